@@ -1,0 +1,227 @@
+//! What a board is. The presets are rows in `presets.rs`.
+
+use std::borrow::Cow;
+
+mod presets;
+
+pub use presets::PRESETS;
+
+/// A stretch of physical memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Area {
+    /// Its first address.
+    pub start: u32,
+    /// Its length in bytes.
+    pub size: u32,
+}
+
+#[doc(hidden)]
+impl Area {
+    pub const fn between(start: u32, end: u32) -> Area {
+        Area { start, size: end - start }
+    }
+
+    pub fn end(self) -> u64 {
+        u64::from(self.start) + u64::from(self.size)
+    }
+
+    pub fn contains(self, address: u64) -> bool {
+        (u64::from(self.start)..self.end()).contains(&address)
+    }
+
+    pub fn overlaps(self, other: Area) -> bool {
+        u64::from(self.start) < other.end() && u64::from(other.start) < self.end()
+    }
+}
+
+/// An [`Area`] with the four-byte name that the kernel knows it by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Region {
+    /// Where it is.
+    pub area: Area,
+    /// Its name.
+    pub name: [u8; 4],
+}
+
+impl Region {
+    /// A region named as Xous names LiteX's: `spiflash` is `SpFl`, and so on. Any other name is
+    /// cut to four bytes or padded with spaces.
+    pub fn new(start: u32, size: u32, name: &str) -> Region {
+        let name = match name {
+            "sram_ext" => "SrEx",
+            "sram" => "SrIn",
+            "memlcd" => "Disp",
+            "vexriscv_debug" => "VexD",
+            "csr" => "CSRs",
+            "audio" => "Audi",
+            "rom" => "Boot",
+            "spiflash" => "SpFl",
+            other => other,
+        };
+        let name = std::array::from_fn(|index| *name.as_bytes().get(index).unwrap_or(&b' '));
+        Region { area: Area { start, size }, name }
+    }
+
+    #[doc(hidden)]
+    pub fn name_text(&self) -> String {
+        String::from_utf8_lossy(&self.name).trim_end_matches([' ', '\0']).to_owned()
+    }
+}
+
+/// The kind of signature record that a board's boot code checks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "helper", derive(serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub enum Scheme {
+    /// A 4096-byte record that carries the public key.
+    Precursor,
+    /// A 768-byte record with four key slots and an anti-rollback count.
+    Baochip,
+}
+
+#[doc(hidden)]
+impl Scheme {
+    pub fn name(self) -> &'static str {
+        match self {
+            Scheme::Precursor => "precursor",
+            Scheme::Baochip => "baochip",
+        }
+    }
+
+    /// Bytes before the payload.
+    pub const fn record_len(self) -> u32 {
+        match self {
+            Scheme::Precursor => 4096,
+            Scheme::Baochip => 768,
+        }
+    }
+
+    /// Bytes after the payload.
+    pub const fn trailer_len(self) -> u32 {
+        match self {
+            Scheme::Precursor => 40,
+            Scheme::Baochip => 0,
+        }
+    }
+}
+
+/// How a loader's ELF becomes a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LoaderStyle {
+    /// Every section, by load address.
+    Whole,
+    /// Without `.data`, which starts as zeros.
+    WithoutData,
+    /// Without `.data`, after a table of its nonzero words.
+    DataTable,
+}
+
+/// Where a board keeps apps that are flashed apart from the kernel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Apps {
+    /// It has none.
+    Unsupported,
+    /// They run in place from this area.
+    Flash(Area),
+    /// They are the swap file.
+    Swap,
+}
+
+/// A device: its CPU, its memory, and where its boot code looks for each file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Board {
+    /// The name used in messages.
+    pub name: &'static str,
+    /// The CPU's extensions, as an ISA string.
+    pub isa: Cow<'static, str>,
+    /// Main RAM.
+    pub ram: Region,
+    /// All other memory that a process may map.
+    pub regions: Cow<'static, [Region]>,
+    /// Where the kernel image goes, signature included.
+    pub flash: Option<Area>,
+    /// The signature that the boot code demands.
+    pub scheme: Option<Scheme>,
+    /// Where the loader file goes.
+    #[doc(hidden)]
+    pub loader_area: Option<Area>,
+    #[doc(hidden)]
+    pub loader_style: LoaderStyle,
+    /// Bytes at the bottom of RAM that the loader uses while it runs.
+    #[doc(hidden)]
+    pub loader_ram: u32,
+    /// Pages at the top of RAM that a loader with swap keeps for its stack.
+    #[doc(hidden)]
+    pub swap_loader_stack_pages: u32,
+    #[doc(hidden)]
+    pub apps: Apps,
+    /// RAM that exists only for swap, as an offset and a size.
+    #[doc(hidden)]
+    pub swap_ram: Option<Area>,
+    /// Where the swap file goes.
+    #[doc(hidden)]
+    pub swap_area: Option<Area>,
+    /// Whether files are flashed as UF2.
+    #[doc(hidden)]
+    pub uf2: bool,
+    /// The QEMU machine that emulates it.
+    #[doc(hidden)]
+    pub qemu_machine: Option<&'static str>,
+}
+
+impl Board {
+    /// The preset of this name: `precursor`, `renode`, `dabao`, `baosec` or `qemu-virt`.
+    pub fn preset(name: &str) -> Option<Board> {
+        PRESETS.iter().find(|board| board.name.eq_ignore_ascii_case(name)).cloned()
+    }
+
+    /// An rv32imac board with this RAM and nothing else, to be filled in.
+    pub const fn custom(ram: Region) -> Board {
+        Board {
+            name: "the board",
+            isa: Cow::Borrowed("rv32imac_zicsr_zifencei"),
+            ram,
+            regions: Cow::Borrowed(&[]),
+            flash: None,
+            scheme: None,
+            loader_area: None,
+            loader_style: LoaderStyle::Whole,
+            loader_ram: 0x6000,
+            swap_loader_stack_pages: 8,
+            apps: Apps::Unsupported,
+            swap_ram: None,
+            swap_area: None,
+            uf2: false,
+            qemu_machine: None,
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Board {
+    /// The address of the payload of a file that is flashed to `area`.
+    pub fn payload_address(&self, area: Area) -> u32 {
+        area.start.wrapping_add(self.scheme.map_or(0, Scheme::record_len))
+    }
+
+    /// The address of the argument block.
+    pub fn block_address(&self) -> Option<u32> {
+        self.flash.map(|area| self.payload_address(area))
+    }
+
+    /// Ends main RAM where swap starts, and the kernel's flash where the swap file starts, if they
+    /// share a chip.
+    pub fn make_room_for_swap(&mut self, swap: Area) {
+        let cut = |area: &mut Area, at: u32| {
+            if at > area.start && area.contains(at.into()) {
+                area.size = at - area.start;
+            }
+        };
+        cut(&mut self.ram.area, swap.start);
+        if let (Some(flash), Some(swap_file)) = (&mut self.flash, self.swap_area) {
+            cut(flash, swap_file.start);
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The layout of an xrlinux kernel header.
+
+use super::{Field, Measure};
+
+/// `XRLX`.
+pub const MAGIC: u32 = 0x584c_5258;
+/// Asks the boot loader to map the device tree.
+pub const FLAG_MAP_DTB: u32 = 1;
+
+/// A version of the xrlinux boot protocol.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "helper", derive(serde::Deserialize))]
+#[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub enum Protocol {
+    /// The kernel is position-independent and runs with the MMU off.
+    #[cfg_attr(feature = "helper", serde(rename = "0.0"))]
+    V0,
+    /// The kernel is mapped at a virtual address.
+    #[cfg_attr(feature = "helper", serde(rename = "1.0"))]
+    V1,
+    /// As 1.0, and the device tree can be mapped too. Today's boot loader accepts only this.
+    #[default]
+    #[cfg_attr(feature = "helper", serde(rename = "2.0"))]
+    V2,
+}
+
+/// A word of the header after the magic and the version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Slot {
+    /// The address of the header.
+    VirtualAddr,
+    /// The entry point, counted from the header.
+    EntryOffset,
+    /// The entry point's address.
+    EntryAddress,
+    /// Bytes in memory, BSS included.
+    MSize,
+    /// `FLAG_MAP_DTB`, or 0.
+    Flags,
+    /// Where to map the device tree.
+    DtbAddress,
+    /// The last address that it may cover.
+    MaxDtbEnd,
+}
+
+impl Slot {
+    /// Its name in `inspect`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Slot::VirtualAddr => "virtual_addr",
+            Slot::EntryOffset | Slot::EntryAddress => "entry",
+            Slot::MSize => "msize",
+            Slot::Flags => "flags",
+            Slot::DtbAddress => "dtb_address",
+            Slot::MaxDtbEnd => "max_dtb_end",
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Protocol {
+    pub const ALL: [Protocol; 3] = [Protocol::V0, Protocol::V1, Protocol::V2];
+
+    pub fn major(self) -> u16 {
+        self as u16
+    }
+
+    pub fn slots(self) -> &'static [Slot] {
+        use Slot::*;
+        match self {
+            Protocol::V0 => &[EntryOffset, MSize],
+            Protocol::V1 => &[VirtualAddr, EntryAddress, MSize],
+            Protocol::V2 => &[VirtualAddr, MSize, EntryAddress, Flags, DtbAddress, MaxDtbEnd],
+        }
+    }
+
+    pub fn header_len(self) -> usize {
+        8 + 4 * self.slots().len()
+    }
+
+    /// The whole header. `dtb` is `DtbAddress` and `MaxDtbEnd`.
+    pub fn header_fields(self, dtb: Option<(u32, u32)>) -> Vec<Field> {
+        let (dtb_start, dtb_end) = dtb.unwrap_or_default();
+        let slots = self.slots().iter().map(|slot| match slot {
+            Slot::VirtualAddr => Field::Word(Measure::Address),
+            Slot::EntryOffset => Field::Word(Measure::EntryOffset),
+            Slot::EntryAddress => Field::Word(Measure::EntryAddress),
+            Slot::MSize => Field::Word(Measure::MemorySize),
+            Slot::Flags => Field::words(&[dtb.map_or(0, |_| FLAG_MAP_DTB)]),
+            Slot::DtbAddress => Field::words(&[dtb_start]),
+            Slot::MaxDtbEnd => Field::words(&[dtb_end]),
+        });
+        [Field::words(&[MAGIC]), Field::halves(&[0, self.major()])]
+            .into_iter()
+            .chain(slots)
+            .collect()
+    }
+}

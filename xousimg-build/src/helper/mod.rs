@@ -1,0 +1,190 @@
+//! What a build script gets: which image it is for, its constants and its linker script.
+
+mod constants;
+mod script;
+
+use std::path::{Path, PathBuf};
+
+use crate::facts::diagnostic::{Diagnostic, Diagnostics};
+use crate::facts::linux::Xlen;
+use crate::facts::text::quoted_list;
+use crate::manifest::schema::Format;
+use crate::manifest::{Image, Manifest, Origin, Source, Workspace};
+
+/// Names the image to build for, where several use a package.
+pub const IMAGE_VARIABLE: &str = "XOUSIMG_IMAGE";
+/// Names the file with the manifest, where that is not the workspace's Cargo.toml.
+pub const CONFIG_VARIABLE: &str = "XOUSIMG_CONFIG";
+/// Carries [`Generated::digest`] back to the subcommand.
+pub const DIGEST_VARIABLE: &str = "XOUSIMG_DIGEST";
+
+const SCRIPT_FILE: &str = "xousimg.x";
+
+/// The files for one image and target.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Generated {
+    /// Rust source.
+    pub constants: String,
+    /// A linker script, unless the image has no kernel.
+    pub script: Option<String>,
+}
+
+/// What a flat kernel's header and script follow from.
+struct FlatKernel {
+    xlen: Xlen,
+    big_endian: bool,
+    text_offset: u64,
+    link_address: u64,
+}
+
+impl Generated {
+    /// The files for a valid `image`, compiled for `target`.
+    pub fn new(image: &Image, target: &str) -> Generated {
+        const USUAL_RAM_START: u64 = 0x8000_0000;
+        let architecture = target.split('-').next().unwrap_or_default();
+        let xlen = if architecture.contains("64") { Xlen::Rv64 } else { Xlen::Rv32 };
+        let text_offset = match image.format() {
+            Format::RiscvLinux => {
+                image.table.text_offset.map_or(xlen.default_text_offset(), |offset| offset.0)
+            }
+            _ => 0,
+        };
+        let ram = image.board(None).ram.area;
+        let ram_start = if ram.size > 0 { ram.start.into() } else { USUAL_RAM_START };
+        let link_address = image
+            .table
+            .link_address
+            .map_or(ram_start.wrapping_add(text_offset), |address| address.0);
+        let flat = FlatKernel {
+            xlen,
+            big_endian: architecture.ends_with("be"),
+            text_offset,
+            link_address,
+        };
+        Generated {
+            constants: constants::module(image, &flat),
+            script: script::for_image(image, &flat),
+        }
+    }
+
+    /// Lets the subcommand see that a build script worked from the image that it is packing.
+    pub fn digest(&self) -> String {
+        // FNV-1a, since the two may be compiled by different toolchains, whose hashers differ.
+        let bytes =
+            self.constants.bytes().chain(self.script.iter().flat_map(|script| script.bytes()));
+        let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+        });
+        format!("{hash:016x}")
+    }
+}
+
+/// The image that `package` is built for when nothing names one.
+pub fn default_image<'a>(
+    manifest: &'a Manifest,
+    package: &str,
+    target: &str,
+) -> Result<&'a Image, Diagnostics> {
+    let mut candidates = manifest.buildable();
+    let mut prefer = |wanted: &dyn Fn(&Image) -> bool| {
+        if candidates.iter().any(|image| wanted(image)) {
+            candidates.retain(|image| wanted(image));
+        }
+    };
+    prefer(&|image| image.entries().iter().any(|entry| entry.origin() == Origin::Package(package)));
+    prefer(&|image| image.entries().iter().any(|entry| entry.target == target));
+
+    let is_candidate = |image: &&Image| candidates.iter().any(|other| other.name == image.name);
+    if let Some(image) = manifest.declared_defaults().into_iter().find(is_candidate) {
+        return Ok(image);
+    }
+    match candidates.split_first() {
+        Some((first, rest))
+            if rest
+                .iter()
+                .all(|other| Generated::new(other, target) == Generated::new(first, target)) =>
+        {
+            Ok(first)
+        }
+        _ => Err(Diagnostic::error(
+            "unknown-image",
+            format!("`{package}` is in several images, whose constants differ"),
+        )
+        .note(format!(
+            "they are {}",
+            quoted_list(candidates.iter().map(|image| image.name.as_str()))
+        ))
+        .help(format!("put one first in `default-images`, or set {IMAGE_VARIABLE}"))
+        .into()),
+    }
+}
+
+fn variable(name: &str) -> Result<String, Diagnostics> {
+    std::env::var(name).map_err(|error| {
+        let message = format!("cannot read {name}: {error}");
+        Diagnostic::error("helper", message).help("call xousimg-build from a build.rs").into()
+    })
+}
+
+fn watched_variable(name: &str) -> Option<String> {
+    println!("cargo::rerun-if-env-changed={name}");
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+fn watch(path: &Path) {
+    println!("cargo::rerun-if-changed={}", path.display());
+}
+
+/// The whole of a build script's work.
+pub(crate) fn run(link_as_kernel: bool) -> Result<(), Diagnostics> {
+    let package_dir = PathBuf::from(variable("CARGO_MANIFEST_DIR")?);
+    let workspace = Workspace::around(&package_dir.join("Cargo.toml"))?;
+    let mut manifest = match watched_variable(CONFIG_VARIABLE) {
+        Some(path) => Manifest::from_config(&Source::read(Path::new(&path))?)?,
+        None => workspace.manifest()?,
+    };
+    watch(&manifest.source.path);
+    watch(&package_dir.join("Cargo.toml"));
+
+    let members = workspace.members();
+    for image in &mut manifest.images {
+        image.name_binaries(&|package| {
+            let (member, binary) = members
+                .iter()
+                .find_map(|member| Some((member, member.default_binary(package)?)))?;
+            watch(&member.path);
+            Some(binary)
+        });
+    }
+    let target = variable("TARGET")?;
+    let image = match watched_variable(IMAGE_VARIABLE) {
+        Some(name) => manifest.image(&name)?,
+        None => default_image(&manifest, &variable("CARGO_PKG_NAME")?, &target)?,
+    };
+    image.validate()?;
+
+    let generated = Generated::new(image, &target);
+    let out_dir = PathBuf::from(variable("OUT_DIR")?);
+    write(&out_dir.join("xousimg.rs"), &generated.constants)?;
+    println!("cargo::rustc-env={DIGEST_VARIABLE}={}", generated.digest());
+    if link_as_kernel {
+        let no_kernel = || {
+            image
+                .error("helper", "format", "a `xous-app` image has no kernel to link")
+                .help("call `xousimg_build::constants()` instead")
+        };
+        write(&out_dir.join(SCRIPT_FILE), &generated.script.ok_or_else(no_kernel)?)?;
+        // A kernel's unit tests link for the host, which must not get the script.
+        if target != variable("HOST")? {
+            println!("cargo::rustc-link-search={}", out_dir.display());
+            println!("cargo::rustc-link-arg=-T{SCRIPT_FILE}");
+        }
+    }
+    Ok(())
+}
+
+fn write(path: &Path, text: &str) -> Result<(), Diagnostics> {
+    std::fs::write(path, text).map_err(|error| {
+        Diagnostic::error("io", format!("cannot write `{}`: {error}", path.display())).into()
+    })
+}

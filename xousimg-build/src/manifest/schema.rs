@@ -1,0 +1,265 @@
+//! The manifest's tables as written. These doc comments are what editors show.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+pub use super::values::{Number, Short};
+use crate::facts::board::Scheme;
+use crate::facts::xous::{BootFlag, Dialect};
+use crate::facts::xrlinux::Protocol;
+
+macro_rules! tables {
+    ($($table:item)*) => {$(
+        #[derive(Clone, Debug, Deserialize)]
+        #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
+        #[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "a table")]
+        $table
+    )*};
+}
+
+/// What kind of file an image is.
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Eq)]
+#[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+pub enum Format {
+    /// A Xous kernel with its first programs.
+    #[default]
+    Xous,
+    /// Xous programs that are flashed apart from the kernel.
+    XousApp,
+    /// A flat kernel with the RISC-V Linux header.
+    RiscvLinux,
+    /// A flat kernel with the xrlinux header.
+    Xrlinux,
+}
+
+impl Format {
+    /// The name in a manifest.
+    pub fn name(self) -> &'static str {
+        match self {
+            Format::Xous => "xous",
+            Format::XousApp => "xous-app",
+            Format::RiscvLinux => "riscv-linux",
+            Format::Xrlinux => "xrlinux",
+        }
+    }
+
+    /// Whether `key` of an image means anything in this format.
+    pub fn uses(self, key: &str) -> bool {
+        use Format::*;
+        match key {
+            "loader" | "init" | "boot-flags" | "regions" | "svd" | "csr-csv" | "dialect" => {
+                self == Xous
+            }
+            "xip" | "sign" | "swap" => matches!(self, Xous | XousApp),
+            "kernel" | "flash" => self != XousApp,
+            "ram" => matches!(self, Xous | RiscvLinux),
+            "board" | "isa" => self != Xrlinux,
+            "text-offset" | "efi" => self == RiscvLinux,
+            "protocol" | "dtb" => self == Xrlinux,
+            "link-address" => matches!(self, RiscvLinux | Xrlinux),
+            _ => true,
+        }
+    }
+}
+
+tables! {
+    /// The `xousimg` table of a Cargo.toml's metadata, or a whole `--config-file`.
+    pub struct Root {
+        /// The images to build when none is named. Not needed when there is one image.
+        #[serde(default)]
+        pub default_images: Vec<String>,
+        /// The images, by name.
+        #[serde(default)]
+        pub images: BTreeMap<String, ImageTable>,
+    }
+
+    /// One boot image.
+    pub struct ImageTable {
+        /// Another image, whose keys apply where this one has none.
+        pub inherits: Option<String>,
+        /// What kind of file to make. The default is `xous`.
+        pub format: Option<Format>,
+        /// `precursor`, `renode`, `dabao`, `baosec` or `qemu-virt`.
+        pub board: Option<String>,
+        /// The kernel.
+        pub kernel: Option<Short<Program>>,
+        /// The loader, written as `loader.bin`.
+        pub loader: Option<Short<Program>>,
+        /// Programs copied to RAM (`IniE`). PIDs follow this order, from 2.
+        #[serde(default)]
+        pub init: Vec<Short<Program>>,
+        /// Programs run in place from flash (`IniF`); in a `xous-app` image, the apps.
+        #[serde(default)]
+        pub xip: Vec<Short<Program>>,
+        /// Features to turn on in each package that has them.
+        #[serde(default)]
+        pub features: Vec<String>,
+        /// The target to compile every program for.
+        pub target: Option<String>,
+        /// The Cargo profile. The default is `release`.
+        pub profile: Option<String>,
+        /// Bits of the `Bflg` tag.
+        #[serde(default)]
+        pub boot_flags: Vec<BootFlag>,
+        /// Which layout of the argument block to write. The default is `loader`.
+        pub dialect: Option<Dialect>,
+        /// Main RAM. Keys left out keep the board's values.
+        pub ram: Option<Ram>,
+        /// More memory regions. One with the name of a board's region replaces it.
+        #[serde(default)]
+        pub regions: Vec<NamedArea>,
+        /// LiteX SVD files that give the memory map.
+        pub svd: Option<Short<Vec<String>>>,
+        /// A LiteX `csr.csv` that gives the memory map.
+        pub csr_csv: Option<String>,
+        /// Where the image file goes, and the room there.
+        pub flash: Option<Flash>,
+        /// Extensions that the CPU has besides rv32imac, Zicsr and Zifencei.
+        pub isa: Option<Short<Vec<String>>>,
+        /// How to sign. Without it the image is unsigned.
+        pub sign: Option<Sign>,
+        /// Swap, and the programs that live there (`IniS`).
+        pub swap: Option<Swap>,
+        /// The command for `run`, with `{image}`, `{loader}`, `{swap}` and `{kernel-elf}` filled in.
+        pub runner: Option<Vec<String>>,
+        /// How far above the start of RAM the kernel runs.
+        pub text_offset: Option<Number<u64>>,
+        /// Adds a PE/COFF header, so that EFI firmware can boot the image.
+        pub efi: Option<Efi>,
+        /// The xrlinux boot protocol. The default is `"2.0"`.
+        pub protocol: Option<Protocol>,
+        /// Where the xrlinux boot loader should map the device tree.
+        pub dtb: Option<Dtb>,
+        /// The address of a flat kernel's header.
+        pub link_address: Option<Number<u64>>,
+    }
+
+    /// A program: one of `package`, `crate` and `elf`. A plain string is a `package`.
+    #[derive(Default)]
+    pub struct Program {
+        /// A package of this workspace.
+        pub package: Option<String>,
+        /// A crate from the registry.
+        #[serde(rename = "crate")]
+        pub registry_crate: Option<String>,
+        /// The exact version of `crate`.
+        pub version: Option<String>,
+        /// A file that pins the dependencies of `crate`. The first build writes it.
+        pub lockfile: Option<String>,
+        /// A prebuilt ELF file.
+        pub elf: Option<String>,
+        /// Which binary, when the package has several.
+        pub bin: Option<String>,
+        /// The process name. The default is the binary's name or the file's stem.
+        pub name: Option<String>,
+        /// Features to turn on.
+        pub features: Option<Vec<String>>,
+        /// Whether to turn on the default features.
+        pub default_features: Option<bool>,
+        /// The target to compile for.
+        pub target: Option<String>,
+        /// The Cargo profile.
+        pub profile: Option<String>,
+        /// The address at which to place a position-independent executable.
+        pub base: Option<Number<u64>>,
+    }
+
+    /// Main RAM.
+    pub struct Ram {
+        /// Its first address.
+        pub start: Option<Number<u32>>,
+        /// Its length.
+        pub size: Option<Number<u32>>,
+        /// Its name; four characters are kept.
+        pub name: Option<String>,
+    }
+
+    /// A memory region.
+    pub struct NamedArea {
+        /// Its first address.
+        pub start: Number<u32>,
+        /// Its length.
+        pub size: Number<u32>,
+        /// Its name; four characters are kept.
+        pub name: String,
+    }
+
+    /// The image's area of flash. Keys left out keep the board's values.
+    pub struct Flash {
+        /// The address of the file's first byte.
+        pub start: Option<Number<u32>>,
+        /// The most that the file may hold.
+        pub size: Option<Number<u32>>,
+    }
+
+    /// Signing.
+    pub struct Sign {
+        /// An Ed25519 private key in a PKCS#8 PEM file, or `"dev"` for the public developer key.
+        pub key: Option<String>,
+        /// An environment variable that holds the PEM text.
+        pub key_env: Option<String>,
+        /// The kind of signature, for a custom board.
+        pub scheme: Option<Scheme>,
+        /// Such as `"v1.2.0"`. The default is `git describe`, then the package's version.
+        pub version: Option<String>,
+        /// The oldest version that this one may be installed over.
+        pub min_version: Option<String>,
+        /// Baochip's anti-rollback count, at most 500. The default is 1.
+        pub anti_rollback: Option<u32>,
+        /// Up to four keys for Baochip's key slots, in place of the standard ones.
+        pub public_keys: Option<Vec<Short<KeySlot>>>,
+    }
+
+    /// One of Baochip's key slots. A plain string is a `key`.
+    pub struct KeySlot {
+        /// A PEM file, 64 hex digits, or one of `bao1`, `bao2`, `beta` and `dev`.
+        pub key: String,
+        /// Up to four characters that name the slot.
+        pub tag: Option<String>,
+    }
+
+    /// Swap.
+    pub struct Swap {
+        /// Where swap RAM starts. `baosec` has a default.
+        pub start: Option<Number<u32>>,
+        /// Its length. `baosec` has a default.
+        pub size: Option<Number<u32>>,
+        /// The programs in the swap file. Their PIDs come last.
+        #[serde(default)]
+        pub programs: Vec<Short<Program>>,
+        /// 16 hex digits. The default comes from a hash of the contents.
+        pub nonce: Option<String>,
+    }
+
+    /// The EFI header.
+    pub struct Efi {
+        /// The symbol that firmware calls. Its code must be position-independent.
+        pub entry: String,
+    }
+
+    /// A range of virtual addresses for the device tree.
+    pub struct Dtb {
+        /// `DtbAddress`.
+        pub start: Number<u32>,
+        /// `MaxDtbEnd`, the last address that it may cover.
+        pub end: Number<u32>,
+    }
+}
+
+impl super::values::Shorthand for Program {
+    const FORMS: &str = "a package name, or a table with `package`, `crate` or `elf`";
+
+    fn expand(package: &str) -> Program {
+        Program { package: Some(package.to_owned()), ..Program::default() }
+    }
+}
+
+impl super::values::Shorthand for KeySlot {
+    const FORMS: &str = "a key, or a table with `key` and `tag`";
+
+    fn expand(key: &str) -> KeySlot {
+        KeySlot { key: key.to_owned(), tag: None }
+    }
+}

@@ -1,0 +1,248 @@
+//! What the schema cannot say: which keys an image needs, and which go together.
+
+use super::image::{Entry, Image, Origin, Part};
+use super::schema::Format;
+use crate::facts::board::{Apps, PRESETS};
+use crate::facts::diagnostic::Diagnostics;
+use crate::facts::text::suggest;
+use crate::facts::xous::MAX_PROGRAMS;
+use crate::facts::xrlinux::Protocol;
+
+/// Whether `text` is safe as a directory name and as the value of a Cargo flag.
+pub(super) fn is_plain_name(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "-_.+".contains(c))
+}
+
+struct Checker<'a> {
+    image: &'a Image,
+    problems: Diagnostics,
+}
+
+impl Image {
+    /// Checks all that can be checked without reading another file.
+    pub fn validate(&self) -> Result<(), Diagnostics> {
+        let mut checker = Checker { image: self, problems: Diagnostics::default() };
+        checker.programs();
+        checker.board();
+        checker.signing();
+        checker.other_keys();
+        checker.problems.check()
+    }
+}
+
+impl Checker<'_> {
+    fn refuse(&mut self, key: &str, message: impl Into<String>, help: impl Into<String>) {
+        self.problems.push(self.image.error("manifest-value", key, message).help(help));
+    }
+
+    fn programs(&mut self) {
+        let (name, table, format) = (&self.image.name, &self.image.table, self.image.format());
+        let entries = self.image.entries();
+        if format != Format::XousApp && table.kernel.is_none() {
+            self.refuse("", format!("image `{name}` has no kernel"), "add `kernel = \"PACKAGE\"`");
+        }
+        if format == Format::Xous && table.init.is_empty() {
+            let message = format!("image `{name}` has no `init` program, and Xous needs one IniE");
+            self.refuse(
+                "init",
+                message,
+                "add `init = [\"PACKAGE\"]`, or move a program there from `xip`",
+            );
+        }
+        if format == Format::XousApp && entries.is_empty() {
+            self.refuse("xip", format!("image `{name}` has no apps"), "add `xip = [\"PACKAGE\"]`");
+        }
+        let programs =
+            entries.iter().filter(|entry| !matches!(entry.part, Part::Kernel | Part::Loader));
+        if let Some(extra) = programs.clone().nth(MAX_PROGRAMS) {
+            let message = format!(
+                "image `{name}` has {} programs; the kernel has slots for {MAX_PROGRAMS}",
+                programs.count()
+            );
+            self.refuse(&extra.key, message, "remove or merge programs");
+        }
+        entries.iter().for_each(|entry| self.program(entry));
+    }
+
+    fn program(&mut self, entry: &Entry<'_>) {
+        let program = entry.program;
+        let key = |field: &str| format!("{}.{field}", entry.key);
+        if [&program.package, &program.registry_crate, &program.elf].into_iter().flatten().count()
+            != 1
+        {
+            return self.refuse(
+                &entry.key,
+                "a program needs exactly one of `package`, `crate` and `elf`",
+                "`package` is in this workspace, `crate` is in the registry, and `elf` is a prebuilt file",
+            );
+        }
+        let origin = entry.origin();
+        let (compiled, registry) =
+            (!matches!(origin, Origin::Elf(_)), matches!(origin, Origin::Registry(_)));
+        for (field, stated, allowed, owner) in [
+            ("version", program.version.is_some(), registry, "a `crate`"),
+            ("lockfile", program.lockfile.is_some(), registry, "a `crate`"),
+            ("bin", program.bin.is_some(), compiled, "a program that is compiled"),
+            ("features", program.features.is_some(), compiled, "a program that is compiled"),
+            (
+                "default-features",
+                program.default_features.is_some(),
+                compiled,
+                "a program that is compiled",
+            ),
+            ("target", program.target.is_some(), compiled, "a program that is compiled"),
+            ("profile", program.profile.is_some(), compiled, "a program that is compiled"),
+        ] {
+            if stated && !allowed {
+                self.refuse(
+                    &key(field),
+                    format!("`{field}` applies only to {owner}"),
+                    "remove the key",
+                );
+            }
+        }
+        if registry && !program.version.as_deref().is_some_and(is_exact_version) {
+            let help = "write all three numbers, such as `version = \"0.1.27\"`";
+            self.refuse(&key("version"), "a `crate` needs an exact `version`", help);
+        }
+        for (field, value) in [
+            ("crate", &program.registry_crate),
+            ("target", &program.target),
+            ("profile", &program.profile),
+        ] {
+            self.plain_name(&key(field), value.as_deref());
+        }
+        if program.name.as_deref() == Some("") {
+            self.refuse(
+                &key("name"),
+                "a process name cannot be empty",
+                "remove the key, or give a name",
+            );
+        }
+    }
+
+    fn plain_name(&mut self, key: &str, value: Option<&str>) {
+        if let Some(value) = value.filter(|value| !is_plain_name(value)) {
+            self.refuse(
+                key,
+                format!("`{value}` is not a name that Cargo accepts"),
+                "use letters, digits, `-`, `_` and `.`",
+            );
+        }
+    }
+
+    fn board(&mut self) {
+        let (image, table, format) = (self.image, &self.image.table, self.image.format());
+        if let (Some(name), None) = (&table.board, image.preset()) {
+            let presets = PRESETS.iter().map(|board| board.name);
+            return self.refuse("board", format!("unknown board `{name}`"), suggest(name, presets));
+        }
+        let board = image.board(None);
+        if format == Format::XousApp && board.apps == Apps::Unsupported {
+            let help = "set `board` to `dabao` or `baosec`; other boards take programs in their `xous` image";
+            self.refuse("board", "a `xous-app` image needs a board that loads detached apps", help);
+        }
+        if (format == Format::Xous || table.ram.is_some())
+            && board.ram.area.size == 0
+            && !image.has_map_files()
+        {
+            let help = "set `board`, `svd` or `csr-csv`, or `ram = { start = ..., size = ... }`";
+            self.refuse(
+                "ram",
+                format!(
+                    "image `{}` does not say where its RAM is, or gives it no size",
+                    image.name
+                ),
+                help,
+            );
+        }
+        if table.svd.is_some() && table.csr_csv.is_some() {
+            self.refuse(
+                "csr-csv",
+                "`svd` and `csr-csv` both give the memory map",
+                "keep one of them",
+            );
+        }
+        if table.flash.is_some() && board.flash.is_none() {
+            self.refuse("flash", "`flash` needs `start` and `size` on this board", "state both");
+        }
+        let Some(swap) = &table.swap else { return };
+        if image.preset().is_some() && board.swap_area.is_none() {
+            self.refuse(
+                "swap",
+                format!("{} has no swap", board.name),
+                "list these programs under `xip`",
+            );
+        } else if image.swap_ram().is_none() {
+            self.refuse("swap", "`swap` needs `start` and `size` on this board", "state both");
+        } else if format == Format::XousApp && image.swap_ram() != board.swap_ram {
+            self.refuse(
+                "swap",
+                "the kernel's image sets the bounds of swap",
+                "remove `start` and `size`",
+            );
+        }
+        if let Some(nonce) = &swap.nonce
+            && (nonce.len() != 16 || !nonce.chars().all(|c| c.is_ascii_hexdigit()))
+        {
+            self.refuse(
+                "swap.nonce",
+                format!("`{nonce}` is not 16 hex digits"),
+                "remove it to use a hash of the contents",
+            );
+        }
+    }
+
+    fn signing(&mut self) {
+        let Some(sign) = &self.image.table.sign else { return };
+        if sign.key.is_some() == sign.key_env.is_some() {
+            let help = "`key` is a PEM file or \"dev\"; `key-env` names a variable that holds the PEM text";
+            self.refuse("sign", "`sign` needs exactly one of `key` and `key-env`", help);
+        }
+        match (self.image.preset().and_then(|board| board.scheme), sign.scheme) {
+            (Some(needed), Some(stated)) if needed != stated => {
+                self.refuse(
+                    "sign.scheme",
+                    format!("this board checks `{}` signatures", needed.name()),
+                    "remove `scheme`",
+                );
+            }
+            (None, None) if self.image.table.board.is_none() || self.image.preset().is_some() => {
+                let help = "set `sign.scheme` to `precursor` or `baochip`, or remove `sign`";
+                self.refuse("sign", "this board has no signature scheme of its own", help);
+            }
+            _ => {}
+        }
+    }
+
+    fn other_keys(&mut self) {
+        let table = &self.image.table;
+        self.plain_name("target", table.target.as_deref());
+        self.plain_name("profile", table.profile.as_deref());
+        if table.runner.as_ref().is_some_and(Vec::is_empty) {
+            self.refuse("runner", "`runner` is empty", "list the program, then its arguments");
+        }
+        if table.dtb.is_some() && table.protocol.unwrap_or_default() != Protocol::V2 {
+            self.refuse(
+                "dtb",
+                "only protocol 2.0 can map the device tree",
+                "remove `dtb` or `protocol`",
+            );
+        }
+        let is_symbol = |text: &str| {
+            text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+                && text.chars().all(|c| c.is_ascii_alphanumeric() || "_.$".contains(c))
+        };
+        if let Some(efi) = table.efi.as_ref().filter(|efi| !is_symbol(&efi.entry)) {
+            let help = "name a global symbol, such as an `#[unsafe(no_mangle)]` function";
+            self.refuse("efi.entry", format!("`{}` is not a symbol name", efi.entry), help);
+        }
+    }
+}
+
+fn is_exact_version(text: &str) -> bool {
+    let text = text.strip_prefix('=').unwrap_or(text);
+    let numbers = text.split(['-', '+']).next().unwrap_or_default().split('.');
+    is_plain_name(text) && numbers.map(|number| number.parse::<u64>().is_ok()).eq([true; 3])
+}
