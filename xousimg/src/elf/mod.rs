@@ -1,0 +1,135 @@
+//! ELF files, reduced to what gets loaded.
+
+mod check;
+mod isa;
+mod read;
+mod relocate;
+mod segments;
+pub(crate) mod write;
+
+use std::io::{Cursor, Read, Seek};
+
+use crate::{Diagnostic, Result};
+
+pub(crate) const EH_FRAME: &str = ".eh_frame";
+pub(crate) const EH_FRAME_HDR: &str = ".eh_frame_hdr";
+
+/// The loadable contents of an ELF file. Debug information is never read.
+#[derive(Clone, Debug)]
+pub struct Elf {
+    pub(crate) origin: String,
+    pub(crate) is_64: bool,
+    pub(crate) big_endian: bool,
+    pub(crate) file_type: object::elf::FileType,
+    pub(crate) machine: object::elf::Machine,
+    pub(crate) flags: u32,
+    pub(crate) entry: u64,
+    /// Allocated sections in address order, empty ones included.
+    pub(crate) sections: Vec<Section>,
+    pub(crate) has_tls: bool,
+    /// `Tag_RISCV_arch`.
+    pub(crate) architecture: Option<String>,
+    /// The address and size of the dynamic table.
+    pub(crate) dynamic: Option<(u64, u64)>,
+    pub(crate) symbols: Vec<Symbol>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Section {
+    pub name: String,
+    pub address: u64,
+    pub load_address: u64,
+    pub size: u64,
+    pub align: u64,
+    pub write: bool,
+    pub execute: bool,
+    /// `None` when zero-filled.
+    pub data: Option<Vec<u8>>,
+}
+
+impl Section {
+    /// Reading has checked that this does not overflow.
+    pub fn end(&self) -> u64 {
+        self.address + self.size
+    }
+
+    pub fn contains(&self, address: u64) -> bool {
+        (self.address..self.end()).contains(&address)
+    }
+
+    /// Writable and not code.
+    pub fn is_variable(&self) -> bool {
+        self.write && !self.execute
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Symbol {
+    pub name: String,
+    pub address: u64,
+    pub size: u64,
+}
+
+impl Elf {
+    /// Reads an ELF from memory. `origin` names it in messages.
+    pub fn parse(origin: &str, bytes: &[u8]) -> Result<Elf> {
+        Elf::read_with_symbols(origin, Cursor::new(bytes))
+    }
+
+    /// Reads only the parts of a file that get loaded.
+    pub fn read(origin: &str, file: impl Read + Seek) -> Result<Elf> {
+        read::read(origin, file, false)
+    }
+
+    /// Reads the symbol table too, which an EFI entry point and a loader's warnings need.
+    pub fn read_with_symbols(origin: &str, file: impl Read + Seek) -> Result<Elf> {
+        read::read(origin, file, true)
+    }
+
+    /// The name, address, size and contents of each section that takes memory.
+    #[doc(hidden)]
+    pub fn contents(&self) -> impl Iterator<Item = (&str, u64, u64, Option<&[u8]>)> {
+        self.loaded().map(|section| {
+            (section.name.as_str(), section.address, section.size, section.data.as_deref())
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn origin(&self) -> &str {
+        &self.origin
+    }
+
+    #[doc(hidden)]
+    pub fn is_64(&self) -> bool {
+        self.is_64
+    }
+
+    /// The sections that take memory, in address order.
+    pub(crate) fn loaded(&self) -> impl DoubleEndedIterator<Item = &Section> + Clone {
+        self.sections.iter().filter(|section| section.size > 0)
+    }
+
+    pub(crate) fn is_position_independent(&self) -> bool {
+        self.file_type == object::elf::ET_DYN
+    }
+
+    pub(crate) fn is_code(&self, address: u64) -> bool {
+        self.loaded()
+            .any(|section| section.execute && section.data.is_some() && section.contains(address))
+    }
+
+    /// An error whose message starts with this file's name.
+    pub(crate) fn error(&self, code: &'static str, predicate: impl AsRef<str>) -> Diagnostic {
+        error(&self.origin, code, predicate.as_ref())
+    }
+
+    pub(crate) fn warning(&self, code: &'static str, predicate: impl AsRef<str>) -> Diagnostic {
+        let mut warning = self.error(code, predicate);
+        warning.severity = crate::Severity::Warning;
+        warning
+    }
+}
+
+fn error(origin: &str, code: &'static str, predicate: &str) -> Diagnostic {
+    Diagnostic::error(code, format!("`{origin}` {predicate}")).about(origin)
+}

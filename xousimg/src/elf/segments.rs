@@ -1,0 +1,91 @@
+//! What the program headers add: load addresses, and sections for a file that has none.
+
+use super::read::{Segment, Unread};
+use super::{EH_FRAME, EH_FRAME_HDR, Section};
+use crate::bytes::u32_at;
+
+/// Where the section at `address`, stored at `offset` in the file, is put before it runs.
+pub(super) fn load_address(loads: &[Segment], address: u64, offset: Option<u64>) -> u64 {
+    let holds = |segment: &&Segment| {
+        let within = |value: u64, start: u64, len: u64| {
+            value.checked_sub(start).is_some_and(|into| into < len)
+        };
+        within(address, segment.address, segment.memory_size)
+            && offset.is_none_or(|offset| within(offset, segment.offset, segment.file_size))
+    };
+    // Some linkers leave every physical address zero, meaning none.
+    let stated = loads.iter().any(|segment| segment.load_address != 0) || loads.len() == 1;
+    let segment = loads.iter().find(holds).filter(|_| stated);
+    segment.map_or(address, |segment| segment.load_address.wrapping_add(address - segment.address))
+}
+
+/// Each segment as a section, and a second one for its zero-filled tail.
+pub(super) fn as_sections(loads: &[Segment]) -> Result<Vec<Unread>, String> {
+    let mut sections = Vec::new();
+    for (index, segment) in loads.iter().enumerate() {
+        let Segment { address, load_address, file_size, memory_size, write, execute, .. } =
+            *segment;
+        if file_size > memory_size || address.max(load_address).checked_add(memory_size).is_none() {
+            return Err(format!(
+                "segment {index} has {file_size:#x} bytes in the file and {memory_size:#x} in memory"
+            ));
+        }
+        let part = |name: String, skip: u64, size: u64| Section {
+            name,
+            address: address + skip,
+            load_address: load_address + skip,
+            size,
+            align: 1,
+            write,
+            execute,
+            data: None,
+        };
+        sections.push((part(format!("segment {index}"), 0, file_size), Some(segment.offset)));
+        sections.push((
+            part(format!("segment {index} (zeros)"), file_size, memory_size - file_size),
+            None,
+        ));
+    }
+    Ok(sections)
+}
+
+/// Cuts the unwind tables out of their segment and names them, so that they get their flags.
+pub(super) fn name_unwind_tables(
+    sections: &mut Vec<Section>,
+    (index_address, index_size): (u64, u64),
+) {
+    const PC_RELATIVE_SIGNED_WORD: u8 = 0x1b;
+    split_at(sections, index_address.saturating_add(index_size));
+    let Some(index) = split_at(sections, index_address) else { return };
+    index.name = EH_FRAME_HDR.to_owned();
+    let pointer =
+        index.data.as_deref().filter(|data| data.starts_with(&[1, PC_RELATIVE_SIGNED_WORD]));
+    let Some(distance) = pointer.and_then(|data| u32_at(data, 4)) else { return };
+    if let Some(frames) =
+        split_at(sections, index_address.wrapping_add_signed(4 + i64::from(distance as i32)))
+    {
+        frames.name = EH_FRAME.to_owned();
+    }
+}
+
+/// Makes a section start at `address`, and returns it.
+fn split_at(sections: &mut Vec<Section>, address: u64) -> Option<&mut Section> {
+    let position = sections.iter().position(|section| section.contains(address))?;
+    let head = &mut sections[position];
+    let kept = address - head.address;
+    if kept == 0 {
+        return sections.get_mut(position);
+    }
+    let data = head.data.as_mut()?.split_off(kept as usize);
+    let tail = Section {
+        name: head.name.clone(),
+        address,
+        load_address: head.load_address + kept,
+        size: head.size - kept,
+        data: Some(data),
+        ..*head
+    };
+    head.size = kept;
+    sections.push(tail);
+    sections.last_mut()
+}

@@ -1,0 +1,281 @@
+//! What both flat formats do with a kernel: find room for the header, measure, and compare.
+
+use xousimg_build::facts::linux::PE_FILE_ALIGNMENT;
+use xousimg_build::facts::{Field, Measure};
+
+use super::{Flat, MAX_GAP, flatten};
+use crate::address::{PAGE, page_down, page_up};
+use crate::bytes::is_zero;
+use crate::output::{Built, Slot};
+use crate::sign::Role;
+use crate::units::grouped;
+use crate::verify::Verifier;
+use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Image, Region, Result};
+
+pub(super) struct Kernel<'a> {
+    pub elf: &'a Elf,
+    pub flat: Flat,
+    /// The run-time address of the first byte.
+    pub address: u64,
+    /// Offsets from the first byte.
+    pub entry: u64,
+    pub efi_entry: u64,
+    /// Where a PE data section starts, if there is one.
+    pub data_offset: Option<u64>,
+}
+
+impl<'a> Kernel<'a> {
+    /// The caller has checked the ELF's class and machine.
+    pub fn new(elf: &'a Elf, problems: &mut Diagnostics) -> Result<Kernel<'a>> {
+        elf.check_executable()?;
+        let mut found = Diagnostics::default();
+        let layout = elf.check_layout(&mut found);
+        found.take(layout);
+        found.check()?;
+        if !elf.relocations()?.is_empty() {
+            problems.push(
+                elf.warning("elf-relocation", "has relative relocations, and no boot loader applies them")
+                    .help("apply them in the kernel's start-up code, or set `base` on its entry in the manifest"),
+            );
+        }
+        let flat = flatten(elf, elf.loaded())?;
+        let entry = flat.offset_of(elf, elf.entry).unwrap_or_default();
+        Ok(Kernel {
+            elf,
+            address: elf.entry.wrapping_sub(entry),
+            flat,
+            entry,
+            efi_entry: 0,
+            data_offset: None,
+        })
+    }
+
+    pub fn is_code(&self, offset: i64) -> bool {
+        let loaded_at = self.flat.start.wrapping_add_signed(offset);
+        self.elf.loaded().any(|section| {
+            section.execute && loaded_at.wrapping_sub(section.load_address) < section.size
+        })
+    }
+
+    /// Whether bytes `range` were set aside for a header: zeros that are no variable and not the entry.
+    pub fn is_blank(&self, range: std::ops::Range<usize>) -> bool {
+        let first = self.elf.loaded().min_by_key(|section| section.load_address);
+        first.is_some_and(|section| !section.is_variable() || section.name.contains("head"))
+            && !range.contains(&(self.entry as usize))
+            && self.flat.bytes.get(range).is_some_and(is_zero)
+    }
+
+    /// Extends the image downward for a header of `len` bytes, and returns how far.
+    ///
+    /// `link_address` is where the header is said to be; `text_offset` tells a free page below a
+    /// page-aligned kernel from none.
+    pub fn make_room(
+        &mut self,
+        len: u64,
+        link_address: Option<u64>,
+        text_offset: u64,
+    ) -> Result<u64> {
+        let (elf, first) = (self.elf, self.address);
+        let alignment = elf.loaded().map(|section| section.align).fold(PAGE, u64::max).min(MAX_GAP);
+        let room = match link_address {
+            _ if elf.is_position_independent() => {
+                let phase = first % alignment;
+                if phase >= len { phase } else { phase + alignment }
+            }
+            Some(address) => {
+                first.checked_sub(address).filter(|&room| room <= MAX_GAP).unwrap_or(0)
+            }
+            None if first >= PAGE
+                && (first - PAGE).wrapping_sub(text_offset).is_multiple_of(1 << 20) =>
+            {
+                PAGE
+            }
+            None => first - page_down(first),
+        };
+        if room < len {
+            let header = link_address.unwrap_or(page_down(first));
+            return Err(elf
+                .error("no-header-room", format!("has no boot header, and no room for one of {len} bytes below its first byte at {first:#x}"))
+                .note("it is not position-independent, so putting a header in front would move it")
+                .help(format!(
+                    "call `xousimg_build::kernel()` in its build.rs, or link it at {:#x} so that the header fits at {header:#x}",
+                    header.wrapping_add(if len > 64 { PAGE } else { 64 })
+                ))
+                .into());
+        }
+        self.extend_down(room);
+        Ok(room)
+    }
+
+    pub fn extend_down(&mut self, room: u64) {
+        self.flat.bytes.splice(..0, std::iter::repeat_n(0, room as usize));
+        self.flat.start = self.flat.start.wrapping_sub(room);
+        self.flat.memory_size += room;
+        self.address = self.address.wrapping_sub(room);
+        self.entry += room;
+    }
+
+    /// Pads the file with zeros to at least `len` bytes.
+    pub fn pad_to(&mut self, len: u64) {
+        self.flat.bytes.resize(self.flat.bytes.len().max(len as usize), 0);
+        self.flat.memory_size = self.flat.memory_size.max(len);
+    }
+
+    /// Pads the file for PE, and gives data a section of its own if it starts on its own page.
+    pub fn prepare_pe_sections(&mut self) {
+        self.pad_to(
+            (self.flat.bytes.len() as u64).max(PAGE + 1).next_multiple_of(PE_FILE_ALIGNMENT.into()),
+        );
+        let offset =
+            |section: &crate::elf::Section| section.load_address.wrapping_sub(self.flat.start);
+        let fixed_end = self
+            .elf
+            .loaded()
+            .filter(|section| !section.is_variable())
+            .map(|section| offset(section).saturating_add(section.size))
+            .max();
+        let data =
+            self.elf.loaded().filter(|section| section.write).map(offset).min().map(page_down);
+        self.data_offset = data.filter(|&data| {
+            data > PAGE && Some(data) >= fixed_end && data < self.flat.bytes.len() as u64
+        });
+    }
+
+    pub fn measure(&self, measure: Measure) -> u32 {
+        let (file_end, memory_end) = (self.flat.bytes.len() as u64, self.flat.memory_size);
+        let value = match measure {
+            Measure::Address => self.address,
+            Measure::EntryAddress => self.address.wrapping_add(self.entry),
+            Measure::EntryOffset => self.entry,
+            Measure::EfiEntryOffset => self.efi_entry,
+            Measure::MemorySize => memory_end,
+            Measure::PagedSize => page_up(memory_end),
+            Measure::CodeFileSize => self.data_offset.unwrap_or(file_end) - PAGE,
+            Measure::CodeMemorySize => self.data_offset.unwrap_or(memory_end) - PAGE,
+            Measure::DataOffset => self.data_offset.unwrap_or(0),
+            Measure::DataFileSize => self.data_offset.map_or(0, |data| file_end - data),
+            Measure::DataMemorySize => self.data_offset.map_or(0, |data| memory_end - data),
+        };
+        value as u32
+    }
+
+    pub fn encode(&self, fields: &[Field]) -> Vec<u8> {
+        let bytes = |field: &Field| match field {
+            Field::Bytes(bytes) => bytes.clone(),
+            Field::Word(measure) => self.measure(*measure).to_le_bytes().to_vec(),
+        };
+        fields.iter().flat_map(bytes).collect()
+    }
+
+    /// Writes `header` at `at`, but only into those `width`-byte fields that are zero.
+    pub fn fill_zero_fields(&mut self, mut at: usize, header: &[u8], widths: &[usize]) {
+        let mut rest = header;
+        for &width in widths {
+            let field;
+            (field, rest) = rest.split_at(width);
+            if is_zero(&self.flat.bytes[at..at + width]) {
+                self.write(at, field);
+            }
+            at += width;
+        }
+    }
+
+    pub fn write(&mut self, at: usize, bytes: &[u8]) {
+        self.flat.bytes[at..at + bytes.len()].copy_from_slice(bytes);
+    }
+
+    /// The one output file, once it fits `flash` and has passed verification against the ELF.
+    pub fn finish(
+        self,
+        image: &str,
+        file: &str,
+        flash: Option<Area>,
+        mut problems: Diagnostics,
+    ) -> Result<Built> {
+        let mut board = Board::custom(Region::new(0, 0, ""));
+        board.flash = flash;
+        let slot = Slot::new(image, Role::Kernel, &board);
+        problems.take(slot.check(self.flat.bytes.len() as u64, "that is the kernel alone"));
+        problems.check()?;
+        let mut built = Built::default();
+        let file = built.add_file(file, self.flat.bytes, &slot, false);
+        let parsed = problems.require(Image::parse(&self.elf.origin, file.bytes()))?;
+        let mut verdict = Verifier::for_build(&board, None, vec![self.elf]).verify(&parsed);
+        verdict.problems = verdict.problems.map(|found| found.about(&self.elf.origin));
+        built.finish(verdict, problems)
+    }
+
+    /// Lines this kernel up with `image`, which has `header_len` bytes of header that may differ and
+    /// may have had room added, and checks that the image holds the ELF's bytes and covers its BSS.
+    pub fn compare(
+        &mut self,
+        image: &[u8],
+        header_len: usize,
+        entry: Option<u64>,
+        size: (&str, u64),
+    ) -> Result<()> {
+        // An ELF that starts with its header is entered there, or where the header points.
+        let added = entry
+            .and_then(|entry| entry.checked_sub(self.entry))
+            .filter(|&added| added <= MAX_GAP + PAGE);
+        let holds = |room: u64| {
+            let skipped = header_len.saturating_sub(room as usize).min(self.flat.bytes.len());
+            image.get(room as usize + skipped..room as usize + self.flat.bytes.len())
+                == Some(&self.flat.bytes[skipped..])
+        };
+        let Some(room) = [Some(0), added].into_iter().flatten().find(|&room| holds(room)) else {
+            return Err(self
+                .elf
+                .error("elf-mismatch", "is not the ELF that this image was made from")
+                .help("give the ELF of the same build")
+                .into());
+        };
+        self.extend_down(room);
+        let (field, stated) = size;
+        let needed = self.flat.memory_size;
+        if stated >= needed {
+            return Ok(());
+        }
+        let last = self.elf.loaded().next_back().map_or("", |section| &section.name);
+        Err(Diagnostic::error("image-size", format!("`{field}` is {} bytes, but `{}` needs {} to the end of `{last}`", grouped(stated), self.elf.origin, grouped(needed)))
+            .note("it must cover BSS, or the boot loader may put the device tree there")
+            .help("measure it to the end of BSS, or leave it 0 in the ELF for `cargo xousimg build` to fill in")
+            .into())
+    }
+}
+
+/// Without the ELF, a size that leaves out BSS can only be suspected.
+pub(super) fn check_size_without_elf(
+    origin: &str,
+    (field, stated): (&str, u64),
+    file_len: u64,
+    problems: &mut Diagnostics,
+) {
+    if stated >= file_len && stated <= file_len.next_multiple_of(16) {
+        problems.push(
+            Diagnostic::warning("image-size", format!("`{field}` of `{origin}` is just the length of the file, which leaves no room for BSS"))
+                .help("that is right only for a kernel with no BSS; give `--elf` to be sure"),
+        );
+    }
+}
+
+/// A size field must at least cover the file.
+pub(super) fn check_size_covers_file(
+    origin: &str,
+    (field, stated): (&str, u64),
+    file_len: u64,
+) -> Result<()> {
+    if stated >= file_len {
+        return Ok(());
+    }
+    Err(Diagnostic::error(
+        "image-size",
+        format!(
+            "`{field}` of `{origin}` is {} bytes, less than the file's {}",
+            grouped(stated),
+            grouped(file_len)
+        ),
+    )
+    .help("it must be the size in memory, from the header to the end of BSS")
+    .into())
+}

@@ -1,0 +1,262 @@
+//! The RISC-V Linux `Image`, written and read.
+
+mod check;
+
+use xousimg_build::facts::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ, Xlen};
+
+use super::jump;
+use super::kernel::Kernel;
+use super::pe::Pe;
+use crate::address::PAGE;
+use crate::bytes::{is_zero, u32_at, u64_at};
+use crate::output::Built;
+use crate::{Area, Diagnostics, Elf, Result};
+
+const MAGIC_AT: usize = 48;
+const MAGIC2_AT: usize = 56;
+const PE_OFFSET_AT: usize = 60;
+/// The widths of the fields after the code.
+const FIELD_WIDTHS: [usize; 9] = [8, 8, 8, 4, 4, 8, 8, 4, 4];
+
+/// A kernel for boot loaders that take Linux. Fill in the fields, then call [`LinuxImage::build`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LinuxImage {
+    /// What messages call the image.
+    pub name: String,
+    /// An RV32 or RV64 kernel that starts with a header, has room for one, or is position-independent.
+    pub kernel: Elf,
+    /// How far above the start of RAM it runs. The default is 4 MiB on RV32 and 2 MiB on RV64.
+    pub text_offset: Option<u64>,
+    /// The symbol that EFI firmware calls; with one, the image gets a PE header.
+    pub efi_entry: Option<String>,
+    /// Where the header goes, if not on the page boundary below the kernel.
+    pub link_address: Option<u64>,
+    /// RAM, to check the link address and the size against.
+    pub ram: Option<Area>,
+    /// Where the file goes, to check its size against.
+    pub flash: Option<Area>,
+    /// The CPU's extensions, to check the kernel against.
+    pub isa: Option<String>,
+}
+
+impl LinuxImage {
+    /// An image of `kernel` with every default.
+    pub fn new(name: impl Into<String>, kernel: Elf) -> LinuxImage {
+        LinuxImage {
+            name: name.into(),
+            kernel,
+            text_offset: None,
+            efi_entry: None,
+            link_address: None,
+            ram: None,
+            flash: None,
+            isa: None,
+        }
+    }
+
+    /// Makes `Image`. It has passed [`Verifier::verify`](crate::Verifier::verify).
+    pub fn build(&self) -> Result<Built> {
+        let elf = &self.kernel;
+        elf.check_riscv("build it for a RISC-V target, such as riscv32imac-unknown-none-elf")?;
+        let mut problems = Diagnostics::default();
+        if let Some(isa) = &self.isa {
+            elf.check_isa(isa, "the board", &mut problems);
+        }
+        let kernel = Kernel::new(elf, &mut problems);
+        let mut kernel = problems.require(kernel)?;
+        let placed = self.write_headers(&mut kernel, &mut problems);
+        let text_offset = problems.require(placed)?;
+        self.check_place(&kernel, text_offset, &mut problems);
+        kernel.finish(&self.name, "Image", self.flash, problems)
+    }
+
+    fn xlen(&self) -> Xlen {
+        if self.kernel.is_64 { Xlen::Rv64 } else { Xlen::Rv32 }
+    }
+
+    /// Returns the `text_offset` written.
+    fn write_headers(&self, kernel: &mut Kernel<'_>, problems: &mut Diagnostics) -> Result<u64> {
+        let elf = &self.kernel;
+        let existing = Header::find(&kernel.flat.bytes);
+        if let Some(header) = &existing {
+            header
+                .check_position(&elf.origin)
+                .map_err(|found| found.map(|found| found.about(&elf.origin)))?;
+        }
+        let stated =
+            existing.as_ref().map(|header| header.text_offset).filter(|&offset| offset != 0);
+        let text_offset = self.text_offset.or(stated).unwrap_or(self.xlen().default_text_offset());
+        if let Some(stated) = stated.filter(|&stated| stated != text_offset) {
+            let error = elf.error("header-mismatch", format!("has `text_offset` {stated:#x} in its header, but the manifest says {text_offset:#x}"));
+            return Err(error.help("make them agree, or leave one of them out").into());
+        }
+
+        let code = kernel.flat.bytes.get(..CODE_LEN).unwrap_or_default();
+        let jump = jump::first_target(code);
+        let reserved = (is_zero(code) && kernel.is_blank(0..HEADER_LEN))
+            || (jump >= Some(HEADER_LEN as i64) && kernel.is_blank(CODE_LEN..HEADER_LEN));
+        let existing_pe = existing.as_ref().and_then(|header| header.pe.as_ref());
+        let add_pe = self.efi_entry.is_some() && existing_pe.is_none();
+        // The longer form of the PE header, and a far jump behind it.
+        let headers_len = HEADER_LEN + if add_pe { pe_len(self.xlen()) + CODE_LEN } else { 0 };
+        if existing.is_none() && !reserved {
+            let room = kernel.make_room(headers_len as u64, self.link_address, text_offset)?;
+            if add_pe && room < PAGE {
+                problems.push(
+                    elf.warning("efi-header-page", "shares its first page with the PE header, which strict firmware will not let it run")
+                        .help(format!("link it at {:#x}", kernel.address.wrapping_add(PAGE))),
+                );
+            }
+        } else if add_pe && !kernel.is_blank(HEADER_LEN..PAGE as usize) {
+            return Err(elf
+                .error("no-header-room", "has a boot header with no room behind it for a PE header")
+                .help("pad the header with zeros to 4096 bytes, or let `xousimg_build::kernel()` write both")
+                .into());
+        }
+
+        if let Some(name) = &self.efi_entry {
+            let symbol = elf
+                .symbols
+                .iter()
+                .find(|symbol| symbol.name == *name && elf.is_code(symbol.address));
+            kernel.efi_entry = symbol
+                .and_then(|symbol| kernel.flat.offset_of(elf, symbol.address))
+                .ok_or_else(|| {
+                    elf.error("efi-entry", format!("has no symbol `{name}` in its code"))
+                        .help("make the EFI entry a global symbol, and do not strip the ELF")
+                })?;
+        }
+        match existing_pe {
+            Some(pe) if self.efi_entry.is_some() && u64::from(pe.entry) != kernel.efi_entry => {
+                let error = elf.error(
+                    "header-mismatch",
+                    format!(
+                        "has a PE entry point of {:#x}, but `efi.entry` is at {:#x}",
+                        pe.entry, kernel.efi_entry
+                    ),
+                );
+                return Err(error.help("make them agree, or remove `efi`").into());
+            }
+            // Linkers leave the zeros at the end of the last PE section out of the ELF.
+            Some(pe) if pe.file_end() <= (kernel.flat.bytes.len() as u64 + PAGE) => {
+                kernel.pad_to(pe.file_end())
+            }
+            None if add_pe => kernel.prepare_pe_sections(),
+            _ => {}
+        }
+
+        let fields = kernel.encode(&linux::header_fields(text_offset, elf.big_endian, add_pe));
+        kernel.fill_zero_fields(CODE_LEN, &fields, &FIELD_WIDTHS);
+        // An ELF that is entered at its own header says where to go only in that header's jump.
+        let target = jump.filter(|_| kernel.entry == 0).unwrap_or(kernel.entry as i64);
+        if add_pe {
+            write_efi_headers(kernel, self.xlen(), target);
+        } else if is_zero(&kernel.flat.bytes[..CODE_LEN]) {
+            let code = jump::near(target).map_or(jump::far(target), |near| [near, jump::NOP]);
+            kernel.write(0, code.map(u32::to_le_bytes).as_flattened());
+        }
+        Ok(text_offset)
+    }
+
+    /// A kernel linked for one address and moved to another dies without a word.
+    fn check_place(&self, kernel: &Kernel<'_>, text_offset: u64, problems: &mut Diagnostics) {
+        let (elf, start) = (&self.kernel, kernel.flat.start);
+        let implied_ram = start.wrapping_sub(text_offset);
+        // A kernel that turns on paging itself is linked at 0 or high, wherever RAM is.
+        let physical = start >= PAGE && start < if elf.is_64 { 1 << 48 } else { 0xc000_0000 };
+        let agrees = self.ram.map_or(implied_ram.is_multiple_of(16 << 20), |ram| {
+            implied_ram == u64::from(ram.start)
+        });
+        if physical && !agrees && !elf.is_position_independent() {
+            problems.push(
+                elf.warning("text-offset", format!("is linked at {start:#x}, which is not `text_offset` ({text_offset:#x}) above the start of RAM"))
+                    .help("set `text-offset` to match, unless the kernel's start-up code is position-independent"),
+            );
+        }
+        if let Some(ram) = self
+            .ram
+            .filter(|ram| text_offset.saturating_add(kernel.flat.memory_size) > ram.size.into())
+        {
+            problems.push(
+                elf.error(
+                    "ram-full",
+                    format!(
+                        "needs {:#x} bytes at offset {text_offset:#x}, in RAM of {:#x}",
+                        kernel.flat.memory_size, ram.size
+                    ),
+                )
+                .help("shrink the kernel, lower `text-offset`, or state the real `ram`"),
+            );
+        }
+    }
+}
+
+fn pe_len(xlen: Xlen) -> usize {
+    use xousimg_build::facts::Field;
+    linux::pe_fields(xlen, true)
+        .iter()
+        .map(|field| if let Field::Bytes(bytes) = field { bytes.len() } else { 4 })
+        .sum()
+}
+
+/// `MZ` leaves 6 bytes for code, so a far entry is reached by a second jump behind the PE header.
+fn write_efi_headers(kernel: &mut Kernel<'_>, xlen: Xlen, target: i64) {
+    let pe = kernel.encode(&linux::pe_fields(xlen, kernel.data_offset.is_some()));
+    kernel.write(HEADER_LEN, &pe);
+    kernel.write(PE_OFFSET_AT, &(HEADER_LEN as u32).to_le_bytes());
+    let near = jump::near(target - MZ.len() as i64).unwrap_or_else(|| {
+        let second = HEADER_LEN + pe.len();
+        kernel
+            .write(second, jump::far(target - second as i64).map(u32::to_le_bytes).as_flattened());
+        jump::near((second - MZ.len()) as i64).expect("the headers are within one page")
+    });
+    kernel.write(0, &[&MZ[..], &near.to_le_bytes(), &jump::COMPRESSED_NOP.to_le_bytes()].concat());
+}
+
+/// A header as found in a file.
+#[derive(Clone, Debug)]
+pub(crate) struct Header {
+    /// How far the fields are from where they belong.
+    pub shift: isize,
+    /// Where the first 8 bytes jump to.
+    pub jump: Option<i64>,
+    pub text_offset: u64,
+    pub image_size: u64,
+    pub flags: u64,
+    pub version: u32,
+    has_magic2: bool,
+    starts_with_mz: bool,
+    pub pe: Option<Pe>,
+}
+
+impl Header {
+    /// Finds a header by either magic, even one that a jump of the wrong length has moved.
+    pub fn find(image: &[u8]) -> Option<Header> {
+        let magic_at = |shift: isize| {
+            u32_at(image, MAGIC2_AT.wrapping_add_signed(shift)) == Some(MAGIC2)
+                || u64_at(image, MAGIC_AT.wrapping_add_signed(shift)) == Some(MAGIC)
+        };
+        let shift = [0].into_iter().chain(-6..=64).find(|&shift| magic_at(shift))?;
+        let fields = image.get(CODE_LEN.checked_add_signed(shift)?..)?;
+        let pe_offset = u32_at(fields, PE_OFFSET_AT - CODE_LEN)?;
+        let starts_with_mz = image.starts_with(&MZ);
+        let mut jump = jump::first_target(&image[..CODE_LEN]);
+        let pe = Pe::parse(image, pe_offset as usize).filter(|_| starts_with_mz);
+        if let Some(second) = pe.as_ref().map(|pe| pe.end).filter(|&end| jump == Some(end as i64)) {
+            let onward = crate::bytes::slice(image, second, CODE_LEN).and_then(jump::first_target);
+            jump = onward.map(|distance| second as i64 + distance).or(jump);
+        }
+        Some(Header {
+            shift,
+            jump,
+            text_offset: u64_at(fields, 0)?,
+            image_size: u64_at(fields, 8)?,
+            flags: u64_at(fields, 16)?,
+            version: u32_at(fields, 24)?,
+            has_magic2: u32_at(fields, MAGIC2_AT - CODE_LEN)? == MAGIC2,
+            starts_with_mz,
+            pe,
+        })
+    }
+}

@@ -1,0 +1,135 @@
+//! Whether a boot loader would start a RISC-V Linux `Image`.
+
+use xousimg_build::facts::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
+
+use super::{Header, MAGIC2_AT};
+use crate::address::page_up;
+use crate::flat::jump;
+use crate::flat::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
+use crate::units::grouped;
+use crate::{Diagnostic, Diagnostics, Elf, Result};
+
+const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
+
+impl Header {
+    pub(super) fn check_position(&self, origin: &str) -> Result<()> {
+        if self.shift == 0 {
+            return Ok(());
+        }
+        let found = MAGIC2_AT as isize + self.shift;
+        Err(Diagnostic::error("moved-magic", format!("`{origin}` has its header's magic at offset {found}, not {MAGIC2_AT}"))
+            .note(format!("the code before the fields is {} bytes long, and must be exactly {CODE_LEN}", CODE_LEN as isize + self.shift))
+            .help(format!("use one jump, padded to 8 bytes under `.option norvc` and `.option norelax`, {LET_THE_HELPER}"))
+            .into())
+    }
+
+    pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
+        if problems.take(self.check_position(origin)).is_none() {
+            return;
+        }
+        let file_len = image.len() as u64;
+        let size = ("image_size", self.image_size);
+        let mut refuse = |fault: String| {
+            let error = Diagnostic::error(
+                "linux-header",
+                format!("`{origin}` has a faulty header: {fault}"),
+            );
+            problems.push(error.help(format!("correct it, {LET_THE_HELPER}")));
+        };
+        if !self.has_magic2 {
+            refuse("`magic2` is missing, and boot loaders look for it".to_owned());
+        }
+        match self.jump {
+            Some(target) if (HEADER_LEN as i64..file_len as i64).contains(&target) => {}
+            Some(target) => {
+                refuse(format!("it jumps to offset {target}, which is not in the code behind it"))
+            }
+            None => refuse(format!("its first {CODE_LEN} bytes hold no jump")),
+        }
+        match &self.pe {
+            Some(pe) => pe
+                .faults(file_len)
+                .into_iter()
+                .for_each(|fault| refuse(format!("in the PE header, {fault}"))),
+            None if self.starts_with_mz => {
+                refuse("it starts with `MZ`, but `res3` points at no PE header".to_owned())
+            }
+            None => {}
+        }
+        problems.take(check_size_covers_file(origin, size, file_len));
+        if let Some(elf) = elf {
+            let compared = self.compare(origin, image, elf);
+            problems.take(compared);
+        } else if let Some(needed) = self.address_past_the_end(image) {
+            problems.push(
+                Diagnostic::error(
+                    "image-size",
+                    format!("`image_size` of `{origin}` leaves out BSS"),
+                )
+                .note(format!(
+                    "it is {} bytes, but the start-up code uses the address {} bytes in",
+                    grouped(self.image_size),
+                    grouped(needed)
+                ))
+                .help(format!("measure it to the end of BSS and the stack, {LET_THE_HELPER}")),
+            );
+        } else {
+            check_size_without_elf(origin, size, file_len, problems);
+        }
+    }
+
+    /// Trusted only where `image_size` is already suspect, since code may point anywhere.
+    fn address_past_the_end(&self, image: &[u8]) -> Option<u64> {
+        const NEARBY: u64 = 64 << 20;
+        let entry = usize::try_from(self.jump?)
+            .ok()
+            .filter(|_| self.image_size <= page_up(image.len() as u64))?;
+        let addresses = jump::startup_addresses(image, entry)
+            .into_iter()
+            .filter_map(|address| u64::try_from(address).ok());
+        addresses
+            .filter(|&address| address > self.image_size && address < self.image_size + NEARBY)
+            .max()
+    }
+
+    fn compare(&self, origin: &str, image: &[u8], elf: &Elf) -> Result<()> {
+        let mut problems = Diagnostics::default();
+        let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
+        let header_len = self.pe.as_ref().map_or(HEADER_LEN, |pe| pe.end + CODE_LEN);
+        let jump = self.jump.and_then(|target| u64::try_from(target).ok());
+        kernel.compare(image, header_len, jump, ("image_size", self.image_size))?;
+        let mut refuse = |fault: String| {
+            let error = Diagnostic::error(
+                "header-mismatch",
+                format!("the header of `{origin}` disagrees with its ELF: {fault}"),
+            );
+            problems.push(error.help(format!("correct it, {LET_THE_HELPER}")));
+        };
+        if let Some(jump) = jump.filter(|&jump| {
+            jump != kernel.entry && (kernel.entry != 0 || !kernel.is_code(jump as i64))
+        }) {
+            refuse(format!(
+                "it jumps to offset {jump:#x}, and the entry point is at {:#x}",
+                kernel.entry
+            ));
+        }
+        if (self.flags & FLAG_BIG_ENDIAN != 0) != elf.big_endian {
+            refuse(format!("`flags` is {:#x}, which gives the other byte order", self.flags));
+        }
+        if let Some(pe) = &self.pe {
+            if pe.xlen().is_some_and(|xlen| (xlen == Xlen::Rv64) != elf.is_64) {
+                refuse(format!(
+                    "the PE machine is {:#x}, for the other register width",
+                    pe.machine
+                ));
+            }
+            if u64::from(pe.image_size) < kernel.flat.memory_size {
+                refuse(format!(
+                    "the PE SizeOfImage is {:#x}, short of the end of BSS at {:#x}",
+                    pe.image_size, kernel.flat.memory_size
+                ));
+            }
+        }
+        problems.check()
+    }
+}

@@ -1,0 +1,274 @@
+//! The xrlinux kernel image, written and read.
+
+use xousimg_build::facts::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
+
+use super::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
+use crate::address::{page_down, page_up};
+use crate::bytes::{u16_at, u32_at};
+use crate::output::Built;
+use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
+
+pub(crate) const EM_XR17032: u16 = 0xb5f0;
+/// Where a position-independent kernel that was linked at 0 is mapped.
+const USUAL_ADDRESS: u64 = 0x8000_0000;
+
+/// A kernel for the xrlinux boot loader. Fill in the fields, then call [`XrlinuxImage::build`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct XrlinuxImage {
+    /// What messages call the image.
+    pub name: String,
+    /// A 32-bit little-endian kernel that starts with a header, has room for one, or is
+    /// position-independent.
+    pub kernel: Elf,
+    /// The protocol. The default is that of the kernel's own header, else 2.0.
+    pub protocol: Option<Protocol>,
+    /// The first and last address at which to map the device tree.
+    pub dtb: Option<(u32, u32)>,
+    /// Where the header goes, if not on the page boundary below the kernel.
+    pub link_address: Option<u64>,
+    /// Where the file goes, to check its size against.
+    pub flash: Option<Area>,
+}
+
+impl XrlinuxImage {
+    /// An image of `kernel` with every default.
+    pub fn new(name: impl Into<String>, kernel: Elf) -> XrlinuxImage {
+        XrlinuxImage {
+            name: name.into(),
+            kernel,
+            protocol: None,
+            dtb: None,
+            link_address: None,
+            flash: None,
+        }
+    }
+
+    /// Makes `kernel.img`. It has passed [`Verifier::verify`](crate::Verifier::verify).
+    pub fn build(&self) -> Result<Built> {
+        let elf = &self.kernel;
+        elf.check_32_bit_little_endian(
+            "xrlinux boots 32-bit little-endian kernels; build it for XR/17032",
+        )?;
+        let mut problems = Diagnostics::default();
+        if elf.machine.0 != EM_XR17032 {
+            let warning = elf.warning(
+                "elf-machine",
+                format!("is for {}, not XR/17032 ({EM_XR17032:#x})", elf.machine_name()),
+            );
+            problems
+                .push(warning.help("the image is written, but an XR/17032 computer cannot run it"));
+        }
+        let kernel = Kernel::new(elf, &mut problems);
+        let mut kernel = problems.require(kernel)?;
+        problems.require(self.write_header(&mut kernel))?;
+        kernel.finish(&self.name, "kernel.img", self.flash, problems)
+    }
+
+    fn write_header(&self, kernel: &mut Kernel<'_>) -> Result<()> {
+        let elf = &self.kernel;
+        let mismatch = |fault: String| {
+            Err(elf
+                .error("header-mismatch", fault)
+                .help("make the header and the manifest agree")
+                .into())
+        };
+        let wanted = self.protocol.unwrap_or_default();
+        let protocol = match Header::find(&kernel.flat.bytes) {
+            // Only the magic is there, so the version too is a field left zero.
+            Some(header) if header.offset == 0 && kernel.is_blank(4..wanted.header_len()) => wanted,
+            Some(header) => {
+                let found = header
+                    .check_form(&elf.origin)
+                    .map_err(|found| found.map(|found| found.about(&elf.origin)))?;
+                if self.protocol.is_some() && found != wanted {
+                    return mismatch(format!(
+                        "has a header for protocol {}.{}, but the manifest says {}.0",
+                        header.major,
+                        header.minor,
+                        wanted.major()
+                    ));
+                }
+                found
+            }
+            None if kernel.is_blank(0..wanted.header_len()) => wanted,
+            None => kernel
+                .make_room(wanted.header_len() as u64, self.link_address, 0)
+                .map(|_| wanted)?,
+        };
+        if self.dtb.is_some() && protocol != Protocol::V2 {
+            return mismatch(format!(
+                "uses protocol {}.0, which cannot map the device tree",
+                protocol.major()
+            ));
+        }
+        if elf.is_position_independent() {
+            let linked = Some(kernel.address).filter(|&address| address != 0 && address < 1 << 32);
+            kernel.address = self.link_address.or(linked).unwrap_or(USUAL_ADDRESS);
+        }
+
+        let fields = kernel.encode(&protocol.header_fields(self.dtb));
+        let widths: Vec<usize> =
+            [4, 2, 2].into_iter().chain(protocol.slots().iter().map(|_| 4)).collect();
+        kernel.fill_zero_fields(0, &fields, &widths);
+        let written = Header::find(&kernel.flat.bytes).and_then(|header| header.dtb());
+        match (self.dtb, written) {
+            (Some(dtb), Some((start, end))) if dtb != (start, end) => mismatch(format!(
+                "has a header that maps the device tree at {start:#x}..={end:#x}, not at `dtb`"
+            )),
+            (Some(_), None) => {
+                mismatch("has a header whose flags do not map the device tree".to_owned())
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A header as found in a file.
+#[derive(Clone, Debug)]
+pub(crate) struct Header {
+    /// Where the magic is; anything but 0 is a fault.
+    pub offset: usize,
+    pub major: u16,
+    pub minor: u16,
+    /// Empty if the protocol is unknown or the file is too short.
+    pub fields: Vec<(Slot, u32)>,
+}
+
+impl Header {
+    /// Finds a header, even one that code in front of it has moved.
+    pub fn find(image: &[u8]) -> Option<Header> {
+        let offset = (0..=16).find(|&offset| u32_at(image, offset) == Some(MAGIC))?;
+        let mut header = Header {
+            offset,
+            minor: u16_at(image, offset + 4)?,
+            major: u16_at(image, offset + 6)?,
+            fields: Vec::new(),
+        };
+        let slots = header.protocol().map(Protocol::slots).unwrap_or_default();
+        let fields = slots
+            .iter()
+            .enumerate()
+            .map(|(index, &slot)| Some((slot, u32_at(image, offset + 8 + 4 * index)?)));
+        header.fields = fields.collect::<Option<_>>().unwrap_or_default();
+        Some(header)
+    }
+
+    fn protocol(&self) -> Option<Protocol> {
+        Protocol::ALL.into_iter().find(|protocol| protocol.major() == self.major)
+    }
+
+    pub fn field(&self, wanted: Slot) -> Option<u32> {
+        self.fields.iter().find(|field| field.0 == wanted).map(|field| field.1)
+    }
+
+    pub fn entry_offset(&self) -> u32 {
+        let from_address =
+            || Some(self.field(Slot::EntryAddress)?.wrapping_sub(self.field(Slot::VirtualAddr)?));
+        self.field(Slot::EntryOffset).or_else(from_address).unwrap_or(0)
+    }
+
+    fn dtb(&self) -> Option<(u32, u32)> {
+        self.field(Slot::Flags).filter(|flags| flags & FLAG_MAP_DTB != 0)?;
+        self.field(Slot::DtbAddress).zip(self.field(Slot::MaxDtbEnd))
+    }
+
+    fn check_form(&self, origin: &str) -> Result<Protocol> {
+        if self.offset != 0 {
+            let error = Diagnostic::error(
+                "moved-magic",
+                format!("`{origin}` has its header's magic at offset {}, not 0", self.offset),
+            );
+            return Err(error
+                .help("put the header first: it names the entry point, so it needs no jump")
+                .into());
+        }
+        self.protocol().filter(|_| !self.fields.is_empty()).ok_or_else(|| {
+            Diagnostic::error(
+                "xrlinux-header",
+                format!(
+                    "`{origin}` has a header of protocol {}.{} that is unknown or cut short",
+                    self.major, self.minor
+                ),
+            )
+            .help("the known protocols are 0.0, 1.0 and 2.0")
+            .into()
+        })
+    }
+
+    /// Applies the boot loader's rules.
+    pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
+        let Some(protocol) = problems.take(self.check_form(origin)) else { return };
+        let file_len = image.len() as u64;
+        let size = ("MSize", self.field(Slot::MSize).unwrap_or(0).into());
+        let start = u64::from(self.field(Slot::VirtualAddr).unwrap_or(0));
+        let (end, entry) = (start + size.1, u64::from(self.entry_offset()));
+        let mut refuse = |fault: String| {
+            let error = Diagnostic::error(
+                "xrlinux-header",
+                format!("`{origin}` has a faulty header: {fault}"),
+            );
+            problems
+                .push(error.help("correct the field, in the kernel's header or in the manifest"));
+        };
+        if !(protocol.header_len() as u64..file_len).contains(&entry) {
+            refuse(format!(
+                "the entry point is at offset {entry:#x}, which is not in the code behind the header"
+            ));
+        }
+        if end > 1 << 32 {
+            refuse(format!("the kernel would end at {end:#x}, past 32 bits"));
+        }
+        if let Some((dtb_start, dtb_end)) =
+            self.dtb().map(|(first, last)| (page_up(first.into()), u64::from(last)))
+        {
+            if dtb_end <= dtb_start {
+                refuse(format!(
+                    "`MaxDtbEnd` ({dtb_end:#x}) is not above the page-aligned `DtbAddress` ({dtb_start:#x})"
+                ));
+            } else if dtb_start < page_up(end) && dtb_end >= page_down(start) {
+                refuse(format!(
+                    "the device tree's range {dtb_start:#x}..={dtb_end:#x} overlaps the kernel at {start:#x}..{end:#x}"
+                ));
+            }
+        }
+        problems.take(check_size_covers_file(origin, size, file_len));
+        match elf {
+            Some(elf) => problems.record(self.compare(image, protocol, elf, size)),
+            None => check_size_without_elf(origin, size, file_len, problems),
+        }
+    }
+
+    fn compare(
+        &self,
+        image: &[u8],
+        protocol: Protocol,
+        elf: &Elf,
+        size: (&str, u64),
+    ) -> Result<()> {
+        let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
+        let entry = u64::from(self.entry_offset());
+        kernel.compare(image, protocol.header_len(), Some(entry), size)?;
+        let address = self.field(Slot::VirtualAddr).filter(|_| !elf.is_position_independent());
+        let fault = match address.filter(|&address| u64::from(address) != kernel.address) {
+            Some(address) => format!(
+                "has its header at {:#x}, but `VirtualAddr` is {address:#x}",
+                kernel.address
+            ),
+            // An ELF that is entered at its own header leaves the choice to that header.
+            None if entry == kernel.entry
+                || (kernel.entry == 0 && kernel.is_code(entry as i64)) =>
+            {
+                return Ok(());
+            }
+            None => format!(
+                "has its entry point at offset {:#x}, but `Entry` gives {entry:#x}",
+                kernel.entry
+            ),
+        };
+        Err(elf
+            .error("header-mismatch", fault)
+            .help("correct the field, or leave it 0 for `cargo xousimg build` to fill in")
+            .into())
+    }
+}

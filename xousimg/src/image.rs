@@ -1,0 +1,213 @@
+//! Any file that this crate or `xous-tools` writes, unwrapped layer by layer.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use xousimg_build::facts::xous::tag;
+
+use crate::address::PAGE;
+use crate::bytes::is_zero;
+use crate::flat::{linux, xrlinux};
+use crate::sign::{Record, Role};
+use crate::units::{MAX_FILE_LEN, human_size};
+use crate::xous::loader_file::DataTable;
+use crate::xous::swap;
+use crate::xous::tags::Block;
+use crate::{Diagnostic, Diagnostics, Dialect, Result, uf2};
+
+/// A boot image, seen through UF2, its signature and swap encryption.
+#[derive(Clone, Debug)]
+pub struct Image<'a> {
+    pub(crate) origin: String,
+    pub(crate) file_len: usize,
+    pub(crate) uf2: Option<uf2::Wrapper>,
+    /// The file as it is in flash.
+    pub(crate) bytes: Cow<'a, [u8]>,
+    pub(crate) swap: Option<swap::Header>,
+    pub(crate) record: Option<Record>,
+    /// The part of `bytes` behind the swap header and the record.
+    pub(crate) body: Range<usize>,
+    /// `body`, decrypted.
+    pub(crate) plaintext: Option<Vec<u8>>,
+    pub(crate) content: Content,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Content {
+    Xous(Block),
+    /// A loader or other flat program, which has no structure but for Baochip's table.
+    Code(Option<DataTable>),
+    Linux(linux::Header),
+    Xrlinux(xrlinux::Header),
+}
+
+impl<'a> Image<'a> {
+    /// Detects the format and reads the file. `origin` names it in messages.
+    pub fn parse(origin: &str, bytes: &'a [u8]) -> Result<Image<'a>> {
+        Image::parse_as(origin, bytes, Dialect::Loader)
+    }
+
+    /// Like [`Image::parse`], for an argument block in `dialect`.
+    pub fn parse_as(origin: &str, bytes: &'a [u8], dialect: Dialect) -> Result<Image<'a>> {
+        let mut image = Image::raw_loader(origin, bytes);
+        if bytes.len() as u64 > MAX_FILE_LEN {
+            let error = Diagnostic::error(
+                "limit",
+                format!("`{origin}` is over the limit of {}", human_size(MAX_FILE_LEN)),
+            );
+            return Err(error.help("check that this is the right file").into());
+        }
+        match image.unwrap(dialect) {
+            Ok(true) => Ok(image),
+            Ok(false) => Err(unknown_format(origin, &image.bytes)),
+            Err(cause) => Err(image.damaged(&cause, dialect)),
+        }
+    }
+
+    /// An unsigned loader, which nothing but its name identifies.
+    #[doc(hidden)]
+    pub fn raw_loader(origin: &str, bytes: &'a [u8]) -> Image<'a> {
+        Image {
+            origin: origin.to_owned(),
+            file_len: bytes.len(),
+            uf2: None,
+            bytes: Cow::Borrowed(bytes),
+            swap: None,
+            record: None,
+            body: 0..bytes.len(),
+            plaintext: None,
+            content: Content::Code(None),
+        }
+    }
+
+    /// Returns whether anything was recognised.
+    fn unwrap(&mut self, dialect: Dialect) -> std::result::Result<bool, String> {
+        if uf2::is_uf2(&self.bytes) {
+            let (wrapper, data) = uf2::read(&self.bytes)?;
+            (self.uf2, self.body, self.bytes) = (Some(wrapper), 0..data.len(), Cow::Owned(data));
+        }
+        self.swap = swap::Header::parse(&self.bytes);
+        let front = self.record_start();
+        let behind = self.bytes.get(front..).ok_or("it ends inside the swap header")?;
+        // A flat kernel's first jump could pass for a record's.
+        self.record =
+            if linux::Header::find(behind).is_some() { None } else { Record::parse(behind)? };
+        if let Some(record) = &self.record {
+            self.body = front + record.payload.start..front + record.payload.end;
+        } else if self.swap.is_some() {
+            self.bytes
+                .get(front..PAGE as usize)
+                .filter(|record| is_zero(record))
+                .ok_or("its signature record is damaged")?;
+            self.body.start = PAGE as usize;
+        }
+        // `--swap-debug-name` writes a swap header in front of plain text.
+        if let Some(header) = self
+            .swap
+            .as_ref()
+            .filter(|_| self.record.is_some() || !self.payload().starts_with(&tag::XARG))
+        {
+            self.plaintext = Some(header.decrypt(self.payload())?);
+        }
+
+        let payload = self.payload();
+        self.content = if payload.starts_with(&tag::XARG) {
+            Content::Xous(Block::parse(payload, dialect)?)
+        } else if let Some(header) = linux::Header::find(payload) {
+            Content::Linux(header)
+        } else if let Some(header) = xrlinux::Header::find(payload) {
+            Content::Xrlinux(header)
+        } else {
+            Content::Code(DataTable::parse(payload))
+        };
+        Ok(self.record.is_some() || !matches!(self.content, Content::Code(None)))
+    }
+
+    fn damaged(&self, cause: &str, dialect: Dialect) -> Diagnostics {
+        let mut error = Diagnostic::error(
+            "image-damaged",
+            format!("`{}` is truncated or damaged: {cause}", self.origin),
+        );
+        let other = if dialect == Dialect::Loader { Dialect::Book } else { Dialect::Loader };
+        let in_other = Block::parse(self.payload(), other);
+        if in_other.is_ok_and(|block| {
+            block.tags.len() > 1 && block.tags.iter().all(|found| found.checksum_ok)
+        }) {
+            let name = other.encoding().name;
+            return error
+                .note(format!("it is sound in the `{name}` dialect"))
+                .help(format!("give `--dialect {name}`"))
+                .into();
+        }
+        if self
+            .record
+            .as_ref()
+            .is_some_and(|record| record.signer(self.signed_part(), None).is_none())
+        {
+            error = error
+                .note("its signature does not match either, so it changed after it was signed");
+        }
+        error.help("build it or copy it again").into()
+    }
+
+    pub(crate) fn record_start(&self) -> usize {
+        self.swap.as_ref().map_or(0, |_| swap::HEADER_LEN)
+    }
+
+    /// The bytes that the record's ranges count from.
+    pub(crate) fn signed_part(&self) -> &[u8] {
+        &self.bytes[self.record_start()..]
+    }
+
+    /// What is inside every wrapper: an argument block with its payloads, or flat code.
+    pub fn payload(&self) -> &[u8] {
+        self.plaintext.as_deref().unwrap_or(&self.bytes[self.body.clone()])
+    }
+
+    pub(crate) fn block(&self) -> Option<&Block> {
+        if let Content::Xous(block) = &self.content { Some(block) } else { None }
+    }
+
+    /// What the contents are for, whatever the signature says.
+    pub(crate) fn role(&self) -> Role {
+        match &self.content {
+            Content::Xous(block) if block.kernel().is_some() => Role::Kernel,
+            Content::Xous(block) if self.swap.is_some() || block.ram.name == tag::SWAP => {
+                Role::Swap
+            }
+            Content::Xous(block) if block.ram.area.size == 0 => Role::App,
+            Content::Code(_) => {
+                let stated = self.record.as_ref().and_then(|record| record.role);
+                stated
+                    .filter(|role| !matches!(role, Role::Kernel | Role::App | Role::Swap))
+                    .unwrap_or(Role::Loader)
+            }
+            _ => Role::Kernel,
+        }
+    }
+
+    /// Bytes that it takes in flash, without padding or data behind the signed part.
+    pub(crate) fn flashed_len(&self) -> usize {
+        self.record
+            .as_ref()
+            .map_or(self.bytes.len(), |record| self.record_start() + record.signed.end)
+    }
+}
+
+fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {
+    let error = Diagnostic::error(
+        "unknown-format",
+        format!("`{origin}` is not a boot image of any known format"),
+    );
+    let found = match bytes {
+        [0x7f, b'E', b'L', b'F', ..] => {
+            return error
+                .note("it is an ELF file")
+                .help("list it as `{ elf = \"...\" }` in a manifest and run `cargo xousimg build`")
+                .into();
+        }
+        [] => "it is empty".to_owned(),
+        _ => format!("it starts with \"{}\"", bytes[..bytes.len().min(8)].escape_ascii()),
+    };
+    error.note(found).help("give a Xous image, loader, app or swap file, a UF2 of one, a RISC-V Linux Image or an xrlinux kernel").into()
+}

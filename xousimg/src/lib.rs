@@ -1,0 +1,91 @@
+//! Writes, reads, signs and checks Xous, RISC-V Linux and xrlinux boot images.
+//!
+//! This is the library under `cargo xousimg`: bytes in and bytes out. It starts no process, reads
+//! no environment and prints nothing.
+//!
+//! To write an image, read each program into an [`Elf`], fill in a [`XousImage`], [`AppImage`],
+//! [`LinuxImage`] or [`XrlinuxImage`], and call its `build`. That simulates the boot loader on the
+//! finished bytes, so what it returns loads. To look at an image, [`Image::parse`] it and hand it
+//! to a [`Verifier`]. Every failure is [`Diagnostics`]: all the problems found, each with its fix.
+//!
+//! ```
+//! use xousimg::{Board, Elf, Image, Program, Signer, SigningKey, Verifier, XousImage};
+//!
+//! # fn linked_at(address: u32) -> Vec<u8> {
+//! #     let header = [0x464c_457f, 0x0001_0101, 0, 0, 0x00f3_0002, 1, address, 52, 0, 0, 0x0020_0034, 1, 0];
+//! #     let segment = [1, 84, address, address, 4, 4, 5, 4];
+//! #     header.into_iter().chain(segment).chain([0x6f]).flat_map(u32::to_le_bytes).collect()
+//! # }
+//! # let (kernel_bytes, shell_bytes) = (linked_at(0xffd0_0000), linked_at(0x1_0000));
+//! let board = Board::preset("precursor").unwrap();
+//! let mut image = XousImage::new("dev", board, Elf::parse("kernel", &kernel_bytes)?);
+//! image.init.push(Program::new("shell", Elf::parse("shell", &shell_bytes)?));
+//! image.signer = Some(Signer::new(SigningKey::developer(), "v1.0.0".parse()?));
+//!
+//! let built = image.build()?;
+//! let signed = &built.files[0];
+//! assert_eq!((signed.name(), signed.address()), ("xous.img", Some(0x2098_0000)));
+//!
+//! let mut damaged = signed.bytes().to_vec();
+//! damaged[0x2000] ^= 1;
+//! let verdict = Verifier::default().verify(&Image::parse("xous.img", &damaged)?);
+//! assert!(verdict.problems.iter().any(|problem| problem.code == "signature"));
+//! # Ok::<(), xousimg::Diagnostics>(())
+//! ```
+
+mod address;
+mod bytes;
+mod elf;
+mod extract;
+mod flat;
+mod image;
+mod memory;
+mod output;
+mod process;
+mod resign;
+mod sign;
+mod simulate;
+mod summary;
+mod uf2;
+mod units;
+mod verify;
+mod xous;
+
+pub use elf::Elf;
+pub use flat::linux::LinuxImage;
+pub use flat::xrlinux::XrlinuxImage;
+pub use image::Image;
+pub use memory::MemoryMap;
+pub use output::{Built, OutputFile, Usage};
+pub use sign::{KeySlot, PublicKey, Signer, SigningKey, Version};
+pub use verify::{Verdict, Verifier};
+pub use xous::Program;
+pub use xous::app::AppImage;
+pub use xous::image::XousImage;
+pub use xous::swap::Swap;
+#[doc(inline)]
+pub use xousimg_build::facts::{
+    board::{Area, Board, Region, Scheme},
+    diagnostic::{Diagnostic, Diagnostics, Severity},
+    xous::{BootFlag, Dialect},
+    xrlinux::Protocol,
+};
+
+/// A value, or every problem that stood in its way.
+pub type Result<T> = std::result::Result<T, Diagnostics>;
+
+/// For the `cargo-xousimg` crate alone. Any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::bytes::{from_hex, to_hex};
+    pub use crate::output::check_fits_some_preset;
+    pub use crate::sign::Role;
+    pub use crate::sign::precursor::reshape as reshape_precursor_record;
+    pub use crate::uf2::write as uf2;
+    pub use crate::units::{MAX_FILE_LEN, MAX_IMAGE_LEN, MAX_MAP_LEN, grouped, human_size};
+    pub use crate::xous::loader_file::write as loader_file;
+
+    pub mod summary {
+        pub use crate::summary::*;
+    }
+}

@@ -1,0 +1,169 @@
+//! Memory maps: read from LiteX's files, and checked.
+
+mod check;
+mod csv;
+mod svd;
+
+use std::collections::BTreeMap;
+
+pub(crate) use check::check;
+use xousimg_build::facts::board::PRESETS;
+use xousimg_build::facts::text::{decode, parse_number, quoted_list};
+
+use crate::address::{PAGE, page_up};
+use crate::units::{MAX_MAP_LEN, human_size};
+use crate::{Diagnostic, Diagnostics, Region, Result};
+
+const CSR: &str = "csr";
+const MAX_REGIONS: usize = 4096;
+
+/// Main RAM and the other regions of a system, for [`Board`](crate::Board)'s fields of those names.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MemoryMap {
+    /// The largest region whose name contains `sram` or `ddr_ram`.
+    pub ram: Region,
+    /// The rest: whole pages, in address order, merged where they touch.
+    pub regions: Vec<Region>,
+}
+
+/// What one file lists.
+#[derive(Default)]
+struct Listing {
+    /// Lower-case name, start and size.
+    regions: Vec<(String, u64, u64)>,
+    peripherals: Vec<u64>,
+}
+
+impl MemoryMap {
+    /// Reads LiteX SVD files, each given as its name for messages and its bytes.
+    pub fn from_svd(files: &[(&str, &[u8])]) -> Result<MemoryMap> {
+        MemoryMap::from_files(files, svd::read)
+    }
+
+    /// Reads a LiteX `csr.csv`. `origin` names it in messages.
+    pub fn from_csr_csv(origin: &str, bytes: &[u8]) -> Result<MemoryMap> {
+        MemoryMap::from_files(&[(origin, bytes)], csv::read)
+    }
+
+    fn from_files(
+        files: &[(&str, &[u8])],
+        read: fn(&str) -> std::result::Result<Listing, String>,
+    ) -> Result<MemoryMap> {
+        let mut named: BTreeMap<String, (u64, u64)> = BTreeMap::new();
+        for (index, &(origin, bytes)) in files.iter().enumerate() {
+            if bytes.len() as u64 > MAX_MAP_LEN {
+                return Err(invalid(
+                    origin,
+                    &format!("it is over the limit of {}", human_size(MAX_MAP_LEN)),
+                ));
+            }
+            let listing = read(&decode(bytes)).map_err(|cause| invalid(origin, &cause))?;
+            if named.len() + listing.regions.len() > MAX_REGIONS {
+                return Err(invalid(origin, &format!("it lists over {MAX_REGIONS} regions")));
+            }
+            for (mut name, start, mut size) in listing.regions {
+                if start.saturating_add(page_up(size)) > 1 << 32 || page_up(size) >= 1 << 32 {
+                    return Err(invalid(
+                        origin,
+                        &format!(
+                            "`{name}` ({size:#x} bytes at {start:#x}) does not fit in 32 bits"
+                        ),
+                    ));
+                }
+                // Every page of a region costs the loader a byte, so unused register space is cut.
+                let top = listing
+                    .peripherals
+                    .iter()
+                    .max()
+                    .filter(|&&top| top >= start && top < (1 << 32) - PAGE);
+                if let (0, CSR, Some(top)) = (index, name.as_str(), top) {
+                    size = page_up(top - start) + PAGE;
+                }
+                while named.contains_key(&name) {
+                    name.push('_');
+                }
+                named.insert(name, (start, size));
+            }
+        }
+
+        let candidates = named.iter().filter(|(name, (_, size))| {
+            (name.contains("sram") || name.contains("ddr_ram")) && *size > 0
+        });
+        let Some((ram_name, _)) = candidates.rev().max_by_key(|(_, (_, size))| *size) else {
+            let origin = files.first().map_or("", |file| file.0);
+            return Err(Diagnostic::error("map-ram", format!("`{origin}` has no region for main RAM"))
+                .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
+                .help("the name of main RAM must contain `sram` or `ddr_ram`; otherwise state `ram` and `regions` instead")
+                .about(origin)
+                .into());
+        };
+        let region = |(name, &(start, size)): (&String, &(u64, u64))| {
+            Region::new(start as u32, page_up(size) as u32, name)
+        };
+        let mut regions: Vec<Region> = named
+            .iter()
+            .filter(|(name, (_, size))| *name != ram_name && *size > 0)
+            .map(region)
+            .collect();
+        regions.sort_by_key(|region| region.area.start);
+        Ok(MemoryMap { ram: region((ram_name, &named[ram_name])), regions: merge(&regions) })
+    }
+}
+
+fn invalid(origin: &str, cause: &str) -> Diagnostics {
+    Diagnostic::error("map-invalid", format!("cannot read a memory map from `{origin}`: {cause}"))
+        .help("give the file that LiteX wrote, or state `ram` and `regions` instead")
+        .about(origin)
+        .into()
+}
+
+fn number(text: &str) -> std::result::Result<u64, String> {
+    parse_number(text.trim())
+}
+
+/// Joins regions that touch, keeping the first name and the farthest end.
+///
+/// `xous-tools` keeps the *last* end, which shrinks a region that has another inside it. Baochip
+/// devices ship with such a map, so files that describe a preset's chip give the preset's map.
+fn merge(sorted: &[Region]) -> Vec<Region> {
+    let merge_by = |pick_end: fn(u64, u64) -> u64| {
+        let mut merged: Vec<Region> = Vec::new();
+        for region in sorted {
+            match merged.last_mut().filter(|last| u64::from(region.area.start) <= last.area.end()) {
+                Some(last) => {
+                    let size =
+                        pick_end(last.area.end(), region.area.end()) - u64::from(last.area.start);
+                    last.area.size = size.try_into().unwrap_or(u32::MAX);
+                }
+                None => merged.push(*region),
+            }
+        }
+        merged
+    };
+    let as_shipped = merge_by(|_, last| last);
+    if PRESETS.iter().any(|board| *board.regions == as_shipped) {
+        as_shipped
+    } else {
+        merge_by(u64::max)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_region_inside_another_does_not_shrink_it() {
+        let csv = "memory_region,sram,0x40000000,4096\nmemory_region,spiflash,0x20000000,0x100000\nmemory_region,rom,0x20001000,16";
+        let map = MemoryMap::from_csr_csv("csr.csv", csv.as_bytes()).unwrap();
+        assert_eq!(map.regions, [Region::new(0x2000_0000, 0x10_0000, "SpFl")]);
+    }
+
+    #[test]
+    fn deep_nesting_is_refused_before_it_can_overflow_the_stack() {
+        let error =
+            MemoryMap::from_svd(&[("deep.svd", "<a>".repeat(200_000).as_bytes())]).unwrap_err();
+        assert!(error.to_string().contains("nest"), "{error}");
+    }
+}

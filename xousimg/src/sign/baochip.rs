@@ -1,0 +1,96 @@
+//! Baochip's signature: one 768-byte record before the payload.
+
+use super::{KeySlot, Message, PublicKey, Record, Role, Signer, Version};
+use crate::Scheme;
+use crate::bytes::{array, push_words, slice, u32_at};
+
+pub(super) const SLOTS: usize = 4;
+const RECORD_LEN: usize = Scheme::Baochip.record_len() as usize;
+/// `jal x0, +768`.
+const JUMP_OVER_RECORD: u32 = 0x3000_006f;
+const RECORD_VERSION: u32 = 0x100;
+const MAGIC: [u8; 8] = *b"ymuy3oaB";
+const SLOT_LEN: usize = 36;
+
+/// Offsets in the record.
+mod at {
+    pub const SIGNATURE: usize = 4;
+    pub const TOKEN_LEN: usize = 68;
+    pub const TOKEN: usize = 72;
+    /// The signature covers everything from here on.
+    pub const SIGNED: usize = 132;
+    pub const MAGIC: usize = 136;
+    pub const SIGNED_LEN: usize = 144;
+    pub const FUNCTION: usize = 148;
+    pub const ANTI_ROLLBACK: usize = 152;
+    pub const MIN_VERSION: usize = 156;
+    pub const VERSION: usize = 172;
+    pub const SLOTS: usize = 188;
+}
+
+pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> Vec<u8> {
+    let mut record = JUMP_OVER_RECORD.to_le_bytes().to_vec();
+    record.resize(at::SIGNED, 0);
+    push_words(&mut record, &[RECORD_VERSION]);
+    record.extend(MAGIC);
+    push_words(
+        &mut record,
+        &[(RECORD_LEN - at::SIGNED + payload.len()) as u32, role.facts().1, signer.anti_rollback],
+    );
+    record.extend(signer.versions(role));
+    record.extend(
+        signer.slots.iter().take(SLOTS).flat_map(|slot| slot.key.0.into_iter().chain(slot.tag)),
+    );
+    record.resize(RECORD_LEN, 0);
+    let signature = signer.sign_prehashed(&[&record[at::SIGNED..], payload]);
+    record[at::SIGNATURE..at::TOKEN_LEN].copy_from_slice(&signature);
+    record
+}
+
+pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
+    let signs = [
+        u32_at(file, 0) == Some(JUMP_OVER_RECORD),
+        u32_at(file, at::SIGNED) == Some(RECORD_VERSION),
+        array(file, at::MAGIC) == Some(MAGIC),
+    ];
+    match signs.into_iter().filter(|&sign| sign).count() {
+        3 => fields(file).map(Some).ok_or_else(|| {
+            let claimed = u32_at(file, at::SIGNED_LEN).unwrap_or(0);
+            format!(
+                "its signature record covers {claimed} bytes from offset {}, in a file of {}",
+                at::SIGNED,
+                file.len()
+            )
+        }),
+        2 => Err("its Baochip signature record has a wrong jump, version or magic".to_owned()),
+        _ => Ok(None),
+    }
+}
+
+fn fields(file: &[u8]) -> Option<Record> {
+    let end = at::SIGNED + slice(file, at::SIGNED, u32_at(file, at::SIGNED_LEN)?)?.len();
+    let function = u32_at(file, at::FUNCTION).filter(|_| end >= RECORD_LEN)?;
+    let slot = |index: usize| {
+        let start = at::SLOTS + index * SLOT_LEN;
+        Some(KeySlot {
+            key: PublicKey(array(file, start).filter(|key| *key != [0; 32])?),
+            tag: array(file, start + 32)?,
+        })
+    };
+    let token = slice(&file[..at::SIGNED], at::TOKEN, u32_at(file, at::TOKEN_LEN)?)?;
+    Some(Record {
+        scheme: Scheme::Baochip,
+        // Each code but boot0's has a twin, one higher, for a file that the device has updated.
+        role: Role::ALL
+            .into_iter()
+            .find(|role| [function, function & !1].contains(&role.facts().1)),
+        version: Version::read(file, at::VERSION)?,
+        min_version: Version::read(file, at::MIN_VERSION)?,
+        anti_rollback: u32_at(file, at::ANTI_ROLLBACK),
+        slots: (0..SLOTS).filter_map(slot).collect(),
+        payload: RECORD_LEN..end,
+        signed: at::SIGNED..end,
+        signature: array(file, at::SIGNATURE)?,
+        message: if token.is_empty() { Message::Prehashed } else { Message::Token(token.to_vec()) },
+    })
+}

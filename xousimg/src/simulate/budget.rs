@@ -1,0 +1,147 @@
+//! What the loader needs of RAM and swap, and whether it is there.
+
+use super::{Load, Machine};
+use crate::address::{PAGE, page_up};
+use crate::units::{grouped, human_size};
+use crate::xous::swap::MAC_LEN;
+use crate::xous::tags::{Placement, SectionEntry};
+use crate::{Area, Diagnostic, Result};
+
+/// The room for the page trackers, the process table and the argument block.
+const MAX_TABLES_LEN: u64 = 0xd000;
+const LOADER_STACK_PAGES: u64 = 3;
+/// Far more than any device has; it bounds the memory that a simulation takes.
+const MAX_SWAP_LEN: u64 = 1 << 30;
+
+/// Pages at the top of RAM that are taken before any process is loaded.
+pub(super) fn reserved_pages(machine: &Machine<'_>, processes: usize) -> Result<u64> {
+    let processes = processes as u64;
+    let ram_pages = (u64::from(machine.ram.size) / PAGE).next_multiple_of(4);
+    let region_pages = machine
+        .regions
+        .iter()
+        .map(|region| u64::from(region.area.size).div_ceil(PAGE))
+        .sum::<u64>()
+        .next_multiple_of(4);
+    // With swap, a page's tracker also holds its virtual address and age, and each process has a
+    // second root table.
+    let (ram_tracker, process_table, other_pages) = match machine.swap {
+        Some(_) => (
+            page_up(8 * ram_pages),
+            20 * processes,
+            u64::from(machine.swap_loader_stack_pages) + processes,
+        ),
+        None => (ram_pages, 16 * processes, LOADER_STACK_PAGES),
+    };
+    let len = ram_tracker + region_pages + process_table + machine.block_len as u64;
+    if len <= MAX_TABLES_LEN {
+        return Ok(len.div_ceil(PAGE) + other_pages);
+    }
+    let [ram_tracker, region_pages, block_len] =
+        [ram_tracker, region_pages, machine.block_len as u64].map(grouped);
+    Err(Diagnostic::error("loader-tables", format!("{} needs {} bytes of loader tables; the loader has room for {}", machine.subject, grouped(len), grouped(MAX_TABLES_LEN)))
+        .note(format!("{ram_tracker} track main RAM, {region_pages} track the regions, {process_table} list the processes and {block_len} are tags"))
+        .help("shrink `ram` or the largest of `regions`, or merge sections to shorten the tags")
+        .into())
+}
+
+/// Pages of the `wanted` sections, if none were wasted.
+fn least_pages(load: &Load<'_>, wanted: impl Fn(Option<Placement>, &SectionEntry) -> bool) -> u64 {
+    let sections =
+        load.process.sections.iter().filter(|section| wanted(load.process.placement(), section));
+    let mut counted_to = 0;
+    let count = |section: &SectionEntry| {
+        let (first, end) = (section.address.wide() / PAGE, section.end().div_ceil(PAGE));
+        let shared = u64::from(first + 1 == std::mem::replace(&mut counted_to, end));
+        (end - first).saturating_sub(shared)
+    };
+    sections.map(count).sum()
+}
+
+fn ram_pages(load: &Load<'_>) -> u64 {
+    least_pages(load, |placement, section| match placement {
+        Some(Placement::Swap) => false,
+        Some(Placement::Flash) => section.flags.write,
+        _ => true,
+    })
+}
+
+/// Refuses what plainly cannot fit, before any time or memory is spent on simulating it.
+pub(super) fn check_lower_bound(
+    machine: &Machine<'_>,
+    reserved_pages: u64,
+    loads: &[Load<'_>],
+) -> Result<()> {
+    let ram = (reserved_pages + loads.iter().map(ram_pages).sum::<u64>()) * PAGE;
+    if ram > 2 * u64::from(machine.ram.size) {
+        check_ram(machine, ram, loads)?;
+    }
+    let swapped = PAGE
+        * loads
+            .iter()
+            .map(|load| least_pages(load, |placement, _| placement == Some(Placement::Swap)))
+            .sum::<u64>();
+    let usable = machine.swap.map_or(0, usable_swap).min(MAX_SWAP_LEN);
+    if swapped <= usable {
+        return Ok(());
+    }
+    Err(Diagnostic::error(
+        "swap-full",
+        format!(
+            "{} is {} bytes too large for swap RAM",
+            machine.subject,
+            grouped(swapped - usable)
+        ),
+    )
+    .note(format!(
+        "{} of {} bytes; the rest of swap holds a tag for each page",
+        grouped(swapped),
+        grouped(usable)
+    ))
+    .help("raise `swap.size`, or swap fewer programs")
+    .about("swap")
+    .into())
+}
+
+pub(super) fn usable_swap(swap: Area) -> u64 {
+    let size = u64::from(swap.size);
+    size.saturating_sub(page_up(size / PAGE * MAC_LEN as u64))
+}
+
+/// What the loader sets up for the swapper: its settings, a count for each page of swap, a stack,
+/// and a page table for those.
+pub(super) fn swapper_pages(machine: &Machine<'_>) -> u64 {
+    machine.swap.map_or(0, |swap| 1 + (usable_swap(swap) / PAGE * 4).div_ceil(PAGE) + 2 + 1)
+}
+
+pub(super) fn check_ram(machine: &Machine<'_>, used: u64, loads: &[Load<'_>]) -> Result<()> {
+    let available = u64::from(machine.ram.size.saturating_sub(machine.loader_ram));
+    if used <= available {
+        return Ok(());
+    }
+    let mut sizes: Vec<(u64, &str)> =
+        loads.iter().map(|load| (ram_pages(load) * PAGE, load.process.name.as_str())).collect();
+    sizes.sort_by_key(|&(size, _)| std::cmp::Reverse(size));
+    let largest: Vec<String> = sizes
+        .iter()
+        .take(2)
+        .map(|(size, name)| format!("{name} ({})", human_size(*size)))
+        .collect();
+    Err(Diagnostic::error(
+        "ram-full",
+        format!(
+            "{} needs {} bytes more RAM at boot than there is",
+            machine.subject,
+            grouped(used - available)
+        ),
+    )
+    .note(format!(
+        "{} of {} bytes, after {} for the loader itself",
+        grouped(used),
+        grouped(available),
+        human_size(machine.loader_ram.into())
+    ))
+    .note(format!("the most goes to {}", largest.join(" and ")))
+    .help("move a program from `init` to `xip`, or shrink its static buffers")
+    .into())
+}

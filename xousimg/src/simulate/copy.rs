@@ -1,0 +1,110 @@
+//! The copy pass: from the file into frames of RAM and pages of swap.
+
+use super::Load;
+use super::memory::{Frame, Memory};
+use crate::address::{PAGE, page_down};
+use crate::bytes::slice;
+use crate::xous::tags::{KernelTag, Placement, SectionEntry, Tag};
+
+/// The cause of a panic.
+type Outcome = Result<(), String>;
+
+pub(super) fn run<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
+    match (load.process.tag, load.process.placement()) {
+        (Tag::Kernel(kernel), _) => copy_kernel(load, kernel, memory),
+        (_, Some(Placement::Swap)) => copy_to_swap(load, memory),
+        (_, placement) => copy_to_ram(load, placement == Some(Placement::Ram), memory),
+    }
+}
+
+fn read<'a>(load: &Load<'a>, position: i64, len: u64) -> Result<&'a [u8], String> {
+    slice(load.file, position, len)
+        .ok_or_else(|| format!("it would copy from offset {position:#x}, outside the image"))
+}
+
+/// The parts of a section that lie in one page each, as address and length.
+fn chunks(section: &SectionEntry) -> impl Iterator<Item = (u64, u64)> {
+    let (start, end) = (section.address.wide(), section.end());
+    let pages = (page_down(start)..end).step_by(PAGE as usize);
+    pages
+        .map(move |page| (page.max(start), (page + PAGE).min(end) - page.max(start)))
+        .filter(|&(_, len)| len > 0)
+}
+
+fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> Outcome {
+    let mut cursor = load.process.position & !3;
+    let (mut copied_to, mut filled_page, mut has_frame) = (0, false, false);
+    for section in &load.process.sections {
+        if section.address.wide() < copied_to {
+            return Err(format!(
+                "the section at {} starts below the end of the one before, {copied_to:#x}",
+                section.address
+            ));
+        }
+        if !copy_all && !section.flags.write {
+            cursor += i64::from(section.size);
+            continue;
+        }
+        if filled_page || page_down(copied_to) != page_down(section.address.wide()) {
+            memory.frames.push(Frame::new());
+            has_frame = true;
+        }
+        for (index, (address, len)) in chunks(section).enumerate() {
+            if index > 0 {
+                memory.frames.push(Frame::new());
+            }
+            let frame = memory
+                .frames
+                .last_mut()
+                .filter(|_| has_frame)
+                .ok_or("a section is in page 0, which gets no frame")?;
+            if !section.flags.no_copy {
+                frame.push(((address % PAGE) as usize, read(load, cursor, len)?));
+                cursor += len as i64;
+            }
+            filled_page = (address + len).is_multiple_of(PAGE);
+        }
+        copied_to = section.end();
+    }
+    Ok(())
+}
+
+fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
+    let mut cursor = load.process.position;
+    let mut open: Option<Frame<'a>> = None;
+    let mut copied_to = None;
+    for section in &load.process.sections {
+        if copied_to.is_some_and(|end| page_down(end) != page_down(section.address.wide())) {
+            memory.swap_pages.push(open.take().unwrap_or_default());
+        }
+        for (address, len) in chunks(section) {
+            let page = open.get_or_insert_default();
+            if !section.flags.no_copy {
+                page.push(((address % PAGE) as usize, read(load, cursor, len)?));
+            }
+            cursor += len as i64;
+            if (address + len).is_multiple_of(PAGE) {
+                memory.swap_pages.extend(open.take());
+            }
+        }
+        copied_to = Some(section.end());
+    }
+    memory.swap_pages.extend(open);
+    Ok(())
+}
+
+/// Each run is one block of RAM, so its last page is the first frame taken. Only whole words move.
+fn copy_kernel<'a>(load: &Load<'a>, kernel: &KernelTag, memory: &mut Memory<'a>) -> Outcome {
+    let text_at = load.process.position;
+    for (position, stored, zeros) in [
+        (text_at, kernel.text_size, 0),
+        (text_at + i64::from(kernel.text_size), kernel.data_size, kernel.bss_size),
+    ] {
+        let bytes = read(load, position & !3, u64::from(stored) & !3)?;
+        let mut pages: Vec<Frame<'a>> =
+            bytes.chunks(PAGE as usize).map(|page| vec![(0, page)]).collect();
+        pages.resize((u64::from(stored) + u64::from(zeros)).div_ceil(PAGE) as usize, Frame::new());
+        memory.frames.extend(pages.into_iter().rev());
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! The Xous loader's two passes, replayed on the finished bytes.
+//!
+//! The copy pass fills frames of RAM from the top down. The map pass then walks the same tags and
+//! assumes that it meets the same frames in the same order; most wrong images break that. Nothing
+//! here is shared with the writer, since its purpose is to catch the writer's mistakes.
+
+mod budget;
+mod copy;
+mod map;
+mod memory;
+
+pub(crate) use memory::{Memory, Space};
+
+use crate::address::PAGE;
+use crate::process::Process;
+use crate::{Area, Diagnostic, Diagnostics, Region, Result};
+
+/// The hardware, as the argument block and the board describe it.
+pub(crate) struct Machine<'a> {
+    /// What messages call the image.
+    pub subject: &'a str,
+    pub ram: Area,
+    pub regions: &'a [Region],
+    pub swap: Option<Area>,
+    /// Bytes of tags that the kernel is given.
+    pub block_len: usize,
+    pub swap_loader_stack_pages: u32,
+    pub loader_ram: u32,
+}
+
+/// A process, and the file that holds it.
+pub(crate) struct Load<'a> {
+    pub process: Process<'a>,
+    pub file: &'a [u8],
+    /// The physical address of the file's first byte, if known.
+    pub file_address: Option<u32>,
+}
+
+/// The machine after both passes.
+pub(crate) struct Booted<'a> {
+    pub memory: Memory<'a>,
+    /// One for each [`Load`]; `None` where the loader would have panicked.
+    pub spaces: Vec<Option<Space<'a>>>,
+    pub ram_used: u64,
+    /// Bytes used and usable.
+    pub swap: Option<(u64, u64)>,
+}
+
+/// An `Err` means that the machine is too small to go on with; other faults go to `problems`.
+pub(crate) fn boot<'a>(
+    machine: &Machine<'_>,
+    loads: &[Load<'a>],
+    problems: &mut Diagnostics,
+) -> Result<Booted<'a>> {
+    let reserved_pages = budget::reserved_pages(machine, loads.len())?;
+    budget::check_lower_bound(machine, reserved_pages, loads)?;
+
+    let mut memory = Memory::default();
+    let mut mapper = map::Mapper::default();
+    let copied: Vec<Option<()>> = loads
+        .iter()
+        .map(|load| {
+            problems.take(copy::run(load, &mut memory).map_err(|cause| panic_in(load, &cause)))
+        })
+        .collect();
+    let mut spaces = Vec::new();
+    // After a panic in the copy pass the frames mean nothing, so neither would the map pass.
+    let copy_finished = copied.iter().all(Option::is_some);
+    for load in loads {
+        let mapped =
+            copy_finished.then(|| mapper.run(load, machine).map_err(|fault| fault.explain(load)));
+        spaces.push(mapped.and_then(|mapped| problems.take(mapped)));
+    }
+    let frames = memory.frames.len() as u64 + mapper.table_pages + budget::swapper_pages(machine);
+    let ram_used = (reserved_pages + frames) * PAGE;
+    problems.take(budget::check_ram(machine, ram_used, loads));
+    let swap =
+        machine.swap.map(|swap| (memory.swap_pages.len() as u64 * PAGE, budget::usable_swap(swap)));
+    Ok(Booted { memory, spaces, ram_used, swap })
+}
+
+fn panic_in(load: &Load<'_>, cause: &str) -> Diagnostics {
+    Diagnostic::error(
+        "loader-panic",
+        format!("the loader would crash on `{}`: {cause}", load.process.name),
+    )
+    .help(REPACK)
+    .into()
+}
+
+/// The advice for a fault in how an image was packed.
+pub(crate) const REPACK: &str =
+    "pack the same ELF files with `cargo xousimg build`; if that made this image, please report it";

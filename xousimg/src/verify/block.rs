@@ -1,0 +1,313 @@
+//! Checks an argument block's tags, then boots it in the simulation.
+
+use xousimg_build::facts::xous::{BLOCK_VERSION, KERNEL_PID, tag};
+
+use super::{Verdict, Verifier, contents};
+use crate::address::LoadOffset;
+use crate::output::Usage;
+use crate::sign::Role;
+use crate::simulate::{self, Load, Machine, REPACK};
+use crate::xous::app::app_origin;
+use crate::xous::block::check_program_count;
+use crate::xous::swap;
+use crate::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
+use crate::{Board, BootFlag, Diagnostic, Diagnostics, Image, Region, memory};
+
+pub(super) fn check(
+    verifier: &Verifier<'_>,
+    image: &Image<'_>,
+    block: &Block,
+    board: Option<&Board>,
+    verdict: &mut Verdict,
+) {
+    let mut files = vec![(image, block)];
+    if let Some(companion) = verifier.companion {
+        let expected = if block.swap().is_some() { Role::Swap } else { Role::App };
+        let Some(second) = companion
+            .block()
+            .filter(|_| image.role() == Role::Kernel && companion.role() == expected)
+        else {
+            let error = Diagnostic::error(
+                "companion",
+                format!("`{}` does not boot together with `{}`", companion.origin, image.origin),
+            );
+            return verdict.problems.push(error.help(
+                "give a kernel image first, then its swap file if it has swap, or else its apps",
+            ));
+        };
+        files.push((companion, second));
+    }
+
+    let mut loads = Vec::new();
+    let tag_count: usize = files.iter().map(|(_, block)| block.tags.len()).sum();
+    let sound = verdict.step(
+        format!("{tag_count} tags are well-formed and match their checksums"),
+        |found| {
+            for &(image, block) in &files {
+                check_tags(image, block, found);
+                loads.extend(locate_payloads(image, block, board, verifier.board.is_some(), found));
+            }
+            found.take(check_program_count(
+                loads.iter().filter(|load| load.process.placement().is_some()).count(),
+            ));
+        },
+    );
+    if !sound {
+        return;
+    }
+    // A swap file's programs are named in the kernel's image, after its own.
+    for (load, pid) in
+        loads.iter_mut().filter(|load| load.process.placement().is_some()).zip(KERNEL_PID + 1..)
+    {
+        if let Some((_, name)) =
+            block.names().iter().find(|name| load.process.pid.is_none() && name.0 == pid)
+        {
+            load.process.name.clone_from(name);
+        }
+    }
+    if image.role() == Role::Kernel {
+        warn_of_boot_conditions(image, block, &loads, &mut verdict.problems);
+        check_memory_map(
+            image,
+            block,
+            verifier.board.filter(|_| !verifier.building),
+            &mut verdict.problems,
+        );
+    }
+
+    let subject = format!("`{}`", image.origin);
+    let machine = machine(&subject, &files, board);
+    let mut booted = None;
+    verdict.step(
+        format!("the loader's two passes load {} processes as their tags describe", loads.len()),
+        |found| {
+            let result = simulate::boot(&machine, &loads, found);
+            booted = found.take(result);
+            booted.iter().for_each(|booted| contents::compare_with_tags(booted, &loads, found));
+        },
+    );
+    let Some(booted) = booted else { return };
+    if !verifier.elves.is_empty() {
+        let claim =
+            format!("the loaded memory matches {} ELF files byte for byte", verifier.elves.len());
+        verdict.step(claim, |found| contents::compare_with_elves(verifier, &booted, &loads, found));
+    }
+    if image.role() == Role::Kernel {
+        verdict.usage.push(Usage {
+            what: "RAM at boot",
+            used: booted.ram_used,
+            available: machine.ram.size.into(),
+        });
+    }
+    verdict.usage.extend(booted.swap.filter(|swap| swap.0 > 0).map(|(used, available)| Usage {
+        what: "swap RAM",
+        used,
+        available,
+    }));
+}
+
+fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
+    let origin = &image.origin;
+    for found in block.tags.iter().filter(|found| !found.checksum_ok) {
+        let message = format!(
+            "tag `{}` at offset {:#x} of `{origin}` fails its checksum",
+            found.tag.name().escape_ascii(),
+            found.offset
+        );
+        problems.push(
+            Diagnostic::error("checksum", message)
+                .help("the file is damaged; build it or copy it again"),
+        );
+    }
+    let role = image.role();
+    let count = |name: [u8; 4]| block.tags().filter(|tag| tag.name() == name).count();
+    let misplaced = |placement: Placement| match role {
+        Role::Swap => placement != Placement::Swap,
+        Role::App => placement != Placement::Flash,
+        _ => placement == Placement::Swap,
+    };
+    for (faulty, fault) in [
+        (
+            block.tags[0].len != XARG_LEN,
+            format!("XArg holds {} bytes, not {XARG_LEN}", block.tags[0].len),
+        ),
+        (
+            block.version != BLOCK_VERSION,
+            format!("XArg is version {}, not {BLOCK_VERSION}", block.version),
+        ),
+        (
+            role == Role::Kernel && count(tag::XKRN) != 1,
+            format!("it has {} XKrn tags, not 1", count(tag::XKRN)),
+        ),
+        (count(tag::MREX) > 1, "it has more than one MREx tag".to_owned()),
+        (
+            block.programs().any(|program| misplaced(program.placement)),
+            format!("it has a kind of program that a {} image cannot hold", role.name()),
+        ),
+    ] {
+        if faulty {
+            problems.push(
+                Diagnostic::error("loader-panic", format!("`{origin}` would not boot: {fault}"))
+                    .help(REPACK),
+            );
+        }
+    }
+    if role == Role::Swap {
+        problems.take(swap::check_block_len(block.len as u64));
+    }
+}
+
+/// Finds each payload as the loader would, and checks that it is in the file and in no other's way.
+fn locate_payloads<'a>(
+    image: &'a Image<'_>,
+    block: &'a Block,
+    board: Option<&Board>,
+    stated: bool,
+    problems: &mut Diagnostics,
+) -> Vec<Load<'a>> {
+    let block_address = board.and_then(Board::block_address);
+    let (origin, file_address) = match image.role() {
+        Role::Swap => (LoadOffset(0), None),
+        Role::App => {
+            let origin = board.and_then(app_origin).unwrap_or(block.apparent_origin());
+            (origin, block_address.map(|address| address.wrapping_add(origin.0)))
+        }
+        // A board that was only guessed says less about the address than the image does.
+        _ if block.is_absolute() => {
+            let address = block_address.filter(|_| stated).unwrap_or(block.apparent_origin().0);
+            (LoadOffset(address), Some(address))
+        }
+        _ => (LoadOffset(0), block_address),
+    };
+    let file = image.payload();
+    let processes = block.processes(origin);
+    let mut by_position: Vec<_> =
+        processes.iter().filter(|process| process.stored_len() > 0).collect();
+    by_position.sort_by_key(|process| process.position);
+    let (mut free_from, mut neighbour) = (block.len as i64, "the tags".to_owned());
+    for process in by_position {
+        let fault = match process.payload(file) {
+            None => Some(format!("outside the {} bytes of the image", file.len())),
+            Some(_) => (process.position < free_from).then(|| format!("inside {neighbour}")),
+        };
+        if let Some(fault) = fault {
+            problems.push(
+                Diagnostic::error(
+                    "load-offset",
+                    format!("`{}` puts the payload of `{}` {fault}", image.origin, process.name),
+                )
+                .note(format!(
+                    "its load offset is {:#x}, for {} bytes; the block's own is {:#x}",
+                    process.load.0,
+                    process.stored_len(),
+                    origin.0
+                ))
+                .help(format!("if the file is whole, {REPACK}")),
+            );
+        }
+        (free_from, neighbour) =
+            (process.position + process.stored_len() as i64, format!("that of `{}`", process.name));
+    }
+    processes.into_iter().map(|process| Load { process, file, file_address }).collect()
+}
+
+fn warn_of_boot_conditions(
+    image: &Image<'_>,
+    block: &Block,
+    loads: &[Load<'_>],
+    problems: &mut Diagnostics,
+) {
+    let any = |placement: Placement| {
+        loads.iter().find(|load| load.process.placement() == Some(placement))
+    };
+    if block.boot_flags() & BootFlag::NoCopy.bit() != 0 {
+        problems.push(
+            Diagnostic::warning(
+                "no-copy",
+                "the `no-copy` boot flag is set, and today's Xous loader cannot boot with it",
+            )
+            .note("it skips the copy but still maps RAM")
+            .help("keep the flag only for a loader of your own")
+            .about("boot-flags"),
+        );
+    }
+    if any(Placement::Ram).is_none() {
+        problems.push(Diagnostic::warning(
+            "no-inie",
+            format!("`{}` has no IniE program, which the Xous book requires", image.origin),
+        ));
+    }
+    if any(Placement::Flash).is_some_and(|load| load.file_address.is_none())
+        && !block.regions().is_empty()
+    {
+        problems.push(
+            Diagnostic::warning("xip-region", "the image's address is unknown, so nothing checks that its flash is in a memory region")
+                .help("state `board` or `flash` in the manifest, or give `--board` to `verify`")
+                .about("xip"),
+        );
+    }
+}
+
+fn check_memory_map(
+    image: &Image<'_>,
+    block: &Block,
+    stated: Option<&Board>,
+    problems: &mut Diagnostics,
+) {
+    memory::check(block.ram, block.regions(), problems);
+    let ram = block.ram.area;
+    if let Some(board) =
+        stated.filter(|board| ram.start < board.ram.area.start || ram.end() > board.ram.area.end())
+    {
+        problems.push(
+            Diagnostic::error(
+                "board",
+                format!("`{}` expects RAM that {} does not have", image.origin, board.name),
+            )
+            .note(format!(
+                "it expects {:#x}..{:#x}; the board has {:#x}..{:#x}",
+                ram.start,
+                ram.end(),
+                board.ram.area.start,
+                board.ram.area.end()
+            ))
+            .help("check `--board`"),
+        );
+    }
+}
+
+/// Without a kernel's block to describe it, the machine is the board's.
+fn machine<'a>(
+    subject: &'a str,
+    files: &[(&Image<'_>, &'a Block)],
+    board: Option<&'a Board>,
+) -> Machine<'a> {
+    const ROOMY: Board =
+        Board::custom(Region { area: crate::Area { start: 0, size: 16 << 20 }, name: [0; 4] });
+    let (image, block) = files[0];
+    let board = board.unwrap_or(const { &ROOMY });
+    let (ram, regions, swap) = match image.role() {
+        Role::Kernel => (block.ram.area, block.regions(), block.swap()),
+        Role::Swap => {
+            let mut cut = board.clone();
+            cut.make_room_for_swap(block.ram.area);
+            (cut.ram.area, &*board.regions, Some(block.ram.area))
+        }
+        _ => (board.ram.area, &*board.regions, None),
+    };
+    // Of a second block, only the program tags are merged in.
+    let merged = files[1..]
+        .iter()
+        .flat_map(|(_, block)| &block.tags)
+        .filter(|found| matches!(found.tag, Tag::Program(_)));
+    let block_len = block.len + merged.map(|found| TAG_HEADER_LEN + found.len).sum::<usize>();
+    Machine {
+        subject,
+        ram,
+        regions,
+        swap,
+        block_len,
+        swap_loader_stack_pages: board.swap_loader_stack_pages,
+        loader_ram: board.loader_ram,
+    }
+}

@@ -1,0 +1,185 @@
+//! Places payloads behind an argument block, and writes both.
+
+use xousimg_build::facts::xous::{KERNEL_PID, MAX_PROGRAMS};
+
+use super::tags::{self, MAX_TAG_LEN, Placement, Tag};
+use super::{Program, Run, program};
+use crate::address::{LoadOffset, PAGE, page_up};
+use crate::units::{MAX_IMAGE_LEN, grouped, human_size};
+use crate::{Board, Diagnostic, Diagnostics, Dialect, Region, Result};
+
+/// A tag whose load offset is not yet known, and its payload.
+pub(crate) struct Item<'a> {
+    pub(super) tag: Tag,
+    /// Where in a page the payload must start.
+    pub(super) phase: u64,
+    pub(super) payload: Vec<Run<'a>>,
+    /// The ELF that it came from.
+    pub(super) origin: Option<&'a str>,
+}
+
+impl Item<'_> {
+    fn payload_len(&self) -> u64 {
+        self.payload.iter().map(|run| run.len).sum()
+    }
+}
+
+/// An argument block being put together.
+pub(crate) struct Draft<'a> {
+    ram: Region,
+    dialect: Dialect,
+    items: Vec<Item<'a>>,
+    /// The payload size of each process, for the message when they do not fit.
+    sizes: Vec<(u64, &'a str)>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn new(ram: Region, dialect: Dialect) -> Draft<'a> {
+        Draft { ram, dialect, items: Vec::new(), sizes: Vec::new() }
+    }
+
+    pub fn push_tag(&mut self, tag: Tag) {
+        self.items.push(Item { tag, phase: 0, payload: Vec::new(), origin: None });
+    }
+
+    pub fn push_process(&mut self, name: &'a str, item: Item<'a>) {
+        self.sizes.push((item.payload_len(), name));
+        self.items.push(item);
+    }
+
+    pub fn push_programs(
+        &mut self,
+        programs: &'a [Program],
+        placement: Placement,
+        board: &Board,
+        problems: &mut Diagnostics,
+    ) {
+        for Program { name, elf } in programs {
+            let item = program::lay_out(elf, placement, board, problems);
+            if let Some(item) = problems.take(item) {
+                self.push_process(name, item);
+            }
+        }
+    }
+
+    /// Adds `PNam`, counting from PID 1.
+    pub fn push_names(&mut self, names: impl IntoIterator<Item = &'a str>) {
+        self.push_tag(Tag::Names(
+            (KERNEL_PID..).zip(names.into_iter().map(str::to_owned)).collect(),
+        ));
+    }
+
+    /// Bytes of tags.
+    pub fn block_len(&self) -> u64 {
+        let rest: usize = self
+            .items
+            .iter()
+            .map(|item| tags::TAG_HEADER_LEN + item.tag.data(self.dialect).len())
+            .sum();
+        (tags::TAG_HEADER_LEN + tags::XARG_LEN + rest) as u64
+    }
+
+    /// Where each item's payload starts, and the length of the whole.
+    fn positions(&self) -> (Vec<u64>, u64) {
+        let mut end = self.block_len();
+        let mut place = |item: &Item<'_>| {
+            if item.origin.is_none() {
+                return end;
+            }
+            let start = end + item.phase.wrapping_sub(end) % PAGE;
+            end = start + page_up(item.payload_len());
+            start
+        };
+        (self.items.iter().map(&mut place).collect(), page_up(end))
+    }
+
+    /// Bytes of tags and payloads.
+    pub fn len(&self) -> u64 {
+        self.positions().1
+    }
+
+    /// "the largest programs are shell (912 KiB) and net (640 KiB)".
+    pub fn largest(&self) -> String {
+        let mut sizes = self.sizes.clone();
+        sizes.sort_by_key(|&(size, _)| std::cmp::Reverse(size));
+        let named: Vec<String> = sizes
+            .iter()
+            .take(2)
+            .map(|(size, name)| format!("{name} ({})", human_size(*size)))
+            .collect();
+        format!(
+            "the largest {} {}",
+            if named.len() == 1 { "program is" } else { "programs are" },
+            named.join(" and ")
+        )
+    }
+
+    /// Finds what the format cannot express. `origin` is the load offset of the block itself.
+    pub fn check(&self, origin: LoadOffset, problems: &mut Diagnostics) {
+        for item in &self.items {
+            let (name, len) = (item.tag.name(), item.tag.data(self.dialect).len());
+            if len > MAX_TAG_LEN {
+                let owner = item.origin.map(|origin| format!(" of `{origin}`")).unwrap_or_default();
+                let mut error = Diagnostic::error(
+                    "tag-too-long",
+                    format!(
+                        "the `{}` tag{owner} is too long for its size field",
+                        name.escape_ascii()
+                    ),
+                )
+                .note(format!("{} of {} bytes", grouped(len as u64), grouped(MAX_TAG_LEN as u64)))
+                .help(
+                    "merge sections in the linker script, or use fewer regions and shorter names",
+                );
+                error.subject = item.origin.map(str::to_owned);
+                problems.push(error);
+            }
+        }
+        let limit = MAX_IMAGE_LEN.min((1 << 32) - u64::from(origin.0));
+        if self.len() > limit {
+            problems.push(
+                Diagnostic::error("limit", format!("the image would be {}; the limit is {}", human_size(self.len()), human_size(limit)))
+                    .note(self.largest())
+                    .help("look for a large zero-filled section that is not last: outside `init`, it is stored in full"),
+            );
+        }
+    }
+
+    /// Call only after [`Draft::check`] has found nothing.
+    pub fn write(&self, origin: LoadOffset) -> Vec<u8> {
+        let (positions, len) = self.positions();
+        let placed = self.items.iter().zip(&positions).map(|(item, &position)| {
+            let mut tag = item.tag.clone();
+            match &mut tag {
+                Tag::Program(program) => program.load = LoadOffset(origin.0 + position as u32),
+                Tag::Kernel(kernel) => kernel.load = LoadOffset(origin.0 + position as u32),
+                _ => {}
+            }
+            tag
+        });
+        // Spare room lets a signature go in without a second copy of the image.
+        let mut bytes = Vec::with_capacity((len + 2 * PAGE) as usize);
+        bytes.extend(tags::write(self.ram, &placed.collect::<Vec<Tag>>(), self.dialect));
+        for (item, mut position) in self.items.iter().zip(positions) {
+            for run in &item.payload {
+                bytes.resize(position as usize, 0);
+                bytes.extend_from_slice(run.data);
+                position += run.len;
+            }
+        }
+        bytes.resize(len as usize, 0);
+        bytes
+    }
+}
+
+/// The kernel has a fixed number of process slots.
+pub(crate) fn check_program_count(count: usize) -> Result<()> {
+    let message = match count {
+        0 => "the image has no programs".to_owned(),
+        1..=MAX_PROGRAMS => return Ok(()),
+        _ => format!("the image has {count} programs"),
+    };
+    Err(Diagnostic::error("program-count", message)
+        .help(format!("the kernel starts 1 to {MAX_PROGRAMS} programs"))
+        .into())
+}

@@ -1,0 +1,207 @@
+//! The loader file: the loader's ELF, flattened as its board's boot code expects.
+
+use xousimg_build::facts::board::LoaderStyle;
+use xousimg_build::facts::text::quoted_list;
+
+use crate::address::PAGE;
+use crate::bytes::{push_words, slice, u16_at, u32_at};
+use crate::elf::Section;
+use crate::flat::flatten;
+use crate::{Board, Diagnostics, Elf, Result};
+
+pub(crate) const TABLE_LEN: usize = 256;
+/// `jal x0, +256`.
+const JUMP_OVER_TABLE: u32 = 0x1000_006f;
+const TABLE_VERSION: u16 = 1;
+const MAX_WORDS: usize = 40;
+
+/// What Baochip's loader needs to set up its own `.data`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct DataTable {
+    pub address: u32,
+    pub clear_len: u32,
+    /// The offset and value of each nonzero word.
+    pub words: Vec<(u16, u32)>,
+}
+
+impl DataTable {
+    fn encode(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        push_words(
+            &mut bytes,
+            &[JUMP_OVER_TABLE, u32::from(TABLE_VERSION) | (self.words.len() as u32) << 16],
+        );
+        push_words(&mut bytes, &[self.address, self.clear_len]);
+        for (offset, value) in &self.words {
+            bytes.extend(offset.to_le_bytes().into_iter().chain(value.to_le_bytes()));
+        }
+        bytes.resize(TABLE_LEN, 0);
+        bytes
+    }
+
+    pub fn parse(payload: &[u8]) -> Option<DataTable> {
+        let table = slice(payload, 0, TABLE_LEN)?;
+        let count = usize::from(u16_at(table, 6)?);
+        if u32_at(table, 0)? != JUMP_OVER_TABLE
+            || u16_at(table, 4)? != TABLE_VERSION
+            || count > MAX_WORDS
+        {
+            return None;
+        }
+        let word =
+            |index: usize| Some((u16_at(table, 16 + 6 * index)?, u32_at(table, 18 + 6 * index)?));
+        Some(DataTable {
+            address: u32_at(table, 8)?,
+            clear_len: u32_at(table, 12)?,
+            words: (0..count).map(word).collect::<Option<_>>()?,
+        })
+    }
+}
+
+/// The unsigned loader file for `board`. Warnings go to `problems`.
+pub fn write(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Vec<u8>> {
+    elf.check_for_xous(board, problems)?;
+    let in_rom = |section: &&Section| section.data.is_some() && !section.is_variable();
+    let rom_start = elf.loaded().find(in_rom).map_or(0, |section| section.address);
+    let rom_end = elf.loaded().rfind(in_rom).map_or(0, Section::end);
+    // A writable section that was linked into ROM, such as `.got`, stays there.
+    let in_ram = |section: &Section| {
+        board.loader_style != LoaderStyle::Whole
+            && section.is_variable()
+            && (section.name == ".data"
+                || section.data.is_none()
+                || !(rom_start..rom_end + PAGE).contains(&section.address))
+    };
+    let flat =
+        flatten(elf, elf.loaded().filter(|section| section.data.is_some() && !in_ram(section)))?;
+    let variables: Vec<&Section> = elf.sections.iter().filter(|section| in_ram(section)).collect();
+
+    let mut bytes = Vec::new();
+    match board.loader_style {
+        LoaderStyle::Whole => {}
+        LoaderStyle::WithoutData => warn_of_lost_data(elf, &variables, problems),
+        LoaderStyle::DataTable => bytes = data_table(elf, &variables)?.encode(),
+    }
+    let runs_at =
+        board.loader_area.map(|area| u64::from(board.payload_address(area)) + bytes.len() as u64);
+    if let Some(expected) = runs_at.filter(|&expected| expected != flat.start) {
+        problems.push(
+            elf.warning(
+                "loader-address",
+                format!(
+                    "is linked at {:#x}, but {} runs its loader at {expected:#x}",
+                    flat.start, board.name
+                ),
+            )
+            .help(format!("link it at {expected:#x}, unless its code is position-independent")),
+        );
+    }
+    if flat.offset_of(elf, elf.entry).is_some_and(|offset| offset != 0) {
+        problems.push(
+            elf.warning(
+                "loader-entry",
+                format!(
+                    "has its entry point at {:#x}, but a loader is entered at its first byte",
+                    elf.entry
+                ),
+            )
+            .help("put the start-up code first in the linker script"),
+        );
+    }
+    bytes.extend(flat.bytes);
+    Ok(bytes)
+}
+
+/// The address and value of each nonzero byte.
+fn nonzero_bytes<'a>(variables: &'a [&Section]) -> impl Iterator<Item = (u64, u8)> + 'a {
+    let bytes = variables
+        .iter()
+        .flat_map(|section| (section.address..).zip(section.data.iter().flatten().copied()));
+    bytes.filter(|&(_, byte)| byte != 0)
+}
+
+/// Names the variables that start nonzero.
+fn initialised_variables(elf: &Elf, variables: &[&Section]) -> String {
+    let addresses: Vec<u64> =
+        nonzero_bytes(variables).map(|(address, _)| address).take(1 << 16).collect();
+    let named = elf.symbols.iter().filter(|symbol| {
+        let next = addresses.get(addresses.partition_point(|&address| address < symbol.address));
+        next.is_some_and(|address| address - symbol.address < symbol.size.max(1))
+            && !symbol.name.starts_with('$')
+    });
+    // Labels have no size, and are all that assembly has; where there are sized objects they say more.
+    let sized = named.clone().any(|symbol| symbol.size > 0);
+    match quoted_list(
+        named.filter(|symbol| symbol.size > 0 || !sized).map(|symbol| symbol.name.as_str()),
+    ) {
+        names if names.is_empty() => {
+            format!("the first nonzero byte is at {:#x}", addresses.first().unwrap_or(&0))
+        }
+        names => format!("these start nonzero: {names}"),
+    }
+}
+
+fn warn_of_lost_data(elf: &Elf, variables: &[&Section], problems: &mut Diagnostics) {
+    if nonzero_bytes(variables).next().is_some() {
+        problems.push(
+            elf.warning(
+                "loader-data",
+                "has nonzero `.data`, which this board's loader file does not carry",
+            )
+            .note(initialised_variables(elf, variables))
+            .help("make them `const`, or start them at zero and set them at run time"),
+        );
+    }
+}
+
+fn data_table(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
+    let start = variables
+        .iter()
+        .find(|section| section.size > 0 || section.name == ".data")
+        .map_or(0, |section| section.address);
+    let refuse = |predicate: String| {
+        let error = elf.error("loader-data", predicate).note(initialised_variables(elf, variables));
+        error.help("make some `const`, or start them at zero and set them at run time")
+    };
+    if !start.is_multiple_of(4) {
+        let error = elf.error(
+            "loader-data",
+            format!("has its data at {start:#x}, but the data table sets whole words"),
+        );
+        return Err(error.help("put `. = ALIGN(4);` before `.data` in the linker script").into());
+    }
+    let mut words: Vec<(u16, u32)> = Vec::new();
+    for (address, byte) in nonzero_bytes(variables) {
+        let far = |_| {
+            refuse(format!(
+                "has nonzero data at {address:#x}, but the data table reaches only 64 KiB past {start:#x}"
+            ))
+        };
+        let (offset, value) = (
+            u16::try_from((address - start) & !3).map_err(far)?,
+            u32::from(byte) << (8 * (address % 4)),
+        );
+        match words.last_mut().filter(|word| word.0 == offset) {
+            Some(word) => word.1 |= value,
+            None => words.push((offset, value)),
+        }
+    }
+    if words.len() > MAX_WORDS {
+        return Err(refuse(format!(
+            "has {} nonzero words of data, but the data table holds {MAX_WORDS}",
+            words.len()
+        ))
+        .into());
+    }
+    // The sum of the sizes falls short of the last variable if alignment left gaps.
+    let sum: u64 = variables.iter().map(|section| section.size).sum();
+    let needs_zeros = |section: &&&Section| {
+        section.size > 0 && !matches!(section.name.as_str(), ".stack" | ".heap")
+    };
+    let span = variables.iter().rfind(needs_zeros).map_or(0, |section| section.end() - start);
+    Ok(DataTable {
+        address: start as u32,
+        clear_len: sum.max(span).next_multiple_of(4) as u32,
+        words,
+    })
+}

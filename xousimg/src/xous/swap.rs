@@ -1,0 +1,165 @@
+//! The swap file: a header, a signature record, encrypted pages, then their tags.
+
+use aes_gcm_siv::{AeadInOut, Aes256GcmSiv, KeyInit, Nonce};
+use sha2::{Digest, Sha256};
+use xousimg_build::facts::xous::tag;
+
+use super::Program;
+use super::block::Draft;
+use super::tags::Placement;
+use crate::address::{LoadOffset, PAGE};
+use crate::bytes::{array, push_words, slice, u32_at};
+use crate::output::Slot;
+use crate::sign::{Role, Signer};
+use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Scheme};
+
+const VERSION: u32 = 0x0101_0000;
+const AAD: &[u8] = b"swap";
+const MAX_AAD_LEN: u32 = 64;
+pub(crate) const MAC_LEN: usize = 16;
+const PAGE_LEN: usize = PAGE as usize;
+/// The header and the signature record fill one page.
+pub(crate) const HEADER_LEN: usize = PAGE_LEN - Scheme::Baochip.record_len() as usize;
+
+/// Swap, and the programs that start there.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Swap {
+    /// Swap RAM. If it starts inside main RAM, main RAM ends there.
+    pub ram: Area,
+    /// The `IniS` programs. Their PIDs come last.
+    pub programs: Vec<Program>,
+    /// The encryption nonce; by default, from a hash of the contents.
+    pub nonce: Option<[u8; 8]>,
+}
+
+impl Swap {
+    /// Swap at `ram`, with no programs yet.
+    pub fn new(ram: Area) -> Swap {
+        Swap { ram, programs: Vec::new(), nonce: None }
+    }
+}
+
+/// The swap file's own argument block.
+pub(super) fn draft<'a>(
+    ram: Area,
+    programs: &'a [Program],
+    dialect: Dialect,
+    board: &Board,
+    problems: &mut Diagnostics,
+) -> Draft<'a> {
+    let mut draft = Draft::new(Region { area: ram, name: tag::SWAP }, dialect);
+    draft.push_programs(programs, Placement::Swap, board, problems);
+    draft
+}
+
+pub(super) fn check(draft: &Draft<'_>, slot: &Slot<'_>, problems: &mut Diagnostics) {
+    draft.check(LoadOffset(0), problems);
+    problems
+        .take(slot.check(PAGE + draft.len() / PAGE * (PAGE + MAC_LEN as u64), &draft.largest()));
+    problems.take(check_block_len(draft.block_len()));
+}
+
+/// The loader decrypts only the first page to find the tags.
+pub(crate) fn check_block_len(len: u64) -> crate::Result<()> {
+    if len <= PAGE {
+        return Ok(());
+    }
+    Err(Diagnostic::error(
+        "swap-tags",
+        format!("the swap file's tags take {len} bytes, but must fit in {PAGE}"),
+    )
+    .help("swap fewer programs, or merge their sections")
+    .about("swap")
+    .into())
+}
+
+/// The finished file. Without a signer, the record is left as zeros for `sign` to fill.
+pub(super) fn write(
+    mut pages: Vec<u8>,
+    nonce: Option<[u8; 8]>,
+    signer: Option<&Signer>,
+) -> Vec<u8> {
+    let nonce = nonce.unwrap_or_else(|| array(&Sha256::digest(&pages), 0).unwrap_or_default());
+    let header = Header { nonce, pages_len: pages.len() as u32, aad: AAD.to_vec() };
+    let cipher = cipher();
+    let mut macs = Vec::new();
+    for (index, page) in pages.chunks_mut(PAGE_LEN).enumerate() {
+        let mac = cipher.encrypt_inout_detached(&header.page_nonce(index), AAD, page.into());
+        macs.extend(mac.expect("a page is far below the cipher's length limit"));
+    }
+    pages.extend(macs);
+    let record = signer.map(|signer| signer.baochip_record(&pages, Role::Swap));
+    let mut front = [header.encode(), record.unwrap_or_default()].concat();
+    front.resize(PAGE_LEN, 0);
+    pages.splice(..0, front);
+    pages
+}
+
+/// The key is all zeros: the device encrypts the file again with its own.
+fn cipher() -> Aes256GcmSiv {
+    Aes256GcmSiv::new(&[0; 32].into())
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Header {
+    pub nonce: [u8; 8],
+    pub pages_len: u32,
+    aad: Vec<u8>,
+}
+
+impl Header {
+    pub fn parse(file: &[u8]) -> Option<Header> {
+        u32_at(file, 0).filter(|&version| version == VERSION)?;
+        let aad = slice(file, 20, u32_at(file, 16).filter(|&len| len <= MAX_AAD_LEN)?)?;
+        Some(Header { nonce: array(file, 4)?, pages_len: u32_at(file, 12)?, aad: aad.to_vec() })
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let mut bytes = [&VERSION.to_le_bytes()[..], &self.nonce].concat();
+        push_words(&mut bytes, &[self.pages_len, self.aad.len() as u32]);
+        bytes.extend(&self.aad);
+        bytes.resize(HEADER_LEN, 0);
+        bytes
+    }
+
+    /// Bytes of pages and tags.
+    pub fn sealed_len(&self) -> u64 {
+        u64::from(self.pages_len) / PAGE * (PAGE + MAC_LEN as u64)
+    }
+
+    fn page_nonce(&self, index: usize) -> Nonce {
+        let mut nonce = [0; 12];
+        nonce[..4].copy_from_slice(&((index * PAGE_LEN) as u32).to_be_bytes());
+        nonce[4..].copy_from_slice(&self.nonce);
+        nonce.into()
+    }
+
+    /// The plaintext of `sealed`, which is the pages and then their tags.
+    pub fn decrypt(&self, sealed: &[u8]) -> Result<Vec<u8>, String> {
+        if !u64::from(self.pages_len).is_multiple_of(PAGE)
+            || (sealed.len() as u64) < self.sealed_len()
+        {
+            return Err(format!(
+                "its swap header claims {} bytes of pages, and {} bytes follow",
+                self.pages_len,
+                sealed.len()
+            ));
+        }
+        let (pages, macs) = sealed.split_at(self.pages_len as usize);
+        let (mut plain, cipher) = (pages.to_vec(), cipher());
+        for (index, (page, mac)) in
+            plain.chunks_mut(PAGE_LEN).zip(macs.as_chunks::<MAC_LEN>().0).enumerate()
+        {
+            cipher
+                .decrypt_inout_detached(
+                    &self.page_nonce(index),
+                    &self.aad,
+                    page.into(),
+                    &(*mac).into(),
+                )
+                .map_err(|_| format!("swap page {index} fails its authentication tag"))?;
+        }
+        Ok(plain)
+    }
+}
