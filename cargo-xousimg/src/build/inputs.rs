@@ -1,0 +1,110 @@
+//! Reads the ELF of each program, whether Cargo made it or it was prebuilt.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use sha2::{Digest, Sha256};
+use xousimg::internal::to_hex;
+use xousimg::{Diagnostics, Elf, Result};
+use xousimg_build::manifest::{Entry, Image, Origin, Part};
+
+use super::Compiler;
+use super::report::SectionRecord;
+use crate::cargo::Artifact;
+use crate::files;
+
+/// A file with more than this besides its loaded sections is mostly debug information.
+const MAX_HASHED_EXTRA: u64 = 4 << 20;
+
+/// A program of an image, and where it came from.
+pub struct Input<'a> {
+    pub entry: Entry<'a>,
+    pub path: PathBuf,
+    /// What messages call it.
+    pub origin: String,
+    pub artifact: Option<Artifact>,
+    pub file_size: u64,
+    pub sections: Vec<SectionRecord>,
+    pub hash: Hash,
+}
+
+/// How an input's SHA-256 is had.
+pub enum Hash {
+    /// It is still to be read from this file.
+    OfFile(File),
+    /// The file is too large to be worth reading, so this covers its sections' contents.
+    OfSections(String),
+}
+
+pub struct Gathered<'a> {
+    /// In the order of [`Image::entries`], without those that could not be read.
+    pub inputs: Vec<Input<'a>>,
+    /// One for each input.
+    pub elves: Vec<Elf>,
+    pub unreadable: Diagnostics,
+}
+
+/// An `Err` means that Cargo failed.
+pub fn gather<'a>(image: &'a Image, compiler: Option<Compiler<'_, 'a>>) -> Result<Gathered<'a>> {
+    let mut unreadable = Diagnostics::default();
+    let mut found = Vec::new();
+    let mut add = |entry: &Entry<'a>, path: PathBuf, artifact: Option<Artifact>| {
+        let result = read(image, entry, path, artifact)
+            .map_err(|problems| problems.map(|problem| problem.at(image.locate(&entry.key))));
+        found.extend(unreadable.take(result));
+    };
+    let entries = image.entries();
+    for entry in &entries {
+        if let Origin::Elf(path) = entry.origin() {
+            add(entry, image.path(path), None);
+        }
+    }
+    if let Some((cargo, compilation)) = compiler {
+        cargo.compile(compilation, &mut |entry, artifact| {
+            add(entry, artifact.path.clone(), Some(artifact))
+        })?;
+    }
+    found.sort_by_key(|(input, _): &(Input<'_>, Elf)| {
+        entries.iter().position(|entry| entry.key == input.entry.key)
+    });
+    let (inputs, elves) = found.into_iter().unzip();
+    Ok(Gathered { inputs, elves, unreadable })
+}
+
+fn read<'a>(
+    image: &Image,
+    entry: &Entry<'a>,
+    path: PathBuf,
+    artifact: Option<Artifact>,
+) -> Result<(Input<'a>, Elf)> {
+    let (mut elf, file) =
+        files::open_elf(&path, entry.part == Part::Loader || image.table.efi.is_some())?;
+    let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
+    let stored = || elf.contents().filter_map(|(.., data)| data);
+    let hash =
+        match file_size <= stored().map(|data| data.len() as u64).sum::<u64>() + MAX_HASHED_EXTRA {
+            true => Hash::OfFile(file),
+            false => Hash::OfSections(to_hex(
+                &stored().fold(Sha256::new(), Sha256::chain_update).finalize(),
+            )),
+        };
+    if let Some(base) = entry.program.base {
+        elf = elf.relocate(base.0)?;
+    }
+    let sections = elf
+        .contents()
+        .map(|(name, address, size, _)| SectionRecord { name: name.to_owned(), address, size })
+        .collect();
+    Ok((
+        Input {
+            entry: entry.clone(),
+            origin: elf.origin().to_owned(),
+            path,
+            artifact,
+            file_size,
+            sections,
+            hash,
+        },
+        elf,
+    ))
+}

@@ -1,0 +1,69 @@
+//! Hands an image's settings and ELF files to the library.
+
+use xousimg::internal::from_hex;
+use xousimg::{AppImage, Built, Elf, LinuxImage, Program, Result, Swap, XousImage, XrlinuxImage};
+use xousimg_build::manifest::schema::Format;
+use xousimg_build::manifest::{Entry, Image, Part};
+
+use super::settings::Settings;
+
+/// `None` if the kernel is not among `programs`.
+pub fn image<'a>(
+    image: &Image,
+    settings: Settings,
+    programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,
+) -> Option<Result<Built>> {
+    let (Settings { board, signer }, table, name) = (settings, &image.table, image.name.as_str());
+    let mut programs: Vec<(Part, Program)> =
+        programs.map(|(entry, elf)| (entry.part, Program::new(entry.name(), elf))).collect();
+    let mut take = |wanted: Part| -> Vec<Program> {
+        programs.extract_if(.., |(part, _)| *part == wanted).map(|(_, program)| program).collect()
+    };
+    let kernel = take(Part::Kernel).pop().map(|program| program.elf);
+    let nonce = table.swap.as_ref().and_then(|swap| from_hex(swap.nonce.as_deref()?));
+    let link_address = table.link_address.map(|address| address.0);
+
+    Some(match image.format() {
+        Format::Xous => {
+            let mut xous = XousImage::new(name, board, kernel?);
+            xous.loader = take(Part::Loader).pop().map(|program| program.elf);
+            (xous.init, xous.xip) = (take(Part::Init), take(Part::Xip));
+            xous.swap = image.swap_ram().map(Swap::new);
+            if let Some(swap) = &mut xous.swap {
+                (swap.programs, swap.nonce) = (take(Part::Swap), nonce);
+            }
+            xous.boot_flags.clone_from(&table.boot_flags);
+            xous.dialect = table.dialect.unwrap_or_default();
+            xous.signer = signer;
+            xous.build()
+        }
+        Format::XousApp => {
+            let mut apps = AppImage::new(
+                name,
+                board,
+                [Part::Xip, Part::Swap].into_iter().flat_map(take).collect(),
+            );
+            (apps.nonce, apps.signer) = (nonce, signer);
+            apps.build()
+        }
+        Format::RiscvLinux => {
+            let mut linux = LinuxImage::new(name, kernel?);
+            linux.text_offset = table.text_offset.map(|offset| offset.0);
+            linux.efi_entry = table.efi.as_ref().map(|efi| efi.entry.clone());
+            (linux.link_address, linux.flash) = (link_address, board.flash);
+            linux.ram = Some(board.ram.area).filter(|ram| ram.size > 0);
+            // Any CPU will do unless the manifest names one; an emulator has every extension.
+            let names_a_cpu =
+                table.isa.is_some() || (table.board.is_some() && board.qemu_machine.is_none());
+            linux.isa = names_a_cpu.then(|| board.isa.into_owned());
+            linux.build()
+        }
+        Format::Xrlinux => {
+            let mut xrlinux = XrlinuxImage::new(name, kernel?);
+            xrlinux.protocol = table.protocol;
+            xrlinux.dtb = table.dtb.as_ref().map(|dtb| (dtb.start.0, dtb.end.0));
+            (xrlinux.link_address, xrlinux.flash) = (link_address, board.flash);
+            xrlinux.build()
+        }
+    })
+}

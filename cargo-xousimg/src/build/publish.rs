@@ -1,0 +1,70 @@
+//! Puts an image's files in place, all or none, and says where they are.
+
+use std::path::Path;
+
+use xousimg::internal::human_size;
+use xousimg::{Built, OutputFile, Result};
+
+use super::report::{self, OutputRecord, Report};
+use crate::cli::MessageFormat;
+use crate::files::{self, Staged, shown};
+use crate::ui::{Ui, json_text, to_stdout};
+
+pub fn publish(built: &Built, mut report: Report, dir: &Path, ui: &Ui) -> Result<()> {
+    let _lock = files::lock_dir(dir, || {
+        ui.status("Blocking", format!("waiting for another build to finish with {}", shown(dir)))
+    })?;
+    files::remove_leftovers(dir);
+    let earlier = Report::read(dir).map(|earlier| earlier.outputs).unwrap_or_default();
+
+    let mut staged = Staged::default();
+    let describe = |file: &OutputFile| OutputRecord {
+        name: file.name().to_owned(),
+        size: file.bytes().len() as u64,
+        sha256: files::sha256(file.bytes()),
+        address: file.address(),
+    };
+    report.outputs = std::thread::scope(|scope| {
+        let hashing = scope.spawn(|| built.files.iter().map(describe).collect());
+        let written = built
+            .files
+            .iter()
+            .try_for_each(|file| staged.add(&dir.join(file.name()), file.bytes()));
+        written.map(|()| hashing.join().expect("hashing does not panic"))
+    })?;
+    report.usage = built.usage.iter().map(|usage| serde_json::json!(usage)).collect();
+    staged.add(&dir.join(report::FILE_NAME), json_text(&report).as_bytes())?;
+    let changed = staged.commit()?;
+
+    // A file that an earlier build made and this one does not could be flashed by mistake.
+    let is_plain_name =
+        |name: &&String| Path::new(name).file_name().is_some_and(|plain| plain == name.as_str());
+    for stale in earlier
+        .iter()
+        .map(|output| &output.name)
+        .filter(is_plain_name)
+        .filter(|name| built.files.iter().all(|file| file.name() != *name))
+    {
+        drop(std::fs::remove_file(dir.join(stale)));
+    }
+
+    let board = report.board.as_ref().map(|board| format!(" for {board}")).unwrap_or_default();
+    ui.status(
+        if changed { "Packed" } else { "Fresh" },
+        format!("image `{}`: {}{board}", report.image, report.format),
+    );
+    for output in &report.outputs {
+        let place =
+            output.address.map(|address| format!(", at {address:#010x}")).unwrap_or_default();
+        ui.status(
+            "File",
+            format!("{} ({}{place})", shown(&dir.join(&output.name)), human_size(output.size)),
+        );
+    }
+    ui.usage(&built.usage);
+    if ui.format == MessageFormat::Json {
+        let message = serde_json::json!({ "reason": "xousimg-image", "dir": dir.to_string_lossy(), "fresh": !changed, "report": report });
+        to_stdout(&format!("{message}\n"))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! What an image needs from files other than its programs: the memory map and the keys.
+
+use std::path::Path;
+
+use xousimg::internal::MAX_MAP_LEN;
+use xousimg::{Board, Diagnostics, KeySlot, MemoryMap, Result, Signer, SigningKey, Version};
+use xousimg_build::manifest::schema::{Short, Sign};
+use xousimg_build::manifest::{Image, Origin};
+
+use crate::cargo::Packages;
+use crate::{files, keys};
+
+pub struct Settings {
+    pub board: Board,
+    pub signer: Option<Signer>,
+}
+
+/// Points each problem of `result` at `key`.
+fn at<T>(image: &Image, key: &str, result: Result<T>) -> Result<T> {
+    result.map_err(|problems| {
+        problems.map(|problem| {
+            if problem.code == keys::KEY_TEXT { problem } else { problem.at(image.locate(key)) }
+        })
+    })
+}
+
+impl Settings {
+    pub fn read(image: &Image, packages: &Packages) -> Result<Settings> {
+        let mut problems = Diagnostics::default();
+        let svd: Vec<_> =
+            image.table.svd.iter().flat_map(|list| &list.0).map(|path| image.path(path)).collect();
+        let csv = image.table.csr_csv.as_ref().map(|path| image.path(path));
+        let map = problems.take(at(
+            image,
+            if csv.is_some() { "csr-csv" } else { "svd" },
+            read_map(&svd, csv.as_deref()),
+        ));
+        let signer = problems.take(
+            image.table.sign.as_ref().map(|sign| read_signer(image, sign, packages)).transpose(),
+        );
+        problems.check()?;
+        Ok(Settings {
+            board: image.board(map.flatten().map(|map| (map.ram, map.regions))),
+            signer: signer.flatten(),
+        })
+    }
+}
+
+/// The memory map in SVD files, or else in a `csr.csv`.
+pub fn read_map(svd: &[impl AsRef<Path>], csv: Option<&Path>) -> Result<Option<MemoryMap>> {
+    let read = |path: &Path| Ok((files::shown(path), files::read(path, MAX_MAP_LEN)?));
+    let svd: Vec<(String, Vec<u8>)> =
+        svd.iter().map(|path| read(path.as_ref())).collect::<Result<_>>()?;
+    if svd.is_empty() {
+        return csv
+            .map(|path| read(path).and_then(|(name, bytes)| MemoryMap::from_csr_csv(&name, &bytes)))
+            .transpose();
+    }
+    MemoryMap::from_svd(
+        &svd.iter().map(|(name, bytes)| (name.as_str(), &bytes[..])).collect::<Vec<_>>(),
+    )
+    .map(Some)
+}
+
+fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer> {
+    let mut problems = Diagnostics::default();
+    let dir = image.path("");
+    let mut version = |key: &str, text: &Option<String>| {
+        problems.take(at(image, key, text.as_ref()?.parse::<Version>()))
+    };
+    let (stated, min_version) =
+        (version("sign.version", &sign.version), version("sign.min-version", &sign.min_version));
+    let mut slots = Vec::new();
+    for (index, Short(slot)) in sign.public_keys.iter().flatten().enumerate() {
+        let key = problems.take(at(
+            image,
+            &format!("sign.public-keys.{index}"),
+            keys::public_key(&dir, &slot.key),
+        ));
+        slots.extend(key.map(|key| KeySlot::new(key, slot.tag.as_deref())));
+    }
+    let key: SigningKey = problems.require(match (&sign.key, &sign.key_env) {
+        (Some(name), _) => at(image, "sign.key", keys::private_key(&dir, name)),
+        (None, variable) => at(
+            image,
+            "sign.key-env",
+            keys::private_key_from_variable(variable.as_deref().unwrap_or_default()),
+        ),
+    })?;
+    problems.check()?;
+
+    let version = stated
+        .or_else(|| keys::described_version(&dir))
+        .or_else(|| package_version(image, packages));
+    let mut signer = Signer::new(key, version.unwrap_or_default());
+    signer.min_version = min_version;
+    signer.anti_rollback = sign.anti_rollback.unwrap_or(signer.anti_rollback);
+    if sign.public_keys.is_some() {
+        signer.slots = slots;
+    }
+    Ok(signer)
+}
+
+/// That of the image's first workspace package, else of its first registry crate.
+fn package_version(image: &Image, packages: &Packages) -> Option<Version> {
+    let entries = image.entries();
+    let of_package = entries.iter().find_map(|entry| {
+        if let Origin::Package(name) = entry.origin() { packages.get(name) } else { None }
+    });
+    let text = of_package
+        .map(|package| &package.version)
+        .or_else(|| entries.iter().find_map(|entry| entry.program.version.as_ref()))?;
+    // A signature has no room for `-alpha.1` or `+build`.
+    text.trim_start_matches('=').split(['-', '+']).next()?.parse().ok()
+}

@@ -1,0 +1,141 @@
+//! The command line: the list of commands, and the flags that several share.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{ArgAction, Args, ColorChoice, Parser, Subcommand, ValueEnum};
+use xousimg::{Board, Dialect};
+use xousimg_build::facts::board::PRESETS;
+
+use crate::commands::{build, compat, diff, doctor, extract, inspect, new, run, sign, verify};
+
+/// Builds boot images for Xous, RISC-V Linux and xrlinux from a declaration in Cargo.toml
+#[derive(Debug, Parser)]
+#[command(name = "cargo-xousimg", bin_name = "cargo xousimg", version, max_term_width = 100)]
+#[command(after_help = "To start: cargo xousimg new myos && cd myos && cargo xousimg run")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print only warnings and errors
+    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Output")]
+    pub quiet: bool,
+    /// Print each command that is run; Cargo gets the flag too
+    #[arg(short, long, global = true, action = ArgAction::Count, help_heading = "Output")]
+    pub verbose: u8,
+    /// When to use colour
+    #[arg(
+        long,
+        global = true,
+        value_name = "WHEN",
+        env = "CARGO_TERM_COLOR",
+        default_value = "auto",
+        hide_env_values = true,
+        help_heading = "Output"
+    )]
+    pub color: ColorChoice,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Write a project that builds as it stands
+    New(new::Args),
+    /// Compile, pack, check and sign images
+    Build(build::Args),
+    /// Build an image, then start it in QEMU or with its `runner`
+    Run(run::Args),
+    /// Explain an image file
+    Inspect(inspect::Args),
+    /// Check that an image will boot: checksums, signature and a simulated load
+    Verify(verify::Args),
+    /// Show what grew or changed between two images
+    Diff(diff::Args),
+    /// Write each program of an image back out as an ELF file
+    Extract(extract::Args),
+    /// Sign an image, or sign it again
+    Sign(sign::Args),
+    /// Show which toolchain each target will use, and what is missing
+    Doctor(doctor::Args),
+    /// The programs of xous-tools, with their flags
+    #[command(subcommand)]
+    Compat(compat::Program),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print a JSON Schema of the manifest, for editors
+    Schema,
+}
+
+/// Where the manifest is.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Manifest")]
+pub struct ManifestFlags {
+    /// The Cargo.toml of the package or workspace
+    #[arg(long, value_name = "PATH")]
+    pub manifest_path: Option<PathBuf>,
+    /// Read the images from this file instead of Cargo.toml
+    #[arg(long, value_name = "FILE")]
+    pub config_file: Option<PathBuf>,
+}
+
+/// The flags of `build` and `run`.
+#[derive(Debug, Args)]
+pub struct BuildFlags {
+    /// Write files to DIR/IMAGE/ instead of TARGET-DIR/xousimg/IMAGE/
+    #[arg(long, value_name = "DIR")]
+    pub out_dir: Option<PathBuf>,
+    /// Print JSON lines on stdout: Cargo's messages, ours, and each image's report
+    #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
+    pub message_format: MessageFormat,
+    /// The Cargo profile [default: the image's `profile`, else release]
+    #[arg(long, value_name = "NAME", help_heading = "Cargo")]
+    pub profile: Option<String>,
+    /// The same as `--profile release`
+    #[arg(short, long, conflicts_with = "profile", help_heading = "Cargo")]
+    pub release: bool,
+    /// Cargo's target directory
+    #[arg(long, value_name = "DIR", help_heading = "Cargo")]
+    pub target_dir: Option<PathBuf>,
+    /// Fail if a lock file would change
+    #[arg(long, help_heading = "Cargo")]
+    pub locked: bool,
+    /// Do not use the network
+    #[arg(long, help_heading = "Cargo")]
+    pub offline: bool,
+    /// Both `--locked` and `--offline`
+    #[arg(long, help_heading = "Cargo")]
+    pub frozen: bool,
+    #[command(flatten)]
+    pub manifest: ManifestFlags,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum MessageFormat {
+    Human,
+    Short,
+    Json,
+}
+
+/// How to read an image file.
+#[derive(Debug, Args)]
+pub struct DialectFlag {
+    /// The layout of the argument block: the real loader's, or the Xous book's
+    #[arg(long, default_value = "loader", value_parser = choice(&[Dialect::Loader, Dialect::Book], |dialect| dialect.encoding().name))]
+    pub dialect: Dialect,
+}
+
+/// Parses one of `values`, by name.
+pub fn choice<T: Clone + Send + Sync + 'static>(
+    values: &[T],
+    name: fn(&T) -> &'static str,
+) -> impl TypedValueParser<Value = T> + use<T> {
+    let values = values.to_vec();
+    PossibleValuesParser::new(values.iter().map(name)).try_map(move |text| {
+        values.iter().find(|value| name(value) == text).cloned().ok_or("unknown value")
+    })
+}
+
+pub fn board_parser() -> impl TypedValueParser<Value = Board> {
+    choice(&PRESETS, |board| board.name)
+}

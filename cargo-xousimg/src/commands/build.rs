@@ -1,0 +1,29 @@
+//! `build`.
+
+use xousimg::Result;
+
+use crate::cli::BuildFlags;
+use crate::project::Project;
+use crate::ui::Ui;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The images to build [default: `default-images`, or the only image]
+    #[arg(value_name = "IMAGE")]
+    images: Vec<String>,
+    /// Build every image
+    #[arg(long, conflicts_with = "images")]
+    all: bool,
+    #[command(flatten)]
+    pub flags: BuildFlags,
+}
+
+pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+    let project = Project::find(&args.flags.manifest)?;
+    let selected = match &args.images[..] {
+        [] if args.all => project.manifest.buildable(),
+        [] => project.manifest.defaults()?,
+        names => names.iter().map(|name| project.manifest.image(name)).collect::<Result<_>>()?,
+    };
+    crate::build::images(&project, &selected, &args.flags, ui).map(drop)
+}

@@ -1,0 +1,84 @@
+//! `compat create-detached-app` and `compat app-uf2`.
+
+use std::path::PathBuf;
+
+use xousimg::{AppImage, Area, Board, Diagnostics, Result, Signer, SigningKey};
+use xousimg_build::facts::board::{Apps, PRESETS};
+
+use super::{IsaFlag, NonceFlag, VersionFlag, parse_u32, read_programs};
+use crate::files::{self, shown};
+use crate::ui::Ui;
+
+#[derive(Debug, clap::Args)]
+pub struct DetachedArgs {
+    /// An app
+    #[arg(short = 'f', long, value_name = "ELF")]
+    inif: Vec<PathBuf>,
+    /// The distance from the kernel's argument block to this one; 0x260000 on dabao
+    #[arg(long, value_name = "OFFSET", value_parser = parse_u32)]
+    detached_offset: u32,
+    #[command(flatten)]
+    isa: IsaFlag,
+    /// The unsigned image to write
+    output: PathBuf,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Uf2Args {
+    /// An app
+    #[arg(short = 'f', long, value_name = "ELF", required = true)]
+    elf: Vec<PathBuf>,
+    /// The anti-rollback count, at most 500
+    #[arg(long, alias = "antirollback-override", value_name = "COUNT", default_value = "1", value_parser = parse_u32)]
+    antirollback: u32,
+    /// Write swap.uf2 for baosec, instead of apps.uf2 for dabao
+    #[arg(long)]
+    swap: bool,
+    #[command(flatten)]
+    version: VersionFlag,
+    #[command(flatten)]
+    nonce: NonceFlag,
+    #[command(flatten)]
+    isa: IsaFlag,
+}
+
+fn app_image(name: &str, paths: &[PathBuf], in_swap: bool, isa: &IsaFlag) -> Result<AppImage> {
+    let suits = |board: &&Board| {
+        if in_swap { board.apps == Apps::Swap } else { matches!(board.apps, Apps::Flash(_)) }
+    };
+    let board = PRESETS.iter().find(suits).expect("there is a preset with each kind of apps");
+    let mut problems = Diagnostics::default();
+    let apps = read_programs(paths, &mut problems);
+    problems.check().map(|()| AppImage::new(name, isa.extend(board.clone()), apps))
+}
+
+pub fn create_detached(args: &DetachedArgs, ui: &Ui) -> Result<()> {
+    let mut image = app_image(&shown(&args.output), &args.inif, false, &args.isa)?;
+    // Signing is a later step here, so the areas are given without room for a record.
+    let board = &mut image.board;
+    if let (Some(block), Apps::Flash(apps)) = (board.block_address(), board.apps) {
+        let start = block.saturating_add(args.detached_offset);
+        board.apps = Apps::Flash(Area { start, size: (apps.end() as u32).saturating_sub(start) });
+        (board.flash, board.scheme, board.uf2) =
+            (Some(Area { start: block, size: 0 }), None, false);
+    }
+    let built = image.build()?;
+    ui.report(&built.warnings);
+    files::write_outputs(&[(args.output.clone(), built.files[0].bytes())], ui)
+}
+
+pub fn create_uf2(args: &Uf2Args, ui: &Ui) -> Result<()> {
+    let mut image = app_image("apps", &args.elf, args.swap, &args.isa)?;
+    // The original gives detached apps no version.
+    let version = if args.swap { args.version.version(ui) } else { xousimg::Version::default() };
+    let mut signer = Signer::new(SigningKey::developer(), version);
+    signer.anti_rollback = args.antirollback;
+    (image.signer, image.nonce) = (Some(signer), args.swap.then(|| args.nonce.nonce()).flatten());
+    let built = image.build()?;
+    ui.report(&built.warnings);
+    let uf2 = built.files.iter().filter(|file| file.name().ends_with(".uf2"));
+    files::write_outputs(
+        &uf2.map(|file| (PathBuf::from(file.name()), file.bytes())).collect::<Vec<_>>(),
+        ui,
+    )
+}

@@ -1,0 +1,46 @@
+//! `compat copy-object`.
+
+use std::path::PathBuf;
+
+use xousimg::internal::loader_file;
+use xousimg::{Board, Diagnostic, Diagnostics, Region, Result};
+use xousimg_build::facts::board::LoaderStyle;
+
+use super::IsaFlag;
+use crate::files::{self, shown};
+use crate::ui::Ui;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The loader's ELF
+    input: PathBuf,
+    /// The file to write [default: INPUT with the extension .bin]
+    output: Option<PathBuf>,
+    /// Start with Baochip's table of initial data
+    #[arg(long)]
+    bao1x: bool,
+    #[command(flatten)]
+    isa: IsaFlag,
+}
+
+pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+    let output = args.output.clone().unwrap_or_else(|| args.input.with_extension("bin"));
+    if output
+        .canonicalize()
+        .is_ok_and(|output| args.input.canonicalize().is_ok_and(|input| input == output))
+    {
+        let error = Diagnostic::error(
+            "io",
+            format!("the output would replace the input, `{}`", shown(&output)),
+        );
+        return Err(error.help("name another output file").into());
+    }
+    let mut board = args.isa.extend(Board::custom(Region::new(0, 0, "")));
+    board.loader_style = if args.bao1x { LoaderStyle::DataTable } else { LoaderStyle::WithoutData };
+    let mut problems = Diagnostics::default();
+    let bytes = loader_file(&files::open_elf(&args.input, true)?.0, &board, &mut problems);
+    let bytes = problems.require(bytes)?;
+    problems.check()?;
+    ui.report(&problems);
+    files::write_outputs(&[(output, bytes)], ui)
+}

@@ -1,0 +1,151 @@
+//! `compat create-image`.
+
+use std::path::{Path, PathBuf};
+
+use xousimg::internal::{Role, uf2};
+use xousimg::{
+    Area, Board, BootFlag, Diagnostics, Image, Region, Result, Scheme, Signer, Swap, XousImage,
+};
+use xousimg_build::facts::PAGE_SIZE;
+use xousimg_build::facts::board::PRESETS;
+
+use super::{
+    DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, listed_anti_rollback, parse_u32, read_programs,
+};
+use crate::build::read_map;
+use crate::ui::Ui;
+use crate::{files, keys};
+
+#[derive(Debug, clap::Args)]
+#[command(group(clap::ArgGroup::new("memory").required(true).multiple(true).args(["ram", "svd", "csv"])))]
+pub struct Args {
+    /// The kernel
+    #[arg(short, long, value_name = "ELF")]
+    kernel: PathBuf,
+    /// A program to copy to RAM
+    #[arg(short, long, value_name = "ELF")]
+    init: Vec<PathBuf>,
+    /// A program to run in place from flash
+    #[arg(short = 'f', long, value_name = "ELF")]
+    inif: Vec<PathBuf>,
+    /// A program for the swap file
+    #[arg(long, value_name = "ELF", requires = "swap")]
+    inis: Vec<PathBuf>,
+    /// A LiteX csr.csv with the memory map
+    #[arg(short, long, aliases = ["csr-csv", "csr"], value_name = "FILE", conflicts_with = "svd")]
+    csv: Option<PathBuf>,
+    /// A LiteX SVD file with the memory map
+    #[arg(short, long, value_name = "FILE")]
+    svd: Option<PathBuf>,
+    /// Another SVD file
+    #[arg(long, value_name = "FILE", requires = "svd")]
+    extra_svd: Vec<PathBuf>,
+    /// Main RAM
+    #[arg(short, long, value_name = "OFFSET:SIZE", value_parser = parse_area)]
+    ram: Option<Area>,
+    /// Swap RAM
+    #[arg(long, value_name = "OFFSET:SIZE", value_parser = parse_area, requires = "swap_name")]
+    swap: Option<Area>,
+    /// The swap file to write; its UF2 goes beside it
+    #[arg(long, value_name = "OUTPUT")]
+    swap_name: Option<PathBuf>,
+    /// Also write the swap file unencrypted
+    #[arg(long, value_name = "OUTPUT")]
+    swap_debug_name: Option<PathBuf>,
+    /// The key for the swap file: a PEM file, or `dev`
+    #[arg(long, value_name = "FILE", default_value = DEFAULT_KEY)]
+    swap_key: String,
+    /// The swap file's anti-rollback count [default: from signing/anti-rollback.hjson, else 1]
+    #[arg(long, value_name = "COUNT", value_parser = parse_u32)]
+    antirollback_override: Option<u32>,
+    /// Set the `debug` boot flag
+    #[arg(short, long)]
+    debug: bool,
+    #[command(flatten)]
+    version: VersionFlag,
+    #[command(flatten)]
+    nonce: NonceFlag,
+    #[command(flatten)]
+    isa: IsaFlag,
+    /// The unsigned image to write
+    output: PathBuf,
+}
+
+fn parse_area(text: &str) -> std::result::Result<Area, String> {
+    let (start, size) = text.split_once(':').ok_or("expected OFFSET:SIZE")?;
+    Ok(Area { start: parse_u32(start)?, size: parse_u32(size)? })
+}
+
+pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+    let mut problems = Diagnostics::default();
+    let board = problems.take(board(args));
+    let kernel = problems.take(files::read_elf(&args.kernel));
+    let [init, xip, swapped] =
+        [&args.init, &args.inif, &args.inis].map(|paths| read_programs(paths, &mut problems));
+    let (Some(board), Some(kernel), false) = (board, kernel, problems.has_errors()) else {
+        return Err(problems);
+    };
+
+    let mut image = XousImage::new(files::shown(&args.output), board, kernel);
+    (image.init, image.xip) = (init, xip);
+    image.boot_flags.extend(args.debug.then_some(BootFlag::Debug));
+    if let Some(ram) = args.swap {
+        let mut signer = Signer::new(
+            keys::private_key(Path::new(""), &args.swap_key)?,
+            args.version.version(ui),
+        );
+        signer.anti_rollback =
+            args.antirollback_override.map_or_else(|| listed_anti_rollback("swap"), Ok)?;
+        let mut swap = Swap::new(ram);
+        (swap.programs, swap.nonce) = (swapped, args.nonce.nonce());
+        (image.swap, image.signer) = (Some(swap), Some(signer));
+    }
+    let built = image.build()?;
+    ui.report(&built.warnings);
+
+    let mut outputs =
+        vec![(args.output.clone(), std::borrow::Cow::Borrowed(built.files[0].bytes()))];
+    if let (Some(path), Some(swap)) = (&args.swap_name, built.files.get(1).map(|file| file.bytes()))
+    {
+        outputs.extend([
+            (path.clone(), swap.into()),
+            (path.with_extension("uf2"), uf2(swap, Role::Swap.uf2_address()).into()),
+        ]);
+        if let Some(path) = &args.swap_debug_name {
+            let record_len = Scheme::Baochip.record_len() as usize;
+            let plain = [
+                &swap[..PAGE_SIZE as usize - record_len],
+                &vec![0; record_len],
+                Image::parse("swap", swap)?.payload(),
+            ]
+            .concat();
+            outputs.push((path.clone(), plain.into()));
+        }
+    }
+    files::write_outputs(&outputs, ui)?;
+    ui.usage(&built.usage);
+    Ok(())
+}
+
+/// The flags name no board, but a known memory map tells where the image will be.
+fn board(args: &Args) -> Result<Board> {
+    let stated =
+        args.ram.map_or(Region::new(0, 0, "sram"), |ram| Region::new(ram.start, ram.size, "sram"));
+    let mut board = Board::custom(stated);
+    let svd: Vec<&PathBuf> = args.svd.iter().chain(&args.extra_svd).collect();
+    if let Some(map) = read_map(&svd, args.csv.as_deref())? {
+        board.ram = std::cmp::max_by_key(stated, map.ram, |ram| ram.area.size);
+        board.regions = map.regions.into();
+    }
+    let same_chip = PRESETS.iter().filter(|preset| preset.regions == board.regions);
+    if let Some(preset) = same_chip.max_by_key(|preset| preset.flash.map(|flash| flash.size)) {
+        let signature_len =
+            preset.scheme.map_or(0, |scheme| scheme.record_len() + scheme.trailer_len());
+        board.flash = preset
+            .block_address()
+            .zip(preset.flash)
+            .map(|(start, flash)| Area { start, size: flash.size - signature_len });
+        board.swap_loader_stack_pages = preset.swap_loader_stack_pages;
+    }
+    Ok(args.isa.extend(board))
+}

@@ -1,0 +1,141 @@
+//! `compat`: the programs of `xous-tools`, with their flags, defaults and output names.
+
+mod apps;
+mod copy_object;
+mod create_image;
+mod sign_image;
+
+use std::path::{Path, PathBuf};
+
+use xousimg::internal::from_hex;
+use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
+use xousimg_build::facts::text::{decode, parse_number};
+
+use super::sign::{parse_version, version_from_git};
+use crate::ui::Ui;
+use crate::{files, keys};
+
+const DEFAULT_KEY: &str = "devkey/dev.key";
+const ANTI_ROLLBACK_FILE: &str = "signing/anti-rollback.hjson";
+
+#[derive(Debug, clap::Subcommand)]
+pub enum Program {
+    /// As xous-create-image: pack a kernel and programs
+    CreateImage(create_image::Args),
+    /// As xous-sign-image: sign a loader and a kernel image
+    SignImage(sign_image::Args),
+    /// As xous-copy-object: flatten a loader
+    CopyObject(copy_object::Args),
+    /// As xous-create-detached-app: pack apps, unsigned
+    CreateDetachedApp(apps::DetachedArgs),
+    /// As xous-app-uf2: pack apps and sign them with the developer key
+    AppUf2(apps::Uf2Args),
+}
+
+pub fn run(program: &Program, ui: &Ui) -> Result<()> {
+    match program {
+        Program::CreateImage(args) => create_image::run(args, ui),
+        Program::SignImage(args) => sign_image::run(args, ui),
+        Program::CopyObject(args) => copy_object::run(args, ui),
+        Program::CreateDetachedApp(args) => apps::create_detached(args, ui),
+        Program::AppUf2(args) => apps::create_uf2(args, ui),
+    }
+}
+
+#[derive(Debug, clap::Args)]
+struct IsaFlag {
+    /// Extensions that the CPU has besides rv32imac, such as zbb (not in xous-tools)
+    #[arg(long, value_name = "EXTENSIONS")]
+    isa: Option<String>,
+}
+
+impl IsaFlag {
+    fn extend(&self, mut board: Board) -> Board {
+        if let Some(extensions) = &self.isa {
+            board.isa = format!("{}_{extensions}", board.isa).into();
+        }
+        board
+    }
+}
+
+#[derive(Debug, clap::Args)]
+struct VersionFlag {
+    /// The version to sign with [default: `git describe`]
+    #[arg(long, value_name = "VERSION", value_parser = parse_version)]
+    git_describe: Option<Version>,
+}
+
+impl VersionFlag {
+    fn version(&self, ui: &Ui) -> Version {
+        self.git_describe.unwrap_or_else(|| version_from_git("--git-describe", ui))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+struct NonceFlag {
+    /// The commit whose last 16 hex digits are the swap nonce [default: HEAD]
+    #[arg(long, value_name = "HASH", value_parser = parse_nonce)]
+    git_rev: Option<[u8; 8]>,
+}
+
+impl NonceFlag {
+    /// Outside a repository there is none, and the library hashes the contents.
+    fn nonce(&self) -> Option<[u8; 8]> {
+        self.git_rev
+            .or_else(|| parse_nonce(&keys::git(Path::new("."), &["rev-parse", "HEAD"])?).ok())
+    }
+}
+
+fn parse_nonce(hash: &str) -> std::result::Result<[u8; 8], &'static str> {
+    let padded = format!("{:0>16}", hash.trim());
+    padded
+        .get(padded.len() - 16..)
+        .and_then(from_hex)
+        .filter(|_| !hash.is_empty())
+        .ok_or("expected a commit hash in hex")
+}
+
+/// As `xous-tools` reads numbers: a leading 0 means octal.
+fn parse_u32(text: &str) -> std::result::Result<u32, String> {
+    let octal =
+        text.strip_prefix('0').filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
+    let value = parse_number(&octal.map_or(text.to_owned(), |digits| format!("0o{digits}")))?;
+    value.try_into().map_err(|_| format!("{value:#x} does not fit in 32 bits"))
+}
+
+/// Reads each ELF, naming its process after the file's stem.
+fn read_programs(paths: &[PathBuf], problems: &mut Diagnostics) -> Vec<xousimg::Program> {
+    let read = |path: &PathBuf| {
+        Ok(xousimg::Program::new(
+            path.file_stem().unwrap_or_default().to_string_lossy(),
+            files::read_elf(path)?,
+        ))
+    };
+    paths.iter().filter_map(|path| problems.take(read(path))).collect()
+}
+
+/// The count for `function` in xous-core's table, or 1 where there is no table.
+fn listed_anti_rollback(function: &str) -> Result<u32> {
+    let path = Path::new(ANTI_ROLLBACK_FILE);
+    if !path.exists() {
+        return Ok(1);
+    }
+    let text = decode(&files::read(path, 1 << 20)?);
+    let json: Vec<&str> =
+        text.lines().map(|line| line.split("//").next().unwrap_or_default()).collect();
+    let table: Option<serde_json::Value> = serde_json::from_str(&json.join("\n")).ok();
+    let count = table
+        .as_ref()
+        .and_then(|table| table.get(function))
+        .and_then(|count| count.to_string().trim_matches('"').parse().ok());
+    count.ok_or_else(|| {
+        Diagnostic::error(
+            "anti-rollback",
+            format!("`{ANTI_ROLLBACK_FILE}` gives no count for `{function}`"),
+        )
+        .help(format!(
+            "make it valid JSON with `\"{function}\": \"1\"`, or give `--antirollback-override`"
+        ))
+        .into()
+    })
+}

@@ -1,0 +1,126 @@
+//! `compat sign-image`. Like the original, it signs whatever bytes it is given.
+
+use std::path::{Path, PathBuf};
+
+use xousimg::internal::{
+    MAX_IMAGE_LEN, Role, check_fits_some_preset, reshape_precursor_record, uf2,
+};
+use xousimg::{Diagnostic, Diagnostics, Result, Scheme, Signer, Version};
+
+use super::{DEFAULT_KEY, VersionFlag, listed_anti_rollback, parse_u32};
+use crate::cli::choice;
+use crate::commands::sign::parse_version;
+use crate::files::{self, shown};
+use crate::keys;
+use crate::ui::Ui;
+
+/// The bytes that `defile` flips: in Precursor's body, and in Baochip's record.
+const DEFILED_BODY_BYTE: usize = 16_778;
+const DEFILED_RECORD_BYTE: usize = 348;
+
+#[derive(Debug, clap::Args)]
+#[command(group(clap::ArgGroup::new("outputs").required(true).multiple(true).args(["loader_output", "kernel_output"])))]
+pub struct Args {
+    /// The unsigned loader
+    #[arg(
+        long,
+        value_name = "FILE",
+        default_value = "target/riscv32imac-unknown-none-elf/release/loader_presign.bin"
+    )]
+    loader_image: PathBuf,
+    /// The unsigned kernel image
+    #[arg(
+        long,
+        value_name = "FILE",
+        default_value = "target/riscv32imac-unknown-none-elf/release/xous_presign.img"
+    )]
+    kernel_image: PathBuf,
+    /// The loader's key: a PEM file, or `dev`
+    #[arg(long, value_name = "FILE", default_value = DEFAULT_KEY)]
+    loader_key: String,
+    /// The kernel's key: a PEM file, or `dev`
+    #[arg(long, value_name = "FILE", default_value = DEFAULT_KEY)]
+    kernel_key: String,
+    /// The signed loader to write
+    #[arg(long, value_name = "FILE")]
+    loader_output: Option<PathBuf>,
+    /// The signed kernel image to write
+    #[arg(long, value_name = "FILE")]
+    kernel_output: Option<PathBuf>,
+    /// The oldest version that it may be installed over
+    #[arg(long, value_name = "VERSION", default_value = "v0.9.8-790", value_parser = parse_version)]
+    min_xous_ver: Version,
+    /// Start a Precursor record with a jump over itself
+    #[arg(long)]
+    with_jump: bool,
+    /// The length of a Precursor record
+    #[arg(long, value_name = "BYTES", default_value = "4096")]
+    sig_length: usize,
+    /// Use Baochip's scheme, and write a UF2 beside each output
+    #[arg(long)]
+    bao1x: bool,
+    /// What a Baochip takes the file for [default: loader or kernel]
+    #[arg(long, value_name = "CODE", value_parser = choice(&Role::ALL, |role| role.name()))]
+    function_code: Option<Role>,
+    /// Baochip's anti-rollback count [default: from signing/anti-rollback.hjson, else 1]
+    #[arg(long, value_name = "COUNT", value_parser = parse_u32)]
+    antirollback_override: Option<u32>,
+    #[command(flatten)]
+    version: VersionFlag,
+    /// Any word here flips a signed bit, to test that a device refuses the file
+    defile: Option<String>,
+}
+
+pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+    let scheme = if args.bao1x { Scheme::Baochip } else { Scheme::Precursor };
+    let version = args.version.version(ui);
+    let mut problems = Diagnostics::default();
+    let mut outputs = Vec::new();
+    for (role, input, key, output) in [
+        (Role::Loader, &args.loader_image, &args.loader_key, &args.loader_output),
+        (Role::Kernel, &args.kernel_image, &args.kernel_key, &args.kernel_output),
+    ] {
+        let Some(output) = output else { continue };
+        let role = args.function_code.filter(|_| args.bao1x).unwrap_or(role);
+        let mut signer = Signer::new(keys::private_key(Path::new(""), key)?, version);
+        signer.min_version = Some(args.min_xous_ver);
+        if args.bao1x {
+            signer.anti_rollback =
+                args.antirollback_override.map_or_else(|| listed_anti_rollback(role.name()), Ok)?;
+        }
+        signer.check(scheme, &mut problems);
+        let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role);
+        problems.take(check_fits_some_preset(&shown(output), scheme, role, signed.len() as u64));
+        if args.defile.is_some() {
+            let last = signed.len() - scheme.trailer_len() as usize - 1;
+            signed[if args.bao1x {
+                DEFILED_RECORD_BYTE
+            } else {
+                last.min(scheme.record_len() as usize + DEFILED_BODY_BYTE)
+            }] ^= 1;
+            problems.push(Diagnostic::warning(
+                "defiled",
+                format!("`{}` is defiled on purpose, and will not boot", shown(output)),
+            ));
+        }
+        if args.bao1x {
+            outputs.push((output.with_extension("uf2"), uf2(&signed, role.uf2_address())));
+        } else {
+            let too_odd = || {
+                Diagnostic::error(
+                    "sign",
+                    format!("a record cannot be {} bytes long", args.sig_length),
+                )
+                .help("give an even `--sig-length` from 108 to under 1 MiB")
+            };
+            signed = reshape_precursor_record(&signed, args.sig_length, args.with_jump)
+                .ok_or_else(too_odd)?;
+        }
+        if !args.bao1x || output.extension().is_none_or(|extension| extension != "uf2") {
+            outputs.push((output.clone(), signed));
+        }
+    }
+    problems.check()?;
+    ui.report(&problems);
+    files::write_outputs(&outputs, ui)
+}

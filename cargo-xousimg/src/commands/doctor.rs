@@ -1,0 +1,95 @@
+//! `doctor`.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_build::facts::text::escape;
+use xousimg_build::manifest::{KERNEL_TARGET, Origin, PROGRAM_TARGET};
+use xshell::{Shell, cmd};
+
+use super::run::QEMU_HELP;
+use crate::cli::ManifestFlags;
+use crate::project::{Project, load_cargo_config};
+use crate::toolchain::{DEBIAN_COMMAND, Toolchains, on_path};
+use crate::ui::{Ui, to_stdout};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Run rustup to install what is missing
+    #[arg(long)]
+    fix: bool,
+    #[command(flatten)]
+    manifest: ManifestFlags,
+}
+
+pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+    let project = match Project::find(&args.manifest) {
+        Err(problems) if problems.iter().all(|problem| problem.code == "no-manifest") => None,
+        found => Some(found?),
+    };
+    let toolchains = match &project {
+        Some(project) => Toolchains::find(&project.dir, &project.cargo_config, None)?,
+        None => {
+            let dir = crate::files::absolute(Path::new("."))?;
+            Toolchains::find(&dir, &load_cargo_config(&dir)?, None)?
+        }
+    };
+    let entries = project
+        .iter()
+        .flat_map(|project| &project.manifest.images)
+        .flat_map(|image| image.entries());
+    let needed: BTreeSet<&str> = match &project {
+        Some(_) => entries
+            .filter(|entry| !matches!(entry.origin(), Origin::Elf(_)))
+            .map(|entry| entry.target)
+            .collect(),
+        None => [KERNEL_TARGET, PROGRAM_TARGET].into(),
+    };
+
+    let mut problems = Diagnostics::default();
+    let line = |status: &str, text: String| to_stdout(&format!("{status:8} {}\n", escape(&text)));
+    for target in
+        needed.iter().copied().chain([KERNEL_TARGET, PROGRAM_TARGET]).collect::<BTreeSet<&str>>()
+    {
+        let is_needed = needed.contains(target);
+        if let Some(fix) = toolchains
+            .rustup_fix(target)
+            .filter(|_| args.fix && is_needed && toolchains.choose(target).is_err())
+        {
+            ui.status("Running", format!("`rustup {}`", fix.join(" ")));
+            // If rustup fails it says why, and the target is reported as still missing.
+            drop(Shell::new().and_then(|shell| cmd!(shell, "rustup {fix...}").quiet().run()));
+        }
+        match toolchains.choose(target) {
+            Ok(choice) if choice.toolchain.has_linker() => line("ok", choice.describe(target))?,
+            Ok(choice) => {
+                line("missing", format!("a linker: {}", choice.describe(target)))?;
+                let error = Diagnostic::error(
+                    "toolchain",
+                    format!("{} has no `rust-lld`", choice.toolchain.name()),
+                );
+                problems
+                    .push(error.help(format!("install it, on Debian 12 with `{DEBIAN_COMMAND}`")));
+            }
+            Err(missing) if is_needed => {
+                line("missing", format!("a toolchain for {target}"))?;
+                problems.append(missing);
+            }
+            Err(_) => line(
+                "unused",
+                format!("no toolchain for {target}, which this project does not use"),
+            )?,
+        }
+    }
+    for emulator in ["qemu-system-riscv32", "qemu-system-riscv64"] {
+        match on_path(emulator).first() {
+            Some(path) => line("ok", format!("{}, for `run`", path.display()))?,
+            None => line(
+                "optional",
+                format!("{emulator} is missing, and only `run` needs it; {QEMU_HELP}"),
+            )?,
+        }
+    }
+    problems.check()
+}

@@ -1,0 +1,73 @@
+//! `extract`.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use xousimg::Result;
+
+use crate::cli::DialectFlag;
+use crate::files;
+use crate::look::ImageFile;
+use crate::ui::Ui;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Any file that this tool or xous-tools writes
+    file: PathBuf,
+    /// Where to write NAME.elf for each program
+    #[arg(long, value_name = "DIR")]
+    out_dir: PathBuf,
+    #[command(flatten)]
+    dialect: DialectFlag,
+}
+
+pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+    let file = ImageFile::read(&args.file)?;
+    let image = file.parse(args.dialect.dialect, true)?;
+    let mut summary = image.summary();
+    file.add_names(&mut summary);
+    let mut taken = BTreeSet::new();
+    let place =
+        |(name, elf): (String, Vec<u8>)| (args.out_dir.join(file_name(&name, &mut taken)), elf);
+    files::write_outputs(
+        &image.extract_named(&summary)?.into_iter().map(place).collect::<Vec<_>>(),
+        ui,
+    )
+}
+
+/// A name that stays in its directory, and differs from all in `taken`, on any file system.
+fn file_name(process: &str, taken: &mut BTreeSet<String>) -> String {
+    let mut stem: String = process
+        .chars()
+        .take(100)
+        .map(|c| if c.is_ascii_alphanumeric() || c == '-' { c } else { '_' })
+        .collect();
+    let lower = stem.to_ascii_lowercase();
+    let is_windows_device = ["con", "prn", "aux", "nul", "com", "lpt"]
+        .contains(&lower.trim_end_matches(|c: char| c.is_ascii_digit()));
+    if stem.is_empty() || stem.starts_with('-') || is_windows_device {
+        stem.insert(0, '_');
+    }
+    let mut name = format!("{stem}.elf");
+    if taken.contains(&name.to_ascii_lowercase()) {
+        name = format!("{stem}.{}.elf", taken.len() + 1);
+    }
+    taken.insert(name.to_ascii_lowercase());
+    name
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_are_safe_and_distinct() {
+        let mut taken = BTreeSet::new();
+        let names = ["shell", "Shell", "../x\x1b", "", "NUL", "-rf"]
+            .map(|name| file_name(name, &mut taken));
+        assert_eq!(
+            names,
+            ["shell.elf", "Shell.2.elf", "___x_.elf", "_.elf", "_NUL.elf", "_-rf.elf"]
+        );
+    }
+}

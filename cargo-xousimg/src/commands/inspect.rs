@@ -1,0 +1,56 @@
+//! `inspect`.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+use xousimg::internal::summary::Summary;
+use xousimg::{Board, Result, Usage, Verifier};
+
+use crate::cli::{DialectFlag, board_parser};
+use crate::files::shown;
+use crate::look::{ImageFile, text};
+use crate::ui::{json_text, problem_json, to_stdout};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Any file that this tool or xous-tools writes
+    file: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// Measure flash against this board [default: the one that the image suggests]
+    #[arg(long, value_parser = board_parser())]
+    board: Option<Board>,
+    #[command(flatten)]
+    dialect: DialectFlag,
+}
+
+#[derive(Serialize)]
+struct Json<'a> {
+    #[serde(flatten)]
+    summary: &'a Summary,
+    board: Option<&'a str>,
+    usage: &'a [Usage],
+    problems: Vec<serde_json::Value>,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let file = ImageFile::read(&args.file)?;
+    let image = file.parse(args.dialect.dialect, true)?;
+    let mut summary = image.summary();
+    file.add_names(&mut summary);
+    let reported = file.board();
+    let mut verifier = Verifier::default();
+    (verifier.board, verifier.likely_board) = (args.board.as_ref(), reported.as_ref());
+    let verdict = verifier.verify(&image);
+    if args.json {
+        let problems = verdict.problems.iter().map(problem_json).collect();
+        return to_stdout(&json_text(&Json {
+            summary: &summary,
+            board: verdict.board,
+            usage: &verdict.usage,
+            problems,
+        }));
+    }
+    to_stdout(&text::render(&shown(&args.file), &summary, &verdict))
+}

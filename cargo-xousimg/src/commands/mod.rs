@@ -1,0 +1,13 @@
+//! A module for each command: its flags, and what it does with them.
+
+pub mod build;
+pub mod compat;
+pub mod describe;
+pub mod diff;
+pub mod doctor;
+pub mod extract;
+pub mod inspect;
+pub mod new;
+pub mod run;
+pub mod sign;
+pub mod verify;

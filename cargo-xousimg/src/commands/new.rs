@@ -1,0 +1,67 @@
+//! `new`.
+
+use std::path::PathBuf;
+
+use xousimg::{Diagnostic, Result};
+use xousimg_templates::{TEMPLATES, Template};
+
+use crate::cli::choice;
+use crate::files::{self, Staged, shown};
+use crate::ui::Ui;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The directory to create; it may exist if it is empty
+    dir: PathBuf,
+    /// A small OS for QEMU, a `std` app for the Dabao board, or a kernel with a Linux header
+    #[arg(long, default_value = "xous", value_parser = choice(TEMPLATES, |template| template.name))]
+    template: Template,
+}
+
+pub fn run(Args { dir, template }: &Args, ui: &Ui) -> Result<()> {
+    let occupied = std::fs::read_dir(dir)
+        .map_or(dir.exists(), |entries| entries.flatten().any(|entry| entry.file_name() != ".git"));
+    if occupied {
+        let error = Diagnostic::error(
+            "exists",
+            format!("`{}` already exists, and is not an empty directory", shown(dir)),
+        );
+        return Err(error.help("choose another name; nothing was changed").into());
+    }
+    let name =
+        package_name(&files::absolute(dir)?.file_name().unwrap_or_default().to_string_lossy());
+    let mut staged = Staged::default();
+    for (path, text) in template.files(&name, xousimg_build::sources::FILES) {
+        staged.add(&dir.join(path), text.as_bytes())?;
+    }
+    staged.commit()?;
+    ui.status("Created", format!("`{}` from the `{}` template", shown(dir), template.name));
+    ui.status("Next", format!("in that directory, run `cargo xousimg {}`", template.first_command));
+    Ok(())
+}
+
+/// The nearest name that Cargo accepts for a package and its binary.
+fn package_name(dir_name: &str) -> String {
+    let words: Vec<&str> = dir_name
+        .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
+        .collect();
+    let name = words.join("-").to_ascii_lowercase();
+    let reserved = [
+        "build",
+        "deps",
+        "examples",
+        "incremental",
+        "test",
+        "std",
+        "core",
+        "alloc",
+        "xousimg-build",
+    ]
+    .contains(&name.as_str());
+    if name.starts_with(|c: char| c.is_ascii_alphabetic()) && !reserved {
+        name
+    } else {
+        format!("my-{name}").trim_end_matches('-').to_owned()
+    }
+}

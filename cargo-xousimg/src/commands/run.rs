@@ -1,0 +1,145 @@
+//! `run`.
+
+mod qemu;
+
+use std::ffi::OsString;
+use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use xousimg::{Diagnostic, Result};
+use xousimg_build::facts::text::quoted_list;
+use xousimg_build::manifest::Image;
+
+use crate::build::Finished;
+use crate::cli::BuildFlags;
+use crate::project::Project;
+use crate::ui::{Ui, command_line};
+
+pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install qemu` or `winget install qemu`";
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The image to run [default: the first of `default-images`, or the only image]
+    image: Option<String>,
+    /// Stop it, and fail, after this many seconds
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    timeout: Option<Duration>,
+    /// More arguments for QEMU or the runner
+    #[arg(last = true, value_name = "ARGS")]
+    extra: Vec<OsString>,
+    #[command(flatten)]
+    pub flags: BuildFlags,
+}
+
+fn parse_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0);
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds above 0")
+}
+
+pub fn run(args: &Args, ui: &Ui) -> Result<ExitCode> {
+    let project = Project::find(&args.flags.manifest)?;
+    let image = match &args.image {
+        Some(name) => project.manifest.image(name)?,
+        None => project.manifest.defaults()?[0],
+    };
+    image.validate()?;
+    if image.table.runner.is_none() {
+        qemu::check_supported(image)?;
+    }
+    let finished = crate::build::images(&project, &[image], &args.flags, ui)?.remove(0);
+    let (mut command, help) = match &image.table.runner {
+        Some(words) => (runner(words, &finished)?, "install it, or correct `runner`"),
+        None => (qemu::command(&finished, ui), QEMU_HELP),
+    };
+    command.args(&args.extra);
+    ui.status("Running", command_line(&command));
+    let program = command.get_program().display().to_string();
+    let failed = |error: std::io::Error| {
+        Diagnostic::error("runner", format!("cannot run `{program}`: {error}")).help(help)
+    };
+    let mut child = command.spawn().map_err(failed)?;
+    let Some(timeout) = args.timeout else { return Ok(exit_code(child.wait().map_err(failed)?)) };
+    if let Some(status) = wait_for(&mut child, timeout).map_err(failed)? {
+        return Ok(exit_code(status));
+    }
+    stop(&mut child).map_err(failed)?;
+    Err(Diagnostic::error(
+        "timeout",
+        format!("`{program}` timed out after {} s, and was stopped", timeout.as_secs_f64()),
+    )
+    .help("raise `--timeout`, or look for a hang")
+    .into())
+}
+
+/// The image's `runner`, started in the manifest's directory.
+fn runner(words: &[String], finished: &Finished) -> Result<Command> {
+    let file = |name: &str| {
+        finished.files.iter().any(|file| file == name).then(|| finished.dir.join(name))
+    };
+    let values = [
+        ("{image}", file(&finished.files[0])),
+        ("{loader}", file("loader.bin")),
+        ("{swap}", file("swap.img")),
+        ("{kernel-elf}", finished.kernel.as_ref().map(|kernel| kernel.0.clone())),
+    ];
+    // One pass, so that a path which itself holds a placeholder stays as it is.
+    let fill = |(index, word): (usize, &String)| -> Result<OsString> {
+        let (mut filled, mut rest) = (OsString::new(), word.as_str());
+        while let Some((at, (name, value))) = values
+            .iter()
+            .filter_map(|value| Some((rest.find(value.0)?, value)))
+            .min_by_key(|found| found.0)
+        {
+            let available = values.iter().filter(|value| value.1.is_some()).map(|value| value.0);
+            filled.push(&rest[..at]);
+            filled.push(value.as_ref().ok_or_else(|| {
+                missing_value(&finished.image, index, name, &quoted_list(available))
+            })?);
+            rest = &rest[at + name.len()..];
+        }
+        filled.push(rest);
+        Ok(filled)
+    };
+    let words: Vec<OsString> = words.iter().enumerate().map(fill).collect::<Result<_>>()?;
+    let dir = finished.image.path("");
+    let program = std::path::Path::new(&words[0]);
+    let mut command = Command::new(if program.components().count() > 1 {
+        dir.join(program)
+    } else {
+        program.to_owned()
+    });
+    command.args(&words[1..]).current_dir(dir);
+    Ok(command)
+}
+
+fn missing_value(image: &Image, index: usize, name: &str, available: &str) -> Diagnostic {
+    let message = format!("image `{}` has no file for `{name}`", image.name);
+    image.error("runner", &format!("runner.{index}"), message).help(format!("it has {available}"))
+}
+
+fn wait_for(child: &mut Child, timeout: Duration) -> std::io::Result<Option<ExitStatus>> {
+    let start = Instant::now();
+    loop {
+        match child.try_wait()? {
+            None if start.elapsed() < timeout => std::thread::sleep(Duration::from_millis(10)),
+            outcome => return Ok(outcome),
+        }
+    }
+}
+
+/// Asks first, where that is possible, so that QEMU can put the terminal back as it was.
+fn stop(child: &mut Child) -> std::io::Result<()> {
+    let asked = cfg!(unix)
+        && Command::new("kill").arg(child.id().to_string()).stderr(Stdio::null()).status().is_ok();
+    if !asked || wait_for(child, Duration::from_secs(2))?.is_none() {
+        child.kill()?;
+    }
+    child.wait().map(drop)
+}
+
+/// A status that does not fit, or death by a signal, is still a failure.
+pub fn exit_code(status: ExitStatus) -> ExitCode {
+    status.code().and_then(|code| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from)
+}

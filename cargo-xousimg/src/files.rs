@@ -1,0 +1,197 @@
+//! Reading files within a limit, and replacing them whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::{Path, PathBuf};
+
+use sha2::{Digest, Sha256};
+use tempfile::TempPath;
+use xousimg::internal::{human_size, to_hex};
+use xousimg::{Diagnostic, Diagnostics, Elf, Result};
+
+const TEMPORARY_PREFIX: &str = ".xousimg-tmp";
+const BUFFER_LEN: usize = 128 << 10;
+
+/// A path for a message: relative if it is under the current directory.
+pub fn shown(path: &Path) -> String {
+    let current = std::env::current_dir().unwrap_or_default();
+    let short = path.strip_prefix(current).ok().filter(|rest| !rest.as_os_str().is_empty());
+    short.unwrap_or(path).display().to_string()
+}
+
+pub fn absolute(path: &Path) -> Result<PathBuf> {
+    std::path::absolute(path).map_err(io_error("find", path))
+}
+
+/// For `map_err`: "cannot VERB `PATH`: cause".
+pub fn io_error<'a>(verb: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Diagnostics + 'a {
+    move |error| {
+        let help = match error.kind() {
+            io::ErrorKind::NotFound => "check the path; in a manifest, it is relative to that file",
+            io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge => {
+                "free some space, or write somewhere else"
+            }
+            _ => "check the path and its permissions",
+        };
+        Diagnostic::error("io", format!("cannot {verb} `{}`: {error}", shown(path)))
+            .help(help)
+            .about(shown(path))
+            .into()
+    }
+}
+
+pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let file = File::open(path).map_err(io_error("read", path))?;
+    let stated = file.metadata().map_or(0, |metadata| metadata.len());
+    let mut bytes = Vec::new();
+    // A pipe or device states no length, so the read is bounded too.
+    if stated <= limit {
+        bytes.reserve_exact(stated as usize);
+        file.take(limit + 1).read_to_end(&mut bytes).map_err(io_error("read", path))?;
+    }
+    if stated.max(bytes.len() as u64) > limit {
+        let error = Diagnostic::error(
+            "limit",
+            format!(
+                "`{}` is over the limit of {} for its kind of file",
+                shown(path),
+                human_size(limit)
+            ),
+        );
+        return Err(error.help("check that this is the right file").about(shown(path)).into());
+    }
+    Ok(bytes)
+}
+
+/// Also returns the open file, which stays the same one even if Cargo replaces it.
+pub fn open_elf(path: &Path, with_symbols: bool) -> Result<(Elf, File)> {
+    // Opening a pipe would wait for ever, and an ELF is read by seeking.
+    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+        return Err(io_error("read", path)(io::Error::other("it is not a regular file")));
+    }
+    let file = File::open(path).map_err(io_error("read", path))?;
+    let elf = if with_symbols {
+        Elf::read_with_symbols(&shown(path), &file)
+    } else {
+        Elf::read(&shown(path), &file)
+    };
+    Ok((elf?, file))
+}
+
+pub fn read_elf(path: &Path) -> Result<Elf> {
+    Ok(open_elf(path, false)?.0)
+}
+
+pub fn sha256(bytes: &[u8]) -> String {
+    to_hex(&Sha256::digest(bytes))
+}
+
+/// Calls `each` with a reader's bytes, a buffer at a time, until it returns false.
+pub fn for_each_chunk(reader: impl Read, mut each: impl FnMut(&[u8]) -> bool) -> io::Result<()> {
+    let mut reader = BufReader::with_capacity(BUFFER_LEN, reader);
+    loop {
+        let chunk = reader.fill_buf()?;
+        let len = chunk.len();
+        if len == 0 || !each(chunk) {
+            return Ok(());
+        }
+        reader.consume(len);
+    }
+}
+
+fn holds(path: &Path, mut expected: &[u8]) -> bool {
+    let Some(file) = File::open(path)
+        .ok()
+        .filter(|file| file.metadata().is_ok_and(|found| found.len() == expected.len() as u64))
+    else {
+        return false;
+    };
+    let read = for_each_chunk(file, |chunk| {
+        expected.strip_prefix(chunk).map(|rest| expected = rest).is_some()
+    });
+    read.is_ok() && expected.is_empty()
+}
+
+/// Creates `dir` and keeps other processes out of it until the result is dropped.
+pub fn lock_dir(dir: &Path, on_wait: impl FnOnce()) -> Result<File> {
+    fs::create_dir_all(dir).map_err(io_error("create", dir))?;
+    // Windows cannot open a directory as a file.
+    let handle = File::open(dir)
+        .or_else(|_| File::create(dir.join(".xousimg-lock")))
+        .map_err(io_error("lock", dir))?;
+    // Where the file system has no locks, renaming still keeps each file whole.
+    if let Err(fs::TryLockError::WouldBlock) = handle.try_lock() {
+        on_wait();
+        handle.lock().map_err(io_error("lock", dir))?;
+    }
+    Ok(handle)
+}
+
+/// Removes what a killed build left in `dir`, which the caller has locked.
+pub fn remove_leftovers(dir: &Path) {
+    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
+    for entry in
+        entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(TEMPORARY_PREFIX))
+    {
+        drop(fs::remove_file(entry.path()));
+    }
+}
+
+/// Files that replace their earlier versions together, once all are ready.
+#[derive(Default)]
+pub struct Staged(Vec<(TempPath, PathBuf)>);
+
+impl Staged {
+    /// Does nothing if `path` already holds `bytes`.
+    pub fn add(&mut self, path: &Path, bytes: &[u8]) -> Result<()> {
+        let failed = io_error("write", path);
+        // A rename would put a plain file in the place of a device such as /dev/null.
+        if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
+            return fs::write(path, bytes).map_err(failed);
+        }
+        if holds(path, bytes) {
+            return Ok(());
+        }
+        let destination =
+            fs::canonicalize(path).or_else(|_| std::path::absolute(path)).map_err(&failed)?;
+        let dir = destination.parent().unwrap_or(Path::new("."));
+        fs::create_dir_all(dir).map_err(&failed)?;
+        let create = |path: &Path| File::options().write(true).create_new(true).open(path);
+        let mut temporary = tempfile::Builder::new()
+            .prefix(TEMPORARY_PREFIX)
+            .make_in(dir, create)
+            .map_err(&failed)?;
+        temporary.as_file_mut().write_all(bytes).map_err(&failed)?;
+        self.0.push((temporary.into_temp_path(), destination));
+        Ok(())
+    }
+
+    /// Returns whether any file changed.
+    pub fn commit(self) -> Result<bool> {
+        let changed = !self.0.is_empty();
+        for (temporary, path) in self.0 {
+            temporary.persist(&path).map_err(|failure| io_error("write", &path)(failure.error))?;
+        }
+        Ok(changed)
+    }
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    let mut staged = Staged::default();
+    staged.add(path, bytes)?;
+    staged.commit().map(drop)
+}
+
+/// Writes a command's output files together, and says so.
+pub fn write_outputs(outputs: &[(PathBuf, impl AsRef<[u8]>)], ui: &crate::ui::Ui) -> Result<()> {
+    let mut staged = Staged::default();
+    outputs.iter().try_for_each(|(path, bytes)| staged.add(path, bytes.as_ref()))?;
+    staged.commit()?;
+    for (path, bytes) in outputs {
+        ui.status(
+            "Wrote",
+            format!("{} ({})", shown(path), human_size(bytes.as_ref().len() as u64)),
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,72 @@
+//! Finds keys, and the version to sign with.
+
+use std::path::Path;
+
+use xousimg::{Diagnostic, PublicKey, Result, SigningKey, Version};
+use xshell::{Shell, cmd};
+
+use crate::files;
+
+const MAX_KEY_FILE_LEN: u64 = 64 << 10;
+
+/// `dev`, or the path of a PEM file relative to `dir`.
+pub fn private_key(dir: &Path, name: &str) -> Result<SigningKey> {
+    if name == "dev" {
+        return Ok(SigningKey::developer());
+    }
+    let path = dir.join(name);
+    if !path.exists() {
+        refuse_key_text(name)?;
+    }
+    SigningKey::from_pem(&files::shown(&path), &files::read(&path, MAX_KEY_FILE_LEN)?)
+}
+
+pub fn private_key_from_variable(name: &str) -> Result<SigningKey> {
+    if let Some(text) = std::env::var_os(name).filter(|text| !text.is_empty()) {
+        return SigningKey::from_pem(&format!("${name}"), text.as_encoded_bytes());
+    }
+    refuse_key_text(name)?;
+    Err(Diagnostic::error(
+        "key",
+        format!("the environment variable `{name}` is not set, or is empty"),
+    )
+    .help("set it to the whole text of the key's PEM file")
+    .into())
+}
+
+/// An ordinary "not found" would repeat the name, and so print the key.
+fn refuse_key_text(name: &str) -> Result<()> {
+    if !name.contains("PRIVATE KEY")
+        && (name.len() < 64 || !name.chars().all(|c| c.is_ascii_hexdigit()))
+    {
+        return Ok(());
+    }
+    Err(Diagnostic::error(KEY_TEXT, "a private key is written where the name of its file or variable belongs")
+        .help("put it in a PEM file and give the path as `key`, or in a variable and give the name as `key-env`")
+        .into())
+}
+
+/// The code of an error that must not be shown with its line of the manifest.
+pub const KEY_TEXT: &str = "key-text";
+
+/// A standard name, 64 hex digits, or the path of a file relative to `dir`.
+pub fn public_key(dir: &Path, name: &str) -> Result<PublicKey> {
+    PublicKey::parse("the key", name.as_bytes()).or_else(|_| {
+        let path = dir.join(name);
+        PublicKey::parse(&files::shown(&path), &files::read(&path, MAX_KEY_FILE_LEN)?)
+    })
+}
+
+/// What git prints in `dir`, if there is a git and it succeeds.
+pub fn git(dir: &Path, args: &[&str]) -> Option<String> {
+    let shell = Shell::new().ok()?;
+    shell.change_dir(dir);
+    cmd!(shell, "git {args...}").quiet().ignore_stderr().read().ok()
+}
+
+/// From the nearest annotated tag, as `xous-tools` has it, else the nearest tag like a version.
+pub fn described_version(dir: &Path) -> Option<Version> {
+    let attempts: [&[&str]; 2] =
+        [&["describe"], &["describe", "--tags", "--match=v[0-9]*", "--match=[0-9]*"]];
+    attempts.into_iter().find_map(|args| git(dir, args)?.parse().ok())
+}

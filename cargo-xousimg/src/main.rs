@@ -1,0 +1,64 @@
+//! `cargo xousimg`: drives Cargo, reads and writes files, and talks to people.
+
+mod build;
+mod cargo;
+mod cli;
+mod commands;
+mod files;
+mod keys;
+mod look;
+mod project;
+mod toolchain;
+mod ui;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::cli::{Cli, Command};
+use crate::ui::Ui;
+
+const USAGE_ERROR: u8 = 2;
+
+fn main() -> ExitCode {
+    let mut args: Vec<_> = std::env::args_os().collect();
+    // Cargo passes the subcommand's name; a direct call may leave it out.
+    if args.get(1).is_some_and(|arg| arg == "xousimg") {
+        args.remove(1);
+    } else if let Some(status) =
+        cargo::remap::run_as_rustc_wrapper(args.get(1..).unwrap_or_default())
+    {
+        return status;
+    }
+    let cli = match Cli::try_parse_from(args) {
+        Ok(cli) => cli,
+        Err(error) if error.use_stderr() => {
+            ui::to_stderr(&error.render().ansi().to_string());
+            return ExitCode::from(USAGE_ERROR);
+        }
+        Err(help) => help.exit(),
+    };
+    let ui = Ui::new(&cli);
+    dispatch(cli.command, &ui).unwrap_or_else(|problems| {
+        ui.report(&problems);
+        ExitCode::FAILURE
+    })
+}
+
+fn dispatch(command: Command, ui: &Ui) -> xousimg::Result<ExitCode> {
+    match command {
+        Command::Run(args) => return commands::run::run(&args, ui),
+        Command::New(args) => commands::new::run(&args, ui),
+        Command::Build(args) => commands::build::run(&args, ui),
+        Command::Inspect(args) => commands::inspect::run(&args),
+        Command::Verify(args) => commands::verify::run(&args, ui),
+        Command::Diff(args) => commands::diff::run(&args),
+        Command::Extract(args) => commands::extract::run(&args, ui),
+        Command::Sign(args) => commands::sign::run(&args, ui),
+        Command::Doctor(args) => commands::doctor::run(&args, ui),
+        Command::Compat(program) => commands::compat::run(&program, ui),
+        Command::Completions { shell } => commands::describe::completions(shell),
+        Command::Schema => commands::describe::schema(),
+    }
+    .map(|()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,180 @@
+//! One installed Rust toolchain, and what it can build.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xshell::{Shell, cmd};
+
+use crate::files;
+
+/// A matching `cargo` and `rustc`.
+#[derive(Clone, Debug)]
+pub struct Toolchain {
+    pub cargo: PathBuf,
+    pub rustc: PathBuf,
+    pub facts: Facts,
+}
+
+/// What only running `rustc` tells.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Facts {
+    pub sysroot: PathBuf,
+    /// The output of `rustc -vV`.
+    pub verbose_version: String,
+}
+
+/// Where a target's `core` or `std` comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Library {
+    Installed,
+    FromSource,
+}
+
+pub fn sibling(program: &Path, name: &str) -> Option<PathBuf> {
+    let path = program
+        .parent()
+        .filter(|dir| dir.is_absolute())?
+        .join(format!("{name}{}", std::env::consts::EXE_SUFFIX));
+    path.is_file().then_some(path)
+}
+
+/// Every `name` on the `PATH`, in order.
+pub fn on_path(name: &str) -> Vec<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    std::env::split_paths(&path).filter_map(|dir| sibling(&dir.join(name), name)).collect()
+}
+
+impl Toolchain {
+    /// Asks `rustc` about itself, in `dir`, unless `cache` remembers this very binary.
+    pub fn probe(
+        cargo: PathBuf,
+        rustc: PathBuf,
+        dir: &Path,
+        cache: Option<&Path>,
+    ) -> Result<Toolchain> {
+        let ask = |args: &[&str]| -> Result<String> {
+            let shell = Shell::new().map_err(|error| cannot_run(&rustc, &error.to_string()))?;
+            shell.change_dir(dir);
+            let output = cmd!(shell, "{rustc} {args...}")
+                .env("RUSTUP_AUTO_INSTALL", "0")
+                .quiet()
+                .ignore_status()
+                .output();
+            let output = output.map_err(|error| cannot_run(&rustc, &error.to_string()))?;
+            let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
+            if output.status.success() {
+                Ok(text(&output.stdout))
+            } else {
+                Err(cannot_run(&rustc, &text(&output.stderr)))
+            }
+        };
+        // What a rustup proxy runs depends on more than the proxy, so it is never remembered.
+        let is_proxy = !rustc.is_absolute() || is_rustup_proxy(&rustc);
+        let stamp = std::fs::metadata(&rustc)
+            .and_then(|found| Ok((found.len(), found.modified()?)))
+            .ok()
+            .filter(|_| !is_proxy);
+        let entry = cache.zip(stamp).map(|(cache, stamp)| {
+            cache.join(format!(
+                "rustc-{}.json",
+                &files::sha256(format!("{rustc:?} {stamp:?}").as_bytes())[..16]
+            ))
+        });
+        if let Some(facts) = entry
+            .as_ref()
+            .and_then(|entry| serde_json::from_slice(&std::fs::read(entry).ok()?).ok())
+        {
+            return Ok(Toolchain { cargo, rustc, facts });
+        }
+
+        let sysroot = PathBuf::from(ask(&["--print", "sysroot"])?);
+        if let Some(real) =
+            sibling(&sysroot.join("bin/rustc"), "rustc").filter(|real| is_proxy && *real != rustc)
+        {
+            let cargo_is_proxy = !cargo.is_absolute() || cargo.parent() == rustc.parent();
+            return Toolchain::probe(
+                sibling(&real, "cargo").filter(|_| cargo_is_proxy).unwrap_or(cargo),
+                real,
+                dir,
+                cache,
+            );
+        }
+        let facts = Facts { sysroot, verbose_version: ask(&["-vV"])? };
+        if let Some((entry, json)) = entry.zip(serde_json::to_vec(&facts).ok()) {
+            files::write(&entry, &json)?;
+        }
+        Ok(Toolchain { cargo, rustc, facts })
+    }
+
+    /// Such as `rustc 1.95.0 (59807616e 2026-04-14)`.
+    pub fn version(&self) -> &str {
+        self.facts.verbose_version.lines().next().unwrap_or_default()
+    }
+
+    /// A line of `rustc -vV`.
+    pub fn field(&self, name: &str) -> &str {
+        let value = self
+            .facts
+            .verbose_version
+            .lines()
+            .find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
+        value.unwrap_or_default()
+    }
+
+    /// The 95 of 1.95.0.
+    pub fn minor_version(&self) -> u32 {
+        self.field("release").split('.').nth(1).and_then(|minor| minor.parse().ok()).unwrap_or(0)
+    }
+
+    /// Its name in rustup, if rustup installed it.
+    pub fn rustup_name(&self) -> Option<String> {
+        let sysroot = &self.facts.sysroot;
+        sysroot.parent().filter(|parent| parent.ends_with("toolchains"))?;
+        Some(sysroot.file_name()?.to_string_lossy().into_owned())
+    }
+
+    pub fn name(&self) -> String {
+        format!(
+            "Rust {} ({})",
+            self.field("release"),
+            self.rustup_name().unwrap_or_else(|| self.cargo.display().to_string())
+        )
+    }
+
+    pub fn source_dir(&self) -> PathBuf {
+        self.facts.sysroot.join("lib").join("rustlib").join("src").join("rust")
+    }
+
+    pub fn library(&self, target: &str) -> Option<Library> {
+        let installed =
+            std::fs::read_dir(self.facts.sysroot.join("lib/rustlib").join(target).join("lib"));
+        if installed
+            .into_iter()
+            .flatten()
+            .flatten()
+            .any(|file| file.file_name().to_string_lossy().starts_with("libcore-"))
+        {
+            return Some(Library::Installed);
+        }
+        self.source_dir().join("library/core/Cargo.toml").is_file().then_some(Library::FromSource)
+    }
+
+    pub fn has_linker(&self) -> bool {
+        let bundled =
+            self.facts.sysroot.join("lib/rustlib").join(self.field("host")).join("bin/rust-lld");
+        sibling(&bundled, "rust-lld").is_some() || !on_path("rust-lld").is_empty()
+    }
+}
+
+/// A proxy is a link to, or a copy of, the `rustup` beside it.
+pub fn is_rustup_proxy(program: &Path) -> bool {
+    let size = |path: &Path| std::fs::metadata(path).map(|found| found.len()).ok();
+    sibling(program, "rustup").is_some_and(|rustup| size(&rustup) == size(program))
+}
+
+fn cannot_run(rustc: &Path, cause: &str) -> Diagnostics {
+    let error = Diagnostic::error("toolchain", format!("cannot run `{}`", rustc.display()));
+    let explained = cause.lines().take(4).fold(error, Diagnostic::note);
+    explained.help("run `rustup toolchain install` in the project; if XOUSIMG_CARGO or RUSTC is set, check it").into()
+}

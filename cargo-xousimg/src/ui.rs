@@ -1,0 +1,170 @@
+//! Everything that reaches the terminal: status and problems on stderr, data on stdout.
+
+use std::io::{ErrorKind, Write};
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use anstyle::{AnsiColor, Style};
+use clap::ColorChoice;
+use serde_json::{Value, json};
+use xousimg::internal::human_size;
+use xousimg::{Diagnostic, Diagnostics, Result, Severity, Usage};
+use xousimg_build::facts::text::escape;
+
+use crate::cli::{Cli, Command, MessageFormat};
+use crate::files::shown;
+
+pub struct Ui {
+    pub quiet: bool,
+    pub verbose: u8,
+    pub color: ColorChoice,
+    pub format: MessageFormat,
+}
+
+impl Ui {
+    pub fn new(cli: &Cli) -> Ui {
+        match cli.color {
+            ColorChoice::Auto => anstream::ColorChoice::Auto,
+            ColorChoice::Always => anstream::ColorChoice::Always,
+            ColorChoice::Never => anstream::ColorChoice::Never,
+        }
+        .write_global();
+        let format = match &cli.command {
+            Command::Build(args) => args.flags.message_format,
+            Command::Run(args) => args.flags.message_format,
+            _ => MessageFormat::Human,
+        };
+        Ui { quiet: cli.quiet, verbose: cli.verbose, color: cli.color, format }
+    }
+
+    /// A line in Cargo's style.
+    pub fn status(&self, verb: &str, message: impl AsRef<str>) {
+        const STYLE: Style = AnsiColor::Green.on_default().bold();
+        if !self.quiet {
+            to_stderr(&format!("{STYLE}{verb:>12}{STYLE:#} {}\n", escape(message.as_ref())));
+        }
+    }
+
+    pub fn usage(&self, usage: &[Usage]) {
+        for usage in usage {
+            self.status("Used", format!("{}: {}", usage.what, fraction(usage)));
+        }
+    }
+
+    /// Names a program that is about to be started, under `--verbose`.
+    pub fn running(&self, command: &std::process::Command) {
+        if self.verbose > 0 {
+            self.status("Running", command_line(command));
+        }
+    }
+
+    pub fn report(&self, problems: &Diagnostics) {
+        for problem in problems.iter() {
+            if self.format == MessageFormat::Json {
+                let mut message = problem_json(problem);
+                message["reason"] = "xousimg-diagnostic".into();
+                // The same text goes to stderr, so a closed stdout loses nothing.
+                drop(to_stdout(&format!("{message}\n")));
+            }
+            to_stderr(&format!("{}\n\n", render(problem)));
+        }
+    }
+}
+
+/// `1.2 MiB/16 MiB, 7.5%`.
+pub fn fraction(usage: &Usage) -> String {
+    let percent = 100.0 * usage.used as f64 / usage.available.max(1) as f64;
+    format!("{}/{}, {percent:.1}%", human_size(usage.used), human_size(usage.available))
+}
+
+/// For people to read; it is never given to a shell.
+pub fn command_line(command: &std::process::Command) -> String {
+    let words = [command.get_program()]
+        .into_iter()
+        .chain(command.get_args())
+        .map(|word| word.to_string_lossy());
+    let quoted: Vec<String> = words
+        .map(|word| if word.contains(' ') { format!("'{word}'") } else { word.into_owned() })
+        .collect();
+    format!("`{}`", quoted.join(" "))
+}
+
+pub fn problem_json(problem: &Diagnostic) -> Value {
+    let location = problem.location.as_ref().map(|location| {
+        let (line, column) = location.line_and_column();
+        json!({ "file": location.path.to_string_lossy(), "line": line, "column": column })
+    });
+    json!({
+        "level": problem.severity.to_string(),
+        "code": problem.code,
+        "message": hide_keys(&problem.message),
+        "notes": problem.notes.iter().map(|note| hide_keys(note)).collect::<Vec<_>>(),
+        "help": problem.help.as_deref().map(hide_keys),
+        "location": location,
+    })
+}
+
+fn render(problem: &Diagnostic) -> String {
+    let level = if problem.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
+    let mut group = Group::with_title(level.primary_title(escape(&problem.message)));
+    if let Some(location) = &problem.location {
+        // Keys are hidden before the renderer can cut or colour them beyond recognition.
+        let text = hide_keys(&location.text);
+        let first_line = text
+            .get(location.span.clone())
+            .map(|span| span.lines().next().unwrap_or_default().len());
+        let span = first_line.map_or(0..0, |len| location.span.start..location.span.start + len);
+        let snippet = Snippet::source(text).path(escape(&shown(&location.path)));
+        group = group.element(snippet.annotation(AnnotationKind::Primary.span(span)));
+    }
+    let notes = problem.notes.iter().map(|note| Level::NOTE.message(escape(note)));
+    let help = problem.help.iter().map(|help| Level::HELP.message(escape(help)));
+    Renderer::styled().render(&[group.elements(notes.chain(help))])
+}
+
+/// Blanks anything that starts like an Ed25519 private key, in case one was pasted where a name
+/// belongs. The length stays the same, so spans still hold.
+fn hide_keys(text: &str) -> String {
+    let mut text = text.to_owned();
+    for prefix in ["MC4CAQAw", "MFECAQEw", "MFMCAQEw"] {
+        while let Some(start) = text.find(prefix) {
+            let rest = &text[start..];
+            let len = rest
+                .find(|c: char| !c.is_ascii_alphanumeric() && !"+/=".contains(c))
+                .unwrap_or(rest.len());
+            text.replace_range(start..start + len, &"*".repeat(len));
+        }
+    }
+    text
+}
+
+pub fn to_stderr(text: &str) {
+    // There is nowhere left to report a failure to.
+    drop(anstream::stderr().lock().write_all(hide_keys(text).as_bytes()));
+}
+
+/// A reader that has seen enough, such as `head`, is no failure.
+pub fn to_stdout(text: &str) -> Result<()> {
+    let mut out = anstream::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Diagnostic::error("io", format!("cannot write to stdout: {error}")).into())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// JSON in plain ASCII, so that no name from an image can act on a terminal.
+pub fn json_text(value: &impl serde::Serialize) -> String {
+    let text = serde_json::to_string_pretty(value).expect("our types have only string keys");
+    let mut ascii = String::with_capacity(text.len() + 1);
+    for c in text.chars() {
+        match c {
+            '\0'..='~' => ascii.push(c),
+            _ => c
+                .encode_utf16(&mut [0; 2])
+                .iter()
+                .for_each(|unit| ascii += &format!("\\u{unit:04x}")),
+        }
+    }
+    ascii + "\n"
+}

@@ -1,0 +1,3 @@
+fn main() {
+    xousimg_build::kernel();
+}
