@@ -21,6 +21,8 @@ pub fn image<'a>(
     };
     let kernel = take(Part::Kernel).pop().map(|program| program.elf);
     let nonce = table.swap.as_ref().and_then(|swap| from_hex(swap.nonce.as_deref()?));
+    // A preset's flash is where Xous goes, which says nothing of a flat kernel.
+    let stated_flash = table.flash.as_ref().and(board.flash);
     let link_address = table.link_address.map(|address| address.0);
 
     Some(match image.format() {
@@ -50,7 +52,7 @@ pub fn image<'a>(
             let mut linux = LinuxImage::new(name, kernel?);
             linux.text_offset = table.text_offset.map(|offset| offset.0);
             linux.efi_entry = table.efi.as_ref().map(|efi| efi.entry.clone());
-            (linux.link_address, linux.flash) = (link_address, board.flash);
+            (linux.link_address, linux.flash) = (link_address, stated_flash);
             linux.ram = Some(board.ram.area).filter(|ram| ram.size > 0);
             // Any CPU will do unless the manifest names one; an emulator has every extension.
             let names_a_cpu =
@@ -62,7 +64,7 @@ pub fn image<'a>(
             let mut xrlinux = XrlinuxImage::new(name, kernel?);
             xrlinux.protocol = table.protocol;
             xrlinux.dtb = table.dtb.as_ref().map(|dtb| (dtb.start.0, dtb.end.0));
-            (xrlinux.link_address, xrlinux.flash) = (link_address, board.flash);
+            (xrlinux.link_address, xrlinux.flash) = (link_address, stated_flash);
             xrlinux.build()
         }
     })

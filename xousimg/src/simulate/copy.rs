@@ -73,9 +73,14 @@ fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
     let mut cursor = load.process.position;
     let mut open: Option<Frame<'a>> = None;
     let mut copied_to = None;
+    let mut seal = |frame: Frame<'a>, address: u64| {
+        memory.swap_pages.push((frame, (load.process.load, page_down(address))))
+    };
     for section in &load.process.sections {
-        if copied_to.is_some_and(|end| page_down(end) != page_down(section.address.wide())) {
-            memory.swap_pages.push(open.take().unwrap_or_default());
+        if let Some(end) =
+            copied_to.filter(|&end| page_down(end) != page_down(section.address.wide()))
+        {
+            seal(open.take().unwrap_or_default(), end);
         }
         for (address, len) in chunks(section) {
             let page = open.get_or_insert_default();
@@ -84,12 +89,14 @@ fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
             }
             cursor += len as i64;
             if (address + len).is_multiple_of(PAGE) {
-                memory.swap_pages.extend(open.take());
+                seal(open.take().unwrap_or_default(), address);
             }
         }
         copied_to = Some(section.end());
     }
-    memory.swap_pages.extend(open);
+    if let Some((frame, end)) = open.zip(copied_to) {
+        seal(frame, end);
+    }
     Ok(())
 }
 

@@ -89,7 +89,7 @@ impl Mapper {
         if load.process.placement() == Some(Placement::Swap) {
             self.table_pages += megapages(pages.keys().copied());
         }
-        mapped.map(|()| Space { pages, file: load.file })
+        mapped.map(|()| Space { pages, file: load.file, owner: load.process.load })
     }
 
     fn map_program(

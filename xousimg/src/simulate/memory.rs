@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::address::{PAGE, page_down};
+use crate::address::{LoadOffset, PAGE, page_down};
 use crate::bytes::{is_zero, slice};
 
 /// A page of RAM or swap: zeros, but for these bytes at these offsets.
@@ -12,7 +12,8 @@ pub(super) type Frame<'a> = Vec<(usize, &'a [u8])>;
 pub(crate) struct Memory<'a> {
     /// RAM, in the order that the copy pass takes it.
     pub(super) frames: Vec<Frame<'a>>,
-    pub(super) swap_pages: Vec<Frame<'a>>,
+    /// Each is encrypted for one page of one process, and is unreadable as any other.
+    pub(super) swap_pages: Vec<(Frame<'a>, (LoadOffset, u64))>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +29,8 @@ pub(crate) struct Space<'a> {
     /// The backing of each page, and whether it is writable.
     pub(super) pages: BTreeMap<u64, (Backing, bool)>,
     pub(super) file: &'a [u8],
+    /// Tells this process from the others.
+    pub(super) owner: LoadOffset,
 }
 
 /// The first address at which memory is not as it should be.
@@ -79,7 +82,9 @@ impl Memory<'_> {
                     self.frames.get(index).map(|frame| render(frame, offset, len, &mut buffer))
                 }
                 Backing::Swap(index) => {
-                    self.swap_pages.get(index).map(|frame| render(frame, offset, len, &mut buffer))
+                    let readable =
+                        self.swap_pages.get(index).filter(|sealed| sealed.1 == (space.owner, page));
+                    readable.map(|(frame, _)| render(frame, offset, len, &mut buffer))
                 }
             };
             let Some(actual) = actual else { return Some(Fault::WrongByte(address)) };
