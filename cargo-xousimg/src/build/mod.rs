@@ -112,23 +112,19 @@ fn build_one(
             pack::image(image, settings, inputs.iter().map(|input| &input.entry).zip(elves));
         (built, hashing.join().expect("hashing does not panic"))
     });
-    let built = match built {
-        Some(built) if !unreadable.has_errors() => built.map_err(locate)?,
-        // What is wrong with the readable programs is worth knowing in the same run.
-        partial => {
-            let mut problems = unreadable;
-            let of_one_input = |problem: &&Diagnostic| {
-                inputs.iter().any(|input| problem.subject.as_ref() == Some(&input.origin))
-            };
-            partial
-                .and_then(Result::err)
-                .iter()
-                .flat_map(Diagnostics::iter)
-                .filter(of_one_input)
-                .for_each(|problem| problems.push(problem.clone()));
-            return Err(locate(problems));
-        }
-    };
+    if unreadable.has_errors() {
+        // What is wrong with the rest is worth knowing in the same run, unless it is about the whole.
+        let mut problems = unreadable;
+        let specific = built
+            .as_ref()
+            .err()
+            .into_iter()
+            .flat_map(Diagnostics::iter)
+            .filter(|problem| problem.subject.is_some());
+        specific.for_each(|problem| problems.push(problem.clone()));
+        return Err(locate(problems));
+    }
+    let built = built.map_err(locate)?;
     ui.report(&locate(built.warnings.clone()));
     report.inputs = described?;
     publish::publish(&built, report, &dir, ui)?;

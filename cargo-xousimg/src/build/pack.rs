@@ -1,31 +1,41 @@
 //! Hands an image's settings and ELF files to the library.
 
-use xousimg::internal::from_hex;
-use xousimg::{AppImage, Built, Elf, LinuxImage, Program, Result, Swap, XousImage, XrlinuxImage};
+use xousimg::internal::{check_program, from_hex};
+use xousimg::{
+    AppImage, Built, Diagnostics, Elf, LinuxImage, Program, Result, Swap, XousImage, XrlinuxImage,
+};
 use xousimg_build::manifest::schema::Format;
 use xousimg_build::manifest::{Entry, Image, Part};
 
 use super::settings::Settings;
 
-/// `None` if the kernel is not among `programs`.
+/// If the kernel is not among `programs`, the `Err` has only what is wrong with the others.
 pub fn image<'a>(
     image: &Image,
     settings: Settings,
     programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,
-) -> Option<Result<Built>> {
+) -> Result<Built> {
     let (Settings { board, signer }, table, name) = (settings, &image.table, image.name.as_str());
     let mut programs: Vec<(Part, Program)> =
         programs.map(|(entry, elf)| (entry.part, Program::new(entry.name(), elf))).collect();
+    if table.kernel.is_some() && programs.iter().all(|(part, _)| *part != Part::Kernel) {
+        let mut problems = Diagnostics::default();
+        for (_, program) in programs.iter().filter(|(part, _)| *part != Part::Loader) {
+            check_program(&program.elf, &board, &mut problems);
+        }
+        return Err(problems);
+    }
     let mut take = |wanted: Part| -> Vec<Program> {
         programs.extract_if(.., |(part, _)| *part == wanted).map(|(_, program)| program).collect()
     };
-    let kernel = take(Part::Kernel).pop().map(|program| program.elf);
+    let kernel =
+        take(Part::Kernel).pop().map(|program| program.elf).ok_or_else(Diagnostics::default);
     let nonce = table.swap.as_ref().and_then(|swap| from_hex(swap.nonce.as_deref()?));
     // A preset's flash is where Xous goes, which says nothing of a flat kernel.
     let stated_flash = table.flash.as_ref().and(board.flash);
     let link_address = table.link_address.map(|address| address.0);
 
-    Some(match image.format() {
+    match image.format() {
         Format::Xous => {
             let mut xous = XousImage::new(name, board, kernel?);
             xous.loader = take(Part::Loader).pop().map(|program| program.elf);
@@ -67,5 +77,5 @@ pub fn image<'a>(
             (xrlinux.link_address, xrlinux.flash) = (link_address, stated_flash);
             xrlinux.build()
         }
-    })
+    }
 }

@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 pub use packages::Packages;
 use xousimg::{Diagnostics, Result};
+use xousimg_build::facts::text::suggest;
 use xousimg_build::manifest::{Entry, Image, Origin};
 
 use self::plan::Call;
@@ -77,6 +78,7 @@ impl<'a> Cargo<'a> {
     pub fn prepare<'i>(&self, image: &'i Image, packages: &Packages) -> Result<Compilation<'i>> {
         let mut problems = Diagnostics::default();
         let (mut units, mut crates) = (Vec::new(), Vec::new());
+        let mut known_features = BTreeSet::new();
         let mut unused_features: BTreeSet<&String> = image.table.features.iter().collect();
         for entry in
             image.entries().into_iter().filter(|entry| !matches!(entry.origin(), Origin::Elf(_)))
@@ -91,6 +93,7 @@ impl<'a> Cargo<'a> {
                 unused_features.clear();
                 continue;
             };
+            known_features.extend(package.features.iter().cloned());
             unused_features.retain(|feature| !package.has_feature(feature));
             let profile = self.profile(image, &entry);
             let list =
@@ -108,13 +111,8 @@ impl<'a> Cargo<'a> {
             .enumerate()
             .filter(|(_, feature)| unused_features.contains(feature))
         {
-            let known = units
-                .iter()
-                .chain(&crates)
-                .flat_map(|(_, unit)| unit.package.features.iter().map(String::as_str));
             let message = format!("no package of image `{}` has a feature `{feature}`", image.name);
-            let help =
-                xousimg_build::facts::text::suggest(feature, known.collect::<BTreeSet<&str>>());
+            let help = suggest(feature, known_features.iter().map(String::as_str));
             problems.push(
                 image.error("unknown-feature", &format!("features.{index}"), message).help(help),
             );

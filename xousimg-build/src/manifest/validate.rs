@@ -62,6 +62,14 @@ impl Checker<'_> {
             );
             self.refuse(&extra.key, message, "remove or merge programs");
         }
+        if let Some(feature) = table
+            .features
+            .first()
+            .filter(|_| entries.iter().all(|entry| entry.program.elf.is_some()))
+        {
+            let message = format!("no package of image `{name}` has a feature `{feature}`");
+            self.refuse("features.0", message, "every program is prebuilt; set `features = []`");
+        }
         entries.iter().for_each(|entry| self.program(entry));
     }
 

@@ -158,18 +158,11 @@ fn data_table(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
     let start = variables
         .iter()
         .find(|section| section.size > 0 || section.name == ".data")
-        .map_or(0, |section| section.address);
+        .map_or(0, |section| section.address & !3);
     let refuse = |predicate: String| {
         let error = elf.error("loader-data", predicate).note(initialised_variables(elf, variables));
         error.help("make some `const`, or start them at zero and set them at run time")
     };
-    if !start.is_multiple_of(4) {
-        let error = elf.error(
-            "loader-data",
-            format!("has its data at {start:#x}, but the data table sets whole words"),
-        );
-        return Err(error.help("put `. = ALIGN(4);` before `.data` in the linker script").into());
-    }
     let mut words: Vec<(u16, u32)> = Vec::new();
     for (address, byte) in nonzero_bytes(variables) {
         let far = |_| {

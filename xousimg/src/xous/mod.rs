@@ -9,7 +9,7 @@ mod program;
 pub(crate) mod swap;
 pub(crate) mod tags;
 
-use crate::Elf;
+use crate::{Board, Diagnostics, Elf};
 
 /// A program for an image.
 #[derive(Clone, Debug)]
@@ -26,6 +26,12 @@ impl Program {
     pub fn new(name: impl Into<String>, elf: Elf) -> Program {
         Program { name: name.into(), elf }
     }
+}
+
+/// Finds the faults of one program, for when there is no image to put it in.
+pub fn check_program(elf: &Elf, board: &Board, problems: &mut Diagnostics) {
+    let laid_out = program::lay_out(elf, tags::Placement::Ram, board, problems);
+    problems.take(laid_out);
 }
 
 /// Some of a payload: bytes of the ELF, then zeros up to `len`. Nothing is copied until the whole

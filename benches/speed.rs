@@ -1,0 +1,179 @@
+//! Times this tool and its alternatives in turn, and prints the ratios. Run `scripts/bench`.
+
+#[allow(dead_code)]
+#[path = "../tests/support/mod.rs"]
+mod support;
+
+use std::path::Path;
+use std::process::Command;
+use std::time::Instant;
+
+use support::{Random, Run, Sandbox, TOOL, tools};
+
+const ROUNDS: usize = 31;
+const KERNEL_TARGET: &str = "riscv32imac-unknown-none-elf";
+const PROGRAM_TARGET: &str = "riscv32imac-unknown-xous-elf";
+
+/// The median milliseconds of each contender, a list of commands. `reset` runs before each turn.
+fn race<const N: usize>(mut contenders: [Vec<Command>; N], reset: impl Fn()) -> [f64; N] {
+    let mut times = [(); N].map(|()| Vec::new());
+    for _ in 0..=ROUNDS {
+        for (commands, times) in contenders.iter_mut().zip(&mut times) {
+            reset();
+            let start = Instant::now();
+            commands.iter_mut().for_each(|command| drop(command.ran().ok()));
+            times.push(start.elapsed().as_secs_f64() * 1000.0);
+        }
+    }
+    times.map(|mut times| {
+        times.remove(0); // the warm-up
+        times.sort_by(f64::total_cmp);
+        times[ROUNDS / 2]
+    })
+}
+
+/// The largest resident set of any of `commands`, in MB.
+fn peak_memory(sandbox: &Sandbox, commands: Vec<Command>) -> f64 {
+    let peak = |command: &Command| {
+        let mut timed = sandbox.command(tools::find("time"));
+        timed.args(["-f", "%M"]).arg(command.get_program()).args(command.get_args());
+        timed.ran().ok().stderr.lines().last().unwrap().parse::<f64>().unwrap() * 1024.0 / 1e6
+    };
+    commands.iter().map(peak).fold(0.0, f64::max)
+}
+
+fn report(what: &str, ours: f64, other: f64, unit: &str, goal: f64) {
+    let verdict = if ours / other <= goal { "met" } else { "MISSED" };
+    println!(
+        "{what:<58}{ours:>7.1} /{other:>7.1} {unit}  = {:>5.2}  (goal {goal}: {verdict})",
+        ours / other
+    );
+}
+
+/// `cargo xousimg build`, started as a user starts it.
+fn through_cargo(sandbox: &Sandbox) -> Command {
+    let path = std::env::var_os("PATH").unwrap();
+    let dirs = Path::new(TOOL)
+        .parent()
+        .map(Path::to_owned)
+        .into_iter()
+        .chain(std::env::split_paths(&path));
+    let mut command = sandbox.command("cargo");
+    command.args(["xousimg", "build"]).env("PATH", std::env::join_paths(dirs).unwrap());
+    command
+}
+
+fn unchanged_build(what: &str, sandbox: &Sandbox, target: &str) {
+    let mut bare = sandbox.plain_cargo("build", target);
+    bare.arg("--release");
+    let [ours, bare] = race([vec![through_cargo(sandbox)], vec![bare]], || ());
+    report(&format!("unchanged build of {what} / bare cargo build"), ours, bare, "ms", 1.3);
+}
+
+fn pack(sandbox: &Sandbox, name: &str, programs: &[&str]) -> Vec<Command> {
+    let (init, xip) = programs.split_at(programs.len() / 2);
+    let list = |names: &[&str]| {
+        names.iter().map(|name| format!("{{ elf = '{name}' }},")).collect::<String>()
+    };
+    let board = "board = 'precursor'\nram.size = '32MiB'\nflash.size = '64MiB'\nsign = { key = 'devkey/dev.key', version = 'v1.0.0' }";
+    let manifest = format!(
+        "[images.x]\n{board}\nkernel = {{ elf = 'xous-kernel' }}\ninit = [{}]\nxip = [{}]",
+        list(init),
+        list(xip)
+    );
+    sandbox.write(&format!("{name}.toml"), manifest);
+    vec![sandbox.tool(&format!("build --config-file {name}.toml --out-dir out"))]
+}
+
+fn packing(sandbox: &Sandbox) {
+    let add_section = |to: &str, name: &str, flags: &str, len: usize| {
+        sandbox.write("section", Random(5).bytes(len));
+        let words = format!(
+            "--add-section {name}=section --set-section-flags {name}={flags} --change-section-address {name}=0x1000000 xous-log {to}"
+        );
+        sandbox.command(tools::gnu("objcopy")).args(words.split(' ')).ran().ok();
+    };
+    let names: Vec<String> = (0..30).map(|index| format!("program{index}")).collect();
+    names.iter().for_each(|name| sandbox.patch("xous-log", name, |_| ()));
+    let usual: Vec<&str> = names.iter().map(String::as_str).collect();
+    let incumbent = || {
+        let (mut create, mut sign) = (
+            sandbox.command(tools::incumbent("create-image")),
+            sandbox.command(tools::incumbent("sign-image")),
+        );
+        create.args("--svd precursor.svd -k xous-kernel out/presign.img".split(' '));
+        create.args(
+            usual
+                .iter()
+                .enumerate()
+                .flat_map(|(index, name)| [if index < 15 { "-i" } else { "-f" }, name]),
+        );
+        sign.args("--kernel-image out/presign.img --kernel-output out/xous.img".split(' '));
+        vec![create, sign]
+    };
+    let reset = || {
+        let _ = std::fs::remove_dir_all(sandbox.path("out"));
+        std::fs::create_dir(sandbox.path("out")).unwrap();
+    };
+    // The size of the image, and the memory that making it takes.
+    let footprint = |commands: Vec<Command>| {
+        reset();
+        let memory = peak_memory(sandbox, commands);
+        (sandbox.read("out/x/xous.img").len() as f64 / 1e6, memory)
+    };
+
+    let (size, memory) = footprint(pack(sandbox, "usual", &usual));
+    let [ours, theirs] = race([pack(sandbox, "usual", &usual), incumbent()], reset);
+    report(
+        &format!("pack, verify and sign 30 programs ({size:.1} MB) / xous-tools"),
+        ours,
+        theirs,
+        "ms",
+        0.5,
+    );
+    println!(
+        "{:<58}{memory:>7.1} /{:>7.1} MB",
+        "  peak memory / xous-tools",
+        peak_memory(sandbox, incumbent())
+    );
+    report("  peak memory / (3 x image + 10 MB)", memory, 3.0 * size + 10.0, "MB", 1.0);
+
+    add_section("debug", ".debug_info", "debug", 200_000_000);
+    let [debug, stripped] = race(
+        [pack(sandbox, "debug", &["debug"; 2]), pack(sandbox, "stripped", &["xous-log"; 2])],
+        reset,
+    );
+    report("200 MB of debug information / none", debug, stripped, "ms", 1.2);
+    let [debug, stripped] = [["debug"; 2], ["xous-log"; 2]]
+        .map(|programs| footprint(pack(sandbox, "memory", &programs)).1);
+    report("  peak memory", debug, stripped, "MB", 1.2);
+
+    add_section("large", ".more", "alloc,readonly", (size * 9e6 / 30.0) as usize);
+    let (large_size, large_memory) = footprint(pack(sandbox, "large", &["large"; 30]));
+    let [large, small] =
+        race([pack(sandbox, "large", &["large"; 30]), pack(sandbox, "usual", &usual)], reset);
+    report(
+        &format!("an image of {large_size:.1} MB / one of {size:.1} MB"),
+        large,
+        small,
+        "ms",
+        10.0,
+    );
+    report("  peak memory", large_memory, memory, "MB", 10.0);
+    report("  peak memory / (3 x image + 10 MB)", large_memory, 3.0 * large_size + 10.0, "MB", 1.0);
+}
+
+fn main() {
+    println!("Medians of {ROUNDS} runs, taken in turn.");
+    let template = Sandbox::compiling();
+    template.run("new .").ok();
+    unchanged_build("the template", &template, KERNEL_TARGET);
+    drop(template);
+
+    let real = Sandbox::compiling();
+    real.add_real_xous_project();
+    real.run("build --out-dir out").ok();
+    real.copy_inputs("out/real/report.json");
+    unchanged_build("real Xous", &real, PROGRAM_TARGET);
+    packing(&real);
+}

@@ -1,0 +1,204 @@
+//! Driving Cargo: workspaces, features, flags, the registry, and reproducible output.
+
+use serde_json::Value;
+
+use crate::support::link::KERNEL_AND_INIT;
+use crate::support::project::keep;
+use crate::support::{Ran, Run, Sandbox};
+
+const FEATURES: &str = "[features]\ndefault = ['plain']\nplain = []\ncolor = []";
+
+fn cargo_builds(ran: &Ran) -> usize {
+    ran.stderr
+        .lines()
+        .filter(|line| line.contains("Running") && line.contains("cargo build"))
+        .count()
+}
+
+/// `shell`, whose binary is `sh`, and `net`. Each holds text that says how it was built.
+fn workspace(sandbox: &Sandbox, images: &str) {
+    sandbox.add_ordinary_programs();
+    for (name, more) in [("shell", "[[bin]]\nname = 'sh'\npath = 'src/main.rs'"), ("net", "")] {
+        let marks = ["feature = \"plain\"", "feature = \"color\"", "mine"].map(|condition| {
+            format!(
+                "#[cfg({condition})]\n{}",
+                keep(&format!(
+                    "\"<{name} {}>\"",
+                    condition.replace("feature = ", "").replace('"', "")
+                ))
+            )
+        });
+        sandbox.add_package(
+            name,
+            &format!("{FEATURES}\n{more}\n[lints.rust]\nunexpected_cfgs = 'allow'"),
+            &marks.join("\n"),
+        );
+    }
+    sandbox.add_workspace(
+        &["shell", "net"],
+        &format!("[images.dev]\nboard = 'qemu-virt'\nkernel = {{ elf = 'kernel' }}\n{images}"),
+    );
+}
+
+#[test]
+fn one_cargo_call_builds_a_virtual_workspace_from_a_subdirectory() {
+    let sandbox = Sandbox::compiling();
+    workspace(
+        &sandbox,
+        "features = ['color']\ninit = ['shell']\nxip = [{ package = 'net', default-features = false }]\nsign = { key = 'dev', scheme = 'precursor' }",
+    );
+    let ran = sandbox
+        .tool("build -v")
+        .current_dir(sandbox.path("net/src"))
+        .ran()
+        .ok()
+        .says(&["Compiling shell"]);
+    assert_eq!(cargo_builds(&ran), 1);
+    let image = sandbox.output("dev/xous.img");
+    let marks = ["<shell plain>", "<shell color>", "<net plain>", "<net color>"];
+    assert_eq!(marks.map(|mark| sandbox.holds_text(&image, mark)), [true, true, false, true]);
+    let report = sandbox.json(&sandbox.output("dev/report.json"));
+    assert_eq!(
+        (&report["inputs"][1]["name"], &report["signature"]["version"]),
+        (&"sh".into(), &"v1.2.3".into())
+    );
+    assert!(report["inputs"][1]["compiler"].as_str().unwrap().starts_with("rustc 1."));
+
+    let lines =
+        sandbox.run("build --frozen --message-format json").ok().never_says("Compiling").stdout;
+    let messages: Vec<Value> =
+        lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert!(messages.iter().any(|message| message["reason"] == "compiler-artifact"));
+    assert_eq!(
+        (&messages.last().unwrap()["reason"], &messages.last().unwrap()["fresh"]),
+        (&"xousimg-image".into(), &true.into())
+    );
+
+    // A new member is seen, though nothing that was there before has changed.
+    sandbox.edit("Cargo.toml", r#"["shell", "net"]"#, "['shell', 'net', 'more/*']");
+    sandbox.add_package("one", "", "");
+    std::fs::create_dir(sandbox.path("more")).unwrap();
+    std::fs::rename(sandbox.path("one"), sandbox.path("more/one")).unwrap();
+    sandbox.edit("Cargo.toml", "init = ['shell']", "init = ['two']");
+    sandbox.run("build").fails(&["no package `two`"]);
+    sandbox.add_package("two", "", "");
+    std::fs::rename(sandbox.path("two"), sandbox.path("more/two")).unwrap();
+    sandbox.run("build").ok();
+    sandbox.write("more/two/src/bin/extra.rs", "");
+    sandbox.edit("Cargo.toml", "init = ['two']", "init = [{ package = 'two', bin = 'extr' }]");
+    sandbox.run("build").fails(&["did you mean `extra`?"]);
+}
+
+#[test]
+fn one_package_built_two_ways_stays_two_programs() {
+    let sandbox = Sandbox::compiling();
+    workspace(
+        &sandbox,
+        "init = ['net', { package = 'net', name = 'other', features = ['color'] }]",
+    );
+    assert_eq!(cargo_builds(&sandbox.run("build -v --out-dir out").ok()), 2);
+    sandbox.run("extract out/dev/xous.img --out-dir elf").ok();
+    assert_eq!(
+        ["net", "other"].map(|name| sandbox.holds_text(&format!("elf/{name}.elf"), "<net color>")),
+        [false, true]
+    );
+}
+
+#[test]
+fn faults_are_found_before_compiling_and_compiler_errors_are_shown() {
+    let sandbox = Sandbox::compiling();
+    workspace(
+        &sandbox,
+        "features = ['colour']\ninit = [{ package = 'shell', bin = 'ssh' }, { package = 'net', features = ['plan'] }]",
+    );
+    sandbox
+        .run("build")
+        .fails(&["did you mean `color`?", "did you mean `sh`?", "did you mean `plain`?"])
+        .never_says("Compiling");
+    workspace(&sandbox, "init = ['shel']");
+    sandbox.run("build").fails(&["no package `shel`", "Cargo.toml:8:9", "did you mean `shell`?"]);
+    workspace(&sandbox, "init = ['net']");
+    sandbox.add_package("net", "", "let _: u8 = \"text\";");
+    sandbox.run("build").fails(&[
+        "error[E0308]",
+        "net/src/main.rs",
+        "could not compile image `dev`",
+    ]);
+}
+
+/// Other flags mean another `core`, so this has target directories of its own.
+#[test]
+fn output_is_the_same_from_any_directory_and_the_users_flags_still_apply() {
+    let build = |target_dir: &str, flags_in_config: bool| {
+        let sandbox = Sandbox::compiling_in(target_dir);
+        workspace(&sandbox, "init = ['net']");
+        // Each of these would hold an absolute path: generated code, and the standard library.
+        sandbox.write("net/build.rs", r#"fn main() { std::fs::write(std::env::var("OUT_DIR").unwrap() + "/made.rs", "file!()").unwrap() }"#);
+        let generated = keep(r#"include!(concat!(env!("OUT_DIR"), "/made.rs"))"#);
+        sandbox.edit(
+            "net/src/main.rs",
+            "panic!()",
+            &format!("{generated}\n{}\npanic!()", keep("core::hint::black_box(\"é\").split_at(1)")),
+        );
+        sandbox.write("wrapper", "#!/bin/sh\necho called >> \"$0.log\"\nexec \"$@\"\n");
+        sandbox.command("chmod").args(["+x", "wrapper"]).ran().ok();
+        let mut command = sandbox.tool("build --out-dir out");
+        match flags_in_config {
+            true => sandbox.write(
+                ".cargo/config.toml",
+                "[build]\nrustflags = '--cfg mine'\nrustc-wrapper = './wrapper'\n",
+            ),
+            false => drop(
+                command.env("RUSTFLAGS", "--cfg mine").env("USER", "other").env("TZ", "Asia/Tokyo"),
+            ),
+        }
+        command.ran().ok();
+        assert_eq!(sandbox.path("wrapper.log").exists(), flags_in_config);
+        let home = std::env::home_dir().unwrap().join(".").display().to_string();
+        let texts =
+            ["<net mine>", "made.rs", "/rustc/", target_dir, "xousimg test", &home, "/usr/lib"];
+        assert_eq!(
+            texts.map(|text| sandbox.holds_text("out/dev/xous.img", text)),
+            [true, true, true, false, false, false, false]
+        );
+        sandbox.read("out/dev/xous.img")
+    };
+    assert!(build("first target", true) == build("second target", false));
+}
+
+#[test]
+fn the_real_kernel_and_log_server_pack_as_the_incumbent_packs_them() {
+    let sandbox = Sandbox::compiling();
+    sandbox.add_real_xous_project();
+    sandbox.run("build --out-dir out").ok();
+    assert!(sandbox.holds_text("locks/kernel.lock", "name = \"xous-riscv\""));
+    sandbox.copy_inputs("out/real/report.json");
+    sandbox
+        .incumbent("create-image --svd renode.svd -k xous-kernel -i xous-log -f hello theirs.img")
+        .ok();
+    sandbox.assert_same("out/real/xous.img", "theirs.img");
+
+    let again = sandbox
+        .run("build -v --frozen --out-dir out")
+        .ok()
+        .says(&["Fresh image"])
+        .never_says("vendor")
+        .never_says("xous-log@");
+    assert_eq!(cargo_builds(&again), 1);
+    sandbox.edit("Cargo.toml", "0.1.27", "0.1.999");
+    sandbox.run("build --offline").fails(&["could not fetch `xous-log` 0.1.999", "Cargo.toml:9:9"]);
+}
+
+#[test]
+fn prebuilt_files_need_no_cargo() {
+    let sandbox = Sandbox::new();
+    sandbox.add_ordinary_programs();
+    sandbox.write("Cargo.toml", format!("[workspace]\n[workspace.metadata.xousimg.images.x]\nboard = 'qemu-virt'\n{KERNEL_AND_INIT}"));
+    sandbox
+        .tool("build --target-dir elsewhere")
+        .env("PATH", "")
+        .env("XOUSIMG_CARGO", "missing")
+        .ran()
+        .ok();
+    assert!(sandbox.path("elsewhere/xousimg/x/xous.img").is_file());
+}

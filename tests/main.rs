@@ -1,0 +1,21 @@
+//! End-to-end tests: the real binary, with real compilers, linkers, QEMU, U-Boot and `xous-tools`.
+
+mod cargo_projects;
+mod compat;
+mod docs;
+mod flat;
+mod flat_boot;
+mod helper;
+mod install;
+mod layouts;
+mod looking_inside;
+mod manifests;
+mod memory_maps;
+mod mutations;
+mod output_files;
+mod random_layouts;
+mod refusals;
+mod signing;
+mod support;
+mod templates;
+mod toolchains;

@@ -1,0 +1,87 @@
+//! The programs and files that we did not write. A missing one fails the test that needs it.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+use super::{Run, lasting_dir, lock};
+
+fn require(path: Option<PathBuf>, name: &str) -> PathBuf {
+    path.filter(|path| path.is_file())
+        .unwrap_or_else(|| panic!("`{name}` is missing; run `scripts/setup`"))
+}
+
+fn on_path(name: &str) -> Option<PathBuf> {
+    std::env::split_paths(&std::env::var_os("PATH")?)
+        .map(|dir| dir.join(name))
+        .find(|path| path.is_file())
+}
+
+pub fn find(name: &str) -> PathBuf {
+    require(on_path(name), name)
+}
+
+/// GNU binutils for RISC-V: `as`, `ld`, `objdump`.
+pub fn gnu(name: &str) -> PathBuf {
+    find(&format!("riscv64-unknown-elf-{name}"))
+}
+
+pub fn rust_lld() -> &'static Path {
+    static PATH: LazyLock<PathBuf> = LazyLock::new(|| {
+        let libraries = Command::new("rustc").args(["--print", "target-libdir"]).ran().ok().stdout;
+        let bundled = Path::new(libraries.trim()).with_file_name("bin").join("rust-lld");
+        require(
+            Some(bundled).filter(|path| path.is_file()).or_else(|| on_path("rust-lld")),
+            "rust-lld",
+        )
+    });
+    &PATH
+}
+
+pub fn incumbent(program: &str) -> PathBuf {
+    let cache = std::env::var_os("XDG_CACHE_HOME")
+        .map(PathBuf::from)
+        .or_else(|| Some(std::env::home_dir()?.join(".cache")));
+    require(
+        cache.map(|cache| cache.join(format!("cargo-xousimg/tools/bin/xous-{program}"))),
+        "xous-tools 0.1.2",
+    )
+}
+
+pub fn u_boot() -> PathBuf {
+    let path = std::env::var_os("XOUSIMG_TEST_UBOOT")
+        .unwrap_or("/usr/lib/u-boot/qemu-riscv64_smode/uboot.elf".into());
+    require(Some(path.into()), "u-boot-qemu")
+}
+
+/// The source of `utralib` 0.1.27, which has the real boards' SVD files.
+pub fn utralib() -> &'static Path {
+    static DIR: LazyLock<PathBuf> = LazyLock::new(|| {
+        let dir = lasting_dir("utralib");
+        let _turn = lock(&dir);
+        let manifest = "[workspace]\n[package]\nname = 'stub'\nedition = '2024'\n[lib]\npath = 'lib.rs'\n[dependencies]\nutralib = '=0.1.27'\n";
+        std::fs::write(dir.join("Cargo.toml"), manifest).unwrap();
+        let metadata = cargo_metadata::MetadataCommand::new().current_dir(&dir).exec().unwrap();
+        let package = metadata.packages.iter().find(|package| *package.name == "utralib").unwrap();
+        package.manifest_path.parent().unwrap().into()
+    });
+    &DIR
+}
+
+impl super::Sandbox {
+    /// Copies in `precursor.svd`, `renode.svd`, `core.svd` and `peri.svd`.
+    pub fn add_svd_files(&self) {
+        let files = [
+            ("precursor/soc-pvt", "precursor"),
+            ("renode/renode", "renode"),
+            ("bao1x/core", "core"),
+            ("bao1x/bao1x_peri", "peri"),
+        ];
+        for (from, to) in files {
+            self.write(
+                &format!("{to}.svd"),
+                std::fs::read(utralib().join(format!("{from}.svd"))).unwrap(),
+            );
+        }
+    }
+}

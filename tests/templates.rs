@@ -1,0 +1,63 @@
+//! Each template, as a new user meets it.
+
+use crate::support::{Run, Sandbox};
+
+#[test]
+fn the_xous_template_boots_and_its_checks_can_fail() {
+    let sandbox = Sandbox::compiling();
+    sandbox.run("new myos").ok();
+    let run = || sandbox.tool("run --timeout 60").current_dir(sandbox.path("myos")).ran();
+    let lines = [
+        "ram-app: .rodata, .data and .bss ok",
+        "flash-app: .rodata, .data and .bss ok",
+        "flash-app; its code is at physical page 0x2000",
+        "all 2 programs passed",
+    ];
+    run().ok().says(&lines).never_says("warning");
+    sandbox.run("new myos").fails(&["already exists"]);
+
+    let image = sandbox.output("dev/xous.img");
+    let boot_with = |change: &dyn Fn(&mut Vec<u8>)| {
+        sandbox.patch(&image, "changed.img", change);
+        let mut qemu = sandbox.command(crate::support::tools::find("qemu-system-riscv32"));
+        qemu.args("-M virt -nic none -nographic -device loader,file=changed.img,addr=0x20000000,force-raw=on -bios".split(' '));
+        qemu.arg(sandbox.output("dev/loader.bin")).ran()
+    };
+    boot_with(&|image| image[40] ^= 1).fails(&["bad CRC"]);
+    boot_with(&|image| {
+        // `.data` follows the code, which may hold the same constant.
+        let at =
+            image.windows(4).rposition(|bytes| bytes == 0x600d_da7a_u32.to_le_bytes()).unwrap();
+        image[at] ^= 1;
+    })
+    .fails(&[".data", "flash-app failed"]);
+    sandbox.edit("myos/ram-app/src/main.rs", "exit(0)", "exit(3)");
+    run().fails(&["ram-app failed with status 3"]);
+
+    sandbox.edit("myos/ram-app/src/main.rs", "exit(3)", "exit(0)");
+    sandbox.edit(
+        "myos/Cargo.toml",
+        "board =",
+        "dialect = 'book'\nboot-flags = ['absolute']\nboard =",
+    );
+    run().ok().says(&lines);
+}
+
+#[test]
+fn the_app_template_goes_from_new_to_uf2() {
+    let sandbox = Sandbox::compiling();
+    sandbox.tool("new --template app").arg("My App").ran().ok();
+    sandbox
+        .tool("build")
+        .current_dir(sandbox.path("My App"))
+        .ran()
+        .ok()
+        .says(&["erases its device secrets"]);
+    sandbox.patch(&sandbox.output("app/apps.uf2"), "apps.uf2", |_| ());
+    sandbox.run("verify apps.uf2 --board dabao --key dev").ok();
+    let summary = sandbox.inspect("apps.uf2");
+    assert_eq!(
+        (&summary["programs"][0]["name"], &summary["signature"]["version"]),
+        (&"my-app".into(), &"v0.1.0".into())
+    );
+}
