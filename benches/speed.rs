@@ -4,10 +4,12 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
+use std::hint::black_box;
 use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
+use sha2::{Digest, Sha256, Sha512};
 use support::{Random, Run, Sandbox, TOOL, tools};
 
 const ROUNDS: usize = 31;
@@ -50,8 +52,8 @@ fn report(what: &str, ours: f64, other: f64, unit: &str, goal: f64) {
     );
 }
 
-/// `cargo xousimg build`, started as a user starts it.
-fn through_cargo(sandbox: &Sandbox) -> Command {
+/// `cargo xousimg WORD`, started as a user starts it.
+fn through_cargo(sandbox: &Sandbox, word: &str) -> Command {
     let path = std::env::var_os("PATH").unwrap();
     let dirs = Path::new(TOOL)
         .parent()
@@ -59,15 +61,21 @@ fn through_cargo(sandbox: &Sandbox) -> Command {
         .into_iter()
         .chain(std::env::split_paths(&path));
     let mut command = sandbox.command("cargo");
-    command.args(["xousimg", "build"]).env("PATH", std::env::join_paths(dirs).unwrap());
+    command.args(["xousimg", word]).env("PATH", std::env::join_paths(dirs).unwrap());
     command
 }
 
 fn unchanged_build(what: &str, sandbox: &Sandbox, target: &str) {
     let mut bare = sandbox.plain_cargo("build", target);
     bare.arg("--release");
-    let [ours, bare] = race([vec![through_cargo(sandbox)], vec![bare]], || ());
+    let mut direct = sandbox.tool("build");
+    direct.env_remove("CARGO");
+    let contenders =
+        [through_cargo(sandbox, "build"), direct, through_cargo(sandbox, "--version"), bare];
+    let [ours, direct, start, bare] = race(contenders.map(|command| vec![command]), || ());
     report(&format!("unchanged build of {what} / bare cargo build"), ours, bare, "ms", 1.3);
+    report("  started as `cargo-xousimg`", direct, bare, "ms", 1.3);
+    println!("{:<58}{start:>7.1}          ms", "  `cargo xousimg --version`");
 }
 
 fn pack(sandbox: &Sandbox, name: &str, programs: &[&str]) -> Vec<Command> {
@@ -83,6 +91,29 @@ fn pack(sandbox: &Sandbox, name: &str, programs: &[&str]) -> Vec<Command> {
     );
     sandbox.write(&format!("{name}.toml"), manifest);
     vec![sandbox.tool(&format!("build --config-file {name}.toml --out-dir out"))]
+}
+
+/// The work that no tuning removes: the signature's hash, and the report's.
+fn hashing_alone(sandbox: &Sandbox, programs: &[&str]) {
+    let others = ["out/x/xous.img", "out/x/xous_presign.img", "xous-kernel"];
+    let files: Vec<Vec<u8>> =
+        others.iter().chain(programs).map(|name| sandbox.read(name)).collect();
+    let median = |work: &dyn Fn()| {
+        let time = |_| {
+            let start = Instant::now();
+            work();
+            start.elapsed()
+        };
+        let mut times: Vec<_> = (0..ROUNDS).map(time).collect();
+        times.sort();
+        times[ROUNDS / 2].as_secs_f64() * 1000.0
+    };
+    let signature = median(&|| _ = black_box(Sha512::digest(&files[0])));
+    let report = median(&|| files.iter().for_each(|file| _ = black_box(Sha256::digest(file))));
+    println!(
+        "{:<58}{signature:>7.1} +{report:>7.1} ms",
+        "  of which hashing, for the signature + the report"
+    );
 }
 
 fn packing(sandbox: &Sandbox) {
@@ -131,6 +162,8 @@ fn packing(sandbox: &Sandbox) {
         "ms",
         0.5,
     );
+    footprint(pack(sandbox, "usual", &usual));
+    hashing_alone(sandbox, &usual);
     println!(
         "{:<58}{memory:>7.1} /{:>7.1} MB",
         "  peak memory / xous-tools",

@@ -7,6 +7,7 @@ mod commands;
 mod files;
 mod keys;
 mod look;
+mod memo;
 mod project;
 mod toolchain;
 mod ui;

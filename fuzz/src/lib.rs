@@ -88,7 +88,9 @@ pub fn manifest(bytes: &[u8]) -> bool {
         .images
         .iter()
         .filter(|image| image.validate().map_err(|problems| problems.to_string()).is_ok());
-    valid.map(|image| Generated::new(image, KERNEL_TARGET).digest()).count() > 0
+    let generated: Vec<Generated> =
+        valid.map(|image| Generated::new(image, KERNEL_TARGET)).collect();
+    !generated.is_empty()
 }
 
 /// Reads the bytes as each kind of key, and as a version.

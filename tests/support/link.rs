@@ -41,7 +41,7 @@ pub fn sections(list: &str) -> String {
         source += &match size {
             0 => String::new(),
             _ if flags.contains('z') => format!(".space {size}\n"),
-            ..=60_000 => noise(size),
+            1..=60_000 => noise(size),
             _ => format!(".rept {}\n{}.endr\n", size.div_ceil(59_999), noise(59_999)),
         };
     }

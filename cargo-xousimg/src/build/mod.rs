@@ -47,10 +47,11 @@ pub fn images(
         .any(|origin| !matches!(origin, Origin::Elf(_)))
         .then(|| Cargo::new(project, flags, &target_dir, ui))
         .transpose()?;
+    let wanted: Vec<&str> = origins()
+        .filter_map(|origin| if let Origin::Package(name) = origin { Some(name) } else { None })
+        .collect();
     let packages = match &cargo {
-        Some(cargo) if origins().any(|origin| matches!(origin, Origin::Package(_))) => {
-            cargo.workspace_packages()?
-        }
+        Some(cargo) if !wanted.is_empty() => cargo.workspace_packages(&wanted)?,
         _ => Packages::default(),
     };
     let mut images: Vec<Image> = selected.iter().map(|&image| image.clone()).collect();

@@ -25,12 +25,18 @@ pub fn publish(built: &Built, mut report: Report, dir: &Path, ui: &Ui) -> Result
         address: file.address(),
     };
     report.outputs = std::thread::scope(|scope| {
-        let hashing = scope.spawn(|| built.files.iter().map(describe).collect());
+        let hashing: Vec<_> =
+            built.files.iter().map(|file| scope.spawn(|| describe(file))).collect();
         let written = built
             .files
             .iter()
             .try_for_each(|file| staged.add(&dir.join(file.name()), file.bytes()));
-        written.map(|()| hashing.join().expect("hashing does not panic"))
+        written.map(|()| {
+            hashing
+                .into_iter()
+                .map(|thread| thread.join().expect("hashing does not panic"))
+                .collect()
+        })
     })?;
     report.usage = built.usage.iter().map(|usage| serde_json::json!(usage)).collect();
     staged.add(&dir.join(report::FILE_NAME), json_text(&report).as_bytes())?;

@@ -20,6 +20,7 @@ use xousimg_build::manifest::{Entry, Image, Origin};
 use self::plan::Call;
 use crate::cli::BuildFlags;
 use crate::files::{self, io_error};
+use crate::memo::Memo;
 use crate::project::Project;
 use crate::toolchain::{Choice, Library, Toolchains};
 use crate::ui::Ui;
@@ -60,7 +61,8 @@ impl<'a> Cargo<'a> {
         let lock = files::lock_dir(&cache_dir, || {
             ui.status("Blocking", "waiting for another `cargo xousimg` in this target directory")
         })?;
-        let toolchains = Toolchains::find(&project.dir, &project.cargo_config, Some(&cache_dir))?;
+        let toolchains =
+            Toolchains::find(&project.dir, &project.cargo_config, Memo::new(&cache_dir))?;
         Ok(Cargo {
             project,
             flags,

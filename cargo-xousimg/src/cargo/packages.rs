@@ -10,6 +10,7 @@ use xousimg_build::facts::text::suggest;
 use xousimg_build::manifest::{Entry, Image};
 
 use super::Cargo;
+use crate::memo::{Memo, stamps};
 
 const HELPER_CRATE: &str = "xousimg-build";
 
@@ -116,14 +117,37 @@ impl Packages {
 }
 
 impl Cargo<'_> {
-    pub fn workspace_packages(&self) -> Result<Packages> {
-        self.project
-            .workspace
-            .as_ref()
-            .map_or(Ok(Packages::default()), |workspace| self.packages_of(&workspace.root().path))
+    /// `wanted` are the packages that images name. A pattern in `members` may newly match one.
+    pub fn workspace_packages(&self, wanted: &[&str]) -> Result<Packages> {
+        let Some(workspace) = &self.project.workspace else { return Ok(Packages::default()) };
+        let root = &workspace.root().path;
+        let packages = self.remembered_packages(root)?;
+        if wanted.iter().all(|name| packages.get(name).is_some()) {
+            Ok(packages)
+        } else {
+            self.packages_of(root)
+        }
     }
 
-    pub(super) fn packages_of(&self, manifest_path: &Path) -> Result<Packages> {
+    /// Cargo finds binaries by looking in `src` and `src/bin`, so those count as well as manifests.
+    pub(super) fn remembered_packages(&self, root: &Path) -> Result<Packages> {
+        let evidence = |packages: &Packages| {
+            let manifests =
+                packages.0.iter().map(|package| package.manifest_path.as_path()).chain([root]);
+            let watched = |manifest: &Path| {
+                [
+                    manifest.to_owned(),
+                    manifest.with_file_name("src"),
+                    manifest.with_file_name("src").join("bin"),
+                ]
+            };
+            stamps(manifests.flat_map(watched))
+        };
+        Memo::new(&self.cache_dir)
+            .recall(&format!("packages of {root:?}"), evidence, || self.packages_of(root))
+    }
+
+    fn packages_of(&self, manifest_path: &Path) -> Result<Packages> {
         let mut command = self.command(&self.toolchains.default, "metadata");
         command.args(["--format-version=1", "--no-deps", "--manifest-path"]).arg(manifest_path);
         let mut output = String::new();

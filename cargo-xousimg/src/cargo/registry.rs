@@ -22,6 +22,7 @@ const BUILD_VARIABLES: [&str; 6] = [
     "CARGO_TARGET_RISCV",
     "CARGO_UNSTABLE_",
 ];
+const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
 const MAX_TOML_LEN: u64 = 16 << 20;
 
 impl Cargo<'_> {
@@ -31,25 +32,17 @@ impl Cargo<'_> {
         let version = entry.program.version.as_deref().unwrap_or_default().trim_start_matches('=');
         let registry = self.cache_dir.join("registry");
         let dir = registry.join(format!("{name}-{version}"));
-        // Written last, so it also marks the copy as complete.
-        let description = dir.join("xousimg-package.json");
-        if let Some(mut package) = fs::read(&description)
-            .ok()
-            .and_then(|json| serde_json::from_slice::<Package>(&json).ok())
-        {
-            // The target directory may have moved.
-            package.manifest_path = dir.join("Cargo.toml");
-            return Ok(package);
+        if !dir.join(PUBLISHED_MANIFEST).is_file() {
+            self.ui.status("Fetching", format!("{name} v{version}"));
+            let help =
+                "check the name and version with `cargo info`; the first build needs the network";
+            let located = |problems: Diagnostics| {
+                problems.map(|problem| problem.at(image.locate(&entry.key)).help(help))
+            };
+            self.download(name, version, &registry, &dir).map_err(located)?;
         }
-
-        self.ui.status("Fetching", format!("{name} v{version}"));
-        self.download(name, version, &registry, &dir).map_err(|problems| {
-            problems.map(|problem| problem.at(image.locate(&entry.key)).help("check the name and version with `cargo info`; the first build needs the network"))
-        })?;
         self.write_manifest(&dir)?;
-        let package = self.packages_of(&dir.join("Cargo.toml"))?.0.remove(0);
-        files::write(&description, crate::ui::json_text(&package).as_bytes())?;
-        Ok(package)
+        Ok(self.remembered_packages(&dir.join("Cargo.toml"))?.0.remove(0))
     }
 
     /// `cargo vendor` is the one command that hands over a crate's source, whatever the registry.
@@ -71,17 +64,17 @@ impl Cargo<'_> {
             .arg(stub.join("vendor"));
         self.run(command, &format!("fetch `{name}` {version}"), &mut |_| Ok(()))?;
         let fetched = stub.join("vendor").join(format!("{name}-{version}"));
+        fs::rename(fetched.join("Cargo.toml"), fetched.join(PUBLISHED_MANIFEST))
+            .map_err(io_error("move", &fetched))?;
+        // As with `cargo install`, the published lock file is set aside: xous-kernel's does not compile.
+        drop(fs::remove_file(fetched.join("Cargo.lock")));
         fs::rename(&fetched, dir).map_err(io_error("move", &fetched))?;
-        fs::copy(dir.join("Cargo.toml"), dir.join("Cargo.toml.published"))
-            .map_err(io_error("copy", dir))?;
-        // As with `cargo install`, the published lock file is set aside: Xous's no longer compile.
-        drop(fs::remove_file(dir.join("Cargo.lock")));
         fs::remove_dir_all(&stub).map_err(io_error("remove", &stub))
     }
 
-    /// Makes the crate a workspace, with the project's profiles in place of its own. Returns the text.
-    fn write_manifest(&self, dir: &Path) -> Result<String> {
-        let published = dir.join("Cargo.toml.published");
+    /// Makes the crate a workspace, with the project's profiles in place of its own.
+    fn write_manifest(&self, dir: &Path) -> Result<()> {
+        let published = dir.join(PUBLISHED_MANIFEST);
         let parse = |path: &Path, text: &str| {
             text.parse::<Table>().map_err(|error| {
                 Diagnostics::from(Diagnostic::error(
@@ -114,9 +107,7 @@ impl Cargo<'_> {
             }
             manifest.insert("profile".to_owned(), profiles.into());
         }
-        let text = manifest.to_string();
-        files::write(&dir.join("Cargo.toml"), text.as_bytes())?;
-        Ok(text)
+        files::write(&dir.join("Cargo.toml"), manifest.to_string().as_bytes())
     }
 
     pub(super) fn build_crate(
@@ -126,7 +117,7 @@ impl Cargo<'_> {
         unit: &Unit,
     ) -> Result<PathBuf> {
         let dir = unit.package.manifest_path.parent().unwrap_or(Path::new(""));
-        let manifest = self.write_manifest(dir)?;
+        let manifest = files::sha256(&files::read(&unit.package.manifest_path, MAX_TOML_LEN)?);
         let (own_lock, kept_lock) =
             (dir.join("Cargo.lock"), entry.program.lockfile.as_ref().map(|path| image.path(path)));
         let pinned = kept_lock

@@ -10,6 +10,7 @@ use xshell::{Shell, cmd};
 
 use super::run::QEMU_HELP;
 use crate::cli::ManifestFlags;
+use crate::memo::Memo;
 use crate::project::{Project, load_cargo_config};
 use crate::toolchain::{DEBIAN_COMMAND, Toolchains, on_path};
 use crate::ui::{Ui, to_stdout};
@@ -29,10 +30,10 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         found => Some(found?),
     };
     let toolchains = match &project {
-        Some(project) => Toolchains::find(&project.dir, &project.cargo_config, None)?,
+        Some(project) => Toolchains::find(&project.dir, &project.cargo_config, Memo::default())?,
         None => {
             let dir = crate::files::absolute(Path::new("."))?;
-            Toolchains::find(&dir, &load_cargo_config(&dir)?, None)?
+            Toolchains::find(&dir, &load_cargo_config(&dir)?, Memo::default())?
         }
     };
     let entries = project

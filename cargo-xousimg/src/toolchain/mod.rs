@@ -9,6 +9,7 @@ pub use probe::{Library, Toolchain, on_path};
 use xousimg::{Diagnostic, Result};
 
 use crate::files::shown;
+use crate::memo::{Memo, stamps};
 
 const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
 pub const DEBIAN_COMMAND: &str =
@@ -21,7 +22,7 @@ pub struct Toolchains {
     pinned_by: Option<String>,
     others: OnceCell<Vec<Toolchain>>,
     dir: PathBuf,
-    cache: Option<PathBuf>,
+    memo: Memo,
     rustup_home: Option<PathBuf>,
 }
 
@@ -57,12 +58,8 @@ impl Choice<'_> {
 }
 
 impl Toolchains {
-    /// `dir` is where Cargo will run; `cache` is a directory for remembering what was found.
-    pub fn find(
-        dir: &Path,
-        config: &cargo_config2::Config,
-        cache: Option<&Path>,
-    ) -> Result<Toolchains> {
+    /// `dir` is where Cargo will run.
+    pub fn find(dir: &Path, config: &cargo_config2::Config, memo: Memo) -> Result<Toolchains> {
         let variable = |name: &str| {
             std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
         };
@@ -80,7 +77,7 @@ impl Toolchains {
                 .help("set it to the path of a `cargo`, or unset it and run `cargo xousimg doctor`")
                 .into());
         }
-        let cargo = stated
+        let mut cargo = stated
             .clone()
             .map_or_else(|| resolve(variable("CARGO").unwrap_or("cargo".into())), Ok)?;
         let rustc = config
@@ -89,12 +86,29 @@ impl Toolchains {
             .clone()
             .or_else(|| probe::sibling(&cargo, "rustc"))
             .unwrap_or("rustc".into());
-        let mut default = Toolchain::probe(cargo, resolve(rustc)?, dir, cache)?;
-        default.cargo = stated.clone().unwrap_or(default.cargo);
-
-        let toolchain_files = dir
+        let mut rustc = resolve(rustc)?;
+        let toolchain_files: Vec<PathBuf> = dir
             .ancestors()
-            .flat_map(|dir| ["rust-toolchain.toml", "rust-toolchain"].map(|name| dir.join(name)));
+            .flat_map(|dir| ["rust-toolchain.toml", "rust-toolchain"].map(|name| dir.join(name)))
+            .collect();
+        // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
+        if probe::is_rustup_proxy(&rustc) {
+            let settings = config.rustup_home().map(|home| home.join("settings.toml"));
+            let chosen_by = |real: &PathBuf| {
+                let files =
+                    toolchain_files.iter().cloned().chain(settings.clone()).chain([real.clone()]);
+                format!("{:?} {}", variable("RUSTUP_TOOLCHAIN"), stamps(files))
+            };
+            let bin = memo.recall(&format!("behind {rustc:?} in {dir:?}"), chosen_by, || {
+                Ok(probe::sysroot(&rustc, dir)?.join("bin"))
+            })?;
+            rustc = probe::sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
+            if stated.is_none() && probe::is_rustup_proxy(&cargo) {
+                cargo = probe::sibling(&rustc, "cargo").unwrap_or(cargo);
+            }
+        }
+        let default = Toolchain::probe(cargo, rustc, dir, &memo)?;
+
         let pins = [
             stated.map(|_| OVERRIDE_VARIABLE.to_owned()),
             config.build.rustc.as_ref().map(|_| "RUSTC or `build.rustc`".to_owned()),
@@ -113,7 +127,7 @@ impl Toolchains {
             pinned_by: pins.into_iter().flatten().next(),
             others: OnceCell::new(),
             dir: dir.to_owned(),
-            cache: cache.map(Path::to_owned),
+            memo,
             rustup_home: config.rustup_home(),
         })
     }
@@ -174,7 +188,7 @@ impl Toolchains {
                     cargo.clone(),
                     probe::sibling(&cargo, "rustc")?,
                     &self.dir,
-                    self.cache.as_deref(),
+                    &self.memo,
                 )
                 .ok()
             };

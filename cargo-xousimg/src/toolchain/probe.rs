@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xshell::{Shell, cmd};
 
-use crate::files;
+use crate::memo::{Memo, stamps};
 
 /// A matching `cargo` and `rustc`.
 #[derive(Clone, Debug)]
@@ -46,64 +46,18 @@ pub fn on_path(name: &str) -> Vec<PathBuf> {
 }
 
 impl Toolchain {
-    /// Asks `rustc` about itself, in `dir`, unless `cache` remembers this very binary.
-    pub fn probe(
-        cargo: PathBuf,
-        rustc: PathBuf,
-        dir: &Path,
-        cache: Option<&Path>,
-    ) -> Result<Toolchain> {
-        let ask = |args: &[&str]| -> Result<String> {
-            let shell = Shell::new().map_err(|error| cannot_run(&rustc, &error.to_string()))?;
-            shell.change_dir(dir);
-            let output = cmd!(shell, "{rustc} {args...}")
-                .env("RUSTUP_AUTO_INSTALL", "0")
-                .quiet()
-                .ignore_status()
-                .output();
-            let output = output.map_err(|error| cannot_run(&rustc, &error.to_string()))?;
-            let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
-            if output.status.success() {
-                Ok(text(&output.stdout))
-            } else {
-                Err(cannot_run(&rustc, &text(&output.stderr)))
-            }
-        };
-        // What a rustup proxy runs depends on more than the proxy, so it is never remembered.
-        let is_proxy = !rustc.is_absolute() || is_rustup_proxy(&rustc);
-        let stamp = std::fs::metadata(&rustc)
-            .and_then(|found| Ok((found.len(), found.modified()?)))
-            .ok()
-            .filter(|_| !is_proxy);
-        let entry = cache.zip(stamp).map(|(cache, stamp)| {
-            cache.join(format!(
-                "rustc-{}.json",
-                &files::sha256(format!("{rustc:?} {stamp:?}").as_bytes())[..16]
-            ))
-        });
-        if let Some(facts) = entry
-            .as_ref()
-            .and_then(|entry| serde_json::from_slice(&std::fs::read(entry).ok()?).ok())
-        {
-            return Ok(Toolchain { cargo, rustc, facts });
-        }
-
-        let sysroot = PathBuf::from(ask(&["--print", "sysroot"])?);
-        if let Some(real) =
-            sibling(&sysroot.join("bin/rustc"), "rustc").filter(|real| is_proxy && *real != rustc)
-        {
-            let cargo_is_proxy = !cargo.is_absolute() || cargo.parent() == rustc.parent();
-            return Toolchain::probe(
-                sibling(&real, "cargo").filter(|_| cargo_is_proxy).unwrap_or(cargo),
-                real,
-                dir,
-                cache,
-            );
-        }
-        let facts = Facts { sysroot, verbose_version: ask(&["-vV"])? };
-        if let Some((entry, json)) = entry.zip(serde_json::to_vec(&facts).ok()) {
-            files::write(&entry, &json)?;
-        }
+    /// Asks `rustc` about itself, in `dir`.
+    pub fn probe(cargo: PathBuf, rustc: PathBuf, dir: &Path, memo: &Memo) -> Result<Toolchain> {
+        let facts = memo.recall(
+            &format!("facts of {rustc:?}"),
+            |_| stamps([rustc.clone()]),
+            || {
+                Ok(Facts {
+                    sysroot: sysroot(&rustc, dir)?,
+                    verbose_version: ask(&rustc, dir, &["-vV"])?,
+                })
+            },
+        )?;
         Ok(Toolchain { cargo, rustc, facts })
     }
 
@@ -171,6 +125,24 @@ impl Toolchain {
 pub fn is_rustup_proxy(program: &Path) -> bool {
     let size = |path: &Path| std::fs::metadata(path).map(|found| found.len()).ok();
     sibling(program, "rustup").is_some_and(|rustup| size(&rustup) == size(program))
+}
+
+pub fn sysroot(rustc: &Path, dir: &Path) -> Result<PathBuf> {
+    ask(rustc, dir, &["--print", "sysroot"]).map(PathBuf::from)
+}
+
+fn ask(rustc: &Path, dir: &Path, args: &[&str]) -> Result<String> {
+    let failed = |error: xshell::Error| cannot_run(rustc, &error.to_string());
+    let shell = Shell::new().map_err(failed)?;
+    shell.change_dir(dir);
+    let command = cmd!(shell, "{rustc} {args...}").env("RUSTUP_AUTO_INSTALL", "0");
+    let output = command.quiet().ignore_status().output().map_err(failed)?;
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
+    if output.status.success() {
+        Ok(text(&output.stdout))
+    } else {
+        Err(cannot_run(rustc, &text(&output.stderr)))
+    }
 }
 
 fn cannot_run(rustc: &Path, cause: &str) -> Diagnostics {

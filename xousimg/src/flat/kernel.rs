@@ -200,7 +200,7 @@ impl<'a> Kernel<'a> {
         let mut built = Built::default();
         let file = built.add_file(file, self.flat.bytes, &slot, false);
         let parsed = problems.require(Image::parse(&self.elf.origin, file.bytes()))?;
-        let mut verdict = Verifier::for_build(&board, None, vec![self.elf]).verify(&parsed);
+        let mut verdict = Verifier::for_build(&board, vec![self.elf]).verify(&parsed);
         verdict.problems = verdict.problems.map(|found| found.about(&self.elf.origin));
         built.finish(verdict, problems)
     }

@@ -8,7 +8,7 @@ use xousimg_build::facts::board::{Apps, LoaderStyle, PRESETS};
 
 use crate::image::Content;
 use crate::output::{OVERFLOW, Slot, Usage};
-use crate::sign::{PublicKey, Role, Signer};
+use crate::sign::{PublicKey, Role};
 use crate::xous::loader_file;
 use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Scheme, uf2};
 
@@ -27,8 +27,7 @@ pub struct Verifier<'a> {
     pub elves: Vec<&'a Elf>,
     /// The swap or app file that boots with this kernel image.
     pub companion: Option<&'a Image<'a>>,
-    /// The writer is checking its own work: `elves` are the kernel and then every program in order,
-    /// and it has given its own warnings about signing.
+    /// The writer is checking its own work: `elves` are the kernel and then every program in order.
     pub(crate) building: bool,
 }
 
@@ -59,18 +58,8 @@ impl Verdict {
 }
 
 impl<'a> Verifier<'a> {
-    pub(crate) fn for_build(
-        board: &'a Board,
-        signer: Option<&Signer>,
-        elves: Vec<&'a Elf>,
-    ) -> Verifier<'a> {
-        Verifier {
-            board: Some(board),
-            key: signer.map(|signer| signer.key.public()),
-            elves,
-            building: true,
-            ..Verifier::default()
-        }
+    pub(crate) fn for_build(board: &'a Board, elves: Vec<&'a Elf>) -> Verifier<'a> {
+        Verifier { board: Some(board), elves, building: true, ..Verifier::default() }
     }
 
     /// Runs every check that applies to `image`.

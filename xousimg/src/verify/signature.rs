@@ -51,6 +51,10 @@ pub(super) fn check(
             sign_again,
         );
     }
+    // The writer checked its signature as it made it, and has given its own warnings.
+    if verifier.building {
+        return;
+    }
     let Some(signer) = record.signer(image.signed_part(), verifier.key) else {
         return refuse(
             "has a signature that does not match its contents".to_owned(),
@@ -64,13 +68,10 @@ pub(super) fn check(
         );
     }
     verdict.passed.push(format!("`{origin}` is signed by {}", describe_key(signer, record)));
-    if !verifier.building && signer.is_developer() {
+    if signer.is_developer() {
         verdict.problems.push(sign::developer_key_warning());
     }
-    if !verifier.building
-        && record.scheme == Scheme::Baochip
-        && record.slots.iter().all(|slot| slot.key != signer)
-    {
+    if record.scheme == Scheme::Baochip && record.slots.iter().all(|slot| slot.key != signer) {
         verdict.problems.push(sign::unlisted_key_warning(signer, &record.slots));
     }
 }

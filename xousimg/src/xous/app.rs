@@ -84,8 +84,7 @@ impl AppImage {
             }
         };
         let image = problems.require(Image::parse(file.name(), file.bytes()))?;
-        let verifier =
-            Verifier::for_build(board, signer, self.apps.iter().map(|app| &app.elf).collect());
+        let verifier = Verifier::for_build(board, self.apps.iter().map(|app| &app.elf).collect());
         built.finish(verifier.verify(&image), problems)
     }
 }

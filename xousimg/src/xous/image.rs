@@ -121,7 +121,7 @@ impl XousImage {
         let swap_image = problems.require(swap_image)?;
         let elves =
             std::iter::once(&self.kernel).chain(self.programs().map(|program| &program.elf));
-        let mut verifier = Verifier::for_build(&board, signer, elves.collect());
+        let mut verifier = Verifier::for_build(&board, elves.collect());
         verifier.companion = swap_image.as_ref();
         built.finish(verifier.verify(&image), problems)
     }

@@ -1,0 +1,57 @@
+//! Answers that took a process to get, kept so that an unchanged build starts only Cargo.
+
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use xousimg::Result;
+
+use crate::files;
+
+/// A place to keep answers, or nowhere.
+#[derive(Clone, Default)]
+pub struct Memo(Option<PathBuf>);
+
+impl Memo {
+    pub fn new(dir: &Path) -> Memo {
+        Memo(Some(dir.join("answers")))
+    }
+
+    /// The answer to `question`. `evidence` describes all that an answer depends on; a kept one is
+    /// used only while that is unchanged.
+    pub fn recall<T: Serialize + DeserializeOwned>(
+        &self,
+        question: &str,
+        evidence: impl Fn(&T) -> String,
+        ask: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let Some(dir) = &self.0 else { return ask() };
+        let path = dir.join(
+            &files::sha256(format!("{} {question}", env!("CARGO_PKG_VERSION")).as_bytes())[..16],
+        );
+        let digest = |answer: &T| files::sha256(evidence(answer).as_bytes());
+        let kept = std::fs::read(&path)
+            .ok()
+            .and_then(|json| serde_json::from_slice::<(String, T)>(&json).ok());
+        if let Some((_, answer)) = kept.filter(|(then, answer)| *then == digest(answer)) {
+            return Ok(answer);
+        }
+        let answer = ask()?;
+        // A path that is not Unicode cannot be written as JSON; that answer is asked for each time.
+        if let Ok(json) = serde_json::to_vec(&(digest(&answer), &answer)) {
+            files::write(&path, &json)?;
+        }
+        Ok(answer)
+    }
+}
+
+/// Changes whenever one of the files or directories does.
+pub fn stamps(paths: impl IntoIterator<Item = PathBuf>) -> String {
+    let stamp = |path: PathBuf| {
+        format!(
+            "{path:?} {:?}\n",
+            path.metadata().and_then(|found| Ok((found.len(), found.modified()?))).ok()
+        )
+    };
+    paths.into_iter().map(stamp).collect()
+}
