@@ -191,8 +191,7 @@ fn the_real_kernel_and_log_server_pack_as_the_incumbent_packs_them() {
 
 #[test]
 fn prebuilt_files_need_no_cargo() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.write("Cargo.toml", format!("[workspace]\n[workspace.metadata.xousimg.images.x]\nboard = 'qemu-virt'\n{KERNEL_AND_INIT}"));
     sandbox
         .tool("build --target-dir elsewhere")
@@ -201,4 +200,15 @@ fn prebuilt_files_need_no_cargo() {
         .ran()
         .ok();
     assert!(sandbox.path("elsewhere/xousimg/x/xous.img").is_file());
+
+    // A package that the workspace around it excludes stands alone.
+    sandbox.edit("Cargo.toml", "[workspace]", "[workspace]\nexclude = ['apart']");
+    let keys = KERNEL_AND_INIT.replace("elf = '", "elf = '../");
+    sandbox.add_package(
+        "apart",
+        &format!("[package.metadata.xousimg.images.y]\nboard = 'qemu-virt'\n{keys}"),
+        "",
+    );
+    sandbox.run("build --manifest-path apart/Cargo.toml").ok();
+    assert!(sandbox.path("apart/target/xousimg/y/xous.img").is_file());
 }

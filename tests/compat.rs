@@ -4,11 +4,8 @@ use crate::support::Sandbox;
 
 #[test]
 fn same_command_lines_same_files() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::like_xous_core();
     sandbox.add_loader(0x6006_0400, 0x6100_0000);
-    sandbox.imitate_xous_core();
-    sandbox.add_svd_files();
     let default_image = "target/riscv32imac-unknown-none-elf/release/xous_presign.img";
     sandbox.write(default_image, "");
     let create = format!(
@@ -58,8 +55,7 @@ fn same_command_lines_same_files() {
 
 #[test]
 fn newer_flags_need_no_git_and_no_table() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     let flags = "--git-describe v0.10.0-19-g0d934e1 --git-rev 0d934e1aaaaaaaa0123456789abcdef";
     sandbox.run(&format!("compat app-uf2 --swap -f a {flags}")).ok();
     let summary = sandbox.inspect("swap.uf2");

@@ -33,16 +33,10 @@ fn assert_loads(sandbox: &Sandbox, reference: &str) -> String {
     built.stderr
 }
 
-fn with_programs() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
-    sandbox
-}
-
 /// Returns what the last build printed.
 #[track_caller]
 fn assert_both_linkers_load(list: &str, body: &str) -> String {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     let [_, printed] = [Linker::Gnu, Linker::Lld].map(|linker| {
         sandbox.link_with("p", &sections(list), body, linker, RV32, "");
         assert_loads(&sandbox, "p")
@@ -90,7 +84,7 @@ fn thread_local_sections_draw_a_warning() {
 
 #[test]
 fn odd_headers() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.link("p", &sections(&format!("{USUAL}, .notes - 50 1")), "");
     sandbox.patch_section("p", ".notes", field::ADDRESS, 0x10100);
     sandbox.patch_section("p", ".text", field::ALIGN, 0);
@@ -100,7 +94,7 @@ fn odd_headers() {
 
 #[test]
 fn program_headers_only() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     let source = sections(USUAL) + ".text\n.cfi_startproc\nnop\n.cfi_endproc\n";
     sandbox.link_with("whole", &source, "", Linker::Gnu, RV32, "");
     sandbox.patch("whole", "p", |_| ());
@@ -134,7 +128,7 @@ fn program_headers_only() {
 
 #[test]
 fn kernels() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.patch("a", "p", |_| ());
     for (list, body) in [
         (
@@ -172,7 +166,7 @@ fn kernels() {
 
 #[test]
 fn static_pie_is_relocated_to_its_base() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     let source = sections(".text ax 40 2")
         + ".data\n.balign 4\n.word 0x5eed5eed\n.rept 40\n.word _start + 8\n.endr\n";
     for flags in ["-pie", "-pie --pack-dyn-relocs=relr"] {
@@ -205,9 +199,7 @@ fn static_pie_is_relocated_to_its_base() {
 /// The real loader's own code gave each of these verdicts on what `xous-tools` makes.
 #[test]
 fn verify_tells_the_incumbents_bad_images_from_its_good_ones() {
-    let sandbox = with_programs();
-    sandbox.imitate_xous_core();
-    sandbox.add_svd_files();
+    let sandbox = Sandbox::like_xous_core();
     let shared = ". = 0x10000; [.text] [.rodata] [.data] [.bss]";
     let kernel = |body: &str| format!(". = 0xffd00000; [.text] . = 0xffd01000; {body}");
     for (flag, list, body, fault) in [

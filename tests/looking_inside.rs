@@ -4,8 +4,7 @@ use crate::support::link::{KERNEL_AND_INIT, sections};
 use crate::support::{Run, Sandbox, set_word, tools, word};
 
 fn built(more: &str) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.build(&format!("{KERNEL_AND_INIT}\n{more}")).ok();
     sandbox
 }

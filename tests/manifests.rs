@@ -79,8 +79,7 @@ fn each_fault_points_at_its_line() {
 
 #[test]
 fn images_inherit_and_are_chosen() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     let images = format!(
         "[images.base]\nboard = 'qemu-virt'\n[images.dev]\ninherits = 'base'\n{KERNEL_AND_INIT}\nboot-flags = ['debug']\n\
          [images.release]\ninherits = 'dev'\nboot-flags = []\ninit = [{{ elf = 'b', name = 'other' }}]\n"
@@ -105,8 +104,7 @@ fn images_inherit_and_are_chosen() {
 
 #[test]
 fn a_manifest_saved_any_way_gives_the_same_image() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.build(&format!("board = 'renode'\n{KERNEL_AND_INIT}")).ok();
     for bytes in as_people_save_it(&format!(
         "# é\n[images.x]\nboard = 'Renode' # comment\n\n{KERNEL_AND_INIT}\n"
@@ -119,8 +117,7 @@ fn a_manifest_saved_any_way_gives_the_same_image() {
 
 #[test]
 fn both_dialects_and_every_boot_flag_have_their_bytes() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     let keys = format!(
         "ram = {{ start = 0x40000000, size = '1MiB', name = 'Main' }}\nflash = {{ start = 0x20000000, size = '1MiB' }}\n\
          regions = [{{ start = 0x20000000, size = 0xfff01, name = 'spiflash' }}]\n{KERNEL_AND_INIT}\nboot-flags = ['debug', 'absolute', 'no-copy']"

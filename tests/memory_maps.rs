@@ -19,17 +19,9 @@ memory_region,ethmac,0x21000000,100,io
 memory_region,csr,0xf0000000,65536,io
 ";
 
-fn sandbox() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
-    sandbox.imitate_xous_core();
-    sandbox.add_svd_files();
-    sandbox
-}
-
 #[test]
 fn presets_are_the_maps_in_utralib() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     let baochip = &["core.svd", "peri.svd"][..];
     for (board, files) in [
         ("precursor", &["precursor.svd"][..]),
@@ -52,7 +44,7 @@ fn presets_are_the_maps_in_utralib() {
 
 #[test]
 fn map_files_saved_any_way_give_the_incumbents_image() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     let svd = String::from_utf8(sandbox.read("renode.svd")).unwrap();
     let spreadsheet = CSV.to_uppercase().replace(',', ";");
     let quoted = CSV.replace("memory_region,sram_ext,", "\"memory_region\", \"sram_ext\" , ");
@@ -80,6 +72,7 @@ fn faulty_map_files_name_the_cause() {
         ("csr-csv", CSV.replace("32768", "lots"), "line 8: `lots` is not a number"),
         ("csr-csv", CSV.replace("sram", "mem"), "no region for main RAM"),
         ("csr-csv", CSV.replace("0x21000000", "0x100000000"), "does not fit in 32 bits"),
+        ("csr-csv", CSV.repeat(17), "over 16 regions are named `rom`"),
         ("svd", CSV.to_owned(), "invalid XML"),
         ("svd", "<device/>".to_owned(), "no <memoryRegion>"),
     ] {
@@ -94,8 +87,7 @@ fn faulty_map_files_name_the_cause() {
 
 #[test]
 fn ram_and_regions_change_a_preset() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     let changes = "ram = { size = '8MiB' }\nregions = [{ start = 0x30000000, size = '4KiB', name = 'mine' }, { start = 0xb0000000, size = '64KiB', name = 'Disp' }]";
     sandbox.build(&format!("board = 'precursor'\n{KERNEL_AND_INIT}\n{changes}")).ok();
     let summary = sandbox.inspect("out/x/xous.img");

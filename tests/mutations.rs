@@ -52,8 +52,7 @@ fn survives(target: fn(&[u8]) -> bool, seed: &[u8], rounds: usize) {
 
 #[test]
 fn elf_files() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.link_with(
         "pie",
         &(sections(".text ax 40 2") + ".data\n.balign 4\n.word _start\n"),
@@ -70,8 +69,7 @@ fn elf_files() {
 
 #[test]
 fn images() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     let baosec = format!(
         "board = 'baosec'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'd' }}]\nswap.programs = [{{ elf = 'd' }}]\nsign.key = 'dev'"
     );

@@ -14,8 +14,7 @@ fn signed_image(program: &str) -> String {
 }
 
 fn built() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.build(&signed_image("b")).ok();
     sandbox
 }

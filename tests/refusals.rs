@@ -5,12 +5,6 @@ use crate::support::{Ran, Sandbox, set_word};
 
 const CODE: &str = ".text ax 100 2";
 
-fn with_programs() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
-    sandbox
-}
-
 fn build_with_p(sandbox: &Sandbox, more: &str) -> Ran {
     sandbox.build(&format!("board = 'renode'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'p' }}]\n{more}"))
 }
@@ -23,7 +17,7 @@ fn assert_p_refused(sandbox: &Sandbox, texts: &[&str]) {
 
 #[test]
 fn files_that_are_not_rv32_executables() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     type Change = fn(&mut Vec<u8>);
     let changes: [(Change, &str); 7] = [
         (|bytes| *bytes = b"#!/bin/sh".to_vec(), "is not an ELF file"),
@@ -48,7 +42,7 @@ fn files_that_are_not_rv32_executables() {
 
 #[test]
 fn extensions_that_the_cpu_lacks_until_isa_adds_them() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     for (flags, text, isa) in [
         ("-march=rv32imafc -mabi=ilp32f", "single-float ABI", "isa = ['f']"),
         ("-march=rv32imafdc -mabi=ilp32d", "double-float ABI", "isa = 'rv32gc'"),
@@ -73,7 +67,7 @@ fn extensions_that_the_cpu_lacks_until_isa_adds_them() {
 
 #[test]
 fn overlapping_and_reserved_addresses() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     for (address, text) in [
         ("0x100", "page 0"),
         ("0x7fff7fc0", "the stack"),
@@ -89,7 +83,7 @@ fn overlapping_and_reserved_addresses() {
 
 #[test]
 fn kernels_that_the_loader_cannot_map() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     let source = sections(".text ax 100 2, .data aw 8 4");
     for (body, text) in [
         ("", "without its script"),
@@ -103,7 +97,7 @@ fn kernels_that_the_loader_cannot_map() {
 
 #[test]
 fn every_problem_is_reported_in_one_run() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.link_with("p", &sections(CODE), "", Linker::Gnu, RV64, "");
     sandbox.link("q", &sections(CODE), ". = 0xff000000; [.text]");
     let keys = "board = 'renode'\nkernel = { elf = 'a' }\ninit = [{ elf = 'p' }, { elf = 'q' }]\nregions = [{ start = 0x40001000, size = 4096, name = 'mine' }]";
@@ -122,7 +116,7 @@ fn every_problem_is_reported_in_one_run() {
 
 #[test]
 fn images_that_do_not_fit() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     let custom = format!(
         "ram = {{ start = 0x40000000, size = '1MiB' }}\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\n"
     );
@@ -156,7 +150,7 @@ fn images_that_do_not_fit() {
 
 #[test]
 fn too_large_for_flash_reads_as_designed() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     sandbox.link_with("shell", &sections(".text ax 2500000 2"), "", Linker::Lld, RV32, "");
     let ran = sandbox
         .build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'shell' }}]"))
@@ -181,7 +175,7 @@ error: image `x` is 54,016 bytes too large for dabao's kernel area
 
 #[test]
 fn a_tiny_file_cannot_claim_much_memory() {
-    let sandbox = with_programs();
+    let sandbox = Sandbox::with_programs();
     let limited = |keys: &str| {
         sandbox.write("x.toml", format!("[images.x]\n{keys}"));
         let script = "ulimit -d 100000; exec \"$0\" build --config-file x.toml --out-dir out";

@@ -7,14 +7,6 @@ use crate::support::{Random, Run, Sandbox, tools, word};
 
 const DEV: &str = "sign = { key = 'dev', min-version = 'v0.9.8-790' }";
 
-fn sandbox() -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
-    sandbox.imitate_xous_core();
-    sandbox.add_svd_files();
-    sandbox
-}
-
 fn openssl(sandbox: &Sandbox, words: &str) {
     sandbox.command(tools::find("openssl")).args(words.split(' ')).ran().ok();
 }
@@ -26,7 +18,7 @@ fn add_key(sandbox: &Sandbox) {
 
 #[test]
 fn precursor_files_are_the_incumbents() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     sandbox.add_loader(0x2050_1000, 0x4000_0000);
     let keys = format!(
         "board = 'precursor'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\nloader = {{ elf = 'loader' }}\n{DEV}"
@@ -51,7 +43,7 @@ fn precursor_files_are_the_incumbents() {
 
 #[test]
 fn baochip_files_are_the_incumbents() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     sandbox.add_loader(0x6006_0400, 0x6100_0000);
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\nloader = {{ elf = 'loader' }}\n{DEV}")).ok().never_says("linked at");
     sandbox
@@ -70,7 +62,7 @@ fn baochip_files_are_the_incumbents() {
 
 #[test]
 fn one_app_is_the_incumbents_and_four_point_at_their_programs() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     let keys = |apps: &[&str]| {
         let list: String = apps.iter().map(|name| format!("{{ elf = '{name}' }},")).collect();
         format!(
@@ -95,7 +87,7 @@ fn one_app_is_the_incumbents_and_four_point_at_their_programs() {
 
 #[test]
 fn swap_files_are_the_incumbents() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     let head = sandbox.git("rev-parse HEAD").stdout;
     let nonce = &head.trim()[head.trim().len() - 16..];
     let swap =
@@ -121,7 +113,7 @@ fn swap_files_are_the_incumbents() {
 
 #[test]
 fn precursor_swap_ends_main_ram_and_takes_its_nonce_from_the_contents() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     let nonce_with = |program: &str| {
         let swap = format!(
             "swap = {{ start = 0x40200000, size = '4MiB', programs = [{{ elf = '{program}' }}] }}"
@@ -136,7 +128,7 @@ fn precursor_swap_ends_main_ram_and_takes_its_nonce_from_the_contents() {
 
 #[test]
 fn any_flipped_bit_of_the_signed_bytes_fails() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     sandbox.add_loader(0x6006_0400, 0x6100_0000);
     let mut random = Random(3);
     // Each file, and where its signed bytes start.
@@ -175,7 +167,7 @@ fn any_flipped_bit_of_the_signed_bytes_fails() {
 
 #[test]
 fn reads_a_later_baochip_record_with_a_post_quantum_signature_behind_it() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\n{DEV}")).ok();
     sandbox.patch("out/x/xous.img", "later.img", |bytes| bytes.extend(Random(4).bytes(3856)));
     sandbox.run("verify later.img").ok();
@@ -184,7 +176,7 @@ fn reads_a_later_baochip_record_with_a_post_quantum_signature_behind_it() {
 
 #[test]
 fn keys_come_from_files_and_variables_and_are_never_shown() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     add_key(&sandbox);
     sandbox.add_loader(0x2050_1000, 0x4000_0000);
     let pem = String::from_utf8(sandbox.read("key.pem")).unwrap();
@@ -228,7 +220,7 @@ fn keys_come_from_files_and_variables_and_are_never_shown() {
 
 #[test]
 fn baochip_key_slots_and_anti_rollback() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     add_key(&sandbox);
     let keys = |more: &str| {
         format!("board = 'dabao'\n{KERNEL_AND_INIT}\nsign = {{ key = 'key.pem', {more} }}")
@@ -249,8 +241,7 @@ fn baochip_key_slots_and_anti_rollback() {
 
 #[test]
 fn the_version_is_the_manifests_else_gits() {
-    let sandbox = Sandbox::new();
-    sandbox.add_ordinary_programs();
+    let sandbox = Sandbox::with_programs();
     let version = |more: &str| {
         sandbox
             .build(&format!("board = 'renode'\n{KERNEL_AND_INIT}\nsign = {{ key = 'dev'{more} }}"))
@@ -276,7 +267,7 @@ fn the_version_is_the_manifests_else_gits() {
 
 #[test]
 fn signing_elsewhere_gives_the_files_that_build_would() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     add_key(&sandbox);
     sandbox.add_loader(0x6006_0400, 0x6100_0000);
     for (board, more, names) in [
@@ -319,7 +310,7 @@ fn signing_elsewhere_gives_the_files_that_build_would() {
 
 #[test]
 fn every_file_is_checked_against_its_area() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::like_xous_core();
     sandbox.link("big", &sections(".text ax 4200000 4"), "");
     let with = |keys: &str| sandbox.build(&format!("{keys}\n{DEV}"));
     with("format = 'xous-app'\nboard = 'dabao'\nxip = [{ elf = 'big' }]")

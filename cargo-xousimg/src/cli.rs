@@ -85,7 +85,7 @@ pub struct BuildFlags {
     /// Write files to DIR/IMAGE/ instead of TARGET-DIR/xousimg/IMAGE/
     #[arg(long, value_name = "DIR")]
     pub out_dir: Option<PathBuf>,
-    /// Print JSON lines on stdout: Cargo's messages, ours, and each image's report
+    /// With `json`, stdout gets Cargo's messages, ours, and each image's report
     #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
     pub message_format: MessageFormat,
     /// The Cargo profile [default: the image's `profile`, else release]

@@ -46,6 +46,20 @@ impl Sandbox {
         }
     }
 
+    pub fn with_programs() -> Sandbox {
+        let sandbox = Sandbox::new();
+        sandbox.add_ordinary_programs();
+        sandbox
+    }
+
+    /// With programs, and all that `xous-tools` needs to pack them.
+    pub fn like_xous_core() -> Sandbox {
+        let sandbox = Sandbox::with_programs();
+        sandbox.imitate_xous_core();
+        sandbox.add_svd_files();
+        sandbox
+    }
+
     /// Shares a target directory, so that `core` and `std` are built once. Cargo tells projects
     /// apart only by their files' times, so they take turns and each is written after the last.
     pub fn compiling() -> Sandbox {

@@ -15,6 +15,9 @@ use crate::{Diagnostic, Diagnostics, Image, Result};
 /// Where RAM usually starts, since a Linux header gives only an offset from there.
 const USUAL_RAM_START: u64 = 0x8000_0000;
 
+/// Each may take a page of padding in its ELF.
+const MAX_SECTIONS: usize = 8192;
+
 impl Image<'_> {
     /// The name of each program, and an ELF of it. Names come from the image, so they are not safe
     /// to use as file names as they stand.
@@ -32,6 +35,13 @@ impl Image<'_> {
                     > payload.len() as u64
                 {
                     return Err(self.cannot_extract("its programs claim more bytes than it holds"));
+                }
+                if summary.programs.iter().map(|program| program.sections.len()).sum::<usize>()
+                    > MAX_SECTIONS
+                {
+                    return Err(
+                        self.cannot_extract("it has more sections than any loader has room for")
+                    );
                 }
                 return summary
                     .programs

@@ -35,9 +35,7 @@ impl Workspace {
         let start = stated.map_or(package.dir().to_owned(), |root| package.dir().join(root));
         let mut candidates =
             start.ancestors().filter_map(|dir| Source::read(&dir.join("Cargo.toml")).ok());
-        let root = candidates.find(|source| {
-            source.parse().is_ok_and(|toml| toml.get_ref().get("workspace").is_some())
-        });
+        let root = candidates.find(|source| source.is_workspace_for(package.dir()));
         Ok(Workspace { root: root.unwrap_or_else(|| package.clone()), package })
     }
 
@@ -107,6 +105,18 @@ fn children(dir: &Path) -> Vec<PathBuf> {
 }
 
 impl Source {
+    fn is_workspace_for(&self, package_dir: &Path) -> bool {
+        let Ok(toml) = self.parse() else { return false };
+        let lists = |key: &str| {
+            let paths = list_at(toml.get_ref(), &["workspace", key]);
+            paths
+                .iter()
+                .filter_map(|path| path.as_str())
+                .any(|path| package_dir.starts_with(self.dir().join(path)))
+        };
+        toml.get_ref().get("workspace").is_some() && (!lists("exclude") || lists("members"))
+    }
+
     /// If this is the Cargo.toml of `package`, the binary that an entry without `bin` means.
     pub fn default_binary(&self, package: &str) -> Option<String> {
         let toml = self.parse().ok()?;

@@ -15,6 +15,7 @@ use crate::units::{MAX_MAP_LEN, human_size};
 use crate::{Diagnostic, Diagnostics, Region, Result};
 
 const CSR: &str = "csr";
+const MAX_REPEATS: usize = 16;
 const MAX_REGIONS: usize = 4096;
 
 /// Main RAM and the other regions of a system, for [`Board`](crate::Board)'s fields of those names.
@@ -62,7 +63,7 @@ impl MemoryMap {
             if named.len() + listing.regions.len() > MAX_REGIONS {
                 return Err(invalid(origin, &format!("it lists over {MAX_REGIONS} regions")));
             }
-            for (mut name, start, mut size) in listing.regions {
+            for (name, start, mut size) in listing.regions {
                 if start.saturating_add(page_up(size)) > 1 << 32 || page_up(size) >= 1 << 32 {
                     return Err(invalid(
                         origin,
@@ -80,10 +81,11 @@ impl MemoryMap {
                 if let (0, CSR, Some(top)) = (index, name.as_str(), top) {
                     size = page_up(top - start) + PAGE;
                 }
-                while named.contains_key(&name) {
-                    name.push('_');
-                }
-                named.insert(name, (start, size));
+                let mut unused = (0..MAX_REPEATS).map(|count| name.clone() + &"_".repeat(count));
+                let unused = unused.find(|name| !named.contains_key(name));
+                let too_common =
+                    || invalid(origin, &format!("over {MAX_REPEATS} regions are named `{name}`"));
+                named.insert(unused.ok_or_else(too_common)?, (start, size));
             }
         }
 

@@ -134,6 +134,13 @@ impl Mapper {
                 }
             } else if section.size == 0 {
                 return Err(format!("the section at {start:#x} is empty, and is not copied").into());
+            } else if placement == Some(Placement::Flash)
+                && cursor + i64::from(section.size) > load.file.len() as i64
+            {
+                return Err(format!(
+                    "the section at {start:#x} would be mapped from past the end of the image"
+                )
+                .into());
             } else {
                 section_pages.next_if_eq(&last_in_place);
                 for page in section_pages {
