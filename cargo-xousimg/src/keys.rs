@@ -41,9 +41,15 @@ fn refuse_key_text(name: &str) -> Result<()> {
     {
         return Ok(());
     }
-    Err(Diagnostic::error(KEY_TEXT, "a private key is written where the name of its file or variable belongs")
-        .help("put it in a PEM file and give the path as `key`, or in a variable and give the name as `key-env`")
-        .into())
+    Err(Diagnostic::error(
+        KEY_TEXT,
+        "a private key is written where the name of its file or variable belongs",
+    )
+    .help(
+        "put it in a PEM file and give the path as `key`, or in a variable and give the name as \
+         `key-env`",
+    )
+    .into())
 }
 
 /// The code of an error that must not be shown with its line of the manifest.

@@ -52,8 +52,14 @@ impl Project {
             }
             None => {
                 let path = stated.or_else(|| nearest_cargo_toml(&current)).ok_or_else(|| {
-                    Diagnostic::error("no-manifest", format!("there is no Cargo.toml in `{}` or above it", shown(&current)))
-                        .help("start a project with `cargo xousimg new DIR`, or give `--manifest-path` or `--config-file`")
+                    Diagnostic::error(
+                        "no-manifest",
+                        format!("there is no Cargo.toml in `{}` or above it", shown(&current)),
+                    )
+                    .help(
+                        "start a project with `cargo xousimg new DIR`, or give `--manifest-path` \
+                         or `--config-file`",
+                    )
                 })?;
                 let workspace = Workspace::around(&path)?;
                 (workspace.manifest()?, Some(workspace))

@@ -209,5 +209,11 @@ fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {
         [] => "it is empty".to_owned(),
         _ => format!("it starts with \"{}\"", bytes[..bytes.len().min(8)].escape_ascii()),
     };
-    error.note(found).help("give a Xous image, loader, app or swap file, a UF2 of one, a RISC-V Linux Image or an xrlinux kernel").into()
+    error
+        .note(found)
+        .help(
+            "give a Xous image, loader, app or swap file, a UF2 of one, a RISC-V Linux Image or \
+             an xrlinux kernel",
+        )
+        .into()
 }

@@ -37,8 +37,18 @@ pub fn needs_telling(
 pub fn mismatch<T>(image: &Image, package: &str) -> Result<T> {
     Err(Diagnostics::from(
         image
-            .error("helper", "", format!("the build script of `{package}` generated other constants than image `{}` has", image.name))
+            .error(
+                "helper",
+                "",
+                format!(
+                    "the build script of `{package}` generated other constants than image `{}` has",
+                    image.name
+                ),
+            )
             .note("its copy of xousimg-build read the manifest differently")
-            .help("give each program's entry its `bin`, and use the xousimg-build that matches this cargo-xousimg"),
+            .help(
+                "give each program's entry its `bin`, and use the xousimg-build that matches this \
+                 cargo-xousimg",
+            ),
     ))
 }

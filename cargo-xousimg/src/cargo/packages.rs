@@ -86,11 +86,26 @@ impl Packages {
 
     pub(super) fn find(&self, image: &Image, entry: &Entry<'_>, name: &str) -> Result<&Package> {
         self.get(name).ok_or_else(|| {
-            let error = image.error("unknown-package", &format!("{}.package", entry.key), format!("there is no package `{name}` in the workspace"));
-            let programs = self.0.iter().filter(|package| !package.binaries.is_empty()).map(|package| package.name.as_str());
+            let error = image.error(
+                "unknown-package",
+                &format!("{}.package", entry.key),
+                format!("there is no package `{name}` in the workspace"),
+            );
+            let programs = self
+                .0
+                .iter()
+                .filter(|package| !package.binaries.is_empty())
+                .map(|package| package.name.as_str());
             match self.0.is_empty() {
-                true => error.help("give `--manifest-path`, or name a prebuilt file with `{ elf = \"...\" }`"),
-                false => error.note("a program from elsewhere is `{ crate = \"...\", version = \"...\" }` or `{ elf = \"...\" }`").help(suggest(name, programs)),
+                true => error.help(
+                    "give `--manifest-path`, or name a prebuilt file with `{ elf = \"...\" }`",
+                ),
+                false => error
+                    .note(
+                        "a program from elsewhere is `{ crate = \"...\", version = \"...\" }` or \
+                         `{ elf = \"...\" }`",
+                    )
+                    .help(suggest(name, programs)),
             }
             .into()
         })

@@ -53,8 +53,14 @@ impl Cargo<'_> {
         }
         // Validation has kept quotes and newlines out of the name and the version.
         let manifest = format!(
-            "[workspace]\n[package]\nname = \"xousimg-fetch\"\nedition = \"2021\"\n[lib]\npath = \"lib.rs\"\n\
-             [dependencies]\nwanted = {{ package = \"{name}\", version = \"={version}\", default-features = false }}\n"
+            "[workspace]
+             [package]
+             name = 'xousimg-fetch'
+             edition = '2021'
+             [lib]
+             path = 'lib.rs'
+             [dependencies]
+             wanted = {{ package = '{name}', version = '={version}', default-features = false }}"
         );
         files::write(&stub.join("Cargo.toml"), manifest.as_bytes())?;
         let mut command = self.command(&self.toolchains.default, "vendor");

@@ -15,7 +15,8 @@ use crate::cli::BuildFlags;
 use crate::project::Project;
 use crate::ui::{Ui, command_line};
 
-pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install qemu` or `winget install qemu`";
+pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install \
+                             qemu` or `winget install qemu`";
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -140,16 +140,27 @@ impl Toolchains {
         let chosen = able(&self.default, true)
             .or_else(|| if self.pinned_by.is_none() { other() } else { None });
         chosen.ok_or_else(|| {
-            let mut error = Diagnostic::error("toolchain", format!("no toolchain can build for {target}"))
-                .note(format!("{} has neither that target's library nor rust-src", self.default.name()));
+            let mut error =
+                Diagnostic::error("toolchain", format!("no toolchain can build for {target}"))
+                    .note(format!(
+                        "{} has neither that target's library nor rust-src",
+                        self.default.name()
+                    ));
             if let Some(pin) = &self.pinned_by {
-                error = error.note(format!("no other toolchain was tried, because {pin} chooses this one"));
+                error = error
+                    .note(format!("no other toolchain was tried, because {pin} chooses this one"));
             }
             match self.rustup_fix(target) {
                 Some(args) => error
                     .note(format!("where rustup cannot download, on Debian 12: `{DEBIAN_COMMAND}`"))
-                    .help(format!("run `rustup {}`, or `cargo xousimg doctor --fix`", args.join(" "))),
-                None => error.help(format!("install its rust-src package, on Debian 12 with `{DEBIAN_COMMAND}`; with rustup, run `rustup component add rust-src`")),
+                    .help(format!(
+                        "run `rustup {}`, or `cargo xousimg doctor --fix`",
+                        args.join(" ")
+                    )),
+                None => error.help(format!(
+                    "install its rust-src package, on Debian 12 with `{DEBIAN_COMMAND}`; with \
+                     rustup, run `rustup component add rust-src`"
+                )),
             }
             .into()
         })

@@ -148,5 +148,10 @@ fn ask(rustc: &Path, dir: &Path, args: &[&str]) -> Result<String> {
 fn cannot_run(rustc: &Path, cause: &str) -> Diagnostics {
     let error = Diagnostic::error("toolchain", format!("cannot run `{}`", rustc.display()));
     let explained = cause.lines().take(4).fold(error, Diagnostic::note);
-    explained.help("run `rustup toolchain install` in the project; if XOUSIMG_CARGO or RUSTC is set, check it").into()
+    explained
+        .help(
+            "run `rustup toolchain install` in the project; if XOUSIMG_CARGO or RUSTC is set, \
+             check it",
+        )
+        .into()
 }

@@ -74,7 +74,8 @@ fn linux_script(image: &Image, flat: &FlatKernel) -> Script {
             // The byte keeps the PE data section from being empty.
             script.data_end = format!("BYTE(0) . = ALIGN({PE_FILE_ALIGNMENT});");
             script.footer = format!(
-                "EXTERN({efi_entry})\nASSERT({jump} < 0x100000, \"_start is over 1 MiB from the header: put it in .text.init\")"
+                "EXTERN({efi_entry})\nASSERT({jump} < 0x100000, \"_start is over 1 MiB from the \
+                 header: put it in .text.init\")"
             );
         }
     }

@@ -54,11 +54,20 @@ impl Workspace {
         match found.len() {
             1 => Ok(found.remove(0)),
             0 => Err(Diagnostic::error("no-manifest", format!("`{root}` declares no boot image"))
-                .help("add a `[workspace.metadata.xousimg.images.NAME]` table; `cargo xousimg new` writes an example")
+                .help(
+                    "add a `[workspace.metadata.xousimg.images.NAME]` table; `cargo xousimg new` \
+                     writes an example",
+                )
                 .into()),
-            _ => Err(Diagnostic::error("no-manifest", format!("several members of `{root}` declare boot images"))
-                .help("choose one with `--manifest-path`, or move them under `[workspace.metadata.xousimg]`")
-                .into()),
+            _ => Err(Diagnostic::error(
+                "no-manifest",
+                format!("several members of `{root}` declare boot images"),
+            )
+            .help(
+                "choose one with `--manifest-path`, or move them under \
+                 `[workspace.metadata.xousimg]`",
+            )
+            .into()),
         }
     }
 

@@ -82,7 +82,8 @@ impl Checker<'_> {
             return self.refuse(
                 &entry.key,
                 "a program needs exactly one of `package`, `crate` and `elf`",
-                "`package` is in this workspace, `crate` is in the registry, and `elf` is a prebuilt file",
+                "`package` is in this workspace, `crate` is in the registry, and `elf` is a \
+                 prebuilt file",
             );
         }
         let origin = entry.origin();
@@ -148,7 +149,8 @@ impl Checker<'_> {
         }
         let board = image.board(None);
         if format == Format::XousApp && board.apps == Apps::Unsupported {
-            let help = "set `board` to `dabao` or `baosec`; other boards take programs in their `xous` image";
+            let help = "set `board` to `dabao` or `baosec`; other boards take programs in their \
+                        `xous` image";
             self.refuse("board", "a `xous-app` image needs a board that loads detached apps", help);
         }
         if (format == Format::Xous || table.ram.is_some())
@@ -205,7 +207,8 @@ impl Checker<'_> {
     fn signing(&mut self) {
         let Some(sign) = &self.image.table.sign else { return };
         if sign.key.is_some() == sign.key_env.is_some() {
-            let help = "`key` is a PEM file or \"dev\"; `key-env` names a variable that holds the PEM text";
+            let help = "`key` is a PEM file or \"dev\"; `key-env` names a variable that holds the \
+                        PEM text";
             self.refuse("sign", "`sign` needs exactly one of `key` and `key-env`", help);
         }
         match (self.image.preset().and_then(|board| board.scheme), sign.scheme) {

@@ -21,8 +21,14 @@ impl Elf {
         self.relocations()?;
         if self.is_position_independent() {
             return Err(self
-                .error("elf-type", "is position-independent (ET_DYN), and the loader does not relocate")
-                .help("set `base = 0x10000` on its entry in the manifest, or link it at a fixed address")
+                .error(
+                    "elf-type",
+                    "is position-independent (ET_DYN), and the loader does not relocate",
+                )
+                .help(
+                    "set `base = 0x10000` on its entry in the manifest, or link it at a fixed \
+                     address",
+                )
                 .into());
         }
         if self.has_tls {
@@ -167,8 +173,18 @@ impl Elf {
         }
         if !self.is_code(self.entry) || !self.entry.is_multiple_of(2) {
             problems.push(
-                self.error("elf-entry", format!("has its entry point at {:#x}, which is not an instruction of executable code", self.entry))
-                    .help("define a global `_start` in an executable section, or name the entry with `ENTRY(...)`"),
+                self.error(
+                    "elf-entry",
+                    format!(
+                        "has its entry point at {:#x}, which is not an instruction of executable \
+                         code",
+                        self.entry
+                    ),
+                )
+                .help(
+                    "define a global `_start` in an executable section, or name the entry with \
+                     `ENTRY(...)`",
+                ),
             );
         }
         fatal.check()

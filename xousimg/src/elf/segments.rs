@@ -27,7 +27,8 @@ pub(super) fn as_sections(loads: &[Segment]) -> Result<Vec<Unread>, String> {
             *segment;
         if file_size > memory_size || address.max(load_address).checked_add(memory_size).is_none() {
             return Err(format!(
-                "segment {index} has {file_size:#x} bytes in the file and {memory_size:#x} in memory"
+                "segment {index} has {file_size:#x} bytes in the file and {memory_size:#x} in \
+                 memory"
             ));
         }
         let part = |name: String, skip: u64, size: u64| Section {

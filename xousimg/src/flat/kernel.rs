@@ -34,8 +34,14 @@ impl<'a> Kernel<'a> {
         found.check()?;
         if !elf.relocations()?.is_empty() {
             problems.push(
-                elf.warning("elf-relocation", "has relative relocations, and no boot loader applies them")
-                    .help("apply them in the kernel's start-up code, or set `base` on its entry in the manifest"),
+                elf.warning(
+                    "elf-relocation",
+                    "has relative relocations, and no boot loader applies them",
+                )
+                .help(
+                    "apply them in the kernel's start-up code, or set `base` on its entry in the \
+                     manifest",
+                ),
             );
         }
         let flat = flatten(elf, elf.loaded())?;
@@ -95,10 +101,17 @@ impl<'a> Kernel<'a> {
         if room < len {
             let header = link_address.unwrap_or(page_down(first));
             return Err(elf
-                .error("no-header-room", format!("has no boot header, and no room for one of {len} bytes below its first byte at {first:#x}"))
+                .error(
+                    "no-header-room",
+                    format!(
+                        "has no boot header, and no room for one of {len} bytes below its first \
+                         byte at {first:#x}"
+                    ),
+                )
                 .note("it is not position-independent, so putting a header in front would move it")
                 .help(format!(
-                    "call `xousimg_build::kernel()` in its build.rs, or link it at {:#x} so that the header fits at {header:#x}",
+                    "call `xousimg_build::kernel()` in its build.rs, or link it at {:#x} so that \
+                     the header fits at {header:#x}",
                     header.wrapping_add(if len > 64 { PAGE } else { 64 })
                 ))
                 .into());
@@ -237,10 +250,21 @@ impl<'a> Kernel<'a> {
             return Ok(());
         }
         let last = self.elf.loaded().next_back().map_or("", |section| &section.name);
-        Err(Diagnostic::error("image-size", format!("`{field}` is {} bytes, but `{}` needs {} to the end of `{last}`", grouped(stated), self.elf.origin, grouped(needed)))
-            .note("it must cover BSS, or the boot loader may put the device tree there")
-            .help("measure it to the end of BSS, or leave it 0 in the ELF for `cargo xousimg build` to fill in")
-            .into())
+        Err(Diagnostic::error(
+            "image-size",
+            format!(
+                "`{field}` is {} bytes, but `{}` needs {} to the end of `{last}`",
+                grouped(stated),
+                self.elf.origin,
+                grouped(needed)
+            ),
+        )
+        .note("it must cover BSS, or the boot loader may put the device tree there")
+        .help(
+            "measure it to the end of BSS, or leave it 0 in the ELF for `cargo xousimg build` to \
+             fill in",
+        )
+        .into())
     }
 }
 
@@ -253,8 +277,14 @@ pub(super) fn check_size_without_elf(
 ) {
     if stated >= file_len && stated <= file_len.next_multiple_of(16) {
         problems.push(
-            Diagnostic::warning("image-size", format!("`{field}` of `{origin}` is just the length of the file, which leaves no room for BSS"))
-                .help("that is right only for a kernel with no BSS; give `--elf` to be sure"),
+            Diagnostic::warning(
+                "image-size",
+                format!(
+                    "`{field}` of `{origin}` is just the length of the file, which leaves no room \
+                     for BSS"
+                ),
+            )
+            .help("that is right only for a kernel with no BSS; give `--elf` to be sure"),
         );
     }
 }

@@ -88,7 +88,13 @@ impl LinuxImage {
             existing.as_ref().map(|header| header.text_offset).filter(|&offset| offset != 0);
         let text_offset = self.text_offset.or(stated).unwrap_or(self.xlen().default_text_offset());
         if let Some(stated) = stated.filter(|&stated| stated != text_offset) {
-            let error = elf.error("header-mismatch", format!("has `text_offset` {stated:#x} in its header, but the manifest says {text_offset:#x}"));
+            let error = elf.error(
+                "header-mismatch",
+                format!(
+                    "has `text_offset` {stated:#x} in its header, but the manifest says \
+                     {text_offset:#x}"
+                ),
+            );
             return Err(error.help("make them agree, or leave one of them out").into());
         }
 
@@ -104,14 +110,21 @@ impl LinuxImage {
             let room = kernel.make_room(headers_len as u64, self.link_address, text_offset)?;
             if add_pe && room < PAGE {
                 problems.push(
-                    elf.warning("efi-header-page", "shares its first page with the PE header, which strict firmware will not let it run")
-                        .help(format!("link it at {:#x}", kernel.address.wrapping_add(PAGE))),
+                    elf.warning(
+                        "efi-header-page",
+                        "shares its first page with the PE header, which strict firmware will not \
+                         let it run",
+                    )
+                    .help(format!("link it at {:#x}", kernel.address.wrapping_add(PAGE))),
                 );
             }
         } else if add_pe && !kernel.is_blank(HEADER_LEN..PAGE as usize) {
             return Err(elf
                 .error("no-header-room", "has a boot header with no room behind it for a PE header")
-                .help("pad the header with zeros to 4096 bytes, or let `xousimg_build::kernel()` write both")
+                .help(
+                    "pad the header with zeros to 4096 bytes, or let `xousimg_build::kernel()` \
+                     write both",
+                )
                 .into());
         }
 
@@ -170,8 +183,17 @@ impl LinuxImage {
         });
         if physical && !agrees && !elf.is_position_independent() {
             problems.push(
-                elf.warning("text-offset", format!("is linked at {start:#x}, which is not `text_offset` ({text_offset:#x}) above the start of RAM"))
-                    .help("set `text-offset` to match, unless the kernel's start-up code is position-independent"),
+                elf.warning(
+                    "text-offset",
+                    format!(
+                        "is linked at {start:#x}, which is not `text_offset` ({text_offset:#x}) \
+                         above the start of RAM"
+                    ),
+                )
+                .help(
+                    "set `text-offset` to match, unless the kernel's start-up code is \
+                     position-independent",
+                ),
             );
         }
         if let Some(ram) = self

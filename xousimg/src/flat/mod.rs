@@ -58,10 +58,22 @@ pub(crate) fn flatten<'a>(
     let (mut stored_end, mut last_stored) = (start, first);
     for &(address, section) in &placed {
         if address.saturating_sub(end) > MAX_GAP {
-            return Err(refuse(format!("has a gap of {} between `{}` and `{}`", human_size(address - end), last.name, section.name))
-                .note(format!("the first ends at {end:#x} and the second starts at {address:#x}; a flat image spans the gap, and the limit is {}", human_size(MAX_GAP)))
-                .help("link them next to each other; initialised data can keep its address with `AT(...)`")
-                .into());
+            return Err(refuse(format!(
+                "has a gap of {} between `{}` and `{}`",
+                human_size(address - end),
+                last.name,
+                section.name
+            ))
+            .note(format!(
+                "the first ends at {end:#x} and the second starts at {address:#x}; a flat image \
+                 spans the gap, and the limit is {}",
+                human_size(MAX_GAP)
+            ))
+            .help(
+                "link them next to each other; initialised data can keep its address with \
+                 `AT(...)`",
+            )
+            .into());
         }
         if section.data.is_some() {
             if address < stored_end {

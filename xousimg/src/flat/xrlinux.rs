@@ -213,7 +213,8 @@ impl Header {
         };
         if !(protocol.header_len() as u64..file_len).contains(&entry) {
             refuse(format!(
-                "the entry point is at offset {entry:#x}, which is not in the code behind the header"
+                "the entry point is at offset {entry:#x}, which is not in the code behind the \
+                 header"
             ));
         }
         if end > 1 << 32 {
@@ -224,11 +225,13 @@ impl Header {
         {
             if dtb_end <= dtb_start {
                 refuse(format!(
-                    "`MaxDtbEnd` ({dtb_end:#x}) is not above the page-aligned `DtbAddress` ({dtb_start:#x})"
+                    "`MaxDtbEnd` ({dtb_end:#x}) is not above the page-aligned `DtbAddress` \
+                     ({dtb_start:#x})"
                 ));
             } else if dtb_start < page_up(end) && dtb_end >= page_down(start) {
                 refuse(format!(
-                    "the device tree's range {dtb_start:#x}..={dtb_end:#x} overlaps the kernel at {start:#x}..{end:#x}"
+                    "the device tree's range {dtb_start:#x}..={dtb_end:#x} overlaps the kernel at \
+                     {start:#x}..{end:#x}"
                 ));
             }
         }

@@ -94,11 +94,17 @@ impl MemoryMap {
         });
         let Some((ram_name, _)) = candidates.rev().max_by_key(|(_, (_, size))| *size) else {
             let origin = files.first().map_or("", |file| file.0);
-            return Err(Diagnostic::error("map-ram", format!("`{origin}` has no region for main RAM"))
-                .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
-                .help("the name of main RAM must contain `sram` or `ddr_ram`; otherwise state `ram` and `regions` instead")
-                .about(origin)
-                .into());
+            return Err(Diagnostic::error(
+                "map-ram",
+                format!("`{origin}` has no region for main RAM"),
+            )
+            .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
+            .help(
+                "the name of main RAM must contain `sram` or `ddr_ram`; otherwise state `ram` and \
+                 `regions` instead",
+            )
+            .about(origin)
+            .into());
         };
         let region = |(name, &(start, size)): (&String, &(u64, u64))| {
             Region::new(start as u32, page_up(size) as u32, name)
@@ -157,7 +163,9 @@ mod tests {
 
     #[test]
     fn a_region_inside_another_does_not_shrink_it() {
-        let csv = "memory_region,sram,0x40000000,4096\nmemory_region,spiflash,0x20000000,0x100000\nmemory_region,rom,0x20001000,16";
+        let csv = "memory_region,sram,0x40000000,4096
+                   memory_region,spiflash,0x20000000,0x100000
+                   memory_region,rom,0x20001000,16";
         let map = MemoryMap::from_csr_csv("csr.csv", csv.as_bytes()).unwrap();
         assert_eq!(map.regions, [Region::new(0x2000_0000, 0x10_0000, "SpFl")]);
     }

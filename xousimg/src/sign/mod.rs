@@ -103,10 +103,19 @@ impl Signer {
         }
         if self.anti_rollback > MAX_ANTI_ROLLBACK {
             problems.push(
-                Diagnostic::error("anti-rollback", format!("an anti-rollback count of {} is above the limit of {MAX_ANTI_ROLLBACK}", self.anti_rollback))
-                    .note("the device burns a one-way counter up to this value, and then refuses every image with a lower one")
-                    .help("raise the count by one for each release that must not be rolled back")
-                    .about("sign.anti-rollback"),
+                Diagnostic::error(
+                    "anti-rollback",
+                    format!(
+                        "an anti-rollback count of {} is above the limit of {MAX_ANTI_ROLLBACK}",
+                        self.anti_rollback
+                    ),
+                )
+                .note(
+                    "the device burns a one-way counter up to this value, and then refuses every \
+                     image with a lower one",
+                )
+                .help("raise the count by one for each release that must not be rolled back")
+                .about("sign.anti-rollback"),
             );
         }
         if self.slots.len() > baochip::SLOTS {
@@ -179,10 +188,17 @@ pub(crate) fn developer_key_warning() -> Diagnostic {
 
 pub(crate) fn unlisted_key_warning(key: PublicKey, slots: &[KeySlot]) -> Diagnostic {
     let tags: Vec<String> = slots.iter().map(KeySlot::tag_text).collect();
-    Diagnostic::warning("key-slots", "the signing key is in none of the four key slots, so a stock Baochip will refuse the image")
-        .note(format!("the key is {key}; the slots hold {}", quoted_list(tags.iter().map(String::as_str))))
-        .help("list the keys that your device trusts in `sign.public-keys`")
-        .about("sign")
+    Diagnostic::warning(
+        "key-slots",
+        "the signing key is in none of the four key slots, so a stock Baochip will refuse the \
+         image",
+    )
+    .note(format!(
+        "the key is {key}; the slots hold {}",
+        quoted_list(tags.iter().map(String::as_str))
+    ))
+    .help("list the keys that your device trusts in `sign.public-keys`")
+    .about("sign")
 }
 
 /// Whether `signer`, or the lack of one, suits `board`.

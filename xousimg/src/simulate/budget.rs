@@ -39,10 +39,21 @@ pub(super) fn reserved_pages(machine: &Machine<'_>, processes: usize) -> Result<
     }
     let [ram_tracker, region_pages, block_len] =
         [ram_tracker, region_pages, machine.block_len as u64].map(grouped);
-    Err(Diagnostic::error("loader-tables", format!("{} needs {} bytes of loader tables; the loader has room for {}", machine.subject, grouped(len), grouped(MAX_TABLES_LEN)))
-        .note(format!("{ram_tracker} track main RAM, {region_pages} track the regions, {process_table} list the processes and {block_len} are tags"))
-        .help("shrink `ram` or the largest of `regions`, or merge sections to shorten the tags")
-        .into())
+    Err(Diagnostic::error(
+        "loader-tables",
+        format!(
+            "{} needs {} bytes of loader tables; the loader has room for {}",
+            machine.subject,
+            grouped(len),
+            grouped(MAX_TABLES_LEN)
+        ),
+    )
+    .note(format!(
+        "{ram_tracker} track main RAM, {region_pages} track the regions, {process_table} list the \
+         processes and {block_len} are tags"
+    ))
+    .help("shrink `ram` or the largest of `regions`, or merge sections to shorten the tags")
+    .into())
 }
 
 /// Pages of the `wanted` sections, if none were wasted.

@@ -116,10 +116,18 @@ impl Mapper {
         for section in &process.sections {
             let (start, end, write) = (section.address.wide(), section.end(), section.flags.write);
             if start < previous_end {
-                return Err(format!("the section at {start:#x} starts below the end of the one before, {previous_end:#x}").into());
+                return Err(format!(
+                    "the section at {start:#x} starts below the end of the one before, \
+                     {previous_end:#x}"
+                )
+                .into());
             }
             if start < PAGE || end > USER_END.into() || (start < stack.end && stack.start < end) {
-                return Err(format!("the section at {start:#x}..{end:#x} is in page 0, the stack or the loader's own range").into());
+                return Err(format!(
+                    "the section at {start:#x}..{end:#x} is in page 0, the stack or the loader's \
+                     own range"
+                )
+                .into());
             }
             let mut section_pages = (page_down(start)..page_up(end).max(page_down(start) + PAGE))
                 .step_by(PAGE as usize)

@@ -241,9 +241,13 @@ fn warn_of_boot_conditions(
         && !block.regions().is_empty()
     {
         problems.push(
-            Diagnostic::warning("xip-region", "the image's address is unknown, so nothing checks that its flash is in a memory region")
-                .help("state `board` or `flash` in the manifest, or give `--board` to `verify`")
-                .about("xip"),
+            Diagnostic::warning(
+                "xip-region",
+                "the image's address is unknown, so nothing checks that its flash is in a memory \
+                 region",
+            )
+            .help("state `board` or `flash` in the manifest, or give `--board` to `verify`")
+            .about("xip"),
         );
     }
 }

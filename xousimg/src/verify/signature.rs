@@ -58,7 +58,8 @@ pub(super) fn check(
     let Some(signer) = record.signer(image.signed_part(), verifier.key) else {
         return refuse(
             "has a signature that does not match its contents".to_owned(),
-            "it changed after it was signed; or, if it was signed with a key that it does not list, give that with `--key`",
+            "it changed after it was signed; or, if it was signed with a key that it does not \
+             list, give that with `--key`",
         );
     };
     if let Some(wanted) = verifier.key.filter(|&wanted| wanted != signer) {

@@ -161,7 +161,8 @@ impl XousImage {
                 format!(
                     "the argument block would be at {address:#x}, which is not a page boundary"
                 ),
-                "move `flash.start` so that the block, after any signature record, starts on a multiple of 4096",
+                "move `flash.start` so that the block, after any signature record, starts on a \
+                 multiple of 4096",
             ),
             (None, _) if absolute => refuse(
                 "the `absolute` boot flag needs the image's address".to_owned(),

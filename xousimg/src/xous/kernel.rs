@@ -25,7 +25,8 @@ pub(super) fn lay_out<'a>(
     let (first, last) = (sections[0], sections[sections.len() - 1]);
     if first.address != text_start {
         return refuse(format!(
-            "starts at {:#x}, but a kernel's text must start at {text_start:#x}; was it linked without its script?",
+            "starts at {:#x}, but a kernel's text must start at {text_start:#x}; was it linked \
+             without its script?",
             first.address
         ));
     }

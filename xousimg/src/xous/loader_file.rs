@@ -167,7 +167,8 @@ fn data_table(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
     for (address, byte) in nonzero_bytes(variables) {
         let far = |_| {
             refuse(format!(
-                "has nonzero data at {address:#x}, but the data table reaches only 64 KiB past {start:#x}"
+                "has nonzero data at {address:#x}, but the data table reaches only 64 KiB past \
+                 {start:#x}"
             ))
         };
         let (offset, value) = (

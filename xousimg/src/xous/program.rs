@@ -123,9 +123,19 @@ fn check_addresses(elf: &Elf) -> Result<()> {
             elf.loaded().find(|section| section.address < end && start < section.end())
         {
             problems.push(
-                elf.error("reserved-address", format!("puts `{}` in reserved memory: {purpose}", section.name))
-                    .note(format!("the section is {:#x}..{:#x}; {start:#x}..{end:#x} is reserved", section.address, section.end()))
-                    .help("link the program elsewhere, such as at 0x10000; if it is a kernel, list it as `kernel`"),
+                elf.error(
+                    "reserved-address",
+                    format!("puts `{}` in reserved memory: {purpose}", section.name),
+                )
+                .note(format!(
+                    "the section is {:#x}..{:#x}; {start:#x}..{end:#x} is reserved",
+                    section.address,
+                    section.end()
+                ))
+                .help(
+                    "link the program elsewhere, such as at 0x10000; if it is a kernel, list it \
+                     as `kernel`",
+                ),
             );
         }
     }

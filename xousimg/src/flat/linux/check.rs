@@ -17,10 +17,19 @@ impl Header {
             return Ok(());
         }
         let found = MAGIC2_AT as isize + self.shift;
-        Err(Diagnostic::error("moved-magic", format!("`{origin}` has its header's magic at offset {found}, not {MAGIC2_AT}"))
-            .note(format!("the code before the fields is {} bytes long, and must be exactly {CODE_LEN}", CODE_LEN as isize + self.shift))
-            .help(format!("use one jump, padded to 8 bytes under `.option norvc` and `.option norelax`, {LET_THE_HELPER}"))
-            .into())
+        Err(Diagnostic::error(
+            "moved-magic",
+            format!("`{origin}` has its header's magic at offset {found}, not {MAGIC2_AT}"),
+        )
+        .note(format!(
+            "the code before the fields is {} bytes long, and must be exactly {CODE_LEN}",
+            CODE_LEN as isize + self.shift
+        ))
+        .help(format!(
+            "use one jump, padded to 8 bytes under `.option norvc` and `.option norelax`, \
+             {LET_THE_HELPER}"
+        ))
+        .into())
     }
 
     pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
