@@ -69,6 +69,8 @@ fn each_fault_points_at_its_line() {
             format!("{valid}\n[images.'../up']\ninherits = 'x'"),
             ["cannot name an image's directory", "x.toml:5:"],
         ),
+        (format!("{valid}\nram.name = 'é'"), ["not plain ASCII", "x.toml:5:"]),
+        (valid.replace("'a'", "'a', name = 'caf\u{fffd}'"), ["not valid UTF-8", "x.toml:4:"]),
         ("board = ".to_owned(), ["invalid TOML", "x.toml:2:"]),
     ] {
         sandbox.build(&keys).fails(&texts);

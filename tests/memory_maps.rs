@@ -73,6 +73,7 @@ fn faulty_map_files_name_the_cause() {
         ("csr-csv", CSV.replace("sram", "mem"), "no region for main RAM"),
         ("csr-csv", CSV.replace("0x21000000", "0x100000000"), "does not fit in 32 bits"),
         ("csr-csv", CSV.repeat(17), "over 16 regions are named `rom`"),
+        ("csr-csv", CSV.replace("ethmac", "éth"), "`éth` is not plain ASCII"),
         ("svd", CSV.to_owned(), "invalid XML"),
         ("svd", "<device/>".to_owned(), "no <memoryRegion>"),
     ] {

@@ -17,6 +17,11 @@ pub fn decode(bytes: &[u8]) -> String {
     }
 }
 
+/// Whether `text` can be cut to a four-byte name, and reads the same in any encoding.
+pub fn is_printable_ascii(text: &str) -> bool {
+    text.bytes().all(|byte| (b' '..=b'~').contains(&byte))
+}
+
 /// Spells out the characters that could move a terminal's cursor or reorder its text.
 pub fn escape(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());

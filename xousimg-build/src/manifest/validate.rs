@@ -4,7 +4,7 @@ use super::image::{Entry, Image, Origin, Part};
 use super::schema::Format;
 use crate::facts::board::{Apps, PRESETS};
 use crate::facts::diagnostic::Diagnostics;
-use crate::facts::text::suggest;
+use crate::facts::text::{is_printable_ascii, suggest};
 use crate::facts::xous::MAX_PROGRAMS;
 use crate::facts::xrlinux::Protocol;
 
@@ -122,6 +122,9 @@ impl Checker<'_> {
         ] {
             self.plain_name(&key(field), value.as_deref());
         }
+        if entry.name().contains(char::REPLACEMENT_CHARACTER) {
+            self.refuse(&key("name"), "this name is not valid UTF-8", "save the file as UTF-8");
+        }
         if program.name.as_deref() == Some("") {
             self.refuse(
                 &key("name"),
@@ -165,6 +168,20 @@ impl Checker<'_> {
                     image.name
                 ),
                 help,
+            );
+        }
+        let regions = table
+            .regions
+            .iter()
+            .enumerate()
+            .map(|(index, region)| (format!("regions.{index}.name"), &region.name));
+        let ram =
+            table.ram.iter().filter_map(|ram| Some(("ram.name".to_owned(), ram.name.as_ref()?)));
+        for (key, name) in regions.chain(ram).filter(|(_, name)| !is_printable_ascii(name)) {
+            self.refuse(
+                &key,
+                format!("the name `{name}` is not plain ASCII"),
+                "use up to four letters or digits",
             );
         }
         if table.svd.is_some() && table.csr_csv.is_some() {

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 pub(crate) use check::check;
 use xousimg_build::facts::board::PRESETS;
-use xousimg_build::facts::text::{decode, parse_number, quoted_list};
+use xousimg_build::facts::text::{decode, is_printable_ascii, parse_number, quoted_list};
 
 use crate::address::{PAGE, page_up};
 use crate::units::{MAX_MAP_LEN, human_size};
@@ -64,6 +64,9 @@ impl MemoryMap {
                 return Err(invalid(origin, &format!("it lists over {MAX_REGIONS} regions")));
             }
             for (name, start, mut size) in listing.regions {
+                if !is_printable_ascii(&name) {
+                    return Err(invalid(origin, &format!("the name `{name}` is not plain ASCII")));
+                }
                 if start.saturating_add(page_up(size)) > 1 << 32 || page_up(size) >= 1 << 32 {
                     return Err(invalid(
                         origin,
