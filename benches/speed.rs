@@ -7,7 +7,7 @@ mod support;
 use std::hint::black_box;
 use std::path::Path;
 use std::process::Command;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use sha2::{Digest, Sha256, Sha512};
 use support::{Random, Run, Sandbox, TOOL, tools};
@@ -16,22 +16,30 @@ const ROUNDS: usize = 31;
 const KERNEL_TARGET: &str = "riscv32imac-unknown-none-elf";
 const PROGRAM_TARGET: &str = "riscv32imac-unknown-xous-elf";
 
+fn milliseconds(work: impl FnOnce()) -> f64 {
+    let start = Instant::now();
+    work();
+    start.elapsed().as_secs_f64() * 1000.0
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
 /// The median milliseconds of each contender, a list of commands. `reset` runs before each turn.
 fn race<const N: usize>(mut contenders: [Vec<Command>; N], reset: impl Fn()) -> [f64; N] {
     let mut times = [(); N].map(|()| Vec::new());
     for _ in 0..=ROUNDS {
         for (commands, times) in contenders.iter_mut().zip(&mut times) {
             reset();
-            let start = Instant::now();
-            commands.iter_mut().for_each(|command| drop(command.ran().ok()));
-            times.push(start.elapsed().as_secs_f64() * 1000.0);
+            times.push(milliseconds(|| {
+                commands.iter_mut().for_each(|command| drop(command.ran().ok()))
+            }));
         }
     }
-    times.map(|mut times| {
-        times.remove(0); // the warm-up
-        times.sort_by(f64::total_cmp);
-        times[ROUNDS / 2]
-    })
+    // The first round warms up.
+    times.map(|mut times| median(times.split_off(1)))
 }
 
 /// The largest resident set of any of `commands`, in MB.
@@ -98,22 +106,31 @@ fn hashing_alone(sandbox: &Sandbox, programs: &[&str]) {
     let others = ["out/x/xous.img", "out/x/xous_presign.img", "xous-kernel"];
     let files: Vec<Vec<u8>> =
         others.iter().chain(programs).map(|name| sandbox.read(name)).collect();
-    let median = |work: &dyn Fn()| {
-        let time = |_| {
-            let start = Instant::now();
-            work();
-            start.elapsed()
-        };
-        let mut times: Vec<_> = (0..ROUNDS).map(time).collect();
-        times.sort();
-        times[ROUNDS / 2].as_secs_f64() * 1000.0
+    let for_signature = || _ = black_box(Sha512::digest(&files[0]));
+    let for_report =
+        |files: &[Vec<u8>]| files.iter().for_each(|file| _ = black_box(Sha256::digest(file)));
+    let in_turn = || {
+        for_signature();
+        for_report(&files);
     };
-    let signature = median(&|| _ = black_box(Sha512::digest(&files[0])));
-    let report = median(&|| files.iter().for_each(|file| _ = black_box(Sha256::digest(file))));
-    println!(
-        "{:<58}{signature:>7.1} +{report:>7.1} ms",
-        "  of which hashing, for the signature + the report"
-    );
+    // The signed file holds the signature, so those two hashes cannot overlap.
+    let side_by_side = || {
+        std::thread::scope(|scope| {
+            scope.spawn(|| for_report(&files[1..]));
+            for_signature();
+            for_report(&files[..1]);
+        })
+    };
+    let mut times = [Vec::new(), Vec::new()];
+    for _ in 0..ROUNDS {
+        for (work, times) in [&in_turn as &dyn Fn(), &side_by_side].iter().zip(&mut times) {
+            // A command starts on an idle machine, which may be slow to wake a second CPU.
+            std::thread::sleep(Duration::from_millis(100));
+            times.push(milliseconds(work));
+        }
+    }
+    let [one, two] = times.map(median);
+    println!("{:<58}{one:>7.1} /{two:>7.1} ms", "  its hashes alone, on one thread / on two");
 }
 
 fn packing(sandbox: &Sandbox) {

@@ -1,6 +1,5 @@
 //! Reads the ELF of each program, whether Cargo made it or it was prebuilt.
 
-use std::fs::File;
 use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
@@ -9,6 +8,7 @@ use xousimg::{Diagnostics, Elf, Result};
 use xousimg_build::manifest::{Entry, Image, Origin, Part};
 
 use super::Compiler;
+use super::hasher::{Hasher, PendingHash};
 use super::report::SectionRecord;
 use crate::cargo::Artifact;
 use crate::files;
@@ -25,15 +25,9 @@ pub struct Input<'a> {
     pub artifact: Option<Artifact>,
     pub file_size: u64,
     pub sections: Vec<SectionRecord>,
-    pub hash: Hash,
-}
-
-/// How an input's SHA-256 is had.
-pub enum Hash {
-    /// It is still to be read from this file.
-    OfFile(File),
-    /// The file is too large to be worth reading, so this covers its sections' contents.
-    OfSections(String),
+    pub hash: PendingHash,
+    /// What the hash covers: the `file`, or its `loaded-sections` if it is not worth reading whole.
+    pub hash_of: &'static str,
 }
 
 pub struct Gathered<'a> {
@@ -45,11 +39,15 @@ pub struct Gathered<'a> {
 }
 
 /// An `Err` means that Cargo failed.
-pub fn gather<'a>(image: &'a Image, compiler: Option<Compiler<'_, 'a>>) -> Result<Gathered<'a>> {
+pub fn gather<'a>(
+    image: &'a Image,
+    compiler: Option<Compiler<'_, 'a>>,
+    hasher: &Hasher,
+) -> Result<Gathered<'a>> {
     let mut unreadable = Diagnostics::default();
     let mut found = Vec::new();
     let mut add = |entry: &Entry<'a>, path: PathBuf, artifact: Option<Artifact>| {
-        let result = read(image, entry, path, artifact)
+        let result = read(image, entry, path, artifact, hasher)
             .map_err(|problems| problems.map(|problem| problem.at(image.locate(&entry.key))));
         found.extend(unreadable.take(result));
     };
@@ -76,18 +74,19 @@ fn read<'a>(
     entry: &Entry<'a>,
     path: PathBuf,
     artifact: Option<Artifact>,
+    hasher: &Hasher,
 ) -> Result<(Input<'a>, Elf)> {
     let (mut elf, file) =
         files::open_elf(&path, entry.part == Part::Loader || image.table.efi.is_some())?;
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
     let stored = || elf.contents().filter_map(|(.., data)| data);
-    let hash =
-        match file_size <= stored().map(|data| data.len() as u64).sum::<u64>() + MAX_HASHED_EXTRA {
-            true => Hash::OfFile(file),
-            false => Hash::OfSections(to_hex(
-                &stored().fold(Sha256::new(), Sha256::chain_update).finalize(),
-            )),
-        };
+    let stored_len: u64 = stored().map(|data| data.len() as u64).sum();
+    let (hash, hash_of) = if file_size <= stored_len + MAX_HASHED_EXTRA {
+        (hasher.input(file, path.clone()), "file")
+    } else {
+        let hash = stored().fold(Sha256::new(), Sha256::chain_update).finalize();
+        (PendingHash::known(to_hex(&hash)), "loaded-sections")
+    };
     if let Some(base) = entry.program.base {
         elf = elf.relocate(base.0)?;
     }
@@ -104,6 +103,7 @@ fn read<'a>(
             file_size,
             sections,
             hash,
+            hash_of,
         },
         elf,
     ))

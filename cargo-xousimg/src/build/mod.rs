@@ -1,5 +1,6 @@
 //! From a manifest's images to their files: settings, inputs, packing, then publishing.
 
+mod hasher;
 mod inputs;
 mod pack;
 mod publish;
@@ -11,6 +12,7 @@ use std::path::PathBuf;
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_build::manifest::{Image, Origin, Part};
 
+use self::hasher::Hasher;
 use self::inputs::Input;
 use self::settings::Settings;
 pub use self::settings::read_map;
@@ -71,15 +73,20 @@ pub fn images(
 
     let out_root =
         flags.out_dir.as_deref().map_or(Ok(target_dir.join("xousimg")), crate::files::absolute)?;
+    let hasher = Hasher::start();
     let mut finished = Vec::new();
     for (image, (settings, compilation)) in plans {
-        let inputs =
-            problems.require(inputs::gather(image, cargo.as_ref().zip(compilation.as_ref())))?;
+        let inputs = problems.require(inputs::gather(
+            image,
+            cargo.as_ref().zip(compilation.as_ref()),
+            &hasher,
+        ))?;
         finished.extend(problems.take(build_one(
             image,
             settings,
             inputs,
             out_root.join(&image.name),
+            &hasher,
             ui,
         )));
     }
@@ -93,6 +100,7 @@ fn build_one(
     settings: Settings,
     gathered: inputs::Gathered<'_>,
     dir: PathBuf,
+    hasher: &Hasher,
     ui: &Ui,
 ) -> Result<Finished> {
     let inputs::Gathered { inputs, elves, unreadable } = gathered;
@@ -106,13 +114,7 @@ fn build_one(
     let board = settings.board.clone();
     let mut report = report::Report::new(image, &settings);
 
-    let manifest_dir = image.path("");
-    let (built, described) = std::thread::scope(|scope| {
-        let hashing = scope.spawn(|| report::describe_inputs(image, &inputs, &manifest_dir));
-        let built =
-            pack::image(image, settings, inputs.iter().map(|input| &input.entry).zip(elves));
-        (built, hashing.join().expect("hashing does not panic"))
-    });
+    let built = pack::image(image, settings, inputs.iter().map(|input| &input.entry).zip(elves));
     if unreadable.has_errors() {
         // What is wrong with the rest is worth knowing in the same run, unless it is about the whole.
         let mut problems = unreadable;
@@ -127,8 +129,8 @@ fn build_one(
     }
     let built = built.map_err(locate)?;
     ui.report(&locate(built.warnings.clone()));
-    report.inputs = described?;
-    publish::publish(&built, report, &dir, ui)?;
+    report.inputs = report::describe_inputs(image, &inputs, &image.path(""))?;
+    publish::publish(&built, report, &dir, hasher, ui)?;
     Ok(Finished {
         image: image.clone(),
         board,

@@ -3,14 +3,22 @@
 use std::path::Path;
 
 use xousimg::internal::human_size;
-use xousimg::{Built, OutputFile, Result};
+use xousimg::{Built, Result};
 
+use super::hasher::Hasher;
 use super::report::{self, OutputRecord, Report};
 use crate::cli::MessageFormat;
 use crate::files::{self, Staged, shown};
 use crate::ui::{Ui, json_text, to_stdout};
 
-pub fn publish(built: &Built, mut report: Report, dir: &Path, ui: &Ui) -> Result<()> {
+pub fn publish(
+    built: &Built,
+    mut report: Report,
+    dir: &Path,
+    hasher: &Hasher,
+    ui: &Ui,
+) -> Result<()> {
+    let hashes: Vec<_> = built.files.iter().map(|file| hasher.output(file.clone())).collect();
     let _lock = files::lock_dir(dir, || {
         ui.status("Blocking", format!("waiting for another build to finish with {}", shown(dir)))
     })?;
@@ -18,26 +26,17 @@ pub fn publish(built: &Built, mut report: Report, dir: &Path, ui: &Ui) -> Result
     let earlier = Report::read(dir).map(|earlier| earlier.outputs).unwrap_or_default();
 
     let mut staged = Staged::default();
-    let describe = |file: &OutputFile| OutputRecord {
-        name: file.name().to_owned(),
-        size: file.bytes().len() as u64,
-        sha256: files::sha256(file.bytes()),
-        address: file.address(),
-    };
-    report.outputs = std::thread::scope(|scope| {
-        let hashing: Vec<_> =
-            built.files.iter().map(|file| scope.spawn(|| describe(file))).collect();
-        let written = built
-            .files
-            .iter()
-            .try_for_each(|file| staged.add(&dir.join(file.name()), file.bytes()));
-        written.map(|()| {
-            hashing
-                .into_iter()
-                .map(|thread| thread.join().expect("hashing does not panic"))
-                .collect()
-        })
-    })?;
+    built.files.iter().try_for_each(|file| staged.add(&dir.join(file.name()), file.bytes()))?;
+    // Last first, so that this thread takes the hashes that the other has not reached.
+    for (file, hash) in built.files.iter().zip(&hashes).rev() {
+        let record = OutputRecord {
+            name: file.name().to_owned(),
+            size: file.bytes().len() as u64,
+            sha256: hash.get()?,
+            address: file.address(),
+        };
+        report.outputs.insert(0, record);
+    }
     report.usage = built.usage.iter().map(|usage| serde_json::json!(usage)).collect();
     staged.add(&dir.join(report::FILE_NAME), json_text(&report).as_bytes())?;
     let changed = staged.commit()?;

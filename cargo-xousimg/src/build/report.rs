@@ -1,16 +1,13 @@
 //! `report.json`: what went into an image and what came out. `docs/commands.md` lists the fields.
 
-use std::io::Seek;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 use xousimg::Result;
-use xousimg::internal::to_hex;
 use xousimg_build::manifest::schema::Format;
 use xousimg_build::manifest::{Image, Part};
 
-use super::inputs::{Hash, Input};
+use super::inputs::Input;
 use super::settings::Settings;
 use crate::files;
 
@@ -108,12 +105,6 @@ pub(super) fn describe_inputs(
         && image.preset().is_some_and(|board| board.swap_ram.is_some());
     let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
     let describe = |input: &Input<'_>| {
-        let (sha256, sha256_of) = match &input.hash {
-            Hash::OfSections(hash) => (hash.clone(), "loaded-sections"),
-            Hash::OfFile(file) => {
-                (hash_file(file).map_err(files::io_error("read", &input.path))?, "file")
-            }
-        };
         let tag = match (image.format(), input.entry.part) {
             (Format::RiscvLinux | Format::Xrlinux, _) | (_, Part::Loader) => None,
             _ if apps_are_swapped => Some("IniS"),
@@ -134,8 +125,8 @@ pub(super) fn describe_inputs(
                 .to_string_lossy()
                 .replace(std::path::MAIN_SEPARATOR, "/"),
             size: input.file_size,
-            sha256,
-            sha256_of: sha256_of.to_owned(),
+            sha256: input.hash.get()?,
+            sha256_of: input.hash_of.to_owned(),
             compiler: input.artifact.as_ref().map(|artifact| artifact.compiler.clone()),
             target: input.artifact.as_ref().map(|_| input.entry.target.to_owned()),
             profile: input.artifact.as_ref().map(|artifact| artifact.profile.clone()),
@@ -143,14 +134,4 @@ pub(super) fn describe_inputs(
         })
     };
     inputs.iter().map(describe).collect()
-}
-
-fn hash_file(mut file: &std::fs::File) -> std::io::Result<String> {
-    let mut hash = Sha256::new();
-    file.rewind()?;
-    files::for_each_chunk(file, |chunk| {
-        hash.update(chunk);
-        true
-    })?;
-    Ok(to_hex(&hash.finalize()))
 }
