@@ -82,7 +82,9 @@ pub mod internal {
     pub use crate::sign::Role;
     pub use crate::sign::precursor::reshape as reshape_precursor_record;
     pub use crate::uf2::write as uf2;
-    pub use crate::units::{MAX_FILE_LEN, MAX_IMAGE_LEN, MAX_MAP_LEN, grouped, human_size};
+    pub use crate::units::{
+        MAX_FILE_LEN, MAX_IMAGE_LEN, MAX_MAP_LEN, counted, grouped, human_size,
+    };
     pub use crate::xous::check_program;
     pub use crate::xous::loader_file::write as loader_file;
 

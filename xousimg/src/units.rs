@@ -20,6 +20,11 @@ pub fn grouped(number: u64) -> String {
     text
 }
 
+/// `1 tag`, `1,200 tags`.
+pub fn counted(count: usize, one: &str, many: &str) -> String {
+    format!("{} {}", grouped(count as u64), if count == 1 { one } else { many })
+}
+
 /// `912 KiB`, `4.3 MiB`.
 pub fn human_size(bytes: u64) -> String {
     let (shift, unit) = match bytes {
@@ -38,6 +43,7 @@ mod tests {
 
     #[test]
     fn sizes_read_naturally() {
+        assert_eq!([1, 1200].map(|count| counted(count, "tag", "tags")), ["1 tag", "1,200 tags"]);
         assert_eq!([0, 999, 1000, 2_508_800].map(grouped), ["0", "999", "1,000", "2,508,800"]);
         assert_eq!([1023, 912 << 10, 4_500_000].map(human_size), ["1023 B", "912 KiB", "4.3 MiB"]);
     }

@@ -2,7 +2,7 @@
 
 use xousimg::Verdict;
 use xousimg::internal::summary::{NamedArea, Summary};
-use xousimg::internal::{grouped, human_size};
+use xousimg::internal::{counted, grouped, human_size};
 use xousimg_build::facts::text::escape;
 
 use super::table::{bar, section};
@@ -42,8 +42,8 @@ fn wrapping(summary: &Summary) -> Vec<Vec<String>> {
         rows.push((
             "UF2",
             format!(
-                "{} blocks for {:#010x}, family {:#010x}",
-                uf2.blocks,
+                "{} for {:#010x}, family {:#010x}",
+                counted(uf2.blocks, "block", "blocks"),
                 uf2.address,
                 uf2.family.unwrap_or(0)
             ),

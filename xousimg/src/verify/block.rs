@@ -7,6 +7,7 @@ use crate::address::LoadOffset;
 use crate::output::Usage;
 use crate::sign::Role;
 use crate::simulate::{self, Load, Machine, REPACK};
+use crate::units::counted;
 use crate::xous::app::app_origin;
 use crate::xous::block::check_program_count;
 use crate::xous::swap;
@@ -41,7 +42,7 @@ pub(super) fn check(
     let mut loads = Vec::new();
     let tag_count: usize = files.iter().map(|(_, block)| block.tags.len()).sum();
     let sound = verdict.step(
-        format!("{tag_count} tags are well-formed and match their checksums"),
+        format!("the form and checksum of {} are right", counted(tag_count, "tag", "tags")),
         |found| {
             for &(image, block) in &files {
                 check_tags(image, block, found);
@@ -79,7 +80,10 @@ pub(super) fn check(
     let machine = machine(&subject, &files, board);
     let mut booted = None;
     verdict.step(
-        format!("the loader's two passes load {} processes as their tags describe", loads.len()),
+        format!(
+            "the loader's two passes load {} as the tags describe",
+            counted(loads.len(), "process", "processes")
+        ),
         |found| {
             let result = simulate::boot(&machine, &loads, found);
             booted = found.take(result);
@@ -88,8 +92,10 @@ pub(super) fn check(
     );
     let Some(booted) = booted else { return };
     if !verifier.elves.is_empty() {
-        let claim =
-            format!("the loaded memory matches {} ELF files byte for byte", verifier.elves.len());
+        let claim = format!(
+            "the loaded memory matches {} byte for byte",
+            counted(verifier.elves.len(), "ELF file", "ELF files")
+        );
         verdict.step(claim, |found| contents::compare_with_elves(verifier, &booted, &loads, found));
     }
     if image.role() == Role::Kernel {
