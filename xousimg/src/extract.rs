@@ -10,7 +10,7 @@ use crate::flat::xrlinux::EM_XR17032;
 use crate::image::Content;
 use crate::summary::{Program, Summary};
 use crate::xous::loader_file::TABLE_LEN;
-use crate::{Diagnostic, Diagnostics, Image, Result};
+use crate::{Diagnostics, Image, Result};
 
 /// Where RAM usually starts, since a Linux header gives only an offset from there.
 const USUAL_RAM_START: u64 = 0x8000_0000;
@@ -34,14 +34,14 @@ impl Image<'_> {
                 if summary.programs.iter().map(|program| program.size).sum::<u64>()
                     > payload.len() as u64
                 {
-                    return Err(self.cannot_extract("its programs claim more bytes than it holds"));
+                    return Err(self.damaged("its programs claim more bytes than it holds").into());
                 }
                 if summary.programs.iter().map(|program| program.sections.len()).sum::<usize>()
                     > MAX_SECTIONS
                 {
-                    return Err(
-                        self.cannot_extract("it has more sections than any loader has room for")
-                    );
+                    return Err(self
+                        .damaged("it has more sections than any loader has room for")
+                        .into());
                 }
                 return summary
                     .programs
@@ -114,8 +114,9 @@ impl Image<'_> {
     fn program_elf(&self, program: &Program) -> Result<Vec<u8>> {
         let mut sections = Vec::new();
         for section in &program.sections {
-            let outside =
-                || self.cannot_extract(&format!("the payload of `{}` is outside it", program.name));
+            let outside = || -> Diagnostics {
+                self.damaged(&format!("the payload of `{}` is outside it", program.name)).into()
+            };
             let data = section
                 .offset
                 .map(|offset| slice(self.payload(), offset, section.size).ok_or_else(outside));
@@ -130,14 +131,5 @@ impl Image<'_> {
             });
         }
         Ok(write(Header::rv32(program.entry.into()), &sections))
-    }
-
-    fn cannot_extract(&self, cause: &str) -> Diagnostics {
-        Diagnostic::error(
-            "image-damaged",
-            format!("`{}` is truncated or damaged: {cause}", self.origin),
-        )
-        .help("build it or copy it again")
-        .into()
     }
 }

@@ -60,7 +60,7 @@ impl<'a> Image<'a> {
         match image.unwrap(dialect) {
             Ok(true) => Ok(image),
             Ok(false) => Err(unknown_format(origin, &image.bytes)),
-            Err(cause) => Err(image.damaged(&cause, dialect)),
+            Err(cause) => Err(image.unreadable(&cause, dialect)),
         }
     }
 
@@ -123,11 +123,17 @@ impl<'a> Image<'a> {
         Ok(self.record.is_some() || !matches!(self.content, Content::Code(None)))
     }
 
-    fn damaged(&self, cause: &str, dialect: Dialect) -> Diagnostics {
-        let mut error = Diagnostic::error(
+    pub(crate) fn damaged(&self, cause: &str) -> Diagnostic {
+        Diagnostic::error(
             "image-damaged",
             format!("`{}` is truncated or damaged: {cause}", self.origin),
-        );
+        )
+        .help("build it or copy it again")
+    }
+
+    /// Adds what the layers that did parse can tell.
+    fn unreadable(&self, cause: &str, dialect: Dialect) -> Diagnostics {
+        let mut error = self.damaged(cause);
         let other = if dialect == Dialect::Loader { Dialect::Book } else { Dialect::Loader };
         let in_other = Block::parse(self.payload(), other);
         if in_other.is_ok_and(|block| {
@@ -147,7 +153,7 @@ impl<'a> Image<'a> {
             error = error
                 .note("its signature does not match either, so it changed after it was signed");
         }
-        error.help("build it or copy it again").into()
+        error.into()
     }
 
     pub(crate) fn record_start(&self) -> usize {

@@ -4,7 +4,7 @@
 #![allow(missing_docs)]
 
 use serde::Serialize;
-use xousimg_build::facts::linux::{FLAG_BIG_ENDIAN, Xlen};
+use xousimg_build::facts::linux::FLAG_BIG_ENDIAN;
 
 use crate::bytes::to_hex;
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};
@@ -198,9 +198,7 @@ impl Image<'_> {
                         ("pe_entry_offset", pe.entry.into()),
                         ("pe_image_size", pe.image_size.into()),
                     ]);
-                    fields.extend(
-                        pe.xlen().map(|xlen| ("xlen", if xlen == Xlen::Rv64 { 64 } else { 32 })),
-                    );
+                    fields.extend(pe.xlen().map(|xlen| ("xlen", xlen.bits().into())));
                 }
             }
             Content::Xrlinux(header) => {

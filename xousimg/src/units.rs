@@ -37,6 +37,17 @@ pub fn human_size(bytes: u64) -> String {
     format!("{} {unit}", scaled.trim_end_matches(".0"))
 }
 
+/// `shell (912 KiB) and net (640 KiB)`: the two largest, or the only one.
+pub(crate) fn two_largest(mut sizes: Vec<(u64, &str)>) -> String {
+    sizes.sort_by_key(|&(size, _)| std::cmp::Reverse(size));
+    let named: Vec<String> = sizes
+        .iter()
+        .take(2)
+        .map(|(size, name)| format!("{name} ({})", human_size(*size)))
+        .collect();
+    named.join(" and ")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

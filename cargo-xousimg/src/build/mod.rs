@@ -57,9 +57,7 @@ pub fn images(
         _ => Packages::default(),
     };
     let mut images: Vec<Image> = selected.iter().map(|&image| image.clone()).collect();
-    images.iter_mut().for_each(|image| {
-        image.name_binaries(&|name| Some(packages.get(name)?.default_binary()?.to_owned()))
-    });
+    images.iter_mut().for_each(|image| packages.name_binaries(image));
 
     // Everything that can be found wrong without compiling is found first.
     let mut plans = Vec::new();
@@ -129,7 +127,7 @@ fn build_one(
     }
     let built = built.map_err(locate)?;
     ui.report(&locate(built.warnings.clone()));
-    report.inputs = report::describe_inputs(image, &inputs, &image.path(""))?;
+    report.inputs = report::describe_inputs(image, &inputs)?;
     publish::publish(&built, report, &dir, hasher, ui)?;
     Ok(Finished {
         image: image.clone(),

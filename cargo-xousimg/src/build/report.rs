@@ -95,12 +95,9 @@ impl Report {
     }
 }
 
-/// Paths under `base` are written relative to it, so that the report does not depend on the machine.
-pub(super) fn describe_inputs(
-    image: &Image,
-    inputs: &[Input<'_>],
-    base: &Path,
-) -> Result<Vec<InputRecord>> {
+/// Paths are relative to the manifest if under it, so that the report does not depend on the machine.
+pub(super) fn describe_inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
+    let base = image.path("");
     let apps_are_swapped = image.format() == Format::XousApp
         && image.preset().is_some_and(|board| board.swap_ram.is_some());
     let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
@@ -120,7 +117,7 @@ pub(super) fn describe_inputs(
             pid: tag.and_then(|_| pids.next()),
             path: input
                 .path
-                .strip_prefix(base)
+                .strip_prefix(&base)
                 .unwrap_or(&input.path)
                 .to_string_lossy()
                 .replace(std::path::MAIN_SEPARATOR, "/"),

@@ -27,7 +27,7 @@ pub fn needs_telling(
     let wanted = (!users.is_empty()).then(|| digest(image, call))?;
     let unaided = |package: &&str| {
         let mut chosen = default_image(manifest, package, &call.units[0].target).ok()?.clone();
-        chosen.name_binaries(&|name| Some(packages.get(name)?.default_binary()?.to_owned()));
+        packages.name_binaries(&mut chosen);
         Some(digest(&chosen, call))
     };
     (from_config_file || users.iter().any(|package| unaided(package).as_ref() != Some(&wanted)))

@@ -84,6 +84,11 @@ impl Packages {
         self.0.iter().find(|package| package.name == name)
     }
 
+    /// Tells `image` which binary each of its entries without `bin` means.
+    pub fn name_binaries(&self, image: &mut Image) {
+        image.name_binaries(&|name| Some(self.get(name)?.default_binary()?.to_owned()));
+    }
+
     pub(super) fn find(&self, image: &Image, entry: &Entry<'_>, name: &str) -> Result<&Package> {
         self.get(name).ok_or_else(|| {
             let error = image.error(

@@ -33,6 +33,14 @@ pub enum Xlen {
 }
 
 impl Xlen {
+    /// 32 or 64.
+    pub fn bits(self) -> u32 {
+        match self {
+            Xlen::Rv32 => 32,
+            Xlen::Rv64 => 64,
+        }
+    }
+
     /// One megapage above the start of RAM, which leaves room for the firmware.
     pub fn default_text_offset(self) -> u64 {
         match self {

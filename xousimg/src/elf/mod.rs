@@ -9,6 +9,7 @@ pub(crate) mod write;
 
 use std::io::{Cursor, Read, Seek};
 
+use crate::address::PAGE;
 use crate::{Diagnostic, Result};
 
 pub(crate) const EH_FRAME: &str = ".eh_frame";
@@ -107,6 +108,11 @@ impl Elf {
     /// The sections that take memory, in address order.
     pub(crate) fn loaded(&self) -> impl DoubleEndedIterator<Item = &Section> + Clone {
         self.sections.iter().filter(|section| section.size > 0)
+    }
+
+    /// What it may be moved by a multiple of: at least a page.
+    pub(crate) fn alignment(&self) -> u64 {
+        self.loaded().map(|section| section.align).fold(PAGE, u64::max)
     }
 
     pub(crate) fn is_position_independent(&self) -> bool {

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use object::elf;
 
 use super::Elf;
-use crate::address::PAGE;
 use crate::bytes::slice;
 use crate::{Diagnostics, Result};
 
@@ -20,7 +19,7 @@ impl Elf {
                 self.error("elf-base", "is not position-independent, so `base` cannot move it");
             return Err(error.help("remove `base`, or link with `-pie`").into());
         }
-        let alignment = self.loaded().map(|section| section.align).fold(PAGE, u64::max);
+        let alignment = self.alignment();
         let limit = if self.is_64 { u64::MAX } else { 1 << 32 };
         let end = self
             .sections

@@ -82,7 +82,7 @@ impl<'a> Kernel<'a> {
         text_offset: u64,
     ) -> Result<u64> {
         let (elf, first) = (self.elf, self.address);
-        let alignment = elf.loaded().map(|section| section.align).fold(PAGE, u64::max).min(MAX_GAP);
+        let alignment = elf.alignment().min(MAX_GAP);
         let room = match link_address {
             _ if elf.is_position_independent() => {
                 let phase = first % alignment;

@@ -16,8 +16,7 @@ pub struct Version {
 
 impl Version {
     /// The minimum version that Xous kernels and loaders usually state.
-    #[doc(hidden)]
-    pub const USUAL_MINIMUM: Version = Version { numbers: [0, 9, 8, 791], commit: None };
+    pub(super) const USUAL_MINIMUM: Version = Version { numbers: [0, 9, 8, 791], commit: None };
 
     pub(crate) fn to_bytes(self) -> Vec<u8> {
         let commit = [self.commit.unwrap_or(0), self.commit.is_some().into()];

@@ -2,7 +2,7 @@
 
 use super::{Load, Machine};
 use crate::address::{PAGE, page_up};
-use crate::units::{grouped, human_size};
+use crate::units::{grouped, human_size, two_largest};
 use crate::xous::swap::MAC_LEN;
 use crate::xous::tags::{Placement, SectionEntry};
 use crate::{Area, Diagnostic, Result};
@@ -130,14 +130,7 @@ pub(super) fn check_ram(machine: &Machine<'_>, used: u64, loads: &[Load<'_>]) ->
     if used <= available {
         return Ok(());
     }
-    let mut sizes: Vec<(u64, &str)> =
-        loads.iter().map(|load| (ram_pages(load) * PAGE, load.process.name.as_str())).collect();
-    sizes.sort_by_key(|&(size, _)| std::cmp::Reverse(size));
-    let largest: Vec<String> = sizes
-        .iter()
-        .take(2)
-        .map(|(size, name)| format!("{name} ({})", human_size(*size)))
-        .collect();
+    let sizes = loads.iter().map(|load| (ram_pages(load) * PAGE, load.process.name.as_str()));
     Err(Diagnostic::error(
         "ram-full",
         format!(
@@ -152,7 +145,7 @@ pub(super) fn check_ram(machine: &Machine<'_>, used: u64, loads: &[Load<'_>]) ->
         grouped(available),
         human_size(machine.loader_ram.into())
     ))
-    .note(format!("the most goes to {}", largest.join(" and ")))
+    .note(format!("the most goes to {}", two_largest(sizes.collect())))
     .help("move a program from `init` to `xip`, or shrink its static buffers")
     .into())
 }

@@ -1,10 +1,10 @@
 //! The copy pass: from the file into frames of RAM and pages of swap.
 
 use super::Load;
-use super::memory::{Frame, Memory};
+use super::memory::{Frame, Memory, page_parts};
 use crate::address::{PAGE, page_down};
 use crate::bytes::slice;
-use crate::xous::tags::{KernelTag, Placement, SectionEntry, Tag};
+use crate::xous::tags::{KernelTag, Placement, Tag};
 
 /// The cause of a panic.
 type Outcome = Result<(), String>;
@@ -20,15 +20,6 @@ pub(super) fn run<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
 fn read<'a>(load: &Load<'a>, position: i64, len: u64) -> Result<&'a [u8], String> {
     slice(load.file, position, len)
         .ok_or_else(|| format!("it would copy from offset {position:#x}, outside the image"))
-}
-
-/// The parts of a section that lie in one page each, as address and length.
-fn chunks(section: &SectionEntry) -> impl Iterator<Item = (u64, u64)> {
-    let (start, end) = (section.address.wide(), section.end());
-    let pages = (page_down(start)..end).step_by(PAGE as usize);
-    pages
-        .map(move |page| (page.max(start), (page + PAGE).min(end) - page.max(start)))
-        .filter(|&(_, len)| len > 0)
 }
 
 fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> Outcome {
@@ -49,7 +40,8 @@ fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> 
             memory.frames.push(Frame::new());
             has_frame = true;
         }
-        for (index, (address, len)) in chunks(section).enumerate() {
+        for (index, (address, len)) in page_parts(section.address.wide()..section.end()).enumerate()
+        {
             if index > 0 {
                 memory.frames.push(Frame::new());
             }
@@ -82,7 +74,7 @@ fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
         {
             seal(open.take().unwrap_or_default(), end);
         }
-        for (address, len) in chunks(section) {
+        for (address, len) in page_parts(section.address.wide()..section.end()) {
             let page = open.get_or_insert_default();
             if !section.flags.no_copy {
                 page.push(((address % PAGE) as usize, read(load, cursor, len)?));

@@ -1,6 +1,7 @@
 //! Simulated memory. A frame records which bytes of the file it would hold, and copies none.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use crate::address::{LoadOffset, PAGE, page_down};
 use crate::bytes::{is_zero, slice};
@@ -53,6 +54,14 @@ impl std::fmt::Display for Fault {
     }
 }
 
+/// The parts of a range that lie in one page each, as address and length.
+pub(super) fn page_parts(Range { start, end }: Range<u64>) -> impl Iterator<Item = (u64, u64)> {
+    let pages = (page_down(start)..end).step_by(PAGE as usize);
+    pages
+        .map(move |page| (page.max(start), (page + PAGE).min(end) - page.max(start)))
+        .filter(|&(_, len)| len > 0)
+}
+
 impl Memory<'_> {
     /// Compares `size` bytes at `start` with `expected`, or with zeros.
     pub fn compare(
@@ -64,11 +73,8 @@ impl Memory<'_> {
         writable: bool,
     ) -> Option<Fault> {
         let mut buffer = [0; PAGE as usize];
-        let mut address = start;
-        while address < start + size {
-            let page = page_down(address);
-            let (offset, len) =
-                ((address - page) as usize, ((page + PAGE).min(start + size) - address) as usize);
+        for (address, len) in page_parts(start..start + size) {
+            let (page, offset, len) = (page_down(address), (address % PAGE) as usize, len as usize);
             let Some(&(backing, page_writable)) = space.pages.get(&page) else {
                 return Some(Fault::Unmapped(address));
             };
@@ -94,7 +100,6 @@ impl Memory<'_> {
                     .find(|&index| actual[index] != expected.map_or(0, |expected| expected[index]));
                 return Some(Fault::WrongByte(address + wrong.unwrap_or(0) as u64));
             }
-            address += len as u64;
         }
         None
     }

@@ -5,7 +5,7 @@ use xousimg_build::facts::xous::{KERNEL_PID, MAX_PROGRAMS};
 use super::tags::{self, MAX_TAG_LEN, Placement, Tag};
 use super::{Program, Run, program};
 use crate::address::{LoadOffset, PAGE, page_up};
-use crate::units::{MAX_IMAGE_LEN, grouped, human_size};
+use crate::units::{MAX_IMAGE_LEN, grouped, human_size, two_largest};
 use crate::{Board, Diagnostic, Diagnostics, Dialect, Region, Result};
 
 /// A tag whose load offset is not yet known, and its payload.
@@ -100,18 +100,8 @@ impl<'a> Draft<'a> {
 
     /// "the largest programs are shell (912 KiB) and net (640 KiB)".
     pub fn largest(&self) -> String {
-        let mut sizes = self.sizes.clone();
-        sizes.sort_by_key(|&(size, _)| std::cmp::Reverse(size));
-        let named: Vec<String> = sizes
-            .iter()
-            .take(2)
-            .map(|(size, name)| format!("{name} ({})", human_size(*size)))
-            .collect();
-        format!(
-            "the largest {} {}",
-            if named.len() == 1 { "program is" } else { "programs are" },
-            named.join(" and ")
-        )
+        let subject = if self.sizes.len() == 1 { "program is" } else { "programs are" };
+        format!("the largest {subject} {}", two_largest(self.sizes.clone()))
     }
 
     /// Finds what the format cannot express. `origin` is the load offset of the block itself.

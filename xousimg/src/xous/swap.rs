@@ -55,9 +55,13 @@ pub(super) fn draft<'a>(
 
 pub(super) fn check(draft: &Draft<'_>, slot: &Slot<'_>, problems: &mut Diagnostics) {
     draft.check(LoadOffset(0), problems);
-    problems
-        .take(slot.check(PAGE + draft.len() / PAGE * (PAGE + MAC_LEN as u64), &draft.largest()));
+    problems.take(slot.check(PAGE + sealed_len(draft.len()), &draft.largest()));
     problems.take(check_block_len(draft.block_len()));
+}
+
+/// What `pages_len` bytes of pages take, with a tag for each.
+fn sealed_len(pages_len: u64) -> u64 {
+    pages_len / PAGE * (PAGE + MAC_LEN as u64)
 }
 
 /// The loader decrypts only the first page to find the tags.
@@ -125,7 +129,7 @@ impl Header {
 
     /// Bytes of pages and tags.
     pub fn sealed_len(&self) -> u64 {
-        u64::from(self.pages_len) / PAGE * (PAGE + MAC_LEN as u64)
+        sealed_len(self.pages_len.into())
     }
 
     fn page_nonce(&self, index: usize) -> Nonce {

@@ -41,11 +41,7 @@ pub fn command(finished: &Finished, ui: &Ui) -> Command {
     } else {
         Xlen::Rv32
     };
-    let mut command = Command::new(if xlen == Xlen::Rv64 {
-        "qemu-system-riscv64"
-    } else {
-        "qemu-system-riscv32"
-    });
+    let mut command = Command::new(format!("qemu-system-riscv{}", xlen.bits()));
     command.args([
         "-M",
         board.qemu_machine.unwrap_or("virt"),
@@ -111,7 +107,6 @@ fn has_firmware(qemu: &Command, xlen: Xlen) -> bool {
     let Ok(listing) = Command::new(qemu.get_program()).args(["-L", "help"]).output() else {
         return true;
     };
-    let name =
-        format!("opensbi-riscv{}-generic-fw_dynamic.bin", if xlen == Xlen::Rv64 { 64 } else { 32 });
+    let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());
     String::from_utf8_lossy(&listing.stdout).lines().any(|dir| Path::new(dir).join(&name).is_file())
 }
