@@ -15,6 +15,11 @@ pub const KERNEL_TARGET: &str = "riscv32imac-unknown-none-elf";
 /// The default target of programs.
 pub const PROGRAM_TARGET: &str = "riscv32imac-unknown-xous-elf";
 
+/// Whether `target` is the path of a target's specification, and not its name.
+pub fn is_target_file(target: &str) -> bool {
+    target.ends_with(".json")
+}
+
 /// One image of a manifest.
 #[derive(Clone, Debug)]
 pub struct Image {
@@ -25,6 +30,8 @@ pub struct Image {
     pub(super) source: Source,
     /// Where each value is written, by dotted key: `sign.key`, `init.0`.
     pub(super) spans: BTreeMap<String, Range<usize>>,
+    /// The flag that set each value which is not in the file, by dotted key.
+    pub(super) flags: BTreeMap<String, String>,
 }
 
 /// The part that a program plays in an image.
@@ -109,10 +116,19 @@ impl Image {
 
     /// Where `key` is written, or failing that its nearest parent.
     pub fn locate(&self, mut key: &str) -> Location {
-        while !key.is_empty() && !self.spans.contains_key(key) {
+        while !key.is_empty() && !self.spans.contains_key(key) && !self.flags.contains_key(key) {
             key = key.rsplit_once('.').map_or("", |(parent, _)| parent);
         }
+        if let Some(flag) = self.flags.get(key) {
+            let path = PathBuf::from("the command line");
+            return Location { path, text: flag.as_str().into(), span: 0..flag.len() };
+        }
         self.source.locate(self.spans.get(key).cloned().unwrap_or_default())
+    }
+
+    /// Records that the value of `key` came from `flag`, so that errors point there.
+    pub fn set_by_flag(&mut self, key: &str, flag: String) {
+        self.flags.insert(key.to_owned(), flag);
     }
 
     /// An error that points at `key`.
@@ -168,14 +184,20 @@ impl Image {
 
     /// Sets `bin` where a package is named without one, so that processes take their binary's name.
     pub fn name_binaries(&mut self, default_binary: &dyn Fn(&str) -> Option<String>) {
-        let table = &mut self.table;
-        let swapped = table.swap.iter_mut().flat_map(|swap| &mut swap.programs);
-        let singles = table.kernel.iter_mut().chain(&mut table.loader);
-        for Short(program) in singles.chain(&mut table.init).chain(&mut table.xip).chain(swapped) {
+        for program in self.programs_mut() {
             if let (Some(package), None) = (&program.package, &program.bin) {
                 program.bin = default_binary(package);
             }
         }
+    }
+
+    /// The table of each program, in the order of [`Image::entries`].
+    pub fn programs_mut(&mut self) -> impl Iterator<Item = &mut Program> {
+        let table = &mut self.table;
+        let swapped = table.swap.iter_mut().flat_map(|swap| &mut swap.programs);
+        let singles = table.kernel.iter_mut().chain(&mut table.loader);
+        let all = singles.chain(&mut table.init).chain(&mut table.xip).chain(swapped);
+        all.map(|Short(program)| program)
     }
 
     /// The preset that `board` names.

@@ -7,6 +7,6 @@ pub mod schema;
 mod validate;
 mod values;
 
-pub use image::{Entry, Image, KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
+pub use image::{Entry, Image, KERNEL_TARGET, Origin, PROGRAM_TARGET, Part, is_target_file};
 pub use locate::Workspace;
 pub use read::{Manifest, Source};

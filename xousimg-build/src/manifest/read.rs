@@ -300,7 +300,13 @@ fn resolve(
     let mut spans = BTreeMap::from([(String::new(), span.clone())]);
     record_spans(&merged, "", &mut spans);
     let table = source.deserialize(Spanned::new(span, merged))?;
-    Ok(Image { name: name.to_owned(), table, source: source.clone(), spans })
+    Ok(Image {
+        name: name.to_owned(),
+        table,
+        source: source.clone(),
+        spans,
+        flags: BTreeMap::new(),
+    })
 }
 
 fn record_spans(value: &DeValue<'_>, prefix: &str, spans: &mut BTreeMap<String, Range<usize>>) {

@@ -96,10 +96,16 @@ tables! {
         /// Features to turn on in each package that has them.
         #[serde(default)]
         pub features: Vec<String>,
-        /// The target to compile every program for.
+        /// The target to compile every program for: a name, or a JSON file.
         pub target: Option<String>,
         /// The Cargo profile. The default is `release`.
         pub profile: Option<String>,
+        /// Environment variables for Cargo and for `prepare`.
+        #[serde(default)]
+        pub env: BTreeMap<String, String>,
+        /// Commands to run before compiling, each a program and its arguments.
+        #[serde(default)]
+        pub prepare: Vec<Vec<String>>,
         /// Bits of the `Bflg` tag.
         #[serde(default)]
         pub boot_flags: Vec<BootFlag>,
@@ -158,10 +164,13 @@ tables! {
         pub features: Option<Vec<String>>,
         /// Whether to turn on the default features.
         pub default_features: Option<bool>,
-        /// The target to compile for.
+        /// The target to compile for: a name, or a JSON file.
         pub target: Option<String>,
         /// The Cargo profile.
         pub profile: Option<String>,
+        /// Environment variables for Cargo, on top of the image's.
+        #[serde(default)]
+        pub env: BTreeMap<String, String>,
         /// The address at which to place a position-independent executable.
         pub base: Option<Number<u64>>,
     }
@@ -221,6 +230,7 @@ tables! {
     }
 
     /// Swap.
+    #[derive(Default)]
     pub struct Swap {
         /// Where swap RAM starts. `baosec` has a default.
         pub start: Option<Number<u32>>,

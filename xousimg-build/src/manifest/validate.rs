@@ -1,12 +1,18 @@
 //! What the schema cannot say: which keys an image needs, and which go together.
 
-use super::image::{Entry, Image, Origin, Part};
+use std::collections::BTreeMap;
+
+use super::image::{Entry, Image, Origin, Part, is_target_file};
 use super::schema::Format;
 use crate::facts::board::{Apps, PRESETS};
 use crate::facts::diagnostic::Diagnostics;
 use crate::facts::text::{is_printable_ascii, suggest};
 use crate::facts::xous::MAX_PROGRAMS;
 use crate::facts::xrlinux::Protocol;
+
+/// Variables that would be overruled, so that setting one could only mislead.
+const OWN_VARIABLES: [&str; 5] =
+    ["RUSTC", "RUSTC_WRAPPER", "CARGO_TARGET_DIR", "CARGO_BUILD_BUILD_DIR", "CARGO_BUILD_TARGET"];
 
 /// Whether `text` is safe as a directory name and as the value of a Cargo flag.
 pub(super) fn is_plain_name(text: &str) -> bool {
@@ -102,6 +108,7 @@ impl Checker<'_> {
             ),
             ("target", program.target.is_some(), compiled, "a program that is compiled"),
             ("profile", program.profile.is_some(), compiled, "a program that is compiled"),
+            ("env", !program.env.is_empty(), compiled, "a program that is compiled"),
         ] {
             if stated && !allowed {
                 self.refuse(
@@ -115,13 +122,10 @@ impl Checker<'_> {
             let help = "write all three numbers, such as `version = \"0.1.27\"`";
             self.refuse(&key("version"), "a `crate` needs an exact `version`", help);
         }
-        for (field, value) in [
-            ("crate", &program.registry_crate),
-            ("target", &program.target),
-            ("profile", &program.profile),
-        ] {
-            self.plain_name(&key(field), value.as_deref());
-        }
+        self.plain_name(&key("crate"), program.registry_crate.as_deref());
+        self.plain_name(&key("profile"), program.profile.as_deref());
+        self.target(&key("target"), program.target.as_deref());
+        self.variables(&key("env"), &program.env);
         if entry.name().contains(char::REPLACEMENT_CHARACTER) {
             self.refuse(&key("name"), "this name is not valid UTF-8", "save the file as UTF-8");
         }
@@ -141,6 +145,23 @@ impl Checker<'_> {
                 format!("`{value}` is not a name that Cargo accepts"),
                 "use letters, digits, `-`, `_` and `.`",
             );
+        }
+    }
+
+    fn target(&mut self, key: &str, target: Option<&str>) {
+        self.plain_name(key, target.filter(|target| !is_target_file(target)));
+    }
+
+    fn variables(&mut self, key: &str, variables: &BTreeMap<String, String>) {
+        for (name, value) in variables {
+            let key = format!("{key}.{name}");
+            if name.is_empty() || name.contains(['=', '\0']) || value.contains('\0') {
+                let message = format!("`{name}` cannot be set as an environment variable");
+                self.refuse(&key, message, "a name has no `=`, and neither it nor a value has NUL");
+            } else if name.starts_with("XOUSIMG_") || OWN_VARIABLES.contains(&name.as_str()) {
+                let help = "remove it; a compiler, wrapper or directory goes in Cargo's config";
+                self.refuse(&key, format!("cargo-xousimg sets `{name}` itself"), help);
+            }
         }
     }
 
@@ -246,7 +267,14 @@ impl Checker<'_> {
 
     fn other_keys(&mut self) {
         let table = &self.image.table;
-        self.plain_name("target", table.target.as_deref());
+        self.target("target", table.target.as_deref());
+        self.variables("env", &table.env);
+        for (index, words) in table.prepare.iter().enumerate() {
+            if words.first().is_none_or(String::is_empty) {
+                let help = "list the program, then its arguments";
+                self.refuse(&format!("prepare.{index}"), "this command names no program", help);
+            }
+        }
         self.plain_name("profile", table.profile.as_deref());
         if table.runner.as_ref().is_some_and(Vec::is_empty) {
             self.refuse("runner", "`runner` is empty", "list the program, then its arguments");
