@@ -44,6 +44,23 @@ impl Settings {
             signer: signer.flatten(),
         })
     }
+
+    /// As [`version`], but a signed image already knows it.
+    pub fn version(&self, image: &Image, packages: &Packages) -> Result<Version> {
+        match &self.signer {
+            Some(signer) => Ok(signer.version),
+            None => version(image, packages),
+        }
+    }
+}
+
+/// `sign.version`, else `git describe`, else that of the image's first package, else zero.
+pub fn version(image: &Image, packages: &Packages) -> Result<Version> {
+    if let Some(stated) = image.table.sign.as_ref().and_then(|sign| sign.version.as_ref()) {
+        return at(image, "sign.version", stated.parse());
+    }
+    let described = keys::described_version(&image.path(""));
+    Ok(described.or_else(|| package_version(image, packages)).unwrap_or_default())
 }
 
 /// The memory map in SVD files, or else in a `csr.csv`.
@@ -65,11 +82,9 @@ pub fn read_map(svd: &[impl AsRef<Path>], csv: Option<&Path>) -> Result<Option<M
 fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer> {
     let mut problems = Diagnostics::default();
     let dir = image.path("");
-    let mut version = |key: &str, text: &Option<String>| {
-        problems.take(at(image, key, text.as_ref()?.parse::<Version>()))
-    };
-    let (stated, min_version) =
-        (version("sign.version", &sign.version), version("sign.min-version", &sign.min_version));
+    let version = problems.take(version(image, packages));
+    let min_version = sign.min_version.as_ref().map(|text| text.parse::<Version>());
+    let min_version = problems.take(at(image, "sign.min-version", min_version.transpose()));
     let mut slots = Vec::new();
     for (index, Short(slot)) in sign.public_keys.iter().flatten().enumerate() {
         let key = problems.take(at(
@@ -89,11 +104,8 @@ fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer
     })?;
     problems.check()?;
 
-    let version = stated
-        .or_else(|| keys::described_version(&dir))
-        .or_else(|| package_version(image, packages));
     let mut signer = Signer::new(key, version.unwrap_or_default());
-    signer.min_version = min_version;
+    signer.min_version = min_version.flatten();
     signer.anti_rollback = sign.anti_rollback.unwrap_or(signer.anti_rollback);
     if sign.public_keys.is_some() {
         signer.slots = slots;
