@@ -16,6 +16,7 @@ mod output_files;
 mod random_layouts;
 mod refusals;
 mod signing;
+mod stock_images;
 mod support;
 mod templates;
 mod toolchains;

@@ -43,7 +43,7 @@ fn each_fault_points_at_its_line() {
         ),
         ("inherits = 'base'".to_owned(), ["no image named `base`", "x.toml:2:"]),
         ("board = 'renode'\ninit = [{ elf = 'a' }]".to_owned(), ["has no kernel", "x.toml:1:"]),
-        (valid.replace("init", "xip"), ["no `init` program", "x.toml:1:"]),
+        (valid.replace("[{ elf = 'a' }]", "[]"), ["no program to start", "x.toml:4:"]),
         (valid.replace("renode", "precurser"), ["did you mean `precursor`?", "x.toml:2:"]),
         (KERNEL_AND_INIT.to_owned(), ["where its RAM is", "x.toml:1:"]),
         (format!("{valid}\nboot-flags = ['debgu']"), ["did you mean `debug`?", "x.toml:5:"]),

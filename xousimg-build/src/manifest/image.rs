@@ -172,6 +172,11 @@ impl Image {
         entries
     }
 
+    /// Whether it has a program besides the kernel and the loader.
+    pub fn has_programs(&self) -> bool {
+        self.entries().iter().any(|entry| !matches!(entry.part, Part::Kernel | Part::Loader))
+    }
+
     /// The PID and name of each process, as `PNam` lists them.
     pub fn processes(&self) -> Vec<(u32, String)> {
         let names = self.entries().into_iter().filter_map(|entry| match entry.part {
@@ -210,14 +215,12 @@ impl Image {
         self.table.svd.is_some() || self.table.csr_csv.is_some()
     }
 
-    /// Swap RAM, if the image has swap and its bounds are known.
+    /// Swap RAM, if the image has swap and its bounds are known. A board that has RAM for nothing
+    /// else always has swap.
     pub fn swap_ram(&self) -> Option<Area> {
-        let swap = self.table.swap.as_ref()?;
-        overlay(
-            self.preset().and_then(|board| board.swap_ram),
-            swap.start.map(|n| n.0),
-            swap.size.map(|n| n.0),
-        )
+        let of_board = self.preset().and_then(|board| board.swap_ram);
+        let Some(swap) = &self.table.swap else { return of_board };
+        overlay(of_board, swap.start.map(|n| n.0), swap.size.map(|n| n.0))
     }
 
     /// The board with the manifest's changes. `map` is the RAM and regions of the map files, if the

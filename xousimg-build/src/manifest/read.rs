@@ -208,7 +208,7 @@ impl Manifest {
             self.images.iter().any(|other| other.table.inherits.as_deref() == Some(name))
         };
         let partial = |image: &Image| match image.format() {
-            Format::Xous => image.table.kernel.is_none() || image.table.init.is_empty(),
+            Format::Xous => image.table.kernel.is_none() || !image.has_programs(),
             _ => image.entries().is_empty(),
         };
         self.images.iter().filter(|image| !(partial(image) && inherited(&image.name))).collect()

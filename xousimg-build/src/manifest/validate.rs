@@ -48,13 +48,9 @@ impl Checker<'_> {
         if format != Format::XousApp && table.kernel.is_none() {
             self.refuse("", format!("image `{name}` has no kernel"), "add `kernel = \"PACKAGE\"`");
         }
-        if format == Format::Xous && table.init.is_empty() {
-            let message = format!("image `{name}` has no `init` program, and Xous needs one IniE");
-            self.refuse(
-                "init",
-                message,
-                "add `init = [\"PACKAGE\"]`, or move a program there from `xip`",
-            );
+        if format == Format::Xous && !self.image.has_programs() {
+            let help = "add `init = [\"PACKAGE\"]` to run one from RAM, or `xip` from flash";
+            self.refuse("init", format!("image `{name}` has no program to start"), help);
         }
         if format == Format::XousApp && entries.is_empty() {
             self.refuse("xip", format!("image `{name}` has no apps"), "add `xip = [\"PACKAGE\"]`");

@@ -48,9 +48,10 @@ pub(super) fn check(
                 check_tags(image, block, found);
                 loads.extend(locate_payloads(image, block, board, verifier.board.is_some(), found));
             }
-            found.take(check_program_count(
-                loads.iter().filter(|load| load.process.placement().is_some()).count(),
-            ));
+            let count = loads.iter().filter(|load| load.process.placement().is_some()).count();
+            if count > 0 || !programs_are_elsewhere(image, block, verifier) {
+                found.take(check_program_count(count));
+            }
         },
     );
     if !sound {
@@ -67,7 +68,8 @@ pub(super) fn check(
         }
     }
     if image.role() == Role::Kernel {
-        warn_of_boot_conditions(image, block, &loads, &mut verdict.problems);
+        check_swap_tag(image, block, board, &mut verdict.problems);
+        warn_of_boot_conditions(block, &loads, &mut verdict.problems);
         check_memory_map(
             image,
             block,
@@ -217,15 +219,36 @@ fn locate_payloads<'a>(
     processes.into_iter().map(|process| Load { process, file, file_address }).collect()
 }
 
-fn warn_of_boot_conditions(
+/// Whether a file with no program is one of a pair whose other half, not given, may have them.
+fn programs_are_elsewhere(image: &Image<'_>, block: &Block, verifier: &Verifier<'_>) -> bool {
+    match image.role() {
+        Role::Kernel => {
+            let names_a_program = block.names().iter().any(|(pid, _)| *pid != KERNEL_PID);
+            verifier.companion.is_none() && block.swap().is_some() && names_a_program
+        }
+        // Detached apps that are swapped have names of their own.
+        Role::Swap => block.tags.len() == 1,
+        _ => false,
+    }
+}
+
+fn check_swap_tag(
     image: &Image<'_>,
     block: &Block,
-    loads: &[Load<'_>],
+    board: Option<&Board>,
     problems: &mut Diagnostics,
 ) {
-    let any = |placement: Placement| {
-        loads.iter().find(|load| load.process.placement() == Some(placement))
-    };
+    let Some(board) = board.filter(|_| block.swap().is_none()) else { return };
+    let Some(swap) = board.swap_ram else { return };
+    let message =
+        format!("`{}` has no Swap tag, without which {}'s loader panics", image.origin, board.name);
+    problems.push(Diagnostic::error("loader-panic", message).help(format!(
+        "build it again with `board = \"{}\"`, or give `create-image` the flag `--swap {:#x}:{:#x}`",
+        board.name, swap.start, swap.size
+    )));
+}
+
+fn warn_of_boot_conditions(block: &Block, loads: &[Load<'_>], problems: &mut Diagnostics) {
     if block.boot_flags() & BootFlag::NoCopy.bit() != 0 {
         problems.push(
             Diagnostic::warning(
@@ -237,15 +260,8 @@ fn warn_of_boot_conditions(
             .about("boot-flags"),
         );
     }
-    if any(Placement::Ram).is_none() {
-        problems.push(Diagnostic::warning(
-            "no-inie",
-            format!("`{}` has no IniE program, which the Xous book requires", image.origin),
-        ));
-    }
-    if any(Placement::Flash).is_some_and(|load| load.file_address.is_none())
-        && !block.regions().is_empty()
-    {
+    let in_place = loads.iter().find(|load| load.process.placement() == Some(Placement::Flash));
+    if in_place.is_some_and(|load| load.file_address.is_none()) && !block.regions().is_empty() {
         problems.push(
             Diagnostic::warning(
                 "xip-region",

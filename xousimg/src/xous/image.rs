@@ -30,7 +30,7 @@ pub struct XousImage {
     pub init: Vec<Program>,
     /// Programs run in place from flash (`IniF`).
     pub xip: Vec<Program>,
-    /// Swap, for `swap.img`.
+    /// Swap, for `swap.img`. A board with RAM for swap alone, as `baosec` is, gets it regardless.
     pub swap: Option<Swap>,
     /// Bits of the `Bflg` tag.
     pub boot_flags: Vec<BootFlag>,
@@ -60,27 +60,29 @@ impl XousImage {
     /// Makes `xous.img` and the files that go with it. They have passed [`Verifier::verify`].
     pub fn build(&self) -> Result<Built> {
         let mut problems = Diagnostics::default();
-        let board = self.effective_board();
+        let empty_swap = self.board.swap_ram.map(Swap::new);
+        let swap = self.swap.as_ref().or(empty_swap.as_ref());
+        let board = self.effective_board(swap);
         memory::check(board.ram, &board.regions, &mut problems);
         let origin = self.check_flash(&board, &mut problems);
         problems.take(check_program_count(self.programs().count()));
         let signer = self.signer.as_ref();
         // The swap file has its own scheme, so a signer is of use even on a board without one.
-        let kernel_signer = signer.filter(|_| board.scheme.is_some() || self.swap.is_none());
+        let kernel_signer = signer.filter(|_| board.scheme.is_some() || swap.is_none());
         crate::sign::check(kernel_signer, &board, &self.name, &mut problems);
 
         let main_slot = Slot::new(&self.name, Role::Kernel, &board);
-        let main = self.draft(&board, &mut problems);
+        let main = self.draft(&board, swap, &mut problems);
         main.check(origin, &mut problems);
         problems.take(main_slot.check(main_slot.signed_len(main.len()), &main.largest()));
 
         let swap_slot = Slot::new(&self.name, Role::Swap, &board);
-        let swapped = self.swap.as_ref().map(|swap| {
+        let swapped = swap.map(|swap| {
             let draft = swap::draft(swap.ram, &swap.programs, self.dialect, &board, &mut problems);
             swap::check(&draft, &swap_slot, &mut problems);
             (draft, swap.nonce)
         });
-        if let (Some(signer), Some(_)) = (signer, &self.swap) {
+        if let (Some(signer), Some(_)) = (signer, swap) {
             signer.check(Scheme::Baochip, &mut problems);
         }
 
@@ -130,9 +132,9 @@ impl XousImage {
         self.init.iter().chain(&self.xip).chain(self.swap.iter().flat_map(|swap| &swap.programs))
     }
 
-    fn effective_board(&self) -> Board {
+    fn effective_board(&self, swap: Option<&Swap>) -> Board {
         let mut board = self.board.clone();
-        if let Some(swap) = &self.swap {
+        if let Some(swap) = swap {
             board.make_room_for_swap(swap.ram);
         }
         // The loader rounds a region's length up in one place and down in another.
@@ -173,9 +175,14 @@ impl XousImage {
         LoadOffset(board.block_address().filter(|_| absolute).unwrap_or(0))
     }
 
-    fn draft<'a>(&'a self, board: &Board, problems: &mut Diagnostics) -> Draft<'a> {
+    fn draft<'a>(
+        &'a self,
+        board: &Board,
+        swap: Option<&Swap>,
+        problems: &mut Diagnostics,
+    ) -> Draft<'a> {
         let mut draft = Draft::new(board.ram, self.dialect);
-        if let Some(swap) = &self.swap {
+        if let Some(swap) = swap {
             draft.push_tag(Tag::Swap(swap.ram));
         }
         if !board.regions.is_empty() {
