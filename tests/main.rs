@@ -1,5 +1,6 @@
 //! End-to-end tests: the real binary, with real compilers, linkers, QEMU, U-Boot and `xous-tools`.
 
+mod baremetal;
 mod cargo_projects;
 mod compat;
 mod docs;

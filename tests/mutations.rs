@@ -78,6 +78,9 @@ fn images() {
         &sections(".text ax 400 2, .bss awz 9 4"),
         ". = 0x80401000; [.text] [.bss]",
     );
+    sandbox.add_loader(0x6002_0400, 0x6100_0000);
+    let boot1 = "format = 'baremetal'\nboard = 'dabao'\nstage = 'boot1'\n\
+                 kernel = { elf = 'loader' }\nsign.key = 'dev'";
     for (keys, names, rounds) in [
         (baosec.as_str(), &["xous_presign.img"][..], 1000),
         (&baosec, &["xous.img", "swap.img", "swap.uf2"], 100),
@@ -89,6 +92,7 @@ fn images() {
             1000,
         ),
         ("format = 'xrlinux'\nkernel = { elf = 'flat' }", &["kernel.img"], 1000),
+        (boot1, &["boot1.img", "boot1_presign.img"], 100),
     ] {
         sandbox.build(keys).ok();
         names.iter().for_each(|name| {

@@ -10,7 +10,7 @@ use crate::flat::xrlinux::EM_XR17032;
 use crate::image::Content;
 use crate::summary::{Program, Summary};
 use crate::xous::loader_file::TABLE_LEN;
-use crate::{Diagnostics, Image, Result};
+use crate::{Diagnostics, Image, Result, Stage, output};
 
 /// Where RAM usually starts, since a Linux header gives only an offset from there.
 const USUAL_RAM_START: u64 = 0x8000_0000;
@@ -51,11 +51,13 @@ impl Image<'_> {
             }
             Content::Code(table) => {
                 let board = crate::verify::likely_board(self, None);
+                let role = self.role();
+                let area = |board| output::Slot::new("", role, board).area();
                 let address = board
-                    .and_then(|board| Some(board.payload_address(board.loader_area?)))
+                    .and_then(|board| Some(board.payload_address(area(board)?)))
                     .map_or(USUAL_RAM_START, u64::from);
                 (
-                    "loader",
+                    self.stage.map_or(role.name(), Stage::name),
                     Header::rv32(address + table.as_ref().map_or(0, |_| TABLE_LEN as u64)),
                     address,
                     0,

@@ -13,7 +13,7 @@ use crate::units::{MAX_FILE_LEN, human_size};
 use crate::xous::loader_file::DataTable;
 use crate::xous::swap;
 use crate::xous::tags::Block;
-use crate::{Diagnostic, Diagnostics, Dialect, Result, uf2};
+use crate::{Diagnostic, Diagnostics, Dialect, Result, Stage, uf2};
 
 /// A boot image, seen through UF2, its signature and swap encryption.
 #[derive(Clone, Debug)]
@@ -30,6 +30,8 @@ pub struct Image<'a> {
     /// `body`, decrypted.
     pub(crate) plaintext: Option<Vec<u8>>,
     pub(crate) content: Content,
+    /// What the caller says that plain code is.
+    pub(crate) stage: Option<Stage>,
 }
 
 #[derive(Clone, Debug)]
@@ -64,7 +66,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// An unsigned loader, which nothing but its name identifies.
+    /// Unsigned code, which nothing in it need identify.
     #[doc(hidden)]
     pub fn raw_loader(origin: &str, bytes: &'a [u8]) -> Image<'a> {
         Image {
@@ -76,8 +78,22 @@ impl<'a> Image<'a> {
             record: None,
             body: 0..bytes.len(),
             plaintext: None,
-            content: Content::Code(None),
+            content: Content::Code(DataTable::parse(bytes)),
+            stage: None,
         }
+    }
+
+    /// States which boot stage plain code is. Otherwise its signature says, and unsigned code is
+    /// taken for a loader.
+    #[must_use]
+    pub fn for_stage(self, stage: Option<Stage>) -> Image<'a> {
+        Image { stage, ..self }
+    }
+
+    /// Whether it is code that nothing shows to be a loader or any other stage.
+    #[doc(hidden)]
+    pub fn is_unlabelled_code(&self) -> bool {
+        matches!(self.content, Content::Code(_)) && self.record.is_none() && self.stage.is_none()
     }
 
     /// Returns whether anything was recognised.
@@ -183,8 +199,11 @@ impl<'a> Image<'a> {
             }
             Content::Xous(block) if block.ram.area.size == 0 => Role::App,
             Content::Code(_) => {
-                let stated = self.record.as_ref().and_then(|record| record.role);
+                let record = self.record.as_ref();
+                let scheme = record.map(|record| record.scheme);
+                let stated = self.stage.map(|stage| Role::of_stage(stage).under(scheme));
                 stated
+                    .or(record.and_then(|record| record.role))
                     .filter(|role| !matches!(role, Role::Kernel | Role::App | Role::Swap))
                     .unwrap_or(Role::Loader)
             }
@@ -218,8 +237,8 @@ fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {
     error
         .note(found)
         .help(
-            "give a Xous image, loader, app or swap file, a UF2 of one, a RISC-V Linux Image or \
-             an xrlinux kernel",
+            "give a Xous image, loader, boot stage, app or swap file, a UF2 of one, a RISC-V Linux \
+             Image or an xrlinux kernel",
         )
         .into()
 }

@@ -4,9 +4,10 @@
 //! no environment and prints nothing.
 //!
 //! To write an image, read each program into an [`Elf`], fill in a [`XousImage`], [`AppImage`],
-//! [`LinuxImage`] or [`XrlinuxImage`], and call its `build`. That simulates the boot loader on the
-//! finished bytes, so what it returns loads. To look at an image, [`Image::parse`] it and hand it
-//! to a [`Verifier`]. Every failure is [`Diagnostics`]: all the problems found, each with its fix.
+//! [`BaremetalImage`], [`LinuxImage`] or [`XrlinuxImage`], and call its `build`. That simulates the
+//! boot loader on the finished bytes, so what it returns loads. To look at an image,
+//! [`Image::parse`] it and hand it to a [`Verifier`]. Every failure is [`Diagnostics`]: all the
+//! problems found, each with its fix.
 //!
 //! ```
 //! use xousimg::{Board, Elf, Image, Program, Signer, SigningKey, Verifier, XousImage};
@@ -34,6 +35,7 @@
 //! ```
 
 mod address;
+mod baremetal;
 mod bytes;
 mod elf;
 mod extract;
@@ -51,6 +53,7 @@ mod units;
 mod verify;
 mod xous;
 
+pub use baremetal::BaremetalImage;
 pub use elf::Elf;
 pub use flat::linux::LinuxImage;
 pub use flat::xrlinux::XrlinuxImage;
@@ -65,7 +68,7 @@ pub use xous::image::XousImage;
 pub use xous::swap::Swap;
 #[doc(inline)]
 pub use xousimg_build::facts::{
-    board::{Area, Board, Region, Scheme},
+    board::{Area, Board, Region, Scheme, Stage},
     diagnostic::{Diagnostic, Diagnostics, Severity},
     xous::{BootFlag, Dialect},
     xrlinux::Protocol,

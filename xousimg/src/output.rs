@@ -154,7 +154,7 @@ impl<'a> Slot<'a> {
             (Role::Loader, _) => self.board.loader_area,
             (Role::Swap, _) => self.board.swap_area,
             (Role::App, Apps::Flash(area)) => Some(area),
-            _ => None,
+            (role, _) => self.board.stage_area(role.stage()?),
         }
     }
 
@@ -188,7 +188,7 @@ impl<'a> Slot<'a> {
             (Role::Kernel, Apps::Flash(_) | Apps::Swap) => {
                 ", or move a program to a `xous-app` image"
             }
-            (Role::Loader, _) => "",
+            (Role::Loader | Role::Baremetal | Role::Boot0 | Role::Boot1, _) => "",
             _ => ", or leave a program out",
         };
         Err(Diagnostic::error(

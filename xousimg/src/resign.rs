@@ -21,7 +21,7 @@ impl Image<'_> {
     /// Makes the signed file for `board`, then its UF2 if the board takes those. An image that
     /// would not boot there is refused, and so is one whose present signature is broken.
     pub fn sign(&self, board: &Board, signer: &Signer) -> Result<Built> {
-        let (origin, role) = (&self.origin, self.role());
+        let (origin, role) = (&self.origin, self.role().under(board.scheme));
         let mut problems = Diagnostics::default();
         if matches!(self.content, Content::Linux(_) | Content::Xrlinux(_)) {
             let error = Diagnostic::error(
@@ -70,6 +70,7 @@ impl Image<'_> {
         };
         let dialect = self.block().map(|block| block.dialect).unwrap_or_default();
         let signed = problems.require(Image::parse_as(origin, file.bytes(), dialect))?;
+        let signed = signed.for_stage(self.stage);
         let verifier =
             Verifier { board: Some(board), key: Some(signer.key.public()), ..Verifier::default() };
         built.finish(verifier.verify(&signed), problems)

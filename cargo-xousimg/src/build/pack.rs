@@ -2,7 +2,8 @@
 
 use xousimg::internal::{check_program, from_hex};
 use xousimg::{
-    AppImage, Built, Diagnostics, Elf, LinuxImage, Program, Result, Swap, XousImage, XrlinuxImage,
+    AppImage, BaremetalImage, Built, Diagnostics, Elf, LinuxImage, Program, Result, Swap,
+    XousImage, XrlinuxImage,
 };
 use xousimg_build::manifest::schema::Format;
 use xousimg_build::manifest::{Entry, Image, Part};
@@ -57,6 +58,12 @@ pub fn image<'a>(
             );
             (apps.nonce, apps.signer) = (nonce, signer);
             apps.build()
+        }
+        Format::Baremetal => {
+            let mut program = BaremetalImage::new(name, board, kernel?);
+            program.stage = image.stage().unwrap_or_default();
+            (program.flash, program.signer) = (stated_flash, signer);
+            program.build()
         }
         Format::RiscvLinux => {
             let mut linux = LinuxImage::new(name, kernel?);

@@ -23,6 +23,7 @@ pub struct Report {
     pub image: String,
     pub format: String,
     pub board: Option<String>,
+    pub stage: Option<String>,
     pub signature: Option<SignatureRecord>,
     pub inputs: Vec<InputRecord>,
     pub outputs: Vec<OutputRecord>,
@@ -80,6 +81,7 @@ impl Report {
             image: image.name.clone(),
             format: image.format().name().to_owned(),
             board: image.preset().map(|board| board.name.to_owned()),
+            stage: image.stage().map(|stage| stage.name().to_owned()),
             signature: signer.map(|signer| SignatureRecord {
                 public_key: signer.key.public().to_string(),
                 version: signer.version.to_string(),
@@ -103,7 +105,9 @@ pub(super) fn describe_inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec
     let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
     let describe = |input: &Input<'_>| {
         let tag = match (image.format(), input.entry.part) {
-            (Format::RiscvLinux | Format::Xrlinux, _) | (_, Part::Loader) => None,
+            (Format::RiscvLinux | Format::Xrlinux | Format::Baremetal, _) | (_, Part::Loader) => {
+                None
+            }
             _ if apps_are_swapped => Some("IniS"),
             (Format::XousApp, _) | (_, Part::Xip) => Some("IniF"),
             (_, Part::Kernel) => Some("XKrn"),

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use xousimg::{Board, Diagnostic, KeySlot, Region, Result, Scheme, Signer, Version};
 
 use crate::cli::{DialectFlag, board_parser, choice};
-use crate::look::ImageFile;
+use crate::look::{ImageFile, StageFlag};
 use crate::ui::Ui;
 use crate::{files, keys};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A kernel image, loader, app or swap file, signed or not
+    /// A kernel image, loader, boot stage, app or swap file, signed or not
     file: PathBuf,
     /// The board that will boot it
     #[arg(long, value_parser = board_parser(), required_unless_present = "scheme")]
@@ -41,6 +41,8 @@ pub struct Args {
     #[arg(long, value_name = "PUBLIC")]
     public_key: Vec<String>,
     #[command(flatten)]
+    stage: StageFlag,
+    #[command(flatten)]
     dialect: DialectFlag,
 }
 
@@ -66,7 +68,7 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         Some(name) => keys::private_key(here, name)?,
         None => keys::private_key_from_variable(args.key_env.as_deref().unwrap_or_default())?,
     };
-    let file = ImageFile::read(&args.file)?;
+    let file = ImageFile::read(&args.file)?.with_stage(&args.stage);
     let image = file.parse(args.dialect.dialect, true)?;
     let mut signer = image.present_signer(&key).unwrap_or_else(|| {
         Signer::new(key, args.version.unwrap_or_else(|| version_from_git("--version", ui)))
@@ -107,6 +109,11 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         outputs = vec![(args.output.clone(), outputs[1].1)];
     }
     ui.report(&built.warnings);
+    if board.boot_chain.is_some() && image.is_unlabelled_code() && !file.is_named_loader() {
+        let message = format!("signing `{}` as a loader", files::shown(&args.file));
+        let help = "if it is a boot stage or a bare-metal program, give `--stage`";
+        ui.report(&Diagnostic::warning("stage", message).help(help).into());
+    }
     files::write_outputs(&outputs, ui)?;
     ui.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
     Ok(())

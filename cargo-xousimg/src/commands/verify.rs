@@ -7,7 +7,7 @@ use xousimg::{Board, Diagnostics, Elf, Result, Verifier};
 use crate::cli::{DialectFlag, board_parser};
 use crate::files::{self, shown};
 use crate::keys;
-use crate::look::ImageFile;
+use crate::look::{ImageFile, StageFlag};
 use crate::ui::Ui;
 
 #[derive(Debug, clap::Args)]
@@ -27,12 +27,14 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     with: Option<PathBuf>,
     #[command(flatten)]
+    stage: StageFlag,
+    #[command(flatten)]
     dialect: DialectFlag,
 }
 
 pub fn run(args: &Args, ui: &Ui) -> Result<()> {
     let dialect = args.dialect.dialect;
-    let file = ImageFile::read(&args.file)?;
+    let file = ImageFile::read(&args.file)?.with_stage(&args.stage);
     // An ELF to compare it with is proof enough that plain code is a loader.
     let image = file.parse(dialect, !args.elf.is_empty())?;
     let second_file = args.with.as_deref().map(ImageFile::read).transpose()?;

@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 
 use xousimg::internal::MAX_FILE_LEN;
 use xousimg::internal::summary::Summary;
-use xousimg::{Board, Dialect, Image, Result};
+use xousimg::{Board, Dialect, Image, Result, Stage};
 
 use crate::build::report::Report;
+use crate::cli::choice;
 use crate::files;
 
 pub struct ImageFile {
@@ -18,6 +19,15 @@ pub struct ImageFile {
     bytes: Vec<u8>,
     /// The report beside the file, if it lists these very bytes.
     report: Option<Report>,
+    /// Which boot stage it is, by a flag or else by the report.
+    stage: Option<Stage>,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct StageFlag {
+    /// The boot stage that a bare-metal program is [default: what its report or signature says]
+    #[arg(long, value_parser = choice(&Stage::ALL, |stage| stage.name()))]
+    pub stage: Option<Stage>,
 }
 
 impl ImageFile {
@@ -27,27 +37,37 @@ impl ImageFile {
             let hash = files::sha256(&bytes);
             report.outputs.iter().any(|output| output.sha256 == hash)
         });
-        Ok(ImageFile { path: path.to_owned(), bytes, report })
+        let reported = report.as_ref().and_then(|report| report.stage.as_deref());
+        let stage = Stage::ALL.into_iter().find(|stage| Some(stage.name()) == reported);
+        Ok(ImageFile { path: path.to_owned(), bytes, report, stage })
     }
 
-    /// An unsigned loader has no magic. With `trust_name`, being called one is enough; otherwise the
-    /// report must vouch for it, lest a signed loader with a damaged record pass for an unsigned one.
+    pub fn with_stage(self, flag: &StageFlag) -> ImageFile {
+        ImageFile { stage: flag.stage.or(self.stage), ..self }
+    }
+
+    pub fn is_named_loader(&self) -> bool {
+        self.path.file_name().is_some_and(|name| name.to_string_lossy().contains("loader"))
+    }
+
+    /// Unsigned code has no magic. With `trust_name`, being called a loader or given a stage is
+    /// enough; otherwise the report must vouch for it, lest signed code with a damaged record pass
+    /// for unsigned.
     pub fn parse(&self, dialect: Dialect, trust_name: bool) -> Result<Image<'_>> {
         let origin = files::shown(&self.path);
-        let named_loader =
-            self.path.file_name().is_some_and(|name| name.to_string_lossy().contains("loader"));
-        let is_loader = named_loader
+        let is_code = (self.is_named_loader() || self.stage.is_some())
             && !self.bytes.is_empty()
             && !self.bytes.starts_with(b"\x7fELF")
             && (trust_name || self.report.is_some());
-        Image::parse_as(&origin, &self.bytes, dialect).or_else(|problems| {
+        let image = Image::parse_as(&origin, &self.bytes, dialect).or_else(|problems| {
             let unknown = problems.iter().all(|problem| problem.code == "unknown-format");
-            if unknown && is_loader {
+            if unknown && is_code {
                 Ok(Image::raw_loader(&origin, &self.bytes))
             } else {
                 Err(problems)
             }
-        })
+        })?;
+        Ok(image.for_stage(self.stage))
     }
 
     /// The preset that the report names.

@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 
 mod presets;
+mod stage;
 
 pub use presets::PRESETS;
+pub use stage::{BootChain, Stage};
 
 /// A stretch of physical memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +119,16 @@ pub enum LoaderStyle {
     DataTable,
 }
 
+impl LoaderStyle {
+    /// Bytes before the code.
+    pub const fn table_len(self) -> u32 {
+        match self {
+            LoaderStyle::Whole | LoaderStyle::WithoutData => 0,
+            LoaderStyle::DataTable => 256,
+        }
+    }
+}
+
 /// Where a board keeps apps that are flashed apart from the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Apps {
@@ -149,6 +161,9 @@ pub struct Board {
     pub loader_area: Option<Area>,
     #[doc(hidden)]
     pub loader_style: LoaderStyle,
+    /// The stages that run before the loader, if they can be replaced.
+    #[doc(hidden)]
+    pub boot_chain: Option<BootChain>,
     /// Bytes at the bottom of RAM that the loader uses while it runs.
     #[doc(hidden)]
     pub loader_ram: u32,
@@ -188,6 +203,7 @@ impl Board {
             scheme: None,
             loader_area: None,
             loader_style: LoaderStyle::Whole,
+            boot_chain: None,
             loader_ram: 0x6000,
             swap_loader_stack_pages: 8,
             apps: Apps::Unsupported,

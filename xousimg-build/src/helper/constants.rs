@@ -42,6 +42,7 @@ pub(super) fn module(image: &Image, flat: &FlatKernel) -> String {
             Format::XousApp => argument_block(module, image),
             Format::RiscvLinux => linux_header(module, image, flat),
             Format::Xrlinux => xrlinux_header(module, image, flat),
+            Format::Baremetal => boot_stage(module, image),
         }
     });
     file.0
@@ -67,6 +68,15 @@ fn memory(module: &mut Module, image: &Image) {
             address,
             "The argument block, after any signature record.",
         );
+    }
+}
+
+fn boot_stage(module: &mut Module, image: &Image) {
+    let (board, stage) = (image.board(None), image.stage().unwrap_or_default());
+    module.item("The boot stage.", &format!("pub const STAGE: &str = {:?};", stage.name()));
+    if let Some(flash) = board.flash {
+        let doc = "Where the code starts, after any signature record and data table.";
+        module.number("LINK_ADDRESS", "usize", board.code_address(flash), doc);
     }
 }
 

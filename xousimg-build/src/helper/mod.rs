@@ -169,8 +169,9 @@ pub(crate) fn run(link_as_kernel: bool) -> Result<(), Diagnostics> {
     println!("cargo::rustc-env={DIGEST_VARIABLE}={}", generated.digest());
     if link_as_kernel {
         let no_kernel = || {
+            let format = image.format().name();
             image
-                .error("helper", "format", "a `xous-app` image has no kernel to link")
+                .error("helper", "format", format!("a `{format}` image has no kernel to link"))
                 .help("call `xousimg_build::constants()` instead")
         };
         write(&out_dir.join(SCRIPT_FILE), &generated.script.ok_or_else(no_kernel)?)?;

@@ -20,7 +20,7 @@ struct Script {
 
 pub(super) fn for_image(image: &Image, flat: &FlatKernel) -> Option<String> {
     let script = match image.format() {
-        Format::XousApp => return None,
+        Format::XousApp | Format::Baremetal => return None,
         Format::Xous => Script {
             origin: KERNEL_TEXT_START.into(),
             footer: format!(

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::read::Source;
 use super::schema::{Format, ImageTable, Program, Short};
-use crate::facts::board::{Area, Board, Region};
+use crate::facts::board::{Area, Board, Region, Stage};
 use crate::facts::diagnostic::{Diagnostic, Location};
 use crate::facts::xous::{KERNEL_NAME, KERNEL_PID};
 
@@ -112,6 +112,11 @@ impl Image {
     /// What kind of file it is.
     pub fn format(&self) -> Format {
         self.table.format.unwrap_or_default()
+    }
+
+    /// Which boot stage it is, if it is bare-metal.
+    pub fn stage(&self) -> Option<Stage> {
+        (self.format() == Format::Baremetal).then(|| self.table.stage.unwrap_or_default())
     }
 
     /// Where `key` is written, or failing that its nearest parent.
@@ -240,6 +245,9 @@ impl Image {
                 .unwrap_or(board.ram.area);
             board.ram.name =
                 ram.name.as_ref().map_or(board.ram.name, |name| Region::new(0, 0, name).name);
+        }
+        if let Some(stage) = self.stage() {
+            board.flash = board.stage_area(stage);
         }
         if let Some(flash) = &table.flash {
             board.flash = overlay(board.flash, flash.start.map(|n| n.0), flash.size.map(|n| n.0));

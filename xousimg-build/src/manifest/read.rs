@@ -287,6 +287,7 @@ fn resolve(
         let message = format!("`{}` has no meaning in a `{}` image", key.get_ref(), format.name());
         let help = match (format, &**key.get_ref()) {
             (Format::XousApp, "init") => "list the apps under `xip`",
+            (Format::Baremetal, "loader" | "init" | "xip") => "name the one program as `kernel`",
             _ => "remove the key, or change `format`",
         };
         problems.push(

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 pub use super::values::{Number, Short};
-use crate::facts::board::Scheme;
+use crate::facts::board::{Scheme, Stage};
 use crate::facts::xous::{BootFlag, Dialect};
 use crate::facts::xrlinux::Protocol;
 
@@ -32,6 +32,8 @@ pub enum Format {
     RiscvLinux,
     /// A flat kernel with the xrlinux header.
     Xrlinux,
+    /// One program with no kernel under it, such as a boot stage.
+    Baremetal,
 }
 
 impl Format {
@@ -42,6 +44,7 @@ impl Format {
             Format::XousApp => "xous-app",
             Format::RiscvLinux => "riscv-linux",
             Format::Xrlinux => "xrlinux",
+            Format::Baremetal => "baremetal",
         }
     }
 
@@ -52,9 +55,11 @@ impl Format {
             "loader" | "init" | "boot-flags" | "regions" | "svd" | "csr-csv" | "dialect" => {
                 self == Xous
             }
-            "xip" | "sign" | "swap" => matches!(self, Xous | XousApp),
+            "xip" | "swap" => matches!(self, Xous | XousApp),
+            "sign" => matches!(self, Xous | XousApp | Baremetal),
+            "stage" => self == Baremetal,
             "kernel" | "flash" => self != XousApp,
-            "ram" => matches!(self, Xous | RiscvLinux),
+            "ram" => matches!(self, Xous | RiscvLinux | Baremetal),
             "board" | "isa" => self != Xrlinux,
             "text-offset" | "efi" => self == RiscvLinux,
             "protocol" | "dtb" => self == Xrlinux,
@@ -83,7 +88,9 @@ tables! {
         pub format: Option<Format>,
         /// `precursor`, `renode`, `dabao`, `baosec` or `qemu-virt`.
         pub board: Option<String>,
-        /// The kernel.
+        /// Which boot stage a `baremetal` image is. The default is `baremetal`.
+        pub stage: Option<Stage>,
+        /// The kernel; in a `baremetal` image, the program.
         pub kernel: Option<Short<Program>>,
         /// The loader, written as `loader.bin`.
         pub loader: Option<Short<Program>>,

@@ -46,7 +46,12 @@ impl Checker<'_> {
         let (name, table, format) = (&self.image.name, &self.image.table, self.image.format());
         let entries = self.image.entries();
         if format != Format::XousApp && table.kernel.is_none() {
-            self.refuse("", format!("image `{name}` has no kernel"), "add `kernel = \"PACKAGE\"`");
+            let missing = if format == Format::Baremetal { "program" } else { "kernel" };
+            self.refuse(
+                "",
+                format!("image `{name}` has no {missing}"),
+                "add `kernel = \"PACKAGE\"`",
+            );
         }
         if format == Format::Xous && !self.image.has_programs() {
             let help = "add `init = [\"PACKAGE\"]` to run one from RAM, or `xip` from flash";
@@ -172,6 +177,9 @@ impl Checker<'_> {
             let help = "set `board` to `dabao` or `baosec`; other boards take programs in their \
                         `xous` image";
             self.refuse("board", "a `xous-app` image needs a board that loads detached apps", help);
+        }
+        if let Some(Err(problem)) = image.stage().map(|stage| board.check_stage(stage)) {
+            self.problems.push(problem.at(image.locate("stage")));
         }
         if (format == Format::Xous || table.ram.is_some())
             && board.ram.area.size == 0

@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256, Sha512};
 pub use version::Version;
 use xousimg_build::facts::text::quoted_list;
 
-use crate::{Board, Diagnostic, Diagnostics, Scheme};
+use crate::{Board, Diagnostic, Diagnostics, Scheme, Stage};
 
 const MAX_ANTI_ROLLBACK: u32 = 500;
 
@@ -51,6 +51,27 @@ impl Role {
 
     pub fn name(self) -> &'static str {
         self.facts().0
+    }
+
+    pub(crate) fn of_stage(stage: Stage) -> Role {
+        match stage {
+            Stage::Boot0 => Role::Boot0,
+            Stage::Boot1 => Role::Boot1,
+            _ => Role::Baremetal,
+        }
+    }
+
+    pub(crate) fn stage(self) -> Option<Stage> {
+        Stage::ALL.into_iter().find(|&stage| Role::of_stage(stage) == self)
+    }
+
+    /// Precursor's record knows whatever runs in the loader's place as a loader.
+    pub(crate) fn under(self, scheme: Option<Scheme>) -> Role {
+        if self == Role::Baremetal && scheme == Some(Scheme::Precursor) {
+            Role::Loader
+        } else {
+            self
+        }
     }
 
     /// Where a Baochip takes the file.

@@ -74,6 +74,7 @@ impl<'a> Verifier<'a> {
                 check_place(file, board, &mut verdict);
             }
         }
+        check_stage(image, board, &mut verdict.problems);
 
         let elf = self.elves.first().copied();
         if !matches!(image.content, Content::Xous(_))
@@ -132,6 +133,18 @@ pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Op
         Slot::new("", image.role(), board).check(image.flashed_len() as u64, "").is_ok()
     };
     hint.into_iter().chain(PRESETS.iter()).filter(suits).find(fits).or(PRESETS.iter().rfind(suits))
+}
+
+fn check_stage(image: &Image<'_>, board: Option<&Board>, problems: &mut Diagnostics) {
+    if image.stage.is_some() && !matches!(image.content, Content::Code(_)) {
+        let message = format!("`{}` is not a bare-metal program, so it has no stage", image.origin);
+        return problems.push(Diagnostic::error("stage", message).help("leave out `--stage`"));
+    }
+    // Of a board that does not say where its loader is, nothing is known.
+    let board = board.filter(|board| board.loader_area.is_some());
+    if let (Some(stage), Some(board)) = (image.stage.or(image.role().stage()), board) {
+        problems.record(board.check_stage(stage).map_err(Diagnostics::from));
+    }
 }
 
 /// Whether the file fits its area of flash, and its UF2 puts it there.
@@ -201,7 +214,8 @@ fn check_loader(
         }
         return;
     };
-    let mut board = board.cloned().unwrap_or(Board::custom(crate::Region::new(0, 0, "")));
+    let stated_board = board.cloned().unwrap_or(Board::custom(crate::Region::new(0, 0, "")));
+    let mut board = stated_board.clone();
     let styles: &[LoaderStyle] = if has_table {
         &[LoaderStyle::DataTable]
     } else {
@@ -221,6 +235,11 @@ fn check_loader(
                 )
                 .help("give the ELF of the same build"),
             );
+        } else if let Some(stage) = image.stage.or(image.role().stage()) {
+            // Only an error, such as the wrong address, is the file's concern.
+            let mut faults = Diagnostics::default();
+            found.take(loader_file::write_stage(elf, &stated_board, stage, &mut faults));
+            found.record(faults.check());
         }
     });
 }

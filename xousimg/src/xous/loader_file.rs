@@ -1,4 +1,4 @@
-//! The loader file: the loader's ELF, flattened as its board's boot code expects.
+//! A loader's or boot stage's ELF, flattened as its board's boot code expects.
 
 use xousimg_build::facts::board::LoaderStyle;
 use xousimg_build::facts::text::quoted_list;
@@ -7,9 +7,9 @@ use crate::address::PAGE;
 use crate::bytes::{push_words, slice, u16_at, u32_at};
 use crate::elf::Section;
 use crate::flat::flatten;
-use crate::{Board, Diagnostics, Elf, Result};
+use crate::{Board, Diagnostics, Elf, Result, Stage};
 
-pub(crate) const TABLE_LEN: usize = 256;
+pub(crate) const TABLE_LEN: usize = LoaderStyle::DataTable.table_len() as usize;
 /// `jal x0, +256`.
 const JUMP_OVER_TABLE: u32 = 0x1000_006f;
 const TABLE_VERSION: u16 = 1;
@@ -60,6 +60,53 @@ impl DataTable {
 
 /// The unsigned loader file for `board`. Warnings go to `problems`.
 pub fn write(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Vec<u8>> {
+    let code = flatten_code(elf, board, problems)?;
+    let runs_at = board.loader_area.map(|area| board.code_address(area));
+    if let Some(expected) = runs_at.filter(|&expected| expected != code.linked_at) {
+        let fault = format!(
+            "is linked at {:#x}, but {} runs its loader at {expected:#x}",
+            code.linked_at, board.name
+        );
+        let help = format!("link it at {expected:#x}, unless its code is position-independent");
+        problems.push(elf.warning("loader-address", fault).help(help));
+    }
+    Ok(code.bytes)
+}
+
+/// The unsigned file for `stage`. The stages differ in little but their addresses, so a program
+/// linked for another is an error.
+pub(crate) fn write_stage(
+    elf: &Elf,
+    board: &Board,
+    stage: Stage,
+    problems: &mut Diagnostics,
+) -> Result<Vec<u8>> {
+    let code = flatten_code(elf, board, problems)?;
+    let runs_at = |stage| board.stage_area(stage).map(|area| board.code_address(area));
+    if let Some(expected) = runs_at(stage).filter(|&expected| expected != code.linked_at) {
+        let fault = format!(
+            "is linked at {:#x}, but {} runs its `{}` stage at {expected:#x}",
+            code.linked_at,
+            board.name,
+            stage.name()
+        );
+        let mut help = format!("start its code at {expected:#x} in the linker script");
+        if let Some(other) = Stage::ALL.into_iter().find(|&it| runs_at(it) == Some(code.linked_at))
+        {
+            help += &format!(", or set `stage = \"{}\"`", other.name());
+        }
+        problems.push(elf.error("link-address", fault).help(help));
+    }
+    Ok(code.bytes)
+}
+
+struct Code {
+    /// The data table, if the board has one, and then the code.
+    bytes: Vec<u8>,
+    linked_at: u64,
+}
+
+fn flatten_code(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Code> {
     elf.check_for_xous(board, problems)?;
     let in_rom = |section: &&Section| section.data.is_some() && !section.is_variable();
     let rom_start = elf.loaded().find(in_rom).map_or(0, |section| section.address);
@@ -82,26 +129,12 @@ pub fn write(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Vec
         LoaderStyle::WithoutData => warn_of_lost_data(elf, &variables, problems),
         LoaderStyle::DataTable => bytes = data_table(elf, &variables)?.encode(),
     }
-    let runs_at =
-        board.loader_area.map(|area| u64::from(board.payload_address(area)) + bytes.len() as u64);
-    if let Some(expected) = runs_at.filter(|&expected| expected != flat.start) {
-        problems.push(
-            elf.warning(
-                "loader-address",
-                format!(
-                    "is linked at {:#x}, but {} runs its loader at {expected:#x}",
-                    flat.start, board.name
-                ),
-            )
-            .help(format!("link it at {expected:#x}, unless its code is position-independent")),
-        );
-    }
     if flat.offset_of(elf, elf.entry).is_some_and(|offset| offset != 0) {
         problems.push(
             elf.warning(
                 "loader-entry",
                 format!(
-                    "has its entry point at {:#x}, but a loader is entered at its first byte",
+                    "has its entry point at {:#x}, but it is entered at its first byte",
                     elf.entry
                 ),
             )
@@ -109,7 +142,7 @@ pub fn write(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Vec
         );
     }
     bytes.extend(flat.bytes);
-    Ok(bytes)
+    Ok(Code { bytes, linked_at: flat.start })
 }
 
 /// The address and value of each nonzero byte.

@@ -21,7 +21,7 @@ pub fn check_supported(image: &Image) -> Result<()> {
         Format::Xous if emulated && image.table.loader.is_none() => {
             ("it has no loader", "add `loader = \"PACKAGE\"`")
         }
-        Format::Xous | Format::RiscvLinux if emulated => return Ok(()),
+        Format::Xous | Format::RiscvLinux | Format::Baremetal if emulated => return Ok(()),
         Format::RiscvLinux if image.table.board.is_none() => return Ok(()),
         _ => (
             "QEMU does not emulate its board",
@@ -56,6 +56,11 @@ pub fn command(finished: &Finished, ui: &Ui) -> Command {
     ]);
     if let Some(size) = board.ram.area.end().checked_sub(VIRT_RAM_START).filter(|&size| size > 0) {
         command.arg("-m").arg(format!("{}M", size.div_ceil(1 << 20)));
+    }
+    if finished.image.format() == Format::Baremetal {
+        let start = board.flash.map_or(VIRT_RAM_START, |flash| flash.start.into());
+        command.args(["-bios", "none", "-device"]).arg(load_at(&file, start) + ",cpu-num=0");
+        return command;
     }
     if finished.image.format() == Format::Xous {
         command.arg("-bios").arg(finished.dir.join("loader.bin"));

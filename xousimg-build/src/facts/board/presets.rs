@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::LazyLock;
 
-use super::{Apps, Area, Board, LoaderStyle, Region, Scheme};
+use super::{Apps, Area, Board, BootChain, LoaderStyle, Region, Scheme};
 
 /// Every preset. Where two share a memory map, an image is taken to be for the first that fits.
 pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
@@ -24,8 +24,13 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         regions: Cow::Borrowed(&BAOCHIP_REGIONS),
         flash: Some(Area::between(BAOCHIP_KERNEL, DABAO_APPS)),
         scheme: Some(Scheme::Baochip),
-        loader_area: Some(Area::between(0x6006_0000, BAOCHIP_KERNEL)),
+        loader_area: Some(Area::between(BAOCHIP_LOADER, BAOCHIP_KERNEL)),
         loader_style: LoaderStyle::DataTable,
+        boot_chain: Some(BootChain {
+            boot0: Area::between(BAOCHIP_BOOT0, BAOCHIP_BOOT1),
+            boot1: Area::between(BAOCHIP_BOOT1, BAOCHIP_LOADER),
+            baremetal: Area::between(BAOCHIP_LOADER, BAOCHIP_RRAM_END),
+        }),
         swap_loader_stack_pages: 7,
         apps: Apps::Flash(Area::between(DABAO_APPS, BAOCHIP_RRAM_END)),
         uf2: true,
@@ -51,6 +56,9 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
     vec![precursor, renode, dabao, baosec, qemu_virt]
 });
 
+const BAOCHIP_BOOT0: u32 = 0x6000_0000;
+const BAOCHIP_BOOT1: u32 = 0x6002_0000;
+const BAOCHIP_LOADER: u32 = 0x6006_0000;
 const BAOCHIP_KERNEL: u32 = 0x6009_fd00;
 const DABAO_APPS: u32 = 0x602f_fd00;
 const BAOCHIP_RRAM_END: u32 = 0x603d_a000;
