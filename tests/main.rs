@@ -16,6 +16,7 @@ mod mutations;
 mod output_files;
 mod random_layouts;
 mod refusals;
+mod role_keys;
 mod signing;
 mod stock_images;
 mod support;

@@ -16,7 +16,8 @@ pub fn image<'a>(
     settings: Settings,
     programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,
 ) -> Result<Built> {
-    let (Settings { board, signer }, table, name) = (settings, &image.table, image.name.as_str());
+    let Settings { board, signer, loader_signer, swap_signer } = settings;
+    let (table, name) = (&image.table, image.name.as_str());
     let mut programs: Vec<(Part, Program)> =
         programs.map(|(entry, elf)| (entry.part, Program::new(entry.name(), elf))).collect();
     if table.kernel.is_some() && programs.iter().all(|(part, _)| *part != Part::Kernel) {
@@ -48,6 +49,7 @@ pub fn image<'a>(
             xous.boot_flags.clone_from(&table.boot_flags);
             xous.dialect = table.dialect.unwrap_or_default();
             xous.signer = signer;
+            (xous.loader_signer, xous.swap_signer) = (loader_signer, swap_signer);
             xous.build()
         }
         Format::XousApp => {

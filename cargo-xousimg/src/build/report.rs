@@ -35,6 +35,24 @@ pub struct Report {
 pub struct SignatureRecord {
     pub public_key: String,
     pub version: String,
+    pub anti_rollback: u32,
+    pub loader: Option<RoleRecord>,
+    pub swap: Option<RoleRecord>,
+}
+
+/// How a file with a table of its own under `sign` is signed.
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct RoleRecord {
+    pub public_key: String,
+    pub anti_rollback: u32,
+}
+
+impl RoleRecord {
+    fn new(signer: &xousimg::Signer) -> RoleRecord {
+        let public_key = signer.key.public().to_string();
+        RoleRecord { public_key, anti_rollback: signer.anti_rollback }
+    }
 }
 
 #[derive(Debug, Default, Deserialize, Serialize)]
@@ -85,6 +103,9 @@ impl Report {
             signature: signer.map(|signer| SignatureRecord {
                 public_key: signer.key.public().to_string(),
                 version: signer.version.to_string(),
+                anti_rollback: signer.anti_rollback,
+                loader: settings.loader_signer.as_ref().map(RoleRecord::new),
+                swap: settings.swap_signer.as_ref().map(RoleRecord::new),
             }),
             ..Report::default()
         }

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use xousimg::internal::MAX_MAP_LEN;
 use xousimg::{Board, Diagnostics, KeySlot, MemoryMap, Result, Signer, SigningKey, Version};
-use xousimg_build::manifest::schema::{Short, Sign};
+use xousimg_build::facts::board::Apps;
+use xousimg_build::manifest::schema::{Format, Short, Sign, SignRole};
 use xousimg_build::manifest::{Image, Origin};
 
 use crate::cargo::Packages;
@@ -13,6 +14,10 @@ use crate::{files, keys};
 pub struct Settings {
     pub board: Board,
     pub signer: Option<Signer>,
+    /// From `sign.loader`, if the image has a loader.
+    pub loader_signer: Option<Signer>,
+    /// From `sign.swap`, if the image has a swap file besides its main one.
+    pub swap_signer: Option<Signer>,
 }
 
 /// Points each problem of `result` at `key`.
@@ -38,10 +43,24 @@ impl Settings {
         let signer = problems.take(
             image.table.sign.as_ref().map(|sign| read_signer(image, sign, packages)).transpose(),
         );
+        let signer = signer.flatten();
+        let (mut loader_signer, mut swap_signer) = (None, None);
+        // A key is read only for a file that the image has, since `sign` is inherited whole.
+        if let (Some(sign), Some(signer)) = (&image.table.sign, &signer) {
+            if let (Some(role), Some(_)) = (&sign.loader, &image.table.loader) {
+                loader_signer = problems.take(role_signer(image, "sign.loader", role, signer));
+            }
+            let has_swap_file = image.format() == Format::Xous && image.swap_ram().is_some();
+            if let Some(role) = sign.swap.as_ref().filter(|_| has_swap_file) {
+                swap_signer = problems.take(role_signer(image, "sign.swap", role, signer));
+            }
+        }
         problems.check()?;
         Ok(Settings {
             board: image.board(map.flatten().map(|map| (map.ram, map.regions))),
-            signer: signer.flatten(),
+            signer,
+            loader_signer,
+            swap_signer,
         })
     }
 
@@ -94,23 +113,48 @@ fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer
         ));
         slots.extend(key.map(|key| KeySlot::new(key, slot.tag.as_deref())));
     }
-    let key: SigningKey = problems.require(match (&sign.key, &sign.key_env) {
-        (Some(name), _) => at(image, "sign.key", keys::private_key(&dir, name)),
-        (None, variable) => at(
-            image,
-            "sign.key-env",
-            keys::private_key_from_variable(variable.as_deref().unwrap_or_default()),
-        ),
+    let is_swap_file = image.format() == Format::XousApp
+        && image.preset().is_some_and(|board| board.apps == Apps::Swap);
+    let swap = sign.swap.as_ref().filter(|_| is_swap_file);
+    let key = problems.require(match swap.filter(|swap| swap.has_key()) {
+        Some(swap) => read_key(image, "sign.swap", swap.key.as_deref(), swap.key_env.as_deref()),
+        None => read_key(image, "sign", sign.key.as_deref(), sign.key_env.as_deref()),
     })?;
     problems.check()?;
 
     let mut signer = Signer::new(key, version.unwrap_or_default());
     signer.min_version = min_version.flatten();
-    signer.anti_rollback = sign.anti_rollback.unwrap_or(signer.anti_rollback);
+    let count = swap.and_then(|swap| swap.anti_rollback).or(sign.anti_rollback);
+    signer.anti_rollback = count.unwrap_or(signer.anti_rollback);
     if sign.public_keys.is_some() {
         signer.slots = slots;
     }
     Ok(signer)
+}
+
+/// `signer`, with the changes that the table at `table` makes.
+fn role_signer(image: &Image, table: &str, role: &SignRole, signer: &Signer) -> Result<Signer> {
+    let mut signer = signer.clone();
+    if role.has_key() {
+        signer.key = read_key(image, table, role.key.as_deref(), role.key_env.as_deref())?;
+    }
+    signer.anti_rollback = role.anti_rollback.unwrap_or(signer.anti_rollback);
+    Ok(signer)
+}
+
+fn read_key(
+    image: &Image,
+    table: &str,
+    file: Option<&str>,
+    variable: Option<&str>,
+) -> Result<SigningKey> {
+    match file {
+        Some(name) => at(image, &format!("{table}.key"), keys::private_key(&image.path(""), name)),
+        None => {
+            let key = keys::private_key_from_variable(variable.unwrap_or_default());
+            at(image, &format!("{table}.key-env"), key)
+        }
+    }
 }
 
 /// That of the image's first workspace package, else of its first registry crate.

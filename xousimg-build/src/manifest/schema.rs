@@ -226,6 +226,20 @@ tables! {
         pub anti_rollback: Option<u32>,
         /// Up to four keys for Baochip's key slots, in place of the standard ones.
         pub public_keys: Option<Vec<Short<KeySlot>>>,
+        /// What differs for the loader.
+        pub loader: Option<SignRole>,
+        /// What differs for the swap file.
+        pub swap: Option<SignRole>,
+    }
+
+    /// How one file is signed. Keys left out keep the values of `sign`.
+    pub struct SignRole {
+        /// An Ed25519 private key in a PKCS#8 PEM file, or `"dev"` for the public developer key.
+        pub key: Option<String>,
+        /// An environment variable that holds the PEM text.
+        pub key_env: Option<String>,
+        /// Baochip's anti-rollback count for this file, at most 500.
+        pub anti_rollback: Option<u32>,
     }
 
     /// One of Baochip's key slots. A plain string is a `key`.
@@ -262,6 +276,13 @@ tables! {
         pub start: Number<u32>,
         /// `MaxDtbEnd`, the last address that it may cover.
         pub end: Number<u32>,
+    }
+}
+
+impl SignRole {
+    /// Whether it names a key of its own.
+    pub fn has_key(&self) -> bool {
+        self.key.is_some() || self.key_env.is_some()
     }
 }
 

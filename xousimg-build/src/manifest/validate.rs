@@ -253,6 +253,15 @@ impl Checker<'_> {
                         PEM text";
             self.refuse("sign", "`sign` needs exactly one of `key` and `key-env`", help);
         }
+        for (key, role) in [("sign.loader", &sign.loader), ("sign.swap", &sign.swap)] {
+            if role.as_ref().is_some_and(|role| role.key.is_some() && role.key_env.is_some()) {
+                self.refuse(
+                    key,
+                    format!("`{key}` has both `key` and `key-env`"),
+                    "keep one of them",
+                );
+            }
+        }
         match (self.image.preset().and_then(|board| board.scheme), sign.scheme) {
             (Some(needed), Some(stated)) if needed != stated => {
                 self.refuse(

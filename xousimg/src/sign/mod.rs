@@ -152,6 +152,20 @@ impl Signer {
         }
     }
 
+    /// As [`Signer::check`], for a signer that `role` has to itself. What it shares with the
+    /// image's signer is not reported again.
+    pub(crate) fn check_for(&self, role: Role, scheme: Scheme, problems: &mut Diagnostics) {
+        let mut found = Diagnostics::default();
+        self.check(scheme, &mut found);
+        for problem in found.iter() {
+            if problems.iter().all(|known| known != problem) {
+                let key = problem.subject.as_deref().unwrap_or("sign");
+                let key = key.replacen("sign", &format!("sign.{}", role.name()), 1);
+                problems.push(problem.clone().about(key));
+            }
+        }
+    }
+
     /// Puts the record, and any trailer, around `payload`.
     #[doc(hidden)]
     pub fn seal(&self, mut payload: Vec<u8>, scheme: Scheme, role: Role) -> Vec<u8> {

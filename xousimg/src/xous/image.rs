@@ -38,6 +38,10 @@ pub struct XousImage {
     pub dialect: Dialect,
     /// Signs every file, in the board's scheme.
     pub signer: Option<Signer>,
+    /// Signs the loader in place of `signer`.
+    pub loader_signer: Option<Signer>,
+    /// Signs the swap file in place of `signer`.
+    pub swap_signer: Option<Signer>,
 }
 
 impl XousImage {
@@ -54,6 +58,8 @@ impl XousImage {
             boot_flags: Vec::new(),
             dialect: Dialect::Loader,
             signer: None,
+            loader_signer: None,
+            swap_signer: None,
         }
     }
 
@@ -82,14 +88,23 @@ impl XousImage {
             swap::check(&draft, &swap_slot, &mut problems);
             (draft, swap.nonce)
         });
-        if let (Some(signer), Some(_)) = (signer, swap) {
-            signer.check(Scheme::Baochip, &mut problems);
+        match (swap, &self.swap_signer, signer) {
+            (Some(_), Some(own), _) => own.check_for(Role::Swap, Scheme::Baochip, &mut problems),
+            (Some(_), None, Some(signer)) => signer.check(Scheme::Baochip, &mut problems),
+            _ => {}
         }
 
         let loader_slot = Slot::new(&self.name, Role::Loader, &board);
         let loader = self.loader.as_ref().map(|elf| loader_file::write(elf, &board, &mut problems));
         let loader = loader.and_then(|loader| problems.take(loader));
         if let Some(loader) = &loader {
+            match (&self.loader_signer, board.scheme) {
+                (Some(own), Some(scheme)) => own.check_for(Role::Loader, scheme, &mut problems),
+                (Some(own), None) => {
+                    crate::sign::check(Some(own), &board, &self.name, &mut problems)
+                }
+                (None, _) => {}
+            }
             problems.take(
                 loader_slot
                     .check(loader_slot.signed_len(loader.len() as u64), "that is the loader alone"),
@@ -106,13 +121,14 @@ impl XousImage {
             kernel_signer,
         );
         if let Some(loader) = loader {
-            built.add_payload("loader.bin", None, loader, &loader_slot, kernel_signer);
+            let loader_signer = self.loader_signer.as_ref().or(kernel_signer);
+            built.add_payload("loader.bin", None, loader, &loader_slot, loader_signer);
         }
         // Swapped programs are named in the main block, and swap has no version floor of its own.
-        let swap_signer = signer.map(Signer::without_min_version);
+        let swap_signer = self.swap_signer.as_ref().or(signer).map(Signer::without_min_version);
         let swap_file = swapped.map(|(draft, nonce)| {
             let file = swap::write(draft.write(LoadOffset(0)), nonce, swap_signer.as_ref());
-            built.add_file("swap.img", file, &swap_slot, signer.is_some())
+            built.add_file("swap.img", file, &swap_slot, swap_signer.is_some())
         });
 
         let image = problems.require(Image::parse_as(main.name(), main.bytes(), self.dialect))?;
