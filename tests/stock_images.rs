@@ -67,3 +67,36 @@ fn the_library_gives_baosec_its_swap_and_wants_a_program() {
     assert_eq!(&built.files[0].bytes()[28..32], b"Swap");
     assert_eq!(built.files[1].name(), "swap.img");
 }
+
+#[test]
+fn a_misplaced_swapper_or_keystore_draws_a_warning_whose_fix_works() {
+    let sandbox = Sandbox::with_programs();
+    // `lists` is the names in `init`, `xip` and `swap.programs`, with `|` between the lists.
+    let build = |board: &str, lists: &str| {
+        let mut keys = format!("board = '{board}'\nkernel = {{ elf = 'kernel' }}");
+        for (key, names) in ["init", "xip", "swap.programs"].iter().zip(lists.split('|')) {
+            let entry = |name| format!("{{ elf = 'a', name = '{name}' }},");
+            let entries: String = names.split_whitespace().map(entry).collect();
+            keys += &format!("\n{key} = [{entries}]");
+        }
+        sandbox.build(&keys).ok()
+    };
+    for (board, wrong, line, texts, fixed) in [
+        ("baosec", "| log xous-swapper", 5, ["is PID 3", "entry 1 of `xip`"], "| xous-swapper log"),
+        ("baosec", "log | swapper", 5, ["be PID 2", "entry 1 of `init`, or"], "swapper log |"),
+        ("baosec", "| swapper log | keystore", 6, ["is PID 4", "2 of `xip`"], "| swapper keystore"),
+        ("dabao", "log | names keystore", 5, ["be PID 3", "1 of `xip`"], "log | keystore names"),
+        ("dabao", "keystore log |", 4, ["is PID 2", "entry 2 of `init`"], "log keystore |"),
+    ] {
+        build(board, wrong).says(&texts).says(&[&format!("x.toml:{line}:")]);
+        sandbox.run("verify out/x/xous.img").ok().says(&texts);
+        build(board, fixed).never_says("must be PID");
+    }
+    for (board, lists) in [
+        ("baosec", "| log names test-swapper keystore-api"),
+        ("dabao", "| log swapper"),
+        ("precursor", "keystore |"),
+    ] {
+        build(board, lists).never_says("must be PID");
+    }
+}

@@ -178,6 +178,9 @@ pub struct Board {
     /// Where the swap file goes.
     #[doc(hidden)]
     pub swap_area: Option<Area>,
+    /// The only PID that may read the key slots.
+    #[doc(hidden)]
+    pub keystore_pid: Option<u32>,
     /// Whether files are flashed as UF2.
     #[doc(hidden)]
     pub uf2: bool,
@@ -209,6 +212,7 @@ impl Board {
             apps: Apps::Unsupported,
             swap_ram: None,
             swap_area: None,
+            keystore_pid: None,
             uf2: false,
             qemu_machine: None,
         }

@@ -38,6 +38,8 @@ pub const USER_STACK_TOP: u32 = 0x8000_0000;
 pub const USER_STACK_PAGES: u32 = 8;
 /// The kernel's process ID.
 pub const KERNEL_PID: u32 = 1;
+/// The PID that the kernel hands swapping to.
+pub const SWAPPER_PID: u32 = 2;
 /// The kernel's name in `PNam`.
 pub const KERNEL_NAME: &str = "kernel";
 /// The kernel has 64 process slots and takes one.

@@ -2,7 +2,7 @@
 
 use xousimg_build::facts::xous::{BLOCK_VERSION, KERNEL_PID, tag};
 
-use super::{Verdict, Verifier, contents};
+use super::{Verdict, Verifier, contents, pids};
 use crate::address::LoadOffset;
 use crate::output::Usage;
 use crate::sign::Role;
@@ -69,6 +69,7 @@ pub(super) fn check(
     }
     if image.role() == Role::Kernel {
         check_swap_tag(image, block, board, &mut verdict.problems);
+        pids::warn_of_misplaced(block, board, &mut verdict.problems);
         warn_of_boot_conditions(block, &loads, &mut verdict.problems);
         check_memory_map(
             image,

@@ -2,6 +2,7 @@
 
 mod block;
 mod contents;
+mod pids;
 mod signature;
 
 use xousimg_build::facts::board::{Apps, LoaderStyle, PRESETS};

@@ -146,6 +146,7 @@ fn board(args: &Args) -> Result<Board> {
             .zip(preset.flash)
             .map(|(start, flash)| Area { start, size: flash.size - signature_len });
         board.swap_loader_stack_pages = preset.swap_loader_stack_pages;
+        board.keystore_pid = preset.keystore_pid;
     }
     Ok(args.isa.extend(board))
 }

@@ -33,6 +33,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         }),
         swap_loader_stack_pages: 7,
         apps: Apps::Flash(Area::between(DABAO_APPS, BAOCHIP_RRAM_END)),
+        keystore_pid: Some(3),
         uf2: true,
         ..Board::custom(region(0x6100_0000, 2 << 20, b"SrIn"))
     };

@@ -1,0 +1,70 @@
+//! Services that work at one PID only. Nothing marks them but their names.
+
+use xousimg_build::facts::xous::{KERNEL_PID, SWAPPER_PID};
+
+use crate::xous::tags::{Block, Placement};
+use crate::{Board, Diagnostic, Diagnostics};
+
+const FIRST_PID: u32 = KERNEL_PID + 1;
+
+struct Service {
+    name: &'static str,
+    pid: u32,
+    reason: &'static str,
+}
+
+impl Service {
+    /// `test-swapper` and `keystore-api` are other programs.
+    fn is_called(&self, name: &str) -> bool {
+        let name = name.to_ascii_lowercase().replace('_', "-");
+        name.strip_prefix("xous-").unwrap_or(&name) == self.name
+    }
+}
+
+pub(super) fn warn_of_misplaced(block: &Block, board: Option<&Board>, problems: &mut Diagnostics) {
+    if block.swap().is_some() {
+        let reason = "the kernel hands swapping to whichever program has that PID";
+        warn(&Service { name: "swapper", pid: SWAPPER_PID, reason }, block, problems);
+    }
+    if let Some(pid) = board.and_then(|board| board.keystore_pid) {
+        let reason = "the chip lets no other PID read its key slots";
+        warn(&Service { name: "keystore", pid, reason }, block, problems);
+    }
+}
+
+fn warn(service: &Service, block: &Block, problems: &mut Diagnostics) {
+    let named = || block.names().iter().filter(|(_, name)| service.is_called(name));
+    if named().any(|(pid, _)| *pid == service.pid) {
+        return;
+    }
+    let Some((pid, name)) = named().find(|(pid, _)| *pid >= FIRST_PID) else { return };
+    let count = |placement| block.programs().filter(|tag| tag.placement == placement).count();
+    let (in_ram, in_flash) = (count(Placement::Ram), count(Placement::Flash));
+    let index = (pid - FIRST_PID) as usize;
+    let key = if index < in_ram {
+        format!("init.{index}")
+    } else if index < in_ram + in_flash {
+        format!("xip.{}", index - in_ram)
+    } else {
+        format!("swap.programs.{}", index - in_ram - in_flash)
+    };
+    let message =
+        format!("`{name}` is PID {pid}, but the {} must be PID {}", service.name, service.pid);
+    let help = how_to_move((service.pid - FIRST_PID) as usize, index < in_ram, in_ram);
+    problems.push(Diagnostic::warning("pid", message).note(service.reason).help(help).about(key));
+}
+
+/// `ahead` programs must come before it, and `init` has `init_len` now.
+fn how_to_move(ahead: usize, is_in_init: bool, init_len: usize) -> String {
+    let others_in_init = init_len - usize::from(is_in_init);
+    let place = |before: usize, list: &str| format!("entry {} of `{list}`", before + 1);
+    let fix = if is_in_init && others_in_init >= ahead {
+        format!("make it {}", place(ahead, "init"))
+    } else if others_in_init > ahead {
+        let (in_init, in_xip) = (place(ahead, "init"), place(ahead, "xip"));
+        format!("make it {in_init}, or move all of `init` to `xip` and make it {in_xip}")
+    } else {
+        format!("make it {}", place(ahead - others_in_init, "xip"))
+    };
+    format!("PIDs count from {FIRST_PID} through `init` and then `xip`, so {fix}")
+}
