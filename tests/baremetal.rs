@@ -103,6 +103,17 @@ fn on_precursor_it_is_a_loader() {
 }
 
 #[test]
+fn a_board_of_ones_own_states_the_place_and_the_scheme() {
+    let sandbox = Sandbox::new();
+    sandbox.link("loader", ".text\n.globl _start\n_start: j _start\n", ". = 0x40000300; [.text]");
+    let keys = format!("{PROGRAM}\nflash = {{ start = 0x40000000, size = '64KiB' }}");
+    sandbox.build(&keys).fails(&["code at 0x40000000"]);
+    sandbox.build(&format!("{keys}\nsign = {{ key = 'dev', scheme = 'baochip' }}")).ok();
+    assert_eq!(sandbox.inspect("out/x/baremetal.img")["signature"]["role"], "baremetal");
+    sandbox.run("verify out/x/baremetal.img --elf loader").ok();
+}
+
+#[test]
 fn qemu_starts_it_where_flash_says() {
     let sandbox = Sandbox::new();
     // Exits with status 7, which it reads from its link address.

@@ -236,7 +236,9 @@ fn check_loader(
                 )
                 .help("give the ELF of the same build"),
             );
-        } else if let Some(stage) = image.stage.or(image.role().stage()) {
+        } else if let Some(stage) = image.stage.or(image.role().stage())
+            && styles.contains(&stated_board.loader_style)
+        {
             // Only an error, such as the wrong address, is the file's concern.
             let mut faults = Diagnostics::default();
             found.take(loader_file::write_stage(elf, &stated_board, stage, &mut faults));
