@@ -172,7 +172,7 @@ pub struct Board {
     pub swap_loader_stack_pages: u32,
     #[doc(hidden)]
     pub apps: Apps,
-    /// RAM that exists only for swap, as an offset and a size. The loader then demands a `Swap` tag.
+    /// RAM that exists only for swap, as an offset and a size. It makes `Swap` a required tag.
     #[doc(hidden)]
     pub swap_ram: Option<Area>,
     /// Where the swap file goes.

@@ -178,8 +178,8 @@ impl Checker<'_> {
                         `xous` image";
             self.refuse("board", "a `xous-app` image needs a board that loads detached apps", help);
         }
-        if let Some(Err(problem)) = image.stage().map(|stage| board.check_stage(stage)) {
-            self.problems.push(problem.at(image.locate("stage")));
+        if let Some(Err(problems)) = image.stage().map(|stage| board.check_stage(stage)) {
+            self.problems.append(problems.map(|problem| problem.at(image.locate("stage"))));
         }
         if (format == Format::Xous || table.ram.is_some())
             && board.ram.area.size == 0

@@ -244,7 +244,7 @@ fn check_swap_tag(
     let message =
         format!("`{}` has no Swap tag, without which {}'s loader panics", image.origin, board.name);
     problems.push(Diagnostic::error("loader-panic", message).help(format!(
-        "build it again with `board = \"{}\"`, or give `create-image` the flag `--swap {:#x}:{:#x}`",
+        "build it again with `board = \"{}\"`, or run `create-image` with `--swap {:#x}:{:#x}`",
         board.name, swap.start, swap.size
     )));
 }

@@ -144,7 +144,7 @@ fn check_stage(image: &Image<'_>, board: Option<&Board>, problems: &mut Diagnost
     // Of a board that does not say where its loader is, nothing is known.
     let board = board.filter(|board| board.loader_area.is_some());
     if let (Some(stage), Some(board)) = (image.stage.or(image.role().stage()), board) {
-        problems.record(board.check_stage(stage).map_err(Diagnostics::from));
+        problems.record(board.check_stage(stage));
     }
 }
 

@@ -1,7 +1,7 @@
 //! The programs that run before a kernel, or with none, and where a board keeps them.
 
 use super::{Area, Board};
-use crate::facts::diagnostic::Diagnostic;
+use crate::facts::diagnostic::{Diagnostic, Diagnostics};
 
 /// The place of a bare-metal program in a board's chain of boot stages.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,12 +77,12 @@ impl Board {
         u64::from(self.payload_address(area)) + u64::from(self.loader_style.table_len())
     }
 
-    pub fn check_stage(&self, stage: Stage) -> Result<(), Diagnostic> {
+    pub fn check_stage(&self, stage: Stage) -> Result<(), Diagnostics> {
         if stage == Stage::Baremetal || self.boot_chain.is_some() {
             return Ok(());
         }
         let message = format!("{} has no `{}` stage", self.name, stage.name());
         let help = "choose a Baochip board (`dabao` or `baosec`), or the stage `baremetal`";
-        Err(Diagnostic::error("stage", message).help(help).about("stage"))
+        Err(Diagnostic::error("stage", message).help(help).about("stage").into())
     }
 }
