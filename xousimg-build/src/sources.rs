@@ -8,6 +8,7 @@ macro_rules! sources {
 pub const FILES: &[(&str, &str)] = sources![
     "facts/board.rs",
     "facts/board/presets.rs",
+    "facts/board/stage.rs",
     "facts/diagnostic.rs",
     "facts/linux.rs",
     "facts/mod.rs",
