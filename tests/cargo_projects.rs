@@ -3,17 +3,10 @@
 use serde_json::Value;
 
 use crate::support::link::KERNEL_AND_INIT;
-use crate::support::project::keep;
-use crate::support::{Ran, Run, Sandbox};
+use crate::support::project::{cargo_builds, keep};
+use crate::support::{Run, Sandbox};
 
 const FEATURES: &str = "[features]\ndefault = ['plain']\nplain = []\ncolor = []";
-
-fn cargo_builds(ran: &Ran) -> usize {
-    ran.stderr
-        .lines()
-        .filter(|line| line.contains("Running") && line.contains("cargo build"))
-        .count()
-}
 
 /// `shell`, whose binary is `sh`, and `net`. Each holds text that says how it was built.
 fn workspace(sandbox: &Sandbox, images: &str) {
@@ -140,8 +133,7 @@ fn output_is_the_same_from_any_directory_and_the_users_flags_still_apply() {
             "panic!()",
             &format!("{generated}\n{}\npanic!()", keep("core::hint::black_box(\"é\").split_at(1)")),
         );
-        sandbox.write("wrapper", "#!/bin/sh\necho called >> \"$0.log\"\nexec \"$@\"\n");
-        sandbox.command("chmod").args(["+x", "wrapper"]).ran().ok();
+        sandbox.add_script("wrapper", "echo called >> \"$0.log\"\nexec \"$@\"");
         let mut command = sandbox.tool("build --out-dir out");
         match flags_in_config {
             true => sandbox.write(
@@ -183,8 +175,8 @@ fn the_real_kernel_and_log_server_pack_as_the_incumbent_packs_them() {
         .ok()
         .says(&["Fresh image"])
         .never_says("vendor")
-        .never_says("xous-log@");
-    assert_eq!(cargo_builds(&again), 1);
+        .never_says("Compiling");
+    assert_eq!(cargo_builds(&again), 3);
     sandbox.edit("Cargo.toml", "0.1.27", "0.1.999");
     sandbox.run("build --offline").fails(&["could not fetch `xous-log` 0.1.999", "Cargo.toml:9:9"]);
 }

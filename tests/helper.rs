@@ -40,6 +40,8 @@ fn constants_follow_the_manifest_and_nothing_is_rebuilt_needlessly() {
     ] {
         assert!(generated.contains(line), "{line} is not in\n{generated}");
     }
+    sandbox.run("run --timeout 60 --init ram-app").ok().says(&["PID 4 is xip;", "all 3 programs"]);
+    sandbox.run("build").ok();
     sandbox.run("build").ok().never_says("Compiling");
     plain_cargo(&sandbox, "").ok().never_says("Compiling").never_says("Checking");
 

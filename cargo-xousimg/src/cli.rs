@@ -1,13 +1,16 @@
 //! The command line: the list of commands, and the flags that several share.
 
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgAction, Args, ColorChoice, Parser, Subcommand, ValueEnum};
 use xousimg::{Board, Dialect};
 use xousimg_build::facts::board::PRESETS;
 
+use crate::cargo::config::anchored;
 use crate::commands::{build, compat, diff, doctor, extract, inspect, new, run, sign, verify};
+use crate::files::absolute;
 
 /// Builds boot images for Xous, RISC-V Linux and xrlinux from a declaration in Cargo.toml
 #[derive(Debug, Parser)]
@@ -88,6 +91,30 @@ pub struct BuildFlags {
     /// With `json`, stdout gets Cargo's messages, ours, and each image's report
     #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
     pub message_format: MessageFormat,
+    /// Add a program that is copied to RAM: a package, CRATE@VERSION or a path
+    #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
+    pub init: Vec<String>,
+    /// Add a program that runs from flash, or an app
+    #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
+    pub xip: Vec<String>,
+    /// Add a program that lives in swap
+    #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
+    pub swap: Vec<String>,
+    /// Turn on features in each package that has them
+    #[arg(short = 'F', long, help_heading = "For this build only")]
+    pub features: Vec<String>,
+    /// Turn on features of the kernel
+    #[arg(long, value_name = "FEATURES", help_heading = "For this build only")]
+    pub kernel_features: Vec<String>,
+    /// Turn on features of the loader
+    #[arg(long, value_name = "FEATURES", help_heading = "For this build only")]
+    pub loader_features: Vec<String>,
+    /// Turn off default features, where a program's entry does not ask for them
+    #[arg(long, help_heading = "For this build only")]
+    pub no_default_features: bool,
+    /// Compile for this target, a name or a JSON file, in place of the image's
+    #[arg(long, help_heading = "For this build only")]
+    pub target: Option<String>,
     /// The Cargo profile [default: the image's `profile`, else release]
     #[arg(long, value_name = "NAME", help_heading = "Cargo")]
     pub profile: Option<String>,
@@ -106,8 +133,58 @@ pub struct BuildFlags {
     /// Both `--locked` and `--offline`
     #[arg(long, help_heading = "Cargo")]
     pub frozen: bool,
+    /// How many compilers to run at once
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true, help_heading = "Cargo")]
+    pub jobs: Option<String>,
+    /// Override a value of Cargo's configuration
+    #[arg(long, value_name = "KEY=VALUE|PATH", help_heading = "Cargo")]
+    pub config: Vec<OsString>,
+    /// An unstable flag for Cargo
+    #[arg(short = 'Z', value_name = "FLAG", help_heading = "Cargo")]
+    pub unstable: Vec<String>,
+    /// Have Cargo write a report of each call's compile times
+    #[arg(long, help_heading = "Cargo")]
+    pub timings: bool,
     #[command(flatten)]
     pub manifest: ManifestFlags,
+}
+
+impl BuildFlags {
+    /// Paths become absolute, since Cargo does not run in the current directory.
+    pub fn options(&self) -> xousimg::Result<crate::build::Options> {
+        let current_dir = absolute(Path::new("."))?;
+        let from_here = |setting: &OsString| {
+            let path = current_dir.join(setting);
+            if path.is_file() { path.into() } else { setting.clone() }
+        };
+        let cargo = crate::cargo::Options {
+            profile: self.profile.clone().or(self.release.then(|| "release".to_owned())),
+            locked: self.locked || self.frozen,
+            offline: self.offline || self.frozen,
+            jobs: self.jobs.clone(),
+            timings: self.timings,
+            config: self.config.iter().map(from_here).collect(),
+            unstable: self.unstable.clone(),
+        };
+        let overrides = crate::build::Overrides {
+            init: self.init.clone(),
+            xip: self.xip.clone(),
+            swap: self.swap.clone(),
+            features: split_features(&self.features),
+            kernel_features: split_features(&self.kernel_features),
+            loader_features: split_features(&self.loader_features),
+            no_default_features: self.no_default_features,
+            target: self.target.as_ref().map(|target| anchored(target, &current_dir)),
+        };
+        let (target_dir, out_dir) = (self.target_dir.clone(), self.out_dir.clone());
+        Ok(crate::build::Options { cargo, overrides, target_dir, out_dir })
+    }
+}
+
+/// As Cargo does, at commas and spaces.
+fn split_features(lists: &[String]) -> Vec<String> {
+    let words = lists.iter().flat_map(|list| list.split([',', ' ']));
+    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

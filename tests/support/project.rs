@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use super::Sandbox;
+use super::{Ran, Run, Sandbox};
 
 const PANIC_HANDLER: &str = "#[panic_handler]\nfn panic(info: &core::panic::PanicInfo) -> ! { loop { core::hint::black_box(info); } }";
 
@@ -17,6 +17,28 @@ impl Sandbox {
             &format!("{name}/src/main.rs"),
             format!("#![no_std]\n#![no_main]\n{start}\n{PANIC_HANDLER}\n"),
         );
+    }
+
+    /// Gives the package `name` a build script that links it at `address`.
+    pub fn link_package_at(&self, name: &str, address: u32) {
+        let script = "SECTIONS {{ . = {address:#x}; .text : {{ *(.text*) }} \
+                      .rodata : {{ *(.rodata*) }} /DISCARD/ : {{ *(.eh_frame*) }} }}";
+        let source = format!(
+            r#"fn main() {{
+                let address: u32 = {address:#x};
+                let path = std::env::var("OUT_DIR").unwrap() + "/link.x";
+                std::fs::write(&path, format!("{script}")).unwrap();
+                println!("cargo::rustc-link-arg-bins=-T{{path}}");
+            }}"#
+        );
+        self.write(&format!("{name}/build.rs"), source);
+    }
+
+    /// An executable shell script.
+    pub fn add_script(&self, name: &str, body: &str) {
+        // A child writes it: a file that any thread of ours holds open for writing cannot be run.
+        self.write(&format!("{name}.in"), format!("#!/bin/sh\n{body}\n"));
+        self.command("install").args([&format!("{name}.in"), name]).ran().ok();
     }
 
     /// A virtual workspace of `members`, with `images` under `metadata.xousimg.images`.
@@ -76,4 +98,10 @@ impl Sandbox {
 /// A statement that puts the string `expression` in the program.
 pub fn keep(expression: &str) -> String {
     format!("core::hint::black_box({expression});")
+}
+
+/// How many times a command run with `-v` had Cargo build.
+pub fn cargo_builds(ran: &Ran) -> usize {
+    let is_build = |line: &&str| line.contains("Running") && line.contains("cargo build");
+    ran.stderr.lines().filter(is_build).count()
 }

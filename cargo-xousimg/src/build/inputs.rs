@@ -7,10 +7,9 @@ use xousimg::internal::to_hex;
 use xousimg::{Diagnostics, Elf, Result};
 use xousimg_build::manifest::{Entry, Image, Origin, Part};
 
-use super::Compiler;
 use super::hasher::{Hasher, PendingHash};
 use super::report::SectionRecord;
-use crate::cargo::Artifact;
+use crate::cargo::{Artifact, Cargo, Compilation};
 use crate::files;
 
 /// A file with more than this besides its loaded sections is mostly debug information.
@@ -41,7 +40,8 @@ pub struct Gathered<'a> {
 /// An `Err` means that Cargo failed.
 pub fn gather<'a>(
     image: &'a Image,
-    compiler: Option<Compiler<'_, 'a>>,
+    compiler: Option<(&Cargo<'_>, &Compilation<'a>)>,
+    version: &str,
     hasher: &Hasher,
 ) -> Result<Gathered<'a>> {
     let mut unreadable = Diagnostics::default();
@@ -58,7 +58,7 @@ pub fn gather<'a>(
         }
     }
     if let Some((cargo, compilation)) = compiler {
-        cargo.compile(compilation, &mut |entry, artifact| {
+        cargo.compile(compilation, version, &mut |entry, artifact| {
             add(entry, artifact.path.clone(), Some(artifact))
         })?;
     }
@@ -76,8 +76,9 @@ fn read<'a>(
     artifact: Option<Artifact>,
     hasher: &Hasher,
 ) -> Result<(Input<'a>, Elf)> {
-    let (mut elf, file) =
-        files::open_elf(&path, entry.part == Part::Loader || image.table.efi.is_some())?;
+    let needs_symbols =
+        entry.part == Part::Loader || image.table.efi.is_some() || image.stage().is_some();
+    let (mut elf, file) = files::open_elf(&path, needs_symbols)?;
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
     let stored = || elf.contents().filter_map(|(.., data)| data);
     let stored_len: u64 = stored().map(|data| data.len() as u64).sum();

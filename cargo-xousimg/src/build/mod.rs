@@ -2,6 +2,7 @@
 
 mod hasher;
 mod inputs;
+mod overrides;
 mod pack;
 mod publish;
 pub mod report;
@@ -14,12 +15,23 @@ use xousimg_build::manifest::{Image, Origin, Part};
 
 use self::hasher::Hasher;
 use self::inputs::Input;
+pub use self::overrides::Overrides;
 use self::settings::Settings;
 pub use self::settings::read_map;
-use crate::cargo::{Cargo, Compilation, Packages};
-use crate::cli::BuildFlags;
+use crate::cargo::targets::{self, Decision};
+use crate::cargo::{self, Cargo, Compilation, Packages, config};
+use crate::files;
 use crate::project::Project;
 use crate::ui::Ui;
+
+/// How to build, besides what the manifest says.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub cargo: cargo::Options,
+    pub overrides: Overrides,
+    pub target_dir: Option<PathBuf>,
+    pub out_dir: Option<PathBuf>,
+}
 
 /// An image whose files are in place.
 pub struct Finished {
@@ -32,66 +44,115 @@ pub struct Finished {
     pub kernel: Option<(PathBuf, bool)>,
 }
 
+/// An image in which nothing was found wrong before compiling.
+struct Plan<'i> {
+    image: &'i Image,
+    settings: Settings,
+    compilation: Option<Compilation<'i>>,
+}
+
 /// Builds each image. One that fails leaves its earlier files as they were.
 pub fn images(
     project: &Project,
     selected: &[&Image],
-    flags: &BuildFlags,
+    options: &Options,
     ui: &Ui,
 ) -> Result<Vec<Finished>> {
     let mut problems = Diagnostics::default();
-    selected.iter().for_each(|image| problems.record(image.validate()));
+    let (mut images, mut decisions) = (Vec::new(), Vec::new());
+    for image in selected {
+        images.extend(problems.take(adjusted(project, image, options, &mut decisions)));
+    }
     problems.check()?;
+    for Decision { image, program, target, reason } in decisions.iter().filter(|_| ui.verbose > 0) {
+        ui.status("Target", format!("of {program} in `{image}` is {target}: {reason}"));
+    }
 
-    let target_dir = project.target_dir(flags.target_dir.as_deref())?;
-    let origins = || selected.iter().flat_map(|image| image.entries()).map(|entry| entry.origin());
-    let cargo = origins()
-        .any(|origin| !matches!(origin, Origin::Elf(_)))
-        .then(|| Cargo::new(project, flags, &target_dir, ui))
-        .transpose()?;
-    let wanted: Vec<&str> = origins()
-        .filter_map(|origin| if let Origin::Package(name) = origin { Some(name) } else { None })
-        .collect();
-    let packages = match &cargo {
-        Some(cargo) if !wanted.is_empty() => cargo.workspace_packages(&wanted)?,
-        _ => Packages::default(),
-    };
-    let mut images: Vec<Image> = selected.iter().map(|&image| image.clone()).collect();
+    let target_dir = project.target_dir(options.target_dir.as_deref())?;
+    let mut cargo = None;
+    let mut packages = Packages::default();
+    if !decisions.is_empty() {
+        let cargo = cargo.insert(Cargo::new(project, &options.cargo, &target_dir, ui)?);
+        packages = cargo.workspace_packages(&package_names(&images))?;
+    }
     images.iter_mut().for_each(|image| packages.name_binaries(image));
 
     // Everything that can be found wrong without compiling is found first.
     let mut plans = Vec::new();
-    for image in &images {
+    for (image, as_declared) in images.iter().zip(selected) {
         let settings = problems.take(Settings::read(image, &packages));
+        let declared_features = as_declared.table.features.len();
         let compilation =
-            problems.take(cargo.as_ref().map(|cargo| cargo.prepare(image, &packages)).transpose());
-        plans.extend(settings.zip(compilation).map(|plan| (image, plan)));
+            cargo.as_ref().map(|cargo| cargo.plan(image, &packages, declared_features));
+        if let (Some(settings), Some(compilation)) =
+            (settings, problems.take(compilation.transpose()))
+        {
+            plans.push(Plan { image, settings, compilation });
+        }
     }
     problems.check()?;
+    check_flag_features(&options.overrides.features, &plans)?;
 
     let out_root =
-        flags.out_dir.as_deref().map_or(Ok(target_dir.join("xousimg")), crate::files::absolute)?;
+        options.out_dir.as_deref().map_or(Ok(target_dir.join("xousimg")), files::absolute)?;
     let hasher = Hasher::start();
     let mut finished = Vec::new();
-    for (image, (settings, compilation)) in plans {
-        let inputs = problems.require(inputs::gather(
-            image,
-            cargo.as_ref().zip(compilation.as_ref()),
-            &hasher,
-        ))?;
-        finished.extend(problems.take(build_one(
-            image,
-            settings,
-            inputs,
-            out_root.join(&image.name),
-            &hasher,
-            ui,
-        )));
+    for Plan { image, settings, compilation } in plans {
+        let mut version = String::new();
+        if cargo.is_some() {
+            version = settings.version(image, &packages)?.to_string();
+        }
+        let compiler = cargo.as_ref().zip(compilation.as_ref());
+        let inputs = problems.require(inputs::gather(image, compiler, &version, &hasher))?;
+        let dir = out_root.join(&image.name);
+        finished.extend(problems.take(build_one(image, settings, inputs, dir, &hasher, ui)));
     }
     problems.check().map(|()| finished)
 }
 
-type Compiler<'a, 'i> = (&'a Cargo<'a>, &'a Compilation<'i>);
+/// A valid `image`, as the command line and Cargo's config change it. Adds to `decisions` the target
+/// of each program that is compiled.
+pub fn adjusted(
+    project: &Project,
+    image: &Image,
+    options: &Options,
+    decisions: &mut Vec<Decision>,
+) -> Result<Image> {
+    let mut image = image.clone();
+    options.overrides.apply(&mut image)?;
+    let cargo_home = project.cargo_config.cargo_home();
+    let configured = config::build_target(&project.dir, cargo_home, &options.cargo.config);
+    let flag = options.overrides.target.as_deref();
+    decisions.extend(targets::settle(&mut image, flag, configured.as_ref())?);
+    image.validate().map(|()| image)
+}
+
+fn package_names(images: &[Image]) -> Vec<&str> {
+    let mut names = Vec::new();
+    for entry in images.iter().flat_map(Image::entries) {
+        if let Origin::Package(name) = entry.origin() {
+            names.push(name);
+        }
+    }
+    names
+}
+
+/// A feature from the command line need only suit one of the images.
+fn check_flag_features(features: &[String], plans: &[Plan<'_>]) -> Result<()> {
+    let compilations = || plans.iter().filter_map(|plan| plan.compilation.as_ref());
+    let mut problems = Diagnostics::default();
+    for feature in features {
+        if compilations().all(|compilation| !compilation.takes_feature(feature)) {
+            let help = match compilations().next() {
+                Some(compilation) => compilation.suggest_feature(feature),
+                None => "every program is prebuilt; leave out `--features`".to_owned(),
+            };
+            let message = format!("no package in this build has a feature `{feature}`");
+            problems.push(Diagnostic::error("unknown-feature", message).help(help));
+        }
+    }
+    problems.check()
+}
 
 fn build_one(
     image: &Image,

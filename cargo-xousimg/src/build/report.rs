@@ -69,6 +69,7 @@ pub struct InputRecord {
     pub compiler: Option<String>,
     pub target: Option<String>,
     pub profile: Option<String>,
+    pub features: Option<Vec<String>>,
     pub sections: Vec<SectionRecord>,
 }
 
@@ -121,6 +122,10 @@ impl Report {
 /// Paths are relative to the manifest if under it, so that the report does not depend on the machine.
 pub(super) fn describe_inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
     let base = image.path("");
+    let relative = |path: &Path| {
+        let path = path.strip_prefix(&base).unwrap_or(path);
+        path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+    };
     let apps_are_swapped = image.format() == Format::XousApp
         && image.preset().is_some_and(|board| board.swap_ram.is_some());
     let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
@@ -140,18 +145,14 @@ pub(super) fn describe_inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec
             role: input.entry.part.key().trim_end_matches(".programs").to_owned(),
             tag: tag.map(str::to_owned),
             pid: tag.and_then(|_| pids.next()),
-            path: input
-                .path
-                .strip_prefix(&base)
-                .unwrap_or(&input.path)
-                .to_string_lossy()
-                .replace(std::path::MAIN_SEPARATOR, "/"),
+            path: relative(&input.path),
             size: input.file_size,
             sha256: input.hash.get()?,
             sha256_of: input.hash_of.to_owned(),
             compiler: input.artifact.as_ref().map(|artifact| artifact.compiler.clone()),
-            target: input.artifact.as_ref().map(|_| input.entry.target.to_owned()),
+            target: input.artifact.as_ref().map(|_| relative(Path::new(input.entry.target))),
             profile: input.artifact.as_ref().map(|artifact| artifact.profile.clone()),
+            features: input.artifact.as_ref().map(|artifact| artifact.features.clone()),
             sections: input.sections.clone(),
         })
     };

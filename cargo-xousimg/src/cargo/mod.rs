@@ -1,29 +1,48 @@
-//! Gets an ELF file for each compiled program of an image, with as few Cargo calls as it can.
+//! Gets an ELF file for each compiled program of an image, with the features that it asked for.
 
+mod audit;
+pub mod config;
 mod helper;
 mod invoke;
+mod messages;
+mod options;
+mod package;
 mod packages;
 mod plan;
 mod registry;
 pub mod remap;
+mod runner;
+mod selection;
+pub mod targets;
+mod unit;
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-pub use packages::Packages;
-use xousimg::{Diagnostics, Result};
-use xousimg_build::facts::text::suggest;
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_build::facts::text::quoted_list;
 use xousimg_build::manifest::{Entry, Image, Origin};
 
-use self::plan::Call;
-use crate::cli::BuildFlags;
+use self::invoke::Invocation;
+use self::messages::Outcome;
+pub use self::options::Options;
+use self::package::Package;
+pub use self::packages::Packages;
+use self::plan::{Call, Job};
+use self::registry::Lockfile;
+use self::runner::Runner;
+use self::selection::FlagScope;
+use self::unit::Unit;
 use crate::files::{self, io_error};
 use crate::memo::Memo;
 use crate::project::Project;
-use crate::toolchain::{Choice, Library, Toolchains};
+use crate::toolchain::{Library, Target, Toolchains};
 use crate::ui::Ui;
+
+/// Gives build scripts, `env!` and `prepare` the version that the image is signed with.
+pub const VERSION_VARIABLE: &str = "XOUSIMG_VERSION";
 
 /// A program that Cargo made.
 #[derive(Clone, Debug)]
@@ -31,20 +50,39 @@ pub struct Artifact {
     pub path: PathBuf,
     pub compiler: String,
     pub profile: String,
+    /// The package's features, as Cargo reported them.
+    pub features: Vec<String>,
 }
 
-/// All that Cargo calls have in common during one command.
+/// The Cargo calls for one image.
+pub struct Compilation<'i> {
+    image: &'i Image,
+    packages: &'i Packages,
+    calls: Vec<Call<'i>>,
+}
+
+impl Compilation<'_> {
+    /// Whether some package of the image takes `feature`.
+    pub fn takes_feature(&self, feature: &str) -> bool {
+        self.built_packages().any(|package| package.feature(feature).is_some())
+    }
+
+    /// Advice for a feature that none takes.
+    pub fn suggest_feature(&self, feature: &str) -> String {
+        unit::suggest_feature(feature, &self.built_packages().collect::<Vec<_>>())
+    }
+
+    fn built_packages(&self) -> impl Iterator<Item = &Package> {
+        self.calls.iter().flat_map(Call::units).map(|unit| &unit.package)
+    }
+}
+
+/// Cargo, for the length of one command.
 pub struct Cargo<'a> {
-    project: &'a Project,
-    flags: &'a BuildFlags,
-    ui: &'a Ui,
-    target_dir: PathBuf,
-    /// Our own part of the target directory.
-    cache_dir: PathBuf,
-    toolchains: Toolchains,
-    announced_targets: RefCell<BTreeSet<String>>,
+    runner: Runner<'a>,
+    announced_targets: RefCell<BTreeSet<Target>>,
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
-    done: RefCell<Vec<(Call, Vec<PathBuf>)>>,
+    done: RefCell<Vec<(Invocation, Outcome)>>,
     _lock: File,
 }
 
@@ -52,7 +90,7 @@ impl<'a> Cargo<'a> {
     /// Waits for any other build in `target_dir`, since both would write the same ELF files.
     pub fn new(
         project: &'a Project,
-        flags: &'a BuildFlags,
+        options: &'a Options,
         target_dir: &Path,
         ui: &'a Ui,
     ) -> Result<Cargo<'a>> {
@@ -63,129 +101,219 @@ impl<'a> Cargo<'a> {
         })?;
         let toolchains =
             Toolchains::find(&project.dir, &project.cargo_config, Memo::new(&cache_dir))?;
+        let target_dir = target_dir.to_owned();
         Ok(Cargo {
-            project,
-            flags,
-            ui,
-            target_dir: target_dir.to_owned(),
-            cache_dir,
-            toolchains,
+            runner: Runner { project, options, ui, target_dir, cache_dir, toolchains },
             announced_targets: RefCell::default(),
             done: RefCell::default(),
             _lock: lock,
         })
     }
 
-    /// Finds every fault that would stop `image` from compiling, and returns the calls to make.
-    pub fn prepare<'i>(&self, image: &'i Image, packages: &Packages) -> Result<Compilation<'i>> {
-        let mut problems = Diagnostics::default();
-        let (mut units, mut crates) = (Vec::new(), Vec::new());
-        let mut known_features = BTreeSet::new();
-        let mut unused_features: BTreeSet<&String> = image.table.features.iter().collect();
-        for entry in
-            image.entries().into_iter().filter(|entry| !matches!(entry.origin(), Origin::Elf(_)))
-        {
-            problems.take(self.toolchains.choose(entry.target));
-            let package = match entry.origin() {
-                Origin::Package(name) => packages.find(image, &entry, name).cloned(),
-                _ => self.fetch(image, &entry),
-            };
-            let Some(package) = problems.take(package) else {
-                // Its features are unknown, so none can be called unused.
-                unused_features.clear();
-                continue;
-            };
-            known_features.extend(package.features.iter().cloned());
-            unused_features.retain(|feature| !package.has_feature(feature));
-            let profile = self.profile(image, &entry);
-            let list =
-                if matches!(entry.origin(), Origin::Package(_)) { &mut units } else { &mut crates };
-            list.extend(
-                problems
-                    .take(plan::Unit::new(image, &entry, package, profile))
-                    .map(|unit| (entry, unit)),
-            );
+    /// `wanted` are the packages that images name.
+    pub fn workspace_packages(&self, wanted: &[&str]) -> Result<Packages> {
+        match &self.runner.project.workspace {
+            Some(workspace) if !wanted.is_empty() => {
+                Packages::of(&self.runner, &workspace.root().path, wanted)
+            }
+            _ => Ok(Packages::default()),
         }
-        for (index, feature) in image
-            .table
-            .features
-            .iter()
-            .enumerate()
-            .filter(|(_, feature)| unused_features.contains(feature))
-        {
-            let message = format!("no package of image `{}` has a feature `{feature}`", image.name);
-            let help = suggest(feature, known_features.iter().map(String::as_str));
-            problems.push(
-                image.error("unknown-feature", &format!("features.{index}"), message).help(help),
-            );
+    }
+
+    /// Finds every fault that would stop `image` from compiling, and returns the calls to make.
+    /// The first `required_features` of the image's features must each be some package's.
+    pub fn plan<'i>(
+        &self,
+        image: &'i Image,
+        packages: &'i Packages,
+        required_features: usize,
+    ) -> Result<Compilation<'i>> {
+        let mut problems = Diagnostics::default();
+        let (mut jobs, mut found) = (Vec::new(), Vec::new());
+        let mut all_found = true;
+        for entry in image.entries() {
+            let package = match entry.origin() {
+                Origin::Elf(_) => continue,
+                Origin::Package(name) => packages.find(image, &entry, name).cloned(),
+                Origin::Registry(_) => registry::fetch(&self.runner, image, &entry),
+            };
+            let target = problems.take(self.target(image, &entry));
+            let package = problems.take(package);
+            all_found &= package.is_some();
+            found.extend(package.clone());
+            if let (Some(package), Some(target)) = (package, target) {
+                let profile = self.runner.options.profile.as_deref();
+                let unit = problems.take(Unit::new(image, &entry, package, target, profile));
+                jobs.extend(unit.map(|unit| Job { entry, unit }));
+            }
+        }
+        if all_found {
+            problems.append(unit::unknown_features(image, required_features, &found));
         }
         problems.check()?;
-        let calls = plan::group(units, |call| {
-            helper::needs_telling(
-                &self.project.manifest,
-                image,
-                call,
-                packages,
-                self.flags.manifest.config_file.is_some(),
-            )
-        });
-        Ok(Compilation { image, calls, crates })
+        Ok(Compilation { image, packages, calls: plan::group(jobs, self.flag_scope(packages)) })
     }
 
     /// Compiles, and hands each ELF to `found` before a later call can replace it.
     pub fn compile<'i>(
         &self,
         compilation: &Compilation<'i>,
+        version: &str,
         found: &mut dyn FnMut(&Entry<'i>, Artifact),
     ) -> Result<()> {
-        let mut deliver = |entry: &Entry<'i>, unit: &plan::Unit, path: PathBuf| -> Result<()> {
-            let compiler = self.toolchains.choose(&unit.target)?.toolchain.version().to_owned();
-            found(entry, Artifact { path, compiler, profile: unit.profile.clone() });
-            Ok(())
-        };
-        for (entries, call) in &compilation.calls {
-            let repeated =
-                self.done.borrow().iter().find(|done| done.0 == *call).map(|done| done.1.clone());
-            let paths =
-                repeated.map_or_else(|| self.build_packages(compilation.image, call), Ok)?;
-            entries
-                .iter()
-                .zip(&call.units)
-                .zip(paths)
-                .try_for_each(|((entry, unit), path)| deliver(entry, unit, path))?;
+        for call in &compilation.calls {
+            let outcome = self.make(compilation, call, version)?;
+            let mut overruled = Vec::new();
+            for job in &call.jobs {
+                // Another program depends on its library, with the defaults that it turns off.
+                let features = &outcome.binary(&job.unit.binary)?.features;
+                if job.unit.refuses_defaults()
+                    && features.contains("default")
+                    && call.jobs.len() > 1
+                {
+                    overruled.push(Call::alone(job.clone()));
+                } else {
+                    found(&job.entry, self.accept(compilation.image, call, job, &outcome)?);
+                }
+            }
+            for call in &overruled {
+                let (job, outcome) = (call.first(), self.make(compilation, call, version)?);
+                found(&job.entry, self.accept(compilation.image, call, job, &outcome)?);
+            }
         }
-        compilation.crates.iter().try_for_each(|(entry, unit)| {
-            deliver(entry, unit, self.build_crate(compilation.image, entry, unit)?)
+        Ok(())
+    }
+
+    /// Call this when sources may have changed.
+    pub fn forget_calls(&self) {
+        self.done.borrow_mut().clear();
+    }
+
+    fn target(&self, image: &Image, entry: &Entry<'_>) -> Result<Target> {
+        let key = match entry.program.target {
+            Some(_) => format!("{}.target", entry.key),
+            None => "target".to_owned(),
+        };
+        let target = Target::resolve(entry.target, &image.path(""))
+            .map_err(|problems| problems.map(|problem| problem.at(image.locate(&key))))?;
+        self.runner.toolchains.choose(&target)?;
+        Ok(target)
+    }
+
+    fn flag_scope(&self, packages: &Packages) -> FlagScope {
+        match &self.runner.project.workspace {
+            Some(workspace) if packages.has_root_on_resolver_one(workspace.root()) => {
+                FlagScope::Current
+            }
+            _ => FlagScope::EverySelected,
+        }
+    }
+
+    fn make(
+        &self,
+        compilation: &Compilation<'_>,
+        call: &Call<'_>,
+        version: &str,
+    ) -> Result<Outcome> {
+        let (runner, image) = (&self.runner, compilation.image);
+        let Job { entry, unit } = call.first();
+        let lockfile = Lockfile::install(runner, image, call.first())?;
+        let mut invocation = Invocation {
+            selection: call.selection.clone(),
+            target: unit.target.clone(),
+            profile: unit.profile.clone(),
+            env: unit.env.clone(),
+            variant: self.variant(compilation, call),
+            locked: match entry.origin() {
+                Origin::Registry(_) => lockfile.as_ref().is_some_and(|file| file.is_pinned),
+                _ => runner.options.locked,
+            },
+        };
+        invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
+        if lockfile.is_none()
+            && let Some((_, outcome)) =
+                self.done.borrow().iter().find(|(earlier, _)| *earlier == invocation)
+        {
+            return Ok(outcome.clone());
+        }
+
+        self.announce(&unit.target)?;
+        let for_helper = helper::variables(&runner.project.manifest, image, &runner.cache_dir)?;
+        let outcome = invocation.run(runner, &image.name, &for_helper)?;
+        helper::check(image, &unit.target.name, &outcome)?;
+        let mut done = self.done.borrow_mut();
+        done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
+        match lockfile {
+            Some(lockfile) => lockfile.save(runner, &unit.package.name)?,
+            // A build script's constants belong to one image, so such a call is never shared.
+            None if outcome.digests.is_empty() => done.push((invocation, outcome.clone())),
+            None => {}
+        }
+        Ok(outcome)
+    }
+
+    /// Builds with other constants or another `env` keep apart, so that going from one image to
+    /// another recompiles nothing, and a build script never keeps a value meant for another.
+    fn variant(&self, compilation: &Compilation<'_>, call: &Call<'_>) -> String {
+        let (manifest, image) = (&self.runner.project.manifest, compilation.image);
+        let mut variant = String::new();
+        if helper::differs_from_usual(manifest, image, call, compilation.packages) {
+            variant += &format!("-{}", image.name);
+        }
+        let env = &call.first().unit.env;
+        if env.is_empty() {
+            return variant;
+        }
+        for owner in manifest.images.iter().chain([image]) {
+            let entries = owner.entries();
+            if let Some(entry) = entries.iter().find(|entry| unit::variables(owner, entry) == *env)
+            {
+                return format!("{variant}-env-{}-{}", owner.name, entry.key);
+            }
+        }
+        variant
+    }
+
+    fn accept(
+        &self,
+        image: &Image,
+        call: &Call<'_>,
+        job: &Job<'_>,
+        outcome: &Outcome,
+    ) -> Result<Artifact> {
+        let (ui, unit) = (self.runner.ui, &job.unit);
+        let added = audit::check(image, job, outcome)?;
+        if !added.is_empty() && unit.package.is_member {
+            let list = quoted_list(added.iter().map(String::as_str));
+            let message =
+                format!("`{}` also has {list}, asked for by a user of its library", unit.binary);
+            if call.jobs.len() == 1 {
+                let warning = Diagnostic::warning("features", message)
+                    .at(image.locate(&job.entry.key))
+                    .help("set `resolver = \"2\"`, which keeps dev-dependencies out of a build");
+                ui.report(&warning.into());
+            } else if ui.verbose > 0 {
+                ui.status("Unified", message);
+            }
+        }
+        let binary = outcome.binary(&unit.binary)?;
+        Ok(Artifact {
+            path: binary.path.clone(),
+            compiler: self.runner.toolchains.choose(&unit.target)?.toolchain.version().to_owned(),
+            profile: unit.profile.clone(),
+            features: binary.features.iter().cloned().collect(),
         })
     }
 
-    fn profile(&self, image: &Image, entry: &Entry<'_>) -> String {
-        let from_flags = self.flags.profile.as_deref().or(self.flags.release.then_some("release"));
-        entry
-            .program
-            .profile
-            .as_deref()
-            .or(from_flags)
-            .or(image.table.profile.as_deref())
-            .unwrap_or("release")
-            .to_owned()
-    }
-
     /// Says so, once, if `target` is not built in the ordinary way.
-    fn announce(&self, target: &str, choice: Choice<'_>) {
+    fn announce(&self, target: &Target) -> Result<()> {
+        let choice = self.runner.toolchains.choose(target)?;
         let ordinary = choice.is_default && choice.library == Library::Installed;
-        if !ordinary && self.announced_targets.borrow_mut().insert(target.to_owned()) {
-            self.ui.status("Using", choice.describe(target));
+        if !ordinary && self.announced_targets.borrow_mut().insert(target.clone()) {
+            self.runner.ui.status("Using", choice.describe(target));
         }
+        Ok(())
     }
-}
-
-/// The Cargo calls for one image.
-pub struct Compilation<'i> {
-    image: &'i Image,
-    /// Each call with the entry for each of its units.
-    calls: Vec<(Vec<Entry<'i>>, Call)>,
-    crates: Vec<(Entry<'i>, plan::Unit)>,
 }
 
 /// Cargo marks the directory for backup tools only if it is the one to create it.

@@ -1,87 +1,109 @@
-//! What Cargo says of a workspace's packages.
+//! The packages of a workspace.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use cargo_metadata::{DependencyKind, MetadataCommand};
+use cargo_metadata::MetadataCommand;
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Result};
 use xousimg_build::facts::text::suggest;
-use xousimg_build::manifest::{Entry, Image};
+use xousimg_build::manifest::{Entry, Image, Source};
 
-use super::Cargo;
+use super::package::Package;
+use super::runner::Runner;
 use crate::memo::{Memo, stamps};
 
 const HELPER_CRATE: &str = "xousimg-build";
 
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
-pub struct Package {
-    pub name: String,
-    pub version: String,
-    pub manifest_path: PathBuf,
-    /// Each binary, and the features that it needs.
-    pub binaries: Vec<(String, Vec<String>)>,
-    pub default_run: Option<String>,
-    pub features: Vec<String>,
-    /// Dependencies, by the names that features use for them.
-    pub dependencies: Vec<String>,
-    /// Those that are in a directory of their own, by package name.
-    local_dependencies: Vec<String>,
-    uses_helper: bool,
-}
-
-impl Package {
-    fn new(package: cargo_metadata::Package) -> Package {
-        let built = || {
-            package
-                .dependencies
-                .iter()
-                .filter(|dependency| dependency.kind != DependencyKind::Development)
-        };
-        let binaries = package.targets.iter().filter(|target| target.is_bin());
-        Package {
-            name: package.name.to_string(),
-            version: package.version.to_string(),
-            manifest_path: package.manifest_path.clone().into(),
-            binaries: binaries
-                .map(|target| (target.name.clone(), target.required_features.clone()))
-                .collect(),
-            default_run: package.default_run.clone(),
-            features: package.features.keys().cloned().collect(),
-            dependencies: built()
-                .map(|dependency| dependency.rename.clone().unwrap_or(dependency.name.clone()))
-                .collect(),
-            local_dependencies: built()
-                .filter(|dependency| dependency.path.is_some())
-                .map(|dependency| dependency.name.clone())
-                .collect(),
-            uses_helper: built().any(|dependency| dependency.name == HELPER_CRATE),
-        }
-    }
-
-    /// `feature` may be `DEPENDENCY/FEATURE`.
-    pub fn has_feature(&self, feature: &str) -> bool {
-        match feature.split_once('/') {
-            Some((dependency, _)) => self.dependencies.iter().any(|name| name == dependency),
-            None => self.features.iter().any(|name| name == feature),
-        }
-    }
-
-    /// The binary that an entry without `bin` means.
-    pub fn default_binary(&self) -> Option<&str> {
-        let named_alike =
-            self.binaries.iter().find(|binary| binary.0 == self.name || self.binaries.len() == 1);
-        self.default_run.as_deref().or(named_alike.map(|binary| binary.0.as_str()))
-    }
-}
-
-/// The members of the workspace; none if there is no workspace, or no image needs it.
+/// The members of the workspace, and those of its dependencies that an image names.
 #[derive(Debug, Default, Deserialize, Serialize)]
-pub struct Packages(pub(super) Vec<Package>);
+pub struct Packages {
+    pub(super) members: Vec<Package>,
+    outsiders: Vec<Package>,
+}
 
 impl Packages {
+    /// Those of the workspace whose Cargo.toml is `root`. `wanted` are the names that images use.
+    pub(super) fn of(runner: &Runner<'_>, root: &Path, wanted: &[&str]) -> Result<Packages> {
+        let memo = Memo::new(&runner.cache_dir);
+        let lock_path = root.with_file_name("Cargo.lock");
+        let evidence = |packages: &Packages| {
+            let mut watched = vec![root.to_owned()];
+            watched.extend(packages.outsiders.first().map(|_| lock_path.clone()));
+            // Cargo finds binaries by looking in `src` and `src/bin`.
+            for Package { manifest_path, .. } in &packages.members {
+                let src = manifest_path.with_file_name("src");
+                watched.extend([manifest_path.clone(), src.join("bin"), src]);
+            }
+            stamps(watched)
+        };
+        let question = format!("packages of {root:?}");
+        let packages = memo.recall(&question, evidence, || Packages::read(runner, root, &[]))?;
+        let unknown: Vec<&str> =
+            wanted.iter().copied().filter(|name| packages.get(name).is_none()).collect();
+        if unknown.is_empty() {
+            return Ok(packages);
+        }
+
+        // Resolving every dependency may need the network, which a mistyped name should not.
+        let lock = std::fs::read_to_string(&lock_path).ok();
+        let may_be_dependency = |name: &&str| match &lock {
+            Some(lock) => lock.contains(&format!("name = {name:?}")),
+            None => packages.members.iter().any(|member| {
+                member.dependencies.iter().any(|dependency| dependency.package == *name)
+            }),
+        };
+        if !unknown.iter().all(may_be_dependency) {
+            // A pattern in `members` may newly match it.
+            return Packages::read(runner, root, &[]);
+        }
+        let question = format!("{question} with {unknown:?}");
+        memo.recall(&question, evidence, || Packages::read(runner, root, &unknown))
+    }
+
+    fn read(runner: &Runner<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {
+        let mut command = runner.command(&runner.toolchains.default, "metadata");
+        command.args(["--format-version=1", "--manifest-path"]).arg(root);
+        command.args(outsiders.is_empty().then_some("--no-deps"));
+        command.args(runner.options.locked.then_some("--locked").filter(|_| !outsiders.is_empty()));
+        let mut output = String::new();
+        runner.run(command, "read the workspace", &mut |line| {
+            output += line;
+            Ok(())
+        })?;
+        let metadata = MetadataCommand::parse(output).map_err(|error| {
+            Diagnostic::error("cargo", format!("cannot understand `cargo metadata`: {error}"))
+                .help("if XOUSIMG_CARGO is set, check it")
+        })?;
+        let mut packages = Packages::default();
+        for package in metadata.packages {
+            if metadata.workspace_members.contains(&package.id) {
+                packages.members.push(Package::new(package));
+            } else if outsiders.contains(&package.name.as_str()) {
+                packages.outsiders.push(Package::outside(package, root));
+            }
+        }
+        // Of several versions, the one that can be a program comes first.
+        packages.outsiders.sort_by_key(|package| package.binaries.is_empty());
+        Ok(packages)
+    }
+
     pub fn get(&self, name: &str) -> Option<&Package> {
-        self.0.iter().find(|package| package.name == name)
+        self.members.iter().chain(&self.outsiders).find(|package| package.name == name)
+    }
+
+    /// Whether `root` is a package as well as a workspace, and uses Cargo's first resolver.
+    pub(super) fn has_root_on_resolver_one(&self, root: &Source) -> bool {
+        let Some(package) = self.members.iter().find(|member| member.manifest_path == root.path)
+        else {
+            return false;
+        };
+        let manifest: toml::Table = root.text().parse().unwrap_or_default();
+        let stated = |table: &str| manifest.get(table)?.get("resolver")?.as_str();
+        match stated("workspace").or(stated("package")) {
+            Some(resolver) => resolver == "1",
+            None => package.predates_2021,
+        }
     }
 
     /// Tells `image` which binary each of its entries without `bin` means.
@@ -90,95 +112,39 @@ impl Packages {
     }
 
     pub(super) fn find(&self, image: &Image, entry: &Entry<'_>, name: &str) -> Result<&Package> {
-        self.get(name).ok_or_else(|| {
-            let error = image.error(
-                "unknown-package",
-                &format!("{}.package", entry.key),
-                format!("there is no package `{name}` in the workspace"),
-            );
-            let programs = self
-                .0
-                .iter()
-                .filter(|package| !package.binaries.is_empty())
-                .map(|package| package.name.as_str());
-            match self.0.is_empty() {
-                true => error.help(
-                    "give `--manifest-path`, or name a prebuilt file with `{ elf = \"...\" }`",
-                ),
-                false => error
-                    .note(
-                        "a program from elsewhere is `{ crate = \"...\", version = \"...\" }` or \
-                         `{ elf = \"...\" }`",
-                    )
-                    .help(suggest(name, programs)),
-            }
-            .into()
-        })
+        if let Some(package) = self.get(name) {
+            return Ok(package);
+        }
+        let message = format!("there is no package `{name}` in the workspace");
+        let error = image.error("unknown-package", &format!("{}.package", entry.key), message);
+        if self.members.is_empty() {
+            let help = "give `--manifest-path`, or name a prebuilt file with `{ elf = \"...\" }`";
+            return Err(error.help(help).into());
+        }
+        let programs = self.members.iter().filter(|package| !package.binaries.is_empty());
+        Err(error
+            .note(
+                "a program from elsewhere is `{ crate = \"...\", version = \"...\" }` or \
+                 `{ elf = \"...\" }`",
+            )
+            .help(suggest(name, programs.map(|package| package.name.as_str())))
+            .into())
     }
 
     /// Those of `roots` and their dependencies whose build scripts use the helper.
     pub(super) fn helper_users<'a>(&'a self, roots: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
-        let (mut seen, mut pending): (BTreeSet<&str>, Vec<&str>) =
-            (BTreeSet::new(), roots.collect());
+        let mut pending: Vec<&str> = roots.collect();
+        let (mut seen, mut users) = (BTreeSet::new(), Vec::new());
         while let Some(name) = pending.pop() {
-            if seen.insert(name) {
-                pending.extend(
-                    self.get(name)
-                        .into_iter()
-                        .flat_map(|package| &package.local_dependencies)
-                        .map(String::as_str),
-                );
+            let Some(package) = self.get(name).filter(|_| seen.insert(name)) else { continue };
+            for dependency in package.dependencies.iter().filter(|found| found.is_built()) {
+                if dependency.package == HELPER_CRATE {
+                    users.push(name);
+                } else if dependency.is_local {
+                    pending.push(&dependency.package);
+                }
             }
         }
-        seen.into_iter()
-            .filter(|name| self.get(name).is_some_and(|package| package.uses_helper))
-            .collect()
-    }
-}
-
-impl Cargo<'_> {
-    /// `wanted` are the packages that images name. A pattern in `members` may newly match one.
-    pub fn workspace_packages(&self, wanted: &[&str]) -> Result<Packages> {
-        let Some(workspace) = &self.project.workspace else { return Ok(Packages::default()) };
-        let root = &workspace.root().path;
-        let packages = self.remembered_packages(root)?;
-        if wanted.iter().all(|name| packages.get(name).is_some()) {
-            Ok(packages)
-        } else {
-            self.packages_of(root)
-        }
-    }
-
-    /// Cargo finds binaries by looking in `src` and `src/bin`, so those count as well as manifests.
-    pub(super) fn remembered_packages(&self, root: &Path) -> Result<Packages> {
-        let evidence = |packages: &Packages| {
-            let manifests =
-                packages.0.iter().map(|package| package.manifest_path.as_path()).chain([root]);
-            let watched = |manifest: &Path| {
-                [
-                    manifest.to_owned(),
-                    manifest.with_file_name("src"),
-                    manifest.with_file_name("src").join("bin"),
-                ]
-            };
-            stamps(manifests.flat_map(watched))
-        };
-        Memo::new(&self.cache_dir)
-            .recall(&format!("packages of {root:?}"), evidence, || self.packages_of(root))
-    }
-
-    fn packages_of(&self, manifest_path: &Path) -> Result<Packages> {
-        let mut command = self.command(&self.toolchains.default, "metadata");
-        command.args(["--format-version=1", "--no-deps", "--manifest-path"]).arg(manifest_path);
-        let mut output = String::new();
-        self.run(command, "read the workspace", &mut |line| {
-            output += line;
-            Ok(())
-        })?;
-        let metadata = MetadataCommand::parse(output).map_err(|error| {
-            Diagnostic::error("cargo", format!("cannot understand `cargo metadata`: {error}"))
-                .help("if XOUSIMG_CARGO is set, check it")
-        })?;
-        Ok(Packages(metadata.packages.into_iter().map(Package::new).collect()))
+        users
     }
 }

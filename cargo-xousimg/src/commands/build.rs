@@ -25,5 +25,5 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         [] => project.manifest.defaults()?,
         names => names.iter().map(|name| project.manifest.image(name)).collect::<Result<_>>()?,
     };
-    crate::build::images(&project, &selected, &args.flags, ui).map(drop)
+    crate::build::images(&project, &selected, &args.flags.options()?, ui).map(drop)
 }

@@ -5,14 +5,15 @@ use std::path::Path;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_build::facts::text::escape;
-use xousimg_build::manifest::{KERNEL_TARGET, Origin, PROGRAM_TARGET};
+use xousimg_build::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
 use xshell::{Shell, cmd};
 
 use super::run::QEMU_HELP;
+use crate::cargo::{config, targets};
 use crate::cli::ManifestFlags;
 use crate::memo::Memo;
 use crate::project::{Project, load_cargo_config};
-use crate::toolchain::{DEBIAN_COMMAND, Toolchains, on_path};
+use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
 use crate::ui::{Ui, to_stdout};
 
 #[derive(Debug, clap::Args)]
@@ -36,23 +37,12 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
             Toolchains::find(&dir, &load_cargo_config(&dir)?, Memo::default())?
         }
     };
-    let entries = project
-        .iter()
-        .flat_map(|project| &project.manifest.images)
-        .flat_map(|image| image.entries());
-    let needed: BTreeSet<&str> = match &project {
-        Some(_) => entries
-            .filter(|entry| !matches!(entry.origin(), Origin::Elf(_)))
-            .map(|entry| entry.target)
-            .collect(),
-        None => [KERNEL_TARGET, PROGRAM_TARGET].into(),
-    };
+    let usual = [KERNEL_TARGET, PROGRAM_TARGET].map(Target::named);
+    let needed = project.as_ref().map_or(Ok(usual.clone().into()), needed_targets)?;
 
     let mut problems = Diagnostics::default();
     let line = |status: &str, text: String| to_stdout(&format!("{status:8} {}\n", escape(&text)));
-    for target in
-        needed.iter().copied().chain([KERNEL_TARGET, PROGRAM_TARGET]).collect::<BTreeSet<&str>>()
-    {
+    for target in needed.iter().chain(&usual).collect::<BTreeSet<&Target>>() {
         let is_needed = needed.contains(target);
         if let Some(fix) = toolchains
             .rustup_fix(target)
@@ -93,4 +83,15 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         }
     }
     problems.check()
+}
+
+fn needed_targets(project: &Project) -> Result<BTreeSet<Target>> {
+    let configured = config::build_target(&project.dir, project.cargo_config.cargo_home(), &[]);
+    let mut needed = BTreeSet::new();
+    for mut image in project.manifest.images.clone() {
+        for decision in targets::settle(&mut image, None, configured.as_ref())? {
+            needed.insert(Target::resolve(&decision.target, &image.path(""))?);
+        }
+    }
+    Ok(needed)
 }

@@ -45,11 +45,12 @@ pub fn run(args: &Args, ui: &Ui) -> Result<ExitCode> {
         Some(name) => project.manifest.image(name)?,
         None => project.manifest.defaults()?[0],
     };
-    image.validate()?;
+    let options = args.flags.options()?;
+    crate::build::adjusted(&project, image, &options, &mut Vec::new())?;
     if image.table.runner.is_none() {
         qemu::check_supported(image)?;
     }
-    let finished = crate::build::images(&project, &[image], &args.flags, ui)?.remove(0);
+    let finished = crate::build::images(&project, &[image], &options, ui)?.remove(0);
     let (mut command, help) = match &image.table.runner {
         Some(words) => (runner(words, &finished)?, "install it, or correct `runner`"),
         None => (qemu::command(&finished, ui), QEMU_HELP),

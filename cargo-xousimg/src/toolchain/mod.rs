@@ -1,11 +1,13 @@
 //! Chooses a toolchain for each target, so that nobody has to learn how to get `core` or `std`.
 
 mod probe;
+mod target;
 
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 pub use probe::{Library, Toolchain, on_path};
+pub use target::Target;
 use xousimg::{Diagnostic, Result};
 
 use crate::files::shown;
@@ -34,19 +36,10 @@ pub struct Choice<'a> {
     pub is_default: bool,
 }
 
-/// The crates that `-Zbuild-std` must build for `target`.
-pub fn library_crates(target: &str) -> &'static str {
-    if target.split('-').any(|part| part == "none") {
-        "core,alloc"
-    } else {
-        "std,panic_abort,panic_unwind"
-    }
-}
-
 impl Choice<'_> {
     /// Says which toolchain and library, in one line.
-    pub fn describe(&self, target: &str) -> String {
-        let library = library_crates(target).split(',').next().unwrap_or_default();
+    pub fn describe(&self, target: &Target) -> String {
+        let library = target.library_crates().split(',').next().unwrap_or_default();
         let how = match self.library {
             Library::Installed => format!("with its installed `{library}`"),
             Library::FromSource => {
@@ -132,7 +125,7 @@ impl Toolchains {
         })
     }
 
-    pub fn choose(&self, target: &str) -> Result<Choice<'_>> {
+    pub fn choose(&self, target: &Target) -> Result<Choice<'_>> {
         let able = |toolchain, is_default| {
             Some(Choice { toolchain, library: Toolchain::library(toolchain, target)?, is_default })
         };
@@ -167,11 +160,16 @@ impl Toolchains {
     }
 
     /// The arguments for rustup that let the default toolchain build `target`.
-    pub fn rustup_fix(&self, target: &str) -> Option<Vec<String>> {
+    pub fn rustup_fix(&self, target: &Target) -> Option<Vec<String>> {
         // Rust ships a library for the bare-metal RISC-V targets, and none for Xous.
-        let shipped = target.starts_with("riscv") && target.ends_with("-none-elf");
-        let words =
-            if shipped { ["target", "add", target] } else { ["component", "add", "rust-src"] };
+        let shipped = target.specification.is_none()
+            && target.name.starts_with("riscv")
+            && target.name.ends_with("-none-elf");
+        let words = if shipped {
+            ["target", "add", &target.name]
+        } else {
+            ["component", "add", "rust-src"]
+        };
         Some(
             words
                 .into_iter()

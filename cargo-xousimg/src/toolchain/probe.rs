@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xshell::{Shell, cmd};
 
+use super::target::Target;
 use crate::memo::{Memo, stamps};
 
 /// A matching `cargo` and `rustc`.
@@ -100,14 +101,16 @@ impl Toolchain {
         self.facts.sysroot.join("lib").join("rustlib").join("src").join("rust")
     }
 
-    pub fn library(&self, target: &str) -> Option<Library> {
-        let installed =
-            std::fs::read_dir(self.facts.sysroot.join("lib/rustlib").join(target).join("lib"));
-        if installed
-            .into_iter()
-            .flatten()
-            .flatten()
-            .any(|file| file.file_name().to_string_lossy().starts_with("libcore-"))
+    pub fn library(&self, target: &Target) -> Option<Library> {
+        let installed = std::fs::read_dir(
+            self.facts.sysroot.join("lib/rustlib").join(&target.name).join("lib"),
+        );
+        if target.specification.is_none()
+            && installed
+                .into_iter()
+                .flatten()
+                .flatten()
+                .any(|file| file.file_name().to_string_lossy().starts_with("libcore-"))
         {
             return Some(Library::Installed);
         }

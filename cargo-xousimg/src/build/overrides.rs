@@ -1,0 +1,126 @@
+//! Changes to an image that last for one command.
+
+use std::path::Path;
+
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_build::manifest::schema::{Program, Short};
+use xousimg_build::manifest::{Image, Part};
+
+use crate::files::{self, shown};
+
+const MAX_MANIFEST_LEN: u64 = 1 << 20;
+
+#[derive(Clone, Debug, Default)]
+pub struct Overrides {
+    /// Programs to add, each a package, `CRATE@VERSION` or a path.
+    pub init: Vec<String>,
+    pub xip: Vec<String>,
+    pub swap: Vec<String>,
+    /// For each package that has them. They go last in the image's `features`.
+    pub features: Vec<String>,
+    pub kernel_features: Vec<String>,
+    pub loader_features: Vec<String>,
+    pub no_default_features: bool,
+    /// A name, or the absolute path of a JSON file.
+    pub target: Option<String>,
+}
+
+impl Overrides {
+    /// All but `target`, which competes with Cargo's config.
+    pub fn apply(&self, image: &mut Image) -> Result<()> {
+        let mut problems = Diagnostics::default();
+        for (part, flag, programs) in [
+            (Part::Init, "init", &self.init),
+            (Part::Xip, "xip", &self.xip),
+            (Part::Swap, "swap", &self.swap),
+        ] {
+            for text in programs {
+                problems.record(add_program(image, part, flag, text));
+            }
+        }
+        problems.record(add_features(image, Part::Kernel, &self.kernel_features));
+        problems.record(add_features(image, Part::Loader, &self.loader_features));
+        if image.entries().iter().any(|entry| entry.program.elf.is_none()) {
+            image.table.features.extend_from_slice(&self.features);
+        }
+        if self.no_default_features {
+            for program in image.programs_mut().filter(|program| program.elf.is_none()) {
+                program.default_features.get_or_insert(false);
+            }
+        }
+        problems.check()
+    }
+}
+
+/// `key` is both the flag's name and that of the image's key.
+fn add_program(image: &mut Image, part: Part, key: &str, text: &str) -> Result<()> {
+    let format = image.format();
+    if !format.uses(key) {
+        let message =
+            format!("`--{key}` has no meaning for `{}`, a `{}` image", image.name, format.name());
+        let help = if format.uses("xip") { "use `--xip`" } else { "name a Xous image to build" };
+        return Err(Diagnostic::error("flag", message).help(help).into());
+    }
+    let flag = format!("--{key} {text}");
+    if part == Part::Swap && image.table.swap.is_none() {
+        image.set_by_flag("swap", flag.clone());
+    }
+    let list = match part {
+        Part::Init => &mut image.table.init,
+        Part::Xip => &mut image.table.xip,
+        _ => &mut image.table.swap.get_or_insert_default().programs,
+    };
+    list.push(Short(program(text)?));
+    let key = format!("{}.{}", part.key(), list.len() - 1);
+    image.set_by_flag(&key, flag);
+    Ok(())
+}
+
+/// No package's name has a slash or a dot, and a version comes only after `@`.
+fn program(text: &str) -> Result<Program> {
+    let path = Path::new(text);
+    let mut program = Program::default();
+    match text.split_once('@') {
+        Some((name, version)) if !text.contains(['/', '\\']) && !path.is_file() => {
+            program.registry_crate = Some(name.to_owned());
+            program.version = Some(version.to_owned());
+        }
+        None if !text.contains(['/', '\\', '.']) => program.package = Some(text.to_owned()),
+        _ if path.is_dir() => program.package = Some(package_in(path)?),
+        _ => program.elf = Some(files::absolute(path)?.display().to_string()),
+    }
+    Ok(program)
+}
+
+fn package_in(dir: &Path) -> Result<String> {
+    let path = dir.join("Cargo.toml");
+    let text = String::from_utf8_lossy(&files::read(&path, MAX_MANIFEST_LEN)?).into_owned();
+    let manifest: toml::Table = text.parse().unwrap_or_default();
+    let name = manifest.get("package").and_then(|package| package.get("name")?.as_str());
+    name.map(str::to_owned).ok_or_else(|| {
+        Diagnostic::error("flag", format!("`{}` does not name a package", shown(&path)))
+            .help("give a package's name or directory, or an ELF file")
+            .into()
+    })
+}
+
+fn add_features(image: &mut Image, part: Part, features: &[String]) -> Result<()> {
+    let key = part.key();
+    for feature in features {
+        let slot = match part {
+            Part::Kernel => &mut image.table.kernel,
+            _ => &mut image.table.loader,
+        };
+        let Some(Short(program)) = slot.as_mut().filter(|Short(program)| program.elf.is_none())
+        else {
+            let message = format!("image `{}` compiles no {key}", image.name);
+            let help = format!("leave out `--{key}-features`, or name another image");
+            return Err(Diagnostic::error("flag", message).help(help).into());
+        };
+        let list = program.features.get_or_insert_default();
+        list.push(feature.clone());
+        let place = format!("{key}.features.{}", list.len() - 1);
+        image.set_by_flag(&place, format!("--{key}-features {feature}"));
+    }
+    Ok(())
+}

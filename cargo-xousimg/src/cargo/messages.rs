@@ -1,0 +1,83 @@
+//! What the JSON messages of one `cargo build` say that it made.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use cargo_metadata::{Message, PackageId};
+use xousimg::{Diagnostic, Result};
+use xousimg_build::helper::DIGEST_VARIABLE;
+
+#[derive(Clone, Debug)]
+pub struct Binary {
+    pub name: String,
+    pub path: PathBuf,
+    pub features: BTreeSet<String>,
+}
+
+/// What a build script that uses the helper generated.
+#[derive(Clone, Debug)]
+pub struct HelperDigest {
+    pub package: String,
+    pub digest: String,
+}
+
+#[derive(Clone, Debug)]
+pub struct Library {
+    pub package: String,
+    pub features: BTreeSet<String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Outcome {
+    pub binaries: Vec<Binary>,
+    pub libraries: Vec<Library>,
+    pub digests: Vec<HelperDigest>,
+}
+
+impl Outcome {
+    pub fn read_line(&mut self, line: &str) {
+        match serde_json::from_str(line) {
+            Ok(Message::CompilerArtifact(artifact)) => {
+                let features = artifact.features.into_iter().collect();
+                if let Some(path) = artifact.executable {
+                    let name = artifact.target.name;
+                    self.binaries.push(Binary { name, path: path.into(), features });
+                } else if !artifact.target.is_custom_build() {
+                    let package = package_name(&artifact.package_id);
+                    self.libraries.push(Library { package, features });
+                }
+            }
+            Ok(Message::BuildScriptExecuted(script)) => {
+                let found = script.env.into_iter().find(|(name, _)| name == DIGEST_VARIABLE);
+                if let Some((_, digest)) = found {
+                    let package = package_name(&script.package_id);
+                    self.digests.push(HelperDigest { package, digest });
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn replaces_a_binary_of(&self, earlier: &Outcome) -> bool {
+        self.binaries.iter().any(|new| earlier.binaries.iter().any(|old| old.path == new.path))
+    }
+
+    /// Units that share a call never share a binary's name, unless they are the same unit.
+    pub fn binary(&self, name: &str) -> Result<&Binary> {
+        self.binaries.iter().find(|binary| binary.name == name).ok_or_else(|| {
+            Diagnostic::error("cargo", format!("Cargo did not report the binary `{name}`"))
+                .help("if XOUSIMG_CARGO is set, check it")
+                .into()
+        })
+    }
+}
+
+/// An ID is `URL#NAME@VERSION`, or `URL#VERSION` if the URL's path ends in the name.
+fn package_name(id: &PackageId) -> String {
+    let (url, fragment) = id.repr.rsplit_once('#').unwrap_or((&id.repr, ""));
+    if let Some((name, _)) = fragment.split_once('@') {
+        return name.to_owned();
+    }
+    let path = url.split('?').next().unwrap_or(url);
+    path.rsplit('/').next().unwrap_or(path).to_owned()
+}

@@ -1,0 +1,16 @@
+//! What the user asks of every Cargo call.
+
+use std::ffi::OsString;
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub profile: Option<String>,
+    pub locked: bool,
+    pub offline: bool,
+    pub jobs: Option<String>,
+    pub timings: bool,
+    /// Each is `KEY=VALUE`, or the absolute path of a file.
+    pub config: Vec<OsString>,
+    /// The values of `-Z`.
+    pub unstable: Vec<String>,
+}

@@ -1,0 +1,186 @@
+//! One package as `cargo metadata` describes it, and what a feature's name means to it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use cargo_metadata::{DependencyKind, Edition};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+pub struct Package {
+    pub name: String,
+    pub version: String,
+    /// Its own, or for a package that is no member, the workspace's.
+    pub manifest_path: PathBuf,
+    pub is_member: bool,
+    pub binaries: Vec<String>,
+    pub default_run: Option<String>,
+    /// Whether other packages can depend on it, and so add to its features.
+    pub has_library: bool,
+    /// Whether its edition implies Cargo's first resolver.
+    pub predates_2021: bool,
+    /// Each feature, and what it turns on.
+    pub features: BTreeMap<String, Vec<String>>,
+    pub dependencies: Vec<Dependency>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+pub struct Dependency {
+    /// The name that features use for it.
+    pub name: String,
+    pub package: String,
+    pub requirement: String,
+    pub kind: DependencyKind,
+    pub is_optional: bool,
+    pub is_local: bool,
+    pub is_for_some_targets: bool,
+}
+
+/// A feature, from the point of view of the package that is being built.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Feature {
+    Own(String),
+    /// With `weak`, it does not turn an optional dependency on.
+    OfDependency {
+        dependency: String,
+        name: String,
+        weak: bool,
+    },
+}
+
+impl Feature {
+    fn parse(text: &str) -> Feature {
+        let Some((owner, name)) = text.split_once('/') else {
+            return Feature::Own(text.to_owned());
+        };
+        Feature::OfDependency {
+            dependency: owner.strip_suffix('?').unwrap_or(owner).to_owned(),
+            name: name.to_owned(),
+            weak: owner.ends_with('?'),
+        }
+    }
+}
+
+impl fmt::Display for Feature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Feature::Own(name) => f.write_str(name),
+            Feature::OfDependency { dependency, name, weak } => {
+                write!(f, "{dependency}{}/{name}", if *weak { "?" } else { "" })
+            }
+        }
+    }
+}
+
+impl Package {
+    pub fn new(package: cargo_metadata::Package) -> Package {
+        let binaries = package.targets.iter().filter(|target| target.is_bin());
+        let is_library = |target: &cargo_metadata::Target| target.is_lib() || target.is_rlib();
+        Package {
+            name: package.name.to_string(),
+            version: package.version.to_string(),
+            binaries: binaries.map(|target| target.name.clone()).collect(),
+            has_library: package.targets.iter().any(is_library),
+            predates_2021: package.edition < Edition::E2021,
+            manifest_path: package.manifest_path.into(),
+            is_member: true,
+            default_run: package.default_run,
+            features: package.features,
+            dependencies: package.dependencies.into_iter().map(Dependency::new).collect(),
+        }
+    }
+
+    /// A dependency of the workspace at `root`. Cargo builds its binaries, but takes no features for it.
+    pub fn outside(package: cargo_metadata::Package, root: &Path) -> Package {
+        Package {
+            manifest_path: root.to_owned(),
+            is_member: false,
+            features: BTreeMap::new(),
+            dependencies: Vec::new(),
+            ..Package::new(package)
+        }
+    }
+
+    /// The binary that an entry without `bin` means.
+    pub fn default_binary(&self) -> Option<&str> {
+        let is_meant = |binary: &&String| **binary == self.name || self.binaries.len() == 1;
+        self.default_run.as_ref().or(self.binaries.iter().find(is_meant)).map(String::as_str)
+    }
+
+    pub fn has_binary(&self, name: &str) -> bool {
+        self.binaries.iter().any(|binary| binary == name)
+    }
+
+    /// One name can stand for several: a normal and a build dependency, or one for each target.
+    pub fn dependencies_named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Dependency> {
+        self.dependencies.iter().filter(move |dependency| dependency.name == name)
+    }
+
+    /// What `--features TEXT` means for this package, if anything. As in Cargo, a dependency of the
+    /// package's own name comes before the package.
+    pub fn feature(&self, text: &str) -> Option<Feature> {
+        let own = |name: String| self.features.contains_key(&name).then_some(Feature::Own(name));
+        match Feature::parse(text) {
+            Feature::Own(name) => own(name),
+            Feature::OfDependency { dependency, name, weak } => {
+                if self.dependencies_named(&dependency).any(Dependency::is_built) {
+                    Some(Feature::OfDependency { dependency, name, weak })
+                } else if dependency == self.name {
+                    own(name)
+                } else {
+                    None
+                }
+            }
+        }
+    }
+
+    /// The package's own features that `asked` is sure to turn on.
+    pub fn certain_features(&self, asked: &BTreeSet<Feature>) -> BTreeSet<String> {
+        self.follow(asked, false)
+    }
+
+    /// Those, and each that `dependency/feature` turns on if the target has that dependency.
+    pub fn possible_features(&self, asked: &BTreeSet<Feature>) -> BTreeSet<String> {
+        self.follow(asked, true)
+    }
+
+    fn follow(&self, asked: &BTreeSet<Feature>, through_dependencies: bool) -> BTreeSet<String> {
+        let mut found = BTreeSet::new();
+        let mut pending: Vec<Feature> = asked.iter().cloned().collect();
+        while let Some(feature) = pending.pop() {
+            let name = match feature {
+                Feature::Own(name) => name,
+                Feature::OfDependency { dependency, weak: false, .. } if through_dependencies => {
+                    dependency
+                }
+                Feature::OfDependency { .. } => continue,
+            };
+            if let Some(implied) = self.features.get(&name)
+                && found.insert(name)
+            {
+                pending.extend(implied.iter().map(|text| Feature::parse(text)));
+            }
+        }
+        found
+    }
+}
+
+impl Dependency {
+    fn new(dependency: cargo_metadata::Dependency) -> Dependency {
+        Dependency {
+            name: dependency.rename.unwrap_or_else(|| dependency.name.clone()),
+            package: dependency.name,
+            requirement: dependency.req.to_string(),
+            kind: dependency.kind,
+            is_optional: dependency.optional,
+            is_local: dependency.path.is_some(),
+            is_for_some_targets: dependency.target.is_some(),
+        }
+    }
+
+    /// Whether `cargo build` can compile it.
+    pub fn is_built(&self) -> bool {
+        self.kind != DependencyKind::Development
+    }
+}

@@ -1,0 +1,87 @@
+//! Gives a kernel the target of Cargo's config, and says why each program has the one that it has.
+
+use xousimg::Result;
+use xousimg_build::manifest::schema::{Format, Short};
+use xousimg_build::manifest::{Entry, Image, Origin, Part};
+
+use super::config::BuildTarget;
+use crate::toolchain::Target;
+
+/// The target of one compiled program.
+pub struct Decision {
+    pub image: String,
+    pub program: String,
+    pub target: String,
+    pub reason: String,
+}
+
+/// Settles the targets of `image`. `flag` is the value of `--target`.
+pub fn settle(
+    image: &mut Image,
+    flag: Option<&str>,
+    configured: Option<&BuildTarget>,
+) -> Result<Vec<Decision>> {
+    if let Some(target) = flag {
+        image.table.target = Some(target.to_owned());
+        image.set_by_flag("target", format!("--target {target}"));
+    }
+    let mut kernel_source = None;
+    if let Some(configured) = configured
+        && let Some(target) = target_for_kernel(image, configured)?
+        && let Some(Short(kernel)) = &mut image.table.kernel
+    {
+        kernel.target = Some(target);
+        kernel_source = Some(configured.source.as_str());
+    }
+
+    let mut decisions = Vec::new();
+    for entry in image.entries() {
+        let reason = match kernel_source {
+            _ if matches!(entry.origin(), Origin::Elf(_)) => continue,
+            Some(source) if entry.part == Part::Kernel => source,
+            _ => reason(image, &entry, flag.is_some()),
+        };
+        decisions.push(Decision {
+            image: image.name.clone(),
+            program: entry.name(),
+            target: entry.target.to_owned(),
+            reason: reason.to_owned(),
+        });
+    }
+    Ok(decisions)
+}
+
+/// The first configured target that suits the kernel, if nothing else names one.
+fn target_for_kernel(image: &Image, configured: &BuildTarget) -> Result<Option<String>> {
+    let Some(Short(kernel)) = &image.table.kernel else { return Ok(None) };
+    if kernel.elf.is_some() || kernel.target.is_some() || image.table.target.is_some() {
+        return Ok(None);
+    }
+    let family = match image.format() {
+        Format::RiscvLinux => "riscv",
+        _ => "riscv32",
+    };
+    for text in &configured.targets {
+        if Target::resolve(text, &image.path(""))?.architecture()?.starts_with(family) {
+            return Ok(Some(text.clone()));
+        }
+    }
+    Ok(None)
+}
+
+fn reason(image: &Image, entry: &Entry<'_>, from_flag: bool) -> &'static str {
+    let is_emulated = image.preset().is_some_and(|board| board.qemu_machine.is_some());
+    if entry.program.target.is_some() {
+        "its own `target`"
+    } else if from_flag {
+        "`--target`"
+    } else if image.table.target.is_some() {
+        "the image's `target`"
+    } else if matches!(entry.part, Part::Kernel | Part::Loader) {
+        "the default for a kernel or loader"
+    } else if is_emulated {
+        "on this board, programs have the kernel's"
+    } else {
+        "the default for a program"
+    }
+}

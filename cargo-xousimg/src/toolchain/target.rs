@@ -1,0 +1,81 @@
+//! What to compile for: a target that rustc knows, or one described in a JSON file.
+
+use std::ffi::OsStr;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use xousimg::{Diagnostic, Result};
+use xousimg_build::manifest::is_target_file;
+
+use crate::files::{self, shown};
+
+const MAX_SPECIFICATION_LEN: u64 = 1 << 20;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Target {
+    /// What build scripts see as `TARGET`: for a file, its stem.
+    pub name: String,
+    pub specification: Option<PathBuf>,
+    has_std: bool,
+}
+
+impl Target {
+    pub fn named(name: &str) -> Target {
+        let has_std = !name.split('-').any(|part| part == "none");
+        Target { name: name.to_owned(), specification: None, has_std }
+    }
+
+    /// `text` is a name, or the path of a file relative to `dir`.
+    pub fn resolve(text: &str, dir: &Path) -> Result<Target> {
+        if !is_target_file(text) {
+            return Ok(Target::named(text));
+        }
+        let path = dir.join(text);
+        let specification = read_specification(&path)?;
+        let os = specification.get("os").and_then(|os| os.as_str());
+        Ok(Target {
+            name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            has_std: os == Some("xous"),
+            specification: Some(path),
+        })
+    }
+
+    /// The value of Cargo's `--target`.
+    pub fn argument(&self) -> &OsStr {
+        self.specification.as_ref().map_or(self.name.as_ref(), |path| path.as_os_str())
+    }
+
+    /// The crates that `-Zbuild-std` must build.
+    pub fn library_crates(&self) -> &'static str {
+        if self.has_std { "std,panic_abort,panic_unwind" } else { "core,alloc" }
+    }
+
+    /// The first part of its triple, such as `riscv32imac`; for a file, its `arch`.
+    pub fn architecture(&self) -> Result<String> {
+        let Some(path) = &self.specification else {
+            return Ok(self.name.split('-').next().unwrap_or_default().to_owned());
+        };
+        let specification = read_specification(path)?;
+        Ok(specification.get("arch").and_then(|arch| arch.as_str()).unwrap_or_default().to_owned())
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.specification {
+            Some(path) => f.write_str(&shown(path)),
+            None => f.write_str(&self.name),
+        }
+    }
+}
+
+fn read_specification(path: &Path) -> Result<serde_json::Map<String, serde_json::Value>> {
+    serde_json::from_slice(&files::read(path, MAX_SPECIFICATION_LEN)?).map_err(|error| {
+        Diagnostic::error("target", format!("`{}` is not a target's JSON: {error}", shown(path)))
+            .help(
+                "save it as UTF-8 with no byte order mark; `RUSTC_BOOTSTRAP=1 rustc \
+                 -Zunstable-options --print target-spec-json --target NAME` prints one to start from",
+            )
+            .into()
+    })
+}
