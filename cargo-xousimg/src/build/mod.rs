@@ -4,6 +4,7 @@ mod hasher;
 mod inputs;
 mod overrides;
 mod pack;
+mod prepare;
 mod publish;
 pub mod report;
 mod settings;
@@ -69,6 +70,7 @@ pub fn images(
     }
 
     let target_dir = project.target_dir(options.target_dir.as_deref())?;
+    prepare::refuse_nested_build(&target_dir)?;
     let mut cargo = None;
     let mut packages = Packages::default();
     if !decisions.is_empty() {
@@ -99,8 +101,12 @@ pub fn images(
     let mut finished = Vec::new();
     for Plan { image, settings, compilation } in plans {
         let mut version = String::new();
-        if cargo.is_some() {
+        if cargo.is_some() || !image.table.prepare.is_empty() {
             version = settings.version(image, &packages)?.to_string();
+        }
+        if !image.table.prepare.is_empty() {
+            problems.require(prepare::run(image, &version, &target_dir, ui))?;
+            cargo.iter().for_each(Cargo::forget_calls);
         }
         let compiler = cargo.as_ref().zip(compilation.as_ref());
         let inputs = problems.require(inputs::gather(image, compiler, &version, &hasher))?;

@@ -1,0 +1,67 @@
+//! Runs an image's `prepare` commands, which generate sources before Cargo compiles them.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use xousimg::{Diagnostic, Result};
+use xousimg_build::helper::IMAGE_VARIABLE;
+use xousimg_build::manifest::{Image, Part};
+
+use crate::cargo::VERSION_VARIABLE;
+use crate::ui::{Ui, command_line};
+
+const BOARD_VARIABLE: &str = "XOUSIMG_BOARD";
+const PROGRAMS_VARIABLE: &str = "XOUSIMG_PROGRAMS";
+/// The target directory of the build that is waiting for the command.
+const WAITING_VARIABLE: &str = "XOUSIMG_PREPARING";
+
+pub fn run(image: &Image, version: &str, target_dir: &Path, ui: &Ui) -> Result<()> {
+    let mut programs = Vec::new();
+    for entry in image.entries() {
+        if !matches!(entry.part, Part::Kernel | Part::Loader) {
+            programs.push(entry.name());
+        }
+    }
+    for (index, words) in image.table.prepare.iter().enumerate() {
+        let mut command = command_in(&image.path(""), words);
+        command
+            .envs(&image.table.env)
+            .env(IMAGE_VARIABLE, &image.name)
+            .env(VERSION_VARIABLE, version)
+            .env(BOARD_VARIABLE, image.preset().map_or("", |board| board.name))
+            .env(PROGRAMS_VARIABLE, programs.join("\n"))
+            .env(WAITING_VARIABLE, target_dir);
+        // Our stdout is for data alone.
+        command.stdin(Stdio::null()).stdout(std::io::stderr());
+        let line = command_line(&command);
+        ui.status("Preparing", format!("image `{}`: {line}", image.name));
+        let error = |message: String| image.error("prepare", &format!("prepare.{index}"), message);
+        let status = command.status().map_err(|cause| {
+            error(format!("cannot run {line}: {cause}"))
+                .help("install it, or give its path from the manifest's directory, as `./script`")
+        })?;
+        if !status.success() {
+            let help = "its messages are above; nothing of this image was compiled or written";
+            return Err(error(format!("{line} failed with {status}")).help(help).into());
+        }
+    }
+    Ok(())
+}
+
+/// A build that `prepare` starts in the same target directory would wait for its parent for ever.
+pub fn refuse_nested_build(target_dir: &Path) -> Result<()> {
+    if std::env::var_os(WAITING_VARIABLE).is_none_or(|waiting| waiting != target_dir) {
+        return Ok(());
+    }
+    let message = "a `prepare` command cannot build in the target directory of its own image";
+    Err(Diagnostic::error("prepare", message).help("give it another `--target-dir`").into())
+}
+
+/// `words` is not empty. A program with a directory in its name is found from `dir`.
+fn command_in(dir: &Path, words: &[String]) -> Command {
+    let program = Path::new(&words[0]);
+    let has_dir = program.components().count() > 1;
+    let mut command = Command::new(if has_dir { dir.join(program) } else { program.to_owned() });
+    command.args(&words[1..]).current_dir(dir);
+    command
+}
