@@ -4,6 +4,7 @@ mod baremetal;
 mod cargo_projects;
 mod compat;
 mod docs;
+mod features;
 mod flat;
 mod flat_boot;
 mod helper;
