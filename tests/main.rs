@@ -1,6 +1,7 @@
 //! End-to-end tests: the real binary, with real compilers, linkers, QEMU, U-Boot and `xous-tools`.
 
 mod baremetal;
+mod build_settings;
 mod cargo_projects;
 mod compat;
 mod docs;
