@@ -14,6 +14,7 @@ mod layouts;
 mod looking_inside;
 mod manifests;
 mod memory_maps;
+mod migrating;
 mod mutations;
 mod output_files;
 mod random_layouts;
