@@ -1,7 +1,7 @@
 //! Programs with no kernel: Baochip's boot stages, and whatever runs in the loader's place.
 
 use xousimg_build::helper::Generated;
-use xousimg_build::manifest::{Manifest, Source};
+use xousimg_model::manifest::{Manifest, Source};
 
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Sandbox, word};

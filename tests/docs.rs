@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use xousimg_build::manifest::{Manifest, Source};
+use xousimg_model::manifest::{Manifest, Source};
 
 use crate::install::files_under;
 use crate::support::{Run, Sandbox, repository};

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgAction, Args, ColorChoice, Parser, Subcommand, ValueEnum};
 use xousimg::{Board, Dialect};
-use xousimg_build::facts::board::PRESETS;
+use xousimg_model::board::PRESETS;
 
 use crate::cargo::config::anchored;
 use crate::commands::{build, compat, diff, doctor, extract, inspect, new, run, sign, verify};

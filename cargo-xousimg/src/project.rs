@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Result};
-use xousimg_build::manifest::{Manifest, Source, Workspace};
+use xousimg_model::manifest::{Manifest, Source, Workspace};
 
 use crate::cli::ManifestFlags;
 use crate::files::{absolute, shown};

@@ -8,7 +8,7 @@ use clap::ColorChoice;
 use serde_json::{Value, json};
 use xousimg::internal::human_size;
 use xousimg::{Diagnostic, Diagnostics, Result, Severity, Usage};
-use xousimg_build::facts::text::escape;
+use xousimg_model::text::escape;
 
 use crate::cli::{Cli, Command, MessageFormat};
 use crate::files::shown;

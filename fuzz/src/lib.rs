@@ -8,7 +8,7 @@ use xousimg::{
     Signer, SigningKey, Verifier, Version, XousImage, XrlinuxImage,
 };
 use xousimg_build::helper::Generated;
-use xousimg_build::manifest::{KERNEL_TARGET, Manifest, Source};
+use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
 
 /// One instruction at `address`, with program headers only.
 fn tiny_elf(address: u32) -> Elf {

@@ -60,7 +60,7 @@ const HELPER_DIR: &str = "vendor/xousimg-build";
 impl Template {
     /// The path and text of each file of a project called `name`. `helper` is the source of
     /// `xousimg-build`, which is copied in so that the project needs no registry to find it.
-    pub fn files(&self, name: &str, helper: Files) -> Vec<(String, String)> {
+    pub fn files(&self, name: &str, helper: Files, model: Files) -> Vec<(String, String)> {
         let mut files = vec![(".gitignore".to_owned(), "/target\n".to_owned())];
         files.extend(self.files.iter().map(|(path, text)| {
             (path.trim_end_matches(".in").to_owned(), text.replace("@NAME@", name))
@@ -77,6 +77,12 @@ impl Template {
                 format!("{HELPER_DIR}/rustfmt.toml"),
                 "disable_all_formatting = true\n".to_owned(),
             ));
+            let manifest = include_str!("../common/model.toml")
+                .replace("@VERSION@", env!("CARGO_PKG_VERSION"));
+            files.push((format!("{HELPER_DIR}/model/Cargo.toml"), manifest));
+            for (path, text) in model {
+                files.push((format!("{HELPER_DIR}/model/{path}"), (*text).to_owned()));
+            }
             files.extend(
                 helper
                     .iter()

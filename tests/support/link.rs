@@ -24,7 +24,7 @@ pub fn sections(list: &str) -> String {
         let [name, flags, size, align] = section.split_whitespace().collect::<Vec<_>>()[..] else {
             panic!("{section}")
         };
-        let size = xousimg_build::facts::text::parse_number(size).unwrap();
+        let size = xousimg_model::text::parse_number(size).unwrap();
         let kind = match name {
             _ if flags.contains('z') => "nobits",
             ".init_array" => "init_array",

@@ -41,14 +41,9 @@
 //! ```
 
 // The hidden modules serve the other cargo-xousimg crates and may change in any release.
-#[doc(hidden)]
-pub mod facts;
 #[cfg(feature = "helper")]
 #[doc(hidden)]
 pub mod helper;
-#[cfg(feature = "helper")]
-#[doc(hidden)]
-pub mod manifest;
 #[cfg(feature = "tool")]
 #[doc(hidden)]
 pub mod sources;

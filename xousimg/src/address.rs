@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// Bytes in a page. Arithmetic is done in 64 bits, where no 32-bit input can overflow it.
-pub(crate) const PAGE: u64 = xousimg_build::facts::PAGE_SIZE as u64;
+pub(crate) const PAGE: u64 = xousimg_model::layout::PAGE_SIZE as u64;
 
 pub(crate) fn page_down(address: u64) -> u64 {
     address & !(PAGE - 1)

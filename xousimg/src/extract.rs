@@ -1,7 +1,7 @@
 //! An image's programs, written back out as ELF files.
 
-use xousimg_build::facts::linux::Xlen;
-use xousimg_build::facts::xrlinux::Slot;
+use xousimg_model::layout::linux::Xlen;
+use xousimg_model::layout::xrlinux::Slot;
 
 use crate::bytes::slice;
 use crate::elf::Section;

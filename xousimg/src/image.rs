@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use xousimg_build::facts::xous::tag;
+use xousimg_model::layout::xous::tag;
 
 use crate::address::PAGE;
 use crate::bytes::is_zero;

@@ -67,11 +67,11 @@ pub use xous::app::AppImage;
 pub use xous::image::XousImage;
 pub use xous::swap::Swap;
 #[doc(inline)]
-pub use xousimg_build::facts::{
+pub use xousimg_model::{
     board::{Area, Board, Region, Scheme, Stage},
     diagnostic::{Diagnostic, Diagnostics, Severity},
-    xous::{BootFlag, Dialect},
-    xrlinux::Protocol,
+    layout::xous::{BootFlag, Dialect},
+    layout::xrlinux::Protocol,
 };
 
 /// A value, or every problem that stood in its way.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use xousimg_build::facts::board::{Apps, PRESETS};
+use xousimg_model::board::{Apps, PRESETS};
 
 use crate::sign::{Role, Signer};
 use crate::units::grouped;

@@ -1,6 +1,6 @@
 //! The processes of an argument block, as its tags describe them.
 
-use xousimg_build::facts::xous::{KERNEL_NAME, KERNEL_PID};
+use xousimg_model::layout::xous::{KERNEL_NAME, KERNEL_PID};
 
 use crate::BootFlag;
 use crate::address::{LoadOffset, PAGE, VirtAddr};

@@ -4,7 +4,7 @@
 #![allow(missing_docs)]
 
 use serde::Serialize;
-use xousimg_build::facts::linux::FLAG_BIG_ENDIAN;
+use xousimg_model::layout::linux::FLAG_BIG_ENDIAN;
 
 use crate::bytes::to_hex;
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};

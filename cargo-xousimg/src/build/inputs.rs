@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use sha2::{Digest, Sha256};
 use xousimg::internal::to_hex;
 use xousimg::{Diagnostics, Elf, Result};
-use xousimg_build::manifest::{Entry, Image, Origin, Part};
+use xousimg_model::manifest::{Entry, Image, Origin, Part};
 
 use super::hasher::{Hasher, PendingHash};
 use super::report::SectionRecord;

@@ -12,7 +12,7 @@ mod settings;
 use std::path::PathBuf;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_build::manifest::{Image, Origin, Part};
+use xousimg_model::manifest::{Image, Origin, Part};
 
 use self::hasher::Hasher;
 use self::inputs::Input;

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_build::manifest::schema::{Program, Short};
-use xousimg_build::manifest::{Image, Part};
+use xousimg_model::manifest::schema::{Program, Short};
+use xousimg_model::manifest::{Image, Part};
 
 use crate::files::{self, shown};
 

@@ -5,8 +5,8 @@ use xousimg::{
     AppImage, BaremetalImage, Built, Diagnostics, Elf, LinuxImage, Program, Result, Swap,
     XousImage, XrlinuxImage,
 };
-use xousimg_build::manifest::schema::Format;
-use xousimg_build::manifest::{Entry, Image, Part};
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::manifest::{Entry, Image, Part};
 
 use super::settings::Settings;
 

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use xousimg::{Diagnostic, Result};
 use xousimg_build::helper::IMAGE_VARIABLE;
-use xousimg_build::manifest::{Image, Part};
+use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;
 use crate::ui::{Ui, command_line};

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use xousimg::Result;
-use xousimg_build::manifest::schema::Format;
-use xousimg_build::manifest::{Image, Part};
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::manifest::{Image, Part};
 
 use super::inputs::Input;
 use super::settings::Settings;

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use xousimg::internal::MAX_MAP_LEN;
 use xousimg::{Board, Diagnostics, KeySlot, MemoryMap, Result, Signer, SigningKey, Version};
-use xousimg_build::facts::board::Apps;
-use xousimg_build::manifest::schema::{Format, Short, Sign, SignRole};
-use xousimg_build::manifest::{Image, Origin};
+use xousimg_model::board::Apps;
+use xousimg_model::manifest::schema::{Format, Short, Sign, SignRole};
+use xousimg_model::manifest::{Image, Origin};
 
 use crate::cargo::Packages;
 use crate::{files, keys};

@@ -1,8 +1,8 @@
 //! Checks the features that Cargo reports against those that were asked for.
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_build::facts::text::quoted_list;
-use xousimg_build::manifest::Image;
+use xousimg_model::manifest::Image;
+use xousimg_model::text::quoted_list;
 
 use super::messages::Outcome;
 use super::package::Feature;

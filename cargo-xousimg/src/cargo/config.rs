@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
-use xousimg_build::manifest::is_target_file;
+use xousimg_model::manifest::is_target_file;
 
 use crate::files::shown;
 

@@ -9,8 +9,8 @@ use std::path::Path;
 use toml::{Table, Value};
 use xousimg::{Area, Result};
 use xousimg_build::helper::{CONFIG_VARIABLE, Generated, IMAGE_VARIABLE, default_image};
-use xousimg_build::manifest::schema::Format;
-use xousimg_build::manifest::{Image, Manifest};
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::manifest::{Image, Manifest};
 
 use super::messages::Outcome;
 use super::packages::Packages;

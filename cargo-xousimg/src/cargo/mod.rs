@@ -22,8 +22,8 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_build::facts::text::quoted_list;
-use xousimg_build::manifest::{Entry, Image, Origin};
+use xousimg_model::manifest::{Entry, Image, Origin};
+use xousimg_model::text::quoted_list;
 
 use self::invoke::Invocation;
 use self::messages::Outcome;

@@ -6,8 +6,8 @@ use std::path::Path;
 use cargo_metadata::MetadataCommand;
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Result};
-use xousimg_build::facts::text::suggest;
-use xousimg_build::manifest::{Entry, Image, Source};
+use xousimg_model::manifest::{Entry, Image, Source};
+use xousimg_model::text::suggest;
 
 use super::package::Package;
 use super::runner::Runner;

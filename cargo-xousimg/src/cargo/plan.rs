@@ -3,7 +3,7 @@
 //! Programs share one where they can: real services compile only with their features unified. A
 //! kernel or loader never does, since it must not get what another asks of a common dependency.
 
-use xousimg_build::manifest::{Entry, Origin, Part};
+use xousimg_model::manifest::{Entry, Origin, Part};
 
 use super::selection::{FlagScope, Selection, select, select_alone};
 use super::unit::Unit;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_build::manifest::{Entry, Image};
+use xousimg_model::manifest::{Entry, Image};
 
 use super::package::Package;
 use super::packages::Packages;

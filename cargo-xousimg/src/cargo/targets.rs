@@ -1,8 +1,8 @@
 //! Gives a kernel the target of Cargo's config, and says why each program has the one that it has.
 
 use xousimg::Result;
-use xousimg_build::manifest::schema::{Format, Short};
-use xousimg_build::manifest::{Entry, Image, Origin, Part};
+use xousimg_model::manifest::schema::{Format, Short};
+use xousimg_model::manifest::{Entry, Image, Origin, Part};
 
 use super::config::BuildTarget;
 use crate::toolchain::Target;

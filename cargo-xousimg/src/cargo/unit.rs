@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use xousimg::{Diagnostics, Result};
-use xousimg_build::facts::text::{quoted_list, suggest};
-use xousimg_build::manifest::{Entry, Image};
+use xousimg_model::manifest::{Entry, Image};
+use xousimg_model::text::{quoted_list, suggest};
 
 use super::package::{Feature, Package};
 use crate::toolchain::Target;

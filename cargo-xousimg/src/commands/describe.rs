@@ -3,8 +3,8 @@
 use clap::CommandFactory;
 use clap_complete::Shell;
 use xousimg::Result;
-use xousimg_build::facts::board::PRESETS;
-use xousimg_build::manifest::schema::Root;
+use xousimg_model::board::PRESETS;
+use xousimg_model::manifest::schema::Root;
 
 use crate::cli::Cli;
 use crate::ui::{json_text, to_stdout};

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_build::facts::text::escape;
-use xousimg_build::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
+use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
+use xousimg_model::text::escape;
 use xshell::{Shell, cmd};
 
 use super::run::QEMU_HELP;

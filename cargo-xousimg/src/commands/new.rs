@@ -31,7 +31,9 @@ pub fn run(Args { dir, template }: &Args, ui: &Ui) -> Result<()> {
     let name =
         package_name(&files::absolute(dir)?.file_name().unwrap_or_default().to_string_lossy());
     let mut staged = Staged::default();
-    for (path, text) in template.files(&name, xousimg_build::sources::FILES) {
+    for (path, text) in
+        template.files(&name, xousimg_build::sources::FILES, xousimg_model::sources::FILES)
+    {
         staged.add(&dir.join(path), text.as_bytes())?;
     }
     staged.commit()?;

@@ -7,8 +7,8 @@ use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use xousimg::{Diagnostic, Result};
-use xousimg_build::facts::text::quoted_list;
-use xousimg_build::manifest::Image;
+use xousimg_model::manifest::Image;
+use xousimg_model::text::quoted_list;
 
 use crate::build::Finished;
 use crate::cli::BuildFlags;

@@ -1,6 +1,6 @@
 //! Columns of text. Every cell is escaped here, so callers may pass names from an image.
 
-use xousimg_build::facts::text::escape;
+use xousimg_model::text::escape;
 
 /// `alignment` has a `<` or `>` for each column.
 pub fn render(alignment: &str, rows: &[Vec<String>]) -> String {

@@ -3,7 +3,7 @@
 use xousimg::Verdict;
 use xousimg::internal::summary::{NamedArea, Summary};
 use xousimg::internal::{counted, grouped, human_size};
-use xousimg_build::facts::text::escape;
+use xousimg_model::text::escape;
 
 use super::table::{bar, section};
 use crate::ui::fraction;

@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Result};
-use xousimg_build::manifest::is_target_file;
+use xousimg_model::manifest::is_target_file;
 
 use crate::files::{self, shown};
 

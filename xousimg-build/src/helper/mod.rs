@@ -5,11 +5,11 @@ mod script;
 
 use std::path::{Path, PathBuf};
 
-use crate::facts::diagnostic::{Diagnostic, Diagnostics};
-use crate::facts::linux::Xlen;
-use crate::facts::text::quoted_list;
-use crate::manifest::schema::Format;
-use crate::manifest::{Image, Manifest, Origin, Source, Workspace};
+use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
+use xousimg_model::layout::linux::Xlen;
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::manifest::{Image, Manifest, Origin, Source, Workspace};
+use xousimg_model::text::quoted_list;
 
 /// Names the image to build for, where several use a package.
 pub const IMAGE_VARIABLE: &str = "XOUSIMG_IMAGE";

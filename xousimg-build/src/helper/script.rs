@@ -2,11 +2,11 @@
 //! the sizes.
 
 use super::FlatKernel;
-use crate::facts::linux::{self, PE_FILE_ALIGNMENT};
-use crate::facts::xous::{KERNEL_END, KERNEL_TEXT_START};
-use crate::facts::{Field, Measure, PAGE_SIZE};
-use crate::manifest::Image;
-use crate::manifest::schema::Format;
+use xousimg_model::layout::linux::{self, PE_FILE_ALIGNMENT};
+use xousimg_model::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
+use xousimg_model::layout::{Field, Measure, PAGE_SIZE};
+use xousimg_model::manifest::Image;
+use xousimg_model::manifest::schema::Format;
 
 const TEMPLATE: &str = include_str!("kernel.x");
 

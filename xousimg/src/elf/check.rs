@@ -1,7 +1,7 @@
 //! Checks an ELF against the ELF and RISC-V psABI specifications, and against a CPU.
 
 use object::elf;
-use xousimg_build::facts::text::quoted_list;
+use xousimg_model::text::quoted_list;
 
 use super::{Elf, isa};
 use crate::{Board, Diagnostics, Result};

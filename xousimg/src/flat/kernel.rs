@@ -1,7 +1,7 @@
 //! What both flat formats do with a kernel: find room for the header, measure, and compare.
 
-use xousimg_build::facts::linux::PE_FILE_ALIGNMENT;
-use xousimg_build::facts::{Field, Measure};
+use xousimg_model::layout::linux::PE_FILE_ALIGNMENT;
+use xousimg_model::layout::{Field, Measure};
 
 use super::{Flat, MAX_GAP, flatten};
 use crate::address::{PAGE, page_down, page_up};

@@ -2,7 +2,7 @@
 
 mod check;
 
-use xousimg_build::facts::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ, Xlen};
+use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ, Xlen};
 
 use super::jump;
 use super::kernel::Kernel;
@@ -215,7 +215,7 @@ impl LinuxImage {
 }
 
 fn pe_len(xlen: Xlen) -> usize {
-    use xousimg_build::facts::Field;
+    use xousimg_model::layout::Field;
     linux::pe_fields(xlen, true)
         .iter()
         .map(|field| if let Field::Bytes(bytes) = field { bytes.len() } else { 4 })

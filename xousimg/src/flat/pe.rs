@@ -1,6 +1,6 @@
 //! The PE/COFF header of an EFI image, as firmware reads it.
 
-use xousimg_build::facts::linux::{PE_EFI_APPLICATION, PE_SIGNATURE, Xlen};
+use xousimg_model::layout::linux::{PE_EFI_APPLICATION, PE_SIGNATURE, Xlen};
 
 use crate::bytes::{array, u16_at, u32_at};
 

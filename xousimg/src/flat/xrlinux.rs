@@ -1,6 +1,6 @@
 //! The xrlinux kernel image, written and read.
 
-use xousimg_build::facts::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
+use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
 
 use super::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
 use crate::address::{page_down, page_up};

@@ -7,8 +7,8 @@ mod svd;
 use std::collections::BTreeMap;
 
 pub(crate) use check::check;
-use xousimg_build::facts::board::PRESETS;
-use xousimg_build::facts::text::{decode, is_printable_ascii, parse_number, quoted_list};
+use xousimg_model::board::PRESETS;
+use xousimg_model::text::{decode, is_printable_ascii, parse_number, quoted_list};
 
 use crate::address::{PAGE, page_up};
 use crate::units::{MAX_MAP_LEN, human_size};

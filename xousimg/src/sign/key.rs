@@ -4,7 +4,7 @@ use std::fmt;
 
 use ed25519_dalek::VerifyingKey;
 use ed25519_dalek::pkcs8::{DecodePrivateKey, DecodePublicKey};
-use xousimg_build::facts::text::decode;
+use xousimg_model::text::decode;
 
 use crate::bytes::{from_hex, to_hex};
 use crate::{Diagnostic, Diagnostics, Result};

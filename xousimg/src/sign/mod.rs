@@ -11,7 +11,7 @@ use ed25519_dalek::{Signature, VerifyingKey};
 pub use key::{KeySlot, PublicKey, SigningKey};
 use sha2::{Digest, Sha256, Sha512};
 pub use version::Version;
-use xousimg_build::facts::text::quoted_list;
+use xousimg_model::text::quoted_list;
 
 use crate::{Board, Diagnostic, Diagnostics, Scheme, Stage};
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use xousimg_build::facts::xous::{
+use xousimg_model::layout::xous::{
     KERNEL_END, KERNEL_TEXT_START, USER_END, USER_STACK_PAGES, USER_STACK_TOP,
 };
 

@@ -1,6 +1,6 @@
 //! Checks an argument block's tags, then boots it in the simulation.
 
-use xousimg_build::facts::xous::{BLOCK_VERSION, KERNEL_PID, tag};
+use xousimg_model::layout::xous::{BLOCK_VERSION, KERNEL_PID, tag};
 
 use super::{Verdict, Verifier, contents, pids};
 use crate::address::LoadOffset;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use xousimg_build::facts::xous::USER_END;
+use xousimg_model::layout::xous::USER_END;
 
 use super::Verifier;
 use crate::bytes::slice;

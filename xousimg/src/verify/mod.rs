@@ -5,7 +5,7 @@ mod contents;
 mod pids;
 mod signature;
 
-use xousimg_build::facts::board::{Apps, LoaderStyle, PRESETS};
+use xousimg_model::board::{Apps, LoaderStyle, PRESETS};
 
 use crate::image::Content;
 use crate::output::{OVERFLOW, Slot, Usage};

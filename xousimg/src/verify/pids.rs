@@ -1,6 +1,6 @@
 //! Services that work at one PID only. Nothing marks them but their names.
 
-use xousimg_build::facts::xous::{KERNEL_PID, SWAPPER_PID};
+use xousimg_model::layout::xous::{KERNEL_PID, SWAPPER_PID};
 
 use crate::xous::tags::{Block, Placement};
 use crate::{Board, Diagnostic, Diagnostics};

@@ -1,6 +1,6 @@
 //! Programs that are flashed apart from the kernel.
 
-use xousimg_build::facts::board::Apps;
+use xousimg_model::board::Apps;
 
 use super::block::{Draft, check_program_count};
 use super::tags::Placement;

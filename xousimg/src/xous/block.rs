@@ -1,6 +1,6 @@
 //! Places payloads behind an argument block, and writes both.
 
-use xousimg_build::facts::xous::{KERNEL_PID, MAX_PROGRAMS};
+use xousimg_model::layout::xous::{KERNEL_PID, MAX_PROGRAMS};
 
 use super::tags::{self, MAX_TAG_LEN, Placement, Tag};
 use super::{Program, Run, program};

@@ -1,6 +1,6 @@
 //! A whole Xous image: kernel, programs, loader and swap.
 
-use xousimg_build::facts::xous::KERNEL_NAME;
+use xousimg_model::layout::xous::KERNEL_NAME;
 
 use super::block::{Draft, check_program_count};
 use super::swap::{self, Swap};
@@ -155,9 +155,7 @@ impl XousImage {
         }
         // The loader rounds a region's length up in one place and down in another.
         let is_shipped = |region: &Region| {
-            xousimg_build::facts::board::PRESETS
-                .iter()
-                .any(|preset| preset.regions.contains(region))
+            xousimg_model::board::PRESETS.iter().any(|preset| preset.regions.contains(region))
         };
         for region in board.regions.to_mut().iter_mut().filter(|region| !is_shipped(region)) {
             region.area.size = page_up(region.area.size.into()).try_into().unwrap_or(u32::MAX);

@@ -1,6 +1,6 @@
 //! Turns a kernel's sections into the text run, data run and BSS of `XKrn`.
 
-use xousimg_build::facts::xous::{KERNEL_END, KERNEL_TEXT_START};
+use xousimg_model::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
 
 use super::Run;
 use super::block::Item;

@@ -1,7 +1,7 @@
 //! A loader's or boot stage's ELF, flattened as its board's boot code expects.
 
-use xousimg_build::facts::board::LoaderStyle;
-use xousimg_build::facts::text::quoted_list;
+use xousimg_model::board::LoaderStyle;
+use xousimg_model::text::quoted_list;
 
 use crate::address::PAGE;
 use crate::bytes::{push_words, slice, u16_at, u32_at};

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use xousimg_build::facts::xous::{USER_END, USER_STACK_PAGES, USER_STACK_TOP};
+use xousimg_model::layout::xous::{USER_END, USER_STACK_PAGES, USER_STACK_TOP};
 
 use super::Run;
 use super::block::Item;

@@ -2,7 +2,7 @@
 
 use aes_gcm_siv::{AeadInOut, Aes256GcmSiv, KeyInit, Nonce};
 use sha2::{Digest, Sha256};
-use xousimg_build::facts::xous::tag;
+use xousimg_model::layout::xous::tag;
 
 use super::Program;
 use super::block::Draft;

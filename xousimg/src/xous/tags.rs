@@ -1,6 +1,6 @@
 //! The argument block's tags, written and read.
 
-use xousimg_build::facts::xous::{BLOCK_VERSION, Encoding, tag};
+use xousimg_model::layout::xous::{BLOCK_VERSION, Encoding, tag};
 
 use crate::address::{LoadOffset, VirtAddr};
 use crate::bytes::{array, push_words, slice, u16_at, u32_at, words};

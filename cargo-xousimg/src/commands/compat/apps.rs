@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use xousimg::{AppImage, Area, Board, Diagnostics, Result, Signer, SigningKey};
-use xousimg_build::facts::board::{Apps, PRESETS};
+use xousimg_model::board::{Apps, PRESETS};
 
 use super::{IsaFlag, NonceFlag, VersionFlag, parse_u32, read_programs};
 use crate::files::{self, shown};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use xousimg::internal::loader_file;
 use xousimg::{Board, Diagnostic, Diagnostics, Region, Result};
-use xousimg_build::facts::board::LoaderStyle;
+use xousimg_model::board::LoaderStyle;
 
 use super::IsaFlag;
 use crate::files::{self, shown};

@@ -6,8 +6,8 @@ use xousimg::internal::{Role, uf2};
 use xousimg::{
     Area, Board, BootFlag, Diagnostics, Image, Region, Result, Scheme, Signer, Swap, XousImage,
 };
-use xousimg_build::facts::PAGE_SIZE;
-use xousimg_build::facts::board::PRESETS;
+use xousimg_model::board::PRESETS;
+use xousimg_model::layout::PAGE_SIZE;
 
 use super::{
     DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, listed_anti_rollback, parse_u32, read_programs,

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::internal::from_hex;
 use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
-use xousimg_build::facts::text::{decode, parse_number};
+use xousimg_model::text::{decode, parse_number};
 
 use super::sign::{parse_version, version_from_git};
 use crate::ui::Ui;

@@ -4,9 +4,9 @@ use std::path::Path;
 use std::process::Command;
 
 use xousimg::Result;
-use xousimg_build::facts::linux::Xlen;
-use xousimg_build::manifest::Image;
-use xousimg_build::manifest::schema::Format;
+use xousimg_model::layout::linux::Xlen;
+use xousimg_model::manifest::Image;
+use xousimg_model::manifest::schema::Format;
 
 use crate::build::Finished;
 use crate::look::ImageFile;

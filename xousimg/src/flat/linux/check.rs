@@ -1,6 +1,6 @@
 //! Whether a boot loader would start a RISC-V Linux `Image`.
 
-use xousimg_build::facts::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
+use xousimg_model::layout::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
 
 use super::{Header, MAGIC2_AT};
 use crate::address::page_up;

@@ -9,19 +9,19 @@ pub const FLAG_MAP_DTB: u32 = 1;
 
 /// A version of the xrlinux boot protocol.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "helper", derive(serde::Deserialize))]
+#[cfg_attr(feature = "manifest", derive(serde::Deserialize))]
 #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub enum Protocol {
     /// The kernel is position-independent and runs with the MMU off.
-    #[cfg_attr(feature = "helper", serde(rename = "0.0"))]
+    #[cfg_attr(feature = "manifest", serde(rename = "0.0"))]
     V0,
     /// The kernel is mapped at a virtual address.
-    #[cfg_attr(feature = "helper", serde(rename = "1.0"))]
+    #[cfg_attr(feature = "manifest", serde(rename = "1.0"))]
     V1,
     /// As 1.0, and the device tree can be mapped too. Today's boot loader accepts only this.
     #[default]
-    #[cfg_attr(feature = "helper", serde(rename = "2.0"))]
+    #[cfg_attr(feature = "manifest", serde(rename = "2.0"))]
     V2,
 }
 

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::read::Source;
 use super::schema::{Format, ImageTable, Program, Short};
-use crate::facts::board::{Area, Board, Region, Stage};
-use crate::facts::diagnostic::{Diagnostic, Location};
-use crate::facts::xous::{KERNEL_NAME, KERNEL_PID};
+use crate::board::{Area, Board, Region, Stage};
+use crate::diagnostic::{Diagnostic, Location};
+use crate::layout::xous::{KERNEL_NAME, KERNEL_PID};
 
 /// The default target of kernels and loaders.
 pub const KERNEL_TARGET: &str = "riscv32imac-unknown-none-elf";

@@ -47,7 +47,7 @@ pub const MAX_PROGRAMS: usize = 63;
 
 /// A bit of the `Bflg` tag.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "helper", derive(serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[cfg_attr(feature = "manifest", derive(serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub enum BootFlag {
@@ -86,7 +86,7 @@ impl BootFlag {
 
 /// Which description of the argument block to follow, where the two disagree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "helper", derive(serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[cfg_attr(feature = "manifest", derive(serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub enum Dialect {

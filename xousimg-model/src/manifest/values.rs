@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
-use crate::facts::text::parse_number;
+use crate::text::parse_number;
 
 /// An address or size: an integer, or a string such as `"16MiB"` or `"0x4000_0000"`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

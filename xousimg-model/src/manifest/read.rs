@@ -12,8 +12,8 @@ use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use super::image::Image;
 use super::schema::{Format, ImageTable, Root};
-use crate::facts::diagnostic::{Diagnostic, Diagnostics, Location};
-use crate::facts::text::{decode, quoted_list, suggest};
+use crate::diagnostic::{Diagnostic, Diagnostics, Location};
+use crate::text::{decode, quoted_list, suggest};
 
 const MAX_FILE_LEN: u64 = 1 << 20;
 const MAX_IMAGES: usize = 256;

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 pub use super::values::{Number, Short};
-use crate::facts::board::{Scheme, Stage};
-use crate::facts::xous::{BootFlag, Dialect};
-use crate::facts::xrlinux::Protocol;
+use crate::board::{Scheme, Stage};
+use crate::layout::xous::{BootFlag, Dialect};
+use crate::layout::xrlinux::Protocol;
 
 macro_rules! tables {
     ($($table:item)*) => {$(

@@ -1,9 +1,6 @@
 //! What a kernel's build and the image writer must agree on, stated once.
 
-pub mod board;
-pub mod diagnostic;
 pub mod linux;
-pub mod text;
 pub mod xous;
 pub mod xrlinux;
 

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::image::{Entry, Image, Origin, Part, is_target_file};
 use super::schema::Format;
-use crate::facts::board::{Apps, PRESETS};
-use crate::facts::diagnostic::Diagnostics;
-use crate::facts::text::{is_printable_ascii, suggest};
-use crate::facts::xous::MAX_PROGRAMS;
-use crate::facts::xrlinux::Protocol;
+use crate::board::{Apps, PRESETS};
+use crate::diagnostic::Diagnostics;
+use crate::layout::xous::MAX_PROGRAMS;
+use crate::layout::xrlinux::Protocol;
+use crate::text::{is_printable_ascii, suggest};
 
 /// Variables that would be overruled, so that setting one could only mislead.
 const OWN_VARIABLES: [&str; 5] =

@@ -1,0 +1,11 @@
+//! What `cargo-xousimg`, the `xousimg` library and the `xousimg-build` helper share.
+
+pub mod board;
+pub mod diagnostic;
+pub mod layout;
+#[cfg(feature = "manifest")]
+pub mod manifest;
+#[cfg(feature = "tool")]
+#[doc(hidden)]
+pub mod sources;
+pub mod text;

@@ -1,0 +1,27 @@
+//! This crate's source, which `cargo xousimg new` copies into a project so that it needs no registry.
+
+macro_rules! sources {
+    ($($path:literal,)*) => { &[$((concat!("src/", $path), include_str!($path)),)*] };
+}
+
+/// The path and text of each file.
+pub const FILES: &[(&str, &str)] = sources![
+    "board.rs",
+    "board/presets.rs",
+    "board/stage.rs",
+    "diagnostic.rs",
+    "layout/linux.rs",
+    "layout/mod.rs",
+    "layout/xous.rs",
+    "layout/xrlinux.rs",
+    "lib.rs",
+    "manifest/image.rs",
+    "manifest/locate.rs",
+    "manifest/mod.rs",
+    "manifest/read.rs",
+    "manifest/schema.rs",
+    "manifest/validate.rs",
+    "manifest/values.rs",
+    "sources.rs",
+    "text.rs",
+];
