@@ -19,6 +19,7 @@ mod mutations;
 mod output_files;
 mod random_layouts;
 mod refusals;
+mod released;
 mod role_keys;
 mod signing;
 mod stock_images;
