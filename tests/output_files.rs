@@ -31,7 +31,7 @@ fn listing(sandbox: &Sandbox) -> Vec<String> {
 #[track_caller]
 fn assert_report_matches_files(sandbox: &Sandbox) {
     let report = sandbox.json("out/x/report.json");
-    let hash = |name: &str| xousimg::internal::to_hex(&Sha256::digest(sandbox.read(name)));
+    let hash = |name: &str| xousimg_model::units::to_hex(&Sha256::digest(sandbox.read(name)));
     for output in report["outputs"].as_array().unwrap() {
         assert_eq!(output["sha256"], hash(&format!("out/x/{}", output["name"].as_str().unwrap())));
     }

@@ -9,3 +9,4 @@ pub mod manifest;
 #[doc(hidden)]
 pub mod sources;
 pub mod text;
+pub mod units;

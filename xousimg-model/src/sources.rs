@@ -24,4 +24,5 @@ pub const FILES: &[(&str, &str)] = sources![
     "manifest/values.rs",
     "sources.rs",
     "text.rs",
+    "units.rs",
 ];

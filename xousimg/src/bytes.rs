@@ -35,16 +35,3 @@ pub(crate) fn push_words(out: &mut Vec<u8>, words: &[u32]) {
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == 0)
 }
-
-/// Lower-case hex digits.
-pub fn to_hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-/// Exactly `N` bytes, from hex digits.
-pub fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
-    let digits: Vec<u8> =
-        text.chars().map(|c| c.to_digit(16).map(|digit| digit as u8)).collect::<Option<_>>()?;
-    (digits.len() == 2 * N)
-        .then(|| std::array::from_fn(|index| digits[2 * index] << 4 | digits[2 * index + 1]))
-}

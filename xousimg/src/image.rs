@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use xousimg_model::layout::xous::tag;
+use xousimg_model::units::{MAX_FILE_LEN, human_size};
 
 use crate::address::PAGE;
 use crate::bytes::is_zero;
 use crate::flat::{linux, xrlinux};
 use crate::sign::{Record, Role};
-use crate::units::{MAX_FILE_LEN, human_size};
 use crate::xous::loader_file::DataTable;
 use crate::xous::swap;
 use crate::xous::tags::Block;
@@ -66,8 +66,8 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// Unsigned code, which nothing in it need identify.
-    #[doc(hidden)]
+    /// Takes `bytes` for an unsigned loader or boot stage, on the caller's word. Such code has no
+    /// magic number, so [`Image::parse`] may refuse it.
     pub fn raw_loader(origin: &str, bytes: &'a [u8]) -> Image<'a> {
         Image {
             origin: origin.to_owned(),

@@ -44,12 +44,14 @@ mod image;
 mod memory;
 mod output;
 mod process;
+pub mod raw;
 mod resign;
 mod sign;
 mod simulate;
-mod summary;
+mod sizes;
+pub mod summary;
 mod uf2;
-mod units;
+
 mod verify;
 mod xous;
 
@@ -60,7 +62,7 @@ pub use flat::xrlinux::XrlinuxImage;
 pub use image::Image;
 pub use memory::MemoryMap;
 pub use output::{Built, OutputFile, Usage};
-pub use sign::{KeySlot, PublicKey, Signer, SigningKey, Version};
+pub use sign::{KeySlot, PublicKey, Role, Signer, SigningKey, Version};
 pub use verify::{Verdict, Verifier};
 pub use xous::Program;
 pub use xous::app::AppImage;
@@ -80,16 +82,14 @@ pub type Result<T> = std::result::Result<T, Diagnostics>;
 /// For the `cargo-xousimg` crate alone. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::bytes::{from_hex, to_hex};
-    pub use crate::output::check_fits_some_preset;
-    pub use crate::sign::Role;
-    pub use crate::sign::precursor::reshape as reshape_precursor_record;
-    pub use crate::uf2::write as uf2;
-    pub use crate::units::{
-        MAX_FILE_LEN, MAX_IMAGE_LEN, MAX_MAP_LEN, counted, grouped, human_size,
+    pub use xousimg_model::units::*;
+
+    pub use crate::Role;
+    pub use crate::raw::{
+        check_fits_some_preset, flatten_loader as loader_file, reshape_precursor_record,
+        write_uf2 as uf2,
     };
     pub use crate::xous::check_program;
-    pub use crate::xous::loader_file::write as loader_file;
 
     pub mod summary {
         pub use crate::summary::*;

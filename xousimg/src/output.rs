@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use xousimg_model::board::{Apps, PRESETS};
+use xousimg_model::units::grouped;
 
 use crate::sign::{Role, Signer};
-use crate::units::grouped;
 use crate::verify::Verdict;
 use crate::{Area, Board, Diagnostic, Diagnostics, Result, Scheme, uf2};
 
@@ -68,6 +68,8 @@ pub struct Built {
     pub usage: Vec<Usage>,
     /// What may not be as intended.
     pub warnings: Diagnostics,
+    /// How far above the start of RAM a RISC-V Linux `Image` runs; `None` for other formats.
+    pub text_offset: Option<u64>,
 }
 
 impl Built {

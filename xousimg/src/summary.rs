@@ -1,36 +1,50 @@
 //! What an image holds, as plain data. Its field names are those of `inspect --json`.
 
-// The fields are documented once, in `docs/commands.md`.
-#![allow(missing_docs)]
-
 use serde::Serialize;
 use xousimg_model::layout::linux::FLAG_BIG_ENDIAN;
+use xousimg_model::units::to_hex;
 
-use crate::bytes::to_hex;
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};
 use crate::image::Content;
 use crate::process::Process;
 use crate::sign::{Record, Role};
-use crate::uf2::Wrapper;
+pub use crate::uf2::Wrapper as Uf2;
 use crate::xous::tags::{Block, SectionEntry, Tag};
 use crate::{BootFlag, Image, Region};
 
+/// A whole file, from [`Image::summary`].
 #[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Summary {
+    /// `xous`, `xous-app`, `xous-swap`, `loader`, `baremetal`, `riscv-linux` or `xrlinux`.
     pub format: &'static str,
+    /// Bytes in the file.
     pub file_size: u64,
+    /// Bytes inside every wrapper.
     pub payload_size: u64,
-    pub uf2: Option<Wrapper>,
+    /// The UF2 wrapper, if it has one.
+    pub uf2: Option<Uf2>,
+    /// The signature record, if it has one.
     pub signature: Option<Signature>,
+    /// The nonce of a swap file, in hex.
     pub swap_nonce: Option<String>,
+    /// The layout of the argument block.
     pub dialect: Option<&'static str>,
+    /// Main RAM.
     pub ram: Option<NamedArea>,
+    /// Swap RAM.
     pub swap: Option<NamedArea>,
+    /// The other memory regions.
     pub regions: Vec<NamedArea>,
+    /// The names of the boot flags that are set.
     pub boot_flags: Vec<&'static str>,
+    /// The tags of the argument block, in order.
     pub tags: Vec<TagSummary>,
+    /// The kernel and the programs, in tag order.
     pub programs: Vec<Program>,
+    /// Bytes of the payload that are neither tags nor programs.
     pub padding: u64,
+    /// The name and value of each field of a flat kernel's header or a loader's data table.
     #[serde(serialize_with = "as_map")]
     pub header: Vec<(String, u64)>,
 }
@@ -42,30 +56,51 @@ fn as_map<S: serde::Serializer>(
     serializer.collect_map(fields.iter().map(|(name, value)| (name, value)))
 }
 
+/// A signature record.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Signature {
+    /// The name of its [`Scheme`](crate::Scheme).
     pub scheme: &'static str,
+    /// The name of its [`Role`], if any device knows it.
     pub role: Option<&'static str>,
+    /// Whether a listed or standard key made the signature over these contents.
     pub valid: bool,
+    /// That key, in hex.
     pub key: Option<String>,
+    /// That key's standard name or tag.
     pub key_name: Option<String>,
+    /// The firmware's version.
     pub version: String,
+    /// The oldest version that it may be installed over.
     pub min_version: String,
+    /// Baochip's anti-rollback count.
     pub anti_rollback: Option<u32>,
+    /// The keys that the record lists.
     pub slots: Vec<Slot>,
+    /// Bytes behind the signed part, unless all are zero.
     pub trailing_bytes: u64,
 }
 
+/// A key that a signature record lists.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 pub struct Slot {
+    /// Its name, of up to four characters.
     pub tag: String,
+    /// The public key, in hex.
     pub key: String,
 }
 
+/// A region of memory.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct NamedArea {
+    /// Its name, of up to four characters.
     pub name: String,
+    /// Its first address.
     pub start: u32,
+    /// Its length in bytes.
     pub size: u32,
 }
 
@@ -75,35 +110,61 @@ impl From<&Region> for NamedArea {
     }
 }
 
+/// A tag of the argument block.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct TagSummary {
+    /// Its four-character name.
     pub name: String,
+    /// Where in the block it starts.
     pub offset: usize,
+    /// Bytes of data, without its header.
     pub size: usize,
+    /// Whether its checksum is right.
     pub crc_ok: bool,
+    /// Whether this crate can read it.
     pub known: bool,
 }
 
+/// The kernel or a program.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Program {
+    /// Unknown in a swap file whose programs are named in the kernel's image.
     pub pid: Option<u32>,
+    /// Its process name.
     pub name: String,
+    /// The name of its tag, which says where it runs from.
     pub tag: String,
+    /// Its entry point.
     pub entry: u32,
+    /// Where its tag says that its payload is.
     pub load_offset: u32,
+    /// Bytes stored in the file.
     pub size: u64,
+    /// Bytes in memory, with zero-filled sections.
     pub memory_size: u64,
+    /// Bytes between its payload and the next.
     pub padding: u64,
+    /// Its sections, in tag order.
     pub sections: Vec<Section>,
 }
 
+/// A section of a [`Program`].
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Section {
+    /// An image records only the names of the unwind tables.
     pub name: Option<String>,
+    /// `text`, `rodata`, `data` or `bss`.
     pub kind: &'static str,
+    /// Its virtual address.
     pub address: u32,
+    /// Its length in bytes.
     pub size: u32,
+    /// Where in the image's payload it is, unless it is zero-filled.
     pub offset: Option<i64>,
+    /// Any of `write`, `nocopy`, `execute`, `eh_frame` and `eh_frame_hdr`.
     pub flags: Vec<&'static str>,
 }
 
@@ -115,7 +176,7 @@ impl Section {
 }
 
 impl Image<'_> {
-    #[doc(hidden)]
+    /// Describes the file without judging it.
     pub fn summary(&self) -> Summary {
         let mut summary = Summary {
             format: match (&self.content, self.role()) {

@@ -31,6 +31,7 @@ pub fn write(data: &[u8], address: u32) -> Vec<u8> {
 
 /// What a UF2 file says besides its data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
 pub struct Wrapper {
     /// Where the data goes.
     pub address: u32,

@@ -5,9 +5,9 @@ use std::io::{Read, Seek, SeekFrom};
 use object::elf::{self, FileHeader32, FileHeader64};
 use object::read::elf::{AttributesSection, FileHeader, ProgramHeader, SectionHeader, Sym};
 use object::{Endianness, ReadCache, ReadRef};
+use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
 use super::{Elf, Section, Symbol, segments};
-use crate::units::{MAX_IMAGE_LEN, grouped, human_size};
 use crate::{Diagnostics, Result};
 
 const MAX_HEADERS: u32 = 1 << 20;

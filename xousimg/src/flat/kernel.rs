@@ -2,13 +2,13 @@
 
 use xousimg_model::layout::linux::PE_FILE_ALIGNMENT;
 use xousimg_model::layout::{Field, Measure};
+use xousimg_model::units::grouped;
 
 use super::{Flat, MAX_GAP, flatten};
 use crate::address::{PAGE, page_down, page_up};
 use crate::bytes::is_zero;
 use crate::output::{Built, Slot};
 use crate::sign::Role;
-use crate::units::grouped;
 use crate::verify::Verifier;
 use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Image, Region, Result};
 

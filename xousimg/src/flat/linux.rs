@@ -68,7 +68,8 @@ impl LinuxImage {
         let placed = self.write_headers(&mut kernel, &mut problems);
         let text_offset = problems.require(placed)?;
         self.check_place(&kernel, text_offset, &mut problems);
-        kernel.finish(&self.name, "Image", self.flash, problems)
+        let built = kernel.finish(&self.name, "Image", self.flash, problems)?;
+        Ok(Built { text_offset: Some(text_offset), ..built })
     }
 
     fn xlen(&self) -> Xlen {

@@ -6,8 +6,9 @@ pub(crate) mod linux;
 pub(crate) mod pe;
 pub(crate) mod xrlinux;
 
+use xousimg_model::units::{MAX_IMAGE_LEN, human_size};
+
 use crate::elf::Section;
-use crate::units::{MAX_IMAGE_LEN, human_size};
 use crate::{Elf, Result};
 
 /// A longer gap means sections meant for different memories.

@@ -9,9 +9,9 @@ use std::collections::BTreeMap;
 pub(crate) use check::check;
 use xousimg_model::board::PRESETS;
 use xousimg_model::text::{decode, is_printable_ascii, parse_number, quoted_list};
+use xousimg_model::units::{MAX_MAP_LEN, human_size};
 
 use crate::address::{PAGE, page_up};
-use crate::units::{MAX_MAP_LEN, human_size};
 use crate::{Diagnostic, Diagnostics, Region, Result};
 
 const CSR: &str = "csr";

@@ -5,8 +5,8 @@ use std::fmt;
 use ed25519_dalek::VerifyingKey;
 use ed25519_dalek::pkcs8::{DecodePrivateKey, DecodePublicKey};
 use xousimg_model::text::decode;
+use xousimg_model::units::{from_hex, to_hex};
 
-use crate::bytes::{from_hex, to_hex};
 use crate::{Diagnostic, Diagnostics, Result};
 
 /// Published by the Xous project so that anyone can sign.

@@ -37,8 +37,8 @@ pub enum Role {
     App,
 }
 
-#[doc(hidden)]
 impl Role {
+    /// Every role.
     pub const ALL: [Role; 7] = [
         Role::Boot0,
         Role::Boot1,
@@ -49,6 +49,7 @@ impl Role {
         Role::App,
     ];
 
+    /// As messages and `inspect` give it, such as `kernel`.
     pub fn name(self) -> &'static str {
         self.facts().0
     }

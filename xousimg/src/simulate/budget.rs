@@ -1,8 +1,10 @@
 //! What the loader needs of RAM and swap, and whether it is there.
 
+use xousimg_model::units::{grouped, human_size};
+
 use super::{Load, Machine};
 use crate::address::{PAGE, page_up};
-use crate::units::{grouped, human_size, two_largest};
+use crate::sizes::two_largest;
 use crate::xous::swap::MAC_LEN;
 use crate::xous::tags::{Placement, SectionEntry};
 use crate::{Area, Diagnostic, Result};

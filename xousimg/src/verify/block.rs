@@ -1,13 +1,13 @@
 //! Checks an argument block's tags, then boots it in the simulation.
 
 use xousimg_model::layout::xous::{BLOCK_VERSION, KERNEL_PID, tag};
+use xousimg_model::units::counted;
 
 use super::{Verdict, Verifier, contents, pids};
 use crate::address::LoadOffset;
 use crate::output::Usage;
 use crate::sign::Role;
 use crate::simulate::{self, Load, Machine, REPACK};
-use crate::units::counted;
 use crate::xous::app::app_origin;
 use crate::xous::block::check_program_count;
 use crate::xous::swap;

@@ -1,11 +1,12 @@
 //! Places payloads behind an argument block, and writes both.
 
 use xousimg_model::layout::xous::{KERNEL_PID, MAX_PROGRAMS};
+use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
 use super::tags::{self, MAX_TAG_LEN, Placement, Tag};
 use super::{Program, Run, program};
 use crate::address::{LoadOffset, PAGE, page_up};
-use crate::units::{MAX_IMAGE_LEN, grouped, human_size, two_largest};
+use crate::sizes::two_largest;
 use crate::{Board, Diagnostic, Diagnostics, Dialect, Region, Result};
 
 /// A tag whose load offset is not yet known, and its payload.

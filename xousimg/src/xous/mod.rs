@@ -26,6 +26,11 @@ impl Program {
     pub fn new(name: impl Into<String>, elf: Elf) -> Program {
         Program { name: name.into(), elf }
     }
+
+    /// Adds its own faults to `problems`, for when there is no image to put it in.
+    pub fn check(&self, board: &Board, problems: &mut Diagnostics) {
+        check_program(&self.elf, board, problems);
+    }
 }
 
 /// Finds the faults of one program, for when there is no image to put it in.

@@ -1,12 +1,12 @@
 //! Whether a boot loader would start a RISC-V Linux `Image`.
 
 use xousimg_model::layout::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
+use xousimg_model::units::grouped;
 
 use super::{Header, MAGIC2_AT};
 use crate::address::page_up;
 use crate::flat::jump;
 use crate::flat::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
-use crate::units::grouped;
 use crate::{Diagnostic, Diagnostics, Elf, Result};
 
 const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";

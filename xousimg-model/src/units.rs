@@ -1,4 +1,4 @@
-//! Sizes as people read them, and the limits on them.
+//! Sizes, counts and bytes as people read them, and the limits on the size of inputs.
 
 /// The most that an ELF may load from its file, and the most that an image may hold.
 pub const MAX_IMAGE_LEN: u64 = 256 << 20;
@@ -37,15 +37,21 @@ pub fn human_size(bytes: u64) -> String {
     format!("{} {unit}", scaled.trim_end_matches(".0"))
 }
 
-/// `shell (912 KiB) and net (640 KiB)`: the two largest, or the only one.
-pub(crate) fn two_largest(mut sizes: Vec<(u64, &str)>) -> String {
-    sizes.sort_by_key(|&(size, _)| std::cmp::Reverse(size));
-    let named: Vec<String> = sizes
-        .iter()
-        .take(2)
-        .map(|(size, name)| format!("{name} ({})", human_size(*size)))
-        .collect();
-    named.join(" and ")
+/// Lower-case hex digits.
+pub fn to_hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// Exactly `N` bytes, from hex digits.
+pub fn from_hex<const N: usize>(text: &str) -> Option<[u8; N]> {
+    if text.len() != 2 * N {
+        return None;
+    }
+    let mut bytes = [0; N];
+    for (index, digit) in text.chars().enumerate() {
+        bytes[index / 2] = bytes[index / 2] << 4 | digit.to_digit(16)? as u8;
+    }
+    Some(bytes)
 }
 
 #[cfg(test)]
