@@ -151,7 +151,7 @@ pub struct BuildFlags {
 
 impl BuildFlags {
     /// Paths become absolute, since Cargo does not run in the current directory.
-    pub fn options(&self) -> xousimg::Result<crate::build::Options> {
+    pub fn options(&self) -> xousimg::Result<crate::pipeline::Options> {
         let current_dir = absolute(Path::new("."))?;
         let from_here = |setting: &OsString| {
             let path = current_dir.join(setting);
@@ -166,7 +166,7 @@ impl BuildFlags {
             config: self.config.iter().map(from_here).collect(),
             unstable: self.unstable.clone(),
         };
-        let overrides = crate::build::Overrides {
+        let overrides = crate::pipeline::Overrides {
             init: self.init.clone(),
             xip: self.xip.clone(),
             swap: self.swap.clone(),
@@ -177,7 +177,7 @@ impl BuildFlags {
             target: self.target.as_ref().map(|target| anchored(target, &current_dir)),
         };
         let (target_dir, out_dir) = (self.target_dir.clone(), self.out_dir.clone());
-        Ok(crate::build::Options { cargo, overrides, target_dir, out_dir })
+        Ok(crate::pipeline::Options { cargo, overrides, target_dir, out_dir })
     }
 }
 

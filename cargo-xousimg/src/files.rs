@@ -183,12 +183,15 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 /// Writes a command's output files together, and says so.
-pub fn write_outputs(outputs: &[(PathBuf, impl AsRef<[u8]>)], ui: &crate::ui::Ui) -> Result<()> {
+pub fn write_outputs(
+    outputs: &[(PathBuf, impl AsRef<[u8]>)],
+    terminal: &crate::terminal::Terminal,
+) -> Result<()> {
     let mut staged = Staged::default();
     outputs.iter().try_for_each(|(path, bytes)| staged.add(path, bytes.as_ref()))?;
     staged.commit()?;
     for (path, bytes) in outputs {
-        ui.status(
+        terminal.status(
             "Wrote",
             format!("{} ({})", shown(path), human_size(bytes.as_ref().len() as u64)),
         );

@@ -1,23 +1,23 @@
 //! `cargo xousimg`: drives Cargo, reads and writes files, and talks to people.
 
-mod build;
+mod answers;
 mod cargo;
 mod cli;
 mod commands;
 mod files;
 mod keys;
 mod look;
-mod memo;
+mod pipeline;
 mod project;
+mod terminal;
 mod toolchain;
-mod ui;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 
 use crate::cli::{Cli, Command};
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 const USAGE_ERROR: u8 = 2;
 
@@ -34,30 +34,30 @@ fn main() -> ExitCode {
     let cli = match Cli::try_parse_from(args) {
         Ok(cli) => cli,
         Err(error) if error.use_stderr() => {
-            ui::to_stderr(&error.render().ansi().to_string());
+            terminal::to_stderr(&error.render().ansi().to_string());
             return ExitCode::from(USAGE_ERROR);
         }
         Err(help) => help.exit(),
     };
-    let ui = Ui::new(&cli);
-    dispatch(cli.command, &ui).unwrap_or_else(|problems| {
-        ui.report(&problems);
+    let terminal = Terminal::new(&cli);
+    dispatch(cli.command, &terminal).unwrap_or_else(|problems| {
+        terminal.report(&problems);
         ExitCode::FAILURE
     })
 }
 
-fn dispatch(command: Command, ui: &Ui) -> xousimg::Result<ExitCode> {
+fn dispatch(command: Command, terminal: &Terminal) -> xousimg::Result<ExitCode> {
     match command {
-        Command::Run(args) => return commands::run::run(&args, ui),
-        Command::New(args) => commands::new::run(&args, ui),
-        Command::Build(args) => commands::build::run(&args, ui),
+        Command::Run(args) => return commands::run::run(&args, terminal),
+        Command::New(args) => commands::new::run(&args, terminal),
+        Command::Build(args) => commands::build::run(&args, terminal),
         Command::Inspect(args) => commands::inspect::run(&args),
-        Command::Verify(args) => commands::verify::run(&args, ui),
+        Command::Verify(args) => commands::verify::run(&args, terminal),
         Command::Diff(args) => commands::diff::run(&args),
-        Command::Extract(args) => commands::extract::run(&args, ui),
-        Command::Sign(args) => commands::sign::run(&args, ui),
-        Command::Doctor(args) => commands::doctor::run(&args, ui),
-        Command::Compat(program) => commands::compat::run(&program, ui),
+        Command::Extract(args) => commands::extract::run(&args, terminal),
+        Command::Sign(args) => commands::sign::run(&args, terminal),
+        Command::Doctor(args) => commands::doctor::run(&args, terminal),
+        Command::Compat(program) => commands::compat::run(&program, terminal),
         Command::Completions { shell } => commands::describe::completions(shell),
         Command::Schema => commands::describe::schema(),
     }

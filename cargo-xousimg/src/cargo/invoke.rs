@@ -7,14 +7,14 @@ use std::process::Command;
 
 use xousimg::Result;
 
+use super::launcher::Launcher;
 use super::messages::Outcome;
 use super::remap;
-use super::runner::Runner;
 use super::selection::Selection;
 use crate::cli::MessageFormat;
 use crate::files;
+use crate::terminal::to_stdout;
 use crate::toolchain::{Library, Target, Toolchain};
-use crate::ui::to_stdout;
 
 /// The first Cargo that can keep intermediate files apart from the final ones.
 const FIRST_WITH_BUILD_DIR: u32 = 91;
@@ -36,16 +36,16 @@ impl Invocation {
     /// `for_helper` are the variables that tell build scripts about the image.
     pub fn run(
         &self,
-        runner: &Runner<'_>,
+        launcher: &Launcher<'_>,
         image_name: &str,
         for_helper: &[(&str, OsString)],
     ) -> Result<Outcome> {
-        let mut command = self.command(runner)?;
+        let mut command = self.command(launcher)?;
         command.envs(for_helper.iter().cloned());
         let mut outcome = Outcome::default();
-        runner.run(command, &format!("compile image `{image_name}`"), &mut |line| {
+        launcher.run(command, &format!("compile image `{image_name}`"), &mut |line| {
             outcome.read_line(line);
-            if runner.ui.format == MessageFormat::Json {
+            if launcher.terminal.format == MessageFormat::Json {
                 to_stdout(&format!("{line}\n"))?;
             }
             Ok(())
@@ -53,27 +53,29 @@ impl Invocation {
         Ok(outcome)
     }
 
-    fn command(&self, runner: &Runner<'_>) -> Result<Command> {
-        let (options, ui) = (runner.options, runner.ui);
-        let choice = runner.toolchains.choose(&self.target)?;
-        let mut command = runner.command(choice.toolchain, "build");
+    fn command(&self, launcher: &Launcher<'_>) -> Result<Command> {
+        let (options, terminal) = (launcher.options, launcher.terminal);
+        let choice = launcher.toolchains.choose(&self.target)?;
+        let mut command = launcher.command(choice.toolchain, "build");
         let mut target = OsString::from("--target=");
         target.push(self.target.argument());
         command.arg(target).arg(format!("--profile={}", self.profile));
-        let root = runner.project.root().join("Cargo.toml");
+        let root = launcher.project.root().join("Cargo.toml");
         command.args(&self.selection.args);
         command.arg("--manifest-path").arg(self.selection.manifest_path.as_ref().unwrap_or(&root));
         command.args(self.locked.then_some("--locked"));
         command.args(options.timings.then_some("--timings"));
         command.args(options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
-        command.arg(match ui.format {
+        command.arg(match terminal.format {
             MessageFormat::Human => "--message-format=json-render-diagnostics",
             MessageFormat::Short => {
                 "--message-format=json-render-diagnostics,json-diagnostic-short"
             }
             MessageFormat::Json => "--message-format=json",
         });
-        command.args(ui.quiet.then_some("--quiet")).args((0..ui.verbose).map(|_| "--verbose"));
+        command
+            .args(terminal.quiet.then_some("--quiet"))
+            .args((0..terminal.verbose).map(|_| "--verbose"));
         command.envs(&self.env);
 
         let user_builds_std =
@@ -87,8 +89,8 @@ impl Invocation {
         {
             command.arg("-Zjson-target-spec");
         }
-        let build_dir = self.set_directories(&mut command, runner, choice.toolchain);
-        remap_paths(&mut command, runner, choice.toolchain, build_dir)?;
+        let build_dir = self.set_directories(&mut command, launcher, choice.toolchain);
+        remap_paths(&mut command, launcher, choice.toolchain, build_dir)?;
         Ok(command)
     }
 
@@ -97,7 +99,7 @@ impl Invocation {
     fn set_directories(
         &self,
         command: &mut Command,
-        runner: &Runner<'_>,
+        launcher: &Launcher<'_>,
         toolchain: &Toolchain,
     ) -> PathBuf {
         let identity = &files::sha256(toolchain.facts.verbose_version.as_bytes())[..8];
@@ -105,13 +107,13 @@ impl Invocation {
         let is_unstable = command.get_envs().any(|(name, _)| name == "RUSTC_BOOTSTRAP");
         let channel = if is_unstable { "" } else { "+stable" };
         let name = format!("{}-{identity}{channel}{}", toolchain.field("release"), self.variant);
-        let build_dir = runner.cache_dir.join(name);
+        let build_dir = launcher.cache_dir.join(name);
         // Cargo would read braces in the path as a template.
         if toolchain.minor_version() >= FIRST_WITH_BUILD_DIR
             && !build_dir.to_string_lossy().contains(['{', '}'])
         {
             command.env("CARGO_BUILD_BUILD_DIR", &build_dir);
-            command.arg("--target-dir").arg(&runner.target_dir);
+            command.arg("--target-dir").arg(&launcher.target_dir);
         } else {
             command.arg("--target-dir").arg(&build_dir);
         }
@@ -121,14 +123,14 @@ impl Invocation {
 
 fn remap_paths(
     command: &mut Command,
-    runner: &Runner<'_>,
+    launcher: &Launcher<'_>,
     toolchain: &Toolchain,
     build_dir: PathBuf,
 ) -> Result<()> {
-    let config = &runner.project.cargo_config;
+    let config = &launcher.project.cargo_config;
     let mut names = vec![
-        (runner.project.root().to_owned(), ".".to_owned()),
-        (runner.cache_dir.clone(), "/xousimg".to_owned()),
+        (launcher.project.root().to_owned(), ".".to_owned()),
+        (launcher.cache_dir.clone(), "/xousimg".to_owned()),
         (build_dir, "/build".to_owned()),
         (toolchain.source_dir(), format!("/rustc/{}", toolchain.field("commit-hash"))),
     ];

@@ -4,6 +4,7 @@ mod audit;
 pub mod config;
 mod helper;
 mod invoke;
+mod launcher;
 mod messages;
 mod options;
 mod package;
@@ -11,7 +12,6 @@ mod packages;
 mod plan;
 mod registry;
 pub mod remap;
-mod runner;
 mod selection;
 pub mod targets;
 mod unit;
@@ -26,20 +26,20 @@ use xousimg_model::manifest::{Entry, Image, Origin};
 use xousimg_model::text::quoted_list;
 
 use self::invoke::Invocation;
+use self::launcher::Launcher;
 use self::messages::Outcome;
 pub use self::options::Options;
 use self::package::Package;
 pub use self::packages::Packages;
 use self::plan::{Call, Job};
 use self::registry::Lockfile;
-use self::runner::Runner;
 use self::selection::FlagScope;
 use self::unit::Unit;
+use crate::answers::AnswerCache;
 use crate::files::{self, io_error};
-use crate::memo::Memo;
 use crate::project::Project;
+use crate::terminal::Terminal;
 use crate::toolchain::{Library, Target, Toolchains};
-use crate::ui::Ui;
 
 /// Gives build scripts, `env!` and `prepare` the version that the image is signed with.
 pub const VERSION_VARIABLE: &str = "XOUSIMG_VERSION";
@@ -79,7 +79,7 @@ impl Compilation<'_> {
 
 /// Cargo, for the length of one command.
 pub struct Cargo<'a> {
-    runner: Runner<'a>,
+    launcher: Launcher<'a>,
     announced_targets: RefCell<BTreeSet<Target>>,
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
     done: RefCell<Vec<(Invocation, Outcome)>>,
@@ -92,18 +92,19 @@ impl<'a> Cargo<'a> {
         project: &'a Project,
         options: &'a Options,
         target_dir: &Path,
-        ui: &'a Ui,
+        terminal: &'a Terminal,
     ) -> Result<Cargo<'a>> {
         create_target_dir(target_dir)?;
         let cache_dir = target_dir.join("xousimg-cache");
         let lock = files::lock_dir(&cache_dir, || {
-            ui.status("Blocking", "waiting for another `cargo xousimg` in this target directory")
+            terminal
+                .status("Blocking", "waiting for another `cargo xousimg` in this target directory")
         })?;
         let toolchains =
-            Toolchains::find(&project.dir, &project.cargo_config, Memo::new(&cache_dir))?;
+            Toolchains::find(&project.dir, &project.cargo_config, AnswerCache::new(&cache_dir))?;
         let target_dir = target_dir.to_owned();
         Ok(Cargo {
-            runner: Runner { project, options, ui, target_dir, cache_dir, toolchains },
+            launcher: Launcher { project, options, terminal, target_dir, cache_dir, toolchains },
             announced_targets: RefCell::default(),
             done: RefCell::default(),
             _lock: lock,
@@ -112,9 +113,9 @@ impl<'a> Cargo<'a> {
 
     /// `wanted` are the packages that images name.
     pub fn workspace_packages(&self, wanted: &[&str]) -> Result<Packages> {
-        match &self.runner.project.workspace {
+        match &self.launcher.project.workspace {
             Some(workspace) if !wanted.is_empty() => {
-                Packages::of(&self.runner, &workspace.root().path, wanted)
+                Packages::of(&self.launcher, &workspace.root().path, wanted)
             }
             _ => Ok(Packages::default()),
         }
@@ -135,14 +136,14 @@ impl<'a> Cargo<'a> {
             let package = match entry.origin() {
                 Origin::Elf(_) => continue,
                 Origin::Package(name) => packages.find(image, &entry, name).cloned(),
-                Origin::Registry(_) => registry::fetch(&self.runner, image, &entry),
+                Origin::Registry(_) => registry::fetch(&self.launcher, image, &entry),
             };
             let target = problems.take(self.target(image, &entry));
             let package = problems.take(package);
             all_found &= package.is_some();
             found.extend(package.clone());
             if let (Some(package), Some(target)) = (package, target) {
-                let profile = self.runner.options.profile.as_deref();
+                let profile = self.launcher.options.profile.as_deref();
                 let unit = problems.take(Unit::new(image, &entry, package, target, profile));
                 jobs.extend(unit.map(|unit| Job { entry, unit }));
             }
@@ -196,12 +197,12 @@ impl<'a> Cargo<'a> {
         };
         let target = Target::resolve(entry.target, &image.path(""))
             .map_err(|problems| problems.map(|problem| problem.at(image.locate(&key))))?;
-        self.runner.toolchains.choose(&target)?;
+        self.launcher.toolchains.choose(&target)?;
         Ok(target)
     }
 
     fn flag_scope(&self, packages: &Packages) -> FlagScope {
-        match &self.runner.project.workspace {
+        match &self.launcher.project.workspace {
             Some(workspace) if packages.has_root_on_resolver_one(workspace.root()) => {
                 FlagScope::Current
             }
@@ -215,9 +216,9 @@ impl<'a> Cargo<'a> {
         call: &Call<'_>,
         version: &str,
     ) -> Result<Outcome> {
-        let (runner, image) = (&self.runner, compilation.image);
+        let (launcher, image) = (&self.launcher, compilation.image);
         let Job { entry, unit } = call.first();
-        let lockfile = Lockfile::install(runner, image, call.first())?;
+        let lockfile = Lockfile::install(launcher, image, call.first())?;
         let mut invocation = Invocation {
             selection: call.selection.clone(),
             target: unit.target.clone(),
@@ -226,7 +227,7 @@ impl<'a> Cargo<'a> {
             variant: self.variant(compilation, call),
             locked: match entry.origin() {
                 Origin::Registry(_) => lockfile.as_ref().is_some_and(|file| file.is_pinned),
-                _ => runner.options.locked,
+                _ => launcher.options.locked,
             },
         };
         invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
@@ -238,13 +239,13 @@ impl<'a> Cargo<'a> {
         }
 
         self.announce(&unit.target)?;
-        let for_helper = helper::variables(&runner.project.manifest, image, &runner.cache_dir)?;
-        let outcome = invocation.run(runner, &image.name, &for_helper)?;
+        let for_helper = helper::variables(&launcher.project.manifest, image, &launcher.cache_dir)?;
+        let outcome = invocation.run(launcher, &image.name, &for_helper)?;
         helper::check(image, &unit.target.name, &outcome)?;
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
         match lockfile {
-            Some(lockfile) => lockfile.save(runner, &unit.package.name)?,
+            Some(lockfile) => lockfile.save(launcher, &unit.package.name)?,
             // A build script's constants belong to one image, so such a call is never shared.
             None if outcome.digests.is_empty() => done.push((invocation, outcome.clone())),
             None => {}
@@ -255,7 +256,7 @@ impl<'a> Cargo<'a> {
     /// Builds with other constants or another `env` keep apart, so that going from one image to
     /// another recompiles nothing, and a build script never keeps a value meant for another.
     fn variant(&self, compilation: &Compilation<'_>, call: &Call<'_>) -> String {
-        let (manifest, image) = (&self.runner.project.manifest, compilation.image);
+        let (manifest, image) = (&self.launcher.project.manifest, compilation.image);
         let mut variant = String::new();
         if helper::differs_from_usual(manifest, image, call, compilation.packages) {
             variant += &format!("-{}", image.name);
@@ -281,7 +282,7 @@ impl<'a> Cargo<'a> {
         job: &Job<'_>,
         outcome: &Outcome,
     ) -> Result<Artifact> {
-        let (ui, unit) = (self.runner.ui, &job.unit);
+        let (terminal, unit) = (self.launcher.terminal, &job.unit);
         let added = audit::check(image, job, outcome)?;
         if !added.is_empty() && unit.package.is_member {
             let list = quoted_list(added.iter().map(String::as_str));
@@ -291,15 +292,15 @@ impl<'a> Cargo<'a> {
                 let warning = Diagnostic::warning("features", message)
                     .at(image.locate(&job.entry.key))
                     .help("set `resolver = \"2\"`, which keeps dev-dependencies out of a build");
-                ui.report(&warning.into());
-            } else if ui.verbose > 0 {
-                ui.status("Unified", message);
+                terminal.report(&warning.into());
+            } else if terminal.verbose > 0 {
+                terminal.status("Unified", message);
             }
         }
         let binary = outcome.binary(&unit.binary)?;
         Ok(Artifact {
             path: binary.path.clone(),
-            compiler: self.runner.toolchains.choose(&unit.target)?.toolchain.version().to_owned(),
+            compiler: self.launcher.toolchains.choose(&unit.target)?.toolchain.version().to_owned(),
             profile: unit.profile.clone(),
             features: binary.features.iter().cloned().collect(),
         })
@@ -307,10 +308,10 @@ impl<'a> Cargo<'a> {
 
     /// Says so, once, if `target` is not built in the ordinary way.
     fn announce(&self, target: &Target) -> Result<()> {
-        let choice = self.runner.toolchains.choose(target)?;
+        let choice = self.launcher.toolchains.choose(target)?;
         let ordinary = choice.is_default && choice.library == Library::Installed;
         if !ordinary && self.announced_targets.borrow_mut().insert(target.clone()) {
-            self.runner.ui.status("Using", choice.describe(target));
+            self.launcher.terminal.status("Using", choice.describe(target));
         }
         Ok(())
     }

@@ -9,9 +9,9 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Entry, Image, Source};
 use xousimg_model::text::suggest;
 
+use super::launcher::Launcher;
 use super::package::Package;
-use super::runner::Runner;
-use crate::memo::{Memo, stamps};
+use crate::answers::{AnswerCache, stamps};
 
 const HELPER_CRATE: &str = "xousimg-build";
 
@@ -24,8 +24,8 @@ pub struct Packages {
 
 impl Packages {
     /// Those of the workspace whose Cargo.toml is `root`. `wanted` are the names that images use.
-    pub(super) fn of(runner: &Runner<'_>, root: &Path, wanted: &[&str]) -> Result<Packages> {
-        let memo = Memo::new(&runner.cache_dir);
+    pub(super) fn of(launcher: &Launcher<'_>, root: &Path, wanted: &[&str]) -> Result<Packages> {
+        let answers = AnswerCache::new(&launcher.cache_dir);
         let lock_path = root.with_file_name("Cargo.lock");
         let evidence = |packages: &Packages| {
             let mut watched = vec![root.to_owned()];
@@ -38,7 +38,8 @@ impl Packages {
             stamps(watched)
         };
         let question = format!("packages of {root:?}");
-        let packages = memo.recall(&question, evidence, || Packages::read(runner, root, &[]))?;
+        let packages =
+            answers.recall(&question, evidence, || Packages::read(launcher, root, &[]))?;
         let unknown: Vec<&str> =
             wanted.iter().copied().filter(|name| packages.get(name).is_none()).collect();
         if unknown.is_empty() {
@@ -55,19 +56,20 @@ impl Packages {
         };
         if !unknown.iter().all(may_be_dependency) {
             // A pattern in `members` may newly match it.
-            return Packages::read(runner, root, &[]);
+            return Packages::read(launcher, root, &[]);
         }
         let question = format!("{question} with {unknown:?}");
-        memo.recall(&question, evidence, || Packages::read(runner, root, &unknown))
+        answers.recall(&question, evidence, || Packages::read(launcher, root, &unknown))
     }
 
-    fn read(runner: &Runner<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {
-        let mut command = runner.command(&runner.toolchains.default, "metadata");
+    fn read(launcher: &Launcher<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {
+        let mut command = launcher.command(&launcher.toolchains.default, "metadata");
         command.args(["--format-version=1", "--manifest-path"]).arg(root);
         command.args(outsiders.is_empty().then_some("--no-deps"));
-        command.args(runner.options.locked.then_some("--locked").filter(|_| !outsiders.is_empty()));
+        command
+            .args(launcher.options.locked.then_some("--locked").filter(|_| !outsiders.is_empty()));
         let mut output = String::new();
-        runner.run(command, "read the workspace", &mut |line| {
+        launcher.run(command, "read the workspace", &mut |line| {
             output += line;
             Ok(())
         })?;

@@ -8,10 +8,10 @@ use toml::{Table, Value};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image};
 
+use super::launcher::Launcher;
 use super::package::Package;
 use super::packages::Packages;
 use super::plan::Job;
-use super::runner::Runner;
 use crate::files::{self, io_error, shown};
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
@@ -27,11 +27,15 @@ pub struct Lockfile {
 
 impl Lockfile {
     /// Puts the `lockfile` of `job`, if it has one, where Cargo will read it.
-    pub fn install(runner: &Runner<'_>, image: &Image, job: &Job<'_>) -> Result<Option<Lockfile>> {
+    pub fn install(
+        launcher: &Launcher<'_>,
+        image: &Image,
+        job: &Job<'_>,
+    ) -> Result<Option<Lockfile>> {
         let Some(path) = &job.entry.program.lockfile else { return Ok(None) };
         let kept = image.path(path);
         let own = job.unit.package.manifest_path.with_file_name("Cargo.lock");
-        let is_pinned = kept.exists() || runner.options.locked;
+        let is_pinned = kept.exists() || launcher.options.locked;
         if is_pinned {
             files::write(&own, &files::read(&kept, MAX_TOML_LEN)?)?;
         }
@@ -39,38 +43,38 @@ impl Lockfile {
     }
 
     /// Keeps what a first build chose.
-    pub fn save(&self, runner: &Runner<'_>, package: &str) -> Result<()> {
+    pub fn save(&self, launcher: &Launcher<'_>, package: &str) -> Result<()> {
         if !self.is_pinned {
             files::write(&self.kept, &files::read(&self.own, MAX_TOML_LEN)?)?;
             let message = format!("the dependencies of {package} in {}", shown(&self.kept));
-            runner.ui.status("Locked", message);
+            launcher.terminal.status("Locked", message);
         }
         Ok(())
     }
 }
 
 /// The crate that `entry` names, fetched if this is its first use.
-pub fn fetch(runner: &Runner<'_>, image: &Image, entry: &Entry<'_>) -> Result<Package> {
+pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Result<Package> {
     let name = entry.program.registry_crate.as_deref().unwrap_or_default();
     let version = entry.program.version.as_deref().unwrap_or_default().trim_start_matches('=');
-    let registry = runner.cache_dir.join("registry");
+    let registry = launcher.cache_dir.join("registry");
     let dir = registry.join(format!("{name}-{version}"));
     if !dir.join(PUBLISHED_MANIFEST).is_file() {
-        runner.ui.status("Fetching", format!("{name} v{version}"));
+        launcher.terminal.status("Fetching", format!("{name} v{version}"));
         let help =
             "check the name and version with `cargo info`; the first build needs the network";
         let located = |problems: Diagnostics| {
             problems.map(|problem| problem.at(image.locate(&entry.key)).help(help))
         };
-        download(runner, name, version, &registry, &dir).map_err(located)?;
+        download(launcher, name, version, &registry, &dir).map_err(located)?;
     }
-    write_manifest(runner, &dir)?;
-    Ok(Packages::of(runner, &dir.join("Cargo.toml"), &[])?.members.remove(0))
+    write_manifest(launcher, &dir)?;
+    Ok(Packages::of(launcher, &dir.join("Cargo.toml"), &[])?.members.remove(0))
 }
 
 /// `cargo vendor` is the one command that hands over a crate's source, whatever the registry.
 fn download(
-    runner: &Runner<'_>,
+    launcher: &Launcher<'_>,
     name: &str,
     version: &str,
     registry: &Path,
@@ -92,12 +96,12 @@ fn download(
          wanted = {{ package = '{name}', version = '={version}', default-features = false }}"
     );
     files::write(&stub.join("Cargo.toml"), manifest.as_bytes())?;
-    let mut command = runner.command(&runner.toolchains.default, "vendor");
+    let mut command = launcher.command(&launcher.toolchains.default, "vendor");
     command
         .args(["--quiet", "--respect-source-config", "--versioned-dirs", "--manifest-path"])
         .arg(stub.join("Cargo.toml"))
         .arg(stub.join("vendor"));
-    runner.run(command, &format!("fetch `{name}` {version}"), &mut |_| Ok(()))?;
+    launcher.run(command, &format!("fetch `{name}` {version}"), &mut |_| Ok(()))?;
     let fetched = stub.join("vendor").join(format!("{name}-{version}"));
     fs::rename(fetched.join("Cargo.toml"), fetched.join(PUBLISHED_MANIFEST))
         .map_err(io_error("move", &fetched))?;
@@ -108,7 +112,7 @@ fn download(
 }
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.
-fn write_manifest(runner: &Runner<'_>, dir: &Path) -> Result<()> {
+fn write_manifest(launcher: &Launcher<'_>, dir: &Path) -> Result<()> {
     let published = dir.join(PUBLISHED_MANIFEST);
     let parse = |path: &Path, text: &str| {
         text.parse::<Table>().map_err(|error| {
@@ -121,7 +125,7 @@ fn write_manifest(runner: &Runner<'_>, dir: &Path) -> Result<()> {
     let mut manifest =
         parse(&published, &String::from_utf8_lossy(&files::read(&published, MAX_TOML_LEN)?))?;
     manifest.insert("workspace".to_owned(), Table::new().into());
-    let root = runner
+    let root = launcher
         .project
         .workspace
         .as_ref()

@@ -52,7 +52,10 @@ pub fn run_as_rustc_wrapper(args: &[OsString]) -> Option<ExitCode> {
     Some(match Command::new(program).args(args).status() {
         Ok(status) => crate::commands::run::exit_code(status),
         Err(error) => {
-            crate::ui::to_stderr(&format!("error: cannot run `{}`: {error}\n", program.display()));
+            crate::terminal::to_stderr(&format!(
+                "error: cannot run `{}`: {error}\n",
+                program.display()
+            ));
             ExitCode::FAILURE
         }
     })

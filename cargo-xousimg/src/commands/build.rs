@@ -4,7 +4,7 @@ use xousimg::Result;
 
 use crate::cli::BuildFlags;
 use crate::project::Project;
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -18,12 +18,12 @@ pub struct Args {
     pub flags: BuildFlags,
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let project = Project::find(&args.flags.manifest)?;
     let selected = match &args.images[..] {
         [] if args.all => project.manifest.buildable(),
         [] => project.manifest.defaults()?,
         names => names.iter().map(|name| project.manifest.image(name)).collect::<Result<_>>()?,
     };
-    crate::build::images(&project, &selected, &args.flags.options()?, ui).map(drop)
+    crate::pipeline::images(&project, &selected, &args.flags.options()?, terminal).map(drop)
 }

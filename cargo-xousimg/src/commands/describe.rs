@@ -7,7 +7,7 @@ use xousimg_model::board::PRESETS;
 use xousimg_model::manifest::schema::Root;
 
 use crate::cli::Cli;
-use crate::ui::{json_text, to_stdout};
+use crate::terminal::{json_text, to_stdout};
 
 /// The script completes `cargo-xousimg`; one for `cargo` would replace Cargo's own.
 pub fn completions(shell: Shell) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::cli::DialectFlag;
 use crate::look::ImageFile;
 use crate::look::changes::{self, Change, Changes, Side};
 use crate::look::table::section;
-use crate::ui::{json_text, to_stdout};
+use crate::terminal::{json_text, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -9,12 +9,12 @@ use xousimg_model::text::escape;
 use xshell::{Shell, cmd};
 
 use super::run::QEMU_HELP;
+use crate::answers::AnswerCache;
 use crate::cargo::{config, targets};
 use crate::cli::ManifestFlags;
-use crate::memo::Memo;
 use crate::project::{Project, load_cargo_config};
+use crate::terminal::{Terminal, to_stdout};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
-use crate::ui::{Ui, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -25,16 +25,18 @@ pub struct Args {
     manifest: ManifestFlags,
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let project = match Project::find(&args.manifest) {
         Err(problems) if problems.iter().all(|problem| problem.code == "no-manifest") => None,
         found => Some(found?),
     };
     let toolchains = match &project {
-        Some(project) => Toolchains::find(&project.dir, &project.cargo_config, Memo::default())?,
+        Some(project) => {
+            Toolchains::find(&project.dir, &project.cargo_config, AnswerCache::default())?
+        }
         None => {
             let dir = crate::files::absolute(Path::new("."))?;
-            Toolchains::find(&dir, &load_cargo_config(&dir)?, Memo::default())?
+            Toolchains::find(&dir, &load_cargo_config(&dir)?, AnswerCache::default())?
         }
     };
     let usual = [KERNEL_TARGET, PROGRAM_TARGET].map(Target::named);
@@ -48,7 +50,7 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
             .rustup_fix(target)
             .filter(|_| args.fix && is_needed && toolchains.choose(target).is_err())
         {
-            ui.status("Running", format!("`rustup {}`", fix.join(" ")));
+            terminal.status("Running", format!("`rustup {}`", fix.join(" ")));
             // If rustup fails it says why, and the target is reported as still missing.
             drop(Shell::new().and_then(|shell| cmd!(shell, "rustup {fix...}").quiet().run()));
         }

@@ -8,7 +8,7 @@ use xousimg::Result;
 use crate::cli::DialectFlag;
 use crate::files;
 use crate::look::ImageFile;
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -21,7 +21,7 @@ pub struct Args {
     dialect: DialectFlag,
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let file = ImageFile::read(&args.file)?;
     let image = file.parse(args.dialect.dialect, true)?;
     let mut summary = image.summary();
@@ -31,7 +31,7 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         |(name, elf): (String, Vec<u8>)| (args.out_dir.join(file_name(&name, &mut taken)), elf);
     files::write_outputs(
         &image.extract_named(&summary)?.into_iter().map(place).collect::<Vec<_>>(),
-        ui,
+        terminal,
     )
 }
 

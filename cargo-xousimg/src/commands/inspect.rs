@@ -9,7 +9,7 @@ use xousimg::{Board, Result, Usage, Verifier};
 use crate::cli::{DialectFlag, board_parser};
 use crate::files::shown;
 use crate::look::{ImageFile, text};
-use crate::ui::{json_text, problem_json, to_stdout};
+use crate::terminal::{json_text, problem_json, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

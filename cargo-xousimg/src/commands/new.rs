@@ -7,7 +7,7 @@ use xousimg_templates::{TEMPLATES, Template};
 
 use crate::cli::choice;
 use crate::files::{self, Staged, shown};
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -18,7 +18,7 @@ pub struct Args {
     template: Template,
 }
 
-pub fn run(Args { dir, template }: &Args, ui: &Ui) -> Result<()> {
+pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
     let occupied = std::fs::read_dir(dir)
         .map_or(dir.exists(), |entries| entries.flatten().any(|entry| entry.file_name() != ".git"));
     if occupied {
@@ -37,8 +37,11 @@ pub fn run(Args { dir, template }: &Args, ui: &Ui) -> Result<()> {
         staged.add(&dir.join(path), text.as_bytes())?;
     }
     staged.commit()?;
-    ui.status("Created", format!("`{}` from the `{}` template", shown(dir), template.name));
-    ui.status("Next", format!("in that directory, run `cargo xousimg {}`", template.first_command));
+    terminal.status("Created", format!("`{}` from the `{}` template", shown(dir), template.name));
+    terminal.status(
+        "Next",
+        format!("in that directory, run `cargo xousimg {}`", template.first_command),
+    );
     Ok(())
 }
 

@@ -10,10 +10,10 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::text::quoted_list;
 
-use crate::build::Finished;
 use crate::cli::BuildFlags;
+use crate::pipeline::Finished;
 use crate::project::Project;
-use crate::ui::{Ui, command_line};
+use crate::terminal::{Terminal, command_line};
 
 pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install \
                              qemu` or `winget install qemu`";
@@ -39,24 +39,24 @@ fn parse_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
         .ok_or("expected a number of seconds above 0")
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<ExitCode> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let project = Project::find(&args.flags.manifest)?;
     let image = match &args.image {
         Some(name) => project.manifest.image(name)?,
         None => project.manifest.defaults()?[0],
     };
     let options = args.flags.options()?;
-    crate::build::adjusted(&project, image, &options, &mut Vec::new())?;
+    crate::pipeline::adjusted(&project, image, &options, &mut Vec::new())?;
     if image.table.runner.is_none() {
         qemu::check_supported(image)?;
     }
-    let finished = crate::build::images(&project, &[image], &options, ui)?.remove(0);
+    let finished = crate::pipeline::images(&project, &[image], &options, terminal)?.remove(0);
     let (mut command, help) = match &image.table.runner {
         Some(words) => (runner(words, &finished)?, "install it, or correct `runner`"),
-        None => (qemu::command(&finished, ui), QEMU_HELP),
+        None => (qemu::command(&finished, terminal), QEMU_HELP),
     };
     command.args(&args.extra);
-    ui.status("Running", command_line(&command));
+    terminal.status("Running", command_line(&command));
     let program = command.get_program().display().to_string();
     let failed = |error: std::io::Error| {
         Diagnostic::error("runner", format!("cannot run `{program}`: {error}")).help(help)

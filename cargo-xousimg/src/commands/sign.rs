@@ -6,7 +6,7 @@ use xousimg::{Board, Diagnostic, KeySlot, Region, Result, Scheme, Signer, Versio
 
 use crate::cli::{DialectFlag, board_parser, choice};
 use crate::look::{ImageFile, StageFlag};
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 use crate::{files, keys};
 
 #[derive(Debug, clap::Args)]
@@ -51,18 +51,18 @@ pub fn parse_version(text: &str) -> std::result::Result<Version, &'static str> {
 }
 
 /// For signing without a manifest: `git describe` here, or else zero with a warning.
-pub fn version_from_git(flag: &str, ui: &Ui) -> Version {
+pub fn version_from_git(flag: &str, terminal: &Terminal) -> Version {
     keys::described_version(Path::new(".")).unwrap_or_else(|| {
         let warning = Diagnostic::warning(
             "version",
             "signing as v0.0.0, since `git describe` gives no version here",
         );
-        ui.report(&warning.help(format!("state one with `{flag}`")).into());
+        terminal.report(&warning.help(format!("state one with `{flag}`")).into());
         Version::default()
     })
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let here = Path::new("");
     let key = match &args.key {
         Some(name) => keys::private_key(here, name)?,
@@ -71,7 +71,7 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
     let file = ImageFile::read(&args.file)?.with_stage(&args.stage);
     let image = file.parse(args.dialect.dialect, true)?;
     let mut signer = image.present_signer(&key).unwrap_or_else(|| {
-        Signer::new(key, args.version.unwrap_or_else(|| version_from_git("--version", ui)))
+        Signer::new(key, args.version.unwrap_or_else(|| version_from_git("--version", terminal)))
     });
     signer.version = args.version.unwrap_or(signer.version);
     signer.min_version = args.min_version.or(signer.min_version);
@@ -108,13 +108,13 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         }
         outputs = vec![(args.output.clone(), outputs[1].1)];
     }
-    ui.report(&built.warnings);
+    terminal.report(&built.warnings);
     if board.boot_chain.is_some() && image.is_unlabelled_code() && !file.is_named_loader() {
         let message = format!("signing `{}` as a loader", files::shown(&args.file));
         let help = "if it is a boot stage or a bare-metal program, give `--stage`";
-        ui.report(&Diagnostic::warning("stage", message).help(help).into());
+        terminal.report(&Diagnostic::warning("stage", message).help(help).into());
     }
-    files::write_outputs(&outputs, ui)?;
-    ui.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
+    files::write_outputs(&outputs, terminal)?;
+    terminal.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
     Ok(())
 }

@@ -8,7 +8,7 @@ use crate::cli::{DialectFlag, board_parser};
 use crate::files::{self, shown};
 use crate::keys;
 use crate::look::{ImageFile, StageFlag};
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -32,7 +32,7 @@ pub struct Args {
     dialect: DialectFlag,
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let dialect = args.dialect.dialect;
     let file = ImageFile::read(&args.file)?.with_stage(&args.stage);
     // An ELF to compare it with is proof enough that plain code is a loader.
@@ -52,11 +52,11 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
     (verifier.key, verifier.elves, verifier.companion) =
         (key.flatten(), elves.iter().collect(), companion.as_ref());
     let mut verdict = verifier.verify(&image);
-    verdict.passed.iter().for_each(|claim| ui.status("Checked", claim));
+    verdict.passed.iter().for_each(|claim| terminal.status("Checked", claim));
     verdict.problems.check()?;
-    ui.usage(&verdict.usage);
-    ui.report(&verdict.problems);
+    terminal.usage(&verdict.usage);
+    terminal.report(&verdict.problems);
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
-    ui.status("Verified", format!("{}{board}", shown(&args.file)));
+    terminal.status("Verified", format!("{}{board}", shown(&args.file)));
     Ok(())
 }

@@ -10,9 +10,9 @@ use xousimg::internal::MAX_FILE_LEN;
 use xousimg::internal::summary::Summary;
 use xousimg::{Board, Dialect, Image, Result, Stage};
 
-use crate::build::report::Report;
 use crate::cli::choice;
 use crate::files;
+use crate::pipeline::report::Report;
 
 pub struct ImageFile {
     path: PathBuf,

@@ -6,7 +6,7 @@ use xousimg::internal::{counted, grouped, human_size};
 use xousimg_model::text::escape;
 
 use super::table::{bar, section};
-use crate::ui::fraction;
+use crate::terminal::fraction;
 
 pub fn render(name: &str, summary: &Summary, verdict: &Verdict) -> String {
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();

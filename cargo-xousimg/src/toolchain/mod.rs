@@ -10,8 +10,8 @@ pub use probe::{Library, Toolchain, on_path};
 pub use target::Target;
 use xousimg::{Diagnostic, Result};
 
+use crate::answers::{AnswerCache, stamps};
 use crate::files::shown;
-use crate::memo::{Memo, stamps};
 
 const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
 pub const DEBIAN_COMMAND: &str =
@@ -24,7 +24,7 @@ pub struct Toolchains {
     pinned_by: Option<String>,
     others: OnceCell<Vec<Toolchain>>,
     dir: PathBuf,
-    memo: Memo,
+    answers: AnswerCache,
     rustup_home: Option<PathBuf>,
 }
 
@@ -52,7 +52,11 @@ impl Choice<'_> {
 
 impl Toolchains {
     /// `dir` is where Cargo will run.
-    pub fn find(dir: &Path, config: &cargo_config2::Config, memo: Memo) -> Result<Toolchains> {
+    pub fn find(
+        dir: &Path,
+        config: &cargo_config2::Config,
+        answers: AnswerCache,
+    ) -> Result<Toolchains> {
         let variable = |name: &str| {
             std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
         };
@@ -92,7 +96,7 @@ impl Toolchains {
                     toolchain_files.iter().cloned().chain(settings.clone()).chain([real.clone()]);
                 format!("{:?} {}", variable("RUSTUP_TOOLCHAIN"), stamps(files))
             };
-            let bin = memo.recall(&format!("behind {rustc:?} in {dir:?}"), chosen_by, || {
+            let bin = answers.recall(&format!("behind {rustc:?} in {dir:?}"), chosen_by, || {
                 Ok(probe::sysroot(&rustc, dir)?.join("bin"))
             })?;
             rustc = probe::sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
@@ -100,7 +104,7 @@ impl Toolchains {
                 cargo = probe::sibling(&rustc, "cargo").unwrap_or(cargo);
             }
         }
-        let default = Toolchain::probe(cargo, rustc, dir, &memo)?;
+        let default = Toolchain::probe(cargo, rustc, dir, &answers)?;
 
         let pins = [
             stated.map(|_| OVERRIDE_VARIABLE.to_owned()),
@@ -120,7 +124,7 @@ impl Toolchains {
             pinned_by: pins.into_iter().flatten().next(),
             others: OnceCell::new(),
             dir: dir.to_owned(),
-            memo,
+            answers,
             rustup_home: config.rustup_home(),
         })
     }
@@ -197,7 +201,7 @@ impl Toolchains {
                     cargo.clone(),
                     probe::sibling(&cargo, "rustc")?,
                     &self.dir,
-                    &self.memo,
+                    &self.answers,
                 )
                 .ok()
             };

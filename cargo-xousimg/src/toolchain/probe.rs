@@ -7,7 +7,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xshell::{Shell, cmd};
 
 use super::target::Target;
-use crate::memo::{Memo, stamps};
+use crate::answers::{AnswerCache, stamps};
 
 /// A matching `cargo` and `rustc`.
 #[derive(Clone, Debug)]
@@ -48,8 +48,13 @@ pub fn on_path(name: &str) -> Vec<PathBuf> {
 
 impl Toolchain {
     /// Asks `rustc` about itself, in `dir`.
-    pub fn probe(cargo: PathBuf, rustc: PathBuf, dir: &Path, memo: &Memo) -> Result<Toolchain> {
-        let facts = memo.recall(
+    pub fn probe(
+        cargo: PathBuf,
+        rustc: PathBuf,
+        dir: &Path,
+        answers: &AnswerCache,
+    ) -> Result<Toolchain> {
+        let facts = answers.recall(
             &format!("facts of {rustc:?}"),
             |_| stamps([rustc.clone()]),
             || {

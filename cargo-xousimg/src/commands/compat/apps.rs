@@ -7,7 +7,7 @@ use xousimg_model::board::{Apps, PRESETS};
 
 use super::{IsaFlag, NonceFlag, VersionFlag, parse_u32, read_programs};
 use crate::files::{self, shown};
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct DetachedArgs {
@@ -52,7 +52,7 @@ fn app_image(name: &str, paths: &[PathBuf], in_swap: bool, isa: &IsaFlag) -> Res
     problems.check().map(|()| AppImage::new(name, isa.extend(board.clone()), apps))
 }
 
-pub fn create_detached(args: &DetachedArgs, ui: &Ui) -> Result<()> {
+pub fn create_detached(args: &DetachedArgs, terminal: &Terminal) -> Result<()> {
     let mut image = app_image(&shown(&args.output), &args.inif, false, &args.isa)?;
     // Signing is a later step here, so the areas are given without room for a record.
     let board = &mut image.board;
@@ -63,22 +63,23 @@ pub fn create_detached(args: &DetachedArgs, ui: &Ui) -> Result<()> {
             (Some(Area { start: block, size: 0 }), None, false);
     }
     let built = image.build()?;
-    ui.report(&built.warnings);
-    files::write_outputs(&[(args.output.clone(), built.files[0].bytes())], ui)
+    terminal.report(&built.warnings);
+    files::write_outputs(&[(args.output.clone(), built.files[0].bytes())], terminal)
 }
 
-pub fn create_uf2(args: &Uf2Args, ui: &Ui) -> Result<()> {
+pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
     let mut image = app_image("apps", &args.elf, args.swap, &args.isa)?;
     // The original gives detached apps no version.
-    let version = if args.swap { args.version.version(ui) } else { xousimg::Version::default() };
+    let version =
+        if args.swap { args.version.version(terminal) } else { xousimg::Version::default() };
     let mut signer = Signer::new(SigningKey::developer(), version);
     signer.anti_rollback = args.antirollback;
     (image.signer, image.nonce) = (Some(signer), args.swap.then(|| args.nonce.nonce()).flatten());
     let built = image.build()?;
-    ui.report(&built.warnings);
+    terminal.report(&built.warnings);
     let uf2 = built.files.iter().filter(|file| file.name().ends_with(".uf2"));
     files::write_outputs(
         &uf2.map(|file| (PathBuf::from(file.name()), file.bytes())).collect::<Vec<_>>(),
-        ui,
+        terminal,
     )
 }

@@ -8,7 +8,7 @@ use xousimg_model::board::LoaderStyle;
 
 use super::IsaFlag;
 use crate::files::{self, shown};
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -23,7 +23,7 @@ pub struct Args {
     isa: IsaFlag,
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let output = args.output.clone().unwrap_or_else(|| args.input.with_extension("bin"));
     if output
         .canonicalize()
@@ -41,6 +41,6 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
     let bytes = loader_file(&files::open_elf(&args.input, true)?.0, &board, &mut problems);
     let bytes = problems.require(bytes)?;
     problems.check()?;
-    ui.report(&problems);
-    files::write_outputs(&[(output, bytes)], ui)
+    terminal.report(&problems);
+    files::write_outputs(&[(output, bytes)], terminal)
 }

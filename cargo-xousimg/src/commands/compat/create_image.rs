@@ -12,8 +12,8 @@ use xousimg_model::layout::PAGE_SIZE;
 use super::{
     DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, listed_anti_rollback, parse_u32, read_programs,
 };
-use crate::build::read_map;
-use crate::ui::Ui;
+use crate::pipeline::read_map;
+use crate::terminal::Terminal;
 use crate::{files, keys};
 
 #[derive(Debug, clap::Args)]
@@ -76,7 +76,7 @@ fn parse_area(text: &str) -> std::result::Result<Area, String> {
     Ok(Area { start: parse_u32(start)?, size: parse_u32(size)? })
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let mut problems = Diagnostics::default();
     let board = problems.take(board(args));
     let kernel = problems.take(files::read_elf(&args.kernel));
@@ -92,7 +92,7 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
     if let Some(ram) = args.swap {
         let mut signer = Signer::new(
             keys::private_key(Path::new(""), &args.swap_key)?,
-            args.version.version(ui),
+            args.version.version(terminal),
         );
         signer.anti_rollback =
             args.antirollback_override.map_or_else(|| listed_anti_rollback("swap"), Ok)?;
@@ -101,7 +101,7 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         (image.swap, image.signer) = (Some(swap), Some(signer));
     }
     let built = image.build()?;
-    ui.report(&built.warnings);
+    terminal.report(&built.warnings);
 
     let mut outputs =
         vec![(args.output.clone(), std::borrow::Cow::Borrowed(built.files[0].bytes()))];
@@ -122,8 +122,8 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
             outputs.push((path.clone(), plain.into()));
         }
     }
-    files::write_outputs(&outputs, ui)?;
-    ui.usage(&built.usage);
+    files::write_outputs(&outputs, terminal)?;
+    terminal.usage(&built.usage);
     Ok(())
 }
 

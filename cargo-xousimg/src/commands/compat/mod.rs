@@ -12,7 +12,7 @@ use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
 use xousimg_model::text::{decode, parse_number};
 
 use super::sign::{parse_version, version_from_git};
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 use crate::{files, keys};
 
 const DEFAULT_KEY: &str = "devkey/dev.key";
@@ -32,13 +32,13 @@ pub enum Program {
     AppUf2(apps::Uf2Args),
 }
 
-pub fn run(program: &Program, ui: &Ui) -> Result<()> {
+pub fn run(program: &Program, terminal: &Terminal) -> Result<()> {
     match program {
-        Program::CreateImage(args) => create_image::run(args, ui),
-        Program::SignImage(args) => sign_image::run(args, ui),
-        Program::CopyObject(args) => copy_object::run(args, ui),
-        Program::CreateDetachedApp(args) => apps::create_detached(args, ui),
-        Program::AppUf2(args) => apps::create_uf2(args, ui),
+        Program::CreateImage(args) => create_image::run(args, terminal),
+        Program::SignImage(args) => sign_image::run(args, terminal),
+        Program::CopyObject(args) => copy_object::run(args, terminal),
+        Program::CreateDetachedApp(args) => apps::create_detached(args, terminal),
+        Program::AppUf2(args) => apps::create_uf2(args, terminal),
     }
 }
 
@@ -66,8 +66,8 @@ struct VersionFlag {
 }
 
 impl VersionFlag {
-    fn version(&self, ui: &Ui) -> Version {
-        self.git_describe.unwrap_or_else(|| version_from_git("--git-describe", ui))
+    fn version(&self, terminal: &Terminal) -> Version {
+        self.git_describe.unwrap_or_else(|| version_from_git("--git-describe", terminal))
     }
 }
 

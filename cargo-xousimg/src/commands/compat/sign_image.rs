@@ -12,7 +12,7 @@ use crate::cli::choice;
 use crate::commands::sign::parse_version;
 use crate::files::{self, shown};
 use crate::keys;
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 /// The bytes that `defile` flips: in Precursor's body, and in Baochip's record.
 const DEFILED_BODY_BYTE: usize = 16_778;
@@ -71,9 +71,9 @@ pub struct Args {
     defile: Option<String>,
 }
 
-pub fn run(args: &Args, ui: &Ui) -> Result<()> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let scheme = if args.bao1x { Scheme::Baochip } else { Scheme::Precursor };
-    let version = args.version.version(ui);
+    let version = args.version.version(terminal);
     let mut problems = Diagnostics::default();
     let mut outputs = Vec::new();
     for (role, input, key, output) in [
@@ -121,6 +121,6 @@ pub fn run(args: &Args, ui: &Ui) -> Result<()> {
         }
     }
     problems.check()?;
-    ui.report(&problems);
-    files::write_outputs(&outputs, ui)
+    terminal.report(&problems);
+    files::write_outputs(&outputs, terminal)
 }

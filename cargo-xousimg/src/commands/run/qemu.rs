@@ -8,9 +8,9 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
-use crate::build::Finished;
 use crate::look::ImageFile;
-use crate::ui::Ui;
+use crate::pipeline::Finished;
+use crate::terminal::Terminal;
 
 const VIRT_RAM_START: u64 = 0x8000_0000;
 
@@ -34,7 +34,7 @@ pub fn check_supported(image: &Image) -> Result<()> {
         .into())
 }
 
-pub fn command(finished: &Finished, ui: &Ui) -> Command {
+pub fn command(finished: &Finished, terminal: &Terminal) -> Command {
     let (board, file) = (&finished.board, finished.dir.join(&finished.files[0]));
     let xlen = if finished.kernel.as_ref().is_some_and(|kernel| kernel.1) {
         Xlen::Rv64
@@ -77,7 +77,7 @@ pub fn command(finished: &Finished, ui: &Ui) -> Command {
         return command;
     }
     if text_offset != 0 {
-        ui.status(
+        terminal.status(
             "Note",
             "QEMU has no firmware for this width and `text-offset`, so the kernel starts in M-mode",
         );

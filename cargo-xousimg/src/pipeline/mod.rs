@@ -23,7 +23,7 @@ use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages, config};
 use crate::files;
 use crate::project::Project;
-use crate::ui::Ui;
+use crate::terminal::Terminal;
 
 /// How to build, besides what the manifest says.
 #[derive(Clone, Debug, Default)]
@@ -57,7 +57,7 @@ pub fn images(
     project: &Project,
     selected: &[&Image],
     options: &Options,
-    ui: &Ui,
+    terminal: &Terminal,
 ) -> Result<Vec<Finished>> {
     let mut problems = Diagnostics::default();
     let (mut images, mut decisions) = (Vec::new(), Vec::new());
@@ -65,8 +65,10 @@ pub fn images(
         images.extend(problems.take(adjusted(project, image, options, &mut decisions)));
     }
     problems.check()?;
-    for Decision { image, program, target, reason } in decisions.iter().filter(|_| ui.verbose > 0) {
-        ui.status("Target", format!("of {program} in `{image}` is {target}: {reason}"));
+    for Decision { image, program, target, reason } in
+        decisions.iter().filter(|_| terminal.verbose > 0)
+    {
+        terminal.status("Target", format!("of {program} in `{image}` is {target}: {reason}"));
     }
 
     let target_dir = project.target_dir(options.target_dir.as_deref())?;
@@ -74,7 +76,7 @@ pub fn images(
     let mut cargo = None;
     let mut packages = Packages::default();
     if !decisions.is_empty() {
-        let cargo = cargo.insert(Cargo::new(project, &options.cargo, &target_dir, ui)?);
+        let cargo = cargo.insert(Cargo::new(project, &options.cargo, &target_dir, terminal)?);
         packages = cargo.workspace_packages(&package_names(&images))?;
     }
     images.iter_mut().for_each(|image| packages.name_binaries(image));
@@ -105,13 +107,13 @@ pub fn images(
             version = settings.version(image, &packages)?.to_string();
         }
         if !image.table.prepare.is_empty() {
-            problems.require(prepare::run(image, &version, &target_dir, ui))?;
+            problems.require(prepare::run(image, &version, &target_dir, terminal))?;
             cargo.iter().for_each(Cargo::forget_calls);
         }
         let compiler = cargo.as_ref().zip(compilation.as_ref());
         let inputs = problems.require(inputs::gather(image, compiler, &version, &hasher))?;
         let dir = out_root.join(&image.name);
-        finished.extend(problems.take(build_one(image, settings, inputs, dir, &hasher, ui)));
+        finished.extend(problems.take(build_one(image, settings, inputs, dir, &hasher, terminal)));
     }
     problems.check().map(|()| finished)
 }
@@ -166,7 +168,7 @@ fn build_one(
     gathered: inputs::Gathered<'_>,
     dir: PathBuf,
     hasher: &Hasher,
-    ui: &Ui,
+    terminal: &Terminal,
 ) -> Result<Finished> {
     let inputs::Gathered { inputs, elves, unreadable } = gathered;
     let locate =
@@ -193,9 +195,9 @@ fn build_one(
         return Err(locate(problems));
     }
     let built = built.map_err(locate)?;
-    ui.report(&locate(built.warnings.clone()));
+    terminal.report(&locate(built.warnings.clone()));
     report.inputs = report::describe_inputs(image, &inputs)?;
-    publish::publish(&built, report, &dir, hasher, ui)?;
+    publish::publish(&built, report, &dir, hasher, terminal)?;
     Ok(Finished {
         image: image.clone(),
         board,

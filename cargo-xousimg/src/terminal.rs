@@ -13,15 +13,15 @@ use xousimg_model::text::escape;
 use crate::cli::{Cli, Command, MessageFormat};
 use crate::files::shown;
 
-pub struct Ui {
+pub struct Terminal {
     pub quiet: bool,
     pub verbose: u8,
     pub color: ColorChoice,
     pub format: MessageFormat,
 }
 
-impl Ui {
-    pub fn new(cli: &Cli) -> Ui {
+impl Terminal {
+    pub fn new(cli: &Cli) -> Terminal {
         match cli.color {
             ColorChoice::Auto => anstream::ColorChoice::Auto,
             ColorChoice::Always => anstream::ColorChoice::Always,
@@ -33,7 +33,7 @@ impl Ui {
             Command::Run(args) => args.flags.message_format,
             _ => MessageFormat::Human,
         };
-        Ui { quiet: cli.quiet, verbose: cli.verbose, color: cli.color, format }
+        Terminal { quiet: cli.quiet, verbose: cli.verbose, color: cli.color, format }
     }
 
     /// A line in Cargo's style.

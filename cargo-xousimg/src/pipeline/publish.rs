@@ -9,18 +9,19 @@ use super::hasher::Hasher;
 use super::report::{self, OutputRecord, Report};
 use crate::cli::MessageFormat;
 use crate::files::{self, Staged, shown};
-use crate::ui::{Ui, json_text, to_stdout};
+use crate::terminal::{Terminal, json_text, to_stdout};
 
 pub fn publish(
     built: &Built,
     mut report: Report,
     dir: &Path,
     hasher: &Hasher,
-    ui: &Ui,
+    terminal: &Terminal,
 ) -> Result<()> {
     let hashes: Vec<_> = built.files.iter().map(|file| hasher.output(file.clone())).collect();
     let _lock = files::lock_dir(dir, || {
-        ui.status("Blocking", format!("waiting for another build to finish with {}", shown(dir)))
+        terminal
+            .status("Blocking", format!("waiting for another build to finish with {}", shown(dir)))
     })?;
     files::remove_leftovers(dir);
     let earlier = Report::read(dir).map(|earlier| earlier.outputs).unwrap_or_default();
@@ -54,20 +55,20 @@ pub fn publish(
     }
 
     let board = report.board.as_ref().map(|board| format!(" for {board}")).unwrap_or_default();
-    ui.status(
+    terminal.status(
         if changed { "Packed" } else { "Fresh" },
         format!("image `{}`: {}{board}", report.image, report.format),
     );
     for output in &report.outputs {
         let place =
             output.address.map(|address| format!(", at {address:#010x}")).unwrap_or_default();
-        ui.status(
+        terminal.status(
             "File",
             format!("{} ({}{place})", shown(&dir.join(&output.name)), human_size(output.size)),
         );
     }
-    ui.usage(&built.usage);
-    if ui.format == MessageFormat::Json {
+    terminal.usage(&built.usage);
+    if terminal.format == MessageFormat::Json {
         let message = serde_json::json!({ "reason": "xousimg-image", "dir": dir.to_string_lossy(), "fresh": !changed, "report": report });
         to_stdout(&format!("{message}\n"))?;
     }

@@ -9,26 +9,26 @@ use xousimg::{Diagnostic, Result};
 use super::options::Options;
 use crate::files;
 use crate::project::Project;
+use crate::terminal::Terminal;
 use crate::toolchain::{Toolchain, Toolchains};
-use crate::ui::Ui;
 
 /// All that Cargo calls have in common during one command.
-pub struct Runner<'a> {
+pub struct Launcher<'a> {
     pub project: &'a Project,
     pub options: &'a Options,
-    pub ui: &'a Ui,
+    pub terminal: &'a Terminal,
     pub target_dir: PathBuf,
     /// Our own part of the target directory.
     pub cache_dir: PathBuf,
     pub toolchains: Toolchains,
 }
 
-impl Runner<'_> {
+impl Launcher<'_> {
     pub fn command(&self, toolchain: &Toolchain, subcommand: &str) -> Command {
         let mut command = Command::new(&toolchain.cargo);
         command.current_dir(&self.project.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
-        command.arg(subcommand).arg(format!("--color={}", self.ui.color));
+        command.arg(subcommand).arg(format!("--color={}", self.terminal.color));
         command.args(self.options.offline.then_some("--offline"));
         for setting in &self.options.config {
             command.arg("--config").arg(setting);
@@ -46,7 +46,7 @@ impl Runner<'_> {
         purpose: &str,
         each: &mut dyn FnMut(&str) -> Result<()>,
     ) -> Result<()> {
-        self.ui.running(&command);
+        self.terminal.running(&command);
         let program = PathBuf::from(command.get_program());
         let failed = files::io_error("run", &program);
         let mut child =

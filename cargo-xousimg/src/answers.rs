@@ -10,11 +10,11 @@ use crate::files;
 
 /// A place to keep answers, or nowhere.
 #[derive(Clone, Default)]
-pub struct Memo(Option<PathBuf>);
+pub struct AnswerCache(Option<PathBuf>);
 
-impl Memo {
-    pub fn new(dir: &Path) -> Memo {
-        Memo(Some(dir.join("answers")))
+impl AnswerCache {
+    pub fn new(dir: &Path) -> AnswerCache {
+        AnswerCache(Some(dir.join("answers")))
     }
 
     /// The answer to `question`. `evidence` describes all that an answer depends on; a kept one is

@@ -8,14 +8,14 @@ use xousimg_build::helper::IMAGE_VARIABLE;
 use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;
-use crate::ui::{Ui, command_line};
+use crate::terminal::{Terminal, command_line};
 
 const BOARD_VARIABLE: &str = "XOUSIMG_BOARD";
 const PROGRAMS_VARIABLE: &str = "XOUSIMG_PROGRAMS";
 /// The target directory of the build that is waiting for the command.
 const WAITING_VARIABLE: &str = "XOUSIMG_PREPARING";
 
-pub fn run(image: &Image, version: &str, target_dir: &Path, ui: &Ui) -> Result<()> {
+pub fn run(image: &Image, version: &str, target_dir: &Path, terminal: &Terminal) -> Result<()> {
     let mut programs = Vec::new();
     for entry in image.entries() {
         if !matches!(entry.part, Part::Kernel | Part::Loader) {
@@ -34,7 +34,7 @@ pub fn run(image: &Image, version: &str, target_dir: &Path, ui: &Ui) -> Result<(
         // Our stdout is for data alone.
         command.stdin(Stdio::null()).stdout(std::io::stderr());
         let line = command_line(&command);
-        ui.status("Preparing", format!("image `{}`: {line}", image.name));
+        terminal.status("Preparing", format!("image `{}`: {line}", image.name));
         let error = |message: String| image.error("prepare", &format!("prepare.{index}"), message);
         let status = command.status().map_err(|cause| {
             error(format!("cannot run {line}: {cause}"))
