@@ -2,13 +2,16 @@
 
 mod answers;
 mod cargo;
+mod changes;
 mod cli;
 mod commands;
 mod files;
+mod image_file;
 mod keys;
-mod look;
 mod pipeline;
 mod project;
+mod render;
+mod report;
 mod terminal;
 mod toolchain;
 

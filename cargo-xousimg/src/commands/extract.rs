@@ -7,7 +7,7 @@ use xousimg::Result;
 
 use crate::cli::DialectFlag;
 use crate::files;
-use crate::look::ImageFile;
+use crate::image_file::ImageFile;
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]

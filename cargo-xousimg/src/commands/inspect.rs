@@ -8,7 +8,8 @@ use xousimg::{Board, Result, Usage, Verifier};
 
 use crate::cli::{DialectFlag, board_parser};
 use crate::files::shown;
-use crate::look::{ImageFile, text};
+use crate::image_file::ImageFile;
+use crate::render::inspect::render;
 use crate::terminal::{json_text, problem_json, to_stdout};
 
 #[derive(Debug, clap::Args)]
@@ -52,5 +53,5 @@ pub fn run(args: &Args) -> Result<()> {
             problems,
         }));
     }
-    to_stdout(&text::render(&shown(&args.file), &summary, &verdict))
+    to_stdout(&render(&shown(&args.file), &summary, &verdict))
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use xousimg::{Board, Diagnostic, KeySlot, Region, Result, Scheme, Signer, Version};
 
 use crate::cli::{DialectFlag, board_parser, choice};
-use crate::look::{ImageFile, StageFlag};
+use crate::image_file::{ImageFile, StageFlag};
 use crate::terminal::Terminal;
 use crate::{files, keys};
 

@@ -6,8 +6,8 @@ use xousimg::{Board, Diagnostics, Elf, Result, Verifier};
 
 use crate::cli::{DialectFlag, board_parser};
 use crate::files::{self, shown};
+use crate::image_file::{ImageFile, StageFlag};
 use crate::keys;
-use crate::look::{ImageFile, StageFlag};
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]

@@ -8,9 +8,9 @@ use xousimg::{Diagnostics, Elf, Result};
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
 
 use super::hasher::{Hasher, PendingHash};
-use super::report::SectionRecord;
 use crate::cargo::{Artifact, Cargo, Compilation};
 use crate::files;
+use crate::report::SectionRecord;
 
 /// A file with more than this besides its loaded sections is mostly debug information.
 const MAX_HASHED_EXTRA: u64 = 4 << 20;

@@ -1,12 +1,12 @@
 //! From a manifest's images to their files: settings, inputs, packing, then publishing.
 
+mod describe;
 mod hasher;
 mod inputs;
 mod overrides;
 mod pack;
 mod prepare;
 mod publish;
-pub mod report;
 mod settings;
 
 use std::path::PathBuf;
@@ -179,7 +179,7 @@ fn build_one(
         .find(|(input, _)| input.entry.part == Part::Kernel)
         .map(|(input, elf)| (input.path.clone(), elf.is_64()));
     let board = settings.board.clone();
-    let mut report = report::Report::new(image, &settings);
+    let mut report = describe::image(image, &settings);
 
     let built = pack::image(image, settings, inputs.iter().map(|input| &input.entry).zip(elves));
     if unreadable.has_errors() {
@@ -196,7 +196,7 @@ fn build_one(
     }
     let built = built.map_err(locate)?;
     terminal.report(&locate(built.warnings.clone()));
-    report.inputs = report::describe_inputs(image, &inputs)?;
+    report.inputs = describe::inputs(image, &inputs)?;
     publish::publish(&built, report, &dir, hasher, terminal)?;
     Ok(Finished {
         image: image.clone(),

@@ -6,9 +6,9 @@ use xousimg::internal::human_size;
 use xousimg::{Built, Result};
 
 use super::hasher::Hasher;
-use super::report::{self, OutputRecord, Report};
 use crate::cli::MessageFormat;
 use crate::files::{self, Staged, shown};
+use crate::report::{self, OutputRecord, Report};
 use crate::terminal::{Terminal, json_text, to_stdout};
 
 pub fn publish(

@@ -8,7 +8,7 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
-use crate::look::ImageFile;
+use crate::image_file::ImageFile;
 use crate::pipeline::Finished;
 use crate::terminal::Terminal;
 

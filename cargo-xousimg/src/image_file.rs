@@ -1,9 +1,5 @@
 //! Opens an image file for the commands that look inside one.
 
-pub mod changes;
-pub mod table;
-pub mod text;
-
 use std::path::{Path, PathBuf};
 
 use xousimg::internal::MAX_FILE_LEN;
@@ -12,7 +8,7 @@ use xousimg::{Board, Dialect, Image, Result, Stage};
 
 use crate::cli::choice;
 use crate::files;
-use crate::pipeline::report::Report;
+use crate::report::Report;
 
 pub struct ImageFile {
     path: PathBuf,

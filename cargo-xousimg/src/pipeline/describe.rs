@@ -1,0 +1,76 @@
+//! Fills in the report of an image that is being built.
+
+use std::path::Path;
+
+use xousimg::Result;
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::manifest::{Image, Part};
+
+use super::inputs::Input;
+use super::settings::Settings;
+use crate::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
+
+/// With no inputs, outputs or usage yet.
+pub fn image(image: &Image, settings: &Settings) -> Report {
+    let signer = settings.signer.as_ref();
+    Report {
+        format_version: FORMAT_VERSION,
+        tool: concat!("cargo-xousimg ", env!("CARGO_PKG_VERSION")).to_owned(),
+        image: image.name.clone(),
+        format: image.format().name().to_owned(),
+        board: image.preset().map(|board| board.name.to_owned()),
+        stage: image.stage().map(|stage| stage.name().to_owned()),
+        signature: signer.map(|signer| SignatureRecord {
+            public_key: signer.key.public().to_string(),
+            version: signer.version.to_string(),
+            anti_rollback: signer.anti_rollback,
+            loader: settings.loader_signer.as_ref().map(role),
+            swap: settings.swap_signer.as_ref().map(role),
+        }),
+        ..Report::default()
+    }
+}
+
+fn role(signer: &xousimg::Signer) -> RoleRecord {
+    RoleRecord { public_key: signer.key.public().to_string(), anti_rollback: signer.anti_rollback }
+}
+
+/// Paths are relative to the manifest if under it, so that the report does not depend on the machine.
+pub fn inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
+    let base = image.path("");
+    let relative = |path: &Path| {
+        let path = path.strip_prefix(&base).unwrap_or(path);
+        path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+    };
+    let apps_are_swapped = image.format() == Format::XousApp
+        && image.preset().is_some_and(|board| board.swap_ram.is_some());
+    let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
+    let describe = |input: &Input<'_>| {
+        let tag = match (image.format(), input.entry.part) {
+            (Format::RiscvLinux | Format::Xrlinux | Format::Baremetal, _) | (_, Part::Loader) => {
+                None
+            }
+            _ if apps_are_swapped => Some("IniS"),
+            (Format::XousApp, _) | (_, Part::Xip) => Some("IniF"),
+            (_, Part::Kernel) => Some("XKrn"),
+            (_, Part::Init) => Some("IniE"),
+            (_, Part::Swap) => Some("IniS"),
+        };
+        Ok(InputRecord {
+            name: input.entry.name(),
+            role: input.entry.part.key().trim_end_matches(".programs").to_owned(),
+            tag: tag.map(str::to_owned),
+            pid: tag.and_then(|_| pids.next()),
+            path: relative(&input.path),
+            size: input.file_size,
+            sha256: input.hash.get()?,
+            sha256_of: input.hash_of.to_owned(),
+            compiler: input.artifact.as_ref().map(|artifact| artifact.compiler.clone()),
+            target: input.artifact.as_ref().map(|_| relative(Path::new(input.entry.target))),
+            profile: input.artifact.as_ref().map(|artifact| artifact.profile.clone()),
+            features: input.artifact.as_ref().map(|artifact| artifact.features.clone()),
+            sections: input.sections.clone(),
+        })
+    };
+    inputs.iter().map(describe).collect()
+}

@@ -1,0 +1,5 @@
+//! Text for people to read. Nothing here prints.
+
+pub mod diff;
+pub mod inspect;
+mod table;

@@ -1,0 +1,86 @@
+//! `report.json`: what went into an image and what came out. `docs/commands.md` lists the fields.
+
+use std::path::Path;
+
+use crate::files;
+use serde::{Deserialize, Serialize};
+
+pub const FILE_NAME: &str = "report.json";
+pub const FORMAT_VERSION: u32 = 1;
+const MAX_LEN: u64 = 64 << 20;
+
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct Report {
+    pub format_version: u32,
+    pub tool: String,
+    pub image: String,
+    pub format: String,
+    pub board: Option<String>,
+    pub stage: Option<String>,
+    pub signature: Option<SignatureRecord>,
+    pub inputs: Vec<InputRecord>,
+    pub outputs: Vec<OutputRecord>,
+    pub usage: Vec<serde_json::Value>,
+}
+
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct SignatureRecord {
+    pub public_key: String,
+    pub version: String,
+    pub anti_rollback: u32,
+    pub loader: Option<RoleRecord>,
+    pub swap: Option<RoleRecord>,
+}
+
+/// How a file with a table of its own under `sign` is signed.
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct RoleRecord {
+    pub public_key: String,
+    pub anti_rollback: u32,
+}
+
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct InputRecord {
+    pub name: String,
+    pub role: String,
+    pub tag: Option<String>,
+    pub pid: Option<u32>,
+    pub path: String,
+    pub size: u64,
+    pub sha256: String,
+    pub sha256_of: String,
+    pub compiler: Option<String>,
+    pub target: Option<String>,
+    pub profile: Option<String>,
+    pub features: Option<Vec<String>>,
+    pub sections: Vec<SectionRecord>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct SectionRecord {
+    pub name: String,
+    pub address: u64,
+    pub size: u64,
+}
+
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct OutputRecord {
+    pub name: String,
+    pub size: u64,
+    pub sha256: String,
+    pub address: Option<u32>,
+}
+
+impl Report {
+    /// The report in `dir`, if there is a readable one.
+    pub fn read(dir: &Path) -> Option<Report> {
+        let path = Some(dir.join(FILE_NAME)).filter(|path| path.is_file())?;
+        serde_json::from_slice(&files::read(&path, MAX_LEN).ok()?).ok()
+    }
+}
