@@ -6,7 +6,6 @@ use xousimg::internal::MAX_FILE_LEN;
 use xousimg::internal::summary::Summary;
 use xousimg::{Board, Dialect, Image, Result, Stage};
 
-use crate::cli::choice;
 use crate::files;
 use crate::report::Report;
 
@@ -17,13 +16,6 @@ pub struct ImageFile {
     report: Option<Report>,
     /// Which boot stage it is, by a flag or else by the report.
     stage: Option<Stage>,
-}
-
-#[derive(Debug, clap::Args)]
-pub struct StageFlag {
-    /// The boot stage that a bare-metal program is [default: what its report or signature says]
-    #[arg(long, value_parser = choice(&Stage::ALL, |stage| stage.name()))]
-    pub stage: Option<Stage>,
 }
 
 impl ImageFile {
@@ -38,8 +30,8 @@ impl ImageFile {
         Ok(ImageFile { path: path.to_owned(), bytes, report, stage })
     }
 
-    pub fn with_stage(self, flag: &StageFlag) -> ImageFile {
-        ImageFile { stage: flag.stage.or(self.stage), ..self }
+    pub fn with_stage(self, stated: Option<Stage>) -> ImageFile {
+        ImageFile { stage: stated.or(self.stage), ..self }
     }
 
     pub fn is_named_loader(&self) -> bool {

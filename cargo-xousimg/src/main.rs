@@ -19,8 +19,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::cli::{Cli, Command};
-use crate::terminal::Terminal;
+use crate::cli::Cli;
 
 const USAGE_ERROR: u8 = 2;
 
@@ -42,27 +41,13 @@ fn main() -> ExitCode {
         }
         Err(help) => help.exit(),
     };
-    let terminal = Terminal::new(&cli);
-    dispatch(cli.command, &terminal).unwrap_or_else(|problems| {
-        terminal.report(&problems);
-        ExitCode::FAILURE
-    })
-}
-
-fn dispatch(command: Command, terminal: &Terminal) -> xousimg::Result<ExitCode> {
-    match command {
-        Command::Run(args) => return commands::run::run(&args, terminal),
-        Command::New(args) => commands::new::run(&args, terminal),
-        Command::Build(args) => commands::build::run(&args, terminal),
-        Command::Inspect(args) => commands::inspect::run(&args),
-        Command::Verify(args) => commands::verify::run(&args, terminal),
-        Command::Diff(args) => commands::diff::run(&args),
-        Command::Extract(args) => commands::extract::run(&args, terminal),
-        Command::Sign(args) => commands::sign::run(&args, terminal),
-        Command::Doctor(args) => commands::doctor::run(&args, terminal),
-        Command::Compat(program) => commands::compat::run(&program, terminal),
-        Command::Completions { shell } => commands::describe::completions(shell),
-        Command::Schema => commands::describe::schema(),
+    let terminal = cli.terminal();
+    terminal.color.apply();
+    match cli.command.run(&terminal) {
+        Ok(status) => status,
+        Err(problems) => {
+            terminal.report(&problems);
+            ExitCode::FAILURE
+        }
     }
-    .map(|()| ExitCode::SUCCESS)
 }

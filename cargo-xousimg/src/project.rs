@@ -5,8 +5,16 @@ use std::path::{Path, PathBuf};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Manifest, Source, Workspace};
 
-use crate::cli::ManifestFlags;
 use crate::files::{absolute, shown};
+
+/// Where to look for the manifest. With neither path, it is the nearest Cargo.toml.
+#[derive(Clone, Debug, Default)]
+pub struct ManifestLocation {
+    /// The Cargo.toml of the package or workspace.
+    pub manifest_path: Option<PathBuf>,
+    /// A file that declares the images in place of Cargo.toml.
+    pub config_file: Option<PathBuf>,
+}
 
 pub struct Project {
     pub manifest: Manifest,
@@ -29,10 +37,10 @@ fn normal(path: &Path) -> Result<PathBuf> {
 }
 
 impl Project {
-    pub fn find(flags: &ManifestFlags) -> Result<Project> {
+    pub fn find(location: &ManifestLocation) -> Result<Project> {
         let current = absolute(Path::new("."))?;
-        let stated = flags.manifest_path.as_deref().map(normal).transpose()?;
-        let (manifest, workspace) = match &flags.config_file {
+        let stated = location.manifest_path.as_deref().map(normal).transpose()?;
+        let (manifest, workspace) = match &location.config_file {
             Some(path) => {
                 let manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
                 let uses_packages = || {
@@ -67,7 +75,7 @@ impl Project {
         };
         let holder = workspace
             .as_ref()
-            .filter(|_| flags.config_file.is_some())
+            .filter(|_| location.config_file.is_some())
             .map_or(&manifest.source, Workspace::root);
         let dir = holder.dir().to_owned();
         Ok(Project { cargo_config: load_cargo_config(&dir)?, manifest, workspace, dir })

@@ -4,38 +4,56 @@ use std::io::{ErrorKind, Write};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
-use clap::ColorChoice;
 use serde_json::{Value, json};
 use xousimg::internal::human_size;
 use xousimg::{Diagnostic, Diagnostics, Result, Severity, Usage};
 use xousimg_model::text::escape;
 
-use crate::cli::{Cli, Command, MessageFormat};
 use crate::files::shown;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MessageFormat {
+    Human,
+    Short,
+    Json,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Color {
+    Auto,
+    Always,
+    Never,
+}
+
+impl Color {
+    /// As Cargo's `--color` spells it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Color::Auto => "auto",
+            Color::Always => "always",
+            Color::Never => "never",
+        }
+    }
+
+    /// Makes this the choice for all that is printed from now on.
+    pub fn apply(self) {
+        let choice = match self {
+            Color::Auto => anstream::ColorChoice::Auto,
+            Color::Always => anstream::ColorChoice::Always,
+            Color::Never => anstream::ColorChoice::Never,
+        };
+        choice.write_global();
+    }
+}
 
 pub struct Terminal {
     pub quiet: bool,
     pub verbose: u8,
-    pub color: ColorChoice,
+    pub color: Color,
     pub format: MessageFormat,
 }
 
 impl Terminal {
-    pub fn new(cli: &Cli) -> Terminal {
-        match cli.color {
-            ColorChoice::Auto => anstream::ColorChoice::Auto,
-            ColorChoice::Always => anstream::ColorChoice::Always,
-            ColorChoice::Never => anstream::ColorChoice::Never,
-        }
-        .write_global();
-        let format = match &cli.command {
-            Command::Build(args) => args.flags.message_format,
-            Command::Run(args) => args.flags.message_format,
-            _ => MessageFormat::Human,
-        };
-        Terminal { quiet: cli.quiet, verbose: cli.verbose, color: cli.color, format }
-    }
-
     /// A line in Cargo's style.
     pub fn status(&self, verb: &str, message: impl AsRef<str>) {
         const STYLE: Style = AnsiColor::Green.on_default().bold();

@@ -11,9 +11,8 @@ use super::launcher::Launcher;
 use super::messages::Outcome;
 use super::remap;
 use super::selection::Selection;
-use crate::cli::MessageFormat;
 use crate::files;
-use crate::terminal::to_stdout;
+use crate::terminal::{MessageFormat, to_stdout};
 use crate::toolchain::{Library, Target, Toolchain};
 
 /// The first Cargo that can keep intermediate files apart from the final ones.

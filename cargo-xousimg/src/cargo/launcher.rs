@@ -28,7 +28,7 @@ impl Launcher<'_> {
         let mut command = Command::new(&toolchain.cargo);
         command.current_dir(&self.project.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
-        command.arg(subcommand).arg(format!("--color={}", self.terminal.color));
+        command.arg(subcommand).arg(format!("--color={}", self.terminal.color.name()));
         command.args(self.options.offline.then_some("--offline"));
         for setting in &self.options.config {
             command.arg("--config").arg(setting);

@@ -2,7 +2,7 @@
 
 use xousimg::Result;
 
-use crate::cli::BuildFlags;
+use super::flags::BuildFlags;
 use crate::project::Project;
 use crate::terminal::Terminal;
 
@@ -19,7 +19,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let project = Project::find(&args.flags.manifest)?;
+    let project = Project::find(&args.flags.manifest.location())?;
     let selected = match &args.images[..] {
         [] if args.all => project.manifest.buildable(),
         [] => project.manifest.defaults()?,

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use xousimg::Result;
 
+use super::flags::DialectFlag;
 use crate::changes::{self, Side};
-use crate::cli::DialectFlag;
 use crate::image_file::ImageFile;
 use crate::render::diff::render;
 use crate::terminal::{json_text, to_stdout};

@@ -8,10 +8,10 @@ use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
 use xousimg_model::text::escape;
 use xshell::{Shell, cmd};
 
+use super::flags::ManifestFlags;
 use super::run::QEMU_HELP;
 use crate::answers::AnswerCache;
 use crate::cargo::{config, targets};
-use crate::cli::ManifestFlags;
 use crate::project::{Project, load_cargo_config};
 use crate::terminal::{Terminal, to_stdout};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
@@ -26,7 +26,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let project = match Project::find(&args.manifest) {
+    let project = match Project::find(&args.manifest.location()) {
         Err(problems) if problems.iter().all(|problem| problem.code == "no-manifest") => None,
         found => Some(found?),
     };

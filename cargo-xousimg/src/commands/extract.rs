@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use xousimg::Result;
 
-use crate::cli::DialectFlag;
+use super::flags::DialectFlag;
 use crate::files;
 use crate::image_file::ImageFile;
 use crate::terminal::Terminal;

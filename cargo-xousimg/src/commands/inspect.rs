@@ -6,7 +6,7 @@ use serde::Serialize;
 use xousimg::internal::summary::Summary;
 use xousimg::{Board, Result, Usage, Verifier};
 
-use crate::cli::{DialectFlag, board_parser};
+use super::flags::{DialectFlag, board_parser};
 use crate::files::shown;
 use crate::image_file::ImageFile;
 use crate::render::inspect::render;

@@ -2,12 +2,13 @@
 
 pub mod build;
 pub mod compat;
-pub mod describe;
 pub mod diff;
 pub mod doctor;
 pub mod extract;
+pub mod flags;
 pub mod inspect;
 pub mod new;
 pub mod run;
+pub mod schema;
 pub mod sign;
 pub mod verify;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use xousimg::{Diagnostic, Result};
 use xousimg_templates::{TEMPLATES, Template};
 
-use crate::cli::choice;
+use super::flags::choice;
 use crate::files::{self, Staged, shown};
 use crate::terminal::Terminal;
 

@@ -10,7 +10,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::text::quoted_list;
 
-use crate::cli::BuildFlags;
+use super::flags::BuildFlags;
 use crate::pipeline::Finished;
 use crate::project::Project;
 use crate::terminal::{Terminal, command_line};
@@ -40,7 +40,7 @@ fn parse_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
-    let project = Project::find(&args.flags.manifest)?;
+    let project = Project::find(&args.flags.manifest.location())?;
     let image = match &args.image {
         Some(name) => project.manifest.image(name)?,
         None => project.manifest.defaults()?[0],

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use xousimg::{Board, Diagnostic, KeySlot, Region, Result, Scheme, Signer, Version};
 
-use crate::cli::{DialectFlag, board_parser, choice};
-use crate::image_file::{ImageFile, StageFlag};
+use super::flags::{DialectFlag, StageFlag, board_parser, choice, parse_version};
+use crate::image_file::ImageFile;
 use crate::terminal::Terminal;
 use crate::{files, keys};
 
@@ -46,10 +46,6 @@ pub struct Args {
     dialect: DialectFlag,
 }
 
-pub fn parse_version(text: &str) -> std::result::Result<Version, &'static str> {
-    text.parse().map_err(|_| "expected a version like v1.2.0 or v0.10.1-19-g0d934e1")
-}
-
 /// For signing without a manifest: `git describe` here, or else zero with a warning.
 pub fn version_from_git(flag: &str, terminal: &Terminal) -> Version {
     keys::described_version(Path::new(".")).unwrap_or_else(|| {
@@ -68,7 +64,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         Some(name) => keys::private_key(here, name)?,
         None => keys::private_key_from_variable(args.key_env.as_deref().unwrap_or_default())?,
     };
-    let file = ImageFile::read(&args.file)?.with_stage(&args.stage);
+    let file = ImageFile::read(&args.file)?.with_stage(args.stage.stage);
     let image = file.parse(args.dialect.dialect, true)?;
     let mut signer = image.present_signer(&key).unwrap_or_else(|| {
         Signer::new(key, args.version.unwrap_or_else(|| version_from_git("--version", terminal)))

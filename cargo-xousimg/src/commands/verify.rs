@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use xousimg::{Board, Diagnostics, Elf, Result, Verifier};
 
-use crate::cli::{DialectFlag, board_parser};
+use super::flags::{DialectFlag, StageFlag, board_parser};
 use crate::files::{self, shown};
-use crate::image_file::{ImageFile, StageFlag};
+use crate::image_file::ImageFile;
 use crate::keys;
 use crate::terminal::Terminal;
 
@@ -34,7 +34,7 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let dialect = args.dialect.dialect;
-    let file = ImageFile::read(&args.file)?.with_stage(&args.stage);
+    let file = ImageFile::read(&args.file)?.with_stage(args.stage.stage);
     // An ELF to compare it with is proof enough that plain code is a loader.
     let image = file.parse(dialect, !args.elf.is_empty())?;
     let second_file = args.with.as_deref().map(ImageFile::read).transpose()?;

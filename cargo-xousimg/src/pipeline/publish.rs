@@ -6,10 +6,9 @@ use xousimg::internal::human_size;
 use xousimg::{Built, Result};
 
 use super::hasher::Hasher;
-use crate::cli::MessageFormat;
 use crate::files::{self, Staged, shown};
 use crate::report::{self, OutputRecord, Report};
-use crate::terminal::{Terminal, json_text, to_stdout};
+use crate::terminal::{MessageFormat, Terminal, json_text, to_stdout};
 
 pub fn publish(
     built: &Built,

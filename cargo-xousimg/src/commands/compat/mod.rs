@@ -11,7 +11,8 @@ use xousimg::internal::from_hex;
 use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
 use xousimg_model::text::{decode, parse_number};
 
-use super::sign::{parse_version, version_from_git};
+use super::flags::parse_version;
+use super::sign::version_from_git;
 use crate::terminal::Terminal;
 use crate::{files, keys};
 

@@ -8,8 +8,7 @@ use xousimg::internal::{
 use xousimg::{Diagnostic, Diagnostics, Result, Scheme, Signer, Version};
 
 use super::{DEFAULT_KEY, VersionFlag, listed_anti_rollback, parse_u32};
-use crate::cli::choice;
-use crate::commands::sign::parse_version;
+use crate::commands::flags::{choice, parse_version};
 use crate::files::{self, shown};
 use crate::keys;
 use crate::terminal::Terminal;

@@ -1,0 +1,191 @@
+//! The flags that several commands share, and the plain options that they stand for.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
+use xousimg::{Board, Dialect, Stage, Version};
+use xousimg_model::board::PRESETS;
+
+use crate::cargo::config::anchored;
+use crate::files::absolute;
+use crate::project::ManifestLocation;
+use crate::terminal;
+
+/// Where the manifest is.
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Manifest")]
+pub struct ManifestFlags {
+    /// The Cargo.toml of the package or workspace
+    #[arg(long, value_name = "PATH")]
+    pub manifest_path: Option<PathBuf>,
+    /// Read the images from this file instead of Cargo.toml
+    #[arg(long, value_name = "FILE")]
+    pub config_file: Option<PathBuf>,
+}
+
+impl ManifestFlags {
+    pub fn location(&self) -> ManifestLocation {
+        ManifestLocation {
+            manifest_path: self.manifest_path.clone(),
+            config_file: self.config_file.clone(),
+        }
+    }
+}
+
+/// The flags of `build` and `run`.
+#[derive(Debug, Args)]
+pub struct BuildFlags {
+    /// Write files to DIR/IMAGE/ instead of TARGET-DIR/xousimg/IMAGE/
+    #[arg(long, value_name = "DIR")]
+    pub out_dir: Option<PathBuf>,
+    /// With `json`, stdout gets Cargo's messages, ours, and each image's report
+    #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
+    pub message_format: MessageFormat,
+    /// Add a program that is copied to RAM: a package, CRATE@VERSION or a path
+    #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
+    pub init: Vec<String>,
+    /// Add a program that runs from flash, or an app
+    #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
+    pub xip: Vec<String>,
+    /// Add a program that lives in swap
+    #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
+    pub swap: Vec<String>,
+    /// Turn on features in each package that has them
+    #[arg(short = 'F', long, help_heading = "For this build only")]
+    pub features: Vec<String>,
+    /// Turn on features of the kernel
+    #[arg(long, value_name = "FEATURES", help_heading = "For this build only")]
+    pub kernel_features: Vec<String>,
+    /// Turn on features of the loader
+    #[arg(long, value_name = "FEATURES", help_heading = "For this build only")]
+    pub loader_features: Vec<String>,
+    /// Turn off default features, where a program's entry does not ask for them
+    #[arg(long, help_heading = "For this build only")]
+    pub no_default_features: bool,
+    /// Compile for this target, a name or a JSON file, in place of the image's
+    #[arg(long, help_heading = "For this build only")]
+    pub target: Option<String>,
+    /// The Cargo profile [default: the image's `profile`, else release]
+    #[arg(long, value_name = "NAME", help_heading = "Cargo")]
+    pub profile: Option<String>,
+    /// The same as `--profile release`
+    #[arg(short, long, conflicts_with = "profile", help_heading = "Cargo")]
+    pub release: bool,
+    /// Cargo's target directory
+    #[arg(long, value_name = "DIR", help_heading = "Cargo")]
+    pub target_dir: Option<PathBuf>,
+    /// Fail if a lock file would change
+    #[arg(long, help_heading = "Cargo")]
+    pub locked: bool,
+    /// Do not use the network
+    #[arg(long, help_heading = "Cargo")]
+    pub offline: bool,
+    /// Both `--locked` and `--offline`
+    #[arg(long, help_heading = "Cargo")]
+    pub frozen: bool,
+    /// How many compilers to run at once
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true, help_heading = "Cargo")]
+    pub jobs: Option<String>,
+    /// Override a value of Cargo's configuration
+    #[arg(long, value_name = "KEY=VALUE|PATH", help_heading = "Cargo")]
+    pub config: Vec<OsString>,
+    /// An unstable flag for Cargo
+    #[arg(short = 'Z', value_name = "FLAG", help_heading = "Cargo")]
+    pub unstable: Vec<String>,
+    /// Have Cargo write a report of each call's compile times
+    #[arg(long, help_heading = "Cargo")]
+    pub timings: bool,
+    #[command(flatten)]
+    pub manifest: ManifestFlags,
+}
+
+impl BuildFlags {
+    /// Paths become absolute, since Cargo does not run in the current directory.
+    pub fn options(&self) -> xousimg::Result<crate::pipeline::Options> {
+        let current_dir = absolute(Path::new("."))?;
+        let from_here = |setting: &OsString| {
+            let path = current_dir.join(setting);
+            if path.is_file() { path.into() } else { setting.clone() }
+        };
+        let cargo = crate::cargo::Options {
+            profile: self.profile.clone().or(self.release.then(|| "release".to_owned())),
+            locked: self.locked || self.frozen,
+            offline: self.offline || self.frozen,
+            jobs: self.jobs.clone(),
+            timings: self.timings,
+            config: self.config.iter().map(from_here).collect(),
+            unstable: self.unstable.clone(),
+        };
+        let overrides = crate::pipeline::Overrides {
+            init: self.init.clone(),
+            xip: self.xip.clone(),
+            swap: self.swap.clone(),
+            features: split_features(&self.features),
+            kernel_features: split_features(&self.kernel_features),
+            loader_features: split_features(&self.loader_features),
+            no_default_features: self.no_default_features,
+            target: self.target.as_ref().map(|target| anchored(target, &current_dir)),
+        };
+        let (target_dir, out_dir) = (self.target_dir.clone(), self.out_dir.clone());
+        Ok(crate::pipeline::Options { cargo, overrides, target_dir, out_dir })
+    }
+}
+
+/// As Cargo does, at commas and spaces.
+fn split_features(lists: &[String]) -> Vec<String> {
+    let words = lists.iter().flat_map(|list| list.split([',', ' ']));
+    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum MessageFormat {
+    Human,
+    Short,
+    Json,
+}
+
+impl From<MessageFormat> for terminal::MessageFormat {
+    fn from(flag: MessageFormat) -> Self {
+        match flag {
+            MessageFormat::Human => Self::Human,
+            MessageFormat::Short => Self::Short,
+            MessageFormat::Json => Self::Json,
+        }
+    }
+}
+
+/// How to read an image file.
+#[derive(Debug, Args)]
+pub struct DialectFlag {
+    /// The layout of the argument block: the real loader's, or the Xous book's
+    #[arg(long, default_value = "loader", value_parser = choice(&[Dialect::Loader, Dialect::Book], |dialect| dialect.encoding().name))]
+    pub dialect: Dialect,
+}
+
+#[derive(Debug, Args)]
+pub struct StageFlag {
+    /// The boot stage that a bare-metal program is [default: what its report or signature says]
+    #[arg(long, value_parser = choice(&Stage::ALL, |stage| stage.name()))]
+    pub stage: Option<Stage>,
+}
+
+/// Parses one of `values`, by name.
+pub fn choice<T: Clone + Send + Sync + 'static>(
+    values: &[T],
+    name: fn(&T) -> &'static str,
+) -> impl TypedValueParser<Value = T> + use<T> {
+    let values = values.to_vec();
+    PossibleValuesParser::new(values.iter().map(name)).try_map(move |text| {
+        values.iter().find(|value| name(value) == text).cloned().ok_or("unknown value")
+    })
+}
+
+pub fn board_parser() -> impl TypedValueParser<Value = Board> {
+    choice(&PRESETS, |board| board.name)
+}
+
+pub fn parse_version(text: &str) -> std::result::Result<Version, &'static str> {
+    text.parse().map_err(|_| "expected a version like v1.2.0 or v0.10.1-19-g0d934e1")
+}
