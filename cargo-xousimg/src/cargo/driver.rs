@@ -1,0 +1,312 @@
+//! Plans the Cargo calls of an image, makes them, and checks what they built.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_model::manifest::{Entry, Image, Origin};
+use xousimg_model::text::quoted_list;
+
+use super::invoke::Invocation;
+use super::launcher::Launcher;
+use super::messages::Outcome;
+use super::options::Options;
+use super::package::Package;
+use super::packages::Packages;
+use super::plan::{self, Call, Job};
+use super::registry::{self, Lockfile};
+use super::selection::FlagScope;
+use super::unit::{self, Unit};
+use super::{audit, helper};
+use crate::answers::AnswerCache;
+use crate::files::{self, io_error};
+use crate::project::Project;
+use crate::terminal::Terminal;
+use crate::toolchain::{Library, Target, Toolchains};
+
+/// Gives build scripts, `env!` and `prepare` the version that the image is signed with.
+pub const VERSION_VARIABLE: &str = "XOUSIMG_VERSION";
+
+/// A program that Cargo made.
+#[derive(Clone, Debug)]
+pub struct Artifact {
+    pub path: PathBuf,
+    pub compiler: String,
+    pub profile: String,
+    /// The package's features, as Cargo reported them.
+    pub features: Vec<String>,
+}
+
+/// The Cargo calls for one image.
+pub struct Compilation<'i> {
+    image: &'i Image,
+    packages: &'i Packages,
+    calls: Vec<Call<'i>>,
+}
+
+impl Compilation<'_> {
+    /// Whether some package of the image takes `feature`.
+    pub fn takes_feature(&self, feature: &str) -> bool {
+        self.built_packages().any(|package| package.feature(feature).is_some())
+    }
+
+    /// Advice for a feature that none takes.
+    pub fn suggest_feature(&self, feature: &str) -> String {
+        unit::suggest_feature(feature, &self.built_packages().collect::<Vec<_>>())
+    }
+
+    fn built_packages(&self) -> impl Iterator<Item = &Package> {
+        self.calls.iter().flat_map(Call::units).map(|unit| &unit.package)
+    }
+}
+
+/// Cargo, for the length of one command.
+pub struct Cargo<'a> {
+    launcher: Launcher<'a>,
+    announced_targets: RefCell<BTreeSet<Target>>,
+    /// Calls whose ELF files are still in place, so that another image need not repeat them.
+    done: RefCell<Vec<(Invocation, Outcome)>>,
+    _lock: File,
+}
+
+impl<'a> Cargo<'a> {
+    /// Waits for any other build in `target_dir`, since both would write the same ELF files.
+    pub fn new(
+        project: &'a Project,
+        options: &'a Options,
+        target_dir: &Path,
+        terminal: &'a Terminal,
+    ) -> Result<Cargo<'a>> {
+        create_target_dir(target_dir)?;
+        let cache_dir = target_dir.join("xousimg-cache");
+        let lock = files::lock_dir(&cache_dir, || {
+            terminal
+                .status("Blocking", "waiting for another `cargo xousimg` in this target directory")
+        })?;
+        let toolchains =
+            Toolchains::find(&project.dir, &project.cargo_config, AnswerCache::new(&cache_dir))?;
+        let target_dir = target_dir.to_owned();
+        Ok(Cargo {
+            launcher: Launcher { project, options, terminal, target_dir, cache_dir, toolchains },
+            announced_targets: RefCell::default(),
+            done: RefCell::default(),
+            _lock: lock,
+        })
+    }
+
+    /// `wanted` are the packages that images name.
+    pub fn workspace_packages(&self, wanted: &[&str]) -> Result<Packages> {
+        match &self.launcher.project.workspace {
+            Some(workspace) if !wanted.is_empty() => {
+                Packages::of(&self.launcher, &workspace.root().path, wanted)
+            }
+            _ => Ok(Packages::default()),
+        }
+    }
+
+    /// Finds every fault that would stop `image` from compiling, and returns the calls to make.
+    /// The first `required_features` of the image's features must each be some package's.
+    pub fn plan<'i>(
+        &self,
+        image: &'i Image,
+        packages: &'i Packages,
+        required_features: usize,
+    ) -> Result<Compilation<'i>> {
+        let mut problems = Diagnostics::default();
+        let (mut jobs, mut found) = (Vec::new(), Vec::new());
+        let mut all_found = true;
+        for entry in image.entries() {
+            let package = match entry.origin() {
+                Origin::Elf(_) => continue,
+                Origin::Package(name) => packages.find(image, &entry, name).cloned(),
+                Origin::Registry(_) => registry::fetch(&self.launcher, image, &entry),
+            };
+            let target = problems.take(self.target(image, &entry));
+            let package = problems.take(package);
+            all_found &= package.is_some();
+            found.extend(package.clone());
+            if let (Some(package), Some(target)) = (package, target) {
+                let profile = self.launcher.options.profile.as_deref();
+                let unit = problems.take(Unit::new(image, &entry, package, target, profile));
+                jobs.extend(unit.map(|unit| Job { entry, unit }));
+            }
+        }
+        if all_found {
+            problems.append(unit::unknown_features(image, required_features, &found));
+        }
+        problems.check()?;
+        Ok(Compilation { image, packages, calls: plan::group(jobs, self.flag_scope(packages)) })
+    }
+
+    /// Compiles, and hands each ELF to `found` before a later call can replace it.
+    pub fn compile<'i>(
+        &self,
+        compilation: &Compilation<'i>,
+        version: &str,
+        found: &mut dyn FnMut(&Entry<'i>, Artifact),
+    ) -> Result<()> {
+        for call in &compilation.calls {
+            let outcome = self.make(compilation, call, version)?;
+            let mut overruled = Vec::new();
+            for job in &call.jobs {
+                // Another program depends on its library, with the defaults that it turns off.
+                let features = &outcome.binary(&job.unit.binary)?.features;
+                if job.unit.refuses_defaults()
+                    && features.contains("default")
+                    && call.jobs.len() > 1
+                {
+                    overruled.push(Call::alone(job.clone()));
+                } else {
+                    found(&job.entry, self.accept(compilation.image, call, job, &outcome)?);
+                }
+            }
+            for call in &overruled {
+                let (job, outcome) = (call.first(), self.make(compilation, call, version)?);
+                found(&job.entry, self.accept(compilation.image, call, job, &outcome)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Call this when sources may have changed.
+    pub fn forget_calls(&self) {
+        self.done.borrow_mut().clear();
+    }
+
+    fn target(&self, image: &Image, entry: &Entry<'_>) -> Result<Target> {
+        let key = match entry.program.target {
+            Some(_) => format!("{}.target", entry.key),
+            None => "target".to_owned(),
+        };
+        let target = Target::resolve(entry.target, &image.path(""))
+            .map_err(|problems| problems.map(|problem| problem.at(image.locate(&key))))?;
+        self.launcher.toolchains.choose(&target)?;
+        Ok(target)
+    }
+
+    fn flag_scope(&self, packages: &Packages) -> FlagScope {
+        match &self.launcher.project.workspace {
+            Some(workspace) if packages.has_root_on_resolver_one(workspace.root()) => {
+                FlagScope::Current
+            }
+            _ => FlagScope::EverySelected,
+        }
+    }
+
+    fn make(
+        &self,
+        compilation: &Compilation<'_>,
+        call: &Call<'_>,
+        version: &str,
+    ) -> Result<Outcome> {
+        let (launcher, image) = (&self.launcher, compilation.image);
+        let Job { entry, unit } = call.first();
+        let lockfile = Lockfile::install(launcher, image, call.first())?;
+        let mut invocation = Invocation {
+            selection: call.selection.clone(),
+            target: unit.target.clone(),
+            profile: unit.profile.clone(),
+            env: unit.env.clone(),
+            variant: self.variant(compilation, call),
+            locked: match entry.origin() {
+                Origin::Registry(_) => lockfile.as_ref().is_some_and(|file| file.is_pinned),
+                _ => launcher.options.locked,
+            },
+        };
+        invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
+        if lockfile.is_none()
+            && let Some((_, outcome)) =
+                self.done.borrow().iter().find(|(earlier, _)| *earlier == invocation)
+        {
+            return Ok(outcome.clone());
+        }
+
+        self.announce(&unit.target)?;
+        let for_helper = helper::variables(&launcher.project.manifest, image, &launcher.cache_dir)?;
+        let outcome = invocation.run(launcher, &image.name, &for_helper)?;
+        helper::check(image, &unit.target.name, &outcome)?;
+        let mut done = self.done.borrow_mut();
+        done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
+        match lockfile {
+            Some(lockfile) => lockfile.save(launcher, &unit.package.name)?,
+            // A build script's constants belong to one image, so such a call is never shared.
+            None if outcome.digests.is_empty() => done.push((invocation, outcome.clone())),
+            None => {}
+        }
+        Ok(outcome)
+    }
+
+    /// Builds with other constants or another `env` keep apart, so that going from one image to
+    /// another recompiles nothing, and a build script never keeps a value meant for another.
+    fn variant(&self, compilation: &Compilation<'_>, call: &Call<'_>) -> String {
+        let (manifest, image) = (&self.launcher.project.manifest, compilation.image);
+        let mut variant = String::new();
+        if helper::differs_from_usual(manifest, image, call, compilation.packages) {
+            variant += &format!("-{}", image.name);
+        }
+        let env = &call.first().unit.env;
+        if env.is_empty() {
+            return variant;
+        }
+        for owner in manifest.images.iter().chain([image]) {
+            let entries = owner.entries();
+            if let Some(entry) = entries.iter().find(|entry| unit::variables(owner, entry) == *env)
+            {
+                return format!("{variant}-env-{}-{}", owner.name, entry.key);
+            }
+        }
+        variant
+    }
+
+    fn accept(
+        &self,
+        image: &Image,
+        call: &Call<'_>,
+        job: &Job<'_>,
+        outcome: &Outcome,
+    ) -> Result<Artifact> {
+        let (terminal, unit) = (self.launcher.terminal, &job.unit);
+        let added = audit::check(image, job, outcome)?;
+        if !added.is_empty() && unit.package.is_member {
+            let list = quoted_list(added.iter().map(String::as_str));
+            let message =
+                format!("`{}` also has {list}, asked for by a user of its library", unit.binary);
+            if call.jobs.len() == 1 {
+                let warning = Diagnostic::warning("features", message)
+                    .at(image.locate(&job.entry.key))
+                    .help("set `resolver = \"2\"`, which keeps dev-dependencies out of a build");
+                terminal.report(&warning.into());
+            } else if terminal.verbose > 0 {
+                terminal.status("Unified", message);
+            }
+        }
+        let binary = outcome.binary(&unit.binary)?;
+        Ok(Artifact {
+            path: binary.path.clone(),
+            compiler: self.launcher.toolchains.choose(&unit.target)?.toolchain.version().to_owned(),
+            profile: unit.profile.clone(),
+            features: binary.features.iter().cloned().collect(),
+        })
+    }
+
+    /// Says so, once, if `target` is not built in the ordinary way.
+    fn announce(&self, target: &Target) -> Result<()> {
+        let choice = self.launcher.toolchains.choose(target)?;
+        let ordinary = choice.is_default && choice.library == Library::Installed;
+        if !ordinary && self.announced_targets.borrow_mut().insert(target.clone()) {
+            self.launcher.terminal.status("Using", choice.describe(target));
+        }
+        Ok(())
+    }
+}
+
+/// Cargo marks the directory for backup tools only if it is the one to create it.
+fn create_target_dir(dir: &Path) -> Result<()> {
+    if dir.exists() {
+        return Ok(());
+    }
+    std::fs::create_dir_all(dir).map_err(io_error("create", dir))?;
+    files::write(&dir.join("CACHEDIR.TAG"), b"Signature: 8a477f597d28d172789f06886806bc55\n")
+}
