@@ -181,20 +181,3 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     staged.add(path, bytes)?;
     staged.commit().map(drop)
 }
-
-/// Writes a command's output files together, and says so.
-pub fn write_outputs(
-    outputs: &[(PathBuf, impl AsRef<[u8]>)],
-    terminal: &crate::terminal::Terminal,
-) -> Result<()> {
-    let mut staged = Staged::default();
-    outputs.iter().try_for_each(|(path, bytes)| staged.add(path, bytes.as_ref()))?;
-    staged.commit()?;
-    for (path, bytes) in outputs {
-        terminal.status(
-            "Wrote",
-            format!("{} ({})", shown(path), human_size(bytes.as_ref().len() as u64)),
-        );
-    }
-    Ok(())
-}

@@ -1,9 +1,8 @@
-//! Finds keys, and the version to sign with.
+//! Finds keys in files and in the environment.
 
 use std::path::Path;
 
-use xousimg::{Diagnostic, PublicKey, Result, SigningKey, Version};
-use xshell::{Shell, cmd};
+use xousimg::{Diagnostic, PublicKey, Result, SigningKey};
 
 use crate::files;
 
@@ -61,18 +60,4 @@ pub fn public_key(dir: &Path, name: &str) -> Result<PublicKey> {
         let path = dir.join(name);
         PublicKey::parse(&files::shown(&path), &files::read(&path, MAX_KEY_FILE_LEN)?)
     })
-}
-
-/// What git prints in `dir`, if there is a git and it succeeds.
-pub fn git(dir: &Path, args: &[&str]) -> Option<String> {
-    let shell = Shell::new().ok()?;
-    shell.change_dir(dir);
-    cmd!(shell, "git {args...}").quiet().ignore_stderr().read().ok()
-}
-
-/// From the nearest annotated tag, as `xous-tools` has it, else the nearest tag like a version.
-pub fn described_version(dir: &Path) -> Option<Version> {
-    let attempts: [&[&str]; 2] =
-        [&["describe"], &["describe", "--tags", "--match=v[0-9]*", "--match=[0-9]*"]];
-    attempts.into_iter().find_map(|args| git(dir, args)?.parse().ok())
 }

@@ -9,9 +9,9 @@ use xousimg_model::text::escape;
 use xshell::{Shell, cmd};
 
 use super::flags::ManifestFlags;
-use super::run::QEMU_HELP;
 use crate::answers::AnswerCache;
 use crate::cargo::{config, targets};
+use crate::emulator::QEMU_HELP;
 use crate::project::{Project, load_cargo_config};
 use crate::terminal::{Terminal, to_stdout};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use xousimg::Result;
 
 use super::flags::DialectFlag;
-use crate::files;
 use crate::image_file::ImageFile;
+use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -29,7 +29,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let mut taken = BTreeSet::new();
     let place =
         |(name, elf): (String, Vec<u8>)| (args.out_dir.join(file_name(&name, &mut taken)), elf);
-    files::write_outputs(
+    write_outputs(
         &image.extract_named(&summary)?.into_iter().map(place).collect::<Vec<_>>(),
         terminal,
     )

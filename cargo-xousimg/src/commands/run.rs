@@ -1,7 +1,5 @@
 //! `run`.
 
-mod qemu;
-
 use std::ffi::OsString;
 use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
@@ -11,12 +9,10 @@ use xousimg_model::manifest::Image;
 use xousimg_model::text::quoted_list;
 
 use super::flags::BuildFlags;
+use crate::emulator::{self, QEMU_HELP};
 use crate::pipeline::Finished;
 use crate::project::Project;
 use crate::terminal::{Terminal, command_line};
-
-pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install \
-                             qemu` or `winget install qemu`";
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -48,12 +44,12 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let options = args.flags.options()?;
     crate::pipeline::adjusted(&project, image, &options, &mut Vec::new())?;
     if image.table.runner.is_none() {
-        qemu::check_supported(image)?;
+        emulator::check_supported(image)?;
     }
     let finished = crate::pipeline::images(&project, &[image], &options, terminal)?.remove(0);
     let (mut command, help) = match &image.table.runner {
         Some(words) => (runner(words, &finished)?, "install it, or correct `runner`"),
-        None => (qemu::command(&finished, terminal), QEMU_HELP),
+        None => (emulator::command(&finished, terminal), QEMU_HELP),
     };
     command.args(&args.extra);
     terminal.status("Running", command_line(&command));

@@ -6,8 +6,9 @@ use xousimg::{Board, Diagnostic, KeySlot, Region, Result, Scheme, Signer, Versio
 
 use super::flags::{DialectFlag, StageFlag, board_parser, choice, parse_version};
 use crate::image_file::ImageFile;
+use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
-use crate::{files, keys};
+use crate::{files, git, keys};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -46,18 +47,6 @@ pub struct Args {
     dialect: DialectFlag,
 }
 
-/// For signing without a manifest: `git describe` here, or else zero with a warning.
-pub fn version_from_git(flag: &str, terminal: &Terminal) -> Version {
-    keys::described_version(Path::new(".")).unwrap_or_else(|| {
-        let warning = Diagnostic::warning(
-            "version",
-            "signing as v0.0.0, since `git describe` gives no version here",
-        );
-        terminal.report(&warning.help(format!("state one with `{flag}`")).into());
-        Version::default()
-    })
-}
-
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let here = Path::new("");
     let key = match &args.key {
@@ -67,7 +56,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let file = ImageFile::read(&args.file)?.with_stage(args.stage.stage);
     let image = file.parse(args.dialect.dialect, true)?;
     let mut signer = image.present_signer(&key).unwrap_or_else(|| {
-        Signer::new(key, args.version.unwrap_or_else(|| version_from_git("--version", terminal)))
+        Signer::new(
+            key,
+            args.version.unwrap_or_else(|| git::version_or_zero("--version", terminal)),
+        )
     });
     signer.version = args.version.unwrap_or(signer.version);
     signer.min_version = args.min_version.or(signer.min_version);
@@ -110,7 +102,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         let help = "if it is a boot stage or a bare-metal program, give `--stage`";
         terminal.report(&Diagnostic::warning("stage", message).help(help).into());
     }
-    files::write_outputs(&outputs, terminal)?;
+    write_outputs(&outputs, terminal)?;
     terminal.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
     Ok(())
 }

@@ -9,7 +9,7 @@ use xousimg_model::manifest::schema::{Format, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
 
 use crate::cargo::Packages;
-use crate::{files, keys};
+use crate::{files, git, keys};
 
 pub struct Settings {
     pub board: Board,
@@ -78,7 +78,7 @@ pub fn version(image: &Image, packages: &Packages) -> Result<Version> {
     if let Some(stated) = image.table.sign.as_ref().and_then(|sign| sign.version.as_ref()) {
         return at(image, "sign.version", stated.parse());
     }
-    let described = keys::described_version(&image.path(""));
+    let described = git::described_version(&image.path(""));
     Ok(described.or_else(|| package_version(image, packages)).unwrap_or_default())
 }
 

@@ -6,7 +6,8 @@ use xousimg::{AppImage, Area, Board, Diagnostics, Result, Signer, SigningKey};
 use xousimg_model::board::{Apps, PRESETS};
 
 use super::{IsaFlag, NonceFlag, VersionFlag, parse_u32, read_programs};
-use crate::files::{self, shown};
+use crate::files::shown;
+use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -64,7 +65,7 @@ pub fn create_detached(args: &DetachedArgs, terminal: &Terminal) -> Result<()> {
     }
     let built = image.build()?;
     terminal.report(&built.warnings);
-    files::write_outputs(&[(args.output.clone(), built.files[0].bytes())], terminal)
+    write_outputs(&[(args.output.clone(), built.files[0].bytes())], terminal)
 }
 
 pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
@@ -78,7 +79,7 @@ pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
     let built = image.build()?;
     terminal.report(&built.warnings);
     let uf2 = built.files.iter().filter(|file| file.name().ends_with(".uf2"));
-    files::write_outputs(
+    write_outputs(
         &uf2.map(|file| (PathBuf::from(file.name()), file.bytes())).collect::<Vec<_>>(),
         terminal,
     )

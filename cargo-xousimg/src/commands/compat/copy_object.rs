@@ -8,6 +8,7 @@ use xousimg_model::board::LoaderStyle;
 
 use super::IsaFlag;
 use crate::files::{self, shown};
+use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -42,5 +43,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let bytes = problems.require(bytes)?;
     problems.check()?;
     terminal.report(&problems);
-    files::write_outputs(&[(output, bytes)], terminal)
+    write_outputs(&[(output, bytes)], terminal)
 }

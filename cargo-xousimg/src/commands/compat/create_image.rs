@@ -12,6 +12,7 @@ use xousimg_model::layout::PAGE_SIZE;
 use super::{
     DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, listed_anti_rollback, parse_u32, read_programs,
 };
+use crate::outputs::write_outputs;
 use crate::pipeline::read_map;
 use crate::terminal::Terminal;
 use crate::{files, keys};
@@ -122,7 +123,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
             outputs.push((path.clone(), plain.into()));
         }
     }
-    files::write_outputs(&outputs, terminal)?;
+    write_outputs(&outputs, terminal)?;
     terminal.usage(&built.usage);
     Ok(())
 }

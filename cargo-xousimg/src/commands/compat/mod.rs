@@ -12,9 +12,8 @@ use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
 use xousimg_model::text::{decode, parse_number};
 
 use super::flags::parse_version;
-use super::sign::version_from_git;
 use crate::terminal::Terminal;
-use crate::{files, keys};
+use crate::{files, git};
 
 const DEFAULT_KEY: &str = "devkey/dev.key";
 const ANTI_ROLLBACK_FILE: &str = "signing/anti-rollback.hjson";
@@ -68,7 +67,7 @@ struct VersionFlag {
 
 impl VersionFlag {
     fn version(&self, terminal: &Terminal) -> Version {
-        self.git_describe.unwrap_or_else(|| version_from_git("--git-describe", terminal))
+        self.git_describe.unwrap_or_else(|| git::version_or_zero("--git-describe", terminal))
     }
 }
 
@@ -83,7 +82,7 @@ impl NonceFlag {
     /// Outside a repository there is none, and the library hashes the contents.
     fn nonce(&self) -> Option<[u8; 8]> {
         self.git_rev
-            .or_else(|| parse_nonce(&keys::git(Path::new("."), &["rev-parse", "HEAD"])?).ok())
+            .or_else(|| parse_nonce(&git::read(Path::new("."), &["rev-parse", "HEAD"])?).ok())
     }
 }
 

@@ -11,6 +11,7 @@ use super::{DEFAULT_KEY, VersionFlag, listed_anti_rollback, parse_u32};
 use crate::commands::flags::{choice, parse_version};
 use crate::files::{self, shown};
 use crate::keys;
+use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
 
 /// The bytes that `defile` flips: in Precursor's body, and in Baochip's record.
@@ -121,5 +122,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     }
     problems.check()?;
     terminal.report(&problems);
-    files::write_outputs(&outputs, terminal)
+    write_outputs(&outputs, terminal)
 }

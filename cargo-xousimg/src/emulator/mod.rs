@@ -12,6 +12,8 @@ use crate::image_file::ImageFile;
 use crate::pipeline::Finished;
 use crate::terminal::Terminal;
 
+pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install \
+                             qemu` or `winget install qemu`";
 const VIRT_RAM_START: u64 = 0x8000_0000;
 
 /// Fails before anything is compiled, if QEMU could not start `image`.
