@@ -3,15 +3,13 @@
 use std::path::Path;
 
 use xousimg::{Diagnostic, Version};
-use xshell::{Shell, cmd};
 
+use crate::child;
 use crate::terminal::Terminal;
 
 /// What git prints in `dir`, if there is a git and it succeeds.
 pub fn read(dir: &Path, args: &[&str]) -> Option<String> {
-    let shell = Shell::new().ok()?;
-    shell.change_dir(dir);
-    cmd!(shell, "git {args...}").quiet().ignore_stderr().read().ok()
+    child::shell_command(dir, "git", |git| git.args(args).ignore_stderr().read()).ok()
 }
 
 /// From the nearest annotated tag, as `xous-tools` has it, else the nearest tag like a version.

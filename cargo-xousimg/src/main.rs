@@ -3,6 +3,7 @@
 mod answers;
 mod cargo;
 mod changes;
+mod child;
 mod cli;
 mod commands;
 mod emulator;

@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use xousimg::{Diagnostic, Result};
 
 use super::options::Options;
+use crate::child;
 use crate::files;
 use crate::project::Project;
 use crate::terminal::Terminal;
@@ -25,7 +26,7 @@ pub struct Launcher<'a> {
 
 impl Launcher<'_> {
     pub fn command(&self, toolchain: &Toolchain, subcommand: &str) -> Command {
-        let mut command = Command::new(&toolchain.cargo);
+        let mut command = child::command(&toolchain.cargo);
         command.current_dir(&self.project.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
         command.arg(subcommand).arg(format!("--color={}", self.terminal.color.name()));

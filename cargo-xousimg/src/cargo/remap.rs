@@ -9,6 +9,8 @@ use std::process::{Command, ExitCode};
 
 use xousimg::{Diagnostic, Result};
 
+use crate::child;
+
 /// The flags to add, one a line. Its presence is what makes this program a wrapper.
 const FLAGS_VARIABLE: &str = "XOUSIMG_REMAP_FLAGS";
 /// The user's own wrapper, such as sccache.
@@ -49,8 +51,8 @@ pub fn run_as_rustc_wrapper(args: &[OsString]) -> Option<ExitCode> {
         words.splice(position..position, flags.lines().map(OsString::from));
     }
     let (program, args) = words.split_first()?;
-    Some(match Command::new(program).args(args).status() {
-        Ok(status) => crate::commands::run::exit_code(status),
+    Some(match child::command(program).args(args).status() {
+        Ok(status) => child::exit_code(status),
         Err(error) => {
             crate::terminal::to_stderr(&format!(
                 "error: cannot run `{}`: {error}\n",

@@ -6,11 +6,11 @@ use std::path::Path;
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
 use xousimg_model::text::escape;
-use xshell::{Shell, cmd};
 
 use super::flags::ManifestFlags;
 use crate::answers::AnswerCache;
 use crate::cargo::{config, targets};
+use crate::child;
 use crate::emulator::QEMU_HELP;
 use crate::project::{Project, load_cargo_config};
 use crate::terminal::{Terminal, to_stdout};
@@ -52,7 +52,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         {
             terminal.status("Running", format!("`rustup {}`", fix.join(" ")));
             // If rustup fails it says why, and the target is reported as still missing.
-            drop(Shell::new().and_then(|shell| cmd!(shell, "rustup {fix...}").quiet().run()));
+            drop(child::shell_command(Path::new("."), "rustup", |rustup| rustup.args(&fix).run()));
         }
         match toolchains.choose(target) {
             Ok(choice) if choice.toolchain.has_linker() => line("ok", choice.describe(target))?,

@@ -1,14 +1,15 @@
 //! `run`.
 
 use std::ffi::OsString;
-use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
-use std::time::{Duration, Instant};
+use std::process::{Command, ExitCode};
+use std::time::Duration;
 
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::text::quoted_list;
 
 use super::flags::BuildFlags;
+use crate::child::{self, exit_code, stop, wait_for};
 use crate::emulator::{self, QEMU_HELP};
 use crate::pipeline::Finished;
 use crate::project::Project;
@@ -101,43 +102,10 @@ fn runner(words: &[String], finished: &Finished) -> Result<Command> {
         Ok(filled)
     };
     let words: Vec<OsString> = words.iter().enumerate().map(fill).collect::<Result<_>>()?;
-    let dir = finished.image.path("");
-    let program = std::path::Path::new(&words[0]);
-    let mut command = Command::new(if program.components().count() > 1 {
-        dir.join(program)
-    } else {
-        program.to_owned()
-    });
-    command.args(&words[1..]).current_dir(dir);
-    Ok(command)
+    Ok(child::from_manifest(&finished.image.path(""), &words))
 }
 
 fn missing_value(image: &Image, index: usize, name: &str, available: &str) -> Diagnostic {
     let message = format!("image `{}` has no file for `{name}`", image.name);
     image.error("runner", &format!("runner.{index}"), message).help(format!("it has {available}"))
-}
-
-fn wait_for(child: &mut Child, timeout: Duration) -> std::io::Result<Option<ExitStatus>> {
-    let start = Instant::now();
-    loop {
-        match child.try_wait()? {
-            None if start.elapsed() < timeout => std::thread::sleep(Duration::from_millis(10)),
-            outcome => return Ok(outcome),
-        }
-    }
-}
-
-/// Asks first, where that is possible, so that QEMU can put the terminal back as it was.
-fn stop(child: &mut Child) -> std::io::Result<()> {
-    let asked = cfg!(unix)
-        && Command::new("kill").arg(child.id().to_string()).stderr(Stdio::null()).status().is_ok();
-    if !asked || wait_for(child, Duration::from_secs(2))?.is_none() {
-        child.kill()?;
-    }
-    child.wait().map(drop)
-}
-
-/// A status that does not fit, or death by a signal, is still a failure.
-pub fn exit_code(status: ExitStatus) -> ExitCode {
-    status.code().and_then(|code| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from)
 }

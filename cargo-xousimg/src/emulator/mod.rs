@@ -8,6 +8,7 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
+use crate::child;
 use crate::image_file::ImageFile;
 use crate::pipeline::Finished;
 use crate::terminal::Terminal;
@@ -43,7 +44,7 @@ pub fn command(finished: &Finished, terminal: &Terminal) -> Command {
     } else {
         Xlen::Rv32
     };
-    let mut command = Command::new(format!("qemu-system-riscv{}", xlen.bits()));
+    let mut command = child::command(format!("qemu-system-riscv{}", xlen.bits()));
     command.args([
         "-M",
         board.qemu_machine.unwrap_or("virt"),
@@ -111,7 +112,7 @@ fn text_offset(path: &Path) -> Option<u64> {
 
 /// Debian's QEMU comes without OpenSBI for RV32.
 fn has_firmware(qemu: &Command, xlen: Xlen) -> bool {
-    let Ok(listing) = Command::new(qemu.get_program()).args(["-L", "help"]).output() else {
+    let Ok(listing) = child::command(qemu.get_program()).args(["-L", "help"]).output() else {
         return true;
     };
     let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());

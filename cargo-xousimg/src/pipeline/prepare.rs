@@ -1,13 +1,14 @@
 //! Runs an image's `prepare` commands, which generate sources before Cargo compiles them.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use xousimg::{Diagnostic, Result};
 use xousimg_build::helper::IMAGE_VARIABLE;
 use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;
+use crate::child;
 use crate::terminal::{Terminal, command_line};
 
 const BOARD_VARIABLE: &str = "XOUSIMG_BOARD";
@@ -23,7 +24,7 @@ pub fn run(image: &Image, version: &str, target_dir: &Path, terminal: &Terminal)
         }
     }
     for (index, words) in image.table.prepare.iter().enumerate() {
-        let mut command = command_in(&image.path(""), words);
+        let mut command = child::from_manifest(&image.path(""), words);
         command
             .envs(&image.table.env)
             .env(IMAGE_VARIABLE, &image.name)
@@ -55,13 +56,4 @@ pub fn refuse_nested_build(target_dir: &Path) -> Result<()> {
     }
     let message = "a `prepare` command cannot build in the target directory of its own image";
     Err(Diagnostic::error("prepare", message).help("give it another `--target-dir`").into())
-}
-
-/// `words` is not empty. A program with a directory in its name is found from `dir`.
-fn command_in(dir: &Path, words: &[String]) -> Command {
-    let program = Path::new(&words[0]);
-    let has_dir = program.components().count() > 1;
-    let mut command = Command::new(if has_dir { dir.join(program) } else { program.to_owned() });
-    command.args(&words[1..]).current_dir(dir);
-    command
 }

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xshell::{Shell, cmd};
 
 use super::target::Target;
 use crate::answers::{AnswerCache, stamps};
+use crate::child;
 
 /// A matching `cargo` and `rustc`.
 #[derive(Clone, Debug)]
@@ -140,11 +140,10 @@ pub fn sysroot(rustc: &Path, dir: &Path) -> Result<PathBuf> {
 }
 
 fn ask(rustc: &Path, dir: &Path, args: &[&str]) -> Result<String> {
-    let failed = |error: xshell::Error| cannot_run(rustc, &error.to_string());
-    let shell = Shell::new().map_err(failed)?;
-    shell.change_dir(dir);
-    let command = cmd!(shell, "{rustc} {args...}").env("RUSTUP_AUTO_INSTALL", "0");
-    let output = command.quiet().ignore_status().output().map_err(failed)?;
+    let output = child::shell_command(dir, rustc, |command| {
+        command.args(args).env("RUSTUP_AUTO_INSTALL", "0").ignore_status().output()
+    });
+    let output = output.map_err(|error| cannot_run(rustc, &error.to_string()))?;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
     if output.status.success() {
         Ok(text(&output.stdout))

@@ -1,0 +1,69 @@
+//! Every child process is made here, so that what children inherit is decided in one place.
+
+use std::ffi::OsStr;
+use std::io;
+use std::path::Path;
+use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use xshell::Shell;
+
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+/// How long a child has to end by itself, once it is asked to.
+const GRACE_PERIOD: Duration = Duration::from_secs(2);
+
+/// For a child whose output is streamed, or that is waited for with a timeout.
+pub fn command(program: impl AsRef<OsStr>) -> Command {
+    Command::new(program)
+}
+
+/// For a child that simply runs to its end, in `dir`.
+pub fn shell_command<T>(
+    dir: &Path,
+    program: impl AsRef<Path>,
+    run: impl FnOnce(xshell::Cmd<'_>) -> xshell::Result<T>,
+) -> xshell::Result<T> {
+    let shell = Shell::new()?;
+    shell.change_dir(dir);
+    run(shell.cmd(program).quiet())
+}
+
+/// An argument list from a manifest, to be run in `dir`, that manifest's directory. A program with
+/// a directory in its name is found from there too. `words` is not empty.
+pub fn from_manifest(dir: &Path, words: &[impl AsRef<OsStr>]) -> Command {
+    let program = Path::new(&words[0]);
+    let has_dir = program.components().count() > 1;
+    let mut command = if has_dir { command(dir.join(program)) } else { command(program) };
+    command.args(&words[1..]).current_dir(dir);
+    command
+}
+
+/// `None` if the child is still running after `timeout`.
+pub fn wait_for(child: &mut Child, timeout: Duration) -> io::Result<Option<ExitStatus>> {
+    let start = Instant::now();
+    loop {
+        let status = child.try_wait()?;
+        if status.is_some() || start.elapsed() >= timeout {
+            return Ok(status);
+        }
+        std::thread::sleep(POLL_INTERVAL);
+    }
+}
+
+/// Asks first, where that is possible, so that QEMU can put the terminal back as it was.
+pub fn stop(child: &mut Child) -> io::Result<()> {
+    let asked = cfg!(unix)
+        && command("kill").arg(child.id().to_string()).stderr(Stdio::null()).status().is_ok();
+    if !asked || wait_for(child, GRACE_PERIOD)?.is_none() {
+        child.kill()?;
+    }
+    child.wait().map(drop)
+}
+
+/// A status that does not fit, or death by a signal, is still a failure.
+pub fn exit_code(status: ExitStatus) -> ExitCode {
+    match status.code().map(u8::try_from) {
+        Some(Ok(code)) => ExitCode::from(code),
+        _ => ExitCode::FAILURE,
+    }
+}
