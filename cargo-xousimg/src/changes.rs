@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 use serde_json::Value;
-use xousimg::internal::summary::{Program, Section, Summary};
+use xousimg::summary::{Program, Section, Summary};
 
 /// An image's summary, and the bytes that its offsets point into.
 #[derive(Clone, Copy)]

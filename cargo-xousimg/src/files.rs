@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
-use xousimg::internal::{human_size, to_hex};
 use xousimg::{Diagnostic, Diagnostics, Elf, Result};
+use xousimg_model::units::{human_size, to_hex};
 
 const TEMPORARY_PREFIX: &str = ".xousimg-tmp";
 const BUFFER_LEN: usize = 128 << 10;

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::internal::MAX_FILE_LEN;
-use xousimg::internal::summary::Summary;
+use xousimg::summary::Summary;
 use xousimg::{Board, Dialect, Image, Result, Stage};
+use xousimg_model::units::MAX_FILE_LEN;
 
 use crate::files;
 use crate::report::Report;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use xousimg::Result;
-use xousimg::internal::human_size;
+use xousimg_model::units::human_size;
 
 use crate::files::{Staged, shown};
 use crate::terminal::Terminal;

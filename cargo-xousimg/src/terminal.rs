@@ -5,9 +5,9 @@ use std::io::{ErrorKind, Write};
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
 use serde_json::{Value, json};
-use xousimg::internal::human_size;
 use xousimg::{Diagnostic, Diagnostics, Result, Severity, Usage};
 use xousimg_model::text::escape;
+use xousimg_model::units::human_size;
 
 use crate::files::shown;
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use serde::Serialize;
-use xousimg::internal::summary::Summary;
+use xousimg::summary::Summary;
 use xousimg::{Board, Result, Usage, Verifier};
 
 use super::flags::{DialectFlag, board_parser};

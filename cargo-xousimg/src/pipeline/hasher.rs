@@ -7,8 +7,8 @@ use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, LazyLock};
 
 use sha2::{Digest, Sha256};
-use xousimg::internal::to_hex;
 use xousimg::{OutputFile, Result};
+use xousimg_model::units::to_hex;
 
 use crate::files;
 

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
-use xousimg::internal::to_hex;
 use xousimg::{Diagnostics, Elf, Result};
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
+use xousimg_model::units::to_hex;
 
 use super::hasher::{Hasher, PendingHash};
 use crate::cargo::{Artifact, Cargo, Compilation};

@@ -1,12 +1,12 @@
 //! Hands an image's settings and ELF files to the library.
 
-use xousimg::internal::{check_program, from_hex};
 use xousimg::{
     AppImage, BaremetalImage, Built, Diagnostics, Elf, LinuxImage, Program, Result, Swap,
     XousImage, XrlinuxImage,
 };
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Image, Part};
+use xousimg_model::units::from_hex;
 
 use super::settings::Settings;
 
@@ -23,7 +23,7 @@ pub fn image<'a>(
     if table.kernel.is_some() && programs.iter().all(|(part, _)| *part != Part::Kernel) {
         let mut problems = Diagnostics::default();
         for (_, program) in programs.iter().filter(|(part, _)| *part != Part::Loader) {
-            check_program(&program.elf, &board, &mut problems);
+            program.check(&board, &mut problems);
         }
         return Err(problems);
     }

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use xousimg::internal::human_size;
 use xousimg::{Built, Result};
+use xousimg_model::units::human_size;
 
 use super::hasher::Hasher;
 use crate::files::{self, Staged, shown};

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use xousimg::internal::MAX_MAP_LEN;
 use xousimg::{Board, Diagnostics, KeySlot, MemoryMap, Result, Signer, SigningKey, Version};
 use xousimg_model::board::Apps;
 use xousimg_model::manifest::schema::{Format, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
+use xousimg_model::units::MAX_MAP_LEN;
 
 use crate::cargo::Packages;
 use crate::{files, git, keys};

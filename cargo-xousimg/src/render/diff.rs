@@ -1,6 +1,6 @@
 //! `diff` for people.
 
-use xousimg::internal::grouped;
+use xousimg_model::units::grouped;
 
 use super::table::section;
 use crate::changes::{Change, Changes};

@@ -1,9 +1,9 @@
 //! `inspect` for people.
 
 use xousimg::Verdict;
-use xousimg::internal::summary::{NamedArea, Summary};
-use xousimg::internal::{counted, grouped, human_size};
+use xousimg::summary::{NamedArea, Summary};
 use xousimg_model::text::escape;
+use xousimg_model::units::{counted, grouped, human_size};
 
 use super::table::{bar, section};
 use crate::terminal::fraction;
@@ -109,7 +109,7 @@ fn memory(summary: &Summary) -> Vec<Vec<String>> {
 
 fn tags(summary: &Summary) -> Vec<Vec<String>> {
     let mut seen_names = false;
-    let row = |tag: &xousimg::internal::summary::TagSummary| {
+    let row = |tag: &xousimg::summary::TagSummary| {
         let remark = match tag.name.as_str() {
             _ if !tag.crc_ok => "bad checksum".to_owned(),
             _ if !tag.known => "unknown, skipped".to_owned(),

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use xousimg::internal::loader_file;
+use xousimg::raw::flatten_loader;
 use xousimg::{Board, Diagnostic, Diagnostics, Region, Result};
 use xousimg_model::board::LoaderStyle;
 
@@ -39,7 +39,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let mut board = args.isa.extend(Board::custom(Region::new(0, 0, "")));
     board.loader_style = if args.bao1x { LoaderStyle::DataTable } else { LoaderStyle::WithoutData };
     let mut problems = Diagnostics::default();
-    let bytes = loader_file(&files::open_elf(&args.input, true)?.0, &board, &mut problems);
+    let bytes = flatten_loader(&files::open_elf(&args.input, true)?.0, &board, &mut problems);
     let bytes = problems.require(bytes)?;
     problems.check()?;
     terminal.report(&problems);

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::internal::{Role, uf2};
+use xousimg::raw::write_uf2;
 use xousimg::{
-    Area, Board, BootFlag, Diagnostics, Image, Region, Result, Scheme, Signer, Swap, XousImage,
+    Area, Board, BootFlag, Diagnostics, Image, Region, Result, Role, Scheme, Signer, Swap,
+    XousImage,
 };
 use xousimg_model::board::PRESETS;
 use xousimg_model::layout::PAGE_SIZE;
@@ -110,7 +111,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     {
         outputs.extend([
             (path.clone(), swap.into()),
-            (path.with_extension("uf2"), uf2(swap, Role::Swap.uf2_address()).into()),
+            (path.with_extension("uf2"), write_uf2(swap, Role::Swap.uf2_address()).into()),
         ]);
         if let Some(path) = &args.swap_debug_name {
             let record_len = Scheme::Baochip.record_len() as usize;

@@ -7,9 +7,9 @@ mod sign_image;
 
 use std::path::{Path, PathBuf};
 
-use xousimg::internal::from_hex;
 use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
 use xousimg_model::text::{decode, parse_number};
+use xousimg_model::units::from_hex;
 
 use super::flags::parse_version;
 use crate::terminal::Terminal;

@@ -2,10 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::internal::{
-    MAX_IMAGE_LEN, Role, check_fits_some_preset, reshape_precursor_record, uf2,
-};
-use xousimg::{Diagnostic, Diagnostics, Result, Scheme, Signer, Version};
+use xousimg::raw::{check_fits_some_preset, reshape_precursor_record, write_uf2};
+use xousimg::{Diagnostic, Diagnostics, Result, Role, Scheme, Signer, Version};
+use xousimg_model::units::MAX_IMAGE_LEN;
 
 use super::{DEFAULT_KEY, VersionFlag, listed_anti_rollback, parse_u32};
 use crate::commands::flags::{choice, parse_version};
@@ -104,7 +103,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
             ));
         }
         if args.bao1x {
-            outputs.push((output.with_extension("uf2"), uf2(&signed, role.uf2_address())));
+            outputs.push((output.with_extension("uf2"), write_uf2(&signed, role.uf2_address())));
         } else {
             let too_odd = || {
                 Diagnostic::error(
