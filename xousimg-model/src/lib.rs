@@ -2,9 +2,13 @@
 
 pub mod board;
 pub mod diagnostic;
+#[cfg(feature = "manifest")]
+pub mod document;
 pub mod layout;
 #[cfg(feature = "manifest")]
 pub mod manifest;
+#[cfg(feature = "manifest")]
+pub mod outline;
 #[cfg(feature = "tool")]
 #[doc(hidden)]
 pub mod sources;

@@ -22,6 +22,12 @@ pub fn is_printable_ascii(text: &str) -> bool {
     text.bytes().all(|byte| (b' '..=b'~').contains(&byte))
 }
 
+/// Whether `text` is safe as a directory name and as the value of a Cargo flag.
+pub fn is_plain_name(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_alphanumeric())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "-_.+".contains(c))
+}
+
 /// Spells out the characters that could move a terminal's cursor or reorder its text.
 pub fn escape(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());

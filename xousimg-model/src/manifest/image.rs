@@ -4,16 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::read::Source;
 use super::schema::{Format, ImageTable, Program, Short};
 use crate::board::{Area, Board, Region, Stage};
 use crate::diagnostic::{Diagnostic, Location};
+use crate::document::Source;
 use crate::layout::xous::{KERNEL_NAME, KERNEL_PID};
-
-/// The default target of kernels and loaders.
-pub const KERNEL_TARGET: &str = "riscv32imac-unknown-none-elf";
-/// The default target of programs.
-pub const PROGRAM_TARGET: &str = "riscv32imac-unknown-xous-elf";
+use crate::outline::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
 
 /// Whether `target` is the path of a target's specification, and not its name.
 pub fn is_target_file(target: &str) -> bool {
@@ -32,45 +28,6 @@ pub struct Image {
     pub(super) spans: BTreeMap<String, Range<usize>>,
     /// The flag that set each value which is not in the file, by dotted key.
     pub(super) flags: BTreeMap<String, String>,
-}
-
-/// The part that a program plays in an image.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    /// `kernel`.
-    Kernel,
-    /// `loader`.
-    Loader,
-    /// An entry of `init`.
-    Init,
-    /// An entry of `xip`.
-    Xip,
-    /// An entry of `swap.programs`.
-    Swap,
-}
-
-impl Part {
-    /// The manifest key.
-    pub fn key(self) -> &'static str {
-        match self {
-            Part::Kernel => "kernel",
-            Part::Loader => "loader",
-            Part::Init => "init",
-            Part::Xip => "xip",
-            Part::Swap => "swap.programs",
-        }
-    }
-}
-
-/// Where a program comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin<'a> {
-    /// A workspace package, by name.
-    Package(&'a str),
-    /// A registry crate, by name.
-    Registry(&'a str),
-    /// A file, relative to the manifest.
-    Elf(&'a str),
 }
 
 /// A program in its place in an image.

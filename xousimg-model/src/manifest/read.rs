@@ -1,10 +1,7 @@
 //! From a file's text to its images: parsing, unknown keys and `inherits`.
 
 use std::collections::BTreeMap;
-use std::io::Read;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use toml::Spanned;
@@ -12,64 +9,13 @@ use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use super::image::Image;
 use super::schema::{Format, ImageTable, Root};
-use crate::diagnostic::{Diagnostic, Diagnostics, Location};
-use crate::text::{decode, quoted_list, suggest};
+use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::document::{Source, Workspace};
+use crate::text::{is_plain_name, quoted_list, suggest};
 
-const MAX_FILE_LEN: u64 = 1 << 20;
 const MAX_IMAGES: usize = 256;
 
-/// A TOML file's text.
-#[derive(Clone, Debug)]
-pub struct Source {
-    /// The file.
-    pub path: PathBuf,
-    text: Arc<str>,
-}
-
 impl Source {
-    /// Takes bytes that were read from `path`.
-    pub fn new(path: &Path, bytes: &[u8]) -> Source {
-        Source { path: path.to_owned(), text: decode(bytes).into() }
-    }
-
-    /// Reads `path`.
-    pub fn read(path: &Path) -> Result<Source, Diagnostics> {
-        let failure = |cause: String| {
-            Diagnostic::error("io", format!("cannot read `{}`: {cause}", path.display()))
-        };
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)
-            .and_then(|file| file.take(MAX_FILE_LEN + 1).read_to_end(&mut bytes))
-            .map_err(|error| failure(error.to_string()).help("check the path"))?;
-        if bytes.len() as u64 > MAX_FILE_LEN {
-            let too_long = failure("a manifest may hold at most 1 MiB".to_owned());
-            return Err(too_long.help("check that this is the right file").into());
-        }
-        Ok(Source::new(path, &bytes))
-    }
-
-    /// The directory that the file's paths are relative to.
-    pub fn dir(&self) -> &Path {
-        self.path.parent().unwrap_or(Path::new(""))
-    }
-
-    /// The file's text.
-    pub fn text(&self) -> &str {
-        &self.text
-    }
-
-    pub(super) fn locate(&self, span: Range<usize>) -> Location {
-        Location { path: self.path.clone(), text: self.text.clone(), span }
-    }
-
-    pub(super) fn parse(&self) -> Result<Spanned<DeValue<'_>>, Diagnostics> {
-        let table = DeTable::parse(&self.text).map_err(|error| {
-            Diagnostic::error("manifest-syntax", format!("invalid TOML: {}", error.message()))
-                .at(self.locate(error.span().unwrap_or_default()))
-        })?;
-        Ok(Spanned::new(table.span(), DeValue::Table(table.into_inner())))
-    }
-
     fn deserialize<T: DeserializeOwned>(
         &self,
         value: Spanned<DeValue<'_>>,
@@ -114,7 +60,7 @@ impl Manifest {
 
     /// Reads the `xousimg` table of a Cargo.toml, if it has one.
     pub fn from_cargo_toml(source: &Source) -> Result<Option<Manifest>, Diagnostics> {
-        if !source.text.contains("xousimg") {
+        if !source.text().contains("xousimg") {
             return Ok(None);
         }
         let document = source.parse()?;
@@ -163,7 +109,7 @@ impl Manifest {
         let mut resolved = Vec::new();
         for name in images.keys() {
             let text: &str = name.get_ref();
-            if !super::validate::is_plain_name(text) {
+            if !is_plain_name(text) {
                 problems.push(
                     error(format!("`{text}` cannot name an image's directory"), name.span()).help(
                         "use letters, digits, `-`, `_` and `.`, starting with a letter or digit",
@@ -322,5 +268,39 @@ fn record_spans(value: &DeValue<'_>, prefix: &str, spans: &mut BTreeMap<String, 
     for (key, item) in items.chain(keys) {
         spans.insert(format!("{prefix}{key}"), item.span());
         record_spans(item.get_ref(), &format!("{prefix}{key}."), spans);
+    }
+}
+
+impl Workspace {
+    /// The package's own `xousimg` table, else the workspace's, else that of the one member with one.
+    pub fn manifest(&self) -> Result<Manifest, Diagnostics> {
+        for source in [&self.package, &self.root] {
+            if let Some(manifest) = Manifest::from_cargo_toml(source)? {
+                return Ok(manifest);
+            }
+        }
+        let mut found = Vec::new();
+        for member in self.members() {
+            found.extend(Manifest::from_cargo_toml(&member)?);
+        }
+        let root = self.root.path.display();
+        match found.len() {
+            1 => Ok(found.remove(0)),
+            0 => Err(Diagnostic::error("no-manifest", format!("`{root}` declares no boot image"))
+                .help(
+                    "add a `[workspace.metadata.xousimg.images.NAME]` table; `cargo xousimg new` \
+                     writes an example",
+                )
+                .into()),
+            _ => Err(Diagnostic::error(
+                "no-manifest",
+                format!("several members of `{root}` declare boot images"),
+            )
+            .help(
+                "choose one with `--manifest-path`, or move them under \
+                 `[workspace.metadata.xousimg]`",
+            )
+            .into()),
+        }
     }
 }

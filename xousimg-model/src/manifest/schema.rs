@@ -8,6 +8,7 @@ pub use super::values::{Number, Short};
 use crate::board::{Scheme, Stage};
 use crate::layout::xous::{BootFlag, Dialect};
 use crate::layout::xrlinux::Protocol;
+pub use crate::outline::Format;
 
 macro_rules! tables {
     ($($table:item)*) => {$(
@@ -16,57 +17,6 @@ macro_rules! tables {
         #[serde(deny_unknown_fields, rename_all = "kebab-case", expecting = "a table")]
         $table
     )*};
-}
-
-/// What kind of file an image is.
-#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Eq)]
-#[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-pub enum Format {
-    /// A Xous kernel with its first programs.
-    #[default]
-    Xous,
-    /// Xous programs that are flashed apart from the kernel.
-    XousApp,
-    /// A flat kernel with the RISC-V Linux header.
-    RiscvLinux,
-    /// A flat kernel with the xrlinux header.
-    Xrlinux,
-    /// One program with no kernel under it, such as a boot stage.
-    Baremetal,
-}
-
-impl Format {
-    /// The name in a manifest.
-    pub fn name(self) -> &'static str {
-        match self {
-            Format::Xous => "xous",
-            Format::XousApp => "xous-app",
-            Format::RiscvLinux => "riscv-linux",
-            Format::Xrlinux => "xrlinux",
-            Format::Baremetal => "baremetal",
-        }
-    }
-
-    /// Whether `key` of an image means anything in this format.
-    pub fn uses(self, key: &str) -> bool {
-        use Format::*;
-        match key {
-            "loader" | "init" | "boot-flags" | "regions" | "svd" | "csr-csv" | "dialect" => {
-                self == Xous
-            }
-            "xip" | "swap" => matches!(self, Xous | XousApp),
-            "sign" => matches!(self, Xous | XousApp | Baremetal),
-            "stage" => self == Baremetal,
-            "kernel" | "flash" => self != XousApp,
-            "ram" => matches!(self, Xous | RiscvLinux | Baremetal),
-            "board" | "isa" => self != Xrlinux,
-            "text-offset" | "efi" => self == RiscvLinux,
-            "protocol" | "dtb" => self == Xrlinux,
-            "link-address" => matches!(self, RiscvLinux | Xrlinux),
-            _ => true,
-        }
-    }
 }
 
 tables! {

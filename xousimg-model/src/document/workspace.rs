@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use toml::de::DeValue;
 
-use super::read::{Manifest, Source};
-use crate::diagnostic::{Diagnostic, Diagnostics};
+use super::source::Source;
+use crate::diagnostic::Diagnostics;
 
 /// The Cargo.toml files around a package.
 #[derive(Debug)]
 pub struct Workspace {
-    package: Source,
-    root: Source,
+    pub(crate) package: Source,
+    pub(crate) root: Source,
 }
 
 fn lookup<'a, 'i>(value: &'a DeValue<'i>, keys: &[&str]) -> Option<&'a DeValue<'i>> {
@@ -37,38 +37,6 @@ impl Workspace {
             start.ancestors().filter_map(|dir| Source::read(&dir.join("Cargo.toml")).ok());
         let root = candidates.find(|source| source.is_workspace_for(package.dir()));
         Ok(Workspace { root: root.unwrap_or_else(|| package.clone()), package })
-    }
-
-    /// The package's own `xousimg` table, else the workspace's, else that of the one member with one.
-    pub fn manifest(&self) -> Result<Manifest, Diagnostics> {
-        for source in [&self.package, &self.root] {
-            if let Some(manifest) = Manifest::from_cargo_toml(source)? {
-                return Ok(manifest);
-            }
-        }
-        let mut found = Vec::new();
-        for member in self.members() {
-            found.extend(Manifest::from_cargo_toml(&member)?);
-        }
-        let root = self.root.path.display();
-        match found.len() {
-            1 => Ok(found.remove(0)),
-            0 => Err(Diagnostic::error("no-manifest", format!("`{root}` declares no boot image"))
-                .help(
-                    "add a `[workspace.metadata.xousimg.images.NAME]` table; `cargo xousimg new` \
-                     writes an example",
-                )
-                .into()),
-            _ => Err(Diagnostic::error(
-                "no-manifest",
-                format!("several members of `{root}` declare boot images"),
-            )
-            .help(
-                "choose one with `--manifest-path`, or move them under \
-                 `[workspace.metadata.xousimg]`",
-            )
-            .into()),
-        }
     }
 
     /// The workspace's own Cargo.toml.
