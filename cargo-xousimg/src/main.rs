@@ -11,6 +11,7 @@ mod files;
 mod git;
 mod image_file;
 mod keys;
+mod memory_map;
 mod outputs;
 mod pipeline;
 mod project;

@@ -1,15 +1,12 @@
 //! What an image needs from files other than its programs: the memory map and the keys.
 
-use std::path::Path;
-
-use xousimg::{Board, Diagnostics, KeySlot, MemoryMap, Result, Signer, SigningKey, Version};
+use xousimg::{Board, Diagnostics, KeySlot, Result, Signer, SigningKey, Version};
 use xousimg_model::board::Apps;
 use xousimg_model::manifest::schema::{Format, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
-use xousimg_model::units::MAX_MAP_LEN;
 
 use crate::cargo::Packages;
-use crate::{files, git, keys};
+use crate::{git, keys, memory_map};
 
 pub struct Settings {
     pub board: Board,
@@ -38,7 +35,7 @@ impl Settings {
         let map = problems.take(at(
             image,
             if csv.is_some() { "csr-csv" } else { "svd" },
-            read_map(&svd, csv.as_deref()),
+            memory_map::read(&svd, csv.as_deref()),
         ));
         let signer = problems.take(
             image.table.sign.as_ref().map(|sign| read_signer(image, sign, packages)).transpose(),
@@ -80,22 +77,6 @@ pub fn version(image: &Image, packages: &Packages) -> Result<Version> {
     }
     let described = git::described_version(&image.path(""));
     Ok(described.or_else(|| package_version(image, packages)).unwrap_or_default())
-}
-
-/// The memory map in SVD files, or else in a `csr.csv`.
-pub fn read_map(svd: &[impl AsRef<Path>], csv: Option<&Path>) -> Result<Option<MemoryMap>> {
-    let read = |path: &Path| Ok((files::shown(path), files::read(path, MAX_MAP_LEN)?));
-    let svd: Vec<(String, Vec<u8>)> =
-        svd.iter().map(|path| read(path.as_ref())).collect::<Result<_>>()?;
-    if svd.is_empty() {
-        return csv
-            .map(|path| read(path).and_then(|(name, bytes)| MemoryMap::from_csr_csv(&name, &bytes)))
-            .transpose();
-    }
-    MemoryMap::from_svd(
-        &svd.iter().map(|(name, bytes)| (name.as_str(), &bytes[..])).collect::<Vec<_>>(),
-    )
-    .map(Some)
 }
 
 fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer> {

@@ -14,9 +14,8 @@ use super::{
     DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, listed_anti_rollback, parse_u32, read_programs,
 };
 use crate::outputs::write_outputs;
-use crate::pipeline::read_map;
 use crate::terminal::Terminal;
-use crate::{files, keys};
+use crate::{files, keys, memory_map};
 
 #[derive(Debug, clap::Args)]
 #[command(group(clap::ArgGroup::new("memory").required(true).multiple(true).args(["ram", "svd", "csv"])))]
@@ -135,7 +134,7 @@ fn board(args: &Args) -> Result<Board> {
         args.ram.map_or(Region::new(0, 0, "sram"), |ram| Region::new(ram.start, ram.size, "sram"));
     let mut board = Board::custom(stated);
     let svd: Vec<&PathBuf> = args.svd.iter().chain(&args.extra_svd).collect();
-    if let Some(map) = read_map(&svd, args.csv.as_deref())? {
+    if let Some(map) = memory_map::read(&svd, args.csv.as_deref())? {
         board.ram = std::cmp::max_by_key(stated, map.ram, |ram| ram.area.size);
         board.regions = map.regions.into();
     }
