@@ -3,6 +3,7 @@
 use xousimg::Result;
 
 use super::flags::BuildFlags;
+use crate::pipeline;
 use crate::project::Project;
 use crate::terminal::Terminal;
 
@@ -25,5 +26,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         [] => project.manifest.defaults()?,
         names => names.iter().map(|name| project.manifest.image(name)).collect::<Result<_>>()?,
     };
-    crate::pipeline::images(&project, &selected, &args.flags.options()?, terminal).map(drop)
+    pipeline::build(&project, &selected, &args.flags.options()?, terminal).map(drop)
 }

@@ -3,19 +3,29 @@
 use std::path::Path;
 use std::process::Command;
 
-use xousimg::Result;
+use xousimg::{Board, Result};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
 use crate::child;
-use crate::image_file::ImageFile;
-use crate::pipeline::Finished;
 use crate::terminal::Terminal;
 
 pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install \
                              qemu` or `winget install qemu`";
 const VIRT_RAM_START: u64 = 0x8000_0000;
+
+/// What QEMU is to start.
+pub struct Boot<'a> {
+    pub format: Format,
+    pub board: &'a Board,
+    pub xlen: Xlen,
+    pub image: &'a Path,
+    /// A Xous image's loader.
+    pub loader: Option<&'a Path>,
+    /// How far into RAM a RISC-V Linux kernel belongs.
+    pub text_offset: u64,
+}
 
 /// Fails before anything is compiled, if QEMU could not start `image`.
 pub fn check_supported(image: &Image) -> Result<()> {
@@ -31,88 +41,66 @@ pub fn check_supported(image: &Image) -> Result<()> {
             "add `runner = [\"PROGRAM\", \"{image}\"]`, or `build` it and flash the files",
         ),
     };
-    Err(image
-        .error("runner", "board", format!("cannot run image `{}`: {cause}", image.name))
-        .help(help)
-        .into())
+    let message = format!("cannot run image `{}`: {cause}", image.name);
+    Err(image.error("runner", "board", message).help(help).into())
 }
 
-pub fn command(finished: &Finished, terminal: &Terminal) -> Command {
-    let (board, file) = (&finished.board, finished.dir.join(&finished.files[0]));
-    let xlen = if finished.kernel.as_ref().is_some_and(|kernel| kernel.1) {
-        Xlen::Rv64
-    } else {
-        Xlen::Rv32
-    };
-    let mut command = child::command(format!("qemu-system-riscv{}", xlen.bits()));
-    command.args([
-        "-M",
-        board.qemu_machine.unwrap_or("virt"),
-        "-nic",
-        "none",
-        "-display",
-        "none",
-        "-serial",
-        "stdio",
-        "-monitor",
-        "none",
-    ]);
-    if let Some(size) = board.ram.area.end().checked_sub(VIRT_RAM_START).filter(|&size| size > 0) {
-        command.arg("-m").arg(format!("{}M", size.div_ceil(1 << 20)));
+pub fn command(boot: &Boot<'_>, terminal: &Terminal) -> Command {
+    let board = boot.board;
+    let mut qemu = child::command(program(boot.xlen));
+    qemu.args(["-M", board.qemu_machine.unwrap_or("virt")]);
+    qemu.args(["-nic", "none", "-display", "none", "-serial", "stdio", "-monitor", "none"]);
+    let ram_size = board.ram.area.end().saturating_sub(VIRT_RAM_START);
+    if ram_size > 0 {
+        qemu.arg("-m").arg(format!("{}M", ram_size.div_ceil(1 << 20)));
     }
-    if finished.image.format() == Format::Baremetal {
-        let start = board.flash.map_or(VIRT_RAM_START, |flash| flash.start.into());
-        command.args(["-bios", "none", "-device"]).arg(load_at(&file, start) + ",cpu-num=0");
-        return command;
+    let flash_start = board.flash.map(|flash| u64::from(flash.start));
+    match boot.format {
+        Format::Baremetal => start_at(&mut qemu, boot.image, flash_start.unwrap_or(VIRT_RAM_START)),
+        Format::Xous => {
+            if let Some(loader) = boot.loader {
+                qemu.arg("-bios").arg(loader);
+            }
+            qemu.arg("-device").arg(load_at(boot.image, flash_start.unwrap_or(0)));
+        }
+        _ => start_linux(&mut qemu, boot, terminal),
     }
-    if finished.image.format() == Format::Xous {
-        command.arg("-bios").arg(finished.dir.join("loader.bin"));
-        command
-            .arg("-device")
-            .arg(load_at(&file, board.flash.map_or(0, |flash| flash.start).into()));
-        return command;
-    }
+    qemu
+}
 
+fn program(xlen: Xlen) -> String {
+    format!("qemu-system-riscv{}", xlen.bits())
+}
+
+fn start_linux(qemu: &mut Command, boot: &Boot<'_>, terminal: &Terminal) {
     // `-kernel` ignores the header and loads one megapage up, behind the firmware.
-    let text_offset = text_offset(&file).unwrap_or(0);
-    if text_offset == xlen.default_text_offset() && has_firmware(&command, xlen) {
-        command.arg("-kernel").arg(file);
-        return command;
-    }
-    if text_offset != 0 {
+    if boot.text_offset == boot.xlen.default_text_offset() && has_firmware(boot.xlen) {
+        qemu.arg("-kernel").arg(boot.image);
+    } else if boot.text_offset == 0 {
+        qemu.args(["-bios", "none", "-kernel"]).arg(boot.image);
+    } else {
         terminal.status(
             "Note",
             "QEMU has no firmware for this width and `text-offset`, so the kernel starts in M-mode",
         );
+        start_at(qemu, boot.image, VIRT_RAM_START + boot.text_offset);
     }
-    command.args(["-bios", "none"]);
-    match text_offset {
-        0 => command.arg("-kernel").arg(file),
-        _ => {
-            command.arg("-device").arg(load_at(&file, VIRT_RAM_START + text_offset) + ",cpu-num=0")
-        }
-    };
-    command
+}
+
+/// Loads `file` at `address` and starts there, with no firmware.
+fn start_at(qemu: &mut Command, file: &Path, address: u64) {
+    qemu.args(["-bios", "none", "-device"]).arg(load_at(file, address) + ",cpu-num=0");
 }
 
 /// QEMU ends an option at a comma, unless it is doubled.
 fn load_at(file: &Path, address: u64) -> String {
-    format!(
-        "loader,file={},addr={address:#x},force-raw=on",
-        file.to_string_lossy().replace(',', ",,")
-    )
-}
-
-/// From the header, since the kernel's own may have set it.
-fn text_offset(path: &Path) -> Option<u64> {
-    let file = ImageFile::read(path).ok()?;
-    let header = file.parse(xousimg::Dialect::Loader, false).ok()?.summary().header;
-    header.into_iter().find(|field| field.0 == "text_offset").map(|field| field.1)
+    let file = file.to_string_lossy().replace(',', ",,");
+    format!("loader,file={file},addr={address:#x},force-raw=on")
 }
 
 /// Debian's QEMU comes without OpenSBI for RV32.
-fn has_firmware(qemu: &Command, xlen: Xlen) -> bool {
-    let Ok(listing) = child::command(qemu.get_program()).args(["-L", "help"]).output() else {
+fn has_firmware(xlen: Xlen) -> bool {
+    let Ok(listing) = child::command(program(xlen)).args(["-L", "help"]).output() else {
         return true;
     };
     let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());

@@ -1,12 +1,14 @@
 //! Takes each image through the stages of a build.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::{Image, Origin, Part};
 
+use super::finished::{Finished, ImageFiles, KernelElf};
 use super::hasher::Hasher;
-use super::inputs::{self, Input};
+use super::inputs::{self, Compiler, Gathered, Input};
 use super::overrides::Overrides;
 use super::settings::Settings;
 use super::{describe, pack, prepare, publish};
@@ -25,17 +27,6 @@ pub struct Options {
     pub out_dir: Option<PathBuf>,
 }
 
-/// An image whose files are in place.
-pub struct Finished {
-    pub image: Image,
-    pub board: xousimg::Board,
-    pub dir: PathBuf,
-    /// File names; the image itself is first.
-    pub files: Vec<String>,
-    /// The kernel's ELF, and whether it is 64-bit.
-    pub kernel: Option<(PathBuf, bool)>,
-}
-
 /// An image in which nothing was found wrong before compiling.
 struct Plan<'i> {
     image: &'i Image,
@@ -43,23 +34,34 @@ struct Plan<'i> {
     compilation: Option<Compilation<'i>>,
 }
 
+/// An image as the command line and Cargo's config change it.
+struct Adjusted {
+    image: Image,
+    /// The target of each program that is compiled.
+    decisions: Vec<Decision>,
+}
+
 /// Builds each image. One that fails leaves its earlier files as they were.
-pub fn images(
+pub fn build(
     project: &Project,
     selected: &[&Image],
     options: &Options,
     terminal: &Terminal,
 ) -> Result<Vec<Finished>> {
     let mut problems = Diagnostics::default();
-    let (mut images, mut decisions) = (Vec::new(), Vec::new());
+    let mut images = Vec::new();
+    let mut decisions = Vec::new();
     for image in selected {
-        images.extend(problems.take(adjusted(project, image, options, &mut decisions)));
+        if let Some(adjusted) = problems.take(adjust(project, image, options)) {
+            images.push(adjusted.image);
+            decisions.extend(adjusted.decisions);
+        }
     }
     problems.check()?;
-    for Decision { image, program, target, reason } in
-        decisions.iter().filter(|_| terminal.verbose > 0)
-    {
-        terminal.status("Target", format!("of {program} in `{image}` is {target}: {reason}"));
+    if terminal.verbose > 0 {
+        for Decision { image, program, target, reason } in &decisions {
+            terminal.status("Target", format!("of {program} in `{image}` is {target}: {reason}"));
+        }
     }
 
     let target_dir = project.target_dir(options.target_dir.as_deref())?;
@@ -70,26 +72,16 @@ pub fn images(
         let cargo = cargo.insert(Cargo::new(project, &options.cargo, &target_dir, terminal)?);
         packages = cargo.workspace_packages(&package_names(&images))?;
     }
-    images.iter_mut().for_each(|image| packages.name_binaries(image));
-
-    // Everything that can be found wrong without compiling is found first.
-    let mut plans = Vec::new();
-    for (image, as_declared) in images.iter().zip(selected) {
-        let settings = problems.take(Settings::read(image, &packages));
-        let declared_features = as_declared.table.features.len();
-        let compilation =
-            cargo.as_ref().map(|cargo| cargo.plan(image, &packages, declared_features));
-        if let (Some(settings), Some(compilation)) =
-            (settings, problems.take(compilation.transpose()))
-        {
-            plans.push(Plan { image, settings, compilation });
-        }
+    for image in &mut images {
+        packages.name_binaries(image);
     }
-    problems.check()?;
+    let plans = plan(&images, selected, cargo.as_ref(), &packages)?;
     check_flag_features(&options.overrides.features, &plans)?;
 
-    let out_root =
-        options.out_dir.as_deref().map_or(Ok(target_dir.join("xousimg")), files::absolute)?;
+    let out_root = match &options.out_dir {
+        Some(dir) => files::absolute(dir)?,
+        None => target_dir.join("xousimg"),
+    };
     let hasher = Hasher::start();
     let mut finished = Vec::new();
     for Plan { image, settings, compilation } in plans {
@@ -99,31 +91,63 @@ pub fn images(
         }
         if !image.table.prepare.is_empty() {
             problems.require(prepare::run(image, &version, &target_dir, terminal))?;
-            cargo.iter().for_each(Cargo::forget_calls);
+            if let Some(cargo) = &cargo {
+                cargo.forget_calls();
+            }
         }
-        let compiler = cargo.as_ref().zip(compilation.as_ref());
-        let inputs = problems.require(inputs::gather(image, compiler, &version, &hasher))?;
+        let compiler = match (&cargo, &compilation) {
+            (Some(cargo), Some(compilation)) => {
+                Some(Compiler { cargo, compilation, version: &version })
+            }
+            _ => None,
+        };
+        let gathered = problems.require(inputs::gather(image, compiler, &hasher))?;
         let dir = out_root.join(&image.name);
-        finished.extend(problems.take(build_one(image, settings, inputs, dir, &hasher, terminal)));
+        let result = pack_and_publish(image, settings, gathered, &dir, &hasher, terminal);
+        finished.extend(problems.take(result));
     }
-    problems.check().map(|()| finished)
+    problems.check()?;
+    Ok(finished)
 }
 
-/// A valid `image`, as the command line and Cargo's config change it. Adds to `decisions` the target
-/// of each program that is compiled.
-pub fn adjusted(
-    project: &Project,
-    image: &Image,
-    options: &Options,
-    decisions: &mut Vec<Decision>,
-) -> Result<Image> {
+/// Fails if `image`, with `options`, is not valid. Nothing is compiled or written.
+pub fn check_declaration(project: &Project, image: &Image, options: &Options) -> Result<()> {
+    adjust(project, image, options).map(drop)
+}
+
+fn adjust(project: &Project, image: &Image, options: &Options) -> Result<Adjusted> {
     let mut image = image.clone();
     options.overrides.apply(&mut image)?;
     let cargo_home = project.cargo_config.cargo_home();
     let configured = config::build_target(&project.dir, cargo_home, &options.cargo.config);
     let flag = options.overrides.target.as_deref();
-    decisions.extend(targets::settle(&mut image, flag, configured.as_ref())?);
-    image.validate().map(|()| image)
+    let decisions = targets::settle(&mut image, flag, configured.as_ref())?;
+    image.validate()?;
+    Ok(Adjusted { image, decisions })
+}
+
+/// Finds everything that can be found wrong without compiling. `declared` are the same images,
+/// before they were adjusted.
+fn plan<'i>(
+    images: &'i [Image],
+    declared: &[&Image],
+    cargo: Option<&Cargo<'_>>,
+    packages: &'i Packages,
+) -> Result<Vec<Plan<'i>>> {
+    let mut problems = Diagnostics::default();
+    let mut plans = Vec::new();
+    for (image, declared) in images.iter().zip(declared) {
+        let settings = problems.take(Settings::read(image, packages));
+        let mut compilation = None;
+        if let Some(cargo) = cargo {
+            compilation = problems.take(cargo.plan(image, packages, declared.table.features.len()));
+        }
+        if let Some(settings) = settings {
+            plans.push(Plan { image, settings, compilation });
+        }
+    }
+    problems.check()?;
+    Ok(plans)
 }
 
 fn package_names(images: &[Image]) -> Vec<&str> {
@@ -153,49 +177,43 @@ fn check_flag_features(features: &[String], plans: &[Plan<'_>]) -> Result<()> {
     problems.check()
 }
 
-fn build_one(
+fn pack_and_publish(
     image: &Image,
     settings: Settings,
-    gathered: inputs::Gathered<'_>,
-    dir: PathBuf,
+    gathered: Gathered<'_>,
+    dir: &Path,
     hasher: &Hasher,
     terminal: &Terminal,
 ) -> Result<Finished> {
-    let inputs::Gathered { inputs, elves, unreadable } = gathered;
+    let kernel = kernel_elf(&gathered);
+    let Gathered { inputs, elves, mut unreadable } = gathered;
     let locate =
         |problems: Diagnostics| problems.map(|problem| point_at_manifest(problem, image, &inputs));
-    let kernel = inputs
-        .iter()
-        .zip(&elves)
-        .find(|(input, _)| input.entry.part == Part::Kernel)
-        .map(|(input, elf)| (input.path.clone(), elf.is_64()));
     let board = settings.board.clone();
     let mut report = describe::image(image, &settings);
 
     let built = pack::image(image, settings, inputs.iter().map(|input| &input.entry).zip(elves));
     if unreadable.has_errors() {
-        // What is wrong with the rest is worth knowing in the same run, unless it is about the whole.
-        let mut problems = unreadable;
-        let specific = built
-            .as_ref()
-            .err()
-            .into_iter()
-            .flat_map(Diagnostics::iter)
-            .filter(|problem| problem.subject.is_some());
-        specific.for_each(|problem| problems.push(problem.clone()));
-        return Err(locate(problems));
+        // What is wrong with the rest is worth knowing now, unless it is about the whole.
+        if let Err(problems) = built {
+            for problem in problems.iter().filter(|problem| problem.subject.is_some()) {
+                unreadable.push(problem.clone());
+            }
+        }
+        return Err(locate(unreadable));
     }
     let built = built.map_err(locate)?;
     terminal.report(&locate(built.warnings.clone()));
     report.inputs = describe::inputs(image, &inputs)?;
-    publish::publish(&built, report, &dir, hasher, terminal)?;
-    Ok(Finished {
-        image: image.clone(),
-        board,
-        dir,
-        files: built.files.iter().map(|file| file.name().to_owned()).collect(),
-        kernel,
-    })
+    publish::publish(&built, report, dir, hasher, terminal)?;
+    let files = ImageFiles::new(&built, dir);
+    Ok(Finished { image: image.clone(), board, files, kernel, text_offset: built.text_offset })
+}
+
+fn kernel_elf(gathered: &Gathered<'_>) -> Option<KernelElf> {
+    let index = gathered.inputs.iter().position(|input| input.entry.part == Part::Kernel)?;
+    let xlen = if gathered.elves[index].is_64() { Xlen::Rv64 } else { Xlen::Rv32 };
+    Some(KernelElf { path: gathered.inputs[index].path.clone(), xlen })
 }
 
 /// The library says which input or key is at fault; only the manifest knows where that is written.
@@ -204,11 +222,7 @@ fn point_at_manifest(problem: Diagnostic, image: &Image, inputs: &[Input<'_>]) -
         return problem;
     }
     let subject = problem.subject.as_deref().unwrap_or_default();
-    let location = image.locate(
-        inputs
-            .iter()
-            .find(|input| input.origin == subject)
-            .map_or(subject, |input| &input.entry.key),
-    );
+    let input = inputs.iter().find(|input| input.origin == subject);
+    let location = image.locate(input.map_or(subject, |input| &input.entry.key));
     problem.at(location)
 }

@@ -37,11 +37,18 @@ pub struct Gathered<'a> {
     pub unreadable: Diagnostics,
 }
 
+/// What compiles the programs of one image.
+pub struct Compiler<'a, 'i> {
+    pub cargo: &'a Cargo<'a>,
+    pub compilation: &'a Compilation<'i>,
+    /// The version that the programs are told.
+    pub version: &'a str,
+}
+
 /// An `Err` means that Cargo failed.
 pub fn gather<'a>(
     image: &'a Image,
-    compiler: Option<(&Cargo<'_>, &Compilation<'a>)>,
-    version: &str,
+    compiler: Option<Compiler<'_, 'a>>,
     hasher: &Hasher,
 ) -> Result<Gathered<'a>> {
     let mut unreadable = Diagnostics::default();
@@ -57,7 +64,7 @@ pub fn gather<'a>(
             add(entry, image.path(path), None);
         }
     }
-    if let Some((cargo, compilation)) = compiler {
+    if let Some(Compiler { cargo, compilation, version }) = compiler {
         cargo.compile(compilation, version, &mut |entry, artifact| {
             add(entry, artifact.path.clone(), Some(artifact))
         })?;

@@ -1,14 +1,19 @@
-//! From a manifest's images to their files: settings, inputs, packing, then publishing.
+//! The operations that commands call. A build goes through `overrides`, `settings`, `prepare`,
+//! `inputs`, `pack` and `publish`, in that order; `run` starts what it `finished`.
 
 mod build;
 mod describe;
+mod finished;
 mod hasher;
 mod inputs;
 mod overrides;
 mod pack;
+mod placeholders;
 mod prepare;
 mod publish;
+mod run;
 mod settings;
 
-pub use self::build::{Finished, Options, adjusted, images};
+pub use self::build::{Options, build};
 pub use self::overrides::Overrides;
+pub use self::run::{RunOptions, run};
