@@ -14,48 +14,75 @@ pub struct ImageFile {
     bytes: Vec<u8>,
     /// The report beside the file, if it lists these very bytes.
     report: Option<Report>,
+    /// The name that the report gives them, which a copy of the file may have lost.
+    reported_name: Option<String>,
     /// Which boot stage it is, by a flag or else by the report.
     stage: Option<Stage>,
+}
+
+/// What is enough to take bytes with no known magic for unsigned code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RawCode {
+    /// Being called a loader, or given a stage.
+    ByName,
+    /// The report must vouch for it too, lest signed code with a damaged record pass for unsigned.
+    ByReport,
 }
 
 impl ImageFile {
     pub fn read(path: &Path) -> Result<ImageFile> {
         let bytes = files::read(path, MAX_FILE_LEN)?;
-        let report = Report::read(path.parent().unwrap_or(Path::new(""))).filter(|report| {
-            let hash = files::sha256(&bytes);
-            report.outputs.iter().any(|output| output.sha256 == hash)
-        });
-        let reported = report.as_ref().and_then(|report| report.stage.as_deref());
-        let stage = Stage::ALL.into_iter().find(|stage| Some(stage.name()) == reported);
-        Ok(ImageFile { path: path.to_owned(), bytes, report, stage })
+        let mut file = ImageFile {
+            path: path.to_owned(),
+            bytes,
+            report: None,
+            reported_name: None,
+            stage: None,
+        };
+        let Some(report) = Report::read(path.parent().unwrap_or(Path::new(""))) else {
+            return Ok(file);
+        };
+        let hash = files::sha256(&file.bytes);
+        if let Some(output) = report.outputs.iter().find(|output| output.sha256 == hash) {
+            let stage = report.stage.as_deref();
+            file.stage = Stage::ALL.into_iter().find(|known| Some(known.name()) == stage);
+            file.reported_name = Some(output.name.clone());
+            file.report = Some(report);
+        }
+        Ok(file)
     }
 
     pub fn with_stage(self, stated: Option<Stage>) -> ImageFile {
         ImageFile { stage: stated.or(self.stage), ..self }
     }
 
+    /// By what the build called it; with no report, by the file's own name.
     pub fn is_named_loader(&self) -> bool {
-        self.path.file_name().is_some_and(|name| name.to_string_lossy().contains("loader"))
+        match &self.reported_name {
+            Some(name) => name.contains("loader"),
+            None => self.path.file_name().unwrap_or_default().to_string_lossy().contains("loader"),
+        }
     }
 
-    /// Unsigned code has no magic. With `trust_name`, being called a loader or given a stage is
-    /// enough; otherwise the report must vouch for it, lest signed code with a damaged record pass
-    /// for unsigned.
-    pub fn parse(&self, dialect: Dialect, trust_name: bool) -> Result<Image<'_>> {
+    pub fn parse(&self, dialect: Dialect, raw_code: RawCode) -> Result<Image<'_>> {
         let origin = files::shown(&self.path);
-        let is_code = (self.is_named_loader() || self.stage.is_some())
-            && !self.bytes.is_empty()
-            && !self.bytes.starts_with(b"\x7fELF")
-            && (trust_name || self.report.is_some());
-        let image = Image::parse_as(&origin, &self.bytes, dialect).or_else(|problems| {
-            let unknown = problems.iter().all(|problem| problem.code == "unknown-format");
-            if unknown && is_code {
-                Ok(Image::raw_loader(&origin, &self.bytes))
-            } else {
-                Err(problems)
+        let image = match Image::parse_as(&origin, &self.bytes, dialect) {
+            Ok(image) => image,
+            Err(problems) => {
+                let is_unknown = problems.iter().all(|problem| problem.code == "unknown-format");
+                if !is_unknown || !self.is_raw_code(raw_code) {
+                    return Err(problems);
+                }
+                Image::raw_loader(&origin, &self.bytes)
             }
-        })?;
+        };
         Ok(image.for_stage(self.stage))
+    }
+
+    fn is_raw_code(&self, raw_code: RawCode) -> bool {
+        let is_labelled = self.is_named_loader() || self.stage.is_some();
+        let could_be_code = !self.bytes.is_empty() && !self.bytes.starts_with(b"\x7fELF");
+        is_labelled && could_be_code && (raw_code == RawCode::ByName || self.has_report())
     }
 
     /// The preset that the report names.
@@ -78,13 +105,16 @@ impl ImageFile {
             };
             let input = inputs.remove(position);
             if program.pid.is_none() {
-                (program.pid, program.name) = (input.pid, input.name.clone());
+                program.pid = input.pid;
+                program.name = input.name.clone();
             }
             for section in &mut program.sections {
                 let source = input.sections.iter().find(|source| {
                     source.address.saturating_add(source.size) > section.address.into()
                 });
-                section.name = source.map(|source| source.name.clone()).or(section.name.take());
+                if let Some(source) = source {
+                    section.name = Some(source.name.clone());
+                }
             }
         }
     }

@@ -6,7 +6,7 @@ use xousimg::Result;
 
 use super::flags::DialectFlag;
 use crate::changes::{self, Side};
-use crate::image_file::ImageFile;
+use crate::image_file::{ImageFile, RawCode};
 use crate::render::diff::render;
 use crate::terminal::{json_text, to_stdout};
 
@@ -24,10 +24,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let (old_file, new_file) = (ImageFile::read(&args.old)?, ImageFile::read(&args.new)?);
-    let (old, new) =
-        (old_file.parse(args.dialect.dialect, true)?, new_file.parse(args.dialect.dialect, true)?);
-    let (mut old_summary, mut new_summary) = (old.summary(), new.summary());
+    let old_file = ImageFile::read(&args.old)?;
+    let new_file = ImageFile::read(&args.new)?;
+    let old = old_file.parse(args.dialect.dialect, RawCode::ByName)?;
+    let new = new_file.parse(args.dialect.dialect, RawCode::ByName)?;
+    let mut old_summary = old.summary();
+    let mut new_summary = new.summary();
     // Names on one side alone would make every section look replaced.
     if old_file.has_report() && new_file.has_report() {
         old_file.add_names(&mut old_summary);

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use xousimg::Result;
 
 use super::flags::DialectFlag;
-use crate::image_file::ImageFile;
+use crate::image_file::{ImageFile, RawCode};
 use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
 
@@ -23,16 +23,15 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let file = ImageFile::read(&args.file)?;
-    let image = file.parse(args.dialect.dialect, true)?;
+    let image = file.parse(args.dialect.dialect, RawCode::ByName)?;
     let mut summary = image.summary();
     file.add_names(&mut summary);
     let mut taken = BTreeSet::new();
-    let place =
-        |(name, elf): (String, Vec<u8>)| (args.out_dir.join(file_name(&name, &mut taken)), elf);
-    write_outputs(
-        &image.extract_named(&summary)?.into_iter().map(place).collect::<Vec<_>>(),
-        terminal,
-    )
+    let mut outputs = Vec::new();
+    for (name, elf) in image.extract_named(&summary)? {
+        outputs.push((args.out_dir.join(file_name(&name, &mut taken)), elf));
+    }
+    write_outputs(&outputs, terminal)
 }
 
 /// A name that stays in its directory, and differs from all in `taken`, on any file system.

@@ -8,7 +8,7 @@ use xousimg::{Board, Result, Usage, Verifier};
 
 use super::flags::{DialectFlag, board_parser};
 use crate::files::shown;
-use crate::image_file::ImageFile;
+use crate::image_file::{ImageFile, RawCode};
 use crate::render::inspect::render;
 use crate::terminal::{json_text, problem_json, to_stdout};
 
@@ -37,12 +37,13 @@ struct Json<'a> {
 
 pub fn run(args: &Args) -> Result<()> {
     let file = ImageFile::read(&args.file)?;
-    let image = file.parse(args.dialect.dialect, true)?;
+    let image = file.parse(args.dialect.dialect, RawCode::ByName)?;
     let mut summary = image.summary();
     file.add_names(&mut summary);
     let reported = file.board();
     let mut verifier = Verifier::default();
-    (verifier.board, verifier.likely_board) = (args.board.as_ref(), reported.as_ref());
+    verifier.board = args.board.as_ref();
+    verifier.likely_board = reported.as_ref();
     let verdict = verifier.verify(&image);
     if args.json {
         let problems = verdict.problems.iter().map(problem_json).collect();

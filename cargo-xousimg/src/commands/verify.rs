@@ -1,13 +1,11 @@
 //! `verify`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use xousimg::{Board, Diagnostics, Elf, Result, Verifier};
+use xousimg::{Board, Result};
 
 use super::flags::{DialectFlag, StageFlag, board_parser};
-use crate::files::{self, shown};
-use crate::image_file::ImageFile;
-use crate::keys;
+use crate::pipeline::{self, VerifyOptions};
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -33,30 +31,13 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let dialect = args.dialect.dialect;
-    let file = ImageFile::read(&args.file)?.with_stage(args.stage.stage);
-    // An ELF to compare it with is proof enough that plain code is a loader.
-    let image = file.parse(dialect, !args.elf.is_empty())?;
-    let second_file = args.with.as_deref().map(ImageFile::read).transpose()?;
-    let companion = second_file.as_ref().map(|file| file.parse(dialect, false)).transpose()?;
-    let mut problems = Diagnostics::default();
-    let elves: Vec<Elf> =
-        args.elf.iter().filter_map(|path| problems.take(files::read_elf(path))).collect();
-    let key = problems
-        .take(args.key.as_ref().map(|name| keys::public_key(Path::new(""), name)).transpose());
-    problems.check()?;
-
-    let reported = file.board();
-    let mut verifier = Verifier::default();
-    (verifier.board, verifier.likely_board) = (args.board.as_ref(), reported.as_ref());
-    (verifier.key, verifier.elves, verifier.companion) =
-        (key.flatten(), elves.iter().collect(), companion.as_ref());
-    let mut verdict = verifier.verify(&image);
-    verdict.passed.iter().for_each(|claim| terminal.status("Checked", claim));
-    verdict.problems.check()?;
-    terminal.usage(&verdict.usage);
-    terminal.report(&verdict.problems);
-    let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
-    terminal.status("Verified", format!("{}{board}", shown(&args.file)));
-    Ok(())
+    let options = VerifyOptions {
+        board: args.board.clone(),
+        key: args.key.clone(),
+        elves: args.elf.clone(),
+        companion: args.with.clone(),
+        stage: args.stage.stage,
+        dialect: args.dialect.dialect,
+    };
+    pipeline::verify(&args.file, &options, terminal)
 }

@@ -1,5 +1,6 @@
 //! The operations that commands call. A build goes through `overrides`, `settings`, `prepare`,
-//! `inputs`, `pack` and `publish`, in that order; `run` starts what it `finished`.
+//! `inputs`, `pack` and `publish`, in that order; `run` starts what it `finished`. `sign` and
+//! `verify` work on files that are already there.
 
 mod build;
 mod describe;
@@ -13,7 +14,11 @@ mod prepare;
 mod publish;
 mod run;
 mod settings;
+mod sign;
+mod verify;
 
 pub use self::build::{Options, build};
 pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};
+pub use self::sign::{SignOptions, sign};
+pub use self::verify::{VerifyOptions, verify};

@@ -1,0 +1,107 @@
+//! Signs an image file that is already on disk, or signs it again.
+
+use std::path::{Path, PathBuf};
+
+use xousimg::{
+    Board, Built, Diagnostic, Dialect, Image, KeySlot, Region, Result, Scheme, Signer, SigningKey,
+    Stage, Version,
+};
+
+use crate::files::shown;
+use crate::image_file::{ImageFile, RawCode};
+use crate::outputs::write_outputs;
+use crate::terminal::Terminal;
+use crate::{git, keys};
+
+/// What is left out stays as the file's present signature has it.
+#[derive(Clone, Debug)]
+pub struct SignOptions {
+    pub output: PathBuf,
+    pub board: Option<Board>,
+    /// For a board that has none of its own.
+    pub scheme: Option<Scheme>,
+    pub version: Option<Version>,
+    pub min_version: Option<Version>,
+    pub anti_rollback: Option<u32>,
+    /// The keys for Baochip's slots, each as [`keys::public_key`] takes one.
+    pub public_keys: Vec<String>,
+    pub stage: Option<Stage>,
+    pub dialect: Dialect,
+}
+
+pub fn sign(
+    path: &Path,
+    key: SigningKey,
+    options: &SignOptions,
+    terminal: &Terminal,
+) -> Result<()> {
+    let file = ImageFile::read(path)?.with_stage(options.stage);
+    let image = file.parse(options.dialect, RawCode::ByName)?;
+    let signer = signer(&image, key, options, terminal)?;
+    let board = board(options)?;
+    let built = image.sign(&board, &signer)?;
+    let outputs = outputs(&built, &options.output, &board)?;
+
+    terminal.report(&built.warnings);
+    if board.boot_chain.is_some() && image.is_unlabelled_code() && !file.is_named_loader() {
+        let message = format!("signing `{}` as a loader", shown(path));
+        let help = "if it is a boot stage or a bare-metal program, give `--stage`";
+        terminal.report(&Diagnostic::warning("stage", message).help(help).into());
+    }
+    write_outputs(&outputs, terminal)?;
+    terminal.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
+    Ok(())
+}
+
+fn signer(
+    image: &Image<'_>,
+    key: SigningKey,
+    options: &SignOptions,
+    terminal: &Terminal,
+) -> Result<Signer> {
+    let mut signer = image.present_signer(&key).unwrap_or_else(|| {
+        let version =
+            options.version.unwrap_or_else(|| git::version_or_zero("--version", terminal));
+        Signer::new(key, version)
+    });
+    signer.version = options.version.unwrap_or(signer.version);
+    signer.min_version = options.min_version.or(signer.min_version);
+    signer.anti_rollback = options.anti_rollback.unwrap_or(signer.anti_rollback);
+    if !options.public_keys.is_empty() {
+        signer.slots.clear();
+        for name in &options.public_keys {
+            signer.slots.push(KeySlot::new(keys::public_key(Path::new(""), name)?, None));
+        }
+    }
+    Ok(signer)
+}
+
+fn board(options: &SignOptions) -> Result<Board> {
+    let mut board = options.board.clone().unwrap_or(Board::custom(Region::new(0, u32::MAX, "")));
+    board.scheme = board.scheme.or(options.scheme);
+    if let Some(stated) = options.scheme
+        && board.scheme != Some(stated)
+    {
+        let message = format!("{} does not check `{}` signatures", board.name, stated.name());
+        return Err(Diagnostic::error("sign", message).help("leave out `--scheme`").into());
+    }
+    Ok(board)
+}
+
+/// The signed file with its UF2 beside it, or the UF2 alone if `output` names one.
+fn outputs<'a>(built: &'a Built, output: &Path, board: &Board) -> Result<Vec<(PathBuf, &'a [u8])>> {
+    let uf2 = built.files.get(1);
+    if output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("uf2")) {
+        let Some(uf2) = uf2 else {
+            let message = format!("{} does not take UF2 files", board.name);
+            let help = "name the output `.img` or `.bin`";
+            return Err(Diagnostic::error("sign", message).help(help).into());
+        };
+        return Ok(vec![(output.to_owned(), uf2.bytes())]);
+    }
+    let mut outputs = vec![(output.to_owned(), built.files[0].bytes())];
+    if let Some(uf2) = uf2 {
+        outputs.push((output.with_extension("uf2"), uf2.bytes()));
+    }
+    Ok(outputs)
+}
