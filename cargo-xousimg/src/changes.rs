@@ -1,6 +1,6 @@
 //! What differs between two images. Its field names are those of `diff --json`.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use serde::Serialize;
 use serde_json::Value;
@@ -11,6 +11,20 @@ use xousimg::summary::{Program, Section, Summary};
 pub struct Side<'a> {
     pub summary: &'a Summary,
     pub payload: &'a [u8],
+}
+
+impl<'a> Side<'a> {
+    fn contents(&self, section: &Section) -> Option<&'a [u8]> {
+        let start = usize::try_from(section.offset?).ok()?;
+        self.payload.get(start..)?.get(..section.size as usize)
+    }
+}
+
+/// A program or section of one name, in each image that has it.
+struct Pair<'a, T> {
+    name: &'a str,
+    old: Option<&'a T>,
+    new: Option<&'a T>,
 }
 
 #[derive(Serialize)]
@@ -43,16 +57,14 @@ pub struct Change {
 }
 
 impl Change {
-    /// `None` if the thing is in both images and none of `aspects` differs.
+    /// `None` if the thing is in both images and is the same in both.
     fn new(
         name: &str,
         old_size: Option<u64>,
         new_size: Option<u64>,
-        aspects: &[(&'static str, bool)],
+        changed: Vec<&'static str>,
         sections: Vec<Change>,
     ) -> Option<Change> {
-        let changed: Vec<&'static str> =
-            aspects.iter().filter(|aspect| aspect.1).map(|aspect| aspect.0).collect();
         let status = match (old_size, new_size) {
             (None, _) => "added",
             (_, None) => "removed",
@@ -65,32 +77,13 @@ impl Change {
 }
 
 pub fn compare(old: Side<'_>, new: Side<'_>) -> Changes {
-    let (old_fields, new_fields) = (fields(old.summary), fields(new.summary));
-    let names: BTreeSet<&String> = old_fields.keys().chain(new_fields.keys()).collect();
-    let value = |fields: &BTreeMap<String, Value>, name: &str| {
-        fields.get(name).cloned().unwrap_or_default()
-    };
-    let changes = names.into_iter().map(|name| FieldChange {
-        name: name.clone(),
-        old: value(&old_fields, name),
-        new: value(&new_fields, name),
-    });
-    let fields: Vec<FieldChange> = changes.filter(|change| change.old != change.new).collect();
-
-    let pairs = pair(&old.summary.programs, &new.summary.programs, |program| &program.name);
-    let mut programs: Vec<Change> = pairs
-        .into_iter()
-        .filter_map(|(name, before, after)| compare_programs(name, (old, before), (new, after)))
-        .collect();
+    let fields = compare_fields(old.summary, new.summary);
+    let mut programs = Vec::new();
+    for pair in pairs(&old.summary.programs, &new.summary.programs, |program| &program.name) {
+        programs.extend(compare_programs(&pair, old, new));
+    }
     if programs.is_empty() && (fields.is_empty() || old.summary.programs.is_empty()) {
-        let sizes = [old, new].map(|side| Some(side.payload.len() as u64));
-        programs.extend(Change::new(
-            "(whole image)",
-            sizes[0],
-            sizes[1],
-            &[("contents", old.payload != new.payload)],
-            Vec::new(),
-        ));
+        programs.extend(compare_payloads(old.payload, new.payload));
     }
     Changes {
         identical: fields.is_empty() && programs.is_empty(),
@@ -101,87 +94,118 @@ pub fn compare(old: Side<'_>, new: Side<'_>) -> Changes {
     }
 }
 
-/// Everything but the programs, by dotted name.
-fn fields(summary: &Summary) -> BTreeMap<String, Value> {
-    let Value::Object(mut top) = serde_json::json!(summary) else { return BTreeMap::new() };
-    top.retain(|name, _| {
-        !["programs", "tags", "regions", "padding", "file_size", "payload_size"]
-            .contains(&name.as_str())
-    });
-    let mut fields = BTreeMap::new();
-    for (name, value) in top {
-        match value {
-            Value::Object(inner) => fields
-                .extend(inner.into_iter().map(|(key, value)| (format!("{name}.{key}"), value))),
-            plain => drop(fields.insert(name, plain)),
+fn compare_fields(old: &Summary, new: &Summary) -> Vec<FieldChange> {
+    let old_fields = fields(old);
+    let new_fields = fields(new);
+    let names: BTreeSet<&String> = old_fields.keys().chain(new_fields.keys()).collect();
+    let mut changes = Vec::new();
+    for name in names {
+        let old = old_fields.get(name).cloned().unwrap_or_default();
+        let new = new_fields.get(name).cloned().unwrap_or_default();
+        if old != new {
+            changes.push(FieldChange { name: name.clone(), old, new });
         }
     }
-    let regions = summary.regions.iter().map(|region| {
-        (format!("regions.{} at {:#x}", region.name, region.start), region.size.into())
-    });
-    let unknown = summary
-        .tags
-        .iter()
-        .filter(|tag| !tag.known)
-        .map(|tag| (format!("tags.{}", tag.name), tag.size.into()));
-    fields.extend(regions.chain(unknown));
+    changes
+}
+
+/// Everything but the programs, by dotted name.
+fn fields(summary: &Summary) -> BTreeMap<String, Value> {
+    const COMPARED_APART: [&str; 6] =
+        ["programs", "tags", "regions", "padding", "file_size", "payload_size"];
+    let mut fields = BTreeMap::new();
+    let Value::Object(top) = serde_json::json!(summary) else { return fields };
+    for (name, value) in top {
+        if COMPARED_APART.contains(&name.as_str()) {
+            continue;
+        }
+        if let Value::Object(inner) = value {
+            for (key, value) in inner {
+                fields.insert(format!("{name}.{key}"), value);
+            }
+        } else {
+            fields.insert(name, value);
+        }
+    }
+    for region in &summary.regions {
+        fields
+            .insert(format!("regions.{} at {:#x}", region.name, region.start), region.size.into());
+    }
+    for tag in summary.tags.iter().filter(|tag| !tag.known) {
+        fields.insert(format!("tags.{}", tag.name), tag.size.into());
+    }
     fields
 }
 
 /// Pairs the nth of a name in `old` with the nth of that name in `new`.
-fn pair<'a, T>(
+fn pairs<'a, T>(
     old: &'a [T],
     new: &'a [T],
-    name: impl Fn(&'a T) -> &'a str,
-) -> Vec<(&'a str, Option<&'a T>, Option<&'a T>)> {
-    let mut unpaired: BTreeMap<&str, Vec<&T>> = BTreeMap::new();
-    old.iter().rev().for_each(|item| unpaired.entry(name(item)).or_default().push(item));
-    let mut pairs: Vec<_> = new
-        .iter()
-        .map(|item| (name(item), unpaired.get_mut(name(item)).and_then(Vec::pop), Some(item)))
-        .collect();
-    pairs.extend(unpaired.into_iter().flat_map(|(name, items)| {
-        items.into_iter().rev().map(move |item| (name, Some(item), None))
-    }));
+    name_of: impl Fn(&'a T) -> &'a str,
+) -> Vec<Pair<'a, T>> {
+    let mut unpaired: BTreeMap<&str, VecDeque<&T>> = BTreeMap::new();
+    for item in old {
+        unpaired.entry(name_of(item)).or_default().push_back(item);
+    }
+    let mut pairs = Vec::new();
+    for item in new {
+        let name = name_of(item);
+        let old = unpaired.get_mut(name).and_then(VecDeque::pop_front);
+        pairs.push(Pair { name, old, new: Some(item) });
+    }
+    for (name, removed) in unpaired {
+        for item in removed {
+            pairs.push(Pair { name, old: Some(item), new: None });
+        }
+    }
     pairs
 }
 
-fn compare_programs<'a>(
-    name: &str,
-    old: (Side<'a>, Option<&'a Program>),
-    new: (Side<'a>, Option<&'a Program>),
-) -> Option<Change> {
-    let (old_size, new_size) =
-        (old.1.map(|program| program.size), new.1.map(|program| program.size));
-    let (Some(before), Some(after)) = (old.1, new.1) else {
-        return Change::new(name, old_size, new_size, &[], Vec::new());
-    };
-    let contents = |side: Side<'a>, section: &Section| {
-        side.payload.get(usize::try_from(section.offset?).ok()?..)?.get(..section.size as usize)
-    };
-    let sections = pair(&before.sections, &after.sections, Section::label).into_iter().filter_map(
-        |(label, before, after)| {
-            let aspects = before.zip(after).map(|(before, after)| {
-                [
-                    ("address", before.address != after.address),
-                    ("flags", before.flags != after.flags),
-                    ("contents", contents(old.0, before) != contents(new.0, after)),
-                ]
-            });
-            let size = |section: Option<&Section>| section.map(|section| section.size.into());
-            Change::new(
-                label,
-                size(before),
-                size(after),
-                aspects.as_ref().map_or(&[], |aspects| aspects),
-                Vec::new(),
-            )
-        },
-    );
-    let aspects = [
-        ("pid", before.pid != after.pid),
-        ("tag", before.tag != after.tag),
-        ("entry", before.entry != after.entry),
-    ];
-    Change::new(name, old_size, new_size, &aspects, sections.collect())
+fn compare_programs(pair: &Pair<'_, Program>, old: Side<'_>, new: Side<'_>) -> Option<Change> {
+    let mut changed = Vec::new();
+    let mut sections = Vec::new();
+    if let (Some(before), Some(after)) = (pair.old, pair.new) {
+        if before.pid != after.pid {
+            changed.push("pid");
+        }
+        if before.tag != after.tag {
+            changed.push("tag");
+        }
+        if before.entry != after.entry {
+            changed.push("entry");
+        }
+        for pair in pairs(&before.sections, &after.sections, Section::label) {
+            sections.extend(compare_sections(&pair, old, new));
+        }
+    }
+    let size = |program: &Program| program.size;
+    Change::new(pair.name, pair.old.map(size), pair.new.map(size), changed, sections)
+}
+
+fn compare_sections(pair: &Pair<'_, Section>, old: Side<'_>, new: Side<'_>) -> Option<Change> {
+    let mut changed = Vec::new();
+    if let (Some(before), Some(after)) = (pair.old, pair.new) {
+        if before.address != after.address {
+            changed.push("address");
+        }
+        if before.flags != after.flags {
+            changed.push("flags");
+        }
+        if old.contents(before) != new.contents(after) {
+            changed.push("contents");
+        }
+    }
+    let size = |section: &Section| u64::from(section.size);
+    Change::new(pair.name, pair.old.map(size), pair.new.map(size), changed, Vec::new())
+}
+
+fn compare_payloads(old: &[u8], new: &[u8]) -> Option<Change> {
+    let changed = if old == new { Vec::new() } else { vec!["contents"] };
+    Change::new(
+        "(whole image)",
+        Some(old.len() as u64),
+        Some(new.len() as u64),
+        changed,
+        Vec::new(),
+    )
 }

@@ -2,30 +2,37 @@
 
 use xousimg_model::text::escape;
 
+pub type Row = Vec<String>;
+
 /// `alignment` has a `<` or `>` for each column.
-pub fn render(alignment: &str, rows: &[Vec<String>]) -> String {
-    let rows: Vec<Vec<String>> =
+fn render(alignment: &str, rows: &[Row]) -> String {
+    let rows: Vec<Row> =
         rows.iter().map(|row| row.iter().map(|cell| escape(cell)).collect()).collect();
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
-            .max()
-            .unwrap_or(0)
-    };
-    let columns: Vec<(char, usize)> =
-        alignment.chars().enumerate().map(|(column, side)| (side, width(column))).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&columns).map(|(cell, &(side, width))| {
-            if side == '>' { format!("  {cell:>width$}") } else { format!("  {cell:width$}") }
-        });
-        format!("{}\n", cells.collect::<String>().trim_end())
-    };
-    rows.iter().map(line).collect()
+    let mut widths = vec![0; alignment.len()];
+    for row in &rows {
+        for (width, cell) in widths.iter_mut().zip(row) {
+            *width = cell.chars().count().max(*width);
+        }
+    }
+    let mut text = String::new();
+    for row in &rows {
+        let mut line = String::new();
+        for ((cell, &width), side) in row.iter().zip(&widths).zip(alignment.chars()) {
+            line +=
+                &if side == '>' { format!("  {cell:>width$}") } else { format!("  {cell:width$}") };
+        }
+        text += line.trim_end();
+        text.push('\n');
+    }
+    text
+}
+
+pub fn row(cells: &[&str]) -> Row {
+    cells.iter().map(|&cell| cell.to_owned()).collect()
 }
 
 /// A titled table, or nothing if it has no rows.
-pub fn section(title: &str, alignment: &str, rows: &[Vec<String>]) -> String {
+pub fn section(title: &str, alignment: &str, rows: &[Row]) -> String {
     const BOLD: anstyle::Style = anstyle::Style::new().bold();
     if rows.is_empty() {
         String::new()
