@@ -1,5 +1,6 @@
 //! Chooses a toolchain for each target, so that nobody has to learn how to get `core` or `std`.
 
+mod discover;
 mod probe;
 mod target;
 
@@ -10,10 +11,8 @@ pub use probe::{Library, Toolchain, on_path};
 pub use target::Target;
 use xousimg::{Diagnostic, Result};
 
-use crate::answers::{AnswerCache, stamps};
-use crate::files::shown;
+use crate::answers::AnswerCache;
 
-const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
 pub const DEBIAN_COMMAND: &str =
     "apt-get install rustc-web cargo-web rust-web-src rust-web-llvm lld-22";
 
@@ -57,71 +56,9 @@ impl Toolchains {
         config: &cargo_config2::Config,
         answers: AnswerCache,
     ) -> Result<Toolchains> {
-        let variable = |name: &str| {
-            std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
-        };
-        let resolve = |program: PathBuf| match program.components().count() {
-            1 => Ok(on_path(&program.to_string_lossy()).into_iter().next().unwrap_or(program)),
-            _ => crate::files::absolute(&program),
-        };
-        let stated = variable(OVERRIDE_VARIABLE).map(resolve).transpose()?;
-        if let Some(missing) = stated.as_ref().filter(|cargo| !cargo.is_file()) {
-            let error = Diagnostic::error(
-                "toolchain",
-                format!("{OVERRIDE_VARIABLE} names `{}`, which is not a file", missing.display()),
-            );
-            return Err(error
-                .help("set it to the path of a `cargo`, or unset it and run `cargo xousimg doctor`")
-                .into());
-        }
-        let mut cargo = stated
-            .clone()
-            .map_or_else(|| resolve(variable("CARGO").unwrap_or("cargo".into())), Ok)?;
-        let rustc = config
-            .build
-            .rustc
-            .clone()
-            .or_else(|| probe::sibling(&cargo, "rustc"))
-            .unwrap_or("rustc".into());
-        let mut rustc = resolve(rustc)?;
-        let toolchain_files: Vec<PathBuf> = dir
-            .ancestors()
-            .flat_map(|dir| ["rust-toolchain.toml", "rust-toolchain"].map(|name| dir.join(name)))
-            .collect();
-        // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
-        if probe::is_rustup_proxy(&rustc) {
-            let settings = config.rustup_home().map(|home| home.join("settings.toml"));
-            let chosen_by = |real: &PathBuf| {
-                let files =
-                    toolchain_files.iter().cloned().chain(settings.clone()).chain([real.clone()]);
-                format!("{:?} {}", variable("RUSTUP_TOOLCHAIN"), stamps(files))
-            };
-            let bin = answers.recall(&format!("behind {rustc:?} in {dir:?}"), chosen_by, || {
-                Ok(probe::sysroot(&rustc, dir)?.join("bin"))
-            })?;
-            rustc = probe::sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
-            if stated.is_none() && probe::is_rustup_proxy(&cargo) {
-                cargo = probe::sibling(&rustc, "cargo").unwrap_or(cargo);
-            }
-        }
-        let default = Toolchain::probe(cargo, rustc, dir, &answers)?;
-
-        let pins = [
-            stated.map(|_| OVERRIDE_VARIABLE.to_owned()),
-            config.build.rustc.as_ref().map(|_| "RUSTC or `build.rustc`".to_owned()),
-            match std::env::var("RUSTUP_TOOLCHAIN_SOURCE").as_deref() {
-                Ok("cli") => Some("`cargo +TOOLCHAIN`".to_owned()),
-                Ok("path-override") => Some("`rustup override`".to_owned()),
-                _ => None,
-            },
-            toolchain_files
-                .into_iter()
-                .find(|path| path.is_file())
-                .map(|path| format!("`{}`", shown(&path))),
-        ];
         Ok(Toolchains {
-            default,
-            pinned_by: pins.into_iter().flatten().next(),
+            default: discover::default(dir, config, &answers)?,
+            pinned_by: discover::pin(dir, config),
             others: OnceCell::new(),
             dir: dir.to_owned(),
             answers,
@@ -130,37 +67,37 @@ impl Toolchains {
     }
 
     pub fn choose(&self, target: &Target) -> Result<Choice<'_>> {
-        let able = |toolchain, is_default| {
-            Some(Choice { toolchain, library: Toolchain::library(toolchain, target)?, is_default })
+        if let Some(library) = self.default.library(target) {
+            return Ok(Choice { toolchain: &self.default, library, is_default: true });
+        }
+        if self.pinned_by.is_none() {
+            for toolchain in self.others() {
+                if let Some(library) = toolchain.library(target) {
+                    return Ok(Choice { toolchain, library, is_default: false });
+                }
+            }
+        }
+        Err(self.none_can_build(target).into())
+    }
+
+    fn none_can_build(&self, target: &Target) -> Diagnostic {
+        let default = self.default.name();
+        let mut error =
+            Diagnostic::error("toolchain", format!("no toolchain can build for {target}"))
+                .note(format!("{default} has neither that target's library nor rust-src"));
+        if let Some(pin) = &self.pinned_by {
+            error =
+                error.note(format!("no other toolchain was tried, because {pin} chooses this one"));
+        }
+        let Some(args) = self.rustup_fix(target) else {
+            return error.help(format!(
+                "install its rust-src package, on Debian 12 with `{DEBIAN_COMMAND}`; with rustup, \
+                 run `rustup component add rust-src`"
+            ));
         };
-        let other = || self.others().iter().find_map(|toolchain| able(toolchain, false));
-        let chosen = able(&self.default, true)
-            .or_else(|| if self.pinned_by.is_none() { other() } else { None });
-        chosen.ok_or_else(|| {
-            let mut error =
-                Diagnostic::error("toolchain", format!("no toolchain can build for {target}"))
-                    .note(format!(
-                        "{} has neither that target's library nor rust-src",
-                        self.default.name()
-                    ));
-            if let Some(pin) = &self.pinned_by {
-                error = error
-                    .note(format!("no other toolchain was tried, because {pin} chooses this one"));
-            }
-            match self.rustup_fix(target) {
-                Some(args) => error
-                    .note(format!("where rustup cannot download, on Debian 12: `{DEBIAN_COMMAND}`"))
-                    .help(format!(
-                        "run `rustup {}`, or `cargo xousimg doctor --fix`",
-                        args.join(" ")
-                    )),
-                None => error.help(format!(
-                    "install its rust-src package, on Debian 12 with `{DEBIAN_COMMAND}`; with \
-                     rustup, run `rustup component add rust-src`"
-                )),
-            }
-            .into()
-        })
+        error
+            .note(format!("where rustup cannot download, on Debian 12: `{DEBIAN_COMMAND}`"))
+            .help(format!("run `rustup {}`, or `cargo xousimg doctor --fix`", args.join(" ")))
     }
 
     /// The arguments for rustup that let the default toolchain build `target`.
@@ -169,52 +106,18 @@ impl Toolchains {
         let shipped = target.specification.is_none()
             && target.name.starts_with("riscv")
             && target.name.ends_with("-none-elf");
+        let name = self.default.rustup_name()?;
         let words = if shipped {
-            ["target", "add", &target.name]
+            ["target", "add", &target.name, "--toolchain", &name]
         } else {
-            ["component", "add", "rust-src"]
+            ["component", "add", "rust-src", "--toolchain", &name]
         };
-        Some(
-            words
-                .into_iter()
-                .map(str::to_owned)
-                .chain(["--toolchain".to_owned(), self.default.rustup_name()?])
-                .collect(),
-        )
+        Some(words.map(str::to_owned).to_vec())
     }
 
-    /// Releases before nightlies, then newest first.
     fn others(&self) -> &[Toolchain] {
         self.others.get_or_init(|| {
-            let managed = self
-                .rustup_home
-                .iter()
-                .flat_map(|home| std::fs::read_dir(home.join("toolchains")))
-                .flatten()
-                .flatten();
-            let managed = managed
-                .filter_map(|entry| probe::sibling(&entry.path().join("bin/cargo"), "cargo"));
-            let unmanaged =
-                on_path("cargo").into_iter().filter(|cargo| !probe::is_rustup_proxy(cargo));
-            let probe = |cargo: PathBuf| {
-                Toolchain::probe(
-                    cargo.clone(),
-                    probe::sibling(&cargo, "rustc")?,
-                    &self.dir,
-                    &self.answers,
-                )
-                .ok()
-            };
-            let mut found: Vec<Toolchain> =
-                managed.chain(unmanaged).filter_map(probe).filter(Toolchain::has_linker).collect();
-            found.sort_by_key(|toolchain| {
-                (
-                    toolchain.field("release").contains('-'),
-                    std::cmp::Reverse(toolchain.minor_version()),
-                    toolchain.rustup_name(),
-                )
-            });
-            found
+            discover::installed(&self.dir, self.rustup_home.as_deref(), &self.answers)
         })
     }
 }

@@ -54,16 +54,14 @@ impl Toolchain {
         dir: &Path,
         answers: &AnswerCache,
     ) -> Result<Toolchain> {
-        let facts = answers.recall(
-            &format!("facts of {rustc:?}"),
-            |_| stamps([rustc.clone()]),
-            || {
-                Ok(Facts {
-                    sysroot: sysroot(&rustc, dir)?,
-                    verbose_version: ask(&rustc, dir, &["-vV"])?,
-                })
-            },
-        )?;
+        let question = format!("facts of {rustc:?}");
+        let evidence = |_: &Facts| stamps([rustc.clone()]);
+        let facts = answers.recall(&question, evidence, || {
+            Ok(Facts {
+                sysroot: sysroot(&rustc, dir)?,
+                verbose_version: ask(&rustc, dir, &["-vV"])?,
+            })
+        })?;
         Ok(Toolchain { cargo, rustc, facts })
     }
 
@@ -95,11 +93,8 @@ impl Toolchain {
     }
 
     pub fn name(&self) -> String {
-        format!(
-            "Rust {} ({})",
-            self.field("release"),
-            self.rustup_name().unwrap_or_else(|| self.cargo.display().to_string())
-        )
+        let place = self.rustup_name().unwrap_or_else(|| self.cargo.display().to_string());
+        format!("Rust {} ({place})", self.field("release"))
     }
 
     pub fn source_dir(&self) -> PathBuf {
@@ -107,19 +102,16 @@ impl Toolchain {
     }
 
     pub fn library(&self, target: &Target) -> Option<Library> {
-        let installed = std::fs::read_dir(
-            self.facts.sysroot.join("lib/rustlib").join(&target.name).join("lib"),
-        );
-        if target.specification.is_none()
-            && installed
-                .into_iter()
-                .flatten()
-                .flatten()
-                .any(|file| file.file_name().to_string_lossy().starts_with("libcore-"))
-        {
+        if target.specification.is_none() && self.has_installed_library(&target.name) {
             return Some(Library::Installed);
         }
         self.source_dir().join("library/core/Cargo.toml").is_file().then_some(Library::FromSource)
+    }
+
+    fn has_installed_library(&self, target: &str) -> bool {
+        let dir = self.facts.sysroot.join("lib/rustlib").join(target).join("lib");
+        let Ok(files) = std::fs::read_dir(dir) else { return false };
+        files.flatten().any(|file| file.file_name().to_string_lossy().starts_with("libcore-"))
     }
 
     pub fn has_linker(&self) -> bool {

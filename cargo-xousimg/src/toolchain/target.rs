@@ -71,11 +71,10 @@ impl fmt::Display for Target {
 
 fn read_specification(path: &Path) -> Result<serde_json::Map<String, serde_json::Value>> {
     serde_json::from_slice(&files::read(path, MAX_SPECIFICATION_LEN)?).map_err(|error| {
-        Diagnostic::error("target", format!("`{}` is not a target's JSON: {error}", shown(path)))
-            .help(
-                "save it as UTF-8 with no byte order mark; `RUSTC_BOOTSTRAP=1 rustc \
-                 -Zunstable-options --print target-spec-json --target NAME` prints one to start from",
-            )
-            .into()
+        let message = format!("`{}` is not a target's JSON: {error}", shown(path));
+        let help = "save it as UTF-8 with no byte order mark; `RUSTC_BOOTSTRAP=1 rustc \
+                    -Zunstable-options --print target-spec-json --target NAME` prints one to \
+                    start from";
+        Diagnostic::error("target", message).help(help).into()
     })
 }

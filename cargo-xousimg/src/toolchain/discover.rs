@@ -1,0 +1,128 @@
+//! Finds the toolchain that Cargo would use, and the others that are installed.
+
+use std::cmp::Reverse;
+use std::path::{Path, PathBuf};
+
+use cargo_config2::Config;
+use xousimg::{Diagnostic, Result};
+
+use super::probe::{Toolchain, is_rustup_proxy, on_path, sibling, sysroot};
+use crate::answers::{AnswerCache, stamps};
+use crate::files::{absolute, shown};
+
+const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
+
+/// The toolchain that Cargo would use in `dir`.
+pub fn default(dir: &Path, config: &Config, answers: &AnswerCache) -> Result<Toolchain> {
+    let stated = stated_cargo()?;
+    let mut cargo = match &stated {
+        Some(cargo) => cargo.clone(),
+        None => resolve(variable("CARGO").unwrap_or("cargo".into()))?,
+    };
+    let rustc = config.build.rustc.clone().or_else(|| sibling(&cargo, "rustc"));
+    let mut rustc = resolve(rustc.unwrap_or("rustc".into()))?;
+    // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
+    if is_rustup_proxy(&rustc) {
+        let bin = dir_behind_proxy(&rustc, dir, config, answers)?;
+        rustc = sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
+        if stated.is_none() && is_rustup_proxy(&cargo) {
+            cargo = sibling(&rustc, "cargo").unwrap_or(cargo);
+        }
+    }
+    Toolchain::probe(cargo, rustc, dir, answers)
+}
+
+/// What chooses the default toolchain, and so forbids using another.
+pub fn pin(dir: &Path, config: &Config) -> Option<String> {
+    if variable(OVERRIDE_VARIABLE).is_some() {
+        return Some(OVERRIDE_VARIABLE.to_owned());
+    }
+    if config.build.rustc.is_some() {
+        return Some("RUSTC or `build.rustc`".to_owned());
+    }
+    match std::env::var("RUSTUP_TOOLCHAIN_SOURCE").as_deref() {
+        Ok("cli") => Some("`cargo +TOOLCHAIN`".to_owned()),
+        Ok("path-override") => Some("`rustup override`".to_owned()),
+        _ => {
+            let file = toolchain_files(dir).into_iter().find(|path| path.is_file())?;
+            Some(format!("`{}`", shown(&file)))
+        }
+    }
+}
+
+/// Every toolchain that can link: releases before nightlies, then newest first.
+pub fn installed(dir: &Path, rustup_home: Option<&Path>, answers: &AnswerCache) -> Vec<Toolchain> {
+    let mut cargos = Vec::new();
+    if let Some(home) = rustup_home
+        && let Ok(entries) = std::fs::read_dir(home.join("toolchains"))
+    {
+        for entry in entries.flatten() {
+            cargos.extend(sibling(&entry.path().join("bin/cargo"), "cargo"));
+        }
+    }
+    cargos.extend(on_path("cargo").into_iter().filter(|cargo| !is_rustup_proxy(cargo)));
+
+    let mut found = Vec::new();
+    for cargo in cargos {
+        if let Some(rustc) = sibling(&cargo, "rustc")
+            && let Ok(toolchain) = Toolchain::probe(cargo, rustc, dir, answers)
+            && toolchain.has_linker()
+        {
+            found.push(toolchain);
+        }
+    }
+    found.sort_by_key(|toolchain| {
+        let is_prerelease = toolchain.field("release").contains('-');
+        (is_prerelease, Reverse(toolchain.minor_version()), toolchain.rustup_name())
+    });
+    found
+}
+
+fn stated_cargo() -> Result<Option<PathBuf>> {
+    let Some(cargo) = variable(OVERRIDE_VARIABLE) else { return Ok(None) };
+    let cargo = resolve(cargo)?;
+    if cargo.is_file() {
+        return Ok(Some(cargo));
+    }
+    let message = format!("{OVERRIDE_VARIABLE} names `{}`, which is not a file", cargo.display());
+    let help = "set it to the path of a `cargo`, or unset it and run `cargo xousimg doctor`";
+    Err(Diagnostic::error("toolchain", message).help(help).into())
+}
+
+/// The `bin` directory that rustup's proxy `rustc` leads to, when it runs in `dir`.
+fn dir_behind_proxy(
+    rustc: &Path,
+    dir: &Path,
+    config: &Config,
+    answers: &AnswerCache,
+) -> Result<PathBuf> {
+    let evidence = |bin: &PathBuf| {
+        let mut watched = toolchain_files(dir);
+        watched.extend(config.rustup_home().map(|home| home.join("settings.toml")));
+        watched.push(bin.clone());
+        format!("{:?} {}", variable("RUSTUP_TOOLCHAIN"), stamps(watched))
+    };
+    let question = format!("behind {rustc:?} in {dir:?}");
+    answers.recall(&question, evidence, || Ok(sysroot(rustc, dir)?.join("bin")))
+}
+
+/// Where rustup looks for a project's choice, nearest first.
+fn toolchain_files(dir: &Path) -> Vec<PathBuf> {
+    let mut files = Vec::new();
+    for dir in dir.ancestors() {
+        files.extend([dir.join("rust-toolchain.toml"), dir.join("rust-toolchain")]);
+    }
+    files
+}
+
+/// A bare name is looked up on the `PATH`.
+fn resolve(program: PathBuf) -> Result<PathBuf> {
+    if program.components().count() == 1 {
+        return Ok(on_path(&program.to_string_lossy()).into_iter().next().unwrap_or(program));
+    }
+    absolute(&program)
+}
+
+fn variable(name: &str) -> Option<PathBuf> {
+    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}
