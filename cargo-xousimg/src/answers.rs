@@ -10,11 +10,13 @@ use crate::files;
 
 /// A place to keep answers, or nowhere.
 #[derive(Clone, Default)]
-pub struct AnswerCache(Option<PathBuf>);
+pub struct AnswerCache {
+    dir: Option<PathBuf>,
+}
 
 impl AnswerCache {
     pub fn new(dir: &Path) -> AnswerCache {
-        AnswerCache(Some(dir.join("answers")))
+        AnswerCache { dir: Some(dir.join("answers")) }
     }
 
     /// The answer to `question`. `evidence` describes all that an answer depends on; a kept one is
@@ -25,15 +27,14 @@ impl AnswerCache {
         evidence: impl Fn(&T) -> String,
         ask: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let Some(dir) = &self.0 else { return ask() };
-        let path = dir.join(
-            &files::sha256(format!("{} {question}", env!("CARGO_PKG_VERSION")).as_bytes())[..16],
-        );
+        let Some(dir) = &self.dir else { return ask() };
+        let key = files::sha256(format!("{} {question}", env!("CARGO_PKG_VERSION")).as_bytes());
+        let path = dir.join(&key[..16]);
         let digest = |answer: &T| files::sha256(evidence(answer).as_bytes());
-        let kept = std::fs::read(&path)
-            .ok()
-            .and_then(|json| serde_json::from_slice::<(String, T)>(&json).ok());
-        if let Some((_, answer)) = kept.filter(|(then, answer)| *then == digest(answer)) {
+        if let Ok(json) = std::fs::read(&path)
+            && let Ok((kept_digest, answer)) = serde_json::from_slice::<(String, T)>(&json)
+            && kept_digest == digest(&answer)
+        {
             return Ok(answer);
         }
         let answer = ask()?;
@@ -47,11 +48,10 @@ impl AnswerCache {
 
 /// Changes whenever one of the files or directories does.
 pub fn stamps(paths: impl IntoIterator<Item = PathBuf>) -> String {
-    let stamp = |path: PathBuf| {
-        format!(
-            "{path:?} {:?}\n",
-            path.metadata().and_then(|found| Ok((found.len(), found.modified()?))).ok()
-        )
-    };
-    paths.into_iter().map(stamp).collect()
+    let mut text = String::new();
+    for path in paths {
+        let stamp = path.metadata().and_then(|found| Ok((found.len(), found.modified()?)));
+        text += &format!("{path:?} {:?}\n", stamp.ok());
+    }
+    text
 }

@@ -50,14 +50,10 @@ pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
         file.take(limit + 1).read_to_end(&mut bytes).map_err(io_error("read", path))?;
     }
     if stated.max(bytes.len() as u64) > limit {
-        let error = Diagnostic::error(
-            "limit",
-            format!(
-                "`{}` is over the limit of {} for its kind of file",
-                shown(path),
-                human_size(limit)
-            ),
-        );
+        let limit = human_size(limit);
+        let message =
+            format!("`{}` is over the limit of {limit} for its kind of file", shown(path));
+        let error = Diagnostic::error("limit", message);
         return Err(error.help("check that this is the right file").about(shown(path)).into());
     }
     Ok(bytes)
@@ -79,7 +75,8 @@ pub fn open_elf(path: &Path, with_symbols: bool) -> Result<(Elf, File)> {
 }
 
 pub fn read_elf(path: &Path) -> Result<Elf> {
-    Ok(open_elf(path, false)?.0)
+    let (elf, _file) = open_elf(path, false)?;
+    Ok(elf)
 }
 
 pub fn sha256(bytes: &[u8]) -> String {
@@ -100,14 +97,14 @@ pub fn for_each_chunk(reader: impl Read, mut each: impl FnMut(&[u8]) -> bool) ->
 }
 
 fn holds(path: &Path, mut expected: &[u8]) -> bool {
-    let Some(file) = File::open(path)
-        .ok()
-        .filter(|file| file.metadata().is_ok_and(|found| found.len() == expected.len() as u64))
-    else {
+    let Ok(file) = File::open(path) else { return false };
+    if !file.metadata().is_ok_and(|found| found.len() == expected.len() as u64) {
         return false;
-    };
+    }
     let read = for_each_chunk(file, |chunk| {
-        expected.strip_prefix(chunk).map(|rest| expected = rest).is_some()
+        let Some(rest) = expected.strip_prefix(chunk) else { return false };
+        expected = rest;
+        true
     });
     read.is_ok() && expected.is_empty()
 }
@@ -129,17 +126,24 @@ pub fn lock_dir(dir: &Path, on_wait: impl FnOnce()) -> Result<File> {
 
 /// Removes what a killed build left in `dir`, which the caller has locked.
 pub fn remove_leftovers(dir: &Path) {
-    let entries = fs::read_dir(dir).into_iter().flatten().flatten();
-    for entry in
-        entries.filter(|entry| entry.file_name().to_string_lossy().starts_with(TEMPORARY_PREFIX))
-    {
-        drop(fs::remove_file(entry.path()));
+    let Ok(entries) = fs::read_dir(dir) else { return };
+    for entry in entries.flatten() {
+        if entry.file_name().to_string_lossy().starts_with(TEMPORARY_PREFIX) {
+            drop(fs::remove_file(entry.path()));
+        }
     }
 }
 
 /// Files that replace their earlier versions together, once all are ready.
 #[derive(Default)]
-pub struct Staged(Vec<(TempPath, PathBuf)>);
+pub struct Staged {
+    replacements: Vec<Replacement>,
+}
+
+struct Replacement {
+    temporary: TempPath,
+    destination: PathBuf,
+}
 
 impl Staged {
     /// Does nothing if `path` already holds `bytes`.
@@ -162,15 +166,16 @@ impl Staged {
             .make_in(dir, create)
             .map_err(&failed)?;
         temporary.as_file_mut().write_all(bytes).map_err(&failed)?;
-        self.0.push((temporary.into_temp_path(), destination));
+        self.replacements.push(Replacement { temporary: temporary.into_temp_path(), destination });
         Ok(())
     }
 
     /// Returns whether any file changed.
     pub fn commit(self) -> Result<bool> {
-        let changed = !self.0.is_empty();
-        for (temporary, path) in self.0 {
-            temporary.persist(&path).map_err(|failure| io_error("write", &path)(failure.error))?;
+        let changed = !self.replacements.is_empty();
+        for Replacement { temporary, destination } in self.replacements {
+            let failed = io_error("write", &destination);
+            temporary.persist(&destination).map_err(|failure| failed(failure.error))?;
         }
         Ok(changed)
     }

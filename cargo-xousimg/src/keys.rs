@@ -25,30 +25,21 @@ pub fn private_key_from_variable(name: &str) -> Result<SigningKey> {
         return SigningKey::from_pem(&format!("${name}"), text.as_encoded_bytes());
     }
     refuse_key_text(name)?;
-    Err(Diagnostic::error(
-        "key",
-        format!("the environment variable `{name}` is not set, or is empty"),
-    )
-    .help("set it to the whole text of the key's PEM file")
-    .into())
+    let message = format!("the environment variable `{name}` is not set, or is empty");
+    let help = "set it to the whole text of the key's PEM file";
+    Err(Diagnostic::error("key", message).help(help).into())
 }
 
 /// An ordinary "not found" would repeat the name, and so print the key.
 fn refuse_key_text(name: &str) -> Result<()> {
-    if !name.contains("PRIVATE KEY")
-        && (name.len() < 64 || !name.chars().all(|c| c.is_ascii_hexdigit()))
-    {
+    let is_hex_key = name.len() >= 64 && name.chars().all(|c| c.is_ascii_hexdigit());
+    if !is_hex_key && !name.contains("PRIVATE KEY") {
         return Ok(());
     }
-    Err(Diagnostic::error(
-        KEY_TEXT,
-        "a private key is written where the name of its file or variable belongs",
-    )
-    .help(
-        "put it in a PEM file and give the path as `key`, or in a variable and give the name as \
-         `key-env`",
-    )
-    .into())
+    let message = "a private key is written where the name of its file or variable belongs";
+    let help = "put it in a PEM file and give the path as `key`, or in a variable and give the \
+                name as `key-env`";
+    Err(Diagnostic::error(KEY_TEXT, message).help(help).into())
 }
 
 /// The code of an error that must not be shown with its line of the manifest.

@@ -9,16 +9,16 @@ use crate::files;
 
 /// The memory map in SVD files, or else in a `csr.csv`.
 pub fn read(svd: &[impl AsRef<Path>], csv: Option<&Path>) -> Result<Option<MemoryMap>> {
-    let read = |path: &Path| Ok((files::shown(path), files::read(path, MAX_MAP_LEN)?));
-    let svd: Vec<(String, Vec<u8>)> =
-        svd.iter().map(|path| read(path.as_ref())).collect::<Result<_>>()?;
     if svd.is_empty() {
-        return csv
-            .map(|path| read(path).and_then(|(name, bytes)| MemoryMap::from_csr_csv(&name, &bytes)))
-            .transpose();
+        let Some(path) = csv else { return Ok(None) };
+        let bytes = files::read(path, MAX_MAP_LEN)?;
+        return MemoryMap::from_csr_csv(&files::shown(path), &bytes).map(Some);
     }
-    MemoryMap::from_svd(
-        &svd.iter().map(|(name, bytes)| (name.as_str(), &bytes[..])).collect::<Vec<_>>(),
-    )
-    .map(Some)
+    let mut contents = Vec::new();
+    for path in svd.iter().map(AsRef::as_ref) {
+        contents.push((files::shown(path), files::read(path, MAX_MAP_LEN)?));
+    }
+    let borrowed: Vec<(&str, &[u8])> =
+        contents.iter().map(|(name, bytes)| (name.as_str(), bytes.as_slice())).collect();
+    MemoryMap::from_svd(&borrowed).map(Some)
 }

@@ -11,7 +11,9 @@ use crate::terminal::Terminal;
 /// Writes a command's output files together, and says so.
 pub fn write_outputs(outputs: &[(PathBuf, impl AsRef<[u8]>)], terminal: &Terminal) -> Result<()> {
     let mut staged = Staged::default();
-    outputs.iter().try_for_each(|(path, bytes)| staged.add(path, bytes.as_ref()))?;
+    for (path, bytes) in outputs {
+        staged.add(path, bytes.as_ref())?;
+    }
     staged.commit()?;
     for (path, bytes) in outputs {
         terminal.status(

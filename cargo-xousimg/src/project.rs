@@ -36,48 +36,44 @@ fn normal(path: &Path) -> Result<PathBuf> {
     Ok(if climbs { path.canonicalize().unwrap_or(path) } else { path })
 }
 
+/// The Cargo.toml whose packages a config file means: the one around the file, or else, if it
+/// names any package, the one around `current`.
+fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
+    if let Some(path) = nearest_cargo_toml(config.source.dir()) {
+        return Some(path);
+    }
+    let mut entries = config.images.iter().flat_map(|image| image.entries());
+    if entries.any(|entry| entry.program.package.is_some()) {
+        nearest_cargo_toml(current)
+    } else {
+        None
+    }
+}
+
 impl Project {
     pub fn find(location: &ManifestLocation) -> Result<Project> {
         let current = absolute(Path::new("."))?;
         let stated = location.manifest_path.as_deref().map(normal).transpose()?;
-        let (manifest, workspace) = match &location.config_file {
-            Some(path) => {
-                let manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
-                let uses_packages = || {
-                    manifest
-                        .images
-                        .iter()
-                        .flat_map(|image| image.entries())
-                        .any(|entry| entry.program.package.is_some())
-                };
-                let nearby = || {
-                    nearest_cargo_toml(manifest.source.dir())
-                        .or_else(|| nearest_cargo_toml(&current).filter(|_| uses_packages()))
-                };
-                let workspace =
-                    stated.or_else(nearby).map(|path| Workspace::around(&path)).transpose()?;
-                (manifest, workspace)
-            }
-            None => {
-                let path = stated.or_else(|| nearest_cargo_toml(&current)).ok_or_else(|| {
-                    Diagnostic::error(
-                        "no-manifest",
-                        format!("there is no Cargo.toml in `{}` or above it", shown(&current)),
-                    )
-                    .help(
-                        "start a project with `cargo xousimg new DIR`, or give `--manifest-path` \
-                         or `--config-file`",
-                    )
-                })?;
-                let workspace = Workspace::around(&path)?;
-                (workspace.manifest()?, Some(workspace))
-            }
+        if let Some(path) = &location.config_file {
+            let manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
+            let cargo_toml = stated.or_else(|| cargo_toml_for(&manifest, &current));
+            let workspace = cargo_toml.map(|path| Workspace::around(&path)).transpose()?;
+            let dir = workspace.as_ref().map_or(&manifest.source, Workspace::root).dir().to_owned();
+            return Project::new(manifest, workspace, dir);
+        }
+        let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
+            let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
+            let help = "start a project with `cargo xousimg new DIR`, or give `--manifest-path` \
+                        or `--config-file`";
+            return Err(Diagnostic::error("no-manifest", message).help(help).into());
         };
-        let holder = workspace
-            .as_ref()
-            .filter(|_| location.config_file.is_some())
-            .map_or(&manifest.source, Workspace::root);
-        let dir = holder.dir().to_owned();
+        let workspace = Workspace::around(&path)?;
+        let manifest = workspace.manifest()?;
+        let dir = manifest.source.dir().to_owned();
+        Project::new(manifest, Some(workspace), dir)
+    }
+
+    fn new(manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Result<Project> {
         Ok(Project { cargo_config: load_cargo_config(&dir)?, manifest, workspace, dir })
     }
 
@@ -92,27 +88,21 @@ impl Project {
             .into_iter()
             .find_map(std::env::var_os)
             .filter(|dir| !dir.is_empty());
-        let stated = flag.or(variable.as_deref().map(Path::new)).or(self
-            .cargo_config
-            .build
-            .target_dir
-            .as_deref());
-        stated.map_or(Ok(self.root().join("target")), absolute)
+        let configured = self.cargo_config.build.target_dir.as_deref();
+        match flag.or(variable.as_deref().map(Path::new)).or(configured) {
+            Some(dir) => absolute(dir),
+            None => Ok(self.root().join("target")),
+        }
     }
 }
 
 pub fn load_cargo_config(dir: &Path) -> Result<cargo_config2::Config> {
     cargo_config2::Config::load_with_cwd(dir).map_err(|error| {
-        let cause =
-            std::error::Error::source(&error).map(|cause| cause.to_string().replace('\n', " "));
-        let failure = Diagnostic::error(
-            "cargo-config",
-            format!("cannot read Cargo's configuration: {error}"),
-        );
-        cause
-            .into_iter()
-            .fold(failure, Diagnostic::note)
-            .help("`cargo metadata` shows the fault")
-            .into()
+        let message = format!("cannot read Cargo's configuration: {error}");
+        let mut failure = Diagnostic::error("cargo-config", message);
+        if let Some(cause) = std::error::Error::source(&error) {
+            failure = failure.note(cause.to_string().replace('\n', " "));
+        }
+        failure.help("`cargo metadata` shows the fault").into()
     })
 }

@@ -96,13 +96,11 @@ pub fn fraction(usage: &Usage) -> String {
 
 /// For people to read; it is never given to a shell.
 pub fn command_line(command: &std::process::Command) -> String {
-    let words = [command.get_program()]
-        .into_iter()
-        .chain(command.get_args())
-        .map(|word| word.to_string_lossy());
-    let quoted: Vec<String> = words
-        .map(|word| if word.contains(' ') { format!("'{word}'") } else { word.into_owned() })
-        .collect();
+    let mut quoted = Vec::new();
+    for word in [command.get_program()].into_iter().chain(command.get_args()) {
+        let word = word.to_string_lossy();
+        quoted.push(if word.contains(' ') { format!("'{word}'") } else { word.into_owned() });
+    }
     format!("`{}`", quoted.join(" "))
 }
 
@@ -176,12 +174,12 @@ pub fn json_text(value: &impl serde::Serialize) -> String {
     let text = serde_json::to_string_pretty(value).expect("our types have only string keys");
     let mut ascii = String::with_capacity(text.len() + 1);
     for c in text.chars() {
-        match c {
-            '\0'..='~' => ascii.push(c),
-            _ => c
-                .encode_utf16(&mut [0; 2])
-                .iter()
-                .for_each(|unit| ascii += &format!("\\u{unit:04x}")),
+        if c <= '~' {
+            ascii.push(c);
+            continue;
+        }
+        for unit in c.encode_utf16(&mut [0; 2]) {
+            ascii += &format!("\\u{unit:04x}");
         }
     }
     ascii + "\n"
