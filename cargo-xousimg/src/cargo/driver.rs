@@ -115,7 +115,8 @@ impl<'a> Cargo<'a> {
         required_features: usize,
     ) -> Result<Compilation<'i>> {
         let mut problems = Diagnostics::default();
-        let (mut jobs, mut found) = (Vec::new(), Vec::new());
+        let mut jobs = Vec::new();
+        let mut found = Vec::new();
         let mut all_found = true;
         for entry in image.entries() {
             let package = match entry.origin() {

@@ -35,42 +35,49 @@ fn role(signer: &xousimg::Signer) -> RoleRecord {
     RoleRecord { public_key: signer.key.public().to_string(), anti_rollback: signer.anti_rollback }
 }
 
-/// Paths are relative to the manifest if under it, so that the report does not depend on the machine.
 pub fn inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
-    let base = image.path("");
-    let relative = |path: &Path| {
-        let path = path.strip_prefix(&base).unwrap_or(path);
-        path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
-    };
-    let apps_are_swapped = image.format() == Format::XousApp
-        && image.preset().is_some_and(|board| board.swap_ram.is_some());
     let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
-    let describe = |input: &Input<'_>| {
-        let tag = match (image.format(), input.entry.part) {
-            (Format::RiscvLinux | Format::Xrlinux | Format::Baremetal, _) | (_, Part::Loader) => {
-                None
-            }
-            _ if apps_are_swapped => Some("IniS"),
-            (Format::XousApp, _) | (_, Part::Xip) => Some("IniF"),
-            (_, Part::Kernel) => Some("XKrn"),
-            (_, Part::Init) => Some("IniE"),
-            (_, Part::Swap) => Some("IniS"),
-        };
-        Ok(InputRecord {
+    let mut records = Vec::new();
+    for input in inputs {
+        let tag = tag(image, input.entry.part);
+        let mut record = InputRecord {
             name: input.entry.name(),
             role: input.entry.part.key().trim_end_matches(".programs").to_owned(),
             tag: tag.map(str::to_owned),
-            pid: tag.and_then(|_| pids.next()),
-            path: relative(&input.path),
+            pid: if tag.is_some() { pids.next() } else { None },
+            path: relative(image, &input.path),
             size: input.file_size,
             sha256: input.hash.get()?,
             sha256_of: input.hash_of.to_owned(),
-            compiler: input.artifact.as_ref().map(|artifact| artifact.compiler.clone()),
-            target: input.artifact.as_ref().map(|_| relative(Path::new(input.entry.target))),
-            profile: input.artifact.as_ref().map(|artifact| artifact.profile.clone()),
-            features: input.artifact.as_ref().map(|artifact| artifact.features.clone()),
             sections: input.sections.clone(),
-        })
-    };
-    inputs.iter().map(describe).collect()
+            ..InputRecord::default()
+        };
+        if let Some(artifact) = &input.artifact {
+            record.compiler = Some(artifact.compiler.clone());
+            record.target = Some(relative(image, Path::new(input.entry.target)));
+            record.profile = Some(artifact.profile.clone());
+            record.features = Some(artifact.features.clone());
+        }
+        records.push(record);
+    }
+    Ok(records)
+}
+
+/// The tag of the argument block that describes such a part, if one does.
+fn tag(image: &Image, part: Part) -> Option<&'static str> {
+    let has_swap = image.preset().is_some_and(|board| board.swap_ram.is_some());
+    match (image.format(), part) {
+        (Format::RiscvLinux | Format::Xrlinux | Format::Baremetal, _) | (_, Part::Loader) => None,
+        (Format::XousApp, _) if has_swap => Some("IniS"),
+        (Format::XousApp, _) | (_, Part::Xip) => Some("IniF"),
+        (_, Part::Kernel) => Some("XKrn"),
+        (_, Part::Init) => Some("IniE"),
+        (_, Part::Swap) => Some("IniS"),
+    }
+}
+
+/// Relative to the manifest if under it, so that the report does not depend on the machine.
+fn relative(image: &Image, path: &Path) -> String {
+    let path = path.strip_prefix(image.path("")).unwrap_or(path);
+    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
 }

@@ -40,10 +40,11 @@ impl Hasher {
     pub fn start() -> Hasher {
         let (sender, queue) = channel::<PendingHash>();
         // If there is no thread to be had, each hash is worked out when it is asked for.
-        drop(
-            std::thread::Builder::new()
-                .spawn(|| queue.into_iter().for_each(|hash| drop(hash.get()))),
-        );
+        drop(std::thread::Builder::new().spawn(move || {
+            for hash in queue {
+                drop(hash.get());
+            }
+        }));
         Hasher(sender)
     }
 

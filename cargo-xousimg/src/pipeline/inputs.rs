@@ -102,17 +102,7 @@ fn read<'a>(
         .contents()
         .map(|(name, address, size, _)| SectionRecord { name: name.to_owned(), address, size })
         .collect();
-    Ok((
-        Input {
-            entry: entry.clone(),
-            origin: elf.origin().to_owned(),
-            path,
-            artifact,
-            file_size,
-            sections,
-            hash,
-            hash_of,
-        },
-        elf,
-    ))
+    let origin = elf.origin().to_owned();
+    let entry = entry.clone();
+    Ok((Input { entry, origin, path, artifact, file_size, sections, hash, hash_of }, elf))
 }

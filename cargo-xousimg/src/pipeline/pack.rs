@@ -17,7 +17,8 @@ pub fn image<'a>(
     programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,
 ) -> Result<Built> {
     let Settings { board, signer, loader_signer, swap_signer } = settings;
-    let (table, name) = (&image.table, image.name.as_str());
+    let table = &image.table;
+    let name = image.name.as_str();
     let mut programs: Vec<(Part, Program)> =
         programs.map(|(entry, elf)| (entry.part, Program::new(entry.name(), elf))).collect();
     if table.kernel.is_some() && programs.iter().all(|(part, _)| *part != Part::Kernel) {
@@ -41,37 +42,41 @@ pub fn image<'a>(
         Format::Xous => {
             let mut xous = XousImage::new(name, board, kernel?);
             xous.loader = take(Part::Loader).pop().map(|program| program.elf);
-            (xous.init, xous.xip) = (take(Part::Init), take(Part::Xip));
+            xous.init = take(Part::Init);
+            xous.xip = take(Part::Xip);
             xous.swap = image.swap_ram().map(Swap::new);
             if let Some(swap) = &mut xous.swap {
-                (swap.programs, swap.nonce) = (take(Part::Swap), nonce);
+                swap.programs = take(Part::Swap);
+                swap.nonce = nonce;
             }
             xous.boot_flags.clone_from(&table.boot_flags);
             xous.dialect = table.dialect.unwrap_or_default();
             xous.signer = signer;
-            (xous.loader_signer, xous.swap_signer) = (loader_signer, swap_signer);
+            xous.loader_signer = loader_signer;
+            xous.swap_signer = swap_signer;
             xous.build()
         }
         Format::XousApp => {
-            let mut apps = AppImage::new(
-                name,
-                board,
-                [Part::Xip, Part::Swap].into_iter().flat_map(take).collect(),
-            );
-            (apps.nonce, apps.signer) = (nonce, signer);
+            let mut programs = take(Part::Xip);
+            programs.extend(take(Part::Swap));
+            let mut apps = AppImage::new(name, board, programs);
+            apps.nonce = nonce;
+            apps.signer = signer;
             apps.build()
         }
         Format::Baremetal => {
             let mut program = BaremetalImage::new(name, board, kernel?);
             program.stage = image.stage().unwrap_or_default();
-            (program.flash, program.signer) = (stated_flash, signer);
+            program.flash = stated_flash;
+            program.signer = signer;
             program.build()
         }
         Format::RiscvLinux => {
             let mut linux = LinuxImage::new(name, kernel?);
             linux.text_offset = table.text_offset.map(|offset| offset.0);
             linux.efi_entry = table.efi.as_ref().map(|efi| efi.entry.clone());
-            (linux.link_address, linux.flash) = (link_address, stated_flash);
+            linux.link_address = link_address;
+            linux.flash = stated_flash;
             linux.ram = Some(board.ram.area).filter(|ram| ram.size > 0);
             // Any CPU will do unless the manifest names one; an emulator has every extension.
             let names_a_cpu =
@@ -83,7 +88,8 @@ pub fn image<'a>(
             let mut xrlinux = XrlinuxImage::new(name, kernel?);
             xrlinux.protocol = table.protocol;
             xrlinux.dtb = table.dtb.as_ref().map(|dtb| (dtb.start.0, dtb.end.0));
-            (xrlinux.link_address, xrlinux.flash) = (link_address, stated_flash);
+            xrlinux.link_address = link_address;
+            xrlinux.flash = stated_flash;
             xrlinux.build()
         }
     }

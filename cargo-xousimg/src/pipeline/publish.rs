@@ -26,7 +26,9 @@ pub fn publish(
     let earlier = Report::read(dir).map(|earlier| earlier.outputs).unwrap_or_default();
 
     let mut staged = Staged::default();
-    built.files.iter().try_for_each(|file| staged.add(&dir.join(file.name()), file.bytes()))?;
+    for file in &built.files {
+        staged.add(&dir.join(file.name()), file.bytes())?;
+    }
     // Last first, so that this thread takes the hashes that the other has not reached.
     for (file, hash) in built.files.iter().zip(&hashes).rev() {
         let record = OutputRecord {
@@ -40,19 +42,27 @@ pub fn publish(
     report.usage = built.usage.iter().map(|usage| serde_json::json!(usage)).collect();
     staged.add(&dir.join(report::FILE_NAME), json_text(&report).as_bytes())?;
     let changed = staged.commit()?;
+    remove_stale(dir, &earlier, built);
+    announce(built, &report, dir, changed, terminal)
+}
 
-    // A file that an earlier build made and this one does not could be flashed by mistake.
-    let is_plain_name =
-        |name: &&String| Path::new(name).file_name().is_some_and(|plain| plain == name.as_str());
-    for stale in earlier
-        .iter()
-        .map(|output| &output.name)
-        .filter(is_plain_name)
-        .filter(|name| built.files.iter().all(|file| file.name() != *name))
-    {
-        drop(std::fs::remove_file(dir.join(stale)));
+/// A file that an earlier build made and this one does not could be flashed by mistake.
+fn remove_stale(dir: &Path, earlier: &[OutputRecord], built: &Built) {
+    for OutputRecord { name, .. } in earlier {
+        let is_plain_name = Path::new(name).file_name().is_some_and(|plain| plain == name.as_str());
+        if is_plain_name && built.files.iter().all(|file| file.name() != name) {
+            drop(std::fs::remove_file(dir.join(name)));
+        }
     }
+}
 
+fn announce(
+    built: &Built,
+    report: &Report,
+    dir: &Path,
+    changed: bool,
+    terminal: &Terminal,
+) -> Result<()> {
     let board = report.board.as_ref().map(|board| format!(" for {board}")).unwrap_or_default();
     terminal.status(
         if changed { "Packed" } else { "Fresh" },
@@ -68,7 +78,12 @@ pub fn publish(
     }
     terminal.usage(&built.usage);
     if terminal.format == MessageFormat::Json {
-        let message = serde_json::json!({ "reason": "xousimg-image", "dir": dir.to_string_lossy(), "fresh": !changed, "report": report });
+        let message = serde_json::json!({
+            "reason": "xousimg-image",
+            "dir": dir.to_string_lossy(),
+            "fresh": !changed,
+            "report": report,
+        });
         to_stdout(&format!("{message}\n"))?;
     }
     Ok(())

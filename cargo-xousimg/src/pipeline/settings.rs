@@ -32,16 +32,14 @@ impl Settings {
         let svd: Vec<_> =
             image.table.svd.iter().flat_map(|list| &list.0).map(|path| image.path(path)).collect();
         let csv = image.table.csr_csv.as_ref().map(|path| image.path(path));
-        let map = problems.take(at(
-            image,
-            if csv.is_some() { "csr-csv" } else { "svd" },
-            memory_map::read(&svd, csv.as_deref()),
-        ));
-        let signer = problems.take(
-            image.table.sign.as_ref().map(|sign| read_signer(image, sign, packages)).transpose(),
-        );
-        let signer = signer.flatten();
-        let (mut loader_signer, mut swap_signer) = (None, None);
+        let map_key = if csv.is_some() { "csr-csv" } else { "svd" };
+        let map = problems.take(at(image, map_key, memory_map::read(&svd, csv.as_deref())));
+        let mut signer = None;
+        if let Some(sign) = &image.table.sign {
+            signer = problems.take(read_signer(image, sign, packages));
+        }
+        let mut loader_signer = None;
+        let mut swap_signer = None;
         // A key is read only for a file that the image has, since `sign` is inherited whole.
         if let (Some(sign), Some(signer)) = (&image.table.sign, &signer) {
             if let (Some(role), Some(_)) = (&sign.loader, &image.table.loader) {
@@ -87,11 +85,8 @@ fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer
     let min_version = problems.take(at(image, "sign.min-version", min_version.transpose()));
     let mut slots = Vec::new();
     for (index, Short(slot)) in sign.public_keys.iter().flatten().enumerate() {
-        let key = problems.take(at(
-            image,
-            &format!("sign.public-keys.{index}"),
-            keys::public_key(&dir, &slot.key),
-        ));
+        let place = format!("sign.public-keys.{index}");
+        let key = problems.take(at(image, &place, keys::public_key(&dir, &slot.key)));
         slots.extend(key.map(|key| KeySlot::new(key, slot.tag.as_deref())));
     }
     let is_swap_file = image.format() == Format::XousApp
@@ -141,12 +136,12 @@ fn read_key(
 /// That of the image's first workspace package, else of its first registry crate.
 fn package_version(image: &Image, packages: &Packages) -> Option<Version> {
     let entries = image.entries();
-    let of_package = entries.iter().find_map(|entry| {
-        if let Origin::Package(name) = entry.origin() { packages.get(name) } else { None }
+    let of_package = entries.iter().find_map(|entry| match entry.origin() {
+        Origin::Package(name) => Some(&packages.get(name)?.version),
+        _ => None,
     });
-    let text = of_package
-        .map(|package| &package.version)
-        .or_else(|| entries.iter().find_map(|entry| entry.program.version.as_ref()))?;
+    let of_crate = entries.iter().find_map(|entry| entry.program.version.as_ref());
+    let text = of_package.or(of_crate)?;
     // A signature has no room for `-alpha.1` or `+build`.
     text.trim_start_matches('=').split(['-', '+']).next()?.parse().ok()
 }

@@ -88,7 +88,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     };
 
     let mut image = XousImage::new(files::shown(&args.output), board, kernel);
-    (image.init, image.xip) = (init, xip);
+    image.init = init;
+    image.xip = xip;
     image.boot_flags.extend(args.debug.then_some(BootFlag::Debug));
     if let Some(ram) = args.swap {
         let mut signer = Signer::new(
@@ -98,8 +99,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         signer.anti_rollback =
             args.antirollback_override.map_or_else(|| listed_anti_rollback("swap"), Ok)?;
         let mut swap = Swap::new(ram);
-        (swap.programs, swap.nonce) = (swapped, args.nonce.nonce());
-        (image.swap, image.signer) = (Some(swap), Some(signer));
+        swap.programs = swapped;
+        swap.nonce = args.nonce.nonce();
+        image.swap = Some(swap);
+        image.signer = Some(signer);
     }
     let built = image.build()?;
     terminal.report(&built.warnings);
