@@ -32,15 +32,17 @@ pub fn check(image: &Image, job: &Job<'_>, outcome: &Outcome) -> Result<Vec<Stri
 /// Whether `feature` is a dependency's, and no library of that name was built with it.
 fn is_unmet(unit: &Unit, feature: &Feature, outcome: &Outcome) -> bool {
     let Feature::OfDependency { dependency, name, weak: false } = feature else { return false };
-    let mut everywhere = unit
-        .package
-        .dependencies_named(dependency)
-        .filter(|dependency| dependency.is_built() && !dependency.is_for_some_targets);
-    everywhere.any(|dependency| {
-        let mut copies = outcome.libraries.iter().filter(|lib| lib.package == dependency.package);
-        let Some(first) = copies.next() else { return false };
-        !first.features.contains(name) && !copies.any(|copy| copy.features.contains(name))
-    })
+    for dependency in unit.package.dependencies_named(dependency) {
+        if !dependency.is_built() || dependency.is_for_some_targets {
+            continue;
+        }
+        let copies: Vec<_> =
+            outcome.libraries.iter().filter(|lib| lib.package == dependency.package).collect();
+        if !copies.is_empty() && !copies.iter().any(|copy| copy.features.contains(name)) {
+            return true;
+        }
+    }
+    false
 }
 
 fn mismatch(image: &Image, job: &Job<'_>, how: &str, features: &[String]) -> Diagnostic {

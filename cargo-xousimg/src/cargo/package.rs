@@ -91,7 +91,8 @@ impl Package {
         }
     }
 
-    /// A dependency of the workspace at `root`. Cargo builds its binaries, but takes no features for it.
+    /// A dependency of the workspace at `root`. Cargo builds its binaries, but takes no features
+    /// for it.
     pub fn outside(package: cargo_metadata::Package, root: &Path) -> Package {
         Package {
             manifest_path: root.to_owned(),

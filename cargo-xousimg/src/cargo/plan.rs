@@ -41,23 +41,30 @@ impl<'i> Call<'i> {
         if !self.jobs.iter().all(|member| can_share(member, job)) {
             return None;
         }
-        select(&self.units().chain([&job.unit]).collect::<Vec<_>>(), scope)
+        let mut units: Vec<&Unit> = self.units().collect();
+        units.push(&job.unit);
+        select(&units, scope)
     }
 }
 
 pub fn group(jobs: Vec<Job<'_>>, scope: FlagScope) -> Vec<Call<'_>> {
-    let mut calls: Vec<Call<'_>> = Vec::new();
+    let mut calls = Vec::new();
     for job in jobs {
-        let room = calls.iter_mut().find_map(|call| Some((call.widened(&job, scope)?, call)));
-        match room {
-            Some((selection, call)) => {
-                call.selection = selection;
-                call.jobs.push(job);
-            }
-            None => calls.push(Call::alone(job)),
-        }
+        place(job, &mut calls, scope);
     }
     calls
+}
+
+/// Adds `job` to the first call that can take it, or else to a new one.
+fn place<'i>(job: Job<'i>, calls: &mut Vec<Call<'i>>, scope: FlagScope) {
+    for call in calls.iter_mut() {
+        if let Some(selection) = call.widened(&job, scope) {
+            call.selection = selection;
+            call.jobs.push(job);
+            return;
+        }
+    }
+    calls.push(Call::alone(job));
 }
 
 fn can_share(one: &Job<'_>, other: &Job<'_>) -> bool {

@@ -114,37 +114,32 @@ fn download(
 /// Makes the crate a workspace, with the project's profiles in place of its own.
 fn write_manifest(launcher: &Launcher<'_>, dir: &Path) -> Result<()> {
     let published = dir.join(PUBLISHED_MANIFEST);
-    let parse = |path: &Path, text: &str| {
-        text.parse::<Table>().map_err(|error| {
-            Diagnostics::from(Diagnostic::error(
-                "manifest-syntax",
-                format!("`{}`: {}", shown(path), error.message()),
-            ))
-        })
-    };
-    let mut manifest =
-        parse(&published, &String::from_utf8_lossy(&files::read(&published, MAX_TOML_LEN)?))?;
+    let bytes = files::read(&published, MAX_TOML_LEN)?;
+    let mut manifest = parse_toml(&published, &String::from_utf8_lossy(&bytes))?;
     manifest.insert("workspace".to_owned(), Table::new().into());
-    let root = launcher
-        .project
-        .workspace
-        .as_ref()
-        .map(|workspace| parse(&workspace.root().path, workspace.root().text()))
-        .transpose()?;
-    if let Some(Value::Table(mut profiles)) = root.and_then(|mut root| root.remove("profile")) {
-        // Overrides for packages that this crate does not use would each draw a warning.
-        let name = manifest
-            .get("package")
-            .and_then(|package| package.get("name"))
-            .and_then(Value::as_str)
-            .unwrap_or_default();
-        for overrides in profiles
-            .iter_mut()
-            .filter_map(|(_, profile)| profile.get_mut("package")?.as_table_mut())
-        {
-            overrides.retain(|package, _| package == "*" || package == name);
+    if let Some(workspace) = &launcher.project.workspace {
+        let mut root = parse_toml(&workspace.root().path, workspace.root().text())?;
+        if let Some(Value::Table(mut profiles)) = root.remove("profile") {
+            let name = manifest.get("package").and_then(|package| package.get("name")?.as_str());
+            keep_overrides_for(name.unwrap_or_default(), &mut profiles);
+            manifest.insert("profile".to_owned(), profiles.into());
         }
-        manifest.insert("profile".to_owned(), profiles.into());
     }
     files::write(&dir.join("Cargo.toml"), manifest.to_string().as_bytes())
+}
+
+/// Overrides for packages that this crate does not use would each draw a warning.
+fn keep_overrides_for(name: &str, profiles: &mut Table) {
+    for (_, profile) in profiles.iter_mut() {
+        if let Some(Value::Table(overrides)) = profile.get_mut("package") {
+            overrides.retain(|package, _| package == "*" || package == name);
+        }
+    }
+}
+
+fn parse_toml(path: &Path, text: &str) -> Result<Table> {
+    text.parse().map_err(|error: toml::de::Error| {
+        let message = format!("`{}`: {}", shown(path), error.message());
+        Diagnostic::error("manifest-syntax", message).into()
+    })
 }

@@ -43,11 +43,8 @@ pub fn run_as_rustc_wrapper(args: &[OsString]) -> Option<ExitCode> {
         std::env::var_os(INNER_VARIABLE).filter(|inner| !inner.is_empty()).into_iter().collect();
     words.extend_from_slice(args);
     // Build scripts and macros run here and keep real paths. Ours go first, so the user's win.
-    if let Some(position) = words
-        .iter()
-        .position(|word| word == "--crate-name")
-        .filter(|_| args.iter().any(|arg| arg == "--target"))
-    {
+    let is_for_target = args.iter().any(|arg| arg == "--target");
+    if is_for_target && let Some(position) = words.iter().position(|word| word == "--crate-name") {
         words.splice(position..position, flags.lines().map(OsString::from));
     }
     let (program, args) = words.split_first()?;

@@ -46,7 +46,9 @@ fn select_for_all(units: &[&Unit]) -> Option<Selection> {
         for feature in &unit.features {
             match feature {
                 Feature::Own(name) if name == "default" && !no_defaults => {}
-                Feature::Own(name) => drop(flags.insert(spell_own(unit, name, units)?)),
+                Feature::Own(name) => {
+                    flags.insert(spell_own(unit, name, units)?);
+                }
                 Feature::OfDependency { .. } => {
                     if !units.iter().all(|other| can_overhear(other, unit, feature)) {
                         return None;
@@ -115,7 +117,10 @@ fn select_around(current: &Unit, units: &[&Unit]) -> Option<Selection> {
     let mut flags = spelled_for_current(current);
     for unit in units.iter().filter(|unit| unit.package.name != current.package.name) {
         let package = &unit.package.name;
-        let names_it = |feature: &Feature| matches!(feature, Feature::OfDependency { dependency, .. } if dependency == package);
+        let names_it = |feature: &Feature| match feature {
+            Feature::OfDependency { dependency, .. } => dependency == package,
+            Feature::Own(_) => false,
+        };
         if unit.refuses_defaults() || current.features.iter().any(names_it) {
             return None;
         }

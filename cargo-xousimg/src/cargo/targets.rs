@@ -36,8 +36,10 @@ pub fn settle(
 
     let mut decisions = Vec::new();
     for entry in image.entries() {
+        if matches!(entry.origin(), Origin::Elf(_)) {
+            continue;
+        }
         let reason = match kernel_source {
-            _ if matches!(entry.origin(), Origin::Elf(_)) => continue,
             Some(source) if entry.part == Part::Kernel => source,
             _ => reason(image, &entry, flag.is_some()),
         };

@@ -71,16 +71,15 @@ fn binary(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<String>
     let name = &package.name;
     let known = package.binaries.iter().map(String::as_str);
     let error = |message| image.error("unknown-binary", &format!("{}.bin", entry.key), message);
-    Err(match stated {
-        _ if package.binaries.is_empty() => error(format!("package `{name}` has no binary"))
-            .help("add a `src/main.rs` or a `[[bin]]`"),
-        Some(binary) => {
-            error(format!("package `{name}` has no binary `{binary}`")).help(suggest(binary, known))
-        }
-        None => error(format!("package `{name}` has several binaries"))
-            .help(format!("set `bin` to one of {}", quoted_list(known))),
-    }
-    .into())
+    let error = if package.binaries.is_empty() {
+        error(format!("package `{name}` has no binary")).help("add a `src/main.rs` or a `[[bin]]`")
+    } else if let Some(binary) = stated {
+        error(format!("package `{name}` has no binary `{binary}`")).help(suggest(binary, known))
+    } else {
+        error(format!("package `{name}` has several binaries"))
+            .help(format!("set `bin` to one of {}", quoted_list(known)))
+    };
+    Err(error.into())
 }
 
 fn features(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<BTreeSet<Feature>> {
