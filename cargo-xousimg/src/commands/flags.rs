@@ -11,7 +11,7 @@ use xousimg_model::board::PRESETS;
 use crate::cargo::config::anchored;
 use crate::files::absolute;
 use crate::project::ManifestLocation;
-use crate::terminal;
+use crate::{cargo, pipeline, terminal};
 
 /// Where the manifest is.
 #[derive(Debug, Args)]
@@ -103,13 +103,13 @@ pub struct BuildFlags {
 
 impl BuildFlags {
     /// Paths become absolute, since Cargo does not run in the current directory.
-    pub fn options(&self) -> xousimg::Result<crate::pipeline::Options> {
+    pub fn options(&self) -> xousimg::Result<pipeline::Options> {
         let current_dir = absolute(Path::new("."))?;
         let from_here = |setting: &OsString| {
             let path = current_dir.join(setting);
             if path.is_file() { path.into() } else { setting.clone() }
         };
-        let cargo = crate::cargo::Options {
+        let cargo = cargo::Options {
             profile: self.profile.clone().or(self.release.then(|| "release".to_owned())),
             locked: self.locked || self.frozen,
             offline: self.offline || self.frozen,
@@ -118,7 +118,7 @@ impl BuildFlags {
             config: self.config.iter().map(from_here).collect(),
             unstable: self.unstable.clone(),
         };
-        let overrides = crate::pipeline::Overrides {
+        let overrides = pipeline::Overrides {
             init: self.init.clone(),
             xip: self.xip.clone(),
             swap: self.swap.clone(),
@@ -128,8 +128,12 @@ impl BuildFlags {
             no_default_features: self.no_default_features,
             target: self.target.as_ref().map(|target| anchored(target, &current_dir)),
         };
-        let (target_dir, out_dir) = (self.target_dir.clone(), self.out_dir.clone());
-        Ok(crate::pipeline::Options { cargo, overrides, target_dir, out_dir })
+        Ok(pipeline::Options {
+            cargo,
+            overrides,
+            target_dir: self.target_dir.clone(),
+            out_dir: self.out_dir.clone(),
+        })
     }
 }
 
@@ -160,7 +164,7 @@ impl From<MessageFormat> for terminal::MessageFormat {
 #[derive(Debug, Args)]
 pub struct DialectFlag {
     /// The layout of the argument block: the real loader's, or the Xous book's
-    #[arg(long, default_value = "loader", value_parser = choice(&[Dialect::Loader, Dialect::Book], |dialect| dialect.encoding().name))]
+    #[arg(long, default_value = "loader", value_parser = dialect_parser())]
     pub dialect: Dialect,
 }
 
@@ -180,6 +184,10 @@ pub fn choice<T: Clone + Send + Sync + 'static>(
     PossibleValuesParser::new(values.iter().map(name)).try_map(move |text| {
         values.iter().find(|value| name(value) == text).cloned().ok_or("unknown value")
     })
+}
+
+fn dialect_parser() -> impl TypedValueParser<Value = Dialect> {
+    choice(&[Dialect::Loader, Dialect::Book], |dialect| dialect.encoding().name)
 }
 
 pub fn board_parser() -> impl TypedValueParser<Value = Board> {

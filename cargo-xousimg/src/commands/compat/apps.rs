@@ -30,7 +30,13 @@ pub struct Uf2Args {
     #[arg(short = 'f', long, value_name = "ELF", required = true)]
     elf: Vec<PathBuf>,
     /// The anti-rollback count, at most 500
-    #[arg(long, alias = "antirollback-override", value_name = "COUNT", default_value = "1", value_parser = parse_u32)]
+    #[arg(
+        long,
+        alias = "antirollback-override",
+        value_name = "COUNT",
+        default_value = "1",
+        value_parser = parse_u32
+    )]
     antirollback: u32,
     /// Write swap.uf2 for baosec, instead of apps.uf2 for dabao
     #[arg(long)]
@@ -60,8 +66,9 @@ pub fn create_detached(args: &DetachedArgs, terminal: &Terminal) -> Result<()> {
     if let (Some(block), Apps::Flash(apps)) = (board.block_address(), board.apps) {
         let start = block.saturating_add(args.detached_offset);
         board.apps = Apps::Flash(Area { start, size: (apps.end() as u32).saturating_sub(start) });
-        (board.flash, board.scheme, board.uf2) =
-            (Some(Area { start: block, size: 0 }), None, false);
+        board.flash = Some(Area { start: block, size: 0 });
+        board.scheme = None;
+        board.uf2 = false;
     }
     let built = image.build()?;
     terminal.report(&built.warnings);
@@ -75,12 +82,15 @@ pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
         if args.swap { args.version.version(terminal) } else { xousimg::Version::default() };
     let mut signer = Signer::new(SigningKey::developer(), version);
     signer.anti_rollback = args.antirollback;
-    (image.signer, image.nonce) = (Some(signer), args.swap.then(|| args.nonce.nonce()).flatten());
+    image.signer = Some(signer);
+    if args.swap {
+        image.nonce = args.nonce.nonce();
+    }
     let built = image.build()?;
     terminal.report(&built.warnings);
-    let uf2 = built.files.iter().filter(|file| file.name().ends_with(".uf2"));
-    write_outputs(
-        &uf2.map(|file| (PathBuf::from(file.name()), file.bytes())).collect::<Vec<_>>(),
-        terminal,
-    )
+    let mut outputs = Vec::new();
+    for file in built.files.iter().filter(|file| file.name().ends_with(".uf2")) {
+        outputs.push((PathBuf::from(file.name()), file.bytes()));
+    }
+    write_outputs(&outputs, terminal)
 }

@@ -26,20 +26,17 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let output = args.output.clone().unwrap_or_else(|| args.input.with_extension("bin"));
-    if output
-        .canonicalize()
-        .is_ok_and(|output| args.input.canonicalize().is_ok_and(|input| input == output))
+    if let (Ok(real_input), Ok(real_output)) = (args.input.canonicalize(), output.canonicalize())
+        && real_input == real_output
     {
-        let error = Diagnostic::error(
-            "io",
-            format!("the output would replace the input, `{}`", shown(&output)),
-        );
-        return Err(error.help("name another output file").into());
+        let message = format!("the output would replace the input, `{}`", shown(&output));
+        return Err(Diagnostic::error("io", message).help("name another output file").into());
     }
     let mut board = args.isa.extend(Board::custom(Region::new(0, 0, "")));
     board.loader_style = if args.bao1x { LoaderStyle::DataTable } else { LoaderStyle::WithoutData };
     let mut problems = Diagnostics::default();
-    let bytes = flatten_loader(&files::open_elf(&args.input, true)?.0, &board, &mut problems);
+    let (elf, _file) = files::open_elf(&args.input, true)?;
+    let bytes = flatten_loader(&elf, &board, &mut problems);
     let bytes = problems.require(bytes)?;
     problems.check()?;
     terminal.report(&problems);

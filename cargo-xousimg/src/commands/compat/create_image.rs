@@ -1,5 +1,6 @@
 //! `compat create-image`.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use xousimg::raw::write_uf2;
@@ -11,14 +12,16 @@ use xousimg_model::board::PRESETS;
 use xousimg_model::layout::PAGE_SIZE;
 
 use super::{
-    DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, listed_anti_rollback, parse_u32, read_programs,
+    DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, anti_rollback, parse_u32, read_programs,
 };
 use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
 use crate::{files, keys, memory_map};
 
 #[derive(Debug, clap::Args)]
-#[command(group(clap::ArgGroup::new("memory").required(true).multiple(true).args(["ram", "svd", "csv"])))]
+#[command(group(
+    clap::ArgGroup::new("memory").required(true).multiple(true).args(["ram", "svd", "csv"])
+))]
 pub struct Args {
     /// The kernel
     #[arg(short, long, value_name = "ELF")]
@@ -81,23 +84,20 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let mut problems = Diagnostics::default();
     let board = problems.take(board(args));
     let kernel = problems.take(files::read_elf(&args.kernel));
-    let [init, xip, swapped] =
-        [&args.init, &args.inif, &args.inis].map(|paths| read_programs(paths, &mut problems));
-    let (Some(board), Some(kernel), false) = (board, kernel, problems.has_errors()) else {
-        return Err(problems);
-    };
+    let init = read_programs(&args.init, &mut problems);
+    let xip = read_programs(&args.inif, &mut problems);
+    let swapped = read_programs(&args.inis, &mut problems);
+    let (Some(board), Some(kernel)) = (board, kernel) else { return Err(problems) };
+    problems.check()?;
 
     let mut image = XousImage::new(files::shown(&args.output), board, kernel);
     image.init = init;
     image.xip = xip;
     image.boot_flags.extend(args.debug.then_some(BootFlag::Debug));
     if let Some(ram) = args.swap {
-        let mut signer = Signer::new(
-            keys::private_key(Path::new(""), &args.swap_key)?,
-            args.version.version(terminal),
-        );
-        signer.anti_rollback =
-            args.antirollback_override.map_or_else(|| listed_anti_rollback("swap"), Ok)?;
+        let key = keys::private_key(Path::new(""), &args.swap_key)?;
+        let mut signer = Signer::new(key, args.version.version(terminal));
+        signer.anti_rollback = anti_rollback(args.antirollback_override, "swap")?;
         let mut swap = Swap::new(ram);
         swap.programs = swapped;
         swap.nonce = args.nonce.nonce();
@@ -107,28 +107,28 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let built = image.build()?;
     terminal.report(&built.warnings);
 
-    let mut outputs =
-        vec![(args.output.clone(), std::borrow::Cow::Borrowed(built.files[0].bytes()))];
-    if let (Some(path), Some(swap)) = (&args.swap_name, built.files.get(1).map(|file| file.bytes()))
-    {
-        outputs.extend([
-            (path.clone(), swap.into()),
-            (path.with_extension("uf2"), write_uf2(swap, Role::Swap.uf2_address()).into()),
-        ]);
+    let mut outputs = vec![(args.output.clone(), Cow::Borrowed(built.files[0].bytes()))];
+    if let (Some(path), Some(swap)) = (&args.swap_name, built.files.get(1)) {
+        let swap = swap.bytes();
+        let uf2 = write_uf2(swap, Role::Swap.uf2_address());
+        outputs.push((path.clone(), swap.into()));
+        outputs.push((path.with_extension("uf2"), uf2.into()));
         if let Some(path) = &args.swap_debug_name {
-            let record_len = Scheme::Baochip.record_len() as usize;
-            let plain = [
-                &swap[..PAGE_SIZE as usize - record_len],
-                &vec![0; record_len],
-                Image::parse("swap", swap)?.payload(),
-            ]
-            .concat();
-            outputs.push((path.clone(), plain.into()));
+            outputs.push((path.clone(), unencrypted(swap)?.into()));
         }
     }
     write_outputs(&outputs, terminal)?;
     terminal.usage(&built.usage);
     Ok(())
+}
+
+/// A swap file's first page with a blank signature record, then its contents in the clear.
+fn unencrypted(swap: &[u8]) -> Result<Vec<u8>> {
+    let record_len = Scheme::Baochip.record_len() as usize;
+    let mut plain = swap[..PAGE_SIZE as usize - record_len].to_vec();
+    plain.resize(PAGE_SIZE as usize, 0);
+    plain.extend_from_slice(Image::parse("swap", swap)?.payload());
+    Ok(plain)
 }
 
 /// The flags name no board, but a known memory map tells where the image will be.

@@ -105,37 +105,38 @@ fn parse_u32(text: &str) -> std::result::Result<u32, String> {
 
 /// Reads each ELF, naming its process after the file's stem.
 fn read_programs(paths: &[PathBuf], problems: &mut Diagnostics) -> Vec<xousimg::Program> {
-    let read = |path: &PathBuf| {
-        Ok(xousimg::Program::new(
-            path.file_stem().unwrap_or_default().to_string_lossy(),
-            files::read_elf(path)?,
-        ))
-    };
-    paths.iter().filter_map(|path| problems.take(read(path))).collect()
+    let mut programs = Vec::new();
+    for path in paths {
+        if let Some(elf) = problems.take(files::read_elf(path)) {
+            let name = path.file_stem().unwrap_or_default().to_string_lossy();
+            programs.push(xousimg::Program::new(name, elf));
+        }
+    }
+    programs
 }
 
-/// The count for `function` in xous-core's table, or 1 where there is no table.
-fn listed_anti_rollback(function: &str) -> Result<u32> {
+/// `stated`, else the count for `function` in xous-core's table, or 1 where there is no table.
+fn anti_rollback(stated: Option<u32>, function: &str) -> Result<u32> {
+    if let Some(count) = stated {
+        return Ok(count);
+    }
     let path = Path::new(ANTI_ROLLBACK_FILE);
     if !path.exists() {
         return Ok(1);
     }
-    let text = decode(&files::read(path, 1 << 20)?);
+    listed_count(&decode(&files::read(path, 1 << 20)?), function).ok_or_else(|| {
+        let message = format!("`{ANTI_ROLLBACK_FILE}` gives no count for `{function}`");
+        let help = format!(
+            "make it valid JSON with `\"{function}\": \"1\"`, or give `--antirollback-override`"
+        );
+        Diagnostic::error("anti-rollback", message).help(help).into()
+    })
+}
+
+/// `text` is JSON with `//` comments, and a count in it is a number or a string.
+fn listed_count(text: &str, function: &str) -> Option<u32> {
     let json: Vec<&str> =
         text.lines().map(|line| line.split("//").next().unwrap_or_default()).collect();
-    let table: Option<serde_json::Value> = serde_json::from_str(&json.join("\n")).ok();
-    let count = table
-        .as_ref()
-        .and_then(|table| table.get(function))
-        .and_then(|count| count.to_string().trim_matches('"').parse().ok());
-    count.ok_or_else(|| {
-        Diagnostic::error(
-            "anti-rollback",
-            format!("`{ANTI_ROLLBACK_FILE}` gives no count for `{function}`"),
-        )
-        .help(format!(
-            "make it valid JSON with `\"{function}\": \"1\"`, or give `--antirollback-override`"
-        ))
-        .into()
-    })
+    let table: serde_json::Value = serde_json::from_str(&json.join("\n")).ok()?;
+    table.get(function)?.to_string().trim_matches('"').parse().ok()
 }

@@ -6,7 +6,7 @@ use xousimg::raw::{check_fits_some_preset, reshape_precursor_record, write_uf2};
 use xousimg::{Diagnostic, Diagnostics, Result, Role, Scheme, Signer, Version};
 use xousimg_model::units::MAX_IMAGE_LEN;
 
-use super::{DEFAULT_KEY, VersionFlag, listed_anti_rollback, parse_u32};
+use super::{DEFAULT_KEY, VersionFlag, anti_rollback, parse_u32};
 use crate::commands::flags::{choice, parse_version};
 use crate::files::{self, shown};
 use crate::keys;
@@ -18,7 +18,12 @@ const DEFILED_BODY_BYTE: usize = 16_778;
 const DEFILED_RECORD_BYTE: usize = 348;
 
 #[derive(Debug, clap::Args)]
-#[command(group(clap::ArgGroup::new("outputs").required(true).multiple(true).args(["loader_output", "kernel_output"])))]
+#[command(group(
+    clap::ArgGroup::new("outputs")
+        .required(true)
+        .multiple(true)
+        .args(["loader_output", "kernel_output"])
+))]
 pub struct Args {
     /// The unsigned loader
     #[arg(
@@ -84,36 +89,20 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         let mut signer = Signer::new(keys::private_key(Path::new(""), key)?, version);
         signer.min_version = Some(args.min_xous_ver);
         if args.bao1x {
-            signer.anti_rollback =
-                args.antirollback_override.map_or_else(|| listed_anti_rollback(role.name()), Ok)?;
+            signer.anti_rollback = anti_rollback(args.antirollback_override, role.name())?;
         }
         signer.check(scheme, &mut problems);
         let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role);
         problems.take(check_fits_some_preset(&shown(output), scheme, role, signed.len() as u64));
         if args.defile.is_some() {
-            let last = signed.len() - scheme.trailer_len() as usize - 1;
-            signed[if args.bao1x {
-                DEFILED_RECORD_BYTE
-            } else {
-                last.min(scheme.record_len() as usize + DEFILED_BODY_BYTE)
-            }] ^= 1;
-            problems.push(Diagnostic::warning(
-                "defiled",
-                format!("`{}` is defiled on purpose, and will not boot", shown(output)),
-            ));
+            defile(&mut signed, scheme);
+            let message = format!("`{}` is defiled on purpose, and will not boot", shown(output));
+            problems.push(Diagnostic::warning("defiled", message));
         }
         if args.bao1x {
             outputs.push((output.with_extension("uf2"), write_uf2(&signed, role.uf2_address())));
         } else {
-            let too_odd = || {
-                Diagnostic::error(
-                    "sign",
-                    format!("a record cannot be {} bytes long", args.sig_length),
-                )
-                .help("give an even `--sig-length` from 108 to under 1 MiB")
-            };
-            signed = reshape_precursor_record(&signed, args.sig_length, args.with_jump)
-                .ok_or_else(too_odd)?;
+            signed = reshape_record(&signed, args)?;
         }
         if !args.bao1x || output.extension().is_none_or(|extension| extension != "uf2") {
             outputs.push((output.clone(), signed));
@@ -122,4 +111,23 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     problems.check()?;
     terminal.report(&problems);
     write_outputs(&outputs, terminal)
+}
+
+/// Flips a signed bit.
+fn defile(signed: &mut [u8], scheme: Scheme) {
+    let index = if scheme == Scheme::Baochip {
+        DEFILED_RECORD_BYTE
+    } else {
+        let last_of_body = signed.len() - scheme.trailer_len() as usize - 1;
+        last_of_body.min(scheme.record_len() as usize + DEFILED_BODY_BYTE)
+    };
+    signed[index] ^= 1;
+}
+
+fn reshape_record(signed: &[u8], args: &Args) -> Result<Vec<u8>> {
+    reshape_precursor_record(signed, args.sig_length, args.with_jump).ok_or_else(|| {
+        let message = format!("a record cannot be {} bytes long", args.sig_length);
+        let help = "give an even `--sig-length` from 108 to under 1 MiB";
+        Diagnostic::error("sign", message).help(help).into()
+    })
 }
