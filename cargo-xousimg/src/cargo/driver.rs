@@ -164,7 +164,8 @@ impl<'a> Cargo<'a> {
                 }
             }
             for call in &overruled {
-                let (job, outcome) = (call.first(), self.make(compilation, call, version)?);
+                let job = call.first();
+                let outcome = self.make(compilation, call, version)?;
                 found(&job.entry, self.accept(compilation.image, call, job, &outcome)?);
             }
         }
@@ -268,7 +269,8 @@ impl<'a> Cargo<'a> {
         job: &Job<'_>,
         outcome: &Outcome,
     ) -> Result<Artifact> {
-        let (terminal, unit) = (self.launcher.terminal, &job.unit);
+        let terminal = self.launcher.terminal;
+        let unit = &job.unit;
         let added = audit::check(image, job, outcome)?;
         if !added.is_empty() && unit.package.is_member {
             let list = quoted_list(added.iter().map(String::as_str));

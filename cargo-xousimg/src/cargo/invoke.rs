@@ -53,7 +53,7 @@ impl Invocation {
     }
 
     fn command(&self, launcher: &Launcher<'_>) -> Result<Command> {
-        let (options, terminal) = (launcher.options, launcher.terminal);
+        let Launcher { options, terminal, .. } = launcher;
         let choice = launcher.toolchains.choose(&self.target)?;
         let mut command = launcher.command(choice.toolchain, "build");
         let mut target = OsString::from("--target=");

@@ -105,7 +105,7 @@ fn download(
     let fetched = stub.join("vendor").join(format!("{name}-{version}"));
     fs::rename(fetched.join("Cargo.toml"), fetched.join(PUBLISHED_MANIFEST))
         .map_err(io_error("move", &fetched))?;
-    // As with `cargo install`, the published lock file is set aside: xous-kernel's does not compile.
+    // The published lock file is set aside, as by `cargo install`: xous-kernel's does not compile.
     drop(fs::remove_file(fetched.join("Cargo.lock")));
     fs::rename(&fetched, dir).map_err(io_error("move", &fetched))?;
     fs::remove_dir_all(&stub).map_err(io_error("remove", &stub))

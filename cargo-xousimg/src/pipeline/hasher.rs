@@ -34,7 +34,9 @@ impl PendingHash {
 }
 
 /// One thread serves a whole command, because starting one can take as long as a hash does.
-pub struct Hasher(Sender<PendingHash>);
+pub struct Hasher {
+    sender: Sender<PendingHash>,
+}
 
 impl Hasher {
     pub fn start() -> Hasher {
@@ -45,7 +47,7 @@ impl Hasher {
                 drop(hash.get());
             }
         }));
-        Hasher(sender)
+        Hasher { sender }
     }
 
     /// `path` names `file` in messages.
@@ -68,7 +70,7 @@ impl Hasher {
     }
 
     fn queue(&self, hash: PendingHash) -> PendingHash {
-        drop(self.0.send(hash.clone()));
+        drop(self.sender.send(hash.clone()));
         hash
     }
 }
