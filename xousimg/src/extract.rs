@@ -3,14 +3,15 @@
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::layout::xrlinux::Slot;
 
+use crate::build::output;
 use crate::bytes::slice;
 use crate::elf::Section;
 use crate::elf::write::{Header, write};
-use crate::flat::xrlinux::EM_XR17032;
-use crate::image::Content;
+use crate::formats::flat::xrlinux::EM_XR17032;
+use crate::formats::loader::TABLE_LEN;
+use crate::parse::Content;
 use crate::summary::{Program, Summary};
-use crate::xous::loader_file::TABLE_LEN;
-use crate::{Diagnostics, Image, Result, Stage, output};
+use crate::{Diagnostics, Image, Result, Stage};
 
 /// Where RAM usually starts, since a Linux header gives only an offset from there.
 const USUAL_RAM_START: u64 = 0x8000_0000;

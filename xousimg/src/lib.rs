@@ -35,39 +35,32 @@
 //! ```
 
 mod address;
-mod baremetal;
+mod build;
 mod bytes;
 mod elf;
 mod extract;
-mod flat;
-mod image;
+mod formats;
 mod memory;
-mod output;
-mod process;
+mod parse;
 pub mod raw;
-mod resign;
-mod sign;
 mod simulate;
 mod sizes;
 pub mod summary;
-mod uf2;
-
 mod verify;
-mod xous;
 
-pub use baremetal::BaremetalImage;
+pub use build::app::AppImage;
+pub use build::baremetal::BaremetalImage;
+pub use build::output::{Built, OutputFile, Usage};
+pub use build::xous::XousImage;
 pub use elf::Elf;
-pub use flat::linux::LinuxImage;
-pub use flat::xrlinux::XrlinuxImage;
-pub use image::Image;
+pub use formats::flat::linux::LinuxImage;
+pub use formats::flat::xrlinux::XrlinuxImage;
+pub use formats::signature::{KeySlot, PublicKey, Role, Signer, SigningKey, Version};
+pub use formats::xous::Program;
+pub use formats::xous::swap::Swap;
 pub use memory::MemoryMap;
-pub use output::{Built, OutputFile, Usage};
-pub use sign::{KeySlot, PublicKey, Role, Signer, SigningKey, Version};
+pub use parse::Image;
 pub use verify::{Verdict, Verifier};
-pub use xous::Program;
-pub use xous::app::AppImage;
-pub use xous::image::XousImage;
-pub use xous::swap::Swap;
 #[doc(inline)]
 pub use xousimg_model::{
     board::{Area, Board, Region, Scheme, Stage},
@@ -85,11 +78,11 @@ pub mod internal {
     pub use xousimg_model::units::*;
 
     pub use crate::Role;
+    pub use crate::formats::xous::check_program;
     pub use crate::raw::{
         check_fits_some_preset, flatten_loader as loader_file, reshape_precursor_record,
         write_uf2 as uf2,
     };
-    pub use crate::xous::check_program;
 
     pub mod summary {
         pub use crate::summary::*;

@@ -5,11 +5,11 @@ use xousimg_model::layout::linux::FLAG_BIG_ENDIAN;
 use xousimg_model::units::to_hex;
 
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};
-use crate::image::Content;
-use crate::process::Process;
-use crate::sign::{Record, Role};
-pub use crate::uf2::Wrapper as Uf2;
-use crate::xous::tags::{Block, SectionEntry, Tag};
+use crate::formats::signature::{Record, Role};
+pub use crate::formats::uf2::Wrapper as Uf2;
+use crate::formats::xous::process_list::Process;
+use crate::formats::xous::tags::{Block, SectionEntry, Tag};
+use crate::parse::Content;
 use crate::{BootFlag, Image, Region};
 
 /// A whole file, from [`Image::summary`].

@@ -4,9 +4,9 @@ use xousimg_model::units::{grouped, human_size};
 
 use super::{Load, Machine};
 use crate::address::{PAGE, page_up};
+use crate::formats::xous::swap::MAC_LEN;
+use crate::formats::xous::tags::{Placement, SectionEntry};
 use crate::sizes::two_largest;
-use crate::xous::swap::MAC_LEN;
-use crate::xous::tags::{Placement, SectionEntry};
 use crate::{Area, Diagnostic, Result};
 
 /// The room for the page trackers, the process table and the argument block.

@@ -4,7 +4,7 @@ use super::Load;
 use super::memory::{Frame, Memory, page_parts};
 use crate::address::{PAGE, page_down};
 use crate::bytes::slice;
-use crate::xous::tags::{KernelTag, Placement, Tag};
+use crate::formats::xous::tags::{KernelTag, Placement, Tag};
 
 /// The cause of a panic.
 type Outcome = Result<(), String>;

@@ -9,7 +9,7 @@ use xousimg_model::layout::xous::{
 use super::memory::{Backing, Space};
 use super::{Load, Machine};
 use crate::address::{PAGE, page_down, page_up};
-use crate::xous::tags::{KernelTag, Placement, Tag};
+use crate::formats::xous::tags::{KernelTag, Placement, Tag};
 use crate::{Diagnostic, Diagnostics};
 
 /// Addresses that one second-level page table covers.

@@ -12,7 +12,7 @@ mod memory;
 pub(crate) use memory::{Memory, Space};
 
 use crate::address::PAGE;
-use crate::process::Process;
+use crate::formats::xous::process_list::Process;
 use crate::{Area, Diagnostic, Diagnostics, Region, Result};
 
 /// The hardware, as the argument block and the board describe it.

@@ -5,13 +5,13 @@ use xousimg_model::units::counted;
 
 use super::{Verdict, Verifier, contents, pids};
 use crate::address::LoadOffset;
-use crate::output::Usage;
-use crate::sign::Role;
+use crate::build::app::app_origin;
+use crate::build::output::Usage;
+use crate::formats::signature::Role;
+use crate::formats::xous::draft::check_program_count;
+use crate::formats::xous::swap;
+use crate::formats::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
 use crate::simulate::{self, Load, Machine, REPACK};
-use crate::xous::app::app_origin;
-use crate::xous::block::check_program_count;
-use crate::xous::swap;
-use crate::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
 use crate::{Board, BootFlag, Diagnostic, Diagnostics, Image, Region, memory};
 
 pub(super) fn check(

@@ -2,16 +2,18 @@
 
 mod block;
 mod contents;
+mod linux;
 mod pids;
 mod signature;
 
 use xousimg_model::board::{Apps, LoaderStyle, PRESETS};
 
-use crate::image::Content;
-use crate::output::{OVERFLOW, Slot, Usage};
-use crate::sign::{PublicKey, Role};
-use crate::xous::loader_file;
-use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Scheme, uf2};
+use crate::build::output::{OVERFLOW, Slot, Usage};
+use crate::formats::loader;
+use crate::formats::signature::{PublicKey, Role};
+use crate::formats::uf2;
+use crate::parse::Content;
+use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Scheme};
 
 /// What to check an image against. With the defaults, the image is checked against itself.
 #[derive(Clone, Debug, Default)]
@@ -225,7 +227,7 @@ fn check_loader(
     verdict.step(format!("it holds the code of `{}`", elf.origin), |found| {
         let made_from_elf = styles.iter().any(|&style| {
             board.loader_style = style;
-            loader_file::write(elf, &board, &mut Diagnostics::default())
+            loader::write(elf, &board, &mut Diagnostics::default())
                 .is_ok_and(|bytes| bytes == image.payload())
         });
         if !made_from_elf {
@@ -241,7 +243,7 @@ fn check_loader(
         {
             // Only an error, such as the wrong address, is the file's concern.
             let mut faults = Diagnostics::default();
-            found.take(loader_file::write_stage(elf, &stated_board, stage, &mut faults));
+            found.take(loader::write_stage(elf, &stated_board, stage, &mut faults));
             found.record(faults.check());
         }
     });

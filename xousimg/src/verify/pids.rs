@@ -2,7 +2,7 @@
 
 use xousimg_model::layout::xous::{KERNEL_PID, SWAPPER_PID};
 
-use crate::xous::tags::{Block, Placement};
+use crate::formats::xous::tags::{Block, Placement};
 use crate::{Board, Diagnostic, Diagnostics};
 
 const FIRST_PID: u32 = KERNEL_PID + 1;

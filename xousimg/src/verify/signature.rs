@@ -1,7 +1,7 @@
 //! Whether a file is signed as its board demands, and by whom.
 
 use super::{Verdict, Verifier};
-use crate::sign::{self, PublicKey, Record, Role};
+use crate::formats::signature::{self, PublicKey, Record, Role};
 use crate::{Board, Diagnostic, Image, Scheme};
 
 pub(super) fn check(
@@ -21,7 +21,7 @@ pub(super) fn check(
                 .help("run `cargo xousimg sign`"),
             ),
             (false, None, Some(board)) if board.scheme.is_some() => {
-                verdict.problems.push(sign::unsigned_warning(&format!("`{origin}`"), board))
+                verdict.problems.push(signature::unsigned_warning(&format!("`{origin}`"), board))
             }
             _ => {}
         }
@@ -70,10 +70,10 @@ pub(super) fn check(
     }
     verdict.passed.push(format!("`{origin}` is signed by {}", describe_key(signer, record)));
     if signer.is_developer() {
-        verdict.problems.push(sign::developer_key_warning());
+        verdict.problems.push(signature::developer_key_warning());
     }
     if record.scheme == Scheme::Baochip && record.slots.iter().all(|slot| slot.key != signer) {
-        verdict.problems.push(sign::unlisted_key_warning(signer, &record.slots));
+        verdict.problems.push(signature::unlisted_key_warning(signer, &record.slots));
     }
 }
 

@@ -6,7 +6,7 @@ use xousimg_model::text::quoted_list;
 use crate::address::PAGE;
 use crate::bytes::{push_words, slice, u16_at, u32_at};
 use crate::elf::Section;
-use crate::flat::flatten;
+use crate::formats::flat::flatten;
 use crate::{Board, Diagnostics, Elf, Result, Stage};
 
 pub(crate) const TABLE_LEN: usize = LoaderStyle::DataTable.table_len() as usize;

@@ -1,8 +1,8 @@
 //! Signs a finished image, in place of any signature that it has.
 
-use crate::image::Content;
-use crate::output::{Built, Slot};
-use crate::sign::{Role, Signer, SigningKey};
+use crate::build::output::{Built, Slot};
+use crate::formats::signature::{Role, Signer, SigningKey};
+use crate::parse::Content;
 use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Verifier};
 
 impl Image<'_> {
@@ -50,7 +50,7 @@ impl Image<'_> {
                         .help("give the `swap.img` of a build"),
                 );
             }
-            None => crate::sign::check(Some(signer), board, origin, &mut problems),
+            None => crate::formats::signature::check(Some(signer), board, origin, &mut problems),
         }
         problems.check()?;
 

@@ -3,7 +3,7 @@
 use xousimg_model::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
 
 use super::Run;
-use super::block::Item;
+use super::draft::Item;
 use super::tags::{KernelTag, Tag};
 use crate::address::{LoadOffset, VirtAddr, page_down, page_up};
 use crate::elf::Section;
@@ -12,7 +12,7 @@ use crate::{Board, Diagnostics, Elf, Result};
 const USE_THE_SCRIPT: &str =
     "call `xousimg_build::kernel()` in its build.rs, or fix its linker script";
 
-pub(super) fn lay_out<'a>(
+pub(crate) fn lay_out<'a>(
     elf: &'a Elf,
     board: &Board,
     problems: &mut Diagnostics,

@@ -2,12 +2,12 @@
 
 use xousimg_model::board::Apps;
 
-use super::block::{Draft, check_program_count};
-use super::tags::Placement;
-use super::{Program, swap};
 use crate::address::LoadOffset;
-use crate::output::{Built, Slot};
-use crate::sign::{Role, Signer};
+use crate::build::output::{Built, Slot};
+use crate::formats::signature::{Role, Signer};
+use crate::formats::xous::draft::{Draft, check_program_count};
+use crate::formats::xous::tags::Placement;
+use crate::formats::xous::{Program, swap};
 use crate::verify::Verifier;
 use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Image, Region, Result};
 
@@ -46,7 +46,7 @@ impl AppImage {
         let mut problems = Diagnostics::default();
         let mut built = Built::default();
         problems.take(check_program_count(self.apps.len()));
-        crate::sign::check(signer, board, &self.name, &mut problems);
+        crate::formats::signature::check(signer, board, &self.name, &mut problems);
 
         let file = match (app_origin(board), board.apps, board.swap_ram) {
             (Some(origin), ..) => {

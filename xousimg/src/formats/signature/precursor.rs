@@ -5,7 +5,7 @@ use ed25519_dalek::Signer as _;
 use super::{KeySlot, Message, PublicKey, Record, Role, Signer, Version};
 use crate::Scheme;
 use crate::bytes::{array, push_words, slice, u32_at};
-use crate::flat::jump;
+use crate::formats::jump;
 
 const RECORD_LEN: usize = Scheme::Precursor.record_len() as usize;
 const TRAILER_LEN: usize = Scheme::Precursor.trailer_len() as usize;

@@ -8,8 +8,8 @@ const AUIPC: u32 = 0x17;
 const ADDI: u32 = 0x13;
 const T0: u32 = 5;
 const GP: u32 = 3;
-pub(super) const NOP: u32 = ADDI;
-pub(super) const COMPRESSED_NOP: u16 = 1;
+pub(crate) const NOP: u32 = ADDI;
+pub(crate) const COMPRESSED_NOP: u16 = 1;
 
 /// `j distance`, which reaches 1 MiB either way.
 pub(crate) fn near(distance: i64) -> Option<u32> {
@@ -23,7 +23,7 @@ pub(crate) fn near(distance: i64) -> Option<u32> {
 }
 
 /// `auipc t0` and `jr t0`, which reach 2 GiB.
-pub(super) fn far(distance: i64) -> [u32; 2] {
+pub(crate) fn far(distance: i64) -> [u32; 2] {
     let bits = distance as u32;
     [bits.wrapping_add(0x800) & !0xfff | T0 << 7 | AUIPC, bits << 20 | T0 << 15 | JALR]
 }
@@ -79,7 +79,7 @@ fn decode(code: &[u8], at: usize) -> Option<(usize, Effect)> {
 }
 
 /// Where the code in `code` jumps to, if it does so before its end.
-pub(super) fn first_target(code: &[u8]) -> Option<i64> {
+pub(crate) fn first_target(code: &[u8]) -> Option<i64> {
     let mut at = 0;
     loop {
         match decode(code, at)? {
@@ -91,7 +91,7 @@ pub(super) fn first_target(code: &[u8]) -> Option<i64> {
 
 /// The offsets that the first instructions from `entry` take the address of. Start-up code does
 /// this for its stack and for the ends of BSS.
-pub(super) fn startup_addresses(image: &[u8], entry: usize) -> Vec<i64> {
+pub(crate) fn startup_addresses(image: &[u8], entry: usize) -> Vec<i64> {
     let (mut addresses, mut at) = (Vec::new(), entry);
     for _ in 0..128 {
         let Some((len, effect)) = decode(image, at) else { break };

@@ -5,7 +5,7 @@ use xousimg_model::layout::xous::{KERNEL_NAME, KERNEL_PID};
 use crate::BootFlag;
 use crate::address::{LoadOffset, PAGE, VirtAddr};
 use crate::bytes::slice;
-use crate::xous::tags::{Block, KernelTag, Placement, SectionEntry, SectionFlags, Tag};
+use crate::formats::xous::tags::{Block, KernelTag, Placement, SectionEntry, SectionFlags, Tag};
 
 /// A program or the kernel.
 #[derive(Clone, Debug)]

@@ -8,12 +8,13 @@ use xousimg_model::units::{MAX_FILE_LEN, human_size};
 
 use crate::address::PAGE;
 use crate::bytes::is_zero;
-use crate::flat::{linux, xrlinux};
-use crate::sign::{Record, Role};
-use crate::xous::loader_file::DataTable;
-use crate::xous::swap;
-use crate::xous::tags::Block;
-use crate::{Diagnostic, Diagnostics, Dialect, Result, Stage, uf2};
+use crate::formats::flat::{linux, xrlinux};
+use crate::formats::loader::DataTable;
+use crate::formats::signature::{Record, Role};
+use crate::formats::uf2;
+use crate::formats::xous::swap;
+use crate::formats::xous::tags::Block;
+use crate::{Diagnostic, Diagnostics, Dialect, Result, Stage};
 
 /// A boot image, seen through UF2, its signature and swap encryption.
 #[derive(Clone, Debug)]

@@ -1,10 +1,8 @@
 //! Xous images: the argument block and the payloads behind it.
 
-pub(crate) mod app;
-pub(crate) mod block;
-pub(crate) mod image;
-mod kernel;
-pub(crate) mod loader_file;
+pub(crate) mod draft;
+pub(crate) mod kernel;
+pub(crate) mod process_list;
 mod program;
 pub(crate) mod swap;
 pub(crate) mod tags;

@@ -6,13 +6,13 @@ use xousimg_model::units::grouped;
 
 use super::{Flat, MAX_GAP, flatten};
 use crate::address::{PAGE, page_down, page_up};
+use crate::build::output::{Built, Slot};
 use crate::bytes::is_zero;
-use crate::output::{Built, Slot};
-use crate::sign::Role;
+use crate::formats::signature::Role;
 use crate::verify::Verifier;
 use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Image, Region, Result};
 
-pub(super) struct Kernel<'a> {
+pub(crate) struct Kernel<'a> {
     pub elf: &'a Elf,
     pub flat: Flat,
     /// The run-time address of the first byte.
@@ -269,7 +269,7 @@ impl<'a> Kernel<'a> {
 }
 
 /// Without the ELF, a size that leaves out BSS can only be suspected.
-pub(super) fn check_size_without_elf(
+pub(crate) fn check_size_without_elf(
     origin: &str,
     (field, stated): (&str, u64),
     file_len: u64,
@@ -290,7 +290,7 @@ pub(super) fn check_size_without_elf(
 }
 
 /// A size field must at least cover the file.
-pub(super) fn check_size_covers_file(
+pub(crate) fn check_size_covers_file(
     origin: &str,
     (field, stated): (&str, u64),
     file_len: u64,

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use xousimg_model::board::{Apps, PRESETS};
 use xousimg_model::units::grouped;
 
-use crate::sign::{Role, Signer};
+use crate::formats::signature::{Role, Signer};
+use crate::formats::uf2;
 use crate::verify::Verdict;
-use crate::{Area, Board, Diagnostic, Diagnostics, Result, Scheme, uf2};
+use crate::{Area, Board, Diagnostic, Diagnostics, Result, Scheme};
 
 /// How much of something an image takes.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]

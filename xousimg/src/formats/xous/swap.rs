@@ -5,12 +5,12 @@ use sha2::{Digest, Sha256};
 use xousimg_model::layout::xous::tag;
 
 use super::Program;
-use super::block::Draft;
+use super::draft::Draft;
 use super::tags::Placement;
 use crate::address::{LoadOffset, PAGE};
+use crate::build::output::Slot;
 use crate::bytes::{array, push_words, slice, u32_at};
-use crate::output::Slot;
-use crate::sign::{Role, Signer};
+use crate::formats::signature::{Role, Signer};
 use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Scheme};
 
 const VERSION: u32 = 0x0101_0000;
@@ -41,7 +41,7 @@ impl Swap {
 }
 
 /// The swap file's own argument block.
-pub(super) fn draft<'a>(
+pub(crate) fn draft<'a>(
     ram: Area,
     programs: &'a [Program],
     dialect: Dialect,
@@ -53,7 +53,7 @@ pub(super) fn draft<'a>(
     draft
 }
 
-pub(super) fn check(draft: &Draft<'_>, slot: &Slot<'_>, problems: &mut Diagnostics) {
+pub(crate) fn check(draft: &Draft<'_>, slot: &Slot<'_>, problems: &mut Diagnostics) {
     draft.check(LoadOffset(0), problems);
     problems.take(slot.check(PAGE + sealed_len(draft.len()), &draft.largest()));
     problems.take(check_block_len(draft.block_len()));
@@ -79,7 +79,7 @@ pub(crate) fn check_block_len(len: u64) -> crate::Result<()> {
 }
 
 /// The finished file. Without a signer, the record is left as zeros for `sign` to fill.
-pub(super) fn write(
+pub(crate) fn write(
     mut pages: Vec<u8>,
     nonce: Option<[u8; 8]>,
     signer: Option<&Signer>,

@@ -4,8 +4,8 @@ use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
 
 use super::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
 use crate::address::{page_down, page_up};
+use crate::build::output::Built;
 use crate::bytes::{u16_at, u32_at};
-use crate::output::Built;
 use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
 
 pub(crate) const EM_XR17032: u16 = 0xb5f0;

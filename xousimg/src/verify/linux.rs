@@ -3,16 +3,16 @@
 use xousimg_model::layout::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
 use xousimg_model::units::grouped;
 
-use super::{Header, MAGIC2_AT};
 use crate::address::page_up;
-use crate::flat::jump;
-use crate::flat::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
+use crate::formats::flat::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
+use crate::formats::flat::linux::{Header, MAGIC2_AT};
+use crate::formats::jump;
 use crate::{Diagnostic, Diagnostics, Elf, Result};
 
 const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
 
 impl Header {
-    pub(super) fn check_position(&self, origin: &str) -> Result<()> {
+    pub fn check_position(&self, origin: &str) -> Result<()> {
         if self.shift == 0 {
             return Ok(());
         }

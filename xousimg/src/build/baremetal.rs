@@ -1,8 +1,8 @@
 //! One program that runs with no kernel: in the loader's place, or as a boot stage.
 
-use crate::output::{Built, Slot};
-use crate::sign::{Role, Signer};
-use crate::xous::loader_file;
+use crate::build::output::{Built, Slot};
+use crate::formats::loader;
+use crate::formats::signature::{Role, Signer};
 use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Image, Result, Stage, Verifier};
 
 /// A bare-metal program. Fill in the fields, then call [`BaremetalImage::build`].
@@ -41,10 +41,10 @@ impl BaremetalImage {
             board.move_stage(self.stage, flash);
         }
         let mut problems = Diagnostics::default();
-        crate::sign::check(signer, &board, &self.name, &mut problems);
+        crate::formats::signature::check(signer, &board, &self.name, &mut problems);
 
         let slot = Slot::new(&self.name, Role::of_stage(self.stage).under(board.scheme), &board);
-        let payload = loader_file::write_stage(&self.program, &board, self.stage, &mut problems);
+        let payload = loader::write_stage(&self.program, &board, self.stage, &mut problems);
         let payload = problems.require(payload)?;
         problems.take(slot.check(slot.signed_len(payload.len() as u64), "that is one program"));
         problems.check()?;

@@ -2,13 +2,14 @@
 
 use xousimg_model::layout::xous::KERNEL_NAME;
 
-use super::block::{Draft, check_program_count};
-use super::swap::{self, Swap};
-use super::tags::{Placement, Tag};
-use super::{Program, kernel, loader_file};
 use crate::address::{LoadOffset, PAGE, page_up};
-use crate::output::{Built, Slot};
-use crate::sign::{Role, Signer};
+use crate::build::output::{Built, Slot};
+use crate::formats::loader;
+use crate::formats::signature::{Role, Signer};
+use crate::formats::xous::draft::{Draft, check_program_count};
+use crate::formats::xous::swap::{self, Swap};
+use crate::formats::xous::tags::{Placement, Tag};
+use crate::formats::xous::{Program, kernel};
 use crate::verify::Verifier;
 use crate::{
     Board, BootFlag, Diagnostic, Diagnostics, Dialect, Elf, Image, Region, Result, Scheme, memory,
@@ -75,7 +76,7 @@ impl XousImage {
         let signer = self.signer.as_ref();
         // The swap file has its own scheme, so a signer is of use even on a board without one.
         let kernel_signer = signer.filter(|_| board.scheme.is_some() || swap.is_none());
-        crate::sign::check(kernel_signer, &board, &self.name, &mut problems);
+        crate::formats::signature::check(kernel_signer, &board, &self.name, &mut problems);
 
         let main_slot = Slot::new(&self.name, Role::Kernel, &board);
         let main = self.draft(&board, swap, &mut problems);
@@ -95,13 +96,13 @@ impl XousImage {
         }
 
         let loader_slot = Slot::new(&self.name, Role::Loader, &board);
-        let loader = self.loader.as_ref().map(|elf| loader_file::write(elf, &board, &mut problems));
+        let loader = self.loader.as_ref().map(|elf| loader::write(elf, &board, &mut problems));
         let loader = loader.and_then(|loader| problems.take(loader));
         if let Some(loader) = &loader {
             match (&self.loader_signer, board.scheme) {
                 (Some(own), Some(scheme)) => own.check_for(Role::Loader, scheme, &mut problems),
                 (Some(own), None) => {
-                    crate::sign::check(Some(own), &board, &self.name, &mut problems)
+                    crate::formats::signature::check(Some(own), &board, &self.name, &mut problems)
                 }
                 (None, _) => {}
             }

@@ -1,7 +1,6 @@
 //! Flat kernels: memory as it is when loaded, with a header in its first bytes.
 
-pub(crate) mod jump;
-mod kernel;
+pub(crate) mod kernel;
 pub(crate) mod linux;
 pub(crate) mod pe;
 pub(crate) mod xrlinux;

@@ -1,19 +1,17 @@
 //! The RISC-V Linux `Image`, written and read.
 
-mod check;
-
 use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ, Xlen};
 
-use super::jump;
 use super::kernel::Kernel;
 use super::pe::Pe;
 use crate::address::PAGE;
+use crate::build::output::Built;
 use crate::bytes::{is_zero, u32_at, u64_at};
-use crate::output::Built;
+use crate::formats::jump;
 use crate::{Area, Diagnostics, Elf, Result};
 
 const MAGIC_AT: usize = 48;
-const MAGIC2_AT: usize = 56;
+pub(crate) const MAGIC2_AT: usize = 56;
 const PE_OFFSET_AT: usize = 60;
 /// The widths of the fields after the code.
 const FIELD_WIDTHS: [usize; 9] = [8, 8, 8, 4, 4, 8, 8, 4, 4];
@@ -248,8 +246,8 @@ pub(crate) struct Header {
     pub image_size: u64,
     pub flags: u64,
     pub version: u32,
-    has_magic2: bool,
-    starts_with_mz: bool,
+    pub has_magic2: bool,
+    pub starts_with_mz: bool,
     pub pe: Option<Pe>,
 }
 

@@ -1,0 +1,9 @@
+//! Each format, written and read. A writer returns bytes and what it knows of them; whether they
+//! would boot is for the layers above to say.
+
+pub(crate) mod flat;
+pub(crate) mod jump;
+pub(crate) mod loader;
+pub(crate) mod signature;
+pub(crate) mod uf2;
+pub(crate) mod xous;
