@@ -3,10 +3,10 @@
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::layout::xrlinux::Slot;
 
-use crate::build::output;
 use crate::bytes::slice;
 use crate::elf::Section;
 use crate::elf::write::{Header, write};
+use crate::flash;
 use crate::formats::flat::xrlinux::EM_XR17032;
 use crate::formats::loader::TABLE_LEN;
 use crate::parse::Content;
@@ -53,7 +53,7 @@ impl Image<'_> {
             Content::Code(table) => {
                 let board = crate::verify::likely_board(self, None);
                 let role = self.role();
-                let area = |board| output::Slot::new("", role, board).area();
+                let area = |board| flash::Place::new("", role, board).area();
                 let address = board
                     .and_then(|board| Some(board.payload_address(area(board)?)))
                     .map_or(USUAL_RAM_START, u64::from);

@@ -3,7 +3,8 @@
 use xousimg_model::board::Apps;
 
 use crate::address::LoadOffset;
-use crate::build::output::{Built, Slot};
+use crate::build::output::Built;
+use crate::flash::{Place, app_origin};
 use crate::formats::signature::{Role, Signer};
 use crate::formats::xous::draft::{Draft, check_program_count};
 use crate::formats::xous::tags::Placement;
@@ -27,12 +28,6 @@ pub struct AppImage {
     pub signer: Option<Signer>,
 }
 
-/// The load offset of the apps' block: its distance from the kernel's.
-pub(crate) fn app_origin(board: &Board) -> Option<LoadOffset> {
-    let Apps::Flash(apps) = board.apps else { return None };
-    Some(LoadOffset(apps.start.wrapping_sub(board.flash?.start)))
-}
-
 impl AppImage {
     /// An unsigned image of `apps`.
     pub fn new(name: impl Into<String>, board: Board, apps: Vec<Program>) -> AppImage {
@@ -50,7 +45,7 @@ impl AppImage {
 
         let file = match (app_origin(board), board.apps, board.swap_ram) {
             (Some(origin), ..) => {
-                let slot = Slot::new(&self.name, Role::App, board);
+                let place = Place::new(&self.name, Role::App, board);
                 let mut draft = Draft::new(
                     Region { area: Area { start: 0, size: 0 }, name: [0; 4] },
                     Dialect::Loader,
@@ -58,20 +53,20 @@ impl AppImage {
                 draft.push_programs(&self.apps, Placement::Flash, board, &mut problems);
                 draft.push_names(names);
                 draft.check(origin, &mut problems);
-                problems.take(slot.check(slot.signed_len(draft.len()), &draft.largest()));
+                problems.take(place.check(place.signed_len(draft.len()), &draft.largest()));
                 problems.check()?;
-                built.add_payload("apps.img", None, draft.write(origin), &slot, signer)
+                built.add_payload("apps.img", None, draft.write(origin), &place, signer)
             }
             (None, Apps::Swap, Some(ram)) => {
-                let slot = Slot::new(&self.name, Role::Swap, board);
+                let place = Place::new(&self.name, Role::Swap, board);
                 let mut draft = swap::draft(ram, &self.apps, Dialect::Loader, board, &mut problems);
                 draft.push_names(names);
-                swap::check(&draft, &slot, &mut problems);
+                swap::check(&draft, &place, &mut problems);
                 problems.check()?;
                 built.add_file(
                     "swap.img",
                     swap::write(draft.write(LoadOffset(0)), self.nonce, signer),
-                    &slot,
+                    &place,
                     signer.is_some(),
                 )
             }

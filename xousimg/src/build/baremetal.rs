@@ -1,6 +1,7 @@
 //! One program that runs with no kernel: in the loader's place, or as a boot stage.
 
-use crate::build::output::{Built, Slot};
+use crate::build::output::Built;
+use crate::flash::Place;
 use crate::formats::loader;
 use crate::formats::signature::{Role, Signer};
 use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Image, Result, Stage, Verifier};
@@ -43,15 +44,15 @@ impl BaremetalImage {
         let mut problems = Diagnostics::default();
         crate::formats::signature::check(signer, &board, &self.name, &mut problems);
 
-        let slot = Slot::new(&self.name, Role::of_stage(self.stage).under(board.scheme), &board);
+        let place = Place::new(&self.name, Role::of_stage(self.stage).under(board.scheme), &board);
         let payload = loader::write_stage(&self.program, &board, self.stage, &mut problems);
         let payload = problems.require(payload)?;
-        problems.take(slot.check(slot.signed_len(payload.len() as u64), "that is one program"));
+        problems.take(place.check(place.signed_len(payload.len() as u64), "that is one program"));
         problems.check()?;
 
         let mut built = Built::default();
         let (name, presign) = (format!("{stage}.img"), format!("{stage}_presign.img"));
-        let file = built.add_payload(&name, Some(&presign), payload, &slot, signer);
+        let file = built.add_payload(&name, Some(&presign), payload, &place, signer);
         // Unsigned code has nothing to be known by.
         let image = match signer {
             Some(_) => problems.require(Image::parse(&name, file.bytes()))?,

@@ -1,6 +1,7 @@
 //! Signs a finished image, in place of any signature that it has.
 
-use crate::build::output::{Built, Slot};
+use crate::build::output::Built;
+use crate::flash::Place;
 use crate::formats::signature::{Role, Signer, SigningKey};
 use crate::parse::Content;
 use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Verifier};
@@ -55,7 +56,7 @@ impl Image<'_> {
         problems.check()?;
 
         let body = &self.bytes[self.body.clone()];
-        let slot = Slot { subject: format!("`{origin}`"), role, board };
+        let place = Place { subject: format!("`{origin}`"), role, board };
         let mut built = Built::default();
         let file = match swap {
             Some(header) => {
@@ -64,9 +65,9 @@ impl Image<'_> {
                     Scheme::Baochip,
                     role,
                 );
-                built.add_file("signed.img", [header.encode(), signed].concat(), &slot, true)
+                built.add_file("signed.img", [header.encode(), signed].concat(), &place, true)
             }
-            None => built.add_payload("signed.img", None, body.to_vec(), &slot, Some(signer)),
+            None => built.add_payload("signed.img", None, body.to_vec(), &place, Some(signer)),
         };
         let dialect = self.block().map(|block| block.dialect).unwrap_or_default();
         let signed = problems.require(Image::parse_as(origin, file.bytes(), dialect))?;

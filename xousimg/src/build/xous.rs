@@ -3,7 +3,8 @@
 use xousimg_model::layout::xous::KERNEL_NAME;
 
 use crate::address::{LoadOffset, PAGE, page_up};
-use crate::build::output::{Built, Slot};
+use crate::build::output::Built;
+use crate::flash::Place;
 use crate::formats::loader;
 use crate::formats::signature::{Role, Signer};
 use crate::formats::xous::draft::{Draft, check_program_count};
@@ -78,15 +79,15 @@ impl XousImage {
         let kernel_signer = signer.filter(|_| board.scheme.is_some() || swap.is_none());
         crate::formats::signature::check(kernel_signer, &board, &self.name, &mut problems);
 
-        let main_slot = Slot::new(&self.name, Role::Kernel, &board);
+        let main_place = Place::new(&self.name, Role::Kernel, &board);
         let main = self.draft(&board, swap, &mut problems);
         main.check(origin, &mut problems);
-        problems.take(main_slot.check(main_slot.signed_len(main.len()), &main.largest()));
+        problems.take(main_place.check(main_place.signed_len(main.len()), &main.largest()));
 
-        let swap_slot = Slot::new(&self.name, Role::Swap, &board);
+        let swap_place = Place::new(&self.name, Role::Swap, &board);
         let swapped = swap.map(|swap| {
             let draft = swap::draft(swap.ram, &swap.programs, self.dialect, &board, &mut problems);
-            swap::check(&draft, &swap_slot, &mut problems);
+            swap::check(&draft, &swap_place, &mut problems);
             (draft, swap.nonce)
         });
         match (swap, &self.swap_signer, signer) {
@@ -95,7 +96,7 @@ impl XousImage {
             _ => {}
         }
 
-        let loader_slot = Slot::new(&self.name, Role::Loader, &board);
+        let loader_place = Place::new(&self.name, Role::Loader, &board);
         let loader = self.loader.as_ref().map(|elf| loader::write(elf, &board, &mut problems));
         let loader = loader.and_then(|loader| problems.take(loader));
         if let Some(loader) = &loader {
@@ -107,8 +108,10 @@ impl XousImage {
                 (None, _) => {}
             }
             problems.take(
-                loader_slot
-                    .check(loader_slot.signed_len(loader.len() as u64), "that is the loader alone"),
+                loader_place.check(
+                    loader_place.signed_len(loader.len() as u64),
+                    "that is the loader alone",
+                ),
             );
         }
         problems.check()?;
@@ -118,18 +121,18 @@ impl XousImage {
             "xous.img",
             Some("xous_presign.img"),
             main.write(origin),
-            &main_slot,
+            &main_place,
             kernel_signer,
         );
         if let Some(loader) = loader {
             let loader_signer = self.loader_signer.as_ref().or(kernel_signer);
-            built.add_payload("loader.bin", None, loader, &loader_slot, loader_signer);
+            built.add_payload("loader.bin", None, loader, &loader_place, loader_signer);
         }
         // Swapped programs are named in the main block, and swap has no version floor of its own.
         let swap_signer = self.swap_signer.as_ref().or(signer).map(Signer::without_min_version);
         let swap_file = swapped.map(|(draft, nonce)| {
             let file = swap::write(draft.write(LoadOffset(0)), nonce, swap_signer.as_ref());
-            built.add_file("swap.img", file, &swap_slot, swap_signer.is_some())
+            built.add_file("swap.img", file, &swap_place, swap_signer.is_some())
         });
 
         let image = problems.require(Image::parse_as(main.name(), main.bytes(), self.dialect))?;

@@ -7,27 +7,14 @@ use object::read::elf::{AttributesSection, FileHeader, ProgramHeader, SectionHea
 use object::{Endianness, ReadCache, ReadRef};
 use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
-use super::{Elf, Section, Symbol, segments};
+use super::segments::{self, Segment, Unread};
+use super::{Elf, Section, Symbol};
 use crate::{Diagnostics, Result};
 
 const MAX_HEADERS: u32 = 1 << 20;
 const MAX_SEGMENTS: usize = 4096;
 const MAX_LOADED_SECTIONS: usize = 65_535;
 const MAX_NAME_LEN: usize = 256;
-
-/// A section, with the file offset of its contents if it has any.
-pub(super) type Unread = (Section, Option<u64>);
-
-/// A `PT_LOAD` header.
-pub(super) struct Segment {
-    pub address: u64,
-    pub load_address: u64,
-    pub offset: u64,
-    pub file_size: u64,
-    pub memory_size: u64,
-    pub write: bool,
-    pub execute: bool,
-}
 
 #[derive(Clone, Copy)]
 struct File<'a> {

@@ -1,8 +1,21 @@
 //! What the program headers add: load addresses, and sections for a file that has none.
 
-use super::read::{Segment, Unread};
 use super::{EH_FRAME, EH_FRAME_HDR, Section};
 use crate::bytes::u32_at;
+
+/// A section, with the file offset of its contents if it has any.
+pub(super) type Unread = (Section, Option<u64>);
+
+/// A `PT_LOAD` header.
+pub(super) struct Segment {
+    pub address: u64,
+    pub load_address: u64,
+    pub offset: u64,
+    pub file_size: u64,
+    pub memory_size: u64,
+    pub write: bool,
+    pub execute: bool,
+}
 
 /// Where the section at `address`, stored at `offset` in the file, is put before it runs.
 pub(super) fn load_address(loads: &[Segment], address: u64, offset: Option<u64>) -> u64 {

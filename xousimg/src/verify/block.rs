@@ -5,8 +5,8 @@ use xousimg_model::units::counted;
 
 use super::{Verdict, Verifier, contents, pids};
 use crate::address::LoadOffset;
-use crate::build::app::app_origin;
-use crate::build::output::Usage;
+use crate::flash::Usage;
+use crate::flash::app_origin;
 use crate::formats::signature::Role;
 use crate::formats::xous::draft::check_program_count;
 use crate::formats::xous::swap;

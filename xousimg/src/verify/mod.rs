@@ -1,19 +1,21 @@
 //! Will it boot? Checksums, signature, place in flash, and a simulated load.
 
 mod block;
+mod board;
+mod code;
 mod contents;
-mod linux;
+mod flat;
 mod pids;
+mod place;
 mod signature;
 
-use xousimg_model::board::{Apps, LoaderStyle, PRESETS};
+pub(crate) use board::likely_board;
+use code::check_loader;
+use place::{check_place, check_stage};
 
-use crate::build::output::{OVERFLOW, Slot, Usage};
-use crate::formats::loader;
-use crate::formats::signature::{PublicKey, Role};
-use crate::formats::uf2;
-use crate::parse::Content;
-use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Scheme};
+use crate::flash::Usage;
+use crate::parse::{Content, Image};
+use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey};
 
 /// What to check an image against. With the defaults, the image is checked against itself.
 #[derive(Clone, Debug, Default)]
@@ -106,145 +108,4 @@ impl<'a> Verifier<'a> {
         }
         verdict
     }
-}
-
-/// The preset that `image` seems to be for.
-pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Option<&'a Board> {
-    let scheme = image.record.as_ref().map(|record| record.scheme);
-    let suits = |board: &&Board| match (image.role(), &image.content) {
-        (Role::Kernel, Content::Xous(block)) => {
-            *board.regions == *block.regions()
-                && block.ram.area.start == board.ram.area.start
-                && (block.swap().is_none() || board.swap_area.is_some())
-        }
-        (Role::App, _) => matches!(board.apps, Apps::Flash(_)),
-        (Role::Swap, Content::Xous(block)) => {
-            board.swap_area.is_some()
-                && board
-                    .swap_ram
-                    .map_or(board.ram.area.contains(block.ram.area.start.into()), |ram| {
-                        ram.start == block.ram.area.start
-                    })
-        }
-        (_, Content::Code(table)) => {
-            board.scheme.is_some()
-                && board.scheme == scheme.or(table.as_ref().map(|_| Scheme::Baochip))
-        }
-        _ => false,
-    };
-    let fits = |board: &&Board| {
-        Slot::new("", image.role(), board).check(image.flashed_len() as u64, "").is_ok()
-    };
-    hint.into_iter().chain(PRESETS.iter()).filter(suits).find(fits).or(PRESETS.iter().rfind(suits))
-}
-
-fn check_stage(image: &Image<'_>, board: Option<&Board>, problems: &mut Diagnostics) {
-    if image.stage.is_some() && !matches!(image.content, Content::Code(_)) {
-        let message = format!("`{}` is not a bare-metal program, so it has no stage", image.origin);
-        return problems.push(Diagnostic::error("stage", message).help("leave out `--stage`"));
-    }
-    // Of a board that does not say where its loader is, nothing is known.
-    let board = board.filter(|board| board.loader_area.is_some());
-    if let (Some(stage), Some(board)) = (image.stage.or(image.role().stage()), board) {
-        problems.record(board.check_stage(stage));
-    }
-}
-
-/// Whether the file fits its area of flash, and its UF2 puts it there.
-fn check_place(image: &Image<'_>, board: &Board, verdict: &mut Verdict) {
-    let (origin, role) = (&image.origin, image.role());
-    let mut board = board.clone();
-    if let Some(swap) = image.block().and_then(|block| block.swap()) {
-        board.make_room_for_swap(swap);
-    }
-    let slot = Slot { subject: format!("`{origin}`"), role, board: &board };
-    let len = image.flashed_len() as u64;
-    let len =
-        if image.record.is_some() || image.swap.is_some() { len } else { slot.signed_len(len) };
-    verdict.usage.extend(slot.usage(len));
-    if slot.area().is_some() {
-        let claim = format!("`{origin}` fits {}'s {} area", board.name, role.name());
-        verdict.step(claim, |found| found.record(slot.check(len, OVERFLOW)));
-    } else if matches!(role, Role::App | Role::Swap) {
-        let error = Diagnostic::error(
-            "board",
-            format!("{} has no {} area for `{origin}`", board.name, role.name()),
-        );
-        verdict.problems.push(error.help("check `--board`"));
-    }
-    if let Some(wrapper) = image.uf2.filter(|wrapper| {
-        !board.uf2
-            || wrapper.address != role.uf2_address()
-            || wrapper.family != Some(uf2::BAOCHIP_FAMILY)
-    }) {
-        verdict.problems.push(
-            Diagnostic::error(
-                "uf2-address",
-                format!(
-                    "`{origin}` is a UF2 file that {} would not put in its {} area",
-                    board.name,
-                    role.name()
-                ),
-            )
-            .note(format!(
-                "it is for address {:#x} of family {:#x}",
-                wrapper.address,
-                wrapper.family.unwrap_or(0)
-            ))
-            .help(format!(
-                "a Baochip takes it at {:#x}, in family {:#x}",
-                role.uf2_address(),
-                uf2::BAOCHIP_FAMILY
-            )),
-        );
-    }
-}
-
-fn check_loader(
-    image: &Image<'_>,
-    has_table: bool,
-    board: Option<&Board>,
-    elf: Option<&Elf>,
-    verdict: &mut Verdict,
-) {
-    let Some(elf) = elf else {
-        if image.record.is_none() {
-            let warning = Diagnostic::warning(
-                "unchecked",
-                format!("`{}` is plain code, with no checksum or signature to check", image.origin),
-            );
-            verdict.problems.push(warning.help("give `--elf` to compare it with its ELF"));
-        }
-        return;
-    };
-    let stated_board = board.cloned().unwrap_or(Board::custom(crate::Region::new(0, 0, "")));
-    let mut board = stated_board.clone();
-    let styles: &[LoaderStyle] = if has_table {
-        &[LoaderStyle::DataTable]
-    } else {
-        &[LoaderStyle::WithoutData, LoaderStyle::Whole]
-    };
-    verdict.step(format!("it holds the code of `{}`", elf.origin), |found| {
-        let made_from_elf = styles.iter().any(|&style| {
-            board.loader_style = style;
-            loader::write(elf, &board, &mut Diagnostics::default())
-                .is_ok_and(|bytes| bytes == image.payload())
-        });
-        if !made_from_elf {
-            found.push(
-                elf.error(
-                    "elf-mismatch",
-                    format!("is not the ELF that `{}` was made from", image.origin),
-                )
-                .help("give the ELF of the same build"),
-            );
-        } else if let Some(stage) = image.stage.or(image.role().stage())
-            && styles.contains(&stated_board.loader_style)
-        {
-            // Only an error, such as the wrong address, is the file's concern.
-            let mut faults = Diagnostics::default();
-            found.take(loader::write_stage(elf, &stated_board, stage, &mut faults));
-            found.record(faults.check());
-        }
-    });
 }

@@ -2,15 +2,15 @@
 
 use xousimg_model::layout::linux::PE_FILE_ALIGNMENT;
 use xousimg_model::layout::{Field, Measure};
-use xousimg_model::units::grouped;
 
 use super::{Flat, MAX_GAP, flatten};
 use crate::address::{PAGE, page_down, page_up};
-use crate::build::output::{Built, Slot};
+use crate::build::output::Built;
 use crate::bytes::is_zero;
+use crate::flash::Place;
 use crate::formats::signature::Role;
 use crate::verify::Verifier;
-use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Image, Region, Result};
+use crate::{Area, Board, Diagnostics, Elf, Image, Region, Result};
 
 pub(crate) struct Kernel<'a> {
     pub elf: &'a Elf,
@@ -207,105 +207,14 @@ impl<'a> Kernel<'a> {
     ) -> Result<Built> {
         let mut board = Board::custom(Region::new(0, 0, ""));
         board.flash = flash;
-        let slot = Slot::new(image, Role::Kernel, &board);
-        problems.take(slot.check(self.flat.bytes.len() as u64, "that is the kernel alone"));
+        let place = Place::new(image, Role::Kernel, &board);
+        problems.take(place.check(self.flat.bytes.len() as u64, "that is the kernel alone"));
         problems.check()?;
         let mut built = Built::default();
-        let file = built.add_file(file, self.flat.bytes, &slot, false);
+        let file = built.add_file(file, self.flat.bytes, &place, false);
         let parsed = problems.require(Image::parse(&self.elf.origin, file.bytes()))?;
         let mut verdict = Verifier::for_build(&board, vec![self.elf]).verify(&parsed);
         verdict.problems = verdict.problems.map(|found| found.about(&self.elf.origin));
         built.finish(verdict, problems)
     }
-
-    /// Lines this kernel up with `image`, which has `header_len` bytes of header that may differ and
-    /// may have had room added, and checks that the image holds the ELF's bytes and covers its BSS.
-    pub fn compare(
-        &mut self,
-        image: &[u8],
-        header_len: usize,
-        entry: Option<u64>,
-        size: (&str, u64),
-    ) -> Result<()> {
-        // An ELF that starts with its header is entered there, or where the header points.
-        let added = entry
-            .and_then(|entry| entry.checked_sub(self.entry))
-            .filter(|&added| added <= MAX_GAP + PAGE);
-        let holds = |room: u64| {
-            let skipped = header_len.saturating_sub(room as usize).min(self.flat.bytes.len());
-            image.get(room as usize + skipped..room as usize + self.flat.bytes.len())
-                == Some(&self.flat.bytes[skipped..])
-        };
-        let Some(room) = [Some(0), added].into_iter().flatten().find(|&room| holds(room)) else {
-            return Err(self
-                .elf
-                .error("elf-mismatch", "is not the ELF that this image was made from")
-                .help("give the ELF of the same build")
-                .into());
-        };
-        self.extend_down(room);
-        let (field, stated) = size;
-        let needed = self.flat.memory_size;
-        if stated >= needed {
-            return Ok(());
-        }
-        let last = self.elf.loaded().next_back().map_or("", |section| &section.name);
-        Err(Diagnostic::error(
-            "image-size",
-            format!(
-                "`{field}` is {} bytes, but `{}` needs {} to the end of `{last}`",
-                grouped(stated),
-                self.elf.origin,
-                grouped(needed)
-            ),
-        )
-        .note("it must cover BSS, or the boot loader may put the device tree there")
-        .help(
-            "measure it to the end of BSS, or leave it 0 in the ELF for `cargo xousimg build` to \
-             fill in",
-        )
-        .into())
-    }
-}
-
-/// Without the ELF, a size that leaves out BSS can only be suspected.
-pub(crate) fn check_size_without_elf(
-    origin: &str,
-    (field, stated): (&str, u64),
-    file_len: u64,
-    problems: &mut Diagnostics,
-) {
-    if stated >= file_len && stated <= file_len.next_multiple_of(16) {
-        problems.push(
-            Diagnostic::warning(
-                "image-size",
-                format!(
-                    "`{field}` of `{origin}` is just the length of the file, which leaves no room \
-                     for BSS"
-                ),
-            )
-            .help("that is right only for a kernel with no BSS; give `--elf` to be sure"),
-        );
-    }
-}
-
-/// A size field must at least cover the file.
-pub(crate) fn check_size_covers_file(
-    origin: &str,
-    (field, stated): (&str, u64),
-    file_len: u64,
-) -> Result<()> {
-    if stated >= file_len {
-        return Ok(());
-    }
-    Err(Diagnostic::error(
-        "image-size",
-        format!(
-            "`{field}` of `{origin}` is {} bytes, less than the file's {}",
-            grouped(stated),
-            grouped(file_len)
-        ),
-    )
-    .help("it must be the size in memory, from the header to the end of BSS")
-    .into())
 }

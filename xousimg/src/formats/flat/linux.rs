@@ -8,10 +8,11 @@ use crate::address::PAGE;
 use crate::build::output::Built;
 use crate::bytes::{is_zero, u32_at, u64_at};
 use crate::formats::jump;
-use crate::{Area, Diagnostics, Elf, Result};
+use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
 
 const MAGIC_AT: usize = 48;
-pub(crate) const MAGIC2_AT: usize = 56;
+const MAGIC2_AT: usize = 56;
+pub(crate) const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
 const PE_OFFSET_AT: usize = 60;
 /// The widths of the fields after the code.
 const FIELD_WIDTHS: [usize; 9] = [8, 8, 8, 4, 4, 8, 8, 4, 4];
@@ -279,5 +280,25 @@ impl Header {
             starts_with_mz,
             pe,
         })
+    }
+
+    pub fn check_position(&self, origin: &str) -> Result<()> {
+        if self.shift == 0 {
+            return Ok(());
+        }
+        let found = MAGIC2_AT as isize + self.shift;
+        Err(Diagnostic::error(
+            "moved-magic",
+            format!("`{origin}` has its header's magic at offset {found}, not {MAGIC2_AT}"),
+        )
+        .note(format!(
+            "the code before the fields is {} bytes long, and must be exactly {CODE_LEN}",
+            CODE_LEN as isize + self.shift
+        ))
+        .help(format!(
+            "use one jump, padded to 8 bytes under `.option norvc` and `.option norelax`, \
+             {LET_THE_HELPER}"
+        ))
+        .into())
     }
 }

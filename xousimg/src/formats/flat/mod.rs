@@ -11,7 +11,7 @@ use crate::elf::Section;
 use crate::{Elf, Result};
 
 /// A longer gap means sections meant for different memories.
-const MAX_GAP: u64 = 16 << 20;
+pub(crate) const MAX_GAP: u64 = 16 << 20;
 
 /// Sections laid out by load address.
 pub(crate) struct Flat {

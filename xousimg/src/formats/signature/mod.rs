@@ -3,96 +3,21 @@
 mod baochip;
 mod key;
 pub(crate) mod precursor;
+mod record;
+mod role;
 mod version;
 
-use std::ops::Range;
-
-use ed25519_dalek::{Signature, VerifyingKey};
 pub use key::{KeySlot, PublicKey, SigningKey};
-use sha2::{Digest, Sha256, Sha512};
+use record::Message;
+pub(crate) use record::Record;
+pub use role::Role;
+use sha2::{Digest, Sha512};
 pub use version::Version;
 use xousimg_model::text::quoted_list;
 
-use crate::{Board, Diagnostic, Diagnostics, Scheme, Stage};
+use crate::{Board, Diagnostic, Diagnostics, Scheme};
 
 const MAX_ANTI_ROLLBACK: u32 = 500;
-
-/// What a signed file is for. A device refuses a file that is signed for another role.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Role {
-    /// Baochip's first boot stage.
-    Boot0,
-    /// Baochip's second boot stage.
-    Boot1,
-    /// The Xous loader.
-    Loader,
-    /// A program that a Baochip runs in the loader's place.
-    Baremetal,
-    /// A Xous kernel image.
-    Kernel,
-    /// A swap file.
-    Swap,
-    /// Detached apps.
-    App,
-}
-
-impl Role {
-    /// Every role.
-    pub const ALL: [Role; 7] = [
-        Role::Boot0,
-        Role::Boot1,
-        Role::Loader,
-        Role::Baremetal,
-        Role::Kernel,
-        Role::Swap,
-        Role::App,
-    ];
-
-    /// As messages and `inspect` give it, such as `kernel`.
-    pub fn name(self) -> &'static str {
-        self.facts().0
-    }
-
-    pub(crate) fn of_stage(stage: Stage) -> Role {
-        match stage {
-            Stage::Boot0 => Role::Boot0,
-            Stage::Boot1 => Role::Boot1,
-            _ => Role::Baremetal,
-        }
-    }
-
-    pub(crate) fn stage(self) -> Option<Stage> {
-        Stage::ALL.into_iter().find(|&stage| Role::of_stage(stage) == self)
-    }
-
-    /// Precursor's record knows whatever runs in the loader's place as a loader.
-    pub(crate) fn under(self, scheme: Option<Scheme>) -> Role {
-        if self == Role::Baremetal && scheme == Some(Scheme::Precursor) {
-            Role::Loader
-        } else {
-            self
-        }
-    }
-
-    /// Where a Baochip takes the file.
-    pub fn uf2_address(self) -> u32 {
-        self.facts().2
-    }
-
-    /// Its name, Baochip function code and UF2 address.
-    fn facts(self) -> (&'static str, u32, u32) {
-        match self {
-            Role::Boot0 => ("boot0", 1, 0x6000_0000),
-            Role::Boot1 => ("boot1", 2, 0x6002_0000),
-            Role::Loader => ("loader", 4, 0x6006_0000),
-            Role::Baremetal => ("baremetal", 6, 0x6006_0000),
-            Role::Kernel => ("kernel", 0x100, 0x6009_fd00),
-            Role::Swap => ("swap", 0x8000, 0x7000_0000),
-            Role::App => ("app", 0x10_0000, 0x602f_fd00),
-        }
-    }
-}
 
 /// A key, and what its signatures state.
 #[derive(Clone, Debug)]
@@ -264,34 +189,6 @@ pub(crate) fn unsigned_warning(subject: &str, board: &Board) -> Diagnostic {
     .help("add `sign = { key = \"KEY.pem\" }`, or run `cargo xousimg sign` where the key is")
 }
 
-/// What the signature is made over.
-#[derive(Clone, Debug)]
-enum Message {
-    /// Ed25519 over the signed bytes.
-    Plain,
-    /// Ed25519ph.
-    Prehashed,
-    /// A hardware token signs this prefix, then SHA-256 of SHA-512 of the signed bytes.
-    Token(Vec<u8>),
-}
-
-/// A signature record as found in a file. Ranges count from the record's first byte.
-#[derive(Clone, Debug)]
-pub(crate) struct Record {
-    pub scheme: Scheme,
-    /// `None` for a function code that no device knows.
-    pub role: Option<Role>,
-    pub version: Version,
-    pub min_version: Version,
-    pub anti_rollback: Option<u32>,
-    /// The keys that the record lists.
-    pub slots: Vec<KeySlot>,
-    pub payload: Range<usize>,
-    pub signed: Range<usize>,
-    signature: [u8; 64],
-    message: Message,
-}
-
 impl Record {
     /// `Ok(None)` if `file` starts with no record.
     pub fn parse(file: &[u8]) -> Result<Option<Record>, String> {
@@ -299,35 +196,5 @@ impl Record {
             Some(record) => Some(record),
             None => precursor::read(file)?,
         })
-    }
-
-    /// Which of `extra`, the record's keys and the standard ones made the signature.
-    pub fn signer(&self, file: &[u8], extra: Option<PublicKey>) -> Option<PublicKey> {
-        let signed = &file[self.signed.clone()];
-        let signature = Signature::from_bytes(&self.signature);
-        let hash = std::cell::LazyCell::new(|| Sha512::new_with_prefix(signed));
-        let listed = self.slots.iter().map(|slot| slot.key);
-        // Early Precursor records carry no key.
-        let standard = if self.slots.is_empty() { KeySlot::standard() } else { Vec::new() };
-        extra.into_iter().chain(listed).chain(standard.iter().map(|slot| slot.key)).find(|key| {
-            let verified = VerifyingKey::from_bytes(&key.0).and_then(|key| match &self.message {
-                Message::Plain => key.verify_strict(signed, &signature),
-                Message::Prehashed => key.verify_prehashed_strict(hash.clone(), None, &signature),
-                Message::Token(prefix) => key.verify_strict(
-                    &[prefix, &Sha256::digest(hash.clone().finalize())[..]].concat(),
-                    &signature,
-                ),
-            });
-            verified.is_ok()
-        })
-    }
-
-    /// The standard name of `key`, else its slot's tag. A tag that claims a standard name for
-    /// another key is not repeated.
-    pub fn name_of(&self, key: PublicKey) -> Option<String> {
-        let slot = self.slots.iter().find(|slot| slot.key == key && self.scheme == Scheme::Baochip);
-        let honest =
-            slot.filter(|slot| KeySlot::standard().iter().all(|standard| standard.tag != slot.tag));
-        key.standard_name().map(str::to_owned).or(honest.map(KeySlot::tag_text))
     }
 }

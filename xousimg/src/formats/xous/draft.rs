@@ -3,27 +3,12 @@
 use xousimg_model::layout::xous::{KERNEL_PID, MAX_PROGRAMS};
 use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
+use super::item::Item;
 use super::tags::{self, MAX_TAG_LEN, Placement, Tag};
-use super::{Program, Run, program};
+use super::{Program, program};
 use crate::address::{LoadOffset, PAGE, page_up};
 use crate::sizes::two_largest;
 use crate::{Board, Diagnostic, Diagnostics, Dialect, Region, Result};
-
-/// A tag whose load offset is not yet known, and its payload.
-pub(crate) struct Item<'a> {
-    pub(super) tag: Tag,
-    /// Where in a page the payload must start.
-    pub(super) phase: u64,
-    pub(super) payload: Vec<Run<'a>>,
-    /// The ELF that it came from.
-    pub(super) origin: Option<&'a str>,
-}
-
-impl Item<'_> {
-    fn payload_len(&self) -> u64 {
-        self.payload.iter().map(|run| run.len).sum()
-    }
-}
 
 /// An argument block being put together.
 pub(crate) struct Draft<'a> {

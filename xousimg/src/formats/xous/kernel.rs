@@ -2,8 +2,7 @@
 
 use xousimg_model::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
 
-use super::Run;
-use super::draft::Item;
+use super::item::{Item, Run};
 use super::tags::{KernelTag, Tag};
 use crate::address::{LoadOffset, VirtAddr, page_down, page_up};
 use crate::elf::Section;

@@ -1,6 +1,7 @@
 //! Xous images: the argument block and the payloads behind it.
 
 pub(crate) mod draft;
+mod item;
 pub(crate) mod kernel;
 pub(crate) mod process_list;
 mod program;
@@ -35,12 +36,4 @@ impl Program {
 pub fn check_program(elf: &Elf, board: &Board, problems: &mut Diagnostics) {
     let laid_out = program::lay_out(elf, tags::Placement::Ram, board, problems);
     problems.take(laid_out);
-}
-
-/// Some of a payload: bytes of the ELF, then zeros up to `len`. Nothing is copied until the whole
-/// image is known to fit.
-#[derive(Clone, Copy, Debug)]
-struct Run<'a> {
-    data: &'a [u8],
-    len: u64,
 }

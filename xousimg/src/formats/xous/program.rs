@@ -7,8 +7,7 @@ use std::collections::BTreeSet;
 
 use xousimg_model::layout::xous::{USER_END, USER_STACK_PAGES, USER_STACK_TOP};
 
-use super::Run;
-use super::draft::Item;
+use super::item::{Item, Run};
 use super::tags::{MAX_SECTION_LEN, Placement, ProgramTag, SectionEntry, SectionFlags, Tag};
 use crate::address::{LoadOffset, PAGE, VirtAddr, page_down, page_up};
 use crate::elf::{EH_FRAME, EH_FRAME_HDR, Section};

@@ -8,8 +8,8 @@ use super::Program;
 use super::draft::Draft;
 use super::tags::Placement;
 use crate::address::{LoadOffset, PAGE};
-use crate::build::output::Slot;
 use crate::bytes::{array, push_words, slice, u32_at};
+use crate::flash::Place;
 use crate::formats::signature::{Role, Signer};
 use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Scheme};
 
@@ -53,9 +53,9 @@ pub(crate) fn draft<'a>(
     draft
 }
 
-pub(crate) fn check(draft: &Draft<'_>, slot: &Slot<'_>, problems: &mut Diagnostics) {
+pub(crate) fn check(draft: &Draft<'_>, place: &Place<'_>, problems: &mut Diagnostics) {
     draft.check(LoadOffset(0), problems);
-    problems.take(slot.check(PAGE + sealed_len(draft.len()), &draft.largest()));
+    problems.take(place.check(PAGE + sealed_len(draft.len()), &draft.largest()));
     problems.take(check_block_len(draft.block_len()));
 }
 

@@ -3,35 +3,14 @@
 use xousimg_model::layout::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
 use xousimg_model::units::grouped;
 
+use super::{check_size_covers_file, check_size_without_elf};
 use crate::address::page_up;
-use crate::formats::flat::kernel::{Kernel, check_size_covers_file, check_size_without_elf};
-use crate::formats::flat::linux::{Header, MAGIC2_AT};
+use crate::formats::flat::kernel::Kernel;
+use crate::formats::flat::linux::{Header, LET_THE_HELPER};
 use crate::formats::jump;
 use crate::{Diagnostic, Diagnostics, Elf, Result};
 
-const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
-
 impl Header {
-    pub fn check_position(&self, origin: &str) -> Result<()> {
-        if self.shift == 0 {
-            return Ok(());
-        }
-        let found = MAGIC2_AT as isize + self.shift;
-        Err(Diagnostic::error(
-            "moved-magic",
-            format!("`{origin}` has its header's magic at offset {found}, not {MAGIC2_AT}"),
-        )
-        .note(format!(
-            "the code before the fields is {} bytes long, and must be exactly {CODE_LEN}",
-            CODE_LEN as isize + self.shift
-        ))
-        .help(format!(
-            "use one jump, padded to 8 bytes under `.option norvc` and `.option norelax`, \
-             {LET_THE_HELPER}"
-        ))
-        .into())
-    }
-
     pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
         if problems.take(self.check_position(origin)).is_none() {
             return;

@@ -1,0 +1,110 @@
+//! The area of a board's flash that each file goes to, and whether it fits.
+
+use xousimg_model::board::{Apps, PRESETS};
+use xousimg_model::units::grouped;
+
+use crate::address::LoadOffset;
+use crate::formats::signature::Role;
+use crate::{Area, Board, Diagnostic, Result, Scheme};
+
+/// How much of something an image takes.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Usage {
+    /// `flash`, `loader flash`, `app flash`, `swap flash`, `RAM at boot` or `swap RAM`.
+    pub what: &'static str,
+    /// Bytes taken.
+    pub used: u64,
+    /// Bytes that there are.
+    pub available: u64,
+}
+
+/// For [`Place::check`], when the contents are not known.
+pub(crate) const OVERFLOW: &str = "the rest would overwrite its neighbour";
+
+/// The place on a board for the file with some role.
+pub(crate) struct Place<'a> {
+    /// "image `dev`", or the name of a file.
+    pub subject: String,
+    pub role: Role,
+    pub board: &'a Board,
+}
+
+impl<'a> Place<'a> {
+    pub fn new(image: &str, role: Role, board: &'a Board) -> Place<'a> {
+        Place { subject: format!("image `{image}`"), role, board }
+    }
+
+    pub fn area(&self) -> Option<Area> {
+        match (self.role, self.board.apps) {
+            (Role::Kernel, _) => self.board.flash,
+            (Role::Loader, _) => self.board.loader_area,
+            (Role::Swap, _) => self.board.swap_area,
+            (Role::App, Apps::Flash(area)) => Some(area),
+            (role, _) => self.board.stage_area(role.stage()?),
+        }
+    }
+
+    /// An unsigned file must leave room for the signature that it will need.
+    pub fn signed_len(&self, payload_len: u64) -> u64 {
+        payload_len
+            + self
+                .board
+                .scheme
+                .map_or(0, |scheme| u64::from(scheme.record_len() + scheme.trailer_len()))
+    }
+
+    pub fn usage(&self, len: u64) -> Option<Usage> {
+        let what = match self.role {
+            Role::Loader => "loader flash",
+            Role::Swap => "swap flash",
+            Role::App => "app flash",
+            _ => "flash",
+        };
+        self.area().map(|area| Usage { what, used: len, available: area.size.into() })
+    }
+
+    /// Whether `len` bytes fit. `contents` says what takes the room.
+    pub fn check(&self, len: u64, contents: &str) -> Result<()> {
+        let Some(room) = self.area().map(|area| u64::from(area.size)).filter(|&room| len > room)
+        else {
+            return Ok(());
+        };
+        let (subject, board, area) = (&self.subject, self.board.name, self.role.name());
+        let elsewhere = match (self.role, self.board.apps) {
+            (Role::Kernel, Apps::Flash(_) | Apps::Swap) => {
+                ", or move a program to a `xous-app` image"
+            }
+            (Role::Loader | Role::Baremetal | Role::Boot0 | Role::Boot1, _) => "",
+            _ => ", or leave a program out",
+        };
+        Err(Diagnostic::error(
+            "too-large",
+            format!(
+                "{subject} is {} bytes too large for {board}'s {area} area",
+                grouped(len - room)
+            ),
+        )
+        .note(format!("{} of {} bytes; {contents}", grouped(len), grouped(room)))
+        .help(format!("set `opt-level = \"s\"` and `lto = true`{elsewhere}"))
+        .into())
+    }
+}
+
+/// For a file whose board is not stated: whether it fits the roomiest preset that uses `scheme`.
+pub fn check_fits_some_preset(file: &str, scheme: Scheme, role: Role, len: u64) -> Result<()> {
+    let places = PRESETS.iter().filter(|board| board.scheme == Some(scheme)).map(|board| Place {
+        subject: format!("`{file}`"),
+        role,
+        board,
+    });
+    places
+        .max_by_key(|place| place.area().map(|area| area.size))
+        .map_or(Ok(()), |place| place.check(len, OVERFLOW))
+}
+
+/// The load offset of the apps' block: its distance from the kernel's.
+pub(crate) fn app_origin(board: &Board) -> Option<LoadOffset> {
+    let Apps::Flash(apps) = board.apps else { return None };
+    Some(LoadOffset(apps.start.wrapping_sub(board.flash?.start)))
+}

@@ -1,0 +1,69 @@
+//! A signature record as found in a file, in either scheme.
+
+use std::ops::Range;
+
+use ed25519_dalek::{Signature, VerifyingKey};
+use sha2::{Digest, Sha256, Sha512};
+
+use super::{KeySlot, PublicKey, Role, Version};
+use crate::Scheme;
+
+/// What the signature is made over.
+#[derive(Clone, Debug)]
+pub(super) enum Message {
+    /// Ed25519 over the signed bytes.
+    Plain,
+    /// Ed25519ph.
+    Prehashed,
+    /// A hardware token signs this prefix, then SHA-256 of SHA-512 of the signed bytes.
+    Token(Vec<u8>),
+}
+
+/// A signature record as found in a file. Ranges count from the record's first byte.
+#[derive(Clone, Debug)]
+pub(crate) struct Record {
+    pub scheme: Scheme,
+    /// `None` for a function code that no device knows.
+    pub role: Option<Role>,
+    pub version: Version,
+    pub min_version: Version,
+    pub anti_rollback: Option<u32>,
+    /// The keys that the record lists.
+    pub slots: Vec<KeySlot>,
+    pub payload: Range<usize>,
+    pub signed: Range<usize>,
+    pub(super) signature: [u8; 64],
+    pub(super) message: Message,
+}
+
+impl Record {
+    /// Which of `extra`, the record's keys and the standard ones made the signature.
+    pub fn signer(&self, file: &[u8], extra: Option<PublicKey>) -> Option<PublicKey> {
+        let signed = &file[self.signed.clone()];
+        let signature = Signature::from_bytes(&self.signature);
+        let hash = std::cell::LazyCell::new(|| Sha512::new_with_prefix(signed));
+        let listed = self.slots.iter().map(|slot| slot.key);
+        // Early Precursor records carry no key.
+        let standard = if self.slots.is_empty() { KeySlot::standard() } else { Vec::new() };
+        extra.into_iter().chain(listed).chain(standard.iter().map(|slot| slot.key)).find(|key| {
+            let verified = VerifyingKey::from_bytes(&key.0).and_then(|key| match &self.message {
+                Message::Plain => key.verify_strict(signed, &signature),
+                Message::Prehashed => key.verify_prehashed_strict(hash.clone(), None, &signature),
+                Message::Token(prefix) => key.verify_strict(
+                    &[prefix, &Sha256::digest(hash.clone().finalize())[..]].concat(),
+                    &signature,
+                ),
+            });
+            verified.is_ok()
+        })
+    }
+
+    /// The standard name of `key`, else its slot's tag. A tag that claims a standard name for
+    /// another key is not repeated.
+    pub fn name_of(&self, key: PublicKey) -> Option<String> {
+        let slot = self.slots.iter().find(|slot| slot.key == key && self.scheme == Scheme::Baochip);
+        let honest =
+            slot.filter(|slot| KeySlot::standard().iter().all(|standard| standard.tag != slot.tag));
+        key.standard_name().map(str::to_owned).or(honest.map(KeySlot::tag_text))
+    }
+}

@@ -1,0 +1,80 @@
+//! What a signed file is for.
+
+use crate::{Scheme, Stage};
+
+/// What a signed file is for. A device refuses a file that is signed for another role.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// Baochip's first boot stage.
+    Boot0,
+    /// Baochip's second boot stage.
+    Boot1,
+    /// The Xous loader.
+    Loader,
+    /// A program that a Baochip runs in the loader's place.
+    Baremetal,
+    /// A Xous kernel image.
+    Kernel,
+    /// A swap file.
+    Swap,
+    /// Detached apps.
+    App,
+}
+
+impl Role {
+    /// Every role.
+    pub const ALL: [Role; 7] = [
+        Role::Boot0,
+        Role::Boot1,
+        Role::Loader,
+        Role::Baremetal,
+        Role::Kernel,
+        Role::Swap,
+        Role::App,
+    ];
+
+    /// As messages and `inspect` give it, such as `kernel`.
+    pub fn name(self) -> &'static str {
+        self.facts().0
+    }
+
+    pub(crate) fn of_stage(stage: Stage) -> Role {
+        match stage {
+            Stage::Boot0 => Role::Boot0,
+            Stage::Boot1 => Role::Boot1,
+            _ => Role::Baremetal,
+        }
+    }
+
+    pub(crate) fn stage(self) -> Option<Stage> {
+        Stage::ALL.into_iter().find(|&stage| Role::of_stage(stage) == self)
+    }
+
+    /// Precursor's record knows whatever runs in the loader's place as a loader.
+    pub(crate) fn under(self, scheme: Option<Scheme>) -> Role {
+        if self == Role::Baremetal && scheme == Some(Scheme::Precursor) {
+            Role::Loader
+        } else {
+            self
+        }
+    }
+
+    /// Where a Baochip takes the file.
+    pub fn uf2_address(self) -> u32 {
+        self.facts().2
+    }
+
+    /// Its name, Baochip function code and UF2 address.
+    pub(super) fn facts(self) -> (&'static str, u32, u32) {
+        match self {
+            Role::Boot0 => ("boot0", 1, 0x6000_0000),
+            Role::Boot1 => ("boot1", 2, 0x6002_0000),
+            Role::Loader => ("loader", 4, 0x6006_0000),
+            Role::Baremetal => ("baremetal", 6, 0x6006_0000),
+            Role::Kernel => ("kernel", 0x100, 0x6009_fd00),
+            Role::Swap => ("swap", 0x8000, 0x7000_0000),
+            Role::App => ("app", 0x10_0000, 0x602f_fd00),
+        }
+    }
+}

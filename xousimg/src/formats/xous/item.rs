@@ -1,0 +1,27 @@
+//! What a program or the kernel adds to an argument block.
+
+use super::tags::Tag;
+
+/// A tag whose load offset is not yet known, and its payload.
+pub(crate) struct Item<'a> {
+    pub(super) tag: Tag,
+    /// Where in a page the payload must start.
+    pub(super) phase: u64,
+    pub(super) payload: Vec<Run<'a>>,
+    /// The ELF that it came from.
+    pub(super) origin: Option<&'a str>,
+}
+
+impl Item<'_> {
+    pub(super) fn payload_len(&self) -> u64 {
+        self.payload.iter().map(|run| run.len).sum()
+    }
+}
+
+/// Some of a payload: bytes of the ELF, then zeros up to `len`. Nothing is copied until the whole
+/// image is known to fit.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Run<'a> {
+    pub data: &'a [u8],
+    pub len: u64,
+}

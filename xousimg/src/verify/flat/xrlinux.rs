@@ -1,0 +1,90 @@
+//! Whether the xrlinux boot loader would start a kernel.
+
+use xousimg_model::layout::xrlinux::{Protocol, Slot};
+
+use super::{check_size_covers_file, check_size_without_elf};
+use crate::address::{page_down, page_up};
+use crate::formats::flat::kernel::Kernel;
+use crate::formats::flat::xrlinux::Header;
+use crate::{Diagnostic, Diagnostics, Elf, Result};
+
+impl Header {
+    /// Applies the boot loader's rules.
+    pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
+        let Some(protocol) = problems.take(self.check_form(origin)) else { return };
+        let file_len = image.len() as u64;
+        let size = ("MSize", self.field(Slot::MSize).unwrap_or(0).into());
+        let start = u64::from(self.field(Slot::VirtualAddr).unwrap_or(0));
+        let (end, entry) = (start + size.1, u64::from(self.entry_offset()));
+        let mut refuse = |fault: String| {
+            let error = Diagnostic::error(
+                "xrlinux-header",
+                format!("`{origin}` has a faulty header: {fault}"),
+            );
+            problems
+                .push(error.help("correct the field, in the kernel's header or in the manifest"));
+        };
+        if !(protocol.header_len() as u64..file_len).contains(&entry) {
+            refuse(format!(
+                "the entry point is at offset {entry:#x}, which is not in the code behind the \
+                 header"
+            ));
+        }
+        if end > 1 << 32 {
+            refuse(format!("the kernel would end at {end:#x}, past 32 bits"));
+        }
+        if let Some((dtb_start, dtb_end)) =
+            self.dtb().map(|(first, last)| (page_up(first.into()), u64::from(last)))
+        {
+            if dtb_end <= dtb_start {
+                refuse(format!(
+                    "`MaxDtbEnd` ({dtb_end:#x}) is not above the page-aligned `DtbAddress` \
+                     ({dtb_start:#x})"
+                ));
+            } else if dtb_start < page_up(end) && dtb_end >= page_down(start) {
+                refuse(format!(
+                    "the device tree's range {dtb_start:#x}..={dtb_end:#x} overlaps the kernel at \
+                     {start:#x}..{end:#x}"
+                ));
+            }
+        }
+        problems.take(check_size_covers_file(origin, size, file_len));
+        match elf {
+            Some(elf) => problems.record(self.compare(image, protocol, elf, size)),
+            None => check_size_without_elf(origin, size, file_len, problems),
+        }
+    }
+
+    fn compare(
+        &self,
+        image: &[u8],
+        protocol: Protocol,
+        elf: &Elf,
+        size: (&str, u64),
+    ) -> Result<()> {
+        let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
+        let entry = u64::from(self.entry_offset());
+        kernel.compare(image, protocol.header_len(), Some(entry), size)?;
+        let address = self.field(Slot::VirtualAddr).filter(|_| !elf.is_position_independent());
+        let fault = match address.filter(|&address| u64::from(address) != kernel.address) {
+            Some(address) => format!(
+                "has its header at {:#x}, but `VirtualAddr` is {address:#x}",
+                kernel.address
+            ),
+            // An ELF that is entered at its own header leaves the choice to that header.
+            None if entry == kernel.entry
+                || (kernel.entry == 0 && kernel.is_code(entry as i64)) =>
+            {
+                return Ok(());
+            }
+            None => format!(
+                "has its entry point at offset {:#x}, but `Entry` gives {entry:#x}",
+                kernel.entry
+            ),
+        };
+        Err(elf
+            .error("header-mismatch", fault)
+            .help("correct the field, or leave it 0 for `cargo xousimg build` to fill in")
+            .into())
+    }
+}
