@@ -7,6 +7,11 @@ use crate::address::LoadOffset;
 use crate::formats::signature::Role;
 use crate::{Area, Board, Diagnostic, Result, Scheme};
 
+const LOADER_FLASH: &str = "loader flash";
+const SWAP_FLASH: &str = "swap flash";
+const APP_FLASH: &str = "app flash";
+const FLASH: &str = "flash";
+
 /// How much of something an image takes.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
@@ -17,6 +22,12 @@ pub struct Usage {
     pub used: u64,
     /// Bytes that there are.
     pub available: u64,
+}
+
+impl Usage {
+    pub(crate) fn is_flash(&self) -> bool {
+        [FLASH, LOADER_FLASH, SWAP_FLASH, APP_FLASH].contains(&self.what)
+    }
 }
 
 /// For [`Place::check`], when the contents are not known.
@@ -35,6 +46,10 @@ impl<'a> Place<'a> {
         Place { subject: format!("image `{image}`"), role, board }
     }
 
+    pub fn of_file(file: &str, role: Role, board: &'a Board) -> Place<'a> {
+        Place { subject: format!("`{file}`"), role, board }
+    }
+
     pub fn area(&self) -> Option<Area> {
         match (self.role, self.board.apps) {
             (Role::Kernel, _) => self.board.flash,
@@ -47,30 +62,35 @@ impl<'a> Place<'a> {
 
     /// An unsigned file must leave room for the signature that it will need.
     pub fn signed_len(&self, payload_len: u64) -> u64 {
-        payload_len
-            + self
-                .board
-                .scheme
-                .map_or(0, |scheme| u64::from(scheme.record_len() + scheme.trailer_len()))
+        let Some(scheme) = self.board.scheme else { return payload_len };
+        payload_len + u64::from(scheme.record_len() + scheme.trailer_len())
     }
 
     pub fn usage(&self, len: u64) -> Option<Usage> {
         let what = match self.role {
-            Role::Loader => "loader flash",
-            Role::Swap => "swap flash",
-            Role::App => "app flash",
-            _ => "flash",
+            Role::Loader => LOADER_FLASH,
+            Role::Swap => SWAP_FLASH,
+            Role::App => APP_FLASH,
+            _ => FLASH,
         };
         self.area().map(|area| Usage { what, used: len, available: area.size.into() })
     }
 
+    /// Whether `payload_len` bytes fit once they are signed.
+    pub fn check_payload(&self, payload_len: u64, contents: &str) -> Result<()> {
+        self.check(self.signed_len(payload_len), contents)
+    }
+
     /// Whether `len` bytes fit. `contents` says what takes the room.
     pub fn check(&self, len: u64, contents: &str) -> Result<()> {
-        let Some(room) = self.area().map(|area| u64::from(area.size)).filter(|&room| len > room)
-        else {
+        let Some(Area { size, .. }) = self.area() else { return Ok(()) };
+        let room = u64::from(size);
+        if len <= room {
             return Ok(());
-        };
-        let (subject, board, area) = (&self.subject, self.board.name, self.role.name());
+        }
+        let subject = &self.subject;
+        let board = self.board.name;
+        let area = self.role.name();
         let elsewhere = match (self.role, self.board.apps) {
             (Role::Kernel, Apps::Flash(_) | Apps::Swap) => {
                 ", or move a program to a `xous-app` image"
@@ -93,14 +113,10 @@ impl<'a> Place<'a> {
 
 /// For a file whose board is not stated: whether it fits the roomiest preset that uses `scheme`.
 pub fn check_fits_some_preset(file: &str, scheme: Scheme, role: Role, len: u64) -> Result<()> {
-    let places = PRESETS.iter().filter(|board| board.scheme == Some(scheme)).map(|board| Place {
-        subject: format!("`{file}`"),
-        role,
-        board,
-    });
-    places
-        .max_by_key(|place| place.area().map(|area| area.size))
-        .map_or(Ok(()), |place| place.check(len, OVERFLOW))
+    let presets = PRESETS.iter().filter(|board| board.scheme == Some(scheme));
+    let places = presets.map(|board| Place::of_file(file, role, board));
+    let roomiest = places.max_by_key(|place| place.area().map(|area| area.size));
+    roomiest.map_or(Ok(()), |place| place.check(len, OVERFLOW))
 }
 
 /// The load offset of the apps' block: its distance from the kernel's.

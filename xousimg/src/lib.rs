@@ -51,12 +51,12 @@ mod verify;
 
 pub use build::app::AppImage;
 pub use build::baremetal::BaremetalImage;
+pub use build::flat::{LinuxImage, XrlinuxImage};
 pub use build::output::{Built, OutputFile};
 pub use build::xous::XousImage;
 pub use elf::Elf;
 pub use flash::Usage;
-pub use formats::flat::linux::LinuxImage;
-pub use formats::flat::xrlinux::XrlinuxImage;
+
 pub use formats::signature::{KeySlot, PublicKey, Role, Signer, SigningKey, Version};
 pub use formats::xous::Program;
 pub use formats::xous::swap::Swap;

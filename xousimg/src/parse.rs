@@ -187,6 +187,10 @@ impl<'a> Image<'a> {
         self.plaintext.as_deref().unwrap_or(&self.bytes[self.body.clone()])
     }
 
+    pub(crate) fn is_flat_kernel(&self) -> bool {
+        matches!(self.content, Content::Linux(_) | Content::Xrlinux(_))
+    }
+
     pub(crate) fn block(&self) -> Option<&Block> {
         if let Content::Xous(block) = &self.content { Some(block) } else { None }
     }

@@ -2,15 +2,16 @@
 
 use xousimg_model::board::Apps;
 
+use super::finish::{Body, Unsigned, Written};
+use super::output::Built;
+use super::xous::check_swap;
 use crate::address::LoadOffset;
-use crate::build::output::Built;
 use crate::flash::{Place, app_origin};
-use crate::formats::signature::{Role, Signer};
+use crate::formats::signature::{self, Role, Signer};
 use crate::formats::xous::draft::{Draft, check_program_count};
 use crate::formats::xous::tags::Placement;
 use crate::formats::xous::{Program, swap};
-use crate::verify::Verifier;
-use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Image, Region, Result};
+use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Result};
 
 /// Detached apps. Fill in the fields, then call [`AppImage::build`].
 #[derive(Clone, Debug)]
@@ -34,52 +35,67 @@ impl AppImage {
         AppImage { name: name.into(), board, apps, nonce: None, signer: None }
     }
 
-    /// Makes `apps.img` or `swap.img`, and its UF2 if signed. It has passed [`Verifier::verify`].
+    /// Makes `apps.img` or `swap.img`, and its UF2 if signed. It has passed
+    /// [`Verifier::verify`](crate::Verifier::verify).
     pub fn build(&self) -> Result<Built> {
-        let (board, signer) = (&self.board, self.signer.as_ref());
-        let names = self.apps.iter().map(|app| app.name.as_str());
+        let board = &self.board;
         let mut problems = Diagnostics::default();
-        let mut built = Built::default();
-        problems.take(check_program_count(self.apps.len()));
-        crate::formats::signature::check(signer, board, &self.name, &mut problems);
+        problems.record(check_program_count(self.apps.len()));
+        signature::check(self.signer.as_ref(), board, &self.name, &mut problems);
 
         let file = match (app_origin(board), board.apps, board.swap_ram) {
-            (Some(origin), ..) => {
-                let place = Place::new(&self.name, Role::App, board);
-                let mut draft = Draft::new(
-                    Region { area: Area { start: 0, size: 0 }, name: [0; 4] },
-                    Dialect::Loader,
-                );
-                draft.push_programs(&self.apps, Placement::Flash, board, &mut problems);
-                draft.push_names(names);
-                draft.check(origin, &mut problems);
-                problems.take(place.check(place.signed_len(draft.len()), &draft.largest()));
-                problems.check()?;
-                built.add_payload("apps.img", None, draft.write(origin), &place, signer)
-            }
-            (None, Apps::Swap, Some(ram)) => {
-                let place = Place::new(&self.name, Role::Swap, board);
-                let mut draft = swap::draft(ram, &self.apps, Dialect::Loader, board, &mut problems);
-                draft.push_names(names);
-                swap::check(&draft, &place, &mut problems);
-                problems.check()?;
-                built.add_file(
-                    "swap.img",
-                    swap::write(draft.write(LoadOffset(0)), self.nonce, signer),
-                    &place,
-                    signer.is_some(),
-                )
-            }
+            (Some(origin), ..) => self.write_for_flash(origin, &mut problems)?,
+            (None, Apps::Swap, Some(ram)) => self.write_for_swap(ram, &mut problems)?,
             _ => {
-                let error = Diagnostic::error(
-                    "board",
-                    format!("{} does not load detached apps", board.name),
-                );
-                return Err(error.help("use `dabao` or `baosec`").about("board").into());
+                let message = format!("{} does not load detached apps", board.name);
+                let error = Diagnostic::error("board", message).help("use `dabao` or `baosec`");
+                return Err(error.about("board").into());
             }
         };
-        let image = problems.require(Image::parse(file.name(), file.bytes()))?;
-        let verifier = Verifier::for_build(board, self.apps.iter().map(|app| &app.elf).collect());
-        built.finish(verifier.verify(&image), problems)
+        let elves = self.apps.iter().map(|app| &app.elf).collect();
+        Written { swap_area_optional: true, ..Written::new(file, elves) }.sign_and_verify(problems)
+    }
+
+    fn write_for_flash(
+        &self,
+        origin: LoadOffset,
+        problems: &mut Diagnostics,
+    ) -> Result<Unsigned<'_>> {
+        let place = Place::new(&self.name, Role::App, &self.board);
+        let no_ram = Region { area: Area { start: 0, size: 0 }, name: [0; 4] };
+        let mut draft = Draft::new(no_ram, Dialect::Loader);
+        draft.push_programs(&self.apps, Placement::Flash, &self.board, problems);
+        draft.push_names(self.names());
+        draft.check(origin, problems);
+        problems.record(place.check_payload(draft.len(), &draft.largest()));
+        problems.check()?;
+        let body = Body::Plain(draft.write(origin));
+        Ok(Unsigned {
+            name: "apps.img",
+            presign_name: None,
+            body,
+            place,
+            signer: self.signer.as_ref(),
+        })
+    }
+
+    fn write_for_swap(&self, ram: Area, problems: &mut Diagnostics) -> Result<Unsigned<'_>> {
+        let place = Place::new(&self.name, Role::Swap, &self.board);
+        let mut draft = swap::draft(ram, &self.apps, Dialect::Loader, &self.board, problems);
+        draft.push_names(self.names());
+        check_swap(&draft, &place, problems);
+        problems.check()?;
+        let body = Body::Swap(swap::write(&draft, self.nonce));
+        Ok(Unsigned {
+            name: "swap.img",
+            presign_name: None,
+            body,
+            place,
+            signer: self.signer.as_ref(),
+        })
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.apps.iter().map(|app| app.name.as_str())
     }
 }

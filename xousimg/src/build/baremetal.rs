@@ -1,10 +1,11 @@
 //! One program that runs with no kernel: in the loader's place, or as a boot stage.
 
-use crate::build::output::Built;
+use super::finish::{Body, Unsigned, Written};
+use super::output::Built;
 use crate::flash::Place;
 use crate::formats::loader;
-use crate::formats::signature::{Role, Signer};
-use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Image, Result, Stage, Verifier};
+use crate::formats::signature::{self, Role, Signer};
+use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Result, Stage};
 
 /// A bare-metal program. Fill in the fields, then call [`BaremetalImage::build`].
 #[derive(Clone, Debug)]
@@ -32,9 +33,10 @@ impl BaremetalImage {
     }
 
     /// Makes a file named for the stage, such as `boot1.img`, and its UF2 if it is signed and the
-    /// board takes those. It has passed [`Verifier::verify`].
+    /// board takes those. It has passed
+    /// [`Verifier::verify`](crate::Verifier::verify).
     pub fn build(&self) -> Result<Built> {
-        let (stage, signer) = (self.stage.name(), self.signer.as_ref());
+        let signer = self.signer.as_ref();
         self.board.check_stage(self.stage)?;
         let mut board = self.board.clone();
         if let Some(flash) = self.flash {
@@ -42,24 +44,26 @@ impl BaremetalImage {
             board.move_stage(self.stage, flash);
         }
         let mut problems = Diagnostics::default();
-        crate::formats::signature::check(signer, &board, &self.name, &mut problems);
+        signature::check(signer, &board, &self.name, &mut problems);
 
         let place = Place::new(&self.name, Role::of_stage(self.stage).under(board.scheme), &board);
         let payload = loader::write_stage(&self.program, &board, self.stage, &mut problems);
         let payload = problems.require(payload)?;
-        problems.take(place.check(place.signed_len(payload.len() as u64), "that is one program"));
+        problems.record(place.check_payload(payload.len() as u64, "that is one program"));
         problems.check()?;
 
-        let mut built = Built::default();
-        let (name, presign) = (format!("{stage}.img"), format!("{stage}_presign.img"));
-        let file = built.add_payload(&name, Some(&presign), payload, &place, signer);
-        // Unsigned code has nothing to be known by.
-        let image = match signer {
-            Some(_) => problems.require(Image::parse(&name, file.bytes()))?,
-            None => Image::raw_loader(&name, file.bytes()),
+        let name = format!("{}.img", self.stage.name());
+        let presign_name = format!("{}_presign.img", self.stage.name());
+        let file = Unsigned {
+            name: &name,
+            presign_name: Some(&presign_name),
+            body: Body::Plain(payload),
+            place,
+            signer,
         };
-        let verifier = Verifier::for_build(&board, vec![&self.program]);
-        built.finish(verifier.verify(&image.for_stage(Some(self.stage))), problems)
+        let written =
+            Written { stage: Some(self.stage), ..Written::new(file, vec![&self.program]) };
+        written.sign_and_verify(problems)
     }
 }
 

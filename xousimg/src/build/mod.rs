@@ -1,7 +1,12 @@
-//! A builder for each kind of image.
+//! Builds: write, sign, then verify.
+//!
+//! Each kind of image has a builder, which checks its inputs and calls the writers of `formats`.
+//! All of them end in [`finish`], the one place where files are signed and verified.
 
 pub(crate) mod app;
 pub(crate) mod baremetal;
+mod finish;
+pub(crate) mod flat;
 pub(crate) mod output;
 mod resign;
 pub(crate) mod xous;

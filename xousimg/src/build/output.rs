@@ -3,11 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::Diagnostics;
 use crate::flash::{Place, Usage};
-use crate::formats::signature::Signer;
 use crate::formats::uf2;
-use crate::verify::Verdict;
-use crate::{Diagnostics, Result};
 
 /// One file of an image.
 #[derive(Clone, Debug)]
@@ -20,13 +18,26 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
-    pub(crate) fn new(name: &str, address: Option<u32>, bytes: Vec<u8>) -> OutputFile {
+    pub(super) fn new(name: &str, address: Option<u32>, bytes: Vec<u8>) -> OutputFile {
         OutputFile {
             name: name.to_owned(),
             address,
             range: 0..bytes.len(),
             buffer: Arc::new(bytes),
         }
+    }
+
+    /// Some of its bytes, as another file that is not for flashing.
+    pub(super) fn part(&self, name: &str, range: Range<usize>) -> OutputFile {
+        OutputFile { name: name.to_owned(), address: None, buffer: self.buffer.clone(), range }
+    }
+
+    /// `None` if it is not ready to flash.
+    fn to_uf2(&self) -> Option<OutputFile> {
+        let address = self.address?;
+        let stem = self.name.rsplit_once('.').map_or(self.name(), |(stem, _)| stem);
+        let bytes = uf2::write(self.bytes(), address);
+        Some(OutputFile::new(&format!("{stem}.uf2"), Some(address), bytes))
     }
 
     /// Its file name, such as `xous.img`.
@@ -60,63 +71,11 @@ pub struct Built {
 }
 
 impl Built {
-    /// Adds `payload`, signed if there is a signer, and then also unsigned as `presign`.
-    pub(crate) fn add_payload(
-        &mut self,
-        name: &str,
-        presign: Option<&str>,
-        payload: Vec<u8>,
-        place: &Place<'_>,
-        signer: Option<&Signer>,
-    ) -> OutputFile {
-        let Some((signer, scheme)) = signer.zip(place.board.scheme) else {
-            return self.add_file(name, payload, place, false);
-        };
-        let range = scheme.record_len() as usize..scheme.record_len() as usize + payload.len();
-        let signed = self.add_file(name, signer.seal(payload, scheme, place.role), place, true);
-        self.files.extend(presign.map(|name| OutputFile {
-            name: name.to_owned(),
-            address: None,
-            range,
-            buffer: signed.buffer.clone(),
-        }));
-        signed
-    }
-
-    /// Adds a finished file, and its UF2 if the board takes those and would boot it.
-    pub(crate) fn add_file(
-        &mut self,
-        name: &str,
-        bytes: Vec<u8>,
-        place: &Place<'_>,
-        signed: bool,
-    ) -> OutputFile {
-        let flashable = signed || place.board.scheme.is_none();
-        let file =
-            OutputFile::new(name, place.area().filter(|_| flashable).map(|area| area.start), bytes);
-        self.files.push(file.clone());
+    /// Adds `file`, and counts the flash that it takes.
+    pub(super) fn add(&mut self, file: OutputFile, place: &Place<'_>) {
         self.usage.extend(place.usage(file.bytes().len() as u64));
-        if let Some(address) = file.address.filter(|_| place.board.uf2) {
-            let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
-            self.files.push(OutputFile::new(
-                &format!("{stem}.uf2"),
-                Some(address),
-                uf2::write(file.bytes(), address),
-            ));
-        }
-        file
-    }
-
-    /// Fails unless the finished bytes passed verification.
-    pub(crate) fn finish(mut self, verdict: Verdict, mut problems: Diagnostics) -> Result<Built> {
-        problems.append(verdict.problems);
-        problems.check()?;
-        let fresh: Vec<Usage> = verdict
-            .usage
-            .into_iter()
-            .filter(|usage| self.usage.iter().all(|known| known.what != usage.what))
-            .collect();
-        self.usage.extend(fresh);
-        Ok(Built { warnings: problems, ..self })
+        let uf2 = if place.board.uf2 { file.to_uf2() } else { None };
+        self.files.push(file);
+        self.files.extend(uf2);
     }
 }

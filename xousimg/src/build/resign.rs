@@ -1,10 +1,12 @@
 //! Signs a finished image, in place of any signature that it has.
 
-use crate::build::output::Built;
+use super::finish::{Body, Unsigned, Written};
+use super::output::Built;
 use crate::flash::Place;
-use crate::formats::signature::{Role, Signer, SigningKey};
-use crate::parse::Content;
-use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Verifier};
+use crate::formats::signature::{self, Role, Signer, SigningKey};
+use crate::formats::xous::swap::Encrypted;
+use crate::parse::Image;
+use crate::{Board, Diagnostic, Diagnostics, Result, Scheme};
 
 impl Image<'_> {
     /// A signer for `key` that states what the present signature does, if there is one.
@@ -14,7 +16,8 @@ impl Image<'_> {
         let mut signer = Signer::new(key.clone(), record.version);
         signer.min_version = Some(record.min_version);
         if let Some(count) = record.anti_rollback {
-            (signer.anti_rollback, signer.slots) = (count, record.slots.clone());
+            signer.anti_rollback = count;
+            signer.slots = record.slots.clone();
         }
         Some(signer)
     }
@@ -22,58 +25,56 @@ impl Image<'_> {
     /// Makes the signed file for `board`, then its UF2 if the board takes those. An image that
     /// would not boot there is refused, and so is one whose present signature is broken.
     pub fn sign(&self, board: &Board, signer: &Signer) -> Result<Built> {
-        let (origin, role) = (&self.origin, self.role().under(board.scheme));
+        let origin = self.origin.as_str();
+        let role = self.role().under(board.scheme);
+        if self.is_flat_kernel() {
+            let message = format!("`{origin}` is a flat kernel, which has no signature record");
+            let help = "give a Xous image, loader, app or swap file";
+            return Err(Diagnostic::error("sign", message).help(help).into());
+        }
         let mut problems = Diagnostics::default();
-        if matches!(self.content, Content::Linux(_) | Content::Xrlinux(_)) {
-            let error = Diagnostic::error(
-                "sign",
-                format!("`{origin}` is a flat kernel, which has no signature record"),
-            );
-            return Err(error.help("give a Xous image, loader, app or swap file").into());
-        }
-        if self.record.as_ref().is_some_and(|record| {
-            record.signer(self.signed_part(), Some(signer.key.public())).is_none()
-        }) {
-            problems.push(
-                Diagnostic::error(
-                    "signature",
-                    format!("`{origin}` has a signature that does not match, so it may be damaged"),
-                )
-                .help("sign the unsigned file, or one whose signature `verify` accepts"),
-            );
-        }
-        let swap = self.swap.as_ref().filter(|_| self.plaintext.is_some());
-        match swap {
-            Some(_) => signer.check(Scheme::Baochip, &mut problems),
-            None if role == Role::Swap => {
-                problems.push(
-                    Diagnostic::error("sign", format!("`{origin}` is swap that is not encrypted"))
-                        .help("give the `swap.img` of a build"),
-                );
+        problems.record(self.check_present_signature(signer));
+
+        let stored = &self.bytes[self.body.clone()];
+        let body = if let Some(header) = &self.swap
+            && self.plaintext.is_some()
+        {
+            signer.check(Scheme::Baochip, &mut problems);
+            let sealed = stored[..header.sealed_len() as usize].to_vec();
+            Body::Swap(Encrypted { header: header.clone(), sealed })
+        } else {
+            if role == Role::Swap {
+                let message = format!("`{origin}` is swap that is not encrypted");
+                let help = "give the `swap.img` of a build";
+                problems.push(Diagnostic::error("sign", message).help(help));
+            } else {
+                signature::check(Some(signer), board, origin, &mut problems);
             }
-            None => crate::formats::signature::check(Some(signer), board, origin, &mut problems),
-        }
+            Body::Plain(stored.to_vec())
+        };
         problems.check()?;
 
-        let body = &self.bytes[self.body.clone()];
-        let place = Place { subject: format!("`{origin}`"), role, board };
-        let mut built = Built::default();
-        let file = match swap {
-            Some(header) => {
-                let signed = signer.seal(
-                    body[..header.sealed_len() as usize].to_vec(),
-                    Scheme::Baochip,
-                    role,
-                );
-                built.add_file("signed.img", [header.encode(), signed].concat(), &place, true)
-            }
-            None => built.add_payload("signed.img", None, body.to_vec(), &place, Some(signer)),
+        let place = Place::of_file(origin, role, board);
+        let file =
+            Unsigned { name: "signed.img", presign_name: None, body, place, signer: Some(signer) };
+        let written = Written {
+            dialect: self.block().map(|block| block.dialect).unwrap_or_default(),
+            stage: self.stage,
+            origin: Some(origin),
+            ..Written::new(file, Vec::new())
         };
-        let dialect = self.block().map(|block| block.dialect).unwrap_or_default();
-        let signed = problems.require(Image::parse_as(origin, file.bytes(), dialect))?;
-        let signed = signed.for_stage(self.stage);
-        let verifier =
-            Verifier { board: Some(board), key: Some(signer.key.public()), ..Verifier::default() };
-        built.finish(verifier.verify(&signed), problems)
+        written.sign_and_verify(problems)
+    }
+
+    /// A new signature would hide the damage.
+    fn check_present_signature(&self, signer: &Signer) -> Result<()> {
+        let Some(record) = &self.record else { return Ok(()) };
+        if record.signer(self.signed_part(), Some(signer.key.public())).is_some() {
+            return Ok(());
+        }
+        let message =
+            format!("`{}` has a signature that does not match, so it may be damaged", self.origin);
+        let help = "sign the unsigned file, or one whose signature `verify` accepts";
+        Err(Diagnostic::error("signature", message).help(help).into())
     }
 }

@@ -1,20 +1,19 @@
 //! A whole Xous image: kernel, programs, loader and swap.
 
+use xousimg_model::board::PRESETS;
 use xousimg_model::layout::xous::KERNEL_NAME;
 
+use super::finish::{Body, Unsigned, Written};
+use super::output::Built;
 use crate::address::{LoadOffset, PAGE, page_up};
-use crate::build::output::Built;
 use crate::flash::Place;
 use crate::formats::loader;
-use crate::formats::signature::{Role, Signer};
+use crate::formats::signature::{self, Role, Signer};
 use crate::formats::xous::draft::{Draft, check_program_count};
 use crate::formats::xous::swap::{self, Swap};
 use crate::formats::xous::tags::{Placement, Tag};
 use crate::formats::xous::{Program, kernel};
-use crate::verify::Verifier;
-use crate::{
-    Board, BootFlag, Diagnostic, Diagnostics, Dialect, Elf, Image, Region, Result, Scheme, memory,
-};
+use crate::{Board, BootFlag, Diagnostic, Diagnostics, Dialect, Elf, Result, Scheme, memory};
 
 /// A Xous kernel with its first programs. Fill in the fields, then call [`XousImage::build`].
 #[derive(Clone, Debug)]
@@ -65,7 +64,8 @@ impl XousImage {
         }
     }
 
-    /// Makes `xous.img` and the files that go with it. They have passed [`Verifier::verify`].
+    /// Makes `xous.img` and the files that go with it. They have passed
+    /// [`Verifier::verify`](crate::Verifier::verify).
     pub fn build(&self) -> Result<Built> {
         let mut problems = Diagnostics::default();
         let empty_swap = self.board.swap_ram.map(Swap::new);
@@ -74,78 +74,84 @@ impl XousImage {
         memory::check(board.ram, &board.regions, &mut problems);
         let origin = self.check_flash(&board, &mut problems);
         problems.take(check_program_count(self.programs().count()));
-        let signer = self.signer.as_ref();
         // The swap file has its own scheme, so a signer is of use even on a board without one.
-        let kernel_signer = signer.filter(|_| board.scheme.is_some() || swap.is_none());
-        crate::formats::signature::check(kernel_signer, &board, &self.name, &mut problems);
+        let signs_swap_only = board.scheme.is_none() && swap.is_some();
+        let kernel_signer = if signs_swap_only { None } else { self.signer.as_ref() };
+        signature::check(kernel_signer, &board, &self.name, &mut problems);
 
-        let main_place = Place::new(&self.name, Role::Kernel, &board);
-        let main = self.draft(&board, swap, &mut problems);
-        main.check(origin, &mut problems);
-        problems.take(main_place.check(main_place.signed_len(main.len()), &main.largest()));
-
-        let swap_place = Place::new(&self.name, Role::Swap, &board);
-        let swapped = swap.map(|swap| {
-            let draft = swap::draft(swap.ram, &swap.programs, self.dialect, &board, &mut problems);
-            swap::check(&draft, &swap_place, &mut problems);
-            (draft, swap.nonce)
-        });
-        match (swap, &self.swap_signer, signer) {
-            (Some(_), Some(own), _) => own.check_for(Role::Swap, Scheme::Baochip, &mut problems),
-            (Some(_), None, Some(signer)) => signer.check(Scheme::Baochip, &mut problems),
-            _ => {}
-        }
-
-        let loader_place = Place::new(&self.name, Role::Loader, &board);
-        let loader = self.loader.as_ref().map(|elf| loader::write(elf, &board, &mut problems));
-        let loader = loader.and_then(|loader| problems.take(loader));
-        if let Some(loader) = &loader {
-            match (&self.loader_signer, board.scheme) {
-                (Some(own), Some(scheme)) => own.check_for(Role::Loader, scheme, &mut problems),
-                (Some(own), None) => {
-                    crate::formats::signature::check(Some(own), &board, &self.name, &mut problems)
-                }
-                (None, _) => {}
-            }
-            problems.take(
-                loader_place.check(
-                    loader_place.signed_len(loader.len() as u64),
-                    "that is the loader alone",
-                ),
-            );
-        }
+        let place = |role| Place::new(&self.name, role, &board);
+        let draft = self.draft(&board, swap, &mut problems);
+        draft.check(origin, &mut problems);
+        problems.record(place(Role::Kernel).check_payload(draft.len(), &draft.largest()));
+        let swap_draft = swap.map(|swap| self.draft_swap(swap, &place(Role::Swap), &mut problems));
+        let loader = self.write_loader(&place(Role::Loader), &mut problems);
         problems.check()?;
 
-        let mut built = Built::default();
-        let main = built.add_payload(
-            "xous.img",
-            Some("xous_presign.img"),
-            main.write(origin),
-            &main_place,
-            kernel_signer,
-        );
-        if let Some(loader) = loader {
-            let loader_signer = self.loader_signer.as_ref().or(kernel_signer);
-            built.add_payload("loader.bin", None, loader, &loader_place, loader_signer);
-        }
-        // Swapped programs are named in the main block, and swap has no version floor of its own.
-        let swap_signer = self.swap_signer.as_ref().or(signer).map(Signer::without_min_version);
-        let swap_file = swapped.map(|(draft, nonce)| {
-            let file = swap::write(draft.write(LoadOffset(0)), nonce, swap_signer.as_ref());
-            built.add_file("swap.img", file, &swap_place, swap_signer.is_some())
+        let main = Unsigned {
+            name: "xous.img",
+            presign_name: Some("xous_presign.img"),
+            body: Body::Plain(draft.write(origin)),
+            place: place(Role::Kernel),
+            signer: kernel_signer,
+        };
+        let loader = loader.map(|loader| Unsigned {
+            name: "loader.bin",
+            presign_name: None,
+            body: Body::Plain(loader),
+            place: place(Role::Loader),
+            signer: self.loader_signer.as_ref().or(kernel_signer),
         });
+        // Swap has no version floor of its own.
+        let swap_signer = self.swap_signer.as_ref().or(self.signer.as_ref());
+        let swap_signer = swap_signer.map(Signer::without_min_version);
+        let companion = swap.zip(swap_draft).map(|(swap, draft)| Unsigned {
+            name: "swap.img",
+            presign_name: None,
+            body: Body::Swap(swap::write(&draft, swap.nonce)),
+            place: place(Role::Swap),
+            signer: swap_signer.as_ref(),
+        });
+        let mut elves = vec![&self.kernel];
+        elves.extend(self.programs().map(|program| &program.elf));
+        let written = Written {
+            loader,
+            companion,
+            dialect: self.dialect,
+            swap_area_optional: true,
+            ..Written::new(main, elves)
+        };
+        written.sign_and_verify(problems)
+    }
 
-        let image = problems.require(Image::parse_as(main.name(), main.bytes(), self.dialect))?;
-        let swap_image = swap_file
-            .as_ref()
-            .map(|file| Image::parse_as(file.name(), file.bytes(), self.dialect))
-            .transpose();
-        let swap_image = problems.require(swap_image)?;
-        let elves =
-            std::iter::once(&self.kernel).chain(self.programs().map(|program| &program.elf));
-        let mut verifier = Verifier::for_build(&board, elves.collect());
-        verifier.companion = swap_image.as_ref();
-        built.finish(verifier.verify(&image), problems)
+    /// Swapped programs are named in the main block, so this one has no `PNam`.
+    fn draft_swap<'a>(
+        &self,
+        swap: &'a Swap,
+        place: &Place<'_>,
+        problems: &mut Diagnostics,
+    ) -> Draft<'a> {
+        let draft = swap::draft(swap.ram, &swap.programs, self.dialect, place.board, problems);
+        check_swap(&draft, place, problems);
+        if let Some(own) = &self.swap_signer {
+            own.check_for(Role::Swap, Scheme::Baochip, problems);
+        } else if let Some(signer) = &self.signer {
+            signer.check(Scheme::Baochip, problems);
+        }
+        draft
+    }
+
+    /// `None` if there is no loader, or it is too faulty to flatten.
+    fn write_loader(&self, place: &Place<'_>, problems: &mut Diagnostics) -> Option<Vec<u8>> {
+        let flattened = loader::write(self.loader.as_ref()?, place.board, problems);
+        let bytes = problems.take(flattened)?;
+        if let Some(own) = &self.loader_signer {
+            match place.board.scheme {
+                Some(scheme) => own.check_for(Role::Loader, scheme, problems),
+                None => signature::check(Some(own), place.board, &self.name, problems),
+            }
+        }
+        problems.record(place.check_payload(bytes.len() as u64, "that is the loader alone"));
+        Some(bytes)
     }
 
     fn programs(&self) -> impl Iterator<Item = &Program> {
@@ -158,11 +164,11 @@ impl XousImage {
             board.make_room_for_swap(swap.ram);
         }
         // The loader rounds a region's length up in one place and down in another.
-        let is_shipped = |region: &Region| {
-            xousimg_model::board::PRESETS.iter().any(|preset| preset.regions.contains(region))
-        };
-        for region in board.regions.to_mut().iter_mut().filter(|region| !is_shipped(region)) {
-            region.area.size = page_up(region.area.size.into()).try_into().unwrap_or(u32::MAX);
+        for region in board.regions.to_mut() {
+            let is_shipped = PRESETS.iter().any(|preset| preset.regions.contains(region));
+            if !is_shipped {
+                region.area.size = page_up(region.area.size.into()).try_into().unwrap_or(u32::MAX);
+            }
         }
         board
     }
@@ -190,7 +196,7 @@ impl XousImage {
             ),
             _ => {}
         }
-        LoadOffset(board.block_address().filter(|_| absolute).unwrap_or(0))
+        if absolute { LoadOffset(board.block_address().unwrap_or(0)) } else { LoadOffset(0) }
     }
 
     fn draft<'a>(
@@ -215,10 +221,16 @@ impl XousImage {
         if let Some(kernel) = problems.take(kernel) {
             draft.push_process(KERNEL_NAME, kernel);
         }
-        draft.push_names(
-            std::iter::once(KERNEL_NAME)
-                .chain(self.programs().map(|program| program.name.as_str())),
-        );
+        let mut names = vec![KERNEL_NAME];
+        names.extend(self.programs().map(|program| program.name.as_str()));
+        draft.push_names(names);
         draft
     }
+}
+
+/// Finds what keeps `draft` from becoming a swap file in `place`.
+pub(super) fn check_swap(draft: &Draft<'_>, place: &Place<'_>, problems: &mut Diagnostics) {
+    draft.check(LoadOffset(0), problems);
+    problems.record(place.check(swap::file_len(draft), &draft.largest()));
+    problems.record(swap::check_block_len(draft.block_len()));
 }

@@ -71,12 +71,7 @@ pub(super) fn check(
         check_swap_tag(image, block, board, &mut verdict.problems);
         pids::warn_of_misplaced(block, board, &mut verdict.problems);
         warn_of_boot_conditions(block, &loads, &mut verdict.problems);
-        check_memory_map(
-            image,
-            block,
-            verifier.board.filter(|_| !verifier.building),
-            &mut verdict.problems,
-        );
+        check_memory_map(image, block, verifier.board, &mut verdict.problems);
     }
 
     let subject = format!("`{}`", image.origin);

@@ -6,7 +6,7 @@ use super::Verdict;
 use crate::formats::loader;
 use crate::{Board, Diagnostic, Diagnostics, Elf, Image};
 
-pub(super) fn check_loader(
+pub(super) fn check(
     image: &Image<'_>,
     has_table: bool,
     board: Option<&Board>,

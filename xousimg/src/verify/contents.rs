@@ -5,7 +5,7 @@ use std::path::Path;
 
 use xousimg_model::layout::xous::USER_END;
 
-use super::Verifier;
+use super::{ElfOrder, Verifier};
 use crate::bytes::slice;
 use crate::elf::EH_FRAME;
 use crate::simulate::{Booted, Load, REPACK, Space};
@@ -69,39 +69,59 @@ pub(super) fn compare_with_elves(
     }
 }
 
-/// The process that each ELF is for. Surer evidence gets first pick.
+/// A sign that an ELF is the one for a process.
+#[derive(Clone, Copy)]
+enum Evidence {
+    Name,
+    Code,
+    Entry,
+    /// It is the first process that is left.
+    Order,
+}
+
+impl Evidence {
+    fn links(self, elf: &Elf, load: &Load<'_>) -> bool {
+        let same_entry = elf.entry == load.process.entry.wide();
+        match self {
+            Evidence::Name => {
+                Path::new(&elf.origin).file_stem() == Some(load.process.name.as_ref())
+            }
+            Evidence::Code => same_entry && starts_alike(elf, load),
+            Evidence::Entry => same_entry,
+            Evidence::Order => true,
+        }
+    }
+}
+
+fn starts_alike(elf: &Elf, load: &Load<'_>) -> bool {
+    let Some(first) = elf.loaded().find_map(|section| section.data.as_deref()) else {
+        return false;
+    };
+    load.process.payload(load.file).is_some_and(|payload| payload.starts_with(first))
+}
+
+/// The index in `loads` of the process that each ELF is for. Surer evidence gets first pick.
 fn pair(verifier: &Verifier<'_>, loads: &[Load<'_>]) -> Vec<Option<usize>> {
-    let same_name = |elf: &Elf, load: &Load<'_>| {
-        Path::new(&elf.origin).file_stem().is_some_and(|stem| *stem == *load.process.name)
-    };
-    let same_entry = |elf: &Elf, load: &Load<'_>| elf.entry == load.process.entry.wide();
-    let same_code = |elf: &Elf, load: &Load<'_>| {
-        let first = elf.loaded().find_map(|section| section.data.as_deref());
-        same_entry(elf, load)
-            && first
-                .zip(load.process.payload(load.file))
-                .is_some_and(|(first, payload)| payload.starts_with(first))
-    };
-    let whichever = |_: &Elf, _: &Load<'_>| {
-        verifier.building || verifier.elves.len() == loads.len() || loads.len() == 1
-    };
-    type Evidence<'e> = &'e dyn Fn(&Elf, &Load<'_>) -> bool;
-    let evidence: &[Evidence<'_>] = if verifier.building {
-        &[&whichever]
-    } else {
-        &[&same_name, &same_code, &same_entry, &whichever]
-    };
+    let mut surest_first = Vec::new();
+    let order_is_known = verifier.expected.elf_order == ElfOrder::AsTags;
+    if !order_is_known {
+        surest_first.extend([Evidence::Name, Evidence::Code, Evidence::Entry]);
+    }
+    if order_is_known || verifier.elves.len() == loads.len() || loads.len() == 1 {
+        surest_first.push(Evidence::Order);
+    }
 
     let mut chosen = vec![None; verifier.elves.len()];
-    for matches in evidence {
-        for (slot, elf) in verifier.elves.iter().enumerate() {
+    for evidence in surest_first {
+        for (elf_index, elf) in verifier.elves.iter().enumerate() {
             let is_kernel = elf.entry >= USER_END.into();
-            let free = |index: &usize| {
-                !chosen.contains(&Some(*index))
-                    && is_kernel == loads[*index].process.placement().is_none()
-            };
-            chosen[slot] = chosen[slot]
-                .or((0..loads.len()).filter(free).find(|&index| matches(elf, &loads[index])));
+            for (index, load) in loads.iter().enumerate() {
+                let both_free = chosen[elf_index].is_none() && !chosen.contains(&Some(index));
+                let same_kind = is_kernel == load.process.placement().is_none();
+                if both_free && same_kind && evidence.links(elf, load) {
+                    chosen[elf_index] = Some(index);
+                }
+            }
         }
     }
     chosen

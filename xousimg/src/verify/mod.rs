@@ -10,8 +10,6 @@ mod place;
 mod signature;
 
 pub(crate) use board::likely_board;
-use code::check_loader;
-use place::{check_place, check_stage};
 
 use crate::flash::Usage;
 use crate::parse::{Content, Image};
@@ -32,8 +30,37 @@ pub struct Verifier<'a> {
     pub elves: Vec<&'a Elf>,
     /// The swap or app file that boots with this kernel image.
     pub companion: Option<&'a Image<'a>>,
-    /// The writer is checking its own work: `elves` are the kernel and then every program in order.
-    pub(crate) building: bool,
+    pub(crate) expected: Expected,
+}
+
+/// What the caller knows of the files beforehand. The default is nothing.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Expected {
+    pub signing: Signing,
+    pub companion_signing: Signing,
+    pub elf_order: ElfOrder,
+    /// Whether a swap file may be for flash that the board does not describe.
+    pub swap_area_optional: bool,
+}
+
+/// How a file is signed. A caller that states this has chosen it, so the choice is confirmed and
+/// draws no warning.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Signing {
+    #[default]
+    Unknown,
+    Unsigned,
+    By(PublicKey),
+}
+
+/// Which process each of [`Verifier::elves`] is for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum ElfOrder {
+    /// To be found from names, code and entry points.
+    #[default]
+    Unknown,
+    /// The kernel, then every program in the order of its tag.
+    AsTags,
 }
 
 /// What [`Verifier::verify`] found.
@@ -56,56 +83,68 @@ impl Verdict {
         let mut found = Diagnostics::default();
         check(&mut found);
         let passed = !found.has_errors();
-        self.passed.extend(passed.then(|| claim.into()));
+        if passed {
+            self.passed.push(claim.into());
+        }
         self.problems.append(found);
         passed
     }
 }
 
-impl<'a> Verifier<'a> {
-    pub(crate) fn for_build(board: &'a Board, elves: Vec<&'a Elf>) -> Verifier<'a> {
-        Verifier { board: Some(board), elves, building: true, ..Verifier::default() }
-    }
-
+impl Verifier<'_> {
     /// Runs every check that applies to `image`.
     pub fn verify(&self, image: &Image<'_>) -> Verdict {
         let board = self.board.or_else(|| likely_board(image, self.likely_board));
         let mut verdict = Verdict { board: board.map(|board| board.name), ..Verdict::default() };
-        let (origin, payload) = (image.origin.as_str(), image.payload());
-        let flat = matches!(image.content, Content::Linux(_) | Content::Xrlinux(_));
-        for file in [image].into_iter().chain(self.companion) {
-            signature::check(self, file, board.filter(|_| !flat), &mut verdict);
-            if let Some(board) = board.filter(|_| !self.building && !flat) {
-                check_place(file, board, &mut verdict);
-            }
+        // A flat kernel is for a boot loader that no board describes.
+        let device = if image.is_flat_kernel() { None } else { board };
+        self.check_delivery(image, self.expected.signing, device, &mut verdict);
+        if let Some(companion) = self.companion {
+            self.check_delivery(companion, self.expected.companion_signing, device, &mut verdict);
         }
-        check_stage(image, board, &mut verdict.problems);
+        place::check_stage(image, board, &mut verdict.problems);
+        self.check_contents(image, board, &mut verdict);
+        verdict
+    }
 
-        let elf = self.elves.first().copied();
-        if !matches!(image.content, Content::Xous(_))
-            && (self.elves.len() > 1 || self.companion.is_some())
-        {
-            let error = Diagnostic::error(
-                "elf-mismatch",
-                format!("`{origin}` holds one program, and boots alone"),
-            );
-            verdict.problems.push(error.help("give at most one ELF, and no second image"));
+    /// Whether the device would accept the file, whatever is in it.
+    fn check_delivery(
+        &self,
+        file: &Image<'_>,
+        signing: Signing,
+        board: Option<&Board>,
+        verdict: &mut Verdict,
+    ) {
+        signature::check(file, signing, self.key, board, verdict);
+        if let Some(board) = board {
+            place::check_area(file, board, self.expected.swap_area_optional, verdict);
+            place::check_uf2(file, board, &mut verdict.problems);
         }
+    }
+
+    fn check_contents(&self, image: &Image<'_>, board: Option<&Board>, verdict: &mut Verdict) {
+        let origin = image.origin.as_str();
+        let payload = image.payload();
+        if image.block().is_none() && (self.elves.len() > 1 || self.companion.is_some()) {
+            let message = format!("`{origin}` holds one program, and boots alone");
+            let help = "give at most one ELF, and no second image";
+            verdict.problems.push(Diagnostic::error("elf-mismatch", message).help(help));
+        }
+        let elf = self.elves.first().copied();
         let sound = if elf.is_some() {
             "the header is sound and agrees with the ELF"
         } else {
             "the header is sound"
         };
         match &image.content {
-            Content::Xous(block) => block::check(self, image, block, board, &mut verdict),
+            Content::Xous(block) => block::check(self, image, block, board, verdict),
             Content::Linux(header) => {
                 verdict.step(sound, |found| header.check(origin, payload, elf, found));
             }
             Content::Xrlinux(header) => {
                 verdict.step(sound, |found| header.check(origin, payload, elf, found));
             }
-            Content::Code(table) => check_loader(image, table.is_some(), board, elf, &mut verdict),
+            Content::Code(table) => code::check(image, table.is_some(), board, elf, verdict),
         }
-        verdict
     }
 }

@@ -18,52 +18,54 @@ pub(super) fn check_stage(image: &Image<'_>, board: Option<&Board>, problems: &m
     }
 }
 
-/// Whether the file fits its area of flash, and its UF2 puts it there.
-pub(super) fn check_place(image: &Image<'_>, board: &Board, verdict: &mut Verdict) {
-    let (origin, role) = (&image.origin, image.role());
+/// Whether the file fits its area of flash.
+pub(super) fn check_area(
+    image: &Image<'_>,
+    board: &Board,
+    swap_area_optional: bool,
+    verdict: &mut Verdict,
+) {
+    let origin = &image.origin;
+    let role = image.role();
     let mut board = board.clone();
     if let Some(swap) = image.block().and_then(|block| block.swap()) {
         board.make_room_for_swap(swap);
     }
-    let place = Place { subject: format!("`{origin}`"), role, board: &board };
-    let len = image.flashed_len() as u64;
-    let len =
-        if image.record.is_some() || image.swap.is_some() { len } else { place.signed_len(len) };
+    let place = Place::of_file(origin, role, &board);
+    let mut len = image.flashed_len() as u64;
+    let has_room_for_record = image.record.is_some() || image.swap.is_some();
+    if !has_room_for_record {
+        len = place.signed_len(len);
+    }
     verdict.usage.extend(place.usage(len));
     if place.area().is_some() {
         let claim = format!("`{origin}` fits {}'s {} area", board.name, role.name());
         verdict.step(claim, |found| found.record(place.check(len, OVERFLOW)));
-    } else if matches!(role, Role::App | Role::Swap) {
-        let error = Diagnostic::error(
-            "board",
-            format!("{} has no {} area for `{origin}`", board.name, role.name()),
-        );
-        verdict.problems.push(error.help("check `--board`"));
+    } else if role == Role::App || (role == Role::Swap && !swap_area_optional) {
+        let message = format!("{} has no {} area for `{origin}`", board.name, role.name());
+        verdict.problems.push(Diagnostic::error("board", message).help("check `--board`"));
     }
-    if let Some(wrapper) = image.uf2.filter(|wrapper| {
-        !board.uf2
-            || wrapper.address != role.uf2_address()
-            || wrapper.family != Some(uf2::BAOCHIP_FAMILY)
-    }) {
-        verdict.problems.push(
-            Diagnostic::error(
-                "uf2-address",
-                format!(
-                    "`{origin}` is a UF2 file that {} would not put in its {} area",
-                    board.name,
-                    role.name()
-                ),
-            )
-            .note(format!(
-                "it is for address {:#x} of family {:#x}",
-                wrapper.address,
-                wrapper.family.unwrap_or(0)
-            ))
-            .help(format!(
-                "a Baochip takes it at {:#x}, in family {:#x}",
-                role.uf2_address(),
-                uf2::BAOCHIP_FAMILY
-            )),
-        );
+}
+
+/// Whether a UF2 file puts its data in that area.
+pub(super) fn check_uf2(image: &Image<'_>, board: &Board, problems: &mut Diagnostics) {
+    let Some(wrapper) = image.uf2 else { return };
+    let role = image.role();
+    let address = role.uf2_address();
+    let family = uf2::BAOCHIP_FAMILY;
+    if board.uf2 && wrapper.address == address && wrapper.family == Some(family) {
+        return;
     }
+    let message = format!(
+        "`{}` is a UF2 file that {} would not put in its {} area",
+        image.origin,
+        board.name,
+        role.name()
+    );
+    let found_family = wrapper.family.unwrap_or(0);
+    problems.push(
+        Diagnostic::error("uf2-address", message)
+            .note(format!("it is for address {:#x} of family {found_family:#x}", wrapper.address))
+            .help(format!("a Baochip takes it at {address:#x}, in family {family:#x}")),
+    );
 }

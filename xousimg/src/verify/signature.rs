@@ -1,80 +1,97 @@
 //! Whether a file is signed as its board demands, and by whom.
 
-use super::{Verdict, Verifier};
+use super::{Signing, Verdict};
 use crate::formats::signature::{self, PublicKey, Record, Role};
-use crate::{Board, Diagnostic, Image, Scheme};
+use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme};
 
+const SIGN_AGAIN: &str = "sign it again with `cargo xousimg sign`";
+
+/// `required` is a key that must have signed it, where `signing` does not say which did.
 pub(super) fn check(
-    verifier: &Verifier<'_>,
     image: &Image<'_>,
+    signing: Signing,
+    required: Option<PublicKey>,
     board: Option<&Board>,
     verdict: &mut Verdict,
 ) {
-    let (origin, role) = (&image.origin, image.role());
+    let origin = &image.origin;
+    let wanted = if let Signing::By(key) = signing { Some(key) } else { required };
     let Some(record) = &image.record else {
-        match (verifier.building, verifier.key, board) {
-            (false, Some(key), _) => verdict.problems.push(
-                Diagnostic::error(
-                    "signature",
-                    format!("`{origin}` is unsigned, but should be signed by {key}"),
-                )
-                .help("run `cargo xousimg sign`"),
-            ),
-            (false, None, Some(board)) if board.scheme.is_some() => {
-                verdict.problems.push(signature::unsigned_warning(&format!("`{origin}`"), board))
-            }
-            _ => {}
+        if let Some(key) = wanted {
+            let fault = format!("is unsigned, but should be signed by {key}");
+            verdict.problems.push(refusal(image, &fault).help("run `cargo xousimg sign`"));
+        } else if let Some(board) = board
+            && board.scheme.is_some()
+            && signing == Signing::Unknown
+        {
+            verdict.problems.push(signature::unsigned_warning(&format!("`{origin}`"), board));
         }
         return;
     };
 
-    let mut refuse = |fault: String, help: &str| {
-        verdict
-            .problems
-            .push(Diagnostic::error("signature", format!("`{origin}` {fault}")).help(help))
-    };
-    let sign_again = "sign it again with `cargo xousimg sign`";
+    check_kind(image, record, board, &mut verdict.problems);
+    let Some(signer) = verdict.problems.take(find_signer(image, record, wanted)) else { return };
+    verdict.passed.push(format!("`{origin}` is signed by {}", describe_key(signer, record)));
+    if signing == Signing::Unknown {
+        warn_of_key(signer, record, &mut verdict.problems);
+    }
+}
+
+/// Whether the record is in the board's scheme, and is for what the file holds.
+fn check_kind(
+    image: &Image<'_>,
+    record: &Record,
+    board: Option<&Board>,
+    problems: &mut Diagnostics,
+) {
+    let role = image.role();
     let needed = if role == Role::Swap {
         Some(Scheme::Baochip)
     } else {
         board.and_then(|board| board.scheme)
     };
-    if let Some(needed) = needed.filter(|&needed| needed != record.scheme) {
-        refuse(
-            format!("has a {} signature, but needs a {} one", record.scheme.name(), needed.name()),
-            sign_again,
-        );
+    if let Some(needed) = needed
+        && needed != record.scheme
+    {
+        let fault =
+            format!("has a {} signature, but needs a {} one", record.scheme.name(), needed.name());
+        problems.push(refusal(image, &fault).help(SIGN_AGAIN));
     }
     if record.role != Some(role) {
-        refuse(
-            format!("is signed as {}, but holds {}", describe(record.role), describe(Some(role))),
-            sign_again,
-        );
+        let fault =
+            format!("is signed as {}, but holds {}", describe(record.role), describe(Some(role)));
+        problems.push(refusal(image, &fault).help(SIGN_AGAIN));
     }
-    // The writer checked its signature as it made it, and has given its own warnings.
-    if verifier.building {
-        return;
-    }
-    let Some(signer) = record.signer(image.signed_part(), verifier.key) else {
-        return refuse(
-            "has a signature that does not match its contents".to_owned(),
+}
+
+fn find_signer(image: &Image<'_>, record: &Record, wanted: Option<PublicKey>) -> Result<PublicKey> {
+    let Some(signer) = record.signer(image.signed_part(), wanted) else {
+        let error = refusal(image, "has a signature that does not match its contents").help(
             "it changed after it was signed; or, if it was signed with a key that it does not \
              list, give that with `--key`",
         );
+        return Err(error.into());
     };
-    if let Some(wanted) = verifier.key.filter(|&wanted| wanted != signer) {
-        return refuse(
-            format!("is signed by {}, not by {wanted}", describe_key(signer, record)),
-            sign_again,
-        );
+    if let Some(wanted) = wanted
+        && wanted != signer
+    {
+        let fault = format!("is signed by {}, not by {wanted}", describe_key(signer, record));
+        return Err(refusal(image, &fault).help(SIGN_AGAIN).into());
     }
-    verdict.passed.push(format!("`{origin}` is signed by {}", describe_key(signer, record)));
+    Ok(signer)
+}
+
+fn warn_of_key(signer: PublicKey, record: &Record, problems: &mut Diagnostics) {
     if signer.is_developer() {
-        verdict.problems.push(signature::developer_key_warning());
+        problems.push(signature::developer_key_warning());
     }
     if record.scheme == Scheme::Baochip && record.slots.iter().all(|slot| slot.key != signer) {
-        verdict.problems.push(signature::unlisted_key_warning(signer, &record.slots));
+        problems.push(signature::unlisted_key_warning(signer, &record.slots));
     }
+}
+
+fn refusal(image: &Image<'_>, fault: &str) -> Diagnostic {
+    Diagnostic::error("signature", format!("`{}` {fault}", image.origin))
 }
 
 fn describe(role: Option<Role>) -> String {

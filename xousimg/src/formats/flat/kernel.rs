@@ -1,16 +1,12 @@
-//! What both flat formats do with a kernel: find room for the header, measure, and compare.
+//! What both flat formats do with a kernel: find room for the header, and measure.
 
 use xousimg_model::layout::linux::PE_FILE_ALIGNMENT;
 use xousimg_model::layout::{Field, Measure};
 
 use super::{Flat, MAX_GAP, flatten};
 use crate::address::{PAGE, page_down, page_up};
-use crate::build::output::Built;
 use crate::bytes::is_zero;
-use crate::flash::Place;
-use crate::formats::signature::Role;
-use crate::verify::Verifier;
-use crate::{Area, Board, Diagnostics, Elf, Image, Region, Result};
+use crate::{Diagnostics, Elf, Result};
 
 pub(crate) struct Kernel<'a> {
     pub elf: &'a Elf,
@@ -195,26 +191,5 @@ impl<'a> Kernel<'a> {
 
     pub fn write(&mut self, at: usize, bytes: &[u8]) {
         self.flat.bytes[at..at + bytes.len()].copy_from_slice(bytes);
-    }
-
-    /// The one output file, once it fits `flash` and has passed verification against the ELF.
-    pub fn finish(
-        self,
-        image: &str,
-        file: &str,
-        flash: Option<Area>,
-        mut problems: Diagnostics,
-    ) -> Result<Built> {
-        let mut board = Board::custom(Region::new(0, 0, ""));
-        board.flash = flash;
-        let place = Place::new(image, Role::Kernel, &board);
-        problems.take(place.check(self.flat.bytes.len() as u64, "that is the kernel alone"));
-        problems.check()?;
-        let mut built = Built::default();
-        let file = built.add_file(file, self.flat.bytes, &place, false);
-        let parsed = problems.require(Image::parse(&self.elf.origin, file.bytes()))?;
-        let mut verdict = Verifier::for_build(&board, vec![self.elf]).verify(&parsed);
-        verdict.problems = verdict.problems.map(|found| found.about(&self.elf.origin));
-        built.finish(verdict, problems)
     }
 }

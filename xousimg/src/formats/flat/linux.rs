@@ -5,7 +5,7 @@ use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ
 use super::kernel::Kernel;
 use super::pe::Pe;
 use crate::address::PAGE;
-use crate::build::output::Built;
+
 use crate::bytes::{is_zero, u32_at, u64_at};
 use crate::formats::jump;
 use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
@@ -17,58 +17,32 @@ const PE_OFFSET_AT: usize = 60;
 /// The widths of the fields after the code.
 const FIELD_WIDTHS: [usize; 9] = [8, 8, 8, 4, 4, 8, 8, 4, 4];
 
-/// A kernel for boot loaders that take Linux. Fill in the fields, then call [`LinuxImage::build`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct LinuxImage {
-    /// What messages call the image.
-    pub name: String,
-    /// An RV32 or RV64 kernel that starts with a header, has room for one, or is position-independent.
-    pub kernel: Elf,
-    /// How far above the start of RAM it runs. The default is 4 MiB on RV32 and 2 MiB on RV64.
+/// What to write a kernel's headers from.
+pub(crate) struct Writer<'a> {
+    pub kernel: &'a Elf,
+    /// `None` for that of the kernel's own header, else the usual one.
     pub text_offset: Option<u64>,
     /// The symbol that EFI firmware calls; with one, the image gets a PE header.
-    pub efi_entry: Option<String>,
+    pub efi_entry: Option<&'a str>,
     /// Where the header goes, if not on the page boundary below the kernel.
     pub link_address: Option<u64>,
     /// RAM, to check the link address and the size against.
     pub ram: Option<Area>,
-    /// Where the file goes, to check its size against.
-    pub flash: Option<Area>,
-    /// The CPU's extensions, to check the kernel against.
-    pub isa: Option<String>,
 }
 
-impl LinuxImage {
-    /// An image of `kernel` with every default.
-    pub fn new(name: impl Into<String>, kernel: Elf) -> LinuxImage {
-        LinuxImage {
-            name: name.into(),
-            kernel,
-            text_offset: None,
-            efi_entry: None,
-            link_address: None,
-            ram: None,
-            flash: None,
-            isa: None,
-        }
-    }
+/// A finished `Image`.
+pub(crate) struct File {
+    pub bytes: Vec<u8>,
+    pub text_offset: u64,
+}
 
-    /// Makes `Image`. It has passed [`Verifier::verify`](crate::Verifier::verify).
-    pub fn build(&self) -> Result<Built> {
-        let elf = &self.kernel;
-        elf.check_riscv("build it for a RISC-V target, such as riscv32imac-unknown-none-elf")?;
-        let mut problems = Diagnostics::default();
-        if let Some(isa) = &self.isa {
-            elf.check_isa(isa, "the board", &mut problems);
-        }
-        let kernel = Kernel::new(elf, &mut problems);
-        let mut kernel = problems.require(kernel)?;
-        let placed = self.write_headers(&mut kernel, &mut problems);
-        let text_offset = problems.require(placed)?;
-        self.check_place(&kernel, text_offset, &mut problems);
-        let built = kernel.finish(&self.name, "Image", self.flash, problems)?;
-        Ok(Built { text_offset: Some(text_offset), ..built })
+impl Writer<'_> {
+    /// The caller has checked that the ELF is for RISC-V. Lesser faults go to `problems`.
+    pub fn write(&self, problems: &mut Diagnostics) -> Result<File> {
+        let mut kernel = Kernel::new(self.kernel, problems)?;
+        let text_offset = self.write_headers(&mut kernel, problems)?;
+        self.check_place(&kernel, text_offset, problems);
+        Ok(File { bytes: kernel.flat.bytes, text_offset })
     }
 
     fn xlen(&self) -> Xlen {
@@ -77,7 +51,7 @@ impl LinuxImage {
 
     /// Returns the `text_offset` written.
     fn write_headers(&self, kernel: &mut Kernel<'_>, problems: &mut Diagnostics) -> Result<u64> {
-        let elf = &self.kernel;
+        let elf = self.kernel;
         let existing = Header::find(&kernel.flat.bytes);
         if let Some(header) = &existing {
             header
@@ -128,11 +102,11 @@ impl LinuxImage {
                 .into());
         }
 
-        if let Some(name) = &self.efi_entry {
+        if let Some(name) = self.efi_entry {
             let symbol = elf
                 .symbols
                 .iter()
-                .find(|symbol| symbol.name == *name && elf.is_code(symbol.address));
+                .find(|symbol| symbol.name == name && elf.is_code(symbol.address));
             kernel.efi_entry = symbol
                 .and_then(|symbol| kernel.flat.offset_of(elf, symbol.address))
                 .ok_or_else(|| {
@@ -174,7 +148,7 @@ impl LinuxImage {
 
     /// A kernel linked for one address and moved to another dies without a word.
     fn check_place(&self, kernel: &Kernel<'_>, text_offset: u64, problems: &mut Diagnostics) {
-        let (elf, start) = (&self.kernel, kernel.flat.start);
+        let (elf, start) = (self.kernel, kernel.flat.start);
         let implied_ram = start.wrapping_sub(text_offset);
         // A kernel that turns on paging itself is linked at 0 or high, wherever RAM is.
         let physical = start >= PAGE && start < if elf.is_64 { 1 << 48 } else { 0xc000_0000 };

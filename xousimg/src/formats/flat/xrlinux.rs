@@ -4,69 +4,43 @@ use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
 
 use super::kernel::Kernel;
 
-use crate::build::output::Built;
 use crate::bytes::{u16_at, u32_at};
-use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
+use crate::{Diagnostic, Diagnostics, Elf, Result};
 
 pub(crate) const EM_XR17032: u16 = 0xb5f0;
 /// Where a position-independent kernel that was linked at 0 is mapped.
 const USUAL_ADDRESS: u64 = 0x8000_0000;
 
-/// A kernel for the xrlinux boot loader. Fill in the fields, then call [`XrlinuxImage::build`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct XrlinuxImage {
-    /// What messages call the image.
-    pub name: String,
-    /// A 32-bit little-endian kernel that starts with a header, has room for one, or is
-    /// position-independent.
-    pub kernel: Elf,
-    /// The protocol. The default is that of the kernel's own header, else 2.0.
+/// What to write a kernel's header from.
+pub(crate) struct Writer<'a> {
+    pub kernel: &'a Elf,
+    /// `None` for that of the kernel's own header, else the newest.
     pub protocol: Option<Protocol>,
     /// The first and last address at which to map the device tree.
     pub dtb: Option<(u32, u32)>,
     /// Where the header goes, if not on the page boundary below the kernel.
     pub link_address: Option<u64>,
-    /// Where the file goes, to check its size against.
-    pub flash: Option<Area>,
 }
 
-impl XrlinuxImage {
-    /// An image of `kernel` with every default.
-    pub fn new(name: impl Into<String>, kernel: Elf) -> XrlinuxImage {
-        XrlinuxImage {
-            name: name.into(),
-            kernel,
-            protocol: None,
-            dtb: None,
-            link_address: None,
-            flash: None,
-        }
-    }
-
-    /// Makes `kernel.img`. It has passed [`Verifier::verify`](crate::Verifier::verify).
-    pub fn build(&self) -> Result<Built> {
-        let elf = &self.kernel;
+impl Writer<'_> {
+    /// The finished file. Lesser faults go to `problems`.
+    pub fn write(&self, problems: &mut Diagnostics) -> Result<Vec<u8>> {
+        let elf = self.kernel;
         elf.check_32_bit_little_endian(
             "xrlinux boots 32-bit little-endian kernels; build it for XR/17032",
         )?;
-        let mut problems = Diagnostics::default();
         if elf.machine.0 != EM_XR17032 {
-            let warning = elf.warning(
-                "elf-machine",
-                format!("is for {}, not XR/17032 ({EM_XR17032:#x})", elf.machine_name()),
-            );
-            problems
-                .push(warning.help("the image is written, but an XR/17032 computer cannot run it"));
+            let fault = format!("is for {}, not XR/17032 ({EM_XR17032:#x})", elf.machine_name());
+            let help = "the image is written, but an XR/17032 computer cannot run it";
+            problems.push(elf.warning("elf-machine", fault).help(help));
         }
-        let kernel = Kernel::new(elf, &mut problems);
-        let mut kernel = problems.require(kernel)?;
-        problems.require(self.write_header(&mut kernel))?;
-        kernel.finish(&self.name, "kernel.img", self.flash, problems)
+        let mut kernel = Kernel::new(elf, problems)?;
+        self.write_header(&mut kernel)?;
+        Ok(kernel.flat.bytes)
     }
 
     fn write_header(&self, kernel: &mut Kernel<'_>) -> Result<()> {
-        let elf = &self.kernel;
+        let elf = self.kernel;
         let mismatch = |fault: String| {
             Err(elf
                 .error("header-mismatch", fault)

@@ -9,8 +9,7 @@ use super::draft::Draft;
 use super::tags::Placement;
 use crate::address::{LoadOffset, PAGE};
 use crate::bytes::{array, push_words, slice, u32_at};
-use crate::flash::Place;
-use crate::formats::signature::{Role, Signer};
+
 use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Scheme};
 
 const VERSION: u32 = 0x0101_0000;
@@ -53,10 +52,9 @@ pub(crate) fn draft<'a>(
     draft
 }
 
-pub(crate) fn check(draft: &Draft<'_>, place: &Place<'_>, problems: &mut Diagnostics) {
-    draft.check(LoadOffset(0), problems);
-    problems.take(place.check(PAGE + sealed_len(draft.len()), &draft.largest()));
-    problems.take(check_block_len(draft.block_len()));
+/// How long the file for `draft` will be.
+pub(crate) fn file_len(draft: &Draft<'_>) -> u64 {
+    PAGE + sealed_len(draft.len())
 }
 
 /// What `pages_len` bytes of pages take, with a tag for each.
@@ -78,12 +76,28 @@ pub(crate) fn check_block_len(len: u64) -> crate::Result<()> {
     .into())
 }
 
-/// The finished file. Without a signer, the record is left as zeros for `sign` to fill.
-pub(crate) fn write(
-    mut pages: Vec<u8>,
-    nonce: Option<[u8; 8]>,
-    signer: Option<&Signer>,
-) -> Vec<u8> {
+/// A swap file but for its signature record.
+pub(crate) struct Encrypted {
+    pub header: Header,
+    /// The pages, then their tags: what the signature covers.
+    pub sealed: Vec<u8>,
+}
+
+impl Encrypted {
+    /// Without a record, its place is left as zeros for `sign` to fill.
+    pub fn into_file(self, record: Option<Vec<u8>>) -> Vec<u8> {
+        let mut front = self.header.encode();
+        front.extend(record.unwrap_or_default());
+        front.resize(PAGE_LEN, 0);
+        let mut file = self.sealed;
+        file.splice(..0, front);
+        file
+    }
+}
+
+/// Call only after [`Draft::check`] has found nothing.
+pub(crate) fn write(draft: &Draft<'_>, nonce: Option<[u8; 8]>) -> Encrypted {
+    let mut pages = draft.write(LoadOffset(0));
     let nonce = nonce.unwrap_or_else(|| array(&Sha256::digest(&pages), 0).unwrap_or_default());
     let header = Header { nonce, pages_len: pages.len() as u32, aad: AAD.to_vec() };
     let cipher = cipher();
@@ -93,11 +107,7 @@ pub(crate) fn write(
         macs.extend(mac.expect("a page is far below the cipher's length limit"));
     }
     pages.extend(macs);
-    let record = signer.map(|signer| signer.baochip_record(&pages, Role::Swap));
-    let mut front = [header.encode(), record.unwrap_or_default()].concat();
-    front.resize(PAGE_LEN, 0);
-    pages.splice(..0, front);
-    pages
+    Encrypted { header, sealed: pages }
 }
 
 /// The key is all zeros: the device encrypts the file again with its own.

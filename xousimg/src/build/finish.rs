@@ -1,0 +1,160 @@
+//! The last two stages of every build: signing what was written, and verifying the result.
+
+use super::output::{Built, OutputFile};
+use crate::flash::Place;
+use crate::formats::xous::swap::Encrypted;
+use crate::verify::{ElfOrder, Expected, Signing, Verdict, Verifier};
+use crate::{Diagnostics, Dialect, Elf, Image, Result, Role, Scheme, Signer, Stage};
+
+/// What a writer returned.
+pub(super) enum Body {
+    /// Bytes that a record in the board's scheme goes around.
+    Plain(Vec<u8>),
+    /// A swap file, which has room for a Baochip record on every board.
+    Swap(Encrypted),
+}
+
+/// A file that is written but not yet signed.
+pub(super) struct Unsigned<'a> {
+    pub name: &'a str,
+    /// A name under which to keep the unsigned bytes as well, if the file gets signed.
+    pub presign_name: Option<&'a str>,
+    pub body: Body,
+    pub place: Place<'a>,
+    pub signer: Option<&'a Signer>,
+}
+
+/// The files of one image, and what their writers know of them.
+pub(super) struct Written<'a> {
+    pub main: Unsigned<'a>,
+    pub loader: Option<Unsigned<'a>>,
+    /// The swap file that boots with `main`.
+    pub companion: Option<Unsigned<'a>>,
+    /// The kernel, then every program in the order of its tag.
+    pub elves: Vec<&'a Elf>,
+    pub dialect: Dialect,
+    /// The boot stage that `main` is, if it is bare-metal code.
+    pub stage: Option<Stage>,
+    /// What messages call `main`, if not by its name.
+    pub origin: Option<&'a str>,
+    /// The input that any fault in the result is due to, if there is only one.
+    pub blame: Option<&'a str>,
+    /// Whether a swap file may be for flash that the board does not describe.
+    pub swap_area_optional: bool,
+}
+
+impl<'a> Written<'a> {
+    /// An image of one file.
+    pub fn new(main: Unsigned<'a>, elves: Vec<&'a Elf>) -> Written<'a> {
+        Written {
+            main,
+            loader: None,
+            companion: None,
+            elves,
+            dialect: Dialect::Loader,
+            stage: None,
+            origin: None,
+            blame: None,
+            swap_area_optional: false,
+        }
+    }
+
+    /// Fails unless the finished bytes pass verification. `problems` holds the warnings so far.
+    pub fn sign_and_verify(self, mut problems: Diagnostics) -> Result<Built> {
+        let board = self.main.place.board;
+        let mut built = Built::default();
+        let main = self.main.sign(&mut built);
+        if let Some(loader) = self.loader {
+            loader.sign(&mut built);
+        }
+        let companion = self.companion.map(|companion| companion.sign(&mut built));
+
+        let origin = self.origin.unwrap_or(main.file.name());
+        let image = problems.require(main.read_back(origin, self.dialect, self.stage))?;
+        let mut expected = Expected {
+            signing: main.signing,
+            companion_signing: Signing::Unknown,
+            elf_order: ElfOrder::AsTags,
+            swap_area_optional: self.swap_area_optional,
+        };
+        let mut second = None;
+        if let Some(companion) = &companion {
+            let parsed = companion.read_back(companion.file.name(), self.dialect, None);
+            second = Some(problems.require(parsed)?);
+            expected.companion_signing = companion.signing;
+        }
+        let verifier = Verifier {
+            board: Some(board),
+            elves: self.elves,
+            companion: second.as_ref(),
+            expected,
+            ..Verifier::default()
+        };
+        let Verdict { problems: mut found, usage, .. } = verifier.verify(&image);
+        if let Some(input) = self.blame {
+            found = found.map(|problem| problem.about(input));
+        }
+        problems.append(found);
+        problems.check()?;
+
+        // Flash was counted as each file was added; only the simulation knows about RAM.
+        built.usage.extend(usage.into_iter().filter(|usage| !usage.is_flash()));
+        built.warnings = problems;
+        Ok(built)
+    }
+}
+
+/// A file as it will be delivered.
+struct Finished {
+    file: OutputFile,
+    signing: Signing,
+}
+
+impl Unsigned<'_> {
+    /// Adds the file to `built`, signed if it has a signer and a scheme to sign in.
+    fn sign(self, built: &mut Built) -> Finished {
+        let Unsigned { name, presign_name, body, place, mut signer } = self;
+        let mut payload_range = None;
+        let bytes = match (body, signer.zip(place.board.scheme)) {
+            (Body::Swap(swap), _) => {
+                let record = signer.map(|signer| signer.baochip_record(&swap.sealed, Role::Swap));
+                swap.into_file(record)
+            }
+            (Body::Plain(payload), Some((signer, scheme))) => {
+                payload_range = Some(range_behind_record(scheme, payload.len()));
+                signer.seal(payload, scheme, place.role)
+            }
+            (Body::Plain(payload), None) => {
+                signer = None;
+                payload
+            }
+        };
+
+        let ready_to_flash = signer.is_some() || place.board.scheme.is_none();
+        let area = if ready_to_flash { place.area() } else { None };
+        let file = OutputFile::new(name, area.map(|area| area.start), bytes);
+        built.add(file.clone(), &place);
+        if let (Some(name), Some(range)) = (presign_name, payload_range) {
+            built.files.push(file.part(name, range));
+        }
+        let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
+        Finished { file, signing }
+    }
+}
+
+fn range_behind_record(scheme: Scheme, payload_len: usize) -> std::ops::Range<usize> {
+    let start = scheme.record_len() as usize;
+    start..start + payload_len
+}
+
+impl Finished {
+    fn read_back(&self, origin: &str, dialect: Dialect, stage: Option<Stage>) -> Result<Image<'_>> {
+        // Unsigned code has nothing to be known by.
+        let image = if stage.is_some() && self.signing == Signing::Unsigned {
+            Image::raw_loader(origin, self.file.bytes())
+        } else {
+            Image::parse_as(origin, self.file.bytes(), dialect)?
+        };
+        Ok(image.for_stage(stage))
+    }
+}
