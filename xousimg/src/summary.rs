@@ -225,54 +225,44 @@ impl Image<'_> {
     }
 
     fn header_fields(&self) -> Vec<(String, u64)> {
-        let mut fields: Vec<(&str, u64)> = Vec::new();
-        let mut named: Vec<(String, u64)> = Vec::new();
+        let mut fields = Vec::new();
+        let mut add = |name: &str, value: u64| fields.push((name.to_owned(), value));
         match &self.content {
             Content::Xous(_) | Content::Code(None) => {}
             Content::Code(Some(table)) => {
-                fields.extend([
-                    ("data_address", table.address.into()),
-                    ("clear_size", table.clear_len.into()),
-                ]);
-                named.extend(
-                    table
-                        .words
-                        .iter()
-                        .map(|(offset, value)| (format!("data+{offset:#x}"), (*value).into())),
-                );
+                add("data_address", table.address.into());
+                add("clear_size", table.clear_len.into());
+                for word in &table.words {
+                    add(&format!("data+{:#x}", word.offset), word.value.into());
+                }
             }
             Content::Linux(header) => {
-                fields.extend(
-                    header.jump.and_then(|target| Some(("entry_offset", target.try_into().ok()?))),
-                );
-                fields.extend([
-                    ("text_offset", header.text_offset),
-                    ("image_size", header.image_size),
-                    ("flags", header.flags),
-                ]);
-                fields.extend([
-                    ("big_endian", header.flags & FLAG_BIG_ENDIAN),
-                    ("version", header.version.into()),
-                ]);
+                if let Some(Ok(offset)) = header.jump.map(u64::try_from) {
+                    add("entry_offset", offset);
+                }
+                add("text_offset", header.text_offset);
+                add("image_size", header.image_size);
+                add("flags", header.flags);
+                add("big_endian", header.flags & FLAG_BIG_ENDIAN);
+                add("version", header.version.into());
                 if let Some(pe) = &header.pe {
-                    fields.extend([
-                        ("pe_machine", pe.machine.into()),
-                        ("pe_entry_offset", pe.entry.into()),
-                        ("pe_image_size", pe.image_size.into()),
-                    ]);
-                    fields.extend(pe.xlen().map(|xlen| ("xlen", xlen.bits().into())));
+                    add("pe_machine", pe.machine.into());
+                    add("pe_entry_offset", pe.entry.into());
+                    add("pe_image_size", pe.image_size.into());
+                    if let Some(xlen) = pe.xlen() {
+                        add("xlen", xlen.bits().into());
+                    }
                 }
             }
             Content::Xrlinux(header) => {
-                fields.extend([
-                    ("major_version", header.major.into()),
-                    ("minor_version", header.minor.into()),
-                ]);
-                fields
-                    .extend(header.fields.iter().map(|&(slot, value)| (slot.name(), value.into())));
+                add("major_version", header.major.into());
+                add("minor_version", header.minor.into());
+                for &(slot, value) in &header.fields {
+                    add(slot.name(), value.into());
+                }
             }
         }
-        fields.into_iter().map(|(name, value)| (name.to_owned(), value)).chain(named).collect()
+        fields
     }
 }
 

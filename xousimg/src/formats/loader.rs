@@ -20,8 +20,14 @@ const MAX_WORDS: usize = 40;
 pub(crate) struct DataTable {
     pub address: u32,
     pub clear_len: u32,
-    /// The offset and value of each nonzero word.
-    pub words: Vec<(u16, u32)>,
+    pub words: Vec<DataWord>,
+}
+
+/// A word of `.data` that does not start as zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct DataWord {
+    pub offset: u16,
+    pub value: u32,
 }
 
 impl DataTable {
@@ -32,8 +38,9 @@ impl DataTable {
             &[JUMP_OVER_TABLE, u32::from(TABLE_VERSION) | (self.words.len() as u32) << 16],
         );
         push_words(&mut bytes, &[self.address, self.clear_len]);
-        for (offset, value) in &self.words {
-            bytes.extend(offset.to_le_bytes().into_iter().chain(value.to_le_bytes()));
+        for word in &self.words {
+            bytes.extend(word.offset.to_le_bytes());
+            bytes.extend(word.value.to_le_bytes());
         }
         bytes.resize(TABLE_LEN, 0);
         bytes
@@ -48,13 +55,12 @@ impl DataTable {
         {
             return None;
         }
-        let word =
-            |index: usize| Some((u16_at(table, 16 + 6 * index)?, u32_at(table, 18 + 6 * index)?));
-        Some(DataTable {
-            address: u32_at(table, 8)?,
-            clear_len: u32_at(table, 12)?,
-            words: (0..count).map(word).collect::<Option<_>>()?,
-        })
+        let mut words = Vec::new();
+        for index in 0..count {
+            let at = 16 + 6 * index;
+            words.push(DataWord { offset: u16_at(table, at)?, value: u32_at(table, at + 2)? });
+        }
+        Some(DataTable { address: u32_at(table, 8)?, clear_len: u32_at(table, 12)?, words })
     }
 }
 
@@ -157,20 +163,23 @@ fn nonzero_bytes<'a>(variables: &'a [&Section]) -> impl Iterator<Item = (u64, u8
 fn initialised_variables(elf: &Elf, variables: &[&Section]) -> String {
     let addresses: Vec<u64> =
         nonzero_bytes(variables).map(|(address, _)| address).take(1 << 16).collect();
-    let named = elf.symbols.iter().filter(|symbol| {
+    let mut symbols = Vec::new();
+    for symbol in &elf.symbols {
         let next = addresses.get(addresses.partition_point(|&address| address < symbol.address));
-        next.is_some_and(|address| address - symbol.address < symbol.size.max(1))
-            && !symbol.name.starts_with('$')
-    });
-    // Labels have no size, and are all that assembly has; where there are sized objects they say more.
-    let sized = named.clone().any(|symbol| symbol.size > 0);
-    match quoted_list(
-        named.filter(|symbol| symbol.size > 0 || !sized).map(|symbol| symbol.name.as_str()),
-    ) {
-        names if names.is_empty() => {
-            format!("the first nonzero byte is at {:#x}", addresses.first().unwrap_or(&0))
+        let is_nonzero = next.is_some_and(|address| address - symbol.address < symbol.size.max(1));
+        if is_nonzero && !symbol.name.starts_with('$') {
+            symbols.push(symbol);
         }
-        names => format!("these start nonzero: {names}"),
+    }
+    // Labels have no size, and are all that assembly has; sized objects say more.
+    if symbols.iter().any(|symbol| symbol.size > 0) {
+        symbols.retain(|symbol| symbol.size > 0);
+    }
+    let names = quoted_list(symbols.iter().map(|symbol| symbol.name.as_str()));
+    if names.is_empty() {
+        format!("the first nonzero byte is at {:#x}", addresses.first().unwrap_or(&0))
+    } else {
+        format!("these start nonzero: {names}")
     }
 }
 
@@ -196,21 +205,19 @@ fn data_table(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
         let error = elf.error("loader-data", predicate).note(initialised_variables(elf, variables));
         error.help("make some `const`, or start them at zero and set them at run time")
     };
-    let mut words: Vec<(u16, u32)> = Vec::new();
+    let mut words: Vec<DataWord> = Vec::new();
     for (address, byte) in nonzero_bytes(variables) {
-        let far = |_| {
-            refuse(format!(
+        let Ok(offset) = u16::try_from((address - start) & !3) else {
+            let fault = format!(
                 "has nonzero data at {address:#x}, but the data table reaches only 64 KiB past \
                  {start:#x}"
-            ))
+            );
+            return Err(refuse(fault).into());
         };
-        let (offset, value) = (
-            u16::try_from((address - start) & !3).map_err(far)?,
-            u32::from(byte) << (8 * (address % 4)),
-        );
-        match words.last_mut().filter(|word| word.0 == offset) {
-            Some(word) => word.1 |= value,
-            None => words.push((offset, value)),
+        let value = u32::from(byte) << (8 * (address % 4));
+        match words.last_mut() {
+            Some(word) if word.offset == offset => word.value |= value,
+            _ => words.push(DataWord { offset, value }),
         }
     }
     if words.len() > MAX_WORDS {

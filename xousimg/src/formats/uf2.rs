@@ -45,47 +45,70 @@ pub(crate) fn is_uf2(file: &[u8]) -> bool {
     [u32_at(file, 0), u32_at(file, 4)] == MAGIC.map(Some)
 }
 
-/// The data, which must be one unbroken run. Blocks may come in any order.
-pub(crate) fn read(file: &[u8]) -> Result<(Wrapper, Vec<u8>), String> {
-    let (blocks, rest) = file.as_chunks::<BLOCK_LEN>();
+/// One block of a file.
+struct Block<'a> {
+    flags: u32,
+    address: u32,
+    number: u32,
+    /// Blocks in the file, by its own account.
+    count: u32,
+    family: Option<u32>,
+    data: &'a [u8],
+}
+
+impl Block<'_> {
+    fn parse(bytes: &[u8; BLOCK_LEN]) -> Option<Block<'_>> {
+        if !is_uf2(bytes) || u32_at(bytes, BLOCK_LEN - 4) != Some(END_MAGIC) {
+            return None;
+        }
+        let header = words(&bytes[..HEADER_LEN]);
+        let [_, _, flags, address, len, number, count, family] = header[..] else { return None };
+        let family = (flags & FLAG_FAMILY != 0).then_some(family);
+        let data = bytes[HEADER_LEN..BLOCK_LEN - 4].get(..len as usize)?;
+        Some(Block { flags, address, number, count, family, data })
+    }
+}
+
+/// Every block, each of which must have its own number in the file's count.
+fn read_blocks(file: &[u8]) -> Result<Vec<Block<'_>>, String> {
+    let (chunks, rest) = file.as_chunks::<BLOCK_LEN>();
     if !rest.is_empty() {
         return Err(format!("it ends {} bytes into a UF2 block", rest.len()));
     }
-    let mut pieces = Vec::new();
-    let mut seen = vec![false; blocks.len()];
-    for (index, block) in blocks.iter().enumerate() {
-        let damaged = || format!("UF2 block {index} is damaged");
-        let [_, _, flags, address, len, number, count, family] = words(&block[..HEADER_LEN])[..]
-        else {
-            return Err(damaged());
-        };
-        let data = block[HEADER_LEN..BLOCK_LEN - 4].get(..len as usize);
-        let data = data
-            .filter(|_| is_uf2(block) && u32_at(block, BLOCK_LEN - 4) == Some(END_MAGIC))
-            .ok_or_else(damaged)?;
-        if count as usize != blocks.len()
-            || seen.get_mut(number as usize).is_none_or(|seen| std::mem::replace(seen, true))
-        {
+    let total = chunks.len();
+    let mut seen = vec![false; total];
+    let mut blocks = Vec::new();
+    for (index, chunk) in chunks.iter().enumerate() {
+        let block = Block::parse(chunk).ok_or_else(|| format!("UF2 block {index} is damaged"))?;
+        let number = block.number as usize;
+        let count = block.count as usize;
+        if count != total || number >= total || seen[number] {
             return Err(format!(
-                "UF2 block {index} says it is number {number} of {count}, in a file of {}",
-                blocks.len()
+                "UF2 block {index} says it is number {number} of {count}, in a file of {total}"
             ));
         }
-        if flags & FLAG_NOT_FLASH == 0 {
-            pieces.push((address, (flags & FLAG_FAMILY != 0).then_some(family), data));
-        }
+        seen[number] = true;
+        blocks.push(block);
     }
-    pieces.sort_by_key(|piece| piece.0);
-    let &(address, family, _) = pieces.first().ok_or("no UF2 block is for flash")?;
+    Ok(blocks)
+}
+
+/// The data, which must be one unbroken run. Blocks may come in any order.
+pub(crate) fn read(file: &[u8]) -> Result<(Wrapper, Vec<u8>), String> {
+    let mut blocks = read_blocks(file)?;
+    let total = blocks.len();
+    blocks.retain(|block| block.flags & FLAG_NOT_FLASH == 0);
+    blocks.sort_by_key(|block| block.address);
+    let first = blocks.first().ok_or("no UF2 block is for flash")?;
     let mut data = Vec::new();
-    for (at, block_family, bytes) in pieces {
-        let expected = u64::from(address) + data.len() as u64;
-        if u64::from(at) != expected || block_family != family {
+    for block in &blocks {
+        let expected = u64::from(first.address) + data.len() as u64;
+        if u64::from(block.address) != expected || block.family != first.family {
             return Err(format!(
                 "the UF2 block for {expected:#x} is missing, or is for another chip"
             ));
         }
-        data.extend_from_slice(bytes);
+        data.extend_from_slice(block.data);
     }
-    Ok((Wrapper { address, family, blocks: blocks.len() }, data))
+    Ok((Wrapper { address: first.address, family: first.family, blocks: total }, data))
 }

@@ -57,16 +57,7 @@ pub(super) fn check(
     if !sound {
         return;
     }
-    // A swap file's programs are named in the kernel's image, after its own.
-    for (load, pid) in
-        loads.iter_mut().filter(|load| load.process.placement().is_some()).zip(KERNEL_PID + 1..)
-    {
-        if let Some((_, name)) =
-            block.names().iter().find(|name| load.process.pid.is_none() && name.0 == pid)
-        {
-            load.process.name.clone_from(name);
-        }
-    }
+    name_swapped_programs(block, &mut loads);
     if image.role() == Role::Kernel {
         check_swap_tag(image, block, board, &mut verdict.problems);
         pids::warn_of_misplaced(block, board, &mut verdict.problems);
@@ -108,6 +99,18 @@ pub(super) fn check(
         used,
         available,
     }));
+}
+
+/// A swap file's programs are named in the kernel's image, after its own.
+fn name_swapped_programs(kernel_block: &Block, loads: &mut [Load<'_>]) {
+    let programs = loads.iter_mut().filter(|load| load.process.placement().is_some());
+    for (load, pid) in programs.zip(KERNEL_PID + 1..) {
+        if load.process.pid.is_none()
+            && let Some(entry) = kernel_block.names().iter().find(|entry| entry.pid == pid)
+        {
+            load.process.name.clone_from(&entry.name);
+        }
+    }
 }
 
 fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
@@ -219,7 +222,7 @@ fn locate_payloads<'a>(
 fn programs_are_elsewhere(image: &Image<'_>, block: &Block, verifier: &Verifier<'_>) -> bool {
     match image.role() {
         Role::Kernel => {
-            let names_a_program = block.names().iter().any(|(pid, _)| *pid != KERNEL_PID);
+            let names_a_program = block.names().iter().any(|entry| entry.pid != KERNEL_PID);
             verifier.companion.is_none() && block.swap().is_some() && names_a_program
         }
         // Detached apps that are swapped have names of their own.

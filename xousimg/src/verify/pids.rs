@@ -2,7 +2,7 @@
 
 use xousimg_model::layout::xous::{KERNEL_PID, SWAPPER_PID};
 
-use crate::formats::xous::tags::{Block, Placement};
+use crate::formats::xous::tags::{Block, Placement, ProcessName};
 use crate::{Board, Diagnostic, Diagnostics};
 
 const FIRST_PID: u32 = KERNEL_PID + 1;
@@ -33,11 +33,13 @@ pub(super) fn warn_of_misplaced(block: &Block, board: Option<&Board>, problems: 
 }
 
 fn warn(service: &Service, block: &Block, problems: &mut Diagnostics) {
-    let named = || block.names().iter().filter(|(_, name)| service.is_called(name));
-    if named().any(|(pid, _)| *pid == service.pid) {
+    let named = || block.names().iter().filter(|entry| service.is_called(&entry.name));
+    if named().any(|entry| entry.pid == service.pid) {
         return;
     }
-    let Some((pid, name)) = named().find(|(pid, _)| *pid >= FIRST_PID) else { return };
+    let Some(ProcessName { pid, name }) = named().find(|entry| entry.pid >= FIRST_PID) else {
+        return;
+    };
     let count = |placement| block.programs().filter(|tag| tag.placement == placement).count();
     let (in_ram, in_flash) = (count(Placement::Ram), count(Placement::Flash));
     let index = (pid - FIRST_PID) as usize;

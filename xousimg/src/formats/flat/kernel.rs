@@ -132,22 +132,22 @@ impl<'a> Kernel<'a> {
 
     /// Pads the file for PE, and gives data a section of its own if it starts on its own page.
     pub fn prepare_pe_sections(&mut self) {
-        self.pad_to(
-            (self.flat.bytes.len() as u64).max(PAGE + 1).next_multiple_of(PE_FILE_ALIGNMENT.into()),
-        );
-        let offset =
-            |section: &crate::elf::Section| section.load_address.wrapping_sub(self.flat.start);
-        let fixed_end = self
-            .elf
-            .loaded()
-            .filter(|section| !section.is_variable())
-            .map(|section| offset(section).saturating_add(section.size))
-            .max();
-        let data =
-            self.elf.loaded().filter(|section| section.write).map(offset).min().map(page_down);
-        self.data_offset = data.filter(|&data| {
-            data > PAGE && Some(data) >= fixed_end && data < self.flat.bytes.len() as u64
-        });
+        let least_len = (self.flat.bytes.len() as u64).max(PAGE + 1);
+        self.pad_to(least_len.next_multiple_of(PE_FILE_ALIGNMENT.into()));
+        let mut fixed_end = 0;
+        let mut data_start = u64::MAX;
+        for section in self.elf.loaded() {
+            let offset = section.load_address.wrapping_sub(self.flat.start);
+            if !section.is_variable() {
+                fixed_end = fixed_end.max(offset.saturating_add(section.size));
+            }
+            if section.write {
+                data_start = data_start.min(page_down(offset));
+            }
+        }
+        let has_own_page = data_start > PAGE && data_start >= fixed_end;
+        let is_stored = data_start < self.flat.bytes.len() as u64;
+        self.data_offset = (has_own_page && is_stored).then_some(data_start);
     }
 
     pub fn measure(&self, measure: Measure) -> u32 {
@@ -169,23 +169,24 @@ impl<'a> Kernel<'a> {
     }
 
     pub fn encode(&self, fields: &[Field]) -> Vec<u8> {
-        let bytes = |field: &Field| match field {
-            Field::Bytes(bytes) => bytes.clone(),
-            Field::Word(measure) => self.measure(*measure).to_le_bytes().to_vec(),
-        };
-        fields.iter().flat_map(bytes).collect()
+        let mut out = Vec::new();
+        for field in fields {
+            match field {
+                Field::Bytes(bytes) => out.extend(bytes),
+                Field::Word(measure) => out.extend(self.measure(*measure).to_le_bytes()),
+            }
+        }
+        out
     }
 
     /// Writes `header` at `at`, but only into those `width`-byte fields that are zero.
-    pub fn fill_zero_fields(&mut self, mut at: usize, header: &[u8], widths: &[usize]) {
-        let mut rest = header;
+    pub fn fill_zero_fields(&mut self, at: usize, header: &[u8], widths: &[usize]) {
+        let mut start = 0;
         for &width in widths {
-            let field;
-            (field, rest) = rest.split_at(width);
-            if is_zero(&self.flat.bytes[at..at + width]) {
-                self.write(at, field);
+            if is_zero(&self.flat.bytes[at + start..][..width]) {
+                self.write(at + start, &header[start..][..width]);
             }
-            at += width;
+            start += width;
         }
     }
 

@@ -53,24 +53,7 @@ impl Writer<'_> {
     fn write_headers(&self, kernel: &mut Kernel<'_>, problems: &mut Diagnostics) -> Result<u64> {
         let elf = self.kernel;
         let existing = Header::find(&kernel.flat.bytes);
-        if let Some(header) = &existing {
-            header
-                .check_position(&elf.origin)
-                .map_err(|found| found.map(|found| found.about(&elf.origin)))?;
-        }
-        let stated =
-            existing.as_ref().map(|header| header.text_offset).filter(|&offset| offset != 0);
-        let text_offset = self.text_offset.or(stated).unwrap_or(self.xlen().default_text_offset());
-        if let Some(stated) = stated.filter(|&stated| stated != text_offset) {
-            let error = elf.error(
-                "header-mismatch",
-                format!(
-                    "has `text_offset` {stated:#x} in its header, but the manifest says \
-                     {text_offset:#x}"
-                ),
-            );
-            return Err(error.help("make them agree, or leave one of them out").into());
-        }
+        let text_offset = self.choose_text_offset(existing.as_ref())?;
 
         let code = kernel.flat.bytes.get(..CODE_LEN).unwrap_or_default();
         let jump = jump::first_target(code);
@@ -103,16 +86,7 @@ impl Writer<'_> {
         }
 
         if let Some(name) = self.efi_entry {
-            let symbol = elf
-                .symbols
-                .iter()
-                .find(|symbol| symbol.name == name && elf.is_code(symbol.address));
-            kernel.efi_entry = symbol
-                .and_then(|symbol| kernel.flat.offset_of(elf, symbol.address))
-                .ok_or_else(|| {
-                    elf.error("efi-entry", format!("has no symbol `{name}` in its code"))
-                        .help("make the EFI entry a global symbol, and do not strip the ELF")
-                })?;
+            kernel.efi_entry = efi_entry_offset(kernel, name)?;
         }
         match existing_pe {
             Some(pe) if self.efi_entry.is_some() && u64::from(pe.entry) != kernel.efi_entry => {
@@ -126,8 +100,8 @@ impl Writer<'_> {
                 return Err(error.help("make them agree, or remove `efi`").into());
             }
             // Linkers leave the zeros at the end of the last PE section out of the ELF.
-            Some(pe) if pe.file_end() <= (kernel.flat.bytes.len() as u64 + PAGE) => {
-                kernel.pad_to(pe.file_end())
+            Some(pe) if pe.file_end <= (kernel.flat.bytes.len() as u64 + PAGE) => {
+                kernel.pad_to(pe.file_end)
             }
             None if add_pe => kernel.prepare_pe_sections(),
             _ => {}
@@ -146,9 +120,35 @@ impl Writer<'_> {
         Ok(text_offset)
     }
 
+    /// The kernel's own header and the caller must not disagree.
+    fn choose_text_offset(&self, existing: Option<&Header>) -> Result<u64> {
+        let elf = self.kernel;
+        let mut stated = None;
+        if let Some(header) = existing {
+            if let Err(faults) = header.check_position(&elf.origin) {
+                return Err(faults.map(|fault| fault.about(&elf.origin)));
+            }
+            if header.text_offset != 0 {
+                stated = Some(header.text_offset);
+            }
+        }
+        let text_offset = self.text_offset.or(stated).unwrap_or(self.xlen().default_text_offset());
+        if let Some(stated) = stated
+            && stated != text_offset
+        {
+            let fault = format!(
+                "has `text_offset` {stated:#x} in its header, but the manifest says {text_offset:#x}"
+            );
+            let help = "make them agree, or leave one of them out";
+            return Err(elf.error("header-mismatch", fault).help(help).into());
+        }
+        Ok(text_offset)
+    }
+
     /// A kernel linked for one address and moved to another dies without a word.
     fn check_place(&self, kernel: &Kernel<'_>, text_offset: u64, problems: &mut Diagnostics) {
-        let (elf, start) = (self.kernel, kernel.flat.start);
+        let elf = self.kernel;
+        let start = kernel.flat.start;
         let implied_ram = start.wrapping_sub(text_offset);
         // A kernel that turns on paging itself is linked at 0 or high, wherever RAM is.
         let physical = start >= PAGE && start < if elf.is_64 { 1 << 48 } else { 0xc000_0000 };
@@ -170,9 +170,9 @@ impl Writer<'_> {
                 ),
             );
         }
-        if let Some(ram) = self
-            .ram
-            .filter(|ram| text_offset.saturating_add(kernel.flat.memory_size) > ram.size.into())
+        let end = text_offset.saturating_add(kernel.flat.memory_size);
+        if let Some(ram) = self.ram
+            && end > ram.size.into()
         {
             problems.push(
                 elf.error(
@@ -186,6 +186,18 @@ impl Writer<'_> {
             );
         }
     }
+}
+
+fn efi_entry_offset(kernel: &Kernel<'_>, name: &str) -> Result<u64> {
+    let elf = kernel.elf;
+    let symbol = elf.symbols.iter().find(|found| found.name == name && elf.is_code(found.address));
+    if let Some(symbol) = symbol
+        && let Some(offset) = kernel.flat.offset_of(elf, symbol.address)
+    {
+        return Ok(offset);
+    }
+    let error = elf.error("efi-entry", format!("has no symbol `{name}` in its code"));
+    Err(error.help("make the EFI entry a global symbol, and do not strip the ELF").into())
 }
 
 fn pe_len(xlen: Xlen) -> usize {

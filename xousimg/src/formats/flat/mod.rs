@@ -36,85 +36,111 @@ pub(crate) fn flatten<'a>(
     elf: &Elf,
     sections: impl Iterator<Item = &'a Section> + Clone,
 ) -> Result<Flat> {
-    let refuse = |predicate: String| elf.error("flat-layout", predicate);
     let first = sections
         .clone()
         .filter(|section| section.data.is_some())
         .min_by_key(|section| section.load_address);
     let first = first.ok_or_else(|| {
-        refuse("has no code or data to flatten".to_owned()).help("check its linker script")
+        elf.error("flat-layout", "has no code or data to flatten").help("check its linker script")
     })?;
     // A zero-filled section is never loaded, so only its distance from the code counts.
-    let place = |section: &Section| match section.data {
-        Some(_) => section.load_address,
-        None => section.address.wrapping_sub(first.address).wrapping_add(first.load_address),
-    };
-    let mut placed: Vec<(u64, &Section)> =
-        sections.map(|section| (place(section), section)).collect();
-    placed.sort_by_key(|&(address, _)| address);
-
-    let start = placed[0].0;
-    let (mut end, mut last) = (start, placed[0].1);
-    let (mut stored_end, mut last_stored) = (start, first);
-    for &(address, section) in &placed {
-        if address.saturating_sub(end) > MAX_GAP {
-            return Err(refuse(format!(
-                "has a gap of {} between `{}` and `{}`",
-                human_size(address - end),
-                last.name,
-                section.name
-            ))
-            .note(format!(
-                "the first ends at {end:#x} and the second starts at {address:#x}; a flat image \
-                 spans the gap, and the limit is {}",
-                human_size(MAX_GAP)
-            ))
-            .help(
-                "link them next to each other; initialised data can keep its address with \
-                 `AT(...)`",
-            )
-            .into());
-        }
-        if section.data.is_some() {
-            if address < stored_end {
-                let error = refuse(format!(
-                    "loads `{}` and `{}` at the same address, {address:#x}",
-                    last_stored.name, section.name
-                ));
-                return Err(error
-                    .help("give each its own load address in the linker script")
-                    .into());
-            }
-            (stored_end, last_stored) = (address + section.size, section);
-        }
-        if address.saturating_add(section.size) > end {
-            (end, last) = (address.saturating_add(section.size), section);
-        }
+    let mut placed = Vec::new();
+    for section in sections {
+        let address = if section.data.is_some() {
+            section.load_address
+        } else {
+            section.address.wrapping_sub(first.address).wrapping_add(first.load_address)
+        };
+        placed.push(Placed { address, section });
     }
-    if stored_end - start > MAX_IMAGE_LEN || end - start >= 1 << 31 {
-        return Err(elf
-            .error(
-                "limit",
-                format!(
-                    "spans {} from `{}` to `{}`",
-                    human_size(end - start),
-                    placed[0].1.name,
-                    last.name
-                ),
-            )
-            .help(format!(
-                "a flat image may hold {} and span under 2 GiB; check the linker script",
-                human_size(MAX_IMAGE_LEN)
-            ))
-            .into());
-    }
+    placed.sort_by_key(|placed| placed.address);
 
+    let start = placed[0].address;
+    let memory_size = measure(elf, &placed)?;
     let mut bytes = Vec::new();
-    for (address, data) in
-        placed.iter().filter_map(|(address, section)| Some((address, section.data.as_ref()?)))
-    {
-        bytes.resize((address - start) as usize, 0);
-        bytes.extend(data);
+    for Placed { address, section } in placed {
+        if let Some(data) = &section.data {
+            bytes.resize((address - start) as usize, 0);
+            bytes.extend(data);
+        }
     }
-    Ok(Flat { start, bytes, memory_size: end - start })
+    Ok(Flat { start, bytes, memory_size })
+}
+
+/// A section, and where it is when the image has been loaded.
+#[derive(Clone, Copy)]
+struct Placed<'a> {
+    address: u64,
+    section: &'a Section,
+}
+
+impl Placed<'_> {
+    fn end(self) -> u64 {
+        self.address.saturating_add(self.section.size)
+    }
+}
+
+/// The size in memory of `sorted`, if they neither collide nor lie too far apart.
+fn measure(elf: &Elf, sorted: &[Placed<'_>]) -> Result<u64> {
+    let first = sorted[0];
+    let mut farthest = first;
+    let mut last_stored: Option<Placed<'_>> = None;
+    for &next in sorted {
+        check_gap(elf, farthest, next)?;
+        if next.section.data.is_some() {
+            if let Some(last) = last_stored
+                && next.address < last.end()
+            {
+                let fault = format!(
+                    "loads `{}` and `{}` at the same address, {:#x}",
+                    last.section.name, next.section.name, next.address
+                );
+                let help = "give each its own load address in the linker script";
+                return Err(elf.error("flat-layout", fault).help(help).into());
+            }
+            last_stored = Some(next);
+        }
+        if next.end() > farthest.end() {
+            farthest = next;
+        }
+    }
+
+    let stored_size = last_stored.map_or(0, |last| last.end() - first.address);
+    let memory_size = farthest.end() - first.address;
+    if stored_size <= MAX_IMAGE_LEN && memory_size < 1 << 31 {
+        return Ok(memory_size);
+    }
+    let fault = format!(
+        "spans {} from `{}` to `{}`",
+        human_size(memory_size),
+        first.section.name,
+        farthest.section.name
+    );
+    let help = format!(
+        "a flat image may hold {} and span under 2 GiB; check the linker script",
+        human_size(MAX_IMAGE_LEN)
+    );
+    Err(elf.error("limit", fault).help(help).into())
+}
+
+fn check_gap(elf: &Elf, before: Placed<'_>, after: Placed<'_>) -> Result<()> {
+    let gap = after.address.saturating_sub(before.end());
+    if gap <= MAX_GAP {
+        return Ok(());
+    }
+    let fault = format!(
+        "has a gap of {} between `{}` and `{}`",
+        human_size(gap),
+        before.section.name,
+        after.section.name
+    );
+    let note = format!(
+        "the first ends at {:#x} and the second starts at {:#x}; a flat image spans the gap, and \
+         the limit is {}",
+        before.end(),
+        after.address,
+        human_size(MAX_GAP)
+    );
+    let help = "link them next to each other; initialised data can keep its address with `AT(...)`";
+    Err(elf.error("flat-layout", fault).note(note).help(help).into())
 }

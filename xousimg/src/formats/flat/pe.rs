@@ -6,6 +6,11 @@ use crate::bytes::{array, u16_at, u32_at};
 
 const RELOCS_STRIPPED: u16 = 1;
 const SECTION_HEADER_LEN: usize = 40;
+// Offsets in a section header.
+const VIRTUAL_SIZE_AT: usize = 8;
+const VIRTUAL_ADDRESS_AT: usize = 12;
+const FILE_SIZE_AT: usize = 16;
+const FILE_OFFSET_AT: usize = 20;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Pe {
@@ -15,8 +20,10 @@ pub(crate) struct Pe {
     pub image_size: u32,
     characteristics: u16,
     subsystem: u16,
-    /// Where each section ends in memory and in the file.
-    section_ends: Vec<(u64, u64)>,
+    /// Where the last section ends in memory.
+    memory_end: u64,
+    /// How long the file must be.
+    pub file_end: u64,
     /// Where the headers end.
     pub end: usize,
 }
@@ -25,13 +32,16 @@ impl Pe {
     pub fn parse(image: &[u8], offset: usize) -> Option<Pe> {
         let header = image.get(offset..).filter(|header| array(header, 0) == Some(PE_SIGNATURE))?;
         let optional = header.get(24..)?;
-        let (count, table) = (usize::from(u16_at(header, 6)?), usize::from(u16_at(header, 20)?));
-        let section_end = |index: usize| {
-            let field = |at: usize| {
-                u32_at(optional, table + index * SECTION_HEADER_LEN + at).map(u64::from)
-            };
-            Some((field(12)? + field(8)?, field(20)? + field(16)?))
-        };
+        let count = usize::from(u16_at(header, 6)?);
+        let table = usize::from(u16_at(header, 20)?);
+        let mut memory_end = 0;
+        let mut file_end = 0;
+        for index in 0..count {
+            let section = optional.get(table + index * SECTION_HEADER_LEN..)?;
+            let field = |at: usize| u32_at(section, at).map(u64::from);
+            memory_end = memory_end.max(field(VIRTUAL_ADDRESS_AT)? + field(VIRTUAL_SIZE_AT)?);
+            file_end = file_end.max(field(FILE_OFFSET_AT)? + field(FILE_SIZE_AT)?);
+        }
         Some(Pe {
             machine: u16_at(header, 4)?,
             characteristics: u16_at(header, 22)?,
@@ -39,7 +49,8 @@ impl Pe {
             entry: u32_at(optional, 16)?,
             image_size: u32_at(optional, 56)?,
             subsystem: u16_at(optional, 68)?,
-            section_ends: (0..count).map(section_end).collect::<Option<_>>()?,
+            memory_end,
+            file_end,
             end: offset + 24 + table + count * SECTION_HEADER_LEN,
         })
     }
@@ -50,43 +61,30 @@ impl Pe {
             .find(|xlen| xlen.pe_machine_and_magic() == (self.machine, self.magic))
     }
 
-    /// How long the file must be.
-    pub fn file_end(&self) -> u64 {
-        self.section_ends.iter().map(|ends| ends.1).max().unwrap_or(0)
-    }
-
     /// Why firmware would refuse it.
     pub fn faults(&self, file_len: u64) -> Vec<String> {
-        let memory_end = self.section_ends.iter().map(|ends| ends.0).max().unwrap_or(0);
-        let faults = [
-            (
-                self.xlen().is_none(),
-                format!(
-                    "machine {:#x} with optional header {:#x} is not RISC-V",
-                    self.machine, self.magic
-                ),
-            ),
-            (
-                self.subsystem != PE_EFI_APPLICATION,
-                format!("subsystem {} is not an EFI application", self.subsystem),
-            ),
-            (
-                self.characteristics & RELOCS_STRIPPED != 0,
-                "RELOCS_STRIPPED forbids loading it at any free address".to_owned(),
-            ),
-            (
-                self.file_end() > file_len,
-                format!("a section ends at {:#x}, past the end of the file", self.file_end()),
-            ),
-            (
-                memory_end > self.image_size.into(),
-                format!("a section ends at {memory_end:#x}, past SizeOfImage"),
-            ),
-            (
-                self.entry == 0 || u64::from(self.entry) >= file_len,
-                format!("the entry point {:#x} is not in the code", self.entry),
-            ),
-        ];
-        faults.into_iter().filter_map(|(found, fault)| found.then_some(fault)).collect()
+        let Pe { machine, magic, subsystem, entry, memory_end, file_end, .. } = *self;
+        let mut faults = Vec::new();
+        if self.xlen().is_none() {
+            faults.push(format!(
+                "machine {machine:#x} with optional header {magic:#x} is not RISC-V"
+            ));
+        }
+        if subsystem != PE_EFI_APPLICATION {
+            faults.push(format!("subsystem {subsystem} is not an EFI application"));
+        }
+        if self.characteristics & RELOCS_STRIPPED != 0 {
+            faults.push("RELOCS_STRIPPED forbids loading it at any free address".to_owned());
+        }
+        if file_end > file_len {
+            faults.push(format!("a section ends at {file_end:#x}, past the end of the file"));
+        }
+        if memory_end > self.image_size.into() {
+            faults.push(format!("a section ends at {memory_end:#x}, past SizeOfImage"));
+        }
+        if entry == 0 || u64::from(entry) >= file_len {
+            faults.push(format!("the entry point {entry:#x} is not in the code"));
+        }
+        faults
     }
 }

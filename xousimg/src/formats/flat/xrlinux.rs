@@ -133,7 +133,8 @@ impl Header {
     }
 
     pub fn field(&self, wanted: Slot) -> Option<u32> {
-        self.fields.iter().find(|field| field.0 == wanted).map(|field| field.1)
+        let &(_, value) = self.fields.iter().find(|&&(slot, _)| slot == wanted)?;
+        Some(value)
     }
 
     pub fn entry_offset(&self) -> u32 {

@@ -33,14 +33,13 @@ pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> Vec<u8> {
     record.resize(at::SIGNED, 0);
     push_words(&mut record, &[RECORD_VERSION]);
     record.extend(MAGIC);
-    push_words(
-        &mut record,
-        &[(RECORD_LEN - at::SIGNED + payload.len()) as u32, role.facts().1, signer.anti_rollback],
-    );
+    let signed_len = (RECORD_LEN - at::SIGNED + payload.len()) as u32;
+    push_words(&mut record, &[signed_len, role.function_code(), signer.anti_rollback]);
     record.extend(signer.versions(role));
-    record.extend(
-        signer.slots.iter().take(SLOTS).flat_map(|slot| slot.key.0.into_iter().chain(slot.tag)),
-    );
+    for slot in signer.slots.iter().take(SLOTS) {
+        record.extend(slot.key.0);
+        record.extend(slot.tag);
+    }
     record.resize(RECORD_LEN, 0);
     let signature = signer.sign_prehashed(&[&record[at::SIGNED..], payload]);
     record[at::SIGNATURE..at::TOKEN_LEN].copy_from_slice(&signature);
@@ -68,29 +67,35 @@ pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
 }
 
 fn fields(file: &[u8]) -> Option<Record> {
-    let end = at::SIGNED + slice(file, at::SIGNED, u32_at(file, at::SIGNED_LEN)?)?.len();
-    let function = u32_at(file, at::FUNCTION).filter(|_| end >= RECORD_LEN)?;
-    let slot = |index: usize| {
+    let signed = slice(file, at::SIGNED, u32_at(file, at::SIGNED_LEN)?)?;
+    let end = at::SIGNED + signed.len();
+    if end < RECORD_LEN {
+        return None;
+    }
+    let mut slots = Vec::new();
+    for index in 0..SLOTS {
         let start = at::SLOTS + index * SLOT_LEN;
-        Some(KeySlot {
-            key: PublicKey(array(file, start).filter(|key| *key != [0; 32])?),
-            tag: array(file, start + 32)?,
-        })
-    };
+        let key = array(file, start)?;
+        if key != [0; 32] {
+            slots.push(KeySlot { key: PublicKey(key), tag: array(file, start + 32)? });
+        }
+    }
     let token = slice(&file[..at::SIGNED], at::TOKEN, u32_at(file, at::TOKEN_LEN)?)?;
     Some(Record {
         scheme: Scheme::Baochip,
-        // Each code but boot0's has a twin, one higher, for a file that the device has updated.
-        role: Role::ALL
-            .into_iter()
-            .find(|role| [function, function & !1].contains(&role.facts().1)),
+        role: role_of(u32_at(file, at::FUNCTION)?),
         version: Version::read(file, at::VERSION)?,
         min_version: Version::read(file, at::MIN_VERSION)?,
         anti_rollback: u32_at(file, at::ANTI_ROLLBACK),
-        slots: (0..SLOTS).filter_map(slot).collect(),
+        slots,
         payload: RECORD_LEN..end,
         signed: at::SIGNED..end,
         signature: array(file, at::SIGNATURE)?,
         message: if token.is_empty() { Message::Prehashed } else { Message::Token(token.to_vec()) },
     })
+}
+
+/// Each code but boot0's has a twin, one higher, for a file that the device has updated.
+fn role_of(code: u32) -> Option<Role> {
+    Role::ALL.into_iter().find(|role| [code, code & !1].contains(&role.function_code()))
 }

@@ -12,12 +12,29 @@ use crate::{Diagnostic, Diagnostics, Result};
 /// Published by the Xous project so that anyone can sign.
 const DEVELOPER_KEY: &str = "MC4CAQAwBQYDK2VwBCIEIKindlyNoteThisIsADevKeyDontUseForProduction";
 
+struct StandardKey {
+    name: &'static str,
+    hex: &'static str,
+}
+
 /// The keys in a Baochip's four slots, from `bao1x-api`.
-const STANDARD_SLOTS: [(&str, &str); 4] = [
-    ("bao1", "a87a5f98daabfb512fc3c2e5749b3beb192388d20160a7dd5888fb9da409523a"),
-    ("bao2", "79135dc667aff4f7d352b90328788ebf92c786782138b377370b15194e312888"),
-    ("beta", "80979929edd04e40124b52cae9ae54b24bdff72a7b8a004c41065bd1402078a7"),
-    ("dev", "1c9beae32aeac87507c18094387eff1c74614282affd8152d871352edf3f58bb"),
+const STANDARD_SLOTS: [StandardKey; 4] = [
+    StandardKey {
+        name: "bao1",
+        hex: "a87a5f98daabfb512fc3c2e5749b3beb192388d20160a7dd5888fb9da409523a",
+    },
+    StandardKey {
+        name: "bao2",
+        hex: "79135dc667aff4f7d352b90328788ebf92c786782138b377370b15194e312888",
+    },
+    StandardKey {
+        name: "beta",
+        hex: "80979929edd04e40124b52cae9ae54b24bdff72a7b8a004c41065bd1402078a7",
+    },
+    StandardKey {
+        name: "dev",
+        hex: "1c9beae32aeac87507c18094387eff1c74614282affd8152d871352edf3f58bb",
+    },
 ];
 
 /// A private key. `Debug` shows only its public half.
@@ -87,10 +104,8 @@ impl PublicKey {
             }
             Some(_) => return Ok(SigningKey::from_pem(origin, bytes)?.public()),
             None => {
-                let hex = STANDARD_SLOTS
-                    .iter()
-                    .find(|slot| slot.0 == text.trim())
-                    .map_or(text.trim(), |slot| slot.1);
+                let standard = STANDARD_SLOTS.iter().find(|slot| slot.name == text.trim());
+                let hex = standard.map_or(text.trim(), |slot| slot.hex);
                 from_hex(hex).and_then(|bytes| VerifyingKey::from_bytes(&bytes).ok())
             }
         };
@@ -101,7 +116,8 @@ impl PublicKey {
 
     /// `bao1`, `bao2`, `beta` or `dev`, if it is one of those.
     pub(crate) fn standard_name(self) -> Option<&'static str> {
-        STANDARD_SLOTS.iter().find(|slot| from_hex(slot.1) == Some(self.0)).map(|slot| slot.0)
+        let slot = STANDARD_SLOTS.iter().find(|slot| from_hex(slot.hex) == Some(self.0))?;
+        Some(slot.name)
     }
 
     pub(crate) fn is_developer(self) -> bool {
@@ -136,7 +152,7 @@ impl KeySlot {
     pub(crate) fn standard() -> Vec<KeySlot> {
         STANDARD_SLOTS
             .iter()
-            .filter_map(|slot| Some(KeySlot::new(PublicKey(from_hex(slot.1)?), None)))
+            .filter_map(|slot| Some(KeySlot::new(PublicKey(from_hex(slot.hex)?), None)))
             .collect()
     }
 
@@ -157,8 +173,10 @@ struct Pem<'a> {
 
 impl<'a> Pem<'a> {
     fn find(text: &'a str) -> Option<Pem<'a>> {
-        let (label, rest) = text.split_once("-----BEGIN ")?.1.split_once("-----")?;
-        let body = rest.split_once("-----END ")?.0.replace("\\n", "").replace("\\r", "");
+        let (_, rest) = text.split_once("-----BEGIN ")?;
+        let (label, rest) = rest.split_once("-----")?;
+        let (body, _) = rest.split_once("-----END ")?;
+        let body = body.replace("\\n", "").replace("\\r", "");
         Some(Pem { label, body: body.chars().filter(char::is_ascii_graphic).collect() })
     }
 
@@ -184,7 +202,7 @@ mod tests {
             .join(newline);
             let key = SigningKey::from_pem("key.pem", pem.as_bytes()).unwrap();
             assert!(key.public().is_developer());
-            assert_eq!(format!("{key:?}"), format!("SigningKey(for {})", STANDARD_SLOTS[3].1));
+            assert_eq!(format!("{key:?}"), format!("SigningKey(for {})", STANDARD_SLOTS[3].hex));
             let error = SigningKey::from_pem("key.pem", pem.replace("MC4C", "MC5C").as_bytes())
                 .unwrap_err();
             assert!(!format!("{error:?}").contains("Kindly"));

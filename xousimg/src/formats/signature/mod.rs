@@ -122,18 +122,16 @@ impl Signer {
     }
 
     fn sign_prehashed(&self, parts: &[&[u8]]) -> [u8; 64] {
-        let hash = parts.iter().fold(Sha512::new(), |hash, part| hash.chain_update(part));
-        let signature = self
-            .key
-            .0
-            .sign_prehashed(hash.clone(), None)
-            .expect("only a long context fails, and there is none");
-        // Checked here, where it costs no second pass: a faulty signature can give the key away.
-        self.key
-            .0
-            .verifying_key()
-            .verify_prehashed_strict(hash, None, &signature)
-            .expect("a fresh signature verifies");
+        let mut hash = Sha512::new();
+        for part in parts {
+            hash.update(part);
+        }
+        let key = &self.key.0;
+        let signature = key.sign_prehashed(hash.clone(), None);
+        let signature = signature.expect("only a long context fails, and there is none");
+        // A faulty signature can give the key away, so none may leave here.
+        let checked = key.verifying_key().verify_prehashed_strict(hash, None, &signature);
+        checked.expect("a fresh signature verifies");
         signature.to_bytes()
     }
 }

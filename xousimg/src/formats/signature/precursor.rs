@@ -19,13 +19,15 @@ pub(super) fn write(signer: &Signer, body: &mut Vec<u8>, role: Role) -> Vec<u8> 
     let version = if role == Role::Kernel { KERNEL_RECORD } else { LOADER_RECORD };
     body.extend(signer.versions(role));
     push_words(body, &[version, body.len() as u32 + 4]);
-    let signature = match version {
-        KERNEL_RECORD => signer.sign_prehashed(&[body]),
-        _ => signer.key.0.sign(body).to_bytes(),
+    let signature = if version == KERNEL_RECORD {
+        signer.sign_prehashed(&[body])
+    } else {
+        signer.key.0.sign(body).to_bytes()
     };
     let mut record = Vec::new();
     push_words(&mut record, &[version, body.len() as u32]);
-    record.extend(signature.into_iter().chain(signer.key.public().0));
+    record.extend(signature);
+    record.extend(signer.key.public().0);
     record.resize(RECORD_LEN, 0);
     record
 }
@@ -34,7 +36,8 @@ pub(super) fn write(signer: &Signer, body: &mut Vec<u8>, role: Role) -> Vec<u8> 
 /// want. `None` if the fields do not fit or the jump cannot reach.
 pub fn reshape(signed: &[u8], record_len: usize, with_jump: bool) -> Option<Vec<u8>> {
     let jump = jump::near(record_len.try_into().ok()?)?.to_le_bytes();
-    let mut file = [if with_jump { &jump[..] } else { &[] }, signed.get(..FIELDS_LEN)?].concat();
+    let mut file = if with_jump { jump.to_vec() } else { Vec::new() };
+    file.extend(signed.get(..FIELDS_LEN)?);
     if file.len() > record_len {
         return None;
     }
@@ -44,52 +47,73 @@ pub fn reshape(signed: &[u8], record_len: usize, with_jump: bool) -> Option<Vec<
 }
 
 pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
-    let jump_len =
-        u32_at(file, 0).and_then(jump::near_target).and_then(|len| usize::try_from(len).ok());
-    let at = if jump_len.is_some() { 4 } else { 0 };
-    let fields =
-        (u32_at(file, at), u32_at(file, at + 4), array(file, at + 8), array(file, at + 72));
-    let (
-        Some(version @ (LOADER_RECORD | KERNEL_RECORD)),
-        Some(body_len),
-        Some(signature),
-        Some(key),
-    ) = fields
-    else {
+    let jump = u32_at(file, 0).and_then(jump::near_target);
+    let jump_len = jump.and_then(|len| usize::try_from(len).ok());
+    let fields_at = if jump_len.is_some() { 4 } else { 0 };
+    let Some(fields) = Fields::parse(file, fields_at) else { return Ok(None) };
+
+    // Nothing states the record's length, so the body is wherever its trailer is found.
+    let ending_with_file = file.len().checked_sub(fields.body_len as usize);
+    for start in [jump_len, Some(RECORD_LEN), ending_with_file].into_iter().flatten() {
+        if start >= fields_at + FIELDS_LEN
+            && let Some(record) = fields.with_body_at(file, start)
+        {
+            return Ok(Some(record));
+        }
+    }
+    // Raw code may start with a jump too.
+    if jump_len.is_some() {
         return Ok(None);
-    };
-    let body_at = |start: usize| {
-        let body = slice(file, start, body_len).filter(|_| start >= at + FIELDS_LEN)?;
-        let trailer = body.len().checked_sub(TRAILER_LEN)?;
-        let matches = u32_at(body, trailer + 32) == Some(version)
-            && u32_at(body, trailer + 36) == Some(body_len - 4);
-        matches.then_some((
-            start,
-            trailer,
-            Version::read(body, trailer)?,
-            Version::read(body, trailer + 16)?,
-        ))
-    };
-    let starts = [jump_len, Some(RECORD_LEN), file.len().checked_sub(body_len as usize)];
-    let Some((start, payload_len, min_version, firmware)) =
-        starts.into_iter().flatten().find_map(body_at)
-    else {
-        // Raw code may start with a jump too.
-        let cause = format!(
-            "its signature record claims {body_len} bytes, and no matching trailer ends them"
-        );
-        return if jump_len.is_some() { Ok(None) } else { Err(cause) };
-    };
-    Ok(Some(Record {
-        scheme: Scheme::Precursor,
-        role: Some(if version == KERNEL_RECORD { Role::Kernel } else { Role::Loader }),
-        version: firmware,
-        min_version,
-        anti_rollback: None,
-        slots: (key != [0; 32]).then(|| KeySlot::new(PublicKey(key), None)).into_iter().collect(),
-        payload: start..start + payload_len,
-        signed: start..start + payload_len + TRAILER_LEN,
-        signature,
-        message: if version == KERNEL_RECORD { Message::Prehashed } else { Message::Plain },
-    }))
+    }
+    Err(format!(
+        "its signature record claims {} bytes, and no matching trailer ends them",
+        fields.body_len
+    ))
+}
+
+/// The start of a record.
+struct Fields {
+    version: u32,
+    body_len: u32,
+    signature: [u8; 64],
+    key: [u8; 32],
+}
+
+impl Fields {
+    fn parse(file: &[u8], at: usize) -> Option<Fields> {
+        let fields = Fields {
+            version: u32_at(file, at)?,
+            body_len: u32_at(file, at + 4)?,
+            signature: array(file, at + 8)?,
+            key: array(file, at + 72)?,
+        };
+        matches!(fields.version, LOADER_RECORD | KERNEL_RECORD).then_some(fields)
+    }
+
+    /// `None` unless a body at `start` would end in a trailer that agrees with these fields.
+    fn with_body_at(&self, file: &[u8], start: usize) -> Option<Record> {
+        let body = slice(file, start, self.body_len)?;
+        let payload_len = body.len().checked_sub(TRAILER_LEN)?;
+        let trailer = &body[payload_len..];
+        if u32_at(trailer, 32)? != self.version || u32_at(trailer, 36)? != self.body_len - 4 {
+            return None;
+        }
+        let mut slots = Vec::new();
+        if self.key != [0; 32] {
+            slots.push(KeySlot::new(PublicKey(self.key), None));
+        }
+        let is_kernel = self.version == KERNEL_RECORD;
+        Some(Record {
+            scheme: Scheme::Precursor,
+            role: Some(if is_kernel { Role::Kernel } else { Role::Loader }),
+            version: Version::read(trailer, 16)?,
+            min_version: Version::read(trailer, 0)?,
+            anti_rollback: None,
+            slots,
+            payload: start..start + payload_len,
+            signed: start..start + body.len(),
+            signature: self.signature,
+            message: if is_kernel { Message::Prehashed } else { Message::Plain },
+        })
+    }
 }

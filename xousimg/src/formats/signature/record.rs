@@ -42,28 +42,38 @@ impl Record {
         let signed = &file[self.signed.clone()];
         let signature = Signature::from_bytes(&self.signature);
         let hash = std::cell::LazyCell::new(|| Sha512::new_with_prefix(signed));
-        let listed = self.slots.iter().map(|slot| slot.key);
+        let mut candidates = Vec::from_iter(extra);
         // Early Precursor records carry no key.
-        let standard = if self.slots.is_empty() { KeySlot::standard() } else { Vec::new() };
-        extra.into_iter().chain(listed).chain(standard.iter().map(|slot| slot.key)).find(|key| {
-            let verified = VerifyingKey::from_bytes(&key.0).and_then(|key| match &self.message {
+        let slots = if self.slots.is_empty() { &KeySlot::standard() } else { &self.slots };
+        candidates.extend(slots.iter().map(|slot| slot.key));
+        for candidate in candidates {
+            let Ok(key) = VerifyingKey::from_bytes(&candidate.0) else { continue };
+            let outcome = match &self.message {
                 Message::Plain => key.verify_strict(signed, &signature),
                 Message::Prehashed => key.verify_prehashed_strict(hash.clone(), None, &signature),
-                Message::Token(prefix) => key.verify_strict(
-                    &[prefix, &Sha256::digest(hash.clone().finalize())[..]].concat(),
-                    &signature,
-                ),
-            });
-            verified.is_ok()
-        })
+                Message::Token(prefix) => {
+                    let digest = Sha256::digest(hash.clone().finalize());
+                    key.verify_strict(&[prefix, &digest[..]].concat(), &signature)
+                }
+            };
+            if outcome.is_ok() {
+                return Some(candidate);
+            }
+        }
+        None
     }
 
     /// The standard name of `key`, else its slot's tag. A tag that claims a standard name for
     /// another key is not repeated.
     pub fn name_of(&self, key: PublicKey) -> Option<String> {
-        let slot = self.slots.iter().find(|slot| slot.key == key && self.scheme == Scheme::Baochip);
-        let honest =
-            slot.filter(|slot| KeySlot::standard().iter().all(|standard| standard.tag != slot.tag));
-        key.standard_name().map(str::to_owned).or(honest.map(KeySlot::tag_text))
+        if let Some(name) = key.standard_name() {
+            return Some(name.to_owned());
+        }
+        if self.scheme != Scheme::Baochip {
+            return None;
+        }
+        let slot = self.slots.iter().find(|slot| slot.key == key)?;
+        let claims_standard_name = KeySlot::standard().iter().any(|known| known.tag == slot.tag);
+        if claims_standard_name { None } else { Some(slot.tag_text()) }
     }
 }

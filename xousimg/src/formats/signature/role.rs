@@ -36,7 +36,7 @@ impl Role {
 
     /// As messages and `inspect` give it, such as `kernel`.
     pub fn name(self) -> &'static str {
-        self.facts().0
+        self.row().name
     }
 
     pub(crate) fn of_stage(stage: Stage) -> Role {
@@ -62,19 +62,31 @@ impl Role {
 
     /// Where a Baochip takes the file.
     pub fn uf2_address(self) -> u32 {
-        self.facts().2
+        self.row().uf2_address
     }
 
-    /// Its name, Baochip function code and UF2 address.
-    pub(super) fn facts(self) -> (&'static str, u32, u32) {
+    /// What stands for it in a Baochip record.
+    pub(super) fn function_code(self) -> u32 {
+        self.row().function_code
+    }
+
+    fn row(self) -> Row {
         match self {
-            Role::Boot0 => ("boot0", 1, 0x6000_0000),
-            Role::Boot1 => ("boot1", 2, 0x6002_0000),
-            Role::Loader => ("loader", 4, 0x6006_0000),
-            Role::Baremetal => ("baremetal", 6, 0x6006_0000),
-            Role::Kernel => ("kernel", 0x100, 0x6009_fd00),
-            Role::Swap => ("swap", 0x8000, 0x7000_0000),
-            Role::App => ("app", 0x10_0000, 0x602f_fd00),
+            Role::Boot0 => Row { name: "boot0", function_code: 1, uf2_address: 0x6000_0000 },
+            Role::Boot1 => Row { name: "boot1", function_code: 2, uf2_address: 0x6002_0000 },
+            Role::Loader => Row { name: "loader", function_code: 4, uf2_address: 0x6006_0000 },
+            Role::Baremetal => {
+                Row { name: "baremetal", function_code: 6, uf2_address: 0x6006_0000 }
+            }
+            Role::Kernel => Row { name: "kernel", function_code: 0x100, uf2_address: 0x6009_fd00 },
+            Role::Swap => Row { name: "swap", function_code: 0x8000, uf2_address: 0x7000_0000 },
+            Role::App => Row { name: "app", function_code: 0x10_0000, uf2_address: 0x602f_fd00 },
         }
     }
+}
+
+struct Row {
+    name: &'static str,
+    function_code: u32,
+    uf2_address: u32,
 }

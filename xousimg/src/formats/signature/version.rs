@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use crate::bytes::{u16_at, u32_at};
+use crate::bytes::{push_words, u16_at, u32_at};
 use crate::{Diagnostic, Diagnostics};
 
 /// A firmware version, such as `v0.10.1-19-g0d934e1`. The default is `v0.0.0`.
@@ -19,12 +19,12 @@ impl Version {
     pub(super) const USUAL_MINIMUM: Version = Version { numbers: [0, 9, 8, 791], commit: None };
 
     pub(crate) fn to_bytes(self) -> Vec<u8> {
-        let commit = [self.commit.unwrap_or(0), self.commit.is_some().into()];
-        self.numbers
-            .into_iter()
-            .flat_map(u16::to_le_bytes)
-            .chain(commit.into_iter().flat_map(u32::to_le_bytes))
-            .collect()
+        let mut bytes = Vec::new();
+        for number in self.numbers {
+            bytes.extend(number.to_le_bytes());
+        }
+        push_words(&mut bytes, &[self.commit.unwrap_or(0), self.commit.is_some().into()]);
+        bytes
     }
 
     pub(crate) fn read(bytes: &[u8], at: usize) -> Option<Version> {

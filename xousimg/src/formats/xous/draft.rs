@@ -4,7 +4,7 @@ use xousimg_model::layout::xous::{KERNEL_PID, MAX_PROGRAMS};
 use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
 use super::item::Item;
-use super::tags::{self, MAX_TAG_LEN, Placement, Tag};
+use super::tags::{self, MAX_TAG_LEN, Placement, ProcessName, Tag};
 use super::{Program, program};
 use crate::address::{LoadOffset, PAGE, page_up};
 use crate::sizes::two_largest;
@@ -17,6 +17,13 @@ pub(crate) struct Draft<'a> {
     items: Vec<Item<'a>>,
     /// The payload size of each process, for the message when they do not fit.
     sizes: Vec<(u64, &'a str)>,
+}
+
+struct Layout {
+    /// Where each item's payload starts.
+    positions: Vec<u64>,
+    /// Bytes of tags and payloads.
+    len: u64,
 }
 
 impl<'a> Draft<'a> {
@@ -50,38 +57,40 @@ impl<'a> Draft<'a> {
 
     /// Adds `PNam`, counting from PID 1.
     pub fn push_names(&mut self, names: impl IntoIterator<Item = &'a str>) {
-        self.push_tag(Tag::Names(
-            (KERNEL_PID..).zip(names.into_iter().map(str::to_owned)).collect(),
-        ));
+        let mut entries = Vec::new();
+        for (pid, name) in (KERNEL_PID..).zip(names) {
+            entries.push(ProcessName { pid, name: name.to_owned() });
+        }
+        self.push_tag(Tag::Names(entries));
     }
 
     /// Bytes of tags.
     pub fn block_len(&self) -> u64 {
-        let rest: usize = self
-            .items
-            .iter()
-            .map(|item| tags::TAG_HEADER_LEN + item.tag.data(self.dialect).len())
-            .sum();
-        (tags::TAG_HEADER_LEN + tags::XARG_LEN + rest) as u64
+        let mut len = tags::TAG_HEADER_LEN + tags::XARG_LEN;
+        for item in &self.items {
+            len += tags::TAG_HEADER_LEN + item.tag.data(self.dialect).len();
+        }
+        len as u64
     }
 
-    /// Where each item's payload starts, and the length of the whole.
-    fn positions(&self) -> (Vec<u64>, u64) {
+    fn layout(&self) -> Layout {
+        let mut positions = Vec::new();
         let mut end = self.block_len();
-        let mut place = |item: &Item<'_>| {
-            if item.origin.is_none() {
-                return end;
+        for item in &self.items {
+            let mut start = end;
+            let is_process = item.origin.is_some();
+            if is_process {
+                start += item.phase.wrapping_sub(end) % PAGE;
+                end = start + page_up(item.payload_len());
             }
-            let start = end + item.phase.wrapping_sub(end) % PAGE;
-            end = start + page_up(item.payload_len());
-            start
-        };
-        (self.items.iter().map(&mut place).collect(), page_up(end))
+            positions.push(start);
+        }
+        Layout { positions, len: page_up(end) }
     }
 
     /// Bytes of tags and payloads.
     pub fn len(&self) -> u64 {
-        self.positions().1
+        self.layout().len
     }
 
     /// "the largest programs are shell (912 KiB) and net (640 KiB)".
@@ -93,7 +102,8 @@ impl<'a> Draft<'a> {
     /// Finds what the format cannot express. `origin` is the load offset of the block itself.
     pub fn check(&self, origin: LoadOffset, problems: &mut Diagnostics) {
         for item in &self.items {
-            let (name, len) = (item.tag.name(), item.tag.data(self.dialect).len());
+            let name = item.tag.name();
+            let len = item.tag.data(self.dialect).len();
             if len > MAX_TAG_LEN {
                 let owner = item.origin.map(|origin| format!(" of `{origin}`")).unwrap_or_default();
                 let mut error = Diagnostic::error(
@@ -133,19 +143,20 @@ impl<'a> Draft<'a> {
 
     /// Call only after [`Draft::check`] has found nothing.
     pub fn write(&self, origin: LoadOffset) -> Vec<u8> {
-        let (positions, len) = self.positions();
-        let placed = self.items.iter().zip(&positions).map(|(item, &position)| {
+        let Layout { positions, len } = self.layout();
+        let mut placed = Vec::new();
+        for (item, &position) in self.items.iter().zip(&positions) {
             let mut tag = item.tag.clone();
             match &mut tag {
                 Tag::Program(program) => program.load = LoadOffset(origin.0 + position as u32),
                 Tag::Kernel(kernel) => kernel.load = LoadOffset(origin.0 + position as u32),
                 _ => {}
             }
-            tag
-        });
+            placed.push(tag);
+        }
         // Spare room lets a signature go in without a second copy of the image.
         let mut bytes = Vec::with_capacity((len + 2 * PAGE) as usize);
-        bytes.extend(tags::write(self.ram, &placed.collect::<Vec<Tag>>(), self.dialect));
+        bytes.extend(tags::write(self.ram, &placed, self.dialect));
         for (item, mut position) in self.items.iter().zip(positions) {
             for run in &item.payload {
                 bytes.resize(position as usize, 0);

@@ -37,9 +37,8 @@ pub(crate) fn lay_out<'a>(
         ));
     }
 
-    let (text, data) = sections.split_at(
-        sections.iter().position(|section| section.is_variable()).unwrap_or(sections.len()),
-    );
+    let first_variable = sections.iter().position(|section| section.is_variable());
+    let (text, data) = sections.split_at(first_variable.unwrap_or(sections.len()));
     if let Some(code) = data.iter().find(|section| section.execute) {
         return refuse(format!(
             "has code in `{}` after writable `{}`, but a kernel's data must be above its text",
@@ -90,9 +89,15 @@ pub(crate) fn lay_out<'a>(
 
 /// The memory from `start` to `end`, with zeros wherever no section has contents.
 fn runs<'a>(sections: &[&'a Section], start: u64, end: u64) -> Vec<Run<'a>> {
-    let stored =
-        sections.iter().filter_map(|section| Some((section.address, section.data.as_deref()?)));
-    let starts: Vec<(u64, &[u8])> =
-        std::iter::once((start, &[][..])).chain(stored).chain([(end, &[][..])]).collect();
-    starts.windows(2).map(|pair| Run { data: pair[0].1, len: pair[1].0 - pair[0].0 }).collect()
+    let mut runs = Vec::new();
+    let mut run_start = start;
+    let mut data: &[u8] = &[];
+    for section in sections {
+        let Some(contents) = &section.data else { continue };
+        runs.push(Run { data, len: section.address - run_start });
+        run_start = section.address;
+        data = contents;
+    }
+    runs.push(Run { data, len: end - run_start });
+    runs
 }

@@ -1,5 +1,7 @@
 //! The processes of an argument block, as its tags describe them.
 
+use std::collections::BTreeMap;
+
 use xousimg_model::layout::xous::{KERNEL_NAME, KERNEL_PID};
 
 use crate::BootFlag;
@@ -72,8 +74,10 @@ impl Block {
     /// In tag order. `origin` is the load offset of the block itself.
     pub fn processes(&self, origin: LoadOffset) -> Vec<Process<'_>> {
         let has_kernel = self.kernel().is_some();
-        let names: std::collections::BTreeMap<u32, &String> =
-            self.names().iter().rev().map(|(pid, name)| (*pid, name)).collect();
+        let mut names = BTreeMap::new();
+        for entry in self.names() {
+            names.entry(entry.pid).or_insert(&entry.name);
+        }
         let mut next_pid = KERNEL_PID + u32::from(has_kernel);
         let mut processes = Vec::new();
         for tag in self.tags() {
@@ -87,15 +91,11 @@ impl Block {
                 }
                 _ => continue,
             };
-            let unnamed = || {
-                if matches!(tag, Tag::Kernel(_)) {
-                    KERNEL_NAME.to_owned()
-                } else {
-                    format!("program-{pid}")
-                }
+            let name = match (names.get(&pid), tag) {
+                (Some(name), _) => name.chars().take(256).collect(),
+                (None, Tag::Kernel(_)) => KERNEL_NAME.to_owned(),
+                (None, _) => format!("program-{pid}"),
             };
-            let name =
-                names.get(&pid).map_or_else(unnamed, |name| name.chars().take(256).collect());
             let pid = (has_kernel || !names.is_empty()).then_some(pid);
             processes.push(Process {
                 pid,
@@ -117,15 +117,15 @@ impl Block {
     /// The block's own load offset, taking the first payload to follow the tags as closely as it can.
     pub fn apparent_origin(&self) -> LoadOffset {
         let relative = !self.is_absolute() && self.ram.area.size != 0;
-        let first = self
-            .processes(LoadOffset(0))
-            .iter()
-            .map(|process| process.load.0)
-            .min()
-            .filter(|_| !relative);
+        if relative {
+            return LoadOffset(0);
+        }
+        let processes = self.processes(LoadOffset(0));
+        let Some(LoadOffset(first)) = processes.iter().map(|process| process.load).min() else {
+            return LoadOffset(0);
+        };
         let len = self.len as u32;
-        LoadOffset(
-            first.map_or(0, |load| load.saturating_sub(len + load.wrapping_sub(len) % PAGE as u32)),
-        )
+        let padding = first.wrapping_sub(len) % PAGE as u32;
+        LoadOffset(first.saturating_sub(len + padding))
     }
 }

@@ -145,9 +145,10 @@ fn check_addresses(elf: &Elf) -> Result<()> {
 /// stored bytes after it, must really be there.
 fn store_counted_zeros(pieces: &mut [Piece<'_>]) {
     let last_stored = pieces.iter().rposition(|piece| !piece.flags.no_copy || !piece.flags.write);
-    pieces[..last_stored.map_or(0, |last| last + 1)]
-        .iter_mut()
-        .for_each(|piece| piece.flags.no_copy = false);
+    let Some(last_stored) = last_stored else { return };
+    for piece in &mut pieces[..=last_stored] {
+        piece.flags.no_copy = false;
+    }
 }
 
 /// Counts each gap that the payload must keep in the piece before it.

@@ -97,6 +97,13 @@ pub(crate) struct KernelTag {
     pub entry: VirtAddr,
 }
 
+/// An entry of `PNam`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct ProcessName {
+    pub pid: u32,
+    pub name: String,
+}
+
 /// Any tag but `XArg`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Tag {
@@ -105,7 +112,7 @@ pub(crate) enum Tag {
     BootFlags(u32),
     Program(ProgramTag),
     Kernel(KernelTag),
-    Names(Vec<(u32, String)>),
+    Names(Vec<ProcessName>),
     Unknown([u8; 4]),
 }
 
@@ -134,24 +141,16 @@ impl Tag {
             Tag::Regions(regions) => {
                 push_words(&mut out, &[regions.len() as u32][..encoding.region_header_words]);
                 for Region { area, name } in regions {
-                    push_words(
-                        &mut out,
-                        &[area.start, area.size, u32::from_le_bytes(*name), 0]
-                            [..encoding.region_words],
-                    );
+                    let entry = [area.start, area.size, u32::from_le_bytes(*name), 0];
+                    push_words(&mut out, &entry[..encoding.region_words]);
                 }
             }
             Tag::BootFlags(flags) => push_words(&mut out, &[*flags]),
             Tag::Program(program) => {
                 push_words(&mut out, &[program.load.0, program.entry.0]);
                 for section in &program.sections {
-                    push_words(
-                        &mut out,
-                        &[
-                            section.address.0,
-                            section.size | u32::from(section.flags.encode(&encoding)) << 24,
-                        ],
-                    );
+                    let flags = u32::from(section.flags.encode(&encoding));
+                    push_words(&mut out, &[section.address.0, section.size | flags << 24]);
                 }
             }
             Tag::Kernel(KernelTag { load, text, text_size, data, data_size, bss_size, entry }) => {
@@ -161,7 +160,7 @@ impl Tag {
                 );
             }
             Tag::Names(names) => {
-                for (pid, name) in names {
+                for ProcessName { pid, name } in names {
                     push_words(&mut out, &[*pid, name.len() as u32]);
                     out.extend(name.bytes());
                     out.resize(out.len().next_multiple_of(4), 0);
@@ -175,88 +174,97 @@ impl Tag {
     /// `None` if the data has the wrong length for the tag.
     fn parse(name: [u8; 4], data: &[u8], encoding: &Encoding) -> Option<Tag> {
         let fields = words(data);
-        let placement = [Placement::Ram, Placement::Flash, Placement::Swap]
-            .into_iter()
-            .find(|kind| kind.tag() == name);
-        Some(match (name, placement, &fields[..]) {
-            (_, Some(placement), &[load, entry, ref entries @ ..])
-                if entries.len().is_multiple_of(2) =>
-            {
-                let section = |&[address, word]: &[u32; 2]| SectionEntry {
-                    address: VirtAddr(address),
-                    size: word & MAX_SECTION_LEN,
-                    flags: SectionFlags::decode((word >> 24) as u8, encoding),
-                };
-                let sections = entries.as_chunks().0.iter().map(section).collect();
-                Tag::Program(ProgramTag {
-                    placement,
-                    load: LoadOffset(load),
-                    entry: VirtAddr(entry),
-                    sections,
-                })
-            }
-            (tag::XKRN, _, &[load, text, text_size, data, data_size, bss_size, entry]) => {
-                let [text, data, entry] = [text, data, entry].map(VirtAddr);
-                Tag::Kernel(KernelTag {
-                    load: LoadOffset(load),
-                    text,
-                    text_size,
-                    data,
-                    data_size,
-                    bss_size,
-                    entry,
-                })
-            }
-            (tag::SWAP, _, &[start, size, ..]) => Tag::Swap(Area { start, size }),
-            (tag::BFLG, _, &[flags, ..]) => Tag::BootFlags(flags),
-            (tag::MREX, ..) => {
-                let (count, entries) = fields.split_at_checked(encoding.region_header_words)?;
-                let entries = entries.chunks_exact(encoding.region_words);
-                if !entries.remainder().is_empty()
-                    || count.iter().any(|&count| count as usize != entries.len())
-                {
-                    return None;
-                }
-                let region = |entry: &[u32]| Region {
-                    area: Area { start: entry[0], size: entry[1] },
-                    name: entry[2].to_le_bytes(),
-                };
-                Tag::Regions(entries.map(region).collect())
-            }
-            (tag::PNAM, ..) => {
-                let (mut names, mut at) = (Vec::new(), 0);
-                while at < data.len() {
-                    let name = slice(data, at + 8, u32_at(data, at + 4)?)?;
-                    names.push((u32_at(data, at)?, String::from_utf8_lossy(name).into_owned()));
-                    at += 8 + name.len().next_multiple_of(4);
-                }
-                Tag::Names(names)
-            }
+        Some(match (name, &fields[..]) {
+            (tag::INIE, _) => Tag::Program(parse_program(Placement::Ram, &fields, encoding)?),
+            (tag::INIF, _) => Tag::Program(parse_program(Placement::Flash, &fields, encoding)?),
+            (tag::INIS, _) => Tag::Program(parse_program(Placement::Swap, &fields, encoding)?),
+            (tag::XKRN, _) => Tag::Kernel(parse_kernel(&fields)?),
+            (tag::SWAP, &[start, size, ..]) => Tag::Swap(Area { start, size }),
+            (tag::BFLG, &[flags, ..]) => Tag::BootFlags(flags),
+            (tag::MREX, _) => Tag::Regions(parse_regions(&fields, encoding)?),
+            (tag::PNAM, _) => Tag::Names(parse_names(data)?),
             _ if tag::ALL.contains(&name) && name != tag::XARG => return None,
             _ => Tag::Unknown(name),
         })
     }
 }
 
+fn parse_program(placement: Placement, fields: &[u32], encoding: &Encoding) -> Option<ProgramTag> {
+    let (&[load, entry], rest) = fields.split_first_chunk()?;
+    let (entries, []) = rest.as_chunks() else { return None };
+    let mut sections = Vec::new();
+    for &[address, size_and_flags] in entries {
+        sections.push(SectionEntry {
+            address: VirtAddr(address),
+            size: size_and_flags & MAX_SECTION_LEN,
+            flags: SectionFlags::decode((size_and_flags >> 24) as u8, encoding),
+        });
+    }
+    Some(ProgramTag { placement, load: LoadOffset(load), entry: VirtAddr(entry), sections })
+}
+
+fn parse_kernel(fields: &[u32]) -> Option<KernelTag> {
+    let &[load, text, text_size, data, data_size, bss_size, entry] = fields else { return None };
+    Some(KernelTag {
+        load: LoadOffset(load),
+        text: VirtAddr(text),
+        text_size,
+        data: VirtAddr(data),
+        data_size,
+        bss_size,
+        entry: VirtAddr(entry),
+    })
+}
+
+fn parse_regions(fields: &[u32], encoding: &Encoding) -> Option<Vec<Region>> {
+    let (header, entries) = fields.split_at_checked(encoding.region_header_words)?;
+    let entries = entries.chunks_exact(encoding.region_words);
+    let miscounted = header.iter().any(|&count| count as usize != entries.len());
+    if miscounted || !entries.remainder().is_empty() {
+        return None;
+    }
+    let mut regions = Vec::new();
+    for entry in entries {
+        let &[start, size, name] = entry.first_chunk()?;
+        regions.push(Region { area: Area { start, size }, name: name.to_le_bytes() });
+    }
+    Some(regions)
+}
+
+fn parse_names(data: &[u8]) -> Option<Vec<ProcessName>> {
+    let mut names = Vec::new();
+    let mut at = 0;
+    while at < data.len() {
+        let pid = u32_at(data, at)?;
+        let name = slice(data, at + 8, u32_at(data, at + 4)?)?;
+        names.push(ProcessName { pid, name: String::from_utf8_lossy(name).into_owned() });
+        at += 8 + name.len().next_multiple_of(4);
+    }
+    Some(names)
+}
+
 /// The bytes of a block. The caller has checked that each tag fits [`MAX_TAG_LEN`].
 pub(crate) fn write(ram: Region, tags: &[Tag], dialect: Dialect) -> Vec<u8> {
-    let frame = |name: [u8; 4], data: &[u8]| {
-        [
-            &name[..],
-            &CHECKSUM.checksum(data).to_le_bytes(),
-            &((data.len() / 4) as u16).to_le_bytes(),
-            data,
-        ]
-        .concat()
-    };
-    let rest: Vec<u8> = tags.iter().flat_map(|tag| frame(tag.name(), &tag.data(dialect))).collect();
+    let mut rest = Vec::new();
+    for tag in tags {
+        push_tag(&mut rest, tag.name(), &tag.data(dialect));
+    }
     let size = (TAG_HEADER_LEN + XARG_LEN + rest.len()) as u32 / dialect.encoding().size_unit;
+    let ram_name = u32::from_le_bytes(ram.name);
     let mut xarg = Vec::new();
-    push_words(
-        &mut xarg,
-        &[size, BLOCK_VERSION, ram.area.start, ram.area.size, u32::from_le_bytes(ram.name)],
-    );
-    [frame(tag::XARG, &xarg), rest].concat()
+    push_words(&mut xarg, &[size, BLOCK_VERSION, ram.area.start, ram.area.size, ram_name]);
+
+    let mut block = Vec::new();
+    push_tag(&mut block, tag::XARG, &xarg);
+    block.extend(rest);
+    block
+}
+
+fn push_tag(out: &mut Vec<u8>, name: [u8; 4], data: &[u8]) {
+    out.extend(name);
+    out.extend(CHECKSUM.checksum(data).to_le_bytes());
+    out.extend(((data.len() / 4) as u16).to_le_bytes());
+    out.extend(data);
 }
 
 /// A tag as found in a file.
@@ -292,7 +300,8 @@ impl Block {
         let block = block
             .ok_or(format!("XArg gives the tags {len} bytes, in a file of {}", bytes.len()))?;
 
-        let (mut tags, mut offset) = (Vec::new(), 0);
+        let mut tags = Vec::new();
+        let mut offset = 0;
         while offset < block.len() {
             let name: [u8; 4] = array(block, offset)
                 .filter(|name| *name != [0; 4])
@@ -335,12 +344,17 @@ impl Block {
     }
 
     pub fn boot_flags(&self) -> u32 {
-        self.tags()
-            .fold(0, |all, tag| if let Tag::BootFlags(flags) = tag { all | flags } else { all })
+        let mut all = 0;
+        for tag in self.tags() {
+            if let Tag::BootFlags(flags) = tag {
+                all |= flags;
+            }
+        }
+        all
     }
 
     /// The first `PNam` wins.
-    pub fn names(&self) -> &[(u32, String)] {
+    pub fn names(&self) -> &[ProcessName] {
         self.tags()
             .find_map(|tag| if let Tag::Names(names) = tag { Some(&names[..]) } else { None })
             .unwrap_or_default()
