@@ -27,13 +27,13 @@ pub(super) fn reserved_pages(machine: &Machine<'_>, processes: usize) -> Result<
         .next_multiple_of(4);
     // With swap, a page's tracker also holds its virtual address and age, and each process has a
     // second root table.
-    let (ram_tracker, process_table, other_pages) = match machine.swap {
-        Some(_) => (
-            page_up(8 * ram_pages),
-            20 * processes,
-            u64::from(machine.swap_loader_stack_pages) + processes,
-        ),
-        None => (ram_pages, 16 * processes, LOADER_STACK_PAGES),
+    let has_swap = machine.swap.is_some();
+    let ram_tracker = if has_swap { page_up(8 * ram_pages) } else { ram_pages };
+    let process_table = processes * if has_swap { 20 } else { 16 };
+    let other_pages = if has_swap {
+        u64::from(machine.swap_loader_stack_pages) + processes
+    } else {
+        LOADER_STACK_PAGES
     };
     let len = ram_tracker + region_pages + process_table + machine.block_len as u64;
     if len <= MAX_TABLES_LEN {
@@ -60,15 +60,23 @@ pub(super) fn reserved_pages(machine: &Machine<'_>, processes: usize) -> Result<
 
 /// Pages of the `wanted` sections, if none were wasted.
 fn least_pages(load: &Load<'_>, wanted: impl Fn(Option<Placement>, &SectionEntry) -> bool) -> u64 {
-    let sections =
-        load.process.sections.iter().filter(|section| wanted(load.process.placement(), section));
+    let mut pages = 0;
     let mut counted_to = 0;
-    let count = |section: &SectionEntry| {
-        let (first, end) = (section.address.wide() / PAGE, section.end().div_ceil(PAGE));
-        let shared = u64::from(first + 1 == std::mem::replace(&mut counted_to, end));
-        (end - first).saturating_sub(shared)
-    };
-    sections.map(count).sum()
+    for section in &load.process.sections {
+        if !wanted(load.process.placement(), section) {
+            continue;
+        }
+        let first = section.address.wide() / PAGE;
+        let end = section.end().div_ceil(PAGE);
+        let shares_a_page = first + 1 == counted_to;
+        pages += (end - first).saturating_sub(shares_a_page.into());
+        counted_to = end;
+    }
+    pages
+}
+
+fn swap_pages(load: &Load<'_>) -> u64 {
+    least_pages(load, |placement, _| placement == Some(Placement::Swap))
 }
 
 fn ram_pages(load: &Load<'_>) -> u64 {
@@ -89,11 +97,7 @@ pub(super) fn check_lower_bound(
     if ram > 2 * u64::from(machine.ram.size) {
         check_ram(machine, ram, loads)?;
     }
-    let swapped = PAGE
-        * loads
-            .iter()
-            .map(|load| least_pages(load, |placement, _| placement == Some(Placement::Swap)))
-            .sum::<u64>();
+    let swapped = loads.iter().map(swap_pages).sum::<u64>() * PAGE;
     let usable = machine.swap.map_or(0, usable_swap).min(MAX_SWAP_LEN);
     if swapped <= usable {
         return Ok(());

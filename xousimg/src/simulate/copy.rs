@@ -1,7 +1,7 @@
 //! The copy pass: from the file into frames of RAM and pages of swap.
 
 use super::Load;
-use super::memory::{Frame, Memory, page_parts};
+use super::memory::{Frame, Memory, SwapPage, page_parts};
 use crate::address::{PAGE, page_down};
 use crate::bytes::slice;
 use crate::formats::xous::tags::{KernelTag, Placement, Tag};
@@ -24,7 +24,9 @@ fn read<'a>(load: &Load<'a>, position: i64, len: u64) -> Result<&'a [u8], String
 
 fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> Outcome {
     let mut cursor = load.process.position & !3;
-    let (mut copied_to, mut filled_page, mut has_frame) = (0, false, false);
+    let mut copied_to = 0;
+    let mut filled_page = false;
+    let mut has_frame = false;
     for section in &load.process.sections {
         if section.address.wide() < copied_to {
             return Err(format!(
@@ -66,11 +68,12 @@ fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
     let mut open: Option<Frame<'a>> = None;
     let mut copied_to = None;
     let mut seal = |frame: Frame<'a>, address: u64| {
-        memory.swap_pages.push((frame, (load.process.load, page_down(address))))
+        let owner = load.process.load;
+        memory.swap_pages.push(SwapPage { frame, owner, address: page_down(address) });
     };
     for section in &load.process.sections {
-        if let Some(end) =
-            copied_to.filter(|&end| page_down(end) != page_down(section.address.wide()))
+        if let Some(end) = copied_to
+            && page_down(end) != page_down(section.address.wide())
         {
             seal(open.take().unwrap_or_default(), end);
         }

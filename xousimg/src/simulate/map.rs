@@ -1,12 +1,12 @@
 //! The map pass: a page table for each process.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use xousimg_model::layout::xous::{
     KERNEL_END, KERNEL_TEXT_START, USER_END, USER_STACK_PAGES, USER_STACK_TOP,
 };
 
-use super::memory::{Backing, Space};
+use super::memory::{Backing, Mapping, Pages, Space};
 use super::{Load, Machine};
 use crate::address::{PAGE, page_down, page_up};
 use crate::formats::xous::tags::{KernelTag, Placement, Tag};
@@ -60,12 +60,10 @@ pub(super) struct Mapper {
     pub table_pages: u64,
 }
 
-type Pages = BTreeMap<u64, (Backing, bool)>;
-
 fn map(pages: &mut Pages, page: u64, backing: Backing, write: bool) -> Result<(), Panic> {
-    let entry = pages.entry(page).or_insert((backing, false));
-    entry.1 |= write;
-    if entry.0 == backing {
+    let entry = pages.entry(page).or_insert(Mapping { backing, writable: false });
+    entry.writable |= write;
+    if entry.backing == backing {
         Ok(())
     } else {
         Err(format!("the page at {page:#x} would be mapped to two frames").into())
@@ -98,7 +96,8 @@ impl Mapper {
         machine: &Machine<'_>,
         pages: &mut Pages,
     ) -> Result<(), Panic> {
-        let (process, placement) = (&load.process, load.process.placement());
+        let process = &load.process;
+        let placement = process.placement();
         let first = process.sections.first().ok_or("it has no sections".to_owned())?;
         let base = i64::from(load.file_address.unwrap_or(0));
         if placement == Some(Placement::Flash)
@@ -110,25 +109,14 @@ impl Mapper {
             )
             .into());
         }
-        let stack =
-            u64::from(USER_STACK_TOP) - u64::from(USER_STACK_PAGES) * PAGE..USER_STACK_TOP.into();
-        let (mut previous_end, mut last_in_place, mut cursor) = (0, 0, process.position);
+        let mut previous_end = 0;
+        let mut last_in_place = 0;
+        let mut cursor = process.position;
         for section in &process.sections {
-            let (start, end, write) = (section.address.wide(), section.end(), section.flags.write);
-            if start < previous_end {
-                return Err(format!(
-                    "the section at {start:#x} starts below the end of the one before, \
-                     {previous_end:#x}"
-                )
-                .into());
-            }
-            if start < PAGE || end > USER_END.into() || (start < stack.end && stack.start < end) {
-                return Err(format!(
-                    "the section at {start:#x}..{end:#x} is in page 0, the stack or the loader's \
-                     own range"
-                )
-                .into());
-            }
+            let start = section.address.wide();
+            let end = section.end();
+            let write = section.flags.write;
+            check_addresses(start, end, previous_end)?;
             let mut section_pages = (page_down(start)..page_up(end).max(page_down(start) + PAGE))
                 .step_by(PAGE as usize)
                 .peekable();
@@ -176,7 +164,7 @@ impl Mapper {
         let runs =
             [(kernel.text.wide(), u64::from(kernel.text_size)), (kernel.data.wide(), data_len)];
         let mut next_frame = self.next_frame;
-        self.next_frame += runs.iter().map(|run| run.1.div_ceil(PAGE) as usize).sum::<usize>();
+        self.next_frame += runs.iter().map(|(_, len)| len.div_ceil(PAGE) as usize).sum::<usize>();
         if kernel.text.0 != KERNEL_TEXT_START {
             return Err(
                 format!("its text is at {}, not {KERNEL_TEXT_START:#x}", kernel.text).into()
@@ -204,6 +192,22 @@ impl Mapper {
         }
         Ok(())
     }
+}
+
+fn check_addresses(start: u64, end: u64, previous_end: u64) -> Result<(), String> {
+    if start < previous_end {
+        return Err(format!(
+            "the section at {start:#x} starts below the end of the one before, {previous_end:#x}"
+        ));
+    }
+    let stack_top = u64::from(USER_STACK_TOP);
+    let stack_bottom = stack_top - u64::from(USER_STACK_PAGES) * PAGE;
+    if start < PAGE || end > USER_END.into() || (start < stack_top && stack_bottom < end) {
+        return Err(format!(
+            "the section at {start:#x}..{end:#x} is in page 0, the stack or the loader's own range"
+        ));
+    }
+    Ok(())
 }
 
 fn check_region(physical: u64, load: &Load<'_>, machine: &Machine<'_>) -> Result<(), Panic> {

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::address::{LoadOffset, PAGE, page_down};
-use crate::bytes::{is_zero, slice};
+use crate::bytes::slice;
+
+static ZEROS: [u8; PAGE as usize] = [0; PAGE as usize];
 
 /// A page of RAM or swap: zeros, but for these bytes at these offsets.
 pub(super) type Frame<'a> = Vec<(usize, &'a [u8])>;
@@ -13,8 +15,15 @@ pub(super) type Frame<'a> = Vec<(usize, &'a [u8])>;
 pub(crate) struct Memory<'a> {
     /// RAM, in the order that the copy pass takes it.
     pub(super) frames: Vec<Frame<'a>>,
-    /// Each is encrypted for one page of one process, and is unreadable as any other.
-    pub(super) swap_pages: Vec<(Frame<'a>, (LoadOffset, u64))>,
+
+    pub(super) swap_pages: Vec<SwapPage<'a>>,
+}
+
+/// It is encrypted for one page of one process, and is unreadable as any other.
+pub(super) struct SwapPage<'a> {
+    pub frame: Frame<'a>,
+    pub owner: LoadOffset,
+    pub address: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,10 +34,18 @@ pub(super) enum Backing {
     Flash(i64),
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Mapping {
+    pub backing: Backing,
+    pub writable: bool,
+}
+
+/// By virtual address.
+pub(super) type Pages = BTreeMap<u64, Mapping>;
+
 /// One process's page table.
 pub(crate) struct Space<'a> {
-    /// The backing of each page, and whether it is writable.
-    pub(super) pages: BTreeMap<u64, (Backing, bool)>,
+    pub(super) pages: Pages,
     pub(super) file: &'a [u8],
     /// Tells this process from the others.
     pub(super) owner: LoadOffset,
@@ -74,34 +91,51 @@ impl Memory<'_> {
     ) -> Option<Fault> {
         let mut buffer = [0; PAGE as usize];
         for (address, len) in page_parts(start..start + size) {
-            let (page, offset, len) = (page_down(address), (address % PAGE) as usize, len as usize);
-            let Some(&(backing, page_writable)) = space.pages.get(&page) else {
+            let len = len as usize;
+            let Some(mapping) = space.pages.get(&page_down(address)) else {
                 return Some(Fault::Unmapped(address));
             };
-            if writable && !page_writable {
+            if writable && !mapping.writable {
                 return Some(Fault::ReadOnly(address));
             }
-            // A frame that the copy pass never filled, or flash outside the file, holds anything.
-            let actual = match backing {
-                Backing::Flash(position) => slice(space.file, position + offset as i64, len),
-                Backing::Ram(index) => {
-                    self.frames.get(index).map(|frame| render(frame, offset, len, &mut buffer))
-                }
-                Backing::Swap(index) => {
-                    let readable =
-                        self.swap_pages.get(index).filter(|sealed| sealed.1 == (space.owner, page));
-                    readable.map(|(frame, _)| render(frame, offset, len, &mut buffer))
-                }
+            let Some(actual) = self.read(space, mapping.backing, address, len, &mut buffer) else {
+                return Some(Fault::WrongByte(address));
             };
-            let Some(actual) = actual else { return Some(Fault::WrongByte(address)) };
-            let expected = expected.map(|bytes| &bytes[(address - start) as usize..][..len]);
-            if !expected.map_or_else(|| is_zero(actual), |expected| expected == actual) {
-                let wrong = (0..len)
-                    .find(|&index| actual[index] != expected.map_or(0, |expected| expected[index]));
-                return Some(Fault::WrongByte(address + wrong.unwrap_or(0) as u64));
+            let expected = match expected {
+                Some(bytes) => &bytes[(address - start) as usize..][..len],
+                None => &ZEROS[..len],
+            };
+            if actual != expected {
+                let right = actual.iter().zip(expected).take_while(|(a, b)| a == b).count();
+                return Some(Fault::WrongByte(address + right as u64));
             }
         }
         None
+    }
+
+    /// `len` bytes within one page. `None` where they could be anything: a frame that the copy
+    /// pass never filled, another's swap page, or flash outside the file.
+    fn read<'b>(
+        &'b self,
+        space: &Space<'b>,
+        backing: Backing,
+        address: u64,
+        len: usize,
+        buffer: &'b mut [u8; PAGE as usize],
+    ) -> Option<&'b [u8]> {
+        let offset = (address % PAGE) as usize;
+        let frame = match backing {
+            Backing::Flash(position) => return slice(space.file, position + offset as i64, len),
+            Backing::Ram(index) => self.frames.get(index)?,
+            Backing::Swap(index) => {
+                let page = self.swap_pages.get(index)?;
+                if page.owner != space.owner || page.address != page_down(address) {
+                    return None;
+                }
+                &page.frame
+            }
+        };
+        Some(render(frame, offset, len, buffer))
     }
 }
 

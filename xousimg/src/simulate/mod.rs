@@ -42,8 +42,9 @@ pub(crate) struct Booted<'a> {
     /// One for each [`Load`]; `None` where the loader would have panicked.
     pub spaces: Vec<Option<Space<'a>>>,
     pub ram_used: u64,
-    /// Bytes used and usable.
-    pub swap: Option<(u64, u64)>,
+    pub swap_used: u64,
+    /// 0 without swap.
+    pub swap_usable: u64,
 }
 
 /// An `Err` means that the machine is too small to go on with; other faults go to `problems`.
@@ -57,26 +58,28 @@ pub(crate) fn boot<'a>(
 
     let mut memory = Memory::default();
     let mut mapper = map::Mapper::default();
-    let copied: Vec<Option<()>> = loads
-        .iter()
-        .map(|load| {
-            problems.take(copy::run(load, &mut memory).map_err(|cause| panic_in(load, &cause)))
-        })
-        .collect();
-    let mut spaces = Vec::new();
-    // After a panic in the copy pass the frames mean nothing, so neither would the map pass.
-    let copy_finished = copied.iter().all(Option::is_some);
+    let mut copy_finished = true;
     for load in loads {
-        let mapped =
-            copy_finished.then(|| mapper.run(load, machine).map_err(|fault| fault.explain(load)));
-        spaces.push(mapped.and_then(|mapped| problems.take(mapped)));
+        if let Err(cause) = copy::run(load, &mut memory) {
+            problems.append(panic_in(load, &cause));
+            copy_finished = false;
+        }
+    }
+    let mut spaces = Vec::new();
+    for load in loads {
+        // After a panic in the copy pass the frames mean nothing, so neither would the map pass.
+        let mut space = None;
+        if copy_finished {
+            space = problems.take(mapper.run(load, machine).map_err(|fault| fault.explain(load)));
+        }
+        spaces.push(space);
     }
     let frames = memory.frames.len() as u64 + mapper.table_pages + budget::swapper_pages(machine);
     let ram_used = (reserved_pages + frames) * PAGE;
     problems.take(budget::check_ram(machine, ram_used, loads));
-    let swap =
-        machine.swap.map(|swap| (memory.swap_pages.len() as u64 * PAGE, budget::usable_swap(swap)));
-    Ok(Booted { memory, spaces, ram_used, swap })
+    let swap_used = memory.swap_pages.len() as u64 * PAGE;
+    let swap_usable = machine.swap.map_or(0, budget::usable_swap);
+    Ok(Booted { memory, spaces, ram_used, swap_used, swap_usable })
 }
 
 fn panic_in(load: &Load<'_>, cause: &str) -> Diagnostics {

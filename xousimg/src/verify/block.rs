@@ -12,7 +12,7 @@ use crate::formats::xous::draft::check_program_count;
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
 use crate::simulate::{self, Load, Machine, REPACK};
-use crate::{Board, BootFlag, Diagnostic, Diagnostics, Image, Region, memory};
+use crate::{Board, BootFlag, Diagnostic, Diagnostics, Image, Region, Result, memory};
 
 pub(super) fn check(
     verifier: &Verifier<'_>,
@@ -23,18 +23,8 @@ pub(super) fn check(
 ) {
     let mut files = vec![(image, block)];
     if let Some(companion) = verifier.companion {
-        let expected = if block.swap().is_some() { Role::Swap } else { Role::App };
-        let Some(second) = companion
-            .block()
-            .filter(|_| image.role() == Role::Kernel && companion.role() == expected)
-        else {
-            let error = Diagnostic::error(
-                "companion",
-                format!("`{}` does not boot together with `{}`", companion.origin, image.origin),
-            );
-            return verdict.problems.push(error.help(
-                "give a kernel image first, then its swap file if it has swap, or else its apps",
-            ));
+        let Some(second) = verdict.problems.take(companion_block(image, block, companion)) else {
+            return;
         };
         files.push((companion, second));
     }
@@ -67,38 +57,59 @@ pub(super) fn check(
 
     let subject = format!("`{}`", image.origin);
     let machine = machine(&subject, &files, board);
+    boot(verifier, &machine, &loads, image.role(), verdict);
+}
+
+/// The block of `companion`, if that is the kind of file that boots with `image`.
+fn companion_block<'a>(
+    image: &Image<'_>,
+    block: &Block,
+    companion: &'a Image<'_>,
+) -> Result<&'a Block> {
+    let expected = if block.swap().is_some() { Role::Swap } else { Role::App };
+    if let Some(second) = companion.block()
+        && image.role() == Role::Kernel
+        && companion.role() == expected
+    {
+        return Ok(second);
+    }
+    let message = format!("`{}` does not boot together with `{}`", companion.origin, image.origin);
+    let help = "give a kernel image first, then its swap file if it has swap, or else its apps";
+    Err(Diagnostic::error("companion", message).help(help).into())
+}
+
+/// Runs the simulation, and compares the memory that it leaves with the tags and the ELF files.
+fn boot(
+    verifier: &Verifier<'_>,
+    machine: &Machine<'_>,
+    loads: &[Load<'_>],
+    role: Role,
+    verdict: &mut Verdict,
+) {
+    let processes = counted(loads.len(), "process", "processes");
+    let claim = format!("the loader's two passes load {processes} as the tags describe");
     let mut booted = None;
-    verdict.step(
-        format!(
-            "the loader's two passes load {} as the tags describe",
-            counted(loads.len(), "process", "processes")
-        ),
-        |found| {
-            let result = simulate::boot(&machine, &loads, found);
-            booted = found.take(result);
-            booted.iter().for_each(|booted| contents::compare_with_tags(booted, &loads, found));
-        },
-    );
+    verdict.step(claim, |found| {
+        let result = simulate::boot(machine, loads, found);
+        booted = found.take(result);
+        if let Some(booted) = &booted {
+            contents::compare_with_tags(booted, loads, found);
+        }
+    });
     let Some(booted) = booted else { return };
     if !verifier.elves.is_empty() {
-        let claim = format!(
-            "the loaded memory matches {} byte for byte",
-            counted(verifier.elves.len(), "ELF file", "ELF files")
-        );
-        verdict.step(claim, |found| contents::compare_with_elves(verifier, &booted, &loads, found));
+        let elves = counted(verifier.elves.len(), "ELF file", "ELF files");
+        let claim = format!("the loaded memory matches {elves} byte for byte");
+        verdict.step(claim, |found| contents::compare_with_elves(verifier, &booted, loads, found));
     }
-    if image.role() == Role::Kernel {
-        verdict.usage.push(Usage {
-            what: "RAM at boot",
-            used: booted.ram_used,
-            available: machine.ram.size.into(),
-        });
+    if role == Role::Kernel {
+        let available = machine.ram.size.into();
+        verdict.usage.push(Usage { what: "RAM at boot", used: booted.ram_used, available });
     }
-    verdict.usage.extend(booted.swap.filter(|swap| swap.0 > 0).map(|(used, available)| Usage {
-        what: "swap RAM",
-        used,
-        available,
-    }));
+    if booted.swap_used > 0 {
+        let available = booted.swap_usable;
+        verdict.usage.push(Usage { what: "swap RAM", used: booted.swap_used, available });
+    }
 }
 
 /// A swap file's programs are named in the kernel's image, after its own.
@@ -133,31 +144,24 @@ fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
         Role::App => placement != Placement::Flash,
         _ => placement == Placement::Swap,
     };
-    for (faulty, fault) in [
-        (
-            block.tags[0].len != XARG_LEN,
-            format!("XArg holds {} bytes, not {XARG_LEN}", block.tags[0].len),
-        ),
-        (
-            block.version != BLOCK_VERSION,
-            format!("XArg is version {}, not {BLOCK_VERSION}", block.version),
-        ),
-        (
-            role == Role::Kernel && count(tag::XKRN) != 1,
-            format!("it has {} XKrn tags, not 1", count(tag::XKRN)),
-        ),
-        (count(tag::MREX) > 1, "it has more than one MREx tag".to_owned()),
-        (
-            block.programs().any(|program| misplaced(program.placement)),
-            format!("it has a kind of program that a {} image cannot hold", role.name()),
-        ),
-    ] {
-        if faulty {
-            problems.push(
-                Diagnostic::error("loader-panic", format!("`{origin}` would not boot: {fault}"))
-                    .help(REPACK),
-            );
-        }
+    let mut refuse = |fault: String| {
+        let message = format!("`{origin}` would not boot: {fault}");
+        problems.push(Diagnostic::error("loader-panic", message).help(REPACK));
+    };
+    if block.tags[0].len != XARG_LEN {
+        refuse(format!("XArg holds {} bytes, not {XARG_LEN}", block.tags[0].len));
+    }
+    if block.version != BLOCK_VERSION {
+        refuse(format!("XArg is version {}, not {BLOCK_VERSION}", block.version));
+    }
+    if role == Role::Kernel && count(tag::XKRN) != 1 {
+        refuse(format!("it has {} XKrn tags, not 1", count(tag::XKRN)));
+    }
+    if count(tag::MREX) > 1 {
+        refuse("it has more than one MREx tag".to_owned());
+    }
+    if block.programs().any(|program| misplaced(program.placement)) {
+        refuse(format!("it has a kind of program that a {} image cannot hold", role.name()));
     }
     if role == Role::Swap {
         problems.take(swap::check_block_len(block.len as u64));
@@ -191,7 +195,8 @@ fn locate_payloads<'a>(
     let mut by_position: Vec<_> =
         processes.iter().filter(|process| process.stored_len() > 0).collect();
     by_position.sort_by_key(|process| process.position);
-    let (mut free_from, mut neighbour) = (block.len as i64, "the tags".to_owned());
+    let mut free_from = block.len as i64;
+    let mut neighbour = "the tags".to_owned();
     for process in by_position {
         let fault = match process.payload(file) {
             None => Some(format!("outside the {} bytes of the image", file.len())),
@@ -212,8 +217,8 @@ fn locate_payloads<'a>(
                 .help(format!("if the file is whole, {REPACK}")),
             );
         }
-        (free_from, neighbour) =
-            (process.position + process.stored_len() as i64, format!("that of `{}`", process.name));
+        free_from = process.position + process.stored_len() as i64;
+        neighbour = format!("that of `{}`", process.name);
     }
     processes.into_iter().map(|process| Load { process, file, file_address }).collect()
 }
@@ -237,7 +242,10 @@ fn check_swap_tag(
     board: Option<&Board>,
     problems: &mut Diagnostics,
 ) {
-    let Some(board) = board.filter(|_| block.swap().is_none()) else { return };
+    if block.swap().is_some() {
+        return;
+    }
+    let Some(board) = board else { return };
     let Some(swap) = board.swap_ram else { return };
     let message =
         format!("`{}` has no Swap tag, without which {}'s loader panics", image.origin, board.name);
@@ -281,9 +289,8 @@ fn check_memory_map(
 ) {
     memory::check(block.ram, block.regions(), problems);
     let ram = block.ram.area;
-    if let Some(board) =
-        stated.filter(|board| ram.start < board.ram.area.start || ram.end() > board.ram.area.end())
-    {
+    let Some(board) = stated else { return };
+    if ram.start < board.ram.area.start || ram.end() > board.ram.area.end() {
         problems.push(
             Diagnostic::error(
                 "board",

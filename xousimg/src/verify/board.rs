@@ -8,8 +8,17 @@ use crate::{Board, Role, Scheme};
 
 /// The preset that `image` seems to be for.
 pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Option<&'a Board> {
-    let scheme = image.record.as_ref().map(|record| record.scheme);
-    let suits = |board: &&Board| match (image.role(), &image.content) {
+    for board in hint.into_iter().chain(PRESETS.iter()) {
+        if suits(image, board) && fits(image, board) {
+            return Some(board);
+        }
+    }
+    // One that it is too large for still tells the user more than none.
+    PRESETS.iter().rfind(|board| suits(image, board))
+}
+
+fn suits(image: &Image<'_>, board: &Board) -> bool {
+    match (image.role(), &image.content) {
         (Role::Kernel, Content::Xous(block)) => {
             *board.regions == *block.regions()
                 && block.ram.area.start == board.ram.area.start
@@ -17,21 +26,21 @@ pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Op
         }
         (Role::App, _) => matches!(board.apps, Apps::Flash(_)),
         (Role::Swap, Content::Xous(block)) => {
-            board.swap_area.is_some()
-                && board
-                    .swap_ram
-                    .map_or(board.ram.area.contains(block.ram.area.start.into()), |ram| {
-                        ram.start == block.ram.area.start
-                    })
+            let start = block.ram.area.start;
+            let has_that_ram = match board.swap_ram {
+                Some(ram) => ram.start == start,
+                None => board.ram.area.contains(start.into()),
+            };
+            board.swap_area.is_some() && has_that_ram
         }
-        (_, Content::Code(table)) => {
-            board.scheme.is_some()
-                && board.scheme == scheme.or(table.as_ref().map(|_| Scheme::Baochip))
-        }
+        (_, Content::Code(table)) => match &image.record {
+            Some(record) => board.scheme == Some(record.scheme),
+            None => table.is_some() && board.scheme == Some(Scheme::Baochip),
+        },
         _ => false,
-    };
-    let fits = |board: &&Board| {
-        Place::new("", image.role(), board).check(image.flashed_len() as u64, "").is_ok()
-    };
-    hint.into_iter().chain(PRESETS.iter()).filter(suits).find(fits).or(PRESETS.iter().rfind(suits))
+    }
+}
+
+fn fits(image: &Image<'_>, board: &Board) -> bool {
+    Place::of_file(&image.origin, image.role(), board).check(image.flashed_len() as u64, "").is_ok()
 }

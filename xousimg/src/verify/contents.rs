@@ -7,7 +7,7 @@ use xousimg_model::layout::xous::USER_END;
 
 use super::{ElfOrder, Verifier};
 use crate::bytes::slice;
-use crate::elf::EH_FRAME;
+use crate::elf::{EH_FRAME, Section};
 use crate::simulate::{Booted, Load, REPACK, Space};
 use crate::{Diagnostic, Diagnostics, Elf};
 
@@ -22,28 +22,31 @@ pub(super) fn compare_with_tags(
     problems: &mut Diagnostics,
 ) {
     for (load, space) in loads.iter().zip(&booted.spaces) {
-        let (process, Some(space)) = (&load.process, space) else { continue };
-        let fault = process.positioned_sections().find_map(|(section, position)| {
-            let expected = position.and_then(|position| slice(load.file, position, section.size));
-            let fault = booted.memory.compare(
-                space,
-                section.address.wide(),
-                section.size.into(),
-                expected,
-                section.flags.write,
-            )?;
-            Some(format!("the section at {} {fault}", section.address))
-        });
-        let entry = process.entry.wide();
-        let runs = process.sections.iter().any(|section| {
-            section.flags.execute && (section.address.wide()..section.end()).contains(&entry)
-        });
-        if let Some(fault) = fault
-            .or((!runs).then(|| format!("its entry point, {entry:#x}, is not in executable code")))
+        if let Some(space) = space
+            && let Some(fault) = difference_from_tag(booted, space, load)
         {
             problems.push(wrong_load(load, &fault));
         }
     }
+}
+
+fn difference_from_tag(booted: &Booted<'_>, space: &Space<'_>, load: &Load<'_>) -> Option<String> {
+    let entry = load.process.entry.wide();
+    let mut entry_is_code = false;
+    for (section, position) in load.process.positioned_sections() {
+        let start = section.address.wide();
+        let expected = position.and_then(|position| slice(load.file, position, section.size));
+        let size = section.size.into();
+        let fault = booted.memory.compare(space, start, size, expected, section.flags.write);
+        if let Some(fault) = fault {
+            return Some(format!("the section at {} {fault}", section.address));
+        }
+        entry_is_code |= section.flags.execute && (start..section.end()).contains(&entry);
+    }
+    if entry_is_code {
+        return None;
+    }
+    Some(format!("its entry point, {entry:#x}, is not in executable code"))
 }
 
 pub(super) fn compare_with_elves(
@@ -141,40 +144,38 @@ fn compare(
         let Some(placed) = problems.take(elf.into_owned().relocate(base)) else { return };
         elf = Cow::Owned(placed);
     }
-    let fault = elf.loaded().find_map(|section| {
-        let fault = booted.memory.compare(
-            space,
-            section.address,
-            section.size,
-            section.data.as_deref(),
-            section.write,
-        )?;
-        Some(format!("`{}` {fault}", section.name))
-    });
-    if let Some(fault) = fault
-        .or((elf.entry != entry).then(|| format!("it starts at {entry:#x}, not {:#x}", elf.entry)))
-    {
-        problems.push(
-            wrong_load(load, &fault)
-                .note(format!("compared with `{}`", elf.origin))
-                .about(&elf.origin),
-        );
+    if let Some(fault) = difference_from_elf(booted, space, &elf, entry) {
+        let note = format!("compared with `{}`", elf.origin);
+        problems.push(wrong_load(load, &fault).note(note).about(&elf.origin));
     }
-    let unwind_table =
-        elf.loaded().rfind(|section| section.name == EH_FRAME).map(|section| section.address);
-    let flagged = load
-        .process
-        .sections
-        .iter()
-        .rfind(|section| section.flags.eh_frame)
-        .map(|section| section.address.wide());
-    if unwind_table.is_some() && flagged != unwind_table && load.process.placement().is_some() {
-        problems.push(
-            elf.warning(
-                "unwind",
-                "has an `.eh_frame` that the image does not flag, so a panic cannot unwind",
-            )
-            .help(REPACK),
-        );
+    if load.process.placement().is_some() {
+        check_unwind_flag(&elf, load, problems);
+    }
+}
+
+fn difference_from_elf(
+    booted: &Booted<'_>,
+    space: &Space<'_>,
+    elf: &Elf,
+    entry: u64,
+) -> Option<String> {
+    for Section { name, address, size, data, write, .. } in elf.loaded() {
+        let fault = booted.memory.compare(space, *address, *size, data.as_deref(), *write);
+        if let Some(fault) = fault {
+            return Some(format!("`{name}` {fault}"));
+        }
+    }
+    if elf.entry == entry {
+        return None;
+    }
+    Some(format!("it starts at {entry:#x}, not {:#x}", elf.entry))
+}
+
+fn check_unwind_flag(elf: &Elf, load: &Load<'_>, problems: &mut Diagnostics) {
+    let Some(table) = elf.loaded().rfind(|section| section.name == EH_FRAME) else { return };
+    let flagged = load.process.sections.iter().rfind(|section| section.flags.eh_frame);
+    if flagged.is_none_or(|flagged| flagged.address.wide() != table.address) {
+        let fault = "has an `.eh_frame` that the image does not flag, so a panic cannot unwind";
+        problems.push(elf.warning("unwind", fault).help(REPACK));
     }
 }

@@ -3,7 +3,7 @@
 use xousimg_model::layout::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
 use xousimg_model::units::grouped;
 
-use super::{check_size_covers_file, check_size_without_elf};
+use super::{SizeField, check_size_covers_file, check_size_without_elf};
 use crate::address::page_up;
 use crate::formats::flat::kernel::Kernel;
 use crate::formats::flat::linux::{Header, LET_THE_HELPER};
@@ -16,7 +16,7 @@ impl Header {
             return;
         }
         let file_len = image.len() as u64;
-        let size = ("image_size", self.image_size);
+        let size = self.size_field();
         let mut refuse = |fault: String| {
             let error = Diagnostic::error(
                 "linux-header",
@@ -35,10 +35,11 @@ impl Header {
             None => refuse(format!("its first {CODE_LEN} bytes hold no jump")),
         }
         match &self.pe {
-            Some(pe) => pe
-                .faults(file_len)
-                .into_iter()
-                .for_each(|fault| refuse(format!("in the PE header, {fault}"))),
+            Some(pe) => {
+                for fault in pe.faults(file_len) {
+                    refuse(format!("in the PE header, {fault}"));
+                }
+            }
             None if self.starts_with_mz => {
                 refuse("it starts with `MZ`, but `res3` points at no PE header".to_owned())
             }
@@ -66,18 +67,27 @@ impl Header {
         }
     }
 
+    fn size_field(&self) -> SizeField {
+        SizeField { name: "image_size", bytes: self.image_size }
+    }
+
     /// Trusted only where `image_size` is already suspect, since code may point anywhere.
     fn address_past_the_end(&self, image: &[u8]) -> Option<u64> {
         const NEARBY: u64 = 64 << 20;
-        let entry = usize::try_from(self.jump?)
-            .ok()
-            .filter(|_| self.image_size <= page_up(image.len() as u64))?;
-        let addresses = jump::startup_addresses(image, entry)
-            .into_iter()
-            .filter_map(|address| u64::try_from(address).ok());
-        addresses
-            .filter(|&address| address > self.image_size && address < self.image_size + NEARBY)
-            .max()
+        if self.image_size > page_up(image.len() as u64) {
+            return None;
+        }
+        let entry = usize::try_from(self.jump?).ok()?;
+        let just_past = self.image_size + 1..self.image_size + NEARBY;
+        let mut farthest = None;
+        for address in jump::startup_addresses(image, entry) {
+            if let Ok(address) = u64::try_from(address)
+                && just_past.contains(&address)
+            {
+                farthest = farthest.max(Some(address));
+            }
+        }
+        farthest
     }
 
     fn compare(&self, origin: &str, image: &[u8], elf: &Elf) -> Result<()> {
@@ -85,7 +95,7 @@ impl Header {
         let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
         let header_len = self.pe.as_ref().map_or(HEADER_LEN, |pe| pe.end + CODE_LEN);
         let jump = self.jump.and_then(|target| u64::try_from(target).ok());
-        kernel.compare(image, header_len, jump, ("image_size", self.image_size))?;
+        kernel.compare(image, header_len, jump, self.size_field())?;
         let mut refuse = |fault: String| {
             let error = Diagnostic::error(
                 "header-mismatch",

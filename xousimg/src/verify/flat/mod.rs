@@ -10,6 +10,13 @@ use crate::formats::flat::MAX_GAP;
 use crate::formats::flat::kernel::Kernel;
 use crate::{Diagnostic, Diagnostics, Result};
 
+/// The header field that gives a kernel's size in memory.
+#[derive(Clone, Copy)]
+struct SizeField {
+    name: &'static str,
+    bytes: u64,
+}
+
 impl Kernel<'_> {
     /// Lines this kernel up with `image`, which has `header_len` bytes of header that may differ and
     /// may have had room added, and checks that the image holds the ELF's bytes and covers its BSS.
@@ -18,7 +25,7 @@ impl Kernel<'_> {
         image: &[u8],
         header_len: usize,
         entry: Option<u64>,
-        size: (&str, u64),
+        size: SizeField,
     ) -> Result<()> {
         // An ELF that starts with its header is entered there, or where the header points.
         let added = entry
@@ -37,7 +44,7 @@ impl Kernel<'_> {
                 .into());
         };
         self.extend_down(room);
-        let (field, stated) = size;
+        let SizeField { name: field, bytes: stated } = size;
         let needed = self.flat.memory_size;
         if stated >= needed {
             return Ok(());
@@ -64,7 +71,7 @@ impl Kernel<'_> {
 /// Without the ELF, a size that leaves out BSS can only be suspected.
 fn check_size_without_elf(
     origin: &str,
-    (field, stated): (&str, u64),
+    SizeField { name: field, bytes: stated }: SizeField,
     file_len: u64,
     problems: &mut Diagnostics,
 ) {
@@ -83,7 +90,11 @@ fn check_size_without_elf(
 }
 
 /// A size field must at least cover the file.
-fn check_size_covers_file(origin: &str, (field, stated): (&str, u64), file_len: u64) -> Result<()> {
+fn check_size_covers_file(
+    origin: &str,
+    SizeField { name: field, bytes: stated }: SizeField,
+    file_len: u64,
+) -> Result<()> {
     if stated >= file_len {
         return Ok(());
     }

@@ -2,7 +2,7 @@
 
 use xousimg_model::layout::xrlinux::{Protocol, Slot};
 
-use super::{check_size_covers_file, check_size_without_elf};
+use super::{SizeField, check_size_covers_file, check_size_without_elf};
 use crate::address::{page_down, page_up};
 use crate::formats::flat::kernel::Kernel;
 use crate::formats::flat::xrlinux::Header;
@@ -13,9 +13,10 @@ impl Header {
     pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
         let Some(protocol) = problems.take(self.check_form(origin)) else { return };
         let file_len = image.len() as u64;
-        let size = ("MSize", self.field(Slot::MSize).unwrap_or(0).into());
+        let size = SizeField { name: "MSize", bytes: self.field(Slot::MSize).unwrap_or(0).into() };
         let start = u64::from(self.field(Slot::VirtualAddr).unwrap_or(0));
-        let (end, entry) = (start + size.1, u64::from(self.entry_offset()));
+        let end = start + size.bytes;
+        let entry = u64::from(self.entry_offset());
         let mut refuse = |fault: String| {
             let error = Diagnostic::error(
                 "xrlinux-header",
@@ -33,9 +34,9 @@ impl Header {
         if end > 1 << 32 {
             refuse(format!("the kernel would end at {end:#x}, past 32 bits"));
         }
-        if let Some((dtb_start, dtb_end)) =
-            self.dtb().map(|(first, last)| (page_up(first.into()), u64::from(last)))
-        {
+        if let Some((first, last)) = self.dtb() {
+            let dtb_start = page_up(first.into());
+            let dtb_end = u64::from(last);
             if dtb_end <= dtb_start {
                 refuse(format!(
                     "`MaxDtbEnd` ({dtb_end:#x}) is not above the page-aligned `DtbAddress` \
@@ -55,13 +56,7 @@ impl Header {
         }
     }
 
-    fn compare(
-        &self,
-        image: &[u8],
-        protocol: Protocol,
-        elf: &Elf,
-        size: (&str, u64),
-    ) -> Result<()> {
+    fn compare(&self, image: &[u8], protocol: Protocol, elf: &Elf, size: SizeField) -> Result<()> {
         let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
         let entry = u64::from(self.entry_offset());
         kernel.compare(image, protocol.header_len(), Some(entry), size)?;
