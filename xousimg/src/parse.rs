@@ -60,11 +60,13 @@ impl<'a> Image<'a> {
             );
             return Err(error.help("check that this is the right file").into());
         }
-        match image.unwrap(dialect) {
-            Ok(true) => Ok(image),
-            Ok(false) => Err(unknown_format(origin, &image.bytes)),
-            Err(cause) => Err(image.unreadable(&cause, dialect)),
+        if let Err(cause) = image.peel(dialect) {
+            return Err(image.unreadable(&cause, dialect));
         }
+        if image.record.is_none() && matches!(image.content, Content::Code(None)) {
+            return Err(unknown_format(origin, &image.bytes));
+        }
+        Ok(image)
     }
 
     /// Takes `bytes` for an unsigned loader or boot stage, on the caller's word. Such code has no
@@ -97,32 +99,20 @@ impl<'a> Image<'a> {
         matches!(self.content, Content::Code(_)) && self.record.is_none() && self.stage.is_none()
     }
 
-    /// Returns whether anything was recognised.
-    fn unwrap(&mut self, dialect: Dialect) -> std::result::Result<bool, String> {
+    /// Takes off each wrapper in turn, and reads what is left.
+    fn peel(&mut self, dialect: Dialect) -> std::result::Result<(), String> {
         if uf2::is_uf2(&self.bytes) {
             let (wrapper, data) = uf2::read(&self.bytes)?;
-            (self.uf2, self.body, self.bytes) = (Some(wrapper), 0..data.len(), Cow::Owned(data));
+            self.uf2 = Some(wrapper);
+            self.body = 0..data.len();
+            self.bytes = Cow::Owned(data);
         }
         self.swap = swap::Header::parse(&self.bytes);
-        let front = self.record_start();
-        let behind = self.bytes.get(front..).ok_or("it ends inside the swap header")?;
-        // A flat kernel's first jump could pass for a record's.
-        self.record =
-            if linux::Header::find(behind).is_some() { None } else { Record::parse(behind)? };
-        if let Some(record) = &self.record {
-            self.body = front + record.payload.start..front + record.payload.end;
-        } else if self.swap.is_some() {
-            self.bytes
-                .get(front..PAGE as usize)
-                .filter(|record| is_zero(record))
-                .ok_or("its signature record is damaged")?;
-            self.body.start = PAGE as usize;
-        }
+        self.peel_record()?;
         // `--swap-debug-name` writes a swap header in front of plain text.
-        if let Some(header) = self
-            .swap
-            .as_ref()
-            .filter(|_| self.record.is_some() || !self.payload().starts_with(&tag::XARG))
+        let is_plain = self.record.is_none() && self.payload().starts_with(&tag::XARG);
+        if let Some(header) = &self.swap
+            && !is_plain
         {
             self.plaintext = Some(header.decrypt(self.payload())?);
         }
@@ -137,7 +127,26 @@ impl<'a> Image<'a> {
         } else {
             Content::Code(DataTable::parse(payload))
         };
-        Ok(self.record.is_some() || !matches!(self.content, Content::Code(None)))
+        Ok(())
+    }
+
+    fn peel_record(&mut self) -> std::result::Result<(), String> {
+        let front = self.record_start();
+        let behind = self.bytes.get(front..).ok_or("it ends inside the swap header")?;
+        // A flat kernel's first jump could pass for a record's.
+        if linux::Header::find(behind).is_none() {
+            self.record = Record::parse(behind)?;
+        }
+        if let Some(record) = &self.record {
+            self.body = front + record.payload.start..front + record.payload.end;
+        } else if self.swap.is_some() {
+            // An unsigned swap file has zeros in the record's place.
+            if !self.bytes.get(front..PAGE as usize).is_some_and(is_zero) {
+                return Err("its signature record is damaged".to_owned());
+            }
+            self.body.start = PAGE as usize;
+        }
+        Ok(())
     }
 
     pub(crate) fn damaged(&self, cause: &str) -> Diagnostic {
@@ -162,10 +171,8 @@ impl<'a> Image<'a> {
                 .help(format!("give `--dialect {name}`"))
                 .into();
         }
-        if self
-            .record
-            .as_ref()
-            .is_some_and(|record| record.signer(self.signed_part(), None).is_none())
+        if let Some(record) = &self.record
+            && record.signer(self.signed_part(), None).is_none()
         {
             error = error
                 .note("its signature does not match either, so it changed after it was signed");
@@ -203,16 +210,20 @@ impl<'a> Image<'a> {
                 Role::Swap
             }
             Content::Xous(block) if block.ram.area.size == 0 => Role::App,
-            Content::Code(_) => {
-                let record = self.record.as_ref();
-                let scheme = record.map(|record| record.scheme);
-                let stated = self.stage.map(|stage| Role::of_stage(stage).under(scheme));
-                stated
-                    .or(record.and_then(|record| record.role))
-                    .filter(|role| !matches!(role, Role::Kernel | Role::App | Role::Swap))
-                    .unwrap_or(Role::Loader)
-            }
+            Content::Code(_) => self.role_of_code(),
             _ => Role::Kernel,
+        }
+    }
+
+    /// The caller's word counts first, then the record's, unless that is no role for plain code.
+    fn role_of_code(&self) -> Role {
+        let record = self.record.as_ref();
+        if let Some(stage) = self.stage {
+            return Role::of_stage(stage).under(record.map(|record| record.scheme));
+        }
+        match record.and_then(|record| record.role) {
+            None | Some(Role::Kernel | Role::App | Role::Swap) => Role::Loader,
+            Some(role) => role,
         }
     }
 

@@ -328,24 +328,40 @@ fn describe_section(
     &SectionEntry { address, size, flags }: &SectionEntry,
     offset: Option<i64>,
 ) -> Section {
-    let first = |choices: &[(bool, &'static str)]| {
-        choices.iter().find(|choice| choice.0).map(|choice| choice.1)
+    let name = if flags.eh_frame {
+        Some(EH_FRAME)
+    } else if flags.eh_frame_hdr {
+        Some(EH_FRAME_HDR)
+    } else {
+        None
     };
-    let names = [
+    let kind = if flags.no_copy {
+        "bss"
+    } else if flags.execute {
+        "text"
+    } else if flags.write {
+        "data"
+    } else {
+        "rodata"
+    };
+    let mut flag_names = Vec::new();
+    for (is_set, name) in [
         (flags.write, "write"),
         (flags.no_copy, "nocopy"),
         (flags.execute, "execute"),
         (flags.eh_frame, "eh_frame"),
         (flags.eh_frame_hdr, "eh_frame_hdr"),
-    ];
+    ] {
+        if is_set {
+            flag_names.push(name);
+        }
+    }
     Section {
-        name: first(&[(flags.eh_frame, EH_FRAME), (flags.eh_frame_hdr, EH_FRAME_HDR)])
-            .map(str::to_owned),
-        kind: first(&[(flags.no_copy, "bss"), (flags.execute, "text"), (flags.write, "data")])
-            .unwrap_or("rodata"),
+        name: name.map(str::to_owned),
+        kind,
         address: address.0,
         size,
         offset,
-        flags: names.into_iter().filter_map(|(set, name)| set.then_some(name)).collect(),
+        flags: flag_names,
     }
 }

@@ -79,7 +79,9 @@ pub(super) fn supported(isa: &str) -> BTreeSet<String> {
             imply(&[whole], parts);
             imply(parts, &[whole]);
         }
-        IMPLICATIONS.iter().for_each(|(given, implied)| imply(given, implied));
+        for (given, implied) in IMPLICATIONS {
+            imply(given, implied);
+        }
         if have.len() == before {
             return have;
         }

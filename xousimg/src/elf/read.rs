@@ -66,7 +66,7 @@ pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: bool) ->
     }
 
     let cache = ReadCache::new(reader);
-    let (mut parsed, unread, unwind_index) = match start[4..] {
+    let Headers { mut parsed, unread, unwind_index } = match start[4..] {
         [1, 1 | 2, 1, ..] => headers::<FileHeader32<Endianness>>(file, &cache, symbols)?,
         [2, 1 | 2, 1, ..] => headers::<FileHeader64<Endianness>>(file, &cache, symbols)?,
         [class, order, version, ..] => {
@@ -79,7 +79,7 @@ pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: bool) ->
     check_extents(file, &unread)?;
 
     let mut reader = cache.into_inner();
-    for (mut section, offset) in unread {
+    for Unread { mut section, offset } in unread {
         if let Some(offset) = offset {
             let mut data = vec![0; section.size as usize];
             if !data.is_empty() {
@@ -128,7 +128,8 @@ fn check_extents(file: File<'_>, unread: &[Unread]) -> Result<()> {
         )));
     }
     let mut total: u64 = 0;
-    for (Section { name, address, load_address, size, .. }, offset) in unread {
+    for Unread { section, offset } in unread {
+        let Section { name, address, load_address, size, .. } = section;
         if address.max(load_address).checked_add(*size).is_none() {
             return Err(file.damaged(format!("`{name}` at {address:#x} has size {size:#x}")));
         }
@@ -152,8 +153,14 @@ fn check_extents(file: File<'_>, unread: &[Unread]) -> Result<()> {
     Ok(())
 }
 
-/// Also gives the address and size of `.eh_frame_hdr` when no section header names it.
-type Headers = (Elf, Vec<Unread>, Option<(u64, u64)>);
+/// All that the headers say.
+struct Headers {
+    /// With no sections yet.
+    parsed: Elf,
+    unread: Vec<Unread>,
+    /// The address and size of `.eh_frame_hdr`, when no section header names it.
+    unwind_index: Option<(u64, u64)>,
+}
 
 fn headers<'d, H: FileHeader<Endian = Endianness>>(
     file: File<'_>,
@@ -227,8 +234,8 @@ fn headers<'d, H: FileHeader<Endian = Endianness>>(
     let mut unread = Vec::new();
     for (index, section) in section_headers.iter().enumerate() {
         let has = |flag: elf::SectionFlags| section.sh_flags(endian).0 & flag.0 != 0;
-        let (address, size): (u64, u64) =
-            (section.sh_addr(endian).into(), section.sh_size(endian).into());
+        let address: u64 = section.sh_addr(endian).into();
+        let size: u64 = section.sh_size(endian).into();
         let offset = section.file_range(endian).map(|(offset, _)| offset);
         if !has(elf::SHF_ALLOC)
             || section.sh_type(endian) == elf::SHT_NULL
@@ -252,7 +259,7 @@ fn headers<'d, H: FileHeader<Endian = Endianness>>(
             execute: has(elf::SHF_EXECINSTR),
             data: None,
         };
-        unread.push((section, offset));
+        unread.push(Unread { section, offset });
     }
     let mut unwind_index = None;
     if unread.is_empty() {
@@ -276,26 +283,27 @@ fn headers<'d, H: FileHeader<Endian = Endianness>>(
         let bytes = file.table(data, "an attribute table", present.unwrap_or_default())?;
         parsed.architecture = architecture::<H>(endian, bytes).map_err(damaged)?;
     }
-    if let Some(table) =
-        section_of_type(elf::SHT_SYMTAB).or(section_of_type(elf::SHT_DYNSYM)).filter(|_| symbols)
-    {
-        let names =
-            contents("a symbol name table", section_headers.get(table.sh_link(endian) as usize))?;
-        let entries =
-            object::pod::slice_from_all_bytes::<H::Sym>(contents("a symbol table", Some(table))?);
-        let defined =
-            entries.unwrap_or_default().iter().filter(|symbol| !symbol.is_undefined(endian));
-        let named = defined.filter_map(|symbol| {
-            let name = name_at(names, symbol.st_name(endian))?;
-            Some(Symbol {
-                name,
-                address: symbol.st_value(endian).into(),
-                size: symbol.st_size(endian).into(),
-            })
-        });
-        parsed.symbols = named.collect();
+    let symbol_table = section_of_type(elf::SHT_SYMTAB).or(section_of_type(elf::SHT_DYNSYM));
+    if symbols && let Some(table) = symbol_table {
+        let name_table = section_headers.get(table.sh_link(endian) as usize);
+        let names = contents("a symbol name table", name_table)?;
+        let entries = contents("a symbol table", Some(table))?;
+        parsed.symbols = defined_symbols::<H>(endian, entries, names);
     }
-    Ok((parsed, unread, unwind_index))
+    Ok(Headers { parsed, unread, unwind_index })
+}
+
+fn defined_symbols<H: FileHeader>(endian: H::Endian, entries: &[u8], names: &[u8]) -> Vec<Symbol> {
+    let mut symbols = Vec::new();
+    for entry in object::pod::slice_from_all_bytes::<H::Sym>(entries).unwrap_or_default() {
+        if !entry.is_undefined(endian)
+            && let Some(name) = name_at(names, entry.st_name(endian))
+        {
+            let address = entry.st_value(endian).into();
+            symbols.push(Symbol { name, address, size: entry.st_size(endian).into() });
+        }
+    }
+    symbols
 }
 
 /// A nonempty string from a string table, cut to a length that bounds the memory for all of them.
@@ -312,8 +320,11 @@ fn architecture<H: FileHeader>(endian: H::Endian, bytes: &[u8]) -> object::Resul
     }
     let mut vendors = AttributesSection::<H>::new(endian, bytes)?.subsections()?;
     while let Some(vendor) = vendors.next()? {
+        if vendor.vendor() != b"riscv" {
+            continue;
+        }
         let mut scopes = vendor.subsubsections();
-        while let Some(scope) = if vendor.vendor() == b"riscv" { scopes.next()? } else { None } {
+        while let Some(scope) = scopes.next()? {
             let mut attributes = scope.attributes();
             while let Some(tag) = attributes.read_tag()? {
                 // The psABI gives odd tags a string and even tags a number.

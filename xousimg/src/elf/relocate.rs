@@ -8,8 +8,12 @@ use super::Elf;
 use crate::bytes::slice;
 use crate::{Diagnostics, Result};
 
-/// Where a relative relocation goes, and its addend unless that is stored in place.
-type Relocation = (u64, Option<u64>);
+/// A pointer that moves with the program.
+pub(crate) struct Relocation {
+    address: u64,
+    /// `None` if it is stored at `address`.
+    addend: Option<u64>,
+}
 
 impl Elf {
     /// Moves a position-independent executable up by `base` and applies its relocations.
@@ -39,16 +43,9 @@ impl Elf {
         }
 
         let width = self.pointer_len();
-        for (address, addend) in self.relocations()? {
+        for Relocation { address, addend } in self.relocations()? {
             let addend = addend.or_else(|| self.pointer_at(address));
-            let place = self.index_at(address).and_then(|index| {
-                let section = &mut self.sections[index];
-                section
-                    .data
-                    .as_mut()?
-                    .get_mut((address - section.address) as usize..)?
-                    .get_mut(..width as usize)
-            });
+            let place = self.pointer_mut(address);
             let (Some(place), Some(addend)) = (place, addend) else {
                 return Err(self.damaged_relocations(&format!(
                     "one applies to {address:#x}, which the file does not store"
@@ -60,9 +57,9 @@ impl Elf {
             section.address += base;
             section.load_address += base;
         }
-        self.symbols
-            .iter_mut()
-            .for_each(|symbol| symbol.address = symbol.address.wrapping_add(base));
+        for symbol in &mut self.symbols {
+            symbol.address = symbol.address.wrapping_add(base);
+        }
         self.entry = self.entry.wrapping_add(base);
         self.file_type = elf::ET_EXEC;
         self.dynamic = None;
@@ -73,8 +70,14 @@ impl Elf {
     pub(crate) fn relocations(&self) -> Result<Vec<Relocation>> {
         let Some(dynamic) = self.dynamic else { return Ok(Vec::new()) };
         let entries = self.pointers(dynamic)?;
-        let pairs = entries.as_chunks().0.iter().map(|&[tag, value]| (tag, value));
-        let table: BTreeMap<u64, u64> = pairs.take_while(|&(tag, _)| tag != 0).collect();
+        let (pairs, _) = entries.as_chunks();
+        let mut table = BTreeMap::new();
+        for &[tag, value] in pairs {
+            if tag == 0 {
+                break;
+            }
+            table.insert(tag, value);
+        }
         let value = |tag: elf::DynamicTag| table.get(&(tag.0 as u64)).copied();
         let list =
             |start, size| self.pointers((value(start).unwrap_or(0), value(size).unwrap_or(0)));
@@ -95,7 +98,8 @@ impl Elf {
                 match entry[1] & if self.is_64 { 0xffff_ffff } else { 0xff } {
                     0 => {}
                     3 if self.machine == elf::EM_RISCV => {
-                        relocations.push((entry[0], entry.get(2).copied()))
+                        let addend = entry.get(2).copied();
+                        relocations.push(Relocation { address: entry[0], addend });
                     }
                     other => drop(unsupported.insert(other)),
                 }
@@ -130,11 +134,15 @@ impl Elf {
         let mut next: u64 = 0;
         for &word in packed {
             if word & 1 == 0 {
-                relocations.push((word, None));
+                relocations.push(Relocation { address: word, addend: None });
                 next = word.wrapping_add(width);
             } else {
-                let set = (1..8 * width).filter(|bit| word >> bit & 1 == 1);
-                relocations.extend(set.map(|bit| (next.wrapping_add((bit - 1) * width), None)));
+                for bit in 1..8 * width {
+                    if word >> bit & 1 == 1 {
+                        let address = next.wrapping_add((bit - 1) * width);
+                        relocations.push(Relocation { address, addend: None });
+                    }
+                }
                 next = next.wrapping_add((8 * width - 1) * width);
             }
             if relocations.len() as u64 > stored / width {
@@ -191,6 +199,14 @@ impl Elf {
         } else {
             bytes.iter().rev().fold(0, push)
         })
+    }
+
+    fn pointer_mut(&mut self, address: u64) -> Option<&mut [u8]> {
+        let width = self.pointer_len() as usize;
+        let index = self.index_at(address)?;
+        let section = &mut self.sections[index];
+        let offset = (address - section.address) as usize;
+        section.data.as_mut()?.get_mut(offset..)?.get_mut(..width)
     }
 
     /// A table may run on from one section into the next, so each word is looked up.

@@ -3,8 +3,12 @@
 use super::{EH_FRAME, EH_FRAME_HDR, Section};
 use crate::bytes::u32_at;
 
-/// A section, with the file offset of its contents if it has any.
-pub(super) type Unread = (Section, Option<u64>);
+/// A section whose contents are still in the file.
+pub(super) struct Unread {
+    pub section: Section,
+    /// `None` when zero-filled.
+    pub offset: Option<u64>,
+}
 
 /// A `PT_LOAD` header.
 pub(super) struct Segment {
@@ -54,11 +58,10 @@ pub(super) fn as_sections(loads: &[Segment]) -> Result<Vec<Unread>, String> {
             execute,
             data: None,
         };
-        sections.push((part(format!("segment {index}"), 0, file_size), Some(segment.offset)));
-        sections.push((
-            part(format!("segment {index} (zeros)"), file_size, memory_size - file_size),
-            None,
-        ));
+        let stored = part(format!("segment {index}"), 0, file_size);
+        let zeros = part(format!("segment {index} (zeros)"), file_size, memory_size - file_size);
+        sections.push(Unread { section: stored, offset: Some(segment.offset) });
+        sections.push(Unread { section: zeros, offset: None });
     }
     Ok(sections)
 }

@@ -1,6 +1,6 @@
 //! The `memory_region` and `csr_base` rows of a LiteX `csr.csv`.
 
-use super::{Listing, number};
+use super::{Listed, Listing, number};
 
 const REGION_ROW: &str = "memory_region";
 const PERIPHERAL_ROW: &str = "csr_base";
@@ -40,7 +40,8 @@ fn read_row(row: &str, kind: &str, listing: &mut Listing) -> Result<(), String> 
         .collect();
     match fields[..] {
         [REGION_ROW, name, start, size, ..] => {
-            listing.regions.push((name.to_owned(), number(start)?, number(size)?))
+            let name = name.to_owned();
+            listing.regions.push(Listed { name, start: number(start)?, size: number(size)? });
         }
         [PERIPHERAL_ROW, _, address, ..] => listing.peripherals.push(number(address)?),
         _ if kind == REGION_ROW => {

@@ -31,9 +31,49 @@ pub struct MemoryMap {
 /// What one file lists.
 #[derive(Default)]
 struct Listing {
-    /// Lower-case name, start and size.
-    regions: Vec<(String, u64, u64)>,
+    regions: Vec<Listed>,
     peripherals: Vec<u64>,
+}
+
+/// A region as a file gives it.
+struct Listed {
+    /// In lower case.
+    name: String,
+    start: u64,
+    size: u64,
+}
+
+impl Listed {
+    fn check(&self) -> std::result::Result<(), String> {
+        let Listed { name, start, size } = self;
+        if !is_printable_ascii(name) {
+            return Err(format!("the name `{name}` is not plain ASCII"));
+        }
+        let paged = page_up(*size);
+        if start.saturating_add(paged) > 1 << 32 || paged >= 1 << 32 {
+            return Err(format!(
+                "`{name}` ({size:#x} bytes at {start:#x}) does not fit in 32 bits"
+            ));
+        }
+        Ok(())
+    }
+
+    /// Every page of a region costs the loader a byte, so unused register space is cut.
+    fn end_after(&mut self, peripherals: &[u64]) {
+        if let Some(&top) = peripherals.iter().max()
+            && (self.start..(1 << 32) - PAGE).contains(&top)
+        {
+            self.size = page_up(top - self.start) + PAGE;
+        }
+    }
+
+    fn could_be_ram(&self) -> bool {
+        self.size > 0 && (self.name.contains("sram") || self.name.contains("ddr_ram"))
+    }
+
+    fn to_region(&self) -> Region {
+        Region::new(self.start as u32, page_up(self.size) as u32, &self.name)
+    }
 }
 
 impl MemoryMap {
@@ -51,75 +91,66 @@ impl MemoryMap {
         files: &[(&str, &[u8])],
         read: fn(&str) -> std::result::Result<Listing, String>,
     ) -> Result<MemoryMap> {
-        let mut named: BTreeMap<String, (u64, u64)> = BTreeMap::new();
+        let mut named = BTreeMap::new();
         for (index, &(origin, bytes)) in files.iter().enumerate() {
             if bytes.len() as u64 > MAX_MAP_LEN {
-                return Err(invalid(
-                    origin,
-                    &format!("it is over the limit of {}", human_size(MAX_MAP_LEN)),
-                ));
+                let cause = format!("it is over the limit of {}", human_size(MAX_MAP_LEN));
+                return Err(invalid(origin, &cause));
             }
             let listing = read(&decode(bytes)).map_err(|cause| invalid(origin, &cause))?;
-            if named.len() + listing.regions.len() > MAX_REGIONS {
-                return Err(invalid(origin, &format!("it lists over {MAX_REGIONS} regions")));
-            }
-            for (name, start, mut size) in listing.regions {
-                if !is_printable_ascii(&name) {
-                    return Err(invalid(origin, &format!("the name `{name}` is not plain ASCII")));
-                }
-                if start.saturating_add(page_up(size)) > 1 << 32 || page_up(size) >= 1 << 32 {
-                    return Err(invalid(
-                        origin,
-                        &format!(
-                            "`{name}` ({size:#x} bytes at {start:#x}) does not fit in 32 bits"
-                        ),
-                    ));
-                }
-                // Every page of a region costs the loader a byte, so unused register space is cut.
-                let top = listing
-                    .peripherals
-                    .iter()
-                    .max()
-                    .filter(|&&top| top >= start && top < (1 << 32) - PAGE);
-                if let (0, CSR, Some(top)) = (index, name.as_str(), top) {
-                    size = page_up(top - start) + PAGE;
-                }
-                let mut unused = (0..MAX_REPEATS).map(|count| name.clone() + &"_".repeat(count));
-                let unused = unused.find(|name| !named.contains_key(name));
-                let too_common =
-                    || invalid(origin, &format!("over {MAX_REPEATS} regions are named `{name}`"));
-                named.insert(unused.ok_or_else(too_common)?, (start, size));
-            }
+            add_regions(&mut named, listing, index == 0)
+                .map_err(|cause| invalid(origin, &cause))?;
         }
 
-        let candidates = named.iter().filter(|(name, (_, size))| {
-            (name.contains("sram") || name.contains("ddr_ram")) && *size > 0
-        });
-        let Some((ram_name, _)) = candidates.rev().max_by_key(|(_, (_, size))| *size) else {
-            let origin = files.first().map_or("", |file| file.0);
-            return Err(Diagnostic::error(
-                "map-ram",
-                format!("`{origin}` has no region for main RAM"),
-            )
-            .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
-            .help(
-                "the name of main RAM must contain `sram` or `ddr_ram`; otherwise state `ram` and \
-                 `regions` instead",
-            )
-            .about(origin)
-            .into());
+        // Of several of one size, the first by name wins.
+        let candidates = named.values().rev().filter(|region| region.could_be_ram());
+        let Some(ram) = candidates.max_by_key(|region| region.size) else {
+            let origin = files.first().map_or("", |&(origin, _)| origin);
+            return Err(no_ram(origin, &named));
         };
-        let region = |(name, &(start, size)): (&String, &(u64, u64))| {
-            Region::new(start as u32, page_up(size) as u32, name)
-        };
-        let mut regions: Vec<Region> = named
-            .iter()
-            .filter(|(name, (_, size))| *name != ram_name && *size > 0)
-            .map(region)
-            .collect();
+        let mut regions = Vec::new();
+        for region in named.values() {
+            if region.name != ram.name && region.size > 0 {
+                regions.push(region.to_region());
+            }
+        }
         regions.sort_by_key(|region| region.area.start);
-        Ok(MemoryMap { ram: region((ram_name, &named[ram_name])), regions: merge(&regions) })
+        Ok(MemoryMap { ram: ram.to_region(), regions: merge(&regions) })
     }
+}
+
+/// A name that is taken gets underscores until it is not.
+fn add_regions(
+    named: &mut BTreeMap<String, Listed>,
+    listing: Listing,
+    is_first_file: bool,
+) -> std::result::Result<(), String> {
+    if named.len() + listing.regions.len() > MAX_REGIONS {
+        return Err(format!("it lists over {MAX_REGIONS} regions"));
+    }
+    for mut region in listing.regions {
+        region.check()?;
+        if is_first_file && region.name == CSR {
+            region.end_after(&listing.peripherals);
+        }
+        let mut names = (0..MAX_REPEATS).map(|count| region.name.clone() + &"_".repeat(count));
+        let Some(name) = names.find(|name| !named.contains_key(name)) else {
+            return Err(format!("over {MAX_REPEATS} regions are named `{}`", region.name));
+        };
+        named.insert(name.clone(), Listed { name, ..region });
+    }
+    Ok(())
+}
+
+fn no_ram(origin: &str, named: &BTreeMap<String, Listed>) -> Diagnostics {
+    Diagnostic::error("map-ram", format!("`{origin}` has no region for main RAM"))
+        .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
+        .help(
+            "the name of main RAM must contain `sram` or `ddr_ram`; otherwise state `ram` and \
+             `regions` instead",
+        )
+        .about(origin)
+        .into()
 }
 
 fn invalid(origin: &str, cause: &str) -> Diagnostics {

@@ -2,7 +2,7 @@
 
 use roxmltree::{Document, Node};
 
-use super::{Listing, number};
+use super::{Listed, Listing, number};
 
 const MAX_DEPTH: usize = 64;
 
@@ -29,11 +29,8 @@ pub(super) fn read(text: &str) -> Result<Listing, String> {
     let mut listing = Listing::default();
     for node in named("memoryRegion") {
         let name = field(node, "name")?.trim().to_lowercase();
-        listing.regions.push((
-            name,
-            number_field(node, "baseAddress")?,
-            number_field(node, "size")?,
-        ));
+        let start = number_field(node, "baseAddress")?;
+        listing.regions.push(Listed { name, start, size: number_field(node, "size")? });
     }
     for node in named("peripheral") {
         listing.peripherals.push(number_field(node, "baseAddress")?);
@@ -68,8 +65,8 @@ fn check_depth(mut text: &str) -> Result<(), String> {
             }
             c == '>' && quote.is_none()
         });
-        let tag;
-        (tag, text) = rest.split_at(end.unwrap_or(rest.len()));
+        let (tag, after) = rest.split_at(end.unwrap_or(rest.len()));
+        text = after;
         if tag.starts_with('/') {
             depth = depth.saturating_sub(1);
         } else if !tag.ends_with('/') {
