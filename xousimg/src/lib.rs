@@ -7,7 +7,8 @@
 //! [`BaremetalImage`], [`LinuxImage`] or [`XrlinuxImage`], and call its `build`. That simulates the
 //! boot loader on the finished bytes, so what it returns loads. To look at an image,
 //! [`Image::parse`] it and hand it to a [`Verifier`]. Every failure is [`Diagnostics`]: all the
-//! problems found, each with its fix.
+//! problems found, each with its fix. [`summary`] describes an image as plain data, and [`raw`]
+//! has single steps of a build.
 //!
 //! ```
 //! use xousimg::{Board, Elf, Image, Program, Signer, SigningKey, Verifier, XousImage};
@@ -34,6 +35,8 @@
 //! # Ok::<(), xousimg::Diagnostics>(())
 //! ```
 
+// The layers, each of which uses only those after it: `build`, `verify`, `simulate`, `parse` and
+// `flash`, `formats`, then `elf` and `memory`.
 mod address;
 mod build;
 mod bytes;
@@ -73,20 +76,3 @@ pub use xousimg_model::{
 
 /// A value, or every problem that stood in its way.
 pub type Result<T> = std::result::Result<T, Diagnostics>;
-
-/// For the `cargo-xousimg` crate alone. Any release may change it.
-#[doc(hidden)]
-pub mod internal {
-    pub use xousimg_model::units::*;
-
-    pub use crate::Role;
-    pub use crate::formats::xous::check_program;
-    pub use crate::raw::{
-        check_fits_some_preset, flatten_loader as loader_file, reshape_precursor_record,
-        write_uf2 as uf2,
-    };
-
-    pub mod summary {
-        pub use crate::summary::*;
-    }
-}

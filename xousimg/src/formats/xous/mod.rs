@@ -28,12 +28,7 @@ impl Program {
 
     /// Adds its own faults to `problems`, for when there is no image to put it in.
     pub fn check(&self, board: &Board, problems: &mut Diagnostics) {
-        check_program(&self.elf, board, problems);
+        let laid_out = program::lay_out(&self.elf, tags::Placement::Ram, board, problems);
+        problems.take(laid_out);
     }
-}
-
-/// Finds the faults of one program, for when there is no image to put it in.
-pub fn check_program(elf: &Elf, board: &Board, problems: &mut Diagnostics) {
-    let laid_out = program::lay_out(elf, tags::Placement::Ram, board, problems);
-    problems.take(laid_out);
 }
