@@ -1,7 +1,15 @@
 //! The TOML files that hold a manifest, before any key is given a meaning.
+//!
+//! Both readers start here, so they agree on which file counts and on what `inherits` does.
 
+mod inherit;
 mod source;
+mod table;
 mod workspace;
 
+pub(crate) use inherit::inherited_keys;
 pub use source::Source;
 pub use workspace::Workspace;
+
+/// A TOML value that knows its place in the file.
+pub(crate) type Value<'a> = toml::Spanned<toml::de::DeValue<'a>>;

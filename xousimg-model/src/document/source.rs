@@ -8,8 +8,9 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::Value;
 use crate::diagnostic::{Diagnostic, Diagnostics, Location};
-use crate::text::decode;
+use crate::text::{decode, suggest};
 
 const MAX_FILE_LEN: u64 = 1 << 20;
 
@@ -57,7 +58,17 @@ impl Source {
         Location { path: self.path.clone(), text: self.text.clone(), span }
     }
 
-    pub(crate) fn parse(&self) -> Result<Spanned<DeValue<'_>>, Diagnostics> {
+    /// The error for a name that none of this file's images has.
+    pub(crate) fn unknown_image<'a>(
+        &self,
+        name: &str,
+        known: impl IntoIterator<Item = &'a str>,
+    ) -> Diagnostic {
+        let message = format!("`{}` has no image named `{name}`", self.path.display());
+        Diagnostic::error("unknown-image", message).help(suggest(name, known))
+    }
+
+    pub(crate) fn parse(&self) -> Result<Value<'_>, Diagnostics> {
         let table = DeTable::parse(&self.text).map_err(|error| {
             Diagnostic::error("manifest-syntax", format!("invalid TOML: {}", error.message()))
                 .at(self.locate(error.span().unwrap_or_default()))

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use super::schema::{Format, ImageTable, Program, Short};
+use super::schema::{ImageTable, Number, Program, Short};
 use crate::board::{Area, Board, Region, Stage};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::document::Source;
 use crate::layout::xous::{KERNEL_NAME, KERNEL_PID};
-use crate::outline::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
+use crate::outline::{
+    Bounds, DtbRange, Format, Hardware, Listing, Member, Origin, Outline, Part, Targets,
+};
 
 /// Whether `target` is the path of a target's specification, and not its name.
 pub fn is_target_file(target: &str) -> bool {
@@ -46,22 +48,13 @@ pub struct Entry<'a> {
 impl<'a> Entry<'a> {
     /// Where it comes from. [`Image::validate`] has checked that exactly one place is named.
     pub fn origin(&self) -> Origin<'a> {
-        match (&self.program.elf, &self.program.registry_crate) {
-            (Some(path), _) => Origin::Elf(path),
-            (None, Some(name)) => Origin::Registry(name),
-            (None, None) => Origin::Package(self.program.package.as_deref().unwrap_or_default()),
-        }
+        let Program { package, registry_crate, elf, .. } = self.program;
+        Origin::of(package.as_deref(), registry_crate.as_deref(), elf.as_deref())
     }
 
     /// Its process name.
     pub fn name(&self) -> String {
-        let stated = self.program.name.as_ref().or(self.program.bin.as_ref());
-        stated.cloned().unwrap_or_else(|| match self.origin() {
-            Origin::Package(name) | Origin::Registry(name) => name.to_owned(),
-            Origin::Elf(path) => {
-                Path::new(path).file_stem().unwrap_or_default().to_string_lossy().into_owned()
-            }
-        })
+        self.origin().process_name(self.program.name.as_deref(), self.program.bin.as_deref())
     }
 }
 
@@ -106,11 +99,10 @@ impl Image {
     /// Every program: the kernel, the loader, then the rest in PID order.
     pub fn entries(&self) -> Vec<Entry<'_>> {
         let table = &self.table;
-        let kernel_target = table.kernel.as_ref().and_then(|kernel| kernel.0.target.as_deref());
-        // An emulated board runs a home-made kernel, for which Xous's `std` is no use.
-        let program_target = match self.preset().and_then(|board| board.qemu_machine) {
-            Some(_) => kernel_target.unwrap_or(KERNEL_TARGET),
-            None => PROGRAM_TARGET,
+        let targets = Targets {
+            of_image: table.target.as_deref(),
+            of_kernel: table.kernel.as_ref().and_then(|kernel| kernel.target.as_deref()),
+            board: self.preset(),
         };
         let lists: [(Part, &[Short<Program>]); 5] = [
             (Part::Kernel, table.kernel.as_slice()),
@@ -122,12 +114,12 @@ impl Image {
         let mut entries = Vec::new();
         for (part, programs) in lists {
             for (index, Short(program)) in programs.iter().enumerate() {
-                let (key, default_target) = match part {
-                    Part::Kernel | Part::Loader => (part.key().to_owned(), KERNEL_TARGET),
-                    _ => (format!("{}.{index}", part.key()), program_target),
+                let key = if part.is_program() {
+                    format!("{}.{index}", part.key())
+                } else {
+                    part.key().to_owned()
                 };
-                let target =
-                    program.target.as_deref().or(table.target.as_deref()).unwrap_or(default_target);
+                let target = targets.choose(part, program.target.as_deref());
                 entries.push(Entry { part, key, program, target });
             }
         }
@@ -136,16 +128,19 @@ impl Image {
 
     /// Whether it has a program besides the kernel and the loader.
     pub fn has_programs(&self) -> bool {
-        self.entries().iter().any(|entry| !matches!(entry.part, Part::Kernel | Part::Loader))
+        self.entries().iter().any(|entry| entry.part.is_program())
     }
 
     /// The PID and name of each process, as `PNam` lists them.
     pub fn processes(&self) -> Vec<(u32, String)> {
-        let names = self.entries().into_iter().filter_map(|entry| match entry.part {
-            Part::Kernel => Some(KERNEL_NAME.to_owned()),
-            Part::Loader => None,
-            _ => Some(entry.name()),
-        });
+        let mut names = Vec::new();
+        for entry in self.entries() {
+            match entry.part {
+                Part::Kernel => names.push(KERNEL_NAME.to_owned()),
+                Part::Loader => {}
+                Part::Init | Part::Xip | Part::Swap => names.push(entry.name()),
+            }
+        }
         (KERNEL_PID..).zip(names).collect()
     }
 
@@ -177,58 +172,87 @@ impl Image {
         self.table.svd.is_some() || self.table.csr_csv.is_some()
     }
 
-    /// Swap RAM, if the image has swap and its bounds are known. A board that has RAM for nothing
-    /// else always has swap.
+    /// Swap RAM, if the image has swap and its bounds are known.
     pub fn swap_ram(&self) -> Option<Area> {
-        let of_board = self.preset().and_then(|board| board.swap_ram);
-        let Some(swap) = &self.table.swap else { return of_board };
-        overlay(of_board, swap.start.map(|n| n.0), swap.size.map(|n| n.0))
+        self.hardware().swap_ram()
     }
 
     /// The board with the manifest's changes. `map` is the RAM and regions of the map files, if the
     /// caller has read them. RAM whose bounds nothing states has size 0.
     pub fn board(&self, map: Option<(Region, Vec<Region>)>) -> Board {
         let table = &self.table;
-        let unknown_ram = Region::new(0, 0, "sram");
-        let mut board = self.preset().unwrap_or(Board::custom(unknown_ram));
-        match map {
-            Some((ram, regions)) => (board.ram, board.regions) = (ram, regions.into()),
-            None if self.has_map_files() => board.ram = unknown_ram,
-            None => {}
+        let (mapped_ram, mapped_regions) = map.unzip();
+        let mut board = self.hardware().board(mapped_ram);
+        if let Some(name) = table.ram.as_ref().and_then(|ram| ram.name.as_ref()) {
+            board.ram = Region::new(board.ram.area.start, board.ram.area.size, name);
         }
-        if let Some(ram) = &table.ram {
-            let known = Some(board.ram.area).filter(|area| area.size > 0);
-            board.ram.area = overlay(known, ram.start.map(|n| n.0), ram.size.map(|n| n.0))
-                .unwrap_or(board.ram.area);
-            board.ram.name =
-                ram.name.as_ref().map_or(board.ram.name, |name| Region::new(0, 0, name).name);
+
+        let mut stated = Vec::new();
+        for region in &table.regions {
+            stated.push(Region::new(region.start.get(), region.size.get(), &region.name));
         }
-        if let Some(stage) = self.stage() {
-            board.flash = board.stage_area(stage);
-        }
-        if let Some(flash) = &table.flash {
-            board.flash = overlay(board.flash, flash.start.map(|n| n.0), flash.size.map(|n| n.0));
-        }
-        let stated: Vec<Region> = table
-            .regions
-            .iter()
-            .map(|region| Region::new(region.start.0, region.size.0, &region.name))
-            .collect();
-        let regions = board.regions.to_mut();
+        let mut regions = mapped_regions.unwrap_or_else(|| board.regions.to_vec());
         regions.retain(|region| stated.iter().all(|replacement| replacement.name != region.name));
         regions.extend(stated);
         regions.sort_by_key(|region| region.area.start);
-        for extension in table.isa.iter().flat_map(|list| &list.0) {
+        board.regions = regions.into();
+
+        for extension in table.isa.as_deref().into_iter().flatten() {
             board.isa = format!("{}_{extension}", board.isa).into();
         }
-        board.scheme = table.sign.as_ref().and_then(|sign| sign.scheme).or(board.scheme);
         board
+    }
+
+    /// What decides its constants and linker script.
+    pub fn outline(&self) -> Outline {
+        let table = &self.table;
+        let mut program_names = Vec::new();
+        if self.format() == Format::Xous {
+            let programs = self.entries().into_iter().filter(|entry| entry.part.is_program());
+            program_names.extend(programs.map(|entry| entry.name()));
+        }
+        let dtb = table.dtb.as_ref();
+        Outline {
+            format: self.format(),
+            hardware: self.hardware(),
+            program_names,
+            dialect: table.dialect.unwrap_or_default(),
+            boot_flags: table.boot_flags.clone(),
+            text_offset: table.text_offset.map(Number::get),
+            link_address: table.link_address.map(Number::get),
+            efi_entry: table.efi.as_ref().map(|efi| efi.entry.clone()),
+            protocol: table.protocol.unwrap_or_default(),
+            dtb: dtb.map(|dtb| DtbRange { start: dtb.start.get(), end: dtb.end.get() }),
+        }
+    }
+
+    fn hardware(&self) -> Hardware {
+        let table = &self.table;
+        Hardware {
+            preset: self.preset(),
+            stage: self.stage(),
+            has_map_files: self.has_map_files(),
+            ram: table.ram.as_ref().map(|ram| bounds(ram.start, ram.size)),
+            flash: table.flash.as_ref().map(|flash| bounds(flash.start, flash.size)),
+            swap: table.swap.as_ref().map(|swap| bounds(swap.start, swap.size)),
+            scheme: table.sign.as_ref().and_then(|sign| sign.scheme),
+        }
+    }
+
+    pub(super) fn listing(&self) -> Listing {
+        let mut members = Vec::new();
+        for entry in self.entries() {
+            members.push(Member::new(entry.part, entry.origin(), entry.target));
+        }
+        Listing {
+            name: self.name.clone(),
+            inherits: self.table.inherits.clone(),
+            is_xous: self.format() == Format::Xous,
+            members,
+        }
     }
 }
 
-fn overlay(default: Option<Area>, start: Option<u32>, size: Option<u32>) -> Option<Area> {
-    Some(Area {
-        start: start.or(default.map(|area| area.start))?,
-        size: size.or(default.map(|area| area.size))?,
-    })
+fn bounds(start: Option<Number<u32>>, size: Option<Number<u32>>) -> Bounds {
+    Bounds { start: start.map(Number::get), size: size.map(Number::get) }
 }

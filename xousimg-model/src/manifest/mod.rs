@@ -1,12 +1,84 @@
-//! The manifest: its schema, where it is found, and the images that it resolves to.
+//! The whole manifest, read strictly: what `cargo xousimg` builds from.
+//!
+//! ```
+//! use xousimg_model::manifest::{Manifest, Source};
+//!
+//! let text = b"[images.dev]\nboard = 'dabao'\nkernel = 'kernel'\ninit = ['shell']";
+//! let manifest = Manifest::from_config(&Source::new("images.toml".as_ref(), text))?;
+//! let image = manifest.image("dev")?;
+//! image.validate()?;
+//! assert_eq!(image.board(None).ram.area.start, 0x6100_0000);
+//! # Ok::<(), xousimg_model::diagnostic::Diagnostics>(())
+//! ```
 
 mod image;
 mod read;
+mod resolve;
 pub mod schema;
+mod typed;
 mod validate;
 mod values;
 
+use crate::diagnostic::{Diagnostic, Diagnostics};
 pub use crate::document::{Source, Workspace};
+use crate::outline::Roster;
 pub use crate::outline::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
+use crate::text::quoted_list;
 pub use image::{Entry, Image, is_target_file};
-pub use read::Manifest;
+
+/// Every image that one file declares.
+#[derive(Clone, Debug)]
+pub struct Manifest {
+    /// The file.
+    pub source: Source,
+    /// The images, by name.
+    pub images: Vec<Image>,
+    default_images: Vec<String>,
+}
+
+impl Manifest {
+    /// The image called `name`.
+    pub fn image(&self, name: &str) -> Result<&Image, Diagnostics> {
+        self.images.iter().find(|image| image.name == name).ok_or_else(|| {
+            let known = self.images.iter().map(|image| image.name.as_str());
+            self.source.unknown_image(name, known).into()
+        })
+    }
+
+    /// Which image holds which package.
+    pub fn roster(&self) -> Roster {
+        Roster {
+            images: self.images.iter().map(Image::listing).collect(),
+            default_images: self.default_images.clone(),
+        }
+    }
+
+    /// Every image but those with no program, which exist only to be inherited from.
+    pub fn buildable(&self) -> Vec<&Image> {
+        let roster = self.roster();
+        roster.buildable().iter().filter_map(|listing| self.image(&listing.name).ok()).collect()
+    }
+
+    /// The images of `default-images`, in its order.
+    pub fn declared_defaults(&self) -> Vec<&Image> {
+        self.default_images.iter().filter_map(|name| self.image(name).ok()).collect()
+    }
+
+    /// The images meant when none is named.
+    pub fn defaults(&self) -> Result<Vec<&Image>, Diagnostics> {
+        let declared = self.declared_defaults();
+        if !declared.is_empty() {
+            return Ok(declared);
+        }
+        let all = self.buildable();
+        if all.len() == 1 {
+            return Ok(all);
+        }
+        let message = format!("`{}` has several images", self.source.path.display());
+        let names = quoted_list(all.iter().map(|image| image.name.as_str()));
+        Err(Diagnostic::error("unknown-image", message)
+            .note(format!("they are {names}"))
+            .help("name one, or set `default-images`; `build --all` builds them all")
+            .into())
+    }
+}

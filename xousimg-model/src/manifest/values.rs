@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::Deref;
 
 use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{Deserialize, Deserializer, Error, MapAccess, SeqAccess, Visitor};
@@ -11,6 +12,13 @@ use crate::text::parse_number;
 /// An address or size: an integer, or a string such as `"16MiB"` or `"0x4000_0000"`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Number<T>(pub T);
+
+impl<T> Number<T> {
+    /// The value.
+    pub fn get(self) -> T {
+        self.0
+    }
+}
 
 impl<'de, T: TryFrom<u64>> Deserialize<'de> for Number<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -45,6 +53,14 @@ impl<'de, T: TryFrom<u64>> Deserialize<'de> for Number<T> {
 /// A `T`, or a string that stands for one.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Short<T>(pub T);
+
+impl<T> Deref for Short<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
 
 /// A value that has a one-string form.
 pub trait Shorthand {
@@ -103,7 +119,11 @@ mod json_schema {
         }
 
         fn json_schema(_: &mut SchemaGenerator) -> Schema {
-            json_schema!({ "type": ["integer", "string"], "minimum": 0, "examples": ["16MiB", "0x4000_0000"] })
+            json_schema!({
+                "type": ["integer", "string"],
+                "minimum": 0,
+                "examples": ["16MiB", "0x4000_0000"],
+            })
         }
     }
 

@@ -1,11 +1,9 @@
 //! The kinds of image, and the keys that each uses.
 
-use serde::Deserialize;
-
 /// What kind of file an image is.
-#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "manifest", derive(serde::Deserialize), serde(rename_all = "kebab-case"))]
 #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
 pub enum Format {
     /// A Xous kernel with its first programs.
     #[default]
@@ -21,6 +19,10 @@ pub enum Format {
 }
 
 impl Format {
+    /// Every format.
+    pub const ALL: [Format; 5] =
+        [Format::Xous, Format::XousApp, Format::RiscvLinux, Format::Xrlinux, Format::Baremetal];
+
     /// The name in a manifest.
     pub fn name(self) -> &'static str {
         match self {

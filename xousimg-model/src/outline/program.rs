@@ -1,5 +1,9 @@
 //! What a program is for, where it comes from, and what follows from that.
 
+use std::path::Path;
+
+use crate::board::Board;
+
 /// The default target of kernels and loaders.
 pub const KERNEL_TARGET: &str = "riscv32imac-unknown-none-elf";
 /// The default target of programs.
@@ -21,6 +25,14 @@ pub enum Part {
 }
 
 impl Part {
+    /// Every part, in the order of an image's entries.
+    pub const ALL: [Part; 5] = [Part::Kernel, Part::Loader, Part::Init, Part::Xip, Part::Swap];
+
+    /// Whether it is one of a list of programs, as the kernel and the loader are not.
+    pub fn is_program(self) -> bool {
+        !matches!(self, Part::Kernel | Part::Loader)
+    }
+
     /// The manifest key.
     pub fn key(self) -> &'static str {
         match self {
@@ -42,4 +54,55 @@ pub enum Origin<'a> {
     Registry(&'a str),
     /// A file, relative to the manifest.
     Elf(&'a str),
+}
+
+impl<'a> Origin<'a> {
+    /// From the keys `package`, `crate` and `elf`, of which a valid program has exactly one.
+    pub(crate) fn of(
+        package: Option<&'a str>,
+        registry_crate: Option<&'a str>,
+        elf: Option<&'a str>,
+    ) -> Origin<'a> {
+        match (elf, registry_crate) {
+            (Some(path), _) => Origin::Elf(path),
+            (None, Some(name)) => Origin::Registry(name),
+            (None, None) => Origin::Package(package.unwrap_or_default()),
+        }
+    }
+
+    /// The name of its process, given the keys `name` and `bin`.
+    pub(crate) fn process_name(self, name: Option<&str>, binary: Option<&str>) -> String {
+        if let Some(stated) = name.or(binary) {
+            return stated.to_owned();
+        }
+        match self {
+            Origin::Package(name) | Origin::Registry(name) => name.to_owned(),
+            Origin::Elf(path) => {
+                Path::new(path).file_stem().unwrap_or_default().to_string_lossy().into_owned()
+            }
+        }
+    }
+}
+
+/// What decides the target of a program that states none.
+pub(crate) struct Targets<'a> {
+    pub of_image: Option<&'a str>,
+    pub of_kernel: Option<&'a str>,
+    pub board: Option<Board>,
+}
+
+impl<'a> Targets<'a> {
+    pub fn choose(&self, part: Part, stated: Option<&'a str>) -> &'a str {
+        if let Some(target) = stated.or(self.of_image) {
+            return target;
+        }
+        if !part.is_program() {
+            return KERNEL_TARGET;
+        }
+        // An emulated board runs a home-made kernel, for which Xous's `std` is no use.
+        if self.board.as_ref().is_some_and(|board| board.qemu_machine.is_some()) {
+            return self.of_kernel.unwrap_or(KERNEL_TARGET);
+        }
+        PROGRAM_TARGET
+    }
 }
