@@ -5,11 +5,4 @@ macro_rules! sources {
 }
 
 /// The path and text of each file.
-pub const FILES: &[(&str, &str)] = sources![
-    "helper/constants.rs",
-    "helper/kernel.x",
-    "helper/mod.rs",
-    "helper/script.rs",
-    "lib.rs",
-    "sources.rs",
-];
+pub const FILES: &[(&str, &str)] = sources!["helper.rs", "lib.rs", "sources.rs",];

@@ -4,6 +4,8 @@ pub mod board;
 pub mod diagnostic;
 #[cfg(feature = "manifest")]
 pub mod document;
+#[cfg(feature = "manifest")]
+pub mod generate;
 pub mod layout;
 #[cfg(feature = "manifest")]
 pub mod manifest;

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::FlatKernel;
-use xousimg_model::layout::xous::{self, BootFlag};
-use xousimg_model::layout::{PAGE_SIZE, linux, xrlinux};
-use xousimg_model::manifest::Image;
-use xousimg_model::manifest::schema::Format;
+use crate::layout::xous::{self, BootFlag};
+use crate::layout::{PAGE_SIZE, linux, xrlinux};
+use crate::manifest::Image;
+use crate::manifest::schema::Format;
 
 #[derive(Default)]
 struct Module(String);

@@ -1,13 +1,9 @@
 //! What a build script gets: which image it is for, its constants and its linker script.
 
-mod constants;
-mod script;
-
 use std::path::{Path, PathBuf};
 
 use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
-use xousimg_model::layout::linux::Xlen;
-use xousimg_model::manifest::schema::Format;
+pub use xousimg_model::generate::Generated;
 use xousimg_model::manifest::{Image, Manifest, Origin, Source, Workspace};
 use xousimg_model::text::quoted_list;
 
@@ -19,65 +15,6 @@ pub const CONFIG_VARIABLE: &str = "XOUSIMG_CONFIG";
 pub const DIGEST_VARIABLE: &str = "XOUSIMG_DIGEST";
 
 const SCRIPT_FILE: &str = "xousimg.x";
-
-/// The files for one image and target.
-#[derive(Debug, PartialEq, Eq)]
-pub struct Generated {
-    /// Rust source.
-    pub constants: String,
-    /// A linker script, unless the image has no kernel.
-    pub script: Option<String>,
-}
-
-/// What a flat kernel's header and script follow from.
-struct FlatKernel {
-    xlen: Xlen,
-    big_endian: bool,
-    text_offset: u64,
-    link_address: u64,
-}
-
-impl Generated {
-    /// The files for a valid `image`, compiled for `target`.
-    pub fn new(image: &Image, target: &str) -> Generated {
-        const USUAL_RAM_START: u64 = 0x8000_0000;
-        let architecture = target.split('-').next().unwrap_or_default();
-        let xlen = if architecture.contains("64") { Xlen::Rv64 } else { Xlen::Rv32 };
-        let text_offset = match image.format() {
-            Format::RiscvLinux => {
-                image.table.text_offset.map_or(xlen.default_text_offset(), |offset| offset.0)
-            }
-            _ => 0,
-        };
-        let ram = image.board(None).ram.area;
-        let ram_start = if ram.size > 0 { ram.start.into() } else { USUAL_RAM_START };
-        let link_address = image
-            .table
-            .link_address
-            .map_or(ram_start.wrapping_add(text_offset), |address| address.0);
-        let flat = FlatKernel {
-            xlen,
-            big_endian: architecture.ends_with("be"),
-            text_offset,
-            link_address,
-        };
-        Generated {
-            constants: constants::module(image, &flat),
-            script: script::for_image(image, &flat),
-        }
-    }
-
-    /// Lets the subcommand see that a build script worked from the image that it is packing.
-    pub fn digest(&self) -> String {
-        // FNV-1a, since the two may be compiled by different toolchains, whose hashers differ.
-        let bytes =
-            self.constants.bytes().chain(self.script.iter().flat_map(|script| script.bytes()));
-        let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
-            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-        });
-        format!("{hash:016x}")
-    }
-}
 
 /// The image that `package` is built for when nothing names one.
 pub fn default_image<'a>(

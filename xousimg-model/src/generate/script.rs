@@ -2,11 +2,11 @@
 //! the sizes.
 
 use super::FlatKernel;
-use xousimg_model::layout::linux::{self, PE_FILE_ALIGNMENT};
-use xousimg_model::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
-use xousimg_model::layout::{Field, Measure, PAGE_SIZE};
-use xousimg_model::manifest::Image;
-use xousimg_model::manifest::schema::Format;
+use crate::layout::linux::{self, PE_FILE_ALIGNMENT};
+use crate::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
+use crate::layout::{Field, Measure, PAGE_SIZE};
+use crate::manifest::Image;
+use crate::manifest::schema::Format;
 
 const TEMPLATE: &str = include_str!("kernel.x");
 
