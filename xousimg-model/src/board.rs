@@ -84,6 +84,9 @@ pub enum Scheme {
 
 #[doc(hidden)]
 impl Scheme {
+    /// Every scheme.
+    pub const ALL: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
+
     pub fn name(self) -> &'static str {
         match self {
             Scheme::Precursor => "precursor",

@@ -8,6 +8,8 @@ pub mod document;
 pub mod generate;
 pub mod layout;
 #[cfg(feature = "manifest")]
+pub mod lenient;
+#[cfg(feature = "manifest")]
 pub mod manifest;
 #[cfg(feature = "manifest")]
 pub mod outline;

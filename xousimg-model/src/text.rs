@@ -28,6 +28,12 @@ pub fn is_plain_name(text: &str) -> bool {
         && text.chars().all(|c| c.is_ascii_alphanumeric() || "-_.+".contains(c))
 }
 
+/// Whether `text` is safe as a symbol in a linker script.
+pub fn is_symbol_name(text: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "_.$".contains(c))
+}
+
 /// Spells out the characters that could move a terminal's cursor or reorder its text.
 pub fn escape(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());

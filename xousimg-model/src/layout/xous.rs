@@ -122,8 +122,17 @@ pub struct Encoding {
     pub region_words: usize,
 }
 
+#[doc(hidden)]
 impl Dialect {
-    #[doc(hidden)]
+    /// Every dialect.
+    pub const ALL: [Dialect; 2] = [Dialect::Loader, Dialect::Book];
+
+    /// The name in a manifest.
+    pub fn name(self) -> &'static str {
+        self.encoding().name
+    }
+
+    /// Its numbers.
     pub fn encoding(self) -> Encoding {
         match self {
             Dialect::Loader => Encoding {

@@ -62,6 +62,15 @@ impl Slot {
 impl Protocol {
     pub const ALL: [Protocol; 3] = [Protocol::V0, Protocol::V1, Protocol::V2];
 
+    /// The name in a manifest.
+    pub fn name(self) -> &'static str {
+        match self {
+            Protocol::V0 => "0.0",
+            Protocol::V1 => "1.0",
+            Protocol::V2 => "2.0",
+        }
+    }
+
     pub fn major(self) -> u16 {
         self as u16
     }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use super::image::{Image, is_target_file};
 use crate::diagnostic::Diagnostics;
 use crate::layout::xrlinux::Protocol;
-use crate::text::is_plain_name;
+use crate::text::{is_plain_name, is_symbol_name};
 
 /// Variables that would be overruled, so that setting one could only mislead.
 const OWN_VARIABLES: [&str; 5] =
@@ -85,11 +85,7 @@ impl Checker<'_> {
                 "remove `dtb` or `protocol`",
             );
         }
-        let is_symbol = |text: &str| {
-            text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-                && text.chars().all(|c| c.is_ascii_alphanumeric() || "_.$".contains(c))
-        };
-        if let Some(efi) = table.efi.as_ref().filter(|efi| !is_symbol(&efi.entry)) {
+        if let Some(efi) = table.efi.as_ref().filter(|efi| !is_symbol_name(&efi.entry)) {
             let help = "name a global symbol, such as an `#[unsafe(no_mangle)]` function";
             self.refuse("efi.entry", format!("`{}` is not a symbol name", efi.entry), help);
         }

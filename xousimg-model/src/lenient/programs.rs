@@ -1,0 +1,86 @@
+//! Reads the programs that an image lists.
+
+use toml::de::DeValue;
+
+use super::node::Node;
+use crate::board::Board;
+use crate::diagnostic::Diagnostics;
+use crate::layout::xous::MAX_PROGRAMS;
+use crate::outline::{Member, Origin, Part, Targets};
+
+/// Finds the binary that a package means when an entry has no `bin`.
+pub type DefaultBinary<'a> = &'a dyn Fn(&str) -> Option<String>;
+
+/// The package and target of each program.
+pub(super) fn members(image: &Node<'_>) -> Result<Vec<Member>, Diagnostics> {
+    let kernel = image.get("kernel")?;
+    let targets = Targets {
+        of_image: image.text_at("target")?,
+        of_kernel: kernel.map(|kernel| key_of(&kernel, "target")).transpose()?.flatten(),
+        board: image.text_at("board")?.and_then(Board::preset),
+    };
+    let mut members = Vec::new();
+    for part in Part::ALL {
+        for entry in entries(image, part)? {
+            let target = targets.choose(part, key_of(&entry, "target")?);
+            members.push(Member::new(part, origin(&entry)?, target));
+        }
+    }
+    Ok(members)
+}
+
+/// The name of each process after the kernel, in PID order.
+pub(super) fn names(
+    image: &Node<'_>,
+    default_binary: DefaultBinary<'_>,
+) -> Result<Vec<String>, Diagnostics> {
+    let mut names = Vec::new();
+    for part in Part::ALL.into_iter().filter(|part| part.is_program()) {
+        for entry in entries(image, part)? {
+            if names.len() == MAX_PROGRAMS {
+                let message = format!("the kernel has slots for only {MAX_PROGRAMS} programs");
+                return Err(entry.error(message, "remove or merge programs"));
+            }
+            names.push(name(&entry, default_binary)?);
+        }
+    }
+    Ok(names)
+}
+
+fn name(entry: &Node<'_>, default_binary: DefaultBinary<'_>) -> Result<String, Diagnostics> {
+    let origin = origin(entry)?;
+    let mut binary = key_of(entry, "bin")?.map(str::to_owned);
+    if let (Origin::Package(package), None) = (origin, &binary) {
+        binary = default_binary(package);
+    }
+    let name = origin.process_name(key_of(entry, "name")?, binary.as_deref());
+    if name.is_empty() {
+        let message = format!("`{}` has no name", entry.key);
+        return Err(entry.error(message, "give it a `package`, `crate`, `elf` or `name`"));
+    }
+    Ok(name)
+}
+
+fn entries<'a>(image: &Node<'a>, part: Part) -> Result<Vec<Node<'a>>, Diagnostics> {
+    match part {
+        Part::Kernel | Part::Loader => Ok(image.get(part.key())?.into_iter().collect()),
+        Part::Init | Part::Xip => image.items_at(part.key()),
+        Part::Swap => match image.get("swap")? {
+            Some(swap) => swap.items_at("programs"),
+            None => Ok(Vec::new()),
+        },
+    }
+}
+
+fn origin<'a>(entry: &Node<'a>) -> Result<Origin<'a>, Diagnostics> {
+    Ok(Origin::of(key_of(entry, "package")?, key_of(entry, "crate")?, key_of(entry, "elf")?))
+}
+
+/// A plain string stands for a table with only `package`.
+fn key_of<'a>(entry: &Node<'a>, key: &str) -> Result<Option<&'a str>, Diagnostics> {
+    match entry.toml() {
+        DeValue::String(package) => Ok((key == "package").then_some(package)),
+        DeValue::Table(_) => entry.text_at(key),
+        _ => Err(entry.wrong_type("a package name, or a table with `package`, `crate` or `elf`")),
+    }
+}
