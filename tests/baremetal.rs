@@ -1,6 +1,6 @@
 //! Programs with no kernel: Baochip's boot stages, and whatever runs in the loader's place.
 
-use xousimg_build::helper::Generated;
+use xousimg_model::generate::{Cpu, Generated};
 use xousimg_model::manifest::{Manifest, Source};
 
 use crate::support::link::KERNEL_AND_INIT;
@@ -131,7 +131,8 @@ fn qemu_starts_it_where_flash_says() {
 fn the_helper_gives_the_link_address_and_no_script() {
     let text = format!("[images.x]\n{}", on_dabao("boot1"));
     let manifest = Manifest::from_config(&Source::new("x.toml".as_ref(), text.as_bytes())).unwrap();
-    let generated = Generated::new(&manifest.images[0], "riscv32imac-unknown-none-elf");
+    let cpu = Cpu::of_builtin_target("riscv32imac-unknown-none-elf");
+    let generated = Generated::new(&manifest.images[0].outline(), cpu);
     for constant in [
         "LINK_ADDRESS: usize = 0x60020400;",
         "FLASH_START: usize = 0x60020000;",

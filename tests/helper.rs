@@ -14,7 +14,7 @@ fn constants(check: Ran) -> String {
     let messages = check.ok().stdout;
     let script = messages
         .lines()
-        .find(|line| line.contains("build-script-executed") && line.contains("XOUSIMG_DIGEST"))
+        .find(|line| line.contains("build-script-executed") && line.contains("XOUSIMG_HELPER"))
         .unwrap();
     let script: serde_json::Value = serde_json::from_str(script).unwrap();
     std::fs::read_to_string(format!("{}/xousimg.rs", script["out_dir"].as_str().unwrap())).unwrap()
@@ -71,12 +71,19 @@ fn constants_follow_the_manifest_and_nothing_is_rebuilt_needlessly() {
 }
 
 #[test]
-fn new_copies_every_source_file_of_the_helper() {
-    let source = crate::support::repository().join("xousimg-build");
-    let mut on_disk = crate::install::files_under(&source.join("src"));
-    on_disk.sort();
-    let mut listed: Vec<_> =
-        xousimg_build::sources::FILES.iter().map(|file| source.join(file.0)).collect();
-    listed.sort();
-    assert_eq!(listed, on_disk);
+fn new_copies_every_file_that_the_helper_compiles_and_no_other() {
+    for (name, files) in [
+        ("xousimg-build", xousimg_build::sources::FILES),
+        ("xousimg-model", xousimg_model::sources::FILES),
+    ] {
+        let dir = crate::support::repository().join(name);
+        let mut on_disk = crate::install::files_under(&dir.join("src"));
+        on_disk.retain(|path| {
+            !path.starts_with(dir.join("src/manifest")) && *path != dir.join("src/sources.rs")
+        });
+        on_disk.sort();
+        let mut listed: Vec<_> = files.iter().map(|(path, _)| dir.join(path)).collect();
+        listed.sort();
+        assert_eq!(listed, on_disk, "bring {name}/src/sources.rs up to date");
+    }
 }

@@ -7,7 +7,8 @@ use xousimg::{
     AppImage, Board, Built, Dialect, Elf, Image, LinuxImage, MemoryMap, Program, PublicKey, Result,
     Signer, SigningKey, Verifier, Version, XousImage, XrlinuxImage,
 };
-use xousimg_build::helper::Generated;
+use xousimg_model::generate::{Cpu, Generated};
+use xousimg_model::lenient::Reader;
 use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
 
 /// One instruction at `address`, with program headers only.
@@ -82,14 +83,23 @@ pub fn memory_map(bytes: &[u8]) -> bool {
 
 /// Reads the bytes as a manifest, and generates each valid image's constants and script.
 pub fn manifest(bytes: &[u8]) -> bool {
-    let manifest = Manifest::from_config(&Source::new(Path::new("input.toml"), bytes));
+    let source = Source::new(Path::new("input.toml"), bytes);
+    let cpu = Cpu::of_builtin_target(KERNEL_TARGET);
+    if let Ok(reader) = Reader::new(&source)
+        && let Ok(roster) = reader.roster()
+    {
+        for name in roster.candidates("kernel", KERNEL_TARGET) {
+            drop(reader.outline(name, &|_| None).map(|outline| Generated::new(&outline, cpu)));
+        }
+    }
+    let manifest = Manifest::from_config(&source);
     let Ok(manifest) = manifest.map_err(|problems| problems.to_string()) else { return false };
     let valid = manifest
         .images
         .iter()
         .filter(|image| image.validate().map_err(|problems| problems.to_string()).is_ok());
     let generated: Vec<Generated> =
-        valid.map(|image| Generated::new(image, KERNEL_TARGET)).collect();
+        valid.map(|image| Generated::new(&image.outline(), cpu)).collect();
     !generated.is_empty()
 }
 

@@ -29,6 +29,8 @@
 //! # for (name, value) in [
 //! #     ("CARGO_MANIFEST_DIR", dir.as_os_str()), ("OUT_DIR", dir.as_os_str()),
 //! #     ("TARGET", "riscv32imac-unknown-none-elf".as_ref()), ("HOST", "host".as_ref()),
+//! #     ("CARGO_CFG_TARGET_POINTER_WIDTH", "32".as_ref()),
+//! #     ("CARGO_CFG_TARGET_ENDIAN", "little".as_ref()),
 //! # ] { unsafe { std::env::set_var(name, value) } }
 //!
 //! xousimg_build::kernel();
@@ -40,13 +42,16 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
-// The hidden modules serve the other cargo-xousimg crates and may change in any release.
 #[cfg(feature = "helper")]
-#[doc(hidden)]
-pub mod helper;
+mod cargo;
+#[cfg(feature = "helper")]
+mod install;
+// For cargo-xousimg alone, and so not promised.
 #[cfg(feature = "tool")]
 #[doc(hidden)]
 pub mod sources;
+#[cfg(feature = "helper")]
+mod standalone;
 
 /// Writes the constants, and links the package as the image's kernel.
 ///
@@ -57,7 +62,7 @@ pub mod sources;
 /// A fault in the manifest is printed, and ends the build script.
 #[cfg(feature = "helper")]
 pub fn kernel() {
-    run(true);
+    exit_on_fault(install::kernel());
 }
 
 /// Writes the constants alone: for a loader, a program, or a kernel with a script of its own.
@@ -65,12 +70,12 @@ pub fn kernel() {
 /// A fault in the manifest is printed, and ends the build script.
 #[cfg(feature = "helper")]
 pub fn constants() {
-    run(false);
+    exit_on_fault(install::constants());
 }
 
 #[cfg(feature = "helper")]
-fn run(link_as_kernel: bool) {
-    if let Err(problems) = helper::run(link_as_kernel) {
+fn exit_on_fault(result: Result<(), xousimg_model::diagnostic::Diagnostics>) {
+    if let Err(problems) = result {
         eprintln!("{problems}");
         std::process::exit(1);
     }

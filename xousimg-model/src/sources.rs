@@ -1,10 +1,10 @@
-//! This crate's source, which `cargo xousimg new` copies into a project so that it needs no registry.
+//! The source that the helper compiles, which `cargo xousimg new` copies into a project.
 
 macro_rules! sources {
     ($($path:literal,)*) => { &[$((concat!("src/", $path), include_str!($path)),)*] };
 }
 
-/// The path and text of each file.
+/// The path and text of each file but `manifest/` and this one. A test compares it with the disk.
 pub const FILES: &[(&str, &str)] = sources![
     "board.rs",
     "board/presets.rs",
@@ -19,6 +19,7 @@ pub const FILES: &[(&str, &str)] = sources![
     "generate/kernel.x",
     "generate/mod.rs",
     "generate/script.rs",
+    "handover.rs",
     "layout/linux.rs",
     "layout/mod.rs",
     "layout/xous.rs",
@@ -28,23 +29,11 @@ pub const FILES: &[(&str, &str)] = sources![
     "lenient/node.rs",
     "lenient/programs.rs",
     "lib.rs",
-    "manifest/image.rs",
-    "manifest/mod.rs",
-    "manifest/read.rs",
-    "manifest/resolve.rs",
-    "manifest/schema.rs",
-    "manifest/typed.rs",
-    "manifest/validate.rs",
-    "manifest/validate/board.rs",
-    "manifest/validate/programs.rs",
-    "manifest/validate/signing.rs",
-    "manifest/values.rs",
     "outline/format.rs",
     "outline/hardware.rs",
     "outline/mod.rs",
     "outline/program.rs",
     "outline/roster.rs",
-    "sources.rs",
     "text.rs",
     "units.rs",
 ];

@@ -226,15 +226,19 @@ impl<'a> Cargo<'a> {
         }
 
         self.announce(&unit.target)?;
-        let for_helper = helper::variables(&launcher.project.manifest, image, &launcher.cache_dir)?;
+        let for_helper = helper::variables(
+            &launcher.project.manifest,
+            image,
+            &unit.target,
+            &launcher.cache_dir,
+        )?;
         let outcome = invocation.run(launcher, &image.name, &for_helper)?;
-        helper::check(image, &unit.target.name, &outcome)?;
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
         match lockfile {
             Some(lockfile) => lockfile.save(launcher, &unit.package.name)?,
             // A build script's constants belong to one image, so such a call is never shared.
-            None if outcome.digests.is_empty() => done.push((invocation, outcome.clone())),
+            None if !outcome.used_helper => done.push((invocation, outcome.clone())),
             None => {}
         }
         Ok(outcome)

@@ -5,20 +5,14 @@ use std::path::PathBuf;
 
 use cargo_metadata::{Message, PackageId};
 use xousimg::{Diagnostic, Result};
-use xousimg_build::helper::DIGEST_VARIABLE;
+
+use super::helper;
 
 #[derive(Clone, Debug)]
 pub struct Binary {
     pub name: String,
     pub path: PathBuf,
     pub features: BTreeSet<String>,
-}
-
-/// What a build script that uses the helper generated.
-#[derive(Clone, Debug)]
-pub struct HelperDigest {
-    pub package: String,
-    pub digest: String,
 }
 
 #[derive(Clone, Debug)]
@@ -31,7 +25,8 @@ pub struct Library {
 pub struct Outcome {
     pub binaries: Vec<Binary>,
     pub libraries: Vec<Library>,
-    pub digests: Vec<HelperDigest>,
+    /// Whether a build script used `xousimg-build`, so that the binaries depend on the image.
+    pub used_helper: bool,
 }
 
 impl Outcome {
@@ -48,11 +43,7 @@ impl Outcome {
                 }
             }
             Ok(Message::BuildScriptExecuted(script)) => {
-                let found = script.env.into_iter().find(|(name, _)| name == DIGEST_VARIABLE);
-                if let Some((_, digest)) = found {
-                    let package = package_name(&script.package_id);
-                    self.digests.push(HelperDigest { package, digest });
-                }
+                self.used_helper |= script.env.iter().any(|(name, _)| helper::is_sign_of_use(name));
             }
             _ => {}
         }

@@ -5,6 +5,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Result};
+use xousimg_model::generate::Cpu;
 use xousimg_model::manifest::is_target_file;
 
 use crate::files::{self, shown};
@@ -16,13 +17,19 @@ pub struct Target {
     /// What build scripts see as `TARGET`: for a file, its stem.
     pub name: String,
     pub specification: Option<PathBuf>,
+    pub cpu: Cpu,
     has_std: bool,
 }
 
 impl Target {
     pub fn named(name: &str) -> Target {
         let has_std = !name.split('-').any(|part| part == "none");
-        Target { name: name.to_owned(), specification: None, has_std }
+        Target {
+            name: name.to_owned(),
+            specification: None,
+            cpu: Cpu::of_builtin_target(name),
+            has_std,
+        }
     }
 
     /// `text` is a name, or the path of a file relative to `dir`.
@@ -35,6 +42,7 @@ impl Target {
         let os = specification.get("os").and_then(|os| os.as_str());
         Ok(Target {
             name: path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            cpu: cpu_of(&specification),
             has_std: os == Some("xous"),
             specification: Some(path),
         })
@@ -67,6 +75,16 @@ impl fmt::Display for Target {
             None => f.write_str(&self.name),
         }
     }
+}
+
+fn cpu_of(specification: &serde_json::Map<String, serde_json::Value>) -> Cpu {
+    let value = |key: &str| match specification.get(key) {
+        Some(serde_json::Value::String(text)) => text.clone(),
+        // Newer compilers write the width as a number.
+        Some(other) => other.to_string(),
+        None => String::new(),
+    };
+    Cpu::from_cfg(&value("target-pointer-width"), &value("target-endian"))
 }
 
 fn read_specification(path: &Path) -> Result<serde_json::Map<String, serde_json::Value>> {

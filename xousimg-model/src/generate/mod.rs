@@ -4,10 +4,33 @@ mod constants;
 mod script;
 
 use crate::layout::linux::Xlen;
-use crate::manifest::Image;
-use crate::outline::Format;
+use crate::outline::{Format, Outline};
 
-/// The files for one image and target.
+/// What a flat kernel's header needs to know of the compilation target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cpu {
+    /// The width of a pointer.
+    pub xlen: Xlen,
+    /// The byte order.
+    pub big_endian: bool,
+}
+
+impl Cpu {
+    /// From the values of `target_pointer_width` and `target_endian`.
+    pub fn from_cfg(pointer_width: &str, endian: &str) -> Cpu {
+        let xlen = if pointer_width == "64" { Xlen::Rv64 } else { Xlen::Rv32 };
+        Cpu { xlen, big_endian: endian == "big" }
+    }
+
+    /// The CPU of a target that is built into rustc. The name of a JSON target says nothing.
+    pub fn of_builtin_target(name: &str) -> Cpu {
+        let architecture = name.split('-').next().unwrap_or_default();
+        let xlen = if architecture.contains("64") { Xlen::Rv64 } else { Xlen::Rv32 };
+        Cpu { xlen, big_endian: architecture.ends_with("be") }
+    }
+}
+
+/// The files for one image and CPU.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Generated {
     /// Rust source.
@@ -16,52 +39,34 @@ pub struct Generated {
     pub script: Option<String>,
 }
 
+impl Generated {
+    /// The files for the outline of a valid image.
+    pub fn new(outline: &Outline, cpu: Cpu) -> Generated {
+        let flat = FlatKernel::new(outline, cpu);
+        Generated {
+            constants: constants::module(outline, &flat),
+            script: script::for_image(outline, &flat),
+        }
+    }
+}
+
 /// What a flat kernel's header and script follow from.
 struct FlatKernel {
-    xlen: Xlen,
-    big_endian: bool,
+    cpu: Cpu,
     text_offset: u64,
     link_address: u64,
 }
 
-impl Generated {
-    /// The files for a valid `image`, compiled for `target`.
-    pub fn new(image: &Image, target: &str) -> Generated {
+impl FlatKernel {
+    fn new(outline: &Outline, cpu: Cpu) -> FlatKernel {
         const USUAL_RAM_START: u64 = 0x8000_0000;
-        let architecture = target.split('-').next().unwrap_or_default();
-        let xlen = if architecture.contains("64") { Xlen::Rv64 } else { Xlen::Rv32 };
-        let text_offset = match image.format() {
-            Format::RiscvLinux => {
-                image.table.text_offset.map_or(xlen.default_text_offset(), |offset| offset.0)
-            }
+        let text_offset = match outline.format {
+            Format::RiscvLinux => outline.text_offset.unwrap_or(cpu.xlen.default_text_offset()),
             _ => 0,
         };
-        let ram = image.board(None).ram.area;
+        let ram = outline.hardware.board(None).ram.area;
         let ram_start = if ram.size > 0 { ram.start.into() } else { USUAL_RAM_START };
-        let link_address = image
-            .table
-            .link_address
-            .map_or(ram_start.wrapping_add(text_offset), |address| address.0);
-        let flat = FlatKernel {
-            xlen,
-            big_endian: architecture.ends_with("be"),
-            text_offset,
-            link_address,
-        };
-        Generated {
-            constants: constants::module(image, &flat),
-            script: script::for_image(image, &flat),
-        }
-    }
-
-    /// Lets the subcommand see that a build script worked from the image that it is packing.
-    pub fn digest(&self) -> String {
-        // FNV-1a, since the two may be compiled by different toolchains, whose hashers differ.
-        let bytes =
-            self.constants.bytes().chain(self.script.iter().flat_map(|script| script.bytes()));
-        let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
-            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-        });
-        format!("{hash:016x}")
+        let link_address = outline.link_address.unwrap_or(ram_start.wrapping_add(text_offset));
+        FlatKernel { cpu, text_offset, link_address }
     }
 }

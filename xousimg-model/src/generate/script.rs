@@ -5,8 +5,7 @@ use super::FlatKernel;
 use crate::layout::linux::{self, PE_FILE_ALIGNMENT};
 use crate::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
 use crate::layout::{Field, Measure, PAGE_SIZE};
-use crate::manifest::Image;
-use crate::manifest::schema::Format;
+use crate::outline::{Format, Outline};
 
 const TEMPLATE: &str = include_str!("kernel.x");
 
@@ -18,8 +17,8 @@ struct Script {
     footer: String,
 }
 
-pub(super) fn for_image(image: &Image, flat: &FlatKernel) -> Option<String> {
-    let script = match image.format() {
+pub(super) fn for_image(outline: &Outline, flat: &FlatKernel) -> Option<String> {
+    let script = match outline.format {
         Format::XousApp | Format::Baremetal => return None,
         Format::Xous => Script {
             origin: KERNEL_TEXT_START.into(),
@@ -28,10 +27,10 @@ pub(super) fn for_image(image: &Image, flat: &FlatKernel) -> Option<String> {
             ),
             ..Script::default()
         },
-        Format::RiscvLinux => linux_script(image, flat),
+        Format::RiscvLinux => linux_script(outline, flat),
         Format::Xrlinux => {
-            let dtb = image.table.dtb.as_ref().map(|dtb| (dtb.start.0, dtb.end.0));
-            let fields = image.table.protocol.unwrap_or_default().header_fields(dtb);
+            let dtb = outline.dtb.map(|dtb| (dtb.start, dtb.end));
+            let fields = outline.protocol.header_fields(dtb);
             Script {
                 origin: flat.link_address,
                 header: statements(&fields, ""),
@@ -48,9 +47,10 @@ pub(super) fn for_image(image: &Image, flat: &FlatKernel) -> Option<String> {
     )
 }
 
-fn linux_script(image: &Image, flat: &FlatKernel) -> Script {
-    let efi_entry = image.table.efi.as_ref().map(|efi| efi.entry.as_str());
-    let mut fields = linux::header_fields(flat.text_offset, flat.big_endian, efi_entry.is_some());
+fn linux_script(outline: &Outline, flat: &FlatKernel) -> Script {
+    let efi_entry = outline.efi_entry.as_deref();
+    let mut fields =
+        linux::header_fields(flat.text_offset, flat.cpu.big_endian, efi_entry.is_some());
     let mut script = Script { origin: flat.link_address, ..Script::default() };
     let entry = expression(Measure::EntryOffset, "");
     match efi_entry {
@@ -68,7 +68,7 @@ fn linux_script(image: &Image, flat: &FlatKernel) -> Script {
                 "((({jump} & 0x7fe) << 20) | (({jump} & 0x800) << 9) | ({jump} & 0xff000) | 0x6f)"
             )));
             fields.insert(0, Field::halves(&[1]));
-            fields.extend(linux::pe_fields(flat.xlen, true));
+            fields.extend(linux::pe_fields(flat.cpu.xlen, true));
             script.header.extend(statements(&fields, efi_entry));
             script.header.push(format!(". = ALIGN({PAGE_SIZE});"));
             // The byte keeps the PE data section from being empty.
@@ -83,15 +83,20 @@ fn linux_script(image: &Image, flat: &FlatKernel) -> Script {
 }
 
 fn statements(fields: &[Field], efi_entry: &str) -> Vec<String> {
-    let statement = |field: &Field| match field {
-        Field::Bytes(bytes) => {
-            bytes.iter().map(|byte| format!("BYTE({byte:#04x})")).collect::<Vec<_>>().join(" ")
-        }
-        Field::Word(measure) => {
-            format!("/* {measure:?} */ {}", word(&expression(*measure, efi_entry)))
-        }
-    };
-    fields.iter().map(statement).collect()
+    let mut statements = Vec::new();
+    for field in fields {
+        statements.push(match field {
+            Field::Bytes(bytes) => {
+                let each: Vec<String> =
+                    bytes.iter().map(|byte| format!("BYTE({byte:#04x})")).collect();
+                each.join(" ")
+            }
+            Field::Word(measure) => {
+                format!("/* {measure:?} */ {}", word(&expression(*measure, efi_entry)))
+            }
+        });
+    }
+    statements
 }
 
 /// Four `BYTE`s, because `LONG` follows the target's byte order and the header does not.

@@ -24,7 +24,7 @@ pub const PE_EFI_APPLICATION: u16 = 10;
 pub const PE_FILE_ALIGNMENT: u32 = 0x200;
 
 /// The width of the CPU's registers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Xlen {
     /// 32 bits.
     Rv32,

@@ -1,0 +1,64 @@
+//! Works out the generated files under plain Cargo, where nothing hands them over.
+
+use std::path::Path;
+
+use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
+use xousimg_model::document::{Source, Workspace};
+use xousimg_model::generate::{Cpu, Generated};
+use xousimg_model::handover::{CONFIG_VARIABLE, IMAGE_VARIABLE};
+use xousimg_model::lenient::Reader;
+use xousimg_model::text::quoted_list;
+
+use crate::cargo::{variable, watch, watched_variable};
+
+pub fn generate() -> Result<Generated, Diagnostics> {
+    let cargo_toml = Path::new(&variable("CARGO_MANIFEST_DIR")?).join("Cargo.toml");
+    let workspace = Workspace::around(&cargo_toml)?;
+    let source = match watched_variable(CONFIG_VARIABLE) {
+        Some(path) => Source::read(Path::new(&path))?,
+        None => workspace.declaring_file()?,
+    };
+    watch(&source.path);
+    watch(&cargo_toml);
+
+    let reader = Reader::new(&source)?;
+    let members = workspace.members();
+    let cpu = Cpu::from_cfg(
+        &variable("CARGO_CFG_TARGET_POINTER_WIDTH")?,
+        &variable("CARGO_CFG_TARGET_ENDIAN")?,
+    );
+    let generate = |image: &str| -> Result<Generated, Diagnostics> {
+        let outline = reader.outline(image, &|package| default_binary(&members, package))?;
+        Ok(Generated::new(&outline, cpu))
+    };
+    if let Some(image) = watched_variable(IMAGE_VARIABLE) {
+        return generate(&image.to_string_lossy());
+    }
+
+    let package = variable("CARGO_PKG_NAME")?;
+    let roster = reader.roster()?;
+    let candidates = roster.candidates(&package, &variable("TARGET")?);
+    let mut results = Vec::new();
+    for image in &candidates {
+        results.push(generate(image)?);
+    }
+    results.dedup();
+    if results.len() == 1 {
+        return Ok(results.remove(0));
+    }
+    let message = format!("`{package}` is in several images, whose constants differ");
+    Err(Diagnostic::error("unknown-image", message)
+        .note(format!("they are {}", quoted_list(candidates)))
+        .help(format!("put one first in `default-images`, or set {IMAGE_VARIABLE}"))
+        .into())
+}
+
+fn default_binary(members: &[Source], package: &str) -> Option<String> {
+    for member in members {
+        if let Some(binary) = member.default_binary(package) {
+            watch(&member.path);
+            return Some(binary);
+        }
+    }
+    None
+}

@@ -1,0 +1,18 @@
+//! How `cargo xousimg`, or a user, tells a build script about its image.
+//!
+//! Projects keep a copy of the helper, so these names and meanings can never change.
+
+/// Set by the subcommand: a directory with [`CONSTANTS_FILE`] and, if the image has a kernel,
+/// [`SCRIPT_FILE`]. It is named for its contents, so the variable changes whenever they do.
+pub const GENERATED_VARIABLE: &str = "XOUSIMG_GENERATED";
+/// Set by a user: the image to build for, where several use a package.
+pub const IMAGE_VARIABLE: &str = "XOUSIMG_IMAGE";
+/// Set by a user: the file with the manifest, where that is not the workspace's Cargo.toml.
+pub const CONFIG_VARIABLE: &str = "XOUSIMG_CONFIG";
+/// Set by the helper, so that Cargo's messages show that a build depends on its image.
+pub const USED_VARIABLE: &str = "XOUSIMG_HELPER";
+
+/// The generated Rust module.
+pub const CONSTANTS_FILE: &str = "xousimg.rs";
+/// The generated linker script.
+pub const SCRIPT_FILE: &str = "xousimg.x";
