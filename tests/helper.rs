@@ -1,5 +1,7 @@
 //! `xousimg-build`, in a real build script.
 
+mod readers;
+
 use crate::support::{Ran, Run, Sandbox};
 
 fn plain_cargo(sandbox: &Sandbox, image: &str) -> Ran {
