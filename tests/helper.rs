@@ -89,3 +89,66 @@ fn new_copies_every_file_that_the_helper_compiles_and_no_other() {
         assert_eq!(listed, on_disk, "bring {name}/src/sources.rs up to date");
     }
 }
+
+const NEWER_KEYS: &str = "board = \"qemu-virt\"\nenv = { GREETING = \"hello\" }";
+
+#[test]
+fn a_released_project_takes_newer_keys_and_doctor_refreshes_its_copy() {
+    let sandbox = Sandbox::compiling();
+    sandbox.add_released_project("xous");
+    sandbox.edit("Cargo.toml", "board = \"qemu-virt\"", NEWER_KEYS);
+    let run = "run --timeout 60 --init ram-app";
+    sandbox.run(&format!("{run} --locked")).ok().says(&["PID 4 is flash-app;", "all 3 programs"]);
+    plain_cargo(&sandbox, "").exits(101).says(&["unknown key `env`"]);
+
+    let old_file = sandbox.path("vendor/xousimg-build/src/facts/mod.rs");
+    sandbox.write("vendor/xousimg-build/NOTES", "mine");
+    sandbox.run("doctor").ok().says(&["differs  `vendor/xousimg-build`", "doctor --fix"]);
+    assert!(old_file.exists());
+    sandbox.run("doctor --fix").ok().says(&["fixed    `vendor/xousimg-build`", "Cargo.lock"]);
+    sandbox.run("doctor").ok().says(&["ok       `vendor/xousimg-build`"]);
+    assert!(!old_file.exists());
+    assert_eq!(sandbox.read("vendor/xousimg-build/NOTES"), b"mine");
+    assert_eq!(std::fs::read_dir(sandbox.path("vendor")).unwrap().count(), 1);
+
+    sandbox.run(run).ok().says(&["PID 4 is flash-app;", "all 3 programs"]).never_says("warning");
+    assert!(!sandbox.holds_text("Cargo.lock", "name = \"serde\""));
+    sandbox.edit("Cargo.toml", "env = {", "not-yet-a-key = 1\nenv = {");
+    assert!(constants(plain_cargo(&sandbox, "")).contains("FLASH_APP: u8 = 0x3;"));
+}
+
+#[test]
+fn doctor_sees_any_change_to_the_copy_and_touches_nothing_else() {
+    let sandbox = Sandbox::new();
+    sandbox.run("new . --template riscv-linux").ok();
+    let lib = "vendor/xousimg-build/src/lib.rs";
+    let text = String::from_utf8(sandbox.read(lib)).unwrap();
+    sandbox.write(lib, text.replace('\n', "\r\n"));
+    sandbox.run("doctor").ok().never_says("differs");
+    for changed in [lib, "vendor/xousimg-build/model/src/stray.rs"] {
+        sandbox.write(changed, "// edited");
+        sandbox.run("doctor").ok().says(&["differs"]);
+        sandbox.run("doctor --fix").ok().says(&["fixed"]);
+        sandbox.run("doctor").ok().never_says("differs");
+    }
+
+    sandbox.write(lib, "// a fork");
+    sandbox.edit("vendor/xousimg-build/Cargo.toml", "# A copy of", "# A fork of");
+    sandbox.run("doctor --fix").ok().never_says("xousimg-build");
+    assert_eq!(sandbox.read(lib), b"// a fork");
+}
+
+#[test]
+fn a_json_target_has_the_width_that_it_states_whatever_its_name() {
+    let sandbox = Sandbox::compiling();
+    sandbox.run("new . --template riscv-linux").ok();
+    let mut print = sandbox.command("rustc");
+    print.args(["-Zunstable-options", "--print=target-spec-json"]).env("RUSTC_BOOTSTRAP", "1");
+    let specification = print.arg("--target=riscv64imac-unknown-none-elf").ran().ok().stdout;
+    sandbox.write("board.json", specification);
+    sandbox.edit("Cargo.toml", "text-offset = 0", "target = \"board.json\"");
+    sandbox.run("build").ok();
+    let image = sandbox.read(&sandbox.output("rv32/Image"));
+    let text_offset = crate::support::word(&image, 8);
+    assert_eq!(text_offset, 2 << 20, "the default of RV64");
+}

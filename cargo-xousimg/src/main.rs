@@ -9,6 +9,7 @@ mod commands;
 mod emulator;
 mod files;
 mod git;
+mod helper_copy;
 mod image_file;
 mod keys;
 mod memory_map;

@@ -4,9 +4,23 @@
 //! A template's `Cargo.toml` is stored as `Cargo.toml.in`, because Cargo leaves any directory with
 //! a manifest out of a package.
 
-#![doc(hidden)]
+/// The path and text of each file of a crate or template.
+pub type Files = &'static [(&'static str, &'static str)];
 
-type Files = &'static [(&'static str, &'static str)];
+/// A file to write.
+#[derive(Clone, Debug)]
+pub struct File {
+    /// Where it goes, with `/` between directories.
+    pub path: String,
+    /// What it holds.
+    pub text: String,
+}
+
+impl File {
+    fn new(path: impl Into<String>, text: impl Into<String>) -> File {
+        File { path: path.into(), text: text.into() }
+    }
+}
 
 /// One kind of project.
 #[derive(Clone, Copy, Debug)]
@@ -21,7 +35,9 @@ pub struct Template {
 }
 
 macro_rules! files {
-    ($dir:literal: $($path:literal),* $(,)?) => { &[$(($path, include_str!(concat!("../", $dir, "/", $path)))),*] };
+    ($dir:literal: $($path:literal),* $(,)?) => {
+        &[$(($path, include_str!(concat!("../", $dir, "/", $path)))),*]
+    };
 }
 
 /// Every template.
@@ -50,44 +66,47 @@ pub const TEMPLATES: &[Template] = &[
     Template {
         name: "riscv-linux",
         first_command: "run",
-        files: files!["riscv-linux": "Cargo.toml.in", "README.md", "build.rs", "src/main.rs", "src/efi.rs"],
+        files: files!["riscv-linux":
+            "Cargo.toml.in", "README.md", "build.rs", "src/main.rs", "src/efi.rs",
+        ],
         uses_helper: true,
     },
 ];
 
-const HELPER_DIR: &str = "vendor/xousimg-build";
+/// Where a project keeps its copy of `xousimg-build`, so that it needs no registry to find it.
+pub const HELPER_DIR: &str = "vendor/xousimg-build";
+/// Starts the Cargo.toml of every such copy, from any release.
+pub const HELPER_MARK: &str = "# A copy of xousimg-build, written by `cargo xousimg new`.";
+
+/// The files of [`HELPER_DIR`], from the source of `xousimg-build` and of `xousimg-model`.
+pub fn helper_files(helper: Files, model: Files) -> Vec<File> {
+    let with_version = |text: &str| text.replace("@VERSION@", env!("CARGO_PKG_VERSION"));
+    let mut files = vec![
+        File::new("Cargo.toml", with_version(include_str!("../common/helper.toml"))),
+        File::new("rustfmt.toml", "disable_all_formatting = true\n"),
+        File::new("model/Cargo.toml", with_version(include_str!("../common/model.toml"))),
+    ];
+    for &(path, text) in helper {
+        files.push(File::new(path, text));
+    }
+    for &(path, text) in model {
+        files.push(File::new(format!("model/{path}"), text));
+    }
+    files
+}
 
 impl Template {
-    /// The path and text of each file of a project called `name`. `helper` is the source of
-    /// `xousimg-build`, which is copied in so that the project needs no registry to find it.
-    pub fn files(&self, name: &str, helper: Files, model: Files) -> Vec<(String, String)> {
-        let mut files = vec![(".gitignore".to_owned(), "/target\n".to_owned())];
-        files.extend(self.files.iter().map(|(path, text)| {
-            (path.trim_end_matches(".in").to_owned(), text.replace("@NAME@", name))
-        }));
+    /// The files of a project called `name`. `helper` comes from [`helper_files`].
+    pub fn files(&self, name: &str, helper: Vec<File>) -> Vec<File> {
+        let mut files = vec![File::new(".gitignore", "/target\n")];
+        for (path, text) in self.files {
+            files.push(File::new(path.trim_end_matches(".in"), text.replace("@NAME@", name)));
+        }
         if self.uses_helper {
-            let manifest = include_str!("../common/helper.toml")
-                .replace("@VERSION@", env!("CARGO_PKG_VERSION"));
-            files.push((
-                ".cargo/config.toml".to_owned(),
-                include_str!("../common/config.toml").to_owned(),
-            ));
-            files.push((format!("{HELPER_DIR}/Cargo.toml"), manifest));
-            files.push((
-                format!("{HELPER_DIR}/rustfmt.toml"),
-                "disable_all_formatting = true\n".to_owned(),
-            ));
-            let manifest = include_str!("../common/model.toml")
-                .replace("@VERSION@", env!("CARGO_PKG_VERSION"));
-            files.push((format!("{HELPER_DIR}/model/Cargo.toml"), manifest));
-            for (path, text) in model {
-                files.push((format!("{HELPER_DIR}/model/{path}"), (*text).to_owned()));
+            files.push(File::new(".cargo/config.toml", include_str!("../common/config.toml")));
+            for file in helper {
+                files.push(File::new(format!("{HELPER_DIR}/{}", file.path), file.text));
             }
-            files.extend(
-                helper
-                    .iter()
-                    .map(|(path, text)| (format!("{HELPER_DIR}/{path}"), (*text).to_owned())),
-            );
         }
         files
     }

@@ -12,13 +12,15 @@ use crate::answers::AnswerCache;
 use crate::cargo::{config, targets};
 use crate::child;
 use crate::emulator::QEMU_HELP;
+use crate::files::shown;
+use crate::helper_copy::HelperCopy;
 use crate::project::{Project, load_cargo_config};
 use crate::terminal::{Terminal, to_stdout};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Run rustup to install what is missing
+    /// Run rustup to install what is missing, and refresh the project's copy of xousimg-build
     #[arg(long)]
     fix: bool,
     #[command(flatten)]
@@ -39,52 +41,85 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
             Toolchains::find(&dir, &load_cargo_config(&dir)?, AnswerCache::default())?
         }
     };
-    let usual = [KERNEL_TARGET, PROGRAM_TARGET].map(Target::named);
-    let needed = project.as_ref().map_or(Ok(usual.clone().into()), needed_targets)?;
+    let usual = BTreeSet::from([KERNEL_TARGET, PROGRAM_TARGET].map(Target::named));
+    let needed = match &project {
+        Some(project) => needed_targets(project)?,
+        None => usual.clone(),
+    };
 
     let mut problems = Diagnostics::default();
-    let line = |status: &str, text: String| to_stdout(&format!("{status:8} {}\n", escape(&text)));
-    for target in needed.iter().chain(&usual).collect::<BTreeSet<&Target>>() {
+    for target in needed.union(&usual) {
         let is_needed = needed.contains(target);
-        if let Some(fix) = toolchains
-            .rustup_fix(target)
-            .filter(|_| args.fix && is_needed && toolchains.choose(target).is_err())
-        {
-            terminal.status("Running", format!("`rustup {}`", fix.join(" ")));
-            // If rustup fails it says why, and the target is reported as still missing.
-            drop(child::shell_command(Path::new("."), "rustup", |rustup| rustup.args(&fix).run()));
+        if args.fix && is_needed {
+            install_if_missing(&toolchains, target, terminal);
         }
-        match toolchains.choose(target) {
-            Ok(choice) if choice.toolchain.has_linker() => line("ok", choice.describe(target))?,
-            Ok(choice) => {
-                line("missing", format!("a linker: {}", choice.describe(target)))?;
-                let error = Diagnostic::error(
-                    "toolchain",
-                    format!("{} has no `rust-lld`", choice.toolchain.name()),
-                );
-                problems
-                    .push(error.help(format!("install it, on Debian 12 with `{DEBIAN_COMMAND}`")));
-            }
-            Err(missing) if is_needed => {
-                line("missing", format!("a toolchain for {target}"))?;
-                problems.append(missing);
-            }
-            Err(_) => line(
-                "unused",
-                format!("no toolchain for {target}, which this project does not use"),
-            )?,
-        }
+        problems.record(check_target(&toolchains, target, is_needed));
     }
-    for emulator in ["qemu-system-riscv32", "qemu-system-riscv64"] {
-        match on_path(emulator).first() {
-            Some(path) => line("ok", format!("{}, for `run`", path.display()))?,
-            None => line(
-                "optional",
-                format!("{emulator} is missing, and only `run` needs it; {QEMU_HELP}"),
-            )?,
-        }
+    check_emulators()?;
+    if let Some(copy) = project.and_then(|project| HelperCopy::find(project.root())) {
+        problems.record(check_helper(&copy, args.fix));
     }
     problems.check()
+}
+
+fn line(status: &str, text: &str) -> Result<()> {
+    to_stdout(&format!("{status:8} {}\n", escape(text)))
+}
+
+fn install_if_missing(toolchains: &Toolchains, target: &Target, terminal: &Terminal) {
+    if toolchains.choose(target).is_err()
+        && let Some(fix) = toolchains.rustup_fix(target)
+    {
+        terminal.status("Running", format!("`rustup {}`", fix.join(" ")));
+        // If rustup fails it says why, and the target is reported as still missing.
+        drop(child::shell_command(Path::new("."), "rustup", |rustup| rustup.args(&fix).run()));
+    }
+}
+
+fn check_target(toolchains: &Toolchains, target: &Target, is_needed: bool) -> Result<()> {
+    match toolchains.choose(target) {
+        Ok(choice) if choice.toolchain.has_linker() => line("ok", &choice.describe(target)),
+        Ok(choice) => {
+            line("missing", &format!("a linker: {}", choice.describe(target)))?;
+            let message = format!("{} has no `rust-lld`", choice.toolchain.name());
+            let help = format!("install it, on Debian 12 with `{DEBIAN_COMMAND}`");
+            Err(Diagnostic::error("toolchain", message).help(help).into())
+        }
+        Err(missing) if is_needed => {
+            line("missing", &format!("a toolchain for {target}"))?;
+            Err(missing)
+        }
+        Err(_) => {
+            line("unused", &format!("no toolchain for {target}, which this project does not use"))
+        }
+    }
+}
+
+fn check_emulators() -> Result<()> {
+    for emulator in ["qemu-system-riscv32", "qemu-system-riscv64"] {
+        if let Some(path) = on_path(emulator).first() {
+            line("ok", &format!("{}, for `run`", path.display()))?;
+        } else {
+            let text = format!("{emulator} is missing, and only `run` needs it; {QEMU_HELP}");
+            line("optional", &text)?;
+        }
+    }
+    Ok(())
+}
+
+/// A copy that differs still builds, so it is no failure.
+fn check_helper(copy: &HelperCopy, fix: bool) -> Result<()> {
+    let dir = shown(&copy.dir);
+    if copy.is_current() {
+        return line("ok", &format!("`{dir}` is this tool's build.rs helper"));
+    }
+    if !fix {
+        let advice = "`doctor --fix` replaces it, and any edits to it";
+        return line("differs", &format!("`{dir}` is not this tool's build.rs helper; {advice}"));
+    }
+    copy.refresh()?;
+    let lock = "Cargo.lock may change, so build once without `--locked`";
+    line("fixed", &format!("`{dir}` is now this tool's build.rs helper; {lock}"))
 }
 
 fn needed_targets(project: &Project) -> Result<BTreeSet<Target>> {

@@ -7,6 +7,7 @@ use xousimg_templates::{TEMPLATES, Template};
 
 use super::flags::choice;
 use crate::files::{self, Staged, shown};
+use crate::helper_copy;
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -19,8 +20,10 @@ pub struct Args {
 }
 
 pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
-    let occupied = std::fs::read_dir(dir)
-        .map_or(dir.exists(), |entries| entries.flatten().any(|entry| entry.file_name() != ".git"));
+    let occupied = match std::fs::read_dir(dir) {
+        Ok(entries) => entries.flatten().any(|entry| entry.file_name() != ".git"),
+        Err(_) => dir.exists(),
+    };
     if occupied {
         let error = Diagnostic::error(
             "exists",
@@ -31,10 +34,8 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
     let name =
         package_name(&files::absolute(dir)?.file_name().unwrap_or_default().to_string_lossy());
     let mut staged = Staged::default();
-    for (path, text) in
-        template.files(&name, xousimg_build::sources::FILES, xousimg_model::sources::FILES)
-    {
-        staged.add(&dir.join(path), text.as_bytes())?;
+    for file in template.files(&name, helper_copy::files()) {
+        staged.add(&dir.join(file.path), file.text.as_bytes())?;
     }
     staged.commit()?;
     terminal.status("Created", format!("`{}` from the `{}` template", shown(dir), template.name));
