@@ -19,18 +19,22 @@ pub struct Area {
 
 #[doc(hidden)]
 impl Area {
+    /// From `start` up to, but not including, `end`.
     pub const fn between(start: u32, end: u32) -> Area {
         Area { start, size: end - start }
     }
 
+    /// The first address after it, which may be 4 GiB.
     pub fn end(self) -> u64 {
         u64::from(self.start) + u64::from(self.size)
     }
 
+    /// Whether `address` is in it.
     pub fn contains(self, address: u64) -> bool {
         (u64::from(self.start)..self.end()).contains(&address)
     }
 
+    /// Whether the two share an address.
     pub fn overlaps(self, other: Area) -> bool {
         u64::from(self.start) < other.end() && u64::from(other.start) < self.end()
     }
@@ -64,6 +68,7 @@ impl Region {
         Region { area: Area { start, size }, name }
     }
 
+    /// The name without its padding.
     #[doc(hidden)]
     pub fn name_text(&self) -> String {
         String::from_utf8_lossy(&self.name).trim_end_matches([' ', '\0']).to_owned()
@@ -87,6 +92,7 @@ impl Scheme {
     /// Every scheme.
     pub const ALL: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
 
+    /// The name in a manifest.
     pub fn name(self) -> &'static str {
         match self {
             Scheme::Precursor => "precursor",
@@ -162,6 +168,7 @@ pub struct Board {
     /// Where the loader file goes.
     #[doc(hidden)]
     pub loader_area: Option<Area>,
+    /// How the loader's ELF becomes that file.
     #[doc(hidden)]
     pub loader_style: LoaderStyle,
     /// The stages that run before the loader, if they can be replaced.
@@ -173,6 +180,7 @@ pub struct Board {
     /// Pages at the top of RAM that a loader with swap keeps for its stack.
     #[doc(hidden)]
     pub swap_loader_stack_pages: u32,
+    /// Where detached apps go.
     #[doc(hidden)]
     pub apps: Apps,
     /// RAM that exists only for swap, as an offset and a size. It makes `Swap` a required tag.

@@ -72,6 +72,7 @@ pub struct Diagnostic {
 
 #[doc(hidden)]
 impl Diagnostic {
+    /// An error. Build on it with `note`, `help`, `about` and `at`.
     pub fn error(code: &'static str, message: impl Into<String>) -> Diagnostic {
         Diagnostic {
             severity: Severity::Error,
@@ -84,25 +85,30 @@ impl Diagnostic {
         }
     }
 
+    /// A warning.
     pub fn warning(code: &'static str, message: impl Into<String>) -> Diagnostic {
         Diagnostic { severity: Severity::Warning, ..Diagnostic::error(code, message) }
     }
 
+    /// Adds a supporting fact.
     pub fn note(mut self, note: impl Into<String>) -> Diagnostic {
         self.notes.push(note.into());
         self
     }
 
+    /// Says what to do.
     pub fn help(mut self, help: impl Into<String>) -> Diagnostic {
         self.help = Some(help.into());
         self
     }
 
+    /// Names the input or key at fault, for a caller that knows where it is written.
     pub fn about(mut self, subject: impl Into<String>) -> Diagnostic {
         self.subject = Some(subject.into());
         self
     }
 
+    /// Points at the text at fault.
     pub fn at(mut self, location: Location) -> Diagnostic {
         self.location = Some(location);
         self
@@ -128,12 +134,14 @@ impl fmt::Display for Diagnostic {
 
 /// Every problem found in one run. As an `Err`, it holds at least one error.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Diagnostics(Vec<Diagnostic>);
+pub struct Diagnostics {
+    list: Vec<Diagnostic>,
+}
 
 impl Diagnostics {
     /// The problems, in the order found.
     pub fn iter(&self) -> std::slice::Iter<'_, Diagnostic> {
-        self.0.iter()
+        self.list.iter()
     }
 
     /// Whether any of them is an error.
@@ -147,15 +155,19 @@ impl Diagnostics {
     /// Hostile input can hold a fault for every few bytes; nobody reads past this many.
     const MOST: usize = 200;
 
+    /// Records a problem, unless it repeats one.
     pub fn push(&mut self, found: Diagnostic) {
         let first_error = found.severity == Severity::Error && !self.has_errors();
-        if (self.0.len() < Self::MOST || first_error) && !self.0.contains(&found) {
-            self.0.push(found);
+        if (self.list.len() < Self::MOST || first_error) && !self.list.contains(&found) {
+            self.list.push(found);
         }
     }
 
+    /// Records each of `others`.
     pub fn append(&mut self, others: Diagnostics) {
-        others.0.into_iter().for_each(|found| self.push(found));
+        for found in others.list {
+            self.push(found);
+        }
     }
 
     /// Records a failure and carries on, so that one run reports every problem.
@@ -178,14 +190,15 @@ impl Diagnostics {
         self.take(result).ok_or_else(|| std::mem::take(self))
     }
 
+    /// Changes each problem, as when a caller adds its location.
     pub fn map(self, change: impl FnMut(Diagnostic) -> Diagnostic) -> Diagnostics {
-        Diagnostics(self.0.into_iter().map(change).collect())
+        Diagnostics { list: self.list.into_iter().map(change).collect() }
     }
 }
 
 impl From<Diagnostic> for Diagnostics {
     fn from(found: Diagnostic) -> Diagnostics {
-        Diagnostics(vec![found])
+        Diagnostics { list: vec![found] }
     }
 }
 

@@ -22,8 +22,10 @@ pub enum Stage {
 
 #[doc(hidden)]
 impl Stage {
+    /// Every stage.
     pub const ALL: [Stage; 4] = [Stage::Baremetal, Stage::Boot0, Stage::Boot1, Stage::AltBoot1];
 
+    /// The name in a manifest.
     pub fn name(self) -> &'static str {
         match self {
             Stage::Baremetal => "baremetal",
@@ -65,6 +67,7 @@ impl Board {
         }
     }
 
+    /// Puts the file for `stage` in `area`.
     pub fn move_stage(&mut self, stage: Stage, area: Area) {
         match &mut self.boot_chain {
             Some(chain) => *chain.area_mut(stage) = area,
@@ -77,6 +80,7 @@ impl Board {
         u64::from(self.payload_address(area)) + u64::from(self.loader_style.table_len())
     }
 
+    /// Fails if the board has no such stage.
     pub fn check_stage(&self, stage: Stage) -> Result<(), Diagnostics> {
         if stage == Stage::Baremetal || self.boot_chain.is_some() {
             return Ok(());

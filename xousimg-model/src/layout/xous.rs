@@ -61,8 +61,10 @@ pub enum BootFlag {
 
 #[doc(hidden)]
 impl BootFlag {
+    /// Every flag.
     pub const ALL: [BootFlag; 3] = [BootFlag::NoCopy, BootFlag::Absolute, BootFlag::Debug];
 
+    /// Its bit in the tag.
     pub fn bit(self) -> u32 {
         match self {
             BootFlag::NoCopy => 1,
@@ -71,6 +73,7 @@ impl BootFlag {
         }
     }
 
+    /// The name in a manifest.
     pub fn name(self) -> &'static str {
         match self {
             BootFlag::NoCopy => "no-copy",
@@ -79,6 +82,7 @@ impl BootFlag {
         }
     }
 
+    /// The tag's value with these flags set.
     pub fn word(flags: &[BootFlag]) -> u32 {
         flags.iter().fold(0, |word, flag| word | flag.bit())
     }

@@ -60,6 +60,7 @@ impl Slot {
 
 #[doc(hidden)]
 impl Protocol {
+    /// Every version.
     pub const ALL: [Protocol; 3] = [Protocol::V0, Protocol::V1, Protocol::V2];
 
     /// The name in a manifest.
@@ -71,10 +72,12 @@ impl Protocol {
         }
     }
 
+    /// The header's `MajorVersion`.
     pub fn major(self) -> u16 {
         self as u16
     }
 
+    /// The words after the magic and the version, in order.
     pub fn slots(self) -> &'static [Slot] {
         use Slot::*;
         match self {
@@ -84,6 +87,7 @@ impl Protocol {
         }
     }
 
+    /// Bytes in the header.
     pub fn header_len(self) -> usize {
         8 + 4 * self.slots().len()
     }
@@ -91,18 +95,19 @@ impl Protocol {
     /// The whole header. `dtb` is `DtbAddress` and `MaxDtbEnd`.
     pub fn header_fields(self, dtb: Option<(u32, u32)>) -> Vec<Field> {
         let (dtb_start, dtb_end) = dtb.unwrap_or_default();
-        let slots = self.slots().iter().map(|slot| match slot {
-            Slot::VirtualAddr => Field::Word(Measure::Address),
-            Slot::EntryOffset => Field::Word(Measure::EntryOffset),
-            Slot::EntryAddress => Field::Word(Measure::EntryAddress),
-            Slot::MSize => Field::Word(Measure::MemorySize),
-            Slot::Flags => Field::words(&[dtb.map_or(0, |_| FLAG_MAP_DTB)]),
-            Slot::DtbAddress => Field::words(&[dtb_start]),
-            Slot::MaxDtbEnd => Field::words(&[dtb_end]),
-        });
-        [Field::words(&[MAGIC]), Field::halves(&[0, self.major()])]
-            .into_iter()
-            .chain(slots)
-            .collect()
+        let flags = if dtb.is_some() { FLAG_MAP_DTB } else { 0 };
+        let mut fields = vec![Field::words(&[MAGIC]), Field::halves(&[0, self.major()])];
+        for slot in self.slots() {
+            fields.push(match slot {
+                Slot::VirtualAddr => Field::Word(Measure::Address),
+                Slot::EntryOffset => Field::Word(Measure::EntryOffset),
+                Slot::EntryAddress => Field::Word(Measure::EntryAddress),
+                Slot::MSize => Field::Word(Measure::MemorySize),
+                Slot::Flags => Field::words(&[flags]),
+                Slot::DtbAddress => Field::words(&[dtb_start]),
+                Slot::MaxDtbEnd => Field::words(&[dtb_end]),
+            });
+        }
+        fields
     }
 }
