@@ -1,7 +1,7 @@
 //! Checks the board, and the manifest's changes to its memory.
 
 use super::Checker;
-use crate::board::{Apps, PRESETS};
+use crate::board::{Apps, Board, PRESETS};
 use crate::outline::Format;
 use crate::text::{is_printable_ascii, suggest};
 
@@ -18,9 +18,17 @@ impl Checker<'_> {
                         `xous` image";
             self.refuse("board", "a `xous-app` image needs a board that loads detached apps", help);
         }
-        if let Some(Err(problems)) = image.stage().map(|stage| board.check_stage(stage)) {
+        if let Some(stage) = image.stage()
+            && let Err(problems) = board.check_stage(stage)
+        {
             self.problems.append(problems.map(|problem| problem.at(image.locate("stage"))));
         }
+        self.memory(&board);
+        self.swap(&board);
+    }
+
+    fn memory(&mut self, board: &Board) {
+        let (image, table, format) = (self.image, &self.image.table, self.image.format());
         if (format == Format::Xous || table.ram.is_some())
             && board.ram.area.size == 0
             && !image.has_map_files()
@@ -35,19 +43,11 @@ impl Checker<'_> {
                 help,
             );
         }
-        let regions = table
-            .regions
-            .iter()
-            .enumerate()
-            .map(|(index, region)| (format!("regions.{index}.name"), &region.name));
-        let ram =
-            table.ram.iter().filter_map(|ram| Some(("ram.name".to_owned(), ram.name.as_ref()?)));
-        for (key, name) in regions.chain(ram).filter(|(_, name)| !is_printable_ascii(name)) {
-            self.refuse(
-                &key,
-                format!("the name `{name}` is not plain ASCII"),
-                "use up to four letters or digits",
-            );
+        for (index, region) in table.regions.iter().enumerate() {
+            self.region_name(&format!("regions.{index}.name"), &region.name);
+        }
+        if let Some(name) = table.ram.as_ref().and_then(|ram| ram.name.as_ref()) {
+            self.region_name("ram.name", name);
         }
         if table.svd.is_some() && table.csr_csv.is_some() {
             self.refuse(
@@ -59,7 +59,18 @@ impl Checker<'_> {
         if table.flash.is_some() && board.flash.is_none() {
             self.refuse("flash", "`flash` needs `start` and `size` on this board", "state both");
         }
-        let Some(swap) = &table.swap else { return };
+    }
+
+    fn region_name(&mut self, key: &str, name: &str) {
+        if !is_printable_ascii(name) {
+            let message = format!("the name `{name}` is not plain ASCII");
+            self.refuse(key, message, "use up to four letters or digits");
+        }
+    }
+
+    fn swap(&mut self, board: &Board) {
+        let (image, format) = (self.image, self.image.format());
+        let Some(swap) = &image.table.swap else { return };
         if image.preset().is_some() && board.swap_area.is_none() {
             self.refuse(
                 "swap",

@@ -3,7 +3,7 @@
 use super::Checker;
 use crate::layout::xous::MAX_PROGRAMS;
 use crate::manifest::image::Entry;
-use crate::outline::{Format, Origin, Part};
+use crate::outline::{Format, Origin};
 use crate::text::is_plain_name;
 
 impl Checker<'_> {
@@ -25,32 +25,30 @@ impl Checker<'_> {
         if format == Format::XousApp && entries.is_empty() {
             self.refuse("xip", format!("image `{name}` has no apps"), "add `xip = [\"PACKAGE\"]`");
         }
-        let programs =
-            entries.iter().filter(|entry| !matches!(entry.part, Part::Kernel | Part::Loader));
-        if let Some(extra) = programs.clone().nth(MAX_PROGRAMS) {
+        let programs: Vec<&Entry<'_>> =
+            entries.iter().filter(|entry| entry.part.is_program()).collect();
+        if let Some(extra) = programs.get(MAX_PROGRAMS) {
+            let count = programs.len();
             let message = format!(
-                "image `{name}` has {} programs; the kernel has slots for {MAX_PROGRAMS}",
-                programs.count()
+                "image `{name}` has {count} programs; the kernel has slots for {MAX_PROGRAMS}"
             );
             self.refuse(&extra.key, message, "remove or merge programs");
         }
-        if let Some(feature) = table
-            .features
-            .first()
-            .filter(|_| entries.iter().all(|entry| entry.program.elf.is_some()))
-        {
+        let all_prebuilt = entries.iter().all(|entry| entry.program.elf.is_some());
+        if all_prebuilt && let Some(feature) = table.features.first() {
             let message = format!("no package of image `{name}` has a feature `{feature}`");
             self.refuse("features.0", message, "every program is prebuilt; set `features = []`");
         }
-        entries.iter().for_each(|entry| self.program(entry));
+        for entry in &entries {
+            self.program(entry);
+        }
     }
 
     fn program(&mut self, entry: &Entry<'_>) {
         let program = entry.program;
         let key = |field: &str| format!("{}.{field}", entry.key);
-        if [&program.package, &program.registry_crate, &program.elf].into_iter().flatten().count()
-            != 1
-        {
+        let origins = [&program.package, &program.registry_crate, &program.elf];
+        if origins.iter().filter(|origin| origin.is_some()).count() != 1 {
             return self.refuse(
                 &entry.key,
                 "a program needs exactly one of `package`, `crate` and `elf`",
@@ -58,33 +56,24 @@ impl Checker<'_> {
                  prebuilt file",
             );
         }
-        let origin = entry.origin();
-        let (compiled, registry) =
-            (!matches!(origin, Origin::Elf(_)), matches!(origin, Origin::Registry(_)));
-        for (field, stated, allowed, owner) in [
-            ("version", program.version.is_some(), registry, "a `crate`"),
-            ("lockfile", program.lockfile.is_some(), registry, "a `crate`"),
-            ("bin", program.bin.is_some(), compiled, "a program that is compiled"),
-            ("features", program.features.is_some(), compiled, "a program that is compiled"),
-            (
-                "default-features",
-                program.default_features.is_some(),
-                compiled,
-                "a program that is compiled",
-            ),
-            ("target", program.target.is_some(), compiled, "a program that is compiled"),
-            ("profile", program.profile.is_some(), compiled, "a program that is compiled"),
-            ("env", !program.env.is_empty(), compiled, "a program that is compiled"),
-        ] {
-            if stated && !allowed {
-                self.refuse(
-                    &key(field),
-                    format!("`{field}` applies only to {owner}"),
-                    "remove the key",
-                );
-            }
+        let is_registry = matches!(entry.origin(), Origin::Registry(_));
+        if !is_registry {
+            let keys =
+                [("version", program.version.is_some()), ("lockfile", program.lockfile.is_some())];
+            self.refuse_stated(entry, &keys, "a `crate`");
         }
-        if registry && !program.version.as_deref().is_some_and(is_exact_version) {
+        if matches!(entry.origin(), Origin::Elf(_)) {
+            let keys = [
+                ("bin", program.bin.is_some()),
+                ("features", program.features.is_some()),
+                ("default-features", program.default_features.is_some()),
+                ("target", program.target.is_some()),
+                ("profile", program.profile.is_some()),
+                ("env", !program.env.is_empty()),
+            ];
+            self.refuse_stated(entry, &keys, "a program that is compiled");
+        }
+        if is_registry && !program.version.as_deref().is_some_and(is_exact_version) {
             let help = "write all three numbers, such as `version = \"0.1.27\"`";
             self.refuse(&key("version"), "a `crate` needs an exact `version`", help);
         }
@@ -103,10 +92,22 @@ impl Checker<'_> {
             );
         }
     }
+
+    /// Refuses each of `keys` that is stated, since it applies only to `owner`.
+    fn refuse_stated(&mut self, entry: &Entry<'_>, keys: &[(&str, bool)], owner: &str) {
+        for &(field, is_stated) in keys {
+            if is_stated {
+                let message = format!("`{field}` applies only to {owner}");
+                self.refuse(&format!("{}.{field}", entry.key), message, "remove the key");
+            }
+        }
+    }
 }
 
 fn is_exact_version(text: &str) -> bool {
     let text = text.strip_prefix('=').unwrap_or(text);
-    let numbers = text.split(['-', '+']).next().unwrap_or_default().split('.');
-    is_plain_name(text) && numbers.map(|number| number.parse::<u64>().is_ok()).eq([true; 3])
+    let release = text.split(['-', '+']).next().unwrap_or_default();
+    let numbers: Vec<&str> = release.split('.').collect();
+    let all_numeric = numbers.iter().all(|number| number.parse::<u64>().is_ok());
+    is_plain_name(text) && numbers.len() == 3 && all_numeric
 }
