@@ -14,7 +14,8 @@
 //! use xousimg::{Board, Elf, Image, Program, Signer, SigningKey, Verifier, XousImage};
 //!
 //! # fn linked_at(address: u32) -> Vec<u8> {
-//! #     let header = [0x464c_457f, 0x0001_0101, 0, 0, 0x00f3_0002, 1, address, 52, 0, 0, 0x0020_0034, 1, 0];
+//! #     let header = [0x464c_457f, 0x0001_0101, 0, 0, 0x00f3_0002, 1, address, 52, 0, 0,
+//! #         0x0020_0034, 1, 0];
 //! #     let segment = [1, 84, address, address, 4, 4, 5, 4];
 //! #     header.into_iter().chain(segment).chain([0x6f]).flat_map(u32::to_le_bytes).collect()
 //! # }

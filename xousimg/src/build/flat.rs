@@ -12,7 +12,8 @@ use crate::{Area, Board, Diagnostics, Elf, Protocol, Region, Result, Role};
 pub struct LinuxImage {
     /// What messages call the image.
     pub name: String,
-    /// An RV32 or RV64 kernel that starts with a header, has room for one, or is position-independent.
+    /// An RV32 or RV64 kernel that starts with a header, has room for one, or is
+    /// position-independent.
     pub kernel: Elf,
     /// How far above the start of RAM it runs. The default is 4 MiB on RV32 and 2 MiB on RV64.
     pub text_offset: Option<u64>,

@@ -126,12 +126,18 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            ..ProptestConfig::default()
+        })]
 
         #[test]
-        fn a_jump_lands_where_it_was_aimed(half_distance in prop_oneof![0..1_i64 << 19, 0..1_i64 << 29]) {
+        fn a_jump_lands_where_it_was_aimed(
+            half_distance in prop_oneof![0..1_i64 << 19, 0..1_i64 << 29],
+        ) {
             let distance = 2 * half_distance;
-            prop_assert_eq!(first_target(far(distance).map(u32::to_le_bytes).as_flattened()), Some(distance));
+            let code = far(distance).map(u32::to_le_bytes);
+            prop_assert_eq!(first_target(code.as_flattened()), Some(distance));
             let landed = near(distance).and_then(|word| first_target(&word.to_le_bytes()));
             prop_assert_eq!(landed, (distance < 1 << 20).then_some(distance));
         }

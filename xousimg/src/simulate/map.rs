@@ -121,7 +121,8 @@ impl Mapper {
                 .step_by(PAGE as usize)
                 .peekable();
             if placement == Some(Placement::Ram) || (write && placement == Some(Placement::Flash)) {
-                // A section that continues a page is given no mapping, and so no permissions, for it.
+                // A section that continues a page is given no mapping, and so no permissions, for
+                // it.
                 section_pages
                     .next_if(|&page| page == page_down(previous_end) && page != previous_end);
                 for page in section_pages {

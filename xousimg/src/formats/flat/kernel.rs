@@ -59,7 +59,8 @@ impl<'a> Kernel<'a> {
         })
     }
 
-    /// Whether bytes `range` were set aside for a header: zeros that are no variable and not the entry.
+    /// Whether bytes `range` were set aside for a header: zeros that are no variable and not the
+    /// entry.
     pub fn is_blank(&self, range: std::ops::Range<usize>) -> bool {
         let first = self.elf.loaded().min_by_key(|section| section.load_address);
         first.is_some_and(|section| !section.is_variable() || section.name.contains("head"))

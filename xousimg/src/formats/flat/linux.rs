@@ -137,7 +137,8 @@ impl Writer<'_> {
             && stated != text_offset
         {
             let fault = format!(
-                "has `text_offset` {stated:#x} in its header, but the manifest says {text_offset:#x}"
+                "has `text_offset` {stated:#x} in its header, but the manifest says \
+                 {text_offset:#x}"
             );
             let help = "make them agree, or leave one of them out";
             return Err(elf.error("header-mismatch", fault).help(help).into());

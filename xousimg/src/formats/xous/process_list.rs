@@ -114,7 +114,8 @@ impl Block {
         self.boot_flags() & BootFlag::Absolute.bit() != 0
     }
 
-    /// The block's own load offset, taking the first payload to follow the tags as closely as it can.
+    /// The block's own load offset, taking the first payload to follow the tags as closely as it
+    /// can.
     pub fn apparent_origin(&self) -> LoadOffset {
         let relative = !self.is_absolute() && self.ram.area.size != 0;
         if relative {

@@ -18,8 +18,9 @@ struct SizeField {
 }
 
 impl Kernel<'_> {
-    /// Lines this kernel up with `image`, which has `header_len` bytes of header that may differ and
-    /// may have had room added, and checks that the image holds the ELF's bytes and covers its BSS.
+    /// Lines this kernel up with `image`, which has `header_len` bytes of header that may differ
+    /// and may have had room added, and checks that the image holds the ELF's bytes and covers its
+    /// BSS.
     fn compare(
         &mut self,
         image: &[u8],
