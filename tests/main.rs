@@ -10,6 +10,7 @@ mod flat;
 mod flat_boot;
 mod helper;
 mod install;
+mod layers;
 mod layouts;
 mod looking_inside;
 mod manifests;

@@ -1,0 +1,163 @@
+//! Sibling modules use each other one way. `scripts/lint` runs this.
+//!
+//! A module and its own children may use each other, and unit tests may use anything.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use proc_macro2::{Delimiter, TokenStream, TokenTree};
+
+use crate::install::files_under;
+use crate::support::{Sandbox, repository};
+
+/// A path from the crate's root.
+type Name = Vec<String>;
+
+#[derive(Default)]
+struct Module {
+    /// Each path that it mentions and that starts with `crate` or `super`.
+    mentions: Vec<Name>,
+    /// What each of its `pub use` names stands for.
+    exports: BTreeMap<String, Name>,
+}
+
+fn is_word(token: Option<&TokenTree>, word: &str) -> bool {
+    matches!(token, Some(TokenTree::Ident(ident)) if ident == word)
+}
+
+/// The paths in the one path or `use` tree that `tokens` start with.
+fn paths(tokens: &[TokenTree], mut prefix: Name) -> Vec<Name> {
+    let mut rest = tokens;
+    loop {
+        match rest.first() {
+            Some(TokenTree::Ident(word)) => prefix.push(word.to_string()),
+            Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Brace => {
+                let inner: Vec<TokenTree> = group.stream().into_iter().collect();
+                let branches = inner.split(|token| token.to_string() == ",");
+                return branches.flat_map(|branch| paths(branch, prefix.clone())).collect();
+            }
+            _ => return vec![prefix],
+        }
+        match rest {
+            [_, TokenTree::Punct(one), TokenTree::Punct(two), more @ ..]
+                if one.as_char() == ':' && two.as_char() == ':' =>
+            {
+                rest = more
+            }
+            _ => return vec![prefix],
+        }
+    }
+}
+
+fn from_root(module: &Name, path: Name) -> Name {
+    let mut name = module.clone();
+    for word in path {
+        match word.as_str() {
+            "crate" => name.clear(),
+            "super" => drop(name.pop()),
+            "self" => {}
+            _ => name.push(word),
+        }
+    }
+    name
+}
+
+fn scan(stream: TokenStream, name: &Name, module: &mut Module) {
+    let tokens: Vec<TokenTree> = stream.into_iter().collect();
+    for (index, token) in tokens.iter().enumerate() {
+        let back = |count: usize| index.checked_sub(count).map(|at| &tokens[at]);
+        let found = |at: usize| paths(&tokens[at..], Name::new()).into_iter();
+        if is_word(Some(token), "use") && (is_word(back(1), "pub") || is_word(back(2), "pub")) {
+            for path in found(index + 1).map(|path| from_root(name, path)) {
+                module.exports.extend(path.last().cloned().map(|last| (last, path)));
+            }
+        }
+        let continues_a_path = back(1).is_some_and(|token| token.to_string() == ":")
+            && back(2).is_some_and(|token| token.to_string() == ":");
+        match token {
+            TokenTree::Group(_) if is_word(back(2), "mod") && is_word(back(1), "tests") => {}
+            TokenTree::Group(group) => scan(group.stream(), name, module),
+            TokenTree::Ident(word) if (word == "crate" || word == "super") && !continues_a_path => {
+                module.mentions.extend(found(index).map(|path| from_root(name, path)));
+            }
+            _ => {}
+        }
+    }
+}
+
+fn read_modules(src: &Path) -> BTreeMap<Name, Module> {
+    let mut modules: BTreeMap<Name, Module> = BTreeMap::new();
+    for file in files_under(src).iter().filter(|file| file.extension() == Some("rs".as_ref())) {
+        let relative = file.strip_prefix(src).unwrap().with_extension("");
+        let mut name: Name = relative.iter().map(|part| part.to_string_lossy().into()).collect();
+        if name == ["lib"] || name == ["main"] || relative.ends_with("mod") {
+            name.pop();
+        }
+        let tokens = std::fs::read_to_string(file).unwrap().parse().unwrap();
+        scan(tokens, &name, modules.entry(name.clone()).or_default());
+    }
+    modules
+}
+
+/// The module that defines the item at `path`.
+fn owner(modules: &BTreeMap<Name, Module>, path: &Name) -> Name {
+    let depth = (0..=path.len()).rfind(|&depth| modules.contains_key(&path[..depth])).unwrap();
+    let export = path.get(depth).and_then(|item| modules[&path[..depth]].exports.get(item));
+    match export {
+        Some(original) if original != path => owner(modules, original),
+        _ => path[..depth].to_vec(),
+    }
+}
+
+/// Each use that is part of a circle, as `a -> b`.
+fn circular_uses(src: &Path) -> Vec<String> {
+    let modules = read_modules(src);
+    let mut uses: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+    for (name, module) in &modules {
+        for used in module.mentions.iter().map(|path| owner(&modules, path)) {
+            if let Some(fork) = name.iter().zip(&used).position(|(one, other)| one != other) {
+                uses.entry(name[..=fork].join("::")).or_default().insert(used[..=fork].join("::"));
+            }
+        }
+    }
+    let reaches = |start: &String, goal: &String| {
+        let (mut seen, mut pending) = (BTreeSet::new(), vec![start]);
+        while let Some(next) = pending.pop() {
+            pending.extend(uses.get(next).into_iter().flatten().filter(|used| seen.insert(*used)));
+        }
+        seen.contains(goal)
+    };
+    let mut circular = Vec::new();
+    for (user, all_used) in &uses {
+        for used in all_used.iter().filter(|used| reaches(used, user)) {
+            circular.push(format!("{user} -> {used}"));
+        }
+    }
+    circular
+}
+
+#[test]
+fn no_modules_use_each_other() {
+    let roots = files_under(repository())
+        .into_iter()
+        .filter(|path| path.ends_with("src/lib.rs") || path.ends_with("src/main.rs"));
+    let mut crates = 0;
+    for root in roots {
+        assert_eq!(circular_uses(root.parent().unwrap()), [""; 0], "in {}", root.display());
+        crates += 1;
+    }
+    assert!(crates >= 5, "only {crates} crates were found");
+}
+
+#[test]
+fn a_circle_is_seen_through_groups_exports_and_children() {
+    let sandbox = Sandbox::new();
+    sandbox.write("src/lib.rs", "mod a; mod b; mod c; pub use c::{Other, Thing};");
+    sandbox.write("src/a.rs", "use crate::{Result, b::{self, inner}}; // crate::c");
+    sandbox.write("src/b/mod.rs", "mod inner; use super::b::inner;");
+    sandbox.write("src/b/inner.rs", "fn f() { println!(\"{}\", crate::Thing::new()) }");
+    sandbox.write("src/c.rs", "pub(crate) fn f() {} mod tests { use crate::a; }");
+    assert_eq!(circular_uses(&sandbox.path("src")), [""; 0]);
+    sandbox.write("src/c.rs", "fn f(_: super::a::Type) {}");
+    assert_eq!(circular_uses(&sandbox.path("src")), ["a -> b", "b -> c", "c -> a"]);
+}
