@@ -29,13 +29,16 @@ fn presets_are_the_maps_in_utralib() {
         ("dabao", baochip),
         ("baosec", baochip),
     ] {
-        sandbox
-            .incumbent(&format!(
-                "create-image --svd {} -k kernel -i a -f b theirs.img",
-                files.join(" --extra-svd ")
-            ))
-            .ok();
-        for map in [format!("board = '{board}'"), format!("svd = {files:?}")] {
+        let svd = files.join(" --extra-svd ");
+        let (flag, key) = match board {
+            "baosec" => {
+                ("--swap 0:0x800000 --swap-name swap.img", "swap = { start = 0, size = '8MiB' }")
+            }
+            _ => ("", ""),
+        };
+        let words = format!("create-image --svd {svd} -k kernel -i a -f b theirs.img {flag}");
+        sandbox.incumbent(words.trim_end()).ok();
+        for map in [format!("board = '{board}'"), format!("svd = {files:?}\n{key}")] {
             sandbox.build(&format!("{map}\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]")).ok();
             sandbox.assert_same("out/x/xous.img", "theirs.img");
         }
