@@ -113,8 +113,11 @@ fn a_released_project_takes_newer_keys_and_doctor_refreshes_its_copy() {
 
     sandbox.run(run).ok().says(&["PID 4 is flash-app;", "all 3 programs"]).never_says("warning");
     assert!(!sandbox.holds_text("Cargo.lock", "name = \"serde\""));
+    // Made first, since finding its toolchain runs the subcommand, which refuses the key.
+    let mut check = sandbox.plain_cargo("check", "riscv32imac-unknown-none-elf");
+    check.args(["--package=kernel", "--message-format=json-render-diagnostics"]);
     sandbox.edit("Cargo.toml", "env = {", "not-yet-a-key = 1\nenv = {");
-    assert!(constants(plain_cargo(&sandbox, "")).contains("FLASH_APP: u8 = 0x3;"));
+    assert!(constants(check.ran()).contains("FLASH_APP: u8 = 0x3;"));
 }
 
 #[test]
