@@ -61,7 +61,7 @@ pub use build::xous::XousImage;
 pub use elf::Elf;
 pub use flash::Usage;
 
-pub use formats::signature::{KeySlot, PublicKey, Role, Signer, SigningKey, Version};
+pub use formats::signature::{KeySlot, PublicKey, Role, SignRequest, Signer, SigningKey, Version};
 pub use formats::xous::Program;
 pub use formats::xous::swap::Swap;
 pub use memory::MemoryMap;

@@ -63,11 +63,12 @@ impl<'a> Written<'a> {
     pub fn sign_and_verify(self, mut problems: Diagnostics) -> Result<Built> {
         let board = self.main.place.board;
         let mut built = Built::default();
-        let main = self.main.sign(&mut built);
+        let main = problems.require(self.main.sign(&mut built))?;
         if let Some(loader) = self.loader {
-            loader.sign(&mut built);
+            problems.require(loader.sign(&mut built))?;
         }
         let companion = self.companion.map(|companion| companion.sign(&mut built));
+        let companion = problems.require(companion.transpose())?;
 
         let origin = self.origin.unwrap_or(main.file.name());
         let image = problems.require(main.read_back(origin, self.dialect, self.stage))?;
@@ -112,17 +113,17 @@ struct Finished {
 
 impl Unsigned<'_> {
     /// Adds the file to `built`, signed if it has a signer and a scheme to sign in.
-    fn sign(self, built: &mut Built) -> Finished {
+    fn sign(self, built: &mut Built) -> Result<Finished> {
         let Unsigned { name, presign_name, body, place, mut signer } = self;
         let mut payload_range = None;
         let bytes = match (body, signer.zip(place.board.scheme)) {
             (Body::Swap(swap), _) => {
                 let record = signer.map(|signer| signer.baochip_record(&swap.sealed, Role::Swap));
-                swap.into_file(record)
+                swap.into_file(record.transpose()?)
             }
             (Body::Plain(payload), Some((signer, scheme))) => {
                 payload_range = Some(range_behind_record(scheme, payload.len()));
-                signer.seal(payload, scheme, place.role)
+                signer.seal(payload, scheme, place.role)?
             }
             (Body::Plain(payload), None) => {
                 signer = None;
@@ -138,7 +139,7 @@ impl Unsigned<'_> {
             built.files.push(file.part(name, range));
         }
         let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
-        Finished { file, signing }
+        Ok(Finished { file, signing })
     }
 }
 

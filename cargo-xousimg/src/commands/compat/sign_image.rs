@@ -92,7 +92,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
             signer.anti_rollback = anti_rollback(args.antirollback_override, role.name())?;
         }
         signer.check(scheme, &mut problems);
-        let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role);
+        let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role)?;
         problems.take(check_fits_some_preset(&shown(output), scheme, role, signed.len() as u64));
         if args.defile.is_some() {
             defile(&mut signed, scheme);

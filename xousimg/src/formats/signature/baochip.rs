@@ -28,7 +28,7 @@ mod at {
     pub const SLOTS: usize = 188;
 }
 
-pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> Vec<u8> {
+pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> crate::Result<Vec<u8>> {
     let mut record = JUMP_OVER_RECORD.to_le_bytes().to_vec();
     record.resize(at::SIGNED, 0);
     push_words(&mut record, &[RECORD_VERSION]);
@@ -41,9 +41,9 @@ pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> Vec<u8> {
         record.extend(slot.tag);
     }
     record.resize(RECORD_LEN, 0);
-    let signature = signer.sign_prehashed(&[&record[at::SIGNED..], payload]);
+    let signature = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload])?;
     record[at::SIGNATURE..at::TOKEN_LEN].copy_from_slice(&signature);
-    record
+    Ok(record)
 }
 
 pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {

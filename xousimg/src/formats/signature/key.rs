@@ -7,6 +7,7 @@ use ed25519_dalek::pkcs8::{DecodePrivateKey, DecodePublicKey};
 use xousimg_model::text::decode;
 use xousimg_model::units::{from_hex, to_hex};
 
+use super::SigningKey;
 use crate::{Diagnostic, Diagnostics, Result};
 
 /// Published by the Xous project so that anyone can sign.
@@ -36,10 +37,6 @@ const STANDARD_SLOTS: [StandardKey; 4] = [
         hex: "1c9beae32aeac87507c18094387eff1c74614282affd8152d871352edf3f58bb",
     },
 ];
-
-/// A private key. `Debug` shows only its public half.
-#[derive(Clone)]
-pub struct SigningKey(pub(super) ed25519_dalek::SigningKey);
 
 impl SigningKey {
     /// Reads a PKCS#8 PEM file. `origin` names it in messages.
@@ -71,21 +68,10 @@ impl SigningKey {
         SigningKey::from_base64(DEVELOPER_KEY).expect("the developer key is well-formed")
     }
 
-    /// The key that checks this one's signatures.
-    pub fn public(&self) -> PublicKey {
-        PublicKey(self.0.verifying_key().to_bytes())
-    }
-
     fn from_base64(body: &str) -> Option<SigningKey> {
         ed25519_dalek::SigningKey::from_pkcs8_pem(&Pem::canonical("PRIVATE KEY", body))
             .ok()
-            .map(SigningKey)
-    }
-}
-
-impl fmt::Debug for SigningKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "SigningKey(for {})", self.public())
+            .map(SigningKey::in_memory)
     }
 }
 

@@ -5,17 +5,18 @@ mod key;
 pub(crate) mod precursor;
 mod record;
 mod role;
+mod signing_key;
 mod version;
 
-pub use key::{KeySlot, PublicKey, SigningKey};
+pub use key::{KeySlot, PublicKey};
 use record::Message;
 pub(crate) use record::Record;
 pub use role::Role;
-use sha2::{Digest, Sha512};
+pub use signing_key::{SignRequest, SigningKey};
 pub use version::Version;
 use xousimg_model::text::quoted_list;
 
-use crate::{Board, Diagnostic, Diagnostics, Scheme};
+use crate::{Board, Diagnostic, Diagnostics, Result, Scheme};
 
 const MAX_ANTI_ROLLBACK: u32 = 500;
 
@@ -94,16 +95,16 @@ impl Signer {
 
     /// Puts the record, and any trailer, around `payload`.
     #[doc(hidden)]
-    pub fn seal(&self, mut payload: Vec<u8>, scheme: Scheme, role: Role) -> Vec<u8> {
+    pub fn seal(&self, mut payload: Vec<u8>, scheme: Scheme, role: Role) -> Result<Vec<u8>> {
         let record = match scheme {
             Scheme::Precursor => precursor::write(self, &mut payload, role),
             _ => self.baochip_record(&payload, role),
-        };
+        }?;
         payload.splice(..0, record);
-        payload
+        Ok(payload)
     }
 
-    pub(crate) fn baochip_record(&self, payload: &[u8], role: Role) -> Vec<u8> {
+    pub(crate) fn baochip_record(&self, payload: &[u8], role: Role) -> Result<Vec<u8>> {
         baochip::write(self, payload, role)
     }
 
@@ -119,20 +120,6 @@ impl Signer {
             Version::USUAL_MINIMUM
         };
         [self.min_version.unwrap_or(default).to_bytes(), self.version.to_bytes()].concat()
-    }
-
-    fn sign_prehashed(&self, parts: &[&[u8]]) -> [u8; 64] {
-        let mut hash = Sha512::new();
-        for part in parts {
-            hash.update(part);
-        }
-        let key = &self.key.0;
-        let signature = key.sign_prehashed(hash.clone(), None);
-        let signature = signature.expect("only a long context fails, and there is none");
-        // A faulty signature can give the key away, so none may leave here.
-        let checked = key.verifying_key().verify_prehashed_strict(hash, None, &signature);
-        checked.expect("a fresh signature verifies");
-        signature.to_bytes()
     }
 }
 
@@ -189,7 +176,7 @@ pub(crate) fn unsigned_warning(subject: &str, board: &Board) -> Diagnostic {
 
 impl Record {
     /// `Ok(None)` if `file` starts with no record.
-    pub fn parse(file: &[u8]) -> Result<Option<Record>, String> {
+    pub fn parse(file: &[u8]) -> std::result::Result<Option<Record>, String> {
         Ok(match baochip::read(file)? {
             Some(record) => Some(record),
             None => precursor::read(file)?,

@@ -1,7 +1,5 @@
 //! Precursor's signature: a record before the payload, and versions after it.
 
-use ed25519_dalek::Signer as _;
-
 use super::{KeySlot, Message, PublicKey, Record, Role, Signer, Version};
 use crate::Scheme;
 use crate::bytes::{array, push_words, slice, u32_at};
@@ -15,21 +13,21 @@ const LOADER_RECORD: u32 = 1;
 const KERNEL_RECORD: u32 = 2;
 
 /// Appends the trailer to `body` and returns the record.
-pub(super) fn write(signer: &Signer, body: &mut Vec<u8>, role: Role) -> Vec<u8> {
+pub(super) fn write(signer: &Signer, body: &mut Vec<u8>, role: Role) -> crate::Result<Vec<u8>> {
     let version = if role == Role::Kernel { KERNEL_RECORD } else { LOADER_RECORD };
     body.extend(signer.versions(role));
     push_words(body, &[version, body.len() as u32 + 4]);
     let signature = if version == KERNEL_RECORD {
-        signer.sign_prehashed(&[body])
+        signer.key.sign_prehashed(&[body])?
     } else {
-        signer.key.0.sign(body).to_bytes()
+        signer.key.sign(body)?
     };
     let mut record = Vec::new();
     push_words(&mut record, &[version, body.len() as u32]);
     record.extend(signature);
     record.extend(signer.key.public().0);
     record.resize(RECORD_LEN, 0);
-    record
+    Ok(record)
 }
 
 /// Gives a signed file's record another length, and perhaps a jump over itself, as some boot ROMs
