@@ -26,6 +26,11 @@ impl Sandbox {
 #[track_caller]
 fn assert_keeps(old: &Value, new: &Value, place: &str) {
     match old {
+        // The release left out four of the page tables that the loader gives the swapper.
+        Value::Object(_) if old["what"] == "RAM at boot" && place.contains("baosec") => {
+            assert_eq!(new["used"], old["used"].as_u64().unwrap() + 4 * 4096, "{place}");
+            assert_eq!(new["available"], old["available"], "{place}");
+        }
         Value::Object(fields) => {
             for (name, value) in fields {
                 if !["tool", "problems"].contains(&name.as_str()) {

@@ -3,7 +3,7 @@
 use xousimg_model::units::{grouped, human_size};
 
 use super::{Load, Machine};
-use crate::address::{PAGE, page_up};
+use crate::address::{PAGE, page_down, page_up};
 use crate::formats::xous::swap::MAC_LEN;
 use crate::formats::xous::tags::{Placement, SectionEntry};
 use crate::sizes::two_largest;
@@ -122,13 +122,17 @@ pub(super) fn check_lower_bound(
 
 pub(super) fn usable_swap(swap: Area) -> u64 {
     let size = u64::from(swap.size);
-    size.saturating_sub(page_up(size / PAGE * MAC_LEN as u64))
+    page_down(size).saturating_sub(page_up(size / PAGE * MAC_LEN as u64))
 }
 
 /// What the loader sets up for the swapper: its settings, a count for each page of swap, a stack,
-/// and a page table for those.
+/// and a page table for each 4 MiB in which it maps those, swap's own tables, or a buffer.
 pub(super) fn swapper_pages(machine: &Machine<'_>) -> u64 {
-    machine.swap.map_or(0, |swap| 1 + (usable_swap(swap) / PAGE * 4).div_ceil(PAGE) + 2 + 1)
+    let Some(swap) = machine.swap else { return 0 };
+    let (settings, stack) = (1, 2);
+    let counts = (usable_swap(swap) / PAGE * 4).div_ceil(PAGE);
+    let page_tables = if machine.has_swap_chip { 5 } else { 3 };
+    settings + counts + stack + page_tables
 }
 
 pub(super) fn check_ram(machine: &Machine<'_>, used: u64, loads: &[Load<'_>]) -> Result<()> {

@@ -25,6 +25,8 @@ pub(crate) struct Machine<'a> {
     /// Bytes of tags that the kernel is given.
     pub block_len: usize,
     pub swap_loader_stack_pages: u32,
+    /// Whether swap is on a chip of its own, whose driver needs buffers mapped.
+    pub has_swap_chip: bool,
     pub loader_ram: u32,
 }
 

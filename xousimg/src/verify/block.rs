@@ -340,6 +340,7 @@ fn machine<'a>(
         swap,
         block_len,
         swap_loader_stack_pages: board.swap_loader_stack_pages,
+        has_swap_chip: board.swap_ram.is_some(),
         loader_ram: board.loader_ram,
     }
 }
