@@ -12,6 +12,12 @@ impl Header {
     /// Applies the boot loader's rules.
     pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
         let Some(protocol) = problems.take(self.check_form(origin)) else { return };
+        if protocol == Protocol::V1 {
+            let message =
+                format!("`{origin}` is for xrlinux 1.0, which no current boot loader takes");
+            let help = "set `protocol = \"2.0\"`, unless the boot loader is an old one";
+            problems.push(Diagnostic::warning("xrlinux-protocol", message).help(help));
+        }
         let file_len = image.len() as u64;
         let size = SizeField { name: "MSize", bytes: self.field(Slot::MSize).unwrap_or(0).into() };
         let start = u64::from(self.field(Slot::VirtualAddr).unwrap_or(0));
