@@ -1,5 +1,6 @@
 //! End-to-end tests: the real binary, with real compilers, linkers, QEMU, U-Boot and `xous-tools`.
 
+mod agreement;
 mod baremetal;
 mod build_settings;
 mod cargo_projects;
@@ -12,6 +13,7 @@ mod helper;
 mod install;
 mod layers;
 mod layouts;
+mod loader_limits;
 mod looking_inside;
 mod manifests;
 mod memory_maps;

@@ -8,36 +8,6 @@ const FLASH_ONLY: &str = "kernel = { elf = 'kernel' }\nxip = [{ elf = 'a' }, { e
 const CREATE: &str = "create-image --svd core.svd --extra-svd peri.svd -k kernel -f a -f b";
 
 #[test]
-fn every_program_may_run_from_flash() {
-    let sandbox = Sandbox::like_xous_core();
-    sandbox.build(&format!("board = 'dabao'\n{FLASH_ONLY}")).ok().never_says("IniE");
-    sandbox.incumbent(&format!("{CREATE} theirs.img")).ok();
-    sandbox.assert_same("out/x/xous.img", "theirs.img");
-    sandbox.run("verify theirs.img --elf kernel a b").ok().never_says("IniE");
-}
-
-#[test]
-fn a_parent_is_built_once_it_has_any_program() {
-    let sandbox = Sandbox::with_programs();
-    let manifest = "[images.bare]\nboard = 'dabao'\nkernel = { elf = 'kernel' }\n\
-                    [images.flash]\ninherits = 'bare'\nxip = [{ elf = 'a' }]\n\
-                    [images.both]\ninherits = 'flash'\ninit = [{ elf = 'b' }]";
-    sandbox.write("x.toml", manifest);
-    sandbox.run("build --all --config-file x.toml --out-dir out").ok();
-    let built = ["bare", "flash", "both"].map(|name| sandbox.path("out").join(name).exists());
-    assert_eq!(built, [false, true, true]);
-}
-
-#[test]
-fn every_program_may_be_swapped() {
-    let sandbox = Sandbox::with_programs();
-    let keys = "board = 'baosec'\nkernel = { elf = 'kernel' }\nswap.programs = [{ elf = 'a' }]";
-    sandbox.build(keys).ok();
-    sandbox.run("verify out/x/xous.img").ok();
-    sandbox.run("verify out/x/xous.img --with out/x/swap.img").ok().says(&["2 processes"]);
-}
-
-#[test]
 fn baosec_with_nothing_swapped_is_the_incumbents() {
     let sandbox = Sandbox::like_xous_core();
     sandbox.incumbent(&format!("{CREATE} --swap 0:0x800000 --swap-name swap.img theirs.img")).ok();

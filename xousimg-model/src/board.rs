@@ -34,6 +34,11 @@ impl Area {
         (u64::from(self.start)..self.end()).contains(&address)
     }
 
+    /// Whether all of `other` is in it.
+    pub fn covers(self, other: Area) -> bool {
+        self.start <= other.start && other.end() <= self.end()
+    }
+
     /// Whether the two share an address.
     pub fn overlaps(self, other: Area) -> bool {
         u64::from(self.start) < other.end() && u64::from(other.start) < self.end()
@@ -192,6 +197,12 @@ pub struct Board {
     /// The only PID that may read the key slots.
     #[doc(hidden)]
     pub keystore_pid: Option<u32>,
+    /// Whether its boot code has the addresses of RAM and of each file compiled in.
+    #[doc(hidden)]
+    pub fixed_addresses: bool,
+    /// The buffer in which its loader joins the kernel's tags to those of swap or apps.
+    #[doc(hidden)]
+    pub merged_tags_len: Option<u32>,
     /// Whether files are flashed as UF2.
     #[doc(hidden)]
     pub uf2: bool,
@@ -224,6 +235,8 @@ impl Board {
             swap_ram: None,
             swap_area: None,
             keystore_pid: None,
+            fixed_addresses: false,
+            merged_tags_len: None,
             uf2: false,
             qemu_machine: None,
         }

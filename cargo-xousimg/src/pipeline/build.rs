@@ -57,6 +57,9 @@ pub fn build(
             decisions.extend(adjusted.decisions);
         }
     }
+    for image in &images {
+        problems.record(image.check_kernels_among(&images));
+    }
     problems.check()?;
     if terminal.verbose > 0 {
         for Decision { image, program, target, reason } in &decisions {

@@ -15,6 +15,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         loader_area: Some(Area { start: 0x2050_0000, size: 0x47_0000 }),
         loader_style: LoaderStyle::WithoutData,
         swap_area: Some(Area::between(0x2120_0000, 0x21d7_f000)),
+        fixed_addresses: true,
         ..Board::custom(region(0x4000_0000, 16 << 20, b"SrEx"))
     };
     let renode =
@@ -34,6 +35,8 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         swap_loader_stack_pages: 7,
         apps: Apps::Flash(Area::between(DABAO_APPS, BAOCHIP_RRAM_END)),
         keystore_pid: Some(3),
+        fixed_addresses: true,
+        merged_tags_len: Some(16 << 10),
         uf2: true,
         ..Board::custom(region(0x6100_0000, 2 << 20, b"SrIn"))
     };

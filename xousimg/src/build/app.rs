@@ -4,6 +4,7 @@ use xousimg_model::board::Apps;
 
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
+use super::preset;
 use super::xous::check_swap;
 use crate::address::LoadOffset;
 use crate::flash::{Place, app_origin};
@@ -53,7 +54,8 @@ impl AppImage {
             }
         };
         let elves = self.apps.iter().map(|app| &app.elf).collect();
-        Written { swap_area_optional: true, ..Written::new(file, elves) }.sign_and_verify(problems)
+        let built = Written::new(file, elves).sign_and_verify(problems)?;
+        preset::verify(built, board, Dialect::Loader, None, self.signer.as_ref())
     }
 
     fn write_for_flash(

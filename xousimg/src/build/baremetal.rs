@@ -2,10 +2,11 @@
 
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
+use super::preset;
 use crate::flash::Place;
 use crate::formats::loader;
 use crate::formats::signature::{self, Role, Signer};
-use crate::{Area, Board, Diagnostic, Diagnostics, Elf, Result, Stage};
+use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Elf, Result, Stage};
 
 /// A bare-metal program. Fill in the fields, then call [`BaremetalImage::build`].
 #[derive(Clone, Debug)]
@@ -41,6 +42,7 @@ impl BaremetalImage {
         let mut board = self.board.clone();
         if let Some(flash) = self.flash {
             check_flash(flash)?;
+            preset::check_stage(&board, self.stage, flash)?;
             board.move_stage(self.stage, flash);
         }
         let mut problems = Diagnostics::default();
@@ -63,7 +65,8 @@ impl BaremetalImage {
         };
         let written =
             Written { stage: Some(self.stage), ..Written::new(file, vec![&self.program]) };
-        written.sign_and_verify(problems)
+        let built = written.sign_and_verify(problems)?;
+        preset::verify(built, &board, Dialect::Loader, Some(self.stage), signer)
     }
 }
 

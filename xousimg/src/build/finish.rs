@@ -77,6 +77,7 @@ impl<'a> Written<'a> {
             companion_signing: Signing::Unknown,
             elf_order: ElfOrder::AsTags,
             swap_area_optional: self.swap_area_optional,
+            board_is_exact: true,
         };
         let mut second = None;
         if let Some(companion) = &companion {

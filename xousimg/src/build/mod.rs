@@ -8,5 +8,6 @@ pub(crate) mod baremetal;
 mod finish;
 pub(crate) mod flat;
 pub(crate) mod output;
+mod preset;
 mod resign;
 pub(crate) mod xous;

@@ -5,6 +5,7 @@ use xousimg_model::layout::xous::KERNEL_NAME;
 
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
+use super::preset;
 use crate::address::{LoadOffset, PAGE, page_up};
 use crate::flash::Place;
 use crate::formats::loader;
@@ -72,6 +73,7 @@ impl XousImage {
         let swap = self.swap.as_ref().or(empty_swap.as_ref());
         let board = self.effective_board(swap);
         memory::check(board.ram, &board.regions, &mut problems);
+        preset::check_kernel(&self.name, &board, &mut problems);
         let origin = self.check_flash(&board, &mut problems);
         problems.take(check_program_count(self.programs().count()));
         // The swap file has its own scheme, so a signer is of use even on a board without one.
@@ -117,10 +119,11 @@ impl XousImage {
             loader,
             companion,
             dialect: self.dialect,
-            swap_area_optional: true,
+            swap_area_optional: !board.fixed_addresses,
             ..Written::new(main, elves)
         };
-        written.sign_and_verify(problems)
+        let built = written.sign_and_verify(problems)?;
+        preset::verify(built, &board, self.dialect, None, kernel_signer)
     }
 
     /// Swapped programs are named in the main block, so this one has no `PNam`.

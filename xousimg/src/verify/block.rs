@@ -3,7 +3,7 @@
 use xousimg_model::layout::xous::{BLOCK_VERSION, KERNEL_PID, tag};
 use xousimg_model::units::counted;
 
-use super::{Verdict, Verifier, contents, pids};
+use super::{Verdict, Verifier, address_space, contents, limits, pids};
 use crate::address::LoadOffset;
 use crate::flash::Usage;
 use crate::flash::app_origin;
@@ -13,6 +13,9 @@ use crate::formats::xous::swap;
 use crate::formats::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
 use crate::simulate::{self, Load, Machine, REPACK};
 use crate::{Board, BootFlag, Diagnostic, Diagnostics, Image, Region, Result, memory};
+
+/// Bounds, a name, a key and the address of the swap file.
+const SWAP_TAG_LEN: usize = 48;
 
 pub(super) fn check(
     verifier: &Verifier<'_>,
@@ -39,7 +42,12 @@ pub(super) fn check(
                 loads.extend(locate_payloads(image, block, board, verifier.board.is_some(), found));
             }
             let count = loads.iter().filter(|load| load.process.placement().is_some()).count();
-            if count > 0 || !programs_are_elsewhere(image, block, verifier) {
+            if image.role() == Role::Kernel && block.swap().is_some() {
+                found.record(check_has_own_program(image, block));
+            }
+            // The swap file of an image that swaps nothing has no program, and no names.
+            let is_empty_swap = image.role() == Role::Swap && block.tags.len() == 1;
+            if !is_empty_swap && !found.has_errors() {
                 found.take(check_program_count(count));
             }
         },
@@ -48,15 +56,24 @@ pub(super) fn check(
         return;
     }
     name_swapped_programs(block, &mut loads);
-    if image.role() == Role::Kernel {
-        check_swap_tag(image, block, board, &mut verdict.problems);
-        pids::warn_of_misplaced(block, board, &mut verdict.problems);
-        warn_of_boot_conditions(block, &loads, &mut verdict.problems);
-        check_memory_map(image, block, verifier.board, &mut verdict.problems);
-    }
-
     let subject = format!("`{}`", image.origin);
     let machine = machine(&subject, &files, board);
+    let problems = &mut verdict.problems;
+    address_space::warn_of_overlaps(&loads, block.swap().is_some(), problems);
+    if image.role() == Role::Kernel {
+        check_swap_tag(image, block, board, problems);
+        pids::warn_of_misplaced(block, board, problems);
+        warn_of_boot_conditions(block, &loads, problems);
+        memory::check(block.ram, block.regions(), problems);
+        limits::check_absolute(&subject, block, board, verifier.companion.is_some(), problems);
+        limits::check_merged_tags(image, block, board, machine.block_len, problems);
+        if let Some(stated) = board.filter(|_| verifier.board.is_some()) {
+            problems.record(limits::check_ram(&subject, block.ram.area, stated));
+            if stated.fixed_addresses && !verifier.expected.board_is_exact {
+                problems.record(limits::check_swap_ram(&subject, block, stated));
+            }
+        }
+    }
     boot(verifier, &machine, &loads, image.role(), verdict);
 }
 
@@ -157,8 +174,15 @@ fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
     if role == Role::Kernel && count(tag::XKRN) != 1 {
         refuse(format!("it has {} XKrn tags, not 1", count(tag::XKRN)));
     }
-    if count(tag::MREX) > 1 {
-        refuse("it has more than one MREx tag".to_owned());
+    for name in [tag::MREX, tag::SWAP] {
+        if count(name) > 1 {
+            refuse(format!("it has more than one {} tag", name.escape_ascii()));
+        }
+    }
+    for found in &block.tags {
+        if matches!(found.tag, Tag::Swap(_)) && found.len < SWAP_TAG_LEN {
+            refuse(format!("Swap holds {} bytes, not {SWAP_TAG_LEN}", found.len));
+        }
     }
     if block.programs().any(|program| misplaced(program.placement)) {
         refuse(format!("it has a kind of program that a {} image cannot hold", role.name()));
@@ -223,17 +247,14 @@ fn locate_payloads<'a>(
     processes.into_iter().map(|process| Load { process, file, file_address }).collect()
 }
 
-/// Whether a file with no program is one of a pair whose other half, not given, may have them.
-fn programs_are_elsewhere(image: &Image<'_>, block: &Block, verifier: &Verifier<'_>) -> bool {
-    match image.role() {
-        Role::Kernel => {
-            let names_a_program = block.names().iter().any(|entry| entry.pid != KERNEL_PID);
-            verifier.companion.is_none() && block.swap().is_some() && names_a_program
-        }
-        // Detached apps that are swapped have names of their own.
-        Role::Swap => block.tags.len() == 1,
-        _ => false,
+/// The loader looks for a first program before it opens the swap file.
+fn check_has_own_program(image: &Image<'_>, block: &Block) -> Result<()> {
+    if block.programs().next().is_some() {
+        return Ok(());
     }
+    let message = format!("`{}` has no program outside swap, so the loader panics", image.origin);
+    let help = "list the swapper under `init` or `xip`";
+    Err(Diagnostic::error("program-count", message).help(help).about("swap").into())
 }
 
 fn check_swap_tag(
@@ -277,33 +298,6 @@ fn warn_of_boot_conditions(block: &Block, loads: &[Load<'_>], problems: &mut Dia
             )
             .help("state `board` or `flash` in the manifest, or give `--board` to `verify`")
             .about("xip"),
-        );
-    }
-}
-
-fn check_memory_map(
-    image: &Image<'_>,
-    block: &Block,
-    stated: Option<&Board>,
-    problems: &mut Diagnostics,
-) {
-    memory::check(block.ram, block.regions(), problems);
-    let ram = block.ram.area;
-    let Some(board) = stated else { return };
-    if ram.start < board.ram.area.start || ram.end() > board.ram.area.end() {
-        problems.push(
-            Diagnostic::error(
-                "board",
-                format!("`{}` expects RAM that {} does not have", image.origin, board.name),
-            )
-            .note(format!(
-                "it expects {:#x}..{:#x}; the board has {:#x}..{:#x}",
-                ram.start,
-                ram.end(),
-                board.ram.area.start,
-                board.ram.area.end()
-            ))
-            .help("check `--board`"),
         );
     }
 }

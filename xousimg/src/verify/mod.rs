@@ -1,15 +1,18 @@
 //! Will it boot? Checksums, signature, place in flash, and a simulated load.
 
+mod address_space;
 mod block;
 mod board;
 mod code;
 mod contents;
 mod flat;
+mod limits;
 mod pids;
 mod place;
 mod signature;
 
 pub(crate) use board::likely_board;
+pub(crate) use limits::check_ram;
 
 use crate::flash::Usage;
 use crate::parse::{Content, Image};
@@ -41,6 +44,8 @@ pub(crate) struct Expected {
     pub elf_order: ElfOrder,
     /// Whether a swap file may be for flash that the board does not describe.
     pub swap_area_optional: bool,
+    /// Whether [`Verifier::board`] already has every change that the manifest makes.
+    pub board_is_exact: bool,
 }
 
 /// How a file is signed. A caller that states this has chosen it, so the choice is confirmed and
@@ -94,8 +99,10 @@ impl Verdict {
 impl Verifier<'_> {
     /// Runs every check that applies to `image`.
     pub fn verify(&self, image: &Image<'_>) -> Verdict {
-        let board = self.board.or_else(|| likely_board(image, self.likely_board));
-        let mut verdict = Verdict { board: board.map(|board| board.name), ..Verdict::default() };
+        let mut verdict = Verdict::default();
+        let board = board::board_to_check(self, image, &mut verdict.problems);
+        let board = board.as_ref();
+        verdict.board = board.map(|board| board.name);
         // A flat kernel is for a boot loader that no board describes.
         let device = if image.is_flat_kernel() { None } else { board };
         self.check_delivery(image, self.expected.signing, device, &mut verdict);

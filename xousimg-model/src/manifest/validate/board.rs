@@ -2,8 +2,38 @@
 
 use super::Checker;
 use crate::board::{Apps, Board, PRESETS};
+use crate::diagnostic::Diagnostics;
+use crate::layout::xous::BootFlag;
+use crate::manifest::image::Image;
 use crate::outline::Format;
 use crate::text::{is_printable_ascii, suggest};
+
+impl Image {
+    /// Fails if this holds apps that run from flash, and `images` has kernels for their board, but
+    /// none that could load them.
+    pub fn check_kernels_among(&self, images: &[Image]) -> Result<(), Diagnostics> {
+        let Some(board) = self.preset() else { return Ok(()) };
+        if self.format() != Format::XousApp || !matches!(board.apps, Apps::Flash(_)) {
+            return Ok(());
+        }
+        let mut problems = Diagnostics::default();
+        for kernel in images {
+            if kernel.format() != Format::Xous || kernel.preset().as_ref() != Some(&board) {
+                continue;
+            }
+            if !kernel.table.boot_flags.contains(&BootFlag::Absolute) {
+                return Ok(());
+            }
+            let message = format!(
+                "image `{}` has the `absolute` boot flag, so it cannot load the apps of `{}`",
+                kernel.name, self.name
+            );
+            let error = kernel.error("absolute-apps", "boot-flags", message);
+            problems.push(error.help("remove `absolute`, or list the apps under its `xip`"));
+        }
+        problems.check()
+    }
+}
 
 impl Checker<'_> {
     pub(super) fn board(&mut self) {

@@ -1,0 +1,86 @@
+//! Addresses that are free when a program is loaded, but that Xous has plans for.
+
+use xousimg_model::layout::xous::{SWAPPER_PID, USER_STACK_TOP};
+
+use crate::simulate::Load;
+use crate::{Area, Diagnostic, Diagnostics};
+
+struct Reserved {
+    purpose: &'static str,
+    area: Area,
+    consequence: &'static str,
+}
+
+const STACK_LEN: u32 = 128 << 10;
+
+const IN_EVERY_PROCESS: [Reserved; 4] = [
+    Reserved {
+        purpose: "its heap",
+        area: Area { start: 0x2000_0000, size: 12 << 20 },
+        consequence: "the heap grows over the program: to 512 KiB, or 12 MiB with `big-heap`",
+    },
+    Reserved {
+        purpose: "the messages that it receives",
+        area: Area { start: 0x4000_0000, size: 4 << 20 },
+        consequence: "that leaves less room for messages",
+    },
+    Reserved {
+        purpose: "the memory that it maps",
+        area: Area { start: 0x6000_0000, size: 256 << 20 },
+        consequence: "that leaves less room for mappings and for the stacks of threads",
+    },
+    Reserved {
+        purpose: "its stack",
+        area: Area::between(USER_STACK_TOP - STACK_LEN, USER_STACK_TOP),
+        consequence: "a deep call overwrites the program, or faults",
+    },
+];
+
+const IN_THE_SWAPPER: [Reserved; 2] = [
+    Reserved {
+        purpose: "the swapper's buffer",
+        area: Area { start: 0xa000_0000, size: 4096 },
+        consequence: "the loader panics on a page that it maps twice",
+    },
+    Reserved {
+        purpose: "the swapper's tables and second stack",
+        area: Area::between(0xe000_0000, 0xe800_0000),
+        consequence: "the loader panics on a page that it maps twice",
+    },
+];
+
+/// `has_swapper` says that one of `loads` has the swapper's PID, in a system with swap.
+pub(super) fn warn_of_overlaps(loads: &[Load<'_>], has_swapper: bool, problems: &mut Diagnostics) {
+    for load in loads.iter().filter(|load| load.process.placement().is_some()) {
+        for reserved in &IN_EVERY_PROCESS {
+            warn_of_overlap(load, reserved, problems);
+        }
+        if has_swapper && load.process.pid == Some(SWAPPER_PID) {
+            for reserved in &IN_THE_SWAPPER {
+                warn_of_overlap(load, reserved, problems);
+            }
+        }
+    }
+}
+
+fn warn_of_overlap(load: &Load<'_>, reserved: &Reserved, problems: &mut Diagnostics) {
+    let Reserved { purpose, area, consequence } = *reserved;
+    let mut sections = load.process.sections.iter();
+    let Some(section) = sections
+        .find(|section| area.overlaps(Area { start: section.address.0, size: section.size }))
+    else {
+        return;
+    };
+    let message = format!("`{}` lies where Xous puts {purpose}", load.process.name);
+    problems.push(
+        Diagnostic::warning("reserved-address", message)
+            .note(format!(
+                "its section at {} is in {:#x}..{:#x}",
+                section.address,
+                area.start,
+                area.end()
+            ))
+            .note(consequence)
+            .help("link it below 0x20000000; the linker's default is 0x10000"),
+    );
+}

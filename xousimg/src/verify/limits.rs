@@ -1,0 +1,118 @@
+//! What a board's loader demands of a kernel image, beyond tags that are sound.
+
+use xousimg_model::board::Apps;
+use xousimg_model::units::{grouped, human_size};
+
+use super::board::likely_board;
+use crate::address::PAGE;
+use crate::formats::xous::tags::Block;
+use crate::{Area, Board, Diagnostic, Diagnostics, Image, Result};
+
+/// Before it starts the kernel, the loader checks the trackers of this much RAM.
+const MIN_RAM: u64 = 64 * PAGE;
+
+/// Whether `ram`, which `subject` expects, is there on `board` and enough for its loader.
+pub(crate) fn check_ram(subject: &str, ram: Area, board: &Board) -> Result<()> {
+    let real = board.ram.area;
+    let message = if !real.covers(ram) {
+        format!("{subject} expects RAM that {} does not have", board.name)
+    } else if board.fixed_addresses && u64::from(ram.size) < MIN_RAM {
+        let least = human_size(MIN_RAM);
+        format!("{subject} has less than the {least} of RAM that {}'s loader needs", board.name)
+    } else {
+        return Ok(());
+    };
+    Err(Diagnostic::error("board", message)
+        .note(format!("it expects {}; the board has {}", span(ram), span(real)))
+        .help("check the board's name, or leave its RAM as it is: build without `ram` and `svd`")
+        .about("ram")
+        .into())
+}
+
+/// Whether the swap RAM of a kernel's `block` is there on `board`, a preset as it comes.
+pub(super) fn check_swap_ram(subject: &str, block: &Block, board: &Board) -> Result<()> {
+    let Some(swap) = block.swap() else { return Ok(()) };
+    let note = match board.swap_ram {
+        Some(chip) if swap.size > chip.size => {
+            format!("the board has {} of it", human_size(chip.size.into()))
+        }
+        None if board.swap_area.is_some()
+            && (!board.ram.area.covers(swap) || swap.overlaps(block.ram.area)) =>
+        {
+            format!("it must lie in {}, and leave some for main RAM", span(board.ram.area))
+        }
+        _ => return Ok(()),
+    };
+    let message = format!("{subject} expects swap RAM that {} does not have", board.name);
+    Err(Diagnostic::error("board", message)
+        .note(format!("it expects {}; {note}", span(swap)))
+        .help("correct `swap.start` and `swap.size`")
+        .about("swap")
+        .into())
+}
+
+/// The loader reads the apps' offsets as it reads the kernel's, and theirs are always relative.
+pub(super) fn check_absolute(
+    subject: &str,
+    block: &Block,
+    board: Option<&Board>,
+    has_companion: bool,
+    problems: &mut Diagnostics,
+) {
+    if !block.is_absolute() || block.swap().is_some() {
+        return;
+    }
+    let message =
+        format!("{subject} has the `absolute` boot flag, so it cannot load detached apps");
+    let problem = if has_companion {
+        Diagnostic::error("absolute-apps", message)
+    } else if board.is_some_and(|board| matches!(board.apps, Apps::Flash(_))) {
+        Diagnostic::warning("absolute-apps", message)
+    } else {
+        return;
+    };
+    problems.push(
+        problem
+            .note("if the device holds any, the loader takes their offsets for addresses")
+            .help("remove `absolute` from `boot-flags`")
+            .about("boot-flags"),
+    );
+}
+
+/// `merged_len` counts the kernel's whole block, and the program tags of any companion.
+pub(super) fn check_merged_tags(
+    image: &Image<'_>,
+    block: &Block,
+    board: Option<&Board>,
+    merged_len: usize,
+    problems: &mut Diagnostics,
+) {
+    // A board of one's own with a preset's memory map has that chip, and so that loader.
+    let of_chip = || likely_board(image, None)?.merged_tags_len;
+    let Some(room) = board.and_then(|board| board.merged_tags_len).or_else(of_chip) else { return };
+    if merged_len <= room as usize {
+        return;
+    }
+    let others = if block.swap().is_some() { "the swap file" } else { "detached apps" };
+    let message = format!(
+        "the tags of `{}` and of {others} outgrow the {} in which the loader merges them",
+        image.origin,
+        human_size(room.into())
+    );
+    // With no swap, nothing is merged until the device holds apps.
+    let problem = if block.swap().is_some() || merged_len > block.len {
+        Diagnostic::error("merged-tags", message)
+    } else {
+        Diagnostic::warning("merged-tags", message)
+    };
+    let [own, merged] = [block.len as u64, merged_len as u64].map(grouped);
+    problems.push(
+        problem
+            .note(format!("they take {merged} bytes, of which {own} are in the kernel's image"))
+            .help("merge sections in the programs' linker scripts: each takes 8 bytes"),
+    );
+}
+
+fn span(area: Area) -> String {
+    format!("{:#x}..{:#x}", area.start, area.end())
+}
