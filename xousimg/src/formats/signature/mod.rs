@@ -2,6 +2,7 @@
 
 mod baochip;
 mod key;
+mod key_file;
 pub(crate) mod precursor;
 mod record;
 mod role;

@@ -1,0 +1,55 @@
+//! OpenSSH's binary forms of keys, as in its PROTOCOL.key and RFC 8709.
+
+use super::found::Found;
+
+pub(super) const PRIVATE_MAGIC: &[u8] = b"openssh-key-v1\0";
+
+struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    fn number(&mut self) -> Option<u32> {
+        let (bytes, rest) = self.0.split_first_chunk()?;
+        self.0 = rest;
+        Some(u32::from_be_bytes(*bytes))
+    }
+
+    fn string(&mut self) -> Option<&'a [u8]> {
+        let len = self.number()?;
+        self.0.split_off(..len as usize)
+    }
+}
+
+pub(super) fn read_public(blob: &[u8]) -> Option<Found> {
+    let mut reader = Reader(blob);
+    let other = match reader.string()? {
+        b"ssh-ed25519" => return Some(Found::Public(reader.string()?.try_into().ok()?)),
+        b"ssh-rsa" => "RSA",
+        b"ssh-dss" => "DSA",
+        name if name.ends_with(b"-cert-v01@openssh.com") => return Some(Found::Unknown),
+        name if name.starts_with(b"ecdsa-") => "ECDSA",
+        name if name.starts_with(b"sk-") => "that of a FIDO security key",
+        _ => return None,
+    };
+    Some(Found::OtherAlgorithm(other))
+}
+
+/// `None` if it is damaged.
+pub(super) fn read_private(file: &[u8]) -> Option<Found> {
+    let mut reader = Reader(file.strip_prefix(PRIVATE_MAGIC)?);
+    let cipher = reader.string()?;
+    let _derivation = reader.string()?;
+    let _derivation_options = reader.string()?;
+    let _key_count = reader.number()?;
+    let public = match read_public(reader.string()?)? {
+        Found::Public(public) => public,
+        other => return Some(other),
+    };
+    if cipher != b"none" {
+        return Some(Found::EncryptedOpenSsh(public));
+    }
+    let mut secret = Reader(reader.string()?);
+    let _passphrase_check = [secret.number()?, secret.number()?];
+    let _algorithm = secret.string()?;
+    let _public_again = secret.string()?;
+    Some(Found::pair(secret.string()?.first_chunk()?, &public))
+}
