@@ -37,7 +37,8 @@ fn counts(sandbox: &Sandbox) -> [u32; 3] {
 #[test]
 fn each_file_takes_what_its_table_states_and_the_rest_from_sign() {
     let sandbox = with_keys();
-    let sign = "loader = { key = 'loader.pem', anti-rollback = 5 }\nswap.key-env = 'SWAP_KEY'";
+    let sign = "version = 'v1.0.0'\n\
+                loader = { key = 'loader.pem', anti-rollback = 5 }\nswap.key-env = 'SWAP_KEY'";
     sandbox.write("x.toml", format!("[images.x]\n{}", baosec(sign)));
     let pem = String::from_utf8(sandbox.read("swap.pem")).unwrap();
     let mut build = sandbox.tool("build --config-file x.toml --out-dir out");
@@ -68,7 +69,7 @@ fn a_fault_points_at_the_roles_table() {
         ("loader.anti-rollback = 501", "above the limit"),
         ("swap.anti-rollback = 501", "above the limit"),
         ("loader.key = 'missing.pem'", "missing.pem"),
-        ("swap = { key = 'swap.pem', key-env = 'KEY' }", "both `key` and `key-env`"),
+        ("swap = { key = 'swap.pem', key-env = 'KEY' }", "more than one of `key`, `key-env`"),
     ] {
         sandbox.build(&baosec(sign)).fails(&[text, line]);
     }

@@ -1,9 +1,11 @@
 //! Every child process is made here, so that what children inherit is decided in one place.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::io;
 use std::path::Path;
 use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use xshell::Shell;
@@ -12,9 +14,29 @@ const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How long a child has to end by itself, once it is asked to.
 const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
+/// The variables that hold private keys.
+static HIDDEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+
+fn hidden() -> MutexGuard<'static, BTreeSet<String>> {
+    HIDDEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// No child that is made from now on inherits the variable `name`.
+pub fn hide_variable(name: &str) {
+    hidden().insert(name.to_owned());
+}
+
+pub fn is_hidden(name: &str) -> bool {
+    hidden().contains(name)
+}
+
 /// For a child whose output is streamed, or that is waited for with a timeout.
 pub fn command(program: impl AsRef<OsStr>) -> Command {
-    Command::new(program)
+    let mut command = Command::new(program);
+    for name in hidden().iter() {
+        command.env_remove(name);
+    }
+    command
 }
 
 /// For a child that simply runs to its end, in `dir`.
@@ -25,7 +47,11 @@ pub fn shell_command<T>(
 ) -> xshell::Result<T> {
     let shell = Shell::new()?;
     shell.change_dir(dir);
-    run(shell.cmd(program).quiet())
+    let mut command = shell.cmd(program).quiet();
+    for name in hidden().iter() {
+        command = command.env_remove(name);
+    }
+    run(command)
 }
 
 /// An argument list from a manifest, to be run in `dir`, that manifest's directory. A program with

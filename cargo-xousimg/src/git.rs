@@ -5,28 +5,127 @@ use std::path::Path;
 use xousimg::{Diagnostic, Version};
 
 use crate::child;
+use crate::tag::Tag;
 use crate::terminal::Terminal;
+
+const PLAIN_TAGS: [&str; 3] = ["--tags", "--match=[vV][0-9]*", "--match=[0-9]*"];
+const VERSION_TAGS: [&str; 4] =
+    ["--tags", "--match=*[0-9].[0-9]*", "--match=[vV][0-9]*", "--match=*[-_/@][vV][0-9]*"];
 
 /// What git prints in `dir`, if there is a git and it succeeds.
 pub fn read(dir: &Path, args: &[&str]) -> Option<String> {
     child::shell_command(dir, "git", |git| git.args(args).ignore_stderr().read()).ok()
 }
 
-/// From the nearest annotated tag, as `xous-tools` has it, else the nearest tag like a version.
-pub fn described_version(dir: &Path) -> Option<Version> {
-    let attempts: [&[&str]; 2] =
-        [&["describe"], &["describe", "--tags", "--match=v[0-9]*", "--match=[0-9]*"]];
-    attempts.into_iter().find_map(|args| read(dir, args)?.parse().ok())
+/// Where `HEAD` is, from a tag.
+struct Description {
+    tag: String,
+    commits_since: u32,
+    /// With its `g`.
+    commit: String,
+}
+
+impl Description {
+    fn ask(dir: &Path, flags: &[&str]) -> Option<Description> {
+        let text = read(dir, &[&["describe", "--long"], flags].concat())?;
+        let (rest, commit) = text.trim().rsplit_once('-')?;
+        let (tag, count) = rest.rsplit_once('-')?;
+        let commits_since = count.parse().ok()?;
+        Some(Description { tag: tag.to_owned(), commits_since, commit: commit.to_owned() })
+    }
+
+    fn has_prefix(&self) -> bool {
+        Tag::read(&self.tag).is_some_and(|tag| !tag.prefix.is_empty())
+    }
+
+    fn version(self) -> Option<Described> {
+        let count = self.commits_since.min(u16::MAX.into());
+        let since = if count == 0 { String::new() } else { format!("-{count}-{}", self.commit) };
+        let mut losses = Vec::new();
+        // Xous has tags such as `v0.9.8-791`, which a signature holds whole.
+        let mut version = format!("{}{since}", self.tag).parse().ok();
+        if version.is_none() {
+            let Tag { release, lost, .. } = Tag::read(&self.tag)?;
+            version = format!("{release}{since}").parse().ok();
+            if !lost.is_empty() {
+                losses.push(format!("a signature has no room for the `{lost}` of `{}`", self.tag));
+            }
+        }
+        if count < self.commits_since {
+            losses.push(format!("a signature counts only {count} commits since the tag"));
+        }
+        Some(Described { version: version?, from: self, losses })
+    }
+}
+
+/// A version that comes from a tag.
+pub struct Described {
+    pub version: Version,
+    from: Description,
+    losses: Vec<String>,
+}
+
+impl Described {
+    /// From the nearest annotated tag, as `xous-tools` has it, else from the nearest tag that is a
+    /// version. One with a name in front comes last, since it may be another package's.
+    pub fn find(dir: &Path) -> Option<Described> {
+        let annotated = Description::ask(dir, &[]).filter(|found| !found.has_prefix());
+        annotated
+            .and_then(Description::version)
+            .or_else(|| Description::ask(dir, &PLAIN_TAGS)?.version())
+            .or_else(|| Description::ask(dir, &VERSION_TAGS)?.version())
+    }
+
+    /// Each way in which the version is not what the nearest tag says.
+    pub fn surprises(self, dir: &Path) -> Vec<String> {
+        let Described { from, losses: mut surprises, .. } = self;
+        if from.commits_since > 0
+            && let Some(nearest) = Description::ask(dir, &VERSION_TAGS)
+            && nearest.commits_since < from.commits_since
+        {
+            let reason = if Tag::read(&nearest.tag).is_none() {
+                "is no version that a signature can hold"
+            } else if nearest.has_prefix() {
+                "has a name in front"
+            } else {
+                "is not annotated (`git tag -a`)"
+            };
+            surprises.push(format!(
+                "`{}` is used because the nearer tag `{}` {reason}",
+                from.tag, nearest.tag
+            ));
+        }
+        surprises
+    }
+}
+
+/// Why [`Described::find`] found nothing.
+pub fn why_no_version(dir: &Path) -> String {
+    match Description::ask(dir, &["--tags"]) {
+        Some(Description { tag, .. }) => {
+            format!("the tag `{tag}` is not a version like `v1.2.0`, with numbers up to 65535")
+        }
+        None => "`git describe` finds no tag here; a shallow clone may have left it out".to_owned(),
+    }
+}
+
+/// Says that `version` may not be the one meant, if there are `reasons`. `setting` overrules it.
+pub fn version_warning(version: Version, reasons: &[String], setting: &str) -> Option<Diagnostic> {
+    let (first, others) = reasons.split_first()?;
+    let mut warning = Diagnostic::warning("version", format!("signing as {version}: {first}"));
+    warning.notes.extend_from_slice(others);
+    Some(warning.help(format!("state the version with `{setting}`")))
 }
 
 /// For signing without a manifest: `git describe` here, or else zero with a warning.
 pub fn version_or_zero(flag: &str, terminal: &Terminal) -> Version {
-    described_version(Path::new(".")).unwrap_or_else(|| {
-        let warning = Diagnostic::warning(
-            "version",
-            "signing as v0.0.0, since `git describe` gives no version here",
-        );
-        terminal.report(&warning.help(format!("state one with `{flag}`")).into());
-        Version::default()
-    })
+    let dir = Path::new(".");
+    let (version, reasons) = match Described::find(dir) {
+        Some(described) => (described.version, described.surprises(dir)),
+        None => (Version::default(), vec![why_no_version(dir)]),
+    };
+    if let Some(warning) = version_warning(version, &reasons, flag) {
+        terminal.report(&warning.into());
+    }
+    version
 }

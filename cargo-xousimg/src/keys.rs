@@ -4,11 +4,11 @@ use std::path::Path;
 
 use xousimg::{Diagnostic, PublicKey, Result, SigningKey};
 
-use crate::files;
+use crate::{child, files, key_text};
 
 const MAX_KEY_FILE_LEN: u64 = 64 << 10;
 
-/// `dev`, or the path of a PEM file relative to `dir`.
+/// `dev`, or the path of a key file relative to `dir`.
 pub fn private_key(dir: &Path, name: &str) -> Result<SigningKey> {
     if name == "dev" {
         return Ok(SigningKey::developer());
@@ -21,23 +21,24 @@ pub fn private_key(dir: &Path, name: &str) -> Result<SigningKey> {
 }
 
 pub fn private_key_from_variable(name: &str) -> Result<SigningKey> {
+    child::hide_variable(name);
     if let Some(text) = std::env::var_os(name).filter(|text| !text.is_empty()) {
         return SigningKey::from_pem(&format!("${name}"), text.as_encoded_bytes());
     }
     refuse_key_text(name)?;
     let message = format!("the environment variable `{name}` is not set, or is empty");
-    let help = "set it to the whole text of the key's PEM file";
+    let help = "set it to the whole text of the key's file, or to that file in base64";
     Err(Diagnostic::error("key", message).help(help).into())
 }
 
 /// An ordinary "not found" would repeat the name, and so print the key.
 fn refuse_key_text(name: &str) -> Result<()> {
     let is_hex_key = name.len() >= 64 && name.chars().all(|c| c.is_ascii_hexdigit());
-    if !is_hex_key && !name.contains("PRIVATE KEY") {
+    if !is_hex_key && !key_text::holds_key(name) {
         return Ok(());
     }
     let message = "a private key is written where the name of its file or variable belongs";
-    let help = "put it in a PEM file and give the path as `key`, or in a variable and give the \
+    let help = "put it in a file and give the path as `key`, or in a variable and give the \
                 name as `key-env`";
     Err(Diagnostic::error(KEY_TEXT, message).help(help).into())
 }
@@ -45,10 +46,13 @@ fn refuse_key_text(name: &str) -> Result<()> {
 /// The code of an error that must not be shown with its line of the manifest.
 pub const KEY_TEXT: &str = "key-text";
 
-/// A standard name, 64 hex digits, or the path of a file relative to `dir`.
+/// A standard name, 64 hex digits, an `ssh-ed25519` line, or the path of a file relative to `dir`.
 pub fn public_key(dir: &Path, name: &str) -> Result<PublicKey> {
-    PublicKey::parse("the key", name.as_bytes()).or_else(|_| {
-        let path = dir.join(name);
-        PublicKey::parse(&files::shown(&path), &files::read(&path, MAX_KEY_FILE_LEN)?)
-    })
+    let path = dir.join(name);
+    let written_out = PublicKey::parse("the key", name.as_bytes());
+    let is_key_text = name.contains(" AAAA") || name.contains("-----BEGIN ");
+    if written_out.is_ok() || is_key_text {
+        return written_out;
+    }
+    PublicKey::parse(&files::shown(&path), &files::read(&path, MAX_KEY_FILE_LEN)?)
 }

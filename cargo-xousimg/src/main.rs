@@ -11,6 +11,8 @@ mod files;
 mod git;
 mod helper_copy;
 mod image_file;
+mod key_text;
+mod key_variables;
 mod keys;
 mod memory_map;
 mod outputs;
@@ -18,6 +20,8 @@ mod pipeline;
 mod project;
 mod render;
 mod report;
+mod sign_command;
+mod tag;
 mod terminal;
 mod toolchain;
 

@@ -6,6 +6,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Manifest, Source, Workspace};
 
 use crate::files::{absolute, shown};
+use crate::key_variables;
 
 /// Where to look for the manifest. With neither path, it is the nearest Cargo.toml.
 #[derive(Clone, Debug, Default)]
@@ -50,6 +51,13 @@ fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
     }
 }
 
+/// `doctor` starts children even where no manifest can be chosen, so keys are hidden first.
+fn open_workspace(cargo_toml: &Path) -> Result<Workspace> {
+    let workspace = Workspace::around(cargo_toml)?;
+    key_variables::hide_around(&workspace);
+    Ok(workspace)
+}
+
 impl Project {
     pub fn find(location: &ManifestLocation) -> Result<Project> {
         let current = absolute(Path::new("."))?;
@@ -57,7 +65,7 @@ impl Project {
         if let Some(path) = &location.config_file {
             let manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
             let cargo_toml = stated.or_else(|| cargo_toml_for(&manifest, &current));
-            let workspace = cargo_toml.map(|path| Workspace::around(&path)).transpose()?;
+            let workspace = cargo_toml.map(|path| open_workspace(&path)).transpose()?;
             let dir = workspace.as_ref().map_or(&manifest.source, Workspace::root).dir().to_owned();
             return Project::new(manifest, workspace, dir);
         }
@@ -67,13 +75,14 @@ impl Project {
                         or `--config-file`";
             return Err(Diagnostic::error("no-manifest", message).help(help).into());
         };
-        let workspace = Workspace::around(&path)?;
+        let workspace = open_workspace(&path)?;
         let manifest = workspace.manifest()?;
         let dir = manifest.source.dir().to_owned();
         Project::new(manifest, Some(workspace), dir)
     }
 
-    fn new(manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Result<Project> {
+    fn new(mut manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Result<Project> {
+        key_variables::hide_for(&mut manifest);
         Ok(Project { cargo_config: load_cargo_config(&dir)?, manifest, workspace, dir })
     }
 

@@ -10,6 +10,7 @@ use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
 use crate::files::shown;
+use crate::key_text::hide_keys;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MessageFormat {
@@ -135,22 +136,6 @@ fn render(problem: &Diagnostic) -> String {
     let notes = problem.notes.iter().map(|note| Level::NOTE.message(escape(note)));
     let help = problem.help.iter().map(|help| Level::HELP.message(escape(help)));
     Renderer::styled().render(&[group.elements(notes.chain(help))])
-}
-
-/// Blanks anything that starts like an Ed25519 private key, in case one was pasted where a name
-/// belongs. The length stays the same, so spans still hold.
-fn hide_keys(text: &str) -> String {
-    let mut text = text.to_owned();
-    for prefix in ["MC4CAQAw", "MFECAQEw", "MFMCAQEw"] {
-        while let Some(start) = text.find(prefix) {
-            let rest = &text[start..];
-            let len = rest
-                .find(|c: char| !c.is_ascii_alphanumeric() && !"+/=".contains(c))
-                .unwrap_or(rest.len());
-            text.replace_range(start..start + len, &"*".repeat(len));
-        }
-    }
-    text
 }
 
 pub fn to_stderr(text: &str) {

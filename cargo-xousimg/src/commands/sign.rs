@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Result, Scheme, Version};
+use xousimg::{Board, Result, Scheme, SigningKey, Version};
 
 use super::flags::{DialectFlag, StageFlag, board_parser, choice, parse_version};
 use crate::keys;
 use crate::pipeline::{self, SignOptions};
+use crate::sign_command::SignCommand;
 use crate::terminal::Terminal;
 
 const SCHEMES: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
@@ -21,12 +22,23 @@ pub struct Args {
     /// The kind of signature, for a board without one of its own
     #[arg(long, value_parser = choice(&SCHEMES, |scheme| scheme.name()))]
     scheme: Option<Scheme>,
-    /// An Ed25519 private key in a PKCS#8 PEM file, or `dev`
-    #[arg(long, value_name = "FILE", required_unless_present = "key_env")]
+    /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `dev`
+    #[arg(long, value_name = "FILE", required_unless_present_any = ["key_env", "command"])]
     key: Option<String>,
-    /// An environment variable that holds the PEM text
+    /// An environment variable that holds the key's text
     #[arg(long, value_name = "NAME", conflicts_with = "key")]
     key_env: Option<String>,
+    /// A program that signs with a key kept elsewhere, as `sign.command` does
+    #[arg(long, value_name = "PROGRAM", conflicts_with_all = ["key", "key_env"])]
+    #[arg(requires = "command_key")]
+    command: Option<String>,
+    /// An argument for that program; repeat it for each
+    #[arg(long, value_name = "ARG", allow_hyphen_values = true)]
+    #[arg(conflicts_with_all = ["key", "key_env"])]
+    command_arg: Vec<String>,
+    /// The public key that must accept that program's signature
+    #[arg(long, value_name = "PUBLIC", conflicts_with_all = ["key", "key_env"])]
+    command_key: Option<String>,
     /// The signed file. On a Baochip board a UF2 goes beside it; name a .uf2 to get only that
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
@@ -48,11 +60,24 @@ pub struct Args {
     dialect: DialectFlag,
 }
 
+fn signing_key(args: &Args) -> Result<SigningKey> {
+    if let (Some(program), Some(public)) = (&args.command, &args.command_key) {
+        let command = SignCommand {
+            dir: PathBuf::from("."),
+            words: [program].into_iter().chain(&args.command_arg).cloned().collect(),
+            public: keys::public_key(Path::new(""), public)?,
+            subject: "--command".to_owned(),
+        };
+        return Ok(command.into_key());
+    }
+    match &args.key {
+        Some(name) => keys::private_key(Path::new(""), name),
+        None => keys::private_key_from_variable(args.key_env.as_deref().unwrap_or_default()),
+    }
+}
+
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let key = match &args.key {
-        Some(name) => keys::private_key(Path::new(""), name)?,
-        None => keys::private_key_from_variable(args.key_env.as_deref().unwrap_or_default())?,
-    };
+    let key = signing_key(args)?;
     let options = SignOptions {
         output: args.output.clone(),
         board: args.board.clone(),

@@ -182,7 +182,7 @@ fn check_flag_features(features: &[String], plans: &[Plan<'_>]) -> Result<()> {
 
 fn pack_and_publish(
     image: &Image,
-    settings: Settings,
+    mut settings: Settings,
     gathered: Gathered<'_>,
     dir: &Path,
     hasher: &Hasher,
@@ -194,6 +194,10 @@ fn pack_and_publish(
         |problems: Diagnostics| problems.map(|problem| point_at_manifest(problem, image, &inputs));
     let board = settings.board.clone();
     let mut report = describe::image(image, &settings);
+    terminal.report(&settings.warnings);
+    if unreadable.has_errors() {
+        settings.withhold_commands(image);
+    }
 
     let built = pack::image(image, settings, inputs.iter().map(|input| &input.entry).zip(elves));
     if unreadable.has_errors() {

@@ -16,7 +16,7 @@ pub fn image<'a>(
     settings: Settings,
     programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,
 ) -> Result<Built> {
-    let Settings { board, signer, loader_signer, swap_signer } = settings;
+    let Settings { board, signer, loader_signer, swap_signer, .. } = settings;
     let table = &image.table;
     let name = image.name.as_str();
     let mut programs: Vec<(Part, Program)> =

@@ -76,6 +76,15 @@ fn announce(
             format!("{} ({}{place})", shown(&dir.join(&output.name)), human_size(output.size)),
         );
     }
+    if let Some(signature) = &report.signature {
+        let key = &signature.public_key;
+        terminal.status("Signed", format!("as {} with key {key}", signature.version));
+        for (file, role) in [("loader", &signature.loader), ("swap file", &signature.swap)] {
+            if let Some(role) = role.as_ref().filter(|role| role.public_key != *key) {
+                terminal.status("Signed", format!("the {file} with key {}", role.public_key));
+            }
+        }
+    }
     terminal.usage(&built.usage);
     if terminal.format == MessageFormat::Json {
         let message = serde_json::json!({

@@ -1,12 +1,15 @@
 //! What an image needs from files other than its programs: the memory map and the keys.
 
-use xousimg::{Board, Diagnostics, KeySlot, Result, Signer, SigningKey, Version};
+use xousimg::{Board, Diagnostic, Diagnostics, KeySlot, Result, Signer, SigningKey, Version};
 use xousimg_model::board::Apps;
-use xousimg_model::manifest::schema::{Format, Short, Sign, SignRole};
+use xousimg_model::manifest::schema::{Format, KeySource, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
 
 use crate::cargo::Packages;
-use crate::{git, keys, memory_map};
+use crate::git::{self, Described};
+use crate::sign_command::SignCommand;
+use crate::tag::Tag;
+use crate::{keys, memory_map};
 
 pub struct Settings {
     pub board: Board,
@@ -15,6 +18,7 @@ pub struct Settings {
     pub loader_signer: Option<Signer>,
     /// From `sign.swap`, if the image has a swap file besides its main one.
     pub swap_signer: Option<Signer>,
+    pub warnings: Diagnostics,
 }
 
 /// Points each problem of `result` at `key`.
@@ -36,7 +40,12 @@ impl Settings {
         let map = problems.take(at(image, map_key, memory_map::read(&svd, csv.as_deref())));
         let mut signer = None;
         if let Some(sign) = &image.table.sign {
-            signer = problems.take(read_signer(image, sign, packages));
+            let ChosenVersion { version, surprises } =
+                problems.take(choose_version(image, packages)).unwrap_or_default();
+            if let Some(warning) = git::version_warning(version, &surprises, "sign.version") {
+                problems.push(warning.at(image.locate("sign")));
+            }
+            signer = problems.take(read_signer(image, sign, version));
         }
         let mut loader_signer = None;
         let mut swap_signer = None;
@@ -56,31 +65,76 @@ impl Settings {
             signer,
             loader_signer,
             swap_signer,
+            warnings: problems,
         })
     }
 
-    /// As [`version`], but a signed image already knows it.
+    /// For packing an image only to find its faults, which no signing command should be asked for.
+    pub fn withhold_commands(&mut self, image: &Image) {
+        let mut sources = image.table.sign.iter().flat_map(Sign::key_sources);
+        if sources.all(|source| source.command.is_none()) {
+            return;
+        }
+        let signers = [&mut self.signer, &mut self.loader_signer, &mut self.swap_signer];
+        for signer in signers.into_iter().flatten() {
+            signer.key = SigningKey::external(signer.key.public(), |_| {
+                Err(Diagnostic::error("signer", "an incomplete image is not signed").into())
+            });
+        }
+    }
+
+    /// As [`choose_version`], but a signed image already knows it.
     pub fn version(&self, image: &Image, packages: &Packages) -> Result<Version> {
         match &self.signer {
             Some(signer) => Ok(signer.version),
-            None => version(image, packages),
+            None => Ok(choose_version(image, packages)?.version),
         }
     }
 }
 
-/// `sign.version`, else `git describe`, else that of the image's first package, else zero.
-pub fn version(image: &Image, packages: &Packages) -> Result<Version> {
-    if let Some(stated) = image.table.sign.as_ref().and_then(|sign| sign.version.as_ref()) {
-        return at(image, "sign.version", stated.parse());
-    }
-    let described = git::described_version(&image.path(""));
-    Ok(described.or_else(|| package_version(image, packages)).unwrap_or_default())
+#[derive(Default)]
+struct ChosenVersion {
+    version: Version,
+    /// Why it may not be the one meant. Only a signed image has any.
+    surprises: Vec<String>,
 }
 
-fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer> {
+/// `sign.version`, else `git describe`, else that of the image's first package, else zero.
+fn choose_version(image: &Image, packages: &Packages) -> Result<ChosenVersion> {
+    let sign = image.table.sign.as_ref();
+    let mut surprises = Vec::new();
+    if let Some(stated) = sign.and_then(|sign| sign.version.as_ref()) {
+        return Ok(ChosenVersion {
+            version: at(image, "sign.version", stated.parse())?,
+            surprises,
+        });
+    }
+    let dir = image.path("");
+    if let Some(described) = Described::find(&dir) {
+        let version = described.version;
+        if sign.is_some() {
+            surprises = described.surprises(&dir);
+        }
+        return Ok(ChosenVersion { version, surprises });
+    }
+    if sign.is_some() {
+        surprises.push(git::why_no_version(&dir));
+    }
+    let Some(tag) = package_version(image, packages).and_then(Tag::read) else {
+        return Ok(ChosenVersion { version: Version::default(), surprises });
+    };
+    if sign.is_some() {
+        surprises.push("the version is that of the image's first package".to_owned());
+        if !tag.lost.is_empty() {
+            surprises.push(format!("a signature has no room for its `{}`", tag.lost));
+        }
+    }
+    Ok(ChosenVersion { version: tag.release, surprises })
+}
+
+fn read_signer(image: &Image, sign: &Sign, version: Version) -> Result<Signer> {
     let mut problems = Diagnostics::default();
     let dir = image.path("");
-    let version = problems.take(version(image, packages));
     let min_version = sign.min_version.as_ref().map(|text| text.parse::<Version>());
     let min_version = problems.take(at(image, "sign.min-version", min_version.transpose()));
     let mut slots = Vec::new();
@@ -92,13 +146,11 @@ fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer
     let is_swap_file = image.format() == Format::XousApp
         && image.preset().is_some_and(|board| board.apps == Apps::Swap);
     let swap = sign.swap.as_ref().filter(|_| is_swap_file);
-    let key = problems.require(match swap.filter(|swap| swap.has_key()) {
-        Some(swap) => read_key(image, "sign.swap", swap.key.as_deref(), swap.key_env.as_deref()),
-        None => read_key(image, "sign", sign.key.as_deref(), sign.key_env.as_deref()),
-    })?;
+    let own_key = swap.map(|swap| swap.key_source("sign.swap")).filter(|own| own.count() > 0);
+    let key = problems.require(read_key(image, own_key.unwrap_or(sign.key_source())))?;
     problems.check()?;
 
-    let mut signer = Signer::new(key, version.unwrap_or_default());
+    let mut signer = Signer::new(key, version);
     signer.min_version = min_version.flatten();
     let count = swap.and_then(|swap| swap.anti_rollback).or(sign.anti_rollback);
     signer.anti_rollback = count.unwrap_or(signer.anti_rollback);
@@ -109,39 +161,43 @@ fn read_signer(image: &Image, sign: &Sign, packages: &Packages) -> Result<Signer
 }
 
 /// `signer`, with the changes that the table at `table` makes.
-fn role_signer(image: &Image, table: &str, role: &SignRole, signer: &Signer) -> Result<Signer> {
+fn role_signer(
+    image: &Image,
+    table: &'static str,
+    role: &SignRole,
+    signer: &Signer,
+) -> Result<Signer> {
     let mut signer = signer.clone();
-    if role.has_key() {
-        signer.key = read_key(image, table, role.key.as_deref(), role.key_env.as_deref())?;
+    let source = role.key_source(table);
+    if source.count() > 0 {
+        signer.key = read_key(image, source)?;
     }
     signer.anti_rollback = role.anti_rollback.unwrap_or(signer.anti_rollback);
     Ok(signer)
 }
 
-fn read_key(
-    image: &Image,
-    table: &str,
-    file: Option<&str>,
-    variable: Option<&str>,
-) -> Result<SigningKey> {
-    match file {
-        Some(name) => at(image, &format!("{table}.key"), keys::private_key(&image.path(""), name)),
-        None => {
-            let key = keys::private_key_from_variable(variable.unwrap_or_default());
-            at(image, &format!("{table}.key-env"), key)
-        }
+fn read_key(image: &Image, source: KeySource<'_>) -> Result<SigningKey> {
+    let dir = image.path("");
+    let place = |key: &str| format!("{}.{key}", source.table);
+    if let Some(name) = source.key {
+        return at(image, &place("key"), keys::private_key(&dir, name));
     }
+    if let (Some(words), Some(name)) = (source.command, source.public_key) {
+        let public = at(image, &place("public-key"), keys::public_key(&dir, name))?;
+        let command = SignCommand { dir, words: words.to_vec(), public, subject: place("command") };
+        return Ok(command.into_key());
+    }
+    let key = keys::private_key_from_variable(source.key_env.unwrap_or_default());
+    at(image, &place("key-env"), key)
 }
 
 /// That of the image's first workspace package, else of its first registry crate.
-fn package_version(image: &Image, packages: &Packages) -> Option<Version> {
+fn package_version<'a>(image: &'a Image, packages: &'a Packages) -> Option<&'a str> {
     let entries = image.entries();
     let of_package = entries.iter().find_map(|entry| match entry.origin() {
         Origin::Package(name) => Some(&packages.get(name)?.version),
         _ => None,
     });
     let of_crate = entries.iter().find_map(|entry| entry.program.version.as_ref());
-    let text = of_package.or(of_crate)?;
-    // A signature has no room for `-alpha.1` or `+build`.
-    text.trim_start_matches('=').split(['-', '+']).next()?.parse().ok()
+    Some(of_package.or(of_crate)?.trim_start_matches('='))
 }

@@ -162,10 +162,14 @@ tables! {
 
     /// Signing.
     pub struct Sign {
-        /// An Ed25519 private key in a PKCS#8 PEM file, or `"dev"` for the public developer key.
+        /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `"dev"` for the developer key.
         pub key: Option<String>,
-        /// An environment variable that holds the PEM text.
+        /// An environment variable that holds the key's text. No child process inherits it.
         pub key_env: Option<String>,
+        /// A program that signs with a key kept elsewhere, then its arguments.
+        pub command: Option<Vec<String>>,
+        /// The key that must accept the signatures of `command`.
+        pub public_key: Option<String>,
         /// The kind of signature, for a custom board.
         pub scheme: Option<Scheme>,
         /// Such as `"v1.2.0"`. The default is `git describe`, then the package's version.
@@ -184,17 +188,21 @@ tables! {
 
     /// How one file is signed. Keys left out keep the values of `sign`.
     pub struct SignRole {
-        /// An Ed25519 private key in a PKCS#8 PEM file, or `"dev"` for the public developer key.
+        /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `"dev"` for the developer key.
         pub key: Option<String>,
-        /// An environment variable that holds the PEM text.
+        /// An environment variable that holds the key's text. No child process inherits it.
         pub key_env: Option<String>,
+        /// A program that signs with a key kept elsewhere, then its arguments.
+        pub command: Option<Vec<String>>,
+        /// The key that must accept the signatures of `command`.
+        pub public_key: Option<String>,
         /// Baochip's anti-rollback count for this file, at most 500.
         pub anti_rollback: Option<u32>,
     }
 
     /// One of Baochip's key slots. A plain string is a `key`.
     pub struct KeySlot {
-        /// A PEM file, 64 hex digits, or one of `bao1`, `bao2`, `beta` and `dev`.
+        /// A key file, 64 hex digits, or one of `bao1`, `bao2`, `beta` and `dev`.
         pub key: String,
         /// Up to four characters that name the slot.
         pub tag: Option<String>,
@@ -229,10 +237,60 @@ tables! {
     }
 }
 
+/// What one table says of where its key is.
+#[derive(Clone, Copy, Debug)]
+pub struct KeySource<'a> {
+    /// `sign`, `sign.loader` or `sign.swap`.
+    pub table: &'static str,
+    /// Its `key`.
+    pub key: Option<&'a str>,
+    /// Its `key-env`.
+    pub key_env: Option<&'a str>,
+    /// Its `command`.
+    pub command: Option<&'a [String]>,
+    /// Its `public-key`.
+    pub public_key: Option<&'a str>,
+}
+
+impl KeySource<'_> {
+    /// How many of `key`, `key-env` and `command` it has.
+    pub fn count(&self) -> usize {
+        let stated = [self.key.is_some(), self.key_env.is_some(), self.command.is_some()];
+        stated.into_iter().filter(|&is_stated| is_stated).count()
+    }
+}
+
+impl Sign {
+    /// That of `sign` itself.
+    pub fn key_source(&self) -> KeySource<'_> {
+        KeySource {
+            table: "sign",
+            key: self.key.as_deref(),
+            key_env: self.key_env.as_deref(),
+            command: self.command.as_deref(),
+            public_key: self.public_key.as_deref(),
+        }
+    }
+
+    /// Those of `sign` and of the tables in it.
+    pub fn key_sources(&self) -> Vec<KeySource<'_>> {
+        let mut sources = vec![self.key_source()];
+        sources.extend(self.loader.as_ref().map(|role| role.key_source("sign.loader")));
+        sources.extend(self.swap.as_ref().map(|role| role.key_source("sign.swap")));
+        sources
+    }
+}
+
 impl SignRole {
-    /// Whether it names a key of its own.
-    pub fn has_key(&self) -> bool {
-        self.key.is_some() || self.key_env.is_some()
+    /// `table` is where it is written.
+    pub fn key_source(&self, table: &'static str) -> KeySource<'_> {
+        KeySource {
+            table,
+            key: self.key.as_deref(),
+            key_env: self.key_env.as_deref(),
+            command: self.command.as_deref(),
+            public_key: self.public_key.as_deref(),
+        }
     }
 }
 

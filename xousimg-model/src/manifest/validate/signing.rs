@@ -1,23 +1,39 @@
 //! Checks `sign`.
 
 use super::Checker;
+use crate::manifest::schema::KeySource;
 
 impl Checker<'_> {
+    fn key_source(&mut self, source: KeySource<'_>) {
+        let table = source.table;
+        if table == "sign" && source.count() != 1 {
+            let message = "`sign` needs exactly one of `key`, `key-env` and `command`";
+            let help = "`key` is a file or \"dev\"; `key-env` names a variable that holds the \
+                        key's text; `command` is a program that signs";
+            self.refuse(table, message, help);
+        } else if source.count() > 1 {
+            let message = format!("`{table}` has more than one of `key`, `key-env` and `command`");
+            self.refuse(table, message, "keep one of them");
+        }
+        let command = format!("{table}.command");
+        if source.command.is_some_and(|words| words.first().is_none_or(String::is_empty)) {
+            let help = "list the program, then its arguments";
+            self.refuse(&command, "this command names no program", help);
+        }
+        let public_key = format!("{table}.public-key");
+        if source.command.is_some() && source.public_key.is_none() {
+            let help = "give the public half of the key that the command signs with";
+            self.refuse(&command, format!("`{command}` needs `{public_key}`"), help);
+        } else if source.command.is_none() && source.public_key.is_some() {
+            let help = "remove it; the keys for Baochip's slots go in `sign.public-keys`";
+            self.refuse(&public_key, format!("`{public_key}` goes only with `{command}`"), help);
+        }
+    }
+
     pub(super) fn signing(&mut self) {
         let Some(sign) = &self.image.table.sign else { return };
-        if sign.key.is_some() == sign.key_env.is_some() {
-            let help = "`key` is a PEM file or \"dev\"; `key-env` names a variable that holds the \
-                        PEM text";
-            self.refuse("sign", "`sign` needs exactly one of `key` and `key-env`", help);
-        }
-        for (key, role) in [("sign.loader", &sign.loader), ("sign.swap", &sign.swap)] {
-            if role.as_ref().is_some_and(|role| role.key.is_some() && role.key_env.is_some()) {
-                self.refuse(
-                    key,
-                    format!("`{key}` has both `key` and `key-env`"),
-                    "keep one of them",
-                );
-            }
+        for source in sign.key_sources() {
+            self.key_source(source);
         }
         match (self.image.preset().and_then(|board| board.scheme), sign.scheme) {
             (Some(needed), Some(stated)) if needed != stated => {

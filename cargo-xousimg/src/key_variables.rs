@@ -1,0 +1,44 @@
+//! Keeps the variables that `key-env` names from every child, where any dependency could read them.
+
+use toml::{Table, Value};
+use xousimg_model::manifest::{Manifest, Workspace};
+
+use crate::child;
+
+/// Hides those of every image in `manifest`, and takes them out of each `env`, which would
+/// otherwise set them again.
+pub fn hide_for(manifest: &mut Manifest) {
+    for sign in manifest.images.iter().filter_map(|image| image.table.sign.as_ref()) {
+        for source in sign.key_sources() {
+            source.key_env.into_iter().for_each(child::hide_variable);
+        }
+    }
+    for image in &mut manifest.images {
+        image.table.env.retain(|name, _| !child::is_hidden(name));
+        for program in image.programs_mut() {
+            program.env.retain(|name, _| !child::is_hidden(name));
+        }
+    }
+}
+
+/// Hides those of every manifest in `workspace`, whether or not it is in use, or valid.
+pub fn hide_around(workspace: &Workspace) {
+    for member in workspace.members() {
+        let text = member.text();
+        if text.contains("key-env")
+            && let Ok(table) = text.parse::<Table>()
+        {
+            hide_in(&table, false);
+        }
+    }
+}
+
+fn hide_in(table: &Table, is_ours: bool) {
+    for (key, value) in table {
+        match value {
+            Value::Table(inner) => hide_in(inner, is_ours || key == "xousimg"),
+            Value::String(name) if is_ours && key == "key-env" => child::hide_variable(name),
+            _ => {}
+        }
+    }
+}

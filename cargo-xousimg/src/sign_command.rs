@@ -1,0 +1,111 @@
+//! Signs through a program that holds the key. docs/boards.md has the protocol.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+
+use base64ct::{Base64, Encoding};
+use xousimg::{Diagnostic, PublicKey, Result, SignRequest, SigningKey};
+use xousimg_model::text::decode;
+use xousimg_model::units::from_hex;
+
+use crate::child;
+use crate::terminal::command_line;
+
+const ALGORITHM_VARIABLE: &str = "XOUSIMG_SIGN_ALGORITHM";
+const MESSAGE_VARIABLE: &str = "XOUSIMG_SIGN_MESSAGE";
+const PUBLIC_KEY_VARIABLE: &str = "XOUSIMG_SIGN_PUBLIC_KEY";
+/// More than any way of writing 64 bytes.
+const MAX_ANSWER_LEN: usize = 4096;
+
+pub struct SignCommand {
+    /// Where it runs.
+    pub dir: PathBuf,
+    /// The program and its arguments. Not empty.
+    pub words: Vec<String>,
+    pub public: PublicKey,
+    /// The manifest key that its failures are about.
+    pub subject: String,
+}
+
+struct Answer {
+    status: ExitStatus,
+    stdout: Vec<u8>,
+}
+
+impl SignCommand {
+    pub fn into_key(self) -> SigningKey {
+        SigningKey::external(self.public, move |request| self.sign(request))
+    }
+
+    fn sign(&self, request: SignRequest<'_>) -> Result<[u8; 64]> {
+        let error = |message: String| Diagnostic::error("signer", message).about(&self.subject);
+        let algorithm = if request.digest.is_some() { "ed25519ph" } else { "ed25519" };
+        let mut command = child::from_manifest(&self.dir, &self.words);
+        command.env(ALGORITHM_VARIABLE, algorithm);
+        command.env(PUBLIC_KEY_VARIABLE, self.public.to_string());
+        let line = command_line(&command);
+
+        let no_input = |cause: io::Error| {
+            error(format!("cannot write the input of {line}: {cause}"))
+                .help("set `TMPDIR` to a directory with room for the image")
+        };
+        let scratch = tempfile::tempdir().map_err(no_input)?;
+        give_input(&mut command, request, scratch.path()).map_err(no_input)?;
+        let Answer { status, stdout } = run(command).map_err(|cause| {
+            error(format!("cannot run the signing command {line}: {cause}"))
+                .help("install it, or give its path, as `./script`")
+        })?;
+
+        let is_too_long = stdout.len() > MAX_ANSWER_LEN;
+        if !status.success() && !is_too_long {
+            return Err(error(format!("the signing command {line} failed with {status}"))
+                .note(format!("it was asked for `{algorithm}`"))
+                .help("its messages are above; no file was written")
+                .into());
+        }
+        // What it printed is not shown: a mistaken command could print the key.
+        read_signature(&stdout).ok_or_else(|| {
+            let amount = if is_too_long { "over " } else { "" };
+            let len = stdout.len().min(MAX_ANSWER_LEN);
+            error(format!("the signing command {line} printed no signature"))
+                .note(format!("it printed {amount}{len} bytes"))
+                .help("print only the 64 bytes, raw or in hex or base64; messages go to stderr")
+                .into()
+        })
+    }
+}
+
+/// Stdin is a file, not a pipe: it cannot fill up, and OpenSSL needs to know its length.
+fn give_input(command: &mut Command, request: SignRequest<'_>, dir: &Path) -> io::Result<()> {
+    let message = std::path::absolute(dir.join("message"))?;
+    fs::write(&message, request.message)?;
+    command.env(MESSAGE_VARIABLE, &message);
+    let mut input = message;
+    if let Some(digest) = request.digest {
+        input = dir.join("digest");
+        fs::write(&input, digest)?;
+    }
+    command.stdin(File::open(input)?);
+    Ok(())
+}
+
+fn run(mut command: Command) -> io::Result<Answer> {
+    let mut running = command.stdout(Stdio::piped()).spawn()?;
+    let mut stdout = Vec::new();
+    let pipe = running.stdout.take().expect("stdout is piped");
+    pipe.take(MAX_ANSWER_LEN as u64 + 1).read_to_end(&mut stdout)?;
+    if stdout.len() > MAX_ANSWER_LEN {
+        running.kill()?;
+    }
+    Ok(Answer { status: running.wait()?, stdout })
+}
+
+fn read_signature(printed: &[u8]) -> Option<[u8; 64]> {
+    if let Ok(raw) = printed.try_into() {
+        return Some(raw);
+    }
+    let digits: String = decode(printed).split_whitespace().collect();
+    from_hex(&digits).or_else(|| Base64::decode_vec(&digits).ok()?.try_into().ok())
+}
