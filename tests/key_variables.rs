@@ -1,0 +1,102 @@
+//! No child inherits a variable that `key-env` names.
+
+use std::process::Command;
+
+use crate::key_files::{text, with_keys};
+use crate::support::link::KERNEL_AND_INIT;
+use crate::support::project::keep;
+use crate::support::{Run, Sandbox, tools};
+
+const VARIABLES: [&str; 4] = ["OWN_KEY", "OTHER_KEY", "LOADER_KEY", "SWAP_KEY"];
+const OTHER_IMAGE: &str = "[images.other]\nboard = 'baosec'\nsign = { key-env = 'OTHER_KEY', \
+                           loader.key-env = 'LOADER_KEY', swap.key-env = 'SWAP_KEY' }";
+
+/// Runs `words` with a key in each variable, and with `programs` wrapped to log their environment.
+/// Each of them must run, and none may see a key.
+fn assert_hidden(sandbox: &Sandbox, words: &str, variables: &[&str], programs: &[&str]) {
+    let mut command: Command = sandbox.tool(words);
+    for program in programs {
+        let log = sandbox.path(format!("{program}.log"));
+        let real = if ["git", "rustc"].contains(program) { program } else { "true" };
+        let script = format!("env >> {log:?}; exec {:?} \"$@\"", tools::find(real));
+        sandbox.add_script(&format!("bin/{program}"), &script);
+        sandbox.write(&format!("{program}.log"), "");
+    }
+    let path = format!("{}:{}", sandbox.path("bin").display(), std::env::var("PATH").unwrap());
+    command.env("PATH", path).env("RUSTC", sandbox.path("bin/rustc")).env("HARMLESS", "kept");
+    for name in variables {
+        command.env(name, text(sandbox, "key.pem"));
+    }
+    let ran = command.ran();
+    for program in programs {
+        let log = text(sandbox, &format!("{program}.log"));
+        assert!(log.contains("HARMLESS=kept"), "`{words}` did not run {program}: {}", ran.stderr);
+        for name in variables {
+            assert!(!log.contains(name), "`{words}` gave {name} to {program}");
+        }
+    }
+}
+
+#[test]
+fn no_program_that_we_start_sees_a_key() {
+    let sandbox = with_keys();
+    let image = format!("[images.x]\nboard = 'renode'\n{KERNEL_AND_INIT}\n");
+    let own = "sign.key-env = 'OWN_KEY'\nprepare = [['generate']]\nrunner = ['flash']\n\
+               env.OTHER_KEY = 'set again'";
+    sandbox.write("x.toml", format!("{image}{own}\n{OTHER_IMAGE}"));
+    assert_hidden(
+        &sandbox,
+        "run x --config-file x.toml",
+        &VARIABLES,
+        &["git", "generate", "flash"],
+    );
+    assert_hidden(&sandbox, "doctor --config-file x.toml", &VARIABLES, &["rustc"]);
+
+    sandbox.add_loader(0x8000_0000, 0x8000_8000);
+    let emulated = format!("{}loader.elf = 'loader'", image.replace("renode", "qemu-virt"));
+    sandbox.write("x.toml", format!("{emulated}\n{OTHER_IMAGE}"));
+    assert_hidden(
+        &sandbox,
+        "run x --config-file x.toml",
+        &VARIABLES[1..],
+        &["qemu-system-riscv32"],
+    );
+
+    let own = "sign = { command = ['signer'], public-key = 'key.pub' }";
+    sandbox.write("x.toml", format!("{image}{own}\n{OTHER_IMAGE}"));
+    assert_hidden(&sandbox, "build x --config-file x.toml", &VARIABLES[1..], &["signer"]);
+
+    sandbox.build(&format!("board = 'renode'\n{KERNEL_AND_INIT}")).ok();
+    let sign = "sign out/x/xous.img --board renode --key-env OWN_KEY -o signed.img";
+    assert_hidden(&sandbox, sign, &["OWN_KEY"], &["git"]);
+}
+
+#[test]
+fn doctor_hides_keys_where_no_manifest_can_be_chosen() {
+    let sandbox = with_keys();
+    for (name, variable) in [("one", "OWN_KEY"), ("two", "OTHER_KEY")] {
+        let image = format!("[package.metadata.xousimg.images.x]\nsign.key-env = '{variable}'");
+        sandbox.add_package(name, &image, "");
+    }
+    sandbox.add_workspace(&["one", "two"], "");
+    assert_hidden(&sandbox, "doctor", &VARIABLES[..2], &["rustc"]);
+}
+
+#[test]
+fn a_program_cannot_compile_a_key_into_the_image() {
+    let sandbox = Sandbox::compiling();
+    sandbox.add_ordinary_programs();
+    let names = ["OTHER_KEY", "SWAP_KEY", "HARMLESS"];
+    let reads = names.map(|name| keep(&format!("option_env!({name:?})")));
+    sandbox.add_package("nosy", "", &reads.concat());
+    sandbox.link_package_at("nosy", 0x1_0000);
+    let image = format!(
+        "[images.x]\nboard = 'renode'\ntarget = 'riscv32imac-unknown-none-elf'\n{KERNEL_AND_INIT}\n\
+         xip = [{{ package = 'nosy', env.SWAP_KEY = 'a secret' }}]\n{OTHER_IMAGE}"
+    );
+    sandbox.add_workspace(&["nosy"], &image);
+    let mut build = sandbox.tool("build x");
+    build.env("OTHER_KEY", "a secret").env("HARMLESS", "a greeting").ran().ok();
+    assert!(sandbox.holds_text(&sandbox.output("x/xous.img"), "a greeting"));
+    assert!(!sandbox.holds_text(&sandbox.output("x/xous.img"), "a secret"));
+}
