@@ -35,3 +35,8 @@ pub(crate) fn push_words(out: &mut Vec<u8>, words: &[u32]) {
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {
     bytes.iter().all(|&byte| byte == 0)
 }
+
+/// Whether the bytes are all zeros, or all as erased flash is.
+pub(crate) fn is_padding(bytes: &[u8]) -> bool {
+    is_zero(bytes) || bytes.iter().all(|&byte| byte == 0xff)
+}

@@ -7,10 +7,10 @@ use xousimg_model::layout::xous::tag;
 use xousimg_model::units::{MAX_FILE_LEN, human_size};
 
 use crate::address::PAGE;
-use crate::bytes::is_zero;
+use crate::bytes::{is_padding, is_zero};
 use crate::formats::flat::{linux, xrlinux};
 use crate::formats::loader::DataTable;
-use crate::formats::signature::{Record, Role};
+use crate::formats::signature::{Appendix, Record, Role};
 use crate::formats::uf2;
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::Block;
@@ -22,6 +22,12 @@ pub struct Image<'a> {
     pub(crate) origin: String,
     pub(crate) file_len: usize,
     pub(crate) uf2: Option<uf2::Wrapper>,
+    /// The address of its first UF2 block that is not one whole page of swap flash.
+    pub(crate) odd_block: Option<u32>,
+    /// The other signed files that its UF2 holds.
+    pub(crate) joined: Vec<Image<'a>>,
+    /// What else its UF2 writes.
+    pub(crate) strays: Vec<Stray>,
     /// The file as it is in flash.
     pub(crate) bytes: Cow<'a, [u8]>,
     pub(crate) swap: Option<swap::Header>,
@@ -33,6 +39,13 @@ pub struct Image<'a> {
     pub(crate) content: Content,
     /// What the caller says that plain code is.
     pub(crate) stage: Option<Stage>,
+}
+
+/// A stretch of flash that a UF2 file writes, and that is no part of an image.
+#[derive(Clone, Debug)]
+pub(crate) struct Stray {
+    pub addresses: Range<u64>,
+    pub is_padding: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -52,7 +65,7 @@ impl<'a> Image<'a> {
 
     /// Like [`Image::parse`], for an argument block in `dialect`.
     pub fn parse_as(origin: &str, bytes: &'a [u8], dialect: Dialect) -> Result<Image<'a>> {
-        let mut image = Image::raw_loader(origin, bytes);
+        let image = Image::raw_loader(origin, bytes);
         if bytes.len() as u64 > MAX_FILE_LEN {
             let error = Diagnostic::error(
                 "limit",
@@ -60,13 +73,53 @@ impl<'a> Image<'a> {
             );
             return Err(error.help("check that this is the right file").into());
         }
-        if let Err(cause) = image.peel(dialect) {
-            return Err(image.unreadable(&cause, dialect));
+        if uf2::is_uf2(bytes) {
+            let runs = uf2::read(bytes).map_err(|cause| image.damaged(&cause))?;
+            return image.with_runs(runs, dialect);
         }
-        if image.record.is_none() && matches!(image.content, Content::Code(None)) {
-            return Err(unknown_format(origin, &image.bytes));
+        image.open(dialect)
+    }
+
+    fn open(mut self, dialect: Dialect) -> Result<Image<'a>> {
+        if let Err(cause) = self.peel(dialect) {
+            return Err(self.unreadable(&cause, dialect));
+        }
+        if self.record.is_none() && matches!(self.content, Content::Code(None)) {
+            return Err(unknown_format(&self.origin, &self.bytes));
+        }
+        Ok(self)
+    }
+
+    /// The kernel image among `runs`, else the first signed file, else the first run; with the
+    /// rest attached.
+    fn with_runs(self, mut runs: Vec<uf2::Run>, dialect: Dialect) -> Result<Image<'a>> {
+        let kernel = runs
+            .iter()
+            .position(|run| run.wrapper.address == Role::Kernel.uf2_address() && is_signed(run));
+        let main = runs.remove(kernel.or_else(|| runs.iter().position(is_signed)).unwrap_or(0));
+        let mut image = self.holding(main).open(dialect)?;
+        for run in runs {
+            let start = u64::from(run.wrapper.address);
+            // No device has more areas than there are roles.
+            if is_signed(&run) && image.joined.len() < Role::ALL.len() {
+                let origin = format!("{} at {start:#x}", self.origin);
+                image.joined.push(Image { origin, ..self.holding(run) }.open(dialect)?);
+            } else {
+                let addresses = start..start + run.data.len() as u64;
+                image.strays.push(Stray { addresses, is_padding: is_padding(&run.data) });
+            }
         }
         Ok(image)
+    }
+
+    fn holding(&self, run: uf2::Run) -> Image<'a> {
+        Image {
+            uf2: Some(run.wrapper),
+            odd_block: run.odd_block,
+            body: 0..run.data.len(),
+            bytes: Cow::Owned(run.data),
+            ..self.clone()
+        }
     }
 
     /// Takes `bytes` for an unsigned loader or boot stage, on the caller's word. Such code has no
@@ -76,6 +129,9 @@ impl<'a> Image<'a> {
             origin: origin.to_owned(),
             file_len: bytes.len(),
             uf2: None,
+            odd_block: None,
+            joined: Vec::new(),
+            strays: Vec::new(),
             bytes: Cow::Borrowed(bytes),
             swap: None,
             record: None,
@@ -101,12 +157,6 @@ impl<'a> Image<'a> {
 
     /// Takes off each wrapper in turn, and reads what is left.
     fn peel(&mut self, dialect: Dialect) -> std::result::Result<(), String> {
-        if uf2::is_uf2(&self.bytes) {
-            let (wrapper, data) = uf2::read(&self.bytes)?;
-            self.uf2 = Some(wrapper);
-            self.body = 0..data.len();
-            self.bytes = Cow::Owned(data);
-        }
         self.swap = swap::Header::parse(&self.bytes);
         self.peel_record()?;
         // `--swap-debug-name` writes a swap header in front of plain text.
@@ -172,10 +222,9 @@ impl<'a> Image<'a> {
                 .into();
         }
         if let Some(record) = &self.record
-            && record.signer(self.signed_part(), None).is_none()
+            && record.signer(self.signed_part(), &[]).is_none()
         {
-            error = error
-                .note("its signature does not match either, so it changed after it was signed");
+            error = error.note("its signature does not match any key that it lists, either");
         }
         error.into()
     }
@@ -233,6 +282,23 @@ impl<'a> Image<'a> {
             .as_ref()
             .map_or(self.bytes.len(), |record| self.record_start() + record.signed.end)
     }
+
+    /// The further signatures that follow a Baochip's signed bytes.
+    pub(crate) fn appendix(&self) -> Option<Appendix<'_>> {
+        self.record.as_ref()?.appendix(&self.bytes[self.flashed_len()..])
+    }
+
+    /// What follows the signed bytes and any appendix.
+    pub(crate) fn tail(&self) -> &[u8] {
+        let appendix_len = self.appendix().map_or(0, |appendix| appendix.bytes.len());
+        &self.bytes[self.flashed_len() + appendix_len..]
+    }
+}
+
+/// Whether it starts with a signature record, sound or not.
+fn is_signed(run: &uf2::Run) -> bool {
+    let front = swap::Header::parse(&run.data).map_or(0, |_| swap::HEADER_LEN);
+    run.data.get(front..).is_some_and(|file| !matches!(Record::parse(file), Ok(None)))
 }
 
 fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {

@@ -5,7 +5,7 @@ use xousimg_model::layout::linux::FLAG_BIG_ENDIAN;
 use xousimg_model::units::to_hex;
 
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};
-use crate::formats::signature::{Record, Role};
+use crate::formats::signature::{KeySlot, Record, Role};
 pub use crate::formats::uf2::Wrapper as Uf2;
 use crate::formats::xous::process_list::Process;
 use crate::formats::xous::tags::{Block, SectionEntry, Tag};
@@ -80,12 +80,26 @@ pub struct Signature {
     pub slots: Vec<Slot>,
     /// Bytes behind the signed part, unless all are zero.
     pub trailing_bytes: u64,
+    /// The commit of the toolchain that made a Baochip release, in hex.
+    pub toolchain: Option<String>,
+    /// The version of a newer Baochip record.
+    pub corrected_version: Option<u32>,
+    /// The SLH-DSA keys that the record lists.
+    pub pq_slots: Vec<Slot>,
+    /// Whether the record announces an SLH-DSA signature.
+    pub pq_enabled: bool,
+    /// Whether one follows the signed part. It is not checked.
+    pub pq_signature: bool,
+    /// Whether a manifest signature follows that. It is not checked.
+    pub manifest_signature: bool,
 }
 
 /// A key that a signature record lists.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Slot {
+    /// Its position, from 0.
+    pub index: usize,
     /// Its name, of up to four characters.
     pub tag: String,
     /// The public key, in hex.
@@ -203,7 +217,8 @@ impl Image<'_> {
     }
 
     fn describe_signature(&self, record: &Record) -> Signature {
-        let signer = record.signer(self.signed_part(), None);
+        let signer = record.signer(self.signed_part(), &[]);
+        let appendix = self.appendix();
         let behind = &self.bytes[self.flashed_len()..];
         Signature {
             scheme: record.scheme.name(),
@@ -214,11 +229,13 @@ impl Image<'_> {
             version: record.version.to_string(),
             min_version: record.min_version.to_string(),
             anti_rollback: record.anti_rollback,
-            slots: record
-                .slots
-                .iter()
-                .map(|slot| Slot { tag: slot.tag_text(), key: slot.key.to_string() })
-                .collect(),
+            slots: describe_slots(&record.slots),
+            toolchain: record.extension.toolchain().map(|hash| to_hex(&hash)),
+            corrected_version: record.extension.corrected_version(),
+            pq_slots: describe_slots(&record.extension.post_quantum_slots()),
+            pq_enabled: record.extension.announces_post_quantum(),
+            pq_signature: appendix.is_some(),
+            manifest_signature: appendix.is_some_and(|found| found.has_manifest_signature()),
             // UF2 pads its last block with zeros.
             trailing_bytes: if crate::bytes::is_zero(behind) { 0 } else { behind.len() as u64 },
         }
@@ -264,6 +281,16 @@ impl Image<'_> {
         }
         fields
     }
+}
+
+fn describe_slots(slots: &[KeySlot]) -> Vec<Slot> {
+    let mut described = Vec::new();
+    for (index, slot) in slots.iter().enumerate() {
+        if !slot.is_empty() {
+            described.push(Slot { index, tag: slot.tag_text(), key: slot.key.to_string() });
+        }
+    }
+    described
 }
 
 fn describe_block(block: &Block, summary: &mut Summary) {

@@ -5,6 +5,7 @@
 mod build;
 mod describe;
 mod finished;
+mod flashed;
 mod hasher;
 mod inputs;
 mod overrides;

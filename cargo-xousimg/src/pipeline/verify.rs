@@ -1,9 +1,10 @@
-//! Checks an image file that is already on disk.
+//! Checks image files that are already on disk.
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Diagnostics, Dialect, Result, Stage, Verifier};
+use xousimg::{Board, Diagnostics, Dialect, Result, Stage, Verdict, Verifier};
 
+use super::flashed::{self, Flashed};
 use crate::files::{self, shown};
 use crate::image_file::{ImageFile, RawCode};
 use crate::keys;
@@ -12,35 +13,62 @@ use crate::terminal::Terminal;
 #[derive(Clone, Debug)]
 pub struct VerifyOptions {
     pub board: Option<Board>,
-    /// The public key that must have signed it, as [`keys::public_key`] takes one.
-    pub key: Option<String>,
+    /// One of these must have signed each file. Each is as [`keys::public_key`] takes one.
+    pub keys: Vec<String>,
     /// What the loaded memory must equal.
     pub elves: Vec<PathBuf>,
-    /// A swap or app file to boot together with it.
-    pub companion: Option<PathBuf>,
+    /// More files or output directories for the same device.
+    pub others: Vec<PathBuf>,
     pub stage: Option<Stage>,
     pub dialect: Dialect,
 }
 
 pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Result<()> {
-    let file = ImageFile::read(path)?.with_stage(options.stage);
+    let mut found = flashed::list(path)?;
+    for other in &options.others {
+        found.extend(flashed::list(other)?);
+    }
+    // Either form of a directory's files may be the one that is flashed.
+    let plain: Vec<&Path> = found.iter().map(|file| file.path.as_path()).collect();
+    let wrapped: Vec<&Path> = found.iter().map(Flashed::uf2_if_any).collect();
+    let mut verdict = verify_together(&plain, options, terminal)?;
+    if wrapped != plain {
+        verdict = verify_together(&wrapped, options, terminal)?;
+    }
+    terminal.usage(&verdict.usage);
+    terminal.report(&verdict.problems);
+    let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
+    terminal.status("Verified", format!("{}{board}", shown(path)));
+    Ok(())
+}
+
+/// The stage and the ELF files of `options` are for the first of `paths`.
+fn verify_together(
+    paths: &[&Path],
+    options: &VerifyOptions,
+    terminal: &Terminal,
+) -> Result<Verdict> {
+    let file = ImageFile::read(paths[0])?.with_stage(options.stage);
     // An ELF to compare it with is proof enough that plain code is a loader.
     let raw_code = if options.elves.is_empty() { RawCode::ByReport } else { RawCode::ByName };
     let image = file.parse(options.dialect, raw_code)?;
-    let companion_file = options.companion.as_deref().map(ImageFile::read).transpose()?;
-    let companion = match &companion_file {
-        Some(file) => Some(file.parse(options.dialect, RawCode::ByReport)?),
-        None => None,
-    };
+    let mut other_files = Vec::new();
+    for path in &paths[1..] {
+        other_files.push(ImageFile::read(path)?);
+    }
+    let mut others = Vec::new();
+    for file in &other_files {
+        others.push(file.parse(options.dialect, RawCode::ByReport)?);
+    }
 
     let mut problems = Diagnostics::default();
     let mut elves = Vec::new();
     for path in &options.elves {
         elves.extend(problems.take(files::read_elf(path)));
     }
-    let mut key = None;
-    if let Some(name) = &options.key {
-        key = problems.take(keys::public_key(Path::new(""), name));
+    let mut signers = Vec::new();
+    for name in &options.keys {
+        signers.extend(problems.take(keys::public_key(Path::new(""), name)));
     }
     problems.check()?;
 
@@ -48,18 +76,14 @@ pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Resu
     let mut verifier = Verifier::default();
     verifier.board = options.board.as_ref();
     verifier.likely_board = reported_board.as_ref();
-    verifier.key = key;
+    verifier.other_keys = signers;
     verifier.elves = elves.iter().collect();
-    verifier.companion = companion.as_ref();
+    verifier.other_files = others.iter().collect();
     let mut verdict = verifier.verify(&image);
 
     for claim in &verdict.passed {
         terminal.status("Checked", claim);
     }
     verdict.problems.check()?;
-    terminal.usage(&verdict.usage);
-    terminal.report(&verdict.problems);
-    let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
-    terminal.status("Verified", format!("{}{board}", shown(path)));
-    Ok(())
+    Ok(verdict)
 }

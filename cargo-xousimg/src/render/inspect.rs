@@ -1,6 +1,6 @@
 //! `inspect` for people.
 
-use xousimg::summary::{NamedArea, Signature, Summary};
+use xousimg::summary::{NamedArea, Signature, Slot, Summary};
 use xousimg::{Severity, Verdict};
 use xousimg_model::text::escape;
 use xousimg_model::units::{counted, grouped, human_size};
@@ -50,7 +50,10 @@ fn signature(signature: &Signature) -> Vec<Row> {
     let signer = match (&signature.key, &signature.key_name) {
         (Some(key), Some(name)) => format!("`{name}` ({key})"),
         (Some(key), None) => key.clone(),
-        (None, _) => "none of its keys: the signature does not match".to_owned(),
+        (None, _) if signature.anti_rollback.is_none() && !signature.slots.is_empty() => {
+            "not the key that it names: the signature does not match".to_owned()
+        }
+        (None, _) => "signer unknown, give `--key` to `verify`".to_owned(),
     };
     let mut rows = vec![
         row(&["signature", &format!("{}, as {role}", signature.scheme)]),
@@ -58,15 +61,32 @@ fn signature(signature: &Signature) -> Vec<Row> {
         row(&["version", &format!("{}, minimum {}", signature.version, signature.min_version)]),
     ];
     if let Some(count) = signature.anti_rollback {
-        let tags: Vec<&str> = signature.slots.iter().map(|slot| slot.tag.as_str()).collect();
         rows.push(row(&["anti-rollback", &count.to_string()]));
-        rows.push(row(&["key slots", &tags.join(", ")]));
+        rows.push(row(&["key slots", &slot_list(&signature.slots)]));
+    }
+    if let Some(version) = signature.corrected_version {
+        rows.push(row(&["record version", &format!("{version:#010x}")]));
+    }
+    if let Some(hash) = &signature.toolchain {
+        rows.push(row(&["toolchain", hash]));
+    }
+    if !signature.pq_slots.is_empty() {
+        rows.push(row(&["post-quantum slots", &slot_list(&signature.pq_slots)]));
+    }
+    if signature.pq_signature {
+        let more = if signature.manifest_signature { " and a manifest signature" } else { "" };
+        rows.push(row(&["appendix", &format!("a post-quantum signature{more}")]));
     }
     if signature.trailing_bytes > 0 {
         let text = format!("{} bytes that are not checked", grouped(signature.trailing_bytes));
         rows.push(row(&["behind it", &text]));
     }
     rows
+}
+
+fn slot_list(slots: &[Slot]) -> String {
+    let named: Vec<_> = slots.iter().map(|slot| format!("{} {}", slot.index, slot.tag)).collect();
+    named.join(", ")
 }
 
 fn header(summary: &Summary) -> Vec<Row> {

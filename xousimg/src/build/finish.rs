@@ -75,6 +75,7 @@ impl<'a> Written<'a> {
         let mut expected = Expected {
             signing: main.signing,
             companion_signing: Signing::Unknown,
+            others_signing: Signing::Unknown,
             elf_order: ElfOrder::AsTags,
             swap_area_optional: self.swap_area_optional,
             board_is_exact: true,

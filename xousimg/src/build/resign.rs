@@ -69,7 +69,7 @@ impl Image<'_> {
     /// A new signature would hide the damage.
     fn check_present_signature(&self, signer: &Signer) -> Result<()> {
         let Some(record) = &self.record else { return Ok(()) };
-        if record.signer(self.signed_part(), Some(signer.key.public())).is_some() {
+        if record.signer(self.signed_part(), &[signer.key.public()]).is_some() {
             return Ok(());
         }
         let message =

@@ -1,5 +1,6 @@
 //! UF2, the 512-byte blocks that a Baochip takes over USB.
 
+use super::signature::Role;
 use crate::bytes::{push_words, u32_at, words};
 
 const BLOCK_LEN: usize = 512;
@@ -39,6 +40,8 @@ pub struct Wrapper {
     pub family: Option<u32>,
     /// Blocks in the file.
     pub blocks: usize,
+    /// How many of them are for other chips.
+    pub ignored_blocks: usize,
 }
 
 pub(crate) fn is_uf2(file: &[u8]) -> bool {
@@ -52,7 +55,8 @@ struct Block<'a> {
     number: u32,
     /// Blocks in the file, by its own account.
     count: u32,
-    family: Option<u32>,
+    /// A family or a file size, as the flags say. A Baochip always takes it for a family.
+    family: u32,
     data: &'a [u8],
 }
 
@@ -63,52 +67,101 @@ impl Block<'_> {
         }
         let header = words(&bytes[..HEADER_LEN]);
         let [_, _, flags, address, len, number, count, family] = header[..] else { return None };
-        let family = (flags & FLAG_FAMILY != 0).then_some(family);
         let data = bytes[HEADER_LEN..BLOCK_LEN - 4].get(..len as usize)?;
         Some(Block { flags, address, number, count, family, data })
     }
+
+    fn stated_family(&self) -> Option<u32> {
+        (self.flags & FLAG_FAMILY != 0 || self.family == BAOCHIP_FAMILY).then_some(self.family)
+    }
+
+    /// Whether it opens the file for one of a Baochip's areas, which may touch the one before.
+    fn starts_a_file(&self) -> bool {
+        self.number == 0 && Role::ALL.iter().any(|role| role.uf2_address() == self.address)
+    }
 }
 
-/// Every block, each of which must have its own number in the file's count.
 fn read_blocks(file: &[u8]) -> Result<Vec<Block<'_>>, String> {
     let (chunks, rest) = file.as_chunks::<BLOCK_LEN>();
     if !rest.is_empty() {
         return Err(format!("it ends {} bytes into a UF2 block", rest.len()));
     }
     let total = chunks.len();
-    let mut seen = vec![false; total];
     let mut blocks = Vec::new();
     for (index, chunk) in chunks.iter().enumerate() {
         let block = Block::parse(chunk).ok_or_else(|| format!("UF2 block {index} is damaged"))?;
-        let number = block.number as usize;
-        let count = block.count as usize;
-        if count != total || number >= total || seen[number] {
+        // Files may be joined, so a count says only how many blocks there are at least.
+        let Block { number, count, .. } = block;
+        if count as usize > total {
             return Err(format!(
                 "UF2 block {index} says it is number {number} of {count}, in a file of {total}"
             ));
         }
-        seen[number] = true;
         blocks.push(block);
     }
     Ok(blocks)
 }
 
-/// The data, which must be one unbroken run. Blocks may come in any order.
-pub(crate) fn read(file: &[u8]) -> Result<(Wrapper, Vec<u8>), String> {
+/// An unbroken stretch of flash that a file writes.
+pub(crate) struct Run {
+    pub wrapper: Wrapper,
+    pub data: Vec<u8>,
+    /// The address of the first block that is not 256 bytes on a multiple of 256.
+    pub odd_block: Option<u32>,
+}
+
+impl Run {
+    fn end(&self) -> u64 {
+        u64::from(self.wrapper.address) + self.data.len() as u64
+    }
+
+    fn takes(&self, block: &Block<'_>) -> bool {
+        let address = u64::from(block.address);
+        address < self.end() || (address == self.end() && !block.starts_a_file())
+    }
+
+    fn push(&mut self, block: &Block<'_>) -> Result<(), String> {
+        let written = &self.data[(block.address - self.wrapper.address) as usize..];
+        let shared = written.len().min(block.data.len());
+        // Which of the two would last depends on the order in which the host sends them.
+        if written[..shared] != block.data[..shared] {
+            return Err(format!("two UF2 blocks write different bytes at {:#x}", block.address));
+        }
+        self.data.extend_from_slice(&block.data[shared..]);
+        if block.data.len() != DATA_LEN || !block.address.is_multiple_of(DATA_LEN as u32) {
+            self.odd_block.get_or_insert(block.address);
+        }
+        Ok(())
+    }
+}
+
+/// What a Baochip would write, by address; never nothing. It reads no flag and no block number.
+/// A file with no block for a Baochip is read for the family of its first block.
+pub(crate) fn read(file: &[u8]) -> Result<Vec<Run>, String> {
     let mut blocks = read_blocks(file)?;
     let total = blocks.len();
-    blocks.retain(|block| block.flags & FLAG_NOT_FLASH == 0);
-    blocks.sort_by_key(|block| block.address);
-    let first = blocks.first().ok_or("no UF2 block is for flash")?;
-    let mut data = Vec::new();
-    for block in &blocks {
-        let expected = u64::from(first.address) + data.len() as u64;
-        if u64::from(block.address) != expected || block.family != first.family {
-            return Err(format!(
-                "the UF2 block for {expected:#x} is missing, or is for another chip"
-            ));
-        }
-        data.extend_from_slice(block.data);
+    let mut family = Some(BAOCHIP_FAMILY);
+    if blocks.iter().all(|block| block.family != BAOCHIP_FAMILY) {
+        blocks.retain(|block| block.flags & FLAG_NOT_FLASH == 0);
+        family = blocks.first().and_then(Block::stated_family);
     }
-    Ok((Wrapper { address: first.address, family: first.family, blocks: total }, data))
+    blocks.retain(|block| block.stated_family() == family);
+    if blocks.is_empty() {
+        return Err("no UF2 block is for flash".to_owned());
+    }
+    let ignored_blocks = total - blocks.len();
+    blocks.sort_by_key(|block| block.address);
+
+    let mut runs: Vec<Run> = Vec::new();
+    for block in &blocks {
+        if let Some(run) = runs.last_mut().filter(|run| run.takes(block)) {
+            run.push(block)?;
+        } else {
+            let wrapper = Wrapper { address: block.address, family, blocks: total, ignored_blocks };
+            let mut run = Run { wrapper, data: Vec::new(), odd_block: None };
+            run.push(block)?;
+            runs.push(run);
+        }
+    }
+    Ok(runs)
 }

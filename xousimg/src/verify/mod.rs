@@ -3,20 +3,25 @@
 mod address_space;
 mod block;
 mod board;
+mod chain;
 mod code;
 mod contents;
+mod coverage;
 mod flat;
 mod limits;
 mod pids;
 mod place;
+mod set;
 mod signature;
+
+use std::ptr;
 
 pub(crate) use board::likely_board;
 pub(crate) use limits::check_ram;
 
-use crate::flash::Usage;
+use crate::flash::{Place, Usage};
 use crate::parse::{Content, Image};
-use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey};
+use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey, Role, Scheme};
 
 /// What to check an image against. With the defaults, the image is checked against itself.
 #[derive(Clone, Debug, Default)]
@@ -29,10 +34,15 @@ pub struct Verifier<'a> {
     pub likely_board: Option<&'a Board>,
     /// The key that must have signed it.
     pub key: Option<PublicKey>,
+    /// More keys. Each file must be signed by `key` or by one of these.
+    pub other_keys: Vec<PublicKey>,
     /// ELF files to compare the loaded memory with, byte for byte.
     pub elves: Vec<&'a Elf>,
     /// The swap or app file that boots with this kernel image.
     pub companion: Option<&'a Image<'a>>,
+    /// More files for the same device, in any order. On a Baochip, each is checked against the
+    /// key slots of the stage before it.
+    pub other_files: Vec<&'a Image<'a>>,
     pub(crate) expected: Expected,
 }
 
@@ -41,6 +51,7 @@ pub struct Verifier<'a> {
 pub(crate) struct Expected {
     pub signing: Signing,
     pub companion_signing: Signing,
+    pub others_signing: Signing,
     pub elf_order: ElfOrder,
     /// Whether a swap file may be for flash that the board does not describe.
     pub swap_area_optional: bool,
@@ -99,42 +110,111 @@ impl Verdict {
 impl Verifier<'_> {
     /// Runs every check that applies to `image`.
     pub fn verify(&self, image: &Image<'_>) -> Verdict {
+        let mut files = vec![image];
+        files.extend(self.companion);
+        files.extend(&self.other_files);
+        files.extend(files.clone().into_iter().flat_map(|file| &file.joined));
+
+        let telling = set::most_telling(image, &files);
         let mut verdict = Verdict::default();
-        let board = board::board_to_check(self, image, &mut verdict.problems);
+        let board = board::board_to_check(self, telling, &mut verdict.problems);
         let board = board.as_ref();
         verdict.board = board.map(|board| board.name);
+        set::check(&files, &mut verdict.problems);
+        for file in [image].iter().chain(&self.companion).chain(&self.other_files) {
+            place::note_other_families(file, &mut verdict.problems);
+        }
         // A flat kernel is for a boot loader that no board describes.
         let device = if image.is_flat_kernel() { None } else { board };
-        self.check_delivery(image, self.expected.signing, device, &mut verdict);
-        if let Some(companion) = self.companion {
-            self.check_delivery(companion, self.expected.companion_signing, device, &mut verdict);
+        for &file in &files {
+            self.check_signature(file, self.signing_of(file, image), &files, device, &mut verdict);
+            self.check_place(file, device, &mut verdict);
+            place::check_stage(file, board, &mut verdict.problems);
         }
-        place::check_stage(image, board, &mut verdict.problems);
-        self.check_contents(image, board, &mut verdict);
+        self.check_all_contents(image, &files, board, &mut verdict);
         verdict
     }
 
-    /// Whether the device would accept the file, whatever is in it.
-    fn check_delivery(
+    fn signing_of(&self, file: &Image<'_>, first: &Image<'_>) -> Signing {
+        if ptr::eq(file, first) {
+            self.expected.signing
+        } else if self.companion.is_some_and(|companion| ptr::eq(file, companion)) {
+            self.expected.companion_signing
+        } else {
+            self.expected.others_signing
+        }
+    }
+
+    /// Whether the device would trust the file, whatever is in it.
+    fn check_signature(
         &self,
         file: &Image<'_>,
         signing: Signing,
+        files: &[&Image<'_>],
         board: Option<&Board>,
         verdict: &mut Verdict,
     ) {
-        signature::check(file, signing, self.key, board, verdict);
+        let earlier = chain::Earlier::find(file, files);
+        let required = match signing {
+            Signing::By(key) => vec![key],
+            _ => self.key.iter().chain(&self.other_keys).copied().collect(),
+        };
+        let listed = earlier.as_ref().map(chain::Earlier::keys).unwrap_or_default();
+        let candidates = signature::Candidates { required, listed };
+        let Some(signer) = signature::check(file, signing, &candidates, board, verdict) else {
+            return;
+        };
+        // A swap file has Baochip's record on every board, but only a Baochip has the chain.
+        let has_slots = file.record.as_ref().is_some_and(|record| record.scheme == Scheme::Baochip);
+        if has_slots && board.is_none_or(|board| board.scheme == Some(Scheme::Baochip)) {
+            chain::check(file, signer, earlier.as_ref(), verdict);
+            if earlier.is_none() {
+                chain::warn_of_own_slot(file, signer, &mut verdict.problems);
+            }
+        }
+    }
+
+    /// Whether the file writes its own area of flash, and only what it should.
+    fn check_place(&self, file: &Image<'_>, board: Option<&Board>, verdict: &mut Verdict) {
+        let area = board.and_then(|board| Place::of_file(&file.origin, file.role(), board).area());
+        coverage::check(file, area, verdict);
         if let Some(board) = board {
             place::check_area(file, board, self.expected.swap_area_optional, verdict);
             place::check_uf2(file, board, &mut verdict.problems);
         }
     }
 
+    /// A kernel image boots with its apps or swap, and every other file alone. The ELF files are
+    /// for whatever `first` boots with.
+    fn check_all_contents(
+        &self,
+        first: &Image<'_>,
+        files: &[&Image<'_>],
+        board: Option<&Board>,
+        verdict: &mut Verdict,
+    ) {
+        let companion = set::kernel(files).and(set::companion(files));
+        for &file in files {
+            let is_built_loader =
+                !ptr::eq(file, first) && self.signing_of(file, first) != Signing::Unknown;
+            if is_built_loader || companion.is_some_and(|companion| ptr::eq(file, companion)) {
+                continue;
+            }
+            let companion = companion.filter(|_| file.role() == Role::Kernel);
+            let mut verifier = Verifier { companion, ..self.clone() };
+            if !ptr::eq(file, first) && !companion.is_some_and(|other| ptr::eq(other, first)) {
+                verifier.elves.clear();
+            }
+            verifier.check_contents(file, board, verdict);
+        }
+    }
+
     fn check_contents(&self, image: &Image<'_>, board: Option<&Board>, verdict: &mut Verdict) {
         let origin = image.origin.as_str();
         let payload = image.payload();
-        if image.block().is_none() && (self.elves.len() > 1 || self.companion.is_some()) {
-            let message = format!("`{origin}` holds one program, and boots alone");
-            let help = "give at most one ELF, and no second image";
+        if image.block().is_none() && self.elves.len() > 1 {
+            let message = format!("`{origin}` holds one program");
+            let help = "give at most one ELF";
             verdict.problems.push(Diagnostic::error("elf-mismatch", message).help(help));
         }
         let elf = self.elves.first().copied();

@@ -1,5 +1,7 @@
 //! Whether a file lands where its board looks for it.
 
+use xousimg_model::units::counted;
+
 use super::Verdict;
 use crate::flash::{OVERFLOW, Place};
 use crate::formats::uf2;
@@ -32,12 +34,13 @@ pub(super) fn check_area(
         board.make_room_for_swap(swap);
     }
     let place = Place::of_file(origin, role, &board);
-    let mut len = image.flashed_len() as u64;
+    // Padding is written too.
+    let mut len = image.bytes.len() as u64;
     let has_room_for_record = image.record.is_some() || image.swap.is_some();
     if !has_room_for_record {
         len = place.signed_len(len);
     }
-    verdict.usage.extend(place.usage(len));
+    verdict.usage.extend(place.usage(len - image.tail().len() as u64));
     if place.area().is_some() {
         let claim = format!("`{origin}` fits {}'s {} area", board.name, role.name());
         verdict.step(claim, |found| found.record(place.check(len, OVERFLOW)));
@@ -51,10 +54,11 @@ pub(super) fn check_area(
 pub(super) fn check_uf2(image: &Image<'_>, board: &Board, problems: &mut Diagnostics) {
     let Some(wrapper) = image.uf2 else { return };
     let role = image.role();
-    let address = role.uf2_address();
+    let area = Place::of_file(&image.origin, role, board).area().filter(|_| board.uf2);
+    let address = area.map_or(role.uf2_address(), |area| area.start);
     let family = uf2::BAOCHIP_FAMILY;
     if board.uf2 && wrapper.address == address && wrapper.family == Some(family) {
-        return;
+        return check_blocks(image, problems);
     }
     let message = format!(
         "`{}` is a UF2 file that {} would not put in its {} area",
@@ -68,4 +72,24 @@ pub(super) fn check_uf2(image: &Image<'_>, board: &Board, problems: &mut Diagnos
             .note(format!("it is for address {:#x} of family {found_family:#x}", wrapper.address))
             .help(format!("a Baochip takes it at {address:#x}, in family {family:#x}")),
     );
+}
+
+/// Finds blocks that are for the right place, and that the boot loader still would not write.
+fn check_blocks(image: &Image<'_>, problems: &mut Diagnostics) {
+    if let (Role::Swap, Some(address)) = (image.role(), image.odd_block) {
+        let message = format!(
+            "`{}` has a UF2 block for {address:#x} that is not a whole page of 256 bytes",
+            image.origin
+        );
+        let error = Diagnostic::error("uf2-block", message)
+            .note("boot1 writes swap in whole pages, and panics on a block of another length");
+        problems.push(error.help("`cargo xousimg sign` writes it again with whole blocks"));
+    }
+}
+
+pub(super) fn note_other_families(image: &Image<'_>, problems: &mut Diagnostics) {
+    let Some(wrapper) = image.uf2.filter(|wrapper| wrapper.ignored_blocks > 0) else { return };
+    let blocks = counted(wrapper.ignored_blocks, "UF2 block", "UF2 blocks");
+    let message = format!("`{}` has {blocks} of another family, ignored here", image.origin);
+    problems.push(Diagnostic::warning("uf2-family", message).note("the device ignores them too"));
 }

@@ -1,24 +1,31 @@
 //! Whether a file is signed as its board demands, and by whom.
 
 use super::{Signing, Verdict};
-use crate::formats::signature::{self, PublicKey, Record, Role};
-use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme};
+use crate::formats::signature::{self, Extension, MAX_ANTI_ROLLBACK, PublicKey, Record, Role};
+use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Stage};
 
 const SIGN_AGAIN: &str = "sign it again with `cargo xousimg sign`";
 
-/// `required` is a key that must have signed it, where `signing` does not say which did.
+/// The keys that may have signed a file.
+pub(super) struct Candidates {
+    /// If there are any, one of these must have.
+    pub required: Vec<PublicKey>,
+    /// Those that the stage before it lists.
+    pub listed: Vec<PublicKey>,
+}
+
+/// Returns the signer, if it has an acceptable one.
 pub(super) fn check(
     image: &Image<'_>,
     signing: Signing,
-    required: Option<PublicKey>,
+    candidates: &Candidates,
     board: Option<&Board>,
     verdict: &mut Verdict,
-) {
+) -> Option<PublicKey> {
     let origin = &image.origin;
-    let wanted = if let Signing::By(key) = signing { Some(key) } else { required };
     let Some(record) = &image.record else {
-        if let Some(key) = wanted {
-            let fault = format!("is unsigned, but should be signed by {key}");
+        if !candidates.required.is_empty() {
+            let fault = format!("is unsigned, but should be signed by {}", any_of(candidates));
             verdict.problems.push(refusal(image, &fault).help("run `cargo xousimg sign`"));
         } else if let Some(board) = board
             && board.scheme.is_some()
@@ -26,14 +33,49 @@ pub(super) fn check(
         {
             verdict.problems.push(signature::unsigned_warning(&format!("`{origin}`"), board));
         }
-        return;
+        return None;
     };
 
     check_kind(image, record, board, &mut verdict.problems);
-    let Some(signer) = verdict.problems.take(find_signer(image, record, wanted)) else { return };
+    check_fields(image, record, &mut verdict.problems);
+    let signer = verdict.problems.take(find_signer(image, record, candidates))?;
     verdict.passed.push(format!("`{origin}` is signed by {}", describe_key(signer, record)));
     if signing == Signing::Unknown {
-        warn_of_key(signer, record, &mut verdict.problems);
+        if signer.is_developer() {
+            verdict.problems.push(signature::developer_key_warning());
+        }
+        if record.anti_rollback == Some(0) {
+            verdict.problems.push(signature::zero_count_warning(&format!("`{origin}`")));
+        }
+    }
+    Some(signer)
+}
+
+fn check_fields(image: &Image<'_>, record: &Record, problems: &mut Diagnostics) {
+    let origin = &image.origin;
+    if let Some(flaw) = record.flaw {
+        problems.push(refusal(image, &format!("has a record that {flaw}")).help(SIGN_AGAIN));
+    }
+    let known = Extension::KNOWN_VERSION;
+    if let Some(version) = record.extension.corrected_version().filter(|&found| found != known) {
+        let age = if version > known { "too new" } else { "unknown" };
+        let fault = format!("has a record of version {version:#010x}, which is {age}");
+        problems.push(
+            refusal(image, &fault)
+                .note(format!("devices up to `bao1x-api` 0.1.4 take only {known:#010x}, or none"))
+                .help("check it with the tool that signed it"),
+        );
+    }
+    if let Some(count) = record.anti_rollback.filter(|&count| count > MAX_ANTI_ROLLBACK) {
+        let message = format!(
+            "`{origin}` has an anti-rollback count of {count}, above the limit of \
+             {MAX_ANTI_ROLLBACK}"
+        );
+        problems.push(
+            Diagnostic::error("anti-rollback", message)
+                .note("the device burns a one-way counter up to it, and panics on a step of 512")
+                .help("sign it again with `cargo xousimg sign --anti-rollback COUNT`"),
+        );
     }
 }
 
@@ -57,37 +99,47 @@ fn check_kind(
             format!("has a {} signature, but needs a {} one", record.scheme.name(), needed.name());
         problems.push(refusal(image, &fault).help(SIGN_AGAIN));
     }
-    if record.role != Some(role) {
+    // boot0 takes either function code from an alt-boot1.
+    let is_alt_boot1 = image.stage == Some(Stage::AltBoot1) && record.role == Some(Role::Boot1);
+    if record.role != Some(role) && !is_alt_boot1 {
         let fault =
             format!("is signed as {}, but holds {}", describe(record.role), describe(Some(role)));
         problems.push(refusal(image, &fault).help(SIGN_AGAIN));
     }
 }
 
-fn find_signer(image: &Image<'_>, record: &Record, wanted: Option<PublicKey>) -> Result<PublicKey> {
-    let Some(signer) = record.signer(image.signed_part(), wanted) else {
-        let error = refusal(image, "has a signature that does not match its contents").help(
-            "it changed after it was signed; or, if it was signed with a key that it does not \
-             list, give that with `--key`",
-        );
-        return Err(error.into());
+fn find_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Result<PublicKey> {
+    let Candidates { required, listed } = candidates;
+    let Some(signer) = record.signer(image.signed_part(), &[&required[..], listed].concat()) else {
+        return Err(no_signer(image, record, candidates).into());
     };
-    if let Some(wanted) = wanted
-        && wanted != signer
-    {
-        let fault = format!("is signed by {}, not by {wanted}", describe_key(signer, record));
+    if !required.is_empty() && !required.contains(&signer) {
+        let signer = describe_key(signer, record);
+        let fault = format!("is signed by {signer}, not by {}", any_of(candidates));
         return Err(refusal(image, &fault).help(SIGN_AGAIN).into());
     }
     Ok(signer)
 }
 
-fn warn_of_key(signer: PublicKey, record: &Record, problems: &mut Diagnostics) {
-    if signer.is_developer() {
-        problems.push(signature::developer_key_warning());
+/// Unless the record names its signer, a stranger's signature looks the same as a changed file.
+fn no_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Diagnostic {
+    let mismatch = refusal(image, "has a signature that does not match its contents");
+    if record.names_signer() {
+        return mismatch.help("it changed after it was signed, so build it or copy it again");
     }
-    if record.scheme == Scheme::Baochip && record.slots.iter().all(|slot| slot.key != signer) {
-        problems.push(signature::unlisted_key_warning(signer, &record.slots));
+    if !candidates.required.is_empty() {
+        let help = format!("it changed after it was signed, or {} did not sign it", any_of(candidates));
+        return mismatch.help(help);
     }
+    let earlier = if candidates.listed.is_empty() { "" } else { ", no key of the stage before it" };
+    Diagnostic::error("signature", format!("`{}`: signer unknown, give `--key`", image.origin))
+        .note(format!("no key that it lists{earlier} and no stock key made its signature"))
+        .help("if one of those did sign it, then it has changed since")
+}
+
+fn any_of(candidates: &Candidates) -> String {
+    let keys: Vec<String> = candidates.required.iter().map(PublicKey::to_string).collect();
+    keys.join(" or ")
 }
 
 fn refusal(image: &Image<'_>, fault: &str) -> Diagnostic {

@@ -90,6 +90,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         signer.min_version = Some(args.min_xous_ver);
         if args.bao1x {
             signer.anti_rollback = anti_rollback(args.antirollback_override, role.name())?;
+            signer.check_stock_slots(&shown(output), role, &mut problems);
         }
         signer.check(scheme, &mut problems);
         let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role)?;

@@ -1,16 +1,15 @@
 //! Baochip's signature: one 768-byte record before the payload.
 
-use super::{KeySlot, Message, PublicKey, Record, Role, Signer, Version};
+use super::extension::{Extension, SLOTS, read_slots};
+use super::{Message, Record, Role, Signer, Version};
 use crate::Scheme;
-use crate::bytes::{array, push_words, slice, u32_at};
+use crate::bytes::{array, is_zero, push_words, slice, u32_at};
 
-pub(super) const SLOTS: usize = 4;
 const RECORD_LEN: usize = Scheme::Baochip.record_len() as usize;
 /// `jal x0, +768`.
 const JUMP_OVER_RECORD: u32 = 0x3000_006f;
 const RECORD_VERSION: u32 = 0x100;
 const MAGIC: [u8; 8] = *b"ymuy3oaB";
-const SLOT_LEN: usize = 36;
 
 /// Offsets in the record.
 mod at {
@@ -26,6 +25,7 @@ mod at {
     pub const MIN_VERSION: usize = 156;
     pub const VERSION: usize = 172;
     pub const SLOTS: usize = 188;
+    pub const EXTENSION: usize = 332;
 }
 
 pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> crate::Result<Vec<u8>> {
@@ -72,14 +72,6 @@ fn fields(file: &[u8]) -> Option<Record> {
     if end < RECORD_LEN {
         return None;
     }
-    let mut slots = Vec::new();
-    for index in 0..SLOTS {
-        let start = at::SLOTS + index * SLOT_LEN;
-        let key = array(file, start)?;
-        if key != [0; 32] {
-            slots.push(KeySlot { key: PublicKey(key), tag: array(file, start + 32)? });
-        }
-    }
     let token = slice(&file[..at::SIGNED], at::TOKEN, u32_at(file, at::TOKEN_LEN)?)?;
     Some(Record {
         scheme: Scheme::Baochip,
@@ -87,7 +79,11 @@ fn fields(file: &[u8]) -> Option<Record> {
         version: Version::read(file, at::VERSION)?,
         min_version: Version::read(file, at::MIN_VERSION)?,
         anti_rollback: u32_at(file, at::ANTI_ROLLBACK),
-        slots,
+        slots: read_slots(&file[at::SLOTS..])?,
+        function_code: u32_at(file, at::FUNCTION),
+        extension: Extension(array(file, at::EXTENSION)?),
+        flaw: (!is_zero(&file[at::TOKEN + token.len()..at::SIGNED]))
+            .then_some("has unsigned bytes where a token's data would be"),
         payload: RECORD_LEN..end,
         signed: at::SIGNED..end,
         signature: array(file, at::SIGNATURE)?,

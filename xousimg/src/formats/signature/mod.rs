@@ -1,25 +1,27 @@
 //! Signatures, in both schemes.
 
 mod baochip;
+mod extension;
 mod key;
 mod key_file;
 pub(crate) mod precursor;
 mod record;
 mod role;
+pub(crate) mod slots;
 mod signing_key;
 mod version;
 
+pub(crate) use extension::{Appendix, Extension};
 pub use key::{KeySlot, PublicKey};
 use record::Message;
 pub(crate) use record::Record;
 pub use role::Role;
 pub use signing_key::{SignRequest, SigningKey};
 pub use version::Version;
-use xousimg_model::text::quoted_list;
 
 use crate::{Board, Diagnostic, Diagnostics, Result, Scheme};
 
-const MAX_ANTI_ROLLBACK: u32 = 500;
+pub(crate) const MAX_ANTI_ROLLBACK: u32 = 500;
 
 /// A key, and what its signatures state.
 #[derive(Clone, Debug)]
@@ -67,16 +69,24 @@ impl Signer {
                 .about("sign.anti-rollback"),
             );
         }
-        if self.slots.len() > baochip::SLOTS {
+        if self.slots.len() > extension::SLOTS {
             let error = Diagnostic::error(
                 "key-slots",
-                format!("{} public keys do not fit in {} slots", self.slots.len(), baochip::SLOTS),
+                format!("{} public keys do not fit in {} slots", self.slots.len(), extension::SLOTS),
             );
             problems.push(error.help("list fewer keys").about("sign.public-keys"));
         }
-        if scheme == Scheme::Baochip && self.slots.iter().all(|slot| slot.key != self.key.public())
-        {
-            problems.push(unlisted_key_warning(self.key.public(), &self.slots));
+        if scheme == Scheme::Baochip && self.anti_rollback == 0 {
+            problems.push(zero_count_warning("the signature"));
+        }
+    }
+
+    /// For a Baochip file that will not be verified: warns if a stock device would refuse it.
+    #[doc(hidden)]
+    pub fn check_stock_slots(&self, file: &str, role: Role, problems: &mut Diagnostics) {
+        let key = self.key.public();
+        if key.standard_name().is_none() {
+            problems.push(slots::not_stock_warning(file, key, role.checked_by().name()));
         }
     }
 
@@ -133,19 +143,14 @@ pub(crate) fn developer_key_warning() -> Diagnostic {
     .about("sign")
 }
 
-pub(crate) fn unlisted_key_warning(key: PublicKey, slots: &[KeySlot]) -> Diagnostic {
-    let tags: Vec<String> = slots.iter().map(KeySlot::tag_text).collect();
-    Diagnostic::warning(
-        "key-slots",
-        "the signing key is in none of the four key slots, so a stock Baochip will refuse the \
-         image",
-    )
-    .note(format!(
-        "the key is {key}; the slots hold {}",
-        quoted_list(tags.iter().map(String::as_str))
-    ))
-    .help("list the keys that your device trusts in `sign.public-keys`")
-    .about("sign")
+pub(crate) fn zero_count_warning(subject: &str) -> Diagnostic {
+    Diagnostic::warning("anti-rollback", format!("{subject} has an anti-rollback count of 0"))
+        .note(
+            "0 stands for a counter that was never set, so a device that has ever booted a count \
+             of 1, the usual one, refuses the file",
+        )
+        .help("sign with a count of at least 1")
+        .about("sign.anti-rollback")
 }
 
 /// Whether `signer`, or the lack of one, suits `board`.

@@ -1,8 +1,8 @@
 //! Precursor's signature: a record before the payload, and versions after it.
 
-use super::{KeySlot, Message, PublicKey, Record, Role, Signer, Version};
+use super::{Extension, KeySlot, Message, PublicKey, Record, Role, Signer, Version};
 use crate::Scheme;
-use crate::bytes::{array, push_words, slice, u32_at};
+use crate::bytes::{array, is_zero, push_words, slice, u32_at};
 use crate::formats::jump;
 
 const RECORD_LEN: usize = Scheme::Precursor.record_len() as usize;
@@ -88,6 +88,19 @@ impl Fields {
         matches!(fields.version, LOADER_RECORD | KERNEL_RECORD).then_some(fields)
     }
 
+    /// A Precursor knows one shape. The others are read so that they can be shown and signed again.
+    fn flaw(&self, file: &[u8], body_start: usize) -> Option<&'static str> {
+        if u32_at(file, 0) != Some(self.version) {
+            Some("starts with a jump, where a Precursor reads the record's version")
+        } else if body_start != RECORD_LEN {
+            Some("is not the 4096 bytes long that a Precursor skips")
+        } else if !is_zero(&file[FIELDS_LEN..RECORD_LEN]) {
+            Some("has unsigned bytes in its padding")
+        } else {
+            None
+        }
+    }
+
     /// `None` unless a body at `start` would end in a trailer that agrees with these fields.
     fn with_body_at(&self, file: &[u8], start: usize) -> Option<Record> {
         let body = slice(file, start, self.body_len)?;
@@ -108,6 +121,9 @@ impl Fields {
             min_version: Version::read(trailer, 0)?,
             anti_rollback: None,
             slots,
+            function_code: None,
+            extension: Extension::default(),
+            flaw: self.flaw(file, start),
             payload: start..start + payload_len,
             signed: start..start + body.len(),
             signature: self.signature,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use ed25519_dalek::{Signature, VerifyingKey};
 use sha2::{Digest, Sha256, Sha512};
 
-use super::{KeySlot, PublicKey, Role, Version};
+use super::{Appendix, Extension, KeySlot, PublicKey, Role, Version};
 use crate::Scheme;
 
 /// What the signature is made over.
@@ -28,8 +28,12 @@ pub(crate) struct Record {
     pub version: Version,
     pub min_version: Version,
     pub anti_rollback: Option<u32>,
-    /// The keys that the record lists.
+    /// Precursor's signer, or all four of Baochip's slots, which are for the next stage.
     pub slots: Vec<KeySlot>,
+    pub function_code: Option<u32>,
+    pub extension: Extension,
+    /// How it departs from the shape that a device reads, to follow "the record".
+    pub flaw: Option<&'static str>,
     pub payload: Range<usize>,
     pub signed: Range<usize>,
     pub(super) signature: [u8; 64],
@@ -38,14 +42,16 @@ pub(crate) struct Record {
 
 impl Record {
     /// Which of `extra`, the record's keys and the standard ones made the signature.
-    pub fn signer(&self, file: &[u8], extra: Option<PublicKey>) -> Option<PublicKey> {
+    pub fn signer(&self, file: &[u8], extra: &[PublicKey]) -> Option<PublicKey> {
         let signed = &file[self.signed.clone()];
         let signature = Signature::from_bytes(&self.signature);
         let hash = std::cell::LazyCell::new(|| Sha512::new_with_prefix(signed));
-        let mut candidates = Vec::from_iter(extra);
-        // Early Precursor records carry no key.
-        let slots = if self.slots.is_empty() { &KeySlot::standard() } else { &self.slots };
-        candidates.extend(slots.iter().map(|slot| slot.key));
+        let mut candidates = extra.to_vec();
+        for slot in self.slots.iter().chain(&KeySlot::standard()) {
+            if !candidates.contains(&slot.key) {
+                candidates.push(slot.key);
+            }
+        }
         for candidate in candidates {
             let Ok(key) = VerifyingKey::from_bytes(&candidate.0) else { continue };
             let outcome = match &self.message {
@@ -61,6 +67,16 @@ impl Record {
             }
         }
         None
+    }
+
+    /// Whether it names its signer. Early Precursor records do not, and Baochip's never do.
+    pub fn names_signer(&self) -> bool {
+        self.scheme == Scheme::Precursor && !self.slots.is_empty()
+    }
+
+    /// The appendix at the start of `behind`, the bytes after the signed ones.
+    pub fn appendix<'a>(&self, behind: &'a [u8]) -> Option<Appendix<'a>> {
+        Appendix::at_start_of(behind).filter(|_| self.scheme == Scheme::Baochip)
     }
 
     /// The standard name of `key`, else its slot's tag. A tag that claims a standard name for

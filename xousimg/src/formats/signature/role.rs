@@ -60,6 +60,15 @@ impl Role {
         }
     }
 
+    /// The stage whose key slots a Baochip checks the file against.
+    pub(crate) fn checked_by(self) -> Role {
+        match self {
+            Role::Boot0 | Role::Boot1 => Role::Boot0,
+            Role::Loader | Role::Baremetal => Role::Boot1,
+            Role::Kernel | Role::Swap | Role::App => Role::Loader,
+        }
+    }
+
     /// Where a Baochip takes the file.
     pub fn uf2_address(self) -> u32 {
         self.row().uf2_address

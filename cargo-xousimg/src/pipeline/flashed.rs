@@ -1,0 +1,60 @@
+//! The files of an output directory that go to a device.
+
+use std::path::{Path, PathBuf};
+
+use xousimg::{Diagnostic, Result};
+
+use crate::files::shown;
+use crate::report::Report;
+
+/// What builds call them, each image's main file before the others.
+const NAMES: [&str; 10] = [
+    "xous.img",
+    "apps.img",
+    "swap.img",
+    "loader.bin",
+    "baremetal.img",
+    "alt-boot1.img",
+    "boot1.img",
+    "boot0.img",
+    "Image",
+    "kernel.img",
+];
+
+pub struct Flashed {
+    pub path: PathBuf,
+    /// The same file as UF2.
+    uf2: Option<PathBuf>,
+}
+
+impl Flashed {
+    pub fn uf2_if_any(&self) -> &Path {
+        self.uf2.as_ref().unwrap_or(&self.path)
+    }
+}
+
+/// `path` itself, or if it is a directory the files in it; never none. A file that the report
+/// lists counts even if it is gone, so that reading it fails.
+pub fn list(path: &Path) -> Result<Vec<Flashed>> {
+    if !path.is_dir() {
+        return Ok(vec![Flashed { path: path.to_owned(), uf2: None }]);
+    }
+    let reported = Report::read(path).map(|report| report.outputs).unwrap_or_default();
+    let is_expected = |file: &PathBuf| {
+        file.exists() || reported.iter().any(|output| path.join(&output.name) == *file)
+    };
+    let mut found = Vec::new();
+    for name in NAMES {
+        let plain = Some(path.join(name)).filter(is_expected);
+        let uf2 = Some(path.join(name).with_extension("uf2")).filter(is_expected);
+        if let Some(path) = plain.or(uf2.clone()) {
+            found.push(Flashed { path, uf2 });
+        }
+    }
+    if found.is_empty() {
+        let message = format!("the directory `{}` holds no file that a build writes", shown(path));
+        let help = "give one image's directory, such as `target/xousimg/IMAGE`, or name the files";
+        return Err(Diagnostic::error("unknown-format", message).help(help).into());
+    }
+    Ok(found)
+}

@@ -1,0 +1,69 @@
+//! How a Baochip goes through the key slots of the stage before a file.
+
+use ed25519_dalek::VerifyingKey;
+
+use super::{KeySlot, PublicKey};
+use crate::Diagnostic;
+
+const DEVELOPER_SLOT: usize = 3;
+const DEVELOPER_TAG: [u8; 4] = *b"dev ";
+
+/// What a search of the slots ends in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Search {
+    Found(usize),
+    /// This slot holds no Ed25519 key, and the device gives up there.
+    Stopped(usize),
+    Absent,
+}
+
+pub(crate) fn search(slots: &[KeySlot], signer: PublicKey) -> Search {
+    for (index, slot) in slots.iter().enumerate() {
+        if slot.is_skipped() {
+            continue;
+        }
+        if VerifyingKey::from_bytes(&slot.key.0).is_err() {
+            return Search::Stopped(index);
+        }
+        if slot.key == signer {
+            return Search::Found(index);
+        }
+    }
+    Search::Absent
+}
+
+impl KeySlot {
+    pub(crate) fn is_skipped(&self) -> bool {
+        self.tag == [0; 4]
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.key.0 == [0; 32]
+    }
+
+    /// Whether a match here, at `index`, counts as a developer's signature, whatever the key.
+    pub(crate) fn means_developer(&self, index: usize) -> bool {
+        index == DEVELOPER_SLOT || self.tag == DEVELOPER_TAG
+    }
+
+    /// Whether it is in use with a key of small order, such as zeros. The device's check is not
+    /// the strict one, so anyone can sign for such a key.
+    pub(crate) fn is_forgeable(&self) -> bool {
+        !self.is_skipped() && VerifyingKey::from_bytes(&self.key.0).is_ok_and(|key| key.is_weak())
+    }
+}
+
+/// For a file whose signer is in no stock slot, when the stage before it is not at hand.
+pub(crate) fn not_stock_warning(file: &str, signer: PublicKey, earlier: &str) -> Diagnostic {
+    let message = format!(
+        "`{file}` is signed by a key in none of the four key slots of a stock {earlier}, which \
+         will refuse it"
+    );
+    Diagnostic::warning("key-slots", message)
+        .note(format!("the key is {signer}; a file's own slots count only for the stage after it"))
+        .help(format!(
+            "if your {earlier} lists this key, check the two with `cargo xousimg verify FILE \
+             --with FILE`"
+        ))
+        .about("sign")
+}

@@ -1,0 +1,58 @@
+//! Whether every byte that reaches flash is signed, padding, or a known appendix.
+
+use xousimg_model::units::grouped;
+
+use super::Verdict;
+use crate::bytes::is_padding;
+use crate::{Area, Diagnostic, Diagnostics, Image};
+
+const REBUILD: &str = "flash the file that the build wrote, with nothing added";
+
+/// `area` is where the file belongs, if that is known.
+pub(super) fn check(image: &Image<'_>, area: Option<Area>, verdict: &mut Verdict) {
+    check_strays(image, area, &mut verdict.problems);
+    let Some(record) = &image.record else { return };
+    let origin = &image.origin;
+    let problems = &mut verdict.problems;
+    if !is_padding(image.tail()) {
+        let len = grouped(image.tail().len() as u64);
+        problems.push(unsigned(format!("`{origin}` has {len} unsigned bytes behind the signed")));
+    }
+    if image.swap.as_ref().is_some_and(|header| !image.bytes.starts_with(&header.encode())) {
+        problems.push(unsigned(format!("`{origin}` has unsigned bytes in its swap header")));
+    }
+
+    let is_announced = record.extension.announces_post_quantum();
+    if image.appendix().is_some() {
+        let message = format!("`{origin}` ends in a post-quantum signature, which is not checked");
+        let mut warning = Diagnostic::warning("unchecked", message);
+        if !is_announced {
+            warning = warning.note("its record announces none, so these may be any unsigned bytes");
+        }
+        problems.push(warning);
+    } else if is_announced {
+        problems.push(image.damaged("the post-quantum signature that it announces is missing"));
+    }
+}
+
+fn check_strays(image: &Image<'_>, area: Option<Area>, problems: &mut Diagnostics) {
+    for stray in &image.strays {
+        let (start, end) = (stray.addresses.start, stray.addresses.end);
+        let is_inside = area.is_some_and(|area| area.contains(start) && end <= area.end());
+        if is_inside && stray.is_padding {
+            continue;
+        }
+        let message = format!(
+            "`{}` also has {} unsigned bytes for {start:#x}{}",
+            image.origin,
+            grouped(end - start),
+            if is_inside || area.is_none() { "" } else { ", outside its area" }
+        );
+        let note = "a Baochip reads no flag, so a block counts even if it is marked not for flash";
+        problems.push(unsigned(message).note(note));
+    }
+}
+
+fn unsigned(message: String) -> Diagnostic {
+    Diagnostic::error("unsigned-bytes", message).help(REBUILD)
+}
