@@ -47,7 +47,9 @@ fn same_command_lines_same_files() {
             sandbox.assert_same(name, &format!("{name}.theirs"));
             sandbox.run(&format!("inspect {name}")).ok();
             if *name != "loader.bin" {
-                sandbox.run(&format!("verify {name}")).exits(name.starts_with("bad").into());
+                // No Precursor reads the reshaped record of `l1.bin`.
+                let is_refused = name.starts_with("bad") || *name == "l1.bin";
+                sandbox.run(&format!("verify {name}")).exits(is_refused.into());
             }
         }
     }

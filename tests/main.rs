@@ -5,6 +5,8 @@ mod baremetal;
 mod build_settings;
 mod cargo_projects;
 mod compat;
+mod device_chain;
+mod device_files;
 mod docs;
 mod features;
 mod flat;

@@ -122,3 +122,24 @@ fn text_files() {
         );
     }
 }
+
+#[test]
+fn joined_uf2_files_and_appendices() {
+    let sandbox = Sandbox::with_programs();
+    sandbox.add_loader(0x6006_0400, 0x6100_0000);
+    let loader = "loader = { elf = 'loader' }\nsign.key = 'dev'";
+    sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\n{loader}")).ok();
+    let joined = [sandbox.read("out/x/loader.uf2"), sandbox.read("out/x/xous.uf2")].concat();
+    survives(targets::image, &joined, 60);
+    let with_appendix = [sandbox.read("out/x/loader.bin"), Random(1).bytes(3856)].concat();
+    survives(targets::image, &with_appendix, 60);
+
+    // A device takes no notice of a block's flags and number, and must of its address and family.
+    let mut random = Random(2);
+    for (field, matters) in [(8, false), (20, false), (12, true), (28, true)].repeat(10) {
+        let mut bytes = joined.clone();
+        let at = 512 * random.below(joined.len() / 512) + field;
+        set_word(&mut bytes, at, word(&joined, at) ^ (1 << random.below(32)));
+        assert_eq!(targets::image(&bytes), !matters, "the word at {at}");
+    }
+}

@@ -42,7 +42,7 @@ fn each_file_takes_what_its_table_states_and_the_rest_from_sign() {
     sandbox.write("x.toml", format!("[images.x]\n{}", baosec(sign)));
     let pem = String::from_utf8(sandbox.read("swap.pem")).unwrap();
     let mut build = sandbox.tool("build --config-file x.toml --out-dir out");
-    build.env("SWAP_KEY", pem).ran().ok().never_says("warning");
+    build.env("SWAP_KEY", pem).ran().ok().never_says("stock loader").says(&["stock boot1"]);
     assert_eq!(counts(&sandbox), [3, 5, 3]);
     let report = &sandbox.json("out/x/report.json")["signature"];
     for (file, role, record) in [

@@ -231,7 +231,7 @@ fn baochip_key_slots_and_anti_rollback() {
     sandbox
         .build(&keys("public-keys = [{ key = 'public.pem', tag = 'mine' }, 'dev']"))
         .ok()
-        .never_says("key slots");
+        .says(&["key slots of a stock loader"]);
     let signature = &sandbox.inspect("out/x/xous.uf2")["signature"];
     assert_eq!(
         (&signature["key_name"], &signature["slots"][1]["tag"]),
@@ -277,7 +277,12 @@ fn signing_elsewhere_gives_the_files_that_build_would() {
         let keys = format!(
             "board = '{board}'\n{KERNEL_AND_INIT}\nloader = {{ elf = 'loader' }}\n{more}\n"
         );
-        sandbox.build(&format!("{keys}sign = {{ key = 'key.pem', version = 'v1.0.0' }}")).ok();
+        let (listed, listing) = match board {
+            "baosec" => (", public-keys = ['public.pem']", "--public-key public.pem"),
+            _ => ("", ""),
+        };
+        let sign = format!("sign = {{ key = 'key.pem', version = 'v1.0.0'{listed} }}");
+        sandbox.build(&format!("{keys}{sign}")).ok();
         std::fs::rename(sandbox.path("out/x"), sandbox.path(board)).unwrap();
         for (sign, flags) in
             [("sign = { key = 'dev', version = 'v1.0.0' }", ""), ("", "--version v1.0.0")]
@@ -290,7 +295,8 @@ fn signing_elsewhere_gives_the_files_that_build_would() {
             for name in names {
                 sandbox
                     .run(&format!(
-                        "sign out/x/{name} --board {board} --key key.pem -o signed.img {flags}"
+                        "sign out/x/{name} --board {board} --key key.pem -o signed.img {flags} \
+                         {listing}"
                     ))
                     .ok();
                 sandbox.assert_same("signed.img", &format!("{board}/{name}"));

@@ -61,6 +61,7 @@ pub fn elf(bytes: &[u8]) -> bool {
 pub fn image(bytes: &[u8]) -> bool {
     let accepted = [Dialect::Loader, Dialect::Book].map(|dialect| {
         let Ok(image) = Image::parse_as("input", bytes, dialect) else { return false };
+        let _ = image.summary();
         let _ = image.extract();
         let _ = image.sign(
             &Board::preset("baosec").unwrap(),

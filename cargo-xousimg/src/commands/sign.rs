@@ -54,6 +54,9 @@ pub struct Args {
     /// A key for one of Baochip's four slots, in place of those listed now
     #[arg(long, value_name = "PUBLIC")]
     public_key: Vec<String>,
+    /// Remove a post-quantum signature, which otherwise must stay valid
+    #[arg(long)]
+    drop_pq: bool,
     #[command(flatten)]
     stage: StageFlag,
     #[command(flatten)]
@@ -86,6 +89,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         min_version: args.min_version,
         anti_rollback: args.anti_rollback,
         public_keys: args.public_key.clone(),
+        drop_post_quantum: args.drop_pq,
         stage: args.stage.stage,
         dialect: args.dialect.dialect,
     };

@@ -25,6 +25,7 @@ pub struct SignOptions {
     pub anti_rollback: Option<u32>,
     /// The keys for Baochip's slots, each as [`keys::public_key`] takes one.
     pub public_keys: Vec<String>,
+    pub drop_post_quantum: bool,
     pub stage: Option<Stage>,
     pub dialect: Dialect,
 }
@@ -67,6 +68,7 @@ fn signer(
     signer.version = options.version.unwrap_or(signer.version);
     signer.min_version = options.min_version.or(signer.min_version);
     signer.anti_rollback = options.anti_rollback.unwrap_or(signer.anti_rollback);
+    signer.drop_post_quantum = options.drop_post_quantum;
     if !options.public_keys.is_empty() {
         signer.slots.clear();
         for name in &options.public_keys {

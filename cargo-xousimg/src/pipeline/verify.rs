@@ -33,7 +33,7 @@ pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Resu
     let wrapped: Vec<&Path> = found.iter().map(Flashed::uf2_if_any).collect();
     let mut verdict = verify_together(&plain, options, terminal)?;
     if wrapped != plain {
-        verdict = verify_together(&wrapped, options, terminal)?;
+        verdict.problems.append(verify_together(&wrapped, options, terminal)?.problems);
     }
     terminal.usage(&verdict.usage);
     terminal.report(&verdict.problems);

@@ -41,6 +41,8 @@ pub(super) struct Written<'a> {
     pub blame: Option<&'a str>,
     /// Whether a swap file may be for flash that the board does not describe.
     pub swap_area_optional: bool,
+    /// Signatures that follow the signed bytes of `main`.
+    pub appendix: &'a [u8],
 }
 
 impl<'a> Written<'a> {
@@ -56,6 +58,7 @@ impl<'a> Written<'a> {
             origin: None,
             blame: None,
             swap_area_optional: false,
+            appendix: &[],
         }
     }
 
@@ -63,11 +66,10 @@ impl<'a> Written<'a> {
     pub fn sign_and_verify(self, mut problems: Diagnostics) -> Result<Built> {
         let board = self.main.place.board;
         let mut built = Built::default();
-        let main = problems.require(self.main.sign(&mut built))?;
-        if let Some(loader) = self.loader {
-            problems.require(loader.sign(&mut built))?;
-        }
-        let companion = self.companion.map(|companion| companion.sign(&mut built));
+        let main = problems.require(self.main.sign(self.appendix, &mut built))?;
+        let loader = self.loader.map(|loader| loader.sign(&[], &mut built));
+        let loader = problems.require(loader.transpose())?;
+        let companion = self.companion.map(|companion| companion.sign(&[], &mut built));
         let companion = problems.require(companion.transpose())?;
 
         let origin = self.origin.unwrap_or(main.file.name());
@@ -86,10 +88,17 @@ impl<'a> Written<'a> {
             second = Some(problems.require(parsed)?);
             expected.companion_signing = companion.signing;
         }
+        let mut third = None;
+        if let Some(loader) = &loader {
+            third =
+                Some(problems.require(loader.read_back(loader.file.name(), self.dialect, None))?);
+            expected.others_signing = loader.signing;
+        }
         let verifier = Verifier {
             board: Some(board),
             elves: self.elves,
             companion: second.as_ref(),
+            other_files: third.iter().collect(),
             expected,
             ..Verifier::default()
         };
@@ -110,15 +119,17 @@ impl<'a> Written<'a> {
 /// A file as it will be delivered.
 struct Finished {
     file: OutputFile,
+    uf2: Option<OutputFile>,
+    role: Role,
     signing: Signing,
 }
 
 impl Unsigned<'_> {
     /// Adds the file to `built`, signed if it has a signer and a scheme to sign in.
-    fn sign(self, built: &mut Built) -> Result<Finished> {
+    fn sign(self, appendix: &[u8], built: &mut Built) -> Result<Finished> {
         let Unsigned { name, presign_name, body, place, mut signer } = self;
         let mut payload_range = None;
-        let bytes = match (body, signer.zip(place.board.scheme)) {
+        let mut bytes = match (body, signer.zip(place.board.scheme)) {
             (Body::Swap(swap), _) => {
                 let record = signer.map(|signer| signer.baochip_record(&swap.sealed, Role::Swap));
                 swap.into_file(record.transpose()?)
@@ -132,16 +143,17 @@ impl Unsigned<'_> {
                 payload
             }
         };
+        bytes.extend(appendix);
 
         let ready_to_flash = signer.is_some() || place.board.scheme.is_none();
         let area = if ready_to_flash { place.area() } else { None };
         let file = OutputFile::new(name, area.map(|area| area.start), bytes);
-        built.add(file.clone(), &place);
+        let uf2 = built.add(file.clone(), &place);
         if let (Some(name), Some(range)) = (presign_name, payload_range) {
             built.files.push(file.part(name, range));
         }
         let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
-        Ok(Finished { file, signing })
+        Ok(Finished { file, uf2, role: place.role, signing })
     }
 }
 
@@ -153,10 +165,12 @@ fn range_behind_record(scheme: Scheme, payload_len: usize) -> std::ops::Range<us
 impl Finished {
     fn read_back(&self, origin: &str, dialect: Dialect, stage: Option<Stage>) -> Result<Image<'_>> {
         // Unsigned code has nothing to be known by.
-        let image = if stage.is_some() && self.signing == Signing::Unsigned {
+        let is_code = stage.is_some() || self.role == Role::Loader;
+        let image = if is_code && self.signing == Signing::Unsigned {
             Image::raw_loader(origin, self.file.bytes())
         } else {
-            Image::parse_as(origin, self.file.bytes(), dialect)?
+            // A UF2 holds all of the plain file, so one check serves for both.
+            Image::parse_as(origin, self.uf2.as_ref().unwrap_or(&self.file).bytes(), dialect)?
         };
         Ok(image.for_stage(stage))
     }

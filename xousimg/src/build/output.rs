@@ -71,11 +71,12 @@ pub struct Built {
 }
 
 impl Built {
-    /// Adds `file`, and counts the flash that it takes.
-    pub(super) fn add(&mut self, file: OutputFile, place: &Place<'_>) {
+    /// Adds `file`, and counts the flash that it takes. Returns its UF2, if it gets one.
+    pub(super) fn add(&mut self, file: OutputFile, place: &Place<'_>) -> Option<OutputFile> {
         self.usage.extend(place.usage(file.bytes().len() as u64));
         let uf2 = if place.board.uf2 { file.to_uf2() } else { None };
         self.files.push(file);
-        self.files.extend(uf2);
+        self.files.extend(uf2.clone());
+        uf2
     }
 }

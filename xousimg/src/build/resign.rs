@@ -2,6 +2,7 @@
 
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
+use crate::bytes::is_padding;
 use crate::flash::Place;
 use crate::formats::signature::{self, Role, Signer, SigningKey};
 use crate::formats::xous::swap::Encrypted;
@@ -24,6 +25,9 @@ impl Image<'_> {
 
     /// Makes the signed file for `board`, then its UF2 if the board takes those. An image that
     /// would not boot there is refused, and so is one whose present signature is broken.
+    ///
+    /// The newer fields of a Baochip record are kept. So is a post-quantum signature, if the signed
+    /// bytes stay the same; if they change, [`Signer::drop_post_quantum`] must be set.
     pub fn sign(&self, board: &Board, signer: &Signer) -> Result<Built> {
         let origin = self.origin.as_str();
         let role = self.role().under(board.scheme);
@@ -34,6 +38,8 @@ impl Image<'_> {
         }
         let mut problems = Diagnostics::default();
         problems.record(self.check_present_signature(signer));
+        self.check_nothing_is_lost(board, &mut problems);
+        let signer = &self.with_present_fields(signer);
 
         let stored = &self.bytes[self.body.clone()];
         let body = if let Some(header) = &self.swap
@@ -52,6 +58,7 @@ impl Image<'_> {
             }
             Body::Plain(stored.to_vec())
         };
+        let appendix = problems.take(self.appendix_to_keep(signer, &body, role));
         problems.check()?;
 
         let place = Place::of_file(origin, role, board);
@@ -61,9 +68,67 @@ impl Image<'_> {
             dialect: self.block().map(|block| block.dialect).unwrap_or_default(),
             stage: self.stage,
             origin: Some(origin),
+            appendix: appendix.unwrap_or_default(),
             ..Written::new(file, Vec::new())
         };
         written.sign_and_verify(problems)
+    }
+
+    /// `signer`, with the fields of the present record that a caller cannot state.
+    fn with_present_fields(&self, signer: &Signer) -> Signer {
+        let mut signer = signer.clone();
+        if let Some(record) = &self.record {
+            signer.extension = record.extension.clone();
+            signer.function_code = record.function_code;
+        }
+        if signer.drop_post_quantum {
+            signer.extension.clear_post_quantum();
+        }
+        signer
+    }
+
+    /// The post-quantum signature, and any after it, which only their own keys could make again.
+    fn appendix_to_keep(&self, signer: &Signer, body: &Body, role: Role) -> Result<&[u8]> {
+        let appendix = self.appendix().filter(|_| !signer.drop_post_quantum);
+        let (Some(record), Some(appendix)) = (&self.record, appendix) else { return Ok(&[]) };
+        let payload = match body {
+            Body::Plain(payload) => payload,
+            Body::Swap(swap) => &swap.sealed,
+        };
+        if signer.signs_the_same(record, self.signed_part(), payload, role) {
+            return Ok(appendix.bytes);
+        }
+        let message = format!(
+            "`{}` has a post-quantum signature, which would not match the changed record",
+            self.origin
+        );
+        Err(Diagnostic::error("sign", message)
+            .note("a device with `REQUIRE_PQ` set refuses a file that has none")
+            .help("leave its versions, count and key slots as they are, or give `--drop-pq`")
+            .into())
+    }
+
+    fn check_nothing_is_lost(&self, board: &Board, problems: &mut Diagnostics) {
+        let origin = &self.origin;
+        if !self.joined.is_empty() || self.strays.iter().any(|stray| !stray.is_padding) {
+            let message = format!("`{origin}` writes more than one stretch of flash");
+            let help = "sign each image's own file, and join their UF2 files afterwards";
+            problems.push(Diagnostic::error("sign", message).help(help));
+        }
+        if self.uf2.is_some_and(|wrapper| wrapper.ignored_blocks > 0) {
+            let message = format!("the blocks of other families in `{origin}` are left out");
+            problems.push(Diagnostic::warning("uf2-family", message));
+        }
+        if !is_padding(self.tail()) {
+            let message = format!("the unsigned bytes at the end of `{origin}` are left out");
+            problems.push(Diagnostic::warning("unsigned-bytes", message));
+        }
+        let has_newer_fields = self.appendix().is_some()
+            || self.record.as_ref().is_some_and(|record| !record.extension.is_empty());
+        if has_newer_fields && self.swap.is_none() && board.scheme == Some(Scheme::Precursor) {
+            let message = format!("`{origin}` has fields that a Precursor record has no room for");
+            problems.push(Diagnostic::error("sign", message).help("check `--board`"));
+        }
     }
 
     /// A new signature would hide the damage.
@@ -72,9 +137,11 @@ impl Image<'_> {
         if record.signer(self.signed_part(), &[signer.key.public()]).is_some() {
             return Ok(());
         }
-        let message =
-            format!("`{}` has a signature that does not match, so it may be damaged", self.origin);
-        let help = "sign the unsigned file, or one whose signature `verify` accepts";
+        let message = format!(
+            "`{}` has a signature that does not match any known key, so it may have changed",
+            self.origin
+        );
+        let help = "sign the unsigned file, or one that `verify` accepts without `--key`";
         Err(Diagnostic::error("signature", message).help(help).into())
     }
 }

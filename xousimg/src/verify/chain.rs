@@ -82,7 +82,9 @@ fn check_stock(image: &Image<'_>, signer: PublicKey, verdict: &mut Verdict) {
     let stock = KeySlot::standard();
     if let Search::Found(index) = slots::search(&stock, signer) {
         let tag = stock[index].tag_text();
-        verdict.passed.push(format!("slot {index} (`{tag}`) of a stock {stage} accepts `{origin}`"));
+        verdict
+            .passed
+            .push(format!("slot {index} (`{tag}`) of a stock {stage} accepts `{origin}`"));
         return;
     }
     verdict.problems.push(slots::not_stock_warning(origin, signer, stage));

@@ -128,13 +128,14 @@ fn no_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Dia
         return mismatch.help("it changed after it was signed, so build it or copy it again");
     }
     if !candidates.required.is_empty() {
-        let help = format!("it changed after it was signed, or {} did not sign it", any_of(candidates));
+        let help =
+            format!("it changed after it was signed, or {} did not sign it", any_of(candidates));
         return mismatch.help(help);
     }
     let earlier = if candidates.listed.is_empty() { "" } else { ", no key of the stage before it" };
     Diagnostic::error("signature", format!("`{}`: signer unknown, give `--key`", image.origin))
         .note(format!("no key that it lists{earlier} and no stock key made its signature"))
-        .help("if one of those did sign it, then it has changed since")
+        .help("if one of those did sign it, the signature does not match its contents any more")
 }
 
 fn any_of(candidates: &Candidates) -> String {

@@ -29,21 +29,29 @@ mod at {
 }
 
 pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> crate::Result<Vec<u8>> {
+    let mut record = without_signature(signer, payload, role);
+    let signature = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload])?;
+    record[at::SIGNATURE..at::TOKEN_LEN].copy_from_slice(&signature);
+    Ok(record)
+}
+
+pub(super) fn without_signature(signer: &Signer, payload: &[u8], role: Role) -> Vec<u8> {
+    let function = signer.function_code.filter(|&code| role_of(code) == Some(role));
+    let function = function.unwrap_or(role.function_code());
     let mut record = JUMP_OVER_RECORD.to_le_bytes().to_vec();
     record.resize(at::SIGNED, 0);
     push_words(&mut record, &[RECORD_VERSION]);
     record.extend(MAGIC);
     let signed_len = (RECORD_LEN - at::SIGNED + payload.len()) as u32;
-    push_words(&mut record, &[signed_len, role.function_code(), signer.anti_rollback]);
+    push_words(&mut record, &[signed_len, function, signer.anti_rollback]);
     record.extend(signer.versions(role));
     for slot in signer.slots.iter().take(SLOTS) {
         record.extend(slot.key.0);
         record.extend(slot.tag);
     }
-    record.resize(RECORD_LEN, 0);
-    let signature = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload])?;
-    record[at::SIGNATURE..at::TOKEN_LEN].copy_from_slice(&signature);
-    Ok(record)
+    record.resize(at::EXTENSION, 0);
+    record.extend(signer.extension.0);
+    record
 }
 
 pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {

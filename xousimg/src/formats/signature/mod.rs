@@ -7,8 +7,8 @@ mod key_file;
 pub(crate) mod precursor;
 mod record;
 mod role;
-pub(crate) mod slots;
 mod signing_key;
+pub(crate) mod slots;
 mod version;
 
 pub(crate) use extension::{Appendix, Extension};
@@ -38,12 +38,27 @@ pub struct Signer {
     pub anti_rollback: u32,
     /// Up to four keys that a Baochip record lists.
     pub slots: Vec<KeySlot>,
+    /// Whether [`Image::sign`](crate::Image::sign) may drop a post-quantum signature.
+    pub drop_post_quantum: bool,
+    /// What a record that is being replaced has besides.
+    pub(crate) extension: Extension,
+    /// That record's function code, which may be the one for an updated file.
+    pub(crate) function_code: Option<u32>,
 }
 
 impl Signer {
     /// Signs with `key`, an anti-rollback count of 1 and the standard key slots.
     pub fn new(key: SigningKey, version: Version) -> Signer {
-        Signer { key, version, min_version: None, anti_rollback: 1, slots: KeySlot::standard() }
+        Signer {
+            key,
+            version,
+            min_version: None,
+            anti_rollback: 1,
+            slots: KeySlot::standard(),
+            drop_post_quantum: false,
+            extension: Extension::default(),
+            function_code: None,
+        }
     }
 
     /// Finds what would make a signature in `scheme` harmful or useless.
@@ -72,7 +87,11 @@ impl Signer {
         if self.slots.len() > extension::SLOTS {
             let error = Diagnostic::error(
                 "key-slots",
-                format!("{} public keys do not fit in {} slots", self.slots.len(), extension::SLOTS),
+                format!(
+                    "{} public keys do not fit in {} slots",
+                    self.slots.len(),
+                    extension::SLOTS
+                ),
             );
             problems.push(error.help("list fewer keys").about("sign.public-keys"));
         }
@@ -117,6 +136,20 @@ impl Signer {
 
     pub(crate) fn baochip_record(&self, payload: &[u8], role: Role) -> Result<Vec<u8>> {
         baochip::write(self, payload, role)
+    }
+
+    /// Whether its Baochip record for `payload` would cover the very bytes that `record` does.
+    pub(crate) fn signs_the_same(
+        &self,
+        record: &Record,
+        file: &[u8],
+        payload: &[u8],
+        role: Role,
+    ) -> bool {
+        let start = record.signed.start;
+        let new_record = baochip::without_signature(self, payload, role);
+        record.scheme == Scheme::Baochip
+            && file[record.signed.clone()].strip_prefix(&new_record[start..]) == Some(payload)
     }
 
     pub(crate) fn without_min_version(&self) -> Signer {

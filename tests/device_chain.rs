@@ -1,0 +1,193 @@
+//! Baochip's chain of key slots, and its newer record.
+
+use ed25519_dalek::pkcs8::DecodePrivateKey;
+use sha2::{Digest, Sha512};
+
+use crate::support::link::KERNEL_AND_INIT;
+use crate::support::{Random, Run, Sandbox, set_word, tools, word};
+
+const SIGNED_AT: usize = 132;
+const FUNCTION_AT: usize = 148;
+const ANTI_ROLLBACK_AT: usize = 152;
+const SLOTS_AT: usize = 188;
+const TOOLCHAIN_AT: usize = 332;
+const CORRECTED_VERSION_AT: usize = 352;
+const PQ_ENABLED_AT: usize = 356;
+const PQ_SLOTS_AT: usize = 360;
+
+/// With `one.pem`, `two.pem` and their `.pub` files.
+fn with_keys() -> Sandbox {
+    let sandbox = Sandbox::with_programs();
+    sandbox.add_loader(0x6006_0400, 0x6100_0000);
+    for name in ["one", "two"] {
+        for words in [
+            format!("genpkey -algorithm ed25519 -out {name}.pem"),
+            format!("pkey -in {name}.pem -pubout -out {name}.pub"),
+        ] {
+            sandbox.command(tools::find("openssl")).args(words.split(' ')).ran().ok();
+        }
+    }
+    sandbox
+}
+
+fn dabao(sign: &str) -> String {
+    format!(
+        "board = 'dabao'\n{KERNEL_AND_INIT}\nloader = {{ elf = 'loader' }}\nsign = {{ {sign} }}"
+    )
+}
+
+fn keep(sandbox: &Sandbox, keys: &str, directory: &str) {
+    sandbox.build(keys).ok();
+    std::fs::rename(sandbox.path("out/x"), sandbox.path(directory)).unwrap();
+}
+
+/// Changes a record as only another tool would, and signs it with `one.pem`.
+fn rewrite(sandbox: &Sandbox, from: &str, to: &str, change: impl FnOnce(&mut Vec<u8>)) {
+    let pem = String::from_utf8(sandbox.read("one.pem")).unwrap();
+    let key = ed25519_dalek::SigningKey::from_pkcs8_pem(&pem).unwrap();
+    sandbox.patch(from, to, |bytes| {
+        let end = bytes.len();
+        change(bytes);
+        let hash = Sha512::new_with_prefix(&bytes[SIGNED_AT..end]);
+        bytes[4..68].copy_from_slice(&key.sign_prehashed(hash, None).unwrap().to_bytes());
+    });
+}
+
+const BY_ONE: &str = "key = 'one.pem', public-keys = ['one.pub']";
+
+#[test]
+fn each_file_is_checked_against_the_stage_before() {
+    let sandbox = with_keys();
+    keep(&sandbox, &dabao(BY_ONE), "one");
+    keep(&sandbox, &dabao("key = 'two.pem', public-keys = ['two.pub']"), "two");
+    sandbox.add_loader(0x6002_0400, 0x6100_0000);
+    let boot1 = "format = 'baremetal'\nboard = 'dabao'\nstage = 'boot1'\n\
+                 kernel = { elf = 'loader' }\n\
+                 sign = { key = 'dev', public-keys = ['beta', 'one.pub'] }";
+    keep(&sandbox, boot1, "boot1");
+
+    sandbox.run("verify one --with boot1").ok().never_says("will refuse").says(&[
+        "of `one/loader.bin` accepts `one/xous.img`",
+        "of `boot1/boot1.uf2` accepts `one/loader.uf2`",
+        "slot 3 (`dev`) of a stock boot0 accepts",
+    ]);
+    sandbox.run("verify one/loader.bin --with boot1/boot1.img --with one/xous.uf2").ok();
+    sandbox.run("verify one").ok().says(&["of a stock boot1, which will refuse it"]);
+    sandbox.run("verify one/xous.img").ok().says(&["of a stock loader, which will refuse it"]);
+    sandbox.run("verify two --with boot1").fails(&["slots of `boot1/boot1.img` accepts"]);
+    sandbox.run("verify two/xous.img --with one/loader.uf2").fails(&["none of the key slots"]);
+    sandbox.run("verify one --with two/loader.bin").fails(&["does not boot together"]);
+    sandbox.run("verify one --with boot1 --key one.pub").fails(&["is signed by `dev`"]);
+    sandbox.run("verify one --with boot1 --key one.pub --key dev").ok();
+
+    sandbox.write("one/xous.uf2", sandbox.read("two/xous.uf2"));
+    sandbox.run("verify one").fails(&["`one/xous.uf2` is signed by a key that none"]);
+    std::fs::remove_file(sandbox.path("two/loader.bin")).unwrap();
+    sandbox.run("verify two").fails(&["two/loader.bin"]);
+    sandbox.run("verify out").fails(&["holds no file that a build writes"]);
+}
+
+#[test]
+fn build_checks_its_own_chain() {
+    let sandbox = with_keys();
+    let refusal = "key slots of `loader.bin` accepts";
+    sandbox.build(&dabao("key = 'one.pem'")).fails(&["`xous.img`", refusal, "x.toml:"]);
+    let swap = dabao(&format!("{BY_ONE}, swap.key = 'two.pem'")).replace("dabao", "baosec");
+    sandbox.build(&swap).fails(&["`swap.img`", refusal]);
+    sandbox.build(&dabao(&format!("{BY_ONE}, loader.key = 'dev'"))).ok().never_says("will refuse");
+
+    for slots in ["'bao1', 'bao2', 'beta', 'one.pub'", "{ key = 'one.pub', tag = 'dev' }"] {
+        let keys = dabao(&format!("key = 'one.pem', public-keys = [{slots}]"));
+        sandbox.build(&keys).ok().says(&["erases its device secrets"]);
+        for files in ["out/x", "out/x/xous.img"] {
+            sandbox.run(&format!("verify {files}")).ok().says(&["erases its device secrets"]);
+        }
+    }
+    sandbox.build(&dabao(BY_ONE)).ok().never_says("erases");
+}
+
+#[test]
+fn slots_are_searched_as_the_device_does() {
+    let sandbox = with_keys();
+    sandbox.build(&dabao("key = 'one.pem', public-keys = ['beta', 'one.pub']")).ok();
+    let with_loader = |change: &dyn Fn(&mut Vec<u8>)| {
+        rewrite(&sandbox, "out/x/loader.bin", "loader.bin", change);
+        sandbox.run("verify out/x/xous.img --with loader.bin")
+    };
+    with_loader(&|bytes| set_word(bytes, SLOTS_AT + 36 + 32, 0)).fails(&["tag of zeros"]);
+    with_loader(&|bytes| bytes[SLOTS_AT..][..32].fill(0)).ok().says(&["anyone can sign for"]);
+    let no_point = |bytes: &mut Vec<u8>| {
+        bytes[SLOTS_AT..][..32].fill(0);
+        bytes[SLOTS_AT] = 2;
+    };
+    with_loader(&no_point).fails(&["slot 0 holds no valid key"]);
+}
+
+#[test]
+fn an_unlisted_signer_is_unknown_and_not_damage() {
+    let sandbox = with_keys();
+    sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nsign.key = 'one.pem'")).ok();
+    let unknown = "signer unknown, give `--key`";
+    sandbox.run("verify out/x/xous.uf2").fails(&[unknown]).never_says("damaged");
+    sandbox.run("inspect out/x/xous.uf2").ok().says(&[unknown]);
+    sandbox.run("verify out/x/xous.uf2 --key one.pub").ok();
+}
+
+#[test]
+fn anti_rollback_counts_at_both_ends() {
+    let sandbox = with_keys();
+    sandbox.build(&dabao(&format!("{BY_ONE}, anti-rollback = 0"))).ok().says(&["count of 0"]);
+    sandbox.run("verify out/x/xous.img").ok().says(&["count of 0"]);
+    let with_count = |count| {
+        rewrite(&sandbox, "out/x/xous.img", "a.img", |file| {
+            set_word(file, ANTI_ROLLBACK_AT, count)
+        });
+        sandbox.run("verify a.img")
+    };
+    with_count(500).ok().never_says("anti-rollback");
+    with_count(501).fails(&["above the limit of 500"]);
+}
+
+#[test]
+fn the_newer_record_is_read_and_signing_again_keeps_it() {
+    let sandbox = with_keys();
+    sandbox.build(&dabao("key = 'one.pem', public-keys = ['beta', 'two.pub', 'one.pub']")).ok();
+    let newer = |version: u32, appendix_len: usize| {
+        rewrite(&sandbox, "out/x/xous.img", "new.img", |bytes| {
+            set_word(bytes, FUNCTION_AT, 0x101);
+            bytes[SLOTS_AT..][..36].fill(0);
+            bytes[TOOLCHAIN_AT..][..20].fill(0xab);
+            set_word(bytes, CORRECTED_VERSION_AT, version);
+            set_word(bytes, PQ_ENABLED_AT, 1);
+            bytes[PQ_SLOTS_AT + 36..][..36].fill(b'q');
+            let mut appendix = Random(5).bytes(3984);
+            set_word(&mut appendix, 3980, 37);
+            bytes.extend(&appendix[..appendix_len]);
+        });
+        sandbox.run("verify new.img")
+    };
+    for version in [0x0100_0001, 0x0101_0000, 0x0200_0000] {
+        newer(version, 3856).fails(&["too new"]);
+        sandbox.run("sign new.img --board dabao --key two.pem -o o.img").fails(&["too new"]);
+    }
+    newer(0x0100_0000, 0).fails(&["signature that it announces is missing"]);
+    newer(0x0100_0000, 3900).fails(&["44 unsigned bytes"]);
+    newer(0x0100_0000, 3984).ok().says(&["post-quantum signature, which is not checked"]);
+    let signature = &sandbox.inspect("new.img")["signature"];
+    assert_eq!(signature["toolchain"], "ab".repeat(20));
+    assert_eq!(signature["pq_slots"][0]["tag"], "qqqq");
+    assert_eq!(signature["slots"][0]["index"], 1);
+    assert_eq!(signature["manifest_signature"], true);
+
+    let sign = "sign new.img --board dabao --key two.pem -o again.img";
+    let before = sandbox.read("new.img");
+    sandbox.run(sign).ok();
+    assert!(sandbox.read("again.img")[SIGNED_AT..] == before[SIGNED_AT..]);
+    sandbox.run("verify again.uf2 --key two.pub").ok();
+    sandbox.run(&format!("{sign} --version v9.0.0")).fails(&["--drop-pq"]);
+    sandbox.run(&format!("{sign} --version v9.0.0 --drop-pq")).ok();
+    let after = sandbox.read("again.img");
+    assert_eq!((after.len(), word(&after, PQ_ENABLED_AT)), (before.len() - 3984, 0));
+    assert_eq!(after[SLOTS_AT..PQ_ENABLED_AT], before[SLOTS_AT..PQ_ENABLED_AT]);
+    assert_eq!(after[PQ_SLOTS_AT..768], before[PQ_SLOTS_AT..768]);
+}
