@@ -117,7 +117,8 @@ impl Verifier<'_> {
 
         let telling = set::most_telling(image, &files);
         let mut verdict = Verdict::default();
-        let board = board::board_to_check(self, telling, &mut verdict.problems);
+        let with_companion = Verifier { companion: set::companion(&files), ..self.clone() };
+        let board = board::board_to_check(&with_companion, telling, &mut verdict.problems);
         let board = board.as_ref();
         verdict.board = board.map(|board| board.name);
         set::check(&files, &mut verdict.problems);
@@ -193,7 +194,7 @@ impl Verifier<'_> {
         board: Option<&Board>,
         verdict: &mut Verdict,
     ) {
-        let companion = set::kernel(files).and(set::companion(files));
+        let companion = set::companion(files);
         for &file in files {
             let is_built_loader =
                 !ptr::eq(file, first) && self.signing_of(file, first) != Signing::Unknown;

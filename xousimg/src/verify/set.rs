@@ -8,12 +8,13 @@ pub(super) fn most_telling<'a>(first: &'a Image<'a>, files: &[&'a Image<'a>]) ->
     kernel(files).or(with_tags).unwrap_or(first)
 }
 
-pub(super) fn kernel<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
+fn kernel<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
     files.iter().copied().find(|file| file.block().is_some() && file.role() == Role::Kernel)
 }
 
-/// The app or swap file.
+/// The app or swap file, if there is a kernel for it to boot with.
 pub(super) fn companion<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
+    kernel(files)?;
     files.iter().copied().find(|file| matches!(file.role(), Role::App | Role::Swap))
 }
 
