@@ -66,6 +66,8 @@ fn every_example_builds_with_the_features_that_it_states() {
         sandbox.write(&format!("keys/{name}.pem"), "");
         let words = format!("genpkey -algorithm ed25519 -out keys/{name}.pem");
         sandbox.command("openssl").args(words.split(' ')).ran().ok();
+        let words = format!("pkey -in keys/{name}.pem -pubout -out keys/{name}.pub");
+        sandbox.command("openssl").args(words.split(' ')).ran().ok();
     }
     let build = |words: &str| {
         // These programs have no `std`.
