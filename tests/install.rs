@@ -40,8 +40,14 @@ fn installs_from_git_and_from_packages() {
         "install --debug --root from-packages --path cargo-xousimg-",
         env!("CARGO_PKG_VERSION")
     ));
-    for name in ["cargo-xousimg", "xousimg", "xousimg-build", "xousimg-model", "xousimg-templates"]
-    {
+    for name in [
+        "cargo-xousimg",
+        "xousimg",
+        "xousimg-build",
+        "xousimg-firmware",
+        "xousimg-model",
+        "xousimg-templates",
+    ] {
         let dir = format!("{name}-{}", env!("CARGO_PKG_VERSION"));
         // `-m` dates the files now, or Cargo would take an earlier run's build for theirs.
         sandbox
