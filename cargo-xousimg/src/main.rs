@@ -1,6 +1,7 @@
 //! `cargo xousimg`: drives Cargo, reads and writes files, and talks to people.
 
 mod answers;
+mod cache;
 mod cargo;
 mod changes;
 mod child;

@@ -25,6 +25,11 @@ pub fn lasting_dir(name: &str) -> PathBuf {
     dir
 }
 
+/// The tool's cache for the machine: one for all tests, and not the user's unless it is named.
+pub fn machine_cache() -> PathBuf {
+    std::env::var_os("XOUSIMG_CACHE").map_or_else(|| lasting_dir("machine cache"), PathBuf::from)
+}
+
 /// Keeps other tests out of `dir` until the result is dropped.
 pub fn lock(dir: &Path) -> File {
     let file = File::create(dir.join("test-lock")).unwrap();
@@ -129,6 +134,7 @@ impl Sandbox {
             .current_dir(self.dir.path())
             .stdin(Stdio::null())
             .env("CARGO_TERM_COLOR", "never")
+            .env("XOUSIMG_CACHE", machine_cache())
             .env_remove("CARGO_TARGET_DIR");
         command.envs(self.target_dir.iter().map(|shared| ("CARGO_TARGET_DIR", &shared.0)));
         command
