@@ -154,6 +154,22 @@ pub fn to_stdout(text: &str) -> Result<()> {
     }
 }
 
+/// Passes on the bytes of a program that the user asked to run. Returns whether anyone reads them.
+pub fn relay_to_stdout(bytes: &[u8]) -> Result<bool> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(bytes).and_then(|()| out.flush()) {
+        Ok(()) => Ok(true),
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
+        Err(error) => {
+            Err(Diagnostic::error("io", format!("cannot write to stdout: {error}")).into())
+        }
+    }
+}
+
+pub fn relay_to_stderr(bytes: &[u8]) {
+    drop(std::io::stderr().write_all(bytes));
+}
+
 /// JSON in plain ASCII, so that no name from an image can act on a terminal.
 pub fn json_text(value: &impl serde::Serialize) -> String {
     let text = serde_json::to_string_pretty(value).expect("our types have only string keys");

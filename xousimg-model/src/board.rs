@@ -209,6 +209,9 @@ pub struct Board {
     /// The QEMU machine that emulates it.
     #[doc(hidden)]
     pub qemu_machine: Option<&'static str>,
+    /// Whether the emulator's firmware can stand in for its loader and devices.
+    #[doc(hidden)]
+    pub has_stand_in: bool,
 }
 
 impl Board {
@@ -239,6 +242,7 @@ impl Board {
             merged_tags_len: None,
             uf2: false,
             qemu_machine: None,
+            has_stand_in: false,
         }
     }
 }

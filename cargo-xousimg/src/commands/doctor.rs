@@ -11,7 +11,7 @@ use super::flags::ManifestFlags;
 use crate::answers::AnswerCache;
 use crate::cargo::{config, targets};
 use crate::child;
-use crate::emulator::QEMU_HELP;
+use crate::emulator::qemu::QEMU_HELP;
 use crate::files::shown;
 use crate::helper_copy::HelperCopy;
 use crate::project::{Project, load_cargo_config};

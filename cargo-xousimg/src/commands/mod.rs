@@ -4,6 +4,7 @@ pub mod build;
 pub mod compat;
 pub mod diff;
 pub mod doctor;
+pub mod emulator_flags;
 pub mod extract;
 pub mod flags;
 pub mod inspect;

@@ -2,10 +2,10 @@
 
 use std::ffi::OsString;
 use std::process::ExitCode;
-use std::time::Duration;
 
 use xousimg::Result;
 
+use super::emulator_flags::EmulatorFlags;
 use super::flags::BuildFlags;
 use crate::pipeline::{self, RunOptions};
 use crate::project::Project;
@@ -15,21 +15,13 @@ use crate::terminal::Terminal;
 pub struct Args {
     /// The image to run [default: the first of `default-images`, or the only image]
     image: Option<String>,
-    /// Stop it, and fail, after this many seconds
-    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
-    timeout: Option<Duration>,
+    #[command(flatten)]
+    emulator: EmulatorFlags,
     /// More arguments for QEMU or the runner
     #[arg(last = true, value_name = "ARGS")]
     extra: Vec<OsString>,
     #[command(flatten)]
     pub flags: BuildFlags,
-}
-
-fn parse_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0);
-    seconds
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("expected a number of seconds above 0")
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
@@ -40,7 +32,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     };
     let options = RunOptions {
         build: args.flags.options()?,
-        timeout: args.timeout,
+        timeout: args.emulator.timeout,
+        gdb: args.emulator.gdb(),
         extra_args: args.extra.clone(),
     };
     pipeline::run(&project, image, &options, terminal)

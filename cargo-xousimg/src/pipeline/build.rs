@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg::{Diagnostic, Diagnostics, Result, Scheme};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::{Image, Origin, Part};
 
@@ -14,6 +14,7 @@ use super::settings::Settings;
 use super::{describe, pack, prepare, publish};
 use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages, config};
+use crate::emulator::xous::Process;
 use crate::files;
 use crate::project::Project;
 use crate::terminal::Terminal;
@@ -212,9 +213,25 @@ fn pack_and_publish(
     let built = built.map_err(locate)?;
     terminal.report(&locate(built.warnings.clone()));
     report.inputs = describe::inputs(image, &inputs)?;
+    let mut processes = Vec::new();
+    for (input, record) in inputs.iter().zip(&report.inputs) {
+        let (name, elf) = (record.name.clone(), Some(input.path.clone()));
+        processes.extend(record.pid.map(|pid| Process { pid, name, elf }));
+    }
+    let scheme = image.table.sign.as_ref().and_then(|sign| sign.scheme).or(board.scheme);
+    let scheme = scheme.filter(|_| report.signature.is_some());
     publish::publish(&built, report, dir, hasher, terminal)?;
     let files = ImageFiles::new(&built, dir);
-    Ok(Finished { image: image.clone(), board, files, kernel, text_offset: built.text_offset })
+    Ok(Finished {
+        image: image.clone(),
+        board,
+        files,
+        kernel,
+        text_offset: built.text_offset,
+        address: built.files[0].address(),
+        record_len: scheme.map_or(0, Scheme::record_len),
+        processes,
+    })
 }
 
 fn kernel_elf(gathered: &Gathered<'_>) -> Option<KernelElf> {

@@ -6,6 +6,8 @@ use xousimg::{Board, Built};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 
+use crate::emulator::xous::{Boot, Process};
+
 /// An image whose files are in place.
 pub struct Finished {
     pub image: Image,
@@ -14,6 +16,28 @@ pub struct Finished {
     pub kernel: Option<KernelElf>,
     /// From a RISC-V Linux header, which the kernel's own may have set.
     pub text_offset: Option<u64>,
+    /// Where the image file goes.
+    pub address: Option<u32>,
+    /// Bytes of signature before its contents.
+    pub record_len: u32,
+    pub processes: Vec<Process>,
+}
+
+impl Finished {
+    /// Boots a Xous image as it is: with no subject, timeout or debugger.
+    pub fn boot(&self) -> Boot<'_> {
+        let flash_address = self.address.unwrap_or_default();
+        Boot {
+            image: &self.files.image,
+            flash_address,
+            block_address: flash_address + self.record_len,
+            processes: self.processes.clone(),
+            subject: None,
+            timeout: None,
+            gdb: None,
+            qemu_args: self.image.table.qemu_args.iter().map(Into::into).collect(),
+        }
+    }
 }
 
 pub struct KernelElf {

@@ -2,26 +2,46 @@
 
 use std::ffi::OsString;
 use std::process::{Command, ExitCode};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use xousimg::{Diagnostic, Result};
+use xousimg::{Diagnostic, Dialect, Result};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
+use xousimg_model::manifest::schema::Format;
 
 use super::build::{Options, build, check_declaration};
 use super::finished::Finished;
 use super::placeholders;
 use crate::child;
-use crate::emulator::{self, Boot, QEMU_HELP};
+use crate::emulator::gdb::{Debuggee, Gdb};
+use crate::emulator::qemu::{self, QEMU_HELP};
+use crate::emulator::signals::{self, Signals};
+use crate::emulator::{self, xous};
+use crate::files::shown;
 use crate::project::Project;
 use crate::terminal::{Terminal, command_line};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+const WAY_OUT: &str = "press Ctrl-C to stop";
+const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or `build` it and flash the \
+                           files";
 
 #[derive(Clone, Debug, Default)]
 pub struct RunOptions {
     pub build: Options,
     pub timeout: Option<Duration>,
+    pub gdb: Option<Gdb>,
     /// More arguments for QEMU or the runner.
     pub extra_args: Vec<OsString>,
+}
+
+/// What starts an image.
+enum Route<'a> {
+    Runner(&'a [String]),
+    /// QEMU has its board.
+    Qemu,
+    /// Our firmware stands in for its board.
+    Firmware,
 }
 
 /// Returns the status of QEMU or the runner.
@@ -32,45 +52,126 @@ pub fn run(
     terminal: &Terminal,
 ) -> Result<ExitCode> {
     check_declaration(project, image, &options.build)?;
-    if image.table.runner.is_none() {
-        emulator::check_supported(image)?;
-    }
+    let route = route(image, options)?;
     let finished = build(project, &[image], &options.build, terminal)?.remove(0);
-    let (mut command, help) = match &image.table.runner {
-        Some(words) => {
+    match route {
+        Route::Runner(words) => {
             let words = placeholders::fill(&finished, "runner", words)?;
-            (child::from_manifest(&image.path(""), &words), "install it, or correct `runner`")
+            let mut command = child::from_manifest(&image.path(""), &words);
+            command.args(&options.extra_args);
+            terminal.status("Running", command_line(&command));
+            run_to_end(command, options.timeout, None, "install it, or correct `runner`")
         }
-        None => (emulator::command(&boot(&finished), terminal), QEMU_HELP),
-    };
-    command.args(&options.extra_args);
-    terminal.status("Running", command_line(&command));
-    run_to_end(command, options.timeout, help)
+        Route::Qemu => run_qemu(&finished, options, terminal),
+        Route::Firmware => {
+            terminal
+                .status("Running", format!("{} in QEMU; {WAY_OUT}", shown(&finished.files.image)));
+            run_on_firmware(finished.boot(), options, terminal)
+        }
+    }
 }
 
-fn boot(finished: &Finished) -> Boot<'_> {
-    Boot {
+/// Fails before anything is compiled, if nothing could start `image`.
+fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
+    let table = &image.table;
+    let is_in_qemu = image.preset().is_some_and(|board| board.qemu_machine.is_some());
+    let (key, cause, help) = match (&table.runner, image.format()) {
+        (Some(_), _) if options.gdb.is_some() => {
+            ("runner", "`--gdb` is not for a `runner`", "give the runner its own flag, after `--`")
+        }
+        (Some(words), _) => return Ok(Route::Runner(words)),
+        (None, Format::Xous) if is_in_qemu && table.loader.is_none() => {
+            ("board", "it has no loader", "add `loader = \"PACKAGE\"`")
+        }
+        (None, Format::Xous | Format::RiscvLinux | Format::Baremetal) if is_in_qemu => {
+            return Ok(Route::Qemu);
+        }
+        (None, Format::RiscvLinux) if table.board.is_none() => return Ok(Route::Qemu),
+        _ => return check_emulated(image).map(|()| Route::Firmware),
+    };
+    let message = format!("cannot run image `{}`: {cause}", image.name);
+    Err(image.error("runner", key, message).help(help).into())
+}
+
+/// Fails unless our firmware can load `image`.
+pub fn check_emulated(image: &Image) -> Result<()> {
+    let has_stand_in = image.preset().is_some_and(|board| board.has_stand_in);
+    let (key, cause) = if !has_stand_in || image.format() != Format::Xous {
+        ("board", "QEMU does not emulate its board")
+    } else if image.table.swap.is_some() {
+        ("swap", "the emulator has no swap")
+    } else if image.table.dialect == Some(Dialect::Book) {
+        ("dialect", "the emulator reads only the `loader` dialect, as the kernel does")
+    } else {
+        return Ok(());
+    };
+    let message = format!("cannot run image `{}`: {cause}", image.name);
+    Err(image.error("runner", key, message).help(RUNNER_HELP).into())
+}
+
+fn run_on_firmware(
+    mut boot: xous::Boot<'_>,
+    options: &RunOptions,
+    terminal: &Terminal,
+) -> Result<ExitCode> {
+    boot.timeout = options.timeout;
+    boot.gdb = options.gdb.clone();
+    boot.qemu_args.extend_from_slice(&options.extra_args);
+    xous::boot(&boot, terminal)?.conclude(terminal)
+}
+
+fn run_qemu(finished: &Finished, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+    let boot = qemu::Boot {
         format: finished.image.format(),
         board: &finished.board,
         xlen: finished.kernel.as_ref().map_or(Xlen::Rv32, |kernel| kernel.xlen),
         image: &finished.files.image,
         loader: finished.files.loader.as_deref(),
         text_offset: finished.text_offset.unwrap_or(0),
+    };
+    let mut command = qemu::command(&boot, terminal);
+    let signals = Signals::catch()?;
+    let mut script_dir = None;
+    if let Some(gdb) = &options.gdb {
+        let dir = script_dir.insert(emulator::scratch_dir()?);
+        let kernel = finished.kernel.as_ref().map(|kernel| kernel.path.as_path());
+        let xous = finished.boot();
+        let debuggee = match gdb.process {
+            Some(_) => xous::debuggee(&xous, gdb)?,
+            None => Debuggee { name: "kernel", elf: kernel, pid: None },
+        };
+        debuggee.wait_for_gdb(&mut command, dir.path(), terminal)?;
     }
+    command.args(&finished.image.table.qemu_args).args(&options.extra_args);
+    terminal.status("Running", format!("{}; {WAY_OUT}", command_line(&command)));
+    let timeout = options.timeout.filter(|_| options.gdb.is_none());
+    run_to_end(command, timeout, Some(&signals), QEMU_HELP)
 }
 
 /// `help` is for a program that cannot be started.
-fn run_to_end(mut command: Command, timeout: Option<Duration>, help: &str) -> Result<ExitCode> {
+fn run_to_end(
+    mut command: Command,
+    timeout: Option<Duration>,
+    signals: Option<&Signals>,
+    help: &str,
+) -> Result<ExitCode> {
     let program = command.get_program().display().to_string();
     let failed = |error: std::io::Error| {
         Diagnostic::error("runner", format!("cannot run `{program}`: {error}")).help(help)
     };
     let mut running = command.spawn().map_err(failed)?;
-    let Some(timeout) = timeout else {
-        return Ok(child::exit_code(running.wait().map_err(failed)?));
-    };
-    if let Some(status) = child::wait_for(&mut running, timeout).map_err(failed)? {
-        return Ok(child::exit_code(status));
+    let (start, timeout) = (Instant::now(), timeout.unwrap_or(Duration::MAX));
+    while start.elapsed() < timeout {
+        let status = child::wait_for(&mut running, POLL_INTERVAL).map_err(failed)?;
+        if let Some(signal) = signals.and_then(Signals::caught) {
+            if status.is_none() {
+                child::stop(&mut running).map_err(failed)?;
+            }
+            return Ok(signals::exit_code(signal));
+        }
+        if let Some(status) = status {
+            return Ok(child::exit_code(status));
+        }
     }
     child::stop(&mut running).map_err(failed)?;
     let seconds = timeout.as_secs_f64();

@@ -16,6 +16,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         loader_style: LoaderStyle::WithoutData,
         swap_area: Some(Area::between(0x2120_0000, 0x21d7_f000)),
         fixed_addresses: true,
+        has_stand_in: true,
         ..Board::custom(region(0x4000_0000, 16 << 20, b"SrEx"))
     };
     let renode =

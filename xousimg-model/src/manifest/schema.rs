@@ -87,6 +87,9 @@ tables! {
         pub swap: Option<Swap>,
         /// The command for `run`, with `{image}`, `{loader}`, `{swap}` and `{kernel-elf}` filled in.
         pub runner: Option<Vec<String>>,
+        /// More arguments for QEMU, whenever it is started for this image.
+        #[serde(default)]
+        pub qemu_args: Vec<String>,
         /// How far above the start of RAM the kernel runs.
         pub text_offset: Option<Number<u64>>,
         /// Adds a PE/COFF header, so that EFI firmware can boot the image.

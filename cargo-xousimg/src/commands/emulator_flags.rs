@@ -1,0 +1,28 @@
+//! The flags of every command that boots something.
+
+use std::time::Duration;
+
+use crate::emulator::xous::Gdb;
+
+#[derive(Debug, clap::Args)]
+pub struct EmulatorFlags {
+    /// Stop it, and fail, after this many seconds
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    pub timeout: Option<Duration>,
+    /// Wait for a debugger, and write a script that attaches it to one process
+    #[arg(long, value_name = "PROCESS", num_args = 0..=1, require_equals = true)]
+    gdb: Option<Option<String>>,
+}
+
+impl EmulatorFlags {
+    pub fn gdb(&self) -> Option<Gdb> {
+        self.gdb.clone().map(|process| Gdb { process })
+    }
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0);
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds above 0")
+}
