@@ -289,3 +289,33 @@ impl<'a> Reader<'a> {
         Some(bytes)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_event_survives_the_line() {
+        let registers = core::array::from_fn(|index| 3 * index as u32);
+        let stack = &[7; MAX_STACK_LEN];
+        let thread = Thread { pid: 4, tid: 2, is_running: true, pc: 0x1234, registers, stack };
+        for event in [
+            Event::Started,
+            Event::Console { stream: Stream::Error, sender: 5, text: b"\0\xff" },
+            Event::Kernel(b"k"),
+            Event::Exit { pid: 4, status: 101 },
+            Event::Crash { cause: 15, value: 8, thread },
+            Event::Thread(thread),
+            Event::ThreadsEnd,
+            Event::Unemulated { pid: 2, address: 0xb000_0000 },
+            Event::Idle { has_alarm: true, input_taken: 9 },
+            Event::Failure(b"why"),
+        ] {
+            let mut frame = Vec::new();
+            event.encode(&mut |bytes| frame.extend_from_slice(bytes));
+            let (len, body) = frame.split_first_chunk().unwrap();
+            assert_eq!(usize::from(u16::from_le_bytes(*len)), body.len());
+            assert_eq!(Event::decode(body), Some(event));
+        }
+    }
+}
