@@ -11,7 +11,9 @@
 #![forbid(unsafe_code)]
 
 pub mod cpu;
+mod devices;
 pub mod hardware;
+mod instruction;
 mod loader;
 mod paging;
 pub mod protocol;
