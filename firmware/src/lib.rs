@@ -14,9 +14,13 @@ pub mod cpu;
 mod devices;
 pub mod hardware;
 mod instruction;
+mod link;
 mod loader;
+pub mod monitor;
 mod paging;
+mod processes;
 pub mod protocol;
 #[cfg(feature = "tool")]
 pub mod sources;
 mod tags;
+mod threads;
