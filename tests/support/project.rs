@@ -82,7 +82,7 @@ impl Sandbox {
             false => command.env("RUSTUP_TOOLCHAIN", toolchain),
         };
         command.args([subcommand, "--target", target]);
-        if choice.contains("-Zbuild-std") {
+        if choice.contains("from rust-src") {
             let crates =
                 if target.contains("none") { "core,alloc" } else { "std,panic_abort,panic_unwind" };
             command.arg(format!("-Zbuild-std={crates}")).env("RUSTC_BOOTSTRAP", "1");

@@ -7,18 +7,18 @@ use std::process::Command;
 
 use xousimg::Result;
 
+use super::codegen::{self, Codegen};
 use super::launcher::Launcher;
+use super::layers::Layers;
 use super::messages::Outcome;
-use super::remap;
 use super::selection::Selection;
-use crate::files;
+use super::sysroot;
+use super::wrapper::{self, Remap};
 use crate::terminal::{MessageFormat, to_stdout};
-use crate::toolchain::{Library, Target, Toolchain};
+use crate::toolchain::{Target, Toolchain};
 
 /// The first Cargo that can keep intermediate files apart from the final ones.
 const FIRST_WITH_BUILD_DIR: u32 = 91;
-/// The first Cargo that takes a JSON target only behind a flag.
-const FIRST_WITH_JSON_TARGET_FLAG: u32 = 95;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Invocation {
@@ -56,12 +56,12 @@ impl Invocation {
         let Launcher { options, terminal, .. } = launcher;
         let choice = launcher.toolchains.choose(&self.target)?;
         let mut command = launcher.command(choice.toolchain, "build");
-        let mut target = OsString::from("--target=");
-        target.push(self.target.argument());
-        command.arg(target).arg(format!("--profile={}", self.profile));
+        command.args(choice.toolchain.target_flags(&self.target));
+        command.arg(format!("--profile={}", self.profile));
         let root = launcher.project.root().join("Cargo.toml");
         command.args(&self.selection.args);
-        command.arg("--manifest-path").arg(self.selection.manifest_path.as_ref().unwrap_or(&root));
+        let manifest = self.selection.manifest_path.as_ref().unwrap_or(&root);
+        command.arg("--manifest-path").arg(manifest);
         command.args(self.locked.then_some("--locked"));
         command.args(options.timings.then_some("--timings"));
         command.args(options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
@@ -77,19 +77,23 @@ impl Invocation {
             .args((0..terminal.verbose).map(|_| "--verbose"));
         command.envs(&self.env);
 
-        let user_builds_std =
-            options.unstable.iter().any(|flag| flag.split('=').next() == Some("build-std"));
-        if choice.library == Library::FromSource && !user_builds_std {
-            let flag = format!("-Zbuild-std={}", self.target.library_crates());
-            command.arg(flag).env("RUSTC_BOOTSTRAP", "1");
-        }
-        if self.target.specification.is_some()
-            && choice.toolchain.minor_version() >= FIRST_WITH_JSON_TARGET_FLAG
-        {
-            command.arg("-Zjson-target-spec");
-        }
+        let site = launcher.site();
+        let layers = Layers { env: self.env.clone(), ..site.layers() };
+        // A registry crate is its own workspace; any other manifest is a member of the project's.
+        let profiles = if manifest.starts_with(&launcher.cache_dir) { manifest } else { &root };
+        let supply = sysroot::supply(&site, &layers, choice, &self.target, || {
+            let flags = codegen::user_flags(&layers, "rustflags", choice.toolchain, &self.target)?;
+            Ok(Codegen::of_profile(&layers, profiles, &self.profile, &flags))
+        })?;
+        supply.apply(&mut command, &self.target);
         let build_dir = self.set_directories(&mut command, launcher, choice.toolchain);
-        remap_paths(&mut command, launcher, choice.toolchain, build_dir)?;
+        let mut remaps = vec![
+            Remap::new(launcher.project.root(), "."),
+            Remap::new(&launcher.cache_dir, "/xousimg"),
+            Remap::new(&build_dir, "/build"),
+        ];
+        remaps.extend(Remap::of_sources(choice.toolchain, site.config));
+        wrapper::install(&mut command, remaps, site.config)?;
         Ok(command)
     }
 
@@ -101,11 +105,10 @@ impl Invocation {
         launcher: &Launcher<'_>,
         toolchain: &Toolchain,
     ) -> PathBuf {
-        let identity = &files::sha256(toolchain.facts.verbose_version.as_bytes())[..8];
         // `proc-macro2` and others compile again whenever RUSTC_BOOTSTRAP changes.
         let is_unstable = command.get_envs().any(|(name, _)| name == "RUSTC_BOOTSTRAP");
         let channel = if is_unstable { "" } else { "+stable" };
-        let name = format!("{}-{identity}{channel}{}", toolchain.field("release"), self.variant);
+        let name = format!("{}{channel}{}", toolchain.identity(), self.variant);
         let build_dir = launcher.cache_dir.join(name);
         // Cargo would read braces in the path as a template.
         if toolchain.minor_version() >= FIRST_WITH_BUILD_DIR
@@ -118,21 +121,4 @@ impl Invocation {
         }
         build_dir
     }
-}
-
-fn remap_paths(
-    command: &mut Command,
-    launcher: &Launcher<'_>,
-    toolchain: &Toolchain,
-    build_dir: PathBuf,
-) -> Result<()> {
-    let config = &launcher.project.cargo_config;
-    let mut names = vec![
-        (launcher.project.root().to_owned(), ".".to_owned()),
-        (launcher.cache_dir.clone(), "/xousimg".to_owned()),
-        (build_dir, "/build".to_owned()),
-        (toolchain.source_dir(), format!("/rustc/{}", toolchain.field("commit-hash"))),
-    ];
-    names.extend(config.cargo_home().map(|home| (home.to_owned(), "/cargo".to_owned())));
-    remap::install(command, names, config.build.rustc_wrapper.as_deref())
 }

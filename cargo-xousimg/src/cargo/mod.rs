@@ -1,21 +1,25 @@
 //! Gets an ELF file for each compiled program of an image, with the features that it asked for.
 
 mod audit;
+mod codegen;
 pub mod config;
 mod driver;
 mod helper;
 mod invoke;
 mod launcher;
+mod layers;
 mod messages;
 mod options;
 mod package;
 mod packages;
 mod plan;
 mod registry;
-pub mod remap;
 mod selection;
+mod site;
+mod sysroot;
 pub mod targets;
 mod unit;
+pub mod wrapper;
 
 pub use self::driver::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
 pub use self::options::Options;

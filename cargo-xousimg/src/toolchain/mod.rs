@@ -41,9 +41,7 @@ impl Choice<'_> {
         let library = target.library_crates().split(',').next().unwrap_or_default();
         let how = match self.library {
             Library::Installed => format!("with its installed `{library}`"),
-            Library::FromSource => {
-                format!("building `{library}` from rust-src (-Zbuild-std, RUSTC_BOOTSTRAP=1)")
-            }
+            Library::FromSource => format!("building `{library}` from rust-src"),
         };
         format!("{} for {target}, {how}", self.toolchain.name())
     }

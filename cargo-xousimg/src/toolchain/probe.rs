@@ -1,5 +1,6 @@
 //! One installed Rust toolchain, and what it can build.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -7,7 +8,10 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 
 use super::target::Target;
 use crate::answers::{AnswerCache, stamps};
-use crate::child;
+use crate::{child, files};
+
+/// The first Cargo that takes a JSON target only behind a flag.
+const FIRST_WITH_JSON_TARGET_FLAG: u32 = 95;
 
 /// A matching `cargo` and `rustc`.
 #[derive(Clone, Debug)]
@@ -95,6 +99,34 @@ impl Toolchain {
     pub fn name(&self) -> String {
         let place = self.rustup_name().unwrap_or_else(|| self.cargo.display().to_string());
         format!("Rust {} ({place})", self.field("release"))
+    }
+
+    /// Tells its build directories from those of other toolchains.
+    pub fn identity(&self) -> String {
+        let digest = files::sha256(self.facts.verbose_version.as_bytes());
+        format!("{}-{}", self.field("release"), &digest[..8])
+    }
+
+    /// What has its Cargo compile for `target`.
+    pub fn target_flags(&self, target: &Target) -> Vec<OsString> {
+        let mut flag = OsString::from("--target=");
+        flag.push(target.argument());
+        let mut flags = vec![flag];
+        if target.specification.is_some() && self.minor_version() >= FIRST_WITH_JSON_TARGET_FLAG {
+            flags.push("-Zjson-target-spec".into());
+        }
+        flags
+    }
+
+    /// The output of `rustc --print cfg`.
+    pub fn cfg(&self, target: &Target) -> Result<String> {
+        let output = child::shell_command(Path::new("."), &self.rustc, |mut rustc| {
+            if target.specification.is_some() {
+                rustc = rustc.arg("-Zunstable-options").env("RUSTC_BOOTSTRAP", "1");
+            }
+            rustc.args(["--print=cfg", "--target"]).arg(target.argument()).read()
+        });
+        output.map_err(|error| cannot_run(&self.rustc, &error.to_string()))
     }
 
     pub fn source_dir(&self) -> PathBuf {

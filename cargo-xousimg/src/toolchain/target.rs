@@ -53,6 +53,16 @@ impl Target {
         self.specification.as_ref().map_or(self.name.as_ref(), |path| path.as_os_str())
     }
 
+    pub fn has_std(&self) -> bool {
+        self.has_std
+    }
+
+    /// Changes with the file that describes it. Empty for a target that rustc knows.
+    pub fn specification_digest(&self) -> Result<String> {
+        let Some(path) = &self.specification else { return Ok(String::new()) };
+        Ok(files::sha256(&files::read(path, MAX_SPECIFICATION_LEN)?))
+    }
+
     /// The crates that `-Zbuild-std` must build.
     pub fn library_crates(&self) -> &'static str {
         if self.has_std { "std,panic_abort,panic_unwind" } else { "core,alloc" }

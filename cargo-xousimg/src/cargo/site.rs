@@ -1,0 +1,73 @@
+//! Starts Cargo. Its progress and errors pass straight through, and its stdout comes to us.
+
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use xousimg::{Diagnostic, Result};
+
+use super::layers::Layers;
+use super::options::Options;
+use crate::child;
+use crate::files;
+use crate::terminal::Terminal;
+use crate::toolchain::Toolchain;
+
+/// Where Cargo runs, and how. It needs no manifest of ours.
+pub struct Site<'a> {
+    pub dir: &'a Path,
+    pub config: &'a cargo_config2::Config,
+    pub options: &'a Options,
+    pub terminal: &'a Terminal,
+}
+
+impl Site<'_> {
+    /// Cargo's configuration here.
+    pub fn layers(&self) -> Layers {
+        Layers::read(self.dir, self.config.cargo_home(), &self.options.config)
+    }
+
+    pub fn has_unstable_flag(&self, name: &str) -> bool {
+        self.options.unstable.iter().any(|flag| flag.split('=').next() == Some(name))
+    }
+
+    pub fn command(&self, toolchain: &Toolchain, subcommand: &str) -> Command {
+        let mut command = child::command(&toolchain.cargo);
+        command.current_dir(self.dir);
+        command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
+        command.arg(subcommand).arg(format!("--color={}", self.terminal.color.name()));
+        command.args(self.options.offline.then_some("--offline"));
+        for setting in &self.options.config {
+            command.arg("--config").arg(setting);
+        }
+        for flag in &self.options.unstable {
+            command.arg(format!("-Z{flag}")).env("RUSTC_BOOTSTRAP", "1");
+        }
+        command
+    }
+
+    /// Gives each line of the command's stdout to `each`. `purpose` completes "Cargo could not".
+    pub fn run(
+        &self,
+        mut command: Command,
+        purpose: &str,
+        each: &mut dyn FnMut(&str) -> Result<()>,
+    ) -> Result<()> {
+        self.terminal.running(&command);
+        let program = PathBuf::from(command.get_program());
+        let failed = files::io_error("run", &program);
+        let mut child =
+            command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().map_err(&failed)?;
+        let mut lines = BufReader::new(child.stdout.take().expect("stdout is piped")).split(b'\n');
+        let read =
+            lines.try_for_each(|line| each(&String::from_utf8_lossy(&line.map_err(&failed)?)));
+        drop(lines);
+        let status = child.wait().map_err(&failed)?;
+        read?;
+        if status.success() {
+            return Ok(());
+        }
+        let message = format!("Cargo could not {purpose}; its messages are above");
+        Err(Diagnostic::error("cargo", message).into())
+    }
+}

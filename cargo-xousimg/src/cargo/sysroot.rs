@@ -1,0 +1,173 @@
+//! Builds a standard library from source, once for the machine, and has Cargo use it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use cargo_metadata::Message;
+use xousimg::Result;
+
+use super::codegen::Codegen;
+use super::layers::Layers;
+use super::site::Site;
+use super::wrapper::{self, Remap};
+use crate::cache;
+use crate::files::{self, io_error};
+use crate::toolchain::{Choice, Library, Target, Toolchain};
+
+const PACKAGE: &str = "xousimg_library";
+
+/// How one Cargo call comes by its target's standard library.
+pub enum Supply {
+    /// It is installed, or the user's own `-Z build-std` makes it.
+    Nothing,
+    /// Cargo builds it with the project.
+    BuildStd,
+    Sysroot(PathBuf),
+}
+
+impl Supply {
+    pub fn apply(&self, cargo: &mut Command, target: &Target) {
+        let mut sysroot = None;
+        let mut is_unstable = target.specification.is_some();
+        match self {
+            Supply::Nothing => {}
+            Supply::BuildStd => {
+                cargo.arg(format!("-Zbuild-std={}", target.library_crates()));
+                is_unstable = true;
+            }
+            Supply::Sysroot(dir) => sysroot = Some(dir.as_path()),
+        }
+        wrapper::set_sysroot(cargo, target, sysroot);
+        cargo.envs(is_unstable.then_some(("RUSTC_BOOTSTRAP", "1")));
+    }
+}
+
+/// Builds the library if it needs building and is not in the cache. `codegen` is asked for only
+/// where there is to be a sysroot.
+pub fn supply(
+    site: &Site<'_>,
+    layers: &Layers,
+    choice: Choice<'_>,
+    target: &Target,
+    codegen: impl FnOnce() -> Result<Codegen>,
+) -> Result<Supply> {
+    if choice.library == Library::Installed || site.has_unstable_flag("build-std") {
+        return Ok(Supply::Nothing);
+    }
+    if user_configures_build_std(site, layers) {
+        return Ok(Supply::BuildStd);
+    }
+    let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
+    let name = format!("library-{}", target.name);
+    cache::entry(&name, recipe.key()?, |dir| recipe.build(site, dir)).map(Supply::Sysroot)
+}
+
+/// Such a library is the project's own, so Cargo builds it with the project.
+fn user_configures_build_std(site: &Site<'_>, layers: &Layers) -> bool {
+    let is_set = |key: &str| !layers.values(&["unstable", key]).is_empty();
+    is_set("build-std")
+        || is_set("build-std-features")
+        || site.has_unstable_flag("build-std-features")
+}
+
+struct Recipe<'a> {
+    toolchain: &'a Toolchain,
+    target: &'a Target,
+    codegen: Codegen,
+}
+
+impl Recipe<'_> {
+    fn key(&self) -> Result<String> {
+        let parts = [
+            self.toolchain.facts.verbose_version.clone(),
+            self.target.specification_digest()?,
+            self.crates(),
+            self.profile().join("\n"),
+            self.rustflags(),
+        ];
+        Ok(parts.join("\0"))
+    }
+
+    fn crates(&self) -> String {
+        let can_test = self.target.has_std() && !self.codegen.aborts;
+        format!("{}{}", self.target.library_crates(), if can_test { ",test" } else { "" })
+    }
+
+    /// Every setting is stated, so that none comes from the user's configuration.
+    fn profile(&self) -> Vec<String> {
+        let panic = if self.codegen.aborts { "abort" } else { "unwind" };
+        vec![
+            format!("opt-level={}", self.codegen.opt_level),
+            format!("package.'*'.opt-level={}", self.codegen.opt_level),
+            format!("panic='{panic}'"),
+            "codegen-units=1".to_owned(),
+            "debug=1".to_owned(),
+            "debug-assertions=false".to_owned(),
+            "overflow-checks=false".to_owned(),
+            "incremental=false".to_owned(),
+            "lto=false".to_owned(),
+            "strip=false".to_owned(),
+        ]
+    }
+
+    /// With bitcode, the library takes part in a program's LTO.
+    fn rustflags(&self) -> String {
+        let mut flags = self.codegen.rustflags.clone();
+        flags.push("-Cembed-bitcode=yes".to_owned());
+        flags.join("\x1f")
+    }
+
+    /// Builds an empty crate with `-Zbuild-std`, and keeps all that it was built against.
+    fn build(&self, site: &Site<'_>, sysroot: &Path) -> Result<()> {
+        let what = format!("the standard library for {}", self.target);
+        site.terminal.status("Building", format!("{what}, once for this machine"));
+        let scratch = sysroot.join("scratch");
+        let manifest = format!(
+            "[workspace]\n[package]\nname = '{PACKAGE}'\nedition = '2021'\n[lib]\npath = 'lib.rs'\n"
+        );
+        files::write(&scratch.join("Cargo.toml"), manifest.as_bytes())?;
+        files::write(&scratch.join("lib.rs"), b"#![no_std]\n")?;
+
+        let mut libraries = Vec::new();
+        site.run(self.command(site, &scratch)?, &format!("build {what}"), &mut |line| {
+            if let Ok(Message::CompilerArtifact(artifact)) = serde_json::from_str(line)
+                && !artifact.target.is_custom_build()
+                && artifact.target.name != PACKAGE
+            {
+                libraries.extend(artifact.filenames);
+            }
+            Ok(())
+        })?;
+        let lib_dir = sysroot.join("lib/rustlib").join(&self.target.name).join("lib");
+        fs::create_dir_all(&lib_dir).map_err(io_error("create", &lib_dir))?;
+        for path in &libraries {
+            let kept = lib_dir.join(path.file_name().unwrap_or_default());
+            fs::rename(path, kept).map_err(io_error("move", path.as_std_path()))?;
+        }
+        fs::remove_dir_all(&scratch).map_err(io_error("remove", &scratch))
+    }
+
+    /// It runs where the project's Cargo does, to reach the registry in the same way.
+    fn command(&self, site: &Site<'_>, scratch: &Path) -> Result<Command> {
+        let build_dir = scratch.join("target");
+        let mut command = site.command(self.toolchain, "build");
+        command.args(self.toolchain.target_flags(self.target));
+        command.arg("--release").arg(format!("-Zbuild-std={}", self.crates()));
+        command.arg("--manifest-path").arg(scratch.join("Cargo.toml"));
+        command.arg("--target-dir").arg(&build_dir);
+        for setting in self.profile() {
+            command.arg(format!("--config=profile.release.{setting}"));
+        }
+        command.arg("--message-format=json-render-diagnostics");
+        command.args(site.terminal.quiet.then_some("--quiet"));
+        command.args(site.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
+        command.env("CARGO_BUILD_BUILD_DIR", "{workspace-root}/target");
+        command.env("CARGO_ENCODED_RUSTFLAGS", self.rustflags()).env("RUSTC_BOOTSTRAP", "1");
+        wrapper::set_sysroot(&mut command, self.target, None);
+        let mut remaps = Remap::of_sources(self.toolchain, site.config);
+        remaps.push(Remap::new(&build_dir, "/build"));
+        wrapper::install(&mut command, remaps, site.config)?;
+        Ok(command)
+    }
+}
