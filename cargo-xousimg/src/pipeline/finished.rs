@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Built};
+use xousimg::{Board, Built, Scheme};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 
@@ -16,7 +16,7 @@ pub struct Finished {
     pub kernel: Option<KernelElf>,
     /// From a RISC-V Linux header, which the kernel's own may have set.
     pub text_offset: Option<u64>,
-    /// Where the image file goes.
+    /// Where the image file goes, if a device would take it as it is.
     pub address: Option<u32>,
     /// Bytes of signature before its contents.
     pub record_len: u32,
@@ -26,7 +26,10 @@ pub struct Finished {
 impl Finished {
     /// Boots a Xous image as it is: with no subject, timeout or debugger.
     pub fn boot(&self) -> Boot<'_> {
-        let flash_address = self.address.unwrap_or_default();
+        // An unsigned file goes where its bytes would be once it was signed.
+        let room = self.board.scheme.map_or(0, Scheme::record_len);
+        let unsigned_address = self.board.flash.map_or(0, |flash| flash.start + room);
+        let flash_address = self.address.unwrap_or(unsigned_address);
         Boot {
             image: &self.files.image,
             flash_address,

@@ -30,7 +30,7 @@ pub enum Ending {
     KernelPanic { text: String },
     /// The subject waits for something that will never come.
     Deadlock { process: String, threads: Vec<Trace> },
-    /// `process` is the subject, or else the one that was running.
+    /// `process` is the subject, or else the whole image.
     Timeout { after: Duration, process: String, threads: Vec<Trace> },
 }
 

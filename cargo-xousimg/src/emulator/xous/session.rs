@@ -49,6 +49,8 @@ struct Session<'a> {
     deadline: Option<Instant>,
     /// Since when only input could wake the system.
     idle_since: Option<Instant>,
+    /// Lists of threads that were asked for, and have not ended.
+    answers_due: usize,
     input: Input,
     /// One for each of [`STREAMS`].
     decoders: [Decoder; 4],
@@ -74,6 +76,7 @@ pub fn run(
         stage: Stage::Running,
         deadline: timeout.and_then(|timeout| Instant::now().checked_add(timeout)),
         idle_since: None,
+        answers_due: 0,
         input: Input::default(),
         decoders: STREAMS.map(|stream| Decoder::new(stream, expands_newlines)),
         kernel_text: String::new(),
@@ -152,6 +155,7 @@ impl Session<'_> {
                 self.end_with(Ending::Crash { cause, thread: self.trace(&thread) });
             }
             Event::Thread(thread) => self.add_thread(&thread),
+            Event::ThreadsEnd if self.answers_due > 1 => self.answers_due -= 1,
             Event::ThreadsEnd => self.stop_waiting(),
             Event::Unemulated { pid, address } => self.report_unemulated(pid, address),
             Event::Idle { has_alarm, input_taken } => self.idle(has_alarm, input_taken),
@@ -177,7 +181,10 @@ impl Session<'_> {
     }
 
     fn ask_for_threads(&mut self, ending: Ending) {
-        self.machine.send([Request::Threads(self.boot.subject_pid().unwrap_or(0) as u8)]);
+        let programs = self.boot.processes.iter().skip(1).map(|process| process.pid).collect();
+        let pids: Vec<u32> = self.boot.subject_pid().map_or(programs, |pid| vec![pid]);
+        self.answers_due = pids.len();
+        self.machine.send(pids.into_iter().map(|pid| Request::Threads(pid as u8)));
         self.stage = Stage::Asking(ending);
         self.deadline = Some(Instant::now() + PATIENCE);
     }
@@ -244,6 +251,8 @@ impl Session<'_> {
         let trace = self.trace(thread);
         if let Stage::Asking(Ending::Deadlock { threads, .. } | Ending::Timeout { threads, .. }) =
             &mut self.stage
+            // The running thread comes with every list.
+            && !threads.iter().any(|seen| seen.process == trace.process && seen.tid == trace.tid)
         {
             threads.push(trace);
         }
