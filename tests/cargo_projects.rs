@@ -164,6 +164,8 @@ fn the_real_kernel_and_log_server_pack_as_the_incumbent_packs_them() {
     sandbox.add_real_xous_project();
     sandbox.run("build --out-dir out").ok();
     assert!(sandbox.holds_text("locks/kernel.lock", "name = \"xous-riscv\""));
+    let kernel = &sandbox.json("out/real/report.json")["inputs"][0];
+    assert_eq!(kernel["target"], "riscv32imac-unknown-xous-elf");
     sandbox.copy_inputs("out/real/report.json");
     sandbox
         .incumbent("create-image --svd renode.svd -k xous-kernel -i xous-log -f hello theirs.img")
@@ -179,6 +181,16 @@ fn the_real_kernel_and_log_server_pack_as_the_incumbent_packs_them() {
     assert_eq!(cargo_builds(&again), 3);
     sandbox.edit("Cargo.toml", "0.1.27", "0.1.999");
     sandbox.run("build --offline").fails(&["could not fetch `xous-log` 0.1.999", "Cargo.toml:9:9"]);
+}
+
+#[test]
+fn the_registry_kernel_is_refused_a_target_on_which_it_dies() {
+    let sandbox = Sandbox::new();
+    let kernel = "board = 'renode'\nkernel = { crate = 'xous-kernel', version = '0.9.37'";
+    let wrong = "target = 'riscv32imac-unknown-none-elf'";
+    let needs = "needs the target riscv32imac-unknown-xous-elf";
+    sandbox.build(&format!("{kernel}, {wrong} }}")).fails(&[needs, "remove the kernel's `target`"]);
+    sandbox.build(&format!("{kernel} }}\n{wrong}")).fails(&[needs, "give the kernel its own"]);
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod invoke;
 mod launcher;
 mod layers;
 mod messages;
+mod needs;
 mod options;
 mod package;
 mod packages;

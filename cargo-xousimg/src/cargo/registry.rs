@@ -9,6 +9,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image};
 
 use super::launcher::Launcher;
+use super::needs::{self, Needs};
 use super::package::Package;
 use super::packages::Packages;
 use super::plan::Job;
@@ -68,7 +69,7 @@ pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Resul
         };
         download(launcher, name, version, &registry, &dir).map_err(located)?;
     }
-    write_manifest(launcher, &dir)?;
+    write_manifest(launcher, &dir, needs::of(entry.program))?;
     Ok(Packages::of(launcher, &dir.join("Cargo.toml"), &[])?.members.remove(0))
 }
 
@@ -112,7 +113,7 @@ fn download(
 }
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.
-fn write_manifest(launcher: &Launcher<'_>, dir: &Path) -> Result<()> {
+fn write_manifest(launcher: &Launcher<'_>, dir: &Path, needs: Option<&Needs>) -> Result<()> {
     let published = dir.join(PUBLISHED_MANIFEST);
     let bytes = files::read(&published, MAX_TOML_LEN)?;
     let mut manifest = parse_toml(&published, &String::from_utf8_lossy(&bytes))?;
@@ -125,7 +126,42 @@ fn write_manifest(launcher: &Launcher<'_>, dir: &Path) -> Result<()> {
             manifest.insert("profile".to_owned(), profiles.into());
         }
     }
+    if let Some(needs) = needs {
+        set_panic(&mut manifest, needs.panic);
+    }
+    silence_warnings(&mut manifest);
     files::write(&dir.join("Cargo.toml"), manifest.to_string().as_bytes())
+}
+
+/// As for any dependency: they are not the user's to fix.
+fn silence_warnings(manifest: &mut Table) {
+    let rust = Table::from_iter([("warnings".to_owned(), "allow".into())]);
+    let lints = Table::from_iter([("rust".to_owned(), rust.into())]);
+    manifest.insert("lints".to_owned(), lints.into());
+    let Some(Value::Table(dependencies)) = manifest.get_mut("dependencies") else { return };
+    for (_, dependency) in dependencies.iter_mut() {
+        if let Value::Table(keys) = dependency
+            && let Some(value) = keys.remove("default_features")
+        {
+            keys.entry("default-features").or_insert(value);
+        }
+    }
+}
+
+/// In every profile, since the project's own strategy is meant for its programs.
+fn set_panic(manifest: &mut Table, strategy: &str) {
+    let Value::Table(profiles) = manifest.entry("profile").or_insert(Table::new().into()) else {
+        return;
+    };
+    for root in ["dev", "release"] {
+        profiles.entry(root).or_insert(Table::new().into());
+    }
+    for (name, profile) in profiles.iter_mut() {
+        // Cargo takes no `panic` in these two.
+        if let (Value::Table(profile), false) = (profile, name == "test" || name == "bench") {
+            profile.insert("panic".to_owned(), strategy.into());
+        }
+    }
 }
 
 /// Overrides for packages that this crate does not use would each draw a warning.

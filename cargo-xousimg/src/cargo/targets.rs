@@ -1,10 +1,12 @@
-//! Gives a kernel the target of Cargo's config, and says why each program has the one that it has.
+//! Gives a kernel the target that it needs or that Cargo's config names, and says why each program
+//! has the one that it has.
 
 use xousimg::Result;
 use xousimg_model::manifest::schema::{Format, Short};
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
 
 use super::config::BuildTarget;
+use super::needs;
 use crate::toolchain::Target;
 
 /// The target of one compiled program.
@@ -25,7 +27,7 @@ pub fn settle(
         image.table.target = Some(target.to_owned());
         image.set_by_flag("target", format!("--target {target}"));
     }
-    let mut kernel_source = None;
+    let mut kernel_source = give_needed_target(image)?.then_some("the one that this crate needs");
     if let Some(configured) = configured
         && let Some(target) = target_for_kernel(image, configured)?
         && let Some(Short(kernel)) = &mut image.table.kernel
@@ -51,6 +53,27 @@ pub fn settle(
         });
     }
     Ok(decisions)
+}
+
+/// Returns whether the kernel got its target here. It is an error to have stated another.
+fn give_needed_target(image: &mut Image) -> Result<bool> {
+    let Some(Short(kernel)) = &mut image.table.kernel else { return Ok(false) };
+    let Some(needs) = needs::of(kernel) else { return Ok(false) };
+    let Some(stated) = kernel.target.clone().or(image.table.target.clone()) else {
+        kernel.target = Some(needs.target.to_owned());
+        return Ok(true);
+    };
+    let name = kernel.registry_crate.clone().unwrap_or_default();
+    let (key, help) = if kernel.target.is_some() {
+        ("kernel.target", "remove the kernel's `target`".to_owned())
+    } else {
+        ("target", format!("give the kernel its own: `target = \"{}\"`", needs.target))
+    };
+    if Target::resolve(&stated, &image.path(""))?.name == needs.target {
+        return Ok(false);
+    }
+    let message = format!("this `{name}` needs the target {}, not {stated}", needs.target);
+    Err(image.error("target", key, message).note(needs.otherwise).help(help).into())
 }
 
 /// The first configured target that suits the kernel, if nothing else names one.

@@ -1,0 +1,31 @@
+//! Registry crates that work only if they are built in one way, which their manifests do not say.
+
+use cargo_metadata::semver::{Version, VersionReq};
+use xousimg_model::manifest::schema::Program;
+
+pub struct Needs {
+    name: &'static str,
+    versions: &'static str,
+    pub target: &'static str,
+    /// What happens with another target.
+    pub otherwise: &'static str,
+    /// The `panic` of its profile.
+    pub panic: &'static str,
+}
+
+const KNOWN: &[Needs] = &[Needs {
+    name: "xous-kernel",
+    versions: ">=0.9.0, <=0.9.37",
+    target: "riscv32imac-unknown-xous-elf",
+    otherwise: "built for another, it links but dies at its first print",
+    panic: "abort",
+}];
+
+/// What the crate that `program` names needs, if it is one of these.
+pub fn of(program: &Program) -> Option<&'static Needs> {
+    let name = program.registry_crate.as_deref()?;
+    let version = Version::parse(program.version.as_deref()?.trim_start_matches('=')).ok()?;
+    KNOWN.iter().find(|needs| {
+        needs.name == name && VersionReq::parse(needs.versions).is_ok_and(|it| it.matches(&version))
+    })
+}
