@@ -3,6 +3,20 @@
 use crate::support::{Run, Sandbox};
 
 #[test]
+fn the_std_template_runs_on_the_real_kernel_and_its_test_needs_its_server() {
+    let sandbox = Sandbox::compiling();
+    sandbox.run("new --template std myos").ok();
+    let lock = sandbox.read("myos/locks/xous-kernel.lock");
+    let run = |words: &str| sandbox.tool(words).current_dir(sandbox.path("myos")).ran();
+    let lines = ["counter: serving as PID 4", "client: \"be\" has now been counted 3 times"];
+    run("run --timeout 60").ok().says(&lines).never_says("warning");
+    assert!(sandbox.read("myos/locks/xous-kernel.lock") == lock);
+    run("test --image dev --timeout 60").ok().says(&["each_word_has_its_own_count ... ok"]);
+    sandbox.edit("myos/counter/src/main.rs", "*count += 1", "*count += 2");
+    run("test --image dev --timeout 60 --test server").exits(101).says(&["[2, 2, 4]"]);
+}
+
+#[test]
 fn the_xous_template_boots_and_its_checks_can_fail() {
     let sandbox = Sandbox::compiling();
     sandbox.run("new myos").ok();

@@ -32,6 +32,8 @@ pub struct Template {
     files: Files,
     /// Whether it has a build script that uses `xousimg-build`.
     uses_helper: bool,
+    /// Whether it has the files of [`REAL_KERNEL`].
+    uses_real_kernel: bool,
 }
 
 macro_rules! files {
@@ -40,8 +42,39 @@ macro_rules! files {
     };
 }
 
+/// What a `std` program needs around it: the time server, and pins for the kernel and log server.
+const REAL_KERNEL: Files = files!["std":
+    "locks/xous-kernel.lock", "locks/xous-log.lock",
+    "time-server/Cargo.toml.in", "time-server/src/main.rs",
+    "time-server/src/timers.rs", "time-server/src/waiters.rs",
+];
+
+// Compiled here too, so that its unit tests run with this crate's.
+#[cfg(test)]
+#[path = "../std/time-server/src/waiters.rs"]
+mod waiters;
+
+/// The project whose one image is the small system of `exec` and `test`.
+pub fn system_files() -> Vec<File> {
+    let own: Files = files!["system": "Cargo.toml.in", "Cargo.lock.in"];
+    let all = own.iter().chain(REAL_KERNEL);
+    all.map(|(path, text)| File::new(path.trim_end_matches(".in"), *text)).collect()
+}
+
 /// Every template.
 pub const TEMPLATES: &[Template] = &[
+    Template {
+        name: "std",
+        first_command: "run",
+        files: files!["std":
+            "Cargo.toml.in", "README.md", "rustfmt.toml",
+            "counter/Cargo.toml.in", "counter/src/lib.rs", "counter/src/main.rs",
+            "counter/tests/server.rs",
+            "client/Cargo.toml.in", "client/src/main.rs",
+        ],
+        uses_helper: false,
+        uses_real_kernel: true,
+    },
     Template {
         name: "xous",
         first_command: "run",
@@ -56,12 +89,14 @@ pub const TEMPLATES: &[Template] = &[
             "flash-app/Cargo.toml.in", "flash-app/src/main.rs",
         ],
         uses_helper: true,
+        uses_real_kernel: false,
     },
     Template {
         name: "app",
         first_command: "build",
         files: files!["app": "Cargo.toml.in", "README.md", "src/main.rs"],
         uses_helper: false,
+        uses_real_kernel: false,
     },
     Template {
         name: "riscv-linux",
@@ -70,6 +105,7 @@ pub const TEMPLATES: &[Template] = &[
             "Cargo.toml.in", "README.md", "build.rs", "src/main.rs", "src/efi.rs",
         ],
         uses_helper: true,
+        uses_real_kernel: false,
     },
 ];
 
@@ -99,7 +135,8 @@ impl Template {
     /// The files of a project called `name`. `helper` comes from [`helper_files`].
     pub fn files(&self, name: &str, helper: Vec<File>) -> Vec<File> {
         let mut files = vec![File::new(".gitignore", "/target\n")];
-        for (path, text) in self.files {
+        let shared = if self.uses_real_kernel { REAL_KERNEL } else { &[] };
+        for (path, text) in self.files.iter().chain(shared) {
             files.push(File::new(path.trim_end_matches(".in"), text.replace("@NAME@", name)));
         }
         if self.uses_helper {

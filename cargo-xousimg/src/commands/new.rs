@@ -14,7 +14,8 @@ use crate::terminal::Terminal;
 pub struct Args {
     /// The directory to create; it may exist if it is empty
     dir: PathBuf,
-    /// A small OS for QEMU, a `std` app for the Dabao board, or a kernel with a Linux header
+    /// Real Xous with `std` programs, a small OS for QEMU, an app for the Dabao board, or a kernel
+    /// with a Linux header
     #[arg(long, default_value = "xous", value_parser = choice(TEMPLATES, |template| template.name))]
     template: Template,
 }
