@@ -8,6 +8,7 @@ mod compat;
 mod device_chain;
 mod device_files;
 mod docs;
+mod exec;
 mod features;
 mod flat;
 mod flat_boot;

@@ -7,7 +7,7 @@ use clap_complete::Shell;
 use xousimg::Result;
 
 use crate::commands::{
-    build, compat, diff, doctor, extract, inspect, new, run, schema, sign, verify,
+    build, compat, diff, doctor, exec, extract, inspect, new, run, schema, sign, verify,
 };
 use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
@@ -45,6 +45,8 @@ pub enum Command {
     Build(build::Args),
     /// Build an image, then start it in QEMU or with its `runner`
     Run(run::Args),
+    /// Run one Xous program on the real kernel, in QEMU
+    Exec(exec::Args),
     /// Explain an image file
     Inspect(inspect::Args),
     /// Check that an image will boot: checksums, signature and a simulated load
@@ -91,6 +93,7 @@ impl Command {
             Command::New(args) => new::run(&args, terminal)?,
             Command::Build(args) => build::run(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
+            Command::Exec(args) => return exec::run(&args, terminal),
             Command::Inspect(args) => inspect::run(&args)?,
             Command::Verify(args) => verify::run(&args, terminal)?,
             Command::Diff(args) => diff::run(&args)?,

@@ -5,6 +5,7 @@ pub mod compat;
 pub mod diff;
 pub mod doctor;
 pub mod emulator_flags;
+pub mod exec;
 pub mod extract;
 pub mod flags;
 pub mod inspect;

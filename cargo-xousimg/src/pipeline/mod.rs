@@ -2,8 +2,10 @@
 //! `inputs`, `pack` and `publish`, in that order; `run` starts what it `finished`. `sign` and
 //! `verify` work on files that are already there.
 
+mod base;
 mod build;
 mod describe;
+mod exec;
 mod finished;
 mod flashed;
 mod hasher;
@@ -16,10 +18,13 @@ mod publish;
 mod run;
 mod settings;
 mod sign;
+mod system;
 mod verify;
 
 pub use self::build::{Options, build};
+pub use self::exec::{ExecOptions, exec};
 pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};
 pub use self::sign::{SignOptions, sign};
+pub use self::system::small_system;
 pub use self::verify::{VerifyOptions, verify};

@@ -1,0 +1,32 @@
+//! `exec`.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use xousimg::Result;
+
+use super::emulator_flags::EmulatorFlags;
+use crate::pipeline::{self, ExecOptions};
+use crate::terminal::Terminal;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Run it beside the programs of the image that was built into this directory
+    #[arg(long, value_name = "DIR")]
+    system: Option<PathBuf>,
+    #[command(flatten)]
+    emulator: EmulatorFlags,
+    /// The program; all that follows is its arguments
+    #[arg(value_names = ["ELF", "ARGS"], num_args = 1.., required = true, trailing_var_arg = true)]
+    command: Vec<OsString>,
+}
+
+pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
+    let options = ExecOptions {
+        system: args.system.clone(),
+        timeout: args.emulator.timeout,
+        gdb: args.emulator.gdb(),
+    };
+    pipeline::exec(Path::new(&args.command[0]), &args.command[1..], &options, terminal)
+}

@@ -1,0 +1,124 @@
+//! A built image taken apart, so that it can be packed again with more programs.
+
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+use xousimg::summary::NamedArea;
+use xousimg::{
+    Board, Diagnostic, Diagnostics, Elf, Image, Program, Region, Result, Scheme, XousImage,
+};
+use xousimg_model::units::MAX_FILE_LEN;
+
+use crate::emulator;
+use crate::emulator::xous::{Boot, Process};
+use crate::files::{self, shown};
+use crate::report::{self, InputRecord, Report};
+
+const IMAGE_FILE: &str = "xous.img";
+
+pub struct Base {
+    image: XousImage,
+    processes: Vec<Process>,
+}
+
+/// An image file that lasts as long as this does.
+pub struct Packed {
+    _dir: TempDir,
+    file: PathBuf,
+    block_address: u32,
+    processes: Vec<Process>,
+}
+
+impl Base {
+    /// `dir` is an image's output directory. The programs come from the image itself, since Cargo
+    /// may have replaced their ELF files.
+    pub fn read(dir: &Path) -> Result<Base> {
+        let refuse = |reason: &str| -> Diagnostics {
+            let message = format!("cannot run a program on `{}`: {reason}", shown(dir));
+            let help = "name the directory that `cargo xousimg build` wrote for a `xous` image \
+                        with `board = \"renode\"` or `\"precursor\"`";
+            Diagnostic::error("system", message).help(help).into()
+        };
+        let Some(report) = Report::read(dir) else {
+            return Err(refuse(&format!("it has no readable {}", report::FILE_NAME)));
+        };
+        let board = report.board.as_deref().and_then(Board::preset);
+        let Some(mut board) = board
+            .filter(|board| report.format == "xous" && board.scheme == Some(Scheme::Precursor))
+        else {
+            return Err(refuse("the emulator cannot boot that kind of image"));
+        };
+        let path = dir.join(IMAGE_FILE);
+        let bytes = files::read(&path, MAX_FILE_LEN)?;
+        let parsed = Image::parse(&shown(&path), &bytes)?;
+        let summary = parsed.summary();
+        if summary.swap.is_some() {
+            return Err(refuse("the emulator has no swap"));
+        }
+        board.ram = summary.ram.as_ref().map_or(board.ram, region);
+        board.regions = summary.regions.iter().map(region).collect();
+
+        let mut elves = Vec::new();
+        let mut processes = Vec::new();
+        for ((name, bytes), program) in parsed.extract()?.into_iter().zip(&summary.programs) {
+            elves.push(Elf::parse(&name, &bytes)?);
+            let input = report.inputs.iter().find(|input| input.pid == program.pid);
+            let elf = input.and_then(|input| find_elf(dir, input));
+            processes.push(Process { pid: processes.len() as u32 + 1, name, elf });
+        }
+        let mut elves = elves.into_iter();
+        let kernel = elves.next().ok_or_else(|| refuse("it has no kernel"))?;
+        let mut image = XousImage::new(report.image, board, kernel);
+        for (elf, program) in elves.zip(&summary.programs[1..]) {
+            let list = if program.tag == "IniE" { &mut image.init } else { &mut image.xip };
+            list.push(Program::new(program.name.clone(), elf));
+        }
+        Ok(Base { image, processes })
+    }
+
+    /// Adds a program that runs from flash, and returns its PID.
+    pub fn add(&mut self, name: &str, elf: Elf, path: &Path) -> u32 {
+        self.image.xip.push(Program::new(name, elf));
+        let pid = self.processes.len() as u32 + 1;
+        self.processes.push(Process { pid, name: name.to_owned(), elf: Some(path.to_owned()) });
+        pid
+    }
+
+    /// Unsigned, and verified as any image is.
+    pub fn pack(self) -> Result<Packed> {
+        let built = self.image.build()?;
+        let dir = emulator::scratch_dir()?;
+        let file = dir.path().join(IMAGE_FILE);
+        std::fs::write(&file, built.files[0].bytes()).map_err(files::io_error("write", &file))?;
+        let block_address = self.image.board.block_address().unwrap_or_default();
+        Ok(Packed { _dir: dir, file, block_address, processes: self.processes })
+    }
+}
+
+impl Packed {
+    /// With no subject, limit or debugger yet.
+    pub fn boot(&self) -> Boot<'_> {
+        Boot {
+            image: &self.file,
+            flash_address: self.block_address,
+            block_address: self.block_address,
+            processes: self.processes.clone(),
+            subject: None,
+            timeout: None,
+            gdb: None,
+            qemu_args: Vec::new(),
+        }
+    }
+}
+
+fn region(area: &NamedArea) -> Region {
+    Region::new(area.start, area.size, &area.name)
+}
+
+/// A report's paths are relative to a manifest that it does not name. That is above the target
+/// directory, or with `--out-dir` most likely where we are.
+fn find_elf(dir: &Path, input: &InputRecord) -> Option<PathBuf> {
+    let (dir, current) = (files::absolute(dir).ok()?, std::env::current_dir().unwrap_or_default());
+    let mut candidates = dir.ancestors().chain(current.ancestors()).map(|it| it.join(&input.path));
+    candidates.find(|path| path.metadata().is_ok_and(|file| file.len() == input.size))
+}

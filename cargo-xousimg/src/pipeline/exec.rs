@@ -1,0 +1,101 @@
+//! Runs one program on the real kernel, as one more process of a system.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use xousimg::{Diagnostic, Elf, Result};
+
+use super::base::Base;
+use super::system::small_system;
+use crate::child;
+use crate::emulator::xous::{Gdb, Subject};
+use crate::files::{self, io_error, shown};
+use crate::terminal::Terminal;
+
+const PASSED_PREFIXES: [&str; 2] = ["RUST_", "CARGO_"];
+/// These may hold a registry's token.
+const WITHHELD_PREFIXES: [&str; 2] = ["CARGO_REGISTRY_", "CARGO_REGISTRIES_"];
+/// A program's stack ends here. Kernels and bare-metal code are linked at or above it.
+const PROGRAM_END: u64 = 0x8000_0000;
+
+#[derive(Clone, Debug, Default)]
+pub struct ExecOptions {
+    /// An image's output directory, in place of the small system.
+    pub system: Option<PathBuf>,
+    pub timeout: Option<Duration>,
+    pub gdb: Option<Gdb>,
+}
+
+/// Returns the program's exit status.
+pub fn exec(
+    path: &Path,
+    args: &[OsString],
+    options: &ExecOptions,
+    terminal: &Terminal,
+) -> Result<ExitCode> {
+    let elf = read_program(path)?;
+    let args = arguments(path, args)?;
+    let mut base = match &options.system {
+        Some(dir) => Base::read(dir)?,
+        None => Base::read(&small_system(false, terminal)?)?,
+    };
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    let pid = base.add(&name, elf, path);
+    let packed = base.pack()?;
+    let mut boot = packed.boot();
+    boot.subject = Some(Subject { pid, args, env: variables() });
+    boot.timeout = options.timeout;
+    boot.gdb.clone_from(&options.gdb);
+    crate::emulator::xous::boot(&boot, terminal)?.conclude(terminal)
+}
+
+fn read_program(path: &Path) -> Result<Elf> {
+    const MACHINE_AT: usize = 18;
+    const RISCV: [u8; 2] = [243, 0];
+    let elf = files::read_elf(path)?;
+    let mut header = [0; MACHINE_AT + RISCV.len()];
+    let read = File::open(path).and_then(|mut file| file.read_exact(&mut header));
+    read.map_err(io_error("read", path))?;
+    let reason = if elf.is_64() || header[MACHINE_AT..] != RISCV {
+        "it is not for 32-bit RISC-V"
+    } else if elf.contents().any(|(_, address, ..)| address >= PROGRAM_END) {
+        "it is linked like a kernel or bare-metal code"
+    } else {
+        return Ok(elf);
+    };
+    let message = format!("`{}` is not a Xous program: {reason}", shown(path));
+    let help = "build it for riscv32imac-unknown-xous-elf, as `cargo xousimg test` and `build` do";
+    Err(Diagnostic::error("elf", message).help(help).into())
+}
+
+/// Xous has only UTF-8 strings.
+fn arguments(path: &Path, args: &[OsString]) -> Result<Vec<String>> {
+    let mut texts = vec![path.display().to_string()];
+    for arg in args {
+        let Some(text) = arg.to_str() else {
+            let message = format!("the argument `{}` is not UTF-8", arg.display());
+            return Err(Diagnostic::error("argument", message).help("Xous takes no other").into());
+        };
+        texts.push(text.to_owned());
+    }
+    Ok(texts)
+}
+
+fn variables() -> Vec<(String, String)> {
+    let mut passed = Vec::new();
+    for (name, value) in std::env::vars_os() {
+        let (Ok(name), Ok(value)) = (name.into_string(), value.into_string()) else { continue };
+        let starts_with = |prefixes: [&str; 2]| prefixes.iter().any(|it| name.starts_with(it));
+        if starts_with(PASSED_PREFIXES)
+            && !starts_with(WITHHELD_PREFIXES)
+            && !child::is_hidden(&name)
+        {
+            passed.push((name, value));
+        }
+    }
+    passed
+}

@@ -1,0 +1,80 @@
+//! The small system: the kernel and log server from the registry, and our time server.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use xousimg::{Diagnostics, Result};
+use xousimg_templates::File;
+
+use super::build::{Options, build};
+use crate::files::{self, io_error};
+use crate::project::{ManifestLocation, Project};
+use crate::report::{self, Report};
+use crate::terminal::{MessageFormat, Terminal, json_text};
+use crate::{cache, cargo};
+
+/// The one image of the system's manifest.
+const IMAGE_NAME: &str = "system";
+
+/// The directory of the system's image and report. The first use on a machine compiles it.
+///
+/// Cargo runs in the cache, so that as with `cargo install` the user's own configuration chooses
+/// the registry, and no project's applies.
+pub fn small_system(offline: bool, terminal: &Terminal) -> Result<PathBuf> {
+    let sources = xousimg_templates::system_files();
+    let mut key = env!("CARGO_PKG_VERSION").to_owned();
+    for File { path, text } in &sources {
+        key.extend(["\0", path, "\0", text]);
+    }
+    let dir = cache::entry("system", key, |dir| {
+        terminal.status("Compiling", "the Xous kernel and its servers, once for this machine");
+        for File { path, text } in &sources {
+            files::write(&dir.join(path), text.as_bytes())?;
+        }
+        compile(dir, offline, terminal).map_err(explain)
+    })?;
+    Ok(dir.join(IMAGE_NAME))
+}
+
+fn compile(dir: &Path, offline: bool, terminal: &Terminal) -> Result<()> {
+    let manifest_path = Some(dir.join("Cargo.toml"));
+    let project = Project::find(&ManifestLocation { manifest_path, config_file: None })?;
+    let target_dir = dir.join("target");
+    let options = Options {
+        cargo: cargo::Options { locked: true, offline, ..cargo::Options::default() },
+        target_dir: Some(target_dir.clone()),
+        out_dir: Some(dir.to_owned()),
+        ..Options::default()
+    };
+    // Stdout may be a program's, or a test's.
+    let terminal =
+        Terminal { quiet: terminal.verbose == 0, format: MessageFormat::Human, ..*terminal };
+    build(&project, &[project.manifest.image(IMAGE_NAME)?], &options, &terminal)?;
+    keep_elf_files(dir)?;
+    fs::remove_dir_all(&target_dir).map_err(io_error("remove", &target_dir))
+}
+
+/// Copies them beside the image, for their symbols, so that the target directory can go.
+fn keep_elf_files(dir: &Path) -> Result<()> {
+    let out_dir = dir.join(IMAGE_NAME);
+    let mut report = Report::read(&out_dir).unwrap_or_default();
+    for input in &mut report.inputs {
+        let built = dir.join(&input.path);
+        fs::copy(&built, out_dir.join(&input.name)).map_err(io_error("copy", &built))?;
+        input.path.clone_from(&input.name);
+    }
+    files::write(&out_dir.join(report::FILE_NAME), json_text(&report).as_bytes())
+}
+
+/// The manifest is ours and is about to be removed, so nothing may point into it.
+fn explain(problems: Diagnostics) -> Diagnostics {
+    problems.map(|mut problem| {
+        problem.location = None;
+        if problem.code == "cargo" {
+            problem = problem
+                .note("the first run on a machine fetches the Xous kernel and log server")
+                .help("if Cargo could not reach the registry, run this once with the network");
+        }
+        problem
+    })
+}

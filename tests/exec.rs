@@ -1,0 +1,152 @@
+//! `exec`: one `std` program on the real kernel, in every way that it can end.
+
+use std::path::PathBuf;
+use std::process::Command;
+use std::sync::OnceLock;
+use std::time::SystemTime;
+
+use crate::support::{Ran, Run, Sandbox, lasting_dir};
+
+const SOURCE: &str = include_str!("exec/subject.rs");
+
+/// Built once, as the one program of an image for a Baochip, which needs no kernel.
+fn subject() -> &'static PathBuf {
+    static ELF: OnceLock<PathBuf> = OnceLock::new();
+    ELF.get_or_init(|| {
+        let sandbox = Sandbox::compiling_in("exec target");
+        sandbox.write("src/main.rs", SOURCE);
+        sandbox.write(
+            "Cargo.toml",
+            "[package]\nname = 'subject'\nedition = '2024'\n[workspace]\n\
+             [profile.release]\nopt-level = 1\ndebug = 'line-tables-only'\n\
+             [package.metadata.xousimg.images.x]\n\
+             format = 'xous-app'\nboard = 'dabao'\nxip = ['subject']\nsign = { key = 'dev' }\n",
+        );
+        sandbox.run("build").ok();
+        lasting_dir("exec target").join("riscv32imac-unknown-xous-elf/release/subject")
+    })
+}
+
+fn exec(sandbox: &Sandbox, flags: &str, args: &str) -> Command {
+    let mut command = sandbox.tool(&format!("exec {flags}"));
+    command.arg(subject()).args(args.split_whitespace());
+    command
+}
+
+fn run(args: &str) -> Ran {
+    exec(&Sandbox::new(), "--timeout 120", args).ran()
+}
+
+fn crash_site() -> String {
+    let index = SOURCE.lines().position(|line| line.ends_with("// the crash")).unwrap();
+    format!("src/main.rs:{}", index + 1)
+}
+
+#[test]
+fn the_exit_status_is_the_programs() {
+    run("exit 0").ok();
+    run("exit 7").exits(7);
+    assert_ne!(run("exit 256").code, Some(0));
+    let panicked = run("panic").exits(101);
+    assert!(panicked.stderr.contains("on purpose") && panicked.stdout.is_empty());
+}
+
+#[test]
+fn a_crash_names_the_process_function_and_line() {
+    run("crash").fails(&["`subject`", "crashed", "write_to_nowhere", &crash_site(), "0x12345678"]);
+    run("overflow").fails(&["`subject`", "stack", "recurse"]);
+}
+
+#[test]
+fn a_deadlock_is_told_from_a_sleep_and_a_loop() {
+    run("deadlock").fails(&["`subject`", "deadlock"]).never_says("timed out");
+    for job in ["spin", "sleep"] {
+        let ran = exec(&Sandbox::new(), "--timeout 1", job).ran();
+        ran.fails(&["`subject`", "timed out"]).never_says("deadlock");
+    }
+}
+
+#[test]
+fn arguments_and_some_variables_go_in_and_two_streams_come_out() {
+    let sandbox = Sandbox::new();
+    let mut command = exec(&sandbox, "--quiet", "echo --help -v --timeout -- é");
+    command.args(["", "a b"]).envs([("RUST_PROBE", "1"), ("CARGO_PROBE", "a=b"), ("PROBE", "3")]);
+    command.env("CARGO_REGISTRIES_TOKEN_PROBE", "secret");
+    let ran = command.ran().ok();
+    assert_eq!(ran.stdout, "[\"--help\", \"-v\", \"--timeout\", \"--\", \"é\", \"\", \"a b\"]\n");
+    let variables = "[(\"CARGO_PROBE\", \"a=b\"), (\"RUST_PROBE\", \"1\")]\n";
+    assert_eq!(ran.stderr, variables);
+    assert_eq!(exec(&sandbox, "--quiet", "").args(["--", "x"]).ran().exits(101).stdout, "");
+}
+
+#[test]
+fn threads_are_preempted_and_can_wait_for_each_other() {
+    assert_eq!(run("preempt").ok().stdout, "both ran\n");
+    assert_eq!(run("mutex").ok().stdout, "total 40\n");
+    assert_eq!(run("condvar").ok().stdout, "turns 200\n");
+    assert_eq!(run("channels").ok().stdout, "sum 15150\n");
+}
+
+#[test]
+fn the_time_of_day_is_the_hosts() {
+    let now = || SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let before = now();
+    let seen: u64 = run("clocks").ok().stdout.trim().parse().unwrap();
+    assert!((before..=now()).contains(&seen), "{seen} is not just after {before}");
+}
+
+#[test]
+fn the_heap_grows_past_the_kernels_first_limit() {
+    assert_eq!(run("heap").ok().stdout, "6 MiB\n");
+}
+
+#[test]
+fn a_warm_run_starts_nothing_but_qemu() {
+    run("exit 0").ok();
+    let sandbox = Sandbox::new();
+    let qemu = crate::support::tools::find("qemu-system-riscv32");
+    sandbox.command("ln").arg("-s").arg(qemu).arg(".").ran().ok();
+    let mut command = exec(&sandbox, "", "exit 3");
+    command.env("PATH", sandbox.path("")).env("CARGO", "missing").env("RUSTC", "missing");
+    command.ran().exits(3);
+}
+
+#[test]
+fn another_process_that_crashes_ends_the_run() {
+    let sandbox = Sandbox::new();
+    run("exit 0").ok();
+    let entries = std::fs::read_dir(crate::support::machine_cache()).unwrap();
+    let mut systems = entries.map(|entry| entry.unwrap().path().join("system"));
+    let system = systems.find(|dir| dir.join("time-server").is_file()).unwrap();
+    for name in ["xous-kernel", "xous-log", "time-server"] {
+        std::fs::copy(system.join(name), sandbox.path(name)).unwrap();
+    }
+    std::fs::copy(subject(), sandbox.path("service")).unwrap();
+    let keys = "board = 'precursor'\nkernel = { elf = 'xous-kernel' }\nsign = { key = 'dev' }\n\
+                init = [{ elf = 'xous-log' }, { elf = 'time-server' }, { elf = 'service' }]";
+    sandbox.build(keys).ok();
+    let ran = exec(&sandbox, "--timeout 60 --system out/x", "sleep").ran();
+    ran.fails(&["`service`", "crashed", "write_to_nowhere", &crash_site()]);
+}
+
+#[test]
+fn what_is_not_a_xous_program_or_system_is_refused() {
+    let sandbox = Sandbox::with_programs();
+    sandbox.write("notes", "plain text");
+    sandbox.run("exec missing").fails(&["cannot read `missing`"]);
+    sandbox.run("exec notes").fails(&["`notes`", "ELF"]);
+    let advice = ["not a Xous program", "riscv32imac-unknown-xous-elf"];
+    sandbox.tool("exec").arg(crate::support::TOOL).ran().fails(&advice);
+    sandbox.run("exec kernel").fails(&advice);
+    exec(&sandbox, "--system .", "").ran().fails(&["no readable report.json"]);
+    sandbox.build("board = 'qemu-virt'\nkernel = { elf = 'kernel' }").ok();
+    exec(&sandbox, "--system out/x", "").ran().fails(&["cannot boot that kind of image"]);
+}
+
+#[test]
+fn a_first_run_without_the_registry_says_what_it_needs() {
+    let sandbox = Sandbox::new();
+    let mut command = exec(&sandbox, "", "exit 0");
+    command.env("XOUSIMG_CACHE", sandbox.path("cache")).env("CARGO_HOME", sandbox.path("home"));
+    command.env("CARGO_NET_OFFLINE", "true").ran().fails(&["run this once with the network"]);
+}
