@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 use xousimg::summary::NamedArea;
 use xousimg::{
-    Board, Diagnostic, Diagnostics, Elf, Image, Program, Region, Result, Scheme, XousImage,
+    Board, Diagnostic, Diagnostics, Elf, Image, Program, Region, Result, Severity, XousImage,
 };
 use xousimg_model::units::MAX_FILE_LEN;
 
@@ -43,8 +43,7 @@ impl Base {
             return Err(refuse(&format!("it has no readable {}", report::FILE_NAME)));
         };
         let board = report.board.as_deref().and_then(Board::preset);
-        let Some(mut board) = board
-            .filter(|board| report.format == "xous" && board.scheme == Some(Scheme::Precursor))
+        let Some(mut board) = board.filter(|board| report.format == "xous" && board.has_stand_in)
         else {
             return Err(refuse("the emulator cannot boot that kind of image"));
         };
@@ -58,21 +57,23 @@ impl Base {
         board.ram = summary.ram.as_ref().map_or(board.ram, region);
         board.regions = summary.regions.iter().map(region).collect();
 
-        let mut elves = Vec::new();
+        let (mut kernel, mut init, mut xip) = (None, Vec::new(), Vec::new());
         let mut processes = Vec::new();
         for ((name, bytes), program) in parsed.extract()?.into_iter().zip(&summary.programs) {
-            elves.push(Elf::parse(&name, &bytes)?);
+            let elf = Elf::parse(&name, &bytes)?;
+            match program.tag.as_str() {
+                "XKrn" => kernel = Some(elf),
+                "IniE" => init.push(Program::new(&name, elf)),
+                _ => xip.push(Program::new(&name, elf)),
+            }
             let input = report.inputs.iter().find(|input| input.pid == program.pid);
             let elf = input.and_then(|input| find_elf(dir, input));
-            processes.push(Process { pid: processes.len() as u32 + 1, name, elf });
+            processes.extend(program.pid.map(|pid| Process { pid, name, elf }));
         }
-        let mut elves = elves.into_iter();
-        let kernel = elves.next().ok_or_else(|| refuse("it has no kernel"))?;
+        processes.sort_by_key(|process| process.pid);
+        let kernel = kernel.ok_or_else(|| refuse("it has no kernel"))?;
         let mut image = XousImage::new(report.image, board, kernel);
-        for (elf, program) in elves.zip(&summary.programs[1..]) {
-            let list = if program.tag == "IniE" { &mut image.init } else { &mut image.xip };
-            list.push(Program::new(program.name.clone(), elf));
-        }
+        (image.init, image.xip) = (init, xip);
         Ok(Base { image, processes })
     }
 
@@ -86,7 +87,14 @@ impl Base {
 
     /// Unsigned, and verified as any image is.
     pub fn pack(self) -> Result<Packed> {
-        let built = self.image.build()?;
+        // Nobody will flash it, so that it is unsigned is no news.
+        let built = self.image.build().map_err(|problems| {
+            let mut errors = Diagnostics::default();
+            for problem in problems.iter().filter(|problem| problem.severity == Severity::Error) {
+                errors.push(problem.clone());
+            }
+            errors
+        })?;
         let dir = emulator::scratch_dir()?;
         let file = dir.path().join(IMAGE_FILE);
         std::fs::write(&file, built.files[0].bytes()).map_err(files::io_error("write", &file))?;
