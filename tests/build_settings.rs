@@ -1,7 +1,7 @@
 //! What an xtask would do in code: targets, `env`, `prepare` and one-off changes.
 
 use crate::support::project::keep;
-use crate::support::{Run, Sandbox};
+use crate::support::{Run, Sandbox, machine_cache};
 
 const IMAGE: &str = "[images.i]\nboard = 'qemu-virt'\nkernel = { elf = 'kernel' }\n";
 const RV64: &str = "riscv64imac-unknown-none-elf";
@@ -55,6 +55,16 @@ fn a_target_may_be_a_json_file() {
     let mut from_elsewhere = sandbox.tool("build");
     from_elsewhere.current_dir(sandbox.path("one")).ran().ok().says(&["building `core`"]);
     assert_eq!(field_of_inputs(&sandbox, "target"), ["my targets/os.json"]);
+
+    // Its library outlasts the target directory. Cargo notices when the library is another.
+    sandbox.patch(&sandbox.output("i/xous.img"), "first.img", |_| ());
+    let fresh = "build --target-dir fresh --out-dir out";
+    sandbox.run(fresh).ok().says(&["Compiling one"]).never_says("Compiling core");
+    sandbox.assert_same("first.img", "out/i/xous.img");
+    sandbox.run(fresh).ok().never_says("Compiling");
+    sandbox.command("ln").arg("-s").arg(machine_cache()).arg("moved").ran().ok();
+    let moved = sandbox.tool(fresh).env("XOUSIMG_CACHE", "moved").ran().ok();
+    moved.says(&["Compiling one"]).never_says("Compiling core");
 
     // A build dependency that watches RUSTC_BOOTSTRAP, in calls with and without it.
     sandbox.write("watch/Cargo.toml", "[package]\nname = 'watch'\nedition = '2024'");

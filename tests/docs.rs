@@ -67,6 +67,7 @@ fn the_commands_page_has_every_flag() {
         "new",
         "build",
         "run",
+        "test",
         "exec",
         "inspect",
         "verify",

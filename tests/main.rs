@@ -34,5 +34,6 @@ mod signing;
 mod stock_images;
 mod support;
 mod templates;
+mod test_command;
 mod toolchains;
 mod versions;

@@ -1,5 +1,6 @@
 //! The command line: the list of commands, and the flags that all of them take.
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{ArgAction, ColorChoice, CommandFactory, Parser, Subcommand};
@@ -7,7 +8,7 @@ use clap_complete::Shell;
 use xousimg::Result;
 
 use crate::commands::{
-    build, compat, diff, doctor, exec, extract, inspect, new, run, schema, sign, verify,
+    build, compat, diff, doctor, exec, extract, inspect, new, run, schema, sign, test, verify,
 };
 use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
@@ -47,6 +48,8 @@ pub enum Command {
     Run(run::Args),
     /// Run one Xous program on the real kernel, in QEMU
     Exec(exec::Args),
+    /// Run `cargo test` on the real Xous kernel, in QEMU
+    Test(test::Args),
     /// Explain an image file
     Inspect(inspect::Args),
     /// Check that an image will boot: checksums, signature and a simulated load
@@ -72,6 +75,23 @@ pub enum Command {
 }
 
 impl Cli {
+    /// `args` start with the program's name.
+    pub fn read(mut args: Vec<OsString>) -> std::result::Result<Cli, clap::Error> {
+        let is_command = |&index: &usize| {
+            !args[index].as_encoded_bytes().starts_with(b"-") && args[index - 1] != "--color"
+        };
+        if let Some(index) = (1..args.len()).find(is_command)
+            && args[index] == "test"
+        {
+            let mut cli = Cli::command();
+            cli.build();
+            let definition = cli.find_subcommand("test").expect("`test` is a command");
+            let words = args.split_off(index + 1);
+            args.extend(test::sort_arguments(definition, words));
+        }
+        Cli::try_parse_from(args)
+    }
+
     pub fn terminal(&self) -> Terminal {
         let color = match self.color {
             ColorChoice::Auto => Color::Auto,
@@ -94,6 +114,7 @@ impl Command {
             Command::Build(args) => build::run(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
             Command::Exec(args) => return exec::run(&args, terminal),
+            Command::Test(args) => return test::run(args, terminal),
             Command::Inspect(args) => inspect::run(&args)?,
             Command::Verify(args) => verify::run(&args, terminal)?,
             Command::Diff(args) => diff::run(&args)?,

@@ -28,8 +28,6 @@ mod toolchain;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use crate::cli::Cli;
 
 const USAGE_ERROR: u8 = 2;
@@ -44,7 +42,7 @@ fn main() -> ExitCode {
     {
         return status;
     }
-    let cli = match Cli::try_parse_from(args) {
+    let cli = match Cli::read(args) {
         Ok(cli) => cli,
         Err(error) if error.use_stderr() => {
             terminal::to_stderr(&error.render().ansi().to_string());

@@ -92,16 +92,40 @@ impl Project {
     }
 
     pub fn target_dir(&self, flag: Option<&Path>) -> Result<PathBuf> {
-        // Cargo resolves these against the current directory, which is not where it will run.
-        let variable = ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR"]
-            .into_iter()
-            .find_map(std::env::var_os)
-            .filter(|dir| !dir.is_empty());
-        let configured = self.cargo_config.build.target_dir.as_deref();
-        match flag.or(variable.as_deref().map(Path::new)).or(configured) {
-            Some(dir) => absolute(dir),
-            None => Ok(self.root().join("target")),
-        }
+        target_dir(flag, &self.cargo_config, self.root())
+    }
+}
+
+/// The directory of a workspace that need declare no image. Any keys that it names are hidden.
+pub fn workspace_root(location: &ManifestLocation) -> Result<PathBuf> {
+    if let Ok(project) = Project::find(location) {
+        return Ok(project.root().to_owned());
+    }
+    let current = absolute(Path::new("."))?;
+    let stated = location.manifest_path.as_deref().map(normal).transpose()?;
+    let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
+        let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
+        let help = "go to a crate's directory, or give `--manifest-path`";
+        return Err(Diagnostic::error("no-manifest", message).help(help).into());
+    };
+    Ok(open_workspace(&path)?.root().dir().to_owned())
+}
+
+/// That of the workspace in `root`.
+pub fn target_dir(
+    flag: Option<&Path>,
+    config: &cargo_config2::Config,
+    root: &Path,
+) -> Result<PathBuf> {
+    // Cargo resolves these against the current directory, which is not where it will run.
+    let variable = ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR"]
+        .into_iter()
+        .find_map(std::env::var_os)
+        .filter(|dir| !dir.is_empty());
+    let configured = config.build.target_dir.as_deref();
+    match flag.or(variable.as_deref().map(Path::new)).or(configured) {
+        Some(dir) => absolute(dir),
+        None => Ok(root.join("target")),
     }
 }
 

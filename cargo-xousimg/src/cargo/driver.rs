@@ -29,6 +29,9 @@ use crate::toolchain::{Library, Target, Toolchains};
 /// Gives build scripts, `env!` and `prepare` the version that the image is signed with.
 pub const VERSION_VARIABLE: &str = "XOUSIMG_VERSION";
 
+/// Our own part of a target directory.
+pub const CACHE_DIR: &str = "xousimg-cache";
+
 /// A program that Cargo made.
 #[derive(Clone, Debug)]
 pub struct Artifact {
@@ -80,7 +83,7 @@ impl<'a> Cargo<'a> {
         terminal: &'a Terminal,
     ) -> Result<Cargo<'a>> {
         create_target_dir(target_dir)?;
-        let cache_dir = target_dir.join("xousimg-cache");
+        let cache_dir = target_dir.join(CACHE_DIR);
         let lock = files::lock_dir(&cache_dir, || {
             terminal
                 .status("Blocking", "waiting for another `cargo xousimg` in this target directory")
@@ -310,7 +313,7 @@ impl<'a> Cargo<'a> {
 }
 
 /// Cargo marks the directory for backup tools only if it is the one to create it.
-fn create_target_dir(dir: &Path) -> Result<()> {
+pub fn create_target_dir(dir: &Path) -> Result<()> {
     if dir.exists() {
         return Ok(());
     }

@@ -19,9 +19,12 @@ mod selection;
 mod site;
 mod sysroot;
 pub mod targets;
+mod test;
 mod unit;
 pub mod wrapper;
 
 pub use self::driver::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
 pub use self::options::Options;
 pub use self::packages::Packages;
+pub use self::site::Site;
+pub use self::test::TestCall;

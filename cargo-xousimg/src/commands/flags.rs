@@ -34,6 +34,48 @@ impl ManifestFlags {
     }
 }
 
+/// The flags that every Cargo call gets.
+#[derive(Debug, Args)]
+pub struct CargoFlags {
+    /// Fail if a lock file would change
+    #[arg(long, help_heading = "Cargo")]
+    pub locked: bool,
+    /// Do not use the network
+    #[arg(long, help_heading = "Cargo")]
+    pub offline: bool,
+    /// Both `--locked` and `--offline`
+    #[arg(long, help_heading = "Cargo")]
+    pub frozen: bool,
+    /// How many compilers to run at once
+    #[arg(short, long, value_name = "N", allow_negative_numbers = true, help_heading = "Cargo")]
+    pub jobs: Option<String>,
+    /// Override a value of Cargo's configuration
+    #[arg(long, value_name = "KEY=VALUE|PATH", help_heading = "Cargo")]
+    pub config: Vec<OsString>,
+    /// An unstable flag for Cargo
+    #[arg(short = 'Z', value_name = "FLAG", help_heading = "Cargo")]
+    pub unstable: Vec<String>,
+}
+
+impl CargoFlags {
+    /// Paths become absolute, since Cargo may not run in the current directory.
+    pub fn options(&self) -> xousimg::Result<cargo::Options> {
+        let current_dir = absolute(Path::new("."))?;
+        let from_here = |setting: &OsString| {
+            let path = current_dir.join(setting);
+            if path.is_file() { path.into() } else { setting.clone() }
+        };
+        Ok(cargo::Options {
+            locked: self.locked || self.frozen,
+            offline: self.offline || self.frozen,
+            jobs: self.jobs.clone(),
+            config: self.config.iter().map(from_here).collect(),
+            unstable: self.unstable.clone(),
+            ..cargo::Options::default()
+        })
+    }
+}
+
 /// The flags of `build` and `run`.
 #[derive(Debug, Args)]
 pub struct BuildFlags {
@@ -76,24 +118,8 @@ pub struct BuildFlags {
     /// Cargo's target directory
     #[arg(long, value_name = "DIR", help_heading = "Cargo")]
     pub target_dir: Option<PathBuf>,
-    /// Fail if a lock file would change
-    #[arg(long, help_heading = "Cargo")]
-    pub locked: bool,
-    /// Do not use the network
-    #[arg(long, help_heading = "Cargo")]
-    pub offline: bool,
-    /// Both `--locked` and `--offline`
-    #[arg(long, help_heading = "Cargo")]
-    pub frozen: bool,
-    /// How many compilers to run at once
-    #[arg(short, long, value_name = "N", allow_negative_numbers = true, help_heading = "Cargo")]
-    pub jobs: Option<String>,
-    /// Override a value of Cargo's configuration
-    #[arg(long, value_name = "KEY=VALUE|PATH", help_heading = "Cargo")]
-    pub config: Vec<OsString>,
-    /// An unstable flag for Cargo
-    #[arg(short = 'Z', value_name = "FLAG", help_heading = "Cargo")]
-    pub unstable: Vec<String>,
+    #[command(flatten)]
+    pub cargo: CargoFlags,
     /// Have Cargo write a report of each call's compile times
     #[arg(long, help_heading = "Cargo")]
     pub timings: bool,
@@ -105,18 +131,10 @@ impl BuildFlags {
     /// Paths become absolute, since Cargo does not run in the current directory.
     pub fn options(&self) -> xousimg::Result<pipeline::Options> {
         let current_dir = absolute(Path::new("."))?;
-        let from_here = |setting: &OsString| {
-            let path = current_dir.join(setting);
-            if path.is_file() { path.into() } else { setting.clone() }
-        };
         let cargo = cargo::Options {
             profile: self.profile.clone().or(self.release.then(|| "release".to_owned())),
-            locked: self.locked || self.frozen,
-            offline: self.offline || self.frozen,
-            jobs: self.jobs.clone(),
             timings: self.timings,
-            config: self.config.iter().map(from_here).collect(),
-            unstable: self.unstable.clone(),
+            ..self.cargo.options()?
         };
         let overrides = pipeline::Overrides {
             init: self.init.clone(),

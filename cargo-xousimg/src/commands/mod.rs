@@ -13,4 +13,5 @@ pub mod new;
 pub mod run;
 pub mod schema;
 pub mod sign;
+pub mod test;
 pub mod verify;

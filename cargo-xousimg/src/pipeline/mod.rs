@@ -19,6 +19,7 @@ mod run;
 mod settings;
 mod sign;
 mod system;
+mod test;
 mod verify;
 
 pub use self::build::{Options, build};
@@ -26,5 +27,5 @@ pub use self::exec::{ExecOptions, exec};
 pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};
 pub use self::sign::{SignOptions, sign};
-pub use self::system::small_system;
+pub use self::test::{TestOptions, test};
 pub use self::verify::{VerifyOptions, verify};

@@ -129,6 +129,10 @@ impl Toolchain {
         output.map_err(|error| cannot_run(&self.rustc, &error.to_string()))
     }
 
+    pub fn rustdoc(&self) -> Option<PathBuf> {
+        sibling(&self.rustc, "rustdoc")
+    }
+
     pub fn source_dir(&self) -> PathBuf {
         self.facts.sysroot.join("lib").join("rustlib").join("src").join("rust")
     }

@@ -1,0 +1,130 @@
+//! One `cargo test` for Xous, whose output and status are the user's to see as they are.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+
+use toml::Value;
+use xousimg::{Diagnostic, Result};
+
+use super::codegen::{self, Codegen};
+use super::driver::{CACHE_DIR, create_target_dir};
+use super::layers::{Layers, lookup};
+use super::site::Site;
+use super::sysroot::{self, Supply};
+use super::wrapper;
+use crate::answers::AnswerCache;
+use crate::toolchain::{Target, Toolchain, Toolchains};
+use crate::{child, files};
+
+/// The first Cargo that runs the doctests of another target.
+const FIRST_WITH_CROSS_DOCTESTS: u32 = 89;
+
+pub struct TestCall<'a> {
+    pub site: Site<'a>,
+    pub target: Target,
+    pub manifest_path: Option<&'a Path>,
+    pub target_dir: PathBuf,
+    /// The arguments of this program that, followed by a test's file, run it.
+    pub runner_args: Vec<String>,
+    /// For Cargo, and after a `--` for the tests.
+    pub args: Vec<OsString>,
+}
+
+impl TestCall<'_> {
+    pub fn run(&self) -> Result<ExitCode> {
+        let mut command = self.command()?;
+        self.site.terminal.running(&command);
+        let program = PathBuf::from(command.get_program());
+        Ok(child::exit_code(command.status().map_err(files::io_error("run", &program))?))
+    }
+
+    fn command(&self) -> Result<Command> {
+        let (site, target) = (&self.site, &self.target);
+        create_target_dir(&self.target_dir)?;
+        let cache_dir = self.target_dir.join(CACHE_DIR);
+        let toolchains = Toolchains::find(site.dir, site.config, AnswerCache::new(&cache_dir))?;
+        let choice = toolchains.choose(target)?;
+        let toolchain = choice.toolchain;
+        if !choice.is_default {
+            site.terminal.status("Using", choice.describe(target));
+        }
+        if toolchain.minor_version() < FIRST_WITH_CROSS_DOCTESTS {
+            let needed = format!("Rust 1.{FIRST_WITH_CROSS_DOCTESTS}");
+            site.terminal.status("Skipping", format!("doctests, which need {needed}"));
+        }
+        let layers = site.layers();
+        // Tests always unwind, so one library serves every profile.
+        let supply = sysroot::supply(site, &layers, choice, target, || {
+            Ok(Codegen::usual(&codegen::user_flags(&layers, "rustflags", toolchain, target)?))
+        })?;
+
+        let mut command = site.command(toolchain, "test");
+        command.args(toolchain.target_flags(target));
+        supply.apply(&mut command, target);
+        // Nothing is remapped: a test's paths are for this machine's editor and debugger.
+        wrapper::install(&mut command, Vec::new(), site.config)?;
+        self.set_up_rustdoc(&mut command, &layers, toolchain, &supply)?;
+        command.arg("--config").arg(self.runner_setting(&layers)?);
+        // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
+        let own_dir = cache_dir.join(format!("test-{}", toolchain.identity()));
+        command.arg("--target-dir").arg(&own_dir);
+        if !layers.values(&["build", "build-dir"]).is_empty() {
+            command.env("CARGO_BUILD_BUILD_DIR", &own_dir);
+        }
+        if let Some(path) = self.manifest_path {
+            command.arg("--manifest-path").arg(path);
+        }
+        command.args(site.options.locked.then_some("--locked"));
+        command.args(site.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
+        command.args(site.terminal.quiet.then_some("--quiet"));
+        command.args((0..site.terminal.verbose).map(|_| "--verbose"));
+        command.args(&self.args);
+        Ok(command)
+    }
+
+    /// Rustdoc compiles doctests without the wrapper.
+    fn set_up_rustdoc(
+        &self,
+        cargo: &mut Command,
+        layers: &Layers,
+        toolchain: &Toolchain,
+        supply: &Supply,
+    ) -> Result<()> {
+        if self.site.config.build.rustdoc.is_none() {
+            cargo.envs(toolchain.rustdoc().map(|path| ("RUSTDOC", path)));
+        }
+        if let Supply::Sysroot(dir) = supply {
+            let mut flags = OsString::new();
+            for flag in codegen::user_flags(layers, "rustdocflags", toolchain, &self.target)? {
+                flags.push(format!("{flag}\x1f"));
+            }
+            flags.push("--sysroot=");
+            flags.push(dir);
+            cargo.env("CARGO_ENCODED_RUSTDOCFLAGS", flags);
+        }
+        Ok(())
+    }
+
+    /// Cargo lets a runner replace another only if both are arrays, or both are strings.
+    fn runner_setting(&self, layers: &Layers) -> Result<String> {
+        let mut words = vec![wrapper::this_program()?.to_string_lossy().into_owned()];
+        words.extend_from_slice(&self.runner_args);
+        let key = ["target", &self.target.name, "runner"];
+        let name = key.join(".");
+        let mut stated = layers.overrides.iter().chain(&layers.files);
+        if !stated.any(|layer| lookup(&layer.table, &key).is_some_and(Value::is_str)) {
+            return Ok(format!("{name}={}", Value::from(words)));
+        }
+        if let Some(word) = words.iter().find(|word| word.contains(char::is_whitespace)) {
+            let message = format!("cannot replace `{name}` in Cargo's config, which is a string");
+            let error = Diagnostic::error("cargo-config", message)
+                .note(format!("Cargo would split `{word}` at its spaces"))
+                .help(
+                    "write that runner as an array, such as `[\"cargo\", \"xousimg\", \"exec\"]`",
+                );
+            return Err(error.into());
+        }
+        Ok(format!("{name}={}", Value::from(words.join(" "))))
+    }
+}

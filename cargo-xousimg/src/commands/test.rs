@@ -1,0 +1,121 @@
+//! `test`.
+
+use std::ffi::{OsStr, OsString};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Arg;
+use xousimg::Result;
+use xousimg_model::manifest::PROGRAM_TARGET;
+
+use super::emulator_flags::EmulatorFlags;
+use super::flags::{CargoFlags, ManifestFlags};
+use crate::pipeline::{self, TestOptions};
+use crate::terminal::Terminal;
+
+/// The flags that we need to know. [`sort_arguments`] puts every other word in `rest`.
+#[derive(Debug, clap::Args)]
+#[command(override_usage = "cargo xousimg test [OPTIONS] [CARGO TEST ARGS] [-- LIBTEST ARGS]")]
+#[command(after_help = "Every other argument is Cargo's: see `cargo help test`.")]
+pub struct Args {
+    /// Build this image, and boot the tests on it in place of the small system
+    #[arg(long, value_name = "NAME")]
+    image: Option<String>,
+    #[command(flatten)]
+    emulator: EmulatorFlags,
+    /// Compile the tests, but run none
+    #[arg(long, help_heading = "Cargo")]
+    no_run: bool,
+    /// Cargo would take a second target as one more to build for.
+    #[arg(long, hide = true, value_parser = [PROGRAM_TARGET])]
+    target: Option<String>,
+    /// Cargo's target directory
+    #[arg(long, value_name = "DIR", help_heading = "Cargo")]
+    target_dir: Option<PathBuf>,
+    #[command(flatten)]
+    cargo: CargoFlags,
+    #[command(flatten)]
+    manifest: ManifestFlags,
+    #[arg(last = true, hide = true)]
+    rest: Vec<OsString>,
+}
+
+pub fn run(args: Args, terminal: &Terminal) -> Result<ExitCode> {
+    let gdb = args.emulator.gdb();
+    let mut exec_flags = Vec::new();
+    if let Some(timeout) = args.emulator.timeout {
+        exec_flags.push(format!("--timeout={}", timeout.as_secs_f64()));
+    }
+    if let Some(gdb) = &gdb {
+        let process = gdb.process.as_ref().map(|name| format!("={name}"));
+        exec_flags.push(format!("--gdb{}", process.unwrap_or_default()));
+    }
+    let options = TestOptions {
+        location: args.manifest.location(),
+        build: pipeline::Options {
+            cargo: args.cargo.options()?,
+            target_dir: args.target_dir,
+            ..pipeline::Options::default()
+        },
+        image: args.image,
+        no_run: args.no_run,
+        waits_for_debugger: gdb.is_some(),
+        exec_flags,
+        args: args.rest,
+    };
+    pipeline::test(&options, terminal)
+}
+
+/// `words` follow `test`, whose definition is `command`. Returns the flags that it knows, a `--`,
+/// and then all else in order. Clap alone would know no flag after the first that it does not.
+pub fn sort_arguments(command: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
+    let (mut known, mut rest) = (Vec::new(), Vec::new());
+    let mut words = words.into_iter();
+    while let Some(word) = words.next() {
+        if word == "--" {
+            rest.push(word);
+            break;
+        }
+        match recognise(command, &word) {
+            Word::Foreign => rest.push(word),
+            Word::Complete => known.push(word),
+            Word::BeforeValue => known.extend([word].into_iter().chain(words.next())),
+        }
+    }
+    rest.extend(words);
+    if !rest.is_empty() {
+        known.push("--".into());
+    }
+    [known, rest].concat()
+}
+
+enum Word {
+    Foreign,
+    Complete,
+    BeforeValue,
+}
+
+fn recognise(command: &clap::Command, word: &OsStr) -> Word {
+    let takes_value = |arg: &Arg| arg.get_action().takes_values() && !arg.is_require_equals_set();
+    let word = word.to_string_lossy();
+    if let Some(long) = word.strip_prefix("--") {
+        let name = long.split('=').next();
+        return match command.get_arguments().find(|arg| arg.get_long() == name) {
+            Some(arg) if takes_value(arg) && !long.contains('=') => Word::BeforeValue,
+            Some(_) => Word::Complete,
+            None => Word::Foreign,
+        };
+    }
+    let Some(shorts) = word.strip_prefix('-').filter(|shorts| !shorts.is_empty()) else {
+        return Word::Foreign;
+    };
+    for (index, short) in shorts.char_indices() {
+        match command.get_arguments().find(|arg| arg.get_short() == Some(short)) {
+            Some(arg) if takes_value(arg) && index + 1 == shorts.len() => return Word::BeforeValue,
+            Some(arg) if takes_value(arg) => break,
+            Some(_) => {}
+            None => return Word::Foreign,
+        }
+    }
+    Word::Complete
+}

@@ -1,0 +1,98 @@
+//! Has Cargo build a crate's tests for Xous, and boot each through `exec`.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use xousimg::Result;
+use xousimg_model::manifest::PROGRAM_TARGET;
+
+use super::base::Base;
+use super::build::{Options, build};
+use super::system::small_system;
+use crate::cargo::{Site, TestCall};
+use crate::files;
+use crate::project::{self, ManifestLocation, Project};
+use crate::terminal::Terminal;
+use crate::toolchain::Target;
+
+/// The flags of `cargo test` that choose what is tested, without their `=VALUE`.
+const SELECTORS: [&str; 11] = [
+    "--all-targets",
+    "--bench",
+    "--benches",
+    "--bin",
+    "--bins",
+    "--doc",
+    "--example",
+    "--examples",
+    "--lib",
+    "--test",
+    "--tests",
+];
+
+pub struct TestOptions {
+    pub location: ManifestLocation,
+    pub build: Options,
+    /// The image to boot the tests on, in place of the small system.
+    pub image: Option<String>,
+    pub no_run: bool,
+    pub waits_for_debugger: bool,
+    /// Flags for `exec`.
+    pub exec_flags: Vec<String>,
+    /// For Cargo, and after a `--` for the tests.
+    pub args: Vec<OsString>,
+}
+
+/// Returns Cargo's status.
+pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
+    let root = project::workspace_root(&options.location)?;
+    let dir = files::absolute(Path::new("."))?;
+    let config = project::load_cargo_config(&dir)?;
+
+    let mut runner_args = vec!["xousimg".to_owned(), "exec".to_owned()];
+    runner_args.push(format!("--color={}", terminal.color.name()));
+    runner_args.extend_from_slice(&options.exec_flags);
+    // Made now, and not by the first `exec`, whose output rustdoc may hide.
+    if let Some(system) = system_dir(options, terminal)? {
+        runner_args.push(format!("--system={}", system.display()));
+    }
+
+    let mut args = Vec::from_iter(options.no_run.then(|| "--no-run".into()));
+    if options.waits_for_debugger && !selects_targets(&options.args) {
+        terminal.status("Skipping", "doctests, since rustdoc would hide how to attach to them");
+        args.push("--tests".into());
+    }
+    args.extend_from_slice(&options.args);
+    let call = TestCall {
+        site: Site { dir: &dir, config: &config, options: &options.build.cargo, terminal },
+        target: Target::named(PROGRAM_TARGET),
+        manifest_path: options.location.manifest_path.as_deref(),
+        target_dir: project::target_dir(options.build.target_dir.as_deref(), &config, &root)?,
+        runner_args,
+        args,
+    };
+    call.run()
+}
+
+/// Builds what the tests will boot on, unless that is the small system and none will run.
+fn system_dir(options: &TestOptions, terminal: &Terminal) -> Result<Option<PathBuf>> {
+    let Some(name) = &options.image else {
+        if options.no_run {
+            return Ok(None);
+        }
+        return small_system(options.build.cargo.offline, terminal).map(Some);
+    };
+    let project = Project::find(&options.location)?;
+    let image = project.manifest.image(name)?;
+    let mut dir = build(&project, &[image], &options.build, terminal)?.remove(0).files.image;
+    dir.pop();
+    // Refuses, once and before any test is compiled, an image that cannot take one.
+    Base::read(&dir)?;
+    Ok(Some(dir))
+}
+
+fn selects_targets(args: &[OsString]) -> bool {
+    let mut for_cargo = args.iter().take_while(|arg| *arg != "--").filter_map(|arg| arg.to_str());
+    for_cargo.any(|arg| SELECTORS.contains(&arg.split('=').next().unwrap_or_default()))
+}
