@@ -100,7 +100,7 @@ fn condvar() {
     const THREADS: u32 = 8;
     let (turn, changed) = (&Mutex::new(0), &Condvar::new());
     let start = Instant::now();
-    let (_, wait) = changed.wait_timeout(turn.lock().unwrap(), Duration::from_millis(30)).unwrap();
+    let wait = changed.wait_timeout(turn.lock().unwrap(), Duration::from_millis(30)).unwrap().1;
     assert!(wait.timed_out() && start.elapsed() >= Duration::from_millis(30));
     thread::scope(|scope| {
         for own in 0..THREADS {

@@ -28,11 +28,12 @@ const UTC_TIME_MS: usize = 3;
 const BOOT_TIME_VARIABLE: &str = "XOUSIMG_UNIX_TIME_MS";
 
 fn main() -> Result<(), xous::Error> {
+    // First, since once this thread gives up the CPU a busy program might never give it back.
+    timers::start_preempting()?;
     let server = xous::create_server_with_address(b"ticktimer-server")?;
     let mut ticktimer = Ticktimer::claim(xous::connect(server)?, ALARM)?;
     let clock = ticktimer.clock();
     std::thread::spawn(move || serve_time_of_day(clock).expect("cannot serve the time of day"));
-    timers::start_preempting()?;
 
     let mut waiters = Waiters::new(|thread, value| reply(thread, value as u64));
     loop {
