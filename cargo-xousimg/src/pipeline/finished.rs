@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Built, Scheme};
+use xousimg::{Board, Built};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 
@@ -27,9 +27,7 @@ impl Finished {
     /// Boots a Xous image as it is: with no subject, timeout or debugger.
     pub fn boot(&self) -> Boot<'_> {
         // An unsigned file goes where its bytes would be once it was signed.
-        let room = self.board.scheme.map_or(0, Scheme::record_len);
-        let unsigned_address = self.board.flash.map_or(0, |flash| flash.start + room);
-        let flash_address = self.address.unwrap_or(unsigned_address);
+        let flash_address = self.address.or(self.board.block_address()).unwrap_or_default();
         Boot {
             image: &self.files.image,
             flash_address,

@@ -9,15 +9,17 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
+use super::base::Base;
 use super::build::{Options, build, check_declaration};
 use super::finished::Finished;
 use super::placeholders;
+use super::system::small_system;
 use crate::child;
 use crate::emulator::gdb::{Debuggee, Gdb};
 use crate::emulator::qemu::{self, QEMU_HELP};
 use crate::emulator::signals::{self, Signals};
 use crate::emulator::{self, xous};
-use crate::files::shown;
+use crate::files::{self, shown};
 use crate::project::Project;
 use crate::terminal::{Terminal, command_line};
 
@@ -42,6 +44,8 @@ enum Route<'a> {
     Qemu,
     /// Our firmware stands in for its board.
     Firmware,
+    /// It has only programs, which need a kernel.
+    SmallSystem,
 }
 
 /// Returns the status of QEMU or the runner.
@@ -63,6 +67,7 @@ pub fn run(
             run_to_end(command, options.timeout, None, "install it, or correct `runner`")
         }
         Route::Qemu => run_qemu(&finished, options, terminal),
+        Route::SmallSystem => run_apps(&finished, options, terminal),
         Route::Firmware => {
             terminal
                 .status("Running", format!("{} in QEMU; {WAY_OUT}", shown(&finished.files.image)));
@@ -87,6 +92,7 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
             return Ok(Route::Qemu);
         }
         (None, Format::RiscvLinux) if table.board.is_none() => return Ok(Route::Qemu),
+        (None, Format::XousApp) => return Ok(Route::SmallSystem),
         _ => return check_emulated(image).map(|()| Route::Firmware),
     };
     let message = format!("cannot run image `{}`: {cause}", image.name);
@@ -107,6 +113,25 @@ pub fn check_emulated(image: &Image) -> Result<()> {
     };
     let message = format!("cannot run image `{}`: {cause}", image.name);
     Err(image.error("runner", key, message).help(RUNNER_HELP).into())
+}
+
+fn run_apps(finished: &Finished, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+    let mut system = Base::read(&small_system(options.build.cargo.offline, terminal)?)?;
+    for (entry, process) in finished.image.entries().iter().zip(&finished.processes) {
+        let path = process.elf.as_deref().expect("a build knows its ELF files");
+        let mut elf = files::read_elf(path)?;
+        if let Some(base) = entry.program.base {
+            elf = elf.relocate(base.0)?;
+        }
+        system.add(&process.name, elf, path);
+    }
+    let packed = system.pack()?;
+    let mut boot = packed.boot();
+    boot.qemu_args = finished.boot().qemu_args;
+    terminal.status("Running", format!("its programs on a small system in QEMU; {WAY_OUT}"));
+    let board = finished.board.name;
+    terminal.status("Note", format!("the services and devices of {board} are absent"));
+    run_on_firmware(boot, options, terminal)
 }
 
 fn run_on_firmware(

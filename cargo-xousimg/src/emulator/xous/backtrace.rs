@@ -46,7 +46,7 @@ impl Trace {
         Trace { process, tid: thread.tid, is_running: thread.is_running, frames }
     }
 
-    /// The index of the innermost frame that is not the standard library's.
+    /// The index of the innermost frame that is in neither the standard library nor `xous`.
     pub fn own_frame(&self) -> usize {
         self.frames.iter().position(Frame::is_own).unwrap_or(0)
     }
@@ -61,7 +61,7 @@ impl Frame {
             name.starts_with(&format!("{library}::"))
                 || place.contains(&format!("library/{library}/src/"))
         };
-        !["core", "alloc", "std"].iter().any(is_in)
+        !["core", "alloc", "std", "xous"].iter().any(is_in)
     }
 }
 

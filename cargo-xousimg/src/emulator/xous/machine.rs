@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::thread;
 use std::time::Duration;
@@ -118,10 +118,14 @@ impl Machine {
         wanted.send(()).ok();
     }
 
+    /// For a QEMU that has closed its output.
+    pub fn status(&mut self) -> Option<ExitStatus> {
+        child::wait_for(&mut self.qemu, Duration::from_secs(1)).ok().flatten()
+    }
+
     /// For a QEMU that has ended before we were done.
     pub fn explain_end(&mut self) -> Diagnostic {
-        let status = child::wait_for(&mut self.qemu, Duration::from_secs(1)).ok().flatten();
-        let status = status.map(|status| format!(" ({status})")).unwrap_or_default();
+        let status = self.status().map(|status| format!(" ({status})")).unwrap_or_default();
         Diagnostic::error("emulator", format!("`{PROGRAM}` ended unexpectedly{status}"))
             .help("see its messages above, and check any arguments that you gave it")
     }

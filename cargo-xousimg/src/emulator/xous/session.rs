@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
+use signal_hook::consts::SIGTERM;
 use xousimg::{Diagnostic, Result};
 use xousimg_firmware::protocol::{Event, MAX_PENDING_INPUT, Request, Stream, Thread};
 
@@ -115,7 +116,12 @@ impl Session<'_> {
                 })?;
                 self.handle_event(event)?;
             }
-            Message::Closed if self.is_running() => return Err(self.machine.explain_end().into()),
+            Message::Closed if self.is_running() => {
+                if !self.was_killed_by_debugger() {
+                    return Err(self.machine.explain_end().into());
+                }
+                self.stage = Stage::Over(Ending::Interrupted { signal: SIGTERM as u8 });
+            }
             Message::Closed => self.stop_waiting(),
             Message::Typed(bytes) => {
                 self.input.is_reading = false;
@@ -166,6 +172,10 @@ impl Session<'_> {
             }
         }
         Ok(())
+    }
+
+    fn was_killed_by_debugger(&mut self) -> bool {
+        self.boot.gdb.is_some() && self.machine.status().is_some_and(|status| status.success())
     }
 
     fn is_running(&self) -> bool {
