@@ -8,6 +8,7 @@ mod compat;
 mod device_chain;
 mod device_files;
 mod docs;
+mod emulator_run;
 mod exec;
 mod features;
 mod flat;

@@ -1,0 +1,150 @@
+//! `run` on the published kernel and log server, with a program in assembly that is quick to make.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::LazyLock;
+
+use crate::support::link::{Linker, RV32};
+use crate::support::{Ran, Run, Sandbox, machine_cache, tools};
+
+const PROBE: &str = include_str!("emulator_run.s");
+const IN_RAM: &str = "init = [{ elf = 'xous-log' }, { elf = 'probe' }]";
+const IN_FLASH: &str = "init = [{ elf = 'xous-log' }]\nxip = [{ elf = 'probe' }]";
+
+/// Where the small system keeps its ELF files, which saves compiling a kernel for these tests.
+static SYSTEM: LazyLock<PathBuf> = LazyLock::new(|| {
+    let sandbox = Sandbox::new();
+    sandbox.link("exits", ".global _start\n_start: li a0, 22\nli a1, 0\necall", "");
+    sandbox.run("exec exits").ok();
+    let entries = fs::read_dir(machine_cache()).unwrap();
+    let mut dirs = entries.map(|entry| entry.unwrap().path().join("system"));
+    dirs.find(|dir| dir.join("xous-kernel").is_file()).unwrap()
+});
+
+fn project(keys: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    for name in ["xous-kernel", "xous-log"] {
+        fs::copy(SYSTEM.join(name), sandbox.path(name)).unwrap();
+    }
+    sandbox.link_with("probe", PROBE, "", Linker::Lld, &format!("{RV32} -g"), "");
+    let head = "[images.x]\nboard = 'renode'\nkernel = { elf = 'xous-kernel' }";
+    sandbox.write("x.toml", format!("{head}\n{keys}\n"));
+    sandbox
+}
+
+fn command(sandbox: &Sandbox, flags: &str, typed: &str) -> Command {
+    sandbox.write("typed", typed);
+    let mut command = sandbox.tool(&format!("run --config-file x.toml {flags}"));
+    command.stdin(File::open(sandbox.path("typed")).unwrap());
+    command
+}
+
+fn run(keys: &str, typed: &str) -> Ran {
+    command(&project(keys), "--timeout 60", typed).ran()
+}
+
+/// Reads up to the first line that contains `text`, and returns it.
+fn line_with(output: &mut impl Read, text: &str) -> String {
+    let mut lines = BufReader::new(output).lines().map(Result::unwrap);
+    lines.find(|line| line.contains(text)).unwrap_or_else(|| panic!("no {text:?} in the output"))
+}
+
+fn start(mut command: Command) -> Child {
+    command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+#[test]
+fn programs_in_ram_and_flash_read_typed_input_signed_or_not() {
+    for place in [IN_RAM, IN_FLASH] {
+        for sign in ["", "sign = { key = 'dev', version = 'v1.0.0' }"] {
+            let ran = run(&format!("{place}\n{sign}"), "eone\r\ntwo\n.").ok();
+            assert!(ran.stdout.ends_with("ready\none\r\ntwo\n"), "{:?}", ran.stdout);
+            ran.says(&["Ctrl-C", "input has ended"]);
+        }
+    }
+}
+
+#[test]
+fn an_app_image_runs_on_the_small_system() {
+    let sandbox = project("");
+    let keys = "format = 'xous-app'\nboard = 'dabao'\nxip = [{ elf = 'probe' }]";
+    sandbox.write("x.toml", format!("[images.x]\n{keys}"));
+    let ran = command(&sandbox, "--timeout 60", "ehello.").ran().ok();
+    ran.says(&["ready\nhello", "services and devices of dabao are absent"]);
+}
+
+#[test]
+fn a_crash_an_exit_status_and_a_timeout_each_fail_the_run() {
+    let line = PROBE.lines().position(|line| line.contains("The fault")).unwrap() + 1;
+    run(IN_FLASH, "c").fails(&[
+        "`probe` (PID 3) crashed: it may not write to address 0x00000008",
+        "in `crash` at",
+        &format!("link.s:{line}"),
+    ]);
+    run(IN_RAM, "x").fails(&["`probe` (PID 3) exited with status 3"]);
+    command(&project(IN_RAM), "--timeout 2", "")
+        .ran()
+        .fails(&["timed out after 2 s", "of `xous-log` (PID 2) waits in"]);
+}
+
+#[test]
+fn each_device_that_is_not_emulated_is_named_once() {
+    let ran = run(IN_RAM, "d").ok().says(&["the memory region `memlcd`"]);
+    assert_eq!(ran.stderr.matches("`probe` (PID 3) used the peripheral `i2c`").count(), 1);
+}
+
+#[test]
+fn what_cannot_be_emulated_is_refused() {
+    run(&format!("{IN_RAM}\ndialect = 'book'"), "").fails(&["only the `loader` dialect"]);
+    run(&format!("{IN_RAM}\nswap.programs = [{{ elf = 'probe', name = 'far' }}]"), "")
+        .fails(&["the emulator has no swap"]);
+    run(&format!("{IN_RAM}\nqemu-args = ['-no-such-flag']"), "")
+        .fails(&["-no-such-flag", "ended unexpectedly"]);
+    let sandbox = project(IN_RAM);
+    command(&sandbox, "--gdb=nobody", "").ran().fails(&["no process `nobody`", "`probe`"]);
+    sandbox.command(tools::gnu("strip")).arg("xous-kernel").ran().ok();
+    command(&sandbox, "", "").ran().fails(&["has no symbols", "strip = false"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_to_the_tool_alone_leaves_no_qemu() {
+    for (signal, status) in [("-INT", 130), ("-TERM", 143)] {
+        let sandbox = project(&format!("{IN_RAM}\nqemu-args = ['-pidfile', 'qemu.pid']"));
+        let mut tool = start(command(&sandbox, "--timeout 60", ""));
+        line_with(tool.stdout.as_mut().unwrap(), "ready");
+        let qemu = String::from_utf8(sandbox.read("qemu.pid")).unwrap();
+        let is_alive = || sandbox.command("kill").args(["-0", qemu.trim()]).ran().code == Some(0);
+        assert!(is_alive());
+        sandbox.command("kill").args([signal, &tool.id().to_string()]).ran().ok();
+        assert_eq!(tool.wait().unwrap().code(), Some(status));
+        assert!(!is_alive());
+    }
+}
+
+#[test]
+fn gdb_stops_only_in_the_chosen_process() {
+    let gdb = tools::find("gdb-multiarch");
+    let sandbox = project("init = [{ elf = 'xous-log' }, { elf = 'probe' }, { elf = 'twin' }]");
+    // The same code at the same addresses, with a keyboard that is never pressed.
+    let twin = PROBE.replace("0xf0017000", "0xf0019000");
+    sandbox.link_with("twin", &twin, "", Linker::Lld, &format!("{RV32} -g"), "");
+    for (process, pid) in [("probe", 3), ("twin", 4)] {
+        let mut tool = start(command(&sandbox, &format!("--gdb={process} --timeout 0.01"), ""));
+        let advice = line_with(tool.stderr.as_mut().unwrap(), "gdb-multiarch -x");
+        let mut debugger = sandbox.command(&gdb);
+        debugger.args(["-nx", "-batch", "-x", advice.split('\'').nth(1).unwrap()]);
+        for step in ["break print", "continue", "print ($satp >> 22) & 0x1ff", "kill"] {
+            debugger.args(["-ex", step]);
+        }
+        let ran = debugger.ran();
+        if ran.code != Some(0) {
+            sandbox.command("kill").arg(tool.id().to_string()).ran();
+        }
+        let status = tool.wait().unwrap();
+        ran.says(&["Breakpoint 1, print () at link.s", &format!("$1 = {pid}")]);
+        assert_eq!(status.code(), Some(143));
+    }
+}
