@@ -139,7 +139,7 @@ fn what_is_not_a_xous_program_or_system_is_refused() {
     sandbox.tool("exec").arg(crate::support::TOOL).ran().fails(&advice);
     sandbox.run("exec kernel").fails(&advice);
     exec(&sandbox, "--system .", "").ran().fails(&["no readable report.json"]);
-    sandbox.build("board = 'qemu-virt'\nkernel = { elf = 'kernel' }").ok();
+    sandbox.build("board = 'qemu-virt'\nkernel = { elf = 'kernel' }\ninit = [{ elf = 'a' }]").ok();
     exec(&sandbox, "--system out/x", "").ran().fails(&["cannot boot that kind of image"]);
 }
 
