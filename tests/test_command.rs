@@ -69,7 +69,7 @@ fn results_filters_and_status_are_cargos() {
     sandbox.run("test --lib -q -- passes").ok().says(&["1 passed"]).never_says("Running");
     let failed = sandbox.run("test fails -- --ignored").exits(101).never_says("Doc-tests");
     failed.says(&["test fails ... FAILED", "left: 2", "0 passed; 1 failed"]);
-    sandbox.run("test --no-fail-fast fails -- --ignored").exits(101).says(&["Doc-tests"]);
+    sandbox.run("test --no-fail-fast -- --ignored fails").exits(101).says(&["Doc-tests"]);
 
     let ignored = |words: &str| sandbox.run(&format!("test --lib {words} -- --ignored"));
     ignored("crashes").fails(&["crashed", "subject::crashes", "src/lib.rs:"]);
