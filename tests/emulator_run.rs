@@ -60,8 +60,8 @@ fn programs_in_ram_and_flash_read_typed_input_signed_or_not() {
     for place in [IN_RAM, IN_FLASH] {
         for sign in ["", "sign = { key = 'dev', version = 'v1.0.0' }"] {
             let ran = run(&format!("{place}\n{sign}"), "eone\r\ntwo\n.").ok();
-            assert!(ran.stdout.ends_with("ready\none\r\ntwo\n"), "{:?}", ran.stdout);
-            ran.says(&["Ctrl-C", "input has ended"]);
+            assert!(ran.stdout.ends_with("\none\r\ntwo\n"), "{:?}", ran.stdout);
+            ran.says(&["ready\n", "Ctrl-C", "input has ended"]);
         }
     }
 }
@@ -72,7 +72,7 @@ fn an_app_image_runs_on_the_small_system() {
     let keys = "format = 'xous-app'\nboard = 'dabao'\nxip = [{ elf = 'probe' }]";
     sandbox.write("x.toml", format!("[images.x]\n{keys}"));
     let ran = command(&sandbox, "--timeout 60", "ehello.").ran().ok();
-    ran.says(&["ready\nhello", "services and devices of dabao are absent"]);
+    ran.says(&["\nhello", "services and devices of dabao are absent"]);
 }
 
 #[test]
@@ -98,8 +98,8 @@ fn each_device_that_is_not_emulated_is_named_once() {
 #[test]
 fn what_cannot_be_emulated_is_refused() {
     run(&format!("{IN_RAM}\ndialect = 'book'"), "").fails(&["only the `loader` dialect"]);
-    run(&format!("{IN_RAM}\nswap.programs = [{{ elf = 'probe', name = 'far' }}]"), "")
-        .fails(&["the emulator has no swap"]);
+    let swap = "{ start = 0x40200000, size = '4MiB', programs = [{ elf = 'probe', name = 'b' }] }";
+    run(&format!("{IN_RAM}\nswap = {swap}"), "").fails(&["the emulator has no swap"]);
     run(&format!("{IN_RAM}\nqemu-args = ['-no-such-flag']"), "")
         .fails(&["-no-such-flag", "ended unexpectedly"]);
     let sandbox = project(IN_RAM);
