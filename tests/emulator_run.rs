@@ -71,8 +71,10 @@ fn an_app_image_runs_on_the_small_system() {
     let sandbox = project("");
     let keys = "format = 'xous-app'\nboard = 'dabao'\nxip = [{ elf = 'probe' }]";
     sandbox.write("x.toml", format!("[images.x]\n{keys}"));
-    let ran = command(&sandbox, "--timeout 60", "ehello.").ran().ok();
-    ran.says(&["\nhello", "services and devices of dabao are absent"]);
+    let ran = command(&sandbox, "--timeout 60", "e#%&.").ran().ok();
+    // With preemption, the log server's own lines may cut in anywhere.
+    assert_eq!(ran.stdout.matches(['#', '%', '&']).collect::<String>(), "#%&");
+    ran.says(&["services and devices of dabao are absent"]);
 }
 
 #[test]
