@@ -65,8 +65,8 @@ impl Processes {
 
     /// Call this as the kernel returns a message to a program.
     pub fn note_message(&mut self, cpu: &Cpu) {
-        const LEND: u32 = 2;
-        const SCALAR: u32 = 4;
+        const LEND: u32 = 1;
+        const SCALAR: u32 = 3;
         let [sender, kind, id] = [1, 2, 3].map(|index| cpu.registers[A0 + index]);
         let Some(process) = self.table.get_mut(cpu.pid() as usize) else { return };
         process.sender = sender >> 24;

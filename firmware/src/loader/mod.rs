@@ -116,7 +116,7 @@ impl<M: Memory> Loader<'_, M> {
             (launch.parameters, USUAL_STACK_LEN)
         };
         for depth in (PAGE..stack_len).step_by(PAGE as usize) {
-            let reserved = flag::USER | flag::READ | flag::WRITE;
+            let reserved = flag::READ | flag::WRITE;
             self.pages.set_entry(space, PROGRAM_STACK - depth, reserved)?;
         }
         self.pages.back(space, PROGRAM_STACK, READABLE | flag::WRITE)?;
