@@ -15,6 +15,7 @@ pub fn system() -> &'static str { if cfg!(target_os = "xous") { "xous" } else { 
 #[test]
 fn passes() {
     println!("said on {}", system());
+    std::hint::black_box(&mut [0_u8; 512 << 10]);
     assert_eq!(std::thread::spawn(|| usize::BITS).join().unwrap(), 32);
 }
 
@@ -57,6 +58,7 @@ fn results_filters_and_status_are_cargos() {
     let sandbox = subject();
     sandbox.run("test --no-run").ok().says(&["Executable unittests"]).never_says("running");
     let all = sandbox.run("test").ok().never_says("Compiling subject").never_says("said on");
+    assert!(all.stdout.contains("test passes ... ok"), "{}", all.stderr);
     all.says(&[
         "test panics - should panic ... ok",
         "test fails ... ignored",

@@ -19,6 +19,9 @@ use crate::terminal::Terminal;
 const PASSED_PREFIXES: [&str; 2] = ["RUST_", "CARGO_"];
 /// These may hold a registry's token.
 const WITHHELD_PREFIXES: [&str; 2] = ["CARGO_REGISTRY_", "CARGO_REGISTRIES_"];
+const STACK_VARIABLE: &str = "RUST_MIN_STACK";
+/// What a test's thread has on other systems, and counts on. Xous would give it 128 KiB.
+const THREAD_STACK_LEN: u32 = 2 << 20;
 /// A program's stack ends here. Kernels and bare-metal code are linked at or above it.
 const PROGRAM_END: u64 = 0x8000_0000;
 
@@ -87,6 +90,9 @@ fn arguments(path: &Path, args: &[OsString]) -> Result<Vec<String>> {
 
 fn variables() -> Vec<(String, String)> {
     let mut passed = Vec::new();
+    if std::env::var_os(STACK_VARIABLE).is_none() {
+        passed.push((STACK_VARIABLE.to_owned(), THREAD_STACK_LEN.to_string()));
+    }
     for (name, value) in std::env::vars_os() {
         let (Ok(name), Ok(value)) = (name.into_string(), value.into_string()) else { continue };
         let starts_with = |prefixes: [&str; 2]| prefixes.iter().any(|it| name.starts_with(it));
