@@ -84,7 +84,7 @@ fn the_commands_page_has_every_flag() {
             .says(&[&format!("Usage: cargo xousimg {command}")])
             .stdout;
         for flag in help
-            .split([' ', '`', '\n'])
+            .split([' ', '`', '[', '\n'])
             .filter(|word| word.len() > 2 && word.starts_with("--") && *word != "--help")
         {
             assert!(
