@@ -54,7 +54,9 @@ fn the_exit_status_is_the_programs() {
 #[test]
 fn a_crash_names_the_process_function_and_line() {
     run("crash").fails(&["`subject`", "crashed", "write_to_nowhere", &crash_site(), "0x12345678"]);
-    run("overflow").fails(&["`subject`", "stack", "recurse"]);
+    for job in ["overflow", "thread-overflow"] {
+        run(job).fails(&["`subject`", "stack overflowed", "recurse"]).never_says("kernel crashed");
+    }
 }
 
 #[test]

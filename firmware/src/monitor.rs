@@ -142,6 +142,10 @@ impl<H: Hardware> Monitor<H> {
         cpu.trap_to_kernel(cause::USER_CALL, 0);
     }
 
+    fn tid(&self, cpu: &Cpu) -> u32 {
+        current_tid(&self.hardware, AddressSpace::from_satp(cpu.satp))
+    }
+
     /// The bits of the instruction at `address`.
     fn fetch(&self, cpu: &Cpu, address: u32) -> Option<u32> {
         let space = AddressSpace::from_satp(cpu.satp);
@@ -198,7 +202,7 @@ impl<H: Hardware> Monitor<H> {
         if cpu.registers[A0] == RESULT_MESSAGE
             && self.fetch(cpu, cpu.pc.wrapping_sub(4)) == Some(instruction::ECALL)
         {
-            self.processes.note_message(cpu);
+            self.processes.note_message(cpu, self.tid(cpu));
         }
         self.processes.resume(cpu);
     }
@@ -239,7 +243,8 @@ impl<H: Hardware> Monitor<H> {
             Effect::Idle => self.idle(cpu),
             Effect::KernelByte(byte) => self.link.say(&mut self.hardware, Voice::Kernel, byte),
             Effect::ConsoleByte(byte) => {
-                self.link.say(&mut self.hardware, self.processes.voice(cpu.pid()), byte);
+                let voice = self.processes.voice(cpu.pid(), self.tid(cpu));
+                self.link.say(&mut self.hardware, voice, byte);
             }
         }
     }
@@ -259,23 +264,35 @@ impl<H: Hardware> Monitor<H> {
             && space.is_reserved(&self.hardware, cpu.value);
         // A thread or handler ends by returning to an unmapped address just above the context page.
         let is_return = (CONTEXT_PAGE..CONTEXT_PAGE + 16 * PAGE).contains(&cpu.pc);
-        self.faulting_thread.take_running(&self.hardware, cpu);
-        if !wants_a_page && !is_return {
-            self.faulting_thread.add_stack(&self.hardware, space, &self.block);
-        }
-        let Cpu { cause, value, .. } = *cpu;
+        let fault = Fault { cause: cpu.cause, value: cpu.value };
         if cpu.is_in_kernel() && !wants_a_page {
-            let thread = self.faulting_thread.thread();
-            self.link.report(&mut self.hardware, Event::Crash { cause, value, thread });
-            self.link.report_idle(&mut self.hardware, false, self.devices.input.taken());
-            loop {
-                self.sleep(cpu);
-            }
+            self.halt(cpu, fault);
         }
         if !cpu.is_in_kernel() && !is_return {
-            self.fault = Some(Fault { cause, value });
+            self.fault = Some(fault);
+            self.faulting_thread.take_running(&self.hardware, cpu);
+            if !wants_a_page {
+                self.faulting_thread.add_stack(&self.hardware, space, &self.block);
+            }
         }
-        cpu.trap_to_kernel(cause, value);
+        cpu.trap_to_kernel(cpu.cause, cpu.value);
+    }
+
+    /// The kernel has faulted. If it was mending a program's fault, the program is to blame:
+    /// xous-kernel 0.9.37 dies of trying to clear the guard page below a thread's stack.
+    fn halt(&mut self, cpu: &Cpu, own_fault: Fault) -> ! {
+        let Fault { cause, value } = self.fault.take().unwrap_or_else(|| {
+            self.faulting_thread.take_running(&self.hardware, cpu);
+            own_fault
+        });
+        let space = AddressSpace::from_satp(cpu.satp);
+        self.faulting_thread.add_stack(&self.hardware, space, &self.block);
+        let thread = self.faulting_thread.thread();
+        self.link.report(&mut self.hardware, Event::Crash { cause, value, thread });
+        self.link.report_idle(&mut self.hardware, false, self.devices.input.taken());
+        loop {
+            self.sleep(cpu);
+        }
     }
 
     fn report_threads(&mut self, cpu: &Cpu, pid: u32) {
@@ -287,7 +304,7 @@ impl<H: Hardware> Monitor<H> {
         let current = AddressSpace::from_satp(cpu.satp);
         let mut running = None;
         if !cpu.is_in_kernel() {
-            running = Some((current.pid, current_tid(&self.hardware, current)));
+            running = Some((current.pid, self.tid(cpu)));
             snapshot.take_running(&self.hardware, cpu);
             send(self, &mut snapshot, current);
         }

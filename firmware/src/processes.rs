@@ -29,6 +29,8 @@ struct Process {
     /// What the last message that it received would mean to a log server, and who sent it.
     stream: Stream,
     sender: u32,
+    /// The thread that received it.
+    receiver: u32,
 }
 
 pub struct Processes {
@@ -56,19 +58,23 @@ impl Processes {
         }
     }
 
-    /// Whose words `pid` is writing to the console.
-    pub fn voice(&self, pid: u32) -> Voice {
-        let Process { stream, sender, .. } =
-            self.table.get(pid as usize).copied().unwrap_or_default();
-        Voice::Console { stream, sender }
+    /// Whose words a thread is writing to the console.
+    pub fn voice(&self, pid: u32, tid: u32) -> Voice {
+        match self.table.get(pid as usize) {
+            Some(&Process { receiver, stream, sender, .. }) if receiver == tid => {
+                Voice::Console { stream, sender }
+            }
+            _ => Voice::Console { stream: Stream::Server, sender: 0 },
+        }
     }
 
-    /// Call this as the kernel returns a message to a program.
-    pub fn note_message(&mut self, cpu: &Cpu) {
+    /// Call this as the kernel returns a message to the thread `tid`.
+    pub fn note_message(&mut self, cpu: &Cpu, tid: u32) {
         const LEND: u32 = 1;
         const SCALAR: u32 = 3;
         let [sender, kind, id] = [1, 2, 3].map(|index| cpu.registers[A0 + index]);
         let Some(process) = self.table.get_mut(cpu.pid() as usize) else { return };
+        process.receiver = tid;
         process.sender = sender >> 24;
         process.stream = match (kind, id) {
             (LEND, 1) => Stream::Output,

@@ -15,6 +15,7 @@ fn main() {
         "panic" => panic!("on purpose"),
         "crash" => write_to_nowhere(),
         "overflow" => println!("{}", recurse(0)),
+        "thread-overflow" => drop(std::thread::spawn(|| recurse(0)).join()),
         "deadlock" => deadlock(),
         "spin" => spin_until(&AtomicBool::new(false)),
         "sleep" => thread::sleep(Duration::from_secs(1000)),
