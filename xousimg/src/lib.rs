@@ -55,6 +55,7 @@ mod verify;
 
 pub use build::app::AppImage;
 pub use build::baremetal::BaremetalImage;
+pub use build::binary::BinaryImage;
 pub use build::flat::{LinuxImage, XrlinuxImage};
 pub use build::output::{Built, OutputFile};
 pub use build::xous::XousImage;

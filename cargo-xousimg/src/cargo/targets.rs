@@ -83,7 +83,7 @@ fn target_for_kernel(image: &Image, configured: &BuildTarget) -> Result<Option<S
         return Ok(None);
     }
     let family = match image.format() {
-        Format::RiscvLinux => "riscv",
+        Format::RiscvLinux | Format::Binary => "riscv",
         _ => "riscv32",
     };
     for text in &configured.targets {

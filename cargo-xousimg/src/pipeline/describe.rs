@@ -67,7 +67,8 @@ pub fn inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
 fn tag(image: &Image, part: Part) -> Option<&'static str> {
     let has_swap = image.preset().is_some_and(|board| board.swap_ram.is_some());
     match (image.format(), part) {
-        (Format::RiscvLinux | Format::Xrlinux | Format::Baremetal, _) | (_, Part::Loader) => None,
+        (Format::RiscvLinux | Format::Xrlinux | Format::Baremetal | Format::Binary, _)
+        | (_, Part::Loader) => None,
         (Format::XousApp, _) if has_swap => Some("IniS"),
         (Format::XousApp, _) | (_, Part::Xip) => Some("IniF"),
         (_, Part::Kernel) => Some("XKrn"),

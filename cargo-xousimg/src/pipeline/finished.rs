@@ -16,6 +16,10 @@ pub struct Finished {
     pub kernel: Option<KernelElf>,
     /// From a RISC-V Linux header, which the kernel's own may have set.
     pub text_offset: Option<u64>,
+    /// The physical address at which to load a `binary` image.
+    pub load_address: Option<u64>,
+    /// The physical address of its entry point.
+    pub entry_address: Option<u64>,
     /// Where the image file goes, if a device would take it as it is.
     pub address: Option<u32>,
     /// Bytes of signature before its contents.

@@ -1,8 +1,8 @@
 //! Hands an image's settings and ELF files to the library.
 
 use xousimg::{
-    AppImage, BaremetalImage, Built, Diagnostics, Elf, LinuxImage, Program, Result, Swap,
-    XousImage, XrlinuxImage,
+    AppImage, BaremetalImage, BinaryImage, Built, Diagnostics, Elf, LinuxImage, Program, Result,
+    Swap, XousImage, XrlinuxImage,
 };
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Image, Part};
@@ -37,6 +37,12 @@ pub fn image<'a>(
     // A preset's flash is where Xous goes, which says nothing of a flat kernel.
     let stated_flash = table.flash.as_ref().and(board.flash);
     let link_address = table.link_address.map(|address| address.0);
+    let ram = Some(board.ram.area).filter(|ram| ram.size > 0);
+    // Any CPU will do for a flat kernel unless the manifest names one; an emulator has every
+    // extension.
+    let names_a_cpu =
+        table.isa.is_some() || (table.board.is_some() && board.qemu_machine.is_none());
+    let isa = names_a_cpu.then(|| board.isa.to_string());
 
     match image.format() {
         Format::Xous => {
@@ -77,12 +83,18 @@ pub fn image<'a>(
             linux.efi_entry = table.efi.as_ref().map(|efi| efi.entry.clone());
             linux.link_address = link_address;
             linux.flash = stated_flash;
-            linux.ram = Some(board.ram.area).filter(|ram| ram.size > 0);
-            // Any CPU will do unless the manifest names one; an emulator has every extension.
-            let names_a_cpu =
-                table.isa.is_some() || (table.board.is_some() && board.qemu_machine.is_none());
-            linux.isa = names_a_cpu.then(|| board.isa.into_owned());
+            linux.ram = ram;
+            linux.isa = isa;
             linux.build()
+        }
+        Format::Binary => {
+            let mut binary = BinaryImage::new(name, kernel?);
+            binary.text_offset = table.text_offset.map(|offset| offset.0);
+            binary.link_address = link_address;
+            binary.flash = stated_flash;
+            binary.ram = ram;
+            binary.isa = isa;
+            binary.build()
         }
         Format::Xrlinux => {
             let mut xrlinux = XrlinuxImage::new(name, kernel?);

@@ -43,6 +43,7 @@ pub(super) fn module(outline: &Outline, flat: &FlatKernel) -> String {
             Format::XousApp => argument_block(module, outline),
             Format::RiscvLinux => linux_header(module, outline, flat),
             Format::Xrlinux => xrlinux_header(module, outline, flat),
+            Format::Binary => binary(module, flat),
             Format::Baremetal => boot_stage(module, outline),
         }
     });
@@ -165,6 +166,11 @@ fn identifier(name: &str) -> String {
         .map(|c| if c.is_ascii_alphanumeric() { c.to_ascii_uppercase() } else { '_' })
         .collect();
     if upper.starts_with(|c: char| c.is_ascii_alphabetic()) { upper } else { format!("P_{upper}") }
+}
+
+fn binary(module: &mut Module, flat: &FlatKernel) {
+    module.number("LINK_ADDRESS", "usize", flat.link_address, "The address of the first byte.");
+    module.number("TEXT_OFFSET", "u64", flat.text_offset, "How far above the start of RAM it is.");
 }
 
 fn linux_header(module: &mut Module, outline: &Outline, flat: &FlatKernel) {

@@ -61,7 +61,9 @@ impl FlatKernel {
     fn new(outline: &Outline, cpu: Cpu) -> FlatKernel {
         const USUAL_RAM_START: u64 = 0x8000_0000;
         let text_offset = match outline.format {
-            Format::RiscvLinux => outline.text_offset.unwrap_or(cpu.xlen.default_text_offset()),
+            Format::RiscvLinux | Format::Binary => {
+                outline.text_offset.unwrap_or(cpu.xlen.default_text_offset())
+            }
             _ => 0,
         };
         let ram = outline.hardware.board(None).ram.area;

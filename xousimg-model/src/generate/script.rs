@@ -27,6 +27,7 @@ pub(super) fn for_image(outline: &Outline, flat: &FlatKernel) -> Option<String> 
             ),
             ..Script::default()
         },
+        Format::Binary => Script { origin: flat.link_address, ..Script::default() },
         Format::RiscvLinux => linux_script(outline, flat),
         Format::Xrlinux => {
             let dtb = outline.dtb.map(|dtb| (dtb.start, dtb.end));

@@ -16,12 +16,20 @@ pub enum Format {
     Xrlinux,
     /// One program with no kernel under it, such as a boot stage.
     Baremetal,
+    /// A flat kernel with no header.
+    Binary,
 }
 
 impl Format {
     /// Every format.
-    pub const ALL: [Format; 5] =
-        [Format::Xous, Format::XousApp, Format::RiscvLinux, Format::Xrlinux, Format::Baremetal];
+    pub const ALL: [Format; 6] = [
+        Format::Xous,
+        Format::XousApp,
+        Format::RiscvLinux,
+        Format::Xrlinux,
+        Format::Baremetal,
+        Format::Binary,
+    ];
 
     /// The name in a manifest.
     pub fn name(self) -> &'static str {
@@ -31,6 +39,7 @@ impl Format {
             Format::RiscvLinux => "riscv-linux",
             Format::Xrlinux => "xrlinux",
             Format::Baremetal => "baremetal",
+            Format::Binary => "binary",
         }
     }
 
@@ -45,11 +54,12 @@ impl Format {
             "sign" => matches!(self, Xous | XousApp | Baremetal),
             "stage" => self == Baremetal,
             "kernel" | "flash" => self != XousApp,
-            "ram" => matches!(self, Xous | RiscvLinux | Baremetal),
+            "ram" => matches!(self, Xous | RiscvLinux | Baremetal | Binary),
             "board" | "isa" => self != Xrlinux,
-            "text-offset" | "efi" => self == RiscvLinux,
+            "text-offset" => matches!(self, RiscvLinux | Binary),
+            "efi" => self == RiscvLinux,
             "protocol" | "dtb" => self == Xrlinux,
-            "link-address" => matches!(self, RiscvLinux | Xrlinux),
+            "link-address" => matches!(self, RiscvLinux | Xrlinux | Binary),
             _ => true,
         }
     }

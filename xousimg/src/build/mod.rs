@@ -1,10 +1,12 @@
 //! Builds: write, sign, then verify.
 //!
 //! Each kind of image has a builder, which checks its inputs and calls the writers of `formats`.
-//! All of them end in [`finish`], the one place where files are signed and verified.
+//! All that have a header or a signature end in [`finish`], the one place where files are signed
+//! and verified.
 
 pub(crate) mod app;
 pub(crate) mod baremetal;
+pub(crate) mod binary;
 mod finish;
 pub(crate) mod flat;
 pub(crate) mod output;

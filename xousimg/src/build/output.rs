@@ -68,6 +68,10 @@ pub struct Built {
     pub warnings: Diagnostics,
     /// How far above the start of RAM a RISC-V Linux `Image` runs; `None` for other formats.
     pub text_offset: Option<u64>,
+    /// The physical address at which to load a [`BinaryImage`](crate::BinaryImage).
+    pub load_address: Option<u64>,
+    /// The physical address of its entry point, once it is loaded there.
+    pub entry_address: Option<u64>,
 }
 
 impl Built {

@@ -1,6 +1,6 @@
 //! What both flat formats do with a kernel: find room for the header, and measure.
 
-use xousimg_model::layout::linux::PE_FILE_ALIGNMENT;
+use xousimg_model::layout::linux::{PE_FILE_ALIGNMENT, Xlen};
 use xousimg_model::layout::{Field, Measure};
 
 use super::{Flat, MAX_GAP, flatten};
@@ -50,6 +50,10 @@ impl<'a> Kernel<'a> {
             efi_entry: 0,
             data_offset: None,
         })
+    }
+
+    pub fn xlen(&self) -> Xlen {
+        if self.elf.is_64 { Xlen::Rv64 } else { Xlen::Rv32 }
     }
 
     pub fn is_code(&self, offset: i64) -> bool {

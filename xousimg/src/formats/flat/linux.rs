@@ -4,6 +4,7 @@ use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ
 
 use super::kernel::Kernel;
 use super::pe::Pe;
+use super::ram;
 use crate::address::PAGE;
 
 use crate::bytes::{is_zero, u32_at, u64_at};
@@ -41,7 +42,8 @@ impl Writer<'_> {
     pub fn write(&self, problems: &mut Diagnostics) -> Result<File> {
         let mut kernel = Kernel::new(self.kernel, problems)?;
         let text_offset = self.write_headers(&mut kernel, problems)?;
-        self.check_place(&kernel, text_offset, problems);
+        ram::check_offset(&kernel, text_offset, self.ram, problems);
+        ram::check_fit(&kernel, text_offset, self.ram, problems);
         Ok(File { bytes: kernel.flat.bytes, text_offset })
     }
 
@@ -144,48 +146,6 @@ impl Writer<'_> {
             return Err(elf.error("header-mismatch", fault).help(help).into());
         }
         Ok(text_offset)
-    }
-
-    /// A kernel linked for one address and moved to another dies without a word.
-    fn check_place(&self, kernel: &Kernel<'_>, text_offset: u64, problems: &mut Diagnostics) {
-        let elf = self.kernel;
-        let start = kernel.flat.start;
-        let implied_ram = start.wrapping_sub(text_offset);
-        // A kernel that turns on paging itself is linked at 0 or high, wherever RAM is.
-        let physical = start >= PAGE && start < if elf.is_64 { 1 << 48 } else { 0xc000_0000 };
-        let agrees = self.ram.map_or(implied_ram.is_multiple_of(16 << 20), |ram| {
-            implied_ram == u64::from(ram.start)
-        });
-        if physical && !agrees && !elf.is_position_independent() {
-            problems.push(
-                elf.warning(
-                    "text-offset",
-                    format!(
-                        "is linked at {start:#x}, which is not `text_offset` ({text_offset:#x}) \
-                         above the start of RAM"
-                    ),
-                )
-                .help(
-                    "set `text-offset` to match, unless the kernel's start-up code is \
-                     position-independent",
-                ),
-            );
-        }
-        let end = text_offset.saturating_add(kernel.flat.memory_size);
-        if let Some(ram) = self.ram
-            && end > ram.size.into()
-        {
-            problems.push(
-                elf.error(
-                    "ram-full",
-                    format!(
-                        "needs {:#x} bytes at offset {text_offset:#x}, in RAM of {:#x}",
-                        kernel.flat.memory_size, ram.size
-                    ),
-                )
-                .help("shrink the kernel, lower `text-offset`, or state the real `ram`"),
-            );
-        }
     }
 }
 

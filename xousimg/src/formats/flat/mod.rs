@@ -3,6 +3,7 @@
 pub(crate) mod kernel;
 pub(crate) mod linux;
 pub(crate) mod pe;
+pub(crate) mod ram;
 pub(crate) mod xrlinux;
 
 use xousimg_model::units::{MAX_IMAGE_LEN, human_size};

@@ -1,0 +1,56 @@
+//! Whether a flat kernel suits the place in RAM that it is given.
+
+use super::kernel::Kernel;
+use crate::address::PAGE;
+use crate::{Area, Diagnostics};
+
+/// Where RAM starts on QEMU's `virt` and most other RISC-V machines.
+pub(crate) const USUAL_RAM_START: u64 = 0x8000_0000;
+
+/// A kernel that turns on paging itself is linked at 0 or high, wherever RAM is.
+pub(crate) fn has_physical_address(kernel: &Kernel<'_>) -> bool {
+    let limit = if kernel.elf.is_64 { 1 << 48 } else { 0xc000_0000 };
+    (PAGE..limit).contains(&kernel.flat.start) && !kernel.elf.is_position_independent()
+}
+
+/// Whether `start` is `text_offset` above the start of RAM, or of any likely RAM.
+pub(crate) fn offset_agrees(start: u64, text_offset: u64, ram: Option<Area>) -> bool {
+    let implied_ram = start.wrapping_sub(text_offset);
+    ram.map_or(implied_ram.is_multiple_of(16 << 20), |ram| implied_ram == u64::from(ram.start))
+}
+
+/// A kernel linked for one address and moved to another dies without a word.
+pub(crate) fn check_offset(
+    kernel: &Kernel<'_>,
+    text_offset: u64,
+    ram: Option<Area>,
+    problems: &mut Diagnostics,
+) {
+    let start = kernel.flat.start;
+    if has_physical_address(kernel) && !offset_agrees(start, text_offset, ram) {
+        let fault = format!(
+            "is linked at {start:#x}, which is not `text_offset` ({text_offset:#x}) above the \
+             start of RAM"
+        );
+        let help =
+            "set `text-offset` to match, unless the kernel's start-up code is position-independent";
+        problems.push(kernel.elf.warning("text-offset", fault).help(help));
+    }
+}
+
+pub(crate) fn check_fit(
+    kernel: &Kernel<'_>,
+    text_offset: u64,
+    ram: Option<Area>,
+    problems: &mut Diagnostics,
+) {
+    let size = kernel.flat.memory_size;
+    if let Some(ram) = ram
+        && text_offset.saturating_add(size) > ram.size.into()
+    {
+        let fault =
+            format!("needs {size:#x} bytes at offset {text_offset:#x}, in RAM of {:#x}", ram.size);
+        let help = "shrink the kernel, lower `text-offset`, or state the real `ram`";
+        problems.push(kernel.elf.error("ram-full", fault).help(help));
+    }
+}
