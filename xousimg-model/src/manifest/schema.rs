@@ -90,6 +90,8 @@ tables! {
         /// More arguments for QEMU, whenever it is started for this image.
         #[serde(default)]
         pub qemu_args: Vec<String>,
+        /// What `run` starts a flat kernel under: `"opensbi"`, `"none"` or a file.
+        pub firmware: Option<String>,
         /// How far above the start of RAM the kernel runs.
         pub text_offset: Option<Number<u64>>,
         /// Adds a PE/COFF header, so that EFI firmware can boot the image.
