@@ -15,6 +15,7 @@ mod image_file;
 mod key_text;
 mod key_variables;
 mod keys;
+mod linker_script;
 mod memory_map;
 mod outputs;
 mod pipeline;

@@ -16,6 +16,7 @@ use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages, config};
 use crate::emulator::xous::Process;
 use crate::files;
+use crate::linker_script;
 use crate::project::Project;
 use crate::terminal::Terminal;
 
@@ -250,5 +251,9 @@ fn point_at_manifest(problem: Diagnostic, image: &Image, inputs: &[Input<'_>]) -
     let subject = problem.subject.as_deref().unwrap_or_default();
     let input = inputs.iter().find(|input| input.origin == subject);
     let location = image.locate(input.map_or(subject, |input| &input.entry.key));
-    problem.at(location)
+    let start = input.and_then(|input| input.sections.iter().map(|section| section.address).min());
+    match start.filter(|_| problem.code == "header-room") {
+        Some(start) => linker_script::point_at(problem.at(location), &image.path(""), start),
+        None => problem.at(location),
+    }
 }

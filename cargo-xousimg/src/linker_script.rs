@@ -1,0 +1,97 @@
+//! Finds where a project's linker script states an address, so that advice can quote the line.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use xousimg_model::diagnostic::{Diagnostic, Location};
+use xousimg_model::text::{decode, parse_number};
+
+use crate::files;
+
+const EXTENSIONS: [&str; 4] = ["ld", "lds", "x", "ldscript"];
+const MAX_SCRIPT_LEN: u64 = 1 << 20;
+const MAX_DEPTH: usize = 4;
+
+/// A number that a script holds.
+pub struct Literal {
+    pub value: u64,
+    pub location: Location,
+}
+
+/// The first number that is `wanted` in each script under `dir`.
+pub fn find_literals(dir: &Path, wanted: impl Fn(u64) -> bool) -> Vec<Literal> {
+    let mut found = Vec::new();
+    for path in source_files(dir, MAX_DEPTH) {
+        if !path.extension().is_some_and(|kind| EXTENSIONS.iter().any(|known| kind == *known)) {
+            continue;
+        }
+        let Ok(bytes) = files::read(&path, MAX_SCRIPT_LEN) else { continue };
+        let text = decode(&bytes);
+        if let Some((value, span)) = numbers(&text).into_iter().find(|(value, _)| wanted(*value)) {
+            found.push(Literal { value, location: Location { path, text: text.into(), span } });
+        }
+    }
+    found
+}
+
+/// Points `problem` at the script under `dir` that states `address`, or lists them if several do.
+pub fn point_at(mut problem: Diagnostic, dir: &Path, address: u64) -> Diagnostic {
+    let mut literals = find_literals(dir, |value| value == address);
+    if literals.len() == 1 {
+        return problem.at(literals.remove(0).location);
+    }
+    for Literal { location, .. } in literals {
+        let (line, _) = location.line_and_column();
+        let text = location.text.lines().nth(line - 1).unwrap_or_default().trim();
+        problem = problem.note(format!("{}:{line} has `{text}`", files::shown(&location.path)));
+    }
+    problem
+}
+
+/// The files under `dir`, nearest first, without what builds and tools keep there.
+pub fn source_files(dir: &Path, depth: usize) -> Vec<PathBuf> {
+    let mut entries: Vec<_> = std::fs::read_dir(dir).into_iter().flatten().flatten().collect();
+    entries.sort_by_key(|entry| (entry.path().is_dir(), entry.file_name()));
+    let mut found = Vec::new();
+    for entry in entries {
+        let (Ok(kind), name) = (entry.file_type(), entry.file_name()) else { continue };
+        let is_kept_by_tools =
+            name == "target" || name == "vendor" || name.as_encoded_bytes().starts_with(b".");
+        if kind.is_file() {
+            found.push(entry.path());
+        } else if kind.is_dir() && depth > 0 && !is_kept_by_tools {
+            found.extend(source_files(&entry.path(), depth - 1));
+        }
+    }
+    found
+}
+
+/// Each number outside a comment, and where it is.
+fn numbers(text: &str) -> Vec<(u64, Range<usize>)> {
+    let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
+    let (mut found, mut at) = (Vec::new(), 0);
+    while let Some(first) = text[at..].chars().next() {
+        let rest = &text[at..];
+        let len = if rest.starts_with("/*") {
+            rest.find("*/").map_or(rest.len(), |end| end + 2)
+        } else if is_word(first) {
+            rest.find(|c| !is_word(c)).unwrap_or(rest.len())
+        } else {
+            first.len_utf8()
+        };
+        if first.is_ascii_digit() {
+            found.extend(parse_number(&rest[..len]).ok().map(|value| (value, at..at + len)));
+        }
+        at += len;
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn numbers_in_comments_and_names_do_not_count() {
+        let found = super::numbers("/* at 0x80000000, é */ x64 = 0x80200000; . += 4K; /* 7");
+        assert_eq!(found, [(0x8020_0000, 30..40), (4096, 47..49)]);
+    }
+}
