@@ -65,6 +65,7 @@ fn the_commands_page_has_every_flag() {
     let (sandbox, manual) = (Sandbox::new(), page("docs/commands.md"));
     for command in [
         "new",
+        "init",
         "build",
         "run",
         "test",

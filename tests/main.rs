@@ -14,6 +14,7 @@ mod features;
 mod flat;
 mod flat_boot;
 mod helper;
+mod init;
 mod install;
 mod key_files;
 mod key_variables;

@@ -8,7 +8,7 @@ use clap_complete::Shell;
 use xousimg::Result;
 
 use crate::commands::{
-    build, compat, diff, doctor, exec, extract, inspect, new, run, schema, sign, test, verify,
+    build, compat, diff, doctor, exec, extract, init, inspect, new, run, schema, sign, test, verify,
 };
 use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
@@ -42,6 +42,8 @@ pub struct Cli {
 pub enum Command {
     /// Write a project that builds as it stands
     New(new::Args),
+    /// Add an image to a project that you already have
+    Init(init::Args),
     /// Compile, pack, check and sign images
     Build(build::Args),
     /// Build an image, then start it in QEMU or with its `runner`
@@ -111,6 +113,7 @@ impl Command {
     pub fn run(self, terminal: &Terminal) -> Result<ExitCode> {
         match self {
             Command::New(args) => new::run(&args, terminal)?,
+            Command::Init(args) => init::run(args, terminal)?,
             Command::Build(args) => build::run(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
             Command::Exec(args) => return exec::run(&args, terminal),

@@ -12,6 +12,7 @@ mod files;
 mod git;
 mod helper_copy;
 mod image_file;
+mod init;
 mod key_text;
 mod key_variables;
 mod keys;

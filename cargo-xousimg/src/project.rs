@@ -26,7 +26,7 @@ pub struct Project {
     pub cargo_config: cargo_config2::Config,
 }
 
-fn nearest_cargo_toml(dir: &Path) -> Option<PathBuf> {
+pub fn nearest_cargo_toml(dir: &Path) -> Option<PathBuf> {
     dir.ancestors().map(|dir| dir.join("Cargo.toml")).find(|path| path.is_file())
 }
 
@@ -71,8 +71,8 @@ impl Project {
         }
         let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
             let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
-            let help = "start a project with `cargo xousimg new DIR`, or give `--manifest-path` \
-                        or `--config-file`";
+            let help = "start a project with `cargo xousimg new DIR` or `init`, or give \
+                        `--manifest-path` or `--config-file`";
             return Err(Diagnostic::error("no-manifest", message).help(help).into());
         };
         let workspace = open_workspace(&path)?;

@@ -1,0 +1,37 @@
+//! `init`.
+
+use std::path::PathBuf;
+
+use xousimg::{Board, Result};
+use xousimg_model::manifest::schema::Format;
+
+use super::flags::{board_parser, choice};
+use crate::terminal::Terminal;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// What to call the image
+    #[arg(long, default_value = "dev")]
+    name: String,
+    /// The kernel [default: the one `no_main` binary, or the one RISC-V ELF file]
+    #[arg(long, value_name = "BINARY|ELF")]
+    kernel: Option<String>,
+    /// What kind of file to make [default: xous for Xous, riscv-linux with `--helper`, else binary]
+    #[arg(long, value_parser = choice(&Format::ALL, |format| format.name()))]
+    format: Option<Format>,
+    /// The board that will boot it
+    #[arg(long, value_parser = board_parser())]
+    board: Option<Board>,
+    /// Copy xousimg-build into the project, for the kernel's build script
+    #[arg(long)]
+    helper: bool,
+    /// The Cargo.toml of the package or workspace
+    #[arg(long, value_name = "PATH")]
+    manifest_path: Option<PathBuf>,
+}
+
+pub fn run(args: Args, terminal: &Terminal) -> Result<()> {
+    let Args { name, kernel, format, board, helper: with_helper, manifest_path } = args;
+    let options = crate::init::Options { name, manifest_path, kernel, format, board, with_helper };
+    crate::init::init(&options, terminal)
+}

@@ -1,0 +1,44 @@
+//! Adds an image to a project that exists: `survey` looks at it, `propose` decides on the keys,
+//! and `edit` writes them. Nothing that is already there is changed.
+
+mod edit;
+mod propose;
+mod survey;
+
+use xousimg::Result;
+
+pub use self::propose::Options;
+use self::survey::Survey;
+use crate::files::{Staged, shown};
+use crate::terminal::Terminal;
+
+pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
+    let survey = Survey::take(options.manifest_path.as_deref())?;
+    let mut proposal = propose::propose(&survey, options)?;
+    let mut edits = edit::Edits::default();
+    let had_images = edits.add_image(&proposal.file, &options.name, &proposal.keys)?;
+    if let Some(package) = proposal.helper_user.as_ref().filter(|_| options.with_helper) {
+        proposal.steps.splice(0..0, edits.add_helper(&survey.root, package, proposal.format)?);
+    }
+    let mut staged = Staged::default();
+    edits.stage(&mut staged)?;
+    staged.commit()?;
+
+    terminal.status("Added", format!("image `{}` to {}", options.name, shown(&proposal.file)));
+    for (key, value) in &proposal.keys {
+        terminal.status("", format!("{key} = {value}"));
+    }
+    if had_images {
+        proposal.steps.push("name an image for each command, or set `default-images`".to_owned());
+    }
+    for step in &proposal.steps {
+        terminal.status("To do", step);
+    }
+    let flag = proposal.locating_flag().map(|flag| format!(" {flag}")).unwrap_or_default();
+    let command = format!("cargo xousimg {} {}{flag}", proposal.first_command, options.name);
+    terminal.status("Next", format!("run `{command}`"));
+    if let Some(hint) = &proposal.hint {
+        terminal.status("Later", hint);
+    }
+    Ok(())
+}

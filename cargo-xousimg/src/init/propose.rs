@@ -1,0 +1,231 @@
+//! Chooses an image's keys from what the project holds.
+
+use std::path::{Path, PathBuf};
+
+use toml_edit::{Array, InlineTable, Value};
+use xousimg::{Board, Diagnostic, Diagnostics, Result};
+use xousimg_model::manifest::KERNEL_TARGET;
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::text::{quoted_list, suggest};
+
+use super::survey::{self, Binary, Survey};
+use crate::files::{self, absolute, shown};
+use crate::linker_script::find_literals;
+
+const CONFIG_FILE: &str = "xousimg.toml";
+const RAM_START: u64 = 0x8000_0000;
+/// Kernels are linked within this of the start of RAM.
+const MAX_TEXT_OFFSET: u64 = 64 << 20;
+
+#[derive(Debug)]
+pub struct Options {
+    pub name: String,
+    pub manifest_path: Option<PathBuf>,
+    /// A package, or the path of an ELF file.
+    pub kernel: Option<String>,
+    pub format: Option<Format>,
+    pub board: Option<Board>,
+    pub with_helper: bool,
+}
+
+pub struct Proposal {
+    /// Where the image's table goes.
+    pub file: PathBuf,
+    pub format: Format,
+    pub keys: Vec<(&'static str, Value)>,
+    /// The package whose build script would call the helper.
+    pub helper_user: Option<Binary>,
+    /// What only the user can do.
+    pub steps: Vec<String>,
+    pub first_command: &'static str,
+    pub hint: Option<String>,
+}
+
+impl Proposal {
+    /// The flag with which a command finds the table, if it needs one.
+    pub fn locating_flag(&self) -> Option<String> {
+        (!self.file.ends_with("Cargo.toml")).then(|| format!("--config-file {}", shown(&self.file)))
+    }
+}
+
+enum Kernel {
+    Package(Binary),
+    Elf(PathBuf),
+}
+
+pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
+    let has_xous_kernel = survey.binaries.iter().any(|binary| binary.package == "xous-kernel");
+    let is_device = options.board.as_ref().is_some_and(|board| board.scheme.is_some());
+    let format = options.format.unwrap_or(if has_xous_kernel || is_device {
+        Format::Xous
+    } else if options.with_helper {
+        Format::RiscvLinux
+    } else {
+        Format::Binary
+    });
+    let kernel = format.uses("kernel").then(|| kernel(survey, options)).transpose()?;
+    let package = match &kernel {
+        Some(Kernel::Package(binary)) => Some(binary.clone()),
+        _ => None,
+    };
+    if options.with_helper && package.is_none() {
+        let message = "the helper is for a kernel that Cargo builds, and this image has none";
+        return Err(refusal(message, "leave out `--helper`"));
+    }
+    let mut proposal = Proposal {
+        file: file_for_table(survey, package.as_ref()),
+        format,
+        keys: vec![("format", format.name().into())],
+        helper_user: package,
+        steps: Vec::new(),
+        first_command: "run",
+        hint: None,
+    };
+    let usual_board = match format {
+        Format::Xous => "renode",
+        Format::XousApp | Format::Baremetal => "dabao",
+        _ => "qemu-virt",
+    };
+    if format.uses("board") {
+        let board = options.board.as_ref().map_or(usual_board, |board| board.name);
+        proposal.keys.push(("board", board.into()));
+    }
+    if let Some(kernel) = &kernel {
+        add_kernel(&mut proposal, survey, kernel)?;
+    }
+    match format {
+        Format::Xous | Format::XousApp => add_programs(&mut proposal, survey)?,
+        Format::Baremetal | Format::Xrlinux => proposal.first_command = "build",
+        _ => {}
+    }
+    if format == Format::Binary {
+        let hint = "for a header that U-Boot's `booti` takes, set `format = \"riscv-linux\"`; \
+                    `build` then says what your linker script needs";
+        proposal.hint = Some(hint.to_owned());
+    }
+    Ok(proposal)
+}
+
+/// Cargo runs where the table is, so a member with a config of its own gets the table too.
+fn file_for_table(survey: &Survey, kernel: Option<&Binary>) -> PathBuf {
+    if !survey.is_cargo_project {
+        return survey.root.join(CONFIG_FILE);
+    }
+    let configured = kernel.filter(|kernel| kernel.dir().join(".cargo").is_dir());
+    let chosen = survey.declaring_file.clone().or(configured.map(|one| one.manifest_path.clone()));
+    chosen.unwrap_or_else(|| survey.root.join("Cargo.toml"))
+}
+
+fn kernel(survey: &Survey, options: &Options) -> Result<Kernel> {
+    let binaries = &survey.binaries;
+    if let Some(text) = &options.kernel {
+        let named = binaries.iter().find(|binary| binary.name == *text);
+        if let Some(binary) = named.or(binaries.iter().find(|binary| binary.package == *text)) {
+            return Ok(Kernel::Package(binary.clone()));
+        }
+        if Path::new(text).is_file() {
+            return Ok(Kernel::Elf(absolute(Path::new(text))?));
+        }
+        let help = suggest(text, binaries.iter().map(|binary| binary.name.as_str()));
+        return Err(refusal(format!("`{text}` is neither a binary here nor a file"), help));
+    }
+    let bare_metal = binaries.iter().filter(|binary| binary.is_bare_metal);
+    let mut candidates: Vec<(String, Kernel)> =
+        bare_metal.map(|binary| (binary.name.clone(), Kernel::Package(binary.clone()))).collect();
+    if binaries.is_empty() {
+        candidates
+            .extend(survey.elf_files().into_iter().map(|path| (shown(&path), Kernel::Elf(path))));
+    }
+    if candidates.iter().any(|(name, _)| name.contains("kernel")) {
+        candidates.retain(|(name, _)| name.contains("kernel"));
+    }
+    let names = quoted_list(candidates.iter().map(|(name, _)| name.as_str()));
+    match candidates.pop() {
+        Some((_, kernel)) if candidates.is_empty() => Ok(kernel),
+        Some(_) => {
+            Err(refusal(format!("the kernel could be any of {names}"), "name it with `--kernel`"))
+        }
+        None => Err(refusal(
+            format!("`{}` has no `no_main` binary or RISC-V ELF file", shown(&survey.root)),
+            "build the kernel, or name it with `--kernel`; for a `std` app, give `--format xous-app`",
+        )),
+    }
+}
+
+fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Result<()> {
+    let table_dir = proposal.file.parent().unwrap_or(&survey.root).to_owned();
+    let is_low_in_ram = |address: u64| (RAM_START..RAM_START + MAX_TEXT_OFFSET).contains(&address);
+    let link_address = match kernel {
+        Kernel::Package(binary) => {
+            proposal.keys.push(("kernel", entry(binary)));
+            if proposal.format != Format::Xous && !survey::has_riscv_build_target(&table_dir)? {
+                match survey::mentioned_target([binary.dir(), &survey.root]) {
+                    Some(target) => proposal.keys.push(("target", target.into())),
+                    None => {
+                        proposal.steps.push(format!("set `target`, unless it is {KERNEL_TARGET}"))
+                    }
+                }
+            }
+            find_literals(binary.dir(), is_low_in_ram).first().map(|literal| literal.value)
+        }
+        Kernel::Elf(path) => {
+            let relative = path.strip_prefix(&table_dir).unwrap_or(path).to_string_lossy();
+            let relative = relative.replace(std::path::MAIN_SEPARATOR, "/");
+            proposal.keys.push(("kernel", InlineTable::from_iter([("elf", &relative)]).into()));
+            if table_dir.join("Makefile").is_file() {
+                let command = Array::from_iter(["make", &relative]);
+                let step = format!("to rebuild it each time, add `prepare = [{command}]`");
+                proposal.steps.push(step);
+            }
+            let lowest = files::read_elf(path)?.contents().map(|(_, address, ..)| address).min();
+            lowest.filter(|&address| is_low_in_ram(address))
+        }
+    };
+    // A script that leaves room for a header starts a little above a multiple of 1 MiB.
+    if let Some(address) = link_address.filter(|_| proposal.format.uses("text-offset")) {
+        let offset = (address - RAM_START) >> 20;
+        let value = if offset == 0 { 0.into() } else { format!("{offset}MiB").into() };
+        proposal.keys.push(("text-offset", value));
+    }
+    Ok(())
+}
+
+fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<()> {
+    let is_app = proposal.format == Format::XousApp;
+    let kernel = proposal.helper_user.as_ref().map(|kernel| kernel.name.as_str());
+    let mut programs = Array::new();
+    for binary in survey.binaries.iter().filter(|binary| Some(binary.name.as_str()) != kernel) {
+        let has_loader = proposal.keys.iter().any(|(key, _)| *key == "loader");
+        if binary.name.ends_with("loader") && binary.is_bare_metal && !is_app && !has_loader {
+            proposal.keys.push(("loader", entry(binary)));
+        } else if binary.name != "xtask" {
+            programs.push(entry(binary));
+        }
+    }
+    let key = if is_app { "xip" } else { "init" };
+    if programs.is_empty() {
+        let message = format!("`{}` has no program for a Xous image", shown(&survey.root));
+        return Err(refusal(message, "add a package with a binary, or choose another `--format`"));
+    }
+    if programs.len() > 1 {
+        proposal
+            .steps
+            .push(format!("keep in `{key}` the programs that belong, in the order of their PIDs"));
+    }
+    proposal.keys.push((key, programs.into()));
+    proposal.hint = Some("a device boots only signed files: add `sign`".to_owned());
+    proposal.first_command = "build";
+    Ok(())
+}
+
+fn entry(binary: &Binary) -> Value {
+    if binary.has_siblings {
+        InlineTable::from_iter([("package", &binary.package), ("bin", &binary.name)]).into()
+    } else {
+        binary.package.as_str().into()
+    }
+}
+
+fn refusal(message: impl Into<String>, help: impl Into<String>) -> Diagnostics {
+    Diagnostic::error("init", message).help(help).into()
+}

@@ -1,0 +1,103 @@
+//! `init`, in projects that know nothing of this tool.
+
+use crate::support::{Run, Sandbox};
+
+const TARGET: &str = "riscv64imac-unknown-none-elf";
+const SCRIPT: &str = "/* RAM is at 0x80000000. */\nBASE = 0x80200000;\nENTRY(_start)\nSECTIONS {\n\
+                      . = BASE;\n.text : { *(.text.entry) *(.text*) }\n\
+                      /DISCARD/ : { *(.eh_frame*) }\n}\n";
+/// Ends QEMU with status 7.
+const KERNEL: &str = r#"#![no_std]
+#![no_main]
+core::arch::global_asm!(
+    ".section .text.entry, \"ax\"", ".global _start", "_start:",
+    "li t0, 0x100000", "li t1, 0x73333", "sw t1, 0(t0)",
+);
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
+"#;
+
+/// A workspace whose member `os` is a kernel with a Cargo config and a linker script of its own.
+fn project() -> Sandbox {
+    let sandbox = Sandbox::compiling();
+    sandbox.write("Cargo.toml", "[workspace]\nresolver = '3'\nmembers = ['os', 'tool']\n");
+    sandbox.write("tool/Cargo.toml", "[package]\nname = 'tool'\nedition = '2024'\n");
+    sandbox.write("tool/src/main.rs", "fn main() {}");
+    sandbox.write(
+        "os/Cargo.toml",
+        "# Mine.\r\n[package]\r\nname   = 'os' # short\r\nedition = '2024'\r\n\r\n[dependencies]\r\n",
+    );
+    sandbox.write("os/src/main.rs", KERNEL);
+    sandbox.write("os/src/linker.ld", SCRIPT);
+    sandbox.write(
+        "os/.cargo/config.toml",
+        format!("[build]\ntarget = '{TARGET}'\nrustflags = ['-Clink-arg=-Tos/src/linker.ld']"),
+    );
+    sandbox
+}
+
+#[test]
+fn a_kernel_boots_after_init_and_its_manifest_is_only_added_to() {
+    let sandbox = project();
+    let before = sandbox.read("os/Cargo.toml");
+    sandbox.run("init --name a/b").fails(&["cannot name an image"]);
+    sandbox.run("init --kernel so").fails(&["neither a binary here nor a file"]);
+    assert!(sandbox.read("os/Cargo.toml") == before);
+
+    sandbox.run("init").ok().says(&["os/Cargo.toml", "run `cargo xousimg run dev`"]);
+    let after = sandbox.read("os/Cargo.toml");
+    assert_eq!(
+        String::from_utf8_lossy(after.strip_prefix(&before[..]).unwrap()),
+        "\r\n[package.metadata.xousimg.images.dev]\r\nformat = \"binary\"\r\n\
+         board = \"qemu-virt\"\r\nkernel = \"os\"\r\ntext-offset = \"2MiB\"\r\n"
+    );
+    sandbox.run("run dev --timeout 60").exits(7).says(&["OpenSBI"]);
+    sandbox.run("init").fails(&["already has an image `dev`"]);
+    assert!(sandbox.read("os/Cargo.toml") == after);
+
+    sandbox.run("init --name linux --format riscv-linux").ok().says(&["`default-images`"]);
+    let refusal = sandbox.run("build linux").fails(&["linker.ld:2:8", "BASE = 0x80200000;"]).stderr;
+    let advised = refusal.split("change 0x80200000 to ").nth(1).unwrap();
+    sandbox.edit("os/src/linker.ld", "0x80200000", &advised[..10]);
+    sandbox.run("run linux --timeout 60").exits(7);
+}
+
+#[test]
+fn the_steps_printed_with_the_helper_give_a_kernel_its_header() {
+    let sandbox = project();
+    let printed = sandbox.run("init --helper").ok().stderr;
+    let steps = printed.lines().filter(|line| line.contains("To do"));
+    let code: Vec<&str> = steps.map(|step| step.split('`').nth(1).unwrap()).collect();
+    sandbox.write("os/src/main.rs", format!("{KERNEL}{}", code.join("\n")));
+    sandbox.run("run dev --timeout 60").exits(7);
+    assert_eq!(&sandbox.read(&sandbox.output("dev/Image"))[56..60], b"RSC\x05");
+
+    assert!(sandbox.holds_text("Cargo.toml", r#"exclude = ["vendor/xousimg-build"]"#));
+
+    sandbox.write("os/build.rs", "fn main() {} // mine");
+    sandbox.run("init --helper --name again").ok().says(&["from `main` in os/build.rs"]);
+    assert!(sandbox.holds_text("os/build.rs", "// mine"));
+}
+
+#[test]
+fn a_project_without_cargo_gets_a_config_file() {
+    let sandbox = Sandbox::new();
+    sandbox.run("init").fails(&["no `no_main` binary or RISC-V ELF file"]);
+    sandbox.add_ordinary_programs();
+    sandbox.run("init --kernel a --helper").fails(&["leave out `--helper`"]);
+    std::fs::remove_file(sandbox.path("kernel")).unwrap();
+    sandbox.run("init").fails(&["could be any of `a`, `b`, `c`, `d`"]);
+    sandbox.link("os", &crate::support::link::sections(".text ax 40 4"), ". = 0x80000000; [.text]");
+    sandbox.run("init --kernel os").ok().says(&["text-offset = 0", "--config-file xousimg.toml"]);
+    sandbox.tool("build dev --config-file xousimg.toml").ran().ok();
+}
+
+#[test]
+fn a_std_crate_becomes_an_app() {
+    let sandbox = Sandbox::new();
+    sandbox.write("Cargo.toml", "[package]\nname = 'game'\nmetadata = { docs = 1 }\n[workspace]\n");
+    sandbox.write("src/main.rs", "fn main() {}");
+    sandbox.run("init").fails(&["`--format xous-app`"]);
+    sandbox.run("init --format xous-app").ok().says(&[r#"xip = ["game"]"#, "dabao"]);
+    assert!(sandbox.holds_text("Cargo.toml", "[workspace.metadata.xousimg.images.dev]"));
+}
