@@ -32,13 +32,13 @@ fn through_u_boot(sandbox: &Sandbox, image: &str, command: &str) -> String {
     printed
 }
 
-fn booti(sandbox: &Sandbox, image: &str) -> String {
+pub fn booti(sandbox: &Sandbox, image: &str) -> String {
     let printed = through_u_boot(sandbox, image, &format!("booti {LOADED_AT} - $fdtcontroladdr"));
     assert!(printed.contains(&format!("Moving Image from {LOADED_AT} to 0x80200000")), "{printed}");
     printed
 }
 
-fn bootefi(sandbox: &Sandbox, image: &str) -> String {
+pub fn bootefi(sandbox: &Sandbox, image: &str) -> String {
     through_u_boot(sandbox, image, &format!("bootefi {LOADED_AT}:{:x}", sandbox.read(image).len()))
 }
 
@@ -102,7 +102,7 @@ fn a_prebuilt_kernel_with_a_far_entry_boots_every_way() {
     let keys = "format = 'riscv-linux'\nkernel = { elf = 'k' }";
     for (start, more) in [
         (0x8000_0040, "text-offset = 0"),
-        (0x8040_0040, ""),
+        (0x8040_0040, "firmware = 'none'"),
         (0x8000_1000, "text-offset = 0\nefi.entry = '_start'"),
     ] {
         link(RV32, start);

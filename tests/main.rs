@@ -11,6 +11,7 @@ mod docs;
 mod emulator_run;
 mod exec;
 mod features;
+mod firmware_key;
 mod flat;
 mod flat_boot;
 mod helper;

@@ -8,11 +8,11 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
 
 use crate::child;
-use crate::terminal::Terminal;
 
 pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install \
                              qemu` or `winget install qemu`";
-const VIRT_RAM_START: u64 = 0x8000_0000;
+pub const VIRT_RAM_START: u64 = 0x8000_0000;
+const DEFAULT_RAM_SIZE: u64 = 128 << 20;
 
 /// What QEMU is to start.
 pub struct Boot<'a> {
@@ -22,16 +22,21 @@ pub struct Boot<'a> {
     pub image: &'a Path,
     /// A Xous image's loader.
     pub loader: Option<&'a Path>,
-    /// How far into RAM a RISC-V Linux kernel belongs.
-    pub text_offset: u64,
+    /// Where a flat kernel belongs.
+    pub address: u64,
 }
 
-pub fn command(boot: &Boot<'_>, terminal: &Terminal) -> Command {
+/// A flat kernel is left for the caller to add.
+pub fn command(boot: &Boot<'_>) -> Command {
     let board = boot.board;
     let mut qemu = child::command(program(boot.xlen));
     qemu.args(["-M", board.qemu_machine.unwrap_or("virt")]);
     qemu.args(["-nic", "none", "-display", "none", "-serial", "stdio", "-monitor", "none"]);
-    let ram_size = board.ram.area.end().saturating_sub(VIRT_RAM_START);
+    let mut ram_size = board.ram.area.end().saturating_sub(VIRT_RAM_START);
+    let offset = boot.address.saturating_sub(VIRT_RAM_START);
+    if ram_size == 0 && offset > boot.xlen.default_text_offset() {
+        ram_size = offset + DEFAULT_RAM_SIZE;
+    }
     if ram_size > 0 {
         qemu.arg("-m").arg(format!("{}M", ram_size.div_ceil(1 << 20)));
     }
@@ -44,28 +49,13 @@ pub fn command(boot: &Boot<'_>, terminal: &Terminal) -> Command {
             }
             qemu.arg("-device").arg(load_at(boot.image, flash_start.unwrap_or(0)));
         }
-        _ => start_linux(&mut qemu, boot, terminal),
+        _ => {}
     }
     qemu
 }
 
-fn program(xlen: Xlen) -> String {
+pub fn program(xlen: Xlen) -> String {
     format!("qemu-system-riscv{}", xlen.bits())
-}
-
-fn start_linux(qemu: &mut Command, boot: &Boot<'_>, terminal: &Terminal) {
-    // `-kernel` ignores the header and loads one megapage up, behind the firmware.
-    if boot.text_offset == boot.xlen.default_text_offset() && has_firmware(boot.xlen) {
-        qemu.arg("-kernel").arg(boot.image);
-    } else if boot.text_offset == 0 {
-        qemu.args(["-bios", "none", "-kernel"]).arg(boot.image);
-    } else {
-        terminal.status(
-            "Note",
-            "QEMU has no firmware for this width and `text-offset`, so the kernel starts in M-mode",
-        );
-        start_at(qemu, boot.image, VIRT_RAM_START + boot.text_offset);
-    }
 }
 
 /// Loads `file` at `address` and starts there, with no firmware.
@@ -77,13 +67,4 @@ fn start_at(qemu: &mut Command, file: &Path, address: u64) {
 pub fn load_at(file: &Path, address: u64) -> String {
     let file = file.to_string_lossy().replace(',', ",,");
     format!("loader,file={file},addr={address:#x},force-raw=on")
-}
-
-/// Debian's QEMU comes without OpenSBI for RV32.
-fn has_firmware(xlen: Xlen) -> bool {
-    let Ok(listing) = child::command(program(xlen)).args(["-L", "help"]).output() else {
-        return true;
-    };
-    let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());
-    String::from_utf8_lossy(&listing.stdout).lines().any(|dir| Path::new(dir).join(&name).is_file())
 }

@@ -230,7 +230,6 @@ fn pack_and_publish(
         kernel,
         text_offset: built.text_offset,
         load_address: built.load_address,
-        entry_address: built.entry_address,
         address: built.files[0].address(),
         record_len: scheme.map_or(0, Scheme::record_len),
         processes,

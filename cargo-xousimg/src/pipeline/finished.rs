@@ -18,8 +18,6 @@ pub struct Finished {
     pub text_offset: Option<u64>,
     /// The physical address at which to load a `binary` image.
     pub load_address: Option<u64>,
-    /// The physical address of its entry point.
-    pub entry_address: Option<u64>,
     /// Where the image file goes, if a device would take it as it is.
     pub address: Option<u32>,
     /// Bytes of signature before its contents.

@@ -15,8 +15,10 @@ use super::finished::Finished;
 use super::placeholders;
 use super::system::small_system;
 use crate::child;
+use crate::emulator::firmware::Firmware;
+use crate::emulator::flat::FlatKernel;
 use crate::emulator::gdb::{Debuggee, Gdb};
-use crate::emulator::qemu::{self, QEMU_HELP};
+use crate::emulator::qemu::{self, QEMU_HELP, VIRT_RAM_START};
 use crate::emulator::signals::{self, Signals};
 use crate::emulator::{self, xous};
 use crate::files::{self, shown};
@@ -57,6 +59,9 @@ pub fn run(
 ) -> Result<ExitCode> {
     check_declaration(project, image, &options.build)?;
     let route = route(image, options)?;
+    if matches!(route, Route::Qemu) {
+        Firmware::stated(image)?;
+    }
     let finished = build(project, &[image], &options.build, terminal)?.remove(0);
     match route {
         Route::Runner(words) => {
@@ -88,10 +93,14 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
         (None, Format::Xous) if is_in_qemu && table.loader.is_none() => {
             ("board", "it has no loader", "add `loader = \"PACKAGE\"`")
         }
-        (None, Format::Xous | Format::RiscvLinux | Format::Baremetal) if is_in_qemu => {
+        (None, Format::Xous | Format::RiscvLinux | Format::Binary | Format::Baremetal)
+            if is_in_qemu =>
+        {
             return Ok(Route::Qemu);
         }
-        (None, Format::RiscvLinux) if table.board.is_none() => return Ok(Route::Qemu),
+        (None, Format::RiscvLinux | Format::Binary) if table.board.is_none() => {
+            return Ok(Route::Qemu);
+        }
         (None, Format::XousApp) => return Ok(Route::SmallSystem),
         _ => return check_emulated(image).map(|()| Route::Firmware),
     };
@@ -146,19 +155,24 @@ fn run_on_firmware(
 }
 
 fn run_qemu(finished: &Finished, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+    let in_ram = VIRT_RAM_START.saturating_add(finished.text_offset.unwrap_or(0));
     let boot = qemu::Boot {
         format: finished.image.format(),
         board: &finished.board,
         xlen: finished.kernel.as_ref().map_or(Xlen::Rv32, |kernel| kernel.xlen),
         image: &finished.files.image,
         loader: finished.files.loader.as_deref(),
-        text_offset: finished.text_offset.unwrap_or(0),
+        address: finished.load_address.unwrap_or(in_ram),
     };
-    let mut command = qemu::command(&boot, terminal);
+    let mut command = qemu::command(&boot);
     let signals = Signals::catch()?;
-    let mut script_dir = None;
+    let dir = emulator::scratch_dir()?;
+    if boot.format.uses("firmware") {
+        let (xlen, address) = (boot.xlen, boot.address);
+        let firmware = Firmware::choose(&finished.image, xlen, address)?;
+        FlatKernel { file: boot.image, xlen, address, firmware }.start(&mut command, dir.path())?;
+    }
     if let Some(gdb) = &options.gdb {
-        let dir = script_dir.insert(emulator::scratch_dir()?);
         let kernel = finished.kernel.as_ref().map(|kernel| kernel.path.as_path());
         let xous = finished.boot();
         let debuggee = match gdb.process {

@@ -52,7 +52,7 @@ impl Format {
             }
             "xip" | "swap" => matches!(self, Xous | XousApp),
             "sign" => matches!(self, Xous | XousApp | Baremetal),
-            "firmware" => !matches!(self, Xous | XousApp | Xrlinux | Baremetal),
+            "firmware" => matches!(self, RiscvLinux | Binary),
             "stage" => self == Baremetal,
             "kernel" | "flash" => self != XousApp,
             "ram" => matches!(self, Xous | RiscvLinux | Baremetal | Binary),

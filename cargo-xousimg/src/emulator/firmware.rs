@@ -1,0 +1,84 @@
+//! What runs before a flat kernel, and so decides the mode that it starts in.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use xousimg::Result;
+use xousimg_model::layout::linux::Xlen;
+use xousimg_model::manifest::Image;
+
+use super::qemu::{self, VIRT_RAM_START};
+use crate::child;
+use crate::files::shown;
+
+/// OpenSBI keeps this much of the start of RAM, and lets no kernel into it.
+const OPENSBI_LEN: u64 = 512 << 10;
+/// The `virt` machine's flash, and as much of its RAM as one jump can reach.
+const FLASH: Range<u64> = 0x2000_0000..0x2400_0000;
+const RAM: Range<u64> = VIRT_RAM_START..0xffff_f000;
+
+pub enum Firmware {
+    /// The kernel starts in M-mode.
+    None,
+    /// QEMU's own copy.
+    OpenSbi,
+    File(PathBuf),
+}
+
+impl Firmware {
+    /// What the manifest asks for, if anything.
+    pub fn stated(image: &Image) -> Result<Option<Firmware>> {
+        let path = match image.table.firmware.as_deref() {
+            None => return Ok(None),
+            Some("none") => return Ok(Some(Firmware::None)),
+            Some("opensbi") => return Ok(Some(Firmware::OpenSbi)),
+            Some(path) => image.path(path),
+        };
+        if path.is_file() {
+            return Ok(Some(Firmware::File(path)));
+        }
+        let message = format!("the firmware `{}` is not a file", shown(&path));
+        let help = "write \"opensbi\", \"none\", or a path from the manifest's directory";
+        Err(image.error("firmware", "firmware", message).help(help).into())
+    }
+
+    /// For a kernel at `address`. Fails if that could not start it.
+    pub fn choose(image: &Image, xlen: Xlen, address: u64) -> Result<Firmware> {
+        let place = format!("its kernel is at {address:#x}");
+        if !RAM.contains(&address) && !FLASH.contains(&address) {
+            let message = format!("cannot run image `{}`: {place}, not in QEMU's RAM", image.name);
+            let help = format!(
+                "link it in the RAM at {VIRT_RAM_START:#x}, or add a `runner` for its own machine"
+            );
+            return Err(image.error("runner", "kernel", message).help(help).into());
+        }
+        let offset = address.wrapping_sub(VIRT_RAM_START);
+        let usual = if address > VIRT_RAM_START { Firmware::OpenSbi } else { Firmware::None };
+        let firmware = Firmware::stated(image)?.unwrap_or(usual);
+        let relink = format!("link it at {:#x}", VIRT_RAM_START + xlen.default_text_offset());
+        let (cause, for_s_mode) = match firmware {
+            Firmware::OpenSbi if offset < OPENSBI_LEN => {
+                (format!("{place}, where OpenSBI is"), relink)
+            }
+            Firmware::File(_) if offset == 0 => (format!("{place}, where its firmware is"), relink),
+            Firmware::OpenSbi if !qemu_has_opensbi(xlen) => (
+                format!("{place}, behind OpenSBI, and this QEMU has none for RV{}", xlen.bits()),
+                "set `firmware` to the path of OpenSBI's `fw_dynamic.bin`, built for that width"
+                    .to_owned(),
+            ),
+            _ => return Ok(firmware),
+        };
+        let message = format!("cannot run image `{}`: {cause}", image.name);
+        let help = format!("for M-mode, set `firmware = \"none\"`; for S-mode, {for_s_mode}");
+        Err(image.error("firmware", "firmware", message).help(help).into())
+    }
+}
+
+/// Debian's QEMU comes without OpenSBI for RV32. A missing QEMU is reported when it is started.
+fn qemu_has_opensbi(xlen: Xlen) -> bool {
+    let Ok(listing) = child::command(qemu::program(xlen)).args(["-L", "help"]).output() else {
+        return true;
+    };
+    let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());
+    String::from_utf8_lossy(&listing.stdout).lines().any(|dir| Path::new(dir).join(&name).is_file())
+}
