@@ -28,6 +28,7 @@ mod memory_maps;
 mod migrating;
 mod mutations;
 mod output_files;
+mod own_kernel;
 mod random_layouts;
 mod refusals;
 mod released;

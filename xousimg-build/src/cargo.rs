@@ -26,3 +26,11 @@ pub fn watch(path: &Path) {
 pub fn out_dir() -> Result<PathBuf, Diagnostics> {
     variable("OUT_DIR").map(PathBuf::from)
 }
+
+/// Writes a file in `OUT_DIR`.
+pub fn write(name: &str, text: &str) -> Result<(), Diagnostics> {
+    let path = out_dir()?.join(name);
+    std::fs::write(&path, text).map_err(|error| {
+        Diagnostic::error("io", format!("cannot write `{}`: {error}", path.display())).into()
+    })
+}

@@ -5,13 +5,21 @@ use std::{fs, io};
 
 use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
 use xousimg_model::generate::Generated;
-use xousimg_model::handover::{CONSTANTS_FILE, GENERATED_VARIABLE, SCRIPT_FILE, USED_VARIABLE};
+use xousimg_model::handover::{
+    CONSTANTS_FILE, GENERATED_VARIABLE, HEADER_FILE, SCRIPT_FILE, USED_VARIABLE,
+};
 
-use crate::cargo::{out_dir, variable, watched_variable};
-use crate::standalone;
+use crate::cargo::{out_dir, variable, watched_variable, write};
+use crate::{ordering, standalone};
 
 pub fn constants() -> Result<(), Diagnostics> {
     write(CONSTANTS_FILE, &generated()?.constants)
+}
+
+pub fn header() -> Result<(), Diagnostics> {
+    let generated = generated()?;
+    write(CONSTANTS_FILE, &(generated.constants + &generated.header))?;
+    ordering::put_header_first()
 }
 
 pub fn kernel() -> Result<(), Diagnostics> {
@@ -50,12 +58,6 @@ fn handed_over(dir: &Path) -> Result<Generated, Diagnostics> {
         Err(error) if error.kind() == io::ErrorKind::NotFound => None,
         read => Some(read.map_err(unreadable)?),
     };
-    Ok(Generated { constants, script })
-}
-
-fn write(name: &str, text: &str) -> Result<(), Diagnostics> {
-    let path = out_dir()?.join(name);
-    fs::write(&path, text).map_err(|error| {
-        Diagnostic::error("io", format!("cannot write `{}`: {error}", path.display())).into()
-    })
+    let header = fs::read_to_string(dir.join(HEADER_FILE)).map_err(unreadable)?;
+    Ok(Generated { constants, script, header })
 }

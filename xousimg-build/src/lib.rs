@@ -46,6 +46,8 @@
 mod cargo;
 #[cfg(feature = "helper")]
 mod install;
+#[cfg(feature = "helper")]
+mod ordering;
 // For cargo-xousimg alone, and so not promised.
 #[cfg(feature = "tool")]
 #[doc(hidden)]
@@ -65,7 +67,26 @@ pub fn kernel() {
     exit_on_fault(install::kernel());
 }
 
-/// Writes the constants alone: for a loader, a program, or a kernel with a script of its own.
+/// Writes the constants and the macro `xousimg_header!`, for a kernel with a script of its own.
+///
+/// The macro puts the boot header at the start of the kernel. It takes the name of the script's
+/// first input section, and the entry symbol if that is not `_start`:
+///
+/// ```text
+/// include!(concat!(env!("OUT_DIR"), "/xousimg.rs"));
+/// xousimg_header!(".text.boot", entry = "_entry");
+/// ```
+///
+/// `cargo xousimg build` completes the header's sizes. In a format that has no header, the macro
+/// adds nothing.
+///
+/// A fault in the manifest is printed, and ends the build script.
+#[cfg(feature = "helper")]
+pub fn header() {
+    exit_on_fault(install::header());
+}
+
+/// Writes the constants alone: for a loader, a program, or a kernel that needs no header.
 ///
 /// A fault in the manifest is printed, and ends the build script.
 #[cfg(feature = "helper")]

@@ -5,4 +5,5 @@ macro_rules! sources {
 }
 
 /// The path and text of each file but this one. A test compares it with the disk.
-pub const FILES: &[(&str, &str)] = sources!["cargo.rs", "install.rs", "lib.rs", "standalone.rs",];
+pub const FILES: &[(&str, &str)] =
+    sources!["cargo.rs", "install.rs", "lib.rs", "ordering.rs", "standalone.rs",];

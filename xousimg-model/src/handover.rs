@@ -2,8 +2,8 @@
 //!
 //! Projects keep a copy of the helper, so these names and meanings can never change.
 
-/// Set by the subcommand: a directory with [`CONSTANTS_FILE`] and, if the image has a kernel,
-/// [`SCRIPT_FILE`]. It is named for its contents, so the variable changes whenever they do.
+/// Set by the subcommand: a directory with [`CONSTANTS_FILE`], [`HEADER_FILE`] and, if the image
+/// has a kernel, [`SCRIPT_FILE`]. It is named for its contents, so the variable changes with them.
 pub const GENERATED_VARIABLE: &str = "XOUSIMG_GENERATED";
 /// Set by a user: the image to build for, where several use a package.
 pub const IMAGE_VARIABLE: &str = "XOUSIMG_IMAGE";
@@ -16,3 +16,7 @@ pub const USED_VARIABLE: &str = "XOUSIMG_HELPER";
 pub const CONSTANTS_FILE: &str = "xousimg.rs";
 /// The generated linker script.
 pub const SCRIPT_FILE: &str = "xousimg.x";
+/// The generated macro, which the helper appends to the module if it is asked for a header.
+pub const HEADER_FILE: &str = "header.rs";
+/// The symbol that the macro puts on the header.
+pub const HEADER_SYMBOL: &str = "_xousimg_header";

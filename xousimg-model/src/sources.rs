@@ -16,6 +16,8 @@ pub const FILES: &[(&str, &str)] = sources![
     "document/table.rs",
     "document/workspace.rs",
     "generate/constants.rs",
+    "generate/header.rs",
+    "generate/header.rs.in",
     "generate/kernel.x",
     "generate/mod.rs",
     "generate/script.rs",

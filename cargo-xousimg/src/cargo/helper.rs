@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 use xousimg_model::generate::Generated;
-use xousimg_model::handover::{CONSTANTS_FILE, GENERATED_VARIABLE, SCRIPT_FILE, USED_VARIABLE};
+use xousimg_model::handover::{
+    CONSTANTS_FILE, GENERATED_VARIABLE, HEADER_FILE, SCRIPT_FILE, USED_VARIABLE,
+};
 use xousimg_model::manifest::{Image, Manifest};
 
 use super::packages::Packages;
@@ -68,10 +70,11 @@ pub fn differs_from_usual(
 /// Writes the files to a directory that is named for them, and returns it.
 fn store(generated: &Generated, cache_dir: &Path) -> Result<PathBuf> {
     let script = generated.script.as_deref();
-    let contents = format!("{}\0{}", generated.constants, script.unwrap_or_default());
+    let contents = [&generated.constants, script.unwrap_or_default(), &generated.header].join("\0");
     let dir = cache_dir.join("generated").join(content_name(&contents));
     let mut staged = Staged::default();
     staged.add(&dir.join(CONSTANTS_FILE), generated.constants.as_bytes())?;
+    staged.add(&dir.join(HEADER_FILE), generated.header.as_bytes())?;
     if let Some(script) = script {
         staged.add(&dir.join(SCRIPT_FILE), script.as_bytes())?;
     }

@@ -1,6 +1,7 @@
-//! What a build script gets: the constants and the linker script.
+//! What a build script gets: the constants, the linker script and the header's macro.
 
 mod constants;
+mod header;
 mod script;
 
 use crate::layout::linux::Xlen;
@@ -37,6 +38,8 @@ pub struct Generated {
     pub constants: String,
     /// A linker script, unless the image has no kernel.
     pub script: Option<String>,
+    /// Rust source that defines `xousimg_header!`.
+    pub header: String,
 }
 
 impl Generated {
@@ -46,6 +49,7 @@ impl Generated {
         Generated {
             constants: constants::module(outline, &flat),
             script: script::for_image(outline, &flat),
+            header: header::macro_for(outline, &flat),
         }
     }
 }

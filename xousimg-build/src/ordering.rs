@@ -1,0 +1,40 @@
+//! Makes the linker put the boot header before the other input sections of the same name.
+
+use std::path::Path;
+
+use xousimg_model::diagnostic::Diagnostics;
+use xousimg_model::handover::HEADER_SYMBOL;
+
+use crate::cargo::{out_dir, variable, write};
+
+const ORDER_FILE: &str = "xousimg.order";
+
+/// Only LLD can be told. Another linker keeps the order in which it meets the sections.
+pub fn put_header_first() -> Result<(), Diagnostics> {
+    if !links_with_lld()? {
+        return Ok(());
+    }
+    write(ORDER_FILE, &format!("{HEADER_SYMBOL}\n"))?;
+    let path = out_dir()?.join(ORDER_FILE);
+    println!("cargo::rustc-link-arg=--symbol-ordering-file={}", path.display());
+    println!("cargo::rustc-link-arg=--no-warn-symbol-ordering");
+    Ok(())
+}
+
+fn links_with_lld() -> Result<bool, Diagnostics> {
+    let mut linker = std::env::var("RUSTC_LINKER").ok();
+    for flag in std::env::var("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default().split('\x1f') {
+        let option = flag.strip_prefix("-C").or(flag.strip_prefix("--codegen=")).unwrap_or(flag);
+        if let Some(named) = option.strip_prefix("linker=") {
+            linker = Some(named.to_owned());
+        }
+    }
+    match linker {
+        Some(linker) => {
+            let name = Path::new(&linker).file_name().unwrap_or_default();
+            Ok(name.to_string_lossy().contains("lld"))
+        }
+        // The bare RISC-V targets link with rust-lld; the host, for unit tests, does not.
+        None => Ok(variable("CARGO_CFG_TARGET_OS")? == "none"),
+    }
+}
