@@ -105,3 +105,19 @@ fn ram_and_regions_change_a_preset() {
         (8, &"mine".into(), &(64 << 10).into())
     );
 }
+
+#[test]
+fn litex_main_ram_is_main_ram_unless_ram_chooses_another_region() {
+    let sandbox = Sandbox::with_programs();
+    let more = "memory_region,hyperram,0x50000000,8388608,cached\n";
+    sandbox.write("map", CSV.replace("sram_ext", "main_ram") + more);
+    for (ram, start, size) in [
+        ("", 0x4000_0000, 16 << 20),
+        ("ram.name = 'hyperram'", 0x5000_0000, 8 << 20),
+        ("ram.start = 0x50000000", 0x5000_0000, 8 << 20),
+    ] {
+        sandbox.build(&format!("csr-csv = 'map'\n{KERNEL_AND_INIT}\n{ram}")).ok();
+        let found = &sandbox.inspect("out/x/xous.img")["ram"];
+        assert_eq!((&found["start"], &found["size"]), (&start.into(), &size.into()));
+    }
+}

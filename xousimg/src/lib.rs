@@ -4,10 +4,10 @@
 //! no environment and prints nothing.
 //!
 //! To write an image, read each program into an [`Elf`], fill in a [`XousImage`], [`AppImage`],
-//! [`BaremetalImage`], [`LinuxImage`] or [`XrlinuxImage`], and call its `build`. That simulates the
-//! boot loader on the finished bytes, so what it returns loads. To look at an image,
-//! [`Image::parse`] it and hand it to a [`Verifier`]. Every failure is [`Diagnostics`]: all the
-//! problems found, each with its fix. [`summary`] describes an image as plain data, and [`raw`]
+//! [`BaremetalImage`], [`LinuxImage`], [`XrlinuxImage`] or [`BinaryImage`], and call its `build`.
+//! That simulates the boot loader on the finished bytes, so what it returns loads. To look at an
+//! image, [`Image::parse`] it and hand it to a [`Verifier`]. Every failure is [`Diagnostics`]: all
+//! the problems found, each with its fix. [`summary`] describes an image as plain data, and [`raw`]
 //! has single steps of a build.
 //!
 //! ```
@@ -66,6 +66,8 @@ pub use formats::signature::{KeySlot, PublicKey, Role, SignRequest, Signer, Sign
 pub use formats::xous::Program;
 pub use formats::xous::swap::Swap;
 pub use memory::MemoryMap;
+#[doc(hidden)]
+pub use memory::RamChoice;
 pub use parse::Image;
 pub use verify::{Verdict, Verifier};
 #[doc(inline)]

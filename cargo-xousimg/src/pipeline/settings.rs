@@ -1,6 +1,8 @@
 //! What an image needs from files other than its programs: the memory map and the keys.
 
-use xousimg::{Board, Diagnostic, Diagnostics, KeySlot, Result, Signer, SigningKey, Version};
+use xousimg::{
+    Board, Diagnostic, Diagnostics, KeySlot, RamChoice, Result, Signer, SigningKey, Version,
+};
 use xousimg_model::board::Apps;
 use xousimg_model::manifest::schema::{Format, KeySource, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
@@ -37,7 +39,12 @@ impl Settings {
             image.table.svd.iter().flat_map(|list| &list.0).map(|path| image.path(path)).collect();
         let csv = image.table.csr_csv.as_ref().map(|path| image.path(path));
         let map_key = if csv.is_some() { "csr-csv" } else { "svd" };
-        let map = problems.take(at(image, map_key, memory_map::read(&svd, csv.as_deref())));
+        let ram = image.table.ram.as_ref();
+        let choice = RamChoice {
+            start: ram.and_then(|ram| ram.start).map(|start| start.0),
+            name: ram.and_then(|ram| ram.name.as_deref()),
+        };
+        let map = problems.take(at(image, map_key, memory_map::read(&svd, csv.as_deref(), choice)));
         let mut signer = None;
         if let Some(sign) = &image.table.sign {
             let ChosenVersion { version, surprises } =

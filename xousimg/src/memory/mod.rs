@@ -22,10 +22,21 @@ const MAX_REGIONS: usize = 4096;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct MemoryMap {
-    /// The largest region whose name contains `sram` or `ddr_ram`.
+    /// The largest region whose name contains `sram` or `ddr_ram`, except that LiteX's
+    /// `main_ram` goes before a smaller `sram`.
     pub ram: Region,
     /// The rest: whole pages, in address order, merged where they touch.
     pub regions: Vec<Region>,
+}
+
+/// Which region of a map to take for main RAM. What matches no region chooses nothing.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct RamChoice<'a> {
+    /// An address in it. This counts before `name`.
+    pub start: Option<u32>,
+    /// Its name in the file.
+    pub name: Option<&'a str>,
 }
 
 /// What one file lists.
@@ -79,16 +90,27 @@ impl Listed {
 impl MemoryMap {
     /// Reads LiteX SVD files, each given as its name for messages and its bytes.
     pub fn from_svd(files: &[(&str, &[u8])]) -> Result<MemoryMap> {
-        MemoryMap::from_files(files, svd::read)
+        MemoryMap::from_svd_with(files, RamChoice::default())
+    }
+
+    #[doc(hidden)]
+    pub fn from_svd_with(files: &[(&str, &[u8])], ram: RamChoice<'_>) -> Result<MemoryMap> {
+        MemoryMap::from_files(files, ram, svd::read)
     }
 
     /// Reads a LiteX `csr.csv`. `origin` names it in messages.
     pub fn from_csr_csv(origin: &str, bytes: &[u8]) -> Result<MemoryMap> {
-        MemoryMap::from_files(&[(origin, bytes)], csv::read)
+        MemoryMap::from_csr_csv_with(origin, bytes, RamChoice::default())
+    }
+
+    #[doc(hidden)]
+    pub fn from_csr_csv_with(origin: &str, bytes: &[u8], ram: RamChoice<'_>) -> Result<MemoryMap> {
+        MemoryMap::from_files(&[(origin, bytes)], ram, csv::read)
     }
 
     fn from_files(
         files: &[(&str, &[u8])],
+        choice: RamChoice<'_>,
         read: fn(&str) -> std::result::Result<Listing, String>,
     ) -> Result<MemoryMap> {
         let mut named = BTreeMap::new();
@@ -102,9 +124,7 @@ impl MemoryMap {
                 .map_err(|cause| invalid(origin, &cause))?;
         }
 
-        // Of several of one size, the first by name wins.
-        let candidates = named.values().rev().filter(|region| region.could_be_ram());
-        let Some(ram) = candidates.max_by_key(|region| region.size) else {
+        let Some(ram) = choose_ram(&named, choice) else {
             let origin = files.first().map_or("", |&(origin, _)| origin);
             return Err(no_ram(origin, &named));
         };
@@ -117,6 +137,33 @@ impl MemoryMap {
         regions.sort_by_key(|region| region.area.start);
         Ok(MemoryMap { ram: ram.to_region(), regions: merge(&regions) })
     }
+}
+
+fn choose_ram<'a>(
+    named: &'a BTreeMap<String, Listed>,
+    choice: RamChoice<'_>,
+) -> Option<&'a Listed> {
+    let usual = usual_ram(named);
+    let mut regions = usual.into_iter().chain(named.values()).filter(|region| region.size > 0);
+    let chosen = match (choice.start, choice.name) {
+        (Some(start), _) => {
+            regions.find(|region| u64::from(start).wrapping_sub(region.start) < region.size)
+        }
+        (None, Some(name)) => regions.find(|region| region.name.eq_ignore_ascii_case(name)),
+        (None, None) => None,
+    };
+    chosen.or(usual)
+}
+
+fn usual_ram(named: &BTreeMap<String, Listed>) -> Option<&Listed> {
+    // Of several of one size, the first by name wins.
+    let candidates = named.values().rev().filter(|region| region.could_be_ram());
+    let largest = candidates.max_by_key(|region| region.size);
+    // In stock LiteX, `sram` is the BIOS's scratch memory.
+    let is_better = |main: &&Listed| {
+        main.size > 0 && largest.is_none_or(|other| other.name == "sram" && other.size < main.size)
+    };
+    named.get("main_ram").filter(is_better).or(largest)
 }
 
 /// A name that is taken gets underscores until it is not.
@@ -145,10 +192,7 @@ fn add_regions(
 fn no_ram(origin: &str, named: &BTreeMap<String, Listed>) -> Diagnostics {
     Diagnostic::error("map-ram", format!("`{origin}` has no region for main RAM"))
         .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
-        .help(
-            "the name of main RAM must contain `sram` or `ddr_ram`; otherwise state `ram` and \
-             `regions` instead",
-        )
+        .help("say which it is, with `ram = { name = \"...\" }`")
         .about(origin)
         .into()
 }

@@ -137,7 +137,7 @@ fn board(args: &Args) -> Result<Board> {
         args.ram.map_or(Region::new(0, 0, "sram"), |ram| Region::new(ram.start, ram.size, "sram"));
     let mut board = Board::custom(stated);
     let svd: Vec<&PathBuf> = args.svd.iter().chain(&args.extra_svd).collect();
-    if let Some(map) = memory_map::read(&svd, args.csv.as_deref())? {
+    if let Some(map) = memory_map::read(&svd, args.csv.as_deref(), xousimg::RamChoice::default())? {
         board.ram = std::cmp::max_by_key(stated, map.ram, |ram| ram.area.size);
         board.regions = map.regions.into();
     }
