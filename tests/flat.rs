@@ -70,7 +70,7 @@ fn without_room_only_a_position_independent_kernel_gets_a_header() {
     let sandbox = Sandbox::new();
     sandbox.link("k", &sections(KERNEL), &at(0x8040_0000));
     for keys in [LINUX, XRLINUX] {
-        sandbox.build(keys).fails(&["no room", "link it at 0x80400040"]);
+        sandbox.build(keys).fails(&["no room", "change 0x80400000 to 0x80401000"]);
     }
     sandbox.link_with("k", &sections(KERNEL), &at(0), Linker::Lld, RV32, "-pie");
     let code = &sandbox.memory_of("k")[0].1;

@@ -29,6 +29,7 @@ mod migrating;
 mod mutations;
 mod output_files;
 mod own_kernel;
+mod own_kernels;
 mod random_layouts;
 mod refusals;
 mod released;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::summary::Summary;
 use xousimg::{Board, Dialect, Image, Result, Stage};
+use xousimg_model::manifest::schema::Format;
 use xousimg_model::units::MAX_FILE_LEN;
 
 use crate::files;
@@ -66,6 +67,9 @@ impl ImageFile {
 
     pub fn parse(&self, dialect: Dialect, raw_code: RawCode) -> Result<Image<'_>> {
         let origin = files::shown(&self.path);
+        if self.report.as_ref().is_some_and(|report| report.format == Format::Binary.name()) {
+            return Ok(Image::raw_kernel(&origin, &self.bytes));
+        }
         let image = match Image::parse_as(&origin, &self.bytes, dialect) {
             Ok(image) => image,
             Err(problems) => {

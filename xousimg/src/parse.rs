@@ -11,12 +11,12 @@ use crate::bytes::{is_padding, is_zero};
 use crate::formats::flat::{linux, xrlinux};
 use crate::formats::loader::DataTable;
 use crate::formats::signature::{Appendix, Record, Role};
-use crate::formats::uf2;
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::Block;
+use crate::formats::{gzip, uf2};
 use crate::{Diagnostic, Diagnostics, Dialect, Result, Stage};
 
-/// A boot image, seen through UF2, its signature and swap encryption.
+/// A boot image, seen through UF2, gzip, its signature and swap encryption.
 #[derive(Clone, Debug)]
 pub struct Image<'a> {
     pub(crate) origin: String,
@@ -39,6 +39,8 @@ pub struct Image<'a> {
     pub(crate) content: Content,
     /// What the caller says that plain code is.
     pub(crate) stage: Option<Stage>,
+    /// Whether the caller says that plain code is a kernel with no header.
+    pub(crate) is_binary: bool,
 }
 
 /// A stretch of flash that a UF2 file writes, and that is no part of an image.
@@ -76,6 +78,15 @@ impl<'a> Image<'a> {
         if uf2::is_uf2(bytes) {
             let runs = uf2::read(bytes).map_err(|cause| image.damaged(&cause))?;
             return image.with_runs(runs, dialect);
+        }
+        if gzip::is_gzip(bytes) {
+            let contents = gzip::read(bytes).map_err(|cause| image.damaged(&cause))?;
+            let inner = Image { body: 0..contents.len(), bytes: Cow::Owned(contents), ..image };
+            // Only the boot loaders of Linux unpack gzip.
+            return match inner.open(dialect)? {
+                inner if matches!(inner.content, Content::Linux(_)) => Ok(inner),
+                _ => Err(unknown_format(origin, bytes)),
+            };
         }
         image.open(dialect)
     }
@@ -139,7 +150,13 @@ impl<'a> Image<'a> {
             plaintext: None,
             content: Content::Code(DataTable::parse(bytes)),
             stage: None,
+            is_binary: false,
         }
+    }
+
+    /// Takes `bytes` for a kernel with no header, on the caller's word.
+    pub fn raw_kernel(origin: &str, bytes: &'a [u8]) -> Image<'a> {
+        Image { content: Content::Code(None), is_binary: true, ..Image::raw_loader(origin, bytes) }
     }
 
     /// States which boot stage plain code is. Otherwise its signature says, and unsigned code is
@@ -152,11 +169,17 @@ impl<'a> Image<'a> {
     /// Whether it is code that nothing shows to be a loader or any other stage.
     #[doc(hidden)]
     pub fn is_unlabelled_code(&self) -> bool {
-        matches!(self.content, Content::Code(_)) && self.record.is_none() && self.stage.is_none()
+        matches!(self.content, Content::Code(_))
+            && self.record.is_none()
+            && self.stage.is_none()
+            && !self.is_binary
     }
 
     /// Takes off each wrapper in turn, and reads what is left.
     fn peel(&mut self, dialect: Dialect) -> std::result::Result<(), String> {
+        if linux::ends_in_header(&self.bytes) {
+            return Err("it ends inside its header".to_owned());
+        }
         self.swap = swap::Header::parse(&self.bytes);
         self.peel_record()?;
         // `--swap-debug-name` writes a swap header in front of plain text.
@@ -244,7 +267,7 @@ impl<'a> Image<'a> {
     }
 
     pub(crate) fn is_flat_kernel(&self) -> bool {
-        matches!(self.content, Content::Linux(_) | Content::Xrlinux(_))
+        self.is_binary || matches!(self.content, Content::Linux(_) | Content::Xrlinux(_))
     }
 
     pub(crate) fn block(&self) -> Option<&Block> {
@@ -259,7 +282,7 @@ impl<'a> Image<'a> {
                 Role::Swap
             }
             Content::Xous(block) if block.ram.area.size == 0 => Role::App,
-            Content::Code(_) => self.role_of_code(),
+            Content::Code(_) if !self.is_binary => self.role_of_code(),
             _ => Role::Kernel,
         }
     }

@@ -197,6 +197,7 @@ impl Image<'_> {
                 (Content::Xous(_), Role::App) => "xous-app",
                 (Content::Xous(_), Role::Swap) => "xous-swap",
                 (Content::Xous(_), _) => "xous",
+                (Content::Code(_), _) if self.is_binary => "binary",
                 (Content::Code(_), Role::Loader) if self.stage.is_none() => "loader",
                 (Content::Code(_), _) => "baremetal",
                 (Content::Linux(_), _) => "riscv-linux",

@@ -8,7 +8,7 @@ use crate::files::shown;
 use crate::report::Report;
 
 /// What builds call them, each image's main file before the others.
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 11] = [
     "xous.img",
     "apps.img",
     "swap.img",
@@ -19,6 +19,7 @@ const NAMES: [&str; 10] = [
     "boot0.img",
     "Image",
     "kernel.img",
+    "kernel.bin",
 ];
 
 pub struct Flashed {

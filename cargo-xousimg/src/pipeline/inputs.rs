@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
 use xousimg::{Diagnostics, Elf, Result};
+use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
 use xousimg_model::units::to_hex;
 
@@ -83,8 +84,8 @@ fn read<'a>(
     artifact: Option<Artifact>,
     hasher: &Hasher,
 ) -> Result<(Input<'a>, Elf)> {
-    let needs_symbols =
-        entry.part == Part::Loader || image.table.efi.is_some() || image.stage().is_some();
+    let has_header = matches!(image.format(), Format::RiscvLinux | Format::Xrlinux);
+    let needs_symbols = entry.part == Part::Loader || has_header || image.stage().is_some();
     let (mut elf, file) = files::open_elf(&path, needs_symbols)?;
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
     let stored = || elf.contents().filter_map(|(.., data)| data);

@@ -36,6 +36,7 @@ pub fn image<'a>(
     let nonce = table.swap.as_ref().and_then(|swap| from_hex(swap.nonce.as_deref()?));
     // A preset's flash is where Xous goes, which says nothing of a flat kernel.
     let stated_flash = table.flash.as_ref().and(board.flash);
+    let image_size = table.image_size.map(|size| size.0);
     let link_address = table.link_address.map(|address| address.0);
     let ram = Some(board.ram.area).filter(|ram| ram.size > 0);
     // Any CPU will do for a flat kernel unless the manifest names one; an emulator has every
@@ -82,6 +83,7 @@ pub fn image<'a>(
             linux.text_offset = table.text_offset.map(|offset| offset.0);
             linux.efi_entry = table.efi.as_ref().map(|efi| efi.entry.clone());
             linux.link_address = link_address;
+            linux.image_size = image_size;
             linux.flash = stated_flash;
             linux.ram = ram;
             linux.isa = isa;
@@ -101,6 +103,7 @@ pub fn image<'a>(
             xrlinux.protocol = table.protocol;
             xrlinux.dtb = table.dtb.as_ref().map(|dtb| (dtb.start.0, dtb.end.0));
             xrlinux.link_address = link_address;
+            xrlinux.image_size = image_size;
             xrlinux.flash = stated_flash;
             xrlinux.build()
         }

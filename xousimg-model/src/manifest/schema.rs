@@ -68,7 +68,7 @@ tables! {
         pub boot_flags: Vec<BootFlag>,
         /// Which layout of the argument block to write. The default is `loader`.
         pub dialect: Option<Dialect>,
-        /// Main RAM. Keys left out keep the board's values.
+        /// Main RAM. Keys left out keep the board's values; `start` or `name` picks a map's region.
         pub ram: Option<Ram>,
         /// More memory regions. One with the name of a board's region replaces it.
         #[serde(default)]
@@ -102,6 +102,8 @@ tables! {
         pub dtb: Option<Dtb>,
         /// The address of a flat kernel's header.
         pub link_address: Option<Number<u64>>,
+        /// Bytes of memory that a flat kernel uses, from its header to the end of its stack.
+        pub image_size: Option<Number<u64>>,
     }
 
     /// A program: one of `package`, `crate` and `elf`. A plain string is a `package`.

@@ -60,6 +60,7 @@ impl Format {
             "text-offset" => matches!(self, RiscvLinux | Binary),
             "efi" => self == RiscvLinux,
             "protocol" | "dtb" => self == Xrlinux,
+            "image-size" => matches!(self, RiscvLinux | Xrlinux),
             "link-address" => matches!(self, RiscvLinux | Xrlinux | Binary),
             _ => true,
         }

@@ -50,7 +50,7 @@ impl BinaryImage {
         if let Some(isa) = &self.isa {
             elf.check_isa(isa, "the board", &mut problems);
         }
-        let kernel = Kernel::new(elf, &mut problems);
+        let kernel = Kernel::headerless(elf, &mut problems);
         let kernel = problems.require(kernel)?;
         let load_address = self.place(&kernel, &mut problems);
         self.warn_of_addresses(&kernel, &mut problems);

@@ -43,6 +43,8 @@ pub(super) struct Written<'a> {
     pub swap_area_optional: bool,
     /// Signatures that follow the signed bytes of `main`.
     pub appendix: &'a [u8],
+    /// Bytes put in front of a flat kernel.
+    pub header_room: Option<u64>,
 }
 
 impl<'a> Written<'a> {
@@ -59,6 +61,7 @@ impl<'a> Written<'a> {
             blame: None,
             swap_area_optional: false,
             appendix: &[],
+            header_room: None,
         }
     }
 
@@ -81,6 +84,7 @@ impl<'a> Written<'a> {
             elf_order: ElfOrder::AsTags,
             swap_area_optional: self.swap_area_optional,
             board_is_exact: true,
+            header_room: self.header_room,
         };
         let mut second = None;
         if let Some(companion) = &companion {

@@ -21,6 +21,8 @@ pub struct LinuxImage {
     pub efi_entry: Option<String>,
     /// Where the header goes, if not on the page boundary below the kernel.
     pub link_address: Option<u64>,
+    /// Bytes of memory from the header on. The default is what the sections and symbols show.
+    pub image_size: Option<u64>,
     /// RAM, to check the link address and the size against.
     pub ram: Option<Area>,
     /// Where the file goes, to check its size against.
@@ -38,6 +40,7 @@ impl LinuxImage {
             text_offset: None,
             efi_entry: None,
             link_address: None,
+            image_size: None,
             ram: None,
             flash: None,
             isa: None,
@@ -57,12 +60,13 @@ impl LinuxImage {
             text_offset: self.text_offset,
             efi_entry: self.efi_entry.as_deref(),
             link_address: self.link_address,
+            image_size: self.image_size,
             ram: self.ram,
         };
         let file = writer.write(&mut problems);
-        let linux::File { bytes, text_offset } = problems.require(file)?;
+        let linux::File { bytes, room, text_offset } = problems.require(file)?;
         let file =
-            KernelFile { image: &self.name, name: "Image", bytes, kernel, flash: self.flash };
+            KernelFile { image: &self.name, name: "Image", bytes, room, kernel, flash: self.flash };
         Ok(Built { text_offset: Some(text_offset), ..file.finish(problems)? })
     }
 }
@@ -82,6 +86,8 @@ pub struct XrlinuxImage {
     pub dtb: Option<(u32, u32)>,
     /// Where the header goes, if not on the page boundary below the kernel.
     pub link_address: Option<u64>,
+    /// Bytes of memory from the header on. The default is what the sections and symbols show.
+    pub image_size: Option<u64>,
     /// Where the file goes, to check its size against.
     pub flash: Option<Area>,
 }
@@ -95,6 +101,7 @@ impl XrlinuxImage {
             protocol: None,
             dtb: None,
             link_address: None,
+            image_size: None,
             flash: None,
         }
     }
@@ -108,11 +115,18 @@ impl XrlinuxImage {
             protocol: self.protocol,
             dtb: self.dtb,
             link_address: self.link_address,
+            image_size: self.image_size,
         };
-        let bytes = writer.write(&mut problems);
-        let bytes = problems.require(bytes)?;
-        let file =
-            KernelFile { image: &self.name, name: "kernel.img", bytes, kernel, flash: self.flash };
+        let file = writer.write(&mut problems);
+        let xrlinux::File { bytes, room } = problems.require(file)?;
+        let file = KernelFile {
+            image: &self.name,
+            name: "kernel.img",
+            bytes,
+            room,
+            kernel,
+            flash: self.flash,
+        };
         file.finish(problems)
     }
 }
@@ -122,6 +136,8 @@ struct KernelFile<'a> {
     image: &'a str,
     name: &'a str,
     bytes: Vec<u8>,
+    /// Bytes put in front of the kernel.
+    room: u64,
     kernel: &'a Elf,
     flash: Option<Area>,
 }
@@ -138,7 +154,12 @@ impl KernelFile<'_> {
         let file = Unsigned { name: self.name, presign_name: None, body, place, signer: None };
         // The header may be the ELF's own, so its faults are the ELF's.
         let origin = Some(self.kernel.origin.as_str());
-        let written = Written { origin, blame: origin, ..Written::new(file, vec![self.kernel]) };
+        let written = Written {
+            origin,
+            blame: origin,
+            header_room: Some(self.room),
+            ..Written::new(file, vec![self.kernel])
+        };
         written.sign_and_verify(problems)
     }
 }

@@ -4,14 +4,32 @@ use object::elf;
 use xousimg_model::text::quoted_list;
 
 use super::{Elf, isa};
-use crate::{Board, Diagnostics, Result};
+use crate::{Board, Diagnostic, Diagnostics, Result};
 
 const RETARGET: &str = "build it for riscv32imac-unknown-xous-elf or riscv32imac-unknown-none-elf";
 
+/// Whether sections that are loaded apart may run at the same address.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Overlays {
+    Allowed,
+    Refused,
+}
+
 impl Elf {
-    /// Everything asked of any ELF in a Xous image. An `Err` means that its layout is not worth
+    /// Everything asked of a Xous kernel or program. An `Err` means that its layout is not worth
     /// looking at; lesser faults go to `problems`.
     pub(crate) fn check_for_xous(&self, board: &Board, problems: &mut Diagnostics) -> Result<()> {
+        self.check_for_board(board, problems)?;
+        if self.loaded().next().is_some()
+            && (!self.is_code(self.entry) || !self.entry.is_multiple_of(2))
+        {
+            problems.push(self.entry_error());
+        }
+        self.check_sections(Overlays::Refused)
+    }
+
+    /// Whether it is the kind of ELF that a Xous board runs, whatever its layout.
+    pub(crate) fn check_for_board(&self, board: &Board, problems: &mut Diagnostics) -> Result<()> {
         let mut fatal = Diagnostics::default();
         fatal.take(self.check_32_bit_little_endian(RETARGET));
         fatal.take(self.check_riscv(RETARGET));
@@ -40,7 +58,7 @@ impl Elf {
                 .help("set up TLS in the program's own start-up code, or avoid `#[thread_local]`"),
             );
         }
-        self.check_layout(problems)
+        Ok(())
     }
 
     pub(crate) fn check_32_bit_little_endian(&self, help: &str) -> Result<()> {
@@ -132,8 +150,8 @@ impl Elf {
         }
     }
 
-    /// Sections exist, fit the address space and do not overlap, and the entry point is code.
-    pub(crate) fn check_layout(&self, problems: &mut Diagnostics) -> Result<()> {
+    /// Sections exist, fit the address space and do not overlap.
+    pub(crate) fn check_sections(&self, overlays: Overlays) -> Result<()> {
         let mut fatal = Diagnostics::default();
         let Some(mut farthest) = self.loaded().next() else {
             let error = self.error("elf-empty", "has nothing to load");
@@ -142,7 +160,10 @@ impl Elf {
                 .into());
         };
         for section in self.loaded().skip(1) {
-            if section.address < farthest.end() {
+            let is_loaded_apart = section.load_address >= farthest.load_end()
+                || farthest.load_address >= section.load_end();
+            let is_overlay = overlays == Overlays::Allowed && is_loaded_apart;
+            if section.address < farthest.end() && !is_overlay {
                 let span = |section: &super::Section| {
                     format!("`{}` is {:#x}..{:#x}", section.name, section.address, section.end())
                 };
@@ -171,22 +192,17 @@ impl Elf {
                     .help("check its size and its address"),
             );
         }
-        if !self.is_code(self.entry) || !self.entry.is_multiple_of(2) {
-            problems.push(
-                self.error(
-                    "elf-entry",
-                    format!(
-                        "has its entry point at {:#x}, which is not an instruction of executable \
-                         code",
-                        self.entry
-                    ),
-                )
-                .help(
-                    "define a global `_start` in an executable section, or name the entry with \
-                     `ENTRY(...)`",
-                ),
-            );
-        }
         fatal.check()
+    }
+
+    pub(crate) fn entry_error(&self) -> Diagnostic {
+        let fault = format!(
+            "has its entry point at {:#x}, which is not an instruction of executable code",
+            self.entry
+        );
+        self.error("elf-entry", fault).help(
+            "define a global `_start` in an executable section, or name the entry with \
+             `ENTRY(...)`",
+        )
     }
 }

@@ -9,6 +9,8 @@ pub(crate) mod write;
 
 use std::io::{Cursor, Read, Seek};
 
+pub(crate) use check::Overlays;
+
 use crate::address::PAGE;
 use crate::{Diagnostic, Result};
 
@@ -54,6 +56,11 @@ impl Section {
         self.address + self.size
     }
 
+    /// Where it ends as it is loaded. Reading has checked that this does not overflow.
+    pub fn load_end(&self) -> u64 {
+        self.load_address + self.size
+    }
+
     pub fn contains(&self, address: u64) -> bool {
         (self.address..self.end()).contains(&address)
     }
@@ -82,7 +89,7 @@ impl Elf {
         read::read(origin, file, false)
     }
 
-    /// Reads the symbol table too, which an EFI entry point and a loader's warnings need.
+    /// Reads the symbol table too, which a flat kernel's size and a loader's warnings need.
     pub fn read_with_symbols(origin: &str, file: impl Read + Seek) -> Result<Elf> {
         read::read(origin, file, true)
     }
@@ -122,6 +129,26 @@ impl Elf {
     pub(crate) fn is_code(&self, address: u64) -> bool {
         self.loaded()
             .any(|section| section.execute && section.data.is_some() && section.contains(address))
+    }
+
+    /// The code that holds the entry point, which may be a virtual or a physical address.
+    pub(crate) fn entry_section(&self) -> Option<&Section> {
+        let code = || self.loaded().filter(|section| section.execute && section.data.is_some());
+        let runs_there = code().filter(|section| section.contains(self.entry));
+        let is_loaded_there =
+            |section: &&Section| (section.load_address..section.load_end()).contains(&self.entry);
+        // Of several overlays, the first is the one that is in place at the start.
+        runs_there.min_by_key(|section| section.load_address).or(code().find(is_loaded_there))
+    }
+
+    /// Where the first instruction to run is loaded.
+    pub(crate) fn entry_load_address(&self) -> Option<u64> {
+        let section = self.entry_section().filter(|_| self.entry.is_multiple_of(2))?;
+        if section.contains(self.entry) {
+            Some(section.load_address + (self.entry - section.address))
+        } else {
+            Some(self.entry)
+        }
     }
 
     /// An error whose message starts with this file's name.

@@ -5,7 +5,7 @@ use xousimg_model::text::quoted_list;
 
 use crate::address::PAGE;
 use crate::bytes::{push_words, slice, u16_at, u32_at};
-use crate::elf::Section;
+use crate::elf::{Overlays, Section};
 use crate::formats::flat::flatten;
 use crate::{Board, Diagnostics, Elf, Result, Stage};
 
@@ -113,7 +113,8 @@ struct Code {
 }
 
 fn flatten_code(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Code> {
-    elf.check_for_xous(board, problems)?;
+    elf.check_for_board(board, problems)?;
+    elf.check_sections(Overlays::Allowed)?;
     let in_rom = |section: &&Section| section.data.is_some() && !section.is_variable();
     let rom_start = elf.loaded().find(in_rom).map_or(0, |section| section.address);
     let rom_end = elf.loaded().rfind(in_rom).map_or(0, Section::end);
@@ -135,7 +136,7 @@ fn flatten_code(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<
         LoaderStyle::WithoutData => warn_of_lost_data(elf, &variables, problems),
         LoaderStyle::DataTable => bytes = data_table(elf, &variables)?.encode(),
     }
-    if flat.offset_of(elf, elf.entry).is_some_and(|offset| offset != 0) {
+    if elf.entry != 0 && elf.entry_load_address().is_some_and(|entry| entry != flat.start) {
         problems.push(
             elf.warning(
                 "loader-entry",

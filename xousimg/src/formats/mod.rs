@@ -2,6 +2,7 @@
 //! would boot is for the layers above to say.
 
 pub(crate) mod flat;
+pub(crate) mod gzip;
 pub(crate) mod jump;
 pub(crate) mod loader;
 pub(crate) mod signature;

@@ -57,6 +57,8 @@ pub(crate) struct Expected {
     pub swap_area_optional: bool,
     /// Whether [`Verifier::board`] already has every change that the manifest makes.
     pub board_is_exact: bool,
+    /// Bytes that were put in front of a flat kernel for its header.
+    pub header_room: Option<u64>,
 }
 
 /// How a file is signed. A caller that states this has chosen it, so the choice is confirmed and
@@ -224,14 +226,19 @@ impl Verifier<'_> {
         } else {
             "the header is sound"
         };
+        let source = elf.map(|elf| flat::Source { elf, room: self.expected.header_room });
+        if let Some(board) = self.board.filter(|_| !self.expected.board_is_exact) {
+            flat::check_board(image, board, elf, verdict);
+        }
         match &image.content {
             Content::Xous(block) => block::check(self, image, block, board, verdict),
             Content::Linux(header) => {
-                verdict.step(sound, |found| header.check(origin, payload, elf, found));
+                verdict.step(sound, |found| header.check(origin, payload, source, found));
             }
             Content::Xrlinux(header) => {
-                verdict.step(sound, |found| header.check(origin, payload, elf, found));
+                verdict.step(sound, |found| header.check(origin, payload, source, found));
             }
+            Content::Code(_) if image.is_binary => flat::check_binary(image, elf, verdict),
             Content::Code(table) => code::check(image, table.is_some(), board, elf, verdict),
         }
     }

@@ -1,11 +1,15 @@
-//! What both flat formats do with a kernel: find room for the header, and measure.
+//! What the flat formats do with a kernel: measure it, and fill in its header.
+
+use std::ops::Range;
 
 use xousimg_model::layout::linux::{PE_FILE_ALIGNMENT, Xlen};
 use xousimg_model::layout::{Field, Measure};
+use xousimg_model::units::MAX_IMAGE_LEN;
 
-use super::{Flat, MAX_GAP, flatten};
+use super::{Flat, MAX_MEMORY_SIZE, extent, flatten, too_large};
 use crate::address::{PAGE, page_down, page_up};
-use crate::bytes::is_zero;
+use crate::bytes::{is_zero, u32_at};
+use crate::elf::{Overlays, Section};
 use crate::{Diagnostics, Elf, Result};
 
 pub(crate) struct Kernel<'a> {
@@ -21,13 +25,25 @@ pub(crate) struct Kernel<'a> {
 }
 
 impl<'a> Kernel<'a> {
-    /// The caller has checked the ELF's class and machine.
+    /// A kernel that will get a header. The caller has checked the ELF's class and machine.
     pub fn new(elf: &'a Elf, problems: &mut Diagnostics) -> Result<Kernel<'a>> {
+        let mut kernel = Kernel::headerless(elf, problems)?;
+        if elf.entry_load_address().is_none() {
+            return Err(elf.entry_error().into());
+        }
+        // The header must come before zero-filled sections too.
+        let room = kernel.flat.start - extent::of_sections(elf, kernel.file_span()).start;
+        if room + kernel.flat.bytes.len() as u64 > MAX_IMAGE_LEN {
+            return Err(too_large(elf, room + kernel.flat.memory_size));
+        }
+        kernel.extend_down(room);
+        Ok(kernel)
+    }
+
+    /// A kernel that starts at its first stored byte, and so needs no entry point.
+    pub fn headerless(elf: &'a Elf, problems: &mut Diagnostics) -> Result<Kernel<'a>> {
         elf.check_executable()?;
-        let mut found = Diagnostics::default();
-        let layout = elf.check_layout(&mut found);
-        found.take(layout);
-        found.check()?;
+        elf.check_sections(Overlays::Allowed)?;
         if !elf.relocations()?.is_empty() {
             problems.push(
                 elf.warning(
@@ -41,15 +57,65 @@ impl<'a> Kernel<'a> {
             );
         }
         let flat = flatten(elf, elf.loaded())?;
-        let entry = flat.offset_of(elf, elf.entry).unwrap_or_default();
-        Ok(Kernel {
-            elf,
-            address: elf.entry.wrapping_sub(entry),
-            flat,
-            entry,
-            efi_entry: 0,
-            data_offset: None,
-        })
+        let start = flat.start;
+        let mut kernel =
+            Kernel { elf, address: start, flat, entry: 0, efi_entry: 0, data_offset: None };
+        if let Some(section) = elf.entry_section() {
+            kernel.address = section.address.wrapping_sub(section.load_address - start);
+        }
+        kernel.entry = elf.entry_load_address().map_or(0, |address| address - start);
+        kernel.flat.memory_size = extent::of_sections(elf, kernel.file_span()).end - start;
+        if kernel.flat.memory_size > MAX_MEMORY_SIZE {
+            return Err(too_large(elf, kernel.flat.memory_size));
+        }
+        Ok(kernel)
+    }
+
+    fn file_span(&self) -> Range<u64> {
+        self.flat.start..self.flat.start + self.flat.bytes.len() as u64
+    }
+
+    /// The section that the image starts with, until room is made below it.
+    pub fn first_section(&self) -> Option<&'a Section> {
+        let here = self.elf.loaded().filter(|section| section.load_address == self.flat.start);
+        here.min_by_key(|section| section.data.is_none())
+    }
+
+    /// The address that the linker script starts at.
+    pub fn first_address(&self) -> u64 {
+        self.first_section().map_or(self.address, |section| section.address)
+    }
+
+    /// Takes in the memory that no section accounts for: up to `stated`, else as symbols show.
+    pub fn reserve(&mut self, stated: Option<u64>, problems: &mut Diagnostics) -> Result<()> {
+        let needed = self.flat.memory_size;
+        let size = stated.unwrap_or_else(|| extent::with_symbols(self.elf, &self.flat));
+        if size > MAX_MEMORY_SIZE {
+            let help = "a flat image must span under 2 GiB; check `image-size`";
+            let error = self.elf.error("limit", format!("would span {size:#x} bytes"));
+            return Err(error.help(help).into());
+        }
+        if size < needed {
+            let fault = format!("needs {needed:#x} bytes, but `image-size` is {size:#x}");
+            let help = "count from the header to the end of BSS and the stack, or remove the key";
+            return Err(self.elf.error("image-size", fault).help(help).into());
+        }
+        self.flat.memory_size = size;
+        extent::warn_of_distant_section(self.elf, &self.flat, problems);
+        Ok(())
+    }
+
+    /// Settles a size field of the kernel's own header, at `at`: a `stated` size replaces it.
+    pub fn settle_size(&mut self, at: usize, stated: Option<u64>, problems: &mut Diagnostics) {
+        let size = self.measure(Measure::MemorySize);
+        let own = u32_at(&self.flat.bytes, at).unwrap_or(size);
+        if stated.is_some() {
+            self.write(at, &size.to_le_bytes());
+        } else if own < size {
+            let fault = format!("uses {size:#x} bytes of memory, but its header says {own:#x}");
+            let help = format!("correct the header, or set `image-size = {size:#x}`");
+            problems.push(self.elf.warning("image-size", fault).help(help));
+        }
     }
 
     pub fn xlen(&self) -> Xlen {
@@ -65,60 +131,11 @@ impl<'a> Kernel<'a> {
 
     /// Whether bytes `range` were set aside for a header: zeros that are no variable and not the
     /// entry.
-    pub fn is_blank(&self, range: std::ops::Range<usize>) -> bool {
-        let first = self.elf.loaded().min_by_key(|section| section.load_address);
+    pub fn is_blank(&self, range: Range<usize>) -> bool {
+        let first = self.first_section();
         first.is_some_and(|section| !section.is_variable() || section.name.contains("head"))
             && !range.contains(&(self.entry as usize))
             && self.flat.bytes.get(range).is_some_and(is_zero)
-    }
-
-    /// Extends the image downward for a header of `len` bytes, and returns how far.
-    ///
-    /// `link_address` is where the header is said to be; `text_offset` tells a free page below a
-    /// page-aligned kernel from none.
-    pub fn make_room(
-        &mut self,
-        len: u64,
-        link_address: Option<u64>,
-        text_offset: u64,
-    ) -> Result<u64> {
-        let (elf, first) = (self.elf, self.address);
-        let alignment = elf.alignment().min(MAX_GAP);
-        let room = match link_address {
-            _ if elf.is_position_independent() => {
-                let phase = first % alignment;
-                if phase >= len { phase } else { phase + alignment }
-            }
-            Some(address) => {
-                first.checked_sub(address).filter(|&room| room <= MAX_GAP).unwrap_or(0)
-            }
-            None if first >= PAGE
-                && (first - PAGE).wrapping_sub(text_offset).is_multiple_of(1 << 20) =>
-            {
-                PAGE
-            }
-            None => first - page_down(first),
-        };
-        if room < len {
-            let header = link_address.unwrap_or(page_down(first));
-            return Err(elf
-                .error(
-                    "no-header-room",
-                    format!(
-                        "has no boot header, and no room for one of {len} bytes below its first \
-                         byte at {first:#x}"
-                    ),
-                )
-                .note("it is not position-independent, so putting a header in front would move it")
-                .help(format!(
-                    "call `xousimg_build::kernel()` in its build.rs, or link it at {:#x} so that \
-                     the header fits at {header:#x}",
-                    header.wrapping_add(if len > 64 { PAGE } else { 64 })
-                ))
-                .into());
-        }
-        self.extend_down(room);
-        Ok(room)
     }
 
     pub fn extend_down(&mut self, room: u64) {
@@ -143,6 +160,9 @@ impl<'a> Kernel<'a> {
         let mut data_start = u64::MAX;
         for section in self.elf.loaded() {
             let offset = section.load_address.wrapping_sub(self.flat.start);
+            if offset >= self.flat.memory_size {
+                continue;
+            }
             if !section.is_variable() {
                 fixed_end = fixed_end.max(offset.saturating_add(section.size));
             }

@@ -4,13 +4,14 @@ use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ
 
 use super::kernel::Kernel;
 use super::pe::Pe;
-use super::ram;
-use crate::address::PAGE;
+use super::{ram, room};
+use crate::address::{PAGE, page_up};
 
 use crate::bytes::{is_zero, u32_at, u64_at};
 use crate::formats::jump;
 use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
 
+const IMAGE_SIZE_AT: usize = 16;
 const MAGIC_AT: usize = 48;
 const MAGIC2_AT: usize = 56;
 pub(crate) const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
@@ -27,6 +28,8 @@ pub(crate) struct Writer<'a> {
     pub efi_entry: Option<&'a str>,
     /// Where the header goes, if not on the page boundary below the kernel.
     pub link_address: Option<u64>,
+    /// Bytes of memory from the header on, if the ELF does not show them all.
+    pub image_size: Option<u64>,
     /// RAM, to check the link address and the size against.
     pub ram: Option<Area>,
 }
@@ -34,6 +37,8 @@ pub(crate) struct Writer<'a> {
 /// A finished `Image`.
 pub(crate) struct File {
     pub bytes: Vec<u8>,
+    /// Bytes put in front of the kernel.
+    pub room: u64,
     pub text_offset: u64,
 }
 
@@ -41,10 +46,12 @@ impl Writer<'_> {
     /// The caller has checked that the ELF is for RISC-V. Lesser faults go to `problems`.
     pub fn write(&self, problems: &mut Diagnostics) -> Result<File> {
         let mut kernel = Kernel::new(self.kernel, problems)?;
+        let start = kernel.flat.start;
         let text_offset = self.write_headers(&mut kernel, problems)?;
         ram::check_offset(&kernel, text_offset, self.ram, problems);
         ram::check_fit(&kernel, text_offset, self.ram, problems);
-        Ok(File { bytes: kernel.flat.bytes, text_offset })
+        let room = start.wrapping_sub(kernel.flat.start);
+        Ok(File { bytes: kernel.flat.bytes, room, text_offset })
     }
 
     fn xlen(&self) -> Xlen {
@@ -66,7 +73,13 @@ impl Writer<'_> {
         // The longer form of the PE header, and a far jump behind it.
         let headers_len = HEADER_LEN + if add_pe { pe_len(self.xlen()) + CODE_LEN } else { 0 };
         if existing.is_none() && !reserved {
-            let room = kernel.make_room(headers_len as u64, self.link_address, text_offset)?;
+            let request = room::Request {
+                len: headers_len as u64,
+                link_address: self.link_address,
+                text_offset: Some(text_offset),
+                ram: self.ram,
+            };
+            let room = room::make(kernel, request)?;
             if add_pe && room < PAGE {
                 problems.push(
                     elf.warning(
@@ -87,6 +100,15 @@ impl Writer<'_> {
                 .into());
         }
 
+        // An ELF that is entered at its own header says where to go only in that header's jump.
+        let target = jump.filter(|_| kernel.entry == 0).unwrap_or(kernel.entry as i64);
+        kernel.reserve(self.image_size, problems)?;
+        let flat = &mut kernel.flat;
+        if self.image_size.is_none()
+            && let Some(used) = address_past_the_end(&flat.bytes, flat.memory_size, target)
+        {
+            flat.memory_size = used;
+        }
         if let Some(name) = self.efi_entry {
             kernel.efi_entry = efi_entry_offset(kernel, name)?;
         }
@@ -101,6 +123,11 @@ impl Writer<'_> {
                 );
                 return Err(error.help("make them agree, or remove `efi`").into());
             }
+            Some(pe) if self.image_size > Some(pe.image_size.into()) => {
+                let fault = format!("has a PE header for only {:#x} bytes", pe.image_size);
+                let help = "reserve the memory in the linker script, and remove `image-size`";
+                return Err(elf.error("header-mismatch", fault).help(help).into());
+            }
             // Linkers leave the zeros at the end of the last PE section out of the ELF.
             Some(pe) if pe.file_end <= (kernel.flat.bytes.len() as u64 + PAGE) => {
                 kernel.pad_to(pe.file_end)
@@ -111,8 +138,7 @@ impl Writer<'_> {
 
         let fields = kernel.encode(&linux::header_fields(text_offset, elf.big_endian, add_pe));
         kernel.fill_zero_fields(CODE_LEN, &fields, &FIELD_WIDTHS);
-        // An ELF that is entered at its own header says where to go only in that header's jump.
-        let target = jump.filter(|_| kernel.entry == 0).unwrap_or(kernel.entry as i64);
+        kernel.settle_size(IMAGE_SIZE_AT, self.image_size, problems);
         if add_pe {
             write_efi_headers(kernel, self.xlen(), target);
         } else if is_zero(&kernel.flat.bytes[..CODE_LEN]) {
@@ -147,6 +173,29 @@ impl Writer<'_> {
         }
         Ok(text_offset)
     }
+}
+
+/// The farthest address just past `size` that the code at `entry` takes, such as a stack's top.
+/// Trusted only where `size` is no more than the file's, since code may point anywhere.
+pub(crate) fn address_past_the_end(image: &[u8], size: u64, entry: i64) -> Option<u64> {
+    const NEARBY: u64 = 64 << 20;
+    if size > page_up(image.len() as u64) {
+        return None;
+    }
+    let mut farthest = None;
+    for address in jump::startup_addresses(image, usize::try_from(entry).ok()?) {
+        if let Ok(address) = u64::try_from(address)
+            && (size + 1..size + NEARBY).contains(&address)
+        {
+            farthest = farthest.max(Some(address));
+        }
+    }
+    farthest
+}
+
+/// Whether it has a header's first magic, and ends before the header does.
+pub(crate) fn ends_in_header(bytes: &[u8]) -> bool {
+    bytes.len() < HEADER_LEN && u64_at(bytes, MAGIC_AT) == Some(MAGIC)
 }
 
 fn efi_entry_offset(kernel: &Kernel<'_>, name: &str) -> Result<u64> {

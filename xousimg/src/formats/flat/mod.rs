@@ -1,18 +1,23 @@
-//! Flat kernels: memory as it is when loaded, with a header in its first bytes.
+//! Flat kernels: memory as it is when loaded, most with a header in their first bytes.
 
+mod extent;
 pub(crate) mod kernel;
 pub(crate) mod linux;
 pub(crate) mod pe;
 pub(crate) mod ram;
+mod room;
 pub(crate) mod xrlinux;
 
 use xousimg_model::units::{MAX_IMAGE_LEN, human_size};
 
 use crate::elf::Section;
-use crate::{Elf, Result};
+use crate::{Diagnostics, Elf, Result};
 
 /// A longer gap means sections meant for different memories.
 pub(crate) const MAX_GAP: u64 = 16 << 20;
+
+/// Sizes in headers are 32 bits wide, and may be read as signed.
+const MAX_MEMORY_SIZE: u64 = (1 << 31) - 1;
 
 /// Sections laid out by load address.
 pub(crate) struct Flat {
@@ -33,113 +38,57 @@ impl Flat {
     }
 }
 
-pub(crate) fn flatten<'a>(
-    elf: &Elf,
-    sections: impl Iterator<Item = &'a Section> + Clone,
-) -> Result<Flat> {
-    let first = sections
-        .clone()
-        .filter(|section| section.data.is_some())
-        .min_by_key(|section| section.load_address);
-    let first = first.ok_or_else(|| {
-        elf.error("flat-layout", "has no code or data to flatten").help("check its linker script")
-    })?;
-    // A zero-filled section is never loaded, so only its distance from the code counts.
-    let mut placed = Vec::new();
-    for section in sections {
-        let address = if section.data.is_some() {
-            section.load_address
-        } else {
-            section.address.wrapping_sub(first.address).wrapping_add(first.load_address)
-        };
-        placed.push(Placed { address, section });
+/// Lays out those of `sections` that have contents, as `objcopy -O binary` does.
+pub(crate) fn flatten<'a>(elf: &Elf, sections: impl Iterator<Item = &'a Section>) -> Result<Flat> {
+    let mut stored: Vec<&Section> = sections.filter(|section| section.data.is_some()).collect();
+    stored.sort_by_key(|section| section.load_address);
+    let (Some(first), Some(last)) = (stored.first(), stored.last()) else {
+        let error = elf.error("flat-layout", "has no code or data to flatten");
+        return Err(error.help("check its linker script").into());
+    };
+    for pair in stored.windows(2) {
+        check_neighbours(elf, pair[0], pair[1])?;
     }
-    placed.sort_by_key(|placed| placed.address);
-
-    let start = placed[0].address;
-    let memory_size = measure(elf, &placed)?;
+    let start = first.load_address;
+    let len = last.load_end() - start;
+    if len > MAX_IMAGE_LEN {
+        return Err(too_large(elf, len));
+    }
     let mut bytes = Vec::new();
-    for Placed { address, section } in placed {
-        if let Some(data) = &section.data {
-            bytes.resize((address - start) as usize, 0);
-            bytes.extend(data);
-        }
+    for section in &stored {
+        bytes.resize((section.load_address - start) as usize, 0);
+        bytes.extend_from_slice(section.data.as_deref().unwrap_or_default());
     }
-    Ok(Flat { start, bytes, memory_size })
+    Ok(Flat { start, bytes, memory_size: len })
 }
 
-/// A section, and where it is when the image has been loaded.
-#[derive(Clone, Copy)]
-struct Placed<'a> {
-    address: u64,
-    section: &'a Section,
-}
-
-impl Placed<'_> {
-    fn end(self) -> u64 {
-        self.address.saturating_add(self.section.size)
-    }
-}
-
-/// The size in memory of `sorted`, if they neither collide nor lie too far apart.
-fn measure(elf: &Elf, sorted: &[Placed<'_>]) -> Result<u64> {
-    let first = sorted[0];
-    let mut farthest = first;
-    let mut last_stored: Option<Placed<'_>> = None;
-    for &next in sorted {
-        check_gap(elf, farthest, next)?;
-        if next.section.data.is_some() {
-            if let Some(last) = last_stored
-                && next.address < last.end()
-            {
-                let fault = format!(
-                    "loads `{}` and `{}` at the same address, {:#x}",
-                    last.section.name, next.section.name, next.address
-                );
-                let help = "give each its own load address in the linker script";
-                return Err(elf.error("flat-layout", fault).help(help).into());
-            }
-            last_stored = Some(next);
-        }
-        if next.end() > farthest.end() {
-            farthest = next;
-        }
-    }
-
-    let stored_size = last_stored.map_or(0, |last| last.end() - first.address);
-    let memory_size = farthest.end() - first.address;
-    if stored_size <= MAX_IMAGE_LEN && memory_size < 1 << 31 {
-        return Ok(memory_size);
-    }
-    let fault = format!(
-        "spans {} from `{}` to `{}`",
-        human_size(memory_size),
-        first.section.name,
-        farthest.section.name
-    );
+fn too_large(elf: &Elf, size: u64) -> Diagnostics {
     let help = format!(
         "a flat image may hold {} and span under 2 GiB; check the linker script",
         human_size(MAX_IMAGE_LEN)
     );
-    Err(elf.error("limit", fault).help(help).into())
+    elf.error("limit", format!("spans {}", human_size(size))).help(help).into()
 }
 
-fn check_gap(elf: &Elf, before: Placed<'_>, after: Placed<'_>) -> Result<()> {
-    let gap = after.address.saturating_sub(before.end());
+fn check_neighbours(elf: &Elf, before: &Section, after: &Section) -> Result<()> {
+    let Some(gap) = after.load_address.checked_sub(before.load_end()) else {
+        let fault = format!(
+            "loads `{}` and `{}` at the same address, {:#x}",
+            before.name, after.name, after.load_address
+        );
+        let help = "give each its own load address in the linker script";
+        return Err(elf.error("flat-layout", fault).help(help).into());
+    };
     if gap <= MAX_GAP {
         return Ok(());
     }
-    let fault = format!(
-        "has a gap of {} between `{}` and `{}`",
-        human_size(gap),
-        before.section.name,
-        after.section.name
-    );
+    let fault =
+        format!("has a gap of {} between `{}` and `{}`", human_size(gap), before.name, after.name);
     let note = format!(
         "the first ends at {:#x} and the second starts at {:#x}; a flat image spans the gap, and \
          the limit is {}",
-        before.end(),
-        after.address,
+        before.load_end(),
+        after.load_address,
         human_size(MAX_GAP)
     );
     let help = "link them next to each other; initialised data can keep its address with `AT(...)`";

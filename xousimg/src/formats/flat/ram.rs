@@ -19,6 +19,14 @@ pub(crate) fn offset_agrees(start: u64, text_offset: u64, ram: Option<Area>) -> 
     ram.map_or(implied_ram.is_multiple_of(16 << 20), |ram| implied_ram == u64::from(ram.start))
 }
 
+/// The `text_offset` of a kernel that starts at `start`, if that is in RAM.
+pub(crate) fn offset_of(start: u64, ram: Option<Area>) -> Option<u64> {
+    match ram {
+        Some(ram) => ram.contains(start).then(|| start - u64::from(ram.start)),
+        None => Some(start % (16 << 20)),
+    }
+}
+
 /// A kernel linked for one address and moved to another dies without a word.
 pub(crate) fn check_offset(
     kernel: &Kernel<'_>,

@@ -3,7 +3,7 @@
 use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
 
 use super::kernel::Kernel;
-
+use super::room;
 use crate::bytes::{u16_at, u32_at};
 use crate::{Diagnostic, Diagnostics, Elf, Result};
 
@@ -20,11 +20,20 @@ pub(crate) struct Writer<'a> {
     pub dtb: Option<(u32, u32)>,
     /// Where the header goes, if not on the page boundary below the kernel.
     pub link_address: Option<u64>,
+    /// Bytes of memory from the header on, if the ELF does not show them all.
+    pub image_size: Option<u64>,
+}
+
+/// A finished kernel image.
+pub(crate) struct File {
+    pub bytes: Vec<u8>,
+    /// Bytes put in front of the kernel.
+    pub room: u64,
 }
 
 impl Writer<'_> {
     /// The finished file. Lesser faults go to `problems`.
-    pub fn write(&self, problems: &mut Diagnostics) -> Result<Vec<u8>> {
+    pub fn write(&self, problems: &mut Diagnostics) -> Result<File> {
         let elf = self.kernel;
         elf.check_32_bit_little_endian(
             "xrlinux boots 32-bit little-endian kernels; build it for XR/17032",
@@ -35,11 +44,12 @@ impl Writer<'_> {
             problems.push(elf.warning("elf-machine", fault).help(help));
         }
         let mut kernel = Kernel::new(elf, problems)?;
-        self.write_header(&mut kernel)?;
-        Ok(kernel.flat.bytes)
+        let start = kernel.flat.start;
+        self.write_header(&mut kernel, problems)?;
+        Ok(File { room: start.wrapping_sub(kernel.flat.start), bytes: kernel.flat.bytes })
     }
 
-    fn write_header(&self, kernel: &mut Kernel<'_>) -> Result<()> {
+    fn write_header(&self, kernel: &mut Kernel<'_>, problems: &mut Diagnostics) -> Result<()> {
         let elf = self.kernel;
         let mismatch = |fault: String| {
             Err(elf
@@ -66,9 +76,15 @@ impl Writer<'_> {
                 found
             }
             None if kernel.is_blank(0..wanted.header_len()) => wanted,
-            None => kernel
-                .make_room(wanted.header_len() as u64, self.link_address, 0)
-                .map(|_| wanted)?,
+            None => {
+                let len = wanted.header_len() as u64;
+                let link_address = self.link_address;
+                room::make(
+                    kernel,
+                    room::Request { len, link_address, text_offset: None, ram: None },
+                )?;
+                wanted
+            }
         };
         if self.dtb.is_some() && protocol != Protocol::V2 {
             return mismatch(format!(
@@ -81,10 +97,14 @@ impl Writer<'_> {
             kernel.address = self.link_address.or(linked).unwrap_or(USUAL_ADDRESS);
         }
 
+        kernel.reserve(self.image_size, problems)?;
         let fields = kernel.encode(&protocol.header_fields(self.dtb));
         let widths: Vec<usize> =
             [4, 2, 2].into_iter().chain(protocol.slots().iter().map(|_| 4)).collect();
         kernel.fill_zero_fields(0, &fields, &widths);
+        if let Some(index) = protocol.slots().iter().position(|&slot| slot == Slot::MSize) {
+            kernel.settle_size(8 + 4 * index, self.image_size, problems);
+        }
         let written = Header::find(&kernel.flat.bytes).and_then(|header| header.dtb());
         match (self.dtb, written) {
             (Some(dtb), Some((start, end))) if dtb != (start, end) => mismatch(format!(

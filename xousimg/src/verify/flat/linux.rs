@@ -3,19 +3,26 @@
 use xousimg_model::layout::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
 use xousimg_model::units::grouped;
 
-use super::{SizeField, check_size_covers_file, check_size_without_elf};
-use crate::address::page_up;
+use super::{SizeField, Source, check_size_covers_file, check_size_without_elf, truncated};
 use crate::formats::flat::kernel::Kernel;
-use crate::formats::flat::linux::{Header, LET_THE_HELPER};
-use crate::formats::jump;
-use crate::{Diagnostic, Diagnostics, Elf, Result};
+use crate::formats::flat::linux::{Header, LET_THE_HELPER, address_past_the_end};
+use crate::{Diagnostic, Diagnostics, Result};
 
 impl Header {
-    pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
+    pub fn check(
+        &self,
+        origin: &str,
+        image: &[u8],
+        source: Option<Source<'_>>,
+        problems: &mut Diagnostics,
+    ) {
         if problems.take(self.check_position(origin)).is_none() {
             return;
         }
         let file_len = image.len() as u64;
+        if let Some(least_len) = self.least_len().filter(|&len| len > file_len) {
+            return problems.push(truncated(origin, image, least_len));
+        }
         let size = self.size_field();
         let mut refuse = |fault: String| {
             let error = Diagnostic::error(
@@ -46,10 +53,12 @@ impl Header {
             None => {}
         }
         problems.take(check_size_covers_file(origin, size, file_len));
-        if let Some(elf) = elf {
-            let compared = self.compare(origin, image, elf);
+        if let Some(source) = source {
+            let compared = self.compare(origin, image, source);
             problems.take(compared);
-        } else if let Some(needed) = self.address_past_the_end(image) {
+        } else if let Some(needed) =
+            self.jump.and_then(|entry| address_past_the_end(image, self.image_size, entry))
+        {
             problems.push(
                 Diagnostic::error(
                     "image-size",
@@ -71,31 +80,20 @@ impl Header {
         SizeField { name: "image_size", bytes: self.image_size }
     }
 
-    /// Trusted only where `image_size` is already suspect, since code may point anywhere.
-    fn address_past_the_end(&self, image: &[u8]) -> Option<u64> {
-        const NEARBY: u64 = 64 << 20;
-        if self.image_size > page_up(image.len() as u64) {
-            return None;
-        }
-        let entry = usize::try_from(self.jump?).ok()?;
-        let just_past = self.image_size + 1..self.image_size + NEARBY;
-        let mut farthest = None;
-        for address in jump::startup_addresses(image, entry) {
-            if let Ok(address) = u64::try_from(address)
-                && just_past.contains(&address)
-            {
-                farthest = farthest.max(Some(address));
-            }
-        }
-        farthest
+    /// How long the header shows that the file must be, if it agrees with itself.
+    fn least_len(&self) -> Option<u64> {
+        let past_entry = self.jump.and_then(|target| u64::try_from(target + 2).ok());
+        let pe_end = self.pe.as_ref().map(|pe| pe.file_end);
+        past_entry.max(pe_end).filter(|&len| len <= self.image_size)
     }
 
-    fn compare(&self, origin: &str, image: &[u8], elf: &Elf) -> Result<()> {
+    fn compare(&self, origin: &str, image: &[u8], source: Source<'_>) -> Result<()> {
+        let Source { elf, room } = source;
         let mut problems = Diagnostics::default();
         let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
         let header_len = self.pe.as_ref().map_or(HEADER_LEN, |pe| pe.end + CODE_LEN);
         let jump = self.jump.and_then(|target| u64::try_from(target).ok());
-        kernel.compare(image, header_len, jump, self.size_field())?;
+        kernel.compare(origin, image, room, header_len, jump, self.size_field())?;
         let mut refuse = |fault: String| {
             let error = Diagnostic::error(
                 "header-mismatch",

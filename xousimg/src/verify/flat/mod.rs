@@ -1,14 +1,17 @@
-//! Whether a boot loader would start a flat kernel: the checks that both formats share.
+//! Whether a boot loader would start a flat kernel: the checks that the formats share.
 
 mod linux;
 mod xrlinux;
 
-use xousimg_model::units::grouped;
+use xousimg_model::layout::xrlinux::Slot;
+use xousimg_model::units::{grouped, human_size};
 
+use super::Verdict;
 use crate::address::PAGE;
 use crate::formats::flat::MAX_GAP;
 use crate::formats::flat::kernel::Kernel;
-use crate::{Diagnostic, Diagnostics, Result};
+use crate::parse::Content;
+use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Result};
 
 /// The header field that gives a kernel's size in memory.
 #[derive(Clone, Copy)]
@@ -17,32 +20,126 @@ struct SizeField {
     bytes: u64,
 }
 
+/// The ELF that an image is said to be made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Source<'a> {
+    pub elf: &'a Elf,
+    /// Bytes that the writer put in front of it, if known.
+    pub room: Option<u64>,
+}
+
+/// Whether `board` has the RAM and the CPU for `image`, if that is a flat kernel.
+pub(super) fn check_board(
+    image: &Image<'_>,
+    board: &Board,
+    elf: Option<&Elf>,
+    verdict: &mut Verdict,
+) {
+    let needed = match &image.content {
+        Content::Linux(header) => header.text_offset.saturating_add(header.image_size),
+        Content::Xrlinux(header) => header.field(Slot::MSize).unwrap_or(0).into(),
+        _ if image.is_binary => {
+            let kernel =
+                elf.and_then(|elf| Kernel::headerless(elf, &mut Diagnostics::default()).ok());
+            kernel.map_or(image.payload().len() as u64, |kernel| kernel.flat.memory_size)
+        }
+        _ => return,
+    };
+    verdict.step(format!("it suits {}", board.name), |found| {
+        let available = u64::from(board.ram.area.size);
+        if available > 0 && needed > available {
+            let message = format!(
+                "`{}` needs {} of RAM, and {} has {}",
+                image.origin,
+                human_size(needed),
+                board.name,
+                human_size(available)
+            );
+            let help = "shrink the kernel or its `text-offset`, or name the right board";
+            found.push(Diagnostic::error("ram-full", message).help(help));
+        }
+        // An emulator has every extension.
+        if let Some(elf) = elf.filter(|_| board.qemu_machine.is_none()) {
+            if elf.is_64 != board.isa.starts_with("rv64") {
+                let fault = format!("is for another register width than {}'s", board.name);
+                found.push(
+                    elf.error("elf-class", fault).help(format!("build it for {}", board.isa)),
+                );
+            }
+            elf.check_isa(&board.isa, board.name, found);
+        }
+    });
+}
+
+/// A kernel with no header has nothing to be checked against but its ELF.
+pub(super) fn check_binary(image: &Image<'_>, elf: Option<&Elf>, verdict: &mut Verdict) {
+    let Some(elf) = elf else {
+        let message = format!("`{}` is plain code, with no header to check", image.origin);
+        let help = "give `--elf` to compare it with its ELF";
+        return verdict.problems.push(Diagnostic::warning("unchecked", message).help(help));
+    };
+    verdict.step(format!("it holds the code of `{}`", elf.origin), |found| {
+        let kernel = Kernel::headerless(elf, &mut Diagnostics::default());
+        if found.take(kernel).is_some_and(|kernel| kernel.flat.bytes != image.payload()) {
+            found.push(mismatch(elf));
+        }
+    });
+}
+
+fn mismatch(elf: &Elf) -> Diagnostic {
+    elf.error("elf-mismatch", "is not the ELF that this image was made from")
+        .help("give the ELF of the same build")
+}
+
+fn truncated(origin: &str, image: &[u8], least_len: u64) -> Diagnostic {
+    let message = format!(
+        "`{origin}` is truncated: it has {} bytes of at least {}",
+        grouped(image.len() as u64),
+        grouped(least_len)
+    );
+    Diagnostic::error("image-damaged", message).help("build it or copy it again")
+}
+
 impl Kernel<'_> {
     /// Lines this kernel up with `image`, which has `header_len` bytes of header that may differ
     /// and may have had room added, and checks that the image holds the ELF's bytes and covers its
     /// BSS.
     fn compare(
         &mut self,
+        origin: &str,
         image: &[u8],
+        room: Option<u64>,
         header_len: usize,
         entry: Option<u64>,
         size: SizeField,
     ) -> Result<()> {
-        // An ELF that starts with its header is entered there, or where the header points.
-        let added = entry
-            .and_then(|entry| entry.checked_sub(self.entry))
-            .filter(|&added| added <= MAX_GAP + PAGE);
-        let holds = |room: u64| {
-            let skipped = header_len.saturating_sub(room as usize).min(self.flat.bytes.len());
-            image.get(room as usize + skipped..room as usize + self.flat.bytes.len())
-                == Some(&self.flat.bytes[skipped..])
+        // With no word from the writer, the entry point shows how much room was added. An ELF that
+        // starts with its header had none.
+        let by_entry = entry.and_then(|entry| entry.checked_sub(self.entry));
+        let rooms = match room {
+            Some(room) => vec![room],
+            None => {
+                by_entry.filter(|&added| added <= MAX_GAP + PAGE).into_iter().chain([0]).collect()
+            }
         };
-        let Some(room) = [Some(0), added].into_iter().flatten().find(|&room| holds(room)) else {
-            return Err(self
-                .elf
-                .error("elf-mismatch", "is not the ELF that this image was made from")
-                .help("give the ELF of the same build")
-                .into());
+        let parts = |room: u64| {
+            let skipped = header_len.saturating_sub(room as usize).min(self.flat.bytes.len());
+            (image.get(room as usize + skipped..).unwrap_or_default(), &self.flat.bytes[skipped..])
+        };
+        let holds = |&room: &u64| {
+            let (found, wanted) = parts(room);
+            found.starts_with(wanted)
+        };
+        let Some(room) = rooms.iter().copied().find(holds) else {
+            for room in rooms {
+                let (found, wanted) = parts(room);
+                if !found.is_empty() && wanted.starts_with(found) {
+                    return Err(
+                        truncated(origin, image, room + self.flat.bytes.len() as u64).into()
+                    );
+                }
+            }
+            return Err(mismatch(self.elf).into());
         };
         self.extend_down(room);
         let SizeField { name: field, bytes: stated } = size;
@@ -50,7 +147,12 @@ impl Kernel<'_> {
         if stated >= needed {
             return Ok(());
         }
-        let last = self.elf.loaded().next_back().map_or("", |section| &section.name);
+        let within = self
+            .elf
+            .loaded()
+            .filter(|section| section.load_address.wrapping_sub(self.flat.start) < needed);
+        let last =
+            within.max_by_key(|section| section.load_address).map_or("", |section| &section.name);
         Err(Diagnostic::error(
             "image-size",
             format!(

@@ -2,15 +2,21 @@
 
 use xousimg_model::layout::xrlinux::{Protocol, Slot};
 
-use super::{SizeField, check_size_covers_file, check_size_without_elf};
+use super::{SizeField, Source, check_size_covers_file, check_size_without_elf, truncated};
 use crate::address::{page_down, page_up};
 use crate::formats::flat::kernel::Kernel;
 use crate::formats::flat::xrlinux::Header;
-use crate::{Diagnostic, Diagnostics, Elf, Result};
+use crate::{Diagnostic, Diagnostics, Result};
 
 impl Header {
     /// Applies the boot loader's rules.
-    pub fn check(&self, origin: &str, image: &[u8], elf: Option<&Elf>, problems: &mut Diagnostics) {
+    pub fn check(
+        &self,
+        origin: &str,
+        image: &[u8],
+        source: Option<Source<'_>>,
+        problems: &mut Diagnostics,
+    ) {
         let Some(protocol) = problems.take(self.check_form(origin)) else { return };
         if protocol == Protocol::V1 {
             let message =
@@ -23,6 +29,9 @@ impl Header {
         let start = u64::from(self.field(Slot::VirtualAddr).unwrap_or(0));
         let end = start + size.bytes;
         let entry = u64::from(self.entry_offset());
+        if (file_len..size.bytes).contains(&entry) {
+            return problems.push(truncated(origin, image, entry + 1));
+        }
         let mut refuse = |fault: String| {
             let error = Diagnostic::error(
                 "xrlinux-header",
@@ -56,16 +65,24 @@ impl Header {
             }
         }
         problems.take(check_size_covers_file(origin, size, file_len));
-        match elf {
-            Some(elf) => problems.record(self.compare(image, protocol, elf, size)),
+        match source {
+            Some(source) => problems.record(self.compare(origin, image, protocol, source, size)),
             None => check_size_without_elf(origin, size, file_len, problems),
         }
     }
 
-    fn compare(&self, image: &[u8], protocol: Protocol, elf: &Elf, size: SizeField) -> Result<()> {
+    fn compare(
+        &self,
+        origin: &str,
+        image: &[u8],
+        protocol: Protocol,
+        source: Source<'_>,
+        size: SizeField,
+    ) -> Result<()> {
+        let Source { elf, room } = source;
         let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
         let entry = u64::from(self.entry_offset());
-        kernel.compare(image, protocol.header_len(), Some(entry), size)?;
+        kernel.compare(origin, image, room, protocol.header_len(), Some(entry), size)?;
         let address = self.field(Slot::VirtualAddr).filter(|_| !elf.is_position_independent());
         let fault = match address.filter(|&address| u64::from(address) != kernel.address) {
             Some(address) => format!(
