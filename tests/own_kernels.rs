@@ -129,7 +129,7 @@ fn tiny_and_repetitive_kernels_get_a_header() {
 #[test]
 fn image_size_covers_memory_that_no_section_has() {
     let sandbox = Sandbox::new();
-    let source = sections(".text ax 256 4, .bss awz 0x2000 4");
+    let source = sections(".text ax 256 2, .bss awz 0x2000 4");
     for (tail, size) in [
         (
             ". = ALIGN(4096); _end = .; __global_pointer$ = . + 0x800; _ram_end = 0x80800000;",
@@ -219,7 +219,7 @@ fn following_the_advice_for_header_room_boots() {
         let change = format!("change {start} to {moved}");
         let refusal = sandbox.build(LINUX).fails(&[&change, "xousimg_header!()", "\"binary\""]);
         let help = refusal.stderr.lines().find(|line| line.contains(&change)).unwrap();
-        let advised: Vec<&str> = help.split('`').filter(|part| part.contains(" = ")).collect();
+        let advised: Vec<&str> = help.split('`').skip(1).step_by(2).collect();
         assert_eq!(advised, keys);
         link(&sandbox, &source, &body.replace(start, moved));
         sandbox.build(&format!("{LINUX}\n{}", advised.join("\n"))).ok().never_says("warning");

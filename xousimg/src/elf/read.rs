@@ -252,7 +252,7 @@ fn headers<'d, H: FileHeader<Endian = Endianness>>(
             name: name_at(names, section.sh_name(endian))
                 .unwrap_or_else(|| format!("section {index}")),
             address,
-            load_address: segments::load_address(&loads, address, offset),
+            load_address: segments::load_address(&loads, address, size, offset),
             size,
             align: section.sh_addralign(endian).into(),
             write: has(elf::SHF_WRITE),

@@ -22,7 +22,7 @@ pub(super) struct Segment {
 }
 
 /// Where the section at `address`, stored at `offset` in the file, is put before it runs.
-pub(super) fn load_address(loads: &[Segment], address: u64, offset: Option<u64>) -> u64 {
+pub(super) fn load_address(loads: &[Segment], address: u64, size: u64, offset: Option<u64>) -> u64 {
     let holds = |segment: &&Segment| {
         let within = |value: u64, start: u64, len: u64| {
             value.checked_sub(start).is_some_and(|into| into < len)
@@ -32,7 +32,13 @@ pub(super) fn load_address(loads: &[Segment], address: u64, offset: Option<u64>)
     };
     // Some linkers leave every physical address zero, meaning none.
     let stated = loads.iter().any(|segment| segment.load_address != 0) || loads.len() == 1;
-    let segment = loads.iter().find(holds).filter(|_| stated);
+    // Zeros have no offset to tell overlays apart by, so the segment that fits them best is theirs.
+    let misfit = |segment: &&Segment| {
+        let into = address - segment.address;
+        let spare = (segment.memory_size - into).checked_sub(size).unwrap_or(u64::MAX);
+        offset.is_none().then_some((into < segment.file_size, spare))
+    };
+    let segment = loads.iter().filter(holds).min_by_key(misfit).filter(|_| stated);
     segment.map_or(address, |segment| segment.load_address.wrapping_add(address - segment.address))
 }
 
