@@ -36,7 +36,7 @@ fn the_page_leads_to_a_boot() {
     let manifest = [
         "[package]\nname = 'my-kernel'\nedition = '2021'\n[workspace]\nexclude = ['vendor']\n",
         &block_with("[build-dependencies]"),
-        &block_with("images.kernel]"),
+        &block_with("xousimg.images.dev]"),
     ];
     sandbox.write("Cargo.toml", manifest.concat());
     sandbox.write("linker.ld", block_with("/* linker.ld */"));
@@ -46,7 +46,7 @@ fn the_page_leads_to_a_boot() {
     sandbox.write("src/main.rs", KERNEL.to_owned() + &block_with("// src/main.rs"));
 
     sandbox.run("run --timeout 60").ok().says(&["OpenSBI", GREETING]).never_says("warning");
-    let image = sandbox.output("kernel/Image");
+    let image = sandbox.output("dev/Image");
     assert!(booti(&sandbox, &image).contains(GREETING));
     let packed = sandbox.read(&image);
     assert!((0x2_0040..0x2_1000).contains(&word(&packed, 16)), "image_size must cover the BSS");
@@ -70,5 +70,5 @@ fn the_page_leads_to_a_boot() {
     sandbox.edit("Cargo.toml", "riscv64imac", "riscv32imac");
     sandbox.edit(".cargo/config.toml", "riscv64imac", "riscv32imac");
     sandbox.run("build").ok();
-    assert!(crate::flat::xrlinux_accepts(&sandbox.read(&sandbox.output("kernel/kernel.img"))));
+    assert!(crate::flat::xrlinux_accepts(&sandbox.read(&sandbox.output("dev/kernel.img"))));
 }
