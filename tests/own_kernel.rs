@@ -1,7 +1,7 @@
 //! The example of docs/own-kernel.md: a Rust kernel keeps its script, gets a header, and boots.
 
 use crate::flat_boot::{bootefi, booti};
-use crate::support::{Run, Sandbox, repository, word};
+use crate::support::{Run, Sandbox, repository, tools, word};
 
 const TARGET: &str = "riscv64imac-unknown-none-elf";
 const GREETING: &str = "my own kernel";
@@ -55,6 +55,14 @@ fn the_page_leads_to_a_boot() {
     let plain = sandbox.output(&format!("../{TARGET}/debug/my-kernel"));
     sandbox.build(&format!("format = 'riscv-linux'\nkernel = {{ elf = '{plain}' }}")).ok();
     assert_eq!(sandbox.read("out/x/Image")[..64], packed[..64]);
+
+    // GNU ld refuses LLD's flags, and needs a section for the header alone.
+    let linker = format!("linker = '{}'\nrustflags", tools::gnu("ld").display());
+    sandbox.edit(".cargo/config.toml", "rustflags", &linker);
+    sandbox.edit("linker.ld", "*(.text.entry)", "*(.head) *(.text.entry)");
+    sandbox.edit("src/main.rs", "!(\".text.entry\")", "!(\".head\", entry = \"_start\")");
+    sandbox.run("run --timeout 60").ok().says(&[GREETING]);
+    sandbox.edit(".cargo/config.toml", &linker, "rustflags");
 
     let linux = "format = \"riscv-linux\"";
     let efi = format!("{linux}\nefi.entry = '_start'");

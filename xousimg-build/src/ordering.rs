@@ -5,12 +5,13 @@ use std::path::Path;
 use xousimg_model::diagnostic::Diagnostics;
 use xousimg_model::handover::HEADER_SYMBOL;
 
-use crate::cargo::{out_dir, variable, write};
+use crate::cargo::{out_dir, variable, watch, watched_variable, write};
 
 const ORDER_FILE: &str = "xousimg.order";
 
 /// Only LLD can be told. Another linker keeps the order in which it meets the sections.
 pub fn put_header_first() -> Result<(), Diagnostics> {
+    watch_linker_settings()?;
     if !links_with_lld()? {
         return Ok(());
     }
@@ -18,6 +19,21 @@ pub fn put_header_first() -> Result<(), Diagnostics> {
     let path = out_dir()?.join(ORDER_FILE);
     println!("cargo::rustc-link-arg=--symbol-ordering-file={}", path.display());
     println!("cargo::rustc-link-arg=--no-warn-symbol-ordering");
+    Ok(())
+}
+
+/// Cargo does not rerun a build script when the linker changes.
+fn watch_linker_settings() -> Result<(), Diagnostics> {
+    let target = variable("TARGET")?.to_uppercase().replace(['-', '.'], "_");
+    watched_variable(&format!("CARGO_TARGET_{target}_LINKER"));
+    for dir in Path::new(&variable("CARGO_MANIFEST_DIR")?).ancestors() {
+        for name in [".cargo/config.toml", ".cargo/config"] {
+            // A missing file would count as changed every time.
+            if dir.join(name).is_file() {
+                watch(&dir.join(name));
+            }
+        }
+    }
     Ok(())
 }
 
