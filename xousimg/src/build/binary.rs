@@ -97,7 +97,7 @@ impl BinaryImage {
         let elf = &self.kernel;
         if kernel.entry != 0 {
             let fault = format!(
-                "has its entry point {:#x} bytes in, and firmware starts a binary at its first byte",
+                "has its entry point {:#x} bytes in, and firmware starts at the first byte",
                 kernel.entry
             );
             let help = "put the start-up code first in the linker script";
