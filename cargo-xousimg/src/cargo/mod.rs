@@ -15,6 +15,7 @@ mod package;
 mod packages;
 mod plan;
 mod registry;
+mod scripts;
 mod selection;
 mod site;
 mod sysroot;

@@ -11,6 +11,7 @@ use std::process::{Command, ExitCode};
 
 use xousimg::{Diagnostic, Result};
 
+use super::scripts;
 use crate::child;
 use crate::toolchain::{Target, Toolchain};
 
@@ -103,9 +104,9 @@ pub fn run_as_rustc_wrapper(args: &[OsString]) -> Option<ExitCode> {
         Err(error) => return Some(fail(&format!("cannot run `{}`: {error}", program.display()))),
     };
     if status.success()
-        && let Some(sysroot) = &sysroot
+        && is_for_target
         && let Some(path) = dependency_file(args)
-        && let Err(error) = record_sysroot(&path, sysroot)
+        && let Err(error) = record_hidden_inputs(&path, args, sysroot.as_deref())
     {
         return Some(fail(&format!("cannot write `{}`: {error}", path.display())));
     }
@@ -145,6 +146,17 @@ fn dependency_file(args: &[OsString]) -> Option<PathBuf> {
     name.push(value_of(args, "extra-filename").unwrap_or_default());
     name.push(".d");
     Some(Path::new(value_of(args, "--out-dir")?).join(name)).filter(|path| path.is_file())
+}
+
+fn record_hidden_inputs(
+    dependency_file: &Path,
+    args: &[OsString],
+    sysroot: Option<&OsStr>,
+) -> std::io::Result<()> {
+    if value_of(args, "--crate-type") == Some("bin".as_ref()) {
+        scripts::record(dependency_file, &scripts::linked_with(args))?;
+    }
+    sysroot.map_or(Ok(()), |sysroot| record_sysroot(dependency_file, sysroot))
 }
 
 /// Cargo does not see our flag, but compiles a crate again when a variable listed here changes.
