@@ -135,6 +135,7 @@ fn image_size_covers_memory_that_no_section_has() {
             ". = ALIGN(4096); _end = .; __global_pointer$ = . + 0x800; _ram_end = 0x80800000;",
             0x3100,
         ),
+        (". += 0x10000; ebss = .;", 0x13100),
         (". += 0x400; stack_top = .;", 0x3500),
         (". += 0x10000; _end = .;", 0x13100),
         (". += 0x10000; summit = .;", 0x3100),
@@ -217,7 +218,7 @@ fn following_the_advice_for_header_room_boots() {
         sandbox.run("run --config-file x.toml --timeout 60").ok().says(&["own kernel runs"]);
 
         let change = format!("change {start} to {moved}");
-        let refusal = sandbox.build(LINUX).fails(&[&change, "xousimg_header!()", "\"binary\""]);
+        let refusal = sandbox.build(LINUX).fails(&[&change, "xousimg_header!(", "\"binary\""]);
         let help = refusal.stderr.lines().find(|line| line.contains(&change)).unwrap();
         let advised: Vec<&str> = help.split('`').skip(1).step_by(2).collect();
         assert_eq!(advised, keys);

@@ -251,7 +251,7 @@ fn point_at_manifest(problem: Diagnostic, image: &Image, inputs: &[Input<'_>]) -
     let input = inputs.iter().find(|input| input.origin == subject);
     let location = image.locate(input.map_or(subject, |input| &input.entry.key));
     let start = input.and_then(|input| input.sections.iter().map(|section| section.address).min());
-    match start.filter(|_| problem.code == "header-room") {
+    match start.filter(|_| problem.code == "no-header-room") {
         Some(start) => linker_script::point_at(problem.at(location), &image.path(""), start),
         None => problem.at(location),
     }

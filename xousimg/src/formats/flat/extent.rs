@@ -112,7 +112,7 @@ impl Mark {
         } else if has_word(&["ram", "dram", "sram", "mem", "memory", "flash", "rom"]) {
             None
         } else {
-            has_word(&["end", "ekernel", "eheap", "top"]).then_some(Mark::End)
+            has_word(&["end", "ebss", "ekernel", "eheap", "top"]).then_some(Mark::End)
         }
     }
 }

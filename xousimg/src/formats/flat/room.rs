@@ -5,6 +5,7 @@ use super::kernel::Kernel;
 use super::ram;
 use crate::address::{PAGE, page_down};
 use crate::{Area, Diagnostic, Result};
+use xousimg_model::handover::HEADER_SYMBOL;
 
 /// A header that needs room.
 #[derive(Clone, Copy)]
@@ -87,18 +88,22 @@ fn refusal(kernel: &Kernel<'_>, request: Request) -> Diagnostic {
         "has no boot header, and no room for one of {} bytes below its first byte at {first:#x}",
         request.len
     );
-    let mut error = kernel.elf.error("header-room", fault);
+    let mut error = kernel.elf.error("no-header-room", fault);
     if kernel.elf.symbols.iter().any(|symbol| symbol.name == "_stack_start") {
         error = error.note(format!(
             "if that address is a region's `ORIGIN`, take {distance:#x} from its `LENGTH`, so that \
              the stack stays in RAM"
         ));
     }
+    let has_macro = kernel.elf.symbols.iter().any(|symbol| symbol.name == HEADER_SYMBOL);
     error
-        .note(
+        .note(if has_macro {
+            "it calls `xousimg_header!`, but that is not first; give it the name of the linker \
+             script's first input section"
+        } else {
             "a Rust kernel can hold the header instead: call `xousimg_build::header()` in \
-             build.rs, and `xousimg_header!()` in the kernel",
-        )
+             build.rs, and `xousimg_header!(\"SECTION\")` with the script's first input section"
+        })
         .note("`format = \"binary\"` writes it as it is, for a boot loader that needs no header")
         .help(help)
 }
