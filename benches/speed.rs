@@ -92,7 +92,11 @@ fn pack(sandbox: &Sandbox, name: &str, programs: &[&str]) -> Vec<Command> {
     let list = |names: &[&str]| {
         names.iter().map(|name| format!("{{ elf = '{name}' }},")).collect::<String>()
     };
-    let board = "board = 'precursor'\nram.size = '32MiB'\nflash.size = '64MiB'\nsign = { key = 'devkey/dev.key', version = 'v1.0.0' }";
+    // A Precursor with more RAM and flash, so that the largest image fits.
+    let board = "ram = { start = 0x4000_0000, size = '32MiB' }\n\
+                 regions = [{ start = 0x2000_0000, size = '128MiB', name = 'spiflash' }]\n\
+                 flash = { start = 0x2098_0000, size = '64MiB' }\n\
+                 sign = { key = 'devkey/dev.key', version = 'v1.0.0', scheme = 'precursor' }";
     let manifest = format!(
         "[images.x]\n{board}\nkernel = {{ elf = 'xous-kernel' }}\ninit = [{}]\nxip = [{}]",
         list(init),
