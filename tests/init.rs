@@ -60,6 +60,14 @@ fn a_kernel_boots_after_init_and_its_manifest_is_only_added_to() {
     let advised = refusal.split("change 0x80200000 to ").nth(1).unwrap();
     sandbox.edit("os/src/linker.ld", "0x80200000", &advised[..10]);
     sandbox.run("run linux --timeout 60").exits(7);
+
+    // Cargo alone would not link again for an edit to a script, or to one that it includes.
+    sandbox.write("os/base.x", "BASE = 0x80201000;");
+    sandbox.edit("os/src/linker.ld", "BASE = 0x80201000;", "INCLUDE os/base.x");
+    sandbox.run("build linux").ok().says(&["Compiling os"]);
+    sandbox.run("build linux").ok().never_says("Compiling");
+    sandbox.write("os/base.x", "BASE = 0x80200000;");
+    sandbox.run("build linux").fails(&["base.x:1:8"]);
 }
 
 #[test]
@@ -88,7 +96,12 @@ fn a_project_without_cargo_gets_a_config_file() {
     std::fs::remove_file(sandbox.path("kernel")).unwrap();
     sandbox.run("init").fails(&["could be any of `a`, `b`, `c`, `d`"]);
     sandbox.link("os", &crate::support::link::sections(".text ax 40 4"), ". = 0x80000000; [.text]");
-    sandbox.run("init --kernel os").ok().says(&["text-offset = 0", "--config-file xousimg.toml"]);
+    sandbox.write("Makefile", "run:\n\tqemu-system-riscv32 -drive file=disk\n");
+    sandbox.run("init --kernel os").ok().says(&[
+        "text-offset = 0",
+        "`qemu-args",
+        "--config-file xousimg.toml",
+    ]);
     sandbox.tool("build dev --config-file xousimg.toml").ran().ok();
 }
 

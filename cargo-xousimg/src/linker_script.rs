@@ -21,14 +21,31 @@ pub struct Literal {
 /// The first number that is `wanted` in each script under `dir`.
 pub fn find_literals(dir: &Path, wanted: impl Fn(u64) -> bool) -> Vec<Literal> {
     let mut found = Vec::new();
-    for path in source_files(dir, MAX_DEPTH) {
-        if !path.extension().is_some_and(|kind| EXTENSIONS.iter().any(|known| kind == *known)) {
-            continue;
-        }
-        let Ok(bytes) = files::read(&path, MAX_SCRIPT_LEN) else { continue };
-        let text = decode(&bytes);
+    for (path, text) in scripts(dir) {
         if let Some((value, span)) = numbers(&text).into_iter().find(|(value, _)| wanted(*value)) {
             found.push(Literal { value, location: Location { path, text: text.into(), span } });
+        }
+    }
+    found
+}
+
+/// The name in the first `*(NAME ...)` of the scripts under `dir`.
+pub fn first_input_section(dir: &Path) -> Option<String> {
+    scripts(dir).iter().find_map(|(_, text)| {
+        let (_, rest) = text.split_once("*(.")?;
+        let name = rest.split(|c: char| !c.is_ascii_alphanumeric() && !"._".contains(c)).next()?;
+        Some(format!(".{}", name.trim_end_matches('.')))
+    })
+}
+
+/// The path and text of each script under `dir`.
+fn scripts(dir: &Path) -> Vec<(PathBuf, String)> {
+    let mut found = Vec::new();
+    for path in source_files(dir, MAX_DEPTH) {
+        if path.extension().is_some_and(|kind| EXTENSIONS.iter().any(|known| kind == *known))
+            && let Ok(bytes) = files::read(&path, MAX_SCRIPT_LEN)
+        {
+            found.push((path, decode(&bytes)));
         }
     }
     found

@@ -12,7 +12,7 @@ use xousimg_templates::HELPER_DIR;
 
 use super::survey::Binary;
 use crate::files::{self, Staged, shown};
-use crate::helper_copy;
+use crate::{helper_copy, linker_script};
 
 const MAX_MANIFEST_LEN: u64 = 1 << 20;
 const HELPER_CRATE: &str = "xousimg-build";
@@ -111,11 +111,14 @@ impl Edits {
         let include = r#"include!(concat!(env!("OUT_DIR"), "/xousimg.rs"));"#;
         steps.push(format!("add `{include}` to the root module of `{}`", user.name));
         if has_header {
-            steps.push(
-                "below that add `xousimg_header!(\".text.entry\");`, with the name of the first \
-                 input section of your linker script"
-                    .to_owned(),
-            );
+            let section = match linker_script::first_input_section(user.dir()) {
+                _ if user.uses_riscv_rt => ".init".to_owned(),
+                found => found.unwrap_or_else(|| ".text.init".to_owned()),
+            };
+            steps.push(format!(
+                "below that add `xousimg_header!({section:?});`, which names the first input \
+                 section of your linker script"
+            ));
         }
         Ok(steps)
     }

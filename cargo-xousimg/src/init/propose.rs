@@ -181,6 +181,11 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
             lowest.filter(|&address| is_low_in_ram(address))
         }
     };
+    if proposal.format.uses("text-offset") && survey::sets_up_qemu(&table_dir) {
+        let step = "put the harts and devices of your QEMU command (`-smp`, `-drive`, `-device`, \
+                    `-global`) in `qemu-args = [...]`";
+        proposal.steps.push(step.to_owned());
+    }
     // A script that leaves room for a header starts a little above a multiple of 1 MiB.
     if let Some(address) = link_address.filter(|_| proposal.format.uses("text-offset")) {
         let offset = (address - RAM_START) >> 20;

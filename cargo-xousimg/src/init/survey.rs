@@ -22,6 +22,8 @@ pub struct Binary {
     pub has_siblings: bool,
     /// Whether it brings its own entry point, as a kernel or loader does.
     pub is_bare_metal: bool,
+    /// Whether its linker script comes from `riscv-rt`.
+    pub uses_riscv_rt: bool,
 }
 
 impl Binary {
@@ -93,6 +95,7 @@ fn binaries(root: &Source) -> Result<Vec<Binary>> {
                 manifest_path: package.manifest_path.clone().into(),
                 has_siblings: targets.len() > 1,
                 is_bare_metal: source.contains("no_main"),
+                uses_riscv_rt: package.dependencies.iter().any(|used| used.name == "riscv-rt"),
             });
         }
     }
@@ -121,9 +124,7 @@ pub fn has_riscv_build_target(dir: &Path) -> Result<bool> {
 
 /// The first bare-metal RISC-V target that the project's settings mention.
 pub fn mentioned_target(dirs: [&Path; 2]) -> Option<String> {
-    let names = [".cargo/config.toml", ".cargo/config", "rust-toolchain.toml", "Makefile"];
-    for path in dirs.iter().flat_map(|dir| names.map(|name| dir.join(name))) {
-        let text = std::fs::read_to_string(path).unwrap_or_default();
+    for text in settings(dirs) {
         let mut words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '-');
         if let Some(word) =
             words.find(|word| word.starts_with("riscv") && word.ends_with("-none-elf"))
@@ -132,4 +133,18 @@ pub fn mentioned_target(dirs: [&Path; 2]) -> Option<String> {
         }
     }
     None
+}
+
+/// Whether the project gives QEMU harts or devices of its own.
+pub fn sets_up_qemu(dir: &Path) -> bool {
+    let has_option =
+        |text: &str| ["-drive ", "-smp ", "-netdev "].iter().any(|flag| text.contains(flag));
+    settings([dir]).any(|text| text.to_lowercase().contains("qemu") && has_option(&text))
+}
+
+/// The text of each file in `dirs` that may say how the project is built and run.
+fn settings<const N: usize>(dirs: [&Path; N]) -> impl Iterator<Item = String> {
+    let names = [".cargo/config.toml", ".cargo/config", "rust-toolchain.toml", "Makefile"];
+    let paths = dirs.into_iter().flat_map(move |dir| names.map(|name| dir.join(name)));
+    paths.filter_map(|path| std::fs::read_to_string(path).ok())
 }
