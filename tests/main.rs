@@ -16,6 +16,7 @@ mod flat;
 mod flat_boot;
 mod header_macro;
 mod helper;
+mod image_names;
 mod init;
 mod install;
 mod key_files;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use xousimg::Result;
 
 use super::flags::DialectFlag;
+use super::image_flags::ImageFlags;
 use crate::changes::{self, Side};
 use crate::image_file::{ImageFile, RawCode};
 use crate::render::diff::render;
@@ -12,22 +13,27 @@ use crate::terminal::{json_text, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// The earlier image
+    /// The earlier image: a name or a file
     old: PathBuf,
-    /// The later image
-    new: PathBuf,
+    /// The later image: a name or a file [default: the default image]
+    new: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     dialect: DialectFlag,
+    #[command(flatten)]
+    images: ImageFlags,
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let old_file = ImageFile::read(&args.old)?;
-    let new_file = ImageFile::read(&args.new)?;
-    let old = old_file.parse(args.dialect.dialect, RawCode::ByName)?;
-    let new = new_file.parse(args.dialect.dialect, RawCode::ByName)?;
+    let lookup = args.images.lookup();
+    let old_found = lookup.file(Some(&args.old))?;
+    let new_found = lookup.file(args.new.as_deref())?;
+    let old_file = ImageFile::read(&old_found.path)?;
+    let new_file = ImageFile::read(&new_found.path)?;
+    let old = old_file.parse(old_found.dialect(args.dialect.dialect), RawCode::ByName)?;
+    let new = new_file.parse(new_found.dialect(args.dialect.dialect), RawCode::ByName)?;
     let mut old_summary = old.summary();
     let mut new_summary = new.summary();
     // Names on one side alone would make every section look replaced.

@@ -6,24 +6,33 @@ use std::path::PathBuf;
 use xousimg::Result;
 
 use super::flags::DialectFlag;
+use super::image_flags::LookupFlags;
 use crate::image_file::{ImageFile, RawCode};
 use crate::outputs::write_outputs;
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Any file that this tool or xous-tools writes
-    file: PathBuf,
+    /// An image's name, or any file that this tool or xous-tools writes
+    /// [default: the default image]
+    #[arg(value_name = "IMAGE|FILE")]
+    file: Option<PathBuf>,
     /// Where to write NAME.elf for each program
     #[arg(long, value_name = "DIR")]
     out_dir: PathBuf,
     #[command(flatten)]
     dialect: DialectFlag,
+    /// Look for an image that is named in DIR/IMAGE/, as `build --out-dir` wrote it
+    #[arg(long, value_name = "DIR", help_heading = "Manifest")]
+    built_in: Option<PathBuf>,
+    #[command(flatten)]
+    images: LookupFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let file = ImageFile::read(&args.file)?;
-    let image = file.parse(args.dialect.dialect, RawCode::ByName)?;
+    let found = args.images.lookup(args.built_in.clone()).file(args.file.as_deref())?;
+    let file = ImageFile::read(&found.path)?;
+    let image = file.parse(found.dialect(args.dialect.dialect), RawCode::ByName)?;
     let mut summary = image.summary();
     file.add_names(&mut summary);
     let mut taken = BTreeSet::new();

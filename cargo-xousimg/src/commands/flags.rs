@@ -181,9 +181,10 @@ impl From<MessageFormat> for terminal::MessageFormat {
 /// How to read an image file.
 #[derive(Debug, Args)]
 pub struct DialectFlag {
-    /// The layout of the argument block: the real loader's, or the Xous book's
-    #[arg(long, default_value = "loader", value_parser = dialect_parser())]
-    pub dialect: Dialect,
+    /// The layout of the argument block: the real loader's, or the Xous book's [default: that of
+    /// an image that is named, else loader]
+    #[arg(long, value_parser = dialect_parser())]
+    pub dialect: Option<Dialect>,
 }
 
 #[derive(Debug, Args)]

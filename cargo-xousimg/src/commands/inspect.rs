@@ -7,6 +7,7 @@ use xousimg::summary::Summary;
 use xousimg::{Board, Result, Usage, Verifier};
 
 use super::flags::{DialectFlag, board_parser};
+use super::image_flags::ImageFlags;
 use crate::files::shown;
 use crate::image_file::{ImageFile, RawCode};
 use crate::render::inspect::render;
@@ -14,8 +15,10 @@ use crate::terminal::{json_text, problem_json, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Any file that this tool or xous-tools writes
-    file: PathBuf,
+    /// An image's name, or any file that this tool or xous-tools writes
+    /// [default: the default image]
+    #[arg(value_name = "IMAGE|FILE")]
+    file: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -24,6 +27,8 @@ pub struct Args {
     board: Option<Board>,
     #[command(flatten)]
     dialect: DialectFlag,
+    #[command(flatten)]
+    images: ImageFlags,
 }
 
 #[derive(Serialize)]
@@ -36,8 +41,9 @@ struct Json<'a> {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let file = ImageFile::read(&args.file)?;
-    let image = file.parse(args.dialect.dialect, RawCode::ByName)?;
+    let found = args.images.lookup().file(args.file.as_deref())?;
+    let file = ImageFile::read(&found.path)?;
+    let image = file.parse(found.dialect(args.dialect.dialect), RawCode::ByName)?;
     let mut summary = image.summary();
     file.add_names(&mut summary);
     let reported = file.board();
@@ -54,5 +60,5 @@ pub fn run(args: &Args) -> Result<()> {
             problems,
         }));
     }
-    to_stdout(&render(&shown(&args.file), &summary, &verdict))
+    to_stdout(&render(&shown(&found.path), &summary, &verdict))
 }

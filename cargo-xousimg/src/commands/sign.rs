@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Result, Scheme, SigningKey, Version};
+use xousimg::{Board, Dialect, Result, Scheme, SigningKey, Version};
 
 use super::flags::{DialectFlag, StageFlag, board_parser, choice, parse_version};
 use crate::keys;
@@ -91,7 +91,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         public_keys: args.public_key.clone(),
         drop_post_quantum: args.drop_pq,
         stage: args.stage.stage,
-        dialect: args.dialect.dialect,
+        dialect: args.dialect.dialect.unwrap_or(Dialect::Loader),
     };
     pipeline::sign(&args.file, key, &options, terminal)
 }

@@ -5,13 +5,16 @@ use std::path::PathBuf;
 use xousimg::{Board, Result};
 
 use super::flags::{DialectFlag, StageFlag, board_parser};
+use super::image_flags::ImageFlags;
 use crate::pipeline::{self, VerifyOptions};
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Any file that this tool or xous-tools writes, or an image's output directory
-    file: PathBuf,
+    /// An image's name or output directory, or any file that this tool or xous-tools writes
+    /// [default: the default image]
+    #[arg(value_name = "IMAGE|FILE")]
+    file: Option<PathBuf>,
     /// The board that must boot it [default: the one that the image suggests]
     #[arg(long, value_parser = board_parser())]
     board: Option<Board>,
@@ -22,23 +25,31 @@ pub struct Args {
     /// Compare the loaded memory with these ELF files, byte for byte
     #[arg(long, value_name = "ELF", num_args = 1..)]
     elf: Vec<PathBuf>,
-    /// Another file or output directory for the same device; may be repeated
-    #[arg(long, value_name = "FILE")]
+    /// Another image, file or output directory for the same device; may be repeated
+    #[arg(long, value_name = "IMAGE|FILE")]
     with: Vec<PathBuf>,
     #[command(flatten)]
     stage: StageFlag,
     #[command(flatten)]
     dialect: DialectFlag,
+    #[command(flatten)]
+    images: ImageFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
+    let lookup = args.images.lookup();
+    let found = lookup.file_or_dir(args.file.as_deref())?;
+    let mut others = Vec::new();
+    for word in &args.with {
+        others.push(lookup.file_or_dir(Some(word))?.path);
+    }
     let options = VerifyOptions {
         board: args.board.clone(),
         keys: args.key.clone(),
         elves: args.elf.clone(),
-        others: args.with.clone(),
+        others,
         stage: args.stage.stage,
-        dialect: args.dialect.dialect,
+        dialect: found.dialect(args.dialect.dialect),
     };
-    pipeline::verify(&args.file, &options, terminal)
+    pipeline::verify(&found.path, &options, terminal)
 }

@@ -10,6 +10,7 @@ mod finished;
 mod flashed;
 mod hasher;
 mod inputs;
+mod lookup;
 mod overrides;
 mod pack;
 mod placeholders;
@@ -24,6 +25,7 @@ mod verify;
 
 pub use self::build::{Options, build};
 pub use self::exec::{ExecOptions, exec};
+pub use self::lookup::Lookup;
 pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};
 pub use self::sign::{SignOptions, sign};

@@ -1,0 +1,38 @@
+//! The flags of the commands that take an image's name as well as a file.
+
+use std::path::PathBuf;
+
+use super::flags::ManifestFlags;
+use crate::pipeline::Lookup;
+
+#[derive(Debug, clap::Args)]
+pub struct LookupFlags {
+    /// Cargo's target directory, where an image that is named was built
+    #[arg(long, value_name = "DIR", help_heading = "Manifest")]
+    target_dir: Option<PathBuf>,
+    #[command(flatten)]
+    manifest: ManifestFlags,
+}
+
+impl LookupFlags {
+    /// `out_dir` is what `build` was given as `--out-dir`.
+    pub fn lookup(&self, out_dir: Option<PathBuf>) -> Lookup {
+        Lookup { manifest: self.manifest.location(), target_dir: self.target_dir.clone(), out_dir }
+    }
+}
+
+/// For the commands that have no `--out-dir` of their own.
+#[derive(Debug, clap::Args)]
+pub struct ImageFlags {
+    /// Look for an image that is named in DIR/IMAGE/, as `build --out-dir` wrote it
+    #[arg(long, value_name = "DIR", help_heading = "Manifest")]
+    out_dir: Option<PathBuf>,
+    #[command(flatten)]
+    flags: LookupFlags,
+}
+
+impl ImageFlags {
+    pub fn lookup(&self) -> Lookup {
+        self.flags.lookup(self.out_dir.clone())
+    }
+}

@@ -1,0 +1,134 @@
+//! Finds what a word on the command line means: a file, or an image that has been built.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use xousimg::{Diagnostic, Diagnostics, Dialect, Result};
+use xousimg_model::manifest::Image;
+use xousimg_model::text::{is_plain_name, suggest};
+
+use super::flashed;
+use crate::files::{self, shown};
+use crate::project::{ManifestLocation, Project};
+use crate::report::Report;
+
+/// Where images are declared, and where they were built.
+pub struct Lookup {
+    pub manifest: ManifestLocation,
+    pub target_dir: Option<PathBuf>,
+    pub out_dir: Option<PathBuf>,
+}
+
+pub struct Found {
+    pub path: PathBuf,
+    /// What the manifest says, for an image that was found by name.
+    declared_dialect: Option<Dialect>,
+}
+
+impl Found {
+    fn as_given(path: &Path) -> Found {
+        Found { path: path.to_owned(), declared_dialect: None }
+    }
+
+    pub fn dialect(&self, flag: Option<Dialect>) -> Dialect {
+        flag.or(self.declared_dialect).unwrap_or(Dialect::Loader)
+    }
+}
+
+struct BuiltImage {
+    dir: PathBuf,
+    main_file: PathBuf,
+    dialect: Option<Dialect>,
+}
+
+impl Lookup {
+    /// The file `word`, or else the main file of that image. With no word, of the default image.
+    pub fn file(&self, word: Option<&Path>) -> Result<Found> {
+        if let Some(path) = word.filter(|path| is_file_or_path(path)) {
+            return Ok(Found::as_given(path));
+        }
+        let built = self.built_image(word)?;
+        Ok(Found { path: built.main_file, declared_dialect: built.dialect })
+    }
+
+    /// The file or output directory `word`, or else the output directory of that image.
+    pub fn file_or_dir(&self, word: Option<&Path>) -> Result<Found> {
+        // An image is often called after a package, whose directory holds no build.
+        let is_given =
+            |path: &&Path| is_file_or_path(path) || (path.is_dir() && flashed::list(path).is_ok());
+        if let Some(path) = word.filter(is_given) {
+            return Ok(Found::as_given(path));
+        }
+        let built = self.built_image(word)?;
+        Ok(Found { path: built.dir, declared_dialect: built.dialect })
+    }
+
+    fn built_image(&self, word: Option<&Path>) -> Result<BuiltImage> {
+        let project = Project::find(&self.manifest).map_err(|why| self.no_project(word, why))?;
+        let image = match word {
+            Some(word) => named_image(&project, word)?,
+            None => project.manifest.defaults()?[0],
+        };
+        let out_root = match &self.out_dir {
+            Some(dir) => files::absolute(dir)?,
+            None => project.target_dir(self.target_dir.as_deref())?.join("xousimg"),
+        };
+        let dir = out_root.join(&image.name);
+        let outputs = Report::read(&dir).map(|report| report.outputs).unwrap_or_default();
+        let Some(main) = outputs.first() else {
+            let message = format!("image `{}` has not been built", image.name);
+            let help = format!(
+                "run `cargo xousimg build {}`, or give the directory that it was built in",
+                image.name
+            );
+            let note = format!("there is no build in `{}`", shown(&dir));
+            return Err(Diagnostic::error("not-built", message).note(note).help(help).into());
+        };
+        Ok(BuiltImage { main_file: dir.join(&main.name), dir, dialect: image.table.dialect })
+    }
+
+    fn no_project(&self, word: Option<&Path>, why: Diagnostics) -> Diagnostics {
+        let is_stated =
+            self.manifest.config_file.is_some() || self.manifest.manifest_path.is_some();
+        let is_absent = why.iter().all(|problem| problem.code == "no-manifest");
+        match word {
+            _ if is_stated => why,
+            None => {
+                why.map(|problem| problem.note("with no file named, the default image is meant"))
+            }
+            Some(path) => {
+                let mut problems = unreadable(path);
+                if !is_absent {
+                    problems.append(why);
+                }
+                problems
+            }
+        }
+    }
+}
+
+/// Whether it exists as anything but a directory, or could not be an image's name.
+fn is_file_or_path(word: &Path) -> bool {
+    let could_be_name = word.to_str().is_some_and(is_plain_name) && word.file_name().is_some();
+    !could_be_name || (word.exists() && !word.is_dir())
+}
+
+fn named_image<'p>(project: &'p Project, word: &Path) -> Result<&'p Image> {
+    let name = word.to_string_lossy();
+    project.manifest.image(&name).map_err(|_| {
+        let known = project.manifest.images.iter().map(|image| image.name.as_str());
+        let help = suggest(&name, known);
+        let note = format!("nor has `{}` an image `{name}`", shown(&project.manifest.source.path));
+        unreadable(word).map(|problem| problem.note(&note).help(&help))
+    })
+}
+
+/// Why `path`, which is missing or a directory, cannot be read as an image.
+fn unreadable(path: &Path) -> Diagnostics {
+    match path.metadata() {
+        Err(error) => files::io_error("read", path)(error),
+        Ok(_) => flashed::list(path)
+            .err()
+            .unwrap_or_else(|| files::io_error("read", path)(io::ErrorKind::IsADirectory.into())),
+    }
+}
