@@ -21,6 +21,7 @@ mod init;
 mod install;
 mod key_files;
 mod key_variables;
+mod keygen;
 mod layers;
 mod layouts;
 mod loader_limits;

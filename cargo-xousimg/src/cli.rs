@@ -8,7 +8,8 @@ use clap_complete::Shell;
 use xousimg::Result;
 
 use crate::commands::{
-    build, compat, diff, doctor, exec, extract, init, inspect, new, run, schema, sign, test, verify,
+    build, compat, diff, doctor, exec, extract, init, inspect, keygen, new, run, schema,
+    sign, test, verify,
 };
 use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
@@ -52,7 +53,7 @@ pub enum Command {
     Exec(exec::Args),
     /// Run `cargo test` on the real Xous kernel, in QEMU
     Test(test::Args),
-    /// Explain an image file
+    /// Explain an image
     Inspect(inspect::Args),
     /// Check that an image will boot: checksums, signature and a simulated load
     Verify(verify::Args),
@@ -62,6 +63,8 @@ pub enum Command {
     Extract(extract::Args),
     /// Sign an image, or sign it again
     Sign(sign::Args),
+    /// Make a private key for signing, and print its public key
+    Keygen(keygen::Args),
     /// Show which toolchain each target will use, and what is missing
     Doctor(doctor::Args),
     /// The programs of xous-tools, with their flags
@@ -123,6 +126,7 @@ impl Command {
             Command::Diff(args) => diff::run(&args)?,
             Command::Extract(args) => extract::run(&args, terminal)?,
             Command::Sign(args) => sign::run(&args, terminal)?,
+            Command::Keygen(args) => keygen::run(&args, terminal)?,
             Command::Doctor(args) => doctor::run(&args, terminal)?,
             Command::Compat(program) => compat::run(&program, terminal)?,
             Command::Completions { shell } => completions(shell)?,

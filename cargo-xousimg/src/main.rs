@@ -18,6 +18,7 @@ mod key_variables;
 mod keys;
 mod linker_script;
 mod memory_map;
+mod new_key;
 mod outputs;
 mod pipeline;
 mod project;

@@ -11,6 +11,7 @@ pub mod flags;
 pub mod image_flags;
 pub mod init;
 pub mod inspect;
+pub mod keygen;
 pub mod new;
 pub mod run;
 pub mod schema;
