@@ -12,6 +12,7 @@ mod emulator_run;
 mod exec;
 mod features;
 mod firmware_key;
+mod flash;
 mod flat;
 mod flat_boot;
 mod header_macro;

@@ -8,7 +8,7 @@ use clap_complete::Shell;
 use xousimg::Result;
 
 use crate::commands::{
-    build, compat, diff, doctor, exec, extract, init, inspect, keygen, new, run, schema,
+    build, compat, diff, doctor, exec, extract, flash, init, inspect, keygen, new, run, schema,
     sign, test, verify,
 };
 use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
@@ -49,6 +49,8 @@ pub enum Command {
     Build(build::Args),
     /// Build an image, then start it in QEMU or with its `runner`
     Run(run::Args),
+    /// Build an image, then copy it to the device's drive or give it to its `flasher`
+    Flash(flash::Args),
     /// Run one Xous program on the real kernel, in QEMU
     Exec(exec::Args),
     /// Run `cargo test` on the real Xous kernel, in QEMU
@@ -105,6 +107,7 @@ impl Cli {
         };
         let format = match &self.command {
             Command::Build(args) => args.flags.message_format.into(),
+            Command::Flash(args) => args.flags.message_format.into(),
             Command::Run(args) => args.flags.message_format.into(),
             _ => MessageFormat::Human,
         };
@@ -119,6 +122,7 @@ impl Command {
             Command::Init(args) => init::run(args, terminal)?,
             Command::Build(args) => build::run(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
+            Command::Flash(args) => return flash::run(&args, terminal),
             Command::Exec(args) => return exec::run(&args, terminal),
             Command::Test(args) => return test::run(args, terminal),
             Command::Inspect(args) => inspect::run(&args)?,

@@ -7,6 +7,7 @@ mod changes;
 mod child;
 mod cli;
 mod commands;
+mod drive;
 mod emulator;
 mod files;
 mod git;

@@ -8,6 +8,7 @@ pub mod emulator_flags;
 pub mod exec;
 pub mod extract;
 pub mod flags;
+pub mod flash;
 pub mod image_flags;
 pub mod init;
 pub mod inspect;

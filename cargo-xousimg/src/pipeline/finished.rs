@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Built};
+use xousimg::{Board, Built, OutputFile};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 
@@ -53,6 +53,14 @@ pub struct ImageFiles {
     pub image: PathBuf,
     pub loader: Option<PathBuf>,
     pub swap: Option<PathBuf>,
+    /// `image` as UF2.
+    pub uf2: Option<PathBuf>,
+    /// The directory that holds them all.
+    pub dir: PathBuf,
+    /// Every UF2 file as it was verified, in the order of their addresses, which is how they boot.
+    pub uf2_files: Vec<OutputFile>,
+    /// Whether any is signed with the developer key, or with a key in a developer's slot.
+    pub has_developer_key: bool,
 }
 
 impl ImageFiles {
@@ -60,10 +68,20 @@ impl ImageFiles {
     pub fn new(built: &Built, dir: &Path) -> ImageFiles {
         let named =
             |name: &str| built.files.iter().any(|file| file.name() == name).then(|| dir.join(name));
+        let image = dir.join(built.files[0].name());
+        let mut uf2_files = built.files.clone();
+        uf2_files.retain(|file| file.name().ends_with(".uf2"));
+        let uf2 = Some(image.with_extension("uf2"))
+            .filter(|path| uf2_files.iter().any(|file| path.ends_with(file.name())));
+        uf2_files.sort_by_key(OutputFile::address);
         ImageFiles {
-            image: dir.join(built.files[0].name()),
+            image,
             loader: named("loader.bin"),
             swap: named("swap.img"),
+            uf2,
+            dir: dir.to_owned(),
+            uf2_files,
+            has_developer_key: built.warnings.iter().any(|found| found.code == "developer-key"),
         }
     }
 }

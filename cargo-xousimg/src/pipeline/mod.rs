@@ -7,6 +7,7 @@ mod build;
 mod describe;
 mod exec;
 mod finished;
+mod flash;
 mod flashed;
 mod hasher;
 mod inputs;
@@ -25,6 +26,7 @@ mod verify;
 
 pub use self::build::{Options, build};
 pub use self::exec::{ExecOptions, exec};
+pub use self::flash::{FlashOptions, flash};
 pub use self::lookup::Lookup;
 pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};

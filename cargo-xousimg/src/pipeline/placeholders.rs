@@ -3,10 +3,13 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use xousimg::Result;
-use xousimg_model::text::quoted_list;
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_model::manifest::Image;
+use xousimg_model::text::{quoted_list, suggest};
 
 use super::finished::Finished;
+
+const NAMES: [&str; 6] = ["{image}", "{loader}", "{swap}", "{uf2}", "{dir}", "{kernel-elf}"];
 
 struct Placeholder<'a> {
     name: &'static str,
@@ -33,13 +36,47 @@ pub fn fill(finished: &Finished, key: &'static str, words: &[String]) -> Result<
     Ok(filled)
 }
 
+/// A warning for each name in braces that [`fill`] would leave as it is.
+pub fn unknown(image: &Image, key: &str, words: &[String]) -> Diagnostics {
+    let mut warnings = Diagnostics::default();
+    for (index, word) in words.iter().enumerate() {
+        for name in names_in(word).into_iter().filter(|name| !NAMES.contains(name)) {
+            let message = format!("`{name}` in `{key}` is no placeholder, and is passed as it is");
+            let warning = Diagnostic::warning("unknown-placeholder", message)
+                .help(suggest(name, NAMES))
+                .at(image.locate(&format!("{key}.{index}")));
+            warnings.push(warning);
+        }
+    }
+    warnings
+}
+
+/// Each `{name}`, but for what other languages write: `${HOME}`, `%{size}`, `{{x}}`, `{}`, `{a,b}`.
+fn names_in(word: &str) -> Vec<&str> {
+    let mut names = Vec::new();
+    for (start, _) in word.match_indices('{') {
+        let Some(len) = word[start..].find('}') else { break };
+        let inside = &word[start + 1..start + len];
+        let is_name = inside.starts_with(|c: char| c.is_ascii_alphabetic())
+            && inside.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
+        if is_name && !word[..start].ends_with(['$', '%', '@', '^', '#', '{', '\\']) {
+            names.push(&word[start..=start + len]);
+        }
+    }
+    names
+}
+
 fn placeholders(finished: &Finished) -> Vec<Placeholder<'_>> {
-    let kernel_elf = finished.kernel.as_ref().map(|kernel| kernel.path.as_path());
+    let files = &finished.files;
+    let [image, loader, swap, uf2, dir, kernel_elf] = NAMES;
+    let kernel = finished.kernel.as_ref().map(|kernel| kernel.path.as_path());
     vec![
-        Placeholder { name: "{image}", path: Some(&finished.files.image) },
-        Placeholder { name: "{loader}", path: finished.files.loader.as_deref() },
-        Placeholder { name: "{swap}", path: finished.files.swap.as_deref() },
-        Placeholder { name: "{kernel-elf}", path: kernel_elf },
+        Placeholder { name: image, path: Some(&files.image) },
+        Placeholder { name: loader, path: files.loader.as_deref() },
+        Placeholder { name: swap, path: files.swap.as_deref() },
+        Placeholder { name: uf2, path: files.uf2.as_deref() },
+        Placeholder { name: dir, path: Some(&files.dir) },
+        Placeholder { name: kernel_elf, path: kernel },
     ]
 }
 
@@ -69,6 +106,13 @@ fn fill_word(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn other_languages_braces_are_not_names() {
+        assert_eq!(names_in("é{imgae},if={kernel_elf}{"), ["{imgae}", "{kernel_elf}"]);
+        let others = "${HOME} {} {a,b} {1} {print $1} %{size} HEAD@{u} {{x}} {\"a\":1} }{é}";
+        assert_eq!(names_in(others), [""; 0]);
+    }
 
     #[test]
     fn only_known_names_are_filled_and_only_once() {

@@ -27,8 +27,7 @@ use crate::terminal::{Terminal, command_line};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const WAY_OUT: &str = "press Ctrl-C to stop";
-const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or `build` it and flash the \
-                           files";
+const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or `flash` it to a device";
 
 #[derive(Clone, Debug, Default)]
 pub struct RunOptions {
@@ -61,6 +60,9 @@ pub fn run(
     let route = route(image, options)?;
     if matches!(route, Route::Qemu) {
         Firmware::stated(image)?;
+    }
+    if let Route::Runner(words) = route {
+        terminal.report(&placeholders::unknown(image, "runner", words));
     }
     let finished = build(project, &[image], &options.build, terminal)?.remove(0);
     match route {

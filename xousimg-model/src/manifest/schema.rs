@@ -85,8 +85,11 @@ tables! {
         pub sign: Option<Sign>,
         /// Swap, and the programs that live there (`IniS`).
         pub swap: Option<Swap>,
-        /// The command for `run`, with `{image}`, `{loader}`, `{swap}` and `{kernel-elf}` filled in.
+        /// The command for `run`, with `{image}`, `{loader}`, `{swap}`, `{uf2}`, `{dir}` and
+        /// `{kernel-elf}` filled in.
         pub runner: Option<Vec<String>>,
+        /// The command for `flash`, with the placeholders of `runner`.
+        pub flasher: Option<Vec<String>>,
         /// More arguments for QEMU, whenever it is started for this image.
         #[serde(default)]
         pub qemu_args: Vec<String>,

@@ -78,6 +78,9 @@ impl Checker<'_> {
         if table.runner.as_ref().is_some_and(Vec::is_empty) {
             self.refuse("runner", "`runner` is empty", "list the program, then its arguments");
         }
+        if table.flasher.as_ref().is_some_and(Vec::is_empty) {
+            self.refuse("flasher", "`flasher` is empty", "list the program, then its arguments");
+        }
         if table.firmware.as_ref().is_some_and(String::is_empty) {
             let help = "write \"opensbi\", \"none\", or the path of a file";
             self.refuse("firmware", "`firmware` is empty", help);

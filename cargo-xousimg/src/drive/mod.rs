@@ -1,0 +1,197 @@
+//! The drive that a Baochip's boot code shows: finding it, and writing to it.
+
+mod volumes;
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_model::text::quoted_list;
+
+use self::volumes::Volume;
+use crate::files::{io_error, shown};
+
+/// Which boot stage shows the drive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Label {
+    Boot1,
+    /// The only one that can write boot1.
+    AltBoot1,
+}
+
+impl Label {
+    fn text(self) -> &'static str {
+        match self {
+            Label::Boot1 => "BAOCHIP",
+            Label::AltBoot1 => "ALTCHIP",
+        }
+    }
+
+    fn other(self) -> Label {
+        match self {
+            Label::Boot1 => Label::AltBoot1,
+            Label::AltBoot1 => Label::Boot1,
+        }
+    }
+}
+
+/// The one mounted drive with this label.
+pub fn find(label: Label) -> Result<Drive> {
+    let volumes = volumes::list(&[label.text(), label.other().text()]).map_err(|error| {
+        Diagnostic::error("no-drive", format!("cannot list this machine's drives: {error}"))
+            .help("name the drive's directory with `--to DIR`")
+    })?;
+    Drive::open(choose(&volumes, label)?)
+}
+
+fn choose(volumes: &[Volume], label: Label) -> Result<&Path> {
+    let text = label.text();
+    let labelled: Vec<&Volume> = volumes.iter().filter(|volume| volume.label == text).collect();
+    let error = match labelled[..] {
+        [Volume { dir: Some(dir), .. }] => return Ok(dir),
+        [Volume { device, .. }] => {
+            Diagnostic::error("no-drive", format!("the drive `{text}` is not mounted"))
+                .note(format!("it is the device {device}"))
+                .help("mount it, as a file manager does when you open it, and flash again")
+        }
+        [] => no_drive(volumes, label),
+        _ => {
+            let places: Vec<String> = labelled.iter().map(|volume| volume.place()).collect();
+            let message = format!("{} drives are labelled `{text}`", places.len());
+            Diagnostic::error("several-drives", message)
+                .note(format!("they are {}", quoted_list(places.iter().map(String::as_str))))
+                .help("choose one with `--to DIR`, or unplug the others")
+        }
+    };
+    Err(error.into())
+}
+
+fn no_drive(volumes: &[Volume], label: Label) -> Diagnostic {
+    let message = format!("there is no drive labelled `{}`", label.text());
+    let mut error = Diagnostic::error("no-drive", message);
+    let other = label.other().text();
+    if let Some(volume) = volumes.iter().find(|volume| volume.label == other) {
+        error = error.note(format!("`{}` is `{other}`, another boot stage's", volume.place()));
+    }
+    error.help(match label {
+        Label::Boot1 => "plug the device in and start it in boot1, or give `--to DIR`",
+        Label::AltBoot1 => {
+            "only alt-boot1 can write boot1: flash an `alt-boot1` image, and boot it"
+        }
+    })
+}
+
+/// A directory that was there when it was opened.
+pub struct Drive {
+    dir: PathBuf,
+    /// A mount point can outlive its drive, and would then take the files in silence.
+    file_system: u64,
+}
+
+impl Drive {
+    pub fn open(dir: &Path) -> Result<Drive> {
+        let file_system = file_system(dir).map_err(|error| {
+            Diagnostic::error("no-drive", format!("cannot flash to `{}`: {error}", shown(dir)))
+                .help("give `--to` the directory where the device's drive is mounted")
+        })?;
+        Ok(Drive { dir: dir.to_owned(), file_system })
+    }
+
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    /// Returns once the device has the bytes. It acts on blocks as they arrive, so a temporary
+    /// name would protect nothing.
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        if !self.is_present() {
+            return Err(self.gone(format!("before `{name}` was written")));
+        }
+        let path = self.dir.join(name);
+        let written = File::create(&path).and_then(|mut file| {
+            file.write_all(bytes)?;
+            file.sync_all()
+        });
+        match written {
+            Ok(()) => {
+                // Not every system can sync a directory, and the device needs only the blocks.
+                drop(File::open(&self.dir).and_then(|dir| dir.sync_all()));
+                Ok(())
+            }
+            Err(error) if !self.is_present() => {
+                Err(self.gone(format!("while `{name}` was being written: {error}")))
+            }
+            Err(error) => Err(io_error("write", &path)(error).map(|problem| {
+                problem.note(INCOMPLETE).help(
+                    "check that the drive is plugged in, writable and not full, and flash again",
+                )
+            })),
+        }
+    }
+
+    fn is_present(&self) -> bool {
+        file_system(&self.dir).is_ok_and(|now| now == self.file_system)
+    }
+
+    fn gone(&self, when: String) -> Diagnostics {
+        let message = format!("the drive at `{}` went away {when}", shown(&self.dir));
+        let error = Diagnostic::error("drive-gone", message).note(INCOMPLETE);
+        error.help("plug the device in again, and flash again").into()
+    }
+}
+
+const INCOMPLETE: &str = "the device may hold only a part of the image";
+
+/// A number for the file system that holds the directory `dir`, where the system has one.
+fn file_system(dir: &Path) -> io::Result<u64> {
+    let metadata = fs::metadata(dir)?;
+    if !metadata.is_dir() {
+        return Err(io::ErrorKind::NotADirectory.into());
+    }
+    #[cfg(unix)]
+    return Ok(std::os::unix::fs::MetadataExt::dev(&metadata));
+    #[cfg(not(unix))]
+    Ok(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn volume(label: &str, dir: Option<&str>) -> Volume {
+        Volume { label: label.into(), device: "/dev/sdb1".into(), dir: dir.map(PathBuf::from) }
+    }
+
+    fn refusal(volumes: &[Volume], label: Label) -> String {
+        format!("{:?}", choose(volumes, label).unwrap_err())
+    }
+
+    #[test]
+    fn each_stage_gets_its_own_drive() {
+        let both = [volume("ALTCHIP", Some("/alt")), volume("BAOCHIP", Some("/bao"))];
+        assert_eq!(choose(&both, Label::Boot1).unwrap(), Path::new("/bao"));
+        assert_eq!(choose(&both, Label::AltBoot1).unwrap(), Path::new("/alt"));
+        let text = refusal(&both[1..], Label::AltBoot1);
+        assert!(text.contains("no drive labelled `ALTCHIP`") && text.contains("`/bao` is"));
+    }
+
+    #[test]
+    fn anything_but_one_mounted_drive_is_refused() {
+        assert!(refusal(&[], Label::Boot1).contains("no drive labelled `BAOCHIP`"));
+        let two = [volume("BAOCHIP", None), volume("BAOCHIP", Some("/bao"))];
+        let text = refusal(&two[..1], Label::Boot1);
+        assert!(text.contains("is not mounted") && text.contains("/dev/sdb1"));
+        let text = refusal(&two, Label::Boot1);
+        assert!(text.contains("2 drives") && text.contains("/dev/sdb1") && text.contains("/bao"));
+    }
+
+    #[test]
+    fn a_mount_point_without_its_drive_gets_no_file() {
+        let dir = tempfile::tempdir().unwrap();
+        let mut drive = Drive::open(dir.path()).unwrap();
+        drive.file_system ^= 1;
+        assert!(drive.write("xous.uf2", b"x").unwrap_err().to_string().contains("went away"));
+        assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 0);
+    }
+}
