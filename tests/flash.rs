@@ -130,7 +130,7 @@ fn what_cannot_be_flashed_is_refused() {
     sandbox.run(&format!("flash --to drive {FLAGS}")).fails(&["xous.uf2", "only a part"]);
 
     sandbox.add_loader(0x6002_0400, 0x6100_0000);
-    run(&sandbox, &stage("boot1"), "flash --to drive").ok();
+    run(&sandbox, &stage("boot1"), "flash --to drive").ok().says(&["`ALTCHIP`"]);
     sandbox.assert_same("drive/boot1.uf2", "out/x/boot1.uf2");
 }
 

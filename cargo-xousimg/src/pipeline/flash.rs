@@ -124,6 +124,10 @@ fn copy_to_drive(
         Some(dir) => Drive::open(dir)?,
         None => drive::find(label)?,
     };
+    if options.to.is_some() && label == Label::AltBoot1 {
+        terminal
+            .status("Note", "only the drive `ALTCHIP` writes boot1; `BAOCHIP` ignores the file");
+    }
     confirm_developer_key(finished, options)?;
     for file in &finished.files.uf2_files {
         let size = human_size(file.bytes().len() as u64);
