@@ -63,7 +63,7 @@ fn each_fault_points_at_its_line() {
         ),
         (
             format!("{valid}\nsign = {{ version = 'v1.0.0' }}"),
-            ["one of `key` and `key-env`", "x.toml:5:"],
+            ["one of `key`, `key-env` and `command`", "x.toml:5:"],
         ),
         (
             format!("{valid}\n[images.'../up']\ninherits = 'x'"),
