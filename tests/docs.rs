@@ -70,6 +70,7 @@ fn the_commands_page_has_every_flag() {
         "run",
         "test",
         "exec",
+        "size",
         "inspect",
         "verify",
         "diff",

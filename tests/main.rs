@@ -39,6 +39,7 @@ mod released;
 mod role_keys;
 mod sign_command;
 mod signing;
+mod size;
 mod stock_images;
 mod support;
 mod templates;

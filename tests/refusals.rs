@@ -166,6 +166,7 @@ error: image `x` is 54,016 bytes too large for dabao's kernel area
   |         ^
   |
   = note: 2,544,384 of 2,490,368 bytes; the largest programs are shell (2.4 MiB) and kernel (6.4 KiB)
+  = note: `cargo xousimg size x` shows what takes the room
   = help: set `opt-level = "s"` and `lto = true`, or move a program to a `xous-app` image
 
 

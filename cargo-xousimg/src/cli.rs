@@ -9,7 +9,7 @@ use xousimg::Result;
 
 use crate::commands::{
     build, compat, diff, doctor, exec, extract, flash, init, inspect, keygen, new, run, schema,
-    sign, test, verify,
+    sign, size, test, verify,
 };
 use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
@@ -55,6 +55,8 @@ pub enum Command {
     Exec(exec::Args),
     /// Run `cargo test` on the real Xous kernel, in QEMU
     Test(test::Args),
+    /// Build an image, then show where its flash and RAM go
+    Size(size::Args),
     /// Explain an image
     Inspect(inspect::Args),
     /// Check that an image will boot: checksums, signature and a simulated load
@@ -109,6 +111,7 @@ impl Cli {
             Command::Build(args) => args.flags.message_format.into(),
             Command::Flash(args) => args.flags.message_format.into(),
             Command::Run(args) => args.flags.message_format.into(),
+            Command::Size(args) => args.flags.message_format.into(),
             _ => MessageFormat::Human,
         };
         Terminal { quiet: self.quiet, verbose: self.verbose, color, format }
@@ -129,6 +132,7 @@ impl Command {
             Command::Verify(args) => verify::run(&args, terminal)?,
             Command::Diff(args) => diff::run(&args)?,
             Command::Extract(args) => extract::run(&args, terminal)?,
+            Command::Size(args) => size::run(&args, terminal)?,
             Command::Sign(args) => sign::run(&args, terminal)?,
             Command::Keygen(args) => keygen::run(&args, terminal)?,
             Command::Doctor(args) => doctor::run(&args, terminal)?,

@@ -26,6 +26,7 @@ mod project;
 mod render;
 mod report;
 mod sign_command;
+mod size;
 mod tag;
 mod terminal;
 mod toolchain;

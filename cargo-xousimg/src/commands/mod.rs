@@ -17,5 +17,6 @@ pub mod new;
 pub mod run;
 pub mod schema;
 pub mod sign;
+pub mod size;
 pub mod test;
 pub mod verify;

@@ -11,13 +11,14 @@ use super::hasher::Hasher;
 use super::inputs::{self, Compiler, Gathered, Input};
 use super::overrides::Overrides;
 use super::settings::Settings;
-use super::{describe, pack, prepare, publish};
+use super::{budget, describe, pack, prepare, publish};
 use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages, config};
 use crate::emulator::xous::Process;
 use crate::files;
 use crate::linker_script;
 use crate::project::Project;
+use crate::size::{BuildRecord, History};
 use crate::terminal::Terminal;
 
 /// How to build, besides what the manifest says.
@@ -43,6 +44,18 @@ struct Adjusted {
     decisions: Vec<Decision>,
 }
 
+/// An image in which nothing is wrong, except perhaps its size.
+pub struct Attempt<'a> {
+    pub image: &'a Image,
+    pub inputs: Vec<Input<'a>>,
+    pub record: BuildRecord,
+    /// The last build with other programs.
+    pub previous: Option<BuildRecord>,
+    pub history: History,
+    /// An `Err` says that it is too large, and was not written.
+    pub outcome: Result<Finished>,
+}
+
 /// Builds each image. One that fails leaves its earlier files as they were.
 pub fn build(
     project: &Project,
@@ -50,6 +63,20 @@ pub fn build(
     options: &Options,
     terminal: &Terminal,
 ) -> Result<Vec<Finished>> {
+    let conclude = |Attempt { image, outcome, .. }: Attempt<'_>| {
+        outcome.map_err(|problems| problems.map(|problem| budget::point_at_size(problem, image)))
+    };
+    build_each(project, selected, options, terminal, conclude)
+}
+
+/// As [`build`], with `conclude` to say what becomes of each image.
+pub fn build_each<T>(
+    project: &Project,
+    selected: &[&Image],
+    options: &Options,
+    terminal: &Terminal,
+    conclude: impl Fn(Attempt<'_>) -> Result<T>,
+) -> Result<Vec<T>> {
     let mut problems = Diagnostics::default();
     let mut images = Vec::new();
     let mut decisions = Vec::new();
@@ -108,8 +135,9 @@ pub fn build(
         };
         let gathered = problems.require(inputs::gather(image, compiler, &hasher))?;
         let dir = out_root.join(&image.name);
-        let result = pack_and_publish(image, settings, gathered, &dir, &hasher, terminal);
-        finished.extend(problems.take(result));
+        let history = History::new(&target_dir, &image.name);
+        let attempt = pack_and_publish(image, settings, gathered, &dir, history, &hasher, terminal);
+        finished.extend(problems.take(attempt.and_then(&conclude)));
     }
     problems.check()?;
     Ok(finished)
@@ -182,14 +210,15 @@ fn check_flag_features(features: &[String], plans: &[Plan<'_>]) -> Result<()> {
     problems.check()
 }
 
-fn pack_and_publish(
-    image: &Image,
+fn pack_and_publish<'a>(
+    image: &'a Image,
     mut settings: Settings,
-    gathered: Gathered<'_>,
+    gathered: Gathered<'a>,
     dir: &Path,
+    history: History,
     hasher: &Hasher,
     terminal: &Terminal,
-) -> Result<Finished> {
+) -> Result<Attempt<'a>> {
     let kernel = kernel_elf(&gathered);
     let Gathered { inputs, elves, mut unreadable } = gathered;
     let locate =
@@ -211,9 +240,30 @@ fn pack_and_publish(
         }
         return Err(locate(unreadable));
     }
-    let built = built.map_err(locate)?;
-    terminal.report(&locate(built.warnings.clone()));
+    let built = match built.map_err(locate) {
+        Err(problems) if !budget::is_only_too_large(&problems) => return Err(problems),
+        built => built,
+    };
+    if let Ok(built) = &built {
+        terminal.report(&locate(built.warnings.clone()));
+    }
     report.inputs = describe::inputs(image, &inputs)?;
+    let record = budget::record(image, &inputs, &report.inputs, built.as_ref().ok());
+    let paths: Vec<&Path> = inputs.iter().map(|input| input.path.as_path()).collect();
+    let previous = history.add(&record, &paths);
+    let built = match budget::check(image, &record).and(built) {
+        Ok(built) => built,
+        Err(problems) => {
+            return Ok(Attempt {
+                image,
+                inputs,
+                record,
+                previous,
+                history,
+                outcome: Err(problems),
+            });
+        }
+    };
     let mut processes = Vec::new();
     for (input, record) in inputs.iter().zip(&report.inputs) {
         let (name, elf) = (record.name.clone(), Some(input.path.clone()));
@@ -223,7 +273,7 @@ fn pack_and_publish(
     let scheme = scheme.filter(|_| report.signature.is_some());
     publish::publish(&built, report, dir, hasher, terminal)?;
     let files = ImageFiles::new(&built, dir);
-    Ok(Finished {
+    let finished = Finished {
         image: image.clone(),
         board,
         files,
@@ -233,7 +283,8 @@ fn pack_and_publish(
         address: built.files[0].address(),
         record_len: scheme.map_or(0, Scheme::record_len),
         processes,
-    })
+    };
+    Ok(Attempt { image, inputs, record, previous, history, outcome: Ok(finished) })
 }
 
 fn kernel_elf(gathered: &Gathered<'_>) -> Option<KernelElf> {

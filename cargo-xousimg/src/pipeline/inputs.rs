@@ -1,20 +1,24 @@
 //! Reads the ELF of each program, whether Cargo made it or it was prebuilt.
 
+use std::fs::File;
 use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
 use xousimg::{Diagnostics, Elf, Result};
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
-use xousimg_model::units::to_hex;
+use xousimg_model::units::{MAX_IMAGE_LEN, to_hex};
 
 use super::hasher::{Hasher, PendingHash};
 use crate::cargo::{Artifact, Cargo, Compilation};
 use crate::files;
 use crate::report::SectionRecord;
+use crate::size;
 
 /// A file with more than this besides its loaded sections is mostly debug information.
 const MAX_HASHED_EXTRA: u64 = 4 << 20;
+/// No longer file is hashed whole.
+pub const MAX_HASHED_LEN: u64 = MAX_IMAGE_LEN + MAX_HASHED_EXTRA;
 
 /// A program of an image, and where it came from.
 pub struct Input<'a> {
@@ -23,8 +27,11 @@ pub struct Input<'a> {
     /// What messages call it.
     pub origin: String,
     pub artifact: Option<Artifact>,
+    /// Stays the same file even if Cargo replaces it. Not to be read until `hash` is known.
+    pub file: File,
     pub file_size: u64,
     pub sections: Vec<SectionRecord>,
+    pub section_sizes: Vec<size::Section>,
     pub hash: PendingHash,
     /// What the hash covers: the `file`, or its `loaded-sections` if it is not worth reading whole.
     pub hash_of: &'static str,
@@ -88,13 +95,12 @@ fn read<'a>(
     let needs_symbols = entry.part == Part::Loader || has_header || image.stage().is_some();
     let (mut elf, file) = files::open_elf(&path, needs_symbols)?;
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
-    let stored = || elf.contents().filter_map(|(.., data)| data);
-    let stored_len: u64 = stored().map(|data| data.len() as u64).sum();
+    let stored_len: u64 = stored(&elf).map(|data| data.len() as u64).sum();
     let (hash, hash_of) = if file_size <= stored_len + MAX_HASHED_EXTRA {
-        (hasher.input(file, path.clone()), "file")
+        let copy = file.try_clone().map_err(files::io_error("read", &path))?;
+        (hasher.input(copy, path.clone()), "file")
     } else {
-        let hash = stored().fold(Sha256::new(), Sha256::chain_update).finalize();
-        (PendingHash::known(to_hex(&hash)), "loaded-sections")
+        (PendingHash::known(hash_loaded_sections(&elf)), "loaded-sections")
     };
     if let Some(base) = entry.program.base {
         elf = elf.relocate(base.0)?;
@@ -103,7 +109,32 @@ fn read<'a>(
         .contents()
         .map(|(name, address, size, _)| SectionRecord { name: name.to_owned(), address, size })
         .collect();
+    let mut section_sizes = Vec::new();
+    for ((name, _, size, data), is_writable) in elf.contents().zip(elf.variable_sections()) {
+        let name = name.to_owned();
+        section_sizes.push(size::Section { name, size, is_stored: data.is_some(), is_writable });
+    }
     let origin = elf.origin().to_owned();
     let entry = entry.clone();
-    Ok((Input { entry, origin, path, artifact, file_size, sections, hash, hash_of }, elf))
+    let input = Input {
+        entry,
+        origin,
+        path,
+        artifact,
+        file,
+        file_size,
+        sections,
+        section_sizes,
+        hash,
+        hash_of,
+    };
+    Ok((input, elf))
+}
+
+fn stored(elf: &Elf) -> impl Iterator<Item = &[u8]> {
+    elf.contents().filter_map(|(.., data)| data)
+}
+
+pub fn hash_loaded_sections(elf: &Elf) -> String {
+    to_hex(&stored(elf).fold(Sha256::new(), Sha256::chain_update).finalize())
 }

@@ -3,6 +3,7 @@
 //! `verify` work on files that are already there.
 
 mod base;
+mod budget;
 mod build;
 mod describe;
 mod exec;
@@ -20,6 +21,7 @@ mod publish;
 mod run;
 mod settings;
 mod sign;
+mod size;
 mod system;
 mod test;
 mod verify;
@@ -31,5 +33,6 @@ pub use self::lookup::Lookup;
 pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};
 pub use self::sign::{SignOptions, sign};
+pub use self::size::size;
 pub use self::test::{TestOptions, test};
 pub use self::verify::{VerifyOptions, verify};

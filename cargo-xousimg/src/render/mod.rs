@@ -2,4 +2,6 @@
 
 pub mod diff;
 pub mod inspect;
+pub mod size;
+pub mod size_page;
 mod table;

@@ -79,6 +79,8 @@ tables! {
         pub csr_csv: Option<String>,
         /// Where the image file goes, and the room there.
         pub flash: Option<Flash>,
+        /// The most flash and RAM that the image may take. A build that takes more fails.
+        pub budget: Option<Budget>,
         /// Extensions that the CPU has besides rv32imac, Zicsr and Zifencei.
         pub isa: Option<Short<Vec<String>>>,
         /// How to sign. Without it the image is unsigned.
@@ -168,6 +170,14 @@ tables! {
         pub start: Option<Number<u32>>,
         /// The most that the file may hold.
         pub size: Option<Number<u32>>,
+    }
+
+    /// Limits of your own, below the board's.
+    pub struct Budget {
+        /// The most that the image file may hold.
+        pub flash: Option<Number<u64>>,
+        /// The most RAM that the image may take at boot.
+        pub ram: Option<Number<u64>>,
     }
 
     /// Signing.

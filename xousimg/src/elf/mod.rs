@@ -102,6 +102,12 @@ impl Elf {
         })
     }
 
+    /// Whether each section of [`Elf::contents`] holds variables.
+    #[doc(hidden)]
+    pub fn variable_sections(&self) -> impl Iterator<Item = bool> {
+        self.loaded().map(Section::is_variable)
+    }
+
     #[doc(hidden)]
     pub fn origin(&self) -> &str {
         &self.origin

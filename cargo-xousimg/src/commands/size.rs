@@ -1,0 +1,45 @@
+//! `size`.
+
+use std::path::PathBuf;
+
+use xousimg::Result;
+
+use super::flags::BuildFlags;
+use crate::outputs::write_outputs;
+use crate::project::Project;
+use crate::terminal::{Terminal, json_text, to_stdout};
+use crate::{pipeline, render};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The image to measure [default: the first of `default-images`, or the only image]
+    image: Option<String>,
+    /// How many crates and symbols to list
+    #[arg(long, value_name = "N", default_value_t = 15)]
+    top: usize,
+    /// Print every program, crate and symbol as JSON
+    #[arg(long, conflicts_with_all = ["top", "message_format"])]
+    json: bool,
+    /// Also write a treemap, as one web page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    #[command(flatten)]
+    pub flags: BuildFlags,
+}
+
+pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
+    let project = Project::find(&args.flags.manifest.location())?;
+    let image = match &args.image {
+        Some(name) => project.manifest.image(name)?,
+        None => project.manifest.defaults()?[0],
+    };
+    let breakdown = pipeline::size(&project, image, &args.flags.options()?, terminal)?;
+    if let Some(path) = &args.html {
+        write_outputs(&[(path.clone(), render::size_page::page(&breakdown))], terminal)?;
+    }
+    if args.json {
+        to_stdout(&json_text(&breakdown))
+    } else {
+        to_stdout(&render::size::text(&breakdown, args.top))
+    }
+}

@@ -1,0 +1,92 @@
+//! What a build takes of flash and RAM, and whether its `budget` allows that.
+
+use xousimg::{Built, Diagnostic, Diagnostics, Result, Severity};
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::manifest::{Image, Part};
+use xousimg_model::units::grouped;
+
+use super::inputs::Input;
+use crate::report::InputRecord;
+use crate::size::{Area, BuildRecord, Bytes, Limits, ProgramRecord};
+
+const OVER_BUDGET: &str = "over-budget";
+/// The problems that smaller programs would cure.
+const SIZE_CODES: [&str; 4] = ["too-large", "ram-full", "swap-full", OVER_BUDGET];
+
+/// `built` is `None` if the image was too large to be packed.
+pub fn record(
+    image: &Image,
+    inputs: &[Input<'_>],
+    described: &[InputRecord],
+    built: Option<&Built>,
+) -> BuildRecord {
+    let mut record = BuildRecord { programs: Vec::new(), packed: None, usage: Vec::new() };
+    for (input, described) in inputs.iter().zip(described) {
+        record.programs.push(ProgramRecord {
+            name: described.name.clone(),
+            role: described.role.clone(),
+            sha256: described.sha256.clone(),
+            runs_in_ram: runs_in_ram(image, input.entry.part),
+            sections: input.section_sizes.clone(),
+        });
+    }
+    let Some(built) = built else { return record };
+    let at_boot = built.usage.iter().find(|usage| usage.what == "RAM at boot");
+    record.packed = Some(Bytes {
+        flash: built.files[0].bytes().len() as u64,
+        ram: at_boot.map_or(record.total().ram, |usage| usage.used),
+    });
+    for usage in &built.usage {
+        let what = usage.what.to_owned();
+        record.usage.push(Area { what, used: usage.used, available: usage.available });
+    }
+    record
+}
+
+fn runs_in_ram(image: &Image, part: Part) -> bool {
+    match image.format() {
+        Format::Xous => matches!(part, Part::Kernel | Part::Init),
+        Format::XousApp | Format::Baremetal => false,
+        Format::RiscvLinux | Format::Xrlinux => true,
+        Format::Binary => image.table.flash.is_none(),
+    }
+}
+
+pub fn limits(image: &Image) -> Limits {
+    let Some(budget) = &image.table.budget else { return Limits::default() };
+    Limits { flash: budget.flash.map(|size| size.0), ram: budget.ram.map(|size| size.0) }
+}
+
+pub fn check(image: &Image, record: &BuildRecord) -> Result<()> {
+    let Some(packed) = record.packed else { return Ok(()) };
+    let limits = limits(image);
+    let mut problems = Diagnostics::default();
+    for (key, memory, used, limit) in [
+        ("budget.flash", "flash", packed.flash, limits.flash),
+        ("budget.ram", "RAM", packed.ram, limits.ram),
+    ] {
+        let Some(limit) = limit.filter(|&limit| used > limit) else { continue };
+        let excess = grouped(used - limit);
+        let message = format!("image `{}` is {excess} bytes over its {memory} budget", image.name);
+        problems.push(
+            image
+                .error(OVER_BUDGET, key, message)
+                .note(format!("{} of {} bytes", grouped(used), grouped(limit)))
+                .help(format!("shrink a program, or raise `{key}`")),
+        );
+    }
+    problems.check()
+}
+
+/// Whether size is all that is wrong.
+pub fn is_only_too_large(problems: &Diagnostics) -> bool {
+    let mut errors = problems.iter().filter(|problem| problem.severity == Severity::Error);
+    problems.has_errors() && errors.all(|error| SIZE_CODES.contains(&error.code))
+}
+
+pub fn point_at_size(problem: Diagnostic, image: &Image) -> Diagnostic {
+    if !SIZE_CODES.contains(&problem.code) {
+        return problem;
+    }
+    problem.note(format!("`cargo xousimg size {}` shows what takes the room", image.name))
+}

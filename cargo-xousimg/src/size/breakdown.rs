@@ -1,0 +1,226 @@
+//! Flash and RAM by program, crate and symbol. This is what `size --json` prints.
+//!
+//! Each level adds up to the one above it, and so do the changes: what has gone stays in the
+//! lists, with a size of zero.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Serialize;
+
+use super::record::{Area, BuildRecord, Bytes, ProgramRecord};
+use super::symbols::Symbol;
+
+const FORMAT_VERSION: u32 = 1;
+/// Holds the symbols whose names are not Rust's.
+const NO_CRATE: &str = "[no crate]";
+/// Holds, for each section, the bytes that no symbol covers.
+pub const NO_SYMBOL: &str = "[no symbol]";
+
+#[derive(Debug, Serialize)]
+pub struct Breakdown {
+    pub format_version: u32,
+    pub image: String,
+    /// Whether the image is within its board's areas and its budget, and so was written.
+    pub fits: bool,
+    pub packed: Option<Amount>,
+    pub budget: Limits,
+    pub usage: Vec<Area>,
+    pub total: Amount,
+    pub programs: Vec<Program>,
+    pub shared_crates: Vec<SharedCrate>,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub struct Limits {
+    pub flash: Option<u64>,
+    pub ram: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Amount {
+    #[serde(flatten)]
+    pub bytes: Bytes,
+    /// `None` if the earlier size is not known.
+    pub change: Option<Change>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Change {
+    pub flash: i64,
+    pub ram: i64,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Program {
+    pub name: String,
+    pub role: String,
+    #[serde(flatten)]
+    pub amount: Amount,
+    pub crates: Vec<Crate>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Crate {
+    pub name: String,
+    #[serde(flatten)]
+    pub amount: Amount,
+    pub symbols: Vec<NamedAmount>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct NamedAmount {
+    pub name: String,
+    #[serde(flatten)]
+    pub amount: Amount,
+}
+
+#[derive(Debug, Serialize)]
+pub struct SharedCrate {
+    pub name: String,
+    #[serde(flatten)]
+    pub amount: Amount,
+    /// Those that carry a copy.
+    pub programs: Vec<String>,
+}
+
+/// Bytes by crate, then by symbol.
+type Tally = BTreeMap<String, BTreeMap<String, Bytes>>;
+
+impl Amount {
+    pub const ZERO: Amount =
+        Amount { bytes: Bytes { flash: 0, ram: 0 }, change: Some(Change { flash: 0, ram: 0 }) };
+
+    fn new(bytes: Bytes, earlier: Option<Bytes>) -> Amount {
+        let difference = |now: u64, then: u64| now.wrapping_sub(then).cast_signed();
+        let change = earlier.map(|earlier| Change {
+            flash: difference(bytes.flash, earlier.flash),
+            ram: difference(bytes.ram, earlier.ram),
+        });
+        Amount { bytes, change }
+    }
+
+    pub fn add(&mut self, other: Amount) {
+        self.bytes.add(other.bytes);
+        self.change = self.change.zip(other.change).map(|(one, other)| Change {
+            flash: one.flash.saturating_add(other.flash),
+            ram: one.ram.saturating_add(other.ram),
+        });
+    }
+}
+
+impl Breakdown {
+    /// `symbols` has a list for each program of `build`. `earlier_symbols` gives those of a
+    /// program of `previous`, if they can still be had.
+    pub fn new(
+        image: &str,
+        build: &BuildRecord,
+        symbols: &[Vec<Symbol>],
+        previous: Option<&BuildRecord>,
+        earlier_symbols: impl Fn(&ProgramRecord) -> Option<Vec<Symbol>>,
+    ) -> Breakdown {
+        let earlier_tally =
+            |program: &ProgramRecord| Some(tally(program, &earlier_symbols(program)?));
+        let mut unmatched: Vec<_> = previous.iter().flat_map(|build| &build.programs).collect();
+        let mut programs = Vec::new();
+        for (program, symbols) in build.programs.iter().zip(symbols) {
+            let namesake = unmatched.iter().position(|earlier| earlier.name == program.name);
+            let (total_then, tally_then) = match namesake.map(|index| unmatched.remove(index)) {
+                Some(earlier) => (Some(earlier.total()), earlier_tally(earlier)),
+                None => (previous.map(|_| Bytes::default()), previous.map(|_| Tally::new())),
+            };
+            programs.push(Program {
+                name: program.name.clone(),
+                role: program.role.clone(),
+                amount: Amount::new(program.total(), total_then),
+                crates: crates(&tally(program, symbols), tally_then.as_ref()),
+            });
+        }
+        for gone in unmatched {
+            programs.push(Program {
+                name: gone.name.clone(),
+                role: "removed".to_owned(),
+                amount: Amount::new(Bytes::default(), Some(gone.total())),
+                crates: crates(&Tally::new(), earlier_tally(gone).as_ref()),
+            });
+        }
+        programs.sort_by_key(|program| Reverse(program.amount.bytes.larger()));
+        let packed_then = previous.and_then(|build| build.packed);
+        Breakdown {
+            format_version: FORMAT_VERSION,
+            image: image.to_owned(),
+            fits: true,
+            packed: build.packed.map(|bytes| Amount::new(bytes, packed_then)),
+            budget: Limits::default(),
+            usage: build.usage.clone(),
+            total: Amount::new(build.total(), previous.map(BuildRecord::total)),
+            shared_crates: shared_crates(&programs),
+            programs,
+        }
+    }
+}
+
+fn tally(program: &ProgramRecord, symbols: &[Symbol]) -> Tally {
+    let mut tally = Tally::new();
+    let mut add = |crate_name: &str, name: &str, bytes: Bytes| {
+        let symbols = tally.entry(crate_name.to_owned()).or_default();
+        symbols.entry(name.to_owned()).or_default().add(bytes);
+    };
+    for (index, section) in program.sections.iter().enumerate() {
+        let mut rest = section.size;
+        for symbol in symbols.iter().filter(|symbol| symbol.section == index) {
+            let crate_name = symbol.crate_name.as_deref().unwrap_or(NO_CRATE);
+            add(crate_name, &symbol.name, program.cost(section, symbol.size));
+            rest = rest.saturating_sub(symbol.size);
+        }
+        if rest > 0 {
+            add(NO_SYMBOL, &format!("[rest of {}]", section.name), program.cost(section, rest));
+        }
+    }
+    tally
+}
+
+fn crates(now: &Tally, earlier: Option<&Tally>) -> Vec<Crate> {
+    let tallies = || earlier.into_iter().chain([now]);
+    let mut crates = Vec::new();
+    for crate_name in tallies().flat_map(Tally::keys).collect::<BTreeSet<_>>() {
+        let lists = tallies().filter_map(|tally| tally.get(crate_name));
+        let mut total = Amount::ZERO;
+        let mut symbols = Vec::new();
+        for name in lists.flat_map(BTreeMap::keys).collect::<BTreeSet<_>>() {
+            let bytes_in = |tally: &Tally| {
+                let found = tally.get(crate_name).and_then(|symbols| symbols.get(name));
+                found.copied().unwrap_or_default()
+            };
+            let amount = Amount::new(bytes_in(now), earlier.map(bytes_in));
+            total.add(amount);
+            symbols.push(NamedAmount { name: name.clone(), amount });
+        }
+        symbols.sort_by_key(|symbol| Reverse(symbol.amount.bytes.larger()));
+        crates.push(Crate { name: crate_name.clone(), amount: total, symbols });
+    }
+    crates.sort_by_key(|found| Reverse(found.amount.bytes.larger()));
+    crates
+}
+
+fn shared_crates(programs: &[Program]) -> Vec<SharedCrate> {
+    let mut by_name = BTreeMap::new();
+    for program in programs {
+        for Crate { name, amount, .. } in &program.crates {
+            let shared = by_name.entry(name.as_str()).or_insert_with(|| SharedCrate {
+                name: name.clone(),
+                amount: Amount::ZERO,
+                programs: Vec::new(),
+            });
+            shared.amount.add(*amount);
+            if amount.bytes.larger() > 0 {
+                shared.programs.push(program.name.clone());
+            }
+        }
+    }
+    by_name
+        .retain(|name, shared| shared.programs.len() > 1 && ![NO_CRATE, NO_SYMBOL].contains(name));
+    let mut shared: Vec<_> = by_name.into_values().collect();
+    shared.sort_by_key(|shared| Reverse(shared.amount.bytes.larger()));
+    shared
+}

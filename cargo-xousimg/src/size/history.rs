@@ -1,0 +1,93 @@
+//! An image's last two builds that differed, kept so that `size` can say what changed.
+//!
+//! A build only makes a hard link to each new ELF file, which outlives Cargo's replacing it. None
+//! of this is worth failing a build for, so what cannot be kept is left out.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::record::{BuildRecord, ProgramRecord};
+use super::symbols::Symbol;
+use crate::files;
+
+const BUILDS: &str = "builds.json";
+const MAX_LEN: u64 = 256 << 20;
+
+pub struct History {
+    dir: PathBuf,
+}
+
+#[derive(Deserialize, Serialize)]
+struct Builds {
+    latest: BuildRecord,
+    previous: Option<BuildRecord>,
+}
+
+impl History {
+    pub fn new(target_dir: &Path, image: &str) -> History {
+        History { dir: target_dir.join("xousimg").join(".sizes").join(image) }
+    }
+
+    /// Adds `build`, whose programs are at `paths`. Returns the last build with other programs.
+    pub fn add(&self, build: &BuildRecord, paths: &[&Path]) -> Option<BuildRecord> {
+        let _lock = files::lock_dir(&self.dir, || ()).ok()?;
+        let previous = match read::<Builds>(&self.dir.join(BUILDS)) {
+            Some(known) if known.latest == *build => return known.previous,
+            Some(known) if known.latest.programs == build.programs => known.previous,
+            Some(known) => Some(known.latest),
+            None => None,
+        };
+        let builds = Builds { latest: build.clone(), previous };
+        self.remove_all_but(&builds);
+        for (program, path) in build.programs.iter().zip(paths) {
+            drop(fs::canonicalize(path).and_then(|file| fs::hard_link(file, self.elf(program))));
+        }
+        write(&self.dir.join(BUILDS), &builds);
+        builds.previous
+    }
+
+    /// A link to the program's file. If that was overwritten in place, it holds something else.
+    pub fn elf(&self, program: &ProgramRecord) -> PathBuf {
+        self.dir.join(format!("{}.elf", program.sha256))
+    }
+
+    pub fn symbols(&self, program: &ProgramRecord) -> Option<Vec<Symbol>> {
+        read(&self.symbols_path(program))
+    }
+
+    pub fn keep_symbols(&self, program: &ProgramRecord, symbols: &[Symbol]) {
+        write(&self.symbols_path(program), &symbols);
+    }
+
+    fn symbols_path(&self, program: &ProgramRecord) -> PathBuf {
+        self.dir.join(format!("{}.json", program.sha256))
+    }
+
+    fn remove_all_but(&self, builds: &Builds) {
+        let mut wanted = vec![self.dir.join(BUILDS)];
+        for build in builds.previous.iter().chain([&builds.latest]) {
+            for program in &build.programs {
+                wanted.extend([self.elf(program), self.symbols_path(program)]);
+            }
+        }
+        let Ok(entries) = fs::read_dir(&self.dir) else { return };
+        for entry in entries.flatten() {
+            if !wanted.contains(&entry.path()) {
+                drop(fs::remove_file(entry.path()));
+            }
+        }
+    }
+}
+
+fn read<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    serde_json::from_slice(&files::read(path, MAX_LEN).ok()?).ok()
+}
+
+fn write(path: &Path, value: &impl Serialize) {
+    if let Ok(bytes) = serde_json::to_vec(value) {
+        drop(files::write(path, &bytes));
+    }
+}
