@@ -43,7 +43,8 @@ impl History {
         let builds = Builds { latest: build.clone(), previous };
         self.remove_all_but(&builds);
         for (program, path) in build.programs.iter().zip(paths) {
-            drop(fs::canonicalize(path).and_then(|file| fs::hard_link(file, self.elf(program))));
+            let target = path.is_symlink().then(|| fs::canonicalize(path).ok()).flatten();
+            drop(fs::hard_link(target.as_deref().unwrap_or(path), self.elf(program)));
         }
         write(&self.dir.join(BUILDS), &builds);
         builds.previous
@@ -86,8 +87,10 @@ fn read<T: DeserializeOwned>(path: &Path) -> Option<T> {
     serde_json::from_slice(&files::read(path, MAX_LEN).ok()?).ok()
 }
 
+/// Renaming over a file makes ext4 flush it. A half-written one is no JSON, and reads as missing.
 fn write(path: &Path, value: &impl Serialize) {
     if let Ok(bytes) = serde_json::to_vec(value) {
-        drop(files::write(path, &bytes));
+        drop(fs::remove_file(path));
+        drop(fs::write(path, bytes));
     }
 }
