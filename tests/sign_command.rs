@@ -61,12 +61,14 @@ fn a_command_gives_the_files_that_the_key_would() {
         ("board = 'precursor'\nloader.elf = 'big'", &["xous.img", "loader.bin"][..]),
         (baosec, &["xous.uf2", "loader.bin", "swap.img"]),
     ] {
-        build(&sandbox, image, "key = 'key.pem'").ok();
+        let slots = "public-keys = ['key.pub']";
+        build(&sandbox, image, &format!("{slots}\nkey = 'key.pem'")).ok();
         let expected: Vec<_> =
             names.iter().map(|name| sandbox.read(&format!("out/x/{name}"))).collect();
         for filter in ["'cat'", "'od', '-An', '-v', '-tx1'", "'openssl', 'base64'"] {
             sandbox.write("asked", "");
-            let built = build(&sandbox, image, &command(&format!("'./signer', {filter}"))).ok();
+            let signer = command(&format!("'./signer', {filter}"));
+            let built = build(&sandbox, image, &format!("{slots}\n{signer}")).ok();
             for (name, bytes) in names.iter().zip(&expected) {
                 assert!(sandbox.read(&format!("out/x/{name}")) == *bytes, "{name}, {filter}");
             }
