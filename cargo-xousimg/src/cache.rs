@@ -1,18 +1,30 @@
 //! What is compiled once for the whole machine, and kept.
 
 use std::ffi::OsString;
-use std::fs;
+use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use xousimg::{Diagnostic, Result};
 
 use crate::files::{self, io_error};
+use crate::progress::Progress;
+use crate::terminal::Terminal;
 
 /// Names the cache's directory, in place of the platform's.
 pub const VARIABLE: &str = "XOUSIMG_CACHE";
 /// Written last, so an entry without it is what a failed or killed build left.
 const COMPLETE: &str = ".complete";
 const KEY_DIGITS: usize = 16;
+/// Has a directory for each entry ever made, which whoever writes to the entry locks. These stay,
+/// since two processes could otherwise hold locks on two files of one name.
+const LOCKS: &str = "locks";
+/// In an entry's directory of [`LOCKS`]. Its users share a lock on it, which keeps `clean` away.
+const IN_USE: &str = "in-use";
+
+/// Those locks, held until this process ends.
+static CLAIMS: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
 /// The directory that `build` filled for `name` and `key`, now or in an earlier run.
 ///
@@ -21,9 +33,95 @@ const KEY_DIGITS: usize = 16;
 pub fn entry(
     name: &str,
     key: impl AsRef<[u8]>,
+    terminal: &Terminal,
     build: impl FnOnce(&Path) -> Result<()>,
 ) -> Result<PathBuf> {
-    entry_under(&root()?, name, key.as_ref(), build)
+    entry_under(&root()?, name, key.as_ref(), terminal, build)
+}
+
+/// An entry that is on disk, whole or not.
+pub struct Entry {
+    pub name: String,
+    root: PathBuf,
+}
+
+impl Entry {
+    /// In bytes.
+    pub fn size(&self) -> u64 {
+        size_under(&self.root.join(&self.name))
+    }
+
+    /// Returns false if a running command uses it.
+    pub fn remove_if_unused(&self) -> Result<bool> {
+        let (dir, locks) = (self.root.join(&self.name), self.root.join(LOCKS).join(&self.name));
+        let in_use = open_in_use(&locks).map_err(io_error("lock", &locks))?;
+        if let Err(TryLockError::WouldBlock) = in_use.try_lock() {
+            return Ok(false);
+        }
+        // The mark goes first, so that what an interrupted removal leaves is never used.
+        for removal in [fs::remove_file(dir.join(COMPLETE)), fs::remove_dir_all(&dir)] {
+            match removal {
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                other => other.map_err(io_error("remove", &dir))?,
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// What this tool made under `root`, which may be a directory with other things in it.
+pub fn list(root: &Path) -> Result<Vec<Entry>> {
+    let locks = root.join(LOCKS);
+    if !locks.is_dir() {
+        return Ok(Vec::new());
+    }
+    let mut entries = Vec::new();
+    for lock in fs::read_dir(&locks).map_err(io_error("read", &locks))?.flatten() {
+        let name = lock.file_name().to_string_lossy().into_owned();
+        let key = name.rsplit_once('-').map_or("", |(_, key)| key);
+        let has_key = key.len() == KEY_DIGITS && key.bytes().all(|byte| byte.is_ascii_hexdigit());
+        if has_key && fs::symlink_metadata(root.join(&name)).is_ok_and(|found| found.is_dir()) {
+            entries.push(Entry { name, root: root.to_owned() });
+        }
+    }
+    Ok(entries)
+}
+
+/// Follows no link.
+fn size_under(dir: &Path) -> u64 {
+    let mut size = 0;
+    for child in fs::read_dir(dir).into_iter().flatten().flatten() {
+        let Ok(metadata) = child.metadata() else { continue };
+        size += if metadata.is_dir() { size_under(&child.path()) } else { metadata.len() };
+    }
+    size
+}
+
+fn open_in_use(locks: &Path) -> io::Result<File> {
+    let path = locks.join(IN_USE);
+    fs::create_dir_all(locks)?;
+    File::open(&path).or_else(|_| File::create(&path))
+}
+
+/// A cache that cannot be written or locked still serves what it has.
+fn claim(locks: &Path) {
+    if let Ok(in_use) = open_in_use(locks)
+        && in_use.lock_shared().is_ok()
+    {
+        CLAIMS.lock().unwrap_or_else(PoisonError::into_inner).push(in_use);
+    }
+}
+
+/// Keeps other writers out of the entry `dir` until the result is dropped.
+pub fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
+    let name = dir.file_name().unwrap_or_default();
+    let mut waiting = None;
+    let lock = files::lock_dir(&dir.with_file_name(LOCKS).join(name), || {
+        let message = format!("waiting for another `cargo xousimg` to build {}", name.display());
+        waiting = Some(Progress::start(terminal, "Blocking", message));
+    });
+    let help = format!("set {VARIABLE} to a directory that you can write to");
+    lock.map_err(|problems| problems.map(|problem| problem.help(&help)))
 }
 
 /// The directory that holds every entry. It may not exist yet.
@@ -55,17 +153,17 @@ fn entry_under(
     root: &Path,
     name: &str,
     key: &[u8],
+    terminal: &Terminal,
     build: impl FnOnce(&Path) -> Result<()>,
 ) -> Result<PathBuf> {
     let full_name = format!("{name}-{}", &files::sha256(key)[..KEY_DIGITS]);
     let dir = root.join(&full_name);
+    claim(&root.join(LOCKS).join(&full_name));
     let mark = dir.join(COMPLETE);
     if mark.exists() {
         return Ok(dir);
     }
-    let help = format!("set {VARIABLE} to a directory that you can write to");
-    let _lock = files::lock_dir(&root.join("locks").join(full_name), || ())
-        .map_err(|problems| problems.map(|problem| problem.help(&help)))?;
+    let _lock = lock(&dir, terminal)?;
     if mark.exists() {
         return Ok(dir);
     }
@@ -87,13 +185,17 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
+    use crate::terminal::{Color, MessageFormat};
+
+    const QUIET: &Terminal =
+        &Terminal { quiet: true, verbose: 0, color: Color::Never, format: MessageFormat::Human };
 
     #[test]
     fn of_many_at_once_one_builds_and_all_see_its_files() {
         let root = tempfile::tempdir().unwrap();
         let builds = AtomicU32::new(0);
         let ask = |key: &[u8]| {
-            let dir = entry_under(root.path(), "x", key, |dir| {
+            let dir = entry_under(root.path(), "x", key, QUIET, |dir| {
                 builds.fetch_add(1, Ordering::Relaxed);
                 std::thread::sleep(Duration::from_millis(20));
                 files::write(&dir.join("file"), key)
@@ -112,15 +214,16 @@ mod tests {
     fn what_a_killed_or_failed_build_left_is_not_used() {
         let root = tempfile::tempdir().unwrap();
         let write_half = |dir: &Path| files::write(&dir.join("half"), b"");
-        let dir = entry_under(root.path(), "x", b"", write_half).unwrap();
+        let dir = entry_under(root.path(), "x", b"", QUIET, write_half).unwrap();
         fs::remove_file(dir.join(COMPLETE)).unwrap();
-        let failed = entry_under(root.path(), "x", b"", |dir| {
+        let failed = entry_under(root.path(), "x", b"", QUIET, |dir| {
             assert!(!dir.join("half").exists());
             write_half(dir)?;
             Err(Diagnostic::error("io", "no").into())
         });
         assert!(failed.is_err());
-        entry_under(root.path(), "x", b"", |dir| files::write(&dir.join("whole"), b"")).unwrap();
+        entry_under(root.path(), "x", b"", QUIET, |dir| files::write(&dir.join("whole"), b""))
+            .unwrap();
         assert!(dir.join("whole").exists() && !dir.join("half").exists());
     }
 }

@@ -8,8 +8,8 @@ use clap_complete::Shell;
 use xousimg::Result;
 
 use crate::commands::{
-    build, compat, diff, doctor, exec, extract, flash, init, inspect, keygen, new, run, schema,
-    sign, size, test, verify,
+    build, check, clean, compat, diff, doctor, exec, extract, flash, init, inspect, keygen, new,
+    run, schema, sign, size, test, verify,
 };
 use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
@@ -47,6 +47,12 @@ pub enum Command {
     Init(init::Args),
     /// Compile, pack, check and sign images
     Build(build::Args),
+    /// Run `cargo check` on each program, with its own target and features
+    Check(check::Args),
+    /// Run `cargo clippy` on each program, with its own target and features
+    Clippy(check::ClippyArgs),
+    /// Run `cargo doc` on each program, with its own target and features
+    Doc(check::DocArgs),
     /// Build an image, then start it in QEMU or with its `runner`
     Run(run::Args),
     /// Build an image, then copy it to the device's drive or give it to its `flasher`
@@ -71,6 +77,8 @@ pub enum Command {
     Keygen(keygen::Args),
     /// Show which toolchain each target will use, and what is missing
     Doctor(doctor::Args),
+    /// Empty this machine's cache of standard libraries, registry programs and firmware
+    Clean,
     /// The programs of xous-tools, with their flags
     #[command(subcommand)]
     Compat(compat::Program),
@@ -110,6 +118,9 @@ impl Cli {
         let format = match &self.command {
             Command::Build(args) => args.flags.message_format.into(),
             Command::Flash(args) => args.flags.message_format.into(),
+            Command::Check(args) => args.flags.message_format.into(),
+            Command::Clippy(args) => args.common.flags.message_format.into(),
+            Command::Doc(args) => args.common.flags.message_format.into(),
             Command::Run(args) => args.flags.message_format.into(),
             Command::Size(args) => args.flags.message_format.into(),
             _ => MessageFormat::Human,
@@ -124,6 +135,9 @@ impl Command {
             Command::New(args) => new::run(&args, terminal)?,
             Command::Init(args) => init::run(args, terminal)?,
             Command::Build(args) => build::run(&args, terminal)?,
+            Command::Check(args) => check::check(&args, terminal)?,
+            Command::Clippy(args) => check::clippy(args, terminal)?,
+            Command::Doc(args) => check::doc(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
             Command::Flash(args) => return flash::run(&args, terminal),
             Command::Exec(args) => return exec::run(&args, terminal),
@@ -136,6 +150,7 @@ impl Command {
             Command::Sign(args) => sign::run(&args, terminal)?,
             Command::Keygen(args) => keygen::run(&args, terminal)?,
             Command::Doctor(args) => doctor::run(&args, terminal)?,
+            Command::Clean => clean::run(terminal)?,
             Command::Compat(program) => compat::run(&program, terminal)?,
             Command::Completions { shell } => completions(shell)?,
             Command::Schema => schema::run()?,

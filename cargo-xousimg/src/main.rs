@@ -22,6 +22,7 @@ mod memory_map;
 mod new_key;
 mod outputs;
 mod pipeline;
+mod progress;
 mod project;
 mod render;
 mod report;

@@ -9,6 +9,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image, Origin};
 use xousimg_model::text::quoted_list;
 
+use super::action::Action;
 use super::invoke::Invocation;
 use super::launcher::Launcher;
 use super::messages::Outcome;
@@ -22,6 +23,7 @@ use super::unit::{self, Unit};
 use super::{audit, helper};
 use crate::answers::AnswerCache;
 use crate::files::{self, io_error};
+use crate::progress::Progress;
 use crate::project::Project;
 use crate::terminal::Terminal;
 use crate::toolchain::{Library, Target, Toolchains};
@@ -49,7 +51,11 @@ pub struct Compilation<'i> {
     calls: Vec<Call<'i>>,
 }
 
-impl Compilation<'_> {
+impl<'i> Compilation<'i> {
+    pub fn image(&self) -> &'i Image {
+        self.image
+    }
+
     /// Whether some package of the image takes `feature`.
     pub fn takes_feature(&self, feature: &str) -> bool {
         self.built_packages().any(|package| package.feature(feature).is_some())
@@ -84,10 +90,12 @@ impl<'a> Cargo<'a> {
     ) -> Result<Cargo<'a>> {
         create_target_dir(target_dir)?;
         let cache_dir = target_dir.join(CACHE_DIR);
+        let mut waiting = None;
         let lock = files::lock_dir(&cache_dir, || {
-            terminal
-                .status("Blocking", "waiting for another `cargo xousimg` in this target directory")
+            let message = "waiting for another `cargo xousimg` in this target directory";
+            waiting = Some(Progress::start(terminal, "Blocking", message));
         })?;
+        drop(waiting);
         let toolchains =
             Toolchains::find(&project.dir, &project.cargo_config, AnswerCache::new(&cache_dir))?;
         let target_dir = target_dir.to_owned();
@@ -173,6 +181,31 @@ impl<'a> Cargo<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Checks, lints or documents the project's own programs. A call that fails stops no other.
+    pub fn examine(&self, compilation: &Compilation<'_>, version: &str) -> Result<()> {
+        let mut failures = Diagnostics::default();
+        for call in &compilation.calls {
+            if matches!(call.first().entry.origin(), Origin::Registry(_)) {
+                continue;
+            }
+            let mut call = call.clone();
+            // Left to itself, Cargo documents a library in place of a binary of the same name.
+            if matches!(self.launcher.options.action, Action::Doc { .. })
+                && call.units().any(|unit| unit.package.has_library)
+            {
+                call.selection.args.retain(|arg| !arg.starts_with("--bin="));
+            }
+            if let Err(problems) = self.make(compilation, &call, version) {
+                for problem in problems.iter() {
+                    if failures.iter().all(|earlier| earlier.message != problem.message) {
+                        failures.push(problem.clone());
+                    }
+                }
+            }
+        }
+        failures.check()
     }
 
     /// Call this when sources may have changed.

@@ -1,4 +1,4 @@
-//! One `cargo build`: its flags, its environment and its directories.
+//! One Cargo call for programs: its flags, its environment and its directories.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -7,13 +7,14 @@ use std::process::Command;
 
 use xousimg::Result;
 
+use super::action::Action;
 use super::codegen::{self, Codegen};
 use super::launcher::Launcher;
 use super::layers::Layers;
 use super::messages::Outcome;
 use super::selection::Selection;
-use super::sysroot;
 use super::wrapper::{self, Remap};
+use super::{rustdoc, sysroot};
 use crate::terminal::{MessageFormat, to_stdout};
 use crate::toolchain::{Target, Toolchain};
 
@@ -42,7 +43,8 @@ impl Invocation {
         let mut command = self.command(launcher)?;
         command.envs(for_helper.iter().cloned());
         let mut outcome = Outcome::default();
-        launcher.run(command, &format!("compile image `{image_name}`"), &mut |line| {
+        let purpose = format!("{} image `{image_name}`", launcher.options.action.verb());
+        launcher.run(command, &purpose, &mut |line| {
             outcome.read_line(line);
             if launcher.terminal.format == MessageFormat::Json {
                 to_stdout(&format!("{line}\n"))?;
@@ -55,7 +57,7 @@ impl Invocation {
     fn command(&self, launcher: &Launcher<'_>) -> Result<Command> {
         let Launcher { options, terminal, .. } = launcher;
         let choice = launcher.toolchains.choose(&self.target)?;
-        let mut command = launcher.command(choice.toolchain, "build");
+        let mut command = launcher.site().action_command(choice.toolchain)?;
         command.args(choice.toolchain.target_flags(&self.target));
         command.arg(format!("--profile={}", self.profile));
         let root = launcher.project.root().join("Cargo.toml");
@@ -86,6 +88,9 @@ impl Invocation {
             Ok(Codegen::of_profile(&layers, profiles, &self.profile, &flags))
         })?;
         supply.apply(&mut command, &self.target);
+        if matches!(options.action, Action::Doc { .. }) {
+            rustdoc::set_up(&mut command, &site, &layers, choice.toolchain, &self.target, &supply)?;
+        }
         let build_dir = self.set_directories(&mut command, launcher, choice.toolchain);
         let mut remaps = vec![
             Remap::new(launcher.project.root(), "."),
@@ -94,6 +99,7 @@ impl Invocation {
         ];
         remaps.extend(Remap::of_sources(choice.toolchain, site.config));
         wrapper::install(&mut command, remaps, site.config)?;
+        command.args(options.action.last_args());
         Ok(command)
     }
 

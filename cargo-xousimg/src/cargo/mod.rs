@@ -1,5 +1,6 @@
 //! Gets an ELF file for each compiled program of an image, with the features that it asked for.
 
+mod action;
 mod audit;
 mod codegen;
 pub mod config;
@@ -15,6 +16,7 @@ mod package;
 mod packages;
 mod plan;
 mod registry;
+mod rustdoc;
 mod scripts;
 mod selection;
 mod site;
@@ -24,6 +26,7 @@ mod test;
 mod unit;
 pub mod wrapper;
 
+pub use self::action::Action;
 pub use self::driver::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
 pub use self::options::Options;
 pub use self::packages::Packages;

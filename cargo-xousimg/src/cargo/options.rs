@@ -2,8 +2,11 @@
 
 use std::ffi::OsString;
 
+use super::action::Action;
+
 #[derive(Clone, Debug, Default)]
 pub struct Options {
+    pub action: Action,
     pub profile: Option<String>,
     pub locked: bool,
     pub offline: bool,

@@ -14,6 +14,7 @@ use super::package::Package;
 use super::packages::Packages;
 use super::plan::Job;
 use crate::files::{self, io_error, shown};
+use crate::progress::Progress;
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
 const MAX_TOML_LEN: u64 = 16 << 20;
@@ -61,7 +62,8 @@ pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Resul
     let registry = launcher.cache_dir.join("registry");
     let dir = registry.join(format!("{name}-{version}"));
     if !dir.join(PUBLISHED_MANIFEST).is_file() {
-        launcher.terminal.status("Fetching", format!("{name} v{version}"));
+        let _progress =
+            Progress::start(launcher.terminal, "Fetching", format!("{name} v{version}"));
         let help =
             "check the name and version with `cargo info`; the first build needs the network";
         let located = |problems: Diagnostics| {

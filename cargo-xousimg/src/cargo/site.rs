@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 
 use xousimg::{Diagnostic, Result};
 
+use super::action::Action;
 use super::layers::Layers;
 use super::options::Options;
 use crate::child;
@@ -32,7 +33,26 @@ impl Site<'_> {
     }
 
     pub fn command(&self, toolchain: &Toolchain, subcommand: &str) -> Command {
-        let mut command = child::command(&toolchain.cargo);
+        self.configure(child::command(&toolchain.cargo), toolchain, subcommand)
+    }
+
+    /// The command for the action of the options.
+    pub fn action_command(&self, toolchain: &Toolchain) -> Result<Command> {
+        Ok(match self.options.action {
+            Action::Build => self.command(toolchain, "build"),
+            Action::Check => self.command(toolchain, "check"),
+            Action::Doc { .. } => self.command(toolchain, "doc"),
+            Action::Clippy { .. } => {
+                // Cargo would take the first Clippy on the `PATH`, which may be another Rust's.
+                let program = toolchain.clippy().ok_or_else(|| no_clippy(toolchain))?;
+                let mut command = child::command(program);
+                command.env("CARGO", &toolchain.cargo);
+                self.configure(command, toolchain, "clippy")
+            }
+        })
+    }
+
+    fn configure(&self, mut command: Command, toolchain: &Toolchain, subcommand: &str) -> Command {
         command.current_dir(self.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
         command.arg(subcommand).arg(format!("--color={}", self.terminal.color.name()));
@@ -70,4 +90,12 @@ impl Site<'_> {
         let message = format!("Cargo could not {purpose}; its messages are above");
         Err(Diagnostic::error("cargo", message).into())
     }
+}
+
+fn no_clippy(toolchain: &Toolchain) -> Diagnostic {
+    let help = match toolchain.rustup_name() {
+        Some(name) => format!("run `rustup component add clippy --toolchain {name}`"),
+        None => "install its `cargo-clippy` beside its `rustc`".to_owned(),
+    };
+    Diagnostic::error("toolchain", format!("{} has no Clippy", toolchain.name())).help(help)
 }

@@ -60,7 +60,8 @@ pub fn supply(
     }
     let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
     let name = format!("library-{}", target.name);
-    cache::entry(&name, recipe.key()?, |dir| recipe.build(site, dir)).map(Supply::Sysroot)
+    cache::entry(&name, recipe.key()?, site.terminal, |dir| recipe.build(site, dir))
+        .map(Supply::Sysroot)
 }
 
 /// Such a library is the project's own, so Cargo builds it with the project.

@@ -11,10 +11,9 @@ use super::codegen::{self, Codegen};
 use super::driver::{CACHE_DIR, create_target_dir};
 use super::layers::{Layers, lookup};
 use super::site::Site;
-use super::sysroot::{self, Supply};
-use super::wrapper;
+use super::{rustdoc, sysroot, wrapper};
 use crate::answers::AnswerCache;
-use crate::toolchain::{Target, Toolchain, Toolchains};
+use crate::toolchain::{Target, Toolchains};
 use crate::{child, files};
 
 /// The first Cargo that runs the doctests of another target.
@@ -64,7 +63,7 @@ impl TestCall<'_> {
         supply.apply(&mut command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
         wrapper::install(&mut command, Vec::new(), site.config)?;
-        self.set_up_rustdoc(&mut command, &layers, toolchain, &supply)?;
+        rustdoc::set_up(&mut command, site, &layers, toolchain, target, &supply)?;
         command.arg("--config").arg(self.runner_setting(&layers)?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
         let own_dir = cache_dir.join(format!("test-{}", toolchain.identity()));
@@ -81,29 +80,6 @@ impl TestCall<'_> {
         command.args((0..site.terminal.verbose).map(|_| "--verbose"));
         command.args(&self.args);
         Ok(command)
-    }
-
-    /// Rustdoc compiles doctests without the wrapper.
-    fn set_up_rustdoc(
-        &self,
-        cargo: &mut Command,
-        layers: &Layers,
-        toolchain: &Toolchain,
-        supply: &Supply,
-    ) -> Result<()> {
-        if self.site.config.build.rustdoc.is_none() {
-            cargo.envs(toolchain.rustdoc().map(|path| ("RUSTDOC", path)));
-        }
-        if let Supply::Sysroot(dir) = supply {
-            let mut flags = OsString::new();
-            for flag in codegen::user_flags(layers, "rustdocflags", toolchain, &self.target)? {
-                flags.push(format!("{flag}\x1f"));
-            }
-            flags.push("--sysroot=");
-            flags.push(dir);
-            cargo.env("CARGO_ENCODED_RUSTDOCFLAGS", flags);
-        }
-        Ok(())
     }
 
     /// Cargo lets a runner replace another only if both are arrays, or both are strings.

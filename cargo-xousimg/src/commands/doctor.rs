@@ -6,17 +6,18 @@ use std::path::Path;
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
 use xousimg_model::text::escape;
+use xousimg_model::units::human_size;
 
 use super::flags::ManifestFlags;
 use crate::answers::AnswerCache;
 use crate::cargo::{config, targets};
-use crate::child;
 use crate::emulator::qemu::QEMU_HELP;
 use crate::files::shown;
 use crate::helper_copy::HelperCopy;
 use crate::project::{Project, load_cargo_config};
 use crate::terminal::{Terminal, to_stdout};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
+use crate::{cache, child};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -56,6 +57,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         problems.record(check_target(&toolchains, target, is_needed));
     }
     check_emulators()?;
+    problems.record(show_cache());
     if let Some(copy) = project.and_then(|project| HelperCopy::find(project.root())) {
         problems.record(check_helper(&copy, args.fix));
     }
@@ -105,6 +107,12 @@ fn check_emulators() -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn show_cache() -> Result<()> {
+    let root = cache::root()?;
+    let size = human_size(cache::list(&root)?.iter().map(cache::Entry::size).sum());
+    line("cache", &format!("{size} in `{}`; `clean` empties it", root.display()))
 }
 
 /// A copy that differs still builds, so it is no failure.

@@ -1,6 +1,8 @@
 //! A module for each command: its flags, and what it does with them.
 
 pub mod build;
+pub mod check;
+pub mod clean;
 pub mod compat;
 pub mod diff;
 pub mod doctor;

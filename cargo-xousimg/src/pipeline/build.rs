@@ -38,10 +38,10 @@ struct Plan<'i> {
 }
 
 /// An image as the command line and Cargo's config change it.
-struct Adjusted {
-    image: Image,
+pub(super) struct Adjusted {
+    pub image: Image,
     /// The target of each program that is compiled.
-    decisions: Vec<Decision>,
+    pub decisions: Vec<Decision>,
 }
 
 /// An image in which nothing is wrong, except perhaps its size.
@@ -108,7 +108,8 @@ pub fn build_each<T>(
         packages.name_binaries(image);
     }
     let plans = plan(&images, selected, cargo.as_ref(), &packages)?;
-    check_flag_features(&options.overrides.features, &plans)?;
+    let compilations: Vec<_> = plans.iter().filter_map(|plan| plan.compilation.as_ref()).collect();
+    check_flag_features(&options.overrides.features, &compilations)?;
 
     let out_root = match &options.out_dir {
         Some(dir) => files::absolute(dir)?,
@@ -148,7 +149,7 @@ pub fn check_declaration(project: &Project, image: &Image, options: &Options) ->
     adjust(project, image, options).map(drop)
 }
 
-fn adjust(project: &Project, image: &Image, options: &Options) -> Result<Adjusted> {
+pub(super) fn adjust(project: &Project, image: &Image, options: &Options) -> Result<Adjusted> {
     let mut image = image.clone();
     options.overrides.apply(&mut image)?;
     let cargo_home = project.cargo_config.cargo_home();
@@ -183,7 +184,7 @@ fn plan<'i>(
     Ok(plans)
 }
 
-fn package_names(images: &[Image]) -> Vec<&str> {
+pub(super) fn package_names(images: &[Image]) -> Vec<&str> {
     let mut names = Vec::new();
     for entry in images.iter().flat_map(Image::entries) {
         if let Origin::Package(name) = entry.origin() {
@@ -194,12 +195,14 @@ fn package_names(images: &[Image]) -> Vec<&str> {
 }
 
 /// A feature from the command line need only suit one of the images.
-fn check_flag_features(features: &[String], plans: &[Plan<'_>]) -> Result<()> {
-    let compilations = || plans.iter().filter_map(|plan| plan.compilation.as_ref());
+pub(super) fn check_flag_features(
+    features: &[String],
+    compilations: &[&Compilation<'_>],
+) -> Result<()> {
     let mut problems = Diagnostics::default();
     for feature in features {
-        if compilations().all(|compilation| !compilation.takes_feature(feature)) {
-            let help = match compilations().next() {
+        if compilations.iter().all(|compilation| !compilation.takes_feature(feature)) {
+            let help = match compilations.first() {
                 Some(compilation) => compilation.suggest_feature(feature),
                 None => "every program is prebuilt; leave out `--features`".to_owned(),
             };

@@ -5,6 +5,7 @@
 mod base;
 mod budget;
 mod build;
+mod check;
 mod describe;
 mod exec;
 mod finished;
@@ -27,6 +28,7 @@ mod test;
 mod verify;
 
 pub use self::build::{Options, build};
+pub use self::check::check;
 pub use self::exec::{ExecOptions, exec};
 pub use self::flash::{FlashOptions, flash};
 pub use self::lookup::Lookup;

@@ -94,9 +94,14 @@ impl Settings {
     pub fn version(&self, image: &Image, packages: &Packages) -> Result<Version> {
         match &self.signer {
             Some(signer) => Ok(signer.version),
-            None => Ok(choose_version(image, packages)?.version),
+            None => version_of(image, packages),
         }
     }
+}
+
+/// As [`choose_version`], for which no key is read.
+pub fn version_of(image: &Image, packages: &Packages) -> Result<Version> {
+    Ok(choose_version(image, packages)?.version)
 }
 
 #[derive(Default)]

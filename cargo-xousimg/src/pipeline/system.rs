@@ -8,6 +8,7 @@ use xousimg_templates::File;
 
 use super::build::{Options, build};
 use crate::files::{self, io_error};
+use crate::progress::Progress;
 use crate::project::{ManifestLocation, Project};
 use crate::report::{self, Report};
 use crate::terminal::{MessageFormat, Terminal, json_text};
@@ -26,8 +27,9 @@ pub fn small_system(offline: bool, terminal: &Terminal) -> Result<PathBuf> {
     for File { path, text } in &sources {
         key.extend(["\0", path, "\0", text]);
     }
-    let dir = cache::entry("system", key, |dir| {
-        terminal.status("Compiling", "the Xous kernel and its servers, once for this machine");
+    let dir = cache::entry("system", key, terminal, |dir| {
+        let what = "the Xous kernel and its servers, once for this machine";
+        let _progress = Progress::start(terminal, "Compiling", what);
         for File { path, text } in &sources {
             files::write(&dir.join(path), text.as_bytes())?;
         }

@@ -133,6 +133,10 @@ impl Toolchain {
         sibling(&self.rustc, "rustdoc")
     }
 
+    pub fn clippy(&self) -> Option<PathBuf> {
+        sibling(&self.facts.sysroot.join("bin/rustc"), "cargo-clippy")
+    }
+
     pub fn source_dir(&self) -> PathBuf {
         self.facts.sysroot.join("lib").join("rustlib").join("src").join("rust")
     }

@@ -9,6 +9,7 @@ use xousimg_firmware::sources::{BINARY, FILES, TARGET};
 
 use crate::answers::AnswerCache;
 use crate::files::{self, io_error};
+use crate::progress::Progress;
 use crate::project::load_cargo_config;
 use crate::terminal::Terminal;
 use crate::toolchain::{Library, Target, Toolchains};
@@ -30,7 +31,7 @@ const USERS_SETTINGS: [&str; 4] =
 /// The file for QEMU's `-bios`.
 pub fn elf(terminal: &Terminal) -> Result<PathBuf> {
     let key: Vec<&str> = FILES.iter().flat_map(|&(path, text)| [path, text]).collect();
-    let dir = cache::entry("firmware", key.join("\0"), |dir| compile(dir, terminal))?;
+    let dir = cache::entry("firmware", key.join("\0"), terminal, |dir| compile(dir, terminal))?;
     Ok(dir.join(BINARY))
 }
 
@@ -40,7 +41,8 @@ fn compile(dir: &Path, terminal: &Terminal) -> Result<()> {
     }
     let target_dir = dir.join("target");
     let mut cargo = command(dir, &target_dir)?;
-    terminal.status("Compiling", "the emulator's firmware, once for this machine");
+    let what = "the emulator's firmware, once for this machine";
+    let _progress = Progress::start(terminal, "Compiling", what);
     terminal.running(&cargo);
     let output = cargo.output().map_err(io_error("run", Path::new(cargo.get_program())))?;
     if !output.status.success() {
