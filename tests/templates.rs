@@ -67,7 +67,8 @@ fn the_app_template_goes_from_new_to_uf2() {
         .current_dir(sandbox.path("My App"))
         .ran()
         .ok()
-        .says(&["erases its device secrets"]);
+        .says(&["erases its device secrets"])
+        .never_says("sign.version");
     sandbox.patch(&sandbox.output("app/apps.uf2"), "apps.uf2", |_| ());
     sandbox.run("verify apps.uf2 --board dabao --key dev").ok();
     let summary = sandbox.inspect("apps.uf2");
@@ -75,4 +76,57 @@ fn the_app_template_goes_from_new_to_uf2() {
         (&summary["programs"][0]["name"], &summary["signature"]["version"]),
         (&"my-app".into(), &"v0.1.0".into())
     );
+}
+
+#[test]
+fn a_program_is_added_as_the_xous_templates_readme_says() {
+    let sandbox = Sandbox::compiling();
+    sandbox.run("new .").ok();
+    let readme = String::from_utf8(sandbox.read("README.md")).unwrap();
+    let (old, new) = ("name = \"ram-app\"", "name = \"my-app\"");
+    for step in ["`ram-app` to `my-app`", &format!("both `{old}` lines to `{new}`"), "`members`"] {
+        assert!(readme.contains(step), "{step}");
+    }
+    sandbox.command("cp").args(["-r", "ram-app", "my-app"]).ran().ok();
+    sandbox.edit("my-app/Cargo.toml", old, new);
+    sandbox.edit("my-app/Cargo.toml", old, new);
+    sandbox.edit("Cargo.toml", "members = [", "members = [\"my-app\", ");
+    sandbox.edit("Cargo.toml", "xip = [", "xip = [\"my-app\", ");
+    let lines = ["my-app: .rodata, .data and .bss ok", "all 3 programs passed"];
+    sandbox.run("run --timeout 60").ok().says(&lines).never_says("warning");
+}
+
+#[test]
+fn plain_cargo_checks_each_template_whether_or_not_the_target_is_installed() {
+    for name in ["xous", "riscv-linux", "app", "std"] {
+        let sandbox = Sandbox::compiling();
+        sandbox.run(&format!("new --template {name} usual")).ok();
+        // A Rust that has no RISC-V library.
+        sandbox.add_script(
+            "bare/rustc",
+            "if [ \"$*\" = '--print sysroot' ]; then dirname \"$0\"; else exec rustc \"$@\"; fi",
+        );
+        let mut new = sandbox.tool(&format!("new --template {name} hosted"));
+        new.env("RUSTC", sandbox.path("bare/rustc")).ran().ok();
+        assert!(!sandbox.path("hosted/.cargo").exists());
+        for dir in ["usual", "hosted"] {
+            let mut cargo = sandbox.command("cargo");
+            cargo.arg("check").current_dir(sandbox.path(dir)).ran().ok().never_says("warning");
+        }
+    }
+}
+
+#[test]
+fn an_editor_gets_cargos_messages_from_the_command_in_the_settings() {
+    let sandbox = Sandbox::compiling();
+    sandbox.run("new --template riscv-linux .").ok();
+    let command = &sandbox.json(".vscode/settings.json")["rust-analyzer.check.overrideCommand"];
+    let words: Vec<String> = serde_json::from_value(command.clone()).unwrap();
+    let settings = String::from_utf8(sandbox.read("rust-analyzer.toml")).unwrap();
+    let settings: toml::Table = settings.parse().unwrap();
+    assert_eq!(settings["check"]["overrideCommand"], words.clone().into());
+    let check = || sandbox.run(&words[2..].join(" "));
+    check().ok().never_says("compiler-message");
+    sandbox.edit("src/main.rs", "#[panic_handler]", "const N: u8 = ();\n#[panic_handler]");
+    check().fails(&["compiler-message", r#""file_name":"src/main.rs""#, "E0308"]);
 }

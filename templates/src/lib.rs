@@ -133,14 +133,22 @@ pub fn helper_files(helper: Files, model: Files) -> Vec<File> {
 
 impl Template {
     /// The files of a project called `name`. `helper` comes from [`helper_files`].
-    pub fn files(&self, name: &str, helper: Vec<File>) -> Vec<File> {
-        let mut files = vec![File::new(".gitignore", "/target\n")];
+    ///
+    /// `has_bare_target` says whether plain Cargo can compile for a kernel's usual target.
+    pub fn files(&self, name: &str, helper: Vec<File>, has_bare_target: bool) -> Vec<File> {
+        let mut files = vec![
+            File::new(".gitignore", "/target\n"),
+            File::new("rust-analyzer.toml", include_str!("../common/rust-analyzer.toml")),
+            File::new(".vscode/settings.json", include_str!("../common/vscode.json")),
+        ];
         let shared = if self.uses_real_kernel { REAL_KERNEL } else { &[] };
         for (path, text) in self.files.iter().chain(shared) {
             files.push(File::new(path.trim_end_matches(".in"), text.replace("@NAME@", name)));
         }
-        if self.uses_helper {
+        if self.uses_helper && has_bare_target {
             files.push(File::new(".cargo/config.toml", include_str!("../common/config.toml")));
+        }
+        if self.uses_helper {
             for file in helper {
                 files.push(File::new(format!("{HELPER_DIR}/{}", file.path), file.text));
             }

@@ -1,14 +1,18 @@
 //! `new`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Result};
+use xousimg_model::manifest::KERNEL_TARGET;
 use xousimg_templates::{TEMPLATES, Template};
 
 use super::flags::choice;
+use crate::answers::AnswerCache;
 use crate::files::{self, Staged, shown};
 use crate::helper_copy;
+use crate::project::load_cargo_config;
 use crate::terminal::Terminal;
+use crate::toolchain::{Library, Target, Toolchains};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -35,7 +39,7 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
     let name =
         package_name(&files::absolute(dir)?.file_name().unwrap_or_default().to_string_lossy());
     let mut staged = Staged::default();
-    for file in template.files(&name, helper_copy::files()) {
+    for file in template.files(&name, helper_copy::files(), has_bare_target()) {
         staged.add(&dir.join(file.path), file.text.as_bytes())?;
     }
     staged.commit()?;
@@ -45,6 +49,15 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
         format!("in that directory, run `cargo xousimg {}`", template.first_command),
     );
     Ok(())
+}
+
+/// Whether plain Cargo has a library for kernels. A toolchain's faults are for `build` to report.
+fn has_bare_target() -> bool {
+    let Ok(dir) = files::absolute(Path::new(".")) else { return false };
+    let toolchains = load_cargo_config(&dir)
+        .and_then(|config| Toolchains::find(&dir, &config, AnswerCache::default()));
+    let target = Target::named(KERNEL_TARGET);
+    toolchains.is_ok_and(|found| found.default.library(&target) == Some(Library::Installed))
 }
 
 /// The nearest name that Cargo accepts for a package and its binary.

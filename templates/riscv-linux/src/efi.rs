@@ -52,6 +52,14 @@ extern "C" fn efi_main(image: usize, system: &SystemTable) -> Status {
         return status;
     }
     unsafe {
-        asm!("fence.i", "jr {}", in(reg) LINK_ADDRESS, in("a0") 0, in("a1") 0, options(noreturn))
+        asm!(
+            "fence.i",
+            "mv t0, {}",
+            "li a0, 0",
+            "li a1, 0",
+            "jr t0",
+            in(reg) LINK_ADDRESS,
+            options(noreturn),
+        )
     }
 }

@@ -74,7 +74,7 @@ fn run_next_program() -> ! {
             "csrw sepc, {entry}",
             "mv sp, {stack}",
             "sret",
-            status = in(reg) 1 << 18, // return to U-mode; let the kernel read user pages
+            status = in(reg) 1_usize << 18, // return to U-mode; let the kernel read user pages
             entry = in(reg) program.entry,
             stack = in(reg) USER_STACK_TOP,
             options(noreturn),

@@ -121,7 +121,7 @@ fn start_kernel(space: Space, entry: usize) -> ! {
             "mret",
             all = in(reg) usize::MAX,
             satp = in(reg) space.satp(),
-            supervisor = in(reg) 1 << 11,
+            supervisor = in(reg) 1_usize << 11,
             entry = in(reg) entry,
             options(noreturn),
         )

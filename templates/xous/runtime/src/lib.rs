@@ -8,10 +8,17 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use abi::call;
 
+#[cfg(target_os = "none")]
 fn system_call(number: usize, first: usize, second: usize) {
     unsafe {
         core::arch::asm!("ecall", in("a0") number, in("a1") first, in("a2") second, clobber_abi("C"));
     }
+}
+
+/// Lets plain `cargo check` pass for a machine that has no such registers.
+#[cfg(not(target_os = "none"))]
+fn system_call(_number: usize, _first: usize, _second: usize) {
+    unreachable!("programs run only on RISC-V")
 }
 
 pub fn exit(status: usize) -> ! {
