@@ -276,9 +276,29 @@ fn building() {
     packing(&real);
 }
 
+/// What a newcomer waits for. Each is measured once, since the first takes minutes.
+fn start() {
+    let sandbox = Sandbox::new();
+    let seconds_in_new = |template: &str, dir: &str, words: &str| {
+        sandbox.run(&format!("new --template {template} {dir}")).ok();
+        let mut command = sandbox.tool(words);
+        command.current_dir(sandbox.path(dir)).env("XOUSIMG_CACHE", sandbox.path("cache"));
+        milliseconds(|| drop(command.ran().ok())) / 1000.0
+    };
+    let first = seconds_in_new("app", "first-app", "build");
+    let second = seconds_in_new("app", "second-app", "build");
+    report("first build of a second app / of the first (one run)", second, first, "s ", 0.15);
+
+    // This fills the cache with `core`, where that is not installed.
+    seconds_in_new("xous", "first-os", "build");
+    let run = seconds_in_new("xous", "second-os", "run --timeout 60");
+    report_limit("first run of the xous template, library cached (one run)", run * 1000.0, 12e3);
+}
+
 /// Runs the groups that the arguments name, or all.
 fn main() {
-    let groups: [(&str, fn()); 2] = [("building", building), ("emulator", emulator)];
+    let groups: [(&str, fn()); 3] =
+        [("building", building), ("emulator", emulator), ("start", start)];
     let names = groups.map(|(name, _)| name);
     // Cargo adds `--bench`.
     let wanted: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
