@@ -175,7 +175,7 @@ fn a_registry_program_follows_a_patch_and_an_included_config() {
          [source.here]\ndirectory = 'vendor'\n[patch.crates-io]\nword = { path = 'patched' }",
     );
     sandbox.edit("Cargo.toml", "exclude = [", "exclude = ['patched', ");
-    // The crate's sources outlive this test, in the shared target directory.
+    // The crate's lock file outlives this test, in the shared target directory.
     let _ = std::fs::remove_dir_all(sandbox.output("../xousimg-cache/registry/far-1.0.0"));
     let holds = |text: &str| {
         sandbox.run("build --init far@1.0.0").ok();

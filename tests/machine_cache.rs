@@ -1,8 +1,11 @@
 //! What is kept for the whole machine: `doctor` shows it, `clean` empties it, projects share it.
 
 use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
 
-use crate::support::{Run, Sandbox};
+use crate::support::project::keep;
+use crate::support::{Run, Sandbox, TOOL, tools};
 
 #[test]
 fn clean_removes_only_entries_that_are_ours_and_unused() {
@@ -25,4 +28,72 @@ fn clean_removes_only_entries_that_are_ours_and_unused() {
     user.unlock().unwrap();
     run("clean");
     assert!(!exists(&busy) && exists(&foreign) && exists("notes"));
+}
+
+#[test]
+fn a_second_project_compiles_no_registry_program_and_gets_the_same_image() {
+    let sandbox = Sandbox::new();
+    sandbox.add_ordinary_programs();
+    let body = format!("#[cfg(feature = \"extra\")] {}", keep("\"<extra>\""));
+    sandbox.add_package("far", "[features]\nextra = []", &body);
+    sandbox.edit("far/Cargo.toml", "1.2.3-rc.1", "1.0.0");
+    sandbox.write("far/src/lib.rs", "#![no_std]");
+    sandbox.write("far/.cargo-checksum.json", r#"{"files":{}}"#);
+    std::fs::create_dir(sandbox.path("vendor")).unwrap();
+    std::fs::rename(sandbox.path("far"), sandbox.path("vendor/far")).unwrap();
+    let config = "source.crates-io.replace-with = 'here'\nsource.here.directory = 'vendor'";
+    sandbox.write(".cargo/config.toml", config);
+    let run = |words: &str| sandbox.tool(words).env("XOUSIMG_CACHE", sandbox.path("cache")).ran();
+    let build = |project: &str, features: &str| {
+        let manifest = format!(
+            "[workspace]\nresolver = '3'\n[workspace.metadata.xousimg.images.i]\n\
+             board = 'qemu-virt'\nkernel = {{ elf = '../kernel' }}\n\
+             init = [{{ crate = 'far', version = '1.0.0', features = [{features}] }}]"
+        );
+        sandbox.write(&format!("{project}/Cargo.toml"), manifest);
+        run(&format!("build --manifest-path {project}/Cargo.toml")).ok()
+    };
+    let image = |project: &str| format!("{project}/target/xousimg/i/xous.img");
+
+    build("first", "").says(&["Fetching far", "Compiling far"]);
+    build("second", "'extra'").says(&["Compiling far"]).never_says("Fetching");
+    build("third", "").never_says("Compiling");
+    assert!(sandbox.holds_text(&image("second"), "<extra>"));
+    assert!(!sandbox.holds_text(&image("third"), "<extra>"));
+    sandbox.assert_same(&image("first"), &image("third"));
+    run("clean").ok();
+    build("first", "").says(&["Fetching far", "Compiling far"]);
+    sandbox.assert_same(&image("first"), &image("third"));
+}
+
+#[test]
+fn images_with_other_constants_share_the_compiled_helper() {
+    let sandbox = Sandbox::new();
+    sandbox.run("new --template riscv-linux .").ok();
+    let ran = sandbox.run("build --all").ok();
+    assert_eq!(ran.stderr.matches("Compiling xousimg-build").count(), 1, "{}", ran.stderr);
+    let starts_as_efi = |name: &str| sandbox.read(&sandbox.output(name)).starts_with(b"MZ");
+    assert!(starts_as_efi("efi/Image") && !starts_as_efi("rv64/Image"));
+    sandbox.run("build --all").ok().never_says("Compiling");
+}
+
+#[test]
+fn a_wait_is_counted_on_a_terminal() {
+    let sandbox = Sandbox::new();
+    sandbox.add_ordinary_programs();
+    sandbox.add_package("one", "", "");
+    let image = "[images.i]\nboard = 'qemu-virt'\nkernel = { elf = 'kernel' }\ninit = ['one']";
+    sandbox.add_workspace(&["one"], image);
+    sandbox.write("target/xousimg-cache/file", "");
+    let other_build = File::open(sandbox.path("target/xousimg-cache")).unwrap();
+    other_build.lock().unwrap();
+    let mut script = sandbox.command(tools::find("script"));
+    script.args(["-qec", "timeout --foreground 30 \"$TOOL\" check", "/dev/null"]);
+    script.env("TOOL", TOOL).env("TERM", "xterm").env_remove("CARGO_TERM_PROGRESS_WHEN");
+    let mut child = script.stdout(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).split(b'\r');
+    assert!(lines.any(|line| line.unwrap().ends_with(b" 1 s")));
+    other_build.unlock().unwrap();
+    lines.for_each(drop);
+    assert!(child.wait().unwrap().success());
 }

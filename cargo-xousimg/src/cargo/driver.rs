@@ -16,11 +16,12 @@ use super::messages::Outcome;
 use super::options::Options;
 use super::package::Package;
 use super::packages::Packages;
+use super::place::Place;
 use super::plan::{self, Call, Job};
-use super::registry::{self, Lockfile};
 use super::selection::FlagScope;
+use super::turn::Turn;
 use super::unit::{self, Unit};
-use super::{audit, helper};
+use super::{audit, helper, registry};
 use crate::answers::AnswerCache;
 use crate::files::{self, io_error};
 use crate::progress::Progress;
@@ -240,21 +241,19 @@ impl<'a> Cargo<'a> {
         version: &str,
     ) -> Result<Outcome> {
         let (launcher, image) = (&self.launcher, compilation.image);
-        let Job { entry, unit } = call.first();
-        let lockfile = Lockfile::install(launcher, image, call.first())?;
+        let unit = &call.first().unit;
+        let turn = Turn::take(launcher, image, call.first())?;
+        let has_lockfile = turn.as_ref().is_some_and(Turn::has_lockfile);
         let mut invocation = Invocation {
             selection: call.selection.clone(),
             target: unit.target.clone(),
             profile: unit.profile.clone(),
             env: unit.env.clone(),
-            variant: self.variant(compilation, call),
-            locked: match entry.origin() {
-                Origin::Registry(_) => lockfile.as_ref().is_some_and(|file| file.is_pinned),
-                _ => launcher.options.locked,
-            },
+            place: self.place(compilation, call, turn.as_ref()),
+            locked: turn.as_ref().map_or(launcher.options.locked, |turn| turn.is_pinned),
         };
         invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
-        if lockfile.is_none()
+        if !has_lockfile
             && let Some((_, outcome)) =
                 self.done.borrow().iter().find(|(earlier, _)| *earlier == invocation)
         {
@@ -271,35 +270,28 @@ impl<'a> Cargo<'a> {
         let outcome = invocation.run(launcher, &image.name, &for_helper)?;
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
-        match lockfile {
-            Some(lockfile) => lockfile.save(launcher, &unit.package.name)?,
-            // A build script's constants belong to one image, so such a call is never shared.
-            None if !outcome.used_helper => done.push((invocation, outcome.clone())),
-            None => {}
+        if let Some(turn) = turn {
+            turn.finish(launcher, &unit.package.name)?;
+        }
+        // A build script's constants belong to one image, so such a call is never shared.
+        if !has_lockfile && !outcome.used_helper {
+            done.push((invocation, outcome.clone()));
         }
         Ok(outcome)
     }
 
     /// Builds with other constants or another `env` keep apart, so that going from one image to
     /// another recompiles nothing, and a build script never keeps a value meant for another.
-    fn variant(&self, compilation: &Compilation<'_>, call: &Call<'_>) -> String {
+    fn place(&self, compilation: &Compilation<'_>, call: &Call<'_>, turn: Option<&Turn>) -> Place {
         let (manifest, image) = (&self.launcher.project.manifest, compilation.image);
-        let mut variant = String::new();
-        if helper::differs_from_usual(manifest, image, call, compilation.packages) {
-            variant += &format!("-{}", image.name);
-        }
+        let differs = helper::differs_from_usual(manifest, image, call, compilation.packages);
         let env = &call.first().unit.env;
-        if env.is_empty() {
-            return variant;
+        let digest = || files::sha256(format!("{env:?}").as_bytes())[..16].to_owned();
+        Place {
+            cache_entry: turn.map(|turn| turn.entry_dir.clone()),
+            constants: differs.then(|| image.name.clone()),
+            env: (!env.is_empty()).then(digest),
         }
-        for owner in manifest.images.iter().chain([image]) {
-            let entries = owner.entries();
-            if let Some(entry) = entries.iter().find(|entry| unit::variables(owner, entry) == *env)
-            {
-                return format!("{variant}-env-{}-{}", owner.name, entry.key);
-            }
-        }
-        variant
     }
 
     fn accept(

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
-use std::path::PathBuf;
 use std::process::Command;
 
 use xousimg::Result;
@@ -12,14 +11,12 @@ use super::codegen::{self, Codegen};
 use super::launcher::Launcher;
 use super::layers::Layers;
 use super::messages::Outcome;
+use super::place::Place;
 use super::selection::Selection;
 use super::wrapper::{self, Remap};
 use super::{rustdoc, sysroot};
 use crate::terminal::{MessageFormat, to_stdout};
-use crate::toolchain::{Target, Toolchain};
-
-/// The first Cargo that can keep intermediate files apart from the final ones.
-const FIRST_WITH_BUILD_DIR: u32 = 91;
+use crate::toolchain::Target;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Invocation {
@@ -27,8 +24,7 @@ pub struct Invocation {
     pub target: Target,
     pub profile: String,
     pub env: BTreeMap<String, String>,
-    /// Names a build directory apart, for a build that would make the usual one's files stale.
-    pub variant: String,
+    pub place: Place,
     pub locked: bool,
 }
 
@@ -82,7 +78,7 @@ impl Invocation {
         let site = launcher.site();
         let layers = Layers { env: self.env.clone(), ..site.layers() };
         // A registry crate is its own workspace; any other manifest is a member of the project's.
-        let profiles = if manifest.starts_with(&launcher.cache_dir) { manifest } else { &root };
+        let profiles = if self.place.cache_entry.is_some() { manifest } else { &root };
         let supply = sysroot::supply(&site, &layers, choice, &self.target, || {
             let flags = codegen::user_flags(&layers, "rustflags", choice.toolchain, &self.target)?;
             Ok(Codegen::of_profile(&layers, profiles, &self.profile, &flags))
@@ -91,40 +87,16 @@ impl Invocation {
         if matches!(options.action, Action::Doc { .. }) {
             rustdoc::set_up(&mut command, &site, &layers, choice.toolchain, &self.target, &supply)?;
         }
-        let build_dir = self.set_directories(&mut command, launcher, choice.toolchain);
+        let build_dir = self.place.apply(&mut command, launcher, choice.toolchain, &self.profile);
         let mut remaps = vec![
             Remap::new(launcher.project.root(), "."),
             Remap::new(&launcher.cache_dir, "/xousimg"),
             Remap::new(&build_dir, "/build"),
         ];
+        remaps.extend(self.place.cache_entry.iter().map(|dir| Remap::new(dir, "/xousimg")));
         remaps.extend(Remap::of_sources(choice.toolchain, site.config));
         wrapper::install(&mut command, remaps, site.config)?;
         command.args(options.action.last_args());
         Ok(command)
-    }
-
-    /// Plain `cargo build` remaps no paths and may use another toolchain, so the two keep their
-    /// intermediate files apart, and neither makes the other's stale. Returns where ours go.
-    fn set_directories(
-        &self,
-        command: &mut Command,
-        launcher: &Launcher<'_>,
-        toolchain: &Toolchain,
-    ) -> PathBuf {
-        // `proc-macro2` and others compile again whenever RUSTC_BOOTSTRAP changes.
-        let is_unstable = command.get_envs().any(|(name, _)| name == "RUSTC_BOOTSTRAP");
-        let channel = if is_unstable { "" } else { "+stable" };
-        let name = format!("{}{channel}{}", toolchain.identity(), self.variant);
-        let build_dir = launcher.cache_dir.join(name);
-        // Cargo would read braces in the path as a template.
-        if toolchain.minor_version() >= FIRST_WITH_BUILD_DIR
-            && !build_dir.to_string_lossy().contains(['{', '}'])
-        {
-            command.env("CARGO_BUILD_BUILD_DIR", &build_dir);
-            command.arg("--target-dir").arg(&launcher.target_dir);
-        } else {
-            command.arg("--target-dir").arg(&build_dir);
-        }
-        build_dir
     }
 }

@@ -14,6 +14,7 @@ mod needs;
 mod options;
 mod package;
 mod packages;
+mod place;
 mod plan;
 mod registry;
 mod rustdoc;
@@ -23,6 +24,7 @@ mod site;
 mod sysroot;
 pub mod targets;
 mod test;
+mod turn;
 mod unit;
 pub mod wrapper;
 

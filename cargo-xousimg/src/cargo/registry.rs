@@ -1,8 +1,8 @@
-//! Programs from the registry. Cargo cannot depend on a binary, so each is fetched into the target
-//! directory and built there as a workspace of its own.
+//! Programs from the registry. Cargo cannot depend on a binary, so each is fetched into the
+//! machine's cache and built there as a workspace of its own.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use toml::{Table, Value};
 use xousimg::{Diagnostic, Diagnostics, Result};
@@ -12,56 +12,29 @@ use super::launcher::Launcher;
 use super::needs::{self, Needs};
 use super::package::Package;
 use super::packages::Packages;
-use super::plan::Job;
+use crate::cache;
 use crate::files::{self, io_error, shown};
 use crate::progress::Progress;
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
-const MAX_TOML_LEN: u64 = 16 << 20;
+/// Holds the crate, within its entry of the cache.
+pub const SOURCES_DIR: &str = "registry";
+pub const MAX_TOML_LEN: u64 = 16 << 20;
 
-/// A crate's `lockfile`, and the Cargo.lock in its own directory.
-pub struct Lockfile {
-    kept: PathBuf,
-    own: PathBuf,
-    /// Whether `kept` decides the versions. If not, it is written after the build.
-    pub is_pinned: bool,
-}
-
-impl Lockfile {
-    /// Puts the `lockfile` of `job`, if it has one, where Cargo will read it.
-    pub fn install(
-        launcher: &Launcher<'_>,
-        image: &Image,
-        job: &Job<'_>,
-    ) -> Result<Option<Lockfile>> {
-        let Some(path) = &job.entry.program.lockfile else { return Ok(None) };
-        let kept = image.path(path);
-        let own = job.unit.package.manifest_path.with_file_name("Cargo.lock");
-        let is_pinned = kept.exists() || launcher.options.locked;
-        if is_pinned {
-            files::write(&own, &files::read(&kept, MAX_TOML_LEN)?)?;
-        }
-        Ok(Some(Lockfile { kept, own, is_pinned }))
-    }
-
-    /// Keeps what a first build chose.
-    pub fn save(&self, launcher: &Launcher<'_>, package: &str) -> Result<()> {
-        if !self.is_pinned {
-            files::write(&self.kept, &files::read(&self.own, MAX_TOML_LEN)?)?;
-            let message = format!("the dependencies of {package} in {}", shown(&self.kept));
-            launcher.terminal.status("Locked", message);
-        }
-        Ok(())
-    }
-}
-
-/// The crate that `entry` names, fetched if this is its first use.
+/// The crate that `entry` names, fetched if this is its first use on the machine.
 pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Result<Package> {
     let name = entry.program.registry_crate.as_deref().unwrap_or_default();
     let version = entry.program.version.as_deref().unwrap_or_default().trim_start_matches('=');
-    let registry = launcher.cache_dir.join("registry");
-    let dir = registry.join(format!("{name}-{version}"));
-    if !dir.join(PUBLISHED_MANIFEST).is_file() {
+    let full_name = format!("{name}-{version}");
+    let profiles = project_profiles(launcher, name)?;
+    let needs = needs::of(entry.program);
+    let key = [
+        env!("CARGO_PKG_VERSION"),
+        &profiles.as_ref().map(Table::to_string).unwrap_or_default(),
+        needs.map_or("", |needs| needs.panic),
+        &unwatched_config(launcher),
+    ];
+    let fill = |entry_dir: &Path| {
         let _progress =
             Progress::start(launcher.terminal, "Fetching", format!("{name} v{version}"));
         let help =
@@ -69,10 +42,41 @@ pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Resul
         let located = |problems: Diagnostics| {
             problems.map(|problem| problem.at(image.locate(&entry.key)).help(help))
         };
+        let registry = entry_dir.join(SOURCES_DIR);
+        let dir = registry.join(&full_name);
         download(launcher, name, version, &registry, &dir).map_err(located)?;
+        write_manifest(&dir, profiles, needs)
+    };
+    let entry_name = format!("crate-{full_name}");
+    let entry_dir = cache::entry(&entry_name, key.join("\0"), launcher.terminal, fill)?;
+    let manifest = entry_dir.join(SOURCES_DIR).join(&full_name).join("Cargo.toml");
+    Ok(Packages::of(launcher, &manifest, &[])?.members.remove(0))
+}
+
+/// The settings that can change a crate or its build without Cargo's noticing, and where each is
+/// made, since their paths are relative. Projects share a crate only if they agree on these.
+fn unwatched_config(launcher: &Launcher<'_>) -> String {
+    let site = launcher.site();
+    let layers = site.layers();
+    let mut text = format!("{:?}", site.config.cargo_home());
+    for layer in layers.overrides.iter().chain(&layers.files) {
+        for key in ["source", "patch", "paths", "env"] {
+            if let Some(value) = layer.table.get(key) {
+                let place = layer.file.as_deref().unwrap_or(site.dir);
+                text += &format!("\n{place:?} {key} {value}");
+            }
+        }
     }
-    write_manifest(launcher, &dir, needs::of(entry.program))?;
-    Ok(Packages::of(launcher, &dir.join("Cargo.toml"), &[])?.members.remove(0))
+    text
+}
+
+/// The workspace's `[profile]`, as it applies to the crate `name`.
+fn project_profiles(launcher: &Launcher<'_>, name: &str) -> Result<Option<Table>> {
+    let Some(workspace) = &launcher.project.workspace else { return Ok(None) };
+    let mut root = parse_toml(&workspace.root().path, workspace.root().text())?;
+    let Some(Value::Table(mut profiles)) = root.remove("profile") else { return Ok(None) };
+    keep_overrides_for(name, &mut profiles);
+    Ok(Some(profiles))
 }
 
 /// `cargo vendor` is the one command that hands over a crate's source, whatever the registry.
@@ -84,9 +88,6 @@ fn download(
     dir: &Path,
 ) -> Result<()> {
     let stub = registry.join("fetch");
-    for stale in [&stub, dir].into_iter().filter(|stale| stale.exists()) {
-        fs::remove_dir_all(stale).map_err(io_error("remove", stale))?;
-    }
     // Validation has kept quotes and newlines out of the name and the version.
     let manifest = format!(
         "[workspace]
@@ -115,18 +116,13 @@ fn download(
 }
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.
-fn write_manifest(launcher: &Launcher<'_>, dir: &Path, needs: Option<&Needs>) -> Result<()> {
+fn write_manifest(dir: &Path, profiles: Option<Table>, needs: Option<&Needs>) -> Result<()> {
     let published = dir.join(PUBLISHED_MANIFEST);
     let bytes = files::read(&published, MAX_TOML_LEN)?;
     let mut manifest = parse_toml(&published, &String::from_utf8_lossy(&bytes))?;
     manifest.insert("workspace".to_owned(), Table::new().into());
-    if let Some(workspace) = &launcher.project.workspace {
-        let mut root = parse_toml(&workspace.root().path, workspace.root().text())?;
-        if let Some(Value::Table(mut profiles)) = root.remove("profile") {
-            let name = manifest.get("package").and_then(|package| package.get("name")?.as_str());
-            keep_overrides_for(name.unwrap_or_default(), &mut profiles);
-            manifest.insert("profile".to_owned(), profiles.into());
-        }
+    if let Some(profiles) = profiles {
+        manifest.insert("profile".to_owned(), profiles.into());
     }
     if let Some(needs) = needs {
         set_panic(&mut manifest, needs.panic);

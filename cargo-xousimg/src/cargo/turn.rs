@@ -1,0 +1,73 @@
+//! One project's turn at a registry crate, whose sources and compiled files all projects share.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use xousimg::Result;
+use xousimg_model::manifest::{Image, Origin};
+
+use super::launcher::Launcher;
+use super::plan::Job;
+use super::registry::{MAX_TOML_LEN, SOURCES_DIR};
+use crate::cache;
+use crate::files::{self, io_error, shown};
+
+/// While it lasts, the crate's Cargo.lock is this project's.
+pub struct Turn {
+    /// The crate's entry in the machine's cache.
+    pub entry_dir: PathBuf,
+    /// Whether `lockfile` decides the versions. If not, it is written after the build.
+    pub is_pinned: bool,
+    /// The one that the manifest names.
+    lockfile: Option<PathBuf>,
+    /// The one that Cargo reads.
+    in_crate: PathBuf,
+    /// What this target directory last built with, so that no other project changes its versions.
+    remembered: PathBuf,
+    _lock: File,
+}
+
+impl Turn {
+    /// Waits for any other project. `None` if `job` is not from the registry.
+    pub fn take(launcher: &Launcher<'_>, image: &Image, job: &Job<'_>) -> Result<Option<Turn>> {
+        if !matches!(job.entry.origin(), Origin::Registry(_)) {
+            return Ok(None);
+        }
+        let package = &job.unit.package;
+        let in_crate = package.manifest_path.with_file_name("Cargo.lock");
+        let entry_dir = in_crate.ancestors().nth(3).expect("`fetch` put it there").to_owned();
+        let _lock = cache::lock(&entry_dir, launcher.terminal)?;
+        let name = format!("{}-{}/Cargo.lock", package.name, package.version);
+        let remembered = launcher.cache_dir.join(SOURCES_DIR).join(name);
+        let lockfile = job.entry.program.lockfile.as_ref().map(|path| image.path(path));
+        let pinned = lockfile.as_ref().filter(|path| path.exists() || launcher.options.locked);
+        if let Some(path) = pinned {
+            copy(path, &in_crate)?;
+        } else if remembered.exists() {
+            copy(&remembered, &in_crate)?;
+        } else if in_crate.exists() {
+            fs::remove_file(&in_crate).map_err(io_error("remove", &in_crate))?;
+        }
+        let is_pinned = pinned.is_some();
+        Ok(Some(Turn { entry_dir, is_pinned, lockfile, in_crate, remembered, _lock }))
+    }
+
+    pub fn has_lockfile(&self) -> bool {
+        self.lockfile.is_some()
+    }
+
+    /// Keeps the versions that the build chose.
+    pub fn finish(self, launcher: &Launcher<'_>, package: &str) -> Result<()> {
+        copy(&self.in_crate, &self.remembered)?;
+        if let Some(path) = self.lockfile.filter(|_| !self.is_pinned) {
+            copy(&self.in_crate, &path)?;
+            let message = format!("the dependencies of {package} in {}", shown(&path));
+            launcher.terminal.status("Locked", message);
+        }
+        Ok(())
+    }
+}
+
+fn copy(from: &Path, to: &Path) -> Result<()> {
+    files::write(to, &files::read(from, MAX_TOML_LEN)?)
+}
