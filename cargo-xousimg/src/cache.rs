@@ -187,8 +187,13 @@ mod tests {
     use super::*;
     use crate::terminal::{Color, MessageFormat};
 
-    const QUIET: &Terminal =
-        &Terminal { quiet: true, verbose: 0, color: Color::Never, format: MessageFormat::Human };
+    const QUIET: &Terminal = &Terminal {
+        quiet: true,
+        hides_warnings: false,
+        verbose: 0,
+        color: Color::Never,
+        format: MessageFormat::Human,
+    };
 
     #[test]
     fn of_many_at_once_one_builds_and_all_see_its_files() {

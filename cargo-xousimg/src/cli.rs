@@ -125,7 +125,7 @@ impl Cli {
             Command::Size(args) => args.flags.message_format.into(),
             _ => MessageFormat::Human,
         };
-        Terminal { quiet: self.quiet, verbose: self.verbose, color, format }
+        Terminal { quiet: self.quiet, hides_warnings: false, verbose: self.verbose, color, format }
     }
 }
 

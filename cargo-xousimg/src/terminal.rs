@@ -49,6 +49,8 @@ impl Color {
 
 pub struct Terminal {
     pub quiet: bool,
+    /// For a build of our own, about which the user can do nothing.
+    pub hides_warnings: bool,
     pub verbose: u8,
     pub color: Color,
     pub format: MessageFormat,
@@ -78,6 +80,9 @@ impl Terminal {
 
     pub fn report(&self, problems: &Diagnostics) {
         for problem in problems.iter() {
+            if self.hides_warnings && problem.severity == Severity::Warning {
+                continue;
+            }
             if self.format == MessageFormat::Json {
                 let mut message = problem_json(problem);
                 message["reason"] = "xousimg-diagnostic".into();

@@ -49,8 +49,12 @@ fn compile(dir: &Path, offline: bool, terminal: &Terminal) -> Result<()> {
         ..Options::default()
     };
     // Stdout may be a program's, or a test's.
-    let terminal =
-        Terminal { quiet: terminal.verbose == 0, format: MessageFormat::Human, ..*terminal };
+    let terminal = Terminal {
+        quiet: terminal.verbose == 0,
+        hides_warnings: true,
+        format: MessageFormat::Human,
+        ..*terminal
+    };
     build(&project, &[project.manifest.image(IMAGE_NAME)?], &options, &terminal)?;
     keep_elf_files(dir)?;
     fs::remove_dir_all(&target_dir).map_err(io_error("remove", &target_dir))
