@@ -16,7 +16,9 @@ use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
 /// Builds boot images for Xous, RISC-V Linux and xrlinux from a declaration in Cargo.toml
 #[derive(Debug, Parser)]
 #[command(name = "cargo-xousimg", bin_name = "cargo xousimg", version, max_term_width = 100)]
-#[command(after_help = "To start: cargo xousimg new myos && cd myos && cargo xousimg run")]
+#[command(
+    after_help = "To start: cargo xousimg new --template std myos, then cargo xousimg run there"
+)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
