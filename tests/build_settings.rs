@@ -188,3 +188,19 @@ fn a_registry_program_follows_a_patch_and_an_included_config() {
     sandbox.write(".cargo/more.toml", "build.rustflags = ['--cfg=extra']");
     assert!(holds("<extra>"));
 }
+
+#[test]
+fn a_build_script_may_run_cargo_itself() {
+    let sandbox = workspace("", "init = ['one']");
+    sandbox.write("vendor/Cargo.toml", "[package]\nname = 'inner'\nedition = '2024'");
+    sandbox.write("vendor/src/lib.rs", "");
+    let script = r#"fn main() {
+        let mut cargo = std::process::Command::new("timeout");
+        cargo.arg("60").arg(std::env::var("CARGO").unwrap());
+        cargo.args(["build", "--release", "--target-dir=apart"]).current_dir("../vendor");
+        assert!(cargo.status().unwrap().success());
+    }"#;
+    sandbox.write("one/build.rs", script);
+    sandbox.run("build").ok();
+    assert!(sandbox.path("vendor/apart/release/libinner.rlib").is_file());
+}

@@ -49,8 +49,10 @@ impl Place {
             build_dir = parent.join(format!("{usual}-{image}"));
             share_host_files(&build_dir, &usual, profile);
         }
-        if can_keep_apart(&build_dir) {
-            cargo.env("CARGO_BUILD_BUILD_DIR", &build_dir);
+        if let Some(dir) = build_dir.to_str().filter(|_| can_keep_apart(&build_dir)) {
+            // As a variable it would reach a Cargo that a build script starts, which would then
+            // wait for ever for this one's lock.
+            cargo.arg(format!("--config=build.build-dir={}", toml::Value::from(dir)));
             cargo.arg("--target-dir").arg(&launcher.target_dir);
         } else {
             cargo.arg("--target-dir").arg(&build_dir);
