@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Result};
-use xousimg_model::manifest::{Manifest, Source, Workspace};
+use xousimg_model::manifest::{Image, Manifest, Source, Workspace};
 
 use crate::files::{absolute, shown};
 use crate::key_variables;
@@ -84,6 +84,23 @@ impl Project {
     fn new(mut manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Result<Project> {
         key_variables::hide_for(&mut manifest);
         Ok(Project { cargo_config: load_cargo_config(&dir)?, manifest, workspace, dir })
+    }
+
+    /// The images of `names`; with none, every image if `all`, and else the default ones.
+    pub fn select(&self, names: &[String], all: bool) -> Result<Vec<&Image>> {
+        match names {
+            [] if all => Ok(self.manifest.buildable()),
+            [] => self.manifest.defaults(),
+            names => names.iter().map(|name| self.manifest.image(name)).collect(),
+        }
+    }
+
+    /// The image called `name`, or the first default one.
+    pub fn select_one(&self, name: Option<&str>) -> Result<&Image> {
+        match name {
+            Some(name) => self.manifest.image(name),
+            None => Ok(self.manifest.defaults()?[0]),
+        }
     }
 
     /// The workspace's directory, or the config file's.

@@ -21,10 +21,6 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let project = Project::find(&args.flags.manifest.location())?;
-    let selected = match &args.images[..] {
-        [] if args.all => project.manifest.buildable(),
-        [] => project.manifest.defaults()?,
-        names => names.iter().map(|name| project.manifest.image(name)).collect::<Result<_>>()?,
-    };
+    let selected = project.select(&args.images, args.all)?;
     pipeline::build(&project, &selected, &args.flags.options()?, terminal).map(drop)
 }

@@ -56,11 +56,7 @@ pub fn doc(args: &DocArgs, terminal: &Terminal) -> Result<()> {
 
 fn run(args: &Args, action: Action, terminal: &Terminal) -> Result<()> {
     let project = Project::find(&args.flags.manifest.location())?;
-    let selected = match &args.images[..] {
-        [] if args.all => project.manifest.buildable(),
-        [] => project.manifest.defaults()?,
-        names => names.iter().map(|name| project.manifest.image(name)).collect::<Result<_>>()?,
-    };
+    let selected = project.select(&args.images, args.all)?;
     let mut options = args.flags.options()?;
     options.cargo.action = action;
     pipeline::check(&project, &selected, &options, terminal)

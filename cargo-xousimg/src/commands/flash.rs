@@ -26,10 +26,7 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let project = Project::find(&args.flags.manifest.location())?;
-    let image = match &args.image {
-        Some(name) => project.manifest.image(name)?,
-        None => project.manifest.defaults()?[0],
-    };
+    let image = project.select_one(args.image.as_deref())?;
     let options = FlashOptions { build: args.flags.options()?, to: args.to.clone(), yes: args.yes };
     pipeline::flash(&project, image, &options, terminal)
 }

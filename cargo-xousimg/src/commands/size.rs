@@ -29,10 +29,7 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let project = Project::find(&args.flags.manifest.location())?;
-    let image = match &args.image {
-        Some(name) => project.manifest.image(name)?,
-        None => project.manifest.defaults()?[0],
-    };
+    let image = project.select_one(args.image.as_deref())?;
     let breakdown = pipeline::size(&project, image, &args.flags.options()?, terminal)?;
     if let Some(path) = &args.html {
         write_outputs(&[(path.clone(), render::size_page::page(&breakdown))], terminal)?;
