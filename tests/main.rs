@@ -44,6 +44,7 @@ mod signing;
 mod size;
 mod stock_images;
 mod support;
+mod swap_pages;
 mod templates;
 mod test_command;
 mod toolchains;

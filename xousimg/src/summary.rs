@@ -343,7 +343,7 @@ fn describe_process(process: &Process<'_>, padding: u64) -> Program {
         entry: process.entry.0,
         load_offset: process.load.0,
         size: process.stored_len(),
-        memory_size: process.sections.iter().map(|section| u64::from(section.size)).sum(),
+        memory_size: process.memory_len(),
         padding,
         sections: process
             .positioned_sections()

@@ -13,6 +13,7 @@ mod pids;
 mod place;
 mod set;
 mod signature;
+mod swap_file;
 
 use std::ptr;
 

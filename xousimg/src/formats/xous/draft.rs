@@ -15,7 +15,7 @@ pub(crate) struct Draft<'a> {
     ram: Region,
     dialect: Dialect,
     items: Vec<Item<'a>>,
-    /// The payload size of each process, for the message when they do not fit.
+    /// The size of each process, for the message when they do not fit.
     sizes: Vec<(u64, &'a str)>,
 }
 
@@ -36,7 +36,7 @@ impl<'a> Draft<'a> {
     }
 
     pub fn push_process(&mut self, name: &'a str, item: Item<'a>) {
-        self.sizes.push((item.payload_len(), name));
+        self.sizes.push((item.read_len(), name));
         self.items.push(item);
     }
 
@@ -76,16 +76,18 @@ impl<'a> Draft<'a> {
     fn layout(&self) -> Layout {
         let mut positions = Vec::new();
         let mut end = self.block_len();
+        let mut last_read = end;
         for item in &self.items {
             let mut start = end;
             let is_process = item.origin.is_some();
             if is_process {
                 start += item.phase.wrapping_sub(end) % PAGE;
                 end = start + page_up(item.payload_len());
+                last_read = last_read.max(start + item.read_len());
             }
             positions.push(start);
         }
-        Layout { positions, len: page_up(end) }
+        Layout { positions, len: page_up(end.max(last_read)) }
     }
 
     /// Bytes of tags and payloads.

@@ -1,6 +1,6 @@
 //! What a program or the kernel adds to an argument block.
 
-use super::tags::Tag;
+use super::tags::{Placement, Tag};
 
 /// A tag whose load offset is not yet known, and its payload.
 pub(crate) struct Item<'a> {
@@ -15,6 +15,17 @@ pub(crate) struct Item<'a> {
 impl Item<'_> {
     pub(super) fn payload_len(&self) -> u64 {
         self.payload.iter().map(|run| run.len).sum()
+    }
+
+    /// Bytes that the loader reads, from the payload's start. It decrypts swap pages for
+    /// zero-filled sections too, though it uses none of their bytes.
+    pub(super) fn read_len(&self) -> u64 {
+        match &self.tag {
+            Tag::Program(program) if program.placement == Placement::Swap => {
+                program.sections.iter().map(|section| u64::from(section.size)).sum()
+            }
+            _ => self.payload_len(),
+        }
     }
 }
 

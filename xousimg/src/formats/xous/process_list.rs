@@ -37,6 +37,11 @@ impl Process<'_> {
             .sum()
     }
 
+    /// Bytes in memory, with zero-filled sections.
+    pub fn memory_len(&self) -> u64 {
+        self.sections.iter().map(|section| u64::from(section.size)).sum()
+    }
+
     /// Each section, with its position in the file unless it is zero-filled.
     pub fn positioned_sections(&self) -> impl Iterator<Item = (&SectionEntry, Option<i64>)> {
         self.sections.iter().scan(self.position, |position, section| {
