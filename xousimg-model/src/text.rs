@@ -28,6 +28,11 @@ pub fn is_plain_name(text: &str) -> bool {
         && text.chars().all(|c| c.is_ascii_alphanumeric() || "-_.+".contains(c))
 }
 
+/// A public key for people: its hex digits, behind its name if it has one.
+pub fn named_key(hex: &str, name: Option<&str>) -> String {
+    name.map_or_else(|| hex.to_owned(), |name| format!("`{name}` ({hex})"))
+}
+
 /// Whether `text` is safe as a symbol in a linker script.
 pub fn is_symbol_name(text: &str) -> bool {
     text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')

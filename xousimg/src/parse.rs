@@ -10,7 +10,7 @@ use crate::address::PAGE;
 use crate::bytes::{is_padding, is_zero};
 use crate::formats::flat::{linux, xrlinux};
 use crate::formats::loader::DataTable;
-use crate::formats::signature::{Appendix, Record, Role};
+use crate::formats::signature::{Appendix, KeySlot, Record, Role};
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::Block;
 use crate::formats::{gzip, uf2};
@@ -309,6 +309,11 @@ impl<'a> Image<'a> {
     /// The further signatures that follow a Baochip's signed bytes.
     pub(crate) fn appendix(&self) -> Option<Appendix<'_>> {
         self.record.as_ref()?.appendix(&self.bytes[self.flashed_len()..])
+    }
+
+    /// As [`Record::post_quantum_signer`]; `None` too if the file has no such signature.
+    pub(crate) fn post_quantum_signer(&self, extra: &[KeySlot]) -> Option<KeySlot> {
+        self.record.as_ref()?.post_quantum_signer(self.signed_part(), self.appendix()?, extra)
     }
 
     /// What follows the signed bytes and any appendix.

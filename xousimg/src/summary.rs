@@ -88,8 +88,14 @@ pub struct Signature {
     pub pq_slots: Vec<Slot>,
     /// Whether the record announces an SLH-DSA signature.
     pub pq_enabled: bool,
-    /// Whether one follows the signed part. It is not checked.
+    /// Whether one follows the signed part.
     pub pq_signature: bool,
+    /// Whether a listed or standard SLH-DSA key made that signature over these contents.
+    pub pq_valid: bool,
+    /// That key, in hex.
+    pub pq_key: Option<String>,
+    /// That key's standard name or tag.
+    pub pq_key_name: Option<String>,
     /// Whether a manifest signature follows that. It is not checked.
     pub manifest_signature: bool,
 }
@@ -220,6 +226,7 @@ impl Image<'_> {
     fn describe_signature(&self, record: &Record) -> Signature {
         let signer = record.signer(self.signed_part(), &[]);
         let appendix = self.appendix();
+        let pq_signer = self.post_quantum_signer(&[]);
         let behind = &self.bytes[self.flashed_len()..];
         Signature {
             scheme: record.scheme.name(),
@@ -236,6 +243,9 @@ impl Image<'_> {
             pq_slots: describe_slots(&record.extension.post_quantum_slots()),
             pq_enabled: record.extension.announces_post_quantum(),
             pq_signature: appendix.is_some(),
+            pq_valid: pq_signer.is_some(),
+            pq_key: pq_signer.map(|slot| slot.key.to_string()),
+            pq_key_name: pq_signer.and_then(|slot| slot.post_quantum_name()),
             manifest_signature: appendix.is_some_and(|found| found.has_manifest_signature()),
             // UF2 pads its last block with zeros.
             trailing_bytes: if crate::bytes::is_zero(behind) { 0 } else { behind.len() as u64 },

@@ -2,7 +2,7 @@
 
 use xousimg::summary::{NamedArea, Signature, Slot, Summary};
 use xousimg::{Severity, Verdict};
-use xousimg_model::text::escape;
+use xousimg_model::text::{escape, named_key};
 use xousimg_model::units::{counted, grouped, human_size};
 
 use super::table::{Row, bar, row, section};
@@ -47,13 +47,12 @@ fn wrapping(summary: &Summary) -> Vec<Row> {
 
 fn signature(signature: &Signature) -> Vec<Row> {
     let role = signature.role.unwrap_or("an unknown function");
-    let signer = match (&signature.key, &signature.key_name) {
-        (Some(key), Some(name)) => format!("`{name}` ({key})"),
-        (Some(key), None) => key.clone(),
-        (None, _) if signature.anti_rollback.is_none() && !signature.slots.is_empty() => {
+    let signer = match &signature.key {
+        Some(key) => named_key(key, signature.key_name.as_deref()),
+        None if signature.anti_rollback.is_none() && !signature.slots.is_empty() => {
             "not the key that it names: the signature does not match".to_owned()
         }
-        (None, _) => "signer unknown, give `--key` to `verify`".to_owned(),
+        None => "signer unknown, give `--key` to `verify`".to_owned(),
     };
     let mut rows = vec![
         row(&["signature", &format!("{}, as {role}", signature.scheme)]),
@@ -74,12 +73,17 @@ fn signature(signature: &Signature) -> Vec<Row> {
         rows.push(row(&["post-quantum slots", &slot_list(&signature.pq_slots)]));
     }
     if signature.pq_signature {
-        let more = if signature.manifest_signature { " and a manifest signature" } else { "" };
-        rows.push(row(&["appendix", &format!("a post-quantum signature{more}")]));
-    }
-    if signature.trailing_bytes > 0 {
+        let signer = match &signature.pq_key {
+            Some(key) => named_key(key, signature.pq_key_name.as_deref()),
+            None => "no known key: the signature does not match".to_owned(),
+        };
+        rows.push(row(&["post-quantum signer", &signer]));
+    } else if signature.trailing_bytes > 0 {
         let text = format!("{} bytes that are not checked", grouped(signature.trailing_bytes));
         rows.push(row(&["behind it", &text]));
+    }
+    if signature.manifest_signature {
+        rows.push(row(&["manifest signature", "present, and not checked"]));
     }
     rows
 }

@@ -72,7 +72,7 @@ pub(super) fn read_slots(bytes: &[u8]) -> Option<Vec<KeySlot>> {
     Some(slots)
 }
 
-/// An SLH-DSA signature, and perhaps a manifest signature after it. Neither is checked here.
+/// An SLH-DSA signature, and perhaps a manifest signature after it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Appendix<'a> {
     pub bytes: &'a [u8],
@@ -92,6 +92,10 @@ impl<'a> Appendix<'a> {
             return Some(Appendix { bytes: signature });
         }
         Some(Appendix { bytes: &behind[..POST_QUANTUM_LEN + MANIFEST_LEN] })
+    }
+
+    pub(super) fn post_quantum(&self) -> &'a [u8] {
+        &self.bytes[..POST_QUANTUM_LEN]
     }
 
     pub fn has_manifest_signature(&self) -> bool {

@@ -7,6 +7,7 @@ use xousimg_model::units::{from_hex, to_hex};
 struct StandardKey {
     name: &'static str,
     hex: &'static str,
+    post_quantum_hex: &'static str,
 }
 
 /// The keys in a Baochip's four slots, from `bao1x-api`.
@@ -14,18 +15,22 @@ const STANDARD_SLOTS: [StandardKey; 4] = [
     StandardKey {
         name: "bao1",
         hex: "a87a5f98daabfb512fc3c2e5749b3beb192388d20160a7dd5888fb9da409523a",
+        post_quantum_hex: "d68693ed103dd04300234d2e5f3798f32a1b69b752f4155f031c24729a2b99d1",
     },
     StandardKey {
         name: "bao2",
         hex: "79135dc667aff4f7d352b90328788ebf92c786782138b377370b15194e312888",
+        post_quantum_hex: "975896a4b18ac11b0384068d5c1a709d9ee26eb397bae65665be4c74ff5c4b24",
     },
     StandardKey {
         name: "beta",
         hex: "80979929edd04e40124b52cae9ae54b24bdff72a7b8a004c41065bd1402078a7",
+        post_quantum_hex: "d76057c8614383f9f87a9f791abf47bd136dc9354431e29566a5f93f85a201fd",
     },
     StandardKey {
         name: "dev",
         hex: "1c9beae32aeac87507c18094387eff1c74614282affd8152d871352edf3f58bb",
+        post_quantum_hex: "d7a68fcdc5c478f195d6523708f9c9a55ee4c90537492dce2f8bac8d61839928",
     },
 ];
 
@@ -75,11 +80,30 @@ impl KeySlot {
         }
     }
 
+    /// The Ed25519 slots of Baochip's own boot stages.
     pub(crate) fn standard() -> Vec<KeySlot> {
-        STANDARD_SLOTS
-            .iter()
-            .filter_map(|slot| Some(KeySlot::new(PublicKey(from_hex(slot.hex)?), None)))
-            .collect()
+        KeySlot::standard_of(|known| known.hex)
+    }
+
+    /// Their SLH-DSA slots.
+    pub(crate) fn standard_post_quantum() -> Vec<KeySlot> {
+        KeySlot::standard_of(|known| known.post_quantum_hex)
+    }
+
+    fn standard_of(hex: fn(&StandardKey) -> &'static str) -> Vec<KeySlot> {
+        let slot = |known: &StandardKey| Some(KeySlot::new(PublicKey(from_hex(hex(known))?), Some(known.name)));
+        STANDARD_SLOTS.iter().filter_map(slot).collect()
+    }
+
+    /// What to call the key of an SLH-DSA slot.
+    pub(crate) fn post_quantum_name(&self) -> Option<String> {
+        self.name_among(&KeySlot::standard_post_quantum())
+    }
+
+    /// The tag, unless it claims the name of a key in `standard` for another key.
+    pub(super) fn name_among(&self, standard: &[KeySlot]) -> Option<String> {
+        let is_impostor = standard.iter().any(|known| known.tag == self.tag && known != self);
+        (!is_impostor).then(|| self.tag_text())
     }
 
     pub(crate) fn tag_text(&self) -> String {

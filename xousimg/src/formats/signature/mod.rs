@@ -8,6 +8,7 @@ pub(crate) mod precursor;
 mod record;
 mod role;
 mod signing_key;
+mod slh_dsa;
 pub(crate) mod slots;
 mod version;
 

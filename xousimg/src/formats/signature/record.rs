@@ -5,6 +5,7 @@ use std::ops::Range;
 use ed25519_dalek::{Signature, VerifyingKey};
 use sha2::{Digest, Sha256, Sha512};
 
+use super::slh_dsa::SHA2_128_24;
 use super::{Appendix, Extension, KeySlot, PublicKey, Role, Version};
 use crate::Scheme;
 
@@ -69,6 +70,22 @@ impl Record {
         None
     }
 
+    /// The slot whose SLH-DSA key made the signature in `appendix`: one of `extra`, a standard one
+    /// or one of the record's own, in that order.
+    pub fn post_quantum_signer(
+        &self,
+        file: &[u8],
+        appendix: Appendix<'_>,
+        extra: &[KeySlot],
+    ) -> Option<KeySlot> {
+        let digest = Sha256::digest(&file[self.signed.clone()]);
+        let own = self.extension.post_quantum_slots();
+        let candidates = [extra, &KeySlot::standard_post_quantum(), &own].concat();
+        candidates.into_iter().find(|slot| {
+            !slot.is_skipped() && SHA2_128_24.verify(&slot.key.0, &digest, appendix.post_quantum())
+        })
+    }
+
     /// Whether it names its signer. Early Precursor records do not, and Baochip's never do.
     pub fn names_signer(&self) -> bool {
         self.scheme == Scheme::Precursor && !self.slots.is_empty()
@@ -88,8 +105,6 @@ impl Record {
         if self.scheme != Scheme::Baochip {
             return None;
         }
-        let slot = self.slots.iter().find(|slot| slot.key == key)?;
-        let claims_standard_name = KeySlot::standard().iter().any(|known| known.tag == slot.tag);
-        if claims_standard_name { None } else { Some(slot.tag_text()) }
+        self.slots.iter().find(|slot| slot.key == key)?.name_among(&KeySlot::standard())
     }
 }
