@@ -1,34 +1,12 @@
 //! Baochip's chain of key slots, and its newer record.
 
-use ed25519_dalek::pkcs8::DecodePrivateKey;
-use sha2::{Digest, Sha512};
-
 use crate::support::link::KERNEL_AND_INIT;
-use crate::support::{Random, Run, Sandbox, set_word, tools, word};
-
-const SIGNED_AT: usize = 132;
-const FUNCTION_AT: usize = 148;
-const ANTI_ROLLBACK_AT: usize = 152;
-const SLOTS_AT: usize = 188;
-const TOOLCHAIN_AT: usize = 332;
-const CORRECTED_VERSION_AT: usize = 352;
-const PQ_ENABLED_AT: usize = 356;
-const PQ_SLOTS_AT: usize = 360;
-
-/// With `one.pem`, `two.pem` and their `.pub` files.
-fn with_keys() -> Sandbox {
-    let sandbox = Sandbox::with_programs();
-    sandbox.add_loader(0x6006_0400, 0x6100_0000);
-    for name in ["one", "two"] {
-        for words in [
-            format!("genpkey -algorithm ed25519 -out {name}.pem"),
-            format!("pkey -in {name}.pem -pubout -out {name}.pub"),
-        ] {
-            sandbox.command(tools::find("openssl")).args(words.split(' ')).ran().ok();
-        }
-    }
-    sandbox
-}
+use crate::support::record::{
+    ANTI_ROLLBACK_AT, CORRECTED_VERSION_AT, FUNCTION_AT, PQ_ENABLED_AT, PQ_SLOTS_AT, SIGNED_AT,
+    SLOTS_AT, TOOLCHAIN_AT, list_post_quantum_key, sign_post_quantum,
+};
+use crate::support::slh_dsa::PostQuantumKey;
+use crate::support::{Random, Sandbox, set_word, word};
 
 fn dabao(sign: &str) -> String {
     format!(
@@ -36,35 +14,18 @@ fn dabao(sign: &str) -> String {
     )
 }
 
-fn keep(sandbox: &Sandbox, keys: &str, directory: &str) {
-    sandbox.build(keys).ok();
-    std::fs::rename(sandbox.path("out/x"), sandbox.path(directory)).unwrap();
-}
-
-/// Changes a record as only another tool would, and signs it with `one.pem`.
-fn rewrite(sandbox: &Sandbox, from: &str, to: &str, change: impl FnOnce(&mut Vec<u8>)) {
-    let pem = String::from_utf8(sandbox.read("one.pem")).unwrap();
-    let key = ed25519_dalek::SigningKey::from_pkcs8_pem(&pem).unwrap();
-    sandbox.patch(from, to, |bytes| {
-        let end = bytes.len();
-        change(bytes);
-        let hash = Sha512::new_with_prefix(&bytes[SIGNED_AT..end]);
-        bytes[4..68].copy_from_slice(&key.sign_prehashed(hash, None).unwrap().to_bytes());
-    });
-}
-
 const BY_ONE: &str = "key = 'one.pem', public-keys = ['one.pub']";
 
 #[test]
 fn each_file_is_checked_against_the_stage_before() {
-    let sandbox = with_keys();
-    keep(&sandbox, &dabao(BY_ONE), "one");
-    keep(&sandbox, &dabao("key = 'two.pem', public-keys = ['two.pub']"), "two");
+    let sandbox = Sandbox::with_keys();
+    sandbox.build_into(&dabao(BY_ONE), "one");
+    sandbox.build_into(&dabao("key = 'two.pem', public-keys = ['two.pub']"), "two");
     sandbox.add_loader(0x6002_0400, 0x6100_0000);
     let boot1 = "format = 'baremetal'\nboard = 'dabao'\nstage = 'boot1'\n\
                  kernel = { elf = 'loader' }\n\
                  sign = { key = 'dev', public-keys = ['beta', 'one.pub'] }";
-    keep(&sandbox, boot1, "boot1");
+    sandbox.build_into(boot1, "boot1");
 
     sandbox.run("verify one --with boot1").ok().never_says("will refuse").says(&[
         "of `one/loader.bin` accepts `one/xous.img`",
@@ -89,7 +50,7 @@ fn each_file_is_checked_against_the_stage_before() {
 
 #[test]
 fn build_checks_its_own_chain() {
-    let sandbox = with_keys();
+    let sandbox = Sandbox::with_keys();
     let refusal = "key slots of `loader.bin` accepts";
     sandbox.build(&dabao("key = 'one.pem'")).fails(&["`xous.img`", refusal, "x.toml:"]);
     let swap = dabao(&format!("{BY_ONE}, swap.key = 'two.pem'")).replace("dabao", "baosec");
@@ -108,10 +69,10 @@ fn build_checks_its_own_chain() {
 
 #[test]
 fn slots_are_searched_as_the_device_does() {
-    let sandbox = with_keys();
+    let sandbox = Sandbox::with_keys();
     sandbox.build(&dabao("key = 'one.pem', public-keys = ['beta', 'one.pub']")).ok();
     let with_loader = |change: &dyn Fn(&mut Vec<u8>)| {
-        rewrite(&sandbox, "out/x/loader.bin", "loader.bin", change);
+        sandbox.rewrite("out/x/loader.bin", "loader.bin", change);
         sandbox.run("verify out/x/xous.img --with loader.bin")
     };
     with_loader(&|bytes| set_word(bytes, SLOTS_AT + 36 + 32, 0)).fails(&["tag of zeros"]);
@@ -125,7 +86,7 @@ fn slots_are_searched_as_the_device_does() {
 
 #[test]
 fn an_unlisted_signer_is_unknown_and_not_damage() {
-    let sandbox = with_keys();
+    let sandbox = Sandbox::with_keys();
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nsign.key = 'one.pem'")).ok();
     let unknown = "signer unknown, give `--key`";
     sandbox.run("verify out/x/xous.uf2").fails(&[unknown]).never_says("damaged");
@@ -135,13 +96,11 @@ fn an_unlisted_signer_is_unknown_and_not_damage() {
 
 #[test]
 fn anti_rollback_counts_at_both_ends() {
-    let sandbox = with_keys();
+    let sandbox = Sandbox::with_keys();
     sandbox.build(&dabao(&format!("{BY_ONE}, anti-rollback = 0"))).ok().says(&["count of 0"]);
     sandbox.run("verify out/x/xous.img").ok().says(&["count of 0"]);
     let with_count = |count| {
-        rewrite(&sandbox, "out/x/xous.img", "a.img", |file| {
-            set_word(file, ANTI_ROLLBACK_AT, count)
-        });
+        sandbox.rewrite("out/x/xous.img", "a.img", |file| set_word(file, ANTI_ROLLBACK_AT, count));
         sandbox.run("verify a.img")
     };
     with_count(500).ok().never_says("anti-rollback");
@@ -150,19 +109,20 @@ fn anti_rollback_counts_at_both_ends() {
 
 #[test]
 fn the_newer_record_is_read_and_signing_again_keeps_it() {
-    let sandbox = with_keys();
+    let sandbox = Sandbox::with_keys();
     sandbox.build(&dabao("key = 'one.pem', public-keys = ['beta', 'two.pub', 'one.pub']")).ok();
+    let key = PostQuantumKey::new(5);
     let newer = |version: u32, appendix_len: usize| {
-        rewrite(&sandbox, "out/x/xous.img", "new.img", |bytes| {
+        sandbox.rewrite("out/x/xous.img", "new.img", |bytes| {
             set_word(bytes, FUNCTION_AT, 0x101);
             bytes[SLOTS_AT..][..36].fill(0);
             bytes[TOOLCHAIN_AT..][..20].fill(0xab);
             set_word(bytes, CORRECTED_VERSION_AT, version);
-            set_word(bytes, PQ_ENABLED_AT, 1);
-            bytes[PQ_SLOTS_AT + 36..][..36].fill(b'q');
-            let mut appendix = Random(5).bytes(3984);
-            set_word(&mut appendix, 3980, 37);
-            bytes.extend(&appendix[..appendix_len]);
+            list_post_quantum_key(bytes, 1, &key, b"qqqq");
+            let len = bytes.len() + appendix_len;
+            sign_post_quantum(bytes, &key);
+            bytes.extend(Random(5).bytes(124).into_iter().chain(37_u32.to_le_bytes()));
+            bytes.truncate(len);
         });
         sandbox.run("verify new.img")
     };
@@ -172,7 +132,7 @@ fn the_newer_record_is_read_and_signing_again_keeps_it() {
     }
     newer(0x0100_0000, 0).fails(&["signature that it announces is missing"]);
     newer(0x0100_0000, 3900).fails(&["44 unsigned bytes"]);
-    newer(0x0100_0000, 3984).ok().says(&["post-quantum signature, which is not checked"]);
+    newer(0x0100_0000, 3984).ok().says(&["manifest signature, which is not checked"]);
     let signature = &sandbox.inspect("new.img")["signature"];
     assert_eq!(signature["toolchain"], "ab".repeat(20));
     assert_eq!(signature["pq_slots"][0]["tag"], "qqqq");

@@ -35,6 +35,7 @@ mod migrating;
 mod mutations;
 mod output_files;
 mod own_kernels;
+mod post_quantum;
 mod random_layouts;
 mod refusals;
 mod released;

@@ -1,23 +1,16 @@
 //! `sign.loader` and `sign.swap`: a key and an anti-rollback count for each file.
 
 use crate::support::link::KERNEL_AND_INIT;
-use crate::support::{Run, Sandbox, tools, word};
+use crate::support::record::ANTI_ROLLBACK_AT;
+use crate::support::{Run, Sandbox, word};
 
-const ANTI_ROLLBACK_AT: usize = 152;
 const SWAP_RECORD_AT: usize = 3328;
 
 /// With `NAME.pem` and `NAME.pub` for each role.
 fn with_keys() -> Sandbox {
     let sandbox = Sandbox::with_programs();
     sandbox.add_loader(0x6006_0400, 0x6100_0000);
-    for name in ["kernel", "loader", "swap"] {
-        for words in [
-            format!("genpkey -algorithm ed25519 -out {name}.pem"),
-            format!("pkey -in {name}.pem -pubout -out {name}.pub"),
-        ] {
-            sandbox.command(tools::find("openssl")).args(words.split(' ')).ran().ok();
-        }
-    }
+    sandbox.add_keys(&["kernel", "loader", "swap"]);
     sandbox
 }
 

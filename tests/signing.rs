@@ -166,15 +166,6 @@ fn any_flipped_bit_of_the_signed_bytes_fails() {
 }
 
 #[test]
-fn reads_a_later_baochip_record_with_a_post_quantum_signature_behind_it() {
-    let sandbox = Sandbox::like_xous_core();
-    sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\n{DEV}")).ok();
-    sandbox.patch("out/x/xous.img", "later.img", |bytes| bytes.extend(Random(4).bytes(3856)));
-    sandbox.run("verify later.img").ok();
-    assert_eq!(sandbox.inspect("later.img")["signature"]["trailing_bytes"], 3856);
-}
-
-#[test]
 fn keys_come_from_files_and_variables_and_are_never_shown() {
     let sandbox = Sandbox::like_xous_core();
     add_key(&sandbox);

@@ -2,6 +2,8 @@
 
 pub mod link;
 pub mod project;
+pub mod record;
+pub mod slh_dsa;
 pub mod tools;
 
 use std::ffi::OsStr;

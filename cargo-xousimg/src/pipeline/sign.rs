@@ -6,6 +6,7 @@ use xousimg::{
     Board, Built, Diagnostic, Dialect, Image, KeySlot, Region, Result, Scheme, Signer, SigningKey,
     Stage, Version,
 };
+use xousimg_model::text::named_key;
 
 use crate::files::shown;
 use crate::image_file::{ImageFile, RawCode};
@@ -51,7 +52,18 @@ pub fn sign(
     }
     write_outputs(&outputs, terminal)?;
     terminal.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
+    if !options.drop_post_quantum {
+        name_post_quantum_signer(&image, terminal);
+    }
     Ok(())
+}
+
+fn name_post_quantum_signer(image: &Image<'_>, terminal: &Terminal) {
+    let Some(signature) = image.summary().signature else { return };
+    if let Some(key) = &signature.pq_key {
+        let signer = named_key(key, signature.pq_key_name.as_deref());
+        terminal.status("Kept", format!("the post-quantum signature by {signer}"));
+    }
 }
 
 fn signer(

@@ -11,6 +11,7 @@ use crate::{Diagnostic, Diagnostics, Image, Scheme, Stage};
 pub(super) struct Earlier<'a> {
     origin: &'a str,
     slots: &'a [KeySlot],
+    pub post_quantum_slots: Vec<KeySlot>,
 }
 
 impl<'a> Earlier<'a> {
@@ -18,7 +19,8 @@ impl<'a> Earlier<'a> {
     pub fn find(image: &Image<'_>, files: &[&'a Image<'a>]) -> Option<Earlier<'a>> {
         let file = files.iter().find(|file| file.role() == checked_by(image))?;
         let record = file.record.as_ref().filter(|record| record.scheme == Scheme::Baochip)?;
-        Some(Earlier { origin: &file.origin, slots: &record.slots })
+        let post_quantum_slots = record.extension.post_quantum_slots();
+        Some(Earlier { origin: &file.origin, slots: &record.slots, post_quantum_slots })
     }
 
     pub fn keys(&self) -> Vec<PublicKey> {

@@ -11,7 +11,9 @@ const REBUILD: &str = "flash the file that the build wrote, with nothing added";
 /// `area` is where the file belongs, if that is known.
 pub(super) fn check(image: &Image<'_>, area: Option<Area>, verdict: &mut Verdict) {
     check_strays(image, area, &mut verdict.problems);
-    let Some(record) = &image.record else { return };
+    if image.record.is_none() {
+        return;
+    }
     let origin = &image.origin;
     let problems = &mut verdict.problems;
     if !is_padding(image.tail()) {
@@ -20,18 +22,6 @@ pub(super) fn check(image: &Image<'_>, area: Option<Area>, verdict: &mut Verdict
     }
     if image.swap.as_ref().is_some_and(|header| !image.bytes.starts_with(&header.encode())) {
         problems.push(unsigned(format!("`{origin}` has unsigned bytes in its swap header")));
-    }
-
-    let is_announced = record.extension.announces_post_quantum();
-    if image.appendix().is_some() {
-        let message = format!("`{origin}` ends in a post-quantum signature, which is not checked");
-        let mut warning = Diagnostic::warning("unchecked", message);
-        if !is_announced {
-            warning = warning.note("its record announces none, so these may be any unsigned bytes");
-        }
-        problems.push(warning);
-    } else if is_announced {
-        problems.push(image.damaged("the post-quantum signature that it announces is missing"));
     }
 }
 

@@ -11,6 +11,7 @@ mod flat;
 mod limits;
 mod pids;
 mod place;
+mod post_quantum;
 mod set;
 mod signature;
 mod swap_file;
@@ -168,6 +169,8 @@ impl Verifier<'_> {
         let Some(signer) = signature::check(file, signing, &candidates, board, verdict) else {
             return;
         };
+        let listed = earlier.as_ref().map(|earlier| &earlier.post_quantum_slots[..]);
+        post_quantum::check(file, listed.unwrap_or_default(), verdict);
         // A swap file has Baochip's record on every board, but only a Baochip has the chain.
         let has_slots = file.record.as_ref().is_some_and(|record| record.scheme == Scheme::Baochip);
         if has_slots && board.is_none_or(|board| board.scheme == Some(Scheme::Baochip)) {

@@ -1,5 +1,7 @@
 //! Whether a file is signed as its board demands, and by whom.
 
+use xousimg_model::text::named_key;
+
 use super::{Signing, Verdict};
 use crate::formats::signature::{self, Extension, MAX_ANTI_ROLLBACK, PublicKey, Record, Role};
 use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Stage};
@@ -152,5 +154,5 @@ fn describe(role: Option<Role>) -> String {
 }
 
 fn describe_key(key: PublicKey, record: &Record) -> String {
-    record.name_of(key).map_or_else(|| key.to_string(), |name| format!("`{name}` ({key})"))
+    named_key(&key.to_string(), record.name_of(key).as_deref())
 }

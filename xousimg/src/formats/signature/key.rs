@@ -91,7 +91,9 @@ impl KeySlot {
     }
 
     fn standard_of(hex: fn(&StandardKey) -> &'static str) -> Vec<KeySlot> {
-        let slot = |known: &StandardKey| Some(KeySlot::new(PublicKey(from_hex(hex(known))?), Some(known.name)));
+        let slot = |known: &StandardKey| {
+            Some(KeySlot::new(PublicKey(from_hex(hex(known))?), Some(known.name)))
+        };
         STANDARD_SLOTS.iter().filter_map(slot).collect()
     }
 

@@ -1,0 +1,74 @@
+//! Baochip records as only another tool would write them.
+
+use ed25519_dalek::pkcs8::DecodePrivateKey;
+use sha2::{Digest, Sha256, Sha512};
+
+use super::slh_dsa::PostQuantumKey;
+use super::{Run, Sandbox, set_word, tools, word};
+
+pub const SIGNED_AT: usize = 132;
+const SIGNED_LEN_AT: usize = 144;
+pub const FUNCTION_AT: usize = 148;
+pub const ANTI_ROLLBACK_AT: usize = 152;
+pub const SLOTS_AT: usize = 188;
+pub const TOOLCHAIN_AT: usize = 332;
+pub const CORRECTED_VERSION_AT: usize = 352;
+pub const PQ_ENABLED_AT: usize = 356;
+pub const PQ_SLOTS_AT: usize = 360;
+pub const SLOT_LEN: usize = 36;
+pub const PQ_SIGNATURE_LEN: usize = 3856;
+
+impl Sandbox {
+    /// With programs, a Baochip's `loader`, and `one.pem`, `two.pem` and their `.pub` files.
+    pub fn with_keys() -> Sandbox {
+        let sandbox = Sandbox::with_programs();
+        sandbox.add_loader(0x6006_0400, 0x6100_0000);
+        sandbox.add_keys(&["one", "two"]);
+        sandbox
+    }
+
+    /// Has OpenSSL write `NAME.pem` and `NAME.pub` for each name.
+    pub fn add_keys(&self, names: &[&str]) {
+        for name in names {
+            for words in [
+                format!("genpkey -algorithm ed25519 -out {name}.pem"),
+                format!("pkey -in {name}.pem -pubout -out {name}.pub"),
+            ] {
+                self.command(tools::find("openssl")).args(words.split(' ')).ran().ok();
+            }
+        }
+    }
+
+    /// Builds one image, and moves its files to `directory`.
+    pub fn build_into(&self, keys: &str, directory: &str) {
+        self.build(keys).ok();
+        std::fs::rename(self.path("out/x"), self.path(directory)).unwrap();
+    }
+
+    /// Changes the file `from`, which starts with its record, and signs it with `one.pem`.
+    pub fn rewrite(&self, from: &str, to: &str, change: impl FnOnce(&mut Vec<u8>)) {
+        let pem = String::from_utf8(self.read("one.pem")).unwrap();
+        let key = ed25519_dalek::SigningKey::from_pkcs8_pem(&pem).unwrap();
+        self.patch(from, to, |bytes| {
+            change(bytes);
+            let hash = Sha512::new_with_prefix(signed_bytes(bytes));
+            bytes[4..68].copy_from_slice(&key.sign_prehashed(hash, None).unwrap().to_bytes());
+        });
+    }
+}
+
+fn signed_bytes(file: &[u8]) -> &[u8] {
+    &file[SIGNED_AT..][..word(file, SIGNED_LEN_AT) as usize]
+}
+
+pub fn list_post_quantum_key(file: &mut [u8], index: usize, key: &PostQuantumKey, tag: &[u8; 4]) {
+    let slot = [&key.public()[..], tag].concat();
+    file[PQ_SLOTS_AT + index * SLOT_LEN..][..SLOT_LEN].copy_from_slice(&slot);
+}
+
+/// Announces a post-quantum signature in the record, and appends it.
+pub fn sign_post_quantum(file: &mut Vec<u8>, key: &PostQuantumKey) {
+    set_word(file, PQ_ENABLED_AT, 0xa0a0_5555);
+    let signature = key.sign(&Sha256::digest(signed_bytes(file)));
+    file.extend(signature);
+}
