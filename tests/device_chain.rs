@@ -59,12 +59,15 @@ fn build_checks_its_own_chain() {
 
     for slots in ["'bao1', 'bao2', 'beta', 'one.pub'", "{ key = 'one.pub', tag = 'dev' }"] {
         let keys = dabao(&format!("key = 'one.pem', public-keys = [{slots}]"));
-        sandbox.build(&keys).ok().says(&["erases its device secrets"]);
+        sandbox.build(&keys).ok().says(&["a developer's slot", "halts on it"]);
         for files in ["out/x", "out/x/xous.img"] {
-            sandbox.run(&format!("verify {files}")).ok().says(&["erases its device secrets"]);
+            sandbox
+                .run(&format!("verify {files}"))
+                .ok()
+                .says(&["a developer's slot", "halts on it"]);
         }
     }
-    sandbox.build(&dabao(BY_ONE)).ok().never_says("erases");
+    sandbox.build(&dabao(BY_ONE)).ok().never_says("developer's slot");
 }
 
 #[test]
@@ -103,7 +106,8 @@ fn anti_rollback_counts_at_both_ends() {
         sandbox.rewrite("out/x/xous.img", "a.img", |file| set_word(file, ANTI_ROLLBACK_AT, count));
         sandbox.run("verify a.img")
     };
-    with_count(500).ok().never_says("anti-rollback");
+    with_count(1).ok().never_says("anti-rollback");
+    with_count(500).ok().says(&["anti-rollback count of 500"]);
     with_count(501).fails(&["above the limit of 500"]);
 }
 

@@ -16,6 +16,7 @@ mod firmware_key;
 mod flash;
 mod flat;
 mod flat_boot;
+mod hazards;
 mod header_macro;
 mod helper;
 mod image_names;

@@ -69,6 +69,8 @@ pub use memory::MemoryMap;
 #[doc(hidden)]
 pub use memory::RamChoice;
 pub use parse::Image;
+#[doc(hidden)]
+pub use verify::{Harm, Hazard};
 pub use verify::{Verdict, Verifier};
 #[doc(inline)]
 pub use xousimg_model::{

@@ -33,13 +33,27 @@ pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Resu
     let wrapped: Vec<&Path> = found.iter().map(Flashed::uf2_if_any).collect();
     let mut verdict = verify_together(&plain, options, terminal)?;
     if wrapped != plain {
-        verdict.problems.append(verify_together(&wrapped, options, terminal)?.problems);
+        let again = verify_together(&wrapped, options, terminal)?;
+        add_new_problems(&mut verdict.problems, &again.problems, &found);
     }
     terminal.usage(&verdict.usage);
     terminal.report(&verdict.problems);
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
     terminal.status("Verified", format!("{}{board}", shown(path)));
     Ok(())
+}
+
+/// Adds what is said of the UF2 form of `files`, unless it was said of their plain form.
+fn add_new_problems(of_plain: &mut Diagnostics, of_uf2: &Diagnostics, files: &[Flashed]) {
+    for problem in of_uf2.iter() {
+        let mut as_plain = problem.message.clone();
+        for file in files {
+            as_plain = as_plain.replace(&shown(file.uf2_if_any()), &shown(&file.path));
+        }
+        if of_plain.iter().all(|known| known.message != as_plain) {
+            of_plain.push(problem.clone());
+        }
+    }
 }
 
 /// The stage and the ELF files of `options` are for the first of `paths`.

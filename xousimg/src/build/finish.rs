@@ -106,7 +106,7 @@ impl<'a> Written<'a> {
             expected,
             ..Verifier::default()
         };
-        let Verdict { problems: mut found, usage, .. } = verifier.verify(&image);
+        let Verdict { problems: mut found, usage, hazards, .. } = verifier.verify(&image);
         if let Some(input) = self.blame {
             found = found.map(|problem| problem.about(input));
         }
@@ -116,6 +116,7 @@ impl<'a> Written<'a> {
         // Flash was counted as each file was added; only the simulation knows about RAM.
         built.usage.extend(usage.into_iter().filter(|usage| !usage.is_flash()));
         built.warnings = problems;
+        built.hazards = hazards;
         Ok(built)
     }
 }

@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::Diagnostics;
 use crate::flash::{Place, Usage};
 use crate::formats::uf2;
+use crate::{Diagnostics, Hazard};
 
 /// One file of an image.
 #[derive(Clone, Debug)]
@@ -72,6 +72,9 @@ pub struct Built {
     pub load_address: Option<u64>,
     /// The physical address of its entry point, once it is loaded there.
     pub entry_address: Option<u64>,
+    /// What booting the files would do to the device.
+    #[doc(hidden)]
+    pub hazards: Vec<Hazard>,
 }
 
 impl Built {

@@ -45,7 +45,7 @@ impl Image<'_> {
         let body = if let Some(header) = &self.swap
             && self.plaintext.is_some()
         {
-            signer.check(Scheme::Baochip, &mut problems);
+            signer.check(&mut problems);
             let sealed = stored[..header.sealed_len() as usize].to_vec();
             Body::Swap(Encrypted { header: header.clone(), sealed })
         } else {

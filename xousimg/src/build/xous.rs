@@ -14,7 +14,7 @@ use crate::formats::xous::draft::{Draft, check_program_count};
 use crate::formats::xous::swap::{self, Swap};
 use crate::formats::xous::tags::{Placement, Tag};
 use crate::formats::xous::{Program, kernel};
-use crate::{Board, BootFlag, Diagnostic, Diagnostics, Dialect, Elf, Result, Scheme, memory};
+use crate::{Board, BootFlag, Diagnostic, Diagnostics, Dialect, Elf, Result, memory};
 
 /// A Xous kernel with its first programs. Fill in the fields, then call [`XousImage::build`].
 #[derive(Clone, Debug)]
@@ -136,9 +136,9 @@ impl XousImage {
         let draft = swap::draft(swap.ram, &swap.programs, self.dialect, place.board, problems);
         check_swap(&draft, place, problems);
         if let Some(own) = &self.swap_signer {
-            own.check_for(Role::Swap, Scheme::Baochip, problems);
+            own.check_for(Role::Swap, problems);
         } else if let Some(signer) = &self.signer {
-            signer.check(Scheme::Baochip, problems);
+            signer.check(problems);
         }
         draft
     }
@@ -149,7 +149,7 @@ impl XousImage {
         let bytes = problems.take(flattened)?;
         if let Some(own) = &self.loader_signer {
             match place.board.scheme {
-                Some(scheme) => own.check_for(Role::Loader, scheme, problems),
+                Some(_) => own.check_for(Role::Loader, problems),
                 None => signature::check(Some(own), place.board, &self.name, problems),
             }
         }

@@ -3,125 +3,181 @@
 use xousimg_model::text::quoted_list;
 
 use super::Verdict;
+use super::hazards::{self, DeveloperSignature, Harm};
+use super::signature::Signed;
 use crate::formats::signature::slots::{self, Search};
-use crate::formats::signature::{KeySlot, PublicKey, Role};
-use crate::{Diagnostic, Diagnostics, Image, Scheme, Stage};
+use crate::formats::signature::{KeySlot, PublicKey, Record, Role};
+use crate::{Diagnostic, Image, Scheme};
 
-/// The signed file whose slots decide whether another boots.
-pub(super) struct Earlier<'a> {
-    origin: &'a str,
-    slots: &'a [KeySlot],
+/// A boot stage's key slots, which decide whether a later file boots.
+pub(super) struct Checker {
+    /// "`loader.bin`", or "a stock loader".
+    pub name: String,
+    /// Whether its file is at hand. If not, the device may have other slots.
+    pub is_given: bool,
+    pub slots: Vec<KeySlot>,
     pub post_quantum_slots: Vec<KeySlot>,
 }
 
-impl<'a> Earlier<'a> {
-    /// The stage before `image`, if it is among `files`.
-    pub fn find(image: &Image<'_>, files: &[&'a Image<'a>]) -> Option<Earlier<'a>> {
-        let file = files.iter().find(|file| file.role() == checked_by(image))?;
-        let record = file.record.as_ref().filter(|record| record.scheme == Scheme::Baochip)?;
+impl Checker {
+    /// The stage with this role among `files`, or else the one that Baochip ships.
+    pub fn find(role: Role, files: &[&Image<'_>]) -> Checker {
+        let file = files.iter().find(|file| file.role() == role);
+        if let Some(Image { origin, record: Some(record), .. }) = file
+            && record.scheme == Scheme::Baochip
+        {
+            return Checker::given(format!("`{origin}`"), record);
+        }
+        Checker {
+            name: format!("a stock {}", role.name()),
+            is_given: false,
+            slots: KeySlot::standard(),
+            post_quantum_slots: KeySlot::standard_post_quantum(),
+        }
+    }
+
+    fn given(name: String, record: &Record) -> Checker {
         let post_quantum_slots = record.extension.post_quantum_slots();
-        Some(Earlier { origin: &file.origin, slots: &record.slots, post_quantum_slots })
+        Checker { name, is_given: true, slots: record.slots.clone(), post_quantum_slots }
     }
 
     pub fn keys(&self) -> Vec<PublicKey> {
         self.slots.iter().map(|slot| slot.key).collect()
     }
-}
 
-fn checked_by(image: &Image<'_>) -> Role {
-    if image.stage == Some(Stage::AltBoot1) { Role::Boot0 } else { image.role().checked_by() }
-}
-
-/// Checks `signer` against the slots of `earlier`, or without that against the stock ones.
-pub(super) fn check(
-    image: &Image<'_>,
-    signer: PublicKey,
-    earlier: Option<&Earlier<'_>>,
-    verdict: &mut Verdict,
-) {
-    warn_of_forgeable_slots(image, &mut verdict.problems);
-    let origin = &image.origin;
-    let Some(earlier) = earlier else { return check_stock(image, signer, verdict) };
-    let cause = match slots::search(earlier.slots, signer) {
-        Search::Found(index) => {
-            let slot = &earlier.slots[index];
-            let place = format!("slot {index} (`{}`) of `{}`", slot.tag_text(), earlier.origin);
-            verdict.passed.push(format!("{place} accepts `{origin}`"));
-            // The public developer key has a warning of its own.
-            if slot.means_developer(index) && !signer.is_developer() {
-                verdict.problems.push(developer_slot_warning(origin, &place));
+    /// The slot that accepts `signer`, or why none does.
+    fn search(&self, signer: PublicKey) -> Result<Match, String> {
+        match slots::search(&self.slots, signer) {
+            Search::Found(index) => {
+                let slot = self.slots[index];
+                let place = format!("slot {index} (`{}`) of {}", slot.tag_text(), self.name);
+                Ok(Match { slot, index, place })
             }
-            return;
+            Search::Stopped(index) => {
+                Err(format!("slot {index} holds no valid key, and ends the search"))
+            }
+            Search::Absent if self.keys().contains(&signer) => {
+                Err("the slot with that key has a tag of zeros, so the device skips it".to_owned())
+            }
+            Search::Absent => {
+                let used = self.slots.iter().filter(|slot| !slot.is_skipped());
+                let tags: Vec<String> = used.map(KeySlot::tag_text).collect();
+                Err(format!("the slots hold {}", quoted_list(tags.iter().map(String::as_str))))
+            }
         }
-        Search::Stopped(index) => format!("slot {index} holds no valid key, and ends the search"),
-        Search::Absent if earlier.keys().contains(&signer) => {
-            "the slot with that key has a tag of zeros, so the device skips it".to_owned()
+    }
+}
+
+/// The slot by which a device accepts a file.
+struct Match {
+    slot: KeySlot,
+    index: usize,
+    /// "slot 3 (`dev`) of a stock loader".
+    place: String,
+}
+
+/// Checks each of `signed` against the stage before it, and finds what booting them all would do.
+pub(super) fn check(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdict) {
+    let mut by_developer = Vec::new();
+    for file in signed {
+        warn_of_forgeable_slots(file, verdict);
+        hazards::check_counter(file, verdict);
+        let checker = Checker::find(file.checked_by, files);
+        let accepted = check_signer(file, &checker, verdict);
+        let has_developer_tag = check_post_quantum_signer(file, &checker, verdict);
+        let developer_slot = accepted.filter(|found| found.slot.means_developer(found.index));
+        if let Some(Match { place, .. }) = developer_slot {
+            by_developer.push((file, DeveloperSignature::Ed25519 { place }));
+        } else if has_developer_tag {
+            by_developer.push((file, DeveloperSignature::PostQuantum));
+        } else {
+            hazards::check_published_key(file, verdict);
         }
-        Search::Absent => {
-            let used = earlier.slots.iter().filter(|slot| !slot.is_skipped());
-            let tags: Vec<String> = used.map(KeySlot::tag_text).collect();
-            format!("the slots hold {}", quoted_list(tags.iter().map(String::as_str)))
+    }
+    hazards::check_secrets(signed, &by_developer, verdict);
+}
+
+/// Returns the slot that accepts the file, or would in a loader that was built with it.
+fn check_signer(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Option<Match> {
+    let Signed { origin, signer, .. } = *file;
+    let cause = match checker.search(signer) {
+        Ok(found) => {
+            verdict.passed.push(format!("{} accepts `{origin}`", found.place));
+            return Some(found);
         }
+        Err(cause) => cause,
     };
-    let message = format!(
-        "`{origin}` is signed by a key that none of the key slots of `{}` accepts",
-        earlier.origin
-    );
-    verdict.problems.push(
-        Diagnostic::error("key-slots", message)
-            .note(format!("the key is {signer}; {cause}"))
-            .help(format!(
-                "list the key in `sign.public-keys` of the image that makes `{}`, or sign with a \
-                 key that is listed",
-                earlier.origin
-            ))
-            .about("sign"),
-    );
-}
-
-fn check_stock(image: &Image<'_>, signer: PublicKey, verdict: &mut Verdict) {
-    let (origin, stage) = (&image.origin, checked_by(image).name());
-    let stock = KeySlot::standard();
-    if let Search::Found(index) = slots::search(&stock, signer) {
-        let tag = stock[index].tag_text();
-        verdict
-            .passed
-            .push(format!("slot {index} (`{tag}`) of a stock {stage} accepts `{origin}`"));
-        return;
-    }
-    verdict.problems.push(slots::not_stock_warning(origin, signer, stage));
-}
-
-/// Warns if the file's own slots would make a developer of `signer`, who will as a rule sign the
-/// next stage too.
-pub(super) fn warn_of_own_slot(image: &Image<'_>, signer: PublicKey, problems: &mut Diagnostics) {
-    let Some(record) = &image.record else { return };
-    if let Search::Found(index) = slots::search(&record.slots, signer)
-        && record.slots[index].means_developer(index)
-        && !signer.is_developer()
-    {
-        let place = format!("its own slot {index} (`{}`)", record.slots[index].tag_text());
-        problems.push(developer_slot_warning(&image.origin, &place));
-    }
-}
-
-fn developer_slot_warning(file: &str, place: &str) -> Diagnostic {
-    let message = format!("`{file}` is signed by the key in {place}, which marks a developer");
-    Diagnostic::warning("developer-key", message)
-        .note(
-            "a Baochip that boots a stage by slot 3, or by a slot tagged `dev`, erases its device \
-             secrets for good; until it has, its loader halts on such a kernel, app or swap file",
-        )
-        .help("put the key among the first three of `sign.public-keys`, under another tag")
-        .about("sign.public-keys")
-}
-
-fn warn_of_forgeable_slots(image: &Image<'_>, problems: &mut Diagnostics) {
-    let slots = image.record.iter().flat_map(|record| &record.slots);
-    for (index, _) in slots.enumerate().filter(|(_, slot)| slot.is_forgeable()) {
+    let stage = &checker.name;
+    if checker.is_given {
         let message =
-            format!("slot {index} of `{}` holds a key that anyone can sign for", image.origin);
+            format!("`{origin}` is signed by a key that none of the key slots of {stage} accepts");
+        let help = format!(
+            "list the key in `sign.public-keys` of the image that makes {stage}, or sign with a \
+             key that is listed"
+        );
+        let error = Diagnostic::error("key-slots", message).help(help).about(file.table());
+        verdict.problems.push(error.note(format!("the key is {signer}; {cause}")));
+        return None;
+    }
+    let message = format!(
+        "`{origin}` is signed by a key in none of the four key slots of {stage}, which will refuse \
+         it"
+    );
+    let warning = Diagnostic::warning("key-slots", message)
+        .note(format!("the key is {signer}; a file's own slots count only for the stage after it"))
+        .note(format!(
+            "if your device's {} lists this key, check the two with `cargo xousimg verify FILE \
+             --with FILE`",
+            file.checked_by.name()
+        ))
+        .help(how_to_be_accepted(file));
+    verdict.warn_of(Harm::DoesNotStart, file, warning.about(file.table()));
+    if file.checked_by != Role::Loader {
+        return None;
+    }
+    Checker::given("its own record".to_owned(), file.record).search(signer).ok()
+}
+
+fn how_to_be_accepted(file: &Signed<'_>) -> String {
+    let developer_key = "the public developer key, `dev`, which erases the device's secrets";
+    if file.checked_by == Role::Loader {
+        format!(
+            "first flash a loader that lists this key in `sign.public-keys`; a stock device takes \
+             your own loader only if it is signed with {developer_key}"
+        )
+    } else {
+        format!(
+            "a stock device takes only Baochip's own keys here, and {developer_key}; a key from \
+             `keygen` can sign the kernel and apps behind a loader that lists it"
+        )
+    }
+}
+
+/// Returns whether the device takes the file's post-quantum signature for the developer's. Unlike
+/// an Ed25519 slot, only the tag says so.
+fn check_post_quantum_signer(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> bool {
+    let Some(slot) = file.post_quantum_signer else { return false };
+    let listed = &checker.post_quantum_slots;
+    let is_listed = listed.contains(&slot);
+    // A stage with no such slots does not look at the signature.
+    if !is_listed && listed.iter().any(|slot| !slot.is_skipped()) {
+        let message = format!(
+            "`{}` has a post-quantum signature by a key in none of the slots of {}",
+            file.origin, checker.name
+        );
+        let warning = Diagnostic::warning("post-quantum", message)
+            .note("the device takes the file for one with no such signature")
+            .help("that matters only on a device with `REQUIRE_PQ` set, which refuses the file");
+        verdict.problems.push(warning);
+    }
+    slot.has_developer_tag() && (is_listed || !checker.is_given)
+}
+
+fn warn_of_forgeable_slots(file: &Signed<'_>, verdict: &mut Verdict) {
+    for (index, _) in file.record.slots.iter().enumerate().filter(|(_, slot)| slot.is_forgeable()) {
+        let message =
+            format!("slot {index} of `{}` holds a key that anyone can sign for", file.origin);
         let help = "list a real key there, or leave the slot out";
-        problems.push(Diagnostic::warning("key-slots", message).help(help));
+        verdict.problems.push(Diagnostic::warning("key-slots", message).help(help));
     }
 }

@@ -8,6 +8,7 @@ mod code;
 mod contents;
 mod coverage;
 mod flat;
+mod hazards;
 mod limits;
 mod pids;
 mod place;
@@ -19,11 +20,14 @@ mod swap_file;
 use std::ptr;
 
 pub(crate) use board::likely_board;
+pub use hazards::{Harm, Hazard};
 pub(crate) use limits::check_ram;
+use signature::Signed;
 
 use crate::flash::{Place, Usage};
+use crate::formats::signature::Record;
 use crate::parse::{Content, Image};
-use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey, Role, Scheme};
+use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey, Role, Scheme, Stage};
 
 /// What to check an image against. With the defaults, the image is checked against itself.
 #[derive(Clone, Debug, Default)]
@@ -63,8 +67,7 @@ pub(crate) struct Expected {
     pub header_room: Option<u64>,
 }
 
-/// How a file is signed. A caller that states this has chosen it, so the choice is confirmed and
-/// draws no warning.
+/// How a file is signed. A caller that states `Unsigned` has warned of that itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Signing {
     #[default]
@@ -95,6 +98,9 @@ pub struct Verdict {
     pub usage: Vec<Usage>,
     /// The board that it was checked for.
     pub board: Option<&'static str>,
+    /// What booting the files would do to the device.
+    #[doc(hidden)]
+    pub hazards: Vec<Hazard>,
 }
 
 impl Verdict {
@@ -131,11 +137,14 @@ impl Verifier<'_> {
         }
         // A flat kernel is for a boot loader that no board describes.
         let device = if image.is_flat_kernel() { None } else { board };
+        let mut signed = Vec::new();
         for &file in &files {
-            self.check_signature(file, self.signing_of(file, image), &files, device, &mut verdict);
+            let signing = self.signing_of(file, image);
+            signed.extend(self.check_signature(file, signing, &files, device, &mut verdict));
             self.check_place(file, device, &mut verdict);
             place::check_stage(file, board, &mut verdict.problems);
         }
+        check_signers(&signed, &files, device, &mut verdict);
         self.check_all_contents(image, &files, board, &mut verdict);
         verdict
     }
@@ -150,35 +159,34 @@ impl Verifier<'_> {
         }
     }
 
-    /// Whether the device would trust the file, whatever is in it.
-    fn check_signature(
+    /// Who signed the file, whatever is in it.
+    fn check_signature<'f>(
         &self,
-        file: &Image<'_>,
+        file: &'f Image<'_>,
         signing: Signing,
         files: &[&Image<'_>],
         board: Option<&Board>,
         verdict: &mut Verdict,
-    ) {
-        let earlier = chain::Earlier::find(file, files);
+    ) -> Option<Signed<'f>> {
+        let role = file.role();
+        let is_alt_boot1 = file.stage == Some(Stage::AltBoot1);
+        let checked_by = if is_alt_boot1 { Role::Boot0 } else { role.checked_by() };
+        let checker = chain::Checker::find(checked_by, files);
         let required = match signing {
             Signing::By(key) => vec![key],
             _ => self.key.iter().chain(&self.other_keys).copied().collect(),
         };
-        let listed = earlier.as_ref().map(chain::Earlier::keys).unwrap_or_default();
+        let listed = if checker.is_given { checker.keys() } else { Vec::new() };
         let candidates = signature::Candidates { required, listed };
-        let Some(signer) = signature::check(file, signing, &candidates, board, verdict) else {
-            return;
-        };
-        let listed = earlier.as_ref().map(|earlier| &earlier.post_quantum_slots[..]);
-        post_quantum::check(file, listed.unwrap_or_default(), verdict);
-        // A swap file has Baochip's record on every board, but only a Baochip has the chain.
-        let has_slots = file.record.as_ref().is_some_and(|record| record.scheme == Scheme::Baochip);
-        if has_slots && board.is_none_or(|board| board.scheme == Some(Scheme::Baochip)) {
-            chain::check(file, signer, earlier.as_ref(), verdict);
-            if earlier.is_none() {
-                chain::warn_of_own_slot(file, signer, &mut verdict.problems);
-            }
-        }
+        let signer = signature::check(file, signing, &candidates, board, verdict)?;
+        Some(Signed {
+            origin: &file.origin,
+            role,
+            checked_by,
+            record: file.record.as_ref()?,
+            signer,
+            post_quantum_signer: post_quantum::check(file, &checker.post_quantum_slots, verdict),
+        })
     }
 
     /// Whether the file writes its own area of flash, and only what it should.
@@ -246,4 +254,34 @@ impl Verifier<'_> {
             Content::Code(table) => code::check(image, table.is_some(), board, elf, verdict),
         }
     }
+}
+
+/// Whether the device accepts the signers, and what it does about them.
+fn check_signers(
+    signed: &[Signed<'_>],
+    files: &[&Image<'_>],
+    board: Option<&Board>,
+    verdict: &mut Verdict,
+) {
+    // A swap file has Baochip's record on every board, but only a Baochip has the chain.
+    let has_chain = board
+        .is_none_or(|board| board.scheme == Some(Scheme::Baochip) || board.boot_chain.is_some());
+    let (chained, others): (Vec<_>, Vec<_>) =
+        signed.iter().partition(|file| has_chain && file.record.scheme == Scheme::Baochip);
+    chain::check(&chained, files, verdict);
+    for file in &others {
+        hazards::check_published_key(file, verdict);
+    }
+}
+
+/// The warnings about the signer of a file that is not otherwise verified. `signed` starts with
+/// the record that `signer` has just made.
+pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) -> Diagnostics {
+    let mut verdict = Verdict::default();
+    if let Ok(Some(record)) = &Record::parse(signed) {
+        let checked_by = role.checked_by();
+        let file = Signed { origin, role, checked_by, record, signer, post_quantum_signer: None };
+        check_signers(&[file], &[], None, &mut verdict);
+    }
+    verdict.problems
 }

@@ -4,7 +4,7 @@ use xousimg_model::text::named_key;
 
 use super::{Signing, Verdict};
 use crate::formats::signature::{self, Extension, MAX_ANTI_ROLLBACK, PublicKey, Record, Role};
-use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Stage};
+use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, Result, Scheme, Stage};
 
 const SIGN_AGAIN: &str = "sign it again with `cargo xousimg sign`";
 
@@ -14,6 +14,29 @@ pub(super) struct Candidates {
     pub required: Vec<PublicKey>,
     /// Those that the stage before it lists.
     pub listed: Vec<PublicKey>,
+}
+
+/// A file whose signature is sound.
+#[derive(Clone, Copy)]
+pub(super) struct Signed<'a> {
+    pub origin: &'a str,
+    pub role: Role,
+    /// The stage whose key slots a Baochip checks it against.
+    pub checked_by: Role,
+    pub record: &'a Record,
+    pub signer: PublicKey,
+    pub post_quantum_signer: Option<KeySlot>,
+}
+
+impl Signed<'_> {
+    /// The manifest's table for its signature. Where that is absent, `sign` stands for it.
+    pub fn table(&self) -> &'static str {
+        match self.role {
+            Role::Loader => "sign.loader",
+            Role::Swap => "sign.swap",
+            _ => "sign",
+        }
+    }
 }
 
 /// Returns the signer, if it has an acceptable one.
@@ -42,14 +65,6 @@ pub(super) fn check(
     check_fields(image, record, &mut verdict.problems);
     let signer = verdict.problems.take(find_signer(image, record, candidates))?;
     verdict.passed.push(format!("`{origin}` is signed by {}", describe_key(signer, record)));
-    if signing == Signing::Unknown {
-        if signer.is_developer() {
-            verdict.problems.push(signature::developer_key_warning());
-        }
-        if record.anti_rollback == Some(0) {
-            verdict.problems.push(signature::zero_count_warning(&format!("`{origin}`")));
-        }
-    }
     Some(signer)
 }
 

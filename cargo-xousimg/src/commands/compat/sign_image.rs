@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::raw::{check_fits_some_preset, reshape_precursor_record, write_uf2};
+use xousimg::raw::{check_fits_some_preset, check_signer, reshape_precursor_record, write_uf2};
 use xousimg::{Diagnostic, Diagnostics, Result, Role, Scheme, Signer, Version};
 use xousimg_model::units::MAX_IMAGE_LEN;
 
@@ -90,10 +90,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         signer.min_version = Some(args.min_xous_ver);
         if args.bao1x {
             signer.anti_rollback = anti_rollback(args.antirollback_override, role.name())?;
-            signer.check_stock_slots(&shown(output), role, &mut problems);
         }
-        signer.check(scheme, &mut problems);
+        signer.check(&mut problems);
         let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role)?;
+        problems.append(check_signer(&shown(output), &signed, role, signer.key.public()));
         problems.take(check_fits_some_preset(&shown(output), scheme, role, signed.len() as u64));
         if args.defile.is_some() {
             defile(&mut signed, scheme);

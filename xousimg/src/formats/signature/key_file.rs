@@ -30,7 +30,7 @@ impl SigningKey {
         }
     }
 
-    /// The public developer key. **A Baochip that boots an image signed with it erases its device
+    /// The public developer key. **A Baochip that boots a loader signed with it erases its device
     /// secrets for good.**
     pub fn developer() -> SigningKey {
         SigningKey::from_pem("dev", DEVELOPER_KEY.as_bytes()).expect("the key is well-formed")

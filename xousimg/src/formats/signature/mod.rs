@@ -62,12 +62,9 @@ impl Signer {
         }
     }
 
-    /// Finds what would make a signature in `scheme` harmful or useless.
+    /// Finds what no record may state.
     #[doc(hidden)]
-    pub fn check(&self, scheme: Scheme, problems: &mut Diagnostics) {
-        if self.key.public().is_developer() {
-            problems.push(developer_key_warning());
-        }
+    pub fn check(&self, problems: &mut Diagnostics) {
         if self.anti_rollback > MAX_ANTI_ROLLBACK {
             problems.push(
                 Diagnostic::error(
@@ -96,25 +93,13 @@ impl Signer {
             );
             problems.push(error.help("list fewer keys").about("sign.public-keys"));
         }
-        if scheme == Scheme::Baochip && self.anti_rollback == 0 {
-            problems.push(zero_count_warning("the signature"));
-        }
-    }
-
-    /// For a Baochip file that will not be verified: warns if a stock device would refuse it.
-    #[doc(hidden)]
-    pub fn check_stock_slots(&self, file: &str, role: Role, problems: &mut Diagnostics) {
-        let key = self.key.public();
-        if key.standard_name().is_none() {
-            problems.push(slots::not_stock_warning(file, key, role.checked_by().name()));
-        }
     }
 
     /// As [`Signer::check`], for a signer that `role` has to itself. What it shares with the
     /// image's signer is not reported again.
-    pub(crate) fn check_for(&self, role: Role, scheme: Scheme, problems: &mut Diagnostics) {
+    pub(crate) fn check_for(&self, role: Role, problems: &mut Diagnostics) {
         let mut found = Diagnostics::default();
-        self.check(scheme, &mut found);
+        self.check(&mut found);
         for problem in found.iter() {
             if problems.iter().all(|known| known != problem) {
                 let key = problem.subject.as_deref().unwrap_or("sign");
@@ -168,25 +153,6 @@ impl Signer {
     }
 }
 
-pub(crate) fn developer_key_warning() -> Diagnostic {
-    Diagnostic::warning(
-        "developer-key",
-        "signed with the public developer key, which anyone can sign with",
-    )
-    .note("a Baochip that boots such an image erases its device secrets for good")
-    .about("sign")
-}
-
-pub(crate) fn zero_count_warning(subject: &str) -> Diagnostic {
-    Diagnostic::warning("anti-rollback", format!("{subject} has an anti-rollback count of 0"))
-        .note(
-            "0 stands for a counter that was never set, so a device that has ever booted a count \
-             of 1, the usual one, refuses the file",
-        )
-        .help("sign with a count of at least 1")
-        .about("sign.anti-rollback")
-}
-
 /// Whether `signer`, or the lack of one, suits `board`.
 pub(crate) fn check(
     signer: Option<&Signer>,
@@ -195,7 +161,7 @@ pub(crate) fn check(
     problems: &mut Diagnostics,
 ) {
     match (signer, board.scheme) {
-        (Some(signer), Some(scheme)) => signer.check(scheme, problems),
+        (Some(signer), Some(_)) => signer.check(problems),
         (Some(_), None) => problems.push(
             Diagnostic::error("sign", format!("{} has no signature scheme", board.name))
                 .help("choose one, or do not sign")

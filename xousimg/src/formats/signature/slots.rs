@@ -3,7 +3,6 @@
 use ed25519_dalek::VerifyingKey;
 
 use super::{KeySlot, PublicKey};
-use crate::Diagnostic;
 
 const DEVELOPER_SLOT: usize = 3;
 const DEVELOPER_TAG: [u8; 4] = *b"dev ";
@@ -43,7 +42,11 @@ impl KeySlot {
 
     /// Whether a match here, at `index`, counts as a developer's signature, whatever the key.
     pub(crate) fn means_developer(&self, index: usize) -> bool {
-        index == DEVELOPER_SLOT || self.tag == DEVELOPER_TAG
+        index == DEVELOPER_SLOT || self.has_developer_tag()
+    }
+
+    pub(crate) fn has_developer_tag(&self) -> bool {
+        self.tag == DEVELOPER_TAG
     }
 
     /// Whether it is in use with a key of small order, such as zeros. The device's check is not
@@ -51,19 +54,4 @@ impl KeySlot {
     pub(crate) fn is_forgeable(&self) -> bool {
         !self.is_skipped() && VerifyingKey::from_bytes(&self.key.0).is_ok_and(|key| key.is_weak())
     }
-}
-
-/// For a file whose signer is in no stock slot, when the stage before it is not at hand.
-pub(crate) fn not_stock_warning(file: &str, signer: PublicKey, earlier: &str) -> Diagnostic {
-    let message = format!(
-        "`{file}` is signed by a key in none of the four key slots of a stock {earlier}, which \
-         will refuse it"
-    );
-    Diagnostic::warning("key-slots", message)
-        .note(format!("the key is {signer}; a file's own slots count only for the stage after it"))
-        .help(format!(
-            "if your {earlier} lists this key, check the two with `cargo xousimg verify FILE \
-             --with FILE`"
-        ))
-        .about("sign")
 }

@@ -1,0 +1,160 @@
+//! What booting a set of signed files does to a device, besides running them.
+
+use super::Verdict;
+use super::signature::Signed;
+use crate::formats::signature::MAX_ANTI_ROLLBACK;
+use crate::{Diagnostic, KeySlot, Role};
+
+/// The anti-rollback count of every file that Baochip has released.
+const USUAL_COUNT: u32 = 1;
+
+/// Something that a device does once it boots a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Harm {
+    /// It erases its secrets for good, and stays in developer mode.
+    ErasesSecrets,
+    /// It halts, unless it is in developer mode already.
+    HaltsOutsideDeveloperMode,
+    /// It raises a one-way counter, and from then on refuses files with a lower count.
+    RaisesCounter {
+        /// Whose counter it is.
+        role: Role,
+        /// The new value.
+        count: u32,
+    },
+    /// A stock device refuses the file, which has replaced one that worked.
+    DoesNotStart,
+    /// It runs a file that anyone could have signed.
+    TrustsAnyone,
+}
+
+/// A harm, and the file that does it. A warning gives the cause and the fix.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Hazard {
+    /// What the device does.
+    pub harm: Harm,
+    /// The file, as messages call it.
+    pub file: String,
+}
+
+impl Verdict {
+    pub(super) fn warn_of(&mut self, harm: Harm, file: &Signed<'_>, warning: Diagnostic) {
+        self.hazards.push(Hazard { harm, file: file.origin.to_owned() });
+        self.problems.push(warning);
+    }
+}
+
+/// Why a Baochip takes a file for a developer's.
+pub(super) enum DeveloperSignature {
+    /// `place` names the slot that accepts it.
+    Ed25519 {
+        place: String,
+    },
+    PostQuantum,
+}
+
+impl DeveloperSignature {
+    fn warning(&self, file: &Signed<'_>) -> Diagnostic {
+        let origin = file.origin;
+        let warning = |message: String| Diagnostic::warning("developer-key", message);
+        match self {
+            DeveloperSignature::Ed25519 { .. } if file.signer.is_developer() => warning(format!(
+                "`{origin}` is signed with the public developer key, which anyone can sign with"
+            ))
+            .about(file.table()),
+            DeveloperSignature::Ed25519 { place } => {
+                let help = "list the key among the first three of `sign.public-keys`, under a tag \
+                            other than `dev`";
+                warning(format!("`{origin}` is signed by the key in {place}, a developer's slot"))
+                    .help(help)
+                    .about("sign.public-keys")
+            }
+            DeveloperSignature::PostQuantum => {
+                warning(format!("`{origin}` has the developer's post-quantum signature"))
+                    .note("that makes it a developer's file, whoever made its Ed25519 signature")
+                    .help("remove that signature with `cargo xousimg sign --drop-pq`")
+            }
+        }
+    }
+}
+
+/// boot0 and boot1 answer a developer's file by erasing the secrets, which turns on developer
+/// mode. The loader cannot reach the secrets, so outside that mode it halts.
+pub(super) fn check_secrets(
+    signed: &[Signed<'_>],
+    by_developer: &[(&Signed<'_>, DeveloperSignature)],
+    verdict: &mut Verdict,
+) {
+    for file in signed {
+        check_reference_keys(file, verdict);
+    }
+    let (behind_loader, boot_stages): (Vec<_>, Vec<_>) =
+        by_developer.iter().partition(|(file, _)| file.checked_by == Role::Loader);
+    for (file, signature) in boot_stages {
+        let note = "a Baochip that boots it erases its device secrets for good, and stays in \
+                    developer mode";
+        verdict.warn_of(Harm::ErasesSecrets, file, signature.warning(file).note(note));
+    }
+    if verdict.hazards.iter().any(|hazard| hazard.harm == Harm::ErasesSecrets) {
+        return;
+    }
+    for (file, signature) in behind_loader {
+        let mut warning = signature
+            .warning(file)
+            .note("a Baochip halts on it unless it is in developer mode, and a new one is not");
+        warning.help.get_or_insert_with(|| {
+            "to turn on developer mode, first flash a loader that is signed with the key `dev`; \
+             that erases the device's secrets for good"
+                .to_owned()
+        });
+        verdict.warn_of(Harm::HaltsOutsideDeveloperMode, file, warning);
+    }
+}
+
+/// boot0 compares its own keys and boot1's with those burned into the chip, position by position.
+fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
+    let key = |slot: &KeySlot| slot.key;
+    let is_reference = file.record.slots.iter().map(key).eq(KeySlot::standard().iter().map(key));
+    if is_reference || !matches!(file.role, Role::Boot0 | Role::Boot1) {
+        return;
+    }
+    let message = format!("`{}` lists other keys than the chip's reference keys", file.origin);
+    let warning = Diagnostic::warning("reference-keys", message)
+        .note(
+            "a Baochip that has it erases its device secrets for good, and stays in developer mode",
+        )
+        .help("leave out `sign.public-keys`, for `bao1`, `bao2`, `beta` and `dev` in that order")
+        .about("sign.public-keys");
+    verdict.warn_of(Harm::ErasesSecrets, file, warning);
+}
+
+/// For a file that its device does not treat as a developer's.
+pub(super) fn check_published_key(file: &Signed<'_>, verdict: &mut Verdict) {
+    if file.signer.is_developer() {
+        let message = "signed with the public developer key, which anyone can sign with";
+        let warning = Diagnostic::warning("developer-key", message).about("sign");
+        verdict.warn_of(Harm::TrustsAnyone, file, warning);
+    }
+}
+
+pub(super) fn check_counter(file: &Signed<'_>, verdict: &mut Verdict) {
+    let Some(count) = file.record.anti_rollback else { return };
+    let message = format!("`{}` has an anti-rollback count of {count}", file.origin);
+    let warning = Diagnostic::warning("anti-rollback", message)
+        .about(format!("{}.anti-rollback", file.table()));
+    if count < USUAL_COUNT {
+        let note = "0 stands for a counter that was never set, so a device that has ever booted a \
+                    count of 1, the usual one, refuses the file";
+        let warning = warning.note(note).help("sign with a count of at least 1");
+        verdict.warn_of(Harm::DoesNotStart, file, warning);
+    } else if count > USUAL_COUNT && count <= MAX_ANTI_ROLLBACK {
+        let note = format!(
+            "a Baochip that boots it refuses every `{}` file with a lower count for good, and \
+             Baochip's own files all have {USUAL_COUNT}",
+            file.role.name()
+        );
+        let help = "keep the count only if older releases must never boot again";
+        let harm = Harm::RaisesCounter { role: file.role, count };
+        verdict.warn_of(harm, file, warning.note(note).help(help));
+    }
+}
