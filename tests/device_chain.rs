@@ -71,6 +71,45 @@ fn build_checks_its_own_chain() {
 }
 
 #[test]
+fn swap_is_checked_again_with_the_key_of_the_same_tag_in_boot1() {
+    let sandbox = Sandbox::with_keys();
+    let baosec = |slots: &str, swap_key: &str| {
+        let sign = format!("key = 'one.pem', public-keys = [{slots}], swap.key = '{swap_key}'");
+        dabao(&sign).replace("dabao", "baosec") + "\nswap.programs = [{ elf = 'b' }]"
+    };
+    let tagged = |key: &str, tag: &str| format!("{{ key = '{key}', tag = '{tag}' }}");
+    let mine = tagged("one.pub", "mine");
+    let stock_lacks = "a stock boot1 does not list, so the loader stops\n";
+    sandbox.build(&baosec(&format!("{mine}, 'dev'"), "dev")).ok().never_says("does not list");
+    let renamed = format!("{mine}, {}", tagged("dev", "bao1"));
+    sandbox.build(&baosec(&renamed, "dev")).ok().says(&[stock_lacks, "another key under"]);
+    let empty = baosec(&mine, "one.pem").replace("{ elf = 'b' }", "");
+    sandbox.build(&empty).ok().says(&["as soon as a program is swapped"]);
+    let app = "format = 'xous-app'\nboard = 'baosec'\nxip = [{ elf = 'b' }]\nsign.key = 'one.pem'";
+    sandbox.build(app).ok().says(&[stock_lacks]);
+    sandbox.build(&baosec(&mine, "one.pem")).ok().says(&[stock_lacks, "no slot with that tag"]);
+    std::fs::rename(sandbox.path("out/x"), sandbox.path("system")).unwrap();
+
+    sandbox.add_loader(0x6002_0400, 0x6100_0000);
+    let other = tagged("two.pub", "mine");
+    for (slots, fault) in [
+        (mine.clone(), None),
+        (format!("'beta', {other}, {mine}"), None),
+        (format!("{mine}, {other}"), Some("another key under that tag")),
+        (tagged("one.pub", "else"), Some("no slot with that tag")),
+    ] {
+        let boot1 =
+            "format = 'baremetal'\nboard = 'baosec'\nstage = 'boot1'\nkernel.elf = 'loader'";
+        sandbox.build(&format!("{boot1}\nsign = {{ key = 'dev', public-keys = [{slots}] }}")).ok();
+        let ran = sandbox.run("verify system --with out/x");
+        match fault {
+            None => ran.ok().says(&["lists the key of `system/swap.img` too"]),
+            Some(fault) => ran.fails(&["that `out/x/boot1.img` does not list", fault]),
+        };
+    }
+}
+
+#[test]
 fn slots_are_searched_as_the_device_does() {
     let sandbox = Sandbox::with_keys();
     sandbox.build(&dabao("key = 'one.pem', public-keys = ['beta', 'one.pub']")).ok();

@@ -38,6 +38,29 @@ fn every_manifest_in_the_docs_is_valid() {
 }
 
 #[test]
+fn the_signing_example_suits_a_stock_device() {
+    let reference = page("docs/manifest.md");
+    let start = reference.find("[images.release]\nboard = \"baosec\"").unwrap();
+    let mut manifest = reference[start..].split("```").next().unwrap().to_owned();
+    for (package, elf) in [
+        ("my-kernel", "kernel"),
+        ("my-loader", "loader"),
+        ("swapper", "a"),
+        ("keystore", "b"),
+        ("vault", "c"),
+    ] {
+        manifest = manifest.replace(&format!("\"{package}\""), &format!("{{ elf = '{elf}' }}"));
+    }
+    let sandbox = Sandbox::with_keys();
+    sandbox.write("x.toml", manifest);
+    sandbox.write("keys/kernel.pub", sandbox.read("one.pub"));
+    let key = String::from_utf8(sandbox.read("one.pem")).unwrap();
+    let mut build = sandbox.tool("build --config-file x.toml --out-dir out");
+    build.env("KERNEL_KEY", key).ran().ok().never_says("stock boot1");
+    sandbox.run("verify out/release").ok().says(&["a stock boot1 lists the key of"]);
+}
+
+#[test]
 fn the_reference_has_every_key_of_the_schema() {
     let schema = Sandbox::new().run("schema").ok().json();
     let reference = page("docs/manifest.md");

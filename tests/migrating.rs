@@ -75,7 +75,7 @@ fn every_example_builds_with_the_features_that_it_states() {
         command.env("RELEASE_KEY", String::from_utf8(sandbox.read("keys/release.pem")).unwrap());
         command.ran().ok()
     };
-    build("build --all").never_says("PID");
+    build("build --all").never_says("PID").never_says("stock boot1");
 
     for (image, files) in [
         ("precursor", &["xous.img", "loader.bin"][..]),

@@ -1,80 +1,10 @@
 //! Baochip's chain of trust: each file is checked against the key slots of the stage before it.
 
-use xousimg_model::text::quoted_list;
-
-use super::Verdict;
+use super::checker::{Checker, Match};
 use super::hazards::{self, DeveloperSignature, Harm};
 use super::signature::Signed;
-use crate::formats::signature::slots::{self, Search};
-use crate::formats::signature::{KeySlot, PublicKey, Record, Role};
-use crate::{Diagnostic, Image, Scheme};
-
-/// A boot stage's key slots, which decide whether a later file boots.
-pub(super) struct Checker {
-    /// "`loader.bin`", or "a stock loader".
-    pub name: String,
-    /// Whether its file is at hand. If not, the device may have other slots.
-    pub is_given: bool,
-    pub slots: Vec<KeySlot>,
-    pub post_quantum_slots: Vec<KeySlot>,
-}
-
-impl Checker {
-    /// The stage with this role among `files`, or else the one that Baochip ships.
-    pub fn find(role: Role, files: &[&Image<'_>]) -> Checker {
-        let file = files.iter().find(|file| file.role() == role);
-        if let Some(Image { origin, record: Some(record), .. }) = file
-            && record.scheme == Scheme::Baochip
-        {
-            return Checker::given(format!("`{origin}`"), record);
-        }
-        Checker {
-            name: format!("a stock {}", role.name()),
-            is_given: false,
-            slots: KeySlot::standard(),
-            post_quantum_slots: KeySlot::standard_post_quantum(),
-        }
-    }
-
-    fn given(name: String, record: &Record) -> Checker {
-        let post_quantum_slots = record.extension.post_quantum_slots();
-        Checker { name, is_given: true, slots: record.slots.clone(), post_quantum_slots }
-    }
-
-    pub fn keys(&self) -> Vec<PublicKey> {
-        self.slots.iter().map(|slot| slot.key).collect()
-    }
-
-    /// The slot that accepts `signer`, or why none does.
-    fn search(&self, signer: PublicKey) -> Result<Match, String> {
-        match slots::search(&self.slots, signer) {
-            Search::Found(index) => {
-                let slot = self.slots[index];
-                let place = format!("slot {index} (`{}`) of {}", slot.tag_text(), self.name);
-                Ok(Match { slot, index, place })
-            }
-            Search::Stopped(index) => {
-                Err(format!("slot {index} holds no valid key, and ends the search"))
-            }
-            Search::Absent if self.keys().contains(&signer) => {
-                Err("the slot with that key has a tag of zeros, so the device skips it".to_owned())
-            }
-            Search::Absent => {
-                let used = self.slots.iter().filter(|slot| !slot.is_skipped());
-                let tags: Vec<String> = used.map(KeySlot::tag_text).collect();
-                Err(format!("the slots hold {}", quoted_list(tags.iter().map(String::as_str))))
-            }
-        }
-    }
-}
-
-/// The slot by which a device accepts a file.
-struct Match {
-    slot: KeySlot,
-    index: usize,
-    /// "slot 3 (`dev`) of a stock loader".
-    place: String,
-}
+use super::{Verdict, swap_key};
+use crate::{Diagnostic, Image, Role};
 
 /// Checks each of `signed` against the stage before it, and finds what booting them all would do.
 pub(super) fn check(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdict) {
@@ -84,6 +14,11 @@ pub(super) fn check(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut V
         hazards::check_counter(file, verdict);
         let checker = Checker::find(file.checked_by, files);
         let accepted = check_signer(file, &checker, verdict);
+        if file.role == Role::Swap && (accepted.is_some() || !checker.is_given) {
+            let loader_slot =
+                accepted.as_ref().filter(|_| checker.is_given).map(|found| found.slot);
+            swap_key::check(file, loader_slot, files, verdict);
+        }
         let has_developer_tag = check_post_quantum_signer(file, &checker, verdict);
         let developer_slot = accepted.filter(|found| found.slot.means_developer(found.index));
         if let Some(Match { place, .. }) = developer_slot {

@@ -4,6 +4,7 @@ mod address_space;
 mod block;
 mod board;
 mod chain;
+mod checker;
 mod code;
 mod contents;
 mod coverage;
@@ -16,6 +17,7 @@ mod post_quantum;
 mod set;
 mod signature;
 mod swap_file;
+mod swap_key;
 
 use std::ptr;
 
@@ -171,7 +173,7 @@ impl Verifier<'_> {
         let role = file.role();
         let is_alt_boot1 = file.stage == Some(Stage::AltBoot1);
         let checked_by = if is_alt_boot1 { Role::Boot0 } else { role.checked_by() };
-        let checker = chain::Checker::find(checked_by, files);
+        let checker = checker::Checker::find(checked_by, files);
         let required = match signing {
             Signing::By(key) => vec![key],
             _ => self.key.iter().chain(&self.other_keys).copied().collect(),

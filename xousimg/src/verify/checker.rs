@@ -1,0 +1,74 @@
+//! The key slots of the boot stage that checks a file.
+
+use xousimg_model::text::quoted_list;
+
+use crate::formats::signature::slots::{self, Search};
+use crate::formats::signature::{KeySlot, PublicKey, Record, Role};
+use crate::{Image, Scheme};
+
+/// A boot stage's key slots, which decide whether a later file boots.
+pub(super) struct Checker {
+    /// "`loader.bin`", or "a stock loader".
+    pub name: String,
+    /// Whether its file is at hand. If not, the device may have other slots.
+    pub is_given: bool,
+    pub slots: Vec<KeySlot>,
+    pub post_quantum_slots: Vec<KeySlot>,
+}
+
+impl Checker {
+    /// The stage with this role among `files`, or else the one that Baochip ships.
+    pub fn find(role: Role, files: &[&Image<'_>]) -> Checker {
+        let file = files.iter().find(|file| file.role() == role);
+        if let Some(Image { origin, record: Some(record), .. }) = file
+            && record.scheme == Scheme::Baochip
+        {
+            return Checker::given(format!("`{origin}`"), record);
+        }
+        Checker {
+            name: format!("a stock {}", role.name()),
+            is_given: false,
+            slots: KeySlot::standard(),
+            post_quantum_slots: KeySlot::standard_post_quantum(),
+        }
+    }
+
+    pub fn given(name: String, record: &Record) -> Checker {
+        let post_quantum_slots = record.extension.post_quantum_slots();
+        Checker { name, is_given: true, slots: record.slots.clone(), post_quantum_slots }
+    }
+
+    pub fn keys(&self) -> Vec<PublicKey> {
+        self.slots.iter().map(|slot| slot.key).collect()
+    }
+
+    /// The slot that accepts `signer`, or why none does.
+    pub fn search(&self, signer: PublicKey) -> Result<Match, String> {
+        match slots::search(&self.slots, signer) {
+            Search::Found(index) => {
+                let slot = self.slots[index];
+                let place = format!("slot {index} (`{}`) of {}", slot.tag_text(), self.name);
+                Ok(Match { slot, index, place })
+            }
+            Search::Stopped(index) => {
+                Err(format!("slot {index} holds no valid key, and ends the search"))
+            }
+            Search::Absent if self.keys().contains(&signer) => {
+                Err("the slot with that key has a tag of zeros, so the device skips it".to_owned())
+            }
+            Search::Absent => {
+                let used = self.slots.iter().filter(|slot| !slot.is_skipped());
+                let tags: Vec<String> = used.map(KeySlot::tag_text).collect();
+                Err(format!("the slots hold {}", quoted_list(tags.iter().map(String::as_str))))
+            }
+        }
+    }
+}
+
+/// The slot by which a device accepts a file.
+pub(super) struct Match {
+    pub slot: KeySlot,
+    pub index: usize,
+    /// "slot 3 (`dev`) of a stock loader".
+    pub place: String,
+}
