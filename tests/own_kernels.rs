@@ -187,6 +187,36 @@ fn verify_reads_gzip_knows_truncation_and_applies_the_board() {
 }
 
 #[test]
+fn a_kernel_with_no_instruction_is_an_error_at_its_linker_script() {
+    let sandbox = Sandbox::new();
+    let formats = ["binary", "riscv-linux", "xrlinux", "baremetal"];
+    let build = |format: &str| {
+        let board = if format == "baremetal" { "board = 'qemu-virt'" } else { "" };
+        sandbox.build(&format!("format = '{format}'\nkernel = {{ elf = 'k' }}\n{board}"))
+    };
+    for (source, only) in [
+        (".section .rodata\n.word 7", "only `.rodata`"),
+        (".text\n.global _start\n_start: .zero 64", "only `.text`"),
+        (".bss\n.zero 64", "only `.bss`"),
+        ("", "nothing to load"),
+    ] {
+        let body = ". = 0x80000000; [.text] [.rodata] [.bss]";
+        sandbox.link_with("k", source, body, Linker::Gnu, RV32, "");
+        for format in formats {
+            build(format).fails(&["`k` has no instruction in it", only, "link.x:1:1"]);
+        }
+    }
+
+    // The entry's name is misspelt, so the linker takes all the code for unused.
+    let source = ".section .text.boot,\"ax\"\n.global start\nstart: j start\n.data\n.word 7";
+    for (text, is_kept) in [("*(.text*)", false), ("KEEP(*(.text*))", true)] {
+        let body = format!(". = 0x80000000; .text : {{ {text} }} [.data]");
+        sandbox.link_with("k", source, &body, Linker::Lld, RV32, "--gc-sections");
+        build("binary").exits((!is_kept).into());
+    }
+}
+
+#[test]
 fn a_loader_needs_no_entry_point() {
     let sandbox = Sandbox::with_programs();
     let source = sections(".text ax 200 4");

@@ -1,4 +1,4 @@
-//! Finds where a project's linker script states an address, so that advice can quote the line.
+//! Finds where a project's linker script states something, so that advice can quote the line.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -52,12 +52,29 @@ fn scripts(dir: &Path) -> Vec<(PathBuf, String)> {
 }
 
 /// Points `problem` at the script under `dir` that states `address`, or lists them if several do.
-pub fn point_at(mut problem: Diagnostic, dir: &Path, address: u64) -> Diagnostic {
-    let mut literals = find_literals(dir, |value| value == address);
-    if literals.len() == 1 {
-        return problem.at(literals.remove(0).location);
+pub fn point_at(problem: Diagnostic, dir: &Path, address: u64) -> Diagnostic {
+    let literals = find_literals(dir, |value| value == address);
+    point_at_each(problem, literals.into_iter().map(|literal| literal.location).collect())
+}
+
+/// As [`point_at`], for each script's `ENTRY`, or else its `SECTIONS`.
+pub fn point_at_entry(problem: Diagnostic, dir: &Path) -> Diagnostic {
+    let mut locations = Vec::new();
+    for (path, text) in scripts(dir) {
+        let words = words(&text);
+        let find = |keyword: &str| words.iter().find(|&span| text[span.clone()] == *keyword);
+        if let Some(span) = find("ENTRY").or(find("SECTIONS")).cloned() {
+            locations.push(Location { path, text: text.into(), span });
+        }
     }
-    for Literal { location, .. } in literals {
+    point_at_each(problem, locations)
+}
+
+fn point_at_each(mut problem: Diagnostic, mut locations: Vec<Location>) -> Diagnostic {
+    if locations.len() == 1 {
+        return problem.at(locations.remove(0));
+    }
+    for location in locations {
         let (line, _) = location.line_and_column();
         let text = location.text.lines().nth(line - 1).unwrap_or_default().trim();
         problem = problem.note(format!("{}:{line} has `{text}`", files::shown(&location.path)));
@@ -85,6 +102,18 @@ pub fn source_files(dir: &Path, depth: usize) -> Vec<PathBuf> {
 
 /// Each number outside a comment, and where it is.
 fn numbers(text: &str) -> Vec<(u64, Range<usize>)> {
+    let mut found = Vec::new();
+    for span in words(text) {
+        let word = &text[span.clone()];
+        if word.starts_with(|c: char| c.is_ascii_digit()) {
+            found.extend(parse_number(word).ok().map(|value| (value, span)));
+        }
+    }
+    found
+}
+
+/// Where each name or number outside a comment is.
+fn words(text: &str) -> Vec<Range<usize>> {
     let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
     let (mut found, mut at) = (Vec::new(), 0);
     while let Some(first) = text[at..].chars().next() {
@@ -96,8 +125,8 @@ fn numbers(text: &str) -> Vec<(u64, Range<usize>)> {
         } else {
             first.len_utf8()
         };
-        if first.is_ascii_digit() {
-            found.extend(parse_number(&rest[..len]).ok().map(|value| (value, at..at + len)));
+        if is_word(first) {
+            found.push(at..at + len);
         }
         at += len;
     }

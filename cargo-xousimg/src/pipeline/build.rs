@@ -305,8 +305,13 @@ fn point_at_manifest(problem: Diagnostic, image: &Image, inputs: &[Input<'_>]) -
     let input = inputs.iter().find(|input| input.origin == subject);
     let location = image.locate(input.map_or(subject, |input| &input.entry.key));
     let start = input.and_then(|input| input.sections.iter().map(|section| section.address).min());
-    match start.filter(|_| problem.code == "no-header-room") {
-        Some(start) => linker_script::point_at(problem.at(location), &image.path(""), start),
-        None => problem.at(location),
+    let is_kernel = input.is_some_and(|input| input.entry.part == Part::Kernel);
+    let problem = problem.at(location);
+    match (problem.code, start) {
+        ("no-header-room", Some(start)) => linker_script::point_at(problem, &image.path(""), start),
+        ("no-instructions", _) if is_kernel => {
+            linker_script::point_at_entry(problem, &image.path(""))
+        }
+        _ => problem,
     }
 }

@@ -3,7 +3,8 @@
 use object::elf;
 use xousimg_model::text::quoted_list;
 
-use super::{Elf, isa};
+use super::{Elf, Section, isa};
+use crate::bytes::is_zero;
 use crate::{Board, Diagnostic, Diagnostics, Result};
 
 const RETARGET: &str = "build it for riscv32imac-unknown-xous-elf or riscv32imac-unknown-none-elf";
@@ -164,7 +165,7 @@ impl Elf {
                 || farthest.load_address >= section.load_end();
             let is_overlay = overlays == Overlays::Allowed && is_loaded_apart;
             if section.address < farthest.end() && !is_overlay {
-                let span = |section: &super::Section| {
+                let span = |section: &Section| {
                     format!("`{}` is {:#x}..{:#x}", section.name, section.address, section.end())
                 };
                 fatal.push(
@@ -193,6 +194,27 @@ impl Elf {
             );
         }
         fatal.check()
+    }
+
+    /// For an ELF that is started at its first byte, where no entry point vouches for any code.
+    pub(crate) fn check_has_instructions(&self) -> Result<()> {
+        // Zeros are no instruction, only room that a linker script set aside.
+        let is_code = |section: &Section| {
+            section.execute && section.data.as_deref().is_some_and(|bytes| !is_zero(bytes))
+        };
+        if self.loaded().any(is_code) {
+            return Ok(());
+        }
+        let names: Vec<&str> = self.loaded().map(|section| section.name.as_str()).collect();
+        let note = if names.is_empty() {
+            "it has nothing to load".to_owned()
+        } else {
+            format!("it loads only {}", quoted_list(names))
+        };
+        let help = "the linker discards code that the entry point does not reach: in the linker \
+                    script, name a global symbol with `ENTRY(...)` or put `KEEP(...)` around the \
+                    start-up section. In assembly, give that section the flags `\"ax\"`";
+        Err(self.error("no-instructions", "has no instruction in it").note(note).help(help).into())
     }
 
     pub(crate) fn entry_error(&self) -> Diagnostic {

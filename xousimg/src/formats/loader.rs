@@ -114,6 +114,7 @@ struct Code {
 
 fn flatten_code(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Code> {
     elf.check_for_board(board, problems)?;
+    elf.check_has_instructions()?;
     elf.check_sections(Overlays::Allowed)?;
     let in_rom = |section: &&Section| section.data.is_some() && !section.is_variable();
     let rom_start = elf.loaded().find(in_rom).map_or(0, |section| section.address);

@@ -43,6 +43,7 @@ impl<'a> Kernel<'a> {
     /// A kernel that starts at its first stored byte, and so needs no entry point.
     pub fn headerless(elf: &'a Elf, problems: &mut Diagnostics) -> Result<Kernel<'a>> {
         elf.check_executable()?;
+        elf.check_has_instructions()?;
         elf.check_sections(Overlays::Allowed)?;
         if !elf.relocations()?.is_empty() {
             problems.push(
