@@ -33,6 +33,7 @@ mod machine_cache;
 mod manifests;
 mod memory_maps;
 mod migrating;
+mod misfits;
 mod mutations;
 mod output_files;
 mod own_kernels;

@@ -154,6 +154,15 @@ pub enum Apps {
     Swap,
 }
 
+/// A family of hardware, of which a Xous kernel is built for one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Platform {
+    /// A Precursor, or Renode's model of one.
+    Precursor,
+    /// A Baochip-1x.
+    Bao1x,
+}
+
 /// A device: its CPU, its memory, and where its boot code looks for each file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -170,6 +179,12 @@ pub struct Board {
     pub flash: Option<Area>,
     /// The signature that the boot code demands.
     pub scheme: Option<Scheme>,
+    /// What its kernel must be built for.
+    #[doc(hidden)]
+    pub platform: Option<Platform>,
+    /// Whether it exists only in an emulator.
+    #[doc(hidden)]
+    pub is_emulated: bool,
     /// Where the loader file goes.
     #[doc(hidden)]
     pub loader_area: Option<Area>,
@@ -229,6 +244,8 @@ impl Board {
             regions: Cow::Borrowed(&[]),
             flash: None,
             scheme: None,
+            platform: None,
+            is_emulated: false,
             loader_area: None,
             loader_style: LoaderStyle::Whole,
             boot_chain: None,

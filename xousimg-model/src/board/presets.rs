@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::LazyLock;
 
-use super::{Apps, Area, Board, BootChain, LoaderStyle, Region, Scheme};
+use super::{Apps, Area, Board, BootChain, LoaderStyle, Platform, Region, Scheme};
 
 /// Every preset. Where two share a memory map, an image is taken to be for the first that fits.
 pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
@@ -12,6 +12,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         regions: Cow::Borrowed(&PRECURSOR_REGIONS),
         flash: Some(Area { start: 0x2098_0000, size: 0x13f_f000 }),
         scheme: Some(Scheme::Precursor),
+        platform: Some(Platform::Precursor),
         loader_area: Some(Area { start: 0x2050_0000, size: 0x47_0000 }),
         loader_style: LoaderStyle::WithoutData,
         swap_area: Some(Area::between(0x2120_0000, 0x21d7_f000)),
@@ -19,13 +20,18 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         has_stand_in: true,
         ..Board::custom(region(0x4000_0000, 16 << 20, b"SrEx"))
     };
-    let renode =
-        Board { name: "renode", regions: Cow::Borrowed(&RENODE_REGIONS), ..precursor.clone() };
+    let renode = Board {
+        name: "renode",
+        regions: Cow::Borrowed(&RENODE_REGIONS),
+        is_emulated: true,
+        ..precursor.clone()
+    };
     let dabao = Board {
         name: "dabao",
         regions: Cow::Borrowed(&BAOCHIP_REGIONS),
         flash: Some(Area::between(BAOCHIP_KERNEL, DABAO_APPS)),
         scheme: Some(Scheme::Baochip),
+        platform: Some(Platform::Bao1x),
         loader_area: Some(Area::between(BAOCHIP_LOADER, BAOCHIP_KERNEL)),
         loader_style: LoaderStyle::DataTable,
         boot_chain: Some(BootChain {
@@ -55,6 +61,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         flash: Some(Area { start: 0x2000_0000, size: 32 << 20 }),
         loader_area: Some(Area { start: 0x8000_0000, size: 1 << 20 }),
         loader_ram: 64 << 10,
+        is_emulated: true,
         qemu_machine: Some("virt"),
         ..Board::custom(region(0x8000_0000, 128 << 20, b"SrIn"))
     };

@@ -28,6 +28,7 @@ pub(super) struct Unsigned<'a> {
 pub(super) struct Written<'a> {
     pub main: Unsigned<'a>,
     pub loader: Option<Unsigned<'a>>,
+    pub loader_elf: Option<&'a Elf>,
     /// The swap file that boots with `main`.
     pub companion: Option<Unsigned<'a>>,
     /// The kernel, then every program in the order of its tag.
@@ -53,6 +54,7 @@ impl<'a> Written<'a> {
         Written {
             main,
             loader: None,
+            loader_elf: None,
             companion: None,
             elves,
             dialect: Dialect::Loader,
@@ -101,6 +103,7 @@ impl<'a> Written<'a> {
         let verifier = Verifier {
             board: Some(board),
             elves: self.elves,
+            loader_elf: self.loader_elf,
             companion: second.as_ref(),
             other_files: third.iter().collect(),
             expected,

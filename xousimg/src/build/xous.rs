@@ -117,6 +117,7 @@ impl XousImage {
         elves.extend(self.programs().map(|program| &program.elf));
         let written = Written {
             loader,
+            loader_elf: self.loader.as_ref(),
             companion,
             dialect: self.dialect,
             swap_area_optional: !board.fixed_addresses,

@@ -35,6 +35,8 @@ pub struct Elf {
     /// The address and size of the dynamic table.
     pub(crate) dynamic: Option<(u64, u64)>,
     pub(crate) symbols: Vec<Symbol>,
+    /// The symbols' string table, whether or not `symbols` were read. Empty if it is stripped.
+    pub(crate) symbol_names: Vec<u8>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -84,7 +86,7 @@ impl Elf {
         Elf::read_with_symbols(origin, Cursor::new(bytes))
     }
 
-    /// Reads only the parts of a file that get loaded.
+    /// Reads only the parts of a file that get loaded, and the names of its symbols.
     pub fn read(origin: &str, file: impl Read + Seek) -> Result<Elf> {
         read::read(origin, file, false)
     }

@@ -66,7 +66,7 @@ pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: bool) ->
     }
 
     let cache = ReadCache::new(reader);
-    let Headers { mut parsed, unread, unwind_index } = match start[4..] {
+    let Headers { mut parsed, unread, unwind_index, symbol_names } = match start[4..] {
         [1, 1 | 2, 1, ..] => headers::<FileHeader32<Endianness>>(file, &cache, symbols)?,
         [2, 1 | 2, 1, ..] => headers::<FileHeader64<Endianness>>(file, &cache, symbols)?,
         [class, order, version, ..] => {
@@ -79,18 +79,26 @@ pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: bool) ->
     check_extents(file, &unread)?;
 
     let mut reader = cache.into_inner();
+    let mut read_at = |offset: u64, size: u64| {
+        let mut data = vec![0; size as usize];
+        if !data.is_empty() {
+            reader.seek(SeekFrom::Start(offset))?;
+            reader.read_exact(&mut data)?;
+        }
+        Ok(data)
+    };
     for Unread { mut section, offset } in unread {
         if let Some(offset) = offset {
-            let mut data = vec![0; section.size as usize];
-            if !data.is_empty() {
-                reader
-                    .seek(SeekFrom::Start(offset))
-                    .and_then(|_| reader.read_exact(&mut data))
-                    .map_err(io_error)?;
-            }
-            section.data = Some(data);
+            section.data = Some(read_at(offset, section.size).map_err(io_error)?);
         }
         parsed.sections.push(section);
+    }
+    // The names are only evidence, so a table that is damaged counts as stripped.
+    if let Some((offset, size)) = symbol_names
+        && size <= MAX_IMAGE_LEN
+        && offset.saturating_add(size) <= file.len
+    {
+        parsed.symbol_names = read_at(offset, size).map_err(io_error)?;
     }
     if let Some(index) = unwind_index {
         segments::name_unwind_tables(&mut parsed.sections, index);
@@ -160,6 +168,8 @@ struct Headers {
     unread: Vec<Unread>,
     /// The address and size of `.eh_frame_hdr`, when no section header names it.
     unwind_index: Option<(u64, u64)>,
+    /// The offset and size of the symbols' string table.
+    symbol_names: Option<(u64, u64)>,
 }
 
 fn headers<'d, H: FileHeader<Endian = Endianness>>(
@@ -229,6 +239,7 @@ fn headers<'d, H: FileHeader<Endian = Endianness>>(
         architecture: None,
         dynamic: extent_of(elf::PT_DYNAMIC),
         symbols: Vec::new(),
+        symbol_names: Vec::new(),
     };
 
     let mut unread = Vec::new();
@@ -284,13 +295,15 @@ fn headers<'d, H: FileHeader<Endian = Endianness>>(
         parsed.architecture = architecture::<H>(endian, bytes).map_err(damaged)?;
     }
     let symbol_table = section_of_type(elf::SHT_SYMTAB).or(section_of_type(elf::SHT_DYNSYM));
+    let name_table =
+        symbol_table.and_then(|table| section_headers.get(table.sh_link(endian) as usize));
     if symbols && let Some(table) = symbol_table {
-        let name_table = section_headers.get(table.sh_link(endian) as usize);
         let names = contents("a symbol name table", name_table)?;
         let entries = contents("a symbol table", Some(table))?;
         parsed.symbols = defined_symbols::<H>(endian, entries, names);
     }
-    Ok(Headers { parsed, unread, unwind_index })
+    let symbol_names = name_table.and_then(|table| table.file_range(endian));
+    Ok(Headers { parsed, unread, unwind_index, symbol_names })
 }
 
 fn defined_symbols<H: FileHeader>(endian: H::Endian, entries: &[u8], names: &[u8]) -> Vec<Symbol> {

@@ -8,6 +8,7 @@ mod checker;
 mod code;
 mod contents;
 mod coverage;
+mod fit;
 mod flat;
 mod hazards;
 mod limits;
@@ -24,6 +25,7 @@ use std::ptr;
 pub(crate) use board::likely_board;
 pub use hazards::{Harm, Hazard};
 pub(crate) use limits::check_ram;
+use set::SortedElves;
 use signature::Signed;
 
 use crate::flash::{Place, Usage};
@@ -51,6 +53,8 @@ pub struct Verifier<'a> {
     /// More files for the same device, in any order. On a Baochip, each is checked against the
     /// key slots of the stage before it.
     pub other_files: Vec<&'a Image<'a>>,
+    /// What a build made its loader from. Other callers put that among `elves`.
+    pub(crate) loader_elf: Option<&'a Elf>,
     pub(crate) expected: Expected,
 }
 
@@ -147,7 +151,11 @@ impl Verifier<'_> {
             place::check_stage(file, board, &mut verdict.problems);
         }
         check_signers(&signed, &files, device, &mut verdict);
-        self.check_all_contents(image, &files, board, &mut verdict);
+        let elves = SortedElves::new(self, image, &files, board);
+        self.check_all_contents(image, &files, &elves, board, &mut verdict);
+        // Only a kernel's memory map tells one board from another.
+        let known_board = board.filter(|_| self.board.is_some() || set::kernel(&files).is_some());
+        fit::check(&files, &elves, known_board, &mut verdict.problems);
         verdict
     }
 
@@ -207,10 +215,14 @@ impl Verifier<'_> {
         &self,
         first: &Image<'_>,
         files: &[&Image<'_>],
+        elves: &SortedElves<'_>,
         board: Option<&Board>,
         verdict: &mut Verdict,
     ) {
         let companion = set::companion(files);
+        let is_part_of_system =
+            matches!(first.role(), Role::Loader | Role::Kernel | Role::App | Role::Swap);
+        let elves_are_for = set::kernel(files).filter(|_| is_part_of_system).unwrap_or(first);
         for &file in files {
             let is_built_loader =
                 !ptr::eq(file, first) && self.signing_of(file, first) != Signing::Unknown;
@@ -218,11 +230,12 @@ impl Verifier<'_> {
                 continue;
             }
             let companion = companion.filter(|_| file.role() == Role::Kernel);
-            let mut verifier = Verifier { companion, ..self.clone() };
-            if !ptr::eq(file, first) && !companion.is_some_and(|other| ptr::eq(other, first)) {
-                verifier.elves.clear();
-            }
-            verifier.check_contents(file, board, verdict);
+            let elves = if ptr::eq(file, elves_are_for) {
+                elves.others.clone()
+            } else {
+                elves.loader.filter(|_| file.role() == Role::Loader).into_iter().collect()
+            };
+            Verifier { companion, elves, ..self.clone() }.check_contents(file, board, verdict);
         }
     }
 

@@ -1,6 +1,8 @@
 //! The files that are to be on one device together.
 
-use crate::{Diagnostic, Diagnostics, Image, Role};
+use super::{ElfOrder, Verifier};
+use crate::address::LoadOffset;
+use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Role};
 
 /// The one that says most about the board: a kernel image, else apps or swap, else the first.
 pub(super) fn most_telling<'a>(first: &'a Image<'a>, files: &[&'a Image<'a>]) -> &'a Image<'a> {
@@ -8,7 +10,7 @@ pub(super) fn most_telling<'a>(first: &'a Image<'a>, files: &[&'a Image<'a>]) ->
     kernel(files).or(with_tags).unwrap_or(first)
 }
 
-fn kernel<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
+pub(super) fn kernel<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
     files.iter().copied().find(|file| file.block().is_some() && file.role() == Role::Kernel)
 }
 
@@ -16,6 +18,44 @@ fn kernel<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
 pub(super) fn companion<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
     kernel(files)?;
     files.iter().copied().find(|file| matches!(file.role(), Role::App | Role::Swap))
+}
+
+pub(super) fn loader<'a>(files: &[&'a Image<'a>]) -> Option<&'a Image<'a>> {
+    files.iter().copied().find(|file| file.role() == Role::Loader)
+}
+
+/// The ELF files, with the loader's told apart if a kernel image is among the files.
+pub(super) struct SortedElves<'a> {
+    pub loader: Option<&'a Elf>,
+    pub others: Vec<&'a Elf>,
+}
+
+impl<'a> SortedElves<'a> {
+    pub fn new(
+        verifier: &Verifier<'a>,
+        first: &Image<'_>,
+        files: &[&Image<'_>],
+        board: Option<&Board>,
+    ) -> SortedElves<'a> {
+        let mut others = verifier.elves.clone();
+        if kernel(files).is_none() || verifier.expected.elf_order != ElfOrder::Unknown {
+            return SortedElves { loader: verifier.loader_elf, others };
+        }
+        let mut index = others.iter().position(|elf| is_loader_elf(elf, files, board));
+        if first.role() == Role::Loader && others.len() == 1 {
+            index = Some(0);
+        }
+        SortedElves { loader: index.map(|index| others.remove(index)), others }
+    }
+}
+
+/// Whether `elf` starts where the board keeps its loader, and no process of `files` starts there.
+fn is_loader_elf(elf: &Elf, files: &[&Image<'_>], board: Option<&Board>) -> bool {
+    let area = board.and_then(|board| board.loader_area);
+    let blocks = files.iter().filter_map(|file| file.block());
+    let mut processes = blocks.flat_map(|block| block.processes(LoadOffset(0)));
+    area.is_some_and(|area| area.contains(elf.entry))
+        && processes.all(|process| process.entry.wide() != elf.entry)
 }
 
 /// Refuses each pair of which a device can hold or boot only one.

@@ -150,6 +150,7 @@ fn board(args: &Args) -> Result<Board> {
             .zip(preset.flash)
             .map(|(start, flash)| Area { start, size: flash.size - signature_len });
         board.swap_loader_stack_pages = preset.swap_loader_stack_pages;
+        board.platform = preset.platform;
         board.boot_chain = preset.boot_chain;
         board.keystore_pid = preset.keystore_pid;
     }

@@ -1,0 +1,165 @@
+//! Kinds of xous-core's loader, kernel and programs that do not boot together, and how each shows.
+//!
+//! A missing mark is evidence only beside a present one that would have gone with it. So a part
+//! that is stripped, or is not xous-core's, matches no row.
+
+use xousimg_model::board::Platform;
+
+use self::Mark::{Symbol, Text};
+
+/// Something that a part may hold.
+#[derive(Clone, Copy)]
+pub(super) enum Mark {
+    /// Part of a symbol's path.
+    Symbol(&'static str),
+    /// Text among the loaded bytes.
+    Text(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum PartKind {
+    Loader,
+    Kernel,
+    Program,
+}
+
+/// How a part shows what it is.
+pub(super) struct Evidence {
+    pub part: PartKind,
+    pub has_one_of: &'static [Mark],
+    pub lacks: &'static [Mark],
+}
+
+/// What the image must be for a row to apply.
+#[derive(Clone, Copy)]
+pub(super) enum Setting {
+    Any,
+    For(Platform),
+    /// For a physical device, not an emulator.
+    ForHardware,
+    WithSwap,
+}
+
+pub(super) struct Misfit {
+    pub code: &'static str,
+    pub setting: Setting,
+    /// All of it must be found. The warning points at the first part.
+    pub evidence: &'static [Evidence],
+    pub message: &'static str,
+    pub help: &'static str,
+}
+
+/// The kernel split `EXTRA_ALLOCATIONS` from this table in May 2024.
+const PAGE_OWNERS: Mark = Symbol("MEMORY_ALLOCATIONS");
+const BAO1X: Mark = Symbol("platform::bao1x");
+const PRECURSOR: Mark = Symbol("platform::precursor");
+const RENODE_BYPASS: Mark = Text("RENODE BYPASS");
+
+const OLD_KERNEL: Evidence = Evidence {
+    part: PartKind::Kernel,
+    has_one_of: &[PAGE_OWNERS],
+    lacks: &[Symbol("EXTRA_ALLOCATIONS")],
+};
+
+pub(super) const MISFITS: &[Misfit] = &[
+    Misfit {
+        code: "old-kernel",
+        setting: Setting::Any,
+        evidence: &[
+            OLD_KERNEL,
+            Evidence {
+                part: PartKind::Loader,
+                has_one_of: &[Text("ROOT_FILESYSTEM_HASH")],
+                lacks: &[],
+            },
+        ],
+        message: "the kernel is older than the loader and misreads its process table, so the \
+                  device stays silent",
+        help: "build the kernel and the loader from one commit of xous-core; the registry's \
+               kernel 0.9.37 is too old",
+    },
+    Misfit {
+        code: "emulator-only",
+        setting: Setting::Any,
+        evidence: &[
+            OLD_KERNEL,
+            Evidence {
+                part: PartKind::Program,
+                has_one_of: &[Symbol("PARAMS_ADDRESS")],
+                lacks: &[],
+            },
+        ],
+        message: "this image is for the emulator only: on a device, every program with today's \
+                  `std` faults on a kernel as old as the registry's 0.9.37",
+        help: "for a device, build the kernel and the loader from today's xous-core",
+    },
+    Misfit {
+        code: "old-loader",
+        setting: Setting::For(Platform::Precursor),
+        evidence: &[Evidence {
+            part: PartKind::Loader,
+            has_one_of: &[
+                Text("Xous OS Loader v0.9.0"),
+                Text("Xous OS Loader v0.9.1"),
+                Text("Xous OS Loader v0.9.2"),
+                Text("Xous OS Loader v0.9.3"),
+                Text("Xous OS Loader v0.9.4"),
+                Text("Xous OS Loader v0.9.5"),
+            ],
+            lacks: &[Text("v2 required"), RENODE_BYPASS],
+        }],
+        message: "the loader takes only version 1 of the kernel's signature record, so it refuses \
+                  the version 2 that this tool writes",
+        help: "build the loader from Xous v0.9.16 or later",
+    },
+    Misfit {
+        code: "wrong-platform",
+        setting: Setting::For(Platform::Precursor),
+        evidence: &[Evidence { part: PartKind::Kernel, has_one_of: &[BAO1X], lacks: &[PRECURSOR] }],
+        message: "the kernel is built for a Baochip and the board is a Precursor, so the device \
+                  stays silent",
+        help: "build the kernel with the feature `precursor` or `renode`, or correct `board`",
+    },
+    Misfit {
+        code: "wrong-platform",
+        setting: Setting::For(Platform::Bao1x),
+        evidence: &[Evidence { part: PartKind::Kernel, has_one_of: &[PRECURSOR], lacks: &[BAO1X] }],
+        message: "the kernel is built for a Precursor and the board is a Baochip, so the device \
+                  stays silent",
+        help: "build the kernel with the feature `bao1x` and the board's, such as `board-dabao`, \
+               or correct `board`",
+    },
+    Misfit {
+        code: "no-swap-support",
+        setting: Setting::WithSwap,
+        evidence: &[Evidence {
+            part: PartKind::Kernel,
+            has_one_of: &[PAGE_OWNERS],
+            lacks: &[Symbol("xous_kernel::swap")],
+        }],
+        message: "the image has swap and the kernel is built without it, so swapped programs \
+                  never start",
+        help: "add `swap` to the kernel's `features`",
+    },
+    // A loader's file has no symbols, but its panic messages may name its source files.
+    Misfit {
+        code: "no-swap-support",
+        setting: Setting::WithSwap,
+        evidence: &[Evidence {
+            part: PartKind::Loader,
+            has_one_of: &[Symbol("bootconfig::BootConfig"), Text("src/phase1.rs")],
+            lacks: &[Symbol("swap::SwapHal"), Text("swap.rs")],
+        }],
+        message: "the image has swap and the loader is built without it, so swapped programs \
+                  never start",
+        help: "add `swap` to the loader's `features`",
+    },
+    Misfit {
+        code: "signature-bypass",
+        setting: Setting::ForHardware,
+        evidence: &[Evidence { part: PartKind::Loader, has_one_of: &[RENODE_BYPASS], lacks: &[] }],
+        message: "the loader is built for Renode and checks no signature, so the device boots \
+                  any kernel",
+        help: "build the loader without the feature `renode-bypass`, or set `board = \"renode\"`",
+    },
+];

@@ -1,0 +1,122 @@
+//! Warns of a loader, kernel, programs and board that do not fit together.
+//!
+//! Symbols and strings can mislead, so none of this is an error.
+
+mod misfits;
+
+use memchr::memmem;
+use xousimg_model::layout::xous::USER_END;
+
+use self::misfits::{Evidence, MISFITS, Mark, PartKind, Setting};
+use super::set::{self, SortedElves};
+use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Role};
+
+/// What there is to look at in one part of an image.
+struct Part<'a> {
+    kind: PartKind,
+    origin: &'a str,
+    loaded: Vec<&'a [u8]>,
+    symbol_names: &'a [u8],
+}
+
+impl<'a> Part<'a> {
+    fn loader_file(file: &'a Image<'_>) -> Part<'a> {
+        let loaded = vec![file.payload()];
+        Part { kind: PartKind::Loader, origin: &file.origin, loaded, symbol_names: &[] }
+    }
+
+    fn loader_elf(elf: &'a Elf) -> Part<'a> {
+        Part { kind: PartKind::Loader, ..Part::process(elf) }
+    }
+
+    /// The kernel or a program.
+    fn process(elf: &'a Elf) -> Part<'a> {
+        Part {
+            kind: if elf.entry >= USER_END.into() { PartKind::Kernel } else { PartKind::Program },
+            origin: &elf.origin,
+            loaded: elf.loaded().filter_map(|section| section.data.as_deref()).collect(),
+            symbol_names: &elf.symbol_names,
+        }
+    }
+
+    fn has(&self, mark: Mark) -> bool {
+        match mark {
+            Mark::Symbol(path) => {
+                memmem::find(self.symbol_names, mangled(path).as_bytes()).is_some()
+            }
+            Mark::Text(text) => {
+                self.loaded.iter().any(|bytes| memmem::find(bytes, text.as_bytes()).is_some())
+            }
+        }
+    }
+
+    /// The evidence in words, if this part shows it.
+    fn shows(&self, evidence: &Evidence) -> Option<String> {
+        if self.kind != evidence.part {
+            return None;
+        }
+        let present = evidence.has_one_of.iter().find(|&&mark| self.has(mark))?;
+        let mut words = format!("`{}` has {}", self.origin, describe(*present));
+        for &mark in evidence.lacks {
+            if self.has(mark) {
+                return None;
+            }
+            words += &format!(", and lacks {}", describe(mark));
+        }
+        Some(words)
+    }
+}
+
+/// Both of rustc's manglings put each name of a path behind its length.
+fn mangled(path: &str) -> String {
+    let mut names = path.split("::");
+    let first = names.next().unwrap_or_default().to_owned();
+    names.fold(first, |so_far, name| format!("{so_far}{}{name}", name.len()))
+}
+
+fn describe(mark: Mark) -> String {
+    match mark {
+        Mark::Symbol(path) => format!("the symbol `{path}`"),
+        Mark::Text(text) => format!("the text `{text}`"),
+    }
+}
+
+/// `board` is `None` unless it is known for sure.
+pub(super) fn check(
+    files: &[&Image<'_>],
+    elves: &SortedElves<'_>,
+    board: Option<&Board>,
+    problems: &mut Diagnostics,
+) {
+    let kernel = set::kernel(files).and_then(Image::block);
+    let has_swap = kernel.is_some_and(|block| block.swap().is_some())
+        || files.iter().any(|file| file.role() == Role::Swap);
+    let mut parts = Vec::new();
+    parts.extend(elves.loader.map(Part::loader_elf).or(set::loader(files).map(Part::loader_file)));
+    if kernel.is_some() {
+        parts.extend(elves.others.iter().map(|elf| Part::process(elf)));
+    }
+    for misfit in MISFITS {
+        let applies = match misfit.setting {
+            Setting::Any => true,
+            Setting::For(platform) => board.is_some_and(|board| board.platform == Some(platform)),
+            Setting::ForHardware => {
+                board.is_some_and(|board| board.platform.is_some() && !board.is_emulated)
+            }
+            Setting::WithSwap => has_swap,
+        };
+        if applies && let Some(found) = find_all(misfit.evidence, &parts) {
+            let key = if misfit.evidence[0].part == PartKind::Loader { "loader" } else { "kernel" };
+            let mut warning = Diagnostic::warning(misfit.code, misfit.message);
+            for words in found {
+                warning = warning.note(words);
+            }
+            problems.push(warning.help(misfit.help).about(key));
+        }
+    }
+}
+
+/// Each piece of evidence in words, if some part shows each.
+fn find_all(evidence: &[Evidence], parts: &[Part<'_>]) -> Option<Vec<String>> {
+    evidence.iter().map(|piece| parts.iter().find_map(|part| part.shows(piece))).collect()
+}
