@@ -3,7 +3,7 @@
 use xousimg_model::layout::xous::{BLOCK_VERSION, KERNEL_PID, tag};
 use xousimg_model::units::counted;
 
-use super::{Verdict, Verifier, address_space, contents, limits, pids, swap_file};
+use super::{Verdict, Verifier, address_space, contents, limits, pids};
 use crate::address::LoadOffset;
 use crate::flash::Usage;
 use crate::flash::app_origin;
@@ -57,7 +57,7 @@ pub(super) fn check(
     }
     name_swapped_programs(block, &mut loads);
     if let Some((file, _)) = files.iter().find(|(file, _)| file.role() == Role::Swap) {
-        verdict.problems.record(swap_file::check_pages(file, &loads));
+        verdict.problems.record(limits::check_swap_pages(file, &loads));
     }
     let subject = format!("`{}`", image.origin);
     let machine = machine(&subject, &files, board);

@@ -1,11 +1,12 @@
-//! What a board's loader demands of a kernel image, beyond tags that are sound.
+//! What a board's loader demands of a kernel image or swap file, beyond tags that are sound.
 
 use xousimg_model::board::Apps;
 use xousimg_model::units::{grouped, human_size};
 
 use super::board::likely_board;
 use crate::address::PAGE;
-use crate::formats::xous::tags::Block;
+use crate::formats::xous::tags::{Block, Placement};
+use crate::simulate::Load;
 use crate::{Area, Board, Diagnostic, Diagnostics, Image, Result};
 
 /// Before it starts the kernel, the loader checks the trackers of this much RAM.
@@ -115,4 +116,28 @@ pub(super) fn check_merged_tags(
 
 fn span(area: Area) -> String {
     format!("{:#x}..{:#x}", area.start, area.end())
+}
+
+/// The loader decrypts source pages for zero-filled sections too, and panics at the file's end.
+pub(super) fn check_swap_pages(file: &Image<'_>, loads: &[Load<'_>]) -> Result<()> {
+    let pages_len = file.payload().len() as u64;
+    let mut problems = Diagnostics::default();
+    for Load { process, .. } in loads {
+        let end = process.position as u64 + process.memory_len();
+        if process.placement() != Some(Placement::Swap) || end <= pages_len {
+            continue;
+        }
+        let message = format!(
+            "`{}` is {} bytes too short for the zero-filled sections of `{}`, so the loader panics",
+            file.origin,
+            grouped(end - pages_len),
+            process.name
+        );
+        let note = "the loader of Xous v0.10.2 decrypts pages of the file for those sections \
+                    too; `xous-tools` leaves such pages out";
+        let help = "pack the same ELF files with `cargo xousimg build` or `compat`, which add the \
+                    pages; `cargo xousimg extract` gets the ELF files out of this file";
+        problems.push(Diagnostic::error("swap-short", message).note(note).help(help));
+    }
+    problems.check()
 }

@@ -4,34 +4,29 @@ mod address_space;
 mod block;
 mod board;
 mod chain;
-mod checker;
 mod code;
 mod contents;
 mod coverage;
 mod fit;
 mod flat;
-mod hazards;
 mod limits;
 mod pids;
 mod place;
 mod post_quantum;
 mod set;
 mod signature;
-mod swap_file;
-mod swap_key;
 
 use std::ptr;
 
 pub(crate) use board::likely_board;
-pub use hazards::{Harm, Hazard};
+pub use chain::{Harm, Hazard, check_signer};
 pub(crate) use limits::check_ram;
 use set::SortedElves;
 use signature::Signed;
 
 use crate::flash::{Place, Usage};
-use crate::formats::signature::Record;
 use crate::parse::{Content, Image};
-use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey, Role, Scheme, Stage};
+use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey, Role, Stage};
 
 /// What to check an image against. With the defaults, the image is checked against itself.
 #[derive(Clone, Debug, Default)]
@@ -150,7 +145,7 @@ impl Verifier<'_> {
             self.check_place(file, device, &mut verdict);
             place::check_stage(file, board, &mut verdict.problems);
         }
-        check_signers(&signed, &files, device, &mut verdict);
+        chain::check(&signed, &files, device, &mut verdict);
         let elves = SortedElves::new(self, image, &files, board);
         self.check_all_contents(image, &files, &elves, board, &mut verdict);
         // Only a kernel's memory map tells one board from another.
@@ -181,7 +176,7 @@ impl Verifier<'_> {
         let role = file.role();
         let is_alt_boot1 = file.stage == Some(Stage::AltBoot1);
         let checked_by = if is_alt_boot1 { Role::Boot0 } else { role.checked_by() };
-        let checker = checker::Checker::find(checked_by, files);
+        let checker = chain::Checker::find(checked_by, files);
         let required = match signing {
             Signing::By(key) => vec![key],
             _ => self.key.iter().chain(&self.other_keys).copied().collect(),
@@ -269,34 +264,4 @@ impl Verifier<'_> {
             Content::Code(table) => code::check(image, table.is_some(), board, elf, verdict),
         }
     }
-}
-
-/// Whether the device accepts the signers, and what it does about them.
-fn check_signers(
-    signed: &[Signed<'_>],
-    files: &[&Image<'_>],
-    board: Option<&Board>,
-    verdict: &mut Verdict,
-) {
-    // A swap file has Baochip's record on every board, but only a Baochip has the chain.
-    let has_chain = board
-        .is_none_or(|board| board.scheme == Some(Scheme::Baochip) || board.boot_chain.is_some());
-    let (chained, others): (Vec<_>, Vec<_>) =
-        signed.iter().partition(|file| has_chain && file.record.scheme == Scheme::Baochip);
-    chain::check(&chained, files, verdict);
-    for file in &others {
-        hazards::check_published_key(file, verdict);
-    }
-}
-
-/// The warnings about the signer of a file that is not otherwise verified. `signed` starts with
-/// the record that `signer` has just made.
-pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) -> Diagnostics {
-    let mut verdict = Verdict::default();
-    if let Ok(Some(record)) = &Record::parse(signed) {
-        let checked_by = role.checked_by();
-        let file = Signed { origin, role, checked_by, record, signer, post_quantum_signer: None };
-        check_signers(&[file], &[], None, &mut verdict);
-    }
-    verdict.problems
 }

@@ -1,19 +1,56 @@
 //! Baochip's chain of trust: each file is checked against the key slots of the stage before it.
 
-use super::checker::{Checker, Match};
-use super::hazards::{self, DeveloperSignature, Harm};
+mod checker;
+mod hazards;
+mod swap_key;
+
+pub(super) use self::checker::Checker;
+use self::checker::Match;
+use self::hazards::DeveloperSignature;
+pub use self::hazards::{Harm, Hazard};
+use super::Verdict;
 use super::signature::Signed;
-use super::{Verdict, swap_key};
-use crate::{Diagnostic, Image, Role};
+use crate::formats::signature::Record;
+use crate::{Board, Diagnostic, Diagnostics, Image, PublicKey, Role, Scheme};
+
+/// Whether the device accepts the signers, and what it does about them.
+pub(super) fn check(
+    signed: &[Signed<'_>],
+    files: &[&Image<'_>],
+    board: Option<&Board>,
+    verdict: &mut Verdict,
+) {
+    // A swap file has Baochip's record on every board, but only a Baochip has the chain.
+    let has_chain = board
+        .is_none_or(|board| board.scheme == Some(Scheme::Baochip) || board.boot_chain.is_some());
+    let (chained, others): (Vec<_>, Vec<_>) =
+        signed.iter().partition(|file| has_chain && file.record.scheme == Scheme::Baochip);
+    check_chain(&chained, files, verdict);
+    for file in &others {
+        hazards::check_published_key(file, verdict);
+    }
+}
+
+/// The warnings about the signer of a file that is not otherwise verified. `signed` starts with
+/// the record that `signer` has just made.
+pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) -> Diagnostics {
+    let mut verdict = Verdict::default();
+    if let Ok(Some(record)) = &Record::parse(signed) {
+        let checked_by = role.checked_by();
+        let file = Signed { origin, role, checked_by, record, signer, post_quantum_signer: None };
+        check(&[file], &[], None, &mut verdict);
+    }
+    verdict.problems
+}
 
 /// Checks each of `signed` against the stage before it, and finds what booting them all would do.
-pub(super) fn check(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdict) {
+fn check_chain(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdict) {
     let mut by_developer = Vec::new();
     for file in signed {
         warn_of_forgeable_slots(file, verdict);
         hazards::check_counter(file, verdict);
         let checker = Checker::find(file.checked_by, files);
-        let accepted = check_signer(file, &checker, verdict);
+        let accepted = find_slot(file, &checker, verdict);
         if file.role == Role::Swap && (accepted.is_some() || !checker.is_given) {
             let loader_slot =
                 accepted.as_ref().filter(|_| checker.is_given).map(|found| found.slot);
@@ -33,7 +70,7 @@ pub(super) fn check(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut V
 }
 
 /// Returns the slot that accepts the file, or would in a loader that was built with it.
-fn check_signer(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Option<Match> {
+fn find_slot(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Option<Match> {
     let Signed { origin, signer, .. } = *file;
     let cause = match checker.search(signer) {
         Ok(found) => {

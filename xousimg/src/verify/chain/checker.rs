@@ -7,7 +7,7 @@ use crate::formats::signature::{KeySlot, PublicKey, Record, Role};
 use crate::{Image, Scheme};
 
 /// A boot stage's key slots, which decide whether a later file boots.
-pub(super) struct Checker {
+pub(crate) struct Checker {
     /// "`loader.bin`", or "a stock loader".
     pub name: String,
     /// Whether its file is at hand. If not, the device may have other slots.
@@ -43,7 +43,7 @@ impl Checker {
     }
 
     /// The slot that accepts `signer`, or why none does.
-    pub fn search(&self, signer: PublicKey) -> Result<Match, String> {
+    pub(super) fn search(&self, signer: PublicKey) -> Result<Match, String> {
         match slots::search(&self.slots, signer) {
             Search::Found(index) => {
                 let slot = self.slots[index];

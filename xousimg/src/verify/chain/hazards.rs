@@ -1,8 +1,8 @@
 //! What booting a set of signed files does to a device, besides running them.
 
-use super::Verdict;
-use super::signature::Signed;
 use crate::formats::signature::MAX_ANTI_ROLLBACK;
+use crate::verify::Verdict;
+use crate::verify::signature::Signed;
 use crate::{Diagnostic, KeySlot, Role};
 
 /// The anti-rollback count of every file that Baochip has released.
