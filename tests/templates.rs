@@ -10,7 +10,8 @@ fn the_std_template_runs_on_the_real_kernel_and_its_test_needs_its_server() {
     let run = |words: &str| sandbox.tool(words).current_dir(sandbox.path("myos")).ran();
     let lines = ["counter: serving as PID 4", "client: \"be\" has now been counted 3 times"];
     let booted = run("run --timeout 60").ok().says(&lines).says(&["developer key"]);
-    assert_eq!(booted.stderr.matches("warning").count(), 1);
+    let booted = booted.says(&["warning: this image is for the emulator only"]);
+    assert_eq!(booted.stderr.matches("warning").count(), 2);
     assert!(sandbox.read("myos/locks/xous-kernel.lock") == lock);
     run("test --image dev --timeout 60").ok().says(&["each_word_has_its_own_count ... ok"]);
     sandbox.edit("myos/counter/src/main.rs", "*count += 1", "*count += 2");
