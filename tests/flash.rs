@@ -87,6 +87,63 @@ fn a_developer_key_needs_yes_where_there_is_no_terminal() {
     assert_eq!(on_drive(&sandbox), 3);
 }
 
+/// What `flash` says that the device will do.
+fn forecast(ran: &Ran) -> Vec<&str> {
+    let summary = ran.stderr.split_once("the device will\n").map_or("", |(_, rest)| rest);
+    let lines = summary.lines().take_while(|line| !line.is_empty());
+    lines.filter_map(|line| line.split_once("= note: ").map(|(_, note)| note)).collect()
+}
+
+#[test]
+fn it_says_what_each_file_will_do_and_a_script_must_consent_to_an_erasure_or_a_halt() {
+    let sandbox = sandbox();
+    let stage = |name: &str, sign: &str| {
+        let keys = "format = 'baremetal'\nboard = 'dabao'\nkernel.elf = 'loader'";
+        format!("{keys}\nstage = '{name}'\n{sign}")
+    };
+    let app = |sign: &str| {
+        format!("format = 'xous-app'\nboard = 'dabao'\nxip = [{{ elf = 'a' }}]\n{sign}")
+    };
+    let counted = "sign = { key = 'own.pem', anti-rollback = 20 }";
+    let (erases, halts, refuses) = ("erase its secrets", "halt, unless", "if it is a stock device");
+    for (keys, harms, needs_yes) in [
+        (baosec("sign.key = 'dev'"), &[erases][..], true),
+        (stage("baremetal", "sign.key = 'dev'"), &[erases], true),
+        (app("sign.key = 'dev'"), &[halts], true),
+        (app(counted), &["burn its `app` anti-rollback counter up to 20", refuses], false),
+        (baosec(OWN_KEY), &[refuses], false),
+        (stage("boot1", OWN_KEY), &[refuses, erases], true),
+    ] {
+        if keys.contains("boot1") {
+            sandbox.add_loader(0x6002_0400, 0x6100_0000);
+        }
+        let unasked = run(&sandbox, &keys, "flash --to drive --quiet").exits(needs_yes.into());
+        assert_eq!(on_drive(&sandbox) == 0, needs_yes, "{keys}");
+        let said = forecast(&unasked);
+        assert_eq!(said.len(), harms.len(), "{}", unasked.stderr);
+        assert!(said.iter().zip(harms).all(|(line, harm)| line.starts_with(harm)), "{said:?}");
+        assert_eq!(forecast(&run(&sandbox, &keys, "flash --to drive --yes").ok()), said);
+
+        fs::remove_dir_all(sandbox.path("drive")).unwrap();
+        fs::create_dir(sandbox.path("drive")).unwrap();
+        let (code, screen) = answer(&sandbox, "n\n", || {});
+        assert!(code == Some(1) && screen.contains(harms[0]), "{screen}");
+        assert_eq!(on_drive(&sandbox), 0);
+    }
+}
+
+#[test]
+fn it_says_how_to_start_the_device() {
+    let sandbox = sandbox();
+    let (start, keep_on) = ("to start the device, press PROG", "do not press RESET");
+    let dabao = baosec(OWN_KEY).replace("baosec", "dabao");
+    run(&sandbox, &dabao, "flash --to drive").ok().says(&[start]).never_says(keep_on);
+    run(&sandbox, &baosec(OWN_KEY), "flash --to drive --quiet").ok().says(&[start, keep_on]);
+    let with_flasher = |program: &str| baosec(&format!("{OWN_KEY}\nflasher = ['{program}']"));
+    run(&sandbox, &with_flasher("true"), "flash").ok().says(&[start, keep_on]);
+    run(&sandbox, &with_flasher("false"), "flash").exits(1).never_says(start);
+}
+
 #[test]
 fn on_a_terminal_only_yes_means_yes() {
     let sandbox = sandbox();
@@ -130,7 +187,9 @@ fn what_cannot_be_flashed_is_refused() {
     sandbox.run(&format!("flash --to drive {FLAGS}")).fails(&["xous.uf2", "only a part"]);
 
     sandbox.add_loader(0x6002_0400, 0x6100_0000);
-    run(&sandbox, &stage("boot1"), "flash --to drive").ok().says(&["`ALTCHIP`"]);
+    run(&sandbox, &stage("boot1"), "flash --to drive --yes")
+        .ok()
+        .says(&["`ALTCHIP`", "press RESET to start"]);
     sandbox.assert_same("drive/boot1.uf2", "out/x/boot1.uf2");
 }
 

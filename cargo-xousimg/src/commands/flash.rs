@@ -17,7 +17,7 @@ pub struct Args {
     /// Copy the UF2 files here [default: run the image's `flasher`, or find the device's drive]
     #[arg(long, value_name = "DIR")]
     to: Option<PathBuf>,
-    /// Do not ask before writing a file that is signed with a developer key
+    /// Do not ask, even if the files erase the device's secrets or halt it
     #[arg(short, long)]
     yes: bool,
     #[command(flatten)]

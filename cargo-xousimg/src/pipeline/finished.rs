@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Built, OutputFile};
+use xousimg::{Board, Built, Hazard, OutputFile};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 
@@ -59,8 +59,8 @@ pub struct ImageFiles {
     pub dir: PathBuf,
     /// Every UF2 file as it was verified, in the order of their addresses, which is how they boot.
     pub uf2_files: Vec<OutputFile>,
-    /// Whether any is signed with the developer key, or with a key in a developer's slot.
-    pub has_developer_key: bool,
+    /// What booting them does to the device.
+    pub hazards: Vec<Hazard>,
 }
 
 impl ImageFiles {
@@ -81,7 +81,7 @@ impl ImageFiles {
             uf2,
             dir: dir.to_owned(),
             uf2_files,
-            has_developer_key: built.warnings.iter().any(|found| found.code == "developer-key"),
+            hazards: built.hazards.clone(),
         }
     }
 }

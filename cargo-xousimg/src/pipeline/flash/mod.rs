@@ -1,21 +1,22 @@
 //! Builds an image, then copies it to a Baochip's drive or hands it to its `flasher`.
 
-use std::io::{self, IsTerminal};
+mod consent;
+mod to_drive;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use xousimg::{Diagnostic, Result, Stage};
+use xousimg::{Diagnostic, Result, Role, Stage};
 use xousimg_model::manifest::Image;
-use xousimg_model::units::human_size;
 
+use self::to_drive::{Delivery, Uf2File};
 use super::build::{Options, build, check_declaration};
 use super::finished::Finished;
 use super::placeholders;
 use crate::child;
-use crate::drive::{self, Drive, Label};
-use crate::files::shown;
+use crate::drive::Label;
 use crate::project::Project;
-use crate::terminal::{Terminal, command_line, to_stderr};
+use crate::terminal::{Terminal, command_line};
 
 const FLASHER_HELP: &str = "name the board's own tool: `flasher = [\"PROGRAM\", \"{image}\"]`";
 
@@ -24,14 +25,14 @@ pub struct FlashOptions {
     pub build: Options,
     /// A directory that stands for the device's drive.
     pub to: Option<PathBuf>,
-    /// The answer to the question about a developer key.
+    /// Consent to whatever the files do to the device.
     pub yes: bool,
 }
 
 /// What takes an image to its device.
 enum Route<'a> {
     Flasher(&'a [String]),
-    Drive(Label),
+    Drive,
 }
 
 /// Returns the status of the flasher, if there is one.
@@ -49,9 +50,7 @@ pub fn flash(
     let finished = build(project, &[image], &options.build, terminal)?.remove(0);
     match route {
         Route::Flasher(words) => run_flasher(&finished, words, options, terminal),
-        Route::Drive(label) => {
-            copy_to_drive(&finished, label, options, terminal).map(|()| ExitCode::SUCCESS)
-        }
+        Route::Drive => copy_to_drive(&finished, options, terminal).map(|()| ExitCode::SUCCESS),
     }
 }
 
@@ -69,10 +68,8 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
     } else if image.table.sign.is_none() {
         let help = "add `sign.key`; `cargo xousimg keygen FILE` makes a key";
         ("board", "it is not signed, and the device boots only signed files", help)
-    } else if image.stage() == Some(Stage::Boot1) {
-        return Ok(Route::Drive(Label::AltBoot1));
     } else {
-        return Ok(Route::Drive(Label::Boot1));
+        return Ok(Route::Drive);
     };
     let message = format!("cannot flash image `{}`: {cause}", image.name);
     Err(image.error("flash", key, message).help(help).into())
@@ -93,7 +90,7 @@ fn run_flasher(
             .help("add `sign.key`, unless the flasher signs it");
         terminal.report(&warning.into());
     }
-    confirm_developer_key(finished, options)?;
+    consent::ask(&finished.files.hazards, options.yes, terminal)?;
     let mut command = child::from_manifest(&image.path(""), &filled);
     terminal.status("Running", command_line(&command));
     let status = command.status().map_err(|error| {
@@ -104,61 +101,37 @@ fn run_flasher(
         let message = format!("`{}` failed ({status})", words[0]);
         let error = Diagnostic::error("flash", message).help("see what it printed, above");
         terminal.report(&error.into());
+    } else if finished.board.uf2 && image.stage() != Some(Stage::Boot0) {
+        to_drive::say_how_to_start(drive_label(image), has_swap(finished), terminal);
     }
     Ok(child::exit_code(status))
 }
 
 /// Writes the bytes that the build verified, whatever another build has since put on disk.
-fn copy_to_drive(
-    finished: &Finished,
-    label: Label,
-    options: &FlashOptions,
-    terminal: &Terminal,
-) -> Result<()> {
+fn copy_to_drive(finished: &Finished, options: &FlashOptions, terminal: &Terminal) -> Result<()> {
     let name = &finished.image.name;
     if finished.files.uf2_files.is_empty() {
         let message = format!("cannot flash image `{name}`: it has no UF2 file");
         return Err(Diagnostic::error("flash", message).help(FLASHER_HELP).into());
     }
-    let drive = match &options.to {
-        Some(dir) => Drive::open(dir)?,
-        None => drive::find(label)?,
-    };
-    if options.to.is_some() && label == Label::AltBoot1 {
-        terminal
-            .status("Note", "only the drive `ALTCHIP` writes boot1; `BAOCHIP` ignores the file");
-    }
-    confirm_developer_key(finished, options)?;
+    let mut files = Vec::new();
     for file in &finished.files.uf2_files {
-        let size = human_size(file.bytes().len() as u64);
-        terminal.status("Copying", format!("{} ({size})", file.name()));
-        drive.write(file.name(), file.bytes())?;
+        files.push(Uf2File { name: file.name().to_owned(), bytes: file.bytes() });
     }
-    terminal.status("Flashed", format!("image `{name}` to {}", shown(drive.dir())));
-    Ok(())
+    let delivery = Delivery {
+        subject: format!("image `{name}`"),
+        files,
+        label: drive_label(&finished.image),
+        has_swap: has_swap(finished),
+        hazards: &finished.files.hazards,
+    };
+    delivery.copy(options.to.as_deref(), options.yes, terminal)
 }
 
-fn confirm_developer_key(finished: &Finished, options: &FlashOptions) -> Result<()> {
-    if options.yes || !finished.files.has_developer_key {
-        return Ok(());
-    }
-    let cost = if finished.board.uf2 {
-        "a Baochip that boots it erases its device secrets for good"
-    } else {
-        "anyone can sign with that key"
-    };
-    let fact = format!("image `{}` is signed with a developer key", finished.image.name);
-    if !io::stdin().is_terminal() || !io::stderr().is_terminal() {
-        let message = format!("{fact}, and there is no terminal to ask on");
-        let error = Diagnostic::error("developer-key", message).note(cost);
-        return Err(error.help("give `--yes` to flash it all the same").into());
-    }
-    to_stderr(&format!("The {fact}: {cost}.\nFlash it? [y/N] "));
-    let mut answer = String::new();
-    let is_answered = io::stdin().read_line(&mut answer).is_ok();
-    if is_answered && ["y", "yes"].contains(&answer.trim().to_ascii_lowercase().as_str()) {
-        return Ok(());
-    }
-    let error = Diagnostic::error("developer-key", "nothing was flashed");
-    Err(error.help("answer `y`, or sign with another key").into())
+fn drive_label(image: &Image) -> Label {
+    if image.stage() == Some(Stage::Boot1) { Label::AltBoot1 } else { Label::Boot1 }
+}
+
+fn has_swap(finished: &Finished) -> bool {
+    finished.files.uf2_files.iter().any(|file| file.address() == Some(Role::Swap.uf2_address()))
 }
