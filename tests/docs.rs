@@ -95,6 +95,7 @@ fn the_commands_page_has_every_flag() {
         "doc",
         "clean",
         "run",
+        "flash",
         "test",
         "exec",
         "size",

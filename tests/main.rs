@@ -14,6 +14,7 @@ mod exec;
 mod features;
 mod firmware_key;
 mod flash;
+mod flash_files;
 mod flat;
 mod flat_boot;
 mod hazards;

@@ -57,7 +57,7 @@ pub enum Command {
     Doc(check::DocArgs),
     /// Build an image, then start it in QEMU or with its `runner`
     Run(run::Args),
-    /// Build an image, then copy it to the device's drive or give it to its `flasher`
+    /// Build an image and write it to a device, or verify and write finished files
     Flash(flash::Args),
     /// Run one Xous program on the real kernel, in QEMU
     Exec(exec::Args),

@@ -53,6 +53,14 @@ impl ImageFile {
         Ok(file)
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
     pub fn with_stage(self, stated: Option<Stage>) -> ImageFile {
         ImageFile { stage: stated.or(self.stage), ..self }
     }

@@ -14,7 +14,7 @@ use crate::formats::signature::{Appendix, KeySlot, Record, Role};
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::Block;
 use crate::formats::{gzip, uf2};
-use crate::{Diagnostic, Diagnostics, Dialect, Result, Stage};
+use crate::{Diagnostic, Diagnostics, Dialect, Result, Scheme, Stage};
 
 /// A boot image, seen through UF2, gzip, its signature and swap encryption.
 #[derive(Clone, Debug)]
@@ -173,6 +173,24 @@ impl<'a> Image<'a> {
             && self.record.is_none()
             && self.stage.is_none()
             && !self.is_binary
+    }
+
+    /// The scheme of its signature, if it has one.
+    #[doc(hidden)]
+    pub fn scheme(&self) -> Option<Scheme> {
+        self.record.as_ref().map(|record| record.scheme)
+    }
+
+    /// Its role, then those of the files that are joined to it in one UF2 file.
+    #[doc(hidden)]
+    pub fn roles(&self) -> Vec<Role> {
+        [self].into_iter().chain(&self.joined).map(Image::role).collect()
+    }
+
+    /// Whether it came as a UF2 file.
+    #[doc(hidden)]
+    pub fn is_uf2(&self) -> bool {
+        self.uf2.is_some()
     }
 
     /// Takes off each wrapper in turn, and reads what is left.

@@ -3,30 +3,57 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use xousimg::Result;
+use xousimg::{Board, Diagnostic, Result};
 
-use super::flags::BuildFlags;
-use crate::pipeline::{self, FlashOptions};
-use crate::project::Project;
+use super::flags::{BuildFlags, board_parser};
+use crate::pipeline::{self, FlashFilesOptions, FlashOptions, Lookup, Overrides};
 use crate::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// The image to flash [default: the first of `default-images`, or the only image]
-    image: Option<String>,
+    /// The image to build and flash; or signed files for a Baochip, or a directory of them
+    /// [default: the first of `default-images`, or the only image]
+    #[arg(value_name = "IMAGE|FILE|DIR")]
+    words: Vec<PathBuf>,
     /// Copy the UF2 files here [default: run the image's `flasher`, or find the device's drive]
     #[arg(long, value_name = "DIR")]
     to: Option<PathBuf>,
     /// Do not ask, even if the files erase the device's secrets or halt it
     #[arg(short, long)]
     yes: bool,
+    /// The board that must boot the files [default: the one that they suggest]
+    #[arg(long, value_parser = board_parser(), help_heading = "For files")]
+    board: Option<Board>,
+    /// A key that must have signed the files, as for `verify`; may be repeated
+    #[arg(long, value_name = "PUBLIC", help_heading = "For files")]
+    key: Vec<String>,
     #[command(flatten)]
     pub flags: BuildFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
-    let project = Project::find(&args.flags.manifest.location())?;
-    let image = project.select_one(args.image.as_deref())?;
-    let options = FlashOptions { build: args.flags.options()?, to: args.to.clone(), yes: args.yes };
-    pipeline::flash(&project, image, &options, terminal)
+    let (to, yes, build) = (args.to.clone(), args.yes, args.flags.options()?);
+    let word = args.words.first().map(PathBuf::as_path);
+    let lookup =
+        Lookup { manifest: args.flags.manifest.location(), target_dir: None, out_dir: None };
+    let project = if args.words.len() > 1 { None } else { lookup.project_with_image(word)? };
+    let Some(project) = project else {
+        if build.overrides != Overrides::default() {
+            let message = "finished files are not built, so they take no programs or features";
+            return refuse(message, "name an image instead, or leave out those flags");
+        }
+        let options =
+            FlashFilesOptions { board: args.board.clone(), keys: args.key.clone(), to, yes };
+        return pipeline::flash_files(&args.words, &options, terminal).map(|()| ExitCode::SUCCESS);
+    };
+    if args.board.is_some() || !args.key.is_empty() {
+        let message = "`--board` and `--key` are for finished files, not for an image";
+        return refuse(message, "set `board` and `sign.key` in the image's table");
+    }
+    let image = project.select_one(word.and_then(|name| name.to_str()))?;
+    pipeline::flash(&project, image, &FlashOptions { build, to, yes }, terminal)
+}
+
+fn refuse(message: &str, help: &str) -> Result<ExitCode> {
+    Err(Diagnostic::error("flash", message).help(help).into())
 }

@@ -1,6 +1,7 @@
 //! The files of an output directory that go to a device.
 
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use xousimg::{Diagnostic, Result};
 
@@ -57,5 +58,20 @@ pub fn list(path: &Path) -> Result<Vec<Flashed>> {
         let help = "give one image's directory, such as `target/xousimg/IMAGE`, or name the files";
         return Err(Diagnostic::error("unknown-format", message).help(help).into());
     }
+    Ok(found)
+}
+
+/// Every UF2 file in `dir`, by name. A hidden one, such as macOS leaves beside a copy, is none.
+pub fn uf2_files(dir: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(dir)? {
+        let entry = entry?;
+        let path = entry.path();
+        let is_uf2 = path.extension().is_some_and(|kind| kind.eq_ignore_ascii_case("uf2"));
+        if is_uf2 && !entry.file_name().as_encoded_bytes().starts_with(b".") {
+            found.push(path);
+        }
+    }
+    found.sort();
     Ok(found)
 }

@@ -63,6 +63,22 @@ impl Lookup {
         Ok(Found { path: built.dir, declared_dialect: built.dialect })
     }
 
+    /// The project whose image `word` names, or with no word whose default image is meant. `None`
+    /// if `word` is a file or directory. Here an image wins, since it is built first.
+    pub fn project_with_image(&self, word: Option<&Path>) -> Result<Option<Project>> {
+        let project = Project::find(&self.manifest);
+        let Some(word) = word else { return project.map(Some) };
+        let holds_files = |dir: &Path| {
+            flashed::list(dir).is_ok() || flashed::uf2_files(dir).is_ok_and(|all| !all.is_empty())
+        };
+        let is_given = is_file_or_path(word) || (word.is_dir() && holds_files(word));
+        let project = project.map_err(|why| self.no_project(Some(word), why));
+        match project.and_then(|project| named_image(&project, word).map(drop).map(|()| project)) {
+            Err(_) if is_given => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
     fn built_image(&self, word: Option<&Path>) -> Result<BuiltImage> {
         let project = Project::find(&self.manifest).map_err(|why| self.no_project(word, why))?;
         let image = match word {

@@ -30,7 +30,7 @@ mod verify;
 pub use self::build::{Options, build};
 pub use self::check::check;
 pub use self::exec::{ExecOptions, exec};
-pub use self::flash::{FlashOptions, flash};
+pub use self::flash::{FlashFilesOptions, FlashOptions, flash, flash_files};
 pub use self::lookup::Lookup;
 pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};

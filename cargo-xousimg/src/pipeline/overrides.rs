@@ -10,7 +10,7 @@ use crate::files::{self, shown};
 
 const MAX_MANIFEST_LEN: u64 = 1 << 20;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Overrides {
     /// Programs to add, each a package, `CRATE@VERSION` or a path.
     pub init: Vec<String>,

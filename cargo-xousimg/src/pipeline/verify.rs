@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Diagnostics, Dialect, Result, Stage, Verdict, Verifier};
+use xousimg::{Board, Diagnostics, Dialect, Image, Result, Stage, Verdict, Verifier};
 
 use super::flashed::{self, Flashed};
 use crate::files::{self, shown};
@@ -31,9 +31,9 @@ pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Resu
     // Either form of a directory's files may be the one that is flashed.
     let plain: Vec<&Path> = found.iter().map(|file| file.path.as_path()).collect();
     let wrapped: Vec<&Path> = found.iter().map(Flashed::uf2_if_any).collect();
-    let mut verdict = verify_together(&plain, options, terminal)?;
+    let mut verdict = read_and_verify(&plain, options, terminal)?;
     if wrapped != plain {
-        let again = verify_together(&wrapped, options, terminal)?;
+        let again = read_and_verify(&wrapped, options, terminal)?;
         add_new_problems(&mut verdict.problems, &again.problems, &found);
     }
     terminal.usage(&verdict.usage);
@@ -57,24 +57,31 @@ fn add_new_problems(of_plain: &mut Diagnostics, of_uf2: &Diagnostics, files: &[F
 }
 
 /// The stage and the ELF files of `options` are for the first of `paths`.
-fn verify_together(
+fn read_and_verify(
     paths: &[&Path],
     options: &VerifyOptions,
     terminal: &Terminal,
 ) -> Result<Verdict> {
-    let file = ImageFile::read(paths[0])?.with_stage(options.stage);
+    let mut files = vec![ImageFile::read(paths[0])?.with_stage(options.stage)];
+    for path in &paths[1..] {
+        files.push(ImageFile::read(path)?);
+    }
     // An ELF to compare it with is proof enough that plain code is a loader.
     let raw_code = if options.elves.is_empty() { RawCode::ByReport } else { RawCode::ByName };
-    let image = file.parse(options.dialect, raw_code)?;
-    let mut other_files = Vec::new();
-    for path in &paths[1..] {
-        other_files.push(ImageFile::read(path)?);
+    let mut images = vec![files[0].parse(options.dialect, raw_code)?];
+    for file in &files[1..] {
+        images.push(file.parse(options.dialect, RawCode::ByReport)?);
     }
-    let mut others = Vec::new();
-    for file in &other_files {
-        others.push(file.parse(options.dialect, RawCode::ByReport)?);
-    }
+    verify_together(&images, files[0].board(), options, terminal)
+}
 
+/// Fails unless `images` boot on one device. `reported_board` is what their build was for.
+pub(super) fn verify_together(
+    images: &[Image<'_>],
+    reported_board: Option<Board>,
+    options: &VerifyOptions,
+    terminal: &Terminal,
+) -> Result<Verdict> {
     let mut problems = Diagnostics::default();
     let mut elves = Vec::new();
     for path in &options.elves {
@@ -86,14 +93,13 @@ fn verify_together(
     }
     problems.check()?;
 
-    let reported_board = file.board();
     let mut verifier = Verifier::default();
     verifier.board = options.board.as_ref();
     verifier.likely_board = reported_board.as_ref();
     verifier.other_keys = signers;
     verifier.elves = elves.iter().collect();
-    verifier.other_files = others.iter().collect();
-    let mut verdict = verifier.verify(&image);
+    verifier.other_files = images[1..].iter().collect();
+    let mut verdict = verifier.verify(&images[0]);
 
     for claim in &verdict.passed {
         terminal.status("Checked", claim);

@@ -84,7 +84,7 @@ fn difference(
     if swap.is_none() && board.swap_ram.is_some() {
         return Some("has no Swap tag");
     }
-    let scheme = image.record.as_ref().map(|record| record.scheme);
+    let scheme = image.scheme();
     (scheme.is_some() && scheme != board.scheme).then_some("is signed in another scheme")
 }
 
@@ -95,7 +95,7 @@ fn follow_image(
     image: &Image<'_>,
     problems: &mut Diagnostics,
 ) {
-    board.scheme = image.record.as_ref().map(|record| record.scheme);
+    board.scheme = image.scheme();
     if !fits(image, board) {
         let message = format!("`{}` needs more flash than {} has", image.origin, board.name);
         let help = "that is right only if the machine is set up as the image's `flash` says";

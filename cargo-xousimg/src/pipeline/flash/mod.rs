@@ -1,6 +1,7 @@
 //! Builds an image, then copies it to a Baochip's drive or hands it to its `flasher`.
 
 mod consent;
+mod finished_files;
 mod to_drive;
 
 use std::path::PathBuf;
@@ -9,6 +10,7 @@ use std::process::ExitCode;
 use xousimg::{Diagnostic, Result, Role, Stage};
 use xousimg_model::manifest::Image;
 
+pub use self::finished_files::{FlashFilesOptions, flash_files};
 use self::to_drive::{Delivery, Uf2File};
 use super::build::{Options, build, check_declaration};
 use super::finished::Finished;
@@ -116,7 +118,7 @@ fn copy_to_drive(finished: &Finished, options: &FlashOptions, terminal: &Termina
     }
     let mut files = Vec::new();
     for file in &finished.files.uf2_files {
-        files.push(Uf2File { name: file.name().to_owned(), bytes: file.bytes() });
+        files.push(Uf2File { name: file.name().to_owned(), bytes: file.bytes().into() });
     }
     let delivery = Delivery {
         subject: format!("image `{name}`"),

@@ -1,5 +1,6 @@
 //! Copies verified UF2 files to a Baochip's drive.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use xousimg::{Diagnostic, Hazard, Result};
@@ -13,12 +14,12 @@ use crate::terminal::Terminal;
 /// A file's name on the drive, and the bytes that were verified.
 pub struct Uf2File<'a> {
     pub name: String,
-    pub bytes: &'a [u8],
+    pub bytes: Cow<'a, [u8]>,
 }
 
 /// The files for one device, in the order of their addresses, which is how they boot.
 pub struct Delivery<'a> {
-    /// "image `dev`", or "3 files".
+    /// "image `dev`", or the names of the files.
     pub subject: String,
     pub files: Vec<Uf2File<'a>>,
     pub label: Label,

@@ -1,0 +1,160 @@
+//! Flashes files that are already built and signed, such as a vendor's, with no project.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+
+use xousimg::raw::write_uf2;
+use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Scheme};
+use xousimg_model::text::quoted_list;
+
+use super::to_drive::{Delivery, Uf2File};
+use crate::drive::Label;
+use crate::files::{io_error, shown};
+use crate::image_file::{ImageFile, RawCode};
+use crate::pipeline::flashed;
+use crate::pipeline::verify::{VerifyOptions, verify_together};
+use crate::terminal::Terminal;
+
+#[derive(Clone, Debug)]
+pub struct FlashFilesOptions {
+    pub board: Option<Board>,
+    /// As [`VerifyOptions::keys`].
+    pub keys: Vec<String>,
+    /// A directory that stands for the device's drive.
+    pub to: Option<PathBuf>,
+    /// Consent to whatever the files do to the device.
+    pub yes: bool,
+}
+
+/// Each of `paths` is a file, or a directory of them. Each is read once, so the bytes that are
+/// written are those that were verified.
+pub fn flash_files(
+    paths: &[PathBuf],
+    options: &FlashFilesOptions,
+    terminal: &Terminal,
+) -> Result<()> {
+    let mut files = Vec::new();
+    for path in list(paths)? {
+        files.push(ImageFile::read(&path)?);
+    }
+    let mut images = Vec::new();
+    for file in &files {
+        let image = file.parse(Dialect::Loader, RawCode::ByName)?;
+        check_file(file.path(), &image)?;
+        images.push(image);
+    }
+    let roles: Vec<Role> = images.iter().flat_map(Image::roles).collect();
+    let label = choose_drive(&roles)?;
+
+    let expected = VerifyOptions {
+        board: options.board.clone(),
+        keys: options.keys.clone(),
+        elves: Vec::new(),
+        others: Vec::new(),
+        stage: None,
+        dialect: Dialect::Loader,
+    };
+    let verdict = verify_together(&images, files[0].board(), &expected, terminal)?;
+    terminal.report(&verdict.problems);
+    if !verdict.board.and_then(Board::preset).is_some_and(|board| board.uf2) {
+        return Err(not_for_a_baochip(files[0].path()));
+    }
+
+    let names: Vec<String> = files.iter().map(|file| shown(file.path())).collect();
+    let delivery = Delivery {
+        subject: quoted_list(names.iter().map(String::as_str)),
+        files: as_uf2(&files, &images),
+        label,
+        has_swap: roles.contains(&Role::Swap),
+        hazards: &verdict.hazards,
+    };
+    delivery.copy(options.to.as_deref(), options.yes, terminal)
+}
+
+/// `paths`, with each directory replaced by its files; never none.
+fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for path in paths {
+        let more = if path.is_dir() { list_directory(path)? } else { vec![path.clone()] };
+        for path in more {
+            if !found.contains(&path) {
+                found.push(path);
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// The files that a build writes, and every other UF2 file: to leave one out in silence would
+/// leave the device with a part of a release.
+fn list_directory(dir: &Path) -> Result<Vec<PathBuf>> {
+    let mut found = flashed::uf2_files(dir).map_err(io_error("read", dir))?;
+    match flashed::list(dir) {
+        Ok(known) => found.extend(known.iter().map(|file| file.uf2_if_any().to_owned())),
+        Err(problems) if found.is_empty() => return Err(problems),
+        Err(_) => {}
+    }
+    Ok(found)
+}
+
+fn check_file(path: &Path, image: &Image<'_>) -> Result<()> {
+    let (cause, help) = match image.scheme() {
+        None => (
+            "it is not signed, and a Baochip boots only signed files",
+            "sign it with `cargo xousimg sign`; a stock device takes `--key dev`, and no key from \
+             `keygen`",
+        ),
+        Some(Scheme::Baochip) if image.roles().contains(&Role::Boot0) => (
+            "no drive of the device can write boot0",
+            "name only the files to flash, such as `loader.uf2 xous.uf2 apps.uf2`",
+        ),
+        Some(Scheme::Baochip) => return Ok(()),
+        Some(_) => return Err(not_for_a_baochip(path)),
+    };
+    let message = format!("cannot flash `{}`: {cause}", shown(path));
+    Err(Diagnostic::error("flash", message).help(help).into())
+}
+
+fn not_for_a_baochip(path: &Path) -> Diagnostics {
+    let message =
+        format!("cannot flash `{}`: its board has no drive that takes UF2 files", shown(path));
+    let help = "use the board's own tool, or name that tool as the `flasher` of an image";
+    Diagnostic::error("flash", message).help(help).into()
+}
+
+/// boot1's drive ignores a boot1, and alt-boot1 runs from where the other files go.
+fn choose_drive(roles: &[Role]) -> Result<Label> {
+    match roles {
+        [Role::Boot1] => Ok(Label::AltBoot1),
+        _ if roles.contains(&Role::Boot1) => {
+            let message = "cannot flash boot1 together with other files";
+            let help = "flash an alt-boot1 and start it, then flash boot1 by itself, and then the \
+                        other files";
+            Err(Diagnostic::error("flash", message).help(help).into())
+        }
+        _ => Ok(Label::Boot1),
+    }
+}
+
+/// In the order of their addresses, and each under a name of its own.
+fn as_uf2<'a>(files: &'a [ImageFile], images: &[Image<'_>]) -> Vec<Uf2File<'a>> {
+    let mut sorted: Vec<_> = files.iter().zip(images).collect();
+    sorted.sort_by_key(|(_, image)| image.roles()[0].uf2_address());
+    let mut uf2_files: Vec<Uf2File<'a>> = Vec::new();
+    for (file, image) in sorted {
+        let role = image.roles()[0];
+        let stem = file.path().file_stem().unwrap_or_default().to_string_lossy();
+        let mut name = format!("{stem}.uf2");
+        // The drive's file system ignores case.
+        while uf2_files.iter().any(|other| other.name.eq_ignore_ascii_case(&name)) {
+            name = format!("{}-{name}", role.name());
+        }
+        let bytes = if image.is_uf2() {
+            Cow::Borrowed(file.bytes())
+        } else {
+            Cow::Owned(write_uf2(file.bytes(), role.uf2_address()))
+        };
+        uf2_files.push(Uf2File { name, bytes });
+    }
+    uf2_files
+}
