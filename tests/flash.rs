@@ -105,7 +105,7 @@ fn it_says_what_each_file_will_do_and_a_script_must_consent_to_an_erasure_or_a_h
         format!("format = 'xous-app'\nboard = 'dabao'\nxip = [{{ elf = 'a' }}]\n{sign}")
     };
     let counted = "sign = { key = 'own.pem', anti-rollback = 20 }";
-    let (erases, halts, refuses) = ("erase its secrets", "halt, unless", "if it is a stock device");
+    let (erases, halts, refuses) = ("erase its secrets", "halt, unless", "refuse the file");
     for (keys, harms, needs_yes) in [
         (baosec("sign.key = 'dev'"), &[erases][..], true),
         (stage("baremetal", "sign.key = 'dev'"), &[erases], true),
@@ -167,7 +167,7 @@ fn on_a_terminal_only_yes_means_yes() {
 #[test]
 fn what_cannot_be_flashed_is_refused() {
     let sandbox = sandbox();
-    run(&sandbox, &baosec(""), "flash --to drive").fails(&["not signed", "keygen"]);
+    run(&sandbox, &baosec(""), "flash --to drive").fails(&["not signed", "`sign.key = \"dev\"`"]);
     let precursor = format!("board = 'precursor'\n{KERNEL_AND_INIT}");
     run(&sandbox, &precursor, "flash --to drive").fails(&["no drive", "flasher = ["]);
     let stage = |name: &str| {

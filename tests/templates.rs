@@ -1,5 +1,6 @@
 //! Each template, as a new user meets it.
 
+use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Run, Sandbox};
 
 #[test]
@@ -68,7 +69,7 @@ fn the_app_template_goes_from_new_to_uf2() {
         .current_dir(sandbox.path("My App"))
         .ran()
         .ok()
-        .says(&["erases its device secrets"])
+        .says(&["halts on it unless it is in developer mode"])
         .never_says("sign.version");
     sandbox.patch(&sandbox.output("app/apps.uf2"), "apps.uf2", |_| ());
     sandbox.run("verify apps.uf2 --board dabao --key dev").ok();
@@ -77,6 +78,24 @@ fn the_app_template_goes_from_new_to_uf2() {
         (&summary["programs"][0]["name"], &summary["signature"]["version"]),
         (&"my-app".into(), &"v0.1.0".into())
     );
+
+    // The README's steps for a new board, on a release that someone else signed.
+    let vendor = Sandbox::with_keys();
+    let parts = format!("board = 'dabao'\n{KERNEL_AND_INIT}\nloader.elf = 'loader'");
+    let sign = "sign = { key = 'one.pem', public-keys = ['one.pub', 'bao2', 'beta', 'dev'] }";
+    vendor.build(&format!("{parts}\n{sign}")).ok();
+    for name in ["loader.uf2", "xous.uf2"] {
+        sandbox.write(&format!("My App/{name}"), vendor.read(&format!("out/x/{name}")));
+    }
+    std::fs::create_dir(sandbox.path("drive")).unwrap();
+    let readme = String::from_utf8(sandbox.read("My App/README.md")).unwrap();
+    for line in readme.lines().filter_map(|line| line.strip_prefix("cargo xousimg ")) {
+        let words = line.split('#').next().unwrap();
+        let flags = if words.starts_with("flash") { "--to ../drive --yes" } else { "" };
+        sandbox.tool(&format!("{words} {flags}")).current_dir(sandbox.path("My App")).ran().ok();
+    }
+    let on_device = "verify drive/dev-loader.uf2 --with drive/xous.uf2 --with drive/apps.uf2";
+    sandbox.run(on_device).ok().says(&["erases its device secrets"]).never_says("halts");
 }
 
 #[test]

@@ -19,6 +19,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     terminal.status("Created", format!("the private key {}", shown(&args.file)));
     terminal
         .status("Note", "name it in `sign.key`, back it up, and keep it out of version control");
+    terminal
+        .status("Note", "a stock device refuses files with this key, since its boot code lacks it");
     if !cfg!(unix) {
         terminal.status("Note", "whoever may read its directory's files may read it");
     }

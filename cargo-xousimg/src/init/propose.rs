@@ -218,7 +218,10 @@ fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<()> {
             .push(format!("keep in `{key}` the programs that belong, in the order of their PIDs"));
     }
     proposal.keys.push((key, programs.into()));
-    proposal.hint = Some("a device boots only signed files: add `sign`".to_owned());
+    proposal.hint = Some(
+        "a device boots only signed files: add `sign`. A stock one takes `key = \"dev\"`"
+            .to_owned(),
+    );
     proposal.first_command = "build";
     Ok(())
 }

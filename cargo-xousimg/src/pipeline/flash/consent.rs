@@ -72,8 +72,7 @@ fn describe(harm: Harm) -> String {
             role.name()
         ),
         Harm::DoesNotStart => {
-            "if it is a stock device, refuse to start a file that has replaced a working one"
-                .to_owned()
+            "refuse the file, if it is a stock device; the working file is overwritten".to_owned()
         }
         Harm::TrustsAnyone => "run code that anyone could have signed".to_owned(),
     }

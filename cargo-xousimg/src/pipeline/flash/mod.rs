@@ -68,7 +68,9 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
     } else if image.stage() == Some(Stage::Boot0) {
         ("stage", "no drive of the device can write boot0", FLASHER_HELP)
     } else if image.table.sign.is_none() {
-        let help = "add `sign.key`; `cargo xousimg keygen FILE` makes a key";
+        let help = "add `sign.key = \"dev\"`, the public developer key; `flash` then says what \
+                    that does to the device, and asks. A key from `keygen` does not boot on a \
+                    stock boot1";
         ("board", "it is not signed, and the device boots only signed files", help)
     } else {
         return Ok(Route::Drive);

@@ -173,11 +173,18 @@ pub(crate) fn check(
 }
 
 pub(crate) fn unsigned_warning(subject: &str, board: &Board) -> Diagnostic {
-    Diagnostic::warning(
-        "unsigned",
-        format!("{subject} is unsigned, and {} boots only signed images", board.name),
-    )
-    .help("add `sign = { key = \"KEY.pem\" }`, or run `cargo xousimg sign` where the key is")
+    let message = format!("{subject} is unsigned, and {} boots only signed images", board.name);
+    let mut warning = Diagnostic::warning("unsigned", message)
+        .help("add `sign.key`, or run `cargo xousimg sign` where the key is");
+    if board.platform.is_some() {
+        warning = warning.note(
+            "a stock device takes the public developer key, `\"dev\"`, and no key from `keygen`",
+        );
+    }
+    if board.boot_chain.is_some() {
+        warning = warning.note("a loader that is signed with that key erases the device's secrets");
+    }
+    warning
 }
 
 impl Record {
