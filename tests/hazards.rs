@@ -74,7 +74,7 @@ fn signing_with_a_release_key_points_out_the_developers_post_quantum_signature()
     for (name, harm) in [("loader.bin", ERASES), ("xous.img", HALTS)] {
         let sign = format!("sign {name} --board dabao --key two.pem -o release.img");
         add_signature(name, 0, b"dev ");
-        only(sandbox.run(&sign), harm).says(&[fault, "--drop-pq"]);
+        only(sandbox.run(&sign), harm).says(&[&format!("the new file {fault}"), "--drop-pq"]);
         only(sandbox.run("verify release.uf2"), harm).says(&[fault]);
         sandbox.run(&format!("{sign} --drop-pq")).ok().never_says(fault);
         sandbox.run("verify release.uf2").ok().never_says(fault);

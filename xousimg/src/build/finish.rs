@@ -46,6 +46,8 @@ pub(super) struct Written<'a> {
     pub appendix: &'a [u8],
     /// Bytes put in front of a flat kernel.
     pub header_room: Option<u64>,
+    /// Whether `origin` is the file that `main` is a newly signed copy of.
+    pub is_new_copy: bool,
 }
 
 impl<'a> Written<'a> {
@@ -64,6 +66,7 @@ impl<'a> Written<'a> {
             swap_area_optional: false,
             appendix: &[],
             header_room: None,
+            is_new_copy: false,
         }
     }
 
@@ -87,6 +90,7 @@ impl<'a> Written<'a> {
             swap_area_optional: self.swap_area_optional,
             board_is_exact: true,
             header_room: self.header_room,
+            is_new_copy: self.is_new_copy,
         };
         let mut second = None;
         if let Some(companion) = &companion {

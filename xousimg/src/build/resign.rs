@@ -68,6 +68,7 @@ impl Image<'_> {
             dialect: self.block().map(|block| block.dialect).unwrap_or_default(),
             stage: self.stage,
             origin: Some(origin),
+            is_new_copy: true,
             appendix: appendix.unwrap_or_default(),
             ..Written::new(file, Vec::new())
         };

@@ -66,6 +66,8 @@ pub(crate) struct Expected {
     pub board_is_exact: bool,
     /// Bytes that were put in front of a flat kernel for its header.
     pub header_room: Option<u64>,
+    /// Whether the file has just been signed, and bears the name of the one that it was made from.
+    pub is_new_copy: bool,
 }
 
 /// How a file is signed. A caller that states `Unsigned` has warned of that itself.
@@ -186,6 +188,7 @@ impl Verifier<'_> {
         let signer = signature::check(file, signing, &candidates, board, verdict)?;
         Some(Signed {
             origin: &file.origin,
+            is_new_copy: self.expected.is_new_copy,
             role,
             checked_by,
             record: file.record.as_ref()?,

@@ -20,6 +20,8 @@ pub(super) struct Candidates {
 #[derive(Clone, Copy)]
 pub(super) struct Signed<'a> {
     pub origin: &'a str,
+    /// Whether `origin` is only the file that `sign` made it from, which has another signature.
+    pub is_new_copy: bool,
     pub role: Role,
     /// The stage whose key slots a Baochip checks it against.
     pub checked_by: Role,
@@ -29,6 +31,11 @@ pub(super) struct Signed<'a> {
 }
 
 impl Signed<'_> {
+    /// What a message about its signature calls it.
+    pub fn name(&self) -> String {
+        if self.is_new_copy { "the new file".to_owned() } else { format!("`{}`", self.origin) }
+    }
+
     /// The manifest's table for its signature. Where that is absent, `sign` stands for it.
     pub fn table(&self) -> &'static str {
         match self.role {

@@ -55,22 +55,22 @@ pub(super) enum DeveloperSignature {
 
 impl DeveloperSignature {
     fn warning(&self, file: &Signed<'_>) -> Diagnostic {
-        let origin = file.origin;
+        let name = file.name();
         let warning = |message: String| Diagnostic::warning("developer-key", message);
         match self {
             DeveloperSignature::Ed25519 { .. } if file.signer.is_developer() => warning(format!(
-                "`{origin}` is signed with the public developer key, which anyone can sign with"
+                "{name} is signed with the public developer key, which anyone can sign with"
             ))
             .about(file.table()),
             DeveloperSignature::Ed25519 { place } => {
                 let help = "list the key among the first three of `sign.public-keys`, under a tag \
                             other than `dev`";
-                warning(format!("`{origin}` is signed by the key in {place}, a developer's slot"))
+                warning(format!("{name} is signed by the key in {place}, a developer's slot"))
                     .help(help)
                     .about("sign.public-keys")
             }
             DeveloperSignature::PostQuantum => {
-                warning(format!("`{origin}` has the developer's post-quantum signature"))
+                warning(format!("{name} has the developer's post-quantum signature"))
                     .note("that makes it a developer's file, whoever made its Ed25519 signature")
                     .help("remove that signature with `cargo xousimg sign --drop-pq`")
             }
@@ -118,7 +118,7 @@ fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
     if is_reference || !matches!(file.role, Role::Boot0 | Role::Boot1) {
         return;
     }
-    let message = format!("`{}` lists other keys than the chip's reference keys", file.origin);
+    let message = format!("{} lists other keys than the chip's reference keys", file.name());
     let warning = Diagnostic::warning("reference-keys", message)
         .note(
             "a Baochip that has it erases its device secrets for good, and stays in developer mode",
@@ -139,7 +139,7 @@ pub(super) fn check_published_key(file: &Signed<'_>, verdict: &mut Verdict) {
 
 pub(super) fn check_counter(file: &Signed<'_>, verdict: &mut Verdict) {
     let Some(count) = file.record.anti_rollback else { return };
-    let message = format!("`{}` has an anti-rollback count of {count}", file.origin);
+    let message = format!("{} has an anti-rollback count of {count}", file.name());
     let warning = Diagnostic::warning("anti-rollback", message)
         .about(format!("{}.anti-rollback", file.table()));
     if count < USUAL_COUNT {

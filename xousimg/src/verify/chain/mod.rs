@@ -37,7 +37,15 @@ pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) 
     let mut verdict = Verdict::default();
     if let Ok(Some(record)) = &Record::parse(signed) {
         let checked_by = role.checked_by();
-        let file = Signed { origin, role, checked_by, record, signer, post_quantum_signer: None };
+        let file = Signed {
+            origin,
+            is_new_copy: false,
+            role,
+            checked_by,
+            record,
+            signer,
+            post_quantum_signer: None,
+        };
         check(&[file], &[], None, &mut verdict);
     }
     verdict.problems
@@ -71,10 +79,10 @@ fn check_chain(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdic
 
 /// Returns the slot that accepts the file, or would in a loader that was built with it.
 fn find_slot(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Option<Match> {
-    let Signed { origin, signer, .. } = *file;
+    let (name, signer) = (file.name(), file.signer);
     let cause = match checker.search(signer) {
         Ok(found) => {
-            verdict.passed.push(format!("{} accepts `{origin}`", found.place));
+            verdict.passed.push(format!("{} accepts {name}", found.place));
             return Some(found);
         }
         Err(cause) => cause,
@@ -82,7 +90,7 @@ fn find_slot(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Opt
     let stage = &checker.name;
     if checker.is_given {
         let message =
-            format!("`{origin}` is signed by a key that none of the key slots of {stage} accepts");
+            format!("{name} is signed by a key that none of the key slots of {stage} accepts");
         let help = format!(
             "list the key in `sign.public-keys` of the image that makes {stage}, or sign with a \
              key that is listed"
@@ -92,7 +100,7 @@ fn find_slot(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Opt
         return None;
     }
     let message = format!(
-        "`{origin}` is signed by a key in none of the four key slots of {stage}, which will refuse \
+        "{name} is signed by a key in none of the four key slots of {stage}, which will refuse \
          it"
     );
     let warning = Diagnostic::warning("key-slots", message)
@@ -134,8 +142,9 @@ fn check_post_quantum_signer(file: &Signed<'_>, checker: &Checker, verdict: &mut
     // A stage with no such slots does not look at the signature.
     if !is_listed && listed.iter().any(|slot| !slot.is_skipped()) {
         let message = format!(
-            "`{}` has a post-quantum signature by a key in none of the slots of {}",
-            file.origin, checker.name
+            "{} has a post-quantum signature by a key in none of the slots of {}",
+            file.name(),
+            checker.name
         );
         let warning = Diagnostic::warning("post-quantum", message)
             .note("the device takes the file for one with no such signature")
@@ -148,7 +157,7 @@ fn check_post_quantum_signer(file: &Signed<'_>, checker: &Checker, verdict: &mut
 fn warn_of_forgeable_slots(file: &Signed<'_>, verdict: &mut Verdict) {
     for (index, _) in file.record.slots.iter().enumerate().filter(|(_, slot)| slot.is_forgeable()) {
         let message =
-            format!("slot {index} of `{}` holds a key that anyone can sign for", file.origin);
+            format!("slot {index} of {} holds a key that anyone can sign for", file.name());
         let help = "list a real key there, or leave the slot out";
         verdict.problems.push(Diagnostic::warning("key-slots", message).help(help));
     }

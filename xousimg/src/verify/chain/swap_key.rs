@@ -14,16 +14,16 @@ pub(super) fn check(
     verdict: &mut Verdict,
 ) {
     let boot1 = Checker::find(Role::Boot1, files);
-    let origin = file.origin;
+    let name = file.name();
     let Some(cause) = why_refused(file, loader_slot, &boot1.slots) else {
-        return verdict.passed.push(format!("{} lists the key of `{origin}` too", boot1.name));
+        return verdict.passed.push(format!("{} lists the key of {name} too", boot1.name));
     };
     let swap_file = files.iter().find(|file| file.role() == Role::Swap);
     let block = swap_file.and_then(|file| file.block());
     let is_empty = block.is_some_and(|block| block.programs().next().is_none());
     let when = if is_empty { " as soon as a program is swapped" } else { "" };
     let message = format!(
-        "the swap file `{origin}` is signed by a key that {} does not list, so the loader \
+        "{name} is a swap file, signed by a key that {} does not list, so the loader \
          stops{when}",
         boot1.name
     );
