@@ -123,7 +123,7 @@ pub(super) fn check_swap_pages(file: &Image<'_>, loads: &[Load<'_>]) -> Result<(
     let pages_len = file.payload().len() as u64;
     let mut problems = Diagnostics::default();
     for Load { process, .. } in loads {
-        let end = process.position as u64 + process.memory_len();
+        let end = (process.position as u64).saturating_add(process.memory_len());
         if process.placement() != Some(Placement::Swap) || end <= pages_len {
             continue;
         }

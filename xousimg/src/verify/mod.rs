@@ -149,6 +149,12 @@ impl Verifier<'_> {
         }
         chain::check(&signed, &files, device, &mut verdict);
         let elves = SortedElves::new(self, image, &files, board);
+        if let (Some(elf), None) = (elves.loader, set::loader(&files)) {
+            verdict.passed.push(format!(
+                "only what kind of loader `{}` is, since there is no loader file to compare it with",
+                elf.origin
+            ));
+        }
         self.check_all_contents(image, &files, &elves, board, &mut verdict);
         // Only a kernel's memory map tells one board from another.
         let known_board = board.filter(|_| self.board.is_some() || set::kernel(&files).is_some());

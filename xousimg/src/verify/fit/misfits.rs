@@ -1,7 +1,7 @@
 //! Kinds of xous-core's loader, kernel and programs that do not boot together, and how each shows.
 //!
-//! A missing mark is evidence only beside a present one that would have gone with it. So a part
-//! that is stripped, or is not xous-core's, matches no row.
+//! A missing mark is evidence only beside a present one that would have gone with it. So
+//! stripping a part never makes it match a row.
 
 use xousimg_model::board::Platform;
 
