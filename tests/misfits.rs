@@ -157,7 +157,10 @@ fn a_loader_shows_its_kind_as_a_file_or_as_an_elf() {
     warnings(&sandbox, "precursor");
     let fault = "checks no signature";
     sandbox.run("verify out/x").ok().says(&[fault]);
-    sandbox.run("verify out/x/xous.img --elf loader").ok().says(&[fault, "no loader file to compare"]);
+    sandbox
+        .run("verify out/x/xous.img --elf loader")
+        .ok()
+        .says(&[fault, "no loader file to compare"]);
     sandbox.run("verify out/x/loader.bin --board precursor").ok().says(&[fault]);
     // A loader's file is the same for a Precursor and for Renode.
     sandbox.write("loader.bin", sandbox.read("out/x/loader.bin"));

@@ -4,6 +4,8 @@
 mod targets;
 
 use crate::support::link::{KERNEL_AND_INIT, Linker, RV32, sections};
+use crate::support::record::{list_post_quantum_key, sign_post_quantum};
+use crate::support::slh_dsa::PostQuantumKey;
 use crate::support::{Random, Sandbox, repository, set_word, word};
 
 /// Most changes go to the first and last bytes, where the headers are.
@@ -125,14 +127,17 @@ fn text_files() {
 
 #[test]
 fn joined_uf2_files_and_appendices() {
-    let sandbox = Sandbox::with_programs();
-    sandbox.add_loader(0x6006_0400, 0x6100_0000);
-    let loader = "loader = { elf = 'loader' }\nsign.key = 'dev'";
+    let sandbox = Sandbox::with_keys();
+    let loader = "loader.elf = 'loader'\nsign = { key = 'dev', public-keys = ['one.pub', 'dev'] }";
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\n{loader}")).ok();
     let joined = [sandbox.read("out/x/loader.uf2"), sandbox.read("out/x/xous.uf2")].concat();
     survives(targets::image, &joined, 60);
-    let with_appendix = [sandbox.read("out/x/loader.bin"), Random(1).bytes(3856)].concat();
-    survives(targets::image, &with_appendix, 60);
+    let key = PostQuantumKey::new(1);
+    sandbox.rewrite("out/x/loader.bin", "appendix.bin", |file| {
+        list_post_quantum_key(file, 0, &key, b"acme");
+        sign_post_quantum(file, &key);
+    });
+    survives(targets::image, &sandbox.read("appendix.bin"), 60);
 
     // A device takes no notice of a block's flags and number, and must of its address and family.
     let mut random = Random(2);
