@@ -58,7 +58,7 @@ pub enum Command {
     /// Build an image, then start it in QEMU or with its `runner`
     Run(run::Args),
     /// Build an image and write it to a device, or verify and write finished files
-    Flash(flash::Args),
+    Flash(Box<flash::Args>),
     /// Run one Xous program on the real kernel, in QEMU
     Exec(exec::Args),
     /// Run `cargo test` on the real Xous kernel, in QEMU
