@@ -307,11 +307,10 @@ impl<'a> Image<'a> {
 
     /// The caller's word counts first, then the record's, unless that is no role for plain code.
     fn role_of_code(&self) -> Role {
-        let record = self.record.as_ref();
         if let Some(stage) = self.stage {
-            return Role::of_stage(stage).under(record.map(|record| record.scheme));
+            return Role::of_stage(stage).under(self.scheme());
         }
-        match record.and_then(|record| record.role) {
+        match self.record.as_ref().and_then(|record| record.role) {
             None | Some(Role::Kernel | Role::App | Role::Swap) => Role::Loader,
             Some(role) => role,
         }

@@ -9,6 +9,8 @@ pub(crate) mod write;
 
 use std::io::{Cursor, Read, Seek};
 
+use xousimg_model::layout::xous::USER_END;
+
 pub(crate) use check::Overlays;
 
 use crate::address::PAGE;
@@ -128,6 +130,11 @@ impl Elf {
     /// What it may be moved by a multiple of: at least a page.
     pub(crate) fn alignment(&self) -> u64 {
         self.loaded().map(|section| section.align).fold(PAGE, u64::max)
+    }
+
+    /// Whether it starts above every program's addresses, as only a Xous kernel does.
+    pub(crate) fn is_xous_kernel(&self) -> bool {
+        self.entry >= USER_END.into()
     }
 
     pub(crate) fn is_position_independent(&self) -> bool {

@@ -3,8 +3,6 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use xousimg_model::layout::xous::USER_END;
-
 use super::{ElfOrder, Verifier};
 use crate::bytes::slice;
 use crate::elf::{EH_FRAME, Section};
@@ -117,7 +115,7 @@ fn pair(verifier: &Verifier<'_>, loads: &[Load<'_>]) -> Vec<Option<usize>> {
     let mut chosen = vec![None; verifier.elves.len()];
     for evidence in surest_first {
         for (elf_index, elf) in verifier.elves.iter().enumerate() {
-            let is_kernel = elf.entry >= USER_END.into();
+            let is_kernel = elf.is_xous_kernel();
             for (index, load) in loads.iter().enumerate() {
                 let both_free = chosen[elf_index].is_none() && !chosen.contains(&Some(index));
                 let same_kind = is_kernel == load.process.placement().is_none();

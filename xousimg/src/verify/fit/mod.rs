@@ -5,7 +5,6 @@
 mod misfits;
 
 use memchr::memmem;
-use xousimg_model::layout::xous::USER_END;
 
 use self::misfits::{Evidence, MISFITS, Mark, PartKind, Setting};
 use super::set::{self, SortedElves};
@@ -32,7 +31,7 @@ impl<'a> Part<'a> {
     /// The kernel or a program.
     fn process(elf: &'a Elf) -> Part<'a> {
         Part {
-            kind: if elf.entry >= USER_END.into() { PartKind::Kernel } else { PartKind::Program },
+            kind: if elf.is_xous_kernel() { PartKind::Kernel } else { PartKind::Program },
             origin: &elf.origin,
             loaded: elf.loaded().filter_map(|section| section.data.as_deref()).collect(),
             symbol_names: &elf.symbol_names,
