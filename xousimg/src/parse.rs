@@ -333,6 +333,12 @@ impl<'a> Image<'a> {
         self.record.as_ref()?.post_quantum_signer(self.signed_part(), self.appendix()?, extra)
     }
 
+    /// Who made its post-quantum signature, for people, if it has a sound one.
+    #[doc(hidden)]
+    pub fn describe_post_quantum_signer(&self) -> Option<String> {
+        self.post_quantum_signer(&[]).map(|slot| slot.describe_post_quantum())
+    }
+
     /// What follows the signed bytes and any appendix.
     pub(crate) fn tail(&self) -> &[u8] {
         let appendix_len = self.appendix().map_or(0, |appendix| appendix.bytes.len());

@@ -6,7 +6,6 @@ use xousimg::{
     Board, Built, Diagnostic, Dialect, Image, KeySlot, Region, Result, Scheme, Signer, SigningKey,
     Stage, Version,
 };
-use xousimg_model::text::named_key;
 
 use crate::files::shown;
 use crate::image_file::{ImageFile, RawCode};
@@ -52,18 +51,12 @@ pub fn sign(
     }
     write_outputs(&outputs, terminal)?;
     terminal.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
-    if !options.drop_post_quantum {
-        name_post_quantum_signer(&image, terminal);
-    }
-    Ok(())
-}
-
-fn name_post_quantum_signer(image: &Image<'_>, terminal: &Terminal) {
-    let Some(signature) = image.summary().signature else { return };
-    if let Some(key) = &signature.pq_key {
-        let signer = named_key(key, signature.pq_key_name.as_deref());
+    if !options.drop_post_quantum
+        && let Some(signer) = image.describe_post_quantum_signer()
+    {
         terminal.status("Kept", format!("the post-quantum signature by {signer}"));
     }
+    Ok(())
 }
 
 fn signer(

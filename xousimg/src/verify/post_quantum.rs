@@ -1,7 +1,5 @@
 //! Who made the SLH-DSA signature behind a Baochip file's signed bytes.
 
-use xousimg_model::text::named_key;
-
 use super::Verdict;
 use crate::{Diagnostic, Image, KeySlot};
 
@@ -30,7 +28,7 @@ pub(super) fn check(
         verdict.problems.push(mismatch(origin));
         return None;
     };
-    let key = named_key(&slot.key.to_string(), slot.post_quantum_name().as_deref());
+    let key = slot.describe_post_quantum();
     verdict.passed.push(format!("`{origin}` has a post-quantum signature by {key}"));
     Some(slot)
 }

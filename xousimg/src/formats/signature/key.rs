@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use xousimg_model::text::named_key;
 use xousimg_model::units::{from_hex, to_hex};
 
 struct StandardKey {
@@ -100,6 +101,11 @@ impl KeySlot {
     /// What to call the key of an SLH-DSA slot.
     pub(crate) fn post_quantum_name(&self) -> Option<String> {
         self.name_among(&KeySlot::standard_post_quantum())
+    }
+
+    /// That name, and the key in hex.
+    pub(crate) fn describe_post_quantum(&self) -> String {
+        named_key(&self.key.to_string(), self.post_quantum_name().as_deref())
     }
 
     /// The tag, unless it claims the name of a key in `standard` for another key.
