@@ -5,7 +5,7 @@ use std::{fs, io};
 
 use xousimg::{Diagnostic, Result};
 
-use crate::files::shown;
+use crate::files::{io_error, shown};
 use crate::report::Report;
 
 /// What builds call them, each image's main file before the others.
@@ -61,8 +61,20 @@ pub fn list(path: &Path) -> Result<Vec<Flashed>> {
     Ok(found)
 }
 
+/// The files in `dir` that a build writes, and every other UF2 file: to leave one out in silence
+/// would leave the device with a part of a release. A file may be listed twice; never none.
+pub fn list_to_flash(dir: &Path) -> Result<Vec<PathBuf>> {
+    let mut found = uf2_files(dir).map_err(io_error("read", dir))?;
+    match list(dir) {
+        Ok(known) => found.extend(known.iter().map(|file| file.uf2_if_any().to_owned())),
+        Err(problems) if found.is_empty() => return Err(problems),
+        Err(_) => {}
+    }
+    Ok(found)
+}
+
 /// Every UF2 file in `dir`, by name. A hidden one, such as macOS leaves beside a copy, is none.
-pub fn uf2_files(dir: &Path) -> io::Result<Vec<PathBuf>> {
+fn uf2_files(dir: &Path) -> io::Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for entry in fs::read_dir(dir)? {
         let entry = entry?;

@@ -68,15 +68,15 @@ impl Lookup {
     pub fn project_with_image(&self, word: Option<&Path>) -> Result<Option<Project>> {
         let project = Project::find(&self.manifest);
         let Some(word) = word else { return project.map(Some) };
-        let holds_files = |dir: &Path| {
-            flashed::list(dir).is_ok() || flashed::uf2_files(dir).is_ok_and(|all| !all.is_empty())
+        let why_not = match project {
+            Ok(project) => match named_image(&project, word) {
+                Ok(_) => return Ok(Some(project)),
+                Err(why) => why,
+            },
+            Err(why) => self.no_project(Some(word), why),
         };
-        let is_given = is_file_or_path(word) || (word.is_dir() && holds_files(word));
-        let project = project.map_err(|why| self.no_project(Some(word), why));
-        match project.and_then(|project| named_image(&project, word).map(drop).map(|()| project)) {
-            Err(_) if is_given => Ok(None),
-            found => found.map(Some),
-        }
+        let is_given = is_file_or_path(word) || flashed::list_to_flash(word).is_ok();
+        if is_given { Ok(None) } else { Err(why_not) }
     }
 
     fn built_image(&self, word: Option<&Path>) -> Result<BuiltImage> {

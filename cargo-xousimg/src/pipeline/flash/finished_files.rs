@@ -9,7 +9,7 @@ use xousimg_model::text::quoted_list;
 
 use super::to_drive::{Delivery, Uf2File};
 use crate::drive::Label;
-use crate::files::{io_error, shown};
+use crate::files::shown;
 use crate::image_file::{ImageFile, RawCode};
 use crate::pipeline::flashed;
 use crate::pipeline::verify::{VerifyOptions, verify_together};
@@ -75,24 +75,12 @@ pub fn flash_files(
 fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for path in paths {
-        let more = if path.is_dir() { list_directory(path)? } else { vec![path.clone()] };
+        let more = if path.is_dir() { flashed::list_to_flash(path)? } else { vec![path.clone()] };
         for path in more {
             if !found.contains(&path) {
                 found.push(path);
             }
         }
-    }
-    Ok(found)
-}
-
-/// The files that a build writes, and every other UF2 file: to leave one out in silence would
-/// leave the device with a part of a release.
-fn list_directory(dir: &Path) -> Result<Vec<PathBuf>> {
-    let mut found = flashed::uf2_files(dir).map_err(io_error("read", dir))?;
-    match flashed::list(dir) {
-        Ok(known) => found.extend(known.iter().map(|file| file.uf2_if_any().to_owned())),
-        Err(problems) if found.is_empty() => return Err(problems),
-        Err(_) => {}
     }
     Ok(found)
 }
