@@ -34,6 +34,12 @@ fn on_drive(sandbox: &Sandbox) -> usize {
     fs::read_dir(sandbox.path("drive")).unwrap().count()
 }
 
+/// The files that `flash` says that it copied, in order.
+pub fn copied(ran: &Ran) -> Vec<String> {
+    let lines = ran.stderr.lines().filter_map(|line| line.trim().strip_prefix("Copying "));
+    lines.map(|rest| rest.split(' ').next().unwrap().to_owned()).collect()
+}
+
 /// Flashes on a real terminal. Once the question shows, calls `meanwhile` and types `answer`.
 fn answer(sandbox: &Sandbox, answer: &str, meanwhile: impl FnOnce()) -> (Option<i32>, String) {
     let line = format!("\"$TOOL\" flash --to drive {FLAGS}");
@@ -59,8 +65,7 @@ fn the_uf2_files_are_copied_in_boot_order() {
     let sandbox = sandbox();
     sandbox.write("drive/xous.uf2", vec![1; 1 << 20]);
     let ran = run(&sandbox, &baosec(OWN_KEY), "flash --to drive").ok().says(&["Flashed"]);
-    let lines = ran.stderr.lines().filter_map(|line| line.trim().strip_prefix("Copying "));
-    let copied: Vec<&str> = lines.map(|rest| rest.split(' ').next().unwrap()).collect();
+    let copied = copied(&ran);
     assert_eq!(copied, ["loader.uf2", "xous.uf2", "swap.uf2"]);
     assert_eq!(on_drive(&sandbox), 3);
     for name in copied {

@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use crate::flash::copied;
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::record::{list_post_quantum_key, sign_post_quantum};
 use crate::support::slh_dsa::PostQuantumKey;
@@ -22,8 +23,7 @@ fn flash(sandbox: &Sandbox, words: &str) -> (Ran, Vec<String>) {
     drop(fs::remove_dir_all(sandbox.path("drive")));
     fs::create_dir(sandbox.path("drive")).unwrap();
     let ran = sandbox.run(&format!("flash {words} --to drive"));
-    let lines = ran.stderr.lines().filter_map(|line| line.trim().strip_prefix("Copying "));
-    let copied: Vec<String> = lines.map(|rest| rest.split(' ').next().unwrap().into()).collect();
+    let copied = copied(&ran);
     assert_eq!(fs::read_dir(sandbox.path("drive")).unwrap().count(), copied.len());
     (ran, copied)
 }

@@ -62,13 +62,8 @@ fn every_example_builds_with_the_features_that_it_states() {
     let images = blocks("toml").concat().replace("[workspace.metadata.xousimg.images.", "[images.");
     sandbox.add_workspace(&members, &images);
     sandbox.write("scripts/version.sh", &blocks("sh")[0]);
-    for name in ["release", "loader"] {
-        sandbox.write(&format!("keys/{name}.pem"), "");
-        let words = format!("genpkey -algorithm ed25519 -out keys/{name}.pem");
-        sandbox.command("openssl").args(words.split(' ')).ran().ok();
-        let words = format!("pkey -in keys/{name}.pem -pubout -out keys/{name}.pub");
-        sandbox.command("openssl").args(words.split(' ')).ran().ok();
-    }
+    std::fs::create_dir(sandbox.path("keys")).unwrap();
+    sandbox.add_keys(&["keys/release", "keys/loader"]);
     let build = |words: &str| {
         // These programs have no `std`.
         let mut command = sandbox.tool(&format!("{words} --target riscv32imac-unknown-none-elf"));
