@@ -11,7 +11,7 @@ use crate::commands::{
     build, check, clean, compat, diff, doctor, exec, extract, flash, init, inspect, keygen, new,
     run, schema, sign, size, test, verify,
 };
-use crate::terminal::{Color, MessageFormat, Terminal, to_stdout};
+use crate::ui::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
 /// Builds boot images for Xous, RISC-V Linux and xrlinux from a declaration in Cargo.toml
 #[derive(Debug, Parser)]

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use xousimg::{Diagnostic, Version};
 
-use crate::child;
+use crate::os::process;
 use crate::tag::Tag;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 const PLAIN_TAGS: [&str; 3] = ["--tags", "--match=[vV][0-9]*", "--match=[0-9]*"];
 const VERSION_TAGS: [&str; 4] =
@@ -14,7 +14,7 @@ const VERSION_TAGS: [&str; 4] =
 
 /// What git prints in `dir`, if there is a git and it succeeds.
 pub fn read(dir: &Path, args: &[&str]) -> Option<String> {
-    child::shell_command(dir, "git", |git| git.args(args).ignore_stderr().read()).ok()
+    process::shell_command(dir, "git", |git| git.args(args).ignore_stderr().read()).ok()
 }
 
 /// Where `HEAD` is, from a tag.

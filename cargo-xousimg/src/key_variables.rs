@@ -3,20 +3,20 @@
 use toml::{Table, Value};
 use xousimg_model::manifest::{Manifest, Workspace};
 
-use crate::child;
+use crate::os::process;
 
 /// Hides those of every image in `manifest`, and takes them out of each `env`, which would
 /// otherwise set them again.
 pub fn hide_for(manifest: &mut Manifest) {
     for sign in manifest.images.iter().filter_map(|image| image.table.sign.as_ref()) {
         for source in sign.key_sources() {
-            source.key_env.into_iter().for_each(child::hide_variable);
+            source.key_env.into_iter().for_each(process::hide_variable);
         }
     }
     for image in &mut manifest.images {
-        image.table.env.retain(|name, _| !child::is_hidden(name));
+        image.table.env.retain(|name, _| !process::is_hidden(name));
         for program in image.programs_mut() {
-            program.env.retain(|name, _| !child::is_hidden(name));
+            program.env.retain(|name, _| !process::is_hidden(name));
         }
     }
 }
@@ -37,7 +37,7 @@ fn hide_in(table: &Table, is_ours: bool) {
     for (key, value) in table {
         match value {
             Value::Table(inner) => hide_in(inner, is_ours || key == "xousimg"),
-            Value::String(name) if is_ours && key == "key-env" => child::hide_variable(name),
+            Value::String(name) if is_ours && key == "key-env" => process::hide_variable(name),
             _ => {}
         }
     }

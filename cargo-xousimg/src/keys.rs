@@ -4,7 +4,8 @@ use std::path::Path;
 
 use xousimg::{Diagnostic, PublicKey, Result, SigningKey};
 
-use crate::{child, files, key_text};
+use crate::os::{files, process};
+use crate::ui::redact_keys;
 
 const MAX_KEY_FILE_LEN: u64 = 64 << 10;
 
@@ -21,7 +22,7 @@ pub fn private_key(dir: &Path, name: &str) -> Result<SigningKey> {
 }
 
 pub fn private_key_from_variable(name: &str) -> Result<SigningKey> {
-    child::hide_variable(name);
+    process::hide_variable(name);
     if let Some(text) = std::env::var_os(name).filter(|text| !text.is_empty()) {
         return SigningKey::from_pem(&format!("${name}"), text.as_encoded_bytes());
     }
@@ -34,7 +35,7 @@ pub fn private_key_from_variable(name: &str) -> Result<SigningKey> {
 /// An ordinary "not found" would repeat the name, and so print the key.
 fn refuse_key_text(name: &str) -> Result<()> {
     let is_hex_key = name.len() >= 64 && name.chars().all(|c| c.is_ascii_hexdigit());
-    if !is_hex_key && !key_text::holds_key(name) {
+    if !is_hex_key && !redact_keys::holds_key(name) {
         return Ok(());
     }
     let message = "a private key is written where the name of its file or variable belongs";

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use xousimg_model::diagnostic::{Diagnostic, Location};
 use xousimg_model::text::{decode, parse_number};
 
-use crate::files;
+use crate::os::files;
 
 const EXTENSIONS: [&str; 4] = ["ld", "lds", "x", "ldscript"];
 const MAX_SCRIPT_LEN: u64 = 1 << 20;

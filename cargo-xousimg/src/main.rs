@@ -1,36 +1,31 @@
 //! `cargo xousimg`: drives Cargo, reads and writes files, and talks to people.
 
-mod answers;
 mod cache;
 mod cargo;
 mod changes;
-mod child;
 mod cli;
 mod commands;
 mod drive;
 mod emulator;
-mod files;
 mod git;
 mod helper_copy;
 mod image_file;
 mod init;
-mod key_text;
 mod key_variables;
 mod keys;
 mod linker_script;
 mod memory_map;
 mod new_key;
-mod outputs;
+mod os;
 mod pipeline;
-mod progress;
 mod project;
 mod render;
 mod report;
 mod sign_command;
 mod size;
 mod tag;
-mod terminal;
 mod toolchain;
+mod ui;
 
 use std::process::ExitCode;
 
@@ -51,7 +46,7 @@ fn main() -> ExitCode {
     let cli = match Cli::read(args) {
         Ok(cli) => cli,
         Err(error) if error.use_stderr() => {
-            terminal::to_stderr(&error.render().ansi().to_string());
+            ui::terminal::to_stderr(&error.render().ansi().to_string());
             return ExitCode::from(USAGE_ERROR);
         }
         Err(help) => help.exit(),

@@ -5,7 +5,7 @@ use std::path::Path;
 use xousimg::{MemoryMap, RamChoice, Result};
 use xousimg_model::units::MAX_MAP_LEN;
 
-use crate::files;
+use crate::os::files;
 
 /// The memory map in SVD files, or else in a `csr.csv`.
 pub fn read(

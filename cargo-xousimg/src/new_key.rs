@@ -7,7 +7,7 @@ use std::path::Path;
 use base64ct::{Base64, Encoding};
 use xousimg::{Diagnostic, PublicKey, Result, SigningKey};
 
-use crate::files::{io_error, shown};
+use crate::os::files::{io_error, shown};
 
 /// What precedes an Ed25519 seed in PKCS#8 version 1 (RFC 8410). OpenSSL 3.0 reads no version 2.
 const PKCS8_PREFIX: [u8; 16] = [

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Image, Manifest, Source, Workspace};
 
-use crate::files::{absolute, shown};
 use crate::key_variables;
+use crate::os::files::{absolute, shown};
 
 /// Where to look for the manifest. With neither path, it is the nearest Cargo.toml.
 #[derive(Clone, Debug, Default)]

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::files;
+use crate::os::files;
 use serde::{Deserialize, Serialize};
 
 pub const FILE_NAME: &str = "report.json";

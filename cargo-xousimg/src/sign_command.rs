@@ -10,8 +10,8 @@ use xousimg::{Diagnostic, PublicKey, Result, SignRequest, SigningKey};
 use xousimg_model::text::decode;
 use xousimg_model::units::from_hex;
 
-use crate::child;
-use crate::terminal::command_line;
+use crate::os::process;
+use crate::ui::terminal::command_line;
 
 const ALGORITHM_VARIABLE: &str = "XOUSIMG_SIGN_ALGORITHM";
 const MESSAGE_VARIABLE: &str = "XOUSIMG_SIGN_MESSAGE";
@@ -42,7 +42,7 @@ impl SignCommand {
     fn sign(&self, request: SignRequest<'_>) -> Result<[u8; 64]> {
         let error = |message: String| Diagnostic::error("signer", message).about(&self.subject);
         let algorithm = if request.digest.is_some() { "ed25519ph" } else { "ed25519" };
-        let mut command = child::from_manifest(&self.dir, &self.words);
+        let mut command = process::from_manifest(&self.dir, &self.words);
         command.env(ALGORITHM_VARIABLE, algorithm);
         command.env(PUBLIC_KEY_VARIABLE, self.public.to_string());
         let line = command_line(&command);

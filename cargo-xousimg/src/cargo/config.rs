@@ -7,7 +7,7 @@ use toml::Value;
 use xousimg_model::manifest::is_target_file;
 
 use super::layers::{Layer, Layers, lookup, one_or_many};
-use crate::files::shown;
+use crate::os::files::shown;
 
 #[derive(Clone, Debug)]
 pub struct BuildTarget {

@@ -22,12 +22,12 @@ use super::selection::FlagScope;
 use super::turn::Turn;
 use super::unit::{self, Unit};
 use super::{audit, helper, registry};
-use crate::answers::AnswerCache;
-use crate::files::{self, io_error};
-use crate::progress::Progress;
+use crate::cache::queries::QueryCache;
+use crate::os::files::{self, io_error};
 use crate::project::Project;
-use crate::terminal::Terminal;
 use crate::toolchain::{Library, Target, Toolchains};
+use crate::ui::progress::Progress;
+use crate::ui::terminal::Terminal;
 
 /// Gives build scripts, `env!` and `prepare` the version that the image is signed with.
 pub const VERSION_VARIABLE: &str = "XOUSIMG_VERSION";
@@ -98,7 +98,7 @@ impl<'a> Cargo<'a> {
         })?;
         drop(waiting);
         let toolchains =
-            Toolchains::find(&project.dir, &project.cargo_config, AnswerCache::new(&cache_dir))?;
+            Toolchains::find(&project.dir, &project.cargo_config, QueryCache::new(&cache_dir))?;
         let target_dir = target_dir.to_owned();
         Ok(Cargo {
             launcher: Launcher { project, options, terminal, target_dir, cache_dir, toolchains },

@@ -14,7 +14,7 @@ use xousimg_model::manifest::{Image, Manifest};
 
 use super::packages::Packages;
 use super::plan::Call;
-use crate::files::{self, Staged};
+use crate::os::files::{self, Staged};
 use crate::toolchain::Target;
 
 /// The variables to set. The files that they name are written under `cache_dir`.

@@ -15,8 +15,8 @@ use super::place::Place;
 use super::selection::Selection;
 use super::wrapper::{self, Remap};
 use super::{rustdoc, sysroot};
-use crate::terminal::{MessageFormat, to_stdout};
 use crate::toolchain::Target;
+use crate::ui::terminal::{MessageFormat, to_stdout};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Invocation {

@@ -8,8 +8,8 @@ use xousimg::Result;
 use super::options::Options;
 use super::site::Site;
 use crate::project::Project;
-use crate::terminal::Terminal;
 use crate::toolchain::{Toolchain, Toolchains};
+use crate::ui::terminal::Terminal;
 
 /// All that Cargo calls have in common during one command.
 pub struct Launcher<'a> {

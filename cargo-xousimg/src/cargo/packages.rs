@@ -11,7 +11,7 @@ use xousimg_model::text::suggest;
 
 use super::launcher::Launcher;
 use super::package::Package;
-use crate::answers::{AnswerCache, stamps};
+use crate::cache::queries::{QueryCache, stamps};
 
 const HELPER_CRATE: &str = "xousimg-build";
 
@@ -25,7 +25,7 @@ pub struct Packages {
 impl Packages {
     /// Those of the workspace whose Cargo.toml is `root`. `wanted` are the names that images use.
     pub(super) fn of(launcher: &Launcher<'_>, root: &Path, wanted: &[&str]) -> Result<Packages> {
-        let answers = AnswerCache::new(&launcher.cache_dir);
+        let queries = QueryCache::new(&launcher.cache_dir);
         let lock_path = root.with_file_name("Cargo.lock");
         let evidence = |packages: &Packages| {
             let mut watched = vec![root.to_owned()];
@@ -39,7 +39,7 @@ impl Packages {
         };
         let question = format!("packages of {root:?}");
         let packages =
-            answers.recall(&question, evidence, || Packages::read(launcher, root, &[]))?;
+            queries.recall(&question, evidence, || Packages::read(launcher, root, &[]))?;
         let unknown: Vec<&str> =
             wanted.iter().copied().filter(|name| packages.get(name).is_none()).collect();
         if unknown.is_empty() {
@@ -59,7 +59,7 @@ impl Packages {
             return Packages::read(launcher, root, &[]);
         }
         let question = format!("{question} with {unknown:?}");
-        answers.recall(&question, evidence, || Packages::read(launcher, root, &unknown))
+        queries.recall(&question, evidence, || Packages::read(launcher, root, &unknown))
     }
 
     fn read(launcher: &Launcher<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {

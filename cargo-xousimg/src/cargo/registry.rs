@@ -13,8 +13,8 @@ use super::needs::{self, Needs};
 use super::package::Package;
 use super::packages::Packages;
 use crate::cache;
-use crate::files::{self, io_error, shown};
-use crate::progress::Progress;
+use crate::os::files::{self, io_error, shown};
+use crate::ui::progress::Progress;
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
 /// Holds the crate, within its entry of the cache.
@@ -48,7 +48,7 @@ pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Resul
         write_manifest(&dir, profiles, needs)
     };
     let entry_name = format!("crate-{full_name}");
-    let entry_dir = cache::entry(&entry_name, key.join("\0"), launcher.terminal, fill)?;
+    let entry_dir = cache::machine::entry(&entry_name, key.join("\0"), launcher.terminal, fill)?;
     let manifest = entry_dir.join(SOURCES_DIR).join(&full_name).join("Cargo.toml");
     Ok(Packages::of(launcher, &manifest, &[])?.members.remove(0))
 }

@@ -9,10 +9,9 @@ use xousimg::{Diagnostic, Result};
 use super::action::Action;
 use super::layers::Layers;
 use super::options::Options;
-use crate::child;
-use crate::files;
-use crate::terminal::Terminal;
+use crate::os::{files, process};
 use crate::toolchain::Toolchain;
+use crate::ui::terminal::Terminal;
 
 /// Where Cargo runs, and how. It needs no manifest of ours.
 pub struct Site<'a> {
@@ -33,7 +32,7 @@ impl Site<'_> {
     }
 
     pub fn command(&self, toolchain: &Toolchain, subcommand: &str) -> Command {
-        self.configure(child::command(&toolchain.cargo), toolchain, subcommand)
+        self.configure(process::command(&toolchain.cargo), toolchain, subcommand)
     }
 
     /// The command for the action of the options.
@@ -45,7 +44,7 @@ impl Site<'_> {
             Action::Clippy { .. } => {
                 // Cargo would take the first Clippy on the `PATH`, which may be another Rust's.
                 let program = toolchain.clippy().ok_or_else(|| no_clippy(toolchain))?;
-                let mut command = child::command(program);
+                let mut command = process::command(program);
                 command.env("CARGO", &toolchain.cargo);
                 self.configure(command, toolchain, "clippy")
             }

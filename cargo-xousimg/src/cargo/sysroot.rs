@@ -12,7 +12,7 @@ use super::layers::Layers;
 use super::site::Site;
 use super::wrapper::{self, Remap};
 use crate::cache;
-use crate::files::{self, io_error};
+use crate::os::files::{self, io_error};
 use crate::toolchain::{Choice, Library, Target, Toolchain};
 
 const PACKAGE: &str = "xousimg_library";
@@ -60,7 +60,7 @@ pub fn supply(
     }
     let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
     let name = format!("library-{}", target.name);
-    cache::entry(&name, recipe.key()?, site.terminal, |dir| recipe.build(site, dir))
+    cache::machine::entry(&name, recipe.key()?, site.terminal, |dir| recipe.build(site, dir))
         .map(Supply::Sysroot)
 }
 

@@ -12,9 +12,9 @@ use super::driver::{CACHE_DIR, create_target_dir};
 use super::layers::{Layers, lookup};
 use super::site::Site;
 use super::{rustdoc, sysroot, wrapper};
-use crate::answers::AnswerCache;
+use crate::cache::queries::QueryCache;
+use crate::os::{files, process};
 use crate::toolchain::{Target, Toolchains};
-use crate::{child, files};
 
 /// The first Cargo that runs the doctests of another target.
 const FIRST_WITH_CROSS_DOCTESTS: u32 = 89;
@@ -35,14 +35,14 @@ impl TestCall<'_> {
         let mut command = self.command()?;
         self.site.terminal.running(&command);
         let program = PathBuf::from(command.get_program());
-        Ok(child::exit_code(command.status().map_err(files::io_error("run", &program))?))
+        Ok(process::exit_code(command.status().map_err(files::io_error("run", &program))?))
     }
 
     fn command(&self) -> Result<Command> {
         let (site, target) = (&self.site, &self.target);
         create_target_dir(&self.target_dir)?;
         let cache_dir = self.target_dir.join(CACHE_DIR);
-        let toolchains = Toolchains::find(site.dir, site.config, AnswerCache::new(&cache_dir))?;
+        let toolchains = Toolchains::find(site.dir, site.config, QueryCache::new(&cache_dir))?;
         let choice = toolchains.choose(target)?;
         let toolchain = choice.toolchain;
         if !choice.is_default {

@@ -10,7 +10,7 @@ use super::launcher::Launcher;
 use super::plan::Job;
 use super::registry::{MAX_TOML_LEN, SOURCES_DIR};
 use crate::cache;
-use crate::files::{self, io_error, shown};
+use crate::os::files::{self, io_error, shown};
 
 /// While it lasts, the crate's Cargo.lock is this project's.
 pub struct Turn {
@@ -36,7 +36,7 @@ impl Turn {
         let package = &job.unit.package;
         let in_crate = package.manifest_path.with_file_name("Cargo.lock");
         let entry_dir = in_crate.ancestors().nth(3).expect("`fetch` put it there").to_owned();
-        let _lock = cache::lock(&entry_dir, launcher.terminal)?;
+        let _lock = cache::machine::lock(&entry_dir, launcher.terminal)?;
         let name = format!("{}-{}/Cargo.lock", package.name, package.version);
         let remembered = launcher.cache_dir.join(SOURCES_DIR).join(name);
         let lockfile = job.entry.program.lockfile.as_ref().map(|path| image.path(path));

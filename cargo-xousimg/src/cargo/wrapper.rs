@@ -12,7 +12,7 @@ use std::process::{Command, ExitCode};
 use xousimg::{Diagnostic, Result};
 
 use super::scripts;
-use crate::child;
+use crate::os::process;
 use crate::toolchain::{Target, Toolchain};
 
 /// The flags to add, one a line. Its presence is what makes this program a wrapper.
@@ -99,7 +99,7 @@ pub fn run_as_rustc_wrapper(args: &[OsString]) -> Option<ExitCode> {
     }
 
     let (program, words) = words.split_first()?;
-    let status = match child::command(program).args(words).status() {
+    let status = match process::command(program).args(words).status() {
         Ok(status) => status,
         Err(error) => return Some(fail(&format!("cannot run `{}`: {error}", program.display()))),
     };
@@ -110,11 +110,11 @@ pub fn run_as_rustc_wrapper(args: &[OsString]) -> Option<ExitCode> {
     {
         return Some(fail(&format!("cannot write `{}`: {error}", path.display())));
     }
-    Some(child::exit_code(status))
+    Some(process::exit_code(status))
 }
 
 fn fail(message: &str) -> ExitCode {
-    crate::terminal::to_stderr(&format!("error: {message}\n"));
+    crate::ui::terminal::to_stderr(&format!("error: {message}\n"));
     ExitCode::FAILURE
 }
 

@@ -5,7 +5,7 @@ use xousimg::Result;
 use super::flags::BuildFlags;
 use crate::pipeline;
 use crate::project::Project;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -6,7 +6,7 @@ use super::flags::BuildFlags;
 use crate::cargo::Action;
 use crate::pipeline;
 use crate::project::Project;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 // They write no image, but take every flag of `build`, so that one list of flags serves all.

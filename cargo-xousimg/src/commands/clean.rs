@@ -4,13 +4,13 @@ use xousimg::{Diagnostics, Result};
 use xousimg_model::units::human_size;
 
 use crate::cache;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 pub fn run(terminal: &Terminal) -> Result<()> {
-    let root = cache::root()?;
+    let root = cache::machine::root()?;
     let mut problems = Diagnostics::default();
     let mut freed = 0;
-    for entry in cache::list(&root)? {
+    for entry in cache::machine::list(&root)? {
         let size = entry.size();
         match problems.take(entry.remove_if_unused()) {
             Some(true) => freed += size,

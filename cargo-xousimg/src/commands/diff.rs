@@ -9,7 +9,7 @@ use super::image_flags::ImageFlags;
 use crate::changes::{self, Side};
 use crate::image_file::{ImageFile, RawCode};
 use crate::render::diff::render;
-use crate::terminal::{json_text, to_stdout};
+use crate::ui::terminal::{json_text, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

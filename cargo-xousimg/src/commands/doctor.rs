@@ -9,15 +9,16 @@ use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
 use super::flags::ManifestFlags;
-use crate::answers::AnswerCache;
+use crate::cache;
+use crate::cache::queries::QueryCache;
 use crate::cargo::{config, targets};
 use crate::emulator::qemu::QEMU_HELP;
-use crate::files::shown;
 use crate::helper_copy::HelperCopy;
+use crate::os::files::shown;
+use crate::os::process;
 use crate::project::{Project, load_cargo_config};
-use crate::terminal::{Terminal, to_stdout};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
-use crate::{cache, child};
+use crate::ui::terminal::{Terminal, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -35,11 +36,11 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     };
     let toolchains = match &project {
         Some(project) => {
-            Toolchains::find(&project.dir, &project.cargo_config, AnswerCache::default())?
+            Toolchains::find(&project.dir, &project.cargo_config, QueryCache::default())?
         }
         None => {
-            let dir = crate::files::absolute(Path::new("."))?;
-            Toolchains::find(&dir, &load_cargo_config(&dir)?, AnswerCache::default())?
+            let dir = crate::os::files::absolute(Path::new("."))?;
+            Toolchains::find(&dir, &load_cargo_config(&dir)?, QueryCache::default())?
         }
     };
     let usual = BTreeSet::from([KERNEL_TARGET, PROGRAM_TARGET].map(Target::named));
@@ -74,7 +75,7 @@ fn install_if_missing(toolchains: &Toolchains, target: &Target, terminal: &Termi
     {
         terminal.status("Running", format!("`rustup {}`", fix.join(" ")));
         // If rustup fails it says why, and the target is reported as still missing.
-        drop(child::shell_command(Path::new("."), "rustup", |rustup| rustup.args(&fix).run()));
+        drop(process::shell_command(Path::new("."), "rustup", |rustup| rustup.args(&fix).run()));
     }
 }
 
@@ -110,8 +111,9 @@ fn check_emulators() -> Result<()> {
 }
 
 fn show_cache() -> Result<()> {
-    let root = cache::root()?;
-    let size = human_size(cache::list(&root)?.iter().map(cache::Entry::size).sum());
+    let root = cache::machine::root()?;
+    let size =
+        human_size(cache::machine::list(&root)?.iter().map(cache::machine::Entry::size).sum());
     line("cache", &format!("{size} in `{}`; `clean` empties it", root.display()))
 }
 

@@ -8,7 +8,7 @@ use xousimg::Result;
 
 use super::emulator_flags::EmulatorFlags;
 use crate::pipeline::{self, ExecOptions};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

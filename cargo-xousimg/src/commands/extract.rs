@@ -8,8 +8,8 @@ use xousimg::Result;
 use super::flags::DialectFlag;
 use super::image_flags::LookupFlags;
 use crate::image_file::{ImageFile, RawCode};
-use crate::outputs::write_outputs;
-use crate::terminal::Terminal;
+use crate::ui::outputs::write_outputs;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -9,9 +9,10 @@ use xousimg::{Board, Dialect, Stage, Version};
 use xousimg_model::board::PRESETS;
 
 use crate::cargo::config::anchored;
-use crate::files::absolute;
+use crate::os::files::absolute;
 use crate::project::ManifestLocation;
-use crate::{cargo, pipeline, terminal};
+use crate::ui::terminal;
+use crate::{cargo, pipeline};
 
 /// Where the manifest is.
 #[derive(Debug, Args)]

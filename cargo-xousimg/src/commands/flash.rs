@@ -7,7 +7,7 @@ use xousimg::{Board, Diagnostic, Result};
 
 use super::flags::{BuildFlags, board_parser};
 use crate::pipeline::{self, FlashFilesOptions, FlashOptions, Lookup, Overrides};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -6,7 +6,7 @@ use xousimg::{Board, Result};
 use xousimg_model::manifest::schema::Format;
 
 use super::flags::{board_parser, choice};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -8,10 +8,10 @@ use xousimg::{Board, Result, Usage, Verifier};
 
 use super::flags::{DialectFlag, board_parser};
 use super::image_flags::ImageFlags;
-use crate::files::shown;
 use crate::image_file::{ImageFile, RawCode};
+use crate::os::files::shown;
 use crate::render::inspect::render;
-use crate::terminal::{json_text, problem_json, to_stdout};
+use crate::ui::terminal::{json_text, problem_json, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

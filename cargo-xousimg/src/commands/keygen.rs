@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use xousimg::Result;
 
-use crate::files::shown;
 use crate::new_key;
-use crate::terminal::{Terminal, to_stdout};
+use crate::os::files::shown;
+use crate::ui::terminal::{Terminal, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

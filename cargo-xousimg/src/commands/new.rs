@@ -7,12 +7,12 @@ use xousimg_model::manifest::KERNEL_TARGET;
 use xousimg_templates::{TEMPLATES, Template};
 
 use super::flags::choice;
-use crate::answers::AnswerCache;
-use crate::files::{self, Staged, shown};
+use crate::cache::queries::QueryCache;
 use crate::helper_copy;
+use crate::os::files::{self, Staged, shown};
 use crate::project::load_cargo_config;
-use crate::terminal::Terminal;
 use crate::toolchain::{Library, Target, Toolchains};
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -55,7 +55,7 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
 fn has_bare_target() -> bool {
     let Ok(dir) = files::absolute(Path::new(".")) else { return false };
     let toolchains = load_cargo_config(&dir)
-        .and_then(|config| Toolchains::find(&dir, &config, AnswerCache::default()));
+        .and_then(|config| Toolchains::find(&dir, &config, QueryCache::default()));
     let target = Target::named(KERNEL_TARGET);
     toolchains.is_ok_and(|found| found.default.library(&target) == Some(Library::Installed))
 }

@@ -9,7 +9,7 @@ use super::emulator_flags::EmulatorFlags;
 use super::flags::BuildFlags;
 use crate::pipeline::{self, RunOptions};
 use crate::project::Project;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -4,7 +4,7 @@ use xousimg::Result;
 use xousimg_model::board::PRESETS;
 use xousimg_model::manifest::schema::Root;
 
-use crate::terminal::{json_text, to_stdout};
+use crate::ui::terminal::{json_text, to_stdout};
 
 pub fn run() -> Result<()> {
     // Draft 7 is what TOML editors understand.

@@ -8,7 +8,7 @@ use super::flags::{DialectFlag, StageFlag, board_parser, choice, parse_version};
 use crate::keys;
 use crate::pipeline::{self, SignOptions};
 use crate::sign_command::SignCommand;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 const SCHEMES: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
 

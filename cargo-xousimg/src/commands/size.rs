@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use xousimg::Result;
 
 use super::flags::BuildFlags;
-use crate::outputs::write_outputs;
 use crate::project::Project;
-use crate::terminal::{Terminal, json_text, to_stdout};
+use crate::ui::outputs::write_outputs;
+use crate::ui::terminal::{Terminal, json_text, to_stdout};
 use crate::{pipeline, render};
 
 #[derive(Debug, clap::Args)]

@@ -11,7 +11,7 @@ use xousimg_model::manifest::PROGRAM_TARGET;
 use super::emulator_flags::EmulatorFlags;
 use super::flags::{CargoFlags, ManifestFlags};
 use crate::pipeline::{self, TestOptions};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 /// The flags that we need to know. [`sort_arguments`] puts every other word in `rest`.
 #[derive(Debug, clap::Args)]

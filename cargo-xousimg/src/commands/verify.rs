@@ -7,7 +7,7 @@ use xousimg::{Board, Result};
 use super::flags::{DialectFlag, StageFlag, board_parser};
 use super::image_flags::ImageFlags;
 use crate::pipeline::{self, VerifyOptions};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

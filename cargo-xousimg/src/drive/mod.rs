@@ -10,7 +10,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::text::quoted_list;
 
 use self::volumes::Volume;
-use crate::files::{io_error, shown};
+use crate::os::files::{io_error, shown};
 
 /// Which boot stage shows the drive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use crate::child;
+use crate::os::process;
 
 const WINDOWS_QUERY: &str = "Get-CimInstance Win32_Volume | ForEach-Object \
                              { $_.DeviceID + '|' + $_.DriveLetter + '|' + $_.Label }";
@@ -38,7 +38,7 @@ pub fn list(labels: &[&str]) -> io::Result<Vec<Volume>> {
 }
 
 fn output(program: &str, args: &[&str]) -> io::Result<String> {
-    let output = child::command(program).args(args).output()?;
+    let output = process::command(program).args(args).output()?;
     if !output.status.success() {
         return Err(io::Error::other(format!("`{program}` failed ({})", output.status)));
     }

@@ -8,8 +8,8 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 
 use super::qemu::{self, VIRT_RAM_START};
-use crate::child;
-use crate::files::shown;
+use crate::os::files::shown;
+use crate::os::process;
 
 /// OpenSBI keeps this much of the start of RAM, and lets no kernel into it.
 const OPENSBI_LEN: u64 = 512 << 10;
@@ -76,7 +76,7 @@ impl Firmware {
 
 /// Debian's QEMU comes without OpenSBI for RV32. A missing QEMU is reported when it is started.
 fn qemu_has_opensbi(xlen: Xlen) -> bool {
-    let Ok(listing) = child::command(qemu::program(xlen)).args(["-L", "help"]).output() else {
+    let Ok(listing) = process::command(qemu::program(xlen)).args(["-L", "help"]).output() else {
         return true;
     };
     let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());

@@ -8,7 +8,7 @@ use xousimg_model::layout::linux::Xlen;
 
 use super::firmware::Firmware;
 use super::qemu::{VIRT_RAM_START, load_at};
-use crate::files::{self, io_error};
+use crate::os::files::{self, io_error};
 
 pub struct FlatKernel<'a> {
     pub file: &'a Path,

@@ -6,8 +6,8 @@ use std::process::Command;
 
 use xousimg::{Diagnostic, Result};
 
-use crate::files::{self, shown};
-use crate::terminal::{Terminal, to_stderr};
+use crate::os::files::{self, shown};
+use crate::ui::terminal::{Terminal, to_stderr};
 
 /// The wish to debug.
 #[derive(Clone, Debug)]

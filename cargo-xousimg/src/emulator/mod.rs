@@ -10,7 +10,7 @@ pub mod xous;
 use tempfile::TempDir;
 use xousimg::Result;
 
-use crate::files::io_error;
+use crate::os::files::io_error;
 
 /// For the files that last as long as one QEMU.
 pub fn scratch_dir() -> Result<TempDir> {

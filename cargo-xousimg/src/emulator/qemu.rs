@@ -7,7 +7,7 @@ use xousimg::Board;
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
 
-use crate::child;
+use crate::os::process;
 
 pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `brew install \
                              qemu` or `winget install qemu`";
@@ -29,7 +29,7 @@ pub struct Boot<'a> {
 /// A flat kernel is left for the caller to add.
 pub fn command(boot: &Boot<'_>) -> Command {
     let board = boot.board;
-    let mut qemu = child::command(program(boot.xlen));
+    let mut qemu = process::command(program(boot.xlen));
     qemu.args(["-M", board.qemu_machine.unwrap_or("virt")]);
     qemu.args(["-nic", "none", "-display", "none", "-serial", "stdio", "-monitor", "none"]);
     let mut ram_size = board.ram.area.end().saturating_sub(VIRT_RAM_START);

@@ -11,7 +11,7 @@ use xousimg_model::manifest::{Manifest, Source};
 use xousimg_templates::HELPER_DIR;
 
 use super::survey::Binary;
-use crate::files::{self, Staged, shown};
+use crate::os::files::{self, Staged, shown};
 use crate::{helper_copy, linker_script};
 
 const MAX_MANIFEST_LEN: u64 = 1 << 20;

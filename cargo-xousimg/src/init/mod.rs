@@ -9,8 +9,8 @@ use xousimg::Result;
 
 pub use self::propose::Options;
 use self::survey::Survey;
-use crate::files::{Staged, shown};
-use crate::terminal::Terminal;
+use crate::os::files::{Staged, shown};
+use crate::ui::terminal::Terminal;
 
 pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
     let survey = Survey::take(options.manifest_path.as_deref())?;

@@ -8,10 +8,11 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Source, Workspace};
 
 use crate::cargo::config::build_target;
-use crate::files::{absolute, io_error, shown};
 use crate::linker_script::source_files;
+use crate::os::files::{absolute, io_error, shown};
+use crate::os::process;
 use crate::toolchain::Target;
-use crate::{child, key_variables, project};
+use crate::{key_variables, project};
 
 #[derive(Clone, Debug)]
 pub struct Binary {
@@ -73,7 +74,7 @@ impl Survey {
 fn binaries(root: &Source) -> Result<Vec<Binary>> {
     let cargo = std::env::var_os("XOUSIMG_CARGO").or(std::env::var_os("CARGO"));
     let cargo = PathBuf::from(cargo.filter(|path| !path.is_empty()).unwrap_or("cargo".into()));
-    let mut command = child::command(&cargo);
+    let mut command = process::command(&cargo);
     command.args(["metadata", "--format-version=1", "--no-deps", "--manifest-path"]);
     command.arg(&root.path).env("RUSTUP_AUTO_INSTALL", "0");
     let output = command.output().map_err(io_error("run", &cargo))?;

@@ -11,7 +11,7 @@ use xousimg_model::units::MAX_FILE_LEN;
 
 use crate::emulator;
 use crate::emulator::xous::{Boot, Process};
-use crate::files::{self, shown};
+use crate::os::files::{self, shown};
 use crate::report::{self, InputRecord, Report};
 
 const IMAGE_FILE: &str = "xous.img";

@@ -15,11 +15,11 @@ use super::{budget, describe, pack, prepare, publish};
 use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages, config};
 use crate::emulator::xous::Process;
-use crate::files;
 use crate::linker_script;
+use crate::os::files;
 use crate::project::Project;
 use crate::size::{BuildRecord, History};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 /// How to build, besides what the manifest says.
 #[derive(Clone, Debug, Default)]

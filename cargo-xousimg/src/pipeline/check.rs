@@ -7,7 +7,7 @@ use super::build::{Options, adjust, check_flag_features, package_names};
 use super::{prepare, settings};
 use crate::cargo::Cargo;
 use crate::project::Project;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 /// Does `options.cargo.action` for every image, whichever fail. It reads no key, so that an
 /// editor needs none.

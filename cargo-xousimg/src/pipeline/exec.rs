@@ -11,10 +11,10 @@ use xousimg::{Diagnostic, Elf, Result};
 
 use super::base::Base;
 use super::system::small_system;
-use crate::child;
 use crate::emulator::xous::{Gdb, Subject};
-use crate::files::{self, io_error, shown};
-use crate::terminal::Terminal;
+use crate::os::files::{self, io_error, shown};
+use crate::os::process;
+use crate::ui::terminal::Terminal;
 
 const PASSED_PREFIXES: [&str; 2] = ["RUST_", "CARGO_"];
 /// These may hold a registry's token.
@@ -98,7 +98,7 @@ fn variables() -> Vec<(String, String)> {
         let starts_with = |prefixes: [&str; 2]| prefixes.iter().any(|it| name.starts_with(it));
         if starts_with(PASSED_PREFIXES)
             && !starts_with(WITHHELD_PREFIXES)
-            && !child::is_hidden(&name)
+            && !process::is_hidden(&name)
         {
             passed.push((name, value));
         }

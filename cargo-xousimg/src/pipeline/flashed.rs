@@ -5,7 +5,7 @@ use std::{fs, io};
 
 use xousimg::{Diagnostic, Result};
 
-use crate::files::{io_error, shown};
+use crate::os::files::{io_error, shown};
 use crate::report::Report;
 
 /// What builds call them, each image's main file before the others.

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use xousimg::{OutputFile, Result};
 use xousimg_model::units::to_hex;
 
-use crate::files;
+use crate::os::files;
 
 type Work = Box<dyn FnOnce() -> Result<String> + Send>;
 

@@ -11,7 +11,7 @@ use xousimg_model::units::{MAX_IMAGE_LEN, to_hex};
 
 use super::hasher::{Hasher, PendingHash};
 use crate::cargo::{Artifact, Cargo, Compilation};
-use crate::files;
+use crate::os::files;
 use crate::report::SectionRecord;
 use crate::size;
 

@@ -8,7 +8,7 @@ use xousimg_model::manifest::Image;
 use xousimg_model::text::{is_plain_name, suggest};
 
 use super::flashed;
-use crate::files::{self, shown};
+use crate::os::files::{self, shown};
 use crate::project::{ManifestLocation, Project};
 use crate::report::Report;
 

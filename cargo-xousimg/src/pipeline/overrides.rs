@@ -6,7 +6,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::schema::{Program, Short};
 use xousimg_model::manifest::{Image, Part};
 
-use crate::files::{self, shown};
+use crate::os::files::{self, shown};
 
 const MAX_MANIFEST_LEN: u64 = 1 << 20;
 

@@ -8,8 +8,8 @@ use xousimg_model::handover::IMAGE_VARIABLE;
 use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;
-use crate::child;
-use crate::terminal::{Terminal, command_line};
+use crate::os::process;
+use crate::ui::terminal::{Terminal, command_line};
 
 const BOARD_VARIABLE: &str = "XOUSIMG_BOARD";
 const PROGRAMS_VARIABLE: &str = "XOUSIMG_PROGRAMS";
@@ -24,7 +24,7 @@ pub fn run(image: &Image, version: &str, target_dir: &Path, terminal: &Terminal)
         }
     }
     for (index, words) in image.table.prepare.iter().enumerate() {
-        let mut command = child::from_manifest(&image.path(""), words);
+        let mut command = process::from_manifest(&image.path(""), words);
         command
             .envs(&image.table.env)
             .env(IMAGE_VARIABLE, &image.name)

@@ -6,9 +6,9 @@ use xousimg::{Built, Result};
 use xousimg_model::units::human_size;
 
 use super::hasher::Hasher;
-use crate::files::{self, Staged, shown};
+use crate::os::files::{self, Staged, shown};
 use crate::report::{self, OutputRecord, Report};
-use crate::terminal::{MessageFormat, Terminal, json_text, to_stdout};
+use crate::ui::terminal::{MessageFormat, Terminal, json_text, to_stdout};
 
 pub fn publish(
     built: &Built,

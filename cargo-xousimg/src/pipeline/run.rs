@@ -14,16 +14,16 @@ use super::build::{Options, build, check_declaration};
 use super::finished::Finished;
 use super::placeholders;
 use super::system::small_system;
-use crate::child;
 use crate::emulator::firmware::Firmware;
 use crate::emulator::flat::FlatKernel;
 use crate::emulator::gdb::{Debuggee, Gdb};
 use crate::emulator::qemu::{self, QEMU_HELP, VIRT_RAM_START};
 use crate::emulator::signals::{self, Signals};
 use crate::emulator::{self, xous};
-use crate::files::{self, shown};
+use crate::os::files::{self, shown};
+use crate::os::process;
 use crate::project::Project;
-use crate::terminal::{Terminal, command_line};
+use crate::ui::terminal::{Terminal, command_line};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const WAY_OUT: &str = "press Ctrl-C to stop";
@@ -68,7 +68,7 @@ pub fn run(
     match route {
         Route::Runner(words) => {
             let words = placeholders::fill(&finished, "runner", words)?;
-            let mut command = child::from_manifest(&image.path(""), &words);
+            let mut command = process::from_manifest(&image.path(""), &words);
             command.args(&options.extra_args);
             terminal.status("Running", command_line(&command));
             run_to_end(command, options.timeout, None, "install it, or correct `runner`")
@@ -203,18 +203,18 @@ fn run_to_end(
     let mut running = command.spawn().map_err(failed)?;
     let (start, timeout) = (Instant::now(), timeout.unwrap_or(Duration::MAX));
     while start.elapsed() < timeout {
-        let status = child::wait_for(&mut running, POLL_INTERVAL).map_err(failed)?;
+        let status = process::wait_for(&mut running, POLL_INTERVAL).map_err(failed)?;
         if let Some(signal) = signals.and_then(Signals::caught) {
             if status.is_none() {
-                child::stop(&mut running).map_err(failed)?;
+                process::stop(&mut running).map_err(failed)?;
             }
             return Ok(signals::exit_code(signal));
         }
         if let Some(status) = status {
-            return Ok(child::exit_code(status));
+            return Ok(process::exit_code(status));
         }
     }
-    child::stop(&mut running).map_err(failed)?;
+    process::stop(&mut running).map_err(failed)?;
     let seconds = timeout.as_secs_f64();
     let message = format!("`{program}` timed out after {seconds} s, and was stopped");
     Err(Diagnostic::error("timeout", message).help("raise `--timeout`, or look for a hang").into())

@@ -7,10 +7,10 @@ use xousimg::{
     Stage, Version,
 };
 
-use crate::files::shown;
 use crate::image_file::{ImageFile, RawCode};
-use crate::outputs::write_outputs;
-use crate::terminal::Terminal;
+use crate::os::files::shown;
+use crate::ui::outputs::write_outputs;
+use crate::ui::terminal::Terminal;
 use crate::{git, keys};
 
 /// What is left out stays as the file's present signature has it.

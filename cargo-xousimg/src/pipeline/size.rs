@@ -5,10 +5,10 @@ use xousimg_model::manifest::Image;
 
 use super::build::{Attempt, Options, build_each};
 use super::{budget, inputs};
-use crate::files;
+use crate::os::files;
 use crate::project::Project;
 use crate::size::{Breakdown, History, ProgramRecord, Symbol, read_symbols};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 /// An image that is too large is measured all the same, with a warning, and is not written.
 pub fn size(

@@ -7,12 +7,13 @@ use xousimg::{Diagnostics, Result};
 use xousimg_templates::File;
 
 use super::build::{Options, build};
-use crate::files::{self, io_error};
-use crate::progress::Progress;
+use crate::cache;
+use crate::cargo;
+use crate::os::files::{self, io_error};
 use crate::project::{ManifestLocation, Project};
 use crate::report::{self, Report};
-use crate::terminal::{MessageFormat, Terminal, json_text};
-use crate::{cache, cargo};
+use crate::ui::progress::Progress;
+use crate::ui::terminal::{MessageFormat, Terminal, json_text};
 
 /// The one image of the system's manifest.
 const IMAGE_NAME: &str = "system";
@@ -27,7 +28,7 @@ pub fn small_system(offline: bool, terminal: &Terminal) -> Result<PathBuf> {
     for File { path, text } in &sources {
         key.extend(["\0", path, "\0", text]);
     }
-    let dir = cache::entry("system", key, terminal, |dir| {
+    let dir = cache::machine::entry("system", key, terminal, |dir| {
         let what = "the Xous kernel and its servers, once for this machine";
         let _progress = Progress::start(terminal, "Compiling", what);
         for File { path, text } in &sources {

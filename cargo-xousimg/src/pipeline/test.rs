@@ -11,10 +11,10 @@ use super::base::Base;
 use super::build::{Options, build};
 use super::system::small_system;
 use crate::cargo::{Site, TestCall};
-use crate::files;
+use crate::os::files;
 use crate::project::{self, ManifestLocation, Project};
-use crate::terminal::Terminal;
 use crate::toolchain::Target;
+use crate::ui::terminal::Terminal;
 
 /// The flags of `cargo test` that choose what is tested, without their `=VALUE`.
 const SELECTORS: [&str; 11] = [

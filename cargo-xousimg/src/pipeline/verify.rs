@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use xousimg::{Board, Diagnostics, Dialect, Image, Result, Stage, Verdict, Verifier};
 
 use super::flashed::{self, Flashed};
-use crate::files::{self, shown};
 use crate::image_file::{ImageFile, RawCode};
 use crate::keys;
-use crate::terminal::Terminal;
+use crate::os::files::{self, shown};
+use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]
 pub struct VerifyOptions {

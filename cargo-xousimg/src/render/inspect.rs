@@ -6,7 +6,7 @@ use xousimg_model::text::{escape, named_key};
 use xousimg_model::units::{counted, grouped, human_size};
 
 use super::table::{Row, bar, row, section};
-use crate::terminal::fraction;
+use crate::ui::terminal::fraction;
 
 pub fn render(name: &str, summary: &Summary, verdict: &Verdict) -> String {
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();

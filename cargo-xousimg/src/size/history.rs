@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::record::{BuildRecord, ProgramRecord};
 use super::symbols::Symbol;
-use crate::files;
+use crate::os::files;
 
 const BUILDS: &str = "builds.json";
 const MAX_LEN: u64 = 256 << 20;

@@ -7,13 +7,13 @@ use cargo_config2::Config;
 use xousimg::{Diagnostic, Result};
 
 use super::probe::{Toolchain, is_rustup_proxy, on_path, sibling, sysroot};
-use crate::answers::{AnswerCache, stamps};
-use crate::files::{absolute, shown};
+use crate::cache::queries::{QueryCache, stamps};
+use crate::os::files::{absolute, shown};
 
 const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
 
 /// The toolchain that Cargo would use in `dir`.
-pub fn default(dir: &Path, config: &Config, answers: &AnswerCache) -> Result<Toolchain> {
+pub fn default(dir: &Path, config: &Config, queries: &QueryCache) -> Result<Toolchain> {
     let stated = stated_cargo()?;
     let mut cargo = match &stated {
         Some(cargo) => cargo.clone(),
@@ -23,13 +23,13 @@ pub fn default(dir: &Path, config: &Config, answers: &AnswerCache) -> Result<Too
     let mut rustc = resolve(rustc.unwrap_or("rustc".into()))?;
     // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
     if is_rustup_proxy(&rustc) {
-        let bin = dir_behind_proxy(&rustc, dir, config, answers)?;
+        let bin = dir_behind_proxy(&rustc, dir, config, queries)?;
         rustc = sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
         if stated.is_none() && is_rustup_proxy(&cargo) {
             cargo = sibling(&rustc, "cargo").unwrap_or(cargo);
         }
     }
-    Toolchain::probe(cargo, rustc, dir, answers)
+    Toolchain::probe(cargo, rustc, dir, queries)
 }
 
 /// What chooses the default toolchain, and so forbids using another.
@@ -51,7 +51,7 @@ pub fn pin(dir: &Path, config: &Config) -> Option<String> {
 }
 
 /// Every toolchain that can link: releases before nightlies, then newest first.
-pub fn installed(dir: &Path, rustup_home: Option<&Path>, answers: &AnswerCache) -> Vec<Toolchain> {
+pub fn installed(dir: &Path, rustup_home: Option<&Path>, queries: &QueryCache) -> Vec<Toolchain> {
     let mut cargos = Vec::new();
     if let Some(home) = rustup_home
         && let Ok(entries) = std::fs::read_dir(home.join("toolchains"))
@@ -65,7 +65,7 @@ pub fn installed(dir: &Path, rustup_home: Option<&Path>, answers: &AnswerCache) 
     let mut found = Vec::new();
     for cargo in cargos {
         if let Some(rustc) = sibling(&cargo, "rustc")
-            && let Ok(toolchain) = Toolchain::probe(cargo, rustc, dir, answers)
+            && let Ok(toolchain) = Toolchain::probe(cargo, rustc, dir, queries)
             && toolchain.has_linker()
         {
             found.push(toolchain);
@@ -94,7 +94,7 @@ fn dir_behind_proxy(
     rustc: &Path,
     dir: &Path,
     config: &Config,
-    answers: &AnswerCache,
+    queries: &QueryCache,
 ) -> Result<PathBuf> {
     let evidence = |bin: &PathBuf| {
         let mut watched = toolchain_files(dir);
@@ -103,7 +103,7 @@ fn dir_behind_proxy(
         format!("{:?} {}", variable("RUSTUP_TOOLCHAIN"), stamps(watched))
     };
     let question = format!("behind {rustc:?} in {dir:?}");
-    answers.recall(&question, evidence, || Ok(sysroot(rustc, dir)?.join("bin")))
+    queries.recall(&question, evidence, || Ok(sysroot(rustc, dir)?.join("bin")))
 }
 
 /// Where rustup looks for a project's choice, nearest first.

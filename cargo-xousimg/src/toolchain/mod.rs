@@ -11,7 +11,7 @@ pub use probe::{Library, Toolchain, on_path};
 pub use target::Target;
 use xousimg::{Diagnostic, Result};
 
-use crate::answers::AnswerCache;
+use crate::cache::queries::QueryCache;
 
 pub const DEBIAN_COMMAND: &str =
     "apt-get install rustc-web cargo-web rust-web-src rust-web-llvm lld-22";
@@ -23,7 +23,7 @@ pub struct Toolchains {
     pinned_by: Option<String>,
     others: OnceCell<Vec<Toolchain>>,
     dir: PathBuf,
-    answers: AnswerCache,
+    queries: QueryCache,
     rustup_home: Option<PathBuf>,
 }
 
@@ -52,14 +52,14 @@ impl Toolchains {
     pub fn find(
         dir: &Path,
         config: &cargo_config2::Config,
-        answers: AnswerCache,
+        queries: QueryCache,
     ) -> Result<Toolchains> {
         Ok(Toolchains {
-            default: discover::default(dir, config, &answers)?,
+            default: discover::default(dir, config, &queries)?,
             pinned_by: discover::pin(dir, config),
             others: OnceCell::new(),
             dir: dir.to_owned(),
-            answers,
+            queries,
             rustup_home: config.rustup_home(),
         })
     }
@@ -115,7 +115,7 @@ impl Toolchains {
 
     fn others(&self) -> &[Toolchain] {
         self.others.get_or_init(|| {
-            discover::installed(&self.dir, self.rustup_home.as_deref(), &self.answers)
+            discover::installed(&self.dir, self.rustup_home.as_deref(), &self.queries)
         })
     }
 }

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Diagnostics, Result};
 
 use super::target::Target;
-use crate::answers::{AnswerCache, stamps};
-use crate::{child, files};
+use crate::cache::queries::{QueryCache, stamps};
+use crate::os::{files, process};
 
 /// The first Cargo that takes a JSON target only behind a flag.
 const FIRST_WITH_JSON_TARGET_FLAG: u32 = 95;
@@ -56,11 +56,11 @@ impl Toolchain {
         cargo: PathBuf,
         rustc: PathBuf,
         dir: &Path,
-        answers: &AnswerCache,
+        queries: &QueryCache,
     ) -> Result<Toolchain> {
         let question = format!("facts of {rustc:?}");
         let evidence = |_: &Facts| stamps([rustc.clone()]);
-        let facts = answers.recall(&question, evidence, || {
+        let facts = queries.recall(&question, evidence, || {
             Ok(Facts {
                 sysroot: sysroot(&rustc, dir)?,
                 verbose_version: ask(&rustc, dir, &["-vV"])?,
@@ -120,7 +120,7 @@ impl Toolchain {
 
     /// The output of `rustc --print cfg`.
     pub fn cfg(&self, target: &Target) -> Result<String> {
-        let output = child::shell_command(Path::new("."), &self.rustc, |mut rustc| {
+        let output = process::shell_command(Path::new("."), &self.rustc, |mut rustc| {
             if target.specification.is_some() {
                 rustc = rustc.arg("-Zunstable-options").env("RUSTC_BOOTSTRAP", "1");
             }
@@ -172,7 +172,7 @@ pub fn sysroot(rustc: &Path, dir: &Path) -> Result<PathBuf> {
 }
 
 fn ask(rustc: &Path, dir: &Path, args: &[&str]) -> Result<String> {
-    let output = child::shell_command(dir, rustc, |command| {
+    let output = process::shell_command(dir, rustc, |command| {
         command.args(args).env("RUSTUP_AUTO_INSTALL", "0").ignore_status().output()
     });
     let output = output.map_err(|error| cannot_run(rustc, &error.to_string()))?;

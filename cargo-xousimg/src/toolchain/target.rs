@@ -8,7 +8,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::generate::Cpu;
 use xousimg_model::manifest::is_target_file;
 
-use crate::files::{self, shown};
+use crate::os::files::{self, shown};
 
 const MAX_SPECIFICATION_LEN: u64 = 1 << 20;
 

@@ -13,7 +13,7 @@ use xousimg_model::manifest::{Image, Manifest};
 use xousimg_model::outline::{Format, Outline};
 
 use super::content_name;
-use crate::files;
+use crate::os::files;
 
 /// What that helper sets, to show that it was used.
 pub const USED_VARIABLE: &str = "XOUSIMG_DIGEST";

@@ -6,9 +6,9 @@ use xousimg::{AppImage, Area, Board, Diagnostics, Result, Signer, SigningKey};
 use xousimg_model::board::{Apps, PRESETS};
 
 use super::{IsaFlag, NonceFlag, VersionFlag, parse_u32, read_programs};
-use crate::files::shown;
-use crate::outputs::write_outputs;
-use crate::terminal::Terminal;
+use crate::os::files::shown;
+use crate::ui::outputs::write_outputs;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct DetachedArgs {

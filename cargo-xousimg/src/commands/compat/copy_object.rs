@@ -7,9 +7,9 @@ use xousimg::{Board, Diagnostic, Diagnostics, Region, Result};
 use xousimg_model::board::LoaderStyle;
 
 use super::IsaFlag;
-use crate::files::{self, shown};
-use crate::outputs::write_outputs;
-use crate::terminal::Terminal;
+use crate::os::files::{self, shown};
+use crate::ui::outputs::write_outputs;
+use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

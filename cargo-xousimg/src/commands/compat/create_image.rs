@@ -14,9 +14,10 @@ use xousimg_model::layout::PAGE_SIZE;
 use super::{
     DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, anti_rollback, parse_u32, read_programs,
 };
-use crate::outputs::write_outputs;
-use crate::terminal::Terminal;
-use crate::{files, keys, memory_map};
+use crate::os::files;
+use crate::ui::outputs::write_outputs;
+use crate::ui::terminal::Terminal;
+use crate::{keys, memory_map};
 
 #[derive(Debug, clap::Args)]
 #[command(group(

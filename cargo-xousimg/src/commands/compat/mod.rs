@@ -12,8 +12,9 @@ use xousimg_model::text::{decode, parse_number};
 use xousimg_model::units::from_hex;
 
 use super::flags::parse_version;
-use crate::terminal::Terminal;
-use crate::{files, git};
+use crate::git;
+use crate::os::files;
+use crate::ui::terminal::Terminal;
 
 const DEFAULT_KEY: &str = "devkey/dev.key";
 const ANTI_ROLLBACK_FILE: &str = "signing/anti-rollback.hjson";

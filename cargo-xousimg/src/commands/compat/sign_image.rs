@@ -8,10 +8,10 @@ use xousimg_model::units::MAX_IMAGE_LEN;
 
 use super::{DEFAULT_KEY, VersionFlag, anti_rollback, parse_u32};
 use crate::commands::flags::{choice, parse_version};
-use crate::files::{self, shown};
 use crate::keys;
-use crate::outputs::write_outputs;
-use crate::terminal::Terminal;
+use crate::os::files::{self, shown};
+use crate::ui::outputs::write_outputs;
+use crate::ui::terminal::Terminal;
 
 /// The bytes that `defile` flips: in Precursor's body, and in Baochip's record.
 const DEFILED_BODY_BYTE: usize = 16_778;

@@ -7,7 +7,7 @@ use xousimg::{Diagnostic, Result};
 
 use super::backtrace::{Frame, Trace};
 use crate::emulator::signals;
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 const MAX_SHOWN_FRAMES: usize = 24;
 

@@ -7,13 +7,14 @@ use std::process::{Command, Stdio};
 use xousimg::{Diagnostic, Result};
 use xousimg_firmware::sources::{BINARY, FILES, TARGET};
 
-use crate::answers::AnswerCache;
-use crate::files::{self, io_error};
-use crate::progress::Progress;
+use crate::cache;
+use crate::cache::queries::QueryCache;
+use crate::os::files::{self, io_error};
+use crate::os::process;
 use crate::project::load_cargo_config;
-use crate::terminal::Terminal;
 use crate::toolchain::{Library, Target, Toolchains};
-use crate::{cache, child};
+use crate::ui::progress::Progress;
+use crate::ui::terminal::Terminal;
 
 /// These outrank any `[profile]` in the user's Cargo config.
 const PROFILE: [&str; 7] = [
@@ -31,7 +32,8 @@ const USERS_SETTINGS: [&str; 4] =
 /// The file for QEMU's `-bios`.
 pub fn elf(terminal: &Terminal) -> Result<PathBuf> {
     let key: Vec<&str> = FILES.iter().flat_map(|&(path, text)| [path, text]).collect();
-    let dir = cache::entry("firmware", key.join("\0"), terminal, |dir| compile(dir, terminal))?;
+    let dir =
+        cache::machine::entry("firmware", key.join("\0"), terminal, |dir| compile(dir, terminal))?;
     Ok(dir.join(BINARY))
 }
 
@@ -61,9 +63,9 @@ fn compile(dir: &Path, terminal: &Terminal) -> Result<()> {
 }
 
 fn command(dir: &Path, target_dir: &Path) -> Result<Command> {
-    let toolchains = Toolchains::find(dir, &load_cargo_config(dir)?, AnswerCache::default())?;
+    let toolchains = Toolchains::find(dir, &load_cargo_config(dir)?, QueryCache::default())?;
     let choice = toolchains.choose(&Target::named(TARGET))?;
-    let mut cargo = child::command(&choice.toolchain.cargo);
+    let mut cargo = process::command(&choice.toolchain.cargo);
     for (name, _) in std::env::vars_os() {
         if USERS_SETTINGS.iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
             cargo.env_remove(name);

@@ -12,9 +12,9 @@ use xousimg::{Diagnostic, Result};
 use xousimg_firmware::protocol::{LAUNCH_ADDRESS, Request};
 
 use super::plan::Boot;
-use crate::child;
 use crate::emulator::qemu::{QEMU_HELP, load_at};
-use crate::files::io_error;
+use crate::os::files::io_error;
+use crate::os::process;
 
 const PROGRAM: &str = "qemu-system-riscv32";
 const PING_INTERVAL: Duration = Duration::from_millis(500);
@@ -45,7 +45,7 @@ pub struct Machine {
 }
 
 pub fn command(boot: &Boot<'_>, firmware: &Path, launch: &Path) -> Result<Command> {
-    let mut qemu = child::command(PROGRAM);
+    let mut qemu = process::command(PROGRAM);
     qemu.args(["-M", "virt", "-m", "8M", "-nodefaults", "-no-user-config", "-display", "none"]);
     qemu.args(["-serial", "stdio", "-bios"]).arg(firmware);
     qemu.arg("-device").arg(format!("bochs-display,vgamem={}M,romfile=", ram_mib(boot)?));
@@ -120,7 +120,7 @@ impl Machine {
 
     /// For a QEMU that has closed its output.
     pub fn status(&mut self) -> Option<ExitStatus> {
-        child::wait_for(&mut self.qemu, Duration::from_secs(1)).ok().flatten()
+        process::wait_for(&mut self.qemu, Duration::from_secs(1)).ok().flatten()
     }
 
     /// For a QEMU that has ended before we were done.

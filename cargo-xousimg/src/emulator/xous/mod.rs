@@ -19,8 +19,8 @@ pub use self::plan::{Boot, Process, Subject};
 use super::gdb::Debuggee;
 pub use super::gdb::Gdb;
 use super::signals::Signals;
-use crate::files;
-use crate::terminal::Terminal;
+use crate::os::files;
+use crate::ui::terminal::Terminal;
 
 /// Runs the image to its end. An `Err` means that it could not be run at all.
 pub fn boot(boot: &Boot<'_>, terminal: &Terminal) -> Result<Ending> {

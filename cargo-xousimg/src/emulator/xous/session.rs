@@ -14,7 +14,7 @@ use super::machine::{Machine, Message};
 use super::plan::Boot;
 use super::{peripherals, symbols};
 use crate::emulator::signals::Signals;
-use crate::terminal::{Terminal, relay_to_stderr, relay_to_stdout};
+use crate::ui::terminal::{Terminal, relay_to_stderr, relay_to_stdout};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// How long last words, a list of threads, or the reading of input may take.

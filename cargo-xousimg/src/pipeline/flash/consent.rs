@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 use xousimg::{Diagnostic, Harm, Hazard, Result};
 use xousimg_model::text::quoted_list;
 
-use crate::terminal::{Terminal, to_stderr};
+use crate::ui::terminal::{Terminal, to_stderr};
 
 /// Fails if nothing may be written. `yes` answers the question beforehand.
 pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {

@@ -9,11 +9,11 @@ use xousimg_model::text::quoted_list;
 
 use super::to_drive::{Delivery, Uf2File};
 use crate::drive::Label;
-use crate::files::shown;
 use crate::image_file::{ImageFile, RawCode};
+use crate::os::files::shown;
 use crate::pipeline::flashed;
 use crate::pipeline::verify::{VerifyOptions, verify_together};
-use crate::terminal::Terminal;
+use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]
 pub struct FlashFilesOptions {

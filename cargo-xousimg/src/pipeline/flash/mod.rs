@@ -15,10 +15,10 @@ use self::to_drive::{Delivery, Uf2File};
 use super::build::{Options, build, check_declaration};
 use super::finished::Finished;
 use super::placeholders;
-use crate::child;
 use crate::drive::Label;
+use crate::os::process;
 use crate::project::Project;
-use crate::terminal::{Terminal, command_line};
+use crate::ui::terminal::{Terminal, command_line};
 
 const FLASHER_HELP: &str = "name the board's own tool: `flasher = [\"PROGRAM\", \"{image}\"]`";
 
@@ -95,7 +95,7 @@ fn run_flasher(
         terminal.report(&warning.into());
     }
     consent::ask(&finished.files.hazards, options.yes, terminal)?;
-    let mut command = child::from_manifest(&image.path(""), &filled);
+    let mut command = process::from_manifest(&image.path(""), &filled);
     terminal.status("Running", command_line(&command));
     let status = command.status().map_err(|error| {
         let message = format!("cannot run `{}`: {error}", words[0]);
@@ -108,7 +108,7 @@ fn run_flasher(
     } else if finished.board.uf2 && image.stage() != Some(Stage::Boot0) {
         to_drive::say_how_to_start(drive_label(image), has_swap(finished), terminal);
     }
-    Ok(child::exit_code(status))
+    Ok(process::exit_code(status))
 }
 
 /// Writes the bytes that the build verified, whatever another build has since put on disk.

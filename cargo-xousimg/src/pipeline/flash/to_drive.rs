@@ -8,8 +8,8 @@ use xousimg_model::units::human_size;
 
 use super::consent;
 use crate::drive::{self, Drive, Label};
-use crate::files::shown;
-use crate::terminal::Terminal;
+use crate::os::files::shown;
+use crate::ui::terminal::Terminal;
 
 /// A file's name on the drive, and the bytes that were verified.
 pub struct Uf2File<'a> {

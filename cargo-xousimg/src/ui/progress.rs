@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crate::terminal::{Terminal, relay_to_stderr};
+use super::terminal::{Terminal, relay_to_stderr};
 
 const INTERVAL: Duration = Duration::from_millis(250);
 const ERASE_LINE: &str = "\x1b[K";

@@ -9,8 +9,8 @@ use xousimg::{Diagnostic, Diagnostics, Result, Severity, Usage};
 use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
-use crate::files::shown;
-use crate::key_text::hide_keys;
+use super::redact_keys::hide_keys;
+use crate::os::files::shown;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MessageFormat {

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use xousimg::Result;
 use xousimg_model::units::human_size;
 
-use crate::files::{Staged, shown};
-use crate::terminal::Terminal;
+use super::terminal::Terminal;
+use crate::os::files::{Staged, shown};
 
 /// Writes a command's output files together, and says so.
 pub fn write_outputs(outputs: &[(PathBuf, impl AsRef<[u8]>)], terminal: &Terminal) -> Result<()> {

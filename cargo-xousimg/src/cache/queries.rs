@@ -6,17 +6,17 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xousimg::Result;
 
-use crate::files;
+use crate::os::files;
 
 /// A place to keep answers, or nowhere.
 #[derive(Clone, Default)]
-pub struct AnswerCache {
+pub struct QueryCache {
     dir: Option<PathBuf>,
 }
 
-impl AnswerCache {
-    pub fn new(dir: &Path) -> AnswerCache {
-        AnswerCache { dir: Some(dir.join("answers")) }
+impl QueryCache {
+    pub fn new(dir: &Path) -> QueryCache {
+        QueryCache { dir: Some(dir.join("answers")) }
     }
 
     /// The answer to `question`. `evidence` describes all that an answer depends on; a kept one is

@@ -8,9 +8,9 @@ use std::sync::{Mutex, PoisonError};
 
 use xousimg::{Diagnostic, Result};
 
-use crate::files::{self, io_error};
-use crate::progress::Progress;
-use crate::terminal::Terminal;
+use crate::os::files::{self, io_error};
+use crate::ui::progress::Progress;
+use crate::ui::terminal::Terminal;
 
 /// Names the cache's directory, in place of the platform's.
 pub const VARIABLE: &str = "XOUSIMG_CACHE";
@@ -185,7 +185,7 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::terminal::{Color, MessageFormat};
+    use crate::ui::terminal::{Color, MessageFormat};
 
     const QUIET: &Terminal = &Terminal {
         quiet: true,

@@ -1,0 +1,4 @@
+//! What is kept from one command to the next, because it is slow to make.
+
+pub mod machine;
+pub mod queries;

@@ -1,0 +1,4 @@
+//! Files and child processes.
+
+pub mod files;
+pub mod process;
