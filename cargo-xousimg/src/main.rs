@@ -1,29 +1,21 @@
 //! `cargo xousimg`: drives Cargo, reads and writes files, and talks to people.
 
+mod analysis;
 mod cache;
 mod cargo;
-mod changes;
 mod cli;
 mod commands;
-mod drive;
+mod device;
 mod emulator;
-mod git;
-mod helper_copy;
 mod image_file;
 mod init;
-mod key_variables;
-mod keys;
-mod linker_script;
 mod memory_map;
-mod new_key;
 mod os;
 mod pipeline;
 mod project;
 mod render;
 mod report;
-mod sign_command;
-mod size;
-mod tag;
+mod signing;
 mod toolchain;
 mod ui;
 

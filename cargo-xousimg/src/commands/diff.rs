@@ -6,7 +6,7 @@ use xousimg::Result;
 
 use super::flags::DialectFlag;
 use super::image_flags::ImageFlags;
-use crate::changes::{self, Side};
+use crate::analysis::diff::{self, Side};
 use crate::image_file::{ImageFile, RawCode};
 use crate::render::diff::render;
 use crate::ui::terminal::{json_text, to_stdout};
@@ -41,7 +41,7 @@ pub fn run(args: &Args) -> Result<()> {
         old_file.add_names(&mut old_summary);
         new_file.add_names(&mut new_summary);
     }
-    let changes = changes::compare(
+    let changes = diff::compare(
         Side { summary: &old_summary, payload: old.payload() },
         Side { summary: &new_summary, payload: new.payload() },
     );

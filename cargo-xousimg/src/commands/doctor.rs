@@ -13,9 +13,9 @@ use crate::cache;
 use crate::cache::queries::QueryCache;
 use crate::cargo::{config, targets};
 use crate::emulator::qemu::QEMU_HELP;
-use crate::helper_copy::HelperCopy;
 use crate::os::files::shown;
 use crate::os::process;
+use crate::project::vendored_helper::VendoredHelper;
 use crate::project::{Project, load_cargo_config};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
 use crate::ui::terminal::{Terminal, to_stdout};
@@ -59,7 +59,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     }
     check_emulators()?;
     problems.record(show_cache());
-    if let Some(copy) = project.and_then(|project| HelperCopy::find(project.root())) {
+    if let Some(copy) = project.and_then(|project| VendoredHelper::find(project.root())) {
         problems.record(check_helper(&copy, args.fix));
     }
     problems.check()
@@ -118,7 +118,7 @@ fn show_cache() -> Result<()> {
 }
 
 /// A copy that differs still builds, so it is no failure.
-fn check_helper(copy: &HelperCopy, fix: bool) -> Result<()> {
+fn check_helper(copy: &VendoredHelper, fix: bool) -> Result<()> {
     let dir = shown(&copy.dir);
     if copy.is_current() {
         return line("ok", &format!("`{dir}` is this tool's build.rs helper"));

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use xousimg::Result;
 
-use crate::new_key;
 use crate::os::files::shown;
+use crate::signing::keygen;
 use crate::ui::terminal::{Terminal, to_stdout};
 
 #[derive(Debug, clap::Args)]
@@ -15,7 +15,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let public = new_key::create(&args.file)?;
+    let public = keygen::create(&args.file)?;
     terminal.status("Created", format!("the private key {}", shown(&args.file)));
     terminal
         .status("Note", "name it in `sign.key`, back it up, and keep it out of version control");

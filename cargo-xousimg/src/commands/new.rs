@@ -8,9 +8,8 @@ use xousimg_templates::{TEMPLATES, Template};
 
 use super::flags::choice;
 use crate::cache::queries::QueryCache;
-use crate::helper_copy;
 use crate::os::files::{self, Staged, shown};
-use crate::project::load_cargo_config;
+use crate::project::{load_cargo_config, vendored_helper};
 use crate::toolchain::{Library, Target, Toolchains};
 use crate::ui::terminal::Terminal;
 
@@ -39,7 +38,7 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
     let name =
         package_name(&files::absolute(dir)?.file_name().unwrap_or_default().to_string_lossy());
     let mut staged = Staged::default();
-    for file in template.files(&name, helper_copy::files(), has_bare_target()) {
+    for file in template.files(&name, vendored_helper::files(), has_bare_target()) {
         staged.add(&dir.join(file.path), file.text.as_bytes())?;
     }
     staged.commit()?;

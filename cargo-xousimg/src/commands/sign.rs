@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use xousimg::{Board, Dialect, Result, Scheme, SigningKey, Version};
 
 use super::flags::{DialectFlag, StageFlag, board_parser, choice, parse_version};
-use crate::keys;
 use crate::pipeline::{self, SignOptions};
-use crate::sign_command::SignCommand;
+use crate::signing::external::SignCommand;
+use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
 
 const SCHEMES: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
@@ -68,14 +68,14 @@ fn signing_key(args: &Args) -> Result<SigningKey> {
         let command = SignCommand {
             dir: PathBuf::from("."),
             words: [program].into_iter().chain(&args.command_arg).cloned().collect(),
-            public: keys::public_key(Path::new(""), public)?,
+            public: load_key::public_key(Path::new(""), public)?,
             subject: "--command".to_owned(),
         };
         return Ok(command.into_key());
     }
     match &args.key {
-        Some(name) => keys::private_key(Path::new(""), name),
-        None => keys::private_key_from_variable(args.key_env.as_deref().unwrap_or_default()),
+        Some(name) => load_key::private_key(Path::new(""), name),
+        None => load_key::private_key_from_variable(args.key_env.as_deref().unwrap_or_default()),
     }
 }
 

@@ -12,7 +12,7 @@ use xousimg_templates::HELPER_DIR;
 
 use super::survey::Binary;
 use crate::os::files::{self, Staged, shown};
-use crate::{helper_copy, linker_script};
+use crate::project::{linker_script, vendored_helper};
 
 const MAX_MANIFEST_LEN: u64 = 1 << 20;
 const HELPER_CRATE: &str = "xousimg-build";
@@ -93,7 +93,7 @@ impl Edits {
             self.keep_out_of_workspace(&root.join("Cargo.toml"))?;
             let dir = root.join(HELPER_DIR);
             if !dir.exists() {
-                let files = helper_copy::files().into_iter();
+                let files = vendored_helper::files().into_iter();
                 self.new_files.extend(files.map(|file| (dir.join(file.path), file.text)));
             }
         }

@@ -9,8 +9,8 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::text::{quoted_list, suggest};
 
 use super::survey::{self, Binary, Survey};
-use crate::linker_script::find_literals;
 use crate::os::files::{self, absolute, shown};
+use crate::project::linker_script::find_literals;
 
 const CONFIG_FILE: &str = "xousimg.toml";
 const RAM_START: u64 = 0x8000_0000;

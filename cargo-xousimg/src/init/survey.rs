@@ -8,11 +8,11 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Source, Workspace};
 
 use crate::cargo::config::build_target;
-use crate::linker_script::source_files;
 use crate::os::files::{absolute, io_error, shown};
 use crate::os::process;
+use crate::project::linker_script::source_files;
+use crate::project::{self, secret_env};
 use crate::toolchain::Target;
-use crate::{key_variables, project};
 
 #[derive(Clone, Debug)]
 pub struct Binary {
@@ -56,7 +56,7 @@ impl Survey {
             });
         };
         let workspace = Workspace::around(&path)?;
-        key_variables::hide_around(&workspace);
+        secret_env::hide_around(&workspace);
         Ok(Survey {
             root: workspace.root().dir().to_owned(),
             is_cargo_project: true,

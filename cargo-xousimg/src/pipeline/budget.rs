@@ -6,8 +6,8 @@ use xousimg_model::manifest::{Image, Part};
 use xousimg_model::units::grouped;
 
 use super::inputs::Input;
+use crate::analysis::size::{Area, BuildRecord, Bytes, Limits, ProgramRecord};
 use crate::report::InputRecord;
-use crate::size::{Area, BuildRecord, Bytes, Limits, ProgramRecord};
 
 const OVER_BUDGET: &str = "over-budget";
 /// The problems that smaller programs would cure.

@@ -12,13 +12,12 @@ use super::inputs::{self, Compiler, Gathered, Input};
 use super::overrides::Overrides;
 use super::settings::Settings;
 use super::{budget, describe, pack, prepare, publish};
+use crate::analysis::size::{BuildRecord, History};
 use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages, config};
 use crate::emulator::xous::Process;
-use crate::linker_script;
 use crate::os::files;
-use crate::project::Project;
-use crate::size::{BuildRecord, History};
+use crate::project::{Project, linker_script};
 use crate::ui::terminal::Terminal;
 
 /// How to build, besides what the manifest says.

@@ -8,10 +8,11 @@ use xousimg_model::manifest::schema::{Format, KeySource, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
 
 use crate::cargo::Packages;
-use crate::git::{self, Described};
-use crate::sign_command::SignCommand;
-use crate::tag::Tag;
-use crate::{keys, memory_map};
+use crate::memory_map;
+use crate::signing::external::SignCommand;
+use crate::signing::load_key;
+use crate::signing::version::tag::Tag;
+use crate::signing::version::{self, Described};
 
 pub struct Settings {
     pub board: Board,
@@ -27,7 +28,7 @@ pub struct Settings {
 fn at<T>(image: &Image, key: &str, result: Result<T>) -> Result<T> {
     result.map_err(|problems| {
         problems.map(|problem| {
-            if problem.code == keys::KEY_TEXT { problem } else { problem.at(image.locate(key)) }
+            if problem.code == load_key::KEY_TEXT { problem } else { problem.at(image.locate(key)) }
         })
     })
 }
@@ -49,7 +50,7 @@ impl Settings {
         if let Some(sign) = &image.table.sign {
             let ChosenVersion { version, surprises } =
                 problems.take(choose_version(image, packages)).unwrap_or_default();
-            if let Some(warning) = git::version_warning(version, &surprises, "sign.version") {
+            if let Some(warning) = version::version_warning(version, &surprises, "sign.version") {
                 problems.push(warning.at(image.locate("sign")));
             }
             signer = problems.take(read_signer(image, sign, version));
@@ -130,7 +131,7 @@ fn choose_version(image: &Image, packages: &Packages) -> Result<ChosenVersion> {
         return Ok(ChosenVersion { version, surprises });
     }
     if sign.is_some() {
-        surprises.push(git::why_no_version(&dir));
+        surprises.push(version::why_no_version(&dir));
     }
     let Some(tag) = package_version(image, packages).and_then(Tag::read) else {
         return Ok(ChosenVersion { version: Version::default(), surprises });
@@ -152,7 +153,7 @@ fn read_signer(image: &Image, sign: &Sign, version: Version) -> Result<Signer> {
     let mut slots = Vec::new();
     for (index, Short(slot)) in sign.public_keys.iter().flatten().enumerate() {
         let place = format!("sign.public-keys.{index}");
-        let key = problems.take(at(image, &place, keys::public_key(&dir, &slot.key)));
+        let key = problems.take(at(image, &place, load_key::public_key(&dir, &slot.key)));
         slots.extend(key.map(|key| KeySlot::new(key, slot.tag.as_deref())));
     }
     let is_swap_file = image.format() == Format::XousApp
@@ -192,14 +193,14 @@ fn read_key(image: &Image, source: KeySource<'_>) -> Result<SigningKey> {
     let dir = image.path("");
     let place = |key: &str| format!("{}.{key}", source.table);
     if let Some(name) = source.key {
-        return at(image, &place("key"), keys::private_key(&dir, name));
+        return at(image, &place("key"), load_key::private_key(&dir, name));
     }
     if let (Some(words), Some(name)) = (source.command, source.public_key) {
-        let public = at(image, &place("public-key"), keys::public_key(&dir, name))?;
+        let public = at(image, &place("public-key"), load_key::public_key(&dir, name))?;
         let command = SignCommand { dir, words: words.to_vec(), public, subject: place("command") };
         return Ok(command.into_key());
     }
-    let key = keys::private_key_from_variable(source.key_env.unwrap_or_default());
+    let key = load_key::private_key_from_variable(source.key_env.unwrap_or_default());
     at(image, &place("key-env"), key)
 }
 

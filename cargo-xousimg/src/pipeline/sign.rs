@@ -9,9 +9,9 @@ use xousimg::{
 
 use crate::image_file::{ImageFile, RawCode};
 use crate::os::files::shown;
+use crate::signing::{load_key, version};
 use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
-use crate::{git, keys};
 
 /// What is left out stays as the file's present signature has it.
 #[derive(Clone, Debug)]
@@ -23,7 +23,7 @@ pub struct SignOptions {
     pub version: Option<Version>,
     pub min_version: Option<Version>,
     pub anti_rollback: Option<u32>,
-    /// The keys for Baochip's slots, each as [`keys::public_key`] takes one.
+    /// The keys for Baochip's slots, each as [`load_key::public_key`] takes one.
     pub public_keys: Vec<String>,
     pub drop_post_quantum: bool,
     pub stage: Option<Stage>,
@@ -67,7 +67,7 @@ fn signer(
 ) -> Result<Signer> {
     let mut signer = image.present_signer(&key).unwrap_or_else(|| {
         let version =
-            options.version.unwrap_or_else(|| git::version_or_zero("--version", terminal));
+            options.version.unwrap_or_else(|| version::version_or_zero("--version", terminal));
         Signer::new(key, version)
     });
     signer.version = options.version.unwrap_or(signer.version);
@@ -77,7 +77,7 @@ fn signer(
     if !options.public_keys.is_empty() {
         signer.slots.clear();
         for name in &options.public_keys {
-            signer.slots.push(KeySlot::new(keys::public_key(Path::new(""), name)?, None));
+            signer.slots.push(KeySlot::new(load_key::public_key(Path::new(""), name)?, None));
         }
     }
     Ok(signer)

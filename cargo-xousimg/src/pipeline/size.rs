@@ -5,9 +5,9 @@ use xousimg_model::manifest::Image;
 
 use super::build::{Attempt, Options, build_each};
 use super::{budget, inputs};
+use crate::analysis::size::{Breakdown, History, ProgramRecord, Symbol, read_symbols};
 use crate::os::files;
 use crate::project::Project;
-use crate::size::{Breakdown, History, ProgramRecord, Symbol, read_symbols};
 use crate::ui::terminal::Terminal;
 
 /// An image that is too large is measured all the same, with a warning, and is not written.

@@ -6,14 +6,14 @@ use xousimg::{Board, Diagnostics, Dialect, Image, Result, Stage, Verdict, Verifi
 
 use super::flashed::{self, Flashed};
 use crate::image_file::{ImageFile, RawCode};
-use crate::keys;
 use crate::os::files::{self, shown};
+use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]
 pub struct VerifyOptions {
     pub board: Option<Board>,
-    /// One of these must have signed each file. Each is as [`keys::public_key`] takes one.
+    /// One of these must have signed each file. Each is as [`load_key::public_key`] takes one.
     pub keys: Vec<String>,
     /// What the loaded memory must equal.
     pub elves: Vec<PathBuf>,
@@ -89,7 +89,7 @@ pub(super) fn verify_together(
     }
     let mut signers = Vec::new();
     for name in &options.keys {
-        signers.extend(problems.take(keys::public_key(Path::new(""), name)));
+        signers.extend(problems.take(load_key::public_key(Path::new(""), name)));
     }
     problems.check()?;
 

@@ -4,7 +4,7 @@ use serde_json::Value;
 use xousimg_model::units::grouped;
 
 use super::table::{Row, row, section};
-use crate::changes::{Change, Changes};
+use crate::analysis::diff::{Change, Changes};
 
 /// Larger numbers are mostly addresses and sizes of memory, which read better in hex.
 const MAX_DECIMAL: u64 = 4095;

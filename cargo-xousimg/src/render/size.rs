@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use xousimg_model::units::grouped;
 
 use super::table::{Row, bar, row, section};
-use crate::size::{Amount, Breakdown, Change, NO_SYMBOL, NamedAmount};
+use crate::analysis::size::{Amount, Breakdown, Change, NO_SYMBOL, NamedAmount};
 
 /// Four figures, then two names: the one that may be long comes last.
 const ALIGNMENT: &str = ">>>><<";

@@ -1,6 +1,6 @@
 //! The treemap of `size --html`: one page that fetches nothing.
 
-use crate::size::Breakdown;
+use crate::analysis::size::Breakdown;
 
 const PAGE: &str = include_str!("size_page.html");
 const SCRIPT: &str = include_str!("size_page.js");

@@ -14,10 +14,11 @@ use xousimg_model::layout::PAGE_SIZE;
 use super::{
     DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, anti_rollback, parse_u32, read_programs,
 };
+use crate::memory_map;
 use crate::os::files;
+use crate::signing::load_key;
 use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
-use crate::{keys, memory_map};
 
 #[derive(Debug, clap::Args)]
 #[command(group(
@@ -96,7 +97,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     image.xip = xip;
     image.boot_flags.extend(args.debug.then_some(BootFlag::Debug));
     if let Some(ram) = args.swap {
-        let key = keys::private_key(Path::new(""), &args.swap_key)?;
+        let key = load_key::private_key(Path::new(""), &args.swap_key)?;
         let mut signer = Signer::new(key, args.version.version(terminal));
         signer.anti_rollback = anti_rollback(args.antirollback_override, "swap")?;
         let mut swap = Swap::new(ram);

@@ -12,8 +12,8 @@ use xousimg_model::text::{decode, parse_number};
 use xousimg_model::units::from_hex;
 
 use super::flags::parse_version;
-use crate::git;
 use crate::os::files;
+use crate::signing::version;
 use crate::ui::terminal::Terminal;
 
 const DEFAULT_KEY: &str = "devkey/dev.key";
@@ -68,7 +68,7 @@ struct VersionFlag {
 
 impl VersionFlag {
     fn version(&self, terminal: &Terminal) -> Version {
-        self.git_describe.unwrap_or_else(|| git::version_or_zero("--git-describe", terminal))
+        self.git_describe.unwrap_or_else(|| version::version_or_zero("--git-describe", terminal))
     }
 }
 
@@ -83,7 +83,7 @@ impl NonceFlag {
     /// Outside a repository there is none, and the library hashes the contents.
     fn nonce(&self) -> Option<[u8; 8]> {
         self.git_rev
-            .or_else(|| parse_nonce(&git::read(Path::new("."), &["rev-parse", "HEAD"])?).ok())
+            .or_else(|| parse_nonce(&version::read(Path::new("."), &["rev-parse", "HEAD"])?).ok())
     }
 }
 

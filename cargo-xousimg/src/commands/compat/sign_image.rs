@@ -8,8 +8,8 @@ use xousimg_model::units::MAX_IMAGE_LEN;
 
 use super::{DEFAULT_KEY, VersionFlag, anti_rollback, parse_u32};
 use crate::commands::flags::{choice, parse_version};
-use crate::keys;
 use crate::os::files::{self, shown};
+use crate::signing::load_key;
 use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
@@ -86,7 +86,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     ] {
         let Some(output) = output else { continue };
         let role = args.function_code.filter(|_| args.bao1x).unwrap_or(role);
-        let mut signer = Signer::new(keys::private_key(Path::new(""), key)?, version);
+        let mut signer = Signer::new(load_key::private_key(Path::new(""), key)?, version);
         signer.min_version = Some(args.min_xous_ver);
         if args.bao1x {
             signer.anti_rollback = anti_rollback(args.antirollback_override, role.name())?;

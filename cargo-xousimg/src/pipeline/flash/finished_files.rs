@@ -8,7 +8,7 @@ use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Sche
 use xousimg_model::text::quoted_list;
 
 use super::to_drive::{Delivery, Uf2File};
-use crate::drive::Label;
+use crate::device::uf2_drive::Label;
 use crate::image_file::{ImageFile, RawCode};
 use crate::os::files::shown;
 use crate::pipeline::flashed;

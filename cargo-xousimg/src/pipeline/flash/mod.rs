@@ -15,7 +15,7 @@ use self::to_drive::{Delivery, Uf2File};
 use super::build::{Options, build, check_declaration};
 use super::finished::Finished;
 use super::placeholders;
-use crate::drive::Label;
+use crate::device::uf2_drive::Label;
 use crate::os::process;
 use crate::project::Project;
 use crate::ui::terminal::{Terminal, command_line};

@@ -7,7 +7,7 @@ use xousimg::{Diagnostic, Hazard, Result};
 use xousimg_model::units::human_size;
 
 use super::consent;
-use crate::drive::{self, Drive, Label};
+use crate::device::uf2_drive::{self, Drive, Label};
 use crate::os::files::shown;
 use crate::ui::terminal::Terminal;
 
@@ -32,7 +32,7 @@ impl Delivery<'_> {
     pub fn copy(&self, to: Option<&Path>, yes: bool, terminal: &Terminal) -> Result<()> {
         let drive = match to {
             Some(dir) => Drive::open(dir)?,
-            None => drive::find(self.label)?,
+            None => uf2_drive::find(self.label)?,
         };
         if to.is_some() && self.label == Label::AltBoot1 {
             let note = "only the drive `ALTCHIP` writes boot1; `BAOCHIP` ignores the file";

@@ -1,11 +1,13 @@
 //! What git says of the sources: the version to sign with, and the commit.
 
+pub mod tag;
+
 use std::path::Path;
 
 use xousimg::{Diagnostic, Version};
 
+use self::tag::Tag;
 use crate::os::process;
-use crate::tag::Tag;
 use crate::ui::terminal::Terminal;
 
 const PLAIN_TAGS: [&str; 3] = ["--tags", "--match=[vV][0-9]*", "--match=[0-9]*"];

@@ -1,11 +1,14 @@
 //! The manifest, and the Cargo project and directories around it.
 
+pub mod linker_script;
+pub mod secret_env;
+pub mod vendored_helper;
+
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Image, Manifest, Source, Workspace};
 
-use crate::key_variables;
 use crate::os::files::{absolute, shown};
 
 /// Where to look for the manifest. With neither path, it is the nearest Cargo.toml.
@@ -54,7 +57,7 @@ fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
 /// `doctor` starts children even where no manifest can be chosen, so keys are hidden first.
 fn open_workspace(cargo_toml: &Path) -> Result<Workspace> {
     let workspace = Workspace::around(cargo_toml)?;
-    key_variables::hide_around(&workspace);
+    secret_env::hide_around(&workspace);
     Ok(workspace)
 }
 
@@ -82,7 +85,7 @@ impl Project {
     }
 
     fn new(mut manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Result<Project> {
-        key_variables::hide_for(&mut manifest);
+        secret_env::hide_for(&mut manifest);
         Ok(Project { cargo_config: load_cargo_config(&dir)?, manifest, workspace, dir })
     }
 

@@ -18,18 +18,19 @@ pub fn files() -> Vec<File> {
 }
 
 /// A directory that `new` wrote.
-pub struct HelperCopy {
+pub struct VendoredHelper {
     pub dir: PathBuf,
 }
 
-impl HelperCopy {
+impl VendoredHelper {
     /// That of the project at `root`. What `cargo vendor` or a person put there is not one, and
     /// neither is a link to a directory elsewhere.
-    pub fn find(root: &Path) -> Option<HelperCopy> {
+    pub fn find(root: &Path) -> Option<VendoredHelper> {
         let dir = root.join(HELPER_DIR);
         let is_real_dir = fs::symlink_metadata(&dir).ok()?.is_dir();
         let manifest = fs::read(dir.join("Cargo.toml")).ok()?;
-        (is_real_dir && manifest.starts_with(HELPER_MARK.as_bytes())).then_some(HelperCopy { dir })
+        (is_real_dir && manifest.starts_with(HELPER_MARK.as_bytes()))
+            .then_some(VendoredHelper { dir })
     }
 
     /// Whether it has this tool's files, and no other source.

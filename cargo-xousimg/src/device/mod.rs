@@ -1,0 +1,3 @@
+//! A real board that is plugged into this machine.
+
+pub mod uf2_drive;

@@ -1,0 +1,6 @@
+//! The keys and the version that an image is signed with. The library makes the signature.
+
+pub mod external;
+pub mod keygen;
+pub mod load_key;
+pub mod version;
