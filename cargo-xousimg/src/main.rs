@@ -1,20 +1,19 @@
 //! `cargo xousimg`: drives Cargo, reads and writes files, and talks to people.
 
 mod analysis;
+mod artifacts;
 mod cache;
 mod cargo;
 mod cli;
 mod commands;
 mod device;
 mod emulator;
-mod image_file;
 mod init;
 mod memory_map;
 mod os;
 mod pipeline;
 mod project;
 mod render;
-mod report;
 mod signing;
 mod toolchain;
 mod ui;

@@ -7,7 +7,7 @@ use xousimg::Result;
 use super::flags::DialectFlag;
 use super::image_flags::ImageFlags;
 use crate::analysis::diff::{self, Side};
-use crate::image_file::{ImageFile, RawCode};
+use crate::artifacts::open::{ImageFile, RawCode};
 use crate::render::diff::render;
 use crate::ui::terminal::{json_text, to_stdout};
 
@@ -27,9 +27,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let lookup = args.images.lookup();
-    let old_found = lookup.file(Some(&args.old))?;
-    let new_found = lookup.file(args.new.as_deref())?;
+    let locator = args.images.locator();
+    let old_found = locator.file(Some(&args.old))?;
+    let new_found = locator.file(args.new.as_deref())?;
     let old_file = ImageFile::read(&old_found.path)?;
     let new_file = ImageFile::read(&new_found.path)?;
     let old = old_file.parse(old_found.dialect(args.dialect.dialect), RawCode::ByName)?;

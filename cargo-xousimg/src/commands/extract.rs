@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use xousimg::Result;
 
 use super::flags::DialectFlag;
-use super::image_flags::LookupFlags;
-use crate::image_file::{ImageFile, RawCode};
+use super::image_flags::LocatorFlags;
+use crate::artifacts::open::{ImageFile, RawCode};
 use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
@@ -26,11 +26,11 @@ pub struct Args {
     #[arg(long, value_name = "DIR", help_heading = "Manifest")]
     built_in: Option<PathBuf>,
     #[command(flatten)]
-    images: LookupFlags,
+    images: LocatorFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let found = args.images.lookup(args.built_in.clone()).file(args.file.as_deref())?;
+    let found = args.images.locator(args.built_in.clone()).file(args.file.as_deref())?;
     let file = ImageFile::read(&found.path)?;
     let image = file.parse(found.dialect(args.dialect.dialect), RawCode::ByName)?;
     let mut summary = image.summary();

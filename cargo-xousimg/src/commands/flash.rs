@@ -6,7 +6,8 @@ use std::process::ExitCode;
 use xousimg::{Board, Diagnostic, Result};
 
 use super::flags::{BuildFlags, board_parser};
-use crate::pipeline::{self, FlashFilesOptions, FlashOptions, Lookup, Overrides};
+use crate::artifacts::locate::Locator;
+use crate::pipeline::{self, FlashFilesOptions, FlashOptions, Overrides};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -34,9 +35,9 @@ pub struct Args {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let (to, yes, build) = (args.to.clone(), args.yes, args.flags.options()?);
     let word = args.words.first().map(PathBuf::as_path);
-    let lookup =
-        Lookup { manifest: args.flags.manifest.location(), target_dir: None, out_dir: None };
-    let project = if args.words.len() > 1 { None } else { lookup.project_with_image(word)? };
+    let locator =
+        Locator { manifest: args.flags.manifest.location(), target_dir: None, out_dir: None };
+    let project = if args.words.len() > 1 { None } else { locator.project_with_image(word)? };
     let Some(project) = project else {
         if build.overrides != Overrides::default() {
             let message = "finished files are not built, so they take no programs or features";

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::flags::ManifestFlags;
-use crate::pipeline::Lookup;
+use crate::artifacts::locate::Locator;
 
 #[derive(Debug, clap::Args)]
-pub struct LookupFlags {
+pub struct LocatorFlags {
     /// Cargo's target directory, where an image that is named was built
     #[arg(long, value_name = "DIR", help_heading = "Manifest")]
     target_dir: Option<PathBuf>,
@@ -14,10 +14,10 @@ pub struct LookupFlags {
     manifest: ManifestFlags,
 }
 
-impl LookupFlags {
+impl LocatorFlags {
     /// `out_dir` is what `build` was given as `--out-dir`.
-    pub fn lookup(&self, out_dir: Option<PathBuf>) -> Lookup {
-        Lookup { manifest: self.manifest.location(), target_dir: self.target_dir.clone(), out_dir }
+    pub fn locator(&self, out_dir: Option<PathBuf>) -> Locator {
+        Locator { manifest: self.manifest.location(), target_dir: self.target_dir.clone(), out_dir }
     }
 }
 
@@ -28,11 +28,11 @@ pub struct ImageFlags {
     #[arg(long, value_name = "DIR", help_heading = "Manifest")]
     out_dir: Option<PathBuf>,
     #[command(flatten)]
-    flags: LookupFlags,
+    flags: LocatorFlags,
 }
 
 impl ImageFlags {
-    pub fn lookup(&self) -> Lookup {
-        self.flags.lookup(self.out_dir.clone())
+    pub fn locator(&self) -> Locator {
+        self.flags.locator(self.out_dir.clone())
     }
 }

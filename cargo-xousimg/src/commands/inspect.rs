@@ -8,7 +8,7 @@ use xousimg::{Board, Result, Usage, Verifier};
 
 use super::flags::{DialectFlag, board_parser};
 use super::image_flags::ImageFlags;
-use crate::image_file::{ImageFile, RawCode};
+use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::shown;
 use crate::render::inspect::render;
 use crate::ui::terminal::{json_text, problem_json, to_stdout};
@@ -41,7 +41,7 @@ struct Json<'a> {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let found = args.images.lookup().file(args.file.as_deref())?;
+    let found = args.images.locator().file(args.file.as_deref())?;
     let file = ImageFile::read(&found.path)?;
     let image = file.parse(found.dialect(args.dialect.dialect), RawCode::ByName)?;
     let mut summary = image.summary();

@@ -37,11 +37,11 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let lookup = args.images.lookup();
-    let found = lookup.file_or_dir(args.file.as_deref())?;
+    let locator = args.images.locator();
+    let found = locator.file_or_dir(args.file.as_deref())?;
     let mut others = Vec::new();
     for word in &args.with {
-        others.push(lookup.file_or_dir(Some(word))?.path);
+        others.push(locator.file_or_dir(Some(word))?.path);
     }
     let options = VerifyOptions {
         board: args.board.clone(),

@@ -9,10 +9,10 @@ use xousimg::{
 };
 use xousimg_model::units::MAX_FILE_LEN;
 
+use crate::artifacts::report::{self, InputRecord, Report};
 use crate::emulator;
 use crate::emulator::xous::{Boot, Process};
 use crate::os::files::{self, shown};
-use crate::report::{self, InputRecord, Report};
 
 const IMAGE_FILE: &str = "xous.img";
 

@@ -7,7 +7,7 @@ use xousimg_model::units::grouped;
 
 use super::inputs::Input;
 use crate::analysis::size::{Area, BuildRecord, Bytes, Limits, ProgramRecord};
-use crate::report::InputRecord;
+use crate::artifacts::report::InputRecord;
 
 const OVER_BUDGET: &str = "over-budget";
 /// The problems that smaller programs would cure.

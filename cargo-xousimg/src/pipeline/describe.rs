@@ -8,7 +8,7 @@ use xousimg_model::manifest::{Image, Part};
 
 use super::inputs::Input;
 use super::settings::Settings;
-use crate::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
+use crate::artifacts::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
 
 /// With no inputs, outputs or usage yet.
 pub fn image(image: &Image, settings: &Settings) -> Report {

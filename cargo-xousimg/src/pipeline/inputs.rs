@@ -11,9 +11,9 @@ use xousimg_model::units::{MAX_IMAGE_LEN, to_hex};
 
 use super::hasher::{Hasher, PendingHash};
 use crate::analysis::size;
+use crate::artifacts::report::SectionRecord;
 use crate::cargo::{Artifact, Cargo, Compilation};
 use crate::os::files;
-use crate::report::SectionRecord;
 
 /// A file with more than this besides its loaded sections is mostly debug information.
 const MAX_HASHED_EXTRA: u64 = 4 << 20;

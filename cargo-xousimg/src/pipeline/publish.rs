@@ -6,8 +6,8 @@ use xousimg::{Built, Result};
 use xousimg_model::units::human_size;
 
 use super::hasher::Hasher;
+use crate::artifacts::report::{self, OutputRecord, Report};
 use crate::os::files::{self, Staged, shown};
-use crate::report::{self, OutputRecord, Report};
 use crate::ui::terminal::{MessageFormat, Terminal, json_text, to_stdout};
 
 pub fn publish(

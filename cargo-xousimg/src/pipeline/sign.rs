@@ -7,7 +7,7 @@ use xousimg::{
     Stage, Version,
 };
 
-use crate::image_file::{ImageFile, RawCode};
+use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::shown;
 use crate::signing::{load_key, version};
 use crate::ui::outputs::write_outputs;

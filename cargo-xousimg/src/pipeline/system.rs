@@ -7,13 +7,12 @@ use xousimg::{Diagnostics, Result};
 use xousimg_templates::File;
 
 use super::build::{Options, build};
-use crate::cache;
-use crate::cargo;
+use crate::artifacts::report::{self, Report};
 use crate::os::files::{self, io_error};
 use crate::project::{ManifestLocation, Project};
-use crate::report::{self, Report};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::{MessageFormat, Terminal, json_text};
+use crate::{cache, cargo};
 
 /// The one image of the system's manifest.
 const IMAGE_NAME: &str = "system";

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use xousimg::{Board, Diagnostics, Dialect, Image, Result, Stage, Verdict, Verifier};
 
-use super::flashed::{self, Flashed};
-use crate::image_file::{ImageFile, RawCode};
+use crate::artifacts::device_files::{self, DeviceFile};
+use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::{self, shown};
 use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
@@ -24,13 +24,13 @@ pub struct VerifyOptions {
 }
 
 pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Result<()> {
-    let mut found = flashed::list(path)?;
+    let mut found = device_files::list(path)?;
     for other in &options.others {
-        found.extend(flashed::list(other)?);
+        found.extend(device_files::list(other)?);
     }
     // Either form of a directory's files may be the one that is flashed.
     let plain: Vec<&Path> = found.iter().map(|file| file.path.as_path()).collect();
-    let wrapped: Vec<&Path> = found.iter().map(Flashed::uf2_if_any).collect();
+    let wrapped: Vec<&Path> = found.iter().map(DeviceFile::uf2_if_any).collect();
     let mut verdict = read_and_verify(&plain, options, terminal)?;
     if wrapped != plain {
         let again = read_and_verify(&wrapped, options, terminal)?;
@@ -44,7 +44,7 @@ pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Resu
 }
 
 /// Adds what is said of the UF2 form of `files`, unless it was said of their plain form.
-fn add_new_problems(of_plain: &mut Diagnostics, of_uf2: &Diagnostics, files: &[Flashed]) {
+fn add_new_problems(of_plain: &mut Diagnostics, of_uf2: &Diagnostics, files: &[DeviceFile]) {
     for problem in of_uf2.iter() {
         let mut as_plain = problem.message.clone();
         for file in files {

@@ -8,10 +8,10 @@ use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Sche
 use xousimg_model::text::quoted_list;
 
 use super::to_drive::{Delivery, Uf2File};
+use crate::artifacts::device_files;
+use crate::artifacts::open::{ImageFile, RawCode};
 use crate::device::uf2_drive::Label;
-use crate::image_file::{ImageFile, RawCode};
 use crate::os::files::shown;
-use crate::pipeline::flashed;
 use crate::pipeline::verify::{VerifyOptions, verify_together};
 use crate::ui::terminal::Terminal;
 
@@ -75,7 +75,8 @@ pub fn flash_files(
 fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for path in paths {
-        let more = if path.is_dir() { flashed::list_to_flash(path)? } else { vec![path.clone()] };
+        let more =
+            if path.is_dir() { device_files::list_to_flash(path)? } else { vec![path.clone()] };
         for path in more {
             if !found.contains(&path) {
                 found.push(path);

@@ -7,13 +7,13 @@ use xousimg::{Diagnostic, Diagnostics, Dialect, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::text::{is_plain_name, suggest};
 
-use super::flashed;
+use super::device_files;
+use super::report::Report;
 use crate::os::files::{self, shown};
 use crate::project::{ManifestLocation, Project};
-use crate::report::Report;
 
 /// Where images are declared, and where they were built.
-pub struct Lookup {
+pub struct Locator {
     pub manifest: ManifestLocation,
     pub target_dir: Option<PathBuf>,
     pub out_dir: Option<PathBuf>,
@@ -35,13 +35,13 @@ impl Found {
     }
 }
 
-struct BuiltImage {
+struct LastBuild {
     dir: PathBuf,
     main_file: PathBuf,
     dialect: Option<Dialect>,
 }
 
-impl Lookup {
+impl Locator {
     /// The file `word`, or else the main file of that image. With no word, of the default image.
     pub fn file(&self, word: Option<&Path>) -> Result<Found> {
         if let Some(path) = word.filter(|path| is_file_or_path(path)) {
@@ -54,8 +54,9 @@ impl Lookup {
     /// The file or output directory `word`, or else the output directory of that image.
     pub fn file_or_dir(&self, word: Option<&Path>) -> Result<Found> {
         // An image is often called after a package, whose directory holds no build.
-        let is_given =
-            |path: &&Path| is_file_or_path(path) || (path.is_dir() && flashed::list(path).is_ok());
+        let is_given = |path: &&Path| {
+            is_file_or_path(path) || (path.is_dir() && device_files::list(path).is_ok())
+        };
         if let Some(path) = word.filter(is_given) {
             return Ok(Found::as_given(path));
         }
@@ -75,11 +76,11 @@ impl Lookup {
             },
             Err(why) => self.no_project(Some(word), why),
         };
-        let is_given = is_file_or_path(word) || flashed::list_to_flash(word).is_ok();
+        let is_given = is_file_or_path(word) || device_files::list_to_flash(word).is_ok();
         if is_given { Ok(None) } else { Err(why_not) }
     }
 
-    fn built_image(&self, word: Option<&Path>) -> Result<BuiltImage> {
+    fn built_image(&self, word: Option<&Path>) -> Result<LastBuild> {
         let project = Project::find(&self.manifest).map_err(|why| self.no_project(word, why))?;
         let image = match word {
             Some(word) => named_image(&project, word)?,
@@ -100,7 +101,7 @@ impl Lookup {
             let note = format!("there is no build in `{}`", shown(&dir));
             return Err(Diagnostic::error("not-built", message).note(note).help(help).into());
         };
-        Ok(BuiltImage { main_file: dir.join(&main.name), dir, dialect: image.table.dialect })
+        Ok(LastBuild { main_file: dir.join(&main.name), dir, dialect: image.table.dialect })
     }
 
     fn no_project(&self, word: Option<&Path>, why: Diagnostics) -> Diagnostics {
@@ -143,7 +144,7 @@ fn named_image<'p>(project: &'p Project, word: &Path) -> Result<&'p Image> {
 fn unreadable(path: &Path) -> Diagnostics {
     match path.metadata() {
         Err(error) => files::io_error("read", path)(error),
-        Ok(_) => flashed::list(path)
+        Ok(_) => device_files::list(path)
             .err()
             .unwrap_or_else(|| files::io_error("read", path)(io::ErrorKind::IsADirectory.into())),
     }

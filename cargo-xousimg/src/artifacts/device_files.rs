@@ -5,8 +5,8 @@ use std::{fs, io};
 
 use xousimg::{Diagnostic, Result};
 
+use super::report::Report;
 use crate::os::files::{io_error, shown};
-use crate::report::Report;
 
 /// What builds call them, each image's main file before the others.
 const NAMES: [&str; 11] = [
@@ -23,13 +23,13 @@ const NAMES: [&str; 11] = [
     "kernel.bin",
 ];
 
-pub struct Flashed {
+pub struct DeviceFile {
     pub path: PathBuf,
     /// The same file as UF2.
     uf2: Option<PathBuf>,
 }
 
-impl Flashed {
+impl DeviceFile {
     pub fn uf2_if_any(&self) -> &Path {
         self.uf2.as_ref().unwrap_or(&self.path)
     }
@@ -37,9 +37,9 @@ impl Flashed {
 
 /// `path` itself, or if it is a directory the files in it; never none. A file that the report
 /// lists counts even if it is gone, so that reading it fails.
-pub fn list(path: &Path) -> Result<Vec<Flashed>> {
+pub fn list(path: &Path) -> Result<Vec<DeviceFile>> {
     if !path.is_dir() {
-        return Ok(vec![Flashed { path: path.to_owned(), uf2: None }]);
+        return Ok(vec![DeviceFile { path: path.to_owned(), uf2: None }]);
     }
     let reported = Report::read(path).map(|report| report.outputs).unwrap_or_default();
     let is_expected = |file: &PathBuf| {
@@ -50,7 +50,7 @@ pub fn list(path: &Path) -> Result<Vec<Flashed>> {
         let plain = Some(path.join(name)).filter(is_expected);
         let uf2 = Some(path.join(name).with_extension("uf2")).filter(is_expected);
         if let Some(path) = plain.or(uf2.clone()) {
-            found.push(Flashed { path, uf2 });
+            found.push(DeviceFile { path, uf2 });
         }
     }
     if found.is_empty() {

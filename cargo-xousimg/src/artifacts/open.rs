@@ -7,8 +7,8 @@ use xousimg::{Board, Dialect, Image, Result, Stage};
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::units::MAX_FILE_LEN;
 
+use super::report::Report;
 use crate::os::files;
-use crate::report::Report;
 
 pub struct ImageFile {
     path: PathBuf,

@@ -1,0 +1,6 @@
+//! The files that a build wrote: finding them, opening them, and their report.
+
+pub mod device_files;
+pub mod locate;
+pub mod open;
+pub mod report;
