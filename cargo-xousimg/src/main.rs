@@ -2,6 +2,7 @@
 
 mod analysis;
 mod artifacts;
+mod build;
 mod cache;
 mod cargo;
 mod cli;
@@ -9,7 +10,6 @@ mod commands;
 mod device;
 mod emulator;
 mod init;
-mod memory_map;
 mod os;
 mod pipeline;
 mod project;

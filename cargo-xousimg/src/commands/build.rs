@@ -3,7 +3,7 @@
 use xousimg::Result;
 
 use super::flags::BuildFlags;
-use crate::pipeline;
+use crate::build;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
@@ -22,5 +22,5 @@ pub struct Args {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let project = Project::find(&args.flags.manifest.location())?;
     let selected = project.select(&args.images, args.all)?;
-    pipeline::build(&project, &selected, &args.flags.options()?, terminal).map(drop)
+    build::build(&project, &selected, &args.flags.options()?, terminal).map(drop)
 }

@@ -8,11 +8,12 @@ use clap::{Args, ValueEnum};
 use xousimg::{Board, Dialect, Stage, Version};
 use xousimg_model::board::PRESETS;
 
+use crate::build::cli_overrides::Overrides;
 use crate::cargo::config::anchored;
 use crate::os::files::absolute;
 use crate::project::ManifestLocation;
 use crate::ui::terminal;
-use crate::{cargo, pipeline};
+use crate::{build, cargo};
 
 /// Where the manifest is.
 #[derive(Debug, Args)]
@@ -130,14 +131,14 @@ pub struct BuildFlags {
 
 impl BuildFlags {
     /// Paths become absolute, since Cargo does not run in the current directory.
-    pub fn options(&self) -> xousimg::Result<pipeline::Options> {
+    pub fn options(&self) -> xousimg::Result<build::Options> {
         let current_dir = absolute(Path::new("."))?;
         let cargo = cargo::Options {
             profile: self.profile.clone().or(self.release.then(|| "release".to_owned())),
             timings: self.timings,
             ..self.cargo.options()?
         };
-        let overrides = pipeline::Overrides {
+        let overrides = Overrides {
             init: self.init.clone(),
             xip: self.xip.clone(),
             swap: self.swap.clone(),
@@ -147,7 +148,7 @@ impl BuildFlags {
             no_default_features: self.no_default_features,
             target: self.target.as_ref().map(|target| anchored(target, &current_dir)),
         };
-        Ok(pipeline::Options {
+        Ok(build::Options {
             cargo,
             overrides,
             target_dir: self.target_dir.clone(),

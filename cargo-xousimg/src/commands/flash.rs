@@ -7,7 +7,8 @@ use xousimg::{Board, Diagnostic, Result};
 
 use super::flags::{BuildFlags, board_parser};
 use crate::artifacts::locate::Locator;
-use crate::pipeline::{self, FlashFilesOptions, FlashOptions, Overrides};
+use crate::build::cli_overrides::Overrides;
+use crate::pipeline::{self, FlashFilesOptions, FlashOptions};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]

@@ -10,6 +10,7 @@ use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::emulator_flags::EmulatorFlags;
 use super::flags::{CargoFlags, ManifestFlags};
+use crate::build;
 use crate::pipeline::{self, TestOptions};
 use crate::ui::terminal::Terminal;
 
@@ -52,10 +53,10 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<ExitCode> {
     }
     let options = TestOptions {
         location: args.manifest.location(),
-        build: pipeline::Options {
+        build: build::Options {
             cargo: args.cargo.options()?,
             target_dir: args.target_dir,
-            ..pipeline::Options::default()
+            ..build::Options::default()
         },
         image: args.image,
         no_run: args.no_run,

@@ -3,8 +3,7 @@
 use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::Image;
 
-use super::build::{Options, adjust, check_flag_features, package_names};
-use super::{prepare, settings};
+use crate::build::{Options, adjust, check_flag_features, package_names, prepare, settings};
 use crate::cargo::Cargo;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;

@@ -3,33 +3,20 @@
 //! `verify` work on files that are already there.
 
 mod base;
-mod budget;
-mod build;
 mod check;
-mod describe;
 mod exec;
-mod finished;
 mod flash;
-mod hasher;
-mod inputs;
-mod overrides;
-mod pack;
 mod placeholders;
-mod prepare;
-mod publish;
 mod run;
-mod settings;
 mod sign;
 mod size;
 mod system;
 mod test;
 mod verify;
 
-pub use self::build::{Options, build};
 pub use self::check::check;
 pub use self::exec::{ExecOptions, exec};
 pub use self::flash::{FlashFilesOptions, FlashOptions, flash, flash_files};
-pub use self::overrides::Overrides;
 pub use self::run::{RunOptions, run};
 pub use self::sign::{SignOptions, sign};
 pub use self::size::size;

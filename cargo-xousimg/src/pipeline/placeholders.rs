@@ -7,7 +7,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::text::{quoted_list, suggest};
 
-use super::finished::Finished;
+use crate::build::built_image::BuiltImage;
 
 const NAMES: [&str; 6] = ["{image}", "{loader}", "{swap}", "{uf2}", "{dir}", "{kernel-elf}"];
 
@@ -18,14 +18,14 @@ struct Placeholder<'a> {
 }
 
 /// `words` are the value of the image's `key`, such as `runner`.
-pub fn fill(finished: &Finished, key: &'static str, words: &[String]) -> Result<Vec<OsString>> {
-    let placeholders = placeholders(finished);
+pub fn fill(built: &BuiltImage, key: &'static str, words: &[String]) -> Result<Vec<OsString>> {
+    let placeholders = placeholders(built);
     let mut filled = Vec::new();
     for (index, word) in words.iter().enumerate() {
         match fill_word(word, &placeholders) {
             Ok(word) => filled.push(word),
             Err(missing) => {
-                let image = &finished.image;
+                let image = &built.image;
                 let message = format!("image `{}` has no file for `{missing}`", image.name);
                 let available = placeholders.iter().filter(|known| known.path.is_some());
                 let help = format!("it has {}", quoted_list(available.map(|known| known.name)));
@@ -66,10 +66,10 @@ fn names_in(word: &str) -> Vec<&str> {
     names
 }
 
-fn placeholders(finished: &Finished) -> Vec<Placeholder<'_>> {
-    let files = &finished.files;
+fn placeholders(built: &BuiltImage) -> Vec<Placeholder<'_>> {
+    let files = &built.files;
     let [image, loader, swap, uf2, dir, kernel_elf] = NAMES;
-    let kernel = finished.kernel.as_ref().map(|kernel| kernel.path.as_path());
+    let kernel = built.kernel.as_ref().map(|kernel| kernel.path.as_path());
     vec![
         Placeholder { name: image, path: Some(&files.image) },
         Placeholder { name: loader, path: files.loader.as_deref() },

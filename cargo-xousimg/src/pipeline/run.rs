@@ -10,10 +10,10 @@ use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
 use super::base::Base;
-use super::build::{Options, build, check_declaration};
-use super::finished::Finished;
 use super::placeholders;
 use super::system::small_system;
+use crate::build::built_image::BuiltImage;
+use crate::build::{Options, build, check_declaration};
 use crate::emulator::firmware::Firmware;
 use crate::emulator::flat::FlatKernel;
 use crate::emulator::gdb::{Debuggee, Gdb};
@@ -64,21 +64,20 @@ pub fn run(
     if let Route::Runner(words) = route {
         terminal.report(&placeholders::unknown(image, "runner", words));
     }
-    let finished = build(project, &[image], &options.build, terminal)?.remove(0);
+    let built = build(project, &[image], &options.build, terminal)?.remove(0);
     match route {
         Route::Runner(words) => {
-            let words = placeholders::fill(&finished, "runner", words)?;
+            let words = placeholders::fill(&built, "runner", words)?;
             let mut command = process::from_manifest(&image.path(""), &words);
             command.args(&options.extra_args);
             terminal.status("Running", command_line(&command));
             run_to_end(command, options.timeout, None, "install it, or correct `runner`")
         }
-        Route::Qemu => run_qemu(&finished, options, terminal),
-        Route::SmallSystem => run_apps(&finished, options, terminal),
+        Route::Qemu => run_qemu(&built, options, terminal),
+        Route::SmallSystem => run_apps(&built, options, terminal),
         Route::Firmware => {
-            terminal
-                .status("Running", format!("{} in QEMU; {WAY_OUT}", shown(&finished.files.image)));
-            run_on_firmware(finished.boot(), options, terminal)
+            terminal.status("Running", format!("{} in QEMU; {WAY_OUT}", shown(&built.files.image)));
+            run_on_firmware(built.boot(), options, terminal)
         }
     }
 }
@@ -126,9 +125,9 @@ pub fn check_emulated(image: &Image) -> Result<()> {
     Err(image.error("runner", key, message).help(RUNNER_HELP).into())
 }
 
-fn run_apps(finished: &Finished, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
     let mut system = Base::read(&small_system(options.build.cargo.offline, terminal)?)?;
-    for (entry, process) in finished.image.entries().iter().zip(&finished.processes) {
+    for (entry, process) in built.image.entries().iter().zip(&built.processes) {
         let path = process.elf.as_deref().expect("a build knows its ELF files");
         let mut elf = files::read_elf(path)?;
         if let Some(base) = entry.program.base {
@@ -138,9 +137,9 @@ fn run_apps(finished: &Finished, options: &RunOptions, terminal: &Terminal) -> R
     }
     let packed = system.pack()?;
     let mut boot = packed.boot();
-    boot.qemu_args = finished.boot().qemu_args;
+    boot.qemu_args = built.boot().qemu_args;
     terminal.status("Running", format!("its programs on a small system in QEMU; {WAY_OUT}"));
-    let board = finished.board.name;
+    let board = built.board.name;
     terminal.status("Note", format!("the services and devices of {board} are absent"));
     run_on_firmware(boot, options, terminal)
 }
@@ -156,34 +155,34 @@ fn run_on_firmware(
     xous::boot(&boot, terminal)?.conclude(terminal)
 }
 
-fn run_qemu(finished: &Finished, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
-    let in_ram = VIRT_RAM_START.saturating_add(finished.text_offset.unwrap_or(0));
+fn run_qemu(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+    let in_ram = VIRT_RAM_START.saturating_add(built.text_offset.unwrap_or(0));
     let boot = qemu::Boot {
-        format: finished.image.format(),
-        board: &finished.board,
-        xlen: finished.kernel.as_ref().map_or(Xlen::Rv32, |kernel| kernel.xlen),
-        image: &finished.files.image,
-        loader: finished.files.loader.as_deref(),
-        address: finished.load_address.unwrap_or(in_ram),
+        format: built.image.format(),
+        board: &built.board,
+        xlen: built.kernel.as_ref().map_or(Xlen::Rv32, |kernel| kernel.xlen),
+        image: &built.files.image,
+        loader: built.files.loader.as_deref(),
+        address: built.load_address.unwrap_or(in_ram),
     };
     let mut command = qemu::command(&boot);
     let signals = Signals::catch()?;
     let dir = emulator::scratch_dir()?;
     if boot.format.uses("firmware") {
         let (xlen, address) = (boot.xlen, boot.address);
-        let firmware = Firmware::choose(&finished.image, xlen, address)?;
+        let firmware = Firmware::choose(&built.image, xlen, address)?;
         FlatKernel { file: boot.image, xlen, address, firmware }.start(&mut command, dir.path())?;
     }
     if let Some(gdb) = &options.gdb {
-        let kernel = finished.kernel.as_ref().map(|kernel| kernel.path.as_path());
-        let xous = finished.boot();
+        let kernel = built.kernel.as_ref().map(|kernel| kernel.path.as_path());
+        let xous = built.boot();
         let debuggee = match gdb.process {
             Some(_) => xous::debuggee(&xous, gdb)?,
             None => Debuggee { name: "kernel", elf: kernel, pid: None },
         };
         debuggee.wait_for_gdb(&mut command, dir.path(), terminal)?;
     }
-    command.args(&finished.image.table.qemu_args).args(&options.extra_args);
+    command.args(&built.image.table.qemu_args).args(&options.extra_args);
     terminal.status("Running", format!("{}; {WAY_OUT}", command_line(&command)));
     let timeout = options.timeout.filter(|_| options.gdb.is_none());
     run_to_end(command, timeout, Some(&signals), QEMU_HELP)

@@ -3,9 +3,8 @@
 use xousimg::{Diagnostic, Result, Severity};
 use xousimg_model::manifest::Image;
 
-use super::build::{Attempt, Options, build_each};
-use super::{budget, inputs};
 use crate::analysis::size::{Breakdown, History, ProgramRecord, Symbol, read_symbols};
+use crate::build::{Attempt, Options, budget, build_each, read_elfs};
 use crate::os::files;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
@@ -57,8 +56,8 @@ fn earlier_symbols(history: &History, program: &ProgramRecord) -> Option<Vec<Sym
     }
     let path = history.elf(program);
     let (elf, file) = files::open_elf(&path, false).ok()?;
-    let is_same = inputs::hash_loaded_sections(&elf) == program.sha256
-        || files::sha256(&files::read(&path, inputs::MAX_HASHED_LEN).ok()?) == program.sha256;
+    let is_same = read_elfs::hash_loaded_sections(&elf) == program.sha256
+        || files::sha256(&files::read(&path, read_elfs::MAX_HASHED_LEN).ok()?) == program.sha256;
     if !is_same {
         return None;
     }

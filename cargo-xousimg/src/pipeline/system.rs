@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use xousimg::{Diagnostics, Result};
 use xousimg_templates::File;
 
-use super::build::{Options, build};
 use crate::artifacts::report::{self, Report};
+use crate::build::{Options, build};
 use crate::os::files::{self, io_error};
 use crate::project::{ManifestLocation, Project};
 use crate::ui::progress::Progress;

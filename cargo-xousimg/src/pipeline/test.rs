@@ -8,8 +8,8 @@ use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::base::Base;
-use super::build::{Options, build};
 use super::system::small_system;
+use crate::build::{Options, build};
 use crate::cargo::{Site, TestCall};
 use crate::os::files;
 use crate::project::{self, ManifestLocation, Project};

@@ -14,7 +14,7 @@ use xousimg_model::layout::PAGE_SIZE;
 use super::{
     DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, anti_rollback, parse_u32, read_programs,
 };
-use crate::memory_map;
+use crate::build::memory_map;
 use crate::os::files;
 use crate::signing::load_key;
 use crate::ui::outputs::write_outputs;

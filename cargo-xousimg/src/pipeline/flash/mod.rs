@@ -12,9 +12,9 @@ use xousimg_model::manifest::Image;
 
 pub use self::finished_files::{FlashFilesOptions, flash_files};
 use self::to_drive::{Delivery, Uf2File};
-use super::build::{Options, build, check_declaration};
-use super::finished::Finished;
 use super::placeholders;
+use crate::build::built_image::BuiltImage;
+use crate::build::{Options, build, check_declaration};
 use crate::device::uf2_drive::Label;
 use crate::os::process;
 use crate::project::Project;
@@ -49,10 +49,10 @@ pub fn flash(
     if let Route::Flasher(words) = route {
         terminal.report(&placeholders::unknown(image, "flasher", words));
     }
-    let finished = build(project, &[image], &options.build, terminal)?.remove(0);
+    let built = build(project, &[image], &options.build, terminal)?.remove(0);
     match route {
-        Route::Flasher(words) => run_flasher(&finished, words, options, terminal),
-        Route::Drive => copy_to_drive(&finished, options, terminal).map(|()| ExitCode::SUCCESS),
+        Route::Flasher(words) => run_flasher(&built, words, options, terminal),
+        Route::Drive => copy_to_drive(&built, options, terminal).map(|()| ExitCode::SUCCESS),
     }
 }
 
@@ -80,21 +80,21 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
 }
 
 fn run_flasher(
-    finished: &Finished,
+    built: &BuiltImage,
     words: &[String],
     options: &FlashOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    let image = &finished.image;
-    let filled = placeholders::fill(finished, "flasher", words)?;
-    if finished.board.scheme.is_some() && image.table.sign.is_none() {
+    let image = &built.image;
+    let filled = placeholders::fill(built, "flasher", words)?;
+    if built.board.scheme.is_some() && image.table.sign.is_none() {
         let message = format!("image `{}` is not signed", image.name);
         let warning = Diagnostic::warning("unsigned", message)
             .note("the device boots only signed files")
             .help("add `sign.key`, unless the flasher signs it");
         terminal.report(&warning.into());
     }
-    consent::ask(&finished.files.hazards, options.yes, terminal)?;
+    consent::ask(&built.files.hazards, options.yes, terminal)?;
     let mut command = process::from_manifest(&image.path(""), &filled);
     terminal.status("Running", command_line(&command));
     let status = command.status().map_err(|error| {
@@ -105,29 +105,29 @@ fn run_flasher(
         let message = format!("`{}` failed ({status})", words[0]);
         let error = Diagnostic::error("flash", message).help("see what it printed, above");
         terminal.report(&error.into());
-    } else if finished.board.uf2 && image.stage() != Some(Stage::Boot0) {
-        to_drive::say_how_to_start(drive_label(image), has_swap(finished), terminal);
+    } else if built.board.uf2 && image.stage() != Some(Stage::Boot0) {
+        to_drive::say_how_to_start(drive_label(image), has_swap(built), terminal);
     }
     Ok(process::exit_code(status))
 }
 
 /// Writes the bytes that the build verified, whatever another build has since put on disk.
-fn copy_to_drive(finished: &Finished, options: &FlashOptions, terminal: &Terminal) -> Result<()> {
-    let name = &finished.image.name;
-    if finished.files.uf2_files.is_empty() {
+fn copy_to_drive(built: &BuiltImage, options: &FlashOptions, terminal: &Terminal) -> Result<()> {
+    let name = &built.image.name;
+    if built.files.uf2_files.is_empty() {
         let message = format!("cannot flash image `{name}`: it has no UF2 file");
         return Err(Diagnostic::error("flash", message).help(FLASHER_HELP).into());
     }
     let mut files = Vec::new();
-    for file in &finished.files.uf2_files {
+    for file in &built.files.uf2_files {
         files.push(Uf2File { name: file.name().to_owned(), bytes: file.bytes().into() });
     }
     let delivery = Delivery {
         subject: format!("image `{name}`"),
         files,
-        label: drive_label(&finished.image),
-        has_swap: has_swap(finished),
-        hazards: &finished.files.hazards,
+        label: drive_label(&built.image),
+        has_swap: has_swap(built),
+        hazards: &built.files.hazards,
     };
     delivery.copy(options.to.as_deref(), options.yes, terminal)
 }
@@ -136,6 +136,6 @@ fn drive_label(image: &Image) -> Label {
     if image.stage() == Some(Stage::Boot1) { Label::AltBoot1 } else { Label::Boot1 }
 }
 
-fn has_swap(finished: &Finished) -> bool {
-    finished.files.uf2_files.iter().any(|file| file.address() == Some(Role::Swap.uf2_address()))
+fn has_swap(built: &BuiltImage) -> bool {
+    built.files.uf2_files.iter().any(|file| file.address() == Some(Role::Swap.uf2_address()))
 }

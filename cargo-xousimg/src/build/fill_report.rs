@@ -6,7 +6,7 @@ use xousimg::Result;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Image, Part};
 
-use super::inputs::Input;
+use super::read_elfs::Input;
 use super::settings::Settings;
 use crate::artifacts::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
 

@@ -5,7 +5,7 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Image, Part};
 use xousimg_model::units::grouped;
 
-use super::inputs::Input;
+use super::read_elfs::Input;
 use crate::analysis::size::{Area, BuildRecord, Bytes, Limits, ProgramRecord};
 use crate::artifacts::report::InputRecord;
 

@@ -1,17 +1,28 @@
 //! Takes each image through the stages of a build.
 
+pub mod budget;
+pub mod built_image;
+pub mod cli_overrides;
+mod fill_report;
+mod hasher;
+pub mod memory_map;
+mod pack;
+pub mod prepare;
+pub mod read_elfs;
+pub mod settings;
+mod write_outputs;
+
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Diagnostics, Result, Scheme};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::{Image, Origin, Part};
 
-use super::finished::{Finished, ImageFiles, KernelElf};
-use super::hasher::Hasher;
-use super::inputs::{self, Compiler, Gathered, Input};
-use super::overrides::Overrides;
-use super::settings::Settings;
-use super::{budget, describe, pack, prepare, publish};
+use self::built_image::{BuiltImage, ImageFiles, KernelElf};
+use self::cli_overrides::Overrides;
+use self::hasher::Hasher;
+use self::read_elfs::{Compiler, Gathered, Input};
+use self::settings::Settings;
 use crate::analysis::size::{BuildRecord, History};
 use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages, config};
@@ -37,7 +48,7 @@ struct Plan<'i> {
 }
 
 /// An image as the command line and Cargo's config change it.
-pub(super) struct Adjusted {
+pub struct Adjusted {
     pub image: Image,
     /// The target of each program that is compiled.
     pub decisions: Vec<Decision>,
@@ -52,7 +63,7 @@ pub struct Attempt<'a> {
     pub previous: Option<BuildRecord>,
     pub history: History,
     /// An `Err` says that it is too large, and was not written.
-    pub outcome: Result<Finished>,
+    pub outcome: Result<BuiltImage>,
 }
 
 /// Builds each image. One that fails leaves its earlier files as they were.
@@ -61,7 +72,7 @@ pub fn build(
     selected: &[&Image],
     options: &Options,
     terminal: &Terminal,
-) -> Result<Vec<Finished>> {
+) -> Result<Vec<BuiltImage>> {
     let conclude = |Attempt { image, outcome, .. }: Attempt<'_>| {
         outcome.map_err(|problems| problems.map(|problem| budget::point_at_size(problem, image)))
     };
@@ -115,7 +126,7 @@ pub fn build_each<T>(
         None => target_dir.join("xousimg"),
     };
     let hasher = Hasher::start();
-    let mut finished = Vec::new();
+    let mut built_image = Vec::new();
     for Plan { image, settings, compilation } in plans {
         let mut version = String::new();
         if cargo.is_some() || !image.table.prepare.is_empty() {
@@ -133,14 +144,14 @@ pub fn build_each<T>(
             }
             _ => None,
         };
-        let gathered = problems.require(inputs::gather(image, compiler, &hasher))?;
+        let gathered = problems.require(read_elfs::gather(image, compiler, &hasher))?;
         let dir = out_root.join(&image.name);
         let history = History::new(&target_dir, &image.name);
         let attempt = pack_and_publish(image, settings, gathered, &dir, history, &hasher, terminal);
-        finished.extend(problems.take(attempt.and_then(&conclude)));
+        built_image.extend(problems.take(attempt.and_then(&conclude)));
     }
     problems.check()?;
-    Ok(finished)
+    Ok(built_image)
 }
 
 /// Fails if `image`, with `options`, is not valid. Nothing is compiled or written.
@@ -148,7 +159,7 @@ pub fn check_declaration(project: &Project, image: &Image, options: &Options) ->
     adjust(project, image, options).map(drop)
 }
 
-pub(super) fn adjust(project: &Project, image: &Image, options: &Options) -> Result<Adjusted> {
+pub fn adjust(project: &Project, image: &Image, options: &Options) -> Result<Adjusted> {
     let mut image = image.clone();
     options.overrides.apply(&mut image)?;
     let cargo_home = project.cargo_config.cargo_home();
@@ -183,7 +194,7 @@ fn plan<'i>(
     Ok(plans)
 }
 
-pub(super) fn package_names(images: &[Image]) -> Vec<&str> {
+pub fn package_names(images: &[Image]) -> Vec<&str> {
     let mut names = Vec::new();
     for entry in images.iter().flat_map(Image::entries) {
         if let Origin::Package(name) = entry.origin() {
@@ -194,10 +205,7 @@ pub(super) fn package_names(images: &[Image]) -> Vec<&str> {
 }
 
 /// A feature from the command line need only suit one of the images.
-pub(super) fn check_flag_features(
-    features: &[String],
-    compilations: &[&Compilation<'_>],
-) -> Result<()> {
+pub fn check_flag_features(features: &[String], compilations: &[&Compilation<'_>]) -> Result<()> {
     let mut problems = Diagnostics::default();
     for feature in features {
         if compilations.iter().all(|compilation| !compilation.takes_feature(feature)) {
@@ -226,7 +234,7 @@ fn pack_and_publish<'a>(
     let locate =
         |problems: Diagnostics| problems.map(|problem| point_at_manifest(problem, image, &inputs));
     let board = settings.board.clone();
-    let mut report = describe::image(image, &settings);
+    let mut report = fill_report::image(image, &settings);
     terminal.report(&settings.warnings);
     if unreadable.has_errors() {
         settings.withhold_commands(image);
@@ -249,7 +257,7 @@ fn pack_and_publish<'a>(
     if let Ok(built) = &built {
         terminal.report(&locate(built.warnings.clone()));
     }
-    report.inputs = describe::inputs(image, &inputs)?;
+    report.inputs = fill_report::inputs(image, &inputs)?;
     let record = budget::record(image, &inputs, &report.inputs, built.as_ref().ok());
     let paths: Vec<&Path> = inputs.iter().map(|input| input.path.as_path()).collect();
     let previous = history.add(&record, &paths);
@@ -273,9 +281,9 @@ fn pack_and_publish<'a>(
     }
     let scheme = image.table.sign.as_ref().and_then(|sign| sign.scheme).or(board.scheme);
     let scheme = scheme.filter(|_| report.signature.is_some());
-    publish::publish(&built, report, dir, hasher, terminal)?;
+    write_outputs::publish(&built, report, dir, hasher, terminal)?;
     let files = ImageFiles::new(&built, dir);
-    let finished = Finished {
+    let built_image = BuiltImage {
         image: image.clone(),
         board,
         files,
@@ -286,7 +294,7 @@ fn pack_and_publish<'a>(
         record_len: scheme.map_or(0, Scheme::record_len),
         processes,
     };
-    Ok(Attempt { image, inputs, record, previous, history, outcome: Ok(finished) })
+    Ok(Attempt { image, inputs, record, previous, history, outcome: Ok(built_image) })
 }
 
 fn kernel_elf(gathered: &Gathered<'_>) -> Option<KernelElf> {

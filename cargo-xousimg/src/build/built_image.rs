@@ -9,7 +9,7 @@ use xousimg_model::manifest::Image;
 use crate::emulator::xous::{Boot, Process};
 
 /// An image whose files are in place.
-pub struct Finished {
+pub struct BuiltImage {
     pub image: Image,
     pub board: Board,
     pub files: ImageFiles,
@@ -25,7 +25,7 @@ pub struct Finished {
     pub processes: Vec<Process>,
 }
 
-impl Finished {
+impl BuiltImage {
     /// Boots a Xous image as it is: with no subject, timeout or debugger.
     pub fn boot(&self) -> Boot<'_> {
         // An unsigned file goes where its bytes would be once it was signed.

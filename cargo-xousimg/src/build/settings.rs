@@ -7,8 +7,8 @@ use xousimg_model::board::Apps;
 use xousimg_model::manifest::schema::{Format, KeySource, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
 
+use super::memory_map;
 use crate::cargo::Packages;
-use crate::memory_map;
 use crate::signing::external::SignCommand;
 use crate::signing::load_key;
 use crate::signing::version::tag::Tag;
