@@ -2,7 +2,7 @@
 
 use xousimg::Result;
 
-use super::flags::BuildFlags;
+use super::args::BuildFlags;
 use crate::build;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;

@@ -2,9 +2,9 @@
 
 use xousimg::Result;
 
-use super::flags::BuildFlags;
+use super::args::BuildFlags;
 use crate::cargo::Action;
-use crate::pipeline;
+use crate::ops;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
@@ -59,5 +59,5 @@ fn run(args: &Args, action: Action, terminal: &Terminal) -> Result<()> {
     let selected = project.select(&args.images, args.all)?;
     let mut options = args.flags.options()?;
     options.cargo.action = action;
-    pipeline::check(&project, &selected, &options, terminal)
+    ops::check(&project, &selected, &options, terminal)
 }

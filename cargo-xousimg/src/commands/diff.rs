@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use xousimg::Result;
 
-use super::flags::DialectFlag;
-use super::image_flags::ImageFlags;
+use super::args::DialectFlag;
+use super::args::image::ImageFlags;
 use crate::analysis::diff::{self, Side};
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::render::diff::render;

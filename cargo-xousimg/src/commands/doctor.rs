@@ -8,7 +8,7 @@ use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
 use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
-use super::flags::ManifestFlags;
+use super::args::ManifestFlags;
 use crate::cache;
 use crate::cache::queries::QueryCache;
 use crate::cargo::{config, targets};

@@ -6,8 +6,8 @@ use std::process::ExitCode;
 
 use xousimg::Result;
 
-use super::emulator_flags::EmulatorFlags;
-use crate::pipeline::{self, ExecOptions};
+use super::args::emulator::EmulatorFlags;
+use crate::ops::{self, ExecOptions};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -28,5 +28,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         timeout: args.emulator.timeout,
         gdb: args.emulator.gdb(),
     };
-    pipeline::exec(Path::new(&args.command[0]), &args.command[1..], &options, terminal)
+    ops::exec(Path::new(&args.command[0]), &args.command[1..], &options, terminal)
 }

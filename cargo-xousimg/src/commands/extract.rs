@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use xousimg::Result;
 
-use super::flags::DialectFlag;
-use super::image_flags::LocatorFlags;
+use super::args::DialectFlag;
+use super::args::image::LocatorFlags;
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;

@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use xousimg::{Board, Diagnostic, Result};
 
-use super::flags::{BuildFlags, board_parser};
+use super::args::{BuildFlags, board_parser};
 use crate::artifacts::locate::Locator;
 use crate::build::cli_overrides::Overrides;
-use crate::pipeline::{self, FlashFilesOptions, FlashOptions};
+use crate::ops::{self, FlashFilesOptions, FlashOptions};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -46,14 +46,14 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         }
         let options =
             FlashFilesOptions { board: args.board.clone(), keys: args.key.clone(), to, yes };
-        return pipeline::flash_files(&args.words, &options, terminal).map(|()| ExitCode::SUCCESS);
+        return ops::flash_files(&args.words, &options, terminal).map(|()| ExitCode::SUCCESS);
     };
     if args.board.is_some() || !args.key.is_empty() {
         let message = "`--board` and `--key` are for finished files, not for an image";
         return refuse(message, "set `board` and `sign.key` in the image's table");
     }
     let image = project.select_one(word.and_then(|name| name.to_str()))?;
-    pipeline::flash(&project, image, &FlashOptions { build, to, yes }, terminal)
+    ops::flash(&project, image, &FlashOptions { build, to, yes }, terminal)
 }
 
 fn refuse(message: &str, help: &str) -> Result<ExitCode> {

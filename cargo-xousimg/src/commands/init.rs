@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use xousimg::{Board, Result};
 use xousimg_model::manifest::schema::Format;
 
-use super::flags::{board_parser, choice};
+use super::args::{board_parser, choice};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -32,6 +32,7 @@ pub struct Args {
 
 pub fn run(args: Args, terminal: &Terminal) -> Result<()> {
     let Args { name, kernel, format, board, helper: with_helper, manifest_path } = args;
-    let options = crate::init::Options { name, manifest_path, kernel, format, board, with_helper };
-    crate::init::init(&options, terminal)
+    let options =
+        crate::ops::init::Options { name, manifest_path, kernel, format, board, with_helper };
+    crate::ops::init::init(&options, terminal)
 }

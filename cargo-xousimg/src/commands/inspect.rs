@@ -6,8 +6,8 @@ use serde::Serialize;
 use xousimg::summary::Summary;
 use xousimg::{Board, Result, Usage, Verifier};
 
-use super::flags::{DialectFlag, board_parser};
-use super::image_flags::ImageFlags;
+use super::args::image::ImageFlags;
+use super::args::{DialectFlag, board_parser};
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::shown;
 use crate::render::inspect::render;

@@ -6,7 +6,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::KERNEL_TARGET;
 use xousimg_templates::{TEMPLATES, Template};
 
-use super::flags::choice;
+use super::args::choice;
 use crate::cache::queries::QueryCache;
 use crate::os::files::{self, Staged, shown};
 use crate::project::{load_cargo_config, vendored_helper};

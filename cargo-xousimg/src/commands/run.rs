@@ -5,9 +5,9 @@ use std::process::ExitCode;
 
 use xousimg::Result;
 
-use super::emulator_flags::EmulatorFlags;
-use super::flags::BuildFlags;
-use crate::pipeline::{self, RunOptions};
+use super::args::BuildFlags;
+use super::args::emulator::EmulatorFlags;
+use crate::ops::{self, RunOptions};
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
@@ -33,5 +33,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         gdb: args.emulator.gdb(),
         extra_args: args.extra.clone(),
     };
-    pipeline::run(&project, image, &options, terminal)
+    ops::run(&project, image, &options, terminal)
 }

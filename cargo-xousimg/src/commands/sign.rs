@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use xousimg::{Board, Dialect, Result, Scheme, SigningKey, Version};
 
-use super::flags::{DialectFlag, StageFlag, board_parser, choice, parse_version};
-use crate::pipeline::{self, SignOptions};
+use super::args::{DialectFlag, StageFlag, board_parser, choice, parse_version};
+use crate::ops::{self, SignOptions};
 use crate::signing::external::SignCommand;
 use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
@@ -93,5 +93,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         stage: args.stage.stage,
         dialect: args.dialect.dialect.unwrap_or(Dialect::Loader),
     };
-    pipeline::sign(&args.file, key, &options, terminal)
+    ops::sign(&args.file, key, &options, terminal)
 }

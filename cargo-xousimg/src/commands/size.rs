@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use xousimg::Result;
 
-use super::flags::BuildFlags;
+use super::args::BuildFlags;
 use crate::project::Project;
 use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::{Terminal, json_text, to_stdout};
-use crate::{pipeline, render};
+use crate::{ops, render};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -30,7 +30,7 @@ pub struct Args {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let project = Project::find(&args.flags.manifest.location())?;
     let image = project.select_one(args.image.as_deref())?;
-    let breakdown = pipeline::size(&project, image, &args.flags.options()?, terminal)?;
+    let breakdown = ops::size(&project, image, &args.flags.options()?, terminal)?;
     if let Some(path) = &args.html {
         write_outputs(&[(path.clone(), render::size_page::page(&breakdown))], terminal)?;
     }

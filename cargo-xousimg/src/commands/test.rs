@@ -8,10 +8,10 @@ use clap::Arg;
 use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
-use super::emulator_flags::EmulatorFlags;
-use super::flags::{CargoFlags, ManifestFlags};
+use super::args::emulator::EmulatorFlags;
+use super::args::{CargoFlags, ManifestFlags};
 use crate::build;
-use crate::pipeline::{self, TestOptions};
+use crate::ops::{self, TestOptions};
 use crate::ui::terminal::Terminal;
 
 /// The flags that we need to know. [`sort_arguments`] puts every other word in `rest`.
@@ -64,7 +64,7 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<ExitCode> {
         exec_flags,
         args: args.rest,
     };
-    pipeline::test(&options, terminal)
+    ops::test(&options, terminal)
 }
 
 /// `words` follow `test`, whose definition is `command`. Returns the flags that it knows, a `--`,

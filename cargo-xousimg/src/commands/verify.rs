@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use xousimg::{Board, Result};
 
-use super::flags::{DialectFlag, StageFlag, board_parser};
-use super::image_flags::ImageFlags;
-use crate::pipeline::{self, VerifyOptions};
+use super::args::image::ImageFlags;
+use super::args::{DialectFlag, StageFlag, board_parser};
+use crate::ops::{self, VerifyOptions};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -51,5 +51,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         stage: args.stage.stage,
         dialect: found.dialect(args.dialect.dialect),
     };
-    pipeline::verify(&found.path, &options, terminal)
+    ops::verify(&found.path, &options, terminal)
 }

@@ -11,7 +11,7 @@ use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
 use xousimg_model::text::{decode, parse_number};
 use xousimg_model::units::from_hex;
 
-use super::flags::parse_version;
+use super::args::parse_version;
 use crate::os::files;
 use crate::signing::version;
 use crate::ui::terminal::Terminal;

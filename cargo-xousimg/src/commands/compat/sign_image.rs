@@ -7,7 +7,7 @@ use xousimg::{Diagnostic, Diagnostics, Result, Role, Scheme, Signer, Version};
 use xousimg_model::units::MAX_IMAGE_LEN;
 
 use super::{DEFAULT_KEY, VersionFlag, anti_rollback, parse_u32};
-use crate::commands::flags::{choice, parse_version};
+use crate::commands::args::{choice, parse_version};
 use crate::os::files::{self, shown};
 use crate::signing::load_key;
 use crate::ui::outputs::write_outputs;

@@ -9,8 +9,7 @@ use std::time::Duration;
 
 use xousimg::{Diagnostic, Elf, Result};
 
-use super::base::Base;
-use super::system::small_system;
+use super::test_image::{TestImage, built_in};
 use crate::emulator::xous::{Gdb, Subject};
 use crate::os::files::{self, io_error, shown};
 use crate::os::process;
@@ -42,13 +41,13 @@ pub fn exec(
 ) -> Result<ExitCode> {
     let elf = read_program(path)?;
     let args = arguments(path, args)?;
-    let mut base = match &options.system {
-        Some(dir) => Base::read(dir)?,
-        None => Base::read(&small_system(false, terminal)?)?,
+    let mut image = match &options.system {
+        Some(dir) => TestImage::read(dir)?,
+        None => TestImage::read(&built_in::output_dir(false, terminal)?)?,
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let pid = base.add(&name, elf, path);
-    let packed = base.pack()?;
+    let pid = image.add(&name, elf, path);
+    let packed = image.pack()?;
     let mut boot = packed.boot();
     boot.subject = Some(Subject { pid, args, env: variables() });
     boot.timeout = options.timeout;

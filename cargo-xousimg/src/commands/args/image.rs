@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::flags::ManifestFlags;
+use super::ManifestFlags;
 use crate::artifacts::locate::Locator;
 
 #[derive(Debug, clap::Args)]

@@ -1,5 +1,7 @@
 //! A built image taken apart, so that it can be packed again with more programs.
 
+pub mod built_in;
+
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -16,7 +18,7 @@ use crate::os::files::{self, shown};
 
 const IMAGE_FILE: &str = "xous.img";
 
-pub struct Base {
+pub struct TestImage {
     image: XousImage,
     processes: Vec<Process>,
 }
@@ -29,10 +31,10 @@ pub struct Packed {
     processes: Vec<Process>,
 }
 
-impl Base {
+impl TestImage {
     /// `dir` is an image's output directory. The programs come from the image itself, since Cargo
     /// may have replaced their ELF files.
-    pub fn read(dir: &Path) -> Result<Base> {
+    pub fn read(dir: &Path) -> Result<TestImage> {
         let refuse = |reason: &str| -> Diagnostics {
             let message = format!("cannot run a program on `{}`: {reason}", shown(dir));
             let help = "name the directory that `cargo xousimg build` wrote for a `xous` image \
@@ -74,7 +76,7 @@ impl Base {
         let kernel = kernel.ok_or_else(|| refuse("it has no kernel"))?;
         let mut image = XousImage::new(report.image, board, kernel);
         (image.init, image.xip) = (init, xip);
-        Ok(Base { image, processes })
+        Ok(TestImage { image, processes })
     }
 
     /// Adds a program that runs from flash, and returns its PID.

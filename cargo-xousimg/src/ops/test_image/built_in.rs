@@ -21,7 +21,7 @@ const IMAGE_NAME: &str = "system";
 ///
 /// Cargo runs in the cache, so that as with `cargo install` the user's own configuration chooses
 /// the registry, and no project's applies.
-pub fn small_system(offline: bool, terminal: &Terminal) -> Result<PathBuf> {
+pub fn output_dir(offline: bool, terminal: &Terminal) -> Result<PathBuf> {
     let sources = xousimg_templates::system_files();
     let mut key = env!("CARGO_PKG_VERSION").to_owned();
     for File { path, text } in &sources {

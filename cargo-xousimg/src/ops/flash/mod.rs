@@ -12,7 +12,7 @@ use xousimg_model::manifest::Image;
 
 pub use self::finished_files::{FlashFilesOptions, flash_files};
 use self::to_drive::{Delivery, Uf2File};
-use super::placeholders;
+use super::runner_args;
 use crate::build::built_image::BuiltImage;
 use crate::build::{Options, build, check_declaration};
 use crate::device::uf2_drive::Label;
@@ -47,7 +47,7 @@ pub fn flash(
     check_declaration(project, image, &options.build)?;
     let route = route(image, options)?;
     if let Route::Flasher(words) = route {
-        terminal.report(&placeholders::unknown(image, "flasher", words));
+        terminal.report(&runner_args::unknown(image, "flasher", words));
     }
     let built = build(project, &[image], &options.build, terminal)?.remove(0);
     match route {
@@ -86,7 +86,7 @@ fn run_flasher(
     terminal: &Terminal,
 ) -> Result<ExitCode> {
     let image = &built.image;
-    let filled = placeholders::fill(built, "flasher", words)?;
+    let filled = runner_args::fill(built, "flasher", words)?;
     if built.board.scheme.is_some() && image.table.sign.is_none() {
         let message = format!("image `{}` is not signed", image.name);
         let warning = Diagnostic::warning("unsigned", message)

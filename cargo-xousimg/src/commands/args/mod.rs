@@ -1,5 +1,8 @@
 //! The flags that several commands share, and the plain options that they stand for.
 
+pub mod emulator;
+pub mod image;
+
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 

@@ -7,8 +7,7 @@ use std::process::ExitCode;
 use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
-use super::base::Base;
-use super::system::small_system;
+use super::test_image::{TestImage, built_in};
 use crate::build::{Options, build};
 use crate::cargo::{Site, TestCall};
 use crate::os::files;
@@ -81,14 +80,14 @@ fn system_dir(options: &TestOptions, terminal: &Terminal) -> Result<Option<PathB
         if options.no_run {
             return Ok(None);
         }
-        return small_system(options.build.cargo.offline, terminal).map(Some);
+        return built_in::output_dir(options.build.cargo.offline, terminal).map(Some);
     };
     let project = Project::find(&options.location)?;
     let image = project.manifest.image(name)?;
     let mut dir = build(&project, &[image], &options.build, terminal)?.remove(0).files.image;
     dir.pop();
     // Refuses, once and before any test is compiled, an image that cannot take one.
-    Base::read(&dir)?;
+    TestImage::read(&dir)?;
     Ok(Some(dir))
 }
 

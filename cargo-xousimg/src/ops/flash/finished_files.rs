@@ -11,8 +11,8 @@ use super::to_drive::{Delivery, Uf2File};
 use crate::artifacts::device_files;
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::device::uf2_drive::Label;
+use crate::ops::verify::{VerifyOptions, verify_together};
 use crate::os::files::shown;
-use crate::pipeline::verify::{VerifyOptions, verify_together};
 use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]

@@ -2,16 +2,16 @@
 //! `inputs`, `pack` and `publish`, in that order; `run` starts what it `finished`. `sign` and
 //! `verify` work on files that are already there.
 
-mod base;
 mod check;
 mod exec;
 mod flash;
-mod placeholders;
+pub mod init;
 mod run;
+mod runner_args;
 mod sign;
 mod size;
-mod system;
 mod test;
+mod test_image;
 mod verify;
 
 pub use self::check::check;

@@ -9,9 +9,8 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
-use super::base::Base;
-use super::placeholders;
-use super::system::small_system;
+use super::runner_args;
+use super::test_image::{TestImage, built_in};
 use crate::build::built_image::BuiltImage;
 use crate::build::{Options, build, check_declaration};
 use crate::emulator::firmware::Firmware;
@@ -44,9 +43,9 @@ enum Route<'a> {
     /// QEMU has its board.
     Qemu,
     /// Our firmware stands in for its board.
-    Firmware,
+    Emulator,
     /// It has only programs, which need a kernel.
-    SmallSystem,
+    BuiltInImage,
 }
 
 /// Returns the status of QEMU or the runner.
@@ -62,22 +61,22 @@ pub fn run(
         Firmware::stated(image)?;
     }
     if let Route::Runner(words) = route {
-        terminal.report(&placeholders::unknown(image, "runner", words));
+        terminal.report(&runner_args::unknown(image, "runner", words));
     }
     let built = build(project, &[image], &options.build, terminal)?.remove(0);
     match route {
         Route::Runner(words) => {
-            let words = placeholders::fill(&built, "runner", words)?;
+            let words = runner_args::fill(&built, "runner", words)?;
             let mut command = process::from_manifest(&image.path(""), &words);
             command.args(&options.extra_args);
             terminal.status("Running", command_line(&command));
             run_to_end(command, options.timeout, None, "install it, or correct `runner`")
         }
         Route::Qemu => run_qemu(&built, options, terminal),
-        Route::SmallSystem => run_apps(&built, options, terminal),
-        Route::Firmware => {
+        Route::BuiltInImage => run_apps(&built, options, terminal),
+        Route::Emulator => {
             terminal.status("Running", format!("{} in QEMU; {WAY_OUT}", shown(&built.files.image)));
-            run_on_firmware(built.boot(), options, terminal)
+            run_emulated(built.boot(), options, terminal)
         }
     }
 }
@@ -102,8 +101,8 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
         (None, Format::RiscvLinux | Format::Binary) if table.board.is_none() => {
             return Ok(Route::Qemu);
         }
-        (None, Format::XousApp) => return Ok(Route::SmallSystem),
-        _ => return check_emulated(image).map(|()| Route::Firmware),
+        (None, Format::XousApp) => return Ok(Route::BuiltInImage),
+        _ => return check_emulated(image).map(|()| Route::Emulator),
     };
     let message = format!("cannot run image `{}`: {cause}", image.name);
     Err(image.error("runner", key, message).help(help).into())
@@ -126,7 +125,8 @@ pub fn check_emulated(image: &Image) -> Result<()> {
 }
 
 fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
-    let mut system = Base::read(&small_system(options.build.cargo.offline, terminal)?)?;
+    let mut system =
+        TestImage::read(&built_in::output_dir(options.build.cargo.offline, terminal)?)?;
     for (entry, process) in built.image.entries().iter().zip(&built.processes) {
         let path = process.elf.as_deref().expect("a build knows its ELF files");
         let mut elf = files::read_elf(path)?;
@@ -141,10 +141,10 @@ fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Re
     terminal.status("Running", format!("its programs on a small system in QEMU; {WAY_OUT}"));
     let board = built.board.name;
     terminal.status("Note", format!("the services and devices of {board} are absent"));
-    run_on_firmware(boot, options, terminal)
+    run_emulated(boot, options, terminal)
 }
 
-fn run_on_firmware(
+fn run_emulated(
     mut boot: xous::Boot<'_>,
     options: &RunOptions,
     terminal: &Terminal,
