@@ -1,7 +1,5 @@
 //! Starts QEMU for an image that has no `runner`: as its own board, or under our firmware.
 
-pub mod firmware;
-pub mod flat;
 pub mod gdb;
 pub mod qemu;
 pub mod signals;

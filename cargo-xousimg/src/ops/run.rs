@@ -13,9 +13,9 @@ use super::runner_args;
 use super::test_image::{TestImage, built_in};
 use crate::build::built_image::BuiltImage;
 use crate::build::{Options, build, check_declaration};
-use crate::emulator::firmware::Firmware;
-use crate::emulator::flat::FlatKernel;
 use crate::emulator::gdb::{Debuggee, Gdb};
+use crate::emulator::qemu::bios::Bios;
+use crate::emulator::qemu::flat_kernel::FlatKernel;
 use crate::emulator::qemu::{self, QEMU_HELP, VIRT_RAM_START};
 use crate::emulator::signals::{self, Signals};
 use crate::emulator::{self, xous};
@@ -58,7 +58,7 @@ pub fn run(
     check_declaration(project, image, &options.build)?;
     let route = route(image, options)?;
     if matches!(route, Route::Qemu) {
-        Firmware::stated(image)?;
+        Bios::stated(image)?;
     }
     if let Route::Runner(words) = route {
         terminal.report(&runner_args::unknown(image, "runner", words));
@@ -170,8 +170,8 @@ fn run_qemu(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Re
     let dir = emulator::scratch_dir()?;
     if boot.format.uses("firmware") {
         let (xlen, address) = (boot.xlen, boot.address);
-        let firmware = Firmware::choose(&built.image, xlen, address)?;
-        FlatKernel { file: boot.image, xlen, address, firmware }.start(&mut command, dir.path())?;
+        let bios = Bios::choose(&built.image, xlen, address)?;
+        FlatKernel { file: boot.image, xlen, address, bios }.start(&mut command, dir.path())?;
     }
     if let Some(gdb) = &options.gdb {
         let kernel = built.kernel.as_ref().map(|kernel| kernel.path.as_path());

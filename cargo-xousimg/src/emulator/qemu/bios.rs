@@ -7,7 +7,7 @@ use xousimg::Result;
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
 
-use super::qemu::{self, VIRT_RAM_START};
+use super::{VIRT_RAM_START, program};
 use crate::os::files::shown;
 use crate::os::process;
 
@@ -17,7 +17,7 @@ const OPENSBI_LEN: u64 = 512 << 10;
 const FLASH: Range<u64> = 0x2000_0000..0x2400_0000;
 const RAM: Range<u64> = VIRT_RAM_START..0xffff_f000;
 
-pub enum Firmware {
+pub enum Bios {
     /// The kernel starts in M-mode.
     None,
     /// QEMU's own copy.
@@ -25,17 +25,17 @@ pub enum Firmware {
     File(PathBuf),
 }
 
-impl Firmware {
+impl Bios {
     /// What the manifest asks for, if anything.
-    pub fn stated(image: &Image) -> Result<Option<Firmware>> {
+    pub fn stated(image: &Image) -> Result<Option<Bios>> {
         let path = match image.table.firmware.as_deref() {
             None => return Ok(None),
-            Some("none") => return Ok(Some(Firmware::None)),
-            Some("opensbi") => return Ok(Some(Firmware::OpenSbi)),
+            Some("none") => return Ok(Some(Bios::None)),
+            Some("opensbi") => return Ok(Some(Bios::OpenSbi)),
             Some(path) => image.path(path),
         };
         if path.is_file() {
-            return Ok(Some(Firmware::File(path)));
+            return Ok(Some(Bios::File(path)));
         }
         let message = format!("the firmware `{}` is not a file", shown(&path));
         let help = "write \"opensbi\", \"none\", or a path from the manifest's directory";
@@ -43,7 +43,7 @@ impl Firmware {
     }
 
     /// For a kernel at `address`. Fails if that could not start it.
-    pub fn choose(image: &Image, xlen: Xlen, address: u64) -> Result<Firmware> {
+    pub fn choose(image: &Image, xlen: Xlen, address: u64) -> Result<Bios> {
         let place = format!("its kernel is at {address:#x}");
         if !RAM.contains(&address) && !FLASH.contains(&address) {
             let message = format!("cannot run image `{}`: {place}, not in QEMU's RAM", image.name);
@@ -53,20 +53,18 @@ impl Firmware {
             return Err(image.error("runner", "kernel", message).help(help).into());
         }
         let offset = address.wrapping_sub(VIRT_RAM_START);
-        let usual = if address > VIRT_RAM_START { Firmware::OpenSbi } else { Firmware::None };
-        let firmware = Firmware::stated(image)?.unwrap_or(usual);
+        let usual = if address > VIRT_RAM_START { Bios::OpenSbi } else { Bios::None };
+        let bios = Bios::stated(image)?.unwrap_or(usual);
         let relink = format!("link it at {:#x}", VIRT_RAM_START + xlen.default_text_offset());
-        let (cause, for_s_mode) = match firmware {
-            Firmware::OpenSbi if offset < OPENSBI_LEN => {
-                (format!("{place}, where OpenSBI is"), relink)
-            }
-            Firmware::File(_) if offset == 0 => (format!("{place}, where its firmware is"), relink),
-            Firmware::OpenSbi if !qemu_has_opensbi(xlen) => (
+        let (cause, for_s_mode) = match bios {
+            Bios::OpenSbi if offset < OPENSBI_LEN => (format!("{place}, where OpenSBI is"), relink),
+            Bios::File(_) if offset == 0 => (format!("{place}, where its firmware is"), relink),
+            Bios::OpenSbi if !qemu_has_opensbi(xlen) => (
                 format!("{place}, behind OpenSBI, and this QEMU has none for RV{}", xlen.bits()),
                 "set `firmware` to the path of OpenSBI's `fw_dynamic.bin`, built for that width"
                     .to_owned(),
             ),
-            _ => return Ok(firmware),
+            _ => return Ok(bios),
         };
         let message = format!("cannot run image `{}`: {cause}", image.name);
         let help = format!("for M-mode, set `firmware = \"none\"`; for S-mode, {for_s_mode}");
@@ -76,7 +74,7 @@ impl Firmware {
 
 /// Debian's QEMU comes without OpenSBI for RV32. A missing QEMU is reported when it is started.
 fn qemu_has_opensbi(xlen: Xlen) -> bool {
-    let Ok(listing) = process::command(qemu::program(xlen)).args(["-L", "help"]).output() else {
+    let Ok(listing) = process::command(program(xlen)).args(["-L", "help"]).output() else {
         return true;
     };
     let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());

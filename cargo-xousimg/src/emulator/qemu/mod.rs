@@ -1,5 +1,8 @@
 //! The QEMU command line for a board that QEMU itself emulates.
 
+pub mod bios;
+pub mod flat_kernel;
+
 use std::path::Path;
 use std::process::Command;
 

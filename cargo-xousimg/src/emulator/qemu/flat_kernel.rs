@@ -6,8 +6,8 @@ use std::process::Command;
 use xousimg::Result;
 use xousimg_model::layout::linux::Xlen;
 
-use super::firmware::Firmware;
-use super::qemu::{VIRT_RAM_START, load_at};
+use super::bios::Bios;
+use super::{VIRT_RAM_START, load_at};
 use crate::os::files::{self, io_error};
 
 pub struct FlatKernel<'a> {
@@ -15,7 +15,7 @@ pub struct FlatKernel<'a> {
     pub xlen: Xlen,
     /// Where its first byte belongs, which is where it starts.
     pub address: u64,
-    pub firmware: Firmware,
+    pub bios: Bios,
 }
 
 impl FlatKernel<'_> {
@@ -23,13 +23,13 @@ impl FlatKernel<'_> {
     pub fn start(&self, qemu: &mut Command, dir: &Path) -> Result<()> {
         let offset = self.address.wrapping_sub(VIRT_RAM_START);
         // `-kernel` ignores the header, and loads a flat file on the first free megapage.
-        let lands_in_place = match &self.firmware {
-            Firmware::None => {
+        let lands_in_place = match &self.bios {
+            Bios::None => {
                 qemu.args(["-bios", "none"]);
                 offset == 0
             }
-            Firmware::OpenSbi => offset == self.xlen.default_text_offset(),
-            Firmware::File(path) => {
+            Bios::OpenSbi => offset == self.xlen.default_text_offset(),
+            Bios::File(path) => {
                 qemu.arg("-bios").arg(path);
                 false
             }
@@ -43,7 +43,7 @@ impl FlatKernel<'_> {
         let elf = dir.join("kernel.elf");
         files::write(&elf, &as_elf(&bytes, self.address, self.xlen))?;
         qemu.arg("-kernel").arg(elf);
-        if matches!(self.firmware, Firmware::None) {
+        if matches!(self.bios, Bios::None) {
             // Every hart leaves QEMU's ROM for the start of RAM, with its ID and the device tree.
             let jump = dir.join("jump.bin");
             files::write(&jump, &jump_by(offset as u32))?;
