@@ -274,7 +274,7 @@ impl<'a> Cargo<'a> {
             turn.finish(launcher, &unit.package.name)?;
         }
         // A build script's constants belong to one image, so such a call is never shared.
-        if !has_lockfile && !outcome.used_helper {
+        if !has_lockfile && !helper::was_used(&outcome) {
             done.push((invocation, outcome.clone()));
         }
         Ok(outcome)

@@ -12,6 +12,7 @@ use xousimg_model::handover::{
 };
 use xousimg_model::manifest::{Image, Manifest};
 
+use super::messages::Outcome;
 use super::packages::Packages;
 use super::plan::Call;
 use crate::os::files::{self, Staged};
@@ -30,9 +31,10 @@ pub fn variables(
     Ok(variables)
 }
 
-/// Whether a build script that sets `variable` thereby shows that it used the helper.
-pub fn is_sign_of_use(variable: &str) -> bool {
-    [USED_VARIABLE, first_release::USED_VARIABLE].contains(&variable)
+/// Whether a build script used `xousimg-build`, so that the binaries depend on the image.
+pub fn was_used(outcome: &Outcome) -> bool {
+    let is_set = |name: &str| outcome.script_variables.contains(name);
+    is_set(USED_VARIABLE) || is_set(first_release::USED_VARIABLE)
 }
 
 /// Whether some build script of `call` gets other constants than it does for its usual image.

@@ -6,8 +6,6 @@ use std::path::PathBuf;
 use cargo_metadata::{Message, PackageId};
 use xousimg::{Diagnostic, Result};
 
-use super::helper;
-
 #[derive(Clone, Debug)]
 pub struct Binary {
     pub name: String,
@@ -25,8 +23,8 @@ pub struct Library {
 pub struct Outcome {
     pub binaries: Vec<Binary>,
     pub libraries: Vec<Library>,
-    /// Whether a build script used `xousimg-build`, so that the binaries depend on the image.
-    pub used_helper: bool,
+    /// The names of the variables that build scripts set.
+    pub script_variables: BTreeSet<String>,
 }
 
 impl Outcome {
@@ -43,7 +41,7 @@ impl Outcome {
                 }
             }
             Ok(Message::BuildScriptExecuted(script)) => {
-                self.used_helper |= script.env.iter().any(|(name, _)| helper::is_sign_of_use(name));
+                self.script_variables.extend(script.env.into_iter().map(|(name, _)| name));
             }
             _ => {}
         }
