@@ -29,7 +29,7 @@ fn main() -> ExitCode {
     if args.get(1).is_some_and(|arg| arg == "xousimg") {
         args.remove(1);
     } else if let Some(status) =
-        cargo::wrapper::run_as_rustc_wrapper(args.get(1..).unwrap_or_default())
+        cargo::rustc_wrapper::run_as_rustc_wrapper(args.get(1..).unwrap_or_default())
     {
         return status;
     }

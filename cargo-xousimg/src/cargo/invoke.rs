@@ -6,15 +6,15 @@ use std::process::Command;
 
 use xousimg::Result;
 
-use super::action::Action;
-use super::codegen::{self, Codegen};
-use super::launcher::Launcher;
-use super::layers::Layers;
+use super::build_dir::BuildDir;
+use super::command::action::Action;
+use super::command::launcher::Launcher;
+use super::config::ConfigFiles;
+use super::features::selection::Selection;
 use super::messages::Outcome;
-use super::place::Place;
-use super::selection::Selection;
-use super::wrapper::{self, Remap};
-use super::{rustdoc, sysroot};
+use super::rustc_wrapper::{self, Remap};
+use super::sysroot::codegen::{self, Codegen};
+use super::sysroot::{self, rustdoc};
 use crate::toolchain::Target;
 use crate::ui::terminal::{MessageFormat, to_stdout};
 
@@ -24,7 +24,7 @@ pub struct Invocation {
     pub target: Target,
     pub profile: String,
     pub env: BTreeMap<String, String>,
-    pub place: Place,
+    pub build_dir: BuildDir,
     pub locked: bool,
 }
 
@@ -76,26 +76,34 @@ impl Invocation {
         command.envs(&self.env);
 
         let site = launcher.site();
-        let layers = Layers { env: self.env.clone(), ..site.layers() };
+        let layers = ConfigFiles { env: self.env.clone(), ..site.layers() };
         // A registry crate is its own workspace; any other manifest is a member of the project's.
-        let profiles = if self.place.cache_entry.is_some() { manifest } else { &root };
-        let supply = sysroot::supply(&site, &layers, choice, &self.target, || {
+        let profiles = if self.build_dir.cache_entry.is_some() { manifest } else { &root };
+        let std_source = sysroot::std_source(&site, &layers, choice, &self.target, || {
             let flags = codegen::user_flags(&layers, "rustflags", choice.toolchain, &self.target)?;
             Ok(Codegen::of_profile(&layers, profiles, &self.profile, &flags))
         })?;
-        supply.apply(&mut command, &self.target);
+        std_source.apply(&mut command, &self.target);
         if matches!(options.action, Action::Doc { .. }) {
-            rustdoc::set_up(&mut command, &site, &layers, choice.toolchain, &self.target, &supply)?;
+            rustdoc::set_up(
+                &mut command,
+                &site,
+                &layers,
+                choice.toolchain,
+                &self.target,
+                &std_source,
+            )?;
         }
-        let build_dir = self.place.apply(&mut command, launcher, choice.toolchain, &self.profile);
+        let build_dir =
+            self.build_dir.apply(&mut command, launcher, choice.toolchain, &self.profile);
         let mut remaps = vec![
             Remap::new(launcher.project.root(), "."),
             Remap::new(&launcher.cache_dir, "/xousimg"),
             Remap::new(&build_dir, "/build"),
         ];
-        remaps.extend(self.place.cache_entry.iter().map(|dir| Remap::new(dir, "/xousimg")));
+        remaps.extend(self.build_dir.cache_entry.iter().map(|dir| Remap::new(dir, "/xousimg")));
         remaps.extend(Remap::of_sources(choice.toolchain, site.config));
-        wrapper::install(&mut command, remaps, site.config)?;
+        rustc_wrapper::install(&mut command, remaps, site.config)?;
         command.args(options.action.last_args());
         Ok(command)
     }

@@ -1,36 +1,23 @@
 //! Gets an ELF file for each compiled program of an image, with the features that it asked for.
 
-mod action;
-mod audit;
-mod codegen;
+mod build_dir;
+mod command;
+mod compile;
 pub mod config;
-mod driver;
+mod features;
 mod helper;
 mod invoke;
-mod launcher;
-mod layers;
 mod messages;
-mod needs;
-mod options;
-mod package;
-mod packages;
-mod place;
-mod plan;
+mod metadata;
 mod registry;
-mod rustdoc;
-mod scripts;
-mod selection;
-mod site;
+pub mod rustc_wrapper;
 mod sysroot;
 pub mod targets;
 mod test;
-mod turn;
-mod unit;
-pub mod wrapper;
 
-pub use self::action::Action;
-pub use self::driver::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
-pub use self::options::Options;
-pub use self::packages::Packages;
-pub use self::site::Site;
+pub use self::command::Site;
+pub use self::command::action::Action;
+pub use self::command::options::Options;
+pub use self::compile::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
+pub use self::metadata::Packages;
 pub use self::test::TestCall;

@@ -5,8 +5,8 @@ use xousimg::Result;
 use xousimg_model::manifest::schema::{Format, Short};
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
 
-use super::config::BuildTarget;
-use super::needs;
+use super::config::build_target::BuildTarget;
+use super::registry::requirements;
 use crate::toolchain::Target;
 
 /// The target of one compiled program.
@@ -58,7 +58,7 @@ pub fn settle(
 /// Returns whether the kernel got its target here. It is an error to have stated another.
 fn give_needed_target(image: &mut Image) -> Result<bool> {
     let Some(Short(kernel)) = &mut image.table.kernel else { return Ok(false) };
-    let Some(needs) = needs::of(kernel) else { return Ok(false) };
+    let Some(needs) = requirements::of(kernel) else { return Ok(false) };
     let Some(stated) = kernel.target.clone().or(image.table.target.clone()) else {
         kernel.target = Some(needs.target.to_owned());
         return Ok(true);

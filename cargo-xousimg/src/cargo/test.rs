@@ -7,11 +7,12 @@ use std::process::{Command, ExitCode};
 use toml::Value;
 use xousimg::{Diagnostic, Result};
 
-use super::codegen::{self, Codegen};
-use super::driver::{CACHE_DIR, create_target_dir};
-use super::layers::{Layers, lookup};
-use super::site::Site;
-use super::{rustdoc, sysroot, wrapper};
+use super::command::Site;
+use super::compile::{CACHE_DIR, create_target_dir};
+use super::config::{ConfigFiles, lookup};
+use super::rustc_wrapper;
+use super::sysroot::codegen::{self, Codegen};
+use super::sysroot::{self, rustdoc};
 use crate::cache::queries::QueryCache;
 use crate::os::{files, process};
 use crate::toolchain::{Target, Toolchains};
@@ -54,16 +55,16 @@ impl TestCall<'_> {
         }
         let layers = site.layers();
         // Tests always unwind, so one library serves every profile.
-        let supply = sysroot::supply(site, &layers, choice, target, || {
+        let std_source = sysroot::std_source(site, &layers, choice, target, || {
             Ok(Codegen::usual(&codegen::user_flags(&layers, "rustflags", toolchain, target)?))
         })?;
 
         let mut command = site.command(toolchain, "test");
         command.args(toolchain.target_flags(target));
-        supply.apply(&mut command, target);
+        std_source.apply(&mut command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
-        wrapper::install(&mut command, Vec::new(), site.config)?;
-        rustdoc::set_up(&mut command, site, &layers, toolchain, target, &supply)?;
+        rustc_wrapper::install(&mut command, Vec::new(), site.config)?;
+        rustdoc::set_up(&mut command, site, &layers, toolchain, target, &std_source)?;
         command.arg("--config").arg(self.runner_setting(&layers)?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
         let own_dir = cache_dir.join(format!("test-{}", toolchain.identity()));
@@ -83,8 +84,8 @@ impl TestCall<'_> {
     }
 
     /// Cargo lets a runner replace another only if both are arrays, or both are strings.
-    fn runner_setting(&self, layers: &Layers) -> Result<String> {
-        let mut words = vec![wrapper::this_program()?.to_string_lossy().into_owned()];
+    fn runner_setting(&self, layers: &ConfigFiles) -> Result<String> {
+        let mut words = vec![rustc_wrapper::this_program()?.to_string_lossy().into_owned()];
         words.extend_from_slice(&self.runner_args);
         let key = ["target", &self.target.name, "runner"];
         let name = key.join(".");

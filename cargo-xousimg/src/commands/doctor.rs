@@ -11,7 +11,8 @@ use xousimg_model::units::human_size;
 use super::args::ManifestFlags;
 use crate::cache;
 use crate::cache::queries::QueryCache;
-use crate::cargo::{config, targets};
+use crate::cargo::config::build_target;
+use crate::cargo::targets;
 use crate::emulator::qemu::QEMU_HELP;
 use crate::os::files::shown;
 use crate::os::process;
@@ -133,7 +134,8 @@ fn check_helper(copy: &VendoredHelper, fix: bool) -> Result<()> {
 }
 
 fn needed_targets(project: &Project) -> Result<BTreeSet<Target>> {
-    let configured = config::build_target(&project.dir, project.cargo_config.cargo_home(), &[]);
+    let configured =
+        build_target::build_target(&project.dir, project.cargo_config.cargo_home(), &[]);
     let mut needed = BTreeSet::new();
     for mut image in project.manifest.images.clone() {
         for decision in targets::settle(&mut image, None, configured.as_ref())? {

@@ -7,7 +7,7 @@ use cargo_metadata::MetadataCommand;
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Source, Workspace};
 
-use crate::cargo::config::build_target;
+use crate::cargo::config::build_target::build_target;
 use crate::os::files::{absolute, io_error, shown};
 use crate::os::process;
 use crate::project::linker_script::source_files;

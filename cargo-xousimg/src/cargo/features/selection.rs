@@ -8,8 +8,8 @@ use std::path::PathBuf;
 
 use cargo_metadata::DependencyKind;
 
-use super::package::{Dependency, Feature};
 use super::unit::Unit;
+use crate::cargo::metadata::package::{Dependency, Feature};
 
 /// Which packages Cargo gives its feature flags to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

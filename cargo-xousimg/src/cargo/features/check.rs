@@ -4,10 +4,10 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::text::quoted_list;
 
-use super::messages::Outcome;
-use super::package::Feature;
 use super::plan::Job;
 use super::unit::Unit;
+use crate::cargo::messages::Outcome;
+use crate::cargo::metadata::package::Feature;
 
 /// Returns the features that other packages added by depending on this one's library.
 pub fn check(image: &Image, job: &Job<'_>, outcome: &Outcome) -> Result<Vec<String>> {

@@ -16,7 +16,7 @@ pub enum Action {
 
 impl Action {
     /// Completes "Cargo could not".
-    pub(super) fn verb(&self) -> &'static str {
+    pub fn verb(&self) -> &'static str {
         match self {
             Action::Build => "compile",
             Action::Check => "check",
@@ -26,7 +26,7 @@ impl Action {
     }
 
     /// The end of the command line.
-    pub(super) fn last_args(&self) -> Vec<&str> {
+    pub fn last_args(&self) -> Vec<&str> {
         if *self == Action::Build {
             return Vec::new();
         }

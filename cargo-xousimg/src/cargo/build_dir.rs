@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::launcher::Launcher;
+use super::command::launcher::Launcher;
 use crate::toolchain::Toolchain;
 
 /// The first Cargo that can keep intermediate files apart from the final ones.
@@ -11,7 +11,7 @@ const FIRST_WITH_BUILD_DIR: u32 = 91;
 
 /// Calls that would make each other's files stale differ in this.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct BuildDir {
     /// That of a registry crate, which is built there for every project.
     pub cache_entry: Option<PathBuf>,
     /// The image, if its build scripts get other constants than usual.
@@ -20,7 +20,7 @@ pub struct Place {
     pub env: Option<String>,
 }
 
-impl Place {
+impl BuildDir {
     /// Plain `cargo build` remaps no paths and may use another toolchain, so the two keep their
     /// intermediate files apart, and neither makes the other's stale. Returns where ours go.
     pub fn apply(

@@ -5,24 +5,23 @@ use std::process::Command;
 
 use xousimg::Result;
 
-use super::codegen;
-use super::layers::Layers;
-use super::site::Site;
-use super::sysroot::Supply;
+use super::{StdSource, codegen};
+use crate::cargo::command::Site;
+use crate::cargo::config::ConfigFiles;
 use crate::toolchain::{Target, Toolchain};
 
 pub fn set_up(
     cargo: &mut Command,
     site: &Site<'_>,
-    layers: &Layers,
+    layers: &ConfigFiles,
     toolchain: &Toolchain,
     target: &Target,
-    supply: &Supply,
+    std_source: &StdSource,
 ) -> Result<()> {
     if site.config.build.rustdoc.is_none() {
         cargo.envs(toolchain.rustdoc().map(|path| ("RUSTDOC", path)));
     }
-    if let Supply::Sysroot(dir) = supply {
+    if let StdSource::Sysroot(dir) = std_source {
         let mut flags = OsString::new();
         for flag in codegen::user_flags(layers, "rustdocflags", toolchain, target)? {
             flags.push(format!("{flag}\x1f"));

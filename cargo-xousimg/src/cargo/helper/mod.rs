@@ -12,9 +12,9 @@ use xousimg_model::handover::{
 };
 use xousimg_model::manifest::{Image, Manifest};
 
+use super::features::plan::Call;
 use super::messages::Outcome;
-use super::packages::Packages;
-use super::plan::Call;
+use super::metadata::Packages;
 use crate::os::files::{self, Staged};
 use crate::toolchain::Target;
 

@@ -3,7 +3,7 @@
 use cargo_metadata::semver::{Version, VersionReq};
 use xousimg_model::manifest::schema::Program;
 
-pub struct Needs {
+pub struct Requirements {
     name: &'static str,
     versions: &'static str,
     pub target: &'static str,
@@ -13,7 +13,7 @@ pub struct Needs {
     pub panic: &'static str,
 }
 
-const KNOWN: &[Needs] = &[Needs {
+const KNOWN: &[Requirements] = &[Requirements {
     name: "xous-kernel",
     versions: ">=0.9.0, <=0.9.37",
     target: "riscv32imac-unknown-xous-elf",
@@ -22,7 +22,7 @@ const KNOWN: &[Needs] = &[Needs {
 }];
 
 /// What the crate that `program` names needs, if it is one of these.
-pub fn of(program: &Program) -> Option<&'static Needs> {
+pub fn of(program: &Program) -> Option<&'static Requirements> {
     let name = program.registry_crate.as_deref()?;
     let version = Version::parse(program.version.as_deref()?.trim_start_matches('=')).ok()?;
     KNOWN.iter().find(|needs| {

@@ -1,5 +1,8 @@
 //! Builds a standard library from source, once for the machine, and has Cargo use it.
 
+pub mod codegen;
+pub mod rustdoc;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -7,10 +10,10 @@ use std::process::Command;
 use cargo_metadata::Message;
 use xousimg::Result;
 
-use super::codegen::Codegen;
-use super::layers::Layers;
-use super::site::Site;
-use super::wrapper::{self, Remap};
+use self::codegen::Codegen;
+use super::command::Site;
+use super::config::ConfigFiles;
+use super::rustc_wrapper::{self, Remap};
 use crate::cache;
 use crate::os::files::{self, io_error};
 use crate::toolchain::{Choice, Library, Target, Toolchain};
@@ -18,7 +21,7 @@ use crate::toolchain::{Choice, Library, Target, Toolchain};
 const PACKAGE: &str = "xousimg_library";
 
 /// How one Cargo call comes by its target's standard library.
-pub enum Supply {
+pub enum StdSource {
     /// It is installed, or the user's own `-Z build-std` makes it.
     Nothing,
     /// Cargo builds it with the project.
@@ -26,46 +29,46 @@ pub enum Supply {
     Sysroot(PathBuf),
 }
 
-impl Supply {
+impl StdSource {
     pub fn apply(&self, cargo: &mut Command, target: &Target) {
         let mut sysroot = None;
         let mut is_unstable = target.specification.is_some();
         match self {
-            Supply::Nothing => {}
-            Supply::BuildStd => {
+            StdSource::Nothing => {}
+            StdSource::BuildStd => {
                 cargo.arg(format!("-Zbuild-std={}", target.library_crates()));
                 is_unstable = true;
             }
-            Supply::Sysroot(dir) => sysroot = Some(dir.as_path()),
+            StdSource::Sysroot(dir) => sysroot = Some(dir.as_path()),
         }
-        wrapper::set_sysroot(cargo, target, sysroot);
+        rustc_wrapper::set_sysroot(cargo, target, sysroot);
         cargo.envs(is_unstable.then_some(("RUSTC_BOOTSTRAP", "1")));
     }
 }
 
 /// Builds the library if it needs building and is not in the cache. `codegen` is asked for only
 /// where there is to be a sysroot.
-pub fn supply(
+pub fn std_source(
     site: &Site<'_>,
-    layers: &Layers,
+    layers: &ConfigFiles,
     choice: Choice<'_>,
     target: &Target,
     codegen: impl FnOnce() -> Result<Codegen>,
-) -> Result<Supply> {
+) -> Result<StdSource> {
     if choice.library == Library::Installed || site.has_unstable_flag("build-std") {
-        return Ok(Supply::Nothing);
+        return Ok(StdSource::Nothing);
     }
     if user_configures_build_std(site, layers) {
-        return Ok(Supply::BuildStd);
+        return Ok(StdSource::BuildStd);
     }
     let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
     let name = format!("library-{}", target.name);
     cache::machine::entry(&name, recipe.key()?, site.terminal, |dir| recipe.build(site, dir))
-        .map(Supply::Sysroot)
+        .map(StdSource::Sysroot)
 }
 
 /// Such a library is the project's own, so Cargo builds it with the project.
-fn user_configures_build_std(site: &Site<'_>, layers: &Layers) -> bool {
+fn user_configures_build_std(site: &Site<'_>, layers: &ConfigFiles) -> bool {
     let is_set = |key: &str| !layers.values(&["unstable", key]).is_empty();
     is_set("build-std")
         || is_set("build-std-features")
@@ -165,10 +168,10 @@ impl Recipe<'_> {
         command.args(site.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
         command.env("CARGO_BUILD_BUILD_DIR", "{workspace-root}/target");
         command.env("CARGO_ENCODED_RUSTFLAGS", self.rustflags()).env("RUSTC_BOOTSTRAP", "1");
-        wrapper::set_sysroot(&mut command, self.target, None);
+        rustc_wrapper::set_sysroot(&mut command, self.target, None);
         let mut remaps = Remap::of_sources(self.toolchain, site.config);
         remaps.push(Remap::new(&build_dir, "/build"));
-        wrapper::install(&mut command, remaps, site.config)?;
+        rustc_wrapper::install(&mut command, remaps, site.config)?;
         Ok(command)
     }
 }

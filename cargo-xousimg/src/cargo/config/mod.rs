@@ -1,6 +1,8 @@
 //! Cargo's configuration, as Cargo would see it. `cargo-config2` knows neither `--config`, nor
 //! `include`, nor profiles.
 
+pub mod build_target;
+
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -11,30 +13,31 @@ use toml::{Table, Value};
 const MAX_INCLUDE_DEPTH: usize = 8;
 
 /// One file, or one `--config KEY=VALUE`.
-pub struct Layer {
+pub struct ConfigFile {
     pub table: Table,
     pub file: Option<PathBuf>,
 }
 
 /// In order of precedence: `overrides`, the environment, then `files`. Each list has the strongest
 /// first.
-pub struct Layers {
-    pub overrides: Vec<Layer>,
+pub struct ConfigFiles {
+    pub overrides: Vec<ConfigFile>,
     /// What Cargo gets besides this process's environment.
     pub env: BTreeMap<String, String>,
-    pub files: Vec<Layer>,
+    pub files: Vec<ConfigFile>,
 }
 
-impl Layers {
+impl ConfigFiles {
     /// `dir` is where Cargo runs, and `overrides` are the values of its `--config`.
-    pub fn read(dir: &Path, cargo_home: Option<&Path>, overrides: &[OsString]) -> Layers {
-        let mut layers = Layers { overrides: Vec::new(), env: BTreeMap::new(), files: Vec::new() };
+    pub fn read(dir: &Path, cargo_home: Option<&Path>, overrides: &[OsString]) -> ConfigFiles {
+        let mut layers =
+            ConfigFiles { overrides: Vec::new(), env: BTreeMap::new(), files: Vec::new() };
         for setting in overrides.iter().rev() {
             if Path::new(setting).is_file() {
                 read_file(Path::new(setting), 0, &mut layers.overrides);
             } else {
                 let table = setting.to_string_lossy().parse().unwrap_or_default();
-                layers.overrides.push(Layer { table, file: None });
+                layers.overrides.push(ConfigFile { table, file: None });
             }
         }
         let mut dirs: Vec<PathBuf> = dir.ancestors().map(|dir| dir.join(".cargo")).collect();
@@ -52,7 +55,7 @@ impl Layers {
     /// Each value that `key` is given, strongest first.
     pub fn values(&self, key: &[&str]) -> Vec<Value> {
         let name = format!("CARGO_{}", key.join("_")).to_uppercase().replace(['-', '.'], "_");
-        let in_layer = |layer: &Layer| lookup(&layer.table, key).cloned();
+        let in_layer = |layer: &ConfigFile| lookup(&layer.table, key).cloned();
         let mut values: Vec<Value> = self.overrides.iter().filter_map(in_layer).collect();
         values.extend(self.variable(&name).map(Value::String));
         values.extend(self.files.iter().filter_map(in_layer));
@@ -97,10 +100,10 @@ pub fn read_table(path: &Path) -> Table {
     std::fs::read_to_string(path).ok().and_then(|text| text.parse().ok()).unwrap_or_default()
 }
 
-fn read_file(path: &Path, depth: usize, layers: &mut Vec<Layer>) {
+fn read_file(path: &Path, depth: usize, layers: &mut Vec<ConfigFile>) {
     let table = read_table(path);
     let includes = table.get("include").filter(|_| depth < MAX_INCLUDE_DEPTH).cloned();
-    layers.push(Layer { table, file: Some(path.to_owned()) });
+    layers.push(ConfigFile { table, file: Some(path.to_owned()) });
     for include in includes.iter().flat_map(one_or_many).rev() {
         if let Some(name) = include.get("path").unwrap_or(include).as_str() {
             read_file(&path.with_file_name("").join(name), depth + 1, layers);

@@ -6,7 +6,7 @@ use std::path::Path;
 use toml::Value;
 use xousimg_model::manifest::is_target_file;
 
-use super::layers::{Layer, Layers, lookup, one_or_many};
+use super::{ConfigFile, ConfigFiles, lookup, one_or_many};
 use crate::os::files::shown;
 
 #[derive(Clone, Debug)]
@@ -24,7 +24,7 @@ pub fn build_target(
     overrides: &[OsString],
 ) -> Option<BuildTarget> {
     let current_dir = std::env::current_dir().unwrap_or_default();
-    let layers = Layers::read(dir, cargo_home, overrides);
+    let layers = ConfigFiles::read(dir, cargo_home, overrides);
     if let Some(found) = layers.overrides.iter().find_map(|layer| in_layer(layer, &current_dir)) {
         return Some(found);
     }
@@ -35,7 +35,7 @@ pub fn build_target(
     layers.files.iter().find_map(|layer| in_layer(layer, &current_dir))
 }
 
-fn in_layer(layer: &Layer, current_dir: &Path) -> Option<BuildTarget> {
+fn in_layer(layer: &ConfigFile, current_dir: &Path) -> Option<BuildTarget> {
     let values = one_or_many(lookup(&layer.table, &["build", "target"])?);
     let (base, source) = match &layer.file {
         Some(path) => {

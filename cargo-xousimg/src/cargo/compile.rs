@@ -9,19 +9,20 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image, Origin};
 use xousimg_model::text::quoted_list;
 
-use super::action::Action;
+use super::build_dir::BuildDir;
+use super::command::action::Action;
+use super::command::launcher::Launcher;
+use super::command::options::Options;
+use super::features::check;
+use super::features::plan::{self, Call, Job};
+use super::features::selection::FlagScope;
+use super::features::unit::{self, Unit};
 use super::invoke::Invocation;
-use super::launcher::Launcher;
 use super::messages::Outcome;
-use super::options::Options;
-use super::package::Package;
-use super::packages::Packages;
-use super::place::Place;
-use super::plan::{self, Call, Job};
-use super::selection::FlagScope;
-use super::turn::Turn;
-use super::unit::{self, Unit};
-use super::{audit, helper, registry};
+use super::metadata::Packages;
+use super::metadata::package::Package;
+use super::registry::lock::RegistryLock;
+use super::{helper, registry};
 use crate::cache::queries::QueryCache;
 use crate::os::files::{self, io_error};
 use crate::project::Project;
@@ -242,15 +243,15 @@ impl<'a> Cargo<'a> {
     ) -> Result<Outcome> {
         let (launcher, image) = (&self.launcher, compilation.image);
         let unit = &call.first().unit;
-        let turn = Turn::take(launcher, image, call.first())?;
-        let has_lockfile = turn.as_ref().is_some_and(Turn::has_lockfile);
+        let lock = RegistryLock::take(launcher, image, call.first())?;
+        let has_lockfile = lock.as_ref().is_some_and(RegistryLock::has_lockfile);
         let mut invocation = Invocation {
             selection: call.selection.clone(),
             target: unit.target.clone(),
             profile: unit.profile.clone(),
             env: unit.env.clone(),
-            place: self.place(compilation, call, turn.as_ref()),
-            locked: turn.as_ref().map_or(launcher.options.locked, |turn| turn.is_pinned),
+            build_dir: self.build_dir(compilation, call, lock.as_ref()),
+            locked: lock.as_ref().map_or(launcher.options.locked, |lock| lock.is_pinned),
         };
         invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
         if !has_lockfile
@@ -270,8 +271,8 @@ impl<'a> Cargo<'a> {
         let outcome = invocation.run(launcher, &image.name, &for_helper)?;
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
-        if let Some(turn) = turn {
-            turn.finish(launcher, &unit.package.name)?;
+        if let Some(lock) = lock {
+            lock.finish(launcher, &unit.package.name)?;
         }
         // A build script's constants belong to one image, so such a call is never shared.
         if !has_lockfile && !helper::was_used(&outcome) {
@@ -282,13 +283,18 @@ impl<'a> Cargo<'a> {
 
     /// Builds with other constants or another `env` keep apart, so that going from one image to
     /// another recompiles nothing, and a build script never keeps a value meant for another.
-    fn place(&self, compilation: &Compilation<'_>, call: &Call<'_>, turn: Option<&Turn>) -> Place {
+    fn build_dir(
+        &self,
+        compilation: &Compilation<'_>,
+        call: &Call<'_>,
+        lock: Option<&RegistryLock>,
+    ) -> BuildDir {
         let (manifest, image) = (&self.launcher.project.manifest, compilation.image);
         let differs = helper::differs_from_usual(manifest, image, call, compilation.packages);
         let env = &call.first().unit.env;
         let digest = || files::sha256(format!("{env:?}").as_bytes())[..16].to_owned();
-        Place {
-            cache_entry: turn.map(|turn| turn.entry_dir.clone()),
+        BuildDir {
+            cache_entry: lock.map(|lock| lock.entry_dir.clone()),
             constants: differs.then(|| image.name.clone()),
             env: (!env.is_empty()).then(digest),
         }
@@ -303,7 +309,7 @@ impl<'a> Cargo<'a> {
     ) -> Result<Artifact> {
         let terminal = self.launcher.terminal;
         let unit = &job.unit;
-        let added = audit::check(image, job, outcome)?;
+        let added = check::check(image, job, outcome)?;
         if !added.is_empty() && unit.package.is_member {
             let list = quoted_list(added.iter().map(String::as_str));
             let message =

@@ -1,14 +1,18 @@
 //! Starts Cargo. Its progress and errors pass straight through, and its stdout comes to us.
 
+pub mod action;
+pub mod launcher;
+pub mod options;
+
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use xousimg::{Diagnostic, Result};
 
-use super::action::Action;
-use super::layers::Layers;
-use super::options::Options;
+use self::action::Action;
+use self::options::Options;
+use super::config::ConfigFiles;
 use crate::os::{files, process};
 use crate::toolchain::Toolchain;
 use crate::ui::terminal::Terminal;
@@ -23,8 +27,8 @@ pub struct Site<'a> {
 
 impl Site<'_> {
     /// Cargo's configuration here.
-    pub fn layers(&self) -> Layers {
-        Layers::read(self.dir, self.config.cargo_home(), &self.options.config)
+    pub fn layers(&self) -> ConfigFiles {
+        ConfigFiles::read(self.dir, self.config.cargo_home(), &self.options.config)
     }
 
     pub fn has_unstable_flag(&self, name: &str) -> bool {

@@ -5,8 +5,8 @@ use std::process::Command;
 
 use xousimg::Result;
 
+use super::Site;
 use super::options::Options;
-use super::site::Site;
 use crate::project::Project;
 use crate::toolchain::{Toolchain, Toolchains};
 use crate::ui::terminal::Terminal;

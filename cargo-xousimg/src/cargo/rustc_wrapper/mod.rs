@@ -4,6 +4,8 @@
 //! Cargo takes rustflags from only one of four places, so flags added there could discard the
 //! user's. A wrapper adds to each call, wherever the other flags came from.
 
+mod linker_scripts;
+
 use std::ffi::{OsStr, OsString};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -11,7 +13,6 @@ use std::process::{Command, ExitCode};
 
 use xousimg::{Diagnostic, Result};
 
-use super::scripts;
 use crate::os::process;
 use crate::toolchain::{Target, Toolchain};
 
@@ -154,7 +155,7 @@ fn record_hidden_inputs(
     sysroot: Option<&OsStr>,
 ) -> std::io::Result<()> {
     if value_of(args, "--crate-type") == Some("bin".as_ref()) {
-        scripts::record(dependency_file, &scripts::linked_with(args))?;
+        linker_scripts::record(dependency_file, &linker_scripts::linked_with(args))?;
     }
     sysroot.map_or(Ok(()), |sysroot| record_sysroot(dependency_file, sysroot))
 }

@@ -6,7 +6,7 @@ use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image};
 use xousimg_model::text::{quoted_list, suggest};
 
-use super::package::{Feature, Package};
+use crate::cargo::metadata::package::{Feature, Package};
 use crate::toolchain::Target;
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use xousimg::Result;
 use xousimg_model::manifest::{Image, Origin};
 
-use super::launcher::Launcher;
-use super::plan::Job;
-use super::registry::{MAX_TOML_LEN, SOURCES_DIR};
+use super::{MAX_TOML_LEN, SOURCES_DIR};
 use crate::cache;
+use crate::cargo::command::launcher::Launcher;
+use crate::cargo::features::plan::Job;
 use crate::os::files::{self, io_error, shown};
 
 /// While it lasts, the crate's Cargo.lock is this project's.
-pub struct Turn {
+pub struct RegistryLock {
     /// The crate's entry in the machine's cache.
     pub entry_dir: PathBuf,
     /// Whether `lockfile` decides the versions. If not, it is written after the build.
@@ -27,9 +27,13 @@ pub struct Turn {
     _lock: File,
 }
 
-impl Turn {
+impl RegistryLock {
     /// Waits for any other project. `None` if `job` is not from the registry.
-    pub fn take(launcher: &Launcher<'_>, image: &Image, job: &Job<'_>) -> Result<Option<Turn>> {
+    pub fn take(
+        launcher: &Launcher<'_>,
+        image: &Image,
+        job: &Job<'_>,
+    ) -> Result<Option<RegistryLock>> {
         if !matches!(job.entry.origin(), Origin::Registry(_)) {
             return Ok(None);
         }
@@ -49,7 +53,7 @@ impl Turn {
             fs::remove_file(&in_crate).map_err(io_error("remove", &in_crate))?;
         }
         let is_pinned = pinned.is_some();
-        Ok(Some(Turn { entry_dir, is_pinned, lockfile, in_crate, remembered, _lock }))
+        Ok(Some(RegistryLock { entry_dir, is_pinned, lockfile, in_crate, remembered, _lock }))
     }
 
     pub fn has_lockfile(&self) -> bool {

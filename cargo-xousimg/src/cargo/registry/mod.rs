@@ -1,6 +1,9 @@
 //! Programs from the registry. Cargo cannot depend on a binary, so each is fetched into the
 //! machine's cache and built there as a workspace of its own.
 
+pub mod lock;
+pub mod requirements;
+
 use std::fs;
 use std::path::Path;
 
@@ -8,10 +11,10 @@ use toml::{Table, Value};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image};
 
-use super::launcher::Launcher;
-use super::needs::{self, Needs};
-use super::package::Package;
-use super::packages::Packages;
+use self::requirements::Requirements;
+use super::command::launcher::Launcher;
+use super::metadata::Packages;
+use super::metadata::package::Package;
 use crate::cache;
 use crate::os::files::{self, io_error, shown};
 use crate::ui::progress::Progress;
@@ -27,7 +30,7 @@ pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Resul
     let version = entry.program.version.as_deref().unwrap_or_default().trim_start_matches('=');
     let full_name = format!("{name}-{version}");
     let profiles = project_profiles(launcher, name)?;
-    let needs = needs::of(entry.program);
+    let needs = requirements::of(entry.program);
     let key = [
         env!("CARGO_PKG_VERSION"),
         &profiles.as_ref().map(Table::to_string).unwrap_or_default(),
@@ -116,7 +119,7 @@ fn download(
 }
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.
-fn write_manifest(dir: &Path, profiles: Option<Table>, needs: Option<&Needs>) -> Result<()> {
+fn write_manifest(dir: &Path, profiles: Option<Table>, needs: Option<&Requirements>) -> Result<()> {
     let published = dir.join(PUBLISHED_MANIFEST);
     let bytes = files::read(&published, MAX_TOML_LEN)?;
     let mut manifest = parse_toml(&published, &String::from_utf8_lossy(&bytes))?;

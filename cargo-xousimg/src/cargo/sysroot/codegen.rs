@@ -7,7 +7,7 @@ use cargo_metadata::cargo_platform::{Cfg, Platform};
 use toml::{Table, Value};
 use xousimg::Result;
 
-use super::layers::{Layers, lookup, read_table};
+use crate::cargo::config::{ConfigFiles, lookup, read_table};
 use crate::toolchain::{Target, Toolchain};
 
 /// Cargo refuses a cycle of `inherits`, but only after we have looked.
@@ -46,7 +46,12 @@ impl Codegen {
     }
 
     /// That of `profile`, in the workspace whose Cargo.toml is `root`.
-    pub fn of_profile(layers: &Layers, root: &Path, profile: &str, flags: &[String]) -> Codegen {
+    pub fn of_profile(
+        layers: &ConfigFiles,
+        root: &Path,
+        profile: &str,
+        flags: &[String],
+    ) -> Codegen {
         let profiles = Profiles { layers, manifest: read_table(root) };
         let opt_level = profiles
             .setting(profile, &["package", "*", "opt-level"])
@@ -64,7 +69,7 @@ impl Codegen {
 }
 
 struct Profiles<'a> {
-    layers: &'a Layers,
+    layers: &'a ConfigFiles,
     manifest: Table,
 }
 
@@ -96,7 +101,7 @@ impl Profiles<'_> {
 
 /// What Cargo would pass for `target`. `kind` is `rustflags` or `rustdocflags`.
 pub fn user_flags(
-    layers: &Layers,
+    layers: &ConfigFiles,
     kind: &str,
     toolchain: &Toolchain,
     target: &Target,
@@ -123,7 +128,7 @@ pub fn user_flags(
 }
 
 /// The `cfg(...)` of each table under `[target]` that has `key`.
-fn conditions_with<'l>(layers: &'l Layers, key: &str) -> BTreeSet<&'l str> {
+fn conditions_with<'l>(layers: &'l ConfigFiles, key: &str) -> BTreeSet<&'l str> {
     let mut conditions = BTreeSet::new();
     for layer in layers.overrides.iter().chain(&layers.files) {
         let Some(Value::Table(targets)) = layer.table.get("target") else { continue };
@@ -179,11 +184,11 @@ mod tests {
                         profile.small = { inherits = 'release' }\n\
                         profile.circle = { inherits = 'circle' }";
         std::fs::write(&root, manifest).unwrap();
-        let read = |layers: &Layers, profile| {
+        let read = |layers: &ConfigFiles, profile| {
             let codegen = Codegen::of_profile(layers, &root, profile, &[]);
             (codegen.opt_level, codegen.aborts)
         };
-        let mut layers = Layers::read(dir.path(), None, &["profile.small.opt-level=2".into()]);
+        let mut layers = ConfigFiles::read(dir.path(), None, &["profile.small.opt-level=2".into()]);
         assert_eq!(read(&layers, "bench"), ("'s'", true));
         assert_eq!(read(&layers, "dev"), ("2", false));
         assert_eq!(read(&layers, "circle"), ("2", false));

@@ -1,5 +1,7 @@
 //! The packages of a workspace.
 
+pub mod package;
+
 use std::collections::BTreeSet;
 use std::path::Path;
 
@@ -9,8 +11,8 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Entry, Image, Source};
 use xousimg_model::text::suggest;
 
-use super::launcher::Launcher;
-use super::package::Package;
+use self::package::Package;
+use super::command::launcher::Launcher;
 use crate::cache::queries::{QueryCache, stamps};
 
 const HELPER_CRATE: &str = "xousimg-build";
