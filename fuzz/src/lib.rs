@@ -8,7 +8,7 @@ use xousimg::{
     Signer, SigningKey, Verifier, Version, XousImage, XrlinuxImage,
 };
 use xousimg_model::generate::{Cpu, Generated};
-use xousimg_model::lenient::Reader;
+use xousimg_model::helper_reader::Reader;
 use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
 
 /// One instruction at `address`, with program headers only.

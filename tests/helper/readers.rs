@@ -1,6 +1,6 @@
-//! The helper's lenient reader, against the subcommand's strict one.
+//! The helper's reader, against the subcommand's strict one.
 
-use xousimg_model::lenient::Reader;
+use xousimg_model::helper_reader::Reader;
 use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
 use xousimg_model::outline::Format;
 

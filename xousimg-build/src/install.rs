@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::{fs, io};
 
-use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
-use xousimg_model::generate::Generated;
-use xousimg_model::handover::{
+use xousimg_model::build_script_env::{
     CONSTANTS_FILE, GENERATED_VARIABLE, HEADER_FILE, SCRIPT_FILE, USED_VARIABLE,
 };
+use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
+use xousimg_model::generate::Generated;
 
 use crate::cargo::{out_dir, variable, watched_variable, write};
 use crate::{ordering, standalone};

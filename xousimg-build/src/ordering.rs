@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use xousimg_model::build_script_env::HEADER_SYMBOL;
 use xousimg_model::diagnostic::Diagnostics;
-use xousimg_model::handover::HEADER_SYMBOL;
 
 use crate::cargo::{out_dir, variable, watch, watched_variable, write};
 

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use xousimg_model::build_script_env::{CONFIG_VARIABLE, IMAGE_VARIABLE};
 use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
 use xousimg_model::document::{Source, Workspace};
 use xousimg_model::generate::{Cpu, Generated};
-use xousimg_model::handover::{CONFIG_VARIABLE, IMAGE_VARIABLE};
-use xousimg_model::lenient::Reader;
+use xousimg_model::helper_reader::Reader;
 use xousimg_model::text::quoted_list;
 
 use crate::cargo::{variable, watch, watched_variable};

@@ -15,19 +15,19 @@
 //!
 //! | Cargo feature | Modules | Needs |
 //! |---|---|---|
-//! | none | [`text`], [`units`], [`diagnostic`], [`layout`], [`board`], [`handover`] | nothing |
-//! | `helper` | `document`, `outline`, `generate`, `lenient` | a TOML parser |
+//! | none | [`text`], [`units`], [`diagnostic`], [`layout`], [`board`], [`build_script_env`] | nothing |
+//! | `helper` | `document`, `outline`, `generate`, `helper_reader` | a TOML parser |
 //! | `manifest` | `manifest` | serde |
 //! | `tool` | `sources`, and the manifest's JSON Schema | schemars |
 //!
-//! A manifest has two readers. `manifest` knows every key and refuses the rest. `lenient` compiles
-//! inside every kernel build, so it reads only what a build script needs. Both reduce an image to
-//! an `Outline`, from which the constants and the linker script follow:
+//! A manifest has two readers. `manifest` knows every key and refuses the rest. `helper_reader`
+//! compiles inside every kernel build, so it reads only what a build script needs. Both reduce an
+//! image to an `Outline`, from which the constants and the linker script follow:
 //!
 //! ```text
-//!            +-> manifest::Image -+
-//! document --+                    +-> outline::Outline -> generate::Generated
-//!            +-> lenient::Reader -+
+//!            +-> manifest::Image -------+
+//! document --+                          +-> outline::Outline -> generate::Generated
+//!            +-> helper_reader::Reader -+
 //! ```
 //!
 //! So a key that changes a constant is a field of `Outline`, which both readers must then fill.
@@ -40,15 +40,15 @@
 //! those types that `xousimg` does not promise are `#[doc(hidden)]`; nothing else here is.
 
 pub mod board;
+pub mod build_script_env;
 pub mod diagnostic;
 #[cfg(feature = "helper")]
 pub mod document;
 #[cfg(feature = "helper")]
 pub mod generate;
-pub mod handover;
-pub mod layout;
 #[cfg(feature = "helper")]
-pub mod lenient;
+pub mod helper_reader;
+pub mod layout;
 #[cfg(feature = "manifest")]
 pub mod manifest;
 #[cfg(feature = "helper")]

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Stdio;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_model::handover::IMAGE_VARIABLE;
+use xousimg_model::build_script_env::IMAGE_VARIABLE;
 use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;

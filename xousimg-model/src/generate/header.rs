@@ -1,7 +1,7 @@
 //! The macro `xousimg_header!`, for a kernel that keeps its own linker script.
 
 use super::FlatKernel;
-use crate::handover::HEADER_SYMBOL;
+use crate::build_script_env::HEADER_SYMBOL;
 use crate::layout::{Field, PAGE_SIZE, linux};
 use crate::outline::{Format, Outline};
 

@@ -1,6 +1,6 @@
 //! The part of a manifest that decides what a build script gets, as plain structs.
 //!
-//! The strict reader and the lenient one both fill them in. Every rule that the two must share is
+//! The strict reader and the helper's both fill them in. Every rule that the two must share is
 //! here: how keys change a board, what a process is called, and which image a package is built for.
 
 mod format;

@@ -9,8 +9,8 @@ use super::xous::check_swap;
 use crate::address::LoadOffset;
 use crate::flash::{Place, app_origin};
 use crate::formats::signature::{self, Role, Signer};
-use crate::formats::xous::draft::{Draft, check_program_count};
 use crate::formats::xous::tags::Placement;
+use crate::formats::xous::writer::{BlockWriter, check_program_count};
 use crate::formats::xous::{Program, swap};
 use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Result};
 
@@ -65,13 +65,13 @@ impl AppImage {
     ) -> Result<Unsigned<'_>> {
         let place = Place::new(&self.name, Role::App, &self.board);
         let no_ram = Region { area: Area { start: 0, size: 0 }, name: [0; 4] };
-        let mut draft = Draft::new(no_ram, Dialect::Loader);
-        draft.push_programs(&self.apps, Placement::Flash, &self.board, problems);
-        draft.push_names(self.names());
-        draft.check(origin, problems);
-        problems.record(place.check_payload(draft.len(), &draft.largest()));
+        let mut writer = BlockWriter::new(no_ram, Dialect::Loader);
+        writer.push_programs(&self.apps, Placement::Flash, &self.board, problems);
+        writer.push_names(self.names());
+        writer.check(origin, problems);
+        problems.record(place.check_payload(writer.len(), &writer.largest()));
         problems.check()?;
-        let body = Body::Plain(draft.write(origin));
+        let body = Body::Plain(writer.write(origin));
         Ok(Unsigned {
             name: "apps.img",
             presign_name: None,
@@ -83,11 +83,11 @@ impl AppImage {
 
     fn write_for_swap(&self, ram: Area, problems: &mut Diagnostics) -> Result<Unsigned<'_>> {
         let place = Place::new(&self.name, Role::Swap, &self.board);
-        let mut draft = swap::draft(ram, &self.apps, Dialect::Loader, &self.board, problems);
-        draft.push_names(self.names());
-        check_swap(&draft, &place, problems);
+        let mut writer = swap::writer(ram, &self.apps, Dialect::Loader, &self.board, problems);
+        writer.push_names(self.names());
+        check_swap(&writer, &place, problems);
         problems.check()?;
-        let body = Body::Swap(swap::write(&draft, self.nonce));
+        let body = Body::Swap(swap::write(&writer, self.nonce));
         Ok(Unsigned {
             name: "swap.img",
             presign_name: None,

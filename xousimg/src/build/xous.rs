@@ -10,9 +10,9 @@ use crate::address::{LoadOffset, PAGE, page_up};
 use crate::flash::Place;
 use crate::formats::loader;
 use crate::formats::signature::{self, Role, Signer};
-use crate::formats::xous::draft::{Draft, check_program_count};
 use crate::formats::xous::swap::{self, Swap};
 use crate::formats::xous::tags::{Placement, Tag};
+use crate::formats::xous::writer::{BlockWriter, check_program_count};
 use crate::formats::xous::{Program, kernel};
 use crate::{Board, BootFlag, Diagnostic, Diagnostics, Dialect, Elf, Result, memory};
 
@@ -82,17 +82,17 @@ impl XousImage {
         signature::check(kernel_signer, &board, &self.name, &mut problems);
 
         let place = |role| Place::new(&self.name, role, &board);
-        let draft = self.draft(&board, swap, &mut problems);
-        draft.check(origin, &mut problems);
-        problems.record(place(Role::Kernel).check_payload(draft.len(), &draft.largest()));
-        let swap_draft = swap.map(|swap| self.draft_swap(swap, &place(Role::Swap), &mut problems));
+        let writer = self.writer(&board, swap, &mut problems);
+        writer.check(origin, &mut problems);
+        problems.record(place(Role::Kernel).check_payload(writer.len(), &writer.largest()));
+        let swap_writer = swap.map(|swap| self.draft_swap(swap, &place(Role::Swap), &mut problems));
         let loader = self.write_loader(&place(Role::Loader), &mut problems);
         problems.check()?;
 
         let main = Unsigned {
             name: "xous.img",
             presign_name: Some("xous_presign.img"),
-            body: Body::Plain(draft.write(origin)),
+            body: Body::Plain(writer.write(origin)),
             place: place(Role::Kernel),
             signer: kernel_signer,
         };
@@ -106,10 +106,10 @@ impl XousImage {
         // Swap has no version floor of its own.
         let swap_signer = self.swap_signer.as_ref().or(self.signer.as_ref());
         let swap_signer = swap_signer.map(Signer::without_min_version);
-        let companion = swap.zip(swap_draft).map(|(swap, draft)| Unsigned {
+        let companion = swap.zip(swap_writer).map(|(swap, writer)| Unsigned {
             name: "swap.img",
             presign_name: None,
-            body: Body::Swap(swap::write(&draft, swap.nonce)),
+            body: Body::Swap(swap::write(&writer, swap.nonce)),
             place: place(Role::Swap),
             signer: swap_signer.as_ref(),
         });
@@ -133,15 +133,15 @@ impl XousImage {
         swap: &'a Swap,
         place: &Place<'_>,
         problems: &mut Diagnostics,
-    ) -> Draft<'a> {
-        let draft = swap::draft(swap.ram, &swap.programs, self.dialect, place.board, problems);
-        check_swap(&draft, place, problems);
+    ) -> BlockWriter<'a> {
+        let writer = swap::writer(swap.ram, &swap.programs, self.dialect, place.board, problems);
+        check_swap(&writer, place, problems);
         if let Some(own) = &self.swap_signer {
             own.check_for(Role::Swap, problems);
         } else if let Some(signer) = &self.signer {
             signer.check(problems);
         }
-        draft
+        writer
     }
 
     /// `None` if there is no loader, or it is too faulty to flatten.
@@ -203,38 +203,38 @@ impl XousImage {
         if absolute { LoadOffset(board.block_address().unwrap_or(0)) } else { LoadOffset(0) }
     }
 
-    fn draft<'a>(
+    fn writer<'a>(
         &'a self,
         board: &Board,
         swap: Option<&Swap>,
         problems: &mut Diagnostics,
-    ) -> Draft<'a> {
-        let mut draft = Draft::new(board.ram, self.dialect);
+    ) -> BlockWriter<'a> {
+        let mut writer = BlockWriter::new(board.ram, self.dialect);
         if let Some(swap) = swap {
-            draft.push_tag(Tag::Swap(swap.ram));
+            writer.push_tag(Tag::Swap(swap.ram));
         }
         if !board.regions.is_empty() {
-            draft.push_tag(Tag::Regions(board.regions.to_vec()));
+            writer.push_tag(Tag::Regions(board.regions.to_vec()));
         }
         if !self.boot_flags.is_empty() {
-            draft.push_tag(Tag::BootFlags(BootFlag::word(&self.boot_flags)));
+            writer.push_tag(Tag::BootFlags(BootFlag::word(&self.boot_flags)));
         }
-        draft.push_programs(&self.init, Placement::Ram, board, problems);
-        draft.push_programs(&self.xip, Placement::Flash, board, problems);
+        writer.push_programs(&self.init, Placement::Ram, board, problems);
+        writer.push_programs(&self.xip, Placement::Flash, board, problems);
         let kernel = kernel::lay_out(&self.kernel, board, problems);
         if let Some(kernel) = problems.take(kernel) {
-            draft.push_process(KERNEL_NAME, kernel);
+            writer.push_process(KERNEL_NAME, kernel);
         }
         let mut names = vec![KERNEL_NAME];
         names.extend(self.programs().map(|program| program.name.as_str()));
-        draft.push_names(names);
-        draft
+        writer.push_names(names);
+        writer
     }
 }
 
-/// Finds what keeps `draft` from becoming a swap file in `place`.
-pub(super) fn check_swap(draft: &Draft<'_>, place: &Place<'_>, problems: &mut Diagnostics) {
-    draft.check(LoadOffset(0), problems);
-    problems.record(place.check(swap::file_len(draft), &draft.largest()));
-    problems.record(swap::check_block_len(draft.block_len()));
+/// Finds what keeps `writer` from becoming a swap file in `place`.
+pub(super) fn check_swap(writer: &BlockWriter<'_>, place: &Place<'_>, problems: &mut Diagnostics) {
+    writer.check(LoadOffset(0), problems);
+    problems.record(place.check(swap::file_len(writer), &writer.largest()));
+    problems.record(swap::check_block_len(writer.block_len()));
 }

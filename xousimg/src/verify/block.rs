@@ -5,12 +5,11 @@ use xousimg_model::units::counted;
 
 use super::{Verdict, Verifier, address_space, contents, limits, pids};
 use crate::address::LoadOffset;
-use crate::flash::Usage;
-use crate::flash::app_origin;
+use crate::flash::{Usage, app_origin};
 use crate::formats::signature::Role;
-use crate::formats::xous::draft::check_program_count;
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
+use crate::formats::xous::writer::check_program_count;
 use crate::simulate::{self, Load, Machine, REPACK};
 use crate::{Board, BootFlag, Diagnostic, Diagnostics, Image, Region, Result, memory};
 

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 use xousimg::{Area, Result};
-use xousimg_model::handover::{CONFIG_VARIABLE, IMAGE_VARIABLE};
+use xousimg_model::build_script_env::{CONFIG_VARIABLE, IMAGE_VARIABLE};
 use xousimg_model::manifest::{Image, Manifest};
 use xousimg_model::outline::{Format, Outline};
 

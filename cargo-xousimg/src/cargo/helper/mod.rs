@@ -6,10 +6,10 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use xousimg::Result;
-use xousimg_model::generate::Generated;
-use xousimg_model::handover::{
+use xousimg_model::build_script_env::{
     CONSTANTS_FILE, GENERATED_VARIABLE, HEADER_FILE, SCRIPT_FILE, USED_VARIABLE,
 };
+use xousimg_model::generate::Generated;
 use xousimg_model::manifest::{Image, Manifest};
 
 use super::features::plan::Call;

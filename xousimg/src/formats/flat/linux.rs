@@ -4,9 +4,8 @@ use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ
 
 use super::kernel::Kernel;
 use super::pe::Pe;
-use super::{ram, room};
+use super::{header_placement, ram};
 use crate::address::{PAGE, page_up};
-
 use crate::bytes::{is_zero, u32_at, u64_at};
 use crate::formats::jump;
 use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
@@ -73,13 +72,13 @@ impl Writer<'_> {
         // The longer form of the PE header, and a far jump behind it.
         let headers_len = HEADER_LEN + if add_pe { pe_len(self.xlen()) + CODE_LEN } else { 0 };
         if existing.is_none() && !reserved {
-            let request = room::Request {
+            let request = header_placement::Request {
                 len: headers_len as u64,
                 link_address: self.link_address,
                 text_offset: Some(text_offset),
                 ram: self.ram,
             };
-            let room = room::make(kernel, request)?;
+            let room = header_placement::make(kernel, request)?;
             if add_pe && room < PAGE {
                 problems.push(
                     elf.warning(

@@ -1,11 +1,11 @@
 //! Flat kernels: memory as it is when loaded, most with a header in their first bytes.
 
 mod extent;
+mod header_placement;
 pub(crate) mod kernel;
 pub(crate) mod linux;
 pub(crate) mod pe;
 pub(crate) mod ram;
-mod room;
 pub(crate) mod xrlinux;
 
 use xousimg_model::units::{MAX_IMAGE_LEN, human_size};

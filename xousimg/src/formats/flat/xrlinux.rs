@@ -2,8 +2,8 @@
 
 use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
 
+use super::header_placement;
 use super::kernel::Kernel;
-use super::room;
 use crate::bytes::{u16_at, u32_at};
 use crate::{Diagnostic, Diagnostics, Elf, Result};
 
@@ -79,9 +79,9 @@ impl Writer<'_> {
             None => {
                 let len = wanted.header_len() as u64;
                 let link_address = self.link_address;
-                room::make(
+                header_placement::make(
                     kernel,
-                    room::Request { len, link_address, text_offset: None, ram: None },
+                    header_placement::Request { len, link_address, text_offset: None, ram: None },
                 )?;
                 wanted
             }

@@ -1,12 +1,12 @@
 //! Xous images: the argument block and the payloads behind it.
 
-pub(crate) mod draft;
 mod item;
 pub(crate) mod kernel;
+mod mini_elf;
 pub(crate) mod process_list;
-mod program;
 pub(crate) mod swap;
 pub(crate) mod tags;
+pub(crate) mod writer;
 
 use crate::{Board, Diagnostics, Elf};
 
@@ -28,7 +28,7 @@ impl Program {
 
     /// Adds its own faults to `problems`, for when there is no image to put it in.
     pub fn check(&self, board: &Board, problems: &mut Diagnostics) {
-        let laid_out = program::lay_out(&self.elf, tags::Placement::Ram, board, problems);
+        let laid_out = mini_elf::lay_out(&self.elf, tags::Placement::Ram, board, problems);
         problems.take(laid_out);
     }
 }

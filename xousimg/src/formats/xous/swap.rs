@@ -5,11 +5,10 @@ use sha2::{Digest, Sha256};
 use xousimg_model::layout::xous::tag;
 
 use super::Program;
-use super::draft::Draft;
 use super::tags::Placement;
+use super::writer::BlockWriter;
 use crate::address::{LoadOffset, PAGE};
 use crate::bytes::{array, push_words, slice, u32_at};
-
 use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Scheme};
 
 const VERSION: u32 = 0x0101_0000;
@@ -40,21 +39,21 @@ impl Swap {
 }
 
 /// The swap file's own argument block.
-pub(crate) fn draft<'a>(
+pub(crate) fn writer<'a>(
     ram: Area,
     programs: &'a [Program],
     dialect: Dialect,
     board: &Board,
     problems: &mut Diagnostics,
-) -> Draft<'a> {
-    let mut draft = Draft::new(Region { area: ram, name: tag::SWAP }, dialect);
-    draft.push_programs(programs, Placement::Swap, board, problems);
-    draft
+) -> BlockWriter<'a> {
+    let mut writer = BlockWriter::new(Region { area: ram, name: tag::SWAP }, dialect);
+    writer.push_programs(programs, Placement::Swap, board, problems);
+    writer
 }
 
-/// How long the file for `draft` will be.
-pub(crate) fn file_len(draft: &Draft<'_>) -> u64 {
-    PAGE + sealed_len(draft.len())
+/// How long the file for `writer` will be.
+pub(crate) fn file_len(writer: &BlockWriter<'_>) -> u64 {
+    PAGE + sealed_len(writer.len())
 }
 
 /// What `pages_len` bytes of pages take, with a tag for each.
@@ -95,9 +94,9 @@ impl Encrypted {
     }
 }
 
-/// Call only after [`Draft::check`] has found nothing.
-pub(crate) fn write(draft: &Draft<'_>, nonce: Option<[u8; 8]>) -> Encrypted {
-    let mut pages = draft.write(LoadOffset(0));
+/// Call only after [`BlockWriter::check`] has found nothing.
+pub(crate) fn write(writer: &BlockWriter<'_>, nonce: Option<[u8; 8]>) -> Encrypted {
+    let mut pages = writer.write(LoadOffset(0));
     let nonce = nonce.unwrap_or_else(|| array(&Sha256::digest(&pages), 0).unwrap_or_default());
     let header = Header { nonce, pages_len: pages.len() as u32, aad: AAD.to_vec() };
     let cipher = cipher();

@@ -5,13 +5,13 @@ use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
 use super::item::Item;
 use super::tags::{self, MAX_TAG_LEN, Placement, ProcessName, Tag};
-use super::{Program, program};
+use super::{Program, mini_elf};
 use crate::address::{LoadOffset, PAGE, page_up};
 use crate::sizes::two_largest;
 use crate::{Board, Diagnostic, Diagnostics, Dialect, Region, Result};
 
 /// An argument block being put together.
-pub(crate) struct Draft<'a> {
+pub(crate) struct BlockWriter<'a> {
     ram: Region,
     dialect: Dialect,
     items: Vec<Item<'a>>,
@@ -26,9 +26,9 @@ struct Layout {
     len: u64,
 }
 
-impl<'a> Draft<'a> {
-    pub fn new(ram: Region, dialect: Dialect) -> Draft<'a> {
-        Draft { ram, dialect, items: Vec::new(), sizes: Vec::new() }
+impl<'a> BlockWriter<'a> {
+    pub fn new(ram: Region, dialect: Dialect) -> BlockWriter<'a> {
+        BlockWriter { ram, dialect, items: Vec::new(), sizes: Vec::new() }
     }
 
     pub fn push_tag(&mut self, tag: Tag) {
@@ -48,7 +48,7 @@ impl<'a> Draft<'a> {
         problems: &mut Diagnostics,
     ) {
         for Program { name, elf } in programs {
-            let item = program::lay_out(elf, placement, board, problems);
+            let item = mini_elf::lay_out(elf, placement, board, problems);
             if let Some(item) = problems.take(item) {
                 self.push_process(name, item);
             }
@@ -143,7 +143,7 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// Call only after [`Draft::check`] has found nothing.
+    /// Call only after [`BlockWriter::check`] has found nothing.
     pub fn write(&self, origin: LoadOffset) -> Vec<u8> {
         let Layout { positions, len } = self.layout();
         let mut placed = Vec::new();
