@@ -1,7 +1,7 @@
 //! A loader, kernel, programs and board of kinds that do not boot together.
 //!
 //! The parts have the symbols and strings of xous-core's. The real kernel 0.9.37 with the real
-//! `std` is in `templates.rs`.
+//! `std` is in `boot/templates.rs`.
 
 use crate::support::link::sections;
 use crate::support::{Run, Sandbox, tools};

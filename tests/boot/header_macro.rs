@@ -1,6 +1,6 @@
 //! The example of docs/own-kernel.md: a Rust kernel keeps its script, gets a header, and boots.
 
-use crate::flat_boot::{bootefi, booti};
+use super::flat_boot::{bootefi, booti};
 use crate::support::{Run, Sandbox, repository, tools, word};
 
 const TARGET: &str = "riscv64imac-unknown-none-elf";
@@ -78,5 +78,7 @@ fn the_page_leads_to_a_boot() {
     sandbox.edit("Cargo.toml", "riscv64imac", "riscv32imac");
     sandbox.edit(".cargo/config.toml", "riscv64imac", "riscv32imac");
     sandbox.run("build").ok();
-    assert!(crate::flat::xrlinux_accepts(&sandbox.read(&sandbox.output("dev/kernel.img"))));
+    assert!(crate::formats::flat::xrlinux_accepts(
+        &sandbox.read(&sandbox.output("dev/kernel.img"))
+    ));
 }

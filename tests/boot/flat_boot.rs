@@ -79,7 +79,9 @@ fn the_template_boots_directly_with_booti_and_with_bootefi() {
     sandbox.edit("Cargo.toml", "efi = { entry = \"efi_main\" }\n", "");
     sandbox.edit("src/main.rs", "xousimg::TEXT_OFFSET", "xousimg::MAJOR_VERSION");
     sandbox.run("build").ok();
-    assert!(crate::flat::xrlinux_accepts(&sandbox.read(&sandbox.output("rv32/kernel.img"))));
+    assert!(crate::formats::flat::xrlinux_accepts(
+        &sandbox.read(&sandbox.output("rv32/kernel.img"))
+    ));
 }
 
 #[test]

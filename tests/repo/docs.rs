@@ -4,8 +4,7 @@ use std::path::Path;
 
 use xousimg_model::manifest::{Manifest, Source};
 
-use crate::install::files_under;
-use crate::support::{Run, Sandbox, repository};
+use crate::support::{Run, Sandbox, files_under, repository};
 
 fn page(name: impl AsRef<Path>) -> String {
     std::fs::read_to_string(repository().join(name)).unwrap()

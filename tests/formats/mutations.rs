@@ -1,6 +1,6 @@
 //! A short, seeded run of the fuzz targets on damaged copies of real files.
 
-#[path = "../fuzz/src/lib.rs"]
+#[path = "../../fuzz/src/lib.rs"]
 mod targets;
 
 use crate::support::link::{KERNEL_AND_INIT, Linker, RV32, sections};

@@ -1,6 +1,6 @@
 //! `sign.command`, with OpenSSL for Ed25519 and libsodium for Ed25519ph.
 
-use crate::key_files::{text, with_keys};
+use super::key_files::{text, with_keys};
 use crate::support::link::{KERNEL_AND_INIT, sections};
 use crate::support::{Ran, Run, Sandbox, repository, tools};
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::flash::copied;
+use super::flash::copied;
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::record::{list_post_quantum_key, sign_post_quantum};
 use crate::support::slh_dsa::PostQuantumKey;

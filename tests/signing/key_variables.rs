@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use crate::key_files::{text, with_keys};
+use super::key_files::{text, with_keys};
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::project::keep;
 use crate::support::{Run, Sandbox, tools};

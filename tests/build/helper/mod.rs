@@ -2,7 +2,7 @@
 
 mod readers;
 
-use crate::support::{Ran, Run, Sandbox};
+use crate::support::{Ran, Run, Sandbox, files_under};
 
 fn plain_cargo(sandbox: &Sandbox, image: &str) -> Ran {
     let mut command = sandbox.plain_cargo("check", "riscv32imac-unknown-none-elf");
@@ -79,7 +79,7 @@ fn new_copies_every_file_that_the_helper_compiles_and_no_other() {
         ("xousimg-model", xousimg_model::sources::FILES),
     ] {
         let dir = crate::support::repository().join(name);
-        let mut on_disk = crate::install::files_under(&dir.join("src"));
+        let mut on_disk = files_under(&dir.join("src"));
         on_disk.retain(|path| {
             !path.starts_with(dir.join("src/manifest")) && *path != dir.join("src/sources.rs")
         });

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 
 use crate::support::{Ran, Run, Sandbox, lasting_dir};
 
-const SOURCE: &str = include_str!("exec/subject.rs");
+const SOURCE: &str = include_str!("subject.rs");
 
 /// Built once, as the one program of an image for a Baochip, which needs no kernel.
 fn subject() -> &'static PathBuf {

@@ -7,8 +7,7 @@ use std::path::Path;
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
-use crate::install::files_under;
-use crate::support::{Sandbox, repository};
+use crate::support::{Sandbox, files_under, repository};
 
 /// A path from the crate's root.
 type Name = Vec<String>;

@@ -6,8 +6,7 @@
 
 use serde_json::Value;
 
-use crate::install::files_under;
-use crate::support::{Run, Sandbox, repository};
+use crate::support::{Run, Sandbox, files_under, repository};
 
 impl Sandbox {
     /// Unpacks here the project that the release wrote from `template`.
@@ -16,7 +15,7 @@ impl Sandbox {
     }
 
     fn unpack(&self, archive: &str, more: &[&str]) {
-        let path = repository().join(format!("tests/released/{archive}.tar.gz"));
+        let path = repository().join(format!("tests/repo/released/{archive}.tar.gz"));
         // `-m` dates the files now, or Cargo would take another test's build for theirs.
         self.command("tar").arg("-xzmf").arg(path).args(more).ran().ok();
     }

@@ -1,15 +1,6 @@
 //! `cargo install` from a git URL and from the packaged crates gives a tool that works alone.
 
-use std::path::{Path, PathBuf};
-
-use crate::support::{Run, Sandbox, lasting_dir, repository};
-
-pub fn files_under(dir: &Path) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path());
-    let wanted = entries
-        .filter(|path| !["target", ".git", "corpus"].iter().any(|skipped| path.ends_with(skipped)));
-    wanted.flat_map(|path| if path.is_dir() { files_under(&path) } else { vec![path] }).collect()
-}
+use crate::support::{Run, Sandbox, files_under, lasting_dir, repository};
 
 #[test]
 fn installs_from_git_and_from_packages() {

@@ -1,0 +1,12 @@
+//! Compiling and packing: the manifest, Cargo, toolchains and the helper.
+
+mod cargo_projects;
+mod check;
+mod features;
+mod helper;
+mod machine_cache;
+mod manifests;
+mod migrating;
+mod output_files;
+mod settings;
+mod toolchains;

@@ -1,0 +1,6 @@
+//! The repository itself: its docs, layers, packages and earlier releases.
+
+mod docs;
+mod install;
+mod layers;
+mod released;

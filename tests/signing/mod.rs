@@ -1,0 +1,12 @@
+//! Keys, signatures, and what a device does about them.
+
+mod device_chain;
+mod hazards;
+mod key_files;
+mod key_variables;
+mod keygen;
+mod post_quantum;
+mod role_keys;
+mod schemes;
+mod sign_command;
+mod versions;
