@@ -1,5 +1,6 @@
 //! Compiling and packing: the manifest, Cargo, toolchains and the helper.
 
+mod cargo_config;
 mod cargo_projects;
 mod check;
 mod features;

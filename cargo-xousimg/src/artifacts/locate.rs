@@ -9,6 +9,7 @@ use xousimg_model::text::{is_plain_name, suggest};
 
 use super::device_files;
 use super::report::Report;
+use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::os::files::{self, shown};
 use crate::project::{ManifestLocation, Project};
 
@@ -86,11 +87,9 @@ impl Locator {
             Some(word) => named_image(&project, word)?,
             None => project.manifest.defaults()?[0],
         };
-        let out_root = match &self.out_dir {
-            Some(dir) => files::absolute(dir)?,
-            None => project.target_dir(self.target_dir.as_deref())?.join("xousimg"),
-        };
-        let dir = out_root.join(&image.name);
+        let config = ConfigFiles::read(&project.dir, &[])?;
+        let target_dir = TargetDir::find(self.target_dir.as_deref(), &config, project.root())?;
+        let dir = target_dir.images_dir(self.out_dir.as_deref())?.join(&image.name);
         let outputs = Report::read(&dir).map(|report| report.outputs).unwrap_or_default();
         let Some(main) = outputs.first() else {
             let message = format!("image `{}` has not been built", image.name);

@@ -24,11 +24,10 @@ use self::hasher::Hasher;
 use self::read_elfs::{Compiler, Gathered, Input};
 use self::settings::Settings;
 use crate::analysis::size::{BuildRecord, History};
-use crate::cargo::config::build_target;
+use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::targets::{self, Decision};
 use crate::cargo::{self, Cargo, Compilation, Packages};
 use crate::emulator::xous::Process;
-use crate::os::files;
 use crate::project::{Project, linker_script};
 use crate::ui::terminal::Terminal;
 
@@ -88,11 +87,12 @@ pub fn build_each<T>(
     terminal: &Terminal,
     conclude: impl Fn(Attempt<'_>) -> Result<T>,
 ) -> Result<Vec<T>> {
+    let config = ConfigFiles::read(&project.dir, &options.cargo.config)?;
     let mut problems = Diagnostics::default();
     let mut images = Vec::new();
     let mut decisions = Vec::new();
     for image in selected {
-        if let Some(adjusted) = problems.take(adjust(project, image, options)) {
+        if let Some(adjusted) = problems.take(adjust(&config, image, options)) {
             images.push(adjusted.image);
             decisions.extend(adjusted.decisions);
         }
@@ -107,12 +107,13 @@ pub fn build_each<T>(
         }
     }
 
-    let target_dir = project.target_dir(options.target_dir.as_deref())?;
-    prepare::refuse_nested_build(&target_dir)?;
+    let target_dir = TargetDir::find(options.target_dir.as_deref(), &config, project.root())?;
+    prepare::refuse_nested_build(&target_dir.path)?;
     let mut cargo = None;
     let mut packages = Packages::default();
     if !decisions.is_empty() {
-        let cargo = cargo.insert(Cargo::new(project, &options.cargo, &target_dir, terminal)?);
+        let cargo =
+            cargo.insert(Cargo::new(project, &config, &options.cargo, &target_dir, terminal)?);
         packages = cargo.workspace_packages(&package_names(&images))?;
     }
     for image in &mut images {
@@ -122,10 +123,7 @@ pub fn build_each<T>(
     let compilations: Vec<_> = plans.iter().filter_map(|plan| plan.compilation.as_ref()).collect();
     check_flag_features(&options.overrides.features, &compilations)?;
 
-    let out_root = match &options.out_dir {
-        Some(dir) => files::absolute(dir)?,
-        None => target_dir.join("xousimg"),
-    };
+    let out_root = target_dir.images_dir(options.out_dir.as_deref())?;
     let hasher = Hasher::start();
     let mut built_image = Vec::new();
     for Plan { image, settings, compilation } in plans {
@@ -134,7 +132,7 @@ pub fn build_each<T>(
             version = settings.version(image, &packages)?.to_string();
         }
         if !image.table.prepare.is_empty() {
-            problems.require(prepare::run(image, &version, &target_dir, terminal))?;
+            problems.require(prepare::run(image, &version, &target_dir.path, terminal))?;
             if let Some(cargo) = &cargo {
                 cargo.forget_calls();
             }
@@ -147,7 +145,7 @@ pub fn build_each<T>(
         };
         let gathered = problems.require(read_elfs::gather(image, compiler, &hasher))?;
         let dir = out_root.join(&image.name);
-        let history = History::new(&target_dir, &image.name);
+        let history = History::new(&target_dir.images_dir(None)?, &image.name);
         let attempt = pack_and_publish(image, settings, gathered, &dir, history, &hasher, terminal);
         built_image.extend(problems.take(attempt.and_then(&conclude)));
     }
@@ -157,16 +155,14 @@ pub fn build_each<T>(
 
 /// Fails if `image`, with `options`, is not valid. Nothing is compiled or written.
 pub fn check_declaration(project: &Project, image: &Image, options: &Options) -> Result<()> {
-    adjust(project, image, options).map(drop)
+    adjust(&ConfigFiles::read(&project.dir, &options.cargo.config)?, image, options).map(drop)
 }
 
-pub fn adjust(project: &Project, image: &Image, options: &Options) -> Result<Adjusted> {
+pub fn adjust(config: &ConfigFiles, image: &Image, options: &Options) -> Result<Adjusted> {
     let mut image = image.clone();
     options.overrides.apply(&mut image)?;
-    let cargo_home = project.cargo_config.cargo_home();
-    let configured = build_target::build_target(&project.dir, cargo_home, &options.cargo.config);
     let flag = options.overrides.target.as_deref();
-    let decisions = targets::settle(&mut image, flag, configured.as_ref())?;
+    let decisions = targets::settle(&mut image, flag, config)?;
     image.validate()?;
     Ok(Adjusted { image, decisions })
 }

@@ -1,6 +1,5 @@
 //! What is compiled once for the whole machine, and kept.
 
-use std::ffi::OsString;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -8,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 
 use xousimg::{Diagnostic, Result};
 
-use crate::os::files::{self, io_error};
+use crate::os::files::{self, io_error, path_variable};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
 
@@ -126,8 +125,8 @@ pub fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
 
 /// The directory that holds every entry. It may not exist yet.
 pub fn root() -> Result<PathBuf> {
-    if let Some(dir) = variable(VARIABLE) {
-        return files::absolute(Path::new(&dir));
+    if let Some(dir) = path_variable(VARIABLE) {
+        return files::absolute(&dir);
     }
     let dir = platform_dir().ok_or_else(|| {
         Diagnostic::error("io", "cannot find a directory for this user's caches")
@@ -138,15 +137,11 @@ pub fn root() -> Result<PathBuf> {
 
 fn platform_dir() -> Option<PathBuf> {
     if cfg!(windows) {
-        return variable("LOCALAPPDATA").map(PathBuf::from);
+        return path_variable("LOCALAPPDATA");
     }
-    let stated = variable("XDG_CACHE_HOME").map(PathBuf::from).filter(|dir| dir.is_absolute());
+    let stated = path_variable("XDG_CACHE_HOME").filter(|dir| dir.is_absolute());
     let under_home = if cfg!(target_os = "macos") { "Library/Caches" } else { ".cache" };
     stated.or_else(|| Some(std::env::home_dir()?.join(under_home)))
-}
-
-fn variable(name: &str) -> Option<OsString> {
-    std::env::var_os(name).filter(|value| !value.is_empty())
 }
 
 fn entry_under(

@@ -53,7 +53,7 @@ impl BuildDir {
             // As a variable it would reach a Cargo that a build script starts, which would then
             // wait for ever for this one's lock.
             cargo.arg(format!("--config=build.build-dir={}", toml::Value::from(dir)));
-            cargo.arg("--target-dir").arg(&launcher.target_dir);
+            cargo.arg("--target-dir").arg(&launcher.target_dir.path);
         } else {
             cargo.arg("--target-dir").arg(&build_dir);
         }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image, Origin};
@@ -13,6 +13,7 @@ use super::build_dir::BuildDir;
 use super::command::action::Action;
 use super::command::launcher::Launcher;
 use super::command::options::Options;
+use super::config::{ConfigFiles, TargetDir};
 use super::features::check;
 use super::features::plan::{self, Call, Job};
 use super::features::selection::FlagScope;
@@ -24,7 +25,7 @@ use super::metadata::package::Package;
 use super::registry::lock::RegistryLock;
 use super::{helper, registry};
 use crate::cache::queries::QueryCache;
-use crate::os::files::{self, io_error};
+use crate::os::files;
 use crate::project::Project;
 use crate::toolchain::{Library, Target, Toolchains};
 use crate::ui::progress::Progress;
@@ -32,9 +33,6 @@ use crate::ui::terminal::Terminal;
 
 /// Gives build scripts, `env!` and `prepare` the version that the image is signed with.
 pub const VERSION_VARIABLE: &str = "XOUSIMG_VERSION";
-
-/// Our own part of a target directory.
-pub const CACHE_DIR: &str = "xousimg-cache";
 
 /// A program that Cargo made.
 #[derive(Clone, Debug)]
@@ -86,12 +84,13 @@ impl<'a> Cargo<'a> {
     /// Waits for any other build in `target_dir`, since both would write the same ELF files.
     pub fn new(
         project: &'a Project,
+        config: &'a ConfigFiles,
         options: &'a Options,
-        target_dir: &Path,
+        target_dir: &TargetDir,
         terminal: &'a Terminal,
     ) -> Result<Cargo<'a>> {
-        create_target_dir(target_dir)?;
-        let cache_dir = target_dir.join(CACHE_DIR);
+        target_dir.create()?;
+        let cache_dir = target_dir.cache_dir();
         let mut waiting = None;
         let lock = files::lock_dir(&cache_dir, || {
             let message = "waiting for another `cargo xousimg` in this target directory";
@@ -99,10 +98,18 @@ impl<'a> Cargo<'a> {
         })?;
         drop(waiting);
         let toolchains =
-            Toolchains::find(&project.dir, &project.cargo_config, QueryCache::new(&cache_dir))?;
+            Toolchains::find(&config.dir, config.program("rustc"), QueryCache::new(&cache_dir))?;
         let target_dir = target_dir.to_owned();
         Ok(Cargo {
-            launcher: Launcher { project, options, terminal, target_dir, cache_dir, toolchains },
+            launcher: Launcher {
+                project,
+                config,
+                options,
+                terminal,
+                target_dir,
+                cache_dir,
+                toolchains,
+            },
             announced_targets: RefCell::default(),
             done: RefCell::default(),
             _lock: lock,
@@ -341,13 +348,4 @@ impl<'a> Cargo<'a> {
         }
         Ok(())
     }
-}
-
-/// Cargo marks the directory for backup tools only if it is the one to create it.
-pub fn create_target_dir(dir: &Path) -> Result<()> {
-    if dir.exists() {
-        return Ok(());
-    }
-    std::fs::create_dir_all(dir).map_err(io_error("create", dir))?;
-    files::write(&dir.join("CACHEDIR.TAG"), b"Signature: 8a477f597d28d172789f06886806bc55\n")
 }

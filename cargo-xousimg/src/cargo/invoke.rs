@@ -9,7 +9,6 @@ use xousimg::Result;
 use super::build_dir::BuildDir;
 use super::command::action::Action;
 use super::command::launcher::Launcher;
-use super::config::ConfigFiles;
 use super::features::selection::Selection;
 use super::messages::Outcome;
 use super::rustc_wrapper::{self, Remap};
@@ -76,19 +75,20 @@ impl Invocation {
         command.envs(&self.env);
 
         let site = launcher.site();
-        let layers = ConfigFiles { env: self.env.clone(), ..site.layers() };
+        let mut config = site.config.clone();
+        config.env.clone_from(&self.env);
         // A registry crate is its own workspace; any other manifest is a member of the project's.
         let profiles = if self.build_dir.cache_entry.is_some() { manifest } else { &root };
-        let std_source = sysroot::std_source(&site, &layers, choice, &self.target, || {
-            let flags = codegen::user_flags(&layers, "rustflags", choice.toolchain, &self.target)?;
-            Ok(Codegen::of_profile(&layers, profiles, &self.profile, &flags))
+        let std_source = sysroot::std_source(&site, &config, choice, &self.target, || {
+            let flags = codegen::user_flags(&config, "rustflags", choice.toolchain, &self.target)?;
+            Ok(Codegen::of_profile(&config, profiles, &self.profile, &flags))
         })?;
         std_source.apply(&mut command, &self.target);
         if matches!(options.action, Action::Doc { .. }) {
             rustdoc::set_up(
                 &mut command,
                 &site,
-                &layers,
+                &config,
                 choice.toolchain,
                 &self.target,
                 &std_source,

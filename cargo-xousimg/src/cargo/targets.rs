@@ -1,11 +1,13 @@
 //! Gives a kernel the target that it needs or that Cargo's config names, and says why each program
 //! has the one that it has.
 
+use std::path::Path;
+
 use xousimg::Result;
 use xousimg_model::manifest::schema::{Format, Short};
-use xousimg_model::manifest::{Entry, Image, Origin, Part};
+use xousimg_model::manifest::{Entry, Image, Origin, Part, is_target_file};
 
-use super::config::build_target::BuildTarget;
+use super::config::{ConfigFiles, Setting, one_or_many};
 use super::registry::requirements;
 use crate::toolchain::Target;
 
@@ -21,14 +23,15 @@ pub struct Decision {
 pub fn settle(
     image: &mut Image,
     flag: Option<&str>,
-    configured: Option<&BuildTarget>,
+    config: &ConfigFiles,
 ) -> Result<Vec<Decision>> {
     if let Some(target) = flag {
         image.table.target = Some(target.to_owned());
         image.set_by_flag("target", format!("--target {target}"));
     }
     let mut kernel_source = give_needed_target(image)?.then_some("the one that this crate needs");
-    if let Some(configured) = configured
+    let configured = config.setting(&["build", "target"]);
+    if let Some(configured) = &configured
         && let Some(target) = target_for_kernel(image, configured)?
         && let Some(Short(kernel)) = &mut image.table.kernel
     {
@@ -77,7 +80,7 @@ fn give_needed_target(image: &mut Image) -> Result<bool> {
 }
 
 /// The first configured target that suits the kernel, if nothing else names one.
-fn target_for_kernel(image: &Image, configured: &BuildTarget) -> Result<Option<String>> {
+fn target_for_kernel(image: &Image, configured: &Setting) -> Result<Option<String>> {
     let Some(Short(kernel)) = &image.table.kernel else { return Ok(None) };
     if kernel.elf.is_some() || kernel.target.is_some() || image.table.target.is_some() {
         return Ok(None);
@@ -86,12 +89,22 @@ fn target_for_kernel(image: &Image, configured: &BuildTarget) -> Result<Option<S
         Format::RiscvLinux | Format::Binary => "riscv",
         _ => "riscv32",
     };
-    for text in &configured.targets {
-        if Target::resolve(text, &image.path(""))?.architecture()?.starts_with(family) {
-            return Ok(Some(text.clone()));
+    first_of_family(configured, family)
+}
+
+/// The first target in `[build] target` whose architecture starts with `family`.
+pub fn first_of_family(configured: &Setting, family: &str) -> Result<Option<String>> {
+    for text in one_or_many(&configured.value).iter().filter_map(toml::Value::as_str) {
+        if Target::resolve(text, &configured.base)?.architecture()?.starts_with(family) {
+            return Ok(Some(anchored(text, &configured.base)));
         }
     }
     Ok(None)
+}
+
+/// A name as it is, and a file as a path that holds from any directory.
+pub fn anchored(target: &str, base: &Path) -> String {
+    if is_target_file(target) { base.join(target).display().to_string() } else { target.to_owned() }
 }
 
 fn reason(image: &Image, entry: &Entry<'_>, from_flag: bool) -> &'static str {

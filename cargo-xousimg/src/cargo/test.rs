@@ -8,8 +8,7 @@ use toml::Value;
 use xousimg::{Diagnostic, Result};
 
 use super::command::Site;
-use super::compile::{CACHE_DIR, create_target_dir};
-use super::config::{ConfigFiles, lookup};
+use super::config::{TargetDir, lookup};
 use super::rustc_wrapper;
 use super::sysroot::codegen::{self, Codegen};
 use super::sysroot::{self, rustdoc};
@@ -24,7 +23,7 @@ pub struct TestCall<'a> {
     pub site: Site<'a>,
     pub target: Target,
     pub manifest_path: Option<&'a Path>,
-    pub target_dir: PathBuf,
+    pub target_dir: TargetDir,
     /// The arguments of this program that, followed by a test's file, run it.
     pub runner_args: Vec<String>,
     /// For Cargo, and after a `--` for the tests.
@@ -41,9 +40,13 @@ impl TestCall<'_> {
 
     fn command(&self) -> Result<Command> {
         let (site, target) = (&self.site, &self.target);
-        create_target_dir(&self.target_dir)?;
-        let cache_dir = self.target_dir.join(CACHE_DIR);
-        let toolchains = Toolchains::find(site.dir, site.config, QueryCache::new(&cache_dir))?;
+        self.target_dir.create()?;
+        let cache_dir = self.target_dir.cache_dir();
+        let toolchains = Toolchains::find(
+            &site.config.dir,
+            site.config.program("rustc"),
+            QueryCache::new(&cache_dir),
+        )?;
         let choice = toolchains.choose(target)?;
         let toolchain = choice.toolchain;
         if !choice.is_default {
@@ -53,10 +56,10 @@ impl TestCall<'_> {
             let needed = format!("Rust 1.{FIRST_WITH_CROSS_DOCTESTS}");
             site.terminal.status("Skipping", format!("doctests, which need {needed}"));
         }
-        let layers = site.layers();
+        let config = site.config;
         // Tests always unwind, so one library serves every profile.
-        let std_source = sysroot::std_source(site, &layers, choice, target, || {
-            Ok(Codegen::usual(&codegen::user_flags(&layers, "rustflags", toolchain, target)?))
+        let std_source = sysroot::std_source(site, config, choice, target, || {
+            Ok(Codegen::usual(&codegen::user_flags(config, "rustflags", toolchain, target)?))
         })?;
 
         let mut command = site.command(toolchain, "test");
@@ -64,12 +67,12 @@ impl TestCall<'_> {
         std_source.apply(&mut command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
         rustc_wrapper::install(&mut command, Vec::new(), site.config)?;
-        rustdoc::set_up(&mut command, site, &layers, toolchain, target, &std_source)?;
-        command.arg("--config").arg(self.runner_setting(&layers)?);
+        rustdoc::set_up(&mut command, site, config, toolchain, target, &std_source)?;
+        command.arg("--config").arg(self.runner_setting()?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
         let own_dir = cache_dir.join(format!("test-{}", toolchain.identity()));
         command.arg("--target-dir").arg(&own_dir);
-        if !layers.values(&["build", "build-dir"]).is_empty() {
+        if config.setting(&["build", "build-dir"]).is_some() {
             command.env("CARGO_BUILD_BUILD_DIR", &own_dir);
         }
         if let Some(path) = self.manifest_path {
@@ -84,13 +87,13 @@ impl TestCall<'_> {
     }
 
     /// Cargo lets a runner replace another only if both are arrays, or both are strings.
-    fn runner_setting(&self, layers: &ConfigFiles) -> Result<String> {
+    fn runner_setting(&self) -> Result<String> {
         let mut words = vec![rustc_wrapper::this_program()?.to_string_lossy().into_owned()];
         words.extend_from_slice(&self.runner_args);
         let key = ["target", &self.target.name, "runner"];
         let name = key.join(".");
-        let mut stated = layers.overrides.iter().chain(&layers.files);
-        if !stated.any(|layer| lookup(&layer.table, &key).is_some_and(Value::is_str)) {
+        if !self.site.config.all().any(|file| lookup(&file.table, &key).is_some_and(Value::is_str))
+        {
             return Ok(format!("{name}={}", Value::from(words)));
         }
         if let Some(word) = words.iter().find(|word| word.contains(char::is_whitespace)) {

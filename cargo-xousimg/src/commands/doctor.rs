@@ -11,13 +11,13 @@ use xousimg_model::units::human_size;
 use super::args::ManifestFlags;
 use crate::cache;
 use crate::cache::queries::QueryCache;
-use crate::cargo::config::build_target;
+use crate::cargo::config::ConfigFiles;
 use crate::cargo::targets;
 use crate::emulator::qemu::QEMU_HELP;
-use crate::os::files::shown;
+use crate::os::files::{absolute, shown};
 use crate::os::process;
+use crate::project::Project;
 use crate::project::vendored_helper::VendoredHelper;
-use crate::project::{Project, load_cargo_config};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
 use crate::ui::terminal::{Terminal, to_stdout};
 
@@ -35,18 +35,12 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         Err(problems) if problems.iter().all(|problem| problem.code == "no-manifest") => None,
         found => Some(found?),
     };
-    let toolchains = match &project {
-        Some(project) => {
-            Toolchains::find(&project.dir, &project.cargo_config, QueryCache::default())?
-        }
-        None => {
-            let dir = crate::os::files::absolute(Path::new("."))?;
-            Toolchains::find(&dir, &load_cargo_config(&dir)?, QueryCache::default())?
-        }
-    };
+    let dir = absolute(project.as_ref().map_or(Path::new("."), |project| &project.dir))?;
+    let config = ConfigFiles::read(&dir, &[])?;
+    let toolchains = Toolchains::find(&dir, config.program("rustc"), QueryCache::default())?;
     let usual = BTreeSet::from([KERNEL_TARGET, PROGRAM_TARGET].map(Target::named));
     let needed = match &project {
-        Some(project) => needed_targets(project)?,
+        Some(project) => needed_targets(project, &config)?,
         None => usual.clone(),
     };
 
@@ -133,12 +127,10 @@ fn check_helper(copy: &VendoredHelper, fix: bool) -> Result<()> {
     line("fixed", &format!("`{dir}` is now this tool's build.rs helper; {lock}"))
 }
 
-fn needed_targets(project: &Project) -> Result<BTreeSet<Target>> {
-    let configured =
-        build_target::build_target(&project.dir, project.cargo_config.cargo_home(), &[]);
+fn needed_targets(project: &Project, config: &ConfigFiles) -> Result<BTreeSet<Target>> {
     let mut needed = BTreeSet::new();
     for mut image in project.manifest.images.clone() {
-        for decision in targets::settle(&mut image, None, configured.as_ref())? {
+        for decision in targets::settle(&mut image, None, config)? {
             needed.insert(Target::resolve(&decision.target, &image.path(""))?);
         }
     }

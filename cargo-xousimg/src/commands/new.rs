@@ -8,8 +8,9 @@ use xousimg_templates::{TEMPLATES, Template};
 
 use super::args::choice;
 use crate::cache::queries::QueryCache;
+use crate::cargo::config::ConfigFiles;
 use crate::os::files::{self, Staged, shown};
-use crate::project::{load_cargo_config, vendored_helper};
+use crate::project::vendored_helper;
 use crate::toolchain::{Library, Target, Toolchains};
 use crate::ui::terminal::Terminal;
 
@@ -53,8 +54,8 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
 /// Whether plain Cargo has a library for kernels. A toolchain's faults are for `build` to report.
 fn has_bare_target() -> bool {
     let Ok(dir) = files::absolute(Path::new(".")) else { return false };
-    let toolchains = load_cargo_config(&dir)
-        .and_then(|config| Toolchains::find(&dir, &config, QueryCache::default()));
+    let toolchains = ConfigFiles::read(&dir, &[])
+        .and_then(|config| Toolchains::find(&dir, config.program("rustc"), QueryCache::default()));
     let target = Target::named(KERNEL_TARGET);
     toolchains.is_ok_and(|found| found.default.library(&target) == Some(Library::Installed))
 }

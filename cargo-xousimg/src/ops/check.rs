@@ -5,6 +5,7 @@ use xousimg_model::manifest::Image;
 
 use crate::build::{Options, adjust, check_flag_features, package_names, prepare, settings};
 use crate::cargo::Cargo;
+use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
@@ -16,11 +17,12 @@ pub fn check(
     options: &Options,
     terminal: &Terminal,
 ) -> Result<()> {
+    let config = ConfigFiles::read(&project.dir, &options.cargo.config)?;
     let mut problems = Diagnostics::default();
     let mut images = Vec::new();
     let mut own_feature_counts = Vec::new();
     for image in selected {
-        match problems.take(adjust(project, image, options)) {
+        match problems.take(adjust(&config, image, options)) {
             Some(adjusted) if adjusted.decisions.is_empty() => {
                 terminal.status("Skipping", format!("image `{}`: it is all prebuilt", image.name));
             }
@@ -35,9 +37,10 @@ pub fn check(
         return problems.check();
     }
 
-    let target_dir = project.target_dir(options.target_dir.as_deref())?;
-    prepare::refuse_nested_build(&target_dir)?;
-    let cargo = problems.require(Cargo::new(project, &options.cargo, &target_dir, terminal))?;
+    let target_dir = TargetDir::find(options.target_dir.as_deref(), &config, project.root())?;
+    prepare::refuse_nested_build(&target_dir.path)?;
+    let cargo =
+        problems.require(Cargo::new(project, &config, &options.cargo, &target_dir, terminal))?;
     let packages = problems.require(cargo.workspace_packages(&package_names(&images)))?;
     for image in &mut images {
         packages.name_binaries(image);
@@ -56,7 +59,7 @@ pub fn check(
         let version = version.to_string();
         if !image.table.prepare.is_empty() {
             cargo.forget_calls();
-            if problems.take(prepare::run(image, &version, &target_dir, terminal)).is_none() {
+            if problems.take(prepare::run(image, &version, &target_dir.path, terminal)).is_none() {
                 continue;
             }
         }

@@ -9,6 +9,7 @@ use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::test_image::{TestImage, built_in};
 use crate::build::{Options, build};
+use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{Site, TestCall};
 use crate::os::files;
 use crate::project::{self, ManifestLocation, Project};
@@ -47,7 +48,7 @@ pub struct TestOptions {
 pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     let root = project::workspace_root(&options.location)?;
     let dir = files::absolute(Path::new("."))?;
-    let config = project::load_cargo_config(&dir)?;
+    let config = ConfigFiles::read(&dir, &options.build.cargo.config)?;
 
     let mut runner_args = vec!["xousimg".to_owned(), "exec".to_owned()];
     runner_args.push(format!("--color={}", terminal.color.name()));
@@ -64,10 +65,10 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     }
     args.extend_from_slice(&options.args);
     let call = TestCall {
-        site: Site { dir: &dir, config: &config, options: &options.build.cargo, terminal },
+        site: Site { config: &config, options: &options.build.cargo, terminal },
         target: Target::named(PROGRAM_TARGET),
         manifest_path: options.location.manifest_path.as_deref(),
-        target_dir: project::target_dir(options.build.target_dir.as_deref(), &config, &root)?,
+        target_dir: TargetDir::find(options.build.target_dir.as_deref(), &config, &root)?,
         runner_args,
         args,
     };

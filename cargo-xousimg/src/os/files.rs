@@ -23,6 +23,16 @@ pub fn absolute(path: &Path) -> Result<PathBuf> {
     std::path::absolute(path).map_err(io_error("find", path))
 }
 
+/// The path in an environment variable, unless that is unset or empty.
+pub fn path_variable(name: &str) -> Option<PathBuf> {
+    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}
+
+/// The directory that `variable` names, or else `name` in the user's home directory.
+pub fn home_of_tool(variable: &str, name: &str) -> Option<PathBuf> {
+    path_variable(variable).or_else(|| Some(std::env::home_dir()?.join(name)))
+}
+
 /// For `map_err`: "cannot VERB `PATH`: cause".
 pub fn io_error<'a>(verb: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Diagnostics + 'a {
     move |error| {

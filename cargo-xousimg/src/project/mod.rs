@@ -26,7 +26,6 @@ pub struct Project {
     pub workspace: Option<Workspace>,
     /// Where Cargo runs, so that the same configuration applies from any directory.
     pub dir: PathBuf,
-    pub cargo_config: cargo_config2::Config,
 }
 
 pub fn nearest_cargo_toml(dir: &Path) -> Option<PathBuf> {
@@ -70,7 +69,7 @@ impl Project {
             let cargo_toml = stated.or_else(|| cargo_toml_for(&manifest, &current));
             let workspace = cargo_toml.map(|path| open_workspace(&path)).transpose()?;
             let dir = workspace.as_ref().map_or(&manifest.source, Workspace::root).dir().to_owned();
-            return Project::new(manifest, workspace, dir);
+            return Ok(Project::new(manifest, workspace, dir));
         }
         let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
             let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
@@ -81,12 +80,12 @@ impl Project {
         let workspace = open_workspace(&path)?;
         let manifest = workspace.manifest()?;
         let dir = manifest.source.dir().to_owned();
-        Project::new(manifest, Some(workspace), dir)
+        Ok(Project::new(manifest, Some(workspace), dir))
     }
 
-    fn new(mut manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Result<Project> {
+    fn new(mut manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Project {
         secret_env::hide_for(&mut manifest);
-        Ok(Project { cargo_config: load_cargo_config(&dir)?, manifest, workspace, dir })
+        Project { manifest, workspace, dir }
     }
 
     /// The images of `names`; with none, every image if `all`, and else the default ones.
@@ -110,10 +109,6 @@ impl Project {
     pub fn root(&self) -> &Path {
         self.workspace.as_ref().map_or(&self.dir, |workspace| workspace.root().dir())
     }
-
-    pub fn target_dir(&self, flag: Option<&Path>) -> Result<PathBuf> {
-        target_dir(flag, &self.cargo_config, self.root())
-    }
 }
 
 /// The directory of a workspace that need declare no image. Any keys that it names are hidden.
@@ -129,33 +124,4 @@ pub fn workspace_root(location: &ManifestLocation) -> Result<PathBuf> {
         return Err(Diagnostic::error("no-manifest", message).help(help).into());
     };
     Ok(open_workspace(&path)?.root().dir().to_owned())
-}
-
-/// That of the workspace in `root`.
-pub fn target_dir(
-    flag: Option<&Path>,
-    config: &cargo_config2::Config,
-    root: &Path,
-) -> Result<PathBuf> {
-    // Cargo resolves these against the current directory, which is not where it will run.
-    let variable = ["CARGO_TARGET_DIR", "CARGO_BUILD_TARGET_DIR"]
-        .into_iter()
-        .find_map(std::env::var_os)
-        .filter(|dir| !dir.is_empty());
-    let configured = config.build.target_dir.as_deref();
-    match flag.or(variable.as_deref().map(Path::new)).or(configured) {
-        Some(dir) => absolute(dir),
-        None => Ok(root.join("target")),
-    }
-}
-
-pub fn load_cargo_config(dir: &Path) -> Result<cargo_config2::Config> {
-    cargo_config2::Config::load_with_cwd(dir).map_err(|error| {
-        let message = format!("cannot read Cargo's configuration: {error}");
-        let mut failure = Diagnostic::error("cargo-config", message);
-        if let Some(cause) = std::error::Error::source(&error) {
-            failure = failure.note(cause.to_string().replace('\n', " "));
-        }
-        failure.help("`cargo metadata` shows the fault").into()
-    })
 }

@@ -3,27 +3,26 @@
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 
-use cargo_config2::Config;
 use xousimg::{Diagnostic, Result};
 
 use super::probe::{Toolchain, is_rustup_proxy, on_path, sibling, sysroot};
 use crate::cache::queries::{QueryCache, stamps};
-use crate::os::files::{absolute, shown};
+use crate::os::files::{absolute, home_of_tool, path_variable, shown};
 
 const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
 
-/// The toolchain that Cargo would use in `dir`.
-pub fn default(dir: &Path, config: &Config, queries: &QueryCache) -> Result<Toolchain> {
+/// The toolchain that Cargo would use in `dir`. `rustc` is the one that its config names.
+pub fn default(dir: &Path, rustc: Option<PathBuf>, queries: &QueryCache) -> Result<Toolchain> {
     let stated = stated_cargo()?;
     let mut cargo = match &stated {
         Some(cargo) => cargo.clone(),
-        None => resolve(variable("CARGO").unwrap_or("cargo".into()))?,
+        None => resolve(path_variable("CARGO").unwrap_or("cargo".into()))?,
     };
-    let rustc = config.build.rustc.clone().or_else(|| sibling(&cargo, "rustc"));
+    let rustc = rustc.or_else(|| sibling(&cargo, "rustc"));
     let mut rustc = resolve(rustc.unwrap_or("rustc".into()))?;
     // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
     if is_rustup_proxy(&rustc) {
-        let bin = dir_behind_proxy(&rustc, dir, config, queries)?;
+        let bin = dir_behind_proxy(&rustc, dir, queries)?;
         rustc = sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
         if stated.is_none() && is_rustup_proxy(&cargo) {
             cargo = sibling(&rustc, "cargo").unwrap_or(cargo);
@@ -33,11 +32,11 @@ pub fn default(dir: &Path, config: &Config, queries: &QueryCache) -> Result<Tool
 }
 
 /// What chooses the default toolchain, and so forbids using another.
-pub fn pin(dir: &Path, config: &Config) -> Option<String> {
-    if variable(OVERRIDE_VARIABLE).is_some() {
+pub fn pin(dir: &Path, config_names_rustc: bool) -> Option<String> {
+    if path_variable(OVERRIDE_VARIABLE).is_some() {
         return Some(OVERRIDE_VARIABLE.to_owned());
     }
-    if config.build.rustc.is_some() {
+    if config_names_rustc {
         return Some("RUSTC or `build.rustc`".to_owned());
     }
     match std::env::var("RUSTUP_TOOLCHAIN_SOURCE").as_deref() {
@@ -51,9 +50,9 @@ pub fn pin(dir: &Path, config: &Config) -> Option<String> {
 }
 
 /// Every toolchain that can link: releases before nightlies, then newest first.
-pub fn installed(dir: &Path, rustup_home: Option<&Path>, queries: &QueryCache) -> Vec<Toolchain> {
+pub fn installed(dir: &Path, queries: &QueryCache) -> Vec<Toolchain> {
     let mut cargos = Vec::new();
-    if let Some(home) = rustup_home
+    if let Some(home) = rustup_home()
         && let Ok(entries) = std::fs::read_dir(home.join("toolchains"))
     {
         for entry in entries.flatten() {
@@ -79,7 +78,7 @@ pub fn installed(dir: &Path, rustup_home: Option<&Path>, queries: &QueryCache) -
 }
 
 fn stated_cargo() -> Result<Option<PathBuf>> {
-    let Some(cargo) = variable(OVERRIDE_VARIABLE) else { return Ok(None) };
+    let Some(cargo) = path_variable(OVERRIDE_VARIABLE) else { return Ok(None) };
     let cargo = resolve(cargo)?;
     if cargo.is_file() {
         return Ok(Some(cargo));
@@ -90,20 +89,19 @@ fn stated_cargo() -> Result<Option<PathBuf>> {
 }
 
 /// The `bin` directory that rustup's proxy `rustc` leads to, when it runs in `dir`.
-fn dir_behind_proxy(
-    rustc: &Path,
-    dir: &Path,
-    config: &Config,
-    queries: &QueryCache,
-) -> Result<PathBuf> {
+fn dir_behind_proxy(rustc: &Path, dir: &Path, queries: &QueryCache) -> Result<PathBuf> {
     let evidence = |bin: &PathBuf| {
         let mut watched = toolchain_files(dir);
-        watched.extend(config.rustup_home().map(|home| home.join("settings.toml")));
+        watched.extend(rustup_home().map(|home| home.join("settings.toml")));
         watched.push(bin.clone());
-        format!("{:?} {}", variable("RUSTUP_TOOLCHAIN"), stamps(watched))
+        format!("{:?} {}", path_variable("RUSTUP_TOOLCHAIN"), stamps(watched))
     };
     let question = format!("behind {rustc:?} in {dir:?}");
     queries.recall(&question, evidence, || Ok(sysroot(rustc, dir)?.join("bin")))
+}
+
+fn rustup_home() -> Option<PathBuf> {
+    home_of_tool("RUSTUP_HOME", ".rustup")
 }
 
 /// Where rustup looks for a project's choice, nearest first.
@@ -121,8 +119,4 @@ fn resolve(program: PathBuf) -> Result<PathBuf> {
         return Ok(on_path(&program.to_string_lossy()).into_iter().next().unwrap_or(program));
     }
     absolute(&program)
-}
-
-fn variable(name: &str) -> Option<PathBuf> {
-    std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
 }

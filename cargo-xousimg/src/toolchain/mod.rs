@@ -24,7 +24,6 @@ pub struct Toolchains {
     others: OnceCell<Vec<Toolchain>>,
     dir: PathBuf,
     queries: QueryCache,
-    rustup_home: Option<PathBuf>,
 }
 
 /// How one target gets built.
@@ -48,19 +47,14 @@ impl Choice<'_> {
 }
 
 impl Toolchains {
-    /// `dir` is where Cargo will run.
-    pub fn find(
-        dir: &Path,
-        config: &cargo_config2::Config,
-        queries: QueryCache,
-    ) -> Result<Toolchains> {
+    /// `dir` is where Cargo will run, and `rustc` the compiler that its config names.
+    pub fn find(dir: &Path, rustc: Option<PathBuf>, queries: QueryCache) -> Result<Toolchains> {
         Ok(Toolchains {
-            default: discover::default(dir, config, &queries)?,
-            pinned_by: discover::pin(dir, config),
+            pinned_by: discover::pin(dir, rustc.is_some()),
+            default: discover::default(dir, rustc, &queries)?,
             others: OnceCell::new(),
             dir: dir.to_owned(),
             queries,
-            rustup_home: config.rustup_home(),
         })
     }
 
@@ -114,8 +108,6 @@ impl Toolchains {
     }
 
     fn others(&self) -> &[Toolchain] {
-        self.others.get_or_init(|| {
-            discover::installed(&self.dir, self.rustup_home.as_deref(), &self.queries)
-        })
+        self.others.get_or_init(|| discover::installed(&self.dir, &self.queries))
     }
 }

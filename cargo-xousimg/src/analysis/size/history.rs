@@ -27,8 +27,8 @@ struct Builds {
 }
 
 impl History {
-    pub fn new(target_dir: &Path, image: &str) -> History {
-        History { dir: target_dir.join("xousimg").join(".sizes").join(image) }
+    pub fn new(images_dir: &Path, image: &str) -> History {
+        History { dir: images_dir.join(".sizes").join(image) }
     }
 
     /// Adds `build`, whose programs are at `paths`. Returns the last build with other programs.

@@ -7,6 +7,7 @@ use xousimg::Result;
 
 use super::Site;
 use super::options::Options;
+use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::project::Project;
 use crate::toolchain::{Toolchain, Toolchains};
 use crate::ui::terminal::Terminal;
@@ -14,9 +15,10 @@ use crate::ui::terminal::Terminal;
 /// All that Cargo calls have in common during one command.
 pub struct Launcher<'a> {
     pub project: &'a Project,
+    pub config: &'a ConfigFiles,
     pub options: &'a Options,
     pub terminal: &'a Terminal,
-    pub target_dir: PathBuf,
+    pub target_dir: TargetDir,
     /// Our own part of the target directory.
     pub cache_dir: PathBuf,
     pub toolchains: Toolchains,
@@ -24,8 +26,8 @@ pub struct Launcher<'a> {
 
 impl Launcher<'_> {
     pub fn site(&self) -> Site<'_> {
-        let Launcher { project, options, terminal, .. } = self;
-        Site { dir: &project.dir, config: &project.cargo_config, options, terminal }
+        let Launcher { config, options, terminal, .. } = self;
+        Site { config, options, terminal }
     }
 
     pub fn command(&self, toolchain: &Toolchain, subcommand: &str) -> Command {

@@ -5,7 +5,7 @@ pub mod launcher;
 pub mod options;
 
 use std::io::{BufRead, BufReader};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use xousimg::{Diagnostic, Result};
@@ -19,18 +19,12 @@ use crate::ui::terminal::Terminal;
 
 /// Where Cargo runs, and how. It needs no manifest of ours.
 pub struct Site<'a> {
-    pub dir: &'a Path,
-    pub config: &'a cargo_config2::Config,
+    pub config: &'a ConfigFiles,
     pub options: &'a Options,
     pub terminal: &'a Terminal,
 }
 
 impl Site<'_> {
-    /// Cargo's configuration here.
-    pub fn layers(&self) -> ConfigFiles {
-        ConfigFiles::read(self.dir, self.config.cargo_home(), &self.options.config)
-    }
-
     pub fn has_unstable_flag(&self, name: &str) -> bool {
         self.options.unstable.iter().any(|flag| flag.split('=').next() == Some(name))
     }
@@ -56,7 +50,7 @@ impl Site<'_> {
     }
 
     fn configure(&self, mut command: Command, toolchain: &Toolchain, subcommand: &str) -> Command {
-        command.current_dir(self.dir);
+        command.current_dir(&self.config.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
         command.arg(subcommand).arg(format!("--color={}", self.terminal.color.name()));
         command.args(self.options.offline.then_some("--offline"));

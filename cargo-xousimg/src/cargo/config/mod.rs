@@ -1,51 +1,80 @@
-//! Cargo's configuration, as Cargo would see it. `cargo-config2` knows neither `--config`, nor
-//! `include`, nor profiles.
+//! Cargo's configuration, as Cargo would see it. `cargo-config2` cannot serve, since it knows
+//! neither `--config`, nor `include`, nor profiles.
 
-pub mod build_target;
+mod target_dir;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
+use xousimg::{Diagnostic, Result};
 
+pub use self::target_dir::TargetDir;
+use crate::os::files::{self, shown};
+
+pub const MAX_TOML_LEN: u64 = 16 << 20;
 /// Cargo refuses a cycle of includes, but only after we have looked.
 const MAX_INCLUDE_DEPTH: usize = 8;
 
 /// One file, or one `--config KEY=VALUE`.
+#[derive(Clone)]
 pub struct ConfigFile {
     pub table: Table,
-    pub file: Option<PathBuf>,
+    pub path: Option<PathBuf>,
 }
 
-/// In order of precedence: `overrides`, the environment, then `files`. Each list has the strongest
+/// In order of precedence: `flags`, the environment, then `files`. Each list has the strongest
 /// first.
+#[derive(Clone)]
 pub struct ConfigFiles {
-    pub overrides: Vec<ConfigFile>,
+    /// Where Cargo runs.
+    pub dir: PathBuf,
+    pub cargo_home: Option<PathBuf>,
     /// What Cargo gets besides this process's environment.
     pub env: BTreeMap<String, String>,
-    pub files: Vec<ConfigFile>,
+    flags: Vec<ConfigFile>,
+    files: Vec<ConfigFile>,
+}
+
+/// The value that one file, flag or variable gives a key.
+pub struct Setting {
+    pub value: Value,
+    /// What a relative path in the value starts from.
+    pub base: PathBuf,
+    /// Where it is set, for messages.
+    pub source: String,
 }
 
 impl ConfigFiles {
-    /// `dir` is where Cargo runs, and `overrides` are the values of its `--config`.
-    pub fn read(dir: &Path, cargo_home: Option<&Path>, overrides: &[OsString]) -> ConfigFiles {
-        let mut layers =
-            ConfigFiles { overrides: Vec::new(), env: BTreeMap::new(), files: Vec::new() };
-        for setting in overrides.iter().rev() {
-            if Path::new(setting).is_file() {
-                read_file(Path::new(setting), 0, &mut layers.overrides);
+    /// `flags` are the values of `--config`.
+    pub fn read(dir: &Path, flags: &[OsString]) -> Result<ConfigFiles> {
+        let mut flag_files = Vec::new();
+        for flag in flags.iter().rev() {
+            if Path::new(flag).is_file() {
+                read_file(Path::new(flag), 0, &mut flag_files)?;
             } else {
-                let table = setting.to_string_lossy().parse().unwrap_or_default();
-                layers.overrides.push(ConfigFile { table, file: None });
+                let table = flag.to_string_lossy().parse().unwrap_or_default();
+                flag_files.push(ConfigFile { table, path: None });
             }
         }
+        let cargo_home = files::home_of_tool("CARGO_HOME", ".cargo").map(|home| dir.join(home));
         let mut dirs: Vec<PathBuf> = dir.ancestors().map(|dir| dir.join(".cargo")).collect();
-        dirs.extend(cargo_home.map(Path::to_owned).filter(|home| !dirs.contains(home)));
-        for path in dirs.into_iter().filter_map(config_file) {
-            read_file(&path, 0, &mut layers.files);
+        dirs.extend(cargo_home.clone().filter(|home| !dirs.contains(home)));
+        let mut files = Vec::new();
+        for dir in dirs {
+            let paths = [dir.join("config"), dir.join("config.toml")];
+            if let Some(path) = paths.iter().find(|path| path.is_file()) {
+                read_file(path, 0, &mut files)?;
+            }
         }
-        layers
+        let (dir, env) = (dir.to_owned(), BTreeMap::new());
+        Ok(ConfigFiles { dir, cargo_home, env, flags: flag_files, files })
+    }
+
+    /// Every `--config` and every file, strongest first.
+    pub fn all(&self) -> impl Iterator<Item = &ConfigFile> {
+        self.flags.iter().chain(&self.files)
     }
 
     pub fn variable(&self, name: &str) -> Option<String> {
@@ -53,23 +82,25 @@ impl ConfigFiles {
     }
 
     /// Each value that `key` is given, strongest first.
-    pub fn values(&self, key: &[&str]) -> Vec<Value> {
+    pub fn settings(&self, key: &[&str]) -> Vec<Setting> {
         let name = format!("CARGO_{}", key.join("_")).to_uppercase().replace(['-', '.'], "_");
-        let in_layer = |layer: &ConfigFile| lookup(&layer.table, key).cloned();
-        let mut values: Vec<Value> = self.overrides.iter().filter_map(in_layer).collect();
-        values.extend(self.variable(&name).map(Value::String));
-        values.extend(self.files.iter().filter_map(in_layer));
-        values
+        let mut settings = Vec::from_iter(self.flags.iter().filter_map(|flag| flag.setting(key)));
+        settings.extend(self.variable_setting(name));
+        settings.extend(self.files.iter().filter_map(|file| file.setting(key)));
+        settings
+    }
+
+    /// The strongest setting of `key` that is not an empty string.
+    pub fn setting(&self, key: &[&str]) -> Option<Setting> {
+        self.settings(key).into_iter().find(|setting| setting.value.as_str() != Some(""))
     }
 
     /// A list of words. Cargo joins arrays, weakest first; of strings, the strongest file's wins.
     pub fn words(&self, key: &[&str]) -> Vec<String> {
-        let values = self.values(key);
-        let stated = self.overrides.iter().chain(&self.files);
-        let strings = stated.filter_map(|layer| lookup(&layer.table, key)?.as_str());
+        let strings = self.all().filter_map(|file| lookup(&file.table, key)?.as_str());
         let overruled = strings.count().saturating_sub(1);
         let mut words = Vec::new();
-        for value in values.iter().rev().skip(overruled) {
+        for Setting { value, .. } in self.settings(key).iter().rev().skip(overruled) {
             match value {
                 Value::String(text) => words.extend(text.split_whitespace().map(str::to_owned)),
                 list => {
@@ -79,6 +110,34 @@ impl ConfigFiles {
             }
         }
         words
+    }
+
+    /// The program for `key` of `[build]`, such as `rustc-wrapper`. Its short variable, such as
+    /// `RUSTC_WRAPPER`, takes precedence, and an empty value means no program.
+    pub fn program(&self, key: &str) -> Option<PathBuf> {
+        let short = self.variable_setting(key.to_uppercase().replace('-', "_"));
+        let Setting { value, base, .. } =
+            short.into_iter().chain(self.settings(&["build", key])).next()?;
+        let text = value.as_str().filter(|text| !text.is_empty())?;
+        Some(if text.contains(['/', '\\']) { base.join(text) } else { text.into() })
+    }
+
+    fn variable_setting(&self, name: String) -> Option<Setting> {
+        let base = std::env::current_dir().unwrap_or_default();
+        Some(Setting { value: self.variable(&name)?.into(), base, source: name })
+    }
+}
+
+impl ConfigFile {
+    fn setting(&self, key: &[&str]) -> Option<Setting> {
+        let value = lookup(&self.table, key)?.clone();
+        let Some(path) = &self.path else {
+            let base = std::env::current_dir().unwrap_or_default();
+            return Some(Setting { value, base, source: format!("`--config {}`", key.join(".")) });
+        };
+        let (dir, (name, tables)) = (path.parent()?, key.split_last()?);
+        let source = format!("`[{}] {name}` in {}", tables.join("."), shown(path));
+        Some(Setting { value, base: dir.parent().unwrap_or(dir).to_owned(), source })
     }
 }
 
@@ -91,22 +150,26 @@ pub fn one_or_many(value: &Value) -> &[Value] {
     value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)
 }
 
-fn config_file(dir: PathBuf) -> Option<PathBuf> {
-    ["config", "config.toml"].into_iter().map(|name| dir.join(name)).find(|path| path.is_file())
+/// One of Cargo's own files: a config file or a Cargo.toml.
+pub fn read_table(path: &Path) -> Result<Table> {
+    let text = String::from_utf8_lossy(&files::read(path, MAX_TOML_LEN)?).into_owned();
+    text.parse().map_err(|error: toml::de::Error| {
+        let message = format!("cannot read `{}`: {}", shown(path), error.message());
+        Diagnostic::error("cargo-config", message).help("`cargo metadata` shows the line").into()
+    })
 }
 
-/// A file that cannot be read is empty; Cargo will say what is wrong with it.
-pub fn read_table(path: &Path) -> Table {
-    std::fs::read_to_string(path).ok().and_then(|text| text.parse().ok()).unwrap_or_default()
-}
-
-fn read_file(path: &Path, depth: usize, layers: &mut Vec<ConfigFile>) {
-    let table = read_table(path);
+/// Adds the file, and then those that it includes. Cargo judges whether one may be missing.
+fn read_file(path: &Path, depth: usize, files: &mut Vec<ConfigFile>) -> Result<()> {
+    let table = read_table(path)?;
     let includes = table.get("include").filter(|_| depth < MAX_INCLUDE_DEPTH).cloned();
-    layers.push(ConfigFile { table, file: Some(path.to_owned()) });
+    files.push(ConfigFile { table, path: Some(path.to_owned()) });
     for include in includes.iter().flat_map(one_or_many).rev() {
-        if let Some(name) = include.get("path").unwrap_or(include).as_str() {
-            read_file(&path.with_file_name("").join(name), depth + 1, layers);
+        let name = include.get("path").unwrap_or(include).as_str().unwrap_or_default();
+        let included = path.with_file_name("").join(name);
+        if included.is_file() {
+            read_file(&included, depth + 1, files)?;
         }
     }
+    Ok(())
 }

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use xousimg::Result;
 use xousimg_model::manifest::{Image, Origin};
 
-use super::{MAX_TOML_LEN, SOURCES_DIR};
+use super::SOURCES_DIR;
 use crate::cache;
 use crate::cargo::command::launcher::Launcher;
+use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::features::plan::Job;
 use crate::os::files::{self, io_error, shown};
 

@@ -8,21 +8,21 @@ use std::fs;
 use std::path::Path;
 
 use toml::{Table, Value};
-use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image};
 
 use self::requirements::Requirements;
 use super::command::launcher::Launcher;
+use super::config::read_table;
 use super::metadata::Packages;
 use super::metadata::package::Package;
 use crate::cache;
-use crate::os::files::{self, io_error, shown};
+use crate::os::files::{self, io_error};
 use crate::ui::progress::Progress;
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
 /// Holds the crate, within its entry of the cache.
 pub const SOURCES_DIR: &str = "registry";
-pub const MAX_TOML_LEN: u64 = 16 << 20;
 
 /// The crate that `entry` names, fetched if this is its first use on the machine.
 pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Result<Package> {
@@ -59,13 +59,12 @@ pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Resul
 /// The settings that can change a crate or its build without Cargo's noticing, and where each is
 /// made, since their paths are relative. Projects share a crate only if they agree on these.
 fn unwatched_config(launcher: &Launcher<'_>) -> String {
-    let site = launcher.site();
-    let layers = site.layers();
-    let mut text = format!("{:?}", site.config.cargo_home());
-    for layer in layers.overrides.iter().chain(&layers.files) {
+    let config = launcher.config;
+    let mut text = format!("{:?}", config.cargo_home);
+    for file in config.all() {
         for key in ["source", "patch", "paths", "env"] {
-            if let Some(value) = layer.table.get(key) {
-                let place = layer.file.as_deref().unwrap_or(site.dir);
+            if let Some(value) = file.table.get(key) {
+                let place = file.path.as_ref().unwrap_or(&config.dir);
                 text += &format!("\n{place:?} {key} {value}");
             }
         }
@@ -76,7 +75,7 @@ fn unwatched_config(launcher: &Launcher<'_>) -> String {
 /// The workspace's `[profile]`, as it applies to the crate `name`.
 fn project_profiles(launcher: &Launcher<'_>, name: &str) -> Result<Option<Table>> {
     let Some(workspace) = &launcher.project.workspace else { return Ok(None) };
-    let mut root = parse_toml(&workspace.root().path, workspace.root().text())?;
+    let mut root = workspace.root().text().parse::<Table>().unwrap_or_default();
     let Some(Value::Table(mut profiles)) = root.remove("profile") else { return Ok(None) };
     keep_overrides_for(name, &mut profiles);
     Ok(Some(profiles))
@@ -120,9 +119,7 @@ fn download(
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.
 fn write_manifest(dir: &Path, profiles: Option<Table>, needs: Option<&Requirements>) -> Result<()> {
-    let published = dir.join(PUBLISHED_MANIFEST);
-    let bytes = files::read(&published, MAX_TOML_LEN)?;
-    let mut manifest = parse_toml(&published, &String::from_utf8_lossy(&bytes))?;
+    let mut manifest = read_table(&dir.join(PUBLISHED_MANIFEST))?;
     manifest.insert("workspace".to_owned(), Table::new().into());
     if let Some(profiles) = profiles {
         manifest.insert("profile".to_owned(), profiles.into());
@@ -172,11 +169,4 @@ fn keep_overrides_for(name: &str, profiles: &mut Table) {
             overrides.retain(|package, _| package == "*" || package == name);
         }
     }
-}
-
-fn parse_toml(path: &Path, text: &str) -> Result<Table> {
-    text.parse().map_err(|error: toml::de::Error| {
-        let message = format!("`{}`: {}", shown(path), error.message());
-        Diagnostic::error("manifest-syntax", message).into()
-    })
 }

@@ -13,6 +13,7 @@ use std::process::{Command, ExitCode};
 
 use xousimg::{Diagnostic, Result};
 
+use super::config::ConfigFiles;
 use crate::os::process;
 use crate::toolchain::{Target, Toolchain};
 
@@ -36,10 +37,10 @@ impl Remap {
     }
 
     /// For the sources of the standard library and of registry crates.
-    pub fn of_sources(toolchain: &Toolchain, config: &cargo_config2::Config) -> Vec<Remap> {
+    pub fn of_sources(toolchain: &Toolchain, config: &ConfigFiles) -> Vec<Remap> {
         let name = format!("/rustc/{}", toolchain.field("commit-hash"));
         let mut remaps = vec![Remap::new(&toolchain.source_dir(), &name)];
-        remaps.extend(config.cargo_home().map(|home| Remap::new(home, "/cargo")));
+        remaps.extend(config.cargo_home.iter().map(|home| Remap::new(home, "/cargo")));
         remaps
     }
 }
@@ -51,11 +52,7 @@ pub fn this_program() -> Result<PathBuf> {
 }
 
 /// Makes this program the wrapper of `cargo`, around any that `config` names.
-pub fn install(
-    cargo: &mut Command,
-    mut remaps: Vec<Remap>,
-    config: &cargo_config2::Config,
-) -> Result<()> {
+pub fn install(cargo: &mut Command, mut remaps: Vec<Remap>, config: &ConfigFiles) -> Result<()> {
     // The last match wins, so a directory goes after those that hold it.
     remaps.sort_by_key(|remap| remap.dir.as_os_str().len());
     let flags: Vec<String> = remaps
@@ -64,7 +61,7 @@ pub fn install(
         .collect();
     // Under a Cargo that we started, the configured wrapper is this program, which must not nest.
     let inner = std::env::var_os(INNER_VARIABLE).map(PathBuf::from);
-    let inner = inner.or_else(|| config.build.rustc_wrapper.clone());
+    let inner = inner.or_else(|| config.program("rustc-wrapper"));
     cargo.env("RUSTC_WRAPPER", this_program()?).env(FLAGS_VARIABLE, flags.join("\n"));
     cargo.env(INNER_VARIABLE, inner.unwrap_or_default());
     Ok(())

@@ -47,12 +47,12 @@ impl Codegen {
 
     /// That of `profile`, in the workspace whose Cargo.toml is `root`.
     pub fn of_profile(
-        layers: &ConfigFiles,
+        config: &ConfigFiles,
         root: &Path,
         profile: &str,
         flags: &[String],
     ) -> Codegen {
-        let profiles = Profiles { layers, manifest: read_table(root) };
+        let profiles = Profiles { config, manifest: read_table(root).unwrap_or_default() };
         let opt_level = profiles
             .setting(profile, &["package", "*", "opt-level"])
             .or_else(|| profiles.setting(profile, &["opt-level"]));
@@ -69,7 +69,7 @@ impl Codegen {
 }
 
 struct Profiles<'a> {
-    layers: &'a ConfigFiles,
+    config: &'a ConfigFiles,
     manifest: Table,
 }
 
@@ -91,8 +91,8 @@ impl Profiles<'_> {
 
     fn own_setting(&self, profile: &str, key: &[&str]) -> Option<String> {
         let key = [&["profile", profile], key].concat();
-        let configured = self.layers.values(&key);
-        match configured.first().or_else(|| lookup(&self.manifest, &key))? {
+        let configured = self.config.setting(&key).map(|setting| setting.value);
+        match configured.as_ref().or_else(|| lookup(&self.manifest, &key))? {
             Value::String(text) => Some(text.clone()),
             other => Some(other.to_string()),
         }
@@ -101,37 +101,37 @@ impl Profiles<'_> {
 
 /// What Cargo would pass for `target`. `kind` is `rustflags` or `rustdocflags`.
 pub fn user_flags(
-    layers: &ConfigFiles,
+    config: &ConfigFiles,
     kind: &str,
     toolchain: &Toolchain,
     target: &Target,
 ) -> Result<Vec<String>> {
     let variable = kind.to_uppercase();
-    if let Some(text) = layers.variable(&format!("CARGO_ENCODED_{variable}")) {
+    if let Some(text) = config.variable(&format!("CARGO_ENCODED_{variable}")) {
         return Ok(text.split_terminator('\x1f').map(str::to_owned).collect());
     }
-    if let Some(text) = layers.variable(&variable) {
+    if let Some(text) = config.variable(&variable) {
         return Ok(text.split_whitespace().map(str::to_owned).collect());
     }
-    let mut flags = layers.words(&["target", &target.name, kind]);
-    let conditions = conditions_with(layers, kind);
+    let mut flags = config.words(&["target", &target.name, kind]);
+    let conditions = conditions_with(config, kind);
     if !conditions.is_empty() {
         let printed = toolchain.cfg(target)?;
         let cfg: Vec<Cfg> = printed.lines().filter_map(|line| line.parse().ok()).collect();
         for condition in conditions {
             if condition.parse().is_ok_and(|wanted: Platform| wanted.matches(&target.name, &cfg)) {
-                flags.extend(layers.words(&["target", condition, kind]));
+                flags.extend(config.words(&["target", condition, kind]));
             }
         }
     }
-    Ok(if flags.is_empty() { layers.words(&["build", kind]) } else { flags })
+    Ok(if flags.is_empty() { config.words(&["build", kind]) } else { flags })
 }
 
 /// The `cfg(...)` of each table under `[target]` that has `key`.
-fn conditions_with<'l>(layers: &'l ConfigFiles, key: &str) -> BTreeSet<&'l str> {
+fn conditions_with<'l>(config: &'l ConfigFiles, key: &str) -> BTreeSet<&'l str> {
     let mut conditions = BTreeSet::new();
-    for layer in layers.overrides.iter().chain(&layers.files) {
-        let Some(Value::Table(targets)) = layer.table.get("target") else { continue };
+    for file in config.all() {
+        let Some(Value::Table(targets)) = file.table.get("target") else { continue };
         for (name, table) in targets {
             if name.starts_with("cfg(") && table.get(key).is_some() {
                 conditions.insert(name.as_str());
@@ -184,16 +184,17 @@ mod tests {
                         profile.small = { inherits = 'release' }\n\
                         profile.circle = { inherits = 'circle' }";
         std::fs::write(&root, manifest).unwrap();
-        let read = |layers: &ConfigFiles, profile| {
-            let codegen = Codegen::of_profile(layers, &root, profile, &[]);
+        let read = |config: &ConfigFiles, profile| {
+            let codegen = Codegen::of_profile(config, &root, profile, &[]);
             (codegen.opt_level, codegen.aborts)
         };
-        let mut layers = ConfigFiles::read(dir.path(), None, &["profile.small.opt-level=2".into()]);
-        assert_eq!(read(&layers, "bench"), ("'s'", true));
-        assert_eq!(read(&layers, "dev"), ("2", false));
-        assert_eq!(read(&layers, "circle"), ("2", false));
-        layers.env.insert("CARGO_PROFILE_SMALL_OPT_LEVEL".to_owned(), "z".to_owned());
-        layers.env.insert("CARGO_PROFILE_RELEASE_PANIC".to_owned(), "unwind".to_owned());
-        assert_eq!(read(&layers, "small"), ("2", false));
+        let mut config =
+            ConfigFiles::read(dir.path(), &["profile.small.opt-level=2".into()]).unwrap();
+        assert_eq!(read(&config, "bench"), ("'s'", true));
+        assert_eq!(read(&config, "dev"), ("2", false));
+        assert_eq!(read(&config, "circle"), ("2", false));
+        config.env.insert("CARGO_PROFILE_SMALL_OPT_LEVEL".to_owned(), "z".to_owned());
+        config.env.insert("CARGO_PROFILE_RELEASE_PANIC".to_owned(), "unwind".to_owned());
+        assert_eq!(read(&config, "small"), ("2", false));
     }
 }

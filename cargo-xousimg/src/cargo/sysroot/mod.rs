@@ -50,7 +50,7 @@ impl StdSource {
 /// where there is to be a sysroot.
 pub fn std_source(
     site: &Site<'_>,
-    layers: &ConfigFiles,
+    config: &ConfigFiles,
     choice: Choice<'_>,
     target: &Target,
     codegen: impl FnOnce() -> Result<Codegen>,
@@ -58,7 +58,7 @@ pub fn std_source(
     if choice.library == Library::Installed || site.has_unstable_flag("build-std") {
         return Ok(StdSource::Nothing);
     }
-    if user_configures_build_std(site, layers) {
+    if user_configures_build_std(site, config) {
         return Ok(StdSource::BuildStd);
     }
     let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
@@ -68,8 +68,8 @@ pub fn std_source(
 }
 
 /// Such a library is the project's own, so Cargo builds it with the project.
-fn user_configures_build_std(site: &Site<'_>, layers: &ConfigFiles) -> bool {
-    let is_set = |key: &str| !layers.values(&["unstable", key]).is_empty();
+fn user_configures_build_std(site: &Site<'_>, config: &ConfigFiles) -> bool {
+    let is_set = |key: &str| config.setting(&["unstable", key]).is_some();
     is_set("build-std")
         || is_set("build-std-features")
         || site.has_unstable_flag("build-std-features")

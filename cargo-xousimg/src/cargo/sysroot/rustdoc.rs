@@ -13,17 +13,17 @@ use crate::toolchain::{Target, Toolchain};
 pub fn set_up(
     cargo: &mut Command,
     site: &Site<'_>,
-    layers: &ConfigFiles,
+    config: &ConfigFiles,
     toolchain: &Toolchain,
     target: &Target,
     std_source: &StdSource,
 ) -> Result<()> {
-    if site.config.build.rustdoc.is_none() {
+    if site.config.program("rustdoc").is_none() {
         cargo.envs(toolchain.rustdoc().map(|path| ("RUSTDOC", path)));
     }
     if let StdSource::Sysroot(dir) = std_source {
         let mut flags = OsString::new();
-        for flag in codegen::user_flags(layers, "rustdocflags", toolchain, target)? {
+        for flag in codegen::user_flags(config, "rustdocflags", toolchain, target)? {
             flags.push(format!("{flag}\x1f"));
         }
         flags.push("--sysroot=");

@@ -12,7 +12,7 @@ use xousimg::{Board, Dialect, Stage, Version};
 use xousimg_model::board::PRESETS;
 
 use crate::build::cli_overrides::Overrides;
-use crate::cargo::config::build_target::anchored;
+use crate::cargo::targets::anchored;
 use crate::os::files::absolute;
 use crate::project::ManifestLocation;
 use crate::ui::terminal;

@@ -9,9 +9,9 @@ use xousimg_firmware::sources::{BINARY, FILES, TARGET};
 
 use crate::cache;
 use crate::cache::queries::QueryCache;
+use crate::cargo::config::ConfigFiles;
 use crate::os::files::{self, io_error};
 use crate::os::process;
-use crate::project::load_cargo_config;
 use crate::toolchain::{Library, Target, Toolchains};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
@@ -63,7 +63,11 @@ fn compile(dir: &Path, terminal: &Terminal) -> Result<()> {
 }
 
 fn command(dir: &Path, target_dir: &Path) -> Result<Command> {
-    let toolchains = Toolchains::find(dir, &load_cargo_config(dir)?, QueryCache::default())?;
+    let toolchains = Toolchains::find(
+        dir,
+        ConfigFiles::read(dir, &[])?.program("rustc"),
+        QueryCache::default(),
+    )?;
     let choice = toolchains.choose(&Target::named(TARGET))?;
     let mut cargo = process::command(&choice.toolchain.cargo);
     for (name, _) in std::env::vars_os() {

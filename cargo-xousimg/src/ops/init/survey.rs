@@ -7,12 +7,12 @@ use cargo_metadata::MetadataCommand;
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Source, Workspace};
 
-use crate::cargo::config::build_target::build_target;
+use crate::cargo::config::ConfigFiles;
+use crate::cargo::targets;
 use crate::os::files::{absolute, io_error, shown};
 use crate::os::process;
 use crate::project::linker_script::source_files;
 use crate::project::{self, secret_env};
-use crate::toolchain::Target;
 
 #[derive(Clone, Debug)]
 pub struct Binary {
@@ -113,14 +113,9 @@ fn is_riscv_executable(path: &Path) -> bool {
 
 /// Whether Cargo, run in `dir`, builds for RISC-V unasked.
 pub fn has_riscv_build_target(dir: &Path) -> Result<bool> {
-    let config = project::load_cargo_config(dir)?;
-    for text in build_target(dir, config.cargo_home(), &[]).into_iter().flat_map(|set| set.targets)
-    {
-        if Target::resolve(&text, dir)?.architecture()?.starts_with("riscv") {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+    let configured = ConfigFiles::read(dir, &[])?.setting(&["build", "target"]);
+    let Some(configured) = configured else { return Ok(false) };
+    Ok(targets::first_of_family(&configured, "riscv")?.is_some())
 }
 
 /// The first bare-metal RISC-V target that the project's settings mention.

@@ -1,0 +1,55 @@
+//! Cargo's configuration means to this tool what it means to Cargo.
+
+use std::path::Path;
+
+use crate::support::{Run, Sandbox};
+
+fn prebuilt_project() -> Sandbox {
+    let sandbox = Sandbox::with_programs();
+    sandbox.add_package("one", "", "");
+    let image = "[images.i]\nboard = 'renode'\nkernel = { elf = 'kernel' }\ninit = [{ elf = 'a' }]";
+    sandbox.add_workspace(&["one"], image);
+    sandbox
+}
+
+#[test]
+fn images_go_to_the_target_directory_that_cargo_names() {
+    let sandbox = prebuilt_project();
+    sandbox.write("settings/more/given.toml", "build.target-dir = 'by file'");
+    sandbox.write(".cargo/included.toml", "build.target-dir = 'by include'");
+    let plain = "build.target-dir = 'by config'";
+    let flag = "--config build.target-dir='by-flag'";
+    for (config, variable, flags) in [
+        ("", "UNUSED", ""),
+        (plain, "UNUSED", ""),
+        ("include = ['included.toml', { path = 'absent.toml', optional = true }]", "UNUSED", ""),
+        (plain, "UNUSED", "--config ../settings/more/given.toml"),
+        (plain, "CARGO_BUILD_TARGET_DIR", ""),
+        (plain, "CARGO_BUILD_TARGET_DIR", flag),
+        (plain, "CARGO_TARGET_DIR", flag),
+    ] {
+        sandbox.write(".cargo/config.toml", config);
+        let [mut cargo, mut tool] = [sandbox.command(env!("CARGO")), sandbox.tool("build")];
+        cargo.args(["metadata", "--format-version=1", "--no-deps"]);
+        for command in [&mut cargo, &mut tool] {
+            command.current_dir(sandbox.path("one")).env(variable, variable.to_lowercase());
+            command.args(flags.split_whitespace());
+        }
+        let metadata = cargo.ran().ok().json();
+        let image = Path::new(metadata["target_directory"].as_str().unwrap()).join("xousimg/i");
+        assert!(!image.exists(), "{image:?} is an earlier row's too");
+        tool.ran().ok();
+        assert!(image.join("xous.img").is_file(), "{config} {variable} {flags}");
+    }
+}
+
+#[test]
+fn a_config_file_that_is_not_toml_is_named() {
+    let sandbox = prebuilt_project();
+    sandbox.write(".cargo/config.toml", "include = ['more.toml']");
+    sandbox.write(".cargo/more.toml", "[build\n");
+    for command in ["build", "check", "inspect", "doctor", "test"] {
+        sandbox.run(command).fails(&["cannot read `.cargo/more.toml`", "`cargo metadata`"]);
+    }
+    sandbox.command(env!("CARGO")).arg("metadata").ran().exits(101).says(&["line 1"]);
+}
