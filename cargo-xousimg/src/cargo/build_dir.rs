@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::command::launcher::Launcher;
+use super::config::TargetDir;
 use crate::toolchain::Toolchain;
 
 /// The first Cargo that can keep intermediate files apart from the final ones.
@@ -12,6 +12,7 @@ const FIRST_WITH_BUILD_DIR: u32 = 91;
 /// Calls that would make each other's files stale differ in this.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BuildDir {
+    pub target_dir: TargetDir,
     /// That of a registry crate, which is built there for every project.
     pub cache_entry: Option<PathBuf>,
     /// The image, if its build scripts get other constants than usual.
@@ -23,13 +24,7 @@ pub struct BuildDir {
 impl BuildDir {
     /// Plain `cargo build` remaps no paths and may use another toolchain, so the two keep their
     /// intermediate files apart, and neither makes the other's stale. Returns where ours go.
-    pub fn apply(
-        &self,
-        cargo: &mut Command,
-        launcher: &Launcher<'_>,
-        toolchain: &Toolchain,
-        profile: &str,
-    ) -> PathBuf {
+    pub fn apply(&self, cargo: &mut Command, toolchain: &Toolchain, profile: &str) -> PathBuf {
         // `proc-macro2` and others compile again whenever RUSTC_BOOTSTRAP changes.
         let is_unstable = cargo.get_envs().any(|(name, _)| name == "RUSTC_BOOTSTRAP");
         let mut usual = toolchain.identity() + if is_unstable { "" } else { "+stable" };
@@ -43,7 +38,7 @@ impl BuildDir {
         };
         // The ELF file must be the project's own, or another project could replace it.
         let shared = self.cache_entry.as_ref().filter(|dir| can_keep_apart(dir));
-        let parent = shared.unwrap_or(&launcher.cache_dir);
+        let parent = shared.cloned().unwrap_or(self.target_dir.cache_dir());
         let mut build_dir = parent.join(&usual);
         if let Some(image) = &self.constants {
             build_dir = parent.join(format!("{usual}-{image}"));
@@ -53,7 +48,7 @@ impl BuildDir {
             // As a variable it would reach a Cargo that a build script starts, which would then
             // wait for ever for this one's lock.
             cargo.arg(format!("--config=build.build-dir={}", toml::Value::from(dir)));
-            cargo.arg("--target-dir").arg(&launcher.target_dir.path);
+            cargo.arg("--target-dir").arg(&self.target_dir.path);
         } else {
             cargo.arg("--target-dir").arg(&build_dir);
         }

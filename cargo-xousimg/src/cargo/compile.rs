@@ -10,8 +10,8 @@ use xousimg_model::manifest::{Entry, Image, Origin};
 use xousimg_model::text::quoted_list;
 
 use super::build_dir::BuildDir;
+use super::command::CargoRunner;
 use super::command::action::Action;
-use super::command::launcher::Launcher;
 use super::command::options::Options;
 use super::config::{ConfigFiles, TargetDir};
 use super::features::check;
@@ -27,7 +27,7 @@ use super::{helper, registry};
 use crate::cache::queries::QueryCache;
 use crate::os::files;
 use crate::project::Project;
-use crate::toolchain::{Library, Target, Toolchains};
+use crate::toolchain::{Library, Target};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
 
@@ -73,7 +73,9 @@ impl<'i> Compilation<'i> {
 
 /// Cargo, for the length of one command.
 pub struct Cargo<'a> {
-    launcher: Launcher<'a>,
+    runner: CargoRunner<'a>,
+    project: &'a Project,
+    target_dir: &'a TargetDir,
     announced_targets: RefCell<BTreeSet<Target>>,
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
     done: RefCell<Vec<(Invocation, Outcome)>>,
@@ -86,7 +88,7 @@ impl<'a> Cargo<'a> {
         project: &'a Project,
         config: &'a ConfigFiles,
         options: &'a Options,
-        target_dir: &TargetDir,
+        target_dir: &'a TargetDir,
         terminal: &'a Terminal,
     ) -> Result<Cargo<'a>> {
         target_dir.create()?;
@@ -97,19 +99,10 @@ impl<'a> Cargo<'a> {
             waiting = Some(Progress::start(terminal, "Blocking", message));
         })?;
         drop(waiting);
-        let toolchains =
-            Toolchains::find(&config.dir, config.program("rustc"), QueryCache::new(&cache_dir))?;
-        let target_dir = target_dir.to_owned();
         Ok(Cargo {
-            launcher: Launcher {
-                project,
-                config,
-                options,
-                terminal,
-                target_dir,
-                cache_dir,
-                toolchains,
-            },
+            runner: CargoRunner::new(config, options, terminal, QueryCache::new(&cache_dir))?,
+            project,
+            target_dir,
             announced_targets: RefCell::default(),
             done: RefCell::default(),
             _lock: lock,
@@ -118,9 +111,9 @@ impl<'a> Cargo<'a> {
 
     /// `wanted` are the packages that images name.
     pub fn workspace_packages(&self, wanted: &[&str]) -> Result<Packages> {
-        match &self.launcher.project.workspace {
+        match &self.project.workspace {
             Some(workspace) if !wanted.is_empty() => {
-                Packages::of(&self.launcher, &workspace.root().path, wanted)
+                Packages::of(&self.runner, &workspace.root().path, wanted)
             }
             _ => Ok(Packages::default()),
         }
@@ -142,14 +135,14 @@ impl<'a> Cargo<'a> {
             let package = match entry.origin() {
                 Origin::Elf(_) => continue,
                 Origin::Package(name) => packages.find(image, &entry, name).cloned(),
-                Origin::Registry(_) => registry::fetch(&self.launcher, image, &entry),
+                Origin::Registry(_) => registry::fetch(&self.runner, self.project, image, &entry),
             };
             let target = problems.take(self.target(image, &entry));
             let package = problems.take(package);
             all_found &= package.is_some();
             found.extend(package.clone());
             if let (Some(package), Some(target)) = (package, target) {
-                let profile = self.launcher.options.profile.as_deref();
+                let profile = self.runner.options.profile.as_deref();
                 let unit = problems.take(Unit::new(image, &entry, package, target, profile));
                 jobs.extend(unit.map(|unit| Job { entry, unit }));
             }
@@ -201,7 +194,7 @@ impl<'a> Cargo<'a> {
             }
             let mut call = call.clone();
             // Left to itself, Cargo documents a library in place of a binary of the same name.
-            if matches!(self.launcher.options.action, Action::Doc { .. })
+            if matches!(self.runner.options.action, Action::Doc { .. })
                 && call.units().any(|unit| unit.package.has_library)
             {
                 call.selection.args.retain(|arg| !arg.starts_with("--bin="));
@@ -229,12 +222,12 @@ impl<'a> Cargo<'a> {
         };
         let target = Target::resolve(entry.target, &image.path(""))
             .map_err(|problems| problems.map(|problem| problem.at(image.locate(&key))))?;
-        self.launcher.toolchains.choose(&target)?;
+        self.runner.toolchains.choose(&target)?;
         Ok(target)
     }
 
     fn flag_scope(&self, packages: &Packages) -> FlagScope {
-        match &self.launcher.project.workspace {
+        match &self.project.workspace {
             Some(workspace) if packages.has_root_on_resolver_one(workspace.root()) => {
                 FlagScope::Current
             }
@@ -248,17 +241,19 @@ impl<'a> Cargo<'a> {
         call: &Call<'_>,
         version: &str,
     ) -> Result<Outcome> {
-        let (launcher, image) = (&self.launcher, compilation.image);
+        let (runner, image) = (&self.runner, compilation.image);
         let unit = &call.first().unit;
-        let lock = RegistryLock::take(launcher, image, call.first())?;
+        let cache_dir = self.target_dir.cache_dir();
+        let lock = RegistryLock::take(runner, &cache_dir, image, call.first())?;
         let has_lockfile = lock.as_ref().is_some_and(RegistryLock::has_lockfile);
         let mut invocation = Invocation {
+            root: self.project.root().to_owned(),
             selection: call.selection.clone(),
             target: unit.target.clone(),
             profile: unit.profile.clone(),
             env: unit.env.clone(),
             build_dir: self.build_dir(compilation, call, lock.as_ref()),
-            locked: lock.as_ref().map_or(launcher.options.locked, |lock| lock.is_pinned),
+            locked: lock.as_ref().map_or(runner.options.locked, |lock| lock.is_pinned),
         };
         invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
         if !has_lockfile
@@ -269,17 +264,13 @@ impl<'a> Cargo<'a> {
         }
 
         self.announce(&unit.target)?;
-        let for_helper = helper::variables(
-            &launcher.project.manifest,
-            image,
-            &unit.target,
-            &launcher.cache_dir,
-        )?;
-        let outcome = invocation.run(launcher, &image.name, &for_helper)?;
+        let for_helper =
+            helper::variables(&self.project.manifest, image, &unit.target, &cache_dir)?;
+        let outcome = invocation.run(runner, &image.name, &for_helper)?;
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
         if let Some(lock) = lock {
-            lock.finish(launcher, &unit.package.name)?;
+            lock.finish(runner, &unit.package.name)?;
         }
         // A build script's constants belong to one image, so such a call is never shared.
         if !has_lockfile && !helper::was_used(&outcome) {
@@ -296,11 +287,12 @@ impl<'a> Cargo<'a> {
         call: &Call<'_>,
         lock: Option<&RegistryLock>,
     ) -> BuildDir {
-        let (manifest, image) = (&self.launcher.project.manifest, compilation.image);
+        let (manifest, image) = (&self.project.manifest, compilation.image);
         let differs = helper::differs_from_usual(manifest, image, call, compilation.packages);
         let env = &call.first().unit.env;
         let digest = || files::sha256(format!("{env:?}").as_bytes())[..16].to_owned();
         BuildDir {
+            target_dir: self.target_dir.clone(),
             cache_entry: lock.map(|lock| lock.entry_dir.clone()),
             constants: differs.then(|| image.name.clone()),
             env: (!env.is_empty()).then(digest),
@@ -314,7 +306,7 @@ impl<'a> Cargo<'a> {
         job: &Job<'_>,
         outcome: &Outcome,
     ) -> Result<Artifact> {
-        let terminal = self.launcher.terminal;
+        let terminal = self.runner.terminal;
         let unit = &job.unit;
         let added = check::check(image, job, outcome)?;
         if !added.is_empty() && unit.package.is_member {
@@ -333,7 +325,7 @@ impl<'a> Cargo<'a> {
         let binary = outcome.binary(&unit.binary)?;
         Ok(Artifact {
             path: binary.path.clone(),
-            compiler: self.launcher.toolchains.choose(&unit.target)?.toolchain.version().to_owned(),
+            compiler: self.runner.toolchains.choose(&unit.target)?.toolchain.version().to_owned(),
             profile: unit.profile.clone(),
             features: binary.features.iter().cloned().collect(),
         })
@@ -341,10 +333,10 @@ impl<'a> Cargo<'a> {
 
     /// Says so, once, if `target` is not built in the ordinary way.
     fn announce(&self, target: &Target) -> Result<()> {
-        let choice = self.launcher.toolchains.choose(target)?;
+        let choice = self.runner.toolchains.choose(target)?;
         let ordinary = choice.is_default && choice.library == Library::Installed;
         if !ordinary && self.announced_targets.borrow_mut().insert(target.clone()) {
-            self.launcher.terminal.status("Using", choice.describe(target));
+            self.runner.terminal.status("Using", choice.describe(target));
         }
         Ok(())
     }

@@ -15,7 +15,7 @@ mod sysroot;
 pub mod targets;
 mod test;
 
-pub use self::command::Site;
+pub use self::command::CargoRunner;
 pub use self::command::action::Action;
 pub use self::command::options::Options;
 pub use self::compile::{Artifact, Cargo, Compilation, VERSION_VARIABLE};

@@ -9,8 +9,9 @@ use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::test_image::{TestImage, built_in};
 use crate::build::{Options, build};
+use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
-use crate::cargo::{Site, TestCall};
+use crate::cargo::{CargoRunner, TestCall};
 use crate::os::files;
 use crate::project::{self, ManifestLocation, Project};
 use crate::toolchain::Target;
@@ -64,11 +65,14 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
         args.push("--tests".into());
     }
     args.extend_from_slice(&options.args);
+    let target_dir = TargetDir::find(options.build.target_dir.as_deref(), &config, &root)?;
+    target_dir.create()?;
+    let queries = QueryCache::new(&target_dir.cache_dir());
     let call = TestCall {
-        site: Site { config: &config, options: &options.build.cargo, terminal },
+        runner: CargoRunner::new(&config, &options.build.cargo, terminal, queries)?,
         target: Target::named(PROGRAM_TARGET),
         manifest_path: options.location.manifest_path.as_deref(),
-        target_dir: TargetDir::find(options.build.target_dir.as_deref(), &config, &root)?,
+        target_dir,
         runner_args,
         args,
     };

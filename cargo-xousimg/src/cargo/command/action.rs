@@ -5,6 +5,7 @@ pub enum Action {
     #[default]
     Build,
     Check,
+    Test,
     Clippy {
         /// Such as `-D warnings`.
         args: Vec<String>,
@@ -15,22 +16,29 @@ pub enum Action {
 }
 
 impl Action {
+    pub fn subcommand(&self) -> &'static str {
+        match self {
+            Action::Build => "build",
+            Action::Check => "check",
+            Action::Test => "test",
+            Action::Clippy { .. } => "clippy",
+            Action::Doc { .. } => "doc",
+        }
+    }
+
     /// Completes "Cargo could not".
     pub fn verb(&self) -> &'static str {
         match self {
             Action::Build => "compile",
-            Action::Check => "check",
             Action::Clippy { .. } => "lint",
             Action::Doc { .. } => "document",
+            other => other.subcommand(),
         }
     }
 
     /// The end of the command line.
     pub fn last_args(&self) -> Vec<&str> {
-        if *self == Action::Build {
-            return Vec::new();
-        }
-        let mut words = vec!["--keep-going"];
+        let mut words = Vec::from_iter((*self != Action::Build).then_some("--keep-going"));
         match self {
             Action::Clippy { args } => {
                 words.push("--");

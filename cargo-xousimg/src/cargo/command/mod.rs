@@ -1,55 +1,88 @@
-//! Starts Cargo. Its progress and errors pass straight through, and its stdout comes to us.
+//! The one place that starts Cargo. Its progress and errors pass straight through.
 
 pub mod action;
-pub mod launcher;
 pub mod options;
 
 use std::io::{BufRead, BufReader};
-use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
 
 use xousimg::{Diagnostic, Result};
 
 use self::action::Action;
 use self::options::Options;
 use super::config::ConfigFiles;
+use crate::cache::queries::QueryCache;
 use crate::os::{files, process};
-use crate::toolchain::Toolchain;
+use crate::toolchain::{Target, Toolchain, Toolchains};
 use crate::ui::terminal::Terminal;
 
-/// Where Cargo runs, and how. It needs no manifest of ours.
-pub struct Site<'a> {
+/// All that the Cargo calls of one command have in common. It needs no manifest of ours.
+pub struct CargoRunner<'a> {
     pub config: &'a ConfigFiles,
     pub options: &'a Options,
     pub terminal: &'a Terminal,
+    pub toolchains: Toolchains,
+    pub queries: QueryCache,
 }
 
-impl Site<'_> {
-    pub fn has_unstable_flag(&self, name: &str) -> bool {
-        self.options.unstable.iter().any(|flag| flag.split('=').next() == Some(name))
+impl<'a> CargoRunner<'a> {
+    pub fn new(
+        config: &'a ConfigFiles,
+        options: &'a Options,
+        terminal: &'a Terminal,
+        queries: QueryCache,
+    ) -> Result<CargoRunner<'a>> {
+        let toolchains = Toolchains::find(&config.dir, config.program("rustc"), queries.clone())?;
+        Ok(CargoRunner { config, options, terminal, toolchains, queries })
     }
 
-    pub fn command(&self, toolchain: &Toolchain, subcommand: &str) -> Command {
-        self.configure(process::command(&toolchain.cargo), toolchain, subcommand)
+    /// For a subcommand that compiles nothing, such as `metadata`.
+    pub fn command(&self, subcommand: &str) -> Command {
+        let toolchain = &self.toolchains.default;
+        self.configure(&toolchain.cargo, toolchain, subcommand)
     }
 
-    /// The command for the action of the options.
-    pub fn action_command(&self, toolchain: &Toolchain) -> Result<Command> {
-        Ok(match self.options.action {
-            Action::Build => self.command(toolchain, "build"),
-            Action::Check => self.command(toolchain, "check"),
-            Action::Doc { .. } => self.command(toolchain, "doc"),
-            Action::Clippy { .. } => {
-                // Cargo would take the first Clippy on the `PATH`, which may be another Rust's.
-                let program = toolchain.clippy().ok_or_else(|| no_clippy(toolchain))?;
-                let mut command = process::command(program);
-                command.env("CARGO", &toolchain.cargo);
-                self.configure(command, toolchain, "clippy")
-            }
-        })
+    /// For `action`, with the toolchain that can compile for `target`.
+    pub fn compile_command(&self, action: &Action, target: &Target) -> Result<Command> {
+        let toolchain = self.toolchains.choose(target)?.toolchain;
+        let program = match action {
+            // Cargo would take the first Clippy on the `PATH`, which may be another Rust's.
+            Action::Clippy { .. } => toolchain.clippy().ok_or_else(|| no_clippy(toolchain))?,
+            _ => toolchain.cargo.clone(),
+        };
+        let mut command = self.configure(&program, toolchain, action.subcommand());
+        command.envs((program != toolchain.cargo).then_some(("CARGO", &toolchain.cargo)));
+        command.args(toolchain.target_flags(target));
+        command.args(self.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
+        command.args(self.terminal.quiet.then_some("--quiet"));
+        command.args((0..self.terminal.verbose).map(|_| "--verbose"));
+        Ok(command)
     }
 
-    fn configure(&self, mut command: Command, toolchain: &Toolchain, subcommand: &str) -> Command {
+    /// Builds a crate that this tool wrote in `dir`, into `dir/target`. The settings of the release
+    /// `profile` and the encoded `rustflags` take precedence over the user's.
+    pub fn own_crate_command(
+        &self,
+        dir: &Path,
+        target: &Target,
+        profile: &[impl AsRef<str>],
+        rustflags: &str,
+    ) -> Result<Command> {
+        let mut command = self.compile_command(&Action::Build, target)?;
+        command.args(["--release", "--message-format=json-render-diagnostics"]);
+        command.arg("--manifest-path").arg(dir.join("Cargo.toml"));
+        command.arg("--target-dir").arg(dir.join("target"));
+        for setting in profile {
+            command.arg(format!("--config=profile.release.{}", setting.as_ref()));
+        }
+        command.env("CARGO_BUILD_BUILD_DIR", "{workspace-root}/target");
+        command.env("CARGO_ENCODED_RUSTFLAGS", rustflags).env("RUSTC_WORKSPACE_WRAPPER", "");
+        Ok(command)
+    }
+
+    fn configure(&self, program: &Path, toolchain: &Toolchain, subcommand: &str) -> Command {
+        let mut command = process::command(program);
         command.current_dir(&self.config.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
         command.arg(subcommand).arg(format!("--color={}", self.terminal.color.name()));
@@ -86,6 +119,12 @@ impl Site<'_> {
         }
         let message = format!("Cargo could not {purpose}; its messages are above");
         Err(Diagnostic::error("cargo", message).into())
+    }
+
+    /// As [`CargoRunner::run`], but stdin, stdout and the status are left to the user.
+    pub fn run_for_user(&self, mut command: Command) -> Result<ExitStatus> {
+        self.terminal.running(&command);
+        command.status().map_err(files::io_error("run", Path::new(command.get_program())))
     }
 }
 

@@ -17,3 +17,9 @@ pub struct Options {
     /// The values of `-Z`.
     pub unstable: Vec<String>,
 }
+
+impl Options {
+    pub fn has_unstable_flag(&self, name: &str) -> bool {
+        self.unstable.iter().any(|flag| flag.split('=').next() == Some(name))
+    }
+}

@@ -12,8 +12,8 @@ use xousimg_model::manifest::{Entry, Image, Source};
 use xousimg_model::text::suggest;
 
 use self::package::Package;
-use super::command::launcher::Launcher;
-use crate::cache::queries::{QueryCache, stamps};
+use super::command::CargoRunner;
+use crate::cache::queries::stamps;
 
 const HELPER_CRATE: &str = "xousimg-build";
 
@@ -26,8 +26,7 @@ pub struct Packages {
 
 impl Packages {
     /// Those of the workspace whose Cargo.toml is `root`. `wanted` are the names that images use.
-    pub(super) fn of(launcher: &Launcher<'_>, root: &Path, wanted: &[&str]) -> Result<Packages> {
-        let queries = QueryCache::new(&launcher.cache_dir);
+    pub(super) fn of(runner: &CargoRunner<'_>, root: &Path, wanted: &[&str]) -> Result<Packages> {
         let lock_path = root.with_file_name("Cargo.lock");
         let evidence = |packages: &Packages| {
             let mut watched = vec![root.to_owned()];
@@ -41,7 +40,7 @@ impl Packages {
         };
         let question = format!("packages of {root:?}");
         let packages =
-            queries.recall(&question, evidence, || Packages::read(launcher, root, &[]))?;
+            runner.queries.recall(&question, evidence, || Packages::read(runner, root, &[]))?;
         let unknown: Vec<&str> =
             wanted.iter().copied().filter(|name| packages.get(name).is_none()).collect();
         if unknown.is_empty() {
@@ -58,20 +57,19 @@ impl Packages {
         };
         if !unknown.iter().all(may_be_dependency) {
             // A pattern in `members` may newly match it.
-            return Packages::read(launcher, root, &[]);
+            return Packages::read(runner, root, &[]);
         }
         let question = format!("{question} with {unknown:?}");
-        queries.recall(&question, evidence, || Packages::read(launcher, root, &unknown))
+        runner.queries.recall(&question, evidence, || Packages::read(runner, root, &unknown))
     }
 
-    fn read(launcher: &Launcher<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {
-        let mut command = launcher.command(&launcher.toolchains.default, "metadata");
+    fn read(runner: &CargoRunner<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {
+        let mut command = runner.command("metadata");
         command.args(["--format-version=1", "--manifest-path"]).arg(root);
         command.args(outsiders.is_empty().then_some("--no-deps"));
-        command
-            .args(launcher.options.locked.then_some("--locked").filter(|_| !outsiders.is_empty()));
+        command.args(runner.options.locked.then_some("--locked").filter(|_| !outsiders.is_empty()));
         let mut output = String::new();
-        launcher.run(command, "read the workspace", &mut |line| {
+        runner.run(command, "read the workspace", &mut |line| {
             output += line;
             Ok(())
         })?;

@@ -8,7 +8,7 @@ use xousimg_model::manifest::{Image, Origin};
 
 use super::SOURCES_DIR;
 use crate::cache;
-use crate::cargo::command::launcher::Launcher;
+use crate::cargo::command::CargoRunner;
 use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::features::plan::Job;
 use crate::os::files::{self, io_error, shown};
@@ -31,7 +31,8 @@ pub struct RegistryLock {
 impl RegistryLock {
     /// Waits for any other project. `None` if `job` is not from the registry.
     pub fn take(
-        launcher: &Launcher<'_>,
+        runner: &CargoRunner<'_>,
+        cache_dir: &Path,
         image: &Image,
         job: &Job<'_>,
     ) -> Result<Option<RegistryLock>> {
@@ -41,11 +42,11 @@ impl RegistryLock {
         let package = &job.unit.package;
         let in_crate = package.manifest_path.with_file_name("Cargo.lock");
         let entry_dir = in_crate.ancestors().nth(3).expect("`fetch` put it there").to_owned();
-        let _lock = cache::machine::lock(&entry_dir, launcher.terminal)?;
+        let _lock = cache::machine::lock(&entry_dir, runner.terminal)?;
         let name = format!("{}-{}/Cargo.lock", package.name, package.version);
-        let remembered = launcher.cache_dir.join(SOURCES_DIR).join(name);
+        let remembered = cache_dir.join(SOURCES_DIR).join(name);
         let lockfile = job.entry.program.lockfile.as_ref().map(|path| image.path(path));
-        let pinned = lockfile.as_ref().filter(|path| path.exists() || launcher.options.locked);
+        let pinned = lockfile.as_ref().filter(|path| path.exists() || runner.options.locked);
         if let Some(path) = pinned {
             copy(path, &in_crate)?;
         } else if remembered.exists() {
@@ -62,12 +63,12 @@ impl RegistryLock {
     }
 
     /// Keeps the versions that the build chose.
-    pub fn finish(self, launcher: &Launcher<'_>, package: &str) -> Result<()> {
+    pub fn finish(self, runner: &CargoRunner<'_>, package: &str) -> Result<()> {
         copy(&self.in_crate, &self.remembered)?;
         if let Some(path) = self.lockfile.filter(|_| !self.is_pinned) {
             copy(&self.in_crate, &path)?;
             let message = format!("the dependencies of {package} in {}", shown(&path));
-            launcher.terminal.status("Locked", message);
+            runner.terminal.status("Locked", message);
         }
         Ok(())
     }

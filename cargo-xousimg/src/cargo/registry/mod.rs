@@ -12,12 +12,13 @@ use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image};
 
 use self::requirements::Requirements;
-use super::command::launcher::Launcher;
-use super::config::read_table;
+use super::command::CargoRunner;
+use super::config::{ConfigFiles, read_table};
 use super::metadata::Packages;
 use super::metadata::package::Package;
 use crate::cache;
 use crate::os::files::{self, io_error};
+use crate::project::Project;
 use crate::ui::progress::Progress;
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
@@ -25,21 +26,25 @@ const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
 pub const SOURCES_DIR: &str = "registry";
 
 /// The crate that `entry` names, fetched if this is its first use on the machine.
-pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Result<Package> {
+pub fn fetch(
+    runner: &CargoRunner<'_>,
+    project: &Project,
+    image: &Image,
+    entry: &Entry<'_>,
+) -> Result<Package> {
     let name = entry.program.registry_crate.as_deref().unwrap_or_default();
     let version = entry.program.version.as_deref().unwrap_or_default().trim_start_matches('=');
     let full_name = format!("{name}-{version}");
-    let profiles = project_profiles(launcher, name)?;
+    let profiles = project_profiles(project, name);
     let needs = requirements::of(entry.program);
     let key = [
         env!("CARGO_PKG_VERSION"),
         &profiles.as_ref().map(Table::to_string).unwrap_or_default(),
         needs.map_or("", |needs| needs.panic),
-        &unwatched_config(launcher),
+        &unwatched_config(runner.config),
     ];
     let fill = |entry_dir: &Path| {
-        let _progress =
-            Progress::start(launcher.terminal, "Fetching", format!("{name} v{version}"));
+        let _progress = Progress::start(runner.terminal, "Fetching", format!("{name} v{version}"));
         let help =
             "check the name and version with `cargo info`; the first build needs the network";
         let located = |problems: Diagnostics| {
@@ -47,19 +52,18 @@ pub fn fetch(launcher: &Launcher<'_>, image: &Image, entry: &Entry<'_>) -> Resul
         };
         let registry = entry_dir.join(SOURCES_DIR);
         let dir = registry.join(&full_name);
-        download(launcher, name, version, &registry, &dir).map_err(located)?;
+        download(runner, name, version, &registry, &dir).map_err(located)?;
         write_manifest(&dir, profiles, needs)
     };
     let entry_name = format!("crate-{full_name}");
-    let entry_dir = cache::machine::entry(&entry_name, key.join("\0"), launcher.terminal, fill)?;
+    let entry_dir = cache::machine::entry(&entry_name, key.join("\0"), runner.terminal, fill)?;
     let manifest = entry_dir.join(SOURCES_DIR).join(&full_name).join("Cargo.toml");
-    Ok(Packages::of(launcher, &manifest, &[])?.members.remove(0))
+    Ok(Packages::of(runner, &manifest, &[])?.members.remove(0))
 }
 
 /// The settings that can change a crate or its build without Cargo's noticing, and where each is
 /// made, since their paths are relative. Projects share a crate only if they agree on these.
-fn unwatched_config(launcher: &Launcher<'_>) -> String {
-    let config = launcher.config;
+fn unwatched_config(config: &ConfigFiles) -> String {
     let mut text = format!("{:?}", config.cargo_home);
     for file in config.all() {
         for key in ["source", "patch", "paths", "env"] {
@@ -73,17 +77,21 @@ fn unwatched_config(launcher: &Launcher<'_>) -> String {
 }
 
 /// The workspace's `[profile]`, as it applies to the crate `name`.
-fn project_profiles(launcher: &Launcher<'_>, name: &str) -> Result<Option<Table>> {
-    let Some(workspace) = &launcher.project.workspace else { return Ok(None) };
-    let mut root = workspace.root().text().parse::<Table>().unwrap_or_default();
-    let Some(Value::Table(mut profiles)) = root.remove("profile") else { return Ok(None) };
-    keep_overrides_for(name, &mut profiles);
-    Ok(Some(profiles))
+fn project_profiles(project: &Project, name: &str) -> Option<Table> {
+    let mut root: Table = project.workspace.as_ref()?.root().text().parse().ok()?;
+    let Value::Table(mut profiles) = root.remove("profile")? else { return None };
+    // Overrides for packages that this crate does not use would each draw a warning.
+    for (_, profile) in profiles.iter_mut() {
+        if let Some(Value::Table(overrides)) = profile.get_mut("package") {
+            overrides.retain(|package, _| package == "*" || package == name);
+        }
+    }
+    Some(profiles)
 }
 
 /// `cargo vendor` is the one command that hands over a crate's source, whatever the registry.
 fn download(
-    launcher: &Launcher<'_>,
+    runner: &CargoRunner<'_>,
     name: &str,
     version: &str,
     registry: &Path,
@@ -102,12 +110,12 @@ fn download(
          wanted = {{ package = '{name}', version = '={version}', default-features = false }}"
     );
     files::write(&stub.join("Cargo.toml"), manifest.as_bytes())?;
-    let mut command = launcher.command(&launcher.toolchains.default, "vendor");
+    let mut command = runner.command("vendor");
     command
         .args(["--quiet", "--respect-source-config", "--versioned-dirs", "--manifest-path"])
         .arg(stub.join("Cargo.toml"))
         .arg(stub.join("vendor"));
-    launcher.run(command, &format!("fetch `{name}` {version}"), &mut |_| Ok(()))?;
+    runner.run(command, &format!("fetch `{name}` {version}"), &mut |_| Ok(()))?;
     let fetched = stub.join("vendor").join(format!("{name}-{version}"));
     fs::rename(fetched.join("Cargo.toml"), fetched.join(PUBLISHED_MANIFEST))
         .map_err(io_error("move", &fetched))?;
@@ -158,15 +166,6 @@ fn set_panic(manifest: &mut Table, strategy: &str) {
         // Cargo takes no `panic` in these two.
         if let (Value::Table(profile), false) = (profile, name == "test" || name == "bench") {
             profile.insert("panic".to_owned(), strategy.into());
-        }
-    }
-}
-
-/// Overrides for packages that this crate does not use would each draw a warning.
-fn keep_overrides_for(name: &str, profiles: &mut Table) {
-    for (_, profile) in profiles.iter_mut() {
-        if let Some(Value::Table(overrides)) = profile.get_mut("package") {
-            overrides.retain(|package, _| package == "*" || package == name);
         }
     }
 }

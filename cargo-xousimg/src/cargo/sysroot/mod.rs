@@ -11,12 +11,12 @@ use cargo_metadata::Message;
 use xousimg::Result;
 
 use self::codegen::Codegen;
-use super::command::Site;
+use super::command::CargoRunner;
 use super::config::ConfigFiles;
 use super::rustc_wrapper::{self, Remap};
 use crate::cache;
 use crate::os::files::{self, io_error};
-use crate::toolchain::{Choice, Library, Target, Toolchain};
+use crate::toolchain::{Library, Target, Toolchain};
 
 const PACKAGE: &str = "xousimg_library";
 
@@ -49,30 +49,30 @@ impl StdSource {
 /// Builds the library if it needs building and is not in the cache. `codegen` is asked for only
 /// where there is to be a sysroot.
 pub fn std_source(
-    site: &Site<'_>,
+    runner: &CargoRunner<'_>,
     config: &ConfigFiles,
-    choice: Choice<'_>,
     target: &Target,
     codegen: impl FnOnce() -> Result<Codegen>,
 ) -> Result<StdSource> {
-    if choice.library == Library::Installed || site.has_unstable_flag("build-std") {
+    let choice = runner.toolchains.choose(target)?;
+    if choice.library == Library::Installed || runner.options.has_unstable_flag("build-std") {
         return Ok(StdSource::Nothing);
     }
-    if user_configures_build_std(site, config) {
+    if user_configures_build_std(runner, config) {
         return Ok(StdSource::BuildStd);
     }
     let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
     let name = format!("library-{}", target.name);
-    cache::machine::entry(&name, recipe.key()?, site.terminal, |dir| recipe.build(site, dir))
+    cache::machine::entry(&name, recipe.key()?, runner.terminal, |dir| recipe.build(runner, dir))
         .map(StdSource::Sysroot)
 }
 
 /// Such a library is the project's own, so Cargo builds it with the project.
-fn user_configures_build_std(site: &Site<'_>, config: &ConfigFiles) -> bool {
+fn user_configures_build_std(runner: &CargoRunner<'_>, config: &ConfigFiles) -> bool {
     let is_set = |key: &str| config.setting(&["unstable", key]).is_some();
     is_set("build-std")
         || is_set("build-std-features")
-        || site.has_unstable_flag("build-std-features")
+        || runner.options.has_unstable_flag("build-std-features")
 }
 
 struct Recipe<'a> {
@@ -123,9 +123,9 @@ impl Recipe<'_> {
     }
 
     /// Builds an empty crate with `-Zbuild-std`, and keeps all that it was built against.
-    fn build(&self, site: &Site<'_>, sysroot: &Path) -> Result<()> {
+    fn build(&self, runner: &CargoRunner<'_>, sysroot: &Path) -> Result<()> {
         let what = format!("the standard library for {}", self.target);
-        site.terminal.status("Building", format!("{what}, once for this machine"));
+        runner.terminal.status("Building", format!("{what}, once for this machine"));
         let scratch = sysroot.join("scratch");
         let manifest = format!(
             "[workspace]\n[package]\nname = '{PACKAGE}'\nedition = '2021'\n[lib]\npath = 'lib.rs'\n"
@@ -134,7 +134,7 @@ impl Recipe<'_> {
         files::write(&scratch.join("lib.rs"), b"#![no_std]\n")?;
 
         let mut libraries = Vec::new();
-        site.run(self.command(site, &scratch)?, &format!("build {what}"), &mut |line| {
+        runner.run(self.command(runner, &scratch)?, &format!("build {what}"), &mut |line| {
             if let Ok(Message::CompilerArtifact(artifact)) = serde_json::from_str(line)
                 && !artifact.target.is_custom_build()
                 && artifact.target.name != PACKAGE
@@ -153,25 +153,14 @@ impl Recipe<'_> {
     }
 
     /// It runs where the project's Cargo does, to reach the registry in the same way.
-    fn command(&self, site: &Site<'_>, scratch: &Path) -> Result<Command> {
-        let build_dir = scratch.join("target");
-        let mut command = site.command(self.toolchain, "build");
-        command.args(self.toolchain.target_flags(self.target));
-        command.arg("--release").arg(format!("-Zbuild-std={}", self.crates()));
-        command.arg("--manifest-path").arg(scratch.join("Cargo.toml"));
-        command.arg("--target-dir").arg(&build_dir);
-        for setting in self.profile() {
-            command.arg(format!("--config=profile.release.{setting}"));
-        }
-        command.arg("--message-format=json-render-diagnostics");
-        command.args(site.terminal.quiet.then_some("--quiet"));
-        command.args(site.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
-        command.env("CARGO_BUILD_BUILD_DIR", "{workspace-root}/target");
-        command.env("CARGO_ENCODED_RUSTFLAGS", self.rustflags()).env("RUSTC_BOOTSTRAP", "1");
+    fn command(&self, runner: &CargoRunner<'_>, scratch: &Path) -> Result<Command> {
+        let mut command =
+            runner.own_crate_command(scratch, self.target, &self.profile(), &self.rustflags())?;
+        command.arg(format!("-Zbuild-std={}", self.crates())).env("RUSTC_BOOTSTRAP", "1");
         rustc_wrapper::set_sysroot(&mut command, self.target, None);
-        let mut remaps = Remap::of_sources(self.toolchain, site.config);
-        remaps.push(Remap::new(&build_dir, "/build"));
-        rustc_wrapper::install(&mut command, remaps, site.config)?;
+        let mut remaps = Remap::of_sources(self.toolchain, runner.config);
+        remaps.push(Remap::new(&scratch.join("target"), "/build"));
+        rustc_wrapper::install(&mut command, remaps, runner.config)?;
         Ok(command)
     }
 }

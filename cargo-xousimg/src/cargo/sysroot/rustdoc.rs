@@ -6,19 +6,17 @@ use std::process::Command;
 use xousimg::Result;
 
 use super::{StdSource, codegen};
-use crate::cargo::command::Site;
 use crate::cargo::config::ConfigFiles;
 use crate::toolchain::{Target, Toolchain};
 
 pub fn set_up(
     cargo: &mut Command,
-    site: &Site<'_>,
     config: &ConfigFiles,
     toolchain: &Toolchain,
     target: &Target,
     std_source: &StdSource,
 ) -> Result<()> {
-    if site.config.program("rustdoc").is_none() {
+    if config.program("rustdoc").is_none() {
         cargo.envs(toolchain.rustdoc().map(|path| ("RUSTDOC", path)));
     }
     if let StdSource::Sysroot(dir) = std_source {
