@@ -8,7 +8,7 @@ mod features;
 mod helper;
 mod invoke;
 mod messages;
-mod metadata;
+pub mod metadata;
 mod registry;
 pub mod rustc_wrapper;
 mod sysroot;

@@ -1,8 +1,6 @@
 //! Runs one program on the real kernel, as one more process of a system.
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
@@ -11,7 +9,7 @@ use xousimg::{Diagnostic, Elf, Result};
 
 use super::test_image::{TestImage, built_in};
 use crate::emulator::xous::{Gdb, Subject};
-use crate::os::files::{self, io_error, shown};
+use crate::os::files::{self, shown};
 use crate::os::process;
 use crate::ui::terminal::Terminal;
 
@@ -56,13 +54,8 @@ pub fn exec(
 }
 
 fn read_program(path: &Path) -> Result<Elf> {
-    const MACHINE_AT: usize = 18;
-    const RISCV: [u8; 2] = [243, 0];
     let elf = files::read_elf(path)?;
-    let mut header = [0; MACHINE_AT + RISCV.len()];
-    let read = File::open(path).and_then(|mut file| file.read_exact(&mut header));
-    read.map_err(io_error("read", path))?;
-    let reason = if elf.is_64() || header[MACHINE_AT..] != RISCV {
+    let reason = if elf.is_64() || !elf.is_riscv() {
         "it is not for 32-bit RISC-V"
     } else if elf.contents().any(|(_, address, ..)| address >= PROGRAM_END) {
         "it is linked like a kernel or bare-metal code"

@@ -1,7 +1,7 @@
 //! The manifest, and the Cargo project and directories around it.
 
 pub mod linker_script;
-pub mod secret_env;
+mod secret_env;
 pub mod vendored_helper;
 
 use std::path::{Path, PathBuf};
@@ -54,7 +54,7 @@ fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
 }
 
 /// `doctor` starts children even where no manifest can be chosen, so keys are hidden first.
-fn open_workspace(cargo_toml: &Path) -> Result<Workspace> {
+pub fn open_workspace(cargo_toml: &Path) -> Result<Workspace> {
     let workspace = Workspace::around(cargo_toml)?;
     secret_env::hide_around(&workspace);
     Ok(workspace)

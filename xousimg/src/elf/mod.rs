@@ -122,6 +122,17 @@ impl Elf {
         self.is_64
     }
 
+    #[doc(hidden)]
+    pub fn is_riscv(&self) -> bool {
+        self.machine == object::elf::EM_RISCV && !self.big_endian
+    }
+
+    /// Whether it is linked for fixed addresses.
+    #[doc(hidden)]
+    pub fn is_executable(&self) -> bool {
+        self.file_type == object::elf::ET_EXEC
+    }
+
     /// The sections that take memory, in address order.
     pub(crate) fn loaded(&self) -> impl DoubleEndedIterator<Item = &Section> + Clone {
         self.sections.iter().filter(|section| section.size > 0)

@@ -72,6 +72,11 @@ impl ConfigFiles {
         Ok(ConfigFiles { dir, cargo_home, env, flags: flag_files, files })
     }
 
+    /// The configuration of another Cargo, which runs in `dir`. It is read only if it may differ.
+    pub fn in_dir(&self, dir: &Path, flags: &[OsString]) -> Result<ConfigFiles> {
+        if self.dir == dir { Ok(self.clone()) } else { ConfigFiles::read(dir, flags) }
+    }
+
     /// Every `--config` and every file, strongest first.
     pub fn all(&self) -> impl Iterator<Item = &ConfigFile> {
         self.flags.iter().chain(&self.files)

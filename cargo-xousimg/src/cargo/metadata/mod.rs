@@ -5,7 +5,7 @@ pub mod package;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use cargo_metadata::MetadataCommand;
+use cargo_metadata::{Metadata, MetadataCommand};
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Entry, Image, Source};
@@ -16,6 +16,23 @@ use super::command::CargoRunner;
 use crate::cache::queries::stamps;
 
 const HELPER_CRATE: &str = "xousimg-build";
+
+/// Runs `cargo metadata` for the workspace whose Cargo.toml is `root`.
+pub fn read(runner: &CargoRunner<'_>, root: &Path, with_dependencies: bool) -> Result<Metadata> {
+    let mut command = runner.command("metadata");
+    command.args(["--format-version=1", "--manifest-path"]).arg(root);
+    command.args((!with_dependencies).then_some("--no-deps"));
+    command.args((with_dependencies && runner.options.locked).then_some("--locked"));
+    let mut output = String::new();
+    runner.run(command, "read the workspace", &mut |line| {
+        output += line;
+        Ok(())
+    })?;
+    MetadataCommand::parse(output).map_err(|error| {
+        let message = format!("cannot understand `cargo metadata`: {error}");
+        Diagnostic::error("cargo", message).help("if XOUSIMG_CARGO is set, check it").into()
+    })
+}
 
 /// The members of the workspace, and those of its dependencies that an image names.
 #[derive(Debug, Default, Deserialize, Serialize)]
@@ -64,19 +81,7 @@ impl Packages {
     }
 
     fn read(runner: &CargoRunner<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {
-        let mut command = runner.command("metadata");
-        command.args(["--format-version=1", "--manifest-path"]).arg(root);
-        command.args(outsiders.is_empty().then_some("--no-deps"));
-        command.args(runner.options.locked.then_some("--locked").filter(|_| !outsiders.is_empty()));
-        let mut output = String::new();
-        runner.run(command, "read the workspace", &mut |line| {
-            output += line;
-            Ok(())
-        })?;
-        let metadata = MetadataCommand::parse(output).map_err(|error| {
-            Diagnostic::error("cargo", format!("cannot understand `cargo metadata`: {error}"))
-                .help("if XOUSIMG_CARGO is set, check it")
-        })?;
+        let metadata = read(runner, root, !outsiders.is_empty())?;
         let mut packages = Packages::default();
         for package in metadata.packages {
             if metadata.workspace_members.contains(&package.id) {

@@ -13,7 +13,7 @@ use crate::os::files::{Staged, shown};
 use crate::ui::terminal::Terminal;
 
 pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
-    let survey = Survey::take(options.manifest_path.as_deref())?;
+    let survey = Survey::take(options.manifest_path.as_deref(), terminal)?;
     let mut proposal = propose::propose(&survey, options)?;
     let mut edits = edit::Edits::default();
     let had_images = edits.add_image(&proposal.file, &options.name, &proposal.keys)?;

@@ -158,7 +158,7 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
     let link_address = match kernel {
         Kernel::Package(binary) => {
             proposal.keys.push(("kernel", entry(binary)));
-            if proposal.format != Format::Xous && !survey::has_riscv_build_target(&table_dir)? {
+            if proposal.format != Format::Xous && !survey.has_riscv_build_target(&table_dir)? {
                 match survey::mentioned_target([binary.dir(), &survey.root]) {
                     Some(target) => proposal.keys.push(("target", target.into())),
                     None => {

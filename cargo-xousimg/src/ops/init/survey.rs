@@ -1,18 +1,17 @@
 //! What a project holds: its programs, and the targets that it is set up for.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::MetadataCommand;
-use xousimg::{Diagnostic, Result};
-use xousimg_model::manifest::{Source, Workspace};
+use cargo_metadata::Metadata;
+use xousimg::Result;
 
+use crate::cache::queries::QueryCache;
 use crate::cargo::config::ConfigFiles;
-use crate::cargo::targets;
-use crate::os::files::{absolute, io_error, shown};
-use crate::os::process;
+use crate::cargo::{self, CargoRunner, metadata, targets};
+use crate::os::files::{absolute, read_elf};
+use crate::project;
 use crate::project::linker_script::source_files;
-use crate::project::{self, secret_env};
+use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]
 pub struct Binary {
@@ -40,51 +39,49 @@ pub struct Survey {
     /// The Cargo.toml that already declares images.
     pub declaring_file: Option<PathBuf>,
     pub binaries: Vec<Binary>,
+    config: ConfigFiles,
 }
 
 impl Survey {
-    pub fn take(manifest_path: Option<&Path>) -> Result<Survey> {
-        let current = absolute(Path::new("."))?;
+    pub fn take(manifest_path: Option<&Path>, terminal: &Terminal) -> Result<Survey> {
+        let root = absolute(Path::new("."))?;
         let stated = manifest_path.map(absolute).transpose()?;
-        let Some(path) = stated.or_else(|| project::nearest_cargo_toml(&current)) else {
-            let binaries = Vec::new();
-            return Ok(Survey {
-                root: current,
-                is_cargo_project: false,
-                declaring_file: None,
-                binaries,
-            });
+        let cargo_toml = stated.or_else(|| project::nearest_cargo_toml(&root));
+        let mut survey = Survey {
+            config: ConfigFiles::read(&root, &[])?,
+            root,
+            is_cargo_project: cargo_toml.is_some(),
+            declaring_file: None,
+            binaries: Vec::new(),
         };
-        let workspace = Workspace::around(&path)?;
-        secret_env::hide_around(&workspace);
-        Ok(Survey {
-            root: workspace.root().dir().to_owned(),
-            is_cargo_project: true,
-            declaring_file: workspace.declaring_file().ok().map(|source| source.path),
-            binaries: binaries(workspace.root())?,
-        })
+        if let Some(path) = cargo_toml {
+            let workspace = project::open_workspace(&path)?;
+            let options = cargo::Options::default();
+            let runner =
+                CargoRunner::new(&survey.config, &options, terminal, QueryCache::default())?;
+            survey.binaries = binaries(metadata::read(&runner, &workspace.root().path, false)?);
+            survey.root = workspace.root().dir().to_owned();
+            survey.declaring_file = workspace.declaring_file().ok().map(|source| source.path);
+        }
+        Ok(survey)
+    }
+
+    /// Whether Cargo, run in `dir`, builds for RISC-V unasked.
+    pub fn has_riscv_build_target(&self, dir: &Path) -> Result<bool> {
+        let configured = self.config.in_dir(dir, &[])?.setting(&["build", "target"]);
+        let Some(configured) = configured else { return Ok(false) };
+        Ok(targets::first_of_family(&configured, "riscv")?.is_some())
     }
 
     /// RISC-V executables that another build system has made.
     pub fn elf_files(&self) -> Vec<PathBuf> {
-        source_files(&self.root, 2).into_iter().filter(|path| is_riscv_executable(path)).collect()
+        let mut paths = source_files(&self.root, 2);
+        paths.retain(|path| read_elf(path).is_ok_and(|elf| elf.is_riscv() && elf.is_executable()));
+        paths
     }
 }
 
-fn binaries(root: &Source) -> Result<Vec<Binary>> {
-    let cargo = std::env::var_os("XOUSIMG_CARGO").or(std::env::var_os("CARGO"));
-    let cargo = PathBuf::from(cargo.filter(|path| !path.is_empty()).unwrap_or("cargo".into()));
-    let mut command = process::command(&cargo);
-    command.args(["metadata", "--format-version=1", "--no-deps", "--manifest-path"]);
-    command.arg(&root.path).env("RUSTUP_AUTO_INSTALL", "0");
-    let output = command.output().map_err(io_error("run", &cargo))?;
-    let metadata =
-        MetadataCommand::parse(String::from_utf8_lossy(&output.stdout)).map_err(|_| {
-            let message = format!("Cargo cannot read `{}`", shown(&root.path));
-            let error =
-                Diagnostic::error("cargo", message).help("make `cargo metadata` work first");
-            String::from_utf8_lossy(&output.stderr).lines().take(6).fold(error, Diagnostic::note)
-        })?;
+fn binaries(metadata: Metadata) -> Vec<Binary> {
     let mut binaries = Vec::new();
     for package in metadata.packages {
         let targets: Vec<_> = package.targets.iter().filter(|target| target.is_bin()).collect();
@@ -100,22 +97,7 @@ fn binaries(root: &Source) -> Result<Vec<Binary>> {
             });
         }
     }
-    Ok(binaries)
-}
-
-fn is_riscv_executable(path: &Path) -> bool {
-    const EXECUTABLE_FOR_RISCV: [u8; 4] = [2, 0, 243, 0];
-    let mut header = [0; 20];
-    std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut header)).is_ok()
-        && header.starts_with(b"\x7fELF")
-        && header.ends_with(&EXECUTABLE_FOR_RISCV)
-}
-
-/// Whether Cargo, run in `dir`, builds for RISC-V unasked.
-pub fn has_riscv_build_target(dir: &Path) -> Result<bool> {
-    let configured = ConfigFiles::read(dir, &[])?.setting(&["build", "target"]);
-    let Some(configured) = configured else { return Ok(false) };
-    Ok(targets::first_of_family(&configured, "riscv")?.is_some())
+    binaries
 }
 
 /// The first bare-metal RISC-V target that the project's settings mention.
