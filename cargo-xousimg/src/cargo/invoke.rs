@@ -14,7 +14,7 @@ use super::features::selection::Selection;
 use super::messages::Outcome;
 use super::rustc_wrapper::{self, Remap};
 use super::sysroot::codegen::{self, Codegen};
-use super::sysroot::{self, rustdoc};
+use super::sysroot::{StdSource, rustdoc};
 use crate::toolchain::Target;
 use crate::ui::terminal::{MessageFormat, to_stdout};
 
@@ -76,7 +76,7 @@ impl Invocation {
         config.env.clone_from(&self.env);
         // A registry crate is its own workspace; any other manifest is a member of the project's.
         let profiles = if self.build_dir.cache_entry.is_some() { manifest } else { &root };
-        let std_source = sysroot::std_source(runner, &config, &self.target, || {
+        let std_source = StdSource::find(runner, &config, &self.target, || {
             let flags = codegen::user_flags(&config, "rustflags", toolchain, &self.target)?;
             Ok(Codegen::of_profile(&config, profiles, &self.profile, &flags))
         })?;

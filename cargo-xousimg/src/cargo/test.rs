@@ -12,7 +12,7 @@ use super::command::action::Action;
 use super::config::{TargetDir, lookup};
 use super::rustc_wrapper;
 use super::sysroot::codegen::{self, Codegen};
-use super::sysroot::{self, rustdoc};
+use super::sysroot::{StdSource, rustdoc};
 use crate::os::process;
 use crate::toolchain::Target;
 
@@ -44,7 +44,7 @@ impl TestCall<'_> {
             terminal.status("Skipping", format!("doctests, which need {needed}"));
         }
         // Tests always unwind, so one library serves every profile.
-        let std_source = sysroot::std_source(runner, config, target, || {
+        let std_source = StdSource::find(runner, config, target, || {
             Ok(Codegen::usual(&codegen::user_flags(config, "rustflags", toolchain, target)?))
         })?;
 

@@ -57,6 +57,12 @@ pub struct Terminal {
 }
 
 impl Terminal {
+    /// For compiling the tool's own sources. Stdout may be a program's or a test's.
+    pub fn for_own_build(&self) -> Terminal {
+        let format = MessageFormat::Human;
+        Terminal { quiet: self.verbose == 0, hides_warnings: true, format, ..*self }
+    }
+
     /// A line in Cargo's style.
     pub fn status(&self, verb: &str, message: impl AsRef<str>) {
         const STYLE: Style = AnsiColor::Green.on_default().bold();

@@ -30,6 +30,29 @@ pub enum StdSource {
 }
 
 impl StdSource {
+    /// Builds the library if it needs building and is not in the cache. `codegen` is called
+    /// only if there is to be a sysroot.
+    pub fn find(
+        runner: &CargoRunner<'_>,
+        config: &ConfigFiles,
+        target: &Target,
+        codegen: impl FnOnce() -> Result<Codegen>,
+    ) -> Result<StdSource> {
+        let choice = runner.toolchains.choose(target)?;
+        if choice.library == Library::Installed || runner.options.has_unstable_flag("build-std") {
+            return Ok(StdSource::Nothing);
+        }
+        if user_configures_build_std(runner, config) {
+            return Ok(StdSource::BuildStd);
+        }
+        let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
+        let name = format!("library-{}", target.name);
+        cache::machine::entry(&name, recipe.key()?, runner.terminal, |dir| {
+            recipe.build(runner, dir)
+        })
+        .map(StdSource::Sysroot)
+    }
+
     pub fn apply(&self, cargo: &mut Command, target: &Target) {
         let mut sysroot = None;
         let mut is_unstable = target.specification.is_some();
@@ -44,27 +67,6 @@ impl StdSource {
         rustc_wrapper::set_sysroot(cargo, target, sysroot);
         cargo.envs(is_unstable.then_some(("RUSTC_BOOTSTRAP", "1")));
     }
-}
-
-/// Builds the library if it needs building and is not in the cache. `codegen` is asked for only
-/// where there is to be a sysroot.
-pub fn std_source(
-    runner: &CargoRunner<'_>,
-    config: &ConfigFiles,
-    target: &Target,
-    codegen: impl FnOnce() -> Result<Codegen>,
-) -> Result<StdSource> {
-    let choice = runner.toolchains.choose(target)?;
-    if choice.library == Library::Installed || runner.options.has_unstable_flag("build-std") {
-        return Ok(StdSource::Nothing);
-    }
-    if user_configures_build_std(runner, config) {
-        return Ok(StdSource::BuildStd);
-    }
-    let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
-    let name = format!("library-{}", target.name);
-    cache::machine::entry(&name, recipe.key()?, runner.terminal, |dir| recipe.build(runner, dir))
-        .map(StdSource::Sysroot)
 }
 
 /// Such a library is the project's own, so Cargo builds it with the project.

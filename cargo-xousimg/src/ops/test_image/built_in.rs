@@ -11,7 +11,7 @@ use crate::build::{Options, build};
 use crate::os::files::{self, io_error};
 use crate::project::{ManifestLocation, Project};
 use crate::ui::progress::Progress;
-use crate::ui::terminal::{MessageFormat, Terminal, json_text};
+use crate::ui::terminal::{Terminal, json_text};
 use crate::{cache, cargo};
 
 /// The one image of the system's manifest.
@@ -48,14 +48,7 @@ fn compile(dir: &Path, offline: bool, terminal: &Terminal) -> Result<()> {
         out_dir: Some(dir.to_owned()),
         ..Options::default()
     };
-    // Stdout may be a program's, or a test's.
-    let terminal = Terminal {
-        quiet: terminal.verbose == 0,
-        hides_warnings: true,
-        format: MessageFormat::Human,
-        ..*terminal
-    };
-    build(&project, &[project.manifest.image(IMAGE_NAME)?], &options, &terminal)?;
+    build(&project, &[project.manifest.image(IMAGE_NAME)?], &options, &terminal.for_own_build())?;
     keep_elf_files(dir)?;
     fs::remove_dir_all(&target_dir).map_err(io_error("remove", &target_dir))
 }
