@@ -1,5 +1,7 @@
 //! The guest's CPU while it is stopped in a trap.
 
+use crate::paging::AddressSpace;
+
 /// Values of `mcause` and `scause`.
 pub(crate) mod cause {
     pub const ILLEGAL_INSTRUCTION: u32 = 2;
@@ -64,7 +66,7 @@ pub struct Cpu {
 
 impl Cpu {
     pub(crate) fn pid(&self) -> u32 {
-        self.satp >> 22 & 0x1ff
+        AddressSpace::from_satp(self.satp).pid
     }
 
     pub(crate) fn is_in_kernel(&self) -> bool {
