@@ -68,7 +68,10 @@ impl BinaryImage {
             ..Built::default()
         };
         let flash_address = self.flash.map(|area| area.start);
-        built.add(OutputFile::new("kernel.bin", flash_address, kernel.flat.bytes), &place);
+        built.add(
+            OutputFile::new("kernel.bin", place.role, flash_address, kernel.flat.bytes),
+            &place,
+        );
         Ok(built)
     }
 

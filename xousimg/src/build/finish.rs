@@ -128,17 +128,16 @@ impl<'a> Written<'a> {
     }
 }
 
-/// A file as it will be delivered.
-struct Finished {
+/// A file as it will be delivered, with a signature if it gets one.
+struct SignedFile {
     file: OutputFile,
     uf2: Option<OutputFile>,
-    role: Role,
     signing: Signing,
 }
 
 impl Unsigned<'_> {
     /// Adds the file to `built`, signed if it has a signer and a scheme to sign in.
-    fn sign(self, appendix: &[u8], built: &mut Built) -> Result<Finished> {
+    fn sign(self, appendix: &[u8], built: &mut Built) -> Result<SignedFile> {
         let Unsigned { name, presign_name, body, place, mut signer } = self;
         let mut payload_range = None;
         let mut bytes = match (body, signer.zip(place.board.scheme)) {
@@ -159,13 +158,13 @@ impl Unsigned<'_> {
 
         let ready_to_flash = signer.is_some() || place.board.scheme.is_none();
         let area = if ready_to_flash { place.area() } else { None };
-        let file = OutputFile::new(name, area.map(|area| area.start), bytes);
+        let file = OutputFile::new(name, place.role, area.map(|area| area.start), bytes);
         let uf2 = built.add(file.clone(), &place);
         if let (Some(name), Some(range)) = (presign_name, payload_range) {
             built.files.push(file.part(name, range));
         }
         let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
-        Ok(Finished { file, uf2, role: place.role, signing })
+        Ok(SignedFile { file, uf2, signing })
     }
 }
 
@@ -174,10 +173,10 @@ fn range_behind_record(scheme: Scheme, payload_len: usize) -> std::ops::Range<us
     start..start + payload_len
 }
 
-impl Finished {
+impl SignedFile {
     fn read_back(&self, origin: &str, dialect: Dialect, stage: Option<Stage>) -> Result<Image<'_>> {
         // Unsigned code has nothing to be known by.
-        let is_code = stage.is_some() || self.role == Role::Loader;
+        let is_code = stage.is_some() || self.file.role() == Role::Loader;
         let image = if is_code && self.signing == Signing::Unsigned {
             Image::raw_loader(origin, self.file.bytes())
         } else {

@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use crate::flash::{Place, Usage};
 use crate::formats::uf2;
-use crate::{Diagnostics, Hazard};
+use crate::{Diagnostics, Hazard, Role};
 
 /// One file of an image.
 #[derive(Clone, Debug)]
 pub struct OutputFile {
     name: String,
+    role: Role,
+    is_uf2: bool,
     address: Option<u32>,
     /// The unsigned form of a file is part of the signed one, so they share a buffer.
     buffer: Arc<Vec<u8>>,
@@ -18,18 +20,14 @@ pub struct OutputFile {
 }
 
 impl OutputFile {
-    pub(super) fn new(name: &str, address: Option<u32>, bytes: Vec<u8>) -> OutputFile {
-        OutputFile {
-            name: name.to_owned(),
-            address,
-            range: 0..bytes.len(),
-            buffer: Arc::new(bytes),
-        }
+    pub(super) fn new(name: &str, role: Role, address: Option<u32>, bytes: Vec<u8>) -> OutputFile {
+        let (range, buffer) = (0..bytes.len(), Arc::new(bytes));
+        OutputFile { name: name.to_owned(), role, is_uf2: false, address, buffer, range }
     }
 
     /// Some of its bytes, as another file that is not for flashing.
     pub(super) fn part(&self, name: &str, range: Range<usize>) -> OutputFile {
-        OutputFile { name: name.to_owned(), address: None, buffer: self.buffer.clone(), range }
+        OutputFile { name: name.to_owned(), address: None, range, ..self.clone() }
     }
 
     /// `None` if it is not ready to flash.
@@ -37,12 +35,23 @@ impl OutputFile {
         let address = self.address?;
         let stem = self.name.rsplit_once('.').map_or(self.name(), |(stem, _)| stem);
         let bytes = uf2::write(self.bytes(), address);
-        Some(OutputFile::new(&format!("{stem}.uf2"), Some(address), bytes))
+        let file = OutputFile::new(&format!("{stem}.uf2"), self.role, Some(address), bytes);
+        Some(OutputFile { is_uf2: true, ..file })
     }
 
     /// Its file name, such as `xous.img`.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    #[doc(hidden)]
+    pub fn role(&self) -> Role {
+        self.role
+    }
+
+    #[doc(hidden)]
+    pub fn is_uf2(&self) -> bool {
+        self.is_uf2
     }
 
     /// Its contents.
@@ -60,7 +69,7 @@ impl OutputFile {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Built {
-    /// The files; the image itself is first.
+    /// The files; the image itself is first, and each file comes before its other forms.
     pub files: Vec<OutputFile>,
     /// How full flash and RAM are.
     pub usage: Vec<Usage>,

@@ -89,7 +89,7 @@ pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
     let built = image.build()?;
     terminal.report(&built.warnings);
     let mut outputs = Vec::new();
-    for file in built.files.iter().filter(|file| file.name().ends_with(".uf2")) {
+    for file in built.files.iter().filter(|file| file.is_uf2()) {
         outputs.push((PathBuf::from(file.name()), file.bytes()));
     }
     write_outputs(&outputs, terminal)
