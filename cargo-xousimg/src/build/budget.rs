@@ -1,27 +1,51 @@
 //! What a build takes of flash and RAM, and whether its `budget` allows that.
 
-use xousimg::{Built, Diagnostic, Diagnostics, Result, Severity};
+use std::path::Path;
+
+use xousimg::{Built, Diagnostics, Result, Severity};
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Image, Part};
 use xousimg_model::units::grouped;
 
 use super::read_elfs::Input;
-use crate::analysis::size::{Area, BuildRecord, Bytes, Limits, ProgramRecord};
-use crate::artifacts::report::InputRecord;
+use crate::analysis::size::{Area, BuildRecord, Bytes, History, Limits, ProgramRecord};
+use crate::artifacts::report::Report;
+use crate::cargo::config::TargetDir;
 
 const OVER_BUDGET: &str = "over-budget";
 /// The problems that smaller programs would cure.
 const SIZE_CODES: [&str; 4] = ["too-large", "ram-full", "swap-full", OVER_BUDGET];
 
-/// `built` is `None` if the image was too large to be packed.
-pub fn record(
+/// The sizes of one build, and of the builds before it.
+pub struct Sizes {
+    pub record: BuildRecord,
+    /// The last build with other programs.
+    pub previous: Option<BuildRecord>,
+    pub history: History,
+}
+
+/// Also adds the build to the image's history. `built` is `None` if it was too large to be packed.
+pub fn measure(
     image: &Image,
     inputs: &[Input<'_>],
-    described: &[InputRecord],
+    report: &Report,
+    built: Option<&Built>,
+    target_dir: &TargetDir,
+) -> Result<Sizes> {
+    let record = record(image, inputs, report, built);
+    let history = History::new(&target_dir.images_dir(None)?, &image.name);
+    let paths: Vec<&Path> = inputs.iter().map(|input| input.path.as_path()).collect();
+    Ok(Sizes { previous: history.add(&record, &paths), record, history })
+}
+
+fn record(
+    image: &Image,
+    inputs: &[Input<'_>],
+    report: &Report,
     built: Option<&Built>,
 ) -> BuildRecord {
     let mut record = BuildRecord { programs: Vec::new(), packed: None, usage: Vec::new() };
-    for (input, described) in inputs.iter().zip(described) {
+    for (input, described) in inputs.iter().zip(&report.inputs) {
         record.programs.push(ProgramRecord {
             name: described.name.clone(),
             role: described.role.clone(),
@@ -84,9 +108,7 @@ pub fn is_only_too_large(problems: &Diagnostics) -> bool {
     problems.has_errors() && errors.all(|error| SIZE_CODES.contains(&error.code))
 }
 
-pub fn point_at_size(problem: Diagnostic, image: &Image) -> Diagnostic {
-    if !SIZE_CODES.contains(&problem.code) {
-        return problem;
-    }
-    problem.note(format!("`cargo xousimg size {}` shows what takes the room", image.name))
+pub fn point_at_size(problems: Diagnostics, image: &Image) -> Diagnostics {
+    let note = format!("`cargo xousimg size {}` shows what takes the room", image.name);
+    problems.map(|it| if SIZE_CODES.contains(&it.code) { it.note(&note) } else { it })
 }

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Built, Hazard, OutputFile};
+use xousimg::{Board, Built, Hazard, OutputFile, Role, Scheme};
 use xousimg_model::layout::linux::Xlen;
-use xousimg_model::manifest::Image;
+use xousimg_model::manifest::{Image, Part};
 
-use crate::emulator::xous::{Boot, Process};
+use super::read_elfs::Input;
+use crate::artifacts::report::Report;
 
 /// An image whose files are in place.
 pub struct BuiltImage {
@@ -22,25 +23,44 @@ pub struct BuiltImage {
     pub address: Option<u32>,
     /// Bytes of signature before its contents.
     pub record_len: u32,
-    pub processes: Vec<Process>,
+    pub processes: Vec<BuiltProcess>,
 }
 
 impl BuiltImage {
-    /// Boots a Xous image as it is: with no subject, timeout or debugger.
-    pub fn boot(&self) -> Boot<'_> {
-        // An unsigned file goes where its bytes would be once it was signed.
-        let flash_address = self.address.or(self.board.block_address()).unwrap_or_default();
-        Boot {
-            image: &self.files.image,
-            flash_address,
-            block_address: flash_address + self.record_len,
-            processes: self.processes.clone(),
-            subject: None,
-            timeout: None,
-            gdb: None,
-            qemu_args: self.image.table.qemu_args.iter().map(Into::into).collect(),
+    /// `report` describes `inputs`, and the files of `built` go to `dir`.
+    pub fn new(
+        image: &Image,
+        board: Board,
+        built: &Built,
+        inputs: &[Input<'_>],
+        report: &Report,
+        dir: &Path,
+    ) -> BuiltImage {
+        let kernel = inputs.iter().find(|input| input.entry.part == Part::Kernel);
+        let mut processes = Vec::new();
+        for (input, record) in inputs.iter().zip(&report.inputs) {
+            let (name, elf) = (record.name.clone(), input.path.clone());
+            processes.extend(record.pid.map(|pid| BuiltProcess { pid, name, elf }));
+        }
+        let scheme = image.table.sign.as_ref().and_then(|sign| sign.scheme.or(board.scheme));
+        BuiltImage {
+            image: image.clone(),
+            board,
+            files: ImageFiles::new(built, dir),
+            kernel: kernel.map(|input| KernelElf { path: input.path.clone(), xlen: input.xlen }),
+            text_offset: built.text_offset,
+            load_address: built.load_address,
+            address: built.files[0].address(),
+            record_len: scheme.map_or(0, Scheme::record_len),
+            processes,
         }
     }
+}
+
+pub struct BuiltProcess {
+    pub pid: u32,
+    pub name: String,
+    pub elf: PathBuf,
 }
 
 pub struct KernelElf {
@@ -65,20 +85,22 @@ pub struct ImageFiles {
 
 impl ImageFiles {
     /// Those of `built`, once they are written to `dir`.
-    pub fn new(built: &Built, dir: &Path) -> ImageFiles {
-        let named =
-            |name: &str| built.files.iter().any(|file| file.name() == name).then(|| dir.join(name));
-        let image = dir.join(built.files[0].name());
+    fn new(built: &Built, dir: &Path) -> ImageFiles {
+        let main = &built.files[0];
+        let path_of = |role: Role, is_uf2: bool| {
+            let file =
+                built.files.iter().find(|file| file.role() == role && file.is_uf2() == is_uf2)?;
+            Some(dir.join(file.name()))
+        };
         let mut uf2_files = built.files.clone();
-        uf2_files.retain(|file| file.name().ends_with(".uf2"));
-        let uf2 = Some(image.with_extension("uf2"))
-            .filter(|path| uf2_files.iter().any(|file| path.ends_with(file.name())));
+        uf2_files.retain(OutputFile::is_uf2);
         uf2_files.sort_by_key(OutputFile::address);
         ImageFiles {
-            image,
-            loader: named("loader.bin"),
-            swap: named("swap.img"),
-            uf2,
+            image: dir.join(main.name()),
+            // A bare-metal program in the loader's place is the image, and has no loader.
+            loader: path_of(Role::Loader, false).filter(|_| main.role() != Role::Loader),
+            swap: path_of(Role::Swap, false),
+            uf2: path_of(main.role(), true),
             dir: dir.to_owned(),
             uf2_files,
             hazards: built.hazards.clone(),

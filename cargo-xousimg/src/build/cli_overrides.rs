@@ -40,7 +40,7 @@ impl Overrides {
         }
         problems.record(add_features(image, Part::Kernel, &self.kernel_features));
         problems.record(add_features(image, Part::Loader, &self.loader_features));
-        if image.entries().iter().any(|entry| entry.program.elf.is_none()) {
+        if !image.is_prebuilt() {
             image.table.features.extend_from_slice(&self.features);
         }
         if self.no_default_features {

@@ -10,10 +10,10 @@ use super::read_elfs::Input;
 use super::settings::Settings;
 use crate::artifacts::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
 
-/// With no inputs, outputs or usage yet.
-pub fn image(image: &Image, settings: &Settings) -> Report {
+/// With no outputs or usage yet.
+pub fn image(image: &Image, settings: &Settings, inputs: &[Input<'_>]) -> Result<Report> {
     let signer = settings.signer.as_ref();
-    Report {
+    Ok(Report {
         format_version: FORMAT_VERSION,
         tool: concat!("cargo-xousimg ", env!("CARGO_PKG_VERSION")).to_owned(),
         image: image.name.clone(),
@@ -27,15 +27,16 @@ pub fn image(image: &Image, settings: &Settings) -> Report {
             loader: settings.loader_signer.as_ref().map(role),
             swap: settings.swap_signer.as_ref().map(role),
         }),
+        inputs: input_records(image, inputs)?,
         ..Report::default()
-    }
+    })
 }
 
 fn role(signer: &xousimg::Signer) -> RoleRecord {
     RoleRecord { public_key: signer.key.public().to_string(), anti_rollback: signer.anti_rollback }
 }
 
-pub fn inputs(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
+fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
     let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
     let mut records = Vec::new();
     for input in inputs {

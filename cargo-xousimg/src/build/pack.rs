@@ -8,10 +8,37 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Image, Part};
 use xousimg_model::units::from_hex;
 
+use super::error_locations::locate;
+use super::read_elfs::Input;
 use super::settings::Settings;
 
+/// Lays out, signs and verifies. `elves` are those of `inputs`, and `unreadable` says why any
+/// other program is missing. Each problem points at the place that caused it.
+pub fn image(
+    image: &Image,
+    mut settings: Settings,
+    inputs: &[Input<'_>],
+    elves: Vec<Elf>,
+    mut unreadable: Diagnostics,
+) -> Result<Built> {
+    let locate = |problems: Diagnostics| problems.map(|problem| locate(problem, image, inputs));
+    let programs = inputs.iter().map(|input| &input.entry).zip(elves);
+    if !unreadable.has_errors() {
+        let mut built = build(image, settings, programs).map_err(locate)?;
+        built.warnings = locate(built.warnings);
+        return Ok(built);
+    }
+    // The faults of the other programs are worth knowing now; those of the whole image are not.
+    settings.withhold_commands(image);
+    let problems = build(image, settings, programs).err().unwrap_or_default();
+    for problem in problems.iter().filter(|problem| problem.subject.is_some()) {
+        unreadable.push(problem.clone());
+    }
+    Err(locate(unreadable))
+}
+
 /// If the kernel is not among `programs`, the `Err` has only what is wrong with the others.
-pub fn image<'a>(
+fn build<'a>(
     image: &Image,
     settings: Settings,
     programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,

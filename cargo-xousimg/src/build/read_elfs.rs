@@ -5,14 +5,16 @@ use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
 use xousimg::{Diagnostics, Elf, Result};
+use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
 use xousimg_model::units::{MAX_IMAGE_LEN, to_hex};
 
+use super::compile::Compiler;
 use super::hasher::{Hasher, PendingHash};
 use crate::analysis::size;
 use crate::artifacts::report::SectionRecord;
-use crate::cargo::{Artifact, Cargo, Compilation};
+use crate::cargo::{Artifact, Compilation};
 use crate::os::files;
 
 /// A file with more than this besides its loaded sections is mostly debug information.
@@ -30,6 +32,7 @@ pub struct Input<'a> {
     /// Stays the same file even if Cargo replaces it. Not to be read until `hash` is known.
     pub file: File,
     pub file_size: u64,
+    pub xlen: Xlen,
     pub sections: Vec<SectionRecord>,
     pub section_sizes: Vec<size::Section>,
     pub hash: PendingHash,
@@ -45,20 +48,14 @@ pub struct Gathered<'a> {
     pub unreadable: Diagnostics,
 }
 
-/// What compiles the programs of one image.
-pub struct Compiler<'a, 'i> {
-    pub cargo: &'a Cargo<'a>,
-    pub compilation: &'a Compilation<'i>,
-    /// The version that the programs are told.
-    pub version: &'a str,
-}
-
-/// An `Err` means that Cargo failed.
+/// Has Cargo compile what is not prebuilt. An `Err` means that Cargo failed.
 pub fn gather<'a>(
-    image: &'a Image,
-    compiler: Option<Compiler<'_, 'a>>,
+    compiler: &Compiler<'_>,
+    compilation: &Compilation<'a>,
+    version: &str,
     hasher: &Hasher,
 ) -> Result<Gathered<'a>> {
+    let image = compilation.image;
     let mut unreadable = Diagnostics::default();
     let mut found = Vec::new();
     let mut add = |entry: &Entry<'a>, path: PathBuf, artifact: Option<Artifact>| {
@@ -72,7 +69,7 @@ pub fn gather<'a>(
             add(entry, image.path(path), None);
         }
     }
-    if let Some(Compiler { cargo, compilation, version }) = compiler {
+    if let Some(cargo) = &compiler.cargo {
         cargo.compile(compilation, version, &mut |entry, artifact| {
             add(entry, artifact.path.clone(), Some(artifact))
         })?;
@@ -123,6 +120,7 @@ fn read<'a>(
         artifact,
         file,
         file_size,
+        xlen: if elf.is_64() { Xlen::Rv64 } else { Xlen::Rv32 },
         sections,
         section_sizes,
         hash,

@@ -14,6 +14,7 @@ use crate::signing::load_key;
 use crate::signing::version::tag::Tag;
 use crate::signing::version::{self, Described};
 
+#[derive(Clone)]
 pub struct Settings {
     pub board: Board,
     pub signer: Option<Signer>,
@@ -91,18 +92,19 @@ impl Settings {
         }
     }
 
-    /// As [`choose_version`], but a signed image already knows it.
-    pub fn version(&self, image: &Image, packages: &Packages) -> Result<Version> {
+    /// What Cargo and `prepare` are told. If neither runs it is empty, which saves asking git.
+    pub fn version(&self, image: &Image, packages: &Packages) -> Result<String> {
         match &self.signer {
-            Some(signer) => Ok(signer.version),
+            Some(signer) => Ok(signer.version.to_string()),
+            None if image.is_prebuilt() && image.table.prepare.is_empty() => Ok(String::new()),
             None => version_of(image, packages),
         }
     }
 }
 
 /// As [`choose_version`], for which no key is read.
-pub fn version_of(image: &Image, packages: &Packages) -> Result<Version> {
-    Ok(choose_version(image, packages)?.version)
+pub fn version_of(image: &Image, packages: &Packages) -> Result<String> {
+    Ok(choose_version(image, packages)?.version.to_string())
 }
 
 #[derive(Default)]

@@ -10,7 +10,7 @@ use crate::artifacts::report::{self, OutputRecord, Report};
 use crate::os::files::{self, Staged, shown};
 use crate::ui::terminal::{MessageFormat, Terminal, json_text, to_stdout};
 
-pub fn publish(
+pub fn write(
     built: &Built,
     mut report: Report,
     dir: &Path,

@@ -46,16 +46,12 @@ pub struct Artifact {
 
 /// The Cargo calls for one image.
 pub struct Compilation<'i> {
-    image: &'i Image,
-    packages: &'i Packages,
-    calls: Vec<Call<'i>>,
+    pub image: &'i Image,
+    pub packages: &'i Packages,
+    pub calls: Vec<Call<'i>>,
 }
 
-impl<'i> Compilation<'i> {
-    pub fn image(&self) -> &'i Image {
-        self.image
-    }
-
+impl Compilation<'_> {
     /// Whether some package of the image takes `feature`.
     pub fn takes_feature(&self, feature: &str) -> bool {
         self.built_packages().any(|package| package.feature(feature).is_some())

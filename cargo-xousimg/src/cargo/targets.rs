@@ -13,7 +13,6 @@ use crate::toolchain::Target;
 
 /// The target of one compiled program.
 pub struct Decision {
-    pub image: String,
     pub program: String,
     pub target: String,
     pub reason: String,
@@ -49,7 +48,6 @@ pub fn settle(
             _ => reason(image, &entry, flag.is_some()),
         };
         decisions.push(Decision {
-            image: image.name.clone(),
             program: entry.name(),
             target: entry.target.to_owned(),
             reason: reason.to_owned(),

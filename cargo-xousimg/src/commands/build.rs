@@ -3,7 +3,7 @@
 use xousimg::Result;
 
 use super::args::BuildFlags;
-use crate::build;
+use crate::build::Builder;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
@@ -22,5 +22,7 @@ pub struct Args {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let project = Project::find(&args.flags.manifest.location())?;
     let selected = project.select(&args.images, args.all)?;
-    build::build(&project, &selected, &args.flags.options()?, terminal).map(drop)
+    let options = args.flags.options()?;
+    let builder = Builder::new(&project, &options, terminal)?;
+    builder.build(builder.resolve_all(&selected)?).map(drop)
 }

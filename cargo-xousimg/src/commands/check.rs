@@ -3,6 +3,7 @@
 use xousimg::Result;
 
 use super::args::BuildFlags;
+use crate::build::Builder;
 use crate::cargo::Action;
 use crate::ops;
 use crate::project::Project;
@@ -59,5 +60,5 @@ fn run(args: &Args, action: Action, terminal: &Terminal) -> Result<()> {
     let selected = project.select(&args.images, args.all)?;
     let mut options = args.flags.options()?;
     options.cargo.action = action;
-    ops::check(&project, &selected, &options, terminal)
+    ops::check(&Builder::new(&project, &options, terminal)?, &selected)
 }

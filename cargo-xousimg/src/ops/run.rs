@@ -11,8 +11,8 @@ use xousimg_model::manifest::schema::Format;
 
 use super::runner_args;
 use super::test_image::{TestImage, built_in};
-use crate::build::built_image::BuiltImage;
-use crate::build::{Options, build, check_declaration};
+use crate::build::built_image::{BuiltImage, BuiltProcess};
+use crate::build::{Builder, Options};
 use crate::emulator::gdb::{Debuggee, Gdb};
 use crate::emulator::qemu::bios::Bios;
 use crate::emulator::qemu::flat_kernel::FlatKernel;
@@ -55,7 +55,8 @@ pub fn run(
     options: &RunOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    check_declaration(project, image, &options.build)?;
+    let builder = Builder::new(project, &options.build, terminal)?;
+    let resolved = builder.resolve(image)?;
     let route = route(image, options)?;
     if matches!(route, Route::Qemu) {
         Bios::stated(image)?;
@@ -63,7 +64,7 @@ pub fn run(
     if let Route::Runner(words) = route {
         terminal.report(&runner_args::unknown(image, "runner", words));
     }
-    let built = build(project, &[image], &options.build, terminal)?.remove(0);
+    let built = builder.build_one(resolved)?;
     match route {
         Route::Runner(words) => {
             let words = runner_args::fill(&built, "runner", words)?;
@@ -76,7 +77,7 @@ pub fn run(
         Route::BuiltInImage => run_apps(&built, options, terminal),
         Route::Emulator => {
             terminal.status("Running", format!("{} in QEMU; {WAY_OUT}", shown(&built.files.image)));
-            run_emulated(built.boot(), options, terminal)
+            run_emulated(boot_of(&built), options, terminal)
         }
     }
 }
@@ -128,20 +129,39 @@ fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Re
     let mut system =
         TestImage::read(&built_in::output_dir(options.build.cargo.offline, terminal)?)?;
     for (entry, process) in built.image.entries().iter().zip(&built.processes) {
-        let path = process.elf.as_deref().expect("a build knows its ELF files");
-        let mut elf = files::read_elf(path)?;
+        let mut elf = files::read_elf(&process.elf)?;
         if let Some(base) = entry.program.base {
             elf = elf.relocate(base.0)?;
         }
-        system.add(&process.name, elf, path);
+        system.add(&process.name, elf, &process.elf);
     }
     let packed = system.pack()?;
     let mut boot = packed.boot();
-    boot.qemu_args = built.boot().qemu_args;
+    boot.qemu_args = boot_of(built).qemu_args;
     terminal.status("Running", format!("its programs on a small system in QEMU; {WAY_OUT}"));
     let board = built.board.name;
     terminal.status("Note", format!("the services and devices of {board} are absent"));
     run_emulated(boot, options, terminal)
+}
+
+/// Boots a Xous image as it is: with no subject, timeout or debugger.
+fn boot_of(built: &BuiltImage) -> xous::Boot<'_> {
+    // An unsigned file goes where its bytes would be once it was signed.
+    let flash_address = built.address.or(built.board.block_address()).unwrap_or_default();
+    let mut processes = Vec::new();
+    for BuiltProcess { pid, name, elf } in &built.processes {
+        processes.push(xous::Process { pid: *pid, name: name.clone(), elf: Some(elf.clone()) });
+    }
+    xous::Boot {
+        image: &built.files.image,
+        flash_address,
+        block_address: flash_address + built.record_len,
+        processes,
+        subject: None,
+        timeout: None,
+        gdb: None,
+        qemu_args: built.image.table.qemu_args.iter().map(Into::into).collect(),
+    }
 }
 
 fn run_emulated(
@@ -175,7 +195,7 @@ fn run_qemu(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Re
     }
     if let Some(gdb) = &options.gdb {
         let kernel = built.kernel.as_ref().map(|kernel| kernel.path.as_path());
-        let xous = built.boot();
+        let xous = boot_of(built);
         let debuggee = match gdb.process {
             Some(_) => xous::debuggee(&xous, gdb)?,
             None => Debuggee { name: "kernel", elf: kernel, pid: None },

@@ -4,7 +4,8 @@ use xousimg::{Diagnostic, Result, Severity};
 use xousimg_model::manifest::Image;
 
 use crate::analysis::size::{Breakdown, History, ProgramRecord, Symbol, read_symbols};
-use crate::build::{Attempt, Options, budget, build_each, read_elfs};
+use crate::build::budget::{self, Sizes};
+use crate::build::{Attempt, Builder, Options, read_elfs};
 use crate::os::files;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
@@ -17,11 +18,12 @@ pub fn size(
     terminal: &Terminal,
 ) -> Result<Breakdown> {
     let conclude = |attempt: Attempt<'_>| Ok(measure(attempt, terminal));
-    Ok(build_each(project, &[image], options, terminal, conclude)?.remove(0))
+    let builder = Builder::new(project, options, terminal)?;
+    Ok(builder.build_each(vec![builder.resolve(image)?], conclude)?.remove(0))
 }
 
 fn measure(attempt: Attempt<'_>, terminal: &Terminal) -> Breakdown {
-    let Attempt { image, inputs, record, previous, history, outcome } = attempt;
+    let Attempt { image, inputs, sizes: Sizes { record, previous, history }, outcome } = attempt;
     let fits = outcome.is_ok();
     let mut warnings = outcome.err().unwrap_or_default().map(|mut problem| {
         problem.severity = Severity::Warning;

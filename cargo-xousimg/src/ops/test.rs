@@ -8,7 +8,7 @@ use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::test_image::{TestImage, built_in};
-use crate::build::{Options, build};
+use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{CargoRunner, TestCall};
@@ -55,7 +55,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     runner_args.push(format!("--color={}", terminal.color.name()));
     runner_args.extend_from_slice(&options.exec_flags);
     // Made now, and not by the first `exec`, whose output rustdoc may hide.
-    if let Some(system) = system_dir(options, terminal)? {
+    if let Some(system) = system_dir(options, &config, terminal)? {
         runner_args.push(format!("--system={}", system.display()));
     }
 
@@ -80,7 +80,11 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
 }
 
 /// Builds what the tests will boot on, unless that is the small system and none will run.
-fn system_dir(options: &TestOptions, terminal: &Terminal) -> Result<Option<PathBuf>> {
+fn system_dir(
+    options: &TestOptions,
+    config: &ConfigFiles,
+    terminal: &Terminal,
+) -> Result<Option<PathBuf>> {
     let Some(name) = &options.image else {
         if options.no_run {
             return Ok(None);
@@ -89,8 +93,9 @@ fn system_dir(options: &TestOptions, terminal: &Terminal) -> Result<Option<PathB
     };
     let project = Project::find(&options.location)?;
     let image = project.manifest.image(name)?;
-    let mut dir = build(&project, &[image], &options.build, terminal)?.remove(0).files.image;
-    dir.pop();
+    let config = config.in_dir(&project.dir, &options.build.cargo.config)?;
+    let builder = Builder::with_config(&project, config, &options.build, terminal)?;
+    let dir = builder.build_one(builder.resolve(image)?)?.files.dir;
     // Refuses, once and before any test is compiled, an image that cannot take one.
     TestImage::read(&dir)?;
     Ok(Some(dir))

@@ -126,6 +126,11 @@ impl Image {
         entries
     }
 
+    /// Whether every program is an ELF file, so that Cargo has nothing to do.
+    pub fn is_prebuilt(&self) -> bool {
+        self.entries().iter().all(|entry| entry.program.elf.is_some())
+    }
+
     /// Whether it has a program besides the kernel and the loader.
     pub fn has_programs(&self) -> bool {
         self.entries().iter().any(|entry| entry.part.is_program())

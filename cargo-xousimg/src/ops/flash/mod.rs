@@ -14,7 +14,7 @@ pub use self::finished_files::{FlashFilesOptions, flash_files};
 use self::to_drive::{Delivery, Uf2File};
 use super::runner_args;
 use crate::build::built_image::BuiltImage;
-use crate::build::{Options, build, check_declaration};
+use crate::build::{Builder, Options};
 use crate::device::uf2_drive::Label;
 use crate::os::process;
 use crate::project::Project;
@@ -44,12 +44,13 @@ pub fn flash(
     options: &FlashOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    check_declaration(project, image, &options.build)?;
+    let builder = Builder::new(project, &options.build, terminal)?;
+    let resolved = builder.resolve(image)?;
     let route = route(image, options)?;
     if let Route::Flasher(words) = route {
         terminal.report(&runner_args::unknown(image, "flasher", words));
     }
-    let built = build(project, &[image], &options.build, terminal)?.remove(0);
+    let built = builder.build_one(resolved)?;
     match route {
         Route::Flasher(words) => run_flasher(&built, words, options, terminal),
         Route::Drive => copy_to_drive(&built, options, terminal).map(|()| ExitCode::SUCCESS),
@@ -137,5 +138,5 @@ fn drive_label(image: &Image) -> Label {
 }
 
 fn has_swap(built: &BuiltImage) -> bool {
-    built.files.uf2_files.iter().any(|file| file.address() == Some(Role::Swap.uf2_address()))
+    built.files.uf2_files.iter().any(|file| file.role() == Role::Swap)
 }

@@ -7,7 +7,7 @@ use xousimg::{Diagnostics, Result};
 use xousimg_templates::File;
 
 use crate::artifacts::report::{self, Report};
-use crate::build::{Options, build};
+use crate::build::{Builder, Options};
 use crate::os::files::{self, io_error};
 use crate::project::{ManifestLocation, Project};
 use crate::ui::progress::Progress;
@@ -48,7 +48,9 @@ fn compile(dir: &Path, offline: bool, terminal: &Terminal) -> Result<()> {
         out_dir: Some(dir.to_owned()),
         ..Options::default()
     };
-    build(&project, &[project.manifest.image(IMAGE_NAME)?], &options, &terminal.for_own_build())?;
+    let terminal = terminal.for_own_build();
+    let builder = Builder::new(&project, &options, &terminal)?;
+    builder.build_one(builder.resolve(project.manifest.image(IMAGE_NAME)?)?)?;
     keep_elf_files(dir)?;
     fs::remove_dir_all(&target_dir).map_err(io_error("remove", &target_dir))
 }

@@ -1,0 +1,82 @@
+//! The first stage: an image as the command line and Cargo's config change it.
+
+use std::path::PathBuf;
+
+use xousimg::{Diagnostics, Result};
+use xousimg_model::manifest::Image;
+
+use super::cli_overrides::Overrides;
+use crate::cargo;
+use crate::cargo::config::{ConfigFiles, TargetDir};
+use crate::cargo::targets::{self, Decision};
+use crate::project::Project;
+use crate::ui::terminal::Terminal;
+
+/// How to build, besides what the manifest says.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub cargo: cargo::Options,
+    pub overrides: Overrides,
+    pub target_dir: Option<PathBuf>,
+    pub out_dir: Option<PathBuf>,
+}
+
+/// What all the stages of one command share.
+pub struct Builder<'a> {
+    pub project: &'a Project,
+    pub options: &'a Options,
+    pub terminal: &'a Terminal,
+    pub config: ConfigFiles,
+    pub target_dir: TargetDir,
+}
+
+/// A valid image, with its flags applied and its targets chosen.
+pub struct Resolved {
+    pub image: Image,
+    /// How many of its `features` are from the manifest. Those of `--features` follow them.
+    pub declared_features: usize,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(project: &'a Project, options: &'a Options, terminal: &'a Terminal) -> Result<Self> {
+        let config = ConfigFiles::read(&project.dir, &options.cargo.config)?;
+        Builder::with_config(project, config, options, terminal)
+    }
+
+    pub fn with_config(
+        project: &'a Project,
+        config: ConfigFiles,
+        options: &'a Options,
+        terminal: &'a Terminal,
+    ) -> Result<Self> {
+        let target_dir = TargetDir::find(options.target_dir.as_deref(), &config, project.root())?;
+        Ok(Builder { project, options, terminal, config, target_dir })
+    }
+
+    /// Nothing is compiled or written.
+    pub fn resolve(&self, declared: &Image) -> Result<Resolved> {
+        let (overrides, mut image) = (&self.options.overrides, declared.clone());
+        overrides.apply(&mut image)?;
+        let decisions = targets::settle(&mut image, overrides.target.as_deref(), &self.config)?;
+        image.validate()?;
+        for Decision { program, target, reason } in decisions {
+            if self.terminal.verbose > 0 {
+                let message = format!("of {program} in `{}` is {target}: {reason}", image.name);
+                self.terminal.status("Target", message);
+            }
+        }
+        Ok(Resolved { image, declared_features: declared.table.features.len() })
+    }
+
+    /// For images that are built together, which must also suit each other.
+    pub fn resolve_all(&self, declared: &[&Image]) -> Result<Vec<Resolved>> {
+        let mut problems = Diagnostics::default();
+        let resolved: Vec<Resolved> =
+            declared.iter().filter_map(|image| problems.take(self.resolve(image))).collect();
+        let images: Vec<Image> = resolved.iter().map(|resolved| resolved.image.clone()).collect();
+        for image in &images {
+            problems.record(image.check_kernels_among(&images));
+        }
+        problems.check().map(|()| resolved)
+    }
+}
