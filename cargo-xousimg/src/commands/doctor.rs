@@ -7,6 +7,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
 use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
+use xshell::cmd;
 
 use super::args::ManifestFlags;
 use crate::cache;
@@ -70,7 +71,7 @@ fn install_if_missing(toolchains: &Toolchains, target: &Target, terminal: &Termi
     {
         terminal.status("Running", format!("`rustup {}`", fix.join(" ")));
         // If rustup fails it says why, and the target is reported as still missing.
-        drop(process::shell_command(Path::new("."), "rustup", |rustup| rustup.args(&fix).run()));
+        drop(process::run(|shell| cmd!(shell, "rustup {fix...}")));
     }
 }
 

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::io;
 use std::path::Path;
-use std::process::{Child, Command, ExitCode, ExitStatus, Stdio};
+use std::process::{Child, Command, ExitCode, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use xshell::Shell;
+use xshell::{Cmd, Shell, cmd};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How long a child has to end by itself, once it is asked to.
@@ -39,19 +39,28 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
     command
 }
 
-/// For a child that simply runs to its end, in `dir`.
-pub fn shell_command<T>(
-    dir: &Path,
-    program: impl AsRef<Path>,
-    run: impl FnOnce(xshell::Cmd<'_>) -> xshell::Result<T>,
-) -> xshell::Result<T> {
-    let shell = Shell::new()?;
+/// For a child that needs no streaming: runs the `cmd!` that `make` returns, in `dir`, to its end.
+/// Returns its stdout, trimmed. The `Err` is its stderr, or else why it failed.
+pub fn read(dir: impl AsRef<Path>, make: impl FnOnce(&Shell) -> Cmd<'_>) -> Result<String, String> {
+    let shell = Shell::new().map_err(|error| error.to_string())?;
     shell.change_dir(dir);
-    let mut command = shell.cmd(program).quiet();
-    for name in hidden().iter() {
-        command = command.env_remove(name);
+    let command = without_keys(make(&shell)).ignore_status();
+    let output = command.output().map_err(|error| error.to_string())?;
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
+    match text(&output.stderr) {
+        _ if output.status.success() => Ok(text(&output.stdout)),
+        stderr if stderr.is_empty() => Err(format!("`{command}` failed ({})", output.status)),
+        stderr => Err(stderr),
     }
-    run(command)
+}
+
+/// As [`read`], but what the child prints goes to the user.
+pub fn run(make: impl FnOnce(&Shell) -> Cmd<'_>) -> xshell::Result<()> {
+    without_keys(make(&Shell::new()?)).quiet().run()
+}
+
+fn without_keys(command: Cmd<'_>) -> Cmd<'_> {
+    hidden().iter().fold(command, Cmd::env_remove)
 }
 
 /// An argument list from a manifest, to be run in `dir`, that manifest's directory. A program with
@@ -78,8 +87,8 @@ pub fn wait_for(child: &mut Child, timeout: Duration) -> io::Result<Option<ExitS
 
 /// Asks first, where that is possible, so that QEMU can put the terminal back as it was.
 pub fn stop(child: &mut Child) -> io::Result<()> {
-    let asked = cfg!(unix)
-        && command("kill").arg(child.id().to_string()).stderr(Stdio::null()).status().is_ok();
+    let pid = child.id().to_string();
+    let asked = cfg!(unix) && read(".", |shell| cmd!(shell, "kill {pid}")).is_ok();
     if !asked || wait_for(child, GRACE_PERIOD)?.is_none() {
         child.kill()?;
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Diagnostics, Result};
+use xshell::cmd;
 
 use super::target::Target;
 use crate::cache::queries::{QueryCache, stamps};
@@ -120,13 +121,13 @@ impl Toolchain {
 
     /// The output of `rustc --print cfg`.
     pub fn cfg(&self, target: &Target) -> Result<String> {
-        let output = process::shell_command(Path::new("."), &self.rustc, |mut rustc| {
-            if target.specification.is_some() {
-                rustc = rustc.arg("-Zunstable-options").env("RUSTC_BOOTSTRAP", "1");
-            }
-            rustc.args(["--print=cfg", "--target"]).arg(target.argument()).read()
+        let (rustc, name) = (&self.rustc, target.argument());
+        let unstable = target.specification.as_ref().map(|_| "-Zunstable-options");
+        let printed = process::read(".", |shell| {
+            let command = cmd!(shell, "{rustc} {unstable...} --print=cfg --target {name}");
+            command.envs(unstable.map(|_| ("RUSTC_BOOTSTRAP", "1")))
         });
-        output.map_err(|error| cannot_run(&self.rustc, &error.to_string()))
+        printed.map_err(|cause| cannot_run(rustc, &cause))
     }
 
     pub fn rustdoc(&self) -> Option<PathBuf> {
@@ -172,16 +173,8 @@ pub fn sysroot(rustc: &Path, dir: &Path) -> Result<PathBuf> {
 }
 
 fn ask(rustc: &Path, dir: &Path, args: &[&str]) -> Result<String> {
-    let output = process::shell_command(dir, rustc, |command| {
-        command.args(args).env("RUSTUP_AUTO_INSTALL", "0").ignore_status().output()
-    });
-    let output = output.map_err(|error| cannot_run(rustc, &error.to_string()))?;
-    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
-    if output.status.success() {
-        Ok(text(&output.stdout))
-    } else {
-        Err(cannot_run(rustc, &text(&output.stderr)))
-    }
+    process::read(dir, |shell| cmd!(shell, "{rustc} {args...}").env("RUSTUP_AUTO_INSTALL", "0"))
+        .map_err(|cause| cannot_run(rustc, &cause))
 }
 
 fn cannot_run(rustc: &Path, cause: &str) -> Diagnostics {

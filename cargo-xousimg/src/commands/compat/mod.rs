@@ -10,9 +10,10 @@ use std::path::{Path, PathBuf};
 use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
 use xousimg_model::text::{decode, parse_number};
 use xousimg_model::units::from_hex;
+use xshell::cmd;
 
 use super::args::parse_version;
-use crate::os::files;
+use crate::os::{files, process};
 use crate::signing::version;
 use crate::ui::terminal::Terminal;
 
@@ -82,8 +83,8 @@ struct NonceFlag {
 impl NonceFlag {
     /// Outside a repository there is none, and the library hashes the contents.
     fn nonce(&self) -> Option<[u8; 8]> {
-        self.git_rev
-            .or_else(|| parse_nonce(&version::read(Path::new("."), &["rev-parse", "HEAD"])?).ok())
+        let head = || process::read(".", |shell| cmd!(shell, "git rev-parse HEAD")).ok();
+        self.git_rev.or_else(|| parse_nonce(&head()?).ok())
     }
 }
 

@@ -1,10 +1,12 @@
 //! Asks the operating system for the volumes with certain labels. Each system's answer is read by
 //! a function that any system can test.
 
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
-use crate::os::process;
+use xshell::cmd;
+
+use crate::os::process::read;
 
 const WINDOWS_QUERY: &str = "Get-CimInstance Win32_Volume | ForEach-Object \
                              { $_.DeviceID + '|' + $_.DriveLetter + '|' + $_.Label }";
@@ -24,25 +26,18 @@ impl Volume {
     }
 }
 
-pub fn list(labels: &[&str]) -> io::Result<Vec<Volume>> {
+pub fn list(labels: &[&str]) -> Result<Vec<Volume>, String> {
     if cfg!(windows) {
-        let listing = output("powershell", &["-NoProfile", "-Command", WINDOWS_QUERY])?;
+        let listing =
+            read(".", |shell| cmd!(shell, "powershell -NoProfile -Command {WINDOWS_QUERY}"))?;
         Ok(on_windows(&listing, labels))
     } else if cfg!(target_os = "macos") {
-        let disks = output("/usr/sbin/diskutil", &["list"])?;
-        Ok(on_macos(&disks, &output("/sbin/mount", &[])?, labels))
+        let disks = read(".", |shell| cmd!(shell, "/usr/sbin/diskutil list"))?;
+        Ok(on_macos(&disks, &read(".", |shell| cmd!(shell, "/sbin/mount"))?, labels))
     } else {
-        let mounts = fs::read("/proc/self/mounts")?;
+        let mounts = fs::read("/proc/self/mounts").map_err(|error| error.to_string())?;
         Ok(on_linux(&String::from_utf8_lossy(&mounts), Path::new("/dev/disk/by-label"), labels))
     }
-}
-
-fn output(program: &str, args: &[&str]) -> io::Result<String> {
-    let output = process::command(program).args(args).output()?;
-    if !output.status.success() {
-        return Err(io::Error::other(format!("`{program}` failed ({})", output.status)));
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
 
 /// `by_label` has one link for a label, however many drives share it, and none without udev. So a

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use xousimg::Result;
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::Image;
+use xshell::cmd;
 
 use super::{VIRT_RAM_START, program};
 use crate::os::files::shown;
@@ -74,9 +75,10 @@ impl Bios {
 
 /// Debian's QEMU comes without OpenSBI for RV32. A missing QEMU is reported when it is started.
 fn qemu_has_opensbi(xlen: Xlen) -> bool {
-    let Ok(listing) = process::command(program(xlen)).args(["-L", "help"]).output() else {
+    let qemu = program(xlen);
+    let Ok(listing) = process::read(".", |shell| cmd!(shell, "{qemu} -L help")) else {
         return true;
     };
     let name = format!("opensbi-riscv{}-generic-fw_dynamic.bin", xlen.bits());
-    String::from_utf8_lossy(&listing.stdout).lines().any(|dir| Path::new(dir).join(&name).is_file())
+    listing.lines().any(|dir| Path::new(dir).join(&name).is_file())
 }

@@ -1,10 +1,11 @@
-//! What git says of the sources: the version to sign with, and the commit.
+//! The version to sign with, from the tags that git has.
 
 pub mod tag;
 
 use std::path::Path;
 
 use xousimg::{Diagnostic, Version};
+use xshell::cmd;
 
 use self::tag::Tag;
 use crate::os::process;
@@ -13,11 +14,6 @@ use crate::ui::terminal::Terminal;
 const PLAIN_TAGS: [&str; 3] = ["--tags", "--match=[vV][0-9]*", "--match=[0-9]*"];
 const VERSION_TAGS: [&str; 4] =
     ["--tags", "--match=*[0-9].[0-9]*", "--match=[vV][0-9]*", "--match=*[-_/@][vV][0-9]*"];
-
-/// What git prints in `dir`, if there is a git and it succeeds.
-pub fn read(dir: &Path, args: &[&str]) -> Option<String> {
-    process::shell_command(dir, "git", |git| git.args(args).ignore_stderr().read()).ok()
-}
 
 /// Where `HEAD` is, from a tag.
 struct Description {
@@ -29,8 +25,9 @@ struct Description {
 
 impl Description {
     fn ask(dir: &Path, flags: &[&str]) -> Option<Description> {
-        let text = read(dir, &[&["describe", "--long"], flags].concat())?;
-        let (rest, commit) = text.trim().rsplit_once('-')?;
+        let text =
+            process::read(dir, |shell| cmd!(shell, "git describe --long {flags...}")).ok()?;
+        let (rest, commit) = text.rsplit_once('-')?;
         let (tag, count) = rest.rsplit_once('-')?;
         let commits_since = count.parse().ok()?;
         Some(Description { tag: tag.to_owned(), commits_since, commit: commit.to_owned() })
