@@ -3,7 +3,11 @@
 //! Nothing here verifies what it makes. To get a file that is known to boot, call an image's
 //! `build` or [`Image::sign`](crate::Image::sign).
 
+#[doc(hidden)]
+pub use crate::elf::write::wrap_code as wrap_code_in_elf;
 pub use crate::flash::check_fits_some_preset;
+#[doc(hidden)]
+pub use crate::formats::jump::far as far_jump;
 pub use crate::formats::loader::write as flatten_loader;
 pub use crate::formats::signature::precursor::reshape as reshape_precursor_record;
 pub use crate::formats::uf2::write as write_uf2;

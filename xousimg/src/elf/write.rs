@@ -1,10 +1,10 @@
 //! Writes sections back out as a little-endian executable that binutils and gdb read.
 
-use object::elf;
+use object::write::elf::{Encoder, FileHeader, FileHeaderLayout, ProgramHeader, SectionHeader};
+use object::{LittleEndian, elf};
 
 use super::Section;
 use crate::address::PAGE;
-use crate::bytes::push_words;
 
 /// What the ELF header says.
 #[derive(Clone, Copy)]
@@ -20,90 +20,94 @@ impl Header {
     }
 }
 
-struct Output {
-    bytes: Vec<u8>,
-    is_64: bool,
+/// An ELF file that loads `code` at `address`, and starts at its first byte.
+pub fn wrap_code(code: Vec<u8>, address: u64, is_64: bool) -> Vec<u8> {
+    let (size, data) = (code.len() as u64, Some(code));
+    let section = Section { address, size, execute: true, data, ..Section::default() };
+    write(Header { is_64, ..Header::rv32(address) }, &[section])
 }
 
-impl Output {
-    fn halves(&mut self, values: &[u16]) {
-        self.bytes.extend(values.iter().flat_map(|value| value.to_le_bytes()));
-    }
-
-    fn words(&mut self, values: &[u32]) {
-        push_words(&mut self.bytes, values);
-    }
-
-    fn addresses(&mut self, values: &[u64]) {
-        let width = if self.is_64 { 8 } else { 4 };
-        self.bytes
-            .extend(values.iter().flat_map(|value| value.to_le_bytes().into_iter().take(width)));
-    }
-
-    fn section_header(
-        &mut self,
-        name: usize,
-        kind: elf::SectionType,
-        flags_address_offset_size: [u64; 4],
-    ) {
-        self.words(&[name as u32, kind.0]);
-        self.addresses(&flags_address_offset_size);
-        self.words(&[0, 0]);
-        self.addresses(&[1, 0]);
-    }
-}
-
-/// One segment for each section.
+/// The headers, one segment for each section, their contents, and last the sections' names.
 pub(crate) fn write(header: Header, sections: &[Section]) -> Vec<u8> {
-    let (header_len, segment_len, section_len): (u16, u16, u16) =
-        if header.is_64 { (64, 56, 64) } else { (52, 32, 40) };
-    let count = sections.len() as u16;
-    let section_table = u64::from(header_len) + u64::from(count) * u64::from(segment_len);
+    let machine = elf::Machine(header.machine);
+    let encoder = Encoder::new(LittleEndian, header.is_64, machine);
+    let count = sections.len() as u32;
+    // The null section comes first, and the table of names last.
+    let layout = FileHeaderLayout {
+        e_phoff: encoder.file_header_size(),
+        segment_num: count,
+        e_shoff: encoder.file_header_size() + u64::from(count) * encoder.program_header_size(),
+        section_num: count + 2,
+        shstrtab_index: count + 1,
+    };
+    let mut end = layout.e_shoff + u64::from(layout.section_num) * encoder.section_header_size();
     let mut names = b"\0.shstrtab\0".to_vec();
-    let mut cursor = section_table + (u64::from(count) + 2) * u64::from(section_len);
-    let mut places = Vec::new();
+    let (mut program_headers, mut section_headers) = (Vec::new(), Vec::new());
     for section in sections {
         // A segment's offset and address must agree within a page.
-        let offset = cursor + section.address.wrapping_sub(cursor) % PAGE;
-        let stored = section.data.as_ref().map_or(0, |data| data.len() as u64);
-        cursor = if stored > 0 { offset + stored } else { cursor };
-        places.push((names.len(), offset, stored));
+        let offset = end + section.address.wrapping_sub(end) % PAGE;
+        if !stored(section).is_empty() {
+            end = offset + stored(section).len() as u64;
+        }
+        program_headers.push(program_header(section, offset));
+        section_headers.push(section_header(section, offset, names.len() as u32));
         names.extend(section.name.bytes().filter(|&byte| byte != 0).chain([0]));
     }
+    let (sh_size, table) = (names.len() as u64, encoder.strtab_section_header());
+    section_headers.push(SectionHeader { sh_name: 1, sh_offset: end, sh_size, ..table });
 
-    let mut out = Output { bytes: elf::ELFMAG.to_vec(), is_64: header.is_64 };
-    out.bytes.extend([1 + u8::from(header.is_64), 1, 1]);
-    out.bytes.resize(16, 0);
-    out.halves(&[elf::ET_EXEC.0, header.machine]);
-    out.words(&[1]);
-    out.addresses(&[header.entry, header_len.into(), section_table]);
-    out.words(&[if header.machine == elf::EM_RISCV.0 { elf::EF_RISCV_RVC.0 } else { 0 }]);
-    out.halves(&[header_len, segment_len, count, section_len, count + 2, count + 1]);
-    for (section, &(_, offset, stored)) in sections.iter().zip(&places) {
-        let flags = [elf::PF_R.0
-            | (u32::from(section.write) * elf::PF_W.0)
-            | (u32::from(section.execute) * elf::PF_X.0)];
-        out.words(&[elf::PT_LOAD.0]);
-        out.words(if header.is_64 { &flags } else { &[] });
-        out.addresses(&[offset, section.address, section.address, stored, section.size]);
-        out.words(if header.is_64 { &[] } else { &flags });
-        out.addresses(&[PAGE]);
-    }
-    out.bytes.resize(out.bytes.len() + usize::from(section_len), 0);
-    for (section, &(name, offset, _)) in sections.iter().zip(&places) {
-        let kind = if section.data.is_some() { elf::SHT_PROGBITS } else { elf::SHT_NOBITS };
-        let flags = elf::SHF_ALLOC.0
-            | (u64::from(section.write) * elf::SHF_WRITE.0)
-            | (u64::from(section.execute) * elf::SHF_EXECINSTR.0);
-        out.section_header(name, kind, [flags, section.address, offset, section.size]);
-    }
-    out.section_header(1, elf::SHT_STRTAB, [0, 0, cursor, names.len() as u64]);
-    for (section, &(_, offset, _)) in sections.iter().zip(&places) {
-        if let Some(data) = section.data.as_ref().filter(|data| !data.is_empty()) {
-            out.bytes.resize(offset as usize, 0);
-            out.bytes.extend(data);
+    let mut file = Vec::new();
+    let file_header = FileHeader {
+        e_type: elf::ET_EXEC,
+        e_machine: machine,
+        e_entry: header.entry,
+        e_flags: if machine == elf::EM_RISCV { elf::EF_RISCV_RVC } else { Default::default() },
+        ..FileHeader::default()
+    };
+    encoder.file_header(&mut file, &file_header, &layout).expect("there are section headers");
+    program_headers.iter().for_each(|header| encoder.program_header(&mut file, header));
+    encoder.null_section_header(&mut file, &layout);
+    section_headers.iter().for_each(|header| encoder.section_header(&mut file, header));
+    for (section, header) in sections.iter().zip(&program_headers) {
+        if header.p_filesz > 0 {
+            file.resize(header.p_offset as usize, 0);
+            file.extend(stored(section));
         }
     }
-    out.bytes.extend(names);
-    out.bytes
+    file.extend(names);
+    file
+}
+
+fn stored(section: &Section) -> &[u8] {
+    section.data.as_deref().unwrap_or_default()
+}
+
+fn program_header(section: &Section, offset: u64) -> ProgramHeader {
+    let write = if section.write { elf::PF_W } else { Default::default() };
+    let execute = if section.execute { elf::PF_X } else { Default::default() };
+    ProgramHeader {
+        p_type: elf::PT_LOAD,
+        p_flags: elf::PF_R | write | execute,
+        p_offset: offset,
+        p_vaddr: section.address,
+        p_paddr: section.address,
+        p_filesz: stored(section).len() as u64,
+        p_memsz: section.size,
+        p_align: PAGE,
+    }
+}
+
+fn section_header(section: &Section, offset: u64, name_offset: u32) -> SectionHeader {
+    let write = if section.write { elf::SHF_WRITE } else { Default::default() };
+    let execute = if section.execute { elf::SHF_EXECINSTR } else { Default::default() };
+    SectionHeader {
+        sh_name: name_offset,
+        sh_type: if section.data.is_some() { elf::SHT_PROGBITS } else { elf::SHT_NOBITS },
+        sh_flags: elf::SHF_ALLOC | write | execute,
+        sh_addr: section.address,
+        sh_offset: offset,
+        sh_size: section.size,
+        sh_addralign: 1,
+        ..SectionHeader::default()
+    }
 }

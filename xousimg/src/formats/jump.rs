@@ -23,7 +23,7 @@ pub(crate) fn near(distance: i64) -> Option<u32> {
 }
 
 /// `auipc t0` and `jr t0`, which reach 2 GiB.
-pub(crate) fn far(distance: i64) -> [u32; 2] {
+pub fn far(distance: i64) -> [u32; 2] {
     let bits = distance as u32;
     [bits.wrapping_add(0x800) & !0xfff | T0 << 7 | AUIPC, bits << 20 | T0 << 15 | JALR]
 }

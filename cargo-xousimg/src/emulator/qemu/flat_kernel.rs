@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use xousimg::Result;
+use xousimg::raw::{far_jump, wrap_code_in_elf};
 use xousimg_model::layout::linux::Xlen;
 
 use super::bios::Bios;
@@ -39,56 +40,17 @@ impl FlatKernel<'_> {
             return Ok(());
         }
 
+        // QEMU loads an ELF file at its own address, and names that to the BIOS as the next stage.
         let bytes = std::fs::read(self.file).map_err(io_error("read", self.file))?;
         let elf = dir.join("kernel.elf");
-        files::write(&elf, &as_elf(&bytes, self.address, self.xlen))?;
+        files::write(&elf, &wrap_code_in_elf(bytes, self.address, self.xlen == Xlen::Rv64))?;
         qemu.arg("-kernel").arg(elf);
         if matches!(self.bios, Bios::None) {
             // Every hart leaves QEMU's ROM for the start of RAM, with its ID and the device tree.
             let jump = dir.join("jump.bin");
-            files::write(&jump, &jump_by(offset as u32))?;
+            files::write(&jump, far_jump(offset as i64).map(u32::to_le_bytes).as_flattened())?;
             qemu.arg("-device").arg(load_at(&jump, VIRT_RAM_START));
         }
         Ok(())
     }
-}
-
-/// `auipc t0` and `jr t0`.
-fn jump_by(distance: u32) -> Vec<u8> {
-    let upper = distance.wrapping_add(0x800) & 0xffff_f000;
-    [upper | 0x297, distance << 20 | 0x2_8067].map(u32::to_le_bytes).concat()
-}
-
-/// One segment, which QEMU loads at `address` and names to the firmware as the next stage.
-fn as_elf(bytes: &[u8], address: u64, xlen: Xlen) -> Vec<u8> {
-    const EXECUTABLE: u16 = 2;
-    const RISCV: u16 = 243;
-    const LOAD: u32 = 1;
-    const READ_WRITE_EXECUTE: u32 = 7;
-
-    let is_64 = xlen == Xlen::Rv64;
-    let (class, header_len, segment_len): (u8, u16, u16) =
-        if is_64 { (2, 64, 56) } else { (1, 52, 32) };
-    let word = |value: u64| value.to_le_bytes()[..xlen.bits() as usize / 8].to_vec();
-    let len = bytes.len() as u64;
-
-    let mut elf = vec![0x7f, b'E', b'L', b'F', class, 1, 1];
-    elf.resize(16, 0);
-    elf.extend([EXECUTABLE, RISCV].map(u16::to_le_bytes).concat());
-    elf.extend(1_u32.to_le_bytes()); // version
-    elf.extend([address, header_len.into(), 0].map(word).concat()); // entry; the two tables
-    elf.extend(0_u32.to_le_bytes()); // flags
-    elf.extend([header_len, segment_len, 1, 0, 0, 0].map(u16::to_le_bytes).concat());
-
-    elf.extend(LOAD.to_le_bytes());
-    if is_64 {
-        elf.extend(READ_WRITE_EXECUTE.to_le_bytes());
-    }
-    elf.extend([(header_len + segment_len).into(), address, address, len, len].map(word).concat());
-    if !is_64 {
-        elf.extend(READ_WRITE_EXECUTE.to_le_bytes());
-    }
-    elf.extend(word(1)); // alignment
-    elf.extend(bytes);
-    elf
 }
