@@ -60,6 +60,8 @@ pub use build::flat::{LinuxImage, XrlinuxImage};
 pub use build::output::{Built, OutputFile};
 pub use build::xous::XousImage;
 pub use elf::Elf;
+#[doc(hidden)]
+pub use elf::Symbols;
 pub use flash::Usage;
 
 pub use formats::signature::{KeySlot, PublicKey, Role, SignRequest, Signer, SigningKey, Version};

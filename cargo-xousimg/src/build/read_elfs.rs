@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
-use xousimg::{Diagnostics, Elf, Result};
+use xousimg::{Diagnostics, Elf, Result, Symbols};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Image, Origin, Part};
@@ -90,7 +90,8 @@ fn read<'a>(
 ) -> Result<(Input<'a>, Elf)> {
     let has_header = matches!(image.format(), Format::RiscvLinux | Format::Xrlinux);
     let needs_symbols = entry.part == Part::Loader || has_header || image.stage().is_some();
-    let (mut elf, file) = files::open_elf(&path, needs_symbols)?;
+    let (mut elf, file) =
+        files::open_elf(&path, if needs_symbols { Symbols::All } else { Symbols::Names })?;
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
     let stored_len: u64 = stored(&elf).map(|data| data.len() as u64).sum();
     let (hash, hash_of) = if file_size <= stored_len + MAX_HASHED_EXTRA {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
-use xousimg::{Diagnostic, Diagnostics, Elf, Result};
+use xousimg::{Diagnostic, Diagnostics, Elf, Result, Symbols};
 use xousimg_model::units::{human_size, to_hex};
 
 const TEMPORARY_PREFIX: &str = ".xousimg-tmp";
@@ -70,22 +70,17 @@ pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
 }
 
 /// Also returns the open file, which stays the same one even if Cargo replaces it.
-pub fn open_elf(path: &Path, with_symbols: bool) -> Result<(Elf, File)> {
+pub fn open_elf(path: &Path, symbols: Symbols) -> Result<(Elf, File)> {
     // Opening a pipe would wait for ever, and an ELF is read by seeking.
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return Err(io_error("read", path)(io::Error::other("it is not a regular file")));
     }
     let file = File::open(path).map_err(io_error("read", path))?;
-    let elf = if with_symbols {
-        Elf::read_with_symbols(&shown(path), &file)
-    } else {
-        Elf::read(&shown(path), &file)
-    };
-    Ok((elf?, file))
+    Ok((Elf::read_with(&shown(path), &file, symbols)?, file))
 }
 
 pub fn read_elf(path: &Path) -> Result<Elf> {
-    let (elf, _file) = open_elf(path, false)?;
+    let (elf, _file) = open_elf(path, Symbols::Names)?;
     Ok(elf)
 }
 

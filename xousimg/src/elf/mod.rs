@@ -1,6 +1,7 @@
 //! ELF files, reduced to what gets loaded.
 
 mod check;
+mod headers;
 mod isa;
 mod read;
 mod relocate;
@@ -37,7 +38,7 @@ pub struct Elf {
     /// The address and size of the dynamic table.
     pub(crate) dynamic: Option<(u64, u64)>,
     pub(crate) symbols: Vec<Symbol>,
-    /// The symbols' string table, whether or not `symbols` were read. Empty if it is stripped.
+    /// The symbols' string table. Empty if it is stripped, or was not asked for.
     pub(crate) symbol_names: Vec<u8>,
 }
 
@@ -82,6 +83,15 @@ pub(crate) struct Symbol {
     pub size: u64,
 }
 
+/// How much of an ELF's symbol table to read.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Symbols {
+    None,
+    Names,
+    All,
+}
+
 impl Elf {
     /// Reads an ELF from memory. `origin` names it in messages.
     pub fn parse(origin: &str, bytes: &[u8]) -> Result<Elf> {
@@ -90,12 +100,17 @@ impl Elf {
 
     /// Reads only the parts of a file that get loaded, and the names of its symbols.
     pub fn read(origin: &str, file: impl Read + Seek) -> Result<Elf> {
-        read::read(origin, file, false)
+        read::read(origin, file, Symbols::Names)
     }
 
     /// Reads the symbol table too, which a flat kernel's size and a loader's warnings need.
     pub fn read_with_symbols(origin: &str, file: impl Read + Seek) -> Result<Elf> {
-        read::read(origin, file, true)
+        read::read(origin, file, Symbols::All)
+    }
+
+    #[doc(hidden)]
+    pub fn read_with(origin: &str, file: impl Read + Seek, symbols: Symbols) -> Result<Elf> {
+        read::read(origin, file, symbols)
     }
 
     /// The name, address, size and contents of each section that takes memory.
