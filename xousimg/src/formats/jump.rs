@@ -6,39 +6,56 @@ const JAL: u32 = 0x6f;
 const JALR: u32 = 0x67;
 const AUIPC: u32 = 0x17;
 const ADDI: u32 = 0x13;
+const COMPRESSED_JUMP: u32 = 0xa001;
 const T0: u32 = 5;
 const GP: u32 = 3;
 pub(crate) const NOP: u32 = ADDI;
 pub(crate) const COMPRESSED_NOP: u16 = 1;
 
+/// Which bit of the distance each bit of the immediate field holds, lowest first.
+const JAL_BITS: [u32; 20] = [12, 13, 14, 15, 16, 17, 18, 19, 11, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 20];
+const COMPRESSED_JUMP_BITS: [u32; 11] = [5, 1, 2, 3, 7, 6, 10, 8, 9, 4, 11];
+
 /// `j distance`, which reaches 1 MiB either way.
 pub(crate) fn near(distance: i64) -> Option<u32> {
-    let bits = distance as u32;
-    let encoded = (bits & 0x10_0000) << 11
-        | (bits & 0x7fe) << 20
-        | (bits & 0x800) << 9
-        | bits & 0xf_f000
-        | JAL;
-    (near_target(encoded) == Some(distance)).then_some(encoded)
+    let mut word = JAL;
+    for (in_word, in_distance) in (12..).zip(JAL_BITS) {
+        word |= (distance as u32 >> in_distance & 1) << in_word;
+    }
+    (near_target(word) == Some(distance)).then_some(word)
 }
 
 /// `auipc t0` and `jr t0`, which reach 2 GiB.
 pub fn far(distance: i64) -> [u32; 2] {
-    let bits = distance as u32;
-    [bits.wrapping_add(0x800) & !0xfff | T0 << 7 | AUIPC, bits << 20 | T0 << 15 | JALR]
+    // `jr` adds the low 12 bits as a signed number, so the upper part is rounded.
+    let upper = (distance as u32).wrapping_add(0x800) & !0xfff;
+    [upper | T0 << 7 | AUIPC, (distance as u32) << 20 | T0 << 15 | JALR]
 }
 
 /// How far a `j` goes.
 pub(crate) fn near_target(word: u32) -> Option<i64> {
-    (word & 0xfff == JAL).then(|| jal_distance(word))
+    (opcode(word) == JAL && rd(word) == 0).then(|| distance(word >> 12, &JAL_BITS))
 }
 
-fn jal_distance(word: u32) -> i64 {
-    i64::from(word as i32 >> 31 << 20)
-        | i64::from(word >> 20 & 0x7fe | word >> 9 & 0x800 | word & 0xf_f000)
+/// Gathers the scattered bits of a distance. The last of `places` is its sign.
+fn distance(field: u32, places: &[u32]) -> i64 {
+    let mut bits = 0;
+    for (in_field, in_distance) in places.iter().enumerate() {
+        bits |= i64::from(field >> in_field & 1) << in_distance;
+    }
+    let unused = 63 - places.len();
+    bits << unused >> unused
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+fn opcode(word: u32) -> u32 {
+    word & 0x7f
+}
+
+fn rd(word: u32) -> u32 {
+    word >> 7 & 31
+}
+
+/// What an instruction does. Each target is an offset in the code.
 enum Effect {
     Jump(i64),
     Call(i64),
@@ -47,35 +64,40 @@ enum Effect {
     Other,
 }
 
-/// The instruction, or `auipc` pair, at `at`: its length and what it does.
+/// The length and the effect of the instruction, or `auipc` pair, at `at`.
 fn decode(code: &[u8], at: usize) -> Option<(usize, Effect)> {
     let here = at as i64;
     let half = u32::from(u16_at(code, at)?);
-    if half & 3 != 3 {
-        // Where each bit of `c.j`, from bit 2 up, belongs in its distance.
-        let places = [5, 1, 2, 3, 7, 6, 10, 8, 9, 4, 11];
-        let bits = (2..).zip(places).fold(0, |bits, (from, to)| bits | (half >> from & 1) << to);
-        let distance = i64::from((bits << 20) as i32 >> 20);
-        return Some((
-            2,
-            if half & 0xe003 == 0xa001 { Effect::Jump(here + distance) } else { Effect::Other },
-        ));
+    if half & 0xe003 == COMPRESSED_JUMP {
+        return Some((2, Effect::Jump(here + distance(half >> 2, &COMPRESSED_JUMP_BITS))));
+    } else if half & 3 != 3 {
+        return Some((2, Effect::Other));
     }
-    let destination = |word: u32| word >> 7 & 31;
-    let transfer = |word: u32, target: i64| {
-        if destination(word) == 0 { Effect::Jump(target) } else { Effect::Call(target) }
-    };
     let word = u32_at(code, at)?;
-    let next = u32_at(code, at + 4)
-        .filter(|next| word & 0x7f == AUIPC && next >> 15 & 31 == destination(word));
-    let pair_target =
-        |next: u32| here + i64::from((word & !0xfff) as i32) + i64::from(next as i32 >> 20);
-    Some(match next.map(|next| (next, next & 0x707f)) {
-        Some((next, JALR)) => (8, transfer(next, pair_target(next))),
-        Some((next, ADDI)) if destination(next) != GP => (8, Effect::Address(pair_target(next))),
-        _ if word & 0x7f == JAL => (4, transfer(word, here + jal_distance(word))),
-        _ => (4, Effect::Other),
-    })
+    if opcode(word) == JAL {
+        return Some((4, jump_or_call(word, here + distance(word >> 12, &JAL_BITS))));
+    }
+    let pair = u32_at(code, at + 4).and_then(|next| decode_pair(word, next, here));
+    Some(pair.map_or((4, Effect::Other), |effect| (8, effect)))
+}
+
+/// An `auipc`, and a `jalr` or `addi` that adds to its result.
+fn decode_pair(first: u32, second: u32, here: i64) -> Option<Effect> {
+    let (rs1, funct3) = (second >> 15 & 31, second >> 12 & 7);
+    if opcode(first) != AUIPC || rs1 != rd(first) || funct3 != 0 {
+        return None;
+    }
+    let target = here + i64::from((first & !0xfff) as i32) + i64::from(second as i32 >> 20);
+    match opcode(second) {
+        JALR => Some(jump_or_call(second, target)),
+        ADDI if rd(second) != GP => Some(Effect::Address(target)),
+        _ => None,
+    }
+}
+
+/// A jump keeps no return address.
+fn jump_or_call(word: u32, target: i64) -> Effect {
+    if rd(word) == 0 { Effect::Jump(target) } else { Effect::Call(target) }
 }
 
 /// Where the code in `code` jumps to, if it does so before its end.
@@ -122,6 +144,7 @@ mod tests {
         assert_eq!(near(-4), Some(0xffdf_f06f));
         assert_eq!(near(1 << 20), None);
         assert_eq!(far(0x12_3800), [0x0012_4297, 0x8002_8067]);
+        assert_eq!(first_target(&0xbff5_u16.to_le_bytes()), Some(-4));
         assert_eq!(first_target(&0xa081_u16.to_le_bytes()), Some(64));
     }
 
