@@ -5,7 +5,6 @@ mod artifacts;
 mod build;
 mod cache;
 mod cargo;
-mod cli;
 mod commands;
 mod device;
 mod emulator;
@@ -19,7 +18,7 @@ mod ui;
 
 use std::process::ExitCode;
 
-use crate::cli::Cli;
+use crate::commands::Cli;
 
 const USAGE_ERROR: u8 = 2;
 

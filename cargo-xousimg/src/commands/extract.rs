@@ -8,7 +8,6 @@ use xousimg::Result;
 use super::args::DialectFlag;
 use super::args::image::LocatorFlags;
 use crate::artifacts::open::{ImageFile, RawCode};
-use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -40,7 +39,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     for (name, elf) in image.extract_named(&summary)? {
         outputs.push((args.out_dir.join(file_name(&name, &mut taken)), elf));
     }
-    write_outputs(&outputs, terminal)
+    terminal.write_files(&outputs)
 }
 
 /// A name that stays in its directory, and differs from all in `taken`, on any file system.

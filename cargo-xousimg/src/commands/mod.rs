@@ -1,22 +1,187 @@
-//! A module for each command: its flags, and what it does with them.
+//! The command line: the list of commands, and the flags that all of them take. Each command has a
+//! module with its own flags, and `args` has those that several share.
 
-pub mod args;
-pub mod build;
-pub mod check;
-pub mod clean;
-pub mod compat;
-pub mod diff;
-pub mod doctor;
-pub mod exec;
-pub mod extract;
-pub mod flash;
-pub mod init;
-pub mod inspect;
-pub mod keygen;
-pub mod new;
-pub mod run;
-pub mod schema;
-pub mod sign;
-pub mod size;
-pub mod test;
-pub mod verify;
+mod args;
+mod build;
+mod check;
+mod clean;
+mod compat;
+mod diff;
+mod doctor;
+mod exec;
+mod extract;
+mod flash;
+mod init;
+mod inspect;
+mod keygen;
+mod new;
+mod run;
+mod schema;
+mod sign;
+mod size;
+mod test;
+mod verify;
+
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+use clap::{ArgAction, ColorChoice, CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
+use xousimg::Result;
+
+use crate::ui::terminal::{Color, MessageFormat, Terminal, to_stdout};
+
+/// Builds boot images for Xous, RISC-V Linux and xrlinux from a declaration in Cargo.toml
+#[derive(Debug, Parser)]
+#[command(name = "cargo-xousimg", bin_name = "cargo xousimg", version, max_term_width = 100)]
+#[command(
+    after_help = "To start: cargo xousimg new --template std myos, then cargo xousimg run there"
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Print only warnings and errors
+    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Output")]
+    pub quiet: bool,
+    /// Print each command that is run; Cargo gets the flag too
+    #[arg(short, long, global = true, action = ArgAction::Count, help_heading = "Output")]
+    pub verbose: u8,
+    /// When to use colour
+    #[arg(
+        long,
+        global = true,
+        value_name = "WHEN",
+        env = "CARGO_TERM_COLOR",
+        default_value = "auto",
+        hide_env_values = true,
+        help_heading = "Output"
+    )]
+    pub color: ColorChoice,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Write a project that builds as it stands
+    New(new::Args),
+    /// Add an image to a project that you already have
+    Init(init::Args),
+    /// Compile, pack, check and sign images
+    Build(build::Args),
+    /// Run `cargo check` on each program, with its own target and features
+    Check(check::Args),
+    /// Run `cargo clippy` on each program, with its own target and features
+    Clippy(check::ClippyArgs),
+    /// Run `cargo doc` on each program, with its own target and features
+    Doc(check::DocArgs),
+    /// Build an image, then start it in QEMU or with its `runner`
+    Run(run::Args),
+    /// Build an image and write it to a device, or verify and write finished files
+    Flash(Box<flash::Args>),
+    /// Run one Xous program on the real kernel, in QEMU
+    Exec(exec::Args),
+    /// Run `cargo test` on the real Xous kernel, in QEMU
+    Test(test::Args),
+    /// Build an image, then show where its flash and RAM go
+    Size(size::Args),
+    /// Explain an image
+    Inspect(inspect::Args),
+    /// Check that an image will boot: checksums, signature and a simulated load
+    Verify(verify::Args),
+    /// Show what grew or changed between two images
+    Diff(diff::Args),
+    /// Write each program of an image back out as an ELF file
+    Extract(extract::Args),
+    /// Sign an image, or sign it again
+    Sign(sign::Args),
+    /// Make a private key for signing, and print its public key
+    Keygen(keygen::Args),
+    /// Show which toolchain each target will use, and what is missing
+    Doctor(doctor::Args),
+    /// Empty this machine's cache of standard libraries, registry programs and firmware
+    Clean,
+    /// The programs of xous-tools, with their flags
+    #[command(subcommand)]
+    Compat(compat::Program),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
+    /// Print a JSON Schema of the manifest, for editors
+    Schema,
+}
+
+impl Cli {
+    /// `args` start with the program's name.
+    pub fn read(mut args: Vec<OsString>) -> std::result::Result<Cli, clap::Error> {
+        let is_command = |&index: &usize| {
+            !args[index].as_encoded_bytes().starts_with(b"-") && args[index - 1] != "--color"
+        };
+        if let Some(index) = (1..args.len()).find(is_command)
+            && args[index] == "test"
+        {
+            let mut cli = Cli::command();
+            cli.build();
+            let definition = cli.find_subcommand("test").expect("`test` is a command");
+            let words = args.split_off(index + 1);
+            args.extend(test::sort_arguments(definition, words));
+        }
+        Cli::try_parse_from(args)
+    }
+
+    pub fn terminal(&self) -> Terminal {
+        let color = match self.color {
+            ColorChoice::Auto => Color::Auto,
+            ColorChoice::Always => Color::Always,
+            ColorChoice::Never => Color::Never,
+        };
+        let format = match &self.command {
+            Command::Build(args) => args.flags.message_format.into(),
+            Command::Flash(args) => args.flags.message_format.into(),
+            Command::Check(args) => args.flags.message_format.into(),
+            Command::Clippy(args) => args.common.flags.message_format.into(),
+            Command::Doc(args) => args.common.flags.message_format.into(),
+            Command::Run(args) => args.flags.message_format.into(),
+            Command::Size(args) => args.flags.message_format.into(),
+            _ => MessageFormat::Human,
+        };
+        Terminal { quiet: self.quiet, hides_warnings: false, verbose: self.verbose, color, format }
+    }
+}
+
+impl Command {
+    pub fn run(self, terminal: &Terminal) -> Result<ExitCode> {
+        match self {
+            Command::New(args) => new::run(&args, terminal)?,
+            Command::Init(args) => init::run(args, terminal)?,
+            Command::Build(args) => build::run(&args, terminal)?,
+            Command::Check(args) => check::check(&args, terminal)?,
+            Command::Clippy(args) => check::clippy(args, terminal)?,
+            Command::Doc(args) => check::doc(&args, terminal)?,
+            Command::Run(args) => return run::run(&args, terminal),
+            Command::Flash(args) => return flash::run(&args, terminal),
+            Command::Exec(args) => return exec::run(&args, terminal),
+            Command::Test(args) => return test::run(args, terminal),
+            Command::Inspect(args) => inspect::run(&args)?,
+            Command::Verify(args) => verify::run(&args, terminal)?,
+            Command::Diff(args) => diff::run(&args)?,
+            Command::Extract(args) => extract::run(&args, terminal)?,
+            Command::Size(args) => size::run(&args, terminal)?,
+            Command::Sign(args) => sign::run(&args, terminal)?,
+            Command::Keygen(args) => keygen::run(&args, terminal)?,
+            Command::Doctor(args) => doctor::run(&args, terminal)?,
+            Command::Clean => clean::run(terminal)?,
+            Command::Compat(program) => compat::run(&program, terminal)?,
+            Command::Completions { shell } => completions(shell)?,
+            Command::Schema => schema::run()?,
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// The script completes `cargo-xousimg`; one for `cargo` would replace Cargo's own.
+fn completions(shell: Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "cargo-xousimg", &mut script);
+    to_stdout(&String::from_utf8_lossy(&script))
+}

@@ -6,7 +6,6 @@ use xousimg::Result;
 
 use super::args::BuildFlags;
 use crate::project::Project;
-use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::{Terminal, json_text, to_stdout};
 use crate::{ops, render};
 
@@ -32,7 +31,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let image = project.select_one(args.image.as_deref())?;
     let breakdown = ops::size(&project, image, &args.flags.options()?, terminal)?;
     if let Some(path) = &args.html {
-        write_outputs(&[(path.clone(), render::size_page::page(&breakdown))], terminal)?;
+        terminal.write_files(&[(path.clone(), render::size_page::page(&breakdown))])?;
     }
     if args.json {
         to_stdout(&json_text(&breakdown))

@@ -10,7 +10,6 @@ use xousimg::{
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::shown;
 use crate::signing::{load_key, version};
-use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
 /// What is left out stays as the file's present signature has it.
@@ -49,7 +48,7 @@ pub fn sign(
         let help = "if it is a boot stage or a bare-metal program, give `--stage`";
         terminal.report(&Diagnostic::warning("stage", message).help(help).into());
     }
-    write_outputs(&outputs, terminal)?;
+    terminal.write_files(&outputs)?;
     terminal.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
     if !options.drop_post_quantum
         && let Some(signer) = image.describe_post_quantum_signer()

@@ -1,6 +1,7 @@
 //! Everything that reaches the terminal: status and problems on stderr, data on stdout.
 
 use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
@@ -10,7 +11,7 @@ use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
 use super::redact_keys::hide_keys;
-use crate::os::files::shown;
+use crate::os::files::{Staged, shown};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum MessageFormat {
@@ -69,6 +70,20 @@ impl Terminal {
         if !self.quiet {
             to_stderr(&format!("{STYLE}{verb:>12}{STYLE:#} {}\n", escape(message.as_ref())));
         }
+    }
+
+    /// Writes a command's output files together, and says so.
+    pub fn write_files(&self, outputs: &[(PathBuf, impl AsRef<[u8]>)]) -> Result<()> {
+        let mut staged = Staged::default();
+        for (path, bytes) in outputs {
+            staged.add(path, bytes.as_ref())?;
+        }
+        staged.commit()?;
+        for (path, bytes) in outputs {
+            let size = human_size(bytes.as_ref().len() as u64);
+            self.status("Wrote", format!("{} ({size})", shown(path)));
+        }
+        Ok(())
     }
 
     pub fn usage(&self, usage: &[Usage]) {

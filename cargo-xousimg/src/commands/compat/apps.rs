@@ -7,7 +7,6 @@ use xousimg_model::board::{Apps, PRESETS};
 
 use super::{IsaFlag, NonceFlag, VersionFlag, parse_u32, read_programs};
 use crate::os::files::shown;
-use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -72,7 +71,7 @@ pub fn create_detached(args: &DetachedArgs, terminal: &Terminal) -> Result<()> {
     }
     let built = image.build()?;
     terminal.report(&built.warnings);
-    write_outputs(&[(args.output.clone(), built.files[0].bytes())], terminal)
+    terminal.write_files(&[(args.output.clone(), built.files[0].bytes())])
 }
 
 pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
@@ -92,5 +91,5 @@ pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
     for file in built.files.iter().filter(|file| file.is_uf2()) {
         outputs.push((PathBuf::from(file.name()), file.bytes()));
     }
-    write_outputs(&outputs, terminal)
+    terminal.write_files(&outputs)
 }

@@ -8,7 +8,6 @@ use xousimg_model::board::LoaderStyle;
 
 use super::IsaFlag;
 use crate::os::files::{self, shown};
-use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -40,5 +39,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let bytes = problems.require(bytes)?;
     problems.check()?;
     terminal.report(&problems);
-    write_outputs(&[(output, bytes)], terminal)
+    terminal.write_files(&[(output, bytes)])
 }

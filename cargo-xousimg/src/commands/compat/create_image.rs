@@ -17,7 +17,6 @@ use super::{
 use crate::build::memory_map;
 use crate::os::files;
 use crate::signing::load_key;
-use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -119,7 +118,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
             outputs.push((path.clone(), unencrypted(swap)?.into()));
         }
     }
-    write_outputs(&outputs, terminal)?;
+    terminal.write_files(&outputs)?;
     terminal.usage(&built.usage);
     Ok(())
 }

@@ -10,7 +10,6 @@ use super::{DEFAULT_KEY, VersionFlag, anti_rollback, parse_u32};
 use crate::commands::args::{choice, parse_version};
 use crate::os::files::{self, shown};
 use crate::signing::load_key;
-use crate::ui::outputs::write_outputs;
 use crate::ui::terminal::Terminal;
 
 /// The bytes that `defile` flips: in Precursor's body, and in Baochip's record.
@@ -111,7 +110,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     }
     problems.check()?;
     terminal.report(&problems);
-    write_outputs(&outputs, terminal)
+    terminal.write_files(&outputs)
 }
 
 /// Flips a signed bit.
