@@ -19,10 +19,10 @@ mod signature;
 use std::ptr;
 
 pub(crate) use board::likely_board;
+use chain::Signed;
 pub use chain::{Harm, Hazard, check_signer};
 pub(crate) use limits::check_ram;
 use set::SortedElves;
-use signature::Signed;
 
 use crate::flash::{Place, Usage};
 use crate::parse::{Content, Image};
@@ -196,10 +196,10 @@ impl Verifier<'_> {
             origin: &file.origin,
             is_new_copy: self.expected.is_new_copy,
             role,
-            checked_by,
             record: file.record.as_ref()?,
             signer,
             post_quantum_signer: post_quantum::check(file, &checker.post_quantum_slots, verdict),
+            checker,
         })
     }
 

@@ -4,7 +4,7 @@ use xousimg_model::text::named_key;
 
 use super::{Signing, Verdict};
 use crate::formats::signature::{self, Extension, MAX_ANTI_ROLLBACK, PublicKey, Record, Role};
-use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, Result, Scheme, Stage};
+use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Stage};
 
 const SIGN_AGAIN: &str = "sign it again with `cargo xousimg sign`";
 
@@ -14,36 +14,6 @@ pub(super) struct Candidates {
     pub required: Vec<PublicKey>,
     /// Those that the stage before it lists.
     pub listed: Vec<PublicKey>,
-}
-
-/// A file whose signature is sound.
-#[derive(Clone, Copy)]
-pub(super) struct Signed<'a> {
-    pub origin: &'a str,
-    /// Whether `origin` is only the file that `sign` made it from, which has another signature.
-    pub is_new_copy: bool,
-    pub role: Role,
-    /// The stage whose key slots a Baochip checks it against.
-    pub checked_by: Role,
-    pub record: &'a Record,
-    pub signer: PublicKey,
-    pub post_quantum_signer: Option<KeySlot>,
-}
-
-impl Signed<'_> {
-    /// What a message about its signature calls it.
-    pub fn name(&self) -> String {
-        if self.is_new_copy { "the new file".to_owned() } else { format!("`{}`", self.origin) }
-    }
-
-    /// The manifest's table for its signature. Where that is absent, `sign` stands for it.
-    pub fn table(&self) -> &'static str {
-        match self.role {
-            Role::Loader => "sign.loader",
-            Role::Swap => "sign.swap",
-            _ => "sign",
-        }
-    }
 }
 
 /// Returns the signer, if it has an acceptable one.

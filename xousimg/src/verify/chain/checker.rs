@@ -8,6 +8,7 @@ use crate::{Image, Scheme};
 
 /// A boot stage's key slots, which decide whether a later file boots.
 pub(crate) struct Checker {
+    pub role: Role,
     /// "`loader.bin`", or "a stock loader".
     pub name: String,
     /// Whether its file is at hand. If not, the device may have other slots.
@@ -23,9 +24,10 @@ impl Checker {
         if let Some(Image { origin, record: Some(record), .. }) = file
             && record.scheme == Scheme::Baochip
         {
-            return Checker::given(format!("`{origin}`"), record);
+            return Checker::given(role, format!("`{origin}`"), record);
         }
         Checker {
+            role,
             name: format!("a stock {}", role.name()),
             is_given: false,
             slots: KeySlot::standard(),
@@ -33,9 +35,9 @@ impl Checker {
         }
     }
 
-    pub fn given(name: String, record: &Record) -> Checker {
+    pub fn given(role: Role, name: String, record: &Record) -> Checker {
         let post_quantum_slots = record.extension.post_quantum_slots();
-        Checker { name, is_given: true, slots: record.slots.clone(), post_quantum_slots }
+        Checker { role, name, is_given: true, slots: record.slots.clone(), post_quantum_slots }
     }
 
     pub fn keys(&self) -> Vec<PublicKey> {

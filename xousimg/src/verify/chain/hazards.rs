@@ -1,8 +1,8 @@
 //! What booting a set of signed files does to a device, besides running them.
 
+use super::Signed;
 use crate::formats::signature::MAX_ANTI_ROLLBACK;
 use crate::verify::Verdict;
-use crate::verify::signature::Signed;
 use crate::{Diagnostic, KeySlot, Role};
 
 /// The anti-rollback count of every file that Baochip has released.
@@ -81,7 +81,7 @@ impl DeveloperSignature {
 /// boot0 and boot1 answer a developer's file by erasing the secrets, which turns on developer
 /// mode. The loader cannot reach the secrets, so outside that mode it halts.
 pub(super) fn check_secrets(
-    signed: &[Signed<'_>],
+    signed: &[&Signed<'_>],
     by_developer: &[(&Signed<'_>, DeveloperSignature)],
     verdict: &mut Verdict,
 ) {
@@ -89,7 +89,7 @@ pub(super) fn check_secrets(
         check_reference_keys(file, verdict);
     }
     let (behind_loader, boot_stages): (Vec<_>, Vec<_>) =
-        by_developer.iter().partition(|(file, _)| file.checked_by == Role::Loader);
+        by_developer.iter().partition(|(file, _)| file.checker.role == Role::Loader);
     for (file, signature) in boot_stages {
         let note = "a Baochip that boots it erases its device secrets for good, and stays in \
                     developer mode";

@@ -9,9 +9,37 @@ use self::checker::Match;
 use self::hazards::DeveloperSignature;
 pub use self::hazards::{Harm, Hazard};
 use super::Verdict;
-use super::signature::Signed;
 use crate::formats::signature::Record;
-use crate::{Board, Diagnostic, Diagnostics, Image, PublicKey, Role, Scheme};
+use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, PublicKey, Role, Scheme};
+
+/// A file whose signature is sound.
+pub(super) struct Signed<'a> {
+    pub origin: &'a str,
+    /// Whether `origin` is only the file that `sign` made it from, which has another signature.
+    pub is_new_copy: bool,
+    pub role: Role,
+    /// The stage whose key slots a Baochip checks it against.
+    pub checker: Checker,
+    pub record: &'a Record,
+    pub signer: PublicKey,
+    pub post_quantum_signer: Option<KeySlot>,
+}
+
+impl Signed<'_> {
+    /// What a message about its signature calls it.
+    pub fn name(&self) -> String {
+        if self.is_new_copy { "the new file".to_owned() } else { format!("`{}`", self.origin) }
+    }
+
+    /// The manifest's table for its signature. Where that is absent, `sign` stands for it.
+    pub fn table(&self) -> &'static str {
+        match self.role {
+            Role::Loader => "sign.loader",
+            Role::Swap => "sign.swap",
+            _ => "sign",
+        }
+    }
+}
 
 /// Whether the device accepts the signers, and what it does about them.
 pub(super) fn check(
@@ -36,12 +64,11 @@ pub(super) fn check(
 pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) -> Diagnostics {
     let mut verdict = Verdict::default();
     if let Ok(Some(record)) = &Record::parse(signed) {
-        let checked_by = role.checked_by();
         let file = Signed {
             origin,
             is_new_copy: false,
             role,
-            checked_by,
+            checker: Checker::find(role.checked_by(), &[]),
             record,
             signer,
             post_quantum_signer: None,
@@ -52,19 +79,19 @@ pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) 
 }
 
 /// Checks each of `signed` against the stage before it, and finds what booting them all would do.
-fn check_chain(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdict) {
+fn check_chain(signed: &[&Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdict) {
     let mut by_developer = Vec::new();
-    for file in signed {
+    for &file in signed {
         warn_of_forgeable_slots(file, verdict);
         hazards::check_counter(file, verdict);
-        let checker = Checker::find(file.checked_by, files);
-        let accepted = find_slot(file, &checker, verdict);
+        let checker = &file.checker;
+        let accepted = find_slot(file, verdict);
         if file.role == Role::Swap && (accepted.is_some() || !checker.is_given) {
             let loader_slot =
                 accepted.as_ref().filter(|_| checker.is_given).map(|found| found.slot);
             swap_key::check(file, loader_slot, files, verdict);
         }
-        let has_developer_tag = check_post_quantum_signer(file, &checker, verdict);
+        let has_developer_tag = check_post_quantum_signer(file, verdict);
         let developer_slot = accepted.filter(|found| found.slot.means_developer(found.index));
         if let Some(Match { place, .. }) = developer_slot {
             by_developer.push((file, DeveloperSignature::Ed25519 { place }));
@@ -78,8 +105,8 @@ fn check_chain(signed: &[Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdic
 }
 
 /// Returns the slot that accepts the file, or would in a loader that was built with it.
-fn find_slot(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Option<Match> {
-    let (name, signer) = (file.name(), file.signer);
+fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
+    let (name, signer, checker) = (file.name(), file.signer, &file.checker);
     let cause = match checker.search(signer) {
         Ok(found) => {
             verdict.passed.push(format!("{} accepts {name}", found.place));
@@ -108,19 +135,19 @@ fn find_slot(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> Opt
         .note(format!(
             "if your device's {} lists this key, check the two with `cargo xousimg verify FILE \
              --with FILE`",
-            file.checked_by.name()
+            file.checker.role.name()
         ))
         .help(how_to_be_accepted(file));
     verdict.warn_of(Harm::DoesNotStart, file, warning.about(file.table()));
-    if file.checked_by != Role::Loader {
+    if file.checker.role != Role::Loader {
         return None;
     }
-    Checker::given("its own record".to_owned(), file.record).search(signer).ok()
+    Checker::given(Role::Loader, "its own record".to_owned(), file.record).search(signer).ok()
 }
 
 fn how_to_be_accepted(file: &Signed<'_>) -> String {
     let developer_key = "the public developer key, `dev`, which erases the device's secrets";
-    if file.checked_by == Role::Loader {
+    if file.checker.role == Role::Loader {
         format!(
             "first flash a loader that lists this key in `sign.public-keys`; a stock device takes \
              your own loader only if it is signed with {developer_key}"
@@ -135,8 +162,9 @@ fn how_to_be_accepted(file: &Signed<'_>) -> String {
 
 /// Returns whether the device takes the file's post-quantum signature for the developer's. Unlike
 /// an Ed25519 slot, only the tag says so.
-fn check_post_quantum_signer(file: &Signed<'_>, checker: &Checker, verdict: &mut Verdict) -> bool {
+fn check_post_quantum_signer(file: &Signed<'_>, verdict: &mut Verdict) -> bool {
     let Some(slot) = file.post_quantum_signer else { return false };
+    let checker = &file.checker;
     let listed = &checker.post_quantum_slots;
     let is_listed = listed.contains(&slot);
     // A stage with no such slots does not look at the signature.

@@ -1,9 +1,9 @@
 //! The loader checks a swap file a second time as it copies each program, with a key of boot1's.
 
+use super::Signed;
 use super::checker::Checker;
 use super::hazards::Harm;
 use crate::verify::Verdict;
-use crate::verify::signature::Signed;
 use crate::{Diagnostic, Image, KeySlot, Role};
 
 /// `loader_slot` is the slot by which the loader accepts the file, if the loader is at hand.
