@@ -4,10 +4,11 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
+use xousimg::raw::needs_program_symbols;
 use xousimg::{Diagnostics, Elf, Result, Symbols};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
-use xousimg_model::manifest::{Entry, Image, Origin, Part};
+use xousimg_model::manifest::{Entry, Origin, Part};
 use xousimg_model::units::{MAX_IMAGE_LEN, to_hex};
 
 use super::compile::Compiler;
@@ -41,7 +42,7 @@ pub struct Input<'a> {
 }
 
 pub struct Gathered<'a> {
-    /// In the order of [`Image::entries`], without those that could not be read.
+    /// In the order of the image's entries, without those that could not be read.
     pub inputs: Vec<Input<'a>>,
     /// One for each input.
     pub elves: Vec<Elf>,
@@ -58,10 +59,19 @@ pub fn gather<'a>(
     let image = compilation.image;
     let mut unreadable = Diagnostics::default();
     let mut found = Vec::new();
+    let has_header = matches!(image.format(), Format::RiscvLinux | Format::Xrlinux);
+    let mut symbol_names =
+        if image.table.kernel.is_some() { Symbols::Names } else { Symbols::None };
     let mut add = |entry: &Entry<'a>, path: PathBuf, artifact: Option<Artifact>| {
-        let result = read(image, entry, path, artifact, hasher)
+        let needs_symbols = entry.part == Part::Loader || has_header || image.stage().is_some();
+        let symbols = if needs_symbols { Symbols::All } else { symbol_names };
+        let result = read(entry, path, artifact, symbols, hasher)
             .map_err(|problems| problems.map(|problem| problem.at(image.locate(&entry.key))));
-        found.extend(unreadable.take(result));
+        let Some((input, elf)) = unreadable.take(result) else { return };
+        if entry.part == Part::Kernel && !needs_program_symbols(&elf) {
+            symbol_names = Symbols::None;
+        }
+        found.push((input, elf));
     };
     let entries = image.entries();
     for entry in &entries {
@@ -74,24 +84,19 @@ pub fn gather<'a>(
             add(entry, artifact.path.clone(), Some(artifact))
         })?;
     }
-    found.sort_by_key(|(input, _): &(Input<'_>, Elf)| {
-        entries.iter().position(|entry| entry.key == input.entry.key)
-    });
+    found.sort_by_key(|(input, _)| entries.iter().position(|entry| entry.key == input.entry.key));
     let (inputs, elves) = found.into_iter().unzip();
     Ok(Gathered { inputs, elves, unreadable })
 }
 
 fn read<'a>(
-    image: &Image,
     entry: &Entry<'a>,
     path: PathBuf,
     artifact: Option<Artifact>,
+    symbols: Symbols,
     hasher: &Hasher,
 ) -> Result<(Input<'a>, Elf)> {
-    let has_header = matches!(image.format(), Format::RiscvLinux | Format::Xrlinux);
-    let needs_symbols = entry.part == Part::Loader || has_header || image.stage().is_some();
-    let (mut elf, file) =
-        files::open_elf(&path, if needs_symbols { Symbols::All } else { Symbols::Names })?;
+    let (mut elf, file) = files::open_elf(&path, symbols)?;
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
     let stored_len: u64 = stored(&elf).map(|data| data.len() as u64).sum();
     let (hash, hash_of) = if file_size <= stored_len + MAX_HASHED_EXTRA {
@@ -103,20 +108,15 @@ fn read<'a>(
     if let Some(base) = entry.program.base {
         elf = elf.relocate(base.0)?;
     }
-    let sections = elf
-        .contents()
-        .map(|(name, address, size, _)| SectionRecord { name: name.to_owned(), address, size })
-        .collect();
-    let mut section_sizes = Vec::new();
-    for ((name, _, size, data), is_writable) in elf.contents().zip(elf.variable_sections()) {
+    let (mut sections, mut section_sizes) = (Vec::new(), Vec::new());
+    for ((name, address, size, data), is_writable) in elf.contents().zip(elf.variable_sections()) {
         let name = name.to_owned();
+        sections.push(SectionRecord { name: name.clone(), address, size });
         section_sizes.push(size::Section { name, size, is_stored: data.is_some(), is_writable });
     }
-    let origin = elf.origin().to_owned();
-    let entry = entry.clone();
     let input = Input {
-        entry,
-        origin,
+        entry: entry.clone(),
+        origin: elf.origin().to_owned(),
         path,
         artifact,
         file,

@@ -55,7 +55,8 @@ const BAO1X: Mark = Symbol("platform::bao1x");
 const PRECURSOR: Mark = Symbol("platform::precursor");
 const RENODE_BYPASS: Mark = Text("RENODE BYPASS");
 
-const OLD_KERNEL: Evidence = Evidence {
+/// A build reads its programs' symbols only for such a kernel.
+pub(super) const OLD_KERNEL: Evidence = Evidence {
     part: PartKind::Kernel,
     has_one_of: &[PAGE_OWNERS],
     lacks: &[Symbol("EXTRA_ALLOCATIONS")],

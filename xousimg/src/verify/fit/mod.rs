@@ -6,7 +6,7 @@ mod misfits;
 
 use memchr::memmem;
 
-use self::misfits::{Evidence, MISFITS, Mark, PartKind, Setting};
+use self::misfits::{Evidence, MISFITS, Mark, OLD_KERNEL, PartKind, Setting};
 use super::set::{self, SortedElves};
 use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Role};
 
@@ -78,6 +78,11 @@ fn describe(mark: Mark) -> String {
         Mark::Symbol(path) => format!("the symbol `{path}`"),
         Mark::Text(text) => format!("the text `{text}`"),
     }
+}
+
+/// Whether the symbols of a program can show that it does not fit `kernel`.
+pub fn needs_program_symbols(kernel: &Elf) -> bool {
+    Part::process(kernel).shows(&OLD_KERNEL).is_some()
 }
 
 /// `board` is `None` unless it is known for sure.
