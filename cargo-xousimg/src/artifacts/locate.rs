@@ -1,5 +1,6 @@
 //! Finds what a word on the command line means: a file, or an image that has been built.
 
+use std::cell::OnceCell;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -15,9 +16,11 @@ use crate::project::{ManifestLocation, Project};
 
 /// Where images are declared, and where they were built.
 pub struct Locator {
-    pub manifest: ManifestLocation,
-    pub target_dir: Option<PathBuf>,
-    pub out_dir: Option<PathBuf>,
+    manifest: ManifestLocation,
+    target_dir: Option<PathBuf>,
+    out_dir: Option<PathBuf>,
+    /// Read on first use, and only once for a command that names several images.
+    config: OnceCell<Result<ConfigFiles>>,
 }
 
 pub struct Found {
@@ -43,6 +46,14 @@ struct LastBuild {
 }
 
 impl Locator {
+    pub fn new(
+        manifest: ManifestLocation,
+        target_dir: Option<PathBuf>,
+        out_dir: Option<PathBuf>,
+    ) -> Self {
+        Locator { manifest, target_dir, out_dir, config: OnceCell::new() }
+    }
+
     /// The file `word`, or else the main file of that image. With no word, of the default image.
     pub fn file(&self, word: Option<&Path>) -> Result<Found> {
         if let Some(path) = word.filter(|path| is_file_or_path(path)) {
@@ -87,7 +98,7 @@ impl Locator {
             Some(word) => named_image(&project, word)?,
             None => project.manifest.defaults()?[0],
         };
-        let config = ConfigFiles::read(&project.dir, &[])?;
+        let config = self.config.get_or_init(|| ConfigFiles::read(&project.dir, &[])).clone()?;
         let target_dir = TargetDir::find(self.target_dir.as_deref(), &config, project.root())?;
         let dir = target_dir.images_dir(self.out_dir.as_deref())?.join(&image.name);
         let outputs = Report::read(&dir).map(|report| report.outputs).unwrap_or_default();

@@ -36,8 +36,7 @@ pub struct Args {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let (to, yes, build) = (args.to.clone(), args.yes, args.flags.options()?);
     let word = args.words.first().map(PathBuf::as_path);
-    let locator =
-        Locator { manifest: args.flags.manifest.location(), target_dir: None, out_dir: None };
+    let locator = Locator::new(args.flags.manifest.location(), None, None);
     let project = if args.words.len() > 1 { None } else { locator.project_with_image(word)? };
     let Some(project) = project else {
         if build.overrides != Overrides::default() {

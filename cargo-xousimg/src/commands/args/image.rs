@@ -17,7 +17,7 @@ pub struct LocatorFlags {
 impl LocatorFlags {
     /// `out_dir` is what `build` was given as `--out-dir`.
     pub fn locator(&self, out_dir: Option<PathBuf>) -> Locator {
-        Locator { manifest: self.manifest.location(), target_dir: self.target_dir.clone(), out_dir }
+        Locator::new(self.manifest.location(), self.target_dir.clone(), out_dir)
     }
 }
 
