@@ -36,8 +36,6 @@
 //! # Ok::<(), xousimg::Diagnostics>(())
 //! ```
 
-// The layers, each of which uses only those after it: `build`, `verify`, `simulate`, `parse` and
-// `flash`, `formats`, then `elf` and `memory`.
 mod address;
 mod build;
 mod bytes;

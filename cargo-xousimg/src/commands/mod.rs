@@ -136,13 +136,13 @@ impl Cli {
             ColorChoice::Never => Color::Never,
         };
         let format = match &self.command {
-            Command::Build(args) => args.flags.message_format.into(),
-            Command::Flash(args) => args.flags.message_format.into(),
-            Command::Check(args) => args.flags.message_format.into(),
-            Command::Clippy(args) => args.common.flags.message_format.into(),
-            Command::Doc(args) => args.common.flags.message_format.into(),
-            Command::Run(args) => args.flags.message_format.into(),
-            Command::Size(args) => args.flags.message_format.into(),
+            Command::Build(args) => args.flags.message_format,
+            Command::Flash(args) => args.flags.message_format,
+            Command::Check(args) => args.flags.message_format,
+            Command::Clippy(args) => args.common.flags.message_format,
+            Command::Doc(args) => args.common.flags.message_format,
+            Command::Run(args) => args.flags.message_format,
+            Command::Size(args) => args.flags.message_format,
             _ => MessageFormat::Human,
         };
         Terminal { quiet: self.quiet, hides_warnings: false, verbose: self.verbose, color, format }

@@ -60,24 +60,31 @@ pub fn open_workspace(cargo_toml: &Path) -> Result<Workspace> {
     Ok(workspace)
 }
 
+/// That of `--manifest-path`, or else the nearest one. `help` is for when there is none.
+fn find_workspace(location: &ManifestLocation, help: &str) -> Result<Workspace> {
+    let current = absolute(Path::new("."))?;
+    let stated = location.manifest_path.as_deref().map(normal).transpose()?;
+    let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
+        let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
+        return Err(Diagnostic::error("no-manifest", message).help(help).into());
+    };
+    open_workspace(&path)
+}
+
 impl Project {
     pub fn find(location: &ManifestLocation) -> Result<Project> {
-        let current = absolute(Path::new("."))?;
-        let stated = location.manifest_path.as_deref().map(normal).transpose()?;
         if let Some(path) = &location.config_file {
+            let current = absolute(Path::new("."))?;
+            let stated = location.manifest_path.as_deref().map(normal).transpose()?;
             let manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
             let cargo_toml = stated.or_else(|| cargo_toml_for(&manifest, &current));
             let workspace = cargo_toml.map(|path| open_workspace(&path)).transpose()?;
             let dir = workspace.as_ref().map_or(&manifest.source, Workspace::root).dir().to_owned();
             return Ok(Project::new(manifest, workspace, dir));
         }
-        let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
-            let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
-            let help = "start a project with `cargo xousimg new DIR` or `init`, or give \
-                        `--manifest-path` or `--config-file`";
-            return Err(Diagnostic::error("no-manifest", message).help(help).into());
-        };
-        let workspace = open_workspace(&path)?;
+        let help = "start a project with `cargo xousimg new DIR` or `init`, or give \
+                    `--manifest-path` or `--config-file`";
+        let workspace = find_workspace(location, help)?;
         let manifest = workspace.manifest()?;
         let dir = manifest.source.dir().to_owned();
         Ok(Project::new(manifest, Some(workspace), dir))
@@ -116,12 +123,6 @@ pub fn workspace_root(location: &ManifestLocation) -> Result<PathBuf> {
     if let Ok(project) = Project::find(location) {
         return Ok(project.root().to_owned());
     }
-    let current = absolute(Path::new("."))?;
-    let stated = location.manifest_path.as_deref().map(normal).transpose()?;
-    let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
-        let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
-        let help = "go to a crate's directory, or give `--manifest-path`";
-        return Err(Diagnostic::error("no-manifest", message).help(help).into());
-    };
-    Ok(open_workspace(&path)?.root().dir().to_owned())
+    let help = "go to a crate's directory, or give `--manifest-path`";
+    Ok(find_workspace(location, help)?.root().dir().to_owned())
 }

@@ -24,14 +24,6 @@ impl Manifest {
     pub fn from_config(source: &Source) -> Result<Manifest, Diagnostics> {
         read(source, &source.manifest_table()?)
     }
-
-    /// Reads the `xousimg` table of a Cargo.toml, if it has one.
-    pub fn from_cargo_toml(source: &Source) -> Result<Option<Manifest>, Diagnostics> {
-        match source.metadata_table()? {
-            Some(table) => read(source, &table).map(Some),
-            None => Ok(None),
-        }
-    }
 }
 
 fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {

@@ -68,10 +68,8 @@ impl BinaryImage {
             ..Built::default()
         };
         let flash_address = self.flash.map(|area| area.start);
-        built.add(
-            OutputFile::new("kernel.bin", place.role, flash_address, kernel.flat.bytes),
-            &place,
-        );
+        let file = OutputFile::new("kernel.bin", place.role, flash_address, kernel.flat.bytes);
+        built.add(file, &place);
         Ok(built)
     }
 

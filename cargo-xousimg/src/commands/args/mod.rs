@@ -6,8 +6,8 @@ pub mod image;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, ValueEnum};
 use xousimg::{Board, Dialect, Stage, Version};
 use xousimg_model::board::PRESETS;
 
@@ -15,7 +15,7 @@ use crate::build::cli_overrides::Overrides;
 use crate::cargo::targets::anchored;
 use crate::os::files::absolute;
 use crate::project::ManifestLocation;
-use crate::ui::terminal;
+use crate::ui::terminal::MessageFormat;
 use crate::{build, cargo};
 
 /// Where the manifest is.
@@ -89,6 +89,7 @@ pub struct BuildFlags {
     pub out_dir: Option<PathBuf>,
     /// With `json`, stdout gets Cargo's messages, ours, and each image's report
     #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
+    #[arg(value_parser = message_format_parser())]
     pub message_format: MessageFormat,
     /// Add a program that is copied to RAM: a package, CRATE@VERSION or a path
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
@@ -166,23 +167,6 @@ fn split_features(lists: &[String]) -> Vec<String> {
     words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum MessageFormat {
-    Human,
-    Short,
-    Json,
-}
-
-impl From<MessageFormat> for terminal::MessageFormat {
-    fn from(flag: MessageFormat) -> Self {
-        match flag {
-            MessageFormat::Human => Self::Human,
-            MessageFormat::Short => Self::Short,
-            MessageFormat::Json => Self::Json,
-        }
-    }
-}
-
 /// How to read an image file.
 #[derive(Debug, Args)]
 pub struct DialectFlag {
@@ -208,6 +192,12 @@ pub fn choice<T: Clone + Send + Sync + 'static>(
     PossibleValuesParser::new(values.iter().map(name)).try_map(move |text| {
         values.iter().find(|value| name(value) == text).cloned().ok_or("unknown value")
     })
+}
+
+fn message_format_parser() -> impl TypedValueParser<Value = MessageFormat> {
+    use MessageFormat::{Human, Json, Short};
+    let formats = [("human", Human), ("short", Short), ("json", Json)];
+    choice(&formats, |(name, _)| name).map(|(_, format)| format)
 }
 
 fn dialect_parser() -> impl TypedValueParser<Value = Dialect> {
