@@ -98,16 +98,14 @@ impl<'a> Place<'a> {
             (Role::Loader | Role::Baremetal | Role::Boot0 | Role::Boot1, _) => "",
             _ => ", or leave a program out",
         };
-        Err(Diagnostic::error(
-            "too-large",
-            format!(
-                "{subject} is {} bytes too large for {board}'s {area} area",
-                grouped(len - room)
-            ),
-        )
-        .note(format!("{} of {} bytes; {contents}", grouped(len), grouped(room)))
-        .help(format!("set `opt-level = \"s\"` and `lto = true`{elsewhere}"))
-        .into())
+        let message = format!(
+            "{subject} is {} bytes too large for {board}'s {area} area",
+            grouped(len - room)
+        );
+        Err(Diagnostic::error("too-large", message)
+            .note(format!("{} of {} bytes; {contents}", grouped(len), grouped(room)))
+            .help(format!("set `opt-level = \"s\"` and `lto = true`{elsewhere}"))
+            .into())
     }
 }
 

@@ -69,10 +69,8 @@ impl<'a> Image<'a> {
     pub fn parse_as(origin: &str, bytes: &'a [u8], dialect: Dialect) -> Result<Image<'a>> {
         let image = Image::raw_loader(origin, bytes);
         if bytes.len() as u64 > MAX_FILE_LEN {
-            let error = Diagnostic::error(
-                "limit",
-                format!("`{origin}` is over the limit of {}", human_size(MAX_FILE_LEN)),
-            );
+            let message = format!("`{origin}` is over the limit of {}", human_size(MAX_FILE_LEN));
+            let error = Diagnostic::error("limit", message);
             return Err(error.help("check that this is the right file").into());
         }
         if uf2::is_uf2(bytes) {
@@ -353,10 +351,8 @@ fn is_signed(run: &uf2::Run) -> bool {
 }
 
 fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {
-    let error = Diagnostic::error(
-        "unknown-format",
-        format!("`{origin}` is not a boot image of any known format"),
-    );
+    let message = format!("`{origin}` is not a boot image of any known format");
+    let error = Diagnostic::error("unknown-format", message);
     let found = match bytes {
         [0x7f, b'E', b'L', b'F', ..] => {
             return error

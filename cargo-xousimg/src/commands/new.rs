@@ -30,10 +30,8 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
         Err(_) => dir.exists(),
     };
     if occupied {
-        let error = Diagnostic::error(
-            "exists",
-            format!("`{}` already exists, and is not an empty directory", shown(dir)),
-        );
+        let message = format!("`{}` already exists, and is not an empty directory", shown(dir));
+        let error = Diagnostic::error("exists", message);
         return Err(error.help("choose another name; nothing was changed").into());
     }
     let name =

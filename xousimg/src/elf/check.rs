@@ -183,10 +183,8 @@ impl Elf {
             farthest = std::cmp::max_by_key(farthest, section, |section| section.end());
         }
         if !self.is_64 && farthest.end() > 1 << 32 {
-            let error = self.error(
-                "elf-damaged",
-                format!("has `{}` running past the end of memory", farthest.name),
-            );
+            let fault = format!("has `{}` running past the end of memory", farthest.name);
+            let error = self.error("elf-damaged", fault);
             fatal.push(
                 error
                     .note(format!("it ends at {:#x}", farthest.end()))

@@ -138,15 +138,11 @@ fn flatten_code(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<
         LoaderStyle::DataTable => bytes = data_table(elf, &variables)?.encode(),
     }
     if elf.entry != 0 && elf.entry_load_address().is_some_and(|entry| entry != flat.start) {
+        let fault =
+            format!("has its entry point at {:#x}, but it is entered at its first byte", elf.entry);
         problems.push(
-            elf.warning(
-                "loader-entry",
-                format!(
-                    "has its entry point at {:#x}, but it is entered at its first byte",
-                    elf.entry
-                ),
-            )
-            .help("put the start-up code first in the linker script"),
+            elf.warning("loader-entry", fault)
+                .help("put the start-up code first in the linker script"),
         );
     }
     bytes.extend(flat.bytes);

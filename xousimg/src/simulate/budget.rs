@@ -102,22 +102,20 @@ pub(super) fn check_lower_bound(
     if swapped <= usable {
         return Ok(());
     }
-    Err(Diagnostic::error(
-        "swap-full",
-        format!(
-            "{} is {} bytes too large for swap RAM",
-            machine.subject,
-            grouped(swapped - usable)
-        ),
-    )
-    .note(format!(
-        "{} of {} bytes; the rest of swap holds a tag for each page",
-        grouped(swapped),
-        grouped(usable)
-    ))
-    .help("raise `swap.size`, or swap fewer programs")
-    .about("swap")
-    .into())
+    let message = format!(
+        "{} is {} bytes too large for swap RAM",
+        machine.subject,
+        grouped(swapped - usable)
+    );
+    Err(Diagnostic::error("swap-full", message)
+        .note(format!(
+            "{} of {} bytes; the rest of swap holds a tag for each page",
+            grouped(swapped),
+            grouped(usable)
+        ))
+        .help("raise `swap.size`, or swap fewer programs")
+        .about("swap")
+        .into())
 }
 
 pub(super) fn usable_swap(swap: Area) -> u64 {
@@ -141,21 +139,19 @@ pub(super) fn check_ram(machine: &Machine<'_>, used: u64, loads: &[Load<'_>]) ->
         return Ok(());
     }
     let sizes = loads.iter().map(|load| (ram_pages(load) * PAGE, load.process.name.as_str()));
-    Err(Diagnostic::error(
-        "ram-full",
-        format!(
-            "{} needs {} bytes more RAM at boot than there is",
-            machine.subject,
-            grouped(used - available)
-        ),
-    )
-    .note(format!(
-        "{} of {} bytes, after {} for the loader itself",
-        grouped(used),
-        grouped(available),
-        human_size(machine.loader_ram.into())
-    ))
-    .note(format!("the most goes to {}", two_largest(sizes.collect())))
-    .help("move a program from `init` to `xip`, or shrink its static buffers")
-    .into())
+    let message = format!(
+        "{} needs {} bytes more RAM at boot than there is",
+        machine.subject,
+        grouped(used - available)
+    );
+    Err(Diagnostic::error("ram-full", message)
+        .note(format!(
+            "{} of {} bytes, after {} for the loader itself",
+            grouped(used),
+            grouped(available),
+            human_size(machine.loader_ram.into())
+        ))
+        .note(format!("the most goes to {}", two_largest(sizes.collect())))
+        .help("move a program from `init` to `xip`, or shrink its static buffers")
+        .into())
 }

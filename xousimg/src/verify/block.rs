@@ -229,19 +229,17 @@ fn locate_payloads<'a>(
             Some(_) => (process.position < free_from).then(|| format!("inside {neighbour}")),
         };
         if let Some(fault) = fault {
-            problems.push(
-                Diagnostic::error(
-                    "load-offset",
-                    format!("`{}` puts the payload of `{}` {fault}", image.origin, process.name),
-                )
+            let message =
+                format!("`{}` puts the payload of `{}` {fault}", image.origin, process.name);
+            let error = Diagnostic::error("load-offset", message)
                 .note(format!(
                     "its load offset is {:#x}, for {} bytes; the block's own is {:#x}",
                     process.load.0,
                     process.stored_len(),
                     origin.0
                 ))
-                .help(format!("if the file is whole, {REPACK}")),
-            );
+                .help(format!("if the file is whole, {REPACK}"));
+            problems.push(error);
         }
         free_from = process.position + process.stored_len() as i64;
         neighbour = format!("that of `{}`", process.name);

@@ -37,13 +37,8 @@ pub(super) fn check(
                 .is_ok_and(|bytes| bytes == image.payload())
         });
         if !made_from_elf {
-            found.push(
-                elf.error(
-                    "elf-mismatch",
-                    format!("is not the ELF that `{}` was made from", image.origin),
-                )
-                .help("give the ELF of the same build"),
-            );
+            let fault = format!("is not the ELF that `{}` was made from", image.origin);
+            found.push(elf.error("elf-mismatch", fault).help("give the ELF of the same build"));
         } else if let Some(stage) = image.stage.or(image.role().stage())
             && styles.contains(&stated_board.loader_style)
         {

@@ -113,13 +113,11 @@ impl Writer<'_> {
         }
         match existing_pe {
             Some(pe) if self.efi_entry.is_some() && u64::from(pe.entry) != kernel.efi_entry => {
-                let error = elf.error(
-                    "header-mismatch",
-                    format!(
-                        "has a PE entry point of {:#x}, but `efi.entry` is at {:#x}",
-                        pe.entry, kernel.efi_entry
-                    ),
+                let fault = format!(
+                    "has a PE entry point of {:#x}, but `efi.entry` is at {:#x}",
+                    pe.entry, kernel.efi_entry
                 );
+                let error = elf.error("header-mismatch", fault);
                 return Err(error.help("make them agree, or remove `efi`").into());
             }
             Some(pe) if self.image_size > Some(pe.image_size.into()) => {

@@ -83,14 +83,12 @@ impl Signer {
             );
         }
         if self.slots.len() > extension::SLOTS {
-            let error = Diagnostic::error(
-                "key-slots",
-                format!(
-                    "{} public keys do not fit in {} slots",
-                    self.slots.len(),
-                    extension::SLOTS
-                ),
+            let message = format!(
+                "{} public keys do not fit in {} slots",
+                self.slots.len(),
+                extension::SLOTS
             );
+            let error = Diagnostic::error("key-slots", message);
             problems.push(error.help("list fewer keys").about("sign.public-keys"));
         }
     }

@@ -55,14 +55,12 @@ pub(crate) fn lay_out<'a>(
             .map_or(page_up(text_end), page_up),
     };
     if data_start < text_end {
+        let fault = format!(
+            "has `{}` at {:#x}, in the last page of its text",
+            data[0].name, data[0].address
+        );
         return Err(elf
-            .error(
-                "kernel-layout",
-                format!(
-                    "has `{}` at {:#x}, in the last page of its text",
-                    data[0].name, data[0].address
-                ),
-            )
+            .error("kernel-layout", fault)
             .note("the loader maps a kernel's data from a page boundary")
             .help(format!("put `. = ALIGN(4096);` before `{}` in the linker script", data[0].name))
             .into());

@@ -121,11 +121,9 @@ fn check_addresses(elf: &Elf) -> Result<()> {
         if let Some(section) =
             elf.loaded().find(|section| section.address < end && start < section.end())
         {
-            problems.push(
-                elf.error(
-                    "reserved-address",
-                    format!("puts `{}` in reserved memory: {purpose}", section.name),
-                )
+            let fault = format!("puts `{}` in reserved memory: {purpose}", section.name);
+            let error = elf
+                .error("reserved-address", fault)
                 .note(format!(
                     "the section is {:#x}..{:#x}; {start:#x}..{end:#x} is reserved",
                     section.address,
@@ -134,8 +132,8 @@ fn check_addresses(elf: &Elf) -> Result<()> {
                 .help(
                     "link the program elsewhere, such as at 0x10000; if it is a kernel, list it \
                      as `kernel`",
-                ),
-            );
+                );
+            problems.push(error);
         }
     }
     problems.check()
@@ -200,19 +198,17 @@ fn split_shared_pages<'a>(
             must_split.insert(page);
         }
         let (fixed, variable) = if after.flags.write { (before, after) } else { (after, before) };
+        let fault = format!(
+            "has read-only `{}` and writable `{}` in one page",
+            fixed.source.name, variable.source.name
+        );
         problems.push(
-            elf.warning(
-                "shared-page",
-                format!(
-                    "has read-only `{}` and writable `{}` in one page",
-                    fixed.source.name, variable.source.name
-                ),
-            )
-            .note(format!("the whole page at {page:#x} will be writable"))
-            .help(format!(
-                "put `. = ALIGN(4096);` before `{}` in the linker script",
-                after.source.name
-            )),
+            elf.warning("shared-page", fault)
+                .note(format!("the whole page at {page:#x} will be writable"))
+                .help(format!(
+                    "put `. = ALIGN(4096);` before `{}` in the linker script",
+                    after.source.name
+                )),
         );
     }
 

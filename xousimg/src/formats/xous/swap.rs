@@ -66,13 +66,11 @@ pub(crate) fn check_block_len(len: u64) -> crate::Result<()> {
     if len <= PAGE {
         return Ok(());
     }
-    Err(Diagnostic::error(
-        "swap-tags",
-        format!("the swap file's tags take {len} bytes, but must fit in {PAGE}"),
-    )
-    .help("swap fewer programs, or merge their sections")
-    .about("swap")
-    .into())
+    let message = format!("the swap file's tags take {len} bytes, but must fit in {PAGE}");
+    Err(Diagnostic::error("swap-tags", message)
+        .help("swap fewer programs, or merge their sections")
+        .about("swap")
+        .into())
 }
 
 /// A swap file but for its signature record.

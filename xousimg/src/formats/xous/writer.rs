@@ -125,21 +125,15 @@ impl<'a> BlockWriter<'a> {
         }
         let limit = MAX_IMAGE_LEN.min((1 << 32) - u64::from(origin.0));
         if self.len() > limit {
-            problems.push(
-                Diagnostic::error(
-                    "limit",
-                    format!(
-                        "the image would be {}; the limit is {}",
-                        human_size(self.len()),
-                        human_size(limit)
-                    ),
-                )
-                .note(self.largest())
-                .help(
-                    "look for a large zero-filled section that is not last: outside `init`, it is \
-                     stored in full",
-                ),
+            let message = format!(
+                "the image would be {}; the limit is {}",
+                human_size(self.len()),
+                human_size(limit)
             );
+            problems.push(Diagnostic::error("limit", message).note(self.largest()).help(
+                "look for a large zero-filled section that is not last: outside `init`, it is \
+                 stored in full",
+            ));
         }
     }
 

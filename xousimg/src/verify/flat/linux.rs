@@ -25,10 +25,8 @@ impl Header {
         }
         let size = self.size_field();
         let mut refuse = |fault: String| {
-            let error = Diagnostic::error(
-                "linux-header",
-                format!("`{origin}` has a faulty header: {fault}"),
-            );
+            let message = format!("`{origin}` has a faulty header: {fault}");
+            let error = Diagnostic::error("linux-header", message);
             problems.push(error.help(format!("correct it, {LET_THE_HELPER}")));
         };
         if !self.has_magic2 {
@@ -59,17 +57,15 @@ impl Header {
         } else if let Some(needed) =
             self.jump.and_then(|entry| address_past_the_end(image, self.image_size, entry))
         {
+            let message = format!("`image_size` of `{origin}` leaves out BSS");
             problems.push(
-                Diagnostic::error(
-                    "image-size",
-                    format!("`image_size` of `{origin}` leaves out BSS"),
-                )
-                .note(format!(
-                    "it is {} bytes, but the start-up code uses the address {} bytes in",
-                    grouped(self.image_size),
-                    grouped(needed)
-                ))
-                .help(format!("measure it to the end of BSS and the stack, {LET_THE_HELPER}")),
+                Diagnostic::error("image-size", message)
+                    .note(format!(
+                        "it is {} bytes, but the start-up code uses the address {} bytes in",
+                        grouped(self.image_size),
+                        grouped(needed)
+                    ))
+                    .help(format!("measure it to the end of BSS and the stack, {LET_THE_HELPER}")),
             );
         } else {
             check_size_without_elf(origin, size, file_len, problems);
@@ -95,10 +91,8 @@ impl Header {
         let jump = self.jump.and_then(|target| u64::try_from(target).ok());
         kernel.compare(origin, image, room, header_len, jump, self.size_field())?;
         let mut refuse = |fault: String| {
-            let error = Diagnostic::error(
-                "header-mismatch",
-                format!("the header of `{origin}` disagrees with its ELF: {fault}"),
-            );
+            let message = format!("the header of `{origin}` disagrees with its ELF: {fault}");
+            let error = Diagnostic::error("header-mismatch", message);
             problems.push(error.help(format!("correct it, {LET_THE_HELPER}")));
         };
         if let Some(jump) = jump.filter(|&jump| {

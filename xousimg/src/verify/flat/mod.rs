@@ -179,16 +179,13 @@ fn check_size_without_elf(
     problems: &mut Diagnostics,
 ) {
     if stated >= file_len && stated <= file_len.next_multiple_of(16) {
-        problems.push(
-            Diagnostic::warning(
-                "image-size",
-                format!(
-                    "`{field}` of `{origin}` is just the length of the file, which leaves no room \
-                     for BSS"
-                ),
-            )
-            .help("that is right only for a kernel with no BSS; give `--elf` to be sure"),
+        let message = format!(
+            "`{field}` of `{origin}` is just the length of the file, which leaves no room \
+             for BSS"
         );
+        let warning = Diagnostic::warning("image-size", message)
+            .help("that is right only for a kernel with no BSS; give `--elf` to be sure");
+        problems.push(warning);
     }
 }
 
@@ -201,14 +198,12 @@ fn check_size_covers_file(
     if stated >= file_len {
         return Ok(());
     }
-    Err(Diagnostic::error(
-        "image-size",
-        format!(
-            "`{field}` of `{origin}` is {} bytes, less than the file's {}",
-            grouped(stated),
-            grouped(file_len)
-        ),
-    )
-    .help("it must be the size in memory, from the header to the end of BSS")
-    .into())
+    let message = format!(
+        "`{field}` of `{origin}` is {} bytes, less than the file's {}",
+        grouped(stated),
+        grouped(file_len)
+    );
+    Err(Diagnostic::error("image-size", message)
+        .help("it must be the size in memory, from the header to the end of BSS")
+        .into())
 }

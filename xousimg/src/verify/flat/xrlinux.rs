@@ -33,10 +33,8 @@ impl Header {
             return problems.push(truncated(origin, image, entry + 1));
         }
         let mut refuse = |fault: String| {
-            let error = Diagnostic::error(
-                "xrlinux-header",
-                format!("`{origin}` has a faulty header: {fault}"),
-            );
+            let message = format!("`{origin}` has a faulty header: {fault}");
+            let error = Diagnostic::error("xrlinux-header", message);
             problems
                 .push(error.help("correct the field, in the kernel's header or in the manifest"));
         };
