@@ -2,6 +2,15 @@
 
 use crate::support::{Run, Sandbox, files_under, lasting_dir, repository};
 
+const CRATES: [&str; 6] = [
+    "cargo-xousimg",
+    "xousimg",
+    "xousimg-build",
+    "xousimg-firmware",
+    "xousimg-model",
+    "xousimg-templates",
+];
+
 #[test]
 fn installs_from_git_and_from_packages() {
     let sandbox = Sandbox::new();
@@ -23,6 +32,9 @@ fn installs_from_git_and_from_packages() {
             .env("CARGO_INCREMENTAL", "0");
         command
     };
+    // Cargo takes a git checkout to be unchanged, and would install an earlier run's build.
+    let packages = CRATES.map(|name| format!("--package={name}"));
+    cargo("clean --manifest-path source/Cargo.toml").args(packages).ran().ok();
     let url = format!("file://{}", sandbox.path("source").display()).replace(' ', "%20");
     cargo("install --debug --locked --root from-git cargo-xousimg --git").arg(url).ran().ok();
 
@@ -31,19 +43,11 @@ fn installs_from_git_and_from_packages() {
         "install --debug --root from-packages --path cargo-xousimg-",
         env!("CARGO_PKG_VERSION")
     ));
-    for name in [
-        "cargo-xousimg",
-        "xousimg",
-        "xousimg-build",
-        "xousimg-firmware",
-        "xousimg-model",
-        "xousimg-templates",
-    ] {
+    for name in CRATES {
         let dir = format!("{name}-{}", env!("CARGO_PKG_VERSION"));
-        // `-m` dates the files now, or Cargo would take an earlier run's build for theirs.
         sandbox
             .command("tar")
-            .arg("-xmf")
+            .arg("-xf")
             .arg(lasting_dir("install").join(format!("package/{dir}.crate")))
             .ran()
             .ok();
