@@ -61,7 +61,7 @@ fn programs_in_ram_and_flash_read_typed_input_signed_or_not() {
         for sign in ["", "sign = { key = 'dev', version = 'v1.0.0' }"] {
             let ran = run(&format!("{place}\n{sign}"), "eone\r\ntwo\n.").ok();
             assert!(ran.stdout.ends_with("\none\r\ntwo\n"), "{:?}", ran.stdout);
-            ran.says(&["ready\n", "Ctrl-C", "input has ended"]);
+            ran.prints(&["ready\n"]).says(&["Ctrl-C", "input has ended"]);
         }
     }
 }
@@ -146,7 +146,7 @@ fn gdb_stops_only_in_the_chosen_process() {
             sandbox.command("kill").arg(tool.id().to_string()).ran();
         }
         let status = tool.wait().unwrap();
-        ran.says(&["Breakpoint 1, print () at link.s", &format!("$1 = {pid}")]);
+        ran.prints(&["Breakpoint 1, print () at link.s", &format!("$1 = {pid}")]);
         assert_eq!(status.code(), Some(143));
     }
 }

@@ -49,9 +49,9 @@ fn the_template_boots_directly_with_booti_and_with_bootefi() {
     sandbox
         .run("run --timeout 60")
         .ok()
-        .says(&["kernel: RV32 at 0x80000000", ".data and .bss ok"])
+        .prints(&["kernel: RV32 at 0x80000000", ".data and .bss ok"])
         .never_says("warning");
-    sandbox.run("run rv64 --timeout 60").ok().says(&["OpenSBI", "kernel: RV64 at 0x80200000"]);
+    sandbox.run("run rv64 --timeout 60").ok().prints(&["OpenSBI", "kernel: RV64 at 0x80200000"]);
     sandbox.run("build efi").ok();
     let (plain, efi) = (sandbox.output("rv64/Image"), sandbox.output("efi/Image"));
     for printed in [booti(&sandbox, &plain), booti(&sandbox, &efi), bootefi(&sandbox, &efi)] {
@@ -109,7 +109,7 @@ fn a_prebuilt_kernel_with_a_far_entry_boots_every_way() {
     ] {
         link(RV32, start);
         sandbox.build(&format!("{keys}\n{more}")).ok();
-        sandbox.run("run --config-file x.toml --timeout 60").ok().says(&["far entry reached"]);
+        sandbox.run("run --config-file x.toml --timeout 60").ok().prints(&["far entry reached"]);
     }
     link(RV64, 0x8020_1000);
     sandbox.build(&format!("{keys}\nefi.entry = '_start'")).ok();

@@ -45,7 +45,7 @@ fn the_page_leads_to_a_boot() {
     sandbox.write("build.rs", block_with("// build.rs"));
     sandbox.write("src/main.rs", KERNEL.to_owned() + &block_with("// src/main.rs"));
 
-    sandbox.run("run --timeout 60").ok().says(&["OpenSBI", GREETING]).never_says("warning");
+    sandbox.run("run --timeout 60").ok().prints(&["OpenSBI", GREETING]).never_says("warning");
     let image = sandbox.output("dev/Image");
     assert!(booti(&sandbox, &image).contains(GREETING));
     let packed = sandbox.read(&image);
@@ -61,7 +61,7 @@ fn the_page_leads_to_a_boot() {
     sandbox.edit(".cargo/config.toml", "rustflags", &linker);
     sandbox.edit("linker.ld", "*(.text.entry)", "*(.head) *(.text.entry)");
     sandbox.edit("src/main.rs", "!(\".text.entry\")", "!(\".head\", entry = \"_start\")");
-    sandbox.run("run --timeout 60").ok().says(&[GREETING]);
+    sandbox.run("run --timeout 60").ok().prints(&[GREETING]);
     sandbox.edit(".cargo/config.toml", &linker, "rustflags");
 
     let linux = "format = \"riscv-linux\"";

@@ -58,16 +58,16 @@ fn linux(flags: &str, offset: u64, keys: &str) -> Ran {
 #[test]
 fn opensbi_starts_a_kernel_at_any_offset() {
     for offset in [0x8_0000, 0x20_0000, 0x40_0000, 0x1230_0000] {
-        linux(RV64, offset, "").ok().says(&["OpenSBI", "started in S-mode"]);
+        linux(RV64, offset, "").ok().prints(&["OpenSBI", "started in S-mode"]);
     }
 }
 
 #[test]
 fn no_firmware_means_m_mode_with_a_device_tree() {
     for flags in [RV32, RV64] {
-        linux(flags, 0, "").ok().says(&["started in M-mode"]);
+        linux(flags, 0, "").ok().prints(&["started in M-mode"]);
         for offset in [0x1000, 0x40_0000] {
-            linux(flags, offset, "firmware = 'none'").ok().says(&["started in M-mode"]);
+            linux(flags, offset, "firmware = 'none'").ok().prints(&["started in M-mode"]);
         }
     }
 }
@@ -75,17 +75,17 @@ fn no_firmware_means_m_mode_with_a_device_tree() {
 #[test]
 fn a_binary_starts_where_it_was_linked() {
     let binary = |flags: &str, start: u64| run(flags, start, "format = 'binary'");
-    binary(RV32, 0x8000_0000).ok().says(&["started in M-mode"]);
-    binary(RV64, 0x2000_0000).ok().says(&["started in M-mode"]);
-    binary(RV64, 0x8020_0000).ok().says(&["started in S-mode"]);
-    binary(RV64, 0x8040_0000).ok().says(&["started in S-mode"]);
+    binary(RV32, 0x8000_0000).ok().prints(&["started in M-mode"]);
+    binary(RV64, 0x2000_0000).ok().prints(&["started in M-mode"]);
+    binary(RV64, 0x8020_0000).ok().prints(&["started in S-mode"]);
+    binary(RV64, 0x8040_0000).ok().prints(&["started in S-mode"]);
     binary(RV64, 0x4000_0000).fails(&["at 0x40000000, not in QEMU's RAM", "`runner`"]);
 }
 
 #[test]
 fn a_file_is_the_firmware() {
     for flags in [RV32, RV64] {
-        linux(flags, 6 << 20, "firmware = 'own, firmware'").ok().says(&["@started in M-mode"]);
+        linux(flags, 6 << 20, "firmware = 'own, firmware'").ok().prints(&["@started in M-mode"]);
     }
 }
 

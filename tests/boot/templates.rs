@@ -10,13 +10,13 @@ fn the_std_template_runs_on_the_real_kernel_and_its_test_needs_its_server() {
     let lock = sandbox.read("myos/locks/xous-kernel.lock");
     let run = |words: &str| sandbox.tool(words).current_dir(sandbox.path("myos")).ran();
     let lines = ["counter: serving as PID 4", "client: \"be\" has now been counted 3 times"];
-    let booted = run("run --timeout 60").ok().says(&lines).says(&["developer key"]);
+    let booted = run("run --timeout 60").ok().prints(&lines).says(&["developer key"]);
     let booted = booted.says(&["warning: this image is for the emulator only"]);
     assert_eq!(booted.stderr.matches("warning").count(), 2);
     assert!(sandbox.read("myos/locks/xous-kernel.lock") == lock);
-    run("test --image dev --timeout 60").ok().says(&["each_word_has_its_own_count ... ok"]);
+    run("test --image dev --timeout 60").ok().prints(&["each_word_has_its_own_count ... ok"]);
     sandbox.edit("myos/counter/src/main.rs", "*count += 1", "*count += 2");
-    run("test --image dev --timeout 60 --test server").exits(101).says(&["[2, 2, 4]"]);
+    run("test --image dev --timeout 60 --test server").exits(101).prints(&["[2, 2, 4]"]);
 }
 
 #[test]
@@ -30,7 +30,7 @@ fn the_xous_template_boots_and_its_checks_can_fail() {
         "flash-app; its code is at physical page 0x2000",
         "all 2 programs passed",
     ];
-    run().ok().says(&lines).never_says("warning");
+    run().ok().prints(&lines).never_says("warning");
     sandbox.run("new myos").fails(&["already exists"]);
 
     let image = sandbox.output("dev/xous.img");
@@ -40,16 +40,17 @@ fn the_xous_template_boots_and_its_checks_can_fail() {
         qemu.args("-M virt -nic none -nographic -device loader,file=changed.img,addr=0x20000000,force-raw=on -bios".split(' '));
         qemu.arg(sandbox.output("dev/loader.bin")).ran()
     };
-    boot_with(&|image| image[40] ^= 1).fails(&["bad CRC"]);
+    boot_with(&|image| image[40] ^= 1).exits(1).prints(&["bad CRC"]);
     boot_with(&|image| {
         // `.data` follows the code, which may hold the same constant.
         let at =
             image.windows(4).rposition(|bytes| bytes == 0x600d_da7a_u32.to_le_bytes()).unwrap();
         image[at] ^= 1;
     })
-    .fails(&[".data", "flash-app failed"]);
+    .exits(1)
+    .prints(&[".data", "flash-app failed"]);
     sandbox.edit("myos/ram-app/src/main.rs", "exit(0)", "exit(3)");
-    run().fails(&["ram-app failed with status 3"]);
+    run().exits(1).prints(&["ram-app failed with status 3"]);
 
     sandbox.edit("myos/ram-app/src/main.rs", "exit(3)", "exit(0)");
     sandbox.edit(
@@ -57,7 +58,7 @@ fn the_xous_template_boots_and_its_checks_can_fail() {
         "board =",
         "dialect = 'book'\nboot-flags = ['absolute']\nboard =",
     );
-    run().ok().says(&lines);
+    run().ok().prints(&lines);
 }
 
 #[test]
@@ -113,7 +114,7 @@ fn a_program_is_added_as_the_xous_templates_readme_says() {
     sandbox.edit("Cargo.toml", "members = [", "members = [\"my-app\", ");
     sandbox.edit("Cargo.toml", "xip = [", "xip = [\"my-app\", ");
     let lines = ["my-app: .rodata, .data and .bss ok", "all 3 programs passed"];
-    sandbox.run("run --timeout 60").ok().says(&lines).never_says("warning");
+    sandbox.run("run --timeout 60").ok().prints(&lines).never_says("warning");
 }
 
 #[test]
@@ -148,5 +149,5 @@ fn an_editor_gets_cargos_messages_from_the_command_in_the_settings() {
     let check = || sandbox.run(&words[2..].join(" "));
     check().ok().never_says("compiler-message");
     sandbox.edit("src/main.rs", "#[panic_handler]", "const N: u8 = ();\n#[panic_handler]");
-    check().fails(&["compiler-message", r#""file_name":"src/main.rs""#, "E0308"]);
+    check().exits(1).prints(&["compiler-message", r#""file_name":"src/main.rs""#, "E0308"]);
 }

@@ -59,18 +59,17 @@ fn results_filters_and_status_are_cargos() {
     sandbox.run("test --no-run").ok().says(&["Executable unittests"]).never_says("running");
     let all = sandbox.run("test").ok().never_says("Compiling subject").never_says("said on");
     assert!(all.stdout.contains("test passes ... ok"), "{}", all.stderr);
-    all.says(&[
+    all.says(&["Doc-tests subject"]).prints(&[
         "test panics - should panic ... ok",
         "test fails ... ignored",
         "ok. 3 passed; 0 failed; 4 ignored",
-        "Doc-tests subject",
         "ok. 2 passed; 0 failed; 0 ignored",
     ]);
     let one = sandbox.run("test -p subject passes --timeout 60 --lib -- --nocapture").ok();
-    one.says(&["said on xous", "1 passed; 0 failed; 0 ignored; 0 measured; 6 filtered out"]);
-    sandbox.run("test --lib -q -- passes").ok().says(&["1 passed"]).never_says("Running");
+    one.prints(&["said on xous", "1 passed; 0 failed; 0 ignored; 0 measured; 6 filtered out"]);
+    sandbox.run("test --lib -q -- passes").ok().prints(&["1 passed"]).never_says("Running");
     let failed = sandbox.run("test fails -- --ignored").exits(101).never_says("Doc-tests");
-    failed.says(&["test fails ... FAILED", "left: 2", "0 passed; 1 failed"]);
+    failed.prints(&["test fails ... FAILED", "left: 2", "0 passed; 1 failed"]);
     sandbox.run("test --no-fail-fast -- --ignored fails").exits(101).says(&["Doc-tests"]);
 
     let ignored = |words: &str| sandbox.run(&format!("test --lib {words} -- --ignored"));
@@ -84,7 +83,7 @@ fn results_filters_and_status_are_cargos() {
     let image = "[package.metadata.xousimg.images.x]\nsign.key-env = 'RUST_SIGNING_KEY'\n";
     sandbox.edit("Cargo.toml", "[workspace]", &format!("{image}[workspace]"));
     let mut with_key = sandbox.tool("test --lib plainly");
-    with_key.env("RUST_SIGNING_KEY", "secret").ran().ok().says(&["1 passed"]);
+    with_key.env("RUST_SIGNING_KEY", "secret").ran().ok().prints(&["1 passed"]);
 }
 
 #[test]
@@ -93,7 +92,7 @@ fn wrong_usage_is_refused_before_anything_is_built() {
     sandbox.run("test").fails(&["there is no Cargo.toml", "--manifest-path"]);
     sandbox.run("test --lib --timeout 0").exits(2).says(&["seconds above 0"]);
     sandbox.run("test --lib --target wasm32-wasip1").exits(2).says(&["riscv32imac-unknown-xous"]);
-    sandbox.run("-q test --lib --help").ok().says(&["--image"]);
+    sandbox.run("-q test --lib --help").ok().prints(&["--image"]);
 }
 
 #[test]
@@ -105,7 +104,7 @@ fn tests_reach_the_services_of_an_image() {
     sandbox
         .run(&format!("{words} --image dev"))
         .ok()
-        .says(&["test result: ok"])
+        .prints(&["test result: ok"])
         .never_says(" 0 passed");
     sandbox.run("build").ok().never_says("Compiling");
 }

@@ -19,7 +19,7 @@ fn clean_removes_only_entries_that_are_ours_and_unused() {
     for name in [&idle, &busy, "notes"] {
         sandbox.write(&format!("cache/locks/{name}/in-use"), "");
     }
-    run("doctor").says(&["4 KiB in `", "cache`"]);
+    run("doctor").prints(&["4 KiB in `", "cache`"]);
     let user = File::open(sandbox.path(format!("cache/locks/{busy}/in-use"))).unwrap();
     user.lock_shared().unwrap();
     run("clean").says(&["Removed 2 KiB", &format!("Keeping {busy}")]);

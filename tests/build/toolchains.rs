@@ -64,13 +64,13 @@ fn installed_library_then_source_then_another_toolchain_then_the_command_to_run(
 
     add_toolchain(&sandbox, "nightly", "1.99.0-nightly", &[SOURCE]);
     add_toolchain(&sandbox, "other", "1.93.0", &[SOURCE]);
-    run(&sandbox, "doctor", "").ok().says(&[
+    run(&sandbox, "doctor", "").ok().prints(&[
         "Rust 1.93.0 (other) for riscv32imac-unknown-none-elf, building `core`",
         "building `std`",
     ]);
     run(&sandbox, "doctor", "rustup/toolchains/nightly/bin/cargo")
         .ok()
-        .says(&["(nightly)"])
+        .prints(&["(nightly)"])
         .never_says("(other)");
     run(&sandbox, "doctor", "no/cargo").fails(&["XOUSIMG_CARGO names"]);
 
@@ -79,11 +79,11 @@ fn installed_library_then_source_then_another_toolchain_then_the_command_to_run(
     add_toolchain(&sandbox, "default", "1.95.0", &[SOURCE]);
     run(&sandbox, "doctor", "")
         .ok()
-        .says(&["(default) for riscv32imac-unknown-none-elf, building `core`"]);
+        .prints(&["(default) for riscv32imac-unknown-none-elf, building `core`"]);
     add_toolchain(&sandbox, "default", "1.95.0", &[KERNEL_LIBRARY]);
     run(&sandbox, "doctor", "")
         .ok()
-        .says(&["(default) for riscv32imac-unknown-none-elf, with its installed `core`"]);
+        .prints(&["(default) for riscv32imac-unknown-none-elf, with its installed `core`"]);
 }
 
 #[test]
@@ -93,7 +93,7 @@ fn only_doctor_fix_runs_rustup() {
     add_script(&sandbox, "bin/rustup", "echo \"$@\" >> rustup.log");
     run(&sandbox, "doctor", "").exits(1);
     assert!(!sandbox.path("rustup.log").exists());
-    run(&sandbox, "doctor --fix", "").fails(&["missing"]);
+    run(&sandbox, "doctor --fix", "").exits(1).prints(&["missing"]);
     let expected = "target add riscv32imac-unknown-none-elf --toolchain default\ncomponent add rust-src --toolchain default\n";
     assert_eq!(String::from_utf8(sandbox.read("rustup.log")).unwrap(), expected);
 }

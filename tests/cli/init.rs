@@ -51,7 +51,7 @@ fn a_kernel_boots_after_init_and_its_manifest_is_only_added_to() {
         "\r\n[package.metadata.xousimg.images.dev]\r\nformat = \"binary\"\r\n\
          board = \"qemu-virt\"\r\nkernel = \"os\"\r\ntext-offset = \"2MiB\"\r\n"
     );
-    sandbox.run("run dev --timeout 60").exits(7).says(&["OpenSBI"]);
+    sandbox.run("run dev --timeout 60").exits(7).prints(&["OpenSBI"]);
     sandbox.run("init").fails(&["already has an image `dev`"]);
     assert!(sandbox.read("os/Cargo.toml") == after);
 

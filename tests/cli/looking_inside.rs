@@ -23,7 +23,7 @@ fn append_tag(image: &mut [u8], name: &[u8; 4], data: &[u8]) {
 #[test]
 fn inspect_shows_tags_programs_and_space() {
     let sandbox = built("board = 'renode'\nxip = [{ elf = 'b' }]");
-    sandbox.run("inspect out/x/xous.img").ok().says(&[
+    sandbox.run("inspect out/x/xous.img").ok().prints(&[
         "IniF",
         ".rodata",
         "RAM at boot  [#",
@@ -58,7 +58,7 @@ fn unknown_tags_are_skipped_and_the_first_names_win() {
     sandbox
         .run("inspect more.img")
         .ok()
-        .says(&["Z\\x1b[m", "unknown, skipped", "the first PNam wins"])
+        .prints(&["Z\\x1b[m", "unknown, skipped", "the first PNam wins"])
         .never_says("late");
     sandbox.run("verify more.img").ok();
 }
@@ -68,7 +68,7 @@ fn verify_finds_damage() {
     let sandbox = built("board = 'renode'");
     sandbox.patch("out/x/xous.img", "crc.img", |image| image[40] ^= 1);
     sandbox.run("verify crc.img").fails(&["tag `MREx`", "checksum"]);
-    sandbox.run("inspect crc.img").ok().says(&["bad checksum"]);
+    sandbox.run("inspect crc.img").ok().prints(&["bad checksum"]);
     sandbox.patch("out/x/xous.img", "short.img", |image| image.truncate(0x2100));
     sandbox.run("verify short.img").fails(&["`kernel` outside"]);
     sandbox.patch("out/x/xous.img", "byte.img", |image| image[0x1010] ^= 1);
@@ -109,7 +109,7 @@ fn extracted_programs_are_read_by_objdump_and_pack_again() {
         .args(["-d", "-h", "elf/b.elf"])
         .ran()
         .ok()
-        .says(&["elf32-littleriscv", "Disassembly of section .text"]);
+        .prints(&["elf32-littleriscv", "Disassembly of section .text"]);
     assert_eq!(
         sandbox.command(tools::gnu("readelf")).args(["-a", "elf/kernel.elf"]).ran().ok().stderr,
         ""
@@ -123,7 +123,7 @@ fn extracted_programs_are_read_by_objdump_and_pack_again() {
 fn diff_names_what_grew_through_any_wrapping() {
     let sandbox =
         built("board = 'dabao'\nxip = [{ elf = 'b' }]\nsign = { key = 'dev', version = 'v1.0.0' }");
-    sandbox.run("diff out/x/xous.img out/x/xous.img").ok().says(&["identical"]);
+    sandbox.run("diff out/x/xous.img out/x/xous.img").ok().prints(&["identical"]);
     std::fs::rename(sandbox.path("out/x"), sandbox.path("old")).unwrap();
     sandbox.link(
         "a",
@@ -134,7 +134,7 @@ fn diff_names_what_grew_through_any_wrapping() {
     sandbox
         .run("diff old/xous.uf2 out/x/xous.uf2")
         .ok()
-        .says(&["v1.0.0", "v1.1.0", ".bss", "+300"]);
+        .prints(&["v1.0.0", "v1.1.0", ".bss", "+300"]);
     let changes = sandbox.run("diff --json old/xous.img out/x/xous.img").ok().json();
     let statuses: Vec<String> = changes["programs"]
         .as_array()

@@ -123,7 +123,7 @@ fn bytes_with_two_names_count_once_and_shared_crates_are_summed() {
     ]);
     assert_eq!(report["shared_crates"], shared);
     size(&sandbox, "--top 30")
-        .says(&["Crates in several programs", "core::fmt::write", "[rest of .rodata]"])
+        .prints(&["Crates in several programs", "core::fmt::write", "[rest of .rodata]"])
         .says(&["`kernel` has no symbols"])
         .never_says("alias");
 }
@@ -141,7 +141,7 @@ fn changes_are_since_the_last_build_that_differed() {
         assert_eq!(parse_function(&report)["change"], json!({ "flash": -400, "ram": 0 }));
         assert_adds_up(&report["total"], &report["programs"]);
     }
-    size(&sandbox, "").says(&["Largest changes", "-400"]);
+    size(&sandbox, "").prints(&["Largest changes", "-400"]);
 
     sandbox.edit("x.toml", "'shell'", "'d'");
     let report = size(&sandbox, "--json").json();

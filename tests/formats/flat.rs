@@ -123,11 +123,11 @@ fn a_hand_written_header_is_completed_and_its_mistakes_are_caught() {
 
     build("la t0, main\njr t0", "30000").fails(&["magic at offset 60, not 56", "12 bytes long"]);
     sandbox.run("verify theirs").fails(&["magic at offset 60"]);
-    sandbox.run("inspect theirs").ok().says(&["magic at offset 60"]);
+    sandbox.run("inspect theirs").ok().prints(&["magic at offset 60"]);
     build("j main\nnop", "4112")
         .fails(&["`image_size` is 4,112 bytes", "24,112 to the end of `.bss`"]);
     sandbox.run("verify theirs").fails(&["leaves out BSS"]);
-    sandbox.run("inspect theirs").ok().says(&["leaves out BSS"]);
+    sandbox.run("inspect theirs").ok().prints(&["leaves out BSS"]);
     sandbox.run("verify theirs --elf k").fails(&["must cover BSS"]);
     build("nop\nnop", "0").fails(&["hold no jump"]);
 }

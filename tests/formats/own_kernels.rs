@@ -245,7 +245,7 @@ fn following_the_advice_for_header_room_boots() {
         let body = format!(". = {start}; [.text] . = ALIGN(4096); [.data]");
         link(&sandbox, &source, &body);
         sandbox.build(BINARY).ok();
-        sandbox.run("run --config-file x.toml --timeout 60").ok().says(&["own kernel runs"]);
+        sandbox.run("run --config-file x.toml --timeout 60").ok().prints(&["own kernel runs"]);
 
         let change = format!("change {start} to {moved}");
         let refusal = sandbox.build(LINUX).fails(&[&change, "xousimg_header!(", "\"binary\""]);
@@ -254,6 +254,6 @@ fn following_the_advice_for_header_room_boots() {
         assert_eq!(advised, keys);
         link(&sandbox, &source, &body.replace(start, moved));
         sandbox.build(&format!("{LINUX}\n{}", advised.join("\n"))).ok().never_says("warning");
-        sandbox.run("run --config-file x.toml --timeout 60").ok().says(&["own kernel runs"]);
+        sandbox.run("run --config-file x.toml --timeout 60").ok().prints(&["own kernel runs"]);
     }
 }

@@ -53,7 +53,7 @@ fn the_incumbents_short_file_is_refused_and_compat_pads_it() {
     sandbox.run("verify swap.uf2").fails(&[fault]);
     sandbox.run("verify k.img --with swap.img").fails(&[fault, "`big`"]);
     sandbox.run("sign swap.img --board baosec --key dev -o again.img").fails(&[fault]);
-    sandbox.run("inspect swap.img").ok().says(&[fault]);
+    sandbox.run("inspect swap.img").ok().prints(&[fault]);
 
     sandbox.run("extract swap.img --out-dir elf").ok();
     sandbox.run(&format!("compat {CREATE} --inis elf/program-1.elf")).ok();

@@ -110,7 +110,7 @@ fn the_commands_page_has_every_flag() {
         let help = sandbox
             .run(&format!("{command} -h"))
             .ok()
-            .says(&[&format!("Usage: cargo xousimg {command}")])
+            .prints(&[&format!("Usage: cargo xousimg {command}")])
             .stdout;
         for flag in help
             .split([' ', '`', '[', '\n'])

@@ -132,7 +132,7 @@ fn an_unlisted_signer_is_unknown_and_not_damage() {
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nsign.key = 'one.pem'")).ok();
     let unknown = "signer unknown, give `--key`";
     sandbox.run("verify out/x/xous.uf2").fails(&[unknown]).never_says("damaged");
-    sandbox.run("inspect out/x/xous.uf2").ok().says(&[unknown]);
+    sandbox.run("inspect out/x/xous.uf2").ok().prints(&[unknown]);
     sandbox.run("verify out/x/xous.uf2 --key one.pub").ok();
 }
 

@@ -41,7 +41,7 @@ fn inspect_verify_and_sign_name_the_signer() {
     assert_eq!(signature["pq_key"], to_hex(&KEY.public()));
     assert_eq!(signature["pq_key_name"], "acme");
     assert_eq!(signature["trailing_bytes"], PQ_SIGNATURE_LEN);
-    sandbox.run("inspect xous.img").ok().says(&[&signer]).never_says("not checked");
+    sandbox.run("inspect xous.img").ok().prints(&[&signer]).never_says("not checked");
     sandbox.run("verify xous.img").ok().says(&[&signer]).never_says("not checked");
     sandbox.run("sign xous.img --board dabao --key two.pem -o two.img").ok().says(&[&signer]);
     sandbox.run("verify two.uf2").ok().says(&[&signer]);

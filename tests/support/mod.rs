@@ -262,14 +262,21 @@ impl Ran {
         self.exits(1).says(texts)
     }
 
+    /// Each of `texts` is on stderr, where status and problems go.
     #[track_caller]
     pub fn says(self, texts: &[&str]) -> Ran {
-        let missing = texts
-            .iter()
-            .find(|text| !self.stdout.contains(**text) && !self.stderr.contains(**text));
-        self.expect(missing.is_none(), &format!("{missing:?} in the output"))
+        let missing = texts.iter().find(|text| !self.stderr.contains(**text));
+        self.expect(missing.is_none(), &format!("{missing:?} on stderr"))
     }
 
+    /// Each of `texts` is on stdout, where data goes.
+    #[track_caller]
+    pub fn prints(self, texts: &[&str]) -> Ran {
+        let missing = texts.iter().find(|text| !self.stdout.contains(**text));
+        self.expect(missing.is_none(), &format!("{missing:?} on stdout"))
+    }
+
+    /// `text` is on neither stream.
     #[track_caller]
     pub fn never_says(self, text: &str) -> Ran {
         let holds = !self.stdout.contains(text) && !self.stderr.contains(text);

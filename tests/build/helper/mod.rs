@@ -31,7 +31,7 @@ fn constants_follow_the_manifest_and_nothing_is_rebuilt_needlessly() {
         "[[bin]]\nname = \"flash-app\"",
         "[[bin]]\nname = \"xip\"\npath = \"src/main.rs\"",
     );
-    sandbox.run("run --timeout 60").ok().says(&["PID 3 is xip;"]);
+    sandbox.run("run --timeout 60").ok().prints(&["PID 3 is xip;"]);
     let generated = constants(plain_cargo(&sandbox, ""));
     for line in [
         "XIP: u8 = 0x3;",
@@ -42,7 +42,10 @@ fn constants_follow_the_manifest_and_nothing_is_rebuilt_needlessly() {
     ] {
         assert!(generated.contains(line), "{line} is not in\n{generated}");
     }
-    sandbox.run("run --timeout 60 --init ram-app").ok().says(&["PID 4 is xip;", "all 3 programs"]);
+    sandbox
+        .run("run --timeout 60 --init ram-app")
+        .ok()
+        .prints(&["PID 4 is xip;", "all 3 programs"]);
     sandbox.run("build").ok();
     sandbox.run("build").ok().never_says("Compiling");
     plain_cargo(&sandbox, "").ok().never_says("Compiling").never_says("Checking");
@@ -52,7 +55,11 @@ fn constants_follow_the_manifest_and_nothing_is_rebuilt_needlessly() {
         "[\"ram-app\"]",
         r#"[{ package = "ram-app", name = "\"); 1st */\\" }]"#,
     );
-    sandbox.run("run --timeout 60").ok().says(&["Compiling kernel", r#"PID 2 is "); 1st */\;"#]);
+    sandbox
+        .run("run --timeout 60")
+        .ok()
+        .says(&["Compiling kernel"])
+        .prints(&[r#"PID 2 is "); 1st */\;"#]);
 
     let second = "[workspace.metadata.xousimg.images.small]\ninherits = 'dev'\nxip = []\ninit = [{ package = 'ram-app', name = 'only' }]\n";
     sandbox.edit("Cargo.toml", "[workspace.package]", &format!("{second}[workspace.package]"));
@@ -64,12 +71,12 @@ fn constants_follow_the_manifest_and_nothing_is_rebuilt_needlessly() {
         "[workspace.metadata.xousimg]\ndefault-images = ['dev']\n[workspace.package]",
     );
     assert!(constants(plain_cargo(&sandbox, "")).contains("XIP: u8 = 0x3;"));
-    sandbox.run("run small --timeout 60").ok().says(&["PID 2 is only;", "all 1 programs"]);
-    sandbox.run("run --timeout 60").ok().says(&["all 2 programs"]);
+    sandbox.run("run small --timeout 60").ok().prints(&["PID 2 is only;", "all 1 programs"]);
+    sandbox.run("run --timeout 60").ok().prints(&["all 2 programs"]);
     sandbox.run("build --all").ok().never_says("Compiling");
 
     sandbox.write("other.toml", "[images.small]\nboard = 'qemu-virt'\nloader = 'loader'\nkernel = 'kernel'\ninit = [{ package = 'ram-app', name = 'configured' }]");
-    sandbox.run("run --config-file other.toml --timeout 60").ok().says(&["PID 2 is configured;"]);
+    sandbox.run("run --config-file other.toml --timeout 60").ok().prints(&["PID 2 is configured;"]);
 }
 
 #[test]
@@ -98,20 +105,20 @@ fn a_released_project_takes_newer_keys_and_doctor_refreshes_its_copy() {
     sandbox.add_released_project("xous");
     sandbox.edit("Cargo.toml", "board = \"qemu-virt\"", NEWER_KEYS);
     let run = "run --timeout 60 --init ram-app";
-    sandbox.run(&format!("{run} --locked")).ok().says(&["PID 4 is flash-app;", "all 3 programs"]);
+    sandbox.run(&format!("{run} --locked")).ok().prints(&["PID 4 is flash-app;", "all 3 programs"]);
     plain_cargo(&sandbox, "").exits(101).says(&["unknown key `env`"]);
 
     let old_file = sandbox.path("vendor/xousimg-build/src/facts/mod.rs");
     sandbox.write("vendor/xousimg-build/NOTES", "mine");
-    sandbox.run("doctor").ok().says(&["differs  `vendor/xousimg-build`", "doctor --fix"]);
+    sandbox.run("doctor").ok().prints(&["differs  `vendor/xousimg-build`", "doctor --fix"]);
     assert!(old_file.exists());
-    sandbox.run("doctor --fix").ok().says(&["fixed    `vendor/xousimg-build`", "Cargo.lock"]);
-    sandbox.run("doctor").ok().says(&["ok       `vendor/xousimg-build`"]);
+    sandbox.run("doctor --fix").ok().prints(&["fixed    `vendor/xousimg-build`", "Cargo.lock"]);
+    sandbox.run("doctor").ok().prints(&["ok       `vendor/xousimg-build`"]);
     assert!(!old_file.exists());
     assert_eq!(sandbox.read("vendor/xousimg-build/NOTES"), b"mine");
     assert_eq!(std::fs::read_dir(sandbox.path("vendor")).unwrap().count(), 1);
 
-    sandbox.run(run).ok().says(&["PID 4 is flash-app;", "all 3 programs"]).never_says("warning");
+    sandbox.run(run).ok().prints(&["PID 4 is flash-app;", "all 3 programs"]).never_says("warning");
     assert!(!sandbox.holds_text("Cargo.lock", "name = \"serde\""));
     // Made first, since finding its toolchain runs the subcommand, which refuses the key.
     let mut check = sandbox.plain_cargo("check", "riscv32imac-unknown-none-elf");
@@ -130,8 +137,8 @@ fn doctor_sees_any_change_to_the_copy_and_touches_nothing_else() {
     sandbox.run("doctor").ok().never_says("differs");
     for changed in [lib, "vendor/xousimg-build/model/src/stray.rs"] {
         sandbox.write(changed, "// edited");
-        sandbox.run("doctor").ok().says(&["differs"]);
-        sandbox.run("doctor --fix").ok().says(&["fixed"]);
+        sandbox.run("doctor").ok().prints(&["differs"]);
+        sandbox.run("doctor --fix").ok().prints(&["fixed"]);
         sandbox.run("doctor").ok().never_says("differs");
     }
 

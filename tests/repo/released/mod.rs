@@ -73,7 +73,7 @@ fn its_images_open_and_its_manifest_gives_the_same_files() {
 
 #[test]
 fn its_projects_build_with_their_lock_files_and_keep_their_targets() {
-    for (template, words, says, image, target) in [
+    for (template, words, text, image, target) in [
         (
             "xous",
             "run --timeout 60",
@@ -87,7 +87,12 @@ fn its_projects_build_with_their_lock_files_and_keep_their_targets() {
     ] {
         let sandbox = Sandbox::compiling();
         sandbox.add_released_project(template);
-        sandbox.run(&format!("{words} --locked")).ok().says(&[says]);
+        let ran = sandbox.run(&format!("{words} --locked")).ok();
+        if words.starts_with("run") {
+            ran.prints(&[text])
+        } else {
+            ran.says(&[text])
+        };
         let report = sandbox.json(&sandbox.output(&format!("{image}/report.json")));
         for input in report["inputs"].as_array().unwrap() {
             assert_eq!(input["target"], target, "{template}");
