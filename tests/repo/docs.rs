@@ -1,5 +1,6 @@
 //! The manual, the help text, the schema and the completions agree with the product.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use xousimg_model::manifest::{Manifest, Source};
@@ -82,46 +83,88 @@ fn the_reference_has_every_key_of_the_schema() {
     }
 }
 
-#[test]
-fn the_commands_page_has_every_flag() {
-    let (sandbox, manual) = (Sandbox::new(), page("docs/commands.md"));
-    for command in [
-        "new",
-        "init",
-        "build",
-        "check",
-        "clippy",
-        "doc",
-        "clean",
-        "run",
-        "flash",
-        "test",
-        "exec",
-        "size",
-        "inspect",
-        "verify",
-        "diff",
-        "extract",
-        "sign",
-        "doctor",
-        "completions",
-        "schema",
-    ] {
-        let help = sandbox
-            .run(&format!("{command} -h"))
-            .ok()
-            .prints(&[&format!("Usage: cargo xousimg {command}")])
-            .stdout;
-        for flag in help
-            .split([' ', '`', '[', '\n'])
-            .filter(|word| word.len() > 2 && word.starts_with("--") && *word != "--help")
-        {
-            assert!(
-                manual.contains(flag.trim_end_matches('.')),
-                "docs/commands.md lacks `{command} {flag}`"
-            );
+/// The subcommands that a help text lists.
+fn commands_in(help: &str) -> Vec<&str> {
+    let list = help.split("Commands:\n").nth(1).unwrap().split("\n\n").next().unwrap();
+    let names = list.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    names.filter(|name| !["", "help"].contains(name)).collect()
+}
+
+/// Each long flag, as a whole word.
+fn flags_in(text: &str) -> BTreeSet<&str> {
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '-');
+    words.filter(|word| word.starts_with("--") && word.contains(char::is_alphabetic)).collect()
+}
+
+/// What the page says of one command: its section, and each row or paragraph that names it.
+fn text_about(command: &str, page: &str) -> String {
+    let (overview, sections) = page.split_once("\n## ").unwrap();
+    let names = [format!("`{command}`"), format!("`{command} "), "Every command".to_owned()];
+    let mut text = String::new();
+    for block in overview.split("\n\n").flat_map(|paragraph| paragraph.split("\n|")) {
+        let subject = block.split(" | ").next().unwrap();
+        if names.iter().any(|name| subject.contains(name)) {
+            text += block;
         }
     }
+    for section in sections.split("\n## ") {
+        if section.lines().next().unwrap().split(' ').any(|word| word == command) {
+            text += section;
+        }
+    }
+    if command != "build" && text.contains("the flags of `build`") {
+        text += &text_about("build", page);
+    }
+    text
+}
+
+fn undocumented_flags(command: &str, help: &str, page: &str) -> Vec<String> {
+    let documented = text_about(command, page) + " --help";
+    // A flag's description may name other commands' flags.
+    let listed = help.lines().filter_map(|line| line.trim_start().split("  ").next());
+    let listed = listed.filter(|start| start.starts_with('-')).collect::<Vec<_>>().join(" ");
+    let (listed, documented) = (flags_in(&listed), flags_in(&documented));
+    listed.difference(&documented).map(|flag| format!("{command} {flag}")).collect()
+}
+
+#[test]
+fn the_commands_page_has_every_command_and_flag() {
+    let (sandbox, page) = (Sandbox::new(), page("docs/commands.md"));
+    let overview = sandbox.run("-h").ok().stdout;
+    let mut missing = Vec::new();
+    for command in commands_in(&overview) {
+        assert!(page.contains(&format!("`{command}")), "docs/commands.md lacks `{command}`");
+        let usage = format!("Usage: cargo xousimg {command}");
+        let help = sandbox.run(&format!("{command} -h")).ok().prints(&[&usage, "--quiet"]).stdout;
+        missing.extend(undocumented_flags(command, &help, &page));
+    }
+    assert_eq!(missing, [""; 0], "docs/commands.md lacks these");
+    assert!(commands_in(&overview).len() > 20);
+}
+
+#[test]
+fn neither_a_longer_flag_nor_another_commands_documents_a_flag() {
+    let page = "| `sign --key-env` | as `verify` |\n| `verify --key K` | |\n## sign\n`--board`";
+    let help = "  -b, --board <B>  Not --that\n      --key <K>\n      --key-env <NAME>";
+    assert_eq!(undocumented_flags("sign", help, page), ["sign --key"]);
+    assert_eq!(undocumented_flags("verify", help, page), ["verify --board", "verify --key-env"]);
+}
+
+#[test]
+fn each_flag_of_compat_is_in_xous_tools_or_in_the_guide() {
+    let (sandbox, guide) = (Sandbox::new(), page("docs/migrating.md"));
+    let overview = sandbox.run("compat -h").ok().stdout;
+    let mut missing = Vec::new();
+    for program in commands_in(&overview) {
+        assert!(guide.contains(&format!("`{program}")), "docs/migrating.md lacks `{program}`");
+        let theirs = sandbox.incumbent(&format!("{program} --help"));
+        let known = format!("{overview} {guide} {} {}", theirs.stdout, theirs.stderr);
+        let help = sandbox.run(&format!("compat {program} -h")).ok().stdout;
+        let (listed, known) = (flags_in(&help), flags_in(&known));
+        missing.extend(listed.difference(&known).map(|flag| format!("{program} {flag}")));
+    }
+    assert_eq!(missing, [""; 0], "docs/migrating.md lacks these");
+    assert_eq!(commands_in(&overview).len(), 5);
 }
 
 #[test]
