@@ -54,7 +54,7 @@ const REAL_KERNEL: Files = files!["std":
 #[path = "../std/time-server/src/waiters.rs"]
 mod waiters;
 
-/// The project whose one image is the small system of `exec` and `test`.
+/// The project whose one image is the built-in test image of `exec` and `test`.
 pub fn system_files() -> Vec<File> {
     let own: Files = files!["system": "Cargo.toml.in", "Cargo.lock.in"];
     let all = own.iter().chain(REAL_KERNEL);

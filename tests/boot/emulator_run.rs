@@ -13,7 +13,7 @@ const PROBE: &str = include_str!("emulator_run.s");
 const IN_RAM: &str = "init = [{ elf = 'xous-log' }, { elf = 'probe' }]";
 const IN_FLASH: &str = "init = [{ elf = 'xous-log' }]\nxip = [{ elf = 'probe' }]";
 
-/// Where the small system keeps its ELF files, which saves compiling a kernel for these tests.
+/// The built-in test image's ELF files, which save compiling a kernel for these tests.
 static SYSTEM: LazyLock<PathBuf> = LazyLock::new(|| {
     let sandbox = Sandbox::new();
     sandbox.link("exits", ".global _start\n_start: li a0, 22\nli a1, 0\necall", "");

@@ -70,7 +70,7 @@ pub struct Signature {
     pub key: Option<String>,
     /// That key's standard name or tag.
     pub key_name: Option<String>,
-    /// The firmware's version.
+    /// The image's version.
     pub version: String,
     /// The oldest version that it may be installed over.
     pub min_version: String,

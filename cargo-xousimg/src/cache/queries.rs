@@ -1,4 +1,4 @@
-//! Answers that took a process to get, kept so that an unchanged build starts only Cargo.
+//! Results of `rustc -vV` and such queries, kept so that an unchanged build starts only Cargo.
 
 use std::path::{Path, PathBuf};
 

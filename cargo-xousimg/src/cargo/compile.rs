@@ -161,7 +161,7 @@ impl<'a> Cargo<'a> {
             let outcome = self.make(compilation, call, version)?;
             let mut overruled = Vec::new();
             for job in &call.jobs {
-                // Another program depends on its library, with the defaults that it turns off.
+                // If A depends on B's library with its defaults, B's binary gets them too.
                 let features = &outcome.binary(&job.unit.binary)?.features;
                 if job.unit.refuses_defaults()
                     && features.contains("default")

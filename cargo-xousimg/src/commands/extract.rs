@@ -21,7 +21,7 @@ pub struct Args {
     out_dir: PathBuf,
     #[command(flatten)]
     dialect: DialectFlag,
-    /// Look for an image that is named in DIR/IMAGE/, as `build --out-dir` wrote it
+    /// The directory that was given to `build --out-dir`
     #[arg(long, value_name = "DIR", help_heading = "Manifest")]
     built_in: Option<PathBuf>,
     #[command(flatten)]

@@ -97,7 +97,7 @@ pub enum Command {
     Keygen(keygen::Args),
     /// Show which toolchain each target will use, and what is missing
     Doctor(doctor::Args),
-    /// Empty this machine's cache of standard libraries, registry programs and firmware
+    /// Empty this machine's cache of standard libraries, registry programs and emulator files
     Clean,
     /// The programs of xous-tools, with their flags
     #[command(subcommand)]

@@ -42,7 +42,7 @@ pub struct Args {
     /// The signed file. On a Baochip board a UF2 goes beside it; name a .uf2 to get only that
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// The firmware's version [default: that of the present signature, else `git describe`]
+    /// The image's version [default: that of the present signature, else `git describe`]
     #[arg(long, value_parser = parse_version)]
     version: Option<Version>,
     /// The oldest version that it may be installed over

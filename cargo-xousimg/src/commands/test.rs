@@ -19,7 +19,7 @@ use crate::ui::terminal::Terminal;
 #[command(override_usage = "cargo xousimg test [OPTIONS] [CARGO TEST ARGS] [-- LIBTEST ARGS]")]
 #[command(after_help = "Every other argument is Cargo's: see `cargo help test`.")]
 pub struct Args {
-    /// Build this image, and boot the tests on it in place of the small system
+    /// Build this image, and boot the tests on it instead of the built-in test image
     #[arg(long, value_name = "NAME")]
     image: Option<String>,
     #[command(flatten)]

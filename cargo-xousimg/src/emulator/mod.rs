@@ -1,4 +1,5 @@
-//! Starts QEMU for an image that has no `runner`: as its own board, or under our firmware.
+//! Starts QEMU for an image that has no `runner`: `qemu` for flat kernels and the `qemu-virt`
+//! board, and `xous` for a Precursor image.
 
 pub mod gdb;
 pub mod qemu;

@@ -1,4 +1,4 @@
-//! Runs one program on the real kernel, as one more process of a system.
+//! Runs one program on the real kernel, as one more process of a test image.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -24,7 +24,7 @@ const PROGRAM_END: u64 = 0x8000_0000;
 
 #[derive(Clone, Debug, Default)]
 pub struct ExecOptions {
-    /// An image's output directory, in place of the small system.
+    /// An image's output directory, instead of the built-in test image.
     pub system: Option<PathBuf>,
     pub timeout: Option<Duration>,
     pub gdb: Option<Gdb>,

@@ -1,6 +1,4 @@
-//! The operations that commands call. A build goes through `overrides`, `settings`, `prepare`,
-//! `inputs`, `pack` and `publish`, in that order; `run` starts what it `finished`. `sign` and
-//! `verify` work on files that are already there.
+//! The operations that commands call. They know nothing of clap.
 
 mod check;
 mod exec;

@@ -42,7 +42,7 @@ enum Route<'a> {
     Runner(&'a [String]),
     /// QEMU has its board.
     Qemu,
-    /// Our firmware stands in for its board.
+    /// The loader is replaced and the peripherals are emulated.
     Emulator,
     /// It has only programs, which need a kernel.
     BuiltInImage,
@@ -109,8 +109,8 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
     Err(image.error("runner", key, message).help(help).into())
 }
 
-/// Fails unless our firmware can load `image`.
-pub fn check_emulated(image: &Image) -> Result<()> {
+/// Fails unless the emulator can load `image`.
+fn check_emulated(image: &Image) -> Result<()> {
     let has_stand_in = image.preset().is_some_and(|board| board.has_stand_in);
     let (key, cause) = if !has_stand_in || image.format() != Format::Xous {
         ("board", "QEMU does not emulate its board")
@@ -138,7 +138,8 @@ fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Re
     let packed = system.pack()?;
     let mut boot = packed.boot();
     boot.qemu_args = boot_of(built).qemu_args;
-    terminal.status("Running", format!("its programs on a small system in QEMU; {WAY_OUT}"));
+    terminal
+        .status("Running", format!("its programs on the built-in test image in QEMU; {WAY_OUT}"));
     let board = built.board.name;
     terminal.status("Note", format!("the services and devices of {board} are absent"));
     run_emulated(boot, options, terminal)

@@ -35,7 +35,7 @@ const SELECTORS: [&str; 11] = [
 pub struct TestOptions {
     pub location: ManifestLocation,
     pub build: Options,
-    /// The image to boot the tests on, in place of the small system.
+    /// The image to boot the tests on, instead of the built-in test image.
     pub image: Option<String>,
     pub no_run: bool,
     pub waits_for_debugger: bool,
@@ -79,7 +79,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     call.run()
 }
 
-/// Builds what the tests will boot on, unless that is the small system and none will run.
+/// Builds what the tests will boot on, unless that is the built-in test image and none will run.
 fn system_dir(
     options: &TestOptions,
     config: &ConfigFiles,

@@ -1,4 +1,4 @@
-//! A project's copy of `xousimg-build`: what it should hold, and bringing it up to date.
+//! A project's vendored copy of `xousimg-build`: what it should hold, and bringing it up to date.
 
 use std::fs;
 use std::path::{Path, PathBuf};

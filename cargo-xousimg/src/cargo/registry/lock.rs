@@ -1,4 +1,4 @@
-//! One project's turn at a registry crate, whose sources and compiled files all projects share.
+//! Locks a registry crate for one project, since all projects share its sources and compiled files.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -13,7 +13,7 @@ use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::features::plan::Job;
 use crate::os::files::{self, io_error, shown};
 
-/// While it lasts, the crate's Cargo.lock is this project's.
+/// While it is held, the crate's Cargo.lock is this project's.
 pub struct RegistryLock {
     /// The crate's entry in the machine's cache.
     pub entry_dir: PathBuf,

@@ -20,7 +20,7 @@ use crate::toolchain::{Library, Target, Toolchain};
 
 const PACKAGE: &str = "xousimg_library";
 
-/// How one Cargo call comes by its target's standard library.
+/// Where one Cargo call gets its target's standard library.
 pub enum StdSource {
     /// It is installed, or the user's own `-Z build-std` makes it.
     Nothing,

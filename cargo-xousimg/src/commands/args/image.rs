@@ -24,7 +24,7 @@ impl LocatorFlags {
 /// For the commands that have no `--out-dir` of their own.
 #[derive(Debug, clap::Args)]
 pub struct ImageFlags {
-    /// Look for an image that is named in DIR/IMAGE/, as `build --out-dir` wrote it
+    /// The directory that was given to `build --out-dir`
     #[arg(long, value_name = "DIR", help_heading = "Manifest")]
     out_dir: Option<PathBuf>,
     #[command(flatten)]

@@ -1,4 +1,4 @@
-//! What runs before a flat kernel, and so decides the mode that it starts in.
+//! QEMU's `-bios`, from the key `firmware`. It decides the mode that a flat kernel starts in.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! The small system: the kernel and log server from the registry, and our time server.
+//! The built-in test image: the kernel and log server from the registry, and our time server.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -14,10 +14,10 @@ use crate::ui::progress::Progress;
 use crate::ui::terminal::{Terminal, json_text};
 use crate::{cache, cargo};
 
-/// The one image of the system's manifest.
+/// The one image of its manifest.
 const IMAGE_NAME: &str = "system";
 
-/// The directory of the system's image and report. The first use on a machine compiles it.
+/// The directory of its image file and report. The first use on a machine compiles it.
 ///
 /// Cargo runs in the cache, so that as with `cargo install` the user's own configuration chooses
 /// the registry, and no project's applies.

@@ -1,4 +1,4 @@
-//! A built image taken apart, so that it can be packed again with more programs.
+//! The image that a test or an app boots on, taken apart so that programs can be added to it.
 
 pub mod built_in;
 

@@ -30,7 +30,7 @@ pub(crate) const MAX_ANTI_ROLLBACK: u32 = 500;
 pub struct Signer {
     /// The key.
     pub key: SigningKey,
-    /// The firmware's version.
+    /// The image's version.
     pub version: Version,
     /// The oldest version that it may be installed over. The default is `v0.9.8-791` for kernels
     /// and loaders, and none for apps and swap.

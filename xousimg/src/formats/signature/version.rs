@@ -6,7 +6,7 @@ use std::str::FromStr;
 use crate::bytes::{push_words, u16_at, u32_at};
 use crate::{Diagnostic, Diagnostics};
 
-/// A firmware version, such as `v0.10.1-19-g0d934e1`. The default is `v0.0.0`.
+/// An image's version, such as `v0.10.1-19-g0d934e1`. The default is `v0.0.0`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Version {
     /// Major, minor, patch, and commits since the tag.

@@ -1,4 +1,4 @@
-//! Turns an ELF's sections into ones that the loader loads exactly.
+//! Turns an ELF into a MiniELF: the sections of an `IniE`, `IniF` or `IniS` tag, and their bytes.
 //!
 //! The loader keeps one cursor in the payload and one set of permissions for a page. Each step here
 //! removes one kind of layout that would lead it astray; `docs/formats.md` lists them.
@@ -13,7 +13,7 @@ use crate::address::{LoadOffset, PAGE, VirtAddr, page_down, page_up};
 use crate::elf::{EH_FRAME, EH_FRAME_HDR, Section};
 use crate::{Board, Diagnostics, Elf, Result};
 
-/// A section entry in the making.
+/// A MiniELF section in the making.
 #[derive(Clone, Copy)]
 struct Piece<'a> {
     source: &'a Section,
