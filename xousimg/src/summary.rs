@@ -8,7 +8,7 @@ use crate::elf::{EH_FRAME, EH_FRAME_HDR};
 use crate::formats::signature::{KeySlot, Record, Role};
 pub use crate::formats::uf2::Wrapper as Uf2;
 use crate::formats::xous::process_list::Process;
-use crate::formats::xous::tags::{Block, SectionEntry, Tag};
+use crate::formats::xous::tags::{Block, MiniElfSection, Tag};
 use crate::parse::Content;
 use crate::{BootFlag, Image, Region};
 
@@ -363,7 +363,7 @@ fn describe_process(process: &Process<'_>, padding: u64) -> Program {
 }
 
 fn describe_section(
-    &SectionEntry { address, size, flags }: &SectionEntry,
+    &MiniElfSection { address, size, flags }: &MiniElfSection,
     offset: Option<i64>,
 ) -> Section {
     let name = if flags.eh_frame {

@@ -85,7 +85,8 @@ impl XousImage {
         let writer = self.writer(&board, swap, &mut problems);
         writer.check(origin, &mut problems);
         problems.record(place(Role::Kernel).check_payload(writer.len(), &writer.largest()));
-        let swap_writer = swap.map(|swap| self.draft_swap(swap, &place(Role::Swap), &mut problems));
+        let swap_writer =
+            swap.map(|swap| self.swap_writer(swap, &place(Role::Swap), &mut problems));
         let loader = self.write_loader(&place(Role::Loader), &mut problems);
         problems.check()?;
 
@@ -128,7 +129,7 @@ impl XousImage {
     }
 
     /// Swapped programs are named in the main block, so this one has no `PNam`.
-    fn draft_swap<'a>(
+    fn swap_writer<'a>(
         &self,
         swap: &'a Swap,
         place: &Place<'_>,

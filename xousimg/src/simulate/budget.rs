@@ -5,7 +5,7 @@ use xousimg_model::units::{grouped, human_size};
 use super::{Load, Machine};
 use crate::address::{PAGE, page_down, page_up};
 use crate::formats::xous::swap::MAC_LEN;
-use crate::formats::xous::tags::{Placement, SectionEntry};
+use crate::formats::xous::tags::{MiniElfSection, Placement};
 use crate::sizes::two_largest;
 use crate::{Area, Diagnostic, Result};
 
@@ -59,7 +59,10 @@ pub(super) fn reserved_pages(machine: &Machine<'_>, processes: usize) -> Result<
 }
 
 /// Pages of the `wanted` sections, if none were wasted.
-fn least_pages(load: &Load<'_>, wanted: impl Fn(Option<Placement>, &SectionEntry) -> bool) -> u64 {
+fn least_pages(
+    load: &Load<'_>,
+    wanted: impl Fn(Option<Placement>, &MiniElfSection) -> bool,
+) -> u64 {
     let mut pages = 0;
     let mut counted_to = 0;
     for section in &load.process.sections {

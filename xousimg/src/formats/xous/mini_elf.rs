@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use xousimg_model::layout::xous::{USER_END, USER_STACK_PAGES, USER_STACK_TOP};
 
 use super::item::{Item, Run};
-use super::tags::{MAX_SECTION_LEN, Placement, ProgramTag, SectionEntry, SectionFlags, Tag};
+use super::tags::{MAX_SECTION_LEN, MiniElfFlags, MiniElfSection, Placement, ProgramTag, Tag};
 use crate::address::{LoadOffset, PAGE, VirtAddr, page_down, page_up};
 use crate::elf::{EH_FRAME, EH_FRAME_HDR, Section};
 use crate::{Board, Diagnostics, Elf, Result};
@@ -22,12 +22,12 @@ struct Piece<'a> {
     len: u64,
     /// The first bytes; the rest are zeros.
     data: &'a [u8],
-    flags: SectionFlags,
+    flags: MiniElfFlags,
 }
 
 impl<'a> Piece<'a> {
     fn new(source: &'a Section) -> Piece<'a> {
-        let flags = SectionFlags {
+        let flags = MiniElfFlags {
             write: source.write,
             no_copy: source.data.is_none(),
             execute: source.execute,
@@ -48,13 +48,13 @@ impl<'a> Piece<'a> {
     }
 
     /// The kernel takes an unwind flag to mark the table's first byte, so no other piece has it.
-    fn plain_flags(&self) -> SectionFlags {
-        SectionFlags { eh_frame: false, eh_frame_hdr: false, ..self.flags }
+    fn plain_flags(&self) -> MiniElfFlags {
+        MiniElfFlags { eh_frame: false, eh_frame_hdr: false, ..self.flags }
     }
 
     /// Stored zeros from `address` up to this piece.
     fn filler_from(&self, address: u64) -> Piece<'a> {
-        let flags = SectionFlags { no_copy: false, ..self.plain_flags() };
+        let flags = MiniElfFlags { no_copy: false, ..self.plain_flags() };
         Piece { address, len: self.address - address, data: &[], flags, ..*self }
     }
 
@@ -89,7 +89,7 @@ pub(super) fn lay_out<'a>(
     }
     let pieces = split_oversized(pieces);
 
-    let entry = |piece: &Piece<'_>| SectionEntry {
+    let entry = |piece: &Piece<'_>| MiniElfSection {
         address: VirtAddr(piece.address as u32),
         size: piece.len as u32,
         flags: piece.flags,

@@ -7,7 +7,7 @@ use xousimg_model::layout::xous::{KERNEL_NAME, KERNEL_PID};
 use crate::BootFlag;
 use crate::address::{LoadOffset, PAGE, VirtAddr};
 use crate::bytes::slice;
-use crate::formats::xous::tags::{Block, KernelTag, Placement, SectionEntry, SectionFlags, Tag};
+use crate::formats::xous::tags::{Block, KernelTag, MiniElfFlags, MiniElfSection, Placement, Tag};
 
 /// A program or the kernel.
 #[derive(Clone, Debug)]
@@ -20,7 +20,7 @@ pub(crate) struct Process<'a> {
     pub entry: VirtAddr,
     /// Where the payload starts in the block's file; it may lie outside it.
     pub position: i64,
-    pub sections: Vec<SectionEntry>,
+    pub sections: Vec<MiniElfSection>,
 }
 
 impl Process<'_> {
@@ -43,7 +43,7 @@ impl Process<'_> {
     }
 
     /// Each section, with its position in the file unless it is zero-filled.
-    pub fn positioned_sections(&self) -> impl Iterator<Item = (&SectionEntry, Option<i64>)> {
+    pub fn positioned_sections(&self) -> impl Iterator<Item = (&MiniElfSection, Option<i64>)> {
         self.sections.iter().scan(self.position, |position, section| {
             let stored_at = (!section.flags.no_copy).then_some(*position);
             *position += stored_at.map_or(0, |_| i64::from(section.size));
@@ -56,20 +56,20 @@ impl Process<'_> {
     }
 }
 
-fn kernel_sections(kernel: &KernelTag) -> Vec<SectionEntry> {
-    let variable = SectionFlags { write: true, ..SectionFlags::default() };
+fn kernel_sections(kernel: &KernelTag) -> Vec<MiniElfSection> {
+    let variable = MiniElfFlags { write: true, ..MiniElfFlags::default() };
     let bss = VirtAddr(kernel.data.0.wrapping_add(kernel.data_size));
     let sections = [
-        SectionEntry {
+        MiniElfSection {
             address: kernel.text,
             size: kernel.text_size,
-            flags: SectionFlags { execute: true, ..SectionFlags::default() },
+            flags: MiniElfFlags { execute: true, ..MiniElfFlags::default() },
         },
-        SectionEntry { address: kernel.data, size: kernel.data_size, flags: variable },
-        SectionEntry {
+        MiniElfSection { address: kernel.data, size: kernel.data_size, flags: variable },
+        MiniElfSection {
             address: bss,
             size: kernel.bss_size,
-            flags: SectionFlags { no_copy: true, ..variable },
+            flags: MiniElfFlags { no_copy: true, ..variable },
         },
     ];
     sections.into_iter().filter(|section| section.size > 0).collect()

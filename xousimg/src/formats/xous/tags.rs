@@ -35,7 +35,7 @@ impl Placement {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct SectionFlags {
+pub(crate) struct MiniElfFlags {
     pub write: bool,
     pub no_copy: bool,
     pub execute: bool,
@@ -43,7 +43,7 @@ pub(crate) struct SectionFlags {
     pub eh_frame_hdr: bool,
 }
 
-impl SectionFlags {
+impl MiniElfFlags {
     fn encode(self, bits: &Encoding) -> u8 {
         let bit = |set: bool, bit: u8| if set { bit } else { 0 };
         bits.read
@@ -54,8 +54,8 @@ impl SectionFlags {
             | bit(self.eh_frame_hdr, bits.eh_frame_hdr)
     }
 
-    fn decode(byte: u8, bits: &Encoding) -> SectionFlags {
-        SectionFlags {
+    fn decode(byte: u8, bits: &Encoding) -> MiniElfFlags {
+        MiniElfFlags {
             write: byte & bits.write != 0,
             no_copy: byte & bits.no_copy != 0,
             execute: byte & bits.execute != 0,
@@ -66,13 +66,13 @@ impl SectionFlags {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SectionEntry {
+pub(crate) struct MiniElfSection {
     pub address: VirtAddr,
     pub size: u32,
-    pub flags: SectionFlags,
+    pub flags: MiniElfFlags,
 }
 
-impl SectionEntry {
+impl MiniElfSection {
     pub fn end(&self) -> u64 {
         self.address.wide() + u64::from(self.size)
     }
@@ -83,7 +83,7 @@ pub(crate) struct ProgramTag {
     pub placement: Placement,
     pub load: LoadOffset,
     pub entry: VirtAddr,
-    pub sections: Vec<SectionEntry>,
+    pub sections: Vec<MiniElfSection>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -194,10 +194,10 @@ fn parse_program(placement: Placement, fields: &[u32], encoding: &Encoding) -> O
     let (entries, []) = rest.as_chunks() else { return None };
     let mut sections = Vec::new();
     for &[address, size_and_flags] in entries {
-        sections.push(SectionEntry {
+        sections.push(MiniElfSection {
             address: VirtAddr(address),
             size: size_and_flags & MAX_SECTION_LEN,
-            flags: SectionFlags::decode((size_and_flags >> 24) as u8, encoding),
+            flags: MiniElfFlags::decode((size_and_flags >> 24) as u8, encoding),
         });
     }
     Some(ProgramTag { placement, load: LoadOffset(load), entry: VirtAddr(entry), sections })
