@@ -1,9 +1,9 @@
-//! Sibling modules use each other one way. `scripts/lint` runs this.
+//! Modules use each other one way, in the order of ARCHITECTURE.md. `scripts/lint` runs this.
 //!
 //! A module and its own children may use each other, and unit tests may use anything.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
@@ -108,17 +108,24 @@ fn owner(modules: &BTreeMap<Name, Module>, path: &Name) -> Name {
     }
 }
 
-/// Each use that is part of a circle, as `a -> b`.
-fn circular_uses(src: &Path) -> Vec<String> {
+/// The siblings that each module, or anything inside it, uses.
+fn sibling_uses(src: &Path) -> BTreeMap<String, BTreeSet<String>> {
     let modules = read_modules(src);
     let mut uses: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
     for (name, module) in &modules {
+        uses.entry(name.join("::")).or_default();
         for used in module.mentions.iter().map(|path| owner(&modules, path)) {
             if let Some(fork) = name.iter().zip(&used).position(|(one, other)| one != other) {
                 uses.entry(name[..=fork].join("::")).or_default().insert(used[..=fork].join("::"));
             }
         }
     }
+    uses
+}
+
+/// Each use that is part of a circle, as `a -> b`.
+fn circular_uses(src: &Path) -> Vec<String> {
+    let uses = sibling_uses(src);
     let reaches = |start: &String, goal: &String| {
         let (mut seen, mut pending) = (BTreeSet::new(), vec![start]);
         while let Some(next) = pending.pop() {
@@ -133,6 +140,78 @@ fn circular_uses(src: &Path) -> Vec<String> {
         }
     }
     circular
+}
+
+/// Each way in which the crates under `root` differ from the first table of its ARCHITECTURE.md.
+fn departures_from_table(root: &Path) -> Vec<String> {
+    let read = |path: PathBuf| std::fs::read_to_string(path).unwrap();
+    let page = read(root.join("ARCHITECTURE.md"));
+    let table = page.split("```").nth(1).unwrap().trim_start_matches("text\n");
+    let (mut found, mut crates_above) = (Vec::new(), Vec::<String>::new());
+    for block in table.split("\n\n") {
+        let (dir, rows) = block.split_once(' ').unwrap();
+        let manifest: toml::Table = read(root.join(dir).join("Cargo.toml")).parse().unwrap();
+        let is_used = |name: &&String| {
+            manifest.get("dependencies").is_some_and(|all| all.get(name).is_some())
+        };
+        found.extend(crates_above.iter().filter(is_used).map(|above| format!("{dir} -> {above}")));
+        crates_above.push(manifest["package"]["name"].as_str().unwrap().to_owned());
+
+        let mut line_of = BTreeMap::new();
+        for (line, row) in rows.lines().enumerate() {
+            let names = row.trim_start().split("  ").next().unwrap().split(' ');
+            line_of.extend(names.map(|name| (name.trim_end_matches('/'), line)));
+        }
+        let mut uses = sibling_uses(&root.join(dir).join("src"));
+        uses.retain(|user, _| !user.is_empty() && !user.contains("::"));
+        for name in line_of.keys().filter(|name| !uses.contains_key(**name)) {
+            found.push(format!("{dir} has no {name}"));
+        }
+        for (user, all_used) in &uses {
+            let Some(own_line) = line_of.get(user.as_str()) else {
+                found.push(format!("{user} of {dir} is not listed"));
+                continue;
+            };
+            let is_above =
+                |used: &&String| line_of.get(used.as_str()).is_some_and(|line| line < own_line);
+            found.extend(all_used.iter().filter(is_above).map(|used| format!("{user} -> {used}")));
+        }
+    }
+    found
+}
+
+#[test]
+fn nothing_uses_what_is_above_it_in_the_architecture() {
+    assert_eq!(departures_from_table(repository()), [""; 0]);
+}
+
+#[test]
+fn a_use_that_points_up_is_seen_without_a_circle() {
+    let sandbox = Sandbox::new();
+    sandbox.write("top/Cargo.toml", "package.name = 'upper'");
+    sandbox.write("low/Cargo.toml", "package.name = 'lower'\ndependencies.upper = '1'");
+    for file in ["top/src/lib", "top/src/a/mod", "top/src/new", "low/src/lib", "low/src/c"] {
+        sandbox.write(&format!("{file}.rs"), "");
+    }
+    sandbox.write("top/src/b.rs", "use crate::a::Thing;");
+    sandbox
+        .write("ARCHITECTURE.md", "```text\ntop  a/ old  text\n     b  text\n\nlow  c  text\n```");
+    let expected = ["top has no old", "b -> a", "new of top is not listed", "low -> upper"];
+    assert_eq!(departures_from_table(&sandbox.path("")), expected);
+}
+
+#[test]
+fn children_and_cargo_each_start_in_one_place() {
+    let src = repository().join("cargo-xousimg/src");
+    for (text, place) in [
+        ("Command::new(", "os/process.rs"),
+        ("Shell::new(", "os/process.rs"),
+        ("toolchain.cargo", "cargo/command/mod.rs"),
+    ] {
+        let mut files = files_under(&src);
+        files.retain(|file| std::fs::read_to_string(file).unwrap().contains(text));
+        assert_eq!(files, [src.join(place)], "the files with `{text}`");
+    }
 }
 
 #[test]
