@@ -304,7 +304,7 @@ impl<'a> Cargo<'a> {
     ) -> Result<Artifact> {
         let terminal = self.runner.terminal;
         let unit = &job.unit;
-        let added = check::check(image, job, outcome)?;
+        let added = check::reported_features(image, job, outcome)?;
         if !added.is_empty() && unit.package.is_member {
             let list = quoted_list(added.iter().map(String::as_str));
             let message =

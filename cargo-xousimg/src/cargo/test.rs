@@ -74,12 +74,8 @@ impl TestCall<'_> {
         words.extend_from_slice(&self.runner_args);
         let key = ["target", &self.target.name, "runner"];
         let name = key.join(".");
-        if !self
-            .runner
-            .config
-            .all()
-            .any(|file| lookup(&file.table, &key).is_some_and(Value::is_str))
-        {
+        let mut runners = self.runner.config.all().filter_map(|file| lookup(&file.table, &key));
+        if !runners.any(Value::is_str) {
             return Ok(format!("{name}={}", Value::from(words)));
         }
         if let Some(word) = words.iter().find(|word| word.contains(char::is_whitespace)) {

@@ -138,8 +138,7 @@ fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Re
     let packed = system.pack()?;
     let mut boot = packed.boot();
     boot.qemu_args = boot_of(built).qemu_args;
-    terminal
-        .status("Running", format!("its programs on the built-in test image in QEMU; {WAY_OUT}"));
+    terminal.status("Running", format!("its programs on the built-in test image; {WAY_OUT}"));
     let board = built.board.name;
     terminal.status("Note", format!("the services and devices of {board} are absent"));
     run_emulated(boot, options, terminal)

@@ -10,7 +10,7 @@ use crate::cargo::messages::Outcome;
 use crate::cargo::metadata::package::Feature;
 
 /// Returns the features that other packages added by depending on this one's library.
-pub fn check(image: &Image, job: &Job<'_>, outcome: &Outcome) -> Result<Vec<String>> {
+pub fn reported_features(image: &Image, job: &Job<'_>, outcome: &Outcome) -> Result<Vec<String>> {
     let Unit { package, binary, features: asked, .. } = &job.unit;
     let built = &outcome.binary(binary)?.features;
     let mut missing: Vec<String> =

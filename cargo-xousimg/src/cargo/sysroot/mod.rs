@@ -47,10 +47,8 @@ impl StdSource {
         }
         let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
         let name = format!("library-{}", target.name);
-        cache::machine::entry(&name, recipe.key()?, runner.terminal, |dir| {
-            recipe.build(runner, dir)
-        })
-        .map(StdSource::Sysroot)
+        let build = |dir: &Path| recipe.build(runner, dir);
+        cache::machine::entry(&name, recipe.key()?, runner.terminal, build).map(StdSource::Sysroot)
     }
 
     pub fn apply(&self, cargo: &mut Command, target: &Target) {

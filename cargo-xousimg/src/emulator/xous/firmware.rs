@@ -39,14 +39,15 @@ fn compile(dir: &Path, terminal: &Terminal) -> Result<()> {
         files::write(&dir.join(path.trim_end_matches(".in")), text.as_bytes())?;
     }
     let what = "the emulator's firmware";
-    let _progress =
-        Progress::start(terminal, "Compiling", format!("{what}, once for this machine"));
+    let message = format!("{what}, once for this machine");
+    let _progress = Progress::start(terminal, "Compiling", message);
     let config = ConfigFiles::read(dir, &[])?;
     let (options, terminal) = (Options::default(), terminal.for_own_build());
     let runner = CargoRunner::new(&config, &options, &terminal, QueryCache::default())?;
     let target = Target::named(TARGET);
     let mut command = runner.own_crate_command(dir, &target, &PROFILE, "")?;
     command.arg(format!("--config=target.{TARGET}.linker='rust-lld'"));
+    command.env_remove("CARGO_UNSTABLE_BUILD_STD");
     let codegen = || Ok(Codegen { aborts: true, ..Codegen::usual(&[]) });
     StdSource::find(&runner, &config, &target, codegen)?.apply(&mut command, &target);
     rustc_wrapper::install(&mut command, Vec::new(), &config)?;
