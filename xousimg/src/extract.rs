@@ -7,15 +7,13 @@ use crate::bytes::slice;
 use crate::elf::Section;
 use crate::elf::write::{Header, write};
 use crate::flash::Place;
+use crate::formats::flat::ram::USUAL_RAM_START;
 use crate::formats::flat::{linux, xrlinux};
 use crate::formats::loader::TABLE_LEN;
 use crate::parse::Content;
 use crate::summary::{Program, Summary};
 use crate::verify::likely_board;
 use crate::{Image, Result, Stage};
-
-/// Where RAM usually starts, since a Linux header gives only an offset from there.
-const USUAL_RAM_START: u64 = 0x8000_0000;
 
 /// Each may take a page of padding in its ELF.
 const MAX_SECTIONS: usize = 8192;

@@ -15,7 +15,7 @@ use self::package::Package;
 use super::command::CargoRunner;
 use crate::cache::queries::stamps;
 
-const HELPER_CRATE: &str = "xousimg-build";
+pub const HELPER_CRATE: &str = "xousimg-build";
 
 /// Runs `cargo metadata` for the workspace whose Cargo.toml is `root`.
 pub fn read(runner: &CargoRunner<'_>, root: &Path, with_dependencies: bool) -> Result<Metadata> {

@@ -11,11 +11,11 @@ use xousimg_model::manifest::{Manifest, Source};
 use xousimg_templates::HELPER_DIR;
 
 use super::survey::Binary;
+use crate::cargo::metadata::HELPER_CRATE;
 use crate::os::files::{self, Staged, shown};
 use crate::project::{linker_script, vendored_helper};
 
 const MAX_MANIFEST_LEN: u64 = 1 << 20;
-const HELPER_CRATE: &str = "xousimg-build";
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
 /// Changes that are written together or not at all.
