@@ -57,7 +57,10 @@ impl<'a> Compiler<'a> {
 
     /// Runs the image's `prepare` commands, which may change any source.
     pub fn prepare(&self, image: &Image, version: &str) -> Result<()> {
-        if let Some(cargo) = self.cargo.as_ref().filter(|_| !image.table.prepare.is_empty()) {
+        if image.table.prepare.is_empty() {
+            return Ok(());
+        }
+        if let Some(cargo) = &self.cargo {
             cargo.forget_calls();
         }
         prepare::run(image, version, &self.builder.target_dir.path, self.builder.terminal)

@@ -73,7 +73,7 @@ impl<'a> Builder<'a> {
         let mut problems = Diagnostics::default();
         let resolved: Vec<Resolved> =
             declared.iter().filter_map(|image| problems.take(self.resolve(image))).collect();
-        let images: Vec<Image> = resolved.iter().map(|resolved| resolved.image.clone()).collect();
+        let images: Vec<&Image> = resolved.iter().map(|resolved| &resolved.image).collect();
         for image in &images {
             problems.record(image.check_kernels_among(&images));
         }

@@ -87,7 +87,7 @@ impl ConfigFiles {
     }
 
     /// Each value that `key` is given, strongest first.
-    pub fn settings(&self, key: &[&str]) -> Vec<Setting> {
+    fn settings(&self, key: &[&str]) -> Vec<Setting> {
         let name = format!("CARGO_{}", key.join("_")).to_uppercase().replace(['-', '.'], "_");
         let mut settings = Vec::from_iter(self.flags.iter().filter_map(|flag| flag.setting(key)));
         settings.extend(self.variable_setting(name));
