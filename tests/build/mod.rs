@@ -7,6 +7,7 @@ mod features;
 mod helper;
 mod machine_cache;
 mod manifests;
+mod members;
 mod migrating;
 mod output_files;
 mod settings;

@@ -2,7 +2,10 @@
 //!
 //! Both readers start here, so they agree on which file counts and on what `inherits` does.
 
+mod glob;
 mod inherit;
+mod lookup;
+mod members;
 mod source;
 mod table;
 mod workspace;
