@@ -61,3 +61,24 @@ fn a_build_script_finds_the_members_that_cargo_finds() {
     }
     assert!(sizes.len() > 4, "the workspaces are all alike");
 }
+
+#[test]
+fn the_images_of_a_member_that_is_new_or_unlisted_are_found() {
+    let sandbox = Sandbox::with_programs();
+    let image = "[package.metadata.xousimg.images.x]\nboard = 'renode'\n\
+                 kernel.elf = '../../kernel'\ninit = [{ elf = '../../a' }]";
+    let add = |dir: &str, more: &str| {
+        let name = dir.rsplit('/').next().unwrap();
+        sandbox.write(&format!("{dir}/src/lib.rs"), "");
+        sandbox.write(&format!("{dir}/Cargo.toml"), format!("[package]\nname = '{name}'\n{more}"));
+    };
+    sandbox.write("Cargo.toml", "[workspace]\nmembers = ['os/*']\nexclude = ['os/old']");
+    add("os/one", "");
+    add("os/old", image);
+    sandbox.run("build").fails(&["declares no boot image"]);
+    add("libs/unlisted", image);
+    add("os/one", "[dependencies]\nunlisted.path = '../../libs/unlisted'");
+    sandbox.run("build").ok();
+    add("os/new", image);
+    sandbox.run("build").fails(&["several members"]);
+}

@@ -83,6 +83,38 @@ fn doctor_hides_keys_where_no_manifest_can_be_chosen() {
 }
 
 #[test]
+fn the_key_of_a_member_that_only_cargo_knows_is_hidden_even_from_the_cargo_that_is_asked() {
+    let sandbox = with_keys();
+    sandbox.add_package("one", "", "");
+    sandbox.add_package(
+        "two",
+        "[package.metadata.xousimg.images.y]\nsign.key-env = 'OTHER_KEY'",
+        "",
+    );
+    let image =
+        format!("[images.x]\nboard = 'renode'\n{KERNEL_AND_INIT}\nprepare = [['generate']]");
+    // This Cargo counts `two`, as a later one might by a rule that is unknown here.
+    sandbox.add_workspace(&["one", "two"], &image);
+    let mut cargo = sandbox.command(env!("CARGO"));
+    let answer = cargo.args(["metadata", "--no-deps", "--format-version=1"]).ran().ok().stdout;
+    sandbox.write("answer.json", answer);
+    sandbox.add_workspace(&["one"], &image);
+    sandbox.add_script("bin/cargo", "env >> cargo.log; cat answer.json");
+    sandbox.add_script("bin/generate", "env >> generate.log");
+
+    let path = format!("{}:{}", sandbox.path("bin").display(), std::env::var("PATH").unwrap());
+    for _ in 0..2 {
+        let mut build = sandbox.tool("build");
+        build.env("PATH", &path).env("XOUSIMG_CARGO", "bin/cargo").env("HARMLESS", "kept");
+        build.env("OTHER_KEY", text(&sandbox, "key.pem")).ran().ok();
+    }
+    for (log, runs) in [("cargo.log", 1), ("generate.log", 2)] {
+        assert_eq!(text(&sandbox, log).matches("HARMLESS=kept").count(), runs, "{log}");
+        assert!(!text(&sandbox, log).contains("OTHER_KEY"), "{log}");
+    }
+}
+
+#[test]
 fn a_program_cannot_compile_a_key_into_the_image() {
     let sandbox = Sandbox::compiling();
     sandbox.add_ordinary_programs();

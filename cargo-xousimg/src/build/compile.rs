@@ -22,14 +22,15 @@ impl<'a> Compiler<'a> {
         if images.iter().all(|resolved| resolved.image.is_prebuilt()) {
             return Ok(Compiler { builder, cargo: None, packages: Packages::default() });
         }
-        let cargo = Cargo::new(project, config, &options.cargo, target_dir, terminal)?;
+        let (manifest, workspace) = (&project.manifest, project.workspace.as_ref());
+        let cargo = Cargo::new(manifest, workspace, config, &options.cargo, target_dir, terminal)?;
         let mut names = Vec::new();
         for entry in images.iter().flat_map(|resolved| resolved.image.entries()) {
             if let Origin::Package(name) = entry.origin() {
                 names.push(name);
             }
         }
-        let packages = cargo.workspace_packages(&names)?;
+        let packages = cargo.workspace_packages(project.members.as_ref(), &names)?;
         for Resolved { image, .. } in images {
             packages.name_binaries(image);
         }

@@ -38,6 +38,11 @@ pub fn entry(
     entry_under(&root()?, name, key.as_ref(), terminal, build)
 }
 
+/// An entry that every command may add whole files to. It may not exist yet.
+pub fn shared_dir(name: &str) -> Result<PathBuf> {
+    Ok(claim(&root()?, name, b""))
+}
+
 /// An entry that is on disk, whole or not.
 pub struct Entry {
     pub name: String,
@@ -102,13 +107,16 @@ fn open_in_use(locks: &Path) -> io::Result<File> {
     File::open(&path).or_else(|_| File::create(&path))
 }
 
-/// A cache that cannot be written or locked still serves what it has.
-fn claim(locks: &Path) {
-    if let Ok(in_use) = open_in_use(locks)
+/// The directory of an entry, which `clean` now leaves alone.
+fn claim(root: &Path, name: &str, key: &[u8]) -> PathBuf {
+    let full_name = format!("{name}-{}", &files::sha256(key)[..KEY_DIGITS]);
+    // A cache that cannot be written or locked still serves what it has.
+    if let Ok(in_use) = open_in_use(&root.join(LOCKS).join(&full_name))
         && in_use.lock_shared().is_ok()
     {
         CLAIMS.lock().unwrap_or_else(PoisonError::into_inner).push(in_use);
     }
+    root.join(full_name)
 }
 
 /// Keeps other writers out of the entry `dir` until the result is dropped.
@@ -151,9 +159,7 @@ fn entry_under(
     terminal: &Terminal,
     build: impl FnOnce(&Path) -> Result<()>,
 ) -> Result<PathBuf> {
-    let full_name = format!("{name}-{}", &files::sha256(key)[..KEY_DIGITS]);
-    let dir = root.join(&full_name);
-    claim(&root.join(LOCKS).join(&full_name));
+    let dir = claim(root, name, key);
     let mark = dir.join(COMPLETE);
     if mark.exists() {
         return Ok(dir);

@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use xousimg::Result;
 
+use super::machine;
 use crate::os::files;
 
 /// A place to keep answers, or nowhere.
@@ -17,6 +18,11 @@ pub struct QueryCache {
 impl QueryCache {
     pub fn new(dir: &Path) -> QueryCache {
         QueryCache { dir: Some(dir.join("answers")) }
+    }
+
+    /// For what is asked before any target directory is known.
+    pub fn of_machine() -> QueryCache {
+        QueryCache { dir: machine::shared_dir("answers").ok() }
     }
 
     /// The answer to `question`. `evidence` describes all that an answer depends on; a kept one is
@@ -38,9 +44,9 @@ impl QueryCache {
             return Ok(answer);
         }
         let answer = ask()?;
-        // A path that is not Unicode cannot be written as JSON; that answer is asked for each time.
+        // An answer that cannot be kept, such as a path that is not Unicode, is asked for each time.
         if let Ok(json) = serde_json::to_vec(&(digest(&answer), &answer)) {
-            files::write(&path, &json)?;
+            drop(files::write(&path, &json));
         }
         Ok(answer)
     }

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_model::manifest::{Entry, Image, Origin};
+use xousimg_model::manifest::{Entry, Image, Manifest, Origin, Workspace};
 use xousimg_model::text::quoted_list;
 
 use super::build_dir::BuildDir;
@@ -26,7 +26,6 @@ use super::registry::lock::RegistryLock;
 use super::{helper, registry};
 use crate::cache::queries::QueryCache;
 use crate::os::files;
-use crate::project::Project;
 use crate::toolchain::{Library, Target};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
@@ -70,7 +69,8 @@ impl Compilation<'_> {
 /// Cargo, for the length of one command.
 pub struct Cargo<'a> {
     runner: CargoRunner<'a>,
-    project: &'a Project,
+    manifest: &'a Manifest,
+    workspace: Option<&'a Workspace>,
     target_dir: &'a TargetDir,
     announced_targets: RefCell<BTreeSet<Target>>,
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
@@ -81,7 +81,8 @@ pub struct Cargo<'a> {
 impl<'a> Cargo<'a> {
     /// Waits for any other build in `target_dir`, since both would write the same ELF files.
     pub fn new(
-        project: &'a Project,
+        manifest: &'a Manifest,
+        workspace: Option<&'a Workspace>,
         config: &'a ConfigFiles,
         options: &'a Options,
         target_dir: &'a TargetDir,
@@ -97,7 +98,8 @@ impl<'a> Cargo<'a> {
         drop(waiting);
         Ok(Cargo {
             runner: CargoRunner::new(config, options, terminal, QueryCache::new(&cache_dir))?,
-            project,
+            manifest,
+            workspace,
             target_dir,
             announced_targets: RefCell::default(),
             done: RefCell::default(),
@@ -105,11 +107,15 @@ impl<'a> Cargo<'a> {
         })
     }
 
-    /// `wanted` are the packages that images name.
-    pub fn workspace_packages(&self, wanted: &[&str]) -> Result<Packages> {
-        match &self.project.workspace {
+    /// `wanted` are the packages that images name, and `members` those that are already known.
+    pub fn workspace_packages(
+        &self,
+        members: Option<&Packages>,
+        wanted: &[&str],
+    ) -> Result<Packages> {
+        match self.workspace {
             Some(workspace) if !wanted.is_empty() => {
-                Packages::of(&self.runner, &workspace.root().path, wanted)
+                Packages::of(&self.runner, workspace, members, wanted)
             }
             _ => Ok(Packages::default()),
         }
@@ -131,7 +137,7 @@ impl<'a> Cargo<'a> {
             let package = match entry.origin() {
                 Origin::Elf(_) => continue,
                 Origin::Package(name) => packages.find(image, &entry, name).cloned(),
-                Origin::Registry(_) => registry::fetch(&self.runner, self.project, image, &entry),
+                Origin::Registry(_) => registry::fetch(&self.runner, self.workspace, image, &entry),
             };
             let target = problems.take(self.target(image, &entry));
             let package = problems.take(package);
@@ -223,7 +229,7 @@ impl<'a> Cargo<'a> {
     }
 
     fn flag_scope(&self, packages: &Packages) -> FlagScope {
-        match &self.project.workspace {
+        match self.workspace {
             Some(workspace) if packages.has_root_on_resolver_one(workspace.root()) => {
                 FlagScope::Current
             }
@@ -243,7 +249,7 @@ impl<'a> Cargo<'a> {
         let lock = RegistryLock::take(runner, &cache_dir, image, call.first())?;
         let has_lockfile = lock.as_ref().is_some_and(RegistryLock::has_lockfile);
         let mut invocation = Invocation {
-            root: self.project.root().to_owned(),
+            root: self.workspace.map_or(&*runner.config.dir, |it| it.root().dir()).to_owned(),
             selection: call.selection.clone(),
             target: unit.target.clone(),
             profile: unit.profile.clone(),
@@ -260,8 +266,7 @@ impl<'a> Cargo<'a> {
         }
 
         self.announce(&unit.target)?;
-        let for_helper =
-            helper::variables(&self.project.manifest, image, &unit.target, &cache_dir)?;
+        let for_helper = helper::variables(self.manifest, image, &unit.target, &cache_dir)?;
         let outcome = invocation.run(runner, &image.name, &for_helper)?;
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
@@ -283,7 +288,7 @@ impl<'a> Cargo<'a> {
         call: &Call<'_>,
         lock: Option<&RegistryLock>,
     ) -> BuildDir {
-        let (manifest, image) = (&self.project.manifest, compilation.image);
+        let (manifest, image) = (self.manifest, compilation.image);
         let differs = helper::differs_from_usual(manifest, image, call, compilation.packages);
         let env = &call.first().unit.env;
         let digest = || files::sha256(format!("{env:?}").as_bytes())[..16].to_owned();

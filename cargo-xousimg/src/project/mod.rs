@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::{Image, Manifest, Source, Workspace};
 
+use crate::cargo::Packages;
 use crate::os::files::{absolute, shown};
 
 /// Where to look for the manifest. With neither path, it is the nearest Cargo.toml.
@@ -24,6 +25,8 @@ pub struct Project {
     pub manifest: Manifest,
     /// Absent for a config file that has no Cargo project around it.
     pub workspace: Option<Workspace>,
+    /// What Cargo says of the workspace's members, if it could be asked.
+    pub members: Option<Packages>,
     /// Where Cargo runs, so that the same configuration applies from any directory.
     pub dir: PathBuf,
 }
@@ -53,46 +56,57 @@ fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
     }
 }
 
-/// `doctor` starts children even where no manifest can be chosen, so keys are hidden first.
-pub fn open_workspace(cargo_toml: &Path) -> Result<Workspace> {
-    let workspace = Workspace::around(cargo_toml)?;
+/// With its members, if Cargo can be asked. Keys are hidden here, since `doctor` starts children
+/// even where no manifest can be chosen.
+pub fn open_workspace(cargo_toml: &Path) -> Result<(Workspace, Option<Packages>)> {
+    let mut workspace = Workspace::around(cargo_toml)?;
+    let members = Packages::ask_quietly(&workspace, || secret_env::hide_around(&workspace));
+    if let Some(Packages { root, members, .. }) = &members {
+        let paths = members.iter().map(|member| member.manifest_path.clone()).collect();
+        workspace = workspace.with_members(root, paths)?;
+    }
     secret_env::hide_around(&workspace);
-    Ok(workspace)
+    Ok((workspace, members))
 }
 
 /// That of `--manifest-path`, or else the nearest one. `help` is for when there is none.
-fn find_workspace(location: &ManifestLocation, help: &str) -> Result<Workspace> {
+fn find_cargo_toml(location: &ManifestLocation, help: &str) -> Result<PathBuf> {
     let current = absolute(Path::new("."))?;
     let stated = location.manifest_path.as_deref().map(normal).transpose()?;
-    let Some(path) = stated.or_else(|| nearest_cargo_toml(&current)) else {
+    stated.or_else(|| nearest_cargo_toml(&current)).ok_or_else(|| {
         let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
-        return Err(Diagnostic::error("no-manifest", message).help(help).into());
-    };
-    open_workspace(&path)
+        Diagnostic::error("no-manifest", message).help(help).into()
+    })
 }
 
 impl Project {
     pub fn find(location: &ManifestLocation) -> Result<Project> {
         if let Some(path) = &location.config_file {
-            let current = absolute(Path::new("."))?;
-            let stated = location.manifest_path.as_deref().map(normal).transpose()?;
-            let manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
-            let cargo_toml = stated.or_else(|| cargo_toml_for(&manifest, &current));
-            let workspace = cargo_toml.map(|path| open_workspace(&path)).transpose()?;
-            let dir = workspace.as_ref().map_or(&manifest.source, Workspace::root).dir().to_owned();
-            return Ok(Project::new(manifest, workspace, dir));
+            return Project::of_config_file(path, location.manifest_path.as_deref());
         }
         let help = "start a project with `cargo xousimg new DIR` or `init`, or give \
                     `--manifest-path` or `--config-file`";
-        let workspace = find_workspace(location, help)?;
-        let manifest = workspace.manifest()?;
+        let (workspace, members) = open_workspace(&find_cargo_toml(location, help)?)?;
+        let mut manifest = workspace.manifest()?;
+        secret_env::hide_for(&mut manifest);
         let dir = manifest.source.dir().to_owned();
-        Ok(Project::new(manifest, Some(workspace), dir))
+        Ok(Project { manifest, workspace: Some(workspace), members, dir })
     }
 
-    fn new(mut manifest: Manifest, workspace: Option<Workspace>, dir: PathBuf) -> Project {
+    fn of_config_file(path: &Path, manifest_path: Option<&Path>) -> Result<Project> {
+        let current = absolute(Path::new("."))?;
+        let stated = manifest_path.map(normal).transpose()?;
+        let mut manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
         secret_env::hide_for(&mut manifest);
-        Project { manifest, workspace, dir }
+        let Some(cargo_toml) = stated.or_else(|| cargo_toml_for(&manifest, &current)) else {
+            let dir = manifest.source.dir().to_owned();
+            return Ok(Project { manifest, workspace: None, members: None, dir });
+        };
+        let (workspace, members) = open_workspace(&cargo_toml)?;
+        // The workspace may name more keys, which no `env` may set again.
+        secret_env::hide_for(&mut manifest);
+        let dir = workspace.root().dir().to_owned();
+        Ok(Project { manifest, workspace: Some(workspace), members, dir })
     }
 
     /// The images of `names`; with none, every image if `all`, and else the default ones.
@@ -124,5 +138,6 @@ pub fn workspace_root(location: &ManifestLocation) -> Result<PathBuf> {
         return Ok(project.root().to_owned());
     }
     let help = "go to a crate's directory, or give `--manifest-path`";
-    Ok(find_workspace(location, help)?.root().dir().to_owned())
+    let (workspace, _) = open_workspace(&find_cargo_toml(location, help)?)?;
+    Ok(workspace.root().dir().to_owned())
 }

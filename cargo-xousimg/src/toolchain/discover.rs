@@ -13,18 +13,14 @@ const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
 
 /// The toolchain that Cargo would use in `dir`. `rustc` is the one that its config names.
 pub fn default(dir: &Path, rustc: Option<PathBuf>, queries: &QueryCache) -> Result<Toolchain> {
-    let stated = stated_cargo()?;
-    let mut cargo = match &stated {
-        Some(cargo) => cargo.clone(),
-        None => resolve(path_variable("CARGO").unwrap_or("cargo".into()))?,
-    };
+    let mut cargo = default_cargo()?;
     let rustc = rustc.or_else(|| sibling(&cargo, "rustc"));
     let mut rustc = resolve(rustc.unwrap_or("rustc".into()))?;
     // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
     if is_rustup_proxy(&rustc) {
         let bin = dir_behind_proxy(&rustc, dir, queries)?;
         rustc = sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
-        if stated.is_none() && is_rustup_proxy(&cargo) {
+        if path_variable(OVERRIDE_VARIABLE).is_none() && is_rustup_proxy(&cargo) {
             cargo = sibling(&rustc, "cargo").unwrap_or(cargo);
         }
     }
@@ -77,11 +73,14 @@ pub fn installed(dir: &Path, queries: &QueryCache) -> Vec<Toolchain> {
     found
 }
 
-fn stated_cargo() -> Result<Option<PathBuf>> {
-    let Some(cargo) = path_variable(OVERRIDE_VARIABLE) else { return Ok(None) };
+/// The Cargo that the user means. It may be rustup's proxy, and may not exist.
+pub fn default_cargo() -> Result<PathBuf> {
+    let Some(cargo) = path_variable(OVERRIDE_VARIABLE) else {
+        return resolve(path_variable("CARGO").unwrap_or("cargo".into()));
+    };
     let cargo = resolve(cargo)?;
     if cargo.is_file() {
-        return Ok(Some(cargo));
+        return Ok(cargo);
     }
     let message = format!("{OVERRIDE_VARIABLE} names `{}`, which is not a file", cargo.display());
     let help = "set it to the path of a `cargo`, or unset it and run `cargo xousimg doctor`";

@@ -7,6 +7,7 @@ mod target;
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
+pub use discover::default_cargo;
 pub use probe::{Library, Toolchain, on_path};
 pub use target::Target;
 use xousimg::{Diagnostic, Result};

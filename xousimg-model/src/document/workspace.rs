@@ -1,6 +1,6 @@
 //! The Cargo.toml files around a package, and which file holds its manifest.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::glob::children;
 use super::lookup::{list_at, text_at};
@@ -13,6 +13,8 @@ use crate::diagnostic::{Diagnostic, Diagnostics};
 pub struct Workspace {
     package: Source,
     root: Source,
+    /// The Cargo.toml of each member, if Cargo has been asked.
+    members: Option<Vec<PathBuf>>,
 }
 
 impl Workspace {
@@ -20,7 +22,30 @@ impl Workspace {
     pub fn around(manifest_path: &Path) -> Result<Workspace, Diagnostics> {
         let package = Source::read(manifest_path)?;
         package.parse()?;
-        Ok(Workspace { root: members::root_of(&package), package })
+        Ok(Workspace { root: members::root_of(&package), package, members: None })
+    }
+
+    /// Takes Cargo's word for the Cargo.toml of the root and of each member.
+    pub fn with_members(
+        self,
+        root: &Path,
+        members: Vec<PathBuf>,
+    ) -> Result<Workspace, Diagnostics> {
+        let root = if root == self.root.path { self.root } else { Source::read(root)? };
+        Ok(Workspace { package: self.package, root, members: Some(members) })
+    }
+
+    /// The files that can change who is a member, besides the members' own. Some do not exist.
+    pub fn deciding_files(&self) -> Vec<PathBuf> {
+        let mut paths = members::listed(&self.root);
+        paths.push(self.root.path.clone());
+        paths.extend(self.package.dir().ancestors().map(|dir| dir.join("Cargo.toml")));
+        paths
+    }
+
+    /// The Cargo.toml that the workspace was found from.
+    pub fn package(&self) -> &Source {
+        &self.package
     }
 
     /// The file with the `xousimg` table: the package's own, else the workspace's, else that of the
@@ -61,7 +86,12 @@ impl Workspace {
 
     /// The root and each member.
     pub fn members(&self) -> Vec<Source> {
-        members::all(&self.root)
+        let Some(paths) = &self.members else { return members::all(&self.root) };
+        let mut members = vec![self.root.clone()];
+        for path in paths.iter().filter(|path| **path != self.root.path) {
+            members.extend(Source::read(path).ok());
+        }
+        members
     }
 }
 

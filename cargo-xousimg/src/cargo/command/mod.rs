@@ -8,13 +8,15 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
 use xousimg::{Diagnostic, Result};
+use xshell::cmd;
 
 use self::action::Action;
 use self::options::Options;
 use super::config::ConfigFiles;
 use crate::cache::queries::QueryCache;
 use crate::os::{files, process};
-use crate::toolchain::{Target, Toolchain, Toolchains};
+use crate::toolchain::{Target, Toolchain, Toolchains, default_cargo};
+use crate::ui::redact_keys::holds_key;
 use crate::ui::terminal::Terminal;
 
 /// All that the Cargo calls of one command have in common. It needs no manifest of ours.
@@ -126,6 +128,23 @@ impl<'a> CargoRunner<'a> {
         self.terminal.running(&command);
         command.status().map_err(files::io_error("run", Path::new(command.get_program())))
     }
+}
+
+/// What `cargo metadata --no-deps` prints for `manifest`. It needs no rustc, and a failure is silent.
+pub fn describe_members(manifest: &Path) -> Result<String> {
+    let cargo = default_cargo()?;
+    let printed = process::read(manifest.with_file_name(""), |shell| {
+        let mut command =
+            cmd!(shell, "{cargo} metadata --no-deps --format-version=1 --manifest-path {manifest}");
+        // Only the answer can tell every `key-env`, so a key is known here by its looks.
+        for (name, value) in std::env::vars_os() {
+            if holds_key(&value.to_string_lossy()) {
+                command = command.env_remove(name);
+            }
+        }
+        command.env("RUSTUP_AUTO_INSTALL", "0")
+    });
+    printed.map_err(|cause| Diagnostic::error("cargo", cause).into())
 }
 
 fn no_clippy(toolchain: &Toolchain) -> Diagnostic {

@@ -3,17 +3,17 @@
 pub mod package;
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cargo_metadata::{Metadata, MetadataCommand};
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Result};
-use xousimg_model::manifest::{Entry, Image, Source};
+use xousimg_model::manifest::{Entry, Image, Source, Workspace};
 use xousimg_model::text::suggest;
 
 use self::package::Package;
-use super::command::CargoRunner;
-use crate::cache::queries::stamps;
+use super::command::{CargoRunner, describe_members};
+use crate::cache::queries::{QueryCache, stamps};
 
 pub const HELPER_CRATE: &str = "xousimg-build";
 
@@ -28,6 +28,10 @@ pub fn read(runner: &CargoRunner<'_>, root: &Path, with_dependencies: bool) -> R
         output += line;
         Ok(())
     })?;
+    parse(&output)
+}
+
+fn parse(output: &str) -> Result<Metadata> {
     MetadataCommand::parse(output).map_err(|error| {
         let message = format!("cannot understand `cargo metadata`: {error}");
         Diagnostic::error("cargo", message).help("if XOUSIMG_CARGO is set, check it").into()
@@ -35,29 +39,45 @@ pub fn read(runner: &CargoRunner<'_>, root: &Path, with_dependencies: bool) -> R
 }
 
 /// The members of the workspace, and those of its dependencies that an image names.
-#[derive(Debug, Default, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Packages {
-    pub(super) members: Vec<Package>,
+    /// The workspace's Cargo.toml.
+    pub root: PathBuf,
+    pub members: Vec<Package>,
     outsiders: Vec<Package>,
 }
 
 impl Packages {
-    /// Those of the workspace whose Cargo.toml is `root`. `wanted` are the names that images use.
-    pub(super) fn of(runner: &CargoRunner<'_>, root: &Path, wanted: &[&str]) -> Result<Packages> {
-        let lock_path = root.with_file_name("Cargo.lock");
-        let evidence = |packages: &Packages| {
-            let mut watched = vec![root.to_owned()];
-            watched.extend(packages.outsiders.first().map(|_| lock_path.clone()));
-            // Cargo finds binaries by looking in `src` and `src/bin`.
-            for Package { manifest_path, .. } in &packages.members {
-                let src = manifest_path.with_file_name("src");
-                watched.extend([manifest_path.clone(), src.join("bin"), src]);
-            }
-            stamps(watched)
+    /// The members alone. `None` if Cargo is missing or refuses the workspace: an image of prebuilt
+    /// files needs no Cargo, and for any other [`Packages::of`] lets Cargo say what is wrong.
+    /// `hide_keys` is called before Cargo is started.
+    pub fn ask_quietly(workspace: &Workspace, hide_keys: impl FnOnce()) -> Option<Packages> {
+        let manifest = &workspace.package().path;
+        let question = format!("members around {manifest:?}");
+        let evidence = |packages: &Packages| packages.evidence(workspace);
+        let ask = || {
+            hide_keys();
+            Ok(Packages::new(parse(&describe_members(manifest)?)?, &[]))
         };
-        let question = format!("packages of {root:?}");
-        let packages =
-            runner.queries.recall(&question, evidence, || Packages::read(runner, root, &[]))?;
+        QueryCache::of_machine().recall(&question, evidence, ask).ok()
+    }
+
+    /// `members` is what [`Packages::ask_quietly`] found. `wanted` are the names that images use.
+    pub(super) fn of(
+        runner: &CargoRunner<'_>,
+        workspace: &Workspace,
+        members: Option<&Packages>,
+        wanted: &[&str],
+    ) -> Result<Packages> {
+        let root = &workspace.root().path;
+        let ask = |outsiders: &[&str]| {
+            runner.queries.recall(
+                &format!("packages of {root:?} with {outsiders:?}"),
+                |packages: &Packages| packages.evidence(workspace),
+                || Ok(Packages::new(read(runner, root, !outsiders.is_empty())?, outsiders)),
+            )
+        };
+        let packages = members.cloned().map_or_else(|| ask(&[]), Ok)?;
         let unknown: Vec<&str> =
             wanted.iter().copied().filter(|name| packages.get(name).is_none()).collect();
         if unknown.is_empty() {
@@ -65,34 +85,46 @@ impl Packages {
         }
 
         // Resolving every dependency may need the network, which a mistyped name should not.
-        let lock = std::fs::read_to_string(&lock_path).ok();
+        let lock = std::fs::read_to_string(root.with_file_name("Cargo.lock")).ok();
         let may_be_dependency = |name: &&str| match &lock {
             Some(lock) => lock.contains(&format!("name = {name:?}")),
             None => packages.members.iter().any(|member| {
                 member.dependencies.iter().any(|dependency| dependency.package == *name)
             }),
         };
-        if !unknown.iter().all(may_be_dependency) {
-            // A pattern in `members` may newly match it.
-            return Packages::read(runner, root, &[]);
-        }
-        let question = format!("{question} with {unknown:?}");
-        runner.queries.recall(&question, evidence, || Packages::read(runner, root, &unknown))
+        if unknown.iter().all(may_be_dependency) { ask(&unknown) } else { Ok(packages) }
     }
 
-    fn read(runner: &CargoRunner<'_>, root: &Path, outsiders: &[&str]) -> Result<Packages> {
-        let metadata = read(runner, root, !outsiders.is_empty())?;
-        let mut packages = Packages::default();
+    /// Changes whenever Cargo's answer may.
+    fn evidence(&self, workspace: &Workspace) -> String {
+        let mut watched = workspace.deciding_files();
+        watched.push(self.root.clone());
+        watched.extend(self.outsiders.first().map(|_| self.root.with_file_name("Cargo.lock")));
+        for Package { manifest_path, .. } in &self.members {
+            watched.extend([manifest_path.clone(), manifest_path.with_file_name("src")]);
+            // Cargo finds a program there as `NAME.rs` or as `NAME/main.rs`.
+            for dir in ["src/bin", "examples"].map(|dir| manifest_path.with_file_name(dir)) {
+                let entries = std::fs::read_dir(&dir).into_iter().flatten().flatten();
+                watched.extend(entries.map(|entry| entry.path()).filter(|path| path.is_dir()));
+                watched.push(dir);
+            }
+        }
+        stamps(watched)
+    }
+
+    fn new(metadata: Metadata, outsiders: &[&str]) -> Packages {
+        let root = metadata.workspace_root.into_std_path_buf().join("Cargo.toml");
+        let mut packages = Packages { root: root.clone(), ..Packages::default() };
         for package in metadata.packages {
             if metadata.workspace_members.contains(&package.id) {
                 packages.members.push(Package::new(package));
             } else if outsiders.contains(&package.name.as_str()) {
-                packages.outsiders.push(Package::outside(package, root));
+                packages.outsiders.push(Package::outside(package, &root));
             }
         }
         // Of several versions, the one that can be a program comes first.
         packages.outsiders.sort_by_key(|package| package.binaries.is_empty());
-        Ok(packages)
+        packages
     }
 
     pub fn get(&self, name: &str) -> Option<&Package> {

@@ -9,7 +9,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 use xousimg::{Diagnostics, Result};
-use xousimg_model::manifest::{Entry, Image};
+use xousimg_model::manifest::{Entry, Image, Workspace};
 
 use self::requirements::Requirements;
 use super::command::CargoRunner;
@@ -18,7 +18,6 @@ use super::metadata::Packages;
 use super::metadata::package::Package;
 use crate::cache;
 use crate::os::files::{self, io_error};
-use crate::project::Project;
 use crate::ui::progress::Progress;
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
@@ -28,14 +27,14 @@ pub const SOURCES_DIR: &str = "registry";
 /// The crate that `entry` names, fetched if this is its first use on the machine.
 pub fn fetch(
     runner: &CargoRunner<'_>,
-    project: &Project,
+    workspace: Option<&Workspace>,
     image: &Image,
     entry: &Entry<'_>,
 ) -> Result<Package> {
     let name = entry.program.registry_crate.as_deref().unwrap_or_default();
     let version = entry.program.version.as_deref().unwrap_or_default().trim_start_matches('=');
     let full_name = format!("{name}-{version}");
-    let profiles = project_profiles(project, name);
+    let profiles = workspace.and_then(|workspace| project_profiles(workspace, name));
     let needs = requirements::of(entry.program);
     let key = [
         env!("CARGO_PKG_VERSION"),
@@ -58,7 +57,7 @@ pub fn fetch(
     let entry_name = format!("crate-{full_name}");
     let entry_dir = cache::machine::entry(&entry_name, key.join("\0"), runner.terminal, fill)?;
     let manifest = entry_dir.join(SOURCES_DIR).join(&full_name).join("Cargo.toml");
-    Ok(Packages::of(runner, &manifest, &[])?.members.remove(0))
+    Ok(Packages::of(runner, &Workspace::around(&manifest)?, None, &[])?.members.remove(0))
 }
 
 /// The settings that can change a crate or its build without Cargo's noticing, and where each is
@@ -77,8 +76,8 @@ fn unwatched_config(config: &ConfigFiles) -> String {
 }
 
 /// The workspace's `[profile]`, as it applies to the crate `name`.
-fn project_profiles(project: &Project, name: &str) -> Option<Table> {
-    let mut root: Table = project.workspace.as_ref()?.root().text().parse().ok()?;
+fn project_profiles(workspace: &Workspace, name: &str) -> Option<Table> {
+    let mut root: Table = workspace.root().text().parse().ok()?;
     let Value::Table(mut profiles) = root.remove("profile")? else { return None };
     // Overrides for packages that this crate does not use would each draw a warning.
     for (_, profile) in profiles.iter_mut() {

@@ -55,7 +55,7 @@ impl Survey {
             binaries: Vec::new(),
         };
         if let Some(path) = cargo_toml {
-            let workspace = project::open_workspace(&path)?;
+            let (workspace, _) = project::open_workspace(&path)?;
             let options = cargo::Options::default();
             let runner =
                 CargoRunner::new(&survey.config, &options, terminal, QueryCache::default())?;
