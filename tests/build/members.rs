@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use xousimg_model::manifest::Workspace;
 
+use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Random, Run, Sandbox};
 
 const DIRS: [&str; 8] = ["a", "ab", "b1", "b2", "lib/x", "lib/y", "lib/deep/z", "../outside"];
@@ -81,4 +82,24 @@ fn the_images_of_a_member_that_is_new_or_unlisted_are_found() {
     sandbox.run("build").ok();
     add("os/new", image);
     sandbox.run("build").fails(&["several members"]);
+}
+
+#[test]
+fn a_xousimg_toml_beside_cargo_toml_is_used_or_named() {
+    let sandbox = Sandbox::with_programs();
+    let keys =
+        format!("board = 'renode'\n{KERNEL_AND_INIT}\nprepare = [['sh', '-c', 'echo [$KEY]']]");
+    sandbox.add_package("one", "", "");
+    sandbox.add_workspace(&["one"], "");
+    sandbox.run("build").fails(&["declares no boot image", "`cargo xousimg init`"]);
+    sandbox.write("xousimg.toml", format!("[images.apart]\n{keys}"));
+    sandbox.tool("build").current_dir(sandbox.path("one/src")).ran().ok();
+    sandbox.run("verify apart").ok();
+
+    sandbox.add_workspace(&["one"], &format!("[images.inside]\n{keys}"));
+    sandbox.write("xousimg.toml", format!("[images.apart]\n{keys}\nsign.key-env = 'KEY'"));
+    sandbox.tool("build").env("KEY", "secret").ran().ok().says(&["`inside`", "[]"]);
+    for command in ["build", "run", "flash", "inspect", "test --image"] {
+        sandbox.run(&format!("{command} apart")).fails(&["give `--config-file xousimg.toml`"]);
+    }
 }

@@ -100,8 +100,9 @@ fn a_project_without_cargo_gets_a_config_file() {
     sandbox.run("init --kernel os").ok().says(&[
         "text-offset = 0",
         "`qemu-args",
-        "--config-file xousimg.toml",
+        "to xousimg.toml",
     ]);
+    sandbox.run("build dev").ok();
     sandbox.tool("build dev --config-file xousimg.toml").ran().ok();
 }
 

@@ -146,7 +146,7 @@ fn named_image<'p>(project: &'p Project, word: &Path) -> Result<&'p Image> {
         let known = project.manifest.images.iter().map(|image| image.name.as_str());
         let help = suggest(&name, known);
         let note = format!("nor has `{}` an image `{name}`", shown(&project.manifest.source.path));
-        unreadable(word).map(|problem| problem.note(&note).help(&help))
+        project.mention_unused_file(unreadable(word).map(|problem| problem.note(&note).help(&help)))
     })
 }
 

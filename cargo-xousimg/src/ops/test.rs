@@ -92,7 +92,7 @@ fn system_dir(
         return built_in::output_dir(options.build.cargo.offline, terminal).map(Some);
     };
     let project = Project::find(&options.location)?;
-    let image = project.manifest.image(name)?;
+    let image = project.image(name)?;
     let config = config.in_dir(&project.dir, &options.build.cargo.config)?;
     let builder = Builder::with_config(&project, config, &options.build, terminal)?;
     let dir = builder.build_one(builder.resolve(image)?)?.files.dir;

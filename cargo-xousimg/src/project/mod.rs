@@ -6,13 +6,13 @@ pub mod vendored_helper;
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Diagnostic, Result};
-use xousimg_model::manifest::{Image, Manifest, Source, Workspace};
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, Source, Workspace};
 
 use crate::cargo::Packages;
 use crate::os::files::{absolute, shown};
 
-/// Where to look for the manifest. With neither path, it is the nearest Cargo.toml.
+/// Where to look for the manifest. With neither path, it is found from the current directory.
 #[derive(Clone, Debug, Default)]
 pub struct ManifestLocation {
     /// The Cargo.toml of the package or workspace.
@@ -32,7 +32,11 @@ pub struct Project {
 }
 
 pub fn nearest_cargo_toml(dir: &Path) -> Option<PathBuf> {
-    dir.ancestors().map(|dir| dir.join("Cargo.toml")).find(|path| path.is_file())
+    nearest("Cargo.toml", dir)
+}
+
+fn nearest(name: &str, dir: &Path) -> Option<PathBuf> {
+    dir.ancestors().map(|dir| dir.join(name)).find(|path| path.is_file())
 }
 
 /// Without `..`, so that its ancestors are the directories that hold it.
@@ -84,6 +88,19 @@ impl Project {
         if let Some(path) = &location.config_file {
             return Project::of_config_file(path, location.manifest_path.as_deref());
         }
+        let problems = match Project::of_cargo_toml(location) {
+            Err(problems) if problems.iter().all(|problem| problem.code == "no-manifest") => {
+                problems
+            }
+            found => return found,
+        };
+        match nearest(CONFIG_FILE, &absolute(Path::new("."))?) {
+            Some(path) if location.manifest_path.is_none() => Project::of_config_file(&path, None),
+            _ => Err(problems),
+        }
+    }
+
+    fn of_cargo_toml(location: &ManifestLocation) -> Result<Project> {
         let help = "start a project with `cargo xousimg new DIR` or `init`, or give \
                     `--manifest-path` or `--config-file`";
         let (workspace, members) = open_workspace(&find_cargo_toml(location, help)?)?;
@@ -109,19 +126,33 @@ impl Project {
         Ok(Project { manifest, workspace: Some(workspace), members, dir })
     }
 
+    pub fn image(&self, name: &str) -> Result<&Image> {
+        self.manifest.image(name).map_err(|problems| self.mention_unused_file(problems))
+    }
+
+    /// For an image that is not found, since it may be in a file that was passed over.
+    pub fn mention_unused_file(&self, problems: Diagnostics) -> Diagnostics {
+        let mut paths = self.workspace.iter().flat_map(Workspace::config_files);
+        let Some(path) = paths.find(|path| *path != self.manifest.source.path) else {
+            return problems;
+        };
+        let note = format!("for the images of `{0}`, give `--config-file {0}`", shown(&path));
+        problems.map(|problem| problem.note(&note))
+    }
+
     /// The images of `names`; with none, every image if `all`, and else the default ones.
     pub fn select(&self, names: &[String], all: bool) -> Result<Vec<&Image>> {
         match names {
             [] if all => Ok(self.manifest.buildable()),
             [] => self.manifest.defaults(),
-            names => names.iter().map(|name| self.manifest.image(name)).collect(),
+            names => names.iter().map(|name| self.image(name)).collect(),
         }
     }
 
     /// The image called `name`, or the first default one.
     pub fn select_one(&self, name: Option<&str>) -> Result<&Image> {
         match name {
-            Some(name) => self.manifest.image(name),
+            Some(name) => self.image(name),
             None => Ok(self.manifest.defaults()?[0]),
         }
     }

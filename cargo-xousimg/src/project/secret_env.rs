@@ -1,7 +1,7 @@
 //! Keeps the variables that `key-env` names from every child, where any dependency could read them.
 
 use toml::{Table, Value};
-use xousimg_model::manifest::{Manifest, Workspace};
+use xousimg_model::manifest::{CONFIG_FILE, Manifest, Source, Workspace};
 
 use crate::os::process;
 
@@ -24,12 +24,18 @@ pub fn hide_for(manifest: &mut Manifest) {
 /// Hides those of every manifest in `workspace`, whether or not it is in use, or valid.
 pub fn hide_around(workspace: &Workspace) {
     for member in workspace.members() {
-        let text = member.text();
-        if text.contains("key-env")
-            && let Ok(table) = text.parse::<Table>()
-        {
-            hide_in(&table, false);
+        hide_in_file(&member, false);
+        if let Ok(config) = Source::read(&member.dir().join(CONFIG_FILE)) {
+            hide_in_file(&config, true);
         }
+    }
+}
+
+fn hide_in_file(source: &Source, is_ours: bool) {
+    if source.text().contains("key-env")
+        && let Ok(table) = source.text().parse::<Table>()
+    {
+        hide_in(&table, is_ours);
     }
 }
 

@@ -12,7 +12,7 @@ mod workspace;
 
 pub(crate) use inherit::inherited_keys;
 pub use source::Source;
-pub use workspace::Workspace;
+pub use workspace::{CONFIG_FILE, Workspace};
 
 /// A TOML value that knows its place in the file.
 pub(crate) type Value<'a> = toml::Spanned<toml::de::DeValue<'a>>;

@@ -8,6 +8,9 @@ use super::members;
 use super::source::Source;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 
+/// The name of a manifest that is found without being named, if no Cargo.toml has one.
+pub const CONFIG_FILE: &str = "xousimg.toml";
+
 /// The Cargo.toml files around a package.
 #[derive(Debug)]
 pub struct Workspace {
@@ -49,7 +52,7 @@ impl Workspace {
     }
 
     /// The file with the `xousimg` table: the package's own, else the workspace's, else that of the
-    /// one member which has one.
+    /// one member which has one. Failing those, it is the first of [`Workspace::config_files`].
     pub fn declaring_file(&self) -> Result<Source, Diagnostics> {
         for source in [&self.package, &self.root] {
             if source.metadata_table()?.is_some() {
@@ -62,21 +65,36 @@ impl Workspace {
                 found.push(member);
             }
         }
+        if found.len() == 1 {
+            return Ok(found.remove(0));
+        }
+        if let Some(path) = self.config_files().first() {
+            return Source::read(path);
+        }
         let root = self.root.path.display();
-        let (message, help) = match found.len() {
-            1 => return Ok(found.remove(0)),
-            0 => (
+        let (message, help) = if found.is_empty() {
+            (
                 format!("`{root}` declares no boot image"),
-                "add a `[workspace.metadata.xousimg.images.NAME]` table; `cargo xousimg new` \
-                 writes an example",
-            ),
-            _ => (
+                "run `cargo xousimg init` to add one; for an app, give it a `--board`, such as \
+                 `dabao`",
+            )
+        } else {
+            (
                 format!("several members of `{root}` declare boot images"),
                 "choose one with `--manifest-path`, or move them under \
                  `[workspace.metadata.xousimg]`",
-            ),
+            )
         };
         Err(Diagnostic::error("no-manifest", message).help(help).into())
+    }
+
+    /// The [`CONFIG_FILE`] beside the package's Cargo.toml and that beside the root's, if they exist.
+    pub fn config_files(&self) -> Vec<PathBuf> {
+        let mut paths =
+            vec![self.package.dir().join(CONFIG_FILE), self.root.dir().join(CONFIG_FILE)];
+        paths.dedup();
+        paths.retain(|path| path.is_file());
+        paths
     }
 
     /// The workspace's own Cargo.toml.

@@ -20,7 +20,7 @@ mod validate;
 mod values;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
-pub use crate::document::{Source, Workspace};
+pub use crate::document::{CONFIG_FILE, Source, Workspace};
 use crate::outline::Roster;
 pub use crate::outline::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
 use crate::text::quoted_list;

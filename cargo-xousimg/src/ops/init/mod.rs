@@ -34,8 +34,7 @@ pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
     for step in &proposal.steps {
         terminal.status("To do", step);
     }
-    let flag = proposal.locating_flag().map(|flag| format!(" {flag}")).unwrap_or_default();
-    let command = format!("cargo xousimg {} {}{flag}", proposal.first_command, options.name);
+    let command = format!("cargo xousimg {} {}", proposal.first_command, options.name);
     terminal.status("Next", format!("run `{command}`"));
     if let Some(hint) = &proposal.hint {
         terminal.status("Later", hint);

@@ -4,15 +4,14 @@ use std::path::{Path, PathBuf};
 
 use toml_edit::{Array, InlineTable, Value};
 use xousimg::{Board, Diagnostic, Diagnostics, Result};
-use xousimg_model::manifest::KERNEL_TARGET;
 use xousimg_model::manifest::schema::Format;
+use xousimg_model::manifest::{CONFIG_FILE, KERNEL_TARGET};
 use xousimg_model::text::{quoted_list, suggest};
 
 use super::survey::{self, Binary, Survey};
 use crate::os::files::{self, absolute, shown};
 use crate::project::linker_script::find_literals;
 
-const CONFIG_FILE: &str = "xousimg.toml";
 const RAM_START: u64 = 0x8000_0000;
 /// Kernels are linked within this of the start of RAM.
 const MAX_TEXT_OFFSET: u64 = 64 << 20;
@@ -39,13 +38,6 @@ pub struct Proposal {
     pub steps: Vec<String>,
     pub first_command: &'static str,
     pub hint: Option<String>,
-}
-
-impl Proposal {
-    /// The flag with which a command finds the table, if it needs one.
-    pub fn locating_flag(&self) -> Option<String> {
-        (!self.file.ends_with("Cargo.toml")).then(|| format!("--config-file {}", shown(&self.file)))
-    }
 }
 
 enum Kernel {

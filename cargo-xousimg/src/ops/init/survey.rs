@@ -36,7 +36,7 @@ pub struct Survey {
     /// The workspace's directory, or the current one if there is no Cargo project.
     pub root: PathBuf,
     pub is_cargo_project: bool,
-    /// The Cargo.toml that already declares images.
+    /// The file that already declares images.
     pub declaring_file: Option<PathBuf>,
     pub binaries: Vec<Binary>,
     config: ConfigFiles,
