@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
+use crate::support::link::KERNEL_AND_INIT;
 use crate::support::project::keep;
 use crate::support::{Run, Sandbox, TOOL, tools};
 
@@ -96,4 +97,16 @@ fn a_wait_is_counted_on_a_terminal() {
     other_build.unlock().unwrap();
     lines.for_each(drop);
     assert!(child.wait().unwrap().success());
+}
+
+#[test]
+fn a_relative_cache_is_one_directory_for_every_child() {
+    let sandbox = Sandbox::with_programs();
+    let image =
+        format!("[images.i]\nboard = 'renode'\n{KERNEL_AND_INIT}\nprepare = [[{TOOL:?}, 'clean']]");
+    sandbox.write("xousimg.toml", image);
+    sandbox.write("deep/er/file", "");
+    let mut build = sandbox.tool("build");
+    build.current_dir(sandbox.path("deep/er")).env("XOUSIMG_CACHE", "../cache");
+    build.ran().ok().says(&[&format!("from `{}`", sandbox.path("deep/cache").display())]);
 }

@@ -134,7 +134,7 @@ pub fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
 /// The directory that holds every entry. It may not exist yet.
 pub fn root() -> Result<PathBuf> {
     if let Some(dir) = path_variable(VARIABLE) {
-        return files::absolute(&dir);
+        return files::normal(&dir);
     }
     let dir = platform_dir().ok_or_else(|| {
         Diagnostic::error("io", "cannot find a directory for this user's caches")

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
@@ -21,6 +21,22 @@ pub fn shown(path: &Path) -> String {
 
 pub fn absolute(path: &Path) -> Result<PathBuf> {
     std::path::absolute(path).map_err(io_error("find", path))
+}
+
+/// Absolute and without `..`, so that its ancestors are the directories that hold it.
+pub fn normal(path: &Path) -> Result<PathBuf> {
+    let mut normal = PathBuf::new();
+    for component in absolute(path)?.components() {
+        if component != Component::ParentDir {
+            normal.push(component);
+            continue;
+        }
+        if normal.is_symlink() {
+            normal = normal.canonicalize().map_err(io_error("find", path))?;
+        }
+        normal.pop();
+    }
+    Ok(normal)
 }
 
 /// The path in an environment variable, unless that is unset or empty.

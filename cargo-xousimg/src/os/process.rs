@@ -3,16 +3,21 @@
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitCode, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use xshell::{Cmd, Shell, cmd};
 
+use super::files;
+
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// How long a child has to end by itself, once it is asked to.
 const GRACE_PERIOD: Duration = Duration::from_secs(2);
+
+/// Each names one directory, wherever a child runs.
+const DIRECTORY_VARIABLES: [&str; 2] = ["XOUSIMG_CACHE", "CARGO_HOME"];
 
 /// The variables that hold private keys.
 static HIDDEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
@@ -33,6 +38,7 @@ pub fn is_hidden(name: &str) -> bool {
 /// For a child whose output is streamed, or that is waited for with a timeout.
 pub fn command(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new(program);
+    command.envs(absolute_directories());
     for name in hidden().iter() {
         command.env_remove(name);
     }
@@ -44,7 +50,7 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
 pub fn read(dir: impl AsRef<Path>, make: impl FnOnce(&Shell) -> Cmd<'_>) -> Result<String, String> {
     let shell = Shell::new().map_err(|error| error.to_string())?;
     shell.change_dir(dir);
-    let command = without_keys(make(&shell)).ignore_status();
+    let command = with_environment(make(&shell)).ignore_status();
     let output = command.output().map_err(|error| error.to_string())?;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
     match text(&output.stderr) {
@@ -56,11 +62,19 @@ pub fn read(dir: impl AsRef<Path>, make: impl FnOnce(&Shell) -> Cmd<'_>) -> Resu
 
 /// As [`read`], but what the child prints goes to the user.
 pub fn run(make: impl FnOnce(&Shell) -> Cmd<'_>) -> xshell::Result<()> {
-    without_keys(make(&Shell::new()?)).quiet().run()
+    with_environment(make(&Shell::new()?)).quiet().run()
 }
 
-fn without_keys(command: Cmd<'_>) -> Cmd<'_> {
-    hidden().iter().fold(command, Cmd::env_remove)
+fn with_environment(command: Cmd<'_>) -> Cmd<'_> {
+    hidden().iter().fold(command.envs(absolute_directories()), Cmd::env_remove)
+}
+
+/// Those of [`DIRECTORY_VARIABLES`] that are relative, from the current directory.
+fn absolute_directories() -> impl Iterator<Item = (&'static str, PathBuf)> {
+    DIRECTORY_VARIABLES.into_iter().filter_map(|name| {
+        let dir = files::path_variable(name).filter(|dir| dir.is_relative())?;
+        Some((name, files::normal(&dir).ok()?))
+    })
 }
 
 /// An argument list from a manifest, to be run in `dir`, that manifest's directory. A program with

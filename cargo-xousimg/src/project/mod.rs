@@ -10,7 +10,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, Source, Workspace};
 
 use crate::cargo::Packages;
-use crate::os::files::{absolute, shown};
+use crate::os::files::{absolute, normal, shown};
 
 /// Where to look for the manifest. With neither path, it is found from the current directory.
 #[derive(Clone, Debug, Default)]
@@ -37,13 +37,6 @@ pub fn nearest_cargo_toml(dir: &Path) -> Option<PathBuf> {
 
 fn nearest(name: &str, dir: &Path) -> Option<PathBuf> {
     dir.ancestors().map(|dir| dir.join(name)).find(|path| path.is_file())
-}
-
-/// Without `..`, so that its ancestors are the directories that hold it.
-fn normal(path: &Path) -> Result<PathBuf> {
-    let path = absolute(path)?;
-    let climbs = path.components().any(|part| part == std::path::Component::ParentDir);
-    Ok(if climbs { path.canonicalize().unwrap_or(path) } else { path })
 }
 
 /// The Cargo.toml whose packages a config file means: the one around the file, or else, if it

@@ -58,7 +58,8 @@ impl ConfigFiles {
                 flag_files.push(ConfigFile { table, path: None });
             }
         }
-        let cargo_home = files::home_of_tool("CARGO_HOME", ".cargo").map(|home| dir.join(home));
+        let cargo_home = files::home_of_tool("CARGO_HOME", ".cargo");
+        let cargo_home = cargo_home.map(|home| files::normal(&home)).transpose()?;
         let mut dirs: Vec<PathBuf> = dir.ancestors().map(|dir| dir.join(".cargo")).collect();
         dirs.extend(cargo_home.clone().filter(|home| !dirs.contains(home)));
         let mut files = Vec::new();
