@@ -15,6 +15,8 @@ use crate::ui::terminal::Terminal;
 pub const VARIABLE: &str = "XOUSIMG_CACHE";
 /// Written last, so an entry without it is what a failed or killed build left.
 const COMPLETE: &str = ".complete";
+/// Starts the name of each attempt's scratch directory, within the entry.
+const SCRATCH_PREFIX: &str = "scratch-";
 const KEY_DIGITS: usize = 16;
 /// Has a directory for each entry ever made, which whoever writes to the entry locks. These stay,
 /// since two processes could otherwise hold locks on two files of one name.
@@ -25,15 +27,24 @@ const IN_USE: &str = "in-use";
 /// Those locks, held until this process ends.
 static CLAIMS: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
+/// Where one attempt at an entry works.
+pub struct Attempt<'a> {
+    /// The entry, at its final path and with no file of an earlier attempt.
+    pub dir: &'a Path,
+    /// For all that children write. No other attempt has this path, so a rustc that outlives a
+    /// killed build cannot spoil the next.
+    pub scratch: &'a Path,
+}
+
 /// The directory that `build` filled for `name` and `key`, now or in an earlier run.
 ///
-/// `key` must hold everything that the contents depend on. `build` gets an empty directory at the
-/// final path, and may ask for other entries. One process builds, and any other waits for it.
+/// `key` must hold everything that the contents depend on. `build` may ask for other entries.
+/// One process builds, and any other waits for it.
 pub fn entry(
     name: &str,
     key: impl AsRef<[u8]>,
     terminal: &Terminal,
-    build: impl FnOnce(&Path) -> Result<()>,
+    build: impl FnOnce(Attempt<'_>) -> Result<()>,
 ) -> Result<PathBuf> {
     entry_under(&root()?, name, key.as_ref(), terminal, build)
 }
@@ -157,7 +168,7 @@ fn entry_under(
     name: &str,
     key: &[u8],
     terminal: &Terminal,
-    build: impl FnOnce(&Path) -> Result<()>,
+    build: impl FnOnce(Attempt<'_>) -> Result<()>,
 ) -> Result<PathBuf> {
     let dir = claim(root, name, key);
     let mark = dir.join(COMPLETE);
@@ -168,16 +179,28 @@ fn entry_under(
     if mark.exists() {
         return Ok(dir);
     }
-    if dir.exists() {
-        fs::remove_dir_all(&dir).map_err(io_error("remove", &dir))?;
-    }
-    fs::create_dir(&dir).map_err(io_error("create", &dir))?;
-    if let Err(problems) = build(&dir) {
+    fs::create_dir_all(&dir).map_err(io_error("create", &dir))?;
+    remove_earlier_attempts(&dir).map_err(io_error("empty", &dir))?;
+    let scratch = tempfile::Builder::new().prefix(SCRATCH_PREFIX).tempdir_in(&dir);
+    let scratch = scratch.map_err(io_error("write in", &dir))?;
+    if let Err(problems) = build(Attempt { dir: &dir, scratch: scratch.path() }) {
         drop(fs::remove_dir_all(&dir));
         return Err(problems);
     }
     files::write(&mark, b"")?;
     Ok(dir)
+}
+
+fn remove_earlier_attempts(dir: &Path) -> io::Result<()> {
+    for child in fs::read_dir(dir)? {
+        let (name, path) = child.map(|child| (child.file_name(), child.path()))?;
+        let removal = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
+        // A scratch directory may fill as fast as it is emptied.
+        if !name.to_string_lossy().starts_with(SCRATCH_PREFIX) {
+            removal?;
+        }
+    }
+    Ok(())
 }
 
 #[cfg(test)]
@@ -201,7 +224,7 @@ mod tests {
         let root = tempfile::tempdir().unwrap();
         let builds = AtomicU32::new(0);
         let ask = |key: &[u8]| {
-            let dir = entry_under(root.path(), "x", key, QUIET, |dir| {
+            let dir = entry_under(root.path(), "x", key, QUIET, |Attempt { dir, .. }| {
                 builds.fetch_add(1, Ordering::Relaxed);
                 std::thread::sleep(Duration::from_millis(20));
                 files::write(&dir.join("file"), key)
@@ -219,17 +242,45 @@ mod tests {
     #[test]
     fn what_a_killed_or_failed_build_left_is_not_used() {
         let root = tempfile::tempdir().unwrap();
-        let write_half = |dir: &Path| files::write(&dir.join("half"), b"");
+        let write_half = |attempt: Attempt<'_>| files::write(&attempt.dir.join("half"), b"");
         let dir = entry_under(root.path(), "x", b"", QUIET, write_half).unwrap();
         fs::remove_file(dir.join(COMPLETE)).unwrap();
-        let failed = entry_under(root.path(), "x", b"", QUIET, |dir| {
+        let failed = entry_under(root.path(), "x", b"", QUIET, |attempt| {
             assert!(!dir.join("half").exists());
-            write_half(dir)?;
+            write_half(attempt)?;
             Err(Diagnostic::error("io", "no").into())
         });
         assert!(failed.is_err());
-        entry_under(root.path(), "x", b"", QUIET, |dir| files::write(&dir.join("whole"), b""))
+        entry_under(root.path(), "x", b"", QUIET, |_| files::write(&dir.join("whole"), b""))
             .unwrap();
         assert!(dir.join("whole").exists() && !dir.join("half").exists());
+    }
+
+    #[test]
+    fn a_child_of_a_killed_build_that_still_writes_spoils_nothing() {
+        let root = tempfile::tempdir().unwrap();
+        let mut abandoned = PathBuf::new();
+        let dir = entry_under(root.path(), "x", b"", QUIET, |attempt| {
+            abandoned = attempt.scratch.to_owned();
+            Ok(())
+        });
+        let mark = dir.unwrap().join(COMPLETE);
+        let write = |number: u32| {
+            drop(fs::create_dir_all(&abandoned));
+            drop(fs::write(abandoned.join(format!("{}.o", number % 64)), "stale"));
+        };
+        let rebuild = || {
+            fs::remove_file(&mark).unwrap();
+            let built = entry_under(root.path(), "x", b"", QUIET, |attempt| {
+                write(0);
+                assert_eq!(fs::read_dir(attempt.scratch).unwrap().count(), 0);
+                Ok(())
+            });
+            built.unwrap();
+        };
+        std::thread::scope(|scope| {
+            let builds = scope.spawn(|| (0..50).for_each(|_| rebuild()));
+            (0..).take_while(|_| !builds.is_finished()).for_each(write);
+        });
     }
 }

@@ -16,7 +16,7 @@ use super::command::CargoRunner;
 use super::config::{ConfigFiles, read_table};
 use super::metadata::Packages;
 use super::metadata::package::Package;
-use crate::cache;
+use crate::cache::machine::{self, Attempt};
 use crate::os::files::{self, io_error};
 use crate::ui::progress::Progress;
 
@@ -42,20 +42,19 @@ pub fn fetch(
         needs.map_or("", |needs| needs.panic),
         &unwatched_config(runner.config),
     ];
-    let fill = |entry_dir: &Path| {
+    let fill = |attempt: Attempt<'_>| {
         let _progress = Progress::start(runner.terminal, "Fetching", format!("{name} v{version}"));
         let help =
             "check the name and version with `cargo info`; the first build needs the network";
         let located = |problems: Diagnostics| {
             problems.map(|problem| problem.at(image.locate(&entry.key)).help(help))
         };
-        let registry = entry_dir.join(SOURCES_DIR);
-        let dir = registry.join(&full_name);
-        download(runner, name, version, &registry, &dir).map_err(located)?;
+        let dir = attempt.dir.join(SOURCES_DIR).join(&full_name);
+        download(runner, name, version, attempt.scratch, &dir).map_err(located)?;
         write_manifest(&dir, profiles, needs)
     };
     let entry_name = format!("crate-{full_name}");
-    let entry_dir = cache::machine::entry(&entry_name, key.join("\0"), runner.terminal, fill)?;
+    let entry_dir = machine::entry(&entry_name, key.join("\0"), runner.terminal, fill)?;
     let manifest = entry_dir.join(SOURCES_DIR).join(&full_name).join("Cargo.toml");
     Ok(Packages::of(runner, &Workspace::around(&manifest)?, None, &[])?.members.remove(0))
 }
@@ -93,10 +92,9 @@ fn download(
     runner: &CargoRunner<'_>,
     name: &str,
     version: &str,
-    registry: &Path,
+    stub: &Path,
     dir: &Path,
 ) -> Result<()> {
-    let stub = registry.join("fetch");
     // Validation has kept quotes and newlines out of the name and the version.
     let manifest = format!(
         "[workspace]
@@ -120,8 +118,8 @@ fn download(
         .map_err(io_error("move", &fetched))?;
     // The published lock file is set aside, as by `cargo install`: xous-kernel's does not compile.
     drop(fs::remove_file(fetched.join("Cargo.lock")));
-    fs::rename(&fetched, dir).map_err(io_error("move", &fetched))?;
-    fs::remove_dir_all(&stub).map_err(io_error("remove", &stub))
+    fs::create_dir_all(dir.with_file_name("")).map_err(io_error("create", dir))?;
+    fs::rename(&fetched, dir).map_err(io_error("move", &fetched))
 }
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.

@@ -14,7 +14,7 @@ use self::codegen::Codegen;
 use super::command::CargoRunner;
 use super::config::ConfigFiles;
 use super::rustc_wrapper::{self, Remap};
-use crate::cache;
+use crate::cache::machine::{self, Attempt};
 use crate::os::files::{self, io_error};
 use crate::toolchain::{Library, Target, Toolchain};
 
@@ -47,8 +47,8 @@ impl StdSource {
         }
         let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
         let name = format!("library-{}", target.name);
-        let build = |dir: &Path| recipe.build(runner, dir);
-        cache::machine::entry(&name, recipe.key()?, runner.terminal, build).map(StdSource::Sysroot)
+        let build = |attempt: Attempt<'_>| recipe.build(runner, attempt);
+        machine::entry(&name, recipe.key()?, runner.terminal, build).map(StdSource::Sysroot)
     }
 
     pub fn apply(&self, cargo: &mut Command, target: &Target) {
@@ -123,10 +123,10 @@ impl Recipe<'_> {
     }
 
     /// Builds an empty crate with `-Zbuild-std`, and keeps all that it was built against.
-    fn build(&self, runner: &CargoRunner<'_>, sysroot: &Path) -> Result<()> {
+    fn build(&self, runner: &CargoRunner<'_>, attempt: Attempt<'_>) -> Result<()> {
+        let Attempt { dir: sysroot, scratch } = attempt;
         let what = format!("the standard library for {}", self.target);
         runner.terminal.status("Building", format!("{what}, once for this machine"));
-        let scratch = sysroot.join("scratch");
         let manifest = format!(
             "[workspace]\n[package]\nname = '{PACKAGE}'\nedition = '2021'\n[lib]\npath = 'lib.rs'\n"
         );
@@ -134,7 +134,7 @@ impl Recipe<'_> {
         files::write(&scratch.join("lib.rs"), b"#![no_std]\n")?;
 
         let mut libraries = Vec::new();
-        runner.run(self.command(runner, &scratch)?, &format!("build {what}"), &mut |line| {
+        runner.run(self.command(runner, scratch)?, &format!("build {what}"), &mut |line| {
             if let Ok(Message::CompilerArtifact(artifact)) = serde_json::from_str(line)
                 && !artifact.target.is_custom_build()
                 && artifact.target.name != PACKAGE
@@ -149,7 +149,7 @@ impl Recipe<'_> {
             let kept = lib_dir.join(path.file_name().unwrap_or_default());
             fs::rename(path, kept).map_err(io_error("move", path.as_std_path()))?;
         }
-        fs::remove_dir_all(&scratch).map_err(io_error("remove", &scratch))
+        Ok(())
     }
 
     /// It runs where the project's Cargo does, to reach the registry in the same way.

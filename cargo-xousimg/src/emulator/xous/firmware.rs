@@ -1,12 +1,12 @@
 //! Compiles the firmware from the source inside this tool, once for the machine.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use xousimg::Result;
 use xousimg_firmware::sources::{BINARY, FILES, TARGET};
 
-use crate::cache;
+use crate::cache::machine::{self, Attempt};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::ConfigFiles;
 use crate::cargo::{CargoRunner, Codegen, Options, StdSource, rustc_wrapper};
@@ -30,13 +30,13 @@ const PROFILE: [&str; 7] = [
 pub fn elf(terminal: &Terminal) -> Result<PathBuf> {
     let key: Vec<&str> = FILES.iter().flat_map(|&(path, text)| [path, text]).collect();
     let dir =
-        cache::machine::entry("firmware", key.join("\0"), terminal, |dir| compile(dir, terminal))?;
+        machine::entry("firmware", key.join("\0"), terminal, |attempt| compile(attempt, terminal))?;
     Ok(dir.join(BINARY))
 }
 
-fn compile(dir: &Path, terminal: &Terminal) -> Result<()> {
+fn compile(Attempt { dir, scratch }: Attempt<'_>, terminal: &Terminal) -> Result<()> {
     for (path, text) in FILES {
-        files::write(&dir.join(path.trim_end_matches(".in")), text.as_bytes())?;
+        files::write(&scratch.join(path.trim_end_matches(".in")), text.as_bytes())?;
     }
     let what = "the emulator's firmware";
     let message = format!("{what}, once for this machine");
@@ -45,7 +45,7 @@ fn compile(dir: &Path, terminal: &Terminal) -> Result<()> {
     let (options, terminal) = (Options::default(), terminal.for_own_build());
     let runner = CargoRunner::new(&config, &options, &terminal, QueryCache::default())?;
     let target = Target::named(TARGET);
-    let mut command = runner.own_crate_command(dir, &target, &PROFILE, "")?;
+    let mut command = runner.own_crate_command(scratch, &target, &PROFILE, "")?;
     command.arg(format!("--config=target.{TARGET}.linker='rust-lld'"));
     command.env_remove("CARGO_UNSTABLE_BUILD_STD");
     let codegen = || Ok(Codegen { aborts: true, ..Codegen::usual(&[]) });
@@ -55,8 +55,6 @@ fn compile(dir: &Path, terminal: &Terminal) -> Result<()> {
     let compiled = runner.run(command, &format!("compile {what}"), &mut |_| Ok(()));
     compiled.map_err(|problems| problems.map(|problem| problem.help(&help)))?;
 
-    let target_dir = dir.join("target");
-    let built = target_dir.join(TARGET).join("release").join(BINARY);
-    fs::copy(&built, dir.join(BINARY)).map_err(io_error("copy", &built))?;
-    fs::remove_dir_all(&target_dir).map_err(io_error("remove", &target_dir))
+    let built = scratch.join("target").join(TARGET).join("release").join(BINARY);
+    fs::copy(&built, dir.join(BINARY)).map(drop).map_err(io_error("copy", &built))
 }

@@ -8,11 +8,12 @@ use xousimg_templates::File;
 
 use crate::artifacts::report::{self, Report};
 use crate::build::{Builder, Options};
+use crate::cache::machine::{self, Attempt};
+use crate::cargo;
 use crate::os::files::{self, io_error};
 use crate::project::{ManifestLocation, Project};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::{Terminal, json_text};
-use crate::{cache, cargo};
 
 /// The one image of its manifest.
 const IMAGE_NAME: &str = "system";
@@ -27,32 +28,34 @@ pub fn output_dir(offline: bool, terminal: &Terminal) -> Result<PathBuf> {
     for File { path, text } in &sources {
         key.extend(["\0", path, "\0", text]);
     }
-    let dir = cache::machine::entry("system", key, terminal, |dir| {
+    let dir = machine::entry("system", key, terminal, |attempt| {
         let what = "the Xous kernel and its servers, once for this machine";
         let _progress = Progress::start(terminal, "Compiling", what);
         for File { path, text } in &sources {
-            files::write(&dir.join(path), text.as_bytes())?;
+            files::write(&attempt.dir.join(path), text.as_bytes())?;
         }
-        compile(dir, offline, terminal).map_err(explain)
+        compile(attempt, offline, terminal).map_err(explain)
     })?;
     Ok(dir.join(IMAGE_NAME))
 }
 
-fn compile(dir: &Path, offline: bool, terminal: &Terminal) -> Result<()> {
+fn compile(
+    Attempt { dir, scratch }: Attempt<'_>,
+    offline: bool,
+    terminal: &Terminal,
+) -> Result<()> {
     let manifest_path = Some(dir.join("Cargo.toml"));
     let project = Project::find(&ManifestLocation { manifest_path, config_file: None })?;
-    let target_dir = dir.join("target");
     let options = Options {
         cargo: cargo::Options { locked: true, offline, ..cargo::Options::default() },
-        target_dir: Some(target_dir.clone()),
+        target_dir: Some(scratch.to_owned()),
         out_dir: Some(dir.to_owned()),
         ..Options::default()
     };
     let terminal = terminal.for_own_build();
     let builder = Builder::new(&project, &options, &terminal)?;
     builder.build_one(builder.resolve(project.manifest.image(IMAGE_NAME)?)?)?;
-    keep_elf_files(dir)?;
-    fs::remove_dir_all(&target_dir).map_err(io_error("remove", &target_dir))
+    keep_elf_files(dir)
 }
 
 /// Copies them beside the image, for their symbols, so that the target directory can go.
