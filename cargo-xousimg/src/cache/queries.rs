@@ -1,10 +1,13 @@
 //! Results of `rustc -vV` and such queries, kept so that an unchanged build starts only Cargo.
 
 use std::path::{Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use sha2::{Digest, Sha256};
 use xousimg::Result;
+use xousimg_model::units::to_hex;
 
 use super::machine;
 use crate::os::files;
@@ -53,11 +56,16 @@ impl QueryCache {
 }
 
 /// Changes whenever one of the files or directories does.
-pub fn stamps(paths: impl IntoIterator<Item = PathBuf>) -> String {
-    let mut text = String::new();
+pub fn stamps(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> String {
+    let mut hash = Sha256::new();
     for path in paths {
-        let stamp = path.metadata().and_then(|found| Ok((found.len(), found.modified()?)));
-        text += &format!("{path:?} {:?}\n", stamp.ok());
+        let path = path.as_ref();
+        hash.update(path.as_os_str().as_encoded_bytes());
+        if let Ok(found) = path.metadata() {
+            let age = found.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+            hash.update(age.unwrap_or_default().as_nanos().to_le_bytes());
+            hash.update(found.len().to_le_bytes());
+        }
     }
-    text
+    to_hex(&hash.finalize())
 }

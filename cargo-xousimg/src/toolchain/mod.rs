@@ -2,6 +2,7 @@
 
 mod discover;
 mod probe;
+mod rust_src;
 mod target;
 
 use std::cell::OnceCell;

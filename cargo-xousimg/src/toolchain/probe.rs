@@ -1,5 +1,6 @@
 //! One installed Rust toolchain, and what it can build.
 
+use std::cell::OnceCell;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -7,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xshell::cmd;
 
+use super::rust_src;
 use super::target::Target;
 use crate::cache::queries::{QueryCache, stamps};
 use crate::os::{files, process};
@@ -20,6 +22,7 @@ pub struct Toolchain {
     pub cargo: PathBuf,
     pub rustc: PathBuf,
     pub facts: Facts,
+    source_digest: OnceCell<String>,
 }
 
 /// What only running `rustc` tells.
@@ -60,14 +63,14 @@ impl Toolchain {
         queries: &QueryCache,
     ) -> Result<Toolchain> {
         let question = format!("facts of {rustc:?}");
-        let evidence = |_: &Facts| stamps([rustc.clone()]);
+        let evidence = |_: &Facts| stamps([&rustc]);
         let facts = queries.recall(&question, evidence, || {
             Ok(Facts {
                 sysroot: sysroot(&rustc, dir)?,
                 verbose_version: ask(&rustc, dir, &["-vV"])?,
             })
         })?;
-        Ok(Toolchain { cargo, rustc, facts })
+        Ok(Toolchain { cargo, rustc, facts, source_digest: OnceCell::new() })
     }
 
     /// Such as `rustc 1.95.0 (59807616e 2026-04-14)`.
@@ -140,6 +143,11 @@ impl Toolchain {
 
     pub fn source_dir(&self) -> PathBuf {
         self.facts.sysroot.join("lib").join("rustlib").join("src").join("rust")
+    }
+
+    /// Changes with any edit to `rust-src`.
+    pub fn source_digest(&self) -> &str {
+        self.source_digest.get_or_init(|| rust_src::digest(&self.source_dir().join("library")))
     }
 
     pub fn library(&self, target: &Target) -> Option<Library> {

@@ -85,6 +85,7 @@ impl Recipe<'_> {
     fn key(&self) -> Result<String> {
         let parts = [
             self.toolchain.facts.verbose_version.clone(),
+            self.toolchain.source_digest().to_owned(),
             self.target.specification_digest()?,
             self.crates(),
             self.profile().join("\n"),
