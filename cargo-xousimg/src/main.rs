@@ -24,13 +24,12 @@ const USAGE_ERROR: u8 = 2;
 
 fn main() -> ExitCode {
     let mut args: Vec<_> = std::env::args_os().collect();
+    if let Some(status) = cargo::rustc_wrapper::run_if_called_as_rustc(&args) {
+        return status;
+    }
     // Cargo passes the subcommand's name; a direct call may leave it out.
     if args.get(1).is_some_and(|arg| arg == "xousimg") {
         args.remove(1);
-    } else if let Some(status) =
-        cargo::rustc_wrapper::run_as_rustc_wrapper(args.get(1..).unwrap_or_default())
-    {
-        return status;
     }
     let cli = match Cli::read(args) {
         Ok(cli) => cli,

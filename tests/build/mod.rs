@@ -11,4 +11,5 @@ mod members;
 mod migrating;
 mod output_files;
 mod settings;
+mod standard_library;
 mod toolchains;

@@ -12,7 +12,7 @@ use super::command::CargoRunner;
 use super::command::action::Action;
 use super::features::selection::Selection;
 use super::messages::Outcome;
-use super::rustc_wrapper::{self, Remap};
+use super::rustc_wrapper::{Remap, Wrapper};
 use super::sysroot::codegen::{self, Codegen};
 use super::sysroot::{StdSource, rustdoc};
 use crate::toolchain::Target;
@@ -91,8 +91,9 @@ impl Invocation {
             Remap::new(&build_dir, "/build"),
         ];
         remaps.extend(self.build_dir.cache_entry.iter().map(|dir| Remap::new(dir, "/xousimg")));
-        remaps.extend(Remap::of_sources(toolchain, runner.config));
-        rustc_wrapper::install(&mut command, remaps, runner.config)?;
+        remaps.push(Remap::of_rust_src(toolchain));
+        remaps.extend(Remap::of_cargo_home(runner.config));
+        Wrapper { remaps }.install(&mut command, runner, &self.target)?;
         command.args(options.action.last_args());
         Ok(command)
     }

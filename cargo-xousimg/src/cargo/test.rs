@@ -10,7 +10,7 @@ use xousimg::{Diagnostic, Result};
 use super::command::CargoRunner;
 use super::command::action::Action;
 use super::config::{TargetDir, lookup};
-use super::rustc_wrapper;
+use super::rustc_wrapper::Wrapper;
 use super::sysroot::codegen::{self, Codegen};
 use super::sysroot::{StdSource, rustdoc};
 use crate::os::process;
@@ -51,7 +51,7 @@ impl TestCall<'_> {
         let mut command = runner.compile_command(&Action::Test, target)?;
         std_source.apply(&mut command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
-        rustc_wrapper::install(&mut command, Vec::new(), config)?;
+        Wrapper::default().install(&mut command, runner, target)?;
         rustdoc::set_up(&mut command, config, toolchain, target, &std_source)?;
         command.arg("--config").arg(self.runner_setting()?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
@@ -70,7 +70,7 @@ impl TestCall<'_> {
 
     /// Cargo lets a runner replace another only if both are arrays, or both are strings.
     fn runner_setting(&self) -> Result<String> {
-        let mut words = vec![rustc_wrapper::this_program()?.to_string_lossy().into_owned()];
+        let mut words = vec![process::this_program()?.to_string_lossy().into_owned()];
         words.extend_from_slice(&self.runner_args);
         let key = ["target", &self.target.name, "runner"];
         let name = key.join(".");

@@ -8,6 +8,7 @@ use std::process::{Child, Command, ExitCode, ExitStatus};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use xousimg::Diagnostic;
 use xshell::{Cmd, Shell, cmd};
 
 use super::files;
@@ -33,6 +34,12 @@ pub fn hide_variable(name: &str) {
 
 pub fn is_hidden(name: &str) -> bool {
     hidden().contains(name)
+}
+
+pub fn this_program() -> xousimg::Result<PathBuf> {
+    std::env::current_exe().map_err(|error| {
+        Diagnostic::error("io", format!("cannot find this program's own path: {error}")).into()
+    })
 }
 
 /// For a child whose output is streamed, or that is waited for with a timeout.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use xousimg::{Diagnostic, Result};
 
 use super::probe::{Toolchain, is_rustup_proxy, on_path, sibling, sysroot};
+use super::shim;
 use crate::cache::queries::{QueryCache, stamps};
 use crate::os::files::{absolute, home_of_tool, path_variable, shown};
 
@@ -16,6 +17,8 @@ pub fn default(dir: &Path, rustc: Option<PathBuf>, queries: &QueryCache) -> Resu
     let mut cargo = default_cargo()?;
     let rustc = rustc.or_else(|| sibling(&cargo, "rustc"));
     let mut rustc = resolve(rustc.unwrap_or("rustc".into()))?;
+    // A test's runner and a build script inherit the RUSTC that we gave Cargo.
+    rustc = shim::real_rustc(&rustc).unwrap_or(rustc);
     // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
     if is_rustup_proxy(&rustc) {
         let bin = dir_behind_proxy(&rustc, dir, queries)?;

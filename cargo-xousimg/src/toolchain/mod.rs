@@ -3,6 +3,7 @@
 mod discover;
 mod probe;
 mod rust_src;
+pub mod shim;
 mod target;
 
 use std::cell::OnceCell;

@@ -4,7 +4,7 @@
 //! program in place, and the image would be stale with no message.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// The scripts that rustc's `args` give the linker, and those that they include.
 pub fn linked_with(args: &[OsString]) -> Vec<PathBuf> {
@@ -36,19 +36,6 @@ pub fn linked_with(args: &[OsString]) -> Vec<PathBuf> {
         scripts.push(path);
     }
     scripts
-}
-
-/// Adds `scripts` to the first rule of a dependency file, which is the one that Cargo reads.
-pub fn record(dependency_file: &Path, scripts: &[PathBuf]) -> std::io::Result<()> {
-    if scripts.is_empty() {
-        return Ok(());
-    }
-    let mut text = std::fs::read_to_string(dependency_file)?;
-    let end_of_rule = text.find('\n').unwrap_or(text.len());
-    for script in scripts {
-        text.insert_str(end_of_rule, &format!(" {}", script.to_string_lossy().replace(' ', "\\ ")));
-    }
-    std::fs::write(dependency_file, text)
 }
 
 /// Each value in `FLAG VALUE` or `FLAGVALUE`.

@@ -13,7 +13,7 @@ use xousimg::Result;
 use self::codegen::Codegen;
 use super::command::CargoRunner;
 use super::config::ConfigFiles;
-use super::rustc_wrapper::{self, Remap};
+use super::rustc_wrapper::{self, Remap, Wrapper};
 use crate::cache::machine::{self, Attempt};
 use crate::os::files::{self, io_error};
 use crate::toolchain::{Library, Target, Toolchain};
@@ -144,7 +144,7 @@ impl Recipe<'_> {
             }
             Ok(())
         })?;
-        let lib_dir = sysroot.join("lib/rustlib").join(&self.target.name).join("lib");
+        let lib_dir = rustc_wrapper::library_dir(sysroot, &self.target.name);
         fs::create_dir_all(&lib_dir).map_err(io_error("create", &lib_dir))?;
         for path in &libraries {
             let kept = lib_dir.join(path.file_name().unwrap_or_default());
@@ -159,9 +159,10 @@ impl Recipe<'_> {
             runner.own_crate_command(scratch, self.target, &self.profile(), &self.rustflags())?;
         command.arg(format!("-Zbuild-std={}", self.crates())).env("RUSTC_BOOTSTRAP", "1");
         rustc_wrapper::set_sysroot(&mut command, self.target, None);
-        let mut remaps = Remap::of_sources(self.toolchain, runner.config);
-        remaps.push(Remap::new(&scratch.join("target"), "/build"));
-        rustc_wrapper::install(&mut command, remaps, runner.config)?;
+        let mut remaps =
+            vec![Remap::of_rust_src(self.toolchain), Remap::new(&scratch.join("target"), "/build")];
+        remaps.extend(Remap::of_cargo_home(runner.config));
+        Wrapper { remaps }.install(&mut command, runner, self.target)?;
         Ok(command)
     }
 }

@@ -9,7 +9,8 @@ use xousimg_firmware::sources::{BINARY, FILES, TARGET};
 use crate::cache::machine::{self, Attempt};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::ConfigFiles;
-use crate::cargo::{CargoRunner, Codegen, Options, StdSource, rustc_wrapper};
+use crate::cargo::rustc_wrapper::Wrapper;
+use crate::cargo::{CargoRunner, Codegen, Options, StdSource};
 use crate::os::files::{self, io_error};
 use crate::toolchain::Target;
 use crate::ui::progress::Progress;
@@ -50,7 +51,7 @@ fn compile(Attempt { dir, scratch }: Attempt<'_>, terminal: &Terminal) -> Result
     command.env_remove("CARGO_UNSTABLE_BUILD_STD");
     let codegen = || Ok(Codegen { aborts: true, ..Codegen::usual(&[]) });
     StdSource::find(&runner, &config, &target, codegen)?.apply(&mut command, &target);
-    rustc_wrapper::install(&mut command, Vec::new(), &config)?;
+    Wrapper::default().install(&mut command, &runner, &target)?;
     let help = format!("it needs Rust {} or later", env!("CARGO_PKG_RUST_VERSION"));
     let compiled = runner.run(command, &format!("compile {what}"), &mut |_| Ok(()));
     compiled.map_err(|problems| problems.map(|problem| problem.help(&help)))?;

@@ -1,0 +1,92 @@
+//! What this program does when Cargo or a build script starts it in rustc's place.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use super::rustc_args::value_of;
+use super::{
+    FLAGS_VARIABLE, INNER_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE, dep_info, library_dir,
+    linker_scripts,
+};
+use crate::os::process;
+use crate::toolchain::shim;
+
+/// `argv` is this program's own. Returns `None` if it is neither Cargo's wrapper nor the shim.
+pub fn run_if_called_as_rustc(argv: &[OsString]) -> Option<ExitCode> {
+    let (own_name, args) = argv.split_first()?;
+    let status = if let Some(rustc) = shim::real_rustc(Path::new(own_name)) {
+        run(&[&[rustc.into()], args].concat())
+    } else if args.first()? != "xousimg" {
+        wrap(args, &std::env::var(FLAGS_VARIABLE).ok()?)
+    } else {
+        return None;
+    };
+    Some(status.unwrap_or_else(|message| {
+        crate::ui::terminal::to_stderr(&format!("error: {message}\n"));
+        ExitCode::FAILURE
+    }))
+}
+
+/// `args` is `rustc` and its arguments, after Clippy's driver if there is one.
+fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
+    let mut words = args.to_vec();
+    for word in words.iter_mut().take(2) {
+        if let Some(rustc) = shim::real_rustc(Path::new(word)) {
+            *word = rustc.into();
+        }
+    }
+    // Build scripts and macros run here and keep real paths. Ours go first, so the user's win.
+    let is_for_target = value_of(args, "--target").is_some();
+    if is_for_target && let Some(position) = words.iter().position(|word| word == "--crate-name") {
+        words.splice(position..position, remap_flags.lines().map(OsString::from));
+    }
+    // As in the libraries that Rust ships, so that one that unwinds also serves those that abort.
+    let is_standard_library = args.iter().any(|arg| arg == "force-unstable-if-unmarked");
+    if is_standard_library && value_of(args, "--crate-name") == Some("panic_abort".as_ref()) {
+        words.push("-Cpanic=abort".into());
+    }
+    words.splice(..0, std::env::var_os(INNER_VARIABLE).filter(|inner| !inner.is_empty()));
+
+    let status = run(&words)?;
+    if let Some(path) = dep_info::path(args).filter(|_| status == ExitCode::SUCCESS) {
+        record_hidden_inputs(&path, args)
+            .map_err(|error| format!("cannot write `{}`: {error}", path.display()))?;
+    }
+    Ok(status)
+}
+
+/// Runs rustc, with the standard library for its target. `words` is a program and its arguments.
+fn run(words: &[OsString]) -> Result<ExitCode, String> {
+    let mut command = process::command(&words[0]);
+    command.args(&words[1..]);
+    // sccache caches no call with `--sysroot`. It does not hash `-L`, but does any `CARGO_` variable.
+    if let Some(dir) = library_for(words) {
+        let search = [OsStr::new("all="), dir.as_os_str()].join(OsStr::new(""));
+        command.arg("-L").arg(search).env("CARGO_XOUSIMG_LIBRARY", dir);
+    }
+    let status = command.status();
+    let status = status.map_err(|error| format!("cannot run `{}`: {error}", words[0].display()))?;
+    Ok(process::exit_code(status))
+}
+
+/// The directory of the library that we built, if a rustc with `args` needs it.
+fn library_for(args: &[OsString]) -> Option<PathBuf> {
+    let (target, ours) = (value_of(args, "--target")?, std::env::var_os(TARGET_VARIABLE)?);
+    let is_ours = target == ours || Path::new(target).file_stem() == Some(&ours);
+    let sysroot = std::env::var_os(SYSROOT_VARIABLE)?;
+    (is_ours && value_of(args, "--sysroot").is_none()).then(|| library_dir(sysroot.as_ref(), ours))
+}
+
+/// What changes the crate without Cargo's seeing it.
+fn record_hidden_inputs(path: &Path, args: &[OsString]) -> io::Result<()> {
+    let is_binary = value_of(args, "--crate-type") == Some("bin".as_ref());
+    if is_binary && value_of(args, "--target").is_some() {
+        dep_info::add_files(path, &linker_scripts::linked_with(args))?;
+    }
+    if library_for(args).is_some() {
+        dep_info::add_variable(path, SYSROOT_VARIABLE)?;
+    }
+    Ok(())
+}

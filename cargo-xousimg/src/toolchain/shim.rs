@@ -1,0 +1,46 @@
+//! This program under the name `rustc`. Cargo tells build scripts of it as `$RUSTC`, and many run
+//! that without the wrapper to probe the compiler. They must find the standard library too.
+
+use std::path::{Path, PathBuf};
+
+use super::probe::Toolchain;
+use crate::cache::machine::{self, Attempt};
+use crate::cache::queries::stamps;
+use crate::os::files::{self, io_error};
+use crate::os::process;
+use crate::ui::terminal::Terminal;
+
+/// Beside the shim, with the path of the real rustc.
+const REAL_RUSTC_FILE: &str = "xousimg-real-rustc";
+
+/// `None` if the machine's cache cannot be written, in which case only those probes suffer.
+pub fn in_front_of(toolchain: &Toolchain, terminal: &Terminal) -> Option<PathBuf> {
+    let (program, rustc) = (process::this_program().ok()?, toolchain.rustc.to_str()?);
+    // Cargo keeps what a rustc says of itself for as long as that path leads to the same file.
+    let mut key = format!("{program:?} {rustc} {}", stamps([rustc]));
+    if !cfg!(unix) {
+        key += &stamps([&program]);
+    }
+    let name = format!("rustc{}", std::env::consts::EXE_SUFFIX);
+    let make = |Attempt { dir, .. }: Attempt<'_>| {
+        files::write(&dir.join(REAL_RUSTC_FILE), rustc.as_bytes())?;
+        link(&program, &dir.join(&name)).map_err(io_error("write in", dir))
+    };
+    Some(machine::entry("rustc", key, terminal, make).ok()?.join(&name))
+}
+
+/// The rustc that `program` stands in front of, if it is a shim.
+pub fn real_rustc(program: &Path) -> Option<PathBuf> {
+    program.file_stem().filter(|stem| *stem == "rustc")?;
+    std::fs::read_to_string(program.with_file_name(REAL_RUSTC_FILE)).ok().map(PathBuf::from)
+}
+
+#[cfg(unix)]
+fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
+    std::os::unix::fs::symlink(program, shim)
+}
+
+#[cfg(not(unix))]
+fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
+    std::fs::hard_link(program, shim).or_else(|_| std::fs::copy(program, shim).map(drop))
+}
