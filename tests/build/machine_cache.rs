@@ -36,14 +36,18 @@ fn a_second_project_compiles_no_registry_program_and_gets_the_same_image() {
     let sandbox = Sandbox::new();
     sandbox.add_ordinary_programs();
     let body = format!("#[cfg(feature = \"extra\")] {}", keep("\"<extra>\""));
-    sandbox.add_package("far", "[features]\nextra = []", &body);
+    sandbox.add_package("far", "[features]\nextra = []", &format!("let unused = 1;\n{body}"));
+    sandbox.write(
+        "far/build.rs",
+        r#"fn main() { let unused = 1; print!("cargo::rerun-if-changed=build.rs") }"#,
+    );
     sandbox.edit("far/Cargo.toml", "1.2.3-rc.1", "1.0.0");
     sandbox.write("far/src/lib.rs", "#![no_std]");
     sandbox.write("far/.cargo-checksum.json", r#"{"files":{}}"#);
     std::fs::create_dir(sandbox.path("vendor")).unwrap();
     std::fs::rename(sandbox.path("far"), sandbox.path("vendor/far")).unwrap();
     let config = "source.crates-io.replace-with = 'here'\nsource.here.directory = 'vendor'";
-    sandbox.write(".cargo/config.toml", config);
+    sandbox.write(".cargo/config.toml", format!("{config}\nbuild.rustflags = ['-Dwarnings']"));
     let run = |words: &str| sandbox.tool(words).env("XOUSIMG_CACHE", sandbox.path("cache")).ran();
     let build = |project: &str, features: &str| {
         let manifest = format!(
@@ -56,7 +60,7 @@ fn a_second_project_compiles_no_registry_program_and_gets_the_same_image() {
     };
     let image = |project: &str| format!("{project}/target/xousimg/i/xous.img");
 
-    build("first", "").says(&["Fetching far", "Compiling far"]);
+    build("first", "").says(&["Fetching far", "Compiling far"]).never_says("unused");
     build("second", "'extra'").says(&["Compiling far"]).never_says("Fetching");
     build("third", "").never_says("Compiling");
     assert!(sandbox.holds_text(&image("second"), "<extra>"));

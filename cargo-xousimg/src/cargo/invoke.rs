@@ -75,7 +75,8 @@ impl Invocation {
         let mut config = runner.config.clone();
         config.env.clone_from(&self.env);
         // A registry crate is its own workspace; any other manifest is a member of the project's.
-        let profiles = if self.build_dir.cache_entry.is_some() { manifest } else { &root };
+        let is_registry_crate = self.build_dir.cache_entry.is_some();
+        let profiles = if is_registry_crate { manifest } else { &root };
         let std_source = StdSource::find(runner, &config, &self.target, || {
             let flags = codegen::user_flags(&config, "rustflags", toolchain, &self.target)?;
             Ok(Codegen::of_profile(&config, profiles, &self.profile, &flags))
@@ -93,7 +94,8 @@ impl Invocation {
         remaps.extend(self.build_dir.cache_entry.iter().map(|dir| Remap::new(dir, "/xousimg")));
         remaps.push(Remap::of_rust_src(toolchain));
         remaps.extend(Remap::of_cargo_home(runner.config));
-        Wrapper { remaps }.install(&mut command, runner, &self.target)?;
+        let caps_lints = is_registry_crate || options.is_own_build;
+        Wrapper { remaps, caps_lints }.install(&mut command, runner, &self.target)?;
         command.args(options.action.last_args());
         Ok(command)
     }

@@ -12,6 +12,8 @@ pub struct Options {
     pub offline: bool,
     pub jobs: Option<String>,
     pub timings: bool,
+    /// Whether this tool wrote the workspace.
+    pub is_own_build: bool,
     /// Each is `KEY=VALUE`, or the absolute path of a file.
     pub config: Vec<OsString>,
     /// The values of `-Z`.

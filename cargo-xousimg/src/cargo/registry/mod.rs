@@ -132,15 +132,12 @@ fn write_manifest(dir: &Path, profiles: Option<Table>, needs: Option<&Requiremen
     if let Some(needs) = needs {
         set_panic(&mut manifest, needs.panic);
     }
-    silence_warnings(&mut manifest);
+    respell_default_features(&mut manifest);
     files::write(&dir.join("Cargo.toml"), manifest.to_string().as_bytes())
 }
 
-/// As for any dependency: they are not the user's to fix.
-fn silence_warnings(manifest: &mut Table) {
-    let rust = Table::from_iter([("warnings".to_owned(), "allow".into())]);
-    let lints = Table::from_iter([("rust".to_owned(), rust.into())]);
-    manifest.insert("lints".to_owned(), lints.into());
+/// Cargo warns of the old spelling, which is not the user's to fix.
+fn respell_default_features(manifest: &mut Table) {
     let Some(Value::Table(dependencies)) = manifest.get_mut("dependencies") else { return };
     for (_, dependency) in dependencies.iter_mut() {
         if let Value::Table(keys) = dependency

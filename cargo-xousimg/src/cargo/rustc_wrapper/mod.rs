@@ -26,6 +26,8 @@ use crate::toolchain::{Target, Toolchain, shim};
 const FLAGS_VARIABLE: &str = "XOUSIMG_REMAP_FLAGS";
 /// The user's own wrapper, such as sccache.
 const INNER_VARIABLE: &str = "XOUSIMG_INNER_WRAPPER";
+/// Set if the lints of every crate are to be capped.
+const CAP_LINTS_VARIABLE: &str = "XOUSIMG_CAP_LINTS";
 const SYSROOT_VARIABLE: &str = "XOUSIMG_SYSROOT";
 /// The one target that the sysroot has a library for.
 const TARGET_VARIABLE: &str = "XOUSIMG_SYSROOT_TARGET";
@@ -56,6 +58,8 @@ impl Remap {
 #[derive(Default)]
 pub struct Wrapper {
     pub remaps: Vec<Remap>,
+    /// For a workspace that is not the user's to fix. Cargo does the same for any dependency.
+    pub caps_lints: bool,
 }
 
 impl Wrapper {
@@ -78,6 +82,9 @@ impl Wrapper {
         let inner = inner.or_else(|| runner.config.program("rustc-wrapper"));
         cargo.env("RUSTC_WRAPPER", process::this_program()?).env(FLAGS_VARIABLE, flags.join("\n"));
         cargo.env(INNER_VARIABLE, inner.unwrap_or_default());
+        cargo
+            .env_remove(CAP_LINTS_VARIABLE)
+            .envs(self.caps_lints.then_some((CAP_LINTS_VARIABLE, "1")));
         // Even with no sysroot to name: Cargo asks rustc about itself anew whenever RUSTC changes.
         cargo.envs(shim::in_front_of(toolchain, runner.terminal).map(|path| ("RUSTC", path)));
         Ok(())

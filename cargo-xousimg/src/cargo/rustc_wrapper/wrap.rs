@@ -7,8 +7,8 @@ use std::process::ExitCode;
 
 use super::rustc_args::value_of;
 use super::{
-    FLAGS_VARIABLE, INNER_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE, dep_info, library_dir,
-    linker_scripts,
+    CAP_LINTS_VARIABLE, FLAGS_VARIABLE, INNER_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE,
+    dep_info, library_dir, linker_scripts,
 };
 use crate::os::process;
 use crate::toolchain::shim;
@@ -46,6 +46,11 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
     let is_standard_library = args.iter().any(|arg| arg == "force-unstable-if-unmarked");
     if is_standard_library && value_of(args, "--crate-name") == Some("panic_abort".as_ref()) {
         words.push("-Cpanic=abort".into());
+    }
+    // Cargo learns from the warnings of a `--print` which kinds of crate a target lacks.
+    let can_cap = ["--cap-lints", "--print"].iter().all(|flag| value_of(args, flag).is_none());
+    if can_cap && std::env::var_os(CAP_LINTS_VARIABLE).is_some() {
+        words.push("--cap-lints=allow".into());
     }
     words.splice(..0, std::env::var_os(INNER_VARIABLE).filter(|inner| !inner.is_empty()));
 

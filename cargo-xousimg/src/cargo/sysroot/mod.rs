@@ -162,7 +162,7 @@ impl Recipe<'_> {
         let mut remaps =
             vec![Remap::of_rust_src(self.toolchain), Remap::new(&scratch.join("target"), "/build")];
         remaps.extend(Remap::of_cargo_home(runner.config));
-        Wrapper { remaps }.install(&mut command, runner, self.target)?;
+        Wrapper { remaps, ..Wrapper::default() }.install(&mut command, runner, self.target)?;
         Ok(command)
     }
 }

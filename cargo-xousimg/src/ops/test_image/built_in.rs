@@ -47,7 +47,12 @@ fn compile(
     let manifest_path = Some(dir.join("Cargo.toml"));
     let project = Project::find(&ManifestLocation { manifest_path, config_file: None })?;
     let options = Options {
-        cargo: cargo::Options { locked: true, offline, ..cargo::Options::default() },
+        cargo: cargo::Options {
+            locked: true,
+            offline,
+            is_own_build: true,
+            ..cargo::Options::default()
+        },
         target_dir: Some(scratch.to_owned()),
         out_dir: Some(dir.to_owned()),
         ..Options::default()
