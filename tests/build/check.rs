@@ -39,6 +39,24 @@ fn each_program_is_checked_as_it_is_built_and_one_failure_hides_no_other() {
 }
 
 #[test]
+fn messages_name_files_that_an_editor_can_open() {
+    let sandbox = workspace();
+    let write =
+        r#"std::fs::write(std::env::var("OUT_DIR").unwrap() + "/made.rs", "fn unused() {}")"#;
+    sandbox.write("one/build.rs", format!("fn main() {{ {write}.unwrap() }}"));
+    let include = r#"include!(concat!(env!("OUT_DIR"), "/made.rs"));"#;
+    sandbox.edit("one/src/main.rs", "#[panic_handler]", &format!("{include}\n#[panic_handler]"));
+    for command in ["check", "clippy"] {
+        let json = sandbox.run(&format!("{command} --message-format json")).ok().stdout;
+        let names =
+            json.split(r#""file_name":""#).skip(1).map(|rest| rest.split('"').next().unwrap());
+        let names: Vec<&str> = names.collect();
+        assert!(names.iter().any(|name| name.ends_with("made.rs")), "{names:?}");
+        assert!(names.iter().all(|name| sandbox.path(name).is_file()), "{names:?}");
+    }
+}
+
+#[test]
 fn clippy_and_rustdoc_find_a_library_that_was_built_from_source() {
     let sandbox = Sandbox::compiling();
     sandbox.run("new --template app hello").ok();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use xousimg::Result;
@@ -10,12 +10,13 @@ use xousimg::Result;
 use super::build_dir::BuildDir;
 use super::command::CargoRunner;
 use super::command::action::Action;
+use super::config::ConfigFiles;
 use super::features::selection::Selection;
 use super::messages::Outcome;
 use super::rustc_wrapper::{Remap, Wrapper};
 use super::sysroot::codegen::{self, Codegen};
 use super::sysroot::{StdSource, rustdoc};
-use crate::toolchain::Target;
+use crate::toolchain::{Target, Toolchain};
 use crate::ui::terminal::{MessageFormat, to_stdout};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -86,17 +87,27 @@ impl Invocation {
             rustdoc::set_up(&mut command, &config, toolchain, &self.target, &std_source)?;
         }
         let build_dir = self.build_dir.apply(&mut command, toolchain, &self.profile);
+        let mut wrapper =
+            Wrapper { caps_lints: is_registry_crate || options.is_own_build, ..Wrapper::default() };
+        // No other action makes bytes for a device.
+        if options.action == Action::Build {
+            wrapper.remaps = self.remaps(&build_dir, toolchain, runner.config);
+            wrapper.spares_messages = true;
+        }
+        wrapper.install(&mut command, runner, &self.target)?;
+        command.args(options.action.last_args());
+        Ok(command)
+    }
+
+    fn remaps(&self, build_dir: &Path, toolchain: &Toolchain, config: &ConfigFiles) -> Vec<Remap> {
         let mut remaps = vec![
             Remap::new(&self.root, "."),
             Remap::new(&self.build_dir.target_dir.cache_dir(), "/xousimg"),
-            Remap::new(&build_dir, "/build"),
+            Remap::new(build_dir, "/build"),
+            Remap::of_rust_src(toolchain),
         ];
         remaps.extend(self.build_dir.cache_entry.iter().map(|dir| Remap::new(dir, "/xousimg")));
-        remaps.push(Remap::of_rust_src(toolchain));
-        remaps.extend(Remap::of_cargo_home(runner.config));
-        let caps_lints = is_registry_crate || options.is_own_build;
-        Wrapper { remaps, caps_lints }.install(&mut command, runner, &self.target)?;
-        command.args(options.action.last_args());
-        Ok(command)
+        remaps.extend(Remap::of_cargo_home(config));
+        remaps
     }
 }

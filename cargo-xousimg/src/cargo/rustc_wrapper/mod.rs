@@ -32,6 +32,8 @@ const SYSROOT_VARIABLE: &str = "XOUSIMG_SYSROOT";
 /// The one target that the sysroot has a library for.
 const TARGET_VARIABLE: &str = "XOUSIMG_SYSROOT_TARGET";
 
+const FIRST_WITH_REMAP_SCOPE: u32 = 95;
+
 /// A directory, and what stands for it in all that is compiled for the target.
 pub struct Remap {
     dir: PathBuf,
@@ -58,6 +60,8 @@ impl Remap {
 #[derive(Default)]
 pub struct Wrapper {
     pub remaps: Vec<Remap>,
+    /// Whether messages name real files. Before Rust 1.95 they have the remapped names regardless.
+    pub spares_messages: bool,
     /// For a workspace that is not the user's to fix. Cargo does the same for any dependency.
     pub caps_lints: bool,
 }
@@ -76,6 +80,9 @@ impl Wrapper {
         let mut flags = Vec::new();
         for Remap { dir, name } in &self.remaps {
             flags.push(format!("--remap-path-prefix={}={name}", dir.display()));
+        }
+        if self.spares_messages && toolchain.minor_version() >= FIRST_WITH_REMAP_SCOPE {
+            flags.push("--remap-path-scope=object".to_owned());
         }
         // Under a Cargo that we started, the configured wrapper is this program, which must not nest.
         let inner = std::env::var_os(INNER_VARIABLE).map(PathBuf::from);

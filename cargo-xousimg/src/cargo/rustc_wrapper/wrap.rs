@@ -40,7 +40,9 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
     // Build scripts and macros run here and keep real paths. Ours go first, so the user's win.
     let is_for_target = value_of(args, "--target").is_some();
     if is_for_target && let Some(position) = words.iter().position(|word| word == "--crate-name") {
-        words.splice(position..position, remap_flags.lines().map(OsString::from));
+        let has_scope = value_of(args, "--remap-path-scope").is_some();
+        let ours = remap_flags.lines().filter(|flag| !has_scope || flag.contains("-prefix="));
+        words.splice(position..position, ours.map(OsString::from));
     }
     // As in the libraries that Rust ships, so that one that unwinds also serves those that abort.
     let is_standard_library = args.iter().any(|arg| arg == "force-unstable-if-unmarked");
