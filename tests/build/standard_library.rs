@@ -61,3 +61,57 @@ fn sccache_keeps_xous_crates_apart_for_each_library() {
     assert_eq!(hits_after_build(&sandbox.path("other")), Some(1));
     sccache("--stop-server");
 }
+
+/// The default toolchain, with no library for RISC-V, and a `rust-src` of links that can be replaced.
+fn add_toolchain_of_links(sandbox: &Sandbox) {
+    let doctor = sandbox.run("doctor").ok().stdout;
+    let choice = doctor.lines().find(|line| line.contains("xous-elf")).unwrap();
+    let name = choice.split(['(', ')']).nth(1).unwrap();
+    let script = r#"set -e
+        case $0 in /*) rustc=${0%cargo}rustc ;; *) rustc=$(rustup which --toolchain $0 rustc) ;; esac
+        real=$("$rustc" --print sysroot)/lib/rustlib host=$("$rustc" --print host-tuple)
+        mkdir -p rust/bin rust/lib/rustlib/src
+        ln -s "$real/$host" rust/lib/rustlib/
+        cp -rs "$(realpath "$real/src/rust")" rust/lib/rustlib/src/rust
+        ln -s "${rustc%rustc}cargo" rust/bin/
+        printf '#!/bin/sh\nexec "%s" --sysroot "%s/rust" "$@"\n' "$rustc" "$PWD" > rust/bin/rustc
+        chmod +x rust/bin/rustc"#;
+    sandbox.command("sh").args(["-c", script, name]).ran().ok();
+}
+
+#[test]
+fn a_vendored_project_gets_a_library_which_follows_edits_to_rust_src() {
+    let sandbox = Sandbox::with_programs();
+    add_toolchain_of_links(&sandbox);
+    sandbox.add_package("one", "", "");
+    let image = "[images.i]\nboard = 'qemu-virt'\nkernel = { elf = 'kernel' }\ninit = ['one']";
+    sandbox.add_workspace(&["one"], image);
+    sandbox.write("vendor/.keep", "");
+    let config = "source.crates-io.replace-with = 'here'\nsource.here.directory = 'vendor'";
+    sandbox.write(".cargo/config.toml", config);
+    let build = |cargo_home: Option<&str>| {
+        let mut command = sandbox.tool("build");
+        command.env("XOUSIMG_CARGO", "rust/bin/cargo").env("XOUSIMG_CACHE", "cache");
+        if let Some(dir) = cargo_home {
+            command.env("CARGO_HOME", dir).arg("--offline");
+        }
+        command.ran()
+    };
+    let refusal = build(Some("empty home")).fails(&["cargo vendor --no-delete --sync"]).stderr;
+    build(None).ok().says(&["Building the standard library", "outside this project's sources"]);
+
+    let core = "rust/lib/rustlib/src/rust/library/core/src/lib.rs";
+    let replace_core = |text: &[u8]| {
+        std::fs::remove_file(sandbox.path(core)).unwrap();
+        sandbox.write(core, text);
+    };
+    let original = sandbox.read(core);
+    replace_core(b"an edit");
+    // The advice makes the network needless: Cargo gets as far as the edit.
+    let advice = refusal.split("network: `").nth(1).unwrap().split('`').next().unwrap();
+    let path = format!("{}:{}", sandbox.path("rust/bin").display(), std::env::var("PATH").unwrap());
+    sandbox.command("sh").args(["-c", advice]).env("PATH", path).ran().ok();
+    build(Some("empty home")).fails(&["an edit"]).never_says("outside this project");
+    replace_core(&original);
+    build(None).ok().never_says("Building");
+}

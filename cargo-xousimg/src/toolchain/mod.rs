@@ -20,6 +20,7 @@ pub const DEBIAN_COMMAND: &str =
     "apt-get install rustc-web cargo-web rust-web-src rust-web-llvm lld-22";
 
 /// The toolchain that Cargo would use, and the others that are installed.
+#[derive(Clone)]
 pub struct Toolchains {
     pub default: Toolchain,
     /// What forbids using another.

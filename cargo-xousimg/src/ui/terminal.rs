@@ -123,12 +123,18 @@ pub fn fraction(usage: &Usage) -> String {
 
 /// For people to read; it is never given to a shell.
 pub fn command_line(command: &std::process::Command) -> String {
-    let mut quoted = Vec::new();
-    for word in [command.get_program()].into_iter().chain(command.get_args()) {
-        let word = word.to_string_lossy();
-        quoted.push(if word.contains(' ') { format!("'{word}'") } else { word.into_owned() });
+    let words = [command.get_program()].into_iter().chain(command.get_args());
+    let words: Vec<String> = words.map(|word| quoted(&word.to_string_lossy())).collect();
+    format!("`{}`", words.join(" "))
+}
+
+/// As one word for a shell.
+pub fn quoted(word: &str) -> String {
+    if word.contains(|c: char| c.is_whitespace() || "'\"$`;&|<>()*?".contains(c)) {
+        format!("'{}'", word.replace('\'', "'\\''"))
+    } else {
+        word.to_owned()
     }
-    format!("`{}`", quoted.join(" "))
 }
 
 pub fn problem_json(problem: &Diagnostic) -> Value {

@@ -39,6 +39,23 @@ impl<'a> CargoRunner<'a> {
         Ok(CargoRunner { config, options, terminal, toolchains, queries })
     }
 
+    /// Does `work` with a Cargo that the project's choice of sources does not reach.
+    pub fn outside_project<T>(
+        &self,
+        work: impl FnOnce(&CargoRunner<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (config, flags) = self.config.outside_project(&self.options.config)?;
+        let configured = self.config.setting(&["net", "offline"]);
+        let offline = self.options.offline || configured.is_some_and(|it| it.value == true.into());
+        work(&CargoRunner {
+            config: &config,
+            options: &Options { config: flags, offline, ..self.options.clone() },
+            terminal: self.terminal,
+            toolchains: self.toolchains.clone(),
+            queries: self.queries.clone(),
+        })
+    }
+
     /// For a subcommand that compiles nothing, such as `metadata`.
     pub fn command(&self, subcommand: &str) -> Command {
         let toolchain = &self.toolchains.default;
@@ -121,6 +138,13 @@ impl<'a> CargoRunner<'a> {
         }
         let message = format!("Cargo could not {purpose}; its messages are above");
         Err(Diagnostic::error("cargo", message).into())
+    }
+
+    /// For trying whether something can be done. Nothing that the command prints is shown.
+    pub fn succeeds(&self, mut command: Command) -> bool {
+        self.terminal.running(&command);
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+        command.status().is_ok_and(|status| status.success())
     }
 
     /// As [`CargoRunner::run`], but stdin, stdout and the status are left to the user.

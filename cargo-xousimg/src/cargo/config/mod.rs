@@ -1,6 +1,7 @@
 //! Cargo's configuration, as Cargo would see it. `cargo-config2` cannot serve, since it knows
 //! neither `--config`, nor `include`, nor profiles.
 
+mod sources;
 mod target_dir;
 
 use std::collections::BTreeMap;

@@ -39,13 +39,14 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
     }
     // Build scripts and macros run here and keep real paths. Ours go first, so the user's win.
     let is_for_target = value_of(args, "--target").is_some();
+    let is_standard_library = args.iter().any(|arg| arg == "force-unstable-if-unmarked");
     if is_for_target && let Some(position) = words.iter().position(|word| word == "--crate-name") {
         let has_scope = value_of(args, "--remap-path-scope").is_some();
         let ours = remap_flags.lines().filter(|flag| !has_scope || flag.contains("-prefix="));
-        words.splice(position..position, ours.map(OsString::from));
+        let fallback = is_standard_library.then(remap_of_library_dependency).flatten();
+        words.splice(position..position, fallback.into_iter().chain(ours.map(OsString::from)));
     }
     // As in the libraries that Rust ships, so that one that unwinds also serves those that abort.
-    let is_standard_library = args.iter().any(|arg| arg == "force-unstable-if-unmarked");
     if is_standard_library && value_of(args, "--crate-name") == Some("panic_abort".as_ref()) {
         words.push("-Cpanic=abort".into());
     }
@@ -62,6 +63,14 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
             .map_err(|error| format!("cannot write `{}`: {error}", path.display()))?;
     }
     Ok(status)
+}
+
+/// Names the crate as Rust's own builds do, whether it came from a registry, a mirror or a vendor
+/// directory. For a crate in `rust-src`, a later flag overrules this one.
+fn remap_of_library_dependency() -> Option<OsString> {
+    let [dir, name, version] = ["MANIFEST_DIR", "PKG_NAME", "PKG_VERSION"]
+        .map(|key| std::env::var(format!("CARGO_{key}")).ok());
+    Some(format!("--remap-path-prefix={}=/rust/deps/{}-{}", dir?, name?, version?).into())
 }
 
 /// Runs rustc, with the standard library for its target. `words` is a program and its arguments.

@@ -1,24 +1,21 @@
 //! Builds a standard library from source, once for the machine, and has Cargo use it.
 
 pub mod codegen;
+mod recipe;
 pub mod rustdoc;
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
-use cargo_metadata::Message;
 use xousimg::Result;
 
 use self::codegen::Codegen;
+use self::recipe::Recipe;
 use super::command::CargoRunner;
 use super::config::ConfigFiles;
-use super::rustc_wrapper::{self, Remap, Wrapper};
+use super::rustc_wrapper;
 use crate::cache::machine::{self, Attempt};
-use crate::os::files::{self, io_error};
-use crate::toolchain::{Library, Target, Toolchain};
-
-const PACKAGE: &str = "xousimg_library";
+use crate::toolchain::{Library, Target};
 
 /// Where one Cargo call gets its target's standard library.
 pub enum StdSource {
@@ -73,96 +70,4 @@ fn user_configures_build_std(runner: &CargoRunner<'_>, config: &ConfigFiles) -> 
     is_set("build-std")
         || is_set("build-std-features")
         || runner.options.has_unstable_flag("build-std-features")
-}
-
-struct Recipe<'a> {
-    toolchain: &'a Toolchain,
-    target: &'a Target,
-    codegen: Codegen,
-}
-
-impl Recipe<'_> {
-    fn key(&self) -> Result<String> {
-        let parts = [
-            self.toolchain.facts.verbose_version.clone(),
-            self.toolchain.source_digest().to_owned(),
-            self.target.specification_digest()?,
-            self.crates(),
-            self.profile().join("\n"),
-            self.rustflags(),
-        ];
-        Ok(parts.join("\0"))
-    }
-
-    fn crates(&self) -> String {
-        let can_test = self.target.has_std() && !self.codegen.aborts;
-        format!("{}{}", self.target.library_crates(), if can_test { ",test" } else { "" })
-    }
-
-    /// Every setting is stated, so that none comes from the user's configuration.
-    fn profile(&self) -> Vec<String> {
-        let panic = if self.codegen.aborts { "abort" } else { "unwind" };
-        vec![
-            format!("opt-level={}", self.codegen.opt_level),
-            format!("package.'*'.opt-level={}", self.codegen.opt_level),
-            format!("panic='{panic}'"),
-            "codegen-units=1".to_owned(),
-            "debug=1".to_owned(),
-            "debug-assertions=false".to_owned(),
-            "overflow-checks=false".to_owned(),
-            "incremental=false".to_owned(),
-            "lto=false".to_owned(),
-            "strip=false".to_owned(),
-        ]
-    }
-
-    /// With bitcode, the library takes part in a program's LTO.
-    fn rustflags(&self) -> String {
-        let mut flags = self.codegen.rustflags.clone();
-        flags.push("-Cembed-bitcode=yes".to_owned());
-        flags.join("\x1f")
-    }
-
-    /// Builds an empty crate with `-Zbuild-std`, and keeps all that it was built against.
-    fn build(&self, runner: &CargoRunner<'_>, attempt: Attempt<'_>) -> Result<()> {
-        let Attempt { dir: sysroot, scratch } = attempt;
-        let what = format!("the standard library for {}", self.target);
-        runner.terminal.status("Building", format!("{what}, once for this machine"));
-        let manifest = format!(
-            "[workspace]\n[package]\nname = '{PACKAGE}'\nedition = '2021'\n[lib]\npath = 'lib.rs'\n"
-        );
-        files::write(&scratch.join("Cargo.toml"), manifest.as_bytes())?;
-        files::write(&scratch.join("lib.rs"), b"#![no_std]\n")?;
-
-        let mut libraries = Vec::new();
-        runner.run(self.command(runner, scratch)?, &format!("build {what}"), &mut |line| {
-            if let Ok(Message::CompilerArtifact(artifact)) = serde_json::from_str(line)
-                && !artifact.target.is_custom_build()
-                && artifact.target.name != PACKAGE
-            {
-                libraries.extend(artifact.filenames);
-            }
-            Ok(())
-        })?;
-        let lib_dir = rustc_wrapper::library_dir(sysroot, &self.target.name);
-        fs::create_dir_all(&lib_dir).map_err(io_error("create", &lib_dir))?;
-        for path in &libraries {
-            let kept = lib_dir.join(path.file_name().unwrap_or_default());
-            fs::rename(path, kept).map_err(io_error("move", path.as_std_path()))?;
-        }
-        Ok(())
-    }
-
-    /// It runs where the project's Cargo does, to reach the registry in the same way.
-    fn command(&self, runner: &CargoRunner<'_>, scratch: &Path) -> Result<Command> {
-        let mut command =
-            runner.own_crate_command(scratch, self.target, &self.profile(), &self.rustflags())?;
-        command.arg(format!("-Zbuild-std={}", self.crates())).env("RUSTC_BOOTSTRAP", "1");
-        rustc_wrapper::set_sysroot(&mut command, self.target, None);
-        let mut remaps =
-            vec![Remap::of_rust_src(self.toolchain), Remap::new(&scratch.join("target"), "/build")];
-        remaps.extend(Remap::of_cargo_home(runner.config));
-        Wrapper { remaps, ..Wrapper::default() }.install(&mut command, runner, self.target)?;
-        Ok(command)
-    }
 }

@@ -9,7 +9,7 @@ use xousimg_templates::File;
 use crate::artifacts::report::{self, Report};
 use crate::build::{Builder, Options};
 use crate::cache::machine::{self, Attempt};
-use crate::cargo;
+use crate::cargo::{self, config::ConfigFiles};
 use crate::os::files::{self, io_error};
 use crate::project::{ManifestLocation, Project};
 use crate::ui::progress::Progress;
@@ -58,7 +58,12 @@ fn compile(
         ..Options::default()
     };
     let terminal = terminal.for_own_build();
-    let builder = Builder::new(&project, &options, &terminal)?;
+    let mut config = ConfigFiles::read(dir, &[])?;
+    // The cache may be inside a project, whose vendored crates are not ours.
+    if config.vendor_dir().is_some() {
+        (config, _) = config.outside_project(&[])?;
+    }
+    let builder = Builder::with_config(&project, config, &options, &terminal)?;
     builder.build_one(builder.resolve(project.manifest.image(IMAGE_NAME)?)?)?;
     keep_elf_files(dir)
 }

@@ -1,0 +1,84 @@
+//! Where a project's config has crates come from.
+//!
+//! That is meant for the project's own dependencies. Those of the standard library and of a registry
+//! program are not among them, so `cargo vendor` never keeps them.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use toml::Value;
+use xousimg::Result;
+
+use super::{ConfigFile, ConfigFiles, lookup};
+
+/// Cargo refuses a circle of replacements, but only after we have looked.
+const MAX_REPLACEMENTS: usize = 8;
+
+impl ConfigFiles {
+    /// Whether the project takes registry crates from somewhere else.
+    pub fn replaces_registry(&self) -> bool {
+        self.of_project().any(ConfigFile::replaces_registry)
+    }
+
+    /// The directory of crates that stands in for the registry, if one does.
+    pub fn vendor_dir(&self) -> Option<PathBuf> {
+        let mut name = "crates-io".to_owned();
+        for _ in 0..MAX_REPLACEMENTS {
+            let Some(next) = self.setting(&["source", &name, "replace-with"]) else { break };
+            name = next.value.as_str()?.to_owned();
+        }
+        let setting = self.setting(&["source", &name, "directory"])?;
+        Some(setting.base.join(setting.value.as_str()?))
+    }
+
+    /// Whether the project may put its own code in place of a registry crate that is `wanted`.
+    pub fn overrides(&self, wanted: impl Fn(&str) -> bool) -> bool {
+        self.of_project().any(|file| {
+            let patches = lookup(&file.table, &["patch", "crates-io"]).and_then(Value::as_table);
+            let mut names = patches
+                .into_iter()
+                .flatten()
+                .map(|(name, patch)| patch.get("package").and_then(Value::as_str).unwrap_or(name));
+            file.table.contains_key("paths") || names.any(&wanted)
+        })
+    }
+
+    /// The config in the nearest directory where the project chooses no source, with those of
+    /// `flags` that choose none. It is that of `cargo install`, or close to it.
+    pub fn outside_project(&self, flags: &[OsString]) -> Result<(ConfigFiles, Vec<OsString>)> {
+        let mut kept = Vec::new();
+        for flag in flags {
+            let alone = ConfigFiles::read(&self.dir, std::slice::from_ref(flag))?;
+            if !alone.flags.iter().any(ConfigFile::chooses_sources) {
+                kept.push(flag.clone());
+            }
+        }
+        let mut config = self.clone();
+        for dir in self.dir.ancestors() {
+            config = ConfigFiles::read(dir, &kept)?;
+            if !config.of_project().any(ConfigFile::chooses_sources) {
+                break;
+            }
+        }
+        Ok((config, kept))
+    }
+
+    /// All but the user's own, in Cargo's home.
+    fn of_project(&self) -> impl Iterator<Item = &ConfigFile> {
+        self.all().filter(|file| match (&file.path, &self.cargo_home) {
+            (Some(path), Some(home)) => !path.starts_with(home),
+            _ => true,
+        })
+    }
+}
+
+impl ConfigFile {
+    fn replaces_registry(&self) -> bool {
+        lookup(&self.table, &["source", "crates-io"]).is_some()
+    }
+
+    fn chooses_sources(&self) -> bool {
+        self.replaces_registry()
+            || ["patch", "paths"].iter().any(|key| self.table.contains_key(*key))
+    }
+}
