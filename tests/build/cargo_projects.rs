@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::project::{cargo_builds, keep};
-use crate::support::{Run, Sandbox};
+use crate::support::{Run, Sandbox, machine_cache};
 
 const FEATURES: &str = "[features]\ndefault = ['plain']\nplain = []\ncolor = []";
 
@@ -181,6 +181,39 @@ fn the_real_kernel_and_log_server_pack_as_the_incumbent_packs_them() {
     assert_eq!(cargo_builds(&again), 3);
     sandbox.edit("Cargo.toml", "0.1.27", "0.1.999");
     sandbox.run("build --offline").fails(&["could not fetch `xous-log` 0.1.999", "Cargo.toml:9:9"]);
+}
+
+#[test]
+fn a_vendored_project_gets_a_registry_program_but_no_mirror_is_passed_by() {
+    let sandbox = Sandbox::with_programs();
+    let program = "{ crate = 'xous-log', version = '0.1.27', lockfile = 'log.lock' }";
+    let image = format!(
+        "board = 'renode'\nfeatures = ['renode']\nkernel.elf = 'kernel'\ninit = [{program}]"
+    );
+    sandbox.add_workspace(&[], &format!("[images.i]\n{image}"));
+    sandbox.write("vendor/.keep", "");
+    let replace = "source.crates-io.replace-with = 'ours'\nsource.ours";
+    sandbox.write(".cargo/config.toml", format!("{replace}.directory = 'vendor'"));
+    sandbox.run("build").ok().says(&["xous-log from outside this project's sources"]);
+    sandbox.run("build --frozen").ok().says(&["Fresh"]).never_says("outside");
+    assert_eq!(std::fs::read_dir(sandbox.path("vendor")).unwrap().count(), 1);
+    // No later run has this sandbox's path, so none could use the entry.
+    let messages = sandbox.run("build --message-format json").ok().stdout;
+    let entry = messages.split('/').find(|name| name.starts_with("crate-xous-log-")).unwrap();
+    std::fs::remove_dir_all(machine_cache().join(entry)).unwrap();
+
+    sandbox.write("mirror/config.json", "{}");
+    for words in ["init -q", "add .", "commit -qm empty"] {
+        sandbox.git(&format!("-C mirror {words}"));
+    }
+    let url = format!("file://{}", sandbox.path("mirror").display()).replace(' ', "%20");
+    sandbox.write(".cargo/config.toml", format!("{replace}.registry = '{url}'"));
+    let mut build = sandbox.tool("build");
+    build
+        .env("CARGO_HOME", "home")
+        .ran()
+        .fails(&["could not fetch `xous-log`"])
+        .never_says("outside");
 }
 
 #[test]

@@ -256,6 +256,7 @@ impl<'a> Cargo<'a> {
             env: unit.env.clone(),
             build_dir: self.build_dir(compilation, call, lock.as_ref()),
             locked: lock.as_ref().map_or(runner.options.locked, |lock| lock.is_pinned),
+            source_flags: lock.iter().flat_map(|lock| lock.source_flags.clone()).collect(),
         };
         invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
         if !has_lockfile

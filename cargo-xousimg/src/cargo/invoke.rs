@@ -29,6 +29,8 @@ pub struct Invocation {
     pub env: BTreeMap<String, String>,
     pub build_dir: BuildDir,
     pub locked: bool,
+    /// For a registry crate, where its dependencies come from.
+    pub source_flags: Vec<String>,
 }
 
 impl Invocation {
@@ -62,7 +64,7 @@ impl Invocation {
         command.args(&self.selection.args);
         let manifest = self.selection.manifest_path.as_ref().unwrap_or(&root);
         command.arg("--manifest-path").arg(manifest);
-        command.args(self.locked.then_some("--locked"));
+        command.args(self.locked.then_some("--locked")).args(&self.source_flags);
         command.args(options.timings.then_some("--timings"));
         command.arg(match terminal.format {
             MessageFormat::Human => "--message-format=json-render-diagnostics",

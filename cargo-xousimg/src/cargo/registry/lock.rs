@@ -7,6 +7,7 @@ use xousimg::Result;
 use xousimg_model::manifest::{Image, Origin};
 
 use super::SOURCES_DIR;
+use super::vendor::OwnVendorDir;
 use crate::cache;
 use crate::cargo::command::CargoRunner;
 use crate::cargo::config::MAX_TOML_LEN;
@@ -19,6 +20,8 @@ pub struct RegistryLock {
     pub entry_dir: PathBuf,
     /// Whether `lockfile` decides the versions. If not, it is written after the build.
     pub is_pinned: bool,
+    /// For Cargo, if the crate's dependencies are not to come from the project's sources.
+    pub source_flags: Vec<String>,
     /// The one that the manifest names.
     lockfile: Option<PathBuf>,
     /// The one that Cargo reads.
@@ -55,7 +58,20 @@ impl RegistryLock {
             fs::remove_file(&in_crate).map_err(io_error("remove", &in_crate))?;
         }
         let is_pinned = pinned.is_some();
-        Ok(Some(RegistryLock { entry_dir, is_pinned, lockfile, in_crate, remembered, _lock }))
+        let mut source_flags = Vec::new();
+        if let Some(vendor) = OwnVendorDir::of_entry(&entry_dir) {
+            vendor.fill(runner, &in_crate, &package.name)?;
+            source_flags = vendor.flags();
+        }
+        Ok(Some(RegistryLock {
+            entry_dir,
+            is_pinned,
+            source_flags,
+            lockfile,
+            in_crate,
+            remembered,
+            _lock,
+        }))
     }
 
     pub fn has_lockfile(&self) -> bool {

@@ -3,15 +3,18 @@
 
 pub mod lock;
 pub mod requirements;
+mod vendor;
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
 use toml::{Table, Value};
 use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image, Workspace};
 
 use self::requirements::Requirements;
+use self::vendor::OwnVendorDir;
 use super::command::CargoRunner;
 use super::config::{ConfigFiles, read_table};
 use super::metadata::Packages;
@@ -51,7 +54,11 @@ pub fn fetch(
         };
         let dir = attempt.dir.join(SOURCES_DIR).join(&full_name);
         download(runner, name, version, attempt.scratch, &dir).map_err(located)?;
-        write_manifest(&dir, profiles, needs)
+        write_manifest(&dir, profiles, needs)?;
+        if runner.config.vendor_dir().is_some() {
+            OwnVendorDir::create_if_needed(runner, attempt.dir, &dir.join("Cargo.toml"))?;
+        }
+        Ok(())
     };
     let entry_name = format!("crate-{full_name}");
     let entry_dir = machine::entry(&entry_name, key.join("\0"), runner.terminal, fill)?;
@@ -107,12 +114,17 @@ fn download(
          wanted = {{ package = '{name}', version = '={version}', default-features = false }}"
     );
     files::write(&stub.join("Cargo.toml"), manifest.as_bytes())?;
-    let mut command = runner.command("vendor");
-    command
-        .args(["--quiet", "--respect-source-config", "--versioned-dirs", "--manifest-path"])
-        .arg(stub.join("Cargo.toml"))
-        .arg(stub.join("vendor"));
-    runner.run(command, &format!("fetch `{name}` {version}"), &mut |_| Ok(()))?;
+    let fetch = |runner: &CargoRunner<'_>| {
+        let purpose = format!("fetch `{name}` {version}");
+        runner.run(vendor_command(runner, stub), &purpose, &mut |_| Ok(()))
+    };
+    // A mirror is never passed by: a public crate may have the name of one of its private ones.
+    if runner.config.vendor_dir().is_none() {
+        fetch(runner)?;
+    } else if !runner.succeeds(vendor_command(runner, stub)) {
+        runner.terminal.status("Using", format!("{name} from outside this project's sources"));
+        runner.outside_project(fetch)?;
+    }
     let fetched = stub.join("vendor").join(format!("{name}-{version}"));
     fs::rename(fetched.join("Cargo.toml"), fetched.join(PUBLISHED_MANIFEST))
         .map_err(io_error("move", &fetched))?;
@@ -120,6 +132,13 @@ fn download(
     drop(fs::remove_file(fetched.join("Cargo.lock")));
     fs::create_dir_all(dir.with_file_name("")).map_err(io_error("create", dir))?;
     fs::rename(&fetched, dir).map_err(io_error("move", &fetched))
+}
+
+fn vendor_command(runner: &CargoRunner<'_>, stub: &Path) -> Command {
+    let mut command = runner.command("vendor");
+    command.args(["--quiet", "--respect-source-config", "--versioned-dirs", "--manifest-path"]);
+    command.arg(stub.join("Cargo.toml")).arg(stub.join("vendor"));
+    command
 }
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.
