@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::support::project::keep;
 use crate::support::{Run, Sandbox};
 
 fn prebuilt_project() -> Sandbox {
@@ -52,4 +53,37 @@ fn a_config_file_that_is_not_toml_is_named() {
         sandbox.run(command).fails(&["cannot read `.cargo/more.toml`", "`cargo metadata`"]);
     }
     sandbox.command(env!("CARGO")).arg("metadata").ran().exits(101).says(&["line 1"]);
+}
+
+#[test]
+fn projects_that_share_a_target_directory_keep_their_own_programs_and_images() {
+    let sandbox = Sandbox::with_programs();
+    // Both are written first, so neither's sources are newer than the other's build.
+    for name in ["alpha", "beta"] {
+        let image = "[workspace]\n[package.metadata.xousimg.images.dev]\nboard = 'qemu-virt'\n\
+                     kernel.elf = '../kernel'\ninit = ['app']";
+        sandbox.add_package("app", image, &keep(&format!("\"<{name}>\"")));
+        std::fs::rename(sandbox.path("app"), sandbox.path(name)).unwrap();
+    }
+    let run = |project: &str, words: &str| {
+        sandbox.run(&format!("{words} --manifest-path {project}/Cargo.toml --target-dir shared"))
+    };
+    let holds_mark = |project: &str, mark: &str| {
+        run(project, "extract --out-dir elf").ok();
+        sandbox.holds_text("elf/app.elf", mark)
+    };
+    run("alpha", "build").ok().says(&["shared/xousimg/dev/xous.img"]);
+    run("beta", "inspect").fails(&["has not been built"]);
+    run("beta", "build").ok().says(&["shared/xousimg/dev-", "`alpha` has an image `dev`"]);
+    assert!(holds_mark("alpha", "<alpha>") && holds_mark("beta", "<beta>"));
+    assert!(run("alpha", "size --json").ok().json()["total"].get("change").unwrap().is_null());
+    assert!(sandbox.holds_text("shared/xousimg/dev/xous.img", "<alpha>"));
+
+    std::fs::rename(sandbox.path("alpha"), sandbox.path("moved")).unwrap();
+    run("beta", "build").ok().says(&["shared/xousimg/dev-"]);
+    run("moved", "build").ok().says(&["shared/xousimg/dev/xous.img"]);
+
+    sandbox.run("build --manifest-path moved/Cargo.toml").ok();
+    sandbox.command("cp").args(["-a", "moved", "copied"]).ran().ok();
+    sandbox.run("build --manifest-path copied/Cargo.toml").ok().says(&["target/xousimg/dev/xous"]);
 }

@@ -74,8 +74,8 @@ impl Sandbox {
         sandbox
     }
 
-    /// Shares a target directory, so that `core` and `std` are built once. Cargo tells projects
-    /// apart only by their files' times, so they take turns and each is written after the last.
+    /// Shares a target directory, so that dependencies are compiled once. Tests take turns there,
+    /// and each finds its images at the usual paths.
     pub fn compiling() -> Sandbox {
         Sandbox::compiling_in("shared target")
     }

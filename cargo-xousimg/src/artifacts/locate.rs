@@ -9,6 +9,7 @@ use xousimg_model::manifest::Image;
 use xousimg_model::text::{is_plain_name, suggest};
 
 use super::device_files;
+use super::image_dir::ImageDir;
 use super::report::Report;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::os::files::{self, shown};
@@ -100,7 +101,10 @@ impl Locator {
         };
         let config = self.config.get_or_init(|| ConfigFiles::read(&project.dir, &[])).clone()?;
         let target_dir = TargetDir::find(self.target_dir.as_deref(), &config, project.root())?;
-        let dir = target_dir.images_dir(self.out_dir.as_deref())?.join(&image.name);
+        let dir = match &self.out_dir {
+            Some(out_dir) => files::absolute(out_dir)?.join(&image.name),
+            None => ImageDir::new(&target_dir.images_dir(), &image.name, project.root()).find(),
+        };
         let outputs = Report::read(&dir).map(|report| report.outputs).unwrap_or_default();
         let Some(main) = outputs.first() else {
             let message = format!("image `{}` has not been built", image.name);

@@ -8,9 +8,10 @@ use xousimg_model::manifest::{Image, Part};
 use xousimg_model::units::grouped;
 
 use super::read_elfs::Input;
+use super::resolve::Builder;
 use crate::analysis::size::{Area, BuildRecord, Bytes, History, Limits, ProgramRecord};
+use crate::artifacts::image_dir::ImageDir;
 use crate::artifacts::report::Report;
-use crate::cargo::config::TargetDir;
 
 const OVER_BUDGET: &str = "over-budget";
 /// The problems that smaller programs would cure.
@@ -30,12 +31,14 @@ pub fn measure(
     inputs: &[Input<'_>],
     report: &Report,
     built: Option<&Built>,
-    target_dir: &TargetDir,
-) -> Result<Sizes> {
+    builder: &Builder<'_>,
+) -> Sizes {
     let record = record(image, inputs, report, built);
-    let history = History::new(&target_dir.images_dir(None)?, &image.name);
+    let histories = builder.target_dir.images_dir().join(".sizes");
+    let dir = ImageDir::new(&histories, &image.name, builder.project.root());
+    let history = History::new(dir.claim().map_or_else(|_| dir.find(), |claim| claim.path));
     let paths: Vec<&Path> = inputs.iter().map(|input| input.path.as_path()).collect();
-    Ok(Sizes { previous: history.add(&record, &paths), record, history })
+    Sizes { previous: history.add(&record, &paths), record, history }
 }
 
 fn record(

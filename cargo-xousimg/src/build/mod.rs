@@ -15,6 +15,8 @@ pub mod resolve;
 mod settings;
 mod write_outputs;
 
+use std::path::PathBuf;
+
 use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::Image;
 
@@ -26,6 +28,8 @@ use self::read_elfs::{Gathered, Input};
 use self::resolve::Resolved;
 pub use self::resolve::{Builder, Options};
 use self::settings::Settings;
+use crate::artifacts::image_dir::{Claim, ImageDir};
+use crate::os::files::{self, shown};
 
 /// An image in which nothing is wrong, except perhaps its size.
 pub struct Attempt<'a> {
@@ -95,16 +99,33 @@ impl Builder<'_> {
         }
         let report = fill_report::image(image, &settings, &inputs)?;
 
-        let sizes =
-            budget::measure(image, &inputs, &report, packed.as_ref().ok(), &self.target_dir)?;
+        let sizes = budget::measure(image, &inputs, &report, packed.as_ref().ok(), self);
         let built = match budget::check(image, &sizes.record).and(packed) {
             Ok(built) => built,
             Err(too_large) => return Ok(Attempt { image, inputs, sizes, outcome: Err(too_large) }),
         };
 
-        let dir = self.target_dir.images_dir(self.options.out_dir.as_deref())?.join(&image.name);
+        let dir = self.output_dir(image)?;
         let outcome = Ok(BuiltImage::new(image, settings.board, &built, &inputs, &report, &dir));
         write_outputs::write(&built, report, &dir, hasher, self.terminal)?;
         Ok(Attempt { image, inputs, sizes, outcome })
+    }
+
+    fn output_dir(&self, image: &Image) -> Result<PathBuf> {
+        if let Some(out_dir) = &self.options.out_dir {
+            return Ok(files::absolute(out_dir)?.join(&image.name));
+        }
+        let dir = ImageDir::new(&self.target_dir.images_dir(), &image.name, self.project.root());
+        let Claim { path, rival } = dir.claim()?;
+        if let Some(rival) = rival {
+            let message = format!(
+                "{}, since `{}` has an image `{}` in this target directory too",
+                shown(&path),
+                shown(&rival),
+                image.name
+            );
+            self.terminal.status("Using", message);
+        }
+        Ok(path)
     }
 }

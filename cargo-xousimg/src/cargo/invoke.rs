@@ -89,8 +89,11 @@ impl Invocation {
             rustdoc::set_up(&mut command, &config, toolchain, &self.target, &std_source)?;
         }
         let build_dir = self.build_dir.apply(&mut command, toolchain, &self.profile);
-        let mut wrapper =
-            Wrapper { caps_lints: is_registry_crate || options.is_own_build, ..Wrapper::default() };
+        let mut wrapper = Wrapper {
+            caps_lints: is_registry_crate || options.is_own_build,
+            project: (!is_registry_crate).then(|| self.root.clone()),
+            ..Wrapper::default()
+        };
         // No other action makes bytes for a device.
         if options.action == Action::Build {
             wrapper.remaps = self.remaps(&build_dir, toolchain, runner.config);

@@ -1,7 +1,7 @@
 //! One `cargo test` for Xous, whose output and status are the user's to see as they are.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use toml::Value;
@@ -23,6 +23,8 @@ pub struct TestCall<'a> {
     pub runner: CargoRunner<'a>,
     pub target: Target,
     pub manifest_path: Option<&'a Path>,
+    /// The directory of the workspace.
+    pub root: PathBuf,
     pub target_dir: TargetDir,
     /// The arguments of this program that, followed by a test's file, run it.
     pub runner_args: Vec<String>,
@@ -51,7 +53,11 @@ impl TestCall<'_> {
         let mut command = runner.compile_command(&Action::Test, target)?;
         std_source.apply(&mut command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
-        Wrapper::default().install(&mut command, runner, target)?;
+        Wrapper { project: Some(self.root.clone()), ..Wrapper::default() }.install(
+            &mut command,
+            runner,
+            target,
+        )?;
         rustdoc::set_up(&mut command, config, toolchain, target, &std_source)?;
         command.arg("--config").arg(self.runner_setting()?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.

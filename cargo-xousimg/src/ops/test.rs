@@ -72,6 +72,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
         runner: CargoRunner::new(&config, &options.build.cargo, terminal, queries)?,
         target: Target::named(PROGRAM_TARGET),
         manifest_path: options.location.manifest_path.as_deref(),
+        root,
         target_dir,
         runner_args,
         args,

@@ -27,8 +27,8 @@ struct Builds {
 }
 
 impl History {
-    pub fn new(images_dir: &Path, image: &str) -> History {
-        History { dir: images_dir.join(".sizes").join(image) }
+    pub fn new(dir: PathBuf) -> History {
+        History { dir }
     }
 
     /// Adds `build`, whose programs are at `paths`. Returns the last build with other programs.

@@ -27,9 +27,9 @@ impl TargetDir {
         self.path.join("xousimg-cache")
     }
 
-    /// Holds a directory for each image. `out_dir` is the value of `--out-dir`.
-    pub fn images_dir(&self, out_dir: Option<&Path>) -> Result<PathBuf> {
-        out_dir.map_or(Ok(self.path.join("xousimg")), absolute)
+    /// Holds a directory for each image, unless `--out-dir` is given.
+    pub fn images_dir(&self) -> PathBuf {
+        self.path.join("xousimg")
     }
 
     /// Cargo marks the directory for backup tools only if Cargo is the one to create it.

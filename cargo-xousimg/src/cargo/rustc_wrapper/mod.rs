@@ -28,6 +28,7 @@ const FLAGS_VARIABLE: &str = "XOUSIMG_REMAP_FLAGS";
 const INNER_VARIABLE: &str = "XOUSIMG_INNER_WRAPPER";
 /// Set if the lints of every crate are to be capped.
 const CAP_LINTS_VARIABLE: &str = "XOUSIMG_CAP_LINTS";
+const PROJECT_VARIABLE: &str = "XOUSIMG_PROJECT";
 const SYSROOT_VARIABLE: &str = "XOUSIMG_SYSROOT";
 /// The one target that the sysroot has a library for.
 const TARGET_VARIABLE: &str = "XOUSIMG_SYSROOT_TARGET";
@@ -64,6 +65,9 @@ pub struct Wrapper {
     pub spares_messages: bool,
     /// For a workspace that is not the user's to fix. Cargo does the same for any dependency.
     pub caps_lints: bool,
+    /// The workspace's directory. In a shared target directory Cargo knows a member only by its
+    /// name and its path from there, and takes another project's for fresh if its files are older.
+    pub project: Option<PathBuf>,
 }
 
 impl Wrapper {
@@ -92,6 +96,7 @@ impl Wrapper {
         cargo
             .env_remove(CAP_LINTS_VARIABLE)
             .envs(self.caps_lints.then_some((CAP_LINTS_VARIABLE, "1")));
+        cargo.env_remove(PROJECT_VARIABLE).envs(self.project.map(|dir| (PROJECT_VARIABLE, dir)));
         // Even with no sysroot to name: Cargo asks rustc about itself anew whenever RUSTC changes.
         cargo.envs(shim::in_front_of(toolchain, runner.terminal).map(|path| ("RUSTC", path)));
         Ok(())

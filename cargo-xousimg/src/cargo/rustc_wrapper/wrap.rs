@@ -7,8 +7,8 @@ use std::process::ExitCode;
 
 use super::rustc_args::value_of;
 use super::{
-    CAP_LINTS_VARIABLE, FLAGS_VARIABLE, INNER_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE,
-    dep_info, library_dir, linker_scripts,
+    CAP_LINTS_VARIABLE, FLAGS_VARIABLE, INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE,
+    TARGET_VARIABLE, dep_info, library_dir, linker_scripts,
 };
 use crate::os::process;
 use crate::toolchain::shim;
@@ -100,6 +100,11 @@ fn record_hidden_inputs(path: &Path, args: &[OsString]) -> io::Result<()> {
     let is_binary = value_of(args, "--crate-type") == Some("bin".as_ref());
     if is_binary && value_of(args, "--target").is_some() {
         dep_info::add_files(path, &linker_scripts::linked_with(args))?;
+    }
+    // Cargo gives a relative path for what is in the workspace, and for nothing else.
+    let mut paths = args.iter().map(Path::new);
+    if paths.any(|path| path.is_relative() && path.extension().is_some_and(|kind| kind == "rs")) {
+        dep_info::add_variable(path, PROJECT_VARIABLE)?;
     }
     if library_for(args).is_some() {
         dep_info::add_variable(path, SYSROOT_VARIABLE)?;
