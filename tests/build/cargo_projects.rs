@@ -83,18 +83,24 @@ fn one_cargo_call_builds_a_virtual_workspace_from_a_subdirectory() {
 }
 
 #[test]
-fn one_package_built_two_ways_stays_two_programs() {
+fn one_package_built_two_ways_stays_two_programs_and_each_elf_is_kept() {
     let sandbox = Sandbox::compiling();
     workspace(
         &sandbox,
-        "init = ['net', { package = 'net', name = 'other', features = ['color'] }]",
+        "init = ['net', { package = 'net', name = 'other', features = ['color'] }]\n\
+         [images.next]\ninherits = 'dev'\ninit = [{ package = 'net', default-features = false }]",
     );
-    assert_eq!(cargo_builds(&sandbox.run("build -v --out-dir out").ok()), 2);
+    assert_eq!(cargo_builds(&sandbox.run("build -v dev --out-dir out").ok()), 2);
+    sandbox.run("build next --out-dir out").ok();
     sandbox.run("extract out/dev/xous.img --out-dir elf").ok();
-    assert_eq!(
-        ["net", "other"].map(|name| sandbox.holds_text(&format!("elf/{name}.elf"), "<net color>")),
-        [false, true]
-    );
+    for dir in ["elf", "out/dev/elf"] {
+        let holds = |name: &str, mark: &str| sandbox.holds_text(&format!("{dir}/{name}.elf"), mark);
+        assert!(holds("net", "<net plain>") && !holds("net", "<net color>"), "{dir}");
+        assert!(holds("other", "<net color>"), "{dir}");
+    }
+    let other = &sandbox.json("out/dev/report.json")["inputs"][2];
+    assert_eq!(other["path"], "out/dev/elf/other.elf");
+    assert!(other["original_path"].as_str().unwrap().ends_with("release/net"));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Output files are replaced whole or not at all, and `report.json` describes them.
 
+use std::os::unix::fs::MetadataExt;
 use std::process::Stdio;
 
 use sha2::{Digest, Sha256};
@@ -43,13 +44,35 @@ fn assert_report_matches_files(sandbox: &Sandbox) {
 #[test]
 fn the_report_lists_inputs_and_outputs() {
     let sandbox = built();
-    assert_eq!(listing(&sandbox), ["report.json", "xous.img", "xous.uf2", "xous_presign.img"]);
+    assert_eq!(
+        listing(&sandbox),
+        ["elf", "report.json", "xous.img", "xous.uf2", "xous_presign.img"]
+    );
     assert_report_matches_files(&sandbox);
     let report = sandbox.json("out/x/report.json");
     assert_eq!(
         (&report["format_version"], &report["inputs"][2]["pid"], &report["outputs"][0]["address"]),
         (&1.into(), &3.into(), &0x6009_fd00.into())
     );
+}
+
+#[test]
+fn an_elf_is_kept_whether_it_is_linked_rewritten_or_on_another_file_system() {
+    let sandbox = built();
+    let inode = |name: &str| sandbox.path(name).metadata().unwrap().ino();
+    assert_eq!(inode("out/x/elf/b.elf"), inode("b"));
+    sandbox.patch("c", "b", |_| ());
+    sandbox.build(&signed_image("b")).ok();
+    assert_report_matches_files(&sandbox);
+    assert_eq!(std::fs::read_dir(sandbox.path("out/x/elf")).unwrap().count(), 3);
+
+    let elsewhere = tempfile::tempdir_in("/dev/shm").unwrap();
+    std::fs::write(elsewhere.path().join("far"), sandbox.read("d")).unwrap();
+    std::os::unix::fs::symlink(elsewhere.path().join("far"), sandbox.path("far")).unwrap();
+    sandbox.build(&signed_image("far")).ok();
+    sandbox.build(&signed_image("far")).ok().says(&["Fresh"]);
+    drop(elsewhere);
+    sandbox.assert_same("out/x/elf/far.elf", "d");
 }
 
 #[test]
@@ -77,7 +100,8 @@ fn an_unchanged_build_rewrites_nothing_and_a_changed_one_leaves_nothing_stale() 
     assert_eq!(times(), before);
     sandbox.write("out/x/notes.txt", "mine");
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}")).ok();
-    assert_eq!(listing(&sandbox), ["notes.txt", "report.json", "xous.img"]);
+    assert_eq!(listing(&sandbox), ["elf", "notes.txt", "report.json", "xous.img"]);
+    assert!(sandbox.path("out/x/elf/a.elf").exists() && !sandbox.path("out/x/elf/b.elf").exists());
 }
 
 #[test]
@@ -90,10 +114,10 @@ fn a_failed_or_killed_build_leaves_the_earlier_files() {
     // The limit lets the first two files be written, and kills the build during the UF2.
     let script = "ulimit -f 600; exec \"$0\" build --config-file x.toml --out-dir out";
     assert_eq!(sandbox.command("sh").args(["-c", script, TOOL]).ran().code, None);
-    assert!(listing(&sandbox).len() > 5 && sandbox.read("out/x/xous.img") == earlier);
+    assert!(listing(&sandbox).len() > 6 && sandbox.read("out/x/xous.img") == earlier);
     assert_report_matches_files(&sandbox);
     sandbox.build(&signed_image("big")).ok();
-    assert_eq!(listing(&sandbox).len(), 4);
+    assert_eq!(listing(&sandbox).len(), 5);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The files that a build wrote: finding them, opening them, and their report.
 
 pub mod device_files;
+pub mod elf_names;
 pub mod image_dir;
 pub mod locate;
 pub mod open;

@@ -1,9 +1,11 @@
 //! `report.json`: what went into an image and what came out. `docs/commands.md` lists the fields.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use crate::os::files;
 use serde::{Deserialize, Serialize};
+
+use super::elf_names::ELF_DIR;
+use crate::os::files;
 
 pub const FILE_NAME: &str = "report.json";
 pub const FORMAT_VERSION: u32 = 1;
@@ -50,6 +52,7 @@ pub struct InputRecord {
     pub tag: Option<String>,
     pub pid: Option<u32>,
     pub path: String,
+    pub original_path: String,
     pub size: u64,
     pub sha256: String,
     pub sha256_of: String,
@@ -75,6 +78,14 @@ pub struct OutputRecord {
     pub size: u64,
     pub sha256: String,
     pub address: Option<u32>,
+}
+
+impl InputRecord {
+    /// Its ELF file, if `dir` is the image's directory. An older release kept none.
+    pub fn kept_in(&self, dir: &Path) -> Option<PathBuf> {
+        let name = Path::new(&self.path).file_name().filter(|_| !self.original_path.is_empty())?;
+        Some(dir.join(ELF_DIR).join(name))
+    }
 }
 
 impl Report {

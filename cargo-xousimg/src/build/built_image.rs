@@ -6,6 +6,7 @@ use xousimg::{Board, Built, Hazard, OutputFile, Role, Scheme};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::{Image, Part};
 
+use super::keep_elfs;
 use super::read_elfs::Input;
 use crate::artifacts::report::Report;
 
@@ -38,8 +39,8 @@ impl BuiltImage {
     ) -> BuiltImage {
         let kernel = inputs.iter().find(|input| input.entry.part == Part::Kernel);
         let mut processes = Vec::new();
-        for (input, record) in inputs.iter().zip(&report.inputs) {
-            let (name, elf) = (record.name.clone(), input.path.clone());
+        for (elf, record) in keep_elfs::paths(inputs, dir).into_iter().zip(&report.inputs) {
+            let name = record.name.clone();
             processes.extend(record.pid.map(|pid| BuiltProcess { pid, name, elf }));
         }
         let scheme = image.table.sign.as_ref().and_then(|sign| sign.scheme.or(board.scheme));

@@ -1,6 +1,6 @@
 //! Fills in the report of an image that is being built.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 use xousimg_model::manifest::schema::Format;
@@ -10,7 +10,7 @@ use super::read_elfs::Input;
 use super::settings::Settings;
 use crate::artifacts::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
 
-/// With no outputs or usage yet.
+/// With no outputs or usage yet, nor the `path` of any input.
 pub fn image(image: &Image, settings: &Settings, inputs: &[Input<'_>]) -> Result<Report> {
     let signer = settings.signer.as_ref();
     Ok(Report {
@@ -32,6 +32,13 @@ pub fn image(image: &Image, settings: &Settings, inputs: &[Input<'_>]) -> Result
     })
 }
 
+/// `paths` are where the image keeps its inputs.
+pub fn kept_paths(report: &mut Report, image: &Image, paths: &[PathBuf]) {
+    for (record, path) in report.inputs.iter_mut().zip(paths) {
+        record.path = relative(image, path);
+    }
+}
+
 fn role(signer: &xousimg::Signer) -> RoleRecord {
     RoleRecord { public_key: signer.key.public().to_string(), anti_rollback: signer.anti_rollback }
 }
@@ -46,7 +53,7 @@ fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>
             role: input.entry.part.key().trim_end_matches(".programs").to_owned(),
             tag: tag.map(str::to_owned),
             pid: if tag.is_some() { pids.next() } else { None },
-            path: relative(image, &input.path),
+            original_path: relative(image, &input.path),
             size: input.file_size,
             sha256: input.hash.get()?,
             sha256_of: input.hash_of.to_owned(),

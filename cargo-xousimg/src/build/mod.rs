@@ -7,6 +7,7 @@ pub mod compile;
 mod error_locations;
 mod fill_report;
 mod hasher;
+mod keep_elfs;
 pub mod memory_map;
 mod pack;
 mod prepare;
@@ -97,7 +98,7 @@ impl Builder<'_> {
             Err(problems) if budget::is_only_too_large(problems) => {}
             Err(problems) => return Err(problems.clone()),
         }
-        let report = fill_report::image(image, &settings, &inputs)?;
+        let mut report = fill_report::image(image, &settings, &inputs)?;
 
         let sizes = budget::measure(image, &inputs, &report, packed.as_ref().ok(), self);
         let built = match budget::check(image, &sizes.record).and(packed) {
@@ -106,8 +107,9 @@ impl Builder<'_> {
         };
 
         let dir = self.output_dir(image)?;
+        fill_report::kept_paths(&mut report, image, &keep_elfs::paths(&inputs, &dir));
         let outcome = Ok(BuiltImage::new(image, settings.board, &built, &inputs, &report, &dir));
-        write_outputs::write(&built, report, &dir, hasher, self.terminal)?;
+        write_outputs::write(&built, &inputs, report, &dir, hasher, self.terminal)?;
         Ok(Attempt { image, inputs, sizes, outcome })
     }
 

@@ -6,12 +6,15 @@ use xousimg::{Built, Result};
 use xousimg_model::units::human_size;
 
 use super::hasher::Hasher;
+use super::keep_elfs;
+use super::read_elfs::Input;
 use crate::artifacts::report::{self, OutputRecord, Report};
 use crate::os::files::{self, Staged, shown};
 use crate::ui::terminal::{MessageFormat, Terminal, json_text, to_stdout};
 
 pub fn write(
     built: &Built,
+    inputs: &[Input<'_>],
     mut report: Report,
     dir: &Path,
     hasher: &Hasher,
@@ -23,12 +26,13 @@ pub fn write(
             .status("Blocking", format!("waiting for another build to finish with {}", shown(dir)))
     })?;
     files::remove_leftovers(dir);
-    let earlier = Report::read(dir).map(|earlier| earlier.outputs).unwrap_or_default();
+    let earlier = Report::read(dir).unwrap_or_default();
 
     let mut staged = Staged::default();
     for file in &built.files {
         staged.add(&dir.join(file.name()), file.bytes())?;
     }
+    keep_elfs::stage(&mut staged, inputs, &report, &earlier, dir)?;
     // Last first, so that this thread takes the hashes that the other has not reached.
     for (file, hash) in built.files.iter().zip(&hashes).rev() {
         let record = OutputRecord {
@@ -42,7 +46,8 @@ pub fn write(
     report.usage = built.usage.iter().map(|usage| serde_json::json!(usage)).collect();
     staged.add(&dir.join(report::FILE_NAME), json_text(&report).as_bytes())?;
     let changed = staged.commit()?;
-    remove_stale(dir, &earlier, built);
+    remove_stale(dir, &earlier.outputs, built);
+    keep_elfs::remove_stale(inputs, &earlier, dir);
     announce(built, &report, dir, changed, terminal)
 }
 

@@ -1,8 +1,9 @@
 //! Reading files within a limit, and replacing them whole or not at all.
 
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Seek, Write};
 use std::path::{Component, Path, PathBuf};
+use std::time::SystemTime;
 
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
@@ -155,6 +156,20 @@ pub fn remove_leftovers(dir: &Path) {
     }
 }
 
+/// What tells one state of a file from another without reading it.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Stamp {
+    len: u64,
+    modified: SystemTime,
+}
+
+impl Stamp {
+    pub fn of(metadata: io::Result<fs::Metadata>) -> Option<Stamp> {
+        let metadata = metadata.ok()?;
+        Some(Stamp { len: metadata.len(), modified: metadata.modified().ok()? })
+    }
+}
+
 /// Files that replace their earlier versions together, once all are ready.
 #[derive(Default)]
 pub struct Staged {
@@ -179,15 +194,32 @@ impl Staged {
         }
         let destination =
             fs::canonicalize(path).or_else(|_| std::path::absolute(path)).map_err(&failed)?;
-        let dir = destination.parent().unwrap_or(Path::new("."));
-        fs::create_dir_all(dir).map_err(&failed)?;
-        let create = |path: &Path| File::options().write(true).create_new(true).open(path);
-        let mut temporary = tempfile::Builder::new()
-            .prefix(TEMPORARY_PREFIX)
-            .make_in(dir, create)
-            .map_err(&failed)?;
-        temporary.as_file_mut().write_all(bytes).map_err(&failed)?;
-        self.replacements.push(Replacement { temporary: temporary.into_temp_path(), destination });
+        let temporary = temporary_beside(&destination, |path| create(path)?.write_all(bytes));
+        self.replacements.push(Replacement { temporary: temporary.map_err(failed)?, destination });
+        Ok(())
+    }
+
+    /// Makes `path` a hard link to `file`, which was opened as `original`. Where that cannot be, or
+    /// `original` is now another file, it is a copy with the same [`Stamp`].
+    pub fn add_link(&mut self, path: &Path, mut file: &File, original: &Path) -> Result<()> {
+        let failed = io_error("write", path);
+        let stamp = Stamp::of(file.metadata());
+        // A link to a symbolic link would follow it from the wrong directory.
+        let target = original.is_symlink().then(|| fs::canonicalize(original).ok()).flatten();
+        let link = |path: &Path| fs::hard_link(target.as_deref().unwrap_or(original), path);
+        let linked = temporary_beside(path, link).ok();
+        let mut copy = |path: &Path| {
+            let mut copy = create(path)?;
+            file.rewind()?;
+            io::copy(&mut file, &mut copy)?;
+            copy.set_permissions(file.metadata()?.permissions())?;
+            copy.set_modified(file.metadata()?.modified()?)
+        };
+        let temporary = match linked.filter(|link| Stamp::of(link.metadata()) == stamp) {
+            Some(link) => link,
+            None => temporary_beside(path, &mut copy).map_err(failed)?,
+        };
+        self.replacements.push(Replacement { temporary, destination: path.to_owned() });
         Ok(())
     }
 
@@ -195,11 +227,34 @@ impl Staged {
     pub fn commit(self) -> Result<bool> {
         let changed = !self.replacements.is_empty();
         for Replacement { temporary, destination } in self.replacements {
-            let failed = io_error("write", &destination);
-            temporary.persist(&destination).map_err(|failure| failed(failure.error))?;
+            // Between two links to one file this does nothing, and the drop removes the temporary.
+            fs::rename(&temporary, &destination).map_err(io_error("write", &destination))?;
         }
         Ok(changed)
     }
+}
+
+fn create(path: &Path) -> io::Result<File> {
+    File::options().write(true).create_new(true).open(path)
+}
+
+/// Has `make` create a file under a new name in the directory of `path`, which is made if need be.
+fn temporary_beside(
+    path: &Path,
+    mut make: impl FnMut(&Path) -> io::Result<()>,
+) -> io::Result<TempPath> {
+    let dir = path.parent().unwrap_or(Path::new("."));
+    if !dir.is_dir() {
+        fs::create_dir_all(dir)?;
+    }
+    let make_whole = |path: &Path| {
+        make(path).inspect_err(|error| {
+            if error.kind() != io::ErrorKind::AlreadyExists {
+                drop(fs::remove_file(path));
+            }
+        })
+    };
+    Ok(tempfile::Builder::new().prefix(TEMPORARY_PREFIX).make_in(dir, make_whole)?.into_temp_path())
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {

@@ -1,19 +1,17 @@
 //! The built-in test image: the kernel and log server from the registry, and our time server.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use xousimg::{Diagnostics, Result};
 use xousimg_templates::File;
 
-use crate::artifacts::report::{self, Report};
 use crate::build::{Builder, Options};
 use crate::cache::machine::{self, Attempt};
 use crate::cargo::{self, config::ConfigFiles};
-use crate::os::files::{self, io_error};
+use crate::os::files;
 use crate::project::{ManifestLocation, Project};
 use crate::ui::progress::Progress;
-use crate::ui::terminal::{Terminal, json_text};
+use crate::ui::terminal::Terminal;
 
 /// The one image of its manifest.
 const IMAGE_NAME: &str = "system";
@@ -64,20 +62,7 @@ fn compile(
         (config, _) = config.outside_project(&[])?;
     }
     let builder = Builder::with_config(&project, config, &options, &terminal)?;
-    builder.build_one(builder.resolve(project.manifest.image(IMAGE_NAME)?)?)?;
-    keep_elf_files(dir)
-}
-
-/// Copies them beside the image, for their symbols, so that the target directory can go.
-fn keep_elf_files(dir: &Path) -> Result<()> {
-    let out_dir = dir.join(IMAGE_NAME);
-    let mut report = Report::read(&out_dir).unwrap_or_default();
-    for input in &mut report.inputs {
-        let built = dir.join(&input.path);
-        fs::copy(&built, out_dir.join(&input.name)).map_err(io_error("copy", &built))?;
-        input.path.clone_from(&input.name);
-    }
-    files::write(&out_dir.join(report::FILE_NAME), json_text(&report).as_bytes())
+    builder.build_one(builder.resolve(project.manifest.image(IMAGE_NAME)?)?).map(drop)
 }
 
 /// The manifest is ours and is about to be removed, so nothing may point into it.

@@ -32,8 +32,8 @@ pub struct Packed {
 }
 
 impl TestImage {
-    /// `dir` is an image's output directory. The programs come from the image itself, since Cargo
-    /// may have replaced their ELF files.
+    /// `dir` is an image's output directory. The programs come from the image itself, and their
+    /// ELF files serve only for symbols.
     pub fn read(dir: &Path) -> Result<TestImage> {
         let refuse = |reason: &str| -> Diagnostics {
             let message = format!("cannot run a program on `{}`: {reason}", shown(dir));
@@ -125,10 +125,11 @@ fn region(area: &NamedArea) -> Region {
     Region::new(area.start, area.size, &area.name)
 }
 
-/// A report's paths are relative to a manifest that it does not name. That is above the target
-/// directory, or with `--out-dir` most likely where we are.
+/// An older release's report has only a path from a manifest that it does not name. That is above
+/// the target directory, or with `--out-dir` most likely where we are.
 fn find_elf(dir: &Path, input: &InputRecord) -> Option<PathBuf> {
     let (dir, current) = (files::absolute(dir).ok()?, std::env::current_dir().unwrap_or_default());
-    let mut candidates = dir.ancestors().chain(current.ancestors()).map(|it| it.join(&input.path));
+    let guesses = dir.ancestors().chain(current.ancestors()).map(|it| it.join(&input.path));
+    let mut candidates = input.kept_in(&dir).into_iter().chain(guesses);
     candidates.find(|path| path.metadata().is_ok_and(|file| file.len() == input.size))
 }

@@ -1,0 +1,49 @@
+//! Keeps each image's ELF files beside it, for a debugger or a backtrace. Cargo's own are replaced
+//! by the next image that builds the same package.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use xousimg::Result;
+
+use super::read_elfs::Input;
+use crate::artifacts::elf_names::{ELF_DIR, file_name};
+use crate::artifacts::report::{InputRecord, Report};
+use crate::os::files::{self, Staged, Stamp};
+
+/// Where each of `inputs` is kept, for the image in `dir`.
+pub fn paths(inputs: &[Input<'_>], dir: &Path) -> Vec<PathBuf> {
+    let (dir, mut taken) = (dir.join(ELF_DIR), BTreeSet::new());
+    inputs.iter().map(|input| dir.join(file_name(&input.entry.name(), &mut taken))).collect()
+}
+
+/// Adds those that are not already kept. `report` describes `inputs`.
+pub fn stage(
+    staged: &mut Staged,
+    inputs: &[Input<'_>],
+    report: &Report,
+    earlier: &Report,
+    dir: &Path,
+) -> Result<()> {
+    files::remove_leftovers(&dir.join(ELF_DIR));
+    for ((input, record), path) in inputs.iter().zip(&report.inputs).zip(paths(inputs, dir)) {
+        let is_same = |old: &InputRecord| old.path == record.path && old.sha256 == record.sha256;
+        let is_kept = earlier.inputs.iter().any(is_same)
+            && Stamp::of(path.metadata()) == Stamp::of(input.file.metadata());
+        if !is_kept {
+            staged.add_link(&path, &input.file, &input.path)?;
+        }
+    }
+    Ok(())
+}
+
+/// Removes those of programs that the image no longer has.
+pub fn remove_stale(inputs: &[Input<'_>], earlier: &Report, dir: &Path) {
+    let mut wanted = paths(inputs, dir);
+    wanted.extend(inputs.iter().map(|input| input.path.clone()));
+    for path in earlier.inputs.iter().filter_map(|record| record.kept_in(dir)) {
+        if !wanted.contains(&path) {
+            drop(std::fs::remove_file(path));
+        }
+    }
+}
