@@ -3,6 +3,7 @@
 mod cargo_config;
 mod cargo_projects;
 mod check;
+mod examples;
 mod features;
 mod helper;
 mod machine_cache;

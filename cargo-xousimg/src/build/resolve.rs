@@ -56,7 +56,7 @@ impl<'a> Builder<'a> {
     /// Nothing is compiled or written.
     pub fn resolve(&self, declared: &Image) -> Result<Resolved> {
         let (overrides, mut image) = (&self.options.overrides, declared.clone());
-        overrides.apply(&mut image)?;
+        overrides.apply(&mut image, self.project.members.as_ref())?;
         let decisions = targets::settle(&mut image, overrides.target.as_deref(), &self.config)?;
         image.validate()?;
         for Decision { program, target, reason } in decisions {

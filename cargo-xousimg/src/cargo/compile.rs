@@ -311,7 +311,7 @@ impl<'a> Cargo<'a> {
         let terminal = self.runner.terminal;
         let unit = &job.unit;
         let added = check::reported_features(image, job, outcome)?;
-        if !added.is_empty() && unit.package.is_member {
+        if !added.is_empty() && unit.package.is_member && !unit.is_example {
             let list = quoted_list(added.iter().map(String::as_str));
             let message =
                 format!("`{}` also has {list}, asked for by a user of its library", unit.binary);

@@ -49,7 +49,7 @@ pub(super) fn names(
 
 fn name(entry: &Node<'_>, default_binary: DefaultBinary<'_>) -> Result<String, Diagnostics> {
     let origin = origin(entry)?;
-    let mut binary = key_of(entry, "bin")?.map(str::to_owned);
+    let mut binary = key_of(entry, "bin")?.or(key_of(entry, "example")?).map(str::to_owned);
     if let (Origin::Package(package), None) = (origin, &binary) {
         binary = default_binary(package);
     }

@@ -54,7 +54,8 @@ impl<'a> Entry<'a> {
 
     /// Its process name.
     pub fn name(&self) -> String {
-        self.origin().process_name(self.program.name.as_deref(), self.program.bin.as_deref())
+        let Program { name, bin, example, .. } = self.program;
+        self.origin().process_name(name.as_deref(), bin.as_deref().or(example.as_deref()))
     }
 }
 
@@ -84,6 +85,23 @@ impl Image {
     /// Records that the value of `key` came from `flag`, so that errors point there.
     pub fn set_by_flag(&mut self, key: &str, flag: String) {
         self.flags.insert(key.to_owned(), flag);
+    }
+
+    /// The list of programs for `part`. `None` for the kernel and the loader, and if it has no swap.
+    pub fn list_mut(&mut self, part: Part) -> Option<&mut Vec<Short<Program>>> {
+        match part {
+            Part::Kernel | Part::Loader => None,
+            Part::Init => Some(&mut self.table.init),
+            Part::Xip => Some(&mut self.table.xip),
+            Part::Swap => self.table.swap.as_mut().map(|swap| &mut swap.programs),
+        }
+    }
+
+    /// Takes a program out of its list. Errors about later ones still point at their own lines.
+    pub fn remove_program(&mut self, part: Part, index: usize) {
+        self.list_mut(part).map(|list| list.remove(index));
+        renumber(&mut self.spans, part, index);
+        renumber(&mut self.flags, part, index);
     }
 
     /// An error that points at `key`.
@@ -152,7 +170,8 @@ impl Image {
     /// Sets `bin` where a package is named without one, so that processes take their binary's name.
     pub fn name_binaries(&mut self, default_binary: &dyn Fn(&str) -> Option<String>) {
         for program in self.programs_mut() {
-            if let (Some(package), None) = (&program.package, &program.bin) {
+            if let (Some(package), None, None) = (&program.package, &program.bin, &program.example)
+            {
                 program.bin = default_binary(package);
             }
         }
@@ -255,6 +274,21 @@ impl Image {
             is_xous: self.format() == Format::Xous,
             members,
         }
+    }
+}
+
+/// Drops the keys of item `removed` in the list for `part`, and moves those of later items up.
+fn renumber<T>(places: &mut BTreeMap<String, T>, part: Part, removed: usize) {
+    let prefix = format!("{}.", part.key());
+    for (key, place) in std::mem::take(places) {
+        let item = key.strip_prefix(&prefix).unwrap_or_default();
+        let (number, field) = item.split_at(item.find('.').unwrap_or(item.len()));
+        let key = match number.parse::<usize>() {
+            Ok(index) if index == removed => continue,
+            Ok(index) if index > removed => format!("{prefix}{}{field}", index - 1),
+            _ => key,
+        };
+        places.insert(key, place);
     }
 }
 

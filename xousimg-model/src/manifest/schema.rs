@@ -127,6 +127,8 @@ tables! {
         pub elf: Option<String>,
         /// Which binary, when the package has several.
         pub bin: Option<String>,
+        /// An example of the package, in place of a binary.
+        pub example: Option<String>,
         /// The process name. The default is the binary's name or the file's stem.
         pub name: Option<String>,
         /// Features to turn on.

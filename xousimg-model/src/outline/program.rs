@@ -70,7 +70,7 @@ impl<'a> Origin<'a> {
         }
     }
 
-    /// The name of its process, given the keys `name` and `bin`.
+    /// The name of its process, given the keys `name`, and `bin` or `example`.
     pub(crate) fn process_name(self, name: Option<&str>, binary: Option<&str>) -> String {
         if let Some(stated) = name.or(binary) {
             return stated.to_owned();

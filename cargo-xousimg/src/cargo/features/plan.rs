@@ -81,7 +81,11 @@ fn agree(one: &Unit, other: &Unit) -> bool {
         return false;
     }
     if one.package.name == other.package.name {
-        return one.features == other.features;
+        return one.features == other.features && one.is_example == other.is_example;
     }
-    !one.package.has_binary(&other.binary) && !other.package.has_binary(&one.binary)
+    // An example brings in dev-dependencies, whose features must not reach another program.
+    !one.is_example
+        && !other.is_example
+        && !one.package.has_binary(&other.binary)
+        && !other.package.has_binary(&one.binary)
 }

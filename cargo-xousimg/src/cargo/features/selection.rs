@@ -143,10 +143,10 @@ fn selection(
     features: BTreeSet<String>,
 ) -> Selection {
     let mut args = BTreeSet::new();
-    for Unit { package, binary, .. } in units {
+    for Unit { package, binary, is_example, .. } in units {
         // A bare name would be ambiguous if a dependency had the same one.
         args.insert(format!("--package={}@{}", package.name, package.version));
-        args.insert(format!("--bin={binary}"));
+        args.insert(format!("--{}={binary}", if *is_example { "example" } else { "bin" }));
     }
     args.extend(no_defaults.then(|| "--no-default-features".to_owned()));
     args.extend(features.iter().map(|feature| format!("--features={feature}")));

@@ -13,6 +13,8 @@ use crate::toolchain::Target;
 pub struct Unit {
     pub package: Package,
     pub binary: String,
+    /// Whether `binary` is one of the package's examples.
+    pub is_example: bool,
     /// With `default`, if that is wanted and exists.
     pub features: BTreeSet<Feature>,
     pub target: Target,
@@ -30,7 +32,10 @@ impl Unit {
         profile_flag: Option<&str>,
     ) -> Result<Unit> {
         let mut problems = Diagnostics::default();
-        let binary = problems.take(binary(image, entry, &package));
+        let binary = problems.take(match &entry.program.example {
+            Some(name) => example(image, entry, &package, name),
+            None => binary(image, entry, &package),
+        });
         let features = problems.require(features(image, entry, &package))?;
         problems.check()?;
         let profile =
@@ -38,6 +43,7 @@ impl Unit {
         Ok(Unit {
             package,
             binary: binary.unwrap_or_default(),
+            is_example: entry.program.example.is_some(),
             features,
             target,
             profile: profile.unwrap_or("release").to_owned(),
@@ -71,7 +77,11 @@ fn binary(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<String>
     let name = &package.name;
     let known = package.binaries.iter().map(String::as_str);
     let error = |message| image.error("unknown-binary", &format!("{}.bin", entry.key), message);
-    let error = if package.binaries.is_empty() {
+    let error = if package.binaries.is_empty() && !package.examples.is_empty() {
+        let examples = quoted_list(package.examples.iter().map(String::as_str));
+        error(format!("package `{name}` has no binary"))
+            .help(format!("set `example` to one of {examples}"))
+    } else if package.binaries.is_empty() {
         error(format!("package `{name}` has no binary")).help("add a `src/main.rs` or a `[[bin]]`")
     } else if let Some(binary) = stated {
         error(format!("package `{name}` has no binary `{binary}`")).help(suggest(binary, known))
@@ -80,6 +90,21 @@ fn binary(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<String>
             .help(format!("set `bin` to one of {}", quoted_list(known)))
     };
     Err(error.into())
+}
+
+fn example(image: &Image, entry: &Entry<'_>, package: &Package, name: &str) -> Result<String> {
+    if package.examples.iter().any(|example| example == name) {
+        return Ok(name.to_owned());
+    }
+    let help = if !package.is_member {
+        "Cargo builds examples only of the workspace's members".to_owned()
+    } else if package.examples.is_empty() {
+        format!("add an `examples/{name}.rs`")
+    } else {
+        suggest(name, package.examples.iter().map(String::as_str))
+    };
+    let message = format!("package `{}` has no example `{name}` to run", package.name);
+    Err(image.error("unknown-binary", &format!("{}.example", entry.key), message).help(help).into())
 }
 
 fn features(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<BTreeSet<Feature>> {

@@ -160,7 +160,8 @@ impl Packages {
             let help = "give `--manifest-path`, or name a prebuilt file with `{ elf = \"...\" }`";
             return Err(error.help(help).into());
         }
-        let programs = self.members.iter().filter(|package| !package.binaries.is_empty());
+        let programs =
+            self.members.iter().filter(|it| !it.binaries.is_empty() || !it.examples.is_empty());
         Err(error
             .note(
                 "a program from elsewhere is `{ crate = \"...\", version = \"...\" }` or \

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::{DependencyKind, Edition};
+use cargo_metadata::{CrateType, DependencyKind, Edition};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -15,6 +15,8 @@ pub struct Package {
     pub manifest_path: PathBuf,
     pub is_member: bool,
     pub binaries: Vec<String>,
+    /// Those that are programs.
+    pub examples: Vec<String>,
     pub default_run: Option<String>,
     /// Whether other packages can depend on it, and so add to its features.
     pub has_library: bool,
@@ -76,11 +78,16 @@ impl fmt::Display for Feature {
 impl Package {
     pub fn new(package: cargo_metadata::Package) -> Package {
         let binaries = package.targets.iter().filter(|target| target.is_bin());
+        let examples = package
+            .targets
+            .iter()
+            .filter(|target| target.is_example() && target.crate_types.contains(&CrateType::Bin));
         let is_library = |target: &cargo_metadata::Target| target.is_lib() || target.is_rlib();
         Package {
             name: package.name.to_string(),
             version: package.version.to_string(),
             binaries: binaries.map(|target| target.name.clone()).collect(),
+            examples: examples.map(|target| target.name.clone()).collect(),
             has_library: package.targets.iter().any(is_library),
             predates_2021: package.edition < Edition::E2021,
             manifest_path: package.manifest_path.into(),
@@ -91,12 +98,13 @@ impl Package {
         }
     }
 
-    /// A dependency of the workspace at `root`. Cargo builds its binaries, but takes no features
-    /// for it.
+    /// A dependency of the workspace at `root`. Cargo builds its binaries, but not its examples,
+    /// and takes no features for it.
     pub fn outside(package: cargo_metadata::Package, root: &Path) -> Package {
         Package {
             manifest_path: root.to_owned(),
             is_member: false,
+            examples: Vec::new(),
             features: BTreeMap::new(),
             dependencies: Vec::new(),
             ..Package::new(package)

@@ -100,6 +100,9 @@ pub struct BuildFlags {
     /// Add a program that lives in swap
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
     pub swap: Vec<String>,
+    /// Use this example in place of its package's programs, or add it
+    #[arg(long, value_name = "[PACKAGE/]NAME", help_heading = "For this build only")]
+    pub example: Option<String>,
     /// Turn on features in each package that has them
     #[arg(short = 'F', long, help_heading = "For this build only")]
     pub features: Vec<String>,
@@ -146,6 +149,7 @@ impl BuildFlags {
             init: self.init.clone(),
             xip: self.xip.clone(),
             swap: self.swap.clone(),
+            example: self.example.clone(),
             features: split_features(&self.features),
             kernel_features: split_features(&self.kernel_features),
             loader_features: split_features(&self.loader_features),

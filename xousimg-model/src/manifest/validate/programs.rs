@@ -65,6 +65,7 @@ impl Checker<'_> {
         if matches!(entry.origin(), Origin::Elf(_)) {
             let keys = [
                 ("bin", program.bin.is_some()),
+                ("example", program.example.is_some()),
                 ("features", program.features.is_some()),
                 ("default-features", program.default_features.is_some()),
                 ("target", program.target.is_some()),
@@ -72,6 +73,10 @@ impl Checker<'_> {
                 ("env", !program.env.is_empty()),
             ];
             self.refuse_stated(entry, &keys, "a program that is compiled");
+        }
+        if program.bin.is_some() && program.example.is_some() {
+            let message = "a program is a `bin` or an `example`, not both";
+            self.refuse(&key("example"), message, "remove one of the keys");
         }
         if is_registry && !program.version.as_deref().is_some_and(is_exact_version) {
             let help = "write all three numbers, such as `version = \"0.1.27\"`";

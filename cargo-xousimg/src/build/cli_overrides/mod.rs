@@ -1,11 +1,14 @@
 //! Changes to an image that last for one command.
 
+mod example;
+
 use std::path::Path;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::schema::{Program, Short};
 use xousimg_model::manifest::{Image, Part};
 
+use crate::cargo::Packages;
 use crate::os::files::{self, shown};
 
 const MAX_MANIFEST_LEN: u64 = 1 << 20;
@@ -16,6 +19,8 @@ pub struct Overrides {
     pub init: Vec<String>,
     pub xip: Vec<String>,
     pub swap: Vec<String>,
+    /// `NAME` or `PACKAGE/NAME`.
+    pub example: Option<String>,
     /// For each package that has them. They go last in the image's `features`.
     pub features: Vec<String>,
     pub kernel_features: Vec<String>,
@@ -26,9 +31,12 @@ pub struct Overrides {
 }
 
 impl Overrides {
-    /// All but `target`, which competes with Cargo's config.
-    pub fn apply(&self, image: &mut Image) -> Result<()> {
+    /// All but `target`, which competes with Cargo's config. `members` are the workspace's.
+    pub fn apply(&self, image: &mut Image, members: Option<&Packages>) -> Result<()> {
         let mut problems = Diagnostics::default();
+        if let Some(text) = &self.example {
+            problems.record(example::put_in(image, text, members));
+        }
         for (part, flag, programs) in [
             (Part::Init, "init", &self.init),
             (Part::Xip, "xip", &self.xip),

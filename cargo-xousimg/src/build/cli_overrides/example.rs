@@ -1,0 +1,113 @@
+//! `--example`: as with `cargo run`, the example runs in place of its package's binary.
+
+use xousimg::{Diagnostic, Result};
+use xousimg_model::manifest::schema::{Program, Short};
+use xousimg_model::manifest::{Image, Part};
+use xousimg_model::text::{quoted_list, suggest};
+
+use crate::cargo::Packages;
+
+/// `text` is `NAME` or `PACKAGE/NAME`. If the image has no program of that package, it gets one.
+pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Result<()> {
+    let (package, name) = match text.split_once('/') {
+        Some((package, name)) => (package.to_owned(), name),
+        None => (owner(image, text, members)?, text),
+    };
+    let is_of_package = |program: &Program| program.package.as_ref() == Some(&package);
+    let mut places = Vec::new();
+    for part in [Part::Init, Part::Xip, Part::Swap] {
+        for (index, Short(program)) in image.list_mut(part).into_iter().flatten().enumerate() {
+            if is_of_package(program) {
+                places.push(Place {
+                    part,
+                    index,
+                    has_example: program.example.as_deref() == Some(name),
+                });
+            }
+        }
+    }
+    let is_kernel = !image.format().uses("xip")
+        || places.is_empty() && image.table.kernel.as_deref().is_some_and(is_of_package);
+    let (key, program) = if is_kernel {
+        ("kernel".to_owned(), &mut image.table.kernel.get_or_insert_default().0)
+    } else {
+        keep_one(image, &places)
+    };
+    if !is_of_package(program) {
+        *program =
+            Program { package: Some(package), target: program.target.take(), ..Program::default() };
+    }
+    (program.bin, program.example) = (None, Some(name.to_owned()));
+    for field in ["package", "example"] {
+        image.set_by_flag(&format!("{key}.{field}"), format!("--example {text}"));
+    }
+    Ok(())
+}
+
+/// Where an image lists a program of the example's package.
+struct Place {
+    part: Part,
+    index: usize,
+    has_example: bool,
+}
+
+/// Removes all of `places` but the one for the example, and returns its key and table. With no
+/// places, that is a new entry.
+fn keep_one<'i>(image: &'i mut Image, places: &[Place]) -> (String, &'i mut Program) {
+    let kept = places.iter().position(|place| place.has_example).unwrap_or(0);
+    for (_, place) in places.iter().enumerate().rev().filter(|(number, _)| *number != kept) {
+        image.remove_program(place.part, place.index);
+    }
+    let usual = if image.table.xip.is_empty() && image.format().uses("init") {
+        Part::Init
+    } else {
+        Part::Xip
+    };
+    let part = places.get(kept).map_or(usual, |place| place.part);
+    let list = image.list_mut(part).expect("every image has `init` and `xip`");
+    let index = match places.get(kept) {
+        Some(place) => place.index - places[..kept].iter().filter(|it| it.part == part).count(),
+        None => {
+            list.push(Short::default());
+            list.len() - 1
+        }
+    };
+    (format!("{}.{index}", part.key()), &mut list[index].0)
+}
+
+/// The member with an example `name`. One that the image already has takes precedence.
+fn owner(image: &Image, name: &str, members: Option<&Packages>) -> Result<String> {
+    let refuse =
+        |message: String, help: String| Err(Diagnostic::error("flag", message).help(help).into());
+    let Some(Packages { members, .. }) = members else {
+        let help = "`cargo metadata` shows why; or name the package, as `PACKAGE/NAME`";
+        return refuse("Cargo finds no workspace with examples here".to_owned(), help.to_owned());
+    };
+    let mut owners = Vec::new();
+    for member in members.iter().filter(|member| member.examples.iter().any(|it| it == name)) {
+        owners.push(member.name.as_str());
+    }
+    let entries = image.entries();
+    let is_in_image =
+        |owner: &&str| entries.iter().any(|it| it.program.package.as_deref() == Some(owner));
+    if owners.iter().any(is_in_image) {
+        owners.retain(is_in_image);
+    }
+    match owners[..] {
+        [owner] => Ok(owner.to_owned()),
+        [] => {
+            let known: Vec<&str> =
+                members.iter().flat_map(|it| &it.examples).map(String::as_str).collect();
+            let help = if known.is_empty() {
+                format!("add an `examples/{name}.rs`")
+            } else {
+                suggest(name, known)
+            };
+            refuse(format!("no package here has an example `{name}` to run"), help)
+        }
+        [first, ..] => refuse(
+            format!("{} each have an example `{name}`", quoted_list(owners.clone())),
+            format!("choose one, as in `--example {first}/{name}`"),
+        ),
+    }
+}
