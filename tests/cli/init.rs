@@ -107,11 +107,37 @@ fn a_project_without_cargo_gets_a_config_file() {
 }
 
 #[test]
-fn a_std_crate_becomes_an_app() {
-    let sandbox = Sandbox::new();
-    sandbox.write("Cargo.toml", "[package]\nname = 'game'\nmetadata = { docs = 1 }\n[workspace]\n");
-    sandbox.write("src/main.rs", "fn main() {}");
-    sandbox.run("init").fails(&["`--format xous-app`"]);
-    sandbox.run("init --format xous-app").ok().says(&[r#"xip = ["game"]"#, "dabao"]);
+fn a_std_crate_becomes_an_app_that_builds_for_its_board() {
+    let sandbox = Sandbox::compiling();
+    let manifest = "[package]\nname = 'game'\nmetadata = { docs = 1 }\n[workspace]\n\
+                    [dependencies]\nxous.path = 'xous'\n\
+                    [features]\nbao1x = []\nboard-dabao = []\nboard-baosec = []\n";
+    sandbox.write("Cargo.toml", manifest);
+    sandbox.write("xous/Cargo.toml", "[package]\nname = 'xous'\n");
+    sandbox.write("xous/src/lib.rs", "");
+    let source = r#"// #![no_main]
+        #![cfg_attr(target_os = "none", no_main)]
+        #[cfg(all(feature = "bao1x", feature = "board-dabao", not(feature = "board-baosec")))]
+        fn main() {}"#;
+    sandbox.write("src/main.rs", source);
+    sandbox.run("build").fails(&["`cargo xousimg init`"]);
+    sandbox.run("init").fails(&["`--board dabao`"]);
+    sandbox.run("init --board dabao").ok().says(&[r#"xip = ["game"]"#, "developer key"]);
     assert!(sandbox.holds_text("Cargo.toml", "[workspace.metadata.xousimg.images.dev]"));
+    sandbox.run("build").ok().says(&["apps.uf2"]);
+    sandbox.run("verify --key dev").ok();
+    let features = r#"features = ["board-baosec", "bao1x"]"#;
+    sandbox.run("init --board baosec --name other").ok().says(&["xous-app", features]);
+}
+
+#[test]
+fn a_library_gets_an_app_from_its_first_example() {
+    let sandbox = Sandbox::compiling();
+    sandbox.write("Cargo.toml", "[package]\nname = 'driver'\n[workspace]\n");
+    for file in ["src/lib", "examples/blink", "examples/fade"] {
+        sandbox.write(&format!("{file}.rs"), "pub fn main() {}");
+    }
+    sandbox.run("init --board dabao").ok().says(&[r#"example = "blink""#, "`--example`"]);
+    sandbox.run("build --example fade").ok().says(&["apps.uf2"]);
+    assert_eq!(sandbox.inspect("")["programs"][0]["name"], "fade");
 }

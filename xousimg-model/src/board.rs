@@ -182,6 +182,9 @@ pub struct Board {
     /// What its kernel must be built for.
     #[doc(hidden)]
     pub platform: Option<Platform>,
+    /// The Cargo features by which Xous's crates are built for it.
+    #[doc(hidden)]
+    pub features: &'static [&'static str],
     /// Whether it exists only in an emulator.
     #[doc(hidden)]
     pub is_emulated: bool,
@@ -245,6 +248,7 @@ impl Board {
             flash: None,
             scheme: None,
             platform: None,
+            features: &[],
             is_emulated: false,
             loader_area: None,
             loader_style: LoaderStyle::Whole,

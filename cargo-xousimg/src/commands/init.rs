@@ -16,7 +16,8 @@ pub struct Args {
     /// The kernel [default: the one `no_main` binary, or the one RISC-V ELF file]
     #[arg(long, value_name = "BINARY|ELF")]
     kernel: Option<String>,
-    /// What kind of file to make [default: xous for Xous, riscv-linux with `--helper`, else binary]
+    /// What kind of file to make [default: xous-app for a board's apps, xous for Xous, riscv-linux
+    /// with `--helper`, else binary]
     #[arg(long, value_parser = choice(&Format::ALL, |format| format.name()))]
     format: Option<Format>,
     /// The board that will boot it

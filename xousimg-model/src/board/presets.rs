@@ -13,6 +13,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         flash: Some(Area { start: 0x2098_0000, size: 0x13f_f000 }),
         scheme: Some(Scheme::Precursor),
         platform: Some(Platform::Precursor),
+        features: &["precursor", "utralib/precursor"],
         loader_area: Some(Area { start: 0x2050_0000, size: 0x47_0000 }),
         loader_style: LoaderStyle::WithoutData,
         swap_area: Some(Area::between(0x2120_0000, 0x21d7_f000)),
@@ -23,6 +24,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
     let renode = Board {
         name: "renode",
         regions: Cow::Borrowed(&RENODE_REGIONS),
+        features: &["renode", "utralib/renode"],
         is_emulated: true,
         ..precursor.clone()
     };
@@ -32,6 +34,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         flash: Some(Area::between(BAOCHIP_KERNEL, DABAO_APPS)),
         scheme: Some(Scheme::Baochip),
         platform: Some(Platform::Bao1x),
+        features: &["board-dabao", "bao1x", "utralib/bao1x"],
         loader_area: Some(Area::between(BAOCHIP_LOADER, BAOCHIP_KERNEL)),
         loader_style: LoaderStyle::DataTable,
         boot_chain: Some(BootChain {
@@ -50,6 +53,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
     let baosec = Board {
         name: "baosec",
         flash: Some(Area::between(BAOCHIP_KERNEL, BAOCHIP_RRAM_END)),
+        features: &["board-baosec", "bao1x", "utralib/bao1x"],
         apps: Apps::Swap,
         swap_ram: Some(Area { start: 0, size: 8 << 20 }),
         swap_area: Some(Area { start: 0x7000_0000, size: 4 << 20 }),

@@ -75,13 +75,15 @@ impl fmt::Display for Feature {
     }
 }
 
+/// An example may also be a library.
+pub fn is_runnable_example(target: &cargo_metadata::Target) -> bool {
+    target.is_example() && target.crate_types.contains(&CrateType::Bin)
+}
+
 impl Package {
     pub fn new(package: cargo_metadata::Package) -> Package {
         let binaries = package.targets.iter().filter(|target| target.is_bin());
-        let examples = package
-            .targets
-            .iter()
-            .filter(|target| target.is_example() && target.crate_types.contains(&CrateType::Bin));
+        let examples = package.targets.iter().filter(|target| is_runnable_example(target));
         let is_library = |target: &cargo_metadata::Target| target.is_lib() || target.is_rlib();
         Package {
             name: package.name.to_string(),

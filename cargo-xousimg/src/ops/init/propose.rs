@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use toml_edit::{Array, InlineTable, Value};
 use xousimg::{Board, Diagnostic, Diagnostics, Result};
+use xousimg_model::board::Apps;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{CONFIG_FILE, KERNEL_TARGET};
 use xousimg_model::text::{quoted_list, suggest};
@@ -46,15 +47,7 @@ enum Kernel {
 }
 
 pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
-    let has_xous_kernel = survey.binaries.iter().any(|binary| binary.package == "xous-kernel");
-    let is_device = options.board.as_ref().is_some_and(|board| board.scheme.is_some());
-    let format = options.format.unwrap_or(if has_xous_kernel || is_device {
-        Format::Xous
-    } else if options.with_helper {
-        Format::RiscvLinux
-    } else {
-        Format::Binary
-    });
+    let format = options.format.unwrap_or_else(|| likely_format(survey, options));
     let kernel = format.uses("kernel").then(|| kernel(survey, options)).transpose()?;
     let package = match &kernel {
         Some(Kernel::Package(binary)) => Some(binary.clone()),
@@ -78,24 +71,57 @@ pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
         Format::XousApp | Format::Baremetal => "dabao",
         _ => "qemu-virt",
     };
-    if format.uses("board") {
-        let board = options.board.as_ref().map_or(usual_board, |board| board.name);
-        proposal.keys.push(("board", board.into()));
-    }
+    let board =
+        options.board.clone().or(Board::preset(usual_board)).filter(|_| format.uses("board"));
+    proposal.keys.extend(board.iter().map(|board| ("board", board.name.into())));
     if let Some(kernel) = &kernel {
         add_kernel(&mut proposal, survey, kernel)?;
     }
+    let mut compiled = Vec::from_iter(proposal.helper_user.clone());
     match format {
-        Format::Xous | Format::XousApp => add_programs(&mut proposal, survey)?,
+        Format::Xous | Format::XousApp => compiled.extend(add_programs(&mut proposal, survey)?),
         Format::Baremetal | Format::Xrlinux => proposal.first_command = "build",
         _ => {}
     }
-    if format == Format::Binary {
+    let mut features = board.map_or(Vec::new(), |board| board.features.to_vec());
+    features.retain(|feature| compiled.iter().any(|binary| survey.takes_feature(binary, feature)));
+    if !features.is_empty() {
+        proposal.keys.push(("features", Array::from_iter(features).into()));
+    }
+    if format == Format::XousApp {
+        // An unsigned app has no UF2 file, and no device would start it.
+        proposal.keys.push(("sign", InlineTable::from_iter([("key", "dev")]).into()));
+        let hint = "`dev` is the public developer key, for a device in developer mode; if your \
+                    loader lists a key of your own, set `sign.key` to its file";
+        proposal.hint = Some(hint.to_owned());
+    } else if format == Format::Xous {
+        let hint =
+            "a device boots only signed files: add `sign`. A stock one takes `key = \"dev\"`";
+        proposal.hint = Some(hint.to_owned());
+    } else if format == Format::Binary {
         let hint = "for a header that U-Boot's `booti` takes, set `format = \"riscv-linux\"`; \
                     `build` then says what your linker script needs";
         proposal.hint = Some(hint.to_owned());
     }
     Ok(proposal)
+}
+
+fn likely_format(survey: &Survey, options: &Options) -> Format {
+    let (binaries, board) = (&survey.binaries, options.board.as_ref());
+    let has_xous_kernel = binaries.iter().any(|binary| binary.package == "xous-kernel");
+    let has_kernel = has_xous_kernel
+        || options.kernel.is_some()
+        || binaries.iter().any(|binary| binary.is_bare_metal);
+    let takes_apps = board.is_some_and(|board| board.apps != Apps::Unsupported);
+    if takes_apps && !has_kernel && !binaries.is_empty() {
+        Format::XousApp
+    } else if has_xous_kernel || board.is_some_and(|board| board.scheme.is_some()) {
+        Format::Xous
+    } else if options.with_helper {
+        Format::RiscvLinux
+    } else {
+        Format::Binary
+    }
 }
 
 /// Cargo runs where the table is, so a member with a config of its own gets the table too.
@@ -139,7 +165,8 @@ fn kernel(survey: &Survey, options: &Options) -> Result<Kernel> {
         }
         None => Err(refusal(
             format!("`{}` has no `no_main` binary or RISC-V ELF file", shown(&survey.root)),
-            "build the kernel, or name it with `--kernel`; for a `std` app, give `--format xous-app`",
+            "build the kernel, or name it with `--kernel`; for a `std` app, give `--board dabao` or \
+             `--board baosec`",
         )),
     }
 }
@@ -187,43 +214,40 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
     Ok(())
 }
 
-fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<()> {
+/// Returns those that it added.
+fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<Vec<Binary>> {
     let is_app = proposal.format == Format::XousApp;
     let kernel = proposal.helper_user.as_ref().map(|kernel| kernel.name.as_str());
-    let mut programs = Array::new();
-    for binary in survey.binaries.iter().filter(|binary| Some(binary.name.as_str()) != kernel) {
-        let has_loader = proposal.keys.iter().any(|(key, _)| *key == "loader");
-        if binary.name.ends_with("loader") && binary.is_bare_metal && !is_app && !has_loader {
-            proposal.keys.push(("loader", entry(binary)));
-        } else if binary.name != "xtask" {
-            programs.push(entry(binary));
-        }
-    }
+    let mut programs = survey.binaries.clone();
+    programs.retain(|binary| Some(binary.name.as_str()) != kernel && binary.name != "xtask");
+    let is_loader = |binary: &Binary| binary.name.ends_with("loader") && binary.is_bare_metal;
+    let loader = programs.iter().position(is_loader).filter(|_| !is_app);
+    let loader = loader.map(|index| programs.remove(index));
+    proposal.keys.extend(loader.iter().map(|loader| ("loader", entry(loader))));
+
     let key = if is_app { "xip" } else { "init" };
     if programs.is_empty() {
         let message = format!("`{}` has no program for a Xous image", shown(&survey.root));
         return Err(refusal(message, "add a package with a binary, or choose another `--format`"));
     }
-    if programs.len() > 1 {
-        proposal
-            .steps
-            .push(format!("keep in `{key}` the programs that belong, in the order of their PIDs"));
+    if programs.len() > 1 && programs[0].is_example {
+        programs.truncate(1);
+        proposal.steps.push("for another example, change `example` or give `--example`".to_owned());
+    } else if programs.len() > 1 {
+        let step = format!("keep in `{key}` the programs that belong, in the order of their PIDs");
+        proposal.steps.push(step);
     }
-    proposal.keys.push((key, programs.into()));
-    proposal.hint = Some(
-        "a device boots only signed files: add `sign`. A stock one takes `key = \"dev\"`"
-            .to_owned(),
-    );
+    proposal.keys.push((key, Array::from_iter(programs.iter().map(entry)).into()));
     proposal.first_command = "build";
-    Ok(())
+    Ok(programs.into_iter().chain(loader).collect())
 }
 
 fn entry(binary: &Binary) -> Value {
-    if binary.has_siblings {
-        InlineTable::from_iter([("package", &binary.package), ("bin", &binary.name)]).into()
-    } else {
-        binary.package.as_str().into()
+    if !binary.is_example && !binary.has_siblings {
+        return binary.package.as_str().into();
     }
+    let key = if binary.is_example { "example" } else { "bin" };
+    InlineTable::from_iter([("package", &binary.package), (key, &binary.name)]).into()
 }
 
 fn refusal(message: impl Into<String>, help: impl Into<String>) -> Diagnostics {

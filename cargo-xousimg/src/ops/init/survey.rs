@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use cargo_metadata::Metadata;
+use cargo_metadata::{Metadata, Target};
 use xousimg::Result;
 
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::ConfigFiles;
+use crate::cargo::metadata::package::{Package, is_runnable_example};
 use crate::cargo::{self, CargoRunner, metadata, targets};
 use crate::os::files::{absolute, read_elf};
 use crate::project;
@@ -18,6 +19,7 @@ pub struct Binary {
     pub package: String,
     pub name: String,
     pub manifest_path: PathBuf,
+    pub is_example: bool,
     /// Whether its package has others.
     pub has_siblings: bool,
     /// Whether it brings its own entry point, as a kernel or loader does.
@@ -38,7 +40,9 @@ pub struct Survey {
     pub is_cargo_project: bool,
     /// The file that already declares images.
     pub declaring_file: Option<PathBuf>,
+    /// If the workspace has none, its examples.
     pub binaries: Vec<Binary>,
+    packages: Vec<Package>,
     config: ConfigFiles,
 }
 
@@ -53,17 +57,29 @@ impl Survey {
             is_cargo_project: cargo_toml.is_some(),
             declaring_file: None,
             binaries: Vec::new(),
+            packages: Vec::new(),
         };
         if let Some(path) = cargo_toml {
             let (workspace, _) = project::open_workspace(&path)?;
             let options = cargo::Options::default();
             let runner =
                 CargoRunner::new(&survey.config, &options, terminal, QueryCache::default())?;
-            survey.binaries = binaries(metadata::read(&runner, &workspace.root().path, false)?);
+            let metadata = metadata::read(&runner, &workspace.root().path, false)?;
+            survey.binaries = programs(&metadata, Target::is_bin);
+            if survey.binaries.is_empty() {
+                survey.binaries = programs(&metadata, is_runnable_example);
+            }
+            survey.packages = metadata.packages.into_iter().map(Package::new).collect();
             survey.root = workspace.root().dir().to_owned();
             survey.declaring_file = workspace.declaring_file().ok().map(|source| source.path);
         }
         Ok(survey)
+    }
+
+    /// Whether the package of `binary` takes `feature`.
+    pub fn takes_feature(&self, binary: &Binary, feature: &str) -> bool {
+        let package = self.packages.iter().find(|package| package.name == binary.package);
+        package.is_some_and(|package| package.feature(feature).is_some())
     }
 
     /// Whether Cargo, run in `dir`, builds for RISC-V unasked.
@@ -81,23 +97,32 @@ impl Survey {
     }
 }
 
-fn binaries(metadata: Metadata) -> Vec<Binary> {
+fn programs(metadata: &Metadata, is_wanted: fn(&Target) -> bool) -> Vec<Binary> {
     let mut binaries = Vec::new();
-    for package in metadata.packages {
-        let targets: Vec<_> = package.targets.iter().filter(|target| target.is_bin()).collect();
+    for package in &metadata.packages {
+        let uses = |name: &str| package.dependencies.iter().any(|used| used.name == name);
+        let targets: Vec<_> = package.targets.iter().filter(|target| is_wanted(target)).collect();
         for target in &targets {
             let source = std::fs::read_to_string(&target.src_path).unwrap_or_default();
             binaries.push(Binary {
                 package: package.name.to_string(),
                 name: target.name.clone(),
                 manifest_path: package.manifest_path.clone().into(),
+                is_example: target.is_example(),
                 has_siblings: targets.len() > 1,
-                is_bare_metal: source.contains("no_main"),
-                uses_riscv_rt: package.dependencies.iter().any(|used| used.name == "riscv-rt"),
+                is_bare_metal: has_own_entry_point(&source, uses("xous")),
+                uses_riscv_rt: uses("riscv-rt"),
             });
         }
     }
     binaries
+}
+
+/// Many Xous programs still have `no_main` for a target without an OS, and are not built for one.
+fn has_own_entry_point(source: &str, uses_xous: bool) -> bool {
+    let code: String = source.lines().filter_map(|line| line.split("//").next()).collect();
+    let mut attributes = code.split("#![").skip(1).filter_map(|rest| rest.split(']').next());
+    attributes.any(|it| it.contains("no_main") && !(uses_xous && it.contains("\"none\"")))
 }
 
 /// The first bare-metal RISC-V target that the project's settings mention.
