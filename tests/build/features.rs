@@ -217,3 +217,30 @@ fn a_dependency_that_is_no_member_can_be_a_program() {
     sandbox.edit("Cargo.toml", "['far',", "[{ package = 'far', features = ['fast'] },");
     sandbox.run("build").fails(&["`far`, which is no member"]);
 }
+
+#[test]
+fn a_kernel_shares_a_call_only_where_no_feature_can_change() {
+    let sandbox = workspace();
+    add_library(&sandbox, "api");
+    sandbox.write("middle/src/lib.rs", "#![no_std]\npub use api::mark;");
+    let api = |features: &str| {
+        format!("[dependencies]\napi = {{ path = '../api', features = [{features}] }}")
+    };
+    let manifest = format!("[package]\nname = 'middle'\nedition = '2024'\n{}", api("'fast'"));
+    sandbox.write("middle/Cargo.toml", manifest);
+    sandbox.add_workspace(&["kern", "one"], &format!("{IMAGE}kernel = 'kern'\ninit = ['one']"));
+    let through_middle = "[dependencies]\nmiddle.path = '../middle'";
+    for (of_kernel, of_program, body, calls) in [
+        ("", "", "", 1),
+        ("", &*api("'fast'"), "api::mark();", 2),
+        ("", through_middle, "middle::mark();", 2),
+        ("'fast'", through_middle, "middle::mark();", 1),
+    ] {
+        sandbox.add_package("kern", &api(of_kernel), "api::mark();");
+        sandbox.link_package_at("kern", 0xffd0_0000);
+        sandbox.add_package("one", of_program, body);
+        assert_eq!(cargo_builds(&sandbox.run("build -v").ok()), calls, "{of_kernel} {of_program}");
+        let is_fast = sandbox.holds_text(&sandbox.output("i/elf/kern.elf"), "<lib api fast>");
+        assert_eq!(is_fast, !of_kernel.is_empty());
+    }
+}

@@ -153,7 +153,8 @@ impl<'a> Cargo<'a> {
             problems.append(unit::unknown_features(image, required_features, &found));
         }
         problems.check()?;
-        Ok(Compilation { image, packages, calls: plan::group(jobs, self.flag_scope(packages)) })
+        let calls = plan::group(jobs, self.flag_scope(packages), packages);
+        Ok(Compilation { image, packages, calls })
     }
 
     /// Compiles, and hands each ELF to `found` before a later call can replace it.

@@ -3,5 +3,6 @@
 
 pub mod check;
 pub mod plan;
+mod reach;
 pub mod selection;
 pub mod unit;

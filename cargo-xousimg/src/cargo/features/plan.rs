@@ -1,12 +1,15 @@
 //! Which units share a Cargo call.
 //!
 //! Programs share one where they can: real services compile only with their features unified. A
-//! kernel or loader never does, since it must not get what another asks of a common dependency.
+//! kernel or loader must not get what another asks of a common dependency, so it shares one only
+//! where that cannot happen.
 
-use xousimg_model::manifest::{Entry, Origin, Part};
+use xousimg_model::manifest::{Entry, Origin};
 
+use super::reach::cannot_affect_each_other;
 use super::selection::{FlagScope, Selection, select, select_alone};
 use super::unit::Unit;
+use crate::cargo::metadata::Packages;
 
 /// A unit, and the entry that wants it.
 #[derive(Clone, Debug)]
@@ -36,43 +39,46 @@ impl<'i> Call<'i> {
         self.jobs.iter().map(|job| &job.unit)
     }
 
-    /// The selection with `job` added, if it can be.
-    fn widened(&self, job: &Job<'_>, scope: FlagScope) -> Option<Selection> {
-        if !self.jobs.iter().all(|member| can_share(member, job)) {
+    /// The selection for both calls at once, if there is one.
+    fn joined(&self, other: &Call<'_>, scope: FlagScope) -> Option<Selection> {
+        let mut jobs = self.jobs.iter().chain(&other.jobs);
+        if !jobs.all(|job| matches!(job.entry.origin(), Origin::Package(_)))
+            || !self.units().all(|ours| other.units().all(|theirs| agree(ours, theirs)))
+        {
             return None;
         }
-        let mut units: Vec<&Unit> = self.units().collect();
-        units.push(&job.unit);
-        select(&units, scope)
+        select(&Vec::from_iter(self.units().chain(other.units())), scope)
     }
 }
 
-pub fn group(jobs: Vec<Job<'_>>, scope: FlagScope) -> Vec<Call<'_>> {
-    let mut calls = Vec::new();
-    for job in jobs {
-        place(job, &mut calls, scope);
-    }
-    calls
+pub fn group<'i>(jobs: Vec<Job<'i>>, scope: FlagScope, packages: &Packages) -> Vec<Call<'i>> {
+    let is_program = |call: &Call<'_>| call.first().entry.part.is_program();
+    let calls = jobs.into_iter().map(Call::alone).collect();
+    let calls = join(calls, scope, |one, other| is_program(one) && is_program(other));
+    join(calls, scope, |one, other| {
+        let [one, other] = [one, other].map(|call| Vec::from_iter(call.units()));
+        cannot_affect_each_other(&one, &other, packages)
+    })
 }
 
-/// Adds `job` to the first call that can take it, or else to a new one.
-fn place<'i>(job: Job<'i>, calls: &mut Vec<Call<'i>>, scope: FlagScope) {
-    for call in calls.iter_mut() {
-        if let Some(selection) = call.widened(&job, scope) {
-            call.selection = selection;
-            call.jobs.push(job);
-            return;
+/// Adds each call to the first earlier one that it `may_join` and that can take it.
+fn join<'i>(
+    calls: Vec<Call<'i>>,
+    scope: FlagScope,
+    may_join: impl Fn(&Call<'i>, &Call<'i>) -> bool,
+) -> Vec<Call<'i>> {
+    let mut joined: Vec<Call<'i>> = Vec::new();
+    'calls: for call in calls {
+        for earlier in joined.iter_mut().filter(|earlier| may_join(earlier, &call)) {
+            if let Some(selection) = earlier.joined(&call, scope) {
+                earlier.selection = selection;
+                earlier.jobs.extend(call.jobs);
+                continue 'calls;
+            }
         }
+        joined.push(call);
     }
-    calls.push(Call::alone(job));
-}
-
-fn can_share(one: &Job<'_>, other: &Job<'_>) -> bool {
-    let is_workspace_program = |job: &Job<'_>| {
-        !matches!(job.entry.part, Part::Kernel | Part::Loader)
-            && matches!(job.entry.origin(), Origin::Package(_))
-    };
-    is_workspace_program(one) && is_workspace_program(other) && agree(&one.unit, &other.unit)
+    joined
 }
 
 /// Cargo builds a package in one way in a call, and `--bin` applies to every package in it.

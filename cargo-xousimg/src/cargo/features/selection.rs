@@ -73,7 +73,7 @@ fn spell_own(unit: &Unit, name: &str, units: &[&Unit]) -> Option<String> {
     // Reaching the package as another's dependency does no harm, if it does not turn that one on.
     let mut weak = "";
     for dependency in units.iter().flat_map(|other| other.package.dependencies_named(package)) {
-        let is_the_package = dependency.is_local && dependency.package == *package;
+        let is_the_package = dependency.is_local() && dependency.package == *package;
         if !is_the_package || dependency.kind == DependencyKind::Build {
             return None;
         }
@@ -93,7 +93,7 @@ fn can_overhear(other: &Unit, asker: &Unit, feature: &Feature) -> bool {
         None => true,
         Some(heard) if other.features.contains(&heard) => true,
         Some(Feature::Own(_)) => {
-            other.implies(name) || !weak && meant().all(|meant| meant.is_local)
+            other.implies(name) || !weak && meant().all(|meant| meant.is_local())
         }
         Some(Feature::OfDependency { .. }) => {
             let is_shared = |theirs: &Dependency| {
@@ -108,8 +108,8 @@ fn can_overhear(other: &Unit, asker: &Unit, feature: &Feature) -> bool {
 fn is_same_crate(one: &Dependency, other: &Dependency) -> bool {
     one.package == other.package
         && one.kind == other.kind
-        && one.is_local == other.is_local
-        && (one.is_local || one.requirement == other.requirement)
+        && one.is_local() == other.is_local()
+        && (one.is_local() || one.requirement == other.requirement)
 }
 
 /// Packages besides `current` keep their defaults, and can be given only features of their own.

@@ -180,7 +180,7 @@ impl Packages {
             for dependency in package.dependencies.iter().filter(|found| found.is_built()) {
                 if dependency.package == HELPER_CRATE {
                     users.push(name);
-                } else if dependency.is_local {
+                } else if dependency.is_local() {
                     pending.push(&dependency.package);
                 }
             }

@@ -35,8 +35,11 @@ pub struct Dependency {
     pub requirement: String,
     pub kind: DependencyKind,
     pub is_optional: bool,
-    pub is_local: bool,
+    /// Its Cargo.toml, if it is a path dependency.
+    pub manifest_path: Option<PathBuf>,
     pub is_for_some_targets: bool,
+    /// Its source, features and platform, in words that are the same only for the same request.
+    pub request: String,
 }
 
 /// A feature, from the point of view of the package that is being built.
@@ -179,15 +182,22 @@ impl Package {
 
 impl Dependency {
     fn new(dependency: cargo_metadata::Dependency) -> Dependency {
+        let cargo_metadata::Dependency { source, path, features, target, .. } = &dependency;
+        let defaults = dependency.uses_default_features;
         Dependency {
+            request: format!("{source:?} {path:?} {features:?} {defaults} {target:?}"),
             name: dependency.rename.unwrap_or_else(|| dependency.name.clone()),
             package: dependency.name,
             requirement: dependency.req.to_string(),
             kind: dependency.kind,
             is_optional: dependency.optional,
-            is_local: dependency.path.is_some(),
+            manifest_path: dependency.path.map(|dir| dir.join("Cargo.toml").into()),
             is_for_some_targets: dependency.target.is_some(),
         }
+    }
+
+    pub fn is_local(&self) -> bool {
+        self.manifest_path.is_some()
     }
 
     /// Whether `cargo build` can compile it.
