@@ -1,7 +1,7 @@
 //! Plans the Cargo calls of an image, makes them, and checks what they built.
 
-use std::cell::RefCell;
-use std::collections::BTreeSet;
+mod caller;
+
 use std::fs::File;
 use std::path::PathBuf;
 
@@ -9,7 +9,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image, Manifest, Origin, Workspace};
 use xousimg_model::text::quoted_list;
 
-use super::build_dir::BuildDir;
+use self::caller::Caller;
 use super::command::CargoRunner;
 use super::command::action::Action;
 use super::command::options::Options;
@@ -18,15 +18,13 @@ use super::features::check;
 use super::features::plan::{self, Call, Job};
 use super::features::selection::FlagScope;
 use super::features::unit::{self, Unit};
-use super::invoke::Invocation;
 use super::messages::Outcome;
 use super::metadata::Packages;
 use super::metadata::package::Package;
-use super::registry::lock::RegistryLock;
-use super::{helper, registry};
+use super::registry;
 use crate::cache::queries::QueryCache;
 use crate::os::files;
-use crate::toolchain::{Library, Target};
+use crate::toolchain::Target;
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
 
@@ -68,13 +66,8 @@ impl Compilation<'_> {
 
 /// Cargo, for the length of one command.
 pub struct Cargo<'a> {
-    runner: CargoRunner<'a>,
-    manifest: &'a Manifest,
+    caller: Caller<'a>,
     workspace: Option<&'a Workspace>,
-    target_dir: &'a TargetDir,
-    announced_targets: RefCell<BTreeSet<Target>>,
-    /// Calls whose ELF files are still in place, so that another image need not repeat them.
-    done: RefCell<Vec<(Invocation, Outcome)>>,
     _lock: File,
 }
 
@@ -96,13 +89,11 @@ impl<'a> Cargo<'a> {
             waiting = Some(Progress::start(terminal, "Blocking", message));
         })?;
         drop(waiting);
+        let runner = CargoRunner::new(config, options, terminal, QueryCache::new(&cache_dir))?;
+        let root = workspace.map_or(&*config.dir, |workspace| workspace.root().dir());
         Ok(Cargo {
-            runner: CargoRunner::new(config, options, terminal, QueryCache::new(&cache_dir))?,
-            manifest,
+            caller: Caller::new(runner, manifest, root, target_dir),
             workspace,
-            target_dir,
-            announced_targets: RefCell::default(),
-            done: RefCell::default(),
             _lock: lock,
         })
     }
@@ -115,7 +106,7 @@ impl<'a> Cargo<'a> {
     ) -> Result<Packages> {
         match self.workspace {
             Some(workspace) if !wanted.is_empty() => {
-                Packages::of(&self.runner, workspace, members, wanted)
+                Packages::of(&self.caller.runner, workspace, members, wanted)
             }
             _ => Ok(Packages::default()),
         }
@@ -137,14 +128,16 @@ impl<'a> Cargo<'a> {
             let package = match entry.origin() {
                 Origin::Elf(_) => continue,
                 Origin::Package(name) => packages.find(image, &entry, name).cloned(),
-                Origin::Registry(_) => registry::fetch(&self.runner, self.workspace, image, &entry),
+                Origin::Registry(_) => {
+                    registry::fetch(&self.caller.runner, self.workspace, image, &entry)
+                }
             };
             let target = problems.take(self.target(image, &entry));
             let package = problems.take(package);
             all_found &= package.is_some();
             found.extend(package.clone());
             if let (Some(package), Some(target)) = (package, target) {
-                let profile = self.runner.options.profile.as_deref();
+                let profile = self.caller.runner.options.profile.as_deref();
                 let unit = problems.take(Unit::new(image, &entry, package, target, profile));
                 jobs.extend(unit.map(|unit| Job { entry, unit }));
             }
@@ -165,7 +158,7 @@ impl<'a> Cargo<'a> {
         found: &mut dyn FnMut(&Entry<'i>, Artifact),
     ) -> Result<()> {
         for call in &compilation.calls {
-            let outcome = self.make(compilation, call, version)?;
+            let outcome = self.caller.make(compilation, call, version)?;
             let mut overruled = Vec::new();
             for job in &call.jobs {
                 // If A depends on B's library with its defaults, B's binary gets them too.
@@ -181,7 +174,7 @@ impl<'a> Cargo<'a> {
             }
             for call in &overruled {
                 let job = call.first();
-                let outcome = self.make(compilation, call, version)?;
+                let outcome = self.caller.make(compilation, call, version)?;
                 found(&job.entry, self.accept(compilation.image, call, job, &outcome)?);
             }
         }
@@ -197,12 +190,12 @@ impl<'a> Cargo<'a> {
             }
             let mut call = call.clone();
             // Left to itself, Cargo documents a library in place of a binary of the same name.
-            if matches!(self.runner.options.action, Action::Doc { .. })
+            if matches!(self.caller.runner.options.action, Action::Doc { .. })
                 && call.units().any(|unit| unit.package.has_library)
             {
                 call.selection.args.retain(|arg| !arg.starts_with("--bin="));
             }
-            if let Err(problems) = self.make(compilation, &call, version) {
+            if let Err(problems) = self.caller.make(compilation, &call, version) {
                 for problem in problems.iter() {
                     if failures.iter().all(|earlier| earlier.message != problem.message) {
                         failures.push(problem.clone());
@@ -215,7 +208,7 @@ impl<'a> Cargo<'a> {
 
     /// Call this when sources may have changed.
     pub fn forget_calls(&self) {
-        self.done.borrow_mut().clear();
+        self.caller.forget_calls();
     }
 
     fn target(&self, image: &Image, entry: &Entry<'_>) -> Result<Target> {
@@ -225,7 +218,7 @@ impl<'a> Cargo<'a> {
         };
         let target = Target::resolve(entry.target, &image.path(""))
             .map_err(|problems| problems.map(|problem| problem.at(image.locate(&key))))?;
-        self.runner.toolchains.choose(&target)?;
+        self.caller.runner.toolchains.choose(&target)?;
         Ok(target)
     }
 
@@ -238,70 +231,6 @@ impl<'a> Cargo<'a> {
         }
     }
 
-    fn make(
-        &self,
-        compilation: &Compilation<'_>,
-        call: &Call<'_>,
-        version: &str,
-    ) -> Result<Outcome> {
-        let (runner, image) = (&self.runner, compilation.image);
-        let unit = &call.first().unit;
-        let cache_dir = self.target_dir.cache_dir();
-        let lock = RegistryLock::take(runner, &cache_dir, image, call.first())?;
-        let has_lockfile = lock.as_ref().is_some_and(RegistryLock::has_lockfile);
-        let mut invocation = Invocation {
-            root: self.workspace.map_or(&*runner.config.dir, |it| it.root().dir()).to_owned(),
-            selection: call.selection.clone(),
-            target: unit.target.clone(),
-            profile: unit.profile.clone(),
-            env: unit.env.clone(),
-            build_dir: self.build_dir(compilation, call, lock.as_ref()),
-            locked: lock.as_ref().map_or(runner.options.locked, |lock| lock.is_pinned),
-            source_flags: lock.iter().flat_map(|lock| lock.source_flags.clone()).collect(),
-        };
-        invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
-        if !has_lockfile
-            && let Some((_, outcome)) =
-                self.done.borrow().iter().find(|(earlier, _)| *earlier == invocation)
-        {
-            return Ok(outcome.clone());
-        }
-
-        self.announce(&unit.target)?;
-        let for_helper = helper::variables(self.manifest, image, &unit.target, &cache_dir)?;
-        let outcome = invocation.run(runner, &image.name, &for_helper)?;
-        let mut done = self.done.borrow_mut();
-        done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
-        if let Some(lock) = lock {
-            lock.finish(runner, &unit.package.name)?;
-        }
-        // A build script's constants belong to one image, so such a call is never shared.
-        if !has_lockfile && !helper::was_used(&outcome) {
-            done.push((invocation, outcome.clone()));
-        }
-        Ok(outcome)
-    }
-
-    /// Builds with other constants or another `env` keep apart, so that going from one image to
-    /// another recompiles nothing, and a build script never keeps a value meant for another.
-    fn build_dir(
-        &self,
-        compilation: &Compilation<'_>,
-        call: &Call<'_>,
-        lock: Option<&RegistryLock>,
-    ) -> BuildDir {
-        let (manifest, image) = (self.manifest, compilation.image);
-        let differs = helper::differs_from_usual(manifest, image, call, compilation.packages);
-        let env = &call.first().unit.env;
-        let digest = || files::sha256(format!("{env:?}").as_bytes())[..16].to_owned();
-        BuildDir {
-            target_dir: self.target_dir.clone(),
-            cache_entry: lock.map(|lock| lock.entry_dir.clone()),
-            constants: differs.then(|| image.name.clone()),
-            env: (!env.is_empty()).then(digest),
-        }
-    }
-
     fn accept(
         &self,
         image: &Image,
@@ -309,7 +238,7 @@ impl<'a> Cargo<'a> {
         job: &Job<'_>,
         outcome: &Outcome,
     ) -> Result<Artifact> {
-        let terminal = self.runner.terminal;
+        let terminal = self.caller.runner.terminal;
         let unit = &job.unit;
         let added = check::reported_features(image, job, outcome)?;
         if !added.is_empty() && unit.package.is_member && !unit.is_example {
@@ -328,19 +257,16 @@ impl<'a> Cargo<'a> {
         let binary = outcome.binary(&unit.binary)?;
         Ok(Artifact {
             path: binary.path.clone(),
-            compiler: self.runner.toolchains.choose(&unit.target)?.toolchain.version().to_owned(),
+            compiler: self
+                .caller
+                .runner
+                .toolchains
+                .choose(&unit.target)?
+                .toolchain
+                .version()
+                .to_owned(),
             profile: unit.profile.clone(),
             features: binary.features.iter().cloned().collect(),
         })
-    }
-
-    /// Says so, once, if `target` is not built in the ordinary way.
-    fn announce(&self, target: &Target) -> Result<()> {
-        let choice = self.runner.toolchains.choose(target)?;
-        let ordinary = choice.is_default && choice.library == Library::Installed;
-        if !ordinary && self.announced_targets.borrow_mut().insert(target.clone()) {
-            self.runner.terminal.status("Using", choice.describe(target));
-        }
-        Ok(())
     }
 }
