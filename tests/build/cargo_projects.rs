@@ -184,7 +184,7 @@ fn the_real_kernel_and_log_server_pack_as_the_incumbent_packs_them() {
         .says(&["Fresh image"])
         .never_says("vendor")
         .never_says("Compiling");
-    assert_eq!(cargo_builds(&again), 3);
+    assert_eq!((again.stderr.matches("Asking").count(), cargo_builds(&again)), (3, 0));
     sandbox.edit("Cargo.toml", "0.1.27", "0.1.999");
     sandbox.run("build --offline").fails(&["could not fetch `xous-log` 0.1.999", "Cargo.toml:9:9"]);
 }
@@ -254,4 +254,39 @@ fn prebuilt_files_need_no_cargo() {
     );
     sandbox.run("build --manifest-path apart/Cargo.toml").ok();
     assert!(sandbox.path("apart/target/xousimg/y/xous.img").is_file());
+}
+
+#[test]
+fn calls_that_are_asked_side_by_side_miss_no_change_and_no_warning() {
+    let sandbox = Sandbox::compiling();
+    workspace(&sandbox, "init = ['shell', { package = 'net', env.APART = '1' }]");
+    sandbox.edit("shell/src/main.rs", "panic!()", "let never_read = 1;\npanic!()");
+    // It probes through the wrapper, as autocfg does, whenever `trigger` changes.
+    let script = r#"fn main() {
+        let var = |name| std::env::var(name).unwrap();
+        let mut probe = std::process::Command::new(var("RUSTC_WRAPPER"));
+        probe.args([&var("RUSTC"), "probe.rs", "--out-dir", &var("OUT_DIR")]);
+        let word = std::fs::read_to_string("trigger").unwrap();
+        println!("cargo::rustc-env=PROBE={word} {}", probe.status().unwrap().success());
+        println!("cargo::rerun-if-changed=trigger");
+    }"#;
+    sandbox.write("net/build.rs", script);
+    sandbox.write("net/probe.rs", "fn main() {}");
+    sandbox.write("net/trigger", "first");
+    sandbox.edit("net/src/main.rs", "panic!()", &format!("{}\npanic!()", keep("env!(\"PROBE\")")));
+    let build = |calls_made: usize| {
+        let ran = sandbox.run("build -v").ok().never_says("could not");
+        assert_eq!(ran.stderr.matches("let never_read").count(), 1, "{}", ran.stderr);
+        assert_eq!(cargo_builds(&ran), calls_made, "{}", ran.stderr);
+        ran
+    };
+    build(2);
+    build(0).says(&["Fresh image"]).never_says("\x1b").never_says("file lock");
+    sandbox.write("net/trigger", "second");
+    build(1).says(&["Compiling net"]);
+    assert!(sandbox.holds_text(&sandbox.output("dev/xous.img"), "second true"));
+    sandbox.edit("shell/src/main.rs", "<shell plain>", "<edited>");
+    build(2);
+    assert!(sandbox.holds_text(&sandbox.output("dev/xous.img"), "<edited>"));
+    sandbox.run("build --message-format json").ok().prints(&["compiler-artifact", "never_read"]);
 }

@@ -5,7 +5,9 @@ pub mod options;
 
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Output, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 
 use xousimg::{Diagnostic, Result};
 use xshell::cmd;
@@ -16,8 +18,11 @@ use super::config::ConfigFiles;
 use crate::cache::queries::QueryCache;
 use crate::os::{files, process};
 use crate::toolchain::{Target, Toolchain, Toolchains, default_cargo};
+use crate::ui::progress::Progress;
 use crate::ui::redact_keys::holds_key;
-use crate::ui::terminal::Terminal;
+use crate::ui::terminal::{Terminal, command_line};
+
+const LONGEST_SILENCE: Duration = Duration::from_secs(3);
 
 /// All that the Cargo calls of one command have in common. It needs no manifest of ours.
 pub struct CargoRunner<'a> {
@@ -141,10 +146,36 @@ impl<'a> CargoRunner<'a> {
     }
 
     /// For trying whether something can be done. Nothing that the command prints is shown.
-    pub fn succeeds(&self, mut command: Command) -> bool {
-        self.terminal.running(&command);
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
-        command.status().is_ok_and(|status| status.success())
+    pub fn succeeds(&self, command: Command) -> bool {
+        self.run_hidden(vec![command]).into_iter().flatten().any(|output| output.status.success())
+    }
+
+    /// Runs all at once, and returns what each printed, or `None` if it could not be started.
+    pub fn run_hidden(&self, commands: Vec<Command>) -> Vec<Option<Output>> {
+        let mut outputs = vec![None; commands.len()];
+        let (sender, finished) = mpsc::channel();
+        for (index, mut command) in commands.into_iter().enumerate() {
+            if self.terminal.verbose > 0 {
+                self.terminal.status("Asking", command_line(&command));
+            }
+            let sender = sender.clone();
+            let run = move || sender.send((index, command.stdin(Stdio::null()).output().ok()));
+            drop(std::thread::Builder::new().spawn(run));
+        }
+        drop(sender);
+        let mut progress = None;
+        loop {
+            match finished.recv_timeout(LONGEST_SILENCE) {
+                Ok((index, output)) => outputs[index] = output,
+                Err(RecvTimeoutError::Disconnected) => return outputs,
+                Err(RecvTimeoutError::Timeout) => {
+                    let message =
+                        "for Cargo, which a build script, a download or a lock may hold up";
+                    progress
+                        .get_or_insert_with(|| Progress::start(self.terminal, "Waiting", message));
+                }
+            }
+        }
     }
 
     /// As [`CargoRunner::run`], but stdin, stdout and the status are left to the user.

@@ -1,7 +1,7 @@
 //! Makes one planned Cargo call, unless its outcome is already known.
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -13,8 +13,10 @@ use crate::cargo::build_dir::BuildDir;
 use crate::cargo::command::CargoRunner;
 use crate::cargo::config::TargetDir;
 use crate::cargo::features::plan::Call;
+use crate::cargo::features::unit::Unit;
 use crate::cargo::helper;
 use crate::cargo::invoke::Invocation;
+use crate::cargo::invoke::side_by_side::{self, Fresh, Request};
 use crate::cargo::messages::Outcome;
 use crate::cargo::registry::lock::RegistryLock;
 use crate::os::files;
@@ -29,6 +31,8 @@ pub struct Caller<'a> {
     announced_targets: RefCell<BTreeSet<Target>>,
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
     done: RefCell<Vec<(Invocation, Outcome)>>,
+    /// The next calls, in order, if Cargo has just found them fresh.
+    fresh: RefCell<VecDeque<Fresh>>,
 }
 
 impl<'a> Caller<'a> {
@@ -38,8 +42,33 @@ impl<'a> Caller<'a> {
         root: &'a Path,
         target_dir: &'a TargetDir,
     ) -> Caller<'a> {
-        let (announced_targets, done) = Default::default();
-        Caller { runner, manifest, root, target_dir, announced_targets, done }
+        let (announced_targets, done, fresh) = Default::default();
+        Caller { runner, manifest, root, target_dir, announced_targets, done, fresh }
+    }
+
+    /// Finds, all at once, which of the image's calls have nothing to do.
+    pub fn look_ahead(&self, compilation: &Compilation<'_>, version: &str) -> Result<()> {
+        self.fresh.borrow_mut().clear();
+        let mut calls = independent_start(&compilation.calls);
+        if calls.len() < 2 || self.runner.options.timings {
+            return Ok(());
+        }
+        // Every project takes the locks of registry crates in one order, so none waits for ever.
+        calls.sort_by_key(|(_, call)| &call.first().unit.package.manifest_path);
+        let (mut requests, mut locks) = (BTreeMap::new(), Vec::new());
+        for (position, call) in calls {
+            let (invocation, lock) = self.invocation(compilation, call, version)?;
+            if self.recall(&invocation).is_none() {
+                let for_helper = self.for_helper(compilation.image, call)?;
+                requests.insert(position, Request { invocation, for_helper });
+                locks.extend(lock);
+            }
+        }
+        if requests.len() > 1 {
+            let fresh = side_by_side::find_fresh(&self.runner, requests.into_values().collect())?;
+            self.fresh.replace(fresh.into());
+        }
+        Ok(())
     }
 
     pub fn make(
@@ -54,7 +83,14 @@ impl<'a> Caller<'a> {
         if let Some(outcome) = self.recall(&invocation).filter(|_| !has_lockfile) {
             return Ok(outcome);
         }
-        let outcome = invocation.run(runner, &image.name, &self.for_helper(image, call)?)?;
+        let next = self.fresh.borrow_mut().pop_front();
+        let outcome = match next.filter(|fresh| fresh.invocation == invocation) {
+            Some(fresh) => fresh.replay(runner.terminal)?,
+            None => {
+                self.fresh.borrow_mut().clear();
+                invocation.run(runner, &image.name, &self.for_helper(image, call)?)?
+            }
+        };
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
         if let Some(lock) = lock {
@@ -135,4 +171,17 @@ impl<'a> Caller<'a> {
         }
         Ok(())
     }
+}
+
+/// The calls, with their positions, up to the first that has a package or a binary's name in common
+/// with an earlier one. Those two would want one lock, or one path for their ELF files.
+fn independent_start<'c, 'i>(calls: &'c [Call<'i>]) -> Vec<(usize, &'c Call<'i>)> {
+    let clash = |one: &Unit, other: &Unit| {
+        one.binary == other.binary || one.package.name == other.package.name
+    };
+    let is_independent = |(position, call): &(usize, &Call<'_>)| {
+        let mut earlier = calls[..*position].iter().flat_map(Call::units);
+        !earlier.any(|one| call.units().any(|other| clash(one, other)))
+    };
+    calls.iter().enumerate().take_while(is_independent).collect()
 }

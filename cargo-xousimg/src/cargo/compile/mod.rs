@@ -157,6 +157,7 @@ impl<'a> Cargo<'a> {
         version: &str,
         found: &mut dyn FnMut(&Entry<'i>, Artifact),
     ) -> Result<()> {
+        self.caller.look_ahead(compilation, version)?;
         for call in &compilation.calls {
             let outcome = self.caller.make(compilation, call, version)?;
             let mut overruled = Vec::new();

@@ -1,5 +1,7 @@
 //! One Cargo call for programs: its flags, its environment and its directories.
 
+pub mod side_by_side;
+
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -17,7 +19,7 @@ use super::rustc_wrapper::{Remap, Wrapper};
 use super::sysroot::codegen::{self, Codegen};
 use super::sysroot::{StdSource, rustdoc};
 use crate::toolchain::{Target, Toolchain};
-use crate::ui::terminal::{MessageFormat, to_stdout};
+use crate::ui::terminal::{MessageFormat, Terminal, to_stdout};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Invocation {
@@ -41,29 +43,35 @@ impl Invocation {
         image_name: &str,
         for_helper: &[(&str, OsString)],
     ) -> Result<Outcome> {
-        let mut command = self.command(runner)?;
+        let mut command = self.command(runner, &self.std_source(runner)?)?;
         command.envs(for_helper.iter().cloned());
         let mut outcome = Outcome::default();
         let purpose = format!("{} image `{image_name}`", runner.options.action.verb());
         runner.run(command, &purpose, &mut |line| {
-            outcome.read_line(line);
-            if runner.terminal.format == MessageFormat::Json {
-                to_stdout(&format!("{line}\n"))?;
-            }
-            Ok(())
+            read_message(line, &mut outcome, runner.terminal)
         })?;
         Ok(outcome)
     }
 
-    fn command(&self, runner: &CargoRunner<'_>) -> Result<Command> {
+    /// Builds the library, if it needs building.
+    fn std_source(&self, runner: &CargoRunner<'_>) -> Result<StdSource> {
+        let (config, toolchain) =
+            (self.config(runner), runner.toolchains.choose(&self.target)?.toolchain);
+        // A registry crate is its own workspace; any other manifest is a member of the project's.
+        let profiles =
+            if self.is_registry_crate() { self.manifest() } else { self.root.join("Cargo.toml") };
+        StdSource::find(runner, &config, &self.target, || {
+            let flags = codegen::user_flags(&config, "rustflags", toolchain, &self.target)?;
+            Ok(Codegen::of_profile(&config, &profiles, &self.profile, &flags))
+        })
+    }
+
+    fn command(&self, runner: &CargoRunner<'_>, std_source: &StdSource) -> Result<Command> {
         let CargoRunner { options, terminal, .. } = runner;
         let toolchain = runner.toolchains.choose(&self.target)?.toolchain;
         let mut command = runner.compile_command(&options.action, &self.target)?;
         command.arg(format!("--profile={}", self.profile));
-        let root = self.root.join("Cargo.toml");
-        command.args(&self.selection.args);
-        let manifest = self.selection.manifest_path.as_ref().unwrap_or(&root);
-        command.arg("--manifest-path").arg(manifest);
+        command.args(&self.selection.args).arg("--manifest-path").arg(self.manifest());
         command.args(self.locked.then_some("--locked")).args(&self.source_flags);
         command.args(options.timings.then_some("--timings"));
         command.arg(match terminal.format {
@@ -74,24 +82,20 @@ impl Invocation {
             MessageFormat::Json => "--message-format=json",
         });
         command.envs(&self.env);
-
-        let mut config = runner.config.clone();
-        config.env.clone_from(&self.env);
-        // A registry crate is its own workspace; any other manifest is a member of the project's.
-        let is_registry_crate = self.build_dir.cache_entry.is_some();
-        let profiles = if is_registry_crate { manifest } else { &root };
-        let std_source = StdSource::find(runner, &config, &self.target, || {
-            let flags = codegen::user_flags(&config, "rustflags", toolchain, &self.target)?;
-            Ok(Codegen::of_profile(&config, profiles, &self.profile, &flags))
-        })?;
         std_source.apply(&mut command, &self.target);
         if matches!(options.action, Action::Doc { .. }) {
-            rustdoc::set_up(&mut command, &config, toolchain, &self.target, &std_source)?;
+            rustdoc::set_up(
+                &mut command,
+                &self.config(runner),
+                toolchain,
+                &self.target,
+                std_source,
+            )?;
         }
         let build_dir = self.build_dir.apply(&mut command, toolchain, &self.profile);
         let mut wrapper = Wrapper {
-            caps_lints: is_registry_crate || options.is_own_build,
-            project: (!is_registry_crate).then(|| self.root.clone()),
+            caps_lints: self.is_registry_crate() || options.is_own_build,
+            project: (!self.is_registry_crate()).then(|| self.root.clone()),
             ..Wrapper::default()
         };
         // No other action makes bytes for a device.
@@ -102,6 +106,20 @@ impl Invocation {
         wrapper.install(&mut command, runner, &self.target)?;
         command.args(options.action.last_args());
         Ok(command)
+    }
+
+    fn is_registry_crate(&self) -> bool {
+        self.build_dir.cache_entry.is_some()
+    }
+
+    fn manifest(&self) -> PathBuf {
+        self.selection.manifest_path.clone().unwrap_or_else(|| self.root.join("Cargo.toml"))
+    }
+
+    fn config(&self, runner: &CargoRunner<'_>) -> ConfigFiles {
+        let mut config = runner.config.clone();
+        config.env.clone_from(&self.env);
+        config
     }
 
     fn remaps(&self, build_dir: &Path, toolchain: &Toolchain, config: &ConfigFiles) -> Vec<Remap> {
@@ -115,4 +133,10 @@ impl Invocation {
         remaps.extend(Remap::of_cargo_home(config));
         remaps
     }
+}
+
+/// Takes one line of Cargo's stdout, and passes it on if the user asked for JSON.
+fn read_message(line: &str, outcome: &mut Outcome, terminal: &Terminal) -> Result<()> {
+    outcome.read_line(line);
+    if terminal.format == MessageFormat::Json { to_stdout(&format!("{line}\n")) } else { Ok(()) }
 }

@@ -28,6 +28,8 @@ const FLAGS_VARIABLE: &str = "XOUSIMG_REMAP_FLAGS";
 const INNER_VARIABLE: &str = "XOUSIMG_INNER_WRAPPER";
 /// Set if the lints of every crate are to be capped.
 const CAP_LINTS_VARIABLE: &str = "XOUSIMG_CAP_LINTS";
+/// Set if Cargo is only being asked whether all is fresh.
+const COMPILE_NOTHING_VARIABLE: &str = "XOUSIMG_COMPILE_NOTHING";
 const PROJECT_VARIABLE: &str = "XOUSIMG_PROJECT";
 const SYSROOT_VARIABLE: &str = "XOUSIMG_SYSROOT";
 /// The one target that the sysroot has a library for.
@@ -109,6 +111,11 @@ pub fn set_sysroot(cargo: &mut Command, target: &Target, sysroot: Option<&Path>)
         Some(dir) => cargo.env(SYSROOT_VARIABLE, dir).env(TARGET_VARIABLE, &target.name),
         None => cargo.env_remove(SYSROOT_VARIABLE),
     };
+}
+
+/// Has the wrapper fail for any crate that Cargo would compile.
+pub fn forbid_compiling(cargo: &mut Command) {
+    cargo.env(COMPILE_NOTHING_VARIABLE, "1");
 }
 
 /// Where a sysroot has the libraries for the target called `target`.

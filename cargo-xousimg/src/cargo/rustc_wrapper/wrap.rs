@@ -7,8 +7,8 @@ use std::process::ExitCode;
 
 use super::rustc_args::value_of;
 use super::{
-    CAP_LINTS_VARIABLE, FLAGS_VARIABLE, INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE,
-    TARGET_VARIABLE, dep_info, library_dir, linker_scripts,
+    CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, INNER_VARIABLE, PROJECT_VARIABLE,
+    SYSROOT_VARIABLE, TARGET_VARIABLE, dep_info, library_dir, linker_scripts,
 };
 use crate::os::process;
 use crate::toolchain::shim;
@@ -31,6 +31,9 @@ pub fn run_if_called_as_rustc(argv: &[OsString]) -> Option<ExitCode> {
 
 /// `args` is `rustc` and its arguments, after Clippy's driver if there is one.
 fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
+    if is_forbidden(args) {
+        return Ok(ExitCode::FAILURE);
+    }
     let mut words = args.to_vec();
     for word in words.iter_mut().take(2) {
         if let Some(rustc) = shim::real_rustc(Path::new(word)) {
@@ -63,6 +66,16 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
             .map_err(|error| format!("cannot write `{}`: {error}", path.display()))?;
     }
     Ok(status)
+}
+
+/// A build script's own calls always run. It would take a refusal for the compiler's answer, and
+/// Cargo would keep what it concluded.
+fn is_forbidden(args: &[OsString]) -> bool {
+    let is_set = |name: &str| std::env::var_os(name).is_some();
+    let is_under_build_script = is_set("CARGO_CFG_TARGET_ARCH");
+    is_set(COMPILE_NOTHING_VARIABLE)
+        && !is_under_build_script
+        && value_of(args, "--out-dir").is_some()
 }
 
 /// Names the crate as Rust's own builds do, whether it came from a registry, a mirror or a vendor

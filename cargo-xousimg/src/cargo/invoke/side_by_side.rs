@@ -1,0 +1,68 @@
+//! Asks Cargo, for several calls at once, whether there is anything to compile.
+//!
+//! A Cargo with nothing to do spends its time starting up, and several can do that together. Those
+//! with work would only queue for one lock and mix their messages. So the wrapper refuses any crate
+//! here: a call that succeeds was fresh, and any other is made again in the usual way.
+
+use std::ffi::OsString;
+use std::process::Output;
+
+use xousimg::Result;
+
+use super::{Invocation, read_message};
+use crate::cargo::command::CargoRunner;
+use crate::cargo::messages::Outcome;
+use crate::cargo::rustc_wrapper;
+use crate::ui::terminal::{Color, Terminal, to_stderr};
+
+/// A call, and the variables that tell its build scripts about the image.
+pub struct Request {
+    pub invocation: Invocation,
+    pub for_helper: Vec<(&'static str, OsString)>,
+}
+
+/// What Cargo printed for a call that was fresh.
+pub struct Fresh {
+    pub invocation: Invocation,
+    output: Output,
+}
+
+/// Those that come before the first with work to do, whose build scripts could change the others.
+pub fn find_fresh(runner: &CargoRunner<'_>, requests: Vec<Request>) -> Result<Vec<Fresh>> {
+    // Cargo cannot see the terminal, and `to_stderr` takes the colours out if need be.
+    let terminal = Terminal { color: Color::Always, ..*runner.terminal };
+    let (toolchains, queries) = (runner.toolchains.clone(), runner.queries.clone());
+    let coloured = CargoRunner { terminal: &terminal, toolchains, queries, ..*runner };
+    let mut commands = Vec::new();
+    for Request { invocation, for_helper } in &requests {
+        // A library that must be built first is built for the user to see.
+        let std_source = invocation.std_source(runner)?;
+        let mut command = invocation.command(&coloured, &std_source)?;
+        command.envs(for_helper.iter().cloned()).arg("--frozen");
+        rustc_wrapper::forbid_compiling(&mut command);
+        commands.push(command);
+    }
+    let mut fresh = Vec::new();
+    for (Request { invocation, .. }, output) in
+        requests.into_iter().zip(runner.run_hidden(commands))
+    {
+        let Some(output) = output.filter(|output| output.status.success()) else { break };
+        fresh.push(Fresh { invocation, output });
+    }
+    Ok(fresh)
+}
+
+impl Fresh {
+    /// Prints what the call would have, such as the warnings of the last compilation.
+    pub fn replay(&self, terminal: &Terminal) -> Result<Outcome> {
+        let stderr = String::from_utf8_lossy(&self.output.stderr);
+        for line in stderr.lines().filter(|line| !line.contains("waiting for file lock")) {
+            to_stderr(&format!("{line}\n"));
+        }
+        let mut outcome = Outcome::default();
+        for line in String::from_utf8_lossy(&self.output.stdout).lines() {
+            read_message(line, &mut outcome, terminal)?;
+        }
+        Ok(outcome)
+    }
+}
