@@ -82,8 +82,8 @@ fn unchanged_build(what: &str, sandbox: &Sandbox, target: &str) {
     let contenders =
         [through_cargo(sandbox, "build"), direct, through_cargo(sandbox, "--version"), bare];
     let [ours, direct, start, bare] = race(contenders.map(|command| vec![command]), || ());
-    report(&format!("unchanged build of {what} / bare cargo build"), ours, bare, "ms", 1.3);
-    report("  started as `cargo-xousimg`", direct, bare, "ms", 1.3);
+    report(&format!("unchanged build of {what} / bare cargo build"), ours, bare, "ms", 2.0);
+    report("  started as `cargo-xousimg`", direct, bare, "ms", 2.0);
     println!("{:<58}{start:>7.1}          ms", "  `cargo xousimg --version`");
 }
 

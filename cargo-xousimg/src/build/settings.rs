@@ -128,7 +128,7 @@ fn choose_version(image: &Image, packages: &Packages) -> Result<ChosenVersion> {
     if let Some(described) = Described::find(&dir) {
         let version = described.version;
         if sign.is_some() {
-            surprises = described.surprises(&dir);
+            surprises = described.surprises();
         }
         return Ok(ChosenVersion { version, surprises });
     }

@@ -16,6 +16,7 @@ const VERSION_TAGS: [&str; 4] =
     ["--tags", "--match=*[0-9].[0-9]*", "--match=[vV][0-9]*", "--match=*[-_/@][vV][0-9]*"];
 
 /// Where `HEAD` is, from a tag.
+#[derive(Clone)]
 struct Description {
     tag: String,
     commits_since: u32,
@@ -53,7 +54,7 @@ impl Description {
         if count < self.commits_since {
             losses.push(format!("a signature counts only {count} commits since the tag"));
         }
-        Some(Described { version: version?, from: self, losses })
+        Some(Described { version: version?, from: self, losses, nearest: None })
     }
 }
 
@@ -62,24 +63,28 @@ pub struct Described {
     pub version: Version,
     from: Description,
     losses: Vec<String>,
+    /// The nearest tag that looks like a version.
+    nearest: Option<Description>,
 }
 
 impl Described {
     /// From the nearest annotated tag, as `xous-tools` has it, else from the nearest tag that is a
     /// version. One with a name in front comes last, since it may be another package's.
     pub fn find(dir: &Path) -> Option<Described> {
-        let annotated = Description::ask(dir, &[]).filter(|found| !found.has_prefix());
-        annotated
-            .and_then(Description::version)
-            .or_else(|| Description::ask(dir, &PLAIN_TAGS)?.version())
-            .or_else(|| Description::ask(dir, &VERSION_TAGS)?.version())
+        let [annotated, plain, nearest] = std::thread::scope(|scope| {
+            let questions = [&[][..], &PLAIN_TAGS, &VERSION_TAGS];
+            let threads = questions.map(|flags| scope.spawn(move || Description::ask(dir, flags)));
+            threads.map(|thread| thread.join().expect("asking git does not panic"))
+        });
+        let candidates = [annotated.filter(|found| !found.has_prefix()), plain, nearest.clone()];
+        let described = candidates.into_iter().flatten().find_map(Description::version)?;
+        Some(Described { nearest, ..described })
     }
 
     /// Each way in which the version is not what the nearest tag says.
-    pub fn surprises(self, dir: &Path) -> Vec<String> {
-        let Described { from, losses: mut surprises, .. } = self;
-        if from.commits_since > 0
-            && let Some(nearest) = Description::ask(dir, &VERSION_TAGS)
+    pub fn surprises(self) -> Vec<String> {
+        let Described { from, losses: mut surprises, nearest, .. } = self;
+        if let Some(nearest) = nearest
             && nearest.commits_since < from.commits_since
         {
             let reason = if Tag::read(&nearest.tag).is_none() {
@@ -120,7 +125,7 @@ pub fn version_warning(version: Version, reasons: &[String], setting: &str) -> O
 pub fn version_or_zero(flag: &str, terminal: &Terminal) -> Version {
     let dir = Path::new(".");
     let (version, reasons) = match Described::find(dir) {
-        Some(described) => (described.version, described.surprises(dir)),
+        Some(described) => (described.version, described.surprises()),
         None => (Version::default(), vec![why_no_version(dir)]),
     };
     if let Some(warning) = version_warning(version, &reasons, flag) {
