@@ -2,6 +2,7 @@
 
 use super::output::{Built, OutputFile};
 use crate::flash::Place;
+use crate::formats::signature::SignedHash;
 use crate::formats::xous::swap::Encrypted;
 use crate::verify::{ElfOrder, Expected, Signing, Verdict, Verifier};
 use crate::{Diagnostics, Dialect, Elf, Image, Result, Role, Scheme, Signer, Stage};
@@ -133,13 +134,14 @@ struct SignedFile {
     file: OutputFile,
     uf2: Option<OutputFile>,
     signing: Signing,
+    hash: Option<SignedHash>,
 }
 
 impl Unsigned<'_> {
     /// Adds the file to `built`, signed if it has a signer and a scheme to sign in.
     fn sign(self, appendix: &[u8], built: &mut Built) -> Result<SignedFile> {
         let Unsigned { name, presign_name, body, place, mut signer } = self;
-        let mut payload_range = None;
+        let (mut payload_range, mut hash) = (None, None);
         let mut bytes = match (body, signer.zip(place.board.scheme)) {
             (Body::Swap(swap), _) => {
                 let record = signer.map(|signer| signer.baochip_record(&swap.sealed, Role::Swap));
@@ -147,7 +149,9 @@ impl Unsigned<'_> {
             }
             (Body::Plain(payload), Some((signer, scheme))) => {
                 payload_range = Some(range_behind_record(scheme, payload.len()));
-                signer.seal(payload, scheme, place.role)?
+                let file;
+                (file, hash) = signer.seal_keeping_hash(payload, scheme, place.role)?;
+                file
             }
             (Body::Plain(payload), None) => {
                 signer = None;
@@ -164,7 +168,7 @@ impl Unsigned<'_> {
             built.files.push(file.part(name, range));
         }
         let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
-        Ok(SignedFile { file, uf2, signing })
+        Ok(SignedFile { file, uf2, signing, hash })
     }
 }
 
@@ -177,12 +181,15 @@ impl SignedFile {
     fn read_back(&self, origin: &str, dialect: Dialect, stage: Option<Stage>) -> Result<Image<'_>> {
         // Unsigned code has nothing to be known by.
         let is_code = stage.is_some() || self.file.role() == Role::Loader;
-        let image = if is_code && self.signing == Signing::Unsigned {
+        let mut image = if is_code && self.signing == Signing::Unsigned {
             Image::raw_loader(origin, self.file.bytes())
         } else {
             // A UF2 holds all of the plain file, so one check serves for both.
             Image::parse_as(origin, self.uf2.as_ref().unwrap_or(&self.file).bytes(), dialect)?
         };
+        if let (Some(record), Some(hash)) = (&mut image.record, &self.hash) {
+            record.reuse_hash(&image.bytes, hash, self.file.bytes());
+        }
         Ok(image.for_stage(stage))
     }
 }

@@ -1,6 +1,7 @@
 //! Baochip's signature: one 768-byte record before the payload.
 
 use super::extension::{Extension, SLOTS, read_slots};
+use super::seal::Blank;
 use super::{Message, Record, Role, Signer, Version};
 use crate::Scheme;
 use crate::bytes::{array, is_zero, push_words, slice, u32_at};
@@ -28,9 +29,21 @@ mod at {
     pub const EXTENSION: usize = 332;
 }
 
+/// Puts the record in front of `file`.
+pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
+    file.splice(..0, without_signature(signer, &file, role));
+    Blank {
+        file,
+        signature_at: at::SIGNATURE,
+        signed_from: at::SIGNED,
+        message: Message::Prehashed,
+    }
+}
+
+/// The record alone, for a swap file.
 pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> crate::Result<Vec<u8>> {
     let mut record = without_signature(signer, payload, role);
-    let signature = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload])?;
+    let (signature, _) = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload])?;
     record[at::SIGNATURE..at::TOKEN_LEN].copy_from_slice(&signature);
     Ok(record)
 }
@@ -95,6 +108,7 @@ fn fields(file: &[u8]) -> Option<Record> {
         payload: RECORD_LEN..end,
         signed: at::SIGNED..end,
         signature: array(file, at::SIGNATURE)?,
+        hash: None,
         message: if token.is_empty() { Message::Prehashed } else { Message::Token(token.to_vec()) },
     })
 }

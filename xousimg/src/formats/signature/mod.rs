@@ -7,6 +7,7 @@ mod key_file;
 pub(crate) mod precursor;
 mod record;
 mod role;
+mod seal;
 mod signing_key;
 mod slh_dsa;
 pub(crate) mod slots;
@@ -15,7 +16,7 @@ mod version;
 pub(crate) use extension::{Appendix, Extension};
 pub use key::{KeySlot, PublicKey};
 use record::Message;
-pub(crate) use record::Record;
+pub(crate) use record::{Record, SignedHash};
 pub use role::Role;
 pub use signing_key::{SignRequest, SigningKey};
 pub use version::Version;
@@ -109,13 +110,21 @@ impl Signer {
 
     /// Puts the record, and any trailer, around `payload`.
     #[doc(hidden)]
-    pub fn seal(&self, mut payload: Vec<u8>, scheme: Scheme, role: Role) -> Result<Vec<u8>> {
-        let record = match scheme {
-            Scheme::Precursor => precursor::write(self, &mut payload, role),
-            _ => self.baochip_record(&payload, role),
-        }?;
-        payload.splice(..0, record);
-        Ok(payload)
+    pub fn seal(&self, payload: Vec<u8>, scheme: Scheme, role: Role) -> Result<Vec<u8>> {
+        self.seal_keeping_hash(payload, scheme, role).map(|(file, _)| file)
+    }
+
+    pub(crate) fn seal_keeping_hash(
+        &self,
+        payload: Vec<u8>,
+        scheme: Scheme,
+        role: Role,
+    ) -> Result<(Vec<u8>, Option<SignedHash>)> {
+        let blank = match scheme {
+            Scheme::Precursor => precursor::blank(self, payload, role),
+            _ => baochip::blank(self, payload, role),
+        };
+        blank.sign(&self.key)
     }
 
     pub(crate) fn baochip_record(&self, payload: &[u8], role: Role) -> Result<Vec<u8>> {

@@ -1,5 +1,6 @@
 //! Precursor's signature: a record before the payload, and versions after it.
 
+use super::seal::Blank;
 use super::{Extension, KeySlot, Message, PublicKey, Record, Role, Signer, Version};
 use crate::Scheme;
 use crate::bytes::{array, is_zero, push_words, slice, u32_at};
@@ -12,22 +13,21 @@ const FIELDS_LEN: usize = 104;
 const LOADER_RECORD: u32 = 1;
 const KERNEL_RECORD: u32 = 2;
 
-/// Appends the trailer to `body` and returns the record.
-pub(super) fn write(signer: &Signer, body: &mut Vec<u8>, role: Role) -> crate::Result<Vec<u8>> {
+/// Puts the record and the trailer around `file`.
+pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
     let version = if role == Role::Kernel { KERNEL_RECORD } else { LOADER_RECORD };
-    body.extend(signer.versions(role));
-    push_words(body, &[version, body.len() as u32 + 4]);
-    let signature = if version == KERNEL_RECORD {
-        signer.key.sign_prehashed(&[body])?
-    } else {
-        signer.key.sign(body)?
-    };
+    let body_len = (file.len() + TRAILER_LEN) as u32;
+    file.extend(signer.versions(role));
+    push_words(&mut file, &[version, body_len - 4]);
     let mut record = Vec::new();
-    push_words(&mut record, &[version, body.len() as u32]);
-    record.extend(signature);
+    push_words(&mut record, &[version, body_len]);
+    let signature_at = record.len();
+    record.extend([0; 64]);
     record.extend(signer.key.public().0);
     record.resize(RECORD_LEN, 0);
-    Ok(record)
+    file.splice(..0, record);
+    let message = if version == KERNEL_RECORD { Message::Prehashed } else { Message::Plain };
+    Blank { file, signature_at, signed_from: RECORD_LEN, message }
 }
 
 /// Gives a signed file's record another length, and perhaps a jump over itself, as some boot ROMs
@@ -127,6 +127,7 @@ impl Fields {
             payload: start..start + payload_len,
             signed: start..start + body.len(),
             signature: self.signature,
+            hash: None,
             message: if is_kernel { Message::Prehashed } else { Message::Plain },
         })
     }

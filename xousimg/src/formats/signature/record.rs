@@ -39,14 +39,32 @@ pub(crate) struct Record {
     pub signed: Range<usize>,
     pub(super) signature: [u8; 64],
     pub(super) message: Message,
+    /// That of the signed bytes, if it is already known.
+    pub(super) hash: Option<Sha512>,
+}
+
+/// The hash that was signed, and where in the file the hashed bytes are.
+#[derive(Debug)]
+pub(crate) struct SignedHash {
+    pub(super) range: Range<usize>,
+    pub(super) hash: Sha512,
 }
 
 impl Record {
+    /// Takes the hash that was made of `original`, if this record signs the same bytes of `file`.
+    pub fn reuse_hash(&mut self, file: &[u8], signed: &SignedHash, original: &[u8]) {
+        if file[self.signed.clone()] == original[signed.range.clone()] {
+            self.hash = Some(signed.hash.clone());
+        }
+    }
+
     /// Which of `extra`, the record's keys and the standard ones made the signature.
     pub fn signer(&self, file: &[u8], extra: &[PublicKey]) -> Option<PublicKey> {
         let signed = &file[self.signed.clone()];
         let signature = Signature::from_bytes(&self.signature);
-        let hash = std::cell::LazyCell::new(|| Sha512::new_with_prefix(signed));
+        let hash = std::cell::LazyCell::new(|| {
+            self.hash.clone().unwrap_or_else(|| Sha512::new_with_prefix(signed))
+        });
         let mut candidates = extra.to_vec();
         for slot in self.slots.iter().chain(&KeySlot::standard()) {
             if !candidates.contains(&slot.key) {

@@ -65,8 +65,8 @@ impl SigningKey {
         self.checked(signature, "Ed25519", |key| key.verify_strict(message, &signature).is_ok())
     }
 
-    /// Ed25519ph, over `parts` joined.
-    pub(super) fn sign_prehashed(&self, parts: &[&[u8]]) -> Result<[u8; 64]> {
+    /// Ed25519ph, over `parts` joined. Also returns their hash.
+    pub(super) fn sign_prehashed(&self, parts: &[&[u8]]) -> Result<([u8; 64], Sha512)> {
         let mut hash = Sha512::new();
         for part in parts {
             hash.update(part);
@@ -80,9 +80,10 @@ impl SigningKey {
                 sign(SignRequest { message: &parts.concat(), digest })?.into()
             }
         };
-        self.checked(signature, "Ed25519ph", |key| {
-            key.verify_prehashed_strict(hash, None, &signature).is_ok()
-        })
+        let signature = self.checked(signature, "Ed25519ph", |key| {
+            key.verify_prehashed_strict(hash.clone(), None, &signature).is_ok()
+        })?;
+        Ok((signature, hash))
     }
 
     /// A faulty signature does not boot and can give the key away, so none may leave here.

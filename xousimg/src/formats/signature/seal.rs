@@ -1,0 +1,53 @@
+//! Signs a file that has its final shape, so that the verifier can be spared hashing it again.
+
+use super::{Message, SignedHash, SigningKey};
+use crate::Result;
+
+/// A whole file, but for its signature.
+pub(super) struct Blank {
+    pub file: Vec<u8>,
+    /// Before `signed_from`.
+    pub signature_at: usize,
+    /// The signature covers the file from here to its end.
+    pub signed_from: usize,
+    pub message: Message,
+}
+
+impl Blank {
+    pub fn sign(mut self, key: &SigningKey) -> Result<(Vec<u8>, Option<SignedHash>)> {
+        let range = self.signed_from..self.file.len();
+        // Only the front can be written, so the rest stays the very bytes that are hashed.
+        let (front, signed) = self.file.split_at_mut(self.signed_from);
+        let signed: &[u8] = signed;
+        let (signature, hash) = match self.message {
+            Message::Plain => (key.sign(signed)?, None),
+            _ => key.sign_prehashed(&[signed]).map(|(signature, hash)| (signature, Some(hash)))?,
+        };
+        front[self.signature_at..][..signature.len()].copy_from_slice(&signature);
+        Ok((self.file, hash.map(|hash| SignedHash { range, hash })))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::formats::signature::Record;
+    use crate::{Role, Scheme, Signer, SigningKey, Version};
+
+    #[test]
+    fn the_hash_serves_only_for_the_bytes_that_were_hashed() {
+        let signer = Signer::new(SigningKey::developer(), Version::default());
+        for scheme in Scheme::ALL {
+            let (file, hash) =
+                signer.seal_keeping_hash(vec![7; 100], scheme, Role::Kernel).unwrap();
+            let read_back = |copy: &[u8]| {
+                let mut record = Record::parse(copy).unwrap().unwrap();
+                record.reuse_hash(copy, hash.as_ref().unwrap(), &file);
+                (record.hash.is_some(), record.signer(copy, &[]))
+            };
+            assert_eq!(read_back(&file.clone()), (true, Some(signer.key.public())));
+            let mut changed = file.clone();
+            changed[scheme.record_len() as usize + 99] ^= 1;
+            assert_eq!(read_back(&changed), (false, None));
+        }
+    }
+}
