@@ -85,6 +85,24 @@ pub fn needs_program_symbols(kernel: &Elf) -> bool {
     Part::process(kernel).shows(&OLD_KERNEL).is_some()
 }
 
+/// Frees the names of `elf`'s symbols, but for the few that are evidence. They can take as much
+/// memory as its code, and the next file is read sooner into memory that has been used.
+pub fn drop_other_symbol_names(elf: &mut Elf) {
+    let part = Part::process(elf);
+    let mut kept = Vec::new();
+    for evidence in MISFITS.iter().flat_map(|misfit| misfit.evidence) {
+        let marks = evidence.has_one_of.iter().chain(evidence.lacks);
+        for &mark in marks.filter(|_| evidence.part == part.kind) {
+            if let Mark::Symbol(path) = mark
+                && part.has(mark)
+            {
+                kept.extend(mangled(path).bytes().chain([0]));
+            }
+        }
+    }
+    elf.symbol_names = kept;
+}
+
 /// `board` is `None` unless it is known for sure.
 pub(super) fn check(
     files: &[&Image<'_>],
