@@ -106,12 +106,12 @@ fn pack(sandbox: &Sandbox, name: &str, programs: &[&str]) -> Vec<Command> {
     vec![sandbox.tool(&format!("build --config-file {name}.toml --out-dir out"))]
 }
 
-/// The work that no tuning removes: the hashes to sign, to verify what was written, and for the report.
+/// The work that no tuning removes: the hash to sign, and those of the report.
 fn hashing_alone(sandbox: &Sandbox, programs: &[&str]) {
     let others = ["out/x/xous.img", "out/x/xous_presign.img", "xous-kernel"];
     let files: Vec<Vec<u8>> =
         others.iter().chain(programs).map(|name| sandbox.read(name)).collect();
-    let for_signature = || (0..2).for_each(|_| _ = black_box(Sha512::digest(&files[0])));
+    let for_signature = || _ = black_box(Sha512::digest(&files[0]));
     let for_report =
         |files: &[Vec<u8>]| files.iter().for_each(|file| _ = black_box(Sha256::digest(file)));
     let in_turn = || {

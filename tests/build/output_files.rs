@@ -111,10 +111,10 @@ fn a_failed_or_killed_build_leaves_the_earlier_files() {
     sandbox.build(&signed_image("noise")).exits(1);
     sandbox.link("big", &sections(".text ax 180000 4"), "");
     sandbox.write("x.toml", format!("[images.x]\n{}", signed_image("big")));
-    // The limit lets the first two files be written, and kills the build during the UF2.
+    // The limit lets the other files be written, and kills the build during the UF2.
     let script = "ulimit -f 600; exec \"$0\" build --config-file x.toml --out-dir out";
     assert_eq!(sandbox.command("sh").args(["-c", script, TOOL]).ran().code, None);
-    assert!(listing(&sandbox).len() > 6 && sandbox.read("out/x/xous.img") == earlier);
+    assert!(listing(&sandbox).len() > 5 && sandbox.read("out/x/xous.img") == earlier);
     assert_report_matches_files(&sandbox);
     sandbox.build(&signed_image("big")).ok();
     assert_eq!(listing(&sandbox).len(), 5);

@@ -6,7 +6,6 @@ pub mod cli_overrides;
 pub mod compile;
 mod error_locations;
 mod fill_report;
-mod hasher;
 mod keep_elfs;
 pub mod memory_map;
 mod pack;
@@ -14,6 +13,7 @@ mod prepare;
 pub mod read_elfs;
 pub mod resolve;
 mod settings;
+mod worker;
 mod write_outputs;
 
 use std::path::PathBuf;
@@ -24,11 +24,11 @@ use xousimg_model::manifest::Image;
 use self::budget::Sizes;
 use self::built_image::BuiltImage;
 use self::compile::Compiler;
-use self::hasher::Hasher;
 use self::read_elfs::{Gathered, Input};
 use self::resolve::Resolved;
 pub use self::resolve::{Builder, Options};
 use self::settings::Settings;
+use self::worker::Worker;
 use crate::artifacts::image_dir::{Claim, ImageDir};
 use crate::os::files::{self, shown};
 
@@ -69,14 +69,14 @@ impl Builder<'_> {
         let compilations = compiler.plan(&images, &mut problems)?;
         problems.check()?;
 
-        let hasher = Hasher::start();
+        let worker = Worker::start();
         let mut concluded = Vec::new();
         for (compilation, settings) in compilations.iter().zip(all_settings) {
             let image = compilation.image;
             let version = problems.require(settings.version(image, &compiler.packages))?;
             problems.require(compiler.prepare(image, &version))?;
-            let elfs = read_elfs::gather(&compiler, compilation, &version, &hasher);
-            let attempt = self.pack_and_write(image, settings, problems.require(elfs)?, &hasher);
+            let elfs = read_elfs::gather(&compiler, compilation, &version, &worker);
+            let attempt = self.pack_and_write(image, settings, problems.require(elfs)?, &worker);
             concluded.extend(problems.take(attempt.and_then(&conclude)));
         }
         problems.check()?;
@@ -89,7 +89,7 @@ impl Builder<'_> {
         image: &'a Image,
         settings: Settings,
         Gathered { inputs, elves, unreadable }: Gathered<'a>,
-        hasher: &Hasher,
+        worker: &Worker,
     ) -> Result<Attempt<'a>> {
         self.terminal.report(&settings.warnings);
         let packed = pack::image(image, settings.clone(), &inputs, elves, unreadable);
@@ -109,7 +109,7 @@ impl Builder<'_> {
         let dir = self.output_dir(image)?;
         fill_report::kept_paths(&mut report, image, &keep_elfs::paths(&inputs, &dir));
         let outcome = Ok(BuiltImage::new(image, settings.board, &built, &inputs, &report, &dir));
-        write_outputs::write(&built, &inputs, report, &dir, hasher, self.terminal)?;
+        write_outputs::write(&built, &inputs, report, &dir, worker, self.terminal)?;
         Ok(Attempt { image, inputs, sizes, outcome })
     }
 

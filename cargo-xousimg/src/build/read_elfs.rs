@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
-use xousimg::raw::needs_program_symbols;
+use xousimg::raw::{drop_other_symbol_names, needs_program_symbols};
 use xousimg::{Diagnostics, Elf, Result, Symbols};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
@@ -12,7 +12,7 @@ use xousimg_model::manifest::{Entry, Origin, Part};
 use xousimg_model::units::{MAX_IMAGE_LEN, to_hex};
 
 use super::compile::Compiler;
-use super::hasher::{Hasher, PendingHash};
+use super::worker::{Pending, Worker};
 use crate::analysis::size;
 use crate::artifacts::report::SectionRecord;
 use crate::cargo::{Artifact, Compilation};
@@ -36,11 +36,12 @@ pub struct Input<'a> {
     pub xlen: Xlen,
     pub sections: Vec<SectionRecord>,
     pub section_sizes: Vec<size::Section>,
-    pub hash: PendingHash,
+    pub hash: Pending<Result<String>>,
     /// What the hash covers: the `file`, or its `loaded-sections` if it is not worth reading whole.
     pub hash_of: &'static str,
 }
 
+#[derive(Default)]
 pub struct Gathered<'a> {
     /// In the order of the image's entries, without those that could not be read.
     pub inputs: Vec<Input<'a>>,
@@ -54,56 +55,103 @@ pub fn gather<'a>(
     compiler: &Compiler<'_>,
     compilation: &Compilation<'a>,
     version: &str,
-    hasher: &Hasher,
+    worker: &Worker,
 ) -> Result<Gathered<'a>> {
     let image = compilation.image;
-    let mut unreadable = Diagnostics::default();
-    let mut found = Vec::new();
+    let opened = open_all(compiler, compilation, version)?;
     let has_header = matches!(image.format(), Format::RiscvLinux | Format::Xrlinux);
     let mut symbol_names =
         if image.table.kernel.is_some() { Symbols::Names } else { Symbols::None };
-    let mut add = |entry: &Entry<'a>, path: PathBuf, artifact: Option<Artifact>| {
-        let needs_symbols = entry.part == Part::Loader || has_header || image.stage().is_some();
+    let (mut sources, mut reads) = (Vec::new(), Vec::new());
+    for (source, file) in opened {
+        let part = source.entry.part;
+        let needs_symbols = part == Part::Loader || has_header || image.stage().is_some();
         let symbols = if needs_symbols { Symbols::All } else { symbol_names };
-        let result = read(entry, path, artifact, symbols, hasher)
-            .map_err(|problems| problems.map(|problem| problem.at(image.locate(&entry.key))));
-        let Some((input, elf)) = unreadable.take(result) else { return };
-        if entry.part == Part::Kernel && !needs_program_symbols(&elf) {
-            symbol_names = Symbols::None;
+        let origin = files::shown(&source.path);
+        let read = move || read(&origin, file?, symbols);
+        // The kernel is first, and decides whether the symbols of the others matter.
+        if part == Part::Kernel {
+            let kernel = read();
+            if kernel.as_ref().is_ok_and(|(elf, _)| !needs_program_symbols(elf)) {
+                symbol_names = Symbols::None;
+            }
+            reads.push(Pending::done(kernel));
+        } else {
+            reads.push(worker.queue(read));
         }
-        found.push((input, elf));
+        sources.push(source);
+    }
+
+    let mut gathered = Gathered::default();
+    for (source, read) in sources.into_iter().zip(Pending::take_all(reads)) {
+        let location = image.locate(&source.entry.key);
+        let result = read.and_then(|(elf, file)| describe(source, elf, file, worker));
+        let located =
+            result.map_err(|problems| problems.map(|problem| problem.at(location.clone())));
+        if let Some((input, elf)) = gathered.unreadable.take(located) {
+            gathered.inputs.push(input);
+            gathered.elves.push(elf);
+        }
+    }
+    Ok(gathered)
+}
+
+/// Where one program's ELF is.
+struct Source<'a> {
+    entry: Entry<'a>,
+    path: PathBuf,
+    artifact: Option<Artifact>,
+}
+
+/// In the order of the image's entries. Each is opened before a later Cargo call can replace it.
+fn open_all<'a>(
+    compiler: &Compiler<'_>,
+    compilation: &Compilation<'a>,
+    version: &str,
+) -> Result<Vec<(Source<'a>, Result<File>)>> {
+    let mut opened = Vec::new();
+    let mut open = |entry: &Entry<'a>, path: PathBuf, artifact: Option<Artifact>| {
+        let file = files::open_regular(&path);
+        opened.push((Source { entry: entry.clone(), path, artifact }, file));
     };
-    let entries = image.entries();
+    let entries = compilation.image.entries();
     for entry in &entries {
         if let Origin::Elf(path) = entry.origin() {
-            add(entry, image.path(path), None);
+            open(entry, compilation.image.path(path), None);
         }
     }
     if let Some(cargo) = &compiler.cargo {
         cargo.compile(compilation, version, &mut |entry, artifact| {
-            add(entry, artifact.path.clone(), Some(artifact))
+            open(entry, artifact.path.clone(), Some(artifact))
         })?;
     }
-    found.sort_by_key(|(input, _)| entries.iter().position(|entry| entry.key == input.entry.key));
-    let (inputs, elves) = found.into_iter().unzip();
-    Ok(Gathered { inputs, elves, unreadable })
+    opened.sort_by_key(|(source, _)| entries.iter().position(|it| it.key == source.entry.key));
+    Ok(opened)
 }
 
-fn read<'a>(
-    entry: &Entry<'a>,
-    path: PathBuf,
-    artifact: Option<Artifact>,
-    symbols: Symbols,
-    hasher: &Hasher,
+fn read(origin: &str, file: File, symbols: Symbols) -> Result<(Elf, File)> {
+    let mut elf = Elf::read_with(origin, &file, symbols)?;
+    if symbols == Symbols::Names {
+        drop_other_symbol_names(&mut elf);
+    }
+    Ok((elf, file))
+}
+
+fn describe<'a>(
+    Source { entry, path, artifact }: Source<'a>,
+    mut elf: Elf,
+    file: File,
+    worker: &Worker,
 ) -> Result<(Input<'a>, Elf)> {
-    let (mut elf, file) = files::open_elf(&path, symbols)?;
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
     let stored_len: u64 = stored(&elf).map(|data| data.len() as u64).sum();
     let (hash, hash_of) = if file_size <= stored_len + MAX_HASHED_EXTRA {
-        let copy = file.try_clone().map_err(files::io_error("read", &path))?;
-        (hasher.input(copy, path.clone()), "file")
+        let (copy, path) = (file.try_clone(), path.clone());
+        let hash =
+            move || copy.and_then(files::sha256_of_file).map_err(files::io_error("read", &path));
+        (worker.queue(hash), "file")
     } else {
-        (PendingHash::known(hash_loaded_sections(&elf)), "loaded-sections")
+        (Pending::done(Ok(hash_loaded_sections(&elf))), "loaded-sections")
     };
     if let Some(base) = entry.program.base {
         elf = elf.relocate(base.0)?;
@@ -115,7 +163,7 @@ fn read<'a>(
         section_sizes.push(size::Section { name, size, is_stored: data.is_some(), is_writable });
     }
     let input = Input {
-        entry: entry.clone(),
+        entry,
         origin: elf.origin().to_owned(),
         path,
         artifact,

@@ -5,9 +5,9 @@ use std::path::Path;
 use xousimg::{Built, Result};
 use xousimg_model::units::human_size;
 
-use super::hasher::Hasher;
 use super::keep_elfs;
 use super::read_elfs::Input;
+use super::worker::{Pending, Worker};
 use crate::artifacts::report::{self, OutputRecord, Report};
 use crate::os::files::{self, Staged, shown};
 use crate::ui::terminal::{MessageFormat, Terminal, json_text, to_stdout};
@@ -17,10 +17,9 @@ pub fn write(
     inputs: &[Input<'_>],
     mut report: Report,
     dir: &Path,
-    hasher: &Hasher,
+    worker: &Worker,
     terminal: &Terminal,
 ) -> Result<()> {
-    let hashes: Vec<_> = built.files.iter().map(|file| hasher.output(file.clone())).collect();
     let _lock = files::lock_dir(dir, || {
         terminal
             .status("Blocking", format!("waiting for another build to finish with {}", shown(dir)))
@@ -28,20 +27,27 @@ pub fn write(
     files::remove_leftovers(dir);
     let earlier = Report::read(dir).unwrap_or_default();
 
-    let mut staged = Staged::default();
+    let (mut writes, mut hashes) = (Vec::new(), Vec::new());
     for file in &built.files {
-        staged.add(&dir.join(file.name()), file.bytes())?;
+        let (path, file) = (dir.join(file.name()), file.clone());
+        writes.push(worker.queue(move || {
+            let mut staged = Staged::default();
+            staged.add(&path, file.bytes()).map(|()| staged)
+        }));
+    }
+    for file in &built.files {
+        let file = file.clone();
+        hashes.push(worker.queue(move || files::sha256(file.bytes())));
+    }
+    let writes = Pending::take_all(writes);
+    let mut staged = Staged::default();
+    for write in writes {
+        staged.append(write?);
     }
     keep_elfs::stage(&mut staged, inputs, &report, &earlier, dir)?;
-    // Last first, so that this thread takes the hashes that the other has not reached.
-    for (file, hash) in built.files.iter().zip(&hashes).rev() {
-        let record = OutputRecord {
-            name: file.name().to_owned(),
-            size: file.bytes().len() as u64,
-            sha256: hash.get()?,
-            address: file.address(),
-        };
-        report.outputs.insert(0, record);
+    for (file, sha256) in built.files.iter().zip(Pending::take_all(hashes)) {
+        let (name, size) = (file.name().to_owned(), file.bytes().len() as u64);
+        report.outputs.push(OutputRecord { name, size, sha256, address: file.address() });
     }
     report.usage = built.usage.iter().map(|usage| serde_json::json!(usage)).collect();
     staged.add(&dir.join(report::FILE_NAME), json_text(&report).as_bytes())?;

@@ -86,13 +86,17 @@ pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Also returns the open file, which stays the same one even if Cargo replaces it.
-pub fn open_elf(path: &Path, symbols: Symbols) -> Result<(Elf, File)> {
-    // Opening a pipe would wait for ever, and an ELF is read by seeking.
+/// For a file that is read by seeking. It stays the same one even if Cargo replaces it.
+pub fn open_regular(path: &Path) -> Result<File> {
+    // Opening a pipe would wait for ever.
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         return Err(io_error("read", path)(io::Error::other("it is not a regular file")));
     }
-    let file = File::open(path).map_err(io_error("read", path))?;
+    File::open(path).map_err(io_error("read", path))
+}
+
+pub fn open_elf(path: &Path, symbols: Symbols) -> Result<(Elf, File)> {
+    let file = open_regular(path)?;
     Ok((Elf::read_with(&shown(path), &file, symbols)?, file))
 }
 
@@ -105,8 +109,18 @@ pub fn sha256(bytes: &[u8]) -> String {
     to_hex(&Sha256::digest(bytes))
 }
 
+pub fn sha256_of_file(mut file: File) -> io::Result<String> {
+    let mut hash = Sha256::new();
+    file.rewind()?;
+    for_each_chunk(file, |chunk| {
+        hash.update(chunk);
+        true
+    })?;
+    Ok(to_hex(&hash.finalize()))
+}
+
 /// Calls `each` with a reader's bytes, a buffer at a time, until it returns false.
-pub fn for_each_chunk(reader: impl Read, mut each: impl FnMut(&[u8]) -> bool) -> io::Result<()> {
+fn for_each_chunk(reader: impl Read, mut each: impl FnMut(&[u8]) -> bool) -> io::Result<()> {
     let mut reader = BufReader::with_capacity(BUFFER_LEN, reader);
     loop {
         let chunk = reader.fill_buf()?;
@@ -221,6 +235,10 @@ impl Staged {
         };
         self.replacements.push(Replacement { temporary, destination: path.to_owned() });
         Ok(())
+    }
+
+    pub fn append(&mut self, other: Staged) {
+        self.replacements.extend(other.replacements);
     }
 
     /// Returns whether any file changed.
