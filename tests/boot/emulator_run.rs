@@ -19,14 +19,14 @@ static SYSTEM: LazyLock<PathBuf> = LazyLock::new(|| {
     sandbox.link("exits", ".global _start\n_start: li a0, 22\nli a1, 0\necall", "");
     sandbox.run("exec exits").ok();
     let entries = fs::read_dir(machine_cache()).unwrap();
-    let mut dirs = entries.map(|entry| entry.unwrap().path().join("system"));
-    dirs.find(|dir| dir.join("xous-kernel").is_file()).unwrap()
+    let mut dirs = entries.map(|entry| entry.unwrap().path().join("system/elf"));
+    dirs.find(|dir| dir.join("xous-kernel.elf").is_file()).unwrap()
 });
 
 fn project(keys: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     for name in ["xous-kernel", "xous-log"] {
-        fs::copy(SYSTEM.join(name), sandbox.path(name)).unwrap();
+        fs::copy(SYSTEM.join(format!("{name}.elf")), sandbox.path(name)).unwrap();
     }
     sandbox.link_with("probe", PROBE, "", Linker::Lld, &format!("{RV32} -g"), "");
     let head = "[images.x]\nboard = 'renode'\nkernel = { elf = 'xous-kernel' }";

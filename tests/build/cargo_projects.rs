@@ -100,7 +100,7 @@ fn one_package_built_two_ways_stays_two_programs_and_each_elf_is_kept() {
     }
     let other = &sandbox.json("out/dev/report.json")["inputs"][2];
     assert_eq!(other["path"], "out/dev/elf/other.elf");
-    assert!(other["original_path"].as_str().unwrap().ends_with("release/net"));
+    assert_eq!(other["kept"], "elf/other.elf");
 }
 
 #[test]

@@ -38,6 +38,7 @@ fn assert_report_matches_files(sandbox: &Sandbox) {
     }
     for input in report["inputs"].as_array().unwrap() {
         assert_eq!(input["sha256"], hash(input["path"].as_str().unwrap()));
+        assert_eq!(input["sha256"], hash(&format!("out/x/{}", input["kept"].as_str().unwrap())));
     }
 }
 

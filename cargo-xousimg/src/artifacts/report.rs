@@ -52,7 +52,7 @@ pub struct InputRecord {
     pub tag: Option<String>,
     pub pid: Option<u32>,
     pub path: String,
-    pub original_path: String,
+    pub kept: Option<String>,
     pub size: u64,
     pub sha256: String,
     pub sha256_of: String,
@@ -83,7 +83,7 @@ pub struct OutputRecord {
 impl InputRecord {
     /// Its ELF file, if `dir` is the image's directory. An older release kept none.
     pub fn kept_in(&self, dir: &Path) -> Option<PathBuf> {
-        let name = Path::new(&self.path).file_name().filter(|_| !self.original_path.is_empty())?;
+        let name = Path::new(self.kept.as_ref()?).file_name()?;
         Some(dir.join(ELF_DIR).join(name))
     }
 }

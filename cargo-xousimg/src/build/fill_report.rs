@@ -1,16 +1,17 @@
 //! Fills in the report of an image that is being built.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use xousimg::Result;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Image, Part};
 
+use super::keep_elfs;
 use super::read_elfs::Input;
 use super::settings::Settings;
 use crate::artifacts::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
 
-/// With no outputs or usage yet, nor the `path` of any input.
+/// With no outputs, usage or kept files yet.
 pub fn image(image: &Image, settings: &Settings, inputs: &[Input<'_>]) -> Result<Report> {
     let signer = settings.signer.as_ref();
     Ok(Report {
@@ -32,10 +33,15 @@ pub fn image(image: &Image, settings: &Settings, inputs: &[Input<'_>]) -> Result
     })
 }
 
-/// `paths` are where the image keeps its inputs.
-pub fn kept_paths(report: &mut Report, image: &Image, paths: &[PathBuf]) {
-    for (record, path) in report.inputs.iter_mut().zip(paths) {
-        record.path = relative(image, path);
+/// Names the files that the image in `dir` keeps of its `inputs`.
+pub fn kept_files(report: &mut Report, image: &Image, inputs: &[Input<'_>], dir: &Path) {
+    let kept = inputs.iter().zip(keep_elfs::paths(inputs, dir));
+    for (record, (input, path)) in report.inputs.iter_mut().zip(kept) {
+        record.kept = Some(relative(dir, &path));
+        // Cargo's own file is the next image's too. A prebuilt one is the user's, and keeps its name.
+        if input.artifact.is_some() {
+            record.path = relative(&image.path(""), &path);
+        }
     }
 }
 
@@ -53,7 +59,7 @@ fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>
             role: input.entry.part.key().trim_end_matches(".programs").to_owned(),
             tag: tag.map(str::to_owned),
             pid: if tag.is_some() { pids.next() } else { None },
-            original_path: relative(image, &input.path),
+            path: relative(&image.path(""), &input.path),
             size: input.file_size,
             sha256: input.hash.get()?,
             sha256_of: input.hash_of.to_owned(),
@@ -62,7 +68,7 @@ fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>
         };
         if let Some(artifact) = &input.artifact {
             record.compiler = Some(artifact.compiler.clone());
-            record.target = Some(relative(image, Path::new(input.entry.target)));
+            record.target = Some(relative(&image.path(""), Path::new(input.entry.target)));
             record.profile = Some(artifact.profile.clone());
             record.features = Some(artifact.features.clone());
         }
@@ -85,8 +91,8 @@ fn tag(image: &Image, part: Part) -> Option<&'static str> {
     }
 }
 
-/// Relative to the manifest if under it, so that the report does not depend on the machine.
-fn relative(image: &Image, path: &Path) -> String {
-    let path = path.strip_prefix(image.path("")).unwrap_or(path);
+/// From `dir` if under it, so that the report does not depend on the machine.
+fn relative(dir: &Path, path: &Path) -> String {
+    let path = path.strip_prefix(dir).unwrap_or(path);
     path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
 }

@@ -27,7 +27,7 @@ pub fn stage(
 ) -> Result<()> {
     files::remove_leftovers(&dir.join(ELF_DIR));
     for ((input, record), path) in inputs.iter().zip(&report.inputs).zip(paths(inputs, dir)) {
-        let is_same = |old: &InputRecord| old.path == record.path && old.sha256 == record.sha256;
+        let is_same = |old: &InputRecord| old.kept == record.kept && old.sha256 == record.sha256;
         let is_kept = earlier.inputs.iter().any(is_same)
             && Stamp::of(path.metadata()) == Stamp::of(input.file.metadata());
         if !is_kept {

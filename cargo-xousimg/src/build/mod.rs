@@ -107,7 +107,7 @@ impl Builder<'_> {
         };
 
         let dir = self.output_dir(image)?;
-        fill_report::kept_paths(&mut report, image, &keep_elfs::paths(&inputs, &dir));
+        fill_report::kept_files(&mut report, image, &inputs, &dir);
         let outcome = Ok(BuiltImage::new(image, settings.board, &built, &inputs, &report, &dir));
         write_outputs::write(&built, &inputs, report, &dir, worker, self.terminal)?;
         Ok(Attempt { image, inputs, sizes, outcome })

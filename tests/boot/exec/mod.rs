@@ -118,10 +118,10 @@ fn another_process_that_crashes_ends_the_run() {
     let sandbox = Sandbox::new();
     run("exit 0").ok();
     let entries = std::fs::read_dir(crate::support::machine_cache()).unwrap();
-    let mut systems = entries.map(|entry| entry.unwrap().path().join("system"));
-    let system = systems.find(|dir| dir.join("time-server").is_file()).unwrap();
+    let mut systems = entries.map(|entry| entry.unwrap().path().join("system/elf"));
+    let system = systems.find(|dir| dir.join("time-server.elf").is_file()).unwrap();
     for name in ["xous-kernel", "xous-log", "time-server"] {
-        std::fs::copy(system.join(name), sandbox.path(name)).unwrap();
+        std::fs::copy(system.join(format!("{name}.elf")), sandbox.path(name)).unwrap();
     }
     std::fs::copy(subject(), sandbox.path("service")).unwrap();
     let keys = "board = 'precursor'\nkernel = { elf = 'xous-kernel' }\nsign = { key = 'dev' }\n\

@@ -16,8 +16,7 @@ impl Sandbox {
 
     fn unpack(&self, archive: &str, more: &[&str]) {
         let path = repository().join(format!("tests/repo/released/{archive}.tar.gz"));
-        // `-m` dates the files now, or Cargo would take another test's build for theirs.
-        self.command("tar").arg("-xzmf").arg(path).args(more).ran().ok();
+        self.command("tar").arg("-xzf").arg(path).args(more).ran().ok();
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use xousimg::{Diagnostics, Result};
 use xousimg_templates::File;
 
+use crate::artifacts::elf_names::ELF_DIR;
 use crate::build::{Builder, Options};
 use crate::cache::machine::{self, Attempt};
 use crate::cargo::{self, config::ConfigFiles};
@@ -22,7 +23,7 @@ const IMAGE_NAME: &str = "system";
 /// the registry, and no project's applies.
 pub fn output_dir(offline: bool, terminal: &Terminal) -> Result<PathBuf> {
     let sources = xousimg_templates::system_files();
-    let mut key = env!("CARGO_PKG_VERSION").to_owned();
+    let mut key = [env!("CARGO_PKG_VERSION"), ELF_DIR].join("\0");
     for File { path, text } in &sources {
         key.extend(["\0", path, "\0", text]);
     }
