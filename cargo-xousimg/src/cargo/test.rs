@@ -53,11 +53,8 @@ impl TestCall<'_> {
         let mut command = runner.compile_command(&Action::Test, target)?;
         std_source.apply(&mut command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
-        Wrapper { project: Some(self.root.clone()), ..Wrapper::default() }.install(
-            &mut command,
-            runner,
-            target,
-        )?;
+        let wrapper = Wrapper { project: Some(self.root.clone()), ..Wrapper::default() };
+        wrapper.install(&mut command, runner, target)?;
         rustdoc::set_up(&mut command, config, toolchain, target, &std_source)?;
         command.arg("--config").arg(self.runner_setting()?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.

@@ -93,6 +93,12 @@ impl Toolchain {
         self.field("release").split('.').nth(1).and_then(|minor| minor.parse().ok()).unwrap_or(0)
     }
 
+    /// Whether it has all that release 1.`minor` made stable. A nightly of that number may not.
+    pub fn has_all_of(&self, minor: u32) -> bool {
+        let is_nightly = self.field("release").ends_with("-nightly");
+        self.minor_version() >= minor + u32::from(is_nightly)
+    }
+
     /// Its name in rustup, if rustup installed it.
     pub fn rustup_name(&self) -> Option<String> {
         let sysroot = &self.facts.sysroot;

@@ -256,16 +256,10 @@ impl<'a> Cargo<'a> {
             }
         }
         let binary = outcome.binary(&unit.binary)?;
+        let toolchain = self.caller.runner.toolchains.choose(&unit.target)?.toolchain;
         Ok(Artifact {
             path: binary.path.clone(),
-            compiler: self
-                .caller
-                .runner
-                .toolchains
-                .choose(&unit.target)?
-                .toolchain
-                .version()
-                .to_owned(),
+            compiler: toolchain.version().to_owned(),
             profile: unit.profile.clone(),
             features: binary.features.iter().cloned().collect(),
         })

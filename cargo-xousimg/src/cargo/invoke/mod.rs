@@ -84,13 +84,8 @@ impl Invocation {
         command.envs(&self.env);
         std_source.apply(&mut command, &self.target);
         if matches!(options.action, Action::Doc { .. }) {
-            rustdoc::set_up(
-                &mut command,
-                &self.config(runner),
-                toolchain,
-                &self.target,
-                std_source,
-            )?;
+            let config = self.config(runner);
+            rustdoc::set_up(&mut command, &config, toolchain, &self.target, std_source)?;
         }
         let build_dir = self.build_dir.apply(&mut command, toolchain, &self.profile);
         let mut wrapper = Wrapper {

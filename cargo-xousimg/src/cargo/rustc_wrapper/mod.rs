@@ -87,7 +87,7 @@ impl Wrapper {
         for Remap { dir, name } in &self.remaps {
             flags.push(format!("--remap-path-prefix={}={name}", dir.display()));
         }
-        if self.spares_messages && toolchain.minor_version() >= FIRST_WITH_REMAP_SCOPE {
+        if self.spares_messages && toolchain.has_all_of(FIRST_WITH_REMAP_SCOPE) {
             flags.push("--remap-path-scope=object".to_owned());
         }
         // Under a Cargo that we started, the configured wrapper is this program, which must not nest.
