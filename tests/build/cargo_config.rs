@@ -87,3 +87,20 @@ fn projects_that_share_a_target_directory_keep_their_own_programs_and_images() {
     sandbox.command("cp").args(["-a", "moved", "copied"]).ran().ok();
     sandbox.run("build --manifest-path copied/Cargo.toml").ok().says(&["target/xousimg/dev/xous"]);
 }
+
+#[test]
+fn one_members_image_is_not_taken_for_anothers_of_the_same_name() {
+    let sandbox = Sandbox::with_programs();
+    let image = "[package.metadata.xousimg.images.dev]\nboard = 'renode'\n\
+                 kernel.elf = '../kernel'\ninit = [{ elf = '../a' }]";
+    sandbox.add_workspace(&["one", "two"], "");
+    for name in ["one", "two"] {
+        sandbox.add_package(name, image, "");
+    }
+    for name in ["one", "two"] {
+        let build = sandbox.run(&format!("build --manifest-path {name}/Cargo.toml"));
+        build.ok().says(&["target/xousimg/dev/xous.img"]);
+    }
+    sandbox.run("verify --manifest-path two/Cargo.toml").ok();
+    sandbox.run("verify --manifest-path one/Cargo.toml").fails(&["is from `two/Cargo.toml`"]);
+}

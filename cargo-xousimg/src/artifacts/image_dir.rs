@@ -1,14 +1,17 @@
 //! Which directory is a project's own for an image, where several share a target directory.
 //!
 //! The first project to build an image called `dev` gets `dev`. Any other gets `dev-HASH`.
+//! Manifests of one project share a directory, but none takes another's build for its own.
 
 use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 
 use crate::os::files::{self, io_error};
+use crate::project::Project;
 
-/// Has a file for each image, with the path of the project that owns its directory.
+/// Has a file for each directory: the path of the project that owns it, a NUL, and that of the
+/// manifest that last wrote to it.
 const OWNERS: &str = ".owners";
 const HASH_DIGITS: usize = 8;
 
@@ -16,6 +19,8 @@ pub struct ImageDir {
     /// Where it is if no other project has that place.
     usual: PathBuf,
     project: PathBuf,
+    /// From the project's directory, if it is under it.
+    manifest: String,
 }
 
 pub struct Claim {
@@ -25,9 +30,10 @@ pub struct Claim {
 }
 
 impl ImageDir {
-    /// `project` is the directory of the workspace.
-    pub fn new(parent: &Path, image: &str, project: &Path) -> ImageDir {
-        ImageDir { usual: parent.join(image), project: real(project) }
+    pub fn new(parent: &Path, image: &str, project: &Project) -> ImageDir {
+        let (root, manifest) = (real(project.root()), real(&project.manifest.source.path));
+        let manifest = manifest.strip_prefix(&root).unwrap_or(&manifest).display().to_string();
+        ImageDir { usual: parent.join(image), project: root, manifest }
     }
 
     /// For reading. It may not exist.
@@ -36,29 +42,39 @@ impl ImageDir {
         if apart.exists() || self.rival().is_some() { apart } else { self.usual.clone() }
     }
 
+    /// The manifest whose build is in `dir`, if that is not this one.
+    pub fn other_manifest(&self, dir: &Path) -> Option<PathBuf> {
+        let (_, manifest) = self.read_record(dir)?;
+        (manifest != self.manifest).then(|| self.project.join(manifest))
+    }
+
     /// For writing. A project that is gone gives up its place, since it may be this one, moved.
     pub fn claim(&self) -> Result<Claim> {
-        let record = self.record();
-        let _lock = files::lock_dir(&record.with_file_name(""), || ())?;
-        let (apart, rival) = (self.apart(), self.rival().filter(|rival| rival.exists()));
-        if apart.exists() || rival.is_some() {
-            return Ok(Claim { path: apart, rival });
-        }
+        let _lock = files::lock_dir(&self.parent().join(OWNERS), || ())?;
         // Relative if it can be, so that a project can be copied with its target directory.
         let parent = self.parent().canonicalize().map_err(io_error("find", self.parent()))?;
         let owner = match parent.strip_prefix(&self.project) {
             Ok(below) => below.iter().map(|_| "..").collect(),
             Err(_) => self.project.clone(),
         };
+        let (apart, rival) = (self.apart(), self.rival().filter(|rival| rival.exists()));
         // A path that is not Unicode cannot be read back, and would pass for another project's.
-        let Some(owner) = owner.to_str() else { return Ok(Claim { path: apart, rival }) };
-        files::write(&record, owner.as_bytes())?;
-        Ok(Claim { path: self.usual.clone(), rival })
+        let is_apart = apart.exists() || rival.is_some() || owner.to_str().is_none();
+        let path = if is_apart { apart } else { self.usual.clone() };
+        let record = format!("{}\0{}", owner.display(), self.manifest);
+        files::write(&self.record(&path), record.as_bytes())?;
+        Ok(Claim { path, rival })
     }
 
     fn rival(&self) -> Option<PathBuf> {
-        let owner = std::fs::read_to_string(self.record()).ok()?;
+        let (owner, _) = self.read_record(&self.usual)?;
         Some(real(&self.parent().join(owner))).filter(|owner| *owner != self.project)
+    }
+
+    fn read_record(&self, dir: &Path) -> Option<(String, String)> {
+        let record = std::fs::read_to_string(self.record(dir)).ok()?;
+        let (owner, manifest) = record.split_once('\0')?;
+        Some((owner.to_owned(), manifest.to_owned()))
     }
 
     fn apart(&self) -> PathBuf {
@@ -68,8 +84,8 @@ impl ImageDir {
         path.into()
     }
 
-    fn record(&self) -> PathBuf {
-        self.parent().join(OWNERS).join(self.usual.file_name().unwrap_or_default())
+    fn record(&self, dir: &Path) -> PathBuf {
+        self.parent().join(OWNERS).join(dir.file_name().unwrap_or_default())
     }
 
     fn parent(&self) -> &Path {

@@ -101,18 +101,25 @@ impl Locator {
         };
         let config = self.config.get_or_init(|| ConfigFiles::read(&project.dir, &[])).clone()?;
         let target_dir = TargetDir::find(self.target_dir.as_deref(), &config, project.root())?;
-        let dir = match &self.out_dir {
-            Some(out_dir) => files::absolute(out_dir)?.join(&image.name),
-            None => ImageDir::new(&target_dir.images_dir(), &image.name, project.root()).find(),
+        let own = ImageDir::new(&target_dir.images_dir(), &image.name, &project);
+        let (dir, other) = match &self.out_dir {
+            Some(out_dir) => (files::absolute(out_dir)?.join(&image.name), None),
+            None => (own.find(), own.other_manifest(&own.find())),
         };
-        let outputs = Report::read(&dir).map(|report| report.outputs).unwrap_or_default();
+        let report = Report::read(&dir).filter(|_| other.is_none());
+        let outputs = report.map(|report| report.outputs).unwrap_or_default();
         let Some(main) = outputs.first() else {
             let message = format!("image `{}` has not been built", image.name);
             let help = format!(
                 "run `cargo xousimg build {}`, or give the directory that it was built in",
                 image.name
             );
-            let note = format!("there is no build in `{}`", shown(&dir));
+            let note = match other {
+                Some(other) => {
+                    format!("the build in `{}` is from `{}`", shown(&dir), shown(&other))
+                }
+                None => format!("there is no build in `{}`", shown(&dir)),
+            };
             return Err(Diagnostic::error("not-built", message).note(note).help(help).into());
         };
         Ok(LastBuild { main_file: dir.join(&main.name), dir, dialect: image.table.dialect })

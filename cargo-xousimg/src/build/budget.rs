@@ -35,7 +35,7 @@ pub fn measure(
 ) -> Sizes {
     let record = record(image, inputs, report, built);
     let histories = builder.target_dir.images_dir().join(".sizes");
-    let dir = ImageDir::new(&histories, &image.name, builder.project.root());
+    let dir = ImageDir::new(&histories, &image.name, builder.project);
     let history = History::new(dir.claim().map_or_else(|_| dir.find(), |claim| claim.path));
     let paths: Vec<&Path> = inputs.iter().map(|input| input.path.as_path()).collect();
     Sizes { previous: history.add(&record, &paths), record, history }

@@ -117,7 +117,7 @@ impl Builder<'_> {
         if let Some(out_dir) = &self.options.out_dir {
             return Ok(files::absolute(out_dir)?.join(&image.name));
         }
-        let dir = ImageDir::new(&self.target_dir.images_dir(), &image.name, self.project.root());
+        let dir = ImageDir::new(&self.target_dir.images_dir(), &image.name, self.project);
         let Claim { path, rival } = dir.claim()?;
         if let Some(rival) = rival {
             let message = format!(
