@@ -92,7 +92,12 @@ fn a_xousimg_toml_beside_cargo_toml_is_used_or_named() {
     sandbox.add_package("one", "", "");
     sandbox.add_workspace(&["one"], "");
     sandbox.run("build").fails(&["declares no boot image", "`cargo xousimg init`"]);
+    sandbox.write("one/xousimg.toml", "");
+    sandbox.run("build").fails(&["one/xousimg.toml` is used from its own directory"]);
+    std::fs::remove_file(sandbox.path("one/xousimg.toml")).unwrap();
     sandbox.write("xousimg.toml", format!("[images.apart]\n{keys}"));
+    sandbox.add_package("unrelated", "[workspace]", "");
+    sandbox.tool("build").current_dir(sandbox.path("unrelated")).ran().fails(&["no boot image"]);
     sandbox.tool("build").current_dir(sandbox.path("one/src")).ran().ok();
     sandbox.run("verify apart").ok();
 

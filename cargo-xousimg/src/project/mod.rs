@@ -87,7 +87,11 @@ impl Project {
             }
             found => return found,
         };
-        match nearest(CONFIG_FILE, &absolute(Path::new("."))?) {
+        // One that is above the Cargo project is another project's.
+        let current = absolute(Path::new("."))?;
+        let cargo_dir = nearest_cargo_toml(&current).map(|path| path.with_file_name(""));
+        let is_ours = |path: &PathBuf| cargo_dir.iter().all(|dir| path.starts_with(dir));
+        match nearest(CONFIG_FILE, &current).filter(is_ours) {
             Some(path) if location.manifest_path.is_none() => Project::of_config_file(&path, None),
             _ => Err(problems),
         }

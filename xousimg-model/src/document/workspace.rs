@@ -85,7 +85,13 @@ impl Workspace {
                  `[workspace.metadata.xousimg]`",
             )
         };
-        Err(Diagnostic::error("no-manifest", message).help(help).into())
+        let mut error = Diagnostic::error("no-manifest", message).help(help);
+        for path in self.members().iter().map(|member| member.dir().join(CONFIG_FILE)) {
+            if path.is_file() {
+                error = error.note(format!("`{}` is used from its own directory", path.display()));
+            }
+        }
+        Err(error.into())
     }
 
     /// The [`CONFIG_FILE`] beside the package's Cargo.toml and that beside the root's, if they exist.
