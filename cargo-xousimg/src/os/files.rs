@@ -217,11 +217,10 @@ impl Staged {
     /// `original` is now another file, it is a copy with the same [`Stamp`].
     pub fn add_link(&mut self, path: &Path, mut file: &File, original: &Path) -> Result<()> {
         let failed = io_error("write", path);
-        let stamp = Stamp::of(file.metadata());
         // A link to a symbolic link would follow it from the wrong directory.
         let target = original.is_symlink().then(|| fs::canonicalize(original).ok()).flatten();
         let link = |path: &Path| fs::hard_link(target.as_deref().unwrap_or(original), path);
-        let linked = temporary_beside(path, link).ok();
+        let linked = temporary_beside(path, link).ok().filter(|link| is_same_file(link, file));
         let mut copy = |path: &Path| {
             let mut copy = create(path)?;
             file.rewind()?;
@@ -229,7 +228,7 @@ impl Staged {
             copy.set_permissions(file.metadata()?.permissions())?;
             copy.set_modified(file.metadata()?.modified()?)
         };
-        let temporary = match linked.filter(|link| Stamp::of(link.metadata()) == stamp) {
+        let temporary = match linked {
             Some(link) => link,
             None => temporary_beside(path, &mut copy).map_err(failed)?,
         };
@@ -250,6 +249,18 @@ impl Staged {
         }
         Ok(changed)
     }
+}
+
+#[cfg(unix)]
+fn is_same_file(path: &Path, file: &File) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let identity = |found: io::Result<fs::Metadata>| found.ok().map(|it| (it.dev(), it.ino()));
+    identity(path.metadata()) == identity(file.metadata())
+}
+
+#[cfg(not(unix))]
+fn is_same_file(path: &Path, file: &File) -> bool {
+    Stamp::of(path.metadata()) == Stamp::of(file.metadata())
 }
 
 fn create(path: &Path) -> io::Result<File> {

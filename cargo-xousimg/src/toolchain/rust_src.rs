@@ -7,7 +7,7 @@ use xousimg_model::units::to_hex;
 
 use crate::cache::queries::{QueryCache, stamps};
 
-/// No library is built from these, and they hold a third of the files.
+/// No library is built from these.
 const UNUSED_DIRS: [&str; 6] =
     ["alloctests", "benches", "coretests", "examples", "target", "tests"];
 /// Links are followed, and could lead round in a circle.
