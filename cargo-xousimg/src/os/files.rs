@@ -217,10 +217,9 @@ impl Staged {
     /// `original` is now another file, it is a copy with the same [`Stamp`].
     pub fn add_link(&mut self, path: &Path, mut file: &File, original: &Path) -> Result<()> {
         let failed = io_error("write", path);
-        // A link to a symbolic link would follow it from the wrong directory.
-        let target = original.is_symlink().then(|| fs::canonicalize(original).ok()).flatten();
-        let link = |path: &Path| fs::hard_link(target.as_deref().unwrap_or(original), path);
-        let linked = temporary_beside(path, link).ok().filter(|link| is_same_file(link, file));
+        let linked = temporary_beside(path, |path| hard_link(original, path))
+            .ok()
+            .filter(|link| is_same_file(link, file));
         let mut copy = |path: &Path| {
             let mut copy = create(path)?;
             file.rewind()?;
@@ -249,6 +248,12 @@ impl Staged {
         }
         Ok(changed)
     }
+}
+
+/// A link to a symbolic link would follow it from the wrong directory, so that is followed first.
+pub fn hard_link(original: &Path, link: &Path) -> io::Result<()> {
+    let target = original.is_symlink().then(|| fs::canonicalize(original).ok()).flatten();
+    fs::hard_link(target.as_deref().unwrap_or(original), link)
 }
 
 #[cfg(unix)]

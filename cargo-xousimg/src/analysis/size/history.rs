@@ -43,8 +43,7 @@ impl History {
         let builds = Builds { latest: build.clone(), previous };
         self.remove_all_but(&builds);
         for (program, path) in build.programs.iter().zip(paths) {
-            let target = path.is_symlink().then(|| fs::canonicalize(path).ok()).flatten();
-            drop(fs::hard_link(target.as_deref().unwrap_or(path), self.elf(program)));
+            drop(files::hard_link(path, &self.elf(program)));
         }
         write(&self.dir.join(BUILDS), &builds);
         builds.previous

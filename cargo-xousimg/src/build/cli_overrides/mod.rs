@@ -71,13 +71,10 @@ fn add_program(image: &mut Image, part: Part, key: &str, text: &str) -> Result<(
     }
     let flag = format!("--{key} {text}");
     if part == Part::Swap && image.table.swap.is_none() {
+        image.table.swap = Some(Default::default());
         image.set_by_flag("swap", flag.clone());
     }
-    let list = match part {
-        Part::Init => &mut image.table.init,
-        Part::Xip => &mut image.table.xip,
-        _ => &mut image.table.swap.get_or_insert_default().programs,
-    };
+    let list = image.list_mut(part).expect("each flag is for a list that the image now has");
     list.push(Short(program(text)?));
     let key = format!("{}.{}", part.key(), list.len() - 1);
     image.set_by_flag(&key, flag);

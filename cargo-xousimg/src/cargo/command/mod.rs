@@ -25,6 +25,7 @@ use crate::ui::terminal::{Terminal, command_line};
 const LONGEST_SILENCE: Duration = Duration::from_secs(3);
 
 /// All that the Cargo calls of one command have in common. It needs no manifest of ours.
+#[derive(Clone)]
 pub struct CargoRunner<'a> {
     pub config: &'a ConfigFiles,
     pub options: &'a Options,
@@ -52,13 +53,8 @@ impl<'a> CargoRunner<'a> {
         let (config, flags) = self.config.outside_project(&self.options.config)?;
         let configured = self.config.setting(&["net", "offline"]);
         let offline = self.options.offline || configured.is_some_and(|it| it.value == true.into());
-        work(&CargoRunner {
-            config: &config,
-            options: &Options { config: flags, offline, ..self.options.clone() },
-            terminal: self.terminal,
-            toolchains: self.toolchains.clone(),
-            queries: self.queries.clone(),
-        })
+        let options = Options { config: flags, offline, ..self.options.clone() };
+        work(&CargoRunner { config: &config, options: &options, ..self.clone() })
     }
 
     /// For a subcommand that compiles nothing, such as `metadata`.

@@ -166,6 +166,11 @@ pub fn read_table(path: &Path) -> Result<Table> {
     })
 }
 
+/// Whether the text of a Cargo.lock lists a package called `name`.
+pub fn is_locked(lock: &str, name: &str) -> bool {
+    lock.contains(&format!("name = {name:?}"))
+}
+
 /// Adds the file, and then those that it includes. Cargo judges whether one may be missing.
 fn read_file(path: &Path, depth: usize, files: &mut Vec<ConfigFile>) -> Result<()> {
     let table = read_table(path)?;

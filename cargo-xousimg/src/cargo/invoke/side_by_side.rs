@@ -31,8 +31,7 @@ pub struct Fresh {
 pub fn find_fresh(runner: &CargoRunner<'_>, requests: Vec<Request>) -> Result<Vec<Fresh>> {
     // Cargo cannot see the terminal, and `to_stderr` takes the colours out if need be.
     let terminal = Terminal { color: Color::Always, ..*runner.terminal };
-    let (toolchains, queries) = (runner.toolchains.clone(), runner.queries.clone());
-    let coloured = CargoRunner { terminal: &terminal, toolchains, queries, ..*runner };
+    let coloured = CargoRunner { terminal: &terminal, ..runner.clone() };
     let mut commands = Vec::new();
     for Request { invocation, for_helper } in &requests {
         // A library that must be built first is built for the user to see.

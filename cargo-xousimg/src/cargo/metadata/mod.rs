@@ -13,6 +13,7 @@ use xousimg_model::text::suggest;
 
 use self::package::Package;
 use super::command::{CargoRunner, describe_members};
+use super::config::is_locked;
 use crate::cache::queries::{QueryCache, stamps};
 
 pub const HELPER_CRATE: &str = "xousimg-build";
@@ -87,7 +88,7 @@ impl Packages {
         // Resolving every dependency may need the network, which a mistyped name should not.
         let lock = std::fs::read_to_string(root.with_file_name("Cargo.lock")).ok();
         let may_be_dependency = |name: &&str| match &lock {
-            Some(lock) => lock.contains(&format!("name = {name:?}")),
+            Some(lock) => is_locked(lock, name),
             None => packages.members.iter().any(|member| {
                 member.dependencies.iter().any(|dependency| dependency.package == *name)
             }),

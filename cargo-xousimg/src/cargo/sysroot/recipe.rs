@@ -10,6 +10,7 @@ use xousimg::{Diagnostics, Result};
 use super::codegen::Codegen;
 use crate::cache::machine::Attempt;
 use crate::cargo::command::CargoRunner;
+use crate::cargo::config::is_locked;
 use crate::cargo::rustc_wrapper::{self, Remap, Wrapper};
 use crate::os::files::{self, io_error};
 use crate::toolchain::{Target, Toolchain};
@@ -97,7 +98,7 @@ impl Recipe<'_> {
     /// They are tried first, since a project's mirror may be the only way to the registry.
     fn project_sources_serve(&self, runner: &CargoRunner<'_>, scratch: &Path) -> Result<bool> {
         let lock = fs::read_to_string(self.library_file("Cargo.lock")).unwrap_or_default();
-        if runner.config.overrides(|name| lock.contains(&format!("name = {name:?}"))) {
+        if runner.config.overrides(|name| is_locked(&lock, name)) {
             return Ok(false);
         }
         if !runner.config.replaces_registry() {
