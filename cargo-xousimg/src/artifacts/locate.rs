@@ -101,10 +101,14 @@ impl Locator {
         };
         let config = self.config.get_or_init(|| ConfigFiles::read(&project.dir, &[])).clone()?;
         let target_dir = TargetDir::find(self.target_dir.as_deref(), &config, project.root())?;
-        let own = ImageDir::new(&target_dir.images_dir(), &image.name, &project);
         let (dir, other) = match &self.out_dir {
             Some(out_dir) => (files::absolute(out_dir)?.join(&image.name), None),
-            None => (own.find(), own.other_manifest(&own.find())),
+            None => {
+                let own = ImageDir::new(&target_dir.images_dir(), &image.name, &project);
+                let dir = own.find();
+                let other = own.other_manifest(&dir);
+                (dir, other)
+            }
         };
         let report = Report::read(&dir).filter(|_| other.is_none());
         let outputs = report.map(|report| report.outputs).unwrap_or_default();
