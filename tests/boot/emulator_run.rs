@@ -1,33 +1,28 @@
 //! `run` on the published kernel and log server, with a program in assembly that is quick to make.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
-use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
 
 use crate::support::link::{Linker, RV32};
-use crate::support::{Ran, Run, Sandbox, machine_cache, tools};
+use crate::support::{Ran, Run, Sandbox, tools};
 
 const PROBE: &str = include_str!("emulator_run.s");
 const IN_RAM: &str = "init = [{ elf = 'xous-log' }, { elf = 'probe' }]";
 const IN_FLASH: &str = "init = [{ elf = 'xous-log' }]\nxip = [{ elf = 'probe' }]";
 
-/// The built-in test image's ELF files, which save compiling a kernel for these tests.
-static SYSTEM: LazyLock<PathBuf> = LazyLock::new(|| {
+/// Builds the built-in test image, whose ELF files save compiling a kernel for these tests.
+static SYSTEM: LazyLock<()> = LazyLock::new(|| {
     let sandbox = Sandbox::new();
     sandbox.link("exits", ".global _start\n_start: li a0, 22\nli a1, 0\necall", "");
     sandbox.run("exec exits").ok();
-    let entries = fs::read_dir(machine_cache()).unwrap();
-    let mut dirs = entries.map(|entry| entry.unwrap().path().join("system/elf"));
-    dirs.find(|dir| dir.join("xous-kernel.elf").is_file()).unwrap()
 });
 
 fn project(keys: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    for name in ["xous-kernel", "xous-log"] {
-        fs::copy(SYSTEM.join(format!("{name}.elf")), sandbox.path(name)).unwrap();
-    }
+    LazyLock::force(&SYSTEM);
+    sandbox.copy_built_in_programs(&["xous-kernel", "xous-log"]);
     sandbox.link_with("probe", PROBE, "", Linker::Lld, &format!("{RV32} -g"), "");
     let head = "[images.x]\nboard = 'renode'\nkernel = { elf = 'xous-kernel' }";
     sandbox.write("x.toml", format!("{head}\n{keys}\n"));

@@ -64,9 +64,7 @@ fn sccache_keeps_xous_crates_apart_for_each_library() {
 
 /// The default toolchain, with no library for RISC-V, and a `rust-src` of links that can be replaced.
 fn add_toolchain_of_links(sandbox: &Sandbox) {
-    let doctor = sandbox.run("doctor").ok().stdout;
-    let choice = doctor.lines().find(|line| line.contains("xous-elf")).unwrap();
-    let name = choice.split(['(', ')']).nth(1).unwrap();
+    let (_, name) = sandbox.toolchain_for("xous-elf");
     let script = r#"set -e
         case $0 in /*) rustc=${0%cargo}rustc ;; *) rustc=$(rustup which --toolchain $0 rustc) ;; esac
         real=$("$rustc" --print sysroot)/lib/rustlib host=$("$rustc" --print host-tuple)
@@ -76,7 +74,7 @@ fn add_toolchain_of_links(sandbox: &Sandbox) {
         ln -s "${rustc%rustc}cargo" rust/bin/
         printf '#!/bin/sh\nexec "%s" --sysroot "%s/rust" "$@"\n' "$rustc" "$PWD" > rust/bin/rustc
         chmod +x rust/bin/rustc"#;
-    sandbox.command("sh").args(["-c", script, name]).ran().ok();
+    sandbox.command("sh").args(["-c", script, &name]).ran().ok();
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use super::{Ran, Run, Sandbox};
+use super::{Ran, Run, Sandbox, machine_cache};
 
 const PANIC_HANDLER: &str = "#[panic_handler]\nfn panic(info: &core::panic::PanicInfo) -> ! { loop { core::hint::black_box(info); } }";
 
@@ -70,11 +70,28 @@ impl Sandbox {
         }
     }
 
-    /// Cargo without this tool, but with the toolchain that `doctor` names for `target`.
-    pub fn plain_cargo(&self, subcommand: &str, target: &str) -> Command {
+    /// What `doctor` says of `target`, and the toolchain in it: rustup's name, or a `cargo`'s path.
+    pub fn toolchain_for(&self, target: &str) -> (String, String) {
         let doctor = self.run("doctor").ok().stdout;
         let choice = doctor.lines().find(|line| line.contains(target)).unwrap();
-        let toolchain = Path::new(choice.split(['(', ')']).nth(1).unwrap());
+        (choice.to_owned(), choice.split(['(', ')']).nth(1).unwrap().to_owned())
+    }
+
+    /// Copies here, under their names, ELF files of the built-in test image, which must be built.
+    pub fn copy_built_in_programs(&self, names: &[&str]) {
+        let entries = std::fs::read_dir(machine_cache()).unwrap();
+        let mut dirs = entries.map(|entry| entry.unwrap().path().join("system/elf"));
+        let elf = |dir: &Path, name: &str| dir.join(format!("{name}.elf"));
+        let dir = dirs.find(|dir| names.iter().all(|name| elf(dir, name).is_file())).unwrap();
+        for name in names {
+            std::fs::copy(elf(&dir, name), self.path(name)).unwrap();
+        }
+    }
+
+    /// Cargo without this tool, but with the toolchain that `doctor` names for `target`.
+    pub fn plain_cargo(&self, subcommand: &str, target: &str) -> Command {
+        let (choice, toolchain) = self.toolchain_for(target);
+        let toolchain = Path::new(&toolchain);
         let mut command =
             self.command(if toolchain.is_absolute() { toolchain } else { Path::new("cargo") });
         match toolchain.is_absolute() {

@@ -117,12 +117,7 @@ fn a_warm_run_starts_nothing_but_qemu() {
 fn another_process_that_crashes_ends_the_run() {
     let sandbox = Sandbox::new();
     run("exit 0").ok();
-    let entries = std::fs::read_dir(crate::support::machine_cache()).unwrap();
-    let mut systems = entries.map(|entry| entry.unwrap().path().join("system/elf"));
-    let system = systems.find(|dir| dir.join("time-server.elf").is_file()).unwrap();
-    for name in ["xous-kernel", "xous-log", "time-server"] {
-        std::fs::copy(system.join(format!("{name}.elf")), sandbox.path(name)).unwrap();
-    }
+    sandbox.copy_built_in_programs(&["xous-kernel", "xous-log", "time-server"]);
     std::fs::copy(subject(), sandbox.path("service")).unwrap();
     let keys = "board = 'precursor'\nkernel = { elf = 'xous-kernel' }\nsign = { key = 'dev' }\n\
                 init = [{ elf = 'xous-log' }, { elf = 'time-server' }, { elf = 'service' }]";
