@@ -1,0 +1,127 @@
+//! An instruction, decoded once so that it can run many times.
+
+/// Stands for `x0` as a destination, so that no instruction has to test for it.
+pub const DISCARD: u8 = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Also `lui` and `auipc`, which add a constant to `x0`.
+    Addi,
+    Slti,
+    Sltiu,
+    Xori,
+    Ori,
+    Andi,
+    Slli,
+    Srli,
+    Srai,
+    Add,
+    Sub,
+    Sll,
+    Slt,
+    Sltu,
+    Xor,
+    Srl,
+    Sra,
+    Or,
+    And,
+    Mul,
+    Mulh,
+    Mulhsu,
+    Mulhu,
+    Div,
+    Divu,
+    Rem,
+    Remu,
+    /// The immediate is [`super::aes::Step::pack`].
+    Aes,
+    Lb,
+    Lh,
+    Lw,
+    Lbu,
+    Lhu,
+    Sb,
+    Sh,
+    Sw,
+    // As decoded, a branch or `jal` has its target's address for an immediate. In the code cache
+    // it has the target's slot.
+    Beq,
+    Bne,
+    Blt,
+    Bge,
+    Bltu,
+    Bgeu,
+    Jal,
+    Jalr,
+    /// A jump to itself, which only an interrupt can leave.
+    Spin,
+    // For these the immediate is the instruction's bits.
+    Atomic,
+    System,
+    Illegal,
+    // Only the code cache makes the rest.
+    /// A `jal` to another page. The immediate is the address.
+    JalFar,
+    /// No instruction: the code goes on at the slot in the immediate.
+    Link,
+    /// No instruction: the code goes on at the address in the immediate.
+    Leave,
+    /// No instruction: a debugger's breakpoint.
+    Breakpoint,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Instruction {
+    pub kind: Kind,
+    pub rd: u8,
+    pub rs1: u8,
+    pub rs2: u8,
+    pub immediate: u32,
+}
+
+impl Instruction {
+    pub fn new(kind: Kind, rd: u32, rs1: u32, rs2: u32, immediate: u32) -> Instruction {
+        let rd = if rd == 0 { DISCARD } else { rd as u8 };
+        Instruction { kind, rd, rs1: rs1 as u8, rs2: rs2 as u8, immediate }
+    }
+
+    /// One that names no register.
+    pub const fn bare(kind: Kind, immediate: u32) -> Instruction {
+        Instruction { kind, rd: DISCARD, rs1: 0, rs2: 0, immediate }
+    }
+
+    /// `jal rd, offset` at `pc`.
+    pub fn jump(rd: u32, pc: u32, offset: u32) -> Instruction {
+        let kind = if rd == 0 && offset == 0 { Kind::Spin } else { Kind::Jal };
+        Instruction::new(kind, rd, 0, 0, pc.wrapping_add(offset))
+    }
+
+    pub fn is_branch(&self) -> bool {
+        use Kind::*;
+        matches!(self.kind, Beq | Bne | Blt | Bge | Bltu | Bgeu)
+    }
+
+    /// Whether the instruction after it may run next, or once a call has returned.
+    pub fn falls_through(&self) -> bool {
+        match self.kind {
+            Kind::Jal | Kind::JalFar | Kind::Jalr => self.rd != DISCARD,
+            Kind::Spin | Kind::Illegal | Kind::Link | Kind::Leave | Kind::Breakpoint => false,
+            _ => true,
+        }
+    }
+}
+
+/// The length in bytes of the instruction that starts with the halfword `low`.
+pub fn length(low: u32) -> u32 {
+    if low & 3 == 3 { 4 } else { 2 }
+}
+
+/// Bits `high` down to `low` of `word`.
+pub fn field(word: u32, high: u32, low: u32) -> u32 {
+    word >> low & u32::MAX >> (31 - (high - low))
+}
+
+/// Extends the sign of a value that has `bits` bits.
+pub fn signed(value: u32, bits: u32) -> u32 {
+    ((value << (32 - bits)).cast_signed() >> (32 - bits)).cast_unsigned()
+}

@@ -1,0 +1,263 @@
+//! One RV32IMAC hart with M, S and U modes, as VexRiscv behaves.
+//!
+//! `code_cache` decodes instructions once, `threaded` runs the usual ones, and `slow_path` the rest.
+
+mod aes;
+mod alu;
+mod code_cache;
+mod compressed;
+pub(crate) mod csr;
+mod decode;
+mod exception;
+mod instruction;
+mod slow_path;
+mod threaded;
+mod tlb;
+
+pub use self::aes::AesEncoding;
+use self::code_cache::CodeCache;
+pub use self::csr::Privilege;
+use self::csr::{Counts, Csrs};
+pub use self::exception::{Cause, Exception};
+use self::instruction::length;
+use self::threaded::{Core, NO_SLOT, boxed};
+use self::tlb::Tlb;
+use crate::address::{Physical, Width};
+use crate::clock::Cycles;
+use crate::memory::Memory;
+use crate::mmu::AddressSpace;
+
+pub(crate) const SP: usize = 2;
+/// `a0`; the other argument registers follow it.
+pub(crate) const A0: usize = 10;
+
+/// The most instructions in one chain. An unoptimised build takes stack for each.
+const MAX_FUEL: u64 = 512;
+
+/// Whatever answers the addresses that are not memory.
+pub(crate) trait Io {
+    /// The aligned word that holds `address`. `None` is a bus error.
+    fn load(&mut self, address: Physical, memory: &mut Memory, now: Cycles) -> Option<u32>;
+    fn store(&mut self, store: Store, memory: &mut Memory, now: Cycles);
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Store {
+    pub address: Physical,
+    pub width: Width,
+    /// In the low bits.
+    pub value: u32,
+}
+
+/// Why [`Cpu::run`] has returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stop {
+    Deadline,
+    /// An instruction has used a device.
+    Io,
+    /// The instruction at `pc` has raised this. It is not taken until [`Cpu::take`].
+    Exception(Exception),
+    /// The handler of this mode has returned.
+    Returned(Privilege),
+    /// `wfi` has run.
+    Wait,
+    /// The instruction at `pc` jumps to itself.
+    Spin,
+    /// There is a breakpoint at `pc`.
+    Breakpoint,
+}
+
+/// What differs between two chips' CPUs.
+#[derive(Clone, Copy, Debug)]
+pub struct Model {
+    /// Its AES instructions.
+    pub aes: AesEncoding,
+    /// `mtvec` at reset.
+    pub trap_vector: u32,
+}
+
+pub(crate) struct Cpu {
+    core: Core,
+    cache: CodeCache,
+    pub csrs: Csrs,
+    model: Model,
+    /// VexRiscv keeps no address for `lr.w`.
+    is_reserved: bool,
+    /// Counts traps too, so that it grows whatever the code does.
+    pub instructions: u64,
+    /// The time that has passed with no instruction.
+    pub skipped: Cycles,
+}
+
+impl Cpu {
+    pub fn new(model: Model, memory: Memory) -> Cpu {
+        Cpu {
+            cache: CodeCache::new(memory.page_count(), model.aes),
+            core: Core {
+                registers: [0; 256],
+                pc: 0,
+                memory,
+                loads: Tlb::new(),
+                stores: Tlb::new(),
+                fetches: Tlb::new(),
+                entries: boxed(NO_SLOT as u32),
+                addresses: boxed(0),
+            },
+            csrs: Csrs::new(model.trap_vector),
+            model,
+            is_reserved: false,
+            instructions: 0,
+            skipped: Cycles(0),
+        }
+    }
+
+    /// Memory and the time are kept.
+    pub fn reset(&mut self, pc: u32) {
+        self.core.registers.fill(0);
+        self.csrs = Csrs::new(self.model.trap_vector);
+        self.is_reserved = false;
+        self.flush_tlbs();
+        self.jump(pc);
+    }
+
+    pub fn now(&self) -> Cycles {
+        Cycles(self.instructions) + self.skipped
+    }
+
+    pub fn pc(&self) -> u32 {
+        self.core.pc
+    }
+
+    pub fn jump(&mut self, pc: u32) {
+        self.core.pc = pc & !1;
+    }
+
+    pub fn registers(&self) -> &[u32; 32] {
+        self.core.registers.first_chunk().expect("there are more than 32")
+    }
+
+    /// Sets the registers from `first` on. `x0` stays 0.
+    pub fn set_registers(&mut self, first: usize, values: &[u32]) {
+        self.core.registers[first..][..values.len()].copy_from_slice(values);
+        self.core.registers[0] = 0;
+    }
+
+    pub fn memory(&self) -> &Memory {
+        &self.core.memory
+    }
+
+    /// For a device, which moves no page of memory.
+    pub fn memory_mut(&mut self) -> &mut Memory {
+        &mut self.core.memory
+    }
+
+    /// What `satp` holds.
+    pub fn address_space(&self) -> AddressSpace {
+        AddressSpace(self.csrs.satp)
+    }
+
+    /// What code with this privilege sees.
+    pub fn address_space_of(&self, privilege: Privilege) -> AddressSpace {
+        if privilege == Privilege::Machine { AddressSpace::default() } else { self.address_space() }
+    }
+
+    pub fn read_csr(&self, number: u32) -> Option<u32> {
+        self.csrs.read(number, self.counts())
+    }
+
+    pub fn write_csr(&mut self, number: u32, value: u32) {
+        use csr::status::{MPP, MPRV, MXR, SUM};
+        let old = self.csrs.status;
+        self.csrs.write(number, value, self.counts());
+        if number == csr::SATP || (old ^ self.csrs.status) & (MPP | MPRV | MXR | SUM) != 0 {
+            self.flush_tlbs();
+        }
+    }
+
+    fn counts(&self) -> Counts {
+        [self.now().0, self.instructions]
+    }
+
+    pub fn flush_tlbs(&mut self) {
+        self.core.loads.flush();
+        self.core.stores.flush();
+        self.core.fetches.flush();
+    }
+
+    /// At a virtual address, in every address space. Returns whether that changed anything.
+    pub fn set_breakpoint(&mut self, address: u32, is_set: bool) -> bool {
+        self.cache.set_breakpoint(&mut self.core, address, is_set)
+    }
+
+    /// Enters the handler of an exception at `pc`.
+    pub fn take(&mut self, exception: Exception) {
+        self.enter_trap(exception.cause as u32, Some(exception.value));
+    }
+
+    fn enter_trap(&mut self, cause: u32, value: Option<u32>) {
+        self.core.pc = self.csrs.enter_trap(self.core.pc, cause, value);
+        self.instructions += 1;
+        self.is_reserved = false;
+        self.flush_tlbs();
+    }
+
+    /// Runs until the first jump at or after `deadline`, unless something stops it sooner.
+    pub fn run(&mut self, io: &mut impl Io, deadline: Cycles) -> Stop {
+        loop {
+            let fuel = deadline.since(self.now()).0.min(MAX_FUEL);
+            if fuel == 0 {
+                return Stop::Deadline;
+            }
+            if let Some(cause) = self.csrs.due_interrupt() {
+                self.enter_trap(cause, None);
+            }
+            let stop = match self.slot_at_pc() {
+                Ok(Some(slot)) => self.run_from(slot, fuel, io),
+                Ok(None) if self.cache.has_breakpoint(self.core.pc) => Some(Stop::Breakpoint),
+                Ok(None) => self.step(io),
+                Err(exception) => Some(Stop::Exception(exception)),
+            };
+            if let Some(stop) = stop {
+                return stop;
+            }
+        }
+    }
+
+    /// Runs one instruction, whatever interrupt or breakpoint there is.
+    pub fn step(&mut self, io: &mut impl Io) -> Option<Stop> {
+        match self.fetch() {
+            Ok(bits) => {
+                let slot = self.cache.scratch_slot(&mut self.core, bits);
+                self.run_from(slot, 1, io)
+            }
+            Err(exception) => Some(Stop::Exception(exception)),
+        }
+    }
+
+    fn run_from(&mut self, slot: usize, fuel: u64, io: &mut impl Io) -> Option<Stop> {
+        let exit = threaded::run(&mut self.core, &self.cache.slots, slot, fuel as isize);
+        self.instructions += (fuel as isize - exit.fuel) as u64;
+        if exit.slot == NO_SLOT {
+            return None;
+        }
+        self.core.pc = self.core.addresses[exit.slot];
+        let next = self.core.addresses[exit.slot + 1];
+        self.run_slowly(self.cache.slots[exit.slot].instruction, next, io)
+    }
+
+    /// `None` for an instruction that lies across two pages, which is never cached.
+    fn slot_at_pc(&mut self) -> Result<Option<usize>, Exception> {
+        self.cache.forget_overwritten(&mut self.core);
+        if let Some(slot) = self.core.slot_at_pc().filter(|&slot| slot != NO_SLOT) {
+            return Ok(Some(slot));
+        }
+        let place = self.place_of_code(self.core.pc)?;
+        Ok(self.cache.slot_for(&mut self.core, place))
+    }
+
+    fn fetch(&self) -> Result<u32, Exception> {
+        let half_at = |pc| Ok(self.core.memory.load(self.place_of_code(pc)?, Width::Half));
+        let low = half_at(self.core.pc)?;
+        Ok(if length(low) == 2 { low } else { low | half_at(self.core.pc.wrapping_add(2))? << 16 })
+    }
+}

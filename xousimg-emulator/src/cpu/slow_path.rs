@@ -1,0 +1,231 @@
+//! What the fast path leaves: TLB misses, devices, atomics and the privileged instructions.
+
+use super::csr::{self, Privilege, status};
+use super::exception::{Cause, Exception};
+use super::instruction::{Instruction, Kind, field, signed};
+use super::{Cpu, Io, Stop, Store, alu};
+use crate::address::{Physical, Width};
+use crate::memory::Place;
+use crate::mmu::flag;
+
+const ECALL: u32 = 0x0000_0073;
+const EBREAK: u32 = 0x0010_0073;
+const SRET: u32 = 0x1020_0073;
+const MRET: u32 = 0x3020_0073;
+const WFI: u32 = 0x1050_0073;
+const SFENCE_VMA: u32 = 0x1200_0073;
+const SFENCE_VMA_MASK: u32 = 0xfe00_7fff;
+const LOAD_RESERVED: u32 = 0b00010;
+const STORE_CONDITIONAL: u32 = 0b00011;
+
+/// Of an instruction that has finished, whether the CPU must stop after it.
+type Outcome = Result<Option<Stop>, Exception>;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Access {
+    Fetch,
+    Load,
+    Store,
+}
+
+impl Cpu {
+    /// Runs the instruction at `pc`. `next` is the address after it.
+    pub(super) fn run_slowly(
+        &mut self,
+        instruction: Instruction,
+        next: u32,
+        io: &mut impl Io,
+    ) -> Option<Stop> {
+        let outcome = match instruction.kind {
+            Kind::Spin => return Some(Stop::Spin),
+            Kind::Breakpoint => return Some(Stop::Breakpoint),
+            Kind::Lb | Kind::Lbu => self.load(instruction, Width::Byte, io),
+            Kind::Lh | Kind::Lhu => self.load(instruction, Width::Half, io),
+            Kind::Lw => self.load(instruction, Width::Word, io),
+            Kind::Sb => self.store(instruction, Width::Byte, io),
+            Kind::Sh => self.store(instruction, Width::Half, io),
+            Kind::Sw => self.store(instruction, Width::Word, io),
+            Kind::Atomic => self.atomic(instruction, io),
+            Kind::System => self.system(instruction),
+            _ => Err(illegal(instruction)),
+        };
+        match outcome {
+            Err(exception) => Some(Stop::Exception(exception)),
+            Ok(stop) => {
+                self.instructions += 1;
+                if !matches!(stop, Some(Stop::Returned(_))) {
+                    self.core.pc = next;
+                }
+                stop
+            }
+        }
+    }
+
+    fn translate(&self, address: u32, access: Access) -> Option<Physical> {
+        let csrs = &self.csrs;
+        let privilege =
+            if access == Access::Fetch { csrs.privilege } else { csrs.data_privilege() };
+        let space = self.address_space_of(privilege);
+        let mapping = space.walk(&self.core.memory, address)?;
+        let is_for_user = mapping.flags & flag::USER != 0;
+        let is_own = match privilege {
+            Privilege::User => is_for_user,
+            // Unlike the specification, VexRiscv lets SUM allow fetches too.
+            _ => !space.is_paged() || !is_for_user || csrs.status & status::SUM != 0,
+        };
+        let any_of = match access {
+            Access::Fetch => flag::EXECUTE,
+            Access::Load if csrs.status & status::MXR != 0 => flag::READ | flag::EXECUTE,
+            Access::Load => flag::READ,
+            Access::Store => flag::WRITE,
+        };
+        (is_own && mapping.flags & any_of != 0).then_some(mapping.address)
+    }
+
+    /// VexRiscv fetches whole words, so that is what it reports.
+    pub(super) fn place_of_code(&self, pc: u32) -> Result<Place, Exception> {
+        let address = self.translate(pc, Access::Fetch).ok_or(Cause::FetchPage.with(pc & !3))?;
+        self.core.memory.readable(address).ok_or(Cause::FetchAccess.with(pc & !3))
+    }
+
+    fn translate_data(
+        &self,
+        address: u32,
+        width: Width,
+        access: Access,
+    ) -> Result<Physical, Exception> {
+        let (misaligned, forbidden) = match access {
+            Access::Store => (Cause::MisalignedStore, Cause::StorePage),
+            _ => (Cause::MisalignedLoad, Cause::LoadPage),
+        };
+        if !address.is_multiple_of(width.bytes()) {
+            return Err(misaligned.with(address));
+        }
+        self.translate(address, access).ok_or(forbidden.with(address))
+    }
+
+    /// The value, and [`Stop::Io`] if a device gave it.
+    fn read(
+        &mut self,
+        address: u32,
+        width: Width,
+        io: &mut impl Io,
+    ) -> Result<(u32, Option<Stop>), Exception> {
+        let physical = self.translate_data(address, width, Access::Load)?;
+        if let Some(place) = self.core.memory.readable(physical) {
+            self.core.loads.insert(address, place.0);
+            return Ok((self.core.memory.load(place, width), None));
+        }
+        let now = self.now();
+        let word = io.load(physical, &mut self.core.memory, now);
+        let word = word.ok_or(Cause::LoadAccess.with(address))?;
+        Ok((word >> (8 * (address % 4)) & width.mask(), Some(Stop::Io)))
+    }
+
+    /// VexRiscv does not wait for a store, so none raises an access fault.
+    fn write(&mut self, address: u32, width: Width, value: u32, io: &mut impl Io) -> Outcome {
+        let physical = self.translate_data(address, width, Access::Store)?;
+        let now = self.now();
+        let memory = &mut self.core.memory;
+        let Some(place) = memory.writable(physical) else {
+            io.store(Store { address: physical, width, value: value & width.mask() }, memory, now);
+            return Ok(Some(Stop::Io));
+        };
+        memory.store(place, width, value);
+        if !memory.page_has_code(place) {
+            self.core.stores.insert(address, place.0);
+        }
+        Ok(None)
+    }
+
+    fn load(&mut self, it: Instruction, width: Width, io: &mut impl Io) -> Outcome {
+        let (value, stop) = self.read(self.core.effective_address(&it), width, io)?;
+        let is_signed = matches!(it.kind, Kind::Lb | Kind::Lh);
+        self.core.set(it.rd, if is_signed { signed(value, 8 * width.bytes()) } else { value });
+        Ok(stop)
+    }
+
+    fn store(&mut self, it: Instruction, width: Width, io: &mut impl Io) -> Outcome {
+        self.write(self.core.effective_address(&it), width, self.core.get(it.rs2), io)
+    }
+
+    fn atomic(&mut self, it: Instruction, io: &mut impl Io) -> Outcome {
+        let (address, operand) = (self.core.get(it.rs1), self.core.get(it.rs2));
+        let (result, stop) = match field(it.immediate, 31, 27) {
+            LOAD_RESERVED if it.rs2 == 0 => {
+                let loaded = self.read(address, Width::Word, io)?;
+                self.is_reserved = true;
+                loaded
+            }
+            STORE_CONDITIONAL if std::mem::take(&mut self.is_reserved) => {
+                (0, self.write(address, Width::Word, operand, io)?)
+            }
+            STORE_CONDITIONAL => {
+                self.translate_data(address, Width::Word, Access::Store)?;
+                (1, None)
+            }
+            funct5 => {
+                let combine = alu::atomic(funct5).ok_or(illegal(it))?;
+                self.translate_data(address, Width::Word, Access::Store)?;
+                let (old, _) = self.read(address, Width::Word, io)?;
+                (old, self.write(address, Width::Word, combine(old, operand), io)?)
+            }
+        };
+        self.core.set(it.rd, result);
+        Ok(stop)
+    }
+
+    /// VexRiscv allows `wfi` and `sfence.vma` in every mode.
+    fn system(&mut self, it: Instruction) -> Outcome {
+        let (bits, privilege) = (it.immediate, self.csrs.privilege);
+        match bits {
+            ECALL => Err(match privilege {
+                Privilege::User => Cause::UserCall.with(bits),
+                Privilege::Supervisor => Cause::SupervisorCall.with(bits),
+                Privilege::Machine => Cause::MachineCall.with(bits),
+            }),
+            EBREAK => Err(Cause::Breakpoint.with(bits)),
+            SRET if privilege >= Privilege::Supervisor => self.leave_trap(Privilege::Supervisor),
+            MRET if privilege == Privilege::Machine => self.leave_trap(Privilege::Machine),
+            WFI => Ok(Some(Stop::Wait)),
+            _ if bits & SFENCE_VMA_MASK == SFENCE_VMA => {
+                self.flush_tlbs();
+                Ok(None)
+            }
+            _ => self.access_csr(it).map(|()| None).ok_or(illegal(it)),
+        }
+    }
+
+    fn leave_trap(&mut self, mode: Privilege) -> Outcome {
+        self.core.pc = self.csrs.leave_trap(mode);
+        self.flush_tlbs();
+        Ok(Some(Stop::Returned(mode)))
+    }
+
+    /// `None` if the instruction is illegal.
+    fn access_csr(&mut self, it: Instruction) -> Option<()> {
+        let (number, funct3) = (field(it.immediate, 31, 20), field(it.immediate, 14, 12));
+        let operand = if funct3 & 4 != 0 { it.rs1.into() } else { self.core.get(it.rs1) };
+        let old = self.read_csr(number)?;
+        let new = match funct3 & 3 {
+            0 => return None,
+            1 => Some(operand),
+            _ if it.rs1 == 0 => None,
+            2 => Some(old | operand),
+            _ => Some(old & !operand),
+        };
+        let is_allowed = self.csrs.privilege as u32 >= csr::least_privilege(number);
+        if !is_allowed || new.is_some() && csr::is_read_only(number) {
+            return None;
+        }
+        if let Some(new) = new {
+            self.write_csr(number, new);
+        }
+        self.core.set(it.rd, old);
+        Some(())
+    }
+}
+
+fn illegal(instruction: Instruction) -> Exception {
+    Cause::IllegalInstruction.with(instruction.immediate)
+}

@@ -1,0 +1,53 @@
+//! Remembers, for a few virtual pages, where their bytes or their decoded instructions are.
+
+use crate::address::PAGE;
+
+const ENTRIES: usize = 256;
+/// No page has this address, whatever low bits a lookup leaves in.
+const EMPTY: Entry = Entry { page: u32::MAX, addend: 0 };
+
+#[derive(Clone, Copy)]
+struct Entry {
+    page: u32,
+    addend: u32,
+}
+
+pub struct Tlb {
+    entries: [Entry; ENTRIES],
+    /// A kernel flushes on every system call, so a flush visits only these.
+    filled: Vec<u8>,
+}
+
+impl Tlb {
+    pub fn new() -> Tlb {
+        Tlb { entries: [EMPTY; ENTRIES], filled: Vec::with_capacity(ENTRIES) }
+    }
+
+    /// What `address` stands for. An address that is not a multiple of `alignment` misses.
+    #[inline(always)]
+    pub fn lookup(&self, address: u32, alignment: u32) -> Option<u32> {
+        let entry = &self.entries[usize::from(index(address))];
+        let tag = address & (!(PAGE - 1) | (alignment - 1));
+        (tag == entry.page).then(|| address.wrapping_add(entry.addend))
+    }
+
+    /// Makes `address` stand for `target`, and its whole page likewise.
+    pub fn insert(&mut self, address: u32, target: u32) {
+        let entry = &mut self.entries[usize::from(index(address))];
+        if entry.page == EMPTY.page {
+            self.filled.push(index(address));
+        }
+        *entry = Entry { page: address & !(PAGE - 1), addend: target.wrapping_sub(address) };
+    }
+
+    pub fn flush(&mut self) {
+        for index in self.filled.drain(..) {
+            self.entries[usize::from(index)] = EMPTY;
+        }
+    }
+}
+
+#[inline(always)]
+fn index(address: u32) -> u8 {
+    (address / PAGE) as u8
+}

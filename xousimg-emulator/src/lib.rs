@@ -1,0 +1,9 @@
+//! Emulates the boards that Xous runs on. It is internal to `cargo-xousimg`.
+
+#![allow(dead_code, unused_imports)]
+
+mod address;
+mod clock;
+mod cpu;
+mod memory;
+mod mmu;

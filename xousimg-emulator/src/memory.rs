@@ -1,0 +1,211 @@
+//! RAM and flash: all of a board that code can run from.
+
+use crate::address::{PAGE, Physical, Width, Window};
+
+/// Stores are compared with decoded code in lines of this many bytes: 64 to a page.
+const LINE: u32 = PAGE / u64::BITS;
+/// What every erased page of NOR flash reads from, so that a large chip costs nothing.
+const ERASED_PAGE: Place = Place(0);
+
+/// What a bank of memory is made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Technology {
+    /// The CPU writes it directly.
+    Ram,
+    /// Written only through a controller. Blank, it reads as zeros.
+    Rram,
+    /// Written only through a controller. Erased, it reads as ones.
+    NorFlash,
+}
+
+/// One stretch of memory. It starts and ends on a page boundary.
+#[derive(Clone, Copy, Debug)]
+pub struct Bank {
+    /// Its name in `utralib`.
+    pub name: &'static str,
+    /// Where it is.
+    pub window: Window,
+    /// What it is made of.
+    pub technology: Technology,
+}
+
+/// An index into the bytes of all banks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Place(pub u32);
+
+impl Place {
+    pub fn page(self) -> usize {
+        (self.0 / PAGE) as usize
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Page {
+    /// A bit for each line that the CPU has decoded instructions from.
+    code_lines: u64,
+    is_programmed: bool,
+}
+
+pub(crate) struct Memory {
+    /// Every bank, end to end. The CPU's fast path indexes this directly.
+    pub bytes: Box<[u8]>,
+    banks: Vec<(Bank, Place)>,
+    pages: Vec<Page>,
+    /// Pages whose decoded instructions have been overwritten.
+    stale_pages: Vec<usize>,
+}
+
+impl Memory {
+    pub fn new(banks: &[Bank]) -> Memory {
+        let mut end = PAGE;
+        let mut placed = Vec::new();
+        for &bank in banks {
+            placed.push((bank, Place(end)));
+            end += bank.window.len;
+        }
+        let mut bytes = vec![0; end as usize].into_boxed_slice();
+        bytes[..PAGE as usize].fill(0xff);
+        let pages = vec![Page::default(); (end / PAGE) as usize];
+        Memory { bytes, banks: placed, pages, stale_pages: Vec::new() }
+    }
+
+    pub fn page_count(&self) -> usize {
+        self.pages.len()
+    }
+
+    fn home_of(&self, address: Physical) -> Option<(Technology, Place)> {
+        self.banks.iter().find_map(|(bank, first)| {
+            Some((bank.technology, Place(first.0 + bank.window.offset_of(address)?)))
+        })
+    }
+
+    /// Where a read of `address` finds its bytes.
+    pub fn readable(&self, address: Physical) -> Option<Place> {
+        let (technology, place) = self.home_of(address)?;
+        let is_erased =
+            technology == Technology::NorFlash && !self.pages[place.page()].is_programmed;
+        Some(if is_erased { Place(ERASED_PAGE.0 + address.0 % PAGE) } else { place })
+    }
+
+    /// Where a store to `address` goes, if that is RAM.
+    pub fn writable(&self, address: Physical) -> Option<Place> {
+        let (technology, place) = self.home_of(address)?;
+        (technology == Technology::Ram).then_some(place)
+    }
+
+    /// `place` must be aligned to `width`.
+    pub fn load(&self, place: Place, width: Width) -> u32 {
+        let word = self.bytes.as_chunks().0[place.0 as usize / 4];
+        u32::from_le_bytes(word) >> (8 * (place.0 % 4)) & width.mask()
+    }
+
+    /// `place` must be aligned to `width`.
+    pub fn store(&mut self, place: Place, width: Width, value: u32) {
+        self.overwrite(place, &value.to_le_bytes()[..width.bytes() as usize]);
+    }
+
+    /// The aligned word that holds `address`.
+    pub fn word(&self, address: Physical) -> Option<u32> {
+        Some(self.load(self.readable(Physical(address.0 & !3))?, Width::Word))
+    }
+
+    /// Fills `buffer` from `address` on. Whatever is not memory reads as zeros.
+    pub fn read(&self, address: Physical, buffer: &mut [u8]) {
+        for (offset, len) in pieces(address.0, buffer.len()) {
+            let piece = &mut buffer[offset..][..len];
+            match self.readable(address + offset as u32) {
+                Some(place) => piece.copy_from_slice(&self.bytes[place.0 as usize..][..len]),
+                None => piece.fill(0),
+            }
+        }
+    }
+
+    /// Writes RAM or flash, as a programmer or a controller does. Returns the first address that
+    /// is neither, if there is one; the bytes before it are written.
+    pub fn program(&mut self, address: Physical, bytes: &[u8]) -> Result<(), Physical> {
+        for (offset, len) in pieces(address.0, bytes.len()) {
+            let start = address + offset as u32;
+            let (technology, place) = self.home_of(start).ok_or(start)?;
+            let is_first = !std::mem::replace(&mut self.pages[place.page()].is_programmed, true);
+            if is_first && technology == Technology::NorFlash {
+                self.bytes[place.page() * PAGE as usize..][..PAGE as usize].fill(0xff);
+            }
+            self.overwrite(place, &bytes[offset..][..len]);
+        }
+        Ok(())
+    }
+
+    /// `bytes` are not empty, and stay within one page.
+    fn overwrite(&mut self, place: Place, bytes: &[u8]) {
+        self.bytes[place.0 as usize..][..bytes.len()].copy_from_slice(bytes);
+        let page = &mut self.pages[place.page()];
+        if page.code_lines & lines(place, bytes.len() as u32) != 0 {
+            page.code_lines = 0;
+            self.stale_pages.push(place.page());
+        }
+    }
+
+    /// Notes that `len` bytes at `place`, within one page, have been decoded.
+    pub fn mark_code(&mut self, place: Place, len: u32) {
+        self.pages[place.page()].code_lines |= lines(place, len);
+    }
+
+    pub fn page_has_code(&self, place: Place) -> bool {
+        self.pages[place.page()].code_lines != 0
+    }
+
+    pub fn take_stale_page(&mut self) -> Option<usize> {
+        self.stale_pages.pop()
+    }
+}
+
+fn lines(place: Place, len: u32) -> u64 {
+    let (first, last) = (place.0 % PAGE / LINE, (place.0 % PAGE + len - 1) / LINE);
+    u64::MAX >> (u64::BITS - 1 - last) & u64::MAX << first
+}
+
+/// Cuts `total` bytes from `address` at page boundaries, into offsets and lengths.
+pub(crate) fn pieces(address: u32, total: usize) -> impl Iterator<Item = (usize, usize)> {
+    let piece_at = move |offset: usize| {
+        let room = (PAGE - address.wrapping_add(offset as u32) % PAGE) as usize;
+        (offset < total).then(|| (offset, room.min(total - offset)))
+    };
+    std::iter::successors(piece_at(0), move |(offset, len)| piece_at(offset + len))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn memory() -> Memory {
+        let bank = |start, technology| Bank {
+            name: "bank",
+            window: Window::new(start, 2 * PAGE),
+            technology,
+        };
+        Memory::new(&[bank(0x1_0000, Technology::NorFlash), bank(0x4_0000, Technology::Ram)])
+    }
+
+    #[test]
+    fn flash_is_erased_around_what_was_programmed() {
+        let mut memory = memory();
+        assert_eq!(memory.program(Physical(0x1_0002), &[1, 2]), Ok(()));
+        assert_eq!(memory.word(Physical(0x1_0000)), Some(0x0201_ffff));
+        assert_eq!(memory.word(Physical(0x1_1000)), Some(u32::MAX));
+        assert_eq!(memory.writable(Physical(0x1_0000)), None);
+        assert_eq!(memory.program(Physical(0x1_1fff), &[1, 2]), Err(Physical(0x1_2000)));
+    }
+
+    #[test]
+    fn only_a_store_near_decoded_code_makes_its_page_stale() {
+        let mut memory = memory();
+        let place = |memory: &Memory, offset: u32| memory.writable(Physical(0x4_1000 + offset));
+        let [code, near, far] = [62, 124, 128].map(|offset| place(&memory, offset).unwrap());
+        memory.mark_code(code, 4);
+        memory.store(far, Width::Word, 1);
+        assert_eq!(memory.take_stale_page(), None);
+        memory.store(near, Width::Word, 1);
+        assert_eq!(memory.take_stale_page(), Some(code.page()));
+        assert!(!memory.page_has_code(code));
+    }
+}
