@@ -3,7 +3,10 @@
 #![allow(dead_code, unused_imports)]
 
 mod address;
+mod bus;
 mod clock;
 mod cpu;
+mod devices;
 mod memory;
 mod mmu;
+mod start;

@@ -1,0 +1,170 @@
+//! Takes each access that is not to memory to its device, and gathers the devices' interrupts.
+
+use crate::address::{PAGE, Physical, Window};
+use crate::clock::{Clock, Cycles};
+use crate::cpu::{Io, Store};
+use crate::devices::{Context, Device, Register, Timer, Wires, Write};
+use crate::memory::Memory;
+use crate::start::Start;
+
+/// How much of a peripheral there is here.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Support {
+    /// It does what a boot and a console need of it.
+    Emulated,
+    /// It does nothing.
+    Absent,
+    /// It does nothing, and the board's stock services set it up at every boot all the same.
+    AbsentButSetUp,
+}
+
+/// One device of a board.
+#[derive(Clone, Debug)]
+pub struct Peripheral {
+    /// Its name in `utralib`.
+    pub name: &'static str,
+    /// Where it is. Each starts on a page. Where two devices have a page, the first has it.
+    pub windows: Vec<Window>,
+    /// How much of it there is here.
+    pub support: Support,
+    pub(crate) make: fn(&Start) -> Box<dyn Device>,
+    /// Whether a reset leaves it as it is.
+    pub(crate) is_always_on: bool,
+}
+
+/// What a load gets from an address that no device has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unmapped {
+    ReadsZero,
+    BusError,
+}
+
+/// The access that the CPU has just made.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Access {
+    pub address: Physical,
+    /// An index into the board's peripherals.
+    pub peripheral: Option<usize>,
+    pub is_store: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Route {
+    page: u32,
+    peripheral: usize,
+    window: usize,
+    start: Physical,
+}
+
+pub(crate) struct Bus {
+    pub peripherals: Vec<Peripheral>,
+    devices: Vec<Box<dyn Device>>,
+    /// Whether each may act by itself. All are asked once.
+    is_active: Vec<bool>,
+    active: Vec<usize>,
+    recent_routes: [Option<Route>; 64],
+    unmapped: Unmapped,
+    pub clock: Clock,
+    pub wires: Wires,
+    pub last_access: Access,
+    /// As of the last [`Bus::update`].
+    pub lines: u32,
+    pub timers: Vec<Timer>,
+}
+
+impl Bus {
+    pub fn new(
+        peripherals: Vec<Peripheral>,
+        unmapped: Unmapped,
+        clock: Clock,
+        start: &Start,
+    ) -> Bus {
+        Bus {
+            devices: peripherals.iter().map(|peripheral| (peripheral.make)(start)).collect(),
+            is_active: vec![true; peripherals.len()],
+            active: (0..peripherals.len()).collect(),
+            peripherals,
+            recent_routes: [None; 64],
+            unmapped,
+            clock,
+            wires: Wires::default(),
+            last_access: Access::default(),
+            lines: 0,
+            timers: Vec::new(),
+        }
+    }
+
+    pub fn reset(&mut self, start: &Start) {
+        for (device, peripheral) in self.devices.iter_mut().zip(&self.peripherals) {
+            if !peripheral.is_always_on {
+                *device = (peripheral.make)(start);
+            }
+        }
+        self.wires = Wires { typed: std::mem::take(&mut self.wires.typed), ..Wires::default() };
+    }
+
+    /// Brings `lines` and `timers` up to date.
+    pub fn update(&mut self, memory: &mut Memory, now: Cycles) {
+        let mut context = Context { now, clock: self.clock, memory, wires: &mut self.wires };
+        self.lines = 0;
+        self.timers.clear();
+        self.active.retain(|&index| {
+            let activity = self.devices[index].update(&mut context);
+            if let Some(activity) = activity {
+                self.lines |= activity.lines;
+                self.timers.extend(activity.timer);
+            }
+            self.is_active[index] = activity.is_some();
+            activity.is_some()
+        });
+    }
+
+    /// Whether the last access may have changed `lines` or `timers`.
+    pub fn needs_update(&self) -> bool {
+        self.last_access.peripheral.is_some_and(|index| self.is_active[index])
+    }
+
+    /// When a device next changes by itself.
+    pub fn next_change(&self) -> Option<Cycles> {
+        self.timers.iter().map(|timer| timer.due).min()
+    }
+
+    /// When one of `lines` is next raised.
+    pub fn next_interrupt(&self, lines: u32) -> Option<Cycles> {
+        self.timers.iter().filter(|timer| timer.lines & lines != 0).map(|timer| timer.due).min()
+    }
+
+    fn route(&mut self, address: Physical, is_store: bool) -> Option<(usize, Register)> {
+        let page = address.0 / PAGE;
+        let recent = &mut self.recent_routes[page as usize % 64];
+        if recent.is_none_or(|route| route.page != page) {
+            *recent = self.peripherals.iter().enumerate().find_map(|(peripheral, it)| {
+                let window = it.windows.iter().position(|w| w.offset_of(address).is_some())?;
+                Some(Route { page, peripheral, window, start: it.windows[window].start })
+            });
+        }
+        self.last_access = Access { address, peripheral: recent.map(|it| it.peripheral), is_store };
+        let Route { peripheral, window, start, .. } = (*recent)?;
+        Some((peripheral, Register { window, offset: (address.0 - start.0) & !3 }))
+    }
+}
+
+impl Io for Bus {
+    fn load(&mut self, address: Physical, memory: &mut Memory, now: Cycles) -> Option<u32> {
+        let Some((index, register)) = self.route(address, false) else {
+            return (self.unmapped == Unmapped::ReadsZero).then_some(0);
+        };
+        self.wires.next_change = None;
+        let mut context = Context { now, clock: self.clock, memory, wires: &mut self.wires };
+        Some(self.devices[index].read(register, &mut context))
+    }
+
+    fn store(&mut self, store: Store, memory: &mut Memory, now: Cycles) {
+        let Some((index, register)) = self.route(store.address, true) else { return };
+        let shift = 8 * (store.address.0 % 4);
+        let write =
+            Write { register, value: store.value << shift, lanes: store.width.mask() << shift };
+        let mut context = Context { now, clock: self.clock, memory, wires: &mut self.wires };
+        self.devices[index].write(write, &mut context);
+    }
+}

@@ -1,0 +1,18 @@
+//! The debug UART, which only sends. The kernel's messages appear here.
+
+use crate::devices::{Context, Device, Port, Register, Write};
+
+pub struct Duart;
+
+impl Device for Duart {
+    /// It is never busy.
+    fn read(&mut self, _: Register, _: &mut Context<'_>) -> u32 {
+        0
+    }
+
+    fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        if write.register.offset == 0 {
+            context.wires.send(Port::Debug, &[write.value as u8]);
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The 20 interrupt arrays. Each gathers 16 events into the CPU's line of the same number.
+
+use crate::address::PAGE;
+use crate::devices::registers::Registers;
+use crate::devices::{Activity, Context, Device, Register, Write, line};
+
+/// Their pages are in the order of their names as text.
+const NUMBER_BY_PAGE: [u32; 20] =
+    [0, 1, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 2, 3, 4, 5, 6, 7, 8, 9];
+pub const LEN: u32 = NUMBER_BY_PAGE.len() as u32 * PAGE;
+pub const CONSOLE_LINE: u32 = 5;
+const CONSOLE_EVENT: u32 = 1 << 8;
+const EVENTS: u32 = 0xffff;
+
+const TRIGGER: u32 = 0x00;
+const PENDING: u32 = 0x10;
+const ENABLE: u32 = 0x14;
+
+#[derive(Default)]
+pub struct IrqArrays {
+    /// By number.
+    arrays: [Registers; NUMBER_BY_PAGE.len()],
+    lines: u32,
+}
+
+impl IrqArrays {
+    fn refresh(&mut self, number: u32) {
+        let array = &self.arrays[number as usize];
+        let is_raised = array.has(PENDING, array.get(ENABLE));
+        self.lines = self.lines & !line(number, true) | line(number, is_raised);
+    }
+}
+
+/// The array's number, and the register within it.
+fn split(register: Register) -> (u32, Register) {
+    let number = NUMBER_BY_PAGE[(register.offset / PAGE) as usize];
+    (number, Register { offset: register.offset % PAGE, ..register })
+}
+
+impl Device for IrqArrays {
+    fn read(&mut self, register: Register, _: &mut Context<'_>) -> u32 {
+        let (number, register) = split(register);
+        self.arrays[number as usize].get(register.offset)
+    }
+
+    fn write(&mut self, write: Write, _: &mut Context<'_>) {
+        let (number, register) = split(write.register);
+        let (array, write) = (&mut self.arrays[number as usize], Write { register, ..write });
+        match register.offset {
+            TRIGGER => array.raise(PENDING, write.value & EVENTS),
+            PENDING => array.acknowledge(write),
+            _ => array.keep(write),
+        }
+        self.refresh(number);
+    }
+
+    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+        if std::mem::take(&mut context.wires.console_pulse) {
+            self.arrays[CONSOLE_LINE as usize].raise(PENDING, CONSOLE_EVENT);
+            self.refresh(CONSOLE_LINE);
+        }
+        Some(Activity { lines: self.lines, timer: None })
+    }
+}

@@ -1,0 +1,23 @@
+//! The clock and reset unit. Its clock settings read back, and change no speed.
+
+use crate::devices::registers::Registers;
+use crate::devices::{Context, Device, Register, Request, Write};
+
+const RESET: u32 = 0x80;
+const RESET_KEY: u32 = 0x55aa;
+
+#[derive(Default)]
+pub struct Sysctrl(Registers);
+
+impl Device for Sysctrl {
+    fn read(&mut self, register: Register, _: &mut Context<'_>) -> u32 {
+        self.0.get(register.offset)
+    }
+
+    fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        match (write.register.offset, write.value) {
+            (RESET, RESET_KEY) => context.wires.request = Some(Request::Reset),
+            _ => self.0.keep(write),
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! The console: a UART that sends from memory by DMA, and receives one byte at a time.
+
+use crate::address::Physical;
+use crate::clock::Cycles;
+use crate::devices::registers::Registers;
+use crate::devices::{Activity, Context, Device, Port, Register, Write};
+
+const RECEIVE_ADDRESS: u32 = 0x00;
+const SEND_ADDRESS: u32 = 0x10;
+const SEND_LEN: u32 = 0x14;
+const SEND_CONTROL: u32 = 0x18;
+const STATUS: u32 = 0x20;
+const HAS_BYTE: u32 = 0x30;
+const DATA: u32 = 0x34;
+const START: u32 = 1 << 4;
+
+#[derive(Default)]
+pub struct UdmaUart {
+    registers: Registers,
+    /// Whether the first of the typed bytes has had its interrupt.
+    is_announced: bool,
+}
+
+impl UdmaUart {
+    fn send(&self, context: &mut Context<'_>) {
+        let mut bytes = vec![0; (self.registers.get(SEND_LEN) & 0xffff) as usize];
+        context.memory.read(Physical(self.registers.get(SEND_ADDRESS)), &mut bytes);
+        context.wires.send(Port::Console, &bytes);
+        context.wires.stall = Cycles(bytes.len() as u64);
+    }
+}
+
+impl Device for UdmaUart {
+    fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
+        match register.offset {
+            // Every transfer is done by the time that software looks.
+            RECEIVE_ADDRESS | SEND_ADDRESS | STATUS => 0,
+            SEND_CONTROL => self.registers.get(SEND_CONTROL) & !START,
+            HAS_BYTE => {
+                context.wires.is_console_polled = true;
+                (!context.wires.typed.is_empty()).into()
+            }
+            DATA => {
+                self.is_announced = false;
+                context.wires.typed.pop_front().unwrap_or(0).into()
+            }
+            offset => self.registers.get(offset),
+        }
+    }
+
+    fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        self.registers.keep(write);
+        if write.register.offset == SEND_CONTROL && write.has(START) {
+            self.send(context);
+        }
+    }
+
+    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+        if !self.is_announced && !context.wires.typed.is_empty() {
+            self.is_announced = true;
+            context.wires.console_pulse = true;
+        }
+        Some(Activity::default())
+    }
+}

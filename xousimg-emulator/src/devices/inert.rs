@@ -1,0 +1,39 @@
+//! What stands for a device that does nothing here.
+
+use super::registers::Registers;
+use super::{Context, Device, Register, Write};
+
+/// Reads as zeros, and ignores writes.
+pub struct Zeros;
+
+impl Device for Zeros {
+    fn read(&mut self, _: Register, _: &mut Context<'_>) -> u32 {
+        0
+    }
+
+    fn write(&mut self, _: Write, _: &mut Context<'_>) {}
+}
+
+/// Reads back what was written, but for some registers that always read the same.
+pub struct ReadBack {
+    registers: Registers,
+    /// Offsets and values.
+    fixed: &'static [(u32, u32)],
+}
+
+impl ReadBack {
+    pub fn new(fixed: &'static [(u32, u32)]) -> ReadBack {
+        ReadBack { registers: Registers::default(), fixed }
+    }
+}
+
+impl Device for ReadBack {
+    fn read(&mut self, register: Register, _: &mut Context<'_>) -> u32 {
+        let fixed = self.fixed.iter().find(|(offset, _)| *offset == register.offset);
+        fixed.map_or(self.registers.get(register.offset), |&(_, value)| value)
+    }
+
+    fn write(&mut self, write: Write, _: &mut Context<'_>) {
+        self.registers.keep(write);
+    }
+}

@@ -1,0 +1,120 @@
+//! The peripherals, each in a file of its own, and what they share.
+
+pub mod baochip;
+pub mod inert;
+pub mod precursor;
+mod random;
+pub mod registers;
+pub mod ticktimer;
+pub mod timer0;
+
+use std::collections::VecDeque;
+
+use crate::clock::{Clock, Cycles};
+use crate::memory::Memory;
+
+pub trait Device {
+    fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32;
+
+    fn write(&mut self, write: Write, context: &mut Context<'_>);
+
+    /// Catches up with the time and the wires. `None` for a device that never acts by itself.
+    fn update(&mut self, _context: &mut Context<'_>) -> Option<Activity> {
+        None
+    }
+}
+
+/// A word of a device.
+#[derive(Clone, Copy, Debug)]
+pub struct Register {
+    /// Which of the device's windows it is in.
+    pub window: usize,
+    /// A multiple of 4.
+    pub offset: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Write {
+    pub register: Register,
+    /// A byte or halfword is in its own place in the word.
+    pub value: u32,
+    /// The bits of the word that are written.
+    pub lanes: u32,
+}
+
+impl Write {
+    pub fn has(self, bit: u32) -> bool {
+        self.value & bit != 0
+    }
+}
+
+pub struct Context<'a> {
+    pub now: Cycles,
+    pub clock: Clock,
+    pub memory: &'a mut Memory,
+    pub wires: &'a mut Wires,
+}
+
+/// What passes between the devices and the world, or from one device to another.
+#[derive(Default)]
+pub struct Wires {
+    /// What the last access has sent, and on which port.
+    pub sent: Vec<u8>,
+    pub port: Port,
+    /// Bytes on their way to the console.
+    pub typed: VecDeque<u8>,
+    /// Whether software has looked for such a byte.
+    pub is_console_polled: bool,
+    /// A Precursor's console holds bytes back while this is set, so that none is lost.
+    pub is_keyboard_full: bool,
+    /// A byte has reached a Baochip's console.
+    pub console_pulse: bool,
+    pub request: Option<Request>,
+    /// The time that the last access has taken, if it did a whole job at once.
+    pub stall: Cycles,
+    /// When the register that was last read will change, if no [`Timer`] says so.
+    pub next_change: Option<Cycles>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Port {
+    /// The log server's UART.
+    #[default]
+    Console,
+    /// The kernel's UART.
+    Debug,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Request {
+    Sleep,
+    Reset,
+    PowerOff,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Activity {
+    /// A bit for each interrupt line that the device raises now.
+    pub lines: u32,
+    pub timer: Option<Timer>,
+}
+
+/// When a device next changes by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timer {
+    pub due: Cycles,
+    /// The lines that it will raise then.
+    pub lines: u32,
+}
+
+impl Wires {
+    pub fn send(&mut self, port: Port, bytes: &[u8]) {
+        self.port = port;
+        self.sent.extend_from_slice(bytes);
+    }
+}
+
+/// The bit of interrupt line `number`, if it is raised.
+pub fn line(number: u32, is_raised: bool) -> u32 {
+    u32::from(is_raised) << number
+}

@@ -1,0 +1,32 @@
+//! The power switch, with which the loader ends a boot that it refuses.
+
+use crate::devices::registers::Registers;
+use crate::devices::{Context, Device, Register, Request, Write};
+
+const POWER: u32 = 0;
+const KEEP_SELF_ON: u32 = 1 << 1;
+const STATE: u32 = 3 << 3;
+const STATE_ON: u32 = 1 << 3;
+
+pub struct Power(Registers);
+
+impl Power {
+    pub fn new() -> Power {
+        let mut registers = Registers::default();
+        registers.set(POWER, KEEP_SELF_ON | STATE_ON);
+        Power(registers)
+    }
+}
+
+impl Device for Power {
+    fn read(&mut self, register: Register, _: &mut Context<'_>) -> u32 {
+        self.0.get(register.offset)
+    }
+
+    fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        self.0.keep(write);
+        if write.register.offset == POWER && !self.0.has(POWER, KEEP_SELF_ON | STATE) {
+            context.wires.request = Some(Request::PowerOff);
+        }
+    }
+}

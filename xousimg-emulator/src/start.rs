@@ -1,0 +1,50 @@
+//! Where a machine starts, and what the factory and the earlier stages have left for it.
+
+use crate::address::Physical;
+
+/// The first code to run. A board has only some of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    /// A Baochip's first stage.
+    Boot0,
+    /// Its second.
+    Boot1,
+    /// The loader, or a bare-metal program in its place.
+    Loader,
+}
+
+/// An Ed25519 public key.
+pub type Key = [u8; 32];
+
+/// How to start a machine.
+#[derive(Clone, Debug)]
+pub struct Start {
+    /// What the code at `entry` is.
+    pub stage: Stage,
+    /// The first instruction, after a reset too.
+    pub entry: Physical,
+    /// Baochip's four keys and their tags. The last is the developer's, which a Precursor has too.
+    pub reference_keys: [(Key, [u8; 4]); 4],
+    /// The key that a Precursor's owner has put in its key ROM.
+    pub owner_key: Option<Key>,
+    /// Chooses the random numbers.
+    pub seed: u64,
+}
+
+impl Start {
+    /// At the loader's place, with keys that are all zeros.
+    pub fn at(entry: Physical) -> Start {
+        let reference_keys = Default::default();
+        Start { stage: Stage::Loader, entry, reference_keys, owner_key: None, seed: 0 }
+    }
+}
+
+/// Something that a device would have by the time the first code here runs.
+pub(crate) struct Preset {
+    /// For the user.
+    pub what: &'static str,
+    /// Whether a stage that does not run here would leave it again after a reset.
+    pub is_renewed: bool,
+    /// To memory, or in whole words to registers.
+    pub writes: Vec<(u32, Vec<u8>)>,
+}
