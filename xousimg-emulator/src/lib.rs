@@ -3,6 +3,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod address;
+mod boards;
 mod bus;
 mod clock;
 mod cpu;

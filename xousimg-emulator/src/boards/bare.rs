@@ -1,0 +1,26 @@
+//! A CPU with only RAM and a port to print on.
+
+use super::{Board, emulated};
+use crate::address::Window;
+use crate::bus::Unmapped;
+use crate::cpu::{AesEncoding, Model};
+use crate::devices::baochip::duart::Duart;
+use crate::memory::{Bank, Technology};
+
+pub fn board() -> Board {
+    let window = Window::new(0x8000_0000, 16 << 20);
+    Board {
+        name: "bare",
+        instructions_per_second: 100_000_000,
+        banks: vec![Bank { name: "ram", window, technology: Technology::Ram }],
+        peripherals: vec![emulated("uart", &[Window::page(0x1000_0000)], |_| Box::new(Duart))],
+        console_drops_input: false,
+        enter_key: b'\n',
+        cpu: Model { aes: AesEncoding::Zkn, trap_vector: 0 },
+        unmapped: Unmapped::BusError,
+        console_line: 0,
+        time_slice_line: 0,
+        loader_argument: 0,
+        presets: |_| Vec::new(),
+    }
+}

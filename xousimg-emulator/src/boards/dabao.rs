@@ -1,0 +1,167 @@
+//! The Dabao: a Baochip-1x with nothing attached. Names and addresses are those of `utralib` 0.1.27.
+
+mod presets;
+
+use super::{Board, absent, emulated};
+use crate::address::Window;
+use crate::bus::{Peripheral, Support, Unmapped};
+use crate::cpu::{AesEncoding, Model};
+use crate::devices::baochip::combohash::Combohash;
+use crate::devices::baochip::d11ctime::D11ctime;
+use crate::devices::baochip::duart::Duart;
+use crate::devices::baochip::irq_arrays::{self, CONSOLE_LINE, IrqArrays};
+use crate::devices::baochip::rram::{RRAM, RramController};
+use crate::devices::baochip::sysctrl::Sysctrl;
+use crate::devices::baochip::trng::Trng;
+use crate::devices::baochip::udma_uart::UdmaUart;
+use crate::devices::inert::{ReadBack, Zeros};
+use crate::devices::ticktimer::Ticktimer;
+use crate::devices::timer0::{Timer0, Wiring};
+use crate::memory::{Bank, Technology};
+
+const HERTZ: u64 = 350_000_000;
+const TIMER0: Wiring =
+    Wiring { hertz: HERTZ, line: 30, latch: Some(0x0c), pending: 0x18, enable: 0x1c };
+const ALWAYS_ON: Window = Window::new(0x4006_0000, 0x1_0000);
+
+// Registers that always read the same.
+/// No transfer of a UDMA unit is ever under way.
+const UDMA_IS_IDLE: [(u32, u32); 3] = [(0x00, 0), (0x10, 0), (0x20, 0)];
+/// The USB controller's reset is over, and no command or cable is there.
+const USB_IS_UNPLUGGED: [(u32, u32); 2] = [(0x2420, 0), (0x2478, 0)];
+/// The mesh sensor sees no attack.
+const MESH_IS_WHOLE: [(u32, u32); 8] =
+    [(0x20, 0), (0x24, 0), (0x28, 0), (0x2c, 0), (0x30, 0), (0x34, 0), (0x38, 0), (0x3c, 0)];
+/// Pin PC13 is high, so nobody holds the PROG button.
+const PROG_IS_UP: [(u32, u32); 1] = [(0x180, 1 << 13)];
+
+/// A page for each, from 0x5010_1000. The third is the console, which is found first.
+const UDMA_UNITS: [&str; 20] = [
+    "udma_uart_0",
+    "udma_uart_1",
+    "udma_uart_2",
+    "udma_uart_3",
+    "udma_spim_0",
+    "udma_spim_1",
+    "udma_spim_2",
+    "udma_spim_3",
+    "udma_i2c_0",
+    "udma_i2c_1",
+    "udma_i2c_2",
+    "udma_i2c_3",
+    "udma_sdio",
+    "udma_i2s",
+    "udma_camera",
+    "udma_filter",
+    "udma_scif",
+    "udma_spis_0",
+    "udma_spis_1",
+    "udma_adc",
+];
+
+/// Their registers read back what was written.
+const ABSENT: [(&str, Window); 36] = [
+    ("qfc", Window::page(0x4001_0000)),
+    ("pl230", Window::page(0x4001_1000)),
+    ("mdma", Window::page(0x4001_2000)),
+    ("mbox_apb", Window::page(0x4001_3000)),
+    ("coresub_sramtrm", Window::page(0x4001_4000)),
+    ("sce_glbsfr", Window::page(0x4002_8000)),
+    ("scedma", Window::page(0x4002_9000)),
+    ("pke", Window::page(0x4002_c000)),
+    ("aes", Window::page(0x4002_d000)),
+    ("alu", Window::page(0x4002_f000)),
+    ("wdg_intf", Window::page(0x4004_1000)),
+    ("timer_intf", Window::page(0x4004_3000)),
+    ("evc", Window::page(0x4004_4000)),
+    ("rbist_wrp", Window::page(0x4004_5000)),
+    ("sensorc", Window::page(0x4005_3000)),
+    ("gluechain", Window::page(0x4005_4000)),
+    ("ao_sysctrl", Window::page(0x4006_0000)),
+    ("aoperi", Window::new(0x4006_1000, 0x3000)),
+    ("dkpc", Window::page(0x4006_4000)),
+    ("null", Window::new(0x5004_0000, 0x1_0000)),
+    ("udma_ctrl", Window::page(0x5010_0000)),
+    ("pwm", Window::page(0x5012_0000)),
+    ("sddc", Window::page(0x5012_1000)),
+    ("apb_thru", Window::page(0x5012_2000)),
+    ("bio_bdma", Window::new(0x5012_4000, 0x5000)),
+    ("bio_fifo0", Window::page(0x5012_9000)),
+    ("bio_fifo1", Window::page(0x5012_a000)),
+    ("bio_fifo2", Window::page(0x5012_b000)),
+    ("bio_fifo3", Window::page(0x5012_c000)),
+    ("sddc_dat", Window::new(0x5014_0000, 0x1_0000)),
+    ("susres", Window::page(0xe000_1000)),
+    ("coreuser", Window::page(0xe000_2000)),
+    ("csrtest", Window::page(0xe000_3000)),
+    ("mailbox", Window::page(0xe001_8000)),
+    ("mb_client", Window::page(0xe001_9000)),
+    ("resetvalue", Window::page(0xe001_a000)),
+];
+
+const SET_UP_AT_BOOT: [&str; 0] = [];
+
+pub fn board() -> Board {
+    let bank = |name, window, technology| Bank { name, window, technology };
+    Board {
+        name: "dabao",
+        instructions_per_second: HERTZ,
+        banks: vec![
+            bank("sram", Window::new(0x6100_0000, 2 << 20), Technology::Ram),
+            bank("reram", RRAM, Technology::Rram),
+            bank("ifram0", Window::new(0x5000_0000, 128 << 10), Technology::Ram),
+            bank("ifram1", Window::new(0x5002_0000, 128 << 10), Technology::Ram),
+            bank("seg_lkey", Window::new(0x4002_0000, 12 << 10), Technology::Ram),
+            bank("aoram", Window::new(0x5030_0000, 16 << 10), Technology::Ram),
+            bank("ifr", Window::page(0x6040_0000), Technology::Rram),
+        ],
+        peripherals: peripherals(),
+        console_drops_input: true,
+        enter_key: b'\r',
+        cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
+        unmapped: Unmapped::BusError,
+        console_line: CONSOLE_LINE,
+        time_slice_line: TIMER0.line,
+        loader_argument: 0x6009_fd00,
+        presets: presets::presets,
+    }
+}
+
+fn peripherals() -> Vec<Peripheral> {
+    let page = Window::page;
+    let arrays = Window::new(0xe000_4000, irq_arrays::LEN);
+    let usb = Window::new(0x5020_0000, 0x1_0000);
+    let mut list = vec![
+        // Before the interrupt arrays, which must see its pulse.
+        emulated("udma_uart_2", &[page(0x5010_3000)], |_| Box::<UdmaUart>::default()),
+        emulated("irqarray0", &[arrays], |_| Box::<IrqArrays>::default()),
+        emulated("duart", &[page(0x4004_2000)], |_| Box::new(Duart)),
+        emulated("ticktimer", &[page(0xe001_b000)], |_| Box::new(Ticktimer::new(HERTZ, 20))),
+        emulated("timer0", &[page(0xe001_c000)], |_| Box::new(Timer0::new(TIMER0))),
+        emulated("d11ctime", &[page(0xe000_0000)], |_| Box::new(D11ctime::new(HERTZ))),
+        emulated("trng", &[page(0x4002_e000)], |start| Box::new(Trng::new(start.seed))),
+        emulated("combohash", &[page(0x4002_b000)], |_| Box::<Combohash>::default()),
+        emulated("rrc", &[page(0x4000_0000), RRAM], |_| Box::<RramController>::default()),
+        emulated("sysctrl", &[page(0x4004_0000)], |_| Box::<Sysctrl>::default()),
+        emulated("aobureg", &[page(0x4006_5000)], |_| Box::new(ReadBack::new(&[]))),
+        emulated("mesh", &[page(0x4005_2000)], |_| Box::new(ReadBack::new(&MESH_IS_WHOLE))),
+        emulated("udc", &[usb], |_| Box::new(ReadBack::new(&USB_IS_UNPLUGGED))),
+        absent("iox", page(0x5012_f000), |_| Box::new(ReadBack::new(&PROG_IS_UP))),
+        absent("xip", Window::new(0x7000_0000, 64 << 20), |_| Box::new(Zeros)),
+    ];
+    for (name, start) in UDMA_UNITS.into_iter().zip((0x5010_1000..).step_by(0x1000)) {
+        if list.iter().all(|known| known.name != name) {
+            list.push(absent(name, page(start), |_| Box::new(ReadBack::new(&UDMA_IS_IDLE))));
+        }
+    }
+    list.extend(
+        ABSENT.map(|(name, window)| absent(name, window, |_| Box::new(ReadBack::new(&[])))),
+    );
+    for peripheral in &mut list {
+        peripheral.is_always_on = ALWAYS_ON.offset_of(peripheral.windows[0].start).is_some();
+        if SET_UP_AT_BOOT.contains(&peripheral.name) {
+            peripheral.support = Support::AbsentButSetUp;
+        }
+    }
+    list
+}

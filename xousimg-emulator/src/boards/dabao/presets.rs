@@ -1,0 +1,99 @@
+//! What a developer's Dabao has by the time that each of its stages starts.
+
+use crate::devices::baochip::rram::{COUNTERS, LINE};
+use crate::start::{Preset, Stage, Start};
+
+const DEVELOPER_MODE: u32 = COUNTERS.start.0 + 85 * LINE;
+const SLOTS: u32 = 0x603e_0000;
+const REFERENCE_KEY_SLOTS: u32 = SLOTS + 4 * LINE;
+const COLLATERAL_SLOTS: u32 = SLOTS + 261 * LINE;
+const ERASURE_PROOF: u32 = 0x5030_0000;
+/// What a boot stage overwrites a secret with.
+const ERASED: u8 = 0x03;
+
+/// The factory's rows end in this byte, so the last byte of each key is in a row of its own.
+const WRITE_PROTECTED: u8 = 0x3a;
+const FACTORY_CPU_CHOICE: u32 = 0x6040_0180;
+const FACTORY_KEYS: u32 = 0x6040_01a0;
+const FACTORY_KEY_ENDS: u32 = 0x6040_0240;
+
+const BOOT1_RECORD: u32 = 0x6002_0000;
+const RECORD_MAGIC: (u32, &[u8]) = (132, b"\0\x01\0\0ymuy3oaB");
+const RECORD_KEY_SLOTS: u32 = 188;
+
+const CLOCK_UNIT: u32 = 0x4004_0000;
+/// The PLL at 700 MHz and selected, and the dividers behind it.
+const CLOCKS: [(u32, u32); 9] = [
+    (0x10, 1),
+    (0x14, 0x0700_01ff),
+    (0x18, 0x0f00_0f7f),
+    (0x1c, 0x1f00_073f),
+    (0x20, 0x3f00_031f),
+    (0x24, 0x7f00_010f),
+    (0x3c, 0x4848),
+    (0xa0, 0x40af),
+    (0xa8, 0x8020),
+];
+
+pub fn presets(start: &Start) -> Vec<Preset> {
+    let mut presets = vec![factory(start)];
+    presets.push(Preset {
+        what: "developer mode is on",
+        is_renewed: false,
+        writes: vec![(DEVELOPER_MODE, 1_u32.to_le_bytes().to_vec())],
+    });
+    if start.stage > Stage::Boot0 {
+        presets.push(Preset {
+            what: "the collateral slots are erased, as boot0 leaves them",
+            is_renewed: false,
+            writes: vec![(COLLATERAL_SLOTS, vec![ERASED; 4 * LINE as usize])],
+        });
+        let word =
+            |(offset, value): (u32, u32)| (CLOCK_UNIT + offset, value.to_le_bytes().to_vec());
+        let writes = CLOCKS.map(word).to_vec();
+        presets.push(Preset { what: "the PLL runs at 700 MHz", is_renewed: true, writes });
+    }
+    if start.stage > Stage::Boot1 {
+        presets.push(Preset {
+            what: "the proof that the secrets are erased is in always-on RAM, as boot1 leaves it",
+            is_renewed: true,
+            writes: vec![(ERASURE_PROOF, vec![ERASED; LINE as usize])],
+        });
+        presets.push(boot1_record(start));
+    }
+    presets
+}
+
+fn factory(start: &Start) -> Preset {
+    let row = |bytes: &[u8]| {
+        let mut row = bytes.to_vec();
+        row.resize(LINE as usize - 1, 0);
+        row.push(WRITE_PROTECTED);
+        row
+    };
+    let keys = start.reference_keys.map(|(key, _)| key);
+    Preset {
+        what: "the factory has written Baochip's four public keys",
+        is_renewed: false,
+        writes: vec![
+            (REFERENCE_KEY_SLOTS, keys.concat()),
+            (FACTORY_CPU_CHOICE, row(&[0, 0, 0, 0, 0x82, 0x8c, 0x42, 0x6a])),
+            (FACTORY_KEYS, keys.map(|key| row(&key)).concat()),
+            (FACTORY_KEY_ENDS, row(&keys.map(|[.., last]| last))),
+        ],
+    }
+}
+
+/// Newer loaders read the keys that boot1 lists.
+fn boot1_record(start: &Start) -> Preset {
+    let (magic_offset, magic) = RECORD_MAGIC;
+    let slots = start.reference_keys.map(|(key, tag)| [&key[..], &tag].concat()).concat();
+    Preset {
+        what: "boot1's place holds a record that lists those keys, and no code",
+        is_renewed: false,
+        writes: vec![
+            (BOOT1_RECORD + magic_offset, magic.to_vec()),
+            (BOOT1_RECORD + RECORD_KEY_SLOTS, slots),
+        ],
+    }
+}

@@ -1,0 +1,63 @@
+//! A board is a CPU, and lists of memories and devices.
+
+mod bare;
+mod dabao;
+mod precursor;
+
+use crate::address::Window;
+use crate::bus::{Peripheral, Support, Unmapped};
+use crate::cpu::Model;
+use crate::devices::Device;
+use crate::memory::Bank;
+use crate::start::{Preset, Start};
+
+/// A machine that can be emulated.
+#[derive(Clone, Debug)]
+pub struct Board {
+    /// Its name in a manifest.
+    pub name: &'static str,
+    /// The rate of its clock, at one instruction a cycle. It must not be 0.
+    pub instructions_per_second: u64,
+    /// Main RAM is the first.
+    pub banks: Vec<Bank>,
+    /// Every device that it has, emulated or not.
+    pub peripherals: Vec<Peripheral>,
+    /// Whether its console has no queue: a byte that is typed before software is ready is lost.
+    pub console_drops_input: bool,
+    /// What its console takes for the Enter key.
+    pub enter_key: u8,
+    pub(crate) cpu: Model,
+    pub(crate) unmapped: Unmapped,
+    /// The interrupt lines of a typed byte, and of the timer with which Xous ends time slices.
+    pub(crate) console_line: u32,
+    pub(crate) time_slice_line: u32,
+    /// What the stage before the loader passes in `a0`: the address of the kernel's file.
+    pub(crate) loader_argument: u32,
+    pub(crate) presets: fn(&Start) -> Vec<Preset>,
+}
+
+impl Board {
+    /// `precursor` or `dabao`.
+    pub fn named(name: &str) -> Option<Board> {
+        [precursor::board, dabao::board].into_iter().map(|make| make()).find(|it| it.name == name)
+    }
+
+    /// A Baochip's CPU with the RAM and the UART's data register of QEMU's `virt` machine, so that
+    /// the two can run the same code.
+    pub fn bare() -> Board {
+        bare::board()
+    }
+}
+
+fn emulated(
+    name: &'static str,
+    windows: &[Window],
+    make: fn(&Start) -> Box<dyn Device>,
+) -> Peripheral {
+    let support = Support::Emulated;
+    Peripheral { name, windows: windows.to_vec(), support, make, is_always_on: false }
+}
+
+fn absent(name: &'static str, window: Window, make: fn(&Start) -> Box<dyn Device>) -> Peripheral {
+    Peripheral { support: Support::Absent, ..emulated(name, &[window], make) }
+}
