@@ -8,6 +8,8 @@ mod bus;
 mod clock;
 mod cpu;
 mod devices;
+mod event;
 mod memory;
 mod mmu;
 mod start;
+mod xous;

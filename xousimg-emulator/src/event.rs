@@ -1,0 +1,103 @@
+//! What a machine reports. It only reports: its caller decides when a run is over.
+
+use crate::address::Physical;
+use crate::bus::Support;
+use crate::cpu::Exception;
+use crate::mmu::AddressSpace;
+
+/// Whose code is running.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Actor {
+    /// A boot stage, the loader or a bare-metal program.
+    BootCode,
+    /// The kernel, in whichever process's address space.
+    Kernel,
+    /// The process with this PID.
+    Program(u32),
+}
+
+/// Who wrote some text, and why.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stream {
+    /// Boot code, on the console.
+    Boot,
+    /// Boot code, on the UART that becomes the kernel's.
+    BootDebug,
+    /// The kernel, on its own UART.
+    Kernel,
+    /// A process on the console, for itself.
+    #[default]
+    Server,
+    /// The log server, for a program's stdout.
+    Output,
+    /// The log server, for a program's stderr or its panic.
+    Error,
+    /// The log server, for any other message, such as a record of the `log` crate.
+    Log,
+}
+
+/// One thread, stopped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Thread {
+    /// What it belongs to.
+    pub actor: Actor,
+    /// Its number in a process: 0 is the interrupt handler and 2 the main thread.
+    pub tid: Option<u32>,
+    /// Whether it had the CPU.
+    pub is_running: bool,
+    /// Its next instruction.
+    pub pc: u32,
+    /// `x0` to `x31`.
+    pub registers: [u32; 32],
+    /// What its addresses mean.
+    pub space: AddressSpace,
+    /// Its memory from `sp` upward. A page that is not mapped reads as zeros.
+    pub stack: Vec<u8>,
+}
+
+/// An address at which nothing is emulated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Unemulated {
+    /// The address.
+    pub address: Physical,
+    /// The device that the real board has there, if any.
+    pub device: Option<(&'static str, Support)>,
+}
+
+/// Something that has happened.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// Bytes on a UART, with whatever carriage returns were sent.
+    Text {
+        /// Who wrote them.
+        stream: Stream,
+        /// The PID that asked the log server to, or 0.
+        sender: u32,
+        /// The bytes.
+        bytes: Vec<u8>,
+    },
+    /// The kernel, or a program, has reached its first instruction.
+    Started(Actor),
+    /// A process has asked to end. What it sent to the log server may still be on its way.
+    Exit {
+        /// Which.
+        pid: u32,
+        /// Its exit status.
+        status: u32,
+    },
+    /// An exception has ended a process, or the whole machine.
+    Crash {
+        /// Which exception.
+        exception: Exception,
+        /// The thread at fault.
+        thread: Box<Thread>,
+    },
+    /// An actor's first use of a device that is not emulated.
+    Used(Actor, Unemulated),
+    /// For another ten seconds, a thread has done nothing but read such a device.
+    Waiting(Box<Thread>, Unemulated),
+    /// Software has restarted the board.
+    Reset,
+    /// Software has switched the board off. It runs on, as one that is plugged in does.
+    PowerOff,
+}

@@ -1,0 +1,235 @@
+//! Follows a Xous kernel from outside, by the traps into it and the returns from it.
+
+use std::collections::BTreeMap;
+
+use super::CONTEXT_PAGE;
+use super::launch::{Launch, Preparation};
+use super::threads::{THREADS_PER_PROCESS, current_tid, running_thread, saved_thread};
+use crate::address::PAGE;
+use crate::cpu::{A0, Cause, Cpu, Exception, Privilege};
+use crate::event::{Actor, Event, Stream, Thread};
+use crate::mmu::{AddressSpace, flag};
+
+const CALL_EXIT: u32 = 22;
+const RESULT_MESSAGE: u32 = 9;
+const ECALL: [u8; 4] = [0x73, 0, 0, 0];
+/// The process that the kernel turns to for a page that is in swap.
+const SWAPPER: u32 = 2;
+/// Xous's own bit in the entry of such a page.
+const IS_SWAPPED: u32 = 1 << 9;
+
+/// Whether the machine can go on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Runs,
+    Halted,
+}
+
+/// A program's exception, while the kernel decides whether it is fatal.
+struct Fault {
+    exception: Exception,
+    thread: Thread,
+    /// Whether the page is one that the kernel has promised.
+    wants_a_page: bool,
+}
+
+#[derive(Default)]
+struct Process {
+    has_started: bool,
+    preparation: Option<Preparation>,
+    /// Known once it has run, and until it ends.
+    space: Option<AddressSpace>,
+    last_message: Option<Message>,
+}
+
+/// What a message would mean to a log server.
+#[derive(Clone, Copy)]
+struct Message {
+    stream: Stream,
+    sender: u32,
+    receiving_tid: u32,
+}
+
+#[derive(Default)]
+pub struct Watcher {
+    has_kernel_started: bool,
+    has_swap: bool,
+    /// By PID, of which there are 512.
+    processes: BTreeMap<u32, Process>,
+    fault: Option<Fault>,
+}
+
+impl Watcher {
+    pub fn new(has_swap: bool) -> Watcher {
+        Watcher { has_swap, ..Watcher::default() }
+    }
+
+    /// For a kernel that no loader has started, with the PIDs up to `last_pid`.
+    pub fn without_loader(launch: &Launch, last_pid: u32) -> Watcher {
+        let mut watcher = Watcher { has_kernel_started: true, ..Watcher::default() };
+        for pid in 2..=last_pid {
+            let subject = launch.subject.as_ref().filter(|subject| subject.pid == pid);
+            let preparation = Preparation::New { heap_len: subject.map(|it| it.heap_len) };
+            watcher.processes.entry(pid).or_default().preparation = Some(preparation);
+        }
+        watcher
+    }
+
+    /// The same, once the board has restarted.
+    pub fn restarted(&self) -> Watcher {
+        Watcher::new(self.has_swap)
+    }
+
+    pub fn has_kernel_started(&self) -> bool {
+        self.has_kernel_started
+    }
+
+    pub fn actor(cpu: &Cpu) -> Actor {
+        match cpu.csrs.privilege {
+            Privilege::Machine => Actor::BootCode,
+            Privilege::Supervisor => Actor::Kernel,
+            Privilege::User => Actor::Program(cpu.address_space().asid()),
+        }
+    }
+
+    /// Whose words the running thread writes to the console: the stream, and who asked for them.
+    pub fn voice(&self, cpu: &Cpu) -> (Stream, u32) {
+        let space = cpu.address_space();
+        match self.processes.get(&space.asid()).and_then(|process| process.last_message) {
+            Some(message) if message.receiving_tid == current_tid(cpu.memory(), space) => {
+                (message.stream, message.sender)
+            }
+            _ => (Stream::Server, 0),
+        }
+    }
+
+    /// Call this before the kernel takes `exception`.
+    pub fn note_exception(
+        &mut self,
+        cpu: &Cpu,
+        exception: Exception,
+        events: &mut Vec<Event>,
+    ) -> Verdict {
+        let actor = Watcher::actor(cpu);
+        match (actor, exception.cause) {
+            (Actor::Program(pid), Cause::UserCall) if cpu.registers()[A0] == CALL_EXIT => {
+                events.push(Event::Exit { pid, status: cpu.registers()[A0 + 1] });
+                self.processes.remove(&pid);
+            }
+            (_, Cause::UserCall | Cause::SupervisorCall) => {}
+            (Actor::Program(_), _) if is_return_to_kernel(cpu.pc()) => {}
+            (Actor::Program(_), _) => self.fault = Some(Fault::of(cpu, actor, exception)),
+            _ if wants_a_page(cpu, exception) => {}
+            // If the kernel was mending a program's fault, the program is to blame: xous-kernel
+            // 0.9.37 dies of trying to clear the guard page below a thread's stack.
+            _ => {
+                let fault = self.fault.take().unwrap_or_else(|| Fault::of(cpu, actor, exception));
+                events.push(fault.into_crash(cpu));
+                return Verdict::Halted;
+            }
+        }
+        Verdict::Runs
+    }
+
+    /// Call this after each `mret` and `sret`.
+    pub fn note_return(&mut self, cpu: &mut Cpu, events: &mut Vec<Event>) {
+        let actor = Watcher::actor(cpu);
+        if actor == Actor::BootCode {
+            return;
+        }
+        if !std::mem::replace(&mut self.has_kernel_started, true) {
+            events.push(Event::Started(Actor::Kernel));
+        }
+        self.judge_fault(cpu, events);
+        let Actor::Program(pid) = actor else { return };
+        let message = received_message(cpu);
+        let process = self.processes.entry(pid).or_default();
+        process.space = Some(cpu.address_space());
+        process.last_message = message.or(process.last_message);
+        process.preparation = process.preparation.and_then(|preparation| preparation.advance(cpu));
+        if !std::mem::replace(&mut process.has_started, true) {
+            events.push(Event::Started(actor));
+        }
+    }
+
+    /// The kernel goes back to a process whose fault it has mended, or which has a handler.
+    fn judge_fault(&mut self, cpu: &Cpu, events: &mut Vec<Event>) {
+        let Some(fault) = self.fault.take() else { return };
+        let (at_fault, next) = (fault.thread.space.asid(), cpu.address_space().asid());
+        let is_paging_in = self.has_swap && fault.wants_a_page && next == SWAPPER;
+        if next != at_fault && !is_paging_in {
+            events.push(fault.into_crash(cpu));
+            self.processes.remove(&at_fault);
+        }
+    }
+
+    /// The fault of a program that the kernel has not yet come back from.
+    pub fn open_fault(&self) -> Option<(Exception, &Thread)> {
+        let fault = self.fault.as_ref().filter(|fault| !fault.wants_a_page)?;
+        Some((fault.exception, &fault.thread))
+    }
+
+    /// The threads of `pid` that do not have the CPU. The one that ran last is the first.
+    pub fn waiting_threads(&self, cpu: &Cpu, pid: u32) -> Vec<Thread> {
+        let Some(space) = self.processes.get(&pid).and_then(|process| process.space) else {
+            return Vec::new();
+        };
+        let (memory, last) = (cpu.memory(), current_tid(cpu.memory(), space));
+        let has_cpu = Watcher::actor(cpu) == Actor::Program(pid);
+        let mut tids: Vec<u32> = (0..THREADS_PER_PROCESS).collect();
+        tids.retain(|&tid| !has_cpu || tid != last);
+        tids.sort_by_key(|&tid| tid != last);
+        let threads = tids.into_iter().filter_map(|tid| saved_thread(memory, space, tid));
+        threads.map(|thread| thread.with_stack(memory)).collect()
+    }
+}
+
+impl Fault {
+    fn of(cpu: &Cpu, actor: Actor, exception: Exception) -> Fault {
+        let (thread, wants_a_page) = (running_thread(cpu, actor), wants_a_page(cpu, exception));
+        // Paging in is frequent, and is seldom fatal.
+        let thread = if wants_a_page { thread } else { thread.with_stack(cpu.memory()) };
+        Fault { exception, thread, wants_a_page }
+    }
+
+    fn into_crash(self, cpu: &Cpu) -> Event {
+        // The stack is gone if the kernel has ended the process.
+        let is_still_mapped = self.wants_a_page && self.thread.space == cpu.address_space();
+        let thread =
+            if is_still_mapped { self.thread.with_stack(cpu.memory()) } else { self.thread };
+        Event::Crash { exception: self.exception, thread: Box::new(thread) }
+    }
+}
+
+/// A thread or handler ends by returning to an unmapped address just above the context page.
+fn is_return_to_kernel(pc: u32) -> bool {
+    (CONTEXT_PAGE..CONTEXT_PAGE + 16 * PAGE).contains(&pc)
+}
+
+/// Whether the kernel supplies the page at fault when it is first used.
+fn wants_a_page(cpu: &Cpu, exception: Exception) -> bool {
+    let slot = cpu.address_space().leaf_slot(cpu.memory(), exception.value);
+    let entry = slot.and_then(|slot| cpu.memory().word(slot)).unwrap_or(0);
+    matches!(exception.cause, Cause::FetchPage | Cause::LoadPage | Cause::StorePage)
+        && entry & flag::VALID == 0
+        && entry & (flag::READ | flag::WRITE | IS_SWAPPED) != 0
+}
+
+/// The message that the kernel is returning to the running thread, if it is.
+fn received_message(cpu: &Cpu) -> Option<Message> {
+    const LEND: u32 = 1;
+    const SCALAR: u32 = 3;
+    let [result, sender, kind, id] = [0, 1, 2, 3].map(|index| cpu.registers()[A0 + index]);
+    if result != RESULT_MESSAGE {
+        return None;
+    }
+    let (space, mut previous) = (cpu.address_space(), [0; 4]);
+    space.read(cpu.memory(), cpu.pc().wrapping_sub(4), &mut previous);
+    let stream = match (kind, id) {
+        (LEND, 1) => Stream::Output,
+        (LEND, 2) | (SCALAR, 1000..=1200) => Stream::Error,
+        _ => Stream::Log,
+    };
+    let receiving_tid = current_tid(cpu.memory(), space);
+    (previous == ECALL).then_some(Message { stream, sender: sender >> 24, receiving_tid })
+}
