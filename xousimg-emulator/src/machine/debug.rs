@@ -1,0 +1,50 @@
+//! What a debugger needs of a machine.
+
+use super::{Machine, State};
+use crate::address::Physical;
+use crate::memory::pieces;
+use crate::mmu::AddressSpace;
+
+impl Machine {
+    /// Sets or removes a breakpoint at a virtual address, in every address space. Returns whether
+    /// that changed anything.
+    pub fn set_breakpoint(&mut self, address: u32, is_set: bool) -> bool {
+        self.cpu.set_breakpoint(address, is_set)
+    }
+
+    /// Runs one instruction, whatever interrupt or breakpoint there is. A CPU that sleeps wakes.
+    pub fn step(&mut self) {
+        if self.state == State::Halted {
+            return;
+        }
+        self.state = State::Running;
+        if let Some(stop) = self.cpu.step(&mut self.bus) {
+            self.handle(stop);
+        }
+    }
+
+    /// Sets `x0` to `x31` and `pc` of the thread that has the CPU.
+    pub fn set_thread(&mut self, registers: &[u32; 32], pc: u32) {
+        self.cpu.set_registers(0, registers);
+        self.cpu.jump(pc);
+    }
+
+    /// The control and status register with this number, if there is one.
+    pub fn csr(&self, number: u32) -> Option<u32> {
+        self.cpu.read_csr(number)
+    }
+
+    /// Fills `buffer` up to the first address that is not RAM or flash. Returns how much that is.
+    pub fn read_memory(&self, space: AddressSpace, address: u32, buffer: &mut [u8]) -> usize {
+        space.read(self.cpu.memory(), address, buffer)
+    }
+
+    /// Writes RAM or flash, whatever the page's permissions. Returns whether all was written.
+    pub fn write_memory(&mut self, space: AddressSpace, address: u32, bytes: &[u8]) -> bool {
+        pieces(address, bytes.len()).all(|(offset, len)| {
+            let start: Option<Physical> =
+                space.translate(self.cpu.memory(), address.wrapping_add(offset as u32));
+            start.is_some_and(|start| self.program(start, &bytes[offset..][..len]).is_ok())
+        })
+    }
+}

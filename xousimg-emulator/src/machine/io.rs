@@ -1,0 +1,98 @@
+//! What follows an access to a device: its output, its requests, and whether it was only a poll.
+
+use std::time::Duration;
+
+use super::{Machine, State};
+use crate::bus::{Access, Support};
+use crate::clock::Cycles;
+use crate::devices::{Port, Request};
+use crate::event::{Actor, Event, Stream, Unemulated};
+use crate::polling::Read;
+
+/// The most time that one poll skips. It is the ticktimer's step.
+const POLL_SKIP: Duration = Duration::from_millis(1);
+/// In instructions. A longer loop may do useful work between two reads.
+const MAX_POLL_LOOP: u64 = 400;
+/// Longer than a driver waits before it gives up.
+const ENDLESS_WAIT: Duration = Duration::from_secs(10);
+
+impl Machine {
+    pub(super) fn after_io(&mut self) {
+        let access = self.bus.last_access;
+        self.cpu.skipped = self.cpu.skipped + std::mem::take(&mut self.bus.wires.stall);
+        if self.bus.needs_update() {
+            self.update_devices();
+        }
+        if !self.bus.wires.sent.is_empty() {
+            self.report_text();
+        }
+        let unemulated = self.unemulated(access);
+        if let Some(unemulated) = unemulated
+            && self.reported_uses.insert((self.actor(), access.peripheral))
+        {
+            self.events.push(Event::Used(self.actor(), unemulated));
+        }
+        if access.is_store {
+            self.polls.note_write(access.peripheral);
+        } else {
+            self.follow_poll(access, unemulated);
+        }
+        match self.bus.wires.request.take() {
+            Some(Request::Sleep) => self.state = State::Sleeping,
+            Some(Request::Reset) => self.reset(),
+            Some(Request::PowerOff) => self.events.push(Event::PowerOff),
+            None => {}
+        }
+    }
+
+    fn unemulated(&self, access: Access) -> Option<Unemulated> {
+        let peripheral = access.peripheral.map(|index| &self.bus.peripherals[index]);
+        let device = peripheral.map(|peripheral| (peripheral.name, peripheral.support));
+        let is_emulated = matches!(device, Some((_, Support::Emulated)));
+        (!is_emulated).then_some(Unemulated { address: access.address, device })
+    }
+
+    fn report_text(&mut self) {
+        let (stream, sender) = match (self.actor(), self.bus.wires.port, &self.watcher) {
+            (Actor::BootCode, Port::Console, _) | (_, Port::Console, None) => (Stream::Boot, 0),
+            (Actor::BootCode, Port::Debug, _) => (Stream::BootDebug, 0),
+            (_, Port::Debug, _) => (Stream::Kernel, 0),
+            (_, Port::Console, Some(watcher)) => watcher.voice(&self.cpu),
+        };
+        let sent = &mut self.bus.wires.sent;
+        self.text_len += sent.len();
+        match self.events.last_mut() {
+            Some(Event::Text { stream: last, sender: last_sender, bytes })
+                if (*last, *last_sender) == (stream, sender) =>
+            {
+                bytes.append(sent);
+            }
+            _ => self.events.push(Event::Text { stream, sender, bytes: std::mem::take(sent) }),
+        }
+    }
+
+    fn follow_poll(&mut self, access: Access, unemulated: Option<Unemulated>) {
+        let (now, clock) = (self.cpu.now(), self.bus.clock);
+        let read = Read {
+            pc: self.cpu.pc(),
+            address: access.address,
+            peripheral: access.peripheral,
+            registers: self.cpu.registers(),
+            instructions: self.cpu.instructions,
+            now,
+        };
+        let Some(poll) = self.polls.note_read(&read) else { return };
+        match unemulated {
+            None if poll.loop_len > MAX_POLL_LOOP => return,
+            Some(device) if now.since(*poll.since) >= clock.cycles(ENDLESS_WAIT) => {
+                *poll.since = now;
+                self.events.push(Event::Waiting(Box::new(self.running_thread()), device));
+            }
+            _ => {}
+        }
+        let changes = [self.bus.next_change(), self.bus.wires.next_change];
+        self.skip_to(
+            changes.into_iter().flatten().fold(now + clock.cycles(POLL_SKIP), Cycles::min),
+        );
+    }
+}

@@ -1,0 +1,314 @@
+//! A board that runs: its CPU and its bus, and the loop that joins them.
+
+mod debug;
+mod io;
+mod traps;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use crate::address::{Physical, Width};
+use crate::boards::Board;
+use crate::bus::Bus;
+use crate::clock::{Clock, Cycles};
+use crate::cpu::{A0, Cpu, Exception, Io, Stop, Store};
+use crate::devices::line;
+use crate::event::{Actor, Event, Thread};
+use crate::memory::Memory;
+use crate::polling::Polls;
+use crate::start::{Preset, Start};
+use crate::xous::{self, Launch, Watcher, running_thread};
+
+/// The most typed bytes that wait inside a machine.
+pub const MAX_TYPED: usize = 4096;
+/// [`Machine::run`] returns early once it has this much to report, which bounds its memory.
+const MAX_EVENTS: usize = 256;
+const MAX_TEXT_LEN: usize = 64 << 10;
+
+/// Why [`Machine::run`] has returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    /// It has more to do.
+    Busy,
+    /// It has slept, and a timer wakes it.
+    Asleep,
+    /// No timer will move it. Typed input may, if it [listens](Machine::is_listening).
+    Blocked(Blocked),
+    /// The next instruction has a breakpoint. [`Machine::step`] gets past it.
+    Breakpoint,
+}
+
+/// How a machine has come to a stand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blocked {
+    /// It waits for an interrupt.
+    Sleeping,
+    /// Its next instruction jumps to itself.
+    Spinning,
+    /// It has crashed, and nothing can move it.
+    Halted,
+}
+
+/// How far one [`Machine::run`] may go.
+#[derive(Clone, Copy, Debug)]
+pub struct Slice {
+    /// About this many instructions.
+    pub instructions: u64,
+    /// And this much time in a wait.
+    pub max_sleep: Duration,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Running,
+    Sleeping,
+    Halted,
+}
+
+/// An exception that has gone to M-mode, until its handler returns.
+struct MachineFault {
+    exception: Exception,
+    thread: Thread,
+    handler: u32,
+}
+
+/// A board, as a value.
+pub struct Machine {
+    board: Board,
+    start: Start,
+    cpu: Cpu,
+    bus: Bus,
+    state: State,
+    /// Set if the kernel is Xous's.
+    watcher: Option<Watcher>,
+    machine_fault: Option<MachineFault>,
+    polls: Polls,
+    /// Which peripheral each actor has been reported to use. `None` is an address that has none.
+    reported_uses: BTreeSet<(Actor, Option<usize>)>,
+    events: Vec<Event>,
+    text_len: usize,
+    /// The time that the CPU has spent in waits.
+    waited: Cycles,
+}
+
+impl Machine {
+    /// Powers `board` on, with nothing in its flash but what `start` implies.
+    pub fn new(board: &Board, start: Start) -> Machine {
+        let clock = Clock { cycles_per_second: board.instructions_per_second.max(1) };
+        let mut machine = Machine {
+            board: board.clone(),
+            cpu: Cpu::new(board.cpu, Memory::new(&board.banks)),
+            bus: Bus::new(board.peripherals.clone(), board.unmapped, clock, &start),
+            start,
+            state: State::Running,
+            watcher: None,
+            machine_fault: None,
+            polls: Polls::default(),
+            reported_uses: BTreeSet::new(),
+            events: Vec::new(),
+            text_len: 0,
+            waited: Cycles(0),
+        };
+        machine.enter_first_stage(|_| true);
+        machine
+    }
+
+    /// What has been set up in place of the factory and the stages that do not run, in words.
+    pub fn presets(&self) -> Vec<&'static str> {
+        (self.board.presets)(&self.start).iter().map(|preset| preset.what).collect()
+    }
+
+    /// Writes flash or RAM. The error is the first address that is neither.
+    pub fn program(&mut self, address: Physical, bytes: &[u8]) -> Result<(), Physical> {
+        self.cpu.flush_tlbs();
+        self.cpu.memory_mut().program(address, bytes)
+    }
+
+    /// Says that the loader will start a Xous kernel, so that its processes are followed.
+    pub fn expect_xous(&mut self, has_swap: bool) {
+        self.watcher = Some(Watcher::new(has_swap));
+    }
+
+    /// Does the loader's work for the image whose argument block is at `block`, and starts at its
+    /// kernel. The error is the reason why the image cannot be loaded.
+    pub fn load_xous(&mut self, block: Physical, launch: &Launch) -> Result<(), &'static str> {
+        let last_pid = xous::loader::load(&mut self.cpu, block, launch)?;
+        self.watcher = Some(Watcher::without_loader(launch, last_pid));
+        self.events.push(Event::Started(Actor::Kernel));
+        Ok(())
+    }
+
+    /// Runs for one slice, or until there is something for the caller to decide.
+    pub fn run(&mut self, slice: Slice) -> Pause {
+        let end = self.cpu.now() + Cycles(slice.instructions);
+        let max_sleep = self.bus.clock.cycles(slice.max_sleep);
+        self.update_devices();
+        loop {
+            match self.state {
+                State::Halted => return Pause::Blocked(Blocked::Halted),
+                State::Sleeping if !self.cpu.csrs.should_wake() => return self.sleep(max_sleep),
+                _ => self.state = State::Running,
+            }
+            let is_full = self.events.len() >= MAX_EVENTS || self.text_len >= MAX_TEXT_LEN;
+            if is_full || self.cpu.now() >= end {
+                return Pause::Busy;
+            }
+            let deadline = self.bus.next_change().map_or(end, |change| change.min(end));
+            match self.cpu.run(&mut self.bus, deadline) {
+                Stop::Spin => return self.spin(max_sleep),
+                Stop::Breakpoint => return Pause::Breakpoint,
+                stop => self.handle(stop),
+            }
+        }
+    }
+
+    /// What has happened since the last call.
+    pub fn take_events(&mut self) -> Vec<Event> {
+        self.text_len = 0;
+        std::mem::take(&mut self.events)
+    }
+
+    /// Types at the console. Returns how many of `bytes` there was room for.
+    pub fn type_bytes(&mut self, bytes: &[u8]) -> usize {
+        let typed = &mut self.bus.wires.typed;
+        let count = bytes.len().min(MAX_TYPED - typed.len());
+        typed.extend(&bytes[..count]);
+        count
+    }
+
+    /// How many typed bytes software has not read.
+    pub fn unread_input(&self) -> usize {
+        self.bus.wires.typed.len()
+    }
+
+    /// Whether software polls the console, or has turned its interrupt on.
+    pub fn is_listening(&self) -> bool {
+        let console = line(self.board.console_line, true);
+        self.bus.wires.is_console_polled || self.cpu.csrs.waking_lines() & console != 0
+    }
+
+    /// Lets time pass in a machine that is blocked.
+    pub fn wait(&mut self, time: Duration) {
+        self.skip_to(self.cpu.now() + self.bus.clock.cycles(time));
+    }
+
+    /// The time since power-on, by the board's own clock.
+    pub fn uptime(&self) -> Duration {
+        self.bus.clock.duration(self.cpu.now())
+    }
+
+    /// How much of that time was skipped, since the CPU slept or only polled.
+    pub fn time_waited(&self) -> Duration {
+        self.bus.clock.duration(self.waited)
+    }
+
+    /// How many instructions have run.
+    pub fn instructions(&self) -> u64 {
+        self.cpu.instructions
+    }
+
+    /// Whose code has the CPU.
+    pub fn actor(&self) -> Actor {
+        if self.watcher.is_some() { Watcher::actor(&self.cpu) } else { Actor::BootCode }
+    }
+
+    /// The thread that has the CPU.
+    pub fn running_thread(&self) -> Thread {
+        running_thread(&self.cpu, self.actor()).with_stack(self.cpu.memory())
+    }
+
+    /// The threads of a process that do not have the CPU. The one that ran last is the first.
+    pub fn waiting_threads(&self, pid: u32) -> Vec<Thread> {
+        self.watcher.as_ref().map_or(Vec::new(), |it| it.waiting_threads(&self.cpu, pid))
+    }
+
+    fn has_kernel_started(&self) -> bool {
+        self.watcher.as_ref().is_some_and(Watcher::has_kernel_started)
+    }
+
+    fn handle(&mut self, stop: Stop) {
+        match stop {
+            Stop::Io => self.after_io(),
+            Stop::Exception(exception) => self.take_exception(exception),
+            Stop::Returned(mode) => self.after_return(mode),
+            Stop::Wait => self.state = State::Sleeping,
+            Stop::Deadline | Stop::Spin | Stop::Breakpoint => self.update_devices(),
+        }
+    }
+
+    fn update_devices(&mut self) {
+        let now = self.cpu.now();
+        self.bus.update(self.cpu.memory_mut(), now);
+        self.cpu.csrs.lines = self.bus.lines;
+    }
+
+    fn skip_to(&mut self, time: Cycles) {
+        let skipped = time.min(Cycles::HORIZON).since(self.cpu.now());
+        self.cpu.skipped = self.cpu.skipped + skipped;
+        self.waited = self.waited + skipped;
+        self.update_devices();
+    }
+
+    fn sleep(&mut self, max_sleep: Cycles) -> Pause {
+        self.polls.note_sleep();
+        let lines = self.cpu.csrs.waking_lines();
+        // A time slice that ends while every thread waits wakes none of them.
+        let futile = line(self.board.time_slice_line, self.has_kernel_started());
+        if self.bus.next_interrupt(lines & !futile).is_none() {
+            return self.block(Blocked::Sleeping);
+        }
+        self.skip_to_interrupt(lines, max_sleep);
+        Pause::Asleep
+    }
+
+    fn spin(&mut self, max_sleep: Cycles) -> Pause {
+        self.update_devices();
+        let lines = self.cpu.csrs.interrupting_lines();
+        if self.cpu.csrs.due_interrupt().is_none() {
+            if self.bus.next_interrupt(lines).is_none() {
+                return self.block(Blocked::Spinning);
+            }
+            self.skip_to_interrupt(lines, max_sleep);
+        }
+        Pause::Busy
+    }
+
+    fn skip_to_interrupt(&mut self, lines: u32, max_sleep: Cycles) {
+        let latest = self.cpu.now() + max_sleep;
+        self.skip_to(self.bus.next_interrupt(lines).map_or(latest, |due| due.min(latest)));
+    }
+
+    fn enter_first_stage(&mut self, is_wanted: fn(&Preset) -> bool) {
+        self.cpu.reset(self.start.entry.0);
+        self.cpu.set_registers(A0, &[self.board.loader_argument]);
+        for preset in (self.board.presets)(&self.start).into_iter().filter(is_wanted) {
+            for (address, bytes) in preset.writes {
+                if self.program(Physical(address), &bytes).is_err() {
+                    self.set_registers(Physical(address), &bytes);
+                }
+            }
+        }
+    }
+
+    fn set_registers(&mut self, first: Physical, bytes: &[u8]) {
+        let now = self.cpu.now();
+        for (offset, &word) in (0..).step_by(4).zip(bytes.as_chunks().0) {
+            let (address, value) = (first + offset, u32::from_le_bytes(word));
+            self.bus.store(
+                Store { address, width: Width::Word, value },
+                self.cpu.memory_mut(),
+                now,
+            );
+        }
+    }
+
+    fn reset(&mut self) {
+        self.start.seed = self.start.seed.wrapping_add(1);
+        self.bus.reset(&self.start);
+        self.enter_first_stage(|preset| preset.is_renewed);
+        self.watcher = self.watcher.as_ref().map(Watcher::restarted);
+        self.machine_fault = None;
+        self.events.push(Event::Reset);
+        self.update_devices();
+    }
+}

@@ -1,0 +1,65 @@
+//! Tells the exceptions that software handles from those that it never comes back from.
+
+use super::{Blocked, Machine, MachineFault, Pause, State};
+use crate::cpu::{Cause, Exception, Privilege};
+use crate::event::{Event, Thread};
+use crate::xous::Verdict;
+
+impl Machine {
+    /// An exception whose handler has not yet returned, and the thread that raised it.
+    pub fn open_fault(&self) -> Option<(Exception, &Thread)> {
+        let of_program = || self.watcher.as_ref()?.open_fault();
+        self.open_machine_fault().map(|fault| (fault.exception, &fault.thread)).or_else(of_program)
+    }
+
+    /// Code that has chosen another handler since has got over the fault.
+    fn open_machine_fault(&self) -> Option<&MachineFault> {
+        self.machine_fault.as_ref().filter(|fault| fault.handler == self.cpu.csrs.machine_handler())
+    }
+
+    pub(super) fn take_exception(&mut self, exception: Exception) {
+        if self.cpu.csrs.handler_of(exception.cause as u32) == Privilege::Machine {
+            self.note_machine_fault(exception);
+        } else if let Some(watcher) = &mut self.watcher
+            && watcher.note_exception(&self.cpu, exception, &mut self.events) == Verdict::Halted
+        {
+            self.state = State::Halted;
+        }
+        if self.state != State::Halted {
+            self.cpu.take(exception);
+        }
+    }
+
+    fn note_machine_fault(&mut self, exception: Exception) {
+        let handler = self.cpu.csrs.machine_handler();
+        let is_call =
+            matches!(exception.cause, Cause::UserCall | Cause::SupervisorCall | Cause::MachineCall);
+        let is_endless = self.cpu.csrs.privilege == Privilege::Machine && self.cpu.pc() == handler;
+        if self.open_machine_fault().is_none() && (is_endless || !is_call) {
+            let thread = self.running_thread();
+            self.machine_fault = Some(MachineFault { exception, thread, handler });
+        }
+        if is_endless {
+            self.block(Blocked::Halted);
+        }
+    }
+
+    pub(super) fn after_return(&mut self, mode: Privilege) {
+        if mode == Privilege::Machine {
+            self.machine_fault = None;
+        }
+        if let Some(watcher) = &mut self.watcher {
+            watcher.note_return(&mut self.cpu, &mut self.events);
+        }
+    }
+
+    /// A machine that comes to a stand in the handler of a fault has crashed.
+    pub(super) fn block(&mut self, how: Blocked) -> Pause {
+        let Some(MachineFault { exception, thread, .. }) = self.open_machine_fault() else {
+            return Pause::Blocked(how);
+        };
+        self.events.push(Event::Crash { exception: *exception, thread: Box::new(thread.clone()) });
+        self.state = State::Halted;
+        Pause::Blocked(Blocked::Halted)
+    }
+}
