@@ -42,6 +42,7 @@ mod bytes;
 mod elf;
 mod extract;
 mod flash;
+mod flashed;
 mod formats;
 mod memory;
 mod parse;
@@ -61,7 +62,8 @@ pub use elf::Elf;
 #[doc(hidden)]
 pub use elf::Symbols;
 pub use flash::Usage;
-
+#[doc(hidden)]
+pub use flashed::{Flashed, reference_keys};
 pub use formats::signature::{KeySlot, PublicKey, Role, SignRequest, Signer, SigningKey, Version};
 pub use formats::xous::Program;
 pub use formats::xous::swap::Swap;

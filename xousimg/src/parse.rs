@@ -46,8 +46,18 @@ pub struct Image<'a> {
 /// A stretch of flash that a UF2 file writes, and that is no part of an image.
 #[derive(Clone, Debug)]
 pub(crate) struct Stray {
-    pub addresses: Range<u64>,
-    pub is_padding: bool,
+    pub address: u32,
+    pub bytes: Vec<u8>,
+}
+
+impl Stray {
+    pub fn addresses(&self) -> Range<u64> {
+        u64::from(self.address)..u64::from(self.address) + self.bytes.len() as u64
+    }
+
+    pub fn is_padding(&self) -> bool {
+        is_padding(&self.bytes)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -108,14 +118,12 @@ impl<'a> Image<'a> {
         let main = runs.remove(kernel.or_else(|| runs.iter().position(is_signed)).unwrap_or(0));
         let mut image = self.holding(main).open(dialect)?;
         for run in runs {
-            let start = u64::from(run.wrapper.address);
             // No device has more areas than there are roles.
             if is_signed(&run) && image.joined.len() < Role::ALL.len() {
-                let origin = format!("{} at {start:#x}", self.origin);
+                let origin = format!("{} at {:#x}", self.origin, run.wrapper.address);
                 image.joined.push(Image { origin, ..self.holding(run) }.open(dialect)?);
             } else {
-                let addresses = start..start + run.data.len() as u64;
-                image.strays.push(Stray { addresses, is_padding: is_padding(&run.data) });
+                image.strays.push(Stray { address: run.wrapper.address, bytes: run.data });
             }
         }
         Ok(image)

@@ -111,7 +111,7 @@ impl Image<'_> {
 
     fn check_nothing_is_lost(&self, board: &Board, problems: &mut Diagnostics) {
         let origin = &self.origin;
-        if !self.joined.is_empty() || self.strays.iter().any(|stray| !stray.is_padding) {
+        if !self.joined.is_empty() || self.strays.iter().any(|stray| !stray.is_padding()) {
             let message = format!("`{origin}` writes more than one stretch of flash");
             let help = "sign each image's own file, and join their UF2 files afterwards";
             problems.push(Diagnostic::error("sign", message).help(help));

@@ -27,9 +27,9 @@ pub(super) fn check(image: &Image<'_>, area: Option<Area>, verdict: &mut Verdict
 
 fn check_strays(image: &Image<'_>, area: Option<Area>, problems: &mut Diagnostics) {
     for stray in &image.strays {
-        let (start, end) = (stray.addresses.start, stray.addresses.end);
+        let std::ops::Range { start, end } = stray.addresses();
         let is_inside = area.is_some_and(|area| area.contains(start) && end <= area.end());
-        if is_inside && stray.is_padding {
+        if is_inside && stray.is_padding() {
             continue;
         }
         let message = format!(
