@@ -8,7 +8,8 @@ use std::collections::BTreeSet;
 use super::aes::AesEncoding;
 use super::decode::decode;
 use super::instruction::{Instruction, Kind, length};
-use super::threaded::{CODE_PAGES, Core, HALFWORDS_PER_PAGE, NO_SLOT, SLOTS, Slot, Slots, boxed};
+use super::state::{CODE_PAGES, Core, HALFWORDS_PER_PAGE, NO_SLOT, SLOTS, boxed};
+use super::threaded::{Slot, Slots};
 use crate::address::{PAGE, Width};
 use crate::memory::Place;
 
@@ -17,6 +18,8 @@ const SCRATCH: usize = NO_SLOT + 1;
 const FIRST_SLOT: usize = SCRATCH + 3;
 /// A page's every halfword may need a slot, and another to join it and one for its branch.
 const MAX_SLOTS_PER_PAGE: usize = 3 * HALFWORDS_PER_PAGE + 1;
+/// A handler looks this far beyond its own slot.
+const LOOKAHEAD: usize = 3;
 
 /// A page of memory that has been run from.
 #[derive(Clone, Copy)]
@@ -41,7 +44,7 @@ pub struct CodeCache {
 impl CodeCache {
     pub fn new(memory_pages: usize, aes: AesEncoding) -> CodeCache {
         CodeCache {
-            slots: boxed(Slot::new(Instruction::bare(Kind::Illegal, 0), Kind::Illegal)),
+            slots: boxed(Slot::new(Instruction::bare(Kind::Illegal, 0), [Kind::Illegal; 2])),
             slots_used: FIRST_SLOT,
             pages: vec![None; memory_pages],
             pages_used: 0,
@@ -77,7 +80,8 @@ impl CodeCache {
     /// The slot of the instruction at `core.pc`, which is at `place`. `None` if that instruction
     /// runs on into the next page.
     pub fn slot_for(&mut self, core: &mut Core, place: Place) -> Option<usize> {
-        if self.pages_used == CODE_PAGES || self.slots_used + MAX_SLOTS_PER_PAGE > SLOTS {
+        if self.pages_used == CODE_PAGES || self.slots_used + MAX_SLOTS_PER_PAGE + LOOKAHEAD > SLOTS
+        {
             self.clear(core);
         }
         let pc = core.pc;
@@ -175,12 +179,12 @@ impl CodeCache {
 
     fn put(&mut self, core: &mut Core, slot: usize, instruction: Instruction, pc: u32) {
         self.slots[slot].instruction = instruction;
-        core.addresses[slot] = pc;
+        core.set_address(slot, pc);
     }
 
     fn choose_handlers(&mut self, slots: std::ops::Range<usize>) {
         for slot in slots {
-            let next = self.slots[slot + 1].instruction.kind;
+            let next = [1, 2].map(|distance| self.slots[slot + distance].instruction.kind);
             self.slots[slot] = Slot::new(self.slots[slot].instruction, next);
         }
     }

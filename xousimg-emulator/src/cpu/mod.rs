@@ -10,7 +10,9 @@ pub(crate) mod csr;
 mod decode;
 mod exception;
 mod instruction;
+mod operations;
 mod slow_path;
+mod state;
 mod threaded;
 mod tlb;
 
@@ -20,8 +22,7 @@ pub use self::csr::Privilege;
 use self::csr::{Counts, Csrs};
 pub use self::exception::{Cause, Exception};
 use self::instruction::length;
-use self::threaded::{Core, NO_SLOT, boxed};
-use self::tlb::Tlb;
+use self::state::{Core, NO_SLOT};
 use crate::address::{Physical, Width};
 use crate::clock::Cycles;
 use crate::memory::Memory;
@@ -93,16 +94,7 @@ impl Cpu {
     pub fn new(model: Model, memory: Memory) -> Cpu {
         Cpu {
             cache: CodeCache::new(memory.page_count(), model.aes),
-            core: Core {
-                registers: [0; 256],
-                pc: 0,
-                memory,
-                loads: Tlb::new(),
-                stores: Tlb::new(),
-                fetches: Tlb::new(),
-                entries: boxed(NO_SLOT as u32),
-                addresses: boxed(0),
-            },
+            core: Core::new(memory),
             csrs: Csrs::new(model.trap_vector),
             model,
             is_reserved: false,
@@ -235,14 +227,14 @@ impl Cpu {
     }
 
     fn run_from(&mut self, slot: usize, fuel: u64, io: &mut impl Io) -> Option<Stop> {
-        let exit = threaded::run(&mut self.core, &self.cache.slots, slot, fuel as isize);
-        self.instructions += (fuel as isize - exit.fuel) as u64;
-        if exit.slot == NO_SLOT {
+        let slot = threaded::run(&mut self.core, &self.cache.slots, slot, fuel as isize);
+        self.instructions += (fuel as isize - self.core.fuel) as u64;
+        if slot == NO_SLOT {
             return None;
         }
-        self.core.pc = self.core.addresses[exit.slot];
-        let next = self.core.addresses[exit.slot + 1];
-        self.run_slowly(self.cache.slots[exit.slot].instruction, next, io)
+        self.core.pc = self.core.address_of(slot);
+        let next = self.core.address_of(slot + 1);
+        self.run_slowly(self.cache.slots[slot].instruction, next, io)
     }
 
     /// `None` for an instruction that lies across two pages, which is never cached.

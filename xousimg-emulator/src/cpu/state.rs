@@ -1,0 +1,89 @@
+//! What the fast path works on.
+
+use super::instruction::Instruction;
+use super::tlb::Tlb;
+use crate::address::PAGE;
+use crate::memory::Memory;
+
+/// How many instructions can be decoded at once. A power of two, so a mask replaces each check.
+pub const SLOTS: usize = 1 << 18;
+/// How many pages they can be from. The same holds.
+pub const CODE_PAGES: usize = 1 << 10;
+pub const HALFWORDS_PER_PAGE: usize = PAGE as usize / 2;
+/// Holds no instruction.
+pub const NO_SLOT: usize = 0;
+
+/// In this order, the host needs the shortest instructions for the most used fields.
+#[repr(C)]
+pub struct Core {
+    /// `x0` to `x31`, then `DISCARD`. With 256, no `u8` index needs a check.
+    pub registers: [u32; 256],
+    pub pc: u32,
+    /// What was left of the instructions that were allowed, when the fast path stopped. Below 0 if
+    /// more than those ran.
+    pub fuel: isize,
+    pub memory: Memory,
+    /// From virtual addresses to indexes of `memory.bytes`.
+    pub loads: Tlb,
+    /// The same, and never for a page that has decoded instructions.
+    pub stores: Tlb,
+    /// From virtual addresses to twice the indexes of `entries`.
+    pub fetches: Tlb,
+    /// For each halfword of each code page, the slot of the instruction that starts there.
+    pub entries: Box<[u32; CODE_PAGES * HALFWORDS_PER_PAGE]>,
+    /// The virtual address of each slot's instruction.
+    addresses: Box<[u32; SLOTS]>,
+}
+
+impl Core {
+    pub fn new(memory: Memory) -> Core {
+        Core {
+            registers: [0; 256],
+            pc: 0,
+            fuel: 0,
+            memory,
+            loads: Tlb::new(),
+            stores: Tlb::new(),
+            fetches: Tlb::new(),
+            entries: boxed(NO_SLOT as u32),
+            addresses: boxed(0),
+        }
+    }
+
+    #[inline(always)]
+    pub fn address_of(&self, slot: usize) -> u32 {
+        self.addresses[slot % SLOTS]
+    }
+
+    pub fn set_address(&mut self, slot: usize, address: u32) {
+        self.addresses[slot] = address;
+    }
+
+    /// `None` if the page is not in the TLB, and [`NO_SLOT`] if the instruction is not decoded.
+    #[inline(always)]
+    pub fn slot_at_pc(&self) -> Option<usize> {
+        let index = self.fetches.lookup(self.pc, 1)? as usize / 2;
+        Some(self.entries[index % self.entries.len()] as usize)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, register: u8) -> u32 {
+        self.registers[usize::from(register)]
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, register: u8, value: u32) {
+        self.registers[usize::from(register)] = value;
+    }
+
+    /// `rs1` plus the immediate.
+    #[inline(always)]
+    pub fn effective_address(&self, instruction: &Instruction) -> u32 {
+        self.get(instruction.rs1).wrapping_add(instruction.immediate)
+    }
+}
+
+/// Made on the heap, since it would not fit on the stack.
+pub fn boxed<T: Clone, const LEN: usize>(value: T) -> Box<[T; LEN]> {
+    vec![value; LEN].try_into().ok().expect("the length is LEN")
+}
