@@ -99,7 +99,9 @@ const ABSENT: [(&str, Window); 36] = [
     ("resetvalue", Window::page(0xe001_a000)),
 ];
 
-const SET_UP_AT_BOOT: [&str; 0] = [];
+/// By the stock `bao1x-hal-service`.
+const SET_UP_AT_BOOT: [&str; 6] =
+    ["aoperi", "bio_bdma", "iox", "udma_adc", "udma_ctrl", "udma_i2c_0"];
 
 pub fn board() -> Board {
     let bank = |name, window, technology| Bank { name, window, technology };

@@ -74,6 +74,8 @@ pub struct Wires {
     pub stall: Cycles,
     /// When the register that was last read will change, if no [`Timer`] says so.
     pub next_change: Option<Cycles>,
+    /// Whether that register belongs to a part of its device that is not emulated.
+    pub is_beyond_emulation: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -45,11 +45,16 @@ impl Machine {
         }
     }
 
-    fn unemulated(&self, access: Access) -> Option<Unemulated> {
+    fn unemulated(&mut self, access: Access) -> Option<Unemulated> {
         let peripheral = access.peripheral.map(|index| &self.bus.peripherals[index]);
-        let device = peripheral.map(|peripheral| (peripheral.name, peripheral.support));
-        let is_emulated = matches!(device, Some((_, Support::Emulated)));
-        (!is_emulated).then_some(Unemulated { address: access.address, device })
+        let device = match peripheral {
+            Some(it) if std::mem::take(&mut self.bus.wires.is_beyond_emulation) => {
+                Some((it.name, Support::Absent))
+            }
+            Some(it) if it.support == Support::Emulated => return None,
+            _ => peripheral.map(|it| (it.name, it.support)),
+        };
+        Some(Unemulated { address: access.address, device })
     }
 
     fn report_text(&mut self) {

@@ -32,7 +32,7 @@ pub enum Pause {
     Busy,
     /// It has slept, and a timer wakes it.
     Asleep,
-    /// No timer will move it. Typed input may, if it [listens](Machine::is_listening).
+    /// No timer will move it. [Typed input](Machine::can_be_interrupted_by_input) may.
     Blocked(Blocked),
     /// The next instruction has a breakpoint. [`Machine::step`] gets past it.
     Breakpoint,
@@ -168,6 +168,11 @@ impl Machine {
         std::mem::take(&mut self.events)
     }
 
+    /// Makes the next use of each device an [`Event::Used`] again.
+    pub fn forget_uses(&mut self) {
+        self.reported_uses.clear();
+    }
+
     /// Types at the console. Returns how many of `bytes` there was room for.
     pub fn type_bytes(&mut self, bytes: &[u8]) -> usize {
         let typed = &mut self.bus.wires.typed;
@@ -185,6 +190,16 @@ impl Machine {
     pub fn is_listening(&self) -> bool {
         let console = line(self.board.console_line, true);
         self.bus.wires.is_console_polled || self.cpu.csrs.waking_lines() & console != 0
+    }
+
+    /// Whether a typed byte would end the sleep or the loop that blocks it.
+    pub fn can_be_interrupted_by_input(&self) -> bool {
+        let lines = match self.state {
+            State::Running => self.cpu.csrs.interrupting_lines(),
+            State::Sleeping => self.cpu.csrs.waking_lines(),
+            State::Halted => 0,
+        };
+        lines & line(self.board.console_line, true) != 0
     }
 
     /// Lets time pass in a machine that is blocked.

@@ -19,6 +19,8 @@ const LAST_BLOCK: u32 = 0x10;
 const OPTIONS: u32 = 0x14;
 const SHA256: u32 = 0;
 const SHA512: u32 = 1;
+/// boot0 gives the unit its round constants, which it has built in here.
+const LOAD_CONSTANTS: u32 = 0xff;
 const GO: u32 = 0x5a;
 const DONE: u32 = 1;
 const IS_FIRST: u32 = 1 << 2;
@@ -36,17 +38,20 @@ const INITIAL_STATE: [u64; 8] = [
 ];
 
 #[derive(Default)]
-pub struct Combohash(Registers);
+pub struct Combohash {
+    registers: Registers,
+    /// Whether it was last asked for a function that is not emulated, which never finishes.
+    is_stuck: bool,
+}
 
 impl Combohash {
-    /// Any other function never finishes.
     fn compress(&mut self, context: &mut Context<'_>) {
         let (mut message, mut stored) = ([0; MESSAGE_LEN], [0; 64]);
         context.memory.read(MESSAGE, &mut message);
         context.memory.read(STATE, &mut stored);
-        let count = (self.0.get(LAST_BLOCK) & 0xffff) as usize + 1;
-        let is_first = self.0.has(OPTIONS, IS_FIRST);
-        let result = match self.0.get(FUNCTION) {
+        let count = (self.registers.get(LAST_BLOCK) & 0xffff) as usize + 1;
+        let is_first = self.registers.has(OPTIONS, IS_FIRST);
+        let result = match self.registers.get(FUNCTION) {
             SHA256 => {
                 let kept = std::array::from_fn(|i| u32::from_be_bytes(stored.as_chunks().0[i]));
                 let initial = INITIAL_STATE.map(|word| (word >> 32) as u32);
@@ -60,24 +65,27 @@ impl Combohash {
                 compress512(&mut state, &message.as_chunks().0[..count.min(MESSAGE_LEN / 128)]);
                 state.map(u64::to_be_bytes).concat()
             }
-            _ => return,
+            LOAD_CONSTANTS => Vec::new(),
+            _ => return self.is_stuck = true,
         };
+        self.is_stuck = false;
         context.memory.program(STATE, &result).ok();
         context.wires.stall = Cycles(MESSAGE_LEN as u64);
-        self.0.raise(FLAGS, DONE);
+        self.registers.raise(FLAGS, DONE);
     }
 }
 
 impl Device for Combohash {
-    fn read(&mut self, register: Register, _: &mut Context<'_>) -> u32 {
-        self.0.get(register.offset)
+    fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
+        context.wires.is_beyond_emulation = self.is_stuck;
+        self.registers.get(register.offset)
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         match write.register.offset {
             ACTION if write.value == GO => self.compress(context),
-            FLAGS => self.0.acknowledge(write),
-            _ => self.0.keep(write),
+            FLAGS => self.registers.acknowledge(write),
+            _ => self.registers.keep(write),
         }
     }
 }
