@@ -1,9 +1,9 @@
-//! Images that are started, in QEMU or the emulator.
+//! Images that are started, in the emulator or in QEMU.
 
-mod emulator_run;
 mod exec;
 mod flat_boot;
 mod header_macro;
+mod no_loader;
 mod qemu_bios;
 mod templates;
 mod test_command;

@@ -157,5 +157,7 @@ fn the_runner_gets_its_arguments_as_written_and_its_status_is_passed_on() {
     run("runner = ['sleep', '60']", "--timeout 0.2").fails(&["timed out"]);
     run("runner = ['echo', '{loader}']", "").fails(&["no file for `{loader}`"]);
     run("runner = ['no-such-program']", "").fails(&["cannot run `no-such-program`"]);
-    run("", "").fails(&["add `runner = "]);
+    sandbox.edit("x.toml", "dabao", "baosec");
+    sandbox.edit("x.toml", "runner = ['no-such-program']", "");
+    sandbox.run("run --config-file x.toml").fails(&["add `runner = "]);
 }

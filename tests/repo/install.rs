@@ -6,7 +6,7 @@ const CRATES: [&str; 6] = [
     "cargo-xousimg",
     "xousimg",
     "xousimg-build",
-    "xousimg-firmware",
+    "xousimg-emulator",
     "xousimg-model",
     "xousimg-templates",
 ];

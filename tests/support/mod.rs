@@ -1,15 +1,18 @@
 //! A scratch directory to run commands in, and what they printed.
 
+pub mod debugger;
 pub mod link;
+pub mod machine;
 pub mod project;
 pub mod record;
 pub mod slh_dsa;
 pub mod tools;
+pub mod utralib;
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -224,17 +227,21 @@ pub trait Run {
 impl Run for Command {
     fn ran(&mut self) -> Ran {
         let output = self.output().unwrap_or_else(|error| panic!("{self:?}: {error}"));
+        Ran::of(self, output)
+    }
+}
+
+impl Ran {
+    fn of(command: &Command, output: Output) -> Ran {
         let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
         Ran {
             code: output.status.code(),
             stdout: text(output.stdout),
             stderr: text(output.stderr),
-            command: format!("{self:?}"),
+            command: format!("{command:?}"),
         }
     }
-}
 
-impl Ran {
     #[track_caller]
     fn expect(self, holds: bool, what: &str) -> Ran {
         assert!(

@@ -227,9 +227,9 @@ pub struct Board {
     /// The QEMU machine that emulates it.
     #[doc(hidden)]
     pub qemu_machine: Option<&'static str>,
-    /// Whether the emulator's firmware can stand in for its loader and devices.
+    /// The board of `xousimg-emulator` that stands for it.
     #[doc(hidden)]
-    pub has_stand_in: bool,
+    pub emulated_as: Option<&'static str>,
 }
 
 impl Board {
@@ -263,7 +263,7 @@ impl Board {
             merged_tags_len: None,
             uf2: false,
             qemu_machine: None,
-            has_stand_in: false,
+            emulated_as: None,
         }
     }
 }

@@ -61,9 +61,13 @@ pub fn list(path: &Path) -> Result<Vec<DeviceFile>> {
     Ok(found)
 }
 
-/// The files in `dir` that a build writes, and every other UF2 file: to leave one out in silence
-/// would leave the device with a part of a release. A file may be listed twice; never none.
+/// `dir` itself if it is a file. Else the files in it that a build writes, and every other UF2
+/// file: to leave one out in silence would leave the device with a part of a release. A file may
+/// be listed twice; never none.
 pub fn list_to_flash(dir: &Path) -> Result<Vec<PathBuf>> {
+    if !dir.is_dir() {
+        return Ok(vec![dir.to_owned()]);
+    }
     let mut found = uf2_files(dir).map_err(io_error("read", dir))?;
     match list(dir) {
         Ok(known) => found.extend(known.iter().map(|file| file.uf2_if_any().to_owned())),

@@ -30,6 +30,34 @@ pub struct Found {
     declared_dialect: Option<Dialect>,
 }
 
+/// What gives a device the files that an image lacks.
+pub enum System<'p> {
+    Image(&'p Image),
+    Path(PathBuf),
+}
+
+/// From `flag`, or else from the `system` of `image`. Either may name an image or a directory.
+pub fn system_of<'p>(
+    project: &'p Project,
+    image: &Image,
+    flag: Option<&Path>,
+) -> Result<Option<System<'p>>> {
+    let key = image.table.system.as_deref();
+    let Some(word) = flag.or(key.map(Path::new)) else { return Ok(None) };
+    if let Ok(system) = named_image(project, word) {
+        return Ok(Some(System::Image(system)));
+    }
+    let (None, Some(key)) = (flag, key) else { return Ok(Some(System::Path(word.to_owned()))) };
+    let path = image.path(key);
+    if path.exists() {
+        return Ok(Some(System::Path(path)));
+    }
+    let message = format!("`{key}` is neither an image of this manifest nor a directory");
+    let help = "put the device's other files there, such as a Xous release's `loader.uf2` and \
+                `xous.uf2`; the path starts at the manifest's directory";
+    Err(image.error("system", "system", message).help(help).into())
+}
+
 impl Found {
     fn as_given(path: &Path) -> Found {
         Found { path: path.to_owned(), declared_dialect: None }
@@ -66,11 +94,7 @@ impl Locator {
 
     /// The file or output directory `word`, or else the output directory of that image.
     pub fn file_or_dir(&self, word: Option<&Path>) -> Result<Found> {
-        // An image is often called after a package, whose directory holds no build.
-        let is_given = |path: &&Path| {
-            is_file_or_path(path) || (path.is_dir() && device_files::list(path).is_ok())
-        };
-        if let Some(path) = word.filter(is_given) {
+        if let Some(path) = word.filter(|path| is_given_file_or_dir(path)) {
             return Ok(Found::as_given(path));
         }
         let built = self.built_image(word)?;
@@ -89,16 +113,31 @@ impl Locator {
             },
             Err(why) => self.no_project(Some(word), why),
         };
-        let is_given = is_file_or_path(word) || device_files::list_to_flash(word).is_ok();
+        let is_given =
+            is_file_or_path(word) || word.is_dir() && device_files::list_to_flash(word).is_ok();
         if is_given { Ok(None) } else { Err(why_not) }
+    }
+
+    /// The directory of the device's other files, for what [`Locator::file_or_dir`] finds as
+    /// `word`. It is from `flag`, or else from that image's `system`.
+    pub fn system_dir(&self, word: Option<&Path>, flag: Option<&Path>) -> Result<Option<PathBuf>> {
+        if flag.is_some() {
+            return self.file_or_dir(flag).map(|found| Some(found.path));
+        }
+        if word.is_some_and(is_given_file_or_dir) {
+            return Ok(None);
+        }
+        let project = Project::find(&self.manifest)?;
+        Ok(match system_of(&project, image_or_default(&project, word)?, None)? {
+            Some(System::Image(system)) => Some(self.built_image(Some(system.name.as_ref()))?.dir),
+            Some(System::Path(path)) => Some(path),
+            None => None,
+        })
     }
 
     fn built_image(&self, word: Option<&Path>) -> Result<LastBuild> {
         let project = Project::find(&self.manifest).map_err(|why| self.no_project(word, why))?;
-        let image = match word {
-            Some(word) => named_image(&project, word)?,
-            None => project.manifest.defaults()?[0],
-        };
+        let image = image_or_default(&project, word)?;
         let config = self.config.get_or_init(|| ConfigFiles::read(&project.dir, &[])).clone()?;
         let target_dir = TargetDir::find(self.target_dir.as_deref(), &config, project.root())?;
         let (dir, other) = match &self.out_dir {
@@ -153,6 +192,18 @@ impl Locator {
 fn is_file_or_path(word: &Path) -> bool {
     let could_be_name = word.to_str().is_some_and(is_plain_name) && word.file_name().is_some();
     !could_be_name || (word.exists() && !word.is_dir())
+}
+
+/// An image is often called after a package, whose directory holds no build.
+fn is_given_file_or_dir(word: &Path) -> bool {
+    is_file_or_path(word) || (word.is_dir() && device_files::list(word).is_ok())
+}
+
+fn image_or_default<'p>(project: &'p Project, word: Option<&Path>) -> Result<&'p Image> {
+    match word {
+        Some(word) => named_image(project, word),
+        None => Ok(project.manifest.defaults()?[0]),
+    }
 }
 
 fn named_image<'p>(project: &'p Project, word: &Path) -> Result<&'p Image> {

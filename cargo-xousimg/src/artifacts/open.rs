@@ -102,6 +102,13 @@ impl ImageFile {
         Board::preset(self.report.as_ref()?.board.as_ref()?)
     }
 
+    /// The ELF files that its build kept, each with its PID. A loader or boot stage has none.
+    pub fn kept_elves(&self) -> Vec<(Option<u32>, PathBuf)> {
+        let dir = self.path.parent().unwrap_or(Path::new(""));
+        let inputs = self.report.iter().flat_map(|report| &report.inputs);
+        inputs.filter_map(|input| Some((input.pid, input.find_elf(dir)?))).collect()
+    }
+
     pub fn has_report(&self) -> bool {
         self.report.is_some()
     }

@@ -86,6 +86,16 @@ impl InputRecord {
         let name = Path::new(self.kept.as_ref()?).file_name()?;
         Some(dir.join(ELF_DIR).join(name))
     }
+
+    /// An older release's report has only a path from a manifest that it does not name. That is
+    /// above the target directory, or with `--out-dir` most likely where we are.
+    pub fn find_elf(&self, dir: &Path) -> Option<PathBuf> {
+        let dir = files::absolute(&dir.join(".")).ok()?;
+        let current = std::env::current_dir().unwrap_or_default();
+        let guesses = dir.ancestors().chain(current.ancestors()).map(|it| it.join(&self.path));
+        let mut candidates = self.kept_in(&dir).into_iter().chain(guesses);
+        candidates.find(|path| path.metadata().is_ok_and(|file| file.len() == self.size))
+    }
 }
 
 impl Report {

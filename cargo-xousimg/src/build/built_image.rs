@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Built, Hazard, OutputFile, Role, Scheme};
+use xousimg::{Board, Built, Hazard, OutputFile, Role};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::{Image, Part};
 
@@ -20,10 +20,6 @@ pub struct BuiltImage {
     pub text_offset: Option<u64>,
     /// The physical address at which to load a `binary` image.
     pub load_address: Option<u64>,
-    /// Where the image file goes, if a device would take it as it is.
-    pub address: Option<u32>,
-    /// Bytes of signature before its contents.
-    pub record_len: u32,
     pub processes: Vec<BuiltProcess>,
 }
 
@@ -43,7 +39,6 @@ impl BuiltImage {
             let name = record.name.clone();
             processes.extend(record.pid.map(|pid| BuiltProcess { pid, name, elf }));
         }
-        let scheme = image.table.sign.as_ref().and_then(|sign| sign.scheme.or(board.scheme));
         BuiltImage {
             image: image.clone(),
             board,
@@ -51,8 +46,6 @@ impl BuiltImage {
             kernel: kernel.map(|input| KernelElf { path: input.path.clone(), xlen: input.xlen }),
             text_offset: built.text_offset,
             load_address: built.load_address,
-            address: built.files[0].address(),
-            record_len: scheme.map_or(0, Scheme::record_len),
             processes,
         }
     }

@@ -99,7 +99,9 @@ fn check_emulators() -> Result<()> {
         if let Some(path) = on_path(emulator).first() {
             line("ok", &format!("{}, for `run`", path.display()))?;
         } else {
-            let text = format!("{emulator} is missing, and only `run` needs it; {QEMU_HELP}");
+            let text = format!(
+                "{emulator} is missing, and only `run` needs it, for `qemu-virt` and flat kernels; {QEMU_HELP}"
+            );
             line("optional", &text)?;
         }
     }

@@ -73,13 +73,13 @@ pub enum Command {
     Clippy(check::ClippyArgs),
     /// Run `cargo doc` on each program, with its own target and features
     Doc(check::DocArgs),
-    /// Build an image, then start it in QEMU or with its `runner`
-    Run(run::Args),
+    /// Build an image and boot it in an emulator, or boot finished files
+    Run(Box<run::Args>),
     /// Build an image and write it to a device, or verify and write finished files
     Flash(Box<flash::Args>),
-    /// Run one Xous program on the real kernel, in QEMU
+    /// Run one Xous program on the real kernel, in the emulator
     Exec(exec::Args),
-    /// Run `cargo test` on the real Xous kernel, in QEMU
+    /// Run `cargo test` on the real Xous kernel, in the emulator
     Test(test::Args),
     /// Build an image, then show where its flash and RAM go
     Size(size::Args),

@@ -1,22 +1,35 @@
 //! `run`.
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use xousimg::Result;
+use clap::builder::NonEmptyStringValueParser;
+use xousimg::{Board, Diagnostic, Result};
 
-use super::args::BuildFlags;
 use super::args::emulator::EmulatorFlags;
+use super::args::{BuildFlags, board_parser};
 use crate::ops::{self, RunOptions};
-use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// The image to run [default: the first of `default-images`, or the only image]
-    image: Option<String>,
+    /// The image to build and run; or finished files, or a directory of them
+    /// [default: the first of `default-images`, or the only image]
+    #[arg(value_name = "IMAGE|FILE|DIR")]
+    words: Vec<PathBuf>,
+    /// Take the device's other files from this directory, such as a Xous release, or from this
+    /// image [default: the image's `system`]
+    #[arg(long, value_name = "DIR|IMAGE")]
+    system: Option<PathBuf>,
+    /// Succeed once the console shows this text, and fail if the run ends first
+    #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
+    until: Option<String>,
     #[command(flatten)]
     emulator: EmulatorFlags,
+    /// The board to boot the files on [default: the one that they suggest]
+    #[arg(long, value_parser = board_parser(), help_heading = "For files")]
+    board: Option<Board>,
     /// More arguments for QEMU or the runner
     #[arg(last = true, value_name = "ARGS")]
     extra: Vec<OsString>,
@@ -25,13 +38,21 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
-    let project = Project::find(&args.flags.manifest.location())?;
-    let image = project.select_one(args.image.as_deref())?;
     let options = RunOptions {
         build: args.flags.options()?,
+        system: args.system.clone(),
+        until: args.until.clone(),
         timeout: args.emulator.timeout,
         gdb: args.emulator.gdb(),
         extra_args: args.extra.clone(),
     };
+    let Some(project) = args.flags.project_unless_files(&args.words, "run")? else {
+        return ops::run_files(&args.words, args.board.clone(), &options, terminal);
+    };
+    if args.board.is_some() {
+        let error = Diagnostic::error("run", "`--board` is for finished files, not for an image");
+        return Err(error.help("set `board` in the image's table").into());
+    }
+    let image = project.select_one(args.words.first().and_then(|name| name.to_str()))?;
     ops::run(&project, image, &options, terminal)
 }

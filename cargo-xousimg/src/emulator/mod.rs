@@ -1,17 +1,41 @@
-//! Starts QEMU for an image that has no `runner`: `qemu` for flat kernels and the `qemu-virt`
-//! board, and `xous` for a Precursor image.
+//! Boots a device's files in `xousimg-emulator`, and follows the run. `qemu` is for the rest.
 
+mod backtrace;
+mod console;
+mod ending;
 pub mod gdb;
+mod keyboard;
+mod no_loader;
+mod plan;
+mod power_on;
 pub mod qemu;
+mod qemu_flags;
+mod session;
 pub mod signals;
-pub mod xous;
+mod symbols;
+pub mod until;
 
-use tempfile::TempDir;
 use xousimg::Result;
 
-use crate::os::files::io_error;
+pub use self::ending::Ending;
+pub use self::plan::{Plan, Purpose, Subject};
+pub use self::power_on::emulated_board;
+use self::qemu_flags::QemuFlags;
+use self::session::Session;
+use self::signals::Signals;
+use crate::ui::terminal::Terminal;
 
-/// For the files that last as long as one QEMU.
-pub fn scratch_dir() -> Result<TempDir> {
-    TempDir::with_prefix("xousimg-").map_err(io_error("write to", &std::env::temp_dir()))
+/// Runs `plan` to its end. An `Err` means that it could not be run at all.
+pub fn boot(plan: &Plan, terminal: &Terminal) -> Result<Ending> {
+    let flags = QemuFlags::parse(&plan.qemu_args, terminal)?;
+    let machine = power_on::machine(plan, flags.instructions_per_second, terminal)?;
+    let signals = Signals::catch()?;
+    let server = gdb::Server::start(plan, flags.gdb, terminal)?;
+    let timeout = plan.timeout.filter(|_| server.as_ref().is_none_or(|it| !it.holds_the_start()));
+    let mut session = Session::new(plan, machine, timeout, flags.sleeps, &signals, terminal);
+    let ending = match server {
+        Some(server) => server.serve(&mut session)?,
+        None => session.run_to_end()?,
+    };
+    session.finish(ending)
 }

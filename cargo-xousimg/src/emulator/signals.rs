@@ -1,4 +1,4 @@
-//! Holds back Ctrl-C and SIGTERM while QEMU runs, so that it can be stopped first.
+//! Holds back Ctrl-C and SIGTERM during a run, so that the run can be ended in order.
 
 use std::io;
 use std::process::ExitCode;

@@ -8,7 +8,8 @@ use std::time::Duration;
 use xousimg::{Diagnostic, Elf, Result};
 
 use super::test_image::{TestImage, built_in};
-use crate::emulator::xous::{Gdb, Subject};
+use crate::emulator::gdb::Gdb;
+use crate::emulator::{self, Plan, Purpose, Subject};
 use crate::os::files::{self, shown};
 use crate::os::process;
 use crate::ui::terminal::Terminal;
@@ -44,13 +45,12 @@ pub fn exec(
         None => TestImage::read(&built_in::output_dir(false, terminal)?)?,
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let pid = image.add(&name, elf, path);
-    let packed = image.pack()?;
-    let mut boot = packed.boot();
-    boot.subject = Some(Subject { pid, args, env: variables() });
-    boot.timeout = options.timeout;
-    boot.gdb.clone_from(&options.gdb);
-    crate::emulator::xous::boot(&boot, terminal)?.conclude(terminal)
+    let pid = image.add(&name, elf, Some(path.to_owned()));
+    let subject = Subject { pid, args, env: variables() };
+    let mut plan = Plan::new(image.pack()?, Purpose::Program(subject));
+    plan.timeout = options.timeout;
+    plan.gdb.clone_from(&options.gdb);
+    emulator::boot(&plan, terminal)?.conclude(terminal)
 }
 
 fn read_program(path: &Path) -> Result<Elf> {

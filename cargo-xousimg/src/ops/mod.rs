@@ -1,5 +1,6 @@
 //! The operations that commands call. They know nothing of clap.
 
+mod boot;
 mod check;
 mod exec;
 mod flash;
@@ -15,7 +16,7 @@ mod verify;
 pub use self::check::check;
 pub use self::exec::{ExecOptions, exec};
 pub use self::flash::{FlashFilesOptions, FlashOptions, flash, flash_files};
-pub use self::run::{RunOptions, run};
+pub use self::run::{RunOptions, run, run_files};
 pub use self::sign::{SignOptions, sign};
 pub use self::size::size;
 pub use self::test::{TestOptions, test};

@@ -296,3 +296,8 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     staged.add(path, bytes)?;
     staged.commit().map(drop)
 }
+
+/// For files that last as long as one run.
+pub fn scratch_dir() -> Result<tempfile::TempDir> {
+    tempfile::TempDir::with_prefix("xousimg-").map_err(io_error("write to", &std::env::temp_dir()))
+}

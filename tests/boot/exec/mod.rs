@@ -62,7 +62,8 @@ fn a_crash_names_the_process_function_and_line() {
 #[test]
 fn a_deadlock_is_told_from_a_sleep_and_a_loop() {
     run("deadlock").fails(&["`subject`", "deadlock"]).never_says("timed out");
-    for job in ["spin", "sleep"] {
+    run("sleep").ok();
+    for job in ["spin", "nap"] {
         let ran = exec(&Sandbox::new(), "--timeout 1", job).ran();
         ran.fails(&["`subject`", "timed out"]).never_says("deadlock");
     }
@@ -94,7 +95,8 @@ fn the_time_of_day_is_the_hosts() {
     let now = || SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
     let before = now();
     let seen: u64 = run("clocks").ok().stdout.trim().parse().unwrap();
-    assert!((before..=now()).contains(&seen), "{seen} is not just after {before}");
+    // Its sleep has moved only its own clock.
+    assert!((before..=now() + 1).contains(&seen), "{seen} is not just after {before}");
 }
 
 #[test]
@@ -103,11 +105,9 @@ fn the_heap_grows_past_the_kernels_first_limit() {
 }
 
 #[test]
-fn a_warm_run_starts_nothing_but_qemu() {
+fn a_warm_run_starts_no_other_program() {
     run("exit 0").ok();
     let sandbox = Sandbox::new();
-    let qemu = crate::support::tools::find("qemu-system-riscv32");
-    sandbox.command("ln").arg("-s").arg(qemu).arg(".").ran().ok();
     let mut command = exec(&sandbox, "", "exit 3");
     command.env("PATH", sandbox.path("")).env("CARGO", "missing").env("RUSTC", "missing");
     command.ran().exits(3);
@@ -122,7 +122,7 @@ fn another_process_that_crashes_ends_the_run() {
     let keys = "board = 'precursor'\nkernel = { elf = 'xous-kernel' }\nsign = { key = 'dev' }\n\
                 init = [{ elf = 'xous-log' }, { elf = 'time-server' }, { elf = 'service' }]";
     sandbox.build(keys).ok();
-    let ran = exec(&sandbox, "--timeout 60 --system out/x", "sleep").ran();
+    let ran = exec(&sandbox, "--timeout 60 --system out/x", "nap").ran();
     ran.fails(&["`service`", "crashed", "write_to_nowhere", &crash_site()]);
 }
 

@@ -18,7 +18,10 @@ fn main() {
         "thread-overflow" => drop(std::thread::spawn(|| recurse(0)).join()),
         "deadlock" => deadlock(),
         "spin" => spin_until(&AtomicBool::new(false)),
-        "sleep" => thread::sleep(Duration::from_secs(1000)),
+        "sleep" => thread::sleep(Duration::from_secs(1_000_000)),
+        "nap" => loop {
+            thread::sleep(Duration::from_secs(1));
+        },
         "echo" => echo(&args[1..]),
         "preempt" => preempt(),
         "mutex" => mutex(),

@@ -266,10 +266,10 @@ impl Machine {
 
     fn sleep(&mut self, max_sleep: Cycles) -> Pause {
         self.polls.note_sleep();
-        let lines = self.cpu.csrs.waking_lines();
         // A time slice that ends while every thread waits wakes none of them.
         let futile = line(self.board.time_slice_line, self.has_kernel_started());
-        if self.bus.next_interrupt(lines & !futile).is_none() {
+        let lines = self.cpu.csrs.waking_lines() & !futile;
+        if self.bus.next_interrupt(lines).is_none() {
             return self.block(Blocked::Sleeping);
         }
         self.skip_to_interrupt(lines, max_sleep);

@@ -18,7 +18,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         loader_style: LoaderStyle::WithoutData,
         swap_area: Some(Area::between(0x2120_0000, 0x21d7_f000)),
         fixed_addresses: true,
-        has_stand_in: true,
+        emulated_as: Some("precursor"),
         ..Board::custom(region(0x4000_0000, 16 << 20, b"SrEx"))
     };
     let renode = Board {
@@ -48,6 +48,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         fixed_addresses: true,
         merged_tags_len: Some(16 << 10),
         uf2: true,
+        emulated_as: Some("dabao"),
         ..Board::custom(region(0x6100_0000, 2 << 20, b"SrIn"))
     };
     let baosec = Board {
@@ -57,6 +58,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         apps: Apps::Swap,
         swap_ram: Some(Area { start: 0, size: 8 << 20 }),
         swap_area: Some(Area { start: 0x7000_0000, size: 4 << 20 }),
+        emulated_as: None,
         ..dabao.clone()
     };
     let qemu_virt = Board {

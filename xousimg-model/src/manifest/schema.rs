@@ -92,7 +92,10 @@ tables! {
         pub runner: Option<Vec<String>>,
         /// The command for `flash`, with the placeholders of `runner`.
         pub flasher: Option<Vec<String>>,
-        /// More arguments for QEMU, whenever it is started for this image.
+        /// Where `run`, `verify --boot` and `flash` find the device's other files: another image's
+        /// name, or a directory.
+        pub system: Option<String>,
+        /// More arguments for QEMU. The built-in emulator takes `-icount` and the gdb flags.
         #[serde(default)]
         pub qemu_args: Vec<String>,
         /// What `run` starts a flat kernel under: `"opensbi"`, `"none"` or a file.

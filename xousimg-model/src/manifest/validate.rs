@@ -85,6 +85,10 @@ impl Checker<'_> {
             let help = "write \"opensbi\", \"none\", or the path of a file";
             self.refuse("firmware", "`firmware` is empty", help);
         }
+        if table.system.as_ref().is_some_and(String::is_empty) {
+            let help = "name another image, or a directory of the device's other files";
+            self.refuse("system", "`system` is empty", help);
+        }
         if table.dtb.is_some() && table.protocol.unwrap_or_default() != Protocol::V2 {
             self.refuse(
                 "dtb",

@@ -51,7 +51,7 @@ impl Format {
                 self == Xous
             }
             "xip" | "swap" => matches!(self, Xous | XousApp),
-            "sign" => matches!(self, Xous | XousApp | Baremetal),
+            "sign" | "system" => matches!(self, Xous | XousApp | Baremetal),
             "firmware" => matches!(self, RiscvLinux | Binary),
             "stage" => self == Baremetal,
             "kernel" | "flash" => self != XousApp,

@@ -8,13 +8,14 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use xousimg::{Board, Dialect, Stage, Version};
+use xousimg::{Board, Diagnostic, Dialect, Stage, Version};
 use xousimg_model::board::PRESETS;
 
+use crate::artifacts::locate::Locator;
 use crate::build::cli_overrides::Overrides;
 use crate::cargo::targets::anchored;
 use crate::os::files::absolute;
-use crate::project::ManifestLocation;
+use crate::project::{ManifestLocation, Project};
 use crate::ui::terminal::MessageFormat;
 use crate::{build, cargo};
 
@@ -162,6 +163,24 @@ impl BuildFlags {
             target_dir: self.target_dir.clone(),
             out_dir: self.out_dir.clone(),
         })
+    }
+
+    /// The project whose image `words` name, or `None` if they are finished files. `code` is for
+    /// the error if the flags do not suit those.
+    pub fn project_unless_files(
+        &self,
+        words: &[PathBuf],
+        code: &'static str,
+    ) -> xousimg::Result<Option<Project>> {
+        let locator = Locator::new(self.manifest.location(), None, None);
+        let word = words.first().map(PathBuf::as_path);
+        let project = if words.len() > 1 { None } else { locator.project_with_image(word)? };
+        if project.is_none() && self.options()?.overrides != Overrides::default() {
+            let message = "finished files are not built, so they take no programs or features";
+            let help = "name an image instead, or leave out those flags";
+            return Err(Diagnostic::error(code, message).help(help).into());
+        }
+        Ok(project)
     }
 }
 

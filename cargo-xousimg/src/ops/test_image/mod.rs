@@ -4,31 +4,23 @@ pub mod built_in;
 
 use std::path::{Path, PathBuf};
 
-use tempfile::TempDir;
 use xousimg::summary::NamedArea;
 use xousimg::{
     Board, Diagnostic, Diagnostics, Elf, Image, Program, Region, Result, Severity, XousImage,
 };
+use xousimg_model::board::Platform;
 use xousimg_model::units::MAX_FILE_LEN;
 
-use crate::artifacts::report::{self, InputRecord, Report};
-use crate::emulator;
-use crate::emulator::xous::{Boot, Process};
+use crate::artifacts::contents::{self, Contents, FlashedFile};
+use crate::artifacts::report::{self, Report};
 use crate::os::files::{self, shown};
 
 const IMAGE_FILE: &str = "xous.img";
 
 pub struct TestImage {
     image: XousImage,
-    processes: Vec<Process>,
-}
-
-/// An image file that lasts as long as this does.
-pub struct Packed {
-    _dir: TempDir,
-    file: PathBuf,
-    block_address: u32,
-    processes: Vec<Process>,
+    /// In the order of their PIDs.
+    processes: Vec<contents::Program>,
 }
 
 impl TestImage {
@@ -45,8 +37,8 @@ impl TestImage {
             return Err(refuse(&format!("it has no readable {}", report::FILE_NAME)));
         };
         let board = report.board.as_deref().and_then(Board::preset);
-        let Some(mut board) = board.filter(|board| report.format == "xous" && board.has_stand_in)
-        else {
+        let is_precursor = |board: &Board| board.platform == Some(Platform::Precursor);
+        let Some(mut board) = board.filter(is_precursor).filter(|_| report.format == "xous") else {
             return Err(refuse("the emulator cannot boot that kind of image"));
         };
         let path = dir.join(IMAGE_FILE);
@@ -54,7 +46,7 @@ impl TestImage {
         let parsed = Image::parse(&shown(&path), &bytes)?;
         let summary = parsed.summary();
         if summary.swap.is_some() {
-            return Err(refuse("the emulator has no swap"));
+            return Err(refuse("no loader runs there, so the emulator has no swap"));
         }
         board.ram = summary.ram.as_ref().map_or(board.ram, region);
         board.regions = summary.regions.iter().map(region).collect();
@@ -69,26 +61,26 @@ impl TestImage {
                 _ => xip.push(Program::new(&name, elf)),
             }
             let input = report.inputs.iter().find(|input| input.pid == program.pid);
-            let elf = input.and_then(|input| find_elf(dir, input));
-            processes.extend(program.pid.map(|pid| Process { pid, name, elf }));
+            let elf = input.and_then(|input| input.find_elf(dir));
+            processes.push((program.pid, contents::Program { name, elf }));
         }
-        processes.sort_by_key(|process| process.pid);
+        processes.sort_by_key(|&(pid, _)| pid);
+        let processes = processes.into_iter().map(|(_, process)| process).collect();
         let kernel = kernel.ok_or_else(|| refuse("it has no kernel"))?;
         let mut image = XousImage::new(report.image, board, kernel);
         (image.init, image.xip) = (init, xip);
         Ok(TestImage { image, processes })
     }
 
-    /// Adds a program that runs from flash, and returns its PID.
-    pub fn add(&mut self, name: &str, elf: Elf, path: &Path) -> u32 {
+    /// Adds a program that runs from flash, and returns its PID. `path` has its symbols.
+    pub fn add(&mut self, name: &str, elf: Elf, path: Option<PathBuf>) -> u32 {
         self.image.xip.push(Program::new(name, elf));
-        let pid = self.processes.len() as u32 + 1;
-        self.processes.push(Process { pid, name: name.to_owned(), elf: Some(path.to_owned()) });
-        pid
+        self.processes.push(contents::Program { name: name.to_owned(), elf: path });
+        self.processes.len() as u32
     }
 
     /// Unsigned, and verified as any image is.
-    pub fn pack(self) -> Result<Packed> {
+    pub fn pack(self) -> Result<Contents> {
         // Nobody will flash it, so that it is unsigned is no news.
         let built = self.image.build().map_err(|problems| {
             let mut errors = Diagnostics::default();
@@ -97,39 +89,14 @@ impl TestImage {
             }
             errors
         })?;
-        let dir = emulator::scratch_dir()?;
-        let file = dir.path().join(IMAGE_FILE);
-        std::fs::write(&file, built.files[0].bytes()).map_err(files::io_error("write", &file))?;
-        let block_address = self.image.board.block_address().unwrap_or_default();
-        Ok(Packed { _dir: dir, file, block_address, processes: self.processes })
-    }
-}
-
-impl Packed {
-    /// With no subject, limit or debugger yet.
-    pub fn boot(&self) -> Boot<'_> {
-        Boot {
-            image: &self.file,
-            flash_address: self.block_address,
-            block_address: self.block_address,
-            processes: self.processes.clone(),
-            subject: None,
-            timeout: None,
-            gdb: None,
-            qemu_args: Vec::new(),
-        }
+        let image = Image::parse(IMAGE_FILE, built.files[0].bytes())?;
+        let file = FlashedFile::new(&image, &image.summary(), &self.image.board)?;
+        let mut contents = Contents::empty(self.image.board);
+        contents.files.push(FlashedFile { programs: self.processes, ..file });
+        Ok(contents)
     }
 }
 
 fn region(area: &NamedArea) -> Region {
     Region::new(area.start, area.size, &area.name)
-}
-
-/// An older release's report has only a path from a manifest that it does not name. That is above
-/// the target directory, or with `--out-dir` most likely where we are.
-fn find_elf(dir: &Path, input: &InputRecord) -> Option<PathBuf> {
-    let (dir, current) = (files::absolute(dir).ok()?, std::env::current_dir().unwrap_or_default());
-    let guesses = dir.ancestors().chain(current.ancestors()).map(|it| it.join(&input.path));
-    let mut candidates = input.kept_in(&dir).into_iter().chain(guesses);
-    candidates.find(|path| path.metadata().is_ok_and(|file| file.len() == input.size))
 }

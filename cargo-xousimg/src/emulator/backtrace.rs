@@ -1,0 +1,229 @@
+//! Finds the calls that led to where a thread stands, from its registers, its stack and its ELF.
+
+use std::fmt;
+use std::path::Path;
+
+use gimli::{BaseAddresses, CfaRule, EndianSlice, LittleEndian, RegisterRule, UnwindSection};
+use object::read::elf::ElfFile32;
+use object::{Object, ObjectSection, ObjectSymbol};
+use xousimg_emulator::Thread;
+
+type Bytes<'a> = EndianSlice<'a, LittleEndian>;
+type Registers = [u32; 32];
+
+const RETURN_ADDRESS: usize = 1;
+pub const STACK_POINTER: usize = 2;
+const MAX_DEPTH: usize = 64;
+/// `std` calls `main`, and each thread's closure, through this.
+const OUTERMOST: &str = "__rust_begin_short_backtrace";
+const PANIC_FUNCTIONS: [&str; 2] = ["rust_begin_unwind", "core::panicking::"];
+
+/// A thread, and where it stands.
+#[derive(Clone, Debug)]
+pub struct Trace {
+    pub process: String,
+    pub tid: Option<u32>,
+    pub is_running: bool,
+    pub has_elf: bool,
+    /// Innermost first, and never empty.
+    pub frames: Vec<Frame>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Frame {
+    /// Its name in backquotes, or else the address.
+    pub function: String,
+    /// `FILE:LINE`.
+    pub place: Option<String>,
+}
+
+impl Trace {
+    /// With an ELF that is missing or unreadable, there is only the address.
+    pub fn of(thread: &Thread, process: String, elf: Option<&Path>) -> Trace {
+        let bytes = elf.and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
+        let mut frames = Program::parse(&bytes).map_or(Vec::new(), |program| program.walk(thread));
+        if frames.is_empty() {
+            frames.push(Frame { function: format!("{:#010x}", thread.pc), place: None });
+        }
+        Trace {
+            process,
+            tid: thread.tid,
+            is_running: thread.is_running,
+            has_elf: elf.is_some(),
+            frames,
+        }
+    }
+
+    /// The index of the innermost frame that is in neither the standard library nor `xous`.
+    pub fn own_frame(&self) -> usize {
+        self.frames.iter().position(Frame::is_own).unwrap_or(0)
+    }
+
+    pub fn own(&self) -> &Frame {
+        &self.frames[self.own_frame()]
+    }
+
+    /// Whether it is in the panic handler of a program that has no `std`.
+    pub fn is_panicking(&self) -> bool {
+        self.frames
+            .iter()
+            .any(|frame| PANIC_FUNCTIONS.iter().any(|name| frame.function.contains(name)))
+    }
+}
+
+impl Frame {
+    fn is_own(&self) -> bool {
+        let Some(name) = self.function.strip_prefix('`') else { return false };
+        let name = name.trim_start_matches(['<', '&']);
+        let place = self.place.as_deref().unwrap_or_default().replace('\\', "/");
+        let is_in = |library: &&str| {
+            name.starts_with(&format!("{library}::"))
+                || place.contains(&format!("library/{library}/src/"))
+        };
+        // With line tables alone, an inlined function has no path, but its file names its crate.
+        let is_xous_crate = |dir: &str| {
+            dir.strip_prefix("xous-").is_some_and(|rest| rest == "rs" || rest.starts_with("0."))
+        };
+        !["core", "alloc", "std", "xous"].iter().any(is_in) && !place.split('/').any(is_xous_crate)
+    }
+}
+
+impl fmt::Display for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.place {
+            Some(place) => write!(f, "{} at {place}", self.function),
+            None => f.write_str(&self.function),
+        }
+    }
+}
+
+struct Program<'a> {
+    elf: ElfFile32<'a>,
+    lines: Option<addr2line::Context<Bytes<'a>>>,
+}
+
+fn section<'a>(elf: &ElfFile32<'a>, name: &str) -> Bytes<'a> {
+    let data = elf.section_by_name(name).and_then(|section| section.data().ok());
+    Bytes::new(data.unwrap_or_default(), LittleEndian)
+}
+
+impl<'a> Program<'a> {
+    fn parse(bytes: &'a [u8]) -> Option<Program<'a>> {
+        let elf = ElfFile32::parse(bytes).ok()?;
+        let dwarf = gimli::Dwarf::load(|id| Ok::<_, gimli::Error>(section(&elf, id.name())));
+        Some(Program { lines: dwarf.and_then(addr2line::Context::from_dwarf).ok(), elf })
+    }
+
+    fn walk(&self, thread: &Thread) -> Vec<Frame> {
+        let mut frames = Vec::new();
+        let (mut address, mut registers) = (thread.pc, thread.registers);
+        for depth in 0..MAX_DEPTH {
+            let is_known = self.symbol_at(address).is_some();
+            if depth > 0 && !is_known {
+                break;
+            }
+            for frame in self.frames_at(address) {
+                if frame.function.contains(OUTERMOST) {
+                    return frames;
+                }
+                frames.push(frame);
+            }
+            // A function that has made a call has lost its return address, unless it saved it.
+            if depth > 0 {
+                registers[RETURN_ADDRESS] = 0;
+            }
+            match self.caller(address, &registers, thread) {
+                Some(caller) => registers = caller,
+                // After a call to nowhere, the registers are still the caller's.
+                None if !is_known => {}
+                None => break,
+            }
+            // One byte back is inside the call, which may be on an earlier line.
+            let call = registers[RETURN_ADDRESS].wrapping_sub(1);
+            if call == address && registers[STACK_POINTER] == thread.registers[STACK_POINTER] {
+                break;
+            }
+            address = call;
+        }
+        frames
+    }
+
+    fn symbol_at(&self, address: u32) -> Option<&str> {
+        let mut symbols = self.elf.symbols();
+        let found = symbols.find(|symbol| {
+            symbol.kind() == object::SymbolKind::Text
+                && u64::from(address).wrapping_sub(symbol.address()) < symbol.size()
+        });
+        found?.name().ok()
+    }
+
+    /// Those that were inlined there, then the function that holds them.
+    fn frames_at(&self, address: u32) -> Vec<Frame> {
+        let quoted = |name: &str| format!("`{:#}`", rustc_demangle::demangle(name));
+        let unknown = || format!("{address:#010x}");
+        let Some(symbol) = self.symbol_at(address) else {
+            return vec![Frame { function: unknown(), place: None }];
+        };
+        let mut frames = Vec::new();
+        if let Some(lines) = &self.lines
+            && let Ok(mut found) = lines.find_frames(address.into()).skip_all_loads()
+        {
+            while let Ok(Some(frame)) = found.next() {
+                let name = frame.function.as_ref().and_then(|function| function.raw_name().ok());
+                let function = name.map_or_else(unknown, |name| quoted(&name));
+                frames.push(Frame { function, place: frame.location.and_then(place) });
+            }
+        }
+        // Line tables alone do not have a function's whole path.
+        let place = frames.pop().and_then(|outermost| outermost.place);
+        frames.push(Frame { function: quoted(symbol), place });
+        frames
+    }
+
+    /// The registers once the function at `address` has returned.
+    fn caller(&self, address: u32, now: &Registers, thread: &Thread) -> Option<Registers> {
+        let mut eh_frame = gimli::EhFrame::from(section(&self.elf, ".eh_frame"));
+        eh_frame.set_address_size(4);
+        let mut debug_frame = gimli::DebugFrame::from(section(&self.elf, ".debug_frame"));
+        debug_frame.set_address_size(4);
+        let start = self.elf.section_by_name(".eh_frame").map_or(0, |section| section.address());
+        let bases = BaseAddresses::default().set_eh_frame(start);
+        unwind(&eh_frame, &bases, address, now, thread)
+            .or_else(|| unwind(&debug_frame, &bases, address, now, thread))
+    }
+}
+
+fn place(location: addr2line::Location<'_>) -> Option<String> {
+    let file = location.file?.trim_start_matches("./");
+    Some(location.line.map_or(file.to_owned(), |line| format!("{file}:{line}")))
+}
+
+fn unwind<'a, S: UnwindSection<Bytes<'a>>>(
+    table: &S,
+    bases: &BaseAddresses,
+    address: u32,
+    now: &Registers,
+    thread: &Thread,
+) -> Option<Registers> {
+    let mut context = gimli::UnwindContext::new();
+    let row =
+        table.unwind_info_for_address(bases, &mut context, address.into(), S::cie_from_offset);
+    let row = row.ok()?;
+    let CfaRule::RegisterAndOffset { register, offset } = *row.cfa() else { return None };
+    let frame = now.get(usize::from(register.0))?.wrapping_add(offset as u32);
+    let mut caller = *now;
+    caller[STACK_POINTER] = frame;
+    for (register, rule) in row.registers() {
+        let Some(value) = caller.get_mut(usize::from(register.0)) else { continue };
+        match *rule {
+            RegisterRule::Offset(offset) => {
+                let saved_at = frame.wrapping_add(offset as u32);
+                let index = saved_at.checked_sub(thread.registers[STACK_POINTER])?;
+                *value = u32::from_le_bytes(*thread.stack.get(index as usize..)?.first_chunk()?);
+            }
+            RegisterRule::Undefined => *value = 0,
+            _ => {}
+        }
+    }
+    Some(caller)
+}

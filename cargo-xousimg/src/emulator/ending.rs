@@ -1,0 +1,365 @@
+//! How a run ended, and what the user is told of it.
+
+use std::fmt;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::{Cause, Exception, Thread, Unemulated};
+use xousimg_model::board::Platform;
+
+use super::backtrace::{Frame, STACK_POINTER, Trace};
+use super::{signals, until};
+use crate::ui::terminal::Terminal;
+
+const MAX_SHOWN_FRAMES: usize = 24;
+
+/// Each `process` is a name ready for a message.
+#[derive(Debug)]
+pub enum Ending {
+    /// The subject ended by itself.
+    Exit {
+        status: u32,
+    },
+    /// The console has shown the text of `--until`.
+    Shown,
+    /// The run has ended without that text.
+    NeverShown {
+        text: String,
+        ending: Box<Ending>,
+    },
+    /// In a trial, all that there is has started.
+    Booted {
+        stages: Vec<&'static str>,
+        programs: usize,
+        waits: Vec<Wait>,
+        doubts: Vec<Ending>,
+    },
+    /// There is no subject, and nothing more can happen.
+    Idle {
+        has_unread_input: bool,
+    },
+    /// The same, for code that has no kernel.
+    Stopped {
+        thread: Trace,
+    },
+    /// There is no subject, and nobody reads the console any more.
+    OutputClosed,
+    /// The tool was told to stop, and should start nothing more.
+    Interrupted {
+        signal: u8,
+    },
+    BootFailed(BootFailure),
+    /// The kernel runs, and these programs do not. `words` are the loader's.
+    NeverStarted {
+        programs: Vec<String>,
+        thread: Trace,
+        words: Vec<String>,
+    },
+    /// A process other than the subject ended with a status other than 0.
+    OtherExit {
+        pid: u32,
+        process: String,
+        status: u32,
+        has_panicked: bool,
+        words: Vec<String>,
+    },
+    /// An exception ended a process, the kernel or boot code.
+    Crash {
+        cause: String,
+        thread: Trace,
+    },
+    /// With the last that the kernel printed.
+    KernelPanic {
+        text: String,
+    },
+    /// The kernel or a program jumps to itself, and nothing can interrupt it.
+    Stuck {
+        thread: Trace,
+    },
+    Waiting(Wait),
+    /// A program has failed, perhaps only because `device` is absent.
+    AfterUsing {
+        device: &'static str,
+        failure: Box<Ending>,
+    },
+    RestartedWithoutLoader,
+    /// The subject waits for something that will never come.
+    Deadlock {
+        process: String,
+        threads: Vec<Trace>,
+    },
+    /// `process` is the subject, or else the whole image.
+    Timeout {
+        after: Duration,
+        process: String,
+        threads: Vec<Trace>,
+        waits: Vec<Wait>,
+    },
+}
+
+/// A thread that does nothing but read an address at which nothing is emulated.
+#[derive(Clone, Debug)]
+pub struct Wait {
+    pub device: Unemulated,
+    pub thread: Trace,
+}
+
+/// Boot code has not started what it should.
+#[derive(Debug)]
+pub struct BootFailure {
+    pub halt: Halt,
+    /// What that is, if it is among the files.
+    pub next: Option<&'static str>,
+    pub thread: Trace,
+    /// The last lines that it printed.
+    pub words: Vec<String>,
+    pub platform: Option<Platform>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Halt {
+    /// How a Baochip's boot code refuses.
+    Wiped,
+    /// How a Precursor's loader does.
+    SwitchedOff,
+    Panicked,
+    /// It loops or sleeps, and nothing can interrupt it.
+    Stopped,
+    /// It still runs, long after any real boot is over.
+    Overdue,
+}
+
+impl Ending {
+    /// `trace` is that of `thread`.
+    pub fn crash(exception: Exception, thread: &Thread, trace: Trace) -> Ending {
+        let cause = describe_exception(exception, thread.registers[STACK_POINTER]);
+        Ending::Crash { cause, thread: trace }
+    }
+
+    /// This ending, for a run that was to last until the console showed `text`.
+    pub fn short_of(self, text: &str) -> Ending {
+        match self {
+            Ending::Shown | Ending::Interrupted { .. } => self,
+            _ => Ending::NeverShown { text: text.to_owned(), ending: Box::new(self) },
+        }
+    }
+
+    /// The tool's exit status, or what went wrong.
+    pub fn conclude(self, terminal: &Terminal) -> Result<ExitCode> {
+        if let Some(error) = self.error() {
+            return Err(error.into());
+        }
+        if let Some(how) = self.how_it_stopped() {
+            terminal.status("Stopped", how);
+        }
+        Ok(match self {
+            Ending::Exit { status } => {
+                u8::try_from(status).map_or(ExitCode::FAILURE, ExitCode::from)
+            }
+            Ending::Interrupted { signal } => signals::exit_code(signal),
+            _ => ExitCode::SUCCESS,
+        })
+    }
+
+    fn how_it_stopped(&self) -> Option<String> {
+        match self {
+            Ending::Idle { has_unread_input } => {
+                let input =
+                    if *has_unread_input { "none reads the input" } else { "input has ended" };
+                Some(format!("every process has ended or waits for good, and {input}"))
+            }
+            Ending::Stopped { thread } => {
+                Some(format!("{} does nothing more, in {}", thread.process, thread.own()))
+            }
+            _ => None,
+        }
+    }
+
+    /// `None` unless something went wrong.
+    pub fn error(&self) -> Option<Diagnostic> {
+        Some(match self {
+            Ending::Exit { .. }
+            | Ending::Shown
+            | Ending::Booted { .. }
+            | Ending::Idle { .. }
+            | Ending::Stopped { .. }
+            | Ending::OutputClosed
+            | Ending::Interrupted { .. } => return None,
+            Ending::NeverShown { text, ending } => match ending.error() {
+                Some(error) => error.note(format!("the console never showed `{text}`")),
+                None => {
+                    let how = ending.how_it_stopped();
+                    until::never_shown(text, how.as_deref().unwrap_or("nothing reads the output"))
+                }
+            },
+            Ending::BootFailed(failure) => failure.error(),
+            Ending::NeverStarted { programs, thread, words } => {
+                let message = format!("the kernel never started {}", programs.join(", "));
+                let error = Diagnostic::error("never-started", message).note(format!(
+                    "{} is in {}",
+                    thread.process,
+                    thread.own()
+                ));
+                quote(error, "the loader", words).help(
+                    "run `cargo xousimg verify` on the files: the loader may have skipped one, or \
+                     the loader and the kernel may not fit together",
+                )
+            }
+            Ending::OtherExit { process, status, has_panicked, words, .. } => {
+                let verb = if *has_panicked { "panicked, and exited" } else { "exited" };
+                let message = format!("{process} {verb} with status {status}");
+                quote(Diagnostic::error("exit", message), "it", words)
+            }
+            Ending::Crash { cause, thread } => {
+                let message = format!("{} crashed: {cause}", thread.process);
+                with_backtrace(Diagnostic::error("crash", message), thread)
+            }
+            Ending::KernelPanic { text } => {
+                let lines = text.lines().filter(|line| !line.trim().is_empty());
+                lines.fold(Diagnostic::error("crash", "the kernel panicked"), Diagnostic::note)
+            }
+            Ending::Stuck { thread } => {
+                let verb = if thread.is_panicking() { "panicked" } else { "jumps to itself" };
+                let message = format!("{} {verb}, and nothing else can run", thread.process);
+                with_backtrace(Diagnostic::error("hang", message), thread)
+            }
+            Ending::Waiting(wait) => wait.error(),
+            Ending::AfterUsing { device, failure } => {
+                failure.error()?.note(format!("it had used `{device}`, which is not emulated"))
+            }
+            Ending::RestartedWithoutLoader => {
+                Diagnostic::error("boot", "the board restarted, and has no loader to start again")
+                    .help(
+                        "give the image a `loader`, or name the loader's directory with `--system`",
+                    )
+            }
+            Ending::Deadlock { process, threads } => {
+                let message =
+                    format!("deadlock in {process}: no thread can run, or is due to wake");
+                with_threads(Diagnostic::error("deadlock", message), threads).help(
+                    "look for a lock that is never released, or a server that is not in the image",
+                )
+            }
+            Ending::Timeout { after, process, threads, waits } => {
+                let seconds = after.as_secs_f64();
+                let message = format!("{process} timed out after {seconds} s, and was stopped");
+                let waits = waits.iter().map(Wait::to_string);
+                let error = waits.fold(Diagnostic::error("timeout", message), Diagnostic::note);
+                with_threads(error, threads).help("raise `--timeout`, or look for a hang")
+            }
+        })
+    }
+}
+
+impl fmt::Display for Wait {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} waits for {}", self.thread.process, describe_device(self.device))
+    }
+}
+
+impl Wait {
+    pub fn error(&self) -> Diagnostic {
+        let error = with_backtrace(Diagnostic::error("unemulated", self.to_string()), &self.thread);
+        error.help(match self.device.device {
+            Some(_) => "leave that driver out when you run the image here, or try it on a device",
+            None => "check that the code is built for this board",
+        })
+    }
+}
+
+impl BootFailure {
+    fn error(&self) -> Diagnostic {
+        let (stage, next) = (&self.thread.process, self.next.unwrap_or("the next stage"));
+        let message = match self.halt {
+            Halt::Wiped => format!("{stage} refused to start {next}: it wiped memory and halted"),
+            Halt::SwitchedOff => {
+                format!("{stage} refused to start {next}: it switched the board off")
+            }
+            Halt::Panicked => format!("{stage} panicked"),
+            Halt::Stopped => format!("{stage} never reached {next}: it has halted"),
+            Halt::Overdue => {
+                format!("{stage} never reached {next}, long after a real boot is over")
+            }
+        };
+        let mut error = quote(Diagnostic::error("boot", message), "it", &self.words);
+        if self.words.is_empty()
+            && self.halt == Halt::SwitchedOff
+            && self.platform == Some(Platform::Precursor)
+        {
+            error = error.note(
+                "a Precursor's loader gives its reasons only on the screen, unless it is built \
+                 with its feature `debug-print`",
+            );
+        }
+        match self.halt {
+            Halt::Wiped | Halt::SwitchedOff if self.next.is_none() => {
+                error.help("give the device's other files too, or their directory with `--system`")
+            }
+            Halt::Wiped | Halt::SwitchedOff => {
+                error.help("run `cargo xousimg verify` on the files, which checks each signature")
+            }
+            _ => with_backtrace(error, &self.thread),
+        }
+    }
+}
+
+pub fn describe_device(Unemulated { address, device }: Unemulated) -> String {
+    match device {
+        Some((name, _)) => format!("the peripheral `{name}`, at {address}, which is not emulated"),
+        None => format!("the address {address}, where the board has no device"),
+    }
+}
+
+fn quote(error: Diagnostic, speaker: &str, words: &[String]) -> Diagnostic {
+    words.iter().fold(error, |error, line| error.note(format!("{speaker} said: {line}")))
+}
+
+fn with_backtrace(mut error: Diagnostic, thread: &Trace) -> Diagnostic {
+    let own = thread.own();
+    let on_thread = thread.tid.map(|tid| format!(", on thread {tid}")).unwrap_or_default();
+    error = error.note(format!("in {own}{on_thread}"));
+    let shown = if thread.frames.len() > 1 { MAX_SHOWN_FRAMES } else { 0 };
+    for (index, frame) in thread.frames.iter().enumerate().take(shown) {
+        error = error.note(format!("{index:>2}: {frame}"));
+    }
+    if own.place.is_none() && thread.has_elf {
+        error = error.help("for source lines, set `debug = true` in the Cargo profile");
+    }
+    error
+}
+
+fn with_threads(mut error: Diagnostic, threads: &[Trace]) -> Diagnostic {
+    for thread in threads {
+        let verb = if thread.is_running { "is running" } else { "waits" };
+        let own = thread.own_frame();
+        let which = thread.tid.map(|tid| format!("thread {tid} of ")).unwrap_or_default();
+        let mut note = format!("{which}{} {verb} in ", thread.process);
+        if let Some(Frame { function, .. }) = thread.frames[..own].last() {
+            note += &format!("{function}, called by ");
+        }
+        error = error.note(format!("{note}{}", thread.frames[own]));
+    }
+    error
+}
+
+fn describe_exception(Exception { cause, value }: Exception, stack_pointer: u32) -> String {
+    const PAGE: u32 = 4096;
+    let what = match cause {
+        Cause::IllegalInstruction => {
+            return "it reached an illegal instruction, which is also how code aborts".to_owned();
+        }
+        Cause::Breakpoint => return "it reached a breakpoint instruction".to_owned(),
+        Cause::UserCall | Cause::SupervisorCall | Cause::MachineCall => {
+            return "it reached an `ecall`, which nothing handles".to_owned();
+        }
+        Cause::LoadPage | Cause::StorePage if value.abs_diff(stack_pointer) < PAGE => {
+            "its stack overflowed, at"
+        }
+        Cause::FetchAccess | Cause::FetchPage => "it may not execute address",
+        Cause::MisalignedLoad | Cause::MisalignedStore => "it made a misaligned access to address",
+        Cause::LoadAccess | Cause::LoadPage => "it may not read address",
+        Cause::StorePage => "it may not write to address",
+    };
+    format!("{what} {value:#010x}")
+}

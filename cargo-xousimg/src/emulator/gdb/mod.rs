@@ -1,0 +1,120 @@
+//! Debugging with gdb: the script that attaches it, and a server for the built-in emulator.
+
+mod connection;
+mod script;
+mod target;
+
+use std::net::TcpListener;
+
+use gdbstub::stub::{DisconnectReason, GdbStub};
+use signal_hook::consts::SIGTERM;
+use tempfile::TempDir;
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::Actor;
+
+use self::connection::{POLL_INTERVAL, Wire};
+pub use self::script::Debuggee;
+use self::script::listen;
+use self::target::Debugged;
+use super::ending::Ending;
+pub use super::plan::Gdb;
+use super::plan::{KERNEL_PID, Plan};
+use super::qemu_flags::GdbFlags;
+use super::session::{Session, Step};
+use crate::os::files;
+use crate::ui::terminal::Terminal;
+
+/// Listens for a debugger.
+pub struct Server {
+    listener: TcpListener,
+    /// The only code to stop in. With `None`, as in QEMU, any.
+    chosen: Option<Actor>,
+    holds_the_start: bool,
+    _script_dir: Option<TempDir>,
+}
+
+impl Server {
+    /// `None` if neither `--gdb` nor QEMU's flags ask for one.
+    pub(super) fn start(
+        plan: &Plan,
+        flags: GdbFlags,
+        terminal: &Terminal,
+    ) -> Result<Option<Server>> {
+        let holds_the_start = flags.holds_the_start || plan.gdb.is_some();
+        if !holds_the_start && flags.address.is_none() {
+            return Ok(None);
+        }
+        let debuggee = plan.gdb.as_ref().map(|gdb| choose(plan, gdb)).transpose()?;
+        let (listener, address) = listen(flags.address.as_deref())?;
+        listener.set_nonblocking(true).map_err(lost)?;
+        let mut script_dir = None;
+        if let Some((_, debuggee)) = &debuggee {
+            debuggee.announce(
+                address,
+                script_dir.insert(files::scratch_dir()?).path(),
+                terminal,
+            )?;
+        } else {
+            let verb = if holds_the_start { "Waiting" } else { "Listening" };
+            terminal.status(verb, format!("on {address}, for a debugger"));
+        }
+        let chosen = debuggee.map(|(actor, _)| actor);
+        Ok(Some(Server { listener, chosen, holds_the_start, _script_dir: script_dir }))
+    }
+
+    pub(super) fn holds_the_start(&self) -> bool {
+        self.holds_the_start
+    }
+
+    /// Runs `session` to its end. When a debugger detaches the run goes on, and another may come.
+    pub(super) fn serve(self, session: &mut Session<'_>) -> Result<Ending> {
+        let mut is_held = self.holds_the_start;
+        loop {
+            if let Ok((stream, _)) = self.listener.accept() {
+                is_held = false;
+                let wire = Wire::new(stream, session.signals()).map_err(lost)?;
+                let mut debugged = Debugged::new(session, self.chosen);
+                let reason = GdbStub::new(wire).run_blocking::<Debugged<'_, '_>>(&mut debugged);
+                let is_killed = matches!(reason, Ok(DisconnectReason::Kill));
+                let killed = is_killed.then_some(Ending::Interrupted { signal: SIGTERM as u8 });
+                if let Some(ending) = debugged.detach()?.or(killed) {
+                    return Ok(ending);
+                }
+            } else if is_held && session.signals().caught().is_none() {
+                std::thread::sleep(POLL_INTERVAL);
+            } else {
+                match session.advance()? {
+                    Step::Running => {}
+                    Step::Breakpoint => session.machine.step(),
+                    Step::Over(ending) => return Ok(ending),
+                }
+            }
+        }
+    }
+}
+
+/// The code that `gdb` asks for: a process by its name or PID, or a boot stage by its role.
+fn choose<'a>(plan: &'a Plan, gdb: &Gdb) -> Result<(Actor, Debuggee<'a>)> {
+    let mut choices = Vec::new();
+    for file in plan.contents.boot_code() {
+        choices.push(Debuggee { name: file.role.name(), elf: file.elf.as_deref(), pid: None });
+    }
+    for (pid, process) in (KERNEL_PID..).zip(&plan.processes) {
+        choices.push(Debuggee { name: &process.name, elf: process.elf.as_deref(), pid: Some(pid) });
+    }
+    let subject = plan.subject().map(|subject| subject.pid.to_string());
+    let debuggee = choices.swap_remove(match gdb.process.as_ref().or(subject.as_ref()) {
+        Some(name) => Debuggee::position(&choices, name)?,
+        None => choices.len() - 1,
+    });
+    let actor = match debuggee.pid {
+        None => Actor::BootCode,
+        Some(KERNEL_PID) => Actor::Kernel,
+        Some(pid) => Actor::Program(pid),
+    };
+    Ok((actor, debuggee))
+}
+
+fn lost(error: std::io::Error) -> Diagnostic {
+    Diagnostic::error("gdb", format!("cannot talk to a debugger: {error}"))
+}

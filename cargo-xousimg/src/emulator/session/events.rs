@@ -1,0 +1,144 @@
+//! What each of the machine's events means for the run.
+
+use std::time::Duration;
+
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::{Actor, Event, Exception, Support, Thread, Unemulated};
+
+use super::Session;
+use super::output::Sign;
+use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
+
+/// A run that has printed within this much of the board's time is still getting somewhere.
+const RECENTLY: Duration = Duration::from_secs(10);
+
+impl Session<'_> {
+    pub(super) fn handle(&mut self, event: Event) -> Result<()> {
+        match event {
+            Event::Text { stream, sender, bytes } => {
+                self.last_output = self.machine.uptime();
+                self.keyboard.note_output(&self.machine);
+                match self.output.add(stream, sender, &bytes)? {
+                    Some(Sign::UntilShown) => self.end_with(Ending::Shown),
+                    Some(Sign::NobodyReads) => self.end_with(Ending::OutputClosed),
+                    Some(Sign::KernelPanic) => self.note_kernel_panic(),
+                    None => {}
+                }
+            }
+            Event::Started(actor) => self.progress.note_start(actor, &self.machine),
+            Event::Exit { pid, status } => self.note_exit(pid, status),
+            Event::Crash { exception, thread } => self.note_crash(exception, *thread),
+            Event::Used(actor, device) => self.note_use(actor, device),
+            Event::Waiting(thread, device) => self.note_wait(&thread, device),
+            Event::Reset => self.note_reset(),
+            Event::PowerOff if !self.progress.has_kernel_started() => {
+                self.end_with(self.boot_code_has_ended(Halt::SwitchedOff));
+            }
+            Event::PowerOff => {}
+        }
+        Ok(())
+    }
+
+    fn is_subject(&self, actor: Actor) -> bool {
+        self.plan.subject().is_some_and(|subject| actor == Actor::Program(subject.pid))
+    }
+
+    fn note_exit(&mut self, pid: u32, status: u32) {
+        let actor = Actor::Program(pid);
+        if self.is_subject(actor) {
+            self.end_with(Ending::Exit { status });
+        } else if status != 0 {
+            let (process, words) = (self.describe(actor), Vec::new());
+            self.fail(
+                actor,
+                Ending::OtherExit { pid, process, status, has_panicked: false, words },
+            );
+        }
+    }
+
+    fn note_crash(&mut self, exception: Exception, thread: Thread) {
+        if self.draining.is_none() {
+            self.fail(thread.actor, Ending::crash(exception, &thread, self.trace(&thread)));
+            self.crashed_thread = Some(thread);
+        }
+    }
+
+    /// A Precursor's kernel panics over a program's illegal instruction.
+    fn note_kernel_panic(&mut self) {
+        match self.machine.open_fault() {
+            Some((exception, thread)) if self.draining.is_none() => {
+                self.end_with(Ending::crash(exception, thread, self.trace(thread)));
+            }
+            _ => self.end_with(Ending::KernelPanic { text: String::new() }),
+        }
+    }
+
+    /// A program that an absent device has misled might not fail on a real board.
+    fn fail(&mut self, actor: Actor, ending: Ending) {
+        match self.misled.get(&actor) {
+            Some(&device) if self.plan.is_trial() => {
+                self.doubts.push(Ending::AfterUsing { device, failure: Box::new(ending) });
+            }
+            _ => self.end_with(ending),
+        }
+    }
+
+    fn note_use(&mut self, actor: Actor, used: Unemulated) {
+        let is_expected = match (actor, used.device) {
+            (_, None) => false,
+            // A boot stage sets up much that it does not wait for.
+            (Actor::BootCode, _) => !self.progress.stage().is_some_and(|it| it.is_bare_metal),
+            (_, Some((_, support))) => {
+                let is_setting_up = self.progress.is_setting_up() && !self.plan.is_app(actor);
+                support == Support::AbsentButSetUp && is_setting_up
+            }
+        };
+        if let (Actor::Program(_), Some((name, _)), false) = (actor, used.device, is_expected) {
+            self.misled.entry(actor).or_insert(name);
+        }
+        let message = format!("{} used {}", self.describe(actor), describe_device(used));
+        if is_expected || self.plan.is_trial() {
+            if self.terminal.verbose > 0 {
+                self.terminal.status("Note", message);
+            }
+        } else if self.reported_devices.insert(used.device.map(|(name, _)| name)) {
+            let warning = Diagnostic::warning("unemulated", message);
+            self.terminal.report(&warning.note("here it does nothing, and never answers").into());
+        }
+    }
+
+    /// Ends the run if nothing else is likely to come of it.
+    fn note_wait(&mut self, thread: &Thread, device: Unemulated) {
+        let wait = || Wait { device, thread: self.trace(thread) };
+        let is_answerable = self.keyboard.may_get_more() && self.machine.is_listening();
+        let is_quiet = self.machine.uptime() - self.last_output >= RECENTLY;
+        let ends_the_run = match thread.actor {
+            Actor::Program(_) if self.plan.subject().is_some() => self.is_subject(thread.actor),
+            // The trial's own allowances end it.
+            Actor::Program(_) if self.plan.is_trial() => false,
+            Actor::Kernel => true,
+            _ => is_quiet && !is_answerable && !self.keyboard.has_untyped() || self.plan.is_trial(),
+        };
+        let process = self.describe(thread.actor);
+        if ends_the_run {
+            self.end_with(Ending::Waiting(wait()));
+        } else if self.waits.iter().all(|known| known.thread.process != process) {
+            let wait = wait();
+            if !self.plan.is_trial() {
+                self.terminal.report(&Diagnostic::warning("unemulated", wait.to_string()).into());
+            }
+            self.waits.push(wait);
+        }
+    }
+
+    fn note_reset(&mut self) {
+        if self.progress.stage().is_none() {
+            return self.end_with(Ending::RestartedWithoutLoader);
+        }
+        if self.terminal.verbose > 0 || self.progress.has_kernel_started() && !self.plan.is_trial()
+        {
+            self.terminal.status("Restarting", "the board, as its software asks");
+        }
+        self.progress.note_restart(&self.machine);
+    }
+}

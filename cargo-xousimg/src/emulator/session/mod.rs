@@ -1,0 +1,230 @@
+//! Runs a machine a slice at a time, and decides when and how the run is over.
+
+mod events;
+mod output;
+mod progress;
+mod standstill;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use xousimg::Result;
+use xousimg_emulator::{Actor, Machine, Pause, Slice, Thread};
+
+use self::output::Output;
+use self::progress::{Mark, Phase, Progress, TO_DRAIN};
+use super::backtrace::Trace;
+use super::ending::{Ending, Wait};
+use super::keyboard::Keyboard;
+use super::plan::{Plan, Purpose};
+use super::power_on::PoweredOn;
+use super::signals::Signals;
+use crate::ui::terminal::Terminal;
+
+/// About half a millisecond of the host's time.
+const SLICE_INSTRUCTIONS: u64 = 250_000;
+/// While sleeps take real time, this is how late a typed byte may be.
+const MAX_PACED_SLEEP: Duration = Duration::from_millis(10);
+const MIN_PACED_SLEEP: Duration = Duration::from_millis(1);
+/// Otherwise a sleep is cut into these, so that no allowance is overshot by much.
+const MAX_FREE_SLEEP: Duration = Duration::from_millis(100);
+
+/// What one slice has come to.
+pub enum Step {
+    Running,
+    /// The caller must step past it.
+    Breakpoint,
+    Over(Ending),
+}
+
+/// The ending is known, but the console may have more to print.
+struct Draining {
+    ending: Ending,
+    since: Mark,
+}
+
+pub struct Session<'a> {
+    plan: &'a Plan,
+    terminal: &'a Terminal,
+    signals: &'a Signals,
+    pub machine: Machine,
+    keyboard: Keyboard,
+    output: Output<'a>,
+    progress: Progress<'a>,
+    draining: Option<Draining>,
+    timeout: Option<Duration>,
+    started: Instant,
+    /// Whether sleeps take real time, if the user has said.
+    sleeps: Option<bool>,
+    /// How much of the machine's waiting has been waited for here, or let off.
+    time_paced: Duration,
+    last_output: Duration,
+    /// The devices that have been warned of, by name; `None` is an address that has none.
+    reported_devices: BTreeSet<Option<&'static str>>,
+    /// Each program that has used a device that is absent, with the first such device.
+    misled: BTreeMap<Actor, &'static str>,
+    waits: Vec<Wait>,
+    /// What has gone wrong in a trial, and might not on a device.
+    doubts: Vec<Ending>,
+    /// For a debugger to look at.
+    pub crashed_thread: Option<Thread>,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        PoweredOn { machine, board }: PoweredOn,
+        timeout: Option<Duration>,
+        sleeps: Option<bool>,
+        signals: &'a Signals,
+        terminal: &'a Terminal,
+    ) -> Session<'a> {
+        let mut session = Session {
+            plan,
+            terminal,
+            signals,
+            machine,
+            keyboard: Keyboard::new(&board, matches!(plan.purpose, Purpose::Console { .. })),
+            output: Output::new(plan, terminal.verbose > 0),
+            progress: Progress::new(plan),
+            draining: None,
+            timeout,
+            started: Instant::now(),
+            sleeps,
+            time_paced: Duration::ZERO,
+            last_output: Duration::ZERO,
+            reported_devices: BTreeSet::new(),
+            misled: BTreeMap::new(),
+            waits: Vec::new(),
+            doubts: Vec::new(),
+            crashed_thread: None,
+        };
+        session.watch_stage_entries();
+        session
+    }
+
+    /// Call this again after removing a breakpoint, which may have been at an entry.
+    pub fn watch_stage_entries(&mut self) {
+        for entry in self.progress.later_entries() {
+            self.machine.set_breakpoint(entry, true);
+        }
+    }
+
+    pub fn signals(&self) -> &'a Signals {
+        self.signals
+    }
+
+    pub fn run_to_end(&mut self) -> Result<Ending> {
+        loop {
+            match self.advance()? {
+                Step::Running => {}
+                Step::Breakpoint => self.machine.step(),
+                Step::Over(ending) => return Ok(ending),
+            }
+        }
+    }
+
+    /// Runs one slice.
+    pub fn advance(&mut self) -> Result<Step> {
+        if let Some(signal) = self.signals.caught() {
+            return Ok(Step::Over(Ending::Interrupted { signal }));
+        }
+        self.keyboard.type_into(&mut self.machine, false);
+        let is_paced = self.is_paced();
+        let max_sleep = if is_paced { MAX_PACED_SLEEP } else { self.max_free_sleep() };
+        let pause = self.machine.run(Slice { instructions: SLICE_INSTRUCTIONS, max_sleep });
+        for event in self.machine.take_events() {
+            self.handle(event)?;
+        }
+        if pause == Pause::Breakpoint {
+            if self.machine.actor() == Actor::BootCode {
+                self.progress.note_entry(self.machine.running_thread().pc, &self.machine);
+            }
+            return Ok(Step::Breakpoint);
+        }
+        if self.draining.is_some() {
+            return Ok(self.drain(pause).map_or(Step::Running, Step::Over));
+        }
+        if pause == Pause::Asleep {
+            self.progress.note_sleep();
+        }
+        if self.progress.ends_set_up(&self.machine) {
+            self.machine.forget_uses();
+        }
+        let ending = match pause {
+            Pause::Blocked(how) => self.when_blocked(how),
+            _ => self.when_overdue(),
+        };
+        self.pace(is_paced);
+        Ok(ending.or_else(|| self.when_timed_out()).map_or(Step::Running, Step::Over))
+    }
+
+    /// Prints what was held back, and completes `ending` with what was printed since.
+    pub fn finish(mut self, mut ending: Ending) -> Result<Ending> {
+        self.output.finish()?;
+        for ending in self.doubts.iter_mut().chain([&mut ending]) {
+            match ending {
+                Ending::KernelPanic { text } => text.clone_from(&self.output.kernel_text),
+                Ending::OtherExit { pid, has_panicked, words, .. } => {
+                    *has_panicked = self.output.panicked.contains(pid);
+                    *words = self.output.hidden_errors_of(*pid);
+                }
+                _ => {}
+            }
+        }
+        if let Ending::Booted { doubts, .. } = &mut ending {
+            *doubts = self.doubts;
+        }
+        Ok(match self.plan.until() {
+            Some(text) => ending.short_of(text),
+            None => ending,
+        })
+    }
+
+    /// The first ending is the one that counts.
+    fn end_with(&mut self, ending: Ending) {
+        self.draining.get_or_insert(Draining { ending, since: Mark::of(&self.machine) });
+    }
+
+    fn drain(&mut self, pause: Pause) -> Option<Ending> {
+        let is_drained = |draining: &mut Draining| {
+            let has_its_line =
+                matches!(draining.ending, Ending::Shown) && self.output.is_at_line_start;
+            pause != Pause::Busy
+                || has_its_line
+                || draining.since.is_older_than(&TO_DRAIN, &self.machine)
+        };
+        self.draining.take_if(is_drained).map(|draining| draining.ending)
+    }
+
+    /// A sleep takes real time only while a person may be typing.
+    fn is_paced(&self) -> bool {
+        let is_watched = self.progress.phase() != Phase::Booting || self.machine.is_listening();
+        self.sleeps.unwrap_or(self.keyboard.is_terminal && is_watched)
+    }
+
+    fn max_free_sleep(&self) -> Duration {
+        let has_limit = self.plan.is_trial() || self.progress.phase() != Phase::Running;
+        if has_limit || self.keyboard.has_untyped() { MAX_FREE_SLEEP } else { Duration::MAX }
+    }
+
+    fn pace(&mut self, is_paced: bool) {
+        let owed = self.machine.time_waited().saturating_sub(self.time_paced);
+        if !is_paced {
+            self.time_paced += owed;
+        } else if owed >= MIN_PACED_SLEEP {
+            let start = Instant::now();
+            self.keyboard.wait(owed);
+            self.time_paced += start.elapsed();
+        }
+    }
+
+    fn describe(&self, actor: Actor) -> String {
+        self.plan.describe(actor, self.progress.stage())
+    }
+
+    fn trace(&self, thread: &Thread) -> Trace {
+        let elf = self.plan.elf_of(thread.actor, self.progress.stage());
+        Trace::of(thread, self.describe(thread.actor), elf)
+    }
+}

@@ -1,0 +1,173 @@
+//! Passes on what the guest prints, and keeps what an ending may have to quote.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use xousimg::Result;
+use xousimg_emulator::Stream;
+
+use crate::emulator::console::Decoder;
+use crate::emulator::plan::{Plan, Purpose};
+use crate::emulator::symbols;
+use crate::emulator::until::Until;
+use crate::ui::terminal::{relay_to_stderr, relay_to_stdout};
+
+const KERNEL_FAILURES: [&str; 2] = ["PANIC in PID", "KERNEL FAILURE"];
+const MAX_KEPT_LEN: usize = 16 << 10;
+const QUOTED_LINES: usize = 8;
+/// A Baochip's boot code sends this many `X` to the debug UART once it has wiped memory.
+const WIPE_MARKS: usize = 256;
+
+/// What some text has meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sign {
+    UntilShown,
+    NobodyReads,
+    KernelPanic,
+}
+
+pub struct Output<'a> {
+    plan: &'a Plan,
+    is_verbose: bool,
+    expands_newlines: bool,
+    decoders: BTreeMap<Stream, Decoder>,
+    until: Option<Until>,
+    /// The kernel's last line, or all since it began to panic.
+    pub kernel_text: String,
+    /// The end of what the boot code has printed, or with a kernel the panics of programs.
+    boot_text: Vec<u8>,
+    errors: BTreeMap<u32, Vec<u8>>,
+    held_marks: usize,
+    pub has_wiped: bool,
+    pub panicked: BTreeSet<u32>,
+    pub is_at_line_start: bool,
+}
+
+impl<'a> Output<'a> {
+    pub fn new(plan: &'a Plan, is_verbose: bool) -> Output<'a> {
+        Output {
+            plan,
+            is_verbose,
+            expands_newlines: has_xous_cores_log_server(plan),
+            decoders: BTreeMap::new(),
+            until: plan.until().map(Until::new),
+            kernel_text: String::new(),
+            boot_text: Vec::new(),
+            errors: BTreeMap::new(),
+            held_marks: 0,
+            has_wiped: false,
+            panicked: BTreeSet::new(),
+            is_at_line_start: true,
+        }
+    }
+
+    /// `sender` is the PID that asked the log server to print.
+    pub fn add(&mut self, stream: Stream, sender: u32, bytes: &[u8]) -> Result<Option<Sign>> {
+        let bytes = match stream {
+            Stream::Kernel => return Ok(self.kernel_says(bytes)),
+            Stream::BootDebug => &self.without_wipe_marks(bytes),
+            _ => bytes,
+        };
+        let new = || Decoder::new(stream, self.expands_newlines);
+        let decoded = self.decoders.entry(stream).or_insert_with(new).decode(bytes);
+        self.panicked.extend(decoded.starts_a_panic.then_some(sender));
+        match stream {
+            Stream::Boot | Stream::BootDebug => keep_end(&mut self.boot_text, &decoded.text),
+            Stream::Error => keep_end(self.errors.entry(sender).or_default(), &decoded.text),
+            _ => {}
+        }
+        self.print(stream, &decoded.text)
+    }
+
+    /// The last lines that the boot code has printed.
+    pub fn boot_words(&self) -> Vec<String> {
+        last_lines(&self.boot_text)
+    }
+
+    /// The last lines of a program's stderr, unless the user has seen them.
+    pub fn hidden_errors_of(&self, pid: u32) -> Vec<String> {
+        let text = self.errors.get(&pid).filter(|_| self.plan.is_trial());
+        text.map_or(Vec::new(), |text| last_lines(text))
+    }
+
+    /// Prints what was held back.
+    pub fn finish(&mut self) -> Result<()> {
+        let marks = vec![b'X'; std::mem::take(&mut self.held_marks)];
+        self.print(Stream::BootDebug, &marks)?;
+        for (stream, mut decoder) in std::mem::take(&mut self.decoders) {
+            self.print(stream, decoder.finish())?;
+        }
+        Ok(())
+    }
+
+    fn print(&mut self, stream: Stream, text: &[u8]) -> Result<Option<Sign>> {
+        let Some(&last) = text.last() else { return Ok(None) };
+        self.is_at_line_start = last == b'\n';
+        match (&self.plan.purpose, stream) {
+            (Purpose::Console { .. }, _) => {
+                let is_read = relay_to_stdout(text)?;
+                if self.until.as_mut().is_some_and(|until| until.is_completed_by(text)) {
+                    return Ok(Some(Sign::UntilShown));
+                }
+                return Ok((!is_read).then_some(Sign::NobodyReads));
+            }
+            (Purpose::Program(_), Stream::Output) => drop(relay_to_stdout(text)?),
+            (Purpose::Program(_), Stream::Error | Stream::Log) => relay_to_stderr(text),
+            _ if self.is_verbose => relay_to_stderr(text),
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    /// Holds each run of `X` back until it is known to be text.
+    fn without_wipe_marks(&mut self, bytes: &[u8]) -> Vec<u8> {
+        let mut text = Vec::new();
+        for &byte in bytes {
+            if byte != b'X' {
+                text.resize(text.len() + std::mem::take(&mut self.held_marks), b'X');
+                text.push(byte);
+            } else if self.held_marks + 1 == WIPE_MARKS {
+                (self.has_wiped, self.held_marks) = (true, 0);
+            } else {
+                self.held_marks += 1;
+            }
+        }
+        text
+    }
+
+    fn kernel_says(&mut self, bytes: &[u8]) -> Option<Sign> {
+        let text = String::from_utf8_lossy(bytes).replace('\r', "");
+        if self.is_verbose {
+            relay_to_stderr(text.as_bytes());
+        }
+        if self.kernel_text.len() < MAX_KEPT_LEN {
+            self.kernel_text += &text;
+        }
+        let starts = KERNEL_FAILURES.iter().filter_map(|words| self.kernel_text.find(words));
+        let failure = starts.min();
+        let before = &self.kernel_text[..failure.unwrap_or(self.kernel_text.len())];
+        self.kernel_text.drain(..before.rfind('\n').map_or(0, |end| end + 1));
+        failure.map(|_| Sign::KernelPanic)
+    }
+}
+
+/// With no ELF file to tell, a log server is taken to be xous-core's.
+fn has_xous_cores_log_server(plan: &Plan) -> bool {
+    let mut servers = plan.processes.iter().filter(|process| process.name.contains("log"));
+    servers.any(|server| {
+        let elf = server.elf.as_deref();
+        elf.and_then(|elf| symbols::any_contains(elf, "8xous_log8platform")).unwrap_or(true)
+    })
+}
+
+fn keep_end(kept: &mut Vec<u8>, text: &[u8]) {
+    kept.extend_from_slice(text);
+    if kept.len() > 2 * MAX_KEPT_LEN {
+        kept.drain(..kept.len() - MAX_KEPT_LEN);
+    }
+}
+
+fn last_lines(text: &[u8]) -> Vec<String> {
+    let text = String::from_utf8_lossy(text);
+    let lines: Vec<&str> = text.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    lines[lines.len().saturating_sub(QUOTED_LINES)..].iter().map(|&line| line.to_owned()).collect()
+}

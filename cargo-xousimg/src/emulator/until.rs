@@ -1,0 +1,49 @@
+//! Looks for the text of `--until` in output that may be cut anywhere.
+
+use xousimg::Diagnostic;
+
+pub struct Until {
+    text: String,
+    /// The end of the output so far, which may be the start of the text.
+    tail: Vec<u8>,
+}
+
+impl Until {
+    /// `text` is not empty.
+    pub fn new(text: &str) -> Until {
+        Until { text: text.to_owned(), tail: Vec::new() }
+    }
+
+    /// Whether `output` completes the text.
+    pub fn is_completed_by(&mut self, output: &[u8]) -> bool {
+        let text = self.text.as_bytes();
+        self.tail.extend_from_slice(output);
+        let is_found = self.tail.windows(text.len()).any(|window| window == text);
+        self.tail.drain(..self.tail.len().saturating_sub(text.len() - 1));
+        is_found
+    }
+}
+
+/// For a run that would otherwise have succeeded. `how` says how it ended.
+pub fn never_shown(text: &str, how: &str) -> Diagnostic {
+    Diagnostic::error("until", format!("the run ended before the console showed `{text}`"))
+        .note(how)
+        .help("compare that text with the output; case and spaces count")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_text_is_found_however_the_output_is_cut() {
+        let output = "aab aaab é!".as_bytes();
+        for cut in 1..output.len() {
+            for (text, is_there) in [("aaab é", true), ("!", true), ("aaaa", false)] {
+                let mut until = Until::new(text);
+                let is_found = output.chunks(cut).any(|piece| until.is_completed_by(piece));
+                assert_eq!(is_found, is_there, "{text} in pieces of {cut}");
+            }
+        }
+    }
+}

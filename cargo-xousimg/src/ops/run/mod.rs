@@ -1,0 +1,121 @@
+//! Starts an image, or finished files: in the built-in emulator, in QEMU or with a `runner`.
+
+mod emulated;
+mod external;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use xousimg::{Dialect, Result};
+use xousimg_model::manifest::Image;
+use xousimg_model::manifest::schema::Format;
+
+pub use self::emulated::run_files;
+use super::{boot, runner_args};
+use crate::build::{Builder, Options};
+use crate::emulator::gdb::Gdb;
+use crate::emulator::qemu::bios::Bios;
+use crate::project::Project;
+use crate::ui::terminal::Terminal;
+
+const WAY_OUT: &str = "press Ctrl-C to stop";
+const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or `flash` it to a device";
+
+#[derive(Clone, Debug, Default)]
+pub struct RunOptions {
+    pub build: Options,
+    /// The device's other files, instead of the image's `system`.
+    pub system: Option<PathBuf>,
+    /// The run succeeds once the console shows this.
+    pub until: Option<String>,
+    pub timeout: Option<Duration>,
+    pub gdb: Option<Gdb>,
+    /// More arguments for QEMU or the runner.
+    pub extra_args: Vec<OsString>,
+}
+
+/// What starts an image.
+enum Route<'a> {
+    Runner(&'a [String]),
+    /// QEMU has its board.
+    Qemu,
+    Emulator,
+    /// It has only programs, and nothing gives it the rest of its device's files.
+    BuiltInImage,
+}
+
+/// Returns the status of QEMU or the runner.
+pub fn run(
+    project: &Project,
+    image: &Image,
+    options: &RunOptions,
+    terminal: &Terminal,
+) -> Result<ExitCode> {
+    let builder = Builder::new(project, &options.build, terminal)?;
+    let resolved = builder.resolve(image)?;
+    let route = route(image, options)?;
+    let mut system = None;
+    match route {
+        Route::Runner(words) => terminal.report(&runner_args::unknown(image, "runner", words)),
+        Route::Qemu => drop(Bios::stated(image)?),
+        Route::Emulator => system = boot::system_dir(&builder, image, options.system.as_deref())?,
+        Route::BuiltInImage => {}
+    }
+    let built = builder.build_one(resolved)?;
+    match route {
+        Route::Runner(words) => external::run_runner(&built, words, options, terminal),
+        Route::Qemu => external::run_qemu(&built, options, terminal),
+        Route::BuiltInImage => emulated::run_apps(&built, options, terminal),
+        Route::Emulator => emulated::run_image(&built, system, options, terminal),
+    }
+}
+
+/// Fails before anything is compiled, if nothing could start `image`.
+fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
+    let (table, format, board) = (&image.table, image.format(), image.preset());
+    let is_in_qemu = board.as_ref().is_some_and(|board| board.qemu_machine.is_some());
+    let is_emulated = board.is_some_and(|board| board.emulated_as.is_some())
+        && matches!(format, Format::Xous | Format::XousApp | Format::Baremetal);
+    let has_system = options.system.is_some() || table.system.is_some();
+    let has_no_loader = format == Format::Xous && table.loader.is_none() && !has_system;
+    let (key, cause, help) = match (&table.runner, format) {
+        (Some(_), _) if options.gdb.is_some() => {
+            ("runner", "`--gdb` is not for a `runner`", "give the runner its own flag, after `--`")
+        }
+        (Some(_), _) if options.system.is_some() => {
+            ("runner", "`--system` is not for a `runner`", "run the image's directory instead")
+        }
+        (Some(words), _) => return Ok(Route::Runner(words)),
+        _ if has_system && !is_emulated => (
+            "board",
+            "only the built-in emulator takes a system, and it does not have this board",
+            "leave out `system` and `--system`",
+        ),
+        (None, Format::Xous) if is_in_qemu && table.loader.is_none() => {
+            ("board", "it has no loader", "add `loader = \"PACKAGE\"`")
+        }
+        (None, Format::Xous | Format::RiscvLinux | Format::Binary | Format::Baremetal)
+            if is_in_qemu =>
+        {
+            return Ok(Route::Qemu);
+        }
+        (None, Format::RiscvLinux | Format::Binary) if table.board.is_none() => {
+            return Ok(Route::Qemu);
+        }
+        (None, Format::XousApp) if !has_system => return Ok(Route::BuiltInImage),
+        _ if !is_emulated => ("board", "neither QEMU nor the emulator has its board", RUNNER_HELP),
+        _ if has_no_loader && table.swap.is_some() => {
+            ("swap", "with no loader, the emulator has no swap", "add the image's `loader`")
+        }
+        _ if has_no_loader && table.dialect == Some(Dialect::Book) => (
+            "dialect",
+            "with no loader, the emulator reads only the `loader` dialect, as the kernel does",
+            "add the image's `loader`",
+        ),
+        _ => return Ok(Route::Emulator),
+    };
+    let message = format!("cannot run image `{}`: {cause}", image.name);
+    Err(image.error("runner", key, message).help(help).into())
+}
