@@ -6,7 +6,7 @@ use xousimg::{Board, Result};
 
 use super::args::image::ImageFlags;
 use super::args::{DialectFlag, StageFlag, board_parser};
-use crate::ops::{self, VerifyOptions};
+use crate::ops::{self, BootOptions, VerifyOptions};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -28,6 +28,13 @@ pub struct Args {
     /// Another image, file or output directory for the same device; may be repeated
     #[arg(long, value_name = "IMAGE|FILE")]
     with: Vec<PathBuf>,
+    /// Then boot the files in the emulator, until every program has started
+    #[arg(long)]
+    boot: bool,
+    /// Boot them with the device's other files from this directory or image
+    /// [default: the image's `system`]
+    #[arg(long, value_name = "DIR|IMAGE", requires = "boot")]
+    system: Option<PathBuf>,
     #[command(flatten)]
     stage: StageFlag,
     #[command(flatten)]
@@ -51,5 +58,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         stage: args.stage.stage,
         dialect: found.dialect(args.dialect.dialect),
     };
-    ops::verify(&found.path, &options, terminal)
+    let mut boot = None;
+    if args.boot {
+        let system = locator.system_dir(args.file.as_deref(), args.system.as_deref())?;
+        boot = Some(BootOptions { system });
+    }
+    ops::verify(&found.path, &options, boot, terminal)
 }

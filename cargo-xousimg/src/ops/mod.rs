@@ -20,4 +20,4 @@ pub use self::run::{RunOptions, run, run_files};
 pub use self::sign::{SignOptions, sign};
 pub use self::size::size;
 pub use self::test::{TestOptions, test};
-pub use self::verify::{VerifyOptions, verify};
+pub use self::verify::{BootOptions, VerifyOptions, verify};

@@ -2,10 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Board, Diagnostics, Dialect, Image, Result, Stage, Verdict, Verifier};
+use xousimg::{
+    Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Stage, Verdict, Verifier,
+};
 
+use super::boot::{Trial, try_to_boot};
+use crate::artifacts::contents::{Contents, Sources};
 use crate::artifacts::device_files::{self, DeviceFile};
 use crate::artifacts::open::{ImageFile, RawCode};
+use crate::emulator;
 use crate::os::files::{self, shown};
 use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
@@ -23,7 +28,19 @@ pub struct VerifyOptions {
     pub dialect: Dialect,
 }
 
-pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Result<()> {
+/// The wish to boot the files, once they are verified.
+#[derive(Clone, Debug)]
+pub struct BootOptions {
+    /// The directory of the device's other files, which are booted and not verified.
+    pub system: Option<PathBuf>,
+}
+
+pub fn verify(
+    path: &Path,
+    options: &VerifyOptions,
+    boot: Option<BootOptions>,
+    terminal: &Terminal,
+) -> Result<()> {
     let mut found = device_files::list(path)?;
     for other in &options.others {
         found.extend(device_files::list(other)?);
@@ -39,8 +56,35 @@ pub fn verify(path: &Path, options: &VerifyOptions, terminal: &Terminal) -> Resu
     terminal.usage(&verdict.usage);
     terminal.report(&verdict.problems);
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
-    terminal.status("Verified", format!("{}{board}", shown(path)));
+    let doubt = match boot.map(|boot| boot_files(path, options, boot, terminal)).transpose()? {
+        Some(Trial::Failed(error)) => return Err((*error).into()),
+        Some(Trial::NoVerdict) => ", but not shown to boot",
+        Some(Trial::Booted) | None => "",
+    };
+    terminal.status("Verified", format!("{}{board}{doubt}", shown(path)));
     Ok(())
+}
+
+fn boot_files(
+    path: &Path,
+    options: &VerifyOptions,
+    BootOptions { system }: BootOptions,
+    terminal: &Terminal,
+) -> Result<Trial> {
+    let own = [path.to_owned()].into_iter().chain(options.others.clone()).collect();
+    let (board, dialect) = (options.board.clone(), options.dialect);
+    let contents = Contents::read(&Sources { own, system, board, dialect })?;
+    emulator::emulated_board(&contents.board)?;
+    let is_whole = contents.boot_code().any(|file| file.is_bare_metal)
+        || contents.file(Role::Loader).is_some() && contents.kernel().is_some();
+    if !is_whole {
+        let lacking = if contents.file(Role::Loader).is_some() { "kernel" } else { "loader" };
+        let message =
+            format!("cannot boot `{}` as a device would: there is no {lacking}", shown(path));
+        let help = "name the directory of the device's other files with `--system`";
+        return Err(Diagnostic::error("boot", message).help(help).into());
+    }
+    try_to_boot(contents, terminal)
 }
 
 /// Adds what is said of the UF2 form of `files`, unless it was said of their plain form.
