@@ -142,7 +142,7 @@ fn it_says_how_to_start_the_device() {
     let sandbox = sandbox();
     let (start, keep_on) = ("to start the device, press PROG", "do not press RESET");
     let dabao = baosec(OWN_KEY).replace("baosec", "dabao");
-    run(&sandbox, &dabao, "flash --to drive").ok().says(&[start]).never_says(keep_on);
+    run(&sandbox, &dabao, "flash --to drive --yes").ok().says(&[start]).never_says(keep_on);
     run(&sandbox, &baosec(OWN_KEY), "flash --to drive --quiet").ok().says(&[start, keep_on]);
     let with_flasher = |program: &str| baosec(&format!("{OWN_KEY}\nflasher = ['{program}']"));
     run(&sandbox, &with_flasher("true"), "flash").ok().says(&[start, keep_on]);

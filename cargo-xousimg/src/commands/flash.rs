@@ -6,8 +6,6 @@ use std::process::ExitCode;
 use xousimg::{Board, Diagnostic, Result};
 
 use super::args::{BuildFlags, board_parser};
-use crate::artifacts::locate::Locator;
-use crate::build::cli_overrides::Overrides;
 use crate::ops::{self, FlashFilesOptions, FlashOptions};
 use crate::ui::terminal::Terminal;
 
@@ -36,25 +34,16 @@ pub struct Args {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let (to, yes, build) = (args.to.clone(), args.yes, args.flags.options()?);
     let word = args.words.first().map(PathBuf::as_path);
-    let locator = Locator::new(args.flags.manifest.location(), None, None);
-    let project = if args.words.len() > 1 { None } else { locator.project_with_image(word)? };
-    let Some(project) = project else {
-        if build.overrides != Overrides::default() {
-            let message = "finished files are not built, so they take no programs or features";
-            return refuse(message, "name an image instead, or leave out those flags");
-        }
+    let Some(project) = args.flags.project_unless_files(&args.words, "flash")? else {
         let options =
             FlashFilesOptions { board: args.board.clone(), keys: args.key.clone(), to, yes };
         return ops::flash_files(&args.words, &options, terminal).map(|()| ExitCode::SUCCESS);
     };
     if args.board.is_some() || !args.key.is_empty() {
         let message = "`--board` and `--key` are for finished files, not for an image";
-        return refuse(message, "set `board` and `sign.key` in the image's table");
+        let help = "set `board` and `sign.key` in the image's table";
+        return Err(Diagnostic::error("flash", message).help(help).into());
     }
     let image = project.select_one(word.and_then(|name| name.to_str()))?;
     ops::flash(&project, image, &FlashOptions { build, to, yes }, terminal)
-}
-
-fn refuse(message: &str, help: &str) -> Result<ExitCode> {
-    Err(Diagnostic::error("flash", message).help(help).into())
 }

@@ -39,7 +39,10 @@ pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {
 /// Whether a script must give `--yes`. Any other harm is only a warning there.
 fn needs_consent(harm: Harm) -> bool {
     match harm {
-        Harm::ErasesSecrets | Harm::HaltsOutsideDeveloperMode | Harm::TrustsAnyone => true,
+        Harm::ErasesSecrets
+        | Harm::HaltsOutsideDeveloperMode
+        | Harm::TrustsAnyone
+        | Harm::FailsToBoot => true,
         Harm::RaisesCounter { .. } | Harm::DoesNotStart => false,
     }
 }
@@ -74,6 +77,7 @@ fn describe(harm: Harm) -> String {
         Harm::DoesNotStart => {
             "refuse the file, if it is a stock device; the working file is overwritten".to_owned()
         }
+        Harm::FailsToBoot => "fail to boot, as the emulator did".to_owned(),
         Harm::TrustsAnyone => "run code that anyone could have signed".to_owned(),
     }
 }

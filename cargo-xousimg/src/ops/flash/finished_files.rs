@@ -7,7 +7,9 @@ use xousimg::raw::write_uf2;
 use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Scheme};
 use xousimg_model::text::quoted_list;
 
+use super::rehearsal::rehearse;
 use super::to_drive::{Delivery, Uf2File};
+use crate::artifacts::contents::Contents;
 use crate::artifacts::device_files;
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::device::uf2_drive::Label;
@@ -54,11 +56,12 @@ pub fn flash_files(
         stage: None,
         dialect: Dialect::Loader,
     };
-    let verdict = verify_together(&images, files[0].board(), &expected, terminal)?;
+    let mut verdict = verify_together(&images, files[0].board(), &expected, terminal)?;
     terminal.report(&verdict.problems);
-    if !verdict.board.and_then(Board::preset).is_some_and(|board| board.uf2) {
+    let Some(board) = verdict.board.and_then(Board::preset).filter(|board| board.uf2) else {
         return Err(not_for_a_baochip(files[0].path()));
-    }
+    };
+    verdict.hazards.extend(rehearse(Contents::of_parsed(&files, &images, board)?, terminal)?);
 
     let names: Vec<String> = files.iter().map(|file| shown(file.path())).collect();
     let delivery = Delivery {
@@ -75,9 +78,7 @@ pub fn flash_files(
 fn list(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for path in paths {
-        let more =
-            if path.is_dir() { device_files::list_to_flash(path)? } else { vec![path.clone()] };
-        for path in more {
+        for path in device_files::list_to_flash(path)? {
             if !found.contains(&path) {
                 found.push(path);
             }

@@ -2,6 +2,7 @@
 
 mod consent;
 mod finished_files;
+mod rehearsal;
 mod to_drive;
 
 use std::path::PathBuf;
@@ -9,10 +10,11 @@ use std::process::ExitCode;
 
 use xousimg::{Diagnostic, Result, Role, Stage};
 use xousimg_model::manifest::Image;
+use xousimg_model::manifest::schema::Format;
 
 pub use self::finished_files::{FlashFilesOptions, flash_files};
 use self::to_drive::{Delivery, Uf2File};
-use super::runner_args;
+use super::{boot, runner_args};
 use crate::build::built_image::BuiltImage;
 use crate::build::{Builder, Options};
 use crate::device::uf2_drive::Label;
@@ -50,7 +52,13 @@ pub fn flash(
     if let Route::Flasher(words) = route {
         terminal.report(&runner_args::unknown(image, "flasher", words));
     }
-    let built = builder.build_one(resolved)?;
+    let is_xous = matches!(image.format(), Format::Xous | Format::XousApp);
+    let system = if is_xous { boot::system_dir(&builder, image, None)? } else { None };
+    let mut built = builder.build_one(resolved)?;
+    if system.is_some() || built.files.loader.is_some() && built.board.scheme.is_some() {
+        let failures = rehearsal::rehearse(boot::contents_of(&built, system)?, terminal)?;
+        built.files.hazards.extend(failures);
+    }
     match route {
         Route::Flasher(words) => run_flasher(&built, words, options, terminal),
         Route::Drive => copy_to_drive(&built, options, terminal).map(|()| ExitCode::SUCCESS),

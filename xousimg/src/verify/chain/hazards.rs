@@ -26,6 +26,8 @@ pub enum Harm {
     DoesNotStart,
     /// It runs a file that anyone could have signed.
     TrustsAnyone,
+    /// It does not get as far as its programs. Only booting the files shows this.
+    FailsToBoot,
 }
 
 /// A harm, and the file that does it. A warning gives the cause and the fix.
