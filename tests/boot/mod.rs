@@ -1,5 +1,8 @@
 //! Images that are started, in the emulator or in QEMU.
 
+mod against_qemu;
+mod chain;
+mod devices;
 mod exec;
 mod flat_boot;
 mod header_macro;
@@ -7,3 +10,4 @@ mod no_loader;
 mod qemu_bios;
 mod templates;
 mod test_command;
+mod vexriscv;
