@@ -1,6 +1,8 @@
 //! What each fuzz target does with its bytes. The seeded mutation test calls the same functions.
 //! Each returns whether the input was accepted, and panics only on a bug.
 
+mod guest;
+
 use std::path::Path;
 
 use xousimg::{
@@ -10,6 +12,8 @@ use xousimg::{
 use xousimg_model::generate::{Cpu, Generated};
 use xousimg_model::helper_reader::Reader;
 use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
+
+pub use self::guest::{guest, kernel};
 
 /// One instruction at `address`, with program headers only.
 fn tiny_elf(address: u32) -> Elf {

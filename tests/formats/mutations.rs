@@ -148,3 +148,14 @@ fn joined_uf2_files_and_appendices() {
         assert_eq!(targets::image(&bytes), !matters, "the word at {at}");
     }
 }
+
+#[test]
+fn code_and_kernels_in_the_emulator() {
+    let mut random = Random(3);
+    for _ in 0..20 {
+        assert!(targets::guest(&random.bytes(6000)));
+    }
+    let sandbox = Sandbox::with_programs();
+    sandbox.build(&format!("board = 'precursor'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'd' }}]")).ok();
+    survives(targets::kernel, &sandbox.read("out/x/xous.img"), 300);
+}
