@@ -20,7 +20,11 @@ const CSRS: [u32; 16] = [
     0x344, 0x9c0, 0xbc0,
 ];
 const MTVEC: u32 = 0x305;
-/// From the start of RAM, where the code is.
+/// Sets `MPP` to M-mode, and returns to the instruction before itself.
+const HANDLER: [u32; 7] =
+    [0x2fb7, 0x800f_8f93, 0x300f_a073, 0x3050_2ff3, 0xffcf_8f93, 0x341f_9073, 0x3020_0073];
+// From the start of RAM, where the code is.
+const AFTER_CODE: u32 = 12;
 const ROOT_TABLE: u32 = 0x1000;
 
 /// Takes every twelve bytes as one thing for code to do on a board, which the first byte chooses.
@@ -97,7 +101,8 @@ fn power_on(board: &Board, has_xous: bool) -> Machine {
     }
     let entries = (0..1024_u32).flat_map(|index| (index << 20 | 0xcf).to_le_bytes());
     machine.program(ram + ROOT_TABLE, &entries.collect::<Vec<u8>>()).unwrap();
-    start(&mut machine, ram, [WRITE_CSR | MTVEC << 20, SPIN], [0, ram.0 + 8]);
+    machine.program(ram + AFTER_CODE, HANDLER.map(u32::to_le_bytes).as_flattened()).unwrap();
+    start(&mut machine, ram, [WRITE_CSR | MTVEC << 20, SPIN], [0, ram.0 + AFTER_CODE]);
     machine
 }
 
