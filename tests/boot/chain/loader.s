@@ -16,7 +16,7 @@
     bne t0, t1, 1f
     li s1, 4
     j 2f
-1:  say "no apps"
+1:  say "no valid apps"
 2:  li t0, -1
     csrw medeleg, t0
     csrw mideleg, t0

@@ -6,7 +6,7 @@ use super::{BOOT1, FLAGS, SIGN, WAIT_FOR_BIO};
 use crate::support::debugger::Debugged;
 use crate::support::{Run, Sandbox};
 
-const WHOLE_BOOT: &str = "loader is here\nno apps\na program runs\n";
+const WHOLE_BOOT: &str = "loader is here\nno valid apps\na program runs\n";
 
 #[test]
 fn an_image_starts_at_its_loader_with_nothing_else_installed() {
@@ -110,7 +110,8 @@ fn an_app_that_the_loader_skips_fails_the_run() {
     sandbox.on_project("build --all").ok();
     sandbox
         .run("run out/os out/app/apps.img")
-        .fails(&["the kernel never started `b` (PID 3)", "the loader said: no apps"]);
+        .fails(&["the kernel never started `b` (PID 3)", "the loader said: no valid apps"])
+        .never_says("said: loader is here");
 }
 
 #[test]

@@ -67,7 +67,8 @@ const ABSENT: [(&str, Window); 36] = [
     ("mbox_apb", Window::page(0x4001_3000)),
     ("coresub_sramtrm", Window::page(0x4001_4000)),
     ("sce_glbsfr", Window::page(0x4002_8000)),
-    ("scedma", Window::page(0x4002_9000)),
+    // With the gap after it, which boot code clears when it wipes memory.
+    ("scedma", Window::new(0x4002_9000, 0x2000)),
     ("pke", Window::page(0x4002_c000)),
     ("aes", Window::page(0x4002_d000)),
     ("alu", Window::page(0x4002_f000)),

@@ -12,6 +12,7 @@ use crate::emulator::until::Until;
 use crate::ui::terminal::{relay_to_stderr, relay_to_stdout};
 
 const KERNEL_FAILURES: [&str; 2] = ["PANIC in PID", "KERNEL FAILURE"];
+const COMPLAINTS: [&str; 3] = ["fail", "invalid", "no valid"];
 const MAX_KEPT_LEN: usize = 16 << 10;
 const QUOTED_LINES: usize = 8;
 /// A Baochip's boot code sends this many `X` to the debug UART once it has wiped memory.
@@ -80,13 +81,20 @@ impl<'a> Output<'a> {
 
     /// The last lines that the boot code has printed.
     pub fn boot_words(&self) -> Vec<String> {
-        last_lines(&self.boot_text)
+        last_lines(&self.boot_text, |_| true)
+    }
+
+    /// A loader that skips a file says so early, and then goes on at length.
+    pub fn boot_complaints(&self) -> Vec<String> {
+        let complains = |line: &str| COMPLAINTS.iter().any(|it| line.to_lowercase().contains(it));
+        let complaints = last_lines(&self.boot_text, complains);
+        if complaints.is_empty() { self.boot_words() } else { complaints }
     }
 
     /// The last lines of a program's stderr, unless the user has seen them.
     pub fn hidden_errors_of(&self, pid: u32) -> Vec<String> {
         let text = self.errors.get(&pid).filter(|_| self.plan.is_trial());
-        text.map_or(Vec::new(), |text| last_lines(text))
+        text.map_or(Vec::new(), |text| last_lines(text, |_| true))
     }
 
     /// Prints what was held back.
@@ -166,8 +174,9 @@ fn keep_end(kept: &mut Vec<u8>, text: &[u8]) {
     }
 }
 
-fn last_lines(text: &[u8]) -> Vec<String> {
+fn last_lines(text: &[u8], is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
     let text = String::from_utf8_lossy(text);
-    let lines: Vec<&str> = text.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
+    let lines: Vec<&str> =
+        text.lines().map(str::trim).filter(|line| !line.is_empty() && is_wanted(line)).collect();
     lines[lines.len().saturating_sub(QUOTED_LINES)..].iter().map(|&line| line.to_owned()).collect()
 }

@@ -131,7 +131,7 @@ impl Session<'_> {
         Ending::NeverStarted {
             programs: unstarted.map(|pid| self.describe(Actor::Program(pid))).collect(),
             thread: self.trace(&running),
-            words: self.output.boot_words(),
+            words: self.output.boot_complaints(),
         }
     }
 
