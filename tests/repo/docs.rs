@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use xousimg_emulator::{Board, Support};
 use xousimg_model::manifest::{Manifest, Source};
 
 use crate::support::{Run, Sandbox, files_under, repository};
@@ -173,4 +174,25 @@ fn bash_completes_a_command() {
     sandbox.write("completions", sandbox.run("completions bash").ok().stdout);
     let script = "source completions; COMP_WORDS=(cargo-xousimg ins) COMP_CWORD=1; $(complete -p cargo-xousimg | grep -o '_cargo[a-z_-]*') cargo-xousimg ins cargo-xousimg; echo $COMPREPLY";
     assert_eq!(sandbox.command("bash").args(["-c", script]).ran().ok().stdout, "inspect\n");
+}
+
+#[test]
+fn each_boards_devices_are_listed_as_emulated_or_absent() {
+    let manual = page("docs/emulator.md");
+    for name in ["dabao", "precursor"] {
+        let section = manual.split(&format!("### {name}\n")).nth(1).unwrap();
+        let (table, absent) = section.split("\n#").next().unwrap().split_once("\nAbsent").unwrap();
+        let emulated: String = table.lines().filter_map(|row| row.split('|').nth(1)).collect();
+        let (mut listed, mut real) = (BTreeSet::new(), BTreeSet::new());
+        // `a0` to `a3` stands for those between, so the numbers are not compared.
+        let family = |name: &str| name.trim_end_matches(char::is_numeric).to_owned();
+        for (text, is_emulated) in [(emulated.as_str(), true), (absent, false)] {
+            let names = text.split('`').skip(1).step_by(2).filter(|word| !word.starts_with('-'));
+            listed.extend(names.map(|name| (family(name), is_emulated)));
+        }
+        for device in Board::named(name).unwrap().peripherals {
+            real.insert((family(device.name), device.support == Support::Emulated));
+        }
+        assert_eq!(listed, real, "{name}");
+    }
 }
