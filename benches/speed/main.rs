@@ -1,10 +1,11 @@
 //! Times this tool and its alternatives in turn, and prints the ratios. Run `scripts/bench`.
 
 #[allow(dead_code)]
-#[path = "../tests/support/mod.rs"]
+#[path = "../../tests/support/mod.rs"]
 mod support;
 
-use std::cell::Cell;
+mod emulator;
+
 use std::hint::black_box;
 use std::path::Path;
 use std::process::Command;
@@ -59,6 +60,11 @@ fn report(what: &str, ours: f64, other: f64, unit: &str, goal: f64) {
         "{what:<58}{ours:>7.1} /{other:>7.1} {unit}  = {:>5.2}  (goal {goal}: {verdict})",
         ours / other
     );
+}
+
+fn report_limit(what: &str, ours: f64, limit: f64) {
+    let verdict = if ours <= limit { "met" } else { "MISSED" };
+    println!("{what:<58}{ours:>7.1}          ms  (goal {limit}: {verdict})");
 }
 
 /// `cargo xousimg WORD`, started as a user starts it.
@@ -218,50 +224,6 @@ fn packing(sandbox: &Sandbox) {
     report("  peak memory / (3 x image + 10 MB)", large_memory, 3.0 * large_size + 10.0, "MB", 1.0);
 }
 
-/// A QEMU that boots four instructions, which tell its finisher to exit with 0.
-fn qemu_that_exits(sandbox: &Sandbox) -> Command {
-    // lui a0, 0x100; lui a1, 0x5; addi a1, a1, 0x555; sw a1, 0(a0)
-    let code = [0x0010_0537_u32, 0x0000_55b7, 0x5555_8593, 0x00b5_2023];
-    sandbox.write("exit.bin", code.map(u32::to_le_bytes).concat());
-    let mut qemu = sandbox.command(tools::find("qemu-system-riscv32"));
-    qemu.args("-M virt -nodefaults -display none -bios exit.bin".split(' '));
-    qemu
-}
-
-fn report_limit(what: &str, ours: f64, limit: f64) {
-    let verdict = if ours <= limit { "met" } else { "MISSED" };
-    println!("{what:<58}{ours:>7.1}          ms  (goal {limit}: {verdict})");
-}
-
-fn emulator() {
-    let sandbox = Sandbox::compiling();
-    let image = "format = 'xous-app'\nboard = 'dabao'\nxip = ['hello']\nsign = { key = 'dev' }";
-    let package = "[package]\nname = 'hello'\nedition = '2024'\n[workspace]";
-    sandbox.write("Cargo.toml", format!("{package}\n[package.metadata.xousimg.images.x]\n{image}"));
-    sandbox.write("src/main.rs", "fn main() { println!(\"Hello, world!\") }");
-    sandbox.run("build --out-dir out").ok();
-    sandbox.copy_inputs("out/x/report.json");
-    let contenders = [sandbox.tool("exec hello"), qemu_that_exits(&sandbox)];
-    let [ours, bare] = race(contenders.map(|command| vec![command]), || ());
-    report("exec of a hello world / a QEMU that exits at once", ours, bare, "ms", 3.0);
-    report_limit("  from start to exit", ours, 250.0);
-
-    let edits = Cell::new(0);
-    let edit = || {
-        let number = edits.replace(edits.get() + 1);
-        let test = format!("#[test]\nfn sums() {{ assert_eq!({number} + 1, 1 + {number}) }}");
-        sandbox.write("src/main.rs", format!("fn main() {{}}\n{test}\n"));
-    };
-    let mut cargo = sandbox.plain_cargo("test", PROGRAM_TARGET);
-    cargo.arg("--no-run");
-    let contenders = [through_cargo(&sandbox, "test"), sandbox.tool("test --no-run"), cargo];
-    let [ours, compiling, bare] = race(contenders.map(|command| vec![command]), edit);
-    let what = "an edit to a test's result / bare cargo test --no-run";
-    println!("{what:<58}{ours:>7.1} /{bare:>7.1} ms");
-    report_limit("  what that adds", ours - bare, 500.0);
-    report_limit("  what it adds to our own `test --no-run`", ours - compiling, 500.0);
-}
-
 fn building() {
     let template = Sandbox::compiling();
     template.run("new .").ok();
@@ -298,7 +260,7 @@ fn start() {
 /// Runs the groups that the arguments name, or all.
 fn main() {
     let groups: [(&str, fn()); 3] =
-        [("building", building), ("emulator", emulator), ("start", start)];
+        [("building", building), ("emulator", emulator::measure), ("start", start)];
     let names = groups.map(|(name, _)| name);
     // Cargo adds `--bench`.
     let wanted: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();

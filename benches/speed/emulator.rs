@@ -1,0 +1,126 @@
+//! The emulator beside QEMU, and beside the last release that ran Xous in QEMU.
+
+use std::cell::Cell;
+use std::env::var_os;
+use std::path::Path;
+use std::process::Command;
+
+use xousimg_emulator::{Board, Machine, Physical, Start};
+
+use crate::support::machine::run_until_blocked;
+use crate::support::{Run, Sandbox, TOOL, lasting_dir, tools};
+use crate::{
+    PROGRAM_TARGET, ROUNDS, median, milliseconds, peak_memory, race, report, report_limit,
+    through_cargo,
+};
+
+const RAM: Physical = Physical(0x8000_0000);
+const LINKER_SCRIPT: &str = "SECTIONS {
+    . = 0x80000000;
+    .text : { KEEP(*(.text.start)) *(.text*) }
+    .rodata : { *(.rodata* .srodata* .eh_frame) }
+}";
+const PRINTER: &str = r#"fn main() {
+    let lines = std::env::args().nth(1).unwrap().parse().unwrap();
+    (0..lines).for_each(|line: u32| println!("Hello, world! This is line number {line}."));
+}"#;
+
+pub fn measure() {
+    computing();
+    let sandbox =
+        project("hello", "format = 'xous-app'\nboard = 'dabao'\nxip = ['hello']", PRINTER);
+    sandbox.run("build --out-dir out").ok();
+    sandbox.copy_inputs("out/x/report.json");
+    printing(&sandbox);
+    testing(&sandbox);
+    dabao();
+}
+
+fn project(name: &str, image: &str, source: &str) -> Sandbox {
+    let sandbox = Sandbox::compiling();
+    let package = format!("[package]\nname = '{name}'\nedition = '2024'\n[workspace]");
+    sandbox.write("Cargo.toml", format!("{package}\n[package.metadata.xousimg.images.x]\n{image}"));
+    sandbox.write("src/main.rs", source);
+    sandbox
+}
+
+fn qemu(sandbox: &Sandbox, file: &str) -> Command {
+    let mut qemu = sandbox.command(tools::find("qemu-system-riscv32"));
+    qemu.args("-M virt -nodefaults -display none -serial stdio -bios".split(' ')).arg(file);
+    qemu
+}
+
+/// Neither side's start-up counts.
+fn computing() {
+    let image = "format = 'binary'\nkernel = 'compute'";
+    let sandbox = project("compute", image, include_str!("compute.rs"));
+    sandbox.write("link.x", LINKER_SCRIPT);
+    sandbox.write("build.rs", "fn main() { println!(\"cargo:rustc-link-arg=-Tlink.x\") }");
+    sandbox.run("build --out-dir out").ok();
+    let code = sandbox.read("out/x/kernel.bin");
+    // lui a0, 0x100; lui a1, 0x5; addi a1, a1, 0x555; sw a1, 0(a0)
+    let exit = [0x0010_0537_u32, 0x0000_55b7, 0x5555_8593, 0x00b5_2023];
+    sandbox.write("exit.bin", exit.map(u32::to_le_bytes).concat());
+
+    let (mut times, mut instructions) = ([(); 3].map(|()| Vec::new()), 0);
+    for _ in 0..ROUNDS {
+        let mut machine = Machine::new(&Board::bare(), Start::at(RAM));
+        machine.program(RAM, &code).unwrap();
+        let (mut ours, mut qemus) = (Vec::new(), String::new());
+        times[0].push(milliseconds(|| ours = run_until_blocked(&mut machine)));
+        times[1]
+            .push(milliseconds(|| qemus = qemu(&sandbox, "out/x/kernel.bin").ran().ok().stdout));
+        times[2].push(milliseconds(|| drop(qemu(&sandbox, "exit.bin").ran().ok())));
+        assert_eq!((ours.len(), &ours[..]), (16, qemus.as_bytes()), "the checksums");
+        instructions = machine.instructions();
+    }
+    let [ours, whole, start_up] = times.map(median);
+    let what = format!("computing, {} million instructions / QEMU", instructions / 1_000_000);
+    report(&what, ours, whole - start_up, "ms", 1.5);
+}
+
+fn printing(sandbox: &Sandbox) {
+    let earlier = var_os("XOUSIMG_BENCH_EARLIER").expect("`scripts/bench` builds the earlier tool");
+    for (what, lines, goal) in [("a hello world", "1", 0.5), ("5,000 lines", "5000", 0.1)] {
+        let mut in_qemu = sandbox.command(&earlier);
+        in_qemu.args(["xousimg", "exec", "hello", lines]);
+        in_qemu.env("XOUSIMG_CACHE", lasting_dir("earlier cache"));
+        let contenders = [sandbox.tool(&format!("exec hello {lines}")), in_qemu];
+        let [ours, earlier] = race(contenders.map(|command| vec![command]), || ());
+        report(&format!("exec of {what} / the release that used QEMU"), ours, earlier, "ms", goal);
+    }
+}
+
+fn testing(sandbox: &Sandbox) {
+    let edits = Cell::new(0);
+    let edit = || {
+        let number = edits.replace(edits.get() + 1);
+        let test = format!("#[test]\nfn sums() {{ assert_eq!({number} + 1, 1 + {number}) }}");
+        sandbox.write("src/main.rs", format!("fn main() {{}}\n{test}\n"));
+    };
+    let mut cargo = sandbox.plain_cargo("test", PROGRAM_TARGET);
+    cargo.arg("--no-run");
+    let contenders = [through_cargo(sandbox, "test"), sandbox.tool("test --no-run"), cargo];
+    let [ours, compiling, bare] = race(contenders.map(|command| vec![command]), edit);
+    let what = "an edit to a test's result / bare cargo test --no-run";
+    println!("{what:<58}{ours:>7.1} /{bare:>7.1} ms");
+    report_limit("  what that adds", ours - bare, 500.0);
+    report_limit("  what it adds to our own `test --no-run`", ours - compiling, 500.0);
+}
+
+/// No real loader is published as a crate, so the files are the user's to give.
+fn dabao() {
+    let Some(dir) = var_os("XOUSIMG_BENCH_DABAO") else {
+        return println!("a Dabao's boot is not measured: set XOUSIMG_BENCH_DABAO to its files");
+    };
+    let sandbox = Sandbox::new();
+    let boot = || {
+        let mut command = sandbox.command("sh");
+        command.args(["-c", "echo echo up | \"$@\"", "sh", TOOL, "run", "--until", "[console]"]);
+        command.args(["loader.uf2", "xous.uf2", "apps.uf2"].map(|name| Path::new(&dir).join(name)));
+        vec![command]
+    };
+    let [time] = race([boot()], || ());
+    report_limit("a Dabao, from its loader to its console's first answer", time, 300.0);
+    report("  peak memory / 50 MB", peak_memory(&sandbox, boot()), 50.0, "MB", 1.0);
+}
