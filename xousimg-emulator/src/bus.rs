@@ -121,7 +121,8 @@ impl Bus {
 
     /// Whether the last access may have changed `lines` or `timers`.
     pub fn needs_update(&self) -> bool {
-        self.last_access.peripheral.is_some_and(|index| self.is_active[index])
+        !self.wires.is_undisturbed
+            && self.last_access.peripheral.is_some_and(|index| self.is_active[index])
     }
 
     /// When a device next changes by itself.
@@ -135,6 +136,7 @@ impl Bus {
     }
 
     fn route(&mut self, address: Physical, is_store: bool) -> Option<(usize, Register)> {
+        self.wires.is_undisturbed = false;
         let page = address.0 / PAGE;
         let recent = &mut self.recent_routes[page as usize % 64];
         if recent.is_none_or(|route| route.page != page) {

@@ -1,7 +1,5 @@
 //! Notices a loop that does nothing but read a register, so that its time can be skipped.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use crate::address::Physical;
 use crate::clock::Cycles;
 
@@ -18,6 +16,17 @@ pub(crate) struct Read<'a> {
     pub registers: &'a [u32; 32],
     pub instructions: u64,
     pub now: Cycles,
+}
+
+impl Read<'_> {
+    fn fingerprint(&self) -> u64 {
+        let place = [self.pc, self.address.0];
+        let pairs = self.registers.as_chunks().0.iter().chain([&place]);
+        pairs.fold(0, |hash: u64, &[low, high]| {
+            let pair = u64::from(high) << 32 | u64::from(low);
+            (hash.rotate_left(26) ^ pair).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        })
+    }
 }
 
 /// A read that repeats an earlier one exactly.
@@ -40,15 +49,17 @@ struct Watch {
 #[derive(Default)]
 pub(crate) struct Polls {
     watches: [Option<Watch>; WATCHED],
+    /// A bit for each of them, since a console makes a write for every byte.
+    in_use: u32,
 }
 
 impl Polls {
     pub fn note_read(&mut self, read: &Read<'_>) -> Option<Poll<'_>> {
-        let mut hasher = DefaultHasher::new();
-        (read.pc, read.address.0, read.registers).hash(&mut hasher);
-        let fingerprint = hasher.finish();
+        let fingerprint = read.fingerprint();
         let Read { peripheral, instructions, now: first, .. } = *read;
-        let slot = &mut self.watches[((read.pc / 2) ^ (read.address.0 / 4)) as usize % WATCHED];
+        let index = ((read.pc / 2) ^ (read.address.0 / 4)) as usize % WATCHED;
+        self.in_use |= 1 << index;
+        let slot = &mut self.watches[index];
         if slot.is_none_or(|watch| watch.fingerprint != fingerprint) {
             *slot = Some(Watch { fingerprint, peripheral, repeats: 0, first, instructions });
             return None;
@@ -61,13 +72,18 @@ impl Polls {
 
     /// Software that writes to a device is doing more than waiting for it.
     pub fn note_write(&mut self, peripheral: Option<usize>) {
-        for watch in &mut self.watches {
-            watch.take_if(|watch| watch.peripheral == peripheral);
+        let mut unchecked = self.in_use;
+        while unchecked != 0 {
+            let index = unchecked.trailing_zeros() as usize;
+            unchecked &= !(1 << index);
+            if self.watches[index].take_if(|watch| watch.peripheral == peripheral).is_some() {
+                self.in_use &= !(1 << index);
+            }
         }
     }
 
     /// A CPU that sleeps is not held by a loop.
     pub fn note_sleep(&mut self) {
-        self.watches = Default::default();
+        *self = Polls::default();
     }
 }

@@ -76,6 +76,8 @@ pub struct Wires {
     pub next_change: Option<Cycles>,
     /// Whether that register belongs to a part of its device that is not emulated.
     pub is_beyond_emulation: bool,
+    /// A device may set this if the last access has not changed its [`Activity`]. It saves time.
+    pub is_undisturbed: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

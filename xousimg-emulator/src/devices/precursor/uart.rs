@@ -33,6 +33,7 @@ impl Uart {
 
 impl Device for Uart {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
+        context.wires.is_undisturbed = true;
         if self.port == Port::Console && [RECEIVER_IS_EMPTY, PENDING].contains(&register.offset) {
             context.wires.is_console_polled = true;
         }
@@ -47,6 +48,7 @@ impl Device for Uart {
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        context.wires.is_undisturbed = write.register.offset == DATA;
         match write.register.offset {
             DATA => context.wires.send(self.port, &[write.value as u8]),
             PENDING if write.has(BYTE_WAITING) && self.port == Port::Console => {
