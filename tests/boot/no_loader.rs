@@ -120,7 +120,7 @@ fn gdb_stops_only_in_the_chosen_process() {
         let tool = command(&sandbox, &format!("--gdb={process} --timeout 0.01"), "");
         let steps = ["break print", "continue", "print ($satp >> 22) & 0x1ff", "kill"];
         let Debugged { gdb, tool } = Debugged::run(&sandbox, tool, &steps);
-        gdb.prints(&["Breakpoint 1, print () at link.s", &format!("$1 = {pid}")]);
+        gdb.prints(&["Breakpoint 1, print () at link.s", &format!("$1 = {pid}"), "killed]"]);
         tool.exits(143);
     }
 }

@@ -4,6 +4,7 @@ mod connection;
 mod script;
 mod target;
 
+use std::io::Write;
 use std::net::TcpListener;
 
 use gdbstub::stub::{DisconnectReason, GdbStub};
@@ -72,10 +73,15 @@ impl Server {
         loop {
             if let Ok((stream, _)) = self.listener.accept() {
                 is_held = false;
-                let wire = Wire::new(stream, session.signals()).map_err(lost)?;
+                let wire = Wire::new(stream.try_clone().map_err(lost)?, session.signals());
                 let mut debugged = Debugged::new(session, self.chosen);
-                let reason = GdbStub::new(wire).run_blocking::<Debugged<'_, '_>>(&mut debugged);
+                let reason = GdbStub::new(wire.map_err(lost)?)
+                    .run_blocking::<Debugged<'_, '_>>(&mut debugged);
                 let is_killed = matches!(reason, Ok(DisconnectReason::Kill));
+                if is_killed {
+                    // `gdbstub` gives no answer, and gdb would report a lost connection.
+                    (&stream).write_all(b"$OK#9a").ok();
+                }
                 let killed = is_killed.then_some(Ending::Interrupted { signal: SIGTERM as u8 });
                 if let Some(ending) = debugged.detach()?.or(killed) {
                     return Ok(ending);
