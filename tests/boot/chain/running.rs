@@ -159,3 +159,11 @@ fn gdb_stops_in_the_loader_steps_there_and_sees_its_crash() {
     ]);
     tool.fails(&["the loader crashed"]);
 }
+
+#[test]
+fn gdb_watches_memory() {
+    let sandbox = Sandbox::with_chain("nop; put 0x61000040, 42; nop", "");
+    let steps = ["break *in_loader", "continue", "watch *(int *) 0x61000040", "continue", "kill"];
+    let tool = sandbox.tool(&format!("run os --gdb=loader {FLAGS}"));
+    Debugged::run(&sandbox, tool, &steps).gdb.prints(&["Old value = 0", "New value = 42"]);
+}

@@ -60,7 +60,9 @@ impl Debuggee<'_> {
 
     /// Puts the script in `dir`, and says how to run it.
     pub fn announce(&self, address: SocketAddr, dir: &Path, terminal: &Terminal) -> Result<()> {
-        self.announce_script(&self.script(address)?, address, dir, terminal)
+        // Our server has no watchpoints, so gdb must step to find a change.
+        let script = self.script(address)? + "set can-use-hw-watchpoints 0\n";
+        self.announce_script(&script, address, dir, terminal)
     }
 
     fn announce_script(
