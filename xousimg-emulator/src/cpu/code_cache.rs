@@ -53,10 +53,15 @@ impl CodeCache {
         }
     }
 
-    /// Returns whether that changed anything.
-    pub fn set_breakpoint(&mut self, core: &mut Core, address: u32, is_set: bool) -> bool {
-        self.clear(core);
-        if is_set { self.breakpoints.insert(address) } else { self.breakpoints.remove(&address) }
+    pub fn set_breakpoint(&mut self, core: &mut Core, address: u32, is_set: bool) {
+        let has_changed = if is_set {
+            self.breakpoints.insert(address)
+        } else {
+            self.breakpoints.remove(&address)
+        };
+        if has_changed {
+            self.clear(core);
+        }
     }
 
     pub fn has_breakpoint(&self, address: u32) -> bool {

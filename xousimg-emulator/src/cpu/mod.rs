@@ -176,9 +176,9 @@ impl Cpu {
         self.core.fetches.flush();
     }
 
-    /// At a virtual address, in every address space. Returns whether that changed anything.
-    pub fn set_breakpoint(&mut self, address: u32, is_set: bool) -> bool {
-        self.cache.set_breakpoint(&mut self.core, address, is_set)
+    /// At a virtual address, in every address space.
+    pub fn set_breakpoint(&mut self, address: u32, is_set: bool) {
+        self.cache.set_breakpoint(&mut self.core, address, is_set);
     }
 
     /// Enters the handler of an exception at `pc`.

@@ -6,10 +6,9 @@ use crate::memory::pieces;
 use crate::mmu::AddressSpace;
 
 impl Machine {
-    /// Sets or removes a breakpoint at a virtual address, in every address space. Returns whether
-    /// that changed anything.
-    pub fn set_breakpoint(&mut self, address: u32, is_set: bool) -> bool {
-        self.cpu.set_breakpoint(address, is_set)
+    /// Sets or removes a breakpoint at a virtual address, in every address space.
+    pub fn set_breakpoint(&mut self, address: u32, is_set: bool) {
+        self.cpu.set_breakpoint(address, is_set);
     }
 
     /// Runs one instruction, whatever interrupt or breakpoint there is. A CPU that sleeps wakes.

@@ -120,7 +120,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
         if self.is_stepping && self.thread.is_running && self.step_within_thread() {
             return Ok(Event::TargetStopped(StopReason::DoneStep));
         }
-        returns.iter().for_each(|&address| _ = self.session.machine.set_breakpoint(address, true));
+        returns.iter().for_each(|&address| self.session.machine.set_breakpoint(address, true));
         let event = self.run_to_stop(wire, returns);
         returns.iter().for_each(|&address| self.unwatch(address));
         event
