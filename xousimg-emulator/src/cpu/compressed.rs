@@ -1,11 +1,10 @@
 //! The 16-bit encodings of the C extension.
 
 use super::instruction::Kind::*;
-use super::instruction::{Instruction, field, signed};
+use super::instruction::{EBREAK, Instruction, field, signed};
 
 const RA: u32 = 1;
 const SP: u32 = 2;
-const EBREAK: u32 = 0x0010_0073;
 
 /// `None` for a reserved encoding, or one that needs floating point.
 pub fn decode(bits: u32, pc: u32) -> Option<Instruction> {

@@ -2,6 +2,8 @@
 
 /// Stands for `x0` as a destination, so that no instruction has to test for it.
 pub const DISCARD: u8 = 32;
+pub const ECALL: u32 = 0x0000_0073;
+pub const EBREAK: u32 = 0x0010_0073;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

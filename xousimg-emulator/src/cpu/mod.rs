@@ -21,6 +21,7 @@ use self::code_cache::CodeCache;
 pub use self::csr::Privilege;
 use self::csr::{Counts, Csrs};
 pub use self::exception::{Cause, Exception};
+pub(crate) use self::instruction::ECALL;
 use self::instruction::length;
 use self::state::{Core, NO_SLOT};
 use crate::address::{Physical, Width};

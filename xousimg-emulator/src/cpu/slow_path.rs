@@ -2,14 +2,12 @@
 
 use super::csr::{self, Privilege, status};
 use super::exception::{Cause, Exception};
-use super::instruction::{Instruction, Kind, field, signed};
+use super::instruction::{EBREAK, ECALL, Instruction, Kind, field, signed};
 use super::{Cpu, Io, Stop, Store, alu};
 use crate::address::{Physical, Width};
 use crate::memory::Place;
 use crate::mmu::flag;
 
-const ECALL: u32 = 0x0000_0073;
-const EBREAK: u32 = 0x0010_0073;
 const SRET: u32 = 0x1020_0073;
 const MRET: u32 = 0x3020_0073;
 const WFI: u32 = 0x1050_0073;

@@ -6,13 +6,12 @@ use super::CONTEXT_PAGE;
 use super::launch::{Launch, Preparation};
 use super::threads::{THREADS_PER_PROCESS, current_tid, running_thread, saved_thread};
 use crate::address::PAGE;
-use crate::cpu::{A0, Cause, Cpu, Exception, Privilege};
+use crate::cpu::{A0, Cause, Cpu, ECALL, Exception, Privilege};
 use crate::event::{Actor, Event, Stream, Thread};
 use crate::mmu::{AddressSpace, flag};
 
 const CALL_EXIT: u32 = 22;
 const RESULT_MESSAGE: u32 = 9;
-const ECALL: [u8; 4] = [0x73, 0, 0, 0];
 /// The process that the kernel turns to for a page that is in swap.
 const SWAPPER: u32 = 2;
 /// Xous's own bit in the entry of such a page.
@@ -231,5 +230,9 @@ fn received_message(cpu: &Cpu) -> Option<Message> {
         _ => Stream::Log,
     };
     let receiving_tid = current_tid(cpu.memory(), space);
-    (previous == ECALL).then_some(Message { stream, sender: sender >> 24, receiving_tid })
+    (previous == ECALL.to_le_bytes()).then_some(Message {
+        stream,
+        sender: sender >> 24,
+        receiving_tid,
+    })
 }
