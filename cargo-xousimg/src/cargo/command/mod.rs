@@ -86,7 +86,7 @@ impl<'a> CargoRunner<'a> {
         &self,
         dir: &Path,
         target: &Target,
-        profile: &[impl AsRef<str>],
+        profile: &[String],
         rustflags: &str,
     ) -> Result<Command> {
         let mut command = self.compile_command(&Action::Build, target)?;
@@ -94,7 +94,7 @@ impl<'a> CargoRunner<'a> {
         command.arg("--manifest-path").arg(dir.join("Cargo.toml"));
         command.arg("--target-dir").arg(dir.join("target"));
         for setting in profile {
-            command.arg(format!("--config=profile.release.{}", setting.as_ref()));
+            command.arg(format!("--config=profile.release.{setting}"));
         }
         command.env("CARGO_BUILD_BUILD_DIR", "{workspace-root}/target");
         command.env("CARGO_ENCODED_RUSTFLAGS", rustflags).env("RUSTC_WORKSPACE_WRAPPER", "");
