@@ -112,6 +112,10 @@ impl Contents {
         self.file(Role::Kernel).filter(|_| !self.files.iter().any(|file| file.is_bare_metal))
     }
 
+    pub fn has_loader_and_kernel(&self) -> bool {
+        self.file(Role::Loader).is_some() && self.kernel().is_some()
+    }
+
     /// The kernel and every program, in the order of their PIDs.
     pub fn processes(&self) -> Vec<Program> {
         let files = [self.kernel(), self.file(Role::App), self.file(Role::Swap)];

@@ -75,8 +75,8 @@ fn boot_files(
     let (board, dialect) = (options.board.clone(), options.dialect);
     let contents = Contents::read(&Sources { own, system, board, dialect })?;
     emulator::emulated_board(&contents.board)?;
-    let is_whole = contents.boot_code().any(|file| file.is_bare_metal)
-        || contents.file(Role::Loader).is_some() && contents.kernel().is_some();
+    let is_whole =
+        contents.boot_code().any(|file| file.is_bare_metal) || contents.has_loader_and_kernel();
     if !is_whole {
         let lacking = if contents.file(Role::Loader).is_some() { "kernel" } else { "loader" };
         let message =

@@ -1,6 +1,6 @@
 //! Boots files in the emulator before they go to a device.
 
-use xousimg::{Harm, Hazard, Result, Role};
+use xousimg::{Harm, Hazard, Result};
 
 use crate::artifacts::contents::Contents;
 use crate::ops::boot::{Trial, as_warning, try_to_boot};
@@ -9,7 +9,7 @@ use crate::ui::terminal::Terminal;
 /// A hazard for each file if they surely fail to boot. With no loader or no kernel among them,
 /// the device has the rest, and nothing is known of it.
 pub fn rehearse(contents: Contents, terminal: &Terminal) -> Result<Vec<Hazard>> {
-    if contents.file(Role::Loader).is_none() || contents.kernel().is_none() {
+    if !contents.has_loader_and_kernel() {
         return Ok(Vec::new());
     }
     let obstacle = if contents.board.emulated_as.is_none() {
