@@ -11,8 +11,9 @@ use super::command::CargoRunner;
 use super::command::action::Action;
 use super::config::{TargetDir, lookup};
 use super::rustc_wrapper::Wrapper;
+use super::sysroot::StdSource;
 use super::sysroot::codegen::{self, Codegen};
-use super::sysroot::{StdSource, rustdoc};
+use super::sysroot::rustdoc::{self, SEPARATE_DOCTESTS};
 use crate::os::process;
 use crate::toolchain::Target;
 
@@ -55,7 +56,7 @@ impl TestCall<'_> {
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
         let wrapper = Wrapper { project: Some(self.root.clone()), ..Wrapper::default() };
         wrapper.install(&mut command, runner, target)?;
-        rustdoc::set_up(&mut command, config, toolchain, target, &std_source)?;
+        rustdoc::set_up(&mut command, config, toolchain, target, &std_source, &SEPARATE_DOCTESTS)?;
         command.arg("--config").arg(self.runner_setting()?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
         let own_dir = self.target_dir.cache_dir().join(format!("test-{}", toolchain.identity()));

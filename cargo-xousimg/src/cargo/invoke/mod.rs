@@ -85,7 +85,7 @@ impl Invocation {
         std_source.apply(&mut command, &self.target);
         if matches!(options.action, Action::Doc { .. }) {
             let config = self.config(runner);
-            rustdoc::set_up(&mut command, &config, toolchain, &self.target, std_source)?;
+            rustdoc::set_up(&mut command, &config, toolchain, &self.target, std_source, &[])?;
         }
         let build_dir = self.build_dir.apply(&mut command, toolchain, &self.profile);
         let mut wrapper = Wrapper {

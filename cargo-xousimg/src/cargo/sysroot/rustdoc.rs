@@ -9,24 +9,31 @@ use super::{StdSource, codegen};
 use crate::cargo::config::ConfigFiles;
 use crate::toolchain::{Target, Toolchain};
 
+/// Rustdoc merges the doctests of edition 2024, and on another target runs them in one process,
+/// where one that exits hides the rest. Its flag against that is unstable, but it also merges none
+/// if `--show-output` is among the test arguments. As the value of `--skip`, that does no more.
+pub const SEPARATE_DOCTESTS: [&str; 2] = ["--test-args=--skip", "--test-args=--show-output"];
+
+/// `own_flags` go after the user's.
 pub fn set_up(
     cargo: &mut Command,
     config: &ConfigFiles,
     toolchain: &Toolchain,
     target: &Target,
     std_source: &StdSource,
+    own_flags: &[&str],
 ) -> Result<()> {
     if config.program("rustdoc").is_none() {
         cargo.envs(toolchain.rustdoc().map(|path| ("RUSTDOC", path)));
     }
+    let mut added: Vec<OsString> = own_flags.iter().map(OsString::from).collect();
     if let StdSource::Sysroot(dir) = std_source {
-        let mut flags = OsString::new();
-        for flag in codegen::user_flags(config, "rustdocflags", toolchain, target)? {
-            flags.push(format!("{flag}\x1f"));
-        }
-        flags.push("--sysroot=");
-        flags.push(dir);
-        cargo.env("CARGO_ENCODED_RUSTDOCFLAGS", flags);
+        added.extend(["--sysroot".into(), dir.into()]);
+    }
+    if !added.is_empty() {
+        let user_flags = codegen::user_flags(config, "rustdocflags", toolchain, target)?;
+        let flags: Vec<OsString> = user_flags.into_iter().map(Into::into).chain(added).collect();
+        cargo.env("CARGO_ENCODED_RUSTDOCFLAGS", flags.join("\x1f".as_ref()));
     }
     Ok(())
 }
