@@ -54,7 +54,11 @@ impl TestCall<'_> {
         let mut command = runner.compile_command(&Action::Test, target)?;
         std_source.apply(&mut command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
-        let wrapper = Wrapper { project: Some(self.root.clone()), ..Wrapper::default() };
+        let wrapper = Wrapper {
+            project: Some(self.root.clone()),
+            backs_getrandom: true,
+            ..Wrapper::default()
+        };
         wrapper.install(&mut command, runner, target)?;
         rustdoc::set_up(&mut command, config, toolchain, target, &std_source, &SEPARATE_DOCTESTS)?;
         command.arg("--config").arg(self.runner_setting()?);

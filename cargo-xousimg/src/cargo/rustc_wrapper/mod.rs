@@ -7,6 +7,7 @@
 //! This file sets Cargo up; `wrap` is what then runs for each crate.
 
 mod dep_info;
+mod getrandom;
 mod linker_scripts;
 mod rustc_args;
 mod wrap;
@@ -30,6 +31,8 @@ const INNER_VARIABLE: &str = "XOUSIMG_INNER_WRAPPER";
 const CAP_LINTS_VARIABLE: &str = "XOUSIMG_CAP_LINTS";
 /// Set if Cargo is only being asked whether all is fresh.
 const COMPILE_NOTHING_VARIABLE: &str = "XOUSIMG_COMPILE_NOTHING";
+/// Set if `getrandom` is to be given a backend.
+const GETRANDOM_VARIABLE: &str = "XOUSIMG_GETRANDOM";
 const PROJECT_VARIABLE: &str = "XOUSIMG_PROJECT";
 const SYSROOT_VARIABLE: &str = "XOUSIMG_SYSROOT";
 /// The one target that the sysroot has a library for.
@@ -67,6 +70,8 @@ pub struct Wrapper {
     pub spares_messages: bool,
     /// For a workspace that is not the user's to fix. Cargo does the same for any dependency.
     pub caps_lints: bool,
+    /// Whether `getrandom` is given a backend, if it does not compile as it is.
+    pub backs_getrandom: bool,
     /// The workspace's directory. In a shared target directory Cargo knows a member only by its
     /// name and its path from there, and takes another project's for fresh if its files are older.
     pub project: Option<PathBuf>,
@@ -95,9 +100,11 @@ impl Wrapper {
         let inner = inner.or_else(|| runner.config.program("rustc-wrapper"));
         cargo.env("RUSTC_WRAPPER", process::this_program()?).env(FLAGS_VARIABLE, flags.join("\n"));
         cargo.env(INNER_VARIABLE, inner.unwrap_or_default());
-        cargo
-            .env_remove(CAP_LINTS_VARIABLE)
-            .envs(self.caps_lints.then_some((CAP_LINTS_VARIABLE, "1")));
+        for (name, is_set) in
+            [(CAP_LINTS_VARIABLE, self.caps_lints), (GETRANDOM_VARIABLE, self.backs_getrandom)]
+        {
+            cargo.env_remove(name).envs(is_set.then_some((name, "1")));
+        }
         cargo.env_remove(PROJECT_VARIABLE).envs(self.project.map(|dir| (PROJECT_VARIABLE, dir)));
         // Even with no sysroot to name: Cargo asks rustc about itself anew whenever RUSTC changes.
         cargo.envs(shim::in_front_of(toolchain, runner.terminal).map(|path| ("RUSTC", path)));

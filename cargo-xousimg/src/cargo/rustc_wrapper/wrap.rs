@@ -3,12 +3,13 @@
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 use super::rustc_args::value_of;
 use super::{
-    CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, INNER_VARIABLE, PROJECT_VARIABLE,
-    SYSROOT_VARIABLE, TARGET_VARIABLE, dep_info, library_dir, linker_scripts,
+    CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, GETRANDOM_VARIABLE,
+    INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE, dep_info, getrandom,
+    library_dir, linker_scripts,
 };
 use crate::os::process;
 use crate::toolchain::shim;
@@ -58,6 +59,12 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
     if can_cap && std::env::var_os(CAP_LINTS_VARIABLE).is_some() {
         words.push("--cap-lints=allow".into());
     }
+    if let Some(dir) = value_of(args, "--out-dir").filter(|_| lacks_a_backend(&words)) {
+        let flags = getrandom::add_backend(dir.as_ref());
+        words.extend(
+            flags.map_err(|error| format!("cannot write in `{}`: {error}", dir.display()))?,
+        );
+    }
     words.splice(..0, std::env::var_os(INNER_VARIABLE).filter(|inner| !inner.is_empty()));
 
     let status = run(&words)?;
@@ -78,6 +85,14 @@ fn is_forbidden(args: &[OsString]) -> bool {
         && value_of(args, "--out-dir").is_some()
 }
 
+/// Only a trial can tell: a `[patch]`, a feature or a flag may each have given `getrandom` one.
+fn lacks_a_backend(words: &[OsString]) -> bool {
+    std::env::var_os(GETRANDOM_VARIABLE).is_some()
+        && value_of(words, "--crate-name") == Some(getrandom::CRATE_NAME.as_ref())
+        && value_of(words, "--target").is_some()
+        && rustc_command(words).output().is_ok_and(|trial| !trial.status.success())
+}
+
 /// Names the crate as Rust's own builds do, whether it came from a registry, a mirror or a vendor
 /// directory. For a crate in `rust-src`, a later flag overrules this one.
 fn remap_of_library_dependency() -> Option<OsString> {
@@ -86,8 +101,15 @@ fn remap_of_library_dependency() -> Option<OsString> {
     Some(format!("--remap-path-prefix={}=/rust/deps/{}-{}", dir?, name?, version?).into())
 }
 
-/// Runs rustc, with the standard library for its target. `words` is a program and its arguments.
+/// `words` is a program and its arguments.
 fn run(words: &[OsString]) -> Result<ExitCode, String> {
+    let status = rustc_command(words).status();
+    let status = status.map_err(|error| format!("cannot run `{}`: {error}", words[0].display()))?;
+    Ok(process::exit_code(status))
+}
+
+/// With the standard library for its target.
+fn rustc_command(words: &[OsString]) -> Command {
     let mut command = process::command(&words[0]);
     command.args(&words[1..]);
     // sccache caches no call with `--sysroot`. It does not hash `-L`, but does any `CARGO_` variable.
@@ -95,9 +117,7 @@ fn run(words: &[OsString]) -> Result<ExitCode, String> {
         let search = [OsStr::new("all="), dir.as_os_str()].join(OsStr::new(""));
         command.arg("-L").arg(search).env("CARGO_XOUSIMG_LIBRARY", dir);
     }
-    let status = command.status();
-    let status = status.map_err(|error| format!("cannot run `{}`: {error}", words[0].display()))?;
-    Ok(process::exit_code(status))
+    command
 }
 
 /// The directory of the library that we built, if a rustc with `args` needs it.
