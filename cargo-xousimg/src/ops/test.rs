@@ -12,11 +12,12 @@ use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{CargoRunner, TestCall};
-use crate::os::files;
+use crate::os::{files, process};
 use crate::project::{self, ManifestLocation, Project};
 use crate::toolchain::Target;
 use crate::ui::terminal::Terminal;
 
+const CARGO_FAILURE: i32 = 101;
 /// The flags of `cargo test` that choose what is tested, without their `=VALUE`.
 const SELECTORS: [&str; 11] = [
     "--all-targets",
@@ -59,7 +60,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
         runner_args.push(format!("--system={}", system.display()));
     }
 
-    let mut args = Vec::from_iter(options.no_run.then(|| "--no-run".into()));
+    let mut args = Vec::new();
     if options.waits_for_debugger && !selects_targets(&options.args) {
         terminal.status("Skipping", "doctests, since rustdoc would hide how to attach to them");
         args.push("--tests".into());
@@ -75,9 +76,14 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
         root,
         target_dir,
         runner_args,
+        no_run: options.no_run,
         args,
     };
-    call.run()
+    let status = call.runner.run_for_user(call.command()?)?;
+    if status.code() == Some(CARGO_FAILURE) {
+        call.explain_failure()?;
+    }
+    Ok(process::exit_code(status))
 }
 
 /// Builds what the tests will boot on, unless that is the built-in test image and none will run.

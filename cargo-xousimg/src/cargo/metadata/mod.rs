@@ -32,7 +32,7 @@ pub fn read(runner: &CargoRunner<'_>, root: &Path, with_dependencies: bool) -> R
     parse(&output)
 }
 
-fn parse(output: &str) -> Result<Metadata> {
+pub(super) fn parse(output: &str) -> Result<Metadata> {
     MetadataCommand::parse(output).map_err(|error| {
         let message = format!("cannot understand `cargo metadata`: {error}");
         Diagnostic::error("cargo", message).help("if XOUSIMG_CARGO is set, check it").into()

@@ -1,8 +1,11 @@
 //! One `cargo test` for Xous, whose output and status are the user's to see as they are.
 
+mod dev_dependencies;
+mod manifest_entry;
+
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+use std::process::Command;
 
 use toml::Value;
 use xousimg::{Diagnostic, Result};
@@ -29,38 +32,57 @@ pub struct TestCall<'a> {
     pub target_dir: TargetDir,
     /// The arguments of this program that, followed by a test's file, run it.
     pub runner_args: Vec<String>,
+    pub no_run: bool,
     /// For Cargo, and after a `--` for the tests.
     pub args: Vec<OsString>,
 }
 
 impl TestCall<'_> {
-    pub fn run(&self) -> Result<ExitCode> {
-        let CargoRunner { config, terminal, .. } = self.runner;
+    pub fn command(&self) -> Result<Command> {
         let (runner, target) = (&self.runner, &self.target);
         let choice = runner.toolchains.choose(target)?;
-        let toolchain = choice.toolchain;
         if !choice.is_default {
-            terminal.status("Using", choice.describe(target));
+            runner.terminal.status("Using", choice.describe(target));
         }
-        if toolchain.minor_version() < FIRST_WITH_CROSS_DOCTESTS {
+        if choice.toolchain.minor_version() < FIRST_WITH_CROSS_DOCTESTS {
             let needed = format!("Rust 1.{FIRST_WITH_CROSS_DOCTESTS}");
-            terminal.status("Skipping", format!("doctests, which need {needed}"));
+            runner.terminal.status("Skipping", format!("doctests, which need {needed}"));
         }
+        let mut command = runner.compile_command(&Action::Test, target)?;
+        self.set_up(&mut command)?;
+        command.args(self.no_run.then_some("--no-run")).args(&self.args);
+        Ok(command)
+    }
+
+    /// Call this once the command has failed. Names each dev-dependency that has stopped it.
+    pub fn explain_failure(&self) -> Result<()> {
+        let mut command = self.runner.compile_command(&Action::Test, &self.target)?;
+        self.set_up(&mut command)?;
+        command.args(["--no-run", "--message-format=json"]);
+        // Cargo refuses `--doc` with `--no-run`, and `--lib` needs the same dependencies.
+        for arg in self.args.iter().take_while(|arg| *arg != "--") {
+            command.arg(if arg == "--doc" { "--lib".as_ref() } else { arg.as_os_str() });
+        }
+        dev_dependencies::explain(&self.runner, command, &self.root, &self.target)
+    }
+
+    fn set_up(&self, command: &mut Command) -> Result<()> {
+        let (runner, config, target) = (&self.runner, self.runner.config, &self.target);
+        let toolchain = runner.toolchains.choose(target)?.toolchain;
         // Tests always unwind, so one library serves every profile.
         let std_source = StdSource::find(runner, config, target, || {
             Ok(Codegen::usual(&codegen::user_flags(config, "rustflags", toolchain, target)?))
         })?;
 
-        let mut command = runner.compile_command(&Action::Test, target)?;
-        std_source.apply(&mut command, target);
+        std_source.apply(command, target);
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
         let wrapper = Wrapper {
             project: Some(self.root.clone()),
             backs_getrandom: true,
             ..Wrapper::default()
         };
-        wrapper.install(&mut command, runner, target)?;
-        rustdoc::set_up(&mut command, config, toolchain, target, &std_source, &SEPARATE_DOCTESTS)?;
+        wrapper.install(command, runner, target)?;
+        rustdoc::set_up(command, config, toolchain, target, &std_source, &SEPARATE_DOCTESTS)?;
         command.arg("--config").arg(self.runner_setting()?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
         let own_dir = self.target_dir.cache_dir().join(format!("test-{}", toolchain.identity()));
@@ -72,8 +94,7 @@ impl TestCall<'_> {
             command.arg("--manifest-path").arg(path);
         }
         command.args(runner.options.locked.then_some("--locked"));
-        command.args(&self.args);
-        runner.run_for_user(command).map(process::exit_code)
+        Ok(())
     }
 
     /// Cargo lets a runner replace another only if both are arrays, or both are strings.
