@@ -78,6 +78,8 @@ pub enum Event {
     },
     /// The kernel, or a program, has reached its first instruction.
     Started(Actor),
+    /// The kernel has not given the [subject](crate::Subject) room for its arguments.
+    Unprepared,
     /// A process has asked to end. What it sent to the log server may still be on its way.
     Exit {
         /// Which.

@@ -45,4 +45,4 @@ pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
 pub use memory::{Bank, Technology};
 pub use mmu::AddressSpace;
 pub use start::{Key, Stage, Start};
-pub use xous::{Launch, Subject};
+pub use xous::{Launch, Parameters, Subject};

@@ -84,6 +84,8 @@ pub enum Ending {
         failure: Box<Ending>,
     },
     RestartedWithoutLoader,
+    /// The kernel has not given the subject room for its arguments.
+    Unprepared,
     /// The subject waits for something that will never come.
     Deadlock {
         process: String,
@@ -233,6 +235,10 @@ impl Ending {
                     .help(
                         "give the image a `loader`, or name the loader's directory with `--system`",
                     )
+            }
+            Ending::Unprepared => {
+                Diagnostic::error("system", "the kernel gave no memory for the program's arguments")
+                    .help("use an image with the kernel of xous-core, or the built-in test image")
             }
             Ending::Deadlock { process, threads } => {
                 let message =

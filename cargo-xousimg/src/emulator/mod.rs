@@ -18,7 +18,7 @@ pub mod until;
 use xousimg::Result;
 
 pub use self::ending::Ending;
-pub use self::plan::{Plan, Purpose, Subject};
+pub use self::plan::{Plan, Purpose};
 pub use self::power_on::emulated_board;
 use self::qemu_flags::QemuFlags;
 use self::session::Session;

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use xousimg::Role;
-use xousimg_emulator::Actor;
+use xousimg_emulator::{Actor, Subject};
 
 use crate::artifacts::contents::{Contents, FlashedFile, Program};
 
@@ -30,14 +30,6 @@ pub enum Purpose {
     Program(Subject),
     /// The run lasts until every program has started, and prints nothing.
     Trial,
-}
-
-/// The program whose exit ends the run.
-pub struct Subject {
-    pub pid: u32,
-    /// Its own name comes first.
-    pub args: Vec<String>,
-    pub env: Vec<(String, String)>,
 }
 
 /// The wish to debug.

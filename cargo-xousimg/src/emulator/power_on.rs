@@ -68,6 +68,7 @@ pub fn machine(
             note("no loader ran: the emulator set up memory itself, and checked no signature");
         }
     }
+    plan.subject().inspect(|&subject| machine.prepare(subject.clone()));
     Ok(PoweredOn { machine, board })
 }
 

@@ -6,10 +6,11 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use xousimg::{Diagnostic, Elf, Result};
+use xousimg_emulator::{Parameters, Subject};
 
 use super::test_image::{TestImage, built_in};
 use crate::emulator::gdb::Gdb;
-use crate::emulator::{self, Plan, Purpose, Subject};
+use crate::emulator::{self, Plan, Purpose};
 use crate::os::files::{self, shown};
 use crate::os::process;
 use crate::ui::terminal::Terminal;
@@ -18,8 +19,10 @@ const PASSED_PREFIXES: [&str; 2] = ["RUST_", "CARGO_"];
 /// These may hold a registry's token.
 const WITHHELD_PREFIXES: [&str; 2] = ["CARGO_REGISTRY_", "CARGO_REGISTRIES_"];
 const STACK_VARIABLE: &str = "RUST_MIN_STACK";
-/// What a test's thread has on other systems, and counts on. Xous would give it 128 KiB.
-const THREAD_STACK_LEN: u32 = 2 << 20;
+/// What a test's threads have on other systems, and count on. Xous would give each 128 KiB.
+const STACK_LEN: u32 = 2 << 20;
+/// Xous would give a program 512 KiB.
+const HEAP_LEN: u32 = 12 << 20;
 /// A program's stack ends here. Kernels and bare-metal code are linked at or above it.
 const PROGRAM_END: u64 = 0x8000_0000;
 
@@ -39,14 +42,19 @@ pub fn exec(
     terminal: &Terminal,
 ) -> Result<ExitCode> {
     let elf = read_program(path)?;
-    let args = arguments(path, args)?;
+    let parameters = Parameters { args: arguments(path, args)?, env: variables() };
+    if !parameters.fit() {
+        let error =
+            Diagnostic::error("limit", "the program's arguments and environment are too long");
+        return Err(error.help("keep each under 64 KiB, and all together under 1 MiB").into());
+    }
     let mut image = match &options.system {
         Some(dir) => TestImage::read(dir)?,
         None => TestImage::read(&built_in::output_dir(false, terminal)?)?,
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let pid = image.add(&name, elf, Some(path.to_owned()));
-    let subject = Subject { pid, args, env: variables() };
+    let subject = Subject { pid, parameters, heap_len: HEAP_LEN, stack_len: STACK_LEN };
     let mut plan = Plan::new(image.pack()?, Purpose::Program(subject));
     plan.timeout = options.timeout;
     plan.gdb.clone_from(&options.gdb);
@@ -83,7 +91,7 @@ fn arguments(path: &Path, args: &[OsString]) -> Result<Vec<String>> {
 fn variables() -> Vec<(String, String)> {
     let mut passed = Vec::new();
     if std::env::var_os(STACK_VARIABLE).is_none() {
-        passed.push((STACK_VARIABLE.to_owned(), THREAD_STACK_LEN.to_string()));
+        passed.push((STACK_VARIABLE.to_owned(), STACK_LEN.to_string()));
     }
     for (name, value) in std::env::vars_os() {
         let (Ok(name), Ok(value)) = (name.into_string(), value.into_string()) else { continue };

@@ -17,7 +17,7 @@ use crate::event::{Actor, Event, Thread};
 use crate::memory::Memory;
 use crate::polling::Polls;
 use crate::start::{Preset, Start};
-use crate::xous::{self, Launch, Watcher, running_thread};
+use crate::xous::{self, Launch, Subject, Watcher, running_thread};
 
 /// The most typed bytes that wait inside a machine.
 pub const MAX_TYPED: usize = 4096;
@@ -133,9 +133,16 @@ impl Machine {
     /// kernel. The error is the reason why the image cannot be loaded.
     pub fn load_xous(&mut self, block: Physical, launch: &Launch) -> Result<(), &'static str> {
         let last_pid = xous::loader::load(&mut self.cpu, block, launch)?;
-        self.watcher = Some(Watcher::without_loader(launch, last_pid));
+        self.watcher = Some(Watcher::without_loader(last_pid));
         self.events.push(Event::Started(Actor::Kernel));
         Ok(())
+    }
+
+    /// Call this after [`Machine::expect_xous`] or [`Machine::load_xous`].
+    pub fn prepare(&mut self, subject: Subject) {
+        if let Some(watcher) = &mut self.watcher {
+            watcher.prepare(subject);
+        }
     }
 
     /// Runs for one slice, or until there is something for the caller to decide.

@@ -1,7 +1,7 @@
 //! Does the Xous loader's work: puts the kernel and each program in an address space of its own.
 
-use super::launch::{Launch, PARAMETERS};
 use super::pages::{KERNEL_DATA, Pages, Result};
+use super::parameters::Parameters;
 use super::tags::{Block, Tag};
 use crate::address::{PAGE, Physical};
 use crate::cpu::csr::{self, status};
@@ -9,16 +9,27 @@ use crate::cpu::{A0, Cpu, Privilege, SP};
 use crate::memory::pieces;
 use crate::mmu::{AddressSpace, flag};
 
+/// Where each program finds its environment.
+pub(super) const PARAMETERS: u32 = 0xfe00_0000;
 const KERNEL_TABLES: u32 = 0xffc0_0000;
 const KERNEL_STACK: u32 = 0xfff7_fff0;
 const EXCEPTION_STACK: u32 = 0xfffe_fff0;
 const PROGRAM_STACK: u32 = 0x7fff_fff0;
-const USUAL_STACK_LEN: u32 = 8 * PAGE;
+const STACK_LEN: u32 = 8 * PAGE;
 const MAX_PROCESSES: usize = 64;
 const BOOT_ABSOLUTE: u32 = 2;
 const BOOT_DEBUG: u32 = 4;
 const SECTION_WRITE: u32 = 1;
 const SECTION_NO_COPY: u32 = 2;
+
+/// How to load a Xous image without its loader.
+#[derive(Clone, Debug, Default)]
+pub struct Launch {
+    /// Words in an entry of the kernel's process table: 3 in xous-kernel 0.9.37, and later 4.
+    pub process_entry_words: u32,
+    /// What every program is given.
+    pub parameters: Parameters,
+}
 
 /// An entry of the kernel's process table.
 struct Process {
@@ -43,6 +54,7 @@ pub fn load(cpu: &mut Cpu, address: Physical, launch: &Launch) -> Result<u32> {
     if programs.len() >= MAX_PROCESSES {
         return Err("it has more programs than the kernel has room for");
     }
+    let parameters = launch.parameters.to_bytes().ok_or("its environment is too long")?;
     let last_pid = 1 + programs.len() as u32;
 
     // The kernel's tables: a copy of the tags, the processes, then the owner of each page.
@@ -62,7 +74,7 @@ pub fn load(cpu: &mut Cpu, address: Physical, launch: &Launch) -> Result<u32> {
     }
     loader.record(&kernel, slot_of(1))?;
     for (pid, tag) in (2..).zip(programs) {
-        let program = loader.program(tag, pid, launch)?;
+        let program = loader.program(tag, pid, &parameters)?;
         loader.share_kernel(kernel.space, program.space)?;
         loader.record(&program, slot_of(pid))?;
     }
@@ -97,19 +109,14 @@ impl Loader<'_> {
         Ok(Process { space, entry, stack: KERNEL_STACK })
     }
 
-    fn program(&mut self, tag: &Tag, pid: u32, launch: &Launch) -> Result<Process> {
+    fn program(&mut self, tag: &Tag, pid: u32, parameters: &[u8]) -> Result<Process> {
         const READABLE: u32 = flag::VALID | flag::USER | flag::READ;
         let space = self.pages.new_address_space(pid)?;
-        let (parameters, stack_len) = match &launch.subject {
-            Some(subject) if subject.pid == pid => (&subject.parameters, subject.stack_len),
-            _ => (&launch.parameters, USUAL_STACK_LEN),
-        };
-        for depth in (PAGE..stack_len.min(PROGRAM_STACK)).step_by(PAGE as usize) {
+        for depth in (PAGE..STACK_LEN).step_by(PAGE as usize) {
             let reserved = flag::READ | flag::WRITE;
             self.pages.set_entry(space, PROGRAM_STACK - depth, reserved)?;
         }
         self.pages.back(space, PROGRAM_STACK, READABLE | flag::WRITE)?;
-        self.pages.back(space, PARAMETERS, READABLE)?;
         for (offset, len) in pieces(PARAMETERS, parameters.len()) {
             let place = self.pages.back(space, PARAMETERS.wrapping_add(offset as u32), READABLE)?;
             self.pages.write(place, &parameters[offset..][..len])?;

@@ -1,13 +1,17 @@
 //! What the machine knows of Xous: how to load it without its loader, and how to follow it.
 
-mod launch;
+mod abi;
 pub(crate) mod loader;
 mod pages;
+mod parameters;
+mod subject;
 mod tags;
 mod threads;
 mod watcher;
 
-pub use self::launch::{Launch, Subject};
+pub use self::loader::Launch;
+pub use self::parameters::Parameters;
+pub use self::subject::Subject;
 pub(crate) use self::threads::running_thread;
 pub(crate) use self::watcher::{Verdict, Watcher};
 

@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 
 use super::CONTEXT_PAGE;
-use super::launch::{Launch, Preparation};
+use super::abi::{call, message, result};
+use super::loader::PARAMETERS;
+use super::subject::{Preparation, Readiness, Subject};
 use super::threads::{THREADS_PER_PROCESS, current_tid, running_thread, saved_thread};
 use crate::address::PAGE;
 use crate::cpu::{A0, Cause, Cpu, ECALL, Exception, Privilege};
 use crate::event::{Actor, Event, Stream, Thread};
 use crate::mmu::{AddressSpace, flag};
 
-const CALL_EXIT: u32 = 22;
-const RESULT_MESSAGE: u32 = 9;
 /// The process that the kernel turns to for a page that is in swap.
 const SWAPPER: u32 = 2;
 /// Xous's own bit in the entry of such a page.
@@ -35,6 +35,8 @@ struct Fault {
 #[derive(Default)]
 struct Process {
     has_started: bool,
+    /// Whether it must be told where its environment is, since no loader ran.
+    lacks_parameters: bool,
     preparation: Option<Preparation>,
     /// Known once it has run, and until it ends.
     space: Option<AddressSpace>,
@@ -64,14 +66,17 @@ impl Watcher {
     }
 
     /// For a kernel that no loader has started, with the PIDs up to `last_pid`.
-    pub fn without_loader(launch: &Launch, last_pid: u32) -> Watcher {
+    pub fn without_loader(last_pid: u32) -> Watcher {
         let mut watcher = Watcher { has_kernel_started: true, ..Watcher::default() };
         for pid in 2..=last_pid {
-            let subject = launch.subject.as_ref().filter(|subject| subject.pid == pid);
-            let preparation = Preparation::New { heap_len: subject.map(|it| it.heap_len) };
-            watcher.processes.entry(pid).or_default().preparation = Some(preparation);
+            watcher.processes.entry(pid).or_default().lacks_parameters = true;
         }
         watcher
+    }
+
+    pub fn prepare(&mut self, subject: Subject) {
+        let process = self.processes.entry(subject.pid).or_default();
+        process.preparation = Some(Preparation::new(subject));
     }
 
     /// The same, once the board has restarted.
@@ -111,7 +116,7 @@ impl Watcher {
     ) -> Verdict {
         let actor = Watcher::actor(cpu);
         match (actor, exception.cause) {
-            (Actor::Program(pid), Cause::UserCall) if cpu.registers()[A0] == CALL_EXIT => {
+            (Actor::Program(pid), Cause::UserCall) if cpu.registers()[A0] == call::EXIT => {
                 events.push(Event::Exit { pid, status: cpu.registers()[A0 + 1] });
                 self.processes.remove(&pid);
             }
@@ -145,9 +150,18 @@ impl Watcher {
         let process = self.processes.entry(pid).or_default();
         process.space = Some(cpu.address_space());
         process.last_message = message.or(process.last_message);
-        process.preparation = process.preparation.and_then(|preparation| preparation.advance(cpu));
         if !std::mem::replace(&mut process.has_started, true) {
             events.push(Event::Started(actor));
+        }
+        if std::mem::take(&mut process.lacks_parameters) {
+            cpu.set_registers(A0 + 1, &[PARAMETERS, 0, 0]);
+        }
+        if let Some(mut preparation) = process.preparation.take() {
+            match preparation.advance(cpu) {
+                Readiness::Preparing => process.preparation = Some(preparation),
+                Readiness::Ready => {}
+                Readiness::Failed => events.push(Event::Unprepared),
+            }
         }
     }
 
@@ -216,17 +230,15 @@ fn wants_a_page(cpu: &Cpu, exception: Exception) -> bool {
 
 /// The message that the kernel is returning to the running thread, if it is.
 fn received_message(cpu: &Cpu) -> Option<Message> {
-    const LEND: u32 = 1;
-    const SCALAR: u32 = 3;
-    let [result, sender, kind, id] = [0, 1, 2, 3].map(|index| cpu.registers()[A0 + index]);
-    if result != RESULT_MESSAGE {
+    let [answer, sender, kind, id] = [0, 1, 2, 3].map(|index| cpu.registers()[A0 + index]);
+    if answer != result::MESSAGE {
         return None;
     }
     let (space, mut previous) = (cpu.address_space(), [0; 4]);
     space.read(cpu.memory(), cpu.pc().wrapping_sub(4), &mut previous);
     let stream = match (kind, id) {
-        (LEND, 1) => Stream::Output,
-        (LEND, 2) | (SCALAR, 1000..=1200) => Stream::Error,
+        (message::LEND, 1) => Stream::Output,
+        (message::LEND, 2) | (message::SCALAR, 1000..=1200) => Stream::Error,
         _ => Stream::Log,
     };
     let receiving_tid = current_tid(cpu.memory(), space);

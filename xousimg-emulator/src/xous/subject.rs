@@ -1,0 +1,135 @@
+//! Gives the program under test its arguments and limits, before its first instruction.
+//!
+//! It does so by system calls in the program's name, which work behind any loader.
+
+use super::abi::{call, result};
+use super::parameters::{self, Parameters};
+use crate::address::PAGE;
+use crate::cpu::{A0, Cause, Cpu, SP};
+use crate::memory::pieces;
+
+/// What the kernel reserves below the first stack pointer.
+const KERNELS_STACK_LEN: u32 = 128 << 10;
+const HEAP_LIMIT: u32 = 1;
+const READ_AND_WRITE: u32 = 6;
+
+/// The program under test.
+#[derive(Clone, Debug)]
+pub struct Subject {
+    /// Its PID.
+    pub pid: u32,
+    /// It also keeps the variables that the loader gives it.
+    pub parameters: Parameters,
+    /// The limit of its heap in bytes, if that is more than the kernel's.
+    pub heap_len: u32,
+    /// The same for its main stack.
+    pub stack_len: u32,
+}
+
+/// What the kernel has last been asked for.
+#[derive(Clone, Copy, Debug)]
+enum Step {
+    Nothing,
+    HeapLimit,
+    HigherHeapLimit,
+    Stack,
+    RoomForParameters,
+    /// It is the kernel that gives a page its RAM, when the page is first used.
+    Page {
+        start: u32,
+        offset: u32,
+    },
+}
+
+/// How far [`Preparation::advance`] has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Readiness {
+    Preparing,
+    Ready,
+    /// The kernel has not given it room for its arguments.
+    Failed,
+}
+
+#[derive(Clone, Debug)]
+pub struct Preparation {
+    subject: Subject,
+    step: Step,
+    /// The kernel's answers overwrite it.
+    first_argument: u32,
+    block: Vec<u8>,
+}
+
+impl Preparation {
+    pub fn new(subject: Subject) -> Preparation {
+        Preparation { subject, step: Step::Nothing, first_argument: 0, block: Vec::new() }
+    }
+
+    /// Call this each time that the kernel returns to the program.
+    pub fn advance(&mut self, cpu: &mut Cpu) -> Readiness {
+        let [a0, a1, a2] = [0, 1, 2].map(|index| cpu.registers()[A0 + index]);
+        self.step = match self.step {
+            Step::Nothing => {
+                self.first_argument = a0;
+                let loaders = parameters::env_at(cpu.memory(), cpu.address_space(), a1);
+                self.subject.parameters.env.splice(..0, loaders);
+                let Some(block) = self.subject.parameters.to_bytes() else {
+                    return Readiness::Failed;
+                };
+                self.block = block;
+                ask(cpu, [call::ADJUST_LIMIT, HEAP_LIMIT, 0, 0, 0]);
+                Step::HeapLimit
+            }
+            Step::HeapLimit => {
+                ask(cpu, [call::ADJUST_LIMIT, HEAP_LIMIT, a2, a2.max(self.subject.heap_len), 0]);
+                Step::HigherHeapLimit
+            }
+            Step::HigherHeapLimit if self.subject.stack_len > KERNELS_STACK_LEN => {
+                let top = cpu.registers()[SP] / PAGE * PAGE;
+                let start = top.wrapping_sub(self.subject.stack_len);
+                reserve(cpu, start, self.subject.stack_len - KERNELS_STACK_LEN);
+                Step::Stack
+            }
+            Step::HigherHeapLimit | Step::Stack => {
+                reserve(cpu, 0, self.block.len() as u32);
+                Step::RoomForParameters
+            }
+            Step::RoomForParameters if a0 == result::MEMORY_RANGE => touch(cpu, a1, 0),
+            Step::RoomForParameters => return Readiness::Failed,
+            Step::Page { start, offset } if offset + PAGE < self.block.len() as u32 => {
+                touch(cpu, start, offset + PAGE)
+            }
+            Step::Page { start, .. } => return self.hand_over(cpu, start),
+        };
+        Readiness::Preparing
+    }
+
+    fn hand_over(&self, cpu: &mut Cpu, start: u32) -> Readiness {
+        for (offset, len) in pieces(start, self.block.len()) {
+            let address = start.wrapping_add(offset as u32);
+            let place = cpu.address_space().translate(cpu.memory(), address);
+            let piece = &self.block[offset..][..len];
+            if place.is_none_or(|place| cpu.memory_mut().program(place, piece).is_err()) {
+                return Readiness::Failed;
+            }
+        }
+        cpu.set_registers(A0, &[self.first_argument, start, 0, 0]);
+        Readiness::Ready
+    }
+}
+
+/// Makes a system call as if from the instruction before, so that the kernel returns to this one.
+fn ask(cpu: &mut Cpu, arguments: [u32; 5]) {
+    cpu.set_registers(A0, &arguments);
+    cpu.jump(cpu.pc().wrapping_sub(4));
+    cpu.take(Cause::UserCall.with(0));
+}
+
+/// With a `start` of 0, the kernel chooses the place.
+fn reserve(cpu: &mut Cpu, start: u32, len: u32) {
+    ask(cpu, [call::MAP_MEMORY, 0, start, len.next_multiple_of(PAGE), READ_AND_WRITE]);
+}
+
+fn touch(cpu: &mut Cpu, start: u32, offset: u32) -> Step {
+    cpu.take(Cause::StorePage.with(start.wrapping_add(offset)));
+    Step::Page { start, offset }
+}
