@@ -19,9 +19,12 @@ struct Hook {
     symbol: &'static str,
 }
 
-/// For version 0.2, and for 0.3 and later.
-const HOOKS: [Hook; 2] = [
+const HOOKS: [Hook; 3] = [
+    // Version 0.1 takes no backend, but for this extinct system it calls just such a function.
+    Hook { cfg: r#"target_os="cloudabi""#, symbol: "cloudabi_sys_random_get" },
+    // Version 0.2.
     Hook { cfg: r#"feature="custom""#, symbol: "__getrandom_custom" },
+    // Version 0.3 and later.
     Hook { cfg: r#"getrandom_backend="custom""#, symbol: "__getrandom_v03_custom" },
 ];
 
@@ -54,6 +57,7 @@ pub fn add_backend(dir: &Path) -> io::Result<Vec<OsString>> {
     search.push(dir);
     let mut flags = vec![search, format!("-lstatic={LIBRARY_NAME}").into()];
     flags.extend(HOOKS.map(|hook| format!("--cfg={}", hook.cfg).into()));
+    flags.push("--allow=explicit_builtin_cfgs_in_flags".into());
     Ok(flags)
 }
 
