@@ -66,7 +66,7 @@ fn handle(
             let timeout_ms = (request.arg2 > 0).then_some(request.arg2 as u64);
             waiters.wait(sender, key, timeout_ms, now);
         }
-        NOTIFY_CONDITION => waiters.notify(sender, key, request.arg2, now),
+        NOTIFY_CONDITION => waiters.notify(sender, key, request.arg2),
         _ => {
             handle_notice(waiters, request, sender);
             reply(sender, 0);

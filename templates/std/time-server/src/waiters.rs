@@ -4,10 +4,6 @@
 const WOKEN: usize = 0;
 const TIMED_OUT: usize = 1;
 
-/// `std` counts a waiter before that thread's message gets here, and gives up notifying it after
-/// three tries. So a notifier that finds too few is held this long for them, not sent away.
-const NOTIFY_PATIENCE_MS: u64 = 20;
-
 /// A mutex or condition variable. Every process has the same addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Key {
@@ -20,7 +16,6 @@ enum Reason {
     Sleep,
     Lock(Key),
     Wait(Key),
-    Notify { key: Key, wanted: usize, woken: usize },
 }
 
 struct Blocked<Thread> {
@@ -45,7 +40,7 @@ impl<Thread> Waiters<Thread> {
     }
 
     pub fn sleep(&mut self, thread: Thread, duration: u64, now: u64) {
-        self.block(thread, Reason::Sleep, Some(at_least(duration, now)));
+        self.block(thread, Reason::Sleep, Some(now + duration));
     }
 
     /// For a thread that found the mutex taken.
@@ -70,44 +65,22 @@ impl<Thread> Waiters<Thread> {
     }
 
     pub fn wait(&mut self, thread: Thread, key: Key, timeout: Option<u64>, now: u64) {
-        for (index, notifier) in self.blocked.iter_mut().enumerate() {
-            if let Reason::Notify { key: notified, wanted, woken } = &mut notifier.reason
-                && *notified == key
-            {
-                (self.reply)(thread, WOKEN);
-                *woken += 1;
-                if woken == wanted {
-                    let count = *woken;
-                    self.resume(index, count);
-                }
-                return;
-            }
-        }
-        self.block(thread, Reason::Wait(key), timeout.map(|timeout| at_least(timeout, now)));
+        self.block(thread, Reason::Wait(key), timeout.map(|timeout| now + timeout));
     }
 
-    /// Wakes `wanted` waiters, or all if that is 0, and tells `thread` how many it woke.
-    pub fn notify(&mut self, thread: Thread, key: Key, wanted: usize, now: u64) {
+    /// Wakes `wanted` waiters, or all if that is 0, and tells `thread` at once how many it woke.
+    /// `std` loses count of its waiters if a notifier is kept for one that is on its way.
+    pub fn notify(&mut self, thread: Thread, key: Key, wanted: usize) {
         let mut woken = 0;
         while (wanted == 0 || woken < wanted) && self.wake_oldest(Reason::Wait(key)) {
             woken += 1;
         }
-        if woken < wanted {
-            let deadline = now + NOTIFY_PATIENCE_MS;
-            self.block(thread, Reason::Notify { key, wanted, woken }, Some(deadline));
-        } else {
-            (self.reply)(thread, woken);
-        }
+        (self.reply)(thread, woken);
     }
 
     /// Nothing of it may be left for the next one at the same address.
     pub fn free_condition(&mut self, key: Key) {
         while self.wake_oldest(Reason::Wait(key)) {}
-        let is_notifier =
-            |reason| matches!(reason, Reason::Notify { key: notified, .. } if notified == key);
-        while let Some(index) = self.blocked.iter().position(|one| is_notifier(one.reason)) {
-            self.give_up(index);
-        }
     }
 
     /// Resumes each thread whose time has come, earliest first.
@@ -139,7 +112,6 @@ impl<Thread> Waiters<Thread> {
         let value = match self.blocked[index].reason {
             Reason::Sleep | Reason::Lock(_) => WOKEN,
             Reason::Wait(_) => TIMED_OUT,
-            Reason::Notify { woken, .. } => woken,
         };
         self.resume(index, value);
     }
@@ -147,11 +119,6 @@ impl<Thread> Waiters<Thread> {
     fn resume(&mut self, index: usize, value: usize) {
         (self.reply)(self.blocked.remove(index).thread, value);
     }
-}
-
-/// Part of the millisecond `now` has already gone, so it does not count.
-fn at_least(duration: u64, now: u64) -> u64 {
-    now + duration + 1
 }
 
 #[cfg(test)]
@@ -175,14 +142,14 @@ mod tests {
     }
 
     #[test]
-    fn a_sleep_is_never_short_and_leaves_no_alarm() {
+    fn a_sleep_ends_on_its_millisecond_and_leaves_no_alarm() {
         let (threads, mut waiters) = (<[Thread; 2]>::default(), waiters());
         waiters.sleep(&threads[0], 30, 100);
         waiters.sleep(&threads[1], 10, 100);
+        waiters.expire(109);
+        assert_eq!((replies(&threads), waiters.next_deadline()), ([None, None], Some(110)));
         waiters.expire(110);
-        assert_eq!((replies(&threads), waiters.next_deadline()), ([None, None], Some(111)));
-        waiters.expire(111);
-        assert_eq!((replies(&threads), waiters.next_deadline()), ([None, Some(0)], Some(131)));
+        assert_eq!((replies(&threads), waiters.next_deadline()), ([None, Some(0)], Some(130)));
         waiters.expire(500);
         assert_eq!((replies(&threads), waiters.next_deadline()), ([Some(0); 2], None));
     }
@@ -215,32 +182,21 @@ mod tests {
         waiters.wait(&threads[0], KEY, Some(5), 0);
         waiters.wait(&threads[1], KEY, Some(50), 0);
         waiters.expire(6);
-        waiters.notify(&threads[2], KEY, 1, 7);
+        waiters.notify(&threads[2], KEY, 1);
         assert_eq!(replies(&threads), [Some(TIMED_OUT), Some(WOKEN), Some(1)]);
         assert_eq!(waiters.next_deadline(), None);
     }
 
     #[test]
-    fn a_notification_waits_for_a_waiter_that_is_on_its_way() {
+    fn a_notification_is_answered_at_once_and_not_kept() {
         let (threads, mut waiters) = (<[Thread; 4]>::default(), waiters());
         waiters.wait(&threads[0], KEY, None, 0);
-        waiters.notify(&threads[1], KEY, 2, 0);
-        waiters.wait(&threads[2], SAME_ADDRESS, None, 1);
-        assert_eq!(replies(&threads), [Some(WOKEN), None, None, None]);
-        waiters.wait(&threads[3], KEY, None, 1);
-        assert_eq!(replies(&threads), [Some(WOKEN), Some(2), None, Some(WOKEN)]);
-    }
-
-    #[test]
-    fn a_notification_that_nobody_came_for_is_forgotten() {
-        let (threads, mut waiters) = (<[Thread; 4]>::default(), waiters());
-        waiters.notify(&threads[0], KEY, 1, 0);
-        waiters.expire(NOTIFY_PATIENCE_MS);
-        waiters.notify(&threads[1], SAME_ADDRESS, 1, 30);
-        waiters.free_condition(SAME_ADDRESS);
-        waiters.wait(&threads[2], KEY, None, 30);
-        waiters.wait(&threads[3], SAME_ADDRESS, None, 30);
-        assert_eq!(replies(&threads), [Some(0), Some(0), None, None]);
+        waiters.wait(&threads[1], SAME_ADDRESS, None, 0);
+        waiters.notify(&threads[2], KEY, 2);
+        waiters.wait(&threads[3], KEY, None, 0);
+        assert_eq!(replies(&threads), [Some(WOKEN), None, Some(1), None]);
+        waiters.free_condition(KEY);
+        assert_eq!(replies(&threads), [Some(WOKEN), None, Some(1), Some(WOKEN)]);
     }
 
     #[test]
@@ -248,7 +204,7 @@ mod tests {
         let (threads, mut waiters) = (<[Thread; 3]>::default(), waiters());
         waiters.wait(&threads[0], KEY, None, 0);
         waiters.wait(&threads[1], KEY, None, 0);
-        waiters.notify(&threads[2], KEY, 0, 0);
+        waiters.notify(&threads[2], KEY, 0);
         assert_eq!(replies(&threads), [Some(WOKEN), Some(WOKEN), Some(2)]);
     }
 }
