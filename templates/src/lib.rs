@@ -42,11 +42,13 @@ macro_rules! files {
     };
 }
 
-/// What a `std` program needs around it: the time server, and pins for the kernel and log server.
+/// What a `std` program needs around it: our two servers, and pins for the kernel and log server.
 const REAL_KERNEL: Files = files!["std":
     "locks/xous-kernel.lock", "locks/xous-log.lock",
     "time-server/Cargo.toml.in", "time-server/src/main.rs",
     "time-server/src/timers.rs", "time-server/src/waiters.rs",
+    "name-server/Cargo.toml.in", "name-server/src/main.rs",
+    "name-server/src/names.rs", "name-server/src/wire.rs",
 ];
 
 // Compiled here too, so that its unit tests run with this crate's.

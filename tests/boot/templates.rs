@@ -9,7 +9,7 @@ fn the_std_template_runs_on_the_real_kernel_and_its_test_needs_its_server() {
     sandbox.run("new --template std myos").ok();
     let lock = sandbox.read("myos/locks/xous-kernel.lock");
     let run = |words: &str| sandbox.tool(words).current_dir(sandbox.path("myos")).ran();
-    let lines = ["counter: serving as PID 4", "client: \"be\" has now been counted 3 times"];
+    let lines = ["counter: serving as PID 5", "client: \"be\" has now been counted 3 times"];
     let booted = run("run --timeout 60").ok().prints(&lines).says(&["developer key"]);
     let booted = booted.says(&["warning: this image is for the emulator only"]);
     assert_eq!(booted.stderr.matches("warning").count(), 2);

@@ -1,4 +1,4 @@
-//! The built-in test image: the kernel and log server from the registry, and our time server.
+//! The built-in test image: the registry's kernel and log server, and our time and name servers.
 
 use std::path::PathBuf;
 
