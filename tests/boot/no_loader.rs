@@ -76,7 +76,7 @@ fn a_crash_an_exit_status_and_a_timeout_each_fail_the_run() {
     run(IN_RAM, "x").fails(&["`probe` (PID 3) exited with status 3"]);
     command(&project(IN_RAM), "--timeout 2", "")
         .ran()
-        .fails(&["timed out after 2 s", "of `xous-log` (PID 2) waits in"]);
+        .fails(&["timed out after 2 s", "of `xous-log` (PID 2) waits for a message, in"]);
 }
 
 #[test]

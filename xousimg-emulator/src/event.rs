@@ -53,6 +53,46 @@ pub struct Thread {
     pub space: AddressSpace,
     /// Its memory from `sp` upward. A page that is not mapped reads as zeros.
     pub stack: Vec<u8>,
+    /// What it is blocked on, if it is.
+    pub awaits: Option<Awaited>,
+}
+
+/// What a thread of a Xous program waits for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Awaited {
+    /// A server of this name or address, which does not exist.
+    Server(String),
+    /// A server's answer. Its address is known if the process connected by it.
+    Reply(Option<String>),
+    /// A message to a server of its own.
+    Message,
+    /// The end of a sleep.
+    Time,
+    /// A `Mutex`.
+    Mutex,
+    /// A `Condvar`, a channel or an `unpark`.
+    Notification {
+        /// Whether it will give up.
+        has_timeout: bool,
+    },
+    /// The end of the thread with this number.
+    Thread(u32),
+}
+
+/// What a Xous process has only so much of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Resource {
+    /// One more thread.
+    Thread,
+    /// One more connection to a server.
+    Connection,
+    /// More heap.
+    Heap {
+        /// Its bytes so far.
+        had: u32,
+        /// The bytes more.
+        wanted: u32,
+    },
 }
 
 /// An address at which nothing is emulated.
@@ -86,7 +126,13 @@ pub enum Event {
         pid: u32,
         /// Its exit status.
         status: u32,
+        /// The thread that asks.
+        thread: Box<Thread>,
     },
+    /// The kernel has refused a thread something.
+    Refused(Resource, Box<Thread>),
+    /// A process has used a connection to this server, after this thread of its own closed it.
+    Disconnected(String, Box<Thread>),
     /// An exception has ended a process, or the whole machine.
     Crash {
         /// Which exception.

@@ -40,7 +40,7 @@ pub use address::{Physical, Window};
 pub use boards::Board;
 pub use bus::{Peripheral, Support};
 pub use cpu::{Cause, Exception};
-pub use event::{Actor, Event, Stream, Thread, Unemulated};
+pub use event::{Actor, Awaited, Event, Resource, Stream, Thread, Unemulated};
 pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
 pub use memory::{Bank, Technology};
 pub use mmu::AddressSpace;

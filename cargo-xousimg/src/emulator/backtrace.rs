@@ -6,7 +6,7 @@ use std::path::Path;
 use gimli::{BaseAddresses, CfaRule, EndianSlice, LittleEndian, RegisterRule, UnwindSection};
 use object::read::elf::ElfFile32;
 use object::{Object, ObjectSection, ObjectSymbol};
-use xousimg_emulator::Thread;
+use xousimg_emulator::{Awaited, Thread};
 
 type Bytes<'a> = EndianSlice<'a, LittleEndian>;
 type Registers = [u32; 32];
@@ -24,6 +24,7 @@ pub struct Trace {
     pub process: String,
     pub tid: Option<u32>,
     pub is_running: bool,
+    pub awaits: Option<Awaited>,
     pub has_elf: bool,
     /// Innermost first, and never empty.
     pub frames: Vec<Frame>,
@@ -38,25 +39,34 @@ pub struct Frame {
 }
 
 impl Trace {
-    /// With an ELF that is missing or unreadable, there is only the address.
-    pub fn of(thread: &Thread, process: String, elf: Option<&Path>) -> Trace {
+    /// `threads` are of one process. With an ELF that is missing or unreadable, there is only each
+    /// one's address.
+    pub fn of_each(threads: &[Thread], process: &str, elf: Option<&Path>) -> Vec<Trace> {
         let bytes = elf.and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
-        let mut frames = Program::parse(&bytes).map_or(Vec::new(), |program| program.walk(thread));
-        if frames.is_empty() {
-            frames.push(Frame { function: format!("{:#010x}", thread.pc), place: None });
+        let program = Program::parse(&bytes);
+        let mut traces = Vec::new();
+        for thread in threads {
+            let mut frames = program.as_ref().map_or(Vec::new(), |program| program.walk(thread));
+            if frames.is_empty() {
+                frames.push(Frame { function: format!("{:#010x}", thread.pc), place: None });
+            }
+            traces.push(Trace {
+                process: process.to_owned(),
+                tid: thread.tid,
+                is_running: thread.is_running,
+                awaits: thread.awaits.clone(),
+                has_elf: elf.is_some(),
+                frames,
+            });
         }
-        Trace {
-            process,
-            tid: thread.tid,
-            is_running: thread.is_running,
-            has_elf: elf.is_some(),
-            frames,
-        }
+        traces
     }
 
-    /// The index of the innermost frame that is in neither the standard library nor `xous`.
+    /// The index of the innermost frame of the user's own code. Failing that, of the innermost
+    /// that is in neither the standard library nor `xous`.
     pub fn own_frame(&self) -> usize {
-        self.frames.iter().position(Frame::is_own).unwrap_or(0)
+        let own = self.frames.iter().position(|frame| frame.is_own() && !frame.is_in_dependency());
+        own.or_else(|| self.frames.iter().position(Frame::is_own)).unwrap_or(0)
     }
 
     pub fn own(&self) -> &Frame {
@@ -72,6 +82,13 @@ impl Trace {
 }
 
 impl Frame {
+    /// Libtest is told by its path, since a user's crate may be called `test` too.
+    fn is_in_dependency(&self) -> bool {
+        let place = self.place.as_deref().unwrap_or_default().replace('\\', "/");
+        let dirs = ["/registry/src/", "/git/checkouts/", "/rust/deps/", "library/test/src/"];
+        self.place.is_none() || dirs.iter().any(|dir| place.contains(dir))
+    }
+
     fn is_own(&self) -> bool {
         let Some(name) = self.function.strip_prefix('`') else { return false };
         let name = name.trim_start_matches(['<', '&']);

@@ -8,11 +8,10 @@ use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Cause, Exception, Thread, Unemulated};
 use xousimg_model::board::Platform;
 
-use super::backtrace::{Frame, STACK_POINTER, Trace};
+use super::backtrace::{STACK_POINTER, Trace};
+use super::thread_notes::{with_backtrace, with_threads};
 use super::{signals, until};
 use crate::ui::terminal::Terminal;
-
-const MAX_SHOWN_FRAMES: usize = 24;
 
 /// Each `process` is a name ready for a message.
 #[derive(Debug)]
@@ -319,34 +318,6 @@ pub fn describe_device(Unemulated { address, device }: Unemulated) -> String {
 
 fn quote(error: Diagnostic, speaker: &str, words: &[String]) -> Diagnostic {
     words.iter().fold(error, |error, line| error.note(format!("{speaker} said: {line}")))
-}
-
-fn with_backtrace(mut error: Diagnostic, thread: &Trace) -> Diagnostic {
-    let own = thread.own();
-    let on_thread = thread.tid.map(|tid| format!(", on thread {tid}")).unwrap_or_default();
-    error = error.note(format!("in {own}{on_thread}"));
-    let shown = if thread.frames.len() > 1 { MAX_SHOWN_FRAMES } else { 0 };
-    for (index, frame) in thread.frames.iter().enumerate().take(shown) {
-        error = error.note(format!("{index:>2}: {frame}"));
-    }
-    if own.place.is_none() && thread.has_elf {
-        error = error.help("for source lines, set `debug = true` in the Cargo profile");
-    }
-    error
-}
-
-fn with_threads(mut error: Diagnostic, threads: &[Trace]) -> Diagnostic {
-    for thread in threads {
-        let verb = if thread.is_running { "is running" } else { "waits" };
-        let own = thread.own_frame();
-        let which = thread.tid.map(|tid| format!("thread {tid} of ")).unwrap_or_default();
-        let mut note = format!("{which}{} {verb} in ", thread.process);
-        if let Some(Frame { function, .. }) = thread.frames[..own].last() {
-            note += &format!("{function}, called by ");
-        }
-        error = error.note(format!("{note}{}", thread.frames[own]));
-    }
-    error
 }
 
 fn describe_exception(Exception { cause, value }: Exception, stack_pointer: u32) -> String {

@@ -13,6 +13,7 @@ mod qemu_flags;
 mod session;
 pub mod signals;
 mod symbols;
+mod thread_notes;
 pub mod until;
 
 use xousimg::Result;

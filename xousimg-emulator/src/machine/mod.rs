@@ -2,6 +2,7 @@
 
 mod debug;
 mod io;
+mod processes;
 mod traps;
 
 use std::collections::BTreeSet;
@@ -17,7 +18,7 @@ use crate::event::{Actor, Event, Thread};
 use crate::memory::Memory;
 use crate::polling::Polls;
 use crate::start::{Preset, Start};
-use crate::xous::{self, Launch, Subject, Watcher, running_thread};
+use crate::xous::{self, Launch, Watcher, running_thread};
 
 /// The most typed bytes that wait inside a machine.
 pub const MAX_TYPED: usize = 4096;
@@ -41,7 +42,7 @@ pub enum Pause {
 /// How a machine has come to a stand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Blocked {
-    /// It waits for an interrupt.
+    /// It waits for an interrupt, or only for servers that do not exist.
     Sleeping,
     /// Its next instruction jumps to itself.
     Spinning,
@@ -87,6 +88,8 @@ pub struct Machine {
     reported_uses: BTreeSet<(Actor, Option<usize>)>,
     events: Vec<Event>,
     text_len: usize,
+    /// Whether the caller should look at a process before the kernel ends it.
+    is_process_ending: bool,
     /// The time that the CPU has spent in waits.
     waited: Cycles,
 }
@@ -107,6 +110,7 @@ impl Machine {
             reported_uses: BTreeSet::new(),
             events: Vec::new(),
             text_len: 0,
+            is_process_ending: false,
             waited: Cycles(0),
         };
         machine.enter_first_stage(|_| true);
@@ -138,14 +142,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Call this after [`Machine::expect_xous`] or [`Machine::load_xous`].
-    pub fn prepare(&mut self, subject: Subject) {
-        if let Some(watcher) = &mut self.watcher {
-            watcher.prepare(subject);
-        }
-    }
-
-    /// Runs for one slice, or until there is something for the caller to decide.
+    /// Runs for one slice, or until there is something for the caller to decide. It also returns
+    /// as a process exits or faults, while its memory and threads can still be read.
     pub fn run(&mut self, slice: Slice) -> Pause {
         let end = self.cpu.now() + Cycles(slice.instructions);
         let max_sleep = self.bus.clock.cycles(slice.max_sleep);
@@ -157,7 +155,7 @@ impl Machine {
                 _ => self.state = State::Running,
             }
             let is_full = self.events.len() >= MAX_EVENTS || self.text_len >= MAX_TEXT_LEN;
-            if is_full || self.cpu.now() >= end {
+            if std::mem::take(&mut self.is_process_ending) || is_full || self.cpu.now() >= end {
                 return Pause::Busy;
             }
             let deadline = self.bus.next_change().map_or(end, |change| change.min(end));
@@ -237,11 +235,6 @@ impl Machine {
     /// The thread that has the CPU.
     pub fn running_thread(&self) -> Thread {
         running_thread(&self.cpu, self.actor()).with_stack(self.cpu.memory())
-    }
-
-    /// The threads of a process that do not have the CPU. The one that ran last is the first.
-    pub fn waiting_threads(&self, pid: u32) -> Vec<Thread> {
-        self.watcher.as_ref().map_or(Vec::new(), |it| it.waiting_threads(&self.cpu, pid))
     }
 
     fn has_kernel_started(&self) -> bool {

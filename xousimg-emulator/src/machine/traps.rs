@@ -20,10 +20,14 @@ impl Machine {
     pub(super) fn take_exception(&mut self, exception: Exception) {
         if self.cpu.csrs.handler_of(exception.cause as u32) == Privilege::Machine {
             self.note_machine_fault(exception);
-        } else if let Some(watcher) = &mut self.watcher
-            && watcher.note_exception(&self.cpu, exception, &mut self.events) == Verdict::Halted
-        {
-            self.state = State::Halted;
+        } else if let Some(watcher) = &mut self.watcher {
+            match watcher.note_exception(&self.cpu, exception, &mut self.events) {
+                Verdict::Runs => {}
+                Verdict::IsEnding => self.is_process_ending = true,
+                // Only an interrupt can change that, as after a `wfi`.
+                Verdict::OnlyRetries => self.state = State::Sleeping,
+                Verdict::Halted => self.state = State::Halted,
+            }
         }
         if self.state != State::Halted {
             self.cpu.take(exception);

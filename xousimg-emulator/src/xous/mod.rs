@@ -1,6 +1,7 @@
 //! What the machine knows of Xous: how to load it without its loader, and how to follow it.
 
 mod abi;
+mod calls;
 pub(crate) mod loader;
 mod pages;
 mod parameters;

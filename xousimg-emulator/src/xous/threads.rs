@@ -9,7 +9,7 @@ use crate::mmu::AddressSpace;
 pub const THREADS_PER_PROCESS: u32 = 31;
 /// The context page is a header, then each thread's `x1` to `x31` and `pc`.
 const SLOT_LEN: u32 = 128;
-const MAX_STACK_LEN: usize = 16 << 10;
+const MAX_STACK_LEN: usize = 64 << 10;
 
 /// The thread that the kernel last chose in `space`.
 pub fn current_tid(memory: &Memory, space: AddressSpace) -> u32 {
@@ -27,6 +27,7 @@ pub fn running_thread(cpu: &Cpu, actor: Actor) -> Thread {
         registers: *cpu.registers(),
         space,
         stack: Vec::new(),
+        awaits: None,
     }
 }
 
@@ -35,8 +36,17 @@ pub fn saved_thread(memory: &Memory, space: AddressSpace, tid: u32) -> Option<Th
     let slot = CONTEXT_PAGE + SLOT_LEN * (tid + 1);
     let word = |index: u32| space.word(memory, slot + 4 * index).unwrap_or(0);
     let registers = std::array::from_fn(|number| (number as u32).checked_sub(1).map_or(0, word));
-    let (actor, pc, stack) = (Actor::Program(space.asid()), word(31), Vec::new());
-    let thread = Thread { actor, tid: Some(tid), is_running: false, pc, registers, space, stack };
+    let pc = word(31);
+    let thread = Thread {
+        actor: Actor::Program(space.asid()),
+        tid: Some(tid),
+        is_running: false,
+        pc,
+        registers,
+        space,
+        stack: Vec::new(),
+        awaits: None,
+    };
     // A thread that has ended has no `pc`; a handler that has returned is at a magic address.
     (pc != 0 && pc < CONTEXT_PAGE).then_some(thread)
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::CONTEXT_PAGE;
 use super::abi::{call, message, result};
+use super::calls::Calls;
 use super::loader::PARAMETERS;
 use super::subject::{Preparation, Readiness, Subject};
 use super::threads::{THREADS_PER_PROCESS, current_tid, running_thread, saved_thread};
@@ -17,10 +18,18 @@ const SWAPPER: u32 = 2;
 /// Xous's own bit in the entry of such a page.
 const IS_SWAPPED: u32 = 1 << 9;
 
+/// The kernel gives each thread of a process a turn within half this many turns of the process.
+const TURNS_FOR_ALL_THREADS: u32 = 2 * THREADS_PER_PROCESS;
+const INTERRUPT_TID: u32 = 0;
+
 /// Whether the machine can go on.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
     Runs,
+    /// A process is about to end, so this is the last time to look at its memory.
+    IsEnding,
+    /// All that can run only tries to connect to servers that do not exist.
+    OnlyRetries,
     Halted,
 }
 
@@ -41,6 +50,9 @@ struct Process {
     /// Known once it has run, and until it ends.
     space: Option<AddressSpace>,
     last_message: Option<Message>,
+    calls: Calls,
+    /// How often the kernel has returned to it, other than to have it try to connect again.
+    turns: u64,
 }
 
 /// What a message would mean to a log server.
@@ -58,6 +70,10 @@ pub struct Watcher {
     /// By PID, of which there are 512.
     processes: BTreeMap<u32, Process>,
     fault: Option<Fault>,
+    /// The process that has asked to end, until the kernel has ended it.
+    exiting: Option<u32>,
+    /// Tries to connect, since any thread did something else.
+    retries: u32,
 }
 
 impl Watcher {
@@ -117,12 +133,19 @@ impl Watcher {
         let actor = Watcher::actor(cpu);
         match (actor, exception.cause) {
             (Actor::Program(pid), Cause::UserCall) if cpu.registers()[A0] == call::EXIT => {
-                events.push(Event::Exit { pid, status: cpu.registers()[A0 + 1] });
-                self.processes.remove(&pid);
+                let thread = Box::new(running_thread(cpu, actor).with_stack(cpu.memory()));
+                events.push(Event::Exit { pid, status: cpu.registers()[A0 + 1], thread });
+                self.exiting = Some(pid);
+                return Verdict::IsEnding;
             }
+            (Actor::Program(pid), Cause::UserCall) => return self.note_call(cpu, pid, events),
             (_, Cause::UserCall | Cause::SupervisorCall) => {}
             (Actor::Program(_), _) if is_return_to_kernel(cpu.pc()) => {}
-            (Actor::Program(_), _) => self.fault = Some(Fault::of(cpu, actor, exception)),
+            (Actor::Program(_), _) => {
+                if !self.fault.insert(Fault::of(cpu, actor, exception)).wants_a_page {
+                    return Verdict::IsEnding;
+                }
+            }
             _ if wants_a_page(cpu, exception) => {}
             // If the kernel was mending a program's fault, the program is to blame: xous-kernel
             // 0.9.37 dies of trying to clear the guard page below a thread's stack.
@@ -135,6 +158,21 @@ impl Watcher {
         Verdict::Runs
     }
 
+    fn note_call(&mut self, cpu: &Cpu, pid: u32, events: &mut Vec<Event>) -> Verdict {
+        let tid = current_tid(cpu.memory(), cpu.address_space());
+        let calls = &mut self.processes.entry(pid).or_default().calls;
+        if tid >= THREADS_PER_PROCESS || !calls.note_call(cpu, tid, events) {
+            return Verdict::Runs;
+        }
+        self.retries += 1;
+        let connecting = self.processes.values().filter(|it| it.calls.is_connecting()).count();
+        if self.retries < connecting as u32 * TURNS_FOR_ALL_THREADS {
+            return Verdict::Runs;
+        }
+        self.retries = 0;
+        Verdict::OnlyRetries
+    }
+
     /// Call this after each `mret` and `sret`.
     pub fn note_return(&mut self, cpu: &mut Cpu, events: &mut Vec<Event>) {
         let actor = Watcher::actor(cpu);
@@ -145,9 +183,19 @@ impl Watcher {
             events.push(Event::Started(Actor::Kernel));
         }
         self.judge_fault(cpu, events);
+        if let Some(pid) = self.exiting.take() {
+            self.processes.remove(&pid);
+        }
         let Actor::Program(pid) = actor else { return };
-        let message = received_message(cpu);
+        let tid = current_tid(cpu.memory(), cpu.address_space());
+        let message = received_message(cpu, tid);
         let process = self.processes.entry(pid).or_default();
+        let is_retry = process.calls.note_return(cpu, tid, events);
+        // If an interrupt's handler gets anything done, a thread runs for it.
+        if !is_retry && tid != INTERRUPT_TID {
+            process.turns += 1;
+            self.retries = 0;
+        }
         process.space = Some(cpu.address_space());
         process.last_message = message.or(process.last_message);
         if !std::mem::replace(&mut process.has_started, true) {
@@ -184,16 +232,26 @@ impl Watcher {
 
     /// The threads of `pid` that do not have the CPU. The one that ran last is the first.
     pub fn waiting_threads(&self, cpu: &Cpu, pid: u32) -> Vec<Thread> {
-        let Some(space) = self.processes.get(&pid).and_then(|process| process.space) else {
+        let Some(Process { space: Some(space), calls, .. }) = self.processes.get(&pid) else {
             return Vec::new();
         };
+        let space = *space;
         let (memory, last) = (cpu.memory(), current_tid(cpu.memory(), space));
         let has_cpu = Watcher::actor(cpu) == Actor::Program(pid);
         let mut tids: Vec<u32> = (0..THREADS_PER_PROCESS).collect();
         tids.retain(|&tid| !has_cpu || tid != last);
         tids.sort_by_key(|&tid| tid != last);
         let threads = tids.into_iter().filter_map(|tid| saved_thread(memory, space, tid));
-        threads.map(|thread| thread.with_stack(memory)).collect()
+        let with_wait = |thread| Thread { awaits: calls.awaited_by(&thread), ..thread };
+        threads.map(|thread| with_wait(thread).with_stack(memory)).collect()
+    }
+
+    pub fn turns_of(&self, pid: u32) -> u64 {
+        self.processes.get(&pid).map_or(0, |process| process.turns)
+    }
+
+    pub fn space_of(&self, pid: u32) -> Option<AddressSpace> {
+        self.processes.get(&pid)?.space
     }
 }
 
@@ -229,7 +287,7 @@ fn wants_a_page(cpu: &Cpu, exception: Exception) -> bool {
 }
 
 /// The message that the kernel is returning to the running thread, if it is.
-fn received_message(cpu: &Cpu) -> Option<Message> {
+fn received_message(cpu: &Cpu, receiving_tid: u32) -> Option<Message> {
     let [answer, sender, kind, id] = [0, 1, 2, 3].map(|index| cpu.registers()[A0 + index]);
     if answer != result::MESSAGE {
         return None;
@@ -237,11 +295,10 @@ fn received_message(cpu: &Cpu) -> Option<Message> {
     let (space, mut previous) = (cpu.address_space(), [0; 4]);
     space.read(cpu.memory(), cpu.pc().wrapping_sub(4), &mut previous);
     let stream = match (kind, id) {
-        (message::LEND, 1) => Stream::Output,
-        (message::LEND, 2) | (message::SCALAR, 1000..=1200) => Stream::Error,
+        (message::RECEIVED_LEND, 1) => Stream::Output,
+        (message::RECEIVED_LEND, 2) | (message::RECEIVED_SCALAR, 1000..=1200) => Stream::Error,
         _ => Stream::Log,
     };
-    let receiving_tid = current_tid(cpu.memory(), space);
     (previous == ECALL.to_le_bytes()).then_some(Message {
         stream,
         sender: sender >> 24,

@@ -27,7 +27,8 @@ impl Session<'_> {
             }
             Event::Started(actor) => self.progress.note_start(actor, &self.machine),
             Event::Unprepared => self.end_with(Ending::Unprepared),
-            Event::Exit { pid, status } => self.note_exit(pid, status),
+            Event::Refused(..) | Event::Disconnected(..) => {}
+            Event::Exit { pid, status, .. } => self.note_exit(pid, status),
             Event::Crash { exception, thread } => self.note_crash(exception, *thread),
             Event::Used(actor, device) => self.note_use(actor, device),
             Event::Waiting(thread, device) => self.note_wait(&thread, device),

@@ -224,7 +224,16 @@ impl<'a> Session<'a> {
     }
 
     fn trace(&self, thread: &Thread) -> Trace {
-        let elf = self.plan.elf_of(thread.actor, self.progress.stage());
-        Trace::of(thread, self.describe(thread.actor), elf)
+        self.traces(std::slice::from_ref(thread)).remove(0)
+    }
+
+    fn traces(&self, threads: &[Thread]) -> Vec<Trace> {
+        let mut traces = Vec::new();
+        for of_one in threads.chunk_by(|one, next| one.actor == next.actor) {
+            let actor = of_one[0].actor;
+            let elf = self.plan.elf_of(actor, self.progress.stage());
+            traces.extend(Trace::of_each(of_one, &self.describe(actor), elf));
+        }
+        traces
     }
 }

@@ -97,7 +97,7 @@ impl Session<'_> {
                 threads.extend(self.machine.waiting_threads(pid));
             }
         }
-        threads.iter().map(|thread| self.trace(thread)).collect()
+        self.traces(&threads)
     }
 
     pub(super) fn boot_code_has_ended(&self, halt: Halt) -> Ending {

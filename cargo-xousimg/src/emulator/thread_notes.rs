@@ -1,0 +1,85 @@
+//! Adds to a problem where threads stand: one with its backtrace, or many in a line each.
+
+use xousimg::Diagnostic;
+use xousimg_emulator::Awaited;
+
+use super::backtrace::{Frame, Trace};
+
+const MAX_SHOWN_FRAMES: usize = 24;
+
+pub fn with_place(mut error: Diagnostic, thread: &Trace) -> Diagnostic {
+    let own = thread.own();
+    let on_thread = thread.tid.map(|tid| format!(", on thread {tid}")).unwrap_or_default();
+    error = error.note(format!("in {own}{on_thread}"));
+    if own.place.is_none() && thread.has_elf {
+        error = error.help("for source lines, set `debug = true` in the Cargo profile");
+    }
+    error
+}
+
+pub fn with_backtrace(error: Diagnostic, thread: &Trace) -> Diagnostic {
+    let mut error = with_place(error, thread);
+    let shown = if thread.frames.len() > 1 { MAX_SHOWN_FRAMES } else { 0 };
+    for (index, frame) in thread.frames.iter().enumerate().take(shown) {
+        error = error.note(format!("{index:>2}: {frame}"));
+    }
+    error
+}
+
+/// Threads that stand alike share a line.
+pub fn with_threads(mut error: Diagnostic, threads: &[Trace]) -> Diagnostic {
+    let mut groups: Vec<Group<'_>> = Vec::new();
+    for thread in threads {
+        let (process, state) = (thread.process.as_str(), state_of(thread));
+        match groups.iter_mut().find(|group| group.process == process && group.state == state) {
+            Some(group) => group.tids.extend(thread.tid),
+            None => groups.push(Group { process, state, tids: Vec::from_iter(thread.tid) }),
+        }
+    }
+    for Group { process, state, mut tids } in groups {
+        tids.sort_unstable();
+        let numbers: Vec<String> = tids.iter().map(u32::to_string).collect();
+        error = error.note(match &numbers[..] {
+            [] => format!("{process} {state}"),
+            [number] => format!("thread {number} of {process} {state}"),
+            _ => format!("each of the threads {} of {process} {state}", numbers.join(", ")),
+        });
+    }
+    error
+}
+
+struct Group<'a> {
+    process: &'a str,
+    state: String,
+    tids: Vec<u32>,
+}
+
+fn state_of(thread: &Trace) -> String {
+    let mut state = match &thread.awaits {
+        Some(awaited) => format!("waits for {},", describe(awaited)),
+        None if thread.is_running => "is running".to_owned(),
+        None => "is ready to run,".to_owned(),
+    };
+    state += " in ";
+    let own = thread.own_frame();
+    if let Some(Frame { function, .. }) = thread.frames[..own].last() {
+        state += &format!("{function}, called by ");
+    }
+    format!("{state}{}", thread.frames[own])
+}
+
+fn describe(awaited: &Awaited) -> String {
+    match awaited {
+        Awaited::Server(name) => format!("the server `{name}` to exist"),
+        Awaited::Reply(Some(name)) => format!("an answer from `{name}`"),
+        Awaited::Reply(None) => "a server's answer".to_owned(),
+        Awaited::Message => "a message".to_owned(),
+        Awaited::Time => "the end of a sleep".to_owned(),
+        Awaited::Mutex => "a mutex".to_owned(),
+        Awaited::Notification { has_timeout: false } => "another thread to wake it".to_owned(),
+        Awaited::Notification { has_timeout: true } => {
+            "another thread to wake it, or a timeout".to_owned()
+        }
+        Awaited::Thread(tid) => format!("thread {tid} to end"),
+    }
+}

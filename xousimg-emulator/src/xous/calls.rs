@@ -1,0 +1,220 @@
+//! Follows one process's system calls: what each thread waits for, and what the kernel refuses.
+
+use std::collections::BTreeMap;
+
+use super::abi::{call, error, message, opcode, result, server};
+use super::threads::running_thread;
+use crate::cpu::{A0, Cpu};
+use crate::event::{Actor, Awaited, Event, Resource, Thread};
+
+const MAX_NAME_LEN: usize = 64;
+/// The kernel has 32 connections for a process, numbered from 2.
+const CONNECTIONS: u32 = 34;
+
+type Address = [u8; 16];
+
+/// A system call that the kernel has not yet answered.
+struct Call {
+    /// `a0` to `a7`.
+    words: [u32; 8],
+    pc: u32,
+    /// What it asks the name server for. The page cannot be read once it is lent.
+    name: Option<String>,
+}
+
+struct Connection {
+    server: Address,
+    /// The kernel gives each the same number, and counts none of them.
+    holders: u32,
+}
+
+/// A connection that one holder has closed, to a server that `std` uses.
+struct Closed {
+    connection: Connection,
+    by: Thread,
+}
+
+#[derive(Default)]
+pub struct Calls {
+    /// By thread.
+    open: BTreeMap<u32, Call>,
+    connections: BTreeMap<u32, Connection>,
+    closed: BTreeMap<u32, Closed>,
+    heap_len: u32,
+}
+
+impl Calls {
+    /// Thread `tid` is at an `ecall`. Returns whether it only tries once more to connect.
+    pub fn note_call(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
+        let words = arguments(cpu.registers());
+        let mut name = None;
+        match words {
+            [call::DISCONNECT, number, ..] => self.note_disconnect(cpu, number),
+            [call::SEND | call::TRY_SEND, number, ..] => {
+                // Its number may have gone to another server since, so this may not fail.
+                if self.closed.get(&number).is_some_and(Closed::was_stds) {
+                    self.report_closed(number, events);
+                }
+                name = self.name_asked_for(cpu, words);
+            }
+            _ => {}
+        }
+        let earlier = self.open.insert(tid, Call { words, pc: cpu.pc(), name });
+        earlier.is_some_and(|earlier| earlier.wanted_server().is_some())
+    }
+
+    /// The kernel returns to thread `tid`. Returns whether it is only to try to connect again.
+    pub fn note_return(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
+        // The kernel has a call tried again by returning to its `ecall`.
+        if let Some(call) = self.open.get(&tid).filter(|call| call.pc == cpu.pc()) {
+            return call.wanted_server().is_some();
+        }
+        let Some(call) = self.open.remove(&tid) else { return false };
+        let [answer, value, ..] = arguments(cpu.registers());
+        match (call.words, answer) {
+            ([call::CONNECT | call::TRY_CONNECT, ..], result::CONNECTION) => {
+                self.note_connection(value, address_in(&call.words[1..]));
+            }
+            ([call::INCREASE_HEAP, len, ..], result::MEMORY_RANGE) => {
+                self.heap_len = self.heap_len.saturating_add(len);
+            }
+            ([call::SEND | call::TRY_SEND, number, ..], result::ERROR)
+                if value == error::SERVER_NOT_FOUND =>
+            {
+                self.report_closed(number, events);
+            }
+            (_, result::ERROR) => {
+                let refused = self.refused(&call, value);
+                events.extend(refused.map(|what| Event::Refused(what, Box::new(caller(cpu)))));
+            }
+            _ => {}
+        }
+        false
+    }
+
+    /// Whether a thread tries and tries to connect.
+    pub fn is_connecting(&self) -> bool {
+        self.open.values().any(|call| call.wanted_server().is_some())
+    }
+
+    /// `None` if `thread` has its answer, or has asked nothing that takes time.
+    pub fn awaited_by(&self, thread: &Thread) -> Option<Awaited> {
+        let call = self.open.get(&thread.tid?)?;
+        if arguments(&thread.registers) != call.words {
+            return None;
+        }
+        if let Some(name) = call.wanted_server().map(name_of).or_else(|| call.name.clone()) {
+            return Some(Awaited::Server(name));
+        }
+        match call.words {
+            [call::RECEIVE | call::REPLY_AND_RECEIVE, ..] => Some(Awaited::Message),
+            [call::JOIN_THREAD, tid, ..] => Some(Awaited::Thread(tid)),
+            [call::SEND | call::TRY_SEND, number, _, opcode, _, timeout, ..] => {
+                Some(match (self.server_of(number), opcode) {
+                    (Some(server::TICKTIMER), opcode::SLEEP) => Awaited::Time,
+                    (Some(server::TICKTIMER), opcode::LOCK_MUTEX) => Awaited::Mutex,
+                    (Some(server::TICKTIMER), opcode::WAIT_FOR_CONDITION) => {
+                        Awaited::Notification { has_timeout: timeout != 0 }
+                    }
+                    (server, _) => Awaited::Reply(server.copied().map(name_of)),
+                })
+            }
+            _ => None,
+        }
+    }
+
+    fn server_of(&self, number: u32) -> Option<&Address> {
+        self.connections.get(&number).map(|connection| &connection.server)
+    }
+
+    fn name_asked_for(&self, cpu: &Cpu, words: [u32; 8]) -> Option<String> {
+        let [_, number, kind, opcode, address, _, _, len] = words;
+        let is_lookup = (kind, opcode) == (message::SENT_LEND_MUTABLY, opcode::CONNECT_BY_NAME);
+        (is_lookup && self.server_of(number) == Some(server::NAMES)).then(|| {
+            let mut name = vec![0; MAX_NAME_LEN.min(len as usize)];
+            cpu.address_space().read(cpu.memory(), address, &mut name);
+            String::from_utf8_lossy(&name).into_owned()
+        })
+    }
+
+    fn note_connection(&mut self, number: u32, server: Address) {
+        if number >= CONNECTIONS {
+            return;
+        }
+        let holders = if self.closed.get(&number).is_some_and(|it| it.connection.server == server) {
+            // Those who still held it have it back.
+            self.closed.remove(&number).map_or(0, |closed| closed.connection.holders - 1)
+        } else {
+            let same = self.connections.get(&number).filter(|it| it.server == server);
+            same.map_or(0, |connection| connection.holders)
+        };
+        self.connections.insert(number, Connection { server, holders: holders.saturating_add(1) });
+    }
+
+    fn note_disconnect(&mut self, cpu: &Cpu, number: u32) {
+        let servers = [server::TICKTIMER, server::LOG, server::NAMES, server::TIME_OF_DAY];
+        let connection = self.connections.remove(&number);
+        if let Some(connection) = connection.filter(|it| servers.contains(&&it.server)) {
+            self.closed.insert(number, Closed { connection, by: caller(cpu) });
+        }
+    }
+
+    fn report_closed(&mut self, number: u32, events: &mut Vec<Event>) {
+        if let Some(Closed { connection, by }) = self.closed.remove(&number) {
+            events.push(Event::Disconnected(name_of(connection.server), Box::new(by)));
+        }
+    }
+
+    fn refused(&self, call: &Call, error: u32) -> Option<Resource> {
+        match (call.words, error) {
+            ([call::CREATE_THREAD, ..], error::THREAD_NOT_AVAILABLE) => Some(Resource::Thread),
+            ([call::INCREASE_HEAP, wanted, ..], error::OUT_OF_MEMORY) => {
+                Some(Resource::Heap { had: self.heap_len, wanted })
+            }
+            ([call::CONNECT | call::TRY_CONNECT, ..], error::OUT_OF_MEMORY) => {
+                Some(Resource::Connection)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Call {
+    /// The kernel has such a call tried again until that server exists.
+    fn wanted_server(&self) -> Option<Address> {
+        match self.words[0] {
+            call::CONNECT => Some(address_in(&self.words[1..])),
+            call::CONNECT_FOR_PROCESS => Some(address_in(&self.words[2..])),
+            _ => None,
+        }
+    }
+}
+
+impl Closed {
+    /// Most programs connect to the name server many times, and `std` seldom does.
+    fn was_stds(&self) -> bool {
+        self.connection.holders > 1 && self.connection.server != *server::NAMES
+    }
+}
+
+fn caller(cpu: &Cpu) -> Thread {
+    running_thread(cpu, Actor::Program(cpu.address_space().asid())).with_stack(cpu.memory())
+}
+
+fn arguments(registers: &[u32; 32]) -> [u32; 8] {
+    std::array::from_fn(|index| registers[A0 + index])
+}
+
+fn address_in(words: &[u32]) -> Address {
+    std::array::from_fn(|index| words[index / 4].to_le_bytes()[index % 4])
+}
+
+/// A well-known address is text, and any other is random.
+fn name_of(address: Address) -> String {
+    let text = String::from_utf8_lossy(&address);
+    let text = text.trim_end_matches([' ', '\0']);
+    if !text.is_empty() && text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic()) {
+        return text.to_owned();
+    }
+    address.iter().map(|byte| format!("{byte:02x}")).collect()
+}
