@@ -7,9 +7,10 @@ use std::time::Duration;
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Cause, Exception, Thread, Unemulated};
 use xousimg_model::board::Platform;
+use xousimg_model::units::human_size;
 
 use super::backtrace::{STACK_POINTER, Trace};
-use super::thread_notes::{with_backtrace, with_threads};
+use super::thread_notes::{with_backtrace, with_place, with_threads};
 use super::{signals, until};
 use crate::ui::terminal::Terminal;
 
@@ -67,6 +68,8 @@ pub enum Ending {
     Crash {
         cause: String,
         thread: Trace,
+        /// Of the same process.
+        others: Vec<Trace>,
     },
     /// With the last that the kernel printed.
     KernelPanic {
@@ -90,6 +93,15 @@ pub enum Ending {
         process: String,
         threads: Vec<Trace>,
     },
+    /// A program waits for a server that nothing will start.
+    MissingServer(ServerWait),
+    /// The kernel has panicked for lack of RAM. `threads` are those of the process with the most.
+    OutOfRam {
+        board_len: u64,
+        process: String,
+        process_len: u64,
+        threads: Vec<Trace>,
+    },
     /// `process` is the subject, or else the whole image.
     Timeout {
         after: Duration,
@@ -104,6 +116,15 @@ pub enum Ending {
 pub struct Wait {
     pub device: Unemulated,
     pub thread: Trace,
+}
+
+/// A thread that waits to connect to a server that does not exist.
+#[derive(Clone, Debug)]
+pub struct ServerWait {
+    pub server: String,
+    pub waiter: Trace,
+    /// The others that matter.
+    pub threads: Vec<Trace>,
 }
 
 /// Boot code has not started what it should.
@@ -132,10 +153,10 @@ pub enum Halt {
 }
 
 impl Ending {
-    /// `trace` is that of `thread`.
-    pub fn crash(exception: Exception, thread: &Thread, trace: Trace) -> Ending {
+    /// `traces` are that of `thread`, and then those of the other threads of its process.
+    pub fn crash(exception: Exception, thread: &Thread, mut traces: Vec<Trace>) -> Ending {
         let cause = describe_exception(exception, thread.registers[STACK_POINTER]);
-        Ending::Crash { cause, thread: trace }
+        Ending::Crash { cause, thread: traces.remove(0), others: traces }
     }
 
     /// This ending, for a run that was to last until the console showed `text`.
@@ -161,6 +182,10 @@ impl Ending {
             Ending::Interrupted { signal } => signals::exit_code(signal),
             _ => ExitCode::SUCCESS,
         })
+    }
+
+    pub fn is_failure(&self) -> bool {
+        matches!(self, Ending::Exit { status: 1.. }) || self.error().is_some()
     }
 
     fn how_it_stopped(&self) -> Option<String> {
@@ -212,9 +237,9 @@ impl Ending {
                 let message = format!("{process} {verb} with status {status}");
                 quote(Diagnostic::error("exit", message), "it", words)
             }
-            Ending::Crash { cause, thread } => {
+            Ending::Crash { cause, thread, others } => {
                 let message = format!("{} crashed: {cause}", thread.process);
-                with_backtrace(Diagnostic::error("crash", message), thread)
+                with_threads(with_backtrace(Diagnostic::error("crash", message), thread), others)
             }
             Ending::KernelPanic { text } => {
                 let lines = text.lines().filter(|line| !line.trim().is_empty());
@@ -240,11 +265,21 @@ impl Ending {
                     .help("use an image with the kernel of xous-core, or the built-in test image")
             }
             Ending::Deadlock { process, threads } => {
-                let message =
-                    format!("deadlock in {process}: no thread can run, or is due to wake");
+                let message = format!(
+                    "deadlock in {process}: none of its threads can run, or is due to wake"
+                );
                 with_threads(Diagnostic::error("deadlock", message), threads).help(
-                    "look for a lock that is never released, or a server that is not in the image",
+                    "look for a lock that is never released, or a thread that ended before it woke \
+                     the others",
                 )
+            }
+            Ending::MissingServer(wait) => wait.error(),
+            Ending::OutOfRam { board_len, process, process_len, threads } => {
+                let (all, most) = (human_size(*board_len), human_size(*process_len));
+                let message = format!("the board's {all} of RAM ran out, and {process} has {most}");
+                let error = Diagnostic::error("out-of-ram", message)
+                    .note("a page of heap or stack takes RAM once it is used; with none left, the kernel panics");
+                with_threads(error, threads).help("use less heap, or fewer and shallower stacks")
             }
             Ending::Timeout { after, process, threads, waits } => {
                 let seconds = after.as_secs_f64();
@@ -270,6 +305,18 @@ impl Wait {
             Some(_) => "leave that driver out when you run the image here, or try it on a device",
             None => "check that the code is built for this board",
         })
+    }
+}
+
+impl ServerWait {
+    pub fn error(&self) -> Diagnostic {
+        let (process, server) = (&self.waiter.process, &self.server);
+        let message = format!("{process} waits for the server `{server}`, which nothing provides");
+        let error = with_place(Diagnostic::error("missing-server", message), &self.waiter);
+        with_threads(error, &self.threads).help(
+            "check the name, and that the image has the program with that server; a test gets \
+             such an image with `--image NAME`",
+        )
     }
 }
 

@@ -11,6 +11,7 @@ mod power_on;
 pub mod qemu;
 mod qemu_flags;
 mod session;
+mod setback;
 pub mod signals;
 mod symbols;
 mod thread_notes;

@@ -8,6 +8,7 @@ use xousimg_emulator::{Actor, Event, Exception, Support, Thread, Unemulated};
 use super::Session;
 use super::output::Sign;
 use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
+use crate::emulator::setback::Cause;
 
 /// A run that has printed within this much of the board's time is still getting somewhere.
 const RECENTLY: Duration = Duration::from_secs(10);
@@ -27,7 +28,12 @@ impl Session<'_> {
             }
             Event::Started(actor) => self.progress.note_start(actor, &self.machine),
             Event::Unprepared => self.end_with(Ending::Unprepared),
-            Event::Refused(..) | Event::Disconnected(..) => {}
+            Event::Refused(resource, thread) => {
+                self.note_setback(Cause::Refused(resource), *thread)
+            }
+            Event::Disconnected(server, thread) => {
+                self.note_setback(Cause::Disconnected(server), *thread);
+            }
             Event::Exit { pid, status, .. } => self.note_exit(pid, status),
             Event::Crash { exception, thread } => self.note_crash(exception, *thread),
             Event::Used(actor, device) => self.note_use(actor, device),
@@ -60,7 +66,7 @@ impl Session<'_> {
 
     fn note_crash(&mut self, exception: Exception, thread: Thread) {
         if self.draining.is_none() {
-            self.fail(thread.actor, Ending::crash(exception, &thread, self.trace(&thread)));
+            self.fail(thread.actor, self.crash(exception, &thread));
             self.crashed_thread = Some(thread);
         }
     }
@@ -69,7 +75,7 @@ impl Session<'_> {
     fn note_kernel_panic(&mut self) {
         match self.machine.open_fault() {
             Some((exception, thread)) if self.draining.is_none() => {
-                self.end_with(Ending::crash(exception, thread, self.trace(thread)));
+                self.end_with(self.crash(exception, thread));
             }
             _ => self.end_with(Ending::KernelPanic { text: String::new() }),
         }

@@ -1,7 +1,9 @@
 //! Runs a machine a slice at a time, and decides when and how the run is over.
 
+mod blocked_threads;
 mod events;
 mod output;
+mod post_mortem;
 mod progress;
 mod standstill;
 
@@ -11,7 +13,9 @@ use std::time::{Duration, Instant};
 use xousimg::Result;
 use xousimg_emulator::{Actor, Machine, Pause, Slice, Thread};
 
+use self::blocked_threads::LastTurn;
 use self::output::Output;
+use self::post_mortem::Evidence;
 use self::progress::{Mark, Phase, Progress, TO_DRAIN};
 use super::backtrace::Trace;
 use super::ending::{Ending, Wait};
@@ -66,6 +70,9 @@ pub struct Session<'a> {
     waits: Vec<Wait>,
     /// What has gone wrong in a trial, and might not on a device.
     doubts: Vec<Ending>,
+    last_turn: LastTurn,
+    has_warned_of_servers: bool,
+    evidence: Evidence,
     /// For a debugger to look at.
     pub crashed_thread: Option<Thread>,
 }
@@ -97,6 +104,9 @@ impl<'a> Session<'a> {
             misled: BTreeMap::new(),
             waits: Vec::new(),
             doubts: Vec::new(),
+            last_turn: LastTurn::default(),
+            has_warned_of_servers: false,
+            evidence: Evidence::default(),
             crashed_thread: None,
         };
         session.watch_stage_entries();
@@ -136,6 +146,7 @@ impl<'a> Session<'a> {
         for event in self.machine.take_events() {
             self.handle(event)?;
         }
+        self.look_at_open_fault();
         if pause == Pause::Breakpoint {
             if self.machine.actor() == Actor::BootCode {
                 self.progress.note_entry(self.machine.running_thread().pc, &self.machine);
@@ -173,8 +184,10 @@ impl<'a> Session<'a> {
             }
         }
         if let Ending::Booted { doubts, .. } = &mut ending {
-            *doubts = self.doubts;
+            self.warn_of_server_waits();
+            *doubts = std::mem::take(&mut self.doubts);
         }
+        let ending = self.explain(ending);
         Ok(match self.plan.until() {
             Some(text) => ending.short_of(text),
             None => ending,

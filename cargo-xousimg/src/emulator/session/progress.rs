@@ -27,6 +27,9 @@ const TO_ALL_STARTED: Allowance =
 const TO_SETTLE: Allowance = Allowance { time: Duration::from_secs(12), instructions: 100_000_000 };
 /// For the stock services to set up their devices.
 const TO_SET_UP: Allowance = Allowance { time: Duration::from_secs(1), instructions: u64::MAX };
+/// For another process to start a server that the subject waits for.
+pub const TO_GIVE_UP: Allowance =
+    Allowance { time: Duration::from_secs(20), instructions: u64::MAX };
 /// For the log server to print what it has been sent.
 pub const TO_DRAIN: Allowance =
     Allowance { time: Duration::from_secs(1), instructions: 50_000_000 };

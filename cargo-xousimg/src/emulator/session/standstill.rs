@@ -19,14 +19,16 @@ impl Session<'_> {
         let has_kernel = self.progress.has_kernel_started();
         let is_idle = has_kernel && how == Blocked::Sleeping;
         if is_idle && let Some(subject) = self.plan.subject() {
-            let process = self.describe(Actor::Program(subject.pid));
-            return Some(Ending::Deadlock { process, threads: self.threads() });
+            return Some(self.subject_is_blocked(subject.pid));
         }
         if is_idle && self.progress.phase() == Phase::StartingPrograms {
             return Some(self.never_started());
         }
         let is_deaf = self.output.has_wiped || !self.machine.can_be_interrupted_by_input();
         if (is_idle || !is_deaf) && self.wait_for_input() {
+            if is_idle && self.keyboard.is_terminal {
+                self.warn_of_server_waits();
+            }
             return None;
         }
         Some(match how {
@@ -35,7 +37,8 @@ impl Session<'_> {
             Blocked::Sleeping => {
                 let has_unread_input =
                     self.keyboard.has_untyped() || self.machine.unread_input() > 0;
-                Ending::Idle { has_unread_input }
+                let wait = self.server_waits().pop();
+                wait.map_or(Ending::Idle { has_unread_input }, Ending::MissingServer)
             }
             _ => Ending::Stuck { thread: self.trace(&self.machine.running_thread()) },
         })
@@ -59,7 +62,11 @@ impl Session<'_> {
     }
 
     pub(super) fn when_overdue(&mut self) -> Option<Ending> {
-        if self.plan.subject().is_some() || !self.progress.is_overdue(&self.machine) {
+        let subject = self.plan.subject().filter(|_| self.progress.phase() == Phase::Running);
+        if let Some(subject) = subject {
+            return self.when_subject_stands_still(subject.pid);
+        }
+        if !self.progress.is_overdue(&self.machine) {
             return None;
         }
         match self.progress.phase() {
@@ -102,7 +109,7 @@ impl Session<'_> {
 
     pub(super) fn boot_code_has_ended(&self, halt: Halt) -> Ending {
         if let Some((exception, thread)) = self.machine.open_fault() {
-            return Ending::crash(exception, thread, self.trace(thread));
+            return self.crash(exception, thread);
         }
         let thread = self.trace(&self.machine.running_thread());
         let is_program = self.progress.stage().is_some_and(|file| file.is_bare_metal);

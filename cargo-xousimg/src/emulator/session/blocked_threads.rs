@@ -1,0 +1,92 @@
+//! Finds the threads that wait for something that will never come.
+
+use xousimg::{Diagnostic, Severity};
+use xousimg_emulator::{Actor, Awaited, Thread};
+
+use super::Session;
+use super::progress::{Mark, TO_GIVE_UP};
+use crate::emulator::ending::{Ending, ServerWait};
+
+/// When the subject was last seen to have run.
+#[derive(Default)]
+pub struct LastTurn {
+    count: u64,
+    seen: Mark,
+}
+
+impl Session<'_> {
+    /// For a machine on which nothing more can happen.
+    pub(super) fn subject_is_blocked(&self, pid: u32) -> Ending {
+        let own = self.machine.waiting_threads(pid);
+        let has_asked = own.iter().any(|thread| matches!(thread.awaits, Some(Awaited::Reply(_))));
+        let mut wait = self.server_wait(pid);
+        if wait.is_none() && has_asked {
+            // The server that it has asked may be what waits.
+            wait = self.server_waits().pop();
+            wait.iter_mut().for_each(|wait| wait.threads.extend(self.traces(&own)));
+        }
+        let process = self.describe(Actor::Program(pid));
+        wait.map_or_else(
+            || Ending::Deadlock { process, threads: self.traces(&own) },
+            Ending::MissingServer,
+        )
+    }
+
+    /// A board's own services may keep it busy for ever, so the subject is watched by itself too.
+    pub(super) fn when_subject_stands_still(&mut self, pid: u32) -> Option<Ending> {
+        let now = LastTurn { count: self.machine.turns_of(pid), seen: Mark::of(&self.machine) };
+        let has_run =
+            now.count != self.last_turn.count || self.machine.actor() == Actor::Program(pid);
+        if !has_run && !self.last_turn.seen.is_older_than(&TO_GIVE_UP, &self.machine) {
+            return None;
+        }
+        self.last_turn = now;
+        (!has_run && is_hopeless(&self.machine.waiting_threads(pid)))
+            .then(|| self.subject_is_blocked(pid))
+    }
+
+    /// One for each program that has such a thread.
+    pub(super) fn server_waits(&self) -> Vec<ServerWait> {
+        self.plan.program_pids().filter_map(|pid| self.server_wait(pid)).collect()
+    }
+
+    /// For a run that goes on, or passes, regardless.
+    pub(super) fn warn_of_server_waits(&mut self) {
+        if self.has_warned_of_servers {
+            return;
+        }
+        for wait in self.server_waits() {
+            self.has_warned_of_servers = true;
+            let mut warning: Diagnostic = wait.error();
+            warning.severity = Severity::Warning;
+            self.terminal.report(&warning.into());
+        }
+    }
+
+    fn server_wait(&self, pid: u32) -> Option<ServerWait> {
+        let threads = self.machine.waiting_threads(pid);
+        let (index, server) =
+            threads.iter().enumerate().find_map(|(index, it)| match &it.awaits {
+                Some(Awaited::Server(name)) => Some((index, name.clone())),
+                _ => None,
+            })?;
+        let mut threads = self.traces(&threads);
+        Some(ServerWait { server, waiter: threads.remove(index), threads })
+    }
+}
+
+/// Whether `threads`, which are all of one process, will never run again.
+fn is_hopeless(threads: &[Thread]) -> bool {
+    let (mut lacks_a_server, mut relies_on_others) = (false, false);
+    for thread in threads {
+        match thread.awaits {
+            None | Some(Awaited::Time | Awaited::Notification { has_timeout: true }) => {
+                return false;
+            }
+            Some(Awaited::Server(_)) => lacks_a_server = true,
+            Some(Awaited::Reply(_) | Awaited::Message) => relies_on_others = true,
+            Some(Awaited::Mutex | Awaited::Notification { .. } | Awaited::Thread(_)) => {}
+        }
+    }
+    lacks_a_server || !relies_on_others && !threads.is_empty()
+}

@@ -1,0 +1,76 @@
+//! Keeps what a failure's report will need, while it can still be read, and then reports it.
+
+use xousimg_emulator::{Actor, Exception, Thread};
+
+use super::Session;
+use crate::emulator::ending::Ending;
+use crate::emulator::setback::Cause;
+
+/// In the kernel's panic, whichever of its allocations has failed.
+const OUT_OF_MEMORY: &str = "OutOfMemory";
+
+#[derive(Default)]
+pub struct Evidence {
+    /// The latest of each kind, for each program.
+    setbacks: Vec<(Cause, Thread)>,
+    /// The threads of a process that the kernel is ending for a fault.
+    threads_at_fault: Option<Vec<Thread>>,
+}
+
+impl Session<'_> {
+    pub(super) fn note_setback(&mut self, cause: Cause, thread: Thread) {
+        let setbacks = &mut self.evidence.setbacks;
+        setbacks.retain(|(known, by)| !(known.is_like(&cause) && by.actor == thread.actor));
+        setbacks.push((cause, thread));
+    }
+
+    /// Call this after each slice.
+    pub(super) fn look_at_open_fault(&mut self) {
+        let Some((_, thread)) = self.machine.open_fault() else {
+            self.evidence.threads_at_fault = None;
+            return;
+        };
+        if self.evidence.threads_at_fault.is_none() {
+            self.evidence.threads_at_fault = Some(self.other_threads(thread));
+        }
+    }
+
+    pub(super) fn crash(&self, exception: Exception, thread: &Thread) -> Ending {
+        let mut threads = vec![thread.clone()];
+        let others = self.evidence.threads_at_fault.clone();
+        threads.extend(others.unwrap_or_else(|| self.other_threads(thread)));
+        Ending::crash(exception, thread, self.traces(&threads))
+    }
+
+    fn other_threads(&self, thread: &Thread) -> Vec<Thread> {
+        let Actor::Program(pid) = thread.actor else { return Vec::new() };
+        let mut threads = self.machine.waiting_threads(pid);
+        threads.retain(|other| other.tid != thread.tid);
+        threads
+    }
+
+    /// Reports what has led to `ending`, and returns a more telling one if there is one.
+    pub(super) fn explain(&mut self, ending: Ending) -> Ending {
+        let ending = match ending {
+            Ending::KernelPanic { text } if text.contains(OUT_OF_MEMORY) => self.out_of_ram(),
+            other => other,
+        };
+        if ending.is_failure() && !self.plan.is_trial() {
+            for (cause, thread) in &self.evidence.setbacks {
+                self.terminal.report(&cause.error(&self.trace(thread)).into());
+            }
+        }
+        ending
+    }
+
+    fn out_of_ram(&self) -> Ending {
+        let pids = self.plan.program_pids();
+        let pid = pids.max_by_key(|&pid| self.machine.ram_of(pid)).unwrap_or_default();
+        Ending::OutOfRam {
+            board_len: self.machine.ram_len(),
+            process: self.describe(Actor::Program(pid)),
+            process_len: self.machine.ram_of(pid),
+            threads: self.traces(&self.machine.waiting_threads(pid)),
+        }
+    }
+}

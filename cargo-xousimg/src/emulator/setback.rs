@@ -1,0 +1,71 @@
+//! What went against a program on the way. It may be why the program then fails.
+
+use xousimg::Diagnostic;
+use xousimg_emulator::Resource;
+use xousimg_model::units::human_size;
+
+use super::backtrace::Trace;
+use super::thread_notes::with_place;
+
+/// The kernel keeps two more for interrupts and exceptions.
+const MAX_THREADS: u32 = 29;
+const MAX_CONNECTIONS: u32 = 32;
+
+#[derive(Clone, Debug)]
+pub enum Cause {
+    Refused(Resource),
+    /// It closed its connection to this server, and then used it.
+    Disconnected(String),
+}
+
+impl Cause {
+    pub fn is_like(&self, other: &Cause) -> bool {
+        match (self, other) {
+            (Cause::Refused(one), Cause::Refused(other)) => {
+                std::mem::discriminant(one) == std::mem::discriminant(other)
+            }
+            (Cause::Disconnected(one), Cause::Disconnected(other)) => one == other,
+            _ => false,
+        }
+    }
+
+    /// `thread` is the one that asked, or that closed the connection.
+    pub fn error(&self, thread: &Trace) -> Diagnostic {
+        let process = &thread.process;
+        let error = match self {
+            Cause::Refused(Resource::Thread) => {
+                let message = format!("{process} could start no more threads");
+                Diagnostic::error("out-of-threads", message)
+                    .note(format!(
+                        "Xous gives a process at most {MAX_THREADS}, with the main thread"
+                    ))
+                    .help("run fewer threads at a time")
+            }
+            Cause::Refused(Resource::Connection) => {
+                let message = format!("{process} could connect to no more servers");
+                Diagnostic::error("out-of-connections", message)
+                    .note(format!("Xous gives a process at most {MAX_CONNECTIONS} connections"))
+                    .help("call `xous::disconnect` on those that are done with")
+            }
+            Cause::Refused(Resource::Heap { had, wanted }) => {
+                let [had, wanted] = [*had, *wanted].map(|len| human_size(len.into()));
+                let message =
+                    format!("{process} ran out of heap: it had {had}, and wanted {wanted} more");
+                Diagnostic::error("out-of-heap", message)
+                    .note("a test has 12 MiB; on a device, and with `--device-limits`, 512 KiB")
+                    .help("use less, or raise the limit with the system call `AdjustProcessLimit`")
+            }
+            Cause::Disconnected(server) => {
+                let message =
+                    format!("{process} disconnected from `{server}`, which it still used");
+                Diagnostic::error("disconnected", message)
+                    .note("a process has one connection to each server, and `std` shares it")
+                    .help(
+                        "keep it open: leave out `xous::disconnect`, or `std::mem::forget` the \
+                         value whose drop calls that",
+                    )
+            }
+        };
+        with_place(error, thread)
+    }
+}
