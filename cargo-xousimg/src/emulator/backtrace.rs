@@ -11,7 +11,7 @@ use xousimg_emulator::{Awaited, Thread};
 type Bytes<'a> = EndianSlice<'a, LittleEndian>;
 type Registers = [u32; 32];
 
-const RETURN_ADDRESS: usize = 1;
+pub const RETURN_ADDRESS: usize = 1;
 pub const STACK_POINTER: usize = 2;
 const MAX_DEPTH: usize = 64;
 /// `std` calls `main`, and each thread's closure, through this.

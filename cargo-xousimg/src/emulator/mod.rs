@@ -5,6 +5,7 @@ mod console;
 mod ending;
 pub mod gdb;
 mod keyboard;
+mod libtest;
 mod no_loader;
 mod plan;
 mod power_on;

@@ -9,6 +9,9 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 use xousimg::{Diagnostic, Result};
 
+/// SIGPIPE, which Rust programs ignore, and which Windows lacks.
+pub const BROKEN_PIPE: u8 = 13;
+
 /// Handlers cannot be taken back, so they are installed once and steered by these.
 #[derive(Default)]
 struct Flags {

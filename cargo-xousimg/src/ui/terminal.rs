@@ -198,8 +198,9 @@ pub fn relay_to_stdout(bytes: &[u8]) -> Result<bool> {
     }
 }
 
-pub fn relay_to_stderr(bytes: &[u8]) {
-    drop(std::io::stderr().write_all(bytes));
+/// Returns whether anyone reads them.
+pub fn relay_to_stderr(bytes: &[u8]) -> bool {
+    !std::io::stderr().write_all(bytes).is_err_and(|error| error.kind() == ErrorKind::BrokenPipe)
 }
 
 /// JSON in plain ASCII, so that no name from an image can act on a terminal.

@@ -100,7 +100,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
     fn unwatch(&mut self, address: u32) {
         if !self.breakpoints.contains(&address) {
             self.session.machine.set_breakpoint(address, false);
-            self.session.watch_stage_entries();
+            self.session.set_own_breakpoints();
         }
     }
 

@@ -9,6 +9,7 @@ use super::Session;
 use super::output::Sign;
 use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
 use crate::emulator::setback::Cause;
+use crate::emulator::signals;
 
 /// A run that has printed within this much of the board's time is still getting somewhere.
 const RECENTLY: Duration = Duration::from_secs(10);
@@ -21,7 +22,11 @@ impl Session<'_> {
                 self.keyboard.note_output(&self.machine);
                 match self.output.add(stream, sender, &bytes)? {
                     Some(Sign::UntilShown) => self.end_with(Ending::Shown),
+                    Some(Sign::NobodyReads) if self.plan.subject().is_some() => {
+                        self.end_with(Ending::Interrupted { signal: signals::BROKEN_PIPE });
+                    }
                     Some(Sign::NobodyReads) => self.end_with(Ending::OutputClosed),
+                    Some(Sign::TestPassed) => self.forget_refusals(),
                     Some(Sign::KernelPanic) => self.note_kernel_panic(),
                     None => {}
                 }
@@ -34,7 +39,7 @@ impl Session<'_> {
             Event::Disconnected(server, thread) => {
                 self.note_setback(Cause::Disconnected(server), *thread);
             }
-            Event::Exit { pid, status, .. } => self.note_exit(pid, status),
+            Event::Exit { pid, status, thread } => self.note_exit(pid, status, *thread),
             Event::Crash { exception, thread } => self.note_crash(exception, *thread),
             Event::Used(actor, device) => self.note_use(actor, device),
             Event::Waiting(thread, device) => self.note_wait(&thread, device),
@@ -47,13 +52,24 @@ impl Session<'_> {
         Ok(())
     }
 
+    pub(super) fn note_breakpoint(&mut self) {
+        let thread = self.machine.running_thread();
+        if thread.actor == Actor::BootCode {
+            self.progress.note_entry(thread.pc, &self.machine);
+        } else if self.is_subject(thread.actor) && self.output.libtest.breakpoint == Some(thread.pc)
+        {
+            self.output.libtest.note_breakpoint(&thread, &self.machine);
+        }
+    }
+
     fn is_subject(&self, actor: Actor) -> bool {
         self.plan.subject().is_some_and(|subject| actor == Actor::Program(subject.pid))
     }
 
-    fn note_exit(&mut self, pid: u32, status: u32) {
+    fn note_exit(&mut self, pid: u32, status: u32, thread: Thread) {
         let actor = Actor::Program(pid);
         if self.is_subject(actor) {
+            self.look_at_exit(thread);
             self.end_with(Ending::Exit { status });
         } else if status != 0 {
             let (process, words) = (self.describe(actor), Vec::new());

@@ -109,14 +109,14 @@ impl<'a> Session<'a> {
             evidence: Evidence::default(),
             crashed_thread: None,
         };
-        session.watch_stage_entries();
+        session.set_own_breakpoints();
         session
     }
 
-    /// Call this again after removing a breakpoint, which may have been at an entry.
-    pub fn watch_stage_entries(&mut self) {
-        for entry in self.progress.later_entries() {
-            self.machine.set_breakpoint(entry, true);
+    /// Call this again after removing a breakpoint, which may have been one of these.
+    pub fn set_own_breakpoints(&mut self) {
+        for address in self.progress.later_entries().chain(self.output.libtest.breakpoint) {
+            self.machine.set_breakpoint(address, true);
         }
     }
 
@@ -148,9 +148,7 @@ impl<'a> Session<'a> {
         }
         self.look_at_open_fault();
         if pause == Pause::Breakpoint {
-            if self.machine.actor() == Actor::BootCode {
-                self.progress.note_entry(self.machine.running_thread().pc, &self.machine);
-            }
+            self.note_breakpoint();
             return Ok(Step::Breakpoint);
         }
         if self.draining.is_some() {
@@ -187,7 +185,7 @@ impl<'a> Session<'a> {
             self.warn_of_server_waits();
             *doubts = std::mem::take(&mut self.doubts);
         }
-        let ending = self.explain(ending);
+        let ending = self.explain(ending)?;
         Ok(match self.plan.until() {
             Some(text) => ending.short_of(text),
             None => ending,

@@ -6,6 +6,7 @@ use xousimg::Result;
 use xousimg_emulator::Stream;
 
 use crate::emulator::console::Decoder;
+use crate::emulator::libtest::Libtest;
 use crate::emulator::plan::{Plan, Purpose};
 use crate::emulator::symbols;
 use crate::emulator::until::Until;
@@ -23,6 +24,8 @@ const WIPE_MARKS: usize = 256;
 pub enum Sign {
     UntilShown,
     NobodyReads,
+    /// A test has passed, and none has failed.
+    TestPassed,
     KernelPanic,
 }
 
@@ -41,10 +44,13 @@ pub struct Output<'a> {
     pub has_wiped: bool,
     pub panicked: BTreeSet<u32>,
     pub is_at_line_start: bool,
+    is_stdout_at_line_start: bool,
+    pub libtest: Libtest,
 }
 
 impl<'a> Output<'a> {
     pub fn new(plan: &'a Plan, is_verbose: bool) -> Output<'a> {
+        let subject = plan.subject().and_then(|subject| plan.process(subject.pid));
         Output {
             plan,
             is_verbose,
@@ -58,6 +64,8 @@ impl<'a> Output<'a> {
             has_wiped: false,
             panicked: BTreeSet::new(),
             is_at_line_start: true,
+            is_stdout_at_line_start: true,
+            libtest: Libtest::new(subject.and_then(|subject| subject.elf.as_deref())),
         }
     }
 
@@ -76,7 +84,10 @@ impl<'a> Output<'a> {
             Stream::Error => keep_end(self.errors.entry(sender).or_default(), &decoded.text),
             _ => {}
         }
-        self.print(stream, &decoded.text)
+        let is_subjects = self.plan.subject().is_some_and(|subject| subject.pid == sender);
+        let has_passed =
+            stream == Stream::Output && is_subjects && self.libtest.note_stdout(&decoded.text);
+        Ok(self.print(stream, &decoded.text)?.or(has_passed.then_some(Sign::TestPassed)))
     }
 
     /// The last lines that the boot code has printed.
@@ -107,23 +118,27 @@ impl<'a> Output<'a> {
         Ok(())
     }
 
+    /// For a test binary that has not reached its summary.
+    pub fn print_held_output(&mut self) -> Result<()> {
+        let line_end: &[u8] = if self.is_stdout_at_line_start { b"" } else { b"\n" };
+        relay_to_stdout(&[line_end, &self.libtest.held_output(), b"\n"].concat()).map(drop)
+    }
+
     fn print(&mut self, stream: Stream, text: &[u8]) -> Result<Option<Sign>> {
         let Some(&last) = text.last() else { return Ok(None) };
         self.is_at_line_start = last == b'\n';
-        match (&self.plan.purpose, stream) {
-            (Purpose::Console { .. }, _) => {
-                let is_read = relay_to_stdout(text)?;
-                if self.until.as_mut().is_some_and(|until| until.is_completed_by(text)) {
-                    return Ok(Some(Sign::UntilShown));
-                }
-                return Ok((!is_read).then_some(Sign::NobodyReads));
+        let is_read = match (&self.plan.purpose, stream) {
+            (Purpose::Console { .. }, _) | (Purpose::Program(_), Stream::Output) => {
+                self.is_stdout_at_line_start = self.is_at_line_start;
+                relay_to_stdout(text)?
             }
-            (Purpose::Program(_), Stream::Output) => drop(relay_to_stdout(text)?),
             (Purpose::Program(_), Stream::Error | Stream::Log) => relay_to_stderr(text),
-            _ if self.is_verbose => relay_to_stderr(text),
-            _ => {}
+            _ => !self.is_verbose || relay_to_stderr(text),
+        };
+        if self.until.as_mut().is_some_and(|until| until.is_completed_by(text)) {
+            return Ok(Some(Sign::UntilShown));
         }
-        Ok(None)
+        Ok((!is_read && !self.plan.is_trial()).then_some(Sign::NobodyReads))
     }
 
     /// Holds each run of `X` back until it is known to be text.

@@ -1,9 +1,10 @@
 //! Keeps what a failure's report will need, while it can still be read, and then reports it.
 
+use xousimg::Result;
 use xousimg_emulator::{Actor, Exception, Thread};
 
 use super::Session;
-use crate::emulator::ending::Ending;
+use crate::emulator::ending::{EarlyExit, Ending};
 use crate::emulator::setback::Cause;
 
 /// In the kernel's panic, whichever of its allocations has failed.
@@ -15,6 +16,8 @@ pub struct Evidence {
     setbacks: Vec<(Cause, Thread)>,
     /// The threads of a process that the kernel is ending for a fault.
     threads_at_fault: Option<Vec<Thread>>,
+    /// Those of the subject as it exits. The one that asks is the first.
+    threads_at_exit: Vec<Thread>,
 }
 
 impl Session<'_> {
@@ -22,6 +25,18 @@ impl Session<'_> {
         let setbacks = &mut self.evidence.setbacks;
         setbacks.retain(|(known, by)| !(known.is_like(&cause) && by.actor == thread.actor));
         setbacks.push((cause, thread));
+    }
+
+    /// A test that has passed has coped with them.
+    pub(super) fn forget_refusals(&mut self) {
+        self.evidence.setbacks.retain(|(cause, _)| !matches!(cause, Cause::Refused(_)));
+    }
+
+    /// `thread` asks for the subject to end.
+    pub(super) fn look_at_exit(&mut self, thread: Thread) {
+        self.output.libtest.read_running_tests(&self.machine);
+        self.evidence.threads_at_exit = self.other_threads(&thread);
+        self.evidence.threads_at_exit.insert(0, thread);
     }
 
     /// Call this after each slice.
@@ -32,6 +47,7 @@ impl Session<'_> {
         };
         if self.evidence.threads_at_fault.is_none() {
             self.evidence.threads_at_fault = Some(self.other_threads(thread));
+            self.output.libtest.read_running_tests(&self.machine);
         }
     }
 
@@ -50,17 +66,39 @@ impl Session<'_> {
     }
 
     /// Reports what has led to `ending`, and returns a more telling one if there is one.
-    pub(super) fn explain(&mut self, ending: Ending) -> Ending {
+    pub(super) fn explain(&mut self, ending: Ending) -> Result<Ending> {
+        let is_cut_short =
+            self.output.libtest.is_unfinished() && !matches!(ending, Ending::Interrupted { .. });
         let ending = match ending {
             Ending::KernelPanic { text } if text.contains(OUT_OF_MEMORY) => self.out_of_ram(),
+            Ending::Exit { status } if is_cut_short => self.early_exit(status),
             other => other,
         };
+        if is_cut_short {
+            let pid = self.plan.subject().map_or(0, |subject| subject.pid);
+            // The memory of a process that has ended was read in time.
+            if self.machine.ram_of(pid) > 0 {
+                self.output.libtest.read_running_tests(&self.machine);
+            }
+            self.output.print_held_output()?;
+        }
         if ending.is_failure() && !self.plan.is_trial() {
             for (cause, thread) in &self.evidence.setbacks {
                 self.terminal.report(&cause.error(&self.trace(thread)).into());
             }
         }
-        ending
+        Ok(ending)
+    }
+
+    fn early_exit(&self, status: u32) -> Ending {
+        let mut others = self.traces(&self.evidence.threads_at_exit);
+        Ending::EarlyExit(EarlyExit {
+            status,
+            test: self.output.libtest.running_test().map(str::to_owned),
+            failed_tests: self.output.libtest.failed_tests(),
+            thread: others.remove(0),
+            others,
+        })
     }
 
     fn out_of_ram(&self) -> Ending {

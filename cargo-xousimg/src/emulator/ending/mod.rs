@@ -1,16 +1,22 @@
 //! How a run ended, and what the user is told of it.
 
-use std::fmt;
+mod boot_failure;
+mod early_exit;
+mod waits;
+
 use std::process::ExitCode;
 use std::time::Duration;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Cause, Exception, Thread, Unemulated};
-use xousimg_model::board::Platform;
+use xousimg_emulator::{Cause, Exception, Thread};
 use xousimg_model::units::human_size;
 
+use self::boot_failure::quote;
+pub use self::boot_failure::{BootFailure, Halt};
+pub use self::early_exit::EarlyExit;
+pub use self::waits::{ServerWait, Wait, describe_device};
 use super::backtrace::{STACK_POINTER, Trace};
-use super::thread_notes::{with_backtrace, with_place, with_threads};
+use super::thread_notes::{with_backtrace, with_threads};
 use super::{signals, until};
 use crate::ui::terminal::Terminal;
 
@@ -21,6 +27,8 @@ pub enum Ending {
     Exit {
         status: u32,
     },
+    /// The subject is a test binary, and has ended before its summary.
+    EarlyExit(EarlyExit),
     /// The console has shown the text of `--until`.
     Shown,
     /// The run has ended without that text.
@@ -45,7 +53,7 @@ pub enum Ending {
     },
     /// There is no subject, and nobody reads the console any more.
     OutputClosed,
-    /// The tool was told to stop, and should start nothing more.
+    /// The tool was told to stop, or nobody reads the subject, and it should start nothing more.
     Interrupted {
         signal: u8,
     },
@@ -111,47 +119,6 @@ pub enum Ending {
     },
 }
 
-/// A thread that does nothing but read an address at which nothing is emulated.
-#[derive(Clone, Debug)]
-pub struct Wait {
-    pub device: Unemulated,
-    pub thread: Trace,
-}
-
-/// A thread that waits to connect to a server that does not exist.
-#[derive(Clone, Debug)]
-pub struct ServerWait {
-    pub server: String,
-    pub waiter: Trace,
-    /// The others that matter.
-    pub threads: Vec<Trace>,
-}
-
-/// Boot code has not started what it should.
-#[derive(Debug)]
-pub struct BootFailure {
-    pub halt: Halt,
-    /// What that is, if it is among the files.
-    pub next: Option<&'static str>,
-    pub thread: Trace,
-    /// The last lines that it printed.
-    pub words: Vec<String>,
-    pub platform: Option<Platform>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Halt {
-    /// How a Baochip's boot code refuses.
-    Wiped,
-    /// How a Precursor's loader does.
-    SwitchedOff,
-    Panicked,
-    /// It loops or sleeps, and nothing can interrupt it.
-    Stopped,
-    /// It still runs, long after any real boot is over.
-    Overdue,
-}
-
 impl Ending {
     /// `traces` are that of `thread`, and then those of the other threads of its process.
     pub fn crash(exception: Exception, thread: &Thread, mut traces: Vec<Trace>) -> Ending {
@@ -175,8 +142,11 @@ impl Ending {
         if let Some(how) = self.how_it_stopped() {
             terminal.status("Stopped", how);
         }
+        if let Ending::EarlyExit(exit) = &self {
+            terminal.report(&exit.warning().into());
+        }
         Ok(match self {
-            Ending::Exit { status } => {
+            Ending::Exit { status } | Ending::EarlyExit(EarlyExit { status, .. }) => {
                 u8::try_from(status).map_or(ExitCode::FAILURE, ExitCode::from)
             }
             Ending::Interrupted { signal } => signals::exit_code(signal),
@@ -185,7 +155,14 @@ impl Ending {
     }
 
     pub fn is_failure(&self) -> bool {
-        matches!(self, Ending::Exit { status: 1.. }) || self.error().is_some()
+        match self {
+            Ending::Exit { status } | Ending::EarlyExit(EarlyExit { status, .. })
+                if *status != 0 =>
+            {
+                true
+            }
+            _ => self.error().is_some(),
+        }
     }
 
     fn how_it_stopped(&self) -> Option<String> {
@@ -212,6 +189,7 @@ impl Ending {
             | Ending::Stopped { .. }
             | Ending::OutputClosed
             | Ending::Interrupted { .. } => return None,
+            Ending::EarlyExit(exit) => exit.hidden_failure()?,
             Ending::NeverShown { text, ending } => match ending.error() {
                 Some(error) => error.note(format!("the console never showed `{text}`")),
                 None => {
@@ -290,81 +268,6 @@ impl Ending {
             }
         })
     }
-}
-
-impl fmt::Display for Wait {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} waits for {}", self.thread.process, describe_device(self.device))
-    }
-}
-
-impl Wait {
-    pub fn error(&self) -> Diagnostic {
-        let error = with_backtrace(Diagnostic::error("unemulated", self.to_string()), &self.thread);
-        error.help(match self.device.device {
-            Some(_) => "leave that driver out when you run the image here, or try it on a device",
-            None => "check that the code is built for this board",
-        })
-    }
-}
-
-impl ServerWait {
-    pub fn error(&self) -> Diagnostic {
-        let (process, server) = (&self.waiter.process, &self.server);
-        let message = format!("{process} waits for the server `{server}`, which nothing provides");
-        let error = with_place(Diagnostic::error("missing-server", message), &self.waiter);
-        with_threads(error, &self.threads).help(
-            "check the name, and that the image has the program with that server; a test gets \
-             such an image with `--image NAME`",
-        )
-    }
-}
-
-impl BootFailure {
-    fn error(&self) -> Diagnostic {
-        let (stage, next) = (&self.thread.process, self.next.unwrap_or("the next stage"));
-        let message = match self.halt {
-            Halt::Wiped => format!("{stage} refused to start {next}: it wiped memory and halted"),
-            Halt::SwitchedOff => {
-                format!("{stage} refused to start {next}: it switched the board off")
-            }
-            Halt::Panicked => format!("{stage} panicked"),
-            Halt::Stopped => format!("{stage} never reached {next}: it has halted"),
-            Halt::Overdue => {
-                format!("{stage} never reached {next}, long after a real boot is over")
-            }
-        };
-        let mut error = quote(Diagnostic::error("boot", message), "it", &self.words);
-        if self.words.is_empty()
-            && self.halt == Halt::SwitchedOff
-            && self.platform == Some(Platform::Precursor)
-        {
-            error = error.note(
-                "a Precursor's loader gives its reasons only on the screen, unless it is built \
-                 with its feature `debug-print`",
-            );
-        }
-        match self.halt {
-            Halt::Wiped | Halt::SwitchedOff if self.next.is_none() => {
-                error.help("give the device's other files too, or their directory with `--system`")
-            }
-            Halt::Wiped | Halt::SwitchedOff => {
-                error.help("run `cargo xousimg verify` on the files, which checks each signature")
-            }
-            _ => with_backtrace(error, &self.thread),
-        }
-    }
-}
-
-pub fn describe_device(Unemulated { address, device }: Unemulated) -> String {
-    match device {
-        Some((name, _)) => format!("the peripheral `{name}`, at {address}, which is not emulated"),
-        None => format!("the address {address}, where the board has no device"),
-    }
-}
-
-fn quote(error: Diagnostic, speaker: &str, words: &[String]) -> Diagnostic {
-    words.iter().fold(error, |error, line| error.note(format!("{speaker} said: {line}")))
 }
 
 fn describe_exception(Exception { cause, value }: Exception, stack_pointer: u32) -> String {
