@@ -62,6 +62,8 @@ pub struct Session<'a> {
     sleeps: Option<bool>,
     /// How much of the machine's waiting has been waited for here, or let off.
     time_paced: Duration,
+    /// The sleeps that were skipped, and that count towards the timeout.
+    time_slept: Duration,
     last_output: Duration,
     /// The devices that have been warned of, by name; `None` is an address that has none.
     reported_devices: BTreeSet<Option<&'static str>>,
@@ -99,6 +101,7 @@ impl<'a> Session<'a> {
             started: Instant::now(),
             sleeps,
             time_paced: Duration::ZERO,
+            time_slept: Duration::ZERO,
             last_output: Duration::ZERO,
             reported_devices: BTreeSet::new(),
             misled: BTreeMap::new(),
@@ -142,6 +145,7 @@ impl<'a> Session<'a> {
         self.keyboard.type_into(&mut self.machine, false);
         let is_paced = self.is_paced();
         let max_sleep = if is_paced { MAX_PACED_SLEEP } else { self.max_free_sleep() };
+        let waited_before = self.machine.time_waited();
         let pause = self.machine.run(Slice { instructions: SLICE_INSTRUCTIONS, max_sleep });
         for event in self.machine.take_events() {
             self.handle(event)?;
@@ -156,6 +160,9 @@ impl<'a> Session<'a> {
         }
         if pause == Pause::Asleep {
             self.progress.note_sleep();
+            if !is_paced && self.counts_sleeps() {
+                self.time_slept += self.machine.time_waited() - waited_before;
+            }
         }
         if self.progress.ends_set_up(&self.machine) {
             self.machine.forget_uses();
@@ -214,9 +221,20 @@ impl<'a> Session<'a> {
         self.sleeps.unwrap_or(self.keyboard.is_terminal && is_watched)
     }
 
+    /// An image that has booted times out alike whether or not its sleeps are skipped. A test is
+    /// judged by how long it keeps the user waiting.
+    fn counts_sleeps(&self) -> bool {
+        matches!(self.plan.purpose, Purpose::Console { .. })
+            && self.progress.phase() == Phase::Running
+            && self.sleeps.is_none()
+    }
+
     fn max_free_sleep(&self) -> Duration {
         let has_limit = self.plan.is_trial() || self.progress.phase() != Phase::Running;
-        if has_limit || self.keyboard.has_untyped() { MAX_FREE_SLEEP } else { Duration::MAX }
+        if has_limit || self.keyboard.has_untyped() {
+            return MAX_FREE_SLEEP;
+        }
+        self.timeout.filter(|_| self.counts_sleeps()).unwrap_or(Duration::MAX)
     }
 
     fn pace(&mut self, is_paced: bool) {

@@ -84,7 +84,8 @@ impl Session<'_> {
     }
 
     pub(super) fn when_timed_out(&mut self) -> Option<Ending> {
-        let after = self.timeout.filter(|&timeout| self.started.elapsed() >= timeout)?;
+        let elapsed = self.started.elapsed() + self.time_slept;
+        let after = self.timeout.filter(|&timeout| elapsed >= timeout)?;
         let process = match self.plan.subject() {
             Some(subject) => self.describe(Actor::Program(subject.pid)),
             None => "the image".to_owned(),
