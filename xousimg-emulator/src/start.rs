@@ -1,5 +1,7 @@
 //! Where a machine starts, and what the factory and the earlier stages have left for it.
 
+use std::time::Duration;
+
 use crate::address::Physical;
 
 /// The first code to run. A board has only some of these.
@@ -29,13 +31,24 @@ pub struct Start {
     pub owner_key: Option<Key>,
     /// Chooses the random numbers.
     pub seed: u64,
+    /// Whether the timer that ends time slices does so early, at times that `seed` chooses.
+    pub has_random_slices: bool,
+    /// What the ticktimer has counted already, until software resets it.
+    pub uptime: Duration,
 }
 
 impl Start {
     /// At the loader's place, with keys that are all zeros.
     pub fn at(entry: Physical) -> Start {
-        let reference_keys = Default::default();
-        Start { stage: Stage::Loader, entry, reference_keys, owner_key: None, seed: 0 }
+        Start {
+            stage: Stage::Loader,
+            entry,
+            reference_keys: Default::default(),
+            owner_key: None,
+            seed: 0,
+            has_random_slices: false,
+            uptime: Duration::ZERO,
+        }
     }
 }
 

@@ -40,13 +40,14 @@ pub fn load(machine: &mut Machine, plan: &Plan) -> Result<()> {
         let help = "set `strip = false` in the Cargo profile; the image itself holds no symbols";
         return Err(refuse(&kernel.name, "the kernel's ELF file has no symbols", help));
     };
-    let launch = launch(if is_newer { 4 } else { 3 });
+    let launch = launch(plan, if is_newer { 4 } else { 3 });
     let loaded = machine.load_xous(Physical(kernel.payload_address), &launch);
     loaded.map_err(|reason| refuse(&kernel.name, reason, "run `cargo xousimg verify` on it"))
 }
 
-fn launch(process_entry_words: u32) -> Launch {
+fn launch(plan: &Plan, process_entry_words: u32) -> Launch {
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    let env = vec![(TIME_VARIABLE.to_owned(), now.as_millis().to_string())];
+    let at_boot = now.saturating_sub(plan.uptime_at_start());
+    let env = vec![(TIME_VARIABLE.to_owned(), at_boot.as_millis().to_string())];
     Launch { process_entry_words, parameters: Parameters { args: Vec::new(), env } }
 }

@@ -19,6 +19,8 @@ pub struct Plan {
     /// Ignored while a debugger holds the start.
     pub timeout: Option<Duration>,
     pub gdb: Option<Gdb>,
+    /// Chooses the random numbers, and when threads are preempted.
+    pub seed: Option<u64>,
     pub qemu_args: Vec<OsString>,
 }
 
@@ -43,11 +45,25 @@ impl Plan {
     /// With no limit or debugger yet.
     pub fn new(contents: Contents, purpose: Purpose) -> Plan {
         let processes = contents.processes();
-        Plan { contents, processes, purpose, timeout: None, gdb: None, qemu_args: Vec::new() }
+        Plan {
+            contents,
+            processes,
+            purpose,
+            timeout: None,
+            gdb: None,
+            seed: None,
+            qemu_args: Vec::new(),
+        }
     }
 
     pub(super) fn subject(&self) -> Option<&Subject> {
         if let Purpose::Program(subject) = &self.purpose { Some(subject) } else { None }
+    }
+
+    /// How long the board has been on. Tests count on taking some time from `Instant::now()`.
+    pub(super) fn uptime_at_start(&self) -> Duration {
+        const WEEK: Duration = Duration::from_secs(7 * 24 * 60 * 60);
+        self.subject().map_or(Duration::ZERO, |_| WEEK)
     }
 
     pub(super) fn is_trial(&self) -> bool {

@@ -13,7 +13,7 @@ use crate::ui::terminal::Terminal;
 const PAGE: u32 = 4096;
 const MAX_RAM_LEN: u32 = 256 << 20;
 /// Every run has the same random numbers, so that it repeats.
-const SEED: u64 = 1;
+const DEFAULT_SEED: u64 = 1;
 
 /// A machine that is about to run its first instruction, and its board.
 pub struct PoweredOn {
@@ -43,8 +43,13 @@ pub fn machine(
     }
 
     let first = contents.boot_code().next();
-    let mut start =
-        Start { reference_keys: reference_keys(), seed: SEED, ..start_of(first, contents) };
+    let mut start = Start {
+        reference_keys: reference_keys(),
+        seed: plan.seed.unwrap_or(DEFAULT_SEED),
+        has_random_slices: plan.seed.is_some(),
+        uptime: plan.uptime_at_start(),
+        ..start_of(first, contents)
+    };
     if first.is_some() && contents.board.platform == Some(Platform::Precursor) {
         let [.., (developer_key, _)] = start.reference_keys;
         let signer = contents.kernel().and_then(|kernel| kernel.signer);

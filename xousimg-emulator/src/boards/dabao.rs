@@ -139,8 +139,10 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("udma_uart_2", &[page(0x5010_3000)], |_| Box::<UdmaUart>::default()),
         emulated("irqarray0", &[arrays], |_| Box::<IrqArrays>::default()),
         emulated("duart", &[page(0x4004_2000)], |_| Box::new(Duart)),
-        emulated("ticktimer", &[page(0xe001_b000)], |_| Box::new(Ticktimer::new(HERTZ, 20))),
-        emulated("timer0", &[page(0xe001_c000)], |_| Box::new(Timer0::new(TIMER0))),
+        emulated("ticktimer", &[page(0xe001_b000)], |start| {
+            Box::new(Ticktimer::new(HERTZ, 20, start))
+        }),
+        emulated("timer0", &[page(0xe001_c000)], |start| Box::new(Timer0::new(TIMER0, start))),
         emulated("d11ctime", &[page(0xe000_0000)], |_| Box::new(D11ctime::new(HERTZ))),
         emulated("trng", &[page(0x4002_e000)], |start| Box::new(Trng::new(start.seed))),
         emulated("combohash", &[page(0x4002_b000)], |_| Box::<Combohash>::default()),

@@ -90,8 +90,10 @@ pub fn board() -> Board {
 fn peripherals() -> Vec<Peripheral> {
     let page = Window::page;
     let mut list = vec![
-        emulated("timer0", &[page(0xf000_1000)], |_| Box::new(Timer0::new(TIMER0))),
-        emulated("ticktimer", &[page(0xf001_2000)], |_| Box::new(Ticktimer::new(HERTZ, 8))),
+        emulated("timer0", &[page(0xf000_1000)], |start| Box::new(Timer0::new(TIMER0, start))),
+        emulated("ticktimer", &[page(0xf001_2000)], |start| {
+            Box::new(Ticktimer::new(HERTZ, 8, start))
+        }),
         // Before the console, which must know whether the keyboard is full.
         emulated("keyboard", &[page(0xf001_7000), page(0xf001_8000)], |_| {
             Box::<Keyboard>::default()

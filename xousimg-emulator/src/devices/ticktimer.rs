@@ -3,6 +3,7 @@
 use super::registers::Registers;
 use super::{Activity, Context, Device, Register, Timer, Write, line};
 use crate::clock::Cycles;
+use crate::start::Start;
 
 const CONTROL: u32 = 0x00;
 const TIME_HIGH: u32 = 0x04;
@@ -25,10 +26,11 @@ pub struct Ticktimer {
 }
 
 impl Ticktimer {
-    pub fn new(hertz: u64, line: u32) -> Ticktimer {
+    pub fn new(hertz: u64, line: u32, start: &Start) -> Ticktimer {
         let mut registers = Registers::default();
         registers.set(CLOCKS_PER_TICK, (hertz / 1000) as u32);
-        Ticktimer { hertz, line, registers, started: Cycles(0), ticks_at_start: 0 }
+        let ticks_at_start = start.uptime.as_millis() as u64;
+        Ticktimer { hertz, line, registers, started: Cycles(0), ticks_at_start }
     }
 
     fn clocks_per_tick(&self) -> u64 {

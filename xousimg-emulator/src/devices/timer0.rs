@@ -1,8 +1,10 @@
 //! LiteX's timer, which counts down and reloads. Xous ends time slices with it.
 
+use super::random::Random;
 use super::registers::Registers;
 use super::{Activity, Context, Device, Register, Timer, Write, line};
 use crate::clock::Cycles;
+use crate::start::Start;
 
 const LOAD: u32 = 0x00;
 const RELOAD: u32 = 0x04;
@@ -23,16 +25,42 @@ pub struct Timer0 {
     wiring: Wiring,
     registers: Registers,
     next_zero: Option<Cycles>,
+    random_slices: Option<RandomSlices>,
+}
+
+/// A test is over within one real time slice, and so would seldom meet a race.
+struct RandomSlices {
+    random: Random,
+    /// In cycles. Each seed has its own, since races differ in how long they stay open.
+    spread: u32,
+}
+
+impl RandomSlices {
+    /// In cycles. The kernel needs about half of this to change threads.
+    const SHORTEST: u32 = 4_000;
+
+    fn new(seed: u64) -> RandomSlices {
+        // Not the numbers that the guest gets.
+        let mut random = Random(!seed);
+        RandomSlices { spread: 8_000 << (random.next() % 6), random }
+    }
+
+    fn next(&mut self) -> Cycles {
+        Cycles((RandomSlices::SHORTEST + self.random.next() % self.spread).into())
+    }
 }
 
 impl Timer0 {
-    pub fn new(wiring: Wiring) -> Timer0 {
-        Timer0 { wiring, registers: Registers::default(), next_zero: None }
+    pub fn new(wiring: Wiring, start: &Start) -> Timer0 {
+        let random_slices = start.has_random_slices.then(|| RandomSlices::new(start.seed));
+        Timer0 { wiring, registers: Registers::default(), next_zero: None, random_slices }
     }
 
     /// `None` for a count of 0, which stops the timer.
-    fn time_for(&self, count: u32, context: &Context<'_>) -> Option<Cycles> {
-        (count > 0).then(|| context.clock.cycles_for(count.into(), self.wiring.hertz))
+    fn time_for(&mut self, count: u32, context: &Context<'_>) -> Option<Cycles> {
+        let time =
+            (count > 0).then(|| context.clock.cycles_for(count.into(), self.wiring.hertz))?;
+        Some(self.random_slices.as_mut().map_or(time, |slices| slices.next().min(time)))
     }
 
     fn catch_up(&mut self, context: &Context<'_>) {
