@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use xousimg::Result;
 
-use super::args::emulator::EmulatorFlags;
+use super::args::subject::SubjectFlags;
 use crate::ops::{self, ExecOptions};
 use crate::ui::terminal::Terminal;
 
@@ -16,17 +16,13 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     system: Option<PathBuf>,
     #[command(flatten)]
-    emulator: EmulatorFlags,
+    subject: SubjectFlags,
     /// The program; all that follows is its arguments
     #[arg(value_names = ["ELF", "ARGS"], num_args = 1.., required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
-    let options = ExecOptions {
-        system: args.system.clone(),
-        timeout: args.emulator.timeout,
-        gdb: args.emulator.gdb(),
-    };
+    let options = ExecOptions { system: args.system.clone(), ..args.subject.options() };
     ops::exec(Path::new(&args.command[0]), &args.command[1..], &options, terminal)
 }

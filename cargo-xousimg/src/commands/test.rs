@@ -8,7 +8,7 @@ use clap::Arg;
 use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
-use super::args::emulator::EmulatorFlags;
+use super::args::subject::SubjectFlags;
 use super::args::{CargoFlags, ManifestFlags};
 use crate::build;
 use crate::ops::{self, TestOptions};
@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     image: Option<String>,
     #[command(flatten)]
-    emulator: EmulatorFlags,
+    subject: SubjectFlags,
     /// Compile the tests, but run none
     #[arg(long, help_heading = "Cargo")]
     no_run: bool,
@@ -42,15 +42,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args, terminal: &Terminal) -> Result<ExitCode> {
-    let gdb = args.emulator.gdb();
-    let mut exec_flags = Vec::new();
-    if let Some(timeout) = args.emulator.timeout {
-        exec_flags.push(format!("--timeout={}", timeout.as_secs_f64()));
-    }
-    if let Some(gdb) = &gdb {
-        let process = gdb.process.as_ref().map(|name| format!("={name}"));
-        exec_flags.push(format!("--gdb{}", process.unwrap_or_default()));
-    }
     let options = TestOptions {
         location: args.manifest.location(),
         build: build::Options {
@@ -60,8 +51,7 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<ExitCode> {
         },
         image: args.image,
         no_run: args.no_run,
-        waits_for_debugger: gdb.is_some(),
-        exec_flags,
+        exec: args.subject.options(),
         args: args.rest,
     };
     ops::test(&options, terminal)

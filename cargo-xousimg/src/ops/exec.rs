@@ -8,16 +8,13 @@ use std::time::Duration;
 use xousimg::{Diagnostic, Elf, Result};
 use xousimg_emulator::{Parameters, Subject};
 
+use super::test_env::{EnvFlag, TestEnv};
 use super::test_image::{TestImage, built_in};
 use crate::emulator::gdb::Gdb;
 use crate::emulator::{self, Plan, Purpose};
 use crate::os::files::{self, shown};
-use crate::os::process;
 use crate::ui::terminal::Terminal;
 
-const PASSED_PREFIXES: [&str; 2] = ["RUST_", "CARGO_"];
-/// These may hold a registry's token.
-const WITHHELD_PREFIXES: [&str; 2] = ["CARGO_REGISTRY_", "CARGO_REGISTRIES_"];
 const STACK_VARIABLE: &str = "RUST_MIN_STACK";
 /// What a test's threads have on other systems, and count on. Xous would give each 128 KiB.
 const STACK_LEN: u32 = 2 << 20;
@@ -32,6 +29,26 @@ pub struct ExecOptions {
     pub system: Option<PathBuf>,
     pub timeout: Option<Duration>,
     pub gdb: Option<Gdb>,
+    pub env: Vec<EnvFlag>,
+    pub seed: Option<u64>,
+    /// Whether the heap and stacks are left as the kernel and `std` make them.
+    pub has_device_limits: bool,
+}
+
+impl ExecOptions {
+    /// The flags that give `exec` these options, but for `env`, whose values must not be shown.
+    pub(super) fn to_flags(&self) -> Vec<String> {
+        let mut flags = Vec::new();
+        flags.extend(self.timeout.map(|timeout| format!("--timeout={}", timeout.as_secs_f64())));
+        if let Some(gdb) = &self.gdb {
+            let process = gdb.process.as_ref().map(|name| format!("={name}"));
+            flags.push(format!("--gdb{}", process.unwrap_or_default()));
+        }
+        flags.extend(self.seed.map(|seed| format!("--seed={seed}")));
+        flags.extend(self.has_device_limits.then(|| "--device-limits".to_owned()));
+        flags.extend(self.system.as_ref().map(|dir| format!("--system={}", dir.display())));
+        flags
+    }
 }
 
 /// Returns the program's exit status.
@@ -42,7 +59,7 @@ pub fn exec(
     terminal: &Terminal,
 ) -> Result<ExitCode> {
     let elf = read_program(path)?;
-    let parameters = Parameters { args: arguments(path, args)?, env: variables() };
+    let parameters = Parameters { args: arguments(path, args)?, env: variables(options)? };
     if !parameters.fit() {
         let error =
             Diagnostic::error("limit", "the program's arguments and environment are too long");
@@ -54,9 +71,11 @@ pub fn exec(
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let pid = image.add(&name, elf, Some(path.to_owned()));
-    let subject = Subject { pid, parameters, heap_len: HEAP_LEN, stack_len: STACK_LEN };
+    let (heap_len, stack_len) =
+        if options.has_device_limits { (0, 0) } else { (HEAP_LEN, STACK_LEN) };
+    let subject = Subject { pid, parameters, heap_len, stack_len };
     let mut plan = Plan::new(image.pack()?, Purpose::Program(subject));
-    plan.timeout = options.timeout;
+    (plan.timeout, plan.seed) = (options.timeout, options.seed);
     plan.gdb.clone_from(&options.gdb);
     emulator::boot(&plan, terminal)?.conclude(terminal)
 }
@@ -88,20 +107,14 @@ fn arguments(path: &Path, args: &[OsString]) -> Result<Vec<String>> {
     Ok(texts)
 }
 
-fn variables() -> Vec<(String, String)> {
-    let mut passed = Vec::new();
-    if std::env::var_os(STACK_VARIABLE).is_none() {
-        passed.push((STACK_VARIABLE.to_owned(), STACK_LEN.to_string()));
+fn variables(options: &ExecOptions) -> Result<Vec<(String, String)>> {
+    let mut env = TestEnv::find()?;
+    env.add(&options.env)?;
+    let mut variables = env.variables();
+    if options.has_device_limits {
+        variables.remove(STACK_VARIABLE);
+    } else {
+        variables.entry(STACK_VARIABLE.to_owned()).or_insert(STACK_LEN.to_string());
     }
-    for (name, value) in std::env::vars_os() {
-        let (Ok(name), Ok(value)) = (name.into_string(), value.into_string()) else { continue };
-        let starts_with = |prefixes: [&str; 2]| prefixes.iter().any(|it| name.starts_with(it));
-        if starts_with(PASSED_PREFIXES)
-            && !starts_with(WITHHELD_PREFIXES)
-            && !process::is_hidden(&name)
-        {
-            passed.push((name, value));
-        }
-    }
-    passed
+    Ok(variables.into_iter().collect())
 }

@@ -10,6 +10,7 @@ mod runner_args;
 mod sign;
 mod size;
 mod test;
+mod test_env;
 mod test_image;
 mod verify;
 
@@ -20,4 +21,5 @@ pub use self::run::{RunOptions, run, run_files};
 pub use self::sign::{SignOptions, sign};
 pub use self::size::size;
 pub use self::test::{TestOptions, test};
+pub use self::test_env::EnvFlag;
 pub use self::verify::{BootOptions, VerifyOptions, verify};

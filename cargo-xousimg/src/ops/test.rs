@@ -7,6 +7,8 @@ use std::process::ExitCode;
 use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
+use super::exec::ExecOptions;
+use super::test_env::TestEnv;
 use super::test_image::{TestImage, built_in};
 use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;
@@ -39,9 +41,7 @@ pub struct TestOptions {
     /// The image to boot the tests on, instead of the built-in test image.
     pub image: Option<String>,
     pub no_run: bool,
-    pub waits_for_debugger: bool,
-    /// Flags for `exec`.
-    pub exec_flags: Vec<String>,
+    pub exec: ExecOptions,
     /// For Cargo, and after a `--` for the tests.
     pub args: Vec<OsString>,
 }
@@ -51,17 +51,18 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     let root = project::workspace_root(&options.location)?;
     let dir = files::absolute(Path::new("."))?;
     let config = ConfigFiles::read(&dir, &options.build.cargo.config)?;
+    let mut env = TestEnv::new(&config);
+    env.add(&options.exec.env)?;
 
+    // Made now, and not by the first `exec`, whose output rustdoc may hide.
+    let exec =
+        ExecOptions { system: system_dir(options, &config, terminal)?, ..options.exec.clone() };
     let mut runner_args = vec!["xousimg".to_owned(), "exec".to_owned()];
     runner_args.push(format!("--color={}", terminal.color.name()));
-    runner_args.extend_from_slice(&options.exec_flags);
-    // Made now, and not by the first `exec`, whose output rustdoc may hide.
-    if let Some(system) = system_dir(options, &config, terminal)? {
-        runner_args.push(format!("--system={}", system.display()));
-    }
+    runner_args.extend(exec.to_flags());
 
     let mut args = Vec::new();
-    if options.waits_for_debugger && !selects_targets(&options.args) {
+    if exec.gdb.is_some() && !selects_targets(&options.args) {
         terminal.status("Skipping", "doctests, since rustdoc would hide how to attach to them");
         args.push("--tests".into());
     }
@@ -79,7 +80,9 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
         no_run: options.no_run,
         args,
     };
-    let status = call.runner.run_for_user(call.command()?)?;
+    let mut command = call.command()?;
+    env.hand_over(&mut command);
+    let status = call.runner.run_for_user(command)?;
     if status.code() == Some(CARGO_FAILURE) {
         call.explain_failure()?;
     }

@@ -32,6 +32,10 @@ pub fn hide_variable(name: &str) {
     hidden().insert(name.to_owned());
 }
 
+pub fn hidden_variables() -> BTreeSet<String> {
+    hidden().clone()
+}
+
 pub fn is_hidden(name: &str) -> bool {
     hidden().contains(name)
 }

@@ -66,6 +66,13 @@ pub fn open_workspace(cargo_toml: &Path) -> Result<(Workspace, Option<Packages>)
     Ok((workspace, members))
 }
 
+/// For a command that needs no manifest, and asks Cargo nothing.
+pub fn hide_keys_around(dir: &Path) {
+    if let Some(Ok(workspace)) = nearest_cargo_toml(dir).map(|path| Workspace::around(&path)) {
+        secret_env::hide_around(&workspace);
+    }
+}
+
 /// That of `--manifest-path`, or else the nearest one. `help` is for when there is none.
 fn find_cargo_toml(location: &ManifestLocation, help: &str) -> Result<PathBuf> {
     let current = absolute(Path::new("."))?;

@@ -2,6 +2,7 @@
 
 pub mod emulator;
 pub mod image;
+pub mod subject;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

@@ -1,0 +1,41 @@
+//! The flags of the commands that run a program under test.
+
+use super::emulator::EmulatorFlags;
+use crate::ops::{EnvFlag, ExecOptions};
+
+#[derive(Debug, clap::Args)]
+pub struct SubjectFlags {
+    #[command(flatten)]
+    emulator: EmulatorFlags,
+    /// Give the program this variable too: with that value, or with the one that it has here
+    #[arg(long, value_name = "NAME[=VALUE]", value_parser = parse_variable)]
+    env: Vec<EnvFlag>,
+    /// Give it a device's 512 KiB of heap and 128 KiB stacks, instead of 12 MiB and 2 MiB
+    #[arg(long)]
+    device_limits: bool,
+    /// Preempt threads often. The number chooses when, and chooses the random numbers
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+impl SubjectFlags {
+    /// With no system yet.
+    pub fn options(&self) -> ExecOptions {
+        ExecOptions {
+            system: None,
+            timeout: self.emulator.timeout,
+            gdb: self.emulator.gdb(),
+            env: self.env.clone(),
+            seed: self.seed,
+            has_device_limits: self.device_limits,
+        }
+    }
+}
+
+fn parse_variable(text: &str) -> Result<EnvFlag, &'static str> {
+    let (name, value) = text.split_once('=').map_or((text, None), |(name, it)| (name, Some(it)));
+    if name.is_empty() {
+        return Err("expected a variable's name");
+    }
+    Ok(EnvFlag { name: name.to_owned(), value: value.map(str::to_owned) })
+}
