@@ -84,10 +84,15 @@ impl<'a> Output<'a> {
             Stream::Error => keep_end(self.errors.entry(sender).or_default(), &decoded.text),
             _ => {}
         }
-        let is_subjects = self.plan.subject().is_some_and(|subject| subject.pid == sender);
-        let has_passed =
-            stream == Stream::Output && is_subjects && self.libtest.note_stdout(&decoded.text);
-        Ok(self.print(stream, &decoded.text)?.or(has_passed.then_some(Sign::TestPassed)))
+        match self.plan.subject().filter(|_| stream == Stream::Output) {
+            None => self.print(stream, &decoded.text),
+            // Stdout is the subject's alone, since other tools read a test's.
+            Some(subject) if subject.pid != sender => self.print(Stream::Log, &decoded.text),
+            Some(_) => {
+                let passed = self.libtest.note_stdout(&decoded.text).then_some(Sign::TestPassed);
+                Ok(self.print(stream, &decoded.text)?.or(passed))
+            }
+        }
     }
 
     /// The last lines that the boot code has printed.
