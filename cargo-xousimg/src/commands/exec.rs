@@ -12,9 +12,9 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Run it beside the programs of the image that was built into this directory
+    /// Run it beside the programs of the files in this directory; a second gives what the first lacks
     #[arg(long, value_name = "DIR")]
-    system: Option<PathBuf>,
+    system: Vec<PathBuf>,
     #[command(flatten)]
     subject: SubjectFlags,
     /// The program; all that follows is its arguments

@@ -25,8 +25,9 @@ const PROGRAM_END: u64 = 0x8000_0000;
 
 #[derive(Clone, Debug, Default)]
 pub struct ExecOptions {
-    /// An image's output directory, instead of the built-in test image.
-    pub system: Option<PathBuf>,
+    /// Directories of a device's files, instead of the built-in test image. The last gives only what
+    /// the others lack.
+    pub system: Vec<PathBuf>,
     pub timeout: Option<Duration>,
     pub gdb: Option<Gdb>,
     pub env: Vec<EnvFlag>,
@@ -46,7 +47,7 @@ impl ExecOptions {
         }
         flags.extend(self.seed.map(|seed| format!("--seed={seed}")));
         flags.extend(self.has_device_limits.then(|| "--device-limits".to_owned()));
-        flags.extend(self.system.as_ref().map(|dir| format!("--system={}", dir.display())));
+        flags.extend(self.system.iter().map(|dir| format!("--system={}", dir.display())));
         flags
     }
 }
@@ -65,9 +66,9 @@ pub fn exec(
             Diagnostic::error("limit", "the program's arguments and environment are too long");
         return Err(error.help("keep each under 64 KiB, and all together under 1 MiB").into());
     }
-    let mut image = match &options.system {
-        Some(dir) => TestImage::read(dir)?,
-        None => TestImage::read(&built_in::output_dir(false, terminal)?)?,
+    let mut image = match &options.system[..] {
+        [] => TestImage::read(&[built_in::output_dir(false, terminal)?])?,
+        dirs => TestImage::read(dirs)?,
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let pid = image.add(&name, elf, Some(path.to_owned()));

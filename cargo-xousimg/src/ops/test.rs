@@ -7,6 +7,7 @@ use std::process::ExitCode;
 use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
+use super::boot;
 use super::exec::ExecOptions;
 use super::test_env::TestEnv;
 use super::test_image::{TestImage, built_in};
@@ -56,7 +57,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
 
     // Made now, and not by the first `exec`, whose output rustdoc may hide.
     let exec =
-        ExecOptions { system: system_dir(options, &config, terminal)?, ..options.exec.clone() };
+        ExecOptions { system: system_dirs(options, &config, terminal)?, ..options.exec.clone() };
     let mut runner_args = vec!["xousimg".to_owned(), "exec".to_owned()];
     runner_args.push(format!("--color={}", terminal.color.name()));
     runner_args.extend(exec.to_flags());
@@ -90,25 +91,29 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
 }
 
 /// Builds what the tests will boot on, unless that is the built-in test image and none will run.
-fn system_dir(
+fn system_dirs(
     options: &TestOptions,
     config: &ConfigFiles,
     terminal: &Terminal,
-) -> Result<Option<PathBuf>> {
+) -> Result<Vec<PathBuf>> {
     let Some(name) = &options.image else {
         if options.no_run {
-            return Ok(None);
+            return Ok(Vec::new());
         }
-        return built_in::output_dir(options.build.cargo.offline, terminal).map(Some);
+        return Ok(vec![built_in::output_dir(options.build.cargo.offline, terminal)?]);
     };
     let project = Project::find(&options.location)?;
     let image = project.image(name)?;
     let config = config.in_dir(&project.dir, &options.build.cargo.config)?;
     let builder = Builder::with_config(&project, config, &options.build, terminal)?;
-    let dir = builder.build_one(builder.resolve(image)?)?.files.dir;
+    let resolved = builder.resolve(image)?;
+    let system = boot::system_dir(&builder, image, None)?;
+    let mut dirs = vec![builder.build_one(resolved)?.files.dir];
+    // Cargo runs each test in its package's directory.
+    dirs.extend(system.map(|dir| files::absolute(&dir)).transpose()?);
     // Refuses, once and before any test is compiled, an image that cannot take one.
-    TestImage::read(&dir)?;
-    Ok(Some(dir))
+    TestImage::read(&dirs)?;
+    Ok(dirs)
 }
 
 fn selects_targets(args: &[OsString]) -> bool {

@@ -22,7 +22,7 @@ impl SubjectFlags {
     /// With no system yet.
     pub fn options(&self) -> ExecOptions {
         ExecOptions {
-            system: None,
+            system: Vec::new(),
             timeout: self.emulator.timeout,
             gdb: self.emulator.gdb(),
             env: self.env.clone(),

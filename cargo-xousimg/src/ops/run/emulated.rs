@@ -62,7 +62,7 @@ pub fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -
 
 /// For apps that are meant for `board`.
 fn built_in_image(board: &Board, options: &RunOptions, terminal: &Terminal) -> Result<TestImage> {
-    let image = TestImage::read(&built_in::output_dir(options.build.cargo.offline, terminal)?)?;
+    let image = TestImage::read(&[built_in::output_dir(options.build.cargo.offline, terminal)?])?;
     terminal.status("Running", format!("its programs on the built-in test image; {WAY_OUT}"));
     terminal.status("Note", format!("the services and devices of {} are absent", board.name));
     if board.emulated_as.is_some() {

@@ -4,72 +4,70 @@ pub mod built_in;
 
 use std::path::{Path, PathBuf};
 
-use xousimg::summary::NamedArea;
+use xousimg::summary::{NamedArea, Summary};
 use xousimg::{
-    Board, Diagnostic, Diagnostics, Elf, Image, Program, Region, Result, Severity, XousImage,
+    Area, Board, Diagnostic, Diagnostics, Elf, Image, Program, Region, Result, Role, Severity,
+    Signer, SigningKey, XousImage,
 };
-use xousimg_model::board::Platform;
-use xousimg_model::units::MAX_FILE_LEN;
+use xousimg_model::board::{Apps, Platform};
 
-use crate::artifacts::contents::{self, Contents, FlashedFile};
-use crate::artifacts::report::{self, Report};
-use crate::os::files::{self, shown};
+use crate::artifacts::contents::{self, Contents, FlashedFile, Sources};
+use crate::artifacts::report::Report;
+use crate::os::files::shown;
 
 const IMAGE_FILE: &str = "xous.img";
 
 pub struct TestImage {
     image: XousImage,
-    /// In the order of their PIDs.
+    /// The kernel, and then the programs of `image` in its order.
     processes: Vec<contents::Program>,
+    /// Only where the kernel cannot do without it.
+    loader: Option<FlashedFile>,
 }
 
 impl TestImage {
-    /// `dir` is an image's output directory. The programs come from the image itself, and their
-    /// ELF files serve only for symbols.
-    pub fn read(dir: &Path) -> Result<TestImage> {
-        let refuse = |reason: &str| -> Diagnostics {
-            let message = format!("cannot run a program on `{}`: {reason}", shown(dir));
-            let help = "name the directory that `cargo xousimg build` wrote for a `xous` image \
-                        with `board = \"renode\"` or `\"precursor\"`";
-            Diagnostic::error("system", message).help(help).into()
-        };
-        let Some(report) = Report::read(dir) else {
-            return Err(refuse(&format!("it has no readable {}", report::FILE_NAME)));
-        };
-        let board = report.board.as_deref().and_then(Board::preset);
-        let is_precursor = |board: &Board| board.platform == Some(Platform::Precursor);
-        let Some(mut board) = board.filter(is_precursor).filter(|_| report.format == "xous") else {
+    /// `dirs` hold a device's files, and the last gives only what the others lack. The programs
+    /// come from those files, and their ELF files serve only for symbols.
+    pub fn read(dirs: &[PathBuf]) -> Result<TestImage> {
+        let refuse = |reason: &str| refusal(&dirs[0], reason);
+        let board = Report::read(&dirs[0]).map(|report| report.board);
+        if board.is_some_and(|name| name.and_then(|it| Board::preset(&it)?.emulated_as).is_none()) {
             return Err(refuse("the emulator cannot boot that kind of image"));
-        };
-        let path = dir.join(IMAGE_FILE);
-        let bytes = files::read(&path, MAX_FILE_LEN)?;
-        let parsed = Image::parse(&shown(&path), &bytes)?;
-        let summary = parsed.summary();
-        if summary.swap.is_some() {
-            return Err(refuse("no loader runs there, so the emulator has no swap"));
         }
-        board.ram = summary.ram.as_ref().map_or(board.ram, region);
-        board.regions = summary.regions.iter().map(region).collect();
+        let (own, system) = dirs.split_at(dirs.len().max(2) - 1);
+        let sources =
+            Sources { own: own.to_vec(), system: system.first().cloned(), ..Sources::default() };
+        let contents = Contents::read(&sources)?;
+        let kernel_file = contents.kernel().ok_or_else(|| refuse("it has no kernel"))?;
+        if kernel_file.has_swap {
+            return Err(refuse("a program cannot be added to an image with swap"));
+        }
 
-        let (mut kernel, mut init, mut xip) = (None, Vec::new(), Vec::new());
-        let mut processes = Vec::new();
-        for ((name, bytes), program) in parsed.extract()?.into_iter().zip(&summary.programs) {
-            let elf = Elf::parse(&name, &bytes)?;
-            match program.tag.as_str() {
-                "XKrn" => kernel = Some(elf),
-                "IniE" => init.push(Program::new(&name, elf)),
-                _ => xip.push(Program::new(&name, elf)),
-            }
-            let input = report.inputs.iter().find(|input| input.pid == program.pid);
-            let elf = input.and_then(|input| input.find_elf(dir));
-            processes.push((program.pid, contents::Program { name, elf }));
+        let parsed = Image::parse(&kernel_file.name, &kernel_file.bytes)?;
+        let summary = parsed.summary();
+        let mut parts = take_apart(kernel_file, &parsed, &summary)?;
+        if let Some(file) = contents.file(Role::App) {
+            let apps = Image::parse(&file.name, &file.bytes)?;
+            parts.extend(take_apart(file, &apps, &apps.summary())?);
         }
-        processes.sort_by_key(|&(pid, _)| pid);
-        let processes = processes.into_iter().map(|(_, process)| process).collect();
-        let kernel = kernel.ok_or_else(|| refuse("it has no kernel"))?;
-        let mut image = XousImage::new(report.image, board, kernel);
-        (image.init, image.xip) = (init, xip);
-        Ok(TestImage { image, processes })
+        parts.sort_by_key(|part| part.kind);
+        let mut parts = parts.into_iter();
+        let kernel = parts.next().ok_or_else(|| refuse("it has no kernel"))?;
+        let mut image =
+            XousImage::new("test", board_with_room(&contents.board, &summary), kernel.elf);
+        let mut processes = vec![kernel.process];
+        for Part { kind, elf, process } in parts {
+            let list = if kind == Kind::InRam { &mut image.init } else { &mut image.xip };
+            list.push(Program::new(&process.name, elf));
+            processes.push(process);
+        }
+
+        // A Baochip's services need what its loader sets up, and without one we need symbols.
+        let needs_loader =
+            contents.board.platform == Some(Platform::Bao1x) || processes[0].elf.is_none();
+        let loader = contents.files.into_iter().find(|it| needs_loader && it.role == Role::Loader);
+        image.signer = loader.as_ref().map(|_| developers_signer(&summary));
+        Ok(TestImage { image, processes, loader })
     }
 
     /// Adds a program that runs from flash, and returns its PID. `path` has its symbols.
@@ -79,7 +77,7 @@ impl TestImage {
         self.processes.len() as u32
     }
 
-    /// Unsigned, and verified as any image is.
+    /// Verified as any image is.
     pub fn pack(self) -> Result<Contents> {
         // Nobody will flash it, so that it is unsigned is no news.
         let built = self.image.build().map_err(|problems| {
@@ -92,11 +90,67 @@ impl TestImage {
         let image = Image::parse(IMAGE_FILE, built.files[0].bytes())?;
         let file = FlashedFile::new(&image, &image.summary(), &self.image.board)?;
         let mut contents = Contents::empty(self.image.board);
+        contents.files.extend(self.loader);
         contents.files.push(FlashedFile { programs: self.processes, ..file });
         Ok(contents)
     }
 }
 
-fn region(area: &NamedArea) -> Region {
-    Region::new(area.start, area.size, &area.name)
+/// In the order of their PIDs in a packed image.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Kind {
+    Kernel,
+    InRam,
+    InFlash,
+}
+
+struct Part {
+    kind: Kind,
+    elf: Elf,
+    process: contents::Program,
+}
+
+/// `image` is `file`, parsed, and `summary` is that of `image`.
+fn take_apart(file: &FlashedFile, image: &Image<'_>, summary: &Summary) -> Result<Vec<Part>> {
+    let mut parts = Vec::new();
+    for ((name, bytes), program) in image.extract()?.into_iter().zip(&summary.programs) {
+        let kind = match program.tag.as_str() {
+            "XKrn" => Kind::Kernel,
+            "IniE" => Kind::InRam,
+            _ => Kind::InFlash,
+        };
+        parts.push((kind, Elf::parse(&name, &bytes)?));
+    }
+    // That is the order of `file.programs`.
+    parts.sort_by_key(|&(kind, _)| kind != Kind::Kernel);
+    let named = parts.into_iter().zip(file.programs.clone());
+    Ok(named.map(|((kind, elf), process)| Part { kind, elf, process }).collect())
+}
+
+/// With the memory of the image that `summary` is of. The apps go into the kernel's file, which
+/// may therefore fill their flash too: a test is often larger than an app may be.
+fn board_with_room(preset: &Board, summary: &Summary) -> Board {
+    let region = |area: &NamedArea| Region::new(area.start, area.size, &area.name);
+    let mut board = preset.clone();
+    board.ram = summary.ram.as_ref().map_or(board.ram, region);
+    board.regions = summary.regions.iter().map(region).collect();
+    if let (Some(flash), Apps::Flash(apps)) = (board.flash, board.apps) {
+        board.flash = Some(Area { start: flash.start, size: apps.start - flash.start + apps.size });
+        (board.apps, board.fixed_addresses) = (Apps::Unsupported, false);
+    }
+    board
+}
+
+/// The emulated boards all take the developer's key. The rest is as the kernel's file had it.
+fn developers_signer(summary: &Summary) -> Signer {
+    let signature = summary.signature.as_ref();
+    let version = signature.and_then(|it| it.version.parse().ok()).unwrap_or_default();
+    Signer::new(SigningKey::developer(), version)
+}
+
+fn refusal(dir: &Path, reason: &str) -> Diagnostics {
+    let message = format!("cannot run a program on `{}`: {reason}", shown(dir));
+    let help = "use a `xous` image for `precursor`, `renode` or `dabao`, or an app image that has \
+                a `system`";
+    Diagnostic::error("system", message).help(help).into()
 }
