@@ -20,4 +20,4 @@ pub use self::command::action::Action;
 pub use self::command::options::Options;
 pub use self::compile::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
 pub use self::metadata::Packages;
-pub use self::test::TestCall;
+pub use self::test::{Harness, TestCall};

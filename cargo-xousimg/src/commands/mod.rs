@@ -80,7 +80,15 @@ pub enum Command {
     /// Run one Xous program on the real kernel, in the emulator
     Exec(exec::Args),
     /// Run `cargo test` on the real Xous kernel, in the emulator
+    #[command(override_usage = "cargo xousimg test [OPTIONS] [CARGO TEST ARGS] [-- LIBTEST ARGS]")]
+    #[command(after_help = "Every other argument is Cargo's: see `cargo help test`.")]
     Test(test::Args),
+    /// Run `cargo nextest` on the real Xous kernel, with a boot for each test
+    #[command(override_usage = "cargo xousimg nextest [run|list] [OPTIONS] [NEXTEST ARGS]")]
+    #[command(after_help = "Every other argument is nextest's: see `cargo nextest run --help`.")]
+    #[command(mut_arg("gdb", |arg| arg.hide(true)))]
+    #[command(mut_arg("jobs", |arg| arg.help("How many tests to run at once")))]
+    Nextest(test::Args),
     /// Build an image, then show where its flash and RAM go
     Size(size::Args),
     /// Explain an image
@@ -118,11 +126,11 @@ impl Cli {
             !args[index].as_encoded_bytes().starts_with(b"-") && args[index - 1] != "--color"
         };
         if let Some(index) = (1..args.len()).find(is_command)
-            && args[index] == "test"
+            && (args[index] == "test" || args[index] == "nextest")
         {
             let mut cli = Cli::command();
             cli.build();
-            let definition = cli.find_subcommand("test").expect("`test` is a command");
+            let definition = cli.find_subcommand(&args[index]).expect("both are commands");
             let words = args.split_off(index + 1);
             args.extend(test::sort_arguments(definition, words));
         }
@@ -161,7 +169,8 @@ impl Command {
             Command::Run(args) => return run::run(&args, terminal),
             Command::Flash(args) => return flash::run(&args, terminal),
             Command::Exec(args) => return exec::run(&args, terminal),
-            Command::Test(args) => return test::run(args, terminal),
+            Command::Test(args) => return test::test(args, terminal),
+            Command::Nextest(args) => return test::nextest(args, terminal),
             Command::Inspect(args) => inspect::run(&args)?,
             Command::Verify(args) => verify::run(&args, terminal)?,
             Command::Diff(args) => diff::run(&args)?,

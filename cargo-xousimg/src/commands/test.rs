@@ -1,23 +1,22 @@
-//! `test`.
+//! `test` and `nextest`.
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Arg;
-use xousimg::Result;
+use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::args::subject::SubjectFlags;
 use super::args::{CargoFlags, ManifestFlags};
 use crate::build;
+use crate::cargo::Harness;
 use crate::ops::{self, TestOptions};
 use crate::ui::terminal::Terminal;
 
 /// The flags that we need to know. [`sort_arguments`] puts every other word in `rest`.
 #[derive(Debug, clap::Args)]
-#[command(override_usage = "cargo xousimg test [OPTIONS] [CARGO TEST ARGS] [-- LIBTEST ARGS]")]
-#[command(after_help = "Every other argument is Cargo's: see `cargo help test`.")]
 pub struct Args {
     /// Build this image, and boot the tests on it instead of the built-in test image
     #[arg(long, value_name = "NAME")]
@@ -41,8 +40,25 @@ pub struct Args {
     rest: Vec<OsString>,
 }
 
-pub fn run(args: Args, terminal: &Terminal) -> Result<ExitCode> {
+pub fn test(args: Args, terminal: &Terminal) -> Result<ExitCode> {
+    run(Harness::Cargo, args, terminal)
+}
+
+pub fn nextest(mut args: Args, terminal: &Terminal) -> Result<ExitCode> {
+    if args.subject.options().gdb.is_some() {
+        let error = Diagnostic::error("gdb", "nextest would hide how to attach a debugger");
+        return Err(error.help("use `cargo xousimg test --gdb NAME`").into());
+    }
+    let subcommand = match args.rest.first().and_then(|word| word.to_str()) {
+        Some(word) if !word.starts_with('-') => args.rest.remove(0).to_string_lossy().into_owned(),
+        _ => "run".to_owned(),
+    };
+    run(Harness::Nextest { subcommand }, args, terminal)
+}
+
+fn run(harness: Harness, args: Args, terminal: &Terminal) -> Result<ExitCode> {
     let options = TestOptions {
+        harness,
         location: args.manifest.location(),
         build: build::Options {
             cargo: args.cargo.options()?,
@@ -57,7 +73,7 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<ExitCode> {
     ops::test(&options, terminal)
 }
 
-/// `words` follow `test`, whose definition is `command`. Returns the flags that it knows, a `--`,
+/// `words` follow the name of `command`. Returns the flags that it knows, a `--`,
 /// and then all else in order. Clap alone would know no flag after the first that it does not.
 pub fn sort_arguments(command: &clap::Command, words: Vec<OsString>) -> Vec<OsString> {
     let (mut known, mut rest) = (Vec::new(), Vec::new());

@@ -14,12 +14,13 @@ use super::test_image::{TestImage, built_in};
 use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
-use crate::cargo::{CargoRunner, TestCall};
+use crate::cargo::{CargoRunner, Harness, TestCall};
 use crate::os::{files, process};
 use crate::project::{self, ManifestLocation, Project};
 use crate::toolchain::Target;
 use crate::ui::terminal::Terminal;
 
+/// Of Cargo, whatever has failed, and of nextest if the build has.
 const CARGO_FAILURE: i32 = 101;
 /// The flags of `cargo test` that choose what is tested, without their `=VALUE`.
 const SELECTORS: [&str; 11] = [
@@ -37,6 +38,7 @@ const SELECTORS: [&str; 11] = [
 ];
 
 pub struct TestOptions {
+    pub harness: Harness,
     pub location: ManifestLocation,
     pub build: Options,
     /// The image to boot the tests on, instead of the built-in test image.
@@ -72,6 +74,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     target_dir.create()?;
     let queries = QueryCache::new(&target_dir.cache_dir());
     let call = TestCall {
+        harness: options.harness.clone(),
         runner: CargoRunner::new(&config, &options.build.cargo, terminal, queries)?,
         target: Target::named(PROGRAM_TARGET),
         manifest_path: options.location.manifest_path.as_deref(),

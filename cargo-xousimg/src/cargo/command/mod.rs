@@ -60,7 +60,7 @@ impl<'a> CargoRunner<'a> {
     /// For a subcommand that compiles nothing, such as `metadata`.
     pub fn command(&self, subcommand: &str) -> Command {
         let toolchain = &self.toolchains.default;
-        self.configure(&toolchain.cargo, toolchain, subcommand)
+        self.configure(&toolchain.cargo, toolchain, &[subcommand])
     }
 
     /// For `action`, with the toolchain that can compile for `target`.
@@ -71,12 +71,23 @@ impl<'a> CargoRunner<'a> {
             Action::Clippy { .. } => toolchain.clippy().ok_or_else(|| no_clippy(toolchain))?,
             _ => toolchain.cargo.clone(),
         };
-        let mut command = self.configure(&program, toolchain, action.subcommand());
+        let mut command = self.configure(&program, toolchain, &[action.subcommand()]);
         command.envs((program != toolchain.cargo).then_some(("CARGO", &toolchain.cargo)));
         command.args(toolchain.target_flags(target));
         command.args(self.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
         command.args(self.terminal.quiet.then_some("--quiet"));
         command.args((0..self.terminal.verbose).map(|_| "--verbose"));
+        Ok(command)
+    }
+
+    /// `subcommand` is nextest's, such as `run`. There, `--jobs` says how many tests run at once.
+    pub fn nextest_command(&self, subcommand: &str, target: &Target) -> Result<Command> {
+        let toolchain = self.toolchains.choose(target)?.toolchain;
+        let mut command = self.configure(&toolchain.cargo, toolchain, &["nextest", subcommand]);
+        command.args(toolchain.target_flags(target));
+        command.args(self.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
+        command.args(self.terminal.quiet.then_some("--cargo-quiet"));
+        command.args((self.terminal.verbose > 0).then_some("--verbose"));
         Ok(command)
     }
 
@@ -101,11 +112,11 @@ impl<'a> CargoRunner<'a> {
         Ok(command)
     }
 
-    fn configure(&self, program: &Path, toolchain: &Toolchain, subcommand: &str) -> Command {
+    fn configure(&self, program: &Path, toolchain: &Toolchain, subcommand: &[&str]) -> Command {
         let mut command = process::command(program);
         command.current_dir(&self.config.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
-        command.arg(subcommand).arg(format!("--color={}", self.terminal.color.name()));
+        command.args(subcommand).arg(format!("--color={}", self.terminal.color.name()));
         command.args(self.options.offline.then_some("--offline"));
         for setting in &self.options.config {
             command.arg("--config").arg(setting);

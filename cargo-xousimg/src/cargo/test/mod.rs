@@ -1,4 +1,4 @@
-//! One `cargo test` for Xous, whose output and status are the user's to see as they are.
+//! One `cargo test` or `cargo nextest` for Xous, whose output and status are the user's to see as they are.
 
 mod dev_dependencies;
 mod manifest_entry;
@@ -23,7 +23,18 @@ use crate::toolchain::Target;
 /// The first Cargo that runs the doctests of another target.
 const FIRST_WITH_CROSS_DOCTESTS: u32 = 89;
 
+/// What compiles the tests, and starts each.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Harness {
+    Cargo,
+    Nextest {
+        /// Such as `run`.
+        subcommand: String,
+    },
+}
+
 pub struct TestCall<'a> {
+    pub harness: Harness,
     pub runner: CargoRunner<'a>,
     pub target: Target,
     pub manifest_path: Option<&'a Path>,
@@ -44,11 +55,16 @@ impl TestCall<'_> {
         if !choice.is_default {
             runner.terminal.status("Using", choice.describe(target));
         }
-        if choice.toolchain.minor_version() < FIRST_WITH_CROSS_DOCTESTS {
-            let needed = format!("Rust 1.{FIRST_WITH_CROSS_DOCTESTS}");
-            runner.terminal.status("Skipping", format!("doctests, which need {needed}"));
-        }
-        let mut command = runner.compile_command(&Action::Test, target)?;
+        let mut command = match &self.harness {
+            Harness::Nextest { subcommand } => runner.nextest_command(subcommand, target)?,
+            Harness::Cargo => {
+                if choice.toolchain.minor_version() < FIRST_WITH_CROSS_DOCTESTS {
+                    let needed = format!("Rust 1.{FIRST_WITH_CROSS_DOCTESTS}");
+                    runner.terminal.status("Skipping", format!("doctests, which need {needed}"));
+                }
+                runner.compile_command(&Action::Test, target)?
+            }
+        };
         self.set_up(&mut command)?;
         command.args(self.no_run.then_some("--no-run")).args(&self.args);
         Ok(command)
@@ -59,8 +75,9 @@ impl TestCall<'_> {
         let mut command = self.runner.compile_command(&Action::Test, &self.target)?;
         self.set_up(&mut command)?;
         command.args(["--no-run", "--message-format=json"]);
-        // Cargo refuses `--doc` with `--no-run`, and `--lib` needs the same dependencies.
-        for arg in self.args.iter().take_while(|arg| *arg != "--") {
+        let args = if self.harness == Harness::Cargo { &self.args[..] } else { &[] };
+        for arg in args.iter().take_while(|arg| *arg != "--") {
+            // Cargo refuses `--doc` with `--no-run`, and `--lib` needs the same dependencies.
             command.arg(if arg == "--doc" { "--lib".as_ref() } else { arg.as_os_str() });
         }
         dev_dependencies::explain(&self.runner, command, &self.root, &self.target)
