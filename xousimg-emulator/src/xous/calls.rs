@@ -18,6 +18,8 @@ struct Call {
     /// `a0` to `a7`.
     words: [u32; 8],
     pc: u32,
+    /// The server that it sends to, if its process connected to that by address.
+    server: Option<Address>,
     /// What it asks the name server for. The page cannot be read once it is lent.
     name: Option<String>,
 }
@@ -47,7 +49,7 @@ impl Calls {
     /// Thread `tid` is at an `ecall`. Returns whether it only tries once more to connect.
     pub fn note_call(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
         let words = arguments(cpu.registers());
-        let mut name = None;
+        let (mut server, mut name) = (None, None);
         match words {
             [call::DISCONNECT, number, ..] => self.note_disconnect(cpu, number),
             [call::SEND | call::TRY_SEND, number, ..] => {
@@ -55,11 +57,12 @@ impl Calls {
                 if self.closed.get(&number).is_some_and(Closed::was_stds) {
                     self.report_closed(number, events);
                 }
-                name = self.name_asked_for(cpu, words);
+                server = self.connections.get(&number).map(|connection| connection.server);
+                name = server.filter(|it| it == server::NAMES).and_then(|_| name_asked_for(cpu, words));
             }
             _ => {}
         }
-        let earlier = self.open.insert(tid, Call { words, pc: cpu.pc(), name });
+        let earlier = self.open.insert(tid, Call { words, pc: cpu.pc(), server, name });
         earlier.is_some_and(|earlier| earlier.wanted_server().is_some())
     }
 
@@ -109,8 +112,8 @@ impl Calls {
         match call.words {
             [call::RECEIVE | call::REPLY_AND_RECEIVE, ..] => Some(Awaited::Message),
             [call::JOIN_THREAD, tid, ..] => Some(Awaited::Thread(tid)),
-            [call::SEND | call::TRY_SEND, number, _, opcode, _, timeout, ..] => {
-                Some(match (self.server_of(number), opcode) {
+            [call::SEND | call::TRY_SEND, _, _, opcode, _, timeout, ..] => {
+                Some(match (call.server.as_ref(), opcode) {
                     (Some(server::TICKTIMER), opcode::SLEEP) => Awaited::Time,
                     (Some(server::TICKTIMER), opcode::LOCK_MUTEX) => Awaited::Mutex,
                     (Some(server::TICKTIMER), opcode::WAIT_FOR_CONDITION) => {
@@ -121,20 +124,6 @@ impl Calls {
             }
             _ => None,
         }
-    }
-
-    fn server_of(&self, number: u32) -> Option<&Address> {
-        self.connections.get(&number).map(|connection| &connection.server)
-    }
-
-    fn name_asked_for(&self, cpu: &Cpu, words: [u32; 8]) -> Option<String> {
-        let [_, number, kind, opcode, address, _, _, len] = words;
-        let is_lookup = (kind, opcode) == (message::SENT_LEND_MUTABLY, opcode::CONNECT_BY_NAME);
-        (is_lookup && self.server_of(number) == Some(server::NAMES)).then(|| {
-            let mut name = vec![0; MAX_NAME_LEN.min(len as usize)];
-            cpu.address_space().read(cpu.memory(), address, &mut name);
-            String::from_utf8_lossy(&name).into_owned()
-        })
     }
 
     fn note_connection(&mut self, number: u32, server: Address) {
@@ -195,6 +184,16 @@ impl Closed {
     fn was_stds(&self) -> bool {
         self.connection.holders > 1 && self.connection.server != *server::NAMES
     }
+}
+
+/// `words` send a message to the name server.
+fn name_asked_for(cpu: &Cpu, words: [u32; 8]) -> Option<String> {
+    let [_, _, kind, opcode, address, _, _, len] = words;
+    ((kind, opcode) == (message::SENT_LEND_MUTABLY, opcode::CONNECT_BY_NAME)).then(|| {
+        let mut name = vec![0; MAX_NAME_LEN.min(len as usize)];
+        cpu.address_space().read(cpu.memory(), address, &mut name);
+        String::from_utf8_lossy(&name).into_owned()
+    })
 }
 
 fn caller(cpu: &Cpu) -> Thread {
