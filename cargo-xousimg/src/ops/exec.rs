@@ -71,7 +71,7 @@ pub fn exec(
         dirs => TestImage::read(dirs)?,
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let pid = image.add(&name, elf, Some(path.to_owned()));
+    let pid = image.add(without_hash(&name), elf, Some(path.to_owned()));
     let (heap_len, stack_len) =
         if options.has_device_limits { (0, 0) } else { (HEAP_LEN, STACK_LEN) };
     let subject = Subject { pid, parameters, heap_len, stack_len };
@@ -93,6 +93,12 @@ fn read_program(path: &Path) -> Result<Elf> {
     let message = format!("`{}` is not a Xous program: {reason}", shown(path));
     let help = "build it for riscv32imac-unknown-xous-elf, as `cargo xousimg test` and `build` do";
     Err(Diagnostic::error("elf", message).help(help).into())
+}
+
+/// Cargo ends the name of a test's file with one.
+fn without_hash(name: &str) -> &str {
+    let is_hash = |hash: &str| hash.len() == 16 && hash.bytes().all(|it| it.is_ascii_hexdigit());
+    name.rsplit_once('-').filter(|(_, hash)| is_hash(hash)).map_or(name, |(name, _)| name)
 }
 
 /// Xous has only UTF-8 strings.
