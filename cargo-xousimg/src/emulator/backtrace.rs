@@ -95,13 +95,14 @@ impl Frame {
         let place = self.place.as_deref().unwrap_or_default().replace('\\', "/");
         let is_in = |library: &&str| {
             name.starts_with(&format!("{library}::"))
-                || place.contains(&format!("library/{library}/src/"))
+                || place.contains(&format!("library/{}/", library.replace('_', "-")))
         };
         // With line tables alone, an inlined function has no path, but its file names its crate.
         let is_xous_crate = |dir: &str| {
             dir.strip_prefix("xous-").is_some_and(|rest| rest == "rs" || rest.starts_with("0."))
         };
-        !["core", "alloc", "std", "xous"].iter().any(is_in) && !place.split('/').any(is_xous_crate)
+        !["core", "alloc", "std", "compiler_builtins", "xous"].iter().any(is_in)
+            && !place.split('/').any(is_xous_crate)
     }
 }
 

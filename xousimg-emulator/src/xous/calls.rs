@@ -58,7 +58,9 @@ impl Calls {
                     self.report_closed(number, events);
                 }
                 server = self.connections.get(&number).map(|connection| connection.server);
-                name = server.filter(|it| it == server::NAMES).and_then(|_| name_asked_for(cpu, words));
+                name = server
+                    .filter(|it| it == server::NAMES)
+                    .and_then(|_| name_asked_for(cpu, words));
             }
             _ => {}
         }

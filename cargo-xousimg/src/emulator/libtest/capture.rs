@@ -74,7 +74,7 @@ impl Buffer {
     fn find(thread: &Thread, machine: &Machine) -> Option<Buffer> {
         const COUNTS_LEN: u32 = 8;
         let (space, arc) = (thread.space, thread.registers[FIRST_ARGUMENT]);
-        let mut fields = (1..4).map(|index| arc.wrapping_add(COUNTS_LEN + 4 * index));
+        let mut fields = (1..8).map(|index| arc.wrapping_add(COUNTS_LEN + 4 * index));
         let pointer_field =
             fields.find(|&field| words_around(field, space, machine) == [0, 1, 0])?;
         let stack_pointer = thread.registers[STACK_POINTER];
