@@ -10,6 +10,7 @@ use super::thread_notes::with_place;
 /// The kernel keeps two more for interrupts and exceptions.
 const MAX_THREADS: u32 = 29;
 const MAX_CONNECTIONS: u32 = 32;
+const OR_IGNORE: &str = r#"or mark a test `#[cfg_attr(target_os = "xous", ignore)]`"#;
 
 #[derive(Clone, Debug)]
 pub enum Cause {
@@ -39,12 +40,13 @@ impl Cause {
                     .note(format!(
                         "Xous gives a process at most {MAX_THREADS}, with the main thread"
                     ))
-                    .help("run fewer threads at a time")
+                    .help(format!("run fewer threads at a time; {OR_IGNORE}"))
             }
             Cause::Refused(Resource::Connection) => {
                 let message = format!("{process} could connect to no more servers");
                 Diagnostic::error("out-of-connections", message)
-                    .note(format!("Xous gives a process at most {MAX_CONNECTIONS} connections"))
+                    .note(format!("Xous gives a process at most {MAX_CONNECTIONS} connections, with one for each \
+                         server of its own"))
                     .help("call `xous::disconnect` on those that are done with")
             }
             Cause::Refused(Resource::Heap { had, wanted }) => {
@@ -53,7 +55,7 @@ impl Cause {
                     format!("{process} ran out of heap: it had {had}, and wanted {wanted} more");
                 Diagnostic::error("out-of-heap", message)
                     .note("a test has 12 MiB; on a device, and with `--device-limits`, 512 KiB")
-                    .help("use less, or raise the limit with the system call `AdjustProcessLimit`")
+                    .help(format!("use less, or raise the limit with the system call `AdjustProcessLimit`; {OR_IGNORE}"))
             }
             Cause::Disconnected(server) => {
                 let message =

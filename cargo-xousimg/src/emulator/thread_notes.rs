@@ -11,7 +11,7 @@ pub fn with_place(mut error: Diagnostic, thread: &Trace) -> Diagnostic {
     let own = thread.own();
     let on_thread = thread.tid.map(|tid| format!(", on thread {tid}")).unwrap_or_default();
     error = error.note(format!("in {own}{on_thread}"));
-    if own.place.is_none() && thread.has_elf {
+    if own.place.is_none() && thread.has_elf && error.help.is_none() {
         error = error.help("for source lines, set `debug = true` in the Cargo profile");
     }
     error

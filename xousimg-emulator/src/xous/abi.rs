@@ -4,6 +4,7 @@
 pub mod call {
     pub const MAP_MEMORY: u32 = 2;
     pub const INCREASE_HEAP: u32 = 10;
+    pub const CREATE_SERVER_AT: u32 = 14;
     pub const RECEIVE: u32 = 15;
     pub const SEND: u32 = 16;
     pub const CONNECT: u32 = 17;
@@ -11,6 +12,7 @@ pub mod call {
     pub const EXIT: u32 = 22;
     pub const TRY_SEND: u32 = 24;
     pub const TRY_CONNECT: u32 = 25;
+    pub const CREATE_SERVER: u32 = 29;
     pub const CONNECT_FOR_PROCESS: u32 = 30;
     pub const DISCONNECT: u32 = 35;
     pub const JOIN_THREAD: u32 = 36;

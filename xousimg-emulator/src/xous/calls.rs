@@ -162,9 +162,16 @@ impl Calls {
             ([call::INCREASE_HEAP, wanted, ..], error::OUT_OF_MEMORY) => {
                 Some(Resource::Heap { had: self.heap_len, wanted })
             }
-            ([call::CONNECT | call::TRY_CONNECT, ..], error::OUT_OF_MEMORY) => {
-                Some(Resource::Connection)
-            }
+            (
+                [
+                    call::CONNECT
+                    | call::TRY_CONNECT
+                    | call::CREATE_SERVER
+                    | call::CREATE_SERVER_AT,
+                    ..,
+                ],
+                error::OUT_OF_MEMORY,
+            ) => Some(Resource::Connection),
             _ => None,
         }
     }
