@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use xousimg::{Diagnostic, Elf, Result};
+use xousimg::{Diagnostic, Diagnostics, Elf, Result};
 use xousimg_emulator::{Parameters, Subject};
 
 use super::test_env::{EnvFlag, TestEnv};
@@ -75,10 +75,15 @@ pub fn exec(
     let (heap_len, stack_len) =
         if options.has_device_limits { (0, 0) } else { (HEAP_LEN, STACK_LEN) };
     let subject = Subject { pid, parameters, heap_len, stack_len };
-    let mut plan = Plan::new(image.pack()?, Purpose::Program(subject));
+    let mut plan = Plan::new(image.pack().map_err(help_with_size)?, Purpose::Program(subject));
     (plan.timeout, plan.seed) = (options.timeout, options.seed);
     plan.gdb.clone_from(&options.gdb);
     emulator::boot(&plan, terminal)?.conclude(terminal)
+}
+
+fn help_with_size(problems: Diagnostics) -> Diagnostics {
+    let help = "compile the program with `--release`, or with `opt-level = \"s\"` in its profile";
+    problems.map(|problem| if problem.code == "too-large" { problem.help(help) } else { problem })
 }
 
 fn read_program(path: &Path) -> Result<Elf> {

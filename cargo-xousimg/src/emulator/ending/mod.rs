@@ -264,7 +264,7 @@ impl Ending {
                 let message = format!("{process} timed out after {seconds} s, and was stopped");
                 let waits = waits.iter().map(Wait::to_string);
                 let error = waits.fold(Diagnostic::error("timeout", message), Diagnostic::note);
-                with_threads(error, threads).help("raise `--timeout`, or look for a hang")
+                with_threads(error, threads).help("look for a hang, or raise `--timeout`; a test that computes or panics a lot needs `--release`")
             }
         })
     }

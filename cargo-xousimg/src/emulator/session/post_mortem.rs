@@ -81,6 +81,9 @@ impl Session<'_> {
                 self.output.libtest.read_running_tests(&self.machine);
             }
             self.output.print_held_output()?;
+            if !matches!(ending, Ending::EarlyExit(_)) {
+                self.warn_of_later_tests(pid);
+            }
         }
         if ending.is_failure() && !self.plan.is_trial() {
             for (cause, thread) in &self.evidence.setbacks {
@@ -88,6 +91,14 @@ impl Session<'_> {
             }
         }
         Ok(ending)
+    }
+
+    fn warn_of_later_tests(&self, pid: u32) {
+        let test = self.output.libtest.running_test();
+        let during = test.map(|test| format!(" during `{test}`")).unwrap_or_default();
+        let process = self.describe(Actor::Program(pid));
+        let message = format!("{process} has ended{during}, before its summary");
+        self.terminal.report(&EarlyExit::later_tests_warning(message, test).into());
     }
 
     fn early_exit(&self, status: u32) -> Ending {
