@@ -95,8 +95,8 @@ fn a_run_repeats_exactly_and_a_sleep_of_a_month_takes_no_time() {
     };
     let parts = [print("get s0, TRNG.SFR_BUF"), sleep_until(2_600_000_000), print(";rdcycle s0")];
     let sandbox = program(&parts.concat());
-    let first = sandbox.on_project("run --timeout 60").ok().stdout;
-    assert_eq!((first.len(), &sandbox.on_project("run --timeout 60").ok().stdout), (16, &first));
+    let first = sandbox.on_project("run").ok().stdout;
+    assert_eq!((first.len(), &sandbox.on_project("run").ok().stdout), (16, &first));
 }
 
 #[test]

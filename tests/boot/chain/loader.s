@@ -8,13 +8,13 @@
     get t0, KERNEL_FILE
     li t1, RECORD_JUMP
     bne t0, t1, refuse
+    li s1, 3 # The first PID that there is not.
     call in_loader
     li s0, 2
-    li s1, 3
     get t0, APPS_FILE
     li t1, RECORD_JUMP
     bne t0, t1, 1f
-    li s1, 4
+    addi s1, s1, 1
     j 2f
 1:  say "no valid apps"
 2:  li t0, -1
@@ -43,7 +43,22 @@ in_loader:
 
 .balign 4
 kernel:
-    beq s0, s1, 1f
+    csrr t0, scause
+    addi t0, t0, -15
+    beqz t0, 4f # A page fault: every page is there.
+    addi t0, t0, 15 - 8
+    bnez t0, 5f
+    li t0, 38 # AdjustProcessLimit
+    beq a0, t0, 3f
+    li t0, 2 # MapMemory
+    bne a0, t0, 5f
+    li a0, 3
+    li a1, 0x61100000
+3:  csrr t0, sepc
+    addi t0, t0, 4
+    csrw sepc, t0
+4:  sret
+5:  beq s0, s1, 1f
     slli t0, s0, 22
     csrw satp, t0
     addi s0, s0, 1

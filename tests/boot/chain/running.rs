@@ -167,3 +167,21 @@ fn gdb_watches_memory() {
     let tool = sandbox.tool(&format!("run os --gdb=loader {FLAGS}"));
     Debugged::run(&sandbox, tool, &steps).gdb.prints(&["Old value = 0", "New value = 42"]);
 }
+
+#[test]
+fn a_program_under_test_boots_behind_the_loader_with_more_flash_than_an_app() {
+    // The last program exits with the first byte of its arguments' block.
+    let exit = "bne s0, s1, 1f; lbu a1, 0(a1); li a0, 22; ecall; 1:";
+    let sandbox = Sandbox::with_chain("li s1, 5", exit);
+    sandbox.on_project("build --all").ok();
+    for (len, is_too_large) in [(3 << 20, false), (4 << 20, true)] {
+        sandbox.link("test", &format!(".global _start\n_start: .fill {len}, 1, 1"), "");
+        let ran = sandbox.run("exec -v --timeout 60 --system out/app --system out/os test");
+        if is_too_large {
+            ran.fails(&["too large", "test (4 MiB)", "--release"]);
+        } else {
+            ran.exits(b'A'.into()).says(&["loader is here", "no valid apps"]);
+        }
+    }
+    sandbox.run("exec --system out/app test").fails(&["it has no kernel", "`system`"]);
+}

@@ -1,10 +1,11 @@
 //! `exec`: one `std` program on the real kernel, in every way that it can end.
 
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::sync::OnceLock;
 use std::time::SystemTime;
 
+use crate::support::debugger::line_with;
 use crate::support::{Ran, Run, Sandbox, lasting_dir};
 
 const SOURCE: &str = include_str!("subject.rs");
@@ -113,17 +114,52 @@ fn a_warm_run_starts_no_other_program() {
     command.ran().exits(3);
 }
 
-#[test]
-fn another_process_that_crashes_ends_the_run() {
+/// Builds an image into `out/x`, whose last program, `service`, does `job`.
+fn image_with_service(job: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     run("exit 0").ok();
-    sandbox.copy_built_in_programs(&["xous-kernel", "xous-log", "time-server"]);
-    std::fs::copy(subject(), sandbox.path("service")).unwrap();
+    sandbox.copy_built_in_programs(&["xous-kernel", "xous-log", "time-server", "name-server"]);
+    sandbox.patch(subject().to_str().unwrap(), "service", |elf| {
+        let at = elf.windows(9).position(|bytes| bytes == b"JOB=crash").unwrap();
+        elf[at..][..12].copy_from_slice(format!("JOB={job:8}").as_bytes());
+    });
     let keys = "board = 'precursor'\nkernel = { elf = 'xous-kernel' }\nsign = { key = 'dev' }\n\
-                init = [{ elf = 'xous-log' }, { elf = 'time-server' }, { elf = 'service' }]";
+                init = [{ elf = 'xous-log' }, { elf = 'time-server' }, { elf = 'name-server' }]\n\
+                xip = [{ elf = 'service' }]";
     sandbox.build(keys).ok();
-    let ran = exec(&sandbox, "--timeout 60 --system out/x", "nap").ran();
+    sandbox
+}
+
+#[test]
+fn another_process_that_crashes_ends_the_run() {
+    let ran = exec(&image_with_service("crash"), "--timeout 60 --system out/x", "nap").ran();
     ran.fails(&["`service`", "crashed", "write_to_nowhere", &crash_site()]);
+}
+
+#[test]
+fn a_service_that_never_rests_hides_no_hang() {
+    let sandbox = image_with_service("nap");
+    let beside_it = |job: &str| exec(&sandbox, "--timeout 120 --system out/x", job).ran();
+    beside_it("deadlock").fails(&["deadlock in `subject`"]);
+    beside_it("lookup").fails(&["`subject` (PID 6) waits for the server `_absent_`"]);
+    beside_it("doze").ok();
+}
+
+#[test]
+fn run_names_a_missing_server_and_counts_a_skipped_sleep() {
+    image_with_service("lookup").run("run out/x").fails(&["`service`", "the server `_absent_`"]);
+    let sleeper = image_with_service("sleep");
+    sleeper.run("run out/x --timeout 100").fails(&["timed out", "the end of a sleep"]);
+    sleeper.run("run out/x --timeout 100 -- -icount sleep=off").ok();
+}
+
+#[test]
+fn a_closed_pipe_ends_the_run_and_is_no_pass() {
+    let sandbox = Sandbox::new();
+    let mut command = exec(&sandbox, "--timeout 120", "chatter");
+    let mut tool = command.stdout(Stdio::piped()).spawn().unwrap();
+    line_with(&mut tool.stdout.take().unwrap(), "again");
+    assert_eq!(tool.wait().unwrap().code(), Some(141));
 }
 
 #[test]
@@ -135,7 +171,7 @@ fn what_is_not_a_xous_program_or_system_is_refused() {
     let advice = ["not a Xous program", "riscv32imac-unknown-xous-elf"];
     sandbox.tool("exec").arg(crate::support::TOOL).ran().fails(&advice);
     sandbox.run("exec kernel").fails(&advice);
-    exec(&sandbox, "--system .", "").ran().fails(&["no readable report.json"]);
+    exec(&sandbox, "--system .", "").ran().fails(&["holds no file that a build writes"]);
     sandbox.build("board = 'qemu-virt'\nkernel = { elf = 'kernel' }\ninit = [{ elf = 'a' }]").ok();
     exec(&sandbox, "--system out/x", "").ran().fails(&["cannot boot that kind of image"]);
 }

@@ -7,10 +7,13 @@ use std::sync::{Arc, Condvar, Mutex, mpsc};
 use std::time::{Duration, Instant, SystemTime};
 use std::{env, process, thread};
 
+static JOB_IN_IMAGE: &str = "JOB=crash   ";
+
 fn main() {
     let args: Vec<String> = env::args().skip(1).collect();
-    // In an image it has no arguments, and is the process that crashes beside the subject.
-    match args.first().map_or("crash", String::as_str) {
+    // In an image it has no arguments, and its job is written into its file.
+    let job_in_image = black_box(&JOB_IN_IMAGE).split(['=', ' ']).nth(1).unwrap();
+    match args.first().map_or(job_in_image, String::as_str) {
         "exit" => process::exit(args[1].parse().unwrap()),
         "panic" => panic!("on purpose"),
         "crash" => write_to_nowhere(),
@@ -19,9 +22,14 @@ fn main() {
         "deadlock" => deadlock(),
         "spin" => spin_until(&AtomicBool::new(false)),
         "sleep" => thread::sleep(Duration::from_secs(1_000_000)),
+        "doze" => thread::sleep(Duration::from_secs(100)),
         "nap" => loop {
             thread::sleep(Duration::from_secs(1));
         },
+        "chatter" => loop {
+            println!("again");
+        },
+        "lookup" => drop(std::os::xous::services::connect("_absent_")),
         "echo" => echo(&args[1..]),
         "preempt" => preempt(),
         "mutex" => mutex(),
