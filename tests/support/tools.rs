@@ -1,5 +1,6 @@
 //! The programs and files that we did not write. A missing one fails the test that needs it.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
@@ -38,14 +39,24 @@ pub fn rust_lld() -> &'static Path {
     &PATH
 }
 
-pub fn incumbent(program: &str) -> PathBuf {
+/// Where `scripts/setup` installs what Cargo builds.
+fn installed(name: &str) -> Option<PathBuf> {
     let cache = std::env::var_os("XDG_CACHE_HOME")
         .map(PathBuf::from)
         .or_else(|| Some(std::env::home_dir()?.join(".cache")));
-    require(
-        cache.map(|cache| cache.join(format!("cargo-xousimg/tools/bin/xous-{program}"))),
-        "xous-tools 0.1.2",
-    )
+    Some(cache?.join("cargo-xousimg/tools/bin").join(name))
+}
+
+pub fn incumbent(program: &str) -> PathBuf {
+    require(installed(&format!("xous-{program}")), "xous-tools 0.1.2")
+}
+
+/// A value for `PATH`.
+pub fn path_with_nextest() -> OsString {
+    const NAME: &str = "cargo-nextest";
+    let nextest = require(on_path(NAME).or_else(|| installed(NAME)), NAME);
+    let path = std::env::var_os("PATH").unwrap();
+    std::env::join_paths(std::env::split_paths(&path).chain([nextest.with_file_name("")])).unwrap()
 }
 
 pub fn u_boot() -> PathBuf {

@@ -1,5 +1,9 @@
 //! `test`: Cargo's own tests, on the real kernel.
 
+mod dependencies;
+mod failures;
+mod results;
+
 use crate::support::{Run, Sandbox};
 
 const LIBRARY: &str = r#"
@@ -47,10 +51,22 @@ fn deadlocks() { loop { std::thread::park() } }
 "#;
 
 fn subject() -> Sandbox {
+    crate_with(LIBRARY, "")
+}
+
+/// `tables` end its manifest.
+fn crate_with(library: &str, tables: &str) -> Sandbox {
     let sandbox = Sandbox::compiling_in("test command");
-    sandbox.write("Cargo.toml", "[package]\nname = 'subject'\nedition = '2024'\n[workspace]\n");
-    sandbox.write("src/lib.rs", LIBRARY);
+    let package = "[package]\nname = 'subject'\nedition = '2024'\n[workspace]";
+    sandbox.write("Cargo.toml", format!("{package}\n{tables}\n"));
+    sandbox.write("src/lib.rs", library);
     sandbox
+}
+
+/// The place of the line of `library` that ends with the comment `mark`.
+fn line_of(library: &str, mark: &str) -> String {
+    let index = library.lines().position(|line| line.ends_with(&format!("// {mark}"))).unwrap();
+    format!("src/lib.rs:{}", index + 1)
 }
 
 #[test]
@@ -106,5 +122,8 @@ fn tests_reach_the_services_of_an_image() {
         .ok()
         .prints(&["test result: ok"])
         .never_says(" 0 passed");
+    // The server's own tests have its name, and its greeting stays out of their output.
+    let own = sandbox.run("test -p counter --bins --image dev").ok().says(&["counter: serving"]);
+    assert!(!own.stdout.contains("serving"), "{}", own.stdout);
     sandbox.run("build").ok().never_says("Compiling");
 }
