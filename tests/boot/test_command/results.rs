@@ -35,6 +35,10 @@ fn c_exits() {
 
 #[test]
 fn d_crashes() { print!("said by d"); unsafe { (0x10 as *mut u32).write_volatile(1) } }
+
+#[test]
+#[ignore]
+fn e_last() {}
 "#;
 
 #[test]
@@ -53,12 +57,10 @@ fn a_test_that_ends_its_process_hides_nothing() {
             "said by a thread of c",
         ]);
     }
-    let crashed = sandbox.run("test --lib -- --skip c_").fails(&[
-        "crashed",
-        "thread 2 of",
-        "-- --skip d_crashes",
-    ]);
+    let crashed = sandbox.run("test --lib -- --skip c_ --skip e_l").never_says("later");
+    let crashed = crashed.fails(&["crashed", "thread 2 of"]);
     crashed.prints(&["said by b", "---- d_crashes stdout ----\nsaid by d\n"]);
+    sandbox.run("test --lib -- d_ e_").fails(&["no later test", "`-- --skip d_crashes`"]);
     let whole = sandbox.run("test --lib b_").exits(101).never_says("before its summary");
     assert_eq!(whole.stdout.matches("said by b").count(), 1);
 }
@@ -72,7 +74,7 @@ fn nextest_boots_each_test_by_itself() {
     nextest("list").ok().prints(&["a_passes", "d_crashes"]);
     let all = nextest("run --no-fail-fast --timeout 60 -j 2").exits(100);
     all.says(&["4 tests run: 2 passed, 2 failed", "left: 2", "`subject` (PID 5) crashed"]);
-    nextest("-E test(a_passes)").ok().says(&["1 passed, 3 skipped"]);
+    nextest("-E test(a_passes)").ok().says(&["1 passed, 4 skipped"]);
     nextest("run --gdb").fails(&["cargo xousimg test --gdb"]);
 }
 

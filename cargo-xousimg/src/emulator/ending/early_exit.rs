@@ -4,32 +4,22 @@ use xousimg::{Diagnostic, Severity};
 use xousimg_model::text::quoted_list;
 
 use crate::emulator::backtrace::Trace;
+use crate::emulator::libtest::Position;
 use crate::emulator::thread_notes::{with_place, with_threads};
 
 #[derive(Debug)]
 pub struct EarlyExit {
     pub status: u32,
-    /// The one that was running, if that is known.
-    pub test: Option<String>,
+    pub position: Position,
     pub failed_tests: Vec<String>,
     pub thread: Trace,
     pub others: Vec<Trace>,
 }
 
 impl EarlyExit {
-    /// For any ending of a test binary during `test`. `message` says what that was.
-    pub fn later_tests_warning(message: String, test: Option<&str>) -> Diagnostic {
-        let skip = test.map(|test| format!("add `-- --skip {test}`, or ")).unwrap_or_default();
-        Diagnostic::warning("early-exit", message).note("no later test has run").help(format!(
-            "to run them, {skip}use `cargo xousimg nextest`, which gives each test a process"
-        ))
-    }
-
     pub(super) fn warning(&self) -> Diagnostic {
-        let during = self.test.as_ref().map(|test| format!(" during `{test}`")).unwrap_or_default();
         let (process, status) = (&self.thread.process, self.status);
-        let message = format!("{process} exited with status {status}{during}, before its summary");
-        let warning = EarlyExit::later_tests_warning(message, self.test.as_deref());
+        let warning = self.position.warning(&format!("{process} exited with status {status}"));
         with_threads(with_place(warning, &self.thread), &self.others)
     }
 

@@ -5,6 +5,7 @@ mod report;
 
 use std::path::Path;
 
+use xousimg::Diagnostic;
 use xousimg_emulator::{Machine, Thread};
 
 use self::capture::Captures;
@@ -13,6 +14,32 @@ use super::symbols;
 
 /// Mangled. Libtest calls it as a test's thread starts and ends.
 const SET_OUTPUT_CAPTURE: &str = "5stdio18set_output_capture";
+
+/// How far an unfinished binary has come.
+#[derive(Clone, Debug)]
+pub struct Position {
+    /// The one that is running. `None` unless tests run in turn, and each is named.
+    pub test: Option<String>,
+    pub has_later_tests: bool,
+}
+
+impl Position {
+    /// `what` has happened here, such as "`x` has ended".
+    pub fn warning(&self, what: &str) -> Diagnostic {
+        let for_test =
+            |words: fn(&String) -> String| self.test.as_ref().map(words).unwrap_or_default();
+        let during = for_test(|test| format!(" during `{test}`"));
+        let warning =
+            Diagnostic::warning("early-exit", format!("{what}{during}, before its summary"));
+        if !self.has_later_tests {
+            return warning;
+        }
+        let skip = for_test(|test| format!("add `-- --skip {test}`, or "));
+        warning.note("no later test has run").help(format!(
+            "to run them, {skip}use `cargo xousimg nextest`, which gives each test a process"
+        ))
+    }
+}
 
 #[derive(Default)]
 pub struct Libtest {
@@ -61,9 +88,11 @@ impl Libtest {
         self.report.is_unfinished
     }
 
-    /// `None` unless tests run in turn, and each is named.
-    pub fn running_test(&self) -> Option<&str> {
-        self.report.running.as_deref()
+    pub fn position(&self) -> Position {
+        Position {
+            test: self.report.running.clone(),
+            has_later_tests: self.report.has_later_tests(),
+        }
     }
 
     pub fn failed_tests(&self) -> Vec<String> {
@@ -72,7 +101,7 @@ impl Libtest {
 
     /// What libtest has kept to print with its summary, in its own form.
     pub fn held_output(&self) -> Vec<u8> {
-        let running = self.running_test().unwrap_or("an unfinished test");
+        let running = self.report.running.as_deref().unwrap_or("an unfinished test");
         let failed = self.failures.iter().map(|(name, output)| (name.as_str(), &output[..]));
         let mut text = Vec::new();
         for (name, output) in failed.chain(self.captures.open_texts().map(|it| (running, it))) {

@@ -14,6 +14,9 @@ pub struct Report {
     pub is_unfinished: bool,
     /// The test whose name is printed, and whose result is not.
     pub running: Option<String>,
+    announced: usize,
+    /// How many tests have been named. The terse format names none.
+    named: usize,
     /// The start of the line that has not ended.
     line: Vec<u8>,
 }
@@ -34,18 +37,26 @@ impl Report {
         outcomes
     }
 
+    /// Whether any test may be left after the one that is running.
+    pub fn has_later_tests(&self) -> bool {
+        self.named.max(1) < self.announced
+    }
+
     fn look_for_name(&mut self) {
         let rest = self.line.strip_prefix(b"test ").filter(|_| self.running.is_none());
         if let Some(name) = rest.and_then(|rest| rest.strip_suffix(BEFORE_RESULT.as_bytes())) {
             let name = String::from_utf8_lossy(name);
+            self.named += 1;
             self.running = Some(name.trim_end_matches(" - should panic").trim_end().to_owned());
         }
     }
 
     fn end_line(&mut self, line: &str) -> Option<Outcome> {
         let count = line.strip_prefix("running ").and_then(|rest| rest.split_once(' '));
-        if let Some((count, "test" | "tests")) = count {
-            self.is_unfinished |= count.parse::<u32>().is_ok();
+        if let Some((count, "test" | "tests")) = count
+            && let Ok(count) = count.parse()
+        {
+            (self.is_unfinished, self.announced, self.named) = (true, count, 0);
         } else if line.starts_with("test result: ") {
             self.is_unfinished = false;
         } else if let Some(name) = line.strip_suffix(" --- FAILED") {

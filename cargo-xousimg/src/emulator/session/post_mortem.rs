@@ -81,8 +81,10 @@ impl Session<'_> {
                 self.output.libtest.read_running_tests(&self.machine);
             }
             self.output.print_held_output()?;
-            if !matches!(ending, Ending::EarlyExit(_)) {
-                self.warn_of_later_tests(pid);
+            let position = self.output.libtest.position();
+            if position.has_later_tests && !matches!(ending, Ending::EarlyExit(_)) {
+                let what = format!("{} has ended", self.describe(Actor::Program(pid)));
+                self.terminal.report(&position.warning(&what).into());
             }
         }
         if ending.is_failure() && !self.plan.is_trial() {
@@ -93,19 +95,11 @@ impl Session<'_> {
         Ok(ending)
     }
 
-    fn warn_of_later_tests(&self, pid: u32) {
-        let test = self.output.libtest.running_test();
-        let during = test.map(|test| format!(" during `{test}`")).unwrap_or_default();
-        let process = self.describe(Actor::Program(pid));
-        let message = format!("{process} has ended{during}, before its summary");
-        self.terminal.report(&EarlyExit::later_tests_warning(message, test).into());
-    }
-
     fn early_exit(&self, status: u32) -> Ending {
         let mut others = self.traces(&self.evidence.threads_at_exit);
         Ending::EarlyExit(EarlyExit {
             status,
-            test: self.output.libtest.running_test().map(str::to_owned),
+            position: self.output.libtest.position(),
             failed_tests: self.output.libtest.failed_tests(),
             thread: others.remove(0),
             others,
