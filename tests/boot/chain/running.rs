@@ -185,3 +185,10 @@ fn a_program_under_test_boots_behind_the_loader_with_more_flash_than_an_app() {
     }
     sandbox.run("exec --system out/app test").fails(&["it has no kernel", "`system`"]);
 }
+
+#[test]
+fn a_restart_ends_a_program_under_test() {
+    let sandbox = Sandbox::with_chain("li s1, 4", "put SYSCTRL.SFR_RCURST0, 0x55aa");
+    sandbox.on_project("build os").ok();
+    sandbox.run("exec --timeout 60 --system out/os b").fails(&["the board restarted before"]);
+}

@@ -94,6 +94,8 @@ pub enum Ending {
         failure: Box<Ending>,
     },
     RestartedWithoutLoader,
+    /// The subject would start again from its beginning.
+    RestartedUnderTest,
     /// The kernel has not given the subject room for its arguments.
     Unprepared,
     /// The subject waits for something that will never come.
@@ -237,6 +239,10 @@ impl Ending {
                     .help(
                         "give the image a `loader`, or name the loader's directory with `--system`",
                     )
+            }
+            Ending::RestartedUnderTest => {
+                Diagnostic::error("boot", "the board restarted before the program had ended")
+                    .help("boot an image that restarts with `cargo xousimg run`")
             }
             Ending::Unprepared => {
                 Diagnostic::error("system", "the kernel gave no memory for the program's arguments")

@@ -156,6 +156,9 @@ impl Session<'_> {
     }
 
     fn note_reset(&mut self) {
+        if self.plan.subject().is_some() {
+            return self.end_with(Ending::RestartedUnderTest);
+        }
         if self.progress.stage().is_none() {
             return self.end_with(Ending::RestartedWithoutLoader);
         }
