@@ -31,7 +31,7 @@ pub fn explain(
         return Ok(());
     }
     let mut ask = runner.command("metadata");
-    ask.args(["--format-version=1", "--all-features", "--filter-platform", &target.name]);
+    ask.args(["--format-version=1", "--filter-platform", &target.name]);
     ask.arg("--manifest-path").arg(root.join("Cargo.toml"));
     let answer = run(runner, ask).map(|output| output.stdout).unwrap_or_default();
     // Cargo's own errors are still there to read.
