@@ -41,6 +41,7 @@ pub struct Calls {
     /// By thread.
     open: BTreeMap<u32, Call>,
     connections: BTreeMap<u32, Connection>,
+    /// The first for each server.
     closed: BTreeMap<u32, Closed>,
     heap_len: u32,
 }
@@ -144,8 +145,9 @@ impl Calls {
 
     fn note_disconnect(&mut self, cpu: &Cpu, number: u32) {
         let servers = [server::TICKTIMER, server::LOG, server::NAMES, server::TIME_OF_DAY];
-        let connection = self.connections.remove(&number);
-        if let Some(connection) = connection.filter(|it| servers.contains(&&it.server)) {
+        let Some(connection) = self.connections.remove(&number) else { return };
+        let is_known = self.closed.values().any(|it| it.connection.server == connection.server);
+        if servers.contains(&&connection.server) && !is_known {
             self.closed.insert(number, Closed { connection, by: caller(cpu) });
         }
     }
