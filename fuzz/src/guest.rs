@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use xousimg_emulator::{Blocked, Board, Event, Launch, Machine, Pause, Physical, Slice, Start};
+use xousimg_emulator::{
+    Blocked, Board, Event, Launch, Machine, Parameters, Pause, Physical, Slice, Start, Subject,
+};
 
 const SLICE: Slice = Slice { instructions: 300, max_sleep: Duration::MAX };
 const MAX_EVENTS: usize = 300;
@@ -65,6 +67,7 @@ pub fn guest(bytes: &[u8]) -> bool {
                 machine.type_bytes(step);
                 machine.set_breakpoint(ram.0 + bits % 8, instruction % 2 == 0);
                 machine.waiting_threads(bits % 4);
+                machine.ram_of(bits % 4);
                 [instruction, SPIN]
             }
             _ => [instruction, bits],
@@ -98,6 +101,8 @@ fn power_on(board: &Board, has_xous: bool) -> Machine {
     let mut machine = Machine::new(board, Start::at(ram));
     if has_xous {
         machine.expect_xous(false);
+        let parameters = Parameters { args: vec!["x".repeat(5000)], env: Vec::new() };
+        machine.prepare(Subject { pid: 2, parameters, heap_len: 1 << 20, stack_len: 1 << 20 });
     }
     let entries = (0..1024_u32).flat_map(|index| (index << 20 | 0xcf).to_le_bytes());
     machine.program(ram + ROOT_TABLE, &entries.collect::<Vec<u8>>()).unwrap();

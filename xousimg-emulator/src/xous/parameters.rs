@@ -69,3 +69,20 @@ fn strings<'a>(count: usize, texts: impl Iterator<Item = &'a String>) -> Option<
     }
     Some(bytes)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_environment_is_read_back_whole_or_not_at_all() {
+        let env = [("SEED", "00ff"), ("EMPTY", ""), ("É", "a=b")];
+        let env = env.map(|(name, value)| (name.to_owned(), value.to_owned())).to_vec();
+        let block =
+            Parameters { args: vec!["name".to_owned()], env: env.clone() }.to_bytes().unwrap();
+        let env_end = block.windows(4).position(|name| name == b"ArgL").unwrap();
+        for len in 0..=block.len() {
+            assert_eq!(env_in(&block[..len]), (len >= env_end).then(|| env.clone()), "{len}");
+        }
+    }
+}

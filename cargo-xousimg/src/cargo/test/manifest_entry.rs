@@ -64,3 +64,26 @@ fn lines(condition: &str, name: &str, value: &Value) -> String {
     let (target, name) = (Key::new(format!("cfg({condition})")), Key::new(name));
     format!("[target.{target}.dev-dependencies.{name}]\n{keys}")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_entry_is_found_however_it_is_written() {
+        let not_xous = r#"[target.'cfg(not(target_os = "xous"))'.dev-dependencies.a]"#;
+        for (manifest, keys) in [
+            ("\u{feff}[dev-dependencies]\r\nb = '2'\r\na = '1'\r\n", "version = \"1\"\n"),
+            ("[dev_dependencies]\na.workspace = true", "workspace = true\n"),
+            ("dev-dependencies = { a = { features = ['f'] } }", "features = [\"f\"]\n"),
+            ("[dependencies.a]\npath = 'x'\n[dev-dependencies.a]\npath = 'y'", "path = \"y\"\n"),
+        ] {
+            let source = Source::new("Cargo.toml".as_ref(), manifest.as_bytes());
+            let ManifestEntry { location, lines_without_xous } =
+                ManifestEntry::named("a", &source).unwrap();
+            assert_eq!(&location.text[location.span], "a");
+            assert_eq!(lines_without_xous, format!("{not_xous}\n{keys}"));
+            assert!(ManifestEntry::named("c", &source).is_none());
+        }
+    }
+}
