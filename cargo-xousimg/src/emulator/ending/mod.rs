@@ -115,6 +115,7 @@ pub enum Ending {
     /// `process` is the subject, or else the whole image.
     Timeout {
         after: Duration,
+        has_subject: bool,
         process: String,
         threads: Vec<Trace>,
         waits: Vec<Wait>,
@@ -265,12 +266,15 @@ impl Ending {
                     .note("a page of heap or stack takes RAM once it is used; with none left, the kernel panics");
                 with_threads(error, threads).help("use less heap, or fewer and shallower stacks")
             }
-            Ending::Timeout { after, process, threads, waits } => {
+            Ending::Timeout { after, has_subject, process, threads, waits } => {
                 let seconds = after.as_secs_f64();
                 let message = format!("{process} timed out after {seconds} s, and was stopped");
                 let waits = waits.iter().map(Wait::to_string);
                 let error = waits.fold(Diagnostic::error("timeout", message), Diagnostic::note);
-                with_threads(error, threads).help("look for a hang, or raise `--timeout`; a test that computes or panics a lot needs `--release`")
+                let faster = "; a test that computes or panics a lot needs `--release`";
+                let faster = if *has_subject { faster } else { "" };
+                with_threads(error, threads)
+                    .help(format!("look for a hang, or raise `--timeout`{faster}"))
             }
         })
     }

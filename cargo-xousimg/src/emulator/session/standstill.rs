@@ -91,7 +91,8 @@ impl Session<'_> {
             None => "the image".to_owned(),
         };
         let waits = std::mem::take(&mut self.waits);
-        Some(Ending::Timeout { after, process, threads: self.threads(), waits })
+        let has_subject = self.plan.subject().is_some();
+        Some(Ending::Timeout { after, has_subject, process, threads: self.threads(), waits })
     }
 
     /// The one that is running, then those of the subject, or else of every program.
