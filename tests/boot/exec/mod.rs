@@ -1,5 +1,6 @@
 //! `exec`: one `std` program on the real kernel, in every way that it can end.
 
+use std::fs::File;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::OnceLock;
@@ -143,6 +144,18 @@ fn a_service_that_never_rests_hides_no_hang() {
     beside_it("deadlock").fails(&["deadlock in `subject`"]);
     beside_it("lookup").fails(&["`subject` (PID 6) waits for the server `_absent_`"]);
     beside_it("doze").ok();
+}
+
+#[test]
+fn a_service_prints_to_stderr_and_never_into_the_programs_line() {
+    let sandbox = image_with_service("chatter");
+    let apart = exec(&sandbox, "--timeout 120 --system out/x", "slow-line").ran().ok();
+    assert_eq!(apart.says(&["again\n"]).stdout, "one line\n");
+    let log = File::create(sandbox.path("log")).unwrap();
+    let mut together = exec(&sandbox, "--timeout 120 --system out/x", "slow-line");
+    together.stdout(log.try_clone().unwrap()).stderr(log).ran().ok();
+    let log = String::from_utf8(sandbox.read("log")).unwrap();
+    assert!(log.lines().any(|line| line == "one line") && log.contains("again"), "{log}");
 }
 
 #[test]

@@ -29,6 +29,7 @@ fn main() {
         "chatter" => loop {
             println!("again");
         },
+        "slow-line" => slow_line(),
         "lookup" => drop(std::os::xous::services::connect("_absent_")),
         "echo" => echo(&args[1..]),
         "preempt" => preempt(),
@@ -63,6 +64,13 @@ fn deadlock() {
     let mutex = Mutex::new(());
     let _held = mutex.lock().unwrap();
     thread::scope(|scope| drop(scope.spawn(|| drop(mutex.lock()))));
+}
+
+fn slow_line() {
+    print!("one ");
+    std::io::Write::flush(&mut std::io::stdout()).unwrap();
+    thread::sleep(Duration::from_millis(20));
+    println!("line");
 }
 
 fn spin_until(flag: &AtomicBool) {

@@ -45,6 +45,8 @@ pub struct Output<'a> {
     pub panicked: BTreeSet<u32>,
     pub is_at_line_start: bool,
     is_stdout_at_line_start: bool,
+    /// What other programs have printed while the subject is in the middle of a line.
+    interjections: Vec<u8>,
     pub libtest: Libtest,
 }
 
@@ -65,6 +67,7 @@ impl<'a> Output<'a> {
             panicked: BTreeSet::new(),
             is_at_line_start: true,
             is_stdout_at_line_start: true,
+            interjections: Vec::new(),
             libtest: Libtest::new(subject.and_then(|subject| subject.elf.as_deref())),
         }
     }
@@ -84,15 +87,29 @@ impl<'a> Output<'a> {
             Stream::Error => keep_end(self.errors.entry(sender).or_default(), &decoded.text),
             _ => {}
         }
-        match self.plan.subject().filter(|_| stream == Stream::Output) {
-            None => self.print(stream, &decoded.text),
+        let Some(subject) = self.plan.subject() else { return self.print(stream, &decoded.text) };
+        let mut sign = None;
+        match stream {
             // Stdout is the subject's alone, since other tools read a test's.
-            Some(subject) if subject.pid != sender => self.print(Stream::Log, &decoded.text),
-            Some(_) => {
-                let passed = self.libtest.note_stdout(&decoded.text).then_some(Sign::TestPassed);
-                Ok(self.print(stream, &decoded.text)?.or(passed))
+            Stream::Output | Stream::Log if sender != subject.pid => {
+                self.interjections.extend(decoded.text);
             }
+            Stream::Output => {
+                let passed = self.libtest.note_stdout(&decoded.text).then_some(Sign::TestPassed);
+                sign = self.print(stream, &decoded.text)?.or(passed);
+            }
+            _ => sign = self.print(stream, &decoded.text)?,
         }
+        let ends_a_line = self.interjections.ends_with(b"\n");
+        if self.is_stdout_at_line_start && ends_a_line || self.interjections.len() > MAX_KEPT_LEN {
+            sign = self.print_interjections()?.or(sign);
+        }
+        Ok(sign)
+    }
+
+    fn print_interjections(&mut self) -> Result<Option<Sign>> {
+        let text = std::mem::take(&mut self.interjections);
+        self.print(Stream::Log, &text)
     }
 
     /// The last lines that the boot code has printed.
@@ -120,7 +137,10 @@ impl<'a> Output<'a> {
         for (stream, mut decoder) in std::mem::take(&mut self.decoders) {
             self.print(stream, decoder.finish())?;
         }
-        Ok(())
+        if !self.is_stdout_at_line_start && !self.interjections.is_empty() {
+            self.interjections.insert(0, b'\n');
+        }
+        self.print_interjections().map(drop)
     }
 
     /// For a test binary that has not reached its summary.
