@@ -25,7 +25,7 @@ pub fn count() -> u32 {
 fn a_passes() { println!("said by a") }
 
 #[test]
-fn b_fails() { println!("said by b"); assert_eq!(1 + 1, 3) }
+fn b_fails() { println!("said by b"); print!("."); assert_eq!(1 + 1, 3) }
 
 #[test]
 fn c_exits() {
@@ -57,6 +57,7 @@ fn a_test_that_ends_its_process_hides_nothing() {
             "said by a thread of c",
         ]);
     }
+    sandbox.run("test --lib -- --no-capture").fails(&["would hide that `b_fails` failed"]);
     let crashed = sandbox.run("test --lib -- --skip c_ --skip e_l").never_says("later");
     let crashed = crashed.fails(&["crashed", "thread 2 of"]);
     crashed.prints(&["said by b", "---- d_crashes stdout ----\nsaid by d\n"]);

@@ -90,7 +90,7 @@ impl Libtest {
 
     pub fn position(&self) -> Position {
         Position {
-            test: self.report.running.clone(),
+            test: self.report.running().map(str::to_owned),
             has_later_tests: self.report.has_later_tests(),
         }
     }
@@ -101,7 +101,7 @@ impl Libtest {
 
     /// What libtest has kept to print with its summary, in its own form.
     pub fn held_output(&self) -> Vec<u8> {
-        let running = self.report.running.as_deref().unwrap_or("an unfinished test");
+        let running = self.report.running().unwrap_or("an unfinished test");
         let failed = self.failures.iter().map(|(name, output)| (name.as_str(), &output[..]));
         let mut text = Vec::new();
         for (name, output) in failed.chain(self.captures.open_texts().map(|it| (running, it))) {

@@ -12,8 +12,8 @@ pub enum Outcome {
 #[derive(Default)]
 pub struct Report {
     pub is_unfinished: bool,
-    /// The test whose name is printed, and whose result is not.
-    pub running: Option<String>,
+    last_name: String,
+    has_result: bool,
     announced: usize,
     /// How many tests have been named. The terse format names none.
     named: usize,
@@ -37,17 +37,25 @@ impl Report {
         outcomes
     }
 
+    /// The test whose name is printed, and whose result is not.
+    pub fn running(&self) -> Option<&str> {
+        (self.named > 0 && !self.has_result).then_some(&self.last_name)
+    }
+
     /// Whether any test may be left after the one that is running.
     pub fn has_later_tests(&self) -> bool {
         self.named.max(1) < self.announced
     }
 
     fn look_for_name(&mut self) {
-        let rest = self.line.strip_prefix(b"test ").filter(|_| self.running.is_none());
-        if let Some(name) = rest.and_then(|rest| rest.strip_suffix(BEFORE_RESULT.as_bytes())) {
-            let name = String::from_utf8_lossy(name);
-            self.named += 1;
-            self.running = Some(name.trim_end_matches(" - should panic").trim_end().to_owned());
+        let rest = self.line.strip_prefix(b"test ");
+        let Some(name) = rest.and_then(|rest| rest.strip_suffix(BEFORE_RESULT.as_bytes())) else {
+            return;
+        };
+        let name = String::from_utf8_lossy(name);
+        if !name.contains(BEFORE_RESULT) {
+            self.last_name = name.trim_end_matches(" - should panic").trim_end().to_owned();
+            (self.named, self.has_result) = (self.named + 1, false);
         }
     }
 
@@ -62,17 +70,17 @@ impl Report {
         } else if let Some(name) = line.strip_suffix(" --- FAILED") {
             return Some(Outcome::Failed(name.to_owned()));
         }
-        // With `--nocapture`, a test's own output comes between its name and its result.
-        let result = line.rsplit(BEFORE_RESULT).next()?.split([' ', ',']).next()?;
-        match result {
-            "ok" => self.running.take().map(|_| Outcome::Passed),
-            "FAILED" => self.running.take().map(Outcome::Failed),
-            "ignored" | "bench:" => {
-                self.running = None;
-                None
-            }
-            _ => None,
-        }
+        // With `--no-capture`, a test's own output comes right before its result, and may end in
+        // anything. So a failure counts even after what looked like a pass.
+        let outcome = match line {
+            _ if !self.is_unfinished || self.named == 0 => return None,
+            _ if line.ends_with("FAILED") => Some(Outcome::Failed(self.last_name.clone())),
+            _ if line.ends_with("ok") => Some(Outcome::Passed),
+            _ if line.contains(" ... ignored") => None,
+            _ => return None,
+        };
+        self.has_result = true;
+        outcome
     }
 }
 
@@ -83,17 +91,20 @@ mod tests {
     #[test]
     fn results_are_found_however_the_text_is_cut() {
         let text = "\nrunning 6 tests\ntest a ... ok\ntest b ... ignored, why\n\
-                    test c - should panic ... FAILED\ntest d ... said\nmore\nFAILED\n\
+                    test c - should panic ... FAILED\ntest d ... said\nok\nmoreFAILED\n\
                     .. 4/6\ne --- FAILED\ntest f::g ... ";
         for cut in 1..text.len() {
             let mut report = Report::default();
             let outcomes: Vec<_> =
                 text.as_bytes().chunks(cut).flat_map(|piece| report.read(piece)).collect();
             let failed = |name: &str| Outcome::Failed(name.to_owned());
-            assert_eq!(outcomes, [Outcome::Passed, failed("c"), failed("d"), failed("e")]);
-            assert_eq!((report.is_unfinished, report.running.as_deref()), (true, Some("f::g")));
+            assert_eq!(
+                outcomes,
+                [Outcome::Passed, failed("c"), Outcome::Passed, failed("d"), failed("e")]
+            );
+            assert_eq!((report.is_unfinished, report.running()), (true, Some("f::g")));
             report.read(b"ok\n\ntest result: FAILED. 2 passed\n");
-            assert_eq!((report.is_unfinished, report.running), (false, None));
+            assert_eq!((report.is_unfinished, report.running()), (false, None));
         }
     }
 
