@@ -44,7 +44,9 @@ fn e_last() {}
 #[test]
 fn a_test_that_ends_its_process_hides_nothing() {
     let sandbox = crate_with(ENDINGS, "");
-    sandbox.run("test --doc").exits(101).prints(&["2 passed; 1 failed"]).never_says("successes");
+    for words in ["test --doc", "test --doc -- --"] {
+        sandbox.run(words).exits(101).prints(&["2 passed; 1 failed"]).never_says("successes");
+    }
 
     let warning = "warning: `subject` (PID 5) exited with status 0 during `c_exits`";
     let alone = sandbox.run("test --lib -- --skip b_").ok().never_says("said by a\n");

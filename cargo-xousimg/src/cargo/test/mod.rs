@@ -1,4 +1,4 @@
-//! One `cargo test` or `cargo nextest` for Xous, whose output and status are the user's to see as they are.
+//! One `cargo test` or `cargo nextest` for Xous. The user sees its output and status as they are.
 
 mod dev_dependencies;
 mod manifest_entry;
@@ -66,7 +66,9 @@ impl TestCall<'_> {
             }
         };
         self.set_up(&mut command)?;
-        command.args(self.no_run.then_some("--no-run")).args(&self.args);
+        // After a last `--`, our flags for doctests would be the only filters, and match none.
+        let args = self.args.strip_suffix(&["--".into()]).unwrap_or(&self.args);
+        command.args(self.no_run.then_some("--no-run")).args(args);
         Ok(command)
     }
 
