@@ -12,7 +12,7 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Run it beside the programs of the files in this directory; a second gives what the first lacks
+    /// Run it beside the programs in this directory's files; a second adds what the first lacks
     #[arg(long, value_name = "DIR")]
     system: Vec<PathBuf>,
     #[command(flatten)]

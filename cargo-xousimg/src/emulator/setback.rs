@@ -45,8 +45,8 @@ impl Cause {
             Cause::Refused(Resource::Connection) => {
                 let message = format!("{process} could connect to no more servers");
                 Diagnostic::error("out-of-connections", message)
-                    .note(format!("Xous gives a process at most {MAX_CONNECTIONS} connections, with one for each \
-                         server of its own"))
+                    .note(format!("Xous gives a process at most {MAX_CONNECTIONS} connections"))
+                    .note("each server of its own takes one too")
                     .help("call `xous::disconnect` on those that are done with")
             }
             Cause::Refused(Resource::Heap { had, wanted }) => {
@@ -55,7 +55,10 @@ impl Cause {
                     format!("{process} ran out of heap: it had {had}, and wanted {wanted} more");
                 Diagnostic::error("out-of-heap", message)
                     .note("a test has 12 MiB; on a device, and with `--device-limits`, 512 KiB")
-                    .help(format!("use less, or raise the limit with the system call `AdjustProcessLimit`; {OR_IGNORE}"))
+                    .help(format!(
+                        "use less, or raise the limit with the system call \
+                         `AdjustProcessLimit`; {OR_IGNORE}"
+                    ))
             }
             Cause::Disconnected(server) => {
                 let message =

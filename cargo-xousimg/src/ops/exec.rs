@@ -25,8 +25,8 @@ const PROGRAM_END: u64 = 0x8000_0000;
 
 #[derive(Clone, Debug, Default)]
 pub struct ExecOptions {
-    /// Directories of a device's files, instead of the built-in test image. The last gives only what
-    /// the others lack.
+    /// Directories of a device's files, instead of the built-in test image. The last gives only
+    /// what the others lack.
     pub system: Vec<PathBuf>,
     pub timeout: Option<Duration>,
     pub gdb: Option<Gdb>,

@@ -262,8 +262,10 @@ impl Ending {
             Ending::OutOfRam { board_len, process, process_len, threads } => {
                 let (all, most) = (human_size(*board_len), human_size(*process_len));
                 let message = format!("the board's {all} of RAM ran out, and {process} has {most}");
-                let error = Diagnostic::error("out-of-ram", message)
-                    .note("a page of heap or stack takes RAM once it is used; with none left, the kernel panics");
+                let error = Diagnostic::error("out-of-ram", message).note(
+                    "a page of heap or stack takes RAM once it is used; with none left, \
+                     the kernel panics",
+                );
                 with_threads(error, threads).help("use less heap, or fewer and shallower stacks")
             }
             Ending::Timeout { after, has_subject, process, threads, waits } => {

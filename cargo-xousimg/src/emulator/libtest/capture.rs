@@ -25,7 +25,7 @@ struct Buffer {
 
 #[derive(Default)]
 pub struct Captures {
-    /// Where the first buffer came from. Calls from elsewhere only share a buffer with a new thread.
+    /// Where the first buffer came from. A call from elsewhere only shares one with a new thread.
     test_starter: Option<u32>,
     open: Vec<Buffer>,
     /// The output of the latest tests to end.
