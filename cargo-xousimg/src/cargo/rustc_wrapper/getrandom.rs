@@ -4,11 +4,13 @@
 //! with it too.
 
 use std::ffi::OsString;
-use std::io;
 use std::path::Path;
 
 use object::write::{Object, StandardSection, Symbol, SymbolSection};
 use object::{Architecture, BinaryFormat, Endianness, SymbolFlags, SymbolKind, SymbolScope};
+use xousimg::Result;
+
+use crate::os::files;
 
 pub const CRATE_NAME: &str = "getrandom";
 const LIBRARY_NAME: &str = "xousimg_getrandom";
@@ -47,11 +49,8 @@ const FILL: [u32; 14] = [
 ];
 
 /// Writes the backend into `dir`, and returns the flags with which rustc puts it in `getrandom`.
-pub fn add_backend(dir: &Path) -> io::Result<Vec<OsString>> {
-    // Two versions of the crate may be compiled at once.
-    let written = tempfile::NamedTempFile::new_in(dir)?;
-    std::fs::write(&written, archive_of(&object_file()?))?;
-    written.persist(dir.join(format!("lib{LIBRARY_NAME}.a")))?;
+pub fn add_backend(dir: &Path) -> Result<Vec<OsString>> {
+    files::write(&dir.join(format!("lib{LIBRARY_NAME}.a")), &archive_of(&object_file()))?;
 
     let mut search = OsString::from("-Lnative=");
     search.push(dir);
@@ -61,7 +60,7 @@ pub fn add_backend(dir: &Path) -> io::Result<Vec<OsString>> {
     Ok(flags)
 }
 
-fn object_file() -> io::Result<Vec<u8>> {
+fn object_file() -> Vec<u8> {
     let mut object = Object::new(BinaryFormat::Elf, Architecture::Riscv32, Endianness::Little);
     let text = object.section_id(StandardSection::Text);
     let code = FILL.map(u32::to_le_bytes);
@@ -79,7 +78,7 @@ fn object_file() -> io::Result<Vec<u8>> {
             flags: SymbolFlags::None,
         });
     }
-    object.write().map_err(io::Error::other)
+    object.write().expect("it has no relocations, and nothing in it varies")
 }
 
 /// An `ar` archive of one member. Rustc adds the index of symbols.

@@ -5,6 +5,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
+use xousimg::Diagnostics;
+
 use super::rustc_args::value_of;
 use super::{
     CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, GETRANDOM_VARIABLE,
@@ -60,10 +62,10 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
         words.push("--cap-lints=allow".into());
     }
     if let Some(dir) = value_of(args, "--out-dir").filter(|_| lacks_a_backend(&words)) {
-        let flags = getrandom::add_backend(dir.as_ref());
-        words.extend(
-            flags.map_err(|error| format!("cannot write in `{}`: {error}", dir.display()))?,
-        );
+        let messages = |problems: Diagnostics| {
+            problems.iter().map(|it| it.message.clone()).collect::<String>()
+        };
+        words.extend(getrandom::add_backend(dir.as_ref()).map_err(messages)?);
     }
     words.splice(..0, std::env::var_os(INNER_VARIABLE).filter(|inner| !inner.is_empty()));
 
