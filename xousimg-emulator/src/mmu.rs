@@ -115,6 +115,14 @@ impl AddressSpace {
         }
         buffer.len()
     }
+
+    /// Writes RAM or flash, whatever the page's permissions. Returns whether all was written.
+    pub(crate) fn write(self, memory: &mut Memory, address: u32, bytes: &[u8]) -> bool {
+        pieces(address, bytes.len()).all(|(offset, len)| {
+            let start = self.translate(memory, address.wrapping_add(offset as u32));
+            start.is_some_and(|start| memory.program(start, &bytes[offset..][..len]).is_ok())
+        })
+    }
 }
 
 fn leaf_slot_under(root_entry: u32, address: u32) -> Option<Physical> {

@@ -1,8 +1,6 @@
 //! What a debugger needs of a machine.
 
 use super::{Machine, State};
-use crate::address::Physical;
-use crate::memory::pieces;
 use crate::mmu::AddressSpace;
 
 impl Machine {
@@ -40,10 +38,7 @@ impl Machine {
 
     /// Writes RAM or flash, whatever the page's permissions. Returns whether all was written.
     pub fn write_memory(&mut self, space: AddressSpace, address: u32, bytes: &[u8]) -> bool {
-        pieces(address, bytes.len()).all(|(offset, len)| {
-            let start: Option<Physical> =
-                space.translate(self.cpu.memory(), address.wrapping_add(offset as u32));
-            start.is_some_and(|start| self.program(start, &bytes[offset..][..len]).is_ok())
-        })
+        self.cpu.flush_tlbs();
+        space.write(self.cpu.memory_mut(), address, bytes)
     }
 }

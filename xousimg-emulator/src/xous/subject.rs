@@ -6,7 +6,6 @@ use super::abi::{call, result};
 use super::parameters::{self, Parameters};
 use crate::address::PAGE;
 use crate::cpu::{A0, Cause, Cpu, SP};
-use crate::memory::pieces;
 
 /// What the kernel reserves below the first stack pointer.
 const KERNELS_STACK_LEN: u32 = 128 << 10;
@@ -104,13 +103,8 @@ impl Preparation {
     }
 
     fn hand_over(&self, cpu: &mut Cpu, start: u32) -> Readiness {
-        for (offset, len) in pieces(start, self.block.len()) {
-            let address = start.wrapping_add(offset as u32);
-            let place = cpu.address_space().translate(cpu.memory(), address);
-            let piece = &self.block[offset..][..len];
-            if place.is_none_or(|place| cpu.memory_mut().program(place, piece).is_err()) {
-                return Readiness::Failed;
-            }
+        if !cpu.address_space().write(cpu.memory_mut(), start, &self.block) {
+            return Readiness::Failed;
         }
         cpu.set_registers(A0, &[self.first_argument, start, 0, 0]);
         Readiness::Ready
