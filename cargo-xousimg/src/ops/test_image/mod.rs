@@ -113,7 +113,8 @@ struct Part {
 /// `image` is `file`, parsed, and `summary` is that of `image`.
 fn take_apart(file: &FlashedFile, image: &Image<'_>, summary: &Summary) -> Result<Vec<Part>> {
     let mut parts = Vec::new();
-    for ((name, bytes), program) in image.extract()?.into_iter().zip(&summary.programs) {
+    for ((name, bytes), program) in image.extract_named(summary)?.into_iter().zip(&summary.programs)
+    {
         let kind = match program.tag.as_str() {
             "XKrn" => Kind::Kernel,
             "IniE" => Kind::InRam,
