@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::{Diagnostic, Result, Severity};
+use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::units::counted;
 
@@ -69,7 +69,7 @@ pub fn try_to_boot(contents: Contents, terminal: &Terminal) -> Result<Trial> {
         }
         Ending::Booted { stages, programs, waits, doubts } if doubts.is_empty() => {
             for wait in waits {
-                terminal.report(&Diagnostic::warning("unemulated", wait.to_string()).into());
+                terminal.report(&wait.warning().into());
             }
             let mut started: Vec<String> = stages.iter().map(|&stage| stage.to_owned()).collect();
             started.extend((*programs > 0).then(|| counted(*programs, "program", "programs")));
@@ -81,16 +81,11 @@ pub fn try_to_boot(contents: Contents, terminal: &Terminal) -> Result<Trial> {
         _ => return Ok(ending.error().map_or(Trial::NoVerdict, |it| Trial::Failed(Box::new(it)))),
     };
     for doubt in doubts {
-        terminal.report(&as_warning(doubt).into());
+        terminal.report_as_warning(doubt);
     }
     let message = format!("the emulator cannot tell whether these files boot on a {board}");
     let warning =
         Diagnostic::warning("no-verdict", message).note("they need a device that it does not have");
     terminal.report(&warning.into());
     Ok(Trial::NoVerdict)
-}
-
-pub fn as_warning(mut problem: Diagnostic) -> Diagnostic {
-    problem.severity = Severity::Warning;
-    problem
 }

@@ -99,6 +99,12 @@ impl Terminal {
         }
     }
 
+    /// For an error that the command goes on after.
+    pub fn report_as_warning(&self, mut problem: Diagnostic) {
+        problem.severity = Severity::Warning;
+        self.report(&problem.into());
+    }
+
     pub fn report(&self, problems: &Diagnostics) {
         for problem in problems.iter() {
             if self.hides_warnings && problem.severity == Severity::Warning {

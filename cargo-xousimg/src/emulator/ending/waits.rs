@@ -31,6 +31,11 @@ impl fmt::Display for Wait {
 }
 
 impl Wait {
+    /// For a run that goes on, or passes, regardless.
+    pub fn warning(&self) -> Diagnostic {
+        Diagnostic::warning("unemulated", self.to_string())
+    }
+
     pub fn error(&self) -> Diagnostic {
         let error = with_backtrace(Diagnostic::error("unemulated", self.to_string()), &self.thread);
         error.help(match self.device.device {

@@ -1,6 +1,5 @@
 //! Finds the threads that wait for something that will never come.
 
-use xousimg::Severity;
 use xousimg_emulator::{Actor, Awaited, Thread};
 
 use super::Session;
@@ -57,9 +56,7 @@ impl Session<'_> {
         }
         for wait in self.server_waits() {
             self.has_warned_of_servers = true;
-            let mut warning = wait.error();
-            warning.severity = Severity::Warning;
-            self.terminal.report(&warning.into());
+            self.terminal.report_as_warning(wait.error());
         }
     }
 

@@ -149,7 +149,7 @@ impl Session<'_> {
         } else if self.waits.iter().all(|known| known.thread.process != process) {
             let wait = wait();
             if !self.plan.is_trial() {
-                self.terminal.report(&Diagnostic::warning("unemulated", wait.to_string()).into());
+                self.terminal.report(&wait.warning().into());
             }
             self.waits.push(wait);
         }

@@ -3,7 +3,7 @@
 use xousimg::{Harm, Hazard, Result};
 
 use crate::artifacts::contents::Contents;
-use crate::ops::boot::{Trial, as_warning, try_to_boot};
+use crate::ops::boot::{Trial, try_to_boot};
 use crate::ui::terminal::Terminal;
 
 /// A hazard for each file if they surely fail to boot. With no loader or no kernel among them,
@@ -25,6 +25,6 @@ pub fn rehearse(contents: Contents, terminal: &Terminal) -> Result<Vec<Hazard>> 
     }
     let names: Vec<String> = contents.files.iter().map(|file| file.name.clone()).collect();
     let Trial::Failed(error) = try_to_boot(contents, terminal)? else { return Ok(Vec::new()) };
-    terminal.report(&as_warning(*error).into());
+    terminal.report_as_warning(*error);
     Ok(names.into_iter().map(|file| Hazard { harm: Harm::FailsToBoot, file }).collect())
 }
