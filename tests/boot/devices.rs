@@ -239,6 +239,15 @@ fn a_dabaos_console_interrupts_for_each_byte_and_sends_from_memory() {
 }
 
 #[test]
+fn a_driver_that_clears_the_interrupt_after_it_reads_gets_one_for_every_byte() {
+    let source = "li s0, 4; 1: get t0, IRQARRAY5.EV_PENDING; beqz t0, 1b
+        get t0, UDMA_UART_2.REG_DATA; put IRQARRAY5.EV_PENDING, 0x100
+        li t1, DUART.SFR_TXD; sw t0, (t1); addi s0, s0, -1; bnez s0, 1b";
+    let ran = Ran::with_input("dabao", source, b"boot");
+    assert_eq!((&ran.sent[..], ran.machine.uptime().as_micros()), (&b"boot"[..], 30));
+}
+
+#[test]
 fn a_dabaos_hashes_are_openssls_in_one_go_or_two() {
     let message: Vec<u8> = (0..200).collect();
     for (function, algorithm, block_len, digest_len) in

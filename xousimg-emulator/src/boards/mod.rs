@@ -1,7 +1,7 @@
 //! A board is a CPU, and lists of memories and devices.
 
+mod baochip;
 mod bare;
-mod dabao;
 mod precursor;
 
 use crate::address::Window;
@@ -39,7 +39,7 @@ pub struct Board {
 impl Board {
     /// `precursor` or `dabao`.
     pub fn named(name: &str) -> Option<Board> {
-        [precursor::board, dabao::board].into_iter().map(|make| make()).find(|it| it.name == name)
+        [precursor::board, baochip::dabao].into_iter().map(|make| make()).find(|it| it.name == name)
     }
 
     /// A Baochip's CPU with the RAM and the UART's data register of QEMU's `virt` machine, so that

@@ -67,8 +67,8 @@ pub struct Wires {
     pub is_console_polled: bool,
     /// A Precursor's console holds bytes back while this is set, so that none is lost.
     pub is_keyboard_full: bool,
-    /// A byte has reached a Baochip's console.
-    pub console_pulse: bool,
+    /// Events on their way to a Baochip's interrupt arrays.
+    pub pulses: Vec<Pulse>,
     pub request: Option<Request>,
     /// The time that the last access has taken, if it did a whole job at once.
     pub stall: Cycles,
@@ -78,6 +78,13 @@ pub struct Wires {
     pub is_beyond_emulation: bool,
     /// A device may set this if the last access has not changed its [`Activity`]. It saves time.
     pub is_undisturbed: bool,
+}
+
+/// One event of one interrupt array.
+#[derive(Clone, Copy, Debug)]
+pub struct Pulse {
+    pub array: u32,
+    pub bit: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

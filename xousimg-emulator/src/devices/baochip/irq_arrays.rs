@@ -2,14 +2,12 @@
 
 use crate::address::PAGE;
 use crate::devices::registers::Registers;
-use crate::devices::{Activity, Context, Device, Register, Write, line};
+use crate::devices::{Activity, Context, Device, Pulse, Register, Write, line};
 
 /// Their pages are in the order of their names as text.
 const NUMBER_BY_PAGE: [u32; 20] =
     [0, 1, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 2, 3, 4, 5, 6, 7, 8, 9];
 pub const LEN: u32 = NUMBER_BY_PAGE.len() as u32 * PAGE;
-pub const CONSOLE_LINE: u32 = 5;
-const CONSOLE_EVENT: u32 = 1 << 8;
 const EVENTS: u32 = 0xffff;
 
 const TRIGGER: u32 = 0x00;
@@ -55,9 +53,9 @@ impl Device for IrqArrays {
     }
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
-        if std::mem::take(&mut context.wires.console_pulse) {
-            self.arrays[CONSOLE_LINE as usize].raise(PENDING, CONSOLE_EVENT);
-            self.refresh(CONSOLE_LINE);
+        while let Some(Pulse { array, bit }) = context.wires.pulses.pop() {
+            self.arrays[array as usize].raise(PENDING, 1 << bit);
+            self.refresh(array);
         }
         Some(Activity { lines: self.lines, timer: None })
     }

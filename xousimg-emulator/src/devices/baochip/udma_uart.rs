@@ -3,7 +3,11 @@
 use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
-use crate::devices::{Activity, Context, Device, Port, Register, Write};
+use crate::devices::{Activity, Context, Device, Port, Pulse, Register, Timer, Write, line};
+
+pub const BYTE_RECEIVED: Pulse = Pulse { array: 5, bit: 8 };
+/// At 1,000,000 baud. Drivers count on this gap to clear the last byte's interrupt.
+const BYTES_PER_SECOND: u64 = 100_000;
 
 const RECEIVE_ADDRESS: u32 = 0x00;
 const SEND_ADDRESS: u32 = 0x10;
@@ -17,8 +21,10 @@ const START: u32 = 1 << 4;
 #[derive(Default)]
 pub struct UdmaUart {
     registers: Registers,
-    /// Whether the first of the typed bytes has had its interrupt.
-    is_announced: bool,
+    /// Whether the first of the typed bytes has arrived, and has had its interrupt.
+    has_byte: bool,
+    /// The next byte sets out once the last has been read, so none is ever overwritten.
+    next_arrival: Cycles,
 }
 
 impl UdmaUart {
@@ -38,10 +44,11 @@ impl Device for UdmaUart {
             SEND_CONTROL => self.registers.get(SEND_CONTROL) & !START,
             HAS_BYTE => {
                 context.wires.is_console_polled = true;
-                (!context.wires.typed.is_empty()).into()
+                self.has_byte.into()
             }
-            DATA => {
-                self.is_announced = false;
+            DATA if self.has_byte => {
+                self.has_byte = false;
+                self.next_arrival = context.now + context.clock.cycles_for(1, BYTES_PER_SECOND);
                 context.wires.typed.pop_front().unwrap_or(0).into()
             }
             offset => self.registers.get(offset),
@@ -56,10 +63,15 @@ impl Device for UdmaUart {
     }
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
-        if !self.is_announced && !context.wires.typed.is_empty() {
-            self.is_announced = true;
-            context.wires.console_pulse = true;
+        if self.has_byte || context.wires.typed.is_empty() {
+            return Some(Activity::default());
         }
+        if context.now < self.next_arrival {
+            let timer = Timer { due: self.next_arrival, lines: line(BYTE_RECEIVED.array, true) };
+            return Some(Activity { lines: 0, timer: Some(timer) });
+        }
+        self.has_byte = true;
+        context.wires.pulses.push(BYTE_RECEIVED);
         Some(Activity::default())
     }
 }

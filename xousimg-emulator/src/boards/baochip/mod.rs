@@ -1,6 +1,6 @@
-//! The Dabao: a Baochip-1x with nothing attached. Names and addresses are those of `utralib` 0.1.27.
+//! The Baochip-1x, with nothing attached. Names and addresses are those of `utralib` 0.1.27.
 
-mod presets;
+pub mod presets;
 
 use super::{Board, absent, emulated};
 use crate::address::Window;
@@ -9,11 +9,11 @@ use crate::cpu::{AesEncoding, Model};
 use crate::devices::baochip::combohash::Combohash;
 use crate::devices::baochip::d11ctime::D11ctime;
 use crate::devices::baochip::duart::Duart;
-use crate::devices::baochip::irq_arrays::{self, CONSOLE_LINE, IrqArrays};
+use crate::devices::baochip::irq_arrays::{self, IrqArrays};
 use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
-use crate::devices::baochip::udma_uart::UdmaUart;
+use crate::devices::baochip::udma_uart::{BYTE_RECEIVED, UdmaUart};
 use crate::devices::inert::{ReadBack, Zeros};
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
@@ -104,7 +104,8 @@ const ABSENT: [(&str, Window); 36] = [
 const SET_UP_AT_BOOT: [&str; 6] =
     ["aoperi", "bio_bdma", "iox", "udma_adc", "udma_ctrl", "udma_i2c_0"];
 
-pub fn board() -> Board {
+/// The Dabao adds only a button.
+pub fn dabao() -> Board {
     let bank = |name, window, technology| Bank { name, window, technology };
     Board {
         name: "dabao",
@@ -123,7 +124,7 @@ pub fn board() -> Board {
         enter_key: b'\r',
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
         unmapped: Unmapped::BusError,
-        console_line: CONSOLE_LINE,
+        console_line: BYTE_RECEIVED.array,
         time_slice_line: TIMER0.line,
         loader_argument: 0x6009_fd00,
         presets: presets::presets,

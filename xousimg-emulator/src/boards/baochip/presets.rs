@@ -1,4 +1,4 @@
-//! What a developer's Dabao has by the time that each of its stages starts.
+//! What a developer's Baochip has by the time that each of its stages starts.
 
 use crate::devices::baochip::rram::{COUNTERS, LINE};
 use crate::start::{Preset, Stage, Start};
