@@ -147,6 +147,7 @@ impl Watcher {
                 }
             }
             _ if wants_a_page(cpu, exception) => {}
+            _ if self.has_swap && is_in_programs_code(cpu, exception) => {}
             // If the kernel was mending a program's fault, the program is to blame: xous-kernel
             // 0.9.37 dies of trying to clear the guard page below a thread's stack.
             _ => {
@@ -279,11 +280,22 @@ fn is_return_to_kernel(pc: u32) -> bool {
 
 /// Whether the kernel supplies the page at fault when it is first used.
 fn wants_a_page(cpu: &Cpu, exception: Exception) -> bool {
-    let slot = cpu.address_space().leaf_slot(cpu.memory(), exception.value);
-    let entry = slot.and_then(|slot| cpu.memory().word(slot)).unwrap_or(0);
+    let entry = entry_at_fault(cpu, exception);
     matches!(exception.cause, Cause::FetchPage | Cause::LoadPage | Cause::StorePage)
         && entry & flag::VALID == 0
         && entry & (flag::READ | flag::WRITE | IS_SWAPPED) != 0
+}
+
+/// Once the swapper has freed memory, the kernel can return to a program in S-mode. Its handler of
+/// the fault then returns once more, in U-mode.
+fn is_in_programs_code(cpu: &Cpu, exception: Exception) -> bool {
+    const CODE: u32 = flag::VALID | flag::USER | flag::EXECUTE;
+    exception.cause == Cause::FetchPage && entry_at_fault(cpu, exception) & CODE == CODE
+}
+
+fn entry_at_fault(cpu: &Cpu, exception: Exception) -> u32 {
+    let slot = cpu.address_space().leaf_slot(cpu.memory(), exception.value);
+    slot.and_then(|slot| cpu.memory().word(slot)).unwrap_or(0)
 }
 
 /// The message that the kernel is returning to the running thread, if it is.
