@@ -13,7 +13,7 @@ const QUESTION: &str = "Flash it? [y/N]";
 /// With the key `own.pem` and the empty directory `drive`.
 fn sandbox() -> Sandbox {
     let sandbox = Sandbox::with_programs();
-    sandbox.add_loader(0x6006_0400, 0x6100_0000);
+    sandbox.add_stand_in_loader("", "");
     sandbox.run("keygen own.pem").ok();
     fs::create_dir(sandbox.path("drive")).unwrap();
     sandbox

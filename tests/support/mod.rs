@@ -1,5 +1,6 @@
 //! A scratch directory to run commands in, and what they printed.
 
+pub mod baochip;
 pub mod debugger;
 pub mod link;
 pub mod machine;

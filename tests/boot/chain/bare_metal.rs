@@ -15,7 +15,7 @@ const SEND: &str = "li t1, DUART.SFR_TXD; sw t0, (t1)";
 
 fn program(source: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.link_for_dabao("blinky", &format!("{source}\nj ."), LOADER);
+    sandbox.link_for_baochip("blinky", &format!("{source}\nj ."), LOADER);
     let keys = format!("format = 'baremetal'\nboard = 'dabao'\nkernel.elf = 'blinky'\n{SIGN}");
     sandbox.write("x.toml", format!("[images.x]\n{keys}\n"));
     sandbox

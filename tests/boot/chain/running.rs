@@ -41,7 +41,6 @@ fn finished_files_run_with_no_project_in_any_form() {
         .fails(&["`first` and `both.uf2 at 0x60060000`", "same place"]);
     sandbox.run("run second").fails(&["no loader", "ELF file is not beside it", "--system"]);
     sandbox.run("run out/os --board precursor").fails(&["is not a file for precursor"]);
-    sandbox.run("run out/os --board baosec").fails(&["the emulator has no baosec"]);
     sandbox.run("run out/os --xip a").fails(&["finished files are not built"]);
     sandbox.run("run kernel").fails(&["it is an ELF file"]);
 }
@@ -119,7 +118,7 @@ fn the_earliest_stage_runs_first_and_each_must_reach_the_next() {
     let sandbox = Sandbox::with_chain("", "");
     sandbox.on_project("build os").ok();
     let run_behind = |boot1: &str| {
-        sandbox.link_for_dabao("boot1", &format!("say \"boot1 is here\"; {boot1}"), BOOT1);
+        sandbox.link_for_baochip("boot1", &format!("say \"boot1 is here\"; {boot1}"), BOOT1);
         let keys = format!(
             "format = 'baremetal'\nboard = 'dabao'\nstage = 'boot1'\nkernel.elf = 'boot1'\n{SIGN}"
         );

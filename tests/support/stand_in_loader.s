@@ -1,4 +1,4 @@
-# Stands for a Dabao's loader and its kernel. No real loader is published as a crate.
+# Stands for a Baochip's loader and its kernel. No real loader is published as a crate.
 # It runs each program's part in U-mode with that program's PID in `satp`, and paging off.
 .equ KERNEL_FILE, 0x6009fd00
 .equ APPS_FILE, 0x602ffd00

@@ -1,0 +1,30 @@
+//! Boot code for a Baochip, in assembly.
+
+use super::{Sandbox, utralib};
+
+/// Where a loader, or a bare-metal program, is linked.
+pub const LOADER: u32 = 0x6006_0400;
+pub const BAOSEC_DRIVERS: &str = include_str!("baosec.s");
+
+/// `say TEXT` prints a line on the console.
+const SAY: &str = r#"
+    .macro say text
+    j 8f; 7: .ascii "\text\r\n"; 6: .balign 2, 0; 8:
+    la t6, 7b; li t5, UDMA_UART_2.REG_TX_SADDR; sw t6, 0(t5)
+    la t5, 6b; sub t6, t5, t6; li t5, UDMA_UART_2.REG_TX_SIZE; sw t6, 0(t5)
+    put UDMA_UART_2.REG_TX_CFG, 0x10
+    .endm
+"#;
+
+impl Sandbox {
+    pub fn link_for_baochip(&self, name: &str, source: &str, address: u32) {
+        let source = format!("{}{SAY}{BAOSEC_DRIVERS}{source}", utralib::assembly("bao1x"));
+        self.link_code(name, &source, address);
+    }
+
+    /// The ELF file `loader`, which starts one program, and one more if there are apps.
+    pub fn add_stand_in_loader(&self, loader_part: &str, program_part: &str) {
+        let source = include_str!("stand_in_loader.s").replace("LOADER_PART", loader_part);
+        self.link_for_baochip("loader", &source.replace("PROGRAM_PART", program_part), LOADER);
+    }
+}
