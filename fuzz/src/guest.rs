@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use xousimg_emulator::{
-    Blocked, Board, Event, Launch, Machine, Parameters, Pause, Physical, Slice, Start, Subject,
+    Blocked, Board, Button, Event, Launch, Machine, Parameters, Pause, Physical, Slice, Start,
+    Subject,
 };
 
 const SLICE: Slice = Slice { instructions: 300, max_sleep: Duration::MAX };
@@ -33,7 +34,8 @@ const ROOT_TABLE: u32 = 0x1000;
 /// Random bytes alone would seldom reach a device. Returns whether the board reported anything.
 pub fn guest(bytes: &[u8]) -> bool {
     let Some((&first, steps)) = bytes.split_first() else { return false };
-    let board = Board::named(["dabao", "precursor"][usize::from(first & 1)]).unwrap();
+    let board =
+        Board::named(["dabao", "precursor", "baosec"][usize::from(first >> 2) % 3]).unwrap();
     let ram = board.banks[0].window.start;
     let banks = board.banks.iter().map(|bank| bank.window);
     let devices = board.peripherals.iter().flat_map(|device| device.windows.iter().copied());
@@ -45,7 +47,7 @@ pub fn guest(bytes: &[u8]) -> bool {
         let [choice, bits, instruction] =
             std::array::from_fn(|index| u32::from_le_bytes(step.as_chunks().0[index]));
         // The list starts with what is emulated, and a device with its registers.
-        let window = windows[usize::from(step[1]) % if step[1] < 200 { 24 } else { windows.len() }];
+        let window = windows[usize::from(step[1]) % if step[1] < 200 { 28 } else { windows.len() }];
         let offset =
             (choice >> 20 << 2) % [0x40, 0x100, 0x1000, window.len][usize::from(step[2] & 3)];
         let address = window.start.0 + offset;
@@ -68,6 +70,7 @@ pub fn guest(bytes: &[u8]) -> bool {
                 machine.set_breakpoint(ram.0 + bits % 8, instruction % 2 == 0);
                 machine.waiting_threads(bits % 4);
                 machine.ram_of(bits % 4);
+                machine.set_button(Button::ALL[bits as usize % 7], instruction % 2 == 0);
                 [instruction, SPIN]
             }
             _ => [instruction, bits],

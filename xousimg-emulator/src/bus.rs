@@ -4,6 +4,7 @@ use crate::address::{PAGE, Physical, Window};
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{Io, Store};
 use crate::devices::{Context, Device, Register, Timer, Wires, Write};
+use crate::front_panel::Picture;
 use crate::memory::Memory;
 use crate::start::Start;
 
@@ -100,7 +101,11 @@ impl Bus {
                 *device = (peripheral.make)(start);
             }
         }
-        self.wires = Wires { typed: std::mem::take(&mut self.wires.typed), ..Wires::default() };
+        self.wires.reset();
+    }
+
+    pub fn picture(&self) -> Option<Picture> {
+        self.devices.iter().find_map(|device| device.picture())
     }
 
     /// Brings `lines` and `timers` up to date.

@@ -16,6 +16,15 @@ pub enum Technology {
     Rram,
     /// Written only through a controller. Erased, it reads as ones.
     NorFlash,
+    /// NOR flash behind an SPI controller. The CPU cannot read it: its window is only where UF2
+    /// files say that it is.
+    SerialFlash,
+}
+
+impl Technology {
+    fn erases_to_ones(self) -> bool {
+        matches!(self, Technology::NorFlash | Technology::SerialFlash)
+    }
 }
 
 /// One stretch of memory. It starts and ends on a page boundary.
@@ -82,9 +91,12 @@ impl Memory {
     /// Where a read of `address` finds its bytes.
     pub fn readable(&self, address: Physical) -> Option<Place> {
         let (technology, place) = self.home_of(address)?;
-        let is_erased =
-            technology == Technology::NorFlash && !self.pages[place.page()].is_programmed;
-        Some(if is_erased { Place(ERASED_PAGE.0 + address.0 % PAGE) } else { place })
+        (technology != Technology::SerialFlash).then(|| self.or_erased(technology, place))
+    }
+
+    fn or_erased(&self, technology: Technology, place: Place) -> Place {
+        let is_erased = technology.erases_to_ones() && !self.pages[place.page()].is_programmed;
+        if is_erased { Place(ERASED_PAGE.0 + place.0 % PAGE) } else { place }
     }
 
     /// Where a store to `address` goes, if that is RAM.
@@ -109,11 +121,27 @@ impl Memory {
         Some(self.load(self.readable(Physical(address.0 & !3))?, Width::Word))
     }
 
-    /// Fills `buffer` from `address` on. Whatever is not memory reads as zeros.
+    /// Fills `buffer` from `address` on. Whatever is not on the bus reads as zeros.
     pub fn read(&self, address: Physical, buffer: &mut [u8]) {
+        self.read_from(address, buffer, |address| self.readable(address));
+    }
+
+    /// The same as a chip itself sees it, on the bus or not.
+    pub fn read_in_chip(&self, address: Physical, buffer: &mut [u8]) {
+        self.read_from(address, buffer, |address| {
+            self.home_of(address).map(|(technology, place)| self.or_erased(technology, place))
+        });
+    }
+
+    fn read_from(
+        &self,
+        address: Physical,
+        buffer: &mut [u8],
+        find: impl Fn(Physical) -> Option<Place>,
+    ) {
         for (offset, len) in pieces(address.0, buffer.len()) {
             let piece = &mut buffer[offset..][..len];
-            match self.readable(address + offset as u32) {
+            match find(address + offset as u32) {
                 Some(place) => piece.copy_from_slice(&self.bytes[place.0 as usize..][..len]),
                 None => piece.fill(0),
             }
@@ -127,7 +155,7 @@ impl Memory {
             let start = address + offset as u32;
             let (technology, place) = self.home_of(start).ok_or(start)?;
             let is_first = !std::mem::replace(&mut self.pages[place.page()].is_programmed, true);
-            if is_first && technology == Technology::NorFlash {
+            if is_first && technology.erases_to_ones() {
                 self.bytes[place.page() * PAGE as usize..][..PAGE as usize].fill(0xff);
             }
             self.overwrite(place, &bytes[offset..][..len]);

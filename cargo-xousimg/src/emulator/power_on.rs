@@ -88,7 +88,7 @@ pub fn emulated_board(board: &xousimg::Board) -> Result<Board> {
     board.emulated_as.and_then(Board::named).ok_or_else(|| {
         let message = format!("the emulator has no {} board", board.name);
         Diagnostic::error("emulator", message)
-            .help("it has `precursor`, `renode` and `dabao`")
+            .help("it has `precursor`, `renode`, `dabao` and `baosec`")
             .into()
     })
 }

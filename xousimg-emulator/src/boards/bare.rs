@@ -16,10 +16,12 @@ pub fn board() -> Board {
         peripherals: vec![emulated("uart", &[Window::page(0x1000_0000)], |_| Box::new(Duart))],
         console_drops_input: false,
         enter_key: b'\n',
+        buttons: &[],
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: 0 },
         unmapped: Unmapped::BusError,
         console_line: 0,
         time_slice_line: 0,
+        keypad_line: None,
         loader_argument: 0,
         presets: |_| Vec::new(),
     }

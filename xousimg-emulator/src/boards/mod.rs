@@ -1,6 +1,7 @@
 //! A board is a CPU, and lists of memories and devices.
 
 mod baochip;
+mod baosec;
 mod bare;
 mod precursor;
 
@@ -8,6 +9,7 @@ use crate::address::Window;
 use crate::bus::{Peripheral, Support, Unmapped};
 use crate::cpu::Model;
 use crate::devices::Device;
+use crate::front_panel::Button;
 use crate::memory::Bank;
 use crate::start::{Preset, Start};
 
@@ -26,20 +28,24 @@ pub struct Board {
     pub console_drops_input: bool,
     /// What its console takes for the Enter key.
     pub enter_key: u8,
+    /// The keys that can be pressed here.
+    pub buttons: &'static [Button],
     pub(crate) cpu: Model,
     pub(crate) unmapped: Unmapped,
     /// The interrupt lines of a typed byte, and of the timer with which Xous ends time slices.
     pub(crate) console_line: u32,
     pub(crate) time_slice_line: u32,
+    pub(crate) keypad_line: Option<u32>,
     /// What the stage before the loader passes in `a0`: the address of the kernel's file.
     pub(crate) loader_argument: u32,
     pub(crate) presets: fn(&Start) -> Vec<Preset>,
 }
 
 impl Board {
-    /// `precursor` or `dabao`.
+    /// `precursor`, `dabao` or `baosec`.
     pub fn named(name: &str) -> Option<Board> {
-        [precursor::board, baochip::dabao].into_iter().map(|make| make()).find(|it| it.name == name)
+        let all = [precursor::board, baochip::dabao, baosec::board];
+        all.into_iter().map(|make| make()).find(|board| board.name == name)
     }
 
     /// A Baochip's CPU with the RAM and the UART's data register of QEMU's `virt` machine, so that

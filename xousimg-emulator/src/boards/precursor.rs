@@ -9,6 +9,7 @@ use crate::devices::inert::Zeros;
 use crate::devices::precursor::engine::{self, Engine};
 use crate::devices::precursor::key_rom::KeyRom;
 use crate::devices::precursor::keyboard::Keyboard;
+use crate::devices::precursor::memlcd::{self, Memlcd};
 use crate::devices::precursor::power::Power;
 use crate::devices::precursor::sha512::Sha512;
 use crate::devices::precursor::trng::Trng;
@@ -73,15 +74,17 @@ pub fn board() -> Board {
             ram("sram_ext", 0x4000_0000, 16 << 20),
             Bank { name: "spiflash", window: FLASH, technology: Technology::NorFlash },
             ram("engine", engine::RAM, 0x2_0000),
-            ram("memlcd", 0xb000_0000, 0x6000),
+            ram("memlcd", memlcd::FRAME_BUFFER, 0x6000),
         ],
         peripherals: peripherals(),
         console_drops_input: false,
         enter_key: b'\n',
+        buttons: &[],
         cpu: Model { aes: AesEncoding::VexRiscv, trap_vector: 0 },
         unmapped: Unmapped::ReadsZero,
         console_line: CONSOLE_LINE,
         time_slice_line: TIMER0.line,
+        keypad_line: None,
         loader_argument: 0x2098_0000,
         presets,
     }
@@ -108,8 +111,8 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("engine", &[page(0xf002_0000)], |_| Box::<Engine>::default()),
         emulated("power", &[page(0xf001_4000)], |_| Box::new(Power::new())),
         emulated("wfi", &[page(0xf002_5000)], |_| Box::new(Wfi)),
-        // The screen is never busy, and the watchdog never fires.
-        emulated("memlcd", &[page(0xf000_c000)], |_| Box::new(Zeros)),
+        emulated("memlcd", &[page(0xf000_c000)], |_| Box::new(Memlcd::new())),
+        // The watchdog never fires.
         emulated("wdt", &[page(0xf002_2000)], |_| Box::new(Zeros)),
     ];
     for (name, window) in ABSENT {

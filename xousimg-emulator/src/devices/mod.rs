@@ -1,6 +1,7 @@
 //! The peripherals, each in a file of its own, and what they share.
 
 pub mod baochip;
+pub mod baosec;
 pub mod inert;
 pub mod precursor;
 mod random;
@@ -11,6 +12,7 @@ pub mod timer0;
 use std::collections::VecDeque;
 
 use crate::clock::{Clock, Cycles};
+use crate::front_panel::{Button, Picture};
 use crate::memory::Memory;
 
 pub trait Device {
@@ -20,6 +22,11 @@ pub trait Device {
 
     /// Catches up with the time and the wires. `None` for a device that never acts by itself.
     fn update(&mut self, _context: &mut Context<'_>) -> Option<Activity> {
+        None
+    }
+
+    /// What it shows, if it is or has a screen.
+    fn picture(&self) -> Option<Picture> {
         None
     }
 }
@@ -69,6 +76,10 @@ pub struct Wires {
     pub is_keyboard_full: bool,
     /// Events on their way to a Baochip's interrupt arrays.
     pub pulses: Vec<Pulse>,
+    /// The keys that are down.
+    pub held: Vec<Button>,
+    /// The pins of a Baochip's port C that it drives high.
+    pub port_c: u32,
     pub request: Option<Request>,
     /// The time that the last access has taken, if it did a whole job at once.
     pub stall: Cycles,
@@ -119,6 +130,12 @@ pub struct Timer {
 }
 
 impl Wires {
+    /// Forgets all but what comes from outside the board.
+    pub fn reset(&mut self) {
+        let Wires { typed, held, .. } = std::mem::take(self);
+        *self = Wires { typed, held, ..Wires::default() };
+    }
+
     pub fn send(&mut self, port: Port, bytes: &[u8]) {
         self.port = port;
         self.sent.extend_from_slice(bytes);

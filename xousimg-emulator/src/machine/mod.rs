@@ -1,6 +1,7 @@
 //! A board that runs: its CPU and its bus, and the loop that joins them.
 
 mod debug;
+mod front_panel;
 mod io;
 mod processes;
 mod traps;
@@ -197,14 +198,15 @@ impl Machine {
         self.bus.wires.is_console_polled || self.cpu.csrs.waking_lines() & console != 0
     }
 
-    /// Whether a typed byte would end the sleep or the loop that blocks it.
+    /// Whether a typed byte or a key would end the sleep or the loop that blocks it.
     pub fn can_be_interrupted_by_input(&self) -> bool {
         let lines = match self.state {
             State::Running => self.cpu.csrs.interrupting_lines(),
             State::Sleeping => self.cpu.csrs.waking_lines(),
             State::Halted => 0,
         };
-        lines & line(self.board.console_line, true) != 0
+        let mut inputs = self.board.keypad_line.into_iter().chain([self.board.console_line]);
+        inputs.any(|input| lines & line(input, true) != 0)
     }
 
     /// Lets time pass in a machine that is blocked.

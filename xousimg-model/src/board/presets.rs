@@ -58,7 +58,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         apps: Apps::Swap,
         swap_ram: Some(Area { start: 0, size: 8 << 20 }),
         swap_area: Some(Area { start: 0x7000_0000, size: 4 << 20 }),
-        emulated_as: None,
+        emulated_as: Some("baosec"),
         ..dabao.clone()
     };
     let qemu_virt = Board {

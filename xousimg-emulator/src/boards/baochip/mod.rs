@@ -9,6 +9,7 @@ use crate::cpu::{AesEncoding, Model};
 use crate::devices::baochip::combohash::Combohash;
 use crate::devices::baochip::d11ctime::D11ctime;
 use crate::devices::baochip::duart::Duart;
+use crate::devices::baochip::iox::Iox;
 use crate::devices::baochip::irq_arrays::{self, IrqArrays};
 use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
@@ -17,6 +18,7 @@ use crate::devices::baochip::udma_uart::{BYTE_RECEIVED, UdmaUart};
 use crate::devices::inert::{ReadBack, Zeros};
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
+use crate::front_panel::Button;
 use crate::memory::{Bank, Technology};
 
 const HERTZ: u64 = 350_000_000;
@@ -32,8 +34,6 @@ const USB_IS_UNPLUGGED: [(u32, u32); 2] = [(0x2420, 0), (0x2478, 0)];
 /// The mesh sensor sees no attack.
 const MESH_IS_WHOLE: [(u32, u32); 8] =
     [(0x20, 0), (0x24, 0), (0x28, 0), (0x2c, 0), (0x30, 0), (0x34, 0), (0x38, 0), (0x3c, 0)];
-/// Pin PC13 is high, so nobody holds the PROG button.
-const PROG_IS_UP: [(u32, u32); 1] = [(0x180, 1 << 13)];
 
 /// A page for each, from 0x5010_1000. The third is the console, which is found first.
 const UDMA_UNITS: [&str; 20] = [
@@ -122,10 +122,12 @@ pub fn dabao() -> Board {
         peripherals: peripherals(),
         console_drops_input: true,
         enter_key: b'\r',
+        buttons: &[Button::Prog],
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
         unmapped: Unmapped::BusError,
         console_line: BYTE_RECEIVED.array,
         time_slice_line: TIMER0.line,
+        keypad_line: None,
         loader_argument: 0x6009_fd00,
         presets: presets::presets,
     }
@@ -152,7 +154,7 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("aobureg", &[page(0x4006_5000)], |_| Box::new(ReadBack::new(&[]))),
         emulated("mesh", &[page(0x4005_2000)], |_| Box::new(ReadBack::new(&MESH_IS_WHOLE))),
         emulated("udc", &[usb], |_| Box::new(ReadBack::new(&USB_IS_UNPLUGGED))),
-        absent("iox", page(0x5012_f000), |_| Box::new(ReadBack::new(&PROG_IS_UP))),
+        absent("iox", page(0x5012_f000), |_| Box::<Iox>::default()),
         absent("xip", Window::new(0x7000_0000, 64 << 20), |_| Box::new(Zeros)),
     ];
     for (name, start) in UDMA_UNITS.into_iter().zip((0x5010_1000..).step_by(0x1000)) {

@@ -4,12 +4,12 @@ use crate::devices::baochip::rram::{COUNTERS, LINE};
 use crate::start::{Preset, Stage, Start};
 
 const DEVELOPER_MODE: u32 = COUNTERS.start.0 + 85 * LINE;
-const SLOTS: u32 = 0x603e_0000;
+pub const SLOTS: u32 = 0x603e_0000;
 const REFERENCE_KEY_SLOTS: u32 = SLOTS + 4 * LINE;
 const COLLATERAL_SLOTS: u32 = SLOTS + 261 * LINE;
 const ERASURE_PROOF: u32 = 0x5030_0000;
 /// What a boot stage overwrites a secret with.
-const ERASED: u8 = 0x03;
+pub const ERASED: u8 = 0x03;
 
 /// The factory's rows end in this byte, so the last byte of each key is in a row of its own.
 const WRITE_PROTECTED: u8 = 0x3a;

@@ -2,9 +2,14 @@
 
 pub mod combohash;
 pub mod d11ctime;
+pub mod dkpc;
 pub mod duart;
+pub mod iox;
 pub mod irq_arrays;
 pub mod rram;
 pub mod sysctrl;
 pub mod trng;
+mod udma;
+pub mod udma_i2c;
+pub mod udma_spim;
 pub mod udma_uart;

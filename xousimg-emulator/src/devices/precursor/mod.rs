@@ -3,6 +3,7 @@
 pub mod engine;
 pub mod key_rom;
 pub mod keyboard;
+pub mod memlcd;
 pub mod power;
 pub mod sha512;
 pub mod trng;

@@ -1,5 +1,7 @@
 //! Each emulated device, driven through the addresses that `utralib` gives its registers.
 
+mod baosec;
+
 use std::time::Duration;
 
 use xousimg::reference_keys;
@@ -24,10 +26,10 @@ impl Ran {
     }
 
     fn with_input(name: &str, source: &str, typed: &[u8]) -> Ran {
-        let (board, platform) =
-            (Board::named(name).unwrap(), BOARDS.iter().find(|it| it.0 == name));
+        let board = Board::named(name).unwrap();
+        let platform = if name == "precursor" { "precursor_pvt" } else { "bao1x" };
         let ram = board.banks[0].window.start;
-        let source = format!("{}\n{source}\nj .", utralib::assembly(platform.unwrap().1));
+        let source = format!("{}\n{source}\nj .", utralib::assembly(platform));
         let mut start = Start { reference_keys: reference_keys(), ..Start::at(ram) };
         start.owner_key = Some([7; 32]);
         let mut machine = Machine::new(&board, start);
@@ -64,7 +66,8 @@ fn openssl_digest(algorithm: &str, message: &[u8]) -> String {
 
 #[test]
 fn every_device_and_memory_is_where_utralib_has_it() {
-    for (name, platforms) in [("precursor", ["renode", "precursor_pvt"]), ("dabao", ["bao1x"; 2])] {
+    let precursor = ("precursor", ["renode", "precursor_pvt"]);
+    for (name, platforms) in [precursor, ("dabao", ["bao1x"; 2]), ("baosec", ["bao1x"; 2])] {
         let board = Board::named(name).unwrap();
         let constants: std::collections::BTreeMap<_, _> =
             platforms.into_iter().flat_map(utralib::constants).collect();
@@ -81,7 +84,9 @@ fn every_device_and_memory_is_where_utralib_has_it() {
         for bank in board.banks.iter().filter(|bank| bank.name != "ifr") {
             assert_eq!(Some(&bank.window.start.0), find(bank.name, "MEM"), "{}", bank.name);
             let len = find(bank.name, "MEM_LEN").unwrap().next_multiple_of(4096);
-            assert!(bank.window.len == len || bank.name == "seg_lkey", "{}", bank.name);
+            // The flash chip fills only part of its window.
+            let is_smaller = ["seg_lkey", "xip"].contains(&bank.name);
+            assert!(bank.window.len == len || is_smaller, "{}", bank.name);
         }
         let windows = board.peripherals.iter().flat_map(|peripheral| &peripheral.windows);
         let windows: Vec<_> = windows.chain(board.banks.iter().map(|bank| &bank.window)).collect();
@@ -209,6 +214,20 @@ fn the_key_rom_has_the_developers_key_and_the_owners_until_it_is_locked() {
     let source = "put KEYROM.ADDRESS, 0x10; get a0, KEYROM.DATA; put KEYROM.ADDRESS, 0x1f
         get a1, KEYROM.DATA; put KEYROM.LOCKADDR, 0x1f; get a2, KEYROM.DATA; get a3, KEYROM.LOCKSTAT";
     assert_eq!(Ran::on("precursor", source).results(), [0x0707_0707, 0xdf3f_58bb, 0, 1]);
+}
+
+#[test]
+fn a_precursors_screen_shows_a_line_only_once_it_is_sent() {
+    // The first pixel of line 0, which is marked as changed, and the last of line 535.
+    let draw = "put MEMLCD_MEM, 1; put MEMLCD_MEM+40, 0x10000; put MEMLCD_MEM+536*44-4, 0x8000";
+    let lit = |command: u32| {
+        let ran = Ran::on("precursor", &format!("{draw}; put MEMLCD.COMMAND, {command}"));
+        let picture = ran.machine.picture().unwrap();
+        assert_eq!((picture.width, picture.height), (336, 536));
+        let count = picture.pixels.iter().filter(|&&is_light| is_light).count();
+        (count, picture.pixels[0] && picture.pixels[336 * 536 - 1])
+    };
+    assert_eq!([0, 1, 2].map(lit), [(336 * 536, true), (336 * 535 + 1, true), (2, true)]);
 }
 
 #[test]

@@ -1,0 +1,88 @@
+//! The Baosec, and the DEF CON 34 badge: a Baochip with serial memories, a screen and keys.
+
+use super::baochip::presets::{ERASED, SLOTS};
+use super::{Board, baochip, emulated};
+use crate::address::Window;
+use crate::bus::{Peripheral, Support};
+use crate::devices::baochip::dkpc::{Dkpc, KEY_PRESSED};
+use crate::devices::baochip::iox::Iox;
+use crate::devices::baochip::rram::{COUNTERS, LINE};
+use crate::devices::baochip::udma_i2c::{ChipType, UdmaI2c};
+use crate::devices::baochip::udma_spim::UdmaSpim;
+use crate::devices::baosec::avalanche::Avalanche;
+use crate::devices::baosec::psram::Psram;
+use crate::devices::baosec::sh1107::Sh1107;
+use crate::devices::baosec::spi_flash::{FLASH, SpiFlash};
+use crate::front_panel::Button;
+use crate::memory::{Bank, Technology};
+use crate::start::{Preset, Stage, Start};
+
+const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
+const BAOSEC: u32 = 1;
+const SWAP_KEY: u32 = SLOTS + 259 * LINE;
+
+/// Those of either board.
+static I2C_CHIPS: [ChipType; 3] = [
+    // The badge's LIS2DH12 accelerometer.
+    ChipType { address: 0x19, identity: &[(0x0f, 0x33)], number_mask: 0x7f },
+    // The Baosec's AXP2101 power chip.
+    ChipType { address: 0x34, identity: &[], number_mask: 0xff },
+    // The GC2145 camera.
+    ChipType { address: 0x3c, identity: &[(0xf0, 0x21), (0xf1, 0x45)], number_mask: 0xff },
+];
+
+/// By the stock services, besides those of a Dabao.
+const SET_UP_AT_BOOT: [&str; 2] = ["pwm", "udma_camera"];
+
+pub fn board() -> Board {
+    use Button::{Center, Down, Left, Right, Select, Up};
+    let mut board = baochip::dabao();
+    board.banks.push(Bank { name: "xip", window: FLASH, technology: Technology::SerialFlash });
+    // First, so that the interrupt arrays see their pulses.
+    let mut peripherals = own_peripherals();
+    for mut peripheral in board.peripherals {
+        if SET_UP_AT_BOOT.contains(&peripheral.name) {
+            peripheral.support = Support::AbsentButSetUp;
+        }
+        if peripherals.iter().all(|own| own.name != peripheral.name) {
+            peripherals.push(peripheral);
+        }
+    }
+    let buttons = &[Up, Down, Left, Right, Select, Center];
+    let keypad_line = Some(KEY_PRESSED.array);
+    Board { name: "baosec", peripherals, buttons, keypad_line, presets, ..board }
+}
+
+fn own_peripherals() -> Vec<Peripheral> {
+    let page = Window::page;
+    let always_on = |peripheral| Peripheral { is_always_on: true, ..peripheral };
+    vec![
+        emulated("udma_spim_1", &[page(0x5010_6000)], |_| {
+            Box::new(UdmaSpim::new(vec![Box::<SpiFlash>::default(), Box::new(Psram::new())]))
+        }),
+        emulated("udma_spim_2", &[page(0x5010_7000)], |_| {
+            Box::new(UdmaSpim::new(vec![Box::new(Sh1107::new())]))
+        }),
+        emulated("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::new(&I2C_CHIPS))),
+        emulated("bio_fifo0", &[page(0x5012_9000)], |start| Box::new(Avalanche::new(start.seed))),
+        emulated("iox", &[page(0x5012_f000)], |_| Box::<Iox>::default()),
+        always_on(emulated("dkpc", &[page(0x4006_4000)], |_| Box::<Dkpc>::default())),
+    ]
+}
+
+fn presets(start: &Start) -> Vec<Preset> {
+    let mut presets = baochip::presets::presets(start);
+    presets.push(Preset {
+        what: "the board's type is Baosec",
+        is_renewed: false,
+        writes: vec![(BOARD_TYPE, BAOSEC.to_le_bytes().to_vec())],
+    });
+    if start.stage > Stage::Boot1 {
+        presets.push(Preset {
+            what: "the swap key is erased, as boot1 leaves it in developer mode",
+            is_renewed: false,
+            writes: vec![(SWAP_KEY, vec![ERASED; LINE as usize])],
+        });
+    }
+    presets
+}

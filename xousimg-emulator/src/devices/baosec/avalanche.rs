@@ -1,0 +1,39 @@
+//! The avalanche noise source, as software meets it: in the first FIFO of the BIO cores.
+//!
+//! Those cores do not run here. This stands for the program with which one of them samples the
+//! noise, so it gives words only while the source has power.
+
+use crate::devices::random::Random;
+use crate::devices::{Context, Device, Register, Write};
+
+const LEVELS: u32 = 0x0c;
+const RECEIVE: u32 = 0x20;
+/// Of port C.
+const POWER_PIN: u32 = 1 << 5;
+
+pub struct Avalanche(Random);
+
+impl Avalanche {
+    pub fn new(seed: u64) -> Avalanche {
+        // The TRNG starts from `seed` itself.
+        Avalanche(Random(!seed))
+    }
+}
+
+impl Device for Avalanche {
+    fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
+        let has_power = context.wires.port_c & POWER_PIN != 0;
+        match register.offset {
+            LEVELS if has_power => 1,
+            RECEIVE if has_power => self.0.next(),
+            _ => {
+                context.wires.is_beyond_emulation = true;
+                0
+            }
+        }
+    }
+
+    fn write(&mut self, _: Write, context: &mut Context<'_>) {
+        context.wires.is_beyond_emulation = true;
+    }
+}

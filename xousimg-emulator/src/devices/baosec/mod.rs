@@ -1,0 +1,7 @@
+//! The parts that a Baosec, and the badge that is built like one, has around its Baochip.
+
+pub mod avalanche;
+pub mod psram;
+pub mod sh1107;
+pub mod spi_flash;
+mod transaction;

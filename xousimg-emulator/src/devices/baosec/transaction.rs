@@ -1,0 +1,56 @@
+//! What a serial memory is sent while it is selected: a command, perhaps an address, then data.
+
+/// The command, and an address of three bytes.
+pub const ADDRESSED: usize = 4;
+/// The same, then the bytes that give the chip time for a quad read.
+pub const BEFORE_QUAD_READ: usize = ADDRESSED + 3;
+
+#[derive(Default)]
+pub struct Transaction {
+    header: [u8; ADDRESSED],
+    /// All bytes so far.
+    len: usize,
+}
+
+/// The part of an exchange that follows the header.
+pub struct Data<'a> {
+    pub bytes: &'a mut [u8],
+    /// How much data has gone before.
+    pub offset: usize,
+}
+
+impl Transaction {
+    /// `header_len` says how many bytes each command has before its data.
+    pub fn take<'a>(&mut self, mut bytes: &'a mut [u8], header_len: fn(u8) -> usize) -> Data<'a> {
+        while self.command().is_none_or(|command| self.len < header_len(command)) {
+            let Some((byte, rest)) = bytes.split_first_mut() else {
+                return Data { bytes: &mut [], offset: 0 };
+            };
+            if let Some(kept) = self.header.get_mut(self.len) {
+                *kept = *byte;
+            }
+            (*byte, bytes, self.len) = (0xff, rest, self.len + 1);
+        }
+        let offset = self.len - header_len(self.header[0]);
+        self.len = self.len.saturating_add(bytes.len());
+        Data { bytes, offset }
+    }
+
+    pub fn command(&self) -> Option<u8> {
+        (self.len > 0).then_some(self.header[0])
+    }
+
+    /// `None` until all of it has come.
+    pub fn address(&self) -> Option<usize> {
+        let [_, high, middle, low] = self.header;
+        (self.len >= ADDRESSED).then_some(u32::from_be_bytes([0, high, middle, low]) as usize)
+    }
+}
+
+impl Data<'_> {
+    /// Answers with `pattern`, over and over.
+    pub fn repeat(&mut self, pattern: &[u8]) {
+        let answer = pattern.iter().cycle().skip(self.offset % pattern.len());
+        self.bytes.iter_mut().zip(answer).for_each(|(byte, answer)| *byte = *answer);
+    }
+}
