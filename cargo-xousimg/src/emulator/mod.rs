@@ -13,7 +13,6 @@ pub mod qemu;
 mod qemu_flags;
 mod session;
 mod setback;
-pub mod signals;
 mod symbols;
 mod thread_notes;
 pub mod until;
@@ -25,7 +24,7 @@ pub use self::plan::{Plan, Purpose};
 pub use self::power_on::emulated_board;
 use self::qemu_flags::QemuFlags;
 use self::session::Session;
-use self::signals::Signals;
+use crate::os::signals::Signals;
 use crate::ui::terminal::Terminal;
 
 /// Runs `plan` to its end. An `Err` means that it could not be run at all.

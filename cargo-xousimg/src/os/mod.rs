@@ -1,4 +1,5 @@
-//! Files and child processes.
+//! Files, child processes and signals.
 
 pub mod files;
 pub mod process;
+pub mod signals;

@@ -17,7 +17,8 @@ pub use self::early_exit::EarlyExit;
 pub use self::waits::{ServerWait, Wait, describe_device};
 use super::backtrace::{STACK_POINTER, Trace};
 use super::thread_notes::{with_backtrace, with_threads};
-use super::{signals, until};
+use super::until;
+use crate::os::signals;
 use crate::ui::terminal::Terminal;
 
 /// Each `process` is a name ready for a message.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gdbstub::conn::{Connection, ConnectionExt};
 
-use crate::emulator::signals::Signals;
+use crate::os::signals::Signals;
 
 pub const POLL_INTERVAL: Duration = Duration::from_millis(20);
 

@@ -9,7 +9,7 @@ use super::Session;
 use super::output::Sign;
 use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
 use crate::emulator::setback::Cause;
-use crate::emulator::signals;
+use crate::os::signals;
 
 /// A run that has printed within this much of the board's time is still getting somewhere.
 const RECENTLY: Duration = Duration::from_secs(10);

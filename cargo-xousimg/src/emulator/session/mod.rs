@@ -22,7 +22,7 @@ use super::ending::{Ending, Wait};
 use super::keyboard::Keyboard;
 use super::plan::{Plan, Purpose};
 use super::power_on::PoweredOn;
-use super::signals::Signals;
+use crate::os::signals::Signals;
 use crate::ui::terminal::Terminal;
 
 /// About half a millisecond of the host's time.

@@ -14,9 +14,9 @@ use crate::emulator::gdb::Debuggee;
 use crate::emulator::qemu::bios::Bios;
 use crate::emulator::qemu::flat_kernel::FlatKernel;
 use crate::emulator::qemu::{self, QEMU_HELP, VIRT_RAM_START};
-use crate::emulator::signals::{self, Signals};
 use crate::emulator::until::{self, Until};
 use crate::ops::runner_args;
+use crate::os::signals::{self, Signals};
 use crate::os::{files, process};
 use crate::ui::terminal::{Terminal, command_line, relay_to_stdout};
 

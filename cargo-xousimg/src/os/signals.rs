@@ -1,16 +1,21 @@
-//! Holds back Ctrl-C and SIGTERM during a run, so that the run can be ended in order.
+//! Holds back Ctrl-C and the other requests to stop during a run, so that the run can be ended in order.
 
 use std::io;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::thread;
+use std::time::Duration;
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::TERM_SIGNALS;
 use signal_hook::flag;
 use xousimg::{Diagnostic, Result};
 
 /// SIGPIPE, which Rust programs ignore, and which Windows lacks.
 pub const BROKEN_PIPE: u8 = 13;
+
+/// `timeout` sends its signal twice in a row, which must not cut the ending short.
+const GRACE: Duration = Duration::from_millis(250);
 
 /// Handlers cannot be taken back, so they are installed once and steered by these.
 #[derive(Default)]
@@ -19,7 +24,7 @@ struct Flags {
     caught: Arc<AtomicUsize>,
 }
 
-/// While this lives, a first signal is only noted. A second ends the tool as usual.
+/// While this lives, a first signal is only noted. A later one ends the tool as usual.
 pub struct Signals(&'static Flags);
 
 impl Signals {
@@ -45,12 +50,28 @@ impl Drop for Signals {
 
 fn install() -> io::Result<Flags> {
     let flags = Flags::default();
-    for signal in [SIGINT, SIGTERM] {
+    let mut signals = TERM_SIGNALS.to_vec();
+    #[cfg(unix)]
+    signals.extend(is_hangup_heeded().then_some(signal_hook::consts::SIGHUP));
+    for signal in signals {
         flag::register_conditional_default(signal, flags.is_fatal.clone())?;
-        flag::register(signal, flags.is_fatal.clone())?;
         flag::register_usize(signal, flags.caught.clone(), signal as usize)?;
     }
+    let (caught, is_fatal) = (flags.caught.clone(), flags.is_fatal.clone());
+    thread::Builder::new().spawn(move || {
+        while caught.load(Ordering::SeqCst) == 0 {
+            thread::sleep(GRACE);
+        }
+        thread::sleep(GRACE);
+        is_fatal.store(true, Ordering::SeqCst);
+    })?;
     Ok(flags)
+}
+
+/// `nohup` has SIGHUP ignored, which a handler would undo. It also takes the output off the terminal.
+#[cfg(unix)]
+fn is_hangup_heeded() -> bool {
+    io::IsTerminal::is_terminal(&io::stderr())
 }
 
 /// As a shell reports a death by `signal`.
