@@ -297,6 +297,18 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     staged.commit().map(drop)
 }
 
+/// Finds out now whether [`write`] could replace `path` at the end of a long run.
+pub fn check_writable(path: &Path) -> Result<()> {
+    let failed = io_error("write", path);
+    match fs::metadata(path) {
+        Ok(found) if found.is_dir() => Err(failed(io::ErrorKind::IsADirectory.into())),
+        Ok(found) if !found.is_file() => Ok(()),
+        _ => temporary_beside(&absolute(path)?, |path| create(path).map(drop))
+            .map(drop)
+            .map_err(failed),
+    }
+}
+
 /// For files that last as long as one run.
 pub fn scratch_dir() -> Result<tempfile::TempDir> {
     tempfile::TempDir::with_prefix("xousimg-").map_err(io_error("write to", &std::env::temp_dir()))

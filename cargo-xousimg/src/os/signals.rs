@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Duration;
 
-use signal_hook::consts::TERM_SIGNALS;
+use signal_hook::consts::{SIGINT, TERM_SIGNALS};
 use signal_hook::flag;
 use xousimg::{Diagnostic, Result};
 
@@ -72,6 +72,11 @@ fn install() -> io::Result<Flags> {
 #[cfg(unix)]
 fn is_hangup_heeded() -> bool {
     io::IsTerminal::is_terminal(&io::stderr())
+}
+
+/// What Ctrl-C does by itself while the terminal is not in raw mode.
+pub fn interrupt() {
+    signal_hook::low_level::raise(SIGINT).ok();
 }
 
 /// As a shell reports a death by `signal`.

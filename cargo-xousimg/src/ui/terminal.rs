@@ -10,6 +10,7 @@ use xousimg::{Diagnostic, Diagnostics, Result, Severity, Usage};
 use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
+use super::held_text::{self, Sink};
 use super::redact_keys::hide_keys;
 use crate::os::files::{Staged, shown};
 
@@ -177,12 +178,18 @@ fn render(problem: &Diagnostic) -> String {
 }
 
 pub fn to_stderr(text: &str) {
-    // There is nowhere left to report a failure to.
-    drop(anstream::stderr().lock().write_all(hide_keys(text).as_bytes()));
+    let text = hide_keys(text);
+    if !held_text::takes(Sink::Messages, text.as_bytes()) {
+        // There is nowhere left to report a failure to.
+        drop(anstream::stderr().lock().write_all(text.as_bytes()));
+    }
 }
 
 /// A reader that has seen enough, such as `head`, is no failure.
 pub fn to_stdout(text: &str) -> Result<()> {
+    if held_text::takes(Sink::Stdout, text.as_bytes()) {
+        return Ok(());
+    }
     let mut out = anstream::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
@@ -194,6 +201,9 @@ pub fn to_stdout(text: &str) -> Result<()> {
 
 /// Passes on the bytes of a program that the user asked to run. Returns whether anyone reads them.
 pub fn relay_to_stdout(bytes: &[u8]) -> Result<bool> {
+    if held_text::takes(Sink::Stdout, bytes) {
+        return Ok(true);
+    }
     let mut out = std::io::stdout().lock();
     match out.write_all(bytes).and_then(|()| out.flush()) {
         Ok(()) => Ok(true),
@@ -206,7 +216,10 @@ pub fn relay_to_stdout(bytes: &[u8]) -> Result<bool> {
 
 /// Returns whether anyone reads them.
 pub fn relay_to_stderr(bytes: &[u8]) -> bool {
-    !std::io::stderr().write_all(bytes).is_err_and(|error| error.kind() == ErrorKind::BrokenPipe)
+    held_text::takes(Sink::Stderr, bytes)
+        || !std::io::stderr()
+            .write_all(bytes)
+            .is_err_and(|error| error.kind() == ErrorKind::BrokenPipe)
 }
 
 /// JSON in plain ASCII, so that no name from an image can act on a terminal.

@@ -1,0 +1,122 @@
+//! Takes each key from the terminal as it is pressed, and puts the terminal back afterwards.
+
+use std::io;
+use std::sync::Once;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
+use crossterm::style::ResetColor;
+use crossterm::terminal::{self, DisableLineWrap, EnableLineWrap};
+use crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::{cursor, execute};
+use xousimg::{Diagnostic, Diagnostics, Result};
+
+use super::held_text;
+use crate::os::signals;
+
+static IS_FULL_SCREEN: AtomicBool = AtomicBool::new(false);
+
+/// The terminal is restored when this is dropped, and before a panic's message.
+pub struct RawMode(());
+
+impl RawMode {
+    /// Calls `on_key` on another thread, for each key but Ctrl-C, which interrupts as usual.
+    pub fn enter(on_key: impl FnMut(KeyEvent) + Send + 'static) -> Result<RawMode> {
+        static PANIC_HOOK: Once = Once::new();
+        PANIC_HOOK.call_once(|| {
+            let report = std::panic::take_hook();
+            std::panic::set_hook(Box::new(move |panic| {
+                restore();
+                report(panic);
+            }));
+        });
+        terminal::enable_raw_mode().map_err(failed)?;
+        let raw_mode = RawMode(());
+        #[cfg(unix)]
+        keep_line_ends().map_err(failed)?;
+        // Nothing waits for this thread, which a terminal that has gone can hold for good.
+        std::thread::spawn(move || read_keys(on_key));
+        Ok(raw_mode)
+    }
+
+    /// Gives the caller a blank screen on stderr. Other text is [held](held_text) meanwhile.
+    pub fn take_whole_screen(&mut self) -> Result<()> {
+        held_text::start();
+        IS_FULL_SCREEN.store(true, Ordering::SeqCst);
+        execute!(io::stderr(), EnterAlternateScreen, DisableLineWrap, cursor::Hide).map_err(failed)
+    }
+}
+
+impl Drop for RawMode {
+    fn drop(&mut self) {
+        restore();
+    }
+}
+
+/// Raw mode would also stop `\n` from going back to the start of the line.
+#[cfg(unix)]
+fn keep_line_ends() -> io::Result<()> {
+    use rustix::termios::{OptionalActions, OutputModes, tcgetattr, tcsetattr};
+    let mut settings = tcgetattr(io::stdin())?;
+    settings.output_modes |= OutputModes::OPOST;
+    Ok(tcsetattr(io::stdin(), OptionalActions::Now, &settings)?)
+}
+
+fn read_keys(mut on_key: impl FnMut(KeyEvent)) {
+    while let Ok(event) = event::read() {
+        match event {
+            Event::Key(key) if key.kind == KeyEventKind::Release => {}
+            Event::Key(KeyEvent {
+                code: KeyCode::Char('c'),
+                modifiers: KeyModifiers::CONTROL,
+                ..
+            }) => {
+                signals::interrupt();
+            }
+            Event::Key(key) => on_key(key),
+            _ => {}
+        }
+    }
+}
+
+/// What a terminal sends for `key`. Enter is a carriage return.
+pub fn bytes_of(key: KeyEvent) -> Vec<u8> {
+    let is_control = key.modifiers == KeyModifiers::CONTROL;
+    let bytes: &[u8] = match key.code {
+        KeyCode::Char(letter @ 'a'..='z') if is_control => &[letter as u8 - b'a' + 1],
+        KeyCode::Char(character) if !is_control => return character.to_string().into_bytes(),
+        KeyCode::Enter => b"\r",
+        KeyCode::Tab => b"\t",
+        // boot1 does not know the other code for it, 0x7f.
+        KeyCode::Backspace => b"\x08",
+        KeyCode::Esc => b"\x1b",
+        KeyCode::Up => b"\x1b[A",
+        KeyCode::Down => b"\x1b[B",
+        KeyCode::Right => b"\x1b[C",
+        KeyCode::Left => b"\x1b[D",
+        KeyCode::Home => b"\x1b[1~",
+        KeyCode::Delete => b"\x1b[3~",
+        KeyCode::End => b"\x1b[4~",
+        _ => b"",
+    };
+    bytes.to_vec()
+}
+
+/// A terminal that fails now has nowhere to be reported to.
+fn restore() {
+    if IS_FULL_SCREEN.swap(false, Ordering::SeqCst) {
+        drop(execute!(
+            io::stderr(),
+            ResetColor,
+            cursor::Show,
+            EnableLineWrap,
+            LeaveAlternateScreen
+        ));
+    }
+    drop(terminal::disable_raw_mode());
+    held_text::release();
+}
+
+fn failed(error: io::Error) -> Diagnostics {
+    Diagnostic::error("io", format!("cannot set up the terminal: {error}")).into()
+}
