@@ -163,6 +163,20 @@ impl Memory {
         Ok(())
     }
 
+    /// Each page of flash that has been written.
+    pub fn flash_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
+        let flashes = self.banks.iter().filter(|(bank, _)| bank.technology != Technology::Ram);
+        flashes.flat_map(move |(bank, first)| {
+            (0..bank.window.len).step_by(PAGE as usize).filter_map(move |offset| {
+                let place = Place(first.0 + offset);
+                let bytes = &self.bytes[place.0 as usize..][..PAGE as usize];
+                self.pages[place.page()]
+                    .is_programmed
+                    .then_some((bank.window.start + offset, bytes))
+            })
+        })
+    }
+
     /// `bytes` are not empty, and stay within one page.
     fn overwrite(&mut self, place: Place, bytes: &[u8]) {
         self.bytes[place.0 as usize..][..bytes.len()].copy_from_slice(bytes);

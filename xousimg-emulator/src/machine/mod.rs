@@ -129,6 +129,12 @@ impl Machine {
         self.cpu.memory_mut().program(address, bytes)
     }
 
+    /// All that it would keep without power: each 4 KiB page of flash that has been written. A
+    /// Baochip's counters and key slots are among them.
+    pub fn flash_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
+        self.cpu.memory().flash_pages()
+    }
+
     /// Says that the loader will start a Xous kernel, so that its processes are followed.
     pub fn expect_xous(&mut self, has_swap: bool) {
         self.watcher = Some(Watcher::new(has_swap));
