@@ -7,8 +7,10 @@ use std::process::ExitCode;
 use clap::builder::NonEmptyStringValueParser;
 use xousimg::{Board, Diagnostic, Result};
 
+use super::args::attachments::AttachmentFlags;
 use super::args::emulator::EmulatorFlags;
 use super::args::{BuildFlags, board_parser};
+use crate::emulator::live_screen;
 use crate::ops::{self, RunOptions};
 use crate::ui::terminal::Terminal;
 
@@ -35,6 +37,8 @@ pub struct Args {
     extra: Vec<OsString>,
     #[command(flatten)]
     pub flags: BuildFlags,
+    #[command(flatten)]
+    attachments: AttachmentFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
@@ -44,8 +48,12 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         until: args.until.clone(),
         timeout: args.emulator.timeout,
         gdb: args.emulator.gdb(),
+        attachments: args.attachments.attachments(),
         extra_args: args.extra.clone(),
     };
+    if options.attachments.shows_screen {
+        live_screen::check_terminal()?;
+    }
     let Some(project) = args.flags.project_unless_files(&args.words, "run")? else {
         return ops::run_files(&args.words, args.board.clone(), &options, terminal);
     };

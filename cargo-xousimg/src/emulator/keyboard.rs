@@ -1,11 +1,11 @@
-//! Types stdin at the console, as fast as the guest takes it.
+//! Types at the console, as fast as the guest takes it.
 
 use std::collections::VecDeque;
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, Read};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
-use xousimg_emulator::{Board, MAX_TYPED, Machine};
+use xousimg_emulator::{Board, Button, MAX_TYPED, Machine};
 
 /// How long a pipe that has just given bytes may take to give more, or to end. Waiting for that
 /// makes a run with piped input repeat.
@@ -20,17 +20,33 @@ const READY_ANYWAY_AFTER: Duration = Duration::from_secs(3);
 /// Within a line, a byte follows when the CPU has waited, or else after this long.
 const BYTE_INTERVAL: Duration = Duration::from_millis(10);
 
+/// How many pieces of input may be on their way.
+const QUEUE_LEN: usize = 16;
+
 /// A moment on the board's two clocks.
 #[derive(Clone, Copy, Default)]
-struct Moment {
-    uptime: Duration,
-    waited: Duration,
+pub struct Moment {
+    pub uptime: Duration,
+    /// How much of that the CPU was idle.
+    pub waited: Duration,
+}
+
+/// What reaches a board from outside.
+pub enum Input {
+    /// Its lines end in `\n` or `\r\n`.
+    Text(Vec<u8>),
+    /// From a serial port. These are passed on as they are, and whether or not software is ready.
+    Bytes(Vec<u8>),
+    Press(Button),
 }
 
 pub struct Keyboard {
-    /// `None` once stdin has ended, or if it is not read.
-    chunks: Option<Receiver<Vec<u8>>>,
-    pub is_terminal: bool,
+    /// `None` once every source has ended.
+    inputs: Option<Receiver<Input>>,
+    /// Whether a person or another program follows the run as it goes.
+    pub is_live: bool,
+    presses: VecDeque<Button>,
+    on_the_line: VecDeque<u8>,
     is_pipe_flowing: bool,
     untyped: VecDeque<u8>,
     drops_input: bool,
@@ -42,16 +58,15 @@ pub struct Keyboard {
 }
 
 impl Keyboard {
-    pub fn new(board: &Board, reads_stdin: bool) -> Keyboard {
-        let is_terminal = reads_stdin && io::stdin().is_terminal();
-        Keyboard {
-            chunks: reads_stdin.then(|| {
-                let (sender, chunks) = mpsc::sync_channel(1);
-                std::thread::spawn(move || read_stdin(&sender));
-                chunks
-            }),
-            is_terminal,
-            is_pipe_flowing: !is_terminal,
+    /// Also returns where its input is to be sent.
+    pub fn new(board: &Board, is_live: bool) -> (Keyboard, SyncSender<Input>) {
+        let (sender, inputs) = mpsc::sync_channel(QUEUE_LEN);
+        let keyboard = Keyboard {
+            inputs: Some(inputs),
+            is_live,
+            presses: VecDeque::new(),
+            on_the_line: VecDeque::new(),
+            is_pipe_flowing: !is_live,
             untyped: VecDeque::new(),
             drops_input: board.console_drops_input,
             enter_key: board.enter_key,
@@ -59,16 +74,21 @@ impl Keyboard {
             is_at_line_start: true,
             last_byte: Moment::default(),
             last_activity: Moment::default(),
-        }
+        };
+        (keyboard, sender)
     }
 
-    /// Whether stdin is open, and there is room for what it gives.
+    /// Whether a source is open, and there is room for what it gives.
     pub fn may_get_more(&self) -> bool {
-        self.chunks.is_some() && self.untyped.len() < MAX_TYPED
+        self.inputs.is_some() && self.untyped.len() + self.on_the_line.len() < MAX_TYPED
     }
 
     pub fn has_untyped(&self) -> bool {
         !self.untyped.is_empty()
+    }
+
+    pub fn take_press(&mut self) -> Option<Button> {
+        self.presses.pop_front()
     }
 
     /// Returns sooner if something is typed.
@@ -86,6 +106,8 @@ impl Keyboard {
         if self.may_get_more() {
             self.receive(if self.is_pipe_flowing { PIPE_PATIENCE } else { Duration::ZERO });
         }
+        let sent = machine.type_bytes(self.on_the_line.make_contiguous());
+        self.on_the_line.drain(..sent);
         let count = if !self.drops_input {
             self.untyped.len()
         } else {
@@ -93,9 +115,11 @@ impl Keyboard {
             usize::from(is_due && machine.unread_input() == 0)
         };
         let count = machine.type_bytes(&self.untyped.make_contiguous()[..count]);
-        let Some(last) = self.untyped.drain(..count).next_back() else { return false };
+        let Some(last) = self.untyped.drain(..count).next_back() else {
+            return sent > 0 || !self.presses.is_empty();
+        };
         // A person waits for the answer to a line themselves.
-        self.is_at_line_start = last == self.enter_key && !self.is_terminal;
+        self.is_at_line_start = last == self.enter_key && !self.is_live;
         self.last_byte = Moment::of(machine);
         self.last_activity = self.last_byte;
         true
@@ -112,13 +136,15 @@ impl Keyboard {
     }
 
     fn receive(&mut self, patience: Duration) {
-        let Some(chunks) = &self.chunks else { return };
-        let received = chunks.recv_timeout(patience);
-        self.is_pipe_flowing = received.is_ok() && !self.is_terminal;
+        let Some(inputs) = &self.inputs else { return };
+        let received = inputs.recv_timeout(patience);
+        self.is_pipe_flowing = received.is_ok() && !self.is_live;
         match received {
-            Ok(chunk) => chunk.into_iter().for_each(|byte| self.queue(byte)),
+            Ok(Input::Text(text)) => text.into_iter().for_each(|byte| self.queue(byte)),
+            Ok(Input::Bytes(bytes)) => self.on_the_line.extend(bytes),
+            Ok(Input::Press(button)) => self.presses.push_back(button),
             Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => self.chunks = None,
+            Err(RecvTimeoutError::Disconnected) => self.inputs = None,
         }
     }
 
@@ -134,16 +160,19 @@ impl Keyboard {
 }
 
 impl Moment {
-    fn of(machine: &Machine) -> Moment {
+    pub fn of(machine: &Machine) -> Moment {
         Moment { uptime: machine.uptime(), waited: machine.time_waited() }
     }
 }
 
-fn read_stdin(chunks: &SyncSender<Vec<u8>>) {
-    let mut buffer = vec![0; MAX_TYPED];
-    while let Ok(count @ 1..) = io::stdin().read(&mut buffer) {
-        if chunks.send(buffer[..count].to_vec()).is_err() {
-            return;
+/// On a thread of its own, which ends with stdin or with the tool.
+pub fn read_stdin(inputs: SyncSender<Input>) {
+    std::thread::spawn(move || {
+        let mut buffer = vec![0; MAX_TYPED];
+        while let Ok(count @ 1..) = io::stdin().read(&mut buffer) {
+            if inputs.send(Input::Text(buffer[..count].to_vec())).is_err() {
+                return;
+            }
         }
-    }
+    });
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use xousimg::Role;
 use xousimg_emulator::{Actor, Subject};
 
+use super::attachments::Attachments;
 use crate::artifacts::contents::{Contents, FlashedFile, Program};
 
 pub const KERNEL_PID: u32 = 1;
@@ -22,6 +23,7 @@ pub struct Plan {
     /// Chooses the random numbers, and when threads are preempted.
     pub seed: Option<u64>,
     pub qemu_args: Vec<OsString>,
+    pub attachments: Attachments,
 }
 
 pub enum Purpose {
@@ -53,6 +55,7 @@ impl Plan {
             gdb: None,
             seed: None,
             qemu_args: Vec::new(),
+            attachments: Attachments::default(),
         }
     }
 

@@ -5,9 +5,10 @@ use xousimg_emulator::{Board, Machine, Physical, Stage, Start};
 use xousimg_model::board::Platform;
 use xousimg_model::units::human_size;
 
-use super::no_loader;
 use super::plan::{Plan, Purpose, stage_name};
+use super::{no_loader, state_file};
 use crate::artifacts::contents::{Contents, FlashedFile};
+use crate::os::files::shown;
 use crate::ui::terminal::Terminal;
 
 const PAGE: u32 = 4096;
@@ -59,6 +60,15 @@ pub fn machine(
         note("the key ROM is given the public key of the kernel's signer; a device needs it too");
     }
     let mut machine = Machine::new(&board, start);
+    plan.attachments.check(contents.board.name, &board, &machine)?;
+    if let Some(path) = &plan.attachments.state
+        && state_file::restore(path, contents.board.name, &board, &mut machine)?
+    {
+        note(&format!(
+            "the flash starts as `{}` has it, with these files written over it",
+            shown(path)
+        ));
+    }
     program(&mut machine, contents)?;
     if terminal.verbose > 0 {
         describe(&machine, contents, terminal);

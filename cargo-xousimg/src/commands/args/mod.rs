@@ -1,5 +1,6 @@
 //! The flags that several commands share, and the plain options that they stand for.
 
+pub mod attachments;
 pub mod emulator;
 pub mod image;
 pub mod subject;

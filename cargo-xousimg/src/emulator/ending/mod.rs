@@ -30,11 +30,11 @@ pub enum Ending {
     },
     /// The subject is a test binary, and has ended before its summary.
     EarlyExit(EarlyExit),
-    /// The console has shown the text of `--until`.
-    Shown,
-    /// The run has ended without that text.
-    NeverShown {
-        text: String,
+    /// The console has shown the text of `--until`, and the steps of `--press` are done.
+    Done,
+    /// The run has ended before that.
+    Short {
+        goal: Goal,
         ending: Box<Ending>,
     },
     /// In a trial, all that there is has started.
@@ -123,6 +123,15 @@ pub enum Ending {
     },
 }
 
+/// What a run was to last until.
+#[derive(Debug)]
+pub enum Goal {
+    /// The console shows this.
+    Text(String),
+    /// This step is done. It is named ready for a message.
+    Step(String),
+}
+
 impl Ending {
     /// `traces` are that of `thread`, and then those of the other threads of its process.
     pub fn crash(exception: Exception, thread: &Thread, mut traces: Vec<Trace>) -> Ending {
@@ -130,11 +139,11 @@ impl Ending {
         Ending::Crash { cause, thread: traces.remove(0), others: traces }
     }
 
-    /// This ending, for a run that was to last until the console showed `text`.
-    pub fn short_of(self, text: &str) -> Ending {
+    /// This ending, for a run that has not reached `goal`.
+    pub fn short_of(self, goal: Goal) -> Ending {
         match self {
-            Ending::Shown | Ending::Interrupted { .. } => self,
-            _ => Ending::NeverShown { text: text.to_owned(), ending: Box::new(self) },
+            Ending::Interrupted { .. } => self,
+            _ => Ending::Short { goal, ending: Box::new(self) },
         }
     }
 
@@ -187,20 +196,35 @@ impl Ending {
     pub fn error(&self) -> Option<Diagnostic> {
         Some(match self {
             Ending::Exit { .. }
-            | Ending::Shown
+            | Ending::Done
             | Ending::Booted { .. }
             | Ending::Idle { .. }
             | Ending::Stopped { .. }
             | Ending::OutputClosed
             | Ending::Interrupted { .. } => return None,
             Ending::EarlyExit(exit) => exit.hidden_failure()?,
-            Ending::NeverShown { text, ending } => match ending.error() {
-                Some(error) => error.note(format!("the console never showed `{text}`")),
-                None => {
-                    let how = ending.how_it_stopped();
-                    until::never_shown(text, how.as_deref().unwrap_or("nothing reads the output"))
+            Ending::Short { goal, ending } => {
+                let how = ending.how_it_stopped();
+                let how = how.as_deref().unwrap_or("nothing reads the output");
+                match (ending.error(), goal) {
+                    (Some(error), Goal::Text(text)) => {
+                        error.note(format!("the console never showed `{text}`"))
+                    }
+                    (Some(error), Goal::Step(step)) => {
+                        error.note(format!("it never got past {step}"))
+                    }
+                    (None, Goal::Text(text)) => until::never_shown(text, how),
+                    (None, Goal::Step(step)) => Diagnostic::error(
+                        "keys",
+                        format!("the run ended at {step}"),
+                    )
+                    .note(how)
+                    .help(
+                        "compare the steps with the output; `until` sees only what is printed \
+                             after the last key",
+                    ),
                 }
-            },
+            }
             Ending::BootFailed(failure) => failure.error(),
             Ending::NeverStarted { programs, thread, words } => {
                 let message = format!("the kernel never started {}", programs.join(", "));

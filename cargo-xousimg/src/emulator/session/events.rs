@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Actor, Event, Exception, Support, Thread, Unemulated};
+use xousimg_emulator::{Actor, Event, Exception, Stream, Support, Thread, Unemulated};
 
 use super::Session;
 use super::output::Sign;
 use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
+use crate::emulator::keyboard::Moment;
 use crate::emulator::setback::Cause;
 use crate::os::signals;
 
@@ -20,8 +21,15 @@ impl Session<'_> {
             Event::Text { stream, sender, bytes } => {
                 self.last_output = self.machine.uptime();
                 self.keyboard.note_output(&self.machine);
+                self.serial.as_ref().inspect(|serial| serial.send(&bytes));
+                if stream != Stream::Kernel {
+                    self.script.note_output(&bytes, Moment::of(&self.machine));
+                }
                 match self.output.add(stream, sender, &bytes)? {
-                    Some(Sign::UntilShown) => self.end_with(Ending::Shown),
+                    Some(Sign::UntilShown) => {
+                        self.has_shown_until = true;
+                        self.end_if_all_is_done();
+                    }
                     Some(Sign::NobodyReads) if self.plan.subject().is_some() => {
                         self.end_with(Ending::Interrupted { signal: signals::BROKEN_PIPE });
                     }

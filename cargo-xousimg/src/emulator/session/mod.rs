@@ -5,23 +5,28 @@ mod events;
 mod output;
 mod post_mortem;
 mod progress;
+mod script;
 mod standstill;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use xousimg::Result;
-use xousimg_emulator::{Actor, Machine, Pause, Slice, Thread};
+use xousimg_emulator::{Actor, Blocked, Machine, Pause, Slice, Thread};
 
 use self::blocked_threads::LastTurn;
 use self::output::Output;
 use self::post_mortem::Evidence;
 use self::progress::{Mark, Phase, Progress, TO_DRAIN};
+use self::script::Script;
 use super::backtrace::Trace;
-use super::ending::{Ending, Wait};
+use super::ending::{Ending, Goal, Wait};
 use super::keyboard::Keyboard;
+use super::keypad::Keypad;
+use super::live_screen::LiveScreen;
 use super::plan::{Plan, Purpose};
-use super::power_on::PoweredOn;
+use super::pty::Pty;
+use super::wiring::Wiring;
 use crate::os::signals::Signals;
 use crate::ui::terminal::Terminal;
 
@@ -53,6 +58,11 @@ pub struct Session<'a> {
     signals: &'a Signals,
     pub machine: Machine,
     keyboard: Keyboard,
+    keypad: Keypad,
+    screen: Option<LiveScreen>,
+    serial: Option<Pty>,
+    script: Script,
+    has_shown_until: bool,
     output: Output<'a>,
     progress: Progress<'a>,
     draining: Option<Draining>,
@@ -82,7 +92,8 @@ pub struct Session<'a> {
 impl<'a> Session<'a> {
     pub fn new(
         plan: &'a Plan,
-        PoweredOn { machine, board }: PoweredOn,
+        mut machine: Machine,
+        Wiring { keyboard, screen, serial }: Wiring,
         timeout: Option<Duration>,
         sleeps: Option<bool>,
         signals: &'a Signals,
@@ -92,8 +103,13 @@ impl<'a> Session<'a> {
             plan,
             terminal,
             signals,
+            keypad: Keypad::new(plan.attachments.held, &mut machine),
             machine,
-            keyboard: Keyboard::new(&board, matches!(plan.purpose, Purpose::Console { .. })),
+            keyboard,
+            screen,
+            serial,
+            script: Script::new(&plan.attachments.script),
+            has_shown_until: false,
             output: Output::new(plan, terminal.verbose > 0),
             progress: Progress::new(plan),
             draining: None,
@@ -151,6 +167,9 @@ impl<'a> Session<'a> {
             self.handle(event)?;
         }
         self.look_at_open_fault();
+        if let Some(screen) = &mut self.screen {
+            screen.follow(&self.machine);
+        }
         if pause == Pause::Breakpoint {
             self.note_breakpoint();
             return Ok(Step::Breakpoint);
@@ -167,7 +186,14 @@ impl<'a> Session<'a> {
         if self.progress.ends_set_up(&self.machine) {
             self.machine.forget_uses();
         }
+        let is_scripted = self.follow_script(pause)?;
         let ending = match pause {
+            Pause::Blocked(Blocked::Sleeping | Blocked::Spinning)
+                if is_scripted && self.may_be_woken() =>
+            {
+                self.machine.wait(MAX_PACED_SLEEP);
+                None
+            }
             Pause::Blocked(how) => self.when_blocked(how),
             _ => self.when_overdue(),
         };
@@ -175,8 +201,15 @@ impl<'a> Session<'a> {
         Ok(ending.or_else(|| self.when_timed_out()).map_or(Step::Running, Step::Over))
     }
 
+    /// Gives the terminal back, if the screen is drawn on it.
+    pub fn close_screen(&mut self) {
+        if let Some(screen) = self.screen.take() {
+            screen.close(&self.machine);
+        }
+    }
+
     /// Prints what was held back, and completes `ending` with what was printed since.
-    pub fn finish(mut self, mut ending: Ending) -> Result<Ending> {
+    pub fn finish(&mut self, mut ending: Ending) -> Result<Ending> {
         self.output.finish()?;
         for ending in self.doubts.iter_mut().chain([&mut ending]) {
             match ending {
@@ -193,9 +226,12 @@ impl<'a> Session<'a> {
             *doubts = std::mem::take(&mut self.doubts);
         }
         let ending = self.explain(ending)?;
-        Ok(match self.plan.until() {
-            Some(text) => ending.short_of(text),
-            None => ending,
+        Ok(match (self.unfinished_step(), self.plan.until()) {
+            (Some(step), _) => ending.short_of(Goal::Step(step)),
+            (None, Some(text)) if !self.has_shown_until => {
+                ending.short_of(Goal::Text(text.to_owned()))
+            }
+            _ => ending,
         })
     }
 
@@ -206,8 +242,10 @@ impl<'a> Session<'a> {
 
     fn drain(&mut self, pause: Pause) -> Option<Ending> {
         let is_drained = |draining: &mut Draining| {
-            let has_its_line =
-                matches!(draining.ending, Ending::Shown) && self.output.is_at_line_start;
+            // A screenshot waits for the frame that is being drawn.
+            let has_its_line = matches!(draining.ending, Ending::Done)
+                && self.output.is_at_line_start
+                && self.plan.attachments.screenshot.is_none();
             pause != Pause::Busy
                 || has_its_line
                 || draining.since.is_older_than(&TO_DRAIN, &self.machine)
@@ -215,10 +253,10 @@ impl<'a> Session<'a> {
         self.draining.take_if(is_drained).map(|draining| draining.ending)
     }
 
-    /// A sleep takes real time only while a person may be typing.
+    /// A sleep takes real time only while someone may be typing.
     fn is_paced(&self) -> bool {
         let is_watched = self.progress.phase() != Phase::Booting || self.machine.is_listening();
-        self.sleeps.unwrap_or(self.keyboard.is_terminal && is_watched)
+        self.sleeps.unwrap_or(self.keyboard.is_live && is_watched)
     }
 
     /// An image that has booted times out alike whether or not its sleeps are skipped. A test is
@@ -230,6 +268,9 @@ impl<'a> Session<'a> {
     }
 
     fn max_free_sleep(&self) -> Duration {
+        if !self.script.is_finished() || self.keypad.is_busy() {
+            return MAX_PACED_SLEEP;
+        }
         let has_limit = self.plan.is_trial() || self.progress.phase() != Phase::Running;
         if has_limit || self.keyboard.has_untyped() {
             return MAX_FREE_SLEEP;

@@ -153,6 +153,9 @@ impl<'a> Output<'a> {
         let Some(&last) = text.last() else { return Ok(None) };
         self.is_at_line_start = last == b'\n';
         let is_read = match (&self.plan.purpose, stream) {
+            _ if self.plan.attachments.serial.is_some() => {
+                !self.is_verbose || relay_to_stderr(text)
+            }
             (Purpose::Console { .. }, _) | (Purpose::Program(_), Stream::Output) => {
                 self.is_stdout_at_line_start = self.is_at_line_start;
                 relay_to_stdout(text)?

@@ -26,7 +26,7 @@ impl Session<'_> {
         }
         let is_deaf = self.output.has_wiped || !self.machine.can_be_interrupted_by_input();
         if (is_idle || !is_deaf) && self.wait_for_input() {
-            if is_idle && self.keyboard.is_terminal {
+            if is_idle && self.keyboard.is_live {
                 self.warn_of_server_waits();
             }
             return None;
@@ -42,6 +42,13 @@ impl Session<'_> {
             }
             _ => Ending::Stuck { thread: self.trace(&self.machine.running_thread()) },
         })
+    }
+
+    /// Whether time should pass for the script in a machine that is blocked. Boot code that has
+    /// failed is not waited for.
+    pub(super) fn may_be_woken(&self) -> bool {
+        let has_failed = self.output.has_wiped || self.progress.next_stage().is_some();
+        !has_failed || self.machine.can_be_interrupted_by_input()
     }
 
     /// Returns whether there is input, or there may be.

@@ -88,6 +88,7 @@ fn run(
     let mut plan = Plan::new(contents, Purpose::Console { until: options.until.clone() });
     plan.timeout = options.timeout;
     plan.gdb.clone_from(&options.gdb);
+    plan.attachments = options.attachments.clone();
     plan.qemu_args = qemu_args.iter().map(Into::into).chain(options.extra_args.clone()).collect();
     emulator::boot(&plan, terminal)?.conclude(terminal)
 }

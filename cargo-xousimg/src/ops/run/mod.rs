@@ -15,6 +15,7 @@ use xousimg_model::manifest::schema::Format;
 pub use self::emulated::run_files;
 use super::{boot, runner_args};
 use crate::build::{Builder, Options};
+use crate::emulator::Attachments;
 use crate::emulator::gdb::Gdb;
 use crate::emulator::qemu::bios::Bios;
 use crate::project::Project;
@@ -32,6 +33,7 @@ pub struct RunOptions {
     pub until: Option<String>,
     pub timeout: Option<Duration>,
     pub gdb: Option<Gdb>,
+    pub attachments: Attachments,
     /// More arguments for QEMU or the runner.
     pub extra_args: Vec<OsString>,
 }
@@ -56,6 +58,16 @@ pub fn run(
     let builder = Builder::new(project, &options.build, terminal)?;
     let resolved = builder.resolve(image)?;
     let route = route(image, options)?;
+    if let (Route::Runner(_) | Route::Qemu, Some(flag)) = (&route, options.attachments.any_flag()) {
+        let (key, what) =
+            if let Route::Qemu = route { ("board", "QEMU") } else { ("runner", "its `runner`") };
+        let message = format!(
+            "`{flag}` is for the built-in emulator, and image `{}` runs in {what}",
+            image.name
+        );
+        let help = "leave it out; that program's own flags go after `--`";
+        return Err(image.error("runner", key, message).help(help).into());
+    }
     let mut system = None;
     match route {
         Route::Runner(words) => terminal.report(&runner_args::unknown(image, "runner", words)),

@@ -1,0 +1,45 @@
+//! The flags of `run` for an emulated board's screen, keys, flash and serial port.
+
+use std::path::PathBuf;
+
+use xousimg_emulator::Button;
+
+use crate::emulator::key_script::{Step, parse_button};
+use crate::emulator::{Attachments, Serial};
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Emulated board")]
+pub struct AttachmentFlags {
+    /// Draw the board's screen beside its console, with the arrow keys and Enter as its keypad
+    #[arg(long)]
+    screen: bool,
+    /// Write the board's screen to this PNG file when the run ends
+    #[arg(long, value_name = "FILE")]
+    screenshot: Option<PathBuf>,
+    /// Press these keys in turn, then end the run: up, down, left, right, select, center or prog.
+    /// A step may also be wait=SECONDS, until=TEXT or screenshot=FILE
+    #[arg(long, value_name = "STEP,...", value_delimiter = ',')]
+    press: Vec<Step>,
+    /// Hold this key down at power-on, which makes boot1 wait for files
+    #[arg(long, value_name = "KEY", value_parser = parse_button)]
+    hold: Option<Button>,
+    /// Keep the board's flash and counters in this file from one run to the next
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
+    /// Put the console on a pseudo-terminal, and print its path; or make LINK a link to it
+    #[arg(long, value_name = "LINK", num_args = 0..=1, require_equals = true)]
+    serial: Option<Option<PathBuf>>,
+}
+
+impl AttachmentFlags {
+    pub fn attachments(&self) -> Attachments {
+        Attachments {
+            screenshot: self.screenshot.clone(),
+            shows_screen: self.screen,
+            script: self.press.clone(),
+            held: self.hold,
+            state: self.state.clone(),
+            serial: self.serial.clone().map(|link| Serial { link }),
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Presses a board's keys one at a time, each for as long as a finger would.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use xousimg_emulator::{Button, Machine};
+
+/// A key is down for this long, and then all are up for as long. These times are the board's own.
+const STROKE: Duration = Duration::from_millis(50);
+/// boot1 looks at the keys within a second of power-on.
+const HELD_AT_POWER_ON: Duration = Duration::from_secs(2);
+/// A terminal repeats a key that is held faster than it can be pressed here.
+const MAX_QUEUED: usize = 16;
+
+#[derive(Default)]
+pub struct Keypad {
+    queued: VecDeque<Button>,
+    down: Option<Button>,
+    /// The board's uptime when the next change is due, if one is.
+    busy_until: Option<Duration>,
+}
+
+impl Keypad {
+    /// `held` is down from power-on.
+    pub fn new(held: Option<Button>, machine: &mut Machine) -> Keypad {
+        held.inspect(|&button| machine.set_button(button, true));
+        Keypad { down: held, busy_until: held.map(|_| HELD_AT_POWER_ON), ..Keypad::default() }
+    }
+
+    pub fn press(&mut self, button: Button) {
+        if self.queued.len() < MAX_QUEUED {
+            self.queued.push_back(button);
+        }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.busy_until.is_some() || !self.queued.is_empty()
+    }
+
+    /// Makes the change that is due.
+    pub fn operate(&mut self, machine: &mut Machine) {
+        if self.busy_until.is_some_and(|due| machine.uptime() < due) {
+            return;
+        }
+        let change = match self.down.take() {
+            Some(button) => Some((button, false)),
+            None => self.queued.pop_front().map(|button| (button, true)),
+        };
+        self.busy_until = change.map(|_| machine.uptime() + STROKE);
+        if let Some((button, is_down)) = change {
+            machine.set_button(button, is_down);
+            self.down = is_down.then_some(button);
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! Shares the terminal's keys between a board's keypad and its console.
+
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use xousimg_emulator::Button;
+
+use crate::emulator::keyboard::Input;
+use crate::ui::raw_mode;
+
+/// `typed` is the line for the console so far. Enter sends it, or if it is empty is a key.
+pub fn interpret(key: KeyEvent, typed: &mut String, has_keypad: bool) -> Option<Input> {
+    let button = match key.code {
+        KeyCode::Char(character) if key.modifiers != KeyModifiers::CONTROL => {
+            typed.extend(Some(character).filter(|it| !it.is_control()));
+            return None;
+        }
+        KeyCode::Backspace => {
+            typed.pop();
+            return None;
+        }
+        KeyCode::Enter if !typed.is_empty() || !has_keypad => {
+            return Some(Input::Text((std::mem::take(typed) + "\n").into_bytes()));
+        }
+        // A Precursor's keyboard driver knows a terminal's arrow keys.
+        _ if !has_keypad => return Some(Input::Text(raw_mode::bytes_of(key))),
+        KeyCode::Up => Button::Up,
+        KeyCode::Down => Button::Down,
+        KeyCode::Left => Button::Left,
+        KeyCode::Right => Button::Right,
+        KeyCode::Enter => Button::Select,
+        KeyCode::Tab => Button::Center,
+        _ => return None,
+    };
+    Some(Input::Press(button))
+}

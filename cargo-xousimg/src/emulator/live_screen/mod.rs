@@ -1,0 +1,134 @@
+//! `--screen`: a board's screen and console, drawn on the terminal by a thread of their own.
+
+mod cells;
+mod frame;
+mod keys;
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use crossterm::cursor::MoveTo;
+use crossterm::queue;
+use crossterm::style::Print;
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::{Board, Button, Machine, Picture};
+
+use self::cells::Size;
+use self::frame::View;
+use super::keyboard::Input;
+use crate::ui::held_text;
+use crate::ui::raw_mode::RawMode;
+use crate::ui::terminal::relay_to_stderr;
+
+const FRAME_TIME: Duration = Duration::from_millis(33);
+/// Enough of the console to fill its side of a large terminal.
+const SHOWN_TEXT_LEN: usize = 32 << 10;
+
+pub struct LiveScreen {
+    view: Arc<Mutex<View>>,
+    last_shown: Instant,
+    stop: mpsc::Sender<()>,
+    drawer: Option<JoinHandle<()>>,
+    raw_mode: Option<RawMode>,
+}
+
+/// So that nothing is built for a run that cannot start.
+pub fn check_terminal() -> Result<()> {
+    let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
+    if io::stdin().is_terminal() && io::stderr().is_terminal() && !is_dumb {
+        return Ok(());
+    }
+    let error = Diagnostic::error("screen", "`--screen` needs a terminal, as stdin and as stderr");
+    Err(error.help("in a script, use `--screenshot FILE` and `--press KEYS`").into())
+}
+
+impl LiveScreen {
+    /// `picture` is the first that `board` shows.
+    pub fn start(board: &Board, picture: Picture, inputs: SyncSender<Input>) -> Result<LiveScreen> {
+        let has_keypad = board.buttons.contains(&Button::Select);
+        let view = Arc::new(Mutex::new(View { picture, typed: String::new(), has_keypad }));
+        let (for_keys, for_drawer) = (view.clone(), view.clone());
+        let mut raw_mode = RawMode::enter(move |key| {
+            let input = keys::interpret(key, &mut lock(&for_keys).typed, has_keypad);
+            // A board that takes no input must not keep Ctrl-C from being read.
+            input.and_then(|input| inputs.try_send(input).ok());
+        })?;
+        raw_mode.take_whole_screen()?;
+        let (stop, stopped) = mpsc::channel();
+        let drawer = thread::spawn(move || {
+            let mut drawn = Drawn::default();
+            while stopped.recv_timeout(FRAME_TIME) == Err(RecvTimeoutError::Timeout) {
+                let view = lock(&for_drawer).clone();
+                drop(drawn.update(&view));
+            }
+        });
+        let (drawer, raw_mode) = (Some(drawer), Some(raw_mode));
+        Ok(LiveScreen { view, last_shown: Instant::now(), stop, drawer, raw_mode })
+    }
+
+    /// Cheap enough to call after each slice.
+    pub fn follow(&mut self, machine: &Machine) {
+        if self.last_shown.elapsed() >= FRAME_TIME
+            && let Some(picture) = machine.picture()
+        {
+            lock(&self.view).picture = picture;
+            self.last_shown = Instant::now();
+        }
+    }
+
+    /// Restores the terminal, and leaves the last picture on it, below the console's text.
+    pub fn close(self, machine: &Machine) {
+        drop(self);
+        if let Some(picture) = machine.picture() {
+            let rows = cells::draw(&picture, terminal_size().less_a_row()).rows;
+            relay_to_stderr(format!("\n{}\n", rows.join("\n")).as_bytes());
+        }
+    }
+}
+
+impl Drop for LiveScreen {
+    fn drop(&mut self) {
+        self.stop.send(()).ok();
+        drop(self.drawer.take().map(JoinHandle::join));
+        self.raw_mode = None;
+    }
+}
+
+/// What is on the terminal.
+#[derive(Default)]
+struct Drawn {
+    size: Size,
+    rows: Vec<String>,
+}
+
+impl Drawn {
+    fn update(&mut self, view: &View) -> io::Result<()> {
+        let size = terminal_size();
+        if std::mem::replace(&mut self.size, size) != size {
+            self.rows.clear();
+        }
+        let rows = frame::compose(view, &held_text::latest(SHOWN_TEXT_LEN), size);
+        let mut changes = Vec::new();
+        for (index, row) in rows.iter().enumerate() {
+            if self.rows.get(index) != Some(row) {
+                queue!(changes, MoveTo(0, index as u16), Print(row))?;
+            }
+        }
+        self.rows = rows;
+        io::stderr().write_all(&changes)
+    }
+}
+
+fn terminal_size() -> Size {
+    let stated =
+        crossterm::terminal::size().ok().filter(|&(columns, rows)| columns > 0 && rows > 0);
+    let (columns, rows) = stated.unwrap_or((80, 24));
+    Size { columns: columns.into(), rows: rows.into() }
+}
+
+fn lock(view: &Mutex<View>) -> MutexGuard<'_, View> {
+    view.lock().unwrap_or_else(PoisonError::into_inner)
+}

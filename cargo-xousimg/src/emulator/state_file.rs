@@ -1,0 +1,113 @@
+//! The file of `--state`: all that a board keeps without power.
+//!
+//! It is the magic, the version, the length of the board's name, that name, then each page of
+//! flash after its address, and last the SHA-256 of all that. Numbers are little-endian words.
+
+use std::path::Path;
+
+use sha2::{Digest, Sha256};
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_emulator::{Board, Machine, Physical, Technology};
+
+use crate::os::files::{self, shown};
+
+const MAGIC: &[u8; 16] = b"xousimg state\0\0\0";
+const VERSION: u32 = 1;
+const PAGE_LEN: usize = 4096;
+const ENTRY_LEN: usize = 4 + PAGE_LEN;
+const DIGEST_LEN: usize = 32;
+/// More than all the flash of any board.
+const MAX_LEN: u64 = 256 << 20;
+
+/// What is wrong with a file.
+enum Fault {
+    NotAState,
+    Version(u32),
+    Damaged,
+    OtherBoard(String),
+}
+
+/// Puts what `path` holds into the flash of `machine`, which is `board` and is called `name`.
+/// Returns false if there is no state yet.
+pub fn restore(path: &Path, name: &str, board: &Board, machine: &mut Machine) -> Result<bool> {
+    files::check_writable(path)?;
+    if !path.exists() {
+        return Ok(false);
+    }
+    drop(files::open_regular(path)?);
+    let file = files::read(path, MAX_LEN)?;
+    // As `mktemp` leaves it.
+    if file.is_empty() {
+        return Ok(false);
+    }
+    let is_flash = |address: Physical| {
+        let mut flashes = board.banks.iter().filter(|bank| bank.technology != Technology::Ram);
+        flashes.any(|bank| bank.window.offset_of(address).is_some())
+    };
+    for entry in entries(&file, name).map_err(|fault| fault.error(path, name))? {
+        let (address, page) = entry.split_at(4);
+        let address = Physical(u32::from_le_bytes(address.try_into().expect("it has four bytes")));
+        if !is_flash(address) || machine.program(address, page).is_err() {
+            return Err(Fault::Damaged.error(path, name));
+        }
+    }
+    Ok(true)
+}
+
+pub fn save(path: &Path, name: &str, machine: &Machine) -> Result<()> {
+    let mut file = MAGIC.to_vec();
+    file.extend(VERSION.to_le_bytes());
+    file.extend((name.len() as u32).to_le_bytes());
+    file.extend(name.as_bytes());
+    for (address, page) in machine.flash_pages() {
+        file.extend(address.0.to_le_bytes());
+        file.extend(page);
+    }
+    file.extend(Sha256::digest(&file));
+    files::write(path, &file)
+}
+
+fn entries<'a>(file: &'a [u8], name: &str) -> std::result::Result<&'a [[u8; ENTRY_LEN]], Fault> {
+    let word = |bytes: &'a [u8]| match bytes.split_first_chunk() {
+        Some((&word, rest)) => Ok((u32::from_le_bytes(word), rest)),
+        None => Err(Fault::Damaged),
+    };
+    let (version, rest) = word(file.strip_prefix(MAGIC).ok_or(Fault::NotAState)?)?;
+    if version != VERSION {
+        return Err(Fault::Version(version));
+    }
+    let (rest, digest) = rest.split_last_chunk::<DIGEST_LEN>().ok_or(Fault::Damaged)?;
+    if Sha256::digest(&file[..file.len() - DIGEST_LEN])[..] != *digest {
+        return Err(Fault::Damaged);
+    }
+    let (name_len, rest) = word(rest)?;
+    let (stated, rest) = rest.split_at_checked(name_len as usize).ok_or(Fault::Damaged)?;
+    if stated != name.as_bytes() {
+        return Err(Fault::OtherBoard(String::from_utf8_lossy(stated).into_owned()));
+    }
+    match rest.as_chunks() {
+        (entries, []) => Ok(entries),
+        _ => Err(Fault::Damaged),
+    }
+}
+
+impl Fault {
+    fn error(&self, path: &Path, name: &str) -> Diagnostics {
+        let (cause, help) = match self {
+            Fault::NotAState => (
+                "is not a state file".to_owned(),
+                "name a file that does not exist yet, or one that `run --state` wrote",
+            ),
+            Fault::Version(version) => (
+                format!("is a state file of version {version}, and this tool reads {VERSION}"),
+                "update cargo-xousimg, or name another file",
+            ),
+            Fault::Damaged => ("is damaged".to_owned(), "delete it, to start with a new board"),
+            Fault::OtherBoard(other) => (
+                format!("is the state of a {other}, and these files are for a {name}"),
+                "keep a state file for each board",
+            ),
+        };
+        Diagnostic::error("state", format!("`{}` {cause}", shown(path))).help(help).into()
+    }
+}
