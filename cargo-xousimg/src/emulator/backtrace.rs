@@ -1,14 +1,12 @@
 //! Finds the calls that led to where a thread stands, from its registers, its stack and its ELF.
 
-use std::fmt;
 use std::path::Path;
 
-use gimli::{BaseAddresses, CfaRule, EndianSlice, LittleEndian, RegisterRule, UnwindSection};
-use object::read::elf::ElfFile32;
-use object::{Object, ObjectSection, ObjectSymbol};
+use gimli::{BaseAddresses, CfaRule, RegisterRule, UnwindSection};
 use xousimg_emulator::{Awaited, Thread};
 
-type Bytes<'a> = EndianSlice<'a, LittleEndian>;
+use crate::artifacts::debug_info::{Bytes, DebugInfo, Frame};
+
 type Registers = [u32; 32];
 
 pub const RETURN_ADDRESS: usize = 1;
@@ -30,23 +28,15 @@ pub struct Trace {
     pub frames: Vec<Frame>,
 }
 
-#[derive(Clone, Debug)]
-pub struct Frame {
-    /// Its name in backquotes, or else the address.
-    pub function: String,
-    /// `FILE:LINE`.
-    pub place: Option<String>,
-}
-
 impl Trace {
     /// `threads` are of one process. With an ELF that is missing or unreadable, there is only each
     /// one's address.
     pub fn of_each(threads: &[Thread], process: &str, elf: Option<&Path>) -> Vec<Trace> {
         let bytes = elf.and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
-        let program = Program::parse(&bytes);
+        let program = DebugInfo::parse(&bytes);
         let mut traces = Vec::new();
         for thread in threads {
-            let mut frames = program.as_ref().map_or(Vec::new(), |program| program.walk(thread));
+            let mut frames = program.as_ref().map_or(Vec::new(), |program| walk(program, thread));
             if frames.is_empty() {
                 frames.push(Frame { function: format!("{:#010x}", thread.pc), place: None });
             }
@@ -106,114 +96,55 @@ impl Frame {
     }
 }
 
-impl fmt::Display for Frame {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.place {
-            Some(place) => write!(f, "{} at {place}", self.function),
-            None => f.write_str(&self.function),
+fn walk(program: &DebugInfo<'_>, thread: &Thread) -> Vec<Frame> {
+    let mut frames = Vec::new();
+    let (mut address, mut registers) = (thread.pc, thread.registers);
+    for depth in 0..MAX_DEPTH {
+        let is_known = program.is_in_a_function(address);
+        if depth > 0 && !is_known {
+            break;
         }
-    }
-}
-
-struct Program<'a> {
-    elf: ElfFile32<'a>,
-    lines: Option<addr2line::Context<Bytes<'a>>>,
-}
-
-fn section<'a>(elf: &ElfFile32<'a>, name: &str) -> Bytes<'a> {
-    let data = elf.section_by_name(name).and_then(|section| section.data().ok());
-    Bytes::new(data.unwrap_or_default(), LittleEndian)
-}
-
-impl<'a> Program<'a> {
-    fn parse(bytes: &'a [u8]) -> Option<Program<'a>> {
-        let elf = ElfFile32::parse(bytes).ok()?;
-        let dwarf = gimli::Dwarf::load(|id| Ok::<_, gimli::Error>(section(&elf, id.name())));
-        Some(Program { lines: dwarf.and_then(addr2line::Context::from_dwarf).ok(), elf })
-    }
-
-    fn walk(&self, thread: &Thread) -> Vec<Frame> {
-        let mut frames = Vec::new();
-        let (mut address, mut registers) = (thread.pc, thread.registers);
-        for depth in 0..MAX_DEPTH {
-            let is_known = self.symbol_at(address).is_some();
-            if depth > 0 && !is_known {
-                break;
+        for frame in program.frames_at(address) {
+            if frame.function.contains(OUTERMOST) {
+                return frames;
             }
-            for frame in self.frames_at(address) {
-                if frame.function.contains(OUTERMOST) {
-                    return frames;
-                }
-                frames.push(frame);
-            }
-            // A function that has made a call has lost its return address, unless it saved it.
-            if depth > 0 {
-                registers[RETURN_ADDRESS] = 0;
-            }
-            match self.caller(address, &registers, thread) {
-                Some(caller) => registers = caller,
-                // After a call to nowhere, the registers are still the caller's.
-                None if !is_known => {}
-                None => break,
-            }
-            // One byte back is inside the call, which may be on an earlier line.
-            let call = registers[RETURN_ADDRESS].wrapping_sub(1);
-            if call == address && registers[STACK_POINTER] == thread.registers[STACK_POINTER] {
-                break;
-            }
-            address = call;
+            frames.push(frame);
         }
-        frames
-    }
-
-    fn symbol_at(&self, address: u32) -> Option<&str> {
-        let mut symbols = self.elf.symbols();
-        let found = symbols.find(|symbol| {
-            symbol.kind() == object::SymbolKind::Text
-                && u64::from(address).wrapping_sub(symbol.address()) < symbol.size()
-        });
-        found?.name().ok()
-    }
-
-    /// Those that were inlined there, then the function that holds them.
-    fn frames_at(&self, address: u32) -> Vec<Frame> {
-        let quoted = |name: &str| format!("`{:#}`", rustc_demangle::demangle(name));
-        let unknown = || format!("{address:#010x}");
-        let Some(symbol) = self.symbol_at(address) else {
-            return vec![Frame { function: unknown(), place: None }];
-        };
-        let mut frames = Vec::new();
-        if let Some(lines) = &self.lines
-            && let Ok(mut found) = lines.find_frames(address.into()).skip_all_loads()
-        {
-            while let Ok(Some(frame)) = found.next() {
-                let name = frame.function.as_ref().and_then(|function| function.raw_name().ok());
-                let function = name.map_or_else(unknown, |name| quoted(&name));
-                frames.push(Frame { function, place: frame.location.and_then(place) });
-            }
+        // A function that has made a call has lost its return address, unless it saved it.
+        if depth > 0 {
+            registers[RETURN_ADDRESS] = 0;
         }
-        // Line tables alone do not have a function's whole path.
-        let place = frames.pop().and_then(|outermost| outermost.place);
-        frames.push(Frame { function: quoted(symbol), place });
-        frames
+        match caller(program, address, &registers, thread) {
+            Some(caller) => registers = caller,
+            // After a call to nowhere, the registers are still the caller's.
+            None if !is_known => {}
+            None => break,
+        }
+        // One byte back is inside the call, which may be on an earlier line.
+        let call = registers[RETURN_ADDRESS].wrapping_sub(1);
+        if call == address && registers[STACK_POINTER] == thread.registers[STACK_POINTER] {
+            break;
+        }
+        address = call;
     }
-
-    /// The registers once the function at `address` has returned.
-    fn caller(&self, address: u32, now: &Registers, thread: &Thread) -> Option<Registers> {
-        let mut eh_frame = gimli::EhFrame::from(section(&self.elf, ".eh_frame"));
-        eh_frame.set_address_size(4);
-        let mut debug_frame = gimli::DebugFrame::from(section(&self.elf, ".debug_frame"));
-        debug_frame.set_address_size(4);
-        let start = self.elf.section_by_name(".eh_frame").map_or(0, |section| section.address());
-        let bases = BaseAddresses::default().set_eh_frame(start);
-        unwind(&eh_frame, &bases, address, now, thread)
-            .or_else(|| unwind(&debug_frame, &bases, address, now, thread))
-    }
+    frames
 }
 
-fn place(location: addr2line::Location<'_>) -> Option<String> {
-    let file = location.file?.trim_start_matches("./");
-    Some(location.line.map_or(file.to_owned(), |line| format!("{file}:{line}")))
+/// The registers once the function at `address` has returned.
+fn caller(
+    program: &DebugInfo<'_>,
+    address: u32,
+    now: &Registers,
+    thread: &Thread,
+) -> Option<Registers> {
+    let mut eh_frame = gimli::EhFrame::from(program.section(".eh_frame"));
+    eh_frame.set_address_size(4);
+    let mut debug_frame = gimli::DebugFrame::from(program.section(".debug_frame"));
+    debug_frame.set_address_size(4);
+    let start = program.section_address(".eh_frame").unwrap_or(0);
+    let bases = BaseAddresses::default().set_eh_frame(start);
+    unwind(&eh_frame, &bases, address, now, thread)
+        .or_else(|| unwind(&debug_frame, &bases, address, now, thread))
 }
 
 fn unwind<'a, S: UnwindSection<Bytes<'a>>>(

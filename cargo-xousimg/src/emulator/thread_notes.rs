@@ -3,7 +3,8 @@
 use xousimg::Diagnostic;
 use xousimg_emulator::Awaited;
 
-use super::backtrace::{Frame, Trace};
+use super::backtrace::Trace;
+use crate::artifacts::debug_info::Frame;
 
 const MAX_SHOWN_FRAMES: usize = 24;
 
