@@ -7,6 +7,9 @@ const WATCHED: usize = 32;
 /// Two equal reads could be chance.
 const MIN_REPEATS: u32 = 2;
 
+/// The instruction that reads, and what it reads.
+type Site = (u32, Physical);
+
 /// A read of a device, once it has finished.
 pub(crate) struct Read<'a> {
     pub pc: u32,
@@ -39,6 +42,7 @@ pub(crate) struct Poll<'a> {
 
 #[derive(Clone, Copy)]
 struct Watch {
+    site: Site,
     fingerprint: u64,
     peripheral: Option<usize>,
     repeats: u32,
@@ -57,11 +61,12 @@ impl Polls {
     pub fn note_read(&mut self, read: &Read<'_>) -> Option<Poll<'_>> {
         let fingerprint = read.fingerprint();
         let Read { peripheral, instructions, now: first, .. } = *read;
-        let index = ((read.pc / 2) ^ (read.address.0 / 4)) as usize % WATCHED;
+        let site = (read.pc, read.address);
+        let index = self.slot_for(site);
         self.in_use |= 1 << index;
         let slot = &mut self.watches[index];
         if slot.is_none_or(|watch| watch.fingerprint != fingerprint) {
-            *slot = Some(Watch { fingerprint, peripheral, repeats: 0, first, instructions });
+            *slot = Some(Watch { site, fingerprint, peripheral, repeats: 0, first, instructions });
             return None;
         }
         let watch = slot.as_mut()?;
@@ -70,12 +75,17 @@ impl Polls {
         (watch.repeats >= MIN_REPEATS).then_some(Poll { loop_len, since: &mut watch.first })
     }
 
+    /// Its own, or else a free one, so that two reads of one loop do not push each other out.
+    fn slot_for(&self, site: Site) -> usize {
+        let is_own = |&index: &usize| self.watches[index].is_some_and(|watch| watch.site == site);
+        let free = Some(self.in_use.trailing_ones() as usize).filter(|&index| index < WATCHED);
+        let any = ((site.0 / 2) ^ (site.1.0 / 4)) as usize % WATCHED;
+        set_bits(self.in_use).find(is_own).or(free).unwrap_or(any)
+    }
+
     /// Software that writes to a device is doing more than waiting for it.
     pub fn note_write(&mut self, peripheral: Option<usize>) {
-        let mut unchecked = self.in_use;
-        while unchecked != 0 {
-            let index = unchecked.trailing_zeros() as usize;
-            unchecked &= !(1 << index);
+        for index in set_bits(self.in_use) {
             if self.watches[index].take_if(|watch| watch.peripheral == peripheral).is_some() {
                 self.in_use &= !(1 << index);
             }
@@ -86,4 +96,12 @@ impl Polls {
     pub fn note_sleep(&mut self) {
         *self = Polls::default();
     }
+}
+
+fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let index = (bits != 0).then_some(bits.trailing_zeros() as usize)?;
+        bits &= bits - 1;
+        Some(index)
+    })
 }

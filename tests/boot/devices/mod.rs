@@ -116,6 +116,19 @@ fn timer0_interrupts_once_a_period_and_a_poll_of_it_costs_nothing() {
 }
 
 #[test]
+fn a_poll_costs_nothing_whatever_else_its_loop_reads_and_writes() {
+    // As boot1 sets up a pin each time round.
+    let pins = "li t5, IOX_BASE; .rept 64; lw t1, (t5); sw t1, (t5); c.nop; .endr";
+    let source = format!(
+        "put TIMER0.RELOAD, 35000000; put TIMER0.EN, 1
+        1: {pins}; get t0, TIMER0.EV_PENDING; beqz t0, 1b"
+    );
+    let machine = Ran::on("dabao", &source).machine;
+    assert_eq!(machine.uptime().as_millis(), 100);
+    assert!(machine.instructions() < 100_000, "{}", machine.instructions());
+}
+
+#[test]
 fn the_ticktimer_counts_milliseconds_and_rings_at_its_target() {
     for (board, platform) in BOARDS {
         let set = "put TICKTIMER.CONTROL, 1; put TICKTIMER.MSLEEP_TARGET1, 1
