@@ -21,7 +21,10 @@ impl Session<'_> {
             Event::Text { stream, sender, bytes } => {
                 self.last_output = self.machine.uptime();
                 self.keyboard.note_output(&self.machine);
-                self.serial.as_ref().inspect(|serial| serial.send(&bytes));
+                // boot1's notes on its other UART would be taken for answers.
+                if let Some(serial) = self.serial.as_ref().filter(|_| stream != Stream::BootDebug) {
+                    serial.send(&bytes);
+                }
                 if stream != Stream::Kernel {
                     self.script.note_output(&bytes, Moment::of(&self.machine));
                 }

@@ -280,7 +280,8 @@ impl<'a> Session<'a> {
 
     fn pace(&mut self, is_paced: bool) {
         let owed = self.machine.time_waited().saturating_sub(self.time_paced);
-        if !is_paced {
+        // A file goes in as fast as software takes it, and not at the line's rate.
+        if !is_paced || self.serial.is_some() && self.machine.unread_input() > 0 {
             self.time_paced += owed;
         } else if owed >= MIN_PACED_SLEEP {
             let start = Instant::now();
