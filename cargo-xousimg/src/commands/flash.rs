@@ -5,11 +5,18 @@ use std::process::ExitCode;
 
 use xousimg::{Board, Diagnostic, Result};
 
+use super::args::serial::SerialFlags;
 use super::args::{BuildFlags, board_parser};
-use crate::ops::{self, FlashFilesOptions, FlashOptions};
+use crate::ops::{self, Destination, FlashFilesOptions, FlashOptions};
 use crate::ui::terminal::Terminal;
 
+const PORT_HELP: &str = "Write over this serial port, and not to the drive. With `--to`, it is only \
+                         the port to monitor";
+
 #[derive(Debug, clap::Args)]
+#[command(mut_arg("port", |arg| arg.help(PORT_HELP)))]
+#[command(mut_arg("until", |arg| arg.requires("monitor")))]
+#[command(mut_arg("timeout", |arg| arg.requires("monitor")))]
 pub struct Args {
     /// The image to build and flash; or signed files for a Baochip, or a directory of them
     /// [default: the first of `default-images`, or the only image]
@@ -18,6 +25,11 @@ pub struct Args {
     /// Copy the UF2 files here [default: run the image's `flasher`, or find the device's drive]
     #[arg(long, value_name = "DIR")]
     to: Option<PathBuf>,
+    /// Then start the device, and show its console
+    #[arg(short = 'M', long)]
+    monitor: bool,
+    #[command(flatten)]
+    serial: SerialFlags,
     /// Do not ask, even if the files erase the device's secrets or halt it
     #[arg(short, long)]
     yes: bool,
@@ -32,12 +44,23 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
-    let (to, yes, build) = (args.to.clone(), args.yes, args.flags.options()?);
+    let destination = Destination {
+        to: args.to.clone(),
+        port: args.serial.port(),
+        monitor: args.monitor.then(|| args.serial.monitor()),
+        yes: args.yes,
+    };
+    if destination.to.is_some() && destination.port.name.is_some() && !args.monitor {
+        let error =
+            Diagnostic::error("flash", "`--to` and `--port` are two ways to write the files");
+        return Err(error.help("give one of them; or add `--monitor`, to watch that port").into());
+    }
+    let build = args.flags.options()?;
     let word = args.words.first().map(PathBuf::as_path);
     let Some(project) = args.flags.project_unless_files(&args.words, "flash")? else {
         let options =
-            FlashFilesOptions { board: args.board.clone(), keys: args.key.clone(), to, yes };
-        return ops::flash_files(&args.words, &options, terminal).map(|()| ExitCode::SUCCESS);
+            FlashFilesOptions { board: args.board.clone(), keys: args.key.clone(), destination };
+        return ops::flash_files(&args.words, &options, terminal);
     };
     if args.board.is_some() || !args.key.is_empty() {
         let message = "`--board` and `--key` are for finished files, not for an image";
@@ -45,5 +68,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         return Err(Diagnostic::error("flash", message).help(help).into());
     }
     let image = project.select_one(word.and_then(|name| name.to_str()))?;
-    ops::flash(&project, image, &FlashOptions { build, to, yes }, terminal)
+    ops::flash(&project, image, &FlashOptions { build, destination }, terminal)
 }

@@ -14,6 +14,7 @@ mod flash;
 mod init;
 mod inspect;
 mod keygen;
+mod monitor;
 mod new;
 mod run;
 mod schema;
@@ -77,6 +78,8 @@ pub enum Command {
     Run(Box<run::Args>),
     /// Build an image and write it to a device, or verify and write finished files
     Flash(Box<flash::Args>),
+    /// Show a real board's console, with the functions and lines of a crash
+    Monitor(monitor::Args),
     /// Run one Xous program on the real kernel, in the emulator
     Exec(exec::Args),
     /// Run `cargo test` on the real Xous kernel, in the emulator
@@ -168,6 +171,7 @@ impl Command {
             Command::Doc(args) => check::doc(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
             Command::Flash(args) => return flash::run(&args, terminal),
+            Command::Monitor(args) => return monitor::run(&args, terminal),
             Command::Exec(args) => return exec::run(&args, terminal),
             Command::Test(args) => return test::test(args, terminal),
             Command::Nextest(args) => return test::nextest(args, terminal),

@@ -2,7 +2,7 @@
 
 mod attachments;
 mod backtrace;
-mod console;
+pub mod console;
 mod ending;
 pub mod gdb;
 pub mod key_script;

@@ -5,6 +5,7 @@ mod check;
 mod exec;
 mod flash;
 pub mod init;
+mod monitor;
 mod run;
 mod runner_args;
 mod sign;
@@ -16,7 +17,8 @@ mod verify;
 
 pub use self::check::check;
 pub use self::exec::{ExecOptions, exec};
-pub use self::flash::{FlashFilesOptions, FlashOptions, flash, flash_files};
+pub use self::flash::{Destination, FlashFilesOptions, FlashOptions, flash, flash_files};
+pub use self::monitor::{MonitorOptions, Programs, monitor};
 pub use self::run::{RunOptions, run, run_files};
 pub use self::sign::{SignOptions, sign};
 pub use self::size::size;

@@ -53,3 +53,36 @@ fn is_wanted(terminal: &Terminal) -> bool {
         && !is("TERM", "dumb")
         && !is("CARGO_TERM_PROGRESS_WHEN", "never")
 }
+
+/// Shows how far a step has come on the last line of the terminal, until it is dropped.
+pub struct Bar {
+    total: usize,
+    /// The percentage that is shown. `None` if nothing is to be drawn.
+    shown: Option<usize>,
+}
+
+impl Bar {
+    /// Prints a status line first, terminal or not.
+    pub fn start(terminal: &Terminal, verb: &str, message: impl AsRef<str>, total: usize) -> Bar {
+        terminal.status(verb, message);
+        Bar { total, shown: is_wanted(terminal).then_some(usize::MAX) }
+    }
+
+    pub fn show(&mut self, done: usize) {
+        const WIDTH: usize = 25;
+        let percent = 100 * done / self.total.max(1);
+        if let Some(shown) = self.shown.as_mut().filter(|shown| **shown != percent) {
+            *shown = percent;
+            let bar = "=".repeat(percent * WIDTH / 100);
+            relay_to_stderr(format!("{ERASE_LINE}{percent:>11}% [{bar:WIDTH$}]\r").as_bytes());
+        }
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        if self.shown.is_some() {
+            relay_to_stderr(ERASE_LINE.as_bytes());
+        }
+    }
+}

@@ -102,6 +102,29 @@ fn read_blocks(file: &[u8]) -> Result<Vec<Block<'_>>, String> {
     Ok(blocks)
 }
 
+/// One block, to be sent by itself.
+#[derive(Clone, Copy, Debug)]
+pub struct WholeBlock<'a> {
+    /// Where its data goes.
+    pub address: u32,
+    /// Of its data.
+    pub len: u32,
+    /// All of it.
+    pub bytes: &'a [u8; BLOCK_LEN],
+}
+
+/// The blocks of `file` that a Baochip would write, in the order of their addresses.
+pub fn baochip_blocks(file: &[u8]) -> Vec<WholeBlock<'_>> {
+    let mut blocks = Vec::new();
+    for bytes in file.as_chunks().0 {
+        if let Some(block) = Block::parse(bytes).filter(|block| block.family == BAOCHIP_FAMILY) {
+            blocks.push(WholeBlock { address: block.address, len: block.data.len() as u32, bytes });
+        }
+    }
+    blocks.sort_by_key(|block| block.address);
+    blocks
+}
+
 /// An unbroken stretch of flash that a file writes.
 pub(crate) struct Run {
     pub wrapper: Wrapper,

@@ -1,20 +1,36 @@
-//! Copies verified UF2 files to a Baochip's drive.
+//! Takes verified UF2 files to a Baochip, by its drive or its serial port, and starts it if asked.
 
-use std::borrow::Cow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 use xousimg::{Diagnostic, Hazard, Result};
 use xousimg_model::units::human_size;
 
-use super::consent;
+use super::{Uf2File, consent, over_serial};
+use crate::device::boot1::Boot1;
+use crate::device::serial::{Port, PortOptions};
 use crate::device::uf2_drive::{self, Drive, Label};
+use crate::ops::monitor::{MonitorOptions, Programs, monitor};
 use crate::os::files::shown;
 use crate::ui::terminal::Terminal;
 
-/// A file's name on the drive, and the bytes that were verified.
-pub struct Uf2File<'a> {
-    pub name: String,
-    pub bytes: Cow<'a, [u8]>,
+/// Where files go, and what follows.
+#[derive(Clone, Debug)]
+pub struct Destination {
+    /// A directory that stands for the device's drive.
+    pub to: Option<PathBuf>,
+    pub port: PortOptions,
+    /// Set if the device is to be started, and its console shown.
+    pub monitor: Option<MonitorOptions>,
+    /// Consent to whatever the files do to the device.
+    pub yes: bool,
+}
+
+impl Destination {
+    /// Whether the files themselves go over the serial port.
+    pub fn is_serial(&self) -> bool {
+        self.port.name.is_some() && self.to.is_none()
+    }
 }
 
 /// The files for one device, in the order of their addresses, which is how they boot.
@@ -25,26 +41,50 @@ pub struct Delivery<'a> {
     pub label: Label,
     pub has_swap: bool,
     pub hazards: &'a [Hazard],
+    pub programs: Programs,
 }
 
 impl Delivery<'_> {
-    /// `to` stands for the device's drive, and `yes` for the user's consent.
-    pub fn copy(&self, to: Option<&Path>, yes: bool, terminal: &Terminal) -> Result<()> {
-        let drive = match to {
-            Some(dir) => Drive::open(dir)?,
-            None => uf2_drive::find(self.label)?,
+    /// Nothing is written until all that is needed has been found.
+    pub fn deliver(self, destination: &Destination, terminal: &Terminal) -> Result<ExitCode> {
+        let greet = || Boot1::greet(Port::open(&destination.port)?);
+        let boot1 = if destination.is_serial() {
+            let mut boot1 = greet()?;
+            consent::ask(self.hazards, destination.yes, terminal)?;
+            over_serial::write(&mut boot1, &self.files, terminal)?;
+            terminal.status("Flashed", format!("{} to {}", self.subject, boot1.port_name()));
+            Some(boot1)
+        } else {
+            let drive = self.find_drive(destination.to.as_deref(), terminal)?;
+            let boot1 = destination.monitor.as_ref().map(|_| greet()).transpose()?;
+            consent::ask(self.hazards, destination.yes, terminal)?;
+            self.copy(&drive, terminal)?;
+            boot1
         };
-        if to.is_some() && self.label == Label::AltBoot1 {
+        let (Some(boot1), Some(options)) = (boot1, &destination.monitor) else {
+            say_how_to_start(self.label, self.has_swap && !destination.is_serial(), terminal);
+            return Ok(ExitCode::SUCCESS);
+        };
+        let port =
+            boot1.boot().inspect_err(|_| say_how_to_start(self.label, self.has_swap, terminal))?;
+        monitor(port, self.programs, options, terminal)
+    }
+
+    fn find_drive(&self, to: Option<&Path>, terminal: &Terminal) -> Result<Drive> {
+        let Some(dir) = to else { return uf2_drive::find(self.label) };
+        if self.label == Label::AltBoot1 {
             let note = "only the drive `ALTCHIP` writes boot1; `BAOCHIP` ignores the file";
             terminal.status("Note", note);
         }
-        consent::ask(self.hazards, yes, terminal)?;
+        Drive::open(dir)
+    }
+
+    fn copy(&self, drive: &Drive, terminal: &Terminal) -> Result<()> {
         for Uf2File { name, bytes } in &self.files {
             terminal.status("Copying", format!("{name} ({})", human_size(bytes.len() as u64)));
             drive.write(name, bytes)?;
         }
         terminal.status("Flashed", format!("{} to {}", self.subject, shown(drive.dir())));
-        say_how_to_start(self.label, self.has_swap, terminal);
         Ok(())
     }
 }

@@ -2,17 +2,20 @@
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 
 use xousimg::raw::write_uf2;
 use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Scheme};
 use xousimg_model::text::quoted_list;
 
+use super::Uf2File;
+use super::delivery::{Delivery, Destination};
 use super::rehearsal::rehearse;
-use super::to_drive::{Delivery, Uf2File};
 use crate::artifacts::contents::Contents;
 use crate::artifacts::device_files;
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::device::uf2_drive::Label;
+use crate::ops::monitor::Programs;
 use crate::ops::verify::{VerifyOptions, verify_together};
 use crate::os::files::shown;
 use crate::ui::terminal::Terminal;
@@ -22,10 +25,7 @@ pub struct FlashFilesOptions {
     pub board: Option<Board>,
     /// As [`VerifyOptions::keys`].
     pub keys: Vec<String>,
-    /// A directory that stands for the device's drive.
-    pub to: Option<PathBuf>,
-    /// Consent to whatever the files do to the device.
-    pub yes: bool,
+    pub destination: Destination,
 }
 
 /// Each of `paths` is a file, or a directory of them. Each is read once, so the bytes that are
@@ -34,7 +34,7 @@ pub fn flash_files(
     paths: &[PathBuf],
     options: &FlashFilesOptions,
     terminal: &Terminal,
-) -> Result<()> {
+) -> Result<ExitCode> {
     let mut files = Vec::new();
     for path in list(paths)? {
         files.push(ImageFile::read(&path)?);
@@ -61,7 +61,9 @@ pub fn flash_files(
     let Some(board) = verdict.board.and_then(Board::preset).filter(|board| board.uf2) else {
         return Err(not_for_a_baochip(files[0].path()));
     };
-    verdict.hazards.extend(rehearse(Contents::of_parsed(&files, &images, board)?, terminal)?);
+    let contents = Contents::of_parsed(&files, &images, board)?;
+    let programs = Programs::of(&contents);
+    verdict.hazards.extend(rehearse(contents, terminal)?);
 
     let names: Vec<String> = files.iter().map(|file| shown(file.path())).collect();
     let delivery = Delivery {
@@ -70,8 +72,9 @@ pub fn flash_files(
         label,
         has_swap: roles.contains(&Role::Swap),
         hazards: &verdict.hazards,
+        programs,
     };
-    delivery.copy(options.to.as_deref(), options.yes, terminal)
+    delivery.deliver(&options.destination, terminal)
 }
 
 /// `paths`, with each directory replaced by its files; never none.

@@ -1,22 +1,27 @@
-//! Builds an image, then copies it to a Baochip's drive or hands it to its `flasher`.
+//! Builds an image, then writes it to a Baochip or hands it to its `flasher`.
 
 mod consent;
+mod delivery;
 mod finished_files;
+mod over_serial;
 mod rehearsal;
-mod to_drive;
 
-use std::path::PathBuf;
+use std::borrow::Cow;
 use std::process::ExitCode;
 
 use xousimg::{Diagnostic, Result, Role, Stage};
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
+use self::delivery::Delivery;
+pub use self::delivery::Destination;
 pub use self::finished_files::{FlashFilesOptions, flash_files};
-use self::to_drive::{Delivery, Uf2File};
+use super::monitor::{Programs, monitor};
 use super::{boot, runner_args};
 use crate::build::built_image::BuiltImage;
 use crate::build::{Builder, Options};
+use crate::device::boot1::Boot1;
+use crate::device::serial::Port;
 use crate::device::uf2_drive::Label;
 use crate::os::process;
 use crate::project::Project;
@@ -27,16 +32,20 @@ const FLASHER_HELP: &str = "name the board's own tool: `flasher = [\"PROGRAM\", 
 #[derive(Clone, Debug)]
 pub struct FlashOptions {
     pub build: Options,
-    /// A directory that stands for the device's drive.
-    pub to: Option<PathBuf>,
-    /// Consent to whatever the files do to the device.
-    pub yes: bool,
+    pub destination: Destination,
+}
+
+/// A file's name on the drive, and the bytes that were verified.
+pub struct Uf2File<'a> {
+    pub name: String,
+    pub bytes: Cow<'a, [u8]>,
 }
 
 /// What takes an image to its device.
 enum Route<'a> {
     Flasher(&'a [String]),
-    Drive,
+    /// Its drive, or its serial port.
+    Boot1,
 }
 
 /// Returns the status of the flasher, if there is one.
@@ -55,24 +64,37 @@ pub fn flash(
     let is_xous = matches!(image.format(), Format::Xous | Format::XousApp);
     let system = if is_xous { boot::system_dir(&builder, image, None)? } else { None };
     let mut built = builder.build_one(resolved)?;
-    if system.is_some() || built.files.loader.is_some() && built.board.scheme.is_some() {
-        let failures = rehearsal::rehearse(boot::contents_of(&built, system)?, terminal)?;
-        built.files.hazards.extend(failures);
+    let is_whole = system.is_some() || built.files.loader.is_some() && built.board.scheme.is_some();
+    let mut programs = Programs::default();
+    match (is_whole || options.destination.monitor.is_some())
+        .then(|| boot::contents_of(&built, system))
+    {
+        Some(Ok(contents)) => {
+            programs = Programs::of(&contents);
+            built.files.hazards.extend(rehearsal::rehearse(contents, terminal)?);
+        }
+        Some(Err(problems)) if is_whole => return Err(problems),
+        // Such as a Linux image, whose addresses the monitor cannot name.
+        _ => {}
     }
+    let destination = &options.destination;
     match route {
-        Route::Flasher(words) => run_flasher(&built, words, options, terminal),
-        Route::Drive => copy_to_drive(&built, options, terminal).map(|()| ExitCode::SUCCESS),
+        Route::Flasher(words) => run_flasher(&built, words, programs, destination, terminal),
+        Route::Boot1 => delivery(&built, programs)?.deliver(destination, terminal),
     }
 }
 
 /// Fails before anything is compiled, if nothing could flash `image`.
 fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
     let flasher = image.table.flasher.as_deref();
-    if let Some(words) = flasher.filter(|_| options.to.is_none()) {
+    let (destination, is_baochip) = (&options.destination, image.preset().is_some_and(|it| it.uf2));
+    let is_only_watched = !is_baochip && destination.monitor.is_some();
+    let is_overridden = destination.to.is_some() || destination.is_serial() && !is_only_watched;
+    if let Some(words) = flasher.filter(|_| !is_overridden) {
         return Ok(Route::Flasher(words));
     }
-    let (key, cause, help) = if !image.preset().is_some_and(|board| board.uf2) {
-        let help = if flasher.is_some() { "leave out `--to`" } else { FLASHER_HELP };
+    let (key, cause, help) = if !is_baochip {
+        let help = if flasher.is_some() { "leave out `--to` and `--port`" } else { FLASHER_HELP };
         ("board", "its board has no drive that takes UF2 files", help)
     } else if image.stage() == Some(Stage::Boot0) {
         ("stage", "no drive of the device can write boot0", FLASHER_HELP)
@@ -82,7 +104,7 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
                     stock boot1";
         ("board", "it is not signed, and the device boots only signed files", help)
     } else {
-        return Ok(Route::Drive);
+        return Ok(Route::Boot1);
     };
     let message = format!("cannot flash image `{}`: {cause}", image.name);
     Err(image.error("flash", key, message).help(help).into())
@@ -91,7 +113,8 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
 fn run_flasher(
     built: &BuiltImage,
     words: &[String],
-    options: &FlashOptions,
+    programs: Programs,
+    destination: &Destination,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
     let image = &built.image;
@@ -103,7 +126,7 @@ fn run_flasher(
             .help("add `sign.key`, unless the flasher signs it");
         terminal.report(&warning.into());
     }
-    consent::ask(&built.files.hazards, options.yes, terminal)?;
+    consent::ask(&built.files.hazards, destination.yes, terminal)?;
     let mut command = process::from_manifest(&image.path(""), &filled);
     terminal.status("Running", command_line(&command));
     let status = command.status().map_err(|error| {
@@ -114,14 +137,28 @@ fn run_flasher(
         let message = format!("`{}` failed ({status})", words[0]);
         let error = Diagnostic::error("flash", message).help("see what it printed, above");
         terminal.report(&error.into());
-    } else if built.board.uf2 && image.stage() != Some(Stage::Boot0) {
-        to_drive::say_how_to_start(drive_label(image), has_swap(built), terminal);
+        return Ok(process::exit_code(status));
     }
-    Ok(process::exit_code(status))
+    let is_in_boot1 = built.board.uf2 && image.stage() != Some(Stage::Boot0);
+    let say_how_to_start = || {
+        if is_in_boot1 {
+            delivery::say_how_to_start(drive_label(image), has_swap(built), terminal);
+        }
+    };
+    let Some(options) = &destination.monitor else {
+        say_how_to_start();
+        return Ok(ExitCode::SUCCESS);
+    };
+    let start = |port: Port| {
+        // The flasher may have started it.
+        if is_in_boot1 && !port.is_running_xous() { Boot1::greet(port)?.boot() } else { Ok(port) }
+    };
+    let port = Port::open(&destination.port).and_then(start).inspect_err(|_| say_how_to_start())?;
+    monitor(port, programs, options, terminal)
 }
 
-/// Writes the bytes that the build verified, whatever another build has since put on disk.
-fn copy_to_drive(built: &BuiltImage, options: &FlashOptions, terminal: &Terminal) -> Result<()> {
+/// The bytes that the build verified, whatever another build has since put on disk.
+fn delivery(built: &BuiltImage, programs: Programs) -> Result<Delivery<'_>> {
     let name = &built.image.name;
     if built.files.uf2_files.is_empty() {
         let message = format!("cannot flash image `{name}`: it has no UF2 file");
@@ -131,14 +168,14 @@ fn copy_to_drive(built: &BuiltImage, options: &FlashOptions, terminal: &Terminal
     for file in &built.files.uf2_files {
         files.push(Uf2File { name: file.name().to_owned(), bytes: file.bytes().into() });
     }
-    let delivery = Delivery {
+    Ok(Delivery {
         subject: format!("image `{name}`"),
         files,
         label: drive_label(&built.image),
         has_swap: has_swap(built),
         hazards: &built.files.hazards,
-    };
-    delivery.copy(options.to.as_deref(), options.yes, terminal)
+        programs,
+    })
 }
 
 fn drive_label(image: &Image) -> Label {

@@ -1,0 +1,36 @@
+//! The flags of the commands that talk to a real board over its serial port.
+
+use std::time::Duration;
+
+use clap::builder::NonEmptyStringValueParser;
+
+use super::emulator::parse_seconds;
+use crate::device::serial::{DEFAULT_BAUD, PortOptions};
+use crate::ops::MonitorOptions;
+
+#[derive(Debug, clap::Args)]
+pub struct SerialFlags {
+    /// The board's serial port [default: the one Baochip on USB]
+    #[arg(long, value_name = "PORT", value_parser = NonEmptyStringValueParser::new())]
+    port: Option<String>,
+    /// Its rate, if it is a UART
+    #[arg(long, value_name = "RATE", default_value_t = DEFAULT_BAUD)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    baud: u32,
+    /// Succeed once the console shows this text
+    #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
+    until: Option<String>,
+    /// Stop showing the console, and fail, after this many seconds
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    timeout: Option<Duration>,
+}
+
+impl SerialFlags {
+    pub fn port(&self) -> PortOptions {
+        PortOptions { name: self.port.clone(), baud: self.baud }
+    }
+
+    pub fn monitor(&self) -> MonitorOptions {
+        MonitorOptions { until: self.until.clone(), timeout: self.timeout }
+    }
+}

@@ -1,0 +1,53 @@
+//! `monitor`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use xousimg::Result;
+
+use super::args::image::ImageFlags;
+use super::args::serial::SerialFlags;
+use crate::artifacts::contents::{Contents, Sources};
+use crate::device::serial::Port;
+use crate::ops::{self, Programs};
+use crate::ui::terminal::Terminal;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The image that the board runs, or its output directory, for the functions and lines of a
+    /// crash [default: the default image, if it has been built]
+    #[arg(value_name = "IMAGE|DIR")]
+    image: Option<PathBuf>,
+    /// The directory or image of the board's other files [default: the image's `system`]
+    #[arg(long, value_name = "DIR|IMAGE")]
+    system: Option<PathBuf>,
+    #[command(flatten)]
+    serial: SerialFlags,
+    #[command(flatten)]
+    images: ImageFlags,
+}
+
+pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
+    let programs = match programs(args) {
+        Ok(programs) => programs,
+        // A console is of use with no project too.
+        Err(_) if args.image.is_none() && args.system.is_none() => Programs::default(),
+        Err(problems) => return Err(problems),
+    };
+    let port = Port::open(&args.serial.port())?;
+    if !programs.has_elf_files() {
+        let note =
+            "a crash will show only addresses; for its functions, name an image that is built";
+        terminal.status("Note", note);
+    }
+    ops::monitor(port, programs, &args.serial.monitor(), terminal)
+}
+
+fn programs(args: &Args) -> Result<Programs> {
+    let (locator, image) = (args.images.locator(), args.image.as_deref());
+    let found = locator.file_or_dir(image)?;
+    let (dialect, system) =
+        (found.dialect(None), locator.system_dir(image, args.system.as_deref())?);
+    let sources = Sources { own: vec![found.path], system, board: None, dialect };
+    Ok(Programs::of(&Contents::read(&sources)?))
+}

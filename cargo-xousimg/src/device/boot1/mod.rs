@@ -1,0 +1,201 @@
+//! The commands of a Baochip's boot1, over a serial port that may lose or garble any byte.
+//!
+//! boot1 runs two commands together if they reach it at once, so only one is ever on its way.
+
+mod blocks;
+
+use std::io;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use xousimg::{Diagnostic, Diagnostics, Result};
+
+pub use self::blocks::Writer;
+use super::serial::Port;
+
+/// For each command, and for each block.
+const ATTEMPTS: u32 = 5;
+const ANSWER_TIME: Duration = Duration::from_secs(1);
+/// On its UART, boot1 loses bytes that come faster than it can echo them.
+const TYPING_INTERVAL: Duration = Duration::from_millis(1);
+const UNKNOWN_COMMAND: &str = "Command not recognized: ";
+const COMMAND_LIST: &str = "Commands include:";
+pub const HOW_TO_ENTER: &str =
+    "start the board in boot1: hold PROG (on a badge, any button) while you plug it in";
+
+pub struct Boot1 {
+    port: Port,
+    /// What has been read, and is not yet a whole line.
+    unread: Vec<u8>,
+    last_line: Option<String>,
+    probes: u32,
+}
+
+/// Why talking to boot1 has failed.
+pub enum Failure {
+    Gone(io::Error),
+    /// No attempt got the right answer.
+    NoAnswer,
+    /// It does not write this address.
+    Refused(u32),
+    Interrupted,
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Failure {
+        Failure::Gone(error)
+    }
+}
+
+type Outcome<T> = std::result::Result<T, Failure>;
+
+impl Boot1 {
+    /// Fails unless boot1 answers on `port`. Nothing is changed on the board.
+    pub fn greet(port: Port) -> Result<Boot1> {
+        if port.is_running_xous() {
+            let message = format!("the board at `{}` is running Xous, not boot1", port.name);
+            return Err(Diagnostic::error("boot1", message).help(HOW_TO_ENTER).into());
+        }
+        let mut boot1 = Boot1 { port, unread: Vec::new(), last_line: None, probes: 0 };
+        match boot1.get_in_step() {
+            Ok(()) => Ok(boot1),
+            Err(Failure::NoAnswer) => {
+                let message = format!("boot1 does not answer on `{}`", boot1.port.name);
+                let help =
+                    format!("{HOW_TO_ENTER}. While its USB cable is in, it ignores its UART");
+                Err(boot1.with_last_line(Diagnostic::error("boot1", message)).help(help).into())
+            }
+            Err(failure) => Err(boot1.error(&failure).into()),
+        }
+    }
+
+    pub fn port_name(&self) -> &str {
+        &self.port.name
+    }
+
+    /// Has boot1 start the files in flash. It gives no answer; the console shows what follows.
+    pub fn boot(mut self) -> Result<Port> {
+        let typed = self.get_in_step().and_then(|()| self.type_slowly("boot"));
+        typed.map_err(|failure| Diagnostics::from(self.error(&failure)))?;
+        Ok(self.port)
+    }
+
+    pub fn error(&self, failure: &Failure) -> Diagnostic {
+        let name = &self.port.name;
+        let error = |message: String| Diagnostic::error("boot1", message);
+        match failure {
+            Failure::Gone(cause) => error(format!("the port `{name}` went away: {cause}"))
+                .help(format!("{HOW_TO_ENTER}, and flash again")),
+            Failure::NoAnswer => {
+                let message =
+                    format!("boot1 gave no right answer on `{name}` in {ATTEMPTS} attempts");
+                let help =
+                    "check the cable, close other programs that use the port, and flash again";
+                self.with_last_line(error(message)).help(help)
+            }
+            Failure::Refused(address) => {
+                error(format!("this boot1 does not write {address:#010x} over its serial port"))
+                    .help(
+                        "leave out `--port`, and use its drive: most boot1s take a swap file only \
+                     there, and only alt-boot1 writes boot1",
+                    )
+            }
+            Failure::Interrupted => {
+                error("flashing was interrupted".to_owned()).help("flash again")
+            }
+        }
+    }
+
+    fn with_last_line(&self, error: Diagnostic) -> Diagnostic {
+        match &self.last_line {
+            Some(line) => {
+                let start: String = line.chars().take(100).collect();
+                error.note(format!("the last line from the board was `{start}`"))
+            }
+            None => error.note("the board has sent no line"),
+        }
+    }
+
+    /// Afterwards boot1 has no command half typed, and no answer still on its way.
+    fn get_in_step(&mut self) -> Outcome<()> {
+        self.retry(|boot1| Ok(boot1.probe(&mut |_| ())?.then_some(())), |_| Ok(()))
+    }
+
+    /// Sends a word that is no command, and that spoils any command that it is added to. Returns
+    /// whether boot1 named that word. `on_line` gets each line before that.
+    fn probe(&mut self, on_line: &mut dyn FnMut(&str)) -> Outcome<bool> {
+        self.probes += 1;
+        let word = format!("?{}-{}", std::process::id(), self.probes);
+        self.type_slowly(&word)?;
+        let deadline = Instant::now() + ANSWER_TIME;
+        while let Some(line) = self.read_line(deadline)? {
+            if line.strip_prefix(UNKNOWN_COMMAND) == Some(&word) {
+                // xous-core's bare-metal programs say the same, and lack this command.
+                let list = self.read_line(deadline)?.unwrap_or_default();
+                return Ok(list.starts_with(COMMAND_LIST) && list.contains("uf2"));
+            }
+            on_line(&line);
+        }
+        Ok(false)
+    }
+
+    /// Sends a command, and returns once boot1 is known to have understood it, with its answer.
+    fn command(&mut self, text: &str) -> Outcome<Vec<String>> {
+        let attempt = |boot1: &mut Boot1| {
+            boot1.type_slowly(text)?;
+            // It ends the line even when it does not echo.
+            if boot1.read_line(Instant::now() + ANSWER_TIME)?.is_none() {
+                return Ok(None);
+            }
+            let mut answer = Vec::new();
+            let is_in_step = boot1.probe(&mut |line| answer.push(line.to_owned()))?;
+            let was_garbled = |line: &String| {
+                line.strip_prefix(UNKNOWN_COMMAND).is_some_and(|heard| heard != text)
+            };
+            Ok((is_in_step && !answer.iter().any(was_garbled)).then_some(answer))
+        };
+        self.retry(attempt, Boot1::get_in_step)
+    }
+
+    /// Until `attempt` gives something. `recover` follows each one that does not.
+    fn retry<T>(
+        &mut self,
+        mut attempt: impl FnMut(&mut Boot1) -> Outcome<Option<T>>,
+        mut recover: impl FnMut(&mut Boot1) -> Outcome<()>,
+    ) -> Outcome<T> {
+        for count in 0..ATTEMPTS {
+            if count > 0 {
+                recover(self)?;
+            }
+            if let Some(result) = attempt(self)? {
+                return Ok(result);
+            }
+        }
+        Err(Failure::NoAnswer)
+    }
+
+    fn type_slowly(&mut self, command: &str) -> Outcome<()> {
+        for byte in command.bytes().chain(*b"\r") {
+            thread::sleep(TYPING_INTERVAL);
+            self.port.write(&[byte])?;
+        }
+        Ok(())
+    }
+
+    /// Without its line end. `None` once `deadline` has passed.
+    fn read_line(&mut self, deadline: Instant) -> Outcome<Option<String>> {
+        loop {
+            if let Some(end) = self.unread.iter().position(|&byte| byte == b'\n') {
+                let line: Vec<u8> = self.unread.drain(..=end).collect();
+                let line = String::from_utf8_lossy(&line).trim().to_owned();
+                self.last_line =
+                    Some(line.clone()).filter(|it| !it.is_empty()).or(self.last_line.take());
+                return Ok(Some(line));
+            }
+            let Some(patience) = deadline.checked_duration_since(Instant::now()) else {
+                return Ok(None);
+            };
+            self.port.read(&mut self.unread, patience)?;
+        }
+    }
+}

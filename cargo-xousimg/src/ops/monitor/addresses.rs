@@ -1,0 +1,166 @@
+//! Gives the function and the source line of each address in a board's report of a crash.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use anstyle::{AnsiColor, Style};
+use xousimg_model::text::escape;
+
+use crate::artifacts::contents::{Contents, Program};
+use crate::artifacts::debug_info::DebugInfo;
+
+const STYLE: Style = AnsiColor::Yellow.on_default();
+/// Each is followed by a PID.
+const HEADINGS: [&str; 2] = ["CPU Exception on PID ", "PANIC in PID "];
+const ENDINGS: [&str; 2] = ["Memory Maps", "Terminating process"];
+/// A report is over after this many lines with no address.
+const MAX_GAP: u32 = 20;
+const MAX_LINE_LEN: usize = 4096;
+
+/// The code that a board is thought to run.
+#[derive(Default)]
+pub struct Programs {
+    /// In the order of their PIDs, from the kernel's.
+    processes: Vec<Program>,
+    /// Programs that have no kernel among the files, so that their PIDs are not known.
+    unplaced: Vec<Program>,
+    boot_code: Vec<Program>,
+}
+
+impl Programs {
+    pub fn of(contents: &Contents) -> Programs {
+        let processes = contents.processes();
+        let apps = contents.files.iter().filter(|_| processes.is_empty());
+        let boot_code = contents.boot_code();
+        Programs {
+            unplaced: apps.flat_map(|file| file.programs.clone()).collect(),
+            boot_code: boot_code
+                .map(|file| Program { name: file.role.name().to_owned(), elf: file.elf.clone() })
+                .collect(),
+            processes,
+        }
+    }
+
+    pub fn has_elf_files(&self) -> bool {
+        [&self.processes, &self.unplaced, &self.boot_code]
+            .into_iter()
+            .flatten()
+            .any(|it| it.elf.is_some())
+    }
+
+    /// Whose code may be in a report about `pid`, each with what to say of it. Every process is
+    /// linked at the same addresses, but no other code is.
+    fn suspects(&self, pid: Option<u32>) -> Vec<(&Program, String)> {
+        let mut suspects = Vec::new();
+        let process =
+            pid.filter(|&pid| pid > 1).and_then(|pid| self.processes.get(pid as usize - 1));
+        for program in process.into_iter().chain(self.processes.first()).chain(&self.boot_code) {
+            suspects.push((program, String::new()));
+        }
+        if let Some(pid) = pid {
+            let guess = |it: &Program| format!(", if PID {pid} is `{}`", it.name);
+            suspects.extend(self.unplaced.iter().map(|program| (program, guess(program))));
+        }
+        suspects
+    }
+}
+
+/// The lines of one crash or panic.
+#[derive(Default)]
+struct Report {
+    pid: Option<u32>,
+    gap: u32,
+    named: Vec<u32>,
+    /// Read for each report, since a build may have replaced them since the last.
+    elves: BTreeMap<PathBuf, Vec<u8>>,
+}
+
+/// An address in a line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Mention {
+    address: u32,
+    /// If so, the call is just before it, and may be on an earlier line of source.
+    is_return_address: bool,
+}
+
+pub struct Annotator {
+    programs: Programs,
+    line: Vec<u8>,
+    report: Option<Report>,
+}
+
+impl Annotator {
+    pub fn new(programs: Programs) -> Annotator {
+        Annotator { programs, line: Vec::new(), report: None }
+    }
+
+    /// `piece` is a line, or a part of one. Returns the lines to print after it.
+    pub fn follow(&mut self, piece: &[u8]) -> String {
+        self.line.extend(piece.iter().take(MAX_LINE_LEN - self.line.len()));
+        if !piece.ends_with(b"\n") {
+            return String::new();
+        }
+        let line = String::from_utf8_lossy(&std::mem::take(&mut self.line)).into_owned();
+        if let Some(pid) = HEADINGS.iter().find_map(|heading| number_after(&line, heading)) {
+            self.report = Some(Report { pid: Some(pid), ..Report::default() });
+        } else if self.report.is_none() && line.to_lowercase().contains("panic") {
+            self.report = Some(Report::default());
+        }
+        let has_ended = ENDINGS.iter().any(|ending| line.contains(ending));
+        self.report.take_if(|report| has_ended || report.gap >= MAX_GAP);
+        let Some(report) = &mut self.report else { return String::new() };
+        let notes: String =
+            mentions(&line).into_iter().map(|it| report.name(it, &self.programs)).collect();
+        report.gap = if notes.is_empty() { report.gap + 1 } else { 0 };
+        notes
+    }
+}
+
+impl Report {
+    fn name(
+        &mut self,
+        Mention { address, is_return_address }: Mention,
+        programs: &Programs,
+    ) -> String {
+        // The kernel prints the place of a fault twice. A backtrace may rightly repeat itself.
+        if !is_return_address && self.named.contains(&address) {
+            return String::new();
+        }
+        let code = address.wrapping_sub(is_return_address.into());
+        let mut notes = String::new();
+        for (program, doubt) in programs.suspects(self.pid) {
+            let Some(path) = &program.elf else { continue };
+            let read = || std::fs::read(path).unwrap_or_default();
+            let info = DebugInfo::parse(self.elves.entry(path.clone()).or_insert_with(read));
+            let Some(info) = info.filter(|info| info.is_in_a_function(code)) else { continue };
+            self.named.push(address);
+            for (depth, frame) in info.frames_at(code).iter().enumerate() {
+                let note = match depth {
+                    0 => format!("{address:#010x} is in {frame}{doubt}"),
+                    _ => format!("  which is inlined in {frame}"),
+                };
+                notes += &format!("{STYLE}  = {}{STYLE:#}\n", escape(&note));
+            }
+        }
+        notes
+    }
+}
+
+fn number_after(line: &str, heading: &str) -> Option<u32> {
+    line.split_once(heading)?.1.split(|it: char| !it.is_ascii_digit()).next()?.parse().ok()
+}
+
+/// Numbers that start with `0x`, and the two registers that the kernel prints with code in them.
+fn mentions(line: &str) -> Vec<Mention> {
+    let is_backtrace =
+        line.split_once(':').is_some_and(|(index, _)| index.trim().parse::<u32>().is_ok());
+    let mut mentions = Vec::new();
+    for (prefix, is_return_address) in [("0x", is_backtrace), ("PC:", false), ("RA:", true)] {
+        for rest in line.split(prefix).skip(1) {
+            let digits = rest.split(|it: char| !it.is_ascii_hexdigit()).next().unwrap_or_default();
+            let address = u32::from_str_radix(digits, 16).ok();
+            mentions.extend(address.map(|address| Mention { address, is_return_address }));
+        }
+    }
+    mentions
+}

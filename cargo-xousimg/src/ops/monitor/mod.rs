@@ -1,0 +1,159 @@
+//! Shows a real board's console, passes typing on, and follows the board through its restarts.
+
+mod addresses;
+mod typing;
+
+use std::process::ExitCode;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::Stream;
+
+use self::addresses::Annotator;
+pub use self::addresses::Programs;
+use self::typing::Typing;
+use crate::device::serial::{LostPort, Port};
+use crate::emulator::console::Decoder;
+use crate::emulator::until::Until;
+use crate::os::signals::{self, Signals};
+use crate::ui::terminal::{Terminal, relay_to_stdout, to_stdout};
+
+/// How late a typed byte or a signal may be.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+const RECONNECT_INTERVAL: Duration = Duration::from_millis(50);
+/// A port that has just appeared is not yet the user's, or is still being probed by the system.
+const OPEN_PATIENCE: Duration = Duration::from_secs(3);
+/// After the text of `--until`, the rest of its line may take this long.
+const LINE_PATIENCE: Duration = Duration::from_millis(200);
+
+#[derive(Clone, Debug, Default)]
+pub struct MonitorOptions {
+    /// It succeeds once the console shows this.
+    pub until: Option<String>,
+    pub timeout: Option<Duration>,
+}
+
+enum Connection {
+    Open(Port),
+    Lost { port: LostPort, refused_since: Option<Instant> },
+}
+
+struct Monitor<'a> {
+    terminal: &'a Terminal,
+    typing: Typing,
+    decoder: Decoder,
+    annotator: Annotator,
+    until: Option<Until>,
+    shown_at: Option<Instant>,
+    is_at_line_start: bool,
+    is_read: bool,
+}
+
+/// `programs` are what the board is thought to run.
+pub fn monitor(
+    port: Port,
+    programs: Programs,
+    options: &MonitorOptions,
+    terminal: &Terminal,
+) -> Result<ExitCode> {
+    let (signals, started) = (Signals::catch()?, Instant::now());
+    let mut monitor = Monitor {
+        terminal,
+        typing: Typing::start()?,
+        decoder: Decoder::new(Stream::Boot, true),
+        annotator: Annotator::new(programs),
+        until: options.until.as_deref().map(Until::new),
+        shown_at: None,
+        is_at_line_start: true,
+        is_read: true,
+    };
+    terminal.status("Monitoring", format!("{}; press Ctrl-C to stop", port.name));
+    let mut connection = Connection::Open(port);
+    let ending = loop {
+        if let Some(signal) = signals.caught() {
+            break Ok(signals::exit_code(signal));
+        }
+        if monitor.is_done() {
+            break Ok(ExitCode::SUCCESS);
+        }
+        if let Some(timeout) = options.timeout.filter(|&timeout| started.elapsed() >= timeout) {
+            break Err(timed_out(timeout, options, &connection).into());
+        }
+        connection = match connection {
+            Connection::Open(port) => monitor.relay(port)?,
+            Connection::Lost { port, refused_since } => monitor.reconnect(port, refused_since)?,
+        };
+    };
+    monitor.end_line()?;
+    ending
+}
+
+impl Monitor<'_> {
+    fn is_done(&self) -> bool {
+        match self.shown_at {
+            Some(when) => self.is_at_line_start || when.elapsed() >= LINE_PATIENCE,
+            None => !self.is_read && self.until.is_none(),
+        }
+    }
+
+    fn relay(&mut self, mut port: Port) -> Result<Connection> {
+        let mut received = Vec::new();
+        let is_typed = self.typing.send_to(&mut port);
+        let is_there = is_typed.and_then(|wait| port.read(&mut received, wait.min(POLL_INTERVAL)));
+        self.print(&received)?;
+        if is_there.is_ok() {
+            return Ok(Connection::Open(port));
+        }
+        self.end_line()?;
+        self.terminal.status("Waiting", format!("for {} to come back", port.name));
+        Ok(Connection::Lost { port: port.close(), refused_since: None })
+    }
+
+    fn reconnect(&mut self, port: LostPort, refused_since: Option<Instant>) -> Result<Connection> {
+        thread::sleep(RECONNECT_INTERVAL);
+        let refused_since = match port.reopen() {
+            Some(Ok(port)) => {
+                self.terminal.status("Monitoring", format!("{} again", port.name));
+                return Ok(Connection::Open(port));
+            }
+            Some(Err(problems))
+                if refused_since.is_some_and(|it| it.elapsed() >= OPEN_PATIENCE) =>
+            {
+                return Err(problems);
+            }
+            Some(Err(_)) => refused_since.or(Some(Instant::now())),
+            None => None,
+        };
+        Ok(Connection::Lost { port, refused_since })
+    }
+
+    fn print(&mut self, received: &[u8]) -> Result<()> {
+        let text = self.decoder.decode(received).text;
+        for piece in text.split_inclusive(|&byte| byte == b'\n') {
+            self.is_read &= relay_to_stdout(piece)?;
+            self.is_at_line_start = piece.ends_with(b"\n");
+            to_stdout(&self.annotator.follow(piece))?;
+            if self.until.take_if(|until| until.is_completed_by(piece)).is_some() {
+                self.shown_at = Some(Instant::now());
+            }
+        }
+        Ok(())
+    }
+
+    fn end_line(&mut self) -> Result<()> {
+        if self.is_at_line_start { Ok(()) } else { self.print(b"\n") }
+    }
+}
+
+fn timed_out(after: Duration, options: &MonitorOptions, connection: &Connection) -> Diagnostic {
+    let message = format!("the monitor timed out after {} s", after.as_secs_f64());
+    let mut error = Diagnostic::error("timeout", message);
+    if let Some(text) = &options.until {
+        error = error.note(format!("the console never showed `{text}`"));
+    }
+    if let Connection::Lost { port, .. } = connection {
+        error = error.note(format!("`{}` had gone, and did not come back", port.name));
+    }
+    error.help("look for a hang, or raise `--timeout`")
+}

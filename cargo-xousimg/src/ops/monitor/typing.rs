@@ -1,0 +1,65 @@
+//! Passes stdin on to a board: each key from a terminal, and from a pipe no faster than a typist.
+
+use std::io::{self, ErrorKind, IsTerminal, Read};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use xousimg::Result;
+
+use crate::device::serial::Port;
+use crate::ui::raw_mode::{self, RawMode};
+
+/// A console on a UART has no queue.
+const BYTE_INTERVAL: Duration = Duration::from_millis(2);
+/// boot1 would run two lines together.
+const LINE_INTERVAL: Duration = Duration::from_millis(100);
+const MAX_QUEUED: usize = 64 << 10;
+
+pub struct Typing {
+    bytes: Receiver<u8>,
+    next_due: Instant,
+    _raw_mode: Option<RawMode>,
+}
+
+impl Typing {
+    pub fn start() -> Result<Typing> {
+        let (sender, bytes) = mpsc::sync_channel(MAX_QUEUED);
+        let mut raw_mode = None;
+        if io::stdin().is_terminal() {
+            raw_mode = Some(RawMode::enter(move |key| {
+                // A board that takes no input must not keep Ctrl-C from being read.
+                raw_mode::bytes_of(key).into_iter().for_each(|byte| _ = sender.try_send(byte));
+            })?);
+        } else {
+            thread::spawn(move || read_lines(&sender));
+        }
+        Ok(Typing { bytes, next_due: Instant::now(), _raw_mode: raw_mode })
+    }
+
+    /// Returns how soon to call this again. An error means that the port has gone.
+    pub fn send_to(&mut self, port: &mut Port) -> io::Result<Duration> {
+        if let Some(wait) = self.next_due.checked_duration_since(Instant::now()) {
+            return Ok(wait);
+        }
+        let Ok(byte) = self.bytes.try_recv() else { return Ok(Duration::MAX) };
+        match port.write(&[byte]) {
+            Err(error) if error.kind() != ErrorKind::TimedOut => return Err(error),
+            _ => {}
+        }
+        let interval = if byte == b'\r' { LINE_INTERVAL } else { BYTE_INTERVAL };
+        self.next_due = Instant::now() + interval;
+        Ok(interval)
+    }
+}
+
+/// Each of `\n` and `\r\n` is one press of Enter.
+fn read_lines(bytes: &SyncSender<u8>) {
+    let mut previous = 0;
+    for byte in io::stdin().lock().bytes().map_while(io::Result::ok) {
+        let is_second_half = (std::mem::replace(&mut previous, byte), byte) == (b'\r', b'\n');
+        if !is_second_half && bytes.send(if byte == b'\n' { b'\r' } else { byte }).is_err() {
+            return;
+        }
+    }
+}
