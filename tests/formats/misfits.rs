@@ -15,6 +15,7 @@ const CORE_SWAP: &str = "_ZN4core3mem4swap17h0123456789abcdefE";
 const PARAMS: &str = "_RNvNtNtNtNtCs5d1Zky9sHhO_3std3sys3pal4xous2os14PARAMS_ADDRESS.0";
 const BOOT_CONFIG: &str = "_ZN6loader10bootconfig10BootConfig5alloc17h0123456789abcdefE";
 const SWAP_HAL: &str = "_ZN6loader8platform5bao1x4swap7SwapHal3new17h0123456789abcdefE";
+const BAOSEC_LOADER: &[&str] = &["loader/src/platform/bao1x/swap.rs"];
 const NEW_LOADER: &[&str] = &["ROOT_FILESYSTEM_HASH", "Xous OS Loader v0.9.6", "v2 required"];
 
 /// The marks of each part. One that starts with `_` is a symbol, and any other is text.
@@ -101,6 +102,13 @@ fn each_misfit_draws_one_warning_with_its_evidence_and_its_fix_draws_none() {
             Parts { loader: NEW_LOADER, ..none },
         ),
         (
+            "dabao",
+            Parts { loader: BAOSEC_LOADER, ..none },
+            ["built for a Baosec", "`loader` has the text `bao1x/swap.rs`"],
+            "baosec",
+            Parts { loader: BAOSEC_LOADER, ..none },
+        ),
+        (
             "precursor",
             Parts { kernel: &[BAO1X], ..none },
             ["built for a Baochip", "`kernel` has the symbol `platform::bao1x`"],
@@ -168,4 +176,15 @@ fn a_loader_shows_its_kind_as_a_file_or_as_an_elf() {
 
     link(&sandbox, "loader", 0x2050_1000, NEW_LOADER);
     sandbox.run("verify out/x --elf kernel loader").fails(&["`loader` is not the ELF"]);
+}
+
+#[test]
+fn a_loader_by_itself_is_named_for_the_board_that_it_needs() {
+    let sandbox = Sandbox::new();
+    for (loader, board) in [(BAOSEC_LOADER, "baosec"), (NEW_LOADER, "dabao")] {
+        link_parts(&sandbox, board, Parts { loader, ..Parts::default() });
+        warnings(&sandbox, board);
+        sandbox.patch("out/x/loader.uf2", "alone.uf2", |_| ());
+        assert_eq!(sandbox.inspect("alone.uf2")["board"], board);
+    }
 }

@@ -2,7 +2,7 @@
 
 use xousimg_model::board::{Apps, PRESETS};
 
-use super::Verifier;
+use super::{Verifier, fit};
 use crate::flash::Place;
 use crate::parse::{Content, Image};
 use crate::{Area, Board, Diagnostic, Diagnostics, Role, Scheme};
@@ -161,7 +161,9 @@ fn fits_once_signed(image: &Image<'_>, board: &Board) -> bool {
 
 /// The preset that `image` seems to be for.
 pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Option<&'a Board> {
-    for board in hint.into_iter().chain(PRESETS.iter()) {
+    let needs_swap_ram = fit::needs_swap_ram(image);
+    let presets = PRESETS.iter().filter(|board| !needs_swap_ram || board.swap_ram.is_some());
+    for board in hint.into_iter().chain(presets) {
         if suits(image, board) && fits(image, board) {
             return Some(board);
         }

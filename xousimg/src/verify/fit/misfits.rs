@@ -38,6 +38,8 @@ pub(super) enum Setting {
     /// For a physical device, not an emulator.
     ForHardware,
     WithSwap,
+    /// For a Baochip that has no serial memories.
+    ForBareChip,
 }
 
 pub(super) struct Misfit {
@@ -60,6 +62,13 @@ pub(super) const OLD_KERNEL: Evidence = Evidence {
     part: PartKind::Kernel,
     has_one_of: &[PAGE_OWNERS],
     lacks: &[Symbol("EXTRA_ALLOCATIONS")],
+};
+
+/// Only a Baosec's loader has this file, and only it sets the board's type.
+pub(super) const BAOSEC_LOADER: Evidence = Evidence {
+    part: PartKind::Loader,
+    has_one_of: &[Text("bao1x/swap.rs"), Text("bao1x\\swap.rs"), Text("LOADER.SETBOARD")],
+    lacks: &[],
 };
 
 pub(super) const MISFITS: &[Misfit] = &[
@@ -129,6 +138,14 @@ pub(super) const MISFITS: &[Misfit] = &[
                   stays silent",
         help: "build the kernel with the feature `bao1x` and the board's, such as `board-dabao`, \
                or correct `board`",
+    },
+    Misfit {
+        code: "wrong-platform",
+        setting: Setting::ForBareChip,
+        evidence: &[BAOSEC_LOADER],
+        message: "the loader is built for a Baosec, and needs memories that this board lacks, so \
+                  the device does not boot",
+        help: "build the loader with the feature `board-dabao`, or correct `board`",
     },
     Misfit {
         code: "no-swap-support",

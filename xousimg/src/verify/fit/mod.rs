@@ -5,8 +5,9 @@
 mod misfits;
 
 use memchr::memmem;
+use xousimg_model::board::Platform;
 
-use self::misfits::{Evidence, MISFITS, Mark, OLD_KERNEL, PartKind, Setting};
+use self::misfits::{BAOSEC_LOADER, Evidence, MISFITS, Mark, OLD_KERNEL, PartKind, Setting};
 use super::set::{self, SortedElves};
 use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Role};
 
@@ -85,6 +86,11 @@ pub fn needs_program_symbols(kernel: &Elf) -> bool {
     Part::process(kernel).shows(&OLD_KERNEL).is_some()
 }
 
+/// Whether `file` is a loader that needs a board with RAM of its own for swap.
+pub(super) fn needs_swap_ram(file: &Image<'_>) -> bool {
+    file.role() == Role::Loader && Part::loader_file(file).shows(&BAOSEC_LOADER).is_some()
+}
+
 /// Frees the names of `elf`'s symbols, but for the few that are evidence. They can take as much
 /// memory as its code, and the next file is read sooner into memory that has been used.
 pub fn drop_other_symbol_names(elf: &mut Elf) {
@@ -126,6 +132,8 @@ pub(super) fn check(
                 board.is_some_and(|board| board.platform.is_some() && !board.is_emulated)
             }
             Setting::WithSwap => has_swap,
+            Setting::ForBareChip => board
+                .is_some_and(|it| it.platform == Some(Platform::Bao1x) && it.swap_ram.is_none()),
         };
         if applies && let Some(found) = find_all(misfit.evidence, &parts) {
             let key = if misfit.evidence[0].part == PartKind::Loader { "loader" } else { "kernel" };
