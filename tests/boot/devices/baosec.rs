@@ -95,6 +95,8 @@ fn a_command_that_is_not_emulated_is_reported() {
         ("oled_commands 0xdc, 8", Some("udma_spim_2")),
         ("commands I2C, 0xc0000002", Some("udma_i2c_0")),
         ("get a0, BIO_FIFO0.SFR_FLEVEL", Some("bio_fifo0")),
+        ("put AO_SYSCTRL.SFR_PMUPDAR, 0x5a", Some("ao_sysctrl")),
+        ("put AO_SYSCTRL.SFR_AOFR, 8", None),
         ("oled_commands 0xdc, 0; spi MEMORIES, 0, 0, 6", None),
     ] {
         let mut machine = machine_with("baosec", source);
@@ -166,7 +168,7 @@ fn a_key_interrupts_and_is_seen_by_the_keypad_and_on_its_pins() {
     let source = format!(
         "put DKPC.SFR_CFG0, 0x10; put IRQARRAY2.EV_ENABLE, 1 << 14; {}
         get a1, DKPC.SFR_SR1; get a2, DKPC_BASE+0x20; get a3, DKPC.SFR_SR1; get a4, DKPC.SFR_SR0
-        put IOX.SFR_GPIOPU_CRGPU5, 0x1c; put IOX.SFR_GPIOOE_CRGOE5, 0xc0; {}; {}",
+        put IOX.SFR_GPIOOE_CRGOE5, 0xc0; {}; {}",
         sleep_until("IRQARRAY2_IRQ"),
         scan(0),
         scan(1),
@@ -191,5 +193,23 @@ fn prog_pulls_its_pin_low_on_a_dabao_alone() {
         machine.set_button(Button::Prog, true);
         run_until_blocked(&mut machine);
         assert_eq!(machine.running_thread().registers[10], level);
+    }
+}
+
+#[test]
+fn only_a_kernel_with_swap_may_return_to_a_program_in_its_own_mode() {
+    // The first page is a program's code, and the kernel has all RAM at its own address.
+    let source =
+        "put SRAM_MEM+0x10000, (SRAM_MEM+0x11000)>>2|1; put SRAM_MEM+0x11000, SRAM_MEM>>2|0xdf
+        put SRAM_MEM+0x10000+(SRAM_MEM >> 20), SRAM_MEM >> 2 | 0xcf
+        li t0, 1 << 31 | (SRAM_MEM + 0x10000) >> 12; csrw satp, t0; li t0, -1; csrw medeleg, t0
+        la t0, 1f; csrw stvec, t0; csrw mepc, zero; li t0, 0x800; csrw mstatus, t0; mret
+        .balign 4; 1:";
+    for has_swap in [true, false] {
+        let mut machine = machine_with("baosec", source);
+        machine.expect_xous(has_swap);
+        machine.run(SLICE);
+        let has_crashed = machine.take_events().iter().any(|it| matches!(it, Event::Crash { .. }));
+        assert_eq!(has_crashed, !has_swap);
     }
 }

@@ -4,6 +4,7 @@ use super::baochip::presets::{ERASED, SLOTS};
 use super::{Board, baochip, emulated};
 use crate::address::Window;
 use crate::bus::{Peripheral, Support};
+use crate::devices::baochip::ao_sysctrl::AoSysctrl;
 use crate::devices::baochip::dkpc::{Dkpc, KEY_PRESSED};
 use crate::devices::baochip::iox::Iox;
 use crate::devices::baochip::rram::{COUNTERS, LINE};
@@ -65,7 +66,8 @@ fn own_peripherals() -> Vec<Peripheral> {
         }),
         emulated("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::new(&I2C_CHIPS))),
         emulated("bio_fifo0", &[page(0x5012_9000)], |start| Box::new(Avalanche::new(start.seed))),
-        emulated("iox", &[page(0x5012_f000)], |_| Box::<Iox>::default()),
+        emulated("iox", &[page(0x5012_f000)], |_| Box::new(Iox::with_key_matrix())),
+        always_on(emulated("ao_sysctrl", &[page(0x4006_0000)], |_| Box::<AoSysctrl>::default())),
         always_on(emulated("dkpc", &[page(0x4006_4000)], |_| Box::<Dkpc>::default())),
     ]
 }

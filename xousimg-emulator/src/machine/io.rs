@@ -13,6 +13,8 @@ use crate::polling::Read;
 const POLL_SKIP: Duration = Duration::from_millis(1);
 /// In instructions. A longer loop may do useful work between two reads.
 const MAX_POLL_LOOP: u64 = 400;
+/// Boot code has no other thread to run. A Baosec's boot1 scans its keys each time round.
+const MAX_BOOT_POLL_LOOP: u64 = 2000;
 /// Longer than a driver waits before it gives up.
 const ENDLESS_WAIT: Duration = Duration::from_secs(10);
 
@@ -86,9 +88,11 @@ impl Machine {
             instructions: self.cpu.instructions,
             now,
         };
+        let max_loop_len =
+            if self.has_kernel_started() { MAX_POLL_LOOP } else { MAX_BOOT_POLL_LOOP };
         let Some(poll) = self.polls.note_read(&read) else { return };
         match unemulated {
-            None if poll.loop_len > MAX_POLL_LOOP => return,
+            None if poll.loop_len > max_loop_len => return,
             Some(device) if now.since(*poll.since) >= clock.cycles(ENDLESS_WAIT) => {
                 *poll.since = now;
                 self.events.push(Event::Waiting(Box::new(self.running_thread()), device));

@@ -17,15 +17,25 @@ const PROG_PIN: u32 = 1 << 13;
 // Of port F. A key of a Baosec joins its row to its column.
 const FIRST_ROW_PIN: u32 = 1 << 6;
 const FIRST_COLUMN_PIN: u32 = 1 << 2;
+const COLUMN_PINS: u32 = 0b111 * FIRST_COLUMN_PIN;
 
 #[derive(Default)]
-pub struct Iox(Registers);
+pub struct Iox {
+    registers: Registers,
+    has_key_matrix: bool,
+}
 
 impl Iox {
+    /// Its columns are high until a key pulls one down. boot1 sets no pull-up for them.
+    pub fn with_key_matrix() -> Iox {
+        Iox { has_key_matrix: true, ..Iox::default() }
+    }
+
     /// `port` is its offset within each group of registers.
     fn levels(&self, port: u32) -> u32 {
-        let is_output = self.0.get(IS_OUTPUT + port);
-        self.0.get(OUTPUT + port) & is_output | self.0.get(PULL_UP + port) & !is_output
+        let is_output = self.registers.get(IS_OUTPUT + port);
+        self.registers.get(OUTPUT + port) & is_output
+            | self.registers.get(PULL_UP + port) & !is_output
     }
 
     fn input(&self, port: u32, held: &[Button]) -> u32 {
@@ -33,8 +43,9 @@ impl Iox {
         match port {
             PORT_C if held.contains(&Button::Prog) => levels &= !PROG_PIN,
             PORT_C => levels |= PROG_PIN,
-            PORT_F => {
-                let driven_low = self.0.get(IS_OUTPUT + port) & !levels;
+            PORT_F if self.has_key_matrix => {
+                levels |= COLUMN_PINS;
+                let driven_low = self.registers.get(IS_OUTPUT + port) & !levels;
                 for key in held.iter().filter_map(|button| button.crossing()) {
                     if driven_low & FIRST_ROW_PIN << key.row != 0 {
                         levels &= !(FIRST_COLUMN_PIN << key.column);
@@ -51,12 +62,13 @@ impl Device for Iox {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
         match register.offset.checked_sub(INPUT) {
             Some(port @ ..=PORT_F) => self.input(port, &context.wires.held),
-            _ => self.0.get(register.offset),
+            _ => self.registers.get(register.offset),
         }
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        self.0.keep(write);
-        context.wires.port_c = self.0.get(OUTPUT + PORT_C) & self.0.get(IS_OUTPUT + PORT_C);
+        self.registers.keep(write);
+        context.wires.port_c =
+            self.registers.get(OUTPUT + PORT_C) & self.registers.get(IS_OUTPUT + PORT_C);
     }
 }

@@ -1,5 +1,6 @@
 //! The peripherals that only a Baochip has.
 
+pub mod ao_sysctrl;
 pub mod combohash;
 pub mod d11ctime;
 pub mod dkpc;

@@ -7,6 +7,7 @@ use crate::devices::random::Random;
 use crate::devices::{Context, Device, Register, Write};
 
 const LEVELS: u32 = 0x0c;
+const SEND: u32 = 0x10;
 const RECEIVE: u32 = 0x20;
 /// Of port C.
 const POWER_PIN: u32 = 1 << 5;
@@ -20,12 +21,15 @@ impl Avalanche {
     }
 }
 
+fn has_power(context: &Context<'_>) -> bool {
+    context.wires.port_c & POWER_PIN != 0
+}
+
 impl Device for Avalanche {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
-        let has_power = context.wires.port_c & POWER_PIN != 0;
         match register.offset {
-            LEVELS if has_power => 1,
-            RECEIVE if has_power => self.0.next(),
+            LEVELS if has_power(context) => 1,
+            RECEIVE if has_power(context) => self.0.next(),
             _ => {
                 context.wires.is_beyond_emulation = true;
                 0
@@ -33,7 +37,8 @@ impl Device for Avalanche {
         }
     }
 
-    fn write(&mut self, _: Write, context: &mut Context<'_>) {
-        context.wires.is_beyond_emulation = true;
+    /// The driver sends the program the number of the pin to sample.
+    fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        context.wires.is_beyond_emulation = write.register.offset != SEND || !has_power(context);
     }
 }
