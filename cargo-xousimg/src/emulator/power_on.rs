@@ -76,7 +76,13 @@ pub fn machine(
     match (first, contents.kernel()) {
         (Some(_), kernel) => {
             warn_of_unsigned(contents, terminal);
-            kernel.inspect(|kernel| machine.expect_xous(kernel.has_swap));
+            // boot1 may be given a system to start, or find one in the saved state.
+            let may_get_one =
+                contents.boot_code().all(|file| matches!(file.role, Role::Boot0 | Role::Boot1));
+            let unknown = may_get_one.then_some(contents.board.swap_ram.is_some());
+            if let Some(has_swap) = kernel.map(|kernel| kernel.has_swap).or(unknown) {
+                machine.expect_xous(has_swap);
+            }
         }
         (None, _) => {
             no_loader::load(&mut machine, plan)?;

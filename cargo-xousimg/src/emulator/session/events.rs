@@ -3,10 +3,13 @@
 use std::time::Duration;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Actor, Event, Exception, Stream, Support, Thread, Unemulated};
+use xousimg_emulator::{
+    Actor, AddressSpace, Event, Exception, Stream, Support, Thread, Unemulated,
+};
 
 use super::Session;
 use super::output::Sign;
+use crate::artifacts::contents::FlashedFile;
 use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
 use crate::emulator::keyboard::Moment;
 use crate::emulator::setback::Cause;
@@ -42,7 +45,12 @@ impl Session<'_> {
                     None => {}
                 }
             }
-            Event::Started(actor) => self.progress.note_start(actor, &self.machine),
+            Event::Started(actor) => {
+                self.progress.note_start(actor, &self.machine);
+                if actor == Actor::Kernel && self.serial.is_some() {
+                    self.look_for_new_files();
+                }
+            }
             Event::Unprepared => self.end_with(Ending::Unprepared),
             Event::Refused(resource, thread) => {
                 self.note_setback(Cause::Refused(resource), *thread)
@@ -71,6 +79,25 @@ impl Session<'_> {
         {
             self.output.libtest.note_breakpoint(&thread, &self.machine);
         }
+    }
+
+    /// boot1 may have been sent other files than the run began with.
+    fn look_for_new_files(&mut self) {
+        let is_in_flash = |file: &FlashedFile| {
+            let mut found = vec![0; file.bytes.len()];
+            // Of a serial flash, nothing can be read.
+            let len = self.machine.read_memory(AddressSpace::default(), file.address, &mut found);
+            found[..len] == file.bytes[..len]
+        };
+        let Some(file) = self.plan.contents.files.iter().find(|file| !is_in_flash(file)) else {
+            return;
+        };
+        if !std::mem::replace(&mut self.is_reflashed, true) {
+            let note =
+                format!("`{}` has been flashed over, so programs are known only by PID", file.name);
+            self.terminal.status("Note", note);
+        }
+        self.progress.forget_programs(&self.machine);
     }
 
     fn is_subject(&self, actor: Actor) -> bool {

@@ -63,6 +63,8 @@ pub struct Session<'a> {
     serial: Option<Pty>,
     script: Script,
     has_shown_until: bool,
+    /// Whether the plan's names and ELF files no longer hold.
+    is_reflashed: bool,
     output: Output<'a>,
     progress: Progress<'a>,
     draining: Option<Draining>,
@@ -110,6 +112,7 @@ impl<'a> Session<'a> {
             serial,
             script: Script::new(&plan.attachments.script),
             has_shown_until: false,
+            is_reflashed: false,
             output: Output::new(plan, terminal.verbose > 0),
             progress: Progress::new(plan),
             draining: None,
@@ -195,6 +198,8 @@ impl<'a> Session<'a> {
                 None
             }
             Pause::Blocked(how) => self.when_blocked(how),
+            // boot1 waits at its prompt for as long as it takes.
+            _ if is_scripted && self.progress.phase() == Phase::Booting => None,
             _ => self.when_overdue(),
         };
         self.pace(is_paced);
@@ -291,7 +296,10 @@ impl<'a> Session<'a> {
     }
 
     fn describe(&self, actor: Actor) -> String {
-        self.plan.describe(actor, self.progress.stage())
+        match actor {
+            Actor::Program(pid) if self.is_reflashed => format!("PID {pid}"),
+            _ => self.plan.describe(actor, self.progress.stage()),
+        }
     }
 
     fn trace(&self, thread: &Thread) -> Trace {
@@ -302,7 +310,7 @@ impl<'a> Session<'a> {
         let mut traces = Vec::new();
         for of_one in threads.chunk_by(|one, next| one.actor == next.actor) {
             let actor = of_one[0].actor;
-            let elf = self.plan.elf_of(actor, self.progress.stage());
+            let elf = self.plan.elf_of(actor, self.progress.stage()).filter(|_| !self.is_reflashed);
             traces.extend(Trace::of_each(of_one, &self.describe(actor), elf));
         }
         traces

@@ -27,6 +27,10 @@ const TO_ALL_STARTED: Allowance =
 const TO_SETTLE: Allowance = Allowance { time: Duration::from_secs(12), instructions: 100_000_000 };
 /// For the stock services to set up their devices.
 const TO_SET_UP: Allowance = Allowance { time: Duration::from_secs(1), instructions: u64::MAX };
+/// With swap, programs page in and a database is formatted first. The badge takes 1.1 billion
+/// instructions over that.
+const TO_SETTLE_WITH_SWAP: Allowance = Allowance { instructions: 2_000_000_000, ..TO_SETTLE };
+const TO_SET_UP_WITH_SWAP: Allowance = Allowance { time: Duration::from_secs(10), ..TO_SET_UP };
 /// For another process to start a server that the subject waits for.
 pub const TO_GIVE_UP: Allowance =
     Allowance { time: Duration::from_secs(20), instructions: u64::MAX };
@@ -137,15 +141,25 @@ impl<'a> Progress<'a> {
         });
     }
 
+    /// The programs in flash are no longer those of the plan.
+    pub fn forget_programs(&mut self, machine: &Machine) {
+        self.change(machine, |progress| progress.unstarted.clear());
+    }
+
     pub fn note_sleep(&mut self) {
         self.has_kernel_slept |= self.has_kernel_started;
     }
 
     /// Returns whether the programs have just now had their time to set up devices.
     pub fn ends_set_up(&mut self, machine: &Machine) -> bool {
+        let allowance = if self.has_swap() { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
         let is_over =
-            self.phase() == Phase::Running && self.phase_began.is_older_than(&TO_SET_UP, machine);
+            self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine);
         is_over && std::mem::replace(&mut self.is_setting_up, false)
+    }
+
+    fn has_swap(&self) -> bool {
+        self.plan.contents.kernel().is_some_and(|kernel| kernel.has_swap)
     }
 
     pub fn is_setting_up(&self) -> bool {
@@ -176,6 +190,7 @@ impl<'a> Progress<'a> {
             Phase::StartingPrograms => {
                 (&TO_ALL_STARTED, is_trial || self.has_kernel_slept || none_has_started)
             }
+            Phase::Running if self.has_swap() => (&TO_SETTLE_WITH_SWAP, is_trial),
             Phase::Running => (&TO_SETTLE, is_trial),
         };
         applies && self.phase_began.is_older_than(allowance, machine)
