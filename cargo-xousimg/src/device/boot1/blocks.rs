@@ -85,9 +85,11 @@ impl<'a> Writer<'a> {
 
     /// The user's own typing is to be echoed again. A board that has failed is not waited for.
     pub fn finish(self) {
+        let last_line = self.boot1.last_line.take();
         if self.boot1.probe(&mut |_| ()).is_ok_and(|is_in_step| is_in_step) {
             drop(self.boot1.command("localecho on"));
         }
+        self.boot1.last_line = last_line;
     }
 
     fn write_group(&mut self, group: &[Uf2Block<'_>]) -> Outcome<()> {

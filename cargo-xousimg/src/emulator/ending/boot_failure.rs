@@ -50,8 +50,8 @@ impl BootFailure {
             && self.platform == Some(Platform::Precursor)
         {
             error = error.note(
-                "a Precursor's loader gives its reasons only on the screen, unless it is built \
-                 with its feature `debug-print`",
+                "a Precursor's loader gives its reasons only on the screen, which \
+                 `run --screenshot FILE` saves; with its feature `debug-print` it prints them",
             );
         }
         match self.halt {

@@ -63,10 +63,12 @@ impl Session<'_> {
         while let Some(button) = self.keyboard.take_press() {
             self.keypad.press(button);
         }
-        let mut is_moving = self.keypad.is_busy();
-        if !is_moving && !self.script.is_finished {
-            is_moving = self.take_step(pause)?;
-        }
+        let is_moving = if self.keypad.is_busy() {
+            self.script.step_began = Moment::of(&self.machine);
+            true
+        } else {
+            !self.script.is_finished && self.take_step(pause)?
+        };
         self.keypad.operate(&mut self.machine);
         let unmatched = &mut self.script.unmatched;
         unmatched.drain(..unmatched.len().saturating_sub(MAX_UNMATCHED_LEN));

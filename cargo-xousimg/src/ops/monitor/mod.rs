@@ -137,6 +137,9 @@ impl Monitor<'_> {
             if self.until.take_if(|until| until.is_completed_by(piece)).is_some() {
                 self.shown_at = Some(Instant::now());
             }
+            if self.is_done() {
+                break;
+            }
         }
         Ok(())
     }
