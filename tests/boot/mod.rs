@@ -1,6 +1,7 @@
 //! Images that are started, in the emulator or in QEMU.
 
 mod against_qemu;
+mod baosec;
 mod chain;
 mod devices;
 mod exec;

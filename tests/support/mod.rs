@@ -1,5 +1,6 @@
 //! A scratch directory to run commands in, and what they printed.
 
+pub mod background;
 pub mod baochip;
 pub mod debugger;
 pub mod link;
@@ -7,6 +8,7 @@ pub mod machine;
 pub mod project;
 pub mod record;
 pub mod slh_dsa;
+pub mod tmux;
 pub mod tools;
 pub mod utralib;
 

@@ -1,0 +1,69 @@
+//! `--screen`, in tmux.
+
+use super::menu;
+use crate::support::Run;
+use crate::support::tmux::Tmux;
+
+const RUN: &str = "run out/x --screen";
+
+fn first_row_is(start: &str) -> impl Fn(&str) -> bool {
+    move |rows| rows.starts_with(start)
+}
+
+#[test]
+fn the_picture_follows_the_keys_beside_the_console_at_any_size() {
+    let sandbox = menu();
+    let tmux = Tmux::start(&sandbox, [100, 40], RUN);
+    let rows = tmux.wait_until(|rows| rows.starts_with("⠉⠉⠉⠉⠀") && rows.contains("│ menu is up"));
+    assert!(rows.contains("Ctrl-C: stop") && !rows.contains("shrunk"), "{rows}");
+    tmux.command("send-keys Down Down Down Up Left Right Tab Enter");
+    tmux.wait_for("│ 00025461 is chosen");
+    tmux.wait_until(first_row_is("⠤⠤⠤⠤⠀"));
+
+    // Enter ends a line that has been typed, and is no key then.
+    tmux.command("send-keys a b x BSpace c");
+    tmux.wait_for("> abc_");
+    tmux.command("send-keys Enter");
+    tmux.wait_for("│ ABC");
+
+    tmux.command("resize-window -x 160 -y 70");
+    let rows = tmux.wait_until(|rows| rows.lines().nth(1).is_some_and(first_row_is("▀▀▀▀▀▀▀▀ ")));
+    assert_eq!(rows.matches("chosen").count(), 1);
+    tmux.command("resize-window -x 60 -y 17");
+    tmux.wait_until(|rows| rows.starts_with("⠒⠒⠀") && rows.contains("shrunk"));
+
+    tmux.command("send-keys C-c");
+    let history = tmux.ends_with_status(130);
+    assert!(history.contains("\nmenu is up\n00025461 is chosen\n"), "{history}");
+    assert!(history.contains("\n⠒⠒⠀"), "{history}");
+}
+
+#[test]
+fn the_terminal_is_restored_however_the_run_ends() {
+    for (ending, status, text) in [
+        ("a crash", 1, "error: the bare-metal program crashed"),
+        ("--timeout 1", 1, "timed out"),
+        ("--press select --until chosen", 0, "1 is chosen"),
+        ("--serial=program", 1, "it exists already"),
+        ("TERM", 143, "menu is up"),
+        ("HUP", 129, "menu is up"),
+        ("QUIT", 131, "menu is up"),
+    ] {
+        let sandbox = menu();
+        let flags = if ending.starts_with("--") { ending } else { "--state state" };
+        let tmux = Tmux::start(&sandbox, [100, 40], &format!("{RUN} {flags}"));
+        if flags != ending {
+            tmux.wait_for("menu is up");
+            if ending == "a crash" {
+                tmux.command("send-keys ! Enter");
+            } else {
+                // Twice, as `timeout` does.
+                let line = format!("kill -{ending} $0; kill -{ending} $0; true");
+                sandbox.command("sh").args(["-c", &line, &tmux.tool_pid()]).ran().ok();
+            }
+        }
+        let history = tmux.ends_with_status(status);
+        assert!(history.contains(text), "{ending}: {history}");
+        assert_eq!(sandbox.path("state").exists(), flags != ending);
+    }
+}
