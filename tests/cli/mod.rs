@@ -6,4 +6,6 @@ mod flash_files;
 mod image_names;
 mod init;
 mod looking_inside;
+#[cfg(unix)]
+mod serial;
 mod size;
