@@ -84,7 +84,7 @@ impl Plan {
 
     /// Whether `actor` is a program that is not from the kernel's file.
     pub(super) fn is_app(&self, actor: Actor) -> bool {
-        let last_own = self.contents.kernel().map_or(0, |kernel| kernel.programs.len());
+        let last_own = self.contents.kernel().map_or(usize::MAX, |kernel| kernel.programs.len());
         matches!(actor, Actor::Program(pid) if pid as usize > last_own)
     }
 

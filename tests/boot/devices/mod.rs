@@ -280,6 +280,16 @@ fn a_driver_that_clears_the_interrupt_after_it_reads_gets_one_for_every_byte() {
 }
 
 #[test]
+fn no_time_is_skipped_while_a_driver_looks_for_one_more_byte() {
+    // As boot1 does it: a byte that arrives between the two reads would be taken for a zero.
+    let take = "li a0, 0; get t0, UDMA_UART_2.REG_VALID; beqz t0, 3f; get a0, UDMA_UART_2.REG_DATA
+        3: get t0, IRQARRAY5.EV_PENDING; sw t0, (t5); beqz t0, 1b
+        li t1, DUART.SFR_TXD; sw a0, (t1); li t1, '.'; beq a0, t1, 4f";
+    let source = format!("1: get t0, IRQARRAY5.EV_PENDING; beqz t0, 1b; {take}; {take}; j 1b; 4:");
+    assert_eq!(Ran::with_input("dabao", &source, b"uf2 AAAA.").sent, b"uf2 AAAA.");
+}
+
+#[test]
 fn a_dabaos_hashes_are_openssls_in_one_go_or_two() {
     let message: Vec<u8> = (0..200).collect();
     for (function, algorithm, block_len, digest_len) in

@@ -85,6 +85,8 @@ pub struct Wires {
     pub stall: Cycles,
     /// When the register that was last read will change, if no [`Timer`] says so.
     pub next_change: Option<Cycles>,
+    /// Whether that read has taken something from its device, which is more than waiting for it.
+    pub has_taken: bool,
     /// Whether that register belongs to a part of its device that is not emulated.
     pub is_beyond_emulation: bool,
     /// A device may set this if the last access has not changed its [`Activity`]. It saves time.

@@ -34,7 +34,7 @@ impl Machine {
         {
             self.events.push(Event::Used(self.actor(), unemulated));
         }
-        if access.is_store {
+        if access.is_store || std::mem::take(&mut self.bus.wires.has_taken) {
             self.polls.note_write(access.peripheral);
         } else {
             self.follow_poll(access, unemulated);

@@ -139,6 +139,10 @@ impl<'a> Progress<'a> {
             Actor::Program(pid) => drop(progress.unstarted.remove(&pid)),
             _ => progress.has_kernel_started = true,
         });
+        // One that boot1 was given is in no phase of the plan.
+        if actor == Actor::Kernel {
+            (self.phase_began, self.is_setting_up) = (Mark::of(machine), true);
+        }
     }
 
     /// The programs in flash are no longer those of the plan.

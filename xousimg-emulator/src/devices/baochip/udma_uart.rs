@@ -47,7 +47,7 @@ impl Device for UdmaUart {
                 self.has_byte.into()
             }
             DATA if self.has_byte => {
-                self.has_byte = false;
+                (self.has_byte, context.wires.has_taken) = (false, true);
                 self.next_arrival = context.now + context.clock.cycles_for(1, BYTES_PER_SECOND);
                 context.wires.typed.pop_front().unwrap_or(0).into()
             }
