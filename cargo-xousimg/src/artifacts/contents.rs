@@ -116,6 +116,11 @@ impl Contents {
         self.file(Role::Loader).is_some() && self.kernel().is_some()
     }
 
+    /// Whether the kernel needs a swap file that is not among the files.
+    pub fn lacks_swap_file(&self) -> bool {
+        self.kernel().is_some_and(|kernel| kernel.has_swap) && self.file(Role::Swap).is_none()
+    }
+
     /// The kernel and every program, in the order of their PIDs.
     pub fn processes(&self) -> Vec<Program> {
         let files = [self.kernel(), self.file(Role::App), self.file(Role::Swap)];

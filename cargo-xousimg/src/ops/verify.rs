@@ -75,10 +75,13 @@ fn boot_files(
     let (board, dialect) = (options.board.clone(), options.dialect);
     let contents = Contents::read(&Sources { own, system, board, dialect })?;
     emulator::emulated_board(&contents.board)?;
-    let is_whole =
-        contents.boot_code().any(|file| file.is_bare_metal) || contents.has_loader_and_kernel();
-    if !is_whole {
-        let lacking = if contents.file(Role::Loader).is_some() { "kernel" } else { "loader" };
+    let lacking = match (contents.file(Role::Loader), contents.kernel()) {
+        _ if contents.boot_code().any(|file| file.is_bare_metal) => None,
+        (None, _) => Some("loader"),
+        (_, None) => Some("kernel"),
+        _ => contents.lacks_swap_file().then_some("swap file"),
+    };
+    if let Some(lacking) = lacking {
         let message =
             format!("cannot boot `{}` as a device would: there is no {lacking}", shown(path));
         let help = "name the directory of the device's other files with `--system`";

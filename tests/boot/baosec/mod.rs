@@ -57,6 +57,12 @@ fn a_swap_file_is_where_the_loader_looks_for_it() {
         assert_eq!(ran.stdout.matches("a program runs").count(), 2);
     }
     sandbox.run("run out/x/loader.uf2 out/x/xous.uf2").fails(&["the loader refused"]);
+
+    // A device has a swap file of its own, of which nothing is known.
+    let verify = sandbox.run("verify out/x/loader.uf2 --with out/x/xous.uf2 --boot");
+    verify.fails(&["there is no swap file", "--system"]);
+    let flash = sandbox.run("flash out/x/loader.uf2 out/x/xous.uf2 --to . --yes").ok();
+    flash.says(&["not booted first, since the device's swap file"]).never_says("fail to boot");
 }
 
 #[test]

@@ -69,9 +69,9 @@ impl LiveScreen {
         Ok(LiveScreen { view, last_shown: Instant::now(), stop, drawer, raw_mode })
     }
 
-    /// Cheap enough to call after each slice.
-    pub fn follow(&mut self, machine: &Machine) {
-        if self.last_shown.elapsed() >= FRAME_TIME
+    /// Cheap enough to call after each slice. One that `may_stop` for a debugger is always shown.
+    pub fn follow(&mut self, machine: &Machine, may_stop: bool) {
+        if (may_stop || self.last_shown.elapsed() >= FRAME_TIME)
             && let Some(picture) = machine.picture()
         {
             lock(&self.view).picture = picture;

@@ -171,7 +171,7 @@ impl<'a> Session<'a> {
         }
         self.look_at_open_fault();
         if let Some(screen) = &mut self.screen {
-            screen.follow(&self.machine);
+            screen.follow(&self.machine, pause == Pause::Breakpoint && self.plan.gdb.is_some());
         }
         if pause == Pause::Breakpoint {
             self.note_breakpoint();
