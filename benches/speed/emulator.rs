@@ -34,6 +34,7 @@ pub fn measure() {
     printing(&sandbox);
     testing(&sandbox);
     dabao();
+    badge();
 }
 
 fn project(name: &str, image: &str, source: &str) -> Sandbox {
@@ -123,4 +124,21 @@ fn dabao() {
     let [time] = race([boot()], || ());
     report_limit("a Dabao, from its loader to its console's first answer", time, 300.0);
     report("  peak memory / 50 MB", peak_memory(&sandbox, boot()), 50.0, "MB", 1.0);
+}
+
+/// A boot takes seconds, so there are few rounds.
+fn badge() {
+    let Some(dir) = var_os("XOUSIMG_BENCH_BADGE") else {
+        return println!("the badge's boot is not measured: set XOUSIMG_BENCH_BADGE to its files");
+    };
+    let sandbox = Sandbox::new();
+    let boot = || drop(sandbox.tool("run --state state --until FIDO.READY").arg(&dir).ran().ok());
+    let (mut first, mut second) = (Vec::new(), Vec::new());
+    for _ in 0..5 {
+        sandbox.write("state", "");
+        first.push(milliseconds(boot));
+        second.push(milliseconds(boot));
+    }
+    report_limit("the badge's first boot", median(first), 8000.0);
+    report_limit("  its second, with `--state`", median(second), 8000.0);
 }
