@@ -195,4 +195,13 @@ fn each_boards_devices_are_listed_as_emulated_or_absent() {
         }
         assert_eq!(listed, real, "{name}");
     }
+
+    let emulated = |name: &str| -> BTreeSet<&str> {
+        let devices = Board::named(name).unwrap().peripherals.into_iter();
+        devices.filter(|it| it.support == Support::Emulated).map(|it| it.name).collect()
+    };
+    let section = manual.split("### baosec\n").nth(1).unwrap().split("\n#").next().unwrap();
+    let column: String = section.lines().filter_map(|row| row.split('|').nth(1)).collect();
+    let listed: BTreeSet<&str> = column.split('`').skip(1).step_by(2).collect();
+    assert_eq!(listed, &emulated("baosec") - &emulated("dabao"));
 }
