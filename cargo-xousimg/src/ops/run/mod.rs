@@ -88,6 +88,7 @@ pub fn run(
 fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
     let (table, format, board) = (&image.table, image.format(), image.preset());
     let is_in_qemu = board.as_ref().is_some_and(|board| board.qemu_machine.is_some());
+    let has_swap = table.swap.is_some() || board.as_ref().is_some_and(|it| it.swap_ram.is_some());
     let is_emulated = board.is_some_and(|board| board.emulated_as.is_some())
         && matches!(format, Format::Xous | Format::XousApp | Format::Baremetal);
     let has_system = options.system.is_some() || table.system.is_some();
@@ -118,8 +119,9 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
         }
         (None, Format::XousApp) if !has_system => return Ok(Route::BuiltInImage),
         _ if !is_emulated => ("board", "neither QEMU nor the emulator has its board", RUNNER_HELP),
-        _ if has_no_loader && table.swap.is_some() => {
-            ("swap", "with no loader, the emulator has no swap", "add the image's `loader`")
+        _ if has_no_loader && has_swap => {
+            let key = if table.swap.is_some() { "swap" } else { "board" };
+            (key, "with no loader, the emulator has no swap", "add the image's `loader`")
         }
         _ if has_no_loader && table.dialect == Some(Dialect::Book) => (
             "dialect",
