@@ -1,7 +1,8 @@
 //! `--press`, `--hold` and `--screenshot`.
 
-use super::{bare_metal, menu, read_png};
+use super::{SIGN, bare_metal, menu, read_png};
 use crate::support::Sandbox;
+use crate::support::link::KERNEL_AND_INIT;
 
 #[track_caller]
 fn assert_cursor_at(sandbox: &Sandbox, name: &str, row: u32) {
@@ -35,6 +36,18 @@ fn a_run_passes_only_if_every_step_is_done_and_its_text_is_shown() {
     crashes.fails(&["crashed", "never got past step 1 of `--press`, `down`"]);
     let endless = bare_metal("baosec", "9: nop; j 9b");
     endless.run("run out/x --press until=never --timeout 0.2").fails(&["timed out", "step 1"]);
+}
+
+#[test]
+fn a_script_does_not_pass_for_a_loader_that_only_waits() {
+    let sandbox = Sandbox::with_programs();
+    sandbox.add_stand_in_loader("9: get t0, DKPC.SFR_SR1; beqz t0, 9b", "");
+    sandbox
+        .build(&format!("board = 'baosec'\nloader.elf = 'loader'\n{KERNEL_AND_INIT}\n{SIGN}"))
+        .ok();
+    for flags in ["--press down", "--hold up --press wait=1,down"] {
+        sandbox.run(&format!("run out/x {flags}")).fails(&["never reached the kernel", "`down`"]);
+    }
 }
 
 #[test]

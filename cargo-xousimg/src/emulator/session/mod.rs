@@ -198,7 +198,7 @@ impl<'a> Session<'a> {
                 None
             }
             Pause::Blocked(how) => self.when_blocked(how),
-            // boot1 waits at its prompt for as long as it takes.
+            // Such as boot1, which waits at its prompt for the script's key.
             _ if is_scripted && self.progress.phase() == Phase::Booting => None,
             _ => self.when_overdue(),
         };

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use xousimg::Result;
+use xousimg::{Result, Role};
 use xousimg_emulator::Pause;
 
 use super::Session;
@@ -101,11 +101,11 @@ impl Session<'_> {
         Ok(true)
     }
 
-    /// So that a script never passes in place of a boot that fails.
+    /// So that a script never passes in place of a boot that fails. A held key asks boot1 to wait.
     fn has_booted(&self) -> bool {
-        let is_at_a_prompt =
-            self.progress.phase() == Phase::Booting && self.plan.attachments.held.is_some();
-        self.progress.phase() == Phase::Running || is_at_a_prompt
+        let is_in_boot1 = self.progress.stage().is_some_and(|stage| stage.role == Role::Boot1);
+        self.progress.phase() == Phase::Running
+            || is_in_boot1 && self.plan.attachments.held.is_some()
     }
 
     fn has_settled(&mut self, now: Moment, pause: Pause) -> bool {
