@@ -1,4 +1,4 @@
-//! Holds back Ctrl-C and the other requests to stop during a run, so that the run can be ended in order.
+//! Holds back Ctrl-C and the other requests to stop, so that a run can be ended in order.
 
 use std::io;
 use std::process::ExitCode;
@@ -68,7 +68,7 @@ fn install() -> io::Result<Flags> {
     Ok(flags)
 }
 
-/// `nohup` has SIGHUP ignored, which a handler would undo. It also takes the output off the terminal.
+/// A handler would undo `nohup`, which is known by its taking the output off the terminal.
 #[cfg(unix)]
 fn is_hangup_heeded() -> bool {
     io::IsTerminal::is_terminal(&io::stderr())

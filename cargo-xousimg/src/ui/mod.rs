@@ -1,6 +1,7 @@
 //! Everything that is printed.
 
 pub mod held_text;
+pub mod key_bytes;
 pub mod progress;
 pub mod raw_mode;
 pub mod redact_keys;

@@ -141,7 +141,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-fn is_swap(block: &Uf2Block<'_>) -> bool {
+pub fn is_swap(block: &Uf2Block<'_>) -> bool {
     block.address >= Role::Swap.uf2_address()
 }
 

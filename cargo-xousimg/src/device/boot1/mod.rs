@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use xousimg::{Diagnostic, Diagnostics, Result};
 
-pub use self::blocks::Writer;
+pub use self::blocks::{Writer, is_swap};
 use super::serial::Port;
 
 /// For each command, and for each block.
@@ -20,7 +20,7 @@ const ANSWER_TIME: Duration = Duration::from_secs(1);
 const TYPING_INTERVAL: Duration = Duration::from_millis(1);
 const UNKNOWN_COMMAND: &str = "Command not recognized: ";
 const COMMAND_LIST: &str = "Commands include:";
-pub const HOW_TO_ENTER: &str =
+const HOW_TO_ENTER: &str =
     "start the board in boot1: hold PROG (on a badge, any button) while you plug it in";
 
 pub struct Boot1 {
@@ -94,11 +94,11 @@ impl Boot1 {
                 self.with_last_line(error(message)).help(help)
             }
             Failure::Refused(address) => {
-                error(format!("this boot1 does not write {address:#010x} over its serial port"))
-                    .help(
-                        "leave out `--port`, and use its drive: most boot1s take a swap file only \
-                     there, and only alt-boot1 writes boot1",
-                    )
+                let message =
+                    format!("this boot1 does not write {address:#010x} over its serial port");
+                let help = "leave out `--port`, and use its drive: most boot1s take a swap file \
+                            only there, and only alt-boot1 writes boot1";
+                error(message).help(help)
             }
             Failure::Interrupted => {
                 error("flashing was interrupted".to_owned()).help("flash again")
@@ -188,8 +188,9 @@ impl Boot1 {
             if let Some(end) = self.unread.iter().position(|&byte| byte == b'\n') {
                 let line: Vec<u8> = self.unread.drain(..=end).collect();
                 let line = String::from_utf8_lossy(&line).trim().to_owned();
-                self.last_line =
-                    Some(line.clone()).filter(|it| !it.is_empty()).or(self.last_line.take());
+                if !line.is_empty() {
+                    self.last_line = Some(line.clone());
+                }
                 return Ok(Some(line));
             }
             let Some(patience) = deadline.checked_duration_since(Instant::now()) else {

@@ -10,6 +10,7 @@ use serialport::SerialPort;
 use xousimg::{Diagnostic, Diagnostics, Result};
 
 use self::usb::Baochip;
+use crate::ui::terminal::quoted;
 
 /// That of a Baochip's console UART. Over USB, no rate matters.
 pub const DEFAULT_BAUD: u32 = 1_000_000;
@@ -149,7 +150,7 @@ fn open_error(name: &str, error: &serialport::Error) -> Diagnostics {
 }
 
 fn permission_help(name: &str) -> String {
-    let port = crate::ui::terminal::quoted(name);
+    let port = quoted(name);
     format!(
         "join the group that `ls -lL {port}` shows, as with `sudo usermod -aG dialout $USER`, and \
          log in again"

@@ -4,7 +4,7 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use xousimg_emulator::Button;
 
 use crate::emulator::keyboard::Input;
-use crate::ui::raw_mode;
+use crate::ui::key_bytes::bytes_of;
 
 /// `typed` is the line for the console so far. Enter sends it, or if it is empty is a key.
 pub fn interpret(key: KeyEvent, typed: &mut String, has_keypad: bool) -> Option<Input> {
@@ -21,7 +21,7 @@ pub fn interpret(key: KeyEvent, typed: &mut String, has_keypad: bool) -> Option<
             return Some(Input::Text((std::mem::take(typed) + "\n").into_bytes()));
         }
         // A Precursor's keyboard driver knows a terminal's arrow keys.
-        _ if !has_keypad => return Some(Input::Text(raw_mode::bytes_of(key))),
+        _ if !has_keypad => return Some(Input::Text(bytes_of(key))),
         KeyCode::Up => Button::Up,
         KeyCode::Down => Button::Down,
         KeyCode::Left => Button::Left,

@@ -64,18 +64,14 @@ pub fn flash(
     let is_xous = matches!(image.format(), Format::Xous | Format::XousApp);
     let system = if is_xous { boot::system_dir(&builder, image, None)? } else { None };
     let mut built = builder.build_one(resolved)?;
-    let is_whole = system.is_some() || built.files.loader.is_some() && built.board.scheme.is_some();
     let mut programs = Programs::default();
-    match (is_whole || options.destination.monitor.is_some())
-        .then(|| boot::contents_of(&built, system))
-    {
-        Some(Ok(contents)) => {
-            programs = Programs::of(&contents);
-            built.files.hazards.extend(rehearsal::rehearse(contents, terminal)?);
-        }
-        Some(Err(problems)) if is_whole => return Err(problems),
-        // Such as a Linux image, whose addresses the monitor cannot name.
-        _ => {}
+    if system.is_some() || built.files.loader.is_some() && built.board.scheme.is_some() {
+        let contents = boot::contents_of(&built, system)?;
+        programs = Programs::of(&contents);
+        built.files.hazards.extend(rehearsal::rehearse(contents, terminal)?);
+    } else if options.destination.monitor.is_some() {
+        // The monitor can do without, as for a Linux image.
+        programs = boot::contents_of(&built, None).map_or(programs, |it| Programs::of(&it));
     }
     let destination = &options.destination;
     match route {

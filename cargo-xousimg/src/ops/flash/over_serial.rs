@@ -1,11 +1,11 @@
 //! Writes UF2 files with boot1's serial commands, and says how that goes.
 
 use xousimg::raw::{Uf2Block, baochip_uf2_blocks};
-use xousimg::{Area, Diagnostic, Result, Role};
+use xousimg::{Area, Diagnostic, Result};
 use xousimg_model::units::{counted, human_size};
 
 use super::Uf2File;
-use crate::device::boot1::{Boot1, Failure, Writer};
+use crate::device::boot1::{Boot1, Failure, Writer, is_swap};
 use crate::os::signals::Signals;
 use crate::ui::progress::Bar;
 use crate::ui::terminal::Terminal;
@@ -39,7 +39,7 @@ fn write_all(
     for wants_swap in [true, false] {
         for file in files {
             let mut blocks = baochip_uf2_blocks(&file.bytes);
-            blocks.retain(|block| (block.address >= Role::Swap.uf2_address()) == wants_swap);
+            blocks.retain(|block| is_swap(block) == wants_swap);
             parts.extend((!blocks.is_empty()).then_some((file.name.as_str(), blocks)));
         }
     }

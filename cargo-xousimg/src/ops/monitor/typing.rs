@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use xousimg::Result;
 
 use crate::device::serial::Port;
-use crate::ui::raw_mode::{self, RawMode};
+use crate::ui::key_bytes::bytes_of;
+use crate::ui::raw_mode::RawMode;
 
 /// A console on a UART has no queue.
 const BYTE_INTERVAL: Duration = Duration::from_millis(2);
@@ -29,7 +30,7 @@ impl Typing {
         if io::stdin().is_terminal() {
             raw_mode = Some(RawMode::enter(move |key| {
                 // A board that takes no input must not keep Ctrl-C from being read.
-                raw_mode::bytes_of(key).into_iter().for_each(|byte| _ = sender.try_send(byte));
+                bytes_of(key).into_iter().for_each(|byte| _ = sender.try_send(byte));
             })?);
         } else {
             thread::spawn(move || read_lines(&sender));
