@@ -50,9 +50,9 @@ impl Drop for Signals {
 
 fn install() -> io::Result<Flags> {
     let flags = Flags::default();
-    let mut signals = TERM_SIGNALS.to_vec();
+    let signals = TERM_SIGNALS.iter().copied();
     #[cfg(unix)]
-    signals.extend(is_hangup_heeded().then_some(signal_hook::consts::SIGHUP));
+    let signals = signals.chain(is_hangup_heeded().then_some(signal_hook::consts::SIGHUP));
     for signal in signals {
         flag::register_conditional_default(signal, flags.is_fatal.clone())?;
         flag::register_usize(signal, flags.caught.clone(), signal as usize)?;
