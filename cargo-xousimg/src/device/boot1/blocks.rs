@@ -7,7 +7,7 @@ use crc::{CRC_32_ISO_HDLC, Crc};
 use xousimg::raw::Uf2Block;
 use xousimg::{Area, Role};
 
-use super::{ANSWER_TIME, Boot1, Failure, Outcome, UNKNOWN_COMMAND};
+use super::{ANSWER_TIME, Boot1, Failure, Outcome, UNKNOWN_COMMAND, retry};
 use crate::os::signals::Signals;
 
 const SECTOR_LEN: u32 = 4096;
@@ -38,7 +38,7 @@ impl<'a> Writer<'a> {
             let lacks_crc = has_line(&format!("{UNKNOWN_COMMAND}has-crc"));
             Ok((has_line("true") || lacks_crc).then_some(!lacks_crc))
         };
-        let has_crc = boot1.retry(ask, |_| Ok(()))?;
+        let has_crc = retry(boot1, ask, |_| Ok(()))?;
         Ok(Writer { boot1, signals, has_crc, sent: 0, retries: 0, strays: Vec::new() })
     }
 
@@ -86,26 +86,25 @@ impl<'a> Writer<'a> {
     /// The user's own typing is to be echoed again. A board that has failed is not waited for.
     pub fn finish(self) {
         let last_line = self.boot1.last_line.take();
-        if self.boot1.probe(&mut |_| ()).is_ok_and(|is_in_step| is_in_step) {
+        if let Ok(Some(_)) = self.boot1.probe() {
             drop(self.boot1.command("localecho on"));
         }
         self.boot1.last_line = last_line;
     }
 
     fn write_group(&mut self, group: &[Uf2Block<'_>]) -> Outcome<()> {
-        'attempts: for count in 0..super::ATTEMPTS {
-            if count > 0 {
-                self.retries += 1;
-                self.boot1.get_in_step()?;
-            }
+        let send_all = |writer: &mut Self| {
             for block in group {
-                if !self.send(block)? {
-                    continue 'attempts;
+                if !writer.send(block)? {
+                    return Ok(None);
                 }
             }
-            return Ok(());
-        }
-        Err(Failure::NoAnswer)
+            Ok(Some(()))
+        };
+        retry(self, send_all, |writer| {
+            writer.retries += 1;
+            writer.boot1.get_in_step()
+        })
     }
 
     /// Returns whether boot1 says that it has written `block`.

@@ -118,25 +118,27 @@ impl Boot1 {
 
     /// Afterwards boot1 has no command half typed, and no answer still on its way.
     fn get_in_step(&mut self) -> Outcome<()> {
-        self.retry(|boot1| Ok(boot1.probe(&mut |_| ())?.then_some(())), |_| Ok(()))
+        retry(self, Boot1::probe, |_| Ok(())).map(drop)
     }
 
-    /// Sends a word that is no command, and that spoils any command that it is added to. Returns
-    /// whether boot1 named that word. `on_line` gets each line before that.
-    fn probe(&mut self, on_line: &mut dyn FnMut(&str)) -> Outcome<bool> {
+    /// Sends a word that is no command, and that spoils any command that it is added to. If boot1
+    /// names that word, returns the lines that came before.
+    fn probe(&mut self) -> Outcome<Option<Vec<String>>> {
         self.probes += 1;
         let word = format!("?{}-{}", std::process::id(), self.probes);
         self.type_slowly(&word)?;
         let deadline = Instant::now() + ANSWER_TIME;
+        let mut earlier = Vec::new();
         while let Some(line) = self.read_line(deadline)? {
             if line.strip_prefix(UNKNOWN_COMMAND) == Some(&word) {
                 // xous-core's bare-metal programs say the same, and lack this command.
                 let list = self.read_line(deadline)?.unwrap_or_default();
-                return Ok(list.starts_with(COMMAND_LIST) && list.contains("uf2"));
+                let is_boot1 = list.starts_with(COMMAND_LIST) && list.contains("uf2");
+                return Ok(is_boot1.then_some(earlier));
             }
-            on_line(&line);
+            earlier.push(line);
         }
-        Ok(false)
+        Ok(None)
     }
 
     /// Sends a command, and returns once boot1 is known to have understood it, with its answer.
@@ -147,31 +149,12 @@ impl Boot1 {
             if boot1.read_line(Instant::now() + ANSWER_TIME)?.is_none() {
                 return Ok(None);
             }
-            let mut answer = Vec::new();
-            let is_in_step = boot1.probe(&mut |line| answer.push(line.to_owned()))?;
             let was_garbled = |line: &String| {
                 line.strip_prefix(UNKNOWN_COMMAND).is_some_and(|heard| heard != text)
             };
-            Ok((is_in_step && !answer.iter().any(was_garbled)).then_some(answer))
+            Ok(boot1.probe()?.filter(|answer| !answer.iter().any(was_garbled)))
         };
-        self.retry(attempt, Boot1::get_in_step)
-    }
-
-    /// Until `attempt` gives something. `recover` follows each one that does not.
-    fn retry<T>(
-        &mut self,
-        mut attempt: impl FnMut(&mut Boot1) -> Outcome<Option<T>>,
-        mut recover: impl FnMut(&mut Boot1) -> Outcome<()>,
-    ) -> Outcome<T> {
-        for count in 0..ATTEMPTS {
-            if count > 0 {
-                recover(self)?;
-            }
-            if let Some(result) = attempt(self)? {
-                return Ok(result);
-            }
-        }
-        Err(Failure::NoAnswer)
+        retry(self, attempt, Boot1::get_in_step)
     }
 
     fn type_slowly(&mut self, command: &str) -> Outcome<()> {
@@ -199,4 +182,21 @@ impl Boot1 {
             self.port.read(&mut self.unread, patience)?;
         }
     }
+}
+
+/// Until `attempt` gives something. `recover` comes before each one but the first.
+fn retry<S, T>(
+    sender: &mut S,
+    mut attempt: impl FnMut(&mut S) -> Outcome<Option<T>>,
+    mut recover: impl FnMut(&mut S) -> Outcome<()>,
+) -> Outcome<T> {
+    for count in 0..ATTEMPTS {
+        if count > 0 {
+            recover(sender)?;
+        }
+        if let Some(result) = attempt(sender)? {
+            return Ok(result);
+        }
+    }
+    Err(Failure::NoAnswer)
 }
