@@ -16,12 +16,25 @@ impl Until {
 
     /// Whether `output` completes the text.
     pub fn is_completed_by(&mut self, output: &[u8]) -> bool {
-        let text = self.text.as_bytes();
         self.tail.extend_from_slice(output);
-        let is_found = self.tail.windows(text.len()).any(|window| window == text);
-        self.tail.drain(..self.tail.len().saturating_sub(text.len() - 1));
+        let is_found = skip_past(&self.text, &mut self.tail);
+        if is_found {
+            self.tail.clear();
+        }
         is_found
     }
+}
+
+/// Whether `output` has `text`, which is not empty. Leaves what follows that text, or else what may
+/// be the start of it.
+pub fn skip_past(text: &str, output: &mut Vec<u8>) -> bool {
+    let found = output.windows(text.len()).position(|window| window == text.as_bytes());
+    let done_with = match found {
+        Some(start) => start + text.len(),
+        None => output.len().saturating_sub(text.len() - 1),
+    };
+    output.drain(..done_with);
+    found.is_some()
 }
 
 /// For a run that would otherwise have succeeded. `how` says how it ended.

@@ -11,6 +11,7 @@ use crate::emulator::ending::Ending;
 use crate::emulator::key_script::Step;
 use crate::emulator::keyboard::Moment;
 use crate::emulator::screenshot;
+use crate::emulator::until::skip_past;
 
 // A key and a screenshot wait for the board to settle. These times are the board's own.
 /// Its CPU has been idle for this long since the last key and the last output;
@@ -45,16 +46,6 @@ impl Script {
             self.unmatched.extend(text);
         }
     }
-
-    fn finds(&mut self, text: &str) -> bool {
-        let found = self.unmatched.windows(text.len()).position(|it| it == text.as_bytes());
-        let done_with = match found {
-            Some(start) => start + text.len(),
-            None => self.unmatched.len().saturating_sub(text.len()),
-        };
-        self.unmatched.drain(..done_with);
-        found.is_some()
-    }
 }
 
 impl Session<'_> {
@@ -80,7 +71,9 @@ impl Session<'_> {
         let (now, step) =
             (Moment::of(&self.machine), self.plan.attachments.script.get(self.script.next));
         match step {
-            Some(Step::Until(text)) if !self.script.finds(text) => return Ok(false),
+            Some(Step::Until(text)) if !skip_past(text, &mut self.script.unmatched) => {
+                return Ok(false);
+            }
             Some(Step::Until(_)) => {}
             Some(Step::Wait(time)) if now.uptime - self.script.step_began.uptime >= *time => {}
             Some(Step::Wait(_)) => return Ok(true),
