@@ -116,9 +116,13 @@ impl Contents {
         self.file(Role::Loader).is_some() && self.kernel().is_some()
     }
 
+    pub fn has_swap(&self) -> bool {
+        self.kernel().is_some_and(|kernel| kernel.has_swap)
+    }
+
     /// Whether the kernel needs a swap file that is not among the files.
     pub fn lacks_swap_file(&self) -> bool {
-        self.kernel().is_some_and(|kernel| kernel.has_swap) && self.file(Role::Swap).is_none()
+        self.has_swap() && self.file(Role::Swap).is_none()
     }
 
     /// The kernel and every program, in the order of their PIDs.

@@ -156,14 +156,11 @@ impl<'a> Progress<'a> {
 
     /// Returns whether the programs have just now had their time to set up devices.
     pub fn ends_set_up(&mut self, machine: &Machine) -> bool {
-        let allowance = if self.has_swap() { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
+        let allowance =
+            if self.plan.contents.has_swap() { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
         let is_over =
             self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine);
         is_over && std::mem::replace(&mut self.is_setting_up, false)
-    }
-
-    fn has_swap(&self) -> bool {
-        self.plan.contents.kernel().is_some_and(|kernel| kernel.has_swap)
     }
 
     pub fn is_setting_up(&self) -> bool {
@@ -194,7 +191,7 @@ impl<'a> Progress<'a> {
             Phase::StartingPrograms => {
                 (&TO_ALL_STARTED, is_trial || self.has_kernel_slept || none_has_started)
             }
-            Phase::Running if self.has_swap() => (&TO_SETTLE_WITH_SWAP, is_trial),
+            Phase::Running if self.plan.contents.has_swap() => (&TO_SETTLE_WITH_SWAP, is_trial),
             Phase::Running => (&TO_SETTLE, is_trial),
         };
         applies && self.phase_began.is_older_than(allowance, machine)

@@ -88,7 +88,7 @@ pub fn run(
 fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
     let (table, format, board) = (&image.table, image.format(), image.preset());
     let is_in_qemu = board.as_ref().is_some_and(|board| board.qemu_machine.is_some());
-    let has_swap = table.swap.is_some() || board.as_ref().is_some_and(|it| it.swap_ram.is_some());
+    let has_swap = table.swap.is_some() || image.swap_ram().is_some();
     let is_emulated = board.is_some_and(|board| board.emulated_as.is_some())
         && matches!(format, Format::Xous | Format::XousApp | Format::Baremetal);
     let has_system = options.system.is_some() || table.system.is_some();
