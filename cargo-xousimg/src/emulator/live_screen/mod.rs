@@ -32,7 +32,8 @@ pub struct LiveScreen {
     last_shown: Instant,
     stop: mpsc::Sender<()>,
     drawer: Option<JoinHandle<()>>,
-    raw_mode: Option<RawMode>,
+    /// Dropped after the drawer has stopped.
+    _raw_mode: RawMode,
 }
 
 /// So that nothing is built for a run that cannot start.
@@ -65,8 +66,8 @@ impl LiveScreen {
                 drop(drawn.update(&view));
             }
         });
-        let (drawer, raw_mode) = (Some(drawer), Some(raw_mode));
-        Ok(LiveScreen { view, last_shown: Instant::now(), stop, drawer, raw_mode })
+        let drawer = Some(drawer);
+        Ok(LiveScreen { view, last_shown: Instant::now(), stop, drawer, _raw_mode: raw_mode })
     }
 
     /// Cheap enough to call after each slice. One that `may_stop` for a debugger is always shown.
@@ -93,7 +94,6 @@ impl Drop for LiveScreen {
     fn drop(&mut self) {
         self.stop.send(()).ok();
         drop(self.drawer.take().map(JoinHandle::join));
-        self.raw_mode = None;
     }
 }
 
