@@ -1,11 +1,10 @@
 //! What a Baosec has around its Baochip.
 
-use xousimg_emulator::{AddressSpace, Board, Button, Event, Machine, Physical, Start};
+use xousimg_emulator::{AddressSpace, Button, Event, Machine, Physical};
 
-use super::{Ran, sleep_until};
+use super::{Ran, loaded, sleep_until};
 use crate::support::baochip::BAOSEC_DRIVERS;
 use crate::support::machine::{SLICE, run_until_blocked};
-use crate::support::{Sandbox, utralib};
 
 const RECEIVED: u32 = 0x5000_1000;
 
@@ -17,13 +16,8 @@ fn received(source: &str, len: usize) -> Vec<u8> {
     on_baosec(source).memory(RECEIVED, len)
 }
 
-/// Has `source` in its RAM, and has not run.
 fn machine_with(board: &str, source: &str) -> Machine {
-    let source = format!("{}{BAOSEC_DRIVERS}\n{source}\nj .", utralib::assembly("bao1x"));
-    let ram = Physical(0x6100_0000);
-    let mut machine = Machine::new(&Board::named(board).unwrap(), Start::at(ram));
-    machine.program(ram, &Sandbox::new().flat_code(&source, ram.0)).unwrap();
-    machine
+    loaded(board, &format!("{BAOSEC_DRIVERS}\n{source}"))
 }
 
 #[test]

@@ -14,6 +14,19 @@ use crate::support::{Run, Sandbox, tools, utralib};
 const A0: usize = 10;
 const BOARDS: [(&str, &str); 2] = [("precursor", "precursor_pvt"), ("dabao", "bao1x")];
 
+/// Has `source` at the start of its RAM, and has not run.
+fn loaded(name: &str, source: &str) -> Machine {
+    let board = Board::named(name).unwrap();
+    let platform = if name == "precursor" { "precursor_pvt" } else { "bao1x" };
+    let ram = board.banks[0].window.start;
+    let source = format!("{}\n{source}\nj .", utralib::assembly(platform));
+    let mut start = Start { reference_keys: reference_keys(), ..Start::at(ram) };
+    start.owner_key = Some([7; 32]);
+    let mut machine = Machine::new(&board, start);
+    machine.program(ram, &Sandbox::new().flat_code(&source, ram.0)).unwrap();
+    machine
+}
+
 /// Has run `source` from the start of RAM, in M-mode, until it blocked.
 struct Ran {
     machine: Machine,
@@ -26,14 +39,7 @@ impl Ran {
     }
 
     fn with_input(name: &str, source: &str, typed: &[u8]) -> Ran {
-        let board = Board::named(name).unwrap();
-        let platform = if name == "precursor" { "precursor_pvt" } else { "bao1x" };
-        let ram = board.banks[0].window.start;
-        let source = format!("{}\n{source}\nj .", utralib::assembly(platform));
-        let mut start = Start { reference_keys: reference_keys(), ..Start::at(ram) };
-        start.owner_key = Some([7; 32]);
-        let mut machine = Machine::new(&board, start);
-        machine.program(ram, &Sandbox::new().flat_code(&source, ram.0)).unwrap();
+        let mut machine = loaded(name, source);
         machine.type_bytes(typed);
         let sent = run_until_blocked(&mut machine);
         Ran { machine, sent }
