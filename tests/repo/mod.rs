@@ -4,3 +4,4 @@ mod docs;
 mod install;
 mod layers;
 mod released;
+mod scripts;
