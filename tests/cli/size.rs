@@ -129,6 +129,27 @@ fn bytes_with_two_names_count_once_and_shared_crates_are_summed() {
 }
 
 #[test]
+fn bytes_without_a_symbol_are_named_for_their_section() {
+    let sandbox = project();
+    let tables = ".eh_frame_hdr a 20 4, .gcc_except_table a 300 4, .fonts a 64 4";
+    link(&sandbox, "shell", &[sections(tables), symbol(".rodata", "TABLE", 500)]);
+    let report = size(&sandbox, "--json").json();
+    let crates = &named(&report["programs"], "shell")["crates"];
+    for (group, flash, ram) in [
+        ("[unwind tables]", 320, 0),
+        ("[constants]", 100, 0),
+        ("[unnamed code]", 40, 0),
+        ("[unnamed variables]", 12, 72),
+        ("[other sections]", 64, 0),
+    ] {
+        let found = named(crates, group);
+        assert_eq!((&found["flash"], &found["ram"]), (&flash.into(), &ram.into()), "{group}");
+    }
+    assert_eq!(report["shared_crates"], json!([]));
+    size(&sandbox, "--top 1").prints(&["[unwind tables]", "[constants]", "[other sections]"]);
+}
+
+#[test]
 fn changes_are_since_the_last_build_that_differed() {
     let sandbox = project();
     sandbox.build(&keys("")).ok();

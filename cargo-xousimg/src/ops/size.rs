@@ -39,7 +39,11 @@ fn measure(attempt: Attempt<'_>, terminal: &Terminal) -> Breakdown {
         };
         if let Some(fault) = fault {
             let warning = Diagnostic::warning("no-symbols", format!("`{}` {fault}", input.origin));
-            warnings.push(warning.help("to see its crates, build it with `strip = \"none\"`"));
+            warnings.push(
+                warning.help(
+                    "to see the size of each crate, build the program with `strip = \"none\"`",
+                ),
+            );
         }
         let found = found.unwrap_or_default();
         history.keep_symbols(program, &found);

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use xousimg_model::units::grouped;
 
 use super::table::{Row, bar, row, section};
-use crate::analysis::size::{Amount, Breakdown, Change, NO_SYMBOL, NamedAmount};
+use crate::analysis::size::{Amount, Breakdown, Change, NamedAmount, unnamed};
 
 /// Four figures, then two names: the one that may be long comes last.
 const ALIGNMENT: &str = ">>>><<";
@@ -33,8 +33,8 @@ impl Line {
 /// `top` is how many crates and symbols are named.
 pub fn text(breakdown: &Breakdown, top: usize) -> String {
     let (mut programs, mut crates, mut symbols) = (Vec::new(), Vec::new(), Vec::new());
-    // The remainders are large and would fill the lists, so they come last.
-    let mut unnamed = Amount::ZERO;
+    // Unnamed bytes are many and would fill the lists, so they are summed and come last.
+    let mut groups = BTreeMap::new();
     let mut remainders = BTreeMap::new();
     let mut changed = Vec::new();
     for program in &breakdown.programs {
@@ -42,8 +42,8 @@ pub fn text(breakdown: &Breakdown, top: usize) -> String {
         for found in &program.crates {
             let line = |symbol: &NamedAmount| Line::new(symbol.amount, &program.name, &symbol.name);
             changed.extend(found.symbols.iter().map(line).filter(|line| line.largest_change() > 0));
-            if found.name == NO_SYMBOL {
-                unnamed.add(found.amount);
+            if unnamed::is_group(&found.name) {
+                groups.entry(&found.name).or_insert(Amount::ZERO).add(found.amount);
                 for rest in &found.symbols {
                     remainders.entry(&rest.name).or_insert(Amount::ZERO).add(rest.amount);
                 }
@@ -62,11 +62,10 @@ pub fn text(breakdown: &Breakdown, top: usize) -> String {
         shared.push(Line::new(found.amount, &found.programs.len().to_string(), &found.name));
     }
     changed.sort_by_key(|line| Reverse(line.largest_change()));
-    let remainders = remainders.iter().map(|(name, &amount)| Line::new(amount, "", name));
     let mut crates = largest(crates, top);
-    crates.push(Line::new(unnamed, "", NO_SYMBOL));
+    crates.extend(largest(sums(groups), usize::MAX));
     let mut symbols = largest(symbols, top);
-    symbols.extend(largest(remainders.collect(), top));
+    symbols.extend(largest(sums(remainders), top));
 
     let compares = breakdown.total.change.is_some();
     let table = |title: &str, names: [&str; 2], lines: Vec<Line>| {
@@ -87,6 +86,11 @@ pub fn text(breakdown: &Breakdown, top: usize) -> String {
         table("Largest changes", ["program", "symbol"], first(changed, top)),
     ]
     .concat()
+}
+
+/// Lines for amounts that were summed over all programs.
+fn sums(amounts: BTreeMap<&String, Amount>) -> Vec<Line> {
+    amounts.into_iter().map(|(name, amount)| Line::new(amount, "", name)).collect()
 }
 
 fn largest(mut lines: Vec<Line>, count: usize) -> Vec<Line> {

@@ -10,12 +10,11 @@ use serde::Serialize;
 
 use super::record::{Area, BuildRecord, Bytes, ProgramRecord};
 use super::symbols::Symbol;
+use super::unnamed;
 
 const FORMAT_VERSION: u32 = 1;
 /// Holds the symbols whose names are not Rust's.
 const NO_CRATE: &str = "[no crate]";
-/// Holds, for each section, the bytes that no symbol covers.
-pub const NO_SYMBOL: &str = "[no symbol]";
 
 #[derive(Debug, Serialize)]
 pub struct Breakdown {
@@ -174,7 +173,8 @@ fn tally(program: &ProgramRecord, symbols: &[Symbol]) -> Tally {
             rest = rest.saturating_sub(symbol.size);
         }
         if rest > 0 {
-            add(NO_SYMBOL, &format!("[rest of {}]", section.name), program.cost(section, rest));
+            let name = format!("[rest of {}]", section.name);
+            add(unnamed::group_of(section), &name, program.cost(section, rest));
         }
     }
     tally
@@ -218,8 +218,8 @@ fn shared_crates(programs: &[Program]) -> Vec<SharedCrate> {
             }
         }
     }
-    by_name
-        .retain(|name, shared| shared.programs.len() > 1 && ![NO_CRATE, NO_SYMBOL].contains(name));
+    let is_crate = |name: &str| name != NO_CRATE && !unnamed::is_group(name);
+    by_name.retain(|name, shared| shared.programs.len() > 1 && is_crate(name));
     let mut shared: Vec<_> = by_name.into_values().collect();
     shared.sort_by_key(|shared| Reverse(shared.amount.bytes.larger()));
     shared

@@ -7,8 +7,9 @@ mod breakdown;
 mod history;
 mod record;
 mod symbols;
+pub mod unnamed;
 
-pub use self::breakdown::{Amount, Breakdown, Change, Limits, NO_SYMBOL, NamedAmount};
+pub use self::breakdown::{Amount, Breakdown, Change, Limits, NamedAmount};
 pub use self::history::History;
 pub use self::record::{Area, BuildRecord, Bytes, ProgramRecord, Section};
 pub use self::symbols::{Symbol, read_symbols};
