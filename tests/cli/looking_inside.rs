@@ -145,3 +145,20 @@ fn diff_names_what_grew_through_any_wrapping() {
     assert_eq!(statuses, [r#""a" "changed""#, r#""c" "added""#, r#""b" "removed""#]);
     assert_eq!(changes["programs"][0]["sections"][0]["delta"], 300);
 }
+
+#[test]
+fn diff_shows_a_changed_key_slot_in_narrow_lines() {
+    let sandbox = Sandbox::with_keys();
+    let build = |slots: &str| {
+        let sign = format!("sign = {{ key = 'dev', version = 'v1.0.0', public-keys = [{slots}] }}");
+        sandbox.build(&format!("{KERNEL_AND_INIT}\nboard = 'dabao'\n{sign}")).ok();
+    };
+    build("'bao1', 'bao2', 'beta', 'dev'");
+    std::fs::rename(sandbox.path("out/x"), sandbox.path("old")).unwrap();
+    build("'bao1', 'one.pub', 'beta', 'dev'");
+    let key = |file: &str| sandbox.inspect(file)["signature"]["slots"][1]["key"].clone();
+    let (old, new) = (key("old/xous.img"), key("out/x/xous.img"));
+    let ran = sandbox.run("diff old/xous.img out/x/xous.img").ok().never_says("slots[0]");
+    let ran = ran.prints(&["slots[1].key", old.as_str().unwrap(), new.as_str().unwrap()]);
+    assert!(ran.stdout.lines().all(|line| line.len() <= 100), "{}", ran.stdout);
+}

@@ -1,5 +1,7 @@
 //! `diff` for people.
 
+use std::collections::BTreeSet;
+
 use serde_json::Value;
 use xousimg_model::units::grouped;
 
@@ -8,6 +10,8 @@ use crate::analysis::diff::{Change, Changes};
 
 /// Larger numbers are mostly addresses and sizes of memory, which read better in hex.
 const MAX_DECIMAL: u64 = 4095;
+/// Two values that are longer than this together, such as keys, get a line each.
+const MAX_PAIR_CHARS: usize = 66;
 
 pub fn render(changes: &Changes) -> String {
     if changes.identical {
@@ -15,7 +19,7 @@ pub fn render(changes: &Changes) -> String {
     }
     let mut fields = Vec::new();
     for field in &changes.fields {
-        fields.push(row(&[&field.name, &value_text(&field.old), "->", &value_text(&field.new)]));
+        add_field(&mut fields, &field.name, &field.old, &field.new);
     }
     let mut programs = Vec::new();
     for program in &changes.programs {
@@ -28,9 +32,35 @@ pub fn render(changes: &Changes) -> String {
     let new_size = grouped(changes.new_size);
     let growth = signed(changes.new_size as i64 - changes.old_size as i64);
     let mut text = format!("File: {old_size} -> {new_size} bytes ({growth})\n");
-    text += &section("Fields", "<<<<", &fields);
+    text += &section("Fields", "<<", &fields);
     text += &section("Programs", "<><>><", &programs);
     text
+}
+
+/// A list, such as the key slots, is shown as those of its parts that differ.
+fn add_field(rows: &mut Vec<Row>, name: &str, old: &Value, new: &Value) {
+    let length = |value: &Value| value.as_array().map_or(0, Vec::len);
+    let count = length(old).max(length(new));
+    let objects = [old, new].into_iter().filter_map(Value::as_object);
+    let keys: BTreeSet<&String> = objects.flat_map(|object| object.keys()).collect();
+    if old[0].is_object() || new[0].is_object() {
+        for index in 0..count {
+            add_field(rows, &format!("{name}[{index}]"), &old[index], &new[index]);
+        }
+    } else if !keys.is_empty() {
+        // The name has the slot's index already.
+        for key in keys.into_iter().filter(|key| *key != "index") {
+            add_field(rows, &format!("{name}.{key}"), &old[key], &new[key]);
+        }
+    } else if old != new {
+        let (old, new) = (value_text(old), value_text(new));
+        if old.len() + new.len() <= MAX_PAIR_CHARS {
+            rows.push(row(&[name, &format!("{old} -> {new}")]));
+        } else {
+            rows.push(row(&[name, &format!("   {old}")]));
+            rows.push(row(&["", &format!("-> {new}")]));
+        }
+    }
 }
 
 fn value_text(value: &Value) -> String {

@@ -46,13 +46,13 @@ fn wrapping(summary: &Summary) -> Vec<Row> {
 }
 
 fn signature(signature: &Signature) -> Vec<Row> {
-    let role = signature.role.unwrap_or("an unknown function");
+    let role = signature.role.unwrap_or("an unknown role");
     let signer = match &signature.key {
         Some(key) => named_key(key, signature.key_name.as_deref()),
         None if signature.anti_rollback.is_none() && !signature.slots.is_empty() => {
-            "not the key that it names: the signature does not match".to_owned()
+            "unknown: the signature does not match the key in the signature record".to_owned()
         }
-        None => "signer unknown, give `--key` to `verify`".to_owned(),
+        None => "signer unknown; give its public key to `verify --key`".to_owned(),
     };
     let mut rows = vec![
         row(&["signature", &format!("{}, as {role}", signature.scheme)]),
@@ -80,7 +80,7 @@ fn signature(signature: &Signature) -> Vec<Row> {
         rows.push(row(&["post-quantum signer", &signer]));
     } else if signature.trailing_bytes > 0 {
         let text = format!("{} bytes that are not checked", grouped(signature.trailing_bytes));
-        rows.push(row(&["behind it", &text]));
+        rows.push(row(&["after the signed data", &text]));
     }
     if signature.manifest_signature {
         rows.push(row(&["manifest signature", "present, and not checked"]));
