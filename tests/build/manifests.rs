@@ -67,7 +67,7 @@ fn each_fault_points_at_its_line() {
         ),
         (
             format!("{valid}\n[images.'../up']\ninherits = 'x'"),
-            ["cannot name an image's directory", "x.toml:5:"],
+            ["is not a valid image name", "x.toml:5:"],
         ),
         (format!("{valid}\nram.name = 'é'"), ["not plain ASCII", "x.toml:5:"]),
         (valid.replace("'a'", "'a', name = 'caf\u{fffd}'"), ["not valid UTF-8", "x.toml:4:"]),

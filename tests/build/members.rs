@@ -93,7 +93,9 @@ fn a_xousimg_toml_beside_cargo_toml_is_used_or_named() {
     sandbox.add_workspace(&["one"], "");
     sandbox.run("build").fails(&["declares no boot image", "`cargo xousimg init`"]);
     sandbox.write("one/xousimg.toml", "");
-    sandbox.run("build").fails(&["one/xousimg.toml` is used from its own directory"]);
+    sandbox
+        .run("build")
+        .fails(&["one/xousimg.toml` is used only when you run the command from its directory"]);
     std::fs::remove_file(sandbox.path("one/xousimg.toml")).unwrap();
     sandbox.write("xousimg.toml", format!("[images.apart]\n{keys}"));
     sandbox.add_package("unrelated", "[workspace]", "");

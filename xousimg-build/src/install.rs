@@ -50,7 +50,7 @@ fn generated() -> Result<Generated, Diagnostics> {
 fn handed_over(dir: &Path) -> Result<Generated, Diagnostics> {
     let unreadable = |error: io::Error| {
         let message = format!("cannot read the files in `{}`: {error}", dir.display());
-        let help = format!("unset {GENERATED_VARIABLE}, which is for `cargo xousimg` to set");
+        let help = format!("unset {GENERATED_VARIABLE}; only `cargo xousimg` should set it");
         Diagnostic::error("io", message).help(help)
     };
     let constants = fs::read_to_string(dir.join(CONSTANTS_FILE)).map_err(unreadable)?;

@@ -1,8 +1,9 @@
 //! Gives a kernel's `build.rs` its linker script, boot header and image constants.
 //!
-//! They come from the image that `cargo xousimg` builds, as declared in `Cargo.toml`, so the kernel
-//! and its image cannot disagree. The whole of `build.rs` is one call, `xousimg_build::kernel()`,
-//! and the kernel includes the constants as a module named `xousimg`:
+//! All three are generated from the image's table in `Cargo.toml`. `cargo xousimg` builds the image
+//! from the same table, so the kernel and its image cannot disagree. `build.rs` needs only one
+//! call, `xousimg_build::kernel()`. The kernel then includes the constants as a module named
+//! `xousimg`:
 //!
 //! ```text
 //! include!(concat!(env!("OUT_DIR"), "/xousimg.rs"));
@@ -10,11 +11,11 @@
 //! const SHELL: u8 = xousimg::pid::SHELL;
 //! ```
 //!
-//! The values are the same under `cargo build`, rust-analyzer and `cargo xousimg build`. Where
-//! several images use the package, the one meant is `XOUSIMG_IMAGE` if that is set, else the first
-//! of `default-images`.
+//! The values are the same under `cargo build`, rust-analyzer and `cargo xousimg build`. If several
+//! images use the package, the environment variable `XOUSIMG_IMAGE` selects the image. The default
+//! is the first image in `default-images`.
 //!
-//! Here is that call with the surroundings that Cargo gives it:
+//! This example writes a manifest and makes that call, as a build script would:
 //!
 //! ```
 //! # let dir = std::env::temp_dir().join(format!("xousimg-build-doc-{}", std::process::id()));
@@ -57,17 +58,17 @@ mod standalone;
 
 /// Writes the constants, and links the package as the image's kernel.
 ///
-/// The script starts at the symbol `_start`, puts the section `.text.init` first, and defines
+/// The linker script starts at the symbol `_start`, puts `.text.init` first, and defines
 /// `_stext`, `_etext`, `_sdata`, `_edata`, `_sbss`, `_ebss` and `_end`. For `riscv-linux` and
-/// `xrlinux` it also writes the boot header.
+/// `xrlinux` this function also writes the boot header.
 ///
-/// A fault in the manifest is printed, and ends the build script.
+/// If the manifest has an error, this prints the error and exits the build script.
 #[cfg(feature = "helper")]
 pub fn kernel() {
     exit_on_fault(install::kernel());
 }
 
-/// Writes the constants and the macro `xousimg_header!`, for a kernel with a script of its own.
+/// Writes the constants and the macro `xousimg_header!`, for a kernel with its own linker script.
 ///
 /// The macro puts the boot header at the start of the kernel. It takes the name of the script's
 /// first input section, and the entry symbol if that is not `_start`:
@@ -80,15 +81,15 @@ pub fn kernel() {
 /// `cargo xousimg build` completes the header's sizes. In a format that has no header, the macro
 /// adds nothing.
 ///
-/// A fault in the manifest is printed, and ends the build script.
+/// If the manifest has an error, this prints the error and exits the build script.
 #[cfg(feature = "helper")]
 pub fn header() {
     exit_on_fault(install::header());
 }
 
-/// Writes the constants alone: for a loader, a program, or a kernel that needs no header.
+/// Writes only the constants: for a loader, a program, or a kernel that needs no header.
 ///
-/// A fault in the manifest is printed, and ends the build script.
+/// If the manifest has an error, this prints the error and exits the build script.
 #[cfg(feature = "helper")]
 pub fn constants() {
     exit_on_fault(install::constants());

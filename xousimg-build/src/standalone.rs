@@ -48,8 +48,11 @@ pub fn generate() -> Result<Generated, Diagnostics> {
     }
     let message = format!("`{package}` is in several images, whose constants differ");
     Err(Diagnostic::error("unknown-image", message)
-        .note(format!("they are {}", quoted_list(candidates)))
-        .help(format!("put one first in `default-images`, or set {IMAGE_VARIABLE}"))
+        .note(format!("the images are {}", quoted_list(candidates)))
+        .help(format!(
+            "put one of those images first in `default-images`, or set {IMAGE_VARIABLE} to its \
+             name"
+        ))
         .into())
 }
 

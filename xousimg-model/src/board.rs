@@ -86,9 +86,9 @@ impl Region {
 #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub enum Scheme {
-    /// A 4096-byte record that carries the public key.
+    /// A 4096-byte signature record that holds the public key.
     Precursor,
-    /// A 768-byte record with four key slots and an anti-rollback count.
+    /// A 768-byte signature record with four key slots and an anti-rollback count.
     Baochip,
 }
 

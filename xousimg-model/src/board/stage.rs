@@ -12,9 +12,9 @@ pub enum Stage {
     /// A program that runs in the loader's place.
     #[default]
     Baremetal,
-    /// Baochip's first stage.
+    /// Baochip's first boot stage.
     Boot0,
-    /// Baochip's second stage.
+    /// Baochip's second boot stage.
     Boot1,
     /// A boot1 that runs in the loader's place, so that it can update boot1.
     AltBoot1,
@@ -86,7 +86,7 @@ impl Board {
             return Ok(());
         }
         let message = format!("{} has no `{}` stage", self.name, stage.name());
-        let help = "choose a Baochip board (`dabao` or `baosec`), or the stage `baremetal`";
+        let help = "choose a Baochip board (`dabao` or `baosec`), or use the stage `baremetal`";
         Err(Diagnostic::error("stage", message).help(help).about("stage").into())
     }
 }

@@ -75,20 +75,23 @@ impl Workspace {
         let (message, help) = if found.is_empty() {
             (
                 format!("`{root}` declares no boot image"),
-                "run `cargo xousimg init` to add one; for an app, give it a `--board`, such as \
-                 `dabao`",
+                "run `cargo xousimg init` to add an image; for an app, also give `--board`, such \
+                 as `--board dabao`",
             )
         } else {
             (
                 format!("several members of `{root}` declare boot images"),
-                "choose one with `--manifest-path`, or move them under \
+                "choose a member with `--manifest-path`, or move the images under \
                  `[workspace.metadata.xousimg]`",
             )
         };
         let mut error = Diagnostic::error("no-manifest", message).help(help);
         for path in self.members().iter().map(|member| member.dir().join(CONFIG_FILE)) {
             if path.is_file() {
-                error = error.note(format!("`{}` is used from its own directory", path.display()));
+                error = error.note(format!(
+                    "`{}` is used only when you run the command from its directory",
+                    path.display()
+                ));
             }
         }
         Err(error.into())

@@ -65,7 +65,7 @@ fn hardware(image: &Node<'_>, format: Format) -> Result<Hardware, Diagnostics> {
     ] {
         if !is_known && let Some(node) = image.get(key)? {
             let message = format!("`{}` needs `start` and `size` on this board", node.key);
-            return Err(node.error(message, "state both"));
+            return Err(node.error(message, "set both `start` and `size`"));
         }
     }
     Ok(hardware)

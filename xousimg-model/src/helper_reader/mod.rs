@@ -30,7 +30,7 @@ impl<'a> Reader<'a> {
         let images = root.get_ref().get("images").and_then(|images| images.get_ref().as_table());
         let Some(images) = images.filter(|images| !images.is_empty()).cloned() else {
             let message = format!("`{}` declares no boot image", source.path.display());
-            let help = "declare each in an `images.NAME` table";
+            let help = "declare each image in an `images.NAME` table";
             return Err(Diagnostic::error("manifest-value", message).help(help).into());
         };
         Ok(Reader { source, root, images })

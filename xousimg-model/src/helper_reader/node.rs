@@ -111,8 +111,8 @@ impl<'a> Node<'a> {
 
     pub fn unknown(&self, text: &str, known: Vec<&str>) -> Diagnostics {
         let message = format!("unknown value `{text}` for `{}`", self.key);
-        let note = "if `cargo xousimg` accepts it, this xousimg-build is older; `cargo xousimg \
-                    doctor --fix` refreshes a project's copy";
+        let note = "if `cargo xousimg` accepts this value, this xousimg-build is out of date; \
+                    `cargo xousimg doctor --fix` refreshes a project's copy";
         self.error(message, &suggest(text, known)).map(|error| error.note(note))
     }
 }

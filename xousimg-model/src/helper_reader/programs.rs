@@ -38,7 +38,8 @@ pub(super) fn names(
     for part in Part::ALL.into_iter().filter(|part| part.is_program()) {
         for entry in entries(image, part)? {
             if names.len() == MAX_PROGRAMS {
-                let message = format!("the kernel has slots for only {MAX_PROGRAMS} programs");
+                let message =
+                    format!("the kernel has process slots for only {MAX_PROGRAMS} programs");
                 return Err(entry.error(message, "remove or merge programs"));
             }
             names.push(name(&entry, default_binary)?);
@@ -56,7 +57,7 @@ fn name(entry: &Node<'_>, default_binary: DefaultBinary<'_>) -> Result<String, D
     let name = origin.process_name(key_of(entry, "name")?, binary.as_deref());
     if name.is_empty() {
         let message = format!("`{}` has no name", entry.key);
-        return Err(entry.error(message, "give it a `package`, `crate`, `elf` or `name`"));
+        return Err(entry.error(message, "give the program a `package`, `crate`, `elf` or `name`"));
     }
     Ok(name)
 }

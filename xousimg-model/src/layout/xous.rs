@@ -94,10 +94,10 @@ impl BootFlag {
 #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub enum Dialect {
-    /// What the Xous loader reads.
+    /// The layout that the Xous loader reads.
     #[default]
     Loader,
-    /// What the Xous book describes. The Xous loader cannot boot it.
+    /// The layout that the Xous book describes. The Xous loader cannot boot such an image.
     Book,
 }
 

@@ -19,7 +19,7 @@ pub enum Protocol {
     /// The kernel is mapped at a virtual address.
     #[cfg_attr(feature = "manifest", serde(rename = "1.0"))]
     V1,
-    /// As 1.0, and the device tree can be mapped too. Today's boot loader accepts only this.
+    /// Like 1.0, but the device tree can be mapped too. Today's boot loader accepts only 2.0.
     #[default]
     #[cfg_attr(feature = "manifest", serde(rename = "2.0"))]
     V2,

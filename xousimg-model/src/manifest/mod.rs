@@ -77,8 +77,8 @@ impl Manifest {
         let message = format!("`{}` has several images", self.source.path.display());
         let names = quoted_list(all.iter().map(|image| image.name.as_str()));
         Err(Diagnostic::error("unknown-image", message)
-            .note(format!("they are {names}"))
-            .help("name one, or set `default-images`; `build --all` builds them all")
+            .note(format!("the images are {names}"))
+            .help("name an image, or set `default-images`; `build --all` builds every image")
             .into())
     }
 }

@@ -39,7 +39,7 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
     let whole: Root = problems.require(deserialize(source, root.clone()))?;
     if !(1..=MAX_IMAGES).contains(&tables.len()) {
         let message = format!("the manifest declares {} images", tables.len());
-        let help = format!("declare 1 to {MAX_IMAGES}, each in an `images.NAME` table");
+        let help = format!("declare 1 to {MAX_IMAGES} images, each in an `images.NAME` table");
         let start = root.span().start;
         return Err(error(message, start..start).help(help).into());
     }
@@ -48,7 +48,10 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
     for key in tables.keys() {
         let name: &str = key.get_ref();
         if !is_plain_name(name) {
-            let message = format!("`{name}` cannot name an image's directory");
+            let message = format!(
+                "`{name}` is not a valid image name; the name is also used for the image's \
+                 directory"
+            );
             let help = "use letters, digits, `-`, `_` and `.`, starting with a letter or digit";
             problems.push(error(message, key.span()).help(help));
         }

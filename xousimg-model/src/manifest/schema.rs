@@ -32,22 +32,26 @@ tables! {
 
     /// One boot image.
     pub struct ImageTable {
-        /// Another image, whose keys apply where this one has none.
+        /// The name of an image to inherit from. Keys that this image does not set come from that
+        /// image.
         pub inherits: Option<String>,
         /// What kind of file to make. The default is `xous`.
         pub format: Option<Format>,
-        /// `precursor`, `renode`, `dabao`, `baosec` or `qemu-virt`.
+        /// The board to build for: `precursor`, `renode`, `dabao`, `baosec` or `qemu-virt`.
         pub board: Option<String>,
         /// Which boot stage a `baremetal` image is. The default is `baremetal`.
         pub stage: Option<Stage>,
         /// The kernel; in a `baremetal` image, the program.
         pub kernel: Option<Short<Program>>,
-        /// The loader, written as `loader.bin`.
+        /// The loader, which loads the kernel and the programs at boot. Its output file is
+        /// `loader.bin`.
         pub loader: Option<Short<Program>>,
-        /// Programs copied to RAM (`IniE`). PIDs follow this order, from 2.
+        /// Programs that the loader copies to RAM (`IniE`). They get PIDs in this order, starting
+        /// at 2.
         #[serde(default)]
         pub init: Vec<Short<Program>>,
-        /// Programs run in place from flash (`IniF`); in a `xous-app` image, the apps.
+        /// Programs that run in place from flash (`IniF`). In a `xous-app` image, these are the
+        /// apps.
         #[serde(default)]
         pub xip: Vec<Short<Program>>,
         /// Features to turn on in each package that has them.
@@ -63,42 +67,46 @@ tables! {
         /// Commands to run before compiling, each a program and its arguments.
         #[serde(default)]
         pub prepare: Vec<Vec<String>>,
-        /// Bits of the `Bflg` tag.
+        /// Flags for the loader, stored in the image's `Bflg` tag.
         #[serde(default)]
         pub boot_flags: Vec<BootFlag>,
-        /// Which layout of the argument block to write. The default is `loader`.
+        /// The layout of the argument block, which holds the tags that describe the image. The
+        /// default is `loader`.
         pub dialect: Option<Dialect>,
-        /// Main RAM. Keys left out keep the board's values; `start` or `name` picks a map's region.
+        /// Main RAM. Omitted keys keep the board's values. With `svd` or `csr-csv`, `start` or
+        /// `name` selects the region that is main RAM.
         pub ram: Option<Ram>,
-        /// More memory regions. One with the name of a board's region replaces it.
+        /// Extra memory regions. To replace one of the board's regions, use the same name.
         #[serde(default)]
         pub regions: Vec<NamedArea>,
         /// LiteX SVD files that give the memory map.
         pub svd: Option<Short<Vec<String>>>,
         /// A LiteX `csr.csv` that gives the memory map.
         pub csr_csv: Option<String>,
-        /// Where the image file goes, and the room there.
+        /// The address and size of the flash area for the image file.
         pub flash: Option<Flash>,
-        /// The most flash and RAM that the image may take. A build that takes more fails.
+        /// Limits on the image's flash and RAM. The build fails if the image exceeds a limit.
         pub budget: Option<Budget>,
-        /// Extensions that the CPU has besides rv32imac, Zicsr and Zifencei.
+        /// RISC-V extensions that the CPU has besides rv32imac, Zicsr and Zifencei.
         pub isa: Option<Short<Vec<String>>>,
-        /// How to sign. Without it the image is unsigned.
+        /// How to sign the image. Without this key, the image is unsigned.
         pub sign: Option<Sign>,
-        /// Swap, and the programs that live there (`IniS`).
+        /// Swap memory, and the programs that are loaded into swap (`IniS`).
         pub swap: Option<Swap>,
-        /// The command for `run`, with `{image}`, `{loader}`, `{swap}`, `{uf2}`, `{dir}` and
-        /// `{kernel-elf}` filled in.
+        /// The command for `run`. The placeholders `{image}`, `{loader}`, `{swap}`, `{uf2}`,
+        /// `{dir}` and `{kernel-elf}` are replaced with paths.
         pub runner: Option<Vec<String>>,
-        /// The command for `flash`, with the placeholders of `runner`.
+        /// The command for `flash`. It takes the same placeholders as `runner`.
         pub flasher: Option<Vec<String>>,
         /// Where `run`, `verify --boot` and `flash` find the device's other files: another image's
         /// name, or a directory.
         pub system: Option<String>,
-        /// More arguments for QEMU. The built-in emulator takes `-icount` and the gdb flags.
+        /// Extra arguments for QEMU. The built-in emulator supports only `-icount` and the gdb
+        /// flags.
         #[serde(default)]
         pub qemu_args: Vec<String>,
-        /// What `run` starts a flat kernel under: `"opensbi"`, `"none"` or a file.
+        /// The firmware that starts a flat kernel when `run` uses QEMU: `"opensbi"`, `"none"` or a
+        /// file.
         pub firmware: Option<String>,
         /// How far above the start of RAM the kernel runs.
         pub text_offset: Option<Number<u64>>,
@@ -130,7 +138,7 @@ tables! {
         pub elf: Option<String>,
         /// Which binary, when the package has several.
         pub bin: Option<String>,
-        /// An example of the package, in place of a binary.
+        /// The name of a Cargo example to build instead of a binary.
         pub example: Option<String>,
         /// The process name. The default is the binary's name or the file's stem.
         pub name: Option<String>,
@@ -151,75 +159,80 @@ tables! {
 
     /// Main RAM.
     pub struct Ram {
-        /// Its first address.
+        /// The start address.
         pub start: Option<Number<u32>>,
-        /// Its length.
+        /// The size in bytes.
         pub size: Option<Number<u32>>,
-        /// Its name; four characters are kept.
+        /// The region's name. Only four characters are stored.
         pub name: Option<String>,
     }
 
     /// A memory region.
     pub struct NamedArea {
-        /// Its first address.
+        /// The start address.
         pub start: Number<u32>,
-        /// Its length.
+        /// The size in bytes.
         pub size: Number<u32>,
-        /// Its name; four characters are kept.
+        /// The region's name. Only four characters are stored.
         pub name: String,
     }
 
-    /// The image's area of flash. Keys left out keep the board's values.
+    /// The image's area of flash. Omitted keys keep the board's values.
     pub struct Flash {
         /// The address of the file's first byte.
         pub start: Option<Number<u32>>,
-        /// The most that the file may hold.
+        /// The size of the area in bytes. The file must fit in it.
         pub size: Option<Number<u32>>,
     }
 
-    /// Limits of your own, below the board's.
+    /// Your own size limits, lower than the board's.
     pub struct Budget {
-        /// The most that the image file may hold.
+        /// The maximum size of the image file, in bytes.
         pub flash: Option<Number<u64>>,
-        /// The most RAM that the image may take at boot.
+        /// The maximum RAM that the image may use at boot, in bytes.
         pub ram: Option<Number<u64>>,
     }
 
-    /// Signing.
+    /// How the image's files are signed.
     pub struct Sign {
         /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `"dev"` for the developer key.
         pub key: Option<String>,
         /// An environment variable that holds the key's text. No child process inherits it.
         pub key_env: Option<String>,
-        /// A program that signs with a key kept elsewhere, then its arguments.
+        /// An external signing command, as a program and its arguments. Use it for a key that is
+        /// kept elsewhere.
         pub command: Option<Vec<String>>,
-        /// The key that must accept the signatures of `command`.
+        /// The public key that the signatures of `command` are checked against.
         pub public_key: Option<String>,
-        /// The kind of signature, for a custom board.
+        /// The signature scheme, for a custom board.
         pub scheme: Option<Scheme>,
-        /// Such as `"v1.2.0"`. The default is `git describe`, then the package's version.
+        /// The version in the signature record, such as `"v1.2.0"`. The default comes from `git
+        /// describe`, or else from the package's version.
         pub version: Option<String>,
-        /// The oldest version that this one may be installed over.
+        /// The oldest installed version that this image may replace.
         pub min_version: Option<String>,
-        /// Baochip's anti-rollback count, at most 500. The default is 1.
+        /// Baochip's anti-rollback count, at most 500. A device that has booted this count refuses
+        /// files with a lower count for good. The default is 1.
         pub anti_rollback: Option<u32>,
-        /// Up to four keys for Baochip's key slots, in place of the standard ones.
+        /// Up to four public keys for Baochip's key slots, instead of the standard keys. A boot
+        /// stage checks the next stage against these keys.
         pub public_keys: Option<Vec<Short<KeySlot>>>,
-        /// What differs for the loader.
+        /// Overrides for signing the loader.
         pub loader: Option<SignRole>,
-        /// What differs for the swap file.
+        /// Overrides for signing the swap file.
         pub swap: Option<SignRole>,
     }
 
-    /// How one file is signed. Keys left out keep the values of `sign`.
+    /// How one file is signed. Omitted keys keep the values of `sign`.
     pub struct SignRole {
         /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `"dev"` for the developer key.
         pub key: Option<String>,
         /// An environment variable that holds the key's text. No child process inherits it.
         pub key_env: Option<String>,
-        /// A program that signs with a key kept elsewhere, then its arguments.
+        /// An external signing command, as a program and its arguments. Use it for a key that is
+        /// kept elsewhere.
         pub command: Option<Vec<String>>,
-        /// The key that must accept the signatures of `command`.
+        /// The public key that the signatures of `command` are checked against.
         pub public_key: Option<String>,
         /// Baochip's anti-rollback count for this file, at most 500.
         pub anti_rollback: Option<u32>,
@@ -233,17 +246,18 @@ tables! {
         pub tag: Option<String>,
     }
 
-    /// Swap.
+    /// Swap memory and its programs.
     #[derive(Default)]
     pub struct Swap {
         /// Where swap RAM starts. `baosec` has a default.
         pub start: Option<Number<u32>>,
-        /// Its length. `baosec` has a default.
+        /// The size of swap RAM in bytes. `baosec` has a default.
         pub size: Option<Number<u32>>,
         /// The programs in the swap file. Their PIDs come last.
         #[serde(default)]
         pub programs: Vec<Short<Program>>,
-        /// 16 hex digits. The default comes from a hash of the contents.
+        /// The nonce for encrypting the swap file, as 16 hex digits. The default comes from a hash
+        /// of the contents.
         pub nonce: Option<String>,
     }
 
@@ -255,9 +269,9 @@ tables! {
 
     /// A range of virtual addresses for the device tree.
     pub struct Dtb {
-        /// `DtbAddress`.
+        /// The first address of the range (`DtbAddress` in the xrlinux header).
         pub start: Number<u32>,
-        /// `MaxDtbEnd`, the last address that it may cover.
+        /// The last address that the device tree may cover (`MaxDtbEnd` in the xrlinux header).
         pub end: Number<u32>,
     }
 }

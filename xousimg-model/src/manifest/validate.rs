@@ -56,9 +56,15 @@ impl Checker<'_> {
             let key = format!("{key}.{name}");
             if name.is_empty() || name.contains(['=', '\0']) || value.contains('\0') {
                 let message = format!("`{name}` cannot be set as an environment variable");
-                self.refuse(&key, message, "a name has no `=`, and neither it nor a value has NUL");
+                self.refuse(
+                    &key,
+                    message,
+                    "remove any `=` from the name, and any NUL character from the name and the \
+                     value",
+                );
             } else if name.starts_with("XOUSIMG_") || OWN_VARIABLES.contains(&name.as_str()) {
-                let help = "remove it; a compiler, wrapper or directory goes in Cargo's config";
+                let help = "remove the variable; set a compiler, a wrapper or a directory in \
+                            Cargo's config instead";
                 self.refuse(&key, format!("cargo-xousimg sets `{name}` itself"), help);
             }
         }
@@ -92,7 +98,7 @@ impl Checker<'_> {
         if table.dtb.is_some() && table.protocol.unwrap_or_default() != Protocol::V2 {
             self.refuse(
                 "dtb",
-                "only protocol 2.0 can map the device tree",
+                "only xrlinux protocol 2.0 can map the device tree",
                 "remove `dtb` or `protocol`",
             );
         }

@@ -8,13 +8,13 @@ pub enum Format {
     /// A Xous kernel with its first programs.
     #[default]
     Xous,
-    /// Xous programs that are flashed apart from the kernel.
+    /// Xous programs that are flashed separately from the kernel (detached apps).
     XousApp,
     /// A flat kernel with the RISC-V Linux header.
     RiscvLinux,
     /// A flat kernel with the xrlinux header.
     Xrlinux,
-    /// One program with no kernel under it, such as a boot stage.
+    /// One program that runs without a kernel, such as a boot stage.
     Baremetal,
     /// A flat kernel with no header.
     Binary,

@@ -25,11 +25,13 @@ impl Image {
                 return Ok(());
             }
             let message = format!(
-                "image `{}` has the `absolute` boot flag, so it cannot load the apps of `{}`",
+                "image `{}` has the `absolute` boot flag, so it cannot load the separately flashed \
+                 apps of `{}`",
                 kernel.name, self.name
             );
             let error = kernel.error("absolute-apps", "boot-flags", message);
-            problems.push(error.help("remove `absolute`, or list the apps under its `xip`"));
+            problems
+                .push(error.help("remove `absolute`, or list the apps under that image's `xip`"));
         }
         problems.check()
     }
@@ -44,9 +46,14 @@ impl Checker<'_> {
         }
         let board = image.board(None);
         if format == Format::XousApp && board.apps == Apps::Unsupported {
-            let help = "set `board` to `dabao` or `baosec`; other boards take programs in their \
-                        `xous` image";
-            self.refuse("board", "a `xous-app` image needs a board that loads detached apps", help);
+            let help = "set `board` to `dabao` or `baosec`; on other boards, list the programs in \
+                        the `xous` image";
+            self.refuse(
+                "board",
+                "a `xous-app` image needs a board that loads detached apps (apps that are flashed \
+                 separately from the kernel)",
+                help,
+            );
         }
         if let Some(stage) = image.stage()
             && let Err(problems) = board.check_stage(stage)
@@ -66,10 +73,7 @@ impl Checker<'_> {
             let help = "set `board`, `svd` or `csr-csv`, or `ram = { start = ..., size = ... }`";
             self.refuse(
                 "ram",
-                format!(
-                    "image `{}` does not say where its RAM is, or gives it no size",
-                    image.name
-                ),
+                format!("image `{}` does not say where its RAM is, or how large it is", image.name),
                 help,
             );
         }
@@ -87,7 +91,11 @@ impl Checker<'_> {
             );
         }
         if table.flash.is_some() && board.flash.is_none() {
-            self.refuse("flash", "`flash` needs `start` and `size` on this board", "state both");
+            self.refuse(
+                "flash",
+                "`flash` needs `start` and `size` on this board",
+                "set both `start` and `size`",
+            );
         }
     }
 
@@ -105,14 +113,18 @@ impl Checker<'_> {
             self.refuse(
                 "swap",
                 format!("{} has no swap", board.name),
-                "list these programs under `xip`",
+                "list these programs under `xip` to run them from flash",
             );
         } else if image.swap_ram().is_none() {
-            self.refuse("swap", "`swap` needs `start` and `size` on this board", "state both");
+            self.refuse(
+                "swap",
+                "`swap` needs `start` and `size` on this board",
+                "set both `start` and `size`",
+            );
         } else if format == Format::XousApp && image.swap_ram() != board.swap_ram {
             self.refuse(
                 "swap",
-                "the kernel's image sets the bounds of swap",
+                "an app image cannot set the bounds of swap; the kernel's image sets them",
                 "remove `start` and `size`",
             );
         }
@@ -122,7 +134,7 @@ impl Checker<'_> {
             self.refuse(
                 "swap.nonce",
                 format!("`{nonce}` is not 16 hex digits"),
-                "remove it to use a hash of the contents",
+                "write 16 hex digits, or remove `nonce` to use a hash of the contents",
             );
         }
     }

@@ -19,7 +19,8 @@ impl Checker<'_> {
             );
         }
         if format == Format::Xous && !self.image.has_programs() {
-            let help = "add `init = [\"PACKAGE\"]` to run one from RAM, or `xip` from flash";
+            let help = "add `init = [\"PACKAGE\"]` to run a program from RAM, or `xip = \
+                        [\"PACKAGE\"]` to run it from flash";
             self.refuse("init", format!("image `{name}` has no program to start"), help);
         }
         if format == Format::XousApp && entries.is_empty() {
@@ -30,7 +31,8 @@ impl Checker<'_> {
         if let Some(extra) = programs.get(MAX_PROGRAMS) {
             let count = programs.len();
             let message = format!(
-                "image `{name}` has {count} programs; the kernel has slots for {MAX_PROGRAMS}"
+                "image `{name}` has {count} programs; the kernel has process slots for \
+                 {MAX_PROGRAMS}"
             );
             self.refuse(&extra.key, message, "remove or merge programs");
         }
@@ -52,8 +54,8 @@ impl Checker<'_> {
             return self.refuse(
                 &entry.key,
                 "a program needs exactly one of `package`, `crate` and `elf`",
-                "`package` is in this workspace, `crate` is in the registry, and `elf` is a \
-                 prebuilt file",
+                "use `package` for a package in this workspace, `crate` for a registry crate, or \
+                 `elf` for a prebuilt file",
             );
         }
         let is_registry = matches!(entry.origin(), Origin::Registry(_));

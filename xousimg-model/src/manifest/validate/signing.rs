@@ -22,11 +22,16 @@ impl Checker<'_> {
         }
         let public_key = format!("{table}.public-key");
         if source.command.is_some() && source.public_key.is_none() {
-            let help = "give the public half of the key that the command signs with";
+            let help = "give the public key that matches the command's private key";
             self.refuse(&command, format!("`{command}` needs `{public_key}`"), help);
         } else if source.command.is_none() && source.public_key.is_some() {
-            let help = "remove it; the keys for Baochip's slots go in `sign.public-keys`";
-            self.refuse(&public_key, format!("`{public_key}` goes only with `{command}`"), help);
+            let help =
+                "remove `public-key`; the keys for Baochip's key slots go in `sign.public-keys`";
+            self.refuse(
+                &public_key,
+                format!("`{public_key}` applies only together with `{command}`"),
+                help,
+            );
         }
     }
 
@@ -45,7 +50,7 @@ impl Checker<'_> {
             }
             (None, None) if self.image.table.board.is_none() || self.image.preset().is_some() => {
                 let help = "set `sign.scheme` to `precursor` or `baochip`, or remove `sign`";
-                self.refuse("sign", "this board has no signature scheme of its own", help);
+                self.refuse("sign", "this board has no default signature scheme", help);
             }
             _ => {}
         }
