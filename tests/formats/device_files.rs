@@ -43,9 +43,9 @@ fn every_block_of_the_family_counts_whatever_its_flags() {
         sandbox.write("a.uf2", uf2(&sandbox.read("out/x/xous.img"), KERNEL_AT, flags, BAOCHIP));
         sandbox.run("verify a.uf2").ok();
         for (byte, address, text) in [
-            (0x55, LOADER_AT, "512 unsigned bytes for 0x60060000, outside its area"),
+            (0x55, LOADER_AT, "512 unsigned bytes at 0x60060000, outside its area"),
             (0, LOADER_AT, "outside its area"),
-            (0x55, 0x6020_0000, "512 unsigned bytes for 0x60200000"),
+            (0x55, 0x6020_0000, "512 unsigned bytes at 0x60200000"),
             (0x55, KERNEL_AT + 0x400, "write different bytes"),
         ] {
             let more = uf2(&[byte; 512], address, flags, BAOCHIP);
@@ -65,7 +65,7 @@ fn joined_files_open_in_any_order_of_blocks() {
     let mut random = Random(11);
     for _ in 0..3 {
         sandbox.write("all.uf2", blocks.concat());
-        let texts = ["2 UF2 blocks of another family", "of `all.uf2 at 0x60060000` accepts"];
+        let texts = ["2 UF2 blocks for another chip family", "of `all.uf2 at 0x60060000` accepts"];
         sandbox.run("verify all.uf2").ok().says(&texts);
         assert_eq!(sandbox.inspect("all.uf2")["format"], "xous");
         for index in 1..blocks.len() {
@@ -103,7 +103,7 @@ fn only_padding_may_follow_the_signed_bytes_and_only_inside_the_area() {
         }
     }
     sandbox.patch("out/x/loader.bin", "token.bin", |bytes| bytes[100] = 1);
-    sandbox.run("verify token.bin").fails(&["unsigned bytes where a token's data would be"]);
+    sandbox.run("verify token.bin").fails(&["unsigned bytes in the field for a token's data"]);
 }
 
 #[test]

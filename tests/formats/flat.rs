@@ -125,7 +125,7 @@ fn a_hand_written_header_is_completed_and_its_mistakes_are_caught() {
     sandbox.run("verify theirs").fails(&["magic at offset 60"]);
     sandbox.run("inspect theirs").ok().prints(&["magic at offset 60"]);
     build("j main\nnop", "4112")
-        .fails(&["`image_size` is 4,112 bytes", "24,112 to the end of `.bss`"]);
+        .fails(&["`image_size` is 4,112 bytes", "24,112 to reach the end of `.bss`"]);
     sandbox.run("verify theirs").fails(&["leaves out BSS"]);
     sandbox.run("inspect theirs").ok().prints(&["leaves out BSS"]);
     sandbox.run("verify theirs --elf k").fails(&["must cover BSS"]);

@@ -27,7 +27,7 @@ fn absolute_offsets_rule_out_detached_apps() {
     let relative = format!("board = 'dabao'\n{KERNEL_AND_INIT}");
     let absolute = format!("{relative}\nboot-flags = ['absolute']");
     let verify = "verify out/x/xous.img --with apps.img";
-    sandbox.build(&absolute).ok().says(&["cannot load detached apps"]);
+    sandbox.build(&absolute).ok().says(&["cannot load detached (separately flashed) apps"]);
     sandbox.run(verify).fails(&["`absolute` boot flag"]);
     sandbox.build(&relative).ok();
     sandbox.run(verify).ok();
@@ -36,7 +36,7 @@ fn absolute_offsets_rule_out_detached_apps() {
         sandbox.write("x.toml", format!("[images.x]\n{kernel}\n[images.y]\n{APPS}"));
         sandbox.run("build --all --config-file x.toml --out-dir out")
     };
-    build_all(&absolute).fails(&["cannot load the apps of `y`", "x.toml:5"]);
+    build_all(&absolute).fails(&["cannot load the separately flashed apps of `y`", "x.toml:5"]);
     build_all(&relative).ok();
 }
 
@@ -50,12 +50,12 @@ fn merged_tags_must_fit_16_kib() {
         let swap = format!("swap.programs = [{{ elf = '{program}' }}]");
         sandbox.build(&format!("board = 'baosec'\n{kernel}\n{swap}"))
     };
-    swapping("more").fails(&["outgrow the 16 KiB"]);
+    swapping("more").fails(&["do not fit in the 16 KiB"]);
     swapping("b").ok();
 
     build_apps(&sandbox, &APPS.replace("'b'", "'more'"));
-    sandbox.build(&format!("board = 'dabao'\n{kernel}")).ok().never_says("outgrow");
-    sandbox.run("verify out/x/xous.img --with apps.img").fails(&["outgrow the 16 KiB"]);
+    sandbox.build(&format!("board = 'dabao'\n{kernel}")).ok().never_says("do not fit in the");
+    sandbox.run("verify out/x/xous.img --with apps.img").fails(&["do not fit in the 16 KiB"]);
 }
 
 #[test]

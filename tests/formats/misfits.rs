@@ -97,7 +97,7 @@ fn each_misfit_draws_one_warning_with_its_evidence_and_its_fix_draws_none() {
         (
             "precursor",
             Parts { loader: &["Xous OS Loader v0.9.5"], ..none },
-            ["takes only version 1", "lacks the text `v2 required`"],
+            ["accepts only version 1", "lacks the text `v2 required`"],
             "precursor",
             Parts { loader: NEW_LOADER, ..none },
         ),
@@ -125,14 +125,14 @@ fn each_misfit_draws_one_warning_with_its_evidence_and_its_fix_draws_none() {
         (
             "baosec",
             Parts { kernel: &[OWNERS, EXTRA, CORE_SWAP], ..none },
-            ["the kernel is built without it", "lacks the symbol `xous_kernel::swap`"],
+            ["the kernel is built without swap support", "lacks the symbol `xous_kernel::swap`"],
             "baosec",
             Parts { kernel: &[OWNERS, EXTRA, KERNEL_SWAP], ..none },
         ),
         (
             "baosec",
             Parts { loader: &[BOOT_CONFIG], ..none },
-            ["the loader is built without it", "lacks the symbol `swap::SwapHal`"],
+            ["the loader is built without swap support", "lacks the symbol `swap::SwapHal`"],
             "baosec",
             Parts { loader: &[BOOT_CONFIG, SWAP_HAL], ..none },
         ),

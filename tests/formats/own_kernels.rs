@@ -110,7 +110,7 @@ fn a_binary_is_checked_against_ram_and_its_elf() {
     assert_eq!(sandbox.inspect("out/x/kernel.bin")["format"], "binary");
     sandbox.run("verify out/x --elf k").ok().says(&["holds the code of `k`"]);
     let small = "ram = { start = 0x80000000, size = '1MiB' }";
-    sandbox.build(&format!("{BINARY}\n{small}")).fails(&["in RAM of 0x100000"]);
+    sandbox.build(&format!("{BINARY}\n{small}")).fails(&["RAM has only 0x100000"]);
     link(&sandbox, &sections(".text ax 100 4"), ". = 0x80000000; [.text]");
     sandbox.run("verify out/x --elf k").fails(&["is not the ELF"]);
 }
@@ -203,7 +203,7 @@ fn a_kernel_with_no_instruction_is_an_error_at_its_linker_script() {
         let body = ". = 0x80000000; [.text] [.rodata] [.bss]";
         sandbox.link_with("k", source, body, Linker::Gnu, RV32, "");
         for format in formats {
-            build(format).fails(&["`k` has no instruction in it", only, "link.x:1:1"]);
+            build(format).fails(&["`k` contains no instructions", only, "link.x:1:1"]);
         }
     }
 

@@ -86,7 +86,7 @@ fn kernels_that_the_loader_cannot_map() {
     let sandbox = Sandbox::with_programs();
     let source = sections(".text ax 100 2, .data aw 8 4");
     for (body, text) in [
-        ("", "without its script"),
+        ("", "without its linker script"),
         (". = 0xffd00000; [.text] [.data]", "in the last page of its text"),
         (". = 0xffd00000; [.text] . = 0xfff00000; [.data]", "must end below 0xfff00000"),
     ] {
@@ -101,7 +101,7 @@ fn every_problem_is_reported_in_one_run() {
     sandbox.link_with("p", &sections(CODE), "", Linker::Gnu, RV64, "");
     sandbox.link("q", &sections(CODE), ". = 0xff000000; [.text]");
     let keys = "board = 'renode'\nkernel = { elf = 'a' }\ninit = [{ elf = 'p' }, { elf = 'q' }]\nregions = [{ start = 0x40001000, size = 4096, name = 'mine' }]";
-    let texts = ["64-bit", "reserved memory", "without its script", "overlap"];
+    let texts = ["64-bit", "reserved memory", "without its linker script", "overlap"];
     sandbox.build(keys).fails(&texts);
     sandbox
         .build(&format!("{keys}\nxip = [{{ elf = 'gone' }}, {{ elf = 'noise' }}]"))
@@ -196,7 +196,7 @@ fn a_tiny_file_cannot_claim_much_memory() {
     limited(as_init).fails(&["truncated or damaged"]);
 
     std::fs::File::create(sandbox.path("huge")).unwrap().set_len(1 << 32).unwrap();
-    sandbox.run("inspect huge").fails(&["over the limit"]);
+    sandbox.run("inspect huge").fails(&["over the size limit"]);
     sandbox.run("build --config-file huge").fails(&["at most 1 MiB"]);
-    limited(&format!("svd = 'huge'\n{KERNEL_AND_INIT}")).fails(&["over the limit of 64 MiB"]);
+    limited(&format!("svd = 'huge'\n{KERNEL_AND_INIT}")).fails(&["over the size limit of 64 MiB"]);
 }

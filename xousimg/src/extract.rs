@@ -73,7 +73,7 @@ impl Image<'_> {
             let mut data = None;
             if let Some(offset) = section.offset {
                 let Some(bytes) = slice(self.payload(), offset, section.size) else {
-                    let cause = format!("the payload of `{}` is outside it", program.name);
+                    let cause = format!("the payload of `{}` is outside the file", program.name);
                     return Err(self.damaged(&cause).into());
                 };
                 data = Some(bytes.to_vec());

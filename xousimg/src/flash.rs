@@ -31,7 +31,7 @@ impl Usage {
 }
 
 /// For [`Place::check`], when the contents are not known.
-pub(crate) const OVERFLOW: &str = "the rest would overwrite its neighbour";
+pub(crate) const OVERFLOW: &str = "the excess would overwrite the next area";
 
 /// The place on a board for the file with some role.
 pub(crate) struct Place<'a> {
@@ -104,7 +104,9 @@ impl<'a> Place<'a> {
         );
         Err(Diagnostic::error("too-large", message)
             .note(format!("{} of {} bytes; {contents}", grouped(len), grouped(room)))
-            .help(format!("set `opt-level = \"s\"` and `lto = true`{elsewhere}"))
+            .help(format!(
+                "set `opt-level = \"s\"` and `lto = true` in the Cargo profile{elsewhere}"
+            ))
             .into())
     }
 }

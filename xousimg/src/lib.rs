@@ -4,11 +4,15 @@
 //! no environment and prints nothing.
 //!
 //! To write an image, read each program into an [`Elf`], fill in a [`XousImage`], [`AppImage`],
-//! [`BaremetalImage`], [`LinuxImage`], [`XrlinuxImage`] or [`BinaryImage`], and call its `build`.
-//! That simulates the boot loader on the finished bytes, so what it returns loads. To look at an
-//! image, [`Image::parse`] it and hand it to a [`Verifier`]. Every failure is [`Diagnostics`]: all
-//! the problems found, each with its fix. [`summary`] describes an image as plain data, and [`raw`]
-//! has single steps of a build.
+//! [`BaremetalImage`], [`LinuxImage`], [`XrlinuxImage`] or [`BinaryImage`], and call `build`.
+//! `build` verifies the finished bytes, for a Xous image by simulating the loader, and returns only
+//! an image that would load.
+//!
+//! To check an existing image, read it with [`Image::parse`] and pass it to a [`Verifier`].
+//!
+//! The error type is [`Diagnostics`], which lists every problem found and how to fix it. The
+//! [`summary`] module describes an image as plain data, and the [`raw`] module exposes the
+//! individual steps of a build.
 //!
 //! ```
 //! use xousimg::{Board, Elf, Image, Program, Signer, SigningKey, Verifier, XousImage};

@@ -79,7 +79,8 @@ impl<'a> Image<'a> {
     pub fn parse_as(origin: &str, bytes: &'a [u8], dialect: Dialect) -> Result<Image<'a>> {
         let image = Image::raw_loader(origin, bytes);
         if bytes.len() as u64 > MAX_FILE_LEN {
-            let message = format!("`{origin}` is over the limit of {}", human_size(MAX_FILE_LEN));
+            let message =
+                format!("`{origin}` is over the size limit of {}", human_size(MAX_FILE_LEN));
             let error = Diagnostic::error("limit", message);
             return Err(error.help("check that this is the right file").into());
         }
@@ -251,7 +252,7 @@ impl<'a> Image<'a> {
             "image-damaged",
             format!("`{}` is truncated or damaged: {cause}", self.origin),
         )
-        .help("build it or copy it again")
+        .help("rebuild the file, or copy it again")
     }
 
     /// Adds what the layers that did parse can tell.
@@ -264,14 +265,18 @@ impl<'a> Image<'a> {
         }) {
             let name = other.encoding().name;
             return error
-                .note(format!("it is sound in the `{name}` dialect"))
+                .note(format!(
+                    "the file is valid in the `{name}` dialect (another layout of the tags)"
+                ))
                 .help(format!("give `--dialect {name}`"))
                 .into();
         }
         if let Some(record) = &self.record
             && record.signer(self.signed_part(), &[]).is_none()
         {
-            error = error.note("its signature does not match any key that it lists, either");
+            error = error.note(
+                "the file's signature does not match any key in its signature record, either",
+            );
         }
         error.into()
     }
@@ -365,7 +370,10 @@ fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {
         [0x7f, b'E', b'L', b'F', ..] => {
             return error
                 .note("it is an ELF file")
-                .help("list it as `{ elf = \"...\" }` in a manifest and run `cargo xousimg build`")
+                .help(
+                    "to make an image from it, list it as `{ elf = \"...\" }` in a manifest and \
+                     run `cargo xousimg build`",
+                )
                 .into();
         }
         [] => "it is empty".to_owned(),

@@ -48,8 +48,13 @@ impl AppImage {
             (Some(origin), ..) => self.write_for_flash(origin, &mut problems)?,
             (None, Apps::Swap, Some(ram)) => self.write_for_swap(ram, &mut problems)?,
             _ => {
-                let message = format!("{} does not load detached apps", board.name);
-                let error = Diagnostic::error("board", message).help("use `dabao` or `baosec`");
+                let message = format!(
+                    "{} does not load detached apps (apps that are flashed separately from the \
+                     kernel)",
+                    board.name
+                );
+                let error =
+                    Diagnostic::error("board", message).help("use the board `dabao` or `baosec`");
                 return Err(error.about("board").into());
             }
         };

@@ -51,7 +51,8 @@ impl BaremetalImage {
         let place = Place::new(&self.name, Role::of_stage(self.stage).under(board.scheme), &board);
         let payload = loader::write_stage(&self.program, &board, self.stage, &mut problems);
         let payload = problems.require(payload)?;
-        problems.record(place.check_payload(payload.len() as u64, "that is one program"));
+        problems
+            .record(place.check_payload(payload.len() as u64, "the file holds just one program"));
         problems.check()?;
 
         let name = format!("{}.img", self.stage.name());
@@ -74,6 +75,9 @@ fn check_flash(flash: Area) -> Result<()> {
     if flash.end() <= 1 << 32 {
         return Ok(());
     }
-    let message = format!("flash ends at {:#x}, past 32 bits", flash.end());
-    Err(Diagnostic::error("flash", message).help("check `flash`").about("flash").into())
+    let message = format!("flash ends at {:#x}, outside the 32-bit address space", flash.end());
+    Err(Diagnostic::error("flash", message)
+        .help("lower `flash.start` or `flash.size`")
+        .about("flash")
+        .into())
 }

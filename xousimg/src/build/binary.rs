@@ -58,7 +58,8 @@ impl BinaryImage {
         let mut board = Board::custom(Region::new(0, 0, ""));
         board.flash = self.flash;
         let place = Place::new(&self.name, Role::Kernel, &board);
-        problems.record(place.check(kernel.flat.bytes.len() as u64, "that is the kernel alone"));
+        problems
+            .record(place.check(kernel.flat.bytes.len() as u64, "the file holds only the kernel"));
         problems.check()?;
 
         let mut built = Built {
@@ -98,7 +99,7 @@ impl BinaryImage {
         let elf = &self.kernel;
         if kernel.entry != 0 {
             let fault = format!(
-                "has its entry point {:#x} bytes in, and firmware starts at the first byte",
+                "has its entry point {:#x} bytes in, but firmware jumps to the first byte",
                 kernel.entry
             );
             let help = "put the start-up code first in the linker script";
@@ -110,7 +111,8 @@ impl BinaryImage {
         {
             let fault =
                 format!("starts at {:#x}, but `link-address` is {stated:#x}", kernel.address);
-            let help = "make them agree, or remove `link-address`";
+            let help =
+                "set `link-address` to the address in the linker script, or remove `link-address`";
             problems.push(elf.warning("link-address", fault).help(help));
         }
     }

@@ -147,7 +147,7 @@ impl KernelFile<'_> {
         let mut board = Board::custom(Region::new(0, 0, ""));
         board.flash = self.flash;
         let place = Place::new(self.image, Role::Kernel, &board);
-        problems.record(place.check(self.bytes.len() as u64, "that is the kernel alone"));
+        problems.record(place.check(self.bytes.len() as u64, "the file holds only the kernel"));
         problems.check()?;
 
         let body = Body::Plain(self.bytes);

@@ -27,7 +27,7 @@ pub(super) fn check_kernel(image: &str, board: &Board, problems: &mut Diagnostic
     problems.push(if preset.uf2 {
         Diagnostic::error("flash", message).help("remove `flash`").about("flash")
     } else {
-        let help = "remove `flash`, unless a loader of your own looks there";
+        let help = "remove `flash`, unless a loader of your own looks at that address";
         Diagnostic::warning("flash", message).help(help).about("flash")
     });
 }
@@ -82,7 +82,10 @@ fn blame_manifest(problem: Diagnostic, preset: &Board) -> Diagnostic {
         return problem;
     }
     problem
-        .note(format!("{}'s boot code fixes its addresses and its signature scheme", preset.name))
+        .note(format!(
+            "{}'s boot code determines the board's addresses and signature scheme",
+            preset.name
+        ))
         .help("remove `flash` and `sign.scheme`, or describe a board of your own without `board`")
         .about("board")
 }

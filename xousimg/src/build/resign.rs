@@ -50,8 +50,8 @@ impl Image<'_> {
             Body::Swap(Encrypted { header: header.clone(), sealed })
         } else {
             if role == Role::Swap {
-                let message = format!("`{origin}` is swap that is not encrypted");
-                let help = "give the `swap.img` of a build";
+                let message = format!("`{origin}` is an unencrypted swap file");
+                let help = "give the `swap.img` that `cargo xousimg build` wrote";
                 problems.push(Diagnostic::error("sign", message).help(help));
             } else {
                 signature::check(Some(signer), board, origin, &mut problems);
@@ -100,24 +100,28 @@ impl Image<'_> {
             return Ok(appendix.bytes);
         }
         let message = format!(
-            "`{}` has a post-quantum signature, which would not match the changed record",
+            "`{}` has a post-quantum signature, which would not match the changed signature record",
             self.origin
         );
         Err(Diagnostic::error("sign", message)
-            .note("a device with `REQUIRE_PQ` set refuses a file that has none")
-            .help("leave its versions, count and key slots as they are, or give `--drop-pq`")
+            .note("a device with `REQUIRE_PQ` set refuses a file with no post-quantum signature")
+            .help(
+                "leave the file's versions, anti-rollback count and key slots unchanged, or give \
+                 `--drop-pq` to remove the post-quantum signature",
+            )
             .into())
     }
 
     fn check_nothing_is_lost(&self, board: &Board, problems: &mut Diagnostics) {
         let origin = &self.origin;
         if !self.joined.is_empty() || self.strays.iter().any(|stray| !stray.is_padding()) {
-            let message = format!("`{origin}` writes more than one stretch of flash");
-            let help = "sign each image's own file, and join their UF2 files afterwards";
+            let message = format!("`{origin}` writes to more than one range of flash");
+            let help = "sign each image's file separately, and join the UF2 files afterwards";
             problems.push(Diagnostic::error("sign", message).help(help));
         }
         if self.uf2.is_some_and(|wrapper| wrapper.ignored_blocks > 0) {
-            let message = format!("the blocks of other families in `{origin}` are left out");
+            let message =
+                format!("the UF2 blocks for other chip families in `{origin}` are left out");
             problems.push(Diagnostic::warning("uf2-family", message));
         }
         if !is_padding(self.tail()) {
@@ -127,8 +131,12 @@ impl Image<'_> {
         let has_newer_fields = self.appendix().is_some()
             || self.record.as_ref().is_some_and(|record| !record.extension.is_empty());
         if has_newer_fields && self.swap.is_none() && board.scheme == Some(Scheme::Precursor) {
-            let message = format!("`{origin}` has fields that a Precursor record has no room for");
-            problems.push(Diagnostic::error("sign", message).help("check `--board`"));
+            let message =
+                format!("`{origin}` has fields that a Precursor signature record cannot store");
+            problems.push(
+                Diagnostic::error("sign", message)
+                    .help("check that `--board` names the board that the file was built for"),
+            );
         }
     }
 
@@ -139,10 +147,11 @@ impl Image<'_> {
             return Ok(());
         }
         let message = format!(
-            "`{}` has a signature that does not match any known key, so it may have changed",
+            "`{}` has a signature that does not match any known key, so the file may have been \
+             modified",
             self.origin
         );
-        let help = "sign the unsigned file, or one that `verify` accepts without `--key`";
+        let help = "sign the unsigned file, or a file that `verify` accepts without `--key`";
         Err(Diagnostic::error("signature", message).help(help).into())
     }
 }

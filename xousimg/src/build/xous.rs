@@ -155,7 +155,7 @@ impl XousImage {
                 None => signature::check(Some(own), place.board, &self.name, problems),
             }
         }
-        problems.record(place.check_payload(bytes.len() as u64, "that is the loader alone"));
+        problems.record(place.check_payload(bytes.len() as u64, "the file holds only the loader"));
         Some(bytes)
     }
 
@@ -185,18 +185,20 @@ impl XousImage {
             problems.push(Diagnostic::error("flash", message).help(help).about("flash"))
         };
         match (board.flash, board.block_address()) {
-            (Some(flash), _) if flash.end() > 1 << 32 => {
-                refuse(format!("flash ends at {:#x}, past 32 bits", flash.end()), "check `flash`")
-            }
+            (Some(flash), _) if flash.end() > 1 << 32 => refuse(
+                format!("flash ends at {:#x}, outside the 32-bit address space", flash.end()),
+                "lower `flash.start` or `flash.size`",
+            ),
             (_, Some(address)) if !u64::from(address).is_multiple_of(PAGE) => refuse(
                 format!(
-                    "the argument block would be at {address:#x}, which is not a page boundary"
+                    "the argument block (the image's tags) would be at {address:#x}, which is not \
+                     a page boundary"
                 ),
                 "move `flash.start` so that the block, after any signature record, starts on a \
                  multiple of 4096",
             ),
             (None, _) if absolute => refuse(
-                "the `absolute` boot flag needs the image's address".to_owned(),
+                "the `absolute` boot flag needs the image's address in flash".to_owned(),
                 "set `flash = { start, size }`",
             ),
             _ => {}

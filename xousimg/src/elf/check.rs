@@ -42,11 +42,11 @@ impl Elf {
             return Err(self
                 .error(
                     "elf-type",
-                    "is position-independent (ET_DYN), and the loader does not relocate",
+                    "is position-independent (ET_DYN), and the loader does not apply relocations",
                 )
                 .help(
-                    "set `base = 0x10000` on its entry in the manifest, or link it at a fixed \
-                     address",
+                    "set `base = 0x10000` on the program's entry in the manifest, or link the \
+                     program at a fixed address",
                 )
                 .into());
         }
@@ -106,7 +106,7 @@ impl Elf {
         };
         Err(self
             .error("elf-type", format!("is {found}, not an executable"))
-            .help("give the linker's output")
+            .help("give the executable that the linker wrote")
             .into())
     }
 
@@ -118,7 +118,8 @@ impl Elf {
                 self.error("elf-isa", format!("{found}, which the CPU of {board} lacks"))
                     .note(format!("the CPU is {cpu}"))
                     .help(format!(
-                        "build for that CPU; if yours has more, say so with `isa = {missing:?}`"
+                        "build for that CPU; if your CPU has more extensions, declare them with \
+                         `isa = {missing:?}`"
                     )),
             );
         };
@@ -177,7 +178,7 @@ impl Elf {
                         ),
                     )
                     .note(format!("{}; {}", span(farthest), span(section)))
-                    .help("give each its own addresses in the linker script"),
+                    .help("give each section its own address range in the linker script"),
                 );
             }
             farthest = std::cmp::max_by_key(farthest, section, |section| section.end());
@@ -187,8 +188,8 @@ impl Elf {
             let error = self.error("elf-damaged", fault);
             fatal.push(
                 error
-                    .note(format!("it ends at {:#x}", farthest.end()))
-                    .help("check its size and its address"),
+                    .note(format!("the section ends at {:#x}", farthest.end()))
+                    .help("check the section's size and address"),
             );
         }
         fatal.check()
@@ -212,7 +213,7 @@ impl Elf {
         let help = "the linker discards code that the entry point does not reach: in the linker \
                     script, name a global symbol with `ENTRY(...)` or put `KEEP(...)` around the \
                     start-up section. In assembly, give that section the flags `\"ax\"`";
-        Err(self.error("no-instructions", "has no instruction in it").note(note).help(help).into())
+        Err(self.error("no-instructions", "contains no instructions").note(note).help(help).into())
     }
 
     pub(crate) fn entry_error(&self) -> Diagnostic {

@@ -24,13 +24,13 @@ impl File<'_> {
     pub fn damaged(self, cause: impl std::fmt::Display) -> Diagnostics {
         super::error(self.origin, "elf-damaged", &format!("is truncated or damaged: {cause}"))
             .note(format!("the file is {} bytes long", grouped(self.len)))
-            .help("build it or copy it again")
+            .help("rebuild the file, or copy it again")
             .into()
     }
 
     pub fn over_limit(self, what: String) -> Diagnostics {
         super::error(self.origin, "limit", &what)
-            .help("check its linker script, and that it is the right file")
+            .help("check that this is the right file, and check its linker script")
             .into()
     }
 

@@ -25,7 +25,10 @@ pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: Symbols)
         Some([2, 1 | 2, 1, ..]) => headers::read::<FileHeader64<Endianness>>(file, &cache, symbols),
         Some([class, order, version, ..]) => {
             let found = format!("{class}, {order} and {version}");
-            Err(file.damaged(format!("its class, byte order and version are {found}")))
+            Err(file.damaged(format!(
+                "its ELF class, byte order and version are {found}, which is not a valid \
+                 combination"
+            )))
         }
         Some(_) => Err(file.damaged("it ends inside the ELF header")),
     }?;
@@ -82,7 +85,7 @@ fn not_elf(origin: &str, start: &[u8]) -> Diagnostics {
     };
     super::error(origin, "elf-magic", "is not an ELF file")
         .note(found)
-        .help("give the linker's output, such as `target/TARGET/release/NAME`")
+        .help("give the executable that the linker wrote, such as `target/TARGET/release/NAME`")
         .into()
 }
 

@@ -36,7 +36,8 @@ impl Elf {
             return Err(self
                 .error("elf-base", format!("cannot be placed at {base:#x}"))
                 .help(format!(
-                    "choose a multiple of {alignment:#x} that leaves {:#x} bytes above it",
+                    "choose a `base` that is a multiple of {alignment:#x} and leaves {:#x} bytes \
+                     of address space above it",
                     end.unwrap_or(0)
                 ))
                 .into());
@@ -48,7 +49,7 @@ impl Elf {
             let place = self.pointer_mut(address);
             let (Some(place), Some(addend)) = (place, addend) else {
                 return Err(self.damaged_relocations(&format!(
-                    "one applies to {address:#x}, which the file does not store"
+                    "a relocation applies to {address:#x}, where the file stores no data"
                 )));
             };
             place.copy_from_slice(&base.wrapping_add(addend).to_le_bytes()[..width as usize]);
@@ -82,8 +83,10 @@ impl Elf {
         let list =
             |start, size| self.pointers((value(start).unwrap_or(0), value(size).unwrap_or(0)));
         if value(elf::DT_NEEDED).is_some() {
-            let error =
-                self.error("elf-dynamic", "needs a shared library, and nothing links one at boot");
+            let error = self.error(
+                "elf-dynamic",
+                "needs a shared library, but there is no dynamic linker at boot",
+            );
             return Err(error.help("link it statically").into());
         }
 
@@ -113,7 +116,7 @@ impl Elf {
                     "elf-relocation",
                     format!("has dynamic relocations that cannot be applied: {}", names.join(", ")),
                 )
-                .note("only R_RISCV_RELATIVE needs no dynamic linker")
+                .note("only R_RISCV_RELATIVE can be applied without a dynamic linker")
                 .help(
                     "define every symbol and link with `-static -pie`, or link at a fixed address",
                 )
@@ -146,7 +149,9 @@ impl Elf {
                 next = next.wrapping_add((8 * width - 1) * width);
             }
             if relocations.len() as u64 > stored / width {
-                return Err(self.damaged_relocations("there are more of them than pointers"));
+                return Err(self.damaged_relocations(
+                    "there are more relocations than the file has room for pointers",
+                ));
             }
         }
         Ok(())

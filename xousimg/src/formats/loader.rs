@@ -73,7 +73,8 @@ pub fn write(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Vec
             "is linked at {:#x}, but {} runs its loader at {expected:#x}",
             code.linked_at, board.name
         );
-        let help = format!("link it at {expected:#x}, unless its code is position-independent");
+        let help =
+            format!("link the loader at {expected:#x}, unless its code is position-independent");
         problems.push(elf.warning("loader-address", fault).help(help));
     }
     Ok(code.bytes)
@@ -138,8 +139,10 @@ fn flatten_code(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<
         LoaderStyle::DataTable => bytes = data_table(elf, &variables)?.encode(),
     }
     if elf.entry != 0 && elf.entry_load_address().is_some_and(|entry| entry != flat.start) {
-        let fault =
-            format!("has its entry point at {:#x}, but it is entered at its first byte", elf.entry);
+        let fault = format!(
+            "has its entry point at {:#x}, but execution starts at its first byte",
+            elf.entry
+        );
         problems.push(
             elf.warning("loader-entry", fault)
                 .help("put the start-up code first in the linker script"),
@@ -177,7 +180,7 @@ fn initialised_variables(elf: &Elf, variables: &[&Section]) -> String {
     if names.is_empty() {
         format!("the first nonzero byte is at {:#x}", addresses.first().unwrap_or(&0))
     } else {
-        format!("these start nonzero: {names}")
+        format!("these variables have nonzero initial values: {names}")
     }
 }
 
@@ -186,10 +189,12 @@ fn warn_of_lost_data(elf: &Elf, variables: &[&Section], problems: &mut Diagnosti
         problems.push(
             elf.warning(
                 "loader-data",
-                "has nonzero `.data`, which this board's loader file does not carry",
+                "has nonzero `.data`, but this board's loader file does not store `.data`",
             )
             .note(initialised_variables(elf, variables))
-            .help("make them `const`, or start them at zero and set them at run time"),
+            .help(
+                "make the variables `const`, or initialise them to zero and set them at run time",
+            ),
         );
     }
 }
@@ -201,14 +206,16 @@ fn data_table(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
         .map_or(0, |section| section.address & !3);
     let refuse = |predicate: String| {
         let error = elf.error("loader-data", predicate).note(initialised_variables(elf, variables));
-        error.help("make some `const`, or start them at zero and set them at run time")
+        error.help(
+            "make some variables `const`, or initialise them to zero and set them at run time",
+        )
     };
     let mut words: Vec<DataWord> = Vec::new();
     for (address, byte) in nonzero_bytes(variables) {
         let Ok(offset) = u16::try_from((address - start) & !3) else {
             let fault = format!(
-                "has nonzero data at {address:#x}, but the data table reaches only 64 KiB past \
-                 {start:#x}"
+                "has nonzero data at {address:#x}, but the file's table of initial values reaches \
+                 only 64 KiB past {start:#x}"
             );
             return Err(refuse(fault).into());
         };
@@ -220,7 +227,8 @@ fn data_table(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
     }
     if words.len() > MAX_WORDS {
         return Err(refuse(format!(
-            "has {} nonzero words of data, but the data table holds {MAX_WORDS}",
+            "has {} nonzero words of data, but the file's table of initial values holds only \
+             {MAX_WORDS}",
             words.len()
         ))
         .into());

@@ -15,7 +15,7 @@ pub(crate) fn check(ram: Region, regions: &[Region], problems: &mut Diagnostics)
         refuse(
             "ram",
             format!("main RAM {} is not made of whole pages", describe(&ram)),
-            "use multiples of 4096",
+            "make the start and the size multiples of 4096",
         );
     }
     let mut all: Vec<&Region> = regions.iter().chain([&ram]).collect();
@@ -27,7 +27,7 @@ pub(crate) fn check(ram: Region, regions: &[Region], problems: &mut Diagnostics)
             refuse(
                 "regions",
                 format!("region {} reaches the end of the address space", describe(region)),
-                "end it below 0x1_0000_0000",
+                "make the region end below 0x1_0000_0000",
             );
         }
         if let Some(earlier) = farthest.filter(|earlier| earlier.area.overlaps(region.area)) {
@@ -35,7 +35,8 @@ pub(crate) fn check(ram: Region, regions: &[Region], problems: &mut Diagnostics)
             refuse(
                 "regions",
                 message,
-                "move or shorten one; a region with the name of one of the board's replaces it",
+                "move or shorten one of the regions; to replace one of the board's regions, give \
+                 yours the same name",
             );
         }
         farthest = farthest.into_iter().chain([region]).max_by_key(|region| region.area.end());

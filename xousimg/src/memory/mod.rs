@@ -192,14 +192,14 @@ fn add_regions(
 fn no_ram(origin: &str, named: &BTreeMap<String, Listed>) -> Diagnostics {
     Diagnostic::error("map-ram", format!("`{origin}` has no region for main RAM"))
         .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
-        .help("say which it is, with `ram = { name = \"...\" }`")
+        .help("name the region that is main RAM, with `ram = { name = \"...\" }`")
         .about(origin)
         .into()
 }
 
 fn invalid(origin: &str, cause: &str) -> Diagnostics {
     Diagnostic::error("map-invalid", format!("cannot read a memory map from `{origin}`: {cause}"))
-        .help("give the file that LiteX wrote, or state `ram` and `regions` instead")
+        .help("give the file that LiteX wrote, or set `ram` and `regions` instead")
         .about(origin)
         .into()
 }

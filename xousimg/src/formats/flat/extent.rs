@@ -58,10 +58,13 @@ pub(super) fn warn_of_distant_section(elf: &Elf, flat: &Flat, problems: &mut Dia
         }
     }
     if let Some(section) = farthest {
-        let fault =
-            format!("has `{}` far above the rest, so its header leaves it out", section.name);
+        let fault = format!(
+            "has `{}` far above its other sections, so the size in the boot header leaves that \
+             section out",
+            section.name
+        );
         let size = section.load_end().wrapping_sub(flat.start);
-        let help = format!("if that is main RAM, set `image-size = {size:#x}`");
+        let help = format!("if that section is in main RAM, set `image-size = {size:#x}`");
         problems.push(elf.warning("image-size", fault).help(help));
     }
 }

@@ -57,7 +57,7 @@ fn refusal(kernel: &Kernel<'_>, request: Request) -> Diagnostic {
     let moved = header.wrapping_add(request.len).checked_next_multiple_of(alignment).unwrap_or(0);
     let distance = moved.wrapping_sub(first);
 
-    let mut help = format!("in its linker script, change {first:#x} to {moved:#x}");
+    let mut help = format!("in the kernel's linker script, change {first:#x} to {moved:#x}");
     if loaded_at != first {
         let moved = loaded_at.wrapping_add(distance);
         help += &format!(", and its load address from {loaded_at:#x} to {moved:#x}");
@@ -90,19 +90,22 @@ fn refusal(kernel: &Kernel<'_>, request: Request) -> Diagnostic {
     let mut error = kernel.elf.error("no-header-room", fault);
     if kernel.elf.symbols.iter().any(|symbol| symbol.name == "_stack_start") {
         error = error.note(format!(
-            "if that address is a region's `ORIGIN`, take {distance:#x} from its `LENGTH`, so that \
-             the stack stays in RAM"
+            "if that address is a region's `ORIGIN`, subtract {distance:#x} from the region's \
+             `LENGTH`, so that the stack stays in RAM"
         ));
     }
     let has_macro = kernel.elf.symbols.iter().any(|symbol| symbol.name == HEADER_SYMBOL);
     error
         .note(if has_macro {
-            "it calls `xousimg_header!`, but that is not first; give it the name of the linker \
-             script's first input section"
+            "the kernel calls `xousimg_header!`, but the header is not at the start; pass the \
+             macro the name of the linker script's first input section"
         } else {
             "a Rust kernel can hold the header instead: call `xousimg_build::header()` in \
              build.rs, and `xousimg_header!(\"SECTION\")` with the script's first input section"
         })
-        .note("`format = \"binary\"` writes it as it is, for a boot loader that needs no header")
+        .note(
+            "`format = \"binary\"` writes the kernel unchanged, for a boot loader that needs no \
+             header",
+        )
         .help(help)
 }

@@ -52,8 +52,8 @@ impl<'a> Kernel<'a> {
                     "has relative relocations, and no boot loader applies them",
                 )
                 .help(
-                    "apply them in the kernel's start-up code, or set `base` on its entry in the \
-                     manifest",
+                    "apply the relocations in the kernel's start-up code, or set `base` on the \
+                     kernel's entry in the manifest",
                 ),
             );
         }
@@ -98,7 +98,8 @@ impl<'a> Kernel<'a> {
         }
         if size < needed {
             let fault = format!("needs {needed:#x} bytes, but `image-size` is {size:#x}");
-            let help = "count from the header to the end of BSS and the stack, or remove the key";
+            let help = "set `image-size` to the distance from the header to the end of BSS and the \
+                        stack, or remove the key";
             return Err(self.elf.error("image-size", fault).help(help).into());
         }
         self.flat.memory_size = size;

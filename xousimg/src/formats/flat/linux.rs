@@ -83,18 +83,18 @@ impl Writer<'_> {
                 problems.push(
                     elf.warning(
                         "efi-header-page",
-                        "shares its first page with the PE header, which strict firmware will not \
-                         let it run",
+                        "shares its first page with the PE header, and strict firmware does not \
+                         run code in that page",
                     )
-                    .help(format!("link it at {:#x}", kernel.address.wrapping_add(PAGE))),
+                    .help(format!("link the kernel at {:#x}", kernel.address.wrapping_add(PAGE))),
                 );
             }
         } else if add_pe && !kernel.is_blank(HEADER_LEN..PAGE as usize) {
             return Err(elf
-                .error("no-header-room", "has a boot header with no room behind it for a PE header")
+                .error("no-header-room", "has a boot header with no room after it for a PE header")
                 .help(
                     "pad the header with zeros to 4096 bytes, or let `xousimg_build::kernel()` \
-                     write both",
+                     write both headers",
                 )
                 .into());
         }
@@ -118,10 +118,15 @@ impl Writer<'_> {
                     pe.entry, kernel.efi_entry
                 );
                 let error = elf.error("header-mismatch", fault);
-                return Err(error.help("make them agree, or remove `efi`").into());
+                return Err(error
+                    .help("make `efi.entry` name the header's entry point, or remove `efi`")
+                    .into());
             }
             Some(pe) if self.image_size > Some(pe.image_size.into()) => {
-                let fault = format!("has a PE header for only {:#x} bytes", pe.image_size);
+                let fault = format!(
+                    "has a PE header that covers only {:#x} bytes, less than `image-size`",
+                    pe.image_size
+                );
                 let help = "reserve the memory in the linker script, and remove `image-size`";
                 return Err(elf.error("header-mismatch", fault).help(help).into());
             }
@@ -165,7 +170,7 @@ impl Writer<'_> {
                 "has `text_offset` {stated:#x} in its header, but the manifest says \
                  {text_offset:#x}"
             );
-            let help = "make them agree, or leave one of them out";
+            let help = "use the same offset in the header and the manifest, or leave it out of one";
             return Err(elf.error("header-mismatch", fault).help(help).into());
         }
         Ok(text_offset)

@@ -43,7 +43,7 @@ pub(crate) fn flatten<'a>(elf: &Elf, sections: impl Iterator<Item = &'a Section>
     let mut stored: Vec<&Section> = sections.filter(|section| section.data.is_some()).collect();
     stored.sort_by_key(|section| section.load_address);
     let (Some(first), Some(last)) = (stored.first(), stored.last()) else {
-        let error = elf.error("flat-layout", "has no code or data to flatten");
+        let error = elf.error("flat-layout", "has no code or data to put in a flat image");
         return Err(error.help("check its linker script").into());
     };
     for pair in stored.windows(2) {
@@ -64,7 +64,7 @@ pub(crate) fn flatten<'a>(elf: &Elf, sections: impl Iterator<Item = &'a Section>
 
 fn too_large(elf: &Elf, size: u64) -> Diagnostics {
     let help = format!(
-        "a flat image may hold {} and span under 2 GiB; check the linker script",
+        "a flat image may hold at most {} and must span under 2 GiB; check the linker script",
         human_size(MAX_IMAGE_LEN)
     );
     elf.error("limit", format!("spans {}", human_size(size))).help(help).into()
@@ -76,7 +76,7 @@ fn check_neighbours(elf: &Elf, before: &Section, after: &Section) -> Result<()> 
             "loads `{}` and `{}` at the same address, {:#x}",
             before.name, after.name, after.load_address
         );
-        let help = "give each its own load address in the linker script";
+        let help = "give each section its own load address in the linker script";
         return Err(elf.error("flat-layout", fault).help(help).into());
     };
     if gap <= MAX_GAP {
@@ -85,12 +85,13 @@ fn check_neighbours(elf: &Elf, before: &Section, after: &Section) -> Result<()> 
     let fault =
         format!("has a gap of {} between `{}` and `{}`", human_size(gap), before.name, after.name);
     let note = format!(
-        "the first ends at {:#x} and the second starts at {:#x}; a flat image spans the gap, and \
-         the limit is {}",
+        "the first section ends at {:#x} and the second starts at {:#x}; a flat image includes the \
+         gap, and the limit for a gap is {}",
         before.load_end(),
         after.load_address,
         human_size(MAX_GAP)
     );
-    let help = "link them next to each other; initialised data can keep its address with `AT(...)`";
+    let help = "link the sections next to each other; use `AT(...)` to load initialised data there \
+                and keep its run-time address";
     Err(elf.error("flat-layout", fault).note(note).help(help).into())
 }

@@ -74,7 +74,10 @@ impl Pe {
             faults.push(format!("subsystem {subsystem} is not an EFI application"));
         }
         if self.characteristics & RELOCS_STRIPPED != 0 {
-            faults.push("RELOCS_STRIPPED forbids loading it at any free address".to_owned());
+            faults.push(
+                "RELOCS_STRIPPED is set, so firmware cannot load the image at any free address"
+                    .to_owned(),
+            );
         }
         if file_end > file_len {
             faults.push(format!("a section ends at {file_end:#x}, past the end of the file"));

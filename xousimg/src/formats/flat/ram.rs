@@ -40,8 +40,8 @@ pub(crate) fn check_offset(
             "is linked at {start:#x}, which is not `text_offset` ({text_offset:#x}) above the \
              start of RAM"
         );
-        let help =
-            "set `text-offset` to match, unless the kernel's start-up code is position-independent";
+        let help = "set `text-offset` to the kernel's offset in RAM, unless its start-up code is \
+                    position-independent";
         problems.push(kernel.elf.warning("text-offset", fault).help(help));
     }
 }
@@ -56,9 +56,11 @@ pub(crate) fn check_fit(
     if let Some(ram) = ram
         && text_offset.saturating_add(size) > ram.size.into()
     {
-        let fault =
-            format!("needs {size:#x} bytes at offset {text_offset:#x}, in RAM of {:#x}", ram.size);
-        let help = "shrink the kernel, lower `text-offset`, or state the real `ram`";
+        let fault = format!(
+            "needs {size:#x} bytes at offset {text_offset:#x}, but RAM has only {:#x} bytes",
+            ram.size
+        );
+        let help = "shrink the kernel, lower `text-offset`, or set `ram` to the board's real RAM";
         problems.push(kernel.elf.error("ram-full", fault).help(help));
     }
 }

@@ -36,7 +36,7 @@ impl Writer<'_> {
     pub fn write(&self, problems: &mut Diagnostics) -> Result<File> {
         let elf = self.kernel;
         elf.check_32_bit_little_endian(
-            "xrlinux boots 32-bit little-endian kernels; build it for XR/17032",
+            "xrlinux boots 32-bit little-endian kernels; build the kernel for XR/17032",
         )?;
         if elf.machine.0 != EM_XR17032 {
             let fault = format!("is for {}, not XR/17032 ({EM_XR17032:#x})", elf.machine_name());
@@ -175,14 +175,18 @@ impl Header {
                 format!("`{origin}` has its header's magic at offset {}, not 0", self.offset),
             );
             return Err(error
-                .help("put the header first: it names the entry point, so it needs no jump")
+                .help(
+                    "put the header first; it holds the entry point, so no jump is needed before \
+                     it",
+                )
                 .into());
         }
         self.protocol().filter(|_| !self.fields.is_empty()).ok_or_else(|| {
             Diagnostic::error(
                 "xrlinux-header",
                 format!(
-                    "`{origin}` has a header of protocol {}.{} that is unknown or cut short",
+                    "`{origin}` has a header of protocol {}.{}: the protocol is unknown, or the \
+                     header is truncated",
                     self.major, self.minor
                 ),
             )

@@ -104,7 +104,7 @@ fn fields(file: &[u8]) -> Option<Record> {
         function_code: u32_at(file, at::FUNCTION),
         extension: Extension(array(file, at::EXTENSION)?),
         flaw: (!is_zero(&file[at::TOKEN + token.len()..at::SIGNED]))
-            .then_some("has unsigned bytes where a token's data would be"),
+            .then_some("has unsigned bytes in the field for a token's data"),
         payload: RECORD_LEN..end,
         signed: at::SIGNED..end,
         signature: array(file, at::SIGNATURE)?,

@@ -65,31 +65,33 @@ fn identify(bytes: &[u8]) -> Found {
 fn refusal(origin: &str, half: &str, found: &Found, usual_help: &str) -> Diagnostics {
     let (cause, help) = match found {
         Found::Private(_) | Found::Public(_) => {
-            ("it is a public key".to_owned(), "give the private key that it was made from")
+            ("it is a public key".to_owned(), "give the matching private key")
         }
         Found::EncryptedPkcs8 => (
             "it is encrypted".to_owned(),
-            "with KEY for its file, decrypt it with `openssl pkey -in KEY -out plain.pem`, or \
+            "decrypt the key with `openssl pkey -in KEY -out plain.pem`, where KEY is its file, or \
              sign through `sign.command`",
         ),
         Found::EncryptedOpenSsh(_) => (
             "it is an encrypted OpenSSH key".to_owned(),
-            "with KEY for its file, decrypt a copy with \
-             `cp KEY plain.key && ssh-keygen -p -N '' -f plain.key`",
+            "decrypt a copy with `cp KEY plain.key && ssh-keygen -p -N '' -f plain.key`, where KEY \
+             is the key's file",
         ),
         Found::Certificate if half == "public" => (
             "it is a certificate".to_owned(),
-            "with KEY for its file, take the key out with \
-             `openssl x509 -in KEY -pubkey -noout -out key.pub`",
+            "extract the key with `openssl x509 -in KEY -pubkey -noout -out key.pub`, where KEY is \
+             the certificate's file",
         ),
-        Found::Certificate => ("it is a certificate".to_owned(), "give its private key"),
+        Found::Certificate => {
+            ("it is a certificate".to_owned(), "give the certificate's private key")
+        }
         Found::OtherAlgorithm(name) => {
             (format!("its algorithm is {name}, and the devices check only Ed25519"), MAKE_ONE)
         }
         Found::Damaged => ("it is damaged or cut short".to_owned(), usual_help),
-        Found::Unknown => ("it is not a key in PEM, DER or OpenSSH's form".to_owned(), usual_help),
+        Found::Unknown => ("it is not a key in PEM, DER or OpenSSH format".to_owned(), usual_help),
     };
-    let message = format!("`{origin}` is not an Ed25519 {half} key that can be read");
+    let message = format!("cannot read `{origin}` as an Ed25519 {half} key");
     Diagnostic::error("key", message).note(cause).help(help).into()
 }
 

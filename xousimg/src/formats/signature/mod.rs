@@ -77,7 +77,7 @@ impl Signer {
                 )
                 .note(
                     "the device burns a one-way counter up to this value, and then refuses every \
-                     image with a lower one",
+                     image with a lower count",
                 )
                 .help("raise the count by one for each release that must not be rolled back")
                 .about("sign.anti-rollback"),
@@ -85,7 +85,7 @@ impl Signer {
         }
         if self.slots.len() > extension::SLOTS {
             let message = format!(
-                "{} public keys do not fit in {} slots",
+                "{} public keys do not fit in {} key slots",
                 self.slots.len(),
                 extension::SLOTS
             );
@@ -171,7 +171,7 @@ pub(crate) fn check(
         (Some(signer), Some(_)) => signer.check(problems),
         (Some(_), None) => problems.push(
             Diagnostic::error("sign", format!("{} has no signature scheme", board.name))
-                .help("choose one, or do not sign")
+                .help("choose a signature scheme, or leave the image unsigned")
                 .about("sign"),
         ),
         (None, Some(_)) => problems.push(unsigned_warning(&format!("image `{image}`"), board)),
@@ -182,14 +182,16 @@ pub(crate) fn check(
 pub(crate) fn unsigned_warning(subject: &str, board: &Board) -> Diagnostic {
     let message = format!("{subject} is unsigned, and {} boots only signed images", board.name);
     let mut warning = Diagnostic::warning("unsigned", message)
-        .help("add `sign.key`, or run `cargo xousimg sign` where the key is");
+        .help("add `sign.key`, or run `cargo xousimg sign` on the machine that has the key");
     if board.platform.is_some() {
         warning = warning.note(
-            "a stock device takes the public developer key, `\"dev\"`, and no key from `keygen`",
+            "a stock device accepts the public developer key, `\"dev\"`, but not a key from \
+             `keygen`",
         );
     }
     if board.boot_chain.is_some() {
-        warning = warning.note("a loader that is signed with that key erases the device's secrets");
+        warning = warning
+            .note("a loader that is signed with the developer key erases the device's secrets");
     }
     warning
 }

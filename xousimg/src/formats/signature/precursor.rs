@@ -64,7 +64,8 @@ pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
         return Ok(None);
     }
     Err(format!(
-        "its signature record claims {} bytes, and no matching trailer ends them",
+        "its signature record claims {} bytes, but no matching trailer is at the end of those \
+         bytes",
         fields.body_len
     ))
 }
@@ -93,7 +94,7 @@ impl Fields {
         if u32_at(file, 0) != Some(self.version) {
             Some("starts with a jump, where a Precursor reads the record's version")
         } else if body_start != RECORD_LEN {
-            Some("is not the 4096 bytes long that a Precursor skips")
+            Some("is not 4096 bytes long, the length that a Precursor skips")
         } else if !is_zero(&file[FIELDS_LEN..RECORD_LEN]) {
             Some("has unsigned bytes in its padding")
         } else {

@@ -96,10 +96,12 @@ impl SigningKey {
         if VerifyingKey::from_bytes(&self.public.0).is_ok_and(accepts) {
             return Ok(signature.to_bytes());
         }
-        let message = "the signer returned a signature that its public key does not accept";
+        let message = "the signer returned a signature that does not match its public key";
         Err(Diagnostic::error("signer", message)
-            .note(format!("this file needs {algorithm}, by the key {}", self.public))
-            .help(format!("check that the signer holds that key, and that it makes {algorithm}"))
+            .note(format!("this file needs {algorithm}, signed with the key {}", self.public))
+            .help(format!(
+                "check that the signer holds that key, and that it makes {algorithm} signatures"
+            ))
             .about("sign")
             .into())
     }

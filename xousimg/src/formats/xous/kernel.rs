@@ -9,7 +9,7 @@ use crate::elf::Section;
 use crate::{Board, Diagnostics, Elf, Result};
 
 const USE_THE_SCRIPT: &str =
-    "call `xousimg_build::kernel()` in its build.rs, or fix its linker script";
+    "call `xousimg_build::kernel()` in the kernel's build.rs, or fix the kernel's linker script";
 
 pub(crate) fn lay_out<'a>(
     elf: &'a Elf,
@@ -25,7 +25,7 @@ pub(crate) fn lay_out<'a>(
     if first.address != text_start {
         return refuse(format!(
             "starts at {:#x}, but a kernel's text must start at {text_start:#x}; was it linked \
-             without its script?",
+             without its linker script?",
             first.address
         ));
     }
@@ -61,7 +61,7 @@ pub(crate) fn lay_out<'a>(
         );
         return Err(elf
             .error("kernel-layout", fault)
-            .note("the loader maps a kernel's data from a page boundary")
+            .note("the loader requires a kernel's data to start on a page boundary")
             .help(format!("put `. = ALIGN(4096);` before `{}` in the linker script", data[0].name))
             .into());
     }

@@ -68,7 +68,7 @@ pub(crate) fn check_block_len(len: u64) -> crate::Result<()> {
     }
     let message = format!("the swap file's tags take {len} bytes, but must fit in {PAGE}");
     Err(Diagnostic::error("swap-tags", message)
-        .help("swap fewer programs, or merge their sections")
+        .help("put fewer programs in swap, or merge their sections")
         .about("swap")
         .into())
 }
@@ -169,7 +169,7 @@ impl Header {
                     page.into(),
                     &(*mac).into(),
                 )
-                .map_err(|_| format!("swap page {index} fails its authentication tag"))?;
+                .map_err(|_| format!("swap page {index} does not match its authentication tag"))?;
         }
         Ok(plain)
     }

@@ -292,13 +292,15 @@ impl Block {
         let encoding = dialect.encoding();
         let fields = slice(bytes, TAG_HEADER_LEN, XARG_LEN).map(words).unwrap_or_default();
         let [size, version, start, ram_size, ram_name] = fields[..] else {
-            return Err("it ends inside XArg".to_owned());
+            return Err("it ends inside its first tag (XArg)".to_owned());
         };
         let len = u64::from(size) * u64::from(encoding.size_unit);
         let block = slice(bytes, 0, len)
             .filter(|block| block.len() >= TAG_HEADER_LEN + XARG_LEN && len <= MAX_BLOCK_LEN);
-        let block = block
-            .ok_or(format!("XArg gives the tags {len} bytes, in a file of {}", bytes.len()))?;
+        let block = block.ok_or(format!(
+            "its first tag (XArg) says that the tags take {len} bytes, but there are only {}",
+            bytes.len()
+        ))?;
 
         let mut tags = Vec::new();
         let mut offset = 0;
@@ -309,10 +311,12 @@ impl Block {
             let place = || format!("tag `{}` at offset {offset:#x}", name.escape_ascii());
             let data = u16_at(block, offset + 6)
                 .and_then(|size| slice(block, offset + TAG_HEADER_LEN, 4 * usize::from(size)));
-            let data = data.ok_or_else(|| format!("{} runs past the end of the block", place()))?;
+            let data =
+                data.ok_or_else(|| format!("{} runs past the end of the argument block", place()))?;
             let checksum_ok = u16_at(block, offset + 4) == Some(CHECKSUM.checksum(data));
-            let tag = Tag::parse(name, data, &encoding)
-                .ok_or_else(|| format!("{} cannot hold {} bytes", place(), data.len()))?;
+            let tag = Tag::parse(name, data, &encoding).ok_or_else(|| {
+                format!("{} has an invalid length of {} bytes", place(), data.len())
+            })?;
             tags.push(FoundTag { offset, len: data.len(), checksum_ok, tag });
             offset += TAG_HEADER_LEN + data.len();
         }

@@ -131,8 +131,8 @@ impl<'a> BlockWriter<'a> {
                 human_size(limit)
             );
             problems.push(Diagnostic::error("limit", message).note(self.largest()).help(
-                "look for a large zero-filled section that is not last: outside `init`, it is \
-                 stored in full",
+                "look for a large zero-filled section that is not a program's last section: except \
+                 in `init` programs, such a section is stored in full",
             ));
         }
     }
@@ -173,6 +173,6 @@ pub(crate) fn check_program_count(count: usize) -> Result<()> {
         _ => format!("the image has {count} programs"),
     };
     Err(Diagnostic::error("program-count", message)
-        .help(format!("the kernel starts 1 to {MAX_PROGRAMS} programs"))
+        .help(format!("the kernel can start 1 to {MAX_PROGRAMS} programs; add or remove programs"))
         .into())
 }
