@@ -33,25 +33,28 @@ fn each_file_is_checked_against_the_stage_before() {
         "slot 3 (`dev`) of a stock boot0 accepts",
     ]);
     sandbox.run("verify one/loader.bin --with boot1/boot1.img --with one/xous.uf2").ok();
-    sandbox.run("verify one").ok().says(&["of a stock boot1, which will refuse it"]);
-    sandbox.run("verify one/xous.img").ok().says(&["of a stock loader, which will refuse it"]);
-    sandbox.run("verify two --with boot1").fails(&["slots of `boot1/boot1.img` accepts"]);
-    sandbox.run("verify two/xous.img --with one/loader.uf2").fails(&["none of the key slots"]);
+    sandbox.run("verify one").ok().says(&["of a stock boot1, which will refuse the file"]);
+    sandbox
+        .run("verify one/xous.img")
+        .ok()
+        .says(&["of a stock loader, which will refuse the file"]);
+    sandbox.run("verify two --with boot1").fails(&["slot of `boot1/boot1.img` accepts"]);
+    sandbox.run("verify two/xous.img --with one/loader.uf2").fails(&["no key slot of"]);
     sandbox.run("verify one --with two/loader.bin").fails(&["does not boot together"]);
     sandbox.run("verify one --with boot1 --key one.pub").fails(&["is signed by `dev`"]);
     sandbox.run("verify one --with boot1 --key one.pub --key dev").ok();
 
     sandbox.write("one/xous.uf2", sandbox.read("two/xous.uf2"));
-    sandbox.run("verify one").fails(&["`one/xous.uf2` is signed by a key that none"]);
+    sandbox.run("verify one").fails(&["`one/xous.uf2` is signed by a key that no key slot"]);
     std::fs::remove_file(sandbox.path("two/loader.bin")).unwrap();
     sandbox.run("verify two").fails(&["two/loader.bin"]);
-    sandbox.run("verify out").fails(&["holds no file that a build writes"]);
+    sandbox.run("verify out").fails(&["contains no output of `cargo xousimg build`"]);
 }
 
 #[test]
 fn build_checks_its_own_chain() {
     let sandbox = Sandbox::with_keys();
-    let refusal = "key slots of `loader.bin` accepts";
+    let refusal = "key slot of `loader.bin` accepts";
     sandbox.build(&dabao("key = 'one.pem'")).fails(&["`xous.img`", refusal, "x.toml:"]);
     let swap = dabao(&format!("{BY_ONE}, swap.key = 'two.pem'")).replace("dabao", "baosec");
     sandbox.build(&swap).fails(&["`swap.img`", refusal]);
@@ -59,15 +62,15 @@ fn build_checks_its_own_chain() {
 
     for slots in ["'bao1', 'bao2', 'beta', 'one.pub'", "{ key = 'one.pub', tag = 'dev' }"] {
         let keys = dabao(&format!("key = 'one.pem', public-keys = [{slots}]"));
-        sandbox.build(&keys).ok().says(&["a developer's slot", "halts on it"]);
+        sandbox.build(&keys).ok().says(&["a developer key slot", "halts on this file"]);
         for files in ["out/x", "out/x/xous.img"] {
             sandbox
                 .run(&format!("verify {files}"))
                 .ok()
-                .says(&["a developer's slot", "halts on it"]);
+                .says(&["a developer key slot", "halts on this file"]);
         }
     }
-    sandbox.build(&dabao(BY_ONE)).ok().never_says("developer's slot");
+    sandbox.build(&dabao(BY_ONE)).ok().never_says("developer key slot");
 }
 
 #[test]
@@ -82,12 +85,12 @@ fn swap_is_checked_again_with_the_key_of_the_same_tag_in_boot1() {
     let stock_lacks = "a stock boot1 does not list, so the loader stops\n";
     sandbox.build(&baosec(&format!("{mine}, 'dev'"), "dev")).ok().never_says("does not list");
     let renamed = format!("{mine}, {}", tagged("dev", "bao1"));
-    sandbox.build(&baosec(&renamed, "dev")).ok().says(&[stock_lacks, "another key under"]);
+    sandbox.build(&baosec(&renamed, "dev")).ok().says(&[stock_lacks, "a different key under"]);
     let empty = baosec(&mine, "one.pem").replace("{ elf = 'b' }", "");
     sandbox.build(&empty).ok().says(&["as soon as a program is swapped"]);
     let app = "format = 'xous-app'\nboard = 'baosec'\nxip = [{ elf = 'b' }]\nsign.key = 'one.pem'";
     sandbox.build(app).ok().says(&[stock_lacks]);
-    sandbox.build(&baosec(&mine, "one.pem")).ok().says(&[stock_lacks, "no slot with that tag"]);
+    sandbox.build(&baosec(&mine, "one.pem")).ok().says(&[stock_lacks, "no key slot with that tag"]);
     std::fs::rename(sandbox.path("out/x"), sandbox.path("system")).unwrap();
 
     sandbox.add_loader(0x6002_0400, 0x6100_0000);
@@ -95,8 +98,8 @@ fn swap_is_checked_again_with_the_key_of_the_same_tag_in_boot1() {
     for (slots, fault) in [
         (mine.clone(), None),
         (format!("'beta', {other}, {mine}"), None),
-        (format!("{mine}, {other}"), Some("another key under that tag")),
-        (tagged("one.pub", "else"), Some("no slot with that tag")),
+        (format!("{mine}, {other}"), Some("a different key under that tag")),
+        (tagged("one.pub", "else"), Some("no key slot with that tag")),
     ] {
         let boot1 =
             "format = 'baremetal'\nboard = 'baosec'\nstage = 'boot1'\nkernel.elf = 'loader'";
@@ -118,7 +121,9 @@ fn slots_are_searched_as_the_device_does() {
         sandbox.run("verify out/x/xous.img --with loader.bin")
     };
     with_loader(&|bytes| set_word(bytes, SLOTS_AT + 36 + 32, 0)).fails(&["tag of zeros"]);
-    with_loader(&|bytes| bytes[SLOTS_AT..][..32].fill(0)).ok().says(&["anyone can sign for"]);
+    with_loader(&|bytes| bytes[SLOTS_AT..][..32].fill(0))
+        .ok()
+        .says(&["anyone can forge signatures"]);
     let no_point = |bytes: &mut Vec<u8>| {
         bytes[SLOTS_AT..][..32].fill(0);
         bytes[SLOTS_AT] = 2;
@@ -130,7 +135,7 @@ fn slots_are_searched_as_the_device_does() {
 fn an_unlisted_signer_is_unknown_and_not_damage() {
     let sandbox = Sandbox::with_keys();
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nsign.key = 'one.pem'")).ok();
-    let unknown = "signer unknown, give `--key`";
+    let unknown = "signer unknown; give the signer's public key with `--key`";
     sandbox.run("verify out/x/xous.uf2").fails(&[unknown]).never_says("damaged");
     sandbox.run("inspect out/x/xous.uf2").ok().prints(&[unknown]);
     sandbox.run("verify out/x/xous.uf2 --key one.pub").ok();
@@ -173,7 +178,7 @@ fn the_newer_record_is_read_and_signing_again_keeps_it() {
         newer(version, 3856).fails(&["too new"]);
         sandbox.run("sign new.img --board dabao --key two.pem -o o.img").fails(&["too new"]);
     }
-    newer(0x0100_0000, 0).fails(&["signature that it announces is missing"]);
+    newer(0x0100_0000, 0).fails(&["announces a post-quantum signature, which is missing"]);
     newer(0x0100_0000, 3900).fails(&["44 unsigned bytes"]);
     newer(0x0100_0000, 3984).ok().says(&["manifest signature, which is not checked"]);
     let signature = &sandbox.inspect("new.img")["signature"];

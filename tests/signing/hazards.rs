@@ -6,7 +6,7 @@ use crate::support::slh_dsa::PostQuantumKey;
 use crate::support::{Ran, Sandbox};
 
 const ERASES: &str = "erases its device secrets for good";
-const HALTS: &str = "halts on it unless it is in developer mode";
+const HALTS: &str = "halts on this file unless the chip is in developer mode";
 const APP: &str = "format = 'xous-app'\nboard = 'dabao'\nxip = [{ elf = 'a' }]";
 
 fn with_loader(board: &str, sign: &str) -> String {
@@ -49,7 +49,7 @@ fn a_developers_loader_erases_the_secrets_and_a_later_file_alone_halts() {
 fn a_boot1_must_list_the_reference_keys_in_their_order() {
     let sandbox = Sandbox::with_keys();
     sandbox.add_loader(0x6002_0400, 0x6100_0000);
-    let fault = "lists other keys than the chip's reference keys";
+    let fault = "lists keys that differ from the chip's reference keys";
     for keys in ["'one.pub'", "'bao1', 'bao2', 'beta'", "'bao2', 'bao1', 'beta', 'dev'"] {
         let sign = format!("key = 'one.pem', public-keys = [{keys}]");
         only(sandbox.build(&stage("boot1", &sign)), ERASES).says(&[fault]);
@@ -70,7 +70,7 @@ fn signing_with_a_release_key_points_out_the_developers_post_quantum_signature()
             sign_post_quantum(file, &key);
         });
     };
-    let fault = "has the developer's post-quantum signature";
+    let fault = "has a post-quantum signature by the developer key";
     for (name, harm) in [("loader.bin", ERASES), ("xous.img", HALTS)] {
         let sign = format!("sign {name} --board dabao --key two.pem -o release.img");
         add_signature(name, 0, b"dev ");
@@ -81,7 +81,7 @@ fn signing_with_a_release_key_points_out_the_developers_post_quantum_signature()
 
         // Unlike an Ed25519 key's, its position means nothing.
         add_signature(name, 3, b"acme");
-        sandbox.run(&sign).ok().never_says(fault).says(&["in none of the slots of a stock"]);
+        sandbox.run(&sign).ok().never_says(fault).says(&["in none of the key slots of a stock"]);
     }
 
     // The device goes by the tag in the stage before, and one with no slots checks nothing.

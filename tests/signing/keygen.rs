@@ -36,6 +36,6 @@ fn nothing_is_overwritten_and_no_link_is_followed() {
     }
     assert_eq!(sandbox.read("old.pem"), b"precious");
     assert!(!sandbox.path("absent").exists());
-    sandbox.run("keygen keys/new.pem").fails(&["make its directory first"]);
+    sandbox.run("keygen keys/new.pem").fails(&["create the directory first"]);
     sandbox.run("keygen dev").fails(&["developer key", "dev.pem"]);
 }

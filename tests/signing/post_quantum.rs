@@ -80,7 +80,7 @@ fn one_changed_bit_in_any_hash_of_the_signature_is_refused() {
 fn the_key_may_be_listed_by_the_stage_before_alone() {
     let sandbox = built();
     sandbox.rewrite("out/x/xous.img", "xous.img", |file| sign_post_quantum(file, &KEY));
-    sandbox.run("verify xous.img").fails(&[MISMATCH, "`--with`"]);
+    sandbox.run("verify xous.img").fails(&[MISMATCH, "`verify --with`"]);
     sign_and_list(&sandbox, "loader.bin", b"acme");
     let claim = "`xous.img` has a post-quantum signature by `acme`";
     sandbox.run("verify xous.img --with loader.bin").ok().says(&[claim]);

@@ -23,7 +23,10 @@ fn precursor_files_are_the_incumbents() {
     let keys = format!(
         "board = 'precursor'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\nloader = {{ elf = 'loader' }}\n{DEV}"
     );
-    sandbox.build(&keys).ok().says(&["anyone can sign with", "start nonzero: `baud`, `retries`"]);
+    sandbox
+        .build(&keys)
+        .ok()
+        .says(&["anyone can sign with", "have nonzero initial values: `baud`, `retries`"]);
     sandbox.incumbent("create-image --svd precursor.svd -k kernel -i a -f b presign.img").ok();
     sandbox.incumbent("copy-object loader presign.bin").ok();
     sandbox.incumbent("sign-image --kernel-image presign.img --kernel-output xous.img --loader-image presign.bin --loader-output loader.bin").ok();

@@ -124,11 +124,17 @@ fn a_command_that_misbehaves_leaves_the_earlier_files() {
         (command("'true'"), &["printed no signature", "0 bytes"]),
         (command("'yes'"), &["printed no signature", "over 4096 bytes"]),
         (command("'cat', 'key.pem'"), &["printed no signature"]),
-        (command("'cat'"), &["does not accept", "needs Ed25519ph"]),
-        (command("'./signer', 'cat'").replace("key.pub", "id.pub"), &["does not accept"]),
+        (command("'cat'"), &["does not match its public key", "needs Ed25519ph"]),
+        (
+            command("'./signer', 'cat'").replace("key.pub", "id.pub"),
+            &["does not match its public key"],
+        ),
         (command(""), &["names no program"]),
         ("command = ['cat']".to_owned(), &["needs `sign.public-key`"]),
-        ("key = 'dev'\npublic-key = 'dev'".to_owned(), &["goes only with `sign.command`"]),
+        (
+            "key = 'dev'\npublic-key = 'dev'".to_owned(),
+            &["applies only together with `sign.command`"],
+        ),
         (format!("key = 'dev'\n{}", command("'cat'")), &["exactly one of"]),
     ] {
         build(&sandbox, board, &sign).fails(texts).never_says("PRIVATE KEY");

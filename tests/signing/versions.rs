@@ -75,5 +75,5 @@ fn a_nearer_tag_that_is_passed_over_is_named() {
     signs_as(&sandbox, &version).says(&["`v1.1.0` is not annotated"]);
     sandbox.git("tag -d v1.1.0");
     sandbox.git("tag -a library-v3.0.0 -m tag");
-    signs_as(&sandbox, &version).says(&["`library-v3.0.0` has a name in front"]);
+    signs_as(&sandbox, &version).says(&["`library-v3.0.0` has a prefix before the version"]);
 }

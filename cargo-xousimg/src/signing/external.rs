@@ -48,21 +48,21 @@ impl SignCommand {
         let line = command_line(&command);
 
         let no_input = |cause: io::Error| {
-            error(format!("cannot write the input of {line}: {cause}"))
+            error(format!("cannot write the input file for the signing command {line}: {cause}"))
                 .help("set `TMPDIR` to a directory with room for the image")
         };
         let scratch = tempfile::tempdir().map_err(no_input)?;
         give_input(&mut command, request, scratch.path()).map_err(no_input)?;
         let Answer { status, stdout } = run(command).map_err(|cause| {
             error(format!("cannot run the signing command {line}: {cause}"))
-                .help("install it, or give its path, as `./script`")
+                .help("install the program, or give its path, such as `./script`")
         })?;
 
         let is_too_long = stdout.len() > MAX_ANSWER_LEN;
         if !status.success() && !is_too_long {
             return Err(error(format!("the signing command {line} failed with {status}"))
-                .note(format!("it was asked for `{algorithm}`"))
-                .help("its messages are above; no file was written")
+                .note(format!("the command was asked for an `{algorithm}` signature"))
+                .help("see the command's output above; no file was written")
                 .into());
         }
         // What it printed is not shown: a mistaken command could print the key.
@@ -71,7 +71,10 @@ impl SignCommand {
             let len = stdout.len().min(MAX_ANSWER_LEN);
             error(format!("the signing command {line} printed no signature"))
                 .note(format!("it printed {amount}{len} bytes"))
-                .help("print only the 64 bytes, raw or in hex or base64; messages go to stderr")
+                .help(
+                    "make the command print only the 64-byte signature, raw or in hex or base64, \
+                     and send its messages to stderr",
+                )
                 .into()
         })
     }

@@ -17,8 +17,9 @@ const PKCS8_PREFIX: [u8; 16] = [
 /// Writes a new Ed25519 key to `path`, where nothing may be yet.
 pub fn create(path: &Path) -> Result<PublicKey> {
     if path.file_name().is_some_and(|name| name == "dev") {
-        let message = "a key's file cannot be called `dev`, which means the public developer key";
-        return Err(Diagnostic::error("key", message).help("call it `dev.pem`").into());
+        let message =
+            "a key file cannot be named `dev`, because that name means the public developer key";
+        return Err(Diagnostic::error("key", message).help("name the file `dev.pem`").into());
     }
     let pem = random_pem()?;
     let public = SigningKey::from_pem(&shown(path), pem.as_bytes())?.public();
@@ -50,13 +51,12 @@ fn create_private(path: &Path) -> Result<File> {
     options.open(path).map_err(|error| match error.kind() {
         io::ErrorKind::AlreadyExists => {
             Diagnostic::error("io", format!("`{}` already exists", shown(path)))
-                .note("a key that is overwritten is lost for good")
+                .note("overwriting a key would lose it for good")
                 .help("choose another name")
                 .into()
         }
-        io::ErrorKind::NotFound => {
-            io_error("create", path)(error).map(|problem| problem.help("make its directory first"))
-        }
+        io::ErrorKind::NotFound => io_error("create", path)(error)
+            .map(|problem| problem.help("create the directory first")),
         _ => io_error("create", path)(error),
     })
 }

@@ -28,7 +28,7 @@ pub fn private_key_from_variable(name: &str) -> Result<SigningKey> {
     }
     refuse_key_text(name)?;
     let message = format!("the environment variable `{name}` is not set, or is empty");
-    let help = "set it to the whole text of the key's file, or to that file in base64";
+    let help = "set the variable to the contents of the key file, as text or in base64";
     Err(Diagnostic::error("key", message).help(help).into())
 }
 
@@ -38,9 +38,9 @@ fn refuse_key_text(name: &str) -> Result<()> {
     if !is_hex_key && !redact_keys::holds_key(name) {
         return Ok(());
     }
-    let message = "a private key is written where the name of its file or variable belongs";
-    let help = "put it in a file and give the path as `key`, or in a variable and give the \
-                name as `key-env`";
+    let message = "a private key was given where a file name or a variable name is expected";
+    let help = "put the key in a file and give the path as `key`, or put the key in an environment \
+                variable and give the variable's name as `key-env`";
     Err(Diagnostic::error(KEY_TEXT, message).help(help).into())
 }
 

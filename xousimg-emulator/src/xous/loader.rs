@@ -47,12 +47,13 @@ struct Loader<'a> {
 /// Loads the image whose argument block is at `address`, and leaves `cpu` about to enter its
 /// kernel. Returns the last PID.
 pub fn load(cpu: &mut Cpu, address: Physical, launch: &Launch) -> Result<u32> {
-    let block = Block::at(cpu.memory(), address).ok_or("it has no argument block")?;
+    let block = Block::at(cpu.memory(), address)
+        .ok_or("it has no argument block (the tags that describe a Xous image)")?;
     let kernel_tag = block.find(b"XKrn").ok_or("it has no kernel")?;
     let boot_flags = block.find(b"Bflg").map_or(0, |tag| tag.word(0));
     let programs: Vec<&Tag> = block.tags.iter().filter(|tag| tag.is_program()).collect();
     if programs.len() >= MAX_PROCESSES {
-        return Err("it has more programs than the kernel has room for");
+        return Err("it has more programs than the kernel has process slots for");
     }
     let parameters = launch.parameters.to_bytes().ok_or("its environment is too long")?;
     let last_pid = 1 + programs.len() as u32;

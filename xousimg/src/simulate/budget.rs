@@ -51,8 +51,8 @@ pub(super) fn reserved_pages(machine: &Machine<'_>, processes: usize) -> Result<
         ),
     )
     .note(format!(
-        "{ram_tracker} track main RAM, {region_pages} track the regions, {process_table} list the \
-         processes and {block_len} are tags"
+        "{ram_tracker} bytes track main RAM, {region_pages} track the regions, {process_table} \
+         list the processes and {block_len} hold the image's tags"
     ))
     .help("shrink `ram` or the largest of `regions`, or merge sections to shorten the tags")
     .into())
@@ -112,11 +112,11 @@ pub(super) fn check_lower_bound(
     );
     Err(Diagnostic::error("swap-full", message)
         .note(format!(
-            "{} of {} bytes; the rest of swap holds a tag for each page",
+            "{} of {} bytes; the rest of swap holds an authentication tag for each page",
             grouped(swapped),
             grouped(usable)
         ))
-        .help("raise `swap.size`, or swap fewer programs")
+        .help("raise `swap.size`, or put fewer programs in swap")
         .about("swap")
         .into())
 }
@@ -143,18 +143,21 @@ pub(super) fn check_ram(machine: &Machine<'_>, used: u64, loads: &[Load<'_>]) ->
     }
     let sizes = loads.iter().map(|load| (ram_pages(load) * PAGE, load.process.name.as_str()));
     let message = format!(
-        "{} needs {} bytes more RAM at boot than there is",
+        "{} needs {} bytes more RAM at boot than the board has",
         machine.subject,
         grouped(used - available)
     );
     Err(Diagnostic::error("ram-full", message)
         .note(format!(
-            "{} of {} bytes, after {} for the loader itself",
+            "{} of {} bytes, after {} is set aside for the loader itself",
             grouped(used),
             grouped(available),
             human_size(machine.loader_ram.into())
         ))
-        .note(format!("the most goes to {}", two_largest(sizes.collect())))
-        .help("move a program from `init` to `xip`, or shrink its static buffers")
+        .note(format!("the most RAM is used by {}", two_largest(sizes.collect())))
+        .help(
+            "move a program from `init` (copied to RAM) to `xip` (run from flash), or shrink its \
+             static buffers",
+        )
         .into())
 }

@@ -30,7 +30,7 @@ fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> 
     for section in &load.process.sections {
         if section.address.wide() < copied_to {
             return Err(format!(
-                "the section at {} starts below the end of the one before, {copied_to:#x}",
+                "the section at {} starts below the end of the previous section, {copied_to:#x}",
                 section.address
             ));
         }
@@ -51,7 +51,7 @@ fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> 
                 .frames
                 .last_mut()
                 .filter(|_| has_frame)
-                .ok_or("a section is in page 0, which gets no frame")?;
+                .ok_or("a section is in page 0, which gets no physical page")?;
             if !section.flags.no_copy {
                 frame.push(((address % PAGE) as usize, read(load, cursor, len)?));
                 cursor += len as i64;

@@ -44,7 +44,10 @@ impl Panic {
                 load.process.name
             ),
         )
-        .note("the loader panics on a page that is in neither main RAM nor an MREx region")
+        .note(
+            "the loader panics on a page that is in neither main RAM nor one of the image's extra \
+             memory regions (MREx)",
+        )
         .help("add the flash to `regions`, or move the program from `xip` to `init`")
         .about("xip")
         .into()
@@ -66,7 +69,7 @@ fn map(pages: &mut Pages, page: u64, backing: Backing, write: bool) -> Result<()
     if entry.backing == backing {
         Ok(())
     } else {
-        Err(format!("the page at {page:#x} would be mapped to two frames").into())
+        Err(format!("the page at {page:#x} would be mapped to two physical pages").into())
     }
 }
 
@@ -104,7 +107,8 @@ impl Mapper {
             && (base + process.position - i64::from(first.address.0)) % PAGE as i64 != 0
         {
             return Err(format!(
-                "its payload at {:#x} is out of phase with its first section at {}",
+                "its payload at {:#x} and its first section at {} have different offsets within a \
+                 page",
                 process.load.0, first.address
             )
             .into());
@@ -198,7 +202,8 @@ impl Mapper {
 fn check_addresses(start: u64, end: u64, previous_end: u64) -> Result<(), String> {
     if start < previous_end {
         return Err(format!(
-            "the section at {start:#x} starts below the end of the one before, {previous_end:#x}"
+            "the section at {start:#x} starts below the end of the previous section, \
+             {previous_end:#x}"
         ));
     }
     let stack_top = u64::from(USER_STACK_TOP);

@@ -94,5 +94,5 @@ fn panic_in(load: &Load<'_>, cause: &str) -> Diagnostics {
 }
 
 /// The advice for a fault in how an image was packed.
-pub(crate) const REPACK: &str =
-    "pack the same ELF files with `cargo xousimg build`; if that made this image, please report it";
+pub(crate) const REPACK: &str = "pack the same ELF files with `cargo xousimg build`; if `build` \
+                                 made this image, please report a bug";

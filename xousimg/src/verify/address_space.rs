@@ -17,22 +17,23 @@ const IN_EVERY_PROCESS: [Reserved; 4] = [
     Reserved {
         purpose: "its heap",
         area: Area { start: 0x2000_0000, size: 12 << 20 },
-        consequence: "the heap grows over the program: to 512 KiB, or 12 MiB with `big-heap`",
+        consequence: "the heap can grow over the program: the heap reaches 512 KiB, or 12 MiB with \
+                      `big-heap`",
     },
     Reserved {
         purpose: "the messages that it receives",
         area: Area { start: 0x4000_0000, size: 4 << 20 },
-        consequence: "that leaves less room for messages",
+        consequence: "the section leaves less room for messages",
     },
     Reserved {
         purpose: "the memory that it maps",
         area: Area { start: 0x6000_0000, size: 256 << 20 },
-        consequence: "that leaves less room for mappings and for the stacks of threads",
+        consequence: "the section leaves less room for mappings and for thread stacks",
     },
     Reserved {
         purpose: "its stack",
         area: Area::between(USER_STACK_TOP - STACK_LEN, USER_STACK_TOP),
-        consequence: "a deep call overwrites the program, or faults",
+        consequence: "a deep call stack overwrites the program, or faults",
     },
 ];
 
@@ -75,12 +76,12 @@ fn warn_of_overlap(load: &Load<'_>, reserved: &Reserved, problems: &mut Diagnost
     problems.push(
         Diagnostic::warning("reserved-address", message)
             .note(format!(
-                "its section at {} is in {:#x}..{:#x}",
+                "the program's section at {} overlaps {:#x}..{:#x}",
                 section.address,
                 area.start,
                 area.end()
             ))
             .note(consequence)
-            .help("link it below 0x20000000; the linker's default is 0x10000"),
+            .help("link the program below 0x20000000; the linker's default is 0x10000"),
     );
 }

@@ -34,7 +34,7 @@ pub(super) fn check(
     let mut loads = Vec::new();
     let tag_count: usize = files.iter().map(|(_, block)| block.tags.len()).sum();
     let sound = verdict.step(
-        format!("the form and checksum of {} are right", counted(tag_count, "tag", "tags")),
+        format!("the layout and checksum of {} are valid", counted(tag_count, "tag", "tags")),
         |found| {
             for &(image, block) in &files {
                 check_tags(image, block, found);
@@ -93,7 +93,8 @@ fn companion_block<'a>(
         return Ok(second);
     }
     let message = format!("`{}` does not boot together with `{}`", companion.origin, image.origin);
-    let help = "give a kernel image first, then its swap file if it has swap, or else its apps";
+    let help =
+        "give a kernel image first, and then its swap file (if it has swap) or its apps (if not)";
     Err(Diagnostic::error("companion", message).help(help).into())
 }
 
@@ -153,7 +154,7 @@ fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
         );
         problems.push(
             Diagnostic::error("checksum", message)
-                .help("the file is damaged; build it or copy it again"),
+                .help("the file is damaged; rebuild it, or copy it again"),
         );
     }
     let role = image.role();
@@ -168,13 +169,13 @@ fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
         problems.push(Diagnostic::error("loader-panic", message).help(REPACK));
     };
     if block.tags[0].len != XARG_LEN {
-        refuse(format!("XArg holds {} bytes, not {XARG_LEN}", block.tags[0].len));
+        refuse(format!("its first tag (XArg) holds {} bytes, not {XARG_LEN}", block.tags[0].len));
     }
     if block.version != BLOCK_VERSION {
-        refuse(format!("XArg is version {}, not {BLOCK_VERSION}", block.version));
+        refuse(format!("its first tag (XArg) is version {}, not {BLOCK_VERSION}", block.version));
     }
     if role == Role::Kernel && count(tag::XKRN) != 1 {
-        refuse(format!("it has {} XKrn tags, not 1", count(tag::XKRN)));
+        refuse(format!("it has {} kernel tags (XKrn), not 1", count(tag::XKRN)));
     }
     for name in [tag::MREX, tag::SWAP] {
         if count(name) > 1 {
@@ -183,7 +184,7 @@ fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
     }
     for found in &block.tags {
         if matches!(found.tag, Tag::Swap(_)) && found.len < SWAP_TAG_LEN {
-            refuse(format!("Swap holds {} bytes, not {SWAP_TAG_LEN}", found.len));
+            refuse(format!("its Swap tag holds {} bytes, not {SWAP_TAG_LEN}", found.len));
         }
     }
     if block.programs().any(|program| misplaced(program.placement)) {
@@ -233,16 +234,17 @@ fn locate_payloads<'a>(
                 format!("`{}` puts the payload of `{}` {fault}", image.origin, process.name);
             let error = Diagnostic::error("load-offset", message)
                 .note(format!(
-                    "its load offset is {:#x}, for {} bytes; the block's own is {:#x}",
+                    "the payload's load offset is {:#x} and its length is {} bytes; the argument \
+                     block is at load offset {:#x}",
                     process.load.0,
                     process.stored_len(),
                     origin.0
                 ))
-                .help(format!("if the file is whole, {REPACK}"));
+                .help(format!("if the file is not truncated, {REPACK}"));
             problems.push(error);
         }
         free_from = process.position + process.stored_len() as i64;
-        neighbour = format!("that of `{}`", process.name);
+        neighbour = format!("the payload of `{}`", process.name);
     }
     processes.into_iter().map(|process| Load { process, file, file_address }).collect()
 }
@@ -253,7 +255,7 @@ fn check_has_own_program(image: &Image<'_>, block: &Block) -> Result<()> {
         return Ok(());
     }
     let message = format!("`{}` has no program outside swap, so the loader panics", image.origin);
-    let help = "list the swapper under `init` or `xip`";
+    let help = "list the swapper (the program that manages swap) under `init` or `xip`";
     Err(Diagnostic::error("program-count", message).help(help).about("swap").into())
 }
 
@@ -268,8 +270,10 @@ fn check_swap_tag(
     }
     let Some(board) = board else { return };
     let Some(swap) = board.swap_ram else { return };
-    let message =
-        format!("`{}` has no Swap tag, without which {}'s loader panics", image.origin, board.name);
+    let message = format!(
+        "`{}` has no Swap tag, and {}'s loader panics without that tag",
+        image.origin, board.name
+    );
     problems.push(Diagnostic::error("loader-panic", message).help(format!(
         "build it again with `board = \"{}\"`, or run `create-image` with `--swap {:#x}:{:#x}`",
         board.name, swap.start, swap.size
@@ -283,8 +287,8 @@ fn warn_of_boot_conditions(block: &Block, loads: &[Load<'_>], problems: &mut Dia
                 "no-copy",
                 "the `no-copy` boot flag is set, and today's Xous loader cannot boot with it",
             )
-            .note("it skips the copy but still maps RAM")
-            .help("keep the flag only for a loader of your own")
+            .note("with this flag the loader does not copy programs to RAM, but still maps the RAM")
+            .help("remove the flag, unless you use a loader of your own")
             .about("boot-flags"),
         );
     }
@@ -293,10 +297,10 @@ fn warn_of_boot_conditions(block: &Block, loads: &[Load<'_>], problems: &mut Dia
         problems.push(
             Diagnostic::warning(
                 "xip-region",
-                "the image's address is unknown, so nothing checks that its flash is in a memory \
-                 region",
+                "the image's flash address is unknown, so the check that its flash is in a memory \
+                 region is skipped",
             )
-            .help("state `board` or `flash` in the manifest, or give `--board` to `verify`")
+            .help("set `board` or `flash` in the manifest, or give `--board` to `verify`")
             .about("xip"),
         );
     }

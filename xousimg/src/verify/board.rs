@@ -55,11 +55,12 @@ fn guess<'a>(
     let Some(difference) = difference(image, verifier.companion, board) else {
         return Some(board);
     };
-    let message = format!("`{}` is like a file for {}, but {difference}", image.origin, board.name);
+    let message =
+        format!("`{}` looks like a file for {}, but {difference}", image.origin, board.name);
     problems.push(
         Diagnostic::warning("board", message)
-            .note("it is checked as a file for a board of your own")
-            .help("give `--board` if it is for a preset"),
+            .note("the file is checked as if it were for a custom board")
+            .help("if the file is for a built-in board, name that board with `--board`"),
     );
     None
 }
@@ -78,14 +79,14 @@ fn difference(
     }
     let swap_file = companion.filter(|file| file.role() == Role::Swap);
     if !fits_once_signed(image, &board) || swap_file.is_some_and(|file| !fits(file, &board)) {
-        return Some("is too large for its flash");
+        return Some("is too large for that board's flash");
     }
     kernel?;
     if swap.is_none() && board.swap_ram.is_some() {
         return Some("has no Swap tag");
     }
     let scheme = image.scheme();
-    (scheme.is_some() && scheme != board.scheme).then_some("is signed in another scheme")
+    (scheme.is_some() && scheme != board.scheme).then_some("uses another signature scheme")
 }
 
 /// Gives a board whose addresses are not fixed the RAM, flash and scheme that `image` expects.
@@ -98,7 +99,8 @@ fn follow_image(
     board.scheme = image.scheme();
     if !fits(image, board) {
         let message = format!("`{}` needs more flash than {} has", image.origin, board.name);
-        let help = "that is right only if the machine is set up as the image's `flash` says";
+        let help = "ignore this only if the machine really has the flash that the image's `flash` \
+                    describes";
         problems.push(Diagnostic::warning("board", message).help(help));
         board.flash = None;
         board.loader_area = None;
@@ -116,7 +118,8 @@ fn follow_image(
     }
     if !board.ram.area.covers(block.ram.area) {
         let message = format!("`{}` expects RAM that {} lacks", image.origin, board.name);
-        let help = "that is right only if the machine is set up as the image's `ram` says";
+        let help =
+            "ignore this only if the machine really has the RAM that the image's `ram` describes";
         problems.push(Diagnostic::warning("board", message).help(help));
         board.ram = block.ram;
     }
@@ -143,8 +146,11 @@ fn take_app_area(board: &mut Board, image: &Image<'_>, problems: &mut Diagnostic
         let message = format!("`{}` reaches into {}'s app area", image.origin, board.name);
         problems.push(
             Diagnostic::warning("app-area", message)
-                .note("it overwrites any detached apps, and flashing apps overwrites it")
-                .help("shrink it if the device is to have detached apps")
+                .note(
+                    "flashing this image overwrites any detached (separately flashed) apps, and \
+                     flashing apps overwrites this image",
+                )
+                .help("shrink the image if the device needs detached apps")
                 .about("flash"),
         );
         *board = wider;

@@ -19,7 +19,7 @@ pub(super) fn check(
                 "unchecked",
                 format!("`{}` is plain code, with no checksum or signature to check", image.origin),
             );
-            verdict.problems.push(warning.help("give `--elf` to compare it with its ELF"));
+            verdict.problems.push(warning.help("give `--elf` to compare the file with its ELF"));
         }
         return;
     };

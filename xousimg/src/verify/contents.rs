@@ -60,7 +60,7 @@ pub(super) fn compare_with_elves(
                 "matches no program of the image, by name or by entry point",
             );
             problems.push(
-                error.help("give the ELF files of the same build, named as their processes are"),
+                error.help("give the ELF files from the same build, each named after its process"),
             );
             continue;
         };
@@ -173,7 +173,8 @@ fn check_unwind_flag(elf: &Elf, load: &Load<'_>, problems: &mut Diagnostics) {
     let Some(table) = elf.loaded().rfind(|section| section.name == EH_FRAME) else { return };
     let flagged = load.process.sections.iter().rfind(|section| section.flags.eh_frame);
     if flagged.is_none_or(|flagged| flagged.address.wide() != table.address) {
-        let fault = "has an `.eh_frame` that the image does not flag, so a panic cannot unwind";
+        let fault = "has an `.eh_frame` section that is not marked as such in the image, so a \
+                     panic cannot unwind";
         problems.push(elf.warning("unwind", fault).help(REPACK));
     }
 }

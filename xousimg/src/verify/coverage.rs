@@ -18,7 +18,8 @@ pub(super) fn check(image: &Image<'_>, area: Option<Area>, verdict: &mut Verdict
     let problems = &mut verdict.problems;
     if !is_padding(image.tail()) {
         let len = grouped(image.tail().len() as u64);
-        problems.push(unsigned(format!("`{origin}` has {len} unsigned bytes behind the signed")));
+        problems
+            .push(unsigned(format!("`{origin}` has {len} unsigned bytes after the signed data")));
     }
     if image.swap.as_ref().is_some_and(|header| !image.bytes.starts_with(&header.encode())) {
         problems.push(unsigned(format!("`{origin}` has unsigned bytes in its swap header")));
@@ -33,12 +34,13 @@ fn check_strays(image: &Image<'_>, area: Option<Area>, problems: &mut Diagnostic
             continue;
         }
         let message = format!(
-            "`{}` also has {} unsigned bytes for {start:#x}{}",
+            "`{}` also has {} unsigned bytes at {start:#x}{}",
             image.origin,
             grouped(end - start),
             if is_inside || area.is_none() { "" } else { ", outside its area" }
         );
-        let note = "a Baochip reads no flag, so a block counts even if it is marked not for flash";
+        let note = "a Baochip ignores UF2 flags, so it writes even a block that is marked as not \
+                    for flash";
         problems.push(unsigned(message).note(note));
     }
 }

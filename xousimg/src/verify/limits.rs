@@ -24,8 +24,8 @@ pub(crate) fn check_ram(subject: &str, ram: Area, board: &Board) -> Result<()> {
         return Ok(());
     };
     Err(Diagnostic::error("board", message)
-        .note(format!("it expects {}; the board has {}", span(ram), span(real)))
-        .help("check the board's name, or leave its RAM as it is: build without `ram` and `svd`")
+        .note(format!("the image expects {}; the board has {}", span(ram), span(real)))
+        .help("check the board's name, or build without `ram` and `svd` to use the board's own RAM")
         .about("ram")
         .into())
 }
@@ -35,18 +35,21 @@ pub(super) fn check_swap_ram(subject: &str, block: &Block, board: &Board) -> Res
     let Some(swap) = block.swap() else { return Ok(()) };
     let note = match board.swap_ram {
         Some(chip) if swap.size > chip.size => {
-            format!("the board has {} of it", human_size(chip.size.into()))
+            format!("the board has {} of swap RAM", human_size(chip.size.into()))
         }
         None if board.swap_area.is_some()
             && (!board.ram.area.covers(swap) || swap.overlaps(block.ram.area)) =>
         {
-            format!("it must lie in {}, and leave some for main RAM", span(board.ram.area))
+            format!(
+                "swap must lie in {}, and leave part of that range for main RAM",
+                span(board.ram.area)
+            )
         }
         _ => return Ok(()),
     };
     let message = format!("{subject} expects swap RAM that {} does not have", board.name);
     Err(Diagnostic::error("board", message)
-        .note(format!("it expects {}; {note}", span(swap)))
+        .note(format!("the image expects {}; {note}", span(swap)))
         .help("correct `swap.start` and `swap.size`")
         .about("swap")
         .into())
@@ -63,8 +66,10 @@ pub(super) fn check_absolute(
     if !block.is_absolute() || block.swap().is_some() {
         return;
     }
-    let message =
-        format!("{subject} has the `absolute` boot flag, so it cannot load detached apps");
+    let message = format!(
+        "{subject} has the `absolute` boot flag, so it cannot load detached (separately flashed) \
+         apps"
+    );
     let problem = if has_companion {
         Diagnostic::error("absolute-apps", message)
     } else if board.is_some_and(|board| matches!(board.apps, Apps::Flash(_))) {
@@ -74,7 +79,10 @@ pub(super) fn check_absolute(
     };
     problems.push(
         problem
-            .note("if the device holds any, the loader takes their offsets for addresses")
+            .note(
+                "if the device holds detached apps, the loader mistakes their offsets for \
+                 addresses",
+            )
             .help("remove `absolute` from `boot-flags`")
             .about("boot-flags"),
     );
@@ -96,7 +104,8 @@ pub(super) fn check_merged_tags(
     }
     let others = if block.swap().is_some() { "the swap file" } else { "detached apps" };
     let message = format!(
-        "the tags of `{}` and of {others} outgrow the {} in which the loader merges them",
+        "the tags of `{}` and of {others} do not fit in the {} buffer in which the loader merges \
+         them",
         image.origin,
         human_size(room.into())
     );
@@ -109,8 +118,10 @@ pub(super) fn check_merged_tags(
     let [own, merged] = [block.len as u64, merged_len as u64].map(grouped);
     problems.push(
         problem
-            .note(format!("they take {merged} bytes, of which {own} are in the kernel's image"))
-            .help("merge sections in the programs' linker scripts: each takes 8 bytes"),
+            .note(format!(
+                "the merged tags take {merged} bytes, of which {own} are in the kernel's image"
+            ))
+            .help("merge sections in the programs' linker scripts: each section takes 8 bytes"),
     );
 }
 
@@ -133,8 +144,8 @@ pub(super) fn check_swap_pages(file: &Image<'_>, loads: &[Load<'_>]) -> Result<(
             grouped(end - pages_len),
             process.name
         );
-        let note = "the loader of Xous v0.10.2 decrypts pages of the file for those sections \
-                    too; `xous-tools` leaves such pages out";
+        let note = "the loader of Xous v0.10.2 reads and decrypts pages from the file even for \
+                    zero-filled sections; `xous-tools` leaves such pages out";
         let help = "pack the same ELF files with `cargo xousimg build` or `compat`, which add the \
                     pages; `cargo xousimg extract` gets the ELF files out of this file";
         problems.push(Diagnostic::error("swap-short", message).note(note).help(help));

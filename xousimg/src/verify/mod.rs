@@ -152,7 +152,8 @@ impl Verifier<'_> {
         let elves = SortedElves::new(self, image, &files, board);
         if let (Some(elf), None) = (elves.loader, set::loader(&files)) {
             verdict.passed.push(format!(
-                "only what kind of loader `{}` is, since there is no loader file to compare it with",
+                "only the kind of loader that `{}` is, because there is no loader file to compare \
+                 it with",
                 elf.origin
             ));
         }
@@ -254,9 +255,9 @@ impl Verifier<'_> {
         }
         let elf = self.elves.first().copied();
         let sound = if elf.is_some() {
-            "the header is sound and agrees with the ELF"
+            "the header is valid and agrees with the ELF"
         } else {
-            "the header is sound"
+            "the header is valid"
         };
         let source = elf.map(|elf| flat::Source { elf, room: self.expected.header_room });
         if let Some(board) = self.board.filter(|_| !self.expected.board_is_exact) {

@@ -23,7 +23,7 @@ impl Service {
 
 pub(super) fn warn_of_misplaced(block: &Block, board: Option<&Board>, problems: &mut Diagnostics) {
     if block.swap().is_some() {
-        let reason = "the kernel hands swapping to whichever program has that PID";
+        let reason = "the kernel treats whichever program has that PID as the swapper";
         warn(&Service { name: "swapper", pid: SWAPPER_PID, reason }, block, problems);
     }
     if let Some(pid) = board.and_then(|board| board.keystore_pid) {
@@ -61,12 +61,15 @@ fn how_to_move(ahead: usize, is_in_init: bool, init_len: usize) -> String {
     let others_in_init = init_len - usize::from(is_in_init);
     let place = |before: usize, list: &str| format!("entry {} of `{list}`", before + 1);
     let fix = if is_in_init && others_in_init >= ahead {
-        format!("make it {}", place(ahead, "init"))
+        format!("make the program {}", place(ahead, "init"))
     } else if others_in_init > ahead {
         let (in_init, in_xip) = (place(ahead, "init"), place(ahead, "xip"));
-        format!("make it {in_init}, or move all of `init` to `xip` and make it {in_xip}")
+        format!(
+            "make the program {in_init}, or move all of `init` to `xip` and make the program \
+             {in_xip}"
+        )
     } else {
-        format!("make it {}", place(ahead - others_in_init, "xip"))
+        format!("make the program {}", place(ahead - others_in_init, "xip"))
     };
     format!("PIDs count from {FIRST_PID} through `init` and then `xip`, so {fix}")
 }

@@ -46,7 +46,10 @@ pub(super) fn check_area(
         verdict.step(claim, |found| found.record(place.check(len, OVERFLOW)));
     } else if role == Role::App || (role == Role::Swap && !swap_area_optional) {
         let message = format!("{} has no {} area for `{origin}`", board.name, role.name());
-        verdict.problems.push(Diagnostic::error("board", message).help("check `--board`"));
+        verdict.problems.push(
+            Diagnostic::error("board", message)
+                .help("check that `--board` names the board that the file was built for"),
+        );
     }
 }
 
@@ -69,8 +72,13 @@ pub(super) fn check_uf2(image: &Image<'_>, board: &Board, problems: &mut Diagnos
     let found_family = wrapper.family.unwrap_or(0);
     problems.push(
         Diagnostic::error("uf2-address", message)
-            .note(format!("it is for address {:#x} of family {found_family:#x}", wrapper.address))
-            .help(format!("a Baochip takes it at {address:#x}, in family {family:#x}")),
+            .note(format!(
+                "the file is for address {:#x} and UF2 family {found_family:#x}",
+                wrapper.address
+            ))
+            .help(format!(
+                "a Baochip expects this file at {address:#x}, with UF2 family {family:#x}"
+            )),
     );
 }
 
@@ -83,13 +91,14 @@ fn check_blocks(image: &Image<'_>, problems: &mut Diagnostics) {
         );
         let error = Diagnostic::error("uf2-block", message)
             .note("boot1 writes swap in whole pages, and panics on a block of another length");
-        problems.push(error.help("`cargo xousimg sign` writes it again with whole blocks"));
+        problems
+            .push(error.help("run `cargo xousimg sign` to write the file again with whole blocks"));
     }
 }
 
 pub(super) fn note_other_families(image: &Image<'_>, problems: &mut Diagnostics) {
     let Some(wrapper) = image.uf2.filter(|wrapper| wrapper.ignored_blocks > 0) else { return };
     let blocks = counted(wrapper.ignored_blocks, "UF2 block", "UF2 blocks");
-    let message = format!("`{}` has {blocks} of another family, ignored here", image.origin);
+    let message = format!("`{}` has {blocks} for another chip family, ignored here", image.origin);
     problems.push(Diagnostic::warning("uf2-family", message).note("the device ignores them too"));
 }

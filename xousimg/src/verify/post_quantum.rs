@@ -14,7 +14,7 @@ pub(super) fn check(
     let is_announced = image.record.as_ref()?.extension.announces_post_quantum();
     let Some(appendix) = image.appendix() else {
         if is_announced {
-            let cause = "the post-quantum signature that it announces is missing";
+            let cause = "its signature record announces a post-quantum signature, which is missing";
             verdict.problems.push(image.damaged(cause));
         }
         return None;
@@ -37,10 +37,13 @@ fn mismatch(origin: &str) -> Diagnostic {
     let message =
         format!("`{origin}` has a post-quantum signature that does not match its contents");
     Diagnostic::error("post-quantum", message)
-        .note("no key that it or the stage before it lists, and no stock key, made that signature")
+        .note(
+            "the signature was not made by a key that the file or the previous boot stage lists, \
+             or by a stock key",
+        )
         .note("a device with `REQUIRE_PQ` set refuses the file")
         .help(
-            "copy it again; or give `verify` the stage that lists the key, with `--with`; or \
-             remove the signature with `cargo xousimg sign --drop-pq`",
+            "copy the file again; or use `verify --with` to name the boot stage that lists the \
+             key; or remove the signature with `cargo xousimg sign --drop-pq`",
         )
 }

@@ -48,16 +48,20 @@ pub(super) fn check(
 fn check_fields(image: &Image<'_>, record: &Record, problems: &mut Diagnostics) {
     let origin = &image.origin;
     if let Some(flaw) = record.flaw {
-        problems.push(refusal(image, &format!("has a record that {flaw}")).help(SIGN_AGAIN));
+        problems
+            .push(refusal(image, &format!("has a signature record that {flaw}")).help(SIGN_AGAIN));
     }
     let known = Extension::KNOWN_VERSION;
     if let Some(version) = record.extension.corrected_version().filter(|&found| found != known) {
         let age = if version > known { "too new" } else { "unknown" };
-        let fault = format!("has a record of version {version:#010x}, which is {age}");
+        let fault = format!("has a signature record of version {version:#010x}, which is {age}");
         problems.push(
             refusal(image, &fault)
-                .note(format!("devices up to `bao1x-api` 0.1.4 take only {known:#010x}, or none"))
-                .help("check it with the tool that signed it"),
+                .note(format!(
+                    "devices up to `bao1x-api` 0.1.4 accept only version {known:#010x}, or a \
+                     record with no version"
+                ))
+                .help("check the file with the tool that signed it"),
         );
     }
     if let Some(count) = record.anti_rollback.filter(|&count| count > MAX_ANTI_ROLLBACK) {
@@ -67,7 +71,10 @@ fn check_fields(image: &Image<'_>, record: &Record, problems: &mut Diagnostics) 
         );
         problems.push(
             Diagnostic::error("anti-rollback", message)
-                .note("the device burns a one-way counter up to it, and panics on a step of 512")
+                .note(
+                    "the device burns a one-way counter up to this count, and panics on a step of \
+                     512",
+                )
                 .help("sign it again with `cargo xousimg sign --anti-rollback COUNT`"),
         );
     }
@@ -119,17 +126,28 @@ fn find_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> R
 fn no_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Diagnostic {
     let mismatch = refusal(image, "has a signature that does not match its contents");
     if record.names_signer() {
-        return mismatch.help("it changed after it was signed, so build it or copy it again");
+        return mismatch.help("the file changed after it was signed; rebuild it, or copy it again");
     }
     if !candidates.required.is_empty() {
-        let help =
-            format!("it changed after it was signed, or {} did not sign it", any_of(candidates));
+        let help = format!(
+            "either the file changed after it was signed, or {} did not sign it",
+            any_of(candidates)
+        );
         return mismatch.help(help);
     }
-    let earlier = if candidates.listed.is_empty() { "" } else { ", no key of the stage before it" };
-    Diagnostic::error("signature", format!("`{}`: signer unknown, give `--key`", image.origin))
-        .note(format!("no key that it lists{earlier} and no stock key made its signature"))
-        .help("if one of those did sign it, the signature does not match its contents any more")
+    let earlier =
+        if candidates.listed.is_empty() { "" } else { ", by a key of the previous boot stage" };
+    Diagnostic::error(
+        "signature",
+        format!("`{}`: signer unknown; give the signer's public key with `--key`", image.origin),
+    )
+    .note(format!(
+        "the signature was not made by a key that the file lists{earlier} or by a stock key"
+    ))
+    .help(
+        "if one of those keys did sign the file, the signature does not match its contents any \
+         more",
+    )
 }
 
 fn any_of(candidates: &Candidates) -> String {
@@ -142,7 +160,7 @@ fn refusal(image: &Image<'_>, fault: &str) -> Diagnostic {
 }
 
 fn describe(role: Option<Role>) -> String {
-    role.map_or("an unknown function".to_owned(), |role| format!("`{}`", role.name()))
+    role.map_or("an unknown role".to_owned(), |role| format!("`{}`", role.name()))
 }
 
 fn describe_key(key: PublicKey, record: &Record) -> String {

@@ -48,11 +48,14 @@ impl Description {
             let Tag { release, lost, .. } = Tag::read(&self.tag)?;
             version = format!("{release}{since}").parse().ok();
             if !lost.is_empty() {
-                losses.push(format!("a signature has no room for the `{lost}` of `{}`", self.tag));
+                losses.push(format!(
+                    "a signature record cannot store the `{lost}` of `{}`",
+                    self.tag
+                ));
             }
         }
         if count < self.commits_since {
-            losses.push(format!("a signature counts only {count} commits since the tag"));
+            losses.push(format!("a signature record can count only {count} commits since the tag"));
         }
         Some(Described { version: version?, from: self, losses, nearest: None })
     }
@@ -88,9 +91,9 @@ impl Described {
             && nearest.commits_since < from.commits_since
         {
             let reason = if Tag::read(&nearest.tag).is_none() {
-                "is no version that a signature can hold"
+                "is not a version that a signature can hold"
             } else if nearest.has_prefix() {
-                "has a name in front"
+                "has a prefix before the version"
             } else {
                 "is not annotated (`git tag -a`)"
             };
@@ -118,7 +121,7 @@ pub fn version_warning(version: Version, reasons: &[String], setting: &str) -> O
     let (first, others) = reasons.split_first()?;
     let mut warning = Diagnostic::warning("version", format!("signing as {version}: {first}"));
     warning.notes.extend_from_slice(others);
-    Some(warning.help(format!("state the version with `{setting}`")))
+    Some(warning.help(format!("set the version with `{setting}`")))
 }
 
 /// For signing without a manifest: `git describe` here, or else zero with a warning.

@@ -44,7 +44,7 @@ pub fn presets(start: &Start) -> Vec<Preset> {
     });
     if start.stage > Stage::Boot0 {
         presets.push(Preset {
-            what: "the collateral slots are erased, as boot0 leaves them",
+            what: "the collateral key slots are erased, as boot0 leaves them",
             is_renewed: false,
             writes: vec![(COLLATERAL_SLOTS, vec![ERASED; 4 * LINE as usize])],
         });
@@ -55,7 +55,7 @@ pub fn presets(start: &Start) -> Vec<Preset> {
     }
     if start.stage > Stage::Boot1 {
         presets.push(Preset {
-            what: "the proof that the secrets are erased is in always-on RAM, as boot1 leaves it",
+            what: "always-on RAM holds the proof that the secrets are erased, as boot1 leaves it",
             is_renewed: true,
             writes: vec![(ERASURE_PROOF, vec![ERASED; LINE as usize])],
         });
@@ -89,7 +89,7 @@ fn boot1_record(start: &Start) -> Preset {
     let (magic_offset, magic) = RECORD_MAGIC;
     let slots = start.reference_keys.map(|(key, tag)| [&key[..], &tag].concat()).concat();
     Preset {
-        what: "boot1's place holds a record that lists those keys, and no code",
+        what: "boot1's flash area holds a signature record that lists those keys, and no code",
         is_renewed: false,
         writes: vec![
             (BOOT1_RECORD + magic_offset, magic.to_vec()),

@@ -53,7 +53,7 @@ impl Checker {
                 Ok(Match { slot, index, place })
             }
             Search::Stopped(index) => {
-                Err(format!("slot {index} holds no valid key, and ends the search"))
+                Err(format!("slot {index} holds no valid key, so the device stops searching there"))
             }
             Search::Absent if self.keys().contains(&signer) => {
                 Err("the slot with that key has a tag of zeros, so the device skips it".to_owned())
@@ -61,7 +61,7 @@ impl Checker {
             Search::Absent => {
                 let used = self.slots.iter().filter(|slot| !slot.is_skipped());
                 let tags: Vec<String> = used.map(KeySlot::tag_text).collect();
-                Err(format!("the slots hold {}", quoted_list(tags.iter().map(String::as_str))))
+                Err(format!("the key slots hold {}", quoted_list(tags.iter().map(String::as_str))))
             }
         }
     }

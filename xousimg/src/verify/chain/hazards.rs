@@ -67,13 +67,18 @@ impl DeveloperSignature {
             DeveloperSignature::Ed25519 { place } => {
                 let help = "list the key among the first three of `sign.public-keys`, under a tag \
                             other than `dev`";
-                warning(format!("{name} is signed by the key in {place}, a developer's slot"))
-                    .help(help)
-                    .about("sign.public-keys")
+                warning(format!(
+                    "{name} is signed by the key in {place}, which is a developer key slot"
+                ))
+                .help(help)
+                .about("sign.public-keys")
             }
             DeveloperSignature::PostQuantum => {
-                warning(format!("{name} has the developer's post-quantum signature"))
-                    .note("that makes it a developer's file, whoever made its Ed25519 signature")
+                warning(format!("{name} has a post-quantum signature by the developer key"))
+                    .note(
+                        "the device therefore treats the file as developer-signed, whichever key \
+                         made its Ed25519 signature",
+                    )
                     .help("remove that signature with `cargo xousimg sign --drop-pq`")
             }
         }
@@ -93,17 +98,18 @@ pub(super) fn check_secrets(
     let (behind_loader, boot_stages): (Vec<_>, Vec<_>) =
         by_developer.iter().partition(|(file, _)| file.checker.role == Role::Loader);
     for (file, signature) in boot_stages {
-        let note = "a Baochip that boots it erases its device secrets for good, and stays in \
-                    developer mode";
+        let note = "a Baochip that boots this file erases its device secrets for good, and stays \
+                    in developer mode";
         verdict.warn_of(Harm::ErasesSecrets, file, signature.warning(file).note(note));
     }
     if verdict.hazards.iter().any(|hazard| hazard.harm == Harm::ErasesSecrets) {
         return;
     }
     for (file, signature) in behind_loader {
-        let mut warning = signature
-            .warning(file)
-            .note("a Baochip halts on it unless it is in developer mode, and a new one is not");
+        let mut warning = signature.warning(file).note(
+            "a Baochip halts on this file unless the chip is in developer mode; a new chip is not \
+             in developer mode",
+        );
         warning.help.get_or_insert_with(|| {
             "to turn on developer mode, first flash a loader that is signed with the key `dev`; \
              that erases the device's secrets for good"
@@ -120,12 +126,16 @@ fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
     if is_reference || !matches!(file.role, Role::Boot0 | Role::Boot1) {
         return;
     }
-    let message = format!("{} lists other keys than the chip's reference keys", file.name());
+    let message = format!("{} lists keys that differ from the chip's reference keys", file.name());
     let warning = Diagnostic::warning("reference-keys", message)
         .note(
-            "a Baochip that has it erases its device secrets for good, and stays in developer mode",
+            "a Baochip with this file in flash erases its device secrets for good, and stays in \
+             developer mode",
         )
-        .help("leave out `sign.public-keys`, for `bao1`, `bao2`, `beta` and `dev` in that order")
+        .help(
+            "leave out `sign.public-keys` to list the reference keys: `bao1`, `bao2`, `beta` and \
+             `dev`, in that order",
+        )
         .about("sign.public-keys");
     verdict.warn_of(Harm::ErasesSecrets, file, warning);
 }
@@ -145,14 +155,14 @@ pub(super) fn check_counter(file: &Signed<'_>, verdict: &mut Verdict) {
     let warning = Diagnostic::warning("anti-rollback", message)
         .about(format!("{}.anti-rollback", file.table()));
     if count < USUAL_COUNT {
-        let note = "0 stands for a counter that was never set, so a device that has ever booted a \
-                    count of 1, the usual one, refuses the file";
+        let note = "0 means that the counter was never set; a device that has ever booted a file \
+                    with the usual count of 1 refuses this file";
         let warning = warning.note(note).help("sign with a count of at least 1");
         verdict.warn_of(Harm::DoesNotStart, file, warning);
     } else if count > USUAL_COUNT && count <= MAX_ANTI_ROLLBACK {
         let note = format!(
-            "a Baochip that boots it refuses every `{}` file with a lower count for good, and \
-             Baochip's own files all have {USUAL_COUNT}",
+            "a Baochip that boots this file then refuses every `{}` file with a lower count for \
+             good; Baochip's own files all have a count of {USUAL_COUNT}",
             file.role.name()
         );
         let help = "keep the count only if older releases must never boot again";

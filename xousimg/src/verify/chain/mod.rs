@@ -116,10 +116,9 @@ fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
     };
     let stage = &checker.name;
     if checker.is_given {
-        let message =
-            format!("{name} is signed by a key that none of the key slots of {stage} accepts");
+        let message = format!("{name} is signed by a key that no key slot of {stage} accepts");
         let help = format!(
-            "list the key in `sign.public-keys` of the image that makes {stage}, or sign with a \
+            "list the key in `sign.public-keys` of the image that builds {stage}, or sign with a \
              key that is listed"
         );
         let error = Diagnostic::error("key-slots", message).help(help).about(file.table());
@@ -127,14 +126,17 @@ fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
         return None;
     }
     let message = format!(
-        "{name} is signed by a key in none of the four key slots of {stage}, which will refuse \
-         it"
+        "{name} is signed by a key that is in none of the four key slots of {stage}, which will \
+         refuse the file"
     );
     let warning = Diagnostic::warning("key-slots", message)
-        .note(format!("the key is {signer}; a file's own slots count only for the stage after it"))
         .note(format!(
-            "if your device's {} lists this key, check the two with `cargo xousimg verify FILE \
-             --with FILE`",
+            "the key is {signer}; a file's own key slots are used only to check the next boot \
+             stage"
+        ))
+        .note(format!(
+            "if your device's {} lists this key, check both files together with `cargo xousimg \
+             verify FILE --with FILE`",
             file.checker.role.name()
         ))
         .help(how_to_be_accepted(file));
@@ -142,20 +144,22 @@ fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
     if file.checker.role != Role::Loader {
         return None;
     }
-    Checker::given(Role::Loader, "its own record".to_owned(), file.record).search(signer).ok()
+    Checker::given(Role::Loader, "its own signature record".to_owned(), file.record)
+        .search(signer)
+        .ok()
 }
 
 fn how_to_be_accepted(file: &Signed<'_>) -> String {
     let developer_key = "the public developer key, `dev`, which erases the device's secrets";
     if file.checker.role == Role::Loader {
         format!(
-            "first flash a loader that lists this key in `sign.public-keys`; a stock device takes \
-             your own loader only if it is signed with {developer_key}"
+            "first flash a loader that lists this key in `sign.public-keys`; a stock device \
+             accepts your own loader only if it is signed with {developer_key}"
         )
     } else {
         format!(
-            "a stock device takes only Baochip's own keys here, and {developer_key}; a key from \
-             `keygen` can sign the kernel and apps behind a loader that lists it"
+            "for this stage, a stock device accepts only Baochip's own keys and {developer_key}; a \
+             key from `keygen` can sign the kernel and apps if the loader lists that key"
         )
     }
 }
@@ -170,13 +174,16 @@ fn check_post_quantum_signer(file: &Signed<'_>, verdict: &mut Verdict) -> bool {
     // A stage with no such slots does not look at the signature.
     if !is_listed && listed.iter().any(|slot| !slot.is_skipped()) {
         let message = format!(
-            "{} has a post-quantum signature by a key in none of the slots of {}",
+            "{} has a post-quantum signature by a key that is in none of the key slots of {}",
             file.name(),
             checker.name
         );
         let warning = Diagnostic::warning("post-quantum", message)
-            .note("the device takes the file for one with no such signature")
-            .help("that matters only on a device with `REQUIRE_PQ` set, which refuses the file");
+            .note("the device treats the file as having no post-quantum signature")
+            .help(
+                "ignore this unless the device has `REQUIRE_PQ` set; such a device refuses the \
+                 file",
+            );
         verdict.problems.push(warning);
     }
     slot.has_developer_tag() && (is_listed || !checker.is_given)
@@ -184,9 +191,11 @@ fn check_post_quantum_signer(file: &Signed<'_>, verdict: &mut Verdict) -> bool {
 
 fn warn_of_forgeable_slots(file: &Signed<'_>, verdict: &mut Verdict) {
     for (index, _) in file.record.slots.iter().enumerate().filter(|(_, slot)| slot.is_forgeable()) {
-        let message =
-            format!("slot {index} of {} holds a key that anyone can sign for", file.name());
-        let help = "list a real key there, or leave the slot out";
+        let message = format!(
+            "slot {index} of {} holds a key for which anyone can forge signatures",
+            file.name()
+        );
+        let help = "list a real key in that slot, or leave the slot out";
         verdict.problems.push(Diagnostic::warning("key-slots", message).help(help));
     }
 }

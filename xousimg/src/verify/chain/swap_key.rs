@@ -30,11 +30,14 @@ pub(super) fn check(
     let is_certain = boot1.is_given && !is_empty;
     let new = if is_certain { Diagnostic::error } else { Diagnostic::warning };
     let problem = new("swap-key", message)
-        .note("the loader of Xous v0.10.2 checks swap twice: with its own slots, then with boot1's")
+        .note(
+            "the loader of Xous v0.10.2 checks the swap file twice: against the loader's own key \
+             slots, and then against boot1's",
+        )
         .note(cause)
         .help(
-            "sign it with a key that the loader and boot1 list under the same tag; for a stock \
-             boot1, set `sign.swap.key = \"dev\"` and list `dev` in `sign.public-keys`",
+            "sign the swap file with a key that the loader and boot1 list under the same tag; for \
+             a stock boot1, set `sign.swap.key = \"dev\"` and list `dev` in `sign.public-keys`",
         )
         .about(file.table());
     if is_empty {
@@ -56,11 +59,11 @@ fn why_refused(
     };
     let fault = match boot1.iter().rfind(|slot| slot.tag == loader_slot.tag) {
         Some(slot) if slot.key == file.signer => return None,
-        Some(_) => "another key under",
-        None => "no slot with",
+        Some(_) => "a different key under",
+        None => "no key slot with",
     };
     Some(format!(
-        "the loader tags the key `{}`, and boot1 has {fault} that tag",
+        "the loader lists the key under the tag `{}`, but boot1 has {fault} that tag",
         loader_slot.tag_text()
     ))
 }

@@ -84,7 +84,7 @@ pub(super) const MISFITS: &[Misfit] = &[
             },
         ],
         message: "the kernel is older than the loader and misreads its process table, so the \
-                  device stays silent",
+                  device prints nothing",
         help: "build the kernel and the loader from one commit of xous-core; the registry's \
                kernel 0.9.37 is too old",
     },
@@ -99,8 +99,8 @@ pub(super) const MISFITS: &[Misfit] = &[
                 lacks: &[],
             },
         ],
-        message: "this image is for the emulator only: on a device, every program with today's \
-                  `std` faults on a kernel as old as the registry's 0.9.37",
+        message: "this image is for the emulator only: on a device, every program built with \
+                  today's `std` crashes on a kernel as old as the registry's 0.9.37",
         help: "for a device, build the kernel and the loader from today's xous-core",
     },
     Misfit {
@@ -118,8 +118,8 @@ pub(super) const MISFITS: &[Misfit] = &[
             ],
             lacks: &[Text("v2 required"), RENODE_BYPASS],
         }],
-        message: "the loader takes only version 1 of the kernel's signature record, so it refuses \
-                  the version 2 that this tool writes",
+        message: "the loader accepts only version 1 of the kernel's signature record, so it \
+                  refuses the version 2 record that this tool writes",
         help: "build the loader from Xous v0.9.16 or later",
     },
     Misfit {
@@ -127,7 +127,7 @@ pub(super) const MISFITS: &[Misfit] = &[
         setting: Setting::For(Platform::Precursor),
         evidence: &[Evidence { part: PartKind::Kernel, has_one_of: &[BAO1X], lacks: &[PRECURSOR] }],
         message: "the kernel is built for a Baochip and the board is a Precursor, so the device \
-                  stays silent",
+                  prints nothing",
         help: "build the kernel with the feature `precursor` or `renode`, or correct `board`",
     },
     Misfit {
@@ -135,16 +135,16 @@ pub(super) const MISFITS: &[Misfit] = &[
         setting: Setting::For(Platform::Bao1x),
         evidence: &[Evidence { part: PartKind::Kernel, has_one_of: &[PRECURSOR], lacks: &[BAO1X] }],
         message: "the kernel is built for a Precursor and the board is a Baochip, so the device \
-                  stays silent",
-        help: "build the kernel with the feature `bao1x` and the board's, such as `board-dabao`, \
-               or correct `board`",
+                  prints nothing",
+        help: "build the kernel with the feature `bao1x` and the board's feature, such as \
+               `board-dabao`, or correct `board`",
     },
     Misfit {
         code: "wrong-platform",
         setting: Setting::ForBareChip,
         evidence: &[BAOSEC_LOADER],
-        message: "the loader is built for a Baosec, and needs memories that this board lacks, so \
-                  the device does not boot",
+        message: "the loader is built for a Baosec, and needs memory chips that this board lacks, \
+                  so the device does not boot",
         help: "build the loader with the feature `board-dabao`, or correct `board`",
     },
     Misfit {
@@ -155,8 +155,8 @@ pub(super) const MISFITS: &[Misfit] = &[
             has_one_of: &[PAGE_OWNERS],
             lacks: &[Symbol("xous_kernel::swap")],
         }],
-        message: "the image has swap and the kernel is built without it, so swapped programs \
-                  never start",
+        message: "the image has swap, but the kernel is built without swap support, so swapped \
+                  programs never start",
         help: "add `swap` to the kernel's `features`",
     },
     // A loader's file has no symbols, but its panic messages may name its source files.
@@ -168,8 +168,8 @@ pub(super) const MISFITS: &[Misfit] = &[
             has_one_of: &[Symbol("bootconfig::BootConfig"), Text("src/phase1.rs")],
             lacks: &[Symbol("swap::SwapHal"), Text("swap.rs")],
         }],
-        message: "the image has swap and the loader is built without it, so swapped programs \
-                  never start",
+        message: "the image has swap, but the loader is built without swap support, so swapped \
+                  programs never start",
         help: "add `swap` to the loader's `features`",
     },
     Misfit {

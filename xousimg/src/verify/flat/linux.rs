@@ -27,16 +27,16 @@ impl Header {
         let mut refuse = |fault: String| {
             let message = format!("`{origin}` has a faulty header: {fault}");
             let error = Diagnostic::error("linux-header", message);
-            problems.push(error.help(format!("correct it, {LET_THE_HELPER}")));
+            problems.push(error.help(format!("correct the header, {LET_THE_HELPER}")));
         };
         if !self.has_magic2 {
             refuse("`magic2` is missing, and boot loaders look for it".to_owned());
         }
         match self.jump {
             Some(target) if (HEADER_LEN as i64..file_len as i64).contains(&target) => {}
-            Some(target) => {
-                refuse(format!("it jumps to offset {target}, which is not in the code behind it"))
-            }
+            Some(target) => refuse(format!(
+                "it jumps to offset {target}, which is not in the code after the header"
+            )),
             None => refuse(format!("its first {CODE_LEN} bytes hold no jump")),
         }
         match &self.pe {
@@ -61,11 +61,14 @@ impl Header {
             problems.push(
                 Diagnostic::error("image-size", message)
                     .note(format!(
-                        "it is {} bytes, but the start-up code uses the address {} bytes in",
+                        "`image_size` is {} bytes, but the start-up code uses an address {} bytes \
+                         into the image",
                         grouped(self.image_size),
                         grouped(needed)
                     ))
-                    .help(format!("measure it to the end of BSS and the stack, {LET_THE_HELPER}")),
+                    .help(format!(
+                        "make `image_size` reach the end of BSS and the stack, {LET_THE_HELPER}"
+                    )),
             );
         } else {
             check_size_without_elf(origin, size, file_len, problems);
@@ -93,23 +96,27 @@ impl Header {
         let mut refuse = |fault: String| {
             let message = format!("the header of `{origin}` disagrees with its ELF: {fault}");
             let error = Diagnostic::error("header-mismatch", message);
-            problems.push(error.help(format!("correct it, {LET_THE_HELPER}")));
+            problems.push(error.help(format!("correct the header, {LET_THE_HELPER}")));
         };
         if let Some(jump) = jump.filter(|&jump| {
             jump != kernel.entry && (kernel.entry != 0 || !kernel.is_code(jump as i64))
         }) {
             refuse(format!(
-                "it jumps to offset {jump:#x}, and the entry point is at {:#x}",
+                "the header jumps to offset {jump:#x}, but the entry point is at {:#x}",
                 kernel.entry
             ));
         }
         if (self.flags & FLAG_BIG_ENDIAN != 0) != elf.big_endian {
-            refuse(format!("`flags` is {:#x}, which gives the other byte order", self.flags));
+            refuse(format!(
+                "`flags` is {:#x}, which declares a different byte order from the ELF's",
+                self.flags
+            ));
         }
         if let Some(pe) = &self.pe {
             if pe.xlen().is_some_and(|xlen| (xlen == Xlen::Rv64) != elf.is_64) {
                 refuse(format!(
-                    "the PE machine is {:#x}, for the other register width",
+                    "the PE machine is {:#x}, which declares a different register width from the \
+                     ELF's",
                     pe.machine
                 ));
             }

@@ -45,7 +45,7 @@ pub(super) fn check_board(
         }
         _ => return,
     };
-    verdict.step(format!("it suits {}", board.name), |found| {
+    verdict.step(format!("the kernel is compatible with {}", board.name), |found| {
         let available = u64::from(board.ram.area.size);
         if available > 0 && needed > available {
             let message = format!(
@@ -55,13 +55,13 @@ pub(super) fn check_board(
                 board.name,
                 human_size(available)
             );
-            let help = "shrink the kernel or its `text-offset`, or name the right board";
+            let help = "shrink the kernel, lower its `text-offset`, or name the right board";
             found.push(Diagnostic::error("ram-full", message).help(help));
         }
         // An emulator has every extension.
         if let Some(elf) = elf.filter(|_| board.qemu_machine.is_none()) {
             if elf.is_64 != board.isa.starts_with("rv64") {
-                let fault = format!("is for another register width than {}'s", board.name);
+                let fault = format!("has a different register width from {}'s CPU", board.name);
                 found.push(
                     elf.error("elf-class", fault).help(format!("build it for {}", board.isa)),
                 );
@@ -75,7 +75,7 @@ pub(super) fn check_board(
 pub(super) fn check_binary(image: &Image<'_>, elf: Option<&Elf>, verdict: &mut Verdict) {
     let Some(elf) = elf else {
         let message = format!("`{}` is plain code, with no header to check", image.origin);
-        let help = "give `--elf` to compare it with its ELF";
+        let help = "give `--elf` to compare the file with its ELF";
         return verdict.problems.push(Diagnostic::warning("unchecked", message).help(help));
     };
     verdict.step(format!("it holds the code of `{}`", elf.origin), |found| {
@@ -93,11 +93,11 @@ fn mismatch(elf: &Elf) -> Diagnostic {
 
 fn truncated(origin: &str, image: &[u8], least_len: u64) -> Diagnostic {
     let message = format!(
-        "`{origin}` is truncated: it has {} bytes of at least {}",
+        "`{origin}` is truncated: it has {} bytes, but needs at least {}",
         grouped(image.len() as u64),
         grouped(least_len)
     );
-    Diagnostic::error("image-damaged", message).help("build it or copy it again")
+    Diagnostic::error("image-damaged", message).help("rebuild the file, or copy it again")
 }
 
 impl Kernel<'_> {
@@ -156,16 +156,16 @@ impl Kernel<'_> {
         Err(Diagnostic::error(
             "image-size",
             format!(
-                "`{field}` is {} bytes, but `{}` needs {} to the end of `{last}`",
+                "`{field}` is {} bytes, but `{}` needs {} to reach the end of `{last}`",
                 grouped(stated),
                 self.elf.origin,
                 grouped(needed)
             ),
         )
-        .note("it must cover BSS, or the boot loader may put the device tree there")
+        .note("the size must cover BSS, or the boot loader may put the device tree in BSS")
         .help(
-            "measure it to the end of BSS, or leave it 0 in the ELF for `cargo xousimg build` to \
-             fill in",
+            "make the size reach the end of BSS, or leave the field 0 in the ELF for `cargo \
+             xousimg build` to fill in",
         )
         .into())
     }
@@ -184,7 +184,7 @@ fn check_size_without_elf(
              for BSS"
         );
         let warning = Diagnostic::warning("image-size", message)
-            .help("that is right only for a kernel with no BSS; give `--elf` to be sure");
+            .help("that size is right only for a kernel with no BSS; give `--elf` to check");
         problems.push(warning);
     }
 }
@@ -204,6 +204,6 @@ fn check_size_covers_file(
         grouped(file_len)
     );
     Err(Diagnostic::error("image-size", message)
-        .help("it must be the size in memory, from the header to the end of BSS")
+        .help("set the field to the size in memory, from the header to the end of BSS")
         .into())
 }

@@ -40,12 +40,12 @@ impl Header {
         };
         if !(protocol.header_len() as u64..file_len).contains(&entry) {
             refuse(format!(
-                "the entry point is at offset {entry:#x}, which is not in the code behind the \
+                "the entry point is at offset {entry:#x}, which is not in the code after the \
                  header"
             ));
         }
         if end > 1 << 32 {
-            refuse(format!("the kernel would end at {end:#x}, past 32 bits"));
+            refuse(format!("the kernel would end at {end:#x}, outside the 32-bit address space"));
         }
         if let Some((first, last)) = self.dtb() {
             let dtb_start = page_up(first.into());
