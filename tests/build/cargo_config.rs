@@ -74,7 +74,7 @@ fn projects_that_share_a_target_directory_keep_their_own_programs_and_images() {
     };
     run("alpha", "build").ok().says(&["shared/xousimg/dev/xous.img"]);
     run("beta", "inspect").fails(&["has not been built"]);
-    run("beta", "build").ok().says(&["shared/xousimg/dev-", "`alpha` has an image `dev`"]);
+    run("beta", "build").ok().says(&["shared/xousimg/dev-", "`alpha` declares `dev`"]);
     assert!(holds_mark("alpha", "<alpha>") && holds_mark("beta", "<beta>"));
     assert!(run("alpha", "size --json").ok().json()["total"].get("change").unwrap().is_null());
     assert!(sandbox.holds_text("shared/xousimg/dev/xous.img", "<alpha>"));
@@ -102,5 +102,7 @@ fn one_members_image_is_not_taken_for_anothers_of_the_same_name() {
         build.ok().says(&["target/xousimg/dev/xous.img"]);
     }
     sandbox.run("verify --manifest-path two/Cargo.toml").ok();
-    sandbox.run("verify --manifest-path one/Cargo.toml").fails(&["is from `two/Cargo.toml`"]);
+    sandbox
+        .run("verify --manifest-path one/Cargo.toml")
+        .fails(&["was made from another manifest, `two/Cargo.toml`"]);
 }

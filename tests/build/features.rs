@@ -140,7 +140,7 @@ fn programs_share_features_but_not_the_defaults_that_an_entry_turns_off() {
     add_program(&sandbox, "client", "server = { path = '../server', features = ['fast'] }");
     let members = ["server", "client"];
     sandbox.add_workspace(&members, &format!("{IMAGE}{PREBUILT}init = ['server', 'client']"));
-    sandbox.run("build -v").ok().says(&["`server` also has `fast`"]);
+    sandbox.run("build -v").ok().says(&["`server` is also built with `fast`"]);
     assert_eq!(built(&sandbox), ["server: plain fast", "client: plain"]);
 
     sandbox.edit("Cargo.toml", "['server',", "[{ package = 'server', default-features = false },");
@@ -161,7 +161,7 @@ fn a_cargo_that_changes_the_features_is_caught() {
     );
     sandbox.tool("build").env("XOUSIMG_CARGO", sandbox.path("bin/cargo")).ran().fails(&[
         "built `app` without feature `fast`",
-        "built `app` with the unasked-for feature `swap`",
+        "built `app` with the unrequested feature `swap`",
     ]);
     assert!(!sandbox.path(sandbox.output("i/xous.img")).exists());
 }
@@ -215,7 +215,7 @@ fn a_dependency_that_is_no_member_can_be_a_program() {
     assert_eq!(cargo_builds(&sandbox.run("build -v").ok()), 1);
     assert_eq!(built(&sandbox), ["far: plain swap", "app: plain fast"]);
     sandbox.edit("Cargo.toml", "['far',", "[{ package = 'far', features = ['fast'] },");
-    sandbox.run("build").fails(&["`far`, which is no member"]);
+    sandbox.run("build").fails(&["`far`, which is not a workspace member"]);
 }
 
 #[test]

@@ -161,7 +161,7 @@ fn the_runner_gets_its_arguments_as_written_and_its_status_is_passed_on() {
     sandbox.edit("x.toml", "runner = ['no-such-program']", "");
     sandbox
         .run("run --config-file x.toml")
-        .fails(&["add the image's `loader`"])
+        .fails(&["add a `loader` to the image"])
         .never_says("Packed");
     let own_board = "ram = { start = 0x40000000, size = '1MiB' }";
     sandbox.write("x.toml", format!("[images.x]\n{own_board}\n{KERNEL_AND_INIT}"));

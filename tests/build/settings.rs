@@ -47,7 +47,7 @@ fn a_target_may_be_a_json_file() {
     let sandbox = workspace("", "target = 'my targets/os.json'\ninit = ['one']");
     sandbox.run("build").fails(&["cannot read `my targets/os.json`", "Cargo.toml:8:10"]);
     sandbox.write("my targets/os.json", "{");
-    sandbox.run("build").fails(&["is not a target's JSON"]);
+    sandbox.run("build").fails(&["is not a valid target specification"]);
     let mut print = sandbox.command("rustc");
     print.args(["-Zunstable-options", "--print=target-spec-json"]);
     print.arg("--target=riscv32imac-unknown-none-elf");
@@ -123,7 +123,7 @@ fn prepare_runs_before_each_image_is_compiled() {
     sandbox.add_script("make menu", "exit 3");
     sandbox.run("build i").fails(&["'$HOME; *'` failed", "3"]).never_says("Compiling");
     sandbox.add_script("make menu", &format!("exec '{}' build j", crate::support::TOOL));
-    sandbox.run("build i").fails(&["another `--target-dir`"]);
+    sandbox.run("build i").fails(&["a different `--target-dir`"]);
     assert!(sandbox.read(&sandbox.output("i/xous.img")) == earlier);
 }
 
@@ -140,7 +140,9 @@ fn flags_add_programs_for_one_build() {
     sandbox.run("build --init tow").fails(&["the command line", "--init tow", "mean `two`?"]);
     sandbox.run("build --init log@1").fails(&["--init log@1", "needs an exact `version`"]);
     sandbox.run("build --swap two").fails(&["--swap two", "qemu-virt has no swap"]);
-    sandbox.run("build --kernel-features x").fails(&["image `i` compiles no kernel"]);
+    sandbox
+        .run("build --kernel-features x")
+        .fails(&["image `i` has no kernel that Cargo compiles"]);
     sandbox.run("build -Z no-such-flag").fails(&["no-such-flag"]);
 
     sandbox.edit("Cargo.toml", "qemu-virt'", "baosec'\ntarget = 'riscv32imac-unknown-none-elf'");

@@ -156,9 +156,11 @@ impl Contents {
                 }
                 Some(index) => {
                     let (one, other) = (&contents.files[index].name, &file.name);
-                    let message = format!("`{one}` and `{other}` are for the same place in flash");
-                    let help = "name only the files to boot; a file that is named takes \
-                                precedence over those of a directory";
+                    let message = format!(
+                        "`{one}` and `{other}` would be written to the same place in flash"
+                    );
+                    let help = "name only the files to boot; a file named on the command line \
+                                takes precedence over the files in a directory";
                     return Err(Diagnostic::error("boot", message).help(help).into());
                 }
             }
@@ -194,9 +196,9 @@ impl FlashedFile {
         let is_flat_kernel = ["riscv-linux", "xrlinux", "binary"].contains(&summary.format);
         let Some(flashed) = image.flashed_to(board).filter(|_| is_for_board && !is_flat_kernel)
         else {
-            let message = format!("`{name}` is not a file for {}", board.name);
-            let help = "boot the files of one board together; `cargo xousimg inspect` says what \
-                        each is";
+            let message = format!("`{name}` is not a boot file for {}", board.name);
+            let help = "give only files for one board; `cargo xousimg inspect FILE` shows a file's \
+                        format and board";
             return Err(Diagnostic::error("boot", message).help(help).into());
         };
         let programs = in_pid_order(summary).map(|it| Program { name: it.name.clone(), elf: None });
@@ -273,7 +275,8 @@ fn suggested_board(candidates: &[Candidate<'_>]) -> Result<Board> {
     let reported = candidates.iter().find_map(|it| it.file.board());
     reported.or_else(|| telling.find_map(|it| it.image.likely_board())).ok_or_else(|| {
         let message = format!("cannot tell which board `{}` is for", candidates[0].image.origin());
-        let help = "give `--board`; a kernel for QEMU runs from its project, by the image's name";
+        let help = "give `--board`; to run a kernel in QEMU, use `cargo xousimg run IMAGE` in the \
+                    kernel's project";
         Diagnostic::error("boot", message).help(help).into()
     })
 }

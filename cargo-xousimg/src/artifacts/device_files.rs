@@ -54,7 +54,8 @@ pub fn list(path: &Path) -> Result<Vec<DeviceFile>> {
         }
     }
     if found.is_empty() {
-        let message = format!("the directory `{}` holds no file that a build writes", shown(path));
+        let message =
+            format!("the directory `{}` contains no output of `cargo xousimg build`", shown(path));
         let help = "give one image's directory, such as `target/xousimg/IMAGE`, or name the files";
         return Err(Diagnostic::error("unknown-format", message).help(help).into());
     }

@@ -53,8 +53,9 @@ pub fn system_of<'p>(
         return Ok(Some(System::Path(path)));
     }
     let message = format!("`{key}` is neither an image of this manifest nor a directory");
-    let help = "put the device's other files there, such as a Xous release's `loader.uf2` and \
-                `xous.uf2`; the path starts at the manifest's directory";
+    let help = "create that directory and put the device's other files in it, such as a Xous \
+                release's `loader.uf2` and `xous.uf2`; the path is relative to the manifest's \
+                directory";
     Err(image.error("system", "system", message).help(help).into())
 }
 
@@ -154,12 +155,16 @@ impl Locator {
         let Some(main) = outputs.first() else {
             let message = format!("image `{}` has not been built", image.name);
             let help = format!(
-                "run `cargo xousimg build {}`, or give the directory that it was built in",
+                "run `cargo xousimg build {}`, or give the directory that holds the built image",
                 image.name
             );
             let note = match other {
                 Some(other) => {
-                    format!("the build in `{}` is from `{}`", shown(&dir), shown(&other))
+                    format!(
+                        "the build in `{}` was made from another manifest, `{}`",
+                        shown(&dir),
+                        shown(&other)
+                    )
                 }
                 None => format!("there is no build in `{}`", shown(&dir)),
             };
@@ -174,9 +179,9 @@ impl Locator {
         let is_absent = why.iter().all(|problem| problem.code == "no-manifest");
         match word {
             _ if is_stated => why,
-            None => {
-                why.map(|problem| problem.note("with no file named, the default image is meant"))
-            }
+            None => why.map(|problem| {
+                problem.note("no file was named, so the project's default image is used")
+            }),
             Some(path) => {
                 let mut problems = unreadable(path);
                 if !is_absent {
@@ -211,7 +216,10 @@ fn named_image<'p>(project: &'p Project, word: &Path) -> Result<&'p Image> {
     project.manifest.image(&name).map_err(|_| {
         let known = project.manifest.images.iter().map(|image| image.name.as_str());
         let help = suggest(&name, known);
-        let note = format!("nor has `{}` an image `{name}`", shown(&project.manifest.source.path));
+        let note = format!(
+            "`{}` has no image named `{name}` either",
+            shown(&project.manifest.source.path)
+        );
         project.mention_unused_file(unreadable(word).map(|problem| problem.note(&note).help(&help)))
     })
 }

@@ -112,6 +112,6 @@ pub fn is_only_too_large(problems: &Diagnostics) -> bool {
 }
 
 pub fn point_at_size(problems: Diagnostics, image: &Image) -> Diagnostics {
-    let note = format!("`cargo xousimg size {}` shows what takes the room", image.name);
+    let note = format!("`cargo xousimg size {}` shows what takes up the space", image.name);
     problems.map(|it| if SIZE_CODES.contains(&it.code) { it.note(&note) } else { it })
 }

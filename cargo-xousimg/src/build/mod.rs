@@ -121,7 +121,8 @@ impl Builder<'_> {
         let Claim { path, rival } = dir.claim()?;
         if let Some(rival) = rival {
             let message = format!(
-                "{}, since `{}` has an image `{}` in this target directory too",
+                "{}, because an image of the same name already uses this target directory (`{}` \
+                 declares `{}`)",
                 shown(&path),
                 shown(&rival),
                 image.name

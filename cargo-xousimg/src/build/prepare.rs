@@ -38,11 +38,13 @@ pub fn run(image: &Image, version: &str, target_dir: &Path, terminal: &Terminal)
         terminal.status("Preparing", format!("image `{}`: {line}", image.name));
         let error = |message: String| image.error("prepare", &format!("prepare.{index}"), message);
         let status = command.status().map_err(|cause| {
-            error(format!("cannot run {line}: {cause}"))
-                .help("install it, or give its path from the manifest's directory, as `./script`")
+            error(format!("cannot run {line}: {cause}")).help(
+                "install the program, or give its path relative to the manifest's directory, such \
+                 as `./script`",
+            )
         })?;
         if !status.success() {
-            let help = "its messages are above; nothing of this image was compiled or written";
+            let help = "see the command's output above; this image was not compiled or written";
             return Err(error(format!("{line} failed with {status}")).help(help).into());
         }
     }
@@ -55,5 +57,7 @@ pub fn refuse_nested_build(target_dir: &Path) -> Result<()> {
         return Ok(());
     }
     let message = "a `prepare` command cannot build in the target directory of its own image";
-    Err(Diagnostic::error("prepare", message).help("give it another `--target-dir`").into())
+    Err(Diagnostic::error("prepare", message)
+        .help("pass a different `--target-dir` in the `prepare` command")
+        .into())
 }

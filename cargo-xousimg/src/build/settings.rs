@@ -139,9 +139,12 @@ fn choose_version(image: &Image, packages: &Packages) -> Result<ChosenVersion> {
         return Ok(ChosenVersion { version: Version::default(), surprises });
     };
     if sign.is_some() {
-        surprises.push("the version is that of the image's first package".to_owned());
+        surprises.push("the version is taken from the image's first package".to_owned());
         if !tag.lost.is_empty() {
-            surprises.push(format!("a signature has no room for its `{}`", tag.lost));
+            surprises.push(format!(
+                "a signature record cannot store the `{}` of that version",
+                tag.lost
+            ));
         }
     }
     Ok(ChosenVersion { version: tag.release, surprises })

@@ -149,7 +149,7 @@ pub fn root() -> Result<PathBuf> {
     }
     let dir = platform_dir().ok_or_else(|| {
         Diagnostic::error("io", "cannot find a directory for this user's caches")
-            .help(format!("set {VARIABLE} to one"))
+            .help(format!("set {VARIABLE} to a directory that you can write to"))
     })?;
     Ok(dir.join("cargo-xousimg").join("built"))
 }

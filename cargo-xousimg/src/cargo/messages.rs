@@ -55,7 +55,10 @@ impl Outcome {
     pub fn binary(&self, name: &str) -> Result<&Binary> {
         self.binaries.iter().find(|binary| binary.name == name).ok_or_else(|| {
             Diagnostic::error("cargo", format!("Cargo did not report the binary `{name}`"))
-                .help("if XOUSIMG_CARGO is set, check it")
+                .help(
+                    "if XOUSIMG_CARGO is set, check that it names Cargo, or a wrapper that passes \
+                     Cargo's output on",
+                )
                 .into()
         })
     }

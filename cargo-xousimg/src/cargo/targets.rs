@@ -28,7 +28,8 @@ pub fn settle(
         image.table.target = Some(target.to_owned());
         image.set_by_flag("target", format!("--target {target}"));
     }
-    let mut kernel_source = give_needed_target(image)?.then_some("the one that this crate needs");
+    let mut kernel_source =
+        give_needed_target(image)?.then_some("the target that this crate requires");
     let configured = config.setting(&["build", "target"]);
     if let Some(configured) = &configured
         && let Some(target) = target_for_kernel(image, configured)?
@@ -68,12 +69,13 @@ fn give_needed_target(image: &mut Image) -> Result<bool> {
     let (key, help) = if kernel.target.is_some() {
         ("kernel.target", "remove the kernel's `target`".to_owned())
     } else {
-        ("target", format!("give the kernel its own: `target = \"{}\"`", needs.target))
+        ("target", format!("give the kernel its own target: `target = \"{}\"`", needs.target))
     };
     if Target::resolve(&stated, &image.path(""))?.name == needs.target {
         return Ok(false);
     }
-    let message = format!("this `{name}` needs the target {}, not {stated}", needs.target);
+    let message =
+        format!("this version of `{name}` needs the target {}, not {stated}", needs.target);
     Err(image.error("target", key, message).note(needs.otherwise).help(help).into())
 }
 
@@ -116,7 +118,7 @@ fn reason(image: &Image, entry: &Entry<'_>, from_flag: bool) -> &'static str {
     } else if matches!(entry.part, Part::Kernel | Part::Loader) {
         "the default for a kernel or loader"
     } else if is_emulated {
-        "on this board, programs have the kernel's"
+        "on this board, programs use the kernel's target"
     } else {
         "the default for a program"
     }

@@ -54,7 +54,9 @@ pub fn home_of_tool(variable: &str, name: &str) -> Option<PathBuf> {
 pub fn io_error<'a>(verb: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Diagnostics + 'a {
     move |error| {
         let help = match error.kind() {
-            io::ErrorKind::NotFound => "check the path; in a manifest, it is relative to that file",
+            io::ErrorKind::NotFound => {
+                "check the path; a path in a manifest is relative to the manifest's directory"
+            }
             io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge => {
                 "free some space, or write somewhere else"
             }
@@ -79,7 +81,7 @@ pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
     if stated.max(bytes.len() as u64) > limit {
         let limit = human_size(limit);
         let message =
-            format!("`{}` is over the limit of {limit} for its kind of file", shown(path));
+            format!("`{}` is over the size limit of {limit} for this kind of file", shown(path));
         let error = Diagnostic::error("limit", message);
         return Err(error.help("check that this is the right file").about(shown(path)).into());
     }

@@ -78,7 +78,8 @@ fn find_cargo_toml(location: &ManifestLocation, help: &str) -> Result<PathBuf> {
     let current = absolute(Path::new("."))?;
     let stated = location.manifest_path.as_deref().map(normal).transpose()?;
     stated.or_else(|| nearest_cargo_toml(&current)).ok_or_else(|| {
-        let message = format!("there is no Cargo.toml in `{}` or above it", shown(&current));
+        let message =
+            format!("there is no Cargo.toml in `{}` or any parent directory", shown(&current));
         Diagnostic::error("no-manifest", message).help(help).into()
     })
 }
@@ -140,7 +141,7 @@ impl Project {
         let Some(path) = paths.find(|path| *path != self.manifest.source.path) else {
             return problems;
         };
-        let note = format!("for the images of `{0}`, give `--config-file {0}`", shown(&path));
+        let note = format!("to use the images in `{0}`, give `--config-file {0}`", shown(&path));
         problems.map(|problem| problem.note(&note))
     }
 

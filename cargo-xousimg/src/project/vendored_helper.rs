@@ -79,7 +79,8 @@ impl VendoredHelper {
             if undo(&moves[..index]).is_ok() {
                 return Err(failure);
             }
-            let note = format!("what could not be put back is in `{}`", shown(&scratch.keep()));
+            let note =
+                format!("the files that could not be restored are in `{}`", shown(&scratch.keep()));
             return Err(failure.map(|error| error.note(&note)));
         }
         Ok(())

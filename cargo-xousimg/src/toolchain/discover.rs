@@ -86,7 +86,8 @@ pub fn default_cargo() -> Result<PathBuf> {
         return Ok(cargo);
     }
     let message = format!("{OVERRIDE_VARIABLE} names `{}`, which is not a file", cargo.display());
-    let help = "set it to the path of a `cargo`, or unset it and run `cargo xousimg doctor`";
+    let help = "set the variable to the path of a `cargo`, or unset the variable and run `cargo \
+                xousimg doctor`";
     Err(Diagnostic::error("toolchain", message).help(help).into())
 }
 

@@ -79,20 +79,25 @@ impl Toolchains {
     fn none_can_build(&self, target: &Target) -> Diagnostic {
         let default = self.default.name();
         let mut error =
-            Diagnostic::error("toolchain", format!("no toolchain can build for {target}"))
-                .note(format!("{default} has neither that target's library nor rust-src"));
+            Diagnostic::error("toolchain", format!("no toolchain can build for {target}")).note(
+                format!(
+                    "{default} has neither a prebuilt standard library for that target nor \
+                     rust-src"
+                ),
+            );
         if let Some(pin) = &self.pinned_by {
-            error =
-                error.note(format!("no other toolchain was tried, because {pin} chooses this one"));
+            error = error.note(format!(
+                "no other toolchain was tried, because {pin} selects this toolchain"
+            ));
         }
         let Some(args) = self.rustup_fix(target) else {
             return error.help(format!(
-                "install its rust-src package, on Debian 12 with `{DEBIAN_COMMAND}`; with rustup, \
-                 run `rustup component add rust-src`"
+                "install the toolchain's rust-src package: on Debian 12, run `{DEBIAN_COMMAND}`; \
+                 with rustup, run `rustup component add rust-src`"
             ));
         };
         error
-            .note(format!("where rustup cannot download, on Debian 12: `{DEBIAN_COMMAND}`"))
+            .note(format!("on Debian 12, if rustup cannot download, run `{DEBIAN_COMMAND}`"))
             .help(format!("run `rustup {}`, or `cargo xousimg doctor --fix`", args.join(" ")))
     }
 

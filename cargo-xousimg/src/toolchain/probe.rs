@@ -197,7 +197,7 @@ fn cannot_run(rustc: &Path, cause: &str) -> Diagnostics {
     explained
         .help(
             "run `rustup toolchain install` in the project; if XOUSIMG_CARGO or RUSTC is set, \
-             check it",
+             check its value",
         )
         .into()
 }

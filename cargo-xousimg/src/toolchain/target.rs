@@ -99,10 +99,10 @@ fn cpu_of(specification: &serde_json::Map<String, serde_json::Value>) -> Cpu {
 
 fn read_specification(path: &Path) -> Result<serde_json::Map<String, serde_json::Value>> {
     serde_json::from_slice(&files::read(path, MAX_SPECIFICATION_LEN)?).map_err(|error| {
-        let message = format!("`{}` is not a target's JSON: {error}", shown(path));
-        let help = "save it as UTF-8 with no byte order mark; `RUSTC_BOOTSTRAP=1 rustc \
-                    -Zunstable-options --print target-spec-json --target NAME` prints one to \
-                    start from";
+        let message = format!("`{}` is not a valid target specification: {error}", shown(path));
+        let help = "save the file as JSON, in UTF-8 with no byte order mark; `RUSTC_BOOTSTRAP=1 \
+                    rustc -Zunstable-options --print target-spec-json --target NAME` prints a \
+                    specification to start from";
         Diagnostic::error("target", message).help(help).into()
     })
 }

@@ -80,7 +80,8 @@ fn owner(image: &Image, name: &str, members: Option<&Packages>) -> Result<String
     let refuse =
         |message: String, help: String| Err(Diagnostic::error("flag", message).help(help).into());
     let Some(Packages { members, .. }) = members else {
-        let help = "`cargo metadata` shows why; or name the package, as `PACKAGE/NAME`";
+        let help =
+            "run `cargo metadata` to see why, or name the package with `--example PACKAGE/NAME`";
         return refuse("Cargo finds no workspace with examples here".to_owned(), help.to_owned());
     };
     let mut owners = Vec::new();

@@ -64,9 +64,13 @@ impl Overrides {
 fn add_program(image: &mut Image, part: Part, key: &str, text: &str) -> Result<()> {
     let format = image.format();
     if !format.uses(key) {
-        let message =
-            format!("`--{key}` has no meaning for `{}`, a `{}` image", image.name, format.name());
-        let help = if format.uses("xip") { "use `--xip`" } else { "name a Xous image to build" };
+        let message = format!(
+            "`--{key}` does not apply to `{}`, which is a `{}` image",
+            image.name,
+            format.name()
+        );
+        let help =
+            if format.uses("xip") { "use `--xip` instead" } else { "name a Xous image to build" };
         return Err(Diagnostic::error("flag", message).help(help).into());
     }
     let flag = format!("--{key} {text}");
@@ -118,7 +122,7 @@ fn add_features(image: &mut Image, part: Part, features: &[String]) -> Result<()
         };
         let Some(Short(program)) = slot.as_mut().filter(|Short(program)| program.elf.is_none())
         else {
-            let message = format!("image `{}` compiles no {key}", image.name);
+            let message = format!("image `{}` has no {key} that Cargo compiles", image.name);
             let help = format!("leave out `--{key}-features`, or name another image");
             return Err(Diagnostic::error("flag", message).help(help).into());
         };

@@ -177,7 +177,7 @@ impl<'a> CargoRunner<'a> {
                 Err(RecvTimeoutError::Disconnected) => return outputs,
                 Err(RecvTimeoutError::Timeout) => {
                     let message =
-                        "for Cargo, which a build script, a download or a lock may hold up";
+                        "for Cargo; a build script, a download or a file lock may be delaying it";
                     progress
                         .get_or_insert_with(|| Progress::start(self.terminal, "Waiting", message));
                 }
@@ -212,7 +212,9 @@ pub fn describe_members(manifest: &Path) -> Result<String> {
 fn no_clippy(toolchain: &Toolchain) -> Diagnostic {
     let help = match toolchain.rustup_name() {
         Some(name) => format!("run `rustup component add clippy --toolchain {name}`"),
-        None => "install its `cargo-clippy` beside its `rustc`".to_owned(),
+        None => {
+            "install `cargo-clippy` in the same directory as that toolchain's `rustc`".to_owned()
+        }
     };
     Diagnostic::error("toolchain", format!("{} has no Clippy", toolchain.name())).help(help)
 }

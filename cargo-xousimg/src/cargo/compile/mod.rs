@@ -244,8 +244,10 @@ impl<'a> Cargo<'a> {
         let added = check::reported_features(image, job, outcome)?;
         if !added.is_empty() && unit.package.is_member && !unit.is_example {
             let list = quoted_list(added.iter().map(String::as_str));
-            let message =
-                format!("`{}` also has {list}, asked for by a user of its library", unit.binary);
+            let message = format!(
+                "`{}` is also built with {list}, enabled by a package that depends on its library",
+                unit.binary
+            );
             if call.jobs.len() == 1 {
                 let warning = Diagnostic::warning("features", message)
                     .at(image.locate(&job.entry.key))

@@ -162,7 +162,9 @@ pub fn read_table(path: &Path) -> Result<Table> {
     let text = String::from_utf8_lossy(&files::read(path, MAX_TOML_LEN)?).into_owned();
     text.parse().map_err(|error: toml::de::Error| {
         let message = format!("cannot read `{}`: {}", shown(path), error.message());
-        Diagnostic::error("cargo-config", message).help("`cargo metadata` shows the line").into()
+        Diagnostic::error("cargo-config", message)
+            .help("run `cargo metadata` to see which line is wrong")
+            .into()
     })
 }
 

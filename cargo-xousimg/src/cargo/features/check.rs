@@ -24,7 +24,7 @@ pub fn reported_features(image: &Image, job: &Job<'_>, outcome: &Outcome) -> Res
         problems.push(mismatch(image, job, "without", &missing));
     }
     if !added.is_empty() && !package.has_library {
-        problems.push(mismatch(image, job, "with the unasked-for", &added));
+        problems.push(mismatch(image, job, "with the unrequested", &added));
     }
     problems.check().map(|()| added)
 }
@@ -50,7 +50,7 @@ fn mismatch(image: &Image, job: &Job<'_>, how: &str, features: &[String]) -> Dia
     let list = quoted_list(features.iter().map(String::as_str));
     let message = format!("Cargo built `{}` {how} {noun} {list}", job.unit.binary);
     image.error("features", &job.entry.key, message).help(
-        "run with `-v` to see the Cargo call; if XOUSIMG_CARGO names a wrapper, check that it \
-         passes the flags on unchanged",
+        "run with `-v` to see the Cargo command; if XOUSIMG_CARGO names a wrapper, check that the \
+         wrapper passes the flags on unchanged",
     )
 }

@@ -97,7 +97,8 @@ fn example(image: &Image, entry: &Entry<'_>, package: &Package, name: &str) -> R
         return Ok(name.to_owned());
     }
     let help = if !package.is_member {
-        "Cargo builds examples only of the workspace's members".to_owned()
+        "Cargo builds examples only for workspace members; add the package to the workspace"
+            .to_owned()
     } else if package.examples.is_empty() {
         format!("add an `examples/{name}.rs`")
     } else {
@@ -113,8 +114,12 @@ fn features(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<BTree
     let program = entry.program;
     let has_own = program.features.as_ref().is_some_and(|own| !own.is_empty());
     if !package.is_member && has_own {
-        let message = format!("Cargo takes no features for `{}`, which is no member", package.name);
-        let help = "ask for them where a member depends on it";
+        let message = format!(
+            "Cargo cannot select features for `{}`, which is not a workspace member",
+            package.name
+        );
+        let help =
+            "enable the features in the dependency entry of a member that depends on this package";
         let key = format!("{}.features", entry.key);
         return Err(image.error("unknown-feature", &key, message).help(help).into());
     }

@@ -34,8 +34,13 @@ pub fn read(runner: &CargoRunner<'_>, root: &Path, with_dependencies: bool) -> R
 
 pub(super) fn parse(output: &str) -> Result<Metadata> {
     MetadataCommand::parse(output).map_err(|error| {
-        let message = format!("cannot understand `cargo metadata`: {error}");
-        Diagnostic::error("cargo", message).help("if XOUSIMG_CARGO is set, check it").into()
+        let message = format!("cannot parse the output of `cargo metadata`: {error}");
+        Diagnostic::error("cargo", message)
+            .help(
+                "if XOUSIMG_CARGO is set, check that it names Cargo, or a wrapper that passes \
+                 Cargo's output on",
+            )
+            .into()
     })
 }
 
@@ -165,8 +170,8 @@ impl Packages {
             self.members.iter().filter(|it| !it.binaries.is_empty() || !it.examples.is_empty());
         Err(error
             .note(
-                "a program from elsewhere is `{ crate = \"...\", version = \"...\" }` or \
-                 `{ elf = \"...\" }`",
+                "for a program outside the workspace, write `{ crate = \"...\", version = \"...\" \
+                 }` or `{ elf = \"...\" }`",
             )
             .help(suggest(name, programs.map(|package| package.name.as_str())))
             .into())

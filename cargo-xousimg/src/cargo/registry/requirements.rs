@@ -17,7 +17,7 @@ const KNOWN: &[Requirements] = &[Requirements {
     name: "xous-kernel",
     versions: ">=0.9.0, <=0.9.37",
     target: "riscv32imac-unknown-xous-elf",
-    otherwise: "built for another, it links but dies at its first print",
+    otherwise: "for any other target this kernel links, but crashes when it first prints",
     panic: "abort",
 }];
 

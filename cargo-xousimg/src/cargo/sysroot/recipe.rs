@@ -81,7 +81,7 @@ impl Recipe<'_> {
         let libraries = if self.project_sources_serve(runner, scratch)? {
             compile(runner)
         } else {
-            let message = "the library's own dependencies, from outside this project's sources";
+            let message = "the standard library's dependencies from outside this project's sources";
             runner.terminal.status("Using", message);
             runner.outside_project(compile)
         };
@@ -112,8 +112,8 @@ impl Recipe<'_> {
     fn advise_vendoring(&self, problems: Diagnostics, runner: &CargoRunner<'_>) -> Diagnostics {
         let Some(dir) = runner.config.vendor_dir() else { return problems };
         let help = format!(
-            "if Cargo could not get a crate, run this in the project where there is a network: \
-             `RUSTC_BOOTSTRAP=1 cargo vendor --no-delete --sync {} {}`",
+            "if Cargo could not download a crate, run this in the project, on a machine with \
+             network access: `RUSTC_BOOTSTRAP=1 cargo vendor --no-delete --sync {} {}`",
             quoted(&self.library_file("Cargo.toml").to_string_lossy()),
             quoted(&dir.to_string_lossy()),
         );

@@ -62,19 +62,23 @@ fn report(
     let message = format!("the dev-dependency `{}` does not compile for Xous", dependency.name);
     let mut error = Diagnostic::error("dev-dependency", message);
     if culprit.id != dependency.id {
-        error =
-            error.note(format!("it needs `{}` {}, which does not", culprit.name, culprit.version));
+        error = error.note(format!(
+            "it depends on `{}` {}, which does not compile for Xous",
+            culprit.name, culprit.version
+        ));
     }
     error = error.note(
-        "a test or an example that uses it must be left out too, with \
+        "a test or an example that uses this dependency must be left out too, with \
          `#[cfg(not(target_os = \"xous\"))]`",
     );
     let Some(entry) = ManifestEntry::find(member, dependency)? else {
-        let help = "move it to `[target.'cfg(not(target_os = \"xous\"))'.dev-dependencies]`";
+        let help =
+            "move the dependency to `[target.'cfg(not(target_os = \"xous\"))'.dev-dependencies]`";
         runner.terminal.report(&error.help(help).into());
         return Ok(());
     };
-    let help = "to leave it out on Xous, delete that entry, and end the file with these lines:";
+    let help = "to leave the dependency out on Xous, delete that entry, and add these lines at the \
+                end of the file:";
     runner.terminal.report(&error.at(entry.location).help(help).into());
     let lines: Vec<String> = entry.lines_without_xous.lines().map(escape).collect();
     to_stderr(&format!("{}\n\n", lines.join("\n")));

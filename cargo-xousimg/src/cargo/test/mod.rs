@@ -127,7 +127,8 @@ impl TestCall<'_> {
             return Ok(format!("{name}={}", Value::from(words)));
         }
         if let Some(word) = words.iter().find(|word| word.contains(char::is_whitespace)) {
-            let message = format!("cannot replace `{name}` in Cargo's config, which is a string");
+            let message =
+                format!("cannot override `{name}`, because Cargo's config sets it as a string");
             let error = Diagnostic::error("cargo-config", message)
                 .note(format!("Cargo would split `{word}` at its spaces"))
                 .help(
