@@ -69,7 +69,7 @@ fn an_app_image_runs_on_the_small_system() {
 fn a_crash_an_exit_status_and_a_timeout_each_fail_the_run() {
     let line = PROBE.lines().position(|line| line.contains("The fault")).unwrap() + 1;
     run(IN_FLASH, "c").fails(&[
-        "`probe` (PID 3) crashed: it may not write to address 0x00000008",
+        "`probe` (PID 3) crashed: it is not allowed to write to address 0x00000008",
         "in `crash` at",
         &format!("link.s:{line}"),
     ]);
@@ -87,9 +87,9 @@ fn each_device_that_is_not_emulated_is_named_once() {
 
 #[test]
 fn what_cannot_be_emulated_is_refused() {
-    run(&format!("{IN_RAM}\ndialect = 'book'"), "").fails(&["only the `loader` dialect"]);
+    run(&format!("{IN_RAM}\ndialect = 'book'"), "").fails(&["only `dialect = \"loader\"`"]);
     let swap = "{ start = 0x40200000, size = '4MiB', programs = [{ elf = 'probe', name = 'b' }] }";
-    run(&format!("{IN_RAM}\nswap = {swap}"), "").fails(&["the emulator has no swap"]);
+    run(&format!("{IN_RAM}\nswap = {swap}"), "").fails(&["supports swap only with a loader"]);
     run(&format!("{IN_RAM}\nqemu-args = ['-icount', 'shift=x']"), "").fails(&["`-icount shift=x`"]);
     let sandbox = project(IN_RAM);
     command(&sandbox, "--gdb=nobody", "").ran().fails(&["no process `nobody`", "`probe`"]);

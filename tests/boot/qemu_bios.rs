@@ -94,7 +94,7 @@ fn firmware_that_cannot_start_the_kernel_is_refused() {
     let none = "firmware = \"none\"";
     linux(RV64, 0, "firmware = 'opensbi'").fails(&["where OpenSBI is", none]);
     linux(RV64, 0x1000, "").fails(&["at 0x80001000", none]);
-    linux(RV64, 0, "firmware = 'own, firmware'").fails(&["where its firmware is"]);
+    linux(RV64, 0, "firmware = 'own, firmware'").fails(&["where the firmware is loaded"]);
     linux(RV64, 0, "firmware = 'OpenSBI'").fails(&["is not a file", "\"opensbi\""]);
     linux(RV64, 0, "firmware = ''").fails(&["`firmware` is empty"]);
 }
@@ -104,6 +104,6 @@ fn firmware_that_cannot_start_the_kernel_is_refused() {
 fn an_rv32_kernel_never_falls_back_to_m_mode() {
     let ran = linux(RV32, 0x40_0000, "").never_says("started in M-mode");
     if !ran.stdout.contains("started in S-mode") {
-        ran.fails(&["has none for RV32", "fw_dynamic.bin", "firmware = \"none\""]);
+        ran.fails(&["has no OpenSBI for RV32", "fw_dynamic.bin", "firmware = \"none\""]);
     }
 }

@@ -70,7 +70,7 @@ fn the_app_template_goes_from_new_to_uf2() {
         .current_dir(sandbox.path("My App"))
         .ran()
         .ok()
-        .says(&["halts on it unless it is in developer mode"])
+        .says(&["halts on this file unless the chip is in developer mode"])
         .never_says("sign.version");
     sandbox.patch(&sandbox.output("app/apps.uf2"), "apps.uf2", |_| ());
     sandbox.run("verify apps.uf2 --board dabao --key dev").ok();

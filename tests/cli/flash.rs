@@ -181,7 +181,7 @@ fn what_cannot_be_flashed_is_refused() {
              stage = '{name}'\n{OWN_KEY}"
         )
     };
-    run(&sandbox, &stage("boot0"), "flash --to drive").fails(&["can write boot0"]);
+    run(&sandbox, &stage("boot0"), "flash --to drive").fails(&["boot0 cannot be written"]);
     assert!(!sandbox.path("out").exists());
     for wrong in ["absent", "own.pem"] {
         let message = format!("cannot flash to `{wrong}`");
@@ -225,7 +225,7 @@ fn placeholders_are_filled_and_an_unknown_one_draws_a_warning() {
         let words = "['echo', '{uf2}', 'd={dir}', '${HOME}', '{}', '{imgae}']";
         let ran = run(&sandbox, &baosec(&format!("{OWN_KEY}\n{key} = {words}")), command).ok();
         assert_eq!(ran.stdout, format!("{dir}/xous.uf2 d={dir} ${{HOME}} {{}} {{imgae}}\n"));
-        assert_eq!(ran.stderr.matches("is no placeholder").count(), 1);
+        assert_eq!(ran.stderr.matches("is not a placeholder").count(), 1);
         ran.says(&[&format!("`{{imgae}}` in `{key}`"), "`{image}`"]);
     }
 }

@@ -79,7 +79,7 @@ fn files_that_would_not_boot_are_not_written() {
     refused(&sandbox, "release --xip a --yes", &["finished files are not built"]);
     refused(&sandbox, "kernel --yes", &["it is an ELF file"]);
     refused(&sandbox, "absent.uf2", &["cannot read `absent.uf2`"]);
-    refused(&sandbox, "out", &["holds no file"]);
+    refused(&sandbox, "out", &["contains no output"]);
 
     sandbox.write("release/other.uf2", sandbox.read("release/xous.uf2"));
     refused(&sandbox, "release --yes", &["does not boot together"]);
@@ -90,7 +90,7 @@ fn files_that_would_not_boot_are_not_written() {
     let swap = "swap = { start = 0x40400000, size = '4MiB', programs = [{ elf = 'b' }] }";
     sandbox.build(&format!("board = 'precursor'\n{KERNEL_AND_INIT}\n{swap}\n{BY_DEV}")).ok();
     for words in ["out/x", "out/x/swap.img"] {
-        refused(&sandbox, &format!("{words} --yes"), &["no drive that takes UF2 files"]);
+        refused(&sandbox, &format!("{words} --yes"), &["no USB drive that accepts UF2 files"]);
     }
 }
 
@@ -102,7 +102,7 @@ fn boot1_goes_alone_and_boot0_not_at_all() {
         let keys = "format = 'baremetal'\nboard = 'baosec'\nkernel.elf = 'loader'";
         sandbox.build_into(&format!("{keys}\nstage = '{stage}'\n{BY_DEV}"), stage);
     }
-    refused(&sandbox, "boot0 --yes", &["can write boot0"]);
+    refused(&sandbox, "boot0 --yes", &["boot0 cannot be written"]);
     refused(&sandbox, "release boot1 --yes", &["boot1 by itself"]);
     flash(&sandbox, "boot1 --yes").0.ok().says(&["`ALTCHIP`", "press RESET"]);
 }
@@ -110,7 +110,7 @@ fn boot1_goes_alone_and_boot0_not_at_all() {
 #[test]
 fn the_developers_post_quantum_signature_needs_consent() {
     let sandbox = release("sign = { key = 'one.pem', public-keys = ['one.pub'] }");
-    flash(&sandbox, "release/loader.bin").0.ok().says(&["if it is a stock device"]);
+    flash(&sandbox, "release/loader.bin").0.ok().says(&["if the device is a stock one"]);
     let key = PostQuantumKey::new(2);
     sandbox.rewrite("release/loader.bin", "loader.bin", |file| {
         list_post_quantum_key(file, 3, &key, b"dev ");

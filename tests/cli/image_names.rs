@@ -52,7 +52,7 @@ fn a_file_wins_but_a_directory_of_sources_does_not() {
     assert_eq!(sandbox.inspect("one"), sandbox.inspect(""));
     sandbox.write("two", sandbox.read("target/xousimg/one/xous.img"));
     assert_eq!(sandbox.run("diff one two --json").ok().json()["identical"], true);
-    sandbox.run("inspect onw").fails(&["cannot read `onw`", "an image `onw`", "`one`"]);
+    sandbox.run("inspect onw").fails(&["cannot read `onw`", "has no image named `onw`", "`one`"]);
 
     sandbox.write("Cargo.toml", "[broken");
     sandbox.run("verify two").ok();

@@ -40,8 +40,8 @@ fn project() -> Sandbox {
 fn a_kernel_boots_after_init_and_its_manifest_is_only_added_to() {
     let sandbox = project();
     let before = sandbox.read("os/Cargo.toml");
-    sandbox.run("init --name a/b").fails(&["cannot name an image"]);
-    sandbox.run("init --kernel so").fails(&["neither a binary here nor a file"]);
+    sandbox.run("init --name a/b").fails(&["is not a valid image name"]);
+    sandbox.run("init --kernel so").fails(&["neither a binary of this workspace nor a file"]);
     assert!(sandbox.read("os/Cargo.toml") == before);
 
     sandbox.run("init").ok().says(&["os/Cargo.toml", "run `cargo xousimg run dev`"]);

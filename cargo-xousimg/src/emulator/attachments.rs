@@ -67,8 +67,11 @@ impl Attachments {
         if let Some(button) = buttons.iter().find(|button| !board.buttons.contains(button)) {
             let message = format!("the emulated {name} has no key `{}`", button.name());
             let help = match board.buttons {
-                [] => "type at its console instead".to_owned(),
-                known => format!("it has {}", quoted_list(known.iter().map(|it| it.name()))),
+                [] => "this board has no keys; type at its console instead".to_owned(),
+                known => format!(
+                    "the board's keys are {}",
+                    quoted_list(known.iter().map(|it| it.name()))
+                ),
             };
             return Err(Diagnostic::error("keys", message).help(help).into());
         }

@@ -23,18 +23,26 @@ pub fn load(machine: &mut Machine, plan: &Plan) -> Result<()> {
         return Err(refuse(&contents.files[0].name, "there is no kernel either", help));
     };
     if kernel.has_swap {
-        return Err(refuse(&kernel.name, "without one, the emulator has no swap", LOADER_HELP));
+        return Err(refuse(
+            &kernel.name,
+            "the emulator supports swap only with a loader",
+            LOADER_HELP,
+        ));
     }
     if let Some(apps) = contents.file(Role::App) {
         return Err(refuse(
             &apps.name,
-            "only a loader adds apps to the kernel's programs",
+            "only a loader can add separately flashed apps to the kernel's programs",
             LOADER_HELP,
         ));
     }
     // Only the symbols tell which of two layouts a kernel expects of its process table.
     let Some(elf) = plan.process(KERNEL_PID).and_then(|kernel| kernel.elf.as_deref()) else {
-        return Err(refuse(&kernel.name, "the kernel's ELF file is not beside it", LOADER_HELP));
+        return Err(refuse(
+            &kernel.name,
+            "the kernel's ELF file is not beside the image",
+            LOADER_HELP,
+        ));
     };
     let Some(is_newer) = symbols::any_contains(elf, "EXTRA_ALLOCATIONS") else {
         let help = "set `strip = false` in the Cargo profile; the image itself holds no symbols";
@@ -42,7 +50,7 @@ pub fn load(machine: &mut Machine, plan: &Plan) -> Result<()> {
     };
     let launch = launch(plan, if is_newer { 4 } else { 3 });
     let loaded = machine.load_xous(Physical(kernel.payload_address), &launch);
-    loaded.map_err(|reason| refuse(&kernel.name, reason, "run `cargo xousimg verify` on it"))
+    loaded.map_err(|reason| refuse(&kernel.name, reason, "run `cargo xousimg verify` on the image"))
 }
 
 fn launch(plan: &Plan, process_entry_words: u32) -> Launch {

@@ -38,7 +38,7 @@ pub fn machine(
     if let Some(len) = ram_len(contents, &board)? {
         board.banks[0].window.len = len;
         note(&format!(
-            "the board is given the {} of RAM that the image asks",
+            "the emulated board gets the {} of RAM that the image asks for",
             human_size(len.into())
         ));
     }
@@ -57,7 +57,10 @@ pub fn machine(
         start.owner_key = signer.filter(|&key| key != developer_key);
     }
     if start.owner_key.is_some() {
-        note("the key ROM is given the public key of the kernel's signer; a device needs it too");
+        note(
+            "the emulated key ROM gets the public key that signed the kernel; a real device needs \
+             that key in its key ROM too",
+        );
     }
     let mut machine = Machine::new(&board, start);
     plan.attachments.check(contents.board.name, &board, &machine)?;
@@ -65,7 +68,7 @@ pub fn machine(
         && state_file::restore(path, contents.board.name, &board, &mut machine)?
     {
         note(&format!(
-            "the flash starts as `{}` has it, with these files written over it",
+            "the flash is restored from `{}`, and these files are written over it",
             shown(path)
         ));
     }
@@ -104,7 +107,7 @@ pub fn emulated_board(board: &xousimg::Board) -> Result<Board> {
     board.emulated_as.and_then(Board::named).ok_or_else(|| {
         let message = format!("the emulator has no {} board", board.name);
         Diagnostic::error("emulator", message)
-            .help("it has `precursor`, `renode`, `dabao` and `baosec`")
+            .help("the emulated boards are `precursor`, `renode`, `dabao` and `baosec`")
             .into()
     })
 }
@@ -127,7 +130,7 @@ fn ram_len(contents: &Contents, board: &Board) -> Result<Option<u32>> {
     }
     if ram.start != own.start.0 || ram.size > MAX_RAM_LEN {
         let message =
-            format!("the emulator cannot have {:#x} bytes of RAM at {:#x}", ram.size, ram.start);
+            format!("the emulator cannot provide {:#x} bytes of RAM at {:#x}", ram.size, ram.start);
         let help = format!(
             "set `ram` to at most {} at {:#x}",
             human_size(MAX_RAM_LEN.into()),
@@ -142,9 +145,11 @@ fn program(machine: &mut Machine, contents: &Contents) -> Result<()> {
     for file in &contents.files {
         machine.program(Physical(file.address), &file.bytes).map_err(|address| {
             let (name, board) = (&file.name, contents.board.name);
-            let message = format!("`{name}` goes to {address}, where {board} has no flash");
-            let help =
-                format!("run `cargo xousimg verify` on it, and check that it is for {board}");
+            let message =
+                format!("`{name}` would be written to {address}, where {board} has no flash");
+            let help = format!(
+                "run `cargo xousimg verify` on the file, and check that it was built for {board}"
+            );
             Diagnostics::from(Diagnostic::error("boot", message).help(help))
         })?;
     }
@@ -157,7 +162,7 @@ fn program(machine: &mut Machine, contents: &Contents) -> Result<()> {
 
 fn describe(machine: &Machine, contents: &Contents, terminal: &Terminal) {
     for (name, other) in &contents.left_out {
-        terminal.status("Skipping", format!("{name}, since {other} has its place"));
+        terminal.status("Skipping", format!("{name}, because {other} is used in its place"));
     }
     for file in &contents.files {
         let (name, role) = (&file.name, file.role.name());
@@ -177,8 +182,8 @@ fn warn_of_unsigned(contents: &Contents, terminal: &Terminal) {
     // Nothing checks the first.
     for file in contents.files.iter().skip(1).filter(|file| !file.is_signed) {
         let warning = Diagnostic::warning("unsigned", format!("`{}` is not signed", file.name))
-            .note("a stock loader refuses such a file, here as on a device")
-            .help("add `sign = { key = \"dev\" }` to its image");
+            .note("a stock loader refuses an unsigned file, both in the emulator and on a device")
+            .help("add `sign = { key = \"dev\" }` to the image's table in the manifest");
         terminal.report(&warning.into());
     }
 }

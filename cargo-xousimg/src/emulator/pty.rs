@@ -113,7 +113,7 @@ fn pair() -> serialport::Result<(Port, Port)> {
 
 #[cfg(not(unix))]
 fn pair() -> serialport::Result<(Port, Port)> {
-    let cause = "Windows has none; run the tool in WSL";
+    let cause = "Windows has no pseudo-terminals; run cargo-xousimg in WSL";
     Err(serialport::Error::new(serialport::ErrorKind::NoDevice, cause))
 }
 
@@ -124,8 +124,8 @@ fn make_link(link: &Path, device: &Path) -> Result<()> {
     }
     if link.exists() {
         let message =
-            format!("cannot link `{}` to the serial port: it exists already", shown(link));
-        let help = "stop the run that uses it, remove it, or choose another name";
+            format!("cannot link `{}` to the serial port: that path exists already", shown(link));
+        let help = "stop the run that uses the link, remove the link, or choose another name";
         return Err(Diagnostic::error("serial", message).help(help).into());
     }
     #[cfg(unix)]

@@ -35,7 +35,10 @@ impl QemuFlags {
             let message = format!("`{}` is ignored", ignored.join(" "));
             let warning = Diagnostic::warning("qemu-args", message)
                 .note("this image runs in the built-in emulator, and not in QEMU")
-                .help("of QEMU's flags, keep only `-icount`, `-s`, `-S` and `-gdb tcp:HOST:PORT`");
+                .help(
+                    "remove the flag; the only QEMU flags that the emulator supports are \
+                     `-icount`, `-s`, `-S` and `-gdb tcp:HOST:PORT`",
+                );
             terminal.report(&warning.into());
         }
         Ok(flags)
@@ -89,7 +92,8 @@ fn gdb_address(device: &str) -> Result<String> {
 }
 
 fn refusal(flag: &str, value: &str, help: &str) -> Diagnostic {
-    Diagnostic::error("qemu-args", format!("the emulator cannot take `{flag} {value}`")).help(help)
+    Diagnostic::error("qemu-args", format!("the emulator does not support `{flag} {value}`"))
+        .help(help)
 }
 
 #[cfg(test)]

@@ -35,39 +35,47 @@ impl Cause {
         let process = &thread.process;
         let error = match self {
             Cause::Refused(Resource::Thread) => {
-                let message = format!("{process} could start no more threads");
+                let message = format!("{process} could not start another thread");
                 Diagnostic::error("out-of-threads", message)
                     .note(format!(
-                        "Xous gives a process at most {MAX_THREADS}, with the main thread"
+                        "Xous allows a process at most {MAX_THREADS} threads, including the main \
+                         thread"
                     ))
                     .help(format!("run fewer threads at a time; {OR_IGNORE}"))
             }
             Cause::Refused(Resource::Connection) => {
-                let message = format!("{process} could connect to no more servers");
+                let message = format!("{process} could not connect to another server");
                 Diagnostic::error("out-of-connections", message)
-                    .note(format!("Xous gives a process at most {MAX_CONNECTIONS} connections"))
-                    .note("each server of its own takes one too")
-                    .help("call `xous::disconnect` on those that are done with")
+                    .note(format!("Xous allows a process at most {MAX_CONNECTIONS} connections"))
+                    .note("each server that the process creates also uses one connection")
+                    .help("call `xous::disconnect` on connections that are no longer needed")
             }
             Cause::Refused(Resource::Heap { had, wanted }) => {
                 let [had, wanted] = [*had, *wanted].map(|len| human_size(len.into()));
                 let message =
                     format!("{process} ran out of heap: it had {had}, and wanted {wanted} more");
                 Diagnostic::error("out-of-heap", message)
-                    .note("a test has 12 MiB; on a device, and with `--device-limits`, 512 KiB")
+                    .note(
+                        "a test's heap limit is 12 MiB; on a device, or with `--device-limits`, \
+                         the limit is 512 KiB",
+                    )
                     .help(format!(
-                        "use less, or raise the limit with the system call \
+                        "use less heap, or raise the limit with the system call \
                          `AdjustProcessLimit`; {OR_IGNORE}"
                     ))
             }
             Cause::Disconnected(server) => {
-                let message =
-                    format!("{process} disconnected from `{server}`, which it still used");
+                let message = format!(
+                    "{process} disconnected from `{server}`, and then used that connection again"
+                );
                 Diagnostic::error("disconnected", message)
-                    .note("a process has one connection to each server, and `std` shares it")
+                    .note(
+                        "a process has only one connection to each server, and `std` uses the same \
+                         connection",
+                    )
                     .help(
-                        "keep it open: leave out `xous::disconnect`, or `std::mem::forget` the \
-                         value whose drop calls that",
+                        "keep the connection open: leave out `xous::disconnect`, or \
+                         `std::mem::forget` the value that disconnects when it is dropped",
                     )
             }
         };

@@ -99,13 +99,18 @@ impl Fault {
                 "name a file that does not exist yet, or one that `run --state` wrote",
             ),
             Fault::Version(version) => (
-                format!("is a state file of version {version}, and this tool reads {VERSION}"),
+                format!(
+                    "is a state file of version {version}, but this tool reads only version \
+                     {VERSION}"
+                ),
                 "update cargo-xousimg, or name another file",
             ),
-            Fault::Damaged => ("is damaged".to_owned(), "delete it, to start with a new board"),
+            Fault::Damaged => {
+                ("is damaged".to_owned(), "delete the file to start with a new board")
+            }
             Fault::OtherBoard(other) => (
                 format!("is the state of a {other}, and these files are for a {name}"),
-                "keep a state file for each board",
+                "keep a separate state file for each board",
             ),
         };
         Diagnostic::error("state", format!("`{}` {cause}", shown(path))).help(help).into()

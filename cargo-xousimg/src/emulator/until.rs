@@ -41,7 +41,7 @@ pub fn skip_past(text: &str, output: &mut Vec<u8>) -> bool {
 pub fn never_shown(text: &str, how: &str) -> Diagnostic {
     Diagnostic::error("until", format!("the run ended before the console showed `{text}`"))
         .note(how)
-        .help("compare that text with the output; case and spaces count")
+        .help("compare that text with the output; case and spaces must match")
 }
 
 #[cfg(test)]

@@ -36,7 +36,7 @@ impl Wiring {
         if let Some(serial) = &attachments.serial {
             let pty = Pty::open(serial.link.as_deref(), inputs.clone())?;
             let path = pty.path.display().to_string();
-            let how = format!("`cargo xousimg monitor --port {}` shows it", quoted(&path));
+            let how = format!("to see it, run `cargo xousimg monitor --port {}`", quoted(&path));
             terminal.status("Serial", format!("the console is on {path}; {how}"));
             if serial.link.is_none() {
                 to_stdout(&format!("{path}\n"))?;

@@ -84,8 +84,8 @@ pub fn try_to_boot(contents: Contents, terminal: &Terminal) -> Result<Trial> {
         terminal.report_as_warning(doubt);
     }
     let message = format!("the emulator cannot tell whether these files boot on a {board}");
-    let warning =
-        Diagnostic::warning("no-verdict", message).note("they need a device that it does not have");
+    let warning = Diagnostic::warning("no-verdict", message)
+        .note("the files need a peripheral that is not emulated");
     terminal.report(&warning.into());
     Ok(Trial::NoVerdict)
 }

@@ -14,7 +14,7 @@ pub fn check(builder: &Builder<'_>, selected: &[&Image]) -> Result<()> {
     for image in selected {
         match problems.take(builder.resolve(image)) {
             Some(resolved) if resolved.image.is_prebuilt() => {
-                let message = format!("image `{}`: it is all prebuilt", image.name);
+                let message = format!("image `{}`: every program is prebuilt", image.name);
                 builder.terminal.status("Skipping", message);
             }
             resolved => images.extend(resolved),

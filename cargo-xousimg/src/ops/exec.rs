@@ -64,7 +64,9 @@ pub fn exec(
     if !parameters.fit() {
         let error =
             Diagnostic::error("limit", "the program's arguments and environment are too long");
-        return Err(error.help("keep each under 64 KiB, and all together under 1 MiB").into());
+        return Err(error
+            .help("keep each argument and variable under 64 KiB, and the total under 1 MiB")
+            .into());
     }
     let mut image = match &options.system[..] {
         [] => TestImage::read(&[built_in::output_dir(false, terminal)?])?,
@@ -112,7 +114,9 @@ fn arguments(path: &Path, args: &[OsString]) -> Result<Vec<String>> {
     for arg in args {
         let Some(text) = arg.to_str() else {
             let message = format!("the argument `{}` is not UTF-8", arg.display());
-            return Err(Diagnostic::error("argument", message).help("Xous takes no other").into());
+            return Err(Diagnostic::error("argument", message)
+                .help("Xous supports only UTF-8 arguments; change this argument")
+                .into());
         };
         texts.push(text.to_owned());
     }

@@ -28,7 +28,10 @@ pub fn fill(built: &BuiltImage, key: &'static str, words: &[String]) -> Result<V
                 let image = &built.image;
                 let message = format!("image `{}` has no file for `{missing}`", image.name);
                 let available = placeholders.iter().filter(|known| known.path.is_some());
-                let help = format!("it has {}", quoted_list(available.map(|known| known.name)));
+                let help = format!(
+                    "the placeholders for this image are {}",
+                    quoted_list(available.map(|known| known.name))
+                );
                 return Err(image.error(key, &format!("{key}.{index}"), message).help(help).into());
             }
         }
@@ -41,7 +44,8 @@ pub fn unknown(image: &Image, key: &str, words: &[String]) -> Diagnostics {
     let mut warnings = Diagnostics::default();
     for (index, word) in words.iter().enumerate() {
         for name in names_in(word).into_iter().filter(|name| !NAMES.contains(name)) {
-            let message = format!("`{name}` in `{key}` is no placeholder, and is passed as it is");
+            let message =
+                format!("`{name}` in `{key}` is not a placeholder, and is passed on unchanged");
             let warning = Diagnostic::warning("unknown-placeholder", message)
                 .help(suggest(name, NAMES))
                 .at(image.locate(&format!("{key}.{index}")));

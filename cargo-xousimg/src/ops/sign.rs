@@ -45,7 +45,7 @@ pub fn sign(
     terminal.report(&built.warnings);
     if board.boot_chain.is_some() && image.is_unlabelled_code() && !file.is_named_loader() {
         let message = format!("signing `{}` as a loader", shown(path));
-        let help = "if it is a boot stage or a bare-metal program, give `--stage`";
+        let help = "if the file is a boot stage or a bare-metal program, give `--stage`";
         terminal.report(&Diagnostic::warning("stage", message).help(help).into());
     }
     terminal.write_files(&outputs)?;
@@ -99,8 +99,8 @@ fn outputs<'a>(built: &'a Built, output: &Path, board: &Board) -> Result<Vec<(Pa
     let uf2 = built.files.get(1);
     if output.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("uf2")) {
         let Some(uf2) = uf2 else {
-            let message = format!("{} does not take UF2 files", board.name);
-            let help = "name the output `.img` or `.bin`";
+            let message = format!("{} does not accept UF2 files", board.name);
+            let help = "end the output's name in `.img` or `.bin`";
             return Err(Diagnostic::error("sign", message).help(help).into());
         };
         return Ok(vec![(output.to_owned(), uf2.bytes())]);

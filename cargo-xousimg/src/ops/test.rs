@@ -66,7 +66,10 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
 
     let mut args = Vec::new();
     if exec.gdb.is_some() && !selects_targets(&options.args) {
-        terminal.status("Skipping", "doctests, since rustdoc would hide how to attach to them");
+        terminal.status(
+            "Skipping",
+            "doctests, because rustdoc would hide the instructions for attaching gdb",
+        );
         args.push("--tests".into());
     }
     args.extend_from_slice(&options.args);

@@ -67,7 +67,7 @@ impl TestEnv {
             let found = value.clone().or_else(|| std::env::var(name).ok()).unwrap_or_default();
             if self.is_key(name, &found) {
                 let message = format!("`--env {name}` would give a private key to the tests");
-                let help = "leave it out; a test that signs can carry a key of its own";
+                let help = "leave out that flag; give a test that signs a separate test key";
                 return Err(Diagnostic::error("key", message).help(help).into());
             }
             self.named.insert(name.clone(), value.clone());

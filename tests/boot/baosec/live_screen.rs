@@ -44,7 +44,7 @@ fn the_terminal_is_restored_however_the_run_ends() {
         ("a crash", 1, "error: the bare-metal program crashed"),
         ("--timeout 1", 1, "timed out"),
         ("--press select --until chosen", 0, "1 is chosen"),
-        ("--serial=program", 1, "it exists already"),
+        ("--serial=program", 1, "that path exists already"),
         ("TERM", 143, "menu is up"),
         ("HUP", 129, "menu is up"),
         ("QUIT", 131, "menu is up"),

@@ -84,7 +84,7 @@ fn the_flags_are_refused_where_there_is_nothing_for_them() {
         ("--screenshot shot.png", ["a dabao has no screen", "leave out"]),
         ("--press screenshot=shot.png", ["a dabao has no screen", "leave out"]),
         ("--hold select", ["no key `select`", "it has `prog`"]),
-        ("--screen", ["needs a terminal", "--screenshot"]),
+        ("--screen", ["needs stdin and stderr to be a terminal", "--screenshot"]),
         ("--state out", ["cannot write `out`", "directory"]),
     ] {
         sandbox.run(&format!("run out/x {flags}")).fails(&texts).never_says("it ran");
@@ -94,5 +94,5 @@ fn the_flags_are_refused_where_there_is_nothing_for_them() {
     }
     sandbox.edit("x.toml", "kernel", "runner = ['true']\nkernel");
     let ran = sandbox.run("run --config-file x.toml --state s");
-    ran.fails(&["`--state` is for the built-in emulator", "its `runner`"]);
+    ran.fails(&["`--state` works only in the built-in emulator", "its `runner`"]);
 }

@@ -47,6 +47,7 @@ fn a_file_that_is_flashed_over_no_longer_names_the_programs() {
     sandbox
         .build(&format!("board = 'dabao'\nloader.elf = 'loader'\n{KERNEL_AND_INIT}\n{SIGN}"))
         .ok();
-    let texts = ["`out/x/xous.uf2` has been flashed over", "error: PID 2 exited with status 7"];
+    let texts =
+        ["`out/x/xous.uf2` has been overwritten in flash", "error: PID 2 exited with status 7"];
     sandbox.run("run out/x --serial").fails(&texts);
 }

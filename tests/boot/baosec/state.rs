@@ -78,7 +78,7 @@ fn any_other_file_is_refused_and_left_alone() {
         assert!(sandbox.read("state") == file);
     };
     refuses(&sandbox.read("out/x/baremetal.uf2"), "not a state file");
-    refuses(&state_file(2, "baosec", &[]), "of version 2, and this tool reads 1");
+    refuses(&state_file(2, "baosec", &[]), "of version 2, but this tool reads only version 1");
     refuses(&state_file(1, "dabao", &[]), "the state of a dabao, and these files are for a baosec");
     for not_flash in [0x6100_0000, 0x707f_f001, u32::MAX] {
         refuses(&state_file(1, "baosec", &[(not_flash, [0; 4096])]), "damaged");

@@ -32,7 +32,7 @@ fn sleep_until(milliseconds: u32) -> String {
 #[test]
 fn until_succeeds_only_if_the_console_shows_the_text() {
     let sandbox = program("say \"one two\"; 9: j 9b");
-    sandbox.on_project("run").ok().says(&["the bare-metal program does nothing more"]);
+    sandbox.on_project("run").ok().says(&["the bare-metal program has come to a stop"]);
     assert_eq!(sandbox.on_project("run --until one").ok().stdout, "one two\n");
     sandbox.on_project("run --until three").fails(&["before the console showed `three`"]);
     sandbox.on_project("run --until=").exits(2);
@@ -160,7 +160,7 @@ fn a_precursors_loader_gets_its_kernel_and_its_owners_key_and_may_switch_off() {
         sandbox.build(&keys).ok();
         let ran = sandbox.run("run out/x --timeout 60").fails(&["it switched the board off"]);
         assert_eq!(
-            (ran.stdout.as_str(), ran.stderr.contains("a device needs it too")),
+            (ran.stdout.as_str(), ran.stderr.contains("a real device needs that key")),
             (printed, key != "dev")
         );
     }

@@ -35,7 +35,7 @@ fn files_that_verify_may_still_fail_to_boot() {
         ("li t0, 0x1234; 9: lw t1, (t0); beqz t1, 9b", "", "the loader crashed"),
         ("", ".word 0", "`a` (PID 2) crashed: it reached an illegal instruction"),
         ("", "ebreak", "`a` (PID 2) crashed: it reached a breakpoint"),
-        ("", "j .", "`a` (PID 2) jumps to itself"),
+        ("", "j .", "`a` (PID 2) is stuck in a jump to the same instruction"),
         ("", EXIT_WITH_7, "`a` (PID 2) exited with status 7"),
     ] {
         let sandbox = built(loader_part, program_part);
@@ -50,7 +50,7 @@ fn a_device_that_is_missing_here_gives_no_verdict() {
     for (loader_part, program_part, reason) in [
         (WAIT_FOR_BIO, "", "the loader waits for the peripheral `bio_bdma`"),
         ("", WAIT_FOR_BIO, "`a` (PID 2) waits for the peripheral `bio_bdma`"),
-        ("", &after_using_aes, "it had used `aes`, which is not emulated"),
+        ("", &after_using_aes, "the program used the peripheral `aes`, which is not emulated"),
     ] {
         let sandbox = built(loader_part, program_part);
         let ran = sandbox.run("verify out/os --with out/app --boot").ok().never_says("Booted");

@@ -39,8 +39,8 @@ fn finished_files_run_with_no_project_in_any_form() {
     sandbox
         .run("run first both.uf2")
         .fails(&["`first` and `both.uf2 at 0x60060000`", "same place"]);
-    sandbox.run("run second").fails(&["no loader", "ELF file is not beside it", "--system"]);
-    sandbox.run("run out/os --board precursor").fails(&["is not a file for precursor"]);
+    sandbox.run("run second").fails(&["no loader", "ELF file is not beside the image", "--system"]);
+    sandbox.run("run out/os --board precursor").fails(&["is not a boot file for precursor"]);
     sandbox.run("run out/os --xip a").fails(&["finished files are not built"]);
     sandbox.run("run kernel").fails(&["it is an ELF file"]);
 }
@@ -65,8 +65,11 @@ fn a_loader_that_gets_nowhere_is_named_with_its_place() {
     for (part, words) in [
         ("j .", "the loader never reached the kernel: it has halted"),
         ("wfi", "the loader never reached the kernel: it has halted"),
-        ("9: get t0, TICKTIMER.TIME0; j 9b", "the loader never reached the kernel, long after"),
-        ("lw t0, 8(zero)", "the loader crashed: it may not read address 0x00000008"),
+        (
+            "9: get t0, TICKTIMER.TIME0; j 9b",
+            "the loader never reached the kernel, although it ran much longer",
+        ),
+        ("lw t0, 8(zero)", "the loader crashed: it is not allowed to read address 0x00000008"),
         (WAIT_FOR_BIO, "the loader waits for the peripheral `bio_bdma`, at 0x50124004"),
     ] {
         let ran = Sandbox::with_chain(part, "").on_project("run os --timeout 60");
@@ -93,8 +96,8 @@ fn an_app_takes_the_rest_from_a_directory_or_another_image() {
     }
     sandbox.edit("x.toml", "[images.app]", "[images.app]\nsystem = 'a release'");
     let ran = sandbox.on_project("run app -v").ok().says(&[
-        "Skipping a release/apps.uf2, since out/app/apps.uf2 has its place",
-        "Skipping a release/baremetal.uf2, since a release/loader.uf2 has its place",
+        "Skipping a release/apps.uf2, because out/app/apps.uf2 is used in its place",
+        "Skipping a release/baremetal.uf2, because a release/loader.uf2 is used in its place",
     ]);
     assert_eq!(ran.stdout, with_app);
     assert_eq!(sandbox.run("run out/app/apps.uf2 --system out/os").ok().stdout, with_app);

@@ -184,9 +184,9 @@ fn what_is_not_a_xous_program_or_system_is_refused() {
     let advice = ["not a Xous program", "riscv32imac-unknown-xous-elf"];
     sandbox.tool("exec").arg(crate::support::TOOL).ran().fails(&advice);
     sandbox.run("exec kernel").fails(&advice);
-    exec(&sandbox, "--system .", "").ran().fails(&["holds no file that a build writes"]);
+    exec(&sandbox, "--system .", "").ran().fails(&["contains no output of `cargo xousimg build`"]);
     sandbox.build("board = 'qemu-virt'\nkernel = { elf = 'kernel' }\ninit = [{ elf = 'a' }]").ok();
-    exec(&sandbox, "--system out/x", "").ran().fails(&["cannot boot that kind of image"]);
+    exec(&sandbox, "--system out/x", "").ran().fails(&["is not for an emulated board"]);
 }
 
 #[test]
@@ -194,5 +194,8 @@ fn a_first_run_without_the_registry_says_what_it_needs() {
     let sandbox = Sandbox::new();
     let mut command = exec(&sandbox, "", "exit 0");
     command.env("XOUSIMG_CACHE", sandbox.path("cache")).env("CARGO_HOME", sandbox.path("home"));
-    command.env("CARGO_NET_OFFLINE", "true").ran().fails(&["run this once with the network"]);
+    command
+        .env("CARGO_NET_OFFLINE", "true")
+        .ran()
+        .fails(&["run this command once with network access"]);
 }

@@ -69,7 +69,7 @@ fn the_lines_that_leave_a_dev_dependency_out_work() {
         ("[dev-dependencies]\nclock = { path = 'clock' }", "`clock` does not compile"),
         (
             "[target.'cfg(not(miri))'.dev-dependencies.bench]\npackage = 'watch'\npath = 'watch'",
-            "it needs `clock` 1.0.0",
+            "it depends on `clock` 1.0.0",
         ),
         ("[dev-dependencies]\nnative.path = 'native'", "`native` does not compile"),
     ] {
@@ -82,7 +82,11 @@ fn the_lines_that_leave_a_dev_dependency_out_work() {
 
         sandbox.run("test --doc").exits(101).says(&[culprit]);
         let refused = sandbox.run("test").exits(101).says(&[culprit, "--> Cargo.toml:"]);
-        sandbox.edit("Cargo.toml", entry, refused.stderr.split_once("these lines:").unwrap().1);
+        sandbox.edit(
+            "Cargo.toml",
+            entry,
+            refused.stderr.split_once("at the end of the file:").unwrap().1,
+        );
         sandbox.run("test --lib").ok().prints(&["1 passed"]);
         let on_host = sandbox.command("cargo").args(["tree", "--edges=dev"]).output().unwrap();
         assert!(String::from_utf8_lossy(&on_host.stdout).contains("v1.0.0"), "{on_host:?}");

@@ -125,9 +125,16 @@ fn what_ran_out_is_named() {
     let line = |mark: &str| line_of(STUCK, mark);
     let waiters: Vec<String> = (4..=30).map(|tid| tid.to_string()).collect();
     test("many_threads")
-        .fails(&["no more threads", "at most 29", &line("the spawn"), &waiters.join(", ")])
+        .fails(&[
+            "could not start another thread",
+            "at most 29",
+            &line("the spawn"),
+            &waiters.join(", "),
+        ])
         .prints(&["failed to spawn"]);
-    test("many_connections").exits(101).says(&["no more servers", &line("the connection")]);
+    test("many_connections")
+        .exits(101)
+        .says(&["could not connect to another server", &line("the connection")]);
     test("much_heap").fails(&["ran out of heap", "wanted 13", &line("the allocation")]);
     test("coped").exits(101).prints(&["1 passed; 1 failed"]).never_says("out of heap");
     test("much_ram").fails(&["16 MiB of RAM ran out, and `subject`", &line("the stack")]);

@@ -53,18 +53,20 @@ fn a_test_that_ends_its_process_hides_nothing() {
     alone.says(&[warning, &line_of(ENDINGS, "the exit")]).prints(&["said by a thread of c"]);
     for format in ["pretty", "terse"] {
         let after_failure = sandbox.run(&format!("test --lib -- --format {format}"));
-        after_failure.fails(&["would hide that `b_fails` failed"]).prints(&[
+        after_failure.fails(&["would hide the failure of `b_fails`"]).prints(&[
             "---- b_fails stdout ----\nsaid by b\n",
             "left: 2",
             "said by a thread of c",
         ]);
     }
-    sandbox.run("test --lib -- --no-capture").fails(&["would hide that `b_fails` failed"]);
-    let crashed = sandbox.run("test --lib -- --skip c_ --skip e_l").never_says("later");
+    sandbox.run("test --lib -- --no-capture").fails(&["would hide the failure of `b_fails`"]);
+    let crashed = sandbox.run("test --lib -- --skip c_ --skip e_l").never_says("remaining tests");
     let crashed = crashed.fails(&["crashed", "thread 2 of"]);
     crashed.prints(&["said by b", "---- d_crashes stdout ----\nsaid by d\n"]);
-    sandbox.run("test --lib -- d_ e_").fails(&["no later test", "`-- --skip d_crashes`"]);
-    let whole = sandbox.run("test --lib b_").exits(101).never_says("before its summary");
+    sandbox
+        .run("test --lib -- d_ e_")
+        .fails(&["the remaining tests did not run", "`-- --skip d_crashes`"]);
+    let whole = sandbox.run("test --lib b_").exits(101).never_says("before the test summary");
     assert_eq!(whole.stdout.matches("said by b").count(), 1);
 }
 

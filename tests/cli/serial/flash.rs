@@ -124,7 +124,11 @@ fn each_fault_of_the_line_is_mended() {
 fn swap_is_written_by_a_boot1_that_can_and_refused_before_any_harm_by_one_that_cannot() {
     let sandbox = built("baosec");
     let (ran, boot1) = flash(&sandbox, Boot1::default(), "out/x --yes");
-    ran.fails(&["does not write 0x70000000", "nothing was written", "use its drive"]);
+    ran.fails(&[
+        "refuses to write address 0x70000000",
+        "nothing was written",
+        "use the board's USB drive",
+    ]);
     assert!(boot1.flash.is_empty() && !boot1.is_echo_off);
 
     // The answer to the last block of a sector is the one that must not be made up for by itself.
@@ -160,7 +164,7 @@ fn it_gives_up_on_a_bad_line_and_on_a_board_that_goes() {
     let sandbox = built("dabao");
     let bad = with_faults(false, (3..100).map(|number| (number, Fault::ByteLost(9))));
     let (ran, boot1) = flash(&sandbox, bad, "out/x --yes --monitor");
-    ran.fails(&["no right answer on `port` in 5 attempts", "only a part", "`Corrupt base64`"]);
+    ran.fails(&["no valid answer on `port` in 5 attempts", "only a part", "`Corrupt base64`"]);
     assert_eq!((boot1.blocks_heard, boot1.flash.len(), boot1.is_echo_off), (3 + 5, 3, false));
     assert!(!boot1.commands.contains(&"boot".to_owned()));
 

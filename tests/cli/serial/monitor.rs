@@ -126,7 +126,7 @@ fn a_port_that_cannot_be_used_is_explained() {
     let sandbox = Sandbox::new();
     sandbox.run("monitor --port nowhere").fails(&["`nowhere`: there is no such port", "plug"]);
     sandbox.write("file", "");
-    sandbox.run("monitor --port file").fails(&["cannot open `file`", "that it is a serial port"]);
+    sandbox.run("monitor --port file").fails(&["cannot open `file`", "that this is a serial port"]);
     let _wire = Wire::plug_in(&sandbox);
     sandbox.run("monitor unbuilt --port port").fails(&["`unbuilt`"]);
     let ran = sandbox.tool("monitor --port port --until never --timeout 0.1").ran();

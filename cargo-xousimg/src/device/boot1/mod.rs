@@ -20,8 +20,8 @@ const ANSWER_TIME: Duration = Duration::from_secs(1);
 const TYPING_INTERVAL: Duration = Duration::from_millis(1);
 const UNKNOWN_COMMAND: &str = "Command not recognized: ";
 const COMMAND_LIST: &str = "Commands include:";
-const HOW_TO_ENTER: &str =
-    "start the board in boot1: hold PROG (on a badge, any button) while you plug it in";
+const HOW_TO_ENTER: &str = "start the board in boot1, its boot loader: hold PROG (on a badge, any \
+                            button) while you plug the board in";
 
 pub struct Boot1 {
     port: Port,
@@ -61,8 +61,9 @@ impl Boot1 {
             Ok(()) => Ok(boot1),
             Err(Failure::NoAnswer) => {
                 let message = format!("boot1 does not answer on `{}`", boot1.port.name);
-                let help =
-                    format!("{HOW_TO_ENTER}. While its USB cable is in, it ignores its UART");
+                let help = format!(
+                    "{HOW_TO_ENTER}; boot1 ignores the UART while the USB cable is plugged in"
+                );
                 Err(boot1.with_last_line(Diagnostic::error("boot1", message)).help(help).into())
             }
             Err(failure) => Err(boot1.error(&failure).into()),
@@ -88,16 +89,18 @@ impl Boot1 {
                 .help(format!("{HOW_TO_ENTER}, and flash again")),
             Failure::NoAnswer => {
                 let message =
-                    format!("boot1 gave no right answer on `{name}` in {ATTEMPTS} attempts");
+                    format!("boot1 gave no valid answer on `{name}` in {ATTEMPTS} attempts");
                 let help =
                     "check the cable, close other programs that use the port, and flash again";
                 self.with_last_line(error(message)).help(help)
             }
             Failure::Refused(address) => {
-                let message =
-                    format!("this boot1 does not write {address:#010x} over its serial port");
-                let help = "leave out `--port`, and use its drive: most boot1s take a swap file \
-                            only there, and only alt-boot1 writes boot1";
+                let message = format!(
+                    "this boot1 refuses to write address {address:#010x} over its serial port"
+                );
+                let help = "leave out `--port` to use the board's USB drive: most versions of \
+                            boot1 accept a swap file only on the drive, and only alt-boot1 can \
+                            write boot1";
                 error(message).help(help)
             }
             Failure::Interrupted => {
@@ -112,7 +115,7 @@ impl Boot1 {
                 let start: String = line.chars().take(100).collect();
                 error.note(format!("the last line from the board was `{start}`"))
             }
-            None => error.note("the board has sent no line"),
+            None => error.note("the board has not sent a complete line"),
         }
     }
 

@@ -131,11 +131,12 @@ fn open_error(name: &str, error: &serialport::Error) -> Diagnostics {
     let (cause, help) = match error.kind {
         _ if is_missing(name, error) => (
             "there is no such port".to_owned(),
-            "plug the board in, and check the name; with no `--port`, a Baochip is found by itself"
+            "plug the board in, and check the port's name; without `--port`, a Baochip is detected \
+             automatically"
                 .to_owned(),
         ),
         serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => {
-            ("you have no permission".to_owned(), permission_help(name))
+            ("permission denied".to_owned(), permission_help(name))
         }
         serialport::ErrorKind::NoDevice => (
             "another program has it open".to_owned(),
@@ -143,7 +144,8 @@ fn open_error(name: &str, error: &serialport::Error) -> Diagnostics {
         ),
         _ => (
             error.to_string(),
-            "check that it is a serial port, and that it has the rate of `--baud`".to_owned(),
+            "check that this is a serial port, and that it supports the `--baud` rate"
+                .to_owned(),
         ),
     };
     Diagnostic::error("serial", format!("cannot open `{name}`: {cause}")).help(help).into()
@@ -167,7 +169,7 @@ mod tests {
         let denied = serialport::ErrorKind::Io(ErrorKind::PermissionDenied);
         let problems = open_error("/dev/ttyACM0", &serialport::Error::new(denied, "no"));
         let error = problems.iter().next().unwrap();
-        assert_eq!(error.message, "cannot open `/dev/ttyACM0`: you have no permission");
+        assert_eq!(error.message, "cannot open `/dev/ttyACM0`: permission denied");
         assert!(error.help.as_ref().unwrap().contains("usermod -aG dialout"));
     }
 }

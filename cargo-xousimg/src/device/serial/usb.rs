@@ -64,14 +64,15 @@ pub fn choose<'a>(boards: &'a [Baochip], adapters: &[String]) -> Result<&'a Baoc
     let error = match boards {
         [only] => return Ok(only),
         [] => {
-            let mut error = Diagnostic::error("no-port", "no Baochip is on a USB serial port");
+            let mut error =
+                Diagnostic::error("no-port", "no Baochip was found on a USB serial port");
             if !adapters.is_empty() {
                 let names = quoted_list(adapters.iter().map(String::as_str));
                 error = error.note(format!("the other serial ports on USB are {names}"));
             }
             error.help(
-                "plug the board in with a cable that carries data, and in WSL attach it with \
-                 `usbipd`; or name the port of its UART with `--port`",
+                "plug the board in with a data cable (in WSL, also attach it with `usbipd`), or \
+                 use `--port` to name the port that is wired to the board's UART",
             )
         }
         _ => {
@@ -129,7 +130,7 @@ mod tests {
         };
         assert_eq!(
             said(&[]),
-            "no Baochip is on a USB serial port; the other serial ports on USB are `uart`"
+            "no Baochip was found on a USB serial port; the other serial ports on USB are `uart`"
         );
         assert_eq!(
             said(&boards),

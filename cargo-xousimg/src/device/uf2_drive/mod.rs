@@ -52,8 +52,10 @@ fn choose(volumes: &[Volume], label: Label) -> Result<&Path> {
         [Volume { dir: Some(dir), .. }] => return Ok(dir),
         [Volume { device, .. }] => {
             Diagnostic::error("no-drive", format!("the drive `{text}` is not mounted"))
-                .note(format!("it is the device {device}"))
-                .help("mount it, as a file manager does when you open it, and flash again")
+                .note(format!("the drive's device is {device}"))
+                .help(
+                    "mount the drive, for example by opening it in a file manager, and flash again",
+                )
         }
         [] => no_drive(volumes, label),
         _ => {
@@ -72,10 +74,15 @@ fn no_drive(volumes: &[Volume], label: Label) -> Diagnostic {
     let mut error = Diagnostic::error("no-drive", message);
     let other = label.other().text();
     if let Some(volume) = volumes.iter().find(|volume| volume.label == other) {
-        error = error.note(format!("`{}` is `{other}`, another boot stage's", volume.place()));
+        error = error.note(format!(
+            "`{}` is labelled `{other}`, which is the drive of another boot stage",
+            volume.place()
+        ));
     }
     error.help(match label {
-        Label::Boot1 => "plug the device in and start it in boot1, or give `--to DIR`",
+        Label::Boot1 => {
+            "plug the device in and start it in boot1, its boot loader, or give `--to DIR`"
+        }
         Label::AltBoot1 => {
             "only alt-boot1 can write boot1: flash an `alt-boot1` image, and boot it"
         }

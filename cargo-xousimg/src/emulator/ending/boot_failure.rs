@@ -41,7 +41,10 @@ impl BootFailure {
             Halt::Panicked => format!("{stage} panicked"),
             Halt::Stopped => format!("{stage} never reached {next}: it has halted"),
             Halt::Overdue => {
-                format!("{stage} never reached {next}, long after a real boot is over")
+                format!(
+                    "{stage} never reached {next}, although it ran much longer than a real boot \
+                     takes"
+                )
             }
         };
         let mut error = quote(Diagnostic::error("boot", message), "it", &self.words);
@@ -50,8 +53,8 @@ impl BootFailure {
             && self.platform == Some(Platform::Precursor)
         {
             error = error.note(
-                "a Precursor's loader gives its reasons only on the screen, which \
-                 `run --screenshot FILE` saves; with its feature `debug-print` it prints them",
+                "a Precursor's loader shows the reason only on the screen, which `run --screenshot \
+                 FILE` saves; with the feature `debug-print`, the loader prints the reason too",
             );
         }
         match self.halt {
@@ -59,7 +62,7 @@ impl BootFailure {
                 error.help("give the device's other files too, or their directory with `--system`")
             }
             Halt::Wiped | Halt::SwitchedOff => {
-                error.help("run `cargo xousimg verify` on the files, which checks each signature")
+                error.help("run `cargo xousimg verify` on the files to check each signature")
             }
             _ => with_backtrace(error, &self.thread),
         }

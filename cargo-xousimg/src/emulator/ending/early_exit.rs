@@ -28,7 +28,7 @@ impl EarlyExit {
         (self.status == 0 && !self.failed_tests.is_empty()).then(|| {
             let failed = quoted_list(self.failed_tests.iter().map(String::as_str));
             let mut error =
-                self.warning().note(format!("that status would hide that {failed} failed"));
+                self.warning().note(format!("that exit status would hide the failure of {failed}"));
             error.severity = Severity::Error;
             error
         })

@@ -181,12 +181,15 @@ impl Ending {
     fn how_it_stopped(&self) -> Option<String> {
         match self {
             Ending::Idle { has_unread_input } => {
-                let input =
-                    if *has_unread_input { "none reads the input" } else { "input has ended" };
-                Some(format!("every process has ended or waits for good, and {input}"))
+                let input = if *has_unread_input {
+                    "no process reads the input"
+                } else {
+                    "input has ended"
+                };
+                Some(format!("every process has ended or is blocked forever, and {input}"))
             }
             Ending::Stopped { thread } => {
-                Some(format!("{} does nothing more, in {}", thread.process, thread.own()))
+                Some(format!("{} has come to a stop in {}", thread.process, thread.own()))
             }
             _ => None,
         }
@@ -205,13 +208,14 @@ impl Ending {
             Ending::EarlyExit(exit) => exit.hidden_failure()?,
             Ending::Short { goal, ending } => {
                 let how = ending.how_it_stopped();
-                let how = how.as_deref().unwrap_or("nothing reads the output");
+                let how =
+                    how.as_deref().unwrap_or("the output was closed by the program that read it");
                 match (ending.error(), goal) {
                     (Some(error), Goal::Text(text)) => {
                         error.note(format!("the console never showed `{text}`"))
                     }
                     (Some(error), Goal::Step(step)) => {
-                        error.note(format!("it never got past {step}"))
+                        error.note(format!("the run never got past {step}"))
                     }
                     (None, Goal::Text(text)) => until::never_shown(text, how),
                     (None, Goal::Step(step)) => Diagnostic::error(
@@ -229,13 +233,13 @@ impl Ending {
             Ending::NeverStarted { programs, thread, words } => {
                 let message = format!("the kernel never started {}", programs.join(", "));
                 let error = Diagnostic::error("never-started", message).note(format!(
-                    "{} is in {}",
+                    "{} is currently in {}",
                     thread.process,
                     thread.own()
                 ));
                 quote(error, "the loader", words).help(
-                    "run `cargo xousimg verify` on the files: the loader may have skipped one, or \
-                     the loader and the kernel may not fit together",
+                    "run `cargo xousimg verify` on the files: the loader may have skipped a file, \
+                     or the loader and the kernel may be incompatible",
                 )
             }
             Ending::OtherExit { process, status, has_panicked, words, .. } => {
@@ -252,31 +256,39 @@ impl Ending {
                 lines.fold(Diagnostic::error("crash", "the kernel panicked"), Diagnostic::note)
             }
             Ending::Stuck { thread } => {
-                let verb = if thread.is_panicking() { "panicked" } else { "jumps to itself" };
+                let verb = if thread.is_panicking() {
+                    "panicked"
+                } else {
+                    "is stuck in a jump to the same instruction"
+                };
                 let message = format!("{} {verb}, and nothing else can run", thread.process);
                 with_backtrace(Diagnostic::error("hang", message), thread)
             }
             Ending::Waiting(wait) => wait.error(),
-            Ending::AfterUsing { device, failure } => {
-                failure.error()?.note(format!("it had used `{device}`, which is not emulated"))
-            }
-            Ending::RestartedWithoutLoader => {
-                Diagnostic::error("boot", "the board restarted, and has no loader to start again")
-                    .help(
-                        "give the image a `loader`, or name the loader's directory with `--system`",
-                    )
-            }
+            Ending::AfterUsing { device, failure } => failure.error()?.note(format!(
+                "before this failure, the program used the peripheral `{device}`, which is not \
+                 emulated"
+            )),
+            Ending::RestartedWithoutLoader => Diagnostic::error(
+                "boot",
+                "the board restarted, and there is no loader to boot it again",
+            )
+            .help("give the image a `loader`, or name the loader's directory with `--system`"),
             Ending::RestartedUnderTest => {
-                Diagnostic::error("boot", "the board restarted before the program had ended")
-                    .help("boot an image that restarts with `cargo xousimg run`")
+                Diagnostic::error("boot", "the board restarted before the program had ended").help(
+                    "to run a program that restarts the board, put it in an image and use `cargo \
+                     xousimg run`",
+                )
             }
-            Ending::Unprepared => {
-                Diagnostic::error("system", "the kernel gave no memory for the program's arguments")
-                    .help("use an image with the kernel of xous-core, or the built-in test image")
-            }
+            Ending::Unprepared => Diagnostic::error(
+                "system",
+                "the kernel did not allocate memory for the program's arguments",
+            )
+            .help("use an image with the kernel of xous-core, or the built-in test image"),
             Ending::Deadlock { process, threads } => {
                 let message = format!(
-                    "deadlock in {process}: none of its threads can run, or is due to wake"
+                    "deadlock in {process}: all of its threads are blocked, and none is waiting \
+                     for a timeout"
                 );
                 with_threads(Diagnostic::error("deadlock", message), threads).help(
                     "look for a lock that is never released, or a thread that ended before it woke \
@@ -286,10 +298,11 @@ impl Ending {
             Ending::MissingServer(wait) => wait.error(),
             Ending::OutOfRam { board_len, process, process_len, threads } => {
                 let (all, most) = (human_size(*board_len), human_size(*process_len));
-                let message = format!("the board's {all} of RAM ran out, and {process} has {most}");
+                let message =
+                    format!("the board's {all} of RAM ran out, and {process} uses {most}");
                 let error = Diagnostic::error("out-of-ram", message).note(
-                    "a page of heap or stack takes RAM once it is used; with none left, \
-                     the kernel panics",
+                    "each page of heap or stack takes RAM when it is first used; the kernel panics \
+                     when no RAM is left",
                 );
                 with_threads(error, threads).help("use less heap, or fewer and shallower stacks")
             }
@@ -315,15 +328,15 @@ fn describe_exception(Exception { cause, value }: Exception, stack_pointer: u32)
         }
         Cause::Breakpoint => return "it reached a breakpoint instruction".to_owned(),
         Cause::UserCall | Cause::SupervisorCall | Cause::MachineCall => {
-            return "it reached an `ecall`, which nothing handles".to_owned();
+            return "it reached an `ecall` instruction, which nothing handles".to_owned();
         }
         Cause::LoadPage | Cause::StorePage if value.abs_diff(stack_pointer) < PAGE => {
-            "its stack overflowed, at"
+            "its stack overflowed at address"
         }
-        Cause::FetchAccess | Cause::FetchPage => "it may not execute address",
+        Cause::FetchAccess | Cause::FetchPage => "it is not allowed to execute address",
         Cause::MisalignedLoad | Cause::MisalignedStore => "it made a misaligned access to address",
-        Cause::LoadAccess | Cause::LoadPage => "it may not read address",
-        Cause::StorePage => "it may not write to address",
+        Cause::LoadAccess | Cause::LoadPage => "it is not allowed to read address",
+        Cause::StorePage => "it is not allowed to write to address",
     };
     format!("{what} {value:#010x}")
 }

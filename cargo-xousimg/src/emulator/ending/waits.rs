@@ -39,7 +39,10 @@ impl Wait {
     pub fn error(&self) -> Diagnostic {
         let error = with_backtrace(Diagnostic::error("unemulated", self.to_string()), &self.thread);
         error.help(match self.device.device {
-            Some(_) => "leave that driver out when you run the image here, or try it on a device",
+            Some(_) => {
+                "leave out that peripheral's driver when you run the image in the emulator, or run \
+                 the image on a device"
+            }
             None => "check that the code is built for this board",
         })
     }
@@ -48,11 +51,12 @@ impl Wait {
 impl ServerWait {
     pub fn error(&self) -> Diagnostic {
         let (process, server) = (&self.waiter.process, &self.server);
-        let message = format!("{process} waits for the server `{server}`, which nothing provides");
+        let message =
+            format!("{process} waits for the server `{server}`, which no program provides");
         let error = with_place(Diagnostic::error("missing-server", message), &self.waiter);
         with_threads(error, &self.threads).help(
-            "check the name, and that the image has the program with that server; a test gets \
-             such an image with `--image NAME`",
+            "check the name, and that the image includes the program that provides the server; to \
+             run a test on such an image, give `--image NAME`",
         )
     }
 }

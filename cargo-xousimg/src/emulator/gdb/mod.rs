@@ -122,5 +122,5 @@ fn choose<'a>(plan: &'a Plan, gdb: &Gdb) -> Result<(Actor, Debuggee<'a>)> {
 }
 
 fn lost(error: std::io::Error) -> Diagnostic {
-    Diagnostic::error("gdb", format!("cannot talk to a debugger: {error}"))
+    Diagnostic::error("gdb", format!("cannot communicate with the debugger: {error}"))
 }

@@ -95,7 +95,9 @@ impl Debuggee<'_> {
 fn quoted(path: &Path) -> Result<String> {
     let Some(text) = path.to_str().filter(|text| !text.contains(char::is_control)) else {
         let message = format!("a gdb script cannot name `{}`", shown(path));
-        return Err(Diagnostic::error("gdb", message).help("move it to a plainer path").into());
+        return Err(Diagnostic::error("gdb", message)
+            .help("move the file to a path that is valid UTF-8 and has no control characters")
+            .into());
     };
     Ok(format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\"")))
 }

@@ -30,13 +30,14 @@ impl Position {
             |words: fn(&String) -> String| self.test.as_ref().map(words).unwrap_or_default();
         let during = for_test(|test| format!(" during `{test}`"));
         let warning =
-            Diagnostic::warning("early-exit", format!("{what}{during}, before its summary"));
+            Diagnostic::warning("early-exit", format!("{what}{during}, before the test summary"));
         if !self.has_later_tests {
             return warning;
         }
         let skip = for_test(|test| format!("add `-- --skip {test}`, or "));
-        warning.note("no later test has run").help(format!(
-            "to run them, {skip}use `cargo xousimg nextest`, which gives each test a process"
+        warning.note("the remaining tests did not run").help(format!(
+            "to run them, {skip}use `cargo xousimg nextest`, which runs each test in its own \
+             process"
         ))
     }
 }

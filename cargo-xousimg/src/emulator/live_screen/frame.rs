@@ -52,9 +52,9 @@ fn last_row(view: &View, is_shrunk: bool, columns: usize) -> String {
     if is_shrunk {
         let Size { columns, rows } = cells::full_size(&view.picture);
         let (columns, rows) = (columns + GAP_COLUMNS + MIN_CONSOLE_COLUMNS, rows + 1);
-        hints.push(format!("shrunk: all pixels need {columns}x{rows}"));
+        hints.push(format!("shrunk: full size needs {columns}x{rows}"));
     }
-    hints.push("type for the console".to_owned());
+    hints.push("typing goes to the console".to_owned());
     let hints: String = hints.join(" | ").chars().take(columns).collect();
     format!("{HINT}{hints}{HINT:#}")
 }

@@ -42,7 +42,7 @@ pub fn check_terminal() -> Result<()> {
     if io::stdin().is_terminal() && io::stderr().is_terminal() && !is_dumb {
         return Ok(());
     }
-    let error = Diagnostic::error("screen", "`--screen` needs a terminal, as stdin and as stderr");
+    let error = Diagnostic::error("screen", "`--screen` needs stdin and stderr to be a terminal");
     Err(error.help("in a script, use `--screenshot FILE` and `--press KEYS`").into())
 }
 

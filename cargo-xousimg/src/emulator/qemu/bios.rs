@@ -39,7 +39,7 @@ impl Bios {
             return Ok(Some(Bios::File(path)));
         }
         let message = format!("the firmware `{}` is not a file", shown(&path));
-        let help = "write \"opensbi\", \"none\", or a path from the manifest's directory";
+        let help = "write \"opensbi\", \"none\", or a path relative to the manifest's directory";
         Err(image.error("firmware", "firmware", message).help(help).into())
     }
 
@@ -49,26 +49,38 @@ impl Bios {
         if !RAM.contains(&address) && !FLASH.contains(&address) {
             let message = format!("cannot run image `{}`: {place}, not in QEMU's RAM", image.name);
             let help = format!(
-                "link it in the RAM at {VIRT_RAM_START:#x}, or add a `runner` for its own machine"
+                "link the kernel in the RAM at {VIRT_RAM_START:#x}, or add a `runner` that \
+                 emulates the kernel's own machine"
             );
             return Err(image.error("runner", "kernel", message).help(help).into());
         }
         let offset = address.wrapping_sub(VIRT_RAM_START);
         let usual = if address > VIRT_RAM_START { Bios::OpenSbi } else { Bios::None };
         let bios = Bios::stated(image)?.unwrap_or(usual);
-        let relink = format!("link it at {:#x}", VIRT_RAM_START + xlen.default_text_offset());
+        let relink =
+            format!("link the kernel at {:#x}", VIRT_RAM_START + xlen.default_text_offset());
         let (cause, for_s_mode) = match bios {
-            Bios::OpenSbi if offset < OPENSBI_LEN => (format!("{place}, where OpenSBI is"), relink),
-            Bios::File(_) if offset == 0 => (format!("{place}, where its firmware is"), relink),
+            Bios::OpenSbi if offset < OPENSBI_LEN => {
+                (format!("{place}, where OpenSBI is loaded"), relink)
+            }
+            Bios::File(_) if offset == 0 => {
+                (format!("{place}, where the firmware is loaded"), relink)
+            }
             Bios::OpenSbi if !qemu_has_opensbi(xlen) => (
-                format!("{place}, behind OpenSBI, and this QEMU has none for RV{}", xlen.bits()),
-                "set `firmware` to the path of OpenSBI's `fw_dynamic.bin`, built for that width"
+                format!(
+                    "{place} and is started by OpenSBI, but this QEMU has no OpenSBI for RV{}",
+                    xlen.bits()
+                ),
+                "set `firmware` to the path of OpenSBI's `fw_dynamic.bin`, built for that register \
+                 width"
                     .to_owned(),
             ),
             _ => return Ok(bios),
         };
         let message = format!("cannot run image `{}`: {cause}", image.name);
-        let help = format!("for M-mode, set `firmware = \"none\"`; for S-mode, {for_s_mode}");
+        let help = format!(
+            "for an M-mode kernel, set `firmware = \"none\"`; for an S-mode kernel, {for_s_mode}"
+        );
         Err(image.error("firmware", "firmware", message).help(help).into())
     }
 }

@@ -93,8 +93,10 @@ impl Session<'_> {
             return;
         };
         if !std::mem::replace(&mut self.is_reflashed, true) {
-            let note =
-                format!("`{}` has been flashed over, so programs are known only by PID", file.name);
+            let note = format!(
+                "`{}` has been overwritten in flash, so programs are now identified only by PID",
+                file.name
+            );
             self.terminal.status("Note", note);
         }
         self.progress.forget_programs(&self.machine);
@@ -165,7 +167,11 @@ impl Session<'_> {
             }
         } else if self.reported_devices.insert(used.device.map(|(name, _)| name)) {
             let warning = Diagnostic::warning("unemulated", message);
-            self.terminal.report(&warning.note("here it does nothing, and never answers").into());
+            self.terminal.report(
+                &warning
+                    .note("in the emulator, accesses there do nothing and never get an answer")
+                    .into(),
+            );
         }
     }
 
@@ -202,7 +208,7 @@ impl Session<'_> {
         }
         if self.terminal.verbose > 0 || self.progress.has_kernel_started() && !self.plan.is_trial()
         {
-            self.terminal.status("Restarting", "the board, as its software asks");
+            self.terminal.status("Restarting", "the board, at its software's request");
         }
         self.progress.note_restart(&self.machine);
     }

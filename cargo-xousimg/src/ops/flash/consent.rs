@@ -25,7 +25,7 @@ pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {
         }
         let message = "nothing was flashed: this needs your consent, and there is no terminal to \
                        ask on";
-        return refusal(message, "give `--yes` to flash it all the same");
+        return refusal(message, "give `--yes` to flash anyway");
     }
     to_stderr("Flash it? [y/N] ");
     let mut answer = String::new();
@@ -33,7 +33,10 @@ pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {
     if is_answered && ["y", "yes"].contains(&answer.trim().to_ascii_lowercase().as_str()) {
         return Ok(());
     }
-    refusal("nothing was flashed", "answer `y`, or follow the advice in the warnings above")
+    refusal(
+        "nothing was flashed",
+        "answer `y` to flash, or follow the advice in the warnings above",
+    )
 }
 
 /// Whether a script must give `--yes`. Any other harm is only a warning there.
@@ -49,8 +52,7 @@ fn needs_consent(harm: Harm) -> bool {
 
 /// A line for each harm, with the files that do it.
 fn summary(hazards: &[Hazard]) -> Diagnostic {
-    let mut warning =
-        Diagnostic::warning("flash", "once it is flashed and started, the device will");
+    let mut warning = Diagnostic::warning("flash", "after flashing and booting, the device will");
     for Hazard { harm, .. } in hazards {
         let causes = hazards.iter().filter(|other| other.harm == *harm);
         let mut files: Vec<&str> = causes.map(|hazard| hazard.file.as_str()).collect();
@@ -67,16 +69,16 @@ fn describe(harm: Harm) -> String {
     match harm {
         Harm::ErasesSecrets => "erase its secrets for good, and stay in developer mode".to_owned(),
         Harm::HaltsOutsideDeveloperMode => {
-            "halt, unless it is in developer mode already; this erases nothing".to_owned()
+            "halt, unless it is in developer mode already; halting erases nothing".to_owned()
         }
         Harm::RaisesCounter { role, count } => format!(
             "burn its `{}` anti-rollback counter up to {count}, and refuse Baochip's own files for \
              good",
             role.name()
         ),
-        Harm::DoesNotStart => {
-            "refuse the file, if it is a stock device; the working file is overwritten".to_owned()
-        }
+        Harm::DoesNotStart => "refuse the file, if the device is a stock one; flashing overwrites \
+                               the file that works now"
+            .to_owned(),
         Harm::FailsToBoot => "fail to boot, as the emulator did".to_owned(),
         Harm::TrustsAnyone => "run code that anyone could have signed".to_owned(),
     }

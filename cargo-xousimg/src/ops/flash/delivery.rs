@@ -73,7 +73,8 @@ impl Delivery<'_> {
     fn find_drive(&self, to: Option<&Path>, terminal: &Terminal) -> Result<Drive> {
         let Some(dir) = to else { return uf2_drive::find(self.label) };
         if self.label == Label::AltBoot1 {
-            let note = "only the drive `ALTCHIP` writes boot1; `BAOCHIP` ignores the file";
+            let note = "only the drive `ALTCHIP` can write boot1; the drive `BAOCHIP` ignores a \
+                        boot1 file";
             terminal.status("Note", note);
         }
         Drive::open(dir)
@@ -101,7 +102,10 @@ pub fn say_how_to_start(label: Label, has_swap: bool, terminal: &Terminal) {
     if has_swap {
         let message = "do not press RESET or unplug the device before you have started it";
         let warning = Diagnostic::warning("swap-pending", message)
-            .note("boot1 keeps the end of the swap file in RAM until then, and would lose it")
+            .note(
+                "boot1 keeps the end of the swap file in RAM until you start the device, and a \
+                 reset would lose that data",
+            )
             .help(how);
         terminal.report(&warning.into());
     }

@@ -94,11 +94,11 @@ fn check_file(path: &Path, image: &Image<'_>) -> Result<()> {
     let (cause, help) = match image.scheme() {
         None => (
             "it is not signed, and a Baochip boots only signed files",
-            "sign it with `cargo xousimg sign`; a stock device takes `--key dev`, and no key from \
-             `keygen`",
+            "sign the file with `cargo xousimg sign`; a stock device accepts `--key dev`, but not \
+             a key from `keygen`",
         ),
         Some(Scheme::Baochip) if image.roles().contains(&Role::Boot0) => (
-            "no drive of the device can write boot0",
+            "boot0 cannot be written through the device's USB drive",
             "name only the files to flash, such as `loader.uf2 xous.uf2 apps.uf2`",
         ),
         Some(Scheme::Baochip) => return Ok(()),
@@ -109,9 +109,11 @@ fn check_file(path: &Path, image: &Image<'_>) -> Result<()> {
 }
 
 fn not_for_a_baochip(path: &Path) -> Diagnostics {
-    let message =
-        format!("cannot flash `{}`: its board has no drive that takes UF2 files", shown(path));
-    let help = "use the board's own tool, or name that tool as the `flasher` of an image";
+    let message = format!(
+        "cannot flash `{}`: its board has no USB drive that accepts UF2 files",
+        shown(path)
+    );
+    let help = "use the board's own flashing tool, or set that tool as an image's `flasher`";
     Diagnostic::error("flash", message).help(help).into()
 }
 

@@ -27,7 +27,8 @@ use crate::os::process;
 use crate::project::Project;
 use crate::ui::terminal::{Terminal, command_line};
 
-const FLASHER_HELP: &str = "name the board's own tool: `flasher = [\"PROGRAM\", \"{image}\"]`";
+const FLASHER_HELP: &str =
+    "set the board's own flashing tool: `flasher = [\"PROGRAM\", \"{image}\"]`";
 
 #[derive(Clone, Debug)]
 pub struct FlashOptions {
@@ -90,14 +91,18 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
         return Ok(Route::Flasher(words));
     }
     let (key, cause, help) = if !is_baochip {
-        let help = if flasher.is_some() { "leave out `--to` and `--port`" } else { FLASHER_HELP };
-        ("board", "its board has no drive that takes UF2 files", help)
+        let help = if flasher.is_some() {
+            "leave out `--to` and `--port` to use the image's `flasher`"
+        } else {
+            FLASHER_HELP
+        };
+        ("board", "its board has no USB drive that accepts UF2 files", help)
     } else if image.stage() == Some(Stage::Boot0) {
-        ("stage", "no drive of the device can write boot0", FLASHER_HELP)
+        ("stage", "boot0 cannot be written through the device's USB drive", FLASHER_HELP)
     } else if image.table.sign.is_none() {
-        let help = "add `sign.key = \"dev\"`, the public developer key; `flash` then says what \
-                    that does to the device, and asks. A key from `keygen` does not boot on a \
-                    stock boot1";
+        let help = "add `sign.key = \"dev\"`, the public developer key; `flash` then explains what \
+                    that key does to the device, and asks for consent; a stock boot1 refuses a key \
+                    from `keygen`";
         ("board", "it is not signed, and the device boots only signed files", help)
     } else {
         return Ok(Route::Boot1);
@@ -119,7 +124,7 @@ fn run_flasher(
         let message = format!("image `{}` is not signed", image.name);
         let warning = Diagnostic::warning("unsigned", message)
             .note("the device boots only signed files")
-            .help("add `sign.key`, unless the flasher signs it");
+            .help("add `sign.key`, unless the flasher signs the image");
         terminal.report(&warning.into());
     }
     consent::ask(&built.files.hazards, destination.yes, terminal)?;
@@ -127,11 +132,11 @@ fn run_flasher(
     terminal.status("Running", command_line(&command));
     let status = command.status().map_err(|error| {
         let message = format!("cannot run `{}`: {error}", words[0]);
-        image.error("flash", "flasher", message).help("install it, or correct `flasher`")
+        image.error("flash", "flasher", message).help("install the program, or correct `flasher`")
     })?;
     if !status.success() {
         let message = format!("`{}` failed ({status})", words[0]);
-        let error = Diagnostic::error("flash", message).help("see what it printed, above");
+        let error = Diagnostic::error("flash", message).help("see the flasher's output above");
         terminal.report(&error.into());
         return Ok(process::exit_code(status));
     }

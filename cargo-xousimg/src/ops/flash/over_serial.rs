@@ -63,6 +63,6 @@ fn stray_warning(Area { start, size }: Area) -> Diagnostic {
     let message =
         format!("boot1 said that it wrote {size} bytes at {start:#010x}, outside these files");
     Diagnostic::warning("stray-write", message)
-        .note("either its answer or the block's address was garbled on the way")
+        .note("either boot1's answer or the block's address was corrupted in transit")
         .help("if the device then refuses to boot, flash all of its files again")
 }

@@ -15,7 +15,7 @@ pub fn rehearse(contents: Contents, terminal: &Terminal) -> Result<Vec<Hazard>> 
     let obstacle = if contents.board.emulated_as.is_none() {
         Some(format!("the emulator has no {} board", contents.board.name))
     } else if contents.lacks_swap_file() {
-        Some("the device's swap file is not among them".to_owned())
+        Some("the device's swap file is not among the files".to_owned())
     } else {
         // A flasher may sign them.
         let unsigned = contents.files.iter().find(|file| !file.is_signed);

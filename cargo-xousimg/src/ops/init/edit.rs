@@ -64,7 +64,7 @@ impl Edits {
         let images = table_at(&mut document.toml, parents, path)?;
         if images.contains_key(name) {
             let message = format!("`{}` already has an image `{name}`", shown(path));
-            let help = "choose another with `--name`; nothing was changed";
+            let help = "choose another name with `--name`; nothing was changed";
             return Err(Diagnostic::error("exists", message).help(help).into());
         }
         let had_images = !images.is_empty();
@@ -116,8 +116,8 @@ impl Edits {
                 found => found.unwrap_or_else(|| ".text.init".to_owned()),
             };
             steps.push(format!(
-                "below that add `xousimg_header!({section:?});`, which names the first input \
-                 section of your linker script"
+                "below that line, add `xousimg_header!({section:?});`; the argument must be the \
+                 first input section of your linker script"
             ));
         }
         Ok(steps)
@@ -177,7 +177,7 @@ fn table_at<'a>(
 }
 
 fn unusable(path: &Path, cause: &str) -> Diagnostics {
-    Diagnostic::error("init", format!("cannot add to `{}`: {cause}", shown(path)))
-        .help("correct that, and try again; nothing was changed")
+    Diagnostic::error("init", format!("cannot add the image to `{}`: {cause}", shown(path)))
+        .help("correct the file, and try again; nothing was changed")
         .into()
 }

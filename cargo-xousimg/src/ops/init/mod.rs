@@ -29,7 +29,10 @@ pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
         terminal.status("", format!("{key} = {value}"));
     }
     if had_images {
-        proposal.steps.push("name an image for each command, or set `default-images`".to_owned());
+        proposal.steps.push(
+            "there are now several images: name one in each command, or set `default-images`"
+                .to_owned(),
+        );
     }
     for step in &proposal.steps {
         terminal.status("To do", step);

@@ -54,7 +54,8 @@ pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
         _ => None,
     };
     if options.with_helper && package.is_none() {
-        let message = "the helper is for a kernel that Cargo builds, and this image has none";
+        let message = "the build.rs helper needs a kernel that Cargo builds, and this image has no \
+                       such kernel";
         return Err(refusal(message, "leave out `--helper`"));
     }
     let mut proposal = Proposal {
@@ -92,14 +93,14 @@ pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
         // An unsigned app has no UF2 file, and no device would start it.
         proposal.keys.push(("sign", InlineTable::from_iter([("key", "dev")]).into()));
         let hint = "`dev` is the public developer key, for a device in developer mode; if your \
-                    loader lists a key of your own, set `sign.key` to its file";
+                    loader lists a key of your own, set `sign.key` to that key's file";
         proposal.hint = Some(hint.to_owned());
     } else if format == Format::Xous {
-        let hint =
-            "a device boots only signed files: add `sign`. A stock one takes `key = \"dev\"`";
+        let hint = "a device boots only signed files, so add `sign`; a stock device accepts `key = \
+                    \"dev\"`";
         proposal.hint = Some(hint.to_owned());
     } else if format == Format::Binary {
-        let hint = "for a header that U-Boot's `booti` takes, set `format = \"riscv-linux\"`; \
+        let hint = "for a header that U-Boot's `booti` accepts, set `format = \"riscv-linux\"`; \
                     `build` then says what your linker script needs";
         proposal.hint = Some(hint.to_owned());
     }
@@ -145,7 +146,10 @@ fn kernel(survey: &Survey, options: &Options) -> Result<Kernel> {
             return Ok(Kernel::Elf(absolute(Path::new(text))?));
         }
         let help = suggest(text, binaries.iter().map(|binary| binary.name.as_str()));
-        return Err(refusal(format!("`{text}` is neither a binary here nor a file"), help));
+        return Err(refusal(
+            format!("`{text}` is neither a binary of this workspace nor a file"),
+            help,
+        ));
     }
     let bare_metal = binaries.iter().filter(|binary| binary.is_bare_metal);
     let mut candidates: Vec<(String, Kernel)> =
@@ -160,9 +164,10 @@ fn kernel(survey: &Survey, options: &Options) -> Result<Kernel> {
     let names = quoted_list(candidates.iter().map(|(name, _)| name.as_str()));
     match candidates.pop() {
         Some((_, kernel)) if candidates.is_empty() => Ok(kernel),
-        Some(_) => {
-            Err(refusal(format!("the kernel could be any of {names}"), "name it with `--kernel`"))
-        }
+        Some(_) => Err(refusal(
+            format!("the kernel could be any of {names}"),
+            "choose one with `--kernel`",
+        )),
         None => Err(refusal(
             format!("`{}` has no `no_main` binary or RISC-V ELF file", shown(&survey.root)),
             "build the kernel, or name it with `--kernel`; for a `std` app, give `--board dabao` or \
@@ -180,9 +185,9 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
             if proposal.format != Format::Xous && !survey.has_riscv_build_target(&table_dir)? {
                 match survey::mentioned_target([binary.dir(), &survey.root]) {
                     Some(target) => proposal.keys.push(("target", target.into())),
-                    None => {
-                        proposal.steps.push(format!("set `target`, unless it is {KERNEL_TARGET}"))
-                    }
+                    None => proposal.steps.push(format!(
+                        "set `target`, unless the kernel's target is {KERNEL_TARGET}"
+                    )),
                 }
             }
             find_literals(binary.dir(), is_low_in_ram).first().map(|literal| literal.value)
@@ -193,7 +198,8 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
             proposal.keys.push(("kernel", InlineTable::from_iter([("elf", &relative)]).into()));
             if table_dir.join("Makefile").is_file() {
                 let command = Array::from_iter(["make", &relative]);
-                let step = format!("to rebuild it each time, add `prepare = [{command}]`");
+                let step =
+                    format!("to rebuild the kernel on every build, add `prepare = [{command}]`");
                 proposal.steps.push(step);
             }
             let lowest = files::read_elf(path)?.contents().map(|(_, address, ..)| address).min();
@@ -234,7 +240,10 @@ fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<Vec<Binary>>
         programs.truncate(1);
         proposal.steps.push("for another example, change `example` or give `--example`".to_owned());
     } else if programs.len() > 1 {
-        let step = format!("keep in `{key}` the programs that belong, in the order of their PIDs");
+        let step = format!(
+            "remove from `{key}` the programs that do not belong in the image; the order of the \
+             list sets their PIDs"
+        );
         proposal.steps.push(step);
     }
     proposal.keys.push((key, Array::from_iter(programs.iter().map(entry)).into()));

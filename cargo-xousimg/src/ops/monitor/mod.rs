@@ -156,7 +156,7 @@ fn timed_out(after: Duration, options: &MonitorOptions, connection: &Connection)
         error = error.note(format!("the console never showed `{text}`"));
     }
     if let Connection::Lost { port, .. } = connection {
-        error = error.note(format!("`{}` had gone, and did not come back", port.name));
+        error = error.note(format!("`{}` went away, and did not come back", port.name));
     }
     error.help("look for a hang, or raise `--timeout`")
 }

@@ -63,11 +63,12 @@ pub fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -
 /// For apps that are meant for `board`.
 fn built_in_image(board: &Board, options: &RunOptions, terminal: &Terminal) -> Result<TestImage> {
     let image = TestImage::read(&[built_in::output_dir(options.build.cargo.offline, terminal)?])?;
-    terminal.status("Running", format!("its programs on the built-in test image; {WAY_OUT}"));
+    terminal
+        .status("Running", format!("the image's programs on the built-in test image; {WAY_OUT}"));
     terminal.status("Note", format!("the services and devices of {} are absent", board.name));
     if board.emulated_as.is_some() {
-        let help = "for the real ones, put the `loader.uf2` and `xous.uf2` of a Xous release in a \
-                    directory, and give `--system DIR` or set the image's `system`";
+        let help = "for the real services, put the `loader.uf2` and `xous.uf2` of a Xous release \
+                    in a directory, and give `--system DIR` or set the image's `system`";
         terminal.status("Note", help);
     }
     Ok(image)

@@ -34,7 +34,7 @@ pub fn run_runner(
     let mut command = process::from_manifest(&built.image.path(""), &words);
     command.args(&options.extra_args);
     terminal.status("Running", command_line(&command));
-    run_to_end(command, options, None, "install it, or correct `runner`")
+    run_to_end(command, options, None, "install the program, or correct `runner`")
 }
 
 pub fn run_qemu(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {

@@ -22,7 +22,8 @@ use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
 const WAY_OUT: &str = "press Ctrl-C to stop";
-const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or `flash` it to a device";
+const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or write the image to a \
+                           device with `cargo xousimg flash`";
 
 #[derive(Clone, Debug, Default)]
 pub struct RunOptions {
@@ -62,10 +63,10 @@ pub fn run(
         let (key, what) =
             if let Route::Qemu = route { ("board", "QEMU") } else { ("runner", "its `runner`") };
         let message = format!(
-            "`{flag}` is for the built-in emulator, and image `{}` runs in {what}",
+            "`{flag}` works only in the built-in emulator, but image `{}` runs in {what}",
             image.name
         );
-        let help = "leave it out; that program's own flags go after `--`";
+        let help = "leave out the flag; flags for QEMU or a runner go after `--`";
         return Err(image.error("runner", key, message).help(help).into());
     }
     let mut system = None;
@@ -94,16 +95,21 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
     let has_system = options.system.is_some() || table.system.is_some();
     let has_no_loader = format == Format::Xous && table.loader.is_none() && !has_system;
     let (key, cause, help) = match (&table.runner, format) {
-        (Some(_), _) if options.gdb.is_some() => {
-            ("runner", "`--gdb` is not for a `runner`", "give the runner its own flag, after `--`")
-        }
-        (Some(_), _) if options.system.is_some() => {
-            ("runner", "`--system` is not for a `runner`", "run the image's directory instead")
-        }
+        (Some(_), _) if options.gdb.is_some() => (
+            "runner",
+            "`--gdb` does not work with a `runner`",
+            "pass the runner's own debugger flag after `--`",
+        ),
+        (Some(_), _) if options.system.is_some() => (
+            "runner",
+            "`--system` does not work with a `runner`",
+            "to use the built-in emulator, give `run` the image's output directory instead of its \
+             name",
+        ),
         (Some(words), _) => return Ok(Route::Runner(words)),
         _ if has_system && !is_emulated => (
             "board",
-            "only the built-in emulator takes a system, and it does not have this board",
+            "only the built-in emulator supports `system`, and this board is not emulated",
             "leave out `system` and `--system`",
         ),
         (None, Format::Xous) if is_in_qemu && table.loader.is_none() => {
@@ -118,15 +124,17 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
             return Ok(Route::Qemu);
         }
         (None, Format::XousApp) if !has_system => return Ok(Route::BuiltInImage),
-        _ if !is_emulated => ("board", "neither QEMU nor the emulator has its board", RUNNER_HELP),
+        _ if !is_emulated => {
+            ("board", "neither QEMU nor the built-in emulator supports its board", RUNNER_HELP)
+        }
         _ if has_no_loader && has_swap => {
             let key = if table.swap.is_some() { "swap" } else { "board" };
-            (key, "with no loader, the emulator has no swap", "add the image's `loader`")
+            (key, "the emulator supports swap only with a loader", "add a `loader` to the image")
         }
         _ if has_no_loader && table.dialect == Some(Dialect::Book) => (
             "dialect",
-            "with no loader, the emulator reads only the `loader` dialect, as the kernel does",
-            "add the image's `loader`",
+            "with no loader, the emulator, like the kernel, reads only `dialect = \"loader\"`",
+            "add a `loader` to the image",
         ),
         _ => return Ok(Route::Emulator),
     };

@@ -73,7 +73,10 @@ fn explain(problems: Diagnostics) -> Diagnostics {
         if problem.code == "cargo" {
             problem = problem
                 .note("the first run on a machine fetches the Xous kernel and log server")
-                .help("if Cargo could not reach the registry, run this once with the network");
+                .help(
+                    "if Cargo could not reach the registry, run this command once with network \
+                     access",
+                );
         }
         problem
     })

@@ -32,7 +32,7 @@ impl TestImage {
         let refuse = |reason: &str| refusal(&dirs[0], reason);
         let board = Report::read(&dirs[0]).map(|report| report.board);
         if board.is_some_and(|name| name.and_then(|it| Board::preset(&it)?.emulated_as).is_none()) {
-            return Err(refuse("the emulator cannot boot that kind of image"));
+            return Err(refuse("the image is not for an emulated board"));
         }
         let (own, system) = dirs.split_at(dirs.len().max(2) - 1);
         let sources =
