@@ -27,6 +27,8 @@ impl File {
 pub struct Template {
     /// The value of `--template`.
     pub name: &'static str,
+    /// What it is, and whether it has the real Xous kernel.
+    pub summary: &'static str,
     /// The subcommand to try first.
     pub first_command: &'static str,
     files: Files,
@@ -67,6 +69,7 @@ pub fn system_files() -> Vec<File> {
 pub const TEMPLATES: &[Template] = &[
     Template {
         name: "std",
+        summary: "`std` programs on the real Xous kernel, for the emulator only",
         first_command: "run",
         files: files!["std":
             "Cargo.toml.in", "README.md", "rustfmt.toml",
@@ -79,6 +82,7 @@ pub const TEMPLATES: &[Template] = &[
     },
     Template {
         name: "xous",
+        summary: "a small OS of your own for QEMU, in the Xous image format. Not the Xous kernel",
         first_command: "run",
         files: files!["xous":
             "Cargo.toml.in", "README.md",
@@ -95,6 +99,7 @@ pub const TEMPLATES: &[Template] = &[
     },
     Template {
         name: "app",
+        summary: "an app for the Dabao board, which has the real Xous kernel already",
         first_command: "build",
         files: files!["app": "Cargo.toml.in", "README.md", "src/main.rs"],
         uses_helper: false,
@@ -102,6 +107,7 @@ pub const TEMPLATES: &[Template] = &[
     },
     Template {
         name: "riscv-linux",
+        summary: "a small kernel with the RISC-V Linux boot header, for QEMU and U-Boot",
         first_command: "run",
         files: files!["riscv-linux":
             "Cargo.toml.in", "README.md", "build.rs", "src/main.rs", "src/efi.rs",

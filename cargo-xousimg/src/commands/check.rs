@@ -13,10 +13,10 @@ use crate::ui::terminal::Terminal;
 // They write no image, but take every flag of `build`, so that one list of flags serves all.
 #[command(mut_arg("out_dir", |flag| flag.hide(true)))]
 pub struct Args {
-    /// The images whose programs are meant [default: `default-images`, or the only image]
+    /// The images whose programs to use [default: `default-images`, or the only image]
     #[arg(value_name = "IMAGE")]
     images: Vec<String>,
-    /// The programs of every image
+    /// Use the programs of every image
     #[arg(long, conflicts_with = "images")]
     all: bool,
     #[command(flatten)]
@@ -28,7 +28,7 @@ pub struct Args {
 pub struct ClippyArgs {
     #[command(flatten)]
     pub common: Args,
-    /// For Clippy, such as `-D warnings`
+    /// Arguments for Clippy, such as `-D warnings`
     #[arg(last = true, value_name = "ARGS", help_heading = None)]
     args: Vec<String>,
 }

@@ -12,12 +12,13 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Run it beside the programs in this directory's files; a second adds what the first lacks
+    /// Run the program beside the services of the image in this directory. If that image is an
+    /// app, repeat the flag with the directory of the loader and kernel
     #[arg(long, value_name = "DIR")]
     system: Vec<PathBuf>,
     #[command(flatten)]
     subject: SubjectFlags,
-    /// The program; all that follows is its arguments
+    /// The program, and then its arguments
     #[arg(value_names = ["ELF", "ARGS"], num_args = 1.., required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
 }

@@ -25,19 +25,19 @@ pub struct Args {
     /// Copy the UF2 files here [default: run the image's `flasher`, or find the device's drive]
     #[arg(long, value_name = "DIR")]
     to: Option<PathBuf>,
-    /// Then start the device, and show its console
+    /// After writing, start the device and show its console
     #[arg(short = 'M', long)]
     monitor: bool,
     #[command(flatten)]
     serial: SerialFlags,
-    /// Do not ask, even if the files erase the device's secrets or halt it
+    /// Do not ask, even if the files will erase the device's secrets or will not boot
     #[arg(short, long)]
     yes: bool,
-    /// The board that must boot the files [default: the one that they suggest]
-    #[arg(long, value_parser = board_parser(), help_heading = "For files")]
+    /// The board that must boot the files [default: detected from the files]
+    #[arg(long, value_parser = board_parser(), help_heading = "For finished files")]
     board: Option<Board>,
-    /// A key that must have signed the files, as for `verify`; may be repeated
-    #[arg(long, value_name = "PUBLIC", help_heading = "For files")]
+    /// A public key that must have signed the files, as for `verify`. May be repeated
+    #[arg(long, value_name = "PUBLIC", help_heading = "For finished files")]
     key: Vec<String>,
     #[command(flatten)]
     pub flags: BuildFlags,
@@ -53,7 +53,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     if destination.to.is_some() && destination.port.name.is_some() && !args.monitor {
         let error =
             Diagnostic::error("flash", "`--to` and `--port` are two ways to write the files");
-        return Err(error.help("give one of them; or add `--monitor`, to watch that port").into());
+        return Err(error
+            .help("give only one of them, or add `--monitor` to use the port only for the console")
+            .into());
     }
     let build = args.flags.options()?;
     let word = args.words.first().map(PathBuf::as_path);

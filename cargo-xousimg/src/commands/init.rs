@@ -10,20 +10,20 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// What to call the image
+    /// The image's name
     #[arg(long, default_value = "dev")]
     name: String,
-    /// The kernel [default: the one `no_main` binary, or the one RISC-V ELF file]
+    /// The kernel [default: the only `no_main` binary, or the only RISC-V ELF file]
     #[arg(long, value_name = "BINARY|ELF")]
     kernel: Option<String>,
-    /// What kind of file to make [default: xous-app for a board's apps, xous for Xous, riscv-linux
-    /// with `--helper`, else binary]
+    /// The image's format [default: xous-app for an app, xous for a Xous kernel, riscv-linux with
+    /// `--helper`, else binary]
     #[arg(long, value_parser = choice(&Format::ALL, |format| format.name()))]
     format: Option<Format>,
-    /// The board that will boot it
+    /// The board that will boot the image
     #[arg(long, value_parser = board_parser())]
     board: Option<Board>,
-    /// Copy xousimg-build into the project, for the kernel's build script
+    /// Copy xousimg-build into the project, so that the kernel's build.rs can add a boot header
     #[arg(long)]
     helper: bool,
     /// The Cargo.toml of the package or workspace

@@ -22,7 +22,7 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
-    /// Measure flash against this board [default: the one that the image suggests]
+    /// Compare the file's size with this board's flash [default: detected from the file]
     #[arg(long, value_parser = board_parser())]
     board: Option<Board>,
     #[command(flatten)]

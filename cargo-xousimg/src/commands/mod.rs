@@ -9,8 +9,10 @@ mod compat;
 mod diff;
 mod doctor;
 mod exec;
+mod explain;
 mod extract;
 mod flash;
+mod help;
 mod init;
 mod inspect;
 mod keygen;
@@ -26,25 +28,22 @@ mod verify;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{ArgAction, ColorChoice, CommandFactory, Parser, Subcommand};
+use clap::{ArgAction, ColorChoice, CommandFactory, FromArgMatches, Parser, Subcommand};
 use clap_complete::Shell;
 use xousimg::Result;
 
 use crate::ui::terminal::{Color, MessageFormat, Terminal, to_stdout};
 
-/// Builds boot images for Xous, RISC-V Linux and xrlinux from a declaration in Cargo.toml
+/// Builds, runs and flashes boot images for Xous, RISC-V Linux and xrlinux
 #[derive(Debug, Parser)]
 #[command(name = "cargo-xousimg", bin_name = "cargo xousimg", version, max_term_width = 100)]
-#[command(
-    after_help = "To start: cargo xousimg new --template std myos, then cargo xousimg run there"
-)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
     /// Print only warnings and errors
     #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Output")]
     pub quiet: bool,
-    /// Print each command that is run; Cargo gets the flag too
+    /// Say more, including each command that is run. Cargo gets this flag too
     #[arg(short, long, global = true, action = ArgAction::Count, help_heading = "Output")]
     pub verbose: u8,
     /// When to use colour
@@ -62,11 +61,11 @@ pub struct Cli {
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
-    /// Write a project that builds as it stands
+    /// Create a project from a template
     New(new::Args),
     /// Add an image to a project that you already have
     Init(init::Args),
-    /// Compile, pack, check and sign images
+    /// Compile, pack, sign and verify images
     Build(build::Args),
     /// Run `cargo check` on each program, with its own target and features
     Check(check::Args),
@@ -76,46 +75,46 @@ pub enum Command {
     Doc(check::DocArgs),
     /// Build an image and boot it in an emulator, or boot finished files
     Run(Box<run::Args>),
-    /// Build an image and write it to a device, or verify and write finished files
+    /// Build an image and write it to a device, or write finished files
     Flash(Box<flash::Args>),
-    /// Show a real board's console, with the functions and lines of a crash
+    /// Show a real board's console, and where a crash happened
     Monitor(monitor::Args),
-    /// Run one Xous program on the real kernel, in the emulator
+    /// Run one program on the real Xous kernel
     Exec(exec::Args),
-    /// Run `cargo test` on the real Xous kernel, in the emulator
+    /// Run `cargo test` on the real Xous kernel
     #[command(override_usage = "cargo xousimg test [OPTIONS] [CARGO TEST ARGS] [-- LIBTEST ARGS]")]
-    #[command(after_help = "Every other argument is Cargo's: see `cargo help test`.")]
     Test(test::Args),
     /// Run `cargo nextest` on the real Xous kernel, with a boot for each test
     #[command(override_usage = "cargo xousimg nextest [run|list] [OPTIONS] [NEXTEST ARGS]")]
-    #[command(after_help = "Every other argument is nextest's: see `cargo nextest run --help`.")]
     #[command(mut_arg("gdb", |arg| arg.hide(true)))]
     #[command(mut_arg("jobs", |arg| arg.help("How many tests to run at once")))]
     Nextest(test::Args),
-    /// Build an image, then show where its flash and RAM go
+    /// Show what takes an image's flash and RAM
     Size(size::Args),
-    /// Explain an image
+    /// Show what is in an image
     Inspect(inspect::Args),
-    /// Check that an image will boot: checksums, signature and a simulated load
+    /// Check that a device would accept and load an image
     Verify(verify::Args),
     /// Show what grew or changed between two images
     Diff(diff::Args),
-    /// Write each program of an image back out as an ELF file
+    /// Write each program of an image to an ELF file
     Extract(extract::Args),
-    /// Sign an image, or sign it again
+    /// Sign a file that is already built
     Sign(sign::Args),
     /// Make a private key for signing, and print its public key
     Keygen(keygen::Args),
-    /// Show which toolchain each target will use, and what is missing
+    /// Check that the toolchains that you need are installed
     Doctor(doctor::Args),
-    /// Empty this machine's cache of standard libraries, registry programs and emulator files
+    /// Explain the code of an error or warning
+    Explain(explain::Args),
+    /// Empty this tool's cache
     Clean,
-    /// The programs of xous-tools, with their flags
+    /// Stand in for the programs of xous-tools
     #[command(subcommand)]
     Compat(compat::Program),
     /// Print a completion script for a shell
     Completions {
-        /// The shell
+        /// The shell to complete in
         shell: Shell,
     },
     /// Print a JSON Schema of the manifest, for editors
@@ -128,16 +127,16 @@ impl Cli {
         let is_command = |&index: &usize| {
             !args[index].as_encoded_bytes().starts_with(b"-") && args[index - 1] != "--color"
         };
+        let mut cli = help::add_to(Cli::command());
         if let Some(index) = (1..args.len()).find(is_command)
             && (args[index] == "test" || args[index] == "nextest")
         {
-            let mut cli = Cli::command();
             cli.build();
             let definition = cli.find_subcommand(&args[index]).expect("both are commands");
             let words = args.split_off(index + 1);
             args.extend(test::sort_arguments(definition, words));
         }
-        Cli::try_parse_from(args)
+        Cli::from_arg_matches(&cli.try_get_matches_from(args)?)
     }
 
     pub fn terminal(&self) -> Terminal {
@@ -183,6 +182,7 @@ impl Command {
             Command::Sign(args) => sign::run(&args, terminal)?,
             Command::Keygen(args) => keygen::run(&args, terminal)?,
             Command::Doctor(args) => doctor::run(&args, terminal)?,
+            Command::Explain(args) => explain::run(&args)?,
             Command::Clean => clean::run(terminal)?,
             Command::Compat(program) => compat::run(&program, terminal)?,
             Command::Completions { shell } => completions(shell)?,

@@ -14,11 +14,12 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// The image that the board runs, or its output directory, for the functions and lines of a
-    /// crash [default: the default image, if it has been built]
+    /// The image that the board runs, or its output directory. Its ELF files give the function and
+    /// line of a crash [default: the default image, if it has been built]
     #[arg(value_name = "IMAGE|DIR")]
     image: Option<PathBuf>,
-    /// The directory or image of the board's other files [default: the image's `system`]
+    /// For an app, the directory or image that has the board's kernel
+    /// [default: the image's `system`]
     #[arg(long, value_name = "DIR|IMAGE")]
     system: Option<PathBuf>,
     #[command(flatten)]
@@ -36,8 +37,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     };
     let port = Port::open(&args.serial.port())?;
     if !programs.has_elf_files() {
-        let note =
-            "a crash will show only addresses; for its functions, name an image that is built";
+        let note = "a crash will show only addresses; to see functions and lines, name an image that you have built";
         terminal.status("Note", note);
     }
     ops::monitor(port, programs, &args.serial.monitor(), terminal)

@@ -15,11 +15,11 @@ use crate::toolchain::{Library, Target, Toolchains};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
+#[command(arg_required_else_help = true, after_help = list_of_templates())]
 pub struct Args {
     /// The directory to create; it may exist if it is empty
     dir: PathBuf,
-    /// Real Xous with `std` programs, a small OS for QEMU, an app for the Dabao board, or a kernel
-    /// with a Linux header
+    /// The kind of project, from the list below
     #[arg(long, default_value = "xous", value_parser = choice(TEMPLATES, |template| template.name))]
     template: Template,
 }
@@ -42,11 +42,20 @@ pub fn run(Args { dir, template }: &Args, terminal: &Terminal) -> Result<()> {
     }
     staged.commit()?;
     terminal.status("Created", format!("`{}` from the `{}` template", shown(dir), template.name));
+    terminal.status("Template", template.summary);
     terminal.status(
         "Next",
         format!("in that directory, run `cargo xousimg {}`", template.first_command),
     );
     Ok(())
+}
+
+fn list_of_templates() -> String {
+    let mut list = "Templates:".to_owned();
+    for template in TEMPLATES {
+        list += &format!("\n  {:12} {}", template.name, template.summary);
+    }
+    list
 }
 
 /// Whether plain Cargo has a library for kernels. A toolchain's faults are for `build` to report.

@@ -20,8 +20,8 @@ pub struct Args {
     /// [default: the first of `default-images`, or the only image]
     #[arg(value_name = "IMAGE|FILE|DIR")]
     words: Vec<PathBuf>,
-    /// Take the device's other files from this directory, such as a Xous release, or from this
-    /// image [default: the image's `system`]
+    /// A directory or image with the device's other files, such as the loader and kernel for an app
+    /// [default: the image's `system`]
     #[arg(long, value_name = "DIR|IMAGE")]
     system: Option<PathBuf>,
     /// Succeed once the console shows this text, and fail if the run ends first
@@ -29,8 +29,8 @@ pub struct Args {
     until: Option<String>,
     #[command(flatten)]
     emulator: EmulatorFlags,
-    /// The board to boot the files on [default: the one that they suggest]
-    #[arg(long, value_parser = board_parser(), help_heading = "For files")]
+    /// The board to boot the files on [default: detected from the files]
+    #[arg(long, value_parser = board_parser(), help_heading = "For finished files")]
     board: Option<Board>,
     /// More arguments for QEMU or the runner
     #[arg(last = true, value_name = "ARGS")]

@@ -16,13 +16,13 @@ const SCHEMES: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
 pub struct Args {
     /// A kernel image, loader, boot stage, app or swap file, signed or not
     file: PathBuf,
-    /// The board that will boot it
+    /// The board that will boot the file
     #[arg(long, value_parser = board_parser(), required_unless_present = "scheme")]
     board: Option<Board>,
-    /// The kind of signature, for a board without one of its own
+    /// The signature scheme, for a board that has no preset
     #[arg(long, value_parser = choice(&SCHEMES, |scheme| scheme.name()))]
     scheme: Option<Scheme>,
-    /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `dev`
+    /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `dev` for the public developer key
     #[arg(long, value_name = "FILE", required_unless_present_any = ["key_env", "command"])]
     key: Option<String>,
     /// An environment variable that holds the key's text
@@ -32,29 +32,31 @@ pub struct Args {
     #[arg(long, value_name = "PROGRAM", conflicts_with_all = ["key", "key_env"])]
     #[arg(requires = "command_key")]
     command: Option<String>,
-    /// An argument for that program; repeat it for each
+    /// An argument for the `--command` program. Repeat the flag for each
     #[arg(long, value_name = "ARG", allow_hyphen_values = true)]
     #[arg(conflicts_with_all = ["key", "key_env"])]
     command_arg: Vec<String>,
-    /// The public key that must accept that program's signature
+    /// The public key that the `--command` program signs with
     #[arg(long, value_name = "PUBLIC", conflicts_with_all = ["key", "key_env"])]
     command_key: Option<String>,
-    /// The signed file. On a Baochip board a UF2 goes beside it; name a .uf2 to get only that
+    /// The file to write. For a Baochip, a UF2 copy goes beside it; if OUT ends in .uf2, only the
+    /// UF2 file is written
     #[arg(short, long, value_name = "OUT")]
     output: PathBuf,
-    /// The image's version [default: that of the present signature, else `git describe`]
+    /// The image's version [default: from the file's signature, else from `git describe`]
     #[arg(long, value_parser = parse_version)]
     version: Option<Version>,
-    /// The oldest version that it may be installed over
+    /// The oldest version that this file may replace
     #[arg(long, value_name = "VERSION", value_parser = parse_version)]
     min_version: Option<Version>,
-    /// Baochip's anti-rollback count, at most 500
+    /// Baochip's anti-rollback count, at most 500. A count above 1 cannot be undone on a device
     #[arg(long, value_name = "COUNT")]
     anti_rollback: Option<u32>,
-    /// A key for one of Baochip's four slots, in place of those listed now
+    /// A key that a Baochip will accept for the next boot stage. Repeat the flag for up to four;
+    /// they replace the file's key slots
     #[arg(long, value_name = "PUBLIC")]
     public_key: Vec<String>,
-    /// Remove a post-quantum signature, which otherwise must stay valid
+    /// Remove the file's post-quantum signature. Without this, a change that breaks it is refused
     #[arg(long)]
     drop_pq: bool,
     #[command(flatten)]

@@ -18,7 +18,7 @@ use crate::ui::terminal::Terminal;
 /// The flags that we need to know. [`sort_arguments`] puts every other word in `rest`.
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Build this image, and boot the tests on it instead of the built-in test image
+    /// Build this image and run the tests beside its programs, instead of on the built-in test image
     #[arg(long, value_name = "NAME")]
     image: Option<String>,
     #[command(flatten)]

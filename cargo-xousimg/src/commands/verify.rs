@@ -15,23 +15,23 @@ pub struct Args {
     /// [default: the default image]
     #[arg(value_name = "IMAGE|FILE")]
     file: Option<PathBuf>,
-    /// The board that must boot it [default: the one that the image suggests]
+    /// The board that must boot the files [default: detected from the files]
     #[arg(long, value_parser = board_parser())]
     board: Option<Board>,
-    /// The key that must have signed it: a PEM file, 64 hex digits, or bao1, bao2, beta or dev.
-    /// Repeat it if the files have several signers
+    /// The public key that must have signed the files: a PEM file, 64 hex digits, or bao1, bao2,
+    /// beta or dev. Repeat the flag if the files have several signers
     #[arg(long, value_name = "PUBLIC")]
     key: Vec<String>,
     /// Compare the loaded memory with these ELF files, byte for byte
     #[arg(long, value_name = "ELF", num_args = 1..)]
     elf: Vec<PathBuf>,
-    /// Another image, file or output directory for the same device; may be repeated
+    /// Another image, file or output directory for the same device. May be repeated
     #[arg(long, value_name = "IMAGE|FILE")]
     with: Vec<PathBuf>,
     /// Then boot the files in the emulator, until every program has started
     #[arg(long)]
     boot: bool,
-    /// Boot them with the device's other files from this directory or image
+    /// For `--boot`, a directory or image with the device's other files
     /// [default: the image's `system`]
     #[arg(long, value_name = "DIR|IMAGE", requires = "boot")]
     system: Option<PathBuf>,

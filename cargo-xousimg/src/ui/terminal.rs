@@ -174,7 +174,9 @@ fn render(problem: &Diagnostic) -> String {
     }
     let notes = problem.notes.iter().map(|note| Level::NOTE.message(escape(note)));
     let help = problem.help.iter().map(|help| Level::HELP.message(escape(help)));
-    Renderer::styled().render(&[group.elements(notes.chain(help))])
+    let explain = format!("cargo xousimg explain {}", problem.code);
+    let more = Level::NOTE.with_name("more").message(explain);
+    Renderer::styled().render(&[group.elements(notes.chain(help)).element(more)])
 }
 
 pub fn to_stderr(text: &str) {

@@ -20,13 +20,13 @@ pub struct AttachmentFlags {
     /// A step may also be wait=SECONDS, until=TEXT or screenshot=FILE
     #[arg(long, value_name = "STEP,...", value_delimiter = ',')]
     press: Vec<Step>,
-    /// Hold this key down at power-on, which makes boot1 wait for files
+    /// Hold this key down at power-on, so that boot1, the boot loader, waits for new files
     #[arg(long, value_name = "KEY", value_parser = parse_button)]
     hold: Option<Button>,
     /// Keep the board's flash and counters in this file from one run to the next
     #[arg(long, value_name = "FILE")]
     state: Option<PathBuf>,
-    /// Put the console on a pseudo-terminal, and print its path; or make LINK a link to it
+    /// Put the console on a pseudo-terminal and print its path, or make LINK a symbolic link to it
     #[arg(long, value_name = "LINK", num_args = 0..=1, require_equals = true)]
     serial: Option<Option<PathBuf>>,
 }

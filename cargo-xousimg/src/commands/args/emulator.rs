@@ -6,10 +6,10 @@ use crate::emulator::gdb::Gdb;
 
 #[derive(Debug, clap::Args)]
 pub struct EmulatorFlags {
-    /// Stop it, and fail, after this many seconds
+    /// Stop the run and fail after this many seconds
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     pub timeout: Option<Duration>,
-    /// Wait for a debugger, and write a script that attaches it to one process or boot stage
+    /// Wait for gdb, and print the command that attaches gdb to one process or boot stage
     #[arg(long, value_name = "PROCESS", num_args = 0..=1, require_equals = true)]
     gdb: Option<Option<String>>,
 }

@@ -7,7 +7,7 @@ use crate::artifacts::locate::Locator;
 
 #[derive(Debug, clap::Args)]
 pub struct LocatorFlags {
-    /// Cargo's target directory, where an image that is named was built
+    /// The directory that was given to `build --target-dir`
     #[arg(long, value_name = "DIR", help_heading = "Manifest")]
     target_dir: Option<PathBuf>,
     #[command(flatten)]

@@ -91,20 +91,20 @@ pub struct BuildFlags {
     /// Write files to DIR/IMAGE/ instead of TARGET-DIR/xousimg/IMAGE/
     #[arg(long, value_name = "DIR")]
     pub out_dir: Option<PathBuf>,
-    /// With `json`, stdout gets Cargo's messages, ours, and each image's report
+    /// How to print messages. `json` puts Cargo's, this tool's and each image's report on stdout
     #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
     #[arg(value_parser = message_format_parser())]
     pub message_format: MessageFormat,
-    /// Add a program that is copied to RAM: a package, CRATE@VERSION or a path
+    /// Add a program that is copied to RAM at boot. PROGRAM is a package, CRATE@VERSION or a path
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
     pub init: Vec<String>,
-    /// Add a program that runs from flash, or an app
+    /// Add a program or app that runs directly from flash (XIP, execute in place)
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
     pub xip: Vec<String>,
-    /// Add a program that lives in swap
+    /// Add a program to the swap file
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
     pub swap: Vec<String>,
-    /// Use this example in place of its package's programs, or add it
+    /// Use this Cargo example instead of its package's programs, or add it if the image has none
     #[arg(long, value_name = "[PACKAGE/]NAME", help_heading = "For this build only")]
     pub example: Option<String>,
     /// Turn on features in each package that has them
@@ -116,10 +116,10 @@ pub struct BuildFlags {
     /// Turn on features of the loader
     #[arg(long, value_name = "FEATURES", help_heading = "For this build only")]
     pub loader_features: Vec<String>,
-    /// Turn off default features, where a program's entry does not ask for them
+    /// Turn off default features, except where the manifest sets `default-features = true`
     #[arg(long, help_heading = "For this build only")]
     pub no_default_features: bool,
-    /// Compile for this target, a name or a JSON file, in place of the image's
+    /// Compile for this target instead of the image's: a name, or a JSON file
     #[arg(long, help_heading = "For this build only")]
     pub target: Option<String>,
     /// The Cargo profile [default: the image's `profile`, else release]
@@ -133,7 +133,7 @@ pub struct BuildFlags {
     pub target_dir: Option<PathBuf>,
     #[command(flatten)]
     pub cargo: CargoFlags,
-    /// Have Cargo write a report of each call's compile times
+    /// Have Cargo write a report of compile times
     #[arg(long, help_heading = "Cargo")]
     pub timings: bool,
     #[command(flatten)]
@@ -196,15 +196,15 @@ fn split_features(lists: &[String]) -> Vec<String> {
 /// How to read an image file.
 #[derive(Debug, Args)]
 pub struct DialectFlag {
-    /// The layout of the argument block: the real loader's, or the Xous book's [default: that of
-    /// an image that is named, else loader]
+    /// Read the image's tags as the real loader does, or as the Xous book describes them
+    /// [default: the image's `dialect`, else loader]
     #[arg(long, value_parser = dialect_parser())]
     pub dialect: Option<Dialect>,
 }
 
 #[derive(Debug, Args)]
 pub struct StageFlag {
-    /// The boot stage that a bare-metal program is [default: what its report or signature says]
+    /// Which boot stage a bare-metal file is [default: from its report.json or its signature]
     #[arg(long, value_parser = choice(&Stage::ALL, |stage| stage.name()))]
     pub stage: Option<Stage>,
 }

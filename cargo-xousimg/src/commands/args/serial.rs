@@ -10,17 +10,17 @@ use crate::ops::MonitorOptions;
 
 #[derive(Debug, clap::Args)]
 pub struct SerialFlags {
-    /// The board's serial port [default: the one Baochip on USB]
+    /// The board's serial port [default: the only Dabao or Baosec on USB]
     #[arg(long, value_name = "PORT", value_parser = NonEmptyStringValueParser::new())]
     port: Option<String>,
-    /// Its rate, if it is a UART
+    /// The baud rate, if the port is a UART
     #[arg(long, value_name = "RATE", default_value_t = DEFAULT_BAUD)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     baud: u32,
     /// Succeed once the console shows this text
     #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     until: Option<String>,
-    /// Stop showing the console, and fail, after this many seconds
+    /// Stop showing the console and fail after this many seconds
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     timeout: Option<Duration>,
 }

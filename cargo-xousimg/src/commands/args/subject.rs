@@ -7,13 +7,13 @@ use crate::ops::{EnvFlag, ExecOptions};
 pub struct SubjectFlags {
     #[command(flatten)]
     emulator: EmulatorFlags,
-    /// Give the program this variable too: with that value, or with the one that it has here
+    /// Give the program this environment variable. Without VALUE, it keeps its value in your shell
     #[arg(long, value_name = "NAME[=VALUE]", value_parser = parse_variable)]
     env: Vec<EnvFlag>,
-    /// Give it a device's 512 KiB of heap and 128 KiB stacks, instead of 12 MiB and 2 MiB
+    /// Give the program a device's 512 KiB of heap and 128 KiB stacks, instead of 12 MiB and 2 MiB
     #[arg(long)]
     device_limits: bool,
-    /// Preempt threads often. The number chooses when, and chooses the random numbers
+    /// Switch threads often, to find a race. N seeds the switches and the random numbers
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
 }

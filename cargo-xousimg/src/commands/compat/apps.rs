@@ -11,7 +11,7 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct DetachedArgs {
-    /// An app
+    /// An app's ELF file
     #[arg(short = 'f', long, value_name = "ELF")]
     inif: Vec<PathBuf>,
     /// The distance from the kernel's argument block to this one; 0x260000 on dabao
@@ -25,7 +25,7 @@ pub struct DetachedArgs {
 
 #[derive(Debug, clap::Args)]
 pub struct Uf2Args {
-    /// An app
+    /// An app's ELF file
     #[arg(short = 'f', long, value_name = "ELF", required = true)]
     elf: Vec<PathBuf>,
     /// The anti-rollback count, at most 500

@@ -12,7 +12,7 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// The loader's ELF
+    /// The loader's ELF file
     input: PathBuf,
     /// The file to write [default: INPUT with the extension .bin]
     output: Option<PathBuf>,

@@ -50,19 +50,19 @@ pub struct Args {
     /// The signed kernel image to write
     #[arg(long, value_name = "FILE")]
     kernel_output: Option<PathBuf>,
-    /// The oldest version that it may be installed over
+    /// The oldest version that these files may replace
     #[arg(long, value_name = "VERSION", default_value = "v0.9.8-790", value_parser = parse_version)]
     min_xous_ver: Version,
-    /// Start a Precursor record with a jump over itself
+    /// Start a Precursor signature record with a jump to the code behind it
     #[arg(long)]
     with_jump: bool,
-    /// The length of a Precursor record
+    /// The length of a Precursor signature record, in bytes
     #[arg(long, value_name = "BYTES", default_value = "4096")]
     sig_length: usize,
     /// Use Baochip's scheme, and write a UF2 beside each output
     #[arg(long)]
     bao1x: bool,
-    /// What a Baochip takes the file for [default: loader or kernel]
+    /// The file's role on a Baochip [default: loader or kernel]
     #[arg(long, value_name = "CODE", value_parser = choice(&Role::ALL, |role| role.name()))]
     function_code: Option<Role>,
     /// Baochip's anti-rollback count [default: from signing/anti-rollback.hjson, else 1]
@@ -96,7 +96,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         problems.take(check_fits_some_preset(&shown(output), scheme, role, signed.len() as u64));
         if args.defile.is_some() {
             defile(&mut signed, scheme);
-            let message = format!("`{}` is defiled on purpose, and will not boot", shown(output));
+            let message = format!(
+                "`{}` is defiled (one signed bit is flipped), and will not boot",
+                shown(output)
+            );
             problems.push(Diagnostic::warning("defiled", message));
         }
         if args.bao1x {
@@ -126,7 +129,7 @@ fn defile(signed: &mut [u8], scheme: Scheme) {
 
 fn reshape_record(signed: &[u8], args: &Args) -> Result<Vec<u8>> {
     reshape_precursor_record(signed, args.sig_length, args.with_jump).ok_or_else(|| {
-        let message = format!("a record cannot be {} bytes long", args.sig_length);
+        let message = format!("a signature record cannot be {} bytes long", args.sig_length);
         let help = "give an even `--sig-length` from 108 to under 1 MiB";
         Diagnostic::error("sign", message).help(help).into()
     })

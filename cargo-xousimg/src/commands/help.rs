@@ -1,0 +1,262 @@
+//! What the help adds to each command's summary and flags: groups, paragraphs and examples.
+
+use clap::builder::styling::Style;
+use clap::{Arg, Command};
+
+const HEADING: Style = Style::new().bold().underline();
+const LITERAL: Style = Style::new().bold();
+
+/// Flags under these headings are the same for many commands, so only `--help` lists them.
+const LONG_ONLY_HEADINGS: [&str; 4] = ["Cargo", "Manifest", "Output", "For this build only"];
+
+const INTRODUCTION: &str = "\
+    Xous is a microkernel for small RISC-V devices. A boot image is the file in flash that holds \
+    its kernel and first programs. You declare an image in Cargo.toml; this tool compiles, packs \
+    and signs it, boots it in an emulator, and writes it to a device.";
+
+const FIRST_STEPS: &[&str] = &["new --template std myos && cd myos", "run"];
+
+struct Group {
+    title: &'static str,
+    commands: &'static [CommandHelp],
+}
+
+struct CommandHelp {
+    name: &'static str,
+    paragraph: &'static str,
+    /// Each follows `cargo xousimg`.
+    examples: &'static [&'static str],
+}
+
+const GROUPS: &[Group] = &[
+    Group { title: "Start", commands: START },
+    Group { title: "Build", commands: BUILD },
+    Group { title: "Run and test in the emulator", commands: EMULATE },
+    Group { title: "Look inside an image", commands: LOOK },
+    Group { title: "Sign and flash", commands: FLASH },
+    Group { title: "Other", commands: OTHER },
+];
+
+const START: &[CommandHelp] = &[
+    CommandHelp {
+        name: "new",
+        paragraph: "The project builds as it is, and its README says what to do next. Choose `std` \
+            to try the real Xous kernel, or `app` if you have a Dabao board.",
+        examples: &["new --template std myos", "new --template app hello"],
+    },
+    CommandHelp {
+        name: "init",
+        paragraph: "Looks for a RISC-V kernel or a Xous app in the project, adds an image for it \
+            to Cargo.toml, and prints what is left to do. With no Cargo.toml, it writes \
+            xousimg.toml. It never overwrites a file or an image.",
+        examples: &["init --board dabao", "init --helper"],
+    },
+    CommandHelp {
+        name: "doctor",
+        paragraph: "Shows the toolchain that each target will use, whether QEMU is installed, and \
+            the size of the cache. It fails if the project needs something that is missing, and \
+            changes nothing unless you give `--fix`.",
+        examples: &["doctor", "doctor --fix"],
+    },
+];
+
+const BUILD: &[CommandHelp] = &[
+    CommandHelp {
+        name: "build",
+        paragraph: "Compiles the kernel, the loader and each program for its own target, and packs \
+            them into files that are ready to flash. The files are verified first, so a build that \
+            fails leaves the earlier files as they were. They go to target/xousimg/IMAGE/.",
+        examples: &["build", "build --all --out-dir dist"],
+    },
+    CommandHelp {
+        name: "check",
+        paragraph: "Uses the targets, features and profile that `build` would, and makes no image. \
+            Plain `cargo check` would check the programs for your own machine.",
+        examples: &["check --all"],
+    },
+    CommandHelp {
+        name: "clippy",
+        paragraph: "Uses the targets, features and profile that `build` would, and makes no image. \
+            Arguments after `--` go to Clippy.",
+        examples: &["clippy --all -- -D warnings"],
+    },
+    CommandHelp {
+        name: "doc",
+        paragraph: "Uses the targets and features that `build` would. The pages go to \
+            target/TARGET/doc/.",
+        examples: &["doc --no-deps"],
+    },
+    CommandHelp {
+        name: "size",
+        paragraph: "Builds the image, then lists its flash and RAM by program, crate and symbol, \
+            with the change since the last build. It also measures an image that is too large to \
+            be written.",
+        examples: &["size --top 5", "size --html size.html"],
+    },
+];
+
+const EMULATE: &[CommandHelp] = &[
+    CommandHelp {
+        name: "run",
+        paragraph: "Boots the same files that you would flash, through their own loader, and shows \
+            the console. Precursor, Dabao and Baosec images run in the built-in emulator, and other \
+            images in QEMU or with their `runner`. Finished files need no project. A boot in the \
+            emulator is strong evidence, but it is not a test on a device.",
+        examples: &[
+            "run",
+            "run --system downloads/dabao --until 'has run for 2 s'",
+            "run downloads/badge --screen",
+        ],
+    },
+    CommandHelp {
+        name: "test",
+        paragraph: "Compiles the tests and doctests for Xous, and runs each as a process on the \
+            built-in test image (the kernel, with log, time and name servers). No manifest table is \
+            needed. Any argument that is not listed here goes to Cargo: see `cargo help test`.",
+        examples: &["test", "test --image dev -- --no-capture"],
+    },
+    CommandHelp {
+        name: "nextest",
+        paragraph: "Like `test`, but each test gets a boot of its own, so a test that crashes stops \
+            no other. Install cargo-nextest first. Any argument that is not listed here goes to \
+            nextest: see `cargo nextest run --help`.",
+        examples: &["nextest run --image dev"],
+    },
+    CommandHelp {
+        name: "exec",
+        paragraph: "Runs an ELF file that was compiled for riscv32imac-unknown-xous-elf, and exits \
+            with the program's status. It can be Cargo's `runner` for that target.",
+        examples: &["exec --system target/xousimg/dev target/xousimg/dev/elf/client.elf"],
+    },
+];
+
+const LOOK: &[CommandHelp] = &[
+    CommandHelp {
+        name: "inspect",
+        paragraph: "Shows the file's signature, memory map, programs and sections, and lists what \
+            would stop it from booting. It detects the format, and does not build.",
+        examples: &["inspect", "inspect downloads/dabao/xous.uf2 --json"],
+    },
+    CommandHelp {
+        name: "verify",
+        paragraph: "Checks the signatures, the place of each file in flash and the checksums, and \
+            simulates how the loader fills memory. That shows that the files load. To see that they \
+            also start, add `--boot`. It does not build.",
+        examples: &["verify", "verify downloads/dabao --boot"],
+    },
+    CommandHelp {
+        name: "diff",
+        paragraph: "Compares the headers, signatures, programs and sections of two images. Either \
+            may be signed or a UF2 file. It does not build.",
+        examples: &["diff downloads/dabao/xous.uf2 downloads/badge/xous.uf2"],
+    },
+    CommandHelp {
+        name: "extract",
+        paragraph: "Writes NAME.elf for each program, for a disassembler or to pack it again. An \
+            image holds no symbols, so these files have none.",
+        examples: &["extract downloads/dabao/xous.uf2 --out-dir programs"],
+    },
+];
+
+const FLASH: &[CommandHelp] = &[
+    CommandHelp {
+        name: "flash",
+        paragraph: "For a Dabao or a Baosec, hold PROG while you plug the board in. For other \
+            boards, this runs the image's `flasher`. It first verifies the files, and boots them in \
+            the emulator if it has a loader and a kernel. It asks before any step that cannot be \
+            undone, such as erasing the device's secrets.",
+        examples: &["flash --monitor", "flash --port /dev/ttyACM0", "flash loader.uf2 xous.uf2"],
+    },
+    CommandHelp {
+        name: "monitor",
+        paragraph: "Prints what the board sends on its serial port, and sends it what you type. \
+            After a crash, it adds the function and line of each address, from the image's last \
+            build. Ctrl-C ends it.",
+        examples: &["monitor", "monitor --port /dev/ttyACM0"],
+    },
+    CommandHelp {
+        name: "sign",
+        paragraph: "Makes the file that `build` would have made with this key, so the key can stay \
+            on another machine. A file that is already signed keeps its version, anti-rollback count \
+            and key slots, unless a flag changes them.",
+        examples: &["sign downloads/dabao/loader.uf2 --board dabao --key dev -o dev-loader.uf2"],
+    },
+    CommandHelp {
+        name: "keygen",
+        paragraph: "Writes an Ed25519 key in PEM form, for the manifest's `sign.key`. A stock device \
+            does not accept this key: it boots only files whose key its boot code lists.",
+        examples: &["keygen release.pem"],
+    },
+];
+
+const OTHER: &[CommandHelp] = &[
+    CommandHelp {
+        name: "explain",
+        paragraph: "Every error and warning of this tool ends with a code. This prints what the code \
+            means and what to do about it.",
+        examples: &["explain developer-key"],
+    },
+    CommandHelp {
+        name: "clean",
+        paragraph: "The cache holds standard libraries, programs from the registry and the built-in \
+            test image, for all of your projects. They are built again when they are needed. Your \
+            project's target directory is left to `cargo clean`.",
+        examples: &["clean"],
+    },
+    CommandHelp {
+        name: "compat",
+        paragraph: "For existing scripts: replace `xous-NAME` with `cargo xousimg compat NAME`. The \
+            flags, defaults and output names are the same.",
+        examples: &["compat copy-object target/xousimg/dev/elf/loader.elf loader.bin"],
+    },
+    CommandHelp {
+        name: "completions",
+        paragraph: "The script completes the command `cargo-xousimg`, with a hyphen. A script for \
+            `cargo xousimg` would replace Cargo's own completions.",
+        examples: &["completions bash > cargo-xousimg.bash"],
+    },
+    CommandHelp {
+        name: "schema",
+        paragraph: "The schema describes xousimg.toml, or the `metadata.xousimg` table of \
+            Cargo.toml. An editor can use it to complete and check the keys.",
+        examples: &["schema > xousimg.schema.json"],
+    },
+];
+
+/// `cli` has a summary for each command; this adds the rest.
+pub fn add_to(mut cli: Command) -> Command {
+    let mut template = "{about-with-newline}\n{usage-heading} {usage}\n".to_owned();
+    cli = cli.mut_args(keep_short);
+    for group in GROUPS {
+        template += &format!("\n{HEADING}{}:{HEADING:#}\n", group.title);
+        for help in group.commands {
+            cli = cli.mut_subcommand(help.name, |command| {
+                let summary = summary(&command);
+                template += &format!("  {LITERAL}{:12}{LITERAL:#} {summary}\n", help.name);
+                describe(command.mut_args(keep_short), help.paragraph, help.examples)
+            });
+        }
+    }
+    template += &format!("\n{HEADING}Options:{HEADING:#}\n{{options}}{{after-help}}");
+    let more = "For a command's flags and examples, run `cargo xousimg COMMAND --help`.";
+    describe(cli.help_template(template).after_help(more), INTRODUCTION, FIRST_STEPS)
+}
+
+fn summary(command: &Command) -> String {
+    command.get_about().map(ToString::to_string).unwrap_or_default()
+}
+
+fn describe(command: Command, paragraph: &str, examples: &[&str]) -> Command {
+    let mut ending = command.get_after_help().map(|text| format!("{text}\n\n")).unwrap_or_default();
+    ending += &format!("{HEADING}Examples:{HEADING:#}");
+    for example in examples {
+        ending += &format!("\n  cargo xousimg {example}");
+    }
+    let about = format!("{}\n\n{paragraph}", summary(&command));
+    command.long_about(about).after_long_help(ending)
+}
+
+fn keep_short(flag: Arg) -> Arg {
+    let is_shared = flag.get_help_heading().is_some_and(|it| LONG_ONLY_HEADINGS.contains(&it));
+    flag.hide_short_help(is_shared)
+}
