@@ -7,9 +7,23 @@ use std::sync::LazyLock;
 
 use super::{Run, lasting_dir, lock};
 
-fn require(path: Option<PathBuf>, name: &str) -> PathBuf {
+fn existing(path: Option<PathBuf>, name: &str) -> PathBuf {
     path.filter(|path| path.is_file())
-        .unwrap_or_else(|| panic!("`{name}` is missing; run `scripts/setup`"))
+        .unwrap_or_else(|| panic!("`{name}` is missing; `scripts/test` installs and finds it"))
+}
+
+/// Refused to the quick tier, so that the full tier notices when a quick test outgrows it.
+fn require(path: Option<PathBuf>, name: &str) -> PathBuf {
+    let thread = std::thread::current();
+    let test = thread.name().unwrap_or_default();
+    let lines = || include_str!("../../.ci/quick-tests").lines().filter(|line| !line.is_empty());
+    let mut skips = lines().filter_map(|line| line.strip_prefix("--skip="));
+    if let Some(line) = lines().find(|line| test.contains(line))
+        && !skips.any(|skip| test.contains(skip))
+    {
+        panic!("this test needs `{name}`; add `--skip={test}` to .ci/quick-tests, after `{line}`");
+    }
+    existing(path, name)
 }
 
 fn on_path(name: &str) -> Option<PathBuf> {
@@ -22,6 +36,11 @@ pub fn find(name: &str) -> PathBuf {
     require(on_path(name), name)
 }
 
+/// A program that comes with Rust or with every Unix.
+pub fn system(name: &str) -> PathBuf {
+    existing(on_path(name), name)
+}
+
 /// GNU binutils for RISC-V: `as`, `ld`, `objdump`.
 pub fn gnu(name: &str) -> PathBuf {
     find(&format!("riscv64-unknown-elf-{name}"))
@@ -31,7 +50,7 @@ pub fn rust_lld() -> &'static Path {
     static PATH: LazyLock<PathBuf> = LazyLock::new(|| {
         let libraries = Command::new("rustc").args(["--print", "target-libdir"]).ran().ok().stdout;
         let bundled = Path::new(libraries.trim()).with_file_name("bin").join("rust-lld");
-        require(
+        existing(
             Some(bundled).filter(|path| path.is_file()).or_else(|| on_path("rust-lld")),
             "rust-lld",
         )
