@@ -1,9 +1,13 @@
-//! The manifests of docs/migrating.md, built in a small workspace of xous-core's shape.
+//! Follows docs/migrating.md in a small workspace of xous-core's shape.
+
+use std::fs::File;
+use std::time::UNIX_EPOCH;
 
 use crate::support::project::keep;
-use crate::support::{Run, Sandbox, repository};
+use crate::support::{Ran, Run, Sandbox, TOOL, repository};
 
-const BOARDS: &str = "precursor = []\nrenode = []\nboard-dabao = []\nboard-baosec = []\n";
+const BOARDS: &str = "precursor = []\nrenode = ['utralib/renode']\nbao1x = []\n\
+                      board-dabao = []\nboard-baosec = []\n";
 const SERVICES: [&str; 7] = ["ticks", "logger", "names", "keystore", "swapper", "shell", "game"];
 
 fn blocks(language: &str) -> Vec<String> {
@@ -12,65 +16,98 @@ fn blocks(language: &str) -> Vec<String> {
     page.split(&fence).skip(1).map(|rest| rest.split("```").next().unwrap().to_owned()).collect()
 }
 
-/// As there: the kernel has a dependency of its own name and an optional one on the loader, whose
-/// address depends on the board, and a service compiles only with a feature that another asks for.
-fn add_packages(sandbox: &Sandbox) {
-    sandbox.write(
-        "hal/Cargo.toml",
-        "[package]\nname = 'hal'\nedition = '2024'\n[features]\nbao1x = []\nuart = []",
-    );
-    sandbox.write("hal/src/lib.rs", "#![no_std]\n#[cfg(feature = \"uart\")]\npub fn print() {}");
-    let hal = "hal = { path = '../hal' }";
-    let manifest = |features: &str, dependencies: &str| {
-        format!("[features]\n{BOARDS}{features}\n[dependencies]\n{dependencies}")
+/// Like the real `utralib`, this one does not compile until a feature names the hardware.
+fn add_libraries(sandbox: &Sandbox) {
+    let add = |name: &str, features: &str, source: &str| {
+        let manifest = format!("[package]\nname = '{name}'\nedition = '2024'\n[features]\n");
+        sandbox.write(&format!("{name}/Cargo.toml"), manifest + features);
+        sandbox.write(&format!("{name}/src/lib.rs"), format!("#![no_std]\n{source}"));
     };
+    add("hal", "uart = []", "#[cfg(feature = \"uart\")]\npub fn print() {}");
+    add(
+        "utralib",
+        "precursor-pvt = []\nrenode = []\nbao1x = []",
+        r#"#[cfg(not(any(feature = "precursor-pvt", feature = "renode", feature = "bao1x")))]
+        compile_error!("no feature names the hardware");"#,
+    );
+}
+
+fn manifest(features: &str, dependencies: &str) -> String {
+    let utralib = "utralib = { path = '../utralib' }";
+    format!("[features]\n{BOARDS}{features}\n[dependencies]\n{utralib}\n{dependencies}")
+}
+
+/// As in xous-core, the kernel has a dependency of its own name and an optional one on the loader.
+/// The loader's address depends on the board, and each program has default features.
+fn add_bare_metal_programs(sandbox: &Sandbox) {
+    let defaults = "default = ['console']\nconsole = []";
 
     let dependencies = "os-kernel = { package = 'hal', path = '../hal' }\n\
                         os-loader = { path = '../os-loader', optional = true, features = ['swap'] }";
-    let features = "default = ['console']\nconsole = []\nprint-panics = []\nswap = []";
-    sandbox.add_package("os-kernel", &manifest(features, dependencies), "");
+    let features = format!("{defaults}\nprint-panics = []\nswap = []");
+    sandbox.add_package("os-kernel", &manifest(&features, dependencies), "");
     sandbox.link_package_at("os-kernel", 0xffd0_0000);
 
-    let features = "default = ['console']\nconsole = []\ndebug-print = []\nswap = []";
-    sandbox.add_package("os-loader", &manifest(features, hal), "");
+    let features = format!("{defaults}\ndebug-print = []\nswap = []");
+    sandbox.add_package("os-loader", &manifest(&features, ""), "");
     sandbox.write("os-loader/src/lib.rs", "#![no_std]");
     sandbox.link_package_at("os-loader", 0x6006_0400);
     let by_board = r#"if cfg!(any(feature = "precursor", feature = "renode")) { 0x20501000 } else { 0x60060400 }"#;
     sandbox.edit("os-loader/build.rs", "0x60060400", by_board);
 
-    sandbox.add_package("boot", &manifest("", hal), "");
+    sandbox.add_package("boot", &manifest(defaults, ""), &keep("version::SEMVER"));
+    sandbox.edit("boot/src/main.rs", "#![no_main]", "#![no_main]\nmod version;");
     sandbox.link_package_at("boot", 0x6002_0400);
-    sandbox.add_package("blinky", &manifest("", hal), "");
-    sandbox.link_package_at("blinky", 0x6006_0400);
 
-    for name in SERVICES {
-        let (dependency, body) = match name {
-            "logger" => ("hal = { path = '../hal', features = ['uart'] }", String::new()),
-            "names" => (hal, "hal::print();".to_owned()),
-            "ticks" => (hal, keep(r#"{ include!("version.rs") }"#)),
-            _ => (hal, String::new()),
-        };
-        sandbox.add_package(name, &manifest("", dependency), &body);
-    }
+    sandbox.add_package("blinky", &manifest(defaults, ""), "");
+    sandbox.link_package_at("blinky", 0x6006_0400);
 }
 
-#[test]
-fn every_example_builds_with_the_features_that_it_states() {
+/// As in xous-core, one service compiles only with a feature that another service enables, and the
+/// time server's version file holds more than the version.
+fn add_services(sandbox: &Sandbox) {
+    for name in SERVICES {
+        let (dependency, source) = match name {
+            "logger" => ("hal = { path = '../hal', features = ['uart'] }", "fn main() {}"),
+            "names" => ("hal = { path = '../hal' }", "fn main() { hal::print() }"),
+            "ticks" => ("", "mod version;\nfn main() { std::hint::black_box(version::get()); }"),
+            _ => ("", "fn main() {}"),
+        };
+        sandbox.add_package(name, &manifest("", dependency), "");
+        sandbox.write(&format!("{name}/src/main.rs"), source);
+    }
+    sandbox.write("ticks/src/version.rs.in", "pub fn get() -> &'static str { SEMVER }");
+}
+
+/// The guide's manifest and script, with the packages and keys that the manifest names.
+fn workspace() -> Sandbox {
     let sandbox = Sandbox::compiling();
-    add_packages(&sandbox);
+    add_libraries(&sandbox);
+    add_bare_metal_programs(&sandbox);
+    add_services(&sandbox);
     let members = [&["os-kernel", "os-loader", "boot", "blinky"][..], &SERVICES].concat();
     let images = blocks("toml").concat().replace("[workspace.metadata.xousimg.images.", "[images.");
     sandbox.add_workspace(&members, &images);
     sandbox.write("scripts/version.sh", &blocks("sh")[0]);
     std::fs::create_dir(sandbox.path("keys")).unwrap();
     sandbox.add_keys(&["keys/release", "keys/loader"]);
-    let build = |words: &str| {
-        // These programs have no `std`.
-        let mut command = sandbox.tool(&format!("{words} --target riscv32imac-unknown-none-elf"));
-        command.env("RELEASE_KEY", String::from_utf8(sandbox.read("keys/release.pem")).unwrap());
-        command.ran().ok()
-    };
-    build("build --all").never_says("PID").never_says("stock boot1");
+    sandbox
+}
+
+/// Gives `line` to a shell in which `cargo xousimg` is the tool under test.
+fn type_in(sandbox: &Sandbox, line: &str) -> Ran {
+    let mut shell = sandbox.command("sh");
+    shell.args(["-c", &format!("cargo() {{ \"$0\" \"$@\"; }}\n{line}"), TOOL]);
+    shell.env("RELEASE_KEY", String::from_utf8(sandbox.read("keys/release.pem")).unwrap());
+    shell.ran()
+}
+
+#[test]
+fn every_example_builds_with_the_features_that_it_states() {
+    let sandbox = workspace();
+    for line in blocks("console").concat().lines().filter_map(|line| line.strip_prefix("$ ")) {
+        type_in(&sandbox, line).ok().never_says("PID").never_says("stock boot1");
+    }
 
     for (image, files) in [
         ("precursor", &["xous.img", "loader.bin"][..]),
@@ -85,16 +122,42 @@ fn every_example_builds_with_the_features_that_it_states() {
             assert!(sandbox.path(sandbox.output(&format!("{image}/{file}"))).is_file(), "{file}");
         }
     }
-    let features = |image: &str, index: usize| {
-        sandbox.json(&sandbox.output(&format!("{image}/report.json")))["inputs"][index]["features"]
-            .to_string()
-    };
-    assert_eq!(features("dabao", 0), r#"["board-dabao","console","default","print-panics"]"#);
-    assert_eq!(features("dabao", 1), r#"["board-dabao","debug-print"]"#);
-    assert_eq!(features("baosec", 1), r#"["board-baosec","swap"]"#);
-    assert!(sandbox.holds_text(&sandbox.output("dabao/xous.img"), "v1.2.3"));
 
-    build("build dabao-apps --xip game");
-    let report = sandbox.json(&sandbox.output("dabao-apps/report.json"));
-    assert_eq!(report["inputs"][1]["name"], "game");
+    let input = |image: &str, index: usize| {
+        sandbox.json(&sandbox.output(&format!("{image}/report.json")))["inputs"][index].clone()
+    };
+    let features = |image: &str, index: usize| input(image, index)["features"].to_string();
+    assert_eq!(
+        features("dabao", 0),
+        r#"["bao1x","board-dabao","console","default","print-panics"]"#
+    );
+    assert_eq!(features("dabao", 1), r#"["bao1x","board-dabao","debug-print"]"#);
+    assert_eq!(features("baosec", 1), r#"["bao1x","board-baosec","debug-print","swap"]"#);
+    assert_eq!(features("blinky", 0), r#"["bao1x","board-dabao"]"#);
+    assert_eq!(features("boot1", 0), r#"["bao1x"]"#);
+    assert_eq!(input("dabao-apps", 1)["name"], "game");
+    for file in ["precursor/xous.img", "dabao/xous.img", "boot1/boot1.img"] {
+        assert!(sandbox.holds_text(&sandbox.output(file), "v1.2.3"), "{file} lacks the version");
+    }
+
+    sandbox.edit("Cargo.toml", r#", "utralib/precursor-pvt""#, "");
+    type_in(&sandbox, "cargo xousimg build precursor").fails(&["no feature names the hardware"]);
+}
+
+#[test]
+fn the_version_script_writes_only_when_the_version_changes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("version.sh", &blocks("sh")[0]);
+    let writes = |version: &str| {
+        let mut script = sandbox.command("sh");
+        script.args(["version.sh", "version.rs"]).env("XOUSIMG_VERSION", version).ran().ok();
+        let file = File::options().write(true).open(sandbox.path("version.rs")).unwrap();
+        let modified = file.metadata().unwrap().modified().unwrap();
+        file.set_modified(UNIX_EPOCH).unwrap();
+        modified != UNIX_EPOCH
+    };
+    assert!(writes("v1.0.0"));
+    assert!(!writes("v1.0.0"));
+    assert!(writes("v1.0.1"));
+    assert_eq!(sandbox.read("version.rs"), b"pub const SEMVER: &str = \"v1.0.1\";\n");
 }
