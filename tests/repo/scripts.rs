@@ -165,6 +165,14 @@ fn the_demo_installs_only_rust_src() {
 }
 
 #[test]
+fn test_gives_cargo_each_flag_once() {
+    let host = Host::without(&[]);
+    host.script("test").args(["--no-fail-fast", "signing::"]).ran().ok();
+    let expected = "cargo test --workspace --locked --no-fail-fast signing::";
+    assert_eq!(host.calls("cargo test"), [expected]);
+}
+
+#[test]
 fn lint_fails_on_a_step_that_cannot_run() {
     let host = Host::without(&["rust-src", "apt-get", "cargo-deny"]);
     host.lint("templates").fails(&[
