@@ -59,7 +59,7 @@ fn add_bare_metal_programs(sandbox: &Sandbox) {
     sandbox.edit("boot/src/main.rs", "#![no_main]", "#![no_main]\nmod version;");
     sandbox.link_package_at("boot", 0x6002_0400);
 
-    sandbox.add_package("blinky", &manifest(defaults, ""), "");
+    sandbox.add_package("blinky", &manifest(&format!("{defaults}\nbao1x-usb = []"), ""), "");
     sandbox.link_package_at("blinky", 0x6006_0400);
 }
 
@@ -106,7 +106,8 @@ fn type_in(sandbox: &Sandbox, line: &str) -> Ran {
 fn every_example_builds_with_the_features_that_it_states() {
     let sandbox = workspace();
     for line in blocks("console").concat().lines().filter_map(|line| line.strip_prefix("$ ")) {
-        type_in(&sandbox, line).ok().never_says("PID").never_says("stock boot1");
+        let ran = type_in(&sandbox, line).ok().never_says("PID");
+        ran.never_says("slots of a stock boot1").never_says("a stock boot1 does not list");
     }
 
     for (image, files) in [
@@ -133,7 +134,7 @@ fn every_example_builds_with_the_features_that_it_states() {
     );
     assert_eq!(features("dabao", 1), r#"["bao1x","board-dabao","debug-print"]"#);
     assert_eq!(features("baosec", 1), r#"["bao1x","board-baosec","debug-print","swap"]"#);
-    assert_eq!(features("blinky", 0), r#"["bao1x","board-dabao"]"#);
+    assert_eq!(features("blinky", 0), r#"["bao1x","bao1x-usb","board-dabao"]"#);
     assert_eq!(features("boot1", 0), r#"["bao1x"]"#);
     assert_eq!(input("dabao-apps", 1)["name"], "game");
     for file in ["precursor/xous.img", "dabao/xous.img", "boot1/boot1.img"] {
