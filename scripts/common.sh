@@ -17,7 +17,8 @@ in_rustlib() { [ -e "$(rustc --print sysroot)/lib/rustlib/$1" ]; }
 have_rust_src() { in_rustlib src/rust/library; }
 have_debian_rust() { [ -x /usr/bin/cargo ] && [ -d /usr/lib/rustlib/src/rust/library ] && have rust-lld; }
 
-windows_target=x86_64-pc-windows-gnu
+# Building `std` for the GNU target needs MinGW's dlltool. This one needs no other program.
+windows_target=x86_64-pc-windows-msvc
 riscv_target=riscv32imac-unknown-none-elf
 
 lint_is_on() { [[ ,${XOUSIMG_LINT_SKIP:-}, != *,$1,* ]]; }

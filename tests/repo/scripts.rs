@@ -177,7 +177,7 @@ fn lint_fails_on_a_step_that_cannot_run() {
     let host = Host::without(&["rust-src", "apt-get", "cargo-deny"]);
     host.lint("templates").fails(&[
         "`deny` cannot run; to fix that, run: cargo install --locked cargo-deny",
-        "`windows` cannot run; to fix that, run: rustup target add x86_64-pc-windows-gnu",
+        "`windows` cannot run; to fix that, run: rustup target add x86_64-pc-windows-msvc",
         "XOUSIMG_LINT_SKIP=templates,deny,windows\n",
     ]);
 }
@@ -212,7 +212,7 @@ fn lint_fails_if_a_step_does() {
 fn lint_builds_the_windows_library_from_source() {
     let host = Host::without(&[]);
     host.lint("templates").ok();
-    let calls = host.calls("cargo clippy --target x86_64-pc-windows-gnu");
+    let calls = host.calls("cargo clippy --target x86_64-pc-windows-msvc");
     assert!(!calls.is_empty() && calls.iter().all(|call| call.contains("-Zbuild-std=std")));
     assert_eq!(host.calls("rustup"), [""; 0]);
 }
