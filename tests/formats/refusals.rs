@@ -122,7 +122,8 @@ fn images_that_do_not_fit() {
     );
     sandbox
         .build(&format!("{custom}flash = {{ start = 0x20000000, size = '1MiB' }}"))
-        .fails(&["`b` runs in place", "in no memory region"]);
+        .fails(&["`b` runs in place", "in no memory region"])
+        .never_says("would load wrongly");
     sandbox
         .build(&format!("{custom}flash = {{ start = 0x20000100, size = '1MiB' }}"))
         .fails(&["not a page boundary"]);
@@ -166,8 +167,9 @@ error: image `x` is 54,016 bytes too large for dabao's kernel area
   |         ^
   |
   = note: 2,544,384 of 2,490,368 bytes; the largest programs are shell (2.4 MiB) and kernel (6.4 KiB)
-  = note: `cargo xousimg size x` shows what takes the room
-  = help: set `opt-level = "s"` and `lto = true`, or move a program to a `xous-app` image
+  = note: `cargo xousimg size x` shows what takes up the space
+  = help: set `opt-level = "s"` and `lto = true` in the Cargo profile, or move a program to a `xous-app` image
+  = more: cargo xousimg explain too-large
 
 
 "#]]

@@ -41,7 +41,7 @@ pub(crate) struct Load<'a> {
 /// The machine after both passes.
 pub(crate) struct Booted<'a> {
     pub memory: Memory<'a>,
-    /// One for each [`Load`]; `None` where the loader would have panicked.
+    /// One for each [`Load`]; `None` from where the loader would have panicked.
     pub spaces: Vec<Option<Space<'a>>>,
     pub ram_used: u64,
     pub swap_used: u64,
@@ -60,19 +60,20 @@ pub(crate) fn boot<'a>(
 
     let mut memory = Memory::default();
     let mut mapper = map::Mapper::default();
-    let mut copy_finished = true;
+    // After a panic the frames are out of step with the loads, so later faults would be spurious.
+    let mut has_panicked = false;
     for load in loads {
         if let Err(cause) = copy::run(load, &mut memory) {
             problems.append(panic_in(load, &cause));
-            copy_finished = false;
+            has_panicked = true;
         }
     }
     let mut spaces = Vec::new();
     for load in loads {
-        // After a panic in the copy pass the frames mean nothing, so neither would the map pass.
         let mut space = None;
-        if copy_finished {
+        if !has_panicked {
             space = problems.take(mapper.run(load, machine).map_err(|fault| fault.explain(load)));
+            has_panicked = space.is_none();
         }
         spaces.push(space);
     }
