@@ -183,7 +183,10 @@ fn warn_of_unsigned(contents: &Contents, terminal: &Terminal) {
     for file in contents.files.iter().skip(1).filter(|file| !file.is_signed) {
         let warning = Diagnostic::warning("unsigned", format!("`{}` is not signed", file.name))
             .note("a stock loader refuses an unsigned file, both in the emulator and on a device")
-            .help("add `sign = { key = \"dev\" }` to the image's table in the manifest");
+            .help(
+                "for the emulator, add `sign = { key = \"dev\" }` to the image in the manifest; on \
+                 a real Baochip, that key can erase the device's secrets",
+            );
         terminal.report(&warning.into());
     }
 }

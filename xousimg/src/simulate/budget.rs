@@ -116,7 +116,7 @@ pub(super) fn check_lower_bound(
             grouped(swapped),
             grouped(usable)
         ))
-        .help("raise `swap.size`, or put fewer programs in swap")
+        .help("put fewer programs in swap, or raise `swap.size` if the board has more swap RAM")
         .about("swap")
         .into())
 }

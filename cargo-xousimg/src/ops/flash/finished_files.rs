@@ -94,8 +94,8 @@ fn check_file(path: &Path, image: &Image<'_>) -> Result<()> {
     let (cause, help) = match image.scheme() {
         None => (
             "it is not signed, and a Baochip boots only signed files",
-            "sign the file with `cargo xousimg sign`; a stock device accepts `--key dev`, but not \
-             a key from `keygen`",
+            "sign the file with `cargo xousimg sign`; a stock device refuses a key from `keygen`, \
+             and accepts `--key dev`, which on a loader erases the device's secrets",
         ),
         Some(Scheme::Baochip) if image.roles().contains(&Role::Boot0) => (
             "boot0 cannot be written through the device's USB drive",

@@ -143,7 +143,7 @@ fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
 /// For a file that its device does not treat as a developer's.
 pub(super) fn check_published_key(file: &Signed<'_>, verdict: &mut Verdict) {
     if file.signer.is_developer() {
-        let message = "signed with the public developer key, which anyone can sign with";
+        let message = "the signing key is the public developer key, which anyone can sign with";
         let warning = Diagnostic::warning("developer-key", message).about("sign");
         verdict.warn_of(Harm::TrustsAnyone, file, warning);
     }

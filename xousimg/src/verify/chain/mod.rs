@@ -117,10 +117,13 @@ fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
     let stage = &checker.name;
     if checker.is_given {
         let message = format!("{name} is signed by a key that no key slot of {stage} accepts");
-        let help = format!(
-            "list the key in `sign.public-keys` of the image that builds {stage}, or sign with a \
-             key that is listed"
+        let mut help = format!(
+            "sign with a key that is listed, or list this key in `sign.public-keys` of the image \
+             that builds {stage}"
         );
+        if checker.role != Role::Loader {
+            help += "; but a boot1 whose keys are not the stock ones erases the device's secrets";
+        }
         let error = Diagnostic::error("key-slots", message).help(help).about(file.table());
         verdict.problems.push(error.note(format!("the key is {signer}; {cause}")));
         return None;
