@@ -18,6 +18,7 @@ error: unknown key `feature`
   |                          ^^^^^^^
   |
   = help: did you mean `features`?
+  = more: cargo xousimg explain manifest-unknown
 
 error: unknown key `kernal`
  --> x.toml:3:1
@@ -26,6 +27,7 @@ error: unknown key `kernal`
   | ^^^^^^
   |
   = help: did you mean `kernel`?
+  = more: cargo xousimg explain manifest-unknown
 
 
 "#]]

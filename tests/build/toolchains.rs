@@ -75,7 +75,7 @@ fn installed_library_then_source_then_another_toolchain_then_the_command_to_run(
     run(&sandbox, "doctor", "no/cargo").fails(&["XOUSIMG_CARGO names"]);
 
     sandbox.write("rust-toolchain.toml", "");
-    run(&sandbox, "doctor", "").fails(&["because `rust-toolchain.toml` chooses"]);
+    run(&sandbox, "doctor", "").fails(&["because `rust-toolchain.toml` selects"]);
     add_toolchain(&sandbox, "default", "1.95.0", &[SOURCE]);
     run(&sandbox, "doctor", "")
         .ok()

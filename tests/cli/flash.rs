@@ -174,7 +174,7 @@ fn what_cannot_be_flashed_is_refused() {
     let sandbox = sandbox();
     run(&sandbox, &baosec(""), "flash --to drive").fails(&["not signed", "`sign.key = \"dev\"`"]);
     let precursor = format!("board = 'precursor'\n{KERNEL_AND_INIT}");
-    run(&sandbox, &precursor, "flash --to drive").fails(&["no drive", "flasher = ["]);
+    run(&sandbox, &precursor, "flash --to drive").fails(&["no USB drive", "flasher = ["]);
     let stage = |name: &str| {
         format!(
             "format = 'baremetal'\nboard = 'dabao'\nkernel.elf = 'loader'\n\

@@ -135,10 +135,14 @@ fn bytes_without_a_symbol_are_named_for_their_section() {
     link(&sandbox, "shell", &[sections(tables), symbol(".rodata", "TABLE", 500)]);
     let report = size(&sandbox, "--json").json();
     let crates = &named(&report["programs"], "shell")["crates"];
+    // The assembler pads code, so GNU size says how much there is.
+    let listing = sandbox.command(tools::gnu("size")).args(["-A", "shell"]).ran().ok().stdout;
+    let mut words = listing.split_whitespace().skip_while(|&word| word != ".text");
+    let text_len: u32 = words.nth(1).unwrap().parse().unwrap();
     for (group, flash, ram) in [
         ("[unwind tables]", 320, 0),
         ("[constants]", 100, 0),
-        ("[unnamed code]", 40, 0),
+        ("[unnamed code]", text_len, 0),
         ("[unnamed variables]", 12, 72),
         ("[other sections]", 64, 0),
     ] {

@@ -83,7 +83,7 @@ fn the_flags_are_refused_where_there_is_nothing_for_them() {
     for (flags, texts) in [
         ("--screenshot shot.png", ["a dabao has no screen", "leave out"]),
         ("--press screenshot=shot.png", ["a dabao has no screen", "leave out"]),
-        ("--hold select", ["no key `select`", "it has `prog`"]),
+        ("--hold select", ["no key `select`", "keys are `prog`"]),
         ("--screen", ["needs stdin and stderr to be a terminal", "--screenshot"]),
         ("--state out", ["cannot write `out`", "directory"]),
     ] {

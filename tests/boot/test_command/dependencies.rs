@@ -82,11 +82,8 @@ fn the_lines_that_leave_a_dev_dependency_out_work() {
 
         sandbox.run("test --doc").exits(101).says(&[culprit]);
         let refused = sandbox.run("test").exits(101).says(&[culprit, "--> Cargo.toml:"]);
-        sandbox.edit(
-            "Cargo.toml",
-            entry,
-            refused.stderr.split_once("at the end of the file:").unwrap().1,
-        );
+        let (_, lines) = refused.stderr.split_once("explain dev-dependency").unwrap();
+        sandbox.edit("Cargo.toml", entry, lines);
         sandbox.run("test --lib").ok().prints(&["1 passed"]);
         let on_host = sandbox.command("cargo").args(["tree", "--edges=dev"]).output().unwrap();
         assert!(String::from_utf8_lossy(&on_host.stdout).contains("v1.0.0"), "{on_host:?}");

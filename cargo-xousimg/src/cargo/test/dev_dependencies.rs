@@ -77,8 +77,8 @@ fn report(
         runner.terminal.report(&error.help(help).into());
         return Ok(());
     };
-    let help = "to leave the dependency out on Xous, delete that entry, and add these lines at the \
-                end of the file:";
+    let help = "to leave the dependency out on Xous, delete that entry, and add the lines below at \
+                the end of the file";
     runner.terminal.report(&error.at(entry.location).help(help).into());
     let lines: Vec<String> = entry.lines_without_xous.lines().map(escape).collect();
     to_stderr(&format!("{}\n\n", lines.join("\n")));
