@@ -1,4 +1,4 @@
-//! Signs through a program that holds the key. docs/boards.md has the protocol.
+//! Signs through a program that holds the key. docs/signing.md has the protocol.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
