@@ -1,7 +1,8 @@
 //! The example of docs/own-kernel.md: a Rust kernel keeps its script, gets a header, and boots.
 
 use super::flat_boot::{bootefi, booti};
-use crate::support::{Run, Sandbox, repository, tools, word};
+use crate::support::manual;
+use crate::support::{Run, Sandbox, tools, word};
 
 const TARGET: &str = "riscv64imac-unknown-none-elf";
 const GREETING: &str = "my own kernel";
@@ -21,11 +22,8 @@ core::arch::global_asm!(
 fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
 "#;
 
-/// The page's block of code that holds `text`.
 fn block_with(text: &str) -> String {
-    let page = std::fs::read_to_string(repository().join("docs/own-kernel.md")).unwrap();
-    let block = page.split("```").skip(1).step_by(2).find(|block| block.contains(text)).unwrap();
-    block.split_once('\n').unwrap().1.to_owned()
+    manual::block_with(text, "docs/own-kernel.md")
 }
 
 #[test]

@@ -3,17 +3,16 @@
 use std::fs::File;
 use std::time::UNIX_EPOCH;
 
+use crate::support::manual::blocks_in;
 use crate::support::project::keep;
-use crate::support::{Ran, Run, Sandbox, TOOL, repository};
+use crate::support::{Ran, Run, Sandbox};
 
 const BOARDS: &str = "precursor = []\nrenode = ['utralib/renode']\nbao1x = []\n\
                       board-dabao = []\nboard-baosec = []\n";
 const SERVICES: [&str; 7] = ["ticks", "logger", "names", "keystore", "swapper", "shell", "game"];
 
 fn blocks(language: &str) -> Vec<String> {
-    let page = std::fs::read_to_string(repository().join("docs/migrating.md")).unwrap();
-    let fence = format!("```{language}\n");
-    page.split(&fence).skip(1).map(|rest| rest.split("```").next().unwrap().to_owned()).collect()
+    blocks_in(language, "docs/migrating.md")
 }
 
 /// Like the real `utralib`, this one does not compile until a feature names the hardware.
@@ -94,10 +93,8 @@ fn workspace() -> Sandbox {
     sandbox
 }
 
-/// Gives `line` to a shell in which `cargo xousimg` is the tool under test.
 fn type_in(sandbox: &Sandbox, line: &str) -> Ran {
-    let mut shell = sandbox.command("sh");
-    shell.args(["-c", &format!("cargo() {{ \"$0\" \"$@\"; }}\n{line}"), TOOL]);
+    let mut shell = sandbox.shell(line);
     shell.env("RELEASE_KEY", String::from_utf8(sandbox.read("keys/release.pem")).unwrap());
     shell.ran()
 }

@@ -1,32 +1,23 @@
 //! The manual, the help text, the schema and the completions agree with the product.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use xousimg_emulator::{Board, Support};
 use xousimg_model::manifest::{Manifest, Source};
 
-use crate::support::{Run, Sandbox, files_under, repository};
-
-fn page(name: impl AsRef<Path>) -> String {
-    std::fs::read_to_string(repository().join(name)).unwrap()
-}
+use crate::support::manual::{all_pages, block_with, blocks, blocks_in, commands_in, page};
+use crate::support::{Run, Sandbox};
 
 #[test]
 fn every_manifest_in_the_docs_is_valid() {
     let mut count = 0;
-    for path in files_under(repository())
-        .iter()
-        .filter(|path| path.extension().is_some_and(|extension| extension == "md"))
-    {
-        let text = page(path);
-        let blocks = text.split("```toml\n").skip(1).map(|rest| rest.split("```").next().unwrap());
-        for block in blocks {
+    for path in all_pages() {
+        for block in blocks_in("toml", &path) {
             block
                 .parse::<toml::Table>()
                 .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
             if block.contains("images.") {
-                let manifest = Manifest::from_config(&Source::new(path, block.as_bytes()))
+                let manifest = Manifest::from_config(&Source::new(&path, block.as_bytes()))
                     .unwrap_or_else(|problems| panic!("{problems}"));
                 manifest.buildable().iter().for_each(|image| {
                     image.validate().unwrap_or_else(|problems| panic!("{problems}"))
@@ -38,11 +29,53 @@ fn every_manifest_in_the_docs_is_valid() {
     assert!(count >= 8, "only {count} manifests were found");
 }
 
+/// The anchor that GitHub gives a heading.
+fn anchor_of(heading: &str) -> String {
+    let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+    words.chars().filter(|&c| c.is_alphanumeric() || c == '-' || c == '_').collect()
+}
+
+#[test]
+fn every_link_between_pages_leads_somewhere() {
+    let (mut count, mut broken) = (0, Vec::new());
+    for path in all_pages() {
+        let text = page(&path);
+        let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+        for link in links.filter(|link| !link.starts_with("https://")) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            let is_heading = |line: &str| line.starts_with('#') && anchor_of(line) == anchor;
+            if !target.is_file() || !(anchor.is_empty() || page(&target).lines().any(is_heading)) {
+                broken.push(format!("{}: {link}", path.display()));
+            }
+            count += 1;
+        }
+    }
+    assert_eq!(broken, [""; 0]);
+    assert!(count > 100, "only {count} links were found");
+}
+
+/// For the commands that no test can type, because they need a board or a vendor's files.
+#[test]
+fn every_flag_in_an_example_is_one_that_its_command_takes() {
+    let (sandbox, mut count) = (Sandbox::new(), 0);
+    for path in all_pages() {
+        for block in blocks(&path) {
+            for (_, words) in block.text.lines().filter_map(|it| it.split_once("cargo xousimg ")) {
+                let command = words.split([' ', '"']).next().unwrap();
+                let help = sandbox.run(&format!("{command} --help")).ok().stdout + " --lib";
+                let unknown = &flags_in(words) - &flags_in(&help);
+                assert!(unknown.is_empty(), "{}: `{command}` lacks {unknown:?}", path.display());
+                count += 1;
+            }
+        }
+    }
+    assert!(count > 40, "only {count} examples were found");
+}
+
 #[test]
 fn the_signing_example_suits_a_stock_device() {
-    let reference = page("docs/manifest.md");
-    let start = reference.find("[images.release]\nboard = \"baosec\"").unwrap();
-    let mut manifest = reference[start..].split("```").next().unwrap().to_owned();
+    let mut manifest = block_with("board = \"baosec\"", "docs/signing.md");
     for (package, elf) in [
         ("my-kernel", "kernel"),
         ("my-loader", "loader"),
@@ -64,7 +97,7 @@ fn the_signing_example_suits_a_stock_device() {
 #[test]
 fn the_reference_has_every_key_of_the_schema() {
     let schema = Sandbox::new().run("schema").ok().json();
-    let reference = page("docs/manifest.md");
+    let reference = page("docs/manifest.md") + &page("docs/signing.md");
     let tables = schema["definitions"].as_object().unwrap().values().chain([&schema]);
     let keys: Vec<&String> = tables
         .filter_map(|table| table["properties"].as_object())
@@ -79,16 +112,9 @@ fn the_reference_has_every_key_of_the_schema() {
             [format!("`{key}`"), format!("{key} ="), format!(".{key}`")]
                 .iter()
                 .any(|form| reference.contains(form)),
-            "docs/manifest.md lacks `{key}`"
+            "docs/manifest.md and docs/signing.md lack `{key}`"
         );
     }
-}
-
-/// The subcommands that a help text lists.
-fn commands_in(help: &str) -> Vec<&str> {
-    let list = help.split("Commands:\n").nth(1).unwrap().split("\n\n").next().unwrap();
-    let names = list.lines().filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
-    names.filter(|name| !["", "help"].contains(name)).collect()
 }
 
 /// Each long flag, as a whole word.
@@ -136,8 +162,8 @@ fn the_commands_page_has_every_command_and_flag() {
     for command in commands_in(&overview) {
         assert!(page.contains(&format!("`{command}")), "docs/commands.md lacks `{command}`");
         let usage = format!("Usage: cargo xousimg {command}");
-        let help = sandbox.run(&format!("{command} -h")).ok().prints(&[&usage, "--quiet"]).stdout;
-        missing.extend(undocumented_flags(command, &help, &page));
+        let help = sandbox.run(&format!("{command} --help")).ok().prints(&[&usage, "--quiet"]);
+        missing.extend(undocumented_flags(command, &help.stdout, &page));
     }
     assert_eq!(missing, [""; 0], "docs/commands.md lacks these");
     assert!(commands_in(&overview).len() > 20);
@@ -155,12 +181,13 @@ fn neither_a_longer_flag_nor_another_commands_documents_a_flag() {
 fn each_flag_of_compat_is_in_xous_tools_or_in_the_guide() {
     let (sandbox, guide) = (Sandbox::new(), page("docs/migrating.md"));
     let overview = sandbox.run("compat -h").ok().stdout;
+    let common = sandbox.run("compat --help").ok().stdout;
     let mut missing = Vec::new();
     for program in commands_in(&overview) {
         assert!(guide.contains(&format!("`{program}")), "docs/migrating.md lacks `{program}`");
         let theirs = sandbox.incumbent(&format!("{program} --help"));
-        let known = format!("{overview} {guide} {} {}", theirs.stdout, theirs.stderr);
-        let help = sandbox.run(&format!("compat {program} -h")).ok().stdout;
+        let known = format!("{common} {guide} {} {}", theirs.stdout, theirs.stderr);
+        let help = sandbox.run(&format!("compat {program} --help")).ok().stdout;
         let (listed, known) = (flags_in(&help), flags_in(&known));
         missing.extend(listed.difference(&known).map(|flag| format!("{program} {flag}")));
     }

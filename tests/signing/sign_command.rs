@@ -2,7 +2,8 @@
 
 use super::key_files::{text, with_keys};
 use crate::support::link::{KERNEL_AND_INIT, sections};
-use crate::support::{Ran, Run, Sandbox, repository, tools};
+use crate::support::manual::block_with;
+use crate::support::{Ran, Run, Sandbox, tools};
 
 /// Signs the file `argv[2]` with the DER key `argv[1]`, if stdin is that file's digest.
 const SODIUM_SIGNER: &str = r#"
@@ -103,9 +104,7 @@ fn the_sign_command_takes_one_too() {
 fn the_signer_in_the_docs_signs_a_loader() {
     let sandbox = with_keys();
     sandbox.link("loader", &sections(".text ax 64 4"), ". = 0x20501000; [.text]");
-    let page = std::fs::read_to_string(repository().join("docs/boards.md")).unwrap();
-    let example = page.split("```toml\n").find(|block| block.contains("pkeyutl")).unwrap();
-    let example = example.split("```").next().unwrap().replace("images.release", "images.x");
+    let example = block_with("pkeyutl", "docs/signing.md").replace("images.release", "images.x");
     let (_, table) = example.split_once("[images.x.sign.loader]").unwrap();
     let sign = format!("key = 'id'\n[images.x.sign.loader]{}", table.replace("loader.", "key."));
     build(&sandbox, "board = 'precursor'\nloader.elf = 'loader'", &sign).ok();

@@ -5,6 +5,7 @@ pub mod baochip;
 pub mod debugger;
 pub mod link;
 pub mod machine;
+pub mod manual;
 pub mod project;
 pub mod record;
 pub mod slh_dsa;
@@ -237,12 +238,20 @@ impl Run for Command {
 impl Ran {
     fn of(command: &Command, output: Output) -> Ran {
         let text = |bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned();
-        Ran {
+        let ran = Ran {
             code: output.status.code(),
             stdout: text(output.stdout),
             stderr: text(output.stderr),
             command: format!("{command:?}"),
+        };
+        // A search of the source misses the codes that are computed.
+        for line in ran.stderr.lines() {
+            if let Some(code) = line.trim().strip_prefix("= more: cargo xousimg explain ") {
+                let is_explained = manual::explained_codes().any(|known| known == code);
+                assert!(is_explained, "diagnostics.md lacks `{code}`");
+            }
         }
+        ran
     }
 
     #[track_caller]
