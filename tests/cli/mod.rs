@@ -1,8 +1,10 @@
 //! The other commands.
 
 mod compat;
+mod explain;
 mod flash;
 mod flash_files;
+mod help;
 mod image_names;
 mod init;
 mod looking_inside;

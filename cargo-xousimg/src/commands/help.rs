@@ -260,3 +260,44 @@ fn keep_short(flag: Arg) -> Arg {
     let is_shared = flag.get_help_heading().is_some_and(|it| LONG_ONLY_HEADINGS.contains(&it));
     flag.hide_short_help(is_shared)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::OsString;
+
+    use clap::CommandFactory;
+
+    use super::*;
+    use crate::commands::Cli;
+
+    fn listed() -> impl Iterator<Item = &'static CommandHelp> {
+        GROUPS.iter().flat_map(|group| group.commands)
+    }
+
+    #[test]
+    fn each_command_is_in_one_group() {
+        for command in Cli::command().get_subcommands() {
+            let name = command.get_name();
+            assert_eq!(listed().filter(|help| help.name == name).count(), 1, "{name}");
+        }
+    }
+
+    #[test]
+    fn each_example_is_a_valid_use_of_its_command() {
+        for help in listed() {
+            assert!(!help.examples.is_empty(), "{}", help.name);
+            for example in help.examples {
+                assert_eq!(example.split(' ').next(), Some(help.name));
+                let mut words = vec![OsString::from("cargo-xousimg")];
+                let before_redirection = example.split(" > ").next().unwrap();
+                for (index, part) in before_redirection.split('\'').enumerate() {
+                    match index % 2 {
+                        0 => words.extend(part.split_whitespace().map(OsString::from)),
+                        _quoted => words.push(part.into()),
+                    }
+                }
+                Cli::read(words).unwrap_or_else(|error| panic!("{example}: {error}"));
+            }
+        }
+    }
+}
