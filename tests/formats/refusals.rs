@@ -115,6 +115,19 @@ fn every_problem_is_reported_in_one_run() {
 }
 
 #[test]
+fn flash_must_end_inside_the_address_space() {
+    let sandbox = Sandbox::with_programs();
+    let board = "ram = { start = 0x40000000, size = '1MiB' }\n\
+                 flash = { start = 0xffff0100, size = '1MiB' }";
+    for image in [KERNEL_AND_INIT, "format = 'baremetal'\nkernel = { elf = 'a' }"] {
+        sandbox
+            .build(&format!("{image}\n{board}"))
+            .fails(&["flash ends at 0x1000f0100", "lower `flash.start`"])
+            .never_says("page boundary");
+    }
+}
+
+#[test]
 fn images_that_do_not_fit() {
     let sandbox = Sandbox::with_programs();
     let custom = format!(

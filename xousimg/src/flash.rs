@@ -111,6 +111,17 @@ impl<'a> Place<'a> {
     }
 }
 
+pub(crate) fn check_addressable(flash: Area) -> Result<()> {
+    if flash.end() <= 1 << 32 {
+        return Ok(());
+    }
+    let message = format!("flash ends at {:#x}, outside the 32-bit address space", flash.end());
+    Err(Diagnostic::error("flash", message)
+        .help("lower `flash.start` or `flash.size`")
+        .about("flash")
+        .into())
+}
+
 /// For a file whose board is not stated: whether it fits the roomiest preset that uses `scheme`.
 pub fn check_fits_some_preset(file: &str, scheme: Scheme, role: Role, len: u64) -> Result<()> {
     let presets = PRESETS.iter().filter(|board| board.scheme == Some(scheme));

@@ -3,10 +3,10 @@
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
 use super::preset;
-use crate::flash::Place;
+use crate::flash::{Place, check_addressable};
 use crate::formats::loader;
 use crate::formats::signature::{self, Role, Signer};
-use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Elf, Result, Stage};
+use crate::{Area, Board, Diagnostics, Dialect, Elf, Result, Stage};
 
 /// A bare-metal program. Fill in the fields, then call [`BaremetalImage::build`].
 #[derive(Clone, Debug)]
@@ -41,7 +41,7 @@ impl BaremetalImage {
         self.board.check_stage(self.stage)?;
         let mut board = self.board.clone();
         if let Some(flash) = self.flash {
-            check_flash(flash)?;
+            check_addressable(flash)?;
             preset::check_stage(&board, self.stage, flash)?;
             board.move_stage(self.stage, flash);
         }
@@ -69,15 +69,4 @@ impl BaremetalImage {
         let built = written.sign_and_verify(problems)?;
         preset::verify(built, &board, Dialect::Loader, Some(self.stage), signer)
     }
-}
-
-fn check_flash(flash: Area) -> Result<()> {
-    if flash.end() <= 1 << 32 {
-        return Ok(());
-    }
-    let message = format!("flash ends at {:#x}, outside the 32-bit address space", flash.end());
-    Err(Diagnostic::error("flash", message)
-        .help("lower `flash.start` or `flash.size`")
-        .about("flash")
-        .into())
 }

@@ -7,7 +7,7 @@ use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
 use super::preset;
 use crate::address::{LoadOffset, PAGE, page_up};
-use crate::flash::Place;
+use crate::flash::{Place, check_addressable};
 use crate::formats::loader;
 use crate::formats::signature::{self, Role, Signer};
 use crate::formats::xous::swap::{self, Swap};
@@ -181,14 +181,10 @@ impl XousImage {
     /// Returns the load offset of the block itself.
     fn check_flash(&self, board: &Board, problems: &mut Diagnostics) -> LoadOffset {
         let absolute = self.boot_flags.contains(&BootFlag::Absolute);
-        let mut refuse = |message: String, help: &str| {
-            problems.push(Diagnostic::error("flash", message).help(help).about("flash"))
+        let refuse = |message: String, help: &str| {
+            Err(Diagnostic::error("flash", message).help(help).about("flash").into())
         };
-        match (board.flash, board.block_address()) {
-            (Some(flash), _) if flash.end() > 1 << 32 => refuse(
-                format!("flash ends at {:#x}, outside the 32-bit address space", flash.end()),
-                "lower `flash.start` or `flash.size`",
-            ),
+        let placement = match (board.flash, board.block_address()) {
             (_, Some(address)) if !u64::from(address).is_multiple_of(PAGE) => refuse(
                 format!(
                     "the argument block (the image's tags) would be at {address:#x}, which is not \
@@ -201,8 +197,9 @@ impl XousImage {
                 "the `absolute` boot flag needs the image's address in flash".to_owned(),
                 "set `flash = { start, size }`",
             ),
-            _ => {}
-        }
+            _ => Ok(()),
+        };
+        problems.record(board.flash.map_or(Ok(()), check_addressable).and(placement));
         if absolute { LoadOffset(board.block_address().unwrap_or(0)) } else { LoadOffset(0) }
     }
 
