@@ -6,6 +6,9 @@ use std::path::PathBuf;
 use cargo_metadata::{Message, PackageId};
 use xousimg::{Diagnostic, Result};
 
+pub const UNEXPECTED_OUTPUT_HELP: &str = "if XOUSIMG_CARGO is set, check that it names Cargo, or a \
+                                          wrapper that passes Cargo's output on";
+
 #[derive(Clone, Debug)]
 pub struct Binary {
     pub name: String,
@@ -55,10 +58,7 @@ impl Outcome {
     pub fn binary(&self, name: &str) -> Result<&Binary> {
         self.binaries.iter().find(|binary| binary.name == name).ok_or_else(|| {
             Diagnostic::error("cargo", format!("Cargo did not report the binary `{name}`"))
-                .help(
-                    "if XOUSIMG_CARGO is set, check that it names Cargo, or a wrapper that passes \
-                     Cargo's output on",
-                )
+                .help(UNEXPECTED_OUTPUT_HELP)
                 .into()
         })
     }

@@ -14,6 +14,7 @@ use xousimg_model::text::suggest;
 use self::package::Package;
 use super::command::{CargoRunner, describe_members};
 use super::config::is_locked;
+use super::messages::UNEXPECTED_OUTPUT_HELP;
 use crate::cache::queries::{QueryCache, stamps};
 
 pub const HELPER_CRATE: &str = "xousimg-build";
@@ -35,12 +36,7 @@ pub fn read(runner: &CargoRunner<'_>, root: &Path, with_dependencies: bool) -> R
 pub(super) fn parse(output: &str) -> Result<Metadata> {
     MetadataCommand::parse(output).map_err(|error| {
         let message = format!("cannot parse the output of `cargo metadata`: {error}");
-        Diagnostic::error("cargo", message)
-            .help(
-                "if XOUSIMG_CARGO is set, check that it names Cargo, or a wrapper that passes \
-                 Cargo's output on",
-            )
-            .into()
+        Diagnostic::error("cargo", message).help(UNEXPECTED_OUTPUT_HELP).into()
     })
 }
 
