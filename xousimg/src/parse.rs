@@ -8,8 +8,8 @@ use xousimg_model::units::{MAX_FILE_LEN, human_size};
 
 use crate::address::PAGE;
 use crate::bytes::{is_padding, is_zero};
+use crate::formats::data_table::DataTable;
 use crate::formats::flat::{linux, xrlinux};
-use crate::formats::loader::DataTable;
 use crate::formats::signature::{Appendix, KeySlot, Record, Role};
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::Block;
