@@ -26,7 +26,7 @@ fn each_stage_is_the_incumbents() {
         ("alt-boot1", "baremetal", 0x6006_0400),
     ] {
         sandbox.add_loader(address, BAOCHIP_RAM);
-        sandbox.build(&format!("{}\n{DEV}", on_dabao(stage))).ok();
+        sandbox.build(&format!("{}\ndata = 'table'\n{DEV}", on_dabao(stage))).ok();
         sandbox.incumbent("copy-object loader theirs_presign.img --bao1x").ok();
         let files = "--loader-image theirs_presign.img --loader-output theirs.img";
         let flags = format!("--sig-length 768 --with-jump --bao1x --function-code {function}");

@@ -1,9 +1,12 @@
 //! Boot code for a Baochip, in assembly.
 
+use super::link::Linker;
+use super::machine::ASSEMBLER_FLAGS;
 use super::{Sandbox, utralib};
 
 /// Where a loader, or a bare-metal program, is linked.
 pub const LOADER: u32 = 0x6006_0400;
+pub const AT_FLASH: &str = "AT(stored)";
 pub const BAOSEC_DRIVERS: &str = include_str!("baosec.s");
 
 /// `say TEXT` prints a line on the console.
@@ -20,6 +23,17 @@ impl Sandbox {
     pub fn link_for_baochip(&self, name: &str, source: &str, address: u32) {
         let source = format!("{}{SAY}{BAOSEC_DRIVERS}{source}", utralib::assembly("bao1x"));
         self.link_code(name, &source, address);
+    }
+
+    /// As [`Sandbox::link_for_baochip`], with `.data` in RAM. `load` is the linker script's word on
+    /// where that is stored, such as [`AT_FLASH`].
+    pub fn link_with_data(&self, name: &str, source: &str, address: u32, load: &str) {
+        let source = format!("{}{SAY}.text\n.global _start\n{source}", utralib::assembly("bao1x"));
+        let script = format!(
+            ". = {address:#x}; .text : {{ *(.text) . = ALIGN(4); }} stored = .; \
+             .data 0x61000000 : {load} {{ *(.data) }}"
+        );
+        self.link_with(name, &source, &script, Linker::Gnu, ASSEMBLER_FLAGS, "--nmagic");
     }
 
     /// The ELF file `loader`, which starts one program, and one more if there are apps.

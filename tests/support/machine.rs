@@ -7,19 +7,19 @@ use xousimg_emulator::{Event, Machine, Pause, Slice};
 use super::link::Linker;
 use super::{Run, Sandbox, tools};
 
+pub const ASSEMBLER_FLAGS: &str = "-march=rv32imac_zicsr_zifencei -mabi=ilp32 -mno-relax -g";
 pub const SLICE: Slice = Slice { instructions: 250_000, max_sleep: Duration::MAX };
 
 impl Sandbox {
     /// The ELF file `name`, which runs `source` from `address`.
     pub fn link_code(&self, name: &str, source: &str, address: u32) {
         let source = format!(".text\n.global _start\n_start:\n{source}");
-        let flags = "-march=rv32imac_zicsr_zifencei -mabi=ilp32 -mno-relax -g";
         self.link_with(
             name,
             &source,
             &format!(". = {address:#x}; [.text]"),
             Linker::Gnu,
-            flags,
+            ASSEMBLER_FLAGS,
             "",
         );
     }

@@ -6,7 +6,7 @@ mod presets;
 mod stage;
 
 pub use presets::PRESETS;
-pub use stage::{BootChain, Stage};
+pub use stage::{BootChain, DataPlacement, Stage};
 
 /// A stretch of physical memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

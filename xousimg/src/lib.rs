@@ -80,7 +80,7 @@ pub use verify::{Harm, Hazard};
 pub use verify::{Verdict, Verifier};
 #[doc(inline)]
 pub use xousimg_model::{
-    board::{Area, Board, Region, Scheme, Stage},
+    board::{Area, Board, DataPlacement, Region, Scheme, Stage},
     diagnostic::{Diagnostic, Diagnostics, Severity},
     layout::xous::{BootFlag, Dialect},
     layout::xrlinux::Protocol,

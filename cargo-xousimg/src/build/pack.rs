@@ -101,6 +101,7 @@ fn build<'a>(
         Format::Baremetal => {
             let mut program = BaremetalImage::new(name, board, kernel?);
             program.stage = image.stage().unwrap_or_default();
+            program.data = table.data;
             program.flash = stated_flash;
             program.signer = signer;
             program.build()

@@ -3,6 +3,7 @@
 mod bare_metal;
 mod judging;
 mod running;
+mod statics;
 
 use crate::support::baochip::LOADER;
 use crate::support::link::KERNEL_AND_INIT;

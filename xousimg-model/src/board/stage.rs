@@ -36,6 +36,20 @@ impl Stage {
     }
 }
 
+/// Where a bare-metal program's start-up code finds the initial values of its variables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "manifest", derive(serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub enum DataPlacement {
+    /// In flash at the load address of `.data`, as riscv-rt and C start-up code expect.
+    LoadAddress,
+    /// In a table in front of the code, as xous-core's start-up code for a Baochip expects.
+    Table,
+    /// In both places.
+    Both,
+}
+
 /// Where a board with boot stages keeps each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BootChain {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 pub use super::values::{Number, Short};
-use crate::board::{Scheme, Stage};
+use crate::board::{DataPlacement, Scheme, Stage};
 use crate::layout::xous::{BootFlag, Dialect};
 use crate::layout::xrlinux::Protocol;
 pub use crate::outline::Format;
@@ -41,6 +41,9 @@ tables! {
         pub board: Option<String>,
         /// Which boot stage a `baremetal` image is. The default is `baremetal`.
         pub stage: Option<Stage>,
+        /// Where a `baremetal` image stores the initial values of its variables. The default is
+        /// what the program's ELF file shows that it needs, or else `both`.
+        pub data: Option<DataPlacement>,
         /// The kernel; in a `baremetal` image, the program.
         pub kernel: Option<Short<Program>>,
         /// The loader, which loads the kernel and the programs at boot. Its output file is

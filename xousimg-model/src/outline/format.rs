@@ -53,7 +53,7 @@ impl Format {
             "xip" | "swap" => matches!(self, Xous | XousApp),
             "sign" | "system" => matches!(self, Xous | XousApp | Baremetal),
             "firmware" => matches!(self, RiscvLinux | Binary),
-            "stage" => self == Baremetal,
+            "stage" | "data" => self == Baremetal,
             "kernel" | "flash" => self != XousApp,
             "ram" => matches!(self, Xous | RiscvLinux | Baremetal | Binary),
             "board" | "isa" => self != Xrlinux,

@@ -4,9 +4,9 @@ use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
 use super::preset;
 use crate::flash::{Place, check_addressable};
-use crate::formats::loader;
+use crate::formats::baremetal;
 use crate::formats::signature::{self, Role, Signer};
-use crate::{Area, Board, Diagnostics, Dialect, Elf, Result, Stage};
+use crate::{Area, Board, DataPlacement, Diagnostics, Dialect, Elf, Result, Stage};
 
 /// A bare-metal program. Fill in the fields, then call [`BaremetalImage::build`].
 #[derive(Clone, Debug)]
@@ -16,10 +16,12 @@ pub struct BaremetalImage {
     pub name: String,
     /// The device.
     pub board: Board,
-    /// The program. It is flattened as the board's loader is.
+    /// The program.
     pub program: Elf,
     /// Its place in the chain of boot stages.
     pub stage: Stage,
+    /// Where its variables' initial values go. The default is what `program` shows that it needs.
+    pub data: Option<DataPlacement>,
     /// Where the file goes, if not where the board keeps that stage.
     pub flash: Option<Area>,
     /// Signs the file, in the board's scheme.
@@ -30,7 +32,8 @@ impl BaremetalImage {
     /// An unsigned program for the loader's place.
     pub fn new(name: impl Into<String>, board: Board, program: Elf) -> BaremetalImage {
         let stage = Stage::default();
-        BaremetalImage { name: name.into(), board, program, stage, flash: None, signer: None }
+        let name = name.into();
+        BaremetalImage { name, board, program, stage, data: None, flash: None, signer: None }
     }
 
     /// Makes a file named for the stage, such as `boot1.img`, and its UF2 if it is signed and the
@@ -49,7 +52,7 @@ impl BaremetalImage {
         signature::check(signer, &board, &self.name, &mut problems);
 
         let place = Place::new(&self.name, Role::of_stage(self.stage).under(board.scheme), &board);
-        let payload = loader::write_stage(&self.program, &board, self.stage, &mut problems);
+        let payload = baremetal::write(&self.program, &board, self.stage, self.data, &mut problems);
         let payload = problems.require(payload)?;
         problems
             .record(place.check_payload(payload.len() as u64, "the file holds just one program"));

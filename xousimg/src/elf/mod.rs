@@ -70,6 +70,11 @@ impl Section {
         (self.address..self.end()).contains(&address)
     }
 
+    /// Whether it is stored at one address, and copied to run at another.
+    pub fn is_loaded_apart(&self) -> bool {
+        self.load_address != self.address
+    }
+
     /// Writable and not code.
     pub fn is_variable(&self) -> bool {
         self.write && !self.execute

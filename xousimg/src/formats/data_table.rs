@@ -63,6 +63,14 @@ impl DataTable {
     }
 }
 
+/// What stands in the table's place in a program that has none. Its version is 0, so that start-up
+/// code that looks for a table stops.
+pub(super) fn jump_alone() -> Vec<u8> {
+    let mut bytes = JUMP_OVER_TABLE.to_le_bytes().to_vec();
+    bytes.resize(TABLE_LEN, 0);
+    bytes
+}
+
 /// Fails if the table cannot hold the initial values of `variables`.
 pub(super) fn of_variables(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
     let start = variables
@@ -112,11 +120,15 @@ pub(super) fn of_variables(elf: &Elf, variables: &[&Section]) -> Result<DataTabl
 }
 
 /// The address and value of each nonzero byte.
-pub(super) fn nonzero_bytes<'a>(variables: &'a [&Section]) -> impl Iterator<Item = (u64, u8)> + 'a {
+fn nonzero_bytes<'a>(variables: &'a [&Section]) -> impl Iterator<Item = (u64, u8)> + 'a {
     let bytes = variables
         .iter()
         .flat_map(|section| (section.address..).zip(section.data.iter().flatten().copied()));
     bytes.filter(|&(_, byte)| byte != 0)
+}
+
+pub(super) fn has_nonzero_value(variables: &[&Section]) -> bool {
+    nonzero_bytes(variables).next().is_some()
 }
 
 /// Names the variables that start nonzero.

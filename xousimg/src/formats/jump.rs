@@ -1,10 +1,12 @@
-//! The few RISC-V instructions that a boot header holds, encoded and decoded.
+//! The few RISC-V instructions that a boot header or start-up code holds, encoded and decoded.
 
 use crate::bytes::{u16_at, u32_at};
 
 const JAL: u32 = 0x6f;
 const JALR: u32 = 0x67;
 const AUIPC: u32 = 0x17;
+const LUI: u32 = 0x37;
+const LOAD: u32 = 0x03;
 const ADDI: u32 = 0x13;
 const COMPRESSED_JUMP: u32 = 0xa001;
 const T0: u32 = 5;
@@ -109,6 +111,47 @@ pub(crate) fn first_target(code: &[u8]) -> Option<i64> {
             (len, _) => at += len,
         }
     }
+}
+
+/// Whether it makes no difference to start `code` at `one` or at `other`.
+pub(crate) fn lead_to_one_place(code: &[u8], one: usize, other: usize) -> bool {
+    past_jumps(code, one) == past_jumps(code, other)
+}
+
+/// The first instruction from `at` that is neither a jump nor a `nop`.
+fn past_jumps(code: &[u8], mut at: usize) -> usize {
+    // Enough for a header that is all `nop`, and a bound for a loop.
+    for _ in 0..256 {
+        let is_nop = || u16_at(code, at) == Some(COMPRESSED_NOP) || u32_at(code, at) == Some(NOP);
+        at = match decode(code, at) {
+            Some((_, Effect::Jump(target))) => target as usize,
+            Some((len, _)) if is_nop() => at + len,
+            _ => break,
+        };
+    }
+    at
+}
+
+/// Each address that `code`, which runs at `start`, forms from an upper and a lower part. A
+/// compiler may put other instructions between the two.
+pub(crate) fn computed_addresses(code: &[u8], start: u32) -> Vec<u32> {
+    let (mut addresses, mut uppers, mut at) = (Vec::new(), [None; 32], 0);
+    while let Some(word) = u32_at(code, at) {
+        let (upper, rs1) = (word & !0xfff, (word >> 15 & 31) as usize);
+        match opcode(word) {
+            LUI => uppers[rd(word) as usize] = Some(upper),
+            AUIPC => {
+                uppers[rd(word) as usize] = Some(start.wrapping_add(at as u32).wrapping_add(upper));
+            }
+            ADDI | LOAD => {
+                let lower = word as i32 >> 20;
+                addresses.extend(uppers[rs1].map(|upper: u32| upper.wrapping_add_signed(lower)));
+            }
+            _ => {}
+        }
+        at += if word & 3 == 3 { 4 } else { 2 };
+    }
+    addresses
 }
 
 /// The offsets that the first instructions from `entry` take the address of. Start-up code does

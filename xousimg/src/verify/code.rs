@@ -1,18 +1,22 @@
-//! A loader or boot stage, which has nothing to be checked against but its ELF.
+//! A loader or bare-metal program, which has little to be checked against but its ELF.
 
 use xousimg_model::board::LoaderStyle;
 
-use super::Verdict;
-use crate::formats::loader;
-use crate::{Board, Diagnostic, Diagnostics, Elf, Image};
+use super::{Harm, Hazard, Verdict};
+use crate::formats::data_table::TABLE_LEN;
+use crate::formats::firmware::Firmware;
+use crate::formats::{baremetal, jump};
+use crate::{Board, Diagnostic, Elf, Image, Role};
 
 pub(super) fn check(
     image: &Image<'_>,
-    has_table: bool,
     board: Option<&Board>,
     elf: Option<&Elf>,
     verdict: &mut Verdict,
 ) {
+    if let Some(board) = board {
+        check_second_entry(image, board, verdict);
+    }
     let Some(elf) = elf else {
         if image.record.is_none() {
             let warning = Diagnostic::warning(
@@ -23,29 +27,37 @@ pub(super) fn check(
         }
         return;
     };
-    let stated_board = board.cloned().unwrap_or(Board::custom(crate::Region::new(0, 0, "")));
-    let mut board = stated_board.clone();
-    let styles: &[LoaderStyle] = if has_table {
-        &[LoaderStyle::DataTable]
-    } else {
-        &[LoaderStyle::WithoutData, LoaderStyle::Whole]
-    };
     verdict.step(format!("it holds the code of `{}`", elf.origin), |found| {
-        let made_from_elf = styles.iter().any(|&style| {
-            board.loader_style = style;
-            loader::write(elf, &board, &mut Diagnostics::default())
-                .is_ok_and(|bytes| bytes == image.payload())
-        });
-        if !made_from_elf {
+        let program = Firmware::new(elf);
+        let Some(layout) = program.layout_of(image.payload()) else {
             let fault = format!("is not the ELF that `{}` was made from", image.origin);
-            found.push(elf.error("elf-mismatch", fault).help("give the ELF of the same build"));
-        } else if let Some(stage) = image.stage.or(image.role().stage())
-            && styles.contains(&stated_board.loader_style)
-        {
-            // Only an error, such as the wrong address, is the file's concern.
-            let mut faults = Diagnostics::default();
-            found.take(loader::write_stage(elf, &stated_board, stage, &mut faults));
-            found.record(faults.check());
+            let help = "give the ELF of the same build";
+            return found.push(elf.error("elf-mismatch", fault).help(help));
+        };
+        let Some(stage) = image.stage.or(image.role().stage()) else { return };
+        if let Some(board) = board {
+            found.record(baremetal::check_header(&program, layout, board, stage));
         }
+        found.append(baremetal::warn_of_missing_data(&program, layout, &image.origin));
     });
+}
+
+/// boot1 enters the loader's place right behind the record, or from Xous v0.10.2 behind the table.
+fn check_second_entry(image: &Image<'_>, board: &Board, verdict: &mut Verdict) {
+    let follows_boot1 = matches!(image.role(), Role::Loader | Role::Baremetal)
+        && board.loader_style == LoaderStyle::DataTable;
+    let Some(area) = board.loader_area.filter(|_| follows_boot1) else { return };
+    if jump::lead_to_one_place(image.payload(), 0, TABLE_LEN) {
+        return;
+    }
+    let (first, second) = (board.payload_address(area), board.code_address(area));
+    let message = format!(
+        "`{}` starts at {first:#x}, but the boot1 of Xous v0.10.2 and later jumps to {second:#x}",
+        image.origin
+    );
+    let warning = Diagnostic::warning("boot1-entry", message)
+        .note("only an older boot1 starts this program")
+        .help(format!("link the program at {second:#x}; every boot1 starts it there"));
+    verdict.problems.push(warning);
+    verdict.hazards.push(Hazard { harm: Harm::NeedsOldBoot1, file: image.origin.clone() });
 }

@@ -272,7 +272,7 @@ impl Verifier<'_> {
                 verdict.step(sound, |found| header.check(origin, payload, source, found));
             }
             Content::Code(_) if image.is_binary => flat::check_binary(image, elf, verdict),
-            Content::Code(table) => code::check(image, table.is_some(), board, elf, verdict),
+            Content::Code(_) => code::check(image, board, elf, verdict),
         }
     }
 }

@@ -46,7 +46,7 @@ fn needs_consent(harm: Harm) -> bool {
         | Harm::HaltsOutsideDeveloperMode
         | Harm::TrustsAnyone
         | Harm::FailsToBoot => true,
-        Harm::RaisesCounter { .. } | Harm::DoesNotStart => false,
+        Harm::RaisesCounter { .. } | Harm::DoesNotStart | Harm::NeedsOldBoot1 => false,
     }
 }
 
@@ -79,6 +79,9 @@ fn describe(harm: Harm) -> String {
         Harm::DoesNotStart => "refuse the file, if the device is a stock one; flashing overwrites \
                                the file that works now"
             .to_owned(),
+        Harm::NeedsOldBoot1 => {
+            "not start the program, if its boot1 is from Xous v0.10.2 or later".to_owned()
+        }
         Harm::FailsToBoot => "fail to boot, as the emulator did".to_owned(),
         Harm::TrustsAnyone => "run code that anyone could have signed".to_owned(),
     }

@@ -24,6 +24,8 @@ pub enum Harm {
     },
     /// A stock device refuses the file, which has replaced one that worked.
     DoesNotStart,
+    /// The boot1 of Xous v0.10.2 and later jumps past the program's start.
+    NeedsOldBoot1,
     /// It runs a file that anyone could have signed.
     TrustsAnyone,
     /// It does not get as far as its programs. Only booting the files shows this.
