@@ -206,7 +206,7 @@ fn xrlinux_headers_of_each_protocol() {
             ("", &[magic, 2 << 16, base, size, base + 32, 0, 0, 0]),
             (dtb, &[magic, 2 << 16, base, size, base + 32, 1, 0xc000_0000, 0xc00f_ffff]),
         ] {
-            assert_eq!(build(more).ok().stderr.contains("warning"), more.contains("1.0"));
+            assert_eq!(build(more).ok().stderr.contains("warning"), more.contains("protocol"));
             let image = sandbox.read("out/x/kernel.img");
             assert_eq!(
                 (0..header.len()).map(|index| word(&image, 4 * index)).collect::<Vec<_>>(),

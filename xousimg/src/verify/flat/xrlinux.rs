@@ -18,9 +18,11 @@ impl Header {
         problems: &mut Diagnostics,
     ) {
         let Some(protocol) = problems.take(self.check_form(origin)) else { return };
-        if protocol == Protocol::V1 {
-            let message =
-                format!("`{origin}` is for xrlinux 1.0, which no current boot loader takes");
+        if protocol != Protocol::V2 {
+            let message = format!(
+                "`{origin}` is for xrlinux {}, which no current boot loader takes",
+                protocol.name()
+            );
             let help = "set `protocol = \"2.0\"`, unless the boot loader is an old one";
             problems.push(Diagnostic::warning("xrlinux-protocol", message).help(help));
         }
