@@ -1,5 +1,7 @@
 //! Layouts that real linkers produce must load exactly, from RAM, flash and swap.
 
+use serde_json::Value;
+
 use crate::support::link::{KERNEL_AND_INIT, Linker, RV32, field, sections};
 use crate::support::{Sandbox, word};
 
@@ -71,6 +73,42 @@ layouts! {
 fn data_in_the_last_page_of_rodata_draws_a_warning_with_the_fix() {
     let printed = assert_both_linkers_load(USUAL, ". = 0x10000; [.text] [.rodata] [.data] [.bss]");
     assert!(printed.contains("`. = ALIGN(4096);` before `.data`"), "{printed}");
+}
+
+#[test]
+fn a_page_with_code_opens_with_an_executable_section() {
+    let sandbox = Sandbox::like_xous_core();
+    let list = ".rodata a 9000 4, .text ax 5002 2, .data aw 37 8";
+    sandbox.link("p", &sections(list), ". = 0x10000; [.rodata] [.text] . = ALIGN(4096); [.data]");
+    assert_loads(&sandbox, "p");
+    let programs = "init = [{ elf = 'p', name = 'ram' }]\nxip = [{ elf = 'p', name = 'flash' }]";
+    sandbox.build(&format!("board = 'precursor'\nkernel.elf = 'kernel'\n{programs}")).ok();
+    let packed = sandbox.inspect("out/x/xous.img");
+    let of_p = |program: &&Value| program["tag"] != "XKrn";
+    let programs: Vec<&Value> =
+        packed["programs"].as_array().unwrap().iter().filter(of_p).collect();
+    assert_eq!(programs.len(), 2);
+    for program in programs {
+        let is_code = |it: &&Value| it["flags"].as_array().unwrap().contains(&"execute".into());
+        let code = program["sections"].as_array().unwrap().iter().filter(is_code);
+        let starts: Vec<&Value> = code.map(|section| &section["address"]).collect();
+        assert_eq!(starts, [0x12000, 0x10000 + 9000]);
+    }
+
+    // `xous-tools` leaves the page to the constants.
+    let flags = "--kernel kernel --init p --svd precursor.svd";
+    sandbox.incumbent(&format!("create-image theirs.img {flags}")).ok();
+    sandbox.run("verify theirs.img").fails(&["would not make it executable at 0x12328"]);
+}
+
+#[test]
+fn constructors_draw_a_warning() {
+    for name in [".init_array", ".preinit_array", ".ctors"] {
+        let body = format!(". = 0x10000; [.text] . = ALIGN(4096); [{name}]");
+        let printed = assert_both_linkers_load(&format!(".text ax 100 2, {name} aw 8 4"), &body);
+        assert!(printed.contains(&format!("has constructors in `{name}`")), "{printed}");
+    }
+    assert!(!assert_both_linkers_load(USUAL, "").contains("constructors"));
 }
 
 #[test]

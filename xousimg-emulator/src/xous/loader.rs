@@ -127,7 +127,7 @@ impl Loader<'_> {
         for &[address, second] in tag.words.as_chunks().0.iter().skip(1) {
             let (len, kind) = (second & 0xff_ffff, second >> 24);
             let source = (kind & SECTION_NO_COPY == 0).then_some(stored);
-            // The real loader makes every page executable.
+            // As the loader of xous-core 73c0946 does. `build` has checked the stricter rule.
             let flags = READABLE | flag::EXECUTE;
             if kind & SECTION_WRITE != 0 {
                 self.fill(space, address, len, source, flags | flag::WRITE)?;

@@ -6,7 +6,7 @@ use xousimg_model::layout::xous::{
     KERNEL_END, KERNEL_TEXT_START, USER_END, USER_STACK_PAGES, USER_STACK_TOP,
 };
 
-use super::memory::{Backing, Mapping, Pages, Space};
+use super::memory::{Backing, Mapping, Pages, Permissions, Space};
 use super::{Load, Machine};
 use crate::address::{PAGE, page_down, page_up};
 use crate::formats::xous::tags::{KernelTag, Placement, Tag};
@@ -63,9 +63,16 @@ pub(super) struct Mapper {
     pub table_pages: u64,
 }
 
-fn map(pages: &mut Pages, page: u64, backing: Backing, write: bool) -> Result<(), Panic> {
-    let entry = pages.entry(page).or_insert(Mapping { backing, writable: false });
-    entry.writable |= write;
+/// Older loaders make every page executable. Code must run under the newer ones too, which follow
+/// the page's first section.
+fn map(
+    pages: &mut Pages,
+    page: u64,
+    backing: Backing,
+    permissions: Permissions,
+) -> Result<(), Panic> {
+    let entry = pages.entry(page).or_insert(Mapping { backing, permissions });
+    entry.permissions.write |= permissions.write;
     if entry.backing == backing {
         Ok(())
     } else {
@@ -120,6 +127,7 @@ impl Mapper {
             let start = section.address.wide();
             let end = section.end();
             let write = section.flags.write;
+            let permissions = Permissions { write, execute: section.flags.execute };
             check_addresses(start, end, previous_end)?;
             let mut section_pages = (page_down(start)..page_up(end).max(page_down(start) + PAGE))
                 .step_by(PAGE as usize)
@@ -130,7 +138,7 @@ impl Mapper {
                 section_pages
                     .next_if(|&page| page == page_down(previous_end) && page != previous_end);
                 for page in section_pages {
-                    map(pages, page, Backing::Ram(self.next_frame), write)?;
+                    map(pages, page, Backing::Ram(self.next_frame), permissions)?;
                     self.next_frame += 1;
                 }
             } else if section.size == 0 {
@@ -154,7 +162,7 @@ impl Mapper {
                         check_region(physical, load, machine)?;
                         Backing::Flash(physical as i64 - base)
                     };
-                    map(pages, page, backing, write)?;
+                    map(pages, page, backing, permissions)?;
                     last_in_place = page;
                 }
             }
@@ -182,7 +190,8 @@ impl Mapper {
             )
             .into());
         }
-        for (start, len) in runs {
+        for ((start, len), execute) in runs.into_iter().zip([true, false]) {
+            let permissions = Permissions { write: true, execute };
             if start + len >= KERNEL_END.into() {
                 return Err(format!(
                     "it reaches {:#x}, and must end below {KERNEL_END:#x}",
@@ -191,7 +200,7 @@ impl Mapper {
                 .into());
             }
             for index in (0..len.div_ceil(PAGE)).rev() {
-                map(pages, start + index * PAGE, Backing::Ram(next_frame), true)?;
+                map(pages, start + index * PAGE, Backing::Ram(next_frame), permissions)?;
                 next_frame += 1;
             }
         }

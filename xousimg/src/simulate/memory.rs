@@ -37,7 +37,14 @@ pub(super) enum Backing {
 #[derive(Clone, Copy)]
 pub(super) struct Mapping {
     pub backing: Backing,
-    pub writable: bool,
+    pub permissions: Permissions,
+}
+
+/// What a page allows, or a section needs, besides reading.
+#[derive(Clone, Copy)]
+pub(crate) struct Permissions {
+    pub write: bool,
+    pub execute: bool,
 }
 
 /// By virtual address.
@@ -56,6 +63,7 @@ pub(crate) struct Space<'a> {
 pub(crate) enum Fault {
     Unmapped(u64),
     ReadOnly(u64),
+    NotExecutable(u64),
     WrongByte(u64),
 }
 
@@ -66,6 +74,10 @@ impl std::fmt::Display for Fault {
             Fault::ReadOnly(address) => {
                 write!(f, "is writable, but would be read-only at {address:#x}")
             }
+            Fault::NotExecutable(address) => write!(
+                f,
+                "is code, but a newer loader would not make it executable at {address:#x}"
+            ),
             Fault::WrongByte(address) => write!(f, "would hold a wrong byte at {address:#x}"),
         }
     }
@@ -87,7 +99,7 @@ impl Memory<'_> {
         start: u64,
         size: u64,
         expected: Option<&[u8]>,
-        writable: bool,
+        needed: Permissions,
     ) -> Option<Fault> {
         let mut buffer = [0; PAGE as usize];
         for (address, len) in page_parts(start..start + size) {
@@ -95,8 +107,11 @@ impl Memory<'_> {
             let Some(mapping) = space.pages.get(&page_down(address)) else {
                 return Some(Fault::Unmapped(address));
             };
-            if writable && !mapping.writable {
+            if needed.write && !mapping.permissions.write {
                 return Some(Fault::ReadOnly(address));
+            }
+            if needed.execute && !mapping.permissions.execute {
+                return Some(Fault::NotExecutable(address));
             }
             let Some(actual) = self.read(space, mapping.backing, address, len, &mut buffer) else {
                 return Some(Fault::WrongByte(address));

@@ -9,7 +9,7 @@ mod copy;
 mod map;
 mod memory;
 
-pub(crate) use memory::{Memory, Space};
+pub(crate) use memory::{Memory, Permissions, Space};
 
 use crate::address::PAGE;
 use crate::formats::xous::process_list::Process;

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::{ElfOrder, Verifier};
 use crate::bytes::slice;
 use crate::elf::{EH_FRAME, Section};
-use crate::simulate::{Booted, Load, REPACK, Space};
+use crate::simulate::{Booted, Load, Permissions, REPACK, Space};
 use crate::{Diagnostic, Diagnostics, Elf};
 
 fn wrong_load(load: &Load<'_>, fault: &str) -> Diagnostic {
@@ -35,7 +35,8 @@ fn difference_from_tag(booted: &Booted<'_>, space: &Space<'_>, load: &Load<'_>) 
         let start = section.address.wide();
         let expected = position.and_then(|position| slice(load.file, position, section.size));
         let size = section.size.into();
-        let fault = booted.memory.compare(space, start, size, expected, section.flags.write);
+        let needed = Permissions { write: section.flags.write, execute: section.flags.execute };
+        let fault = booted.memory.compare(space, start, size, expected, needed);
         if let Some(fault) = fault {
             return Some(format!("the section at {} {fault}", section.address));
         }
@@ -157,8 +158,9 @@ fn difference_from_elf(
     elf: &Elf,
     entry: u64,
 ) -> Option<String> {
-    for Section { name, address, size, data, write, .. } in elf.loaded() {
-        let fault = booted.memory.compare(space, *address, *size, data.as_deref(), *write);
+    for Section { name, address, size, data, write, execute, .. } in elf.loaded() {
+        let needed = Permissions { write: *write, execute: *execute };
+        let fault = booted.memory.compare(space, *address, *size, data.as_deref(), needed);
         if let Some(fault) = fault {
             return Some(format!("`{name}` {fault}"));
         }

@@ -78,12 +78,13 @@ pub(super) fn lay_out<'a>(
 ) -> Result<Item<'a>> {
     elf.check_for_xous(board, problems)?;
     check_addresses(elf)?;
+    warn_of_constructors(elf, problems);
     let mut pieces: Vec<Piece<'a>> = elf.loaded().map(Piece::new).collect();
     if placement != Placement::Ram {
         store_counted_zeros(&mut pieces);
     }
     let pieces = pad(&pieces, placement);
-    let mut pieces = split_shared_pages(pieces, placement, elf, problems);
+    let mut pieces = make_code_executable(split_shared_pages(pieces, placement, elf, problems));
     if placement == Placement::Swap {
         avoid_spare_swap_pages(&mut pieces);
     }
@@ -137,6 +138,20 @@ fn check_addresses(elf: &Elf) -> Result<()> {
         }
     }
     problems.check()
+}
+
+fn warn_of_constructors(elf: &Elf, problems: &mut Diagnostics) {
+    for name in [".preinit_array", ".init_array", ".ctors"] {
+        if !elf.loaded().any(|section| section.name.starts_with(name)) {
+            continue;
+        }
+        let fault = format!("has constructors in `{name}`, which nothing on Xous runs");
+        let warning = elf
+            .warning("init-array", fault)
+            .note("the crates `ctor` and `inventory`, and C++'s static objects, rely on them")
+            .help("call that set-up code from `main` instead");
+        problems.push(warning);
+    }
 }
 
 /// Flash and swap cursors advance over zero-filled sections too, so any that is mapped, or that has
@@ -225,6 +240,27 @@ fn split_shared_pages<'a>(
                 split.push(piece.split_head(last_page));
             }
             piece.flags.write = must_split.contains(&last_page);
+        }
+        split.push(piece);
+    }
+    split
+}
+
+/// Newer loaders make a page executable only if its first section is. So where code starts further
+/// into a page, the bytes that open that page become an executable piece of their own.
+fn make_code_executable(pieces: Vec<Piece<'_>>) -> Vec<Piece<'_>> {
+    let code = pieces.iter().filter(|piece| piece.flags.execute);
+    let code_pages: BTreeSet<u64> = code.map(|piece| page_down(piece.address)).collect();
+    let mut split: Vec<Piece<'_>> = Vec::new();
+    for mut piece in pieces {
+        let last_page = page_down(piece.end() - 1);
+        let opens_page = split.last().is_none_or(|before| before.end() <= last_page);
+        if !piece.flags.execute && opens_page && code_pages.contains(&last_page) {
+            // An unwind table stays whole, since its section's size is passed on to the program.
+            if piece.address < last_page && piece.flags == piece.plain_flags() {
+                split.push(piece.split_head(last_page));
+            }
+            piece.flags.execute = true;
         }
         split.push(piece);
     }
