@@ -1,7 +1,7 @@
 //! The version that a tag gives a signature, and what is said of it.
 
 use crate::support::link::KERNEL_AND_INIT;
-use crate::support::{Ran, Sandbox};
+use crate::support::{Ran, Run, Sandbox};
 
 const COMMIT: &str = "commit -q --allow-empty -m change";
 const WARNING: &str = "signing as";
@@ -22,7 +22,8 @@ fn signs_as(sandbox: &Sandbox, expected: &str) -> Ran {
 }
 
 fn one_commit_after(sandbox: &Sandbox, release: &str) -> String {
-    format!("{release}-1-g{}", sandbox.git("rev-parse --short HEAD").stdout.trim())
+    let commit = u32::from_str_radix(&sandbox.git("rev-parse HEAD").stdout[..8], 16).unwrap();
+    format!("{release}-1-g{commit:07x}")
 }
 
 #[test]
@@ -76,4 +77,42 @@ fn a_nearer_tag_that_is_passed_over_is_named() {
     sandbox.git("tag -d v1.1.0");
     sandbox.git("tag -a library-v3.0.0 -m tag");
     signs_as(&sandbox, &version).says(&["`library-v3.0.0` has a prefix before the version"]);
+}
+
+#[test]
+fn one_commit_gives_one_image_however_git_abbreviates() {
+    let sandbox = in_repository();
+    sandbox.git("tag -a v1.0.0 -m tag");
+    sandbox.git(COMMIT);
+    let version = one_commit_after(&sandbox, "v1.0.0");
+    let images = ["4", "7", "9", "no"].map(|length| {
+        sandbox.git(&format!("config core.abbrev {length}"));
+        signs_as(&sandbox, &version);
+        sandbox.read("out/x/xous.img")
+    });
+    assert!(images.iter().all(|image| *image == images[0]));
+}
+
+#[test]
+fn when_git_fails_its_own_reason_is_given() {
+    let sandbox = in_repository();
+    signs_as(&sandbox, "v0.0.0").says(&["finds no tag here (fatal: "]).never_says("shallow");
+    sandbox.git("tag -a v1.0.0 -m tag");
+    sandbox.git(COMMIT);
+    let build = |dir: &str, name: &str, value: &str| {
+        let mut build = sandbox.tool(&format!("build --config-file {dir}/x.toml --out-dir out"));
+        build.env("LC_ALL", "C").env(name, value).ran().ok()
+    };
+    build(".", "PATH", "/nowhere")
+        .says(&["failed (command not found: `git`)"])
+        .never_says("shallow");
+    let foreign = build(".", "GIT_TEST_ASSUME_DIFFERENT_OWNER", "1");
+    foreign.says(&["dubious ownership", "safe.directory"]).never_says("shallow");
+
+    sandbox.git("add x.toml kernel a");
+    sandbox.git(COMMIT);
+    sandbox.git("clone -q --depth 1 --no-local . copy");
+    build("copy", "UNUSED", "").says(&["this shallow clone", "git fetch --unshallow --tags"]);
+    sandbox.git("-C copy fetch -q --unshallow --tags");
+    build("copy", "UNUSED", "").says(&["Signed as v1.0.0-2-g"]);
 }

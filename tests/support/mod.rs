@@ -207,6 +207,8 @@ impl Sandbox {
         self.write("signing/anti-rollback.hjson", "{\n// counts\n\"kernel\": \"1\", \"loader\": \"1\", \"swap\": \"1\", \"boot1\": \"7\"\n}\n");
         for words in [
             "init -q",
+            // As in a clone of xous-core's size. `xous-tools` signs with whatever git prints.
+            "config core.abbrev 9",
             "commit -q --allow-empty -m one",
             "tag -a v0.10.1 -m tag",
             "commit -q --allow-empty -m two",

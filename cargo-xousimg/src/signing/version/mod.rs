@@ -11,6 +11,9 @@ use self::tag::Tag;
 use crate::os::process;
 use crate::ui::terminal::Terminal;
 
+/// As many digits as a signature holds. Git's own choice depends on its settings and on the size
+/// of the clone.
+const ABBREV: &str = "--abbrev=8";
 const PLAIN_TAGS: [&str; 3] = ["--tags", "--match=[vV][0-9]*", "--match=[0-9]*"];
 const VERSION_TAGS: [&str; 4] =
     ["--tags", "--match=*[0-9].[0-9]*", "--match=[vV][0-9]*", "--match=*[-_/@][vV][0-9]*"];
@@ -25,9 +28,14 @@ struct Description {
 }
 
 impl Description {
-    fn ask(dir: &Path, flags: &[&str]) -> Option<Description> {
+    /// The `Err` is git's reason.
+    fn ask(dir: &Path, flags: &[&str]) -> Result<Description, String> {
         let text =
-            process::read(dir, |shell| cmd!(shell, "git describe --long {flags...}")).ok()?;
+            process::read(dir, |shell| cmd!(shell, "git describe --long {ABBREV} {flags...}"))?;
+        Description::parse(&text).ok_or_else(|| format!("it printed `{text}`"))
+    }
+
+    fn parse(text: &str) -> Option<Description> {
         let (rest, commit) = text.rsplit_once('-')?;
         let (tag, count) = rest.rsplit_once('-')?;
         let commits_since = count.parse().ok()?;
@@ -77,7 +85,7 @@ impl Described {
         let [annotated, plain, nearest] = std::thread::scope(|scope| {
             let questions = [&[][..], &PLAIN_TAGS, &VERSION_TAGS];
             let threads = questions.map(|flags| scope.spawn(move || Description::ask(dir, flags)));
-            threads.map(|thread| thread.join().expect("asking git does not panic"))
+            threads.map(|thread| thread.join().expect("asking git does not panic").ok())
         });
         let candidates = [annotated.filter(|found| !found.has_prefix()), plain, nearest.clone()];
         let described = candidates.into_iter().flatten().find_map(Description::version)?;
@@ -108,11 +116,21 @@ impl Described {
 
 /// Why [`Described::find`] found nothing.
 pub fn why_no_version(dir: &Path) -> String {
-    match Description::ask(dir, &["--tags"]) {
-        Some(Description { tag, .. }) => {
-            format!("the tag `{tag}` is not a version like `v1.2.0`, with numbers up to 65535")
+    let reason = match Description::ask(dir, &["--tags"]) {
+        Ok(Description { tag, .. }) => {
+            return format!(
+                "the tag `{tag}` is not a version like `v1.2.0`, with numbers up to 65535"
+            );
         }
-        None => "`git describe` finds no tag here; a shallow clone may have left it out".to_owned(),
+        Err(reason) => reason.split_whitespace().collect::<Vec<_>>().join(" "),
+    };
+    match process::read(dir, |shell| cmd!(shell, "git rev-parse --is-shallow-repository")) {
+        Ok(answer) if answer == "true" => format!(
+            "`git describe` finds no tag in this shallow clone ({reason}); `git fetch --unshallow \
+             --tags` gets the tags"
+        ),
+        Ok(_) => format!("`git describe` finds no tag here ({reason})"),
+        Err(_) => format!("`git describe` failed ({reason})"),
     }
 }
 
