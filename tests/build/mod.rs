@@ -6,6 +6,7 @@ mod check;
 mod examples;
 mod features;
 mod helper;
+mod linker_inputs;
 mod machine_cache;
 mod manifests;
 mod members;

@@ -8,7 +8,7 @@
 
 mod dep_info;
 mod getrandom;
-mod linker_scripts;
+mod linker_inputs;
 mod rustc_args;
 mod wrap;
 

@@ -7,11 +7,12 @@ use std::process::{Command, ExitCode};
 
 use xousimg::Diagnostics;
 
-use super::rustc_args::value_of;
+use super::linker_inputs::Link;
+use super::rustc_args::{expand_argfiles, value_of, with_argfile_if_needed};
 use super::{
     CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, GETRANDOM_VARIABLE,
     INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE, dep_info, getrandom,
-    library_dir, linker_scripts,
+    library_dir,
 };
 use crate::os::process;
 use crate::toolchain::shim;
@@ -20,9 +21,10 @@ use crate::toolchain::shim;
 pub fn run_if_called_as_rustc(argv: &[OsString]) -> Option<ExitCode> {
     let (own_name, args) = argv.split_first()?;
     let status = if let Some(rustc) = shim::real_rustc(Path::new(own_name)) {
-        run(&[&[rustc.into()], args].concat())
+        run(&[vec![rustc.into()], expand_argfiles(args)].concat())
     } else if args.first()? != "xousimg" {
-        wrap(args, &std::env::var(FLAGS_VARIABLE).ok()?)
+        let remap_flags = std::env::var(FLAGS_VARIABLE).ok()?;
+        wrap(&expand_argfiles(args), &remap_flags)
     } else {
         return None;
     };
@@ -67,11 +69,13 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
         };
         words.extend(getrandom::add_backend(dir.as_ref()).map_err(messages)?);
     }
+    let link = Link::of(args);
+    words.extend(link.iter().flat_map(Link::flags));
     words.splice(..0, std::env::var_os(INNER_VARIABLE).filter(|inner| !inner.is_empty()));
 
     let status = run(&words)?;
     if let Some(path) = dep_info::path(args).filter(|_| status == ExitCode::SUCCESS) {
-        record_hidden_inputs(&path, args)
+        record_hidden_inputs(&path, args, link.as_ref())
             .map_err(|error| format!("cannot write `{}`: {error}", path.display()))?;
     }
     Ok(status)
@@ -92,7 +96,7 @@ fn lacks_a_backend(words: &[OsString]) -> bool {
     std::env::var_os(GETRANDOM_VARIABLE).is_some()
         && value_of(words, "--crate-name") == Some(getrandom::CRATE_NAME.as_ref())
         && value_of(words, "--target").is_some()
-        && rustc_command(words).output().is_ok_and(|trial| !trial.status.success())
+        && launch(words, Command::output).is_ok_and(|trial| !trial.status.success())
 }
 
 /// Names the crate as Rust's own builds do, whether it came from a registry, a mirror or a vendor
@@ -105,21 +109,23 @@ fn remap_of_library_dependency() -> Option<OsString> {
 
 /// `words` is a program and its arguments.
 fn run(words: &[OsString]) -> Result<ExitCode, String> {
-    let status = rustc_command(words).status();
+    let status = launch(words, Command::status);
     let status = status.map_err(|error| format!("cannot run `{}`: {error}", words[0].display()))?;
     Ok(process::exit_code(status))
 }
 
-/// With the standard library for its target.
-fn rustc_command(words: &[OsString]) -> Command {
-    let mut command = process::command(&words[0]);
-    command.args(&words[1..]);
+/// Has `start` run `words`, with the standard library for their target.
+fn launch<T>(words: &[OsString], start: fn(&mut Command) -> io::Result<T>) -> io::Result<T> {
+    let (library, mut words) = (library_for(words), words.to_vec());
     // sccache caches no call with `--sysroot`. It does not hash `-L`, but does any `CARGO_` variable.
-    if let Some(dir) = library_for(words) {
-        let search = [OsStr::new("all="), dir.as_os_str()].join(OsStr::new(""));
-        command.arg("-L").arg(search).env("CARGO_XOUSIMG_LIBRARY", dir);
+    if let Some(dir) = &library {
+        words.extend(["-L".into(), [OsStr::new("all="), dir.as_os_str()].join(OsStr::new(""))]);
     }
-    command
+    with_argfile_if_needed(&words, |words| {
+        let mut command = process::command(&words[0]);
+        command.envs(library.iter().map(|dir| ("CARGO_XOUSIMG_LIBRARY", dir)));
+        start(command.args(&words[1..]))
+    })
 }
 
 /// The directory of the library that we built, if a rustc with `args` needs it.
@@ -131,10 +137,9 @@ fn library_for(args: &[OsString]) -> Option<PathBuf> {
 }
 
 /// What changes the crate without Cargo's seeing it.
-fn record_hidden_inputs(path: &Path, args: &[OsString]) -> io::Result<()> {
-    let is_binary = value_of(args, "--crate-type") == Some("bin".as_ref());
-    if is_binary && value_of(args, "--target").is_some() {
-        dep_info::add_files(path, &linker_scripts::linked_with(args))?;
+fn record_hidden_inputs(path: &Path, args: &[OsString], link: Option<&Link<'_>>) -> io::Result<()> {
+    if let Some(link) = link {
+        dep_info::add_files(path, &link.inputs())?;
     }
     // Cargo gives a relative path for what is in the workspace, and for nothing else.
     let mut paths = args.iter().map(Path::new);
