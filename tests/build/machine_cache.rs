@@ -1,12 +1,12 @@
 //! What is kept for the whole machine: `doctor` shows it, `clean` empties it, projects share it.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::project::keep;
-use crate::support::{Run, Sandbox, TOOL, tools};
+use crate::support::{Run, Sandbox, TOOL, files_under, tools};
 
 #[test]
 fn clean_removes_only_entries_that_are_ours_and_unused() {
@@ -69,6 +69,26 @@ fn a_second_project_compiles_no_registry_program_and_gets_the_same_image() {
     run("clean").ok();
     build("first", "").says(&["Fetching far", "Compiling far"]);
     sandbox.assert_same(&image("first"), &image("third"));
+
+    // Cargo would take the damaged program for fresh, and would compile the damaged source.
+    for (text, damaged) in [("src/main.rs", "src/mAin.rs"), ("panic!()", "loop {} ")] {
+        let mut files = files_under(&sandbox.path("cache"));
+        files.retain(|path| path.to_str().unwrap().contains("crate-far"));
+        files.retain(|path| path.extension().is_none_or(|kind| kind == "rs"));
+        files.retain(|path| !path.ends_with(".complete"));
+        for path in files {
+            let (mut bytes, modified) =
+                (fs::read(&path).unwrap(), path.metadata().unwrap().modified());
+            if let Some(at) = bytes.windows(text.len()).position(|it| it == text.as_bytes()) {
+                bytes[at..at + text.len()].copy_from_slice(damaged.as_bytes());
+                fs::write(&path, bytes).unwrap();
+                File::open(&path).unwrap().set_modified(modified.unwrap()).unwrap();
+            }
+        }
+        build("first", "").says(&["Repairing the cache", "Compiling far"]);
+        sandbox.assert_same(&image("first"), &image("third"));
+        build("first", "").never_says("Repairing").never_says("Compiling");
+    }
 }
 
 #[test]

@@ -7,13 +7,15 @@ use std::sync::{Mutex, PoisonError};
 
 use xousimg::{Diagnostic, Result};
 
-use crate::os::files::{self, io_error, path_variable};
+use super::inventory::Inventory;
+use crate::os::files::{self, io_error, path_variable, shown};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
 
 /// Names the cache's directory, in place of the platform's.
 pub const VARIABLE: &str = "XOUSIMG_CACHE";
-/// Written last, so an entry without it is what a failed or killed build left.
+/// The entry's [`Inventory`]. It is written last, so an entry without it is what a failed or killed
+/// build left.
 const COMPLETE: &str = ".complete";
 /// Starts the name of each attempt's scratch directory, within the entry.
 const SCRATCH_PREFIX: &str = "scratch-";
@@ -39,7 +41,7 @@ pub struct Attempt<'a> {
 /// The directory that `build` filled for `name` and `key`, now or in an earlier run.
 ///
 /// `key` must hold everything that the contents depend on. `build` may ask for other entries.
-/// One process builds, and any other waits for it.
+/// One process builds, and any other waits for it. An entry that has been damaged is built again.
 pub fn entry(
     name: &str,
     key: impl AsRef<[u8]>,
@@ -130,8 +132,30 @@ fn claim(root: &Path, name: &str, key: &[u8]) -> PathBuf {
     root.join(full_name)
 }
 
+/// The right to change the files of an entry. They count as sound when this is dropped.
+pub struct Update {
+    dir: PathBuf,
+    _lock: File,
+}
+
+impl Update {
+    /// Waits for any other writer of the entry `dir`.
+    pub fn start(dir: &Path, terminal: &Terminal) -> Result<Update> {
+        Ok(Update { dir: dir.to_owned(), _lock: lock(dir, terminal)? })
+    }
+}
+
+impl Drop for Update {
+    fn drop(&mut self) {
+        // If this fails, the changes pass for damage, and the entry is only built again.
+        if let Some(earlier) = Inventory::read(&self.dir.join(COMPLETE)) {
+            drop(take_inventory(&self.dir, &earlier).and_then(|now| seal(&self.dir, &now)));
+        }
+    }
+}
+
 /// Keeps other writers out of the entry `dir` until the result is dropped.
-pub fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
+fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
     let name = dir.file_name().unwrap_or_default();
     let mut waiting = None;
     let lock = files::lock_dir(&dir.with_file_name(LOCKS).join(name), || {
@@ -172,12 +196,21 @@ fn entry_under(
 ) -> Result<PathBuf> {
     let dir = claim(root, name, key);
     let mark = dir.join(COMPLETE);
-    if mark.exists() {
+    if Inventory::read(&mark).is_some_and(|known| known.is_untouched(&dir)) {
         return Ok(dir);
     }
     let _lock = lock(&dir, terminal)?;
-    if mark.exists() {
-        return Ok(dir);
+    if let Some(known) = Inventory::read(&mark) {
+        let now = take_inventory(&dir, &known).unwrap_or_default();
+        let Some(damaged) = known.first_damaged(&now) else {
+            // Only the times are new, as after a copy. A cache that cannot be written still serves.
+            drop(seal(&dir, &now));
+            return Ok(dir);
+        };
+        let file = shown(&dir.join(damaged));
+        terminal.status("Repairing", format!("the cache, because `{file}` is damaged or missing"));
+        // Until the new mark is written, nobody may trust the entry.
+        fs::remove_file(&mark).map_err(io_error("remove", &mark))?;
     }
     fs::create_dir_all(&dir).map_err(io_error("create", &dir))?;
     remove_earlier_attempts(&dir).map_err(io_error("empty", &dir))?;
@@ -187,8 +220,24 @@ fn entry_under(
         drop(fs::remove_dir_all(&dir));
         return Err(problems);
     }
-    files::write(&mark, b"")?;
+    drop(scratch);
+    seal(&dir, &take_inventory(&dir, &Inventory::default())?)?;
     Ok(dir)
+}
+
+fn take_inventory(dir: &Path, earlier: &Inventory) -> Result<Inventory> {
+    let is_kept = |path: &Path| {
+        // Each project that builds a registry crate puts its own lock file there first.
+        path != Path::new(COMPLETE)
+            && !path.ends_with("Cargo.lock")
+            && !path.to_string_lossy().starts_with(SCRATCH_PREFIX)
+    };
+    Inventory::take(dir, earlier, is_kept).map_err(io_error("read", dir))
+}
+
+fn seal(dir: &Path, inventory: &Inventory) -> Result<()> {
+    let mark = dir.join(COMPLETE);
+    files::write(&mark, &inventory.to_json().map_err(io_error("write", &mark))?)
 }
 
 fn remove_earlier_attempts(dir: &Path) -> io::Result<()> {
@@ -254,6 +303,44 @@ mod tests {
         entry_under(root.path(), "x", b"", QUIET, |_| files::write(&dir.join("whole"), b""))
             .unwrap();
         assert!(dir.join("whole").exists() && !dir.join("half").exists());
+    }
+
+    #[test]
+    fn damage_of_any_kind_is_repaired_and_a_copy_or_an_update_is_none() {
+        let root = tempfile::tempdir().unwrap();
+        let builds = AtomicU32::new(0);
+        let ask = || {
+            let dir = entry_under(root.path(), "x", b"", QUIET, |Attempt { dir, .. }| {
+                builds.fetch_add(1, Ordering::Relaxed);
+                files::write(&dir.join("deep/file"), b"whole")
+            });
+            // The clock of a file system may tick only every few milliseconds.
+            std::thread::sleep(Duration::from_millis(20));
+            (dir.unwrap(), builds.swap(0, Ordering::Relaxed))
+        };
+        let (dir, _) = ask();
+        let (file, mark) = (dir.join("deep/file"), dir.join(COMPLETE));
+        let damages: [&dyn Fn() -> io::Result<()>; 5] = [
+            &|| fs::write(&file, "whale"),
+            &|| fs::write(&file, ""),
+            &|| fs::remove_dir_all(dir.join("deep")),
+            &|| fs::write(&mark, ""),
+            &|| fs::write(&mark, "{"),
+        ];
+        for damage in damages {
+            damage().unwrap();
+            assert_eq!((ask().1, fs::read(&file).unwrap()), (1, b"whole".to_vec()));
+        }
+
+        fs::write(&file, "whole").unwrap();
+        assert_eq!(ask().1, 0);
+        let update = Update::start(&dir, QUIET).unwrap();
+        fs::write(&file, "newer").unwrap();
+        fs::write(dir.join("compiled"), "later").unwrap();
+        drop(update);
+        assert_eq!(ask().1, 0);
+        fs::write(dir.join("compiled"), "lager").unwrap();
+        assert_eq!(ask().1, 1);
     }
 
     #[test]

@@ -1,4 +1,5 @@
 //! What is kept from one command to the next, because it is slow to make.
 
+mod inventory;
 pub mod machine;
 pub mod queries;

@@ -39,17 +39,19 @@ impl QueryCache {
         let Some(dir) = &self.dir else { return ask() };
         let key = files::sha256(format!("{} {question}", env!("CARGO_PKG_VERSION")).as_bytes());
         let path = dir.join(&key[..16]);
-        let digest = |answer: &T| files::sha256(evidence(answer).as_bytes());
-        if let Ok(json) = std::fs::read(&path)
-            && let Ok((kept_digest, answer)) = serde_json::from_slice::<(String, T)>(&json)
-            && kept_digest == digest(&answer)
+        // It covers the answer too, so that a damaged one is not used.
+        let digest = |answer: &T, json: &str| files::sha256((evidence(answer) + json).as_bytes());
+        if let Ok(text) = std::fs::read_to_string(&path)
+            && let Some((kept_digest, json)) = text.split_once('\n')
+            && let Ok(answer) = serde_json::from_str(json)
+            && kept_digest == digest(&answer, json)
         {
             return Ok(answer);
         }
         let answer = ask()?;
         // An answer that cannot be kept, such as a path that is not Unicode, is asked for each time.
-        if let Ok(json) = serde_json::to_vec(&(digest(&answer), &answer)) {
-            drop(files::write(&path, &json));
+        if let Ok(json) = serde_json::to_string(&answer) {
+            drop(files::write(&path, format!("{}\n{json}", digest(&answer, &json)).as_bytes()));
         }
         Ok(answer)
     }
@@ -68,4 +70,21 @@ pub fn stamps(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> String {
         }
     }
     to_hex(&hash.finalize())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_damaged_answer_is_asked_for_again() {
+        let dir = tempfile::tempdir().unwrap();
+        let cache = QueryCache::new(dir.path());
+        let recall = |answer: &str| cache.recall("?", |_| String::new(), || Ok(answer.to_owned()));
+        assert_eq!([recall("one").unwrap(), recall("two").unwrap()], ["one", "one"]);
+        let kept = dir.path().join("answers").read_dir().unwrap().next().unwrap().unwrap().path();
+        let text = std::fs::read_to_string(&kept).unwrap();
+        std::fs::write(&kept, text.replace("one", "ore")).unwrap();
+        assert_eq!(recall("two").unwrap(), "two");
+    }
 }

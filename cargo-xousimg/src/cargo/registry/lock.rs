@@ -1,6 +1,6 @@
 //! Locks a registry crate for one project, since all projects share its sources and compiled files.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use xousimg::Result;
@@ -8,7 +8,7 @@ use xousimg_model::manifest::{Image, Origin};
 
 use super::SOURCES_DIR;
 use super::vendor::OwnVendorDir;
-use crate::cache;
+use crate::cache::machine::Update;
 use crate::cargo::command::CargoRunner;
 use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::features::plan::Job;
@@ -28,7 +28,7 @@ pub struct RegistryLock {
     in_crate: PathBuf,
     /// What this target directory last built with, so that no other project changes its versions.
     remembered: PathBuf,
-    _lock: File,
+    _update: Update,
 }
 
 impl RegistryLock {
@@ -45,7 +45,7 @@ impl RegistryLock {
         let package = &job.unit.package;
         let in_crate = package.manifest_path.with_file_name("Cargo.lock");
         let entry_dir = in_crate.ancestors().nth(3).expect("`fetch` put it there").to_owned();
-        let _lock = cache::machine::lock(&entry_dir, runner.terminal)?;
+        let _update = Update::start(&entry_dir, runner.terminal)?;
         let name = format!("{}-{}/Cargo.lock", package.name, package.version);
         let remembered = cache_dir.join(SOURCES_DIR).join(name);
         let lockfile = job.entry.program.lockfile.as_ref().map(|path| image.path(path));
@@ -70,7 +70,7 @@ impl RegistryLock {
             lockfile,
             in_crate,
             remembered,
-            _lock,
+            _update,
         }))
     }
 
