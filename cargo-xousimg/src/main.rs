@@ -31,20 +31,20 @@ fn main() -> ExitCode {
     if args.get(1).is_some_and(|arg| arg == "xousimg") {
         args.remove(1);
     }
-    let cli = match Cli::read(args) {
+    let cli = match Cli::read(args.clone()) {
         Ok(cli) => cli,
         Err(error) if error.use_stderr() => {
-            ui::terminal::to_stderr(&error.render().ansi().to_string());
+            commands::report_wrong_usage(&error, &args);
             return ExitCode::from(USAGE_ERROR);
         }
         Err(help) => help.exit(),
     };
     let terminal = cli.terminal();
-    terminal.color.apply();
+    terminal.apply();
     match cli.command.run(&terminal) {
         Ok(status) => status,
         Err(problems) => {
-            terminal.report(&problems);
+            terminal.report_failure(&problems);
             ExitCode::FAILURE
         }
     }

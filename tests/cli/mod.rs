@@ -7,6 +7,7 @@ mod flash_files;
 mod help;
 mod image_names;
 mod init;
+mod json;
 mod looking_inside;
 #[cfg(unix)]
 mod serial;

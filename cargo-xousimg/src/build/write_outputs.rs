@@ -10,7 +10,7 @@ use super::read_elfs::Input;
 use super::worker::{Pending, Worker};
 use crate::artifacts::report::{self, OutputRecord, Report};
 use crate::os::files::{self, Staged, shown};
-use crate::ui::terminal::{MessageFormat, Terminal, json_text, to_stdout};
+use crate::ui::terminal::{Terminal, json_text};
 
 pub fn write(
     built: &Built,
@@ -97,14 +97,7 @@ fn announce(
         }
     }
     terminal.usage(&built.usage);
-    if terminal.format == MessageFormat::Json {
-        let message = serde_json::json!({
-            "reason": "xousimg-image",
-            "dir": dir.to_string_lossy(),
-            "fresh": !changed,
-            "report": report,
-        });
-        to_stdout(&format!("{message}\n"))?;
-    }
-    Ok(())
+    let fields =
+        serde_json::json!({ "dir": dir.to_string_lossy(), "fresh": !changed, "report": report });
+    terminal.json_message("xousimg-image", fields)
 }

@@ -258,7 +258,8 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
-    use crate::ui::terminal::{Color, MessageFormat};
+    use crate::ui::message_format::MessageFormat;
+    use crate::ui::terminal::Color;
 
     const QUIET: &Terminal = &Terminal {
         quiet: true,

@@ -9,7 +9,7 @@ use super::args::image::ImageFlags;
 use crate::analysis::diff::{self, Side};
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::render::diff::render;
-use crate::ui::terminal::{json_text, to_stdout};
+use crate::ui::terminal::{json_text, print_json, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -19,7 +19,7 @@ pub struct Args {
     new: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
-    json: bool,
+    pub json: bool,
     #[command(flatten)]
     dialect: DialectFlag,
     #[command(flatten)]
@@ -45,5 +45,5 @@ pub fn run(args: &Args) -> Result<()> {
         Side { summary: &old_summary, payload: old.payload() },
         Side { summary: &new_summary, payload: new.payload() },
     );
-    to_stdout(&if args.json { json_text(&changes) } else { render(&changes) })
+    if args.json { print_json(&json_text(&changes)) } else { to_stdout(&render(&changes)) }
 }

@@ -11,7 +11,7 @@ use super::args::{DialectFlag, board_parser};
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::shown;
 use crate::render::inspect::render;
-use crate::ui::terminal::{json_text, problem_json, to_stdout};
+use crate::ui::terminal::{json_text, print_json, problem_json, to_stdout};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -21,7 +21,7 @@ pub struct Args {
     file: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
-    json: bool,
+    pub json: bool,
     /// Compare the file's size with this board's flash [default: detected from the file]
     #[arg(long, value_parser = board_parser())]
     board: Option<Board>,
@@ -53,7 +53,7 @@ pub fn run(args: &Args) -> Result<()> {
     let verdict = verifier.verify(&image);
     if args.json {
         let problems = verdict.problems.iter().map(problem_json).collect();
-        return to_stdout(&json_text(&Json {
+        return print_json(&json_text(&Json {
             summary: &summary,
             board: verdict.board,
             usage: &verdict.usage,

@@ -28,11 +28,13 @@ mod verify;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
+use clap::error::ErrorKind;
 use clap::{ArgAction, ColorChoice, CommandFactory, FromArgMatches, Parser, Subcommand};
 use clap_complete::Shell;
-use xousimg::Result;
+use xousimg::{Diagnostic, Result};
 
-use crate::ui::terminal::{Color, MessageFormat, Terminal, to_stdout};
+use crate::ui::message_format::MessageFormat;
+use crate::ui::terminal::{Color, Terminal, to_stderr, to_stdout};
 
 /// Builds, runs and flashes boot images for Xous, RISC-V Linux and xrlinux
 #[derive(Debug, Parser)]
@@ -136,7 +138,13 @@ impl Cli {
             let words = args.split_off(index + 1);
             args.extend(test::sort_arguments(definition, words));
         }
-        Cli::from_arg_matches(&cli.try_get_matches_from(args)?)
+        let read = Cli::from_arg_matches(&cli.try_get_matches_from(args)?)?;
+        if read.message_format().is_none() {
+            let message =
+                "`--message-format` cannot combine `human` or `short` with another format\n";
+            return Err(clap::Error::raw(ErrorKind::ArgumentConflict, message));
+        }
+        Ok(read)
     }
 
     pub fn terminal(&self) -> Terminal {
@@ -145,18 +153,48 @@ impl Cli {
             ColorChoice::Always => Color::Always,
             ColorChoice::Never => Color::Never,
         };
-        let format = match &self.command {
-            Command::Build(args) => args.flags.message_format,
-            Command::Flash(args) => args.flags.message_format,
-            Command::Check(args) => args.flags.message_format,
-            Command::Clippy(args) => args.common.flags.message_format,
-            Command::Doc(args) => args.common.flags.message_format,
-            Command::Run(args) => args.flags.message_format,
-            Command::Size(args) => args.flags.message_format,
-            _ => MessageFormat::Human,
-        };
+        let format = self.message_format().unwrap_or(MessageFormat::Human);
         Terminal { quiet: self.quiet, hides_warnings: false, verbose: self.verbose, color, format }
     }
+
+    /// `None` if the flags contradict each other.
+    fn message_format(&self) -> Option<MessageFormat> {
+        let flags = match &self.command {
+            Command::Inspect(inspect::Args { json: true, .. })
+            | Command::Diff(diff::Args { json: true, .. })
+            | Command::Size(size::Args { json: true, .. }) => {
+                return Some(MessageFormat::JsonDocument);
+            }
+            Command::Build(args) => &args.flags,
+            Command::Flash(args) => &args.flags,
+            Command::Check(args) => &args.flags,
+            Command::Clippy(args) => &args.common.flags,
+            Command::Doc(args) => &args.common.flags,
+            Command::Run(args) => &args.flags,
+            Command::Size(args) => &args.flags,
+            _ => return Some(MessageFormat::Human),
+        };
+        MessageFormat::of_words(&flags.message_format)
+    }
+}
+
+/// Prints clap's `error`, and prints it as JSON too if `args` ask for JSON.
+pub fn report_wrong_usage(error: &clap::Error, args: &[OsString]) {
+    to_stderr(&error.render().ansi().to_string());
+    let own = args.iter().take_while(|word| *word != "--");
+    let line: String = own.map(|word| format!("{} ", word.display())).collect();
+    let line = line.replace(" --message-format=", " --message-format ");
+    let format = if line.contains(" --message-format json") {
+        MessageFormat::of_words(&["json".to_owned()])
+    } else {
+        line.contains(" --json ").then_some(MessageFormat::JsonDocument)
+    };
+    let Some(format) = format else { return };
+    let terminal =
+        Terminal { quiet: false, hides_warnings: false, verbose: 0, color: Color::Auto, format };
+    let text = error.render().to_string();
+    let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+    terminal.report_as_json_only(Diagnostic::error("usage", message.trim()));
 }
 
 impl Command {

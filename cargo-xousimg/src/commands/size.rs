@@ -6,7 +6,7 @@ use xousimg::Result;
 
 use super::args::BuildFlags;
 use crate::project::Project;
-use crate::ui::terminal::{Terminal, json_text, to_stdout};
+use crate::ui::terminal::{Terminal, json_text, print_json, to_stdout};
 use crate::{ops, render};
 
 #[derive(Debug, clap::Args)]
@@ -18,7 +18,7 @@ pub struct Args {
     top: usize,
     /// Print every program, crate and symbol as JSON
     #[arg(long, conflicts_with_all = ["top", "message_format"])]
-    json: bool,
+    pub json: bool,
     /// Also write a treemap, as one web page
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -34,8 +34,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         terminal.write_files(&[(path.clone(), render::size_page::page(&breakdown))])?;
     }
     if args.json {
-        to_stdout(&json_text(&breakdown))
-    } else {
-        to_stdout(&render::size::text(&breakdown, args.top))
+        return print_json(&json_text(&breakdown));
     }
+    terminal.json_message("xousimg-size", serde_json::json!(breakdown))?;
+    to_stdout(&render::size::text(&breakdown, args.top))
 }

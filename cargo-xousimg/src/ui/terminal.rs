@@ -2,6 +2,8 @@
 
 use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
+use std::process::Stdio;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
@@ -11,15 +13,12 @@ use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
 use super::held_text::{self, Sink};
+use super::message_format::MessageFormat;
 use super::redact_keys::hide_keys;
 use crate::os::files::{Staged, shown};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum MessageFormat {
-    Human,
-    Short,
-    Json,
-}
+/// Set once stdout is for JSON alone. Any other output then goes to stderr.
+static IS_STDOUT_JSON: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Color {
@@ -38,8 +37,7 @@ impl Color {
         }
     }
 
-    /// Makes this the choice for all that is printed from now on.
-    pub fn apply(self) {
+    fn apply(self) {
         let choice = match self {
             Color::Auto => anstream::ColorChoice::Auto,
             Color::Always => anstream::ColorChoice::Always,
@@ -59,6 +57,12 @@ pub struct Terminal {
 }
 
 impl Terminal {
+    /// Makes its colours and its format the choice for all that is printed from now on.
+    pub fn apply(&self) {
+        self.color.apply();
+        IS_STDOUT_JSON.store(self.format.is_json(), Ordering::Relaxed);
+    }
+
     /// For compiling the tool's own sources. Stdout may be a program's or a test's.
     pub fn for_own_build(&self) -> Terminal {
         let format = MessageFormat::Human;
@@ -111,14 +115,40 @@ impl Terminal {
             if self.hides_warnings && problem.severity == Severity::Warning {
                 continue;
             }
-            if self.format == MessageFormat::Json {
-                let mut message = problem_json(problem);
-                message["reason"] = "xousimg-diagnostic".into();
-                // The same text goes to stderr, so a closed stdout loses nothing.
-                drop(to_stdout(&format!("{message}\n")));
-            }
+            self.problem_as_json_line(problem);
             to_stderr(&format!("{}\n\n", render(problem)));
         }
+    }
+
+    /// For the problems that end a command. Under `--json` they stand in for its document.
+    pub fn report_failure(&self, problems: &Diagnostics) {
+        self.report(problems);
+        self.problems_as_json_document(problems);
+    }
+
+    /// For a failure whose text has been printed in another way.
+    pub fn report_as_json_only(&self, problem: Diagnostic) {
+        self.problem_as_json_line(&problem);
+        self.problems_as_json_document(&problem.into());
+    }
+
+    /// The same text goes to stderr, so a closed stdout loses nothing.
+    fn problem_as_json_line(&self, problem: &Diagnostic) {
+        drop(self.json_message("xousimg-diagnostic", problem_json(problem)));
+    }
+
+    fn problems_as_json_document(&self, problems: &Diagnostics) {
+        if self.format == MessageFormat::JsonDocument {
+            let problems: Vec<Value> = problems.iter().map(problem_json).collect();
+            drop(print_json(&json_text(&json!({ "problems": problems }))));
+        }
+    }
+
+    /// Under `--message-format json`, prints the object `fields` as one line.
+    pub fn json_message(&self, reason: &str, mut fields: Value) -> Result<()> {
+        let MessageFormat::JsonLines(_) = self.format else { return Ok(()) };
+        fields["reason"] = reason.into();
+        print_json(&format!("{fields}\n"))
     }
 }
 
@@ -187,8 +217,29 @@ pub fn to_stderr(text: &str) {
     }
 }
 
-/// A reader that has seen enough, such as `head`, is no failure.
+fn is_stdout_json() -> bool {
+    IS_STDOUT_JSON.load(Ordering::Relaxed)
+}
+
+/// For a program that the user asked to run.
+pub fn stdout_of_child() -> Stdio {
+    if is_stdout_json() { std::io::stderr().into() } else { Stdio::inherit() }
+}
+
 pub fn to_stdout(text: &str) -> Result<()> {
+    if !is_stdout_json() {
+        return write_stdout(text);
+    }
+    to_stderr(text);
+    Ok(())
+}
+
+pub fn print_json(text: &str) -> Result<()> {
+    write_stdout(text)
+}
+
+/// A reader that has seen enough, such as `head`, is no failure.
+fn write_stdout(text: &str) -> Result<()> {
     if held_text::takes(Sink::Stdout, text.as_bytes()) {
         return Ok(());
     }
@@ -203,6 +254,9 @@ pub fn to_stdout(text: &str) -> Result<()> {
 
 /// Passes on the bytes of a program that the user asked to run. Returns whether anyone reads them.
 pub fn relay_to_stdout(bytes: &[u8]) -> Result<bool> {
+    if is_stdout_json() {
+        return Ok(relay_to_stderr(bytes));
+    }
     if held_text::takes(Sink::Stdout, bytes) {
         return Ok(true);
     }

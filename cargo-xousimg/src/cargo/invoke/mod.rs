@@ -7,6 +7,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use serde::de::IgnoredAny;
 use xousimg::Result;
 
 use super::build_dir::BuildDir;
@@ -19,7 +20,8 @@ use super::rustc_wrapper::{Remap, Wrapper};
 use super::sysroot::codegen::{self, Codegen};
 use super::sysroot::{StdSource, rustdoc};
 use crate::toolchain::{Target, Toolchain};
-use crate::ui::terminal::{MessageFormat, Terminal, to_stdout};
+use crate::ui::message_format::MessageFormat;
+use crate::ui::terminal::{Terminal, print_json, to_stdout};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Invocation {
@@ -74,13 +76,7 @@ impl Invocation {
         command.args(&self.selection.args).arg("--manifest-path").arg(self.manifest());
         command.args(self.locked.then_some("--locked")).args(&self.source_flags);
         command.args(options.timings.then_some("--timings"));
-        command.arg(match terminal.format {
-            MessageFormat::Human => "--message-format=json-render-diagnostics",
-            MessageFormat::Short => {
-                "--message-format=json-render-diagnostics,json-diagnostic-short"
-            }
-            MessageFormat::Json => "--message-format=json",
-        });
+        command.arg(terminal.format.flag_for_cargo());
         command.envs(&self.env);
         std_source.apply(&mut command, &self.target);
         if matches!(options.action, Action::Doc { .. }) {
@@ -133,5 +129,9 @@ impl Invocation {
 /// Takes one line of Cargo's stdout, and passes it on if the user asked for JSON.
 fn read_message(line: &str, outcome: &mut Outcome, terminal: &Terminal) -> Result<()> {
     outcome.read_line(line);
-    if terminal.format == MessageFormat::Json { to_stdout(&format!("{line}\n")) } else { Ok(()) }
+    let MessageFormat::JsonLines(_) = terminal.format else { return Ok(()) };
+    // A procedural macro can print to Cargo's stdout too.
+    let is_message = line.starts_with('{') && serde_json::from_str::<IgnoredAny>(line).is_ok();
+    let line = format!("{line}\n");
+    if is_message { print_json(&line) } else { to_stdout(&line) }
 }

@@ -19,7 +19,7 @@ use crate::build::cli_overrides::Overrides;
 use crate::cargo::targets::anchored;
 use crate::os::files::absolute;
 use crate::project::{ManifestLocation, Project};
-use crate::ui::terminal::MessageFormat;
+use crate::ui::message_format::SPELLINGS;
 use crate::{build, cargo};
 
 /// Where the manifest is.
@@ -93,8 +93,8 @@ pub struct BuildFlags {
     pub out_dir: Option<PathBuf>,
     /// How to print messages. `json` puts Cargo's, this tool's and each image's report on stdout
     #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
-    #[arg(value_parser = message_format_parser())]
-    pub message_format: MessageFormat,
+    #[arg(value_parser = SPELLINGS, value_delimiter = ',')]
+    pub message_format: Vec<String>,
     /// Add a program that is copied to RAM at boot. PROGRAM is a package, CRATE@VERSION or a path
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
     pub init: Vec<String>,
@@ -218,12 +218,6 @@ pub fn choice<T: Clone + Send + Sync + 'static>(
     PossibleValuesParser::new(values.iter().map(name)).try_map(move |text| {
         values.iter().find(|value| name(value) == text).cloned().ok_or("unknown value")
     })
-}
-
-fn message_format_parser() -> impl TypedValueParser<Value = MessageFormat> {
-    use MessageFormat::{Human, Json, Short};
-    let formats = [("human", Human), ("short", Short), ("json", Json)];
-    choice(&formats, |(name, _)| name).map(|(_, format)| format)
 }
 
 fn dialect_parser() -> impl TypedValueParser<Value = Dialect> {

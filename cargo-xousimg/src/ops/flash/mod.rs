@@ -25,7 +25,7 @@ use crate::device::serial::Port;
 use crate::device::uf2_drive::Label;
 use crate::os::process;
 use crate::project::Project;
-use crate::ui::terminal::{Terminal, command_line};
+use crate::ui::terminal::{Terminal, command_line, stdout_of_child};
 
 const FLASHER_HELP: &str =
     "set the board's own flashing tool: `flasher = [\"PROGRAM\", \"{image}\"]`";
@@ -130,7 +130,7 @@ fn run_flasher(
     consent::ask(&built.files.hazards, destination.yes, terminal)?;
     let mut command = process::from_manifest(&image.path(""), &filled);
     terminal.status("Running", command_line(&command));
-    let status = command.status().map_err(|error| {
+    let status = command.stdout(stdout_of_child()).status().map_err(|error| {
         let message = format!("cannot run `{}`: {error}", words[0]);
         image.error("flash", "flasher", message).help("install the program, or correct `flasher`")
     })?;

@@ -18,7 +18,7 @@ use crate::emulator::until::{self, Until};
 use crate::ops::runner_args;
 use crate::os::signals::{self, Signals};
 use crate::os::{files, process};
-use crate::ui::terminal::{Terminal, command_line, relay_to_stdout};
+use crate::ui::terminal::{Terminal, command_line, relay_to_stdout, stdout_of_child};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// How long the output of a program that has ended may take to arrive.
@@ -92,9 +92,7 @@ fn run_to_end(
     let failed = |error: std::io::Error| {
         Diagnostic::error("runner", format!("cannot run `{program}`: {error}")).help(help)
     };
-    if options.until.is_some() {
-        command.stdout(Stdio::piped());
-    }
+    command.stdout(if options.until.is_some() { Stdio::piped() } else { stdout_of_child() });
     let mut running = command.spawn().map_err(failed)?;
     let watch = options.until.as_deref().zip(running.stdout.take());
     let watch = watch.map(|(text, output)| (text, watch_for(text, output)));
