@@ -121,6 +121,10 @@ fn it_says_what_each_file_will_do_and_a_script_must_consent_to_an_erasure_or_a_h
     ] {
         if keys.contains("boot1") {
             sandbox.add_loader(0x6002_0400, 0x6100_0000);
+        } else if keys.contains("baremetal") {
+            sandbox.link_for_baochip("loader", "9: j 9b", 0x6006_0400);
+        } else {
+            sandbox.add_stand_in_loader("", "");
         }
         let unasked = run(&sandbox, &keys, "flash --to drive --quiet").exits(needs_yes.into());
         assert_eq!(on_drive(&sandbox) == 0, needs_yes, "{keys}");

@@ -1,6 +1,7 @@
 //! The other commands.
 
 mod compat;
+mod directories;
 mod explain;
 mod flash;
 mod flash_files;

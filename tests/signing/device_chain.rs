@@ -40,7 +40,8 @@ fn each_file_is_checked_against_the_stage_before() {
         .says(&["of a stock loader, which will refuse the file"]);
     sandbox.run("verify two --with boot1").fails(&["slot of `boot1/boot1.img` accepts"]);
     sandbox.run("verify two/xous.img --with one/loader.uf2").fails(&["no key slot of"]);
-    sandbox.run("verify one --with two/loader.bin").fails(&["does not boot together"]);
+    sandbox.run("verify one --with two").fails(&["does not boot together"]);
+    sandbox.run("verify one --with two/loader.bin").fails(&["no key slot of `two/loader.bin`"]);
     sandbox.run("verify one --with boot1 --key one.pub").fails(&["is signed by `dev`"]);
     sandbox.run("verify one --with boot1 --key one.pub --key dev").ok();
 

@@ -43,10 +43,11 @@
 mod address;
 mod build;
 mod bytes;
+#[doc(hidden)]
+pub mod device_image;
 mod elf;
 mod extract;
 mod flash;
-mod flashed;
 mod formats;
 mod memory;
 mod parse;
@@ -62,12 +63,12 @@ pub use build::binary::BinaryImage;
 pub use build::flat::{LinuxImage, XrlinuxImage};
 pub use build::output::{Built, OutputFile};
 pub use build::xous::XousImage;
+#[doc(hidden)]
+pub use device_image::reference_keys;
 pub use elf::Elf;
 #[doc(hidden)]
 pub use elf::Symbols;
 pub use flash::Usage;
-#[doc(hidden)]
-pub use flashed::{Flashed, reference_keys};
 pub use formats::signature::{KeySlot, PublicKey, Role, SignRequest, Signer, SigningKey, Version};
 pub use formats::xous::Program;
 pub use formats::xous::swap::Swap;

@@ -8,8 +8,8 @@ use xousimg::{Diagnostic, Diagnostics, Dialect, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::text::{is_plain_name, suggest};
 
-use super::device_files;
 use super::image_dir::ImageDir;
+use super::listing::{self, Form};
 use super::report::Report;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::os::files::{self, shown};
@@ -114,9 +114,7 @@ impl Locator {
             },
             Err(why) => self.no_project(Some(word), why),
         };
-        let is_given =
-            is_file_or_path(word) || word.is_dir() && device_files::list_to_flash(word).is_ok();
-        if is_given { Ok(None) } else { Err(why_not) }
+        if is_given_file_or_dir(word) { Ok(None) } else { Err(why_not) }
     }
 
     /// The directory of the device's other files, for what [`Locator::file_or_dir`] finds as
@@ -201,7 +199,7 @@ fn is_file_or_path(word: &Path) -> bool {
 
 /// An image is often called after a package, whose directory holds no build.
 fn is_given_file_or_dir(word: &Path) -> bool {
-    is_file_or_path(word) || (word.is_dir() && device_files::list(word).is_ok())
+    is_file_or_path(word) || listing::has_files(word)
 }
 
 fn image_or_default<'p>(project: &'p Project, word: Option<&Path>) -> Result<&'p Image> {
@@ -228,7 +226,7 @@ fn named_image<'p>(project: &'p Project, word: &Path) -> Result<&'p Image> {
 fn unreadable(path: &Path) -> Diagnostics {
     match path.metadata() {
         Err(error) => files::io_error("read", path)(error),
-        Ok(_) => device_files::list(path)
+        Ok(_) => listing::list(path, Form::Uf2)
             .err()
             .unwrap_or_else(|| files::io_error("read", path)(io::ErrorKind::IsADirectory.into())),
     }

@@ -1,10 +1,10 @@
 //! The files that a build wrote: finding them, opening them, and their report.
 
-pub mod contents;
 pub mod debug_info;
-pub mod device_files;
+pub mod device;
 pub mod elf_names;
 pub mod image_dir;
+pub mod listing;
 pub mod locate;
 pub mod open;
 pub mod report;

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use xousimg::device_image::{DeviceFile, ProcessKind, Rank, Source};
 use xousimg::summary::Summary;
 use xousimg::{Board, Dialect, Image, Result, Stage};
 use xousimg_model::manifest::schema::Format;
@@ -32,7 +33,11 @@ pub enum RawCode {
 
 impl ImageFile {
     pub fn read(path: &Path) -> Result<ImageFile> {
-        let bytes = files::read(path, MAX_FILE_LEN)?;
+        Ok(ImageFile::with_bytes(path, files::read(path, MAX_FILE_LEN)?))
+    }
+
+    /// For a file whose contents are at hand.
+    pub fn with_bytes(path: &Path, bytes: Vec<u8>) -> ImageFile {
         let mut file = ImageFile {
             path: path.to_owned(),
             bytes,
@@ -41,7 +46,7 @@ impl ImageFile {
             stage: None,
         };
         let Some(report) = Report::read(path.parent().unwrap_or(Path::new(""))) else {
-            return Ok(file);
+            return file;
         };
         let hash = files::sha256(&file.bytes);
         if let Some(output) = report.outputs.iter().find(|output| output.sha256 == hash) {
@@ -50,19 +55,17 @@ impl ImageFile {
             file.reported_name = Some(output.name.clone());
             file.report = Some(report);
         }
-        Ok(file)
+        file
     }
 
-    pub fn path(&self) -> &Path {
-        &self.path
+    /// What messages call it.
+    pub fn name(&self) -> String {
+        files::shown(&self.path)
     }
 
-    pub fn bytes(&self) -> &[u8] {
-        &self.bytes
-    }
-
-    pub fn with_stage(self, stated: Option<Stage>) -> ImageFile {
-        ImageFile { stage: stated.or(self.stage), ..self }
+    /// Overrules the report, if a stage is `stated`.
+    pub fn set_stage(&mut self, stated: Option<Stage>) {
+        self.stage = stated.or(self.stage);
     }
 
     /// By what the build called it; with no report, by the file's own name.
@@ -74,7 +77,7 @@ impl ImageFile {
     }
 
     pub fn parse(&self, dialect: Dialect, raw_code: RawCode) -> Result<Image<'_>> {
-        let origin = files::shown(&self.path);
+        let origin = self.name();
         if self.report.as_ref().is_some_and(|report| report.format == Format::Binary.name()) {
             return Ok(Image::raw_kernel(&origin, &self.bytes));
         }
@@ -102,11 +105,42 @@ impl ImageFile {
         Board::preset(self.report.as_ref()?.board.as_ref()?)
     }
 
-    /// The ELF files that its build kept, each with its PID. A loader or boot stage has none.
-    pub fn kept_elves(&self) -> Vec<(Option<u32>, PathBuf)> {
+    pub fn source(&self, rank: Rank) -> Source {
+        Source {
+            stem: self.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            rank,
+            uf2: Image::starts_as_uf2(&self.bytes).then(|| self.bytes.clone()),
+            board: self.board(),
+        }
+    }
+
+    /// What it puts on a device, with the names and the ELF files that its report knows.
+    pub fn device_files(
+        &self,
+        dialect: Dialect,
+        raw_code: RawCode,
+        rank: Rank,
+    ) -> Result<Vec<DeviceFile>> {
+        let mut parts = DeviceFile::split(self.parse(dialect, raw_code)?, self.source(rank));
         let dir = self.path.parent().unwrap_or(Path::new(""));
-        let inputs = self.report.iter().flat_map(|report| &report.inputs);
-        inputs.filter_map(|input| Some((input.pid, input.find_elf(dir)?))).collect()
+        let mut inputs: Vec<_> = self.report.iter().flat_map(|report| &report.inputs).collect();
+        let mut next_input = |kind: Option<ProcessKind>| {
+            let position = inputs.iter().position(|input| input.kind() == kind)?;
+            Some(inputs.remove(position))
+        };
+        for part in &mut parts {
+            if part.is_boot_code() {
+                part.elf = next_input(None).and_then(|input| input.find_elf(dir));
+            }
+            for process in &mut part.processes {
+                let Some(input) = next_input(Some(process.kind)) else { continue };
+                process.elf = input.find_elf(dir);
+                if !process.is_named {
+                    process.name.clone_from(&input.name);
+                }
+            }
+        }
+        Ok(parts)
     }
 
     pub fn has_report(&self) -> bool {

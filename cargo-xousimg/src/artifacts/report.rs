@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use xousimg::device_image::ProcessKind;
 
 use super::elf_names::ELF_DIR;
 use crate::os::files;
@@ -81,6 +82,11 @@ pub struct OutputRecord {
 }
 
 impl InputRecord {
+    /// `None` for a loader, or for the program of an image that has no tags.
+    pub fn kind(&self) -> Option<ProcessKind> {
+        ProcessKind::of_tag(self.tag.as_ref()?.as_bytes())
+    }
+
     /// Its ELF file, if `dir` is the image's directory. An older release kept none.
     pub fn kept_in(&self, dir: &Path) -> Option<PathBuf> {
         let name = Path::new(self.kept.as_ref()?).file_name()?;

@@ -71,8 +71,8 @@ pub struct ImageFiles {
     pub uf2: Option<PathBuf>,
     /// The directory that holds them all.
     pub dir: PathBuf,
-    /// Every UF2 file as it was verified, in the order of their addresses, which is how they boot.
-    pub uf2_files: Vec<OutputFile>,
+    /// Each file as it was verified, as UF2 if it has that form.
+    pub for_device: Vec<OutputFile>,
     /// What booting them does to the device.
     pub hazards: Vec<Hazard>,
 }
@@ -86,9 +86,15 @@ impl ImageFiles {
                 built.files.iter().find(|file| file.role() == role && file.is_uf2() == is_uf2)?;
             Some(dir.join(file.name()))
         };
-        let mut uf2_files = built.files.clone();
-        uf2_files.retain(OutputFile::is_uf2);
-        uf2_files.sort_by_key(OutputFile::address);
+        let mut for_device: Vec<OutputFile> = Vec::new();
+        for file in &built.files {
+            match for_device.iter_mut().find(|earlier| earlier.role() == file.role()) {
+                Some(plain) if file.is_uf2() => *plain = file.clone(),
+                // Its unsigned form.
+                Some(_) => {}
+                None => for_device.push(file.clone()),
+            }
+        }
         ImageFiles {
             image: dir.join(main.name()),
             // A bare-metal program in the loader's place is the image, and has no loader.
@@ -96,7 +102,7 @@ impl ImageFiles {
             swap: path_of(Role::Swap, false),
             uf2: path_of(main.role(), true),
             dir: dir.to_owned(),
-            uf2_files,
+            for_device,
             hazards: built.hazards.clone(),
         }
     }

@@ -7,7 +7,7 @@ use xousimg::Result;
 
 use super::args::image::ImageFlags;
 use super::args::serial::SerialFlags;
-use crate::artifacts::contents::{Contents, Sources};
+use crate::artifacts::device;
 use crate::device::serial::Port;
 use crate::ops::{self, Programs};
 use crate::ui::terminal::Terminal;
@@ -48,6 +48,6 @@ fn programs(args: &Args) -> Result<Programs> {
     let found = locator.file_or_dir(image)?;
     let (dialect, system) =
         (found.dialect(None), locator.system_dir(image, args.system.as_deref())?);
-    let sources = Sources { own: vec![found.path], system, board: None, dialect };
-    Ok(Programs::of(&Contents::read(&sources)?))
+    let own = device::choose(&device::read(&[found.path])?, dialect)?;
+    Ok(Programs::of(&device::complete(own, system.as_deref(), None)?))
 }

@@ -68,7 +68,7 @@ pub fn boot(plan: &Plan, terminal: &Terminal) -> Result<Ending> {
 /// However the run has ended: a device keeps its flash, and its screen may show why it failed.
 fn write_files(plan: &Plan, machine: &Machine, terminal: &Terminal) -> Result<()> {
     if let Some(path) = &plan.attachments.state {
-        state_file::save(path, plan.contents.board.name, machine)?;
+        state_file::save(path, plan.device.board.name, machine)?;
     }
     let path = plan.attachments.screenshot.as_deref();
     path.map_or(Ok(()), |path| screenshot::write(path, machine, terminal))

@@ -13,25 +13,25 @@ const TIME_VARIABLE: &str = "XOUSIMG_UNIX_TIME_MS";
 const LOADER_HELP: &str = "name the loader's file too, or its directory with `--system`";
 
 pub fn load(machine: &mut Machine, plan: &Plan) -> Result<()> {
-    let contents = &plan.contents;
+    let device = &plan.device;
     let refuse = |name: &str, reason: &str, help: &str| -> Diagnostics {
         let message = format!("cannot boot `{name}` with no loader: {reason}");
         Diagnostic::error("emulator", message).help(help).into()
     };
-    let Some(kernel) = contents.kernel() else {
+    let Some(kernel) = device.kernel() else {
         let help = "name the directory of the device's other files with `--system`";
-        return Err(refuse(&contents.files[0].name, "there is no kernel either", help));
+        return Err(refuse(device.files[0].name(), "there is no kernel either", help));
     };
-    if kernel.has_swap {
+    if kernel.has_swap() {
         return Err(refuse(
-            &kernel.name,
+            kernel.name(),
             "the emulator supports swap only with a loader",
             LOADER_HELP,
         ));
     }
-    if let Some(apps) = contents.file(Role::App) {
+    if let Some(apps) = device.file(Role::App) {
         return Err(refuse(
-            &apps.name,
+            apps.name(),
             "only a loader can add separately flashed apps to the kernel's programs",
             LOADER_HELP,
         ));
@@ -39,18 +39,19 @@ pub fn load(machine: &mut Machine, plan: &Plan) -> Result<()> {
     // Only the symbols tell which of two layouts a kernel expects of its process table.
     let Some(elf) = plan.process(KERNEL_PID).and_then(|kernel| kernel.elf.as_deref()) else {
         return Err(refuse(
-            &kernel.name,
+            kernel.name(),
             "the kernel's ELF file is not beside the image",
             LOADER_HELP,
         ));
     };
     let Some(is_newer) = symbols::any_contains(elf, "EXTRA_ALLOCATIONS") else {
         let help = "set `strip = false` in the Cargo profile; the image itself holds no symbols";
-        return Err(refuse(&kernel.name, "the kernel's ELF file has no symbols", help));
+        return Err(refuse(kernel.name(), "the kernel's ELF file has no symbols", help));
     };
     let launch = launch(plan, if is_newer { 4 } else { 3 });
-    let loaded = machine.load_xous(Physical(kernel.payload_address), &launch);
-    loaded.map_err(|reason| refuse(&kernel.name, reason, "run `cargo xousimg verify` on the image"))
+    let loaded = machine.load_xous(Physical(kernel.payload_address()), &launch);
+    loaded
+        .map_err(|reason| refuse(kernel.name(), reason, "run `cargo xousimg verify` on the image"))
 }
 
 fn launch(plan: &Plan, process_entry_words: u32) -> Launch {

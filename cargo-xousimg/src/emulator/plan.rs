@@ -5,17 +5,17 @@ use std::path::Path;
 use std::time::Duration;
 
 use xousimg::Role;
+use xousimg::device_image::{DeviceFile, DeviceImage, Process};
 use xousimg_emulator::{Actor, Subject};
 
 use super::attachments::Attachments;
-use crate::artifacts::contents::{Contents, FlashedFile, Program};
 
 pub const KERNEL_PID: u32 = 1;
 
 pub struct Plan {
-    pub contents: Contents,
+    pub device: DeviceImage,
     /// In the order of their PIDs, from the kernel's.
-    pub processes: Vec<Program>,
+    pub processes: Vec<Process>,
     pub purpose: Purpose,
     /// Ignored while a debugger holds the start.
     pub timeout: Option<Duration>,
@@ -45,10 +45,10 @@ pub struct Gdb {
 
 impl Plan {
     /// With no limit or debugger yet.
-    pub fn new(contents: Contents, purpose: Purpose) -> Plan {
-        let processes = contents.processes();
+    pub fn new(device: DeviceImage, purpose: Purpose) -> Plan {
+        let processes = device.processes();
         Plan {
-            contents,
+            device,
             processes,
             purpose,
             timeout: None,
@@ -84,11 +84,11 @@ impl Plan {
 
     /// Whether `actor` is a program that is not from the kernel's file.
     pub(super) fn is_app(&self, actor: Actor) -> bool {
-        let last_own = self.contents.kernel().map_or(usize::MAX, |kernel| kernel.programs.len());
+        let last_own = self.device.kernel().map_or(usize::MAX, |kernel| kernel.processes.len());
         matches!(actor, Actor::Program(pid) if pid as usize > last_own)
     }
 
-    pub(super) fn process(&self, pid: u32) -> Option<&Program> {
+    pub(super) fn process(&self, pid: u32) -> Option<&Process> {
         self.processes.get(pid.checked_sub(KERNEL_PID)? as usize)
     }
 
@@ -96,7 +96,7 @@ impl Plan {
     pub(super) fn elf_of<'a>(
         &'a self,
         actor: Actor,
-        stage: Option<&'a FlashedFile>,
+        stage: Option<&'a DeviceFile>,
     ) -> Option<&'a Path> {
         match actor {
             Actor::BootCode => stage?.elf.as_deref(),
@@ -106,7 +106,7 @@ impl Plan {
     }
 
     /// What messages call `actor`. `stage` is the boot code that ran last.
-    pub(super) fn describe(&self, actor: Actor, stage: Option<&FlashedFile>) -> String {
+    pub(super) fn describe(&self, actor: Actor, stage: Option<&DeviceFile>) -> String {
         match actor {
             Actor::BootCode => stage.map_or("the machine-mode code", stage_name).to_owned(),
             Actor::Kernel => "the kernel".to_owned(),
@@ -119,9 +119,9 @@ impl Plan {
 }
 
 /// What messages call a file of boot code.
-pub fn stage_name(file: &FlashedFile) -> &'static str {
-    match file.role {
-        _ if file.is_bare_metal => "the bare-metal program",
+pub fn stage_name(file: &DeviceFile) -> &'static str {
+    match file.role() {
+        _ if file.is_bare_metal() => "the bare-metal program",
         Role::Loader => "the loader",
         role => role.name(),
     }

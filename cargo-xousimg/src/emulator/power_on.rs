@@ -1,13 +1,13 @@
 //! Makes the machine for a plan, with the files in its flash, and says what was set up for them.
 
-use xousimg::{Diagnostic, Diagnostics, Result, Role, reference_keys};
+use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
+use xousimg::{Diagnostic, Diagnostics, Region, Result, Role, reference_keys};
 use xousimg_emulator::{Board, Machine, Physical, Stage, Start};
 use xousimg_model::board::Platform;
 use xousimg_model::units::human_size;
 
 use super::plan::{Plan, Purpose, stage_name};
 use super::{no_loader, state_file};
-use crate::artifacts::contents::{Contents, FlashedFile};
 use crate::os::files::shown;
 use crate::ui::terminal::Terminal;
 
@@ -27,15 +27,15 @@ pub fn machine(
     instructions_per_second: Option<u64>,
     terminal: &Terminal,
 ) -> Result<PoweredOn> {
-    let contents = &plan.contents;
-    let mut board = emulated_board(&contents.board)?;
+    let device = &plan.device;
+    let mut board = emulated_board(&device.board)?;
     if let Some(rate) = instructions_per_second {
         board.instructions_per_second = rate;
     }
     // A test's output is no place for these.
     let is_told = terminal.verbose > 0 || !matches!(plan.purpose, Purpose::Program(_));
     let note = |text: &str| is_told.then(|| terminal.status("Note", text));
-    if let Some(len) = ram_len(contents, &board)? {
+    if let Some(len) = ram_len(device, &board)? {
         board.banks[0].window.len = len;
         note(&format!(
             "the emulated board gets the {} of RAM that the image asks for",
@@ -43,18 +43,17 @@ pub fn machine(
         ));
     }
 
-    let first = contents.boot_code().next();
+    let first = device.boot_code().next();
     let mut start = Start {
         reference_keys: reference_keys(),
         seed: plan.seed.unwrap_or(DEFAULT_SEED),
         has_random_slices: plan.seed.is_some(),
         uptime: plan.uptime_at_start(),
-        ..start_of(first, contents)
+        ..start_of(first, device)
     };
-    if first.is_some() && contents.board.platform == Some(Platform::Precursor) {
-        let [.., (developer_key, _)] = start.reference_keys;
-        let signer = contents.kernel().and_then(|kernel| kernel.signer);
-        start.owner_key = signer.filter(|&key| key != developer_key);
+    if first.is_some() && device.board.platform == Some(Platform::Precursor) {
+        let signer = device.kernel().and_then(DeviceFile::signer);
+        start.owner_key = signer.filter(|key| !key.is_developer()).map(|key| key.to_bytes());
     }
     if start.owner_key.is_some() {
         note(
@@ -63,27 +62,27 @@ pub fn machine(
         );
     }
     let mut machine = Machine::new(&board, start);
-    plan.attachments.check(contents.board.name, &board, &machine)?;
+    plan.attachments.check(device.board.name, &board, &machine)?;
     if let Some(path) = &plan.attachments.state
-        && state_file::restore(path, contents.board.name, &board, &mut machine)?
+        && state_file::restore(path, device.board.name, &board, &mut machine)?
     {
         note(&format!(
             "the flash is restored from `{}`, and these files are written over it",
             shown(path)
         ));
     }
-    program(&mut machine, contents)?;
+    program(&mut machine, device)?;
     if terminal.verbose > 0 {
-        describe(&machine, contents, terminal);
+        describe(&machine, device, terminal);
     }
-    match (first, contents.kernel()) {
+    match (first, device.kernel()) {
         (Some(_), kernel) => {
-            warn_of_unsigned(contents, terminal);
+            warn_of_unsigned(device, terminal);
             // boot1 may be given a system to start, or find one in the saved state.
             let may_get_one =
-                contents.boot_code().all(|file| matches!(file.role, Role::Boot0 | Role::Boot1));
-            let unknown = may_get_one.then_some(contents.board.swap_ram.is_some());
-            if let Some(has_swap) = kernel.map(|kernel| kernel.has_swap).or(unknown) {
+                device.boot_code().all(|file| matches!(file.role(), Role::Boot0 | Role::Boot1));
+            let unknown = may_get_one.then_some(device.board.swap_ram.is_some());
+            if let Some(has_swap) = kernel.map(|kernel| kernel.has_swap()).or(unknown) {
                 machine.expect_xous(has_swap);
             }
         }
@@ -97,10 +96,10 @@ pub fn machine(
 }
 
 /// Where the stage before `file` enters it.
-pub fn entry_of(file: &FlashedFile, contents: &Contents) -> u32 {
+pub fn entry_of(file: &DeviceFile, device: &DeviceImage) -> u32 {
     // A Baochip's record starts with a jump over itself.
-    let is_baochip = contents.board.platform == Some(Platform::Bao1x);
-    if is_baochip { file.address } else { file.payload_address }
+    let is_baochip = device.board.platform == Some(Platform::Bao1x);
+    if is_baochip { file.address } else { file.payload_address() }
 }
 
 pub fn emulated_board(board: &xousimg::Board) -> Result<Board> {
@@ -112,20 +111,22 @@ pub fn emulated_board(board: &xousimg::Board) -> Result<Board> {
     })
 }
 
-fn start_of(first: Option<&FlashedFile>, contents: &Contents) -> Start {
-    let stage = match first.map(|file| file.role) {
+fn start_of(first: Option<&DeviceFile>, device: &DeviceImage) -> Start {
+    let stage = match first.map(|file| file.role()) {
         Some(Role::Boot0) => Stage::Boot0,
         Some(Role::Boot1) => Stage::Boot1,
         _ => Stage::Loader,
     };
-    Start { stage, ..Start::at(Physical(first.map_or(0, |file| entry_of(file, contents)))) }
+    Start { stage, ..Start::at(Physical(first.map_or(0, |file| entry_of(file, device)))) }
 }
 
 /// More RAM than the board has, if the kernel's file asks for it and an FPGA could be given it.
-fn ram_len(contents: &Contents, board: &Board) -> Result<Option<u32>> {
+fn ram_len(device: &DeviceImage, board: &Board) -> Result<Option<u32>> {
     let own = board.banks[0].window;
-    let Some(ram) = contents.kernel().and_then(|kernel| kernel.ram) else { return Ok(None) };
-    if contents.board.platform != Some(Platform::Precursor) {
+    let Some(Region { area: ram, .. }) = device.kernel().and_then(DeviceFile::ram) else {
+        return Ok(None);
+    };
+    if device.board.platform != Some(Platform::Precursor) {
         return Ok(None);
     }
     if ram.start != own.start.0 || ram.size > MAX_RAM_LEN {
@@ -141,10 +142,13 @@ fn ram_len(contents: &Contents, board: &Board) -> Result<Option<u32>> {
     Ok((ram.size > own.len).then(|| ram.size.next_multiple_of(PAGE)))
 }
 
-fn program(machine: &mut Machine, contents: &Contents) -> Result<()> {
-    for file in &contents.files {
-        machine.program(Physical(file.address), &file.bytes).map_err(|address| {
-            let (name, board) = (&file.name, contents.board.name);
+fn program(machine: &mut Machine, device: &DeviceImage) -> Result<()> {
+    // A large program is written over the end of what the device held before.
+    let mut files: Vec<&DeviceFile> = device.in_boot_order().collect();
+    files.sort_by_key(|file| file.source.rank != Rank::InSystem);
+    for file in &files {
+        machine.program(Physical(file.address), file.bytes()).map_err(|address| {
+            let (name, board) = (file.name(), device.board.name);
             let message =
                 format!("`{name}` would be written to {address}, where {board} has no flash");
             let help = format!(
@@ -153,35 +157,37 @@ fn program(machine: &mut Machine, contents: &Contents) -> Result<()> {
             Diagnostics::from(Diagnostic::error("boot", message).help(help))
         })?;
     }
-    for (address, bytes) in &contents.stray_writes {
+    let data = device.unsigned_data.iter().flat_map(|data| &data.writes);
+    let data = data.map(|(address, bytes)| (*address, &bytes[..]));
+    for (address, bytes) in files.iter().flat_map(|file| file.stray_writes()).chain(data) {
         // A device ignores a block that is outside its flash, too.
-        machine.program(Physical(*address), bytes).ok();
+        machine.program(Physical(address), bytes).ok();
     }
     Ok(())
 }
 
-fn describe(machine: &Machine, contents: &Contents, terminal: &Terminal) {
-    for (name, other) in &contents.left_out {
-        terminal.status("Skipping", format!("{name}, because {other} is used in its place"));
+fn describe(machine: &Machine, device: &DeviceImage, terminal: &Terminal) {
+    for left_out in &device.left_out {
+        terminal.status("Skipping", left_out.to_string());
     }
-    for file in &contents.files {
-        let (name, role) = (&file.name, file.role.name());
+    for file in device.in_boot_order() {
+        let (name, role) = (file.name(), file.role().name());
         terminal.status("Loading", format!("{name} ({role}) at {}", Physical(file.address)));
     }
     for preset in machine.presets() {
         terminal.status("Preset", preset);
     }
-    if let Some(first) = contents.boot_code().next() {
-        let (name, entry) = (stage_name(first), Physical(entry_of(first, contents)));
+    if let Some(first) = device.boot_code().next() {
+        let (name, entry) = (stage_name(first), Physical(entry_of(first, device)));
         terminal
             .status("Starting", format!("{name} at {entry}, with no earlier stage to check it"));
     }
 }
 
-fn warn_of_unsigned(contents: &Contents, terminal: &Terminal) {
+fn warn_of_unsigned(device: &DeviceImage, terminal: &Terminal) {
     // Nothing checks the first.
-    for file in contents.files.iter().skip(1).filter(|file| !file.is_signed) {
-        let warning = Diagnostic::warning("unsigned", format!("`{}` is not signed", file.name))
+    for file in device.in_boot_order().skip(1).filter(|file| !file.is_signed()) {
+        let warning = Diagnostic::warning("unsigned", format!("`{}` is not signed", file.name()))
             .note("a stock loader refuses an unsigned file, both in the emulator and on a device")
             .help(
                 "for the emulator, add `sign = { key = \"dev\" }` to the image in the manifest; on \

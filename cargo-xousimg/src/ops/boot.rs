@@ -2,12 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use xousimg::device_image::{DeviceImage, Rank};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::units::counted;
 
-use crate::artifacts::contents::{Contents, Sources};
+use crate::artifacts::device::{self, Given};
 use crate::artifacts::locate::{System, system_of};
+use crate::artifacts::open::{ImageFile, RawCode};
 use crate::build::Builder;
 use crate::build::built_image::BuiltImage;
 use crate::build::cli_overrides::Overrides;
@@ -15,7 +17,7 @@ use crate::emulator::{self, Ending, Plan, Purpose};
 use crate::ui::terminal::Terminal;
 
 /// What booting some files has shown.
-pub enum Trial {
+pub enum BootCheck {
     Booted,
     /// A device that is not emulated stood in the way. The user has been told.
     NoVerdict,
@@ -41,28 +43,25 @@ pub fn system_dir(
     Ok(Some(builder.build_one(builder.resolve(system)?)?.files.dir))
 }
 
-/// The files of `built` that would be flashed, and what `system` adds to them.
-pub fn contents_of(built: &BuiltImage, system: Option<PathBuf>) -> Result<Contents> {
-    let files = &built.files;
-    let mut own: Vec<PathBuf> =
-        files.uf2_files.iter().map(|it| files.dir.join(it.name())).collect();
-    if own.is_empty() {
-        own.extend(
-            [Some(&files.image), files.loader.as_ref(), files.swap.as_ref()]
-                .into_iter()
-                .flatten()
-                .cloned(),
-        );
+/// The files of `built` that would be flashed, and what `system` adds to them. They are the bytes
+/// that the build verified, whatever another build has since put on disk.
+pub fn device_of(built: &BuiltImage, system: Option<&Path>) -> Result<DeviceImage> {
+    let mut given = Vec::new();
+    for output in &built.files.for_device {
+        let mut file =
+            ImageFile::with_bytes(&built.files.dir.join(output.name()), output.bytes().to_vec());
+        file.set_stage(built.image.stage());
+        given.push(Given { file, rank: Rank::Named, raw_code: RawCode::ByName });
     }
-    let dialect = built.image.table.dialect.unwrap_or_default();
-    Contents::read(&Sources { own, system, board: Some(built.board.clone()), dialect })
+    let own = device::choose(&given, built.image.table.dialect.unwrap_or_default())?;
+    device::complete(own, system, Some(built.board.clone()))
 }
 
-/// Boots `contents` until every program has started. `contents` has boot code.
-pub fn try_to_boot(contents: Contents, terminal: &Terminal) -> Result<Trial> {
-    let board = contents.board.name;
+/// Boots `device` until every program has started. `device` has boot code.
+pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck> {
+    let board = device.board.name;
     terminal.status("Booting", format!("the files on an emulated {board}"));
-    let ending = emulator::boot(&Plan::new(contents, Purpose::Trial), terminal)?;
+    let ending = emulator::boot(&Plan::new(device, Purpose::Trial), terminal)?;
     let doubts: Vec<Diagnostic> = match &ending {
         Ending::Interrupted { .. } => {
             return Err(Diagnostic::error("boot", "the boot was interrupted").into());
@@ -74,11 +73,15 @@ pub fn try_to_boot(contents: Contents, terminal: &Terminal) -> Result<Trial> {
             let mut started: Vec<String> = stages.iter().map(|&stage| stage.to_owned()).collect();
             started.extend((*programs > 0).then(|| counted(*programs, "program", "programs")));
             terminal.status("Booted", format!("{}, in the emulator", started.join(", then ")));
-            return Ok(Trial::Booted);
+            return Ok(BootCheck::Booted);
         }
         Ending::Booted { doubts, .. } => doubts.iter().filter_map(Ending::error).collect(),
         Ending::Waiting(wait) if wait.device.device.is_some() => vec![wait.error()],
-        _ => return Ok(ending.error().map_or(Trial::NoVerdict, |it| Trial::Failed(Box::new(it)))),
+        _ => {
+            return Ok(ending
+                .error()
+                .map_or(BootCheck::NoVerdict, |it| BootCheck::Failed(Box::new(it))));
+        }
     };
     for doubt in doubts {
         terminal.report_as_warning(doubt);
@@ -87,5 +90,5 @@ pub fn try_to_boot(contents: Contents, terminal: &Terminal) -> Result<Trial> {
     let warning = Diagnostic::warning("no-verdict", message)
         .note("the files need a peripheral that is not emulated");
     terminal.report(&warning.into());
-    Ok(Trial::NoVerdict)
+    Ok(BootCheck::NoVerdict)
 }

@@ -9,7 +9,7 @@ use xousimg::{Diagnostic, Diagnostics, Elf, Result};
 use xousimg_emulator::{Parameters, Subject};
 
 use super::test_env::{EnvFlag, TestEnv};
-use super::test_image::{TestImage, built_in};
+use super::test_image::{self, Part, built_in};
 use crate::emulator::gdb::Gdb;
 use crate::emulator::{self, Plan, Purpose};
 use crate::os::files::{self, shown};
@@ -68,16 +68,18 @@ pub fn exec(
             .help("keep each argument and variable under 64 KiB, and the total under 1 MiB")
             .into());
     }
-    let mut image = match &options.system[..] {
-        [] => TestImage::read(&[built_in::output_dir(false, terminal)?])?,
-        dirs => TestImage::read(dirs)?,
+    let system = match &options.system[..] {
+        [] => test_image::read(&[built_in::output_dir(false, terminal)?])?,
+        dirs => test_image::read(dirs)?,
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let pid = image.add(without_hash(&name), elf, Some(path.to_owned()));
+    let added = vec![Part::in_flash(without_hash(&name), elf, Some(path.to_owned()))];
+    let device = test_image::with_programs(&system, added).map_err(help_with_size)?;
+    let pid = device.processes().len() as u32;
     let (heap_len, stack_len) =
         if options.has_device_limits { (0, 0) } else { (HEAP_LEN, STACK_LEN) };
     let subject = Subject { pid, parameters, heap_len, stack_len };
-    let mut plan = Plan::new(image.pack().map_err(help_with_size)?, Purpose::Program(subject));
+    let mut plan = Plan::new(device, Purpose::Program(subject));
     (plan.timeout, plan.seed) = (options.timeout, options.seed);
     plan.gdb.clone_from(&options.gdb);
     emulator::boot(&plan, terminal)?.conclude(terminal)

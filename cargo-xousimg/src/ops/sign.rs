@@ -35,7 +35,8 @@ pub fn sign(
     options: &SignOptions,
     terminal: &Terminal,
 ) -> Result<()> {
-    let file = ImageFile::read(path)?.with_stage(options.stage);
+    let mut file = ImageFile::read(path)?;
+    file.set_stage(options.stage);
     let image = file.parse(options.dialect, RawCode::ByName)?;
     let signer = signer(&image, key, options, terminal)?;
     let board = board(options)?;

@@ -10,7 +10,7 @@ use xousimg_model::manifest::PROGRAM_TARGET;
 use super::boot;
 use super::exec::ExecOptions;
 use super::test_env::TestEnv;
-use super::test_image::{TestImage, built_in};
+use super::test_image::{self, built_in};
 use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
@@ -118,7 +118,7 @@ fn system_dirs(
     // Cargo runs each test in its package's directory.
     dirs.extend(system.map(|dir| files::absolute(&dir)).transpose()?);
     // Refuses, once and before any test is compiled, an image that cannot take one.
-    TestImage::read(&dirs)?;
+    test_image::read(&dirs)?;
     Ok(dirs)
 }
 

@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
 use xousimg::{
-    Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Stage, Verdict, Verifier,
+    Board, Diagnostic, Diagnostics, Dialect, Result, Role, Severity, Stage, Verdict, Verifier,
 };
 
-use super::boot::{Trial, try_to_boot};
-use crate::artifacts::contents::{Contents, Sources};
-use crate::artifacts::device_files::{self, DeviceFile};
-use crate::artifacts::open::{ImageFile, RawCode};
+use super::boot::{BootCheck, check_boot};
+use crate::artifacts::device;
+use crate::artifacts::listing::Form;
+use crate::artifacts::open::RawCode;
 use crate::emulator;
 use crate::os::files::{self, shown};
 use crate::signing::load_key;
@@ -28,7 +29,7 @@ pub struct VerifyOptions {
     pub dialect: Dialect,
 }
 
-/// The wish to boot the files, once they are verified.
+/// Options of `--boot`.
 #[derive(Clone, Debug)]
 pub struct BootOptions {
     /// The directory of the device's other files, which are booted and not verified.
@@ -41,61 +42,71 @@ pub fn verify(
     boot: Option<BootOptions>,
     terminal: &Terminal,
 ) -> Result<()> {
-    let mut found = device_files::list(path)?;
-    for other in &options.others {
-        found.extend(device_files::list(other)?);
-    }
+    let paths: Vec<PathBuf> = [path.to_owned()].into_iter().chain(options.others.clone()).collect();
     // Either form of a directory's files may be the one that is flashed.
-    let plain: Vec<&Path> = found.iter().map(|file| file.path.as_path()).collect();
-    let wrapped: Vec<&Path> = found.iter().map(DeviceFile::uf2_if_any).collect();
-    let mut verdict = read_and_verify(&plain, options, terminal)?;
+    let (plain, wrapped) = (device::list(&paths, Form::Plain)?, device::list(&paths, Form::Uf2)?);
+    let mut device = open(plain.clone(), options)?;
+    let mut verdict = verify_every_file(&device, options, terminal)?;
     if wrapped != plain {
-        let again = read_and_verify(&wrapped, options, terminal)?;
-        add_new_problems(&mut verdict.problems, &again.problems, &found);
+        device = open(wrapped.clone(), options)?;
+        let again = verify_every_file(&device, options, terminal)?;
+        add_new_problems(&mut verdict.problems, &again.problems, &wrapped, &plain);
     }
     terminal.usage(&verdict.usage);
     terminal.report(&verdict.problems);
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
-    let doubt = match boot.map(|boot| boot_files(path, options, boot, terminal)).transpose()? {
-        Some(Trial::Failed(error)) => return Err((*error).into()),
-        Some(Trial::NoVerdict) => ", but not shown to boot",
-        Some(Trial::Booted) | None => "",
+    let boot = boot.map(|boot| boot_files(path, device, options.board.clone(), boot, terminal));
+    let doubt = match boot.transpose()? {
+        Some(BootCheck::Failed(error)) => return Err((*error).into()),
+        Some(BootCheck::NoVerdict) => ", but not shown to boot",
+        Some(BootCheck::Booted) | None => "",
     };
     terminal.status("Verified", format!("{}{board}{doubt}", shown(path)));
     Ok(())
 }
 
+/// The stage and the ELF files of `options` are for the first file.
+fn open(listed: Vec<(PathBuf, Rank)>, options: &VerifyOptions) -> Result<DeviceImage> {
+    let mut given = device::read_listed(listed)?;
+    given.iter_mut().for_each(|given| given.raw_code = RawCode::ByReport);
+    given[0].file.set_stage(options.stage);
+    // An ELF to compare it with is proof enough that plain code is a loader.
+    if !options.elves.is_empty() {
+        given[0].raw_code = RawCode::ByName;
+    }
+    device::choose(&given, options.dialect)
+}
+
 fn boot_files(
     path: &Path,
-    options: &VerifyOptions,
+    own: DeviceImage,
+    board: Option<Board>,
     BootOptions { system }: BootOptions,
     terminal: &Terminal,
-) -> Result<Trial> {
-    let own = [path.to_owned()].into_iter().chain(options.others.clone()).collect();
-    let (board, dialect) = (options.board.clone(), options.dialect);
-    let contents = Contents::read(&Sources { own, system, board, dialect })?;
-    emulator::emulated_board(&contents.board)?;
-    let lacking = match (contents.file(Role::Loader), contents.kernel()) {
-        _ if contents.boot_code().any(|file| file.is_bare_metal) => None,
-        (None, _) => Some("loader"),
-        (_, None) => Some("kernel"),
-        _ => contents.lacks_swap_file().then_some("swap file"),
-    };
-    if let Some(lacking) = lacking {
+) -> Result<BootCheck> {
+    let device = device::complete(own, system.as_deref(), board)?;
+    emulator::emulated_board(&device.board)?;
+    if let Some(role) = device.missing_file() {
+        let missing = if role == Role::Swap { "swap file" } else { role.name() };
         let message =
-            format!("cannot boot `{}` as a device would: there is no {lacking}", shown(path));
+            format!("cannot boot `{}` as a device would: there is no {missing}", shown(path));
         let help = "name the directory of the device's other files with `--system`";
         return Err(Diagnostic::error("boot", message).help(help).into());
     }
-    try_to_boot(contents, terminal)
+    check_boot(device, terminal)
 }
 
-/// Adds what is said of the UF2 form of `files`, unless it was said of their plain form.
-fn add_new_problems(of_plain: &mut Diagnostics, of_uf2: &Diagnostics, files: &[DeviceFile]) {
-    for problem in of_uf2.iter() {
+/// Adds what is said of the `wrapped` files, unless it was said of their `plain` forms.
+fn add_new_problems(
+    of_plain: &mut Diagnostics,
+    of_wrapped: &Diagnostics,
+    wrapped: &[(PathBuf, Rank)],
+    plain: &[(PathBuf, Rank)],
+) {
+    for problem in of_wrapped.iter() {
         let mut as_plain = problem.message.clone();
-        for file in files {
-            as_plain = as_plain.replace(&shown(file.uf2_if_any()), &shown(&file.path));
+        for ((wrapped, _), (plain, _)) in wrapped.iter().zip(plain) {
+            as_plain = as_plain.replace(&shown(wrapped), &shown(plain));
         }
         if of_plain.iter().all(|known| known.message != as_plain) {
             of_plain.push(problem.clone());
@@ -103,29 +114,25 @@ fn add_new_problems(of_plain: &mut Diagnostics, of_uf2: &Diagnostics, files: &[D
     }
 }
 
-/// The stage and the ELF files of `options` are for the first of `paths`.
-fn read_and_verify(
-    paths: &[&Path],
+/// A file that gives way to another is checked by itself, since it may be flashed by itself.
+fn verify_every_file(
+    device: &DeviceImage,
     options: &VerifyOptions,
     terminal: &Terminal,
 ) -> Result<Verdict> {
-    let mut files = vec![ImageFile::read(paths[0])?.with_stage(options.stage)];
-    for path in &paths[1..] {
-        files.push(ImageFile::read(path)?);
+    let mut verdict = verify_device(device, options, terminal)?;
+    let options = VerifyOptions { elves: Vec::new(), ..options.clone() };
+    for left_out in &device.left_out {
+        terminal.status("Separate", left_out.to_string());
+        let alone = DeviceImage::choose(vec![left_out.file.clone()], Vec::new());
+        verdict.problems.append(verify_device(&alone, &options, terminal)?.problems);
     }
-    // An ELF to compare it with is proof enough that plain code is a loader.
-    let raw_code = if options.elves.is_empty() { RawCode::ByReport } else { RawCode::ByName };
-    let mut images = vec![files[0].parse(options.dialect, raw_code)?];
-    for file in &files[1..] {
-        images.push(file.parse(options.dialect, RawCode::ByReport)?);
-    }
-    verify_together(&images, files[0].board(), options, terminal)
+    Ok(verdict)
 }
 
-/// Fails unless `images` boot on one device. `reported_board` is what their build was for.
-pub(super) fn verify_together(
-    images: &[Image<'_>],
-    reported_board: Option<Board>,
+/// Fails unless the files of `device` boot together.
+pub(super) fn verify_device(
+    device: &DeviceImage,
     options: &VerifyOptions,
     terminal: &Terminal,
 ) -> Result<Verdict> {
@@ -140,17 +147,38 @@ pub(super) fn verify_together(
     }
     problems.check()?;
 
+    let reported_board = device::reported_board(device);
     let mut verifier = Verifier::default();
     verifier.board = options.board.as_ref();
     verifier.likely_board = reported_board.as_ref();
     verifier.other_keys = signers;
     verifier.elves = elves.iter().collect();
-    verifier.other_files = images[1..].iter().collect();
-    let mut verdict = verifier.verify(&images[0]);
+    verifier.other_files = device.files[1..].iter().map(DeviceFile::image).collect();
+    let mut verdict = verifier.verify(device.files[0].image());
 
     for claim in &verdict.passed {
         terminal.status("Checked", claim);
     }
+    check_unsigned_data(device, options, &mut verdict);
     verdict.problems.check()?;
     Ok(verdict)
+}
+
+fn check_unsigned_data(device: &DeviceImage, options: &VerifyOptions, verdict: &mut Verdict) {
+    if device.unsigned_data.is_empty() || verdict.problems.has_errors() {
+        return;
+    }
+    verdict.problems.take(device::complete(
+        device.clone(),
+        None,
+        verdict.board.and_then(Board::preset),
+    ));
+    for data in &device.unsigned_data {
+        let mut problem = data.warning();
+        if !options.keys.is_empty() {
+            problem.severity = Severity::Error;
+            problem = problem.help("leave out `--key`, which asks that every file be signed");
+        }
+        verdict.problems.push(problem);
+    }
 }

@@ -165,6 +165,14 @@ fn fits_once_signed(image: &Image<'_>, board: &Board) -> bool {
     place.check_payload(image.flashed_len() as u64, "").is_ok()
 }
 
+impl Image<'_> {
+    /// The preset that it seems to be for.
+    #[doc(hidden)]
+    pub fn likely_board(&self) -> Option<Board> {
+        likely_board(self, None).cloned()
+    }
+}
+
 /// The preset that `image` seems to be for.
 pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Option<&'a Board> {
     let needs_swap_ram = fit::needs_swap_ram(image);

@@ -13,8 +13,8 @@ mod limits;
 mod pids;
 mod place;
 mod post_quantum;
-mod set;
 mod signature;
+mod sorted_elves;
 
 use std::ptr;
 
@@ -23,11 +23,14 @@ use chain::Signed;
 pub use chain::{Harm, Hazard, check_signer};
 pub use fit::{drop_other_symbol_names, needs_program_symbols};
 pub(crate) use limits::check_ram;
-use set::SortedElves;
+use sorted_elves::SortedElves;
 
+use crate::device_image::{DeviceFile, DeviceImage};
 use crate::flash::{Place, Usage};
 use crate::parse::{Content, Image};
 use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey, Role, Stage};
+
+type Device<'a> = DeviceImage<&'a Image<'a>>;
 
 /// What to check an image against. With the defaults, the image is checked against itself.
 #[derive(Clone, Debug, Default)]
@@ -124,43 +127,43 @@ impl Verdict {
 impl Verifier<'_> {
     /// Runs every check that applies to `image`.
     pub fn verify(&self, image: &Image<'_>) -> Verdict {
-        let mut files = vec![image];
-        files.extend(self.companion);
-        files.extend(&self.other_files);
-        files.extend(files.clone().into_iter().flat_map(|file| &file.joined));
+        let given = [image].into_iter().chain(self.companion).chain(self.other_files.clone());
+        let device = DeviceImage::of_all(given.collect());
+        let files: Vec<&Image<'_>> = device.files.iter().map(DeviceFile::image).collect();
 
-        let telling = set::most_telling(image, &files);
+        let evidence = device.by_board_evidence().next().map_or(image, DeviceFile::image);
         let mut verdict = Verdict::default();
-        let with_companion = Verifier { companion: set::companion(&files), ..self.clone() };
-        let board = board::board_to_check(&with_companion, telling, &mut verdict.problems);
+        let companion = device.companion().map(DeviceFile::image);
+        let with_companion = Verifier { companion, ..self.clone() };
+        let board = board::board_to_check(&with_companion, evidence, &mut verdict.problems);
         let board = board.as_ref();
         verdict.board = board.map(|board| board.name);
-        set::check(&files, &mut verdict.problems);
+        device.check_they_boot_together(&mut verdict.problems);
         for file in [image].iter().chain(&self.companion).chain(&self.other_files) {
             place::note_other_families(file, &mut verdict.problems);
         }
         // A flat kernel is for a boot loader that no board describes.
-        let device = if image.is_flat_kernel() { None } else { board };
+        let hardware = if image.is_flat_kernel() { None } else { board };
         let mut signed = Vec::new();
         for &file in &files {
             let signing = self.signing_of(file, image);
-            signed.extend(self.check_signature(file, signing, &files, device, &mut verdict));
-            self.check_place(file, device, &mut verdict);
+            signed.extend(self.check_signature(file, signing, &files, hardware, &mut verdict));
+            self.check_place(file, hardware, &mut verdict);
             place::check_stage(file, board, &mut verdict.problems);
         }
-        chain::check(&signed, &files, device, &mut verdict);
-        let elves = SortedElves::new(self, image, &files, board);
-        if let (Some(elf), None) = (elves.loader, set::loader(&files)) {
+        chain::check(&signed, &files, hardware, &mut verdict);
+        let elves = SortedElves::new(self, image, &device, board);
+        if let (Some(elf), None) = (elves.loader, device.file(Role::Loader)) {
             verdict.passed.push(format!(
                 "only the kind of loader that `{}` is, because there is no loader file to compare \
                  it with",
                 elf.origin
             ));
         }
-        self.check_all_contents(image, &files, &elves, board, &mut verdict);
+        self.check_all_contents(image, &device, &elves, board, &mut verdict);
         // Only a kernel's memory map tells one board from another.
-        let known_board = board.filter(|_| self.board.is_some() || set::kernel(&files).is_some());
-        fit::check(&files, &elves, known_board, &mut verdict.problems);
+        let known_board = board.filter(|_| self.board.is_some() || device.kernel().is_some());
+        fit::check(&device, &elves, known_board, &mut verdict.problems);
         verdict
     }
 
@@ -220,16 +223,17 @@ impl Verifier<'_> {
     fn check_all_contents(
         &self,
         first: &Image<'_>,
-        files: &[&Image<'_>],
+        device: &Device<'_>,
         elves: &SortedElves<'_>,
         board: Option<&Board>,
         verdict: &mut Verdict,
     ) {
-        let companion = set::companion(files);
+        let companion = device.companion().map(DeviceFile::image);
         let is_part_of_system =
             matches!(first.role(), Role::Loader | Role::Kernel | Role::App | Role::Swap);
-        let elves_are_for = set::kernel(files).filter(|_| is_part_of_system).unwrap_or(first);
-        for &file in files {
+        let elves_are_for =
+            device.kernel().filter(|_| is_part_of_system).map_or(first, DeviceFile::image);
+        for file in device.files.iter().map(DeviceFile::image) {
             let is_built_loader =
                 !ptr::eq(file, first) && self.signing_of(file, first) != Signing::Unknown;
             if is_built_loader || companion.is_some_and(|companion| ptr::eq(file, companion)) {

@@ -102,8 +102,8 @@ impl Server {
 /// The code that `gdb` asks for: a process by its name or PID, or a boot stage by its role.
 fn choose<'a>(plan: &'a Plan, gdb: &Gdb) -> Result<(Actor, Debuggee<'a>)> {
     let mut choices = Vec::new();
-    for file in plan.contents.boot_code() {
-        choices.push(Debuggee { name: file.role.name(), elf: file.elf.as_deref(), pid: None });
+    for file in plan.device.boot_code() {
+        choices.push(Debuggee { name: file.role().name(), elf: file.elf.as_deref(), pid: None });
     }
     for (pid, process) in (KERNEL_PID..).zip(&plan.processes) {
         choices.push(Debuggee { name: &process.name, elf: process.elf.as_deref(), pid: Some(pid) });

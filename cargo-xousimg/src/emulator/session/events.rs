@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use xousimg::device_image::DeviceFile;
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{
     Actor, AddressSpace, Event, Exception, Stream, Support, Thread, Unemulated,
@@ -9,7 +10,6 @@ use xousimg_emulator::{
 
 use super::Session;
 use super::output::Sign;
-use crate::artifacts::contents::FlashedFile;
 use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
 use crate::emulator::keyboard::Moment;
 use crate::emulator::setback::Cause;
@@ -83,19 +83,19 @@ impl Session<'_> {
 
     /// boot1 may have been sent other files than the run began with.
     fn look_for_new_files(&mut self) {
-        let is_in_flash = |file: &FlashedFile| {
-            let mut found = vec![0; file.bytes.len()];
+        let is_in_flash = |file: &DeviceFile| {
+            let mut found = vec![0; file.bytes().len()];
             // Of a serial flash, nothing can be read.
             let len = self.machine.read_memory(AddressSpace::default(), file.address, &mut found);
-            found[..len] == file.bytes[..len]
+            found[..len] == file.bytes()[..len]
         };
-        let Some(file) = self.plan.contents.files.iter().find(|file| !is_in_flash(file)) else {
+        let Some(file) = self.plan.device.files.iter().find(|file| !is_in_flash(file)) else {
             return;
         };
         if !std::mem::replace(&mut self.is_reflashed, true) {
             let note = format!(
                 "`{}` has been overwritten in flash, so programs are now identified only by PID",
-                file.name
+                file.name()
             );
             self.terminal.status("Note", note);
         }
@@ -151,7 +151,7 @@ impl Session<'_> {
         let is_expected = match (actor, used.device) {
             (_, None) => false,
             // A boot stage sets up much that it does not wait for.
-            (Actor::BootCode, _) => !self.progress.stage().is_some_and(|it| it.is_bare_metal),
+            (Actor::BootCode, _) => !self.progress.stage().is_some_and(|it| it.is_bare_metal()),
             (_, Some((_, support))) => {
                 let is_setting_up = self.progress.is_setting_up() && !self.plan.is_app(actor);
                 support == Support::AbsentButSetUp && is_setting_up

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use xousimg::device_image::DeviceFile;
 use xousimg_emulator::{Actor, Machine};
 
-use crate::artifacts::contents::FlashedFile;
 use crate::emulator::plan::{Plan, stage_name};
 use crate::emulator::power_on::entry_of;
 
@@ -67,7 +67,7 @@ pub enum Phase {
 
 pub struct Progress<'a> {
     plan: &'a Plan,
-    stages: Vec<&'a FlashedFile>,
+    stages: Vec<&'a DeviceFile>,
     /// The index of the stage that ran last.
     current: usize,
     has_kernel_started: bool,
@@ -83,7 +83,7 @@ impl<'a> Progress<'a> {
     pub fn new(plan: &'a Plan) -> Progress<'a> {
         Progress {
             plan,
-            stages: plan.contents.boot_code().collect(),
+            stages: plan.device.boot_code().collect(),
             current: 0,
             has_kernel_started: false,
             unstarted: plan.program_pids().collect(),
@@ -102,13 +102,13 @@ impl<'a> Progress<'a> {
     }
 
     /// The boot code that ran last.
-    pub fn stage(&self) -> Option<&'a FlashedFile> {
+    pub fn stage(&self) -> Option<&'a DeviceFile> {
         self.stages.get(self.current).copied()
     }
 
     /// What the boot code should start next.
     pub fn next_stage(&self) -> Option<&'static str> {
-        let awaits_kernel = self.plan.contents.kernel().is_some();
+        let awaits_kernel = self.plan.device.kernel().is_some();
         let later = self.stages.get(self.current + 1).map(|file| stage_name(file));
         later.or(awaits_kernel.then_some("the kernel")).filter(|_| !self.has_kernel_started)
     }
@@ -123,7 +123,7 @@ impl<'a> Progress<'a> {
 
     /// Where each stage but the first is entered.
     pub fn later_entries(&self) -> impl Iterator<Item = u32> {
-        self.stages.iter().skip(1).map(|file| entry_of(file, &self.plan.contents))
+        self.stages.iter().skip(1).map(|file| entry_of(file, &self.plan.device))
     }
 
     /// Boot code is about to run `pc`.
@@ -156,8 +156,7 @@ impl<'a> Progress<'a> {
 
     /// Returns whether the programs have just now had their time to set up devices.
     pub fn ends_set_up(&mut self, machine: &Machine) -> bool {
-        let allowance =
-            if self.plan.contents.has_swap() { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
+        let allowance = if self.plan.device.has_swap() { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
         let is_over =
             self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine);
         is_over && std::mem::replace(&mut self.is_setting_up, false)
@@ -191,7 +190,7 @@ impl<'a> Progress<'a> {
             Phase::StartingPrograms => {
                 (&TO_ALL_STARTED, is_trial || self.has_kernel_slept || none_has_started)
             }
-            Phase::Running if self.plan.contents.has_swap() => (&TO_SETTLE_WITH_SWAP, is_trial),
+            Phase::Running if self.plan.device.has_swap() => (&TO_SETTLE_WITH_SWAP, is_trial),
             Phase::Running => (&TO_SETTLE, is_trial),
         };
         applies && self.phase_began.is_older_than(allowance, machine)

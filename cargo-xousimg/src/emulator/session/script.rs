@@ -96,7 +96,7 @@ impl Session<'_> {
 
     /// So that a script never passes in place of a boot that fails. A held key asks boot1 to wait.
     fn has_booted(&self) -> bool {
-        let is_in_boot1 = self.progress.stage().is_some_and(|stage| stage.role == Role::Boot1);
+        let is_in_boot1 = self.progress.stage().is_some_and(|stage| stage.role() == Role::Boot1);
         self.progress.phase() == Phase::Running
             || is_in_boot1 && self.plan.attachments.held.is_some()
     }

@@ -121,7 +121,7 @@ impl Session<'_> {
             return self.crash(exception, thread);
         }
         let thread = self.trace(&self.machine.running_thread());
-        let is_program = self.progress.stage().is_some_and(|file| file.is_bare_metal);
+        let is_program = self.progress.stage().is_some_and(|file| file.is_bare_metal());
         let halt = match halt {
             _ if thread.is_panicking() => Halt::Panicked,
             _ if self.output.has_wiped => Halt::Wiped,
@@ -132,7 +132,7 @@ impl Session<'_> {
         if next.is_none() && is_plain_end {
             return if self.plan.is_trial() { self.booted() } else { Ending::Stopped { thread } };
         }
-        let (words, board) = (self.output.boot_words(), self.plan.contents.board.platform);
+        let (words, board) = (self.output.boot_words(), self.plan.device.board.platform);
         Ending::BootFailed(BootFailure { halt, next, thread, words, platform: board })
     }
 
@@ -153,8 +153,8 @@ impl Session<'_> {
 
     /// `Session::finish` adds the doubts.
     fn booted(&self) -> Ending {
-        let mut stages: Vec<&str> = self.plan.contents.boot_code().map(stage_name).collect();
-        stages.extend(self.plan.contents.kernel().map(|_| "the kernel"));
+        let mut stages: Vec<&str> = self.plan.device.boot_code().map(stage_name).collect();
+        stages.extend(self.plan.device.kernel().map(|_| "the kernel"));
         Ending::Booted {
             stages,
             programs: self.plan.program_pids().count(),

@@ -3,10 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use xousimg::{Diagnostic, Hazard, Result};
+use xousimg::device_image::{DeviceImage, Rank};
+use xousimg::{Diagnostic, Hazard, Result, Role};
 use xousimg_model::units::human_size;
 
-use super::{Uf2File, consent, over_serial};
+use super::uf2_files::{self, Uf2File};
+use super::{consent, over_serial};
 use crate::device::boot1::Boot1;
 use crate::device::serial::{Port, PortOptions};
 use crate::device::uf2_drive::{self, Drive, Label};
@@ -33,46 +35,57 @@ impl Destination {
     }
 }
 
-/// The files for one device, in the order of their addresses, which is how they boot.
-pub struct Delivery<'a> {
+/// The files for one device.
+pub struct Delivery {
     /// "image `dev`", or the names of the files.
     pub subject: String,
-    pub files: Vec<Uf2File<'a>>,
-    pub label: Label,
-    pub has_swap: bool,
-    pub hazards: &'a [Hazard],
-    pub programs: Programs,
+    pub device: DeviceImage,
+    pub hazards: Vec<Hazard>,
 }
 
-impl Delivery<'_> {
+impl Delivery {
+    pub fn label(&self) -> Label {
+        if self.writes(Role::Boot1) { Label::AltBoot1 } else { Label::Boot1 }
+    }
+
+    pub fn writes(&self, role: Role) -> bool {
+        self.device.file(role).is_some_and(|file| file.source.rank != Rank::InSystem)
+    }
+
     /// Nothing is written until all that is needed has been found.
     pub fn deliver(self, destination: &Destination, terminal: &Terminal) -> Result<ExitCode> {
+        let files = uf2_files::of(&self.device)?;
         let greet = || Boot1::greet(Port::open(&destination.port)?);
         let boot1 = if destination.is_serial() {
             let mut boot1 = greet()?;
-            consent::ask(self.hazards, destination.yes, terminal)?;
-            over_serial::write(&mut boot1, &self.files, terminal)?;
+            consent::ask(&self.hazards, destination.yes, terminal)?;
+            over_serial::write(&mut boot1, &files, terminal)?;
             terminal.status("Flashed", format!("{} to {}", self.subject, boot1.port_name()));
             Some(boot1)
         } else {
             let drive = self.find_drive(destination.to.as_deref(), terminal)?;
             let boot1 = destination.monitor.as_ref().map(|_| greet()).transpose()?;
-            consent::ask(self.hazards, destination.yes, terminal)?;
-            self.copy(&drive, terminal)?;
+            consent::ask(&self.hazards, destination.yes, terminal)?;
+            self.copy(&files, &drive, terminal)?;
             boot1
         };
         let (Some(boot1), Some(options)) = (boot1, &destination.monitor) else {
-            say_how_to_start(self.label, self.has_swap && !destination.is_serial(), terminal);
+            say_how_to_start(
+                self.label(),
+                self.writes(Role::Swap) && !destination.is_serial(),
+                terminal,
+            );
             return Ok(ExitCode::SUCCESS);
         };
-        let port =
-            boot1.boot().inspect_err(|_| say_how_to_start(self.label, self.has_swap, terminal))?;
-        monitor(port, self.programs, options, terminal)
+        let port = boot1
+            .boot()
+            .inspect_err(|_| say_how_to_start(self.label(), self.writes(Role::Swap), terminal))?;
+        monitor(port, Programs::of(&self.device), options, terminal)
     }
 
     fn find_drive(&self, to: Option<&Path>, terminal: &Terminal) -> Result<Drive> {
-        let Some(dir) = to else { return uf2_drive::find(self.label) };
-        if self.label == Label::AltBoot1 {
+        let Some(dir) = to else { return uf2_drive::find(self.label()) };
+        if self.label() == Label::AltBoot1 {
             let note = "only the drive `ALTCHIP` can write boot1; the drive `BAOCHIP` ignores a \
                         boot1 file";
             terminal.status("Note", note);
@@ -80,8 +93,8 @@ impl Delivery<'_> {
         Drive::open(dir)
     }
 
-    fn copy(&self, drive: &Drive, terminal: &Terminal) -> Result<()> {
-        for Uf2File { name, bytes } in &self.files {
+    fn copy(&self, files: &[Uf2File], drive: &Drive, terminal: &Terminal) -> Result<()> {
+        for Uf2File { name, bytes } in files {
             terminal.status("Copying", format!("{name} ({})", human_size(bytes.len() as u64)));
             drive.write(name, bytes)?;
         }

@@ -1,17 +1,17 @@
 //! Builds an image, then writes it to a Baochip or hands it to its `flasher`.
 
+mod boot_check;
 mod consent;
 mod delivery;
 mod finished_files;
 mod over_serial;
-mod rehearsal;
+mod uf2_files;
 
-use std::borrow::Cow;
 use std::process::ExitCode;
 
-use xousimg::{Diagnostic, Result, Role, Stage};
+use xousimg::device_image::DeviceImage;
+use xousimg::{Diagnostic, Hazard, Result, Role, Stage};
 use xousimg_model::manifest::Image;
-use xousimg_model::manifest::schema::Format;
 
 use self::delivery::Delivery;
 pub use self::delivery::Destination;
@@ -36,12 +36,6 @@ pub struct FlashOptions {
     pub destination: Destination,
 }
 
-/// A file's name on the drive, and the bytes that were verified.
-pub struct Uf2File<'a> {
-    pub name: String,
-    pub bytes: Cow<'a, [u8]>,
-}
-
 /// What takes an image to its device.
 enum Route<'a> {
     Flasher(&'a [String]),
@@ -62,22 +56,30 @@ pub fn flash(
     if let Route::Flasher(words) = route {
         terminal.report(&runner_args::unknown(image, "flasher", words));
     }
-    let is_xous = matches!(image.format(), Format::Xous | Format::XousApp);
-    let system = if is_xous { boot::system_dir(&builder, image, None)? } else { None };
-    let mut built = builder.build_one(resolved)?;
-    let mut programs = Programs::default();
-    if system.is_some() || built.files.loader.is_some() && built.board.scheme.is_some() {
-        let contents = boot::contents_of(&built, system)?;
-        programs = Programs::of(&contents);
-        built.files.hazards.extend(rehearsal::rehearse(contents, terminal)?);
-    } else if options.destination.monitor.is_some() {
-        // The monitor can do without, as for a Linux image.
-        programs = boot::contents_of(&built, None).map_or(programs, |it| Programs::of(&it));
+    let has_boot_files = image.format().uses("system");
+    let system = if has_boot_files { boot::system_dir(&builder, image, None)? } else { None };
+    let built = builder.build_one(resolved)?;
+    let mut hazards = built.files.hazards.clone();
+    let device = boot::device_of(&built, system.as_deref());
+    // A flasher can do without, as for a Linux image or a board of the user's own.
+    let is_needed = system.is_some() || has_boot_files && built.board.emulated_as.is_some();
+    let device = if is_needed { Some(device?) } else { device.ok() };
+    if let Some(device) = device.as_ref().filter(|device| device.board.scheme.is_some()) {
+        hazards.extend(boot_check::hazards(device, terminal)?);
     }
     let destination = &options.destination;
-    match route {
-        Route::Flasher(words) => run_flasher(&built, words, programs, destination, terminal),
-        Route::Boot1 => delivery(&built, programs)?.deliver(destination, terminal),
+    match (route, device) {
+        (Route::Flasher(words), device) => {
+            run_flasher(&built, words, device.as_ref(), &hazards, destination, terminal)
+        }
+        (Route::Boot1, Some(device)) if built.files.uf2.is_some() => {
+            let subject = format!("image `{}`", image.name);
+            Delivery { subject, device, hazards }.deliver(destination, terminal)
+        }
+        (Route::Boot1, _) => {
+            let message = format!("cannot flash image `{}`: it has no UF2 file", image.name);
+            Err(Diagnostic::error("flash", message).help(FLASHER_HELP).into())
+        }
     }
 }
 
@@ -114,7 +116,8 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
 fn run_flasher(
     built: &BuiltImage,
     words: &[String],
-    programs: Programs,
+    device: Option<&DeviceImage>,
+    hazards: &[Hazard],
     destination: &Destination,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
@@ -127,7 +130,7 @@ fn run_flasher(
             .help("add `sign.key`, unless the flasher signs the image");
         terminal.report(&warning.into());
     }
-    consent::ask(&built.files.hazards, destination.yes, terminal)?;
+    consent::ask(hazards, destination.yes, terminal)?;
     let mut command = process::from_manifest(&image.path(""), &filled);
     terminal.status("Running", command_line(&command));
     let status = command.stdout(stdout_of_child()).status().map_err(|error| {
@@ -155,28 +158,7 @@ fn run_flasher(
         if is_in_boot1 && !port.is_running_xous() { Boot1::greet(port)?.boot() } else { Ok(port) }
     };
     let port = Port::open(&destination.port).and_then(start).inspect_err(|_| say_how_to_start())?;
-    monitor(port, programs, options, terminal)
-}
-
-/// The bytes that the build verified, whatever another build has since put on disk.
-fn delivery(built: &BuiltImage, programs: Programs) -> Result<Delivery<'_>> {
-    let name = &built.image.name;
-    if built.files.uf2_files.is_empty() {
-        let message = format!("cannot flash image `{name}`: it has no UF2 file");
-        return Err(Diagnostic::error("flash", message).help(FLASHER_HELP).into());
-    }
-    let mut files = Vec::new();
-    for file in &built.files.uf2_files {
-        files.push(Uf2File { name: file.name().to_owned(), bytes: file.bytes().into() });
-    }
-    Ok(Delivery {
-        subject: format!("image `{name}`"),
-        files,
-        label: drive_label(&built.image),
-        has_swap: has_swap(built),
-        hazards: &built.files.hazards,
-        programs,
-    })
+    monitor(port, device.map(Programs::of).unwrap_or_default(), options, terminal)
 }
 
 fn drive_label(image: &Image) -> Label {
@@ -184,5 +166,5 @@ fn drive_label(image: &Image) -> Label {
 }
 
 fn has_swap(built: &BuiltImage) -> bool {
-    built.files.uf2_files.iter().any(|file| file.role() == Role::Swap)
+    built.files.for_device.iter().any(|file| file.role() == Role::Swap)
 }

@@ -4,13 +4,13 @@ use xousimg::raw::{Uf2Block, baochip_uf2_blocks};
 use xousimg::{Area, Diagnostic, Result};
 use xousimg_model::units::{counted, human_size};
 
-use super::Uf2File;
+use super::uf2_files::Uf2File;
 use crate::device::boot1::{Boot1, Failure, Writer, is_swap};
 use crate::os::signals::Signals;
 use crate::ui::progress::Bar;
 use crate::ui::terminal::Terminal;
 
-pub fn write(boot1: &mut Boot1, files: &[Uf2File<'_>], terminal: &Terminal) -> Result<()> {
+pub fn write(boot1: &mut Boot1, files: &[Uf2File], terminal: &Terminal) -> Result<()> {
     let signals = Signals::catch()?;
     let (outcome, sent) = match Writer::start(boot1, &signals) {
         Ok(mut writer) => {
@@ -31,7 +31,7 @@ pub fn write(boot1: &mut Boot1, files: &[Uf2File<'_>], terminal: &Terminal) -> R
 
 fn write_all(
     writer: &mut Writer<'_>,
-    files: &[Uf2File<'_>],
+    files: &[Uf2File],
     terminal: &Terminal,
 ) -> std::result::Result<(), Failure> {
     // Swap goes first, so that a boot1 that refuses it is left as it was.

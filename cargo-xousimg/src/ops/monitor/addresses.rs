@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anstyle::{AnsiColor, Style};
+use xousimg::device_image::{DeviceImage, Process};
 use xousimg_model::text::escape;
 
-use crate::artifacts::contents::{Contents, Program};
 use crate::artifacts::debug_info::DebugInfo;
 
 const STYLE: Style = AnsiColor::Yellow.on_default();
@@ -27,17 +27,23 @@ pub struct Programs {
     boot_code: Vec<Program>,
 }
 
+struct Program {
+    name: String,
+    elf: Option<PathBuf>,
+}
+
 impl Programs {
-    pub fn of(contents: &Contents) -> Programs {
-        let processes = contents.processes();
-        let apps = contents.files.iter().filter(|_| processes.is_empty());
-        let boot_code = contents.boot_code();
+    pub fn of(device: &DeviceImage) -> Programs {
+        let of_process = |Process { name, elf, .. }| Program { name, elf };
+        let apps = device.files.iter().filter(|_| device.kernel().is_none());
+        let mut boot_code = Vec::new();
+        for file in device.boot_code() {
+            boot_code.push(Program { name: file.role().name().to_owned(), elf: file.elf.clone() });
+        }
         Programs {
-            unplaced: apps.flat_map(|file| file.programs.clone()).collect(),
-            boot_code: boot_code
-                .map(|file| Program { name: file.role.name().to_owned(), elf: file.elf.clone() })
-                .collect(),
-            processes,
+            processes: device.processes().into_iter().map(of_process).collect(),
+            unplaced: apps.flat_map(|file| file.processes.clone()).map(of_process).collect(),
+            boot_code,
         }
     }
 

@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use xousimg::{Board, Dialect, Elf, Image, Result, Role};
+use xousimg::device_image::DeviceImage;
+use xousimg::{Board, Dialect, Result, Role};
 use xousimg_model::text::quoted_list;
 
 use super::{RunOptions, WAY_OUT};
-use crate::artifacts::contents::{Contents, Sources};
+use crate::artifacts::device;
 use crate::build::built_image::BuiltImage;
 use crate::emulator::{self, Plan, Purpose};
 use crate::ops::boot;
-use crate::ops::test_image::{TestImage, built_in};
+use crate::ops::test_image::{self, Part, built_in};
 use crate::os::files;
 use crate::ui::terminal::Terminal;
 
@@ -21,9 +22,9 @@ pub fn run_image(
     options: &RunOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    let contents = boot::contents_of(built, system)?;
-    announce(&contents, terminal);
-    run(contents, &built.image.table.qemu_args, options, terminal)
+    let device = boot::device_of(built, system.as_deref())?;
+    announce(&device, terminal);
+    run(device, &built.image.table.qemu_args, options, terminal)
 }
 
 /// Each of `paths` is a file, or a directory of them. Nothing is verified first: the boot code
@@ -34,35 +35,37 @@ pub fn run_files(
     options: &RunOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    let (own, system) = (paths.to_vec(), options.system.clone());
-    let contents = Contents::read(&Sources { own, system, board, dialect: Dialect::Loader })?;
-    let Some(apps) = contents.file(Role::App).filter(|_| contents.files.len() == 1) else {
-        announce(&contents, terminal);
-        return run(contents, &[], options, terminal);
+    let own = device::choose(&device::read(paths)?, Dialect::Loader)?;
+    let device = device::complete(own, options.system.as_deref(), board)?;
+    let Some(apps) = device.file(Role::App).filter(|_| device.files.len() == 1) else {
+        announce(&device, terminal);
+        return run(device, &[], options, terminal);
     };
-    let mut image = built_in_image(&contents.board, options, terminal)?;
-    let extracted = Image::parse(&apps.name, &apps.bytes)?.extract()?;
-    for ((name, bytes), program) in extracted.iter().zip(&apps.programs) {
-        image.add(name, Elf::parse(name, bytes)?, program.elf.clone());
-    }
-    run(image.pack()?, &[], options, terminal)
+    let device = on_built_in_image(Part::all_of(apps)?, &device.board, options, terminal)?;
+    run(device, &[], options, terminal)
 }
 
 pub fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
-    let mut image = built_in_image(&built.board, options, terminal)?;
+    let mut apps = Vec::new();
     for (entry, process) in built.image.entries().iter().zip(&built.processes) {
         let mut elf = files::read_elf(&process.elf)?;
         if let Some(base) = entry.program.base {
             elf = elf.relocate(base.0)?;
         }
-        image.add(&process.name, elf, Some(process.elf.clone()));
+        apps.push(Part::in_flash(&process.name, elf, Some(process.elf.clone())));
     }
-    run(image.pack()?, &built.image.table.qemu_args, options, terminal)
+    let device = on_built_in_image(apps, &built.board, options, terminal)?;
+    run(device, &built.image.table.qemu_args, options, terminal)
 }
 
-/// For apps that are meant for `board`.
-fn built_in_image(board: &Board, options: &RunOptions, terminal: &Terminal) -> Result<TestImage> {
-    let image = TestImage::read(&[built_in::output_dir(options.build.cargo.offline, terminal)?])?;
+/// `apps` are meant for `board`.
+fn on_built_in_image(
+    apps: Vec<Part>,
+    board: &Board,
+    options: &RunOptions,
+    terminal: &Terminal,
+) -> Result<DeviceImage> {
+    let system = test_image::read(&[built_in::output_dir(options.build.cargo.offline, terminal)?])?;
     terminal
         .status("Running", format!("the image's programs on the built-in test image; {WAY_OUT}"));
     terminal.status("Note", format!("the services and devices of {} are absent", board.name));
@@ -71,22 +74,25 @@ fn built_in_image(board: &Board, options: &RunOptions, terminal: &Terminal) -> R
                     in a directory, and give `--system DIR` or set the image's `system`";
         terminal.status("Note", help);
     }
-    Ok(image)
+    test_image::with_programs(&system, apps)
 }
 
-fn announce(contents: &Contents, terminal: &Terminal) {
-    let names = quoted_list(contents.files.iter().map(|file| file.name.as_str()));
-    terminal
-        .status("Running", format!("{names} on an emulated {}; {WAY_OUT}", contents.board.name));
+fn announce(device: &DeviceImage, terminal: &Terminal) {
+    for data in &device.unsigned_data {
+        terminal.report(&data.warning().into());
+    }
+    let data = device.unsigned_data.iter().map(|data| data.name.as_str());
+    let names = quoted_list(device.in_boot_order().map(|file| file.name()).chain(data));
+    terminal.status("Running", format!("{names} on an emulated {}; {WAY_OUT}", device.board.name));
 }
 
 fn run(
-    contents: Contents,
+    device: DeviceImage,
     qemu_args: &[String],
     options: &RunOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    let mut plan = Plan::new(contents, Purpose::Console { until: options.until.clone() });
+    let mut plan = Plan::new(device, Purpose::Console { until: options.until.clone() });
     plan.timeout = options.timeout;
     plan.gdb.clone_from(&options.gdb);
     plan.attachments = options.attachments.clone();

@@ -52,11 +52,13 @@ impl PublicKey {
         Some(slot.name)
     }
 
-    pub(crate) fn to_bytes(self) -> [u8; 32] {
+    #[doc(hidden)]
+    pub fn to_bytes(self) -> [u8; 32] {
         self.0
     }
 
-    pub(crate) fn is_developer(self) -> bool {
+    #[doc(hidden)]
+    pub fn is_developer(self) -> bool {
         self.standard_name() == Some("dev")
     }
 }

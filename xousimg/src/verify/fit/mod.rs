@@ -8,7 +8,8 @@ use memchr::memmem;
 use xousimg_model::board::Platform;
 
 use self::misfits::{BAOSEC_LOADER, Evidence, MISFITS, Mark, OLD_KERNEL, PartKind, Setting};
-use super::set::{self, SortedElves};
+use super::Device;
+use super::sorted_elves::SortedElves;
 use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Role};
 
 /// What there is to look at in one part of an image.
@@ -111,17 +112,15 @@ pub fn drop_other_symbol_names(elf: &mut Elf) {
 
 /// `board` is `None` unless it is known for sure.
 pub(super) fn check(
-    files: &[&Image<'_>],
+    device: &Device<'_>,
     elves: &SortedElves<'_>,
     board: Option<&Board>,
     problems: &mut Diagnostics,
 ) {
-    let kernel = set::kernel(files).and_then(Image::block);
-    let has_swap = kernel.is_some_and(|block| block.swap().is_some())
-        || files.iter().any(|file| file.role() == Role::Swap);
-    let mut parts = Vec::new();
-    parts.extend(elves.loader.map(Part::loader_elf).or(set::loader(files).map(Part::loader_file)));
-    if kernel.is_some() {
+    let has_swap = device.has_swap() || device.file(Role::Swap).is_some();
+    let loader_file = device.file(Role::Loader).map(|file| Part::loader_file(file.image()));
+    let mut parts = Vec::from_iter(elves.loader.map(Part::loader_elf).or(loader_file));
+    if device.kernel().is_some() {
         parts.extend(elves.others.iter().map(|elf| Part::process(elf)));
     }
     for misfit in MISFITS {

@@ -1,11 +1,14 @@
 //! Any file that this crate or `xous-tools` writes, unwrapped layer by layer.
 
+mod unknown;
+
 use std::borrow::Cow;
 use std::ops::Range;
 
 use xousimg_model::layout::xous::tag;
 use xousimg_model::units::{MAX_FILE_LEN, human_size};
 
+use self::unknown::unknown_format;
 use crate::address::PAGE;
 use crate::bytes::{is_padding, is_zero};
 use crate::formats::data_table::DataTable;
@@ -188,16 +191,29 @@ impl<'a> Image<'a> {
         self.record.as_ref().map(|record| record.scheme)
     }
 
-    /// Its role, then those of the files that are joined to it in one UF2 file.
+    /// Whether `bytes` are a UF2 file, sound or not.
     #[doc(hidden)]
-    pub fn roles(&self) -> Vec<Role> {
-        [self].into_iter().chain(&self.joined).map(Image::role).collect()
+    pub fn starts_as_uf2(bytes: &[u8]) -> bool {
+        uf2::is_uf2(bytes)
     }
 
-    /// Whether it came as a UF2 file.
-    #[doc(hidden)]
-    pub fn is_uf2(&self) -> bool {
-        self.uf2.is_some()
+    pub(crate) fn into_owned(self) -> Image<'static> {
+        Image {
+            bytes: Cow::Owned(self.bytes.into_owned()),
+            joined: self.joined.into_iter().map(Image::into_owned).collect(),
+            origin: self.origin,
+            file_len: self.file_len,
+            uf2: self.uf2,
+            odd_block: self.odd_block,
+            strays: self.strays,
+            swap: self.swap,
+            record: self.record,
+            body: self.body,
+            plaintext: self.plaintext,
+            content: self.content,
+            stage: self.stage,
+            is_binary: self.is_binary,
+        }
     }
 
     /// Takes off each wrapper in turn, and reads what is left.
@@ -363,27 +379,7 @@ fn is_signed(run: &uf2::Run) -> bool {
     run.data.get(front..).is_some_and(|file| !matches!(Record::parse(file), Ok(None)))
 }
 
-fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {
-    let message = format!("`{origin}` is not a boot image of any known format");
-    let error = Diagnostic::error("unknown-format", message);
-    let found = match bytes {
-        [0x7f, b'E', b'L', b'F', ..] => {
-            return error
-                .note("it is an ELF file")
-                .help(
-                    "to make an image from it, list it as `{ elf = \"...\" }` in a manifest and \
-                     run `cargo xousimg build`",
-                )
-                .into();
-        }
-        [] => "it is empty".to_owned(),
-        _ => format!("it starts with \"{}\"", bytes[..bytes.len().min(8)].escape_ascii()),
-    };
-    error
-        .note(found)
-        .help(
-            "give a Xous image, loader, boot stage, app or swap file, a UF2 of one, a RISC-V Linux \
-             Image or an xrlinux kernel",
-        )
-        .into()
+/// Whether it starts as one of a Xous device's files does, signed or not.
+pub(crate) fn is_image(run: &uf2::Run) -> bool {
+    is_signed(run) || run.data.starts_with(&tag::XARG) || swap::Header::parse(&run.data).is_some()
 }
