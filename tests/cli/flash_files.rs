@@ -77,7 +77,7 @@ fn files_that_would_not_boot_are_not_written() {
     refused(&sandbox, "release --board dabao --yes", &["dabao has no swap area"]);
     refused(&sandbox, "release --key one.pub --yes", &["is signed by `dev`"]);
     refused(&sandbox, "release --xip a --yes", &["finished files are not built"]);
-    refused(&sandbox, "kernel --yes", &["it is an ELF file"]);
+    refused(&sandbox, "kernel --yes", &["it is an ELF file", "`--key dev`"]);
     refused(&sandbox, "absent.uf2", &["cannot read `absent.uf2`"]);
     refused(&sandbox, "out", &["contains no output"]);
 

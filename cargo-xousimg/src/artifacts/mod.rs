@@ -3,6 +3,7 @@
 pub mod debug_info;
 pub mod device;
 pub mod elf_names;
+pub mod elf_program;
 pub mod image_dir;
 pub mod listing;
 pub mod locate;

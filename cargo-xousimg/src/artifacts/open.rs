@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::device_image::{DeviceFile, ProcessKind, Rank, Source};
 use xousimg::summary::Summary;
-use xousimg::{Board, Dialect, Image, Result, Stage};
+use xousimg::{Board, Dialect, Elf, Image, Result, Stage};
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::units::MAX_FILE_LEN;
 
@@ -20,6 +20,8 @@ pub struct ImageFile {
     reported_name: Option<String>,
     /// Which boot stage it is, by a flag or else by the report.
     stage: Option<Stage>,
+    /// Whether `path` is the ELF file that `bytes` were made from.
+    is_made_from_elf: bool,
 }
 
 /// What is enough to take bytes with no known magic for unsigned code.
@@ -44,6 +46,7 @@ impl ImageFile {
             report: None,
             reported_name: None,
             stage: None,
+            is_made_from_elf: false,
         };
         let Some(report) = Report::read(path.parent().unwrap_or(Path::new(""))) else {
             return file;
@@ -61,6 +64,19 @@ impl ImageFile {
     /// What messages call it.
     pub fn name(&self) -> String {
         files::shown(&self.path)
+    }
+
+    pub fn is_elf(&self) -> bool {
+        self.bytes.starts_with(&object::elf::ELFMAG)
+    }
+
+    pub fn parse_elf(&self) -> Result<Elf> {
+        Elf::parse(&self.name(), &self.bytes)
+    }
+
+    /// `image` is made from this ELF file, and stands for it from now on.
+    pub fn replace_elf(&mut self, image: Vec<u8>, stage: Option<Stage>) {
+        (self.bytes, self.stage, self.is_made_from_elf) = (image, stage, true);
     }
 
     /// Overrules the report, if a stage is `stated`.
@@ -96,7 +112,7 @@ impl ImageFile {
 
     fn is_raw_code(&self, raw_code: RawCode) -> bool {
         let is_labelled = self.is_named_loader() || self.stage.is_some();
-        let could_be_code = !self.bytes.is_empty() && !self.bytes.starts_with(b"\x7fELF");
+        let could_be_code = !self.bytes.is_empty() && !self.is_elf();
         is_labelled && could_be_code && (raw_code == RawCode::ByName || self.has_report())
     }
 
@@ -129,7 +145,9 @@ impl ImageFile {
             Some(inputs.remove(position))
         };
         for part in &mut parts {
-            if part.is_boot_code() {
+            if self.is_made_from_elf {
+                part.elf = Some(self.path.clone());
+            } else if part.is_boot_code() {
                 part.elf = next_input(None).and_then(|input| input.find_elf(dir));
             }
             for process in &mut part.processes {

@@ -18,7 +18,8 @@ const PORT_HELP: &str = "Write over this serial port, and not to the drive. With
 #[command(mut_arg("until", |arg| arg.requires("monitor")))]
 #[command(mut_arg("timeout", |arg| arg.requires("monitor")))]
 pub struct Args {
-    /// The image to build and flash; or signed files for a Baochip, or a directory of them
+    /// The image to build and flash; or for a Baochip, signed files, a directory of them, or a
+    /// bare-metal ELF file
     /// [default: the first of `default-images`, or the only image]
     #[arg(value_name = "IMAGE|FILE|DIR")]
     words: Vec<PathBuf>,
@@ -36,8 +37,9 @@ pub struct Args {
     /// The board that must boot the files [default: detected from the files]
     #[arg(long, value_parser = board_parser(), help_heading = "For finished files")]
     board: Option<Board>,
-    /// A public key that must have signed the files, as for `verify`. May be repeated
-    #[arg(long, value_name = "PUBLIC", help_heading = "For finished files")]
+    /// A public key that must have signed the files, as for `verify`. May be repeated. With an
+    /// ELF file, the private key to sign it with, or `dev`
+    #[arg(long, value_name = "KEY", help_heading = "For finished files")]
     key: Vec<String>,
     #[command(flatten)]
     pub flags: BuildFlags,

@@ -106,6 +106,7 @@ const EMULATE: &[CommandHelp] = &[
             "run",
             "run --system downloads/dabao --until 'has run for 2 s'",
             "run downloads/badge --screen",
+            "run build/blink.elf",
         ],
     },
     CommandHelp {
@@ -179,7 +180,10 @@ const FLASH: &[CommandHelp] = &[
         paragraph: "Makes the file that `build` would have made with this key, so the key can stay \
             on another machine. A file that is already signed keeps its version, anti-rollback count \
             and key slots, unless a flag changes them.",
-        examples: &["sign downloads/dabao/loader.uf2 --board dabao --key dev -o dev-loader.uf2"],
+        examples: &[
+            "sign downloads/dabao/loader.uf2 --board dabao --key dev -o dev-loader.uf2",
+            "sign build/blink.elf --board dabao --key dev -o blink.uf2",
+        ],
     },
     CommandHelp {
         name: "keygen",

@@ -16,7 +16,7 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// The image to build and run; or finished files, or a directory of them
+    /// The image to build and run; or finished files, a directory of them, or a bare-metal ELF file
     /// [default: the first of `default-images`, or the only image]
     #[arg(value_name = "IMAGE|FILE|DIR")]
     words: Vec<PathBuf>,

@@ -14,7 +14,8 @@ const SCHEMES: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// A kernel image, loader, boot stage, app or swap file, signed or not
+    /// A kernel image, loader, boot stage, app or swap file, signed or not; or the ELF file of a
+    /// bare-metal program
     file: PathBuf,
     /// The board that will boot the file
     #[arg(long, value_parser = board_parser(), required_unless_present = "scheme")]

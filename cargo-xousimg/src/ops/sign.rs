@@ -1,4 +1,4 @@
-//! Signs an image file that is already on disk, or signs it again.
+//! Signs an image file or a bare-metal ELF file, or signs an image file again.
 
 use std::path::{Path, PathBuf};
 
@@ -7,6 +7,7 @@ use xousimg::{
     Stage, Version,
 };
 
+use crate::artifacts::elf_program::ElfProgram;
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::shown;
 use crate::signing::{load_key, version};
@@ -37,14 +38,25 @@ pub fn sign(
 ) -> Result<()> {
     let mut file = ImageFile::read(path)?;
     file.set_stage(options.stage);
-    let image = file.parse(options.dialect, RawCode::ByName)?;
-    let signer = signer(&image, key, options, terminal)?;
     let board = board(options)?;
+    let flatten = || ElfProgram::flatten(&file, Some(&board), options.stage, terminal);
+    let program = file.is_elf().then(flatten).transpose()?;
+    let image = match &program {
+        Some(program) => program.image(),
+        None => file.parse(options.dialect, RawCode::ByName)?,
+    };
+    let signer = signer(&image, key, options, terminal)?;
     let built = image.sign(&board, &signer)?;
     let outputs = outputs(&built, &options.output, &board)?;
+    let real = |path: &Path| path.canonicalize().ok();
+    if program.is_some() && outputs.iter().any(|(output, _)| real(output) == real(path)) {
+        let message = format!("the signed file would replace the ELF file `{}`", shown(path));
+        return Err(Diagnostic::error("sign", message).help("give `--output` another name").into());
+    }
 
     terminal.report(&built.warnings);
-    if board.boot_chain.is_some() && image.is_unlabelled_code() && !file.is_named_loader() {
+    let is_guessed = image.is_unlabelled_code() && !file.is_named_loader() && program.is_none();
+    if board.boot_chain.is_some() && is_guessed {
         let message = format!("signing `{}` as a loader", shown(path));
         let help = "if the file is a boot stage or a bare-metal program, give `--stage`";
         terminal.report(&Diagnostic::warning("stage", message).help(help).into());

@@ -1,6 +1,7 @@
 //! A Dabao's files, from the first of them that is given: `run`, `verify --boot` and `flash`.
 
 mod bare_metal;
+mod elf_files;
 mod judging;
 mod running;
 mod statics;

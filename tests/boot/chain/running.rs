@@ -42,7 +42,7 @@ fn finished_files_run_with_no_project_in_any_form() {
     sandbox.run("run second").fails(&["no loader", "ELF file is not beside the image", "--system"]);
     sandbox.run("run out/os --board precursor").fails(&["is not a boot file for precursor"]);
     sandbox.run("run out/os --xip a").fails(&["finished files are not built"]);
-    sandbox.run("run kernel").fails(&["it is an ELF file"]);
+    sandbox.run("run kernel").fails(&["is an ELF file", "where no bare-metal program starts"]);
 }
 
 #[test]

@@ -153,6 +153,13 @@ impl Elf {
         self.file_type == object::elf::ET_EXEC
     }
 
+    /// Where its entry point is loaded, or else its first code.
+    #[doc(hidden)]
+    pub fn start_address(&self) -> u64 {
+        let first_code = || Some(self.loaded().find(|section| section.execute)?.load_address);
+        self.entry_load_address().or_else(first_code).unwrap_or(self.entry)
+    }
+
     /// The sections that take memory, in address order.
     pub(crate) fn loaded(&self) -> impl DoubleEndedIterator<Item = &Section> + Clone {
         self.sections.iter().filter(|section| section.size > 0)

@@ -12,7 +12,7 @@ const ADD_LOAD_ADDRESS: &str = "in the linker script, end the section with `> RA
                                 have the start-up code copy it from there";
 
 /// The unsigned file for `stage`. Without `stated`, the ELF decides where its data goes.
-pub(crate) fn write(
+pub fn write(
     elf: &Elf,
     board: &Board,
     stage: Stage,

@@ -29,8 +29,9 @@ pub(super) fn unknown_format(origin: &str, bytes: &[u8]) -> Diagnostics {
             return error
                 .note("it is an ELF file")
                 .help(
-                    "to make an image from it, list it as `{ elf = \"...\" }` in a manifest and \
-                     run `cargo xousimg build`",
+                    "for a bare-metal program, make an image with `cargo xousimg sign`; for any \
+                     other, list it as `{ elf = \"...\" }` in a manifest and run `cargo xousimg \
+                     build`",
                 )
                 .into();
         }

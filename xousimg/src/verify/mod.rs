@@ -21,7 +21,7 @@ use std::ptr;
 pub(crate) use board::likely_board;
 use chain::Signed;
 pub use chain::{Harm, Hazard, check_signer};
-pub use fit::{drop_other_symbol_names, needs_program_symbols};
+pub use fit::{drop_other_symbol_names, is_xous_loader, needs_program_symbols};
 pub(crate) use limits::check_ram;
 use sorted_elves::SortedElves;
 

@@ -1,22 +1,25 @@
 //! Flashes files that are already built and signed, such as a vendor's, with no project.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use xousimg::device_image::{DeviceFile, DeviceImage};
-use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Result, Role, Scheme};
+use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Result, Role, Scheme, SigningKey};
 use xousimg_model::text::quoted_list;
 
 use super::boot_check;
 use super::delivery::{Delivery, Destination};
-use crate::artifacts::device;
+use crate::artifacts::device::{self, Given};
+use crate::artifacts::elf_program;
+use crate::artifacts::open::ImageFile;
 use crate::ops::verify::{VerifyOptions, verify_device};
+use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]
 pub struct FlashFilesOptions {
     pub board: Option<Board>,
-    /// As [`VerifyOptions::keys`].
+    /// As [`VerifyOptions::keys`]; or with an ELF file, the private key to sign that with.
     pub keys: Vec<String>,
     pub destination: Destination,
 }
@@ -28,7 +31,13 @@ pub fn flash_files(
     options: &FlashFilesOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    let device = device::choose(&device::read(paths)?, Dialect::Loader)?;
+    let (mut given, mut keys) = (device::read(paths)?, options.keys.clone());
+    for Given { file, .. } in given.iter_mut().filter(|given| given.file.is_elf()) {
+        let key = signing_key(file, &options.keys)?;
+        elf_program::sign_in_memory(file, options.board.as_ref(), key, terminal)?;
+        keys.clear();
+    }
+    let device = device::choose(&given, Dialect::Loader)?;
     device.files.iter().try_for_each(check_file)?;
     check_boot1_is_alone(&device)?;
     for left_out in &device.left_out {
@@ -37,7 +46,7 @@ pub fn flash_files(
 
     let expected = VerifyOptions {
         board: options.board.clone(),
-        keys: options.keys.clone(),
+        keys,
         elves: Vec::new(),
         others: Vec::new(),
         stage: None,
@@ -54,6 +63,18 @@ pub fn flash_files(
     let data = device.unsigned_data.iter().map(|data| data.name.as_str());
     let subject = quoted_list(device.files.iter().map(DeviceFile::name).chain(data));
     Delivery { subject, device, hazards: verdict.hazards }.deliver(&options.destination, terminal)
+}
+
+/// The developer key erases a device's secrets, so it is used only if it is named.
+fn signing_key(elf: &ImageFile, keys: &[String]) -> Result<SigningKey> {
+    if let [name] = keys {
+        return load_key::private_key(Path::new(""), name);
+    }
+    let message =
+        format!("cannot flash `{}`: it is an ELF file, and needs one key to sign it", elf.name());
+    let help = "give `--key dev` for the public developer key, which a stock device accepts and \
+                which erases its secrets; or give `--key FILE` for a private key of your own";
+    Err(Diagnostic::error("flash", message).help(help).into())
 }
 
 fn check_file(file: &DeviceFile) -> Result<()> {

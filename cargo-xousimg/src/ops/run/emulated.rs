@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use xousimg::device_image::DeviceImage;
-use xousimg::{Board, Dialect, Result, Role};
+use xousimg::{Board, Dialect, Result, Role, SigningKey};
 use xousimg_model::text::quoted_list;
 
 use super::{RunOptions, WAY_OUT};
-use crate::artifacts::device;
+use crate::artifacts::device::{self, Given};
+use crate::artifacts::elf_program;
 use crate::build::built_image::BuiltImage;
 use crate::emulator::{self, Plan, Purpose};
 use crate::ops::boot;
@@ -35,7 +36,13 @@ pub fn run_files(
     options: &RunOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    let own = device::choose(&device::read(paths)?, Dialect::Loader)?;
+    let mut given = device::read(paths)?;
+    for Given { file, .. } in given.iter_mut().filter(|given| given.file.is_elf()) {
+        elf_program::sign_in_memory(file, board.as_ref(), SigningKey::developer(), terminal)?;
+        let note = format!("for this run only, `{}` is signed with the developer key", file.name());
+        terminal.status("Note", note);
+    }
+    let own = device::choose(&given, Dialect::Loader)?;
     let device = device::complete(own, options.system.as_deref(), board)?;
     let Some(apps) = device.file(Role::App).filter(|_| device.files.len() == 1) else {
         announce(&device, terminal);

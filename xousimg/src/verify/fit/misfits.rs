@@ -64,6 +64,13 @@ pub(super) const OLD_KERNEL: Evidence = Evidence {
     lacks: &[Symbol("EXTRA_ALLOCATIONS")],
 };
 
+/// A loader's file has no symbols, but its panic messages may name its source files.
+pub(super) const XOUS_LOADER: Evidence = Evidence {
+    part: PartKind::Loader,
+    has_one_of: &[Symbol("bootconfig::BootConfig"), Text("src/phase1.rs")],
+    lacks: &[],
+};
+
 /// Only a Baosec's loader has this file, and only it sets the board's type.
 pub(super) const BAOSEC_LOADER: Evidence = Evidence {
     part: PartKind::Loader,
@@ -159,15 +166,10 @@ pub(super) const MISFITS: &[Misfit] = &[
                   programs never start",
         help: "add `swap` to the kernel's `features`",
     },
-    // A loader's file has no symbols, but its panic messages may name its source files.
     Misfit {
         code: "no-swap-support",
         setting: Setting::WithSwap,
-        evidence: &[Evidence {
-            part: PartKind::Loader,
-            has_one_of: &[Symbol("bootconfig::BootConfig"), Text("src/phase1.rs")],
-            lacks: &[Symbol("swap::SwapHal"), Text("swap.rs")],
-        }],
+        evidence: &[Evidence { lacks: &[Symbol("swap::SwapHal"), Text("swap.rs")], ..XOUS_LOADER }],
         message: "the image has swap, but the loader is built without swap support, so swapped \
                   programs never start",
         help: "add `swap` to the loader's `features`",

@@ -7,7 +7,9 @@ mod misfits;
 use memchr::memmem;
 use xousimg_model::board::Platform;
 
-use self::misfits::{BAOSEC_LOADER, Evidence, MISFITS, Mark, OLD_KERNEL, PartKind, Setting};
+use self::misfits::{
+    BAOSEC_LOADER, Evidence, MISFITS, Mark, OLD_KERNEL, PartKind, Setting, XOUS_LOADER,
+};
 use super::Device;
 use super::sorted_elves::SortedElves;
 use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Role};
@@ -85,6 +87,11 @@ fn describe(mark: Mark) -> String {
 /// Whether the symbols of a program can show that it does not fit `kernel`.
 pub fn needs_program_symbols(kernel: &Elf) -> bool {
     Part::process(kernel).shows(&OLD_KERNEL).is_some()
+}
+
+/// Whether `elf` is xous-core's loader.
+pub fn is_xous_loader(elf: &Elf) -> bool {
+    Part::loader_elf(elf).shows(&XOUS_LOADER).is_some()
 }
 
 /// Whether `file` is a loader that needs a board with RAM of its own for swap.
