@@ -58,7 +58,7 @@ fn a_crash_in_an_elf_file_names_its_function_and_needs_consent() {
     let sandbox = with_drive();
     sandbox.link_for_baochip(
         "p",
-        ".type broken, @function; broken: nop; unimp; .size broken, 4",
+        ".type broken, @function; broken: unimp; .size broken, 2",
         LOADER,
     );
     sandbox.run("run p").fails(&["illegal instruction", "`broken`"]);

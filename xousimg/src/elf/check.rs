@@ -197,9 +197,13 @@ impl Elf {
 
     /// For an ELF that is started at its first byte, where no entry point vouches for any code.
     pub(crate) fn check_has_instructions(&self) -> Result<()> {
-        // Zeros are no instruction, only room that a linker script set aside.
+        // Zeros are room that a linker script set aside, unless the assembler has marked them as
+        // code: `unimp` is all zeros.
+        let is_entry_marked =
+            self.symbols.iter().any(|it| it.address == self.entry && it.name.starts_with("$x"));
         let is_code = |section: &Section| {
-            section.execute && section.data.as_deref().is_some_and(|bytes| !is_zero(bytes))
+            let is_marked = is_entry_marked && section.contains(self.entry);
+            section.execute && section.data.as_deref().is_some_and(|it| is_marked || !is_zero(it))
         };
         if self.loaded().any(is_code) {
             return Ok(());
