@@ -1,5 +1,7 @@
 //! `init`, in projects that know nothing of this tool.
 
+use std::collections::BTreeSet;
+
 use crate::support::{Run, Sandbox};
 
 const TARGET: &str = "riscv64imac-unknown-none-elf";
@@ -122,6 +124,8 @@ fn a_std_crate_becomes_an_app_that_builds_for_its_board() {
     sandbox.write("src/main.rs", source);
     sandbox.run("build").fails(&["`cargo xousimg init`"]);
     sandbox.run("init").fails(&["`--board dabao`"]);
+    sandbox.run("init --board dabao --format xous").fails(&["`xous-app`"]).never_says("--board");
+    sandbox.run("init --board precursor").fails(&["only a Dabao"]).never_says("--board");
     sandbox.run("init --board dabao").ok().says(&[r#"xip = ["game"]"#, "developer key"]);
     assert!(sandbox.holds_text("Cargo.toml", "[workspace.metadata.xousimg.images.dev]"));
     sandbox.run("build").ok().says(&["apps.uf2"]);
@@ -140,4 +144,92 @@ fn a_library_gets_an_app_from_its_first_example() {
     sandbox.run("init --board dabao").ok().says(&[r#"example = "blink""#, "`--example`"]);
     sandbox.run("build --example fade").ok().says(&["apps.uf2"]);
     assert_eq!(sandbox.inspect("")["programs"][0]["name"], "fade");
+}
+
+const MEMORY: &str = "MEMORY { FLASH : ORIGIN = 0x60060400, LENGTH = 1M
+    RAM : ORIGIN = 0x61000000, LENGTH = 2M }
+    REGION_ALIAS(\"REGION_TEXT\", FLASH); REGION_ALIAS(\"REGION_RODATA\", FLASH);
+    REGION_ALIAS(\"REGION_DATA\", RAM); REGION_ALIAS(\"REGION_BSS\", RAM);
+    REGION_ALIAS(\"REGION_HEAP\", RAM); REGION_ALIAS(\"REGION_STACK\", RAM);";
+/// Prints the end of a large variable on a Baochip's debug UART.
+const RISCV_RT_PROGRAM: &str = r#"#![no_std]
+#![no_main]
+static mut WORDS: [[u8; 4]; 300] = [*b"kept"; 300];
+#[riscv_rt::entry]
+fn main() -> ! {
+    for byte in unsafe { (&raw const WORDS[299]).read_volatile() } {
+        unsafe { (0x4004_2000 as *mut u32).write_volatile(byte.into()) };
+    }
+    loop {}
+}
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
+"#;
+
+#[test]
+fn a_riscv_rt_program_finds_its_variables_after_init() {
+    let sandbox = Sandbox::compiling();
+    let dependency = "riscv-rt = { version = '=0.15.0', features = ['single-hart'] }";
+    let package = "[package]\nname = 'blink'\nedition = '2021'\n[workspace]";
+    sandbox.write("Cargo.toml", format!("{package}\n[dependencies]\n{dependency}\n"));
+    sandbox.write("src/main.rs", RISCV_RT_PROGRAM);
+    sandbox.write("memory.x", MEMORY);
+    sandbox.write(
+        ".cargo/config.toml",
+        "[build]\ntarget = 'riscv32imac-unknown-none-elf'\n\
+         rustflags = ['-Clink-arg=-Tmemory.x', '-Clink-arg=-Tlink.x']",
+    );
+    let keys = [r#"format = "baremetal""#, r#"board = "dabao""#, "`cargo xousimg run "];
+    sandbox.run("init --board dabao").ok().says(&keys).never_says("--board");
+    assert_eq!(sandbox.run("run --timeout 60").ok().stdout, "kept");
+    sandbox.run("init --name guessed").ok().says(&keys);
+}
+
+#[test]
+fn a_prebuilt_program_gets_the_board_and_stage_of_its_address() {
+    let sandbox = Sandbox::new();
+    let nothing = sandbox.run("init --board dabao").fails(&["build the program first"]);
+    nothing.never_says("--board");
+    sandbox.link_for_baochip("blink.elf", "9: j 9b", 0x6006_0300);
+    for (name, flags) in [("a", ""), ("b", "--board dabao"), ("c", "--format baremetal")] {
+        let keys = [r#"format = "baremetal""#, r#"board = "dabao""#, r#"elf = "blink.elf""#];
+        sandbox.run(&format!("init --name {name} {flags}")).ok().says(&keys).never_says("stage");
+        sandbox.run(&format!("build {name}")).ok().says(&["baremetal.uf2"]);
+    }
+    sandbox.link_for_baochip("boot.elf", "9: j 9b", 0x6002_0400);
+    sandbox.run("init --board baosec").fails(&["the program could be any of"]);
+    sandbox.run("init --board baosec --kernel boot.elf").ok().says(&["baosec", r#"= "boot1""#]);
+    sandbox.run("build dev").ok().says(&["boot1.uf2"]);
+}
+
+#[test]
+fn a_bare_metal_program_is_told_from_a_xous_kernel() {
+    let (bare, std) = ("#![no_main]", "fn main() {}");
+    let (in_flash, high) = (". = 0x60060300;", ". = 0xffd00000;");
+    let (xous, baremetal) = (r#"format = "xous""#, r#"format = "baremetal""#);
+    let example =
+        [("sdk/src/lib.rs", ""), ("sdk/examples/a.rs", bare), ("sdk/examples/b.rs", bare)];
+    let (os, tool) = (("os/src/main.rs", bare), ("tool/src/main.rs", std));
+    let loader = [("loader/src/main.rs", bare), ("loader/link.x", in_flash)];
+    for (files, flags, expected) in [
+        (&[os][..], "", &[baremetal][..]),
+        (&[os, tool], "", &[baremetal]),
+        (&[os, tool, ("os/link.x", high)], "", &[xous, r#"init = ["tool"]"#]),
+        (&[("kernel/src/main.rs", bare), loader[0], loader[1], tool], "", &[xous]),
+        (&[("kernel/src/main.rs", bare), loader[0], loader[1]], "--kernel loader", &[baremetal]),
+        (&[("kernel/src/main.rs", bare), ("kernel/link.x", in_flash), tool], "", &[baremetal]),
+        (&example, "", &[baremetal, r#"example = "a""#, "`--example`"]),
+    ] {
+        let sandbox = Sandbox::compiling();
+        let mut members = BTreeSet::new();
+        for (path, text) in files {
+            let name = path.split('/').next().unwrap();
+            sandbox.write(&format!("{name}/Cargo.toml"), format!("[package]\nname = '{name}'"));
+            sandbox.write(path, text);
+            members.insert(name);
+        }
+        sandbox
+            .write("Cargo.toml", format!("[workspace]\nmembers = {:?}\n", Vec::from_iter(members)));
+        sandbox.run(&format!("init --board dabao {flags}")).ok().says(expected);
+    }
 }

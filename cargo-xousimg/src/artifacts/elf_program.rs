@@ -67,7 +67,8 @@ pub fn sign_in_memory(
     Ok(())
 }
 
-fn stage_at(elf: &Elf, board: &Board) -> Option<Stage> {
+/// The stage of `board` in which `elf` is linked.
+pub fn stage_at(elf: &Elf, board: &Board) -> Option<Stage> {
     let holds_start = |&stage: &Stage| {
         board.stage_area(stage).is_some_and(|area| area.contains(elf.start_address()))
     };

@@ -46,10 +46,10 @@ const START: &[CommandHelp] = &[
     },
     CommandHelp {
         name: "init",
-        paragraph: "Looks for a RISC-V kernel or a Xous app in the project, adds an image for it \
-            to Cargo.toml, and prints what is left to do. With no Cargo.toml, it writes \
-            xousimg.toml. It never overwrites a file or an image.",
-        examples: &["init --board dabao", "init --helper"],
+        paragraph: "Looks for a RISC-V kernel, a bare-metal program or a Xous app in the project, \
+            adds an image for it to Cargo.toml, and prints what is left to do. With no Cargo.toml, \
+            it writes xousimg.toml. It never overwrites a file or an image.",
+        examples: &["init --board dabao", "init --kernel build/blink.elf", "init --helper"],
     },
     CommandHelp {
         name: "doctor",

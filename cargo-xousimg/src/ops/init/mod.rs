@@ -2,10 +2,11 @@
 //! and `edit` writes them. Nothing that is already there is changed.
 
 mod edit;
+mod kernel;
 mod propose;
 mod survey;
 
-use xousimg::Result;
+use xousimg::{Diagnostic, Diagnostics, Result};
 
 pub use self::propose::Options;
 use self::survey::Survey;
@@ -43,4 +44,8 @@ pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
         terminal.status("Later", hint);
     }
     Ok(())
+}
+
+fn refusal(message: impl Into<String>, help: impl Into<String>) -> Diagnostics {
+    Diagnostic::error("init", message).help(help).into()
 }

@@ -1,21 +1,24 @@
 //! Chooses an image's keys from what the project holds.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use toml_edit::{Array, InlineTable, Value};
-use xousimg::{Board, Diagnostic, Diagnostics, Result};
+use xousimg::{Board, Result, Stage};
 use xousimg_model::board::Apps;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{CONFIG_FILE, KERNEL_TARGET};
-use xousimg_model::text::{quoted_list, suggest};
+use xousimg_model::text::quoted_list;
 
+use super::kernel::Kernel;
+use super::refusal;
 use super::survey::{self, Binary, Survey};
-use crate::os::files::{self, absolute, shown};
+use crate::os::files::{self, shown};
 use crate::project::linker_script::find_literals;
 
 const RAM_START: u64 = 0x8000_0000;
 /// Kernels are linked within this of the start of RAM.
 const MAX_TEXT_OFFSET: u64 = 64 << 20;
+const OTHER_EXAMPLE: &str = "for another example, change `example` or give `--example`";
 
 #[derive(Debug)]
 pub struct Options {
@@ -41,18 +44,12 @@ pub struct Proposal {
     pub hint: Option<String>,
 }
 
-enum Kernel {
-    Package(Binary),
-    Elf(PathBuf),
-}
-
 pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
-    let format = options.format.unwrap_or_else(|| likely_format(survey, options));
-    let kernel = format.uses("kernel").then(|| kernel(survey, options)).transpose()?;
-    let package = match &kernel {
-        Some(Kernel::Package(binary)) => Some(binary.clone()),
-        _ => None,
-    };
+    let candidates = Kernel::candidates(survey, options.kernel.as_deref())?;
+    let format = options.format.unwrap_or_else(|| likely_format(survey, &candidates, options));
+    let choose = || choose_kernel(survey, &candidates, format, options);
+    let kernel = format.uses("kernel").then(choose).transpose()?;
+    let package = kernel.and_then(Kernel::binary).cloned();
     if options.with_helper && package.is_none() {
         let message = "the build.rs helper needs a kernel that Cargo builds, and this image has no \
                        such kernel";
@@ -72,16 +69,24 @@ pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
         Format::XousApp | Format::Baremetal => "dabao",
         _ => "qemu-virt",
     };
-    let board =
-        options.board.clone().or(Board::preset(usual_board)).filter(|_| format.uses("board"));
+    let place = kernel.filter(|_| format == Format::Baremetal);
+    let place = place.and_then(|kernel| kernel.place(options.board.as_ref()));
+    let board = place.as_ref().map(|place| &place.board).or(options.board.as_ref()).cloned();
+    let board = board.or(Board::preset(usual_board)).filter(|_| format.uses("board"));
     proposal.keys.extend(board.iter().map(|board| ("board", board.name.into())));
-    if let Some(kernel) = &kernel {
+    let stage = place.map(|place| place.stage).filter(|&stage| stage != Stage::Baremetal);
+    proposal.keys.extend(stage.map(|stage| ("stage", stage.name().into())));
+    if let Some(kernel) = kernel {
         add_kernel(&mut proposal, survey, kernel)?;
+        if candidates.len() > 1 {
+            proposal.steps.push(OTHER_EXAMPLE.to_owned());
+        }
     }
+    let is_signed = board.as_ref().is_some_and(|board| board.scheme.is_some());
     let mut compiled = Vec::from_iter(proposal.helper_user.clone());
     match format {
         Format::Xous | Format::XousApp => compiled.extend(add_programs(&mut proposal, survey)?),
-        Format::Baremetal | Format::Xrlinux => proposal.first_command = "build",
+        Format::Xrlinux => proposal.first_command = "build",
         _ => {}
     }
     let mut features = board.map_or(Vec::new(), |board| board.features.to_vec());
@@ -89,9 +94,15 @@ pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
     if !features.is_empty() {
         proposal.keys.push(("features", Array::from_iter(features).into()));
     }
-    if format == Format::XousApp {
-        // An unsigned app has no UF2 file, and no device would start it.
-        proposal.keys.push(("sign", InlineTable::from_iter([("key", "dev")]).into()));
+    // An unsigned program has no UF2 file, and no device would start it.
+    let sign = ("sign", InlineTable::from_iter([("key", "dev")]).into());
+    if format == Format::Baremetal && is_signed {
+        proposal.keys.push(sign);
+        let hint = "`dev` is the public developer key, which a stock device accepts; a Baochip \
+                    then erases its secrets, so `flash` asks first";
+        proposal.hint = Some(hint.to_owned());
+    } else if format == Format::XousApp {
+        proposal.keys.push(sign);
         let hint = "`dev` is the public developer key, for a device in developer mode; if your \
                     loader lists a key of your own, set `sign.key` to that key's file";
         proposal.hint = Some(hint.to_owned());
@@ -107,16 +118,19 @@ pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
     Ok(proposal)
 }
 
-fn likely_format(survey: &Survey, options: &Options) -> Format {
+fn likely_format(survey: &Survey, candidates: &[Kernel], options: &Options) -> Format {
     let (binaries, board) = (&survey.binaries, options.board.as_ref());
     let has_xous_kernel = binaries.iter().any(|binary| binary.package == "xous-kernel");
-    let has_kernel = has_xous_kernel
-        || options.kernel.is_some()
-        || binaries.iter().any(|binary| binary.is_bare_metal);
+    let has_loader = board.is_some_and(|board| board.scheme.is_some());
+    let is_bare_metal = |kernel: &Kernel| {
+        kernel.place(board).is_some() || has_loader && !kernel.may_be_xous_kernel(survey)
+    };
     let takes_apps = board.is_some_and(|board| board.apps != Apps::Unsupported);
-    if takes_apps && !has_kernel && !binaries.is_empty() {
+    if !candidates.is_empty() && !options.with_helper && candidates.iter().all(is_bare_metal) {
+        Format::Baremetal
+    } else if takes_apps && !has_xous_kernel && candidates.is_empty() && !binaries.is_empty() {
         Format::XousApp
-    } else if has_xous_kernel || board.is_some_and(|board| board.scheme.is_some()) {
+    } else if has_xous_kernel || has_loader {
         Format::Xous
     } else if options.with_helper {
         Format::RiscvLinux
@@ -135,44 +149,39 @@ fn file_for_table(survey: &Survey, kernel: Option<&Binary>) -> PathBuf {
     chosen.unwrap_or_else(|| survey.root.join("Cargo.toml"))
 }
 
-fn kernel(survey: &Survey, options: &Options) -> Result<Kernel> {
-    let binaries = &survey.binaries;
-    if let Some(text) = &options.kernel {
-        let named = binaries.iter().find(|binary| binary.name == *text);
-        if let Some(binary) = named.or(binaries.iter().find(|binary| binary.package == *text)) {
-            return Ok(Kernel::Package(binary.clone()));
+fn choose_kernel<'a>(
+    survey: &Survey,
+    candidates: &'a [Kernel],
+    format: Format,
+    options: &Options,
+) -> Result<&'a Kernel> {
+    let is_example = |kernel: &Kernel| kernel.binary().is_some_and(|binary| binary.is_example);
+    match candidates {
+        [only] => Ok(only),
+        [first, ..] if format == Format::Baremetal && is_example(first) => Ok(first),
+        [_, ..] => {
+            let what = if format == Format::Baremetal { "program" } else { "kernel" };
+            let names: Vec<String> = candidates.iter().map(Kernel::name).collect();
+            let names = quoted_list(names.iter().map(String::as_str));
+            Err(refusal(
+                format!("the {what} could be any of {names}"),
+                "choose one with `--kernel`",
+            ))
         }
-        if Path::new(text).is_file() {
-            return Ok(Kernel::Elf(absolute(Path::new(text))?));
+        [] => {
+            let for_an_app = match options {
+                _ if survey.binaries.is_empty() => "",
+                Options { format: None, board: None, .. } => {
+                    "; for a `std` app, give `--board dabao` or `--board baosec`"
+                }
+                Options { format: Some(_), .. } => "; a `std` app has the format `xous-app`",
+                _ => "; only a Dabao or a Baosec takes a `std` app by itself",
+            };
+            Err(refusal(
+                format!("`{}` has no `no_main` binary or RISC-V ELF file", shown(&survey.root)),
+                format!("build the program first, or name it with `--kernel`{for_an_app}"),
+            ))
         }
-        let help = suggest(text, binaries.iter().map(|binary| binary.name.as_str()));
-        return Err(refusal(
-            format!("`{text}` is neither a binary of this workspace nor a file"),
-            help,
-        ));
-    }
-    let bare_metal = binaries.iter().filter(|binary| binary.is_bare_metal);
-    let mut candidates: Vec<(String, Kernel)> =
-        bare_metal.map(|binary| (binary.name.clone(), Kernel::Package(binary.clone()))).collect();
-    if binaries.is_empty() {
-        candidates
-            .extend(survey.elf_files().into_iter().map(|path| (shown(&path), Kernel::Elf(path))));
-    }
-    if candidates.iter().any(|(name, _)| name.contains("kernel")) {
-        candidates.retain(|(name, _)| name.contains("kernel"));
-    }
-    let names = quoted_list(candidates.iter().map(|(name, _)| name.as_str()));
-    match candidates.pop() {
-        Some((_, kernel)) if candidates.is_empty() => Ok(kernel),
-        Some(_) => Err(refusal(
-            format!("the kernel could be any of {names}"),
-            "choose one with `--kernel`",
-        )),
-        None => Err(refusal(
-            format!("`{}` has no `no_main` binary or RISC-V ELF file", shown(&survey.root)),
-            "build the kernel, or name it with `--kernel`; for a `std` app, give `--board dabao` or \
-             `--board baosec`",
-        )),
     }
 }
 
@@ -198,8 +207,10 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
             proposal.keys.push(("kernel", InlineTable::from_iter([("elf", &relative)]).into()));
             if table_dir.join("Makefile").is_file() {
                 let command = Array::from_iter(["make", &relative]);
-                let step =
-                    format!("to rebuild the kernel on every build, add `prepare = [{command}]`");
+                let step = format!(
+                    "to remake the ELF file on every build, add the command that makes it, as in \
+                     `prepare = [{command}]`"
+                );
                 proposal.steps.push(step);
             }
             let lowest = files::read_elf(path)?.contents().map(|(_, address, ..)| address).min();
@@ -234,11 +245,15 @@ fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<Vec<Binary>>
     let key = if is_app { "xip" } else { "init" };
     if programs.is_empty() {
         let message = format!("`{}` has no program for a Xous image", shown(&survey.root));
-        return Err(refusal(message, "add a package with a binary, or choose another `--format`"));
+        return Err(refusal(
+            message,
+            "add a package with a binary; a program that needs no Xous has the format \
+                    `baremetal`",
+        ));
     }
     if programs.len() > 1 && programs[0].is_example {
         programs.truncate(1);
-        proposal.steps.push("for another example, change `example` or give `--example`".to_owned());
+        proposal.steps.push(OTHER_EXAMPLE.to_owned());
     } else if programs.len() > 1 {
         let step = format!(
             "remove from `{key}` the programs that do not belong in the image; the order of the \
@@ -257,8 +272,4 @@ fn entry(binary: &Binary) -> Value {
     }
     let key = if binary.is_example { "example" } else { "bin" };
     InlineTable::from_iter([("package", &binary.package), (key, &binary.name)]).into()
-}
-
-fn refusal(message: impl Into<String>, help: impl Into<String>) -> Diagnostics {
-    Diagnostic::error("init", message).help(help).into()
 }

@@ -42,6 +42,8 @@ pub struct Survey {
     pub declaring_file: Option<PathBuf>,
     /// If the workspace has none, its examples.
     pub binaries: Vec<Binary>,
+    /// Whether any package depends on a crate of Xous, or on `xousimg-build`.
+    pub uses_xous: bool,
     packages: Vec<Package>,
     config: ConfigFiles,
 }
@@ -57,6 +59,7 @@ impl Survey {
             is_cargo_project: cargo_toml.is_some(),
             declaring_file: None,
             binaries: Vec::new(),
+            uses_xous: false,
             packages: Vec::new(),
         };
         if let Some(path) = cargo_toml {
@@ -69,6 +72,8 @@ impl Survey {
             if survey.binaries.is_empty() {
                 survey.binaries = programs(&metadata, is_runnable_example);
             }
+            let mut used = metadata.packages.iter().flat_map(|package| &package.dependencies);
+            survey.uses_xous = used.any(|dependency| dependency.name.starts_with("xous"));
             survey.packages = metadata.packages.into_iter().map(Package::new).collect();
             survey.root = workspace.root().dir().to_owned();
             survey.declaring_file = workspace.declaring_file().ok().map(|source| source.path);
