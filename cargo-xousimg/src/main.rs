@@ -45,7 +45,7 @@ fn main() -> ExitCode {
         Ok(status) => status,
         Err(problems) => {
             terminal.report_failure(&problems);
-            ExitCode::FAILURE
+            os::signals::failure_code()
         }
     }
 }

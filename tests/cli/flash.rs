@@ -64,7 +64,7 @@ fn answer(sandbox: &Sandbox, answer: &str, meanwhile: impl FnOnce()) -> (Option<
 fn the_uf2_files_are_copied_in_boot_order() {
     let sandbox = sandbox();
     sandbox.write("drive/xous.uf2", vec![1; 1 << 20]);
-    let ran = run(&sandbox, &baosec(OWN_KEY), "flash --to drive").ok().says(&["Flashed"]);
+    let ran = run(&sandbox, &baosec(OWN_KEY), "flash --to drive --yes").ok().says(&["Flashed"]);
     let copied = copied(&ran);
     assert_eq!(copied, ["loader.uf2", "xous.uf2", "swap.uf2"]);
     assert_eq!(on_drive(&sandbox), 3);
@@ -92,15 +92,17 @@ fn a_developer_key_needs_yes_where_there_is_no_terminal() {
     assert_eq!(on_drive(&sandbox), 3);
 }
 
-/// What `flash` says that the device will do.
-fn forecast(ran: &Ran) -> Vec<&str> {
-    let summary = ran.stderr.split_once("the device will\n").map_or("", |(_, rest)| rest);
-    let lines = summary.lines().take_while(|line| !line.is_empty());
-    lines.filter_map(|line| line.split_once("= note: ").map(|(_, note)| note)).collect()
+/// The code of each thing that `flash` says that the device will do.
+pub fn forecast(ran: &Ran) -> Vec<&str> {
+    let is_harm = |warning: &&str| {
+        warning.starts_with("with `") && warning.lines().next().unwrap().contains("the device will")
+    };
+    let warnings = ran.stderr.split("warning: ").filter(is_harm);
+    warnings.map(|it| it.split("explain ").nth(1).unwrap().lines().next().unwrap()).collect()
 }
 
 #[test]
-fn it_says_what_each_file_will_do_and_a_script_must_consent_to_an_erasure_or_a_halt() {
+fn it_says_what_each_file_will_do_and_a_script_must_consent() {
     let sandbox = sandbox();
     let stage = |name: &str, sign: &str| {
         let keys = "format = 'baremetal'\nboard = 'dabao'\nkernel.elf = 'loader'";
@@ -110,14 +112,14 @@ fn it_says_what_each_file_will_do_and_a_script_must_consent_to_an_erasure_or_a_h
         format!("format = 'xous-app'\nboard = 'dabao'\nxip = [{{ elf = 'a' }}]\n{sign}")
     };
     let counted = "sign = { key = 'own.pem', anti-rollback = 20 }";
-    let (erases, halts, refuses) = ("erase its secrets", "halt, unless", "refuse the file");
-    for (keys, harms, needs_yes) in [
-        (baosec("sign.key = 'dev'"), &[erases][..], true),
-        (stage("baremetal", "sign.key = 'dev'"), &[erases], true),
-        (app("sign.key = 'dev'"), &[halts], true),
-        (app(counted), &["burn its `app` anti-rollback counter up to 20", refuses], false),
-        (baosec(OWN_KEY), &[refuses], false),
-        (stage("boot1", OWN_KEY), &[refuses, erases], true),
+    let (erases, halts, refuses) = ("erases-secrets", "needs-developer-mode", "refused-file");
+    for (keys, harms, refusal) in [
+        (baosec("sign.key = 'dev'"), &[erases][..], "developer-key"),
+        (stage("baremetal", "sign.key = 'dev'"), &[erases], "developer-key"),
+        (app("sign.key = 'dev'"), &[halts], "developer-key"),
+        (app(counted), &["raises-counter", refuses], "consent"),
+        (baosec(OWN_KEY), &[refuses], "consent"),
+        (stage("boot1", OWN_KEY), &[refuses, erases, "replaces-boot1"], "developer-key"),
     ] {
         if keys.contains("boot1") {
             sandbox.add_loader(0x6002_0400, 0x6100_0000);
@@ -126,11 +128,11 @@ fn it_says_what_each_file_will_do_and_a_script_must_consent_to_an_erasure_or_a_h
         } else {
             sandbox.add_stand_in_loader("", "");
         }
-        let unasked = run(&sandbox, &keys, "flash --to drive --quiet").exits(needs_yes.into());
-        assert_eq!(on_drive(&sandbox) == 0, needs_yes, "{keys}");
+        let unasked = run(&sandbox, &keys, "flash --to drive --quiet");
+        let unasked = unasked.fails(&["no terminal", &format!("explain {refusal}")]);
+        assert_eq!(on_drive(&sandbox), 0, "{keys}");
         let said = forecast(&unasked);
-        assert_eq!(said.len(), harms.len(), "{}", unasked.stderr);
-        assert!(said.iter().zip(harms).all(|(line, harm)| line.starts_with(harm)), "{said:?}");
+        assert_eq!(said, harms, "{}", unasked.stderr);
         assert_eq!(forecast(&run(&sandbox, &keys, "flash --to drive --yes").ok()), said);
 
         fs::remove_dir_all(sandbox.path("drive")).unwrap();
@@ -147,10 +149,12 @@ fn it_says_how_to_start_the_device() {
     let (start, keep_on) = ("to start the device, press PROG", "do not press RESET");
     let dabao = baosec(OWN_KEY).replace("baosec", "dabao");
     run(&sandbox, &dabao, "flash --to drive --yes").ok().says(&[start]).never_says(keep_on);
-    run(&sandbox, &baosec(OWN_KEY), "flash --to drive --quiet").ok().says(&[start, keep_on]);
+    run(&sandbox, &baosec(OWN_KEY), "flash --to drive --quiet --yes").ok().says(&[start, keep_on]);
     let with_flasher = |program: &str| baosec(&format!("{OWN_KEY}\nflasher = ['{program}']"));
-    run(&sandbox, &with_flasher("true"), "flash").ok().says(&[start, keep_on]);
-    run(&sandbox, &with_flasher("false"), "flash").exits(1).never_says(start);
+    run(&sandbox, &with_flasher("true"), "flash --yes").ok().says(&[start, keep_on]);
+    run(&sandbox, &with_flasher("false"), "flash --yes")
+        .fails(&["`false` failed"])
+        .never_says(start);
 }
 
 #[test]
@@ -193,7 +197,7 @@ fn what_cannot_be_flashed_is_refused() {
     }
     assert_eq!(on_drive(&sandbox), 0);
     fs::create_dir(sandbox.path("drive/xous.uf2")).unwrap();
-    sandbox.run(&format!("flash --to drive {FLAGS}")).fails(&["xous.uf2", "only a part"]);
+    sandbox.run(&format!("flash --to drive --yes {FLAGS}")).fails(&["only a part of `xous.uf2`"]);
 
     sandbox.add_loader(0x6002_0400, 0x6100_0000);
     run(&sandbox, &stage("boot1"), "flash --to drive --yes")
@@ -225,7 +229,7 @@ fn a_flasher_gets_the_files_and_its_status_is_passed_on() {
 fn placeholders_are_filled_and_an_unknown_one_draws_a_warning() {
     let sandbox = sandbox();
     let dir = sandbox.path("out/x").display().to_string();
-    for (key, command) in [("runner", "run"), ("flasher", "flash")] {
+    for (key, command) in [("runner", "run"), ("flasher", "flash --yes")] {
         let words = "['echo', '{uf2}', 'd={dir}', '${HOME}', '{}', '{imgae}']";
         let ran = run(&sandbox, &baosec(&format!("{OWN_KEY}\n{key} = {words}")), command).ok();
         assert_eq!(ran.stdout, format!("{dir}/xous.uf2 d={dir} ${{HOME}} {{}} {{imgae}}\n"));

@@ -2,10 +2,11 @@
 
 use std::fs;
 
-use super::flash::copied;
+use super::flash::{copied, forecast};
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::record::{list_post_quantum_key, sign_post_quantum};
 use crate::support::slh_dsa::PostQuantumKey;
+use crate::support::tmux::Tmux;
 use crate::support::{Ran, Sandbox};
 
 /// With a Baosec's files, signed with `sign`, in `release`.
@@ -104,13 +105,74 @@ fn boot1_goes_alone_and_boot0_not_at_all() {
     }
     refused(&sandbox, "boot0 --yes", &["boot0 cannot be written"]);
     refused(&sandbox, "release boot1 --yes", &["boot1 by itself"]);
+    refused(&sandbox, "boot1", &["lose its boot1", "August 2026", "`boot-updater.uf2`"]);
     flash(&sandbox, "boot1 --yes").0.ok().says(&["`ALTCHIP`", "press RESET"]);
+}
+
+#[test]
+fn each_file_goes_only_to_the_drive_of_a_stage_that_it_does_not_overwrite() {
+    let sandbox = release(BY_DEV);
+    for (stage, address) in [("boot1", 0x6002_0400), ("baremetal", 0x6006_0400)] {
+        sandbox.link_for_baochip("p", "9: j 9b", address);
+        let keys = "format = 'baremetal'\nboard = 'dabao'\nkernel.elf = 'p'";
+        sandbox.build_into(&format!("{keys}\nstage = '{stage}'\n{BY_DEV}"), stage);
+    }
+    for drive in ["ALTCHIP", "BAOCHIP"] {
+        fs::create_dir(sandbox.path(drive)).unwrap();
+    }
+    std::os::unix::fs::symlink("ALTCHIP", sandbox.path("link")).unwrap();
+    for files in ["release", "release/loader.bin", "baremetal", "p --key dev"] {
+        for drive in ["ALTCHIP", "link", "ALTCHIP/."] {
+            let ran = sandbox.run(&format!("flash {files} --to {drive} --yes"));
+            ran.fails(&["would overwrite alt-boot1 as it runs", "explain alt-boot1"]);
+        }
+    }
+    sandbox.run("flash boot1 --to BAOCHIP --yes").fails(&["boot1 cannot write over itself"]);
+    let count = |drive: &str| fs::read_dir(sandbox.path(drive)).unwrap().count();
+    assert_eq!([count("ALTCHIP"), count("BAOCHIP")], [0, 0]);
+
+    sandbox.run("flash boot1 --to ALTCHIP --yes").ok();
+    sandbox.run("flash release/xous.uf2 --to ALTCHIP --yes").ok();
+    sandbox.run("flash baremetal --to BAOCHIP --yes").ok();
+    assert_eq!([count("ALTCHIP"), count("BAOCHIP")], [2, 1]);
+}
+
+#[test]
+fn a_loader_for_another_board_needs_consent() {
+    let sandbox = Sandbox::with_keys();
+    sandbox.link_for_baochip("loader", "9: j 9b\n.ascii \"LOADER.SETBOARD\"", 0x6006_0400);
+    sandbox
+        .build(&format!("board = 'baosec'\n{KERNEL_AND_INIT}\nloader.elf = 'loader'\n{BY_DEV}"))
+        .ok();
+    let harms = |board: &str| {
+        let (ran, copied) = flash(&sandbox, &format!("out/x/loader.uf2 --board {board}"));
+        assert!(copied.is_empty());
+        forecast(&ran).join(" ")
+    };
+    assert_eq!(harms("baosec"), "erases-secrets");
+    assert_eq!(harms("dabao"), "erases-secrets does-not-fit");
+}
+
+#[test]
+fn ctrl_c_during_a_copy_says_what_the_device_holds() {
+    let sandbox = release(BY_DEV);
+    // Writing to a pipe blocks, as a stalled drive does.
+    fs::create_dir(sandbox.path("drive")).unwrap();
+    assert!(sandbox.command("mkfifo").arg("drive/xous.uf2").status().unwrap().success());
+    let tmux = Tmux::start(&sandbox, [120, 80], "flash release --to drive --yes");
+    tmux.wait_for("Copying xous.uf2");
+    tmux.command("send-keys C-c");
+    let history = tmux.ends_with_status(130);
+    for note in ["all of `loader.uf2`", "only a part of `xous.uf2`", "`swap.uf2` was not written"] {
+        assert!(history.contains(note), "{history}");
+    }
+    assert!(!sandbox.path("drive/swap.uf2").exists());
 }
 
 #[test]
 fn the_developers_post_quantum_signature_needs_consent() {
     let sandbox = release("sign = { key = 'one.pem', public-keys = ['one.pub'] }");
-    flash(&sandbox, "release/loader.bin").0.ok().says(&["if the device is a stock one"]);
+    assert_eq!(forecast(&flash(&sandbox, "release/loader.bin").0), ["refused-file"]);
     let key = PostQuantumKey::new(2);
     sandbox.rewrite("release/loader.bin", "loader.bin", |file| {
         list_post_quantum_key(file, 3, &key, b"dev ");

@@ -38,7 +38,7 @@ mod start;
 mod xous;
 
 pub use address::{Physical, Window};
-pub use boards::Board;
+pub use boards::{BOARD_TYPE, Board};
 pub use bus::{Peripheral, Support};
 pub use cpu::{Cause, Exception};
 pub use event::{Actor, Awaited, Event, Resource, Stream, Thread, Unemulated};

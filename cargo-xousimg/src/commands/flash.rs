@@ -31,7 +31,7 @@ pub struct Args {
     monitor: bool,
     #[command(flatten)]
     serial: SerialFlags,
-    /// Do not ask, even if the files will erase the device's secrets or will not boot
+    /// Do not ask, even if the files will erase the device's secrets, replace boot1 or not boot
     #[arg(short, long)]
     yes: bool,
     /// The board that must boot the files [default: detected from the files]

@@ -164,8 +164,8 @@ const FLASH: &[CommandHelp] = &[
         name: "flash",
         paragraph: "For a Dabao or a Baosec, hold PROG while you plug the board in. For other \
             boards, this runs the image's `flasher`. It first verifies the files, and boots them in \
-            the emulator if it has a loader and a kernel. It asks before any step that cannot be \
-            undone, such as erasing the device's secrets.",
+            the emulator if they are a whole system. It asks before it writes files that will not \
+            boot, and before any step that cannot be undone, such as erasing the device's secrets.",
         examples: &["flash --monitor", "flash --port /dev/ttyACM0", "flash loader.uf2 xous.uf2"],
     },
     CommandHelp {

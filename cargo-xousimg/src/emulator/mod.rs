@@ -32,7 +32,7 @@ pub use self::attachments::{Attachments, Serial};
 pub use self::ending::Ending;
 pub use self::plan::{Plan, Purpose};
 use self::power_on::PoweredOn;
-pub use self::power_on::emulated_board;
+pub use self::power_on::{board_type_counter_after_loader, emulated_board};
 use self::qemu_flags::QemuFlags;
 use self::session::Session;
 use self::wiring::Wiring;

@@ -1,8 +1,12 @@
 //! Makes the machine for a plan, with the files in its flash, and says what was set up for them.
 
+use std::time::Duration;
+
 use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
 use xousimg::{Diagnostic, Diagnostics, Region, Result, Role, reference_keys};
-use xousimg_emulator::{Board, Machine, Physical, Stage, Start};
+use xousimg_emulator::{
+    AddressSpace, BOARD_TYPE, Board, Machine, Pause, Physical, Slice, Stage, Start,
+};
 use xousimg_model::board::Platform;
 use xousimg_model::units::human_size;
 
@@ -93,6 +97,28 @@ pub fn machine(
     }
     plan.subject().inspect(|&subject| machine.prepare(subject.clone()));
     Ok(PoweredOn { machine, board })
+}
+
+/// A Baochip's board-type counter once the loader of `device` has set up the chip, if it was
+/// `before`. A loader that wants another type raises the counter, and restarts the chip.
+pub fn board_type_counter_after_loader(device: &DeviceImage, before: u32) -> Result<u32> {
+    const SLICE: Slice = Slice { instructions: 100_000, max_sleep: Duration::from_millis(10) };
+    /// The loader of the DEF CON 34 badge restarts the chip after 23.
+    const SLICES: usize = 200;
+    let Some(loader) = device.file(Role::Loader) else { return Ok(before) };
+    let start = Start { reference_keys: reference_keys(), ..start_of(Some(loader), device) };
+    let mut machine = Machine::new(&emulated_board(&device.board)?, start);
+    program(&mut machine, device)?;
+    let mut counter = before.to_le_bytes();
+    machine.program(Physical(BOARD_TYPE), &counter).ok();
+    for _ in 0..SLICES {
+        if let Pause::Blocked(_) = machine.run(SLICE) {
+            break;
+        }
+        machine.take_events();
+    }
+    machine.read_memory(AddressSpace::default(), BOARD_TYPE, &mut counter);
+    Ok(u32::from_le_bytes(counter))
 }
 
 /// Where the stage before `file` enters it.

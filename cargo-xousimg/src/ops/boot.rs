@@ -64,7 +64,7 @@ pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck>
     let ending = emulator::boot(&Plan::new(device, Purpose::Trial), terminal)?;
     let doubts: Vec<Diagnostic> = match &ending {
         Ending::Interrupted { .. } => {
-            return Err(Diagnostic::error("boot", "the boot was interrupted").into());
+            return Err(Diagnostic::error("interrupted", "the boot was interrupted").into());
         }
         Ending::Booted { stages, programs, waits, doubts } if doubts.is_empty() => {
             for wait in waits {

@@ -3,7 +3,7 @@
 use std::io;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, mpsc};
 use std::thread;
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ pub const BROKEN_PIPE: u8 = 13;
 
 /// `timeout` sends its signal twice in a row, which must not cut the ending short.
 const GRACE: Duration = Duration::from_millis(250);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Handlers cannot be taken back, so they are installed once and steered by these.
 #[derive(Default)]
@@ -24,12 +25,13 @@ struct Flags {
     caught: Arc<AtomicUsize>,
 }
 
+static FLAGS: OnceLock<io::Result<Flags>> = OnceLock::new();
+
 /// While this lives, a first signal is only noted. A later one ends the tool as usual.
 pub struct Signals(&'static Flags);
 
 impl Signals {
     pub fn catch() -> Result<Signals> {
-        static FLAGS: OnceLock<io::Result<Flags>> = OnceLock::new();
         let flags = FLAGS.get_or_init(install).as_ref().map_err(|error| {
             Diagnostic::error("io", format!("cannot watch for Ctrl-C: {error}"))
         })?;
@@ -38,8 +40,38 @@ impl Signals {
     }
 
     pub fn caught(&self) -> Option<u8> {
-        Some(self.0.caught.load(Ordering::SeqCst) as u8).filter(|&signal| signal != 0)
+        self.0.caught()
     }
+
+    /// For `work` that may block in the system. `None` if a signal comes first; `work` then goes on
+    /// until the tool ends.
+    pub fn wait_for<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Option<T> {
+        let (sender, done) = mpsc::channel();
+        thread::spawn(move || sender.send(work()));
+        loop {
+            if let Ok(result) = done.recv_timeout(POLL_INTERVAL) {
+                return Some(result);
+            }
+            if self.caught().is_some() {
+                return None;
+            }
+        }
+    }
+}
+
+impl Flags {
+    fn caught(&self) -> Option<u8> {
+        Some(self.caught.load(Ordering::SeqCst) as u8).filter(|&signal| signal != 0)
+    }
+}
+
+/// The status for a command that has failed, perhaps because a signal cut it short.
+pub fn failure_code() -> ExitCode {
+    let caught = FLAGS.get().and_then(|flags| flags.as_ref().ok()?.caught());
+    caught.map_or(ExitCode::FAILURE, exit_code)
 }
 
 impl Drop for Signals {

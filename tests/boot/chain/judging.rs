@@ -68,16 +68,13 @@ fn flash_boots_the_files_first_and_a_failure_needs_consent() {
         .says(&["Booted"])
         .never_says(failure);
 
-    // With a key that has no hazard of its own that needs consent.
     let sandbox = built("j .", "");
-    sandbox.run("keygen own.pem").ok();
-    sandbox.edit("x.toml", "key = 'dev'", "key = 'own.pem', public-keys = ['own.pem']");
     sandbox.edit("x.toml", "[images.app]", "[images.app]\nsystem = 'os'");
     let said = ["the loader never reached the kernel", failure, "give `--yes`"];
     sandbox.on_project("flash os --to drive").fails(&said);
     sandbox.on_project("flash app --to drive").fails(&said);
     sandbox.run("flash out/os/loader.uf2 out/os/xous.uf2 --to drive").fails(&said);
     assert_eq!(fs::read_dir(sandbox.path("drive")).unwrap().count(), 0);
-    sandbox.run("flash out/os/loader.uf2 --to drive").ok().never_says("Booting");
+    sandbox.run("flash out/os/loader.uf2 --to drive --yes").ok().never_says("Booting");
     sandbox.on_project("flash os --to drive --yes").ok().says(&[failure, "Flashed"]);
 }

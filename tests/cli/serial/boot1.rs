@@ -30,8 +30,22 @@ pub enum Fault {
     Unplugged,
 }
 
+/// The lines that matter of a new device's answer to `audit`.
+const AUDIT: &str = "Board type reads as: Dabao\r\n\
+    Boot partition is: Ok(PrimaryPartition)\r\n\
+    Semver is: v0.10.2-0-g0123abcde\r\n\
+    Stage       key0     key1     key2     key3\r\n\
+    boot1       enabled  enabled  enabled  enabled  \r\n\
+    next stage  enabled  enabled  enabled  enabled  \r\n\
+    Boot1: key 0/0 (bao1) -> 60020000\r\n\
+    Collateral erased\r\n";
+
 #[derive(Default)]
 pub struct Boot1 {
+    /// A text of [`AUDIT`], and what this device says in its place.
+    pub audit_differs: Option<(&'static str, &'static str)>,
+    /// A Dabao's, if `None`.
+    pub board_type: Option<&'static str>,
     /// It wants a CRC with each block, and can write swap.
     pub has_crc: bool,
     /// By the number of the `uf2` command.
@@ -121,6 +135,12 @@ impl Boot1 {
                 String::new()
             }
             (["boot"], _) => "Booting\r\nthe app runs\r\n".to_owned(),
+            (["audit"], _) => {
+                self.audit_differs.map_or(AUDIT.to_owned(), |(old, new)| AUDIT.replace(old, new))
+            }
+            (["boardtype"], _) => {
+                format!("Board type is set to: {}\r\n", self.board_type.unwrap_or("Dabao"))
+            }
             (["lockdown"], _) => String::new(),
             _ => {
                 let word = words.first().unwrap_or(&"");

@@ -21,7 +21,7 @@ fn built(board: &str) -> Sandbox {
     sandbox
 }
 
-fn flash(sandbox: &Sandbox, boot1: Boot1, words: &str) -> (Ran, Boot1) {
+pub fn flash(sandbox: &Sandbox, boot1: Boot1, words: &str) -> (Ran, Boot1) {
     let plugged = boot1.plug_in(sandbox);
     (sandbox.run(&format!("flash --port port {words}")), plugged.unplug())
 }
@@ -56,7 +56,7 @@ fn an_image_is_written_and_started_and_its_console_shown() {
     assert_holds(&sandbox, &boot1, "out/x/xous.uf2");
     let mut commands = boot1.commands;
     commands.dedup();
-    assert_eq!(commands, ["localecho", "uf2", "localecho", "boot"]);
+    assert_eq!(commands, ["boardtype", "audit", "localecho", "uf2", "localecho", "boot"]);
 }
 
 #[test]
@@ -64,7 +64,7 @@ fn nothing_is_written_without_consent_or_started_without_monitor() {
     let sandbox = built("dabao");
     let (ran, boot1) = flash(&sandbox, Boot1::default(), "out/x");
     ran.fails(&["needs your consent"]);
-    assert!(boot1.commands.is_empty());
+    assert_eq!(boot1.commands, ["boardtype", "audit"]);
     let (ran, boot1) = flash(&sandbox, Boot1::default(), "out/x --yes");
     ran.ok().says(&["Next to start the device"]);
     assert!(!boot1.commands.contains(&"boot".to_owned()) && !boot1.is_echo_off);
@@ -82,7 +82,7 @@ fn after_the_drive_or_a_flasher_the_port_only_starts_the_device() {
     let (ran, boot1) = flash(&sandbox, Boot1::default(), words);
     ran.ok().prints(&["the app runs"]);
     sandbox.assert_same("drive/xous.uf2", "out/x/xous.uf2");
-    assert_eq!(boot1.commands, ["boot"]);
+    assert_eq!(boot1.commands, ["boardtype", "audit", "boot"]);
 
     // A board with no boot1 is only watched.
     sandbox
@@ -190,7 +190,7 @@ fn a_terminal_shows_progress_and_ctrl_c_says_what_is_left() {
     let tmux = Tmux::start(&sandbox, [120, 60], "flash out/x --port port --yes");
     tmux.wait_for("% [=====");
     tmux.command("send-keys C-c");
-    let history = tmux.ends_with_status(1);
+    let history = tmux.ends_with_status(130);
     assert!(history.contains("interrupted") && history.contains("only a part"), "{history}");
     assert!(!plugged.unplug().is_echo_off);
 }

@@ -3,6 +3,7 @@
 mod boot1;
 mod flash;
 mod monitor;
+mod state;
 
 use std::io::Read;
 use std::time::Duration;

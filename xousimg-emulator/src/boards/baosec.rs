@@ -18,7 +18,8 @@ use crate::front_panel::Button;
 use crate::memory::{Bank, Technology};
 use crate::start::{Preset, Stage, Start};
 
-const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
+/// The address of the one-way counter that holds a Baochip's board type.
+pub const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
 const BAOSEC: u32 = 1;
 const SWAP_KEY: u32 = SLOTS + 259 * LINE;
 

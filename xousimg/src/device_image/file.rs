@@ -9,7 +9,10 @@ use crate::address::LoadOffset;
 use crate::formats::uf2;
 use crate::formats::xous::tags::Placement;
 use crate::parse::{Content, Image};
-use crate::{Board, PublicKey, Region, Role, Version};
+use crate::{Board, PublicKey, Region, Role, Stage, Version};
+
+/// What Baochip's alt-boot1 prints as it starts.
+pub const ALT_BOOT1_BANNER: &str = "Alt-Boot1 up!";
 
 /// An [`Image`], or a reference to one. The verifier borrows its files, and a run owns them.
 pub trait HoldsImage {
@@ -202,6 +205,13 @@ impl<I: HoldsImage> DeviceFile<I> {
         let is_code = matches!(self.image().content, Content::Code(_));
         self.role() == Role::Baremetal
             || is_code && self.role() == Role::Loader && self.image().stage.is_some()
+    }
+
+    /// Whether it is an alt-boot1. Baochip's is signed as a bare-metal program.
+    pub fn is_alt_boot1(&self) -> bool {
+        self.image().stage == Some(Stage::AltBoot1)
+            || self.role() == Role::Baremetal
+                && memchr::memmem::find(self.bytes(), ALT_BOOT1_BANNER.as_bytes()).is_some()
     }
 
     /// The main RAM that its argument block states.

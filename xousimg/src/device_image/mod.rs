@@ -10,7 +10,9 @@ mod unsigned_data;
 use std::fmt;
 use std::sync::Arc;
 
-pub use self::file::{DeviceFile, HoldsImage, Process, ProcessKind, Rank, Source};
+pub use self::file::{
+    ALT_BOOT1_BANNER, DeviceFile, HoldsImage, Process, ProcessKind, Rank, Source,
+};
 pub use self::unsigned_data::UnsignedData;
 use crate::flash::Place;
 use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, Region, Result, Role};

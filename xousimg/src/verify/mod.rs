@@ -163,7 +163,7 @@ impl Verifier<'_> {
         self.check_all_contents(image, &device, &elves, board, &mut verdict);
         // Only a kernel's memory map tells one board from another.
         let known_board = board.filter(|_| self.board.is_some() || device.kernel().is_some());
-        fit::check(&device, &elves, known_board, &mut verdict.problems);
+        fit::check(&device, &elves, known_board, &mut verdict);
         verdict
     }
 

@@ -65,6 +65,10 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
+    pub fn has_strays(&self) -> bool {
+        !self.strays.is_empty()
+    }
+
     /// Writes again each of `all` that a stray write may have hit. Returns the other strays.
     pub fn mend(&mut self, all: &[Uf2Block<'_>]) -> Outcome<Vec<Area>> {
         let mut elsewhere = Vec::new();
@@ -86,7 +90,7 @@ impl<'a> Writer<'a> {
     /// The user's own typing is to be echoed again. A board that has failed is not waited for.
     pub fn finish(self) {
         let last_line = self.boot1.last_line.take();
-        if let Ok(Some(_)) = self.boot1.probe() {
+        if let Ok(Some(_)) = self.boot1.probe(ANSWER_TIME) {
             drop(self.boot1.command("localecho on"));
         }
         self.boot1.last_line = last_line;

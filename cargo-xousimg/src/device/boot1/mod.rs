@@ -3,14 +3,17 @@
 //! boot1 runs two commands together if they reach it at once, so only one is ever on its way.
 
 mod blocks;
+mod state;
 
 use std::io;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use xousimg::device_image::ALT_BOOT1_BANNER;
 use xousimg::{Diagnostic, Diagnostics, Result};
 
 pub use self::blocks::{Writer, is_swap};
+pub use self::state::{Audit, BoardType};
 use super::serial::Port;
 
 /// For each command, and for each block.
@@ -29,6 +32,9 @@ pub struct Boot1 {
     unread: Vec<u8>,
     last_line: Option<String>,
     probes: u32,
+    /// Whether the last stage to print its banner was alt-boot1. A port that is opened late has
+    /// missed the banner.
+    pub has_greeted_as_alt_boot1: bool,
 }
 
 /// Why talking to boot1 has failed.
@@ -56,7 +62,13 @@ impl Boot1 {
             let message = format!("the board at `{}` is running Xous, not boot1", port.name);
             return Err(Diagnostic::error("boot1", message).help(HOW_TO_ENTER).into());
         }
-        let mut boot1 = Boot1 { port, unread: Vec::new(), last_line: None, probes: 0 };
+        let mut boot1 = Boot1 {
+            port,
+            unread: Vec::new(),
+            last_line: None,
+            probes: 0,
+            has_greeted_as_alt_boot1: false,
+        };
         match boot1.get_in_step() {
             Ok(()) => Ok(boot1),
             Err(Failure::NoAnswer) => {
@@ -70,8 +82,8 @@ impl Boot1 {
         }
     }
 
-    pub fn port_name(&self) -> &str {
-        &self.port.name
+    pub fn port(&self) -> &Port {
+        &self.port
     }
 
     /// Has boot1 start the files in flash. It gives no answer; the console shows what follows.
@@ -103,9 +115,7 @@ impl Boot1 {
                             write boot1";
                 error(message).help(help)
             }
-            Failure::Interrupted => {
-                error("flashing was interrupted".to_owned()).help("flash again")
-            }
+            Failure::Interrupted => super::interrupted(),
         }
     }
 
@@ -121,16 +131,16 @@ impl Boot1 {
 
     /// Afterwards boot1 has no command half typed, and no answer still on its way.
     fn get_in_step(&mut self) -> Outcome<()> {
-        retry(self, Boot1::probe, |_| Ok(())).map(drop)
+        retry(self, |boot1| boot1.probe(ANSWER_TIME), |_| Ok(())).map(drop)
     }
 
     /// Sends a word that is no command, and that spoils any command that it is added to. If boot1
     /// names that word, returns the lines that came before.
-    fn probe(&mut self) -> Outcome<Option<Vec<String>>> {
+    fn probe(&mut self, patience: Duration) -> Outcome<Option<Vec<String>>> {
         self.probes += 1;
         let word = format!("?{}-{}", std::process::id(), self.probes);
         self.type_slowly(&word)?;
-        let deadline = Instant::now() + ANSWER_TIME;
+        let deadline = Instant::now() + patience;
         let mut earlier = Vec::new();
         while let Some(line) = self.read_line(deadline)? {
             if line.strip_prefix(UNKNOWN_COMMAND) == Some(&word) {
@@ -146,6 +156,10 @@ impl Boot1 {
 
     /// Sends a command, and returns once boot1 is known to have understood it, with its answer.
     fn command(&mut self, text: &str) -> Outcome<Vec<String>> {
+        self.command_within(text, ANSWER_TIME)
+    }
+
+    fn command_within(&mut self, text: &str, patience: Duration) -> Outcome<Vec<String>> {
         let attempt = |boot1: &mut Boot1| {
             boot1.type_slowly(text)?;
             // It ends the line even when it does not echo.
@@ -155,7 +169,7 @@ impl Boot1 {
             let was_garbled = |line: &String| {
                 line.strip_prefix(UNKNOWN_COMMAND).is_some_and(|heard| heard != text)
             };
-            Ok(boot1.probe()?.filter(|answer| !answer.iter().any(was_garbled)))
+            Ok(boot1.probe(patience)?.filter(|answer| !answer.iter().any(was_garbled)))
         };
         retry(self, attempt, Boot1::get_in_step)
     }
@@ -174,6 +188,9 @@ impl Boot1 {
             if let Some(end) = self.unread.iter().position(|&byte| byte == b'\n') {
                 let line: Vec<u8> = self.unread.drain(..=end).collect();
                 let line = String::from_utf8_lossy(&line).trim().to_owned();
+                if line.contains("Boot1 up!") {
+                    self.has_greeted_as_alt_boot1 = line.contains(ALT_BOOT1_BANNER);
+                }
                 if !line.is_empty() {
                     self.last_line = Some(line.clone());
                 }

@@ -55,6 +55,11 @@ impl Port {
         Ok(Port { name, handle, baud: options.baud, board, others })
     }
 
+    /// Whether it is a Baochip's own port, and not an adapter on its UART.
+    pub fn is_baochips_usb(&self) -> bool {
+        self.board.is_some()
+    }
+
     /// Whether its USB ids say that the board has left boot1.
     pub fn is_running_xous(&self) -> bool {
         self.board.as_ref().is_some_and(|board| !board.is_in_boot1)

@@ -11,6 +11,7 @@ use xousimg_model::text::quoted_list;
 
 use self::volumes::Volume;
 use crate::os::files::{io_error, shown};
+use crate::os::signals::Signals;
 
 /// Which boot stage shows the drive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +22,9 @@ pub enum Label {
 }
 
 impl Label {
-    fn text(self) -> &'static str {
+    const ALL: [Label; 2] = [Label::Boot1, Label::AltBoot1];
+
+    pub fn text(self) -> &'static str {
         match self {
             Label::Boot1 => "BAOCHIP",
             Label::AltBoot1 => "ALTCHIP",
@@ -36,9 +39,33 @@ impl Label {
     }
 }
 
+fn list() -> std::result::Result<Vec<Volume>, String> {
+    volumes::list(&Label::ALL.map(Label::text))
+}
+
+/// Whether the only Baochips on this machine are in alt-boot1, mounted or not.
+pub fn shows_only_alt_boot1() -> bool {
+    let volumes = list().unwrap_or_default();
+    !volumes.is_empty() && volumes.iter().all(|volume| volume.label == Label::AltBoot1.text())
+}
+
+/// The system's word counts first. Without it, a desktop names a mount point after the label.
+fn label_of(dir: &Path, volumes: &[Volume]) -> Option<Label> {
+    let real = dir.canonicalize().unwrap_or_else(|_| dir.to_owned());
+    let holds_dir = |volume: &&Volume| {
+        let mount_point = volume.dir.as_ref().and_then(|dir| dir.canonicalize().ok());
+        mount_point.is_some_and(|mount_point| real.starts_with(mount_point))
+    };
+    let is_it = |label: &Label| match volumes.iter().find(holds_dir) {
+        Some(volume) => volume.label == label.text(),
+        None => [dir, &real].iter().any(|dir| volumes::is_named_after(dir, label.text())),
+    };
+    Label::ALL.into_iter().find(is_it)
+}
+
 /// The one mounted drive with this label.
 pub fn find(label: Label) -> Result<Drive> {
-    let volumes = volumes::list(&[label.text(), label.other().text()]).map_err(|error| {
+    let volumes = list().map_err(|error| {
         Diagnostic::error("no-drive", format!("cannot list this machine's drives: {error}"))
             .help("name the drive's directory with `--to DIR`")
     })?;
@@ -84,7 +111,8 @@ fn no_drive(volumes: &[Volume], label: Label) -> Diagnostic {
             "plug the device in and start it in boot1, its boot loader, or give `--to DIR`"
         }
         Label::AltBoot1 => {
-            "only alt-boot1 can write boot1: flash an `alt-boot1` image, and boot it"
+            "only alt-boot1 can write boot1: flash an `alt-boot1` image, and boot it; or use \
+             Baochip's own updater, `boot-updater.uf2`, instead"
         }
     })
 }
@@ -109,17 +137,34 @@ impl Drive {
         &self.dir
     }
 
-    /// Returns once the device has the bytes. It acts on blocks as they arrive, so a temporary
-    /// name would protect nothing.
-    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        if !self.is_present() {
-            return Err(self.gone(format!("before `{name}` was written")));
+    /// `None` if the directory is no drive that can be recognised.
+    pub fn label(&self) -> Option<Label> {
+        label_of(&self.dir, &list().unwrap_or_default())
+    }
+
+    /// Fails if the drive has gone or a signal has come, before anything of `name` is written.
+    pub fn check_ready(&self, name: &str, signals: &Signals) -> Result<()> {
+        if signals.caught().is_some() {
+            return Err(super::interrupted().into());
         }
+        if self.is_present() {
+            Ok(())
+        } else {
+            Err(self.gone(format!("before `{name}` was written")))
+        }
+    }
+
+    /// Returns once the device has the bytes, or a signal comes. The device acts on blocks as they
+    /// arrive, so a temporary name would protect nothing.
+    pub fn write(&self, name: &str, bytes: &[u8], signals: &Signals) -> Result<()> {
         let path = self.dir.join(name);
-        let written = File::create(&path).and_then(|mut file| {
-            file.write_all(bytes)?;
+        let (target, bytes) = (path.clone(), bytes.to_vec());
+        let copy = move || {
+            let mut file = File::create(target)?;
+            file.write_all(&bytes)?;
             file.sync_all()
-        });
+        };
+        let written = signals.wait_for(copy).ok_or_else(super::interrupted)?;
         match written {
             Ok(()) => {
                 // Not every system can sync a directory, and the device needs only the blocks.
@@ -130,7 +175,7 @@ impl Drive {
                 Err(self.gone(format!("while `{name}` was being written: {error}")))
             }
             Err(error) => Err(io_error("write", &path)(error).map(|problem| {
-                problem.note(INCOMPLETE).help(
+                problem.help(
                     "check that the drive is plugged in, writable and not full, and flash again",
                 )
             })),
@@ -143,12 +188,10 @@ impl Drive {
 
     fn gone(&self, when: String) -> Diagnostics {
         let message = format!("the drive at `{}` went away {when}", shown(&self.dir));
-        let error = Diagnostic::error("drive-gone", message).note(INCOMPLETE);
+        let error = Diagnostic::error("drive-gone", message);
         error.help("plug the device in again, and flash again").into()
     }
 }
-
-const INCOMPLETE: &str = "the device may hold only a part of the image";
 
 /// A number for the file system that holds the directory `dir`, where the system has one.
 fn file_system(dir: &Path) -> io::Result<u64> {
@@ -194,11 +237,27 @@ mod tests {
     }
 
     #[test]
-    fn a_mount_point_without_its_drive_gets_no_file() {
+    fn a_mount_point_without_its_drive_is_noticed() {
         let dir = tempfile::tempdir().unwrap();
         let mut drive = Drive::open(dir.path()).unwrap();
         drive.file_system ^= 1;
-        assert!(drive.write("xous.uf2", b"x").unwrap_err().to_string().contains("went away"));
-        assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 0);
+        let refusal = drive.check_ready("xous.uf2", &Signals::catch().unwrap()).unwrap_err();
+        assert!(refusal.to_string().contains("went away"));
+    }
+
+    #[test]
+    fn a_directory_has_the_label_of_its_volume_or_else_of_its_name() {
+        let root = tempfile::tempdir().unwrap();
+        let label = |name: &str, volumes: &[Volume]| {
+            fs::create_dir_all(root.path().join(name)).unwrap();
+            label_of(&root.path().join(name), volumes)
+        };
+        for name in ["ALTCHIP", "ALTCHIP1", "ALTCHIP 1", "ALTCHIP/."] {
+            assert_eq!(label(name, &[]), Some(Label::AltBoot1));
+        }
+        assert_eq!([label("BAOCHIP", &[]), label("mnt/below", &[])], [Some(Label::Boot1), None]);
+        let mounted = |name: &str| [volume("ALTCHIP", root.path().join(name).to_str())];
+        assert_eq!(label("mnt/below", &mounted("mnt")), Some(Label::AltBoot1));
+        assert_eq!(label("BAOCHIP", &mounted("BAOCHIP")), Some(Label::AltBoot1));
     }
 }

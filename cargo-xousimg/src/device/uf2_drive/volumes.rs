@@ -71,10 +71,11 @@ fn add(volumes: &mut Vec<Volume>, label: &str, device: &Path, dir: Option<PathBu
     }
 }
 
-/// A second `LABEL` is mounted as `LABEL1`.
-fn is_named_after(dir: &Path, label: &str) -> bool {
+/// A second `LABEL` is mounted as `LABEL1`, or on macOS as `LABEL 1`.
+pub fn is_named_after(dir: &Path, label: &str) -> bool {
     let name = dir.file_name().unwrap_or_default().to_string_lossy();
-    name.strip_prefix(label).is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
+    name.strip_prefix(label)
+        .is_some_and(|rest| rest.trim_start().bytes().all(|byte| byte.is_ascii_digit()))
 }
 
 /// The four characters that the kernel's mount table writes in octal.

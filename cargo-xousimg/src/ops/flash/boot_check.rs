@@ -1,8 +1,9 @@
 //! Boots files in the emulator before they go to a device.
 
-use xousimg::device_image::{DeviceImage, Rank};
+use xousimg::device_image::{DeviceFile, DeviceImage};
 use xousimg::{Harm, Hazard, Result, Role};
 
+use super::safety::written;
 use crate::ops::boot::{BootCheck, check_boot};
 use crate::ui::terminal::Terminal;
 
@@ -14,6 +15,9 @@ pub fn hazards(device: &DeviceImage, terminal: &Terminal) -> Result<Vec<Hazard>>
         Some(_) => return Ok(Vec::new()),
         None if device.board.emulated_as.is_none() => {
             Some(format!("the emulator has no {} board", device.board.name))
+        }
+        None if device.boot_code().next().is_some_and(DeviceFile::is_alt_boot1) => {
+            Some("an alt-boot1 may use data of the device's boot1".to_owned())
         }
         None => {
             // A flasher may sign them.
@@ -29,8 +33,7 @@ pub fn hazards(device: &DeviceImage, terminal: &Terminal) -> Result<Vec<Hazard>>
         return Ok(Vec::new());
     };
     terminal.report_as_warning(*error);
-    let written = device.in_boot_order().filter(|file| file.source.rank != Rank::InSystem);
-    Ok(written
+    Ok(written(device)
         .map(|file| Hazard { harm: Harm::FailsToBoot, file: file.name().to_owned() })
         .collect())
 }

@@ -9,18 +9,25 @@ use crate::ui::terminal::{Terminal, to_stderr};
 
 /// Fails if nothing may be written. `yes` answers the question beforehand.
 pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {
-    if hazards.is_empty() {
+    let mut harms: Vec<Harm> = Vec::new();
+    for Hazard { harm, .. } in hazards {
+        if !harms.contains(harm) {
+            harms.push(*harm);
+            terminal.report(&warning(*harm, hazards).into());
+        }
+    }
+    if harms.is_empty() || yes {
         return Ok(());
     }
-    terminal.report(&summary(hazards).into());
-    if yes {
-        return Ok(());
-    }
-    let refusal = |message: &str, help: &str| {
-        Err(Diagnostic::error("developer-key", message).help(help).into())
+    let is_developers = |harm: &Harm| {
+        matches!(harm, Harm::ErasesSecrets | Harm::HaltsOutsideDeveloperMode | Harm::TrustsAnyone)
     };
+    let code = if harms.iter().any(is_developers) { "developer-key" } else { "consent" };
+    let refusal =
+        |message: &str, help: &str| Err(Diagnostic::error(code, message).help(help).into());
     if !io::stdin().is_terminal() || !io::stderr().is_terminal() {
-        if !hazards.iter().any(|hazard| needs_consent(hazard.harm)) {
+        // Whoever raises a count has stated it, and the device still boots.
+        if harms.iter().all(|harm| matches!(harm, Harm::RaisesCounter { .. })) {
             return Ok(());
         }
         let message = "nothing was flashed: this needs your consent, and there is no terminal to \
@@ -39,50 +46,70 @@ pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {
     )
 }
 
-/// Whether a script must give `--yes`. Any other harm is only a warning there.
-fn needs_consent(harm: Harm) -> bool {
+/// Names each of the `hazards` that does `harm`.
+fn warning(harm: Harm, hazards: &[Hazard]) -> Diagnostic {
+    let mut files: Vec<&str> =
+        hazards.iter().filter(|it| it.harm == harm).map(|it| it.file.as_str()).collect();
+    files.dedup();
+    let files = quoted_list(files);
+    let warning = |code: &'static str, what: &str| {
+        Diagnostic::warning(code, format!("with {files}, the device will {what}"))
+    };
     match harm {
-        Harm::ErasesSecrets
-        | Harm::HaltsOutsideDeveloperMode
-        | Harm::TrustsAnyone
-        | Harm::FailsToBoot => true,
-        Harm::RaisesCounter { .. } | Harm::DoesNotStart | Harm::NeedsOldBoot1 => false,
-    }
-}
-
-/// A line for each harm, with the files that do it.
-fn summary(hazards: &[Hazard]) -> Diagnostic {
-    let mut warning = Diagnostic::warning("flash", "after flashing and booting, the device will");
-    for Hazard { harm, .. } in hazards {
-        let causes = hazards.iter().filter(|other| other.harm == *harm);
-        let mut files: Vec<&str> = causes.map(|hazard| hazard.file.as_str()).collect();
-        files.dedup();
-        let line = format!("{} ({})", describe(*harm), quoted_list(files));
-        if !warning.notes.contains(&line) {
-            warning = warning.note(line);
+        Harm::ErasesSecrets => {
+            warning("erases-secrets", "erase its secrets for good, and stay in developer mode")
         }
-    }
-    warning
-}
-
-fn describe(harm: Harm) -> String {
-    match harm {
-        Harm::ErasesSecrets => "erase its secrets for good, and stay in developer mode".to_owned(),
-        Harm::HaltsOutsideDeveloperMode => {
-            "halt, unless it is in developer mode already; halting erases nothing".to_owned()
-        }
-        Harm::RaisesCounter { role, count } => format!(
-            "burn its `{}` anti-rollback counter up to {count}, and refuse Baochip's own files for \
-             good",
-            role.name()
+        Harm::HaltsOutsideDeveloperMode => warning(
+            "needs-developer-mode",
+            "halt, unless it is in developer mode already; halting erases nothing",
         ),
-        Harm::DoesNotStart => "refuse the file, if the device is a stock one; flashing overwrites \
-                               the file that works now"
-            .to_owned(),
-        Harm::NeedsOldBoot1 => {
-            "not start the program, if its boot1 is from Xous v0.10.2 or later".to_owned()
+        Harm::RaisesCounter { role, count } => warning(
+            "raises-counter",
+            &format!(
+                "burn its `{}` anti-rollback counter up to {count}, and refuse any lower count for \
+                 good",
+                role.name()
+            ),
+        ),
+        Harm::DoesNotStart => warning(
+            "refused-file",
+            "refuse the file, if the device is a stock one; flashing overwrites the file that works \
+             now",
+        ),
+        Harm::RevokedKey => {
+            warning("revoked-key", "refuse the file, since it has revoked the developer key")
+                .note("flashing overwrites the file that works now")
         }
-        Harm::FailsToBoot => "fail to boot, as the emulator did".to_owned(),
-        Harm::TrustsAnyone => "run code that anyone could have signed".to_owned(),
+        Harm::NeedsOldBoot1 => warning(
+            "needs-old-boot1",
+            "miss the program's start, if its boot1 is from Xous v0.10.2 or later",
+        ),
+        Harm::FailsToBoot => warning("fails-to-boot", "fail to boot, as the emulator did"),
+        Harm::DoesNotFit => {
+            warning("does-not-fit", "fail to boot, since the parts do not fit together")
+        }
+        Harm::TrustsAnyone => warning("trusts-anyone", "run code that anyone could have signed"),
+        Harm::ReplacesBoot1 => warning(
+            "replaces-boot1",
+            "lose its boot1, and may refuse the new one",
+        )
+        .note(
+            "boot0 refuses a boot1 whose anti-rollback count is below the device's, and Baochip \
+                 raised that count in August 2026",
+        )
+        .note("the device then starts only alt-boot1, and if that is overwritten, nothing at all")
+        .help("to update boot1, flash Baochip's own updater, `boot-updater.uf2`, instead"),
+        Harm::ChangesBoardType => warning("changes-board-type", "change its board type")
+            .note(
+                "a Dabao with another type ignores PROG, until you type `boardtype dabao` in boot1",
+            )
+            .help(
+                "go on only if the loader is for this board; a new Baosec has the type `dabao` too",
+            ),
+        Harm::UnknownStage => {
+            warning("unknown-stage", "overwrite alt-boot1, if that is the stage that runs")
+                .note("the board's answer to `audit` does not say which stage boot0 starts")
+                .help("go on only if the board's drive is labelled `BAOCHIP`")
+        }
     }
 }

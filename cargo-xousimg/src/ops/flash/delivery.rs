@@ -3,17 +3,18 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use xousimg::device_image::{DeviceImage, Rank};
+use xousimg::device_image::DeviceImage;
 use xousimg::{Diagnostic, Hazard, Result, Role};
 use xousimg_model::units::human_size;
 
-use super::uf2_files::{self, Uf2File};
-use super::{consent, over_serial};
+use super::uf2_files::{self, Uf2File, Written, with_holdings};
+use super::{consent, over_serial, safety};
 use crate::device::boot1::Boot1;
 use crate::device::serial::{Port, PortOptions};
 use crate::device::uf2_drive::{self, Drive, Label};
 use crate::ops::monitor::{MonitorOptions, Programs, monitor};
 use crate::os::files::shown;
+use crate::os::signals::Signals;
 use crate::ui::terminal::Terminal;
 
 /// Where files go, and what follows.
@@ -44,63 +45,75 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    pub fn label(&self) -> Label {
-        if self.writes(Role::Boot1) { Label::AltBoot1 } else { Label::Boot1 }
-    }
-
-    pub fn writes(&self, role: Role) -> bool {
-        self.device.file(role).is_some_and(|file| file.source.rank != Rank::InSystem)
-    }
-
     /// Nothing is written until all that is needed has been found.
-    pub fn deliver(self, destination: &Destination, terminal: &Terminal) -> Result<ExitCode> {
+    pub fn deliver(mut self, destination: &Destination, terminal: &Terminal) -> Result<ExitCode> {
         let files = uf2_files::of(&self.device)?;
+        let is_serial = destination.is_serial();
+        let find_drive = || self.find_drive(destination.to.as_deref(), terminal);
+        let drive = (!is_serial).then(find_drive).transpose()?;
         let greet = || Boot1::greet(Port::open(&destination.port)?);
-        let boot1 = if destination.is_serial() {
-            let mut boot1 = greet()?;
-            consent::ask(&self.hazards, destination.yes, terminal)?;
-            over_serial::write(&mut boot1, &files, terminal)?;
-            terminal.status("Flashed", format!("{} to {}", self.subject, boot1.port_name()));
-            Some(boot1)
-        } else {
-            let drive = self.find_drive(destination.to.as_deref(), terminal)?;
-            let boot1 = destination.monitor.as_ref().map(|_| greet()).transpose()?;
-            consent::ask(&self.hazards, destination.yes, terminal)?;
-            self.copy(&files, &drive, terminal)?;
-            boot1
-        };
+        let mut boot1 = (is_serial || destination.monitor.is_some()).then(greet).transpose()?;
+        self.hazards.extend(safety::boot1_hazard(&self.device));
+        if let Some(boot1) = &mut boot1 {
+            safety::check_port(&self.device, boot1, &mut self.hazards, terminal)?;
+        }
+        consent::ask(&self.hazards, destination.yes, terminal)?;
+
+        if let Some(drive) = &drive {
+            // The board may have gone on to another stage while the user thought.
+            safety::check_drive(&self.device, drive)?;
+            copy(&files, drive, terminal)?;
+            terminal.status("Flashed", format!("{} to {}", self.subject, shown(drive.dir())));
+        } else if let Some(boot1) = &mut boot1 {
+            over_serial::write(boot1, &files, terminal)?;
+            terminal.status("Flashed", format!("{} to {}", self.subject, boot1.port().name));
+        }
+        let (label, has_swap) = (self.label(), self.writes(Role::Swap));
         let (Some(boot1), Some(options)) = (boot1, &destination.monitor) else {
-            say_how_to_start(
-                self.label(),
-                self.writes(Role::Swap) && !destination.is_serial(),
-                terminal,
-            );
+            say_how_to_start(label, has_swap && !is_serial, terminal);
             return Ok(ExitCode::SUCCESS);
         };
-        let port = boot1
-            .boot()
-            .inspect_err(|_| say_how_to_start(self.label(), self.writes(Role::Swap), terminal))?;
+        let port = boot1.boot().inspect_err(|_| say_how_to_start(label, has_swap, terminal))?;
         monitor(port, Programs::of(&self.device), options, terminal)
     }
 
+    fn label(&self) -> Label {
+        if self.writes(Role::Boot1) { Label::AltBoot1 } else { Label::Boot1 }
+    }
+
+    fn writes(&self, role: Role) -> bool {
+        safety::written(&self.device).any(|file| file.role() == role)
+    }
+
     fn find_drive(&self, to: Option<&Path>, terminal: &Terminal) -> Result<Drive> {
-        let Some(dir) = to else { return uf2_drive::find(self.label()) };
-        if self.label() == Label::AltBoot1 {
+        let Some(dir) = to else {
+            safety::check_attached_drives(&self.device)?;
+            return uf2_drive::find(self.label());
+        };
+        let drive = Drive::open(dir)?;
+        safety::check_drive(&self.device, &drive)?;
+        if self.label() == Label::AltBoot1 && drive.label().is_none() {
             let note = "only the drive `ALTCHIP` can write boot1; the drive `BAOCHIP` ignores a \
                         boot1 file";
             terminal.status("Note", note);
         }
-        Drive::open(dir)
+        Ok(drive)
     }
+}
 
-    fn copy(&self, files: &[Uf2File], drive: &Drive, terminal: &Terminal) -> Result<()> {
-        for Uf2File { name, bytes } in files {
+fn copy(files: &[Uf2File], drive: &Drive, terminal: &Terminal) -> Result<()> {
+    let signals = Signals::catch()?;
+    let mut written = vec![Written::Nothing; files.len()];
+    let outcome =
+        files.iter().zip(&mut written).try_for_each(|(Uf2File { name, bytes }, written)| {
+            drive.check_ready(name, &signals)?;
             terminal.status("Copying", format!("{name} ({})", human_size(bytes.len() as u64)));
-            drive.write(name, bytes)?;
-        }
-        terminal.status("Flashed", format!("{} to {}", self.subject, shown(drive.dir())));
-        Ok(())
-    }
+            *written = Written::Part;
+            drive.write(name, bytes, &signals)?;
+            *written = Written::All;
+            Result::Ok(())
+        });
+    outcome.map_err(|problems| problems.map(|error| with_holdings(error, files, &written)))
 }
 
 /// The device stays in the boot stage that took the files.

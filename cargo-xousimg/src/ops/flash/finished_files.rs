@@ -34,8 +34,11 @@ pub fn flash_files(
     let (mut given, mut keys) = (device::read(paths)?, options.keys.clone());
     for Given { file, .. } in given.iter_mut().filter(|given| given.file.is_elf()) {
         let key = signing_key(file, &options.keys)?;
+        // The verifier knows the developer key, and the other files may have another signer.
+        if key.public().is_developer() {
+            keys.clear();
+        }
         elf_program::sign_in_memory(file, options.board.as_ref(), key, terminal)?;
-        keys.clear();
     }
     let device = device::choose(&given, Dialect::Loader)?;
     device.files.iter().try_for_each(check_file)?;
@@ -110,7 +113,7 @@ fn check_boot1_is_alone(device: &DeviceImage) -> Result<()> {
         return Ok(());
     }
     let message = "cannot flash boot1 together with other files";
-    let help =
-        "flash an alt-boot1 and start it, then flash boot1 by itself, and then the other files";
+    let help = "flash an alt-boot1 and start it, flash boot1 by itself, press RESET, and then flash \
+                the other files";
     Err(Diagnostic::error("flash", message).help(help).into())
 }

@@ -5,6 +5,7 @@ mod consent;
 mod delivery;
 mod finished_files;
 mod over_serial;
+mod safety;
 mod uf2_files;
 
 use std::process::ExitCode;
@@ -70,7 +71,7 @@ pub fn flash(
     let destination = &options.destination;
     match (route, device) {
         (Route::Flasher(words), device) => {
-            run_flasher(&built, words, device.as_ref(), &hazards, destination, terminal)
+            run_flasher(&built, words, device.as_ref(), hazards, destination, terminal)
         }
         (Route::Boot1, Some(device)) if built.files.uf2.is_some() => {
             let subject = format!("image `{}`", image.name);
@@ -117,7 +118,7 @@ fn run_flasher(
     built: &BuiltImage,
     words: &[String],
     device: Option<&DeviceImage>,
-    hazards: &[Hazard],
+    mut hazards: Vec<Hazard>,
     destination: &Destination,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
@@ -130,7 +131,11 @@ fn run_flasher(
             .help("add `sign.key`, unless the flasher signs the image");
         terminal.report(&warning.into());
     }
-    consent::ask(hazards, destination.yes, terminal)?;
+    if let Some(device) = device.filter(|device| device.board.uf2) {
+        safety::check_attached_drives(device)?;
+        hazards.extend(safety::boot1_hazard(device));
+    }
+    consent::ask(&hazards, destination.yes, terminal)?;
     let mut command = process::from_manifest(&image.path(""), &filled);
     terminal.status("Running", command_line(&command));
     let status = command.stdout(stdout_of_child()).status().map_err(|error| {

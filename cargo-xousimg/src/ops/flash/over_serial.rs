@@ -4,7 +4,7 @@ use xousimg::raw::{Uf2Block, baochip_uf2_blocks};
 use xousimg::{Area, Diagnostic, Result};
 use xousimg_model::units::{counted, human_size};
 
-use super::uf2_files::Uf2File;
+use super::uf2_files::{Uf2File, Written, with_holdings};
 use crate::device::boot1::{Boot1, Failure, Writer, is_swap};
 use crate::os::signals::Signals;
 use crate::ui::progress::Bar;
@@ -12,43 +12,49 @@ use crate::ui::terminal::Terminal;
 
 pub fn write(boot1: &mut Boot1, files: &[Uf2File], terminal: &Terminal) -> Result<()> {
     let signals = Signals::catch()?;
-    let (outcome, sent) = match Writer::start(boot1, &signals) {
-        Ok(mut writer) => {
-            let (outcome, sent) = (write_all(&mut writer, files, terminal), writer.sent);
-            writer.finish();
-            (outcome, sent)
-        }
-        Err(failure) => (Err(failure), 0),
-    };
-    outcome.map_err(|failure| {
-        let note = match sent {
-            0 => "nothing was written",
-            _ => "the device holds only a part of the files",
-        };
-        boot1.error(&failure).note(note).into()
-    })
+    let mut written = vec![Written::Nothing; files.len()];
+    let outcome = Writer::start(boot1, &signals).and_then(|mut writer| {
+        let outcome = write_all(&mut writer, files, &mut written, terminal);
+        writer.finish();
+        outcome
+    });
+    outcome.map_err(|failure| with_holdings(boot1.error(&failure), files, &written).into())
 }
 
+/// `written` has an entry for each of `files`.
 fn write_all(
     writer: &mut Writer<'_>,
     files: &[Uf2File],
+    written: &mut [Written],
     terminal: &Terminal,
 ) -> std::result::Result<(), Failure> {
+    let mut all: Vec<Uf2Block<'_>> = Vec::new();
     // Swap goes first, so that a boot1 that refuses it is left as it was.
-    let mut parts: Vec<(&str, Vec<Uf2Block<'_>>)> = Vec::new();
     for wants_swap in [true, false] {
-        for file in files {
+        for (file, written) in files.iter().zip(&mut *written) {
             let mut blocks = baochip_uf2_blocks(&file.bytes);
+            let is_last_part = !wants_swap || blocks.iter().all(is_swap);
             blocks.retain(|block| is_swap(block) == wants_swap);
-            parts.extend((!blocks.is_empty()).then_some((file.name.as_str(), blocks)));
+            if blocks.is_empty() {
+                continue;
+            }
+            let size = human_size(blocks.iter().map(|block| u64::from(block.len)).sum());
+            let what = format!("{} ({size})", file.name);
+            let mut bar = Bar::start(terminal, "Writing", what, blocks.len());
+            let sent_before = writer.sent;
+            let outcome = writer.write(&blocks, |done| bar.show(done));
+            if writer.sent > sent_before {
+                *written =
+                    if outcome.is_ok() && is_last_part { Written::All } else { Written::Part };
+            }
+            outcome?;
+            all.extend(blocks);
         }
     }
-    for (name, blocks) in &parts {
-        let size = human_size(blocks.iter().map(|block| u64::from(block.len)).sum());
-        let mut bar = Bar::start(terminal, "Writing", format!("{name} ({size})"), blocks.len());
-        writer.write(blocks, |done| bar.show(done))?;
+    // Until the strays are mended, any file may have been hit.
+    if writer.has_strays() {
+        written.fill(Written::Part);
     }
-    let all: Vec<Uf2Block<'_>> = parts.into_iter().flat_map(|(_, blocks)| blocks).collect();
     for stray in writer.mend(&all)? {
         terminal.report(&stray_warning(stray).into());
     }

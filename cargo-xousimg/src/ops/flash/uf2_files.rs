@@ -40,3 +40,30 @@ pub fn of(device: &DeviceImage) -> Result<Vec<Uf2File>> {
     }
     Ok(files)
 }
+
+/// How much of a file has reached the device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Written {
+    Nothing,
+    Part,
+    All,
+}
+
+/// Adds what the device now holds to the `error` that has ended the writing of `files`.
+pub fn with_holdings(mut error: Diagnostic, files: &[Uf2File], written: &[Written]) -> Diagnostic {
+    if written.iter().all(|&state| state == Written::Nothing) {
+        return error.note("nothing was written, so the device holds what it held before");
+    }
+    for (Uf2File { name, .. }, state) in files.iter().zip(written) {
+        error = error.note(match state {
+            Written::All => format!("the device holds all of `{name}`"),
+            Written::Part => {
+                format!("the device may hold only a part of `{name}`, which will not boot")
+            }
+            Written::Nothing => {
+                format!("`{name}` was not written, so the device holds its earlier file")
+            }
+        });
+    }
+    error
+}

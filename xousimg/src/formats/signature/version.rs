@@ -18,6 +18,12 @@ impl Version {
     /// The minimum version that Xous kernels and loaders usually state.
     pub(super) const USUAL_MINIMUM: Version = Version { numbers: [0, 9, 8, 791], commit: None };
 
+    /// Major, minor, patch, and commits since the tag.
+    #[doc(hidden)]
+    pub fn numbers(self) -> [u16; 4] {
+        self.numbers
+    }
+
     pub(crate) fn to_bytes(self) -> Vec<u8> {
         let mut bytes = Vec::new();
         for number in self.numbers {

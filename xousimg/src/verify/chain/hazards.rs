@@ -5,7 +5,7 @@ use crate::formats::signature::MAX_ANTI_ROLLBACK;
 use crate::verify::Verdict;
 use crate::{Diagnostic, KeySlot, Role};
 
-/// The anti-rollback count of every file that Baochip has released.
+/// The anti-rollback count of Baochip's releases, but for its boot0 and boot1 since August 2026.
 const USUAL_COUNT: u32 = 1;
 
 /// Something that a device does once it boots a file.
@@ -30,6 +30,16 @@ pub enum Harm {
     TrustsAnyone,
     /// It does not get as far as its programs. Only booting the files shows this.
     FailsToBoot,
+    /// The file is built for another board, or does not suit the other files.
+    DoesNotFit,
+    /// Its boot1 is replaced, and boot0 may refuse the new one.
+    ReplacesBoot1,
+    /// The loader gives it another board type. Only the device can show this.
+    ChangesBoardType,
+    /// It has revoked the developer key, which signed the file. Only the device can show this.
+    RevokedKey,
+    /// It has not said which stage runs, and that may be the one that the file overwrites.
+    UnknownStage,
 }
 
 /// A harm, and the file that does it. A warning gives the cause and the fix.
@@ -162,9 +172,15 @@ pub(super) fn check_counter(file: &Signed<'_>, verdict: &mut Verdict) {
         let warning = warning.note(note).help("sign with a count of at least 1");
         verdict.warn_of(Harm::DoesNotStart, file, warning);
     } else if count > USUAL_COUNT && count <= MAX_ANTI_ROLLBACK {
+        let vendors = match file.role {
+            Role::Boot0 | Role::Boot1 => {
+                "Baochip raised the count of its own in August 2026".to_owned()
+            }
+            _ => format!("Baochip's own have had a count of {USUAL_COUNT}"),
+        };
         let note = format!(
             "a Baochip that boots this file then refuses every `{}` file with a lower count for \
-             good; Baochip's own files all have a count of {USUAL_COUNT}",
+             good; {vendors}",
             file.role.name()
         );
         let help = "keep the count only if older releases must never boot again";

@@ -44,6 +44,8 @@ pub(super) enum Setting {
 
 pub(super) struct Misfit {
     pub code: &'static str,
+    /// Whether the device fails to boot, or to start some program.
+    pub stops_boot: bool,
     pub setting: Setting,
     /// All of it must be found. The warning points at the first part.
     pub evidence: &'static [Evidence],
@@ -81,6 +83,7 @@ pub(super) const BAOSEC_LOADER: Evidence = Evidence {
 pub(super) const MISFITS: &[Misfit] = &[
     Misfit {
         code: "old-kernel",
+        stops_boot: true,
         setting: Setting::Any,
         evidence: &[
             OLD_KERNEL,
@@ -97,6 +100,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "emulator-only",
+        stops_boot: true,
         setting: Setting::Any,
         evidence: &[
             OLD_KERNEL,
@@ -112,6 +116,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "old-loader",
+        stops_boot: true,
         setting: Setting::For(Platform::Precursor),
         evidence: &[Evidence {
             part: PartKind::Loader,
@@ -131,6 +136,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "wrong-platform",
+        stops_boot: true,
         setting: Setting::For(Platform::Precursor),
         evidence: &[Evidence { part: PartKind::Kernel, has_one_of: &[BAO1X], lacks: &[PRECURSOR] }],
         message: "the kernel is built for a Baochip and the board is a Precursor, so the device \
@@ -139,6 +145,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "wrong-platform",
+        stops_boot: true,
         setting: Setting::For(Platform::Bao1x),
         evidence: &[Evidence { part: PartKind::Kernel, has_one_of: &[PRECURSOR], lacks: &[BAO1X] }],
         message: "the kernel is built for a Precursor and the board is a Baochip, so the device \
@@ -148,6 +155,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "wrong-platform",
+        stops_boot: true,
         setting: Setting::ForBareChip,
         evidence: &[BAOSEC_LOADER],
         message: "the loader is built for a Baosec, and needs memory chips that this board lacks, \
@@ -156,6 +164,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "no-swap-support",
+        stops_boot: true,
         setting: Setting::WithSwap,
         evidence: &[Evidence {
             part: PartKind::Kernel,
@@ -168,6 +177,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "no-swap-support",
+        stops_boot: true,
         setting: Setting::WithSwap,
         evidence: &[Evidence { lacks: &[Symbol("swap::SwapHal"), Text("swap.rs")], ..XOUS_LOADER }],
         message: "the image has swap, but the loader is built without swap support, so swapped \
@@ -176,6 +186,7 @@ pub(super) const MISFITS: &[Misfit] = &[
     },
     Misfit {
         code: "signature-bypass",
+        stops_boot: false,
         setting: Setting::ForHardware,
         evidence: &[Evidence { part: PartKind::Loader, has_one_of: &[RENODE_BYPASS], lacks: &[] }],
         message: "the loader is built for Renode and checks no signature, so the device boots \

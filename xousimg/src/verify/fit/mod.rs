@@ -10,9 +10,9 @@ use xousimg_model::board::Platform;
 use self::misfits::{
     BAOSEC_LOADER, Evidence, MISFITS, Mark, OLD_KERNEL, PartKind, Setting, XOUS_LOADER,
 };
-use super::Device;
 use super::sorted_elves::SortedElves;
-use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Role};
+use super::{Device, Harm, Hazard, Verdict};
+use crate::{Board, Diagnostic, Elf, Image, Role};
 
 /// What there is to look at in one part of an image.
 struct Part<'a> {
@@ -122,7 +122,7 @@ pub(super) fn check(
     device: &Device<'_>,
     elves: &SortedElves<'_>,
     board: Option<&Board>,
-    problems: &mut Diagnostics,
+    verdict: &mut Verdict,
 ) {
     let has_swap = device.has_swap() || device.file(Role::Swap).is_some();
     let loader_file = device.file(Role::Loader).map(|file| Part::loader_file(file.image()));
@@ -144,15 +144,24 @@ pub(super) fn check(
         if applies && let Some(found) = find_all(misfit.evidence, &parts) {
             let key = if misfit.evidence[0].part == PartKind::Loader { "loader" } else { "kernel" };
             let mut warning = Diagnostic::warning(misfit.code, misfit.message);
-            for words in found {
+            if misfit.stops_boot {
+                let file = found[0].0.origin.to_owned();
+                verdict.hazards.push(Hazard { harm: Harm::DoesNotFit, file });
+            }
+            for (_, words) in found {
                 warning = warning.note(words);
             }
-            problems.push(warning.help(misfit.help).about(key));
+            verdict.problems.push(warning.help(misfit.help).about(key));
         }
     }
 }
 
-/// Each piece of evidence in words, if some part shows each.
-fn find_all(evidence: &[Evidence], parts: &[Part<'_>]) -> Option<Vec<String>> {
-    evidence.iter().map(|piece| parts.iter().find_map(|part| part.shows(piece))).collect()
+/// For each piece of evidence, the part that shows it and the words for it. `None` unless some part
+/// shows each.
+fn find_all<'a>(
+    evidence: &[Evidence],
+    parts: &'a [Part<'a>],
+) -> Option<Vec<(&'a Part<'a>, String)>> {
+    let find = |piece| parts.iter().find_map(|part| Some((part, part.shows(piece)?)));
+    evidence.iter().map(find).collect()
 }
