@@ -13,7 +13,8 @@ pub struct Args {
     /// The image's name
     #[arg(long, default_value = "dev")]
     name: String,
-    /// The kernel, or the bare-metal program [default: the only `no_main` binary, or the only RISC-V ELF file]
+    /// The kernel, or the bare-metal program [default: the only `no_main` binary, or the only
+    /// RISC-V ELF file]
     #[arg(long, value_name = "BINARY|ELF")]
     kernel: Option<String>,
     /// The image's format [default: xous-app for an app, xous for a Xous kernel, baremetal for

@@ -103,7 +103,7 @@ pub fn machine(
 /// `before`. A loader that wants another type raises the counter, and restarts the chip.
 pub fn board_type_counter_after_loader(device: &DeviceImage, before: u32) -> Result<u32> {
     const SLICE: Slice = Slice { instructions: 100_000, max_sleep: Duration::from_millis(10) };
-    /// The loader of the DEF CON 34 badge restarts the chip after 23.
+    /// The loader of the DEF CON 34 badge restarts the chip after 23 of these.
     const SLICES: usize = 200;
     let Some(loader) = device.file(Role::Loader) else { return Ok(before) };
     let start = Start { reference_keys: reference_keys(), ..start_of(Some(loader), device) };

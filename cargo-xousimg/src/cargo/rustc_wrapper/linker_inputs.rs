@@ -68,7 +68,7 @@ impl<'a> Link<'a> {
     pub fn inputs(&self) -> Vec<PathBuf> {
         let Ok(list) = fs::read(&self.list) else { return scripts_named_in(self.args) };
         let mut inputs = listed_files(&String::from_utf8_lossy(&list));
-        // rustc's own objects are newer than the build's start, so Cargo would always find them changed.
+        // rustc's own objects are newer than the build's start, so Cargo would always relink.
         inputs.retain(|path| {
             !path.starts_with(self.out_dir) && path.extension() != Some(OsStr::new("rlib"))
         });
