@@ -8,6 +8,7 @@ use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Result};
 
 use super::listing::{self, Form};
 use super::open::{ImageFile, RawCode};
+use crate::os::files::real;
 
 /// A file that has been read, and how it was given.
 pub struct Given {
@@ -19,7 +20,6 @@ pub struct Given {
 /// Each of `paths` is a file, or a directory of them. A file that is given twice is listed once.
 pub fn list(paths: &[PathBuf], form: Form) -> Result<Vec<(PathBuf, Rank)>> {
     // One file may have several names: by a link, or in another case.
-    let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let named: BTreeSet<PathBuf> = paths.iter().map(|path| real(path)).collect();
     let (mut found, mut seen) = (Vec::new(), BTreeSet::new());
     for path in paths {

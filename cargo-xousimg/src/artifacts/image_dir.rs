@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 
-use crate::os::files::{self, io_error};
+use crate::os::files::{self, io_error, real};
 use crate::project::Project;
 
 /// Has a file for each directory: the path of the project that owns it, a NUL, and that of the
@@ -91,8 +91,4 @@ impl ImageDir {
     fn parent(&self) -> &Path {
         self.usual.parent().unwrap_or(&self.usual)
     }
-}
-
-fn real(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }

@@ -9,7 +9,7 @@ use xousimg::{
 
 use crate::artifacts::elf_program::ElfProgram;
 use crate::artifacts::open::{ImageFile, RawCode};
-use crate::os::files::shown;
+use crate::os::files::{real, shown};
 use crate::signing::{load_key, version};
 use crate::ui::terminal::Terminal;
 
@@ -48,7 +48,6 @@ pub fn sign(
     let signer = signer(&image, key, options, terminal)?;
     let built = image.sign(&board, &signer)?;
     let outputs = outputs(&built, &options.output, &board)?;
-    let real = |path: &Path| path.canonicalize().ok();
     if program.is_some() && outputs.iter().any(|(output, _)| real(output) == real(path)) {
         let message = format!("the signed file would replace the ELF file `{}`", shown(path));
         return Err(Diagnostic::error("sign", message).help("give `--output` another name").into());

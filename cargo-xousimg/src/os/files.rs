@@ -40,6 +40,11 @@ pub fn normal(path: &Path) -> Result<PathBuf> {
     Ok(normal)
 }
 
+/// With every link followed; or as it is, if it leads nowhere.
+pub fn real(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned())
+}
+
 /// The path in an environment variable, unless that is unset or empty.
 pub fn path_variable(name: &str) -> Option<PathBuf> {
     std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)

@@ -10,6 +10,7 @@ use serialport::SerialPort;
 use xousimg::{Diagnostic, Diagnostics, Result};
 
 use self::usb::Baochip;
+use crate::os::files::real;
 use crate::ui::terminal::quoted;
 
 /// That of a Baochip's console UART. Over USB, no rate matters.
@@ -119,8 +120,7 @@ fn open(name: &str, baud: u32) -> serialport::Result<Box<dyn SerialPort>> {
 
 /// A port may be named by a link, such as those in `/dev/serial/by-id`.
 fn is_same_port(one: &str, other: &str) -> bool {
-    let target = |name: &str| std::fs::canonicalize(name).unwrap_or_else(|_| name.into());
-    target(one) == target(other)
+    real(Path::new(one)) == real(Path::new(other))
 }
 
 fn is_missing(name: &str, error: &serialport::Error) -> bool {

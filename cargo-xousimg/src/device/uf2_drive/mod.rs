@@ -10,7 +10,7 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::text::quoted_list;
 
 use self::volumes::Volume;
-use crate::os::files::{io_error, shown};
+use crate::os::files::{self, io_error, shown};
 use crate::os::signals::Signals;
 
 /// Which boot stage shows the drive.
@@ -51,7 +51,7 @@ pub fn shows_only_alt_boot1() -> bool {
 
 /// The system's word counts first. Without it, a desktop names a mount point after the label.
 fn label_of(dir: &Path, volumes: &[Volume]) -> Option<Label> {
-    let real = dir.canonicalize().unwrap_or_else(|_| dir.to_owned());
+    let real = files::real(dir);
     let holds_dir = |volume: &&Volume| {
         let mount_point = volume.dir.as_ref().and_then(|dir| dir.canonicalize().ok());
         mount_point.is_some_and(|mount_point| real.starts_with(mount_point))
