@@ -29,6 +29,11 @@ pub fn find_literals(dir: &Path, wanted: impl Fn(u64) -> bool) -> Vec<Literal> {
     found
 }
 
+/// Every number in the scripts under `dir`.
+pub fn all_numbers(dir: &Path) -> Vec<u64> {
+    scripts(dir).iter().flat_map(|(_, text)| numbers(text)).map(|(value, _)| value).collect()
+}
+
 /// The name in the first `*(NAME ...)` of the scripts under `dir`.
 pub fn first_input_section(dir: &Path) -> Option<String> {
     scripts(dir).iter().find_map(|(_, text)| {

@@ -10,7 +10,7 @@ use super::refusal;
 use super::survey::{Binary, Survey};
 use crate::artifacts::elf_program::stage_at;
 use crate::os::files::{self, absolute, shown};
-use crate::project::linker_script::find_literals;
+use crate::project::linker_script::all_numbers;
 
 /// A program is linked within this of the start of its stage, behind its signature record.
 const MAX_RECORD_LEN: u64 = 4096;
@@ -88,7 +88,8 @@ impl Kernel {
                 boards.find_map(|board| Some(place(board, stage_at(&elf, board)?)))
             }
             Kernel::Package(binary) => {
-                boards.find_map(|board| Some(place(board, stage_in_scripts(binary, board)?)))
+                let numbers = all_numbers(binary.dir());
+                boards.find_map(|board| Some(place(board, stage_named_by(&numbers, board)?)))
             }
         }
     }
@@ -104,21 +105,21 @@ impl Kernel {
             Kernel::Package(binary) => {
                 self.is_called_kernel()
                     || survey.uses_xous
-                    || !find_literals(binary.dir(), |it| XOUS_KERNEL_AREA.contains(&it)).is_empty()
+                    || all_numbers(binary.dir()).iter().any(|it| XOUS_KERNEL_AREA.contains(it))
             }
         };
         shows_it && survey.binaries.iter().any(is_other)
     }
 }
 
-fn stage_in_scripts(binary: &Binary, board: &Board) -> Option<Stage> {
+/// `numbers` are those of a program's linker scripts.
+fn stage_named_by(numbers: &[u64], board: &Board) -> Option<Stage> {
     Stage::ALL.into_iter().find(|&stage| {
         let Some(start) = board.stage_area(stage).map(|area| u64::from(area.start)) else {
             return false;
         };
         // Many scripts for other chips name the address at which boot0 starts.
         let first = if stage == Stage::Baremetal { start } else { start + 1 };
-        let is_at_start = |value| (first..=start + MAX_RECORD_LEN).contains(&value);
-        !find_literals(binary.dir(), is_at_start).is_empty()
+        numbers.iter().any(|value| (first..=start + MAX_RECORD_LEN).contains(value))
     })
 }

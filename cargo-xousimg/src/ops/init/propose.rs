@@ -247,8 +247,7 @@ fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<Vec<Binary>>
         let message = format!("`{}` has no program for a Xous image", shown(&survey.root));
         return Err(refusal(
             message,
-            "add a package with a binary; a program that needs no Xous has the format \
-                    `baremetal`",
+            "add a package with a binary; a program that needs no Xous has the format `baremetal`",
         ));
     }
     if programs.len() > 1 && programs[0].is_example {
