@@ -30,12 +30,12 @@ impl ElfProgram {
         let (origin, elf) = (file.name(), file.parse_elf()?);
         let board = board.or_else(|| PRESETS.iter().find(|board| stage_at(&elf, board).is_some()));
         let board = board.ok_or_else(|| not_bare_metal(&elf))?.clone();
+        let by_address = stage_at(&elf, &board);
         // A board of the user's own states no addresses.
-        if board.loader_area.is_some() && stage_at(&elf, &board).is_none() {
+        if board.loader_area.is_some() && by_address.is_none() {
             return Err(not_bare_metal(&elf).note(format!("the board is {}", board.name)).into());
         }
-        let by_address = stage_at(&elf, &board).unwrap_or_default();
-        let stage = stage.or((!is_xous_loader(&elf)).then_some(by_address));
+        let stage = stage.or((!is_xous_loader(&elf)).then_some(by_address.unwrap_or_default()));
 
         let mut problems = Diagnostics::default();
         let bytes = match stage {

@@ -3,7 +3,7 @@
 use xousimg::device_image::{DeviceFile, DeviceImage};
 use xousimg::{Harm, Hazard, Result, Role};
 
-use super::safety::written;
+use super::safety::{hazard, written};
 use crate::ops::boot::{BootCheck, check_boot};
 use crate::ui::terminal::Terminal;
 
@@ -33,7 +33,5 @@ pub fn hazards(device: &DeviceImage, terminal: &Terminal) -> Result<Vec<Hazard>>
         return Ok(Vec::new());
     };
     terminal.report_as_warning(*error);
-    Ok(written(device)
-        .map(|file| Hazard { harm: Harm::FailsToBoot, file: file.name().to_owned() })
-        .collect())
+    Ok(written(device).map(|file| hazard(Harm::FailsToBoot, file)).collect())
 }

@@ -95,7 +95,7 @@ fn warning(harm: Harm, hazards: &[Hazard]) -> Diagnostic {
         )
         .note(
             "boot0 refuses a boot1 whose anti-rollback count is below the device's, and Baochip \
-                 raised that count in August 2026",
+             raised that count in August 2026",
         )
         .note("the device then starts only alt-boot1, and if that is overwritten, nothing at all")
         .help("to update boot1, flash Baochip's own updater, `boot-updater.uf2`, instead"),

@@ -91,8 +91,8 @@ impl Delivery {
             return uf2_drive::find(self.label());
         };
         let drive = Drive::open(dir)?;
-        safety::check_drive(&self.device, &drive)?;
-        if self.label() == Label::AltBoot1 && drive.label().is_none() {
+        let found = safety::check_drive(&self.device, &drive)?;
+        if self.label() == Label::AltBoot1 && found.is_none() {
             let note = "only the drive `ALTCHIP` can write boot1; the drive `BAOCHIP` ignores a \
                         boot1 file";
             terminal.status("Note", note);

@@ -23,7 +23,7 @@ fn in_loaders_place(device: &DeviceImage) -> Option<&DeviceFile> {
     written(device).find(|file| file.is_in_loaders_place())
 }
 
-fn hazard(harm: Harm, file: &DeviceFile) -> Hazard {
+pub fn hazard(harm: Harm, file: &DeviceFile) -> Hazard {
     Hazard { harm, file: file.name().to_owned() }
 }
 
@@ -45,15 +45,15 @@ fn refuse_over_alt_boot1(device: &DeviceImage, evidence: &str, help: &str) -> Re
     Err(error.help(help).into())
 }
 
-/// Fails if `drive` is that of the wrong stage.
-pub fn check_drive(device: &DeviceImage, drive: &Drive) -> Result<()> {
-    let Some(label) = drive.label() else { return Ok(()) };
+/// Fails if `drive` is that of the wrong stage. Returns its label, since asking the system is slow.
+pub fn check_drive(device: &DeviceImage, drive: &Drive) -> Result<Option<Label>> {
+    let Some(label) = drive.label() else { return Ok(None) };
     let evidence = format!("`{}` is the drive `{}`", shown(drive.dir()), label.text());
     if label == Label::AltBoot1 {
-        return refuse_over_alt_boot1(device, &evidence, RESET_HELP);
+        refuse_over_alt_boot1(device, &evidence, RESET_HELP)?;
     }
-    if boot1_hazard(device).is_none() {
-        return Ok(());
+    if label == Label::AltBoot1 || boot1_hazard(device).is_none() {
+        return Ok(Some(label));
     }
     let error = Diagnostic::error("flash", "nothing was flashed: boot1 cannot write over itself");
     let help = "flash an alt-boot1 and start it, so that the drive is labelled `ALTCHIP`; or use \
