@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{Read, Write};
 use std::process::Stdio;
 
+use crate::support::baochip::on_drive;
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Ran, Sandbox, TOOL, tools};
 
@@ -28,10 +29,6 @@ const OWN_KEY: &str = "sign = { key = 'own.pem', public-keys = ['own.pem'] }";
 fn run(sandbox: &Sandbox, keys: &str, words: &str) -> Ran {
     sandbox.write("x.toml", format!("[images.x]\n{keys}\n"));
     sandbox.run(&format!("{words} {FLAGS}"))
-}
-
-fn on_drive(sandbox: &Sandbox) -> usize {
-    fs::read_dir(sandbox.path("drive")).unwrap().count()
 }
 
 /// The files that `flash` says that it copied, in order.

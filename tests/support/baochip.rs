@@ -19,6 +19,11 @@ const SAY: &str = r#"
     .endm
 "#;
 
+/// How many files `flash --to drive` has written.
+pub fn on_drive(sandbox: &Sandbox) -> usize {
+    std::fs::read_dir(sandbox.path("drive")).unwrap().count()
+}
+
 impl Sandbox {
     pub fn link_for_baochip(&self, name: &str, source: &str, address: u32) {
         let source = format!("{}{SAY}{BAOSEC_DRIVERS}{source}", utralib::assembly("bao1x"));

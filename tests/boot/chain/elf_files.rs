@@ -5,7 +5,7 @@ use std::fs;
 use xousimg::raw::write_uf2;
 
 use super::{BOOT1, LOADER, SIGN};
-use crate::support::baochip::AT_FLASH;
+use crate::support::baochip::{AT_FLASH, on_drive};
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Run, Sandbox, tools};
 
@@ -16,10 +16,6 @@ fn with_drive() -> Sandbox {
     let sandbox = Sandbox::new();
     fs::create_dir(sandbox.path("drive")).unwrap();
     sandbox
-}
-
-fn on_drive(sandbox: &Sandbox) -> usize {
-    fs::read_dir(sandbox.path("drive")).unwrap().count()
 }
 
 #[test]

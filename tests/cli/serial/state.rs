@@ -100,3 +100,16 @@ fn a_loader_that_would_change_the_boards_type_needs_consent() {
     }
     flash(&sandbox, Boot1::default(), "out/x/loader.uf2").0.fails(&["from dabao to baosec"]);
 }
+
+/// In developer mode, the developer key adds no question of its own.
+#[test]
+fn by_itself_a_failed_boot_needs_consent_and_a_raised_count_only_warns() {
+    let sandbox = with_program(0x6006_0400);
+    sandbox.run("sign p --board dabao --key dev --version v1.0.0 --anti-rollback 20 -o p.uf2").ok();
+    let (ran, boot1) = flash(&sandbox, saying(DEVELOPER_MODE), "p.uf2");
+    let ran = ran.ok().says(&["burn its `baremetal` anti-rollback counter up to 20"]);
+    assert!(forecast(&ran) == ["raises-counter"] && !boot1.flash.is_empty());
+
+    sandbox.link_for_baochip("p", "unimp", 0x6006_0400);
+    assert_eq!(questions(&sandbox, saying(DEVELOPER_MODE), "p --key dev"), "fails-to-boot");
+}
