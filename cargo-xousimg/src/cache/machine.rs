@@ -52,8 +52,8 @@ pub fn entry(
 }
 
 /// An entry that every command may add whole files to. It may not exist yet.
-pub fn shared_dir(name: &str) -> Result<PathBuf> {
-    Ok(claim(&root()?, name, b""))
+pub fn shared_dir(name: &str, key: &str) -> Result<PathBuf> {
+    Ok(claim(&root()?, name, key.as_bytes()))
 }
 
 /// An entry that is on disk, whole or not.
@@ -135,27 +135,42 @@ fn claim(root: &Path, name: &str, key: &[u8]) -> PathBuf {
 /// The right to change the files of an entry. They count as sound when this is dropped.
 pub struct Update {
     dir: PathBuf,
+    earlier: Option<Inventory>,
     _lock: File,
 }
 
 impl Update {
     /// Waits for any other writer of the entry `dir`.
     pub fn start(dir: &Path, terminal: &Terminal) -> Result<Update> {
-        Ok(Update { dir: dir.to_owned(), _lock: lock(dir, terminal)? })
+        let _lock = lock(dir, terminal)?;
+        Ok(Update { dir: dir.to_owned(), earlier: Inventory::read(&dir.join(COMPLETE)), _lock })
+    }
+
+    /// As [`Update::start`], but if this process is killed, the whole entry is built again.
+    pub fn start_unsealed(dir: &Path, terminal: &Terminal) -> Result<Update> {
+        let update = Update::start(dir, terminal)?;
+        if update.earlier.is_none() {
+            let message = format!("another build was killed while it changed `{}`", shown(dir));
+            let help = "run the command again, which repairs the cache";
+            return Err(Diagnostic::error("io", message).help(help).into());
+        }
+        let mark = dir.join(COMPLETE);
+        fs::remove_file(&mark).map_err(io_error("remove", &mark))?;
+        Ok(update)
     }
 }
 
 impl Drop for Update {
     fn drop(&mut self) {
         // If this fails, the changes pass for damage, and the entry is only built again.
-        if let Some(earlier) = Inventory::read(&self.dir.join(COMPLETE)) {
-            drop(take_inventory(&self.dir, &earlier).and_then(|now| seal(&self.dir, &now)));
+        if let Some(earlier) = &self.earlier {
+            drop(take_inventory(&self.dir, earlier).and_then(|now| seal(&self.dir, &now)));
         }
     }
 }
 
 /// Keeps other writers out of the entry `dir` until the result is dropped.
-fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
+pub fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
     let name = dir.file_name().unwrap_or_default();
     let mut waiting = None;
     let lock = files::lock_dir(&dir.with_file_name(LOCKS).join(name), || {
@@ -227,9 +242,11 @@ fn entry_under(
 
 fn take_inventory(dir: &Path, earlier: &Inventory) -> Result<Inventory> {
     let is_kept = |path: &Path| {
-        // Each project that builds a registry crate puts its own lock file there first.
+        // Each project that builds a registry crate puts its own lock file there first, and
+        // git rewrites its index even when it is only asked a question.
         path != Path::new(COMPLETE)
             && !path.ends_with("Cargo.lock")
+            && !path.ends_with(".git")
             && !path.to_string_lossy().starts_with(SCRATCH_PREFIX)
     };
     Inventory::take(dir, earlier, is_kept).map_err(io_error("read", dir))

@@ -3,3 +3,4 @@
 mod inventory;
 pub mod machine;
 pub mod queries;
+pub mod work_dir;

@@ -25,7 +25,7 @@ impl QueryCache {
 
     /// For what is asked before any target directory is known.
     pub fn of_machine() -> QueryCache {
-        QueryCache { dir: machine::shared_dir("answers").ok() }
+        QueryCache { dir: machine::shared_dir("answers", "").ok() }
     }
 
     /// The answer to `question`. `evidence` describes all that an answer depends on; a kept one is
