@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use xousimg_model::build_script_env::{CONFIG_VARIABLE, IMAGE_VARIABLE};
+use xousimg_model::build_script_env::{CONFIG_VARIABLE, IMAGE_VARIABLE, RESOLVED_DIR};
 use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
 use xousimg_model::document::{Source, Workspace};
 use xousimg_model::generate::{Cpu, Generated};
 use xousimg_model::helper_reader::Reader;
 use xousimg_model::text::quoted_list;
 
-use crate::cargo::{variable, watch, watched_variable};
+use crate::cargo::{out_dir, variable, watch, watched_variable};
 
 pub fn generate() -> Result<Generated, Diagnostics> {
     let cargo_toml = Path::new(&variable("CARGO_MANIFEST_DIR")?).join("Cargo.toml");
@@ -28,7 +28,11 @@ pub fn generate() -> Result<Generated, Diagnostics> {
         &variable("CARGO_CFG_TARGET_ENDIAN")?,
     );
     let generate = |image: &str| -> Result<Generated, Diagnostics> {
-        let outline = reader.outline(image, &|package| default_binary(&members, package))?;
+        let outline = if reader.reaches_outside(image)? {
+            Reader::new(&resolved(&source, image, &workspace)?)?.outline(image, &|_| None)?
+        } else {
+            reader.outline(image, &|package| default_binary(&members, package))?
+        };
         Ok(Generated::new(&outline, cpu))
     };
     if let Some(image) = watched_variable(IMAGE_VARIABLE) {
@@ -52,6 +56,31 @@ pub fn generate() -> Result<Generated, Diagnostics> {
         .help(format!(
             "put one of those images first in `default-images`, or set {IMAGE_VARIABLE} to its \
              name"
+        ))
+        .into())
+}
+
+/// What `cargo xousimg` last found `image` to be. A build script cannot fetch a source or run an
+/// xtask to learn that itself.
+fn resolved(manifest: &Source, image: &str, workspace: &Workspace) -> Result<Source, Diagnostics> {
+    let first_line = format!("# {}\n", manifest.fingerprint()?);
+    let (out_dir, usual_target_dir) = (out_dir()?, workspace.root().dir().join("target"));
+    for target_dir in out_dir.ancestors().chain([usual_target_dir.as_path()]) {
+        let path = target_dir.join(RESOLVED_DIR).join(format!("{image}.toml"));
+        if let Ok(resolved) = Source::read(&path)
+            && resolved.text().starts_with(&first_line)
+        {
+            watch(&path);
+            if manifest.lock_path().exists() {
+                watch(&manifest.lock_path());
+            }
+            return Ok(resolved);
+        }
+    }
+    let message = format!("the processes of image `{image}` depend on a source or an xtask");
+    Err(Diagnostic::error("helper", message)
+        .help(format!(
+            "run `cargo xousimg check {image}` once, and again after you change the manifest"
         ))
         .into())
 }

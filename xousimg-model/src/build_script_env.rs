@@ -20,3 +20,8 @@ pub const SCRIPT_FILE: &str = "xousimg.x";
 pub const HEADER_FILE: &str = "header.rs";
 /// The symbol that the macro puts on the header.
 pub const HEADER_SYMBOL: &str = "_xousimg_header";
+
+/// In Cargo's target directory. For each image that takes from a source or an xtask, `NAME.toml`
+/// there is a manifest with only that image, as the subcommand last found it. Its first line is a
+/// comment with the fingerprint of the real manifest.
+pub const RESOLVED_DIR: &str = "xousimg-cache/resolved";

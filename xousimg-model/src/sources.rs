@@ -11,6 +11,7 @@ pub const FILES: &[(&str, &str)] = sources![
     "board/stage.rs",
     "build_script_env.rs",
     "diagnostic.rs",
+    "document/edits.rs",
     "document/glob.rs",
     "document/inherit.rs",
     "document/lookup.rs",

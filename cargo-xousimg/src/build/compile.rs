@@ -32,7 +32,7 @@ impl<'a> Compiler<'a> {
         }
         let packages = cargo.workspace_packages(project.members.as_ref(), &names)?;
         for Resolved { image, .. } in images {
-            packages.name_binaries(image);
+            packages.name_binaries(image, None);
         }
         Ok(Compiler { builder, cargo: Some(cargo), packages })
     }
@@ -46,8 +46,8 @@ impl<'a> Compiler<'a> {
         let mut compilations = Vec::new();
         for Resolved { image, declared_features } in images {
             compilations.extend(match &self.cargo {
-                Some(cargo) => problems.take(cargo.plan(image, &self.packages, *declared_features)),
-                None => Some(Compilation { image, packages: &self.packages, calls: Vec::new() }),
+                Some(cargo) => problems.take(cargo.plan(image, &self.packages, &[], *declared_features)),
+                None => Some(Compilation::empty(image, &self.packages)),
             });
         }
         if !problems.has_errors() {
@@ -81,7 +81,7 @@ fn check_flag_features(features: &[String], compilations: &[Compilation<'_>]) ->
     let mut problems = Diagnostics::default();
     for feature in features {
         if compilations.iter().all(|compilation| !compilation.takes_feature(feature)) {
-            let help = match compilations.iter().find(|compilation| !compilation.calls.is_empty()) {
+            let help = match compilations.iter().find(|it| !it.image.is_prebuilt()) {
                 Some(compilation) => compilation.suggest_feature(feature),
                 None => "every program is prebuilt; leave out `--features`".to_owned(),
             };

@@ -1,33 +1,36 @@
 //! What the JSON messages of one `cargo build` say that it made.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cargo_metadata::{Message, PackageId};
+use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Result};
 
 pub const UNEXPECTED_OUTPUT_HELP: &str = "if XOUSIMG_CARGO is set, check that it names Cargo, or a \
                                           wrapper that passes Cargo's output on";
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Binary {
     pub name: String,
     pub path: PathBuf,
     pub features: BTreeSet<String>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Library {
     pub package: String,
     pub features: BTreeSet<String>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Outcome {
     pub binaries: Vec<Binary>,
     pub libraries: Vec<Library>,
     /// The names of the variables that build scripts set.
     pub script_variables: BTreeSet<String>,
+    /// The files from which `utralib` generated its registers.
+    pub svd_files: Vec<PathBuf>,
 }
 
 impl Outcome {
@@ -44,6 +47,9 @@ impl Outcome {
                 }
             }
             Ok(Message::BuildScriptExecuted(script)) => {
+                if package_name(&script.package_id) == "utralib" && self.svd_files.is_empty() {
+                    self.svd_files = watched_svd_files(script.out_dir.as_std_path());
+                }
                 self.script_variables.extend(script.env.into_iter().map(|(name, _)| name));
             }
             _ => {}
@@ -62,6 +68,13 @@ impl Outcome {
                 .into()
         })
     }
+}
+
+/// Cargo keeps what a build script printed beside its `OUT_DIR`.
+fn watched_svd_files(out_dir: &Path) -> Vec<PathBuf> {
+    let printed = std::fs::read_to_string(out_dir.with_file_name("output")).unwrap_or_default();
+    let watched = printed.lines().filter_map(|line| Some(line.split_once(":rerun-if-changed=")?.1));
+    watched.filter(|path| path.ends_with(".svd")).map(PathBuf::from).collect()
 }
 
 /// An ID is `URL#NAME@VERSION`, or `URL#VERSION` if the URL's path ends in the name.

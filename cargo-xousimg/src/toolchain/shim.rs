@@ -35,12 +35,13 @@ pub fn real_rustc(program: &Path) -> Option<PathBuf> {
     std::fs::read_to_string(program.with_file_name(REAL_RUSTC_FILE)).ok().map(PathBuf::from)
 }
 
+/// Gives `program` another name.
 #[cfg(unix)]
-fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
+pub fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
     std::os::unix::fs::symlink(program, shim)
 }
 
 #[cfg(not(unix))]
-fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
+pub fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
     std::fs::hard_link(program, shim).or_else(|_| std::fs::copy(program, shim).map(drop))
 }

@@ -76,7 +76,7 @@ fn both_readers_agree_whatever_keys_are_added() {
         assert_eq!(reader.roster().expect(&text), manifest.roster(), "{text}");
         for mut image in manifest.images {
             if image.validate().is_ok() {
-                image.name_binaries(&default_binary);
+                image.name_binaries(None, &default_binary);
                 let outline = reader.outline(&image.name, &default_binary).expect(&text);
                 assert_eq!(outline, image.outline(), "{} of\n{text}", image.name);
                 compared.push(outline.format);

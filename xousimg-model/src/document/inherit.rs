@@ -1,44 +1,114 @@
 //! `inherits`.
 
-use toml::de::DeTable;
+use toml::de::{DeTable, DeValue};
 
 use super::Value;
+use super::edits;
 use super::source::Source;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::text::suggest;
 
-/// The keys of the image `name`, laid over those of its ancestors.
+/// The keys of one image, laid over those of its ancestors.
+pub(crate) struct Inherited<'i> {
+    pub keys: DeTable<'i>,
+    /// The table of its first ancestor in this file, if that inherits from a source or an xtask.
+    pub outside_heir: Option<DeTable<'i>>,
+}
+
+/// `outside` holds the keys of the ancestor that is not in this file, once they are known.
 pub(crate) fn inherited_keys<'i>(
     source: &Source,
     images: &DeTable<'i>,
     name: &str,
-) -> Result<DeTable<'i>, Diagnostics> {
-    let mut merged = table_of(images, name).cloned().unwrap_or_default();
+    outside: Option<DeTable<'i>>,
+) -> Result<Inherited<'i>, Diagnostics> {
+    let chain = ancestry(source, images, name)?;
+    let first = chain[chain.len() - 1];
+    let outside_link = link_of(images, first);
+    let knows_all_programs = outside_link.is_none() || outside.is_some();
+
+    let mut keys = DeTable::new();
+    if let (Some(link), Some(outside)) = (outside_link, outside) {
+        keys = placed_at(link, outside);
+    }
+    let outside_sign = keys.remove("sign");
+    for own in chain.iter().rev().filter_map(|name| table_of(images, name)) {
+        for (key, value) in own {
+            if !edits::KEYS.contains(&key.get_ref().as_ref()) {
+                keys.insert(key.clone(), value.clone());
+            }
+        }
+        edits::apply(source, own, &mut keys, knows_all_programs)?;
+    }
+    // It has no key, so it only completes a `sign` of this file.
+    if let (Some(sign), Some(defaults)) = (keys.get_mut("sign"), outside_sign) {
+        fill_in(sign, defaults);
+    }
+    Ok(Inherited { keys, outside_heir: outside_link.and(table_of(images, first).cloned()) })
+}
+
+/// `name`, its parent, and so on, as far as they are in this file.
+fn ancestry<'a>(
+    source: &Source,
+    images: &'a DeTable<'_>,
+    name: &'a str,
+) -> Result<Vec<&'a str>, Diagnostics> {
     let mut chain = vec![name];
     let mut child = name;
-    while let Some(link) = link_of(images, child) {
+    while let Some(link) = link_of(images, child).filter(|link| !link.get_ref().is_table()) {
         let error = |message: String| {
             Diagnostic::error("manifest-inherits", message).at(source.locate(link.span()))
         };
         let Some(parent) = link.get_ref().as_str() else {
-            let error = error("`inherits` must be a string".to_owned());
+            let error = error("`inherits` must be a string or a table".to_owned());
             return Err(error.help("name one image, in quotes").into());
         };
         if let Some(start) = chain.iter().position(|&seen| seen == parent) {
             return Err(cycle_error(source, images, chain.split_off(start)).into());
         }
-        let Some(keys) = table_of(images, parent) else {
+        if table_of(images, parent).is_none() {
             let names = images.keys().map(|key| key.get_ref().as_ref());
             let error = error(format!("there is no image named `{parent}` to inherit from"));
             return Err(error.help(suggest(parent, names)).into());
-        };
-        for (key, value) in keys {
-            merged.entry(key.clone()).or_insert_with(|| value.clone());
         }
         chain.push(parent);
         child = parent;
     }
-    Ok(merged)
+    Ok(chain)
+}
+
+/// Gives all of `table` the place of `link`, so that an error about it points there.
+fn placed_at<'i>(link: &Value<'_>, table: DeTable<'i>) -> DeTable<'i> {
+    fn place<'i>(link: &Value<'_>, value: Value<'i>) -> Value<'i> {
+        let placed = match value.into_inner() {
+            DeValue::Table(table) => DeValue::Table(placed_at(link, table)),
+            DeValue::Array(items) => {
+                DeValue::Array(items.into_iter().map(|item| place(link, item)).collect())
+            }
+            plain => plain,
+        };
+        Value::new(link.span(), placed)
+    }
+    let mut placed = DeTable::new();
+    for (key, value) in table {
+        placed.insert(toml::Spanned::new(link.span(), key.into_inner()), place(link, value));
+    }
+    placed
+}
+
+/// Adds each key of `defaults` that `table` lacks, at any depth.
+fn fill_in<'i>(table: &mut Value<'i>, defaults: Value<'i>) {
+    let (DeValue::Table(table), DeValue::Table(defaults)) =
+        (table.get_mut(), defaults.into_inner())
+    else {
+        return;
+    };
+    for (key, default) in defaults {
+        match table.get_mut(key.get_ref().as_ref()) {
+            Some(stated) => fill_in(stated, default),
+            None => drop(table.insert(key, default)),
+        }
+    }
 }
 
 fn table_of<'a, 'i>(images: &'a DeTable<'i>, name: &str) -> Option<&'a DeTable<'i>> {

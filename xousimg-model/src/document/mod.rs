@@ -2,6 +2,7 @@
 //!
 //! Both readers start here, so they agree on which file counts and on what `inherits` does.
 
+mod edits;
 mod glob;
 mod inherit;
 mod lookup;
@@ -10,7 +11,7 @@ mod source;
 mod table;
 mod workspace;
 
-pub(crate) use inherit::inherited_keys;
+pub(crate) use inherit::{Inherited, inherited_keys};
 pub use source::Source;
 pub use workspace::{CONFIG_FILE, Workspace};
 

@@ -44,7 +44,10 @@ impl<'a> Reader<'a> {
             let image = self.image_node(name, &keys);
             images.push(Listing {
                 name: name.to_owned(),
-                inherits: image.text_at("inherits")?.map(str::to_owned),
+                inherits: image
+                    .get("inherits")?
+                    .and_then(|it| Some(it.toml().as_str()?.to_owned())),
+                has_outside_parent: self.has_outside_parent(name)?,
                 is_xous: format_in(keys.get_ref()) == Some(Format::Xous),
                 members: programs::members(&image)?,
             });
@@ -72,6 +75,17 @@ impl<'a> Reader<'a> {
         keys::outline(&self.image_node(name, &keys), default_binary)
     }
 
+    /// Whether only a source or an xtask can tell the outline of the image called `name`.
+    pub fn reaches_outside(&self, name: &str) -> Result<bool, Diagnostics> {
+        let keys = self.keys(name)?;
+        Ok(self.has_outside_parent(name)?
+            || programs::uses_a_source(&self.image_node(name, &keys))?)
+    }
+
+    fn has_outside_parent(&self, name: &str) -> Result<bool, Diagnostics> {
+        Ok(inherited_keys(self.source, &self.images, name, None)?.outside_heir.is_some())
+    }
+
     fn names(&self) -> impl Iterator<Item = &str> {
         self.images.keys().map(|name| name.get_ref().as_ref())
     }
@@ -88,7 +102,7 @@ impl<'a> Reader<'a> {
         if !own.get_ref().is_table() {
             return Err(self.image_node(name, own).wrong_type("a table"));
         }
-        let all = DeValue::Table(inherited_keys(self.source, &self.images, name)?);
+        let all = DeValue::Table(inherited_keys(self.source, &self.images, name, None)?.keys);
         let format = format_in(&all);
         let mut used = DeTable::new();
         for (key, value) in all.as_table().into_iter().flatten() {

@@ -29,6 +29,18 @@ pub(super) fn members(image: &Node<'_>) -> Result<Vec<Member>, Diagnostics> {
     Ok(members)
 }
 
+/// Whether some program is from one of the manifest's `sources`.
+pub(super) fn uses_a_source(image: &Node<'_>) -> Result<bool, Diagnostics> {
+    for part in Part::ALL {
+        for entry in entries(image, part)? {
+            if key_of(&entry, "source")?.is_some() {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
+}
+
 /// The name of each process after the kernel, in PID order.
 pub(super) fn names(
     image: &Node<'_>,
@@ -74,7 +86,9 @@ fn entries<'a>(image: &Node<'a>, part: Part) -> Result<Vec<Node<'a>>, Diagnostic
 }
 
 fn origin<'a>(entry: &Node<'a>) -> Result<Origin<'a>, Diagnostics> {
-    Ok(Origin::of(key_of(entry, "package")?, key_of(entry, "crate")?, key_of(entry, "elf")?))
+    let [package, registry_crate, elf, source] =
+        ["package", "crate", "elf", "source"].map(|key| key_of(entry, key));
+    Ok(Origin::of(package?, registry_crate?, elf?, source?))
 }
 
 /// A plain string stands for a table with only `package`.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::schema::{ImageTable, Number, Program, Short};
+use super::schema::{ImageTable, Number, Parent, Program, Short};
 use crate::board::{Area, Board, Region, Stage};
 use crate::diagnostic::{Diagnostic, Location};
 use crate::document::Source;
@@ -25,11 +25,27 @@ pub struct Image {
     pub name: String,
     /// Its keys, inherited ones included.
     pub table: ImageTable,
+    /// Its ancestor in a source or an xtask, if it has one. `table` lacks that ancestor's keys,
+    /// unless the image is from [`Manifest::with_parent`](super::Manifest::with_parent).
+    pub outside_parent: Option<OutsideParent>,
+    /// More `features`, which are not for the kernel or the loader. An xtask can ask for such.
+    pub program_features: Vec<String>,
     pub(super) source: Source,
     /// Where each value is written, by dotted key: `sign.key`, `init.0`.
     pub(super) spans: BTreeMap<String, Range<usize>>,
     /// The flag that set each value which is not in the file, by dotted key.
     pub(super) flags: BTreeMap<String, String>,
+}
+
+/// An ancestor that is not in the manifest.
+#[derive(Clone, Debug)]
+pub struct OutsideParent {
+    /// The `inherits` that names it.
+    pub link: Parent,
+    /// Where that is written.
+    pub location: Location,
+    /// The `format` beside that `inherits`, which chooses among the images that an xtask makes.
+    pub format: Option<Format>,
 }
 
 /// A program in its place in an image.
@@ -48,8 +64,8 @@ pub struct Entry<'a> {
 impl<'a> Entry<'a> {
     /// Where it comes from. [`Image::validate`] has checked that exactly one place is named.
     pub fn origin(&self) -> Origin<'a> {
-        let Program { package, registry_crate, elf, .. } = self.program;
-        Origin::of(package.as_deref(), registry_crate.as_deref(), elf.as_deref())
+        let Program { package, registry_crate, elf, source, .. } = self.program;
+        Origin::of(package.as_deref(), registry_crate.as_deref(), elf.as_deref(), source.as_deref())
     }
 
     /// Its process name.
@@ -80,6 +96,18 @@ impl Image {
             return Location { path, text: flag.as_str().into(), span: 0..flag.len() };
         }
         self.source.locate(self.spans.get(key).cloned().unwrap_or_default())
+    }
+
+    /// Whether the value of `key` comes from a source or an xtask.
+    pub fn is_from_outside(&self, key: &str) -> bool {
+        let link = self.outside_parent.as_ref().map(|parent| &parent.location.span);
+        link.is_some() && self.spans.get(key) == link
+    }
+
+    /// Whether only a source or an xtask can tell all of its processes.
+    pub fn reaches_outside(&self) -> bool {
+        self.outside_parent.is_some()
+            || self.entries().iter().any(|entry| entry.program.source.is_some())
     }
 
     /// Records that the value of `key` came from `flag`, so that errors point there.
@@ -167,9 +195,14 @@ impl Image {
         (KERNEL_PID..).zip(names).collect()
     }
 
-    /// Sets `bin` where a package is named without one, so that processes take their binary's name.
-    pub fn name_binaries(&mut self, default_binary: &dyn Fn(&str) -> Option<String>) {
-        for program in self.programs_mut() {
+    /// Sets `bin` where a package of `source` is named without one, so that processes take their
+    /// binary's name. With no `source`, the packages are the workspace's.
+    pub fn name_binaries(
+        &mut self,
+        source: Option<&str>,
+        default_binary: &dyn Fn(&str) -> Option<String>,
+    ) {
+        for program in self.programs_mut().filter(|program| program.source.as_deref() == source) {
             if let (Some(package), None, None) = (&program.package, &program.bin, &program.example)
             {
                 program.bin = default_binary(package);
@@ -268,9 +301,11 @@ impl Image {
         for entry in self.entries() {
             members.push(Member::new(entry.part, entry.origin(), entry.target));
         }
+        let local_parent = self.table.inherits.as_ref().filter(|parent| parent.source.is_none());
         Listing {
             name: self.name.clone(),
-            inherits: self.table.inherits.clone(),
+            inherits: local_parent.and_then(|parent| parent.image.clone()),
+            has_outside_parent: self.outside_parent.is_some(),
             is_xous: self.format() == Format::Xous,
             members,
         }

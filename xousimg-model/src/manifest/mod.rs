@@ -15,16 +15,20 @@ mod image;
 mod read;
 mod resolve;
 pub mod schema;
+mod sources;
 mod typed;
 mod validate;
 mod values;
+
+use std::collections::BTreeMap;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
 pub use crate::document::{CONFIG_FILE, Source, Workspace};
 use crate::outline::Roster;
 pub use crate::outline::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
 use crate::text::quoted_list;
-pub use image::{Entry, Image, is_target_file};
+pub use image::{Entry, Image, OutsideParent, is_target_file};
+pub use sources::{GitReference, Place, SourceSpec};
 
 /// Every image that one file declares.
 #[derive(Clone, Debug)]
@@ -33,6 +37,8 @@ pub struct Manifest {
     pub source: Source,
     /// The images, by name.
     pub images: Vec<Image>,
+    /// The other workspaces that images take programs from, by name.
+    pub sources: BTreeMap<String, SourceSpec>,
     default_images: Vec<String>,
 }
 

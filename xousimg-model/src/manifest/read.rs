@@ -1,11 +1,14 @@
 //! From a file's text to its images, refusing every key that the schema lacks.
 
+use std::collections::BTreeMap;
+
 use toml::de::{DeTable, DeValue};
 
-use super::Manifest;
-use super::resolve::resolve;
+use super::resolve::{resolve, used_keys};
 use super::schema::{ImageTable, Root};
+use super::sources::{SourceSpec, check_references};
 use super::typed::deserialize;
+use super::{Image, Manifest};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::document::{Source, Value, Workspace};
 use crate::text::{is_plain_name, suggest};
@@ -24,17 +27,41 @@ impl Manifest {
     pub fn from_config(source: &Source) -> Result<Manifest, Diagnostics> {
         read(source, &source.manifest_table()?)
     }
+
+    /// The image called `name`, now that the keys of its [`Image::outside_parent`] are known.
+    /// `parent` holds them, as TOML.
+    pub fn with_parent(&self, name: &str, parent: &str) -> Result<Image, Diagnostics> {
+        let (root, span) = (self.source.manifest_table()?, self.image(name)?.locate("").span);
+        resolve(&self.source, &images_in(&root), name, span, Some(parse(parent)?))
+    }
+
+    /// The keys of the image called `name`, with all that it inherits. `parent` is as for
+    /// [`Manifest::with_parent`], if the image has such a parent.
+    pub fn keys_of(&self, name: &str, parent: Option<&str>) -> Result<toml::Table, Diagnostics> {
+        let root = self.source.manifest_table()?;
+        let parent = parent.map(parse).transpose()?;
+        let used = used_keys(&self.source, &images_in(&root), name, parent)?;
+        deserialize(&self.source, Value::new(root.span(), DeValue::Table(used.keys)))
+    }
+}
+
+fn parse(keys: &str) -> Result<DeTable<'_>, Diagnostics> {
+    DeTable::parse(keys).map(toml::Spanned::into_inner).map_err(|error| {
+        let message = format!("cannot read the inherited keys: {}", error.message());
+        Diagnostic::error("manifest-inherits", message).into()
+    })
+}
+
+fn images_in<'i>(root: &Value<'i>) -> DeTable<'i> {
+    let images = root.get_ref().get("images").and_then(|images| images.get_ref().as_table());
+    images.cloned().unwrap_or_default()
 }
 
 fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
     let error = |message: String, span| {
         Diagnostic::error("manifest-value", message).at(source.locate(span))
     };
-    let no_images = DeTable::default();
-    let tables = match root.get_ref().get("images").map(Value::get_ref) {
-        Some(DeValue::Table(tables)) => tables,
-        _ => &no_images,
-    };
+    let tables = &images_in(root);
     let mut problems = faults_of_each_key(source, tables);
     let whole: Root = problems.require(deserialize(source, root.clone()))?;
     if !(1..=MAX_IMAGES).contains(&tables.len()) {
@@ -55,7 +82,18 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
             let help = "use letters, digits, `-`, `_` and `.`, starting with a letter or digit";
             problems.push(error(message, key.span()).help(help));
         }
-        images.extend(problems.take(resolve(source, tables, name, key.span())));
+        images.extend(problems.take(resolve(source, tables, name, key.span(), None)));
+    }
+    let source_names = Vec::from_iter(whole.sources.keys().map(String::as_str));
+    for image in &images {
+        problems.record(check_references(image, &source_names));
+    }
+    let mut sources = BTreeMap::new();
+    for (name, table) in &whole.sources {
+        let written =
+            root.get_ref().get("sources").and_then(|all| all.get_ref().get(name.as_str()));
+        let spec = SourceSpec::new(source, name, table.clone(), written.unwrap_or(root));
+        sources.extend(problems.take(spec).map(|spec| (name.clone(), spec)));
     }
     let listed = root.get_ref().get("default-images");
     for (index, name) in whole.default_images.iter().enumerate() {
@@ -67,7 +105,7 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
         }
     }
     problems.check()?;
-    Ok(Manifest { source: source.clone(), images, default_images: whole.default_images })
+    Ok(Manifest { source: source.clone(), images, sources, default_images: whole.default_images })
 }
 
 /// serde stops at the first fault, so each key goes through it alone.

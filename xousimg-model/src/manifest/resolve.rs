@@ -5,39 +5,64 @@ use std::ops::Range;
 
 use toml::de::{DeTable, DeValue};
 
-use super::image::Image;
+use super::image::{Image, OutsideParent};
 use super::typed::deserialize;
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::document::{Source, Value, inherited_keys};
+use crate::document::{Inherited, Source, Value, inherited_keys};
 use crate::outline::Format;
 
-/// The image called `name`, whose name is written at `span`.
-pub(super) fn resolve(
+/// The image called `name`, whose name is written at `span`. `outside` holds the keys of its
+/// ancestor in a source or an xtask, once they are known.
+pub(super) fn resolve<'i>(
     source: &Source,
-    images: &DeTable<'_>,
+    images: &DeTable<'i>,
     name: &str,
     span: Range<usize>,
+    outside: Option<DeTable<'i>>,
 ) -> Result<Image, Diagnostics> {
-    let keys = inherited_keys(source, images, name)?;
-    let format = match keys.get("format") {
-        Some(value) => deserialize(source, value.clone())?,
-        None => Format::default(),
-    };
-    if let Some(DeValue::Table(own)) = images.get(name).map(Value::get_ref) {
-        refuse_foreign_keys(source, own, format)?;
+    let Inherited { keys, outside_heir } = used_keys(source, images, name, outside)?;
+    let mut outside_parent = None;
+    if let Some(heir) = &outside_heir {
+        let (link, format) = (&heir["inherits"], heir.get("format").cloned());
+        outside_parent = Some(OutsideParent {
+            link: deserialize(source, link.clone())?,
+            location: source.locate(link.span()),
+            format: format.map(|value| deserialize(source, value)).transpose()?,
+        });
     }
-
-    let used = keys.into_iter().filter(|(key, _)| format.uses(key.get_ref()));
-    let used = Value::new(span, DeValue::Table(used.collect()));
+    let used = Value::new(span, DeValue::Table(keys));
     let mut spans = BTreeMap::new();
     record_spans(&used, "", &mut spans);
     Ok(Image {
         name: name.to_owned(),
         table: deserialize(source, used)?,
+        outside_parent,
+        program_features: Vec::new(),
         source: source.clone(),
         spans,
         flags: BTreeMap::new(),
     })
+}
+
+/// As [`inherited_keys`], without those that mean nothing in the image's format.
+pub(super) fn used_keys<'i>(
+    source: &Source,
+    images: &DeTable<'i>,
+    name: &str,
+    outside: Option<DeTable<'i>>,
+) -> Result<Inherited<'i>, Diagnostics> {
+    let has_outside_keys = outside.is_some();
+    let inherited = inherited_keys(source, images, name, outside)?;
+    let format = match inherited.keys.get("format") {
+        Some(value) => deserialize(source, value.clone())?,
+        None if inherited.outside_heir.is_some() && !has_outside_keys => return Ok(inherited),
+        None => Format::default(),
+    };
+    if let Some(DeValue::Table(own)) = images.get(name).map(Value::get_ref) {
+        refuse_foreign_keys(source, own, format)?;
+    }
+    let used = inherited.keys.into_iter().filter(|(key, _)| format.uses(key.get_ref()));
+    Ok(Inherited { keys: used.collect(), ..inherited })
 }
 
 /// An image may inherit keys of another format, but not state them.
@@ -47,7 +72,8 @@ fn refuse_foreign_keys(
     format: Format,
 ) -> Result<(), Diagnostics> {
     let mut problems = Diagnostics::default();
-    for key in own.keys() {
+    let added = own.get("add").and_then(|add| add.get_ref().as_table());
+    for key in own.keys().chain(added.into_iter().flat_map(DeTable::keys)) {
         let name: &str = key.get_ref();
         if format.uses(name) {
             continue;
@@ -65,7 +91,11 @@ fn refuse_foreign_keys(
 }
 
 /// Records where `value` and all inside it are written, by dotted key.
-fn record_spans(value: &Value<'_>, key: &str, spans: &mut BTreeMap<String, Range<usize>>) {
+pub(super) fn record_spans(
+    value: &Value<'_>,
+    key: &str,
+    spans: &mut BTreeMap<String, Range<usize>>,
+) {
     spans.insert(key.to_owned(), value.span());
     let prefix = if key.is_empty() { String::new() } else { format!("{key}.") };
     match value.get_ref() {

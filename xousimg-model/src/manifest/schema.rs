@@ -28,13 +28,69 @@ tables! {
         /// The images, by name.
         #[serde(default)]
         pub images: BTreeMap<String, ImageTable>,
+        /// Other Cargo workspaces that images take programs from, by name.
+        #[serde(default)]
+        pub sources: BTreeMap<String, SourceTable>,
+    }
+
+    /// Another Cargo workspace: one of `git` and `path`.
+    pub struct SourceTable {
+        /// The URL of a git repository.
+        pub git: Option<String>,
+        /// A directory.
+        pub path: Option<String>,
+        /// The commit of `git` to use. The default is the commit that Cargo.lock has for the URL,
+        /// or else the tip of the default branch.
+        pub rev: Option<String>,
+        /// The tag of `git` to use.
+        pub tag: Option<String>,
+        /// The branch of `git` to use.
+        pub branch: Option<String>,
+        /// Files from `git diff` or `git format-patch`, applied in this order.
+        #[serde(default)]
+        pub patches: Vec<String>,
+    }
+
+    /// What an image inherits from: one of `image` and `xtask`. A plain string is an `image`.
+    #[derive(Default, PartialEq, Eq)]
+    pub struct Parent {
+        /// The source that has the image or the xtask. The default is this workspace.
+        pub source: Option<String>,
+        /// The name of an image.
+        pub image: Option<String>,
+        /// The arguments with which `cargo xtask` makes the image.
+        pub xtask: Option<Vec<String>>,
+    }
+
+    /// What is appended to an image's inherited lists.
+    pub struct Additions {
+        /// More programs for `init`.
+        #[serde(default)]
+        pub init: Vec<Short<Program>>,
+        /// More programs for `xip`.
+        #[serde(default)]
+        pub xip: Vec<Short<Program>>,
+        /// More programs for `swap.programs`.
+        #[serde(default)]
+        pub swap: Vec<Short<Program>>,
+        /// More `features`.
+        #[serde(default)]
+        pub features: Vec<String>,
     }
 
     /// One boot image.
     pub struct ImageTable {
-        /// The name of an image to inherit from. Keys that this image does not set come from that
-        /// image.
-        pub inherits: Option<String>,
+        /// The image to inherit from: one of this manifest, one of a source, or the one that an
+        /// xtask makes. Keys that this image does not set come from that image.
+        pub inherits: Option<Short<Parent>>,
+        /// Programs and features to append to the inherited ones.
+        pub add: Option<Additions>,
+        /// By the name of an inherited program, another program to take its place and PID.
+        #[serde(default)]
+        pub replace: BTreeMap<String, Short<Program>>,
+        /// The names of inherited programs to leave out.
+        #[serde(default)]
+        pub remove: Vec<String>,
         /// What kind of file to make. The default is `xous`.
         pub format: Option<Format>,
         /// The board to build for: `precursor`, `renode`, `dabao`, `baosec` or `qemu-virt`.
@@ -128,8 +184,10 @@ tables! {
     /// A program: one of `package`, `crate` and `elf`. A plain string is a `package`.
     #[derive(Default)]
     pub struct Program {
-        /// A package of this workspace.
+        /// A package of this workspace, or of `source`.
         pub package: Option<String>,
+        /// The name of the source that has `package`.
+        pub source: Option<String>,
         /// A crate from the registry.
         #[serde(rename = "crate")]
         pub registry_crate: Option<String>,
@@ -341,6 +399,14 @@ impl super::values::Shorthand for Program {
 
     fn expand(package: &str) -> Program {
         Program { package: Some(package.to_owned()), ..Program::default() }
+    }
+}
+
+impl super::values::Shorthand for Parent {
+    const FORMS: &str = "an image's name, or a table with `image` or `xtask`";
+
+    fn expand(image: &str) -> Parent {
+        Parent { image: Some(image.to_owned()), ..Parent::default() }
     }
 }
 

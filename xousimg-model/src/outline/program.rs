@@ -50,6 +50,13 @@ impl Part {
 pub enum Origin<'a> {
     /// A workspace package, by name.
     Package(&'a str),
+    /// A package in the workspace of one of the manifest's `sources`.
+    Source {
+        /// The source's name.
+        source: &'a str,
+        /// The package's name.
+        package: &'a str,
+    },
     /// A registry crate, by name.
     Registry(&'a str),
     /// A file, relative to the manifest.
@@ -57,16 +64,20 @@ pub enum Origin<'a> {
 }
 
 impl<'a> Origin<'a> {
-    /// From the keys `package`, `crate` and `elf`, of which a valid program has exactly one.
+    /// From the keys `package`, `crate` and `elf`, of which a valid program has exactly one, and
+    /// `source`.
     pub(crate) fn of(
         package: Option<&'a str>,
         registry_crate: Option<&'a str>,
         elf: Option<&'a str>,
+        source: Option<&'a str>,
     ) -> Origin<'a> {
-        match (elf, registry_crate) {
-            (Some(path), _) => Origin::Elf(path),
-            (None, Some(name)) => Origin::Registry(name),
-            (None, None) => Origin::Package(package.unwrap_or_default()),
+        let package = package.unwrap_or_default();
+        match (elf, registry_crate, source) {
+            (Some(path), ..) => Origin::Elf(path),
+            (None, Some(name), _) => Origin::Registry(name),
+            (None, None, Some(source)) => Origin::Source { source, package },
+            (None, None, None) => Origin::Package(package),
         }
     }
 
@@ -77,6 +88,7 @@ impl<'a> Origin<'a> {
         }
         match self {
             Origin::Package(name) | Origin::Registry(name) => name.to_owned(),
+            Origin::Source { package, .. } => package.to_owned(),
             Origin::Elf(path) => {
                 Path::new(path).file_stem().unwrap_or_default().to_string_lossy().into_owned()
             }

@@ -15,6 +15,8 @@ pub(crate) struct Listing {
     pub name: String,
     pub inherits: Option<String>,
     pub is_xous: bool,
+    /// Whether a source or an xtask gives it more members than are known here.
+    pub has_outside_parent: bool,
     pub members: Vec<Member>,
 }
 
@@ -28,7 +30,7 @@ pub(crate) struct Member {
 impl Member {
     pub fn new(part: Part, origin: Origin<'_>, target: &str) -> Member {
         let package = match origin {
-            Origin::Package(name) => Some(name.to_owned()),
+            Origin::Package(name) | Origin::Source { package: name, .. } => Some(name.to_owned()),
             Origin::Registry(_) | Origin::Elf(_) => None,
         };
         Member { part, package, target: target.to_owned() }
@@ -41,7 +43,9 @@ impl Listing {
     }
 
     fn is_complete(&self) -> bool {
-        if self.is_xous {
+        if self.has_outside_parent {
+            true
+        } else if self.is_xous {
             self.has(|member| member.part == Part::Kernel)
                 && self.has(|member| member.part.is_program())
         } else {

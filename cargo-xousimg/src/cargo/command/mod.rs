@@ -2,6 +2,7 @@
 
 pub mod action;
 pub mod options;
+pub mod warnings;
 
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
@@ -20,7 +21,7 @@ use crate::os::{files, process};
 use crate::toolchain::{Target, Toolchain, Toolchains, default_cargo};
 use crate::ui::progress::Progress;
 use crate::ui::redact_keys::holds_key;
-use crate::ui::terminal::{Terminal, command_line};
+use crate::ui::terminal::{Color, Terminal, command_line, relay_to_stderr};
 
 const LONGEST_SILENCE: Duration = Duration::from_secs(3);
 
@@ -51,10 +52,15 @@ impl<'a> CargoRunner<'a> {
         work: impl FnOnce(&CargoRunner<'_>) -> Result<T>,
     ) -> Result<T> {
         let (config, flags) = self.config.outside_project(&self.options.config)?;
-        let configured = self.config.setting(&["net", "offline"]);
-        let offline = self.options.offline || configured.is_some_and(|it| it.value == true.into());
-        let options = Options { config: flags, offline, ..self.options.clone() };
+        let options = Options { config: flags, offline: self.is_offline(), ..self.options.clone() };
         work(&CargoRunner { config: &config, options: &options, ..self.clone() })
+    }
+
+    /// By `--offline`, or by Cargo's config.
+    pub fn is_offline(&self) -> bool {
+        let configured = self.config.setting(&["net", "offline"]).map(|setting| setting.value);
+        self.options.offline
+            || configured.is_some_and(|it| it == true.into() || it == "true".into())
     }
 
     /// For a subcommand that compiles nothing, such as `metadata`.
@@ -73,11 +79,17 @@ impl<'a> CargoRunner<'a> {
         };
         let mut command = self.configure(&program, toolchain, &[action.subcommand()]);
         command.envs((program != toolchain.cargo).then_some(("CARGO", &toolchain.cargo)));
-        command.args(toolchain.target_flags(target));
-        command.args(self.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
-        command.args(self.terminal.quiet.then_some("--quiet"));
-        command.args((0..self.terminal.verbose).map(|_| "--verbose"));
+        command.args(toolchain.target_flags(target)).args(self.compile_flags());
         Ok(command)
+    }
+
+    /// The user's choices of how many jobs run, and of how much is printed.
+    pub fn compile_flags(&self) -> Vec<String> {
+        let mut flags =
+            Vec::from_iter(self.options.jobs.iter().map(|jobs| format!("--jobs={jobs}")));
+        flags.extend(self.terminal.quiet.then(|| "--quiet".to_owned()));
+        flags.extend((0..self.terminal.verbose).map(|_| "--verbose".to_owned()));
+        flags
     }
 
     /// `subcommand` is nextest's, such as `run`. There, `--jobs` says how many tests run at once.
@@ -116,7 +128,11 @@ impl<'a> CargoRunner<'a> {
         let mut command = process::command(program);
         command.current_dir(&self.config.dir);
         command.env("RUSTC", &toolchain.rustc).env("RUSTUP_AUTO_INSTALL", "0");
-        command.args(subcommand).arg(format!("--color={}", self.terminal.color.name()));
+        // Behind a pipe, Cargo cannot see the terminal.
+        let has_color = anstream::stderr().current_choice() != anstream::ColorChoice::Never;
+        let color =
+            if self.hides_warnings() && has_color { Color::Always } else { self.terminal.color };
+        command.args(subcommand).arg(format!("--color={}", color.name()));
         command.args(self.options.offline.then_some("--offline"));
         for setting in &self.options.config {
             command.arg("--config").arg(setting);
@@ -125,6 +141,11 @@ impl<'a> CargoRunner<'a> {
             command.arg(format!("-Z{flag}")).env("RUSTC_BOOTSTRAP", "1");
         }
         command
+    }
+
+    /// As in Cargo, `-vv` shows the warnings of code that is not the user's.
+    pub fn hides_warnings(&self) -> bool {
+        self.options.is_source && self.terminal.verbose < 2
     }
 
     /// Gives each line of the command's stdout to `each`. `purpose` completes "Cargo could not".
@@ -137,17 +158,24 @@ impl<'a> CargoRunner<'a> {
         self.terminal.running(&command);
         let program = PathBuf::from(command.get_program());
         let failed = files::io_error("run", &program);
+        if self.hides_warnings() {
+            warnings::pipe_stderr(&mut command);
+        }
         let mut child =
             command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().map_err(&failed)?;
+        let relay = child.stderr.take().map(|pipe| std::thread::spawn(|| warnings::relay(pipe)));
         let mut lines = BufReader::new(child.stdout.take().expect("stdout is piped")).split(b'\n');
         let read =
             lines.try_for_each(|line| each(&String::from_utf8_lossy(&line.map_err(&failed)?)));
         drop(lines);
         let status = child.wait().map_err(&failed)?;
+        let warnings = relay.and_then(|relay| relay.join().ok()).unwrap_or_default();
         read?;
         if status.success() {
             return Ok(());
         }
+        // A build script's warning may tell why.
+        relay_to_stderr(&warnings);
         let message = format!("Cargo could not {purpose}; its messages are above");
         Err(Diagnostic::error("cargo", message).into())
     }

@@ -14,6 +14,8 @@ pub struct Options {
     pub timings: bool,
     /// Whether this tool wrote the workspace.
     pub is_own_build: bool,
+    /// Whether the workspace is one of the manifest's `sources`.
+    pub is_source: bool,
     /// Each is `KEY=VALUE`, or the absolute path of a file.
     pub config: Vec<OsString>,
     /// The values of `-Z`.
@@ -21,6 +23,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// Whether the code is not the user's to fix.
+    pub fn caps_lints(&self) -> bool {
+        self.is_own_build || self.is_source
+    }
+
     pub fn has_unstable_flag(&self, name: &str) -> bool {
         self.unstable.iter().any(|flag| flag.split('=').next() == Some(name))
     }

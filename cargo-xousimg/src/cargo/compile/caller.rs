@@ -1,7 +1,7 @@
 //! Makes one planned Cargo call, unless its outcome is already known.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -20,15 +20,13 @@ use crate::cargo::invoke::side_by_side::{self, Fresh, Request};
 use crate::cargo::messages::Outcome;
 use crate::cargo::registry::lock::RegistryLock;
 use crate::os::files;
-use crate::toolchain::{Library, Target};
 
 pub struct Caller<'a> {
     pub runner: CargoRunner<'a>,
-    manifest: &'a Manifest,
+    pub manifest: &'a Manifest,
     /// The directory of the workspace.
     root: &'a Path,
-    target_dir: &'a TargetDir,
-    announced_targets: RefCell<BTreeSet<Target>>,
+    pub target_dir: &'a TargetDir,
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
     done: RefCell<Vec<(Invocation, Outcome)>>,
     /// The next calls, in order, if Cargo has just found them fresh.
@@ -42,8 +40,8 @@ impl<'a> Caller<'a> {
         root: &'a Path,
         target_dir: &'a TargetDir,
     ) -> Caller<'a> {
-        let (announced_targets, done, fresh) = Default::default();
-        Caller { runner, manifest, root, target_dir, announced_targets, done, fresh }
+        let (done, fresh) = Default::default();
+        Caller { runner, manifest, root, target_dir, done, fresh }
     }
 
     /// Finds, all at once, which of the image's calls have nothing to do.
@@ -85,7 +83,7 @@ impl<'a> Caller<'a> {
         }
         let next = self.fresh.borrow_mut().pop_front();
         let outcome = match next.filter(|fresh| fresh.invocation == invocation) {
-            Some(fresh) => fresh.replay(runner.terminal)?,
+            Some(fresh) => fresh.replay(runner)?,
             None => {
                 self.fresh.borrow_mut().clear();
                 invocation.run(runner, &image.name, &self.for_helper(image, call)?)?
@@ -133,11 +131,14 @@ impl<'a> Caller<'a> {
             source_flags: lock.iter().flat_map(|lock| lock.source_flags.clone()).collect(),
         };
         invocation.env.insert(VERSION_VARIABLE.to_owned(), version.to_owned());
-        self.announce(&unit.target)?;
         Ok((invocation, lock))
     }
 
-    fn for_helper(&self, image: &Image, call: &Call<'_>) -> Result<Vec<(&'static str, OsString)>> {
+    pub fn for_helper(
+        &self,
+        image: &Image,
+        call: &Call<'_>,
+    ) -> Result<Vec<(&'static str, OsString)>> {
         let target = &call.first().unit.target;
         helper::variables(self.manifest, image, target, &self.target_dir.cache_dir())
     }
@@ -160,16 +161,6 @@ impl<'a> Caller<'a> {
             constants: differs.then(|| image.name.clone()),
             env: (!env.is_empty()).then(digest),
         }
-    }
-
-    /// Says so, once, if `target` is not built in the ordinary way.
-    fn announce(&self, target: &Target) -> Result<()> {
-        let choice = self.runner.toolchains.choose(target)?;
-        let ordinary = choice.is_default && choice.library == Library::Installed;
-        if !ordinary && self.announced_targets.borrow_mut().insert(target.clone()) {
-            self.runner.terminal.status("Using", choice.describe(target));
-        }
-        Ok(())
     }
 }
 

@@ -1,7 +1,10 @@
 //! Plans the Cargo calls of an image, makes them, and checks what they built.
 
 mod caller;
+mod source_caller;
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::PathBuf;
 
@@ -10,6 +13,7 @@ use xousimg_model::manifest::{Entry, Image, Manifest, Origin, Workspace};
 use xousimg_model::text::quoted_list;
 
 use self::caller::Caller;
+use self::source_caller::Make;
 use super::command::CargoRunner;
 use super::command::action::Action;
 use super::command::options::Options;
@@ -22,9 +26,10 @@ use super::messages::Outcome;
 use super::metadata::Packages;
 use super::metadata::package::Package;
 use super::registry;
+use super::source::SourceWorkspace;
 use crate::cache::queries::QueryCache;
 use crate::os::files;
-use crate::toolchain::Target;
+use crate::toolchain::{Library, Target};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
 
@@ -39,16 +44,27 @@ pub struct Artifact {
     pub profile: String,
     /// The package's features, as Cargo reported them.
     pub features: Vec<String>,
+    /// The files from which its `utralib` generated its registers.
+    pub svd_files: Vec<PathBuf>,
+    /// The root of its workspace, if that is a source's.
+    pub source_root: Option<PathBuf>,
 }
 
 /// The Cargo calls for one image.
 pub struct Compilation<'i> {
     pub image: &'i Image,
     pub packages: &'i Packages,
-    pub calls: Vec<Call<'i>>,
+    calls: Vec<Call<'i>>,
+    /// The calls that run in the workspace of each source.
+    of_sources: Vec<(&'i SourceWorkspace, Compilation<'i>)>,
 }
 
-impl Compilation<'_> {
+impl<'i> Compilation<'i> {
+    /// For an image that needs no Cargo.
+    pub fn empty(image: &'i Image, packages: &'i Packages) -> Compilation<'i> {
+        Compilation { image, packages, calls: Vec::new(), of_sources: Vec::new() }
+    }
+
     /// Whether some package of the image takes `feature`.
     pub fn takes_feature(&self, feature: &str) -> bool {
         self.built_packages().any(|package| package.feature(feature).is_some())
@@ -60,7 +76,8 @@ impl Compilation<'_> {
     }
 
     fn built_packages(&self) -> impl Iterator<Item = &Package> {
-        self.calls.iter().flat_map(Call::units).map(|unit| &unit.package)
+        let of_sources = self.of_sources.iter().flat_map(|(_, part)| &part.calls);
+        self.calls.iter().chain(of_sources).flat_map(Call::units).map(|unit| &unit.package)
     }
 }
 
@@ -68,6 +85,7 @@ impl Compilation<'_> {
 pub struct Cargo<'a> {
     caller: Caller<'a>,
     workspace: Option<&'a Workspace>,
+    announced_targets: RefCell<BTreeSet<Target>>,
     _lock: File,
 }
 
@@ -94,6 +112,7 @@ impl<'a> Cargo<'a> {
         Ok(Cargo {
             caller: Caller::new(runner, manifest, root, target_dir),
             workspace,
+            announced_targets: RefCell::default(),
             _lock: lock,
         })
     }
@@ -118,6 +137,7 @@ impl<'a> Cargo<'a> {
         &self,
         image: &'i Image,
         packages: &'i Packages,
+        sources: &[&'i SourceWorkspace],
         required_features: usize,
     ) -> Result<Compilation<'i>> {
         let mut problems = Diagnostics::default();
@@ -128,6 +148,11 @@ impl<'a> Cargo<'a> {
             let package = match entry.origin() {
                 Origin::Elf(_) => continue,
                 Origin::Package(name) => packages.find(image, &entry, name).cloned(),
+                Origin::Source { source, package } => {
+                    let source = sources.iter().find(|it| it.name == source);
+                    let source = source.expect("each source of the image has been opened");
+                    source.packages.find(image, &entry, package).cloned()
+                }
                 Origin::Registry(_) => {
                     registry::fetch(&self.caller.runner, self.workspace, image, &entry)
                 }
@@ -146,8 +171,17 @@ impl<'a> Cargo<'a> {
             problems.append(unit::unknown_features(image, required_features, &found));
         }
         problems.check()?;
-        let calls = plan::group(jobs, self.flag_scope(packages), packages);
-        Ok(Compilation { image, packages, calls })
+        let mut take = |source: Option<&String>, workspace: Option<&Workspace>, packages| {
+            let own = jobs.extract_if(.., |job| job.entry.program.source.as_ref() == source);
+            let calls = plan::group(own.collect(), flag_scope(workspace, packages), packages);
+            Compilation { calls, ..Compilation::empty(image, packages) }
+        };
+        let mut compilation = take(None, self.workspace, packages);
+        for &source in sources {
+            let part = take(Some(&source.name), Some(&source.workspace), &source.packages);
+            compilation.of_sources.push((source, part));
+        }
+        Ok(compilation)
     }
 
     /// Compiles, and hands each ELF to `found` before a later call can replace it.
@@ -157,9 +191,32 @@ impl<'a> Cargo<'a> {
         version: &str,
         found: &mut dyn FnMut(&Entry<'i>, Artifact),
     ) -> Result<()> {
+        // The project's own programs are the likelier to fail, so they go first.
+        self.announce(compilation)?;
         self.caller.look_ahead(compilation, version)?;
+        self.make_calls(compilation, &|call| self.caller.make(compilation, call, version), found)?;
+        for (source, part) in &compilation.of_sources {
+            self.announce(part)?;
+            source_caller::with_caller(&self.caller, source, part, version, |make| {
+                self.make_calls(part, make, &mut |entry, artifact| {
+                    found(
+                        entry,
+                        Artifact { source_root: Some(source.root().to_owned()), ..artifact },
+                    )
+                })
+            })?;
+        }
+        Ok(())
+    }
+
+    fn make_calls<'i>(
+        &self,
+        compilation: &Compilation<'i>,
+        make: Make<'_>,
+        found: &mut dyn FnMut(&Entry<'i>, Artifact),
+    ) -> Result<()> {
         for call in &compilation.calls {
-            let outcome = self.caller.make(compilation, call, version)?;
+            let outcome = make(call)?;
             let mut overruled = Vec::new();
             for job in &call.jobs {
                 // If A depends on B's library with its defaults, B's binary gets them too.
@@ -175,7 +232,7 @@ impl<'a> Cargo<'a> {
             }
             for call in &overruled {
                 let job = call.first();
-                let outcome = self.caller.make(compilation, call, version)?;
+                let outcome = make(call)?;
                 found(&job.entry, self.accept(compilation.image, call, job, &outcome)?);
             }
         }
@@ -185,6 +242,7 @@ impl<'a> Cargo<'a> {
     /// Checks, lints or documents the project's own programs. A call that fails stops no other.
     pub fn examine(&self, compilation: &Compilation<'_>, version: &str) -> Result<()> {
         let mut failures = Diagnostics::default();
+        self.announce(compilation)?;
         for call in &compilation.calls {
             if matches!(call.first().entry.origin(), Origin::Registry(_)) {
                 continue;
@@ -207,6 +265,10 @@ impl<'a> Cargo<'a> {
         failures.check()
     }
 
+    pub fn runner(&self) -> &CargoRunner<'a> {
+        &self.caller.runner
+    }
+
     /// Call this when sources may have changed.
     pub fn forget_calls(&self) {
         self.caller.forget_calls();
@@ -223,13 +285,17 @@ impl<'a> Cargo<'a> {
         Ok(target)
     }
 
-    fn flag_scope(&self, packages: &Packages) -> FlagScope {
-        match self.workspace {
-            Some(workspace) if packages.has_root_on_resolver_one(workspace.root()) => {
-                FlagScope::Current
+    /// Says so, once, if a target is not built in the ordinary way.
+    fn announce(&self, compilation: &Compilation<'_>) -> Result<()> {
+        let runner = &self.caller.runner;
+        for Unit { target, .. } in compilation.calls.iter().flat_map(Call::units) {
+            let choice = runner.toolchains.choose(target)?;
+            let ordinary = choice.is_default && choice.library == Library::Installed;
+            if !ordinary && self.announced_targets.borrow_mut().insert(target.clone()) {
+                runner.terminal.status("Using", choice.describe(target));
             }
-            _ => FlagScope::EverySelected,
         }
+        Ok(())
     }
 
     fn accept(
@@ -248,7 +314,7 @@ impl<'a> Cargo<'a> {
                 "`{}` is also built with {list}, enabled by a package that depends on its library",
                 unit.binary
             );
-            if call.jobs.len() == 1 {
+            if call.jobs.len() == 1 && job.entry.program.source.is_none() {
                 let warning = Diagnostic::warning("features", message)
                     .at(image.locate(&job.entry.key))
                     .help("set `resolver = \"2\"`, which keeps dev-dependencies out of a build");
@@ -264,6 +330,17 @@ impl<'a> Cargo<'a> {
             compiler: toolchain.version().to_owned(),
             profile: unit.profile.clone(),
             features: binary.features.iter().cloned().collect(),
+            svd_files: outcome.svd_files.clone(),
+            source_root: None,
         })
+    }
+}
+
+fn flag_scope(workspace: Option<&Workspace>, packages: &Packages) -> FlagScope {
+    match workspace {
+        Some(workspace) if packages.has_root_on_resolver_one(workspace.root()) => {
+            FlagScope::Current
+        }
+        _ => FlagScope::EverySelected,
     }
 }

@@ -46,13 +46,7 @@ impl ConfigFiles {
     /// The config in the nearest directory where the project chooses no source, with those of
     /// `flags` that choose none. It is that of `cargo install`, or close to it.
     pub fn outside_project(&self, flags: &[OsString]) -> Result<(ConfigFiles, Vec<OsString>)> {
-        let mut kept = Vec::new();
-        for flag in flags {
-            let alone = ConfigFiles::read(&self.dir, std::slice::from_ref(flag))?;
-            if !alone.flags.iter().any(ConfigFile::chooses_sources) {
-                kept.push(flag.clone());
-            }
-        }
+        let kept = self.flags_for_any_workspace(flags)?;
         let mut config = self.clone();
         for dir in self.dir.ancestors() {
             config = ConfigFiles::read(dir, &kept)?;
@@ -61,6 +55,18 @@ impl ConfigFiles {
             }
         }
         Ok((config, kept))
+    }
+
+    /// Those of the `--config` `flags` that choose no source.
+    pub fn flags_for_any_workspace(&self, flags: &[OsString]) -> Result<Vec<OsString>> {
+        let mut kept = Vec::new();
+        for flag in flags {
+            let alone = ConfigFiles::read(&self.dir, std::slice::from_ref(flag))?;
+            if !alone.flags.iter().any(ConfigFile::chooses_sources) {
+                kept.push(flag.clone());
+            }
+        }
+        Ok(kept)
     }
 
     /// All but the user's own, in Cargo's home.

@@ -40,4 +40,14 @@ impl TargetDir {
         let tag = b"Signature: 8a477f597d28d172789f06886806bc55\n";
         files::write(&self.path.join("CACHEDIR.TAG"), tag)
     }
+
+    /// Cargo's target directory for the `path` source `name`.
+    pub fn source_dir(&self, name: &str) -> PathBuf {
+        self.cache_dir().join("sources").join(name)
+    }
+
+    /// Cargo's target directory for the project's own xtask.
+    pub fn xtask_dir(&self) -> PathBuf {
+        self.cache_dir().join("xtask")
+    }
 }

@@ -4,7 +4,7 @@
 //! kernel or loader must not get what another asks of a common dependency, so it shares one only
 //! where that cannot happen.
 
-use xousimg_model::manifest::{Entry, Origin};
+use xousimg_model::manifest::Entry;
 
 use super::reach::cannot_affect_each_other;
 use super::selection::{FlagScope, Selection, select, select_alone};
@@ -42,7 +42,7 @@ impl<'i> Call<'i> {
     /// The selection for both calls at once, if there is one.
     fn joined(&self, other: &Call<'_>, scope: FlagScope) -> Option<Selection> {
         let mut jobs = self.jobs.iter().chain(&other.jobs);
-        if !jobs.all(|job| matches!(job.entry.origin(), Origin::Package(_)))
+        if !jobs.all(|job| job.entry.program.package.is_some())
             || !self.units().all(|ours| other.units().all(|theirs| agree(ours, theirs)))
         {
             return None;
@@ -51,6 +51,7 @@ impl<'i> Call<'i> {
     }
 }
 
+/// `jobs` are of one workspace, or from the registry.
 pub fn group<'i>(jobs: Vec<Job<'i>>, scope: FlagScope, packages: &Packages) -> Vec<Call<'i>> {
     let is_program = |call: &Call<'_>| call.first().entry.part.is_program();
     let calls = jobs.into_iter().map(Call::alone).collect();

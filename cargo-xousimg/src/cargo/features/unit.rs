@@ -38,8 +38,10 @@ impl Unit {
         });
         let features = problems.require(features(image, entry, &package))?;
         problems.check()?;
-        let profile =
-            entry.program.profile.as_deref().or(profile_flag).or(image.table.profile.as_deref());
+        // A source has profiles of its own, and its kernel and loader may fit in no other.
+        let of_project = profile_flag.or(image.table.profile.as_deref());
+        let profile = entry.program.profile.as_deref();
+        let profile = profile.or(of_project.filter(|_| entry.program.source.is_none()));
         Ok(Unit {
             package,
             binary: binary.unwrap_or_default(),
@@ -134,6 +136,9 @@ fn features(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<BTree
         problems.push(image.error("unknown-feature", &key, message).help(help));
     }
     features.extend(image.table.features.iter().filter_map(|text| package.feature(text)));
+    if entry.part.is_program() {
+        features.extend(image.program_features.iter().filter_map(|text| package.feature(text)));
+    }
     if entry.program.default_features.unwrap_or(true) {
         features.extend(package.feature("default"));
     }
@@ -144,10 +149,11 @@ fn features(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<BTree
 pub fn unknown_features(image: &Image, count: usize, packages: &[Package]) -> Diagnostics {
     let mut problems = Diagnostics::default();
     for (index, text) in image.table.features.iter().take(count).enumerate() {
-        if packages.iter().all(|package| package.feature(text).is_none()) {
+        let key = format!("features.{index}");
+        let is_unknown = packages.iter().all(|package| package.feature(text).is_none());
+        if is_unknown && !image.is_from_outside(&key) {
             let message = format!("no package of image `{}` has a feature `{text}`", image.name);
             let help = suggest_feature(text, &packages.iter().collect::<Vec<_>>());
-            let key = format!("features.{index}");
             problems.push(image.error("unknown-feature", &key, message).help(help));
         }
     }

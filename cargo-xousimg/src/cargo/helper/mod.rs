@@ -57,7 +57,7 @@ pub fn differs_from_usual(
         for candidate in &manifest.images {
             if candidates.contains(&candidate.name.as_str()) {
                 let mut candidate = candidate.clone();
-                packages.name_binaries(&mut candidate);
+                packages.name_binaries(&mut candidate, None);
                 usual.push(generate(&candidate));
             }
         }

@@ -85,7 +85,7 @@ impl Invocation {
         }
         let build_dir = self.build_dir.apply(&mut command, toolchain, &self.profile);
         let mut wrapper = Wrapper {
-            caps_lints: self.is_registry_crate() || options.is_own_build,
+            caps_lints: self.is_registry_crate() || options.caps_lints(),
             project: (!self.is_registry_crate()).then(|| self.root.clone()),
             ..Wrapper::default()
         };
@@ -94,7 +94,7 @@ impl Invocation {
             wrapper.remaps = self.remaps(&build_dir, toolchain, runner.config);
             wrapper.spares_messages = true;
         }
-        wrapper.install(&mut command, runner, &self.target)?;
+        wrapper.install(&mut command, runner, toolchain)?;
         command.args(options.action.last_args());
         Ok(command)
     }

@@ -11,6 +11,7 @@ use xousimg::Result;
 
 use super::{Invocation, read_message};
 use crate::cargo::command::CargoRunner;
+use crate::cargo::command::warnings::WarningFilter;
 use crate::cargo::messages::Outcome;
 use crate::cargo::rustc_wrapper;
 use crate::ui::terminal::{Color, Terminal, to_stderr};
@@ -53,14 +54,17 @@ pub fn find_fresh(runner: &CargoRunner<'_>, requests: Vec<Request>) -> Result<Ve
 
 impl Fresh {
     /// Prints what the call would have, such as the warnings of the last compilation.
-    pub fn replay(&self, terminal: &Terminal) -> Result<Outcome> {
+    pub fn replay(&self, runner: &CargoRunner<'_>) -> Result<Outcome> {
         let stderr = String::from_utf8_lossy(&self.output.stderr);
+        let mut filter = WarningFilter::default();
         for line in stderr.lines().filter(|line| !line.contains("waiting for file lock")) {
-            to_stderr(&format!("{line}\n"));
+            if !(runner.hides_warnings() && filter.is_warning(line.as_bytes())) {
+                to_stderr(&format!("{line}\n"));
+            }
         }
         let mut outcome = Outcome::default();
         for line in String::from_utf8_lossy(&self.output.stdout).lines() {
-            read_message(line, &mut outcome, terminal)?;
+            read_message(line, &mut outcome, runner.terminal)?;
         }
         Ok(outcome)
     }

@@ -65,7 +65,7 @@ impl Packages {
     }
 
     /// `members` is what [`Packages::ask_quietly`] found. `wanted` are the names that images use.
-    pub(super) fn of(
+    pub fn of(
         runner: &CargoRunner<'_>,
         workspace: &Workspace,
         members: Option<&Packages>,
@@ -147,16 +147,21 @@ impl Packages {
         }
     }
 
-    /// Tells `image` which binary each of its entries without `bin` means.
-    pub fn name_binaries(&self, image: &mut Image) {
-        image.name_binaries(&|name| Some(self.get(name)?.default_binary()?.to_owned()));
+    /// Tells `image` which binary each of its entries without `bin` means. These packages are those
+    /// of `source`, or with none, of the project.
+    pub fn name_binaries(&self, image: &mut Image, source: Option<&str>) {
+        image.name_binaries(source, &|name| Some(self.get(name)?.default_binary()?.to_owned()));
     }
 
     pub(super) fn find(&self, image: &Image, entry: &Entry<'_>, name: &str) -> Result<&Package> {
         if let Some(package) = self.get(name) {
             return Ok(package);
         }
-        let message = format!("there is no package `{name}` in the workspace");
+        let place = entry.program.source.as_ref().map(|source| format!("source `{source}`"));
+        let message = format!(
+            "there is no package `{name}` in {}",
+            place.as_deref().unwrap_or("the workspace")
+        );
         let error = image.error("unknown-package", &format!("{}.package", entry.key), message);
         if self.members.is_empty() {
             let help = "give `--manifest-path`, or name a prebuilt file with `{ elf = \"...\" }`";
@@ -166,8 +171,8 @@ impl Packages {
             self.members.iter().filter(|it| !it.binaries.is_empty() || !it.examples.is_empty());
         Err(error
             .note(
-                "for a program outside the workspace, write `{ crate = \"...\", version = \"...\" \
-                 }` or `{ elf = \"...\" }`",
+                "for a program from elsewhere, write `{ source = \"...\", package = \"...\" }`, \
+                 `{ crate = \"...\", version = \"...\" }` or `{ elf = \"...\" }`",
             )
             .help(suggest(name, programs.map(|package| package.name.as_str())))
             .into())

@@ -37,6 +37,8 @@ pub struct Dependency {
     pub is_optional: bool,
     /// Its Cargo.toml, if it is a path dependency.
     pub manifest_path: Option<PathBuf>,
+    /// Such as `git+URL?branch=main`. Empty for a path dependency.
+    pub source: String,
     pub is_for_some_targets: bool,
     /// Its source, features and platform, in words that are the same only for the same request.
     pub request: String,
@@ -186,6 +188,7 @@ impl Dependency {
         let defaults = dependency.uses_default_features;
         Dependency {
             request: format!("{source:?} {path:?} {features:?} {defaults} {target:?}"),
+            source: source.as_ref().map(ToString::to_string).unwrap_or_default(),
             name: dependency.rename.unwrap_or_else(|| dependency.name.clone()),
             package: dependency.name,
             requirement: dependency.req.to_string(),

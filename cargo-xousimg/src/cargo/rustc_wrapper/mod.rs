@@ -83,9 +83,8 @@ impl Wrapper {
         mut self,
         cargo: &mut Command,
         runner: &CargoRunner<'_>,
-        target: &Target,
+        toolchain: &Toolchain,
     ) -> Result<()> {
-        let toolchain = runner.toolchains.choose(target)?.toolchain;
         // The last match wins, so a directory goes after those that hold it.
         self.remaps.sort_by_key(|remap| remap.dir.as_os_str().len());
         let mut flags = Vec::new();

@@ -151,7 +151,7 @@ impl Recipe<'_> {
         rustc_wrapper::set_sysroot(&mut command, self.target, None);
         let remaps =
             vec![Remap::of_rust_src(self.toolchain), Remap::new(&scratch.join("target"), "/build")];
-        Wrapper { remaps, ..Wrapper::default() }.install(&mut command, runner, self.target)?;
+        Wrapper { remaps, ..Wrapper::default() }.install(&mut command, runner, self.toolchain)?;
         Ok(command)
     }
 }

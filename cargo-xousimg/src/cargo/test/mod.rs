@@ -100,7 +100,7 @@ impl TestCall<'_> {
             backs_getrandom: true,
             ..Wrapper::default()
         };
-        wrapper.install(command, runner, target)?;
+        wrapper.install(command, runner, toolchain)?;
         rustdoc::set_up(command, config, toolchain, target, &std_source, &SEPARATE_DOCTESTS)?;
         command.arg("--config").arg(self.runner_setting()?);
         // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.

@@ -58,6 +58,9 @@ impl Checker<'_> {
                  `elf` for a prebuilt file",
             );
         }
+        if program.package.is_none() {
+            self.refuse_stated(entry, &[("source", program.source.is_some())], "a `package`");
+        }
         let is_registry = matches!(entry.origin(), Origin::Registry(_));
         if !is_registry {
             let keys =
