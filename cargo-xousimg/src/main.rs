@@ -24,7 +24,8 @@ const USAGE_ERROR: u8 = 2;
 
 fn main() -> ExitCode {
     let mut args: Vec<_> = std::env::args_os().collect();
-    if let Some(status) = cargo::rustc_wrapper::run_if_called_as_rustc(&args) {
+    let stand_in = project::xtask::stand_in::run_if_called_by_xtask(&args);
+    if let Some(status) = stand_in.or_else(|| cargo::rustc_wrapper::run_if_called_as_rustc(&args)) {
         return status;
     }
     // Cargo passes the subcommand's name; a direct call may leave it out.

@@ -3,6 +3,7 @@
 pub mod linker_script;
 mod secret_env;
 pub mod vendored_helper;
+pub mod xtask;
 
 use std::path::{Path, PathBuf};
 

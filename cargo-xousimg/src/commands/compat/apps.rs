@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use xousimg::{AppImage, Area, Board, Diagnostics, Result, Signer, SigningKey};
 use xousimg_model::board::{Apps, PRESETS};
 
-use super::{IsaFlag, NonceFlag, VersionFlag, parse_u32, read_programs};
+use super::{IsaFlag, NonceFlag, VersionFlag, read_programs};
 use crate::os::files::shown;
+use crate::project::xtask::tool_values::parse_u32;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]

@@ -11,11 +11,10 @@ use xousimg::{
 use xousimg_model::board::PRESETS;
 use xousimg_model::layout::PAGE_SIZE;
 
-use super::{
-    DEFAULT_KEY, IsaFlag, NonceFlag, VersionFlag, anti_rollback, parse_u32, read_programs,
-};
+use super::{IsaFlag, NonceFlag, VersionFlag, read_programs};
 use crate::build::memory_map;
 use crate::os::files;
+use crate::project::xtask::tool_values::{DEFAULT_KEY, anti_rollback, parse_area, parse_u32};
 use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
 
@@ -76,11 +75,6 @@ pub struct Args {
     output: PathBuf,
 }
 
-fn parse_area(text: &str) -> std::result::Result<Area, String> {
-    let (start, size) = text.split_once(':').ok_or("expected OFFSET:SIZE")?;
-    Ok(Area { start: parse_u32(start)?, size: parse_u32(size)? })
-}
-
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let mut problems = Diagnostics::default();
     let board = problems.take(board(args));
@@ -98,7 +92,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     if let Some(ram) = args.swap {
         let key = load_key::private_key(Path::new(""), &args.swap_key)?;
         let mut signer = Signer::new(key, args.version.version(terminal));
-        signer.anti_rollback = anti_rollback(args.antirollback_override, "swap")?;
+        signer.anti_rollback = anti_rollback(args.antirollback_override, "swap", Path::new(""))?;
         let mut swap = Swap::new(ram);
         swap.programs = swapped;
         swap.nonce = args.nonce.nonce();

@@ -5,20 +5,16 @@ mod copy_object;
 mod create_image;
 mod sign_image;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use xousimg::{Board, Diagnostic, Diagnostics, Result, Version};
-use xousimg_model::text::{decode, parse_number};
-use xousimg_model::units::from_hex;
+use xousimg::{Board, Diagnostics, Result, Version};
 use xshell::cmd;
 
 use super::args::parse_version;
 use crate::os::{files, process};
+use crate::project::xtask::tool_values::parse_nonce;
 use crate::signing::version;
 use crate::ui::terminal::Terminal;
-
-const DEFAULT_KEY: &str = "devkey/dev.key";
-const ANTI_ROLLBACK_FILE: &str = "signing/anti-rollback.hjson";
 
 #[derive(Debug, clap::Subcommand)]
 pub enum Program {
@@ -88,23 +84,6 @@ impl NonceFlag {
     }
 }
 
-fn parse_nonce(hash: &str) -> std::result::Result<[u8; 8], &'static str> {
-    let padded = format!("{:0>16}", hash.trim());
-    padded
-        .get(padded.len() - 16..)
-        .and_then(from_hex)
-        .filter(|_| !hash.is_empty())
-        .ok_or("expected a commit hash in hex")
-}
-
-/// As `xous-tools` reads numbers: a leading 0 means octal.
-fn parse_u32(text: &str) -> std::result::Result<u32, String> {
-    let octal =
-        text.strip_prefix('0').filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit()));
-    let value = parse_number(&octal.map_or(text.to_owned(), |digits| format!("0o{digits}")))?;
-    value.try_into().map_err(|_| format!("{value:#x} does not fit in 32 bits"))
-}
-
 /// Reads each ELF, naming its process after the file's stem.
 fn read_programs(paths: &[PathBuf], problems: &mut Diagnostics) -> Vec<xousimg::Program> {
     let mut programs = Vec::new();
@@ -115,30 +94,4 @@ fn read_programs(paths: &[PathBuf], problems: &mut Diagnostics) -> Vec<xousimg::
         }
     }
     programs
-}
-
-/// `stated`, else the count for `function` in xous-core's table, or 1 where there is no table.
-fn anti_rollback(stated: Option<u32>, function: &str) -> Result<u32> {
-    if let Some(count) = stated {
-        return Ok(count);
-    }
-    let path = Path::new(ANTI_ROLLBACK_FILE);
-    if !path.exists() {
-        return Ok(1);
-    }
-    listed_count(&decode(&files::read(path, 1 << 20)?), function).ok_or_else(|| {
-        let message = format!("`{ANTI_ROLLBACK_FILE}` gives no count for `{function}`");
-        let help = format!(
-            "make it valid JSON with `\"{function}\": \"1\"`, or give `--antirollback-override`"
-        );
-        Diagnostic::error("anti-rollback", message).help(help).into()
-    })
-}
-
-/// `text` is JSON with `//` comments, and a count in it is a number or a string.
-fn listed_count(text: &str, function: &str) -> Option<u32> {
-    let json: Vec<&str> =
-        text.lines().map(|line| line.split("//").next().unwrap_or_default()).collect();
-    let table: serde_json::Value = serde_json::from_str(&json.join("\n")).ok()?;
-    table.get(function)?.to_string().trim_matches('"').parse().ok()
 }

@@ -6,9 +6,10 @@ use xousimg::raw::{check_fits_some_preset, check_signer, reshape_precursor_recor
 use xousimg::{Diagnostic, Diagnostics, Result, Role, Scheme, Signer, Version};
 use xousimg_model::units::MAX_IMAGE_LEN;
 
-use super::{DEFAULT_KEY, VersionFlag, anti_rollback, parse_u32};
+use super::VersionFlag;
 use crate::commands::args::{choice, parse_version};
 use crate::os::files::{self, shown};
+use crate::project::xtask::tool_values::{DEFAULT_KEY, anti_rollback, parse_u32};
 use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
 
@@ -88,7 +89,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         let mut signer = Signer::new(load_key::private_key(Path::new(""), key)?, version);
         signer.min_version = Some(args.min_xous_ver);
         if args.bao1x {
-            signer.anti_rollback = anti_rollback(args.antirollback_override, role.name())?;
+            signer.anti_rollback =
+                anti_rollback(args.antirollback_override, role.name(), Path::new(""))?;
         }
         signer.check(&mut problems);
         let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role)?;
