@@ -2,6 +2,7 @@
 
 pub mod linker_script;
 mod secret_env;
+pub mod sources;
 pub mod vendored_helper;
 pub mod xtask;
 

@@ -1,7 +1,7 @@
 //! Keeps the variables that `key-env` names from every child, where any dependency could read them.
 
 use toml::{Table, Value};
-use xousimg_model::manifest::{CONFIG_FILE, Manifest, Source, Workspace};
+use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, Source, Workspace};
 
 use crate::os::process;
 
@@ -13,11 +13,14 @@ pub fn hide_for(manifest: &mut Manifest) {
             source.key_env.into_iter().for_each(process::hide_variable);
         }
     }
-    for image in &mut manifest.images {
-        image.table.env.retain(|name, _| !process::is_hidden(name));
-        for program in image.programs_mut() {
-            program.env.retain(|name, _| !process::is_hidden(name));
-        }
+    manifest.images.iter_mut().for_each(keep_out_of);
+}
+
+/// Takes the hidden variables out of each `env` of `image`.
+pub fn keep_out_of(image: &mut Image) {
+    image.table.env.retain(|name, _| !process::is_hidden(name));
+    for program in image.programs_mut() {
+        program.env.retain(|name, _| !process::is_hidden(name));
     }
 }
 

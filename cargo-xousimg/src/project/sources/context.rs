@@ -1,0 +1,12 @@
+//! What is needed to open any source of a project.
+
+use crate::cargo::CargoRunner;
+use crate::cargo::config::TargetDir;
+use crate::project::Project;
+
+pub struct Context<'a> {
+    pub project: &'a Project,
+    /// The project's Cargo.
+    pub runner: CargoRunner<'a>,
+    pub target_dir: &'a TargetDir,
+}

@@ -1,0 +1,105 @@
+//! The `patches` of a source.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use xousimg::{Diagnostic, Result};
+use xousimg_model::diagnostic::Location;
+use xousimg_model::manifest::SourceSpec;
+use xousimg_model::text::decode;
+
+use super::git::{self, Ended};
+use crate::os::files;
+
+const MAX_LEN: u64 = 256 << 20;
+const BYTE_ORDER_MARKS: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];
+
+pub struct Patch {
+    /// Its path, as it is written.
+    pub name: String,
+    pub location: Location,
+    /// Of the text as git gets it.
+    pub sha256: String,
+    text: Vec<u8>,
+}
+
+impl Patch {
+    pub fn read_all(spec: &SourceSpec) -> Result<Vec<Patch>> {
+        let mut patches = Vec::new();
+        for (index, name) in spec.patches.iter().enumerate() {
+            let location = spec.locate(&format!("patches.{index}"));
+            let bytes = files::read(&spec.path(name), MAX_LEN);
+            let text = as_git_wrote_it(bytes.map_err(|it| it.map(|it| it.at(location.clone())))?);
+            patches.push(Patch {
+                name: name.clone(),
+                location,
+                sha256: files::sha256(&text),
+                text,
+            });
+        }
+        Ok(patches)
+    }
+
+    /// Changes the files in `dir`, which are `what`: all of them, or none.
+    pub fn apply(&self, dir: &Path, what: &str) -> Result<()> {
+        self.changed_files()?;
+        let ended = self.run(dir, &[])?;
+        if ended.status.success() {
+            return Ok(());
+        }
+        let help = if self.run(dir, &["--reverse", "--check"])?.status.success() {
+            "the source already has this change; take the file out of `patches`"
+        } else {
+            "make the change in a clone of the source, at that commit and with the earlier patches, \
+             and save `git diff` as this file"
+        };
+        Err(self.error(&ended, &format!("does not apply to {what}")).help(help).into())
+    }
+
+    /// The files that it reads or writes, from the root of the source.
+    pub fn changed_files(&self) -> Result<BTreeSet<PathBuf>> {
+        let mut paths = BTreeSet::new();
+        // Only in reverse does git list the old name of a file that is renamed.
+        for flags in [&["--numstat", "-z"][..], &["--numstat", "-z", "--reverse"]] {
+            let ended = self.run(&std::env::temp_dir(), flags)?;
+            if !ended.status.success() {
+                let help = "save the output of `git diff` or `git format-patch`, without colour";
+                return Err(self.error(&ended, "is not a patch").help(help).into());
+            }
+            let lines = ended.stdout.split('\0');
+            paths.extend(lines.filter_map(|line| line.splitn(3, '\t').nth(2)).map(PathBuf::from));
+        }
+        Ok(paths)
+    }
+
+    fn run(&self, dir: &Path, flags: &[&str]) -> Result<Ended> {
+        let scratch = files::scratch_dir()?;
+        let path = scratch.path().join("patch");
+        files::write(&path, &self.text)?;
+        let mut apply = git::command(dir);
+        // Within a repository, git skips in silence each path that is outside the current directory.
+        apply.env("GIT_DIR", scratch.path().join("none"));
+        git::run(apply.args(["apply", "--whitespace=nowarn"]).args(flags).arg(path))
+    }
+
+    fn error(&self, ended: &Ended, fault: &str) -> Diagnostic {
+        ended.error("patch", format!("`{}` {fault}", self.name)).at(self.location.clone())
+    }
+}
+
+/// Undoes what a shell, an editor or a checkout on Windows does to a patch.
+fn as_git_wrote_it(mut bytes: Vec<u8>) -> Vec<u8> {
+    if BYTE_ORDER_MARKS.iter().any(|mark| bytes.starts_with(mark)) {
+        bytes = decode(&bytes).into_bytes();
+    }
+    let lines = || bytes.split_inclusive(|&byte| byte == b'\n');
+    // Git ends its own lines without a CR. One in a hunk may belong to the file that is patched.
+    let has_crlf = lines().next().is_some_and(|line| line.ends_with(b"\r\n"));
+    let mut text = Vec::new();
+    for line in lines() {
+        let line = line.strip_suffix(b"\n").unwrap_or(line);
+        text.extend(line.strip_suffix(b"\r").filter(|_| has_crlf).unwrap_or(line));
+        text.push(b'\n');
+    }
+    text
+}

@@ -1,0 +1,140 @@
+//! The files of one source, at its commit and with its patches.
+
+use std::path::{Path, PathBuf};
+
+use xousimg::Result;
+use xousimg_model::manifest::{Place, SourceSpec};
+
+use super::context::Context;
+use super::git::without_password;
+use super::patched_copy;
+use super::patches::Patch;
+use super::pin::{GitSource, short};
+use super::repository;
+use crate::cache::machine::{self, Attempt};
+use crate::cargo::config::MAX_TOML_LEN;
+use crate::cargo::{SharedTree, SourceWorkspace};
+use crate::os::files::{self, io_error, shown};
+use crate::project::secret_env;
+use crate::project::xtask::record::{Recording, record};
+
+/// Within the cache's entry.
+const TREE_DIR: &str = "tree";
+const RECORDING_FILE: &str = "recording.json";
+
+pub struct Tree {
+    pub spec: SourceSpec,
+    pub workspace: SourceWorkspace,
+    /// `None` for a `path`.
+    pub commit: Option<String>,
+    pub patches: Vec<Patch>,
+}
+
+/// What writes into a tree besides Cargo. Each such use of a git source has its own checkout.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Writers<'a> {
+    /// The arguments of the source's xtask.
+    pub xtask: Option<&'a [String]>,
+    /// The name of the source's image, if that has `prepare` commands.
+    pub prepared_image: Option<&'a str>,
+}
+
+impl Tree {
+    pub fn open(context: &Context<'_>, spec: &SourceSpec, writers: Writers<'_>) -> Result<Tree> {
+        let patches = Patch::read_all(spec)?;
+        let (mut commit, mut dir, mut shared) = (None, PathBuf::new(), None);
+        if let Place::Path(path) = &spec.place {
+            dir = files::normal(&spec.path(path))?;
+            require_cargo_toml(spec, &dir)?;
+            if !patches.is_empty() {
+                let key = format!("{:?} {}", spec.path(""), spec.name);
+                dir = patched_copy::update(&dir, &patches, &key, context.runner.terminal)?;
+            }
+        } else if let Some(source) = GitSource::of(spec) {
+            let commit = commit.insert(source.commit(context)?);
+            let tree = check_out(context, spec, &source, commit, &patches, writers)?;
+            dir = shared.insert(tree).entry_dir.join(TREE_DIR);
+        }
+        let workspace = open_workspace(context, spec, &dir, shared)?;
+        Ok(Tree { spec: spec.clone(), workspace, commit, patches })
+    }
+
+    /// What the xtask did in a checkout that was opened for it. `None` for a `path`.
+    pub fn recording(&self) -> Result<Option<Recording>> {
+        let Some(shared) = &self.workspace.shared else { return Ok(None) };
+        let path = shared.entry_dir.join(RECORDING_FILE);
+        let recording = serde_json::from_slice(&files::read(&path, MAX_TOML_LEN)?);
+        recording.map(Some).map_err(|error| io_error("read", &path)(error.into()))
+    }
+}
+
+fn check_out(
+    context: &Context<'_>,
+    spec: &SourceSpec,
+    source: &GitSource<'_>,
+    commit: &str,
+    patches: &[Patch],
+    writers: Writers<'_>,
+) -> Result<SharedTree> {
+    let (url, terminal) = (without_password(&source.location()), context.runner.terminal);
+    let shared = |entry_dir: &Path| SharedTree {
+        entry_dir: entry_dir.to_owned(),
+        label: repository::label(&url),
+        url: url.clone(),
+        is_prepared: writers.prepared_image.is_some(),
+    };
+    let fill = |Attempt { dir: entry_dir, scratch }: Attempt<'_>| {
+        let what = format!("source `{}` at {}", spec.name, short(commit));
+        // A git that outlives a killed build goes on writing where no later build looks.
+        let (unfinished, dir) = (scratch.join(TREE_DIR), entry_dir.join(TREE_DIR));
+        let cloned = source.repository(context).and_then(|it| it.check_out(commit, &unfinished));
+        cloned.map_err(|problems| source.located(problems))?;
+        terminal.status("Checked out", &what);
+        for patch in patches {
+            patch.apply(&unfinished, &what)?;
+        }
+        require_cargo_toml(spec, &unfinished)?;
+        std::fs::rename(&unfinished, &dir).map_err(io_error("move", &unfinished))?;
+        let Some(args) = writers.xtask else { return Ok(()) };
+        let workspace = open_workspace(context, spec, &dir, None)?;
+        let build_dir = shared(entry_dir).build_dir(terminal)?;
+        let recording = record(&workspace.runner(&context.runner), &dir, &build_dir.path, args)?;
+        let (path, json) = (entry_dir.join(RECORDING_FILE), serde_json::to_vec(&recording));
+        files::write(&path, &json.map_err(|error| io_error("write", &path)(error.into()))?)
+    };
+    let digests = Vec::from_iter(patches.iter().map(|patch| &patch.sha256));
+    let key = format!("{} {url} {commit} {digests:?} {writers:?}", env!("CARGO_PKG_VERSION"));
+    let name = format!("source-{}", repository::label(&url));
+    Ok(shared(&machine::entry(&name, key, terminal, fill)?))
+}
+
+fn open_workspace(
+    context: &Context<'_>,
+    spec: &SourceSpec,
+    dir: &Path,
+    shared: Option<SharedTree>,
+) -> Result<SourceWorkspace> {
+    let source = SourceWorkspace::open(&spec.name, dir, shared, &context.runner)?;
+    secret_env::hide_around(&source.workspace);
+    Ok(source)
+}
+
+fn require_cargo_toml(spec: &SourceSpec, dir: &Path) -> Result<()> {
+    if dir.join("Cargo.toml").is_file() {
+        return Ok(());
+    }
+    let (key, place, help) = match spec.place {
+        Place::Git { .. } => (
+            "git",
+            "the root of its repository".to_owned(),
+            "for a workspace in a subdirectory, clone the repository and name that with `path`",
+        ),
+        Place::Path(_) => (
+            "path",
+            format!("`{}`", shown(dir)),
+            "name the directory of a Cargo workspace, relative to the manifest's directory",
+        ),
+    };
+    let message = format!("source `{}` has no Cargo.toml in {place}", spec.name);
+    Err(spec.error("source", key, message).help(help).into())
+}
