@@ -1,10 +1,14 @@
 //! Finds the function and the source line of an address, in an ELF file that a build kept.
 
 use std::fmt;
+use std::path::{Path, PathBuf};
 
 use gimli::{EndianSlice, LittleEndian};
 use object::read::elf::ElfFile32;
 use object::{Object, ObjectSection, ObjectSymbol};
+
+use super::elf_names;
+use crate::os::files::shown;
 
 pub type Bytes<'a> = EndianSlice<'a, LittleEndian>;
 
@@ -28,11 +32,15 @@ impl fmt::Display for Frame {
 pub struct DebugInfo<'a> {
     elf: ElfFile32<'a>,
     lines: Option<addr2line::Context<Bytes<'a>>>,
+    /// Set for a program of a source.
+    source_root: Option<PathBuf>,
 }
 
 impl<'a> DebugInfo<'a> {
-    pub fn parse(bytes: &'a [u8]) -> Option<DebugInfo<'a>> {
-        let mut info = DebugInfo { elf: ElfFile32::parse(bytes).ok()?, lines: None };
+    /// `bytes` are those of the file `path`.
+    pub fn parse(bytes: &'a [u8], path: &Path) -> Option<DebugInfo<'a>> {
+        let source_root = elf_names::source_root(path);
+        let mut info = DebugInfo { elf: ElfFile32::parse(bytes).ok()?, lines: None, source_root };
         let dwarf = gimli::Dwarf::load(|id| Ok::<_, gimli::Error>(info.section(id.name())));
         info.lines = dwarf.and_then(addr2line::Context::from_dwarf).ok();
         Some(info)
@@ -75,7 +83,8 @@ impl<'a> DebugInfo<'a> {
             while let Ok(Some(frame)) = found.next() {
                 let name = frame.function.as_ref().and_then(|function| function.raw_name().ok());
                 let function = name.map_or_else(unknown, |name| quoted(&name));
-                frames.push(Frame { function, place: frame.location.and_then(place) });
+                frames
+                    .push(Frame { function, place: frame.location.and_then(|it| self.place(it)) });
             }
         }
         // Line tables alone do not have a function's whole path.
@@ -83,9 +92,11 @@ impl<'a> DebugInfo<'a> {
         frames.push(Frame { function: quoted(symbol), place });
         frames
     }
-}
 
-fn place(location: addr2line::Location<'_>) -> Option<String> {
-    let file = location.file?.trim_start_matches("./");
-    Some(location.line.map_or(file.to_owned(), |line| format!("{file}:{line}")))
+    fn place(&self, location: addr2line::Location<'_>) -> Option<String> {
+        let file = location.file?.trim_start_matches("./");
+        let file =
+            self.source_root.as_ref().map_or(file.to_owned(), |root| shown(&root.join(file)));
+        Some(location.line.map_or(file.clone(), |line| format!("{file}:{line}")))
+    }
 }

@@ -1,9 +1,21 @@
 //! What the ELF file of each program is called.
 
 use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 /// In an image's directory: the ELF files that the image was made from.
 pub const ELF_DIR: &str = "elf";
+
+/// For the kept `elf` of a source's program: the file that holds the path of the source's root. The
+/// paths in the ELF file start from there, and so are the same on every machine.
+pub fn source_root_file(elf: &Path) -> PathBuf {
+    elf.with_extension("source")
+}
+
+/// `None` for a program of the project.
+pub fn source_root(elf: &Path) -> Option<PathBuf> {
+    std::fs::read_to_string(source_root_file(elf)).ok().map(PathBuf::from)
+}
 
 /// A name that stays in its directory, and differs from all in `taken`, on any file system.
 pub fn file_name(process: &str, taken: &mut BTreeSet<String>) -> String {

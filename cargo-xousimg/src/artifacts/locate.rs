@@ -149,7 +149,7 @@ impl Locator {
             }
         };
         let report = Report::read(&dir).filter(|_| other.is_none());
-        let outputs = report.map(|report| report.outputs).unwrap_or_default();
+        let Report { outputs, dialect, .. } = report.unwrap_or_default();
         let Some(main) = outputs.first() else {
             let message = format!("image `{}` has not been built", image.name);
             let help = format!(
@@ -168,7 +168,10 @@ impl Locator {
             };
             return Err(Diagnostic::error("not-built", message).note(note).help(help).into());
         };
-        Ok(LastBuild { main_file: dir.join(&main.name), dir, dialect: image.table.dialect })
+        // Only the build knows what the image inherits from a source.
+        let inherited = (dialect.as_deref() == Some(Dialect::Book.name())).then_some(Dialect::Book);
+        let dialect = image.table.dialect.or(inherited.filter(|_| image.outside_parent.is_some()));
+        Ok(LastBuild { main_file: dir.join(&main.name), dir, dialect })
     }
 
     fn no_project(&self, word: Option<&Path>, why: Diagnostics) -> Diagnostics {

@@ -21,7 +21,9 @@ pub struct Report {
     pub format: String,
     pub board: Option<String>,
     pub stage: Option<String>,
+    pub dialect: Option<String>,
     pub signature: Option<SignatureRecord>,
+    pub sources: Vec<SourceRecord>,
     pub inputs: Vec<InputRecord>,
     pub outputs: Vec<OutputRecord>,
     pub usage: Vec<serde_json::Value>,
@@ -37,6 +39,23 @@ pub struct SignatureRecord {
     pub swap: Option<RoleRecord>,
 }
 
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct SourceRecord {
+    pub name: String,
+    pub git: Option<String>,
+    pub path: Option<String>,
+    pub commit: Option<String>,
+    pub patches: Vec<PatchRecord>,
+}
+
+#[derive(Debug, Default, Deserialize, Serialize)]
+#[serde(default)]
+pub struct PatchRecord {
+    pub path: String,
+    pub sha256: String,
+}
+
 /// How a file with a table of its own under `sign` is signed.
 #[derive(Debug, Default, Deserialize, Serialize)]
 #[serde(default)]
@@ -50,6 +69,7 @@ pub struct RoleRecord {
 pub struct InputRecord {
     pub name: String,
     pub role: String,
+    pub source: Option<String>,
     pub tag: Option<String>,
     pub pid: Option<u32>,
     pub path: String,

@@ -1,11 +1,19 @@
 //! The stages that need Cargo, as `build` and `check` share them.
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_model::manifest::{Image, Origin};
+use xousimg_model::manifest::Origin;
 
+use super::cli_overrides::Overrides;
 use super::resolve::{Builder, Resolved};
 use super::{prepare, settings};
 use crate::cargo::{Cargo, Compilation, Packages};
+use crate::project::sources::Hold;
+
+/// An image, and its Cargo calls.
+pub struct Planned<'i> {
+    pub resolved: &'i Resolved,
+    pub compilation: Compilation<'i>,
+}
 
 pub struct Compiler<'a> {
     builder: &'a Builder<'a>,
@@ -31,8 +39,11 @@ impl<'a> Compiler<'a> {
             }
         }
         let packages = cargo.workspace_packages(project.members.as_ref(), &names)?;
-        for Resolved { image, .. } in images {
+        for Resolved { image, sources, .. } in images {
             packages.name_binaries(image, None);
+            if image.reaches_outside() && options.overrides == Overrides::default() {
+                sources.remember(manifest, image, target_dir)?;
+            }
         }
         Ok(Compiler { builder, cargo: Some(cargo), packages })
     }
@@ -42,47 +53,61 @@ impl<'a> Compiler<'a> {
         &'i self,
         images: &'i [Resolved],
         problems: &mut Diagnostics,
-    ) -> Result<Vec<Compilation<'i>>> {
-        let mut compilations = Vec::new();
-        for Resolved { image, declared_features } in images {
-            compilations.extend(match &self.cargo {
-                Some(cargo) => problems.take(cargo.plan(image, &self.packages, &[], *declared_features)),
-                None => Some(Compilation::empty(image, &self.packages)),
-            });
+    ) -> Result<Vec<Planned<'i>>> {
+        let mut plans = Vec::new();
+        for resolved in images {
+            let Resolved { image, declared_features, sources } = resolved;
+            let compilation = match &self.cargo {
+                Some(cargo) => {
+                    cargo.plan(image, &self.packages, &sources.workspaces(), *declared_features)
+                }
+                None => Ok(Compilation::empty(image, &self.packages)),
+            };
+            plans.extend(
+                problems.take(compilation).map(|compilation| Planned { resolved, compilation }),
+            );
         }
         if !problems.has_errors() {
-            check_flag_features(&self.builder.options.overrides.features, &compilations)?;
+            check_flag_features(&self.builder.options.overrides.features, &plans)?;
         }
-        Ok(compilations)
+        Ok(plans)
     }
 
-    /// Runs the image's `prepare` commands, which may change any source.
-    pub fn prepare(&self, image: &Image, version: &str) -> Result<()> {
-        if image.table.prepare.is_empty() {
-            return Ok(());
-        }
+    /// Runs all that generates sources for the image. Hold the result until the image is compiled.
+    pub fn prepare(
+        &self,
+        Resolved { image, sources, .. }: &Resolved,
+        version: &str,
+    ) -> Result<Hold> {
+        let Builder { target_dir, terminal, .. } = self.builder;
+        let mut hold = Hold::default();
         if let Some(cargo) = &self.cargo {
-            cargo.forget_calls();
+            hold = sources.hold(cargo.runner())?;
+            if hold.ran_task || !image.table.prepare.is_empty() {
+                cargo.forget_calls();
+            }
         }
-        prepare::run(image, version, &self.builder.target_dir.path, self.builder.terminal)
+        prepare::run(image, sources.prepare.as_ref(), version, &target_dir.path, terminal)?;
+        Ok(hold)
     }
 
     /// Prepares the image, then checks, lints or documents it. No key is read.
-    pub fn examine(&self, compilation: &Compilation<'_>) -> Result<()> {
+    pub fn examine(&self, Planned { resolved, compilation }: &Planned<'_>) -> Result<()> {
         let Some(cargo) = &self.cargo else { return Ok(()) };
-        let version = settings::version_of(compilation.image, &self.packages)?;
-        self.prepare(compilation.image, &version)?;
-        cargo.examine(compilation, &version)
+        let version = settings::version_of(resolved, &self.packages)?;
+        let _hold = self.prepare(resolved, &version)?;
+        cargo.examine(compilation, &version)?;
+        self.builder.warn_of_libraries(&resolved.image, resolved)
     }
 }
 
 /// A feature from the command line need only suit one of the images.
-fn check_flag_features(features: &[String], compilations: &[Compilation<'_>]) -> Result<()> {
+fn check_flag_features(features: &[String], plans: &[Planned<'_>]) -> Result<()> {
     let mut problems = Diagnostics::default();
     for feature in features {
-        if compilations.iter().all(|compilation| !compilation.takes_feature(feature)) {
-            let help = match compilations.iter().find(|it| !it.image.is_prebuilt()) {
-                Some(compilation) => compilation.suggest_feature(feature),
+        if plans.iter().all(|plan| !plan.compilation.takes_feature(feature)) {
+            let help = match plans.iter().find(|plan| !plan.resolved.image.is_prebuilt()) {
+                Some(plan) => plan.compilation.suggest_feature(feature),
                 None => "every program is prebuilt; leave out `--features`".to_owned(),
             };
             let message = format!("no package in this build has a feature `{feature}`");

@@ -4,15 +4,23 @@ use std::path::Path;
 
 use xousimg::Result;
 use xousimg_model::manifest::schema::Format;
-use xousimg_model::manifest::{Image, Part};
+use xousimg_model::manifest::{Image, Part, Place};
 
 use super::keep_elfs;
 use super::read_elfs::Input;
 use super::settings::Settings;
-use crate::artifacts::report::{FORMAT_VERSION, InputRecord, Report, RoleRecord, SignatureRecord};
+use crate::artifacts::report::{
+    FORMAT_VERSION, InputRecord, PatchRecord, Report, RoleRecord, SignatureRecord, SourceRecord,
+};
+use crate::project::sources::{Sources, Tree, without_password};
 
 /// With no outputs, usage or kept files yet.
-pub fn image(image: &Image, settings: &Settings, inputs: &[Input<'_>]) -> Result<Report> {
+pub fn image(
+    image: &Image,
+    sources: &Sources,
+    settings: &Settings,
+    inputs: &[Input<'_>],
+) -> Result<Report> {
     let signer = settings.signer.as_ref();
     Ok(Report {
         format_version: FORMAT_VERSION,
@@ -28,6 +36,8 @@ pub fn image(image: &Image, settings: &Settings, inputs: &[Input<'_>]) -> Result
             loader: settings.loader_signer.as_ref().map(role),
             swap: settings.swap_signer.as_ref().map(role),
         }),
+        dialect: image.table.dialect.map(|dialect| dialect.name().to_owned()),
+        sources: sources.trees.iter().map(source_record).collect(),
         inputs: input_records(image, inputs)?,
         ..Report::default()
     })
@@ -45,6 +55,18 @@ pub fn kept_files(report: &mut Report, image: &Image, inputs: &[Input<'_>], dir:
     }
 }
 
+fn source_record(tree: &Tree) -> SourceRecord {
+    let (git, path) = match &tree.spec.place {
+        Place::Git { url, .. } => (Some(without_password(url)), None),
+        Place::Path(path) => (None, Some(path.clone())),
+    };
+    let mut patches = Vec::new();
+    for patch in &tree.patches {
+        patches.push(PatchRecord { path: patch.name.clone(), sha256: patch.sha256.clone() });
+    }
+    SourceRecord { name: tree.spec.name.clone(), git, path, commit: tree.commit.clone(), patches }
+}
+
 fn role(signer: &xousimg::Signer) -> RoleRecord {
     RoleRecord { public_key: signer.key.public().to_string(), anti_rollback: signer.anti_rollback }
 }
@@ -57,6 +79,7 @@ fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>
         let mut record = InputRecord {
             name: input.entry.name(),
             role: input.entry.part.key().trim_end_matches(".programs").to_owned(),
+            source: input.entry.program.source.clone(),
             tag: tag.map(str::to_owned),
             pid: if tag.is_some() { pids.next() } else { None },
             path: relative(&image.path(""), &input.path),

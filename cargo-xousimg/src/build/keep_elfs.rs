@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use xousimg::Result;
 
 use super::read_elfs::Input;
-use crate::artifacts::elf_names::{ELF_DIR, file_name};
+use crate::artifacts::elf_names::{ELF_DIR, file_name, source_root_file};
 use crate::artifacts::report::{InputRecord, Report};
 use crate::os::files::{self, Staged, Stamp};
 
@@ -33,6 +33,12 @@ pub fn stage(
         if !is_kept {
             staged.add_link(&path, &input.file, &input.path)?;
         }
+        match input.artifact.as_ref().and_then(|artifact| artifact.source_root.as_ref()) {
+            Some(root) => {
+                staged.add(&source_root_file(&path), root.to_string_lossy().as_bytes())?
+            }
+            None => drop(std::fs::remove_file(source_root_file(&path))),
+        }
     }
     Ok(())
 }
@@ -43,6 +49,7 @@ pub fn remove_stale(inputs: &[Input<'_>], earlier: &Report, dir: &Path) {
     wanted.extend(inputs.iter().map(|input| input.path.clone()));
     for path in earlier.inputs.iter().filter_map(|record| record.kept_in(dir)) {
         if !wanted.contains(&path) {
+            drop(std::fs::remove_file(source_root_file(&path)));
             drop(std::fs::remove_file(path));
         }
     }

@@ -23,7 +23,7 @@ use xousimg_model::manifest::Image;
 
 use self::budget::Sizes;
 use self::built_image::BuiltImage;
-use self::compile::Compiler;
+use self::compile::{Compiler, Planned};
 use self::read_elfs::{Gathered, Input};
 use self::resolve::Resolved;
 pub use self::resolve::{Builder, Options};
@@ -63,20 +63,22 @@ impl Builder<'_> {
         let mut problems = Diagnostics::default();
         let compiler = Compiler::start(self, &mut images)?;
         let mut all_settings = Vec::new();
-        for Resolved { image, .. } in &images {
-            all_settings.extend(problems.take(Settings::read(image, &compiler.packages)));
+        for resolved in &images {
+            all_settings.extend(problems.take(Settings::read(resolved, &compiler.packages)));
         }
-        let compilations = compiler.plan(&images, &mut problems)?;
+        let plans = compiler.plan(&images, &mut problems)?;
         problems.check()?;
 
         let worker = Worker::start();
         let mut concluded = Vec::new();
-        for (compilation, settings) in compilations.iter().zip(all_settings) {
-            let image = compilation.image;
-            let version = problems.require(settings.version(image, &compiler.packages))?;
-            problems.require(compiler.prepare(image, &version))?;
-            let elfs = read_elfs::gather(&compiler, compilation, &version, &worker);
-            let attempt = self.pack_and_write(image, settings, problems.require(elfs)?, &worker);
+        for (Planned { resolved, compilation }, settings) in plans.iter().zip(all_settings) {
+            let version = problems.require(settings.version(resolved, &compiler.packages))?;
+            let hold = problems.require(compiler.prepare(resolved, &version))?;
+            let elfs =
+                problems.require(read_elfs::gather(&compiler, compilation, &version, &worker))?;
+            drop(hold);
+            problems.record(self.warn_of_libraries(&resolved.image, resolved));
+            let attempt = self.pack_and_write(resolved, settings, elfs, &worker);
             concluded.extend(problems.take(attempt.and_then(&conclude)));
         }
         problems.check()?;
@@ -86,19 +88,25 @@ impl Builder<'_> {
     /// The stages that follow Cargo. A failure here does not stop the next image.
     fn pack_and_write<'a>(
         &self,
-        image: &'a Image,
-        settings: Settings,
+        Resolved { image, sources, .. }: &'a Resolved,
+        mut settings: Settings,
         Gathered { inputs, elves, unreadable }: Gathered<'a>,
         worker: &Worker,
     ) -> Result<Attempt<'a>> {
         self.terminal.report(&settings.warnings);
+        let mut artifacts = inputs.iter().filter_map(|input| input.artifact.as_ref());
+        if sources.takes_map_from_utralib
+            && let Some(artifact) = artifacts.find(|artifact| !artifact.svd_files.is_empty())
+        {
+            settings.board = settings::board(image, &artifact.svd_files)?;
+        }
         let packed = pack::image(image, settings.clone(), &inputs, elves, unreadable);
         match &packed {
             Ok(built) => self.terminal.report(&built.warnings),
             Err(problems) if budget::is_only_too_large(problems) => {}
             Err(problems) => return Err(problems.clone()),
         }
-        let mut report = fill_report::image(image, &settings, &inputs)?;
+        let mut report = fill_report::image(image, sources, &settings, &inputs)?;
 
         let sizes = budget::measure(image, &inputs, &report, packed.as_ref().ok(), self);
         let built = match budget::check(image, &sizes.record).and(packed) {

@@ -9,6 +9,7 @@ use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;
 use crate::os::process;
+use crate::project::sources::Commands;
 use crate::ui::terminal::{Terminal, command_line};
 
 const BOARD_VARIABLE: &str = "XOUSIMG_BOARD";
@@ -16,15 +17,29 @@ const PROGRAMS_VARIABLE: &str = "XOUSIMG_PROGRAMS";
 /// The target directory of the build that is waiting for the command.
 const WAITING_VARIABLE: &str = "XOUSIMG_PREPARING";
 
-pub fn run(image: &Image, version: &str, target_dir: &Path, terminal: &Terminal) -> Result<()> {
+/// Those `of_source`, from the image that it inherits, go first.
+pub fn run(
+    image: &Image,
+    of_source: Option<&Commands>,
+    version: &str,
+    target_dir: &Path,
+    terminal: &Terminal,
+) -> Result<()> {
     let mut programs = Vec::new();
     for entry in image.entries() {
         if !matches!(entry.part, Part::Kernel | Part::Loader) {
             programs.push(entry.name());
         }
     }
+    let mut lines = Vec::new();
+    if let Some(Commands { dir, lines: inherited }) = of_source {
+        lines.extend(inherited.iter().map(|words| (dir.clone(), words, "inherits".to_owned())));
+    }
     for (index, words) in image.table.prepare.iter().enumerate() {
-        let mut command = process::from_manifest(&image.path(""), words);
+        lines.push((image.path(""), words, format!("prepare.{index}")));
+    }
+    for (dir, words, key) in lines {
+        let mut command = process::from_manifest(&dir, words);
         command
             .envs(&image.table.env)
             .env(IMAGE_VARIABLE, &image.name)
@@ -36,7 +51,7 @@ pub fn run(image: &Image, version: &str, target_dir: &Path, terminal: &Terminal)
         command.stdin(Stdio::null()).stdout(std::io::stderr());
         let line = command_line(&command);
         terminal.status("Preparing", format!("image `{}`: {line}", image.name));
-        let error = |message: String| image.error("prepare", &format!("prepare.{index}"), message);
+        let error = |message: String| image.error("prepare", &key, message);
         let status = command.status().map_err(|cause| {
             error(format!("cannot run {line}: {cause}")).help(
                 "install the program, or give its path relative to the manifest's directory, such \

@@ -1,4 +1,4 @@
-//! The first stage: an image as the command line and Cargo's config change it.
+//! The first stage: an image as its sources, the command line and Cargo's config change it.
 
 use std::path::PathBuf;
 
@@ -6,10 +6,13 @@ use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::Image;
 
 use super::cli_overrides::Overrides;
-use crate::cargo;
+use super::prepare;
+use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::targets::{self, Decision};
+use crate::cargo::{self, CargoRunner};
 use crate::project::Project;
+use crate::project::sources::{Context, Sources, libraries};
 use crate::ui::terminal::Terminal;
 
 /// How to build, besides what the manifest says.
@@ -30,11 +33,12 @@ pub struct Builder<'a> {
     pub target_dir: TargetDir,
 }
 
-/// A valid image, with its flags applied and its targets chosen.
+/// A valid image, with all that it inherits, its flags applied and its targets chosen.
 pub struct Resolved {
     pub image: Image,
     /// How many of its `features` are from the manifest. Those of `--features` follow them.
     pub declared_features: usize,
+    pub sources: Sources,
 }
 
 impl<'a> Builder<'a> {
@@ -53,11 +57,27 @@ impl<'a> Builder<'a> {
         Ok(Builder { project, options, terminal, config, target_dir })
     }
 
-    /// Nothing is compiled or written.
+    pub fn source_context(&self) -> Result<Context<'_>> {
+        prepare::refuse_nested_build(&self.target_dir.path)?;
+        self.target_dir.create()?;
+        let queries = QueryCache::new(&self.target_dir.cache_dir());
+        let runner = CargoRunner::new(&self.config, &self.options.cargo, self.terminal, queries)?;
+        Ok(Context { project: self.project, runner, target_dir: &self.target_dir })
+    }
+
+    /// The image's sources are fetched and its xtask is run, but none of its programs is compiled.
     pub fn resolve(&self, declared: &Image) -> Result<Resolved> {
         let (overrides, mut image) = (&self.options.overrides, declared.clone());
+        let mut sources = Sources::default();
+        if image.reaches_outside() {
+            sources = Sources::open(&self.source_context()?, &mut image)?;
+        }
+        let declared_features = image.table.features.len();
         overrides.apply(&mut image, self.project.members.as_ref())?;
-        let decisions = targets::settle(&mut image, overrides.target.as_deref(), &self.config)?;
+        // Of all the programs, only a kernel takes its target from Cargo's config.
+        let of_kernel = image.entries().first().and_then(|kernel| sources.of(kernel));
+        let config = of_kernel.map_or(&self.config, |source| &source.config);
+        let decisions = targets::settle(&mut image, overrides.target.as_deref(), config)?;
         image.validate()?;
         for Decision { program, target, reason } in decisions {
             if self.terminal.verbose > 0 {
@@ -65,7 +85,13 @@ impl<'a> Builder<'a> {
                 self.terminal.status("Target", message);
             }
         }
-        Ok(Resolved { image, declared_features: declared.table.features.len() })
+        Ok(Resolved { image, declared_features, sources })
+    }
+
+    /// For the programs of `image`, which run on `system`. The two may be one image.
+    pub fn warn_of_libraries(&self, image: &Image, system: &Resolved) -> Result<()> {
+        self.terminal.report(&libraries::warnings(self.project, image, &system.sources.trees)?);
+        Ok(())
     }
 
     /// For images that are built together, which must also suit each other.

@@ -1,5 +1,7 @@
 //! What an image needs from files other than its programs: the memory map and the keys.
 
+use std::path::PathBuf;
+
 use xousimg::{
     Board, Diagnostic, Diagnostics, KeySlot, RamChoice, Result, Signer, SigningKey, Version,
 };
@@ -8,6 +10,7 @@ use xousimg_model::manifest::schema::{Format, KeySource, Short, Sign, SignRole};
 use xousimg_model::manifest::{Image, Origin};
 
 use super::memory_map;
+use super::resolve::Resolved;
 use crate::cargo::Packages;
 use crate::signing::external::SignCommand;
 use crate::signing::load_key;
@@ -34,23 +37,29 @@ fn at<T>(image: &Image, key: &str, result: Result<T>) -> Result<T> {
     })
 }
 
+/// The image's board, with the memory map of `svd`, or else of its `csr-csv`.
+pub fn board(image: &Image, svd: &[PathBuf]) -> Result<Board> {
+    let csv = image.table.csr_csv.as_ref().map(|path| image.path(path));
+    let map_key = if csv.is_some() { "csr-csv" } else { "svd" };
+    let ram = image.table.ram.as_ref();
+    let choice = RamChoice {
+        start: ram.and_then(|ram| ram.start).map(|start| start.0),
+        name: ram.and_then(|ram| ram.name.as_deref()),
+    };
+    let map = at(image, map_key, memory_map::read(svd, csv.as_deref(), choice))?;
+    Ok(image.board(map.map(|map| (map.ram, map.regions))))
+}
+
 impl Settings {
-    pub fn read(image: &Image, packages: &Packages) -> Result<Settings> {
-        let mut problems = Diagnostics::default();
+    pub fn read(resolved: &Resolved, packages: &Packages) -> Result<Settings> {
+        let (image, mut problems) = (&resolved.image, Diagnostics::default());
         let svd: Vec<_> =
             image.table.svd.iter().flat_map(|list| &list.0).map(|path| image.path(path)).collect();
-        let csv = image.table.csr_csv.as_ref().map(|path| image.path(path));
-        let map_key = if csv.is_some() { "csr-csv" } else { "svd" };
-        let ram = image.table.ram.as_ref();
-        let choice = RamChoice {
-            start: ram.and_then(|ram| ram.start).map(|start| start.0),
-            name: ram.and_then(|ram| ram.name.as_deref()),
-        };
-        let map = problems.take(at(image, map_key, memory_map::read(&svd, csv.as_deref(), choice)));
+        let board = board(image, &svd);
         let mut signer = None;
         if let Some(sign) = &image.table.sign {
             let ChosenVersion { version, surprises } =
-                problems.take(choose_version(image, packages)).unwrap_or_default();
+                problems.take(choose_version(resolved, packages)).unwrap_or_default();
             if let Some(warning) = version::version_warning(version, &surprises, "sign.version") {
                 problems.push(warning.at(image.locate("sign")));
             }
@@ -68,14 +77,9 @@ impl Settings {
                 swap_signer = problems.take(role_signer(image, "sign.swap", role, signer));
             }
         }
+        let board = problems.require(board)?;
         problems.check()?;
-        Ok(Settings {
-            board: image.board(map.flatten().map(|map| (map.ram, map.regions))),
-            signer,
-            loader_signer,
-            swap_signer,
-            warnings: problems,
-        })
+        Ok(Settings { board, signer, loader_signer, swap_signer, warnings: problems })
     }
 
     /// For packing an image only to find its faults, which no signing command should be asked for.
@@ -93,18 +97,19 @@ impl Settings {
     }
 
     /// What Cargo and `prepare` are told. If neither runs it is empty, which saves asking git.
-    pub fn version(&self, image: &Image, packages: &Packages) -> Result<String> {
+    pub fn version(&self, resolved: &Resolved, packages: &Packages) -> Result<String> {
+        let image = &resolved.image;
         match &self.signer {
             Some(signer) => Ok(signer.version.to_string()),
             None if image.is_prebuilt() && image.table.prepare.is_empty() => Ok(String::new()),
-            None => version_of(image, packages),
+            None => version_of(resolved, packages),
         }
     }
 }
 
 /// As [`choose_version`], for which no key is read.
-pub fn version_of(image: &Image, packages: &Packages) -> Result<String> {
-    Ok(choose_version(image, packages)?.version.to_string())
+pub fn version_of(resolved: &Resolved, packages: &Packages) -> Result<String> {
+    Ok(choose_version(resolved, packages)?.version.to_string())
 }
 
 #[derive(Default)]
@@ -114,8 +119,10 @@ struct ChosenVersion {
     surprises: Vec<String>,
 }
 
-/// `sign.version`, else `git describe`, else that of the image's first package, else zero.
-fn choose_version(image: &Image, packages: &Packages) -> Result<ChosenVersion> {
+/// `sign.version`, else `git describe` in the kernel's workspace, else that of the image's first
+/// package, else zero.
+fn choose_version(resolved: &Resolved, packages: &Packages) -> Result<ChosenVersion> {
+    let Resolved { image, sources, .. } = resolved;
     let sign = image.table.sign.as_ref();
     let mut surprises = Vec::new();
     if let Some(stated) = sign.and_then(|sign| sign.version.as_ref()) {
@@ -124,7 +131,8 @@ fn choose_version(image: &Image, packages: &Packages) -> Result<ChosenVersion> {
             surprises,
         });
     }
-    let dir = image.path("");
+    let of_kernel = image.entries().first().and_then(|kernel| sources.of(kernel));
+    let dir = of_kernel.map_or(image.path(""), |source| source.root().to_owned());
     if let Some(described) = Described::find(&dir) {
         let version = described.version;
         if sign.is_some() {
@@ -135,7 +143,7 @@ fn choose_version(image: &Image, packages: &Packages) -> Result<ChosenVersion> {
     if sign.is_some() {
         surprises.push(version::why_no_version(&dir));
     }
-    let Some(tag) = package_version(image, packages).and_then(Tag::read) else {
+    let Some(tag) = package_version(resolved, packages).and_then(Tag::read) else {
         return Ok(ChosenVersion { version: Version::default(), surprises });
     };
     if sign.is_some() {
@@ -210,10 +218,13 @@ fn read_key(image: &Image, source: KeySource<'_>) -> Result<SigningKey> {
 }
 
 /// That of the image's first workspace package, else of its first registry crate.
-fn package_version<'a>(image: &'a Image, packages: &'a Packages) -> Option<&'a str> {
-    let entries = image.entries();
+fn package_version<'a>(resolved: &'a Resolved, packages: &'a Packages) -> Option<&'a str> {
+    let entries = resolved.image.entries();
     let of_package = entries.iter().find_map(|entry| match entry.origin() {
         Origin::Package(name) => Some(&packages.get(name)?.version),
+        Origin::Source { package, .. } => {
+            Some(&resolved.sources.of(entry)?.packages.get(package)?.version)
+        }
         _ => None,
     });
     let of_crate = entries.iter().find_map(|entry| entry.program.version.as_ref());

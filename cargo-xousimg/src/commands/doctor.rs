@@ -17,8 +17,8 @@ use crate::cargo::targets;
 use crate::emulator::qemu::QEMU_HELP;
 use crate::os::files::{absolute, shown};
 use crate::os::process;
-use crate::project::Project;
 use crate::project::vendored_helper::VendoredHelper;
+use crate::project::{Project, sources};
 use crate::toolchain::{DEBIAN_COMMAND, Target, Toolchains, on_path};
 use crate::ui::terminal::{Terminal, to_stdout};
 
@@ -52,6 +52,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
             install_if_missing(&toolchains, target, terminal);
         }
         problems.record(check_target(&toolchains, target, is_needed));
+    }
+    if project.as_ref().is_some_and(|project| !project.manifest.sources.is_empty()) {
+        problems.record(check_git());
     }
     check_emulators()?;
     problems.record(show_cache());
@@ -94,6 +97,13 @@ fn check_target(toolchains: &Toolchains, target: &Target, is_needed: bool) -> Re
     }
 }
 
+fn check_git() -> Result<()> {
+    match sources::git_version() {
+        Ok(version) => line("ok", &format!("{version}, for the manifest's sources")),
+        Err(missing) => line("missing", "git, for the manifest's sources").and(Err(missing)),
+    }
+}
+
 fn check_emulators() -> Result<()> {
     for emulator in ["qemu-system-riscv32", "qemu-system-riscv64"] {
         if let Some(path) = on_path(emulator).first() {
@@ -133,6 +143,10 @@ fn check_helper(copy: &VendoredHelper, fix: bool) -> Result<()> {
 fn needed_targets(project: &Project, config: &ConfigFiles) -> Result<BTreeSet<Target>> {
     let mut needed = BTreeSet::new();
     for mut image in project.manifest.images.clone() {
+        // What it inherits is not known until its source is fetched.
+        if image.outside_parent.is_some() {
+            needed.extend([KERNEL_TARGET, PROGRAM_TARGET].map(Target::named));
+        }
         for decision in targets::settle(&mut image, None, config)? {
             needed.insert(Target::resolve(&decision.target, &image.path(""))?);
         }

@@ -33,7 +33,7 @@ impl Trace {
     /// one's address.
     pub fn of_each(threads: &[Thread], process: &str, elf: Option<&Path>) -> Vec<Trace> {
         let bytes = elf.and_then(|path| std::fs::read(path).ok()).unwrap_or_default();
-        let program = DebugInfo::parse(&bytes);
+        let program = elf.and_then(|path| DebugInfo::parse(&bytes, path));
         let mut traces = Vec::new();
         for thread in threads {
             let mut frames = program.as_ref().map_or(Vec::new(), |program| walk(program, thread));

@@ -40,7 +40,9 @@ pub fn system_dir(
     let mut options = builder.options.clone();
     options.overrides = Overrides::default();
     let builder = Builder::new(builder.project, &options, builder.terminal)?;
-    Ok(Some(builder.build_one(builder.resolve(system)?)?.files.dir))
+    let system = builder.resolve(system)?;
+    builder.warn_of_libraries(image, &system)?;
+    Ok(Some(builder.build_one(system)?.files.dir))
 }
 
 /// The files of `built` that would be flashed, and what `system` adds to them. They are the bytes

@@ -17,13 +17,19 @@ pub fn check(builder: &Builder<'_>, selected: &[&Image]) -> Result<()> {
                 let message = format!("image `{}`: every program is prebuilt", image.name);
                 builder.terminal.status("Skipping", message);
             }
+            Some(resolved)
+                if resolved.image.entries().iter().all(|it| it.program.source.is_some()) =>
+            {
+                let message = format!("image `{}`: every program is from a source", image.name);
+                builder.terminal.status("Skipping", message);
+            }
             resolved => images.extend(resolved),
         }
     }
     if !images.is_empty() {
         let compiler = problems.require(Compiler::start(builder, &mut images))?;
-        for compilation in compiler.plan(&images, &mut problems)? {
-            problems.record(compiler.examine(&compilation));
+        for planned in compiler.plan(&images, &mut problems)? {
+            problems.record(compiler.examine(&planned));
         }
     }
     problems.check()

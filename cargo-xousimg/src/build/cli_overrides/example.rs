@@ -13,7 +13,7 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
         Some((package, name)) => (package.to_owned(), name),
         None => (owner(image, text, members)?, text),
     };
-    let is_of_package = |program: &Program| program.package.as_ref() == Some(&package);
+    let is_of_package = |it: &Program| it.package.as_ref() == Some(&package) && it.source.is_none();
     let mut places = Vec::new();
     for part in [Part::Init, Part::Xip, Part::Swap] {
         for (index, Short(program)) in image.list_mut(part).into_iter().flatten().enumerate() {

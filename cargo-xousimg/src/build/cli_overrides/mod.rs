@@ -52,7 +52,8 @@ impl Overrides {
             image.table.features.extend_from_slice(&self.features);
         }
         if self.no_default_features {
-            for program in image.programs_mut().filter(|program| program.elf.is_none()) {
+            for program in image.programs_mut().filter(|it| it.elf.is_none() && it.source.is_none())
+            {
                 program.default_features.get_or_insert(false);
             }
         }

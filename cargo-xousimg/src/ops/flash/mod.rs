@@ -53,6 +53,7 @@ pub fn flash(
 ) -> Result<ExitCode> {
     let builder = Builder::new(project, &options.build, terminal)?;
     let resolved = builder.resolve(image)?;
+    let image = &resolved.image.clone();
     let route = route(image, options)?;
     if let Route::Flasher(words) = route {
         terminal.report(&runner_args::unknown(image, "flasher", words));

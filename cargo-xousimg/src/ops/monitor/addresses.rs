@@ -137,7 +137,7 @@ impl Report {
         for (program, doubt) in programs.suspects(self.pid) {
             let Some(path) = &program.elf else { continue };
             let read = || std::fs::read(path).unwrap_or_default();
-            let info = DebugInfo::parse(self.elves.entry(path.clone()).or_insert_with(read));
+            let info = DebugInfo::parse(self.elves.entry(path.clone()).or_insert_with(read), path);
             let Some(info) = info.filter(|info| info.is_in_a_function(code)) else { continue };
             self.named.push(address);
             for (depth, frame) in info.frames_at(code).iter().enumerate() {

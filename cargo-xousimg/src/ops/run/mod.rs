@@ -58,6 +58,7 @@ pub fn run(
 ) -> Result<ExitCode> {
     let builder = Builder::new(project, &options.build, terminal)?;
     let resolved = builder.resolve(image)?;
+    let image = &resolved.image.clone();
     let route = route(image, options)?;
     if let (Route::Runner(_) | Route::Qemu, Some(flag)) = (&route, options.attachments.any_flag()) {
         let (key, what) =
