@@ -27,14 +27,25 @@ pub struct Args {
     /// Copy xousimg-build into the project, so that the kernel's build.rs can add a boot header
     #[arg(long)]
     helper: bool,
+    /// Write out the image that `cargo xtask ARGS` makes. This takes the rest of the command line
+    #[arg(long, value_name = "ARGS", num_args = 1.., allow_hyphen_values = true)]
+    #[arg(conflicts_with_all = ["kernel", "board", "helper"])]
+    xtask: Option<Vec<String>>,
     /// The Cargo.toml of the package or workspace
     #[arg(long, value_name = "PATH")]
     manifest_path: Option<PathBuf>,
 }
 
 pub fn run(args: Args, terminal: &Terminal) -> Result<()> {
-    let Args { name, kernel, format, board, helper: with_helper, manifest_path } = args;
-    let options =
-        crate::ops::init::Options { name, manifest_path, kernel, format, board, with_helper };
+    let Args { name, kernel, format, board, helper: with_helper, xtask, manifest_path } = args;
+    let options = crate::ops::init::Options {
+        name,
+        manifest_path,
+        kernel,
+        format,
+        board,
+        with_helper,
+        xtask,
+    };
     crate::ops::init::init(&options, terminal)
 }

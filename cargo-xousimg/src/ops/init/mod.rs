@@ -1,7 +1,8 @@
-//! Adds an image to a project that exists: `survey` looks at it, `propose` decides on the keys,
-//! and `edit` writes them. Nothing that is already there is changed.
+//! Adds an image to a project that exists: `survey` looks at it, `propose` or `from_xtask` decides
+//! on the keys, and `edit` writes them. Nothing that is already there is changed.
 
 mod edit;
+mod from_xtask;
 mod kernel;
 mod propose;
 mod survey;
@@ -15,7 +16,10 @@ use crate::ui::terminal::Terminal;
 
 pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
     let survey = Survey::take(options.manifest_path.as_deref(), terminal)?;
-    let mut proposal = propose::propose(&survey, options)?;
+    let mut proposal = match &options.xtask {
+        Some(args) => from_xtask::propose(&survey, args, options.format, terminal)?,
+        None => propose::propose(&survey, options)?,
+    };
     let mut edits = edit::Edits::default();
     let had_images = edits.add_image(&proposal.file, &options.name, &proposal.keys)?;
     if let Some(package) = proposal.helper_user.as_ref().filter(|_| options.with_helper) {
@@ -27,7 +31,7 @@ pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
 
     terminal.status("Added", format!("image `{}` to {}", options.name, shown(&proposal.file)));
     for (key, value) in &proposal.keys {
-        terminal.status("", format!("{key} = {value}"));
+        format!("{key} = {value}").lines().for_each(|line| terminal.status("", line));
     }
     if had_images {
         proposal.steps.push(

@@ -29,6 +29,8 @@ pub struct Options {
     pub format: Option<Format>,
     pub board: Option<Board>,
     pub with_helper: bool,
+    /// The arguments of the xtask whose image is wanted.
+    pub xtask: Option<Vec<String>>,
 }
 
 pub struct Proposal {

@@ -1,0 +1,145 @@
+//! Writes the image that the project's xtask makes as an ordinary table.
+
+use std::path::Path;
+
+use toml::Table;
+use xousimg::Result;
+use xousimg_model::manifest::Workspace;
+use xousimg_model::manifest::schema::Format;
+use xousimg_model::text::quoted_list;
+
+use super::propose::Proposal;
+use super::refusal;
+use super::survey::Survey;
+use crate::cache::queries::QueryCache;
+use crate::cargo::config::{ConfigFiles, TargetDir};
+use crate::cargo::{self, CargoRunner, Packages};
+use crate::project::xtask::in_place::Task;
+use crate::project::xtask::record::Recording;
+use crate::project::xtask::table::{RecordedImage, Steps};
+use crate::project::xtask::tool_values::DEFAULT_KEY;
+use crate::ui::terminal::Terminal;
+
+/// Every key that a recorded image may have, in the order in which people write them.
+const KEYS: [&str; 14] = [
+    "format",
+    "board",
+    "stage",
+    "features",
+    "kernel",
+    "loader",
+    "init",
+    "xip",
+    "swap",
+    "ram",
+    "svd",
+    "csr-csv",
+    "boot-flags",
+    "sign",
+];
+
+pub fn propose(
+    survey: &Survey,
+    args: &[String],
+    format: Option<Format>,
+    terminal: &Terminal,
+) -> Result<Proposal> {
+    let (root, cargo_toml) = (&survey.root, survey.root.join("Cargo.toml"));
+    let file = survey.declaring_file.clone().unwrap_or(cargo_toml.clone());
+    if !survey.is_cargo_project {
+        return Err(refusal(
+            "there is no Cargo project here, and so no xtask",
+            "run this in the xtask's workspace",
+        ));
+    }
+    if file.parent() != Some(root) {
+        let message = "the xtask's paths start from the workspace's root, but its images are declared in a member";
+        return Err(refusal(message, "move the images to `[workspace.metadata.xousimg]`"));
+    }
+    let (config, options) = (ConfigFiles::read(root, &[])?, cargo::Options::default());
+    let target_dir = TargetDir::find(None, &config, root)?;
+    target_dir.create()?;
+    let runner = CargoRunner::new(&config, &options, terminal, QueryCache::default())?;
+    let recording = Task::new(root, args, target_dir.xtask_dir()).run(&runner)?;
+    let steps = Steps::read(&recording)?;
+    let packages =
+        Packages::of(&runner, &Workspace::around(&cargo_toml)?, None, &steps.packages())?;
+    let mut image = steps.image(format, &packages, root, &config)?;
+    terminal.report(&image.warnings);
+    add_signing_keys(&mut image);
+
+    let mut keys = Vec::new();
+    for key in KEYS {
+        keys.extend(image.keys.get(key).map(|value| (key, written(value))));
+    }
+    Ok(Proposal {
+        file,
+        format: format.unwrap_or_default(),
+        keys,
+        helper_user: None,
+        steps: left_to_do(&recording, &image),
+        first_command: "build",
+        hint: None,
+    })
+}
+
+fn add_signing_keys(image: &mut RecordedImage) {
+    for (place, path) in &image.key_files {
+        let mut table = Some(&mut image.keys);
+        for key in place.split('.') {
+            table =
+                table.and_then(|it| it.entry(key).or_insert(Table::new().into()).as_table_mut());
+        }
+        let key = if Path::new(path) == Path::new(DEFAULT_KEY) { "dev" } else { path };
+        table.map(|table| table.insert("key".to_owned(), key.into()));
+    }
+}
+
+/// With a line for each program of a list.
+fn written(value: &toml::Value) -> toml_edit::Value {
+    fn spread(value: &mut toml_edit::Value) {
+        match value {
+            toml_edit::Value::InlineTable(table) => {
+                table.iter_mut().for_each(|(_, inner)| spread(inner))
+            }
+            toml_edit::Value::Array(list) if list.to_string().len() > 80 => {
+                list.iter_mut().for_each(|item| item.decor_mut().set_prefix("\n    "));
+                list.set_trailing_comma(true);
+                list.set_trailing("\n");
+            }
+            _ => {}
+        }
+    }
+    let mut value = value.to_string().parse().expect("a TOML value is written as TOML");
+    spread(&mut value);
+    value
+}
+
+/// What the xtask does that the table cannot hold.
+fn left_to_do(recording: &Recording, image: &RecordedImage) -> Vec<String> {
+    let mut steps = Vec::new();
+    if !recording.written.is_empty() {
+        let paths = Vec::from_iter(recording.written.iter().map(|path| path.display().to_string()));
+        let list = quoted_list(paths.iter().map(String::as_str));
+        steps.push(format!(
+            "the xtask writes {list}; commit its output, or write it from `prepare`"
+        ));
+    }
+    for call in recording.calls.iter().filter(|call| call.was_passed_on) {
+        let line = call.words.join(" ");
+        steps.push(format!(
+            "the xtask runs `{line}`; add that to `prepare` if the programs need it"
+        ));
+    }
+    if image.takes_map_from_utralib {
+        steps.push(
+            "the memory map is now the board's; to keep that of `utralib`, list its files in `svd`"
+                .to_owned(),
+        );
+    }
+    if !image.other_apps.is_empty() {
+        let list = quoted_list(image.other_apps.iter().map(String::as_str));
+        steps.push(format!("for the file with {list}, run `init` again with another `--name` and `--format xous-app`"));
+    }
+    steps
+}
