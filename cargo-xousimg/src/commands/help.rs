@@ -48,8 +48,14 @@ const START: &[CommandHelp] = &[
         name: "init",
         paragraph: "Looks for a RISC-V kernel, a bare-metal program or a Xous app in the project, \
             adds an image for it to Cargo.toml, and prints what is left to do. With no Cargo.toml, \
-            it writes xousimg.toml. It never overwrites a file or an image.",
-        examples: &["init --board dabao", "init --kernel build/blink.elf", "init --helper"],
+            it writes xousimg.toml. With `--xtask`, the image is the one that the project's xtask \
+            makes, written out as a table. It never overwrites a file or an image.",
+        examples: &[
+            "init --board dabao",
+            "init --kernel build/blink.elf",
+            "init --helper",
+            "init --xtask dabao",
+        ],
     },
     CommandHelp {
         name: "doctor",
@@ -92,6 +98,13 @@ const BUILD: &[CommandHelp] = &[
             with the change since the last build. It also measures an image that is too large to \
             be written.",
         examples: &["size --top 5", "size --html size.html"],
+    },
+    CommandHelp {
+        name: "update",
+        paragraph: "A source is another repository that an image takes programs from. The first \
+            build writes its commit to xousimg.lock, and later builds keep that commit. This \
+            fetches the source, and locks the commit that its `branch`, `tag` or `rev` names now.",
+        examples: &["update", "update xous"],
     },
 ];
 

@@ -23,6 +23,7 @@ mod schema;
 mod sign;
 mod size;
 mod test;
+mod update;
 mod verify;
 
 use std::ffi::OsString;
@@ -75,6 +76,8 @@ pub enum Command {
     Clippy(check::ClippyArgs),
     /// Run `cargo doc` on each program, with its own target and features
     Doc(check::DocArgs),
+    /// Move the locked commits of the manifest's sources
+    Update(update::Args),
     /// Build an image and boot it in an emulator, or boot finished files
     Run(Box<run::Args>),
     /// Build an image and write it to a device, or write finished files
@@ -206,6 +209,7 @@ impl Command {
             Command::Check(args) => check::check(&args, terminal)?,
             Command::Clippy(args) => check::clippy(args, terminal)?,
             Command::Doc(args) => check::doc(&args, terminal)?,
+            Command::Update(args) => update::run(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
             Command::Flash(args) => return flash::run(&args, terminal),
             Command::Monitor(args) => return monitor::run(&args, terminal),

@@ -13,6 +13,7 @@ mod size;
 mod test;
 mod test_env;
 mod test_image;
+mod update;
 mod verify;
 
 pub use self::check::check;
@@ -24,4 +25,5 @@ pub use self::sign::{SignOptions, sign};
 pub use self::size::size;
 pub use self::test::{TestOptions, test};
 pub use self::test_env::EnvFlag;
+pub use self::update::update;
 pub use self::verify::{BootOptions, VerifyOptions, verify};
