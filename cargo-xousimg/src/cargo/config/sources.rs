@@ -43,6 +43,22 @@ impl ConfigFiles {
         })
     }
 
+    /// The directories that a `[patch]` puts in place of the registry crate `name`, strongest first.
+    pub fn patch_dirs(&self, name: &str) -> Vec<PathBuf> {
+        let mut dirs = Vec::new();
+        for file in self.all() {
+            let patches = lookup(&file.table, &["patch", "crates-io"]).and_then(Value::as_table);
+            for (key, patch) in patches.into_iter().flatten() {
+                if patch.get("package").and_then(Value::as_str).unwrap_or(key) == name
+                    && let Some(path) = file.setting(&["patch", "crates-io", key, "path"])
+                {
+                    dirs.extend(path.value.as_str().map(|text| path.base.join(text)));
+                }
+            }
+        }
+        dirs
+    }
+
     /// The config in the nearest directory where the project chooses no source, with those of
     /// `flags` that choose none. It is that of `cargo install`, or close to it.
     pub fn outside_project(&self, flags: &[OsString]) -> Result<(ConfigFiles, Vec<OsString>)> {

@@ -1,6 +1,7 @@
 //! Programs from the registry. Cargo cannot depend on a binary, so each is fetched into the
 //! machine's cache and built there as a workspace of its own.
 
+mod local_patch;
 pub mod lock;
 pub mod requirements;
 mod vendor;
@@ -13,14 +14,15 @@ use toml::{Table, Value};
 use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image, Workspace};
 
+use self::local_patch::LocalPatch;
 use self::requirements::Requirements;
 use self::vendor::OwnVendorDir;
 use super::command::CargoRunner;
 use super::config::{ConfigFiles, read_table};
 use super::metadata::Packages;
 use super::metadata::package::Package;
-use crate::cache::machine::{self, Attempt};
-use crate::os::files::{self, io_error};
+use crate::cache::machine::{self, Attempt, Update};
+use crate::os::files::{self, io_error, shown};
 use crate::ui::progress::Progress;
 
 const PUBLISHED_MANIFEST: &str = "Cargo.toml.published";
@@ -39,21 +41,32 @@ pub fn fetch(
     let full_name = format!("{name}-{version}");
     let profiles = workspace.and_then(|workspace| project_profiles(workspace, name));
     let needs = requirements::of(entry.program);
+    let patch = LocalPatch::find(runner.config, name, version)?;
     let key = [
         env!("CARGO_PKG_VERSION"),
         &profiles.as_ref().map(Table::to_string).unwrap_or_default(),
         needs.map_or("", |needs| needs.panic),
-        &unwatched_config(runner.config),
+        &(unwatched_config(runner.config)
+            + &patch.as_ref().map_or(String::new(), |it| it.manifest.to_string())),
     ];
     let fill = |attempt: Attempt<'_>| {
-        let _progress = Progress::start(runner.terminal, "Fetching", format!("{name} v{version}"));
         let help =
             "check the name and version with `cargo info`; the first build needs the network";
         let located = |problems: Diagnostics| {
             problems.map(|problem| problem.at(image.locate(&entry.key)).help(help))
         };
         let dir = attempt.dir.join(SOURCES_DIR).join(&full_name);
-        download(runner, name, version, attempt.scratch, &dir).map_err(located)?;
+        if let Some(patch) = &patch {
+            runner
+                .terminal
+                .status("Using", format!("{name} v{version} from `{}`", shown(&patch.dir)));
+            files::write(&dir.join(PUBLISHED_MANIFEST), patch.manifest.to_string().as_bytes())?;
+            patch.copy_to(&dir)?;
+        } else {
+            let _progress =
+                Progress::start(runner.terminal, "Fetching", format!("{name} v{version}"));
+            download(runner, name, version, attempt.scratch, &dir).map_err(located)?;
+        }
         write_manifest(&dir, profiles, needs)?;
         if runner.config.vendor_dir().is_some() {
             OwnVendorDir::create_if_needed(runner, attempt.dir, &dir.join("Cargo.toml"))?;
@@ -63,6 +76,10 @@ pub fn fetch(
     let entry_name = format!("crate-{full_name}");
     let entry_dir = machine::entry(&entry_name, key.join("\0"), runner.terminal, fill)?;
     let manifest = entry_dir.join(SOURCES_DIR).join(&full_name).join("Cargo.toml");
+    if let Some(patch) = &patch {
+        let _update = Update::start(&entry_dir, runner.terminal)?;
+        patch.copy_to(&manifest.with_file_name(""))?;
+    }
     Ok(Packages::of(runner, &Workspace::around(&manifest)?, None, &[])?.members.remove(0))
 }
 

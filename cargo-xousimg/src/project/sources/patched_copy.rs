@@ -4,13 +4,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::io;
 use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 
 use super::git;
 use super::patches::Patch;
+use crate::cache::copy::{copy_file, files_under};
 use crate::cache::machine;
 use crate::cache::queries::stamps;
 use crate::os::files::{self, io_error, shown};
@@ -37,7 +37,7 @@ pub fn update(
     }
     let earlier: BTreeMap<PathBuf, String> = earlier.unwrap_or_default();
     let mut now = BTreeMap::new();
-    for path in files_under(original).map_err(io_error("read", original))?.difference(&changed) {
+    for path in files_under(original)?.difference(&changed) {
         now.insert(path.clone(), stamps([original.join(path)]));
     }
     for path in changed.iter().filter(|path| patched.path().join(path).symlink_metadata().is_ok()) {
@@ -83,44 +83,4 @@ fn patched_files(
         patch.apply(dir.path(), &format!("`{}`", shown(original)))?;
     }
     Ok((dir, changed))
-}
-
-/// From `root`, without git's files and those in a target directory.
-fn files_under(root: &Path) -> io::Result<BTreeSet<PathBuf>> {
-    let (mut found, mut pending) = (BTreeSet::new(), vec![PathBuf::new()]);
-    let cache = machine::root().unwrap_or_default();
-    while let Some(parent) = pending.pop() {
-        for child in fs::read_dir(root.join(&parent))? {
-            let child = child?;
-            let (path, kind) = (parent.join(child.file_name()), child.file_type()?);
-            let is_built = path == Path::new("target")
-                || child.path() == cache
-                || kind.is_dir() && child.path().join("CACHEDIR.TAG").exists();
-            // JSON could not hold a name that is not Unicode.
-            if is_built || path.ends_with(".git") || path.to_str().is_none() {
-                continue;
-            }
-            if kind.is_dir() {
-                pending.push(path);
-            } else if kind.is_file() || kind.is_symlink() {
-                found.insert(path);
-            }
-        }
-    }
-    Ok(found)
-}
-
-fn copy_file(from: &Path, to: &Path) -> Result<()> {
-    let failed = io_error("copy", from);
-    if to.is_symlink() {
-        fs::remove_file(to).map_err(&failed)?;
-    }
-    #[cfg(unix)]
-    if let Ok(target) = fs::read_link(from) {
-        drop(fs::remove_file(to));
-        fs::create_dir_all(to.with_file_name("")).map_err(&failed)?;
-        return std::os::unix::fs::symlink(target, to).map_err(failed);
-    }
-    files::write(to, &fs::read(from).map_err(&failed)?)?;
-    from.metadata().and_then(|found| fs::set_permissions(to, found.permissions())).map_err(failed)
 }
