@@ -16,7 +16,7 @@ use super::command::action::Action;
 use super::config::ConfigFiles;
 use super::features::selection::Selection;
 use super::messages::Outcome;
-use super::rustc_wrapper::{Remap, Wrapper};
+use super::rustc_wrapper::{Remap, Wrapper, explaining_getrandom};
 use super::sysroot::codegen::{self, Codegen};
 use super::sysroot::{StdSource, rustdoc};
 use crate::toolchain::{Target, Toolchain};
@@ -49,8 +49,10 @@ impl Invocation {
         command.envs(for_helper.iter().cloned());
         let mut outcome = Outcome::default();
         let purpose = format!("{} image `{image_name}`", runner.options.action.verb());
-        runner.run(command, &purpose, &mut |line| {
-            read_message(line, &mut outcome, runner.terminal)
+        explaining_getrandom(command, &self.build_dir.target_dir.cache_dir(), |command| {
+            runner.run(command, &purpose, &mut |line| {
+                read_message(line, &mut outcome, runner.terminal)
+            })
         })?;
         Ok(outcome)
     }

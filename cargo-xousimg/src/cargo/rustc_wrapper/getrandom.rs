@@ -8,7 +8,7 @@ use std::path::Path;
 
 use object::write::{Object, StandardSection, Symbol, SymbolSection};
 use object::{Architecture, BinaryFormat, Endianness, SymbolFlags, SymbolKind, SymbolScope};
-use xousimg::Result;
+use xousimg::{Diagnostic, Result};
 
 use crate::os::files;
 
@@ -47,6 +47,28 @@ const FILL: [u32; 14] = [
     0x0000_0513, // done: li   a0, 0
     0x0000_8067, //       ret
 ];
+
+/// For a build, which is given none: the kernel's numbers are not meant for a device's keys.
+pub fn no_backend(version: &str) -> Diagnostic {
+    let supply = match version.split('.').nth(1) {
+        Some("1") => "upgrade that dependency to one that takes a backend",
+        Some("2") => {
+            "add `getrandom = { version = \"0.2\", features = [\"custom\"] }` and call \
+             `register_custom_getrandom!`"
+        }
+        _ => {
+            "build with `--cfg getrandom_backend=\"custom\"` in `rustflags`, and define \
+             `__getrandom_v03_custom`"
+        }
+    };
+    let message = format!("`getrandom` {version} has no source of random numbers for this target");
+    Diagnostic::error("getrandom", message)
+        .note(format!("`cargo tree --invert getrandom@{version}` shows which dependency needs it"))
+        .help(format!(
+            "turn off that dependency's default features, or {supply}; `cargo xousimg explain \
+             getrandom` has more"
+        ))
+}
 
 /// Writes the backend into `dir`, and returns the flags with which rustc puts it in `getrandom`.
 pub fn add_backend(dir: &Path) -> Result<Vec<OsString>> {

@@ -33,6 +33,8 @@ const CAP_LINTS_VARIABLE: &str = "XOUSIMG_CAP_LINTS";
 const COMPILE_NOTHING_VARIABLE: &str = "XOUSIMG_COMPILE_NOTHING";
 /// Set if `getrandom` is to be given a backend.
 const GETRANDOM_VARIABLE: &str = "XOUSIMG_GETRANDOM";
+/// Names a file that gets the version of `getrandom`, if that does not compile for the target.
+const GETRANDOM_FAILURE_VARIABLE: &str = "XOUSIMG_GETRANDOM_FAILURE";
 const PROJECT_VARIABLE: &str = "XOUSIMG_PROJECT";
 const SYSROOT_VARIABLE: &str = "XOUSIMG_SYSROOT";
 /// The one target that the sysroot has a library for.
@@ -117,6 +119,24 @@ pub fn set_sysroot(cargo: &mut Command, target: &Target, sysroot: Option<&Path>)
         Some(dir) => cargo.env(SYSROOT_VARIABLE, dir).env(TARGET_VARIABLE, &target.name),
         None => cargo.env_remove(SYSROOT_VARIABLE),
     };
+}
+
+/// Runs `cargo` with `run`. If `getrandom` is why that fails, the error says what to do. `dir` is
+/// for this build alone.
+pub fn explaining_getrandom(
+    mut cargo: Command,
+    dir: &Path,
+    run: impl FnOnce(Command) -> Result<()>,
+) -> Result<()> {
+    let path = dir.join("getrandom-failure");
+    drop(std::fs::remove_file(&path));
+    cargo.env(GETRANDOM_FAILURE_VARIABLE, &path);
+    run(cargo).map_err(|mut problems| {
+        if let Ok(version) = std::fs::read_to_string(&path) {
+            problems.push(getrandom::no_backend(&version));
+        }
+        problems
+    })
 }
 
 /// Has the wrapper fail for any crate that Cargo would compile.

@@ -10,11 +10,11 @@ use xousimg::Diagnostics;
 use super::linker_inputs::Link;
 use super::rustc_args::{expand_argfiles, value_of, with_argfile_if_needed};
 use super::{
-    CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, GETRANDOM_VARIABLE,
-    INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE, dep_info, getrandom,
-    library_dir,
+    CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, GETRANDOM_FAILURE_VARIABLE,
+    GETRANDOM_VARIABLE, INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE,
+    dep_info, getrandom, library_dir,
 };
-use crate::os::process;
+use crate::os::{files, process};
 use crate::toolchain::shim;
 
 /// `argv` is this program's own. Returns `None` if it is neither Cargo's wrapper nor the shim.
@@ -74,6 +74,15 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
     words.splice(..0, std::env::var_os(INNER_VARIABLE).filter(|inner| !inner.is_empty()));
 
     let status = run(&words)?;
+    if status != ExitCode::SUCCESS
+        && is_getrandom_for_target(args)
+        && let Some(path) = std::env::var_os(GETRANDOM_FAILURE_VARIABLE)
+    {
+        drop(files::write(
+            path.as_ref(),
+            std::env::var("CARGO_PKG_VERSION").unwrap_or_default().as_bytes(),
+        ));
+    }
     if let Some(path) = dep_info::path(args).filter(|_| status == ExitCode::SUCCESS) {
         record_hidden_inputs(&path, args, link.as_ref())
             .map_err(|error| format!("cannot write `{}`: {error}", path.display()))?;
@@ -94,9 +103,13 @@ fn is_forbidden(args: &[OsString]) -> bool {
 /// Only a trial can tell: a `[patch]`, a feature or a flag may each have given `getrandom` one.
 fn lacks_a_backend(words: &[OsString]) -> bool {
     std::env::var_os(GETRANDOM_VARIABLE).is_some()
-        && value_of(words, "--crate-name") == Some(getrandom::CRATE_NAME.as_ref())
-        && value_of(words, "--target").is_some()
+        && is_getrandom_for_target(words)
         && launch(words, Command::output).is_ok_and(|trial| !trial.status.success())
+}
+
+fn is_getrandom_for_target(args: &[OsString]) -> bool {
+    value_of(args, "--crate-name") == Some(getrandom::CRATE_NAME.as_ref())
+        && value_of(args, "--target").is_some()
 }
 
 /// Names the crate as Rust's own builds do, whether it came from a registry, a mirror or a vendor
