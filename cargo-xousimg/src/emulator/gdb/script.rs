@@ -7,6 +7,7 @@ use std::process::Command;
 use xousimg::{Diagnostic, Result};
 use xousimg_model::text::quoted_list;
 
+use crate::artifacts::elf_names;
 use crate::emulator::plan::KERNEL_PID;
 use crate::os::files::{self, shown};
 use crate::ui::terminal::{Terminal, to_stderr};
@@ -87,6 +88,9 @@ impl Debuggee<'_> {
             .to_owned();
         if let Some(elf) = self.elf {
             script += &format!("file {}\n", quoted(&files::absolute(elf)?)?);
+            if let Some(root) = elf_names::source_root(elf) {
+                script += &format!("directory {}\n", quoted(&root)?);
+            }
         }
         Ok(script + &format!("target remote {address}\n"))
     }
