@@ -133,6 +133,17 @@ pub enum Event {
     Refused(Resource, Box<Thread>),
     /// A process has used a connection to this server, after this thread of its own closed it.
     Disconnected(String, Box<Thread>),
+    /// The name server has told this thread that there is no such server.
+    NoSuchServer(String, Box<Thread>),
+    /// It has now connected that thread's process to the server.
+    FoundServer {
+        /// The process.
+        pid: u32,
+        /// The server.
+        name: String,
+    },
+    /// The log server has agreed to copy its output to the USB serial port.
+    LogCopiedToUsb,
     /// An exception has ended a process, or the whole machine.
     Crash {
         /// Which exception.

@@ -5,7 +5,7 @@ use xousimg_emulator::Resource;
 use xousimg_model::units::human_size;
 
 use super::backtrace::Trace;
-use super::thread_notes::with_place;
+use super::thread_notes::{MISSING_SERVER_HELP, with_place};
 
 /// The kernel keeps two more for interrupts and exceptions.
 const MAX_THREADS: u32 = 29;
@@ -14,6 +14,8 @@ const OR_IGNORE: &str = r#"or mark a test `#[cfg_attr(target_os = "xous", ignore
 
 #[derive(Clone, Debug)]
 pub enum Cause {
+    /// The name server told it that there is no such server.
+    NoSuchServer(String),
     Refused(Resource),
     /// It closed its connection to this server, and then used it.
     Disconnected(String),
@@ -25,7 +27,8 @@ impl Cause {
             (Cause::Refused(one), Cause::Refused(other)) => {
                 std::mem::discriminant(one) == std::mem::discriminant(other)
             }
-            (Cause::Disconnected(one), Cause::Disconnected(other)) => one == other,
+            (Cause::Disconnected(one), Cause::Disconnected(other))
+            | (Cause::NoSuchServer(one), Cause::NoSuchServer(other)) => one == other,
             _ => false,
         }
     }
@@ -34,6 +37,11 @@ impl Cause {
     pub fn error(&self, thread: &Trace) -> Diagnostic {
         let process = &thread.process;
         let error = match self {
+            Cause::NoSuchServer(server) => {
+                let message =
+                    format!("{process} asked for the server `{server}`, and there was none");
+                Diagnostic::warning("missing-server", message).help(MISSING_SERVER_HELP)
+            }
             Cause::Refused(Resource::Thread) => {
                 let message = format!("{process} could not start another thread");
                 Diagnostic::error("out-of-threads", message)

@@ -7,6 +7,9 @@ use super::backtrace::Trace;
 use crate::artifacts::debug_info::Frame;
 
 const MAX_SHOWN_FRAMES: usize = 24;
+pub const MISSING_SERVER_HELP: &str = "check the name, and that the image has the program that \
+    provides the server. If that is one of a board's own services, run on the board's files: give \
+    `--system DIR` or set the image's `system`, and for a test give `--image NAME`";
 
 pub fn with_place(mut error: Diagnostic, thread: &Trace) -> Diagnostic {
     let own = thread.own();

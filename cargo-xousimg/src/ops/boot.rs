@@ -18,7 +18,9 @@ use crate::ui::terminal::Terminal;
 
 /// What booting some files has shown.
 pub enum BootCheck {
-    Booted,
+    Booted {
+        copies_log_to_usb: bool,
+    },
     /// A device that is not emulated stood in the way. The user has been told.
     NoVerdict,
     Failed(Box<Diagnostic>),
@@ -68,14 +70,16 @@ pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck>
         Ending::Interrupted { .. } => {
             return Err(Diagnostic::error("interrupted", "the boot was interrupted").into());
         }
-        Ending::Booted { stages, programs, waits, doubts } if doubts.is_empty() => {
+        Ending::Booted { stages, programs, waits, doubts, copies_log_to_usb }
+            if doubts.is_empty() =>
+        {
             for wait in waits {
                 terminal.report(&wait.warning().into());
             }
             let mut started: Vec<String> = stages.iter().map(|&stage| stage.to_owned()).collect();
             started.extend((*programs > 0).then(|| counted(*programs, "program", "programs")));
             terminal.status("Booted", format!("{}, in the emulator", started.join(", then ")));
-            return Ok(BootCheck::Booted);
+            return Ok(BootCheck::Booted { copies_log_to_usb: *copies_log_to_usb });
         }
         Ending::Booted { doubts, .. } => doubts.iter().filter_map(Ending::error).collect(),
         Ending::Waiting(wait) if wait.device.device.is_some() => vec![wait.error()],

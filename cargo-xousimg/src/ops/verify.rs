@@ -59,7 +59,7 @@ pub fn verify(
     let doubt = match boot.transpose()? {
         Some(BootCheck::Failed(error)) => return Err((*error).into()),
         Some(BootCheck::NoVerdict) => ", but not shown to boot",
-        Some(BootCheck::Booted) | None => "",
+        Some(BootCheck::Booted { .. }) | None => "",
     };
     terminal.status("Verified", format!("{}{board}{doubt}", shown(path)));
     Ok(())

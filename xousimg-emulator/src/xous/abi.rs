@@ -26,6 +26,7 @@ pub mod result {
     pub const MEMORY_RANGE: u32 = 3;
     pub const CONNECTION: u32 = 7;
     pub const MESSAGE: u32 = 9;
+    pub const SCALAR: u32 = 14;
 }
 
 /// In `a1`, after [`result::ERROR`].
@@ -38,6 +39,7 @@ pub mod error {
 /// The kinds of message. Their numbers are one less as they are received.
 pub mod message {
     pub const SENT_LEND_MUTABLY: u32 = 1;
+    pub const SENT_BLOCKING_SCALAR: u32 = 5;
     pub const RECEIVED_LEND: u32 = 1;
     pub const RECEIVED_SCALAR: u32 = 3;
 }
@@ -55,5 +57,8 @@ pub mod opcode {
     pub const SLEEP: u32 = 1;
     pub const LOCK_MUTEX: u32 = 6;
     pub const WAIT_FOR_CONDITION: u32 = 8;
+    pub const LOOK_UP_NAME: u32 = 1;
     pub const CONNECT_BY_NAME: u32 = 6;
+    pub const TRY_CONNECT_BY_NAME: u32 = 7;
+    pub const COPY_LOG_TO_USB: u32 = 4;
 }

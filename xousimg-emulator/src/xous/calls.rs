@@ -1,13 +1,13 @@
 //! Follows one process's system calls: what each thread waits for, and what the kernel refuses.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::abi::{call, error, message, opcode, result, server};
+use super::name_requests::NameRequest;
 use super::threads::running_thread;
 use crate::cpu::{A0, Cpu};
 use crate::event::{Actor, Awaited, Event, Resource, Thread};
 
-const MAX_NAME_LEN: usize = 64;
 /// The kernel has 32 connections for a process, numbered from 2.
 const CONNECTIONS: u32 = 34;
 
@@ -20,8 +20,7 @@ struct Call {
     pc: u32,
     /// The server that it sends to, if its process connected to that by address.
     server: Option<Address>,
-    /// What it asks the name server for. The page cannot be read once it is lent.
-    name: Option<String>,
+    name: Option<NameRequest>,
 }
 
 struct Connection {
@@ -44,6 +43,8 @@ pub struct Calls {
     /// The first for each server.
     closed: BTreeMap<u32, Closed>,
     heap_len: u32,
+    /// The servers that the name server lacked when it was last asked for them.
+    missing: BTreeSet<String>,
 }
 
 impl Calls {
@@ -61,7 +62,7 @@ impl Calls {
                 server = self.connections.get(&number).map(|connection| connection.server);
                 name = server
                     .filter(|it| it == server::NAMES)
-                    .and_then(|_| name_asked_for(cpu, words));
+                    .and_then(|_| NameRequest::read(cpu, words));
             }
             _ => {}
         }
@@ -93,9 +94,25 @@ impl Calls {
                 let refused = self.refused(&call, value);
                 events.extend(refused.map(|what| Event::Refused(what, Box::new(caller(cpu)))));
             }
-            _ => {}
+            ([_, _, message::SENT_BLOCKING_SCALAR, opcode::COPY_LOG_TO_USB, ..], _)
+                if call.server == Some(*server::LOG) && (answer, value) != (result::SCALAR, 0) =>
+            {
+                events.push(Event::LogCopiedToUsb);
+            }
+            _ => events.extend(call.name.and_then(|request| self.note_answer(cpu, request))),
         }
         false
+    }
+
+    /// A program may ask again and again, so only a change is told.
+    fn note_answer(&mut self, cpu: &Cpu, request: NameRequest) -> Option<Event> {
+        if !request.has_failed(cpu) {
+            let pid = cpu.address_space().asid();
+            return self.missing.take(&request.name).map(|name| Event::FoundServer { pid, name });
+        }
+        let is_new =
+            self.missing.len() < CONNECTIONS as usize && self.missing.insert(request.name.clone());
+        is_new.then(|| Event::NoSuchServer(request.name, Box::new(caller(cpu))))
     }
 
     /// Whether a thread tries and tries to connect.
@@ -109,7 +126,8 @@ impl Calls {
         if arguments(&thread.registers) != call.words {
             return None;
         }
-        if let Some(name) = call.wanted_server().map(name_of).or_else(|| call.name.clone()) {
+        let by_name = call.name.as_ref().filter(|request| request.waits).map(|it| it.name.clone());
+        if let Some(name) = call.wanted_server().map(name_of).or(by_name) {
             return Some(Awaited::Server(name));
         }
         match call.words {
@@ -195,16 +213,6 @@ impl Closed {
     fn was_stds(&self) -> bool {
         self.connection.holders > 1 && self.connection.server != *server::NAMES
     }
-}
-
-/// `words` send a message to the name server.
-fn name_asked_for(cpu: &Cpu, words: [u32; 8]) -> Option<String> {
-    let [_, _, kind, opcode, address, _, _, len] = words;
-    ((kind, opcode) == (message::SENT_LEND_MUTABLY, opcode::CONNECT_BY_NAME)).then(|| {
-        let mut name = vec![0; MAX_NAME_LEN.min(len as usize)];
-        cpu.address_space().read(cpu.memory(), address, &mut name);
-        String::from_utf8_lossy(&name).into_owned()
-    })
 }
 
 fn caller(cpu: &Cpu) -> Thread {

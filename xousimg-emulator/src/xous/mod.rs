@@ -3,6 +3,7 @@
 mod abi;
 mod calls;
 pub(crate) mod loader;
+mod name_requests;
 mod pages;
 mod parameters;
 mod subject;

@@ -43,6 +43,7 @@ pub enum Ending {
         programs: usize,
         waits: Vec<Wait>,
         doubts: Vec<Ending>,
+        copies_log_to_usb: bool,
     },
     /// There is no subject, and nothing more can happen.
     Idle {

@@ -6,7 +6,9 @@ use xousimg::Diagnostic;
 use xousimg_emulator::Unemulated;
 
 use crate::emulator::backtrace::Trace;
-use crate::emulator::thread_notes::{with_backtrace, with_place, with_threads};
+use crate::emulator::thread_notes::{
+    MISSING_SERVER_HELP, with_backtrace, with_place, with_threads,
+};
 
 /// A thread that does nothing but read an address at which nothing is emulated.
 #[derive(Clone, Debug)]
@@ -54,10 +56,7 @@ impl ServerWait {
         let message =
             format!("{process} waits for the server `{server}`, which no program provides");
         let error = with_place(Diagnostic::error("missing-server", message), &self.waiter);
-        with_threads(error, &self.threads).help(
-            "check the name, and that the image includes the program that provides the server; to \
-             run a test on such an image, give `--image NAME`",
-        )
+        with_threads(error, &self.threads).help(MISSING_SERVER_HELP)
     }
 }
 

@@ -58,6 +58,13 @@ impl Session<'_> {
             Event::Disconnected(server, thread) => {
                 self.note_setback(Cause::Disconnected(server), *thread);
             }
+            Event::NoSuchServer(name, thread) => {
+                self.note_setback(Cause::NoSuchServer(name), *thread)
+            }
+            Event::FoundServer { pid, name } => {
+                self.forget_setback(&Cause::NoSuchServer(name), pid)
+            }
+            Event::LogCopiedToUsb => self.progress.copies_log_to_usb = true,
             Event::Exit { pid, status, thread } => self.note_exit(pid, status, *thread),
             Event::Crash { exception, thread } => self.note_crash(exception, *thread),
             Event::Used(actor, device) => self.note_use(actor, device),

@@ -27,6 +27,12 @@ impl Session<'_> {
         setbacks.push((cause, thread));
     }
 
+    pub(super) fn forget_setback(&mut self, cause: &Cause, pid: u32) {
+        let setbacks = &mut self.evidence.setbacks;
+        setbacks
+            .retain(|(known, thread)| !known.is_like(cause) || thread.actor != Actor::Program(pid));
+    }
+
     /// A test that has passed has coped with them.
     pub(super) fn forget_refusals(&mut self) {
         self.evidence.setbacks.retain(|(cause, _)| !matches!(cause, Cause::Refused(_)));

@@ -75,6 +75,7 @@ pub struct Progress<'a> {
     /// Whether the kernel has ever had nothing to run.
     has_kernel_slept: bool,
     is_setting_up: bool,
+    pub copies_log_to_usb: bool,
     /// A restart does not move this, so a board that keeps restarting is overdue too.
     phase_began: Mark,
 }
@@ -89,6 +90,7 @@ impl<'a> Progress<'a> {
             unstarted: plan.program_pids().collect(),
             has_kernel_slept: false,
             is_setting_up: true,
+            copies_log_to_usb: false,
             phase_began: Mark::default(),
         }
     }

@@ -160,6 +160,7 @@ impl Session<'_> {
             programs: self.plan.program_pids().count(),
             waits: self.waits.clone(),
             doubts: Vec::new(),
+            copies_log_to_usb: self.progress.copies_log_to_usb,
         }
     }
 }

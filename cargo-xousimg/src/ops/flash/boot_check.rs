@@ -1,15 +1,20 @@
 //! Boots files in the emulator before they go to a device.
 
 use xousimg::device_image::{DeviceFile, DeviceImage};
-use xousimg::{Harm, Hazard, Result, Role};
+use xousimg::{Diagnostic, Harm, Hazard, Result, Role};
 
+use super::delivery::Destination;
 use super::safety::{hazard, written};
 use crate::ops::boot::{BootCheck, check_boot};
 use crate::ui::terminal::Terminal;
 
 /// A hazard for each file if they surely fail to boot. With no loader or no kernel among them,
 /// the device has the rest, and nothing is known of it.
-pub fn hazards(device: &DeviceImage, terminal: &Terminal) -> Result<Vec<Hazard>> {
+pub fn hazards(
+    device: &DeviceImage,
+    destination: &Destination,
+    terminal: &Terminal,
+) -> Result<Vec<Hazard>> {
     let obstacle = match device.missing_file() {
         Some(Role::Swap) => Some("the device's swap file is not among the files".to_owned()),
         Some(_) => return Ok(Vec::new()),
@@ -29,9 +34,27 @@ pub fn hazards(device: &DeviceImage, terminal: &Terminal) -> Result<Vec<Hazard>>
         terminal.status("Note", format!("the files are not booted first, since {obstacle}"));
         return Ok(Vec::new());
     }
-    let BootCheck::Failed(error) = check_boot(device.clone(), terminal)? else {
-        return Ok(Vec::new());
-    };
-    terminal.report_as_warning(*error);
-    Ok(written(device).map(|file| hazard(Harm::FailsToBoot, file)).collect())
+    match check_boot(device.clone(), terminal)? {
+        BootCheck::Failed(error) => {
+            terminal.report_as_warning(*error);
+            return Ok(written(device).map(|file| hazard(Harm::FailsToBoot, file)).collect());
+        }
+        BootCheck::Booted { copies_log_to_usb: false }
+            if destination.monitor.is_some() && device.board.uf2 && device.kernel().is_some() =>
+        {
+            terminal.report(&nothing_on_usb().into());
+        }
+        BootCheck::Booted { .. } | BootCheck::NoVerdict => {}
+    }
+    Ok(Vec::new())
+}
+
+fn nothing_on_usb() -> Diagnostic {
+    Diagnostic::warning("silent-usb", "what the programs print will not reach the board's USB port")
+        .note("in the emulator, no program asked the log server to copy its output to USB")
+        .note("a serial adapter on pin PB14 shows the output regardless")
+        .help(
+            "do as `copy_log_to_usb` does, in the project that `cargo xousimg new --template app` \
+             writes",
+        )
 }

@@ -61,7 +61,7 @@ pub fn flash_files(
         return Err(not_for_a_baochip(&device.files[0]));
     };
     let device = device.placed_on(board)?;
-    verdict.hazards.extend(boot_check::hazards(&device, terminal)?);
+    verdict.hazards.extend(boot_check::hazards(&device, &options.destination, terminal)?);
 
     let data = device.unsigned_data.iter().map(|data| data.name.as_str());
     let subject = quoted_list(device.files.iter().map(DeviceFile::name).chain(data));

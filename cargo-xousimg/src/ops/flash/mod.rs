@@ -67,7 +67,7 @@ pub fn flash(
     let is_needed = system.is_some() || has_boot_files && built.board.emulated_as.is_some();
     let device = if is_needed { Some(device?) } else { device.ok() };
     if let Some(device) = device.as_ref().filter(|device| device.board.scheme.is_some()) {
-        hazards.extend(boot_check::hazards(device, terminal)?);
+        hazards.extend(boot_check::hazards(device, &options.destination, terminal)?);
     }
     let destination = &options.destination;
     match (route, device) {
