@@ -36,6 +36,8 @@ pub struct Template {
     uses_helper: bool,
     /// Whether it has the files of [`REAL_KERNEL`].
     uses_real_kernel: bool,
+    /// Whether all of it is compiled for a kernel's usual target.
+    is_bare_metal: bool,
 }
 
 macro_rules! files {
@@ -79,6 +81,7 @@ pub const TEMPLATES: &[Template] = &[
         ],
         uses_helper: false,
         uses_real_kernel: true,
+        is_bare_metal: false,
     },
     Template {
         name: "xous",
@@ -96,14 +99,27 @@ pub const TEMPLATES: &[Template] = &[
         ],
         uses_helper: true,
         uses_real_kernel: false,
+        is_bare_metal: true,
     },
     Template {
         name: "app",
         summary: "an app for the Dabao board, which has the real Xous kernel already",
         first_command: "build",
-        files: files!["app": "Cargo.toml.in", "README.md", "src/main.rs"],
+        files: files!["app": "Cargo.toml.in", "README.md", "src/main.rs", "src/board.rs"],
         uses_helper: false,
         uses_real_kernel: false,
+        is_bare_metal: false,
+    },
+    Template {
+        name: "baremetal",
+        summary: "a program for the Dabao board, on riscv-rt. No Xous",
+        first_command: "run",
+        files: files!["baremetal":
+            "Cargo.toml.in", "README.md", "build.rs", "memory.x", "src/main.rs", "src/board.rs",
+        ],
+        uses_helper: false,
+        uses_real_kernel: false,
+        is_bare_metal: true,
     },
     Template {
         name: "riscv-linux",
@@ -114,6 +130,7 @@ pub const TEMPLATES: &[Template] = &[
         ],
         uses_helper: true,
         uses_real_kernel: false,
+        is_bare_metal: true,
     },
 ];
 
@@ -153,7 +170,7 @@ impl Template {
         for (path, text) in self.files.iter().chain(shared) {
             files.push(File::new(path.trim_end_matches(".in"), text.replace("@NAME@", name)));
         }
-        if self.uses_helper && has_bare_target {
+        if self.is_bare_metal && has_bare_target {
             files.push(File::new(".cargo/config.toml", include_str!("../common/config.toml")));
         }
         if self.uses_helper {

@@ -83,6 +83,11 @@ fn package_name(dir_name: &str) -> String {
         "std",
         "core",
         "alloc",
+        // The templates depend on these.
+        "bao1x-api",
+        "riscv",
+        "riscv-rt",
+        "xous",
         "xousimg-build",
     ]
     .contains(&name.as_str());
