@@ -22,6 +22,9 @@ pub fn locate(problem: Diagnostic, image: &Image, inputs: &[Input<'_>]) -> Diagn
         ("no-instructions", _) if is_kernel => {
             linker_script::point_at_entry(problem, &image.path(""))
         }
+        ("unsigned", _) if image.outside_parent.is_some() => {
+            problem.note("a key is never inherited from a source or an xtask")
+        }
         _ => problem,
     }
 }

@@ -95,15 +95,21 @@ fn add_signing_keys(image: &mut RecordedImage) {
     }
 }
 
-/// With a line for each program of a list.
+/// With a line for each program of a long list, and with each program's name first.
 fn written(value: &toml::Value) -> toml_edit::Value {
     fn spread(value: &mut toml_edit::Value) {
         match value {
             toml_edit::Value::InlineTable(table) => {
-                table.iter_mut().for_each(|(_, inner)| spread(inner))
+                let is_later = |key: &str| !["package", "crate", "elf", "key"].contains(&key);
+                table.sort_values_by(|one, _, other, _| is_later(one).cmp(&is_later(other)));
+                table.fmt();
+                table.iter_mut().for_each(|(_, inner)| spread(inner));
             }
             toml_edit::Value::Array(list) if list.to_string().len() > 80 => {
-                list.iter_mut().for_each(|item| item.decor_mut().set_prefix("\n    "));
+                for item in list.iter_mut() {
+                    spread(item);
+                    item.decor_mut().set_prefix("\n    ");
+                }
                 list.set_trailing_comma(true);
                 list.set_trailing("\n");
             }

@@ -19,7 +19,7 @@ mod tree;
 use std::fs::File;
 
 use toml::Table;
-use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg::{Diagnostics, Result};
 use xousimg_model::build_script_env::RESOLVED_DIR;
 use xousimg_model::manifest::{Entry, Image, Manifest};
 
@@ -71,13 +71,10 @@ impl Sources {
                     if it.location.is_none() { it.at(outside.location.clone()) } else { it }
                 })
             };
-            let mut parent = Parent::find(context, &outside).map_err(located)?;
+            let parent = Parent::find(context, &outside).map_err(located)?;
             let keys = parent.keys.to_string();
             *image = context.project.manifest.with_parent(&image.name, &keys)?;
             image.program_features = parent.program_features;
-            if parent.keys.contains_key("sign") && image.table.sign.is_none() {
-                parent.warnings.push(not_signed(image));
-            }
             context.runner.terminal.report(&located(parent.warnings));
             sources = Sources {
                 is_task_of_project: parent.tree.is_none(),
@@ -161,10 +158,4 @@ impl Sources {
         let path = target_dir.path.join(RESOLVED_DIR).join(format!("{}.toml", image.name));
         files::write(&path, text.as_bytes())
     }
-}
-
-fn not_signed(image: &Image) -> Diagnostic {
-    let message = format!("image `{}` is not signed, because a key is never inherited", image.name);
-    Diagnostic::warning("unsigned", message)
-        .help("add `sign.key = \"dev\"` for the public developer key, or name a key of your own")
 }

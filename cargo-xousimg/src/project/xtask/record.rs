@@ -1,5 +1,6 @@
 //! Compiles a workspace's xtask, and runs it among the stand-ins.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -57,7 +58,7 @@ pub fn record(
 
     let progress = Progress::start(runner.terminal, "Recording", &command);
     runner.terminal.running(&xtask);
-    let start = SystemTime::now();
+    let before = source_times(root);
     let output = xtask.output().map_err(io_error("run", Path::new(xtask.get_program())))?;
     drop(progress);
     let calls = stand_ins.calls()?;
@@ -84,7 +85,9 @@ pub fn record(
     }
     let first_build = calls.iter().find(|call| !call.was_passed_on).map(|call| call.time);
     let (mut written, mut written_late) = (Vec::new(), Vec::new());
-    for (path, time) in sources_written_since(root, start) {
+    for (path, time) in
+        source_times(root).into_iter().filter(|(path, time)| before.get(path) != Some(time))
+    {
         written_late.extend(first_build.filter(|built| time > *built).map(|_| path.clone()));
         written.push(path);
     }
@@ -171,15 +174,15 @@ fn take_svd_lists(root: &Path, calls: &[Call]) -> Vec<String> {
     lines
 }
 
-fn sources_written_since(root: &Path, start: SystemTime) -> Vec<(PathBuf, SystemTime)> {
-    let mut written = Vec::new();
+/// When each source file was last written.
+fn source_times(root: &Path) -> BTreeMap<PathBuf, SystemTime> {
+    let mut times = BTreeMap::new();
     for path in source_files(root, MAX_DEPTH) {
         if path.extension().is_some_and(|kind| SOURCE_EXTENSIONS.iter().any(|known| kind == *known))
             && let Ok(time) = path.metadata().and_then(|found| found.modified())
-            && (start..SystemTime::now()).contains(&time)
         {
-            written.push((path.strip_prefix(root).unwrap_or(&path).to_owned(), time));
+            times.insert(path.strip_prefix(root).unwrap_or(&path).to_owned(), time);
         }
     }
-    written
+    times
 }
