@@ -6,4 +6,5 @@ mod cli;
 mod formats;
 mod repo;
 mod signing;
+mod sources;
 mod support;

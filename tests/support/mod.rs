@@ -11,6 +11,7 @@ pub mod record;
 pub mod slh_dsa;
 pub mod tmux;
 pub mod tools;
+pub mod upstream;
 pub mod utralib;
 
 use std::ffi::OsStr;
