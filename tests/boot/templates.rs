@@ -151,3 +151,65 @@ fn an_editor_gets_cargos_messages_from_the_command_in_the_settings() {
     sandbox.edit("src/main.rs", "#[panic_handler]", "const N: u8 = ();\n#[panic_handler]");
     check().exits(1).prints(&["compiler-message", r#""file_name":"src/main.rs""#, "E0308"]);
 }
+
+/// Stands for a Dabao's HAL service, and prints what it is asked. Every pin reads as low.
+const SERVICES: &str = r#"
+fn main() {
+    let names = xous_api_names::XousNames::new().unwrap();
+    let hal = names.register_name(bao1x_api::SERVER_NAME_BAO1X_HAL, None).unwrap();
+    loop {
+        let envelope = xous::receive_message(hal).unwrap();
+        if let xous::Message::BlockingScalar(it) = envelope.body {
+            println!("asked {} {} {} {}", it.id, it.arg1, it.arg2, it.arg3);
+            xous::return_scalar5(envelope.sender, 0, 0, 0, 0, 0).unwrap();
+        }
+    }
+}"#;
+
+#[test]
+fn the_app_template_drives_its_pins_or_says_what_is_missing() {
+    let sandbox = Sandbox::compiling();
+    sandbox.run("new --template app hello").ok();
+    let run = |words: &str| sandbox.tool(words).current_dir(sandbox.path("hello")).ran();
+    let missing = ["the USB service is missing", "the HAL service is missing"];
+    run("run --until for --timeout 60").ok().prints(&missing).never_says("missing-server");
+    run("test").ok().prints(&["1 passed"]);
+
+    sandbox.write("hello/src/bin/services.rs", SERVICES);
+    sandbox.edit("hello/Cargo.toml", "xip = [", "xip = [{ package = 'hello', bin = 'services' }, ");
+    let (preemption, led_on, button) = ("asked 64 1", "asked 5 1 2 2", "asked 6 1");
+    let ran = run("run --until has --timeout 60").ok().never_says(missing[1]);
+    ran.prints(&[preemption, led_on, button, "the button is pressed"]);
+
+    // The usual way to connect does not wait, and panics.
+    sandbox.write("hello/src/bin/services.rs", "fn main() { bao1x_api::IoxHal::new(); }");
+    run("run --timeout 60").fails(&["asked for the server `_bao1x-SoC HAL_`", "`--system DIR`"]);
+}
+
+#[test]
+fn the_baremetal_template_prints_and_blinks_once_a_second() {
+    let sandbox = Sandbox::compiling();
+    sandbox.run("new --template baremetal riscv-rt").ok();
+    let run = |words: &str| sandbox.tool(words).current_dir(sandbox.path("riscv-rt")).ran();
+    run("run --until 2 --timeout 60")
+        .ok()
+        .prints(&["my-riscv-rt: blink 1\n"])
+        .never_says("boot1-entry");
+
+    let board = String::from_utf8(sandbox.read("riscv-rt/src/board.rs")).unwrap().replace('_', "");
+    let registers = crate::support::utralib::constants("bao1x");
+    for (name, register) in [
+        ("ADDRESS", "UDMA_UART_2.REG_TX_SADDR"),
+        ("LENGTH", "UDMA_UART_2.REG_TX_SIZE"),
+        ("CONTROL", "UDMA_UART_2.REG_TX_CFG"),
+        ("STATUS", "UDMA_UART_2.REG_STATUS"),
+        ("FUNCTION", "IOX.SFR_AFSEL_CRAFSEL2"),
+        ("OUTPUT", "IOX.SFR_GPIOOUT_CRGO1"),
+        ("ISOUTPUT", "IOX.SFR_GPIOOE_CRGOE1"),
+        ("COUNT", "TICKTIMER.TIME0"),
+        ("CYCLESPERCOUNT", "TICKTIMER.CLOCKS_PER_TICK"),
+    ] {
+        let line = format!("const {name}: Register = Register({:#x});", registers[register]);
+        assert!(board.contains(&line), "{line}");
+    }
+}

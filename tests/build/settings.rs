@@ -192,6 +192,28 @@ fn a_registry_program_follows_a_patch_and_an_included_config() {
 }
 
 #[test]
+fn a_config_patch_of_the_program_itself_is_built_and_followed() {
+    let sandbox = workspace("", "init = ['one']");
+    let body = keep("(word::WORD, \"<first>\")");
+    sandbox.add_package("far", "[dependencies]\nword.workspace = true", &body);
+    sandbox.edit("far/Cargo.toml", "version = '1.2.3-rc.1'", "version.workspace = true");
+    sandbox.write("fork/word/Cargo.toml", "[package]\nname = 'word'\nedition = '2024'");
+    sandbox.write("fork/word/src/lib.rs", "#![no_std]\npub const WORD: &str = \"<word>\";");
+    let shared = "package.version = '1.0.0'\ndependencies.word = { path = 'word' }";
+    sandbox.write("fork/Cargo.toml", format!("[workspace]\nmembers = ['far']\n{shared}"));
+    std::fs::rename(sandbox.path("far"), sandbox.path("fork/far")).unwrap();
+    sandbox.write(".cargo/config.toml", "[patch.crates-io]\nfar = { path = 'fork/far' }");
+    let _ = std::fs::remove_dir_all(sandbox.output("../xousimg-cache/registry/far-1.0.0"));
+    let holds = |text: &str| {
+        sandbox.run("build --init far@1.0.0").ok();
+        sandbox.holds_text(&sandbox.output("i/xous.img"), text)
+    };
+    assert!(holds("<first>") && holds("<word>"));
+    sandbox.edit("fork/far/src/main.rs", "first", "second");
+    assert!(holds("<second>"));
+}
+
+#[test]
 fn a_build_script_may_run_cargo_itself() {
     let sandbox = workspace("", "init = ['one']");
     sandbox.write("vendor/Cargo.toml", "[package]\nname = 'inner'\nedition = '2024'");

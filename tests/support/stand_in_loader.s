@@ -50,7 +50,17 @@ kernel:
     bnez t0, 5f
     li t0, 38 # AdjustProcessLimit
     beq a0, t0, 3f
-    li t0, 2 # MapMemory
+    li t0, 17 # Connect
+    bne a0, t0, 6f
+    li a0, 7
+    li a1, 2
+    j 3f
+6:  li t0, 16 # SendMessage, whose answer is its first argument.
+    bne a0, t0, 6f
+    li a0, 14
+    mv a1, a4
+    j 3f
+6:  li t0, 2 # MapMemory
     bne a0, t0, 5f
     li a0, 3
     li a1, 0x61100000

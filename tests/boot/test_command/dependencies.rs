@@ -93,3 +93,23 @@ fn the_lines_that_leave_a_dev_dependency_out_work() {
     sandbox.add_library("fine", "1.0.0", "", "");
     sandbox.run("test").exits(101).says(&["a typo"]).never_says("dev-dependency");
 }
+
+#[test]
+fn a_build_gets_no_backend_for_getrandom_but_says_how_to_give_it_one() {
+    let image = "[package.metadata.xousimg.images.a]\nformat = 'xous-app'\nboard = 'dabao'\nxip = ['subject']";
+    let sandbox = crate_with("", &format!("{image}\n[dependencies]\ngetrandom = '0.2'"));
+    sandbox.write("src/main.rs", "fn main() { getrandom::getrandom(&mut [0]).unwrap() }");
+    let entry = "getrandom = { version = \"0.2\", features = [\"custom\"] }";
+    sandbox.run("build").fails(&[
+        "has no source of random numbers",
+        entry,
+        "register_custom_getrandom!",
+    ]);
+    sandbox.edit("Cargo.toml", "getrandom = '0.2'", entry);
+    let backend = "getrandom::register_custom_getrandom!(fill);\n\
+                   fn fill(_: &mut [u8]) -> Result<(), getrandom::Error> { Ok(()) }\nfn main";
+    sandbox.edit("src/main.rs", "fn main", backend);
+    sandbox.run("build").ok();
+    sandbox.edit("src/main.rs", "unwrap", "unknown");
+    sandbox.run("build").fails(&["unknown"]).never_says("random numbers");
+}

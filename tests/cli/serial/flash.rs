@@ -60,6 +60,39 @@ fn an_image_is_written_and_started_and_its_console_shown() {
 }
 
 #[test]
+fn monitor_warns_unless_the_log_server_agrees_to_copy_to_usb() {
+    let address = b"xous-log-server ".chunks(4).zip(1..);
+    let connect: String =
+        address.map(|(part, a)| format!("li a{a}, {}; ", word(part, 0))).collect();
+    let ask = |answer: u32| {
+        format!("li a0, 17; {connect} ecall; li a0, 16; li a2, 5; li a3, 4; li a4, {answer}; ecall")
+    };
+    let (sandbox, monitor) = (Sandbox::with_programs(), "--monitor --until runs --timeout 60");
+    for (program, flags, warns) in [
+        (String::new(), monitor, true),
+        (ask(0), monitor, true),
+        (ask(1), monitor, false),
+        (String::new(), "", false),
+    ] {
+        sandbox.add_stand_in_loader("", &program);
+        sandbox
+            .build(&format!(
+                "board = 'dabao'\n{KERNEL_AND_INIT}\nloader.elf = 'loader'\nsign.key = 'dev'"
+            ))
+            .ok();
+        let ran = flash(&sandbox, Boot1::default(), &format!("out/x --yes {flags}"))
+            .0
+            .ok()
+            .says(&["Booted"]);
+        assert_eq!(
+            ran.stderr.contains("will not reach the board's USB port"),
+            warns,
+            "{program} {flags}"
+        );
+    }
+}
+
+#[test]
 fn nothing_is_written_without_consent_or_started_without_monitor() {
     let sandbox = built("dabao");
     let (ran, boot1) = flash(&sandbox, Boot1::default(), "out/x");
