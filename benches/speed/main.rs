@@ -12,6 +12,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use sha2::{Digest, Sha256, Sha512};
+use support::upstream::{FROM_XTASK, LISTED, Upstream};
 use support::{Random, Run, Sandbox, TOOL, tools};
 
 const ROUNDS: usize = 31;
@@ -243,6 +244,15 @@ fn start() {
     let sandbox = Sandbox::new();
     let seconds_in_new = |template: &str, dir: &str, words: &str| {
         sandbox.run(&format!("new --template {template} {dir}")).ok();
+        if dir.ends_with("-app") {
+            // With no dependencies, only `std` takes time.
+            sandbox.edit(
+                &format!("{dir}/Cargo.toml"),
+                "[dependencies]",
+                "[package.metadata.unused]",
+            );
+            sandbox.write(&format!("{dir}/src/main.rs"), "fn main() { println!(\"hello\") }");
+        }
         let mut command = sandbox.tool(words);
         command.current_dir(sandbox.path(dir)).env("XOUSIMG_CACHE", sandbox.path("cache"));
         milliseconds(|| drop(command.ran().ok())) / 1000.0
@@ -251,16 +261,43 @@ fn start() {
     let second = seconds_in_new("app", "second-app", "build");
     report("first build of a second app / of the first (one run)", second, first, "s ", 0.15);
 
+    let template = seconds_in_new("app", "template", "build");
+    println!("{:<58}{template:>7.1}          s", "  the app template, with its dependencies");
+
     // This fills the cache with `core`, where that is not installed.
     seconds_in_new("xous", "first-os", "build");
     let run = seconds_in_new("xous", "second-os", "run --timeout 60");
     report_limit("first run of the xous template, library cached (one run)", run * 1000.0, 12e3);
 }
 
+/// Each is measured once, since only one build can be the first.
+fn sources() {
+    let os = Upstream::new();
+    // As in a real system, the programs and the xtask have dependencies from the registry.
+    let heavy = "serde = { version = '1', default-features = false, features = ['derive'] }";
+    os.edit("os/svc/Cargo.toml", "[dependencies]", &format!("[dependencies]\n{heavy}"));
+    os.edit("os/xtask/Cargo.toml", "[package]", "[dependencies]\ntoml = '1'\n[package]");
+    os.command("cargo").arg("fetch").current_dir(os.path("os")).ran().ok();
+    os.commit();
+    // This fills the cache with `core`, where that is not installed.
+    os.project_in("warm", "path = '../os'", LISTED);
+    os.tool_in("warm", "build").ran().ok();
+
+    let [first, second] = ["first", "second"].map(|dir| {
+        os.project_in(dir, "git = URL", FROM_XTASK);
+        milliseconds(|| drop(os.tool_in(dir, "build").ran().ok())) / 1000.0
+    });
+    report("a second project on a git source / the first (one run)", second, first, "s ", 0.1);
+}
+
 /// Runs the groups that the arguments name, or all.
 fn main() {
-    let groups: [(&str, fn()); 3] =
-        [("building", building), ("emulator", emulator::measure), ("start", start)];
+    let groups: [(&str, fn()); 4] = [
+        ("building", building),
+        ("emulator", emulator::measure),
+        ("sources", sources),
+        ("start", start),
+    ];
     let names = groups.map(|(name, _)| name);
     // Cargo adds `--bench`.
     let wanted: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
