@@ -1,9 +1,5 @@
-//! Follows docs/migrating.md in a small workspace of xous-core's shape.
+//! Builds every kind of image from a manifest, in a small workspace of xous-core's shape.
 
-use std::fs::File;
-use std::time::UNIX_EPOCH;
-
-use crate::support::manual::blocks_in;
 use crate::support::project::keep;
 use crate::support::{Ran, Run, Sandbox};
 
@@ -11,9 +7,58 @@ const BOARDS: &str = "precursor = []\nrenode = ['utralib/renode']\nbao1x = []\n\
                       board-dabao = []\nboard-baosec = []\n";
 const SERVICES: [&str; 7] = ["ticks", "logger", "names", "keystore", "swapper", "shell", "game"];
 
-fn blocks(language: &str) -> Vec<String> {
-    blocks_in(language, "docs/migrating.md")
-}
+const IMAGES: &str = r#"
+[images.precursor]
+board = "precursor"
+features = ["precursor", "utralib/precursor-pvt"]
+prepare = [["sh", "scripts/version.sh", "ticks/src/version.rs"]]
+loader = { package = "os-loader", default-features = false }
+kernel = "os-kernel"
+init = ["ticks", "logger", "names"]
+xip = ["shell"]
+sign = { key = "keys/release.pem", loader = { key = "keys/loader.pem" } }
+[images.renode]
+inherits = "precursor"
+board = "renode"
+features = ["renode"]
+sign = { key = "dev" }
+[images.dabao]
+board = "dabao"
+features = ["board-dabao", "bao1x", "utralib/bao1x"]
+prepare = [["sh", "scripts/version.sh", "ticks/src/version.rs"]]
+loader = { package = "os-loader", default-features = false, features = ["debug-print"] }
+kernel = { package = "os-kernel", features = ["print-panics"] }
+xip = ["ticks", "keystore", "logger", "names"]
+sign.key-env = "RELEASE_KEY"
+sign.public-keys = ["keys/release.pub", "dev"]
+sign.loader.key = "dev"
+sign.swap.key = "dev"
+[images.dabao-apps]
+inherits = "dabao"
+format = "xous-app"
+system = "dabao"
+xip = ["shell"]
+sign = { key-env = "RELEASE_KEY", min-version = "v0.9.8-791" }
+[images.baosec]
+inherits = "dabao"
+board = "baosec"
+features = ["board-baosec", "bao1x", "utralib/bao1x", "swap"]
+xip = ["swapper", "keystore", "ticks", "logger", "names"]
+swap = { programs = ["shell"] }
+[images.blinky]
+format = "baremetal"
+board = "dabao"
+features = ["board-dabao", "bao1x", "utralib/bao1x"]
+kernel = { package = "blinky", default-features = false, features = ["bao1x-usb"] }
+sign = { key = "dev" }
+[images.boot1]
+inherits = "blinky"
+stage = "boot1"
+features = ["bao1x", "utralib/bao1x"]
+prepare = [["sh", "scripts/version.sh", "boot/src/version.rs"]]
+kernel = { package = "boot", default-features = false }
+"#;
+const VERSION_SCRIPT: &str = r#"{ cat "$1.in"; echo "pub const SEMVER: &str = \"$XOUSIMG_VERSION\";"; } > "$1" 2> /dev/null"#;
 
 /// Like the real `utralib`, this one does not compile until a feature names the hardware.
 fn add_libraries(sandbox: &Sandbox) {
@@ -78,16 +123,15 @@ fn add_services(sandbox: &Sandbox) {
     sandbox.write("ticks/src/version.rs.in", "pub fn get() -> &'static str { SEMVER }");
 }
 
-/// The guide's manifest and script, with the packages and keys that the manifest names.
+/// With the packages and keys that [`IMAGES`] name.
 fn workspace() -> Sandbox {
     let sandbox = Sandbox::compiling();
     add_libraries(&sandbox);
     add_bare_metal_programs(&sandbox);
     add_services(&sandbox);
     let members = [&["os-kernel", "os-loader", "boot", "blinky"][..], &SERVICES].concat();
-    let images = blocks("toml").concat().replace("[workspace.metadata.xousimg.images.", "[images.");
-    sandbox.add_workspace(&members, &images);
-    sandbox.write("scripts/version.sh", &blocks("sh")[0]);
+    sandbox.add_workspace(&members, IMAGES);
+    sandbox.write("scripts/version.sh", VERSION_SCRIPT);
     std::fs::create_dir(sandbox.path("keys")).unwrap();
     sandbox.add_keys(&["keys/release", "keys/loader"]);
     sandbox
@@ -100,10 +144,10 @@ fn type_in(sandbox: &Sandbox, line: &str) -> Ran {
 }
 
 #[test]
-fn every_example_builds_with_the_features_that_it_states() {
+fn every_image_builds_with_the_features_that_it_states() {
     let sandbox = workspace();
-    for line in blocks("console").concat().lines().filter_map(|line| line.strip_prefix("$ ")) {
-        let ran = type_in(&sandbox, line).ok().never_says("PID");
+    for words in ["build --all", "build dabao-apps --xip game", "verify dabao-apps --with dabao"] {
+        let ran = type_in(&sandbox, &format!("cargo xousimg {words}")).ok().never_says("PID");
         ran.never_says("slots of a stock boot1").never_says("a stock boot1 does not list");
     }
 
@@ -140,22 +184,4 @@ fn every_example_builds_with_the_features_that_it_states() {
 
     sandbox.edit("Cargo.toml", r#", "utralib/precursor-pvt""#, "");
     type_in(&sandbox, "cargo xousimg build precursor").fails(&["no feature names the hardware"]);
-}
-
-#[test]
-fn the_version_script_writes_only_when_the_version_changes() {
-    let sandbox = Sandbox::new();
-    sandbox.write("version.sh", &blocks("sh")[0]);
-    let writes = |version: &str| {
-        let mut script = sandbox.command("sh");
-        script.args(["version.sh", "version.rs"]).env("XOUSIMG_VERSION", version).ran().ok();
-        let file = File::options().write(true).open(sandbox.path("version.rs")).unwrap();
-        let modified = file.metadata().unwrap().modified().unwrap();
-        file.set_modified(UNIX_EPOCH).unwrap();
-        modified != UNIX_EPOCH
-    };
-    assert!(writes("v1.0.0"));
-    assert!(!writes("v1.0.0"));
-    assert!(writes("v1.0.1"));
-    assert_eq!(sandbox.read("version.rs"), b"pub const SEMVER: &str = \"v1.0.1\";\n");
 }

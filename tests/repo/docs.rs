@@ -12,14 +12,21 @@ use crate::support::{Run, Sandbox};
 fn every_manifest_in_the_docs_is_valid() {
     let mut count = 0;
     for path in all_pages() {
-        for block in blocks_in("toml", &path) {
+        let mut blocks = blocks_in("toml", &path);
+        if path.ends_with("sources.md") {
+            blocks = vec![blocks.concat()];
+        }
+        for block in blocks {
             block
                 .parse::<toml::Table>()
                 .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
             if block.contains("images.") {
                 let manifest = Manifest::from_config(&Source::new(&path, block.as_bytes()))
                     .unwrap_or_else(|problems| panic!("{problems}"));
-                manifest.buildable().iter().for_each(|image| {
+                // Those that inherit from outside are built by `sources::commands`.
+                let whole =
+                    manifest.buildable().into_iter().filter(|it| it.outside_parent.is_none());
+                whole.for_each(|image| {
                     image.validate().unwrap_or_else(|problems| panic!("{problems}"))
                 });
                 count += 1;

@@ -117,7 +117,7 @@ fn the_readme_shows_the_template_and_what_the_tool_prints() {
     let mut reader = Reader::new();
     reader.follow("README.md");
     let read = |name: &str| String::from_utf8(reader.sandbox.read(name)).unwrap();
-    let table = block_with("xousimg.images", "README.md");
+    let table = block_with("qemu-virt", "README.md");
     assert!(read("myos/Cargo.toml").contains(&format!("\n{table}\n")), "{table}");
     assert_eq!(read("myos/kernel/build.rs"), block_with("xousimg_build", "README.md"));
 
