@@ -91,10 +91,11 @@ impl<'a> Steps<'a> {
             return refuse(self, &format!("a call in `{}`", call.dir.display()));
         }
         if let Some(build) = Build::read(&call.words, &call.env) {
-            return match build {
-                Ok(build) => Ok(self.builds.push(build)),
-                Err(what) => refuse(self, &what),
-            };
+            match build {
+                Ok(build) => self.builds.push(build),
+                Err(what) => return refuse(self, &what),
+            }
+            return Ok(());
         }
         let program = program_of(&call.words).map_or(&*call.words[0], |(name, _)| name);
         let mut unknown = vec![program.to_owned()];
@@ -241,8 +242,9 @@ impl<'a> Steps<'a> {
     fn write_layout(&self, main: &Step, board: Option<&Board>, keys: &mut Table) -> Result<bool> {
         let flags = &main.flags;
         let unknown = |flag: &str| self.unknown(&format!("`{flag} {}`", flags.all(flag).join(" ")));
-        let area =
-            |flag: &str| flags.last(flag).map(parse_area).transpose().map_err(|_| unknown(flag));
+        let area = |flag: &str| -> Result<Option<Area>> {
+            flags.last(flag).map(parse_area).transpose().map_err(|_| unknown(flag).into())
+        };
         let bounds = |area: Area| {
             [("start", area.start), ("size", area.size)]
                 .map(|(key, value)| (key.to_owned(), Value::from(format!("{value:#x}"))))
