@@ -1,5 +1,6 @@
 //! Writes the image that the project's xtask makes as an ordinary table.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use toml::Table;
@@ -7,6 +8,7 @@ use xousimg::Result;
 use xousimg_model::manifest::Workspace;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::text::quoted_list;
+use xshell::cmd;
 
 use super::propose::Proposal;
 use super::refusal;
@@ -14,6 +16,7 @@ use super::survey::Survey;
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{self, CargoRunner, Packages};
+use crate::os::process;
 use crate::project::xtask::in_place::Task;
 use crate::project::xtask::record::Recording;
 use crate::project::xtask::table::{RecordedImage, Steps};
@@ -77,7 +80,7 @@ pub fn propose(
         format: format.unwrap_or_default(),
         keys,
         helper_user: None,
-        steps: left_to_do(&recording, &image),
+        steps: left_to_do(root, &recording, &image),
         first_command: "build",
         hint: None,
     })
@@ -122,10 +125,22 @@ fn written(value: &toml::Value) -> toml_edit::Value {
 }
 
 /// What the xtask does that the table cannot hold.
-fn left_to_do(recording: &Recording, image: &RecordedImage) -> Vec<String> {
+fn left_to_do(root: &Path, recording: &Recording, image: &RecordedImage) -> Vec<String> {
     let mut steps = Vec::new();
-    if !recording.written.is_empty() {
-        let paths = Vec::from_iter(recording.written.iter().map(|path| path.display().to_string()));
+    let mut paths =
+        BTreeSet::from_iter(recording.written.iter().map(|it| it.display().to_string()));
+    // The xtask may leave a file alone that is up to date. A new clone would lack it.
+    let ignored = process::read(root, |shell| {
+        cmd!(shell, "git ls-files --others --ignored --exclude-standard --directory")
+    });
+    paths.extend(
+        ignored
+            .iter()
+            .flat_map(|it| it.lines())
+            .filter(|it| it.ends_with(".rs"))
+            .map(str::to_owned),
+    );
+    if !paths.is_empty() {
         let list = quoted_list(paths.iter().map(String::as_str));
         steps.push(format!(
             "the xtask writes {list}; commit its output, or write it from `prepare`"
