@@ -89,8 +89,16 @@ fn what_cannot_be_followed_is_named_and_never_dropped() {
         os.write("os/xtask/demo.txt", text);
         os.make("build").fails(&[says]);
     }
+    os.edit(
+        "os/xtask/src/main.rs",
+        "success());",
+        "success()); std::fs::write(\"api/late.rs\", line).unwrap();",
+    );
     os.write("os/xtask/demo.txt", format!("{task}\nTOOL pq-sign-image -- OUT/xous_presign.img"));
-    os.make("build").ok().says(&["signs with `xous-pq-sign-image`, which is left out"]);
+    os.make("build").ok().says(&[
+        "signs with `xous-pq-sign-image`, which is left out",
+        "changes `api/late.rs` after",
+    ]);
 }
 
 #[test]
@@ -100,6 +108,7 @@ fn a_workspace_inherits_from_its_own_xtask_or_has_it_written_out() {
     os.edit("os/Cargo.toml", "[profile.small]", &format!("{table}\n[profile.small]"));
     let run = |words: &str| os.tool_in("os", words).ran().ok();
     run("build kept");
+    run("build kept").says(&["Recording"]).never_says("Compiling");
     run("init --name table --xtask dabao")
         .says(&["the xtask writes `stamped/src/stamp.rs`", "--format xous-app"]);
     run("build table").never_says("Recording");

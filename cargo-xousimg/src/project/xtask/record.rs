@@ -58,7 +58,7 @@ pub fn record(
 
     let progress = Progress::start(runner.terminal, "Recording", &command);
     runner.terminal.running(&xtask);
-    let before = source_times(root);
+    let before = source_states(root);
     let output = xtask.output().map_err(io_error("run", Path::new(xtask.get_program())))?;
     drop(progress);
     let calls = stand_ins.calls()?;
@@ -85,10 +85,17 @@ pub fn record(
     }
     let first_build = calls.iter().find(|call| !call.was_passed_on).map(|call| call.time);
     let (mut written, mut written_late) = (Vec::new(), Vec::new());
-    for (path, time) in
-        source_times(root).into_iter().filter(|(path, time)| before.get(path) != Some(time))
-    {
-        written_late.extend(first_build.filter(|built| time > *built).map(|_| path.clone()));
+    for (path, now) in source_states(root) {
+        let earlier = before.get(&path);
+        if earlier == Some(&now) {
+            continue;
+        }
+        written_late.extend(first_build.filter(|built| now.time > *built).map(|_| path.clone()));
+        // With a new time, Cargo would compile the file's package again in every build.
+        if let Some(earlier) = earlier.filter(|earlier| earlier.text == now.text) {
+            let file = fs::File::options().write(true).open(root.join(&path));
+            drop(file.and_then(|file| file.set_modified(earlier.time)));
+        }
         written.push(path);
     }
     Ok(Recording { command, calls, listed_svd_files, written, written_late })
@@ -174,15 +181,24 @@ fn take_svd_lists(root: &Path, calls: &[Call]) -> Vec<String> {
     lines
 }
 
-/// When each source file was last written.
-fn source_times(root: &Path) -> BTreeMap<PathBuf, SystemTime> {
-    let mut times = BTreeMap::new();
+#[derive(PartialEq, Eq)]
+struct SourceState {
+    time: SystemTime,
+    text: Vec<u8>,
+}
+
+fn source_states(root: &Path) -> BTreeMap<PathBuf, SourceState> {
+    let mut states = BTreeMap::new();
     for path in source_files(root, MAX_DEPTH) {
         if path.extension().is_some_and(|kind| SOURCE_EXTENSIONS.iter().any(|known| kind == *known))
             && let Ok(time) = path.metadata().and_then(|found| found.modified())
+            && let Ok(text) = fs::read(&path)
         {
-            times.insert(path.strip_prefix(root).unwrap_or(&path).to_owned(), time);
+            states.insert(
+                path.strip_prefix(root).unwrap_or(&path).to_owned(),
+                SourceState { time, text },
+            );
         }
     }
-    times
+    states
 }
