@@ -183,7 +183,8 @@ fn the_app_template_drives_its_pins_or_says_what_is_missing() {
 
     // The usual way to connect does not wait, and panics.
     sandbox.write("hello/src/bin/services.rs", "fn main() { bao1x_api::IoxHal::new(); }");
-    run("run --timeout 60").fails(&["asked for the server `_bao1x-SoC HAL_`", "`--system DIR`"]);
+    let ran = run("run --timeout 60").never_says("panic-to-screen");
+    ran.fails(&["asked for the server `_bao1x-SoC HAL_`", "`--system DIR`"]);
 }
 
 #[test]

@@ -35,7 +35,7 @@ impl Session<'_> {
 
     /// A test that has passed has coped with them.
     pub(super) fn forget_refusals(&mut self) {
-        self.evidence.setbacks.retain(|(cause, _)| !matches!(cause, Cause::Refused(_)));
+        self.evidence.setbacks.retain(|(cause, _)| matches!(cause, Cause::Disconnected(_)));
     }
 
     /// `thread` asks for the subject to end.
