@@ -11,7 +11,9 @@ mod source;
 mod table;
 mod workspace;
 
-pub(crate) use inherit::{Inherited, inherited_keys};
+#[cfg(feature = "manifest")]
+pub(crate) use inherit::Inherited;
+pub(crate) use inherit::inherited_keys;
 pub use source::Source;
 pub use workspace::{CONFIG_FILE, Workspace};
 
