@@ -178,7 +178,7 @@ fn the_app_template_drives_its_pins_or_says_what_is_missing() {
     sandbox.write("hello/src/bin/services.rs", SERVICES);
     sandbox.edit("hello/Cargo.toml", "xip = [", "xip = [{ package = 'hello', bin = 'services' }, ");
     let (preemption, led_on, button) = ("asked 64 1", "asked 5 1 2 2", "asked 6 1");
-    let ran = run("run --until has --timeout 60").ok().never_says(missing[1]);
+    let ran = run("run --until for --timeout 60").ok().never_says(missing[1]);
     ran.prints(&[preemption, led_on, button, "the button is pressed"]);
 
     // The usual way to connect does not wait, and panics.

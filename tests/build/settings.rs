@@ -202,6 +202,7 @@ fn a_config_patch_of_the_program_itself_is_built_and_followed() {
     let shared = "package.version = '1.0.0'\ndependencies.word = { path = 'word' }";
     sandbox.write("fork/Cargo.toml", format!("[workspace]\nmembers = ['far']\n{shared}"));
     std::fs::rename(sandbox.path("far"), sandbox.path("fork/far")).unwrap();
+    sandbox.edit("Cargo.toml", "exclude = [", "exclude = ['fork', ");
     sandbox.write(".cargo/config.toml", "[patch.crates-io]\nfar = { path = 'fork/far' }");
     let _ = std::fs::remove_dir_all(sandbox.output("../xousimg-cache/registry/far-1.0.0"));
     let holds = |text: &str| {

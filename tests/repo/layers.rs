@@ -203,14 +203,16 @@ fn a_use_that_points_up_is_seen_without_a_circle() {
 #[test]
 fn children_and_cargo_each_start_in_one_place() {
     let src = repository().join("cargo-xousimg/src");
-    for (text, place) in [
-        ("Command::new(", "os/process.rs"),
-        ("Shell::new(", "os/process.rs"),
-        ("toolchain.cargo", "cargo/command/mod.rs"),
+    for (text, places) in [
+        ("Command::new(", &["os/process.rs"][..]),
+        ("Shell::new(", &["os/process.rs"]),
+        ("toolchain.cargo", &["cargo/command/mod.rs", "project/xtask/stand_in.rs"]),
     ] {
         let mut files = files_under(&src);
         files.retain(|file| std::fs::read_to_string(file).unwrap().contains(text));
-        assert_eq!(files, [src.join(place)], "the files with `{text}`");
+        files.sort();
+        let places = Vec::from_iter(places.iter().map(|place| src.join(place)));
+        assert_eq!(files, places, "the files with `{text}`");
     }
 }
 

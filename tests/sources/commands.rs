@@ -44,8 +44,8 @@ fn a_test_runs_on_a_sources_image_and_a_crash_names_the_sources_file() {
     tool("test --image quiet").ran().ok().prints(&["test passes ... ok"]);
     let file = os.path("real/client/src/main.rs").display().to_string();
     tool("run i --timeout 60").ran().fails(&[&format!("`client::count_slowly` at {file}:")]);
-    let steps = ["break client::main", "continue", "list", "kill"];
-    Debugged::run(&os, tool("run i --gdb=client"), &steps).gdb.prints(&["fn main()"]);
+    let steps = ["continue", "up 2", "kill"];
+    Debugged::run(&os, tool("run i --gdb=client"), &steps).gdb.prints(&["0x1234_5678 as *mut u32"]);
 }
 
 #[test]
