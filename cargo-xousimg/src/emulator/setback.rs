@@ -40,7 +40,12 @@ impl Cause {
             Cause::NoSuchServer(server) => {
                 let message =
                     format!("{process} asked for the server `{server}`, and there was none");
-                Diagnostic::warning("missing-server", message).note("if the server only starts later, wait for it with `request_connection_blocking`").help(MISSING_SERVER_HELP)
+                Diagnostic::warning("missing-server", message)
+                    .note(
+                        "if the server only starts later, wait for it with \
+                         `request_connection_blocking`",
+                    )
+                    .help(MISSING_SERVER_HELP)
             }
             Cause::Refused(Resource::Thread) => {
                 let message = format!("{process} could not start another thread");

@@ -10,6 +10,8 @@ use crate::event::{Actor, Awaited, Event, Resource, Thread};
 
 /// The kernel has 32 connections for a process, numbered from 2.
 const CONNECTIONS: u32 = 34;
+/// `std` tries this server in every panic, and does well without it.
+const PANIC_SCREEN: &str = "panic-to-screen!";
 
 type Address = [u8; 16];
 
@@ -110,8 +112,9 @@ impl Calls {
             let pid = cpu.address_space().asid();
             return self.missing.take(&request.name).map(|name| Event::FoundServer { pid, name });
         }
-        let is_new =
-            self.missing.len() < CONNECTIONS as usize && self.missing.insert(request.name.clone());
+        let is_new = request.name != PANIC_SCREEN
+            && self.missing.len() < CONNECTIONS as usize
+            && self.missing.insert(request.name.clone());
         is_new.then(|| Event::NoSuchServer(request.name, Box::new(caller(cpu))))
     }
 

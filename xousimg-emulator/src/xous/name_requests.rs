@@ -8,8 +8,6 @@ const MAX_NAME_LEN: u32 = 64;
 const STRING_FIELD_LEN: u32 = 8;
 /// Starts the answer to either request that does not wait.
 const FAILURE: u8 = 1;
-/// `std` tries this server in every panic, and does well without it.
-const PANIC_SCREEN: &str = "panic-to-screen!";
 
 /// A request to connect to a server.
 pub struct NameRequest {
@@ -38,11 +36,7 @@ impl NameRequest {
             _ => return None,
         };
         let name = String::from_utf8_lossy(&name).into_owned();
-        (name != PANIC_SCREEN).then_some(NameRequest {
-            name,
-            waits: opcode == opcode::CONNECT_BY_NAME,
-            page,
-        })
+        Some(NameRequest { name, waits: opcode == opcode::CONNECT_BY_NAME, page })
     }
 
     /// Call this as the answer arrives.

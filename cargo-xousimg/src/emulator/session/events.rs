@@ -62,7 +62,7 @@ impl Session<'_> {
                 self.note_setback(Cause::NoSuchServer(name), *thread)
             }
             Event::FoundServer { pid, name } => {
-                self.forget_setback(&Cause::NoSuchServer(name), pid)
+                self.forget_setback(&Cause::NoSuchServer(name), Actor::Program(pid))
             }
             Event::LogCopiedToUsb => self.progress.copies_log_to_usb = true,
             Event::Exit { pid, status, thread } => self.note_exit(pid, status, *thread),

@@ -22,15 +22,12 @@ pub struct Evidence {
 
 impl Session<'_> {
     pub(super) fn note_setback(&mut self, cause: Cause, thread: Thread) {
-        let setbacks = &mut self.evidence.setbacks;
-        setbacks.retain(|(known, by)| !(known.is_like(&cause) && by.actor == thread.actor));
-        setbacks.push((cause, thread));
+        self.forget_setback(&cause, thread.actor);
+        self.evidence.setbacks.push((cause, thread));
     }
 
-    pub(super) fn forget_setback(&mut self, cause: &Cause, pid: u32) {
-        let setbacks = &mut self.evidence.setbacks;
-        setbacks
-            .retain(|(known, thread)| !known.is_like(cause) || thread.actor != Actor::Program(pid));
+    pub(super) fn forget_setback(&mut self, cause: &Cause, actor: Actor) {
+        self.evidence.setbacks.retain(|(known, by)| !(known.is_like(cause) && by.actor == actor));
     }
 
     /// A test that has passed has coped with them.
