@@ -34,12 +34,7 @@ impl ConfigFiles {
     /// Whether the project may put its own code in place of a registry crate that is `wanted`.
     pub fn overrides(&self, wanted: impl Fn(&str) -> bool) -> bool {
         self.of_project().any(|file| {
-            let patches = lookup(&file.table, &["patch", "crates-io"]).and_then(Value::as_table);
-            let mut names = patches
-                .into_iter()
-                .flatten()
-                .map(|(name, patch)| patch.get("package").and_then(Value::as_str).unwrap_or(name));
-            file.table.contains_key("paths") || names.any(&wanted)
+            file.table.contains_key("paths") || file.patches().any(|patch| wanted(patch.package))
         })
     }
 
@@ -47,11 +42,8 @@ impl ConfigFiles {
     pub fn patch_dirs(&self, name: &str) -> Vec<PathBuf> {
         let mut dirs = Vec::new();
         for file in self.all() {
-            let patches = lookup(&file.table, &["patch", "crates-io"]).and_then(Value::as_table);
-            for (key, patch) in patches.into_iter().flatten() {
-                if patch.get("package").and_then(Value::as_str).unwrap_or(key) == name
-                    && let Some(path) = file.setting(&["patch", "crates-io", key, "path"])
-                {
+            for Patch { key, .. } in file.patches().filter(|patch| patch.package == name) {
+                if let Some(path) = file.setting(&["patch", "crates-io", key, "path"]) {
                     dirs.extend(path.value.as_str().map(|text| path.base.join(text)));
                 }
             }
@@ -94,7 +86,22 @@ impl ConfigFiles {
     }
 }
 
+/// An entry of `[patch.crates-io]`.
+struct Patch<'a> {
+    key: &'a str,
+    /// The crate that it replaces.
+    package: &'a str,
+}
+
 impl ConfigFile {
+    fn patches(&self) -> impl Iterator<Item = Patch<'_>> {
+        let table = lookup(&self.table, &["patch", "crates-io"]).and_then(Value::as_table);
+        table.into_iter().flatten().map(|(key, patch)| Patch {
+            key,
+            package: patch.get("package").and_then(Value::as_str).unwrap_or(key),
+        })
+    }
+
     fn replaces_registry(&self) -> bool {
         lookup(&self.table, &["source", "crates-io"]).is_some()
     }
