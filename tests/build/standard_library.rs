@@ -107,7 +107,7 @@ fn a_vendored_project_gets_a_library_which_follows_edits_to_rust_src() {
     replace_core(b"an edit");
     // The advice makes the network needless: Cargo gets as far as the edit.
     let advice = refusal.split("network access: `").nth(1).unwrap().split('`').next().unwrap();
-    let path = format!("{}:{}", sandbox.path("rust/bin").display(), std::env::var("PATH").unwrap());
+    let path = sandbox.first_on_path("rust/bin");
     sandbox.command("sh").args(["-c", advice]).env("PATH", path).ran().ok();
     build(Some("empty home")).fails(&["an edit"]).never_says("outside this project");
     replace_core(&original);

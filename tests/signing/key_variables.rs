@@ -22,7 +22,7 @@ fn assert_hidden(sandbox: &Sandbox, words: &str, variables: &[&str], programs: &
         sandbox.add_script(&format!("bin/{program}"), &script);
         sandbox.write(&format!("{program}.log"), "");
     }
-    let path = format!("{}:{}", sandbox.path("bin").display(), std::env::var("PATH").unwrap());
+    let path = sandbox.first_on_path("bin");
     command.env("PATH", path).env("RUSTC", sandbox.path("bin/rustc")).env("HARMLESS", "kept");
     for name in variables {
         command.env(name, text(sandbox, "key.pem"));
@@ -102,7 +102,7 @@ fn the_key_of_a_member_that_only_cargo_knows_is_hidden_even_from_the_cargo_that_
     sandbox.add_script("bin/cargo", "env >> cargo.log; cat answer.json");
     sandbox.add_script("bin/generate", "env >> generate.log");
 
-    let path = format!("{}:{}", sandbox.path("bin").display(), std::env::var("PATH").unwrap());
+    let path = sandbox.first_on_path("bin");
     for _ in 0..2 {
         let mut build = sandbox.tool("build");
         build.env("PATH", &path).env("XOUSIMG_CARGO", "bin/cargo").env("HARMLESS", "kept");

@@ -76,7 +76,7 @@ fn a_killed_fetch_or_build_leaves_nothing_that_is_trusted() {
         &format!("case \"$*\" in *fetch*) {stall};; *) exec '{}' \"$@\";; esac", git.display()),
     );
     let mut tool = os.tool_in("mine", "build");
-    tool.env("PATH", format!("{}:{}", os.path("bin").display(), std::env::var("PATH").unwrap()));
+    tool.env("PATH", os.first_on_path("bin"));
     kill_when_stalled(tool);
 
     os.write("stall", "");

@@ -15,7 +15,7 @@ fn the_image_is_what_the_xtask_would_build_and_the_xtask_sees_no_key() {
         "bin/git",
         &format!("[ -z \"$RELEASE_KEY\" ] || exit 9\nexec '{}' \"$@\"", git.display()),
     );
-    let path = format!("{}:{}", os.path("bin").display(), std::env::var("PATH").unwrap());
+    let path = os.first_on_path("bin");
     for source in ["git = URL", "path = '../os'"] {
         os.project(
             source,

@@ -99,6 +99,11 @@ impl Sandbox {
         self.dir.path().join(name)
     }
 
+    /// A value for `PATH` in which the directory `name` comes first.
+    pub fn first_on_path(&self, name: &str) -> String {
+        format!("{}:{}", self.path(name).display(), std::env::var("PATH").unwrap())
+    }
+
     /// An output file, such as `dev/xous.img`.
     pub fn output(&self, name: &str) -> String {
         let target_dir =
