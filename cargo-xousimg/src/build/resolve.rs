@@ -75,8 +75,7 @@ impl<'a> Builder<'a> {
         let declared_features = image.table.features.len();
         overrides.apply(&mut image, self.project.members.as_ref())?;
         // Of all the programs, only a kernel takes its target from Cargo's config.
-        let of_kernel = image.entries().first().and_then(|kernel| sources.of(kernel));
-        let config = of_kernel.map_or(&self.config, |source| &source.config);
+        let config = sources.of_kernel(&image).map_or(&self.config, |source| &source.config);
         let decisions = targets::settle(&mut image, overrides.target.as_deref(), config)?;
         image.validate()?;
         for Decision { program, target, reason } in decisions {

@@ -131,8 +131,7 @@ fn choose_version(resolved: &Resolved, packages: &Packages) -> Result<ChosenVers
             surprises,
         });
     }
-    let of_kernel = image.entries().first().and_then(|kernel| sources.of(kernel));
-    let dir = of_kernel.map_or(image.path(""), |source| source.root().to_owned());
+    let dir = sources.of_kernel(image).map_or(image.path(""), |source| source.root().to_owned());
     if let Some(described) = Described::find(&dir) {
         let version = described.version;
         if sign.is_some() {

@@ -5,6 +5,8 @@ use std::io::{self, BufRead, BufReader, Read, Seek, Write};
 use std::path::{Component, Path, PathBuf};
 use std::time::SystemTime;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
 use xousimg::{Diagnostic, Diagnostics, Elf, Result, Symbols};
@@ -302,6 +304,16 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut staged = Staged::default();
     staged.add(path, bytes)?;
     staged.commit().map(drop)
+}
+
+/// For a record that this tool keeps for itself.
+pub fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+    write(path, &serde_json::to_vec(value).map_err(|error| io_error("write", path)(error.into()))?)
+}
+
+pub fn read_json<T: DeserializeOwned>(path: &Path, limit: u64) -> Result<T> {
+    serde_json::from_slice(&read(path, limit)?)
+        .map_err(|error| io_error("read", path)(error.into()))
 }
 
 /// Finds out now whether [`write`] could replace `path` at the end of a long run.

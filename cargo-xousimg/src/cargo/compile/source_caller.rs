@@ -35,12 +35,7 @@ pub fn with_caller(
         for (name, path) in project.for_helper(compilation.image, call)? {
             variables.push((name, Path::new(&path).file_name().unwrap_or_default().to_owned()));
         }
-        if tree.is_prepared {
-            let image = compilation.image;
-            let told = (&image.name, &image.table.board, &image.table.env, image.processes());
-            variables.push(("", format!("{told:?}").into()));
-        }
-        stored::outcome(tree, &runner, call, &variables, &|target_dir| {
+        stored::outcome(tree, &runner, compilation.image, call, &variables, &|target_dir| {
             let caller = Caller::new(runner.clone(), project.manifest, source.root(), target_dir);
             caller.make(compilation, call, version)
         })

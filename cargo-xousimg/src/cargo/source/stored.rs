@@ -10,6 +10,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use xousimg::Result;
+use xousimg_model::manifest::Image;
 
 use super::SharedTree;
 use crate::cache::machine::{self, Attempt, Update};
@@ -46,6 +47,7 @@ struct Record {
 pub fn outcome(
     tree: &SharedTree,
     runner: &CargoRunner<'_>,
+    image: &Image,
     call: &Call<'_>,
     own_variables: &[(&str, OsString)],
     make: &dyn Fn(&TargetDir) -> Result<Outcome>,
@@ -72,24 +74,20 @@ pub fn outcome(
         }
         let mut names = BTreeSet::new();
         find_variables_read(&build_dir.path, &mut names);
-        let json = serde_json::to_vec(&Record { outcome, variables: digests(names) });
-        let path = dir.join(RECORD_FILE);
-        files::write(&path, &json.map_err(|error| io_error("write", &path)(error.into()))?)
+        files::write_json(&dir.join(RECORD_FILE), &Record { outcome, variables: digests(names) })
     };
 
     // Only a build tells which variables matter. An entry that was built with other values leads on
     // to the entry for the present ones.
     let mut key = key(tree, runner, call)?;
     if tree.is_prepared {
-        key += &format!("\0{own_variables:?}");
+        let told = (&image.name, &image.table.board, &image.table.env, image.processes());
+        key += &format!("\0{own_variables:?} {told:?}");
     }
     loop {
         let dir =
             machine::entry(&format!("programs-{}", tree.label), &key, runner.terminal, build)?;
-        let path = dir.join(RECORD_FILE);
-        let record = serde_json::from_slice(&files::read(&path, MAX_TOML_LEN)?);
-        let Record { outcome, variables } =
-            record.map_err(|error| io_error("read", &path)(error.into()))?;
+        let Record { outcome, variables } = files::read_json(&dir.join(RECORD_FILE), MAX_TOML_LEN)?;
         let now = digests(variables.keys().cloned().collect());
         if now == variables {
             return Ok(outcome);

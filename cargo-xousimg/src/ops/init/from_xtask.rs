@@ -56,7 +56,8 @@ pub fn propose(
         ));
     }
     if file.parent() != Some(root) {
-        let message = "the xtask's paths start from the workspace's root, but its images are declared in a member";
+        let message = "the xtask's paths start from the workspace's root, but its images are \
+                       declared in a member";
         return Err(refusal(message, "move the images to `[workspace.metadata.xousimg]`"));
     }
     let (config, options) = (ConfigFiles::read(root, &[])?, cargo::Options::default());
@@ -160,7 +161,10 @@ fn left_to_do(root: &Path, recording: &Recording, image: &RecordedImage) -> Vec<
     }
     if !image.other_apps.is_empty() {
         let list = quoted_list(image.other_apps.iter().map(String::as_str));
-        steps.push(format!("for the file with {list}, run `init` again with another `--name` and `--format xous-app`"));
+        steps.push(format!(
+            "for the file with {list}, run `init` again with another `--name` and `--format \
+             xous-app`"
+        ));
     }
     steps
 }

@@ -69,6 +69,11 @@ pub fn run(git: &mut Command) -> Result<Ended> {
     Ok(Ended { status: output.status, stdout: text(&output.stdout), stderr: text(&output.stderr) })
 }
 
+/// What git prints for `args` in `dir`. `None` if it fails.
+pub fn ask(dir: &Path, args: &[&str]) -> Result<Option<String>> {
+    Ok(run(command(dir).args(args))?.answer())
+}
+
 /// For a call that fails only if the cache or the machine is at fault. Returns its stdout.
 pub fn require(git: &mut Command) -> Result<String> {
     let ended = run(git)?;

@@ -78,8 +78,7 @@ fn uses<'a>(image: &'a Image, source: Option<&str>, lock: &'a CargoLock) -> Vec<
 fn other_revision(tree: &Tree, uses: &[Use<'_>]) -> Option<Diagnostic> {
     let mut from_git = uses.iter().filter_map(|it| Some((it, it.library.git()?))).peekable();
     from_git.peek()?;
-    let ask =
-        |args: &[&str]| git::run(git::command(tree.workspace.root()).args(args)).ok()?.answer();
+    let ask = |args: &[&str]| git::ask(tree.workspace.root(), args).ok().flatten();
     let (url, commit) = match GitSource::of(&tree.spec).zip(tree.commit.clone()) {
         Some((source, commit)) => (source.location(), commit),
         None => (ask(&["config", "remote.origin.url"])?, ask(&["rev-parse", "HEAD"])?),

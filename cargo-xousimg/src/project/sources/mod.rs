@@ -111,6 +111,11 @@ impl Sources {
         self.workspaces().into_iter().find(|it| Some(&it.name) == entry.program.source.as_ref())
     }
 
+    /// That of the image's kernel, or with no kernel, of its first program.
+    pub fn of_kernel(&self, image: &Image) -> Option<&SourceWorkspace> {
+        self.of(image.entries().first()?)
+    }
+
     pub fn workspaces(&self) -> Vec<&SourceWorkspace> {
         self.trees.iter().map(|tree| &tree.workspace).collect()
     }

@@ -11,10 +11,9 @@ use xousimg_model::text::quoted_list;
 use super::adopt::{self, adopt};
 use super::context::Context;
 use super::tree::{Tree, Writers};
-use crate::cargo::{CargoRunner, Packages};
+use crate::cargo::Packages;
 use crate::project::xtask::in_place::Task;
-use crate::project::xtask::record::Recording;
-use crate::project::xtask::table::{RecordedImage, Steps};
+use crate::project::xtask::table::Steps;
 
 #[derive(Default)]
 pub struct Parent {
@@ -25,7 +24,7 @@ pub struct Parent {
     pub task: Option<Task>,
     /// The `prepare` commands of a source's image.
     pub prepare: Option<Commands>,
-    /// As in [`RecordedImage`].
+    /// What an xtask asks of the programs, and not of the kernel or the loader.
     pub program_features: Vec<String>,
     pub takes_map_from_utralib: bool,
     pub warnings: Diagnostics,
@@ -121,25 +120,26 @@ impl Parent {
                 };
                 let task =
                     self.task.insert(Task::new(project.root(), args, target_dir.xtask_dir()));
+                let recording = task.run(runner)?;
+                let steps = Steps::read(&recording)?;
                 let members = project.members.as_ref();
-                let find = |wanted: &[&str]| Packages::of(runner, workspace, members, wanted);
-                read(&task.run(runner)?, runner, task.root.clone(), format, find)?
+                let packages = Packages::of(runner, workspace, members, &steps.packages())?;
+                steps.image(format, &packages, project.root(), runner.config)?
             }
             Some(tree) => {
-                let recording = tree.recording()?;
+                let kept = tree.recording()?;
                 let source = &mut tree.workspace;
-                let root = source.root().to_owned();
-                let recording = recording.map_or_else(
-                    || {
-                        let task = Task::new(&root, args, target_dir.source_dir(&source.name));
-                        self.task.insert(task).run(&source.runner(runner))
-                    },
-                    Ok,
-                )?;
-                source.find_packages(&Steps::read(&recording)?.packages(), runner)?;
-                read(&recording, &source.runner(runner), root, format, |_| {
-                    Ok(source.packages.clone())
-                })?
+                let recording = match kept {
+                    Some(recording) => recording,
+                    None => {
+                        let task =
+                            Task::new(source.root(), args, target_dir.source_dir(&source.name));
+                        self.task.insert(task).run(&source.runner(runner))?
+                    }
+                };
+                let steps = Steps::read(&recording)?;
+                source.find_packages(&steps.packages(), runner)?;
+                steps.image(format, &source.packages, source.root(), &source.config)?
             }
         };
         self.keys = image.keys;
@@ -148,17 +148,6 @@ impl Parent {
         self.warnings = image.warnings;
         Ok(image.other_apps)
     }
-}
-
-fn read(
-    recording: &Recording,
-    runner: &CargoRunner<'_>,
-    root: PathBuf,
-    format: Option<Format>,
-    find_packages: impl FnOnce(&[&str]) -> Result<Packages>,
-) -> Result<RecordedImage> {
-    let steps = Steps::read(recording)?;
-    steps.image(format, &find_packages(&steps.packages())?, &root, runner.config)
 }
 
 fn manifest_of(tree: &Tree) -> Result<Manifest> {

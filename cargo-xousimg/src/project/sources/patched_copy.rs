@@ -56,12 +56,10 @@ pub fn update(
         }
     }
     // For `git describe`.
-    if let Some(dir) =
-        git::run(git::command(original).args(["rev-parse", "--absolute-git-dir"]))?.answer()
-    {
+    if let Some(dir) = git::ask(original, &["rev-parse", "--absolute-git-dir"])? {
         files::write(&copy.join(".git"), format!("gitdir: {dir}\n").as_bytes())?;
     }
-    files::write(&stamps_file, serde_json::json!(now).to_string().as_bytes())?;
+    files::write_json(&stamps_file, &now)?;
     Ok(copy)
 }
 

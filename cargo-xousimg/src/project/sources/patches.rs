@@ -42,11 +42,12 @@ impl Patch {
 
     /// Changes the files in `dir`, which are `what`: all of them, or none.
     pub fn apply(&self, dir: &Path, what: &str) -> Result<()> {
-        self.changed_files()?;
         let ended = self.run(dir, &[])?;
         if ended.status.success() {
             return Ok(());
         }
+        // This fails, with its own error, for a file that is no patch at all.
+        self.changed_files()?;
         let help = if self.run(dir, &["--reverse", "--check"])?.status.success() {
             "the source already has this change; take the file out of `patches`"
         } else {

@@ -14,10 +14,10 @@ use crate::os::files::{self, shown};
 
 /// A source with `git`.
 pub struct GitSource<'a> {
-    spec: &'a SourceSpec,
+    pub(super) spec: &'a SourceSpec,
     /// As it is written.
-    pub url: &'a str,
-    reference: &'a GitReference,
+    pub(super) url: &'a str,
+    pub(super) reference: &'a GitReference,
 }
 
 /// As many digits as people quote.

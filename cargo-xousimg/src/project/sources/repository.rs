@@ -181,21 +181,19 @@ fn submodules(dir: &Path) -> Result<Vec<Submodule>> {
     if !dir.join(".gitmodules").is_file() {
         return Ok(Vec::new());
     }
-    let ask = |args: &[&str]| {
-        Ok::<_, xousimg::Diagnostics>(git::run(git::command(dir).args(args))?.answer())
-    };
-    let listed = ask(&["config", "--file=.gitmodules", "-z", "--get-regexp", r"\.path$"])?;
+    let listed =
+        git::ask(dir, &["config", "--file=.gitmodules", "-z", "--get-regexp", r"\.path$"])?;
     let mut found = Vec::new();
     for pair in listed.iter().flat_map(|text| text.split('\0')) {
         let Some((section, path)) = pair.split_once(".path\n") else { continue };
-        let entry = ask(&["ls-tree", "HEAD", "--", path])?.unwrap_or_default();
+        let entry = git::ask(dir, &["ls-tree", "HEAD", "--", path])?.unwrap_or_default();
         let [_, "commit", commit, ..] = Vec::from_iter(entry.split_whitespace())[..] else {
             continue;
         };
         git::require(git::command(dir).args(["submodule", "--quiet", "init", "--", path]))?;
-        let setting = |key: &str| ask(&["config", "--get", &format!("{section}.{key}")]);
-        if let Some(url) =
-            setting("url")?.filter(|_| !matches!(setting("update"), Ok(Some(it)) if it == "none"))
+        let setting = |key: &str| git::ask(dir, &["config", "--get", &format!("{section}.{key}")]);
+        if let Some(url) = setting("url")?
+            && setting("update")?.as_deref() != Some("none")
         {
             found.push(Submodule { url, commit: commit.to_owned(), path: path.to_owned() });
         }

@@ -42,19 +42,15 @@ pub struct Writers<'a> {
 impl Tree {
     pub fn open(context: &Context<'_>, spec: &SourceSpec, writers: Writers<'_>) -> Result<Tree> {
         let patches = Patch::read_all(spec)?;
-        let (mut commit, mut dir, mut shared) = (None, PathBuf::new(), None);
-        if let Place::Path(path) = &spec.place {
-            dir = files::normal(&spec.path(path))?;
-            require_cargo_toml(spec, &dir)?;
-            if !patches.is_empty() {
-                let key = format!("{:?} {}", spec.path(""), spec.name);
-                dir = patched_copy::update(&dir, &patches, &key, context.runner.terminal)?;
+        let (dir, commit, shared) = match &spec.place {
+            Place::Path(path) => (local_dir(context, spec, path, &patches)?, None, None),
+            Place::Git { url, reference } => {
+                let source = GitSource { spec, url, reference };
+                let commit = source.commit(context)?;
+                let shared = check_out(context, &source, &commit, &patches, writers)?;
+                (shared.entry_dir.join(TREE_DIR), Some(commit), Some(shared))
             }
-        } else if let Some(source) = GitSource::of(spec) {
-            let commit = commit.insert(source.commit(context)?);
-            let tree = check_out(context, spec, &source, commit, &patches, writers)?;
-            dir = shared.insert(tree).entry_dir.join(TREE_DIR);
-        }
+        };
         let workspace = open_workspace(context, spec, &dir, shared)?;
         Ok(Tree { spec: spec.clone(), workspace, commit, patches })
     }
@@ -62,20 +58,34 @@ impl Tree {
     /// What the xtask did in a checkout that was opened for it. `None` for a `path`.
     pub fn recording(&self) -> Result<Option<Recording>> {
         let Some(shared) = &self.workspace.shared else { return Ok(None) };
-        let path = shared.entry_dir.join(RECORDING_FILE);
-        let recording = serde_json::from_slice(&files::read(&path, MAX_TOML_LEN)?);
-        recording.map(Some).map_err(|error| io_error("read", &path)(error.into()))
+        files::read_json(&shared.entry_dir.join(RECORDING_FILE), MAX_TOML_LEN).map(Some)
     }
+}
+
+/// The directory `path`, or with `patches` a copy of it.
+fn local_dir(
+    context: &Context<'_>,
+    spec: &SourceSpec,
+    path: &str,
+    patches: &[Patch],
+) -> Result<PathBuf> {
+    let dir = files::normal(&spec.path(path))?;
+    require_cargo_toml(spec, &dir)?;
+    if patches.is_empty() {
+        return Ok(dir);
+    }
+    let key = format!("{:?} {}", spec.path(""), spec.name);
+    patched_copy::update(&dir, patches, &key, context.runner.terminal)
 }
 
 fn check_out(
     context: &Context<'_>,
-    spec: &SourceSpec,
     source: &GitSource<'_>,
     commit: &str,
     patches: &[Patch],
     writers: Writers<'_>,
 ) -> Result<SharedTree> {
+    let spec = source.spec;
     let (url, terminal) = (without_password(&source.location()), context.runner.terminal);
     let shared = |entry_dir: &Path| SharedTree {
         entry_dir: entry_dir.to_owned(),
@@ -99,8 +109,7 @@ fn check_out(
         let workspace = open_workspace(context, spec, &dir, None)?;
         let build_dir = shared(entry_dir).build_dir(terminal)?;
         let recording = record(&workspace.runner(&context.runner), &dir, &build_dir.path, args)?;
-        let (path, json) = (entry_dir.join(RECORDING_FILE), serde_json::to_vec(&recording));
-        files::write(&path, &json.map_err(|error| io_error("write", &path)(error.into()))?)
+        files::write_json(&entry_dir.join(RECORDING_FILE), &recording)
     };
     let digests = Vec::from_iter(patches.iter().map(|patch| &patch.sha256));
     let key = format!("{} {url} {commit} {digests:?} {writers:?}", env!("CARGO_PKG_VERSION"));

@@ -101,8 +101,7 @@ impl StandIns {
                 .map(|(name, value)| (text(&name), digest(&value)))
                 .collect(),
         };
-        let json = serde_json::to_vec(&setup).map_err(|error| failed(error.into()))?;
-        files::write(&dir.path().join(SETUP_FILE), &json)?;
+        files::write_json(&dir.path().join(SETUP_FILE), &setup)?;
         drop(failed);
         Ok(StandIns { dir })
     }
