@@ -5,6 +5,7 @@ mod baosec;
 mod chain;
 mod devices;
 mod exec;
+mod firmware;
 mod flat_boot;
 mod header_macro;
 mod no_loader;

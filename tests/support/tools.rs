@@ -115,3 +115,11 @@ impl super::Sandbox {
         }
     }
 }
+
+/// A file or directory of the vendors' releases, such as `dabao/loader.uf2`.
+pub fn firmware(name: &str) -> PathBuf {
+    let dir = std::env::var_os("XOUSIMG_FIRMWARE").expect("run `scripts/test firmware DIR`");
+    let path = PathBuf::from(dir).join(name);
+    assert!(path.exists(), "{path:?} is missing; CONTRIBUTING.md says where to get it");
+    path
+}

@@ -1,0 +1,30 @@
+//! The DEF CON 34 badge's release v0.10.2.
+
+use super::assert_in_order;
+use crate::support::{Run, Sandbox};
+
+const READY: &str = "FIDO.READY";
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn it_boots_from_swap_and_formats_its_database_once() {
+    let sandbox = Sandbox::with_firmware();
+    let boot = || sandbox.boot_until("badge --state state", "", READY).ran().ok();
+    let swap = "Swap signature check by key @ 2/2(beta)";
+    let formatting = "Cryptographic 'erase'";
+    assert_in_order(&boot().stdout, &[swap, "xous_swapper", formatting, "PDDB.MOUNTED", READY]);
+    boot().prints(&["PDDB.MOUNTED"]).never_says(formatting);
+
+    let without_swap = sandbox.boot_until("badge/loader.uf2 badge/xous.uf2", "", READY).ran();
+    without_swap.fails(&["the loader"]).never_says("xous_swapper");
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn its_menu_follows_the_keys() {
+    let sandbox = Sandbox::with_firmware();
+    let steps = "screenshot=idle,select,screenshot=menu,down,screenshot=moved,up,screenshot=back";
+    sandbox.run(&format!("run badge --timeout 120 --press until={READY},{steps}")).ok();
+    let [idle, menu, moved, back] = ["idle", "menu", "moved", "back"].map(|it| sandbox.read(it));
+    assert!(idle != menu && menu != moved && moved != idle && menu == back);
+}

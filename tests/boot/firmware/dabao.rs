@@ -1,0 +1,83 @@
+//! Baochip's boot0 and boot1 v0.10.0-61, and Xous v0.10.1-43 for a Dabao.
+
+use super::assert_in_order;
+use crate::support::{Run, Sandbox};
+
+/// What owners of a Dabao have published of its `audit`, less the lines that differ between chips
+/// or depend on developer mode. The hashes are those of xous-core's guide to verifying a bootloader.
+const AUDIT: [&str; 21] = [
+    "Board type reads as: Dabao",
+    "Boot partition is: Ok(PrimaryPartition)",
+    "Semver is: v0.10.0-61-g5397e1b48",
+    "Description is: bao2-0",
+    "Stepping is: A0",
+    "Paranoid mode: 0/0",
+    "Possible attack attempts: 0",
+    "boot0       enabled  enabled  enabled  enabled",
+    "boot1       enabled  enabled  enabled  enabled",
+    "next stage  enabled  enabled  enabled  enabled",
+    "Boot0: key 0/0 (bao1) -> 60000000",
+    "Boot1: key 0/0 (bao1) -> 60020000",
+    "Next stage: key 2/2 (beta) -> 60060000",
+    "boot0 code only: 563802e7f10fd0ca0a1c700c6313eff624aa57d9cd88d3c33af4b720eff5480432e01c11",
+    "boot1 code only: e42b5aba61d98990ca24f5fc3b6cf012b14ea4d121f9bbe494baf4d9ae854d3ba88cdf26",
+    "boot1 baobit toolchain: 441559d7e1984623ec0a52f60f90240c740b6c41",
+    "In-system keys have been generated",
+    "CM7 & debug confirmed fused off",
+    "Collateral erased",
+    "Boot1 receipts OK",
+    "Boot1 anti-rollback OK",
+];
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn each_stage_starts_the_next_and_the_console_answers() {
+    let sandbox = Sandbox::with_firmware();
+    let system = ["Jumping to kernel", "KEYSTORE.KEYPASS", "[console] echo hi"];
+    let ran = sandbox.boot_until("boot dabao", "echo hi\n", system[2]).ran().ok();
+    assert_in_order(&ran.stdout, &[&["~~boot0 up!", "~~Boot1 up!"][..], &system].concat());
+    ran.never_says("warning").never_says("WriteError");
+    let ran = sandbox.boot_until("dabao", "echo hi\n", system[2]).ran().ok();
+    assert_in_order(&ran.stdout, &system);
+    ran.never_says("warning").never_says("WriteError");
+    sandbox.run("verify --boot dabao/loader.uf2 --system dabao").ok().says(&["then 7 programs"]);
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn each_stage_refuses_the_next_if_one_bit_is_wrong() {
+    for (file, refusal) in [
+        ("boot/bao1x-boot1.uf2", "boot0 refused to start boot1"),
+        ("dabao/xous.uf2", "the loader refused to start the kernel"),
+    ] {
+        let sandbox = Sandbox::with_firmware();
+        sandbox.patch(file, file, |bytes| bytes[100 * 512 + 100] ^= 1);
+        // boot0 would start the loader in place of a bad boot1.
+        let files = if file.starts_with("boot") { "boot" } else { "boot dabao" };
+        sandbox.run(&format!("run --timeout 120 {files}")).fails(&[refusal]);
+    }
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn audit_prints_what_a_real_board_does() {
+    let sandbox = Sandbox::with_firmware();
+    // As at the factory: the first boot makes the keys.
+    sandbox.boot_until("boot dabao --state state", "", "USB serial connection").ran().ok();
+    let words = "boot dabao --state state --hold prog --press until=ready,until=anti-rollback";
+    let ran = sandbox.boot_until(words, "audit\n", "ready").ran().ok();
+    assert_in_order(ran.stdout.split_once("USB device ready").unwrap().1, &AUDIT);
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn boot1_takes_a_system_over_its_port_and_starts_it() {
+    let sandbox = Sandbox::with_firmware();
+    let run = sandbox.start("run", &mut sandbox.tool("run boot --serial=port --state state -v"));
+    run.wait_for("USB device ready");
+    let mut flash = sandbox.tool("flash dabao --port port --yes --monitor --timeout 120");
+    flash.args(["--until", "USB serial connection established"]).ran().ok().says(&["Flashed"]);
+    run.signal("-TERM").exits(143);
+    // Nothing but the state has the system now.
+    sandbox.boot_until("boot --state state", "boot\n", "USB serial connection").ran().ok();
+}
