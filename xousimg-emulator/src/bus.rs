@@ -3,9 +3,12 @@
 use crate::address::{PAGE, Physical, Window};
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{Io, Store};
-use crate::devices::{Context, Device, Register, Timer, Wires, Write};
+use crate::devices::{Context, Device, Effects, Register, Write};
 use crate::front_panel::Picture;
+use crate::host_ports::HostPorts;
+use crate::irq::{Interrupts, Timer};
 use crate::memory::Memory;
+use crate::pins::Pins;
 use crate::start::Start;
 
 /// How much of a peripheral there is here.
@@ -24,7 +27,7 @@ pub enum Support {
 pub struct Peripheral {
     /// Its name in `utralib`.
     pub name: &'static str,
-    /// Where it is. Each starts on a page. Where two devices have a page, the first has it.
+    /// Where it is. Each window starts on a page, and no two devices share a page.
     pub windows: Vec<Window>,
     /// How much of it there is here.
     pub support: Support,
@@ -66,7 +69,10 @@ pub(crate) struct Bus {
     recent_routes: [Option<Route>; 64],
     unmapped: Unmapped,
     pub clock: Clock,
-    pub wires: Wires,
+    interrupts: Interrupts,
+    pins: Pins,
+    pub ports: HostPorts,
+    pub effects: Effects,
     pub last_access: Access,
     /// As of the last [`Bus::update`].
     pub lines: u32,
@@ -88,7 +94,10 @@ impl Bus {
             recent_routes: [None; 64],
             unmapped,
             clock,
-            wires: Wires::default(),
+            interrupts: Interrupts::default(),
+            pins: Pins::default(),
+            ports: HostPorts::default(),
+            effects: Effects::default(),
             last_access: Access::default(),
             lines: 0,
             timers: Vec::new(),
@@ -101,20 +110,33 @@ impl Bus {
                 *device = (peripheral.make)(start);
             }
         }
-        self.wires.reset();
+        (self.interrupts, self.pins, self.effects) = Default::default();
+        self.ports.reset();
     }
 
     pub fn picture(&self) -> Option<Picture> {
         self.devices.iter().find_map(|device| device.picture())
     }
 
-    /// Brings `lines` and `timers` up to date.
+    /// Brings `lines` and `timers` up to date. One device may change another, so they are all asked
+    /// again until none has, and their order does not matter.
     pub fn update(&mut self, memory: &mut Memory, now: Cycles) {
-        let mut context = Context { now, clock: self.clock, memory, wires: &mut self.wires };
+        loop {
+            let was_paused = self.ports.console.is_paused;
+            self.update_each(memory, now);
+            if !self.interrupts.has_pulses() && self.ports.console.is_paused == was_paused {
+                return;
+            }
+        }
+    }
+
+    fn update_each(&mut self, memory: &mut Memory, now: Cycles) {
         self.lines = 0;
         self.timers.clear();
-        self.active.retain(|&index| {
-            let activity = self.devices[index].update(&mut context);
+        let mut active = std::mem::take(&mut self.active);
+        active.retain(|&index| {
+            let (device, mut context) = self.device(index, memory, now);
+            let activity = device.update(&mut context);
             if let Some(activity) = activity {
                 self.lines |= activity.lines;
                 self.timers.extend(activity.timer);
@@ -122,12 +144,24 @@ impl Bus {
             self.is_active[index] = activity.is_some();
             activity.is_some()
         });
+        self.active = active;
     }
 
     /// Whether the last access may have changed `lines` or `timers`.
     pub fn needs_update(&self) -> bool {
-        !self.wires.is_undisturbed
-            && self.last_access.peripheral.is_some_and(|index| self.is_active[index])
+        let is_active = self.last_access.peripheral.is_some_and(|index| self.is_active[index]);
+        is_active && !self.effects.irq_state_unchanged || self.interrupts.has_pulses()
+    }
+
+    fn device<'a>(
+        &'a mut self,
+        index: usize,
+        memory: &'a mut Memory,
+        now: Cycles,
+    ) -> (&'a mut dyn Device, Context<'a>) {
+        let Bus { devices, clock, interrupts, pins, ports, effects, .. } = self;
+        let context = Context { now, clock: *clock, memory, interrupts, pins, ports, effects };
+        (&mut *devices[index], context)
     }
 
     /// When a device next changes by itself.
@@ -141,7 +175,7 @@ impl Bus {
     }
 
     fn route(&mut self, address: Physical, is_store: bool) -> Option<(usize, Register)> {
-        self.wires.is_undisturbed = false;
+        self.effects.irq_state_unchanged = false;
         let page = address.0 / PAGE;
         let recent = &mut self.recent_routes[page as usize % 64];
         if recent.is_none_or(|route| route.page != page) {
@@ -161,9 +195,9 @@ impl Io for Bus {
         let Some((index, register)) = self.route(address, false) else {
             return (self.unmapped == Unmapped::ReadsZero).then_some(0);
         };
-        self.wires.next_change = None;
-        let mut context = Context { now, clock: self.clock, memory, wires: &mut self.wires };
-        Some(self.devices[index].read(register, &mut context))
+        self.effects.next_change = None;
+        let (device, mut context) = self.device(index, memory, now);
+        Some(device.read(register, &mut context))
     }
 
     fn store(&mut self, store: Store, memory: &mut Memory, now: Cycles) {
@@ -171,7 +205,7 @@ impl Io for Bus {
         let shift = 8 * (store.address.0 % 4);
         let write =
             Write { register, value: store.value << shift, lanes: store.width.mask() << shift };
-        let mut context = Context { now, clock: self.clock, memory, wires: &mut self.wires };
-        self.devices[index].write(write, &mut context);
+        let (device, mut context) = self.device(index, memory, now);
+        device.write(write, &mut context);
     }
 }

@@ -16,7 +16,9 @@ const BOARDS: [(&str, &str); 2] = [("precursor", "precursor_pvt"), ("dabao", "ba
 
 /// Has `source` at the start of its RAM, and has not run.
 fn loaded(name: &str, source: &str) -> Machine {
-    let board = Board::named(name).unwrap();
+    let mut board = Board::named(name).unwrap();
+    // The other tests of a boot have the usual order, and none may depend on it.
+    board.peripherals.reverse();
     let platform = if name == "precursor" { "precursor_pvt" } else { "bao1x" };
     let ram = board.banks[0].window.start;
     let source = format!("{}\n{source}\nj .", utralib::assembly(platform));

@@ -23,7 +23,7 @@ pub const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
 const BAOSEC: u32 = 1;
 const SWAP_KEY: u32 = SLOTS + 259 * LINE;
 
-/// Those of either board.
+/// The chips of both the Baosec and the badge.
 static I2C_CHIPS: [ChipType; 3] = [
     // The badge's LIS2DH12 accelerometer.
     ChipType { address: 0x19, identity: &[(0x0f, 0x33)], number_mask: 0x7f },
@@ -40,7 +40,6 @@ pub fn board() -> Board {
     use Button::{Center, Down, Left, Right, Select, Up};
     let mut board = baochip::dabao();
     board.banks.push(Bank { name: "xip", window: FLASH, technology: Technology::SerialFlash });
-    // First, so that the interrupt arrays see their pulses.
     let mut peripherals = own_peripherals();
     for mut peripheral in board.peripherals {
         if SET_UP_AT_BOOT.contains(&peripheral.name) {
@@ -51,7 +50,7 @@ pub fn board() -> Board {
         }
     }
     let buttons = &[Up, Down, Left, Right, Select, Center];
-    let keypad_line = Some(KEY_PRESSED.array);
+    let keypad_line = Some(KEY_PRESSED.line);
     Board { name: "baosec", peripherals, buttons, keypad_line, presets, ..board }
 }
 

@@ -4,7 +4,6 @@ use super::{Board, absent, emulated};
 use crate::address::Window;
 use crate::bus::{Peripheral, Unmapped};
 use crate::cpu::{AesEncoding, Model};
-use crate::devices::Port;
 use crate::devices::inert::Zeros;
 use crate::devices::precursor::engine::{self, Engine};
 use crate::devices::precursor::key_rom::KeyRom;
@@ -17,6 +16,7 @@ use crate::devices::precursor::uart::Uart;
 use crate::devices::precursor::wfi::Wfi;
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
+use crate::host_ports::Port;
 use crate::memory::{Bank, Technology};
 use crate::start::{Preset, Start};
 
@@ -97,7 +97,6 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("ticktimer", &[page(0xf001_2000)], |start| {
             Box::new(Ticktimer::new(HERTZ, 8, start))
         }),
-        // Before the console, which must know whether the keyboard is full.
         emulated("keyboard", &[page(0xf001_7000), page(0xf001_8000)], |_| {
             Box::<Keyboard>::default()
         }),

@@ -1,8 +1,9 @@
 //! Counts milliseconds, and interrupts for as long as it is at or past its target.
 
 use super::registers::Registers;
-use super::{Activity, Context, Device, Register, Timer, Write, line};
+use super::{Context, Device, Register, Write};
 use crate::clock::Cycles;
+use crate::irq::{Activity, Timer, line};
 use crate::start::Start;
 
 const CONTROL: u32 = 0x00;

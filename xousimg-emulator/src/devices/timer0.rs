@@ -2,8 +2,9 @@
 
 use super::random::Random;
 use super::registers::Registers;
-use super::{Activity, Context, Device, Register, Timer, Write, line};
+use super::{Context, Device, Register, Write};
 use crate::clock::Cycles;
+use crate::irq::{Activity, Timer, line};
 use crate::start::Start;
 
 const LOAD: u32 = 0x00;

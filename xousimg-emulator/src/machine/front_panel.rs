@@ -11,7 +11,7 @@ impl Machine {
 
     /// Presses or releases a key. One that the board lacks does nothing.
     pub fn set_button(&mut self, button: Button, is_down: bool) {
-        let held = &mut self.bus.wires.held;
+        let held = &mut self.bus.ports.held;
         held.retain(|&other| other != button);
         if is_down && self.board.buttons.contains(&button) {
             held.push(button);

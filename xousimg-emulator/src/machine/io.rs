@@ -5,8 +5,9 @@ use std::time::Duration;
 use super::{Machine, State};
 use crate::bus::{Access, Support};
 use crate::clock::Cycles;
-use crate::devices::{Port, Request};
+use crate::devices::Request;
 use crate::event::{Actor, Event, Stream, Unemulated};
+use crate::host_ports::Port;
 use crate::polling::Read;
 
 /// The most time that one poll skips. It is the ticktimer's step.
@@ -21,11 +22,11 @@ const ENDLESS_WAIT: Duration = Duration::from_secs(10);
 impl Machine {
     pub(super) fn after_io(&mut self) {
         let access = self.bus.last_access;
-        self.cpu.skipped = self.cpu.skipped + std::mem::take(&mut self.bus.wires.stall);
+        self.cpu.skipped = self.cpu.skipped + std::mem::take(&mut self.bus.effects.stall);
         if self.bus.needs_update() {
             self.update_devices();
         }
-        if !self.bus.wires.sent.is_empty() {
+        if !self.bus.ports.sent.is_empty() {
             self.report_text();
         }
         let unemulated = self.unemulated(access);
@@ -34,12 +35,12 @@ impl Machine {
         {
             self.events.push(Event::Used(self.actor(), unemulated));
         }
-        if access.is_store || std::mem::take(&mut self.bus.wires.has_taken) {
+        if access.is_store || std::mem::take(&mut self.bus.effects.read_consumed_data) {
             self.polls.note_write(access.peripheral);
         } else {
             self.follow_poll(access, unemulated);
         }
-        match self.bus.wires.request.take() {
+        match self.bus.effects.request.take() {
             Some(Request::Sleep) => self.state = State::Sleeping,
             Some(Request::Reset) => self.reset(),
             Some(Request::PowerOff) => self.events.push(Event::PowerOff),
@@ -50,7 +51,7 @@ impl Machine {
     fn unemulated(&mut self, access: Access) -> Option<Unemulated> {
         let peripheral = access.peripheral.map(|index| &self.bus.peripherals[index]);
         let device = match peripheral {
-            Some(it) if std::mem::take(&mut self.bus.wires.is_beyond_emulation) => {
+            Some(it) if std::mem::take(&mut self.bus.effects.is_beyond_emulation) => {
                 Some((it.name, Support::Absent))
             }
             Some(it) if it.support == Support::Emulated => return None,
@@ -60,13 +61,13 @@ impl Machine {
     }
 
     fn report_text(&mut self) {
-        let (stream, sender) = match (self.actor(), self.bus.wires.port, &self.watcher) {
+        let (stream, sender) = match (self.actor(), self.bus.ports.sent_on, &self.watcher) {
             (Actor::BootCode, Port::Console, _) | (_, Port::Console, None) => (Stream::Boot, 0),
             (Actor::BootCode, Port::Debug, _) => (Stream::BootDebug, 0),
             (_, Port::Debug, _) => (Stream::Kernel, 0),
-            (_, Port::Console, Some(watcher)) => watcher.voice(&self.cpu),
+            (_, Port::Console, Some(watcher)) => watcher.console_source(&self.cpu),
         };
-        let sent = &mut self.bus.wires.sent;
+        let sent = &mut self.bus.ports.sent;
         self.text_len += sent.len();
         match self.events.last_mut() {
             Some(Event::Text { stream: last, sender: last_sender, bytes })
@@ -99,7 +100,7 @@ impl Machine {
             }
             _ => {}
         }
-        let changes = [self.bus.next_change(), self.bus.wires.next_change];
+        let changes = [self.bus.next_change(), self.bus.effects.next_change];
         self.skip_to(
             changes.into_iter().flatten().fold(now + clock.cycles(POLL_SKIP), Cycles::min),
         );

@@ -14,8 +14,8 @@ use crate::boards::Board;
 use crate::bus::Bus;
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{A0, Cpu, Exception, Io, Stop, Store};
-use crate::devices::line;
 use crate::event::{Actor, Event, Thread};
+use crate::irq::line;
 use crate::memory::Memory;
 use crate::polling::Polls;
 use crate::start::{Preset, Start};
@@ -187,7 +187,7 @@ impl Machine {
 
     /// Types at the console. Returns how many of `bytes` there was room for.
     pub fn type_bytes(&mut self, bytes: &[u8]) -> usize {
-        let typed = &mut self.bus.wires.typed;
+        let typed = &mut self.bus.ports.console.typed;
         let count = bytes.len().min(MAX_TYPED - typed.len());
         typed.extend(&bytes[..count]);
         count
@@ -195,13 +195,13 @@ impl Machine {
 
     /// How many typed bytes software has not read.
     pub fn unread_input(&self) -> usize {
-        self.bus.wires.typed.len()
+        self.bus.ports.console.typed.len()
     }
 
     /// Whether software polls the console, or has turned its interrupt on.
     pub fn is_listening(&self) -> bool {
         let console = line(self.board.console_line, true);
-        self.bus.wires.is_console_polled || self.cpu.csrs.waking_lines() & console != 0
+        self.bus.ports.console.is_polled || self.cpu.csrs.waking_lines() & console != 0
     }
 
     /// Whether a typed byte or a key would end the sleep or the loop that blocks it.

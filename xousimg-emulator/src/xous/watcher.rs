@@ -113,7 +113,7 @@ impl Watcher {
     }
 
     /// Whose words the running thread writes to the console: the stream, and who asked for them.
-    pub fn voice(&self, cpu: &Cpu) -> (Stream, u32) {
+    pub fn console_source(&self, cpu: &Cpu) -> (Stream, u32) {
         let space = cpu.address_space();
         match self.processes.get(&space.asid()).and_then(|process| process.last_message) {
             Some(message) if message.receiving_tid == current_tid(cpu.memory(), space) => {

@@ -35,7 +35,7 @@ const USB_IS_UNPLUGGED: [(u32, u32); 2] = [(0x2420, 0), (0x2478, 0)];
 const MESH_IS_WHOLE: [(u32, u32); 8] =
     [(0x20, 0), (0x24, 0), (0x28, 0), (0x2c, 0), (0x30, 0), (0x34, 0), (0x38, 0), (0x3c, 0)];
 
-/// A page for each, from 0x5010_1000. The third is the console, which is found first.
+/// A page for each, from 0x5010_1000. The third is the console.
 const UDMA_UNITS: [&str; 20] = [
     "udma_uart_0",
     "udma_uart_1",
@@ -125,7 +125,7 @@ pub fn dabao() -> Board {
         buttons: &[Button::Prog],
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
         unmapped: Unmapped::BusError,
-        console_line: BYTE_RECEIVED.array,
+        console_line: BYTE_RECEIVED.line,
         time_slice_line: TIMER0.line,
         keypad_line: None,
         loader_argument: 0x6009_fd00,
@@ -138,7 +138,6 @@ fn peripherals() -> Vec<Peripheral> {
     let arrays = Window::new(0xe000_4000, irq_arrays::LEN);
     let usb = Window::new(0x5020_0000, 0x1_0000);
     let mut list = vec![
-        // Before the interrupt arrays, which must see its pulse.
         emulated("udma_uart_2", &[page(0x5010_3000)], |_| Box::<UdmaUart>::default()),
         emulated("irqarray0", &[arrays], |_| Box::<IrqArrays>::default()),
         emulated("duart", &[page(0x4004_2000)], |_| Box::new(Duart)),

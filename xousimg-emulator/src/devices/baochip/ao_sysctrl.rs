@@ -16,12 +16,12 @@ fn is_emulated(register: Register) -> bool {
 
 impl Device for AoSysctrl {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
-        context.wires.is_beyond_emulation = !is_emulated(register);
+        context.effects.is_beyond_emulation = !is_emulated(register);
         self.0.get(register.offset)
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        context.wires.is_beyond_emulation = !is_emulated(write.register);
+        context.effects.is_beyond_emulation = !is_emulated(write.register);
         self.0.keep(write);
     }
 }

@@ -70,14 +70,14 @@ impl Combohash {
         };
         self.is_stuck = false;
         context.memory.program(STATE, &result).ok();
-        context.wires.stall = Cycles(MESSAGE_LEN as u64);
+        context.effects.stall = Cycles(MESSAGE_LEN as u64);
         self.registers.raise(FLAGS, DONE);
     }
 }
 
 impl Device for Combohash {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
-        context.wires.is_beyond_emulation = self.is_stuck;
+        context.effects.is_beyond_emulation = self.is_stuck;
         self.registers.get(register.offset)
     }
 

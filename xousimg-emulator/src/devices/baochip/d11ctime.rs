@@ -26,7 +26,7 @@ impl Device for D11ctime {
                 let (clock, period) = (context.clock, u64::from(self.clocks_per_beat.max(1)));
                 let beats = clock.count_in(context.now.since(self.started), self.hertz) / period;
                 let next = clock.cycles_for((beats + 1).saturating_mul(period), self.hertz);
-                context.wires.next_change = Some(self.started + next);
+                context.effects.next_change = Some(self.started + next);
                 beats as u32 & 1
             }
             _ => 0,

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use crate::devices::registers::Registers;
-use crate::devices::{Activity, Context, Device, Pulse, Register, Write};
+use crate::devices::{Context, Device, Register, Write};
+use crate::irq::{Activity, Pulse};
 
 const CONFIGURATION: u32 = 0x00;
 const RELEASED_KEYS: u32 = 0x10;
@@ -15,7 +16,7 @@ const KEY_DOWN: u32 = 0x10;
 const KEYS: u32 = 16;
 const COLUMNS: u32 = 4;
 const MAX_EVENTS: usize = 16;
-pub const KEY_PRESSED: Pulse = Pulse { array: 2, bit: 14 };
+pub const KEY_PRESSED: Pulse = Pulse { line: 2, bit: 14 };
 
 #[derive(Default)]
 pub struct Dkpc {
@@ -42,7 +43,7 @@ impl Device for Dkpc {
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
         let mut held = 0;
         if self.registers.has(CONFIGURATION, IS_SCANNING) {
-            for key in context.wires.held.iter().filter_map(|button| button.crossing()) {
+            for key in context.ports.held.iter().filter_map(|button| button.crossing()) {
                 held |= 1 << (COLUMNS * key.row + key.column);
             }
         }
@@ -50,7 +51,7 @@ impl Device for Dkpc {
         if pressed != 0 && self.events.len() < MAX_EVENTS {
             let keys = (0..KEYS).filter(|key| pressed & 1 << key != 0);
             self.events.extend(keys.map(|key| KEY_DOWN + key));
-            context.wires.pulses.push(KEY_PRESSED);
+            context.interrupts.pulse(KEY_PRESSED);
         }
         Some(Activity::default())
     }

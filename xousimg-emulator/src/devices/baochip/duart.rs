@@ -1,6 +1,7 @@
 //! The debug UART, which only sends. The kernel's messages appear here.
 
-use crate::devices::{Context, Device, Port, Register, Write};
+use crate::devices::{Context, Device, Register, Write};
+use crate::host_ports::Port;
 
 pub struct Duart;
 
@@ -12,7 +13,7 @@ impl Device for Duart {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         if write.register.offset == 0 {
-            context.wires.send(Port::Debug, &[write.value as u8]);
+            context.ports.send(Port::Debug, &[write.value as u8]);
         }
     }
 }

@@ -61,14 +61,15 @@ impl Iox {
 impl Device for Iox {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
         match register.offset.checked_sub(INPUT) {
-            Some(port @ ..=PORT_F) => self.input(port, &context.wires.held),
+            Some(port @ ..=PORT_F) => self.input(port, &context.ports.held),
             _ => self.registers.get(register.offset),
         }
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         self.registers.keep(write);
-        context.wires.port_c =
-            self.registers.get(OUTPUT + PORT_C) & self.registers.get(IS_OUTPUT + PORT_C);
+        for (port, pins) in (0..).step_by(4).zip(&mut context.pins.driven_high) {
+            *pins = self.registers.get(OUTPUT + port) & self.registers.get(IS_OUTPUT + port);
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 use crate::address::PAGE;
 use crate::devices::registers::Registers;
-use crate::devices::{Activity, Context, Device, Pulse, Register, Write, line};
+use crate::devices::{Context, Device, Register, Write};
+use crate::irq::{Activity, Pulse, line};
 
 /// Their pages are in the order of their names as text.
 const NUMBER_BY_PAGE: [u32; 20] =
@@ -53,7 +54,7 @@ impl Device for IrqArrays {
     }
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
-        while let Some(Pulse { array, bit }) = context.wires.pulses.pop() {
+        while let Some(Pulse { line: array, bit }) = context.interrupts.take_pulse() {
             self.arrays[array as usize].raise(PENDING, 1 << bit);
             self.refresh(array);
         }

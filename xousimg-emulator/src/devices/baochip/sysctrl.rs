@@ -16,7 +16,7 @@ impl Device for Sysctrl {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         match (write.register.offset, write.value) {
-            (RESET, RESET_KEY) => context.wires.request = Some(Request::Reset),
+            (RESET, RESET_KEY) => context.effects.request = Some(Request::Reset),
             _ => self.0.keep(write),
         }
     }

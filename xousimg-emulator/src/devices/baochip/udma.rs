@@ -53,7 +53,7 @@ impl Channel {
     }
 
     fn advance(&mut self, len: usize, context: &mut Context<'_>) -> Physical {
-        context.wires.stall = context.wires.stall + Cycles(len as u64);
+        context.effects.stall = context.effects.stall + Cycles(len as u64);
         let Some(Window { start, len: room }) = self.buffers.pop_front() else {
             return IFRAM.start;
         };
@@ -114,7 +114,7 @@ impl Udma {
             COMMANDS if write.has(START) && self.commands.len() < MAX_COMMANDS => {
                 let addresses = (0..buffer.len / 4).map(|index| buffer.start + 4 * index);
                 self.commands.extend(addresses.filter_map(|address| context.memory.word(address)));
-                context.wires.stall = Cycles(buffer.len.into());
+                context.effects.stall = Cycles(buffer.len.into());
             }
             _ => {}
         }

@@ -1,10 +1,11 @@
 //! The first I2C controller, and on its bus chips that are nothing but registers.
 
 use super::udma::Udma;
-use crate::devices::{Activity, Context, Device, Pulse, Register, Write};
+use crate::devices::{Context, Device, Register, Write};
+use crate::irq::Pulse;
 
 const STATUS: u32 = 0x30;
-const NOT_ACKNOWLEDGED: Pulse = Pulse { array: 12, bit: 8 };
+const NOT_ACKNOWLEDGED: Pulse = Pulse { line: 12, bit: 8 };
 
 // The top four bits of a command.
 const START: u32 = 0;
@@ -95,7 +96,7 @@ impl UdmaI2c {
                 };
                 self.udma.receive.store(&[byte], context);
             }
-            _ => context.wires.is_beyond_emulation = true,
+            _ => context.effects.is_beyond_emulation = true,
         }
         true
     }
@@ -109,7 +110,7 @@ impl UdmaI2c {
                     Some(chip) if is_read => Next::Data(chip),
                     Some(chip) => Next::RegisterNumber(chip),
                     None => {
-                        context.wires.pulses.push(NOT_ACKNOWLEDGED);
+                        context.interrupts.pulse(NOT_ACKNOWLEDGED);
                         Next::Ignored
                     }
                 };
@@ -135,10 +136,5 @@ impl Device for UdmaI2c {
         while self.udma.commands.front().copied().is_some_and(|it| self.obey(it, context)) {
             self.udma.commands.pop_front();
         }
-    }
-
-    /// So that its pulses reach the interrupt arrays at once.
-    fn update(&mut self, _: &mut Context<'_>) -> Option<Activity> {
-        Some(Activity::default())
     }
 }

@@ -56,7 +56,7 @@ impl UdmaSpim {
             RELEASE => self.select(None, context),
             SEND_OWN_BYTE if is_in_bytes => self.exchange(&mut [command as u8], context),
             SEND | RECEIVE | EXCHANGE if is_in_bytes => return self.transfer(command, context),
-            _ => context.wires.is_beyond_emulation = true,
+            _ => context.effects.is_beyond_emulation = true,
         }
         true
     }

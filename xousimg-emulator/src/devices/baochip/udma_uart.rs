@@ -3,9 +3,11 @@
 use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
-use crate::devices::{Activity, Context, Device, Port, Pulse, Register, Timer, Write, line};
+use crate::devices::{Context, Device, Register, Write};
+use crate::host_ports::Port;
+use crate::irq::{Activity, Pulse, Timer, line};
 
-pub const BYTE_RECEIVED: Pulse = Pulse { array: 5, bit: 8 };
+pub const BYTE_RECEIVED: Pulse = Pulse { line: 5, bit: 8 };
 /// At 1,000,000 baud. Drivers count on this gap to clear the last byte's interrupt.
 const BYTES_PER_SECOND: u64 = 100_000;
 
@@ -31,8 +33,8 @@ impl UdmaUart {
     fn send(&self, context: &mut Context<'_>) {
         let mut bytes = vec![0; (self.registers.get(SEND_LEN) & 0xffff) as usize];
         context.memory.read(Physical(self.registers.get(SEND_ADDRESS)), &mut bytes);
-        context.wires.send(Port::Console, &bytes);
-        context.wires.stall = Cycles(bytes.len() as u64);
+        context.ports.send(Port::Console, &bytes);
+        context.effects.stall = Cycles(bytes.len() as u64);
     }
 }
 
@@ -43,13 +45,13 @@ impl Device for UdmaUart {
             RECEIVE_ADDRESS | SEND_ADDRESS | STATUS => 0,
             SEND_CONTROL => self.registers.get(SEND_CONTROL) & !START,
             HAS_BYTE => {
-                context.wires.is_console_polled = true;
+                context.ports.console.is_polled = true;
                 self.has_byte.into()
             }
             DATA if self.has_byte => {
-                (self.has_byte, context.wires.has_taken) = (false, true);
+                (self.has_byte, context.effects.read_consumed_data) = (false, true);
                 self.next_arrival = context.now + context.clock.cycles_for(1, BYTES_PER_SECOND);
-                context.wires.typed.pop_front().unwrap_or(0).into()
+                context.ports.console.typed.pop_front().unwrap_or(0).into()
             }
             offset => self.registers.get(offset),
         }
@@ -63,15 +65,15 @@ impl Device for UdmaUart {
     }
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
-        if self.has_byte || context.wires.typed.is_empty() {
+        if self.has_byte || context.ports.console.typed.is_empty() {
             return Some(Activity::default());
         }
         if context.now < self.next_arrival {
-            let timer = Timer { due: self.next_arrival, lines: line(BYTE_RECEIVED.array, true) };
+            let timer = Timer { due: self.next_arrival, lines: line(BYTE_RECEIVED.line, true) };
             return Some(Activity { lines: 0, timer: Some(timer) });
         }
         self.has_byte = true;
-        context.wires.pulses.push(BYTE_RECEIVED);
+        context.interrupts.pulse(BYTE_RECEIVED);
         Some(Activity::default())
     }
 }

@@ -5,12 +5,12 @@
 
 use crate::devices::random::Random;
 use crate::devices::{Context, Device, Register, Write};
+use crate::pins::Pin;
 
 const LEVELS: u32 = 0x0c;
 const SEND: u32 = 0x10;
 const RECEIVE: u32 = 0x20;
-/// Of port C.
-const POWER_PIN: u32 = 1 << 5;
+const POWER_PIN: Pin = Pin::new('C', 5);
 
 pub struct Avalanche(Random);
 
@@ -22,7 +22,7 @@ impl Avalanche {
 }
 
 fn has_power(context: &Context<'_>) -> bool {
-    context.wires.port_c & POWER_PIN != 0
+    context.pins.is_driven_high(POWER_PIN)
 }
 
 impl Device for Avalanche {
@@ -31,7 +31,7 @@ impl Device for Avalanche {
             LEVELS if has_power(context) => 1,
             RECEIVE if has_power(context) => self.0.next(),
             _ => {
-                context.wires.is_beyond_emulation = true;
+                context.effects.is_beyond_emulation = true;
                 0
             }
         }
@@ -39,6 +39,6 @@ impl Device for Avalanche {
 
     /// The driver sends the program the number of the pin to sample.
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        context.wires.is_beyond_emulation = write.register.offset != SEND || !has_power(context);
+        context.effects.is_beyond_emulation = write.register.offset != SEND || !has_power(context);
     }
 }

@@ -46,7 +46,7 @@ impl Chip for Psram {
             }
             Some(READ_IDENTITY) => data.repeat(&IDENTITY),
             None | Some(ENTER_QUAD_MODE | LEAVE_QUAD_MODE) => {}
-            Some(_) => context.wires.is_beyond_emulation = true,
+            Some(_) => context.effects.is_beyond_emulation = true,
         }
     }
 

@@ -3,11 +3,12 @@
 use crate::devices::Context;
 use crate::devices::baochip::udma_spim::Chip;
 use crate::front_panel::Picture;
+use crate::pins::Pin;
 
 const SIDE: usize = 128;
 const PAGES: usize = SIDE / 8;
-/// Of port C. While it is high, bytes are pixels and not commands.
-const DATA_PIN: u32 = 1 << 2;
+/// While this pin is high, bytes are pixels and not commands.
+const DATA_PIN: Pin = Pin::new('C', 2);
 
 const DISPLAY_OFFSET: u8 = 0xd3;
 const START_COLUMN: u8 = 0xdc;
@@ -57,7 +58,7 @@ impl Sh1107 {
         if let Some(command) = self.unfinished.take() {
             // The others set brightness, timing and voltages, which a picture does not show.
             let scrolls = matches!(command, DISPLAY_OFFSET | START_COLUMN) && byte != 0;
-            context.wires.is_beyond_emulation |= scrolls;
+            context.effects.is_beyond_emulation |= scrolls;
             return;
         }
         let (nibble, is_set) = (usize::from(byte & 0xf), byte & 1 != 0);
@@ -75,7 +76,7 @@ impl Sh1107 {
                 self.unfinished = Some(byte);
             }
             0xe3 => {}
-            _ => context.wires.is_beyond_emulation = true,
+            _ => context.effects.is_beyond_emulation = true,
         }
     }
 
@@ -90,7 +91,7 @@ impl Sh1107 {
 impl Chip for Sh1107 {
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
         for &byte in &*bytes {
-            if context.wires.port_c & DATA_PIN != 0 {
+            if context.pins.is_driven_high(DATA_PIN) {
                 self.draw(byte);
             } else {
                 self.obey(byte, context);

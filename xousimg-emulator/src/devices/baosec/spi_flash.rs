@@ -56,7 +56,7 @@ fn rewrite(address: usize, len: usize, context: &mut Context<'_>, change: impl F
     context.memory.read_in_chip(start, &mut cells);
     change(&mut cells);
     context.memory.program(start, &cells).ok();
-    context.wires.stall = context.wires.stall + Cycles(len as u64);
+    context.effects.stall = context.effects.stall + Cycles(len as u64);
 }
 
 impl Chip for SpiFlash {
@@ -82,7 +82,7 @@ impl Chip for SpiFlash {
             }
             ENABLE_WRITING | DISABLE_WRITING | WRITE_STATUS | ERASE_SECTOR | ERASE_BLOCK => {}
             ENTER_QUAD_MODE | LEAVE_QUAD_MODE => {}
-            _ => context.wires.is_beyond_emulation = true,
+            _ => context.effects.is_beyond_emulation = true,
         }
     }
 

@@ -5,7 +5,8 @@ use crypto_bigint::{NonZero, U256};
 use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
-use crate::devices::{Activity, Context, Device, Register, Write, line};
+use crate::devices::{Context, Device, Register, Write};
+use crate::irq::{Activity, line};
 use crate::memory::Memory;
 
 /// The engine's own RAM: the program, and then 16 windows of 32 registers.
@@ -45,7 +46,7 @@ impl Engine {
             if !(start..end).contains(&pc) {
                 return FINISHED;
             }
-            context.wires.stall = context.wires.stall + Cycles(CYCLES_PER_STEP);
+            context.effects.stall = context.effects.stall + Cycles(CYCLES_PER_STEP);
             let word = context.memory.word(Physical(RAM + 4 * (pc % PROGRAM_WORDS))).unwrap_or(0);
             let [a, b] = [6, 12].map(|shift| operand(context.memory, file, word >> shift));
             pc += 1;

@@ -4,7 +4,8 @@
 
 use std::collections::VecDeque;
 
-use crate::devices::{Activity, Context, Device, Register, Write, line};
+use crate::devices::{Context, Device, Register, Write};
+use crate::irq::{Activity, line};
 
 const INJECTOR_WINDOW: usize = 1;
 const BYTE: u32 = 0x00;
@@ -51,7 +52,7 @@ impl Device for Keyboard {
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
         let has_driver = self.enabled_events != 0;
-        context.wires.is_keyboard_full = has_driver && self.injected.len() == MAX_QUEUED;
+        context.ports.console.is_paused = has_driver && self.injected.len() == MAX_QUEUED;
         Some(Activity { lines: line(LINE, self.enabled_events & self.events() != 0), timer: None })
     }
 }

@@ -42,7 +42,7 @@ impl Device for Memlcd {
                 *shown = line;
             }
         }
-        context.wires.stall = Cycles(HEIGHT as u64);
+        context.effects.stall = Cycles(HEIGHT as u64);
     }
 
     fn picture(&self) -> Option<Picture> {

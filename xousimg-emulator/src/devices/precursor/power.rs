@@ -26,7 +26,7 @@ impl Device for Power {
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         self.0.keep(write);
         if write.register.offset == POWER && !self.0.has(POWER, KEEP_SELF_ON | STATE) {
-            context.wires.request = Some(Request::PowerOff);
+            context.effects.request = Some(Request::PowerOff);
         }
     }
 }

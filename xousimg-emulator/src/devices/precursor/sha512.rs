@@ -3,7 +3,8 @@
 use sha2::{Digest, Sha512_256};
 
 use crate::devices::registers::Registers;
-use crate::devices::{Activity, Context, Device, Register, Write, line};
+use crate::devices::{Context, Device, Register, Write};
+use crate::irq::{Activity, line};
 
 const MESSAGE_WINDOW: usize = 1;
 const CONFIG: u32 = 0x04;

@@ -1,6 +1,8 @@
 //! LiteX's UART. It sends at once, and only the console's receives.
 
-use crate::devices::{Activity, Context, Device, Port, Register, Write, line};
+use crate::devices::{Context, Device, Register, Write};
+use crate::host_ports::Port;
+use crate::irq::{Activity, line};
 
 const DATA: u32 = 0x00;
 const RECEIVER_IS_EMPTY: u32 = 0x08;
@@ -22,8 +24,8 @@ impl Uart {
     }
 
     fn waiting_byte(&self, context: &Context<'_>) -> Option<u8> {
-        let is_open = self.port == Port::Console && !context.wires.is_keyboard_full;
-        context.wires.typed.front().copied().filter(|_| is_open)
+        let is_open = self.port == Port::Console && !context.ports.console.is_paused;
+        context.ports.console.typed.front().copied().filter(|_| is_open)
     }
 
     fn events(&self, context: &Context<'_>) -> u32 {
@@ -33,9 +35,9 @@ impl Uart {
 
 impl Device for Uart {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
-        context.wires.is_undisturbed = true;
+        context.effects.irq_state_unchanged = true;
         if self.port == Port::Console && [RECEIVER_IS_EMPTY, PENDING].contains(&register.offset) {
-            context.wires.is_console_polled = true;
+            context.ports.console.is_polled = true;
         }
         match register.offset {
             DATA => self.waiting_byte(context).unwrap_or(0).into(),
@@ -48,11 +50,11 @@ impl Device for Uart {
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        context.wires.is_undisturbed = write.register.offset == DATA;
+        context.effects.irq_state_unchanged = write.register.offset == DATA;
         match write.register.offset {
-            DATA => context.wires.send(self.port, &[write.value as u8]),
+            DATA => context.ports.send(self.port, &[write.value as u8]),
             PENDING if write.has(BYTE_WAITING) && self.port == Port::Console => {
-                context.wires.typed.pop_front();
+                context.ports.console.typed.pop_front();
             }
             ENABLE => self.enabled_events = write.value,
             _ => {}

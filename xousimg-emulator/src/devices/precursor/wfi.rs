@@ -11,7 +11,7 @@ impl Device for Wfi {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         if write.register.offset == 0 && write.has(1) {
-            context.wires.request = Some(Request::Sleep);
+            context.effects.request = Some(Request::Sleep);
         }
     }
 }

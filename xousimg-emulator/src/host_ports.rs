@@ -1,0 +1,46 @@
+//! What passes between a board and the world outside: the bytes of its UARTs, and its keys.
+
+use std::collections::VecDeque;
+
+use crate::front_panel::Button;
+
+#[derive(Default)]
+pub(crate) struct HostPorts {
+    /// What the last access has sent, and on which port.
+    pub sent: Vec<u8>,
+    pub sent_on: Port,
+    pub console: ConsoleReceiver,
+    /// The keys that are down.
+    pub held: Vec<Button>,
+}
+
+#[derive(Default)]
+pub(crate) struct ConsoleReceiver {
+    /// The bytes on their way to the console.
+    pub typed: VecDeque<u8>,
+    /// Whether software has looked for such a byte.
+    pub is_polled: bool,
+    /// Flow control: a device behind the console has no room, so no byte may arrive.
+    pub is_paused: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Port {
+    /// The log server's UART.
+    #[default]
+    Console,
+    /// The kernel's UART.
+    Debug,
+}
+
+impl HostPorts {
+    /// Forgets all but what comes from outside the board.
+    pub fn reset(&mut self) {
+        (self.console.is_polled, self.console.is_paused) = (false, false);
+    }
+
+    pub fn send(&mut self, port: Port, bytes: &[u8]) {
+        self.sent_on = port;
+        self.sent.extend_from_slice(bytes);
+    }
+}
