@@ -194,18 +194,25 @@ impl Cpu {
         self.flush_tlbs();
     }
 
-    /// Runs until the first jump at or after `deadline`, unless something stops it sooner.
+    /// Runs until the first jump at or after `deadline`, unless something stops the CPU sooner.
+    ///
+    /// Where that is must not depend on the TLBs or on what is decoded, which a snapshot lacks.
     pub fn run(&mut self, io: &mut impl Io, deadline: Cycles) -> Stop {
+        let mut has_jumped = true;
         loop {
             let fuel = deadline.since(self.now()).0.min(MAX_FUEL);
-            if fuel == 0 {
+            if fuel == 0 && has_jumped {
                 return Stop::Deadline;
             }
             if let Some(cause) = self.csrs.due_interrupt() {
                 self.enter_trap(cause, None);
             }
+            has_jumped = true;
             let stop = match self.slot_at_pc() {
-                Ok(Some(slot)) => self.run_from(slot, fuel, io),
+                Ok(Some(slot)) => self.run_quickly(slot, fuel).and_then(|slow_slot| {
+                    has_jumped = false;
+                    self.run_slot_slowly(slow_slot, io)
+                }),
                 Ok(None) if self.cache.has_breakpoint(self.core.pc) => Some(Stop::Breakpoint),
                 Ok(None) => self.step(io),
                 Err(exception) => Some(Stop::Exception(exception)),
@@ -221,18 +228,21 @@ impl Cpu {
         match self.fetch() {
             Ok(bits) => {
                 let slot = self.cache.scratch_slot(&mut self.core, bits);
-                self.run_from(slot, 1, io)
+                let slow_slot = self.run_quickly(slot, 1)?;
+                self.run_slot_slowly(slow_slot, io)
             }
             Err(exception) => Some(Stop::Exception(exception)),
         }
     }
 
-    fn run_from(&mut self, slot: usize, fuel: u64, io: &mut impl Io) -> Option<Stop> {
+    /// Returns the slot that needs the slow path, or `None` after a jump.
+    fn run_quickly(&mut self, slot: usize, fuel: u64) -> Option<usize> {
         let slot = threaded::run(&mut self.core, &self.cache.slots, slot, fuel as isize);
         self.instructions += (fuel as isize - self.core.fuel) as u64;
-        if slot == NO_SLOT {
-            return None;
-        }
+        (slot != NO_SLOT).then_some(slot)
+    }
+
+    fn run_slot_slowly(&mut self, slot: usize, io: &mut impl Io) -> Option<Stop> {
         self.core.pc = self.core.address_of(slot);
         let next = self.core.address_of(slot + 1);
         self.run_slowly(self.cache.slots[slot].instruction, next, io)

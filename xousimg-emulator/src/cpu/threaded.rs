@@ -58,6 +58,10 @@ macro_rules! handler {
                 match $operation::run(core, &rest[$index].instruction, slot) {
                     Flow::Next => {}
                     Flow::Stop => return stop(core, slot, fuel),
+                    // A link is no jump of the guest's, so the chain must not end there.
+                    Flow::ToSlot(to) if $operation::INSTRUCTIONS == 0 => {
+                        return run(core, slots, to as usize, fuel_after);
+                    }
                     Flow::ToSlot(to) => return go_to_slot(core, slots, to as usize, fuel_after),
                     Flow::ToAddress(to) => return go_to_address(core, slots, to, fuel_after),
                 }
