@@ -4,8 +4,11 @@ use std::fs::File;
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
+use xousimg_emulator::{Actor, Board, Event, Launch, Machine, Physical, Start};
+
 use crate::support::debugger::{Debugged, line_with};
 use crate::support::link::{Linker, RV32};
+use crate::support::machine::assert_copies_go_on_alike;
 use crate::support::{Ran, Run, Sandbox, tools};
 
 const PROBE: &str = include_str!("no_loader.s");
@@ -133,4 +136,21 @@ fn gdb_steps_over_a_system_call_and_sees_the_run_end() {
     let Debugged { gdb, tool } = Debugged::run(&sandbox, command(&sandbox, "--gdb", "x"), &steps);
     gdb.prints(&["ecall", "ret", "exited with code 01"]);
     tool.fails(&["`probe` (PID 3) exited with status 3"]);
+}
+
+#[test]
+fn a_machine_that_is_copied_in_the_middle_of_a_boot_gives_the_same_events() {
+    let sandbox = project(IN_FLASH);
+    sandbox.run("build --config-file x.toml --out-dir out").ok();
+    let block = Physical(0x2098_1000);
+    for seed in 1..=4 {
+        let start = Start { seed, has_random_slices: seed % 2 == 0, ..Start::at(block) };
+        let mut machine = Machine::new(&Board::named("precursor").unwrap(), start);
+        machine.program(block, &sandbox.read("out/x/xous.img")).unwrap();
+        machine.load_xous(block, &Launch { process_entry_words: 3, ..Launch::default() }).unwrap();
+        machine.type_bytes(b"eone\n.");
+        let events = assert_copies_go_on_alike(machine, seed);
+        assert!(events.contains(&Event::Started(Actor::Program(3))));
+        assert!(events.iter().any(|event| matches!(event, Event::Exit { pid: 3, status: 0, .. })));
+    }
 }

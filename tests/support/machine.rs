@@ -5,7 +5,7 @@ use std::time::Duration;
 use xousimg_emulator::{Event, Machine, Pause, Slice};
 
 use super::link::Linker;
-use super::{Run, Sandbox, tools};
+use super::{Random, Run, Sandbox, tools};
 
 pub const ASSEMBLER_FLAGS: &str = "-march=rv32imac_zicsr_zifencei -mabi=ilp32 -mno-relax -g";
 pub const SLICE: Slice = Slice { instructions: 250_000, max_sleep: Duration::MAX };
@@ -50,4 +50,35 @@ pub fn run_until_blocked(machine: &mut Machine) -> Vec<u8> {
         }
     }
     panic!("it still runs, at {:#x}", machine.running_thread().pc)
+}
+
+/// Copies `machine` at seeded places of its run, by `clone` and through its snapshot. Each copy must
+/// go on as the original does, to the instruction. Returns the events of the whole run.
+pub fn assert_copies_go_on_alike(mut machine: Machine, seed: u64) -> Vec<Event> {
+    let run = |machine: &mut Machine, instructions: usize| {
+        let pause = machine.run(Slice { instructions: instructions as u64, ..SLICE });
+        let time = (machine.instructions(), machine.uptime());
+        (pause, time, machine.take_events(), machine.running_thread(), machine.picture())
+    };
+    let (mut random, mut all_events) = (Random(seed), Vec::new());
+    let mut copies: Vec<Machine> = Vec::new();
+    for turn in 0.. {
+        if turn == 1 || random.below(10 * turn + 1) < 20 {
+            // A thread of its own, since a machine must be `Send`.
+            let clone = machine.clone();
+            let bytes = std::thread::spawn(move || postcard::to_allocvec(&clone).unwrap());
+            copies = vec![machine.clone(), postcard::from_bytes(&bytes.join().unwrap()).unwrap()];
+        }
+        let instructions = 1 + random.below(20 * (turn + 1) * (turn + 1));
+        let original = run(&mut machine, instructions);
+        for copy in &mut copies {
+            assert!(run(copy, instructions) == original, "seed {seed}, at {:?}", original.1);
+        }
+        let (pause, _, events, ..) = original;
+        all_events.extend(events);
+        if matches!(pause, Pause::Blocked(_)) {
+            break;
+        }
+    }
+    all_events
 }

@@ -3,10 +3,12 @@
 use std::fmt;
 use std::ops::Add;
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) const PAGE: u32 = 4096;
 
 /// An address on the bus.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Physical(pub u32);
 
 impl Add<u32> for Physical {
@@ -25,7 +27,7 @@ impl fmt::Display for Physical {
 }
 
 /// A stretch of physical addresses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Window {
     /// Its first address.
     pub start: Physical,

@@ -1,5 +1,8 @@
 //! Takes each access that is not to memory to its device, and gathers the devices' interrupts.
 
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
 use crate::address::{PAGE, Physical, Window};
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{Io, Store};
@@ -12,7 +15,7 @@ use crate::pins::Pins;
 use crate::start::Start;
 
 /// How much of a peripheral there is here.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Support {
     /// It does what a boot and a console need of it.
     Emulated,
@@ -60,6 +63,7 @@ struct Route {
     start: Physical,
 }
 
+#[derive(Clone)]
 pub(crate) struct Bus {
     pub peripherals: Vec<Peripheral>,
     devices: Vec<Box<dyn Device>>,
@@ -77,6 +81,14 @@ pub(crate) struct Bus {
     /// As of the last [`Bus::update`].
     pub lines: u32,
     pub timers: Vec<Timer>,
+}
+
+/// All of a bus that lasts from one access to the next.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SavedBus {
+    devices: Vec<ByteBuf>,
+    pins: Pins,
+    ports: HostPorts,
 }
 
 impl Bus {
@@ -102,6 +114,19 @@ impl Bus {
             lines: 0,
             timers: Vec::new(),
         }
+    }
+
+    pub fn save(&self) -> postcard::Result<SavedBus> {
+        let devices = self.devices.iter().map(|device| device.save().map(ByteBuf::from));
+        let devices = devices.collect::<postcard::Result<_>>()?;
+        Ok(SavedBus { devices, pins: self.pins.clone(), ports: self.ports.clone() })
+    }
+
+    /// For a new bus of the same board.
+    pub fn restore(&mut self, saved: SavedBus) -> postcard::Result<()> {
+        (self.pins, self.ports) = (saved.pins, saved.ports);
+        let mut devices = self.devices.iter_mut().zip(saved.devices);
+        devices.try_for_each(|(device, bytes)| device.restore(&bytes))
     }
 
     pub fn reset(&mut self, start: &Start) {

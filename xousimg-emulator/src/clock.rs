@@ -3,10 +3,12 @@
 use std::ops::Add;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 const NANOSECONDS: u64 = 1_000_000_000;
 
 /// A length of time, or the time since power-on. An instruction takes one.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Cycles(pub u64);
 
 impl Cycles {

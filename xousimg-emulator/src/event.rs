@@ -1,12 +1,16 @@
 //! What a machine reports. It only reports: its caller decides when a run is over.
 
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
 use crate::address::Physical;
 use crate::bus::Support;
 use crate::cpu::Exception;
 use crate::mmu::AddressSpace;
 
 /// Whose code is running.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Actor {
     /// A boot stage, the loader or a bare-metal program.
     BootCode,
@@ -17,7 +21,7 @@ pub enum Actor {
 }
 
 /// Who wrote some text, and why.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Stream {
     /// Boot code, on the console.
     Boot,
@@ -37,7 +41,7 @@ pub enum Stream {
 }
 
 /// One thread, stopped.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Thread {
     /// What it belongs to.
     pub actor: Actor,
@@ -52,13 +56,14 @@ pub struct Thread {
     /// What its addresses mean.
     pub space: AddressSpace,
     /// Its memory from `sp` upward. A page that is not mapped reads as zeros.
+    #[serde(with = "serde_bytes")]
     pub stack: Vec<u8>,
     /// What it is blocked on, if it is.
     pub awaits: Option<Awaited>,
 }
 
 /// What a thread of a Xous program waits for.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Awaited {
     /// A server of this name or address, which does not exist.
     Server(String),
@@ -80,7 +85,7 @@ pub enum Awaited {
 }
 
 /// What a Xous process has only so much of.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Resource {
     /// One more thread.
     Thread,
@@ -96,16 +101,18 @@ pub enum Resource {
 }
 
 /// An address at which nothing is emulated.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Unemulated {
     /// The address.
     pub address: Physical,
-    /// The device that the real board has there, if any.
-    pub device: Option<(&'static str, Support)>,
+    /// The name of the device that the real board has there, if any.
+    pub device: Option<Cow<'static, str>>,
+    /// How much of that device there is here.
+    pub support: Support,
 }
 
 /// Something that has happened.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
     /// Bytes on a UART, with whatever carriage returns were sent.
     Text {

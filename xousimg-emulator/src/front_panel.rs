@@ -1,5 +1,7 @@
 //! A board's screen and keys.
 
+use serde::{Deserialize, Serialize};
+
 /// What a screen shows.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Picture {
@@ -23,7 +25,7 @@ impl Picture {
 }
 
 /// A key of a board.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Button {
     /// A Baosec's jog dial, turned up.
     Up,

@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::front_panel::Button;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct HostPorts {
     /// What the last access has sent, and on which port.
     pub sent: Vec<u8>,
@@ -14,7 +16,7 @@ pub(crate) struct HostPorts {
     pub held: Vec<Button>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct ConsoleReceiver {
     /// The bytes on their way to the console.
     pub typed: VecDeque<u8>,
@@ -24,7 +26,7 @@ pub(crate) struct ConsoleReceiver {
     pub is_paused: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Port {
     /// The log server's UART.
     #[default]

@@ -3,7 +3,7 @@
 use crate::clock::Cycles;
 
 /// The events that are on their way from devices to the interrupt controller.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Interrupts {
     pulses: Vec<Pulse>,
 }

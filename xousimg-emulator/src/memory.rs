@@ -126,7 +126,7 @@ impl Memory {
         self.read_from(address, buffer, |address| self.readable(address));
     }
 
-    /// The same as a chip itself sees it, on the bus or not.
+    /// As [`Memory::read`], but also from a chip that is not on the bus.
     pub fn read_in_chip(&self, address: Physical, buffer: &mut [u8]) {
         self.read_from(address, buffer, |address| {
             self.home_of(address).map(|(technology, place)| self.or_erased(technology, place))
@@ -165,16 +165,31 @@ impl Memory {
 
     /// Each page of flash that has been written.
     pub fn flash_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
-        let flashes = self.banks.iter().filter(|(bank, _)| bank.technology != Technology::Ram);
-        flashes.flat_map(move |(bank, first)| {
-            (0..bank.window.len).step_by(PAGE as usize).filter_map(move |offset| {
-                let place = Place(first.0 + offset);
-                let bytes = &self.bytes[place.0 as usize..][..PAGE as usize];
-                self.pages[place.page()]
-                    .is_programmed
-                    .then_some((bank.window.start + offset, bytes))
-            })
+        let written = self.pages_of(|technology| technology != Technology::Ram);
+        let written = written.filter(|(_, place)| self.pages[place.page()].is_programmed);
+        written.map(|(address, place)| (address, self.page_at(place)))
+    }
+
+    /// Each page that differs from a new memory's.
+    pub fn used_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
+        let ram = self.pages_of(|technology| technology == Technology::Ram);
+        let ram = ram.map(|(address, place)| (address, self.page_at(place)));
+        ram.filter(|(_, bytes)| *bytes != [0; PAGE as usize]).chain(self.flash_pages())
+    }
+
+    fn pages_of(
+        &self,
+        is_wanted: fn(Technology) -> bool,
+    ) -> impl Iterator<Item = (Physical, Place)> {
+        let banks = self.banks.iter().filter(move |(bank, _)| is_wanted(bank.technology));
+        banks.flat_map(|(bank, first)| {
+            let offsets = (0..bank.window.len).step_by(PAGE as usize);
+            offsets.map(|offset| (bank.window.start + offset, Place(first.0 + offset)))
         })
+    }
+
+    fn page_at(&self, place: Place) -> &[u8] {
+        &self.bytes[place.0 as usize..][..PAGE as usize]
     }
 
     /// `bytes` are not empty, and stay within one page.
@@ -198,6 +213,17 @@ impl Memory {
 
     pub fn take_stale_page(&mut self) -> Option<usize> {
         self.stale_pages.pop()
+    }
+}
+
+/// Copies only the pages in use, so that a Precursor's 128 MiB of erased flash cost nothing.
+impl Clone for Memory {
+    fn clone(&self) -> Memory {
+        let mut copy = Memory::new(&Vec::from_iter(self.banks.iter().map(|&(bank, _)| bank)));
+        for (address, bytes) in self.used_pages() {
+            copy.program(address, bytes).expect("the copy has the same banks");
+        }
+        Memory { pages: self.pages.clone(), stale_pages: self.stale_pages.clone(), ..copy }
     }
 }
 

@@ -1,5 +1,7 @@
 //! Sv32 page tables, as VexRiscv walks them: it neither checks nor sets the A and D bits.
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::{PAGE, Physical};
 use crate::memory::{Memory, pieces};
 
@@ -17,7 +19,7 @@ const PAGING_ON: u32 = 1 << 31;
 const MEGAPAGE: u32 = 1 << 22;
 
 /// A view of memory: a value of `satp`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct AddressSpace(pub(crate) u32);
 
 /// Where an address leads.

@@ -1,5 +1,7 @@
 //! The chip's pins, as the parts around the chip see them.
 
+use serde::{Deserialize, Serialize};
+
 /// Ports A to F.
 pub(crate) const PORTS: usize = 6;
 
@@ -16,7 +18,7 @@ impl Pin {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Pins {
     /// For each port, a bit for each pin that the chip drives high.
     pub driven_high: [u32; PORTS],

@@ -1,5 +1,7 @@
 //! Notices a loop that does nothing but read a register, so that its time can be skipped.
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::Physical;
 use crate::clock::Cycles;
 
@@ -40,7 +42,7 @@ pub(crate) struct Poll<'a> {
     pub since: &'a mut Cycles,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Watch {
     site: Site,
     fingerprint: u64,
@@ -50,7 +52,7 @@ struct Watch {
     instructions: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Polls {
     watches: [Option<Watch>; WATCHED],
     /// A bit for each of them, since a console makes a write for every byte.

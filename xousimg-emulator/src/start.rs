@@ -2,10 +2,12 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::Physical;
 
 /// The first code to run. A board has only some of these.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Stage {
     /// A Baochip's first stage.
     Boot0,
@@ -19,7 +21,7 @@ pub enum Stage {
 pub type Key = [u8; 32];
 
 /// How to start a machine.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Start {
     /// What the code at `entry` is.
     pub stage: Stage,

@@ -4,7 +4,7 @@ use xousimg_emulator::{AddressSpace, Button, Event, Machine, Physical};
 
 use super::{Ran, loaded, sleep_until};
 use crate::support::baochip::BAOSEC_DRIVERS;
-use crate::support::machine::{SLICE, run_until_blocked};
+use crate::support::machine::{SLICE, assert_copies_go_on_alike, run_until_blocked};
 
 const RECEIVED: u32 = 0x5000_1000;
 
@@ -96,10 +96,10 @@ fn a_command_that_is_not_emulated_is_reported() {
         let mut machine = machine_with("baosec", source);
         machine.run(SLICE);
         let used = machine.take_events().into_iter().find_map(|event| match event {
-            Event::Used(_, used) => Some(used.device?.0),
+            Event::Used(_, used) => used.device,
             _ => None,
         });
-        assert_eq!(used, device, "{source}");
+        assert_eq!(used.as_deref(), device, "{source}");
     }
 }
 
@@ -205,5 +205,24 @@ fn only_a_kernel_with_swap_may_return_to_a_program_in_its_own_mode() {
         machine.run(SLICE);
         let has_crashed = machine.take_events().iter().any(|it| matches!(it, Event::Crash { .. }));
         assert_eq!(has_crashed, !has_swap);
+    }
+}
+
+#[test]
+fn a_copy_has_the_state_of_every_device() {
+    let source = "spi MEMORIES, 1, 0, 0x38, 0, 0x0f, 0xff, 'r', 'a'
+        spi MEMORIES, 0, 0, 6; spi MEMORIES, 0, 0, 2, 0, 0, 0, 'f'
+        oled_commands 0xaf; put TIMER0.RELOAD, 777; put TIMER0.EN, 1; li s0, 50
+        1: oled_pixels 0x55; get t0, TRNG.SFR_BUF; get t0, TIMER0.EV_PENDING; sw t0, (t5)
+        spi MEMORIES, 1, 2, 0xeb, 0, 0x0f, 0xff, 0, 0, 0; get a0, RECEIVE_BUFFER
+        spi MEMORIES, 0, 1, 3, 0, 0, 0; get a1, RECEIVE_BUFFER
+        li t0, DUART.SFR_TXD; srli a0, a0, 8; sw a0, (t0); sw a1, (t0); addi s0, s0, -1; bnez s0, 1b";
+    let machine = loaded("baosec", &format!("{BAOSEC_DRIVERS}{source}"));
+    for seed in 1..=4 {
+        let mut sent = Vec::new();
+        for event in assert_copies_go_on_alike(machine.clone(), seed) {
+            sent.extend(if let Event::Text { bytes, .. } = event { bytes } else { Vec::new() });
+        }
+        assert_eq!(sent, b"af".repeat(50));
     }
 }

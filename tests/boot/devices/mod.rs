@@ -16,10 +16,11 @@ const BOARDS: [(&str, &str); 2] = [("precursor", "precursor_pvt"), ("dabao", "ba
 
 /// Has `source` at the start of its RAM, and has not run.
 fn loaded(name: &str, source: &str) -> Machine {
-    let mut board = Board::named(name).unwrap();
-    // The other tests of a boot have the usual order, and none may depend on it.
-    board.peripherals.reverse();
-    let platform = if name == "precursor" { "precursor_pvt" } else { "bao1x" };
+    loaded_on(Board::named(name).unwrap(), source)
+}
+
+fn loaded_on(board: Board, source: &str) -> Machine {
+    let platform = if board.name == "precursor" { "precursor_pvt" } else { "bao1x" };
     let ram = board.banks[0].window.start;
     let source = format!("{}\n{source}\nj .", utralib::assembly(platform));
     let mut start = Start { reference_keys: reference_keys(), ..Start::at(ram) };
@@ -41,7 +42,10 @@ impl Ran {
     }
 
     fn with_input(name: &str, source: &str, typed: &[u8]) -> Ran {
-        let mut machine = loaded(name, source);
+        // Every other test has the devices in their usual order, which must not matter.
+        let mut board = Board::named(name).unwrap();
+        board.peripherals.reverse();
+        let mut machine = loaded_on(board, source);
         machine.type_bytes(typed);
         let sent = run_until_blocked(&mut machine);
         Ran { machine, sent }

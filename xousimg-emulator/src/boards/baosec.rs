@@ -12,6 +12,7 @@ use crate::devices::baochip::udma_i2c::{ChipType, UdmaI2c};
 use crate::devices::baochip::udma_spim::UdmaSpim;
 use crate::devices::baosec::avalanche::Avalanche;
 use crate::devices::baosec::psram::Psram;
+use crate::devices::baosec::serial_memory::SerialMemory;
 use crate::devices::baosec::sh1107::Sh1107;
 use crate::devices::baosec::spi_flash::{FLASH, SpiFlash};
 use crate::front_panel::Button;
@@ -22,16 +23,6 @@ use crate::start::{Preset, Stage, Start};
 pub const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
 const BAOSEC: u32 = 1;
 const SWAP_KEY: u32 = SLOTS + 259 * LINE;
-
-/// The chips of both the Baosec and the badge.
-static I2C_CHIPS: [ChipType; 3] = [
-    // The badge's LIS2DH12 accelerometer.
-    ChipType { address: 0x19, identity: &[(0x0f, 0x33)], number_mask: 0x7f },
-    // The Baosec's AXP2101 power chip.
-    ChipType { address: 0x34, identity: &[], number_mask: 0xff },
-    // The GC2145 camera.
-    ChipType { address: 0x3c, identity: &[(0xf0, 0x21), (0xf1, 0x45)], number_mask: 0xff },
-];
 
 /// By the stock services, besides those of a Dabao.
 const SET_UP_AT_BOOT: [&str; 2] = ["pwm", "udma_camera"];
@@ -59,12 +50,13 @@ fn own_peripherals() -> Vec<Peripheral> {
     let always_on = |peripheral| Peripheral { is_always_on: true, ..peripheral };
     vec![
         emulated("udma_spim_1", &[page(0x5010_6000)], |_| {
-            Box::new(UdmaSpim::new(vec![Box::<SpiFlash>::default(), Box::new(Psram::new())]))
+            let flash = SerialMemory::Flash(SpiFlash::default());
+            Box::new(UdmaSpim::new(vec![flash, SerialMemory::Ram(Psram::default())]))
         }),
         emulated("udma_spim_2", &[page(0x5010_7000)], |_| {
-            Box::new(UdmaSpim::new(vec![Box::new(Sh1107::new())]))
+            Box::new(UdmaSpim::new(vec![Sh1107::new()]))
         }),
-        emulated("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::new(&I2C_CHIPS))),
+        emulated("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::new(i2c_chips()))),
         emulated("bio_fifo0", &[page(0x5012_9000)], |start| Box::new(Avalanche::new(start.seed))),
         emulated("iox", &[page(0x5012_f000)], |_| Box::new(Iox::with_key_matrix())),
         always_on(emulated("ao_sysctrl", &[page(0x4006_0000)], |_| Box::<AoSysctrl>::default())),
@@ -87,4 +79,16 @@ fn presets(start: &Start) -> Vec<Preset> {
         });
     }
     presets
+}
+
+/// The chips of both the Baosec and the badge.
+fn i2c_chips() -> Vec<ChipType> {
+    vec![
+        // The badge's LIS2DH12 accelerometer.
+        ChipType { address: 0x19, identity: vec![(0x0f, 0x33)], number_mask: 0x7f },
+        // The Baosec's AXP2101 power chip.
+        ChipType { address: 0x34, identity: Vec::new(), number_mask: 0xff },
+        // The GC2145 camera.
+        ChipType { address: 0x3c, identity: vec![(0xf0, 0x21), (0xf1, 0x45)], number_mask: 0xff },
+    ]
 }

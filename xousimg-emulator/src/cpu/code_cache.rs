@@ -31,6 +31,7 @@ struct CodePage {
     first_entry: usize,
 }
 
+#[derive(Clone)]
 pub struct CodeCache {
     pub slots: Box<Slots>,
     slots_used: usize,

@@ -2,6 +2,8 @@
 //!
 //! It has no `time`, PMP or `counteren`, and its trap vectors have only the direct mode.
 
+use serde::{Deserialize, Serialize};
+
 /// The bits of `mstatus` that exist.
 pub mod status {
     pub const SIE: u32 = 1 << 1;
@@ -34,7 +36,7 @@ const PRIORITY: [u32; 6] = [11, 3, 7, 9, 1, 5];
 const DELEGABLE_EXCEPTIONS: u32 = 0xb3f7;
 
 /// What the CPU may do.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Privilege {
     /// Programs.
     User = 0,
@@ -45,7 +47,7 @@ pub enum Privilege {
 }
 
 /// The registers that M-mode and S-mode each have.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct TrapRegisters {
     vector: u32,
     scratch: u32,
@@ -56,6 +58,7 @@ struct TrapRegisters {
     line_mask: u32,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Csrs {
     pub privilege: Privilege,
     pub status: u32,

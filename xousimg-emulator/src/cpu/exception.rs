@@ -1,7 +1,9 @@
 //! Why an instruction did not finish.
 
+use serde::{Deserialize, Serialize};
+
 /// RISC-V's exceptions, with their numbers in `mcause`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Cause {
     /// There is no memory to run at the address.
     FetchAccess = 1,
@@ -30,7 +32,7 @@ pub enum Cause {
 }
 
 /// A cause and its detail.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Exception {
     /// What happened.
     pub cause: Cause,

@@ -16,6 +16,8 @@ mod state;
 mod threaded;
 mod tlb;
 
+use serde::{Deserialize, Serialize};
+
 pub use self::aes::AesEncoding;
 use self::code_cache::CodeCache;
 pub use self::csr::Privilege;
@@ -78,6 +80,7 @@ pub struct Model {
     pub trap_vector: u32,
 }
 
+#[derive(Clone)]
 pub(crate) struct Cpu {
     core: Core,
     cache: CodeCache,
@@ -91,6 +94,17 @@ pub(crate) struct Cpu {
     pub skipped: Cycles,
 }
 
+/// All of a CPU but its memory, and the caches that it can fill again.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SavedCpu {
+    registers: [u32; 32],
+    pc: u32,
+    csrs: Csrs,
+    is_reserved: bool,
+    instructions: u64,
+    skipped: Cycles,
+}
+
 impl Cpu {
     pub fn new(model: Model, memory: Memory) -> Cpu {
         Cpu {
@@ -102,6 +116,21 @@ impl Cpu {
             instructions: 0,
             skipped: Cycles(0),
         }
+    }
+
+    pub fn save(&self) -> SavedCpu {
+        let Cpu { core: _, cache: _, model: _, ref csrs, is_reserved, instructions, skipped } =
+            *self;
+        let (registers, pc, csrs) = (*self.registers(), self.pc(), csrs.clone());
+        SavedCpu { registers, pc, csrs, is_reserved, instructions, skipped }
+    }
+
+    pub fn restored(model: Model, memory: Memory, saved: SavedCpu) -> Cpu {
+        let SavedCpu { registers, pc, csrs, is_reserved, instructions, skipped } = saved;
+        let mut cpu = Cpu { csrs, is_reserved, instructions, skipped, ..Cpu::new(model, memory) };
+        cpu.set_registers(0, &registers);
+        cpu.jump(pc);
+        cpu
     }
 
     /// Memory and the time are kept.

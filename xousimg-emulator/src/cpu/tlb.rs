@@ -12,6 +12,7 @@ struct Entry {
     addend: u32,
 }
 
+#[derive(Clone)]
 pub struct Tlb {
     entries: [Entry; ENTRIES],
     /// A kernel flushes on every system call, so a flush visits only these.

@@ -1,9 +1,12 @@
 //! What stands for a device that does nothing here.
 
+use serde::{Deserialize, Serialize};
+
 use super::registers::Registers;
 use super::{Context, Device, Register, Write};
 
 /// Reads as zeros, and ignores writes.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Zeros;
 
 impl Device for Zeros {
@@ -15,15 +18,16 @@ impl Device for Zeros {
 }
 
 /// Reads back what was written, but for some registers that always read the same.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct ReadBack {
     registers: Registers,
     /// Offsets and values.
-    fixed: &'static [(u32, u32)],
+    fixed: Vec<(u32, u32)>,
 }
 
 impl ReadBack {
-    pub fn new(fixed: &'static [(u32, u32)]) -> ReadBack {
-        ReadBack { registers: Registers::default(), fixed }
+    pub fn new(fixed: &[(u32, u32)]) -> ReadBack {
+        ReadBack { registers: Registers::default(), fixed: fixed.to_vec() }
     }
 }
 

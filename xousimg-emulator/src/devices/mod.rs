@@ -9,6 +9,9 @@ pub mod registers;
 pub mod ticktimer;
 pub mod timer0;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 use crate::clock::{Clock, Cycles};
 use crate::front_panel::Picture;
 use crate::host_ports::HostPorts;
@@ -16,7 +19,8 @@ use crate::irq::{Activity, Interrupts};
 use crate::memory::Memory;
 use crate::pins::Pins;
 
-pub trait Device {
+/// Derive `Clone`, `Serialize` and `Deserialize` too, which gives a device its [`DeviceState`].
+pub(crate) trait Device: DeviceState {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32;
 
     fn write(&mut self, write: Write, context: &mut Context<'_>);
@@ -29,6 +33,35 @@ pub trait Device {
     /// What the screen shows, if the device is or has one.
     fn picture(&self) -> Option<Picture> {
         None
+    }
+}
+
+/// Lets a machine be cloned and saved without knowing the types of its devices.
+pub(crate) trait DeviceState: Send {
+    fn duplicate(&self) -> Box<dyn Device>;
+
+    fn save(&self) -> postcard::Result<Vec<u8>>;
+
+    fn restore(&mut self, saved: &[u8]) -> postcard::Result<()>;
+}
+
+impl<T: Device + Clone + Serialize + DeserializeOwned + Send + 'static> DeviceState for T {
+    fn duplicate(&self) -> Box<dyn Device> {
+        Box::new(self.clone())
+    }
+
+    fn save(&self) -> postcard::Result<Vec<u8>> {
+        postcard::to_allocvec(self)
+    }
+
+    fn restore(&mut self, saved: &[u8]) -> postcard::Result<()> {
+        postcard::from_bytes(saved).map(|device| *self = device)
+    }
+}
+
+impl Clone for Box<dyn Device> {
+    fn clone(&self) -> Box<dyn Device> {
+        self.duplicate()
     }
 }
 
@@ -68,7 +101,7 @@ pub struct Context<'a> {
 }
 
 /// What a device tells the machine about the last access.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Effects {
     pub request: Option<Request>,
     /// The time that the access has taken, if the device did a whole job at once.

@@ -1,6 +1,9 @@
 //! Numbers that repeat from run to run. They keep server IDs apart, and are no secret.
 
+use serde::{Deserialize, Serialize};
+
 /// SplitMix64.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Random(pub u64);
 
 impl Random {

@@ -1,9 +1,11 @@
 //! Registers that only keep what is written, for a device to build on.
 
+use serde::{Deserialize, Serialize};
+
 use super::Write;
 
 /// They start at 0, and take memory only up to the last that is written.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Registers {
     words: Vec<u32>,
 }

@@ -1,5 +1,7 @@
 //! Counts milliseconds, and interrupts for as long as it is at or past its target.
 
+use serde::{Deserialize, Serialize};
+
 use super::registers::Registers;
 use super::{Context, Device, Register, Write};
 use crate::clock::Cycles;
@@ -17,6 +19,7 @@ const ENABLE: u32 = 0x1c;
 /// Only a Baochip's software sets this.
 const CLOCKS_PER_TICK: u32 = 0x20;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Ticktimer {
     hertz: u64,
     line: u32,

@@ -1,5 +1,7 @@
 //! LiteX's timer, which counts down and reloads. Xous ends time slices with it.
 
+use serde::{Deserialize, Serialize};
+
 use super::random::Random;
 use super::registers::Registers;
 use super::{Context, Device, Register, Write};
@@ -12,7 +14,7 @@ const RELOAD: u32 = 0x04;
 const RUN: u32 = 0x08;
 
 /// What differs between the boards.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Wiring {
     pub hertz: u64,
     pub line: u32,
@@ -22,6 +24,7 @@ pub struct Wiring {
     pub enable: u32,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Timer0 {
     wiring: Wiring,
     registers: Registers,
@@ -30,6 +33,7 @@ pub struct Timer0 {
 }
 
 /// A test is over within one real time slice, and so would seldom meet a race.
+#[derive(Clone, Serialize, Deserialize)]
 struct RandomSlices {
     random: Random,
     /// In cycles. Each seed has its own, since races differ in how long they stay open.

@@ -30,10 +30,10 @@ impl Machine {
             self.report_text();
         }
         let unemulated = self.unemulated(access);
-        if let Some(unemulated) = unemulated
+        if let Some(unemulated) = &unemulated
             && self.reported_uses.insert((self.actor(), access.peripheral))
         {
-            self.events.push(Event::Used(self.actor(), unemulated));
+            self.events.push(Event::Used(self.actor(), unemulated.clone()));
         }
         if access.is_store || std::mem::take(&mut self.bus.effects.read_consumed_data) {
             self.polls.note_write(access.peripheral);
@@ -50,14 +50,13 @@ impl Machine {
 
     fn unemulated(&mut self, access: Access) -> Option<Unemulated> {
         let peripheral = access.peripheral.map(|index| &self.bus.peripherals[index]);
-        let device = match peripheral {
-            Some(it) if std::mem::take(&mut self.bus.effects.is_beyond_emulation) => {
-                Some((it.name, Support::Absent))
-            }
-            Some(it) if it.support == Support::Emulated => return None,
-            _ => peripheral.map(|it| (it.name, it.support)),
-        };
-        Some(Unemulated { address: access.address, device })
+        let is_beyond = std::mem::take(&mut self.bus.effects.is_beyond_emulation);
+        let support = peripheral.filter(|_| !is_beyond).map_or(Support::Absent, |it| it.support);
+        (support != Support::Emulated).then(|| Unemulated {
+            address: access.address,
+            device: peripheral.map(|it| it.name.into()),
+            support,
+        })
     }
 
     fn report_text(&mut self) {

@@ -4,10 +4,13 @@ mod debug;
 mod front_panel;
 mod io;
 mod processes;
+mod snapshot;
 mod traps;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
 
 use crate::address::{Physical, Width};
 use crate::boards::Board;
@@ -60,7 +63,7 @@ pub struct Slice {
     pub max_sleep: Duration,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 enum State {
     Running,
     Sleeping,
@@ -68,13 +71,15 @@ enum State {
 }
 
 /// An exception that has gone to M-mode, until its handler returns.
+#[derive(Clone, Serialize, Deserialize)]
 struct MachineFault {
     exception: Exception,
     thread: Thread,
     handler: u32,
 }
 
-/// A board, as a value.
+/// A board, as a value. A clone or a deserialised copy goes on exactly as the original would.
+#[derive(Clone)]
 pub struct Machine {
     board: Board,
     start: Start,
@@ -116,6 +121,11 @@ impl Machine {
         };
         machine.enter_first_stage(|_| true);
         machine
+    }
+
+    /// The board that this is.
+    pub fn board(&self) -> &Board {
+        &self.board
     }
 
     /// What has been set up in place of the factory and the stages that do not run, in words.

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
+
 use super::abi::{call, error, message, opcode, result, server};
 use super::name_requests::NameRequest;
 use super::threads::running_thread;
@@ -16,6 +18,7 @@ const PANIC_SCREEN: &str = "panic-to-screen!";
 type Address = [u8; 16];
 
 /// A system call that the kernel has not yet answered.
+#[derive(Clone, Serialize, Deserialize)]
 struct Call {
     /// `a0` to `a7`.
     words: [u32; 8],
@@ -25,6 +28,7 @@ struct Call {
     name: Option<NameRequest>,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 struct Connection {
     server: Address,
     /// The kernel gives each the same number, and counts none of them.
@@ -32,12 +36,13 @@ struct Connection {
 }
 
 /// A connection that one holder has closed, to a server that `std` uses.
+#[derive(Clone, Serialize, Deserialize)]
 struct Closed {
     connection: Connection,
     by: Thread,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Calls {
     /// By thread.
     open: BTreeMap<u32, Call>,

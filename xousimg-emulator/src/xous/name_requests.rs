@@ -1,5 +1,7 @@
 //! Reads what a process asks of the name server, and what it is told.
 
+use serde::{Deserialize, Serialize};
+
 use super::abi::{message, opcode};
 use crate::cpu::Cpu;
 
@@ -10,6 +12,7 @@ const STRING_FIELD_LEN: u32 = 8;
 const FAILURE: u8 = 1;
 
 /// A request to connect to a server.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct NameRequest {
     pub name: String,
     /// Whether the answer comes only once there is such a server.

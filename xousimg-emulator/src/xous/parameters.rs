@@ -1,5 +1,7 @@
 //! The `AppP` block, from which `std` reads a program's arguments and environment.
 
+use serde::{Deserialize, Serialize};
+
 use crate::memory::Memory;
 use crate::mmu::AddressSpace;
 
@@ -9,7 +11,7 @@ const HEADER_LEN: usize = 16;
 const MAX_LOADERS_LEN: usize = 4096;
 
 /// A program's arguments and environment.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Parameters {
     /// Its own name comes first.
     pub args: Vec<String>,

@@ -2,6 +2,8 @@
 //!
 //! It does so by system calls in the program's name, which work behind any loader.
 
+use serde::{Deserialize, Serialize};
+
 use super::abi::{call, result};
 use super::parameters::{self, Parameters};
 use crate::address::PAGE;
@@ -13,7 +15,7 @@ const HEAP_LIMIT: u32 = 1;
 const READ_AND_WRITE: u32 = 6;
 
 /// The program under test.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Subject {
     /// Its PID.
     pub pid: u32,
@@ -26,7 +28,7 @@ pub struct Subject {
 }
 
 /// What the kernel has last been asked for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum Step {
     Nothing,
     HeapLimit,
@@ -49,7 +51,7 @@ pub enum Readiness {
     Failed,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Preparation {
     subject: Subject,
     step: Step,

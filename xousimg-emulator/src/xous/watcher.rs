@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::CONTEXT_PAGE;
 use super::abi::{call, message, result};
 use super::calls::Calls;
@@ -34,6 +36,7 @@ pub enum Verdict {
 }
 
 /// A program's exception, while the kernel decides whether it is fatal.
+#[derive(Clone, Serialize, Deserialize)]
 struct Fault {
     exception: Exception,
     thread: Thread,
@@ -41,7 +44,7 @@ struct Fault {
     wants_a_page: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Process {
     has_started: bool,
     /// Whether it must be told where its environment is, since no loader ran.
@@ -56,14 +59,14 @@ struct Process {
 }
 
 /// What a message would mean to a log server.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Message {
     stream: Stream,
     sender: u32,
     receiving_tid: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Watcher {
     has_kernel_started: bool,
     has_swap: bool,

@@ -92,7 +92,7 @@ pub enum Ending {
     Waiting(Wait),
     /// A program has failed, perhaps only because `device` is absent.
     AfterUsing {
-        device: &'static str,
+        device: String,
         failure: Box<Ending>,
     },
     RestartedWithoutLoader,

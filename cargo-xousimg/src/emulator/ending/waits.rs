@@ -28,7 +28,7 @@ pub struct ServerWait {
 
 impl fmt::Display for Wait {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} waits for {}", self.thread.process, describe_device(self.device))
+        write!(f, "{} waits for {}", self.thread.process, describe_device(&self.device))
     }
 }
 
@@ -60,9 +60,9 @@ impl ServerWait {
     }
 }
 
-pub fn describe_device(Unemulated { address, device }: Unemulated) -> String {
+pub fn describe_device(Unemulated { address, device, .. }: &Unemulated) -> String {
     match device {
-        Some((name, _)) => format!("the peripheral `{name}`, at {address}, which is not emulated"),
+        Some(name) => format!("the peripheral `{name}`, at {address}, which is not emulated"),
         None => format!("the address {address}, where the board has no device"),
     }
 }

@@ -147,32 +147,33 @@ impl Session<'_> {
     /// A program that an absent device has misled might not fail on a real board.
     fn fail(&mut self, actor: Actor, ending: Ending) {
         match self.misled.get(&actor) {
-            Some(&device) if self.plan.is_trial() => {
-                self.doubts.push(Ending::AfterUsing { device, failure: Box::new(ending) });
+            Some(device) if self.plan.is_trial() => {
+                self.doubts
+                    .push(Ending::AfterUsing { device: device.clone(), failure: Box::new(ending) });
             }
             _ => self.end_with(ending),
         }
     }
 
     fn note_use(&mut self, actor: Actor, used: Unemulated) {
-        let is_expected = match (actor, used.device) {
+        let is_expected = match (actor, &used.device) {
             (_, None) => false,
             // A boot stage sets up much that it does not wait for.
             (Actor::BootCode, _) => !self.progress.stage().is_some_and(|it| it.is_bare_metal()),
-            (_, Some((_, support))) => {
+            (_, Some(_)) => {
                 let is_setting_up = self.progress.is_setting_up() && !self.plan.is_app(actor);
-                support == Support::AbsentButSetUp && is_setting_up
+                used.support == Support::AbsentButSetUp && is_setting_up
             }
         };
-        if let (Actor::Program(_), Some((name, _)), false) = (actor, used.device, is_expected) {
-            self.misled.entry(actor).or_insert(name);
+        if let (Actor::Program(_), Some(name), false) = (actor, &used.device, is_expected) {
+            self.misled.entry(actor).or_insert(name.to_string());
         }
-        let message = format!("{} used {}", self.describe(actor), describe_device(used));
+        let message = format!("{} used {}", self.describe(actor), describe_device(&used));
         if is_expected || self.plan.is_trial() {
             if self.terminal.verbose > 0 {
                 self.terminal.status("Note", message);
             }
-        } else if self.reported_devices.insert(used.device.map(|(name, _)| name)) {
+        } else if self.reported_devices.insert(used.device.map(String::from)) {
             let warning = Diagnostic::warning("unemulated", message);
             self.terminal.report(
                 &warning
@@ -184,7 +185,7 @@ impl Session<'_> {
 
     /// Ends the run if nothing else is likely to come of it.
     fn note_wait(&mut self, thread: &Thread, device: Unemulated) {
-        let wait = || Wait { device, thread: self.trace(thread) };
+        let wait = || Wait { device: device.clone(), thread: self.trace(thread) };
         let is_answerable = self.keyboard.may_get_more() && self.machine.is_listening();
         let is_quiet = self.machine.uptime() - self.last_output >= RECENTLY;
         let ends_the_run = match thread.actor {

@@ -78,9 +78,9 @@ pub struct Session<'a> {
     time_slept: Duration,
     last_output: Duration,
     /// The devices that have been warned of, by name; `None` is an address that has none.
-    reported_devices: BTreeSet<Option<&'static str>>,
+    reported_devices: BTreeSet<Option<String>>,
     /// Each program that has used a device that is absent, with the first such device.
-    misled: BTreeMap<Actor, &'static str>,
+    misled: BTreeMap<Actor, String>,
     waits: Vec<Wait>,
     /// What has gone wrong in a trial, and might not on a device.
     doubts: Vec<Ending>,

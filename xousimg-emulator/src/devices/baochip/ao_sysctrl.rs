@@ -1,5 +1,7 @@
 //! The always-on unit, as far as the keypad's driver needs it. It never switches power off.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
 
@@ -7,7 +9,7 @@ const WAKE_UP_MASK: u32 = 0x08;
 const WAKE_UP_FLAGS: u32 = 0x40;
 const KEYPAD_PINS: u32 = 0x60;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct AoSysctrl(Registers);
 
 fn is_emulated(register: Register) -> bool {

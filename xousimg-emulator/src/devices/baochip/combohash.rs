@@ -1,5 +1,6 @@
 //! The hash unit's SHA-256 and SHA-512. It compresses whole blocks, which software has padded.
 
+use serde::{Deserialize, Serialize};
 use sha2::block_api::{compress256, compress512};
 
 use crate::address::Physical;
@@ -37,7 +38,7 @@ const INITIAL_STATE: [u64; 8] = [
     0x5be0_cd19_137e_2179,
 ];
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Combohash {
     registers: Registers,
     /// Whether it was last asked for a function that is not emulated, which never finishes.

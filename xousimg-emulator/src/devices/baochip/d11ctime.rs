@@ -1,11 +1,14 @@
 //! A heartbeat: one bit that flips after every so many clocks. Boot code times delays with it.
 
+use serde::{Deserialize, Serialize};
+
 use crate::clock::Cycles;
 use crate::devices::{Context, Device, Register, Write};
 
 const CLOCKS_PER_BEAT: u32 = 0;
 const BEAT: u32 = 4;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct D11ctime {
     hertz: u64,
     clocks_per_beat: u32,

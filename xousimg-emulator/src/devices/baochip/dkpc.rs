@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
 use crate::irq::{Activity, Pulse};
@@ -18,7 +20,7 @@ const COLUMNS: u32 = 4;
 const MAX_EVENTS: usize = 16;
 pub const KEY_PRESSED: Pulse = Pulse { line: 2, bit: 14 };
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Dkpc {
     registers: Registers,
     /// A bit for each key that is down.

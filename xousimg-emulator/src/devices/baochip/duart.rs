@@ -1,8 +1,11 @@
 //! The debug UART, which only sends. The kernel's messages appear here.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::{Context, Device, Register, Write};
 use crate::host_ports::Port;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Duart;
 
 impl Device for Duart {

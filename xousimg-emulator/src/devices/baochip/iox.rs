@@ -1,5 +1,7 @@
 //! The pins. An input reads its pull-up, unless a key is wired to it.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
 use crate::front_panel::Button;
@@ -19,7 +21,7 @@ const FIRST_ROW_PIN: u32 = 1 << 6;
 const FIRST_COLUMN_PIN: u32 = 1 << 2;
 const COLUMN_PINS: u32 = 0b111 * FIRST_COLUMN_PIN;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Iox {
     registers: Registers,
     has_key_matrix: bool,

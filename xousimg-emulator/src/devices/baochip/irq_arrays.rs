@@ -1,5 +1,7 @@
 //! The 20 interrupt arrays. Each gathers 16 events into the CPU's line of the same number.
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::PAGE;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
@@ -15,7 +17,7 @@ const TRIGGER: u32 = 0x00;
 const PENDING: u32 = 0x10;
 const ENABLE: u32 = 0x14;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct IrqArrays {
     /// By number.
     arrays: [Registers; NUMBER_BY_PAGE.len()],

@@ -2,6 +2,8 @@
 //!
 //! Access lists are not enforced: every process may read and write every slot.
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::{Physical, Window};
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
@@ -17,7 +19,7 @@ const CONTROL: u32 = 0;
 const COMMAND_MODE: u32 = 1 << 1;
 const WRITE_LINE: u32 = 0x9528;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct RramController {
     registers: Registers,
     line: Registers,

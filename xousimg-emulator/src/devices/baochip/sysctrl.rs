@@ -1,12 +1,14 @@
 //! The clock and reset unit. Its clock settings read back, and change no speed.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Request, Write};
 
 const RESET: u32 = 0x80;
 const RESET_KEY: u32 = 0x55aa;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sysctrl(Registers);
 
 impl Device for Sysctrl {

@@ -1,5 +1,7 @@
 //! The random number generator, whose buffer is always ready.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::random::Random;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
@@ -8,6 +10,7 @@ const STATUS: u32 = 0x10;
 const BUFFER: u32 = 0x30;
 const BUFFER_IS_READY: u32 = 1 << 28;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Trng {
     registers: Registers,
     random: Random,

@@ -4,6 +4,8 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::{Physical, Window};
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
@@ -27,7 +29,7 @@ const CLEAR: u32 = 1 << 6;
 const MAX_BUFFERS: usize = 2;
 const MAX_COMMANDS: usize = 16 << 10;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Channel {
     /// What is left of each.
     buffers: VecDeque<Window>,
@@ -83,7 +85,7 @@ impl Channel {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Udma {
     registers: Registers,
     pub receive: Channel,

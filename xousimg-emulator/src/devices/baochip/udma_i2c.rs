@@ -1,5 +1,7 @@
 //! The first I2C controller, and on its bus chips that are nothing but registers.
 
+use serde::{Deserialize, Serialize};
+
 use super::udma::Udma;
 use crate::devices::{Context, Device, Register, Write};
 use crate::irq::Pulse;
@@ -19,16 +21,19 @@ const WAIT: u32 = 10;
 const CONFIGURE: u32 = 14;
 
 /// A chip whose registers keep what is written, but for those that identify it.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct ChipType {
     pub address: u8,
     /// Register numbers and values.
-    pub identity: &'static [(u8, u8)],
+    pub identity: Vec<(u8, u8)>,
     /// The bits of the first byte written that are a register's number.
     pub number_mask: u8,
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 struct Chip {
-    kind: &'static ChipType,
+    kind: ChipType,
+    #[serde(with = "serde_bytes")]
     registers: [u8; 256],
     next_register: u8,
 }
@@ -52,7 +57,7 @@ impl Chip {
 }
 
 /// What the next byte on the bus is. A number is an index into the chips.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 enum Next {
     Ignored,
     Address,
@@ -60,6 +65,7 @@ enum Next {
     Data(usize),
 }
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct UdmaI2c {
     udma: Udma,
     chips: Vec<Chip>,
@@ -69,8 +75,9 @@ pub struct UdmaI2c {
 }
 
 impl UdmaI2c {
-    pub fn new(kinds: &'static [ChipType]) -> UdmaI2c {
-        let chips = kinds.iter().map(|kind| Chip { kind, registers: [0; 256], next_register: 0 });
+    pub fn new(kinds: Vec<ChipType>) -> UdmaI2c {
+        let chips =
+            kinds.into_iter().map(|kind| Chip { kind, registers: [0; 256], next_register: 0 });
         let (udma, chips) = (Udma::default(), chips.collect());
         UdmaI2c { udma, chips, next: Next::Ignored, looks_busy: false }
     }

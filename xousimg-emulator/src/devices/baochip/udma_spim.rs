@@ -1,5 +1,8 @@
 //! An SPI controller. It moves whole bytes, at once, on one data line or on four alike.
 
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
 use super::udma::Udma;
 use crate::devices::{Context, Device, Register, Write};
 use crate::front_panel::Picture;
@@ -21,7 +24,7 @@ const BYTES: u32 = 7 << 16;
 const IDLE: u8 = 0xff;
 
 /// What is at the other end of the wires.
-pub trait Chip {
+pub trait Chip: Clone + Serialize + DeserializeOwned + Send + 'static {
     /// Takes `bytes`, and replaces them with those that it sends meanwhile.
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>);
 
@@ -33,17 +36,18 @@ pub trait Chip {
     }
 }
 
-pub struct UdmaSpim {
+#[derive(Clone, Serialize, Deserialize)]
+pub struct UdmaSpim<C> {
     udma: Udma,
     /// By the number of their select lines.
-    chips: Vec<Box<dyn Chip>>,
+    chips: Vec<C>,
     selected: Option<usize>,
     /// How many bytes the first of the commands has moved.
     moved: usize,
 }
 
-impl UdmaSpim {
-    pub fn new(chips: Vec<Box<dyn Chip>>) -> UdmaSpim {
+impl<C: Chip> UdmaSpim<C> {
+    pub fn new(chips: Vec<C>) -> UdmaSpim<C> {
         UdmaSpim { udma: Udma::default(), chips, selected: None, moved: 0 }
     }
 
@@ -105,7 +109,7 @@ impl UdmaSpim {
     }
 }
 
-impl Device for UdmaSpim {
+impl<C: Chip> Device for UdmaSpim<C> {
     fn read(&mut self, register: Register, _: &mut Context<'_>) -> u32 {
         self.udma.read(register.offset)
     }

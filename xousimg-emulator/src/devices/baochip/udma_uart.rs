@@ -1,5 +1,7 @@
 //! The console: a UART that sends from memory by DMA, and receives one byte at a time.
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
@@ -20,7 +22,7 @@ const HAS_BYTE: u32 = 0x30;
 const DATA: u32 = 0x34;
 const START: u32 = 1 << 4;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct UdmaUart {
     registers: Registers,
     /// Whether the first of the typed bytes has arrived, and has had its interrupt.

@@ -3,6 +3,8 @@
 //! Those cores do not run here. This stands for the program with which one of them samples the
 //! noise, so it gives words only while the source has power.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::random::Random;
 use crate::devices::{Context, Device, Register, Write};
 use crate::pins::Pin;
@@ -12,6 +14,7 @@ const SEND: u32 = 0x10;
 const RECEIVE: u32 = 0x20;
 const POWER_PIN: Pin = Pin::new('C', 5);
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Avalanche(Random);
 
 impl Avalanche {

@@ -2,6 +2,7 @@
 
 pub mod avalanche;
 pub mod psram;
+pub mod serial_memory;
 pub mod sh1107;
 pub mod spi_flash;
 mod transaction;

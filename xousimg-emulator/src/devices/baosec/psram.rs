@@ -1,10 +1,18 @@
 //! The 8 MiB of serial RAM that swap lives in.
 
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
 use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, Transaction};
+use crate::address::PAGE;
 use crate::devices::Context;
 use crate::devices::baochip::udma_spim::Chip;
+use crate::memory::pieces;
 
 const LEN: usize = 8 << 20;
+const PAGE_LEN: usize = PAGE as usize;
 /// ISSI's, and a die that has passed its tests.
 const IDENTITY: [u8; 2] = [0x9d, 0x5d];
 
@@ -14,14 +22,31 @@ const READ_IDENTITY: u8 = 0x9f;
 const ENTER_QUAD_MODE: u8 = 0x35;
 const LEAVE_QUAD_MODE: u8 = 0xf5;
 
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Psram {
-    cells: Vec<u8>,
+    /// Each page that has been written, by its number. The others hold zeros.
+    pages: BTreeMap<usize, ByteBuf>,
     transaction: Transaction,
 }
 
 impl Psram {
-    pub fn new() -> Psram {
-        Psram { cells: vec![0; LEN], transaction: Transaction::default() }
+    fn read(&self, start: usize, bytes: &mut [u8]) {
+        for (offset, len) in pieces(start as u32, bytes.len()) {
+            let (address, piece) = ((start + offset) % LEN, &mut bytes[offset..][..len]);
+            match self.pages.get(&(address / PAGE_LEN)) {
+                Some(page) => piece.copy_from_slice(&page[address % PAGE_LEN..][..len]),
+                None => piece.fill(0),
+            }
+        }
+    }
+
+    fn write(&mut self, start: usize, bytes: &[u8]) {
+        for (offset, len) in pieces(start as u32, bytes.len()) {
+            let address = (start + offset) % LEN;
+            let blank = || ByteBuf::from(vec![0; PAGE_LEN]);
+            let page = self.pages.entry(address / PAGE_LEN).or_insert_with(blank);
+            page[address % PAGE_LEN..][..len].copy_from_slice(&bytes[offset..][..len]);
+        }
     }
 }
 
@@ -34,16 +59,8 @@ impl Chip for Psram {
         });
         let start = self.transaction.address().unwrap_or(0) + data.offset % LEN;
         match self.transaction.command() {
-            Some(QUAD_READ) => {
-                for (address, byte) in (start..).zip(data.bytes) {
-                    *byte = self.cells[address % LEN];
-                }
-            }
-            Some(QUAD_WRITE) => {
-                for (address, byte) in (start..).zip(data.bytes) {
-                    self.cells[address % LEN] = *byte;
-                }
-            }
+            Some(QUAD_READ) => self.read(start, data.bytes),
+            Some(QUAD_WRITE) => self.write(start, data.bytes),
             Some(READ_IDENTITY) => data.repeat(&IDENTITY),
             None | Some(ENTER_QUAD_MODE | LEAVE_QUAD_MODE) => {}
             Some(_) => context.effects.is_beyond_emulation = true,

@@ -1,5 +1,7 @@
 //! The OLED's controller. Its panel is mounted so that each of its columns is a row of the picture.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::Context;
 use crate::devices::baochip::udma_spim::Chip;
 use crate::front_panel::Picture;
@@ -13,9 +15,10 @@ const DATA_PIN: Pin = Pin::new('C', 2);
 const DISPLAY_OFFSET: u8 = 0xd3;
 const START_COLUMN: u8 = 0xdc;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Sh1107 {
     /// By column, then by page.
-    ram: [[u8; PAGES]; SIDE],
+    ram: Vec<[u8; PAGES]>,
     column: usize,
     page: usize,
     /// Whether a byte of pixels advances the page, and not the column.
@@ -32,7 +35,7 @@ pub struct Sh1107 {
 impl Sh1107 {
     pub fn new() -> Sh1107 {
         Sh1107 {
-            ram: [[0; PAGES]; SIDE],
+            ram: vec![[0; PAGES]; SIDE],
             column: 0,
             page: 0,
             advances_page: false,

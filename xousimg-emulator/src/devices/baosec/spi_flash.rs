@@ -1,5 +1,7 @@
 //! The Macronix flash chip that holds the swap file and the database. It is never busy.
 
+use serde::{Deserialize, Serialize};
+
 use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, Data, Transaction};
 use crate::address::{Physical, Window};
 use crate::clock::Cycles;
@@ -31,12 +33,12 @@ const LEAVE_QUAD_MODE: u8 = 0xf5;
 const MAY_WRITE: u8 = 1 << 1;
 const HAS_QUAD_MODE: u8 = 1 << 6;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SpiFlash {
     transaction: Transaction,
     may_write: bool,
     /// The bits that the page being sent will clear.
-    cleared_bits: Option<[u8; PAGE_LEN]>,
+    cleared_bits: Option<Vec<u8>>,
 }
 
 fn in_chip(address: usize) -> Physical {
@@ -75,7 +77,7 @@ impl Chip for SpiFlash {
             READ_STATUS => data.repeat(&[HAS_QUAD_MODE]),
             READ_FAILURES => data.repeat(&[0]),
             PROGRAM_PAGE => {
-                let cleared_bits = self.cleared_bits.get_or_insert([0; PAGE_LEN]);
+                let cleared_bits = self.cleared_bits.get_or_insert_with(|| vec![0; PAGE_LEN]);
                 for (address, byte) in (address + data.offset % PAGE_LEN..).zip(data.bytes) {
                     cleared_bits[address % PAGE_LEN] = !*byte;
                 }

@@ -1,11 +1,13 @@
 //! What a serial memory is sent while it is selected: a command, perhaps an address, then data.
 
+use serde::{Deserialize, Serialize};
+
 /// The command, and an address of three bytes.
 pub const ADDRESSED: usize = 4;
 /// The same, then the bytes that give the chip time for a quad read.
 pub const BEFORE_QUAD_READ: usize = ADDRESSED + 3;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Transaction {
     header: [u8; ADDRESSED],
     /// All bytes so far.

@@ -1,6 +1,7 @@
 //! The Curve25519 engine, which runs a short program on 256-bit registers.
 
 use crypto_bigint::{NonZero, U256};
+use serde::{Deserialize, Serialize};
 
 use crate::address::Physical;
 use crate::clock::Cycles;
@@ -30,7 +31,7 @@ const CYCLES_PER_STEP: u64 = 16;
 const FIELD_PRIME: U256 =
     U256::from_be_hex("7fffffffffffffffffffffffffffffffffffffffffffffffffffffffffffffed");
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Engine {
     registers: Registers,
 }

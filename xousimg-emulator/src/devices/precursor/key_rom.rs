@@ -1,5 +1,7 @@
 //! The key ROM, which the loader takes its public keys from.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::{Context, Device, Register, Write};
 use crate::start::{Key, Start};
 
@@ -10,15 +12,16 @@ const IS_LOCKED: u32 = 0xc;
 const OWNER_KEY: usize = 0x10;
 const DEVELOPER_KEY: usize = 0x18;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct KeyRom {
-    words: [u32; 256],
-    is_locked: [bool; 256],
+    words: Vec<u32>,
+    is_locked: Vec<bool>,
     index: u8,
 }
 
 impl KeyRom {
     pub fn new(start: &Start) -> KeyRom {
-        let mut words = [0; 256];
+        let mut words = vec![0; 256];
         let mut put = |first: usize, key: Key| {
             for (word, bytes) in words[first..].iter_mut().zip(key.as_chunks().0) {
                 *word = u32::from_be_bytes(*bytes);
@@ -27,7 +30,7 @@ impl KeyRom {
         let [.., (developer_key, _)] = start.reference_keys;
         put(DEVELOPER_KEY, developer_key);
         put(OWNER_KEY, start.owner_key.unwrap_or_default());
-        KeyRom { words, is_locked: [false; 256], index: 0 }
+        KeyRom { words, is_locked: vec![false; 256], index: 0 }
     }
 }
 

@@ -4,6 +4,8 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::{Context, Device, Register, Write};
 use crate::irq::{Activity, line};
 
@@ -17,7 +19,7 @@ const BYTE_WAITING: u32 = 2;
 const LINE: u32 = 13;
 const MAX_QUEUED: usize = 4096;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Keyboard {
     injected: VecDeque<u8>,
     enabled_events: u32,

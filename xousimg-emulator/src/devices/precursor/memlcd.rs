@@ -1,5 +1,8 @@
 //! The screen. It shows a line of its frame buffer only once software has asked it to.
 
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteArray;
+
 use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::{Context, Device, Register, Write};
@@ -15,13 +18,14 @@ const COMMAND: u32 = 0;
 const UPDATE_CHANGED: u32 = 1 << 0;
 const UPDATE_ALL: u32 = 1 << 1;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Memlcd {
-    shown: Vec<[u8; LINE_LEN]>,
+    shown: Vec<ByteArray<LINE_LEN>>,
 }
 
 impl Memlcd {
     pub fn new() -> Memlcd {
-        Memlcd { shown: vec![[0xff; LINE_LEN]; HEIGHT] }
+        Memlcd { shown: vec![[0xff; LINE_LEN].into(); HEIGHT] }
     }
 }
 
@@ -39,7 +43,7 @@ impl Device for Memlcd {
         context.memory.read(Physical(FRAME_BUFFER), lines.as_flattened_mut());
         for (shown, line) in self.shown.iter_mut().zip(lines) {
             if write.has(UPDATE_ALL) || !line.ends_with(&[0, 0]) {
-                *shown = line;
+                **shown = line;
             }
         }
         context.effects.stall = Cycles(HEIGHT as u64);

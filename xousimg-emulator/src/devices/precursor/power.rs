@@ -1,5 +1,7 @@
 //! The power switch, with which the loader ends a boot that it refuses.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Request, Write};
 
@@ -8,6 +10,7 @@ const KEEP_SELF_ON: u32 = 1 << 1;
 const STATE: u32 = 3 << 3;
 const STATE_ON: u32 = 1 << 3;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Power(Registers);
 
 impl Power {

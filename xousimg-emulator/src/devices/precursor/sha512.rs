@@ -1,5 +1,6 @@
 //! The SHA-512 unit. The message goes to its second window, and it pads by itself.
 
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha512_256};
 
 use crate::devices::registers::Registers;
@@ -23,12 +24,33 @@ const FINISH: u32 = 2;
 const DONE: u32 = 4;
 const LINE: u32 = 17;
 
+#[derive(Clone, Serialize, Deserialize)]
 enum Hasher {
-    Whole(sha2::Sha512),
-    Truncated(Sha512_256),
+    Whole(#[serde(with = "hash_state")] sha2::Sha512),
+    Truncated(#[serde(with = "hash_state")] Sha512_256),
 }
 
-#[derive(Default)]
+mod hash_state {
+    use serde::de::Error;
+    use serde::{Deserializer, Serializer};
+    use sha2::digest::common::hazmat::SerializableState;
+
+    pub fn serialize<S: Serializer>(
+        hasher: &impl SerializableState,
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        to.serialize_bytes(&hasher.serialize())
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>, H: SerializableState>(
+        from: D,
+    ) -> Result<H, D::Error> {
+        let bytes: Vec<u8> = serde_bytes::deserialize(from)?;
+        H::deserialize(bytes[..].try_into().map_err(Error::custom)?).map_err(Error::custom)
+    }
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sha512 {
     registers: Registers,
     hasher: Option<Hasher>,

@@ -1,5 +1,7 @@
 //! The kernel's port of the random number generator.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::random::Random;
 use crate::devices::{Context, Device, Register, Write};
 
@@ -9,6 +11,7 @@ const URANDOM: u32 = 0x8;
 const URANDOM_IS_VALID: u32 = 0xc;
 const READY_AND_AVAILABLE: u32 = 3;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Trng(Random);
 
 impl Trng {

@@ -1,5 +1,7 @@
 //! LiteX's UART. It sends at once, and only the console's receives.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::{Context, Device, Register, Write};
 use crate::host_ports::Port;
 use crate::irq::{Activity, line};
@@ -12,6 +14,7 @@ const ENABLE: u32 = 0x14;
 const SENDER_IS_EMPTY: u32 = 0x18;
 const BYTE_WAITING: u32 = 2;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Uart {
     port: Port,
     line: u32,

@@ -1,7 +1,10 @@
 //! The clock gate, which a Precursor's kernel uses instead of the `wfi` instruction.
 
+use serde::{Deserialize, Serialize};
+
 use crate::devices::{Context, Device, Register, Request, Write};
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Wfi;
 
 impl Device for Wfi {

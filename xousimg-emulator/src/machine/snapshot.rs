@@ -1,0 +1,104 @@
+//! Serialises a machine: the pages that are not blank, and all else but its caches and breakpoints.
+//!
+//! Only the same build can read the result back, and the caller must check that it is undamaged.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
+
+use super::{Machine, MachineFault, State};
+use crate::address::Physical;
+use crate::boards::Board;
+use crate::bus::{Bus, SavedBus};
+use crate::clock::{Clock, Cycles};
+use crate::cpu::{Cpu, SavedCpu};
+use crate::event::{Actor, Event};
+use crate::memory::Memory;
+use crate::polling::Polls;
+use crate::start::Start;
+use crate::xous::Watcher;
+
+#[derive(Serialize, Deserialize)]
+struct Snapshot<'a> {
+    board: String,
+    instructions_per_second: u64,
+    ram_len: u32,
+    start: Start,
+    cpu: SavedCpu,
+    #[serde(borrow)]
+    pages: Vec<Page<'a>>,
+    bus: SavedBus,
+    state: State,
+    watcher: Option<Watcher>,
+    machine_fault: Option<MachineFault>,
+    polls: Polls,
+    reported_uses: BTreeSet<(Actor, Option<usize>)>,
+    events: Vec<Event>,
+    text_len: usize,
+    is_process_ending: bool,
+    waited: Cycles,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Page<'a> {
+    address: Physical,
+    #[serde(borrow, with = "serde_bytes")]
+    bytes: Cow<'a, [u8]>,
+}
+
+impl Serialize for Machine {
+    fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        let pages = self.cpu.memory().used_pages();
+        let snapshot = Snapshot {
+            board: self.board.name.to_owned(),
+            instructions_per_second: self.bus.clock.cycles_per_second,
+            ram_len: self.board.banks[0].window.len,
+            start: self.start.clone(),
+            cpu: self.cpu.save(),
+            pages: pages.map(|(address, bytes)| Page { address, bytes: bytes.into() }).collect(),
+            bus: self.bus.save().map_err(ser::Error::custom)?,
+            state: self.state,
+            watcher: self.watcher.clone(),
+            machine_fault: self.machine_fault.clone(),
+            polls: self.polls.clone(),
+            reported_uses: self.reported_uses.clone(),
+            events: self.events.clone(),
+            text_len: self.text_len,
+            is_process_ending: self.is_process_ending,
+            waited: self.waited,
+        };
+        snapshot.serialize(to)
+    }
+}
+
+impl<'a> Deserialize<'a> for Machine {
+    fn deserialize<D: Deserializer<'a>>(from: D) -> Result<Machine, D::Error> {
+        let saved = Snapshot::deserialize(from)?;
+        let mut board = Board::named(&saved.board).ok_or(de::Error::custom("unknown board"))?;
+        board.instructions_per_second = saved.instructions_per_second;
+        board.banks[0].window.len = saved.ram_len;
+        let mut memory = Memory::new(&board.banks);
+        for Page { address, bytes } in saved.pages {
+            memory.program(address, &bytes).map_err(de::Error::custom)?;
+        }
+        let clock = Clock { cycles_per_second: saved.instructions_per_second };
+        let mut bus = Bus::new(board.peripherals.clone(), board.unmapped, clock, &saved.start);
+        bus.restore(saved.bus).map_err(de::Error::custom)?;
+        Ok(Machine {
+            cpu: Cpu::restored(board.cpu, memory, saved.cpu),
+            board,
+            start: saved.start,
+            bus,
+            state: saved.state,
+            watcher: saved.watcher,
+            machine_fault: saved.machine_fault,
+            polls: saved.polls,
+            reported_uses: saved.reported_uses,
+            events: saved.events,
+            text_len: saved.text_len,
+            is_process_ending: saved.is_process_ending,
+            waited: saved.waited,
+        })
+    }
+}
