@@ -9,7 +9,7 @@ use xousimg_emulator::{
 
 const SLICE: Slice = Slice { instructions: 300, max_sleep: Duration::MAX };
 const MAX_EVENTS: usize = 300;
-const MAX_TEXT_LEN: usize = 1 << 20;
+const MAX_TEXT_LEN: usize = 3 << 20;
 const A0: usize = 10;
 // These take an address in `a0`, and a value in `a1`.
 const STORE: u32 = 0x00b5_2023;

@@ -211,21 +211,27 @@ fn bash_completes_a_command() {
 }
 
 #[test]
-fn each_boards_devices_are_listed_as_emulated_or_absent() {
+fn each_boards_devices_are_listed_as_emulated_stubs_or_absent() {
     let manual = page("docs/emulator.md");
     for name in ["dabao", "precursor"] {
         let section = manual.split(&format!("### {name}\n")).nth(1).unwrap();
         let (table, absent) = section.split("\n#").next().unwrap().split_once("\nAbsent").unwrap();
+        let (table, stubs) = table.split_once("\nStubs").unwrap();
         let emulated: String = table.lines().filter_map(|row| row.split('|').nth(1)).collect();
         let (mut listed, mut real) = (BTreeSet::new(), BTreeSet::new());
         // `a0` to `a3` stands for those between, so the numbers are not compared.
         let family = |name: &str| name.trim_end_matches(char::is_numeric).to_owned();
-        for (text, is_emulated) in [(emulated.as_str(), true), (absent, false)] {
+        for (text, kind) in [(emulated.as_str(), "emulated"), (stubs, "stub"), (absent, "absent")] {
             let names = text.split('`').skip(1).step_by(2).filter(|word| !word.starts_with('-'));
-            listed.extend(names.map(|name| (family(name), is_emulated)));
+            listed.extend(names.map(|name| (family(name), kind)));
         }
         for device in Board::named(name).unwrap().peripherals {
-            real.insert((family(device.name), device.support == Support::Emulated));
+            let kind = match device.support {
+                Support::Emulated => "emulated",
+                Support::Stub => "stub",
+                Support::Absent | Support::AbsentButSetUp => "absent",
+            };
+            real.insert((family(device.name), kind));
         }
         assert_eq!(listed, real, "{name}");
     }

@@ -9,12 +9,15 @@ pub const LOADER: u32 = 0x6006_0400;
 pub const AT_FLASH: &str = "AT(stored)";
 pub const BAOSEC_DRIVERS: &str = include_str!("baosec.s");
 
-/// `say TEXT` prints a line on the console.
+/// `say TEXT` prints a line on the console. It uses `t5`, `t6` and `tp`.
 const SAY: &str = r#"
+    .equ SAID, IFRAM1_MEM + 0x1000
     .macro say text
-    j 8f; 7: .ascii "\text\r\n"; 6: .balign 2, 0; 8:
-    la t6, 7b; li t5, UDMA_UART_2.REG_TX_SADDR; sw t6, 0(t5)
-    la t5, 6b; sub t6, t5, t6; li t5, UDMA_UART_2.REG_TX_SIZE; sw t6, 0(t5)
+    j 78f; 77: .asciz "\text\r\n"; .balign 2, 0; 78:
+    la t6, 77b; li t5, SAID
+    79: lbu tp, (t6); sb tp, (t5); addi t5, t5, 1; addi t6, t6, 1; bnez tp, 79b
+    li t6, SAID + 1; sub t6, t5, t6; li t5, UDMA_UART_2.REG_TX_SIZE; sw t6, 0(t5)
+    put UDMA_UART_2.REG_TX_SADDR, SAID
     put UDMA_UART_2.REG_TX_CFG, 0x10
     .endm
 "#;

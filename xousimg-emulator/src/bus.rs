@@ -19,6 +19,8 @@ use crate::start::Start;
 pub enum Support {
     /// It does what a boot and a console need of it.
     Emulated,
+    /// It only gives the answers of a device that has nothing to report, such as "no cable".
+    Stub,
     /// It does nothing.
     Absent,
     /// It does nothing, and the board's stock services set it up at every boot all the same.
@@ -129,10 +131,11 @@ impl Bus {
         devices.try_for_each(|(device, bytes)| device.restore(&bytes))
     }
 
-    pub fn reset(&mut self, start: &Start) {
+    pub fn reset(&mut self, start: &Start, now: Cycles) {
         for (device, peripheral) in self.devices.iter_mut().zip(&self.peripherals) {
             if !peripheral.is_always_on {
                 *device = (peripheral.make)(start);
+                device.on_reset(now);
             }
         }
         (self.interrupts, self.pins, self.effects) = Default::default();
@@ -228,8 +231,12 @@ impl Io for Bus {
     fn store(&mut self, store: Store, memory: &mut Memory, now: Cycles) {
         let Some((index, register)) = self.route(store.address, true) else { return };
         let shift = 8 * (store.address.0 % 4);
-        let write =
-            Write { register, value: store.value << shift, lanes: store.width.mask() << shift };
+        let write = Write {
+            register,
+            value: store.value << shift,
+            lanes: store.width.mask() << shift,
+            by: store.by,
+        };
         let (device, mut context) = self.device(index, memory, now);
         device.write(write, &mut context);
     }

@@ -111,6 +111,23 @@ pub struct Unemulated {
     pub support: Support,
 }
 
+/// A driver's mistake that the chip lets pass in silence. The emulator does as the chip would.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Misuse {
+    /// A DMA channel was given this address, which is outside IFRAM.
+    DmaOutsideIfram(Physical),
+    /// The UART was to send while its transmitter was off.
+    TransmitterOff,
+    /// The UART received by DMA while its registers held on to each byte.
+    DmaWhilePolled,
+    /// A store to this address of RRAM was narrower than a word.
+    NarrowRramStore(Physical),
+    /// This line of RRAM was to be written, but had not been loaded.
+    RramNotLoaded(Physical),
+    /// The running code may not write this line of RRAM.
+    RramProtected(Physical),
+}
+
 /// Something that has happened.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
@@ -160,6 +177,8 @@ pub enum Event {
     },
     /// An actor's first use of a device that is not emulated.
     Used(Actor, Unemulated),
+    /// This thread has made a mistake. Each kind is reported once.
+    Misused(Misuse, Box<Thread>),
     /// For another ten seconds, a thread has done nothing but read such a device.
     Waiting(Box<Thread>, Unemulated),
     /// Software has restarted the board.

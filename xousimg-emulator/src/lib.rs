@@ -44,7 +44,7 @@ pub use address::{Physical, Window};
 pub use boards::{BOARD_TYPE, Board};
 pub use bus::{Peripheral, Support};
 pub use cpu::{Cause, Exception};
-pub use event::{Actor, Awaited, Event, Resource, Stream, Thread, Unemulated};
+pub use event::{Actor, Awaited, Event, Misuse, Resource, Stream, Thread, Unemulated};
 pub use front_panel::{Button, Picture};
 pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
 pub use memory::{Bank, Technology};

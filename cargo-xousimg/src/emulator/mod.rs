@@ -10,6 +10,7 @@ mod keyboard;
 mod keypad;
 mod libtest;
 pub mod live_screen;
+mod misuse;
 mod no_loader;
 mod plan;
 mod power_on;

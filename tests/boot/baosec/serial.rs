@@ -42,7 +42,8 @@ fn a_link_names_it_for_as_long_as_the_run_lasts() {
 #[test]
 fn a_file_that_is_flashed_over_no_longer_names_the_programs() {
     let sandbox = Sandbox::with_programs();
-    let write = "put 0x600a0f00, 1; put RRC.SFR_RRCCR, 2; put 0x600a0f00, 0x9528";
+    let write = "put 0x600a0f00, 1; put RRC.SFR_RRCCR, 2
+        put 0x600a0f00, 0x5200; put 0x600a0f00, 0x9528";
     sandbox.add_stand_in_loader(write, "li a0, 22; li a1, 7; ecall");
     sandbox
         .build(&format!("board = 'dabao'\nloader.elf = 'loader'\n{KERNEL_AND_INIT}\n{SIGN}"))

@@ -74,6 +74,17 @@ fn a_device_that_is_not_emulated_is_named_when_it_is_used_and_when_it_is_awaited
 }
 
 #[test]
+fn a_stub_and_a_drivers_mistake_each_get_one_warning() {
+    program("get t0, UDC_MEM").on_project("run").ok().says(&["used the peripheral `udc`"]);
+    let from_rram = "j 1f; .balign 4; 2: .ascii \"in RRAM!\"; 1: la t0, 2b
+        li t1, UDMA_UART_2.REG_TX_SADDR; sw t0, (t1); put UDMA_UART_2.REG_TX_SIZE, 8
+        .rept 2; put UDMA_UART_2.REG_TX_CFG, 0x10; .endr";
+    let ran = program(from_rram).on_project("run").ok().never_says("in RRAM!");
+    assert_eq!(ran.stderr.matches("0x60060404, which is outside IFRAM").count(), 1);
+    assert_eq!(ran.stdout, "\0".repeat(16));
+}
+
+#[test]
 fn piped_input_is_typed_as_it_is_taken_and_enter_is_a_return() {
     // Prints each byte, and `$` for a return. It is slow to start, and slow after each.
     let echo = format!("{}; 9: get t0, UDMA_UART_2.REG_VALID; beqz t0, 9b; get t0, UDMA_UART_2.REG_DATA

@@ -76,9 +76,9 @@ fn psram_keeps_what_is_written_in_pieces_and_is_not_the_flash() {
 #[test]
 fn a_channel_is_busy_until_its_command_has_all_its_buffers() {
     let source = "queue OLED, 0xe3, 0xe3; commands OLED, SELECT, EXCHANGE+2, RELEASE
-        get a0, OLED+0x10; start OLED, RECEIVE_BUFFER, 2; get a1, OLED+0x10; get a2, OLED
-        start OLED, RECEIVE_BUFFER, 2; get a3, OLED+4; put OLED+8, 0x40; get a4, OLED";
-    assert_eq!(on_baosec(source).results(), [0x5000_0000, 0, 0, 2, 0]);
+        get a0, OLED+0x14; start OLED, RECEIVE_BUFFER, 2; get a1, OLED+0x10; get a2, OLED
+        start OLED, RECEIVE_BUFFER, 2; get a3, OLED; put OLED+8, 0x40; get a4, OLED";
+    assert_eq!(on_baosec(source).results(), [2, 0, 0, 0x1000, 0]);
 }
 
 #[test]

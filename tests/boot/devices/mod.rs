@@ -1,14 +1,16 @@
 //! Each emulated device, driven through the addresses that `utralib` gives its registers.
 
 mod baosec;
+mod rram;
+mod uart;
 
 use std::time::Duration;
 
 use xousimg::reference_keys;
-use xousimg_emulator::{AddressSpace, Board, Machine, Physical, Stage, Start};
+use xousimg_emulator::{AddressSpace, Board, Event, Machine, Misuse, Physical, Stage, Start};
 use xousimg_model::units::to_hex;
 
-use crate::support::machine::run_until_blocked;
+use crate::support::machine::{SLICE, run_until_blocked};
 use crate::support::{Run, Sandbox, tools, utralib};
 
 const A0: usize = 10;
@@ -61,6 +63,14 @@ impl Ran {
         assert_eq!(self.machine.read_memory(AddressSpace::default(), address, &mut bytes), len);
         bytes
     }
+}
+
+/// The mistakes that `source` makes on a Dabao, in its first slice.
+fn misuses(source: &str) -> Vec<Misuse> {
+    let mut machine = loaded("dabao", source);
+    machine.run(SLICE);
+    let misuse = |event| if let Event::Misused(misuse, _) = event { Some(misuse) } else { None };
+    machine.take_events().into_iter().filter_map(misuse).collect()
 }
 
 /// Sleeps until the interrupt `line`, and leaves the pending lines in `a0`.
@@ -268,40 +278,6 @@ fn each_interrupt_array_has_the_line_of_its_number() {
 }
 
 #[test]
-fn a_dabaos_console_interrupts_for_each_byte_and_sends_from_memory() {
-    let echo = format!(
-        "{}; put IRQARRAY5.EV_PENDING, 0x100; get a1, UDMA_UART_2.REG_VALID
-        get t0, UDMA_UART_2.REG_DATA; li t1, IFRAM1_MEM; sb t0, 0(t1); sb t0, 1(t1)
-        put UDMA_UART_2.REG_TX_SADDR, IFRAM1_MEM; put UDMA_UART_2.REG_TX_SIZE, 2
-        put UDMA_UART_2.REG_TX_CFG, 0x10; get a2, UDMA_UART_2.REG_TX_SADDR",
-        sleep_until("IRQARRAY5_IRQ")
-    );
-    let source =
-        format!("put IRQARRAY5.EV_ENABLE, 0x100; .rept 2; {echo}; .endr; put DUART.SFR_TXD, '!'");
-    let ran = Ran::with_input("dabao", &source, b"ab");
-    assert_eq!((ran.results(), &ran.sent[..]), ([1 << 5, 1, 0], &b"aabb!"[..]));
-}
-
-#[test]
-fn a_driver_that_clears_the_interrupt_after_it_reads_gets_one_for_every_byte() {
-    let source = "li s0, 4; 1: get t0, IRQARRAY5.EV_PENDING; beqz t0, 1b
-        get t0, UDMA_UART_2.REG_DATA; put IRQARRAY5.EV_PENDING, 0x100
-        li t1, DUART.SFR_TXD; sw t0, (t1); addi s0, s0, -1; bnez s0, 1b";
-    let ran = Ran::with_input("dabao", source, b"boot");
-    assert_eq!((&ran.sent[..], ran.machine.uptime().as_micros()), (&b"boot"[..], 30));
-}
-
-#[test]
-fn no_time_is_skipped_while_a_driver_looks_for_one_more_byte() {
-    // As boot1 does it: a byte that arrives between the two reads would be taken for a zero.
-    let take = "li a0, 0; get t0, UDMA_UART_2.REG_VALID; beqz t0, 3f; get a0, UDMA_UART_2.REG_DATA
-        3: get t0, IRQARRAY5.EV_PENDING; sw t0, (t5); beqz t0, 1b
-        li t1, DUART.SFR_TXD; sw a0, (t1); li t1, '.'; beq a0, t1, 4f";
-    let source = format!("1: get t0, IRQARRAY5.EV_PENDING; beqz t0, 1b; {take}; {take}; j 1b; 4:");
-    assert_eq!(Ran::with_input("dabao", &source, b"uf2 AAAA.").sent, b"uf2 AAAA.");
-}
-
-#[test]
 fn a_dabaos_hashes_are_openssls_in_one_go_or_two() {
     let message: Vec<u8> = (0..200).collect();
     for (function, algorithm, block_len, digest_len) in
@@ -333,27 +309,17 @@ fn a_dabaos_hashes_are_openssls_in_one_go_or_two() {
 }
 
 #[test]
-fn rram_changes_only_on_command_and_a_counter_only_by_one() {
-    // The new line is code, which replaces some that has already run.
-    let write = |word: &str| {
-        format!(
-            "put LINE, {word}; put LINE+4, 0x8067; get a1, LINE
-        put RRC.SFR_RRCCR, 2; put LINE, 0x5200; put LINE, 0x9528; put RRC.SFR_RRCCR, 0
-        li t0, LINE; jalr t0\n"
-        )
-    };
-    let count = "put 0x603da040, 77; put 0x603da040, 0; get a2, 0x603da040";
-    let (first, second) = (write("0x00100513"), write("0x02050513"));
-    let source = format!(".equ LINE, RERAM_MEM + 0x100020\n{first}{second}{count}");
-    assert_eq!(Ran::on("dabao", &source).results(), [33, 0x0010_0513, 2]);
-}
-
-#[test]
-fn a_reset_keeps_memory_and_the_always_on_registers() {
-    let source = "get a0, AOBUREG_BASE; bnez a0, 1f; put AOBUREG_BASE, 1; put AORAM_MEM+64, 2
-        put TIMER0.LOAD, 3; put SYSCTRL.SFR_RCURST0, 0x55aa; j .
-        1: get a1, AORAM_MEM+64; get a2, TIMER0.LOAD; get a3, SYSCTRL.SFR_CGUSEL0";
-    assert_eq!(Ran::on("dabao", source).results(), [1, 2, 0, 1]);
+fn either_reset_keeps_only_memory_and_the_always_on_registers() {
+    for reset in ["SYSCTRL.SFR_RCURST0", "SYSCTRL.SFR_RCURST1"] {
+        let source = format!(
+            "get a0, AOBUREG_BASE; bnez a0, 1f; put AOBUREG_BASE, 1; put AORAM_MEM+64, 2
+            2: get t0, TICKTIMER.TIME0; li t1, 50; bne t0, t1, 2b
+            put TIMER0.LOAD, 3; put {reset}, 0x55aa; j .
+            1: get a1, AORAM_MEM+64; get a2, TIMER0.LOAD; get a3, SYSCTRL.SFR_CGUSEL0
+            get a4, TICKTIMER.TIME0; mv a5, sp"
+        );
+        assert_eq!(Ran::on("dabao", &source).results(), [1, 2, 0, 1, 0, 0x611f_c67c]);
+    }
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Baochip's boot0 and boot1 v0.10.0-61, and Xous v0.10.1-43 for a Dabao.
 
 use super::assert_in_order;
+use crate::support::baochip::LOADER;
 use crate::support::{Run, Sandbox};
 
 /// What owners of a Dabao have published of its `audit`, less the lines that differ between chips
@@ -80,4 +81,25 @@ fn boot1_takes_a_system_over_its_port_and_starts_it() {
     run.signal("-TERM").exits(143);
     // Nothing but the state has the system now.
     sandbox.boot_until("boot --state state", "boot\n", "USB serial connection").ran().ok();
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn a_program_finds_the_chip_as_the_real_boot1_leaves_it() {
+    let sandbox = Sandbox::with_firmware();
+    let registers = "COREUSER.CONTROL, COREUSER.MAP_LO, COREUSER.MAP_HI, COREUSER.USERVALUE, \
+        COREUSER.PROTECT, UDMA_UART_2.REG_UART_SETUP, UDMA_UART_2.REG_RX_SADDR, \
+        UDMA_UART_2.REG_RX_SIZE, UDMA_UART_2.REG_RX_CFG, 0x603dc010";
+    let source = format!(
+        "say \"it finds\"; mv a0, sp; call show
+        .irp register, {registers}; get a0, \\register; call show; .endr
+        j .
+        show: li t1, DUART.SFR_TXD; li t2, 8
+        1: srli t0, a0, 28; addi t0, t0, '0'; sw t0, (t1); slli a0, a0, 4; addi t2, t2, -1; bnez t2, 1b
+        li t0, '\\n'; sw t0, (t1); ret"
+    );
+    sandbox.link_for_baochip("program", &source, LOADER);
+    let [behind_boot1, alone] = ["run boot program", "run program"]
+        .map(|words| sandbox.run(words).ok().stdout.split_once("it finds\n").unwrap().1.to_owned());
+    assert_eq!((alone.lines().count(), &alone), (11, &behind_boot1));
 }

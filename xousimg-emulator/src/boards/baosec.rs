@@ -1,13 +1,13 @@
 //! The Baosec, and the DEF CON 34 badge: a Baochip with serial memories, a screen and keys.
 
-use super::baochip::presets::{ERASED, SLOTS};
+use super::baochip::presets::ERASED;
 use super::{Board, baochip, emulated};
 use crate::address::Window;
 use crate::bus::{Peripheral, Support};
 use crate::devices::baochip::ao_sysctrl::AoSysctrl;
 use crate::devices::baochip::dkpc::{Dkpc, KEY_PRESSED};
 use crate::devices::baochip::iox::Iox;
-use crate::devices::baochip::rram::{COUNTERS, LINE};
+use crate::devices::baochip::rram::{COUNTERS, LINE, SLOTS};
 use crate::devices::baochip::udma_i2c::{ChipType, UdmaI2c};
 use crate::devices::baochip::udma_spim::UdmaSpim;
 use crate::devices::baosec::avalanche::Avalanche;
@@ -22,7 +22,7 @@ use crate::start::{Preset, Stage, Start};
 /// The address of the one-way counter that holds a Baochip's board type.
 pub const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
 const BAOSEC: u32 = 1;
-const SWAP_KEY: u32 = SLOTS + 259 * LINE;
+const SWAP_KEY: u32 = SLOTS.start.0 + 259 * LINE;
 
 /// By the stock services, besides those of a Dabao.
 const SET_UP_AT_BOOT: [&str; 2] = ["pwm", "udma_camera"];

@@ -23,6 +23,7 @@ pub fn board() -> Board {
         time_slice_line: 0,
         keypad_line: None,
         loader_argument: 0,
+        loader_stack: 0,
         presets: |_| Vec::new(),
     }
 }

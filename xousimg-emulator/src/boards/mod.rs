@@ -39,6 +39,8 @@ pub struct Board {
     pub(crate) keypad_line: Option<u32>,
     /// What the stage before the loader passes in `a0`: the address of the kernel's file.
     pub(crate) loader_argument: u32,
+    /// What that stage leaves in `sp`.
+    pub(crate) loader_stack: u32,
     pub(crate) presets: fn(&Start) -> Vec<Preset>,
 }
 
@@ -67,4 +69,8 @@ fn emulated(
 
 fn absent(name: &'static str, window: Window, make: fn(&Start) -> Box<dyn Device>) -> Peripheral {
     Peripheral { support: Support::Absent, ..emulated(name, &[window], make) }
+}
+
+fn stub(name: &'static str, window: Window, make: fn(&Start) -> Box<dyn Device>) -> Peripheral {
+    Peripheral { support: Support::Stub, ..emulated(name, &[window], make) }
 }

@@ -1,6 +1,6 @@
 //! The Precursor, and Renode's model of it. Names and addresses are those of `utralib` 0.1.27.
 
-use super::{Board, absent, emulated};
+use super::{Board, absent, emulated, stub};
 use crate::address::Window;
 use crate::bus::{Peripheral, Unmapped};
 use crate::cpu::{AesEncoding, Model};
@@ -86,6 +86,7 @@ pub fn board() -> Board {
         time_slice_line: TIMER0.line,
         keypad_line: None,
         loader_argument: 0x2098_0000,
+        loader_stack: 0,
         presets,
     }
 }
@@ -112,7 +113,7 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("wfi", &[page(0xf002_5000)], |_| Box::new(Wfi)),
         emulated("memlcd", &[page(0xf000_c000)], |_| Box::new(Memlcd::new())),
         // The watchdog never fires.
-        emulated("wdt", &[page(0xf002_2000)], |_| Box::new(Zeros)),
+        stub("wdt", page(0xf002_2000), |_| Box::new(Zeros)),
     ];
     for (name, window) in ABSENT {
         let mut peripheral = absent(name, window, |_| Box::new(Zeros));

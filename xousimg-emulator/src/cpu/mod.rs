@@ -51,6 +51,15 @@ pub(crate) struct Store {
     pub width: Width,
     /// In the low bits.
     pub value: u32,
+    pub by: Requester,
+}
+
+/// What the bus is told of the code that makes a store.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Requester {
+    /// From `satp`, even in M-mode.
+    pub asid: u32,
+    pub is_in_user_mode: bool,
 }
 
 /// Why [`Cpu::run`] has returned.

@@ -3,10 +3,10 @@
 use super::csr::{self, Privilege, status};
 use super::exception::{Cause, Exception};
 use super::instruction::{EBREAK, ECALL, Instruction, Kind, field, signed};
-use super::{Cpu, Io, Stop, Store, alu};
+use super::{Cpu, Io, Requester, Stop, Store, alu};
 use crate::address::{Physical, Width};
 use crate::memory::Place;
-use crate::mmu::flag;
+use crate::mmu::{AddressSpace, flag};
 
 const SRET: u32 = 0x1020_0073;
 const MRET: u32 = 0x3020_0073;
@@ -126,7 +126,13 @@ impl Cpu {
         let now = self.now();
         let memory = &mut self.core.memory;
         let Some(place) = memory.writable(physical) else {
-            io.store(Store { address: physical, width, value: value & width.mask() }, memory, now);
+            let is_in_user_mode = self.csrs.privilege == Privilege::User;
+            let by = Requester { asid: AddressSpace(self.csrs.satp).asid(), is_in_user_mode };
+            io.store(
+                Store { address: physical, width, value: value & width.mask(), by },
+                memory,
+                now,
+            );
             return Ok(Some(Stop::Io));
         };
         memory.store(place, width, value);

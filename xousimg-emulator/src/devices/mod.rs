@@ -13,6 +13,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::clock::{Clock, Cycles};
+use crate::cpu::Requester;
+use crate::event::Misuse;
 use crate::front_panel::Picture;
 use crate::host_ports::HostPorts;
 use crate::irq::{Activity, Interrupts};
@@ -29,6 +31,9 @@ pub(crate) trait Device: DeviceState {
     fn update(&mut self, _context: &mut Context<'_>) -> Option<Activity> {
         None
     }
+
+    /// The device has just been made anew, at this time, by a reset of the board.
+    fn on_reset(&mut self, _now: Cycles) {}
 
     /// What the screen shows, if the device is or has one.
     fn picture(&self) -> Option<Picture> {
@@ -81,6 +86,7 @@ pub struct Write {
     pub value: u32,
     /// The bits of the word that are written.
     pub lanes: u32,
+    pub by: Requester,
 }
 
 impl Write {
@@ -104,6 +110,7 @@ pub struct Context<'a> {
 #[derive(Clone, Default)]
 pub struct Effects {
     pub request: Option<Request>,
+    pub misuse: Option<Misuse>,
     /// The time that the access has taken, if the device did a whole job at once.
     pub stall: Cycles,
     /// When the register that was read will change, if no [`Timer`](crate::irq::Timer) says so.

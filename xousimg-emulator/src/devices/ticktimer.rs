@@ -72,6 +72,10 @@ impl Device for Ticktimer {
         }
     }
 
+    fn on_reset(&mut self, now: Cycles) {
+        (self.ticks_at_start, self.started) = (0, now);
+    }
+
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
         if !self.registers.has(ENABLE, 1) {
             return Some(Activity::default());

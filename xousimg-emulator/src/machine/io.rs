@@ -1,5 +1,6 @@
 //! What follows an access to a device: its output, its requests, and whether it was only a poll.
 
+use std::mem::discriminant;
 use std::time::Duration;
 
 use super::{Machine, State};
@@ -28,6 +29,15 @@ impl Machine {
         }
         if !self.bus.ports.sent.is_empty() {
             self.report_text();
+        }
+        if let Some(misuse) = self.bus.effects.misuse.take()
+            && self
+                .reported_misuses
+                .iter()
+                .all(|known| discriminant(known) != discriminant(&misuse))
+        {
+            self.reported_misuses.push(misuse);
+            self.events.push(Event::Misused(misuse, Box::new(self.running_thread())));
         }
         let unemulated = self.unemulated(access);
         if let Some(unemulated) = &unemulated
@@ -91,13 +101,15 @@ impl Machine {
         let max_loop_len =
             if self.has_kernel_started() { MAX_POLL_LOOP } else { MAX_BOOT_POLL_LOOP };
         let Some(poll) = self.polls.note_read(&read) else { return };
-        match unemulated {
-            None if poll.loop_len > max_loop_len => return,
-            Some(device) if now.since(*poll.since) >= clock.cycles(ENDLESS_WAIT) => {
-                *poll.since = now;
-                self.events.push(Event::Waiting(Box::new(self.running_thread()), device));
-            }
-            _ => {}
+        let answers = unemulated.as_ref().is_none_or(|it| it.support == Support::Stub);
+        if answers && poll.loop_len > max_loop_len {
+            return;
+        }
+        if let Some(device) = unemulated
+            && now.since(*poll.since) >= clock.cycles(ENDLESS_WAIT)
+        {
+            *poll.since = now;
+            self.events.push(Event::Waiting(Box::new(self.running_thread()), device));
         }
         let changes = [self.bus.next_change(), self.bus.effects.next_change];
         self.skip_to(

@@ -16,12 +16,12 @@ use crate::address::{Physical, Width};
 use crate::boards::Board;
 use crate::bus::Bus;
 use crate::clock::{Clock, Cycles};
-use crate::cpu::{A0, Cpu, Exception, Io, Stop, Store};
-use crate::event::{Actor, Event, Thread};
+use crate::cpu::{A0, Cpu, Exception, Io, Requester, SP, Stop, Store};
+use crate::event::{Actor, Event, Misuse, Thread};
 use crate::irq::line;
 use crate::memory::Memory;
 use crate::polling::Polls;
-use crate::start::{Preset, Start};
+use crate::start::{Preset, Stage, Start};
 use crate::xous::{self, Launch, Watcher, running_thread};
 
 /// The most typed bytes that wait inside a machine.
@@ -92,6 +92,7 @@ pub struct Machine {
     polls: Polls,
     /// Which peripheral each actor has been reported to use. `None` is an address that has none.
     reported_uses: BTreeSet<(Actor, Option<usize>)>,
+    reported_misuses: Vec<Misuse>,
     events: Vec<Event>,
     text_len: usize,
     /// Whether the caller should look at a process before the kernel ends it.
@@ -114,6 +115,7 @@ impl Machine {
             machine_fault: None,
             polls: Polls::default(),
             reported_uses: BTreeSet::new(),
+            reported_misuses: Vec::new(),
             events: Vec::new(),
             text_len: 0,
             is_process_ending: false,
@@ -314,6 +316,9 @@ impl Machine {
     fn enter_first_stage(&mut self, is_wanted: fn(&Preset) -> bool) {
         self.cpu.reset(self.start.entry.0);
         self.cpu.set_registers(A0, &[self.board.loader_argument]);
+        if self.start.stage == Stage::Loader {
+            self.cpu.set_registers(SP, &[self.board.loader_stack]);
+        }
         for preset in (self.board.presets)(&self.start).into_iter().filter(is_wanted) {
             for (address, bytes) in preset.writes {
                 if self.program(Physical(address), &bytes).is_err() {
@@ -328,7 +333,7 @@ impl Machine {
         for (offset, &word) in (0..).step_by(4).zip(bytes.as_chunks().0) {
             let (address, value) = (first + offset, u32::from_le_bytes(word));
             self.bus.store(
-                Store { address, width: Width::Word, value },
+                Store { address, width: Width::Word, value, by: Requester::default() },
                 self.cpu.memory_mut(),
                 now,
             );
@@ -337,7 +342,7 @@ impl Machine {
 
     fn reset(&mut self) {
         self.start.seed = self.start.seed.wrapping_add(1);
-        self.bus.reset(&self.start);
+        self.bus.reset(&self.start, self.cpu.now());
         self.enter_first_stage(|preset| preset.is_renewed);
         self.watcher = self.watcher.as_ref().map(Watcher::restarted);
         self.machine_fault = None;

@@ -13,7 +13,7 @@ use crate::boards::Board;
 use crate::bus::{Bus, SavedBus};
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{Cpu, SavedCpu};
-use crate::event::{Actor, Event};
+use crate::event::{Actor, Event, Misuse};
 use crate::memory::Memory;
 use crate::polling::Polls;
 use crate::start::Start;
@@ -34,6 +34,7 @@ struct Snapshot<'a> {
     machine_fault: Option<MachineFault>,
     polls: Polls,
     reported_uses: BTreeSet<(Actor, Option<usize>)>,
+    reported_misuses: Vec<Misuse>,
     events: Vec<Event>,
     text_len: usize,
     is_process_ending: bool,
@@ -63,6 +64,7 @@ impl Serialize for Machine {
             machine_fault: self.machine_fault.clone(),
             polls: self.polls.clone(),
             reported_uses: self.reported_uses.clone(),
+            reported_misuses: self.reported_misuses.clone(),
             events: self.events.clone(),
             text_len: self.text_len,
             is_process_ending: self.is_process_ending,
@@ -95,6 +97,7 @@ impl<'a> Deserialize<'a> for Machine {
             machine_fault: saved.machine_fault,
             polls: saved.polls,
             reported_uses: saved.reported_uses,
+            reported_misuses: saved.reported_misuses,
             events: saved.events,
             text_len: saved.text_len,
             is_process_ending: saved.is_process_ending,

@@ -12,6 +12,7 @@ use super::Session;
 use super::output::Sign;
 use crate::emulator::ending::{Ending, Halt, Wait, describe_device};
 use crate::emulator::keyboard::Moment;
+use crate::emulator::misuse;
 use crate::emulator::setback::Cause;
 use crate::os::signals;
 
@@ -69,6 +70,9 @@ impl Session<'_> {
             Event::Crash { exception, thread } => self.note_crash(exception, *thread),
             Event::Used(actor, device) => self.note_use(actor, device),
             Event::Waiting(thread, device) => self.note_wait(&thread, device),
+            Event::Misused(mistake, thread) => {
+                self.terminal.report(&misuse::warning(mistake, &self.trace(&thread)).into());
+            }
             Event::Reset => self.note_reset(),
             Event::PowerOff if !self.progress.has_kernel_started() => {
                 self.end_with(self.boot_code_has_ended(Halt::SwitchedOff));
@@ -160,6 +164,7 @@ impl Session<'_> {
             (_, None) => false,
             // A boot stage sets up much that it does not wait for.
             (Actor::BootCode, _) => !self.progress.stage().is_some_and(|it| it.is_bare_metal()),
+            (_, Some(_)) if used.support == Support::Stub => !self.plan.is_app(actor),
             (_, Some(_)) => {
                 let is_setting_up = self.progress.is_setting_up() && !self.plan.is_app(actor);
                 used.support == Support::AbsentButSetUp && is_setting_up
@@ -185,6 +190,13 @@ impl Session<'_> {
 
     /// Ends the run if nothing else is likely to come of it.
     fn note_wait(&mut self, thread: &Thread, device: Unemulated) {
+        // Such as boot1, which looks for a USB cable while it waits at its prompt.
+        if device.support == Support::Stub
+            && thread.actor == Actor::BootCode
+            && self.machine.is_listening()
+        {
+            return;
+        }
         let wait = || Wait { device: device.clone(), thread: self.trace(thread) };
         let is_answerable = self.keyboard.may_get_more() && self.machine.is_listening();
         let is_quiet = self.machine.uptime() - self.last_output >= RECENTLY;

@@ -2,11 +2,12 @@
 
 pub mod presets;
 
-use super::{Board, absent, emulated};
+use super::{Board, absent, emulated, stub};
 use crate::address::Window;
 use crate::bus::{Peripheral, Support, Unmapped};
 use crate::cpu::{AesEncoding, Model};
 use crate::devices::baochip::combohash::Combohash;
+use crate::devices::baochip::coreuser::COREUSER;
 use crate::devices::baochip::d11ctime::D11ctime;
 use crate::devices::baochip::duart::Duart;
 use crate::devices::baochip::iox::Iox;
@@ -14,7 +15,7 @@ use crate::devices::baochip::irq_arrays::{self, IrqArrays};
 use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
-use crate::devices::baochip::udma_uart::{BYTE_RECEIVED, UdmaUart};
+use crate::devices::baochip::udma_uart::{self, UdmaUart};
 use crate::devices::inert::{ReadBack, Zeros};
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
@@ -27,8 +28,11 @@ const TIMER0: Wiring =
 const ALWAYS_ON: Window = Window::new(0x4006_0000, 0x1_0000);
 
 // Registers that always read the same.
-/// No transfer of a UDMA unit is ever under way.
-const UDMA_IS_IDLE: [(u32, u32); 3] = [(0x00, 0), (0x10, 0), (0x20, 0)];
+/// No transfer of a UDMA unit is ever under way: each channel's address, size and control read 0.
+const THREE_IDLE_CHANNELS: [(u32, u32); 9] =
+    [(0, 0), (4, 0), (8, 0), (0x10, 0), (0x14, 0), (0x18, 0), (0x20, 0), (0x24, 0), (0x28, 0)];
+/// With the register after them, which is a UART's status.
+const TWO_IDLE_CHANNELS: &[(u32, u32)] = THREE_IDLE_CHANNELS.split_at(7).0;
 /// The USB controller's reset is over, and no command or cable is there.
 const USB_IS_UNPLUGGED: [(u32, u32); 2] = [(0x2420, 0), (0x2478, 0)];
 /// The mesh sensor sees no attack.
@@ -60,7 +64,7 @@ const UDMA_UNITS: [&str; 20] = [
 ];
 
 /// Their registers read back what was written.
-const ABSENT: [(&str, Window); 36] = [
+const ABSENT: [(&str, Window); 35] = [
     ("qfc", Window::page(0x4001_0000)),
     ("pl230", Window::page(0x4001_1000)),
     ("mdma", Window::page(0x4001_2000)),
@@ -93,7 +97,6 @@ const ABSENT: [(&str, Window); 36] = [
     ("bio_fifo3", Window::page(0x5012_c000)),
     ("sddc_dat", Window::new(0x5014_0000, 0x1_0000)),
     ("susres", Window::page(0xe000_1000)),
-    ("coreuser", Window::page(0xe000_2000)),
     ("csrtest", Window::page(0xe000_3000)),
     ("mailbox", Window::page(0xe001_8000)),
     ("mb_client", Window::page(0xe001_9000)),
@@ -125,10 +128,12 @@ pub fn dabao() -> Board {
         buttons: &[Button::Prog],
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
         unmapped: Unmapped::BusError,
-        console_line: BYTE_RECEIVED.line,
+        console_line: udma_uart::LINE,
         time_slice_line: TIMER0.line,
         keypad_line: None,
         loader_argument: 0x6009_fd00,
+        // Where boot1 v0.10.0-61 has it.
+        loader_stack: 0x611f_c67c,
         presets: presets::presets,
     }
 }
@@ -148,17 +153,19 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("d11ctime", &[page(0xe000_0000)], |_| Box::new(D11ctime::new(HERTZ))),
         emulated("trng", &[page(0x4002_e000)], |start| Box::new(Trng::new(start.seed))),
         emulated("combohash", &[page(0x4002_b000)], |_| Box::<Combohash>::default()),
-        emulated("rrc", &[page(0x4000_0000), RRAM], |_| Box::<RramController>::default()),
+        emulated("rrc", &[page(0x4000_0000), RRAM, COREUSER], |_| Box::<RramController>::default()),
         emulated("sysctrl", &[page(0x4004_0000)], |_| Box::<Sysctrl>::default()),
         emulated("aobureg", &[page(0x4006_5000)], |_| Box::new(ReadBack::new(&[]))),
-        emulated("mesh", &[page(0x4005_2000)], |_| Box::new(ReadBack::new(&MESH_IS_WHOLE))),
-        emulated("udc", &[usb], |_| Box::new(ReadBack::new(&USB_IS_UNPLUGGED))),
+        stub("mesh", page(0x4005_2000), |_| Box::new(ReadBack::new(&MESH_IS_WHOLE))),
+        stub("udc", usb, |_| Box::new(ReadBack::new(&USB_IS_UNPLUGGED))),
         absent("iox", page(0x5012_f000), |_| Box::<Iox>::default()),
         absent("xip", Window::new(0x7000_0000, 64 << 20), |_| Box::new(Zeros)),
     ];
     for (name, start) in UDMA_UNITS.into_iter().zip((0x5010_1000..).step_by(0x1000)) {
-        if list.iter().all(|known| known.name != name) {
-            list.push(absent(name, page(start), |_| Box::new(ReadBack::new(&UDMA_IS_IDLE))));
+        if name.starts_with("udma_spim") || name.starts_with("udma_i2c") {
+            list.push(absent(name, page(start), |_| Box::new(ReadBack::new(&THREE_IDLE_CHANNELS))));
+        } else if list.iter().all(|known| known.name != name) {
+            list.push(absent(name, page(start), |_| Box::new(ReadBack::new(TWO_IDLE_CHANNELS))));
         }
     }
     list.extend(

@@ -1,12 +1,14 @@
 //! What a developer's Baochip has by the time that each of its stages starts.
 
-use crate::devices::baochip::rram::{COUNTERS, LINE};
+use crate::devices::baochip::coreuser::COREUSER;
+use crate::devices::baochip::rram::{ACCESS_LISTS, COUNTERS, LINE, SLOTS};
 use crate::start::{Preset, Stage, Start};
 
 const DEVELOPER_MODE: u32 = COUNTERS.start.0 + 85 * LINE;
-pub const SLOTS: u32 = 0x603e_0000;
-const REFERENCE_KEY_SLOTS: u32 = SLOTS + 4 * LINE;
-const COLLATERAL_SLOTS: u32 = SLOTS + 261 * LINE;
+const REFERENCE_KEY_SLOTS: u32 = SLOTS.start.0 + 4 * LINE;
+const REFERENCE_KEY_LISTS: u32 = ACCESS_LISTS.start.0 + 4 * 4;
+const READ_ONLY_FOR_ALL: u32 = 0x00f0_0002;
+const COLLATERAL_SLOTS: u32 = SLOTS.start.0 + 261 * LINE;
 const ERASURE_PROOF: u32 = 0x5030_0000;
 /// What a boot stage overwrites a secret with.
 pub const ERASED: u8 = 0x03;
@@ -35,6 +37,15 @@ const CLOCKS: [(u32, u32); 9] = [
     (0xa8, 0x8020),
 ];
 
+const CONSOLE: u32 = 0x5010_3000;
+/// 1,000,000 baud from a clock of 99 MHz, 8N1 both ways, and polled.
+const CONSOLE_SETUP: [(u32, u32); 1] = [(0x24, 99 << 16 | 0x316)];
+/// A continuous buffer of one byte, which gives an interrupt for each byte.
+const CONSOLE_RECEIVER: [(u32, u32); 3] = [(0x00, 0x5001_f800), (0x04, 1), (0x08, 0x11)];
+/// PID 3, the keystore, is fw0 and all else is fw1. User mode counts as privileged. Then the lock.
+const USERS: [(u32, u32); 5] =
+    [(0x08, 0x0403_0201), (0x0c, 0x0007_0605), (0x10, 0x3_ffef), (0x00, 3), (0x14, 1)];
+
 pub fn presets(start: &Start) -> Vec<Preset> {
     let mut presets = vec![factory(start)];
     presets.push(Preset {
@@ -48,10 +59,8 @@ pub fn presets(start: &Start) -> Vec<Preset> {
             is_renewed: false,
             writes: vec![(COLLATERAL_SLOTS, vec![ERASED; 4 * LINE as usize])],
         });
-        let word =
-            |(offset, value): (u32, u32)| (CLOCK_UNIT + offset, value.to_le_bytes().to_vec());
-        let writes = CLOCKS.map(word).to_vec();
-        presets.push(Preset { what: "the PLL runs at 700 MHz", is_renewed: true, writes });
+        presets.push(registers("the PLL runs at 700 MHz", CLOCK_UNIT, &CLOCKS));
+        presets.push(registers("the console runs at 1,000,000 baud", CONSOLE, &CONSOLE_SETUP));
     }
     if start.stage > Stage::Boot1 {
         presets.push(Preset {
@@ -60,8 +69,18 @@ pub fn presets(start: &Start) -> Vec<Preset> {
             writes: vec![(ERASURE_PROOF, vec![ERASED; LINE as usize])],
         });
         presets.push(boot1_record(start));
+        presets.extend([
+            registers("the console interrupts for each byte", CONSOLE, &CONSOLE_RECEIVER),
+            registers("boot0's flash and the access lists are locked", COREUSER.start.0, &USERS),
+        ]);
     }
     presets
+}
+
+/// `values` are by their offsets from `base`.
+fn registers(what: &'static str, base: u32, values: &[(u32, u32)]) -> Preset {
+    let writes = values.iter().map(|(offset, value)| (base + offset, value.to_le_bytes().to_vec()));
+    Preset { what, is_renewed: true, writes: writes.collect() }
 }
 
 fn factory(start: &Start) -> Preset {
@@ -77,6 +96,7 @@ fn factory(start: &Start) -> Preset {
         is_renewed: false,
         writes: vec![
             (REFERENCE_KEY_SLOTS, keys.concat()),
+            (REFERENCE_KEY_LISTS, READ_ONLY_FOR_ALL.to_le_bytes().repeat(keys.len())),
             (FACTORY_CPU_CHOICE, row(&[0, 0, 0, 0, 0x82, 0x8c, 0x42, 0x6a])),
             (FACTORY_KEYS, keys.map(|key| row(&key)).concat()),
             (FACTORY_KEY_ENDS, row(&keys.map(|[.., last]| last))),

@@ -41,4 +41,8 @@ impl Device for D11ctime {
             (self.clocks_per_beat, self.started) = (write.value, context.now);
         }
     }
+
+    fn on_reset(&mut self, now: Cycles) {
+        self.started = now;
+    }
 }

@@ -2,6 +2,7 @@
 
 pub mod ao_sysctrl;
 pub mod combohash;
+pub mod coreuser;
 pub mod d11ctime;
 pub mod dkpc;
 pub mod duart;

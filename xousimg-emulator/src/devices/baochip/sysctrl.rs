@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Request, Write};
 
-const RESET: u32 = 0x80;
+const RESET_SYSTEM: u32 = 0x80;
+/// The core's reset reaches every device that is emulated, as the system's does.
+const RESET_CORE: u32 = 0x84;
 const RESET_KEY: u32 = 0x55aa;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -18,7 +20,9 @@ impl Device for Sysctrl {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         match (write.register.offset, write.value) {
-            (RESET, RESET_KEY) => context.effects.request = Some(Request::Reset),
+            (RESET_SYSTEM | RESET_CORE, RESET_KEY) => {
+                context.effects.request = Some(Request::Reset)
+            }
             _ => self.0.keep(write),
         }
     }

@@ -1,8 +1,9 @@
-//! The three DMA channels of an SPI or I2C controller: bytes in, bytes out, and commands.
+//! The DMA channels of a UART, or of an SPI or I2C controller: bytes in, bytes out, and commands.
 //!
 //! Software may queue a buffer before or after the command that uses it.
 
 use std::collections::VecDeque;
+use std::mem::take;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,29 +11,46 @@ use crate::address::{Physical, Window};
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Write};
+use crate::event::Misuse;
+use crate::memory::pieces;
 
-/// The only memory that the channels reach.
+/// The only memory that the channels reach. They keep only the low 18 bits of an address.
 const IFRAM: Window = Window::new(0x5000_0000, 256 << 10);
+const LEN_MASK: u32 = (1 << 20) - 1;
 
-const RECEIVE: u32 = 0x00;
-const SEND: u32 = 0x10;
+pub const RECEIVE: u32 = 0x00;
+pub const SEND: u32 = 0x10;
 const COMMANDS: u32 = 0x20;
-// The registers of each.
+/// The bits of an offset that choose one of a channel's registers.
+pub const REGISTER_MASK: u32 = 0xf;
 const ADDRESS: u32 = 0;
 const LEN: u32 = 4;
 const CONTROL: u32 = 8;
 
+const CONTINUOUS: u32 = 1;
 const START: u32 = 1 << 4;
 const IS_FULL: u32 = 1 << 5;
 const CLEAR: u32 = 1 << 6;
-/// One that is under way, and the next.
+/// The buffer that is under way, and the next.
 const MAX_BUFFERS: usize = 2;
 const MAX_COMMANDS: usize = 16 << 10;
 
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Buffer {
+    /// Into IFRAM.
+    offset: u32,
+    len: u32,
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Channel {
+    /// What software has last written. The registers read as the buffer under way instead.
+    address: u32,
+    len: u32,
+    /// Whether a buffer that ends starts again.
+    pub is_continuous: bool,
     /// What is left of each.
-    buffers: VecDeque<Window>,
+    buffers: VecDeque<Buffer>,
 }
 
 impl Channel {
@@ -41,84 +59,127 @@ impl Channel {
         self.buffers.front().map_or(0, |buffer| buffer.len as usize)
     }
 
-    /// `bytes` must fit its [room](Channel::room).
+    /// `bytes` must fit the [room](Channel::room).
     pub fn fetch(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
-        let address = self.advance(bytes.len(), context);
-        context.memory.read(address, bytes);
-    }
-
-    /// `bytes` must fit its [room](Channel::room).
-    pub fn store(&mut self, bytes: &[u8], context: &mut Context<'_>) {
-        let address = self.advance(bytes.len(), context);
-        // Whatever is past the end of the IFRAM is lost.
-        context.memory.program(address, bytes).ok();
-    }
-
-    fn advance(&mut self, len: usize, context: &mut Context<'_>) -> Physical {
-        context.effects.stall = context.effects.stall + Cycles(len as u64);
-        let Some(Window { start, len: room }) = self.buffers.pop_front() else {
-            return IFRAM.start;
-        };
-        if room as usize > len {
-            self.buffers.push_front(Window { start: start + len as u32, len: room - len as u32 });
+        let start = self.advance(bytes.len(), context);
+        for (offset, len) in pieces(start, bytes.len()) {
+            context.memory.read(in_ifram(start + offset as u32), &mut bytes[offset..][..len]);
         }
-        start
     }
 
-    fn read(&self, register: u32) -> u32 {
-        let Some(buffer) = self.buffers.front() else { return 0 };
-        match register {
-            ADDRESS => buffer.start.0,
+    /// `bytes` must fit the [room](Channel::room).
+    pub fn store(&mut self, bytes: &[u8], context: &mut Context<'_>) {
+        let start = self.advance(bytes.len(), context);
+        for (offset, len) in pieces(start, bytes.len()) {
+            context.memory.program(in_ifram(start + offset as u32), &bytes[offset..][..len]).ok();
+        }
+    }
+
+    /// Returns the offset of the first byte.
+    fn advance(&mut self, len: usize, context: &mut Context<'_>) -> u32 {
+        context.effects.stall = context.effects.stall + Cycles(len as u64);
+        let Some(Buffer { offset, len: room }) = self.buffers.pop_front() else { return 0 };
+        if room as usize > len {
+            let offset = (offset + len as u32) % IFRAM.len;
+            self.buffers.push_front(Buffer { offset, len: room - len as u32 });
+        } else if self.is_continuous && self.buffers.is_empty() {
+            self.queue();
+        }
+        offset
+    }
+
+    fn queue(&mut self) {
+        if self.len > 0 && self.buffers.len() < MAX_BUFFERS {
+            self.buffers.push_back(Buffer { offset: self.address % IFRAM.len, len: self.len });
+        }
+    }
+
+    pub fn read(&self, offset: u32) -> u32 {
+        let buffer = self.buffers.front().copied().unwrap_or_default();
+        match offset & REGISTER_MASK {
+            ADDRESS => buffer.offset,
             LEN => buffer.len,
-            CONTROL if self.buffers.len() == MAX_BUFFERS => START | IS_FULL,
-            CONTROL => START,
+            CONTROL => {
+                [0, START, START | IS_FULL][self.buffers.len()] | u32::from(self.is_continuous)
+            }
             _ => 0,
         }
     }
 
-    fn control(&mut self, write: Write, buffer: Window) {
-        if write.has(CLEAR) {
-            self.buffers.clear();
-        } else if write.has(START) && buffer.len > 0 && self.buffers.len() < MAX_BUFFERS {
-            self.buffers.push_back(buffer);
+    /// Returns whether `write` has started a transfer.
+    pub fn write(&mut self, write: Write, context: &mut Context<'_>) -> bool {
+        match write.register.offset & REGISTER_MASK {
+            ADDRESS => self.address = write.value,
+            LEN => self.len = write.value & LEN_MASK,
+            CONTROL => {
+                self.is_continuous = write.has(CONTINUOUS);
+                let is_started = write.has(START) && (!write.has(CLEAR) || self.buffers.is_empty());
+                if is_started {
+                    self.check_address(context);
+                    self.queue();
+                } else if write.has(CLEAR) {
+                    self.buffers.clear();
+                }
+                return is_started;
+            }
+            _ => {}
+        }
+        false
+    }
+
+    /// A driver may give either an address or an offset.
+    fn check_address(&self, context: &mut Context<'_>) {
+        let address = Physical(self.address);
+        if self.len > 0 && self.address >= IFRAM.len && IFRAM.offset_of(address).is_none() {
+            context.effects.misuse = Some(Misuse::DmaOutsideIfram(address));
         }
     }
 }
 
+fn in_ifram(offset: u32) -> Physical {
+    IFRAM.start + offset % IFRAM.len
+}
+
+/// The channels of a controller that takes commands.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Udma {
-    registers: Registers,
     pub receive: Channel,
     pub send: Channel,
-    /// A list is fetched whole as it starts, since drivers write the next one over it.
+    command_channel: Channel,
+    /// A list is fetched whole as it starts, since drivers write the next list over it.
     pub commands: VecDeque<u32>,
+    others: Registers,
 }
 
 impl Udma {
     pub fn read(&self, offset: u32) -> u32 {
-        match offset & !0xf {
-            RECEIVE => self.receive.read(offset - RECEIVE),
-            SEND => self.send.read(offset - SEND),
-            COMMANDS => 0,
-            _ => self.registers.get(offset),
+        match offset & !REGISTER_MASK {
+            RECEIVE => self.receive.read(offset),
+            SEND => self.send.read(offset),
+            COMMANDS => self.command_channel.read(offset),
+            _ => self.others.get(offset),
         }
     }
 
     pub fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        self.registers.keep(write);
-        let Some(channel) = write.register.offset.checked_sub(CONTROL) else { return };
-        let start = IFRAM.start + self.registers.get(channel + ADDRESS) % IFRAM.len;
-        let buffer = Window { start, len: self.registers.get(channel + LEN) & 0xffff };
-        match channel {
-            RECEIVE => self.receive.control(write, buffer),
-            SEND => self.send.control(write, buffer),
-            COMMANDS if write.has(CLEAR) => self.commands.clear(),
-            COMMANDS if write.has(START) && self.commands.len() < MAX_COMMANDS => {
-                let addresses = (0..buffer.len / 4).map(|index| buffer.start + 4 * index);
-                self.commands.extend(addresses.filter_map(|address| context.memory.word(address)));
-                context.effects.stall = Cycles(buffer.len.into());
+        match write.register.offset & !REGISTER_MASK {
+            RECEIVE => _ = self.receive.write(write, context),
+            SEND => _ = self.send.write(write, context),
+            COMMANDS => self.write_commands(write, context),
+            _ => self.others.keep(write),
+        }
+    }
+
+    fn write_commands(&mut self, write: Write, context: &mut Context<'_>) {
+        if self.command_channel.write(write, context) {
+            context.effects.is_beyond_emulation |= take(&mut self.command_channel.is_continuous);
+            let mut list = vec![0; self.command_channel.room()];
+            self.command_channel.fetch(&mut list, context);
+            if self.commands.len() < MAX_COMMANDS {
+                self.commands.extend(list.as_chunks().0.iter().copied().map(u32::from_le_bytes));
             }
-            _ => {}
+        } else if write.register.offset == COMMANDS + CONTROL && write.has(CLEAR) {
+            self.commands.clear();
         }
     }
 }
