@@ -2,12 +2,13 @@
 
 use crate::support::{Run, Sandbox, files_under, lasting_dir, repository};
 
-const CRATES: [&str; 6] = [
+const CRATES: [&str; 7] = [
     "cargo-xousimg",
     "xousimg",
     "xousimg-build",
     "xousimg-emulator",
     "xousimg-model",
+    "xousimg-session",
     "xousimg-templates",
 ];
 

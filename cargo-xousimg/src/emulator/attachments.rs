@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Board, Button, Machine};
 use xousimg_model::text::quoted_list;
+use xousimg_session::Step;
 
-use super::key_script::Step;
 use crate::os::files;
 
 #[derive(Clone, Debug, Default)]

@@ -2,12 +2,9 @@
 
 mod attachments;
 mod backtrace;
-pub mod console;
 mod ending;
 pub mod gdb;
-pub mod key_script;
 mod keyboard;
-mod keypad;
 mod libtest;
 pub mod live_screen;
 mod misuse;
@@ -23,7 +20,6 @@ mod setback;
 mod state_file;
 mod symbols;
 mod thread_notes;
-pub mod until;
 mod wiring;
 
 use xousimg::Result;

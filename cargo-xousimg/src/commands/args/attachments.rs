@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use xousimg_emulator::Button;
+use xousimg_session::{Step, parse_button};
 
-use crate::emulator::key_script::{Step, parse_button};
 use crate::emulator::{Attachments, Serial};
 
 #[derive(Debug, clap::Args)]

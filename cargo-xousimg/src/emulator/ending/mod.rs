@@ -10,6 +10,7 @@ use std::time::Duration;
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Cause, Exception, Thread};
 use xousimg_model::units::human_size;
+use xousimg_session::until;
 
 use self::boot_failure::quote;
 pub use self::boot_failure::{BootFailure, Halt};
@@ -17,7 +18,6 @@ pub use self::early_exit::EarlyExit;
 pub use self::waits::{ServerWait, Wait, describe_device};
 use super::backtrace::{STACK_POINTER, Trace};
 use super::thread_notes::{with_backtrace, with_threads};
-use super::until;
 use crate::os::signals;
 use crate::ui::terminal::Terminal;
 

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use xousimg::Result;
 use xousimg_emulator::{Actor, Blocked, Machine, Pause, Slice, Thread};
+use xousimg_session::Keypad;
 
 use self::blocked_threads::LastTurn;
 use self::output::Output;
@@ -22,7 +23,6 @@ use self::script::Script;
 use super::backtrace::Trace;
 use super::ending::{Ending, Goal, Wait};
 use super::keyboard::Keyboard;
-use super::keypad::Keypad;
 use super::live_screen::LiveScreen;
 use super::plan::{Plan, Purpose};
 use super::pty::Pty;

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use xousimg::Result;
 use xousimg_emulator::Stream;
+use xousimg_session::Decoder;
+use xousimg_session::until::Until;
 
-use crate::emulator::console::Decoder;
 use crate::emulator::libtest::Libtest;
 use crate::emulator::plan::{Plan, Purpose};
 use crate::emulator::symbols;
-use crate::emulator::until::Until;
 use crate::ui::terminal::{relay_to_stderr, relay_to_stdout};
 
 const KERNEL_FAILURES: [&str; 2] = ["PANIC in PID", "KERNEL FAILURE"];

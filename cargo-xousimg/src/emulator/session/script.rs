@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use xousimg::{Result, Role};
 use xousimg_emulator::Pause;
+use xousimg_session::Step;
+use xousimg_session::until::skip_past;
 
 use super::Session;
 use super::progress::Phase;
 use crate::emulator::ending::Ending;
-use crate::emulator::key_script::Step;
 use crate::emulator::keyboard::Moment;
 use crate::emulator::screenshot;
-use crate::emulator::until::skip_past;
 
 // A key and a screenshot wait for the board to settle. These times are the board's own.
 /// Its CPU has been idle for this long since the last key and the last output;

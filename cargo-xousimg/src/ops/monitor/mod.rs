@@ -9,13 +9,13 @@ use std::time::{Duration, Instant};
 
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Stream;
+use xousimg_session::Decoder;
+use xousimg_session::until::Until;
 
 use self::addresses::Annotator;
 pub use self::addresses::Programs;
 use self::typing::Typing;
 use crate::device::serial::{LostPort, Port};
-use crate::emulator::console::Decoder;
-use crate::emulator::until::Until;
 use crate::os::signals::{self, Signals};
 use crate::ui::terminal::{Terminal, relay_to_stdout, to_stdout};
 

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use xousimg::{Diagnostic, Result};
 use xousimg_model::layout::linux::Xlen;
+use xousimg_session::until::{self, Until};
 
 use super::{RunOptions, WAY_OUT};
 use crate::build::built_image::BuiltImage;
@@ -14,7 +15,6 @@ use crate::emulator::gdb::Debuggee;
 use crate::emulator::qemu::bios::Bios;
 use crate::emulator::qemu::flat_kernel::FlatKernel;
 use crate::emulator::qemu::{self, QEMU_HELP, VIRT_RAM_START};
-use crate::emulator::until::{self, Until};
 use crate::ops::runner_args;
 use crate::os::signals::{self, Signals};
 use crate::os::{files, process};

@@ -1,0 +1,5 @@
+//! What reaches a board from outside.
+
+mod keypad;
+
+pub use self::keypad::Keypad;

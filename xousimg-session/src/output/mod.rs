@@ -1,0 +1,5 @@
+//! What the guest prints.
+
+mod decoder;
+
+pub use self::decoder::Decoder;

@@ -1,0 +1,5 @@
+//! The steps of a script.
+
+mod step;
+
+pub use self::step::{Step, parse_button};
