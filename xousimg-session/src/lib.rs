@@ -7,8 +7,10 @@
 mod input;
 mod output;
 mod steps;
+mod symbols;
 pub mod until;
 
 pub use input::Keypad;
 pub use output::Decoder;
 pub use steps::{Step, parse_button};
+pub use symbols::{Frame, Symbols};

@@ -9,3 +9,4 @@ pub mod listing;
 pub mod locate;
 pub mod open;
 pub mod report;
+pub mod symbols;

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use anstyle::{AnsiColor, Style};
 use xousimg::device_image::{DeviceImage, Process};
 use xousimg_model::text::escape;
+use xousimg_session::Symbols;
 
-use crate::artifacts::debug_info::DebugInfo;
+use crate::artifacts::symbols;
 
 const STYLE: Style = AnsiColor::Yellow.on_default();
 /// Each is followed by a PID.
@@ -77,8 +78,8 @@ struct Report {
     pid: Option<u32>,
     gap: u32,
     named: Vec<u32>,
-    /// Read for each report, since a build may have replaced them since the last.
-    elves: BTreeMap<PathBuf, Vec<u8>>,
+    /// Opened for each report, since a build may have replaced them since the last.
+    elves: BTreeMap<PathBuf, Option<Symbols>>,
 }
 
 /// An address in a line.
@@ -136,9 +137,10 @@ impl Report {
         let mut notes = String::new();
         for (program, doubt) in programs.suspects(self.pid) {
             let Some(path) = &program.elf else { continue };
-            let read = || std::fs::read(path).unwrap_or_default();
-            let info = DebugInfo::parse(self.elves.entry(path.clone()).or_insert_with(read), path);
-            let Some(info) = info.filter(|info| info.is_in_a_function(code)) else { continue };
+            let opened = self.elves.entry(path.clone()).or_insert_with(|| symbols::open(path));
+            let Some(info) = opened.as_ref().filter(|it| it.is_in_a_function(code)) else {
+                continue;
+            };
             self.named.push(address);
             for (depth, frame) in info.frames_at(code).iter().enumerate() {
                 let note = match depth {

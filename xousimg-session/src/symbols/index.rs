@@ -1,0 +1,84 @@
+//! Where an ELF file has its sections, and its functions in the order of their addresses.
+
+use std::collections::BTreeMap;
+use std::ffi::CStr;
+use std::io::{Read, SeekFrom};
+
+use gimli::{EndianArcSlice, LittleEndian};
+use object::read::elf::ElfFile32;
+use object::{Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
+
+use super::Source;
+
+pub type Bytes = EndianArcSlice<LittleEndian>;
+
+#[derive(Default)]
+pub struct Index {
+    sections: BTreeMap<String, Section>,
+    /// The string table, which has the name of every symbol.
+    names: Vec<u8>,
+    functions: Vec<Function>,
+}
+
+struct Section {
+    offset: u64,
+    len: u64,
+}
+
+struct Function {
+    start: u32,
+    len: u32,
+    /// An offset into the string table.
+    name: u32,
+}
+
+impl Index {
+    pub fn read(source: &mut dyn Source) -> Option<Index> {
+        let cache = ReadCache::new(source);
+        let elf = ElfFile32::<object::Endianness, _>::parse(&cache).ok()?;
+        let mut index = Index::default();
+        for section in elf.sections() {
+            if let (Ok(name), Some((offset, len))) = (section.name(), section.file_range()) {
+                index.sections.insert(name.to_owned(), Section { offset, len });
+            }
+        }
+        if let Some(names) = elf.section_by_name(".strtab") {
+            index.names = names.data().ok()?.to_vec();
+        }
+        for symbol in elf.symbols().filter(|it| it.kind() == SymbolKind::Text && it.size() > 0) {
+            let name = symbol.elf_symbol().st_name.get(elf.endian());
+            let (start, len) = (symbol.address() as u32, symbol.size() as u32);
+            index.functions.push(Function { start, len, name });
+        }
+        // Of several names for one function, the first in the file is kept.
+        index.functions.sort_by_key(|function| function.start);
+        index.functions.dedup_by_key(|function| function.start);
+        Some(index)
+    }
+
+    pub fn read_section(&self, name: &str, source: &mut dyn Source) -> Bytes {
+        let mut bytes = Vec::new();
+        if let Some(section) = self.sections.get(name)
+            && source.seek(SeekFrom::Start(section.offset)).is_ok()
+        {
+            // What is missing from a file that was cut short fails to parse.
+            source.take(section.len).read_to_end(&mut bytes).ok();
+        }
+        Bytes::new(bytes.into(), LittleEndian)
+    }
+
+    /// The mangled name of the function that has `address`.
+    pub fn function_at(&self, address: u32) -> Option<&str> {
+        let after = self.functions.partition_point(|function| function.start <= address);
+        let function = self.functions[..after].last()?;
+        (address - function.start < function.len).then(|| self.name_of(function))
+    }
+
+    fn name_of(&self, function: &Function) -> &str {
+        let rest = self.names.get(function.name as usize..).unwrap_or_default();
+        CStr::from_bytes_until_nul(rest)
+            .ok()
+            .and_then(|name| name.to_str().ok())
+            .unwrap_or_default()
+    }
+}

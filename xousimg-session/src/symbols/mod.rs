@@ -1,0 +1,99 @@
+//! The functions, source lines and call frames of one ELF file.
+//!
+//! Most runs need few of their ELF files, and little of those. So each part of a file is read when
+//! it is first asked for, and then indexed and kept.
+
+mod frame;
+mod index;
+
+use std::cell::{OnceCell, RefCell};
+use std::io::{Read, Seek};
+use std::path::{Path, PathBuf};
+
+pub use self::frame::Frame;
+use self::index::{Bytes, Index};
+
+/// The bytes of an ELF file.
+pub trait Source: Read + Seek + Send {}
+
+impl<T: Read + Seek + Send> Source for T {}
+
+pub struct Symbols {
+    path: PathBuf,
+    /// Where the paths in the file start from, unless they are ready to be shown.
+    source_root: Option<PathBuf>,
+    source: RefCell<Box<dyn Source>>,
+    index: OnceCell<Index>,
+    lines: OnceCell<Option<addr2line::Context<Bytes>>>,
+}
+
+impl Symbols {
+    /// `path` only names the file. A `source` that is no 32-bit ELF file has no symbols.
+    pub fn new(
+        path: PathBuf,
+        source: impl Source + 'static,
+        source_root: Option<PathBuf>,
+    ) -> Symbols {
+        Symbols {
+            path,
+            source_root,
+            source: RefCell::new(Box::new(source)),
+            index: OnceCell::new(),
+            lines: OnceCell::new(),
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn is_in_a_function(&self, address: u32) -> bool {
+        self.index().function_at(address).is_some()
+    }
+
+    /// The functions that were inlined at `address`, then the function that holds them.
+    pub fn frames_at(&self, address: u32) -> Vec<Frame> {
+        let Some(symbol) = self.index().function_at(address) else {
+            return vec![Frame::at(address)];
+        };
+        let demangled = |name: &str| format!("{:#}", rustc_demangle::demangle(name));
+        let mut frames = Vec::new();
+        if let Some(lines) = self.lines()
+            && let Ok(mut found) = lines.find_frames(address.into()).skip_all_loads()
+        {
+            while let Ok(Some(frame)) = found.next() {
+                let name = frame.function.as_ref().and_then(|function| function.raw_name().ok());
+                let place = frame.location.and_then(|location| self.place(&location));
+                frames.push(Frame { address, function: name.as_deref().map(demangled), place });
+            }
+        }
+        // Line tables alone do not have a function's whole path.
+        let place = frames.pop().and_then(|outermost| outermost.place);
+        frames.push(Frame { address, function: Some(demangled(symbol)), place });
+        frames
+    }
+
+    fn index(&self) -> &Index {
+        self.index.get_or_init(|| Index::read(&mut **self.source.borrow_mut()).unwrap_or_default())
+    }
+
+    /// Empty if there is no such section.
+    fn section(&self, name: &str) -> Bytes {
+        self.index().read_section(name, &mut **self.source.borrow_mut())
+    }
+
+    fn lines(&self) -> Option<&addr2line::Context<Bytes>> {
+        let read = || {
+            let dwarf = gimli::Dwarf::load(|id| Ok::<_, gimli::Error>(self.section(id.name())));
+            dwarf.and_then(addr2line::Context::from_dwarf).ok()
+        };
+        self.lines.get_or_init(read).as_ref()
+    }
+
+    fn place(&self, location: &addr2line::Location<'_>) -> Option<String> {
+        let file = Path::new(location.file?.trim_start_matches("./"));
+        let file = self.source_root.as_ref().map_or(file.to_owned(), |root| root.join(file));
+        let line = location.line.map(|line| format!(":{line}")).unwrap_or_default();
+        Some(format!("{}{line}", file.display()))
+    }
+}
