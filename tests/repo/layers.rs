@@ -216,6 +216,55 @@ fn children_and_cargo_each_start_in_one_place() {
     }
 }
 
+/// Each mention under `src` of a file, a clock, a thread, a process or the terminal.
+fn mentions_of_io(src: &Path) -> Vec<String> {
+    const MODULES: [&str; 6] = ["env", "fs", "net", "os", "process", "thread"];
+    const WORDS: &str = "Instant SystemTime stdin stdout stderr print! println! eprint! eprintln! \
+        dbg! canonicalize exists is_dir is_file metadata read_dir read_link";
+    fn look(stream: TokenStream, found: &mut Vec<String>) {
+        let tokens: Vec<TokenTree> = stream.into_iter().collect();
+        for (index, token) in tokens.iter().enumerate() {
+            if let TokenTree::Group(group) = token {
+                look(group.stream(), found);
+            } else if is_word(Some(token), "std") {
+                let used = paths(&tokens[index..], Name::new()).into_iter();
+                let used =
+                    used.filter(|path| path.get(1).is_some_and(|it| MODULES.contains(&&**it)));
+                found.extend(used.map(|path| path.join("::")));
+            } else {
+                let next = tokens.get(index + 1).map(ToString::to_string).filter(|it| it == "!");
+                let word = token.to_string() + &next.unwrap_or_default();
+                found.extend(WORDS.split(' ').any(|banned| banned == word).then_some(word));
+            }
+        }
+    }
+    let mut found = Vec::new();
+    for file in files_under(src) {
+        look(std::fs::read_to_string(file).unwrap().parse().unwrap(), &mut found);
+    }
+    found
+}
+
+#[test]
+fn a_run_has_no_files_clock_threads_signals_or_printing() {
+    // None of these does I/O unless it is handed a file.
+    let libraries = "addr2line crypto-bigint flate2 gimli object postcard rustc-demangle serde \
+                     serde_bytes sha2 xousimg xousimg-emulator xousimg-model";
+    for name in ["xousimg-emulator", "xousimg-session"] {
+        let dir = repository().join(name);
+        assert_eq!(mentions_of_io(&dir.join("src")), [""; 0], "in {name}");
+        let manifest: toml::Table =
+            std::fs::read_to_string(dir.join("Cargo.toml")).unwrap().parse().unwrap();
+        for used in manifest["dependencies"].as_table().unwrap().keys() {
+            assert!(libraries.split(' ').any(|known| known == used), "{name} uses {used}");
+        }
+    }
+    let sandbox = Sandbox::new();
+    let source = "use std::{fmt, fs::File}; fn f(p: &Path) { p.exists(); self.print(); print!() }";
+    sandbox.write("src/lib.rs", source);
+    assert_eq!(mentions_of_io(&sandbox.path("src")), ["std::fs::File", "exists", "print!"]);
+}
+
 #[test]
 fn no_modules_use_each_other() {
     let roots = files_under(repository())

@@ -1,16 +1,52 @@
-//! A run of an emulated board.
+//! A run of an emulated board, as a value: power on, follow Xous, take steps, and name the ending.
 //!
 //! This crate is internal to `cargo-xousimg`, and has no stable API.
+//!
+//! A [`Session`] opens no file, reads no clock, starts no thread and prints nothing. A front end
+//! gives it [`Input`], calls [`Session::advance`] in a loop, and passes each [`Notice`] on.
+//!
+//! ```no_run
+//! # use std::time::Duration;
+//! # use xousimg_session::{Notice, Options, Session, Status};
+//! # fn run(device: &xousimg::device_image::DeviceImage) -> xousimg::Result<()> {
+//! let mut session = Session::power_on(device, Options::default(), |_| None)?;
+//! session.end_input();
+//! let ending = loop {
+//!     if let Status::Over(ending) = session.advance(Duration::MAX) {
+//!         break session.finish(ending);
+//!     }
+//! };
+//! let notices: Vec<Notice> = session.take_notices();
+//! ending.error().map_or(Ok(()), |error| Err(error.into()))
+//! # }
+//! ```
 
 #![allow(missing_docs, reason = "nothing here is public API, and a plain name needs no comment")]
 
+mod backtrace;
+mod firmware;
 mod input;
+mod libtest;
+mod moment;
+mod notice;
+mod options;
+mod outcome;
 mod output;
+mod power_on;
+mod progress;
+mod session;
 mod steps;
 mod symbols;
 pub mod until;
+mod wording;
 
-pub use input::Keypad;
+pub use firmware::{Firmware, KERNEL_PID, OpenElf, Program};
+pub use input::Input;
+pub use notice::{Notice, Sink};
+pub use options::{Attendant, Controls, Options, Purpose};
+pub use outcome::Ending;
 pub use output::Decoder;
+pub use power_on::{board_type_counter_after_loader, emulated_board};
+pub use session::{Session, Status};
 pub use steps::{Step, parse_button};
 pub use symbols::{Frame, Symbols};

@@ -1,6 +1,5 @@
 //! The files that a build wrote: finding them, opening them, and their report.
 
-pub mod debug_info;
 pub mod device;
 pub mod elf_names;
 pub mod elf_program;

@@ -1,59 +1,86 @@
-//! Boots a device's files in `xousimg-emulator`, and follows the run. `qemu` is for the rest.
+//! Joins a run of `xousimg-session` to the terminal, to files and to gdb. `qemu` is for the rest.
 
 mod attachments;
-mod backtrace;
-mod ending;
+mod driver;
 pub mod gdb;
-mod keyboard;
-mod libtest;
+mod inbox;
 pub mod live_screen;
-mod misuse;
-mod no_loader;
 mod plan;
-mod power_on;
 mod pty;
 pub mod qemu;
 mod qemu_flags;
 mod screenshot;
-mod session;
-mod setback;
 mod state_file;
-mod symbols;
-mod thread_notes;
 mod wiring;
 
+use std::process::ExitCode;
+use std::time::SystemTime;
+
 use xousimg::Result;
-use xousimg_emulator::Machine;
+use xousimg::device_image::DeviceImage;
+use xousimg_session::{Ending, Options, Session};
 
 pub use self::attachments::{Attachments, Serial};
-pub use self::ending::Ending;
-pub use self::plan::{Plan, Purpose};
-use self::power_on::PoweredOn;
-pub use self::power_on::{board_type_counter_after_loader, emulated_board};
+use self::driver::Driver;
+pub use self::plan::Plan;
 use self::qemu_flags::QemuFlags;
-use self::session::Session;
-use self::wiring::Wiring;
-use crate::os::signals::Signals;
+use crate::artifacts::symbols;
+use crate::os::files::shown;
+use crate::os::signals;
 use crate::ui::terminal::Terminal;
 
-/// Runs `plan` to its end. An `Err` means that it could not be run at all.
-pub fn boot(plan: &Plan, terminal: &Terminal) -> Result<Ending> {
+/// Runs `device` from power-on to its end. An `Err` means that it could not be run at all.
+pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<Ending> {
     let flags = QemuFlags::parse(&plan.qemu_args, terminal)?;
-    let PoweredOn { machine, board } =
-        power_on::machine(plan, flags.instructions_per_second, terminal)?;
-    let signals = Signals::catch()?;
-    let wiring = Wiring::connect(plan, &board, &machine, terminal)?;
-    let server = gdb::Server::start(plan, flags.gdb, terminal)?;
-    let timeout = plan.timeout.filter(|_| server.as_ref().is_none_or(|it| !it.holds_the_start()));
-    let mut session =
-        Session::new(plan, machine, wiring, timeout, flags.sleeps, &signals, terminal);
-    let ending = match server {
-        Some(server) => server.serve(&mut session),
-        None => session.run_to_end(),
+    plan.attachments.check_paths()?;
+    let mut flash = Vec::new();
+    if let Some(path) = &plan.attachments.state {
+        flash = state_file::read(path, &device.board)?;
+        if !flash.is_empty() {
+            let path = shown(path);
+            terminal.status(
+                "Note",
+                format!("the flash is restored from `{path}`, and these files are written over it"),
+            );
+        }
+    }
+    let options = Options {
+        purpose: plan.purpose.clone(),
+        seed: plan.seed,
+        instructions_per_second: flags.instructions_per_second,
+        unix_time: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
+        flash,
+        controls: plan.controls(),
     };
-    session.close_screen();
-    let ending = ending.and_then(|ending| session.finish(ending));
-    let Err(unwritten) = write_files(plan, &session.machine, terminal) else { return ending };
+    run(Session::power_on(device, options, symbols::open)?, plan, flags, terminal)
+}
+
+/// The tool's exit status, or what went wrong.
+pub fn conclude(ending: &Ending, terminal: &Terminal) -> Result<ExitCode> {
+    if let Some(error) = ending.error() {
+        return Err(error.into());
+    }
+    if let Some(how) = ending.how_it_stopped() {
+        terminal.status("Stopped", how);
+    }
+    for warning in ending.warnings() {
+        terminal.report(&warning.into());
+    }
+    Ok(match (ending, ending.exit_status()) {
+        (Ending::Interrupted { signal }, _) => signals::exit_code(*signal),
+        (_, Some(status)) => u8::try_from(status).map_or(ExitCode::FAILURE, ExitCode::from),
+        _ => ExitCode::SUCCESS,
+    })
+}
+
+fn run(session: Session, plan: &Plan, flags: QemuFlags, terminal: &Terminal) -> Result<Ending> {
+    let mut driver = Driver::start(session, plan, flags.sleeps, terminal)?;
+    let ending = match gdb::Server::start(&driver.session, plan, flags.gdb, terminal)? {
+        Some(server) => server.serve(&mut driver),
+        None => driver.run_to_end(),
+    };
+    let ending = driver.finish(ending);
+    let Err(unwritten) = write_files(plan, &driver.session, terminal) else { return ending };
     match ending.map(|ending| ending.error()) {
         Ok(None) => {}
         Ok(Some(error)) => terminal.report(&error.into()),
@@ -63,10 +90,14 @@ pub fn boot(plan: &Plan, terminal: &Terminal) -> Result<Ending> {
 }
 
 /// However the run has ended: a device keeps its flash, and its screen may show why it failed.
-fn write_files(plan: &Plan, machine: &Machine, terminal: &Terminal) -> Result<()> {
+fn write_files(plan: &Plan, session: &Session, terminal: &Terminal) -> Result<()> {
     if let Some(path) = &plan.attachments.state {
-        state_file::save(path, plan.device.board.name, machine)?;
+        state_file::save(path, &session.firmware().board, session.machine())?;
     }
-    let path = plan.attachments.screenshot.as_deref();
-    path.map_or(Ok(()), |path| screenshot::write(path, machine, terminal))
+    if let Some(path) = &plan.attachments.screenshot
+        && let Some(picture) = session.machine().picture()
+    {
+        screenshot::write(path, &picture, terminal)?;
+    }
+    Ok(())
 }

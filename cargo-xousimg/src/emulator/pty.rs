@@ -11,8 +11,8 @@ use std::{fs, thread};
 use serialport::SerialPort;
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_emulator::MAX_TYPED;
+use xousimg_session::Input;
 
-use super::keyboard::Input;
 use crate::os::files::{io_error, shown};
 
 /// Output waits for a reader up to this much. More is lost, as on a wire.
@@ -63,7 +63,7 @@ impl Pty {
 }
 
 impl Drop for Pty {
-    /// What has not been read when the tool exits is lost, and it is often the most telling.
+    /// What has not been read when the tool exits is lost, and the last lines often say why the run ended.
     fn drop(&mut self) {
         let mut unread = usize::MAX;
         while unread > 0 && self.unread() < unread {

@@ -3,14 +3,12 @@
 use std::path::Path;
 
 use xousimg::Result;
-use xousimg_emulator::{Machine, Picture};
+use xousimg_emulator::Picture;
 
 use crate::ui::terminal::Terminal;
 
-/// Does nothing for a board that has no screen.
-pub fn write(path: &Path, machine: &Machine, terminal: &Terminal) -> Result<()> {
-    let Some(picture) = machine.picture() else { return Ok(()) };
-    let png = encode(&picture).expect("a picture has as many pixels as its size says");
+pub fn write(path: &Path, picture: &Picture, terminal: &Terminal) -> Result<()> {
+    let png = encode(picture).expect("a picture has as many pixels as its size says");
     terminal.write_files(&[(path.to_owned(), png)])
 }
 

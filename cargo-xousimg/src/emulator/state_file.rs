@@ -6,8 +6,9 @@
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
-use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_emulator::{Board, Machine, Physical, Technology};
+use xousimg::{Board, Diagnostic, Diagnostics, Result};
+use xousimg_emulator::{Machine, Physical, Technology};
+use xousimg_session::emulated_board;
 
 use crate::os::files::{self, shown};
 
@@ -27,31 +28,32 @@ enum Fault {
     OtherBoard(String),
 }
 
-/// Puts what `path` holds into the flash of `machine`, which is `board` and is called `name`.
-/// Returns false if there is no state yet.
-pub fn restore(path: &Path, name: &str, board: &Board, machine: &mut Machine) -> Result<bool> {
+/// The pages of flash that `path` holds for `board`. There are none if there is no state yet.
+pub fn read(path: &Path, board: &Board) -> Result<Vec<(Physical, Vec<u8>)>> {
     files::check_writable(path)?;
     if !path.exists() {
-        return Ok(false);
+        return Ok(Vec::new());
     }
     drop(files::open_regular(path)?);
     let file = files::read(path, MAX_LEN)?;
     // As `mktemp` leaves it.
     if file.is_empty() {
-        return Ok(false);
+        return Ok(Vec::new());
     }
+    let (name, banks, mut pages) = (board.name, emulated_board(board)?.banks, Vec::new());
     let is_flash = |address: Physical| {
-        let mut flashes = board.banks.iter().filter(|bank| bank.technology != Technology::Ram);
+        let mut flashes = banks.iter().filter(|bank| bank.technology != Technology::Ram);
         flashes.any(|bank| bank.window.offset_of(address).is_some())
     };
     for entry in entries(&file, name).map_err(|fault| fault.error(path, name))? {
         let (address, page) = entry.split_at(4);
         let address = Physical(u32::from_le_bytes(address.try_into().expect("it has four bytes")));
-        if !is_flash(address) || machine.program(address, page).is_err() {
+        if !is_flash(address) || !is_flash(address + (PAGE_LEN as u32 - 1)) {
             return Err(Fault::Damaged.error(path, name));
         }
+        pages.push((address, page.to_vec()));
     }
-    Ok(true)
+    Ok(pages)
 }
 
 pub fn save(path: &Path, name: &str, machine: &Machine) -> Result<()> {

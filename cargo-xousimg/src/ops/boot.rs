@@ -6,6 +6,7 @@ use xousimg::device_image::{DeviceImage, Rank};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::units::counted;
+use xousimg_session::{Ending, Purpose};
 
 use crate::artifacts::device::{self, Given};
 use crate::artifacts::locate::{System, system_of};
@@ -13,7 +14,7 @@ use crate::artifacts::open::{ImageFile, RawCode};
 use crate::build::Builder;
 use crate::build::built_image::BuiltImage;
 use crate::build::cli_overrides::Overrides;
-use crate::emulator::{self, Ending, Plan, Purpose};
+use crate::emulator::{self, Plan};
 use crate::ui::terminal::Terminal;
 
 /// What booting some files has shown.
@@ -65,23 +66,29 @@ pub fn device_of(built: &BuiltImage, system: Option<&Path>) -> Result<DeviceImag
 pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck> {
     let board = device.board.name;
     terminal.status("Booting", format!("the files on an emulated {board}"));
-    let ending = emulator::boot(&Plan::new(device, Purpose::Trial), terminal)?;
-    let doubts: Vec<Diagnostic> = match &ending {
+    let ending = emulator::boot(
+        &device,
+        &Plan { purpose: Purpose::BootCheck, ..Plan::default() },
+        terminal,
+    )?;
+    let inconclusive: Vec<Diagnostic> = match &ending {
         Ending::Interrupted { .. } => {
             return Err(Diagnostic::error("interrupted", "the boot was interrupted").into());
         }
-        Ending::Booted { stages, programs, waits, doubts, copies_log_to_usb }
-            if doubts.is_empty() =>
+        Ending::Booted { stages, programs, inconclusive_failures, copies_log_to_usb, .. }
+            if inconclusive_failures.is_empty() =>
         {
-            for wait in waits {
-                terminal.report(&wait.warning().into());
+            for warning in ending.warnings() {
+                terminal.report(&warning.into());
             }
-            let mut started: Vec<String> = stages.iter().map(|&stage| stage.to_owned()).collect();
+            let mut started = stages.clone();
             started.extend((*programs > 0).then(|| counted(*programs, "program", "programs")));
             terminal.status("Booted", format!("{}, in the emulator", started.join(", then ")));
             return Ok(BootCheck::Booted { copies_log_to_usb: *copies_log_to_usb });
         }
-        Ending::Booted { doubts, .. } => doubts.iter().filter_map(Ending::error).collect(),
+        Ending::Booted { inconclusive_failures, .. } => {
+            inconclusive_failures.iter().filter_map(Ending::error).collect()
+        }
         Ending::Waiting(wait) if wait.device.device.is_some() => vec![wait.error()],
         _ => {
             return Ok(ending
@@ -89,8 +96,8 @@ pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck>
                 .map_or(BootCheck::NoVerdict, |it| BootCheck::Failed(Box::new(it))));
         }
     };
-    for doubt in doubts {
-        terminal.report_as_warning(doubt);
+    for problem in inconclusive {
+        terminal.report_as_warning(problem);
     }
     let message = format!("the emulator cannot tell whether these files boot on a {board}");
     let warning = Diagnostic::warning("no-verdict", message)

@@ -7,11 +7,12 @@ use std::time::Duration;
 
 use xousimg::{Diagnostic, Diagnostics, Elf, Result};
 use xousimg_emulator::{Parameters, Subject};
+use xousimg_session::Purpose;
 
 use super::test_env::{EnvFlag, TestEnv};
 use super::test_image::{self, Part, built_in};
 use crate::emulator::gdb::Gdb;
-use crate::emulator::{self, Plan, Purpose};
+use crate::emulator::{self, Plan};
 use crate::os::files::{self, shown};
 use crate::ui::terminal::Terminal;
 
@@ -79,10 +80,14 @@ pub fn exec(
     let (heap_len, stack_len) =
         if options.has_device_limits { (0, 0) } else { (HEAP_LEN, STACK_LEN) };
     let subject = Subject { pid, parameters, heap_len, stack_len };
-    let mut plan = Plan::new(device, Purpose::Program(subject));
-    (plan.timeout, plan.seed) = (options.timeout, options.seed);
-    plan.gdb.clone_from(&options.gdb);
-    emulator::boot(&plan, terminal)?.conclude(terminal)
+    let plan = Plan {
+        purpose: Purpose::Program(subject),
+        timeout: options.timeout,
+        gdb: options.gdb.clone(),
+        seed: options.seed,
+        ..Plan::default()
+    };
+    emulator::conclude(&emulator::boot(&device, &plan, terminal)?, terminal)
 }
 
 fn help_with_size(problems: Diagnostics) -> Diagnostics {

@@ -11,7 +11,6 @@ use super::boot::{BootCheck, check_boot};
 use crate::artifacts::device;
 use crate::artifacts::listing::Form;
 use crate::artifacts::open::RawCode;
-use crate::emulator;
 use crate::os::files::{self, shown};
 use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
@@ -85,7 +84,7 @@ fn boot_files(
     terminal: &Terminal,
 ) -> Result<BootCheck> {
     let device = device::complete(own, system.as_deref(), board)?;
-    emulator::emulated_board(&device.board)?;
+    xousimg_session::emulated_board(&device.board)?;
     if let Some(role) = device.missing_file() {
         let missing = if role == Role::Swap { "swap file" } else { role.name() };
         let message =

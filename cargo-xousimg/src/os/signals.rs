@@ -68,10 +68,14 @@ impl Flags {
     }
 }
 
+/// The signal that any [`Signals`] has caught.
+pub fn caught() -> Option<u8> {
+    FLAGS.get().and_then(|flags| flags.as_ref().ok()?.caught())
+}
+
 /// The status for a command that has failed, perhaps because a signal cut it short.
 pub fn failure_code() -> ExitCode {
-    let caught = FLAGS.get().and_then(|flags| flags.as_ref().ok()?.caught());
-    caught.map_or(ExitCode::FAILURE, exit_code)
+    caught().map_or(ExitCode::FAILURE, exit_code)
 }
 
 impl Drop for Signals {

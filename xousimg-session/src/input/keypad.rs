@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Button, Machine};
 
 /// A key is down for this long, and then all are up for as long. These times are the board's own.
@@ -12,7 +13,7 @@ const HELD_AT_POWER_ON: Duration = Duration::from_secs(2);
 /// A terminal repeats a key that is held faster than it can be pressed here.
 const MAX_QUEUED: usize = 16;
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Keypad {
     queued: VecDeque<Button>,
     down: Option<Button>,
@@ -21,10 +22,13 @@ pub struct Keypad {
 }
 
 impl Keypad {
-    /// `held` is down from power-on.
-    pub fn new(held: Option<Button>, machine: &mut Machine) -> Keypad {
-        held.inspect(|&button| machine.set_button(button, true));
-        Keypad { down: held, busy_until: held.map(|_| HELD_AT_POWER_ON), ..Keypad::default() }
+    /// Keeps `button` down for long enough that boot1 sees it.
+    pub fn hold(&mut self, button: Button, machine: &mut Machine) {
+        if let Some(other) = self.down.replace(button) {
+            machine.set_button(other, false);
+        }
+        machine.set_button(button, true);
+        self.busy_until = Some(machine.uptime() + HELD_AT_POWER_ON);
     }
 
     pub fn press(&mut self, button: Button) {

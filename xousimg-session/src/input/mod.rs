@@ -1,5 +1,17 @@
 //! What reaches a board from outside.
 
+mod console;
 mod keypad;
 
+use xousimg_emulator::Button;
+
+pub use self::console::ConsoleInput;
 pub use self::keypad::Keypad;
+
+pub enum Input {
+    /// For the console, with lines that end in `\n` or `\r\n`.
+    Text(Vec<u8>),
+    /// From a serial port. These bytes are passed on as they are, even if software is not ready.
+    Bytes(Vec<u8>),
+    Press(Button),
+}

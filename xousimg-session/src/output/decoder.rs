@@ -1,5 +1,6 @@
 //! Gives back what programs wrote, without the carriage returns that the log server adds.
 
+use serde::{Deserialize, Serialize};
 use xousimg_emulator::Stream;
 
 const PANIC_HEADING: &[u8] = b"PANIC in PID ";
@@ -8,6 +9,7 @@ const PANIC_ENDING: &[u8] = b"Terminating process";
 const KEPT_LEN: usize = 32;
 
 /// One stream's text, which may be cut anywhere.
+#[derive(Serialize, Deserialize)]
 pub struct Decoder {
     stream: Stream,
     /// xous-core's server sends a program's `\n` as `\r\n`, and xous-log 0.1.27 as it is.

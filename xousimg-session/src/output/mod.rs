@@ -1,5 +1,145 @@
-//! What the guest prints.
+//! Decodes what the guest prints, and keeps what an ending may have to quote.
 
 mod decoder;
+mod router;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+use xousimg_emulator::Stream;
 
 pub use self::decoder::Decoder;
+pub use self::router::Router;
+use crate::notice::{Notices, Sink};
+
+const KERNEL_FAILURES: [&str; 2] = ["PANIC in PID", "KERNEL FAILURE"];
+const COMPLAINTS: [&str; 3] = ["fail", "invalid", "no valid"];
+const MAX_KEPT_LEN: usize = 16 << 10;
+const QUOTED_LINES: usize = 8;
+/// A Baochip's boot code sends this many `X` to the debug UART once it has wiped memory.
+const WIPE_MARKS: usize = 256;
+
+/// What some text has meant for the run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OutputEvent {
+    UntilShown,
+    /// A test has passed, and none has failed.
+    TestPassed,
+    KernelPanic,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Output {
+    #[serde(skip)]
+    pub router: Router,
+    /// Whether the log server sends a program's `\n` as `\r\n`.
+    pub expands_newlines: bool,
+    decoders: BTreeMap<Stream, Decoder>,
+    /// The kernel's last line, or all since the kernel began to panic.
+    pub kernel_text: String,
+    /// The end of what the boot code has printed.
+    boot_text: Vec<u8>,
+    /// The end of each program's stderr, by its PID.
+    errors: BTreeMap<u32, Vec<u8>>,
+    held_marks: usize,
+    pub has_wiped: bool,
+    pub panicked: BTreeSet<u32>,
+}
+
+impl Output {
+    /// `sender` is the PID that asked the log server to print.
+    pub fn add(
+        &mut self,
+        stream: Stream,
+        sender: u32,
+        bytes: &[u8],
+        notices: &mut Notices,
+    ) -> Option<OutputEvent> {
+        self.router.pass_to_serial_port(stream, bytes, notices);
+        let bytes = match stream {
+            Stream::Kernel => return self.kernel_says(bytes, notices),
+            Stream::BootDebug => &self.without_wipe_marks(bytes),
+            _ => bytes,
+        };
+        let new = || Decoder::new(stream, self.expands_newlines);
+        let decoded = self.decoders.entry(stream).or_insert_with(new).decode(bytes);
+        self.panicked.extend(decoded.starts_a_panic.then_some(sender));
+        match stream {
+            Stream::Boot | Stream::BootDebug => keep_end(&mut self.boot_text, &decoded.text),
+            Stream::Error => keep_end(self.errors.entry(sender).or_default(), &decoded.text),
+            _ => {}
+        }
+        self.router.route(stream, sender, &decoded.text, notices)
+    }
+
+    /// The last lines that the boot code has printed.
+    pub fn boot_words(&self) -> Vec<String> {
+        last_lines(&self.boot_text, |_| true)
+    }
+
+    /// A loader that skips a file says so early, and then goes on at length.
+    pub fn boot_complaints(&self) -> Vec<String> {
+        let complains = |line: &str| COMPLAINTS.iter().any(|it| line.to_lowercase().contains(it));
+        let complaints = last_lines(&self.boot_text, complains);
+        if complaints.is_empty() { self.boot_words() } else { complaints }
+    }
+
+    /// The last lines of a program's stderr, unless the user has seen them.
+    pub fn hidden_errors_of(&self, pid: u32) -> Vec<String> {
+        let text = self.errors.get(&pid).filter(|_| self.router.hides_all());
+        text.map_or(Vec::new(), |text| last_lines(text, |_| true))
+    }
+
+    /// Passes on the bytes that were held back until the next would show their meaning.
+    pub fn flush(&mut self, notices: &mut Notices) {
+        let marks = vec![b'X'; std::mem::take(&mut self.held_marks)];
+        self.router.print(Stream::BootDebug, &marks, notices);
+        for (&stream, decoder) in &mut self.decoders {
+            self.router.print(stream, decoder.finish(), notices);
+        }
+        self.router.flush(notices);
+    }
+
+    /// Holds each run of `X` back until it is known to be text.
+    fn without_wipe_marks(&mut self, bytes: &[u8]) -> Vec<u8> {
+        let mut text = Vec::new();
+        for &byte in bytes {
+            if byte != b'X' {
+                text.resize(text.len() + std::mem::take(&mut self.held_marks), b'X');
+                text.push(byte);
+            } else if self.held_marks + 1 == WIPE_MARKS {
+                (self.has_wiped, self.held_marks) = (true, 0);
+            } else {
+                self.held_marks += 1;
+            }
+        }
+        text
+    }
+
+    fn kernel_says(&mut self, bytes: &[u8], notices: &mut Notices) -> Option<OutputEvent> {
+        let text = String::from_utf8_lossy(bytes).replace('\r', "");
+        notices.text(Sink::Verbose, text.as_bytes());
+        if self.kernel_text.len() < MAX_KEPT_LEN {
+            self.kernel_text += &text;
+        }
+        let starts = KERNEL_FAILURES.iter().filter_map(|words| self.kernel_text.find(words));
+        let failure = starts.min();
+        let before = &self.kernel_text[..failure.unwrap_or(self.kernel_text.len())];
+        self.kernel_text.drain(..before.rfind('\n').map_or(0, |end| end + 1));
+        failure.map(|_| OutputEvent::KernelPanic)
+    }
+}
+
+fn keep_end(kept: &mut Vec<u8>, text: &[u8]) {
+    kept.extend_from_slice(text);
+    if kept.len() > 2 * MAX_KEPT_LEN {
+        kept.drain(..kept.len() - MAX_KEPT_LEN);
+    }
+}
+
+fn last_lines(text: &[u8], is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let text = String::from_utf8_lossy(text);
+    let lines: Vec<&str> =
+        text.lines().map(str::trim).filter(|line| !line.is_empty() && is_wanted(line)).collect();
+    lines[lines.len().saturating_sub(QUOTED_LINES)..].iter().map(|&line| line.to_owned()).collect()
+}

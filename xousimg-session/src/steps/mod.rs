@@ -1,5 +1,116 @@
-//! The steps of a script.
+//! Takes the steps of a script, each once the board is ready for it.
 
 mod step;
 
+use std::path::PathBuf;
+use std::time::Duration;
+
+use xousimg_emulator::Button;
+
 pub use self::step::{Step, parse_button};
+use crate::moment::Moment;
+use crate::until::skip_past;
+
+// A key and a screenshot wait for the board to settle. These times are the board's own.
+/// The CPU has been idle for this long since the last key and the last output;
+const SETTLED_WHEN_IDLE_FOR: Duration = Duration::from_millis(500);
+/// or the step has waited this long, whatever the board does.
+const SETTLED_ANYWAY_AFTER: Duration = Duration::from_secs(10);
+const MAX_UNMATCHED_LEN: usize = 64 << 10;
+
+#[derive(Default)]
+pub struct Script {
+    steps: Vec<Step>,
+    /// The index of the step that is next. After the last, the board settles once more.
+    next: usize,
+    is_finished: bool,
+    step_began: Moment,
+    last_activity: Moment,
+    /// The console's text since the last key, and since the last `until` was matched.
+    unmatched: Vec<u8>,
+}
+
+/// What a script needs to know of the board.
+#[derive(Clone, Copy)]
+pub struct BoardState {
+    pub now: Moment,
+    pub has_booted: bool,
+    /// A program that is at work may be halfway through a frame.
+    pub is_resting: bool,
+}
+
+/// What a script wants next.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Action {
+    /// Something that the passing of time alone will not bring: a text, or the end of the boot.
+    AwaitGuest,
+    LetTimePass,
+    Press(Button),
+    Screenshot(PathBuf),
+    Finish,
+}
+
+impl Script {
+    pub fn new(steps: Vec<Step>, now: Moment) -> Script {
+        let is_finished = steps.is_empty();
+        Script { steps, is_finished, step_began: now, last_activity: now, ..Script::default() }
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    /// The step that the run has not got past, and its number from 1.
+    pub fn unfinished_step(&self) -> Option<(usize, &Step)> {
+        self.steps.get(self.next).map(|step| (self.next + 1, step))
+    }
+
+    pub fn on_output(&mut self, text: &[u8], now: Moment) {
+        if !self.is_finished {
+            self.last_activity = now;
+            self.unmatched.drain(..self.unmatched.len().saturating_sub(MAX_UNMATCHED_LEN));
+            self.unmatched.extend(text);
+        }
+    }
+
+    /// The next step begins only once the keys are up.
+    pub fn on_keypad_busy(&mut self, now: Moment) {
+        self.step_began = now;
+    }
+
+    /// Call this after each slice, until the script is finished.
+    pub fn advance(&mut self, board: BoardState) -> Action {
+        let now = board.now;
+        let action = match self.steps.get(self.next) {
+            Some(Step::Until(text)) if !skip_past(text, &mut self.unmatched) => {
+                return Action::AwaitGuest;
+            }
+            Some(Step::Wait(time)) if now.uptime - self.step_began.uptime < *time => {
+                return Action::LetTimePass;
+            }
+            Some(Step::Until(_) | Step::Wait(_)) => Action::LetTimePass,
+            _ if !board.has_booted => {
+                (self.step_began, self.last_activity) = (now, now);
+                return Action::AwaitGuest;
+            }
+            _ if !self.has_settled(board) => return Action::LetTimePass,
+            Some(Step::Press(button)) => {
+                self.unmatched.clear();
+                self.last_activity = now;
+                Action::Press(*button)
+            }
+            Some(Step::Screenshot(path)) => Action::Screenshot(path.clone()),
+            None => {
+                self.is_finished = true;
+                Action::Finish
+            }
+        };
+        (self.next, self.step_began) = (self.next + 1, now);
+        action
+    }
+
+    fn has_settled(&self, BoardState { now, is_resting, .. }: BoardState) -> bool {
+        is_resting && now.waited - self.last_activity.waited >= SETTLED_WHEN_IDLE_FOR
+            || now.uptime - self.step_began.uptime >= SETTLED_ANYWAY_AFTER
+    }
+}

@@ -21,6 +21,7 @@ pub struct Index {
 }
 
 struct Section {
+    address: u64,
     offset: u64,
     len: u64,
 }
@@ -39,7 +40,9 @@ impl Index {
         let mut index = Index::default();
         for section in elf.sections() {
             if let (Ok(name), Some((offset, len))) = (section.name(), section.file_range()) {
-                index.sections.insert(name.to_owned(), Section { offset, len });
+                index
+                    .sections
+                    .insert(name.to_owned(), Section { address: section.address(), offset, len });
             }
         }
         if let Some(names) = elf.section_by_name(".strtab") {
@@ -65,6 +68,23 @@ impl Index {
             source.take(section.len).read_to_end(&mut bytes).ok();
         }
         Bytes::new(bytes.into(), LittleEndian)
+    }
+
+    pub fn section_address(&self, name: &str) -> Option<u64> {
+        self.sections.get(name).map(|section| section.address)
+    }
+
+    pub fn any_name_contains(&self, part: &str) -> Option<bool> {
+        (!self.names.is_empty()).then(|| String::from_utf8_lossy(&self.names).contains(part))
+    }
+
+    pub fn function_named(&self, last_part: &str) -> Option<u32> {
+        let is_named = |function: &&Function| {
+            // The older mangling ends in a hash, and LLVM may add a suffix to either.
+            let rest = self.name_of(function).split_once(last_part).map(|(_, rest)| rest);
+            rest.is_some_and(|it| it.is_empty() || it.starts_with("17h") || it.starts_with('.'))
+        };
+        self.functions.iter().find(is_named).map(|function| function.start)
     }
 
     /// The mangled name of the function that has `address`.

@@ -3,6 +3,7 @@
 //! Most runs need few of their ELF files, and little of those. So each part of a file is read when
 //! it is first asked for, and then indexed and kept.
 
+mod call_frames;
 mod frame;
 mod index;
 
@@ -10,6 +11,8 @@ use std::cell::{OnceCell, RefCell};
 use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 
+use self::call_frames::CallFrames;
+pub(crate) use self::call_frames::Unwinding;
 pub use self::frame::Frame;
 use self::index::{Bytes, Index};
 
@@ -25,6 +28,7 @@ pub struct Symbols {
     source: RefCell<Box<dyn Source>>,
     index: OnceCell<Index>,
     lines: OnceCell<Option<addr2line::Context<Bytes>>>,
+    call_frames: OnceCell<CallFrames>,
 }
 
 impl Symbols {
@@ -40,6 +44,7 @@ impl Symbols {
             source: RefCell::new(Box::new(source)),
             index: OnceCell::new(),
             lines: OnceCell::new(),
+            call_frames: OnceCell::new(),
         }
     }
 
@@ -71,6 +76,29 @@ impl Symbols {
         let place = frames.pop().and_then(|outermost| outermost.place);
         frames.push(Frame { address, function: Some(demangled(symbol)), place });
         frames
+    }
+
+    /// Whether any symbol's mangled name contains `part`. `None` if the file has no symbols.
+    pub(crate) fn any_name_contains(&self, part: &str) -> Option<bool> {
+        self.index().any_name_contains(part)
+    }
+
+    /// The address of the function whose mangled name ends its path with `last_part`.
+    pub(crate) fn function_named(&self, last_part: &str) -> Option<u32> {
+        self.index().function_named(last_part)
+    }
+
+    /// How to find the caller of the code at `address`.
+    pub(crate) fn unwinding_at(&self, address: u32) -> Option<Unwinding> {
+        let read = || {
+            let eh_frame_address = self.index().section_address(".eh_frame").unwrap_or(0);
+            CallFrames::new(
+                self.section(".eh_frame"),
+                eh_frame_address,
+                self.section(".debug_frame"),
+            )
+        };
+        self.call_frames.get_or_init(read).unwinding_at(address)
     }
 
     fn index(&self) -> &Index {

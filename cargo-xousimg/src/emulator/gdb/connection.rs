@@ -6,23 +6,22 @@ use std::time::Duration;
 
 use gdbstub::conn::{Connection, ConnectionExt};
 
-use crate::os::signals::Signals;
+use crate::os::signals;
 
 pub const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-pub struct Wire<'a> {
+pub struct Wire {
     reader: BufReader<TcpStream>,
     writer: BufWriter<TcpStream>,
-    signals: &'a Signals,
 }
 
-impl<'a> Wire<'a> {
-    pub fn new(stream: TcpStream, signals: &'a Signals) -> io::Result<Wire<'a>> {
+impl Wire {
+    pub fn new(stream: TcpStream) -> io::Result<Wire> {
         stream.set_nonblocking(false)?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(POLL_INTERVAL))?;
         let writer = BufWriter::new(stream.try_clone()?);
-        Ok(Wire { reader: BufReader::new(stream), writer, signals })
+        Ok(Wire { reader: BufReader::new(stream), writer })
     }
 
     /// `None` if no byte comes in time.
@@ -37,7 +36,7 @@ impl<'a> Wire<'a> {
     }
 }
 
-impl Connection for Wire<'_> {
+impl Connection for Wire {
     type Error = io::Error;
 
     fn write(&mut self, byte: u8) -> io::Result<()> {
@@ -49,10 +48,10 @@ impl Connection for Wire<'_> {
     }
 }
 
-impl ConnectionExt for Wire<'_> {
+impl ConnectionExt for Wire {
     fn read(&mut self) -> io::Result<u8> {
         self.writer.flush()?;
-        while self.signals.caught().is_none() {
+        while signals::caught().is_none() {
             if let Some(byte) = self.next_byte()? {
                 self.reader.consume(1);
                 return Ok(byte);

@@ -12,17 +12,17 @@ use signal_hook::consts::SIGTERM;
 use tempfile::TempDir;
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Actor;
+use xousimg_session::{Ending, KERNEL_PID, Program, Session, Status};
 
 use self::connection::{POLL_INTERVAL, Wire};
 pub use self::script::Debuggee;
 use self::script::listen;
 use self::target::Debugged;
-use super::ending::Ending;
+use super::driver::Driver;
 pub use super::plan::Gdb;
-use super::plan::{KERNEL_PID, Plan};
+use super::plan::Plan;
 use super::qemu_flags::GdbFlags;
-use super::session::{Session, Step};
-use crate::os::files;
+use crate::os::{files, signals};
 use crate::ui::terminal::Terminal;
 
 /// Listens for a debugger.
@@ -37,6 +37,7 @@ pub struct Server {
 impl Server {
     /// `None` if neither `--gdb` nor QEMU's flags ask for one.
     pub(super) fn start(
+        session: &Session,
         plan: &Plan,
         flags: GdbFlags,
         terminal: &Terminal,
@@ -45,7 +46,7 @@ impl Server {
         if !holds_the_start && flags.address.is_none() {
             return Ok(None);
         }
-        let debuggee = plan.gdb.as_ref().map(|gdb| choose(plan, gdb)).transpose()?;
+        let debuggee = plan.gdb.as_ref().map(|gdb| choose(session, gdb)).transpose()?;
         let (listener, address) = listen(flags.address.as_deref())?;
         listener.set_nonblocking(true).map_err(lost)?;
         let mut script_dir = None;
@@ -63,18 +64,17 @@ impl Server {
         Ok(Some(Server { listener, chosen, holds_the_start, _script_dir: script_dir }))
     }
 
-    pub(super) fn holds_the_start(&self) -> bool {
-        self.holds_the_start
-    }
-
-    /// Runs `session` to its end. When a debugger detaches the run goes on, and another may come.
-    pub(super) fn serve(self, session: &mut Session<'_>) -> Result<Ending> {
+    /// Runs the session to its end. When a debugger detaches the run goes on, and another may come.
+    pub(super) fn serve(self, driver: &mut Driver<'_>) -> Result<Ending> {
         let mut is_held = self.holds_the_start;
+        if is_held {
+            driver.drop_timeout();
+        }
         loop {
             if let Ok((stream, _)) = self.listener.accept() {
                 is_held = false;
-                let wire = Wire::new(stream.try_clone().map_err(lost)?, session.signals());
-                let mut debugged = Debugged::new(session, self.chosen);
+                let wire = Wire::new(stream.try_clone().map_err(lost)?);
+                let mut debugged = Debugged::new(driver, self.chosen);
                 let reason = GdbStub::new(wire.map_err(lost)?)
                     .run_blocking::<Debugged<'_, '_>>(&mut debugged);
                 let is_killed = matches!(reason, Ok(DisconnectReason::Kill));
@@ -86,13 +86,13 @@ impl Server {
                 if let Some(ending) = debugged.detach()?.or(killed) {
                     return Ok(ending);
                 }
-            } else if is_held && session.signals().caught().is_none() {
+            } else if is_held && signals::caught().is_none() {
                 std::thread::sleep(POLL_INTERVAL);
             } else {
-                match session.advance()? {
-                    Step::Running => {}
-                    Step::Breakpoint => session.machine.step(),
-                    Step::Over(ending) => return Ok(ending),
+                match driver.advance()? {
+                    Status::Running | Status::AwaitsInput => {}
+                    Status::Breakpoint => driver.session.machine_mut().step(),
+                    Status::Over(ending) => return Ok(ending),
                 }
             }
         }
@@ -100,16 +100,18 @@ impl Server {
 }
 
 /// The code that `gdb` asks for: a process by its name or PID, or a boot stage by its role.
-fn choose<'a>(plan: &'a Plan, gdb: &Gdb) -> Result<(Actor, Debuggee<'a>)> {
-    let mut choices = Vec::new();
-    for file in plan.device.boot_code() {
-        choices.push(Debuggee { name: file.role().name(), elf: file.elf.as_deref(), pid: None });
+fn choose<'a>(session: &'a Session, gdb: &Gdb) -> Result<(Actor, Debuggee<'a>)> {
+    let firmware = session.firmware();
+    let debuggee = |program: &'a Program, pid: Option<u32>| {
+        let elf = program.symbols.as_ref().map(|symbols| symbols.path());
+        Debuggee { name: &program.name, elf, pid }
+    };
+    let mut choices: Vec<_> =
+        firmware.stages.iter().map(|it| debuggee(&it.program, None)).collect();
+    for (pid, process) in (KERNEL_PID..).zip(&firmware.processes) {
+        choices.push(debuggee(process, Some(pid)));
     }
-    for (pid, process) in (KERNEL_PID..).zip(&plan.processes) {
-        choices.push(Debuggee { name: &process.name, elf: process.elf.as_deref(), pid: Some(pid) });
-    }
-    let subject = plan.subject().map(|subject| subject.pid.to_string());
-    let debuggee = choices.swap_remove(match gdb.process.as_ref().or(subject.as_ref()) {
+    let debuggee = choices.swap_remove(match &gdb.process {
         Some(name) => Debuggee::position(&choices, name)?,
         None => choices.len() - 1,
     });

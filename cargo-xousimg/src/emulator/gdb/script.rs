@@ -6,9 +6,9 @@ use std::process::Command;
 
 use xousimg::{Diagnostic, Result};
 use xousimg_model::text::quoted_list;
+use xousimg_session::KERNEL_PID;
 
 use crate::artifacts::elf_names;
-use crate::emulator::plan::KERNEL_PID;
 use crate::os::files::{self, shown};
 use crate::ui::terminal::{Terminal, to_stderr};
 

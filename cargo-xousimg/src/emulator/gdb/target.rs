@@ -26,11 +26,11 @@ use gdbstub_arch::riscv::Riscv32;
 use gdbstub_arch::riscv::reg::RiscvCoreRegs;
 use gdbstub_arch::riscv::reg::id::RiscvRegId;
 use xousimg::Result;
-use xousimg_emulator::{Actor, Thread};
+use xousimg_emulator::{Actor, Machine, Thread};
+use xousimg_session::{Ending, Status};
 
 use super::connection::Wire;
-use crate::emulator::ending::Ending;
-use crate::emulator::session::{Session, Step};
+use crate::emulator::driver::Driver;
 
 /// gdb numbers the CSRs from here.
 const FIRST_CSR: u32 = 65;
@@ -59,7 +59,7 @@ const CSRS: [(&str, u32); 19] = [
 type StopReason = SingleThreadStopReason<u32>;
 
 pub struct Debugged<'s, 'a> {
-    session: &'s mut Session<'a>,
+    driver: &'s mut Driver<'a>,
     chosen: Option<Actor>,
     /// What gdb is shown: the thread that has the CPU, or else the chosen program's last.
     thread: Thread,
@@ -70,11 +70,11 @@ pub struct Debugged<'s, 'a> {
 }
 
 impl<'s, 'a> Debugged<'s, 'a> {
-    pub fn new(session: &'s mut Session<'a>, chosen: Option<Actor>) -> Debugged<'s, 'a> {
-        let thread = session.machine.running_thread();
+    pub fn new(driver: &'s mut Driver<'a>, chosen: Option<Actor>) -> Debugged<'s, 'a> {
+        let thread = driver.session.machine().running_thread();
         let breakpoints = BTreeSet::new();
         let mut debugged =
-            Debugged { session, chosen, thread, breakpoints, is_stepping: false, outcome: None };
+            Debugged { driver, chosen, thread, breakpoints, is_stepping: false, outcome: None };
         debugged.look();
         debugged
     }
@@ -87,8 +87,12 @@ impl<'s, 'a> Debugged<'s, 'a> {
         self.outcome.transpose()
     }
 
+    fn machine(&mut self) -> &mut Machine {
+        self.driver.session.machine_mut()
+    }
+
     fn look(&mut self) {
-        let machine = &self.session.machine;
+        let machine = self.driver.session.machine();
         self.thread = machine.running_thread();
         if let Some(Actor::Program(pid)) = self.chosen.filter(|&actor| actor != machine.actor())
             && let Some(waiting) = machine.waiting_threads(pid).into_iter().next()
@@ -99,8 +103,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
 
     fn unwatch(&mut self, address: u32) {
         if !self.breakpoints.contains(&address) {
-            self.session.machine.set_breakpoint(address, false);
-            self.session.set_own_breakpoints();
+            self.driver.session.set_breakpoint(address, false);
         }
     }
 
@@ -109,7 +112,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
     }
 
     /// Runs until there is something to tell gdb, or gdb has something to say.
-    fn run(&mut self, wire: &mut Wire<'_>) -> std::io::Result<Event<StopReason>> {
+    fn run(&mut self, wire: &mut Wire) -> std::io::Result<Event<StopReason>> {
         if self.outcome.is_some() {
             return Ok(Event::TargetStopped(self.exit()));
         }
@@ -120,7 +123,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
         if self.is_stepping && self.thread.is_running && self.step_within_thread() {
             return Ok(Event::TargetStopped(StopReason::DoneStep));
         }
-        returns.iter().for_each(|&address| self.session.machine.set_breakpoint(address, true));
+        returns.iter().for_each(|&address| self.driver.session.set_breakpoint(address, true));
         let event = self.run_to_stop(wire, returns);
         returns.iter().for_each(|&address| self.unwatch(address));
         event
@@ -128,9 +131,9 @@ impl<'s, 'a> Debugged<'s, 'a> {
 
     /// Returns whether the step is done. It is not if a program has entered the kernel.
     fn step_within_thread(&mut self) -> bool {
-        self.session.machine.step();
+        self.machine().step();
         let is_done = !matches!(self.chosen, Some(Actor::Program(_)))
-            || self.chosen == Some(self.session.machine.actor());
+            || self.chosen == Some(self.driver.session.machine().actor());
         if is_done {
             self.look();
         }
@@ -139,14 +142,14 @@ impl<'s, 'a> Debugged<'s, 'a> {
 
     fn run_to_stop(
         &mut self,
-        wire: &mut Wire<'_>,
+        wire: &mut Wire,
         returns: &[u32],
     ) -> std::io::Result<Event<StopReason>> {
         while wire.peek()?.is_none() {
-            let reason = match self.session.advance() {
-                Ok(Step::Running) => None,
-                Ok(Step::Breakpoint) => self.at_breakpoint(returns),
-                Ok(Step::Over(ending)) => Some(self.end(Ok(ending))),
+            let reason = match self.driver.advance() {
+                Ok(Status::Running | Status::AwaitsInput) => None,
+                Ok(Status::Breakpoint) => self.at_breakpoint(returns),
+                Ok(Status::Over(ending)) => Some(self.end(Ok(ending))),
                 Err(problems) => Some(self.end(Err(problems))),
             };
             if let Some(reason) = reason {
@@ -157,7 +160,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
     }
 
     fn at_breakpoint(&mut self, returns: &[u32]) -> Option<StopReason> {
-        let thread = self.session.machine.running_thread();
+        let thread = self.machine().running_thread();
         let is_stepped = self.is_chosen(&thread) && thread.tid == self.thread.tid;
         if is_stepped && returns.first() == Some(&thread.pc) {
             return self.step_within_thread().then_some(StopReason::DoneStep);
@@ -167,7 +170,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
         } else if self.is_chosen(&thread) && self.breakpoints.contains(&thread.pc) {
             StopReason::SwBreak(())
         } else {
-            self.session.machine.step();
+            self.machine().step();
             return None;
         };
         self.thread = thread;
@@ -176,7 +179,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
 
     fn end(&mut self, outcome: Result<Ending>) -> StopReason {
         self.outcome = Some(outcome);
-        match self.session.crashed_thread.take() {
+        match self.driver.session.crashed_thread().cloned() {
             Some(thread) if self.is_chosen(&thread) => {
                 self.thread = Thread { is_running: false, ..thread };
                 StopReason::Signal(Signal::SIGSEGV)
@@ -198,20 +201,20 @@ impl<'s, 'a> Debugged<'s, 'a> {
         if !self.thread.is_running {
             return Err(TargetError::NonFatal);
         }
-        self.session.machine.set_thread(&registers, pc);
+        self.machine().set_thread(&registers, pc);
         self.look();
         Ok(())
     }
 }
 
-impl<'s, 'a> BlockingEventLoop for Debugged<'s, 'a> {
+impl BlockingEventLoop for Debugged<'_, '_> {
     type Target = Self;
-    type Connection = Wire<'a>;
+    type Connection = Wire;
     type StopReason = StopReason;
 
     fn wait_for_stop_reason(
         target: &mut Self,
-        wire: &mut Wire<'a>,
+        wire: &mut Wire,
     ) -> std::result::Result<Event<StopReason>, WaitForStopReasonError<Infallible, std::io::Error>>
     {
         target.run(wire).map_err(WaitForStopReasonError::Connection)
@@ -253,14 +256,15 @@ impl SingleThreadBase for Debugged<'_, '_> {
     }
 
     fn read_addrs(&mut self, address: u32, buffer: &mut [u8]) -> TargetResult<usize, Self> {
-        match self.session.machine.read_memory(self.thread.space, address, buffer) {
+        match self.driver.session.machine().read_memory(self.thread.space, address, buffer) {
             0 => Err(TargetError::NonFatal),
             len => Ok(len),
         }
     }
 
     fn write_addrs(&mut self, address: u32, bytes: &[u8]) -> TargetResult<(), Self> {
-        let is_written = self.session.machine.write_memory(self.thread.space, address, bytes);
+        let space = self.thread.space;
+        let is_written = self.machine().write_memory(space, address, bytes);
         is_written.then_some(()).ok_or(TargetError::NonFatal)
     }
 
@@ -283,7 +287,7 @@ impl SingleRegisterAccess<()> for Debugged<'_, '_> {
         let value = match id {
             RiscvRegId::Gpr(number) => self.thread.registers.get(usize::from(number)).copied(),
             RiscvRegId::Pc => Some(self.thread.pc),
-            RiscvRegId::Csr(number) => self.session.machine.csr(number.into()),
+            RiscvRegId::Csr(number) => self.machine().csr(number.into()),
             _ => None,
         };
         let (value, bytes) = value.zip(buffer.first_chunk_mut()).ok_or(TargetError::NonFatal)?;
@@ -339,7 +343,7 @@ impl Breakpoints for Debugged<'_, '_> {
 impl SwBreakpoint for Debugged<'_, '_> {
     fn add_sw_breakpoint(&mut self, address: u32, _: usize) -> TargetResult<bool, Self> {
         self.breakpoints.insert(address);
-        self.session.machine.set_breakpoint(address, true);
+        self.driver.session.set_breakpoint(address, true);
         Ok(true)
     }
 

@@ -2,8 +2,8 @@
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use xousimg_emulator::Button;
+use xousimg_session::Input;
 
-use crate::emulator::keyboard::Input;
 use crate::ui::key_bytes::bytes_of;
 
 /// `typed` is the line for the console so far. Enter sends it, or if it is empty is a key.

@@ -15,10 +15,10 @@ use crossterm::queue;
 use crossterm::style::Print;
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Board, Button, Machine, Picture};
+use xousimg_session::Input;
 
 use self::cells::Size;
 use self::frame::View;
-use super::keyboard::Input;
 use crate::ui::held_text;
 use crate::ui::raw_mode::RawMode;
 use crate::ui::terminal::relay_to_stderr;
@@ -70,7 +70,7 @@ impl LiveScreen {
         Ok(LiveScreen { view, last_shown: Instant::now(), stop, drawer, _raw_mode: raw_mode })
     }
 
-    /// Cheap enough to call after each slice. One that `may_stop` for a debugger is always shown.
+    /// Cheap enough to call after each slice. A machine that `may_stop` for a debugger is always shown.
     pub fn follow(&mut self, machine: &Machine, may_stop: bool) {
         if (may_stop || self.last_shown.elapsed() >= FRAME_TIME)
             && let Some(picture) = machine.picture()

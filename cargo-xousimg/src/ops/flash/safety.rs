@@ -5,7 +5,6 @@ use xousimg::{Diagnostic, Harm, Hazard, Result, Role};
 
 use crate::device::boot1::{Audit, BoardType, Boot1};
 use crate::device::uf2_drive::{self, Drive, Label};
-use crate::emulator;
 use crate::os::files::shown;
 use crate::ui::terminal::Terminal;
 
@@ -102,7 +101,7 @@ pub fn check_port(
         Some(_) => {}
     }
     if let Some(before) = state.board_type.filter(|_| file.role() == Role::Loader) {
-        let after = BoardType::of_counter(emulator::board_type_counter_after_loader(
+        let after = BoardType::of_counter(xousimg_session::board_type_counter_after_loader(
             device,
             before as u32,
         )?);

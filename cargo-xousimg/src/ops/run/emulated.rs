@@ -11,7 +11,7 @@ use super::{RunOptions, WAY_OUT};
 use crate::artifacts::device::{self, Given};
 use crate::artifacts::elf_program;
 use crate::build::built_image::BuiltImage;
-use crate::emulator::{self, Plan, Purpose};
+use crate::emulator::{self, Plan};
 use crate::ops::boot;
 use crate::ops::test_image::{self, Part, built_in};
 use crate::os::files;
@@ -25,7 +25,7 @@ pub fn run_image(
 ) -> Result<ExitCode> {
     let device = boot::device_of(built, system.as_deref())?;
     announce(&device, terminal);
-    run(device, &built.image.table.qemu_args, options, terminal)
+    run(&device, &built.image.table.qemu_args, options, terminal)
 }
 
 /// Each of `paths` is a file, or a directory of them. Nothing is verified first: the boot code
@@ -46,10 +46,10 @@ pub fn run_files(
     let device = device::complete(own, options.system.as_deref(), board)?;
     let Some(apps) = device.file(Role::App).filter(|_| device.files.len() == 1) else {
         announce(&device, terminal);
-        return run(device, &[], options, terminal);
+        return run(&device, &[], options, terminal);
     };
     let device = on_built_in_image(Part::all_of(apps)?, &device.board, options, terminal)?;
-    run(device, &[], options, terminal)
+    run(&device, &[], options, terminal)
 }
 
 pub fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
@@ -62,7 +62,7 @@ pub fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -
         apps.push(Part::in_flash(&process.name, elf, Some(process.elf.clone())));
     }
     let device = on_built_in_image(apps, &built.board, options, terminal)?;
-    run(device, &built.image.table.qemu_args, options, terminal)
+    run(&device, &built.image.table.qemu_args, options, terminal)
 }
 
 /// `apps` are meant for `board`.
@@ -94,15 +94,21 @@ fn announce(device: &DeviceImage, terminal: &Terminal) {
 }
 
 fn run(
-    device: DeviceImage,
+    device: &DeviceImage,
     qemu_args: &[String],
     options: &RunOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
-    let mut plan = Plan::new(device, Purpose::Console { until: options.until.clone() });
-    plan.timeout = options.timeout;
-    plan.gdb.clone_from(&options.gdb);
-    plan.attachments = options.attachments.clone();
-    plan.qemu_args = qemu_args.iter().map(Into::into).chain(options.extra_args.clone()).collect();
-    emulator::boot(&plan, terminal)?.conclude(terminal)
+    emulator::conclude(&emulator::boot(device, &plan(qemu_args, options), terminal)?, terminal)
+}
+
+fn plan(qemu_args: &[String], options: &RunOptions) -> Plan {
+    Plan {
+        until: options.until.clone(),
+        timeout: options.timeout,
+        gdb: options.gdb.clone(),
+        qemu_args: qemu_args.iter().map(Into::into).chain(options.extra_args.clone()).collect(),
+        attachments: options.attachments.clone(),
+        ..Plan::default()
+    }
 }

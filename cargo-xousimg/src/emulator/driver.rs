@@ -1,0 +1,181 @@
+//! Drives a session by the host's clock: its pace, its timeout, signals, and what it prints.
+
+use std::time::{Duration, Instant};
+
+use xousimg::Result;
+use xousimg_session::{Ending, Notice, Purpose, Session, Sink, Status};
+
+use super::plan::Plan;
+use super::screenshot;
+use super::wiring::Wiring;
+use crate::os::signals::{self, Signals};
+use crate::ui::terminal::{Terminal, relay_to_stderr, relay_to_stdout};
+
+/// While sleeps take real time, this is how late a typed byte may be.
+const MAX_PACED_SLEEP: Duration = Duration::from_millis(10);
+const MIN_PACED_SLEEP: Duration = Duration::from_millis(1);
+/// How often a run that waits for input looks at the clock and at signals.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+
+pub struct Driver<'a> {
+    pub session: Session,
+    signals: Signals,
+    plan: &'a Plan,
+    terminal: &'a Terminal,
+    wiring: Wiring,
+    pace: Pace,
+    timeout: Option<Duration>,
+}
+
+/// Relates the board's time to the host's.
+struct Pace {
+    started: Instant,
+    /// Whether sleeps take real time, if the user has said.
+    sleeps: Option<bool>,
+    /// Whether a person or another program follows the run as it goes.
+    is_live: bool,
+    /// Guest idle time that the host has already slept or skipped.
+    time_paced: Duration,
+    /// The sleeps that were skipped, and that count towards the timeout.
+    time_skipped: Duration,
+}
+
+impl<'a> Driver<'a> {
+    pub fn start(
+        session: Session,
+        plan: &'a Plan,
+        sleeps: Option<bool>,
+        terminal: &'a Terminal,
+    ) -> Result<Driver<'a>> {
+        let pace = Pace {
+            started: Instant::now(),
+            sleeps,
+            is_live: plan.attendant().is_live(),
+            time_paced: session.machine().time_waited(),
+            time_skipped: Duration::ZERO,
+        };
+        let signals = Signals::catch()?;
+        let wiring = Wiring::connect(plan, session.machine(), terminal)?;
+        let mut driver =
+            Driver { session, signals, plan, terminal, wiring, pace, timeout: plan.timeout };
+        driver.show_notices()?;
+        Ok(driver)
+    }
+
+    /// For a run that waits for a debugger.
+    pub fn drop_timeout(&mut self) {
+        self.timeout = None;
+    }
+
+    pub fn run_to_end(&mut self) -> Result<Ending> {
+        loop {
+            if let Status::Over(ending) = self.advance()? {
+                return Ok(ending);
+            }
+        }
+    }
+
+    /// Runs one slice.
+    pub fn advance(&mut self) -> Result<Status> {
+        if let Some(signal) = self.signals.caught() {
+            return Ok(Status::Over(Ending::Interrupted { signal }));
+        }
+        let elapsed = self.pace.started.elapsed() + self.pace.time_skipped;
+        let overdue = self.timeout.filter(|&timeout| elapsed >= timeout);
+        if let Some(ending) = overdue.and_then(|after| self.session.time_out(after)) {
+            return Ok(Status::Over(ending));
+        }
+        self.wiring.inbox.deliver(&mut self.session);
+        let is_paced =
+            self.pace.sleeps.unwrap_or(self.pace.is_live && self.session.is_ready_for_typist());
+        let status = self.run_slice(is_paced);
+        if let Some(screen) = &mut self.wiring.screen {
+            screen.follow(self.session.machine(), matches!(status, Status::Breakpoint));
+        }
+        if !self.show_notices()? && !matches!(status, Status::Over(_)) {
+            self.session.end_with(self.ending_if_unread());
+        }
+        match status {
+            Status::AwaitsInput => self.wait_for_input(is_paced),
+            Status::Running => self.keep_pace(is_paced),
+            Status::Breakpoint | Status::Over(_) => {}
+        }
+        Ok(status)
+    }
+
+    /// Gives the terminal back, and prints what was held back.
+    pub fn finish(&mut self, ending: Result<Ending>) -> Result<Ending> {
+        if let Some(screen) = self.wiring.screen.take() {
+            screen.close(self.session.machine());
+        }
+        let ending = self.session.finish(ending?);
+        self.show_notices()?;
+        Ok(ending)
+    }
+
+    fn run_slice(&mut self, is_paced: bool) -> Status {
+        if is_paced {
+            return self.session.advance(MAX_PACED_SLEEP);
+        }
+        let counts_sleeps = self.pace.sleeps.is_none() && self.session.counts_skipped_sleeps();
+        let slept_before = self.session.time_slept();
+        let max_sleep = self.timeout.filter(|_| counts_sleeps).unwrap_or(Duration::MAX);
+        let status = self.session.advance(max_sleep);
+        if counts_sleeps {
+            self.pace.time_skipped += self.session.time_slept() - slept_before;
+        }
+        status
+    }
+
+    fn wait_for_input(&mut self, is_paced: bool) {
+        let start = Instant::now();
+        self.wiring.inbox.wait(&mut self.session, POLL_INTERVAL);
+        if is_paced {
+            self.session.machine_mut().wait(start.elapsed());
+        }
+        self.pace.time_paced = self.session.machine().time_waited();
+    }
+
+    fn keep_pace(&mut self, is_paced: bool) {
+        let machine = self.session.machine();
+        let owed = machine.time_waited().saturating_sub(self.pace.time_paced);
+        // A file goes in as fast as software takes it, and not at the line's rate.
+        if !is_paced || self.wiring.serial.is_some() && machine.unread_input() > 0 {
+            self.pace.time_paced += owed;
+        } else if owed >= MIN_PACED_SLEEP {
+            let start = Instant::now();
+            self.wiring.inbox.wait(&mut self.session, owed);
+            self.pace.time_paced += start.elapsed();
+        }
+    }
+
+    /// Returns false if the guest's text has found its reader gone.
+    fn show_notices(&mut self) -> Result<bool> {
+        let (terminal, mut is_read) = (self.terminal, true);
+        for notice in self.session.take_notices() {
+            match notice {
+                Notice::Text(Sink::Verbose, _) | Notice::Detail(..) if terminal.verbose == 0 => {}
+                Notice::Text(Sink::Stdout, text) => is_read &= relay_to_stdout(&text)?,
+                Notice::Text(Sink::Stderr | Sink::Verbose, text) => {
+                    is_read &= relay_to_stderr(&text)
+                }
+                Notice::Text(Sink::Serial, bytes) => {
+                    self.wiring.serial.iter().for_each(|port| port.send(&bytes));
+                }
+                Notice::Status(verb, text) | Notice::Detail(verb, text) => {
+                    terminal.status(verb, text)
+                }
+                Notice::Problem(problem) => terminal.report(&problem.into()),
+                Notice::Screenshot(path, picture) => screenshot::write(&path, &picture, terminal)?,
+            }
+        }
+        Ok(is_read || matches!(self.plan.purpose, Purpose::BootCheck))
+    }
+
+    fn ending_if_unread(&self) -> Ending {
+        match self.plan.purpose {
+            Purpose::Program(_) => Ending::Interrupted { signal: signals::BROKEN_PIPE },
+            _ => Ending::OutputClosed,
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Finds the calls that led to where a thread stands, from its registers, its stack and its ELF.
+
+mod unwind;
+
+use serde::{Deserialize, Serialize};
+use xousimg_emulator::{Actor, Awaited, Thread};
+
+pub use self::unwind::{RETURN_ADDRESS, STACK_POINTER};
+use crate::symbols::{Frame, Symbols};
+
+/// `std` calls `main`, and each thread's closure, through this.
+const OUTERMOST: &str = "__rust_begin_short_backtrace";
+const PANIC_FUNCTIONS: [&str; 2] = ["rust_begin_unwind", "core::panicking::"];
+
+/// Whose code a thread runs.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Owner {
+    pub actor: Actor,
+    /// Of the process, or of the stage of boot code, if that is known.
+    pub name: Option<String>,
+}
+
+/// A thread, and where it stands.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Trace {
+    pub owner: Owner,
+    pub tid: Option<u32>,
+    pub is_running: bool,
+    pub awaits: Option<Awaited>,
+    pub has_elf: bool,
+    /// Innermost first, and never empty.
+    pub frames: Vec<Frame>,
+}
+
+impl Trace {
+    /// With no `symbols`, the only frame is the thread's address.
+    pub fn of(thread: &Thread, owner: Owner, symbols: Option<&Symbols>) -> Trace {
+        let mut frames = Vec::new();
+        if let Some(symbols) = symbols {
+            let calls = unwind::calls(thread, symbols);
+            let all = calls.into_iter().flat_map(|address| symbols.frames_at(address));
+            frames.extend(all.take_while(|frame| !frame.is_of(OUTERMOST)));
+        }
+        if frames.is_empty() {
+            frames.push(Frame::at(thread.pc));
+        }
+        Trace {
+            owner,
+            tid: thread.tid,
+            is_running: thread.is_running,
+            awaits: thread.awaits.clone(),
+            has_elf: symbols.is_some(),
+            frames,
+        }
+    }
+
+    /// The index of the innermost frame of the user's own code. Failing that, of the innermost
+    /// frame that is in neither the standard library nor `xous`.
+    pub fn own_frame(&self) -> usize {
+        let own = self.frames.iter().position(|frame| frame.is_own() && !frame.is_in_dependency());
+        own.or_else(|| self.frames.iter().position(Frame::is_own)).unwrap_or(0)
+    }
+
+    pub fn own(&self) -> &Frame {
+        &self.frames[self.own_frame()]
+    }
+
+    /// Whether the thread is in the code that handles a panic.
+    pub fn is_panicking(&self) -> bool {
+        self.frames.iter().any(|frame| PANIC_FUNCTIONS.iter().any(|name| frame.is_of(name)))
+    }
+}
+
+impl Frame {
+    fn is_of(&self, function: &str) -> bool {
+        self.function.as_ref().is_some_and(|name| name.contains(function))
+    }
+
+    /// Libtest is told by its path, since a user's crate may be called `test` too.
+    fn is_in_dependency(&self) -> bool {
+        let place = self.place.as_deref().unwrap_or_default().replace('\\', "/");
+        let dirs = ["/registry/src/", "/git/checkouts/", "/rust/deps/", "library/test/src/"];
+        self.place.is_none() || dirs.iter().any(|dir| place.contains(dir))
+    }
+
+    fn is_own(&self) -> bool {
+        let Some(name) = &self.function else { return false };
+        let name = name.trim_start_matches(['<', '&']);
+        let place = self.place.as_deref().unwrap_or_default().replace('\\', "/");
+        let is_in = |library: &&str| {
+            name.starts_with(&format!("{library}::"))
+                || place.contains(&format!("library/{}/", library.replace('_', "-")))
+        };
+        // With line tables alone, an inlined function has no path, but its file names its crate.
+        let is_xous_crate = |dir: &str| {
+            dir.strip_prefix("xous-").is_some_and(|rest| rest == "rs" || rest.starts_with("0."))
+        };
+        !["core", "alloc", "std", "compiler_builtins", "xous"].iter().any(is_in)
+            && !place.split('/').any(is_xous_crate)
+    }
+}

@@ -1,0 +1,141 @@
+//! What a run needs to know of the files in flash: the stages, the processes and their symbols.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use xousimg::Role;
+use xousimg::device_image::{DeviceFile, DeviceImage};
+use xousimg_emulator::{Actor, AddressSpace, Machine};
+use xousimg_model::board::Platform;
+
+use crate::symbols::Symbols;
+
+pub const KERNEL_PID: u32 = 1;
+
+/// Opens the ELF file at a path, if it can.
+pub type OpenElf = fn(&Path) -> Option<Symbols>;
+
+#[derive(Serialize, Deserialize)]
+pub struct Firmware {
+    /// As the manifest names it.
+    pub board: String,
+    /// In the order in which they run.
+    pub stages: Vec<Stage>,
+    /// In the order of their PIDs, from the kernel's. Empty if there is no kernel.
+    pub processes: Vec<Program>,
+    /// The last PID that is from the kernel's own file, and so is no app.
+    last_system_pid: u32,
+    pub(crate) has_swap: bool,
+    /// Whether a stock loader gives its reason for a refusal only on the screen.
+    pub(crate) refuses_on_screen: bool,
+    files: Vec<FileInFlash>,
+    /// Whether other files have been flashed, so that the names and symbols no longer hold.
+    pub(crate) is_replaced: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Program {
+    pub name: String,
+    #[serde(skip)]
+    pub symbols: Option<Symbols>,
+}
+
+/// A file of boot code. Its program is named for its role.
+#[derive(Serialize, Deserialize)]
+pub struct Stage {
+    pub program: Program,
+    /// What messages call it.
+    pub(crate) description: String,
+    pub(crate) entry: u32,
+    pub(crate) is_bare_metal: bool,
+    pub(crate) is_boot1: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct FileInFlash {
+    name: String,
+    address: u32,
+    len: usize,
+    digest: [u8; 32],
+}
+
+impl Firmware {
+    pub(crate) fn of(device: &DeviceImage, open_elf: OpenElf) -> Firmware {
+        let program = |name: &str, elf: &Option<PathBuf>| Program {
+            name: name.to_owned(),
+            symbols: elf.as_deref().and_then(open_elf),
+        };
+        let stage = |file: &DeviceFile| Stage {
+            program: program(file.role().name(), &file.elf),
+            description: describe_stage(file).to_owned(),
+            entry: entry_of(file, device),
+            is_bare_metal: file.is_bare_metal(),
+            is_boot1: file.role() == Role::Boot1,
+        };
+        let in_flash = |file: &DeviceFile| FileInFlash {
+            name: file.name().to_owned(),
+            address: file.address,
+            len: file.bytes().len(),
+            digest: Sha256::digest(file.bytes()).into(),
+        };
+        Firmware {
+            board: device.board.name.to_owned(),
+            stages: device.boot_code().map(stage).collect(),
+            processes: device.processes().iter().map(|it| program(&it.name, &it.elf)).collect(),
+            last_system_pid: device.kernel().map_or(u32::MAX, |file| file.processes.len() as u32),
+            has_swap: device.has_swap(),
+            refuses_on_screen: device.board.platform == Some(Platform::Precursor),
+            files: device.files.iter().map(in_flash).collect(),
+            is_replaced: false,
+        }
+    }
+
+    pub(crate) fn has_kernel(&self) -> bool {
+        !self.processes.is_empty()
+    }
+
+    /// The PID of every process but the kernel.
+    pub(crate) fn program_pids(&self) -> impl Iterator<Item = u32> + use<> {
+        KERNEL_PID + 1..=self.processes.len() as u32
+    }
+
+    /// Whether `actor` is a program that is not from the kernel's file.
+    pub(crate) fn is_app(&self, actor: Actor) -> bool {
+        matches!(actor, Actor::Program(pid) if pid > self.last_system_pid)
+    }
+
+    pub(crate) fn process(&self, pid: u32) -> Option<&Program> {
+        self.processes.get(pid.checked_sub(KERNEL_PID)? as usize).filter(|_| !self.is_replaced)
+    }
+
+    pub(crate) fn symbols_of(&self, pid: u32) -> Option<&Symbols> {
+        self.process(pid)?.symbols.as_ref()
+    }
+
+    /// The name of a file that the flash of `machine` no longer holds.
+    pub(crate) fn overwritten_file(&self, machine: &Machine) -> Option<&str> {
+        let is_overwritten = |file: &&FileInFlash| {
+            let mut found = vec![0; file.len];
+            // The CPU cannot read a serial flash.
+            machine.read_memory(AddressSpace::default(), file.address, &mut found) == file.len
+                && Sha256::digest(found)[..] != file.digest
+        };
+        self.files.iter().find(is_overwritten).map(|file| file.name.as_str())
+    }
+}
+
+pub(crate) fn describe_stage(file: &DeviceFile) -> &'static str {
+    match file.role() {
+        _ if file.is_bare_metal() => "the bare-metal program",
+        Role::Loader => "the loader",
+        role => role.name(),
+    }
+}
+
+/// Where the stage before `file` enters it.
+pub(crate) fn entry_of(file: &DeviceFile, device: &DeviceImage) -> u32 {
+    // A Baochip's record starts with a jump over itself.
+    let is_baochip = device.board.platform == Some(Platform::Bao1x);
+    if is_baochip { file.address } else { file.payload_address() }
+}

@@ -1,0 +1,96 @@
+//! Follows a test binary from outside, so that one that never reaches its summary can be explained.
+
+mod capture;
+mod report;
+
+use serde::{Deserialize, Serialize};
+use xousimg_emulator::{Machine, Thread};
+
+use self::capture::Captures;
+use self::report::{Outcome, Report};
+use crate::symbols::Symbols;
+
+/// Mangled. Libtest calls it as a test's thread starts and ends.
+const SET_OUTPUT_CAPTURE: &str = "5stdio18set_output_capture";
+
+/// How far an unfinished binary has come.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Position {
+    /// The test that is running. `None` unless tests run in turn, and each is named.
+    pub test: Option<String>,
+    pub has_later_tests: bool,
+}
+
+#[derive(Default)]
+pub struct Libtest {
+    /// The address of [`SET_OUTPUT_CAPTURE`].
+    pub breakpoint: Option<u32>,
+    report: Report,
+    captures: Captures,
+    /// Each test that has failed, with its output.
+    failures: Vec<(String, Vec<u8>)>,
+}
+
+impl Libtest {
+    /// `symbols` may be of any program. A program that prints nothing like libtest is never
+    /// unfinished.
+    pub fn new(symbols: Option<&Symbols>) -> Libtest {
+        let breakpoint = symbols.and_then(|symbols| symbols.function_named(SET_OUTPUT_CAPTURE));
+        Libtest { breakpoint, ..Libtest::default() }
+    }
+
+    /// `thread` is at [`Libtest::breakpoint`].
+    pub fn on_breakpoint(&mut self, thread: &Thread, machine: &Machine) {
+        self.captures.on_call(thread, machine);
+    }
+
+    /// Call this before the kernel ends the process.
+    pub fn read_running_tests(&mut self, machine: &Machine) {
+        self.captures.read_open(machine);
+    }
+
+    /// Returns whether a test has passed, with none failed before it.
+    pub fn on_stdout(&mut self, text: &[u8]) -> bool {
+        let mut has_passed = false;
+        for outcome in self.report.read(text) {
+            match outcome {
+                Outcome::Passed => has_passed = true,
+                Outcome::Failed(name) => {
+                    let output = self.captures.take_closed(&name);
+                    self.failures.push((name, output));
+                }
+            }
+        }
+        has_passed && self.failures.is_empty()
+    }
+
+    /// Whether the binary has begun to run tests, and has not printed its summary.
+    pub fn is_unfinished(&self) -> bool {
+        self.report.is_unfinished
+    }
+
+    pub fn position(&self) -> Position {
+        Position {
+            test: self.report.running().map(str::to_owned),
+            has_later_tests: self.report.has_later_tests(),
+        }
+    }
+
+    pub fn failed_tests(&self) -> Vec<String> {
+        self.failures.iter().map(|(name, _)| name.clone()).collect()
+    }
+
+    /// What libtest has kept to print with its summary, in its own form.
+    pub fn held_output(&self) -> Vec<u8> {
+        let running = self.report.running().unwrap_or("an unfinished test");
+        let failed = self.failures.iter().map(|(name, output)| (name.as_str(), &output[..]));
+        let mut text = Vec::new();
+        for (name, output) in failed.chain(self.captures.open_texts().map(|it| (running, it))) {
+            if !output.is_empty() {
+                text.extend([format!("\n---- {name} stdout ----\n").as_bytes(), output].concat());
+                text.extend((!output.ends_with(b"\n")).then_some(b'\n'));
+            }
+        }
+        text
+    }
+}

@@ -1,0 +1,75 @@
+//! How a run starts, and what it is for.
+
+use std::time::Duration;
+
+use xousimg_emulator::{Button, Physical, Subject};
+
+use crate::steps::Step;
+
+#[derive(Default)]
+pub struct Options {
+    pub purpose: Purpose,
+    /// Chooses the random numbers, and when threads are preempted.
+    pub seed: Option<u64>,
+    /// In place of the board's own rate.
+    pub instructions_per_second: Option<u64>,
+    /// The time of day, since 1970. The programs of a kernel that has no loader are told it.
+    pub unix_time: Duration,
+    /// Pages that the flash holds before the device's files are written over it.
+    pub flash: Vec<(Physical, Vec<u8>)>,
+    pub controls: Controls,
+}
+
+#[derive(Clone, Default)]
+pub enum Purpose {
+    /// The console is the user's, and the run lasts while anything can happen.
+    #[default]
+    Console,
+    /// The run lasts as long as one program.
+    Program(Subject),
+    /// The run lasts until every program has started, and prints nothing.
+    BootCheck,
+}
+
+/// What is done to the board, and what is awaited of it.
+#[derive(Clone, Debug, Default)]
+pub struct Controls {
+    /// The run succeeds once the console shows this text, which is not empty.
+    pub until: Option<String>,
+    pub steps: Vec<Step>,
+    /// A key that is down from the start.
+    pub held: Option<Button>,
+    pub attendant: Attendant,
+    /// Whether the front end shows the screen, or saves it at the end.
+    pub needs_screen: bool,
+}
+
+/// Who follows the run as it goes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Attendant {
+    /// Any input comes from a file or a pipe.
+    #[default]
+    Nobody,
+    /// A person types lines.
+    Terminal,
+    /// A person watches the screen, and ends the run.
+    Screen,
+    /// Another program has the console as a serial port, and ends the run.
+    SerialPort,
+}
+
+impl Attendant {
+    pub fn is_live(self) -> bool {
+        self != Attendant::Nobody
+    }
+
+    pub fn ends_the_run(self) -> bool {
+        matches!(self, Attendant::Screen | Attendant::SerialPort)
+    }
+}
+
+impl Purpose {
+    pub(crate) fn subject_pid(&self) -> Option<u32> {
+        if let Purpose::Program(subject) = self { Some(subject.pid) } else { None }
+    }
+}

@@ -1,0 +1,232 @@
+//! How a run ended, as data. `wording` has what the user is told of it.
+
+mod policy;
+
+use std::mem::discriminant;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use xousimg_emulator::{Exception, Resource, Unemulated};
+
+pub use self::policy::StopPolicy;
+use crate::backtrace::{Owner, Trace};
+use crate::libtest::Position;
+
+/// The subject is the one program that `exec` runs.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Ending {
+    /// The subject ended by itself.
+    Exit {
+        status: u32,
+    },
+    /// The subject is a test binary, and has ended before its summary.
+    EarlyExit(EarlyExit),
+    /// The console has shown the text of `--until`, and the steps of `--press` are done.
+    Done,
+    GoalNotReached {
+        goal: Goal,
+        ending: Box<Ending>,
+    },
+    /// In a boot check, all that there is has started.
+    Booted {
+        stages: Vec<String>,
+        programs: usize,
+        waits: Vec<DeviceWait>,
+        /// Each might not happen on a device, which has every peripheral.
+        inconclusive_failures: Vec<Ending>,
+        copies_log_to_usb: bool,
+    },
+    /// There is no subject, and nothing more can happen under the kernel.
+    Idle {
+        has_unread_input: bool,
+    },
+    /// Nothing more can happen in code that has no kernel.
+    Stopped {
+        thread: Trace,
+    },
+    /// There is no subject, and nobody reads the console any more.
+    OutputClosed,
+    /// The tool was told to stop, or nobody reads the subject. The tool should start nothing more.
+    Interrupted {
+        signal: u8,
+    },
+    BootFailed(BootFailure),
+    /// The kernel runs, and these programs do not. `words` are the loader's.
+    NeverStarted {
+        programs: Vec<Owner>,
+        thread: Trace,
+        words: Vec<String>,
+    },
+    /// A process other than the subject ended with a status other than 0.
+    OtherExit {
+        process: Owner,
+        status: u32,
+        has_panicked: bool,
+        words: Vec<String>,
+    },
+    Crash(Crash),
+    /// With the last that the kernel printed.
+    KernelPanic {
+        text: String,
+    },
+    /// The kernel or a program jumps to itself, and nothing can interrupt it.
+    Stuck {
+        thread: Trace,
+    },
+    Waiting(DeviceWait),
+    /// A program has failed, perhaps only because `device` is not emulated.
+    AfterUsing {
+        device: String,
+        failure: Box<Ending>,
+    },
+    RestartedWithoutLoader,
+    /// The subject would start again from its beginning.
+    RestartedUnderTest,
+    /// The kernel has not given the subject room for its arguments.
+    Unprepared,
+    /// The subject waits for something that will never come.
+    Deadlock {
+        process: Owner,
+        threads: Vec<Trace>,
+    },
+    /// A program waits for a server that nothing will start.
+    MissingServer(ServerWait),
+    /// The kernel has panicked for lack of RAM. `process` has the most, and `threads` are its own.
+    OutOfRam {
+        board_len: u64,
+        process: Owner,
+        process_len: u64,
+        threads: Vec<Trace>,
+    },
+    Timeout {
+        after: Duration,
+        subject: Option<Owner>,
+        threads: Vec<Trace>,
+        waits: Vec<DeviceWait>,
+    },
+}
+
+/// What a run was to last until.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Goal {
+    /// The console shows this.
+    Text(String),
+    /// The step with this number, from 1, is done. `step` is as the user would write it.
+    Step { number: usize, step: String },
+}
+
+/// An exception has ended a process, the kernel or boot code.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Crash {
+    pub exception: Exception,
+    pub stack_pointer: u32,
+    pub thread: Trace,
+    /// The other threads of the same process.
+    pub others: Vec<Trace>,
+}
+
+/// Boot code has refused the next stage, or has never reached it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BootFailure {
+    pub halt: Halt,
+    /// The stage that should have started, if that is among the files.
+    pub next: Option<String>,
+    pub thread: Trace,
+    /// The last lines that the boot code printed.
+    pub words: Vec<String>,
+    /// Whether a stock loader gives its reason only on the screen.
+    pub refuses_on_screen: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Halt {
+    /// How a Baochip's boot code refuses.
+    Wiped,
+    /// How a Precursor's loader refuses.
+    SwitchedOff,
+    Panicked,
+    /// The code loops or sleeps, and nothing can interrupt it.
+    Stopped,
+    /// The code still runs, long after any real boot is over.
+    Overdue,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct EarlyExit {
+    pub status: u32,
+    pub position: Position,
+    pub failed_tests: Vec<String>,
+    pub thread: Trace,
+    pub others: Vec<Trace>,
+}
+
+/// A thread that does nothing but read an address at which nothing is emulated.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct DeviceWait {
+    pub device: Unemulated,
+    pub thread: Trace,
+}
+
+/// A thread that waits to connect to a server that does not exist.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ServerWait {
+    pub server: String,
+    pub waiter: Trace,
+    /// The other threads that matter.
+    pub threads: Vec<Trace>,
+}
+
+/// A system call that has failed. That may be why its program then fails.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum SyscallFailure {
+    /// The name server knows no server of this name.
+    NoSuchServer(String),
+    Refused(Resource),
+    /// The program closed its connection to this server, and then used the connection.
+    Disconnected(String),
+}
+
+impl Ending {
+    /// This ending, for a run that has not reached `goal`.
+    pub(crate) fn short_of(self, goal: Goal) -> Ending {
+        match self {
+            Ending::Interrupted { .. } => self,
+            _ => Ending::GoalNotReached { goal, ending: Box::new(self) },
+        }
+    }
+
+    /// The subject's exit status, if the subject has ended by itself.
+    pub fn exit_status(&self) -> Option<u32> {
+        match self {
+            Ending::Exit { status } | Ending::EarlyExit(EarlyExit { status, .. }) => Some(*status),
+            _ => None,
+        }
+    }
+
+    pub fn is_failure(&self) -> bool {
+        match self {
+            Ending::Exit { status } => *status != 0,
+            Ending::EarlyExit(exit) => exit.status != 0 || !exit.failed_tests.is_empty(),
+            Ending::Done
+            | Ending::Booted { .. }
+            | Ending::Idle { .. }
+            | Ending::Stopped { .. }
+            | Ending::OutputClosed
+            | Ending::Interrupted { .. } => false,
+            _ => true,
+        }
+    }
+}
+
+impl SyscallFailure {
+    pub(crate) fn is_like(&self, other: &SyscallFailure) -> bool {
+        use SyscallFailure::{Disconnected, NoSuchServer, Refused};
+        match (self, other) {
+            (Refused(one), Refused(other)) => discriminant(one) == discriminant(other),
+            (Disconnected(one), Disconnected(other)) | (NoSuchServer(one), NoSuchServer(other)) => {
+                one == other
+            }
+            _ => false,
+        }
+    }
+}

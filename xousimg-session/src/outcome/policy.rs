@@ -1,0 +1,47 @@
+//! What ends a run. This is the one place that turns a run's purpose into rules.
+
+use xousimg_emulator::Actor;
+
+use crate::options::{Controls, Purpose};
+
+#[derive(Default)]
+pub struct StopPolicy {
+    /// The run lasts as long as the process with this PID.
+    pub subject: Option<u32>,
+    /// The run succeeds once all has started, and has had time to settle.
+    pub ends_once_booted: bool,
+    /// A peripheral that is not emulated gives no verdict: its use gets no warning, and neither a
+    /// program's wait for it nor a later failure of that program ends the run.
+    pub excuses_unemulated_devices: bool,
+    /// The run succeeds once the console has shown this text, and the steps are done.
+    pub until: Option<String>,
+    /// With no such text, the steps alone are enough.
+    pub ends_after_steps: bool,
+    /// A held key asks boot1 to wait, so steps may start at its prompt.
+    pub may_stay_in_boot1: bool,
+    /// A run that has reached its goal waits for the frame that is being drawn.
+    pub waits_for_frame: bool,
+    /// An image that has booted times out alike whether or not its sleeps are skipped. A test is
+    /// judged by how long it keeps the user waiting.
+    pub counts_skipped_sleeps: bool,
+}
+
+impl StopPolicy {
+    pub fn new(purpose: &Purpose, controls: &Controls) -> StopPolicy {
+        let is_boot_check = matches!(purpose, Purpose::BootCheck);
+        StopPolicy {
+            subject: purpose.subject_pid(),
+            ends_once_booted: is_boot_check,
+            excuses_unemulated_devices: is_boot_check,
+            until: controls.until.clone(),
+            ends_after_steps: !controls.attendant.ends_the_run(),
+            may_stay_in_boot1: controls.held.is_some(),
+            waits_for_frame: controls.needs_screen,
+            counts_skipped_sleeps: matches!(purpose, Purpose::Console),
+        }
+    }
+
+    pub fn is_subject(&self, actor: Actor) -> bool {
+        self.subject.is_some_and(|pid| actor == Actor::Program(pid))
+    }
+}

@@ -1,0 +1,123 @@
+//! Chooses where each stream's text goes, and watches it for `--until` and for a test's results.
+
+use xousimg_emulator::Stream;
+
+use super::{MAX_KEPT_LEN, OutputEvent};
+use crate::libtest::Libtest;
+use crate::notice::{Notices, Sink};
+use crate::options::{Attendant, Controls, Purpose};
+use crate::until::Until;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Routing {
+    #[default]
+    AllToStdout,
+    /// Stdout is this PID's alone, since other tools read a test's output.
+    Subject(u32),
+    SerialPort,
+    Hidden,
+}
+
+#[derive(Default)]
+pub struct Router {
+    routing: Routing,
+    /// `None` once the text has been shown.
+    until: Option<Until>,
+    pub is_within_line: bool,
+    is_stdout_within_line: bool,
+    /// What other programs have printed while the subject is in the middle of a line.
+    interjections: Vec<u8>,
+    pub libtest: Libtest,
+}
+
+impl Router {
+    pub fn new(purpose: &Purpose, controls: &Controls, libtest: Libtest) -> Router {
+        let routing = match purpose {
+            Purpose::Console if controls.attendant == Attendant::SerialPort => Routing::SerialPort,
+            Purpose::Console => Routing::AllToStdout,
+            Purpose::Program(subject) => Routing::Subject(subject.pid),
+            Purpose::BootCheck => Routing::Hidden,
+        };
+        let until = controls.until.as_deref().map(Until::new);
+        Router { routing, until, libtest, ..Router::default() }
+    }
+
+    pub fn hides_all(&self) -> bool {
+        self.routing == Routing::Hidden
+    }
+
+    pub fn has_serial_port(&self) -> bool {
+        self.routing == Routing::SerialPort
+    }
+
+    /// Whether there is a text to wait for, and the console has not shown it.
+    pub fn awaits_text(&self) -> bool {
+        self.until.is_some()
+    }
+
+    pub(super) fn pass_to_serial_port(&self, stream: Stream, bytes: &[u8], notices: &mut Notices) {
+        // boot1's notes on its other UART would be taken for answers.
+        if self.has_serial_port() && stream != Stream::BootDebug {
+            notices.text(Sink::Serial, bytes);
+        }
+    }
+
+    pub(super) fn route(
+        &mut self,
+        stream: Stream,
+        sender: u32,
+        text: &[u8],
+        notices: &mut Notices,
+    ) -> Option<OutputEvent> {
+        let Routing::Subject(subject) = self.routing else {
+            self.print(stream, text, notices);
+            let shown = self.until.take_if(|until| until.is_completed_by(text));
+            return shown.map(|_| OutputEvent::UntilShown);
+        };
+        let mut has_passed = false;
+        match stream {
+            Stream::Output | Stream::Log if sender != subject => self.interjections.extend(text),
+            _ => {
+                has_passed = stream == Stream::Output && self.libtest.on_stdout(text);
+                self.print(stream, text, notices);
+            }
+        }
+        let fits_between_lines = !self.is_stdout_within_line && self.interjections.ends_with(b"\n");
+        if fits_between_lines || self.interjections.len() > MAX_KEPT_LEN {
+            self.print_interjections(notices);
+        }
+        has_passed.then_some(OutputEvent::TestPassed)
+    }
+
+    pub(super) fn print(&mut self, stream: Stream, text: &[u8], notices: &mut Notices) {
+        let Some(&last) = text.last() else { return };
+        self.is_within_line = last != b'\n';
+        let sink = match (self.routing, stream) {
+            (Routing::AllToStdout, _) | (Routing::Subject(_), Stream::Output) => Sink::Stdout,
+            (Routing::Subject(_), Stream::Error | Stream::Log) => Sink::Stderr,
+            _ => Sink::Verbose,
+        };
+        if sink == Sink::Stdout {
+            self.is_stdout_within_line = self.is_within_line;
+        }
+        notices.text(sink, text);
+    }
+
+    fn print_interjections(&mut self, notices: &mut Notices) {
+        let text = std::mem::take(&mut self.interjections);
+        self.print(Stream::Log, &text, notices);
+    }
+
+    pub(super) fn flush(&mut self, notices: &mut Notices) {
+        if self.is_stdout_within_line && !self.interjections.is_empty() {
+            self.interjections.insert(0, b'\n');
+        }
+        self.print_interjections(notices);
+    }
+
+    /// For a test binary that has not reached its summary.
+    pub fn print_captured_output(&self, notices: &mut Notices) {
+        let line_end: &[u8] = if self.is_stdout_within_line { b"\n" } else { b"" };
+        notices.text(Sink::Stdout, &[line_end, &self.libtest.held_output(), b"\n"].concat());
+    }
+}

@@ -1,0 +1,176 @@
+//! How far a boot has come, and whether it has taken too long to come further.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use xousimg_emulator::{Actor, Machine};
+
+use crate::firmware::Firmware;
+use crate::moment::{Allowance, Moment};
+
+/// For all boot stages together. A Dabao's take 100 million instructions, and a Precursor's
+/// loader switches off 15 s after it refuses.
+const TO_LAST_STAGE: Allowance =
+    Allowance { time: Duration::from_secs(60), instructions: 2_000_000_000 };
+/// For the kernel to start every program.
+const TO_ALL_STARTED: Allowance =
+    Allowance { time: Duration::from_secs(20), instructions: 1_000_000_000 };
+/// A boot check goes on for this long after that, since a program that does not fit its system
+/// fails as it sets itself up.
+const TO_SETTLE: Allowance = Allowance { time: Duration::from_secs(12), instructions: 100_000_000 };
+/// For the stock services to set up their devices.
+const TO_SET_UP: Allowance = Allowance { time: Duration::from_secs(1), instructions: u64::MAX };
+/// With swap, programs page in and a database is formatted first. The badge takes 1.1 billion
+/// instructions over that.
+const TO_SETTLE_WITH_SWAP: Allowance = Allowance { instructions: 2_000_000_000, ..TO_SETTLE };
+const TO_SET_UP_WITH_SWAP: Allowance = Allowance { time: Duration::from_secs(10), ..TO_SET_UP };
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// A later stage, or the kernel, has yet to start.
+    Booting,
+    /// The kernel has yet to start some program.
+    StartingPrograms,
+    /// All that there is has started.
+    Running,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Progress {
+    /// Where each stage of boot code is entered.
+    entries: Vec<u32>,
+    has_kernel: bool,
+    has_swap: bool,
+    program_count: usize,
+    /// The index of the stage that ran last.
+    current: usize,
+    has_kernel_started: bool,
+    unstarted: BTreeSet<u32>,
+    /// Whether the kernel has ever had nothing to run.
+    has_kernel_slept: bool,
+    pub time_slept: Duration,
+    is_setting_up: bool,
+    pub copies_log_to_usb: bool,
+    /// A restart does not move this, so a board that keeps restarting is overdue too.
+    phase_began: Moment,
+}
+
+impl Progress {
+    pub fn new(firmware: &Firmware) -> Progress {
+        Progress {
+            entries: firmware.stages.iter().map(|stage| stage.entry).collect(),
+            has_kernel: firmware.has_kernel(),
+            has_swap: firmware.has_swap,
+            program_count: firmware.program_pids().count(),
+            current: 0,
+            has_kernel_started: false,
+            unstarted: firmware.program_pids().collect(),
+            has_kernel_slept: false,
+            time_slept: Duration::ZERO,
+            is_setting_up: true,
+            copies_log_to_usb: false,
+            phase_began: Moment::default(),
+        }
+    }
+
+    pub fn phase(&self) -> Phase {
+        let has_more_to_start = self.current + 1 < self.entries.len() || self.has_kernel;
+        if has_more_to_start && !self.has_kernel_started {
+            Phase::Booting
+        } else if self.unstarted.is_empty() {
+            Phase::Running
+        } else {
+            Phase::StartingPrograms
+        }
+    }
+
+    /// The index of the stage of boot code that ran last.
+    pub fn stage(&self) -> usize {
+        self.current
+    }
+
+    pub fn has_kernel_started(&self) -> bool {
+        self.has_kernel_started
+    }
+
+    pub fn unstarted(&self) -> impl Iterator<Item = u32> {
+        self.unstarted.iter().copied()
+    }
+
+    /// Where each stage but the first is entered.
+    pub fn later_entries(&self) -> impl Iterator<Item = u32> {
+        self.entries.iter().skip(1).copied()
+    }
+
+    /// Boot code is about to run `pc`.
+    pub fn on_entry(&mut self, pc: u32, machine: &Machine) {
+        let index = self.later_entries().position(|entry| entry == pc);
+        if let Some(index) = index {
+            self.change(machine, |progress| progress.current = index + 1);
+        }
+    }
+
+    pub fn on_start(&mut self, actor: Actor, machine: &Machine) {
+        self.change(machine, |progress| match actor {
+            Actor::Program(pid) => drop(progress.unstarted.remove(&pid)),
+            _ => progress.has_kernel_started = true,
+        });
+        // A kernel flashed during the run changes no phase, so restart the phase timer here.
+        if actor == Actor::Kernel {
+            (self.phase_began, self.is_setting_up) = (Moment::of(machine), true);
+        }
+    }
+
+    /// Other programs have been flashed, so the run no longer waits for the first ones.
+    pub fn forget_programs(&mut self, machine: &Machine) {
+        self.change(machine, |progress| progress.unstarted.clear());
+    }
+
+    pub fn on_sleep(&mut self, time: Duration) {
+        self.time_slept += time;
+        self.has_kernel_slept |= self.has_kernel_started;
+    }
+
+    /// Returns whether the programs have just now had their time to set up devices.
+    pub fn ends_set_up(&mut self, machine: &Machine) -> bool {
+        let allowance = if self.has_swap { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
+        let is_over =
+            self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine);
+        is_over && std::mem::replace(&mut self.is_setting_up, false)
+    }
+
+    pub fn is_setting_up(&self) -> bool {
+        self.is_setting_up
+    }
+
+    pub fn on_restart(&mut self, firmware: &Firmware, machine: &Machine) {
+        let was_booting = self.phase() == Phase::Booting;
+        let phase_began = if was_booting { self.phase_began } else { Moment::of(machine) };
+        *self = Progress { phase_began, time_slept: self.time_slept, ..Progress::new(firmware) };
+    }
+
+    fn change(&mut self, machine: &Machine, change: impl FnOnce(&mut Progress)) {
+        let before = self.phase();
+        change(self);
+        if self.phase() != before {
+            self.phase_began = Moment::of(machine);
+        }
+    }
+
+    /// Whether this phase has had its time. [`Phase::Running`] has a limit only in a run that
+    /// `ends_once_booted`.
+    pub fn is_overdue(&self, machine: &Machine, ends_once_booted: bool) -> bool {
+        let none_has_started = self.unstarted.len() == self.program_count;
+        let (allowance, applies) = match self.phase() {
+            Phase::Booting => (&TO_LAST_STAGE, true),
+            // One program may keep the others waiting for long, and still let them run.
+            Phase::StartingPrograms => {
+                (&TO_ALL_STARTED, ends_once_booted || self.has_kernel_slept || none_has_started)
+            }
+            Phase::Running if self.has_swap => (&TO_SETTLE_WITH_SWAP, ends_once_booted),
+            Phase::Running => (&TO_SETTLE, ends_once_booted),
+        };
+        applies && self.phase_began.is_older_than(allowance, machine)
+    }
+}

@@ -1,0 +1,112 @@
+//! Applies a run's controls: the text that it waits for, its script and its keys.
+
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::Pause;
+use xousimg_model::text::quoted_list;
+
+use super::Session;
+use crate::libtest::Libtest;
+use crate::moment::Moment;
+use crate::notice::Notice;
+use crate::options::{Controls, Purpose};
+use crate::outcome::{Ending, Goal, StopPolicy};
+use crate::output::Router;
+use crate::progress::Phase;
+use crate::steps::{Action, BoardState, Script, Step};
+
+impl Session {
+    pub(super) fn attach(&mut self, purpose: &Purpose, controls: Controls) -> Result<()> {
+        self.check(&controls)?;
+        self.policy = StopPolicy::new(purpose, &controls);
+        let libtest =
+            Libtest::new(self.policy.subject.and_then(|pid| self.firmware.symbols_of(pid)));
+        self.output.router = Router::new(purpose, &controls, libtest);
+        self.input.is_live = controls.attendant.is_live();
+        if let Some(button) = controls.held {
+            self.keypad.hold(button, &mut self.machine);
+        }
+        self.script = Script::new(controls.steps, Moment::of(&self.machine));
+        for address in self.own_breakpoints() {
+            self.machine.set_breakpoint(address, true);
+        }
+        Ok(())
+    }
+
+    /// Fails now for what would fail later in the run.
+    fn check(&self, controls: &Controls) -> Result<()> {
+        let (name, known) = (&self.firmware.board, self.machine.board().buttons);
+        let (mut needs_screen, mut buttons) =
+            (controls.needs_screen, Vec::from_iter(controls.held));
+        for step in &controls.steps {
+            match step {
+                Step::Press(button) => buttons.push(*button),
+                Step::Screenshot(_) => needs_screen = true,
+                Step::Wait(_) | Step::Until(_) => {}
+            }
+        }
+        if needs_screen && self.machine.picture().is_none() {
+            let error = Diagnostic::error("screen", format!("a {name} has no screen"));
+            return Err(error.help("leave out `--screen` and the screenshots").into());
+        }
+        let Some(button) = buttons.iter().find(|button| !known.contains(button)) else {
+            return Ok(());
+        };
+        let message = format!("the emulated {name} has no key `{}`", button.name());
+        let help = match known {
+            [] => "this board has no keys; type at its console instead".to_owned(),
+            _ => format!("the board's keys are {}", quoted_list(known.iter().map(|it| it.name()))),
+        };
+        Err(Diagnostic::error("keys", message).help(help).into())
+    }
+
+    /// Call this after each slice. Returns whether the script or a key will yet move the board.
+    pub(super) fn follow_script(&mut self, pause: Pause) -> bool {
+        let is_moving = if self.keypad.is_busy() {
+            self.script.on_keypad_busy(Moment::of(&self.machine));
+            true
+        } else {
+            !self.script.is_finished() && self.take_step(pause)
+        };
+        self.keypad.operate(&mut self.machine);
+        is_moving
+    }
+
+    /// Returns false if the passing of time alone will not get the script any further.
+    fn take_step(&mut self, pause: Pause) -> bool {
+        let is_in_boot1 = self.stage().is_some_and(|stage| stage.is_boot1);
+        let board = BoardState {
+            now: Moment::of(&self.machine),
+            // So that a script never passes in place of a boot that fails.
+            has_booted: self.progress.phase() == Phase::Running
+                || is_in_boot1 && self.policy.may_stay_in_boot1,
+            is_resting: pause != Pause::Busy || !self.progress.has_kernel_started(),
+        };
+        match self.script.advance(board) {
+            Action::AwaitGuest => return false,
+            Action::LetTimePass => {}
+            Action::Press(button) => self.keypad.press(button),
+            Action::Screenshot(path) => {
+                if let Some(picture) = self.machine.picture() {
+                    self.notices.push(Notice::Screenshot(path, picture));
+                }
+            }
+            Action::Finish => self.end_if_all_is_done(),
+        }
+        true
+    }
+
+    /// A run that has both a script and `--until` lasts until both are done.
+    pub(super) fn end_if_all_is_done(&mut self) {
+        let has_goal = self.policy.until.is_some() || self.policy.ends_after_steps;
+        if has_goal && !self.output.router.awaits_text() && self.script.is_finished() {
+            self.end_with(Ending::Done);
+        }
+    }
+
+    pub(super) fn unreached_goal(&self) -> Option<Goal> {
+        if let Some((number, step)) = self.script.unfinished_step() {
+            return Some(Goal::Step { number, step: step.to_string() });
+        }
+        self.policy.until.clone().filter(|_| self.output.router.awaits_text()).map(Goal::Text)
+    }
+}

@@ -1,0 +1,194 @@
+//! What each of the machine's events means for the run.
+
+use std::time::Duration;
+
+use xousimg::Diagnostic;
+use xousimg_emulator::{Actor, Event, Exception, Stream, Support, Thread, Unemulated};
+
+use super::Session;
+use crate::moment::Moment;
+use crate::notice::Notice;
+use crate::outcome::{DeviceWait, Ending, Halt, SyscallFailure};
+use crate::output::OutputEvent;
+use crate::wording::{describe_device, misuse};
+
+/// A run that has printed within this much of the board's time is still getting somewhere.
+const RECENTLY: Duration = Duration::from_secs(10);
+
+impl Session {
+    pub(super) fn handle(&mut self, event: Event) {
+        match event {
+            Event::Text { stream, sender, bytes } => self.on_text(stream, sender, &bytes),
+            Event::Started(actor) => {
+                self.progress.on_start(actor, &self.machine);
+                if actor == Actor::Kernel && self.output.router.has_serial_port() {
+                    self.look_for_new_files();
+                }
+            }
+            Event::Unprepared => self.end_with(Ending::Unprepared),
+            Event::Refused(resource, thread) => {
+                self.findings.add_failure(SyscallFailure::Refused(resource), *thread);
+            }
+            Event::Disconnected(server, thread) => {
+                self.findings.add_failure(SyscallFailure::Disconnected(server), *thread);
+            }
+            Event::NoSuchServer(name, thread) => {
+                self.findings.add_failure(SyscallFailure::NoSuchServer(name), *thread);
+            }
+            Event::FoundServer { pid, name } => {
+                self.findings
+                    .forget_failure(&SyscallFailure::NoSuchServer(name), Actor::Program(pid));
+            }
+            Event::LogCopiedToUsb => self.progress.copies_log_to_usb = true,
+            Event::Exit { pid, status, thread } => self.on_exit(pid, status, *thread),
+            Event::Crash { exception, thread } => self.on_crash(exception, *thread),
+            Event::Used(actor, device) => self.on_use(actor, device),
+            Event::Misused(mistake, thread) => {
+                self.notices.problem(misuse::warning(mistake, &self.trace(&thread)));
+            }
+            Event::Waiting(thread, device) => self.on_wait(&thread, device),
+            Event::Reset => self.on_reset(),
+            Event::PowerOff if !self.progress.has_kernel_started() => {
+                self.end_with(self.boot_code_has_ended(Halt::SwitchedOff));
+            }
+            Event::PowerOff => {}
+        }
+    }
+
+    fn on_text(&mut self, stream: Stream, sender: u32, bytes: &[u8]) {
+        let now = Moment::of(&self.machine);
+        self.findings.last_output = now;
+        self.input.on_output(now);
+        if stream != Stream::Kernel {
+            self.script.on_output(bytes, now);
+        }
+        match self.output.add(stream, sender, bytes, &mut self.notices) {
+            Some(OutputEvent::UntilShown) => self.end_if_all_is_done(),
+            Some(OutputEvent::TestPassed) => self.findings.forget_refusals(),
+            Some(OutputEvent::KernelPanic) => self.on_kernel_panic(),
+            None => {}
+        }
+    }
+
+    /// boot1 may have been sent other files than the run began with.
+    fn look_for_new_files(&mut self) {
+        let Some(name) = self.firmware.overwritten_file(&self.machine) else { return };
+        let note = format!(
+            "`{name}` has been overwritten in flash, so programs are now identified only by PID"
+        );
+        if !std::mem::replace(&mut self.firmware.is_replaced, true) {
+            self.notices.push(Notice::Status("Note", note));
+        }
+        self.progress.forget_programs(&self.machine);
+    }
+
+    fn on_exit(&mut self, pid: u32, status: u32, thread: Thread) {
+        let actor = Actor::Program(pid);
+        if self.policy.is_subject(actor) {
+            self.look_at_exit(thread);
+            self.end_with(Ending::Exit { status });
+        } else if status != 0 {
+            let (process, words) = (self.owner(actor), Vec::new());
+            self.fail(actor, Ending::OtherExit { process, status, has_panicked: false, words });
+        }
+    }
+
+    fn on_crash(&mut self, exception: Exception, thread: Thread) {
+        if self.draining.is_none() {
+            self.fail(thread.actor, self.crash(exception, &thread));
+            self.findings.crashed_thread = Some(thread);
+        }
+    }
+
+    /// A Precursor's kernel panics over a program's illegal instruction.
+    fn on_kernel_panic(&mut self) {
+        match self.machine.open_fault() {
+            Some((exception, thread)) if self.draining.is_none() => {
+                self.end_with(self.crash(exception, thread));
+            }
+            _ => self.end_with(Ending::KernelPanic { text: String::new() }),
+        }
+    }
+
+    /// A program that has used a device that is not emulated might not fail on a real board.
+    fn fail(&mut self, actor: Actor, ending: Ending) {
+        match self.findings.used_unemulated_device.get(&actor).cloned() {
+            Some(device) if self.policy.excuses_unemulated_devices => {
+                let failure = Box::new(ending);
+                self.findings.inconclusive_failures.push(Ending::AfterUsing { device, failure });
+            }
+            _ => self.end_with(ending),
+        }
+    }
+
+    fn on_use(&mut self, actor: Actor, used: Unemulated) {
+        let is_expected = match actor {
+            _ if used.device.is_none() => false,
+            // A boot stage sets up much that it does not wait for.
+            Actor::BootCode => !self.stage().is_some_and(|stage| stage.is_bare_metal),
+            _ if self.firmware.is_app(actor) => false,
+            _ => match used.support {
+                Support::Stub => true,
+                Support::AbsentButSetUp => self.progress.is_setting_up(),
+                _ => false,
+            },
+        };
+        let name = used.device.as_deref().map(str::to_owned);
+        if let (Actor::Program(_), Some(name), false) = (actor, &name, is_expected) {
+            self.findings.used_unemulated_device.entry(actor).or_insert_with(|| name.clone());
+        }
+        let message = format!("{} used {}", self.owner(actor), describe_device(&used));
+        if is_expected || self.policy.excuses_unemulated_devices {
+            self.notices.push(Notice::Detail("Note", message));
+        } else if self.findings.warned_devices.insert(name) {
+            let note = "in the emulator, accesses there do nothing and never get an answer";
+            self.notices.problem(Diagnostic::warning("unemulated", message).note(note));
+        }
+    }
+
+    /// Ends the run if nothing else is likely to come of it.
+    fn on_wait(&mut self, thread: &Thread, device: Unemulated) {
+        let (is_excused, is_listening) =
+            (self.policy.excuses_unemulated_devices, self.machine.is_listening());
+        let is_answerable = self.input.may_get_more() && is_listening || self.input.has_untyped();
+        let is_quiet = self.machine.uptime() - self.findings.last_output.uptime >= RECENTLY;
+        let ends_the_run = match thread.actor {
+            // Such as boot1, which looks for a USB cable while it waits at its prompt.
+            Actor::BootCode if device.support == Support::Stub && is_listening => return,
+            Actor::Program(_) if self.policy.subject.is_some() => {
+                self.policy.is_subject(thread.actor)
+            }
+            // The allowances of a boot check end it.
+            Actor::Program(_) if is_excused => false,
+            Actor::Kernel => true,
+            _ => is_quiet && !is_answerable || is_excused,
+        };
+        if ends_the_run {
+            self.end_with(Ending::Waiting(DeviceWait { device, thread: self.trace(thread) }));
+        } else if self
+            .findings
+            .waits
+            .iter()
+            .all(|known| known.thread.owner != self.owner(thread.actor))
+        {
+            let wait = DeviceWait { device, thread: self.trace(thread) };
+            if !is_excused {
+                self.notices.problem(wait.warning());
+            }
+            self.findings.waits.push(wait);
+        }
+    }
+
+    fn on_reset(&mut self) {
+        if self.policy.subject.is_some() {
+            return self.end_with(Ending::RestartedUnderTest);
+        }
+        if self.stage().is_none() {
+            return self.end_with(Ending::RestartedWithoutLoader);
+        }
+        let is_news = self.progress.has_kernel_started() && !self.output.router.hides_all();
+        let kind = if is_news { Notice::Status } else { Notice::Detail };
+        self.notices.push(kind("Restarting", "the board, at its software's request".to_owned()));
+        self.progress.on_restart(&self.firmware, &self.machine);
+    }
+}

@@ -1,0 +1,287 @@
+//! Runs a machine a slice at a time, and decides when and how the run is over.
+
+mod blocked_threads;
+mod controls;
+mod events;
+mod findings;
+mod post_mortem;
+mod standstill;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use xousimg::Result;
+use xousimg::device_image::DeviceImage;
+use xousimg_emulator::{Actor, Blocked, Machine, Pause, Slice, Thread};
+
+use self::findings::Findings;
+use crate::backtrace::{Owner, Trace};
+use crate::firmware::{Firmware, KERNEL_PID, OpenElf, Stage};
+use crate::input::{ConsoleInput, Input, Keypad};
+use crate::moment::{Allowance, Moment};
+use crate::notice::{Notice, Notices};
+use crate::options::Options;
+use crate::outcome::{Ending, StopPolicy};
+use crate::output::Output;
+use crate::power_on;
+use crate::progress::{Phase, Progress};
+use crate::steps::Script;
+
+/// About half a millisecond of the host's time.
+const SLICE_INSTRUCTIONS: u64 = 250_000;
+/// While a script or a key is under way, this is how late its next step may be.
+const MAX_SCRIPTED_SLEEP: Duration = Duration::from_millis(10);
+/// While an allowance runs, a sleep is cut into these, so that the allowance is not overshot by much.
+const MAX_TIMED_SLEEP: Duration = Duration::from_millis(100);
+/// For the log server to print what it has been sent.
+const TO_DRAIN: Allowance = Allowance { time: Duration::from_secs(1), instructions: 50_000_000 };
+
+/// What one slice has come to.
+#[derive(Debug)]
+pub enum Status {
+    Running,
+    /// Only more input can move the board.
+    AwaitsInput,
+    /// The next instruction has a debugger's breakpoint, which the debugger must step past.
+    Breakpoint,
+    /// Give the ending to [`Session::finish`].
+    Over(Ending),
+}
+
+/// The ending is known, but the console may have more to print.
+struct Draining {
+    ending: Ending,
+    since: Moment,
+}
+
+/// A board, and all that is known of its run.
+#[derive(Serialize, Deserialize)]
+pub struct Session {
+    machine: Machine,
+    firmware: Firmware,
+    input: ConsoleInput,
+    keypad: Keypad,
+    output: Output,
+    progress: Progress,
+    findings: Findings,
+    #[serde(skip)]
+    policy: StopPolicy,
+    #[serde(skip)]
+    script: Script,
+    #[serde(skip)]
+    draining: Option<Draining>,
+    #[serde(skip)]
+    debugger_breakpoints: BTreeSet<u32>,
+    #[serde(skip)]
+    notices: Notices,
+}
+
+impl Session {
+    /// Puts the files of `device` in a board's flash. No instruction runs yet.
+    pub fn power_on(device: &DeviceImage, options: Options, open_elf: OpenElf) -> Result<Session> {
+        let (firmware, mut notices) = (Firmware::of(device, open_elf), Notices::default());
+        let mut output = Output::default();
+        // With no ELF file to tell, a log server is taken to be xous-core's.
+        output.expands_newlines =
+            firmware.processes.iter().filter(|it| it.name.contains("log")).any(|it| {
+                it.symbols
+                    .as_ref()
+                    .and_then(|it| it.any_name_contains("8xous_log8platform"))
+                    .unwrap_or(true)
+            });
+        let mut session = Session {
+            machine: power_on::machine(device, &firmware, &options, &mut notices)?,
+            progress: Progress::new(&firmware),
+            firmware,
+            input: ConsoleInput::default(),
+            keypad: Keypad::default(),
+            output,
+            findings: Findings::default(),
+            policy: StopPolicy::default(),
+            script: Script::default(),
+            draining: None,
+            debugger_breakpoints: BTreeSet::new(),
+            notices,
+        };
+        session.attach(&options.purpose, options.controls)?;
+        Ok(session)
+    }
+
+    /// Runs one slice, in which the board sleeps for at most `max_sleep`.
+    pub fn advance(&mut self, max_sleep: Duration) -> Status {
+        self.input.type_into(&mut self.machine, false);
+        let max_sleep = max_sleep.min(self.max_sleep());
+        let waited_before = self.machine.time_waited();
+        let pause = self.machine.run(Slice { instructions: SLICE_INSTRUCTIONS, max_sleep });
+        for event in self.machine.take_events() {
+            self.handle(event);
+        }
+        self.look_at_open_fault();
+        if pause == Pause::Breakpoint {
+            return self.on_breakpoint();
+        }
+        if pause == Pause::Asleep {
+            self.progress.on_sleep(self.machine.time_waited() - waited_before);
+        }
+        if self.progress.ends_set_up(&self.machine) {
+            self.machine.forget_uses();
+        }
+        if self.draining.is_some() {
+            return self.drain(pause).map_or(Status::Running, Status::Over);
+        }
+        let is_scripted = self.follow_script(pause);
+        match pause {
+            Pause::Blocked(Blocked::Sleeping | Blocked::Spinning)
+                if is_scripted && self.may_be_woken() =>
+            {
+                self.machine.wait(MAX_SCRIPTED_SLEEP);
+                Status::Running
+            }
+            Pause::Blocked(how) => self.when_blocked(how),
+            // Such as boot1, which waits at its prompt for the script's key.
+            _ if is_scripted && self.progress.phase() == Phase::Booting => Status::Running,
+            _ => self.when_overdue().map_or(Status::Running, Status::Over),
+        }
+    }
+
+    /// What has come about since the last call.
+    pub fn take_notices(&mut self) -> Vec<Notice> {
+        self.notices.take()
+    }
+
+    /// Whether the input has not ended, and there is room for more.
+    pub fn wants_input(&self) -> bool {
+        self.input.may_get_more()
+    }
+
+    pub fn give(&mut self, input: Input) {
+        match input {
+            Input::Text(text) => self.input.add_text(&text, self.machine.board().enter_key),
+            Input::Bytes(bytes) => self.input.add_bytes(&bytes),
+            Input::Press(button) => self.keypad.press(button),
+        }
+    }
+
+    pub fn end_input(&mut self) {
+        self.input.has_ended = true;
+    }
+
+    /// Whether the board has come far enough for a person to type at it.
+    pub fn is_ready_for_typist(&self) -> bool {
+        self.progress.phase() != Phase::Booting || self.machine.is_listening()
+    }
+
+    /// How long the CPU has slept until a timer woke it.
+    pub fn time_slept(&self) -> Duration {
+        self.progress.time_slept
+    }
+
+    /// Whether the sleeps that are skipped from now on count towards a timeout.
+    pub fn counts_skipped_sleeps(&self) -> bool {
+        self.policy.counts_skipped_sleeps && self.progress.phase() == Phase::Running
+    }
+
+    pub fn firmware(&self) -> &Firmware {
+        &self.firmware
+    }
+
+    pub fn machine(&self) -> &Machine {
+        &self.machine
+    }
+
+    /// For a debugger, or to let time pass. Use [`Session::set_breakpoint`] for breakpoints.
+    pub fn machine_mut(&mut self) -> &mut Machine {
+        &mut self.machine
+    }
+
+    /// Sets or removes a debugger's breakpoint.
+    pub fn set_breakpoint(&mut self, address: u32, is_set: bool) {
+        if is_set {
+            self.debugger_breakpoints.insert(address);
+        } else {
+            self.debugger_breakpoints.remove(&address);
+        }
+        let is_own = self.own_breakpoints().contains(&address);
+        self.machine.set_breakpoint(address, is_set || is_own);
+    }
+
+    /// The thread whose exception has ended the run, for a debugger to look at.
+    pub fn crashed_thread(&self) -> Option<&Thread> {
+        self.findings.crashed_thread.as_ref()
+    }
+
+    fn own_breakpoints(&self) -> Vec<u32> {
+        self.progress.later_entries().chain(self.output.router.libtest.breakpoint).collect()
+    }
+
+    fn on_breakpoint(&mut self) -> Status {
+        let (thread, libtest) = (self.machine.running_thread(), &mut self.output.router.libtest);
+        if thread.actor == Actor::BootCode {
+            self.progress.on_entry(thread.pc, &self.machine);
+        } else if self.policy.is_subject(thread.actor) && libtest.breakpoint == Some(thread.pc) {
+            libtest.on_breakpoint(&thread, &self.machine);
+        }
+        if self.debugger_breakpoints.contains(&thread.pc) {
+            return Status::Breakpoint;
+        }
+        self.machine.step();
+        Status::Running
+    }
+
+    /// Ends the run once the console has printed what it was sent. The first ending counts.
+    pub fn end_with(&mut self, ending: Ending) {
+        self.draining.get_or_insert(Draining { ending, since: Moment::of(&self.machine) });
+    }
+
+    fn drain(&mut self, pause: Pause) -> Option<Ending> {
+        let is_drained = |draining: &mut Draining| {
+            let has_its_line = matches!(draining.ending, Ending::Done)
+                && !self.output.router.is_within_line
+                && !self.policy.waits_for_frame;
+            pause != Pause::Busy
+                || has_its_line
+                || draining.since.is_older_than(&TO_DRAIN, &self.machine)
+        };
+        self.draining.take_if(is_drained).map(|draining| draining.ending)
+    }
+
+    fn max_sleep(&self) -> Duration {
+        let is_timed = self.policy.ends_once_booted || self.progress.phase() != Phase::Running;
+        if !self.script.is_finished() || self.keypad.is_busy() {
+            MAX_SCRIPTED_SLEEP
+        } else if is_timed || self.input.has_untyped() {
+            MAX_TIMED_SLEEP
+        } else {
+            Duration::MAX
+        }
+    }
+
+    /// The boot code that ran last.
+    fn stage(&self) -> Option<&Stage> {
+        self.firmware.stages.get(self.progress.stage())
+    }
+
+    fn owner(&self, actor: Actor) -> Owner {
+        let name = match actor {
+            Actor::BootCode => self.stage().map(|stage| stage.description.clone()),
+            Actor::Kernel => None,
+            Actor::Program(pid) => self.firmware.process(pid).map(|process| process.name.clone()),
+        };
+        Owner { actor, name }
+    }
+
+    fn trace(&self, thread: &Thread) -> Trace {
+        let symbols = match thread.actor {
+            Actor::BootCode if self.firmware.is_replaced => None,
+            Actor::BootCode => self.stage().and_then(|stage| stage.program.symbols.as_ref()),
+            Actor::Kernel => self.firmware.symbols_of(KERNEL_PID),
+            Actor::Program(pid) => self.firmware.symbols_of(pid),
+        };
+        Trace::of(thread, self.owner(thread.actor), symbols)
+    }
+
+    fn traces(&self, threads: &[Thread]) -> Vec<Trace> {
+        threads.iter().map(|thread| self.trace(thread)).collect()
+    }
+}

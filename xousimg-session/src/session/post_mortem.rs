@@ -1,0 +1,127 @@
+//! Keeps what a failure's report will need, while it can still be read, and completes the ending.
+
+use xousimg_emulator::{Actor, Exception, Thread};
+
+use super::Session;
+use crate::backtrace::STACK_POINTER;
+use crate::outcome::{Crash, EarlyExit, Ending};
+
+/// In the kernel's panic, whichever of its allocations has failed.
+const OUT_OF_MEMORY: &str = "OutOfMemory";
+
+impl Session {
+    /// Completes `ending` with what was printed since it came about, and reports what led to it.
+    /// `ending` is from [`Session::advance`], or is the front end's own.
+    pub fn finish(&mut self, mut ending: Ending) -> Ending {
+        self.output.flush(&mut self.notices);
+        self.add_last_words(&mut ending);
+        if let Ending::Booted { inconclusive_failures, .. } = &mut ending {
+            self.warn_of_server_waits();
+            *inconclusive_failures = std::mem::take(&mut self.findings.inconclusive_failures);
+        }
+        let ending = self.explain(ending);
+        match self.unreached_goal() {
+            Some(goal) => ending.short_of(goal),
+            None => ending,
+        }
+    }
+
+    /// `thread` asks for the subject to end.
+    pub(super) fn look_at_exit(&mut self, thread: Thread) {
+        self.output.router.libtest.read_running_tests(&self.machine);
+        self.findings.threads_at_exit = self.other_threads(&thread);
+        self.findings.threads_at_exit.insert(0, thread);
+    }
+
+    /// Call this after each slice.
+    pub(super) fn look_at_open_fault(&mut self) {
+        let Some((_, thread)) = self.machine.open_fault() else {
+            self.findings.threads_at_fault = None;
+            return;
+        };
+        if self.findings.threads_at_fault.is_none() {
+            self.findings.threads_at_fault = Some(self.other_threads(thread));
+            self.output.router.libtest.read_running_tests(&self.machine);
+        }
+    }
+
+    pub(super) fn crash(&self, exception: Exception, thread: &Thread) -> Ending {
+        let others = self.findings.threads_at_fault.clone();
+        Ending::Crash(Crash {
+            exception,
+            stack_pointer: thread.registers[STACK_POINTER],
+            thread: self.trace(thread),
+            others: self.traces(&others.unwrap_or_else(|| self.other_threads(thread))),
+        })
+    }
+
+    fn other_threads(&self, thread: &Thread) -> Vec<Thread> {
+        let Actor::Program(pid) = thread.actor else { return Vec::new() };
+        let mut threads = self.machine.waiting_threads(pid);
+        threads.retain(|other| other.tid != thread.tid);
+        threads
+    }
+
+    fn add_last_words(&self, ending: &mut Ending) {
+        match ending {
+            Ending::KernelPanic { text } => text.clone_from(&self.output.kernel_text),
+            Ending::OtherExit { process, has_panicked, words, .. } => {
+                let Actor::Program(pid) = process.actor else { return };
+                *has_panicked = self.output.panicked.contains(&pid);
+                *words = self.output.hidden_errors_of(pid);
+            }
+            _ => {}
+        }
+    }
+
+    /// Reports what has led to `ending`, and returns a more exact ending if there is one.
+    fn explain(&mut self, ending: Ending) -> Ending {
+        let is_cut_short = self.output.router.libtest.is_unfinished()
+            && !matches!(ending, Ending::Interrupted { .. });
+        let ending = match ending {
+            Ending::KernelPanic { text } if text.contains(OUT_OF_MEMORY) => self.out_of_ram(),
+            Ending::Exit { status } if is_cut_short => self.early_exit(status),
+            other => other,
+        };
+        if let Some(pid) = self.policy.subject.filter(|_| is_cut_short) {
+            // The memory of a process that has ended was read in time.
+            if self.machine.ram_of(pid) > 0 {
+                self.output.router.libtest.read_running_tests(&self.machine);
+            }
+            self.output.router.print_captured_output(&mut self.notices);
+            let position = self.output.router.libtest.position();
+            if position.has_later_tests && !matches!(ending, Ending::EarlyExit(_)) {
+                let what = format!("{} has ended", self.owner(Actor::Program(pid)));
+                self.notices.problem(position.warning(&what));
+            }
+        }
+        if ending.is_failure() && !self.output.router.hides_all() {
+            for (failure, thread) in &self.findings.syscall_failures {
+                self.notices.problem(failure.error(&self.trace(thread)));
+            }
+        }
+        ending
+    }
+
+    fn early_exit(&self, status: u32) -> Ending {
+        let mut others = self.traces(&self.findings.threads_at_exit);
+        Ending::EarlyExit(EarlyExit {
+            status,
+            position: self.output.router.libtest.position(),
+            failed_tests: self.output.router.libtest.failed_tests(),
+            thread: others.remove(0),
+            others,
+        })
+    }
+
+    fn out_of_ram(&self) -> Ending {
+        let pids = self.firmware.program_pids();
+        let pid = pids.max_by_key(|&pid| self.machine.ram_of(pid)).unwrap_or_default();
+        Ending::OutOfRam {
+            board_len: self.machine.ram_len(),
+            process: self.owner(Actor::Program(pid)),
+            process_len: self.machine.ram_of(pid),
+            threads: self.traces(&self.machine.waiting_threads(pid)),
+        }
+    }
+}

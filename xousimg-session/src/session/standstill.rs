@@ -1,0 +1,156 @@
+//! The endings of a run that has stopped getting anywhere.
+
+use std::time::Duration;
+
+use xousimg_emulator::{Actor, Blocked};
+
+use super::{Session, Status};
+use crate::backtrace::Trace;
+use crate::outcome::{BootFailure, Ending, Halt};
+use crate::progress::Phase;
+
+impl Session {
+    /// The ending for a run whose front end has given it `after` in all. `None` if the run has an
+    /// ending of its own already, and only prints its last lines.
+    pub fn time_out(&self, after: Duration) -> Option<Ending> {
+        self.draining.is_none().then(|| Ending::Timeout {
+            after,
+            subject: self.policy.subject.map(|pid| self.owner(Actor::Program(pid))),
+            threads: self.threads(),
+            waits: self.findings.waits.clone(),
+        })
+    }
+
+    pub(super) fn when_blocked(&mut self, how: Blocked) -> Status {
+        let has_kernel = self.progress.has_kernel_started();
+        let is_idle = has_kernel && how == Blocked::Sleeping;
+        if is_idle && let Some(pid) = self.policy.subject {
+            return Status::Over(self.subject_is_blocked(pid));
+        }
+        if is_idle && self.progress.phase() == Phase::StartingPrograms {
+            return Status::Over(self.never_started());
+        }
+        let is_deaf = self.output.has_wiped || !self.machine.can_be_interrupted_by_input();
+        if is_idle || !is_deaf {
+            if self.input.type_into(&mut self.machine, true) {
+                return Status::Running;
+            }
+            if self.input.may_get_more() {
+                if is_idle && self.input.is_live {
+                    self.warn_of_server_waits();
+                }
+                return Status::AwaitsInput;
+            }
+        }
+        Status::Over(match how {
+            _ if !has_kernel => self.boot_code_has_ended(Halt::Stopped),
+            Blocked::Sleeping if self.policy.ends_once_booted => self.booted(),
+            Blocked::Sleeping => {
+                let has_unread_input = self.input.has_untyped() || self.machine.unread_input() > 0;
+                let wait = self.server_waits().pop();
+                wait.map_or(Ending::Idle { has_unread_input }, Ending::MissingServer)
+            }
+            _ => Ending::Stuck { thread: self.trace(&self.machine.running_thread()) },
+        })
+    }
+
+    /// Whether time should pass for the script in a machine that is blocked. Boot code that has
+    /// failed is not waited for.
+    pub(super) fn may_be_woken(&self) -> bool {
+        let has_failed = self.output.has_wiped || self.progress.phase() == Phase::Booting;
+        !has_failed || self.machine.can_be_interrupted_by_input()
+    }
+
+    pub(super) fn when_overdue(&mut self) -> Option<Ending> {
+        if let Some(pid) = self.policy.subject.filter(|_| self.progress.phase() == Phase::Running) {
+            return self.when_subject_stands_still(pid);
+        }
+        if !self.progress.is_overdue(&self.machine, self.policy.ends_once_booted) {
+            return None;
+        }
+        match self.progress.phase() {
+            // Such as boot1, at its prompt.
+            Phase::Booting if self.machine.is_listening() && self.expects_input() => None,
+            Phase::Booting => Some(self.boot_code_has_ended(Halt::Overdue)),
+            Phase::StartingPrograms => Some(self.never_started()),
+            Phase::Running => Some(self.booted()),
+        }
+    }
+
+    fn expects_input(&self) -> bool {
+        let is_taking_it = self.input.has_untyped() && self.machine.unread_input() == 0;
+        is_taking_it || self.input.may_get_more()
+    }
+
+    /// The running thread, then the subject's threads, or else every program's.
+    fn threads(&self) -> Vec<Trace> {
+        let running = self.machine.running_thread();
+        let is_only_idle =
+            running.actor == Actor::Kernel && self.progress.phase() == Phase::Running;
+        let mut threads = Vec::from_iter((!is_only_idle).then_some(running));
+        for pid in self.firmware.program_pids() {
+            if self.policy.subject.is_none_or(|subject| subject == pid) {
+                threads.extend(self.machine.waiting_threads(pid));
+            }
+        }
+        self.traces(&threads)
+    }
+
+    pub(super) fn boot_code_has_ended(&self, halt: Halt) -> Ending {
+        if let Some((exception, thread)) = self.machine.open_fault() {
+            return self.crash(exception, thread);
+        }
+        let thread = self.trace(&self.machine.running_thread());
+        let is_program = self.stage().is_some_and(|stage| stage.is_bare_metal);
+        let halt = match halt {
+            _ if thread.is_panicking() => Halt::Panicked,
+            _ if self.output.has_wiped => Halt::Wiped,
+            other => other,
+        };
+        let is_booting = self.progress.phase() == Phase::Booting;
+        let next = self.stages().nth(self.progress.stage() + 1).filter(|_| is_booting);
+        let is_plain_end = halt == Halt::Stopped || halt == Halt::SwitchedOff && is_program;
+        if next.is_none() && is_plain_end {
+            return if self.policy.ends_once_booted {
+                self.booted()
+            } else {
+                Ending::Stopped { thread }
+            };
+        }
+        let (words, refuses_on_screen) =
+            (self.output.boot_words(), self.firmware.refuses_on_screen);
+        Ending::BootFailed(BootFailure { halt, next, thread, words, refuses_on_screen })
+    }
+
+    /// What messages call each stage of boot code, and then the kernel.
+    fn stages(&self) -> impl Iterator<Item = String> {
+        let stages = self.firmware.stages.iter().map(|stage| stage.description.clone());
+        stages.chain(self.firmware.has_kernel().then(|| self.owner(Actor::Kernel).to_string()))
+    }
+
+    fn never_started(&self) -> Ending {
+        // With no time slices, one program's wait keeps the others from starting.
+        let running = self.machine.running_thread();
+        let owner = self.owner(running.actor);
+        if let Some(wait) = self.findings.waits.iter().find(|wait| wait.thread.owner == owner) {
+            return Ending::Waiting(wait.clone());
+        }
+        let unstarted = self.progress.unstarted();
+        Ending::NeverStarted {
+            programs: unstarted.map(|pid| self.owner(Actor::Program(pid))).collect(),
+            thread: self.trace(&running),
+            words: self.output.boot_complaints(),
+        }
+    }
+
+    /// [`Session::finish`] adds the inconclusive failures.
+    fn booted(&self) -> Ending {
+        Ending::Booted {
+            stages: self.stages().collect(),
+            programs: self.firmware.program_pids().count(),
+            waits: self.findings.waits.clone(),
+            inconclusive_failures: Vec::new(),
+            copies_log_to_usb: self.progress.copies_log_to_usb,
+        }
+    }
+}

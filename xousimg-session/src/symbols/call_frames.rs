@@ -1,0 +1,82 @@
+//! DWARF's call frame information: where each function keeps its caller's registers.
+
+use gimli::{BaseAddresses, CfaRule, CieOrFde, DebugFrame, EhFrame, FrameDescriptionEntry};
+use gimli::{RegisterRule, UnwindContext, UnwindSection};
+
+use super::index::Bytes;
+
+/// The rules at one address.
+#[derive(Clone)]
+pub struct Unwinding {
+    /// The caller's stack pointer is this register, plus `frame_offset`.
+    pub frame_register: usize,
+    pub frame_offset: u32,
+    /// Registers, each with its offset from the caller's stack pointer, or `None` if it is lost.
+    pub saved: Vec<(usize, Option<u32>)>,
+}
+
+pub struct CallFrames {
+    bases: BaseAddresses,
+    eh_frame: Table<EhFrame<Bytes>>,
+    debug_frame: Table<DebugFrame<Bytes>>,
+}
+
+struct Table<S> {
+    section: S,
+    /// In the order of their addresses.
+    functions: Vec<FrameDescriptionEntry<Bytes>>,
+}
+
+impl CallFrames {
+    pub fn new(eh_frame: Bytes, eh_frame_address: u64, debug_frame: Bytes) -> CallFrames {
+        let (mut eh_frame, mut debug_frame) =
+            (EhFrame::from(eh_frame), DebugFrame::from(debug_frame));
+        eh_frame.set_address_size(4);
+        debug_frame.set_address_size(4);
+        let bases = BaseAddresses::default().set_eh_frame(eh_frame_address);
+        CallFrames {
+            eh_frame: Table::new(eh_frame, &bases),
+            debug_frame: Table::new(debug_frame, &bases),
+            bases,
+        }
+    }
+
+    pub fn unwinding_at(&self, address: u32) -> Option<Unwinding> {
+        let (bases, address) = (&self.bases, u64::from(address));
+        let found = self.eh_frame.unwinding_at(address, bases);
+        found.or_else(|| self.debug_frame.unwinding_at(address, bases))
+    }
+}
+
+impl<S: UnwindSection<Bytes>> Table<S> {
+    fn new(section: S, bases: &BaseAddresses) -> Table<S> {
+        let (mut entries, mut functions) = (section.entries(bases), Vec::new());
+        while let Ok(Some(entry)) = entries.next() {
+            if let CieOrFde::Fde(partial) = entry {
+                functions.extend(partial.parse(S::cie_from_offset));
+            }
+        }
+        functions.sort_by_key(FrameDescriptionEntry::initial_address);
+        Table { section, functions }
+    }
+
+    fn unwinding_at(&self, address: u64, bases: &BaseAddresses) -> Option<Unwinding> {
+        let after = self.functions.partition_point(|it| it.initial_address() <= address);
+        let function = self.functions[..after].last().filter(|it| it.contains(address))?;
+        let mut context = UnwindContext::new();
+        let row =
+            function.unwind_info_for_address(&self.section, bases, &mut context, address).ok()?;
+        let CfaRule::RegisterAndOffset { register, offset } = *row.cfa() else { return None };
+        let mut saved = Vec::new();
+        for (register, rule) in row.registers() {
+            match *rule {
+                RegisterRule::Offset(offset) => {
+                    saved.push((register.0.into(), Some(offset as u32)))
+                }
+                RegisterRule::Undefined => saved.push((register.0.into(), None)),
+                _ => {}
+            }
+        }
+        Some(Unwinding { frame_register: register.0.into(), frame_offset: offset as u32, saved })
+    }
+}

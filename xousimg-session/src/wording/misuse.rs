@@ -1,0 +1,44 @@
+//! A driver's mistake that the chip would let pass in silence.
+
+use xousimg::Diagnostic;
+use xousimg_emulator::Misuse;
+
+use super::threads::with_place;
+use crate::backtrace::Trace;
+
+pub fn warning(misuse: Misuse, thread: &Trace) -> Diagnostic {
+    let (deed, result, help) = match misuse {
+        Misuse::DmaOutsideIfram(address) => (
+            format!("gave a DMA channel the address {address}, which is outside IFRAM"),
+            "the channel keeps only the low 18 bits, and uses that place in IFRAM instead",
+            "use a buffer between 0x50000000 and 0x5003ffff, and give its physical address",
+        ),
+        Misuse::TransmitterOff => (
+            "gave the console bytes to send while its transmitter was off".to_owned(),
+            "nothing is sent, and the channel stays busy",
+            "set bit 8 of the UART's set-up register, as the usual value 0x316 does",
+        ),
+        Misuse::DmaWhilePolled => (
+            "had the console receive by DMA while it was set up for polling".to_owned(),
+            "the first byte stays in the receiver, and fills the whole buffer",
+            "clear bit 4 of the UART's set-up register, or read its data register instead",
+        ),
+        Misuse::NarrowRramStore(address) => (
+            format!("stored less than a word to RRAM, at {address}"),
+            "the store is lost",
+            "store whole words, in lines of 32 bytes",
+        ),
+        Misuse::RramNotLoaded(line) => (
+            format!("had the RRAM write the line at {line}, which it had not loaded"),
+            "the line keeps its old bytes",
+            "store the command 0x5200 to that line, and then 0x9528",
+        ),
+        Misuse::RramProtected(line) => (
+            format!("tried to write the line of RRAM at {line}, which is protected"),
+            "the line keeps its old bytes",
+            "write elsewhere: boot1 locks boot0's flash, the access lists and some of the slots",
+        ),
+    };
+    let warning = Diagnostic::warning("misuse", format!("{} {deed}", thread.owner));
+    with_place(warning.note(format!("here and on the chip, {result}")).help(help), thread)
+}

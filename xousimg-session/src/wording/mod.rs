@@ -1,0 +1,166 @@
+//! What the user is told of a run's ending, and of what went wrong on the way.
+
+mod boot_failure;
+mod crash;
+mod early_exit;
+pub mod misuse;
+mod syscall_failure;
+mod threads;
+mod waits;
+
+use xousimg::Diagnostic;
+use xousimg_model::units::human_size;
+
+use self::threads::{quote, with_backtrace, with_threads};
+pub use self::waits::describe_device;
+use crate::outcome::{DeviceWait, Ending, Goal};
+use crate::until;
+
+impl Ending {
+    /// For a run that has come to a stop without failing.
+    pub fn how_it_stopped(&self) -> Option<String> {
+        match self {
+            Ending::Idle { has_unread_input } => {
+                let input = if *has_unread_input {
+                    "no process reads the input"
+                } else {
+                    "input has ended"
+                };
+                Some(format!("every process has ended or is blocked forever, and {input}"))
+            }
+            Ending::Stopped { thread } => {
+                Some(format!("{} has come to a stop in {}", thread.owner, thread.own()))
+            }
+            _ => None,
+        }
+    }
+
+    /// For a run that has not failed.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        match self {
+            Ending::EarlyExit(exit) => vec![exit.warning()],
+            Ending::Booted { waits, .. } => waits.iter().map(DeviceWait::warning).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// `None` unless something went wrong.
+    pub fn error(&self) -> Option<Diagnostic> {
+        Some(match self {
+            Ending::Exit { .. }
+            | Ending::Done
+            | Ending::Booted { .. }
+            | Ending::Idle { .. }
+            | Ending::Stopped { .. }
+            | Ending::OutputClosed
+            | Ending::Interrupted { .. } => return None,
+            Ending::EarlyExit(exit) => exit.hidden_failure()?,
+            Ending::GoalNotReached { goal, ending } => goal_not_reached(goal, ending),
+            Ending::BootFailed(failure) => failure.error(),
+            Ending::NeverStarted { programs, thread, words } => {
+                let programs: Vec<String> = programs.iter().map(ToString::to_string).collect();
+                let message = format!("the kernel never started {}", programs.join(", "));
+                let error = Diagnostic::error("never-started", message).note(format!(
+                    "{} is currently in {}",
+                    thread.owner,
+                    thread.own()
+                ));
+                quote(error, "the loader", words).help(
+                    "run `cargo xousimg verify` on the files: the loader may have skipped a file, \
+                     or the loader and the kernel may be incompatible",
+                )
+            }
+            Ending::OtherExit { process, status, has_panicked, words } => {
+                let verb = if *has_panicked { "panicked, and exited" } else { "exited" };
+                let message = format!("{process} {verb} with status {status}");
+                quote(Diagnostic::error("exit", message), "it", words)
+            }
+            Ending::Crash(crash) => crash.error(),
+            Ending::KernelPanic { text } => {
+                let lines = text.lines().filter(|line| !line.trim().is_empty());
+                lines.fold(Diagnostic::error("crash", "the kernel panicked"), Diagnostic::note)
+            }
+            Ending::Stuck { thread } => {
+                let verb = if thread.is_panicking() {
+                    "panicked"
+                } else {
+                    "is stuck in a jump to the same instruction"
+                };
+                let message = format!("{} {verb}, and nothing else can run", thread.owner);
+                with_backtrace(Diagnostic::error("hang", message), thread)
+            }
+            Ending::Waiting(wait) => wait.error(),
+            Ending::AfterUsing { device, failure } => failure.error()?.note(format!(
+                "before this failure, the program used the peripheral `{device}`, which is not \
+                 emulated"
+            )),
+            Ending::RestartedWithoutLoader => Diagnostic::error(
+                "boot",
+                "the board restarted, and there is no loader to boot it again",
+            )
+            .help("give the image a `loader`, or name the loader's directory with `--system`"),
+            Ending::RestartedUnderTest => {
+                Diagnostic::error("boot", "the board restarted before the program had ended").help(
+                    "to run a program that restarts the board, put it in an image and use `cargo \
+                     xousimg run`",
+                )
+            }
+            Ending::Unprepared => Diagnostic::error(
+                "system",
+                "the kernel did not allocate memory for the program's arguments",
+            )
+            .help("use an image with the kernel of xous-core, or the built-in test image"),
+            Ending::Deadlock { process, threads } => {
+                let message = format!(
+                    "deadlock in {process}: all of its threads are blocked, and none is waiting \
+                     for a timeout"
+                );
+                with_threads(Diagnostic::error("deadlock", message), threads).help(
+                    "look for a lock that is never released, or a thread that ended before it woke \
+                     the others",
+                )
+            }
+            Ending::MissingServer(wait) => wait.error(),
+            Ending::OutOfRam { board_len, process, process_len, threads } => {
+                let (all, most) = (human_size(*board_len), human_size(*process_len));
+                let message =
+                    format!("the board's {all} of RAM ran out, and {process} uses {most}");
+                let error = Diagnostic::error("out-of-ram", message).note(
+                    "each page of heap or stack takes RAM when it is first used; the kernel panics \
+                     when no RAM is left",
+                );
+                with_threads(error, threads).help("use less heap, or fewer and shallower stacks")
+            }
+            Ending::Timeout { after, subject, threads, waits } => {
+                let process = subject.as_ref().map_or("the image".to_owned(), ToString::to_string);
+                let seconds = after.as_secs_f64();
+                let message = format!("{process} timed out after {seconds} s, and was stopped");
+                let waits = waits.iter().map(DeviceWait::to_string);
+                let error = waits.fold(Diagnostic::error("timeout", message), Diagnostic::note);
+                let faster = "; a test that computes or panics a lot needs `--release`";
+                let faster = if subject.is_some() { faster } else { "" };
+                with_threads(error, threads)
+                    .help(format!("look for a hang, or raise `--timeout`{faster}"))
+            }
+        })
+    }
+}
+
+fn goal_not_reached(goal: &Goal, ending: &Ending) -> Diagnostic {
+    let how = ending.how_it_stopped();
+    let how = how.as_deref().unwrap_or("the output was closed by the program that read it");
+    match (ending.error(), goal) {
+        (Some(error), Goal::Text(text)) => error.note(format!("the console never showed `{text}`")),
+        (Some(error), Goal::Step { number, step }) => {
+            error.note(format!("the run never got past step {number} of `--press`, `{step}`"))
+        }
+        (None, Goal::Text(text)) => until::never_shown(text, how),
+        (None, Goal::Step { number, step }) => {
+            let message = format!("the run ended at step {number} of `--press`, `{step}`");
+            Diagnostic::error("keys", message).note(how).help(
+                "compare the steps with the output; `until` sees only what is printed after the \
+                 last key",
+            )
+        }
+    }
+}
