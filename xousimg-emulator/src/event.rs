@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::address::Physical;
 use crate::bus::Support;
 use crate::cpu::Exception;
+use crate::devices::Misuse;
 use crate::mmu::AddressSpace;
 
 /// Whose code is running.
@@ -109,23 +110,6 @@ pub struct Unemulated {
     pub device: Option<Cow<'static, str>>,
     /// How much of that device there is here.
     pub support: Support,
-}
-
-/// A driver's mistake that the chip lets pass in silence. The emulator does as the chip would.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Misuse {
-    /// A DMA channel was given this address, which is outside IFRAM.
-    DmaOutsideIfram(Physical),
-    /// The UART was to send while its transmitter was off.
-    TransmitterOff,
-    /// The UART received by DMA while its registers held on to each byte.
-    DmaWhilePolled,
-    /// A store to this address of RRAM was narrower than a word.
-    NarrowRramStore(Physical),
-    /// This line of RRAM was to be written, but had not been loaded.
-    RramNotLoaded(Physical),
-    /// The running code may not write this line of RRAM.
-    RramProtected(Physical),
 }
 
 /// Something that has happened.

@@ -15,7 +15,7 @@ use crate::devices::baosec::psram::Psram;
 use crate::devices::baosec::serial_memory::SerialMemory;
 use crate::devices::baosec::sh1107::Sh1107;
 use crate::devices::baosec::spi_flash::{FLASH, SpiFlash};
-use crate::front_panel::Button;
+use crate::host_ports::Button;
 use crate::memory::{Bank, Technology};
 use crate::start::{Preset, Stage, Start};
 

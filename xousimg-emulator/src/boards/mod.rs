@@ -10,7 +10,7 @@ use crate::address::Window;
 use crate::bus::{Peripheral, Support, Unmapped};
 use crate::cpu::Model;
 use crate::devices::Device;
-use crate::front_panel::Button;
+use crate::host_ports::Button;
 use crate::memory::Bank;
 use crate::start::{Preset, Start};
 

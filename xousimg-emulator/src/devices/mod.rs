@@ -3,6 +3,7 @@
 pub mod baochip;
 pub mod baosec;
 pub mod inert;
+mod misuse;
 pub mod precursor;
 mod random;
 pub mod registers;
@@ -12,11 +13,10 @@ pub mod timer0;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use self::misuse::Misuse;
 use crate::clock::{Clock, Cycles};
 use crate::cpu::Requester;
-use crate::event::Misuse;
-use crate::front_panel::Picture;
-use crate::host_ports::HostPorts;
+use crate::host_ports::{HostPorts, Picture};
 use crate::irq::{Activity, Interrupts};
 use crate::memory::Memory;
 use crate::pins::Pins;

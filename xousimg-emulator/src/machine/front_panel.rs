@@ -1,7 +1,7 @@
 //! What a person sees of a machine, and presses on it.
 
 use super::Machine;
-use crate::front_panel::{Button, Picture};
+use crate::host_ports::{Button, Picture};
 
 impl Machine {
     /// What its screen shows. `None` for a board that has no screen.

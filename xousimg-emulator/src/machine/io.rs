@@ -3,13 +3,13 @@
 use std::mem::discriminant;
 use std::time::Duration;
 
+use super::polling::Read;
 use super::{Machine, State};
 use crate::bus::{Access, Support};
 use crate::clock::Cycles;
 use crate::devices::Request;
 use crate::event::{Actor, Event, Stream, Unemulated};
 use crate::host_ports::Port;
-use crate::polling::Read;
 
 /// The most time that one poll skips. It is the ticktimer's step.
 const POLL_SKIP: Duration = Duration::from_millis(1);

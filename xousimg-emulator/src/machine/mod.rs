@@ -3,6 +3,7 @@
 mod debug;
 mod front_panel;
 mod io;
+mod polling;
 mod processes;
 mod snapshot;
 mod traps;
@@ -12,15 +13,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use self::polling::Polls;
 use crate::address::{Physical, Width};
 use crate::boards::Board;
 use crate::bus::Bus;
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{A0, Cpu, Exception, Io, Requester, SP, Stop, Store};
-use crate::event::{Actor, Event, Misuse, Thread};
+use crate::devices::Misuse;
+use crate::event::{Actor, Event, Thread};
 use crate::irq::line;
 use crate::memory::Memory;
-use crate::polling::Polls;
 use crate::start::{Preset, Stage, Start};
 use crate::xous::{self, Launch, Watcher, running_thread};
 

@@ -7,15 +7,16 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
+use super::polling::Polls;
 use super::{Machine, MachineFault, State};
 use crate::address::Physical;
 use crate::boards::Board;
 use crate::bus::{Bus, SavedBus};
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{Cpu, SavedCpu};
-use crate::event::{Actor, Event, Misuse};
+use crate::devices::Misuse;
+use crate::event::{Actor, Event};
 use crate::memory::Memory;
-use crate::polling::Polls;
 use crate::start::Start;
 use crate::xous::Watcher;
 

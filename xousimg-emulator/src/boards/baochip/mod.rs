@@ -19,7 +19,7 @@ use crate::devices::baochip::udma_uart::{self, UdmaUart};
 use crate::devices::inert::{ReadBack, Zeros};
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
-use crate::front_panel::Button;
+use crate::host_ports::Button;
 use crate::memory::{Bank, Technology};
 
 const HERTZ: u64 = 350_000_000;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
-use crate::front_panel::Button;
+use crate::host_ports::Button;
 
 // Each is a word for every port, from A to F.
 const OUTPUT: u32 = 0x130;

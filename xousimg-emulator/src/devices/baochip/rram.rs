@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::coreuser::{Coreuser, User};
 use crate::address::{Physical, Window};
 use crate::devices::registers::Registers;
-use crate::devices::{Context, Device, Register, Write};
-use crate::event::Misuse;
+use crate::devices::{Context, Device, Misuse, Register, Write};
 use crate::memory::Memory;
 
 pub const RRAM: Window = Window::new(0x6000_0000, 4 << 20);

@@ -10,8 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::address::{Physical, Window};
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
-use crate::devices::{Context, Write};
-use crate::event::Misuse;
+use crate::devices::{Context, Misuse, Write};
 use crate::memory::pieces;
 
 /// The only memory that the channels reach. They keep only the low 18 bits of an address.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::udma::Udma;
 use crate::devices::{Context, Device, Register, Write};
-use crate::front_panel::Picture;
+use crate::host_ports::Picture;
 
 // The top four bits of a command.
 const CONFIGURE: u32 = 0;

@@ -5,8 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::udma::{Channel, RECEIVE, REGISTER_MASK, SEND};
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
-use crate::devices::{Context, Device, Register, Write};
-use crate::event::Misuse;
+use crate::devices::{Context, Device, Misuse, Register, Write};
 use crate::host_ports::Port;
 use crate::irq::{Activity, Pulse, Timer, line};
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::devices::Context;
 use crate::devices::baochip::udma_spim::Chip;
-use crate::front_panel::Picture;
+use crate::host_ports::Picture;
 use crate::pins::Pin;
 
 const SIDE: usize = 128;

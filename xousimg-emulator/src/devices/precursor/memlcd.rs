@@ -6,7 +6,7 @@ use serde_bytes::ByteArray;
 use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::{Context, Device, Register, Write};
-use crate::front_panel::Picture;
+use crate::host_ports::Picture;
 
 pub const FRAME_BUFFER: u32 = 0xb000_0000;
 const WIDTH: usize = 336;

@@ -1,10 +1,12 @@
-//! What passes between a board and the world outside: the bytes of its UARTs, and its keys.
+//! What passes between a board and the world outside: the bytes of its UARTs, its screen and keys.
+
+mod front_panel;
 
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use crate::front_panel::Button;
+pub use self::front_panel::{Button, Picture};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct HostPorts {
