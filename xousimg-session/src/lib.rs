@@ -33,7 +33,6 @@ mod options;
 mod outcome;
 mod output;
 mod power_on;
-mod progress;
 mod session;
 mod steps;
 mod symbols;

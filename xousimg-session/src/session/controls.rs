@@ -5,13 +5,13 @@ use xousimg_emulator::Pause;
 use xousimg_model::text::quoted_list;
 
 use super::Session;
+use super::progress::Phase;
 use crate::libtest::Libtest;
 use crate::moment::Moment;
 use crate::notice::Notice;
 use crate::options::{Controls, Purpose};
 use crate::outcome::{Ending, Goal, StopPolicy};
 use crate::output::Router;
-use crate::progress::Phase;
 use crate::steps::{Action, BoardState, Script, Step};
 
 impl Session {

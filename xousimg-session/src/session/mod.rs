@@ -5,6 +5,7 @@ mod controls;
 mod events;
 mod findings;
 mod post_mortem;
+mod progress;
 mod standstill;
 
 use std::collections::BTreeSet;
@@ -16,6 +17,7 @@ use xousimg::device_image::DeviceImage;
 use xousimg_emulator::{Actor, Blocked, Machine, Pause, Slice, Thread};
 
 use self::findings::Findings;
+use self::progress::{Phase, Progress};
 use crate::backtrace::{Owner, Trace};
 use crate::firmware::{Firmware, KERNEL_PID, OpenElf, Stage};
 use crate::input::{ConsoleInput, Input, Keypad};
@@ -25,7 +27,6 @@ use crate::options::Options;
 use crate::outcome::{Ending, StopPolicy};
 use crate::output::Output;
 use crate::power_on;
-use crate::progress::{Phase, Progress};
 use crate::steps::Script;
 
 /// About half a millisecond of the host's time.

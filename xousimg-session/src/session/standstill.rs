@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use xousimg_emulator::{Actor, Blocked};
 
+use super::progress::Phase;
 use super::{Session, Status};
 use crate::backtrace::Trace;
 use crate::outcome::{BootFailure, Ending, Halt};
-use crate::progress::Phase;
 
 impl Session {
     /// The ending for a run whose front end has given it `after` in all. `None` if the run has an
