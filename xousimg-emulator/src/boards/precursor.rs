@@ -7,7 +7,7 @@ use crate::cpu::{AesEncoding, Model};
 use crate::devices::inert::Zeros;
 use crate::devices::precursor::engine::{self, Engine};
 use crate::devices::precursor::key_rom::KeyRom;
-use crate::devices::precursor::keyboard::Keyboard;
+use crate::devices::precursor::keyboard::{self, Keyboard};
 use crate::devices::precursor::memlcd::{self, Memlcd};
 use crate::devices::precursor::power::Power;
 use crate::devices::precursor::sha512::Sha512;
@@ -84,7 +84,7 @@ pub fn board() -> Board {
         unmapped: Unmapped::ReadsZero,
         console_line: CONSOLE_LINE,
         time_slice_line: TIMER0.line,
-        keypad_line: None,
+        keypad_line: Some(keyboard::LINE),
         loader_argument: 0x2098_0000,
         loader_stack: 0,
         presets,

@@ -3,6 +3,7 @@
 use super::Machine;
 use crate::address::PAGE;
 use crate::event::Thread;
+use crate::irq::line;
 use crate::xous::Subject;
 
 impl Machine {
@@ -21,6 +22,24 @@ impl Machine {
     /// A count that rises whenever a process runs, unless only to try to connect once more.
     pub fn turns_of(&self, pid: u32) -> u64 {
         self.watcher.as_ref().map_or(0, |watcher| watcher.turns_of(pid))
+    }
+
+    /// The PID of the process that has created `xous-log-server`.
+    pub fn log_server(&self) -> Option<u32> {
+        self.watcher.as_ref()?.services.log_server
+    }
+
+    /// A count that rises with each new server, and each connection that the name server makes.
+    pub fn set_up_count(&self) -> u64 {
+        self.watcher.as_ref().map_or(0, |watcher| watcher.services.set_up_count)
+    }
+
+    /// Whether a typed byte would get no further than the log server, which at most echoes it.
+    pub fn input_ends_at_log_server(&self) -> bool {
+        let keyboard = self.board.keypad_line.map_or(0, |number| line(number, true));
+        let services = self.watcher.as_ref().map(|watcher| &watcher.services);
+        services.is_some_and(|it| it.input_ends_at_log_server(self.board.console_line))
+            && self.cpu.csrs.waking_lines() & keyboard == 0
     }
 
     /// The bytes of main RAM that a process has mapped.

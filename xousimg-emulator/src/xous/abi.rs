@@ -3,6 +3,7 @@
 /// In `a0`, on the way in.
 pub mod call {
     pub const MAP_MEMORY: u32 = 2;
+    pub const CLAIM_INTERRUPT: u32 = 5;
     pub const INCREASE_HEAP: u32 = 10;
     pub const CREATE_SERVER_AT: u32 = 14;
     pub const RECEIVE: u32 = 15;
@@ -52,7 +53,7 @@ pub mod server {
     pub const TIME_OF_DAY: &[u8; 16] = b"timeserverpublic";
 }
 
-/// What those are asked.
+/// What those servers are asked.
 pub mod opcode {
     pub const SLEEP: u32 = 1;
     pub const LOCK_MUTEX: u32 = 6;

@@ -227,11 +227,11 @@ fn caller(cpu: &Cpu) -> Thread {
     running_thread(cpu, Actor::Program(cpu.address_space().asid())).with_stack(cpu.memory())
 }
 
-fn arguments(registers: &[u32; 32]) -> [u32; 8] {
+pub fn arguments(registers: &[u32; 32]) -> [u32; 8] {
     std::array::from_fn(|index| registers[A0 + index])
 }
 
-fn address_in(words: &[u32]) -> Address {
+pub fn address_in(words: &[u32]) -> Address {
     std::array::from_fn(|index| words[index / 4].to_le_bytes()[index % 4])
 }
 

@@ -6,6 +6,7 @@ pub(crate) mod loader;
 mod name_requests;
 mod pages;
 mod parameters;
+mod services;
 mod subject;
 mod tags;
 mod threads;

@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::CONTEXT_PAGE;
 use super::abi::{call, message, result};
-use super::calls::Calls;
+use super::calls::{Calls, arguments};
 use super::loader::PARAMETERS;
+use super::services::Services;
 use super::subject::{Preparation, Readiness, Subject};
 use super::threads::{THREADS_PER_PROCESS, current_tid, running_thread, saved_thread};
 use crate::address::PAGE;
@@ -72,6 +73,7 @@ pub struct Watcher {
     has_swap: bool,
     /// By PID, of which there are 512.
     processes: BTreeMap<u32, Process>,
+    pub services: Services,
     fault: Option<Fault>,
     /// The process that has asked to end, until the kernel has ended it.
     exiting: Option<u32>,
@@ -98,7 +100,7 @@ impl Watcher {
         process.preparation = Some(Preparation::new(subject));
     }
 
-    /// The same, once the board has restarted.
+    /// A new watcher, for a board that has restarted.
     pub fn restarted(&self) -> Watcher {
         Watcher::new(self.has_swap)
     }
@@ -164,6 +166,7 @@ impl Watcher {
 
     fn note_call(&mut self, cpu: &Cpu, pid: u32, events: &mut Vec<Event>) -> Verdict {
         let tid = current_tid(cpu.memory(), cpu.address_space());
+        self.services.on_call(pid, arguments(cpu.registers()));
         let calls = &mut self.processes.entry(pid).or_default().calls;
         if tid >= THREADS_PER_PROCESS || !calls.note_call(cpu, tid, events) {
             return Verdict::Runs;

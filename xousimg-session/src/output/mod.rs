@@ -32,8 +32,8 @@ pub enum OutputEvent {
 pub struct Output {
     #[serde(skip)]
     pub router: Router,
-    /// Whether the log server sends a program's `\n` as `\r\n`.
-    pub expands_newlines: bool,
+    /// Whether the log server sends a program's `\n` as `\r\n`, once there is a log server.
+    pub expands_newlines: Option<bool>,
     decoders: BTreeMap<Stream, Decoder>,
     /// The kernel's last line, or all since the kernel began to panic.
     pub kernel_text: String,
@@ -61,7 +61,7 @@ impl Output {
             Stream::BootDebug => &self.without_wipe_marks(bytes),
             _ => bytes,
         };
-        let new = || Decoder::new(stream, self.expands_newlines);
+        let new = || Decoder::new(stream, self.expands_newlines == Some(true));
         let decoded = self.decoders.entry(stream).or_insert_with(new).decode(bytes);
         self.panicked.extend(decoded.starts_a_panic.then_some(sender));
         match stream {

@@ -14,6 +14,8 @@ use crate::wording::{describe_device, misuse};
 
 /// A run that has printed within this much of the board's time is still getting somewhere.
 const RECENTLY: Duration = Duration::from_secs(10);
+/// Mangled. The log server on crates.io has no such module.
+const XOUS_CORES_LOG_SERVER: &str = "8xous_log8platform";
 
 impl Session {
     pub(super) fn handle(&mut self, event: Event) {
@@ -61,6 +63,14 @@ impl Session {
         self.input.on_output(now);
         if stream != Stream::Kernel {
             self.script.on_output(bytes, now);
+        }
+        if self.output.expands_newlines.is_none()
+            && let Some(pid) = self.machine.log_server()
+        {
+            // With no symbols to tell, a log server is taken to be xous-core's.
+            let symbols = self.firmware.symbols_of(pid);
+            let is_xous_cores = symbols.and_then(|it| it.any_name_contains(XOUS_CORES_LOG_SERVER));
+            self.output.expands_newlines = Some(is_xous_cores.unwrap_or(true));
         }
         match self.output.add(stream, sender, bytes, &mut self.notices) {
             Some(OutputEvent::UntilShown) => self.end_if_all_is_done(),

@@ -82,22 +82,13 @@ impl Session {
     /// Puts the files of `device` in a board's flash. No instruction runs yet.
     pub fn power_on(device: &DeviceImage, options: Options, open_elf: OpenElf) -> Result<Session> {
         let (firmware, mut notices) = (Firmware::of(device, open_elf), Notices::default());
-        let mut output = Output::default();
-        // With no ELF file to tell, a log server is taken to be xous-core's.
-        output.expands_newlines =
-            firmware.processes.iter().filter(|it| it.name.contains("log")).any(|it| {
-                it.symbols
-                    .as_ref()
-                    .and_then(|it| it.any_name_contains("8xous_log8platform"))
-                    .unwrap_or(true)
-            });
         let mut session = Session {
             machine: power_on::machine(device, &firmware, &options, &mut notices)?,
             progress: Progress::new(&firmware),
             firmware,
             input: ConsoleInput::default(),
             keypad: Keypad::default(),
-            output,
+            output: Output::default(),
             findings: Findings::default(),
             policy: StopPolicy::default(),
             script: Script::default(),

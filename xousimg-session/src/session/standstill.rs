@@ -35,7 +35,9 @@ impl Session {
             if self.input.type_into(&mut self.machine, true) {
                 return Status::Running;
             }
-            if self.input.may_get_more() {
+            // A pipe may stay open for good, so it is waited for only if a program could read it.
+            let has_reader = !is_deaf && !self.machine.input_ends_at_log_server();
+            if self.input.may_get_more() && (has_reader || self.input.is_live) {
                 if is_idle && self.input.is_live {
                     self.warn_of_server_waits();
                 }
@@ -46,7 +48,9 @@ impl Session {
             _ if !has_kernel => self.boot_code_has_ended(Halt::Stopped),
             Blocked::Sleeping if self.policy.ends_once_booted => self.booted(),
             Blocked::Sleeping => {
-                let has_unread_input = self.input.has_untyped() || self.machine.unread_input() > 0;
+                let has_unread_input = !self.input.has_ended
+                    || self.input.has_untyped()
+                    || self.machine.unread_input() > 0;
                 let wait = self.server_waits().pop();
                 wait.map_or(Ending::Idle { has_unread_input }, Ending::MissingServer)
             }

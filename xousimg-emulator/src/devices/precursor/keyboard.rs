@@ -16,7 +16,7 @@ const PENDING: u32 = 0x2c;
 const ENABLE: u32 = 0x30;
 const HAS_BYTE: u32 = 0x100;
 const BYTE_WAITING: u32 = 2;
-const LINE: u32 = 13;
+pub const LINE: u32 = 13;
 const MAX_QUEUED: usize = 4096;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
