@@ -222,7 +222,7 @@ impl Io for Bus {
         let Some((index, register)) = self.route(address, false) else {
             return (self.unmapped == Unmapped::ReadsZero).then_some(0);
         };
-        self.effects.next_change = None;
+        (self.effects.next_change, self.effects.is_clock) = (None, false);
         let (device, mut context) = self.device(index, memory, now);
         Some(device.read(register, &mut context))
     }

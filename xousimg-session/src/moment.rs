@@ -10,6 +10,8 @@ pub struct Moment {
     pub uptime: Duration,
     /// How much of the uptime the CPU was idle.
     pub waited: Duration,
+    /// How much of that idle time was not a delay.
+    pub attentive: Duration,
     pub instructions: u64,
 }
 
@@ -24,6 +26,7 @@ impl Moment {
         Moment {
             uptime: machine.uptime(),
             waited: machine.time_waited(),
+            attentive: machine.time_attentive(),
             instructions: machine.instructions(),
         }
     }

@@ -16,6 +16,8 @@ const MAX_PACED_SLEEP: Duration = Duration::from_millis(10);
 const MIN_PACED_SLEEP: Duration = Duration::from_millis(1);
 /// How often a run that waits for input looks at the clock and at signals.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// A run that has waited this long for a pipe says so.
+const LONG_WAIT: Duration = Duration::from_secs(2);
 
 pub struct Driver<'a> {
     pub session: Session,
@@ -38,6 +40,8 @@ struct Pace {
     time_paced: Duration,
     /// The sleeps that were skipped, and that count towards the timeout.
     time_skipped: Duration,
+    /// How long the board has stood still for lack of input.
+    time_starved: Duration,
 }
 
 impl<'a> Driver<'a> {
@@ -53,6 +57,7 @@ impl<'a> Driver<'a> {
             is_live: plan.attendant().is_live(),
             time_paced: session.machine().time_waited(),
             time_skipped: Duration::ZERO,
+            time_starved: Duration::ZERO,
         };
         let signals = Signals::catch()?;
         let wiring = Wiring::connect(plan, session.machine(), terminal)?;
@@ -134,6 +139,13 @@ impl<'a> Driver<'a> {
             self.session.machine_mut().wait(start.elapsed());
         }
         self.pace.time_paced = self.session.machine().time_waited();
+        let was_short = self.pace.time_starved < LONG_WAIT;
+        self.pace.time_starved += start.elapsed();
+        if !self.pace.is_live && was_short && self.pace.time_starved >= LONG_WAIT {
+            let why =
+                "for stdin, a pipe that is still open; with `< /dev/null` the run would end here";
+            self.terminal.status("Waiting", why);
+        }
     }
 
     fn keep_pace(&mut self, is_paced: bool) {

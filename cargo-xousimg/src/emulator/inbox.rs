@@ -1,5 +1,6 @@
 //! Carries input from the threads that read stdin, the keys or a serial port to a session.
 
+use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::thread;
@@ -8,29 +9,37 @@ use std::time::Duration;
 use xousimg_emulator::MAX_TYPED;
 use xousimg_session::{Input, Session};
 
-/// How long a pipe that has just given bytes may take to give more, or to end. Waiting for that
-/// makes a run with piped input repeat.
+/// How long a pipe that has just given bytes may take to give more, or to end. A pipe from `echo`
+/// or `cat` is within this, and so gives the same run as a file.
 const PIPE_PATIENCE: Duration = Duration::from_millis(50);
 /// How many pieces of input may be on their way.
 const QUEUE_LEN: usize = 16;
 
 pub struct Inbox {
     inputs: Receiver<Input>,
-    is_live: bool,
-    is_flowing: bool,
+    /// How long the next piece may hold the board up.
+    patience: Duration,
+    /// What `patience` becomes after a piece has come in time.
+    full_patience: Duration,
 }
 
 impl Inbox {
     /// Also returns where input is to be sent. The input ends when every such sender is gone.
     pub fn new(is_live: bool) -> (Inbox, SyncSender<Input>) {
         let (sender, inputs) = mpsc::sync_channel(QUEUE_LEN);
-        (Inbox { inputs, is_live, is_flowing: !is_live }, sender)
+        let patience = match is_live {
+            true => Duration::ZERO,
+            // A file always answers, so the run never depends on how fast it is read.
+            false if stdin().is_ok_and(|stdin| stdin.is_file()) => Duration::MAX,
+            false => PIPE_PATIENCE,
+        };
+        (Inbox { inputs, patience, full_patience: patience }, sender)
     }
 
     /// Gives `session` what has arrived.
     pub fn deliver(&mut self, session: &mut Session) {
         if session.wants_input() {
-            self.receive(session, if self.is_flowing { PIPE_PATIENCE } else { Duration::ZERO });
+            self.receive(session, self.patience);
         }
     }
 
@@ -41,13 +50,21 @@ impl Inbox {
 
     fn receive(&mut self, session: &mut Session, patience: Duration) {
         let received = self.inputs.recv_timeout(patience);
-        self.is_flowing = received.is_ok() && !self.is_live;
+        self.patience = if received.is_ok() { self.full_patience } else { Duration::ZERO };
         match received {
             Ok(input) => session.give(input),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => session.end_input(),
         }
     }
+}
+
+fn stdin() -> io::Result<Metadata> {
+    #[cfg(unix)]
+    let handle = std::os::fd::AsFd::as_fd(&io::stdin()).try_clone_to_owned();
+    #[cfg(windows)]
+    let handle = std::os::windows::io::AsHandle::as_handle(&io::stdin()).try_clone_to_owned();
+    File::from(handle?).metadata()
 }
 
 /// On a thread of its own, which ends with stdin or with the tool.

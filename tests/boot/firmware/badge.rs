@@ -28,3 +28,13 @@ fn its_menu_follows_the_keys() {
     let [idle, menu, moved, back] = ["idle", "menu", "moved", "back"].map(|it| sandbox.read(it));
     assert!(idle != menu && menu != moved && moved != idle && menu == back);
 }
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn it_answers_each_typed_line_whether_or_not_it_formats_first() {
+    let sandbox = Sandbox::with_firmware();
+    for _ in 0..2 {
+        let mut run = sandbox.boot_until("badge --state state", "echo a\necho b\n", "] echo b");
+        run.ran().ok().prints(&["[console] echo a\n"]);
+    }
+}

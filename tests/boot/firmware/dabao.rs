@@ -63,10 +63,11 @@ fn each_stage_refuses_the_next_if_one_bit_is_wrong() {
 #[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
 fn audit_prints_what_a_real_board_does() {
     let sandbox = Sandbox::with_firmware();
-    // As at the factory: the first boot makes the keys.
+    // As at the factory: the first boot makes the keys, and turns boot-wait on.
     sandbox.boot_until("boot dabao --state state", "", "USB serial connection").ran().ok();
-    let words = "boot dabao --state state --hold prog --press until=ready,until=anti-rollback";
-    let ran = sandbox.boot_until(words, "audit\n", "ready").ran().ok();
+    let mut run =
+        sandbox.boot_until("boot dabao --state state", "audit\nboot\necho hi\n", "] echo hi");
+    let ran = run.ran().ok().prints(&["Boot bypassed because bootwait was enabled"]);
     assert_in_order(ran.stdout.split_once("USB device ready").unwrap().1, &AUDIT);
 }
 
@@ -102,4 +103,14 @@ fn a_program_finds_the_chip_as_the_real_boot1_leaves_it() {
     let [behind_boot1, alone] = ["run boot program", "run program"]
         .map(|words| sandbox.run(words).ok().stdout.split_once("it finds\n").unwrap().1.to_owned());
     assert_eq!((alone.lines().count(), &alone), (11, &behind_boot1));
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn boot1_gets_one_line_at_a_time_on_either_board() {
+    let sandbox = Sandbox::with_firmware();
+    for words in ["boot", "boot --board baosec"] {
+        let mut run = sandbox.boot_until(words, "echo one\nbootwait check\n", "bootwait is");
+        run.ran().ok().prints(&["echo one\none"]).never_says("warning");
+    }
 }

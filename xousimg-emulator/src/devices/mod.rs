@@ -117,6 +117,8 @@ pub struct Effects {
     pub next_change: Option<Cycles>,
     /// Whether a read has taken data from the device, and so was more than a poll.
     pub read_consumed_data: bool,
+    /// Whether the register tells the time, so that a poll of it is a delay.
+    pub is_clock: bool,
     /// Whether the register belongs to a part of the device that is not emulated.
     pub is_beyond_emulation: bool,
     /// A device may set this if its [`Activity`] is as it was, which saves an update.

@@ -53,6 +53,7 @@ impl Ticktimer {
 
 impl Device for Ticktimer {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
+        context.effects.is_clock = true;
         match register.offset {
             TIME_HIGH => (self.ticks(context) >> 32) as u32,
             TIME_LOW => self.ticks(context) as u32,

@@ -79,6 +79,7 @@ impl Timer0 {
 
 impl Device for Timer0 {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
+        context.effects.is_clock = true;
         self.catch_up(context);
         self.registers.get(register.offset)
     }

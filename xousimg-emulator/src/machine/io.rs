@@ -115,5 +115,8 @@ impl Machine {
         self.skip_to(
             changes.into_iter().flatten().fold(now + clock.cycles(POLL_SKIP), Cycles::min),
         );
+        if self.bus.effects.is_clock {
+            self.delayed = self.delayed + self.cpu.now().since(now);
+        }
     }
 }

@@ -101,6 +101,8 @@ pub struct Machine {
     is_process_ending: bool,
     /// The time that the CPU has spent in waits.
     waited: Cycles,
+    /// How much of that time the CPU polled a timer.
+    delayed: Cycles,
 }
 
 impl Machine {
@@ -122,6 +124,7 @@ impl Machine {
             text_len: 0,
             is_process_ending: false,
             waited: Cycles(0),
+            delayed: Cycles(0),
         };
         machine.enter_first_stage(|_| true);
         machine
@@ -242,6 +245,11 @@ impl Machine {
     /// How much of that time was skipped, since the CPU slept or only polled.
     pub fn time_waited(&self) -> Duration {
         self.bus.clock.duration(self.waited)
+    }
+
+    /// The time waited, less the delays in which the CPU polled a timer, and so looked for no input.
+    pub fn time_attentive(&self) -> Duration {
+        self.bus.clock.duration(self.waited.since(self.delayed))
     }
 
     /// How many instructions have run.

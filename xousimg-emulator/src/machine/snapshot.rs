@@ -40,6 +40,7 @@ struct Snapshot<'a> {
     text_len: usize,
     is_process_ending: bool,
     waited: Cycles,
+    delayed: Cycles,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -70,6 +71,7 @@ impl Serialize for Machine {
             text_len: self.text_len,
             is_process_ending: self.is_process_ending,
             waited: self.waited,
+            delayed: self.delayed,
         };
         snapshot.serialize(to)
     }
@@ -103,6 +105,7 @@ impl<'a> Deserialize<'a> for Machine {
             text_len: saved.text_len,
             is_process_ending: saved.is_process_ending,
             waited: saved.waited,
+            delayed: saved.delayed,
         })
     }
 }

@@ -6,11 +6,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{MAX_TYPED, Machine};
 
+use super::start_up::{Outlook, StartUp};
 use crate::moment::Moment;
 
 // A console that drops input is given a line only once its software seems ready. These times
 // are the board's own.
-/// The software has waited this long since it last printed;
+/// The software has waited this long since it last printed, and not in a delay;
 const READY_WHEN_IDLE_FOR: Duration = Duration::from_millis(200);
 /// or this long has passed, whatever the software does.
 const READY_ANYWAY_AFTER: Duration = Duration::from_secs(3);
@@ -31,6 +32,16 @@ pub struct ConsoleInput {
     is_within_line: bool,
     last_byte: Moment,
     last_activity: Moment,
+    /// Set from the start of a kernel until its first line.
+    start_up: Option<StartUp>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Readiness {
+    Ready,
+    NotReady,
+    /// Ask again before the machine runs any further.
+    Undecided,
 }
 
 impl ConsoleInput {
@@ -63,16 +74,44 @@ impl ConsoleInput {
         self.last_activity = now;
     }
 
-    /// Types what `machine` is ready for, and returns whether that was anything. A machine that
-    /// `is_blocked` will never be more ready.
-    pub fn type_into(&mut self, machine: &mut Machine, is_blocked: bool) -> bool {
+    /// Another stage of the boot has started, or else the kernel. Each gets its own time to set up.
+    pub fn on_new_stage(&mut self, is_kernel: bool, now: Moment) {
+        (self.last_byte, self.last_activity) = (now, now);
+        self.start_up = is_kernel.then(|| StartUp::new(now.uptime));
+    }
+
+    /// Whether the software on `machine` would take the next byte. `is_booting` means that another
+    /// stage is yet to start.
+    pub fn readiness(&mut self, machine: &Machine, is_booting: bool) -> Readiness {
+        let last_set_up = self.start_up.as_mut().map(|start_up| start_up.last_set_up(machine));
+        if !machine.board().console_drops_input {
+            return Readiness::Ready;
+        }
+        let is_for_later_stage = is_booting && !machine.is_listening();
+        if !self.has_untyped()
+            || is_for_later_stage
+            || !self.is_due(Moment::of(machine), last_set_up)
+        {
+            return Readiness::NotReady;
+        }
+        // A person can see when the system is up.
+        let start_up = self.start_up.as_mut().filter(|_| !self.is_live && !self.is_within_line);
+        match start_up.map(|start_up| start_up.look_ahead(machine)) {
+            Some(Outlook::Unknown) => Readiness::Undecided,
+            Some(Outlook::Starting) => Readiness::NotReady,
+            Some(Outlook::Started) | None => Readiness::Ready,
+        }
+    }
+
+    /// Types what `machine` has room for, and returns whether that was anything. Only a serial port
+    /// sends to software that is not ready.
+    pub fn type_into(&mut self, machine: &mut Machine, is_ready: bool) -> bool {
         let sent = machine.type_bytes(self.from_serial_port.make_contiguous());
         self.from_serial_port.drain(..sent);
         let count = if !machine.board().console_drops_input {
             self.untyped.len()
         } else {
-            let is_due = self.has_untyped() && (is_blocked || self.is_ready(Moment::of(machine)));
-            usize::from(is_due && machine.unread_input() == 0)
+            usize::from(is_ready && self.has_untyped() && machine.unread_input() == 0)
         };
         let count = machine.type_bytes(&self.untyped.make_contiguous()[..count]);
         let Some(last) = self.untyped.drain(..count).next_back() else { return sent > 0 };
@@ -80,16 +119,17 @@ impl ConsoleInput {
         self.is_within_line = last != machine.board().enter_key || self.is_live;
         self.last_byte = Moment::of(machine);
         self.last_activity = self.last_byte;
+        self.start_up.take_if(|_| last == machine.board().enter_key);
         true
     }
 
-    fn is_ready(&self, now: Moment) -> bool {
-        let since_byte = now.uptime - self.last_byte.uptime;
-        if !self.is_within_line {
-            now.waited - self.last_activity.waited >= READY_WHEN_IDLE_FOR
-                || since_byte >= READY_ANYWAY_AFTER
-        } else {
-            now.waited > self.last_byte.waited || since_byte >= BYTE_INTERVAL
+    fn is_due(&self, now: Moment, last_set_up: Option<Duration>) -> bool {
+        if self.is_within_line {
+            let since_byte = now.uptime - self.last_byte.uptime;
+            return now.waited > self.last_byte.waited || since_byte >= BYTE_INTERVAL;
         }
+        let busy_since = self.last_byte.uptime.max(last_set_up.unwrap_or_default());
+        now.attentive - self.last_activity.attentive >= READY_WHEN_IDLE_FOR
+            || now.uptime - busy_since >= READY_ANYWAY_AFTER
     }
 }

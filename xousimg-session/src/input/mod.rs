@@ -2,10 +2,11 @@
 
 mod console;
 mod keypad;
+mod start_up;
 
 use xousimg_emulator::Button;
 
-pub use self::console::ConsoleInput;
+pub use self::console::{ConsoleInput, Readiness};
 pub use self::keypad::Keypad;
 
 pub enum Input {

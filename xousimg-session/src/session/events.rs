@@ -23,7 +23,8 @@ impl Session {
             Event::Text { stream, sender, bytes } => self.on_text(stream, sender, &bytes),
             Event::Started(actor) => {
                 self.progress.on_start(actor, &self.machine);
-                if actor == Actor::Kernel && self.output.router.has_serial_port() {
+                if actor == Actor::Kernel {
+                    self.input.on_new_stage(true, Moment::of(&self.machine));
                     self.look_for_new_files();
                 }
             }
@@ -82,6 +83,9 @@ impl Session {
 
     /// boot1 may have been sent other files than the run began with.
     fn look_for_new_files(&mut self) {
+        if !self.output.router.has_serial_port() {
+            return;
+        }
         let Some(name) = self.firmware.overwritten_file(&self.machine) else { return };
         let note = format!(
             "`{name}` has been overwritten in flash, so programs are now identified only by PID"
@@ -199,6 +203,7 @@ impl Session {
         let is_news = self.progress.has_kernel_started() && !self.output.router.hides_all();
         let kind = if is_news { Notice::Status } else { Notice::Detail };
         self.notices.push(kind("Restarting", "the board, at its software's request".to_owned()));
+        self.input.on_new_stage(false, Moment::of(&self.machine));
         self.progress.on_restart(&self.firmware, &self.machine);
     }
 }

@@ -20,7 +20,7 @@ use self::findings::Findings;
 use self::progress::{Phase, Progress};
 use crate::backtrace::{Owner, Trace};
 use crate::firmware::{Firmware, KERNEL_PID, OpenElf, Stage};
-use crate::input::{ConsoleInput, Input, Keypad};
+use crate::input::{ConsoleInput, Input, Keypad, Readiness};
 use crate::moment::{Allowance, Moment};
 use crate::notice::{Notice, Notices};
 use crate::options::Options;
@@ -102,7 +102,12 @@ impl Session {
 
     /// Runs one slice, in which the board sleeps for at most `max_sleep`.
     pub fn advance(&mut self, max_sleep: Duration) -> Status {
-        self.input.type_into(&mut self.machine, false);
+        let readiness =
+            self.input.readiness(&self.machine, self.progress.phase() == Phase::Booting);
+        if readiness == Readiness::Undecided {
+            return Status::Running;
+        }
+        self.input.type_into(&mut self.machine, readiness == Readiness::Ready);
         let max_sleep = max_sleep.min(self.max_sleep());
         let waited_before = self.machine.time_waited();
         let pause = self.machine.run(Slice { instructions: SLICE_INSTRUCTIONS, max_sleep });
@@ -209,8 +214,8 @@ impl Session {
 
     fn on_breakpoint(&mut self) -> Status {
         let (thread, libtest) = (self.machine.running_thread(), &mut self.output.router.libtest);
-        if thread.actor == Actor::BootCode {
-            self.progress.on_entry(thread.pc, &self.machine);
+        if thread.actor == Actor::BootCode && self.progress.on_entry(thread.pc, &self.machine) {
+            self.input.on_new_stage(false, Moment::of(&self.machine));
         } else if self.policy.is_subject(thread.actor) && libtest.breakpoint == Some(thread.pc) {
             libtest.on_breakpoint(&thread, &self.machine);
         }

@@ -103,12 +103,13 @@ impl Progress {
         self.entries.iter().skip(1).copied()
     }
 
-    /// Boot code is about to run `pc`.
-    pub fn on_entry(&mut self, pc: u32, machine: &Machine) {
+    /// Boot code is about to run `pc`. Returns whether a later stage starts there.
+    pub fn on_entry(&mut self, pc: u32, machine: &Machine) -> bool {
         let index = self.later_entries().position(|entry| entry == pc);
         if let Some(index) = index {
             self.change(machine, |progress| progress.current = index + 1);
         }
+        index.is_some()
     }
 
     pub fn on_start(&mut self, actor: Actor, machine: &Machine) {

@@ -32,6 +32,7 @@ impl Session {
         }
         let is_deaf = self.output.has_wiped || !self.machine.can_be_interrupted_by_input();
         if is_idle || !is_deaf {
+            // A machine that is blocked will never be more ready.
             if self.input.type_into(&mut self.machine, true) {
                 return Status::Running;
             }

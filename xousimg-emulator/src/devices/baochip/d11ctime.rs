@@ -23,6 +23,7 @@ impl D11ctime {
 
 impl Device for D11ctime {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
+        context.effects.is_clock = true;
         match register.offset {
             CLOCKS_PER_BEAT => self.clocks_per_beat,
             BEAT => {
