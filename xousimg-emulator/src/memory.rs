@@ -78,6 +78,15 @@ impl Memory {
         Memory { bytes, banks: placed, pages, stale_pages: Vec::new() }
     }
 
+    /// With no decoded code. Only the pages in use are touched, since a Precursor has 128 MiB.
+    pub fn copy(&self) -> Memory {
+        let mut copy = Memory::new(&Vec::from_iter(self.banks.iter().map(|&(bank, _)| bank)));
+        for (address, bytes) in self.used_pages() {
+            copy.program(address, bytes).expect("the copy has the same banks");
+        }
+        copy
+    }
+
     pub fn page_count(&self) -> usize {
         self.pages.len()
     }
@@ -213,17 +222,6 @@ impl Memory {
 
     pub fn take_stale_page(&mut self) -> Option<usize> {
         self.stale_pages.pop()
-    }
-}
-
-/// Copies only the pages in use, so that a Precursor's 128 MiB of erased flash cost nothing.
-impl Clone for Memory {
-    fn clone(&self) -> Memory {
-        let mut copy = Memory::new(&Vec::from_iter(self.banks.iter().map(|&(bank, _)| bank)));
-        for (address, bytes) in self.used_pages() {
-            copy.program(address, bytes).expect("the copy has the same banks");
-        }
-        Memory { pages: self.pages.clone(), stale_pages: self.stale_pages.clone(), ..copy }
     }
 }
 

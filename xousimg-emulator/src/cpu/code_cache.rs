@@ -31,7 +31,6 @@ struct CodePage {
     first_entry: usize,
 }
 
-#[derive(Clone)]
 pub struct CodeCache {
     pub slots: Box<Slots>,
     slots_used: usize,
@@ -39,7 +38,7 @@ pub struct CodeCache {
     pages: Vec<Option<CodePage>>,
     pages_used: usize,
     aes: AesEncoding,
-    breakpoints: BTreeSet<u32>,
+    pub breakpoints: BTreeSet<u32>,
 }
 
 impl CodeCache {

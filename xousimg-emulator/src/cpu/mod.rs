@@ -89,7 +89,6 @@ pub struct Model {
     pub trap_vector: u32,
 }
 
-#[derive(Clone)]
 pub(crate) struct Cpu {
     core: Core,
     cache: CodeCache,
@@ -112,6 +111,15 @@ pub(crate) struct SavedCpu {
     is_reserved: bool,
     instructions: u64,
     skipped: Cycles,
+}
+
+/// Filling the caches again costs less than copying them.
+impl Clone for Cpu {
+    fn clone(&self) -> Cpu {
+        let mut cpu = Cpu::restored(self.model, self.memory().copy(), self.save());
+        cpu.cache.breakpoints.clone_from(&self.cache.breakpoints);
+        cpu
+    }
 }
 
 impl Cpu {

@@ -14,7 +14,6 @@ pub const HALFWORDS_PER_PAGE: usize = PAGE as usize / 2;
 pub const NO_SLOT: usize = 0;
 
 /// In this order, the host needs the shortest instructions for the most used fields.
-#[derive(Clone)]
 #[repr(C)]
 pub struct Core {
     /// `x0` to `x31`, then `DISCARD`. With 256, no `u8` index needs a check.

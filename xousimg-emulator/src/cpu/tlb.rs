@@ -12,7 +12,6 @@ struct Entry {
     addend: u32,
 }
 
-#[derive(Clone)]
 pub struct Tlb {
     entries: [Entry; ENTRIES],
     /// A kernel flushes on every system call, so a flush visits only these.
