@@ -33,8 +33,7 @@ pub fn measure() {
     sandbox.copy_inputs("out/x/report.json");
     printing(&sandbox);
     testing(&sandbox);
-    dabao();
-    badge();
+    firmware();
 }
 
 fn project(name: &str, image: &str, source: &str) -> Sandbox {
@@ -110,15 +109,20 @@ fn testing(sandbox: &Sandbox) {
 }
 
 /// No real loader is published as a crate, so the files are the user's to give.
-fn dabao() {
-    let Some(dir) = var_os("XOUSIMG_BENCH_DABAO") else {
-        return println!("a Dabao's boot is not measured: set XOUSIMG_BENCH_DABAO to its files");
-    };
+fn firmware() {
+    if var_os("XOUSIMG_FIRMWARE").is_none() {
+        return println!("no real boot is measured: set XOUSIMG_FIRMWARE, as CONTRIBUTING.md says");
+    }
+    dabao(&tools::firmware("dabao"));
+    badge(&tools::firmware("badge"));
+}
+
+fn dabao(dir: &Path) {
     let sandbox = Sandbox::new();
     let boot = || {
         let mut command = sandbox.command("sh");
         command.args(["-c", "echo echo up | \"$@\"", "sh", TOOL, "run", "--until", "[console]"]);
-        command.args(["loader.uf2", "xous.uf2", "apps.uf2"].map(|name| Path::new(&dir).join(name)));
+        command.args(["loader.uf2", "xous.uf2", "apps.uf2"].map(|name| dir.join(name)));
         vec![command]
     };
     let [time] = race([boot()], || ());
@@ -127,18 +131,22 @@ fn dabao() {
 }
 
 /// A boot takes seconds, so there are few rounds.
-fn badge() {
-    let Some(dir) = var_os("XOUSIMG_BENCH_BADGE") else {
-        return println!("the badge's boot is not measured: set XOUSIMG_BENCH_BADGE to its files");
-    };
+fn badge(dir: &Path) {
     let sandbox = Sandbox::new();
-    let boot = || drop(sandbox.tool("run --state state --until FIDO.READY").arg(&dir).ran().ok());
+    let boot = || drop(sandbox.tool("run --state state --until FIDO.READY").arg(dir).ran().ok());
     let (mut first, mut second) = (Vec::new(), Vec::new());
     for _ in 0..5 {
         sandbox.write("state", "");
         first.push(milliseconds(boot));
         second.push(milliseconds(boot));
     }
-    report_limit("the badge's first boot", median(first), 8000.0);
+    let first = median(first);
+    report_limit("the badge's first boot", first, 8000.0);
     report_limit("  its second, with `--state`", median(second), 8000.0);
+
+    // A script ends once the board has been idle for half a second.
+    sandbox.tool("run --snapshot saved --press until=FIDO.READY").arg(dir).ran().ok();
+    let [resuming] = race([vec![sandbox.tool("run --resume saved --press wait=0")]], || ());
+    report("  `--resume`, and half a second more / that first boot", resuming, first, "ms", 0.05);
+    report("  its snapshot / 10 MB", sandbox.read("saved").len() as f64 / 1e6, 10.0, "MB", 1.0);
 }

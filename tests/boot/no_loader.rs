@@ -154,3 +154,13 @@ fn a_machine_that_is_copied_in_the_middle_of_a_boot_gives_the_same_events() {
         assert!(events.iter().any(|event| matches!(event, Event::Exit { pid: 3, status: 0, .. })));
     }
 }
+
+#[test]
+fn a_kernel_is_resumed_with_the_input_that_it_had_not_read() {
+    let sandbox = project(IN_FLASH);
+    let typed = format!("e{}two\n.", "one\n".repeat(200));
+    let whole = command(&sandbox, "--timeout 60", &typed).ran().ok().stdout;
+    let first = command(&sandbox, "--until ready --snapshot saved", &typed).ran().ok();
+    let second = sandbox.run("run --resume saved --timeout 60").ok().prints(&["two"]);
+    assert_eq!(first.stdout + &second.stdout, whole);
+}

@@ -91,6 +91,15 @@ impl Firmware {
         }
     }
 
+    /// The program of each stage, then of each process.
+    pub(crate) fn programs(&self) -> impl Iterator<Item = &Program> {
+        self.stages.iter().map(|stage| &stage.program).chain(&self.processes)
+    }
+
+    pub(crate) fn programs_mut(&mut self) -> impl Iterator<Item = &mut Program> {
+        self.stages.iter_mut().map(|stage| &mut stage.program).chain(&mut self.processes)
+    }
+
     pub(crate) fn has_kernel(&self) -> bool {
         !self.processes.is_empty()
     }

@@ -13,6 +13,7 @@
 //! session.end_input();
 //! let ending = loop {
 //!     if let Status::Over(ending) = session.advance(Duration::MAX) {
+//!         session.flush_output();
 //!         break session.finish(ending);
 //!     }
 //! };
@@ -46,6 +47,6 @@ pub use options::{Attendant, Controls, Options, Purpose};
 pub use outcome::Ending;
 pub use output::Decoder;
 pub use power_on::{board_type_counter_after_loader, emulated_board};
-pub use session::{Session, Status};
+pub use session::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC, Session, Status};
 pub use steps::{Step, parse_button};
 pub use symbols::{Frame, Symbols};

@@ -119,6 +119,8 @@ const EMULATE: &[CommandHelp] = &[
             "run",
             "run --system downloads/dabao --until 'has run for 2 s'",
             "run downloads/badge --screen",
+            "run downloads/badge --until FIDO.READY --snapshot booted",
+            "run --resume booted --screen",
             "run build/blink.elf",
         ],
     },

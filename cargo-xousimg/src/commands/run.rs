@@ -10,6 +10,7 @@ use xousimg::{Board, Diagnostic, Result};
 use super::args::attachments::AttachmentFlags;
 use super::args::emulator::EmulatorFlags;
 use super::args::{BuildFlags, board_parser};
+use crate::build::cli_overrides::Overrides;
 use crate::emulator::live_screen;
 use crate::ops::{self, RunOptions};
 use crate::ui::terminal::Terminal;
@@ -27,6 +28,9 @@ pub struct Args {
     /// Succeed once the console shows this text, and fail if the run ends first
     #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     until: Option<String>,
+    /// Go on from a file that `--snapshot` wrote, instead of booting
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["words", "system", "board"])]
+    resume: Option<PathBuf>,
     #[command(flatten)]
     emulator: EmulatorFlags,
     /// The board to boot the files on [default: detected from the files]
@@ -53,6 +57,16 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     };
     if options.attachments.shows_screen {
         live_screen::check_terminal()?;
+    }
+    if let Some(snapshot) = &args.resume {
+        if options.build.overrides != Overrides::default() {
+            let error = Diagnostic::error(
+                "run",
+                "a resumed run builds nothing, so it takes no programs or features",
+            );
+            return Err(error.help("leave out those flags, or `--resume`").into());
+        }
+        return ops::resume(snapshot, &options, terminal);
     }
     let Some(project) = args.flags.project_unless_files(&args.words, "run")? else {
         return ops::run_files(&args.words, args.board.clone(), &options, terminal);

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use xousimg::Result;
+use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Button;
 use xousimg_session::Step;
 
-use crate::os::files;
+use super::snapshot_file;
+use crate::os::files::{self, shown};
 
 #[derive(Clone, Debug, Default)]
 pub struct Attachments {
@@ -19,6 +20,8 @@ pub struct Attachments {
     pub held: Option<Button>,
     /// Keeps the flash from one run to the next.
     pub state: Option<PathBuf>,
+    /// Gets the whole machine when the run ends.
+    pub snapshot: Option<PathBuf>,
     pub serial: Option<Serial>,
 }
 
@@ -38,17 +41,29 @@ impl Attachments {
             (!self.script.is_empty(), "--press"),
             (self.held.is_some(), "--hold"),
             (self.state.is_some(), "--state"),
+            (self.snapshot.is_some(), "--snapshot"),
             (self.serial.is_some(), "--serial"),
         ];
         flags.into_iter().find_map(|(is_given, flag)| is_given.then_some(flag))
     }
 
-    /// Fails now for a picture that could not be written later in the run.
+    /// Fails now for a file that could not be written later in the run.
     pub(super) fn check_paths(&self) -> Result<()> {
         let in_script = self.script.iter().filter_map(|step| match step {
             Step::Screenshot(path) => Some(path),
             _ => None,
         });
+        let mut taken = Vec::new();
+        for path in self.state.iter().chain(&self.snapshot).chain(&self.screenshot) {
+            let place = files::real(&files::normal(path)?);
+            if taken.contains(&place) {
+                let message = format!("`{}` is named for two of the run's files", shown(path));
+                let help = "give `--state`, `--snapshot` and `--screenshot` a file each";
+                return Err(Diagnostic::error("run", message).help(help).into());
+            }
+            taken.push(place);
+        }
+        self.snapshot.as_deref().map_or(Ok(()), snapshot_file::check_path)?;
         in_script.chain(&self.screenshot).try_for_each(|path| files::check_writable(path))
     }
 }

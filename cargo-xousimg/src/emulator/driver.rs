@@ -113,6 +113,9 @@ impl<'a> Driver<'a> {
         if let Some(screen) = self.wiring.screen.take() {
             screen.close(self.session.machine());
         }
+        if self.plan.attachments.snapshot.is_none() {
+            self.session.flush_output();
+        }
         let ending = self.session.finish(ending?);
         self.show_notices()?;
         Ok(ending)

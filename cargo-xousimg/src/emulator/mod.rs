@@ -10,15 +10,17 @@ mod pty;
 pub mod qemu;
 mod qemu_flags;
 mod screenshot;
+mod snapshot_file;
 mod state_file;
 mod wiring;
 
+use std::path::Path;
 use std::process::ExitCode;
 use std::time::SystemTime;
 
-use xousimg::Result;
 use xousimg::device_image::DeviceImage;
-use xousimg_session::{Ending, Options, Session};
+use xousimg::{Diagnostic, Result};
+use xousimg_session::{Ending, Options, Session, emulated_board};
 
 pub use self::attachments::{Attachments, Serial};
 use self::driver::Driver;
@@ -29,13 +31,15 @@ use crate::os::files::shown;
 use crate::os::signals;
 use crate::ui::terminal::Terminal;
 
+pub const WAY_OUT: &str = "press Ctrl-C to stop";
+
 /// Runs `device` from power-on to its end. An `Err` means that it could not be run at all.
 pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<Ending> {
     let flags = QemuFlags::parse(&plan.qemu_args, terminal)?;
     plan.attachments.check_paths()?;
     let mut flash = Vec::new();
     if let Some(path) = &plan.attachments.state {
-        flash = state_file::read(path, &device.board)?;
+        flash = state_file::read(path, device.board.name, &emulated_board(&device.board)?)?;
         if !flash.is_empty() {
             let path = shown(path);
             terminal.status(
@@ -53,6 +57,30 @@ pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<En
         controls: plan.controls(),
     };
     run(Session::power_on(device, options, symbols::open)?, plan, flags, terminal)
+}
+
+/// Goes on with the run whose snapshot is in `path`.
+pub fn resume(path: &Path, plan: &Plan, terminal: &Terminal) -> Result<Ending> {
+    let flags = QemuFlags::parse(&plan.qemu_args, terminal)?;
+    if flags.instructions_per_second.is_some() {
+        let error = Diagnostic::error("qemu-args", "a resumed run keeps the speed of its snapshot");
+        return Err(error.help("give `-icount shift=N` to the run that makes the snapshot").into());
+    }
+    plan.attachments.check_paths()?;
+    let session = snapshot_file::resume(path, plan.controls())?;
+    let (board, machine) = (&session.firmware().board, session.machine());
+    let (path, seconds) = (shown(path), machine.uptime().as_secs_f64());
+    terminal
+        .status("Resuming", format!("`{path}`, an emulated {board} at {seconds:.2} s; {WAY_OUT}"));
+    if let Some(state) = &plan.attachments.state
+        && !state_file::read(state, board, machine.board())?.is_empty()
+    {
+        terminal.status(
+            "Note",
+            format!("the flash is the snapshot's, and will replace `{}`", shown(state)),
+        );
+    }
+    run(session, plan, flags, terminal)
 }
 
 /// The tool's exit status, or what went wrong.
@@ -93,6 +121,9 @@ fn run(session: Session, plan: &Plan, flags: QemuFlags, terminal: &Terminal) -> 
 fn write_files(plan: &Plan, session: &Session, terminal: &Terminal) -> Result<()> {
     if let Some(path) = &plan.attachments.state {
         state_file::save(path, &session.firmware().board, session.machine())?;
+    }
+    if let Some(path) = &plan.attachments.snapshot {
+        terminal.write_files(&[(path.clone(), session.snapshot())])?;
     }
     if let Some(path) = &plan.attachments.screenshot
         && let Some(picture) = session.machine().picture()

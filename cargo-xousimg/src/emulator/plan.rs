@@ -25,7 +25,8 @@ pub struct Plan {
 /// Options of `--gdb`.
 #[derive(Clone, Debug)]
 pub struct Gdb {
-    /// A name or PID. The default is the last program, which in `exec` is the program under test.
+    /// A name or PID. The default is code that has crashed, or else the last program, which in
+    /// `exec` is the program under test.
     pub process: Option<String>,
 }
 

@@ -6,9 +6,8 @@
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
-use xousimg::{Board, Diagnostic, Diagnostics, Result};
-use xousimg_emulator::{Machine, Physical, Technology};
-use xousimg_session::emulated_board;
+use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_emulator::{Board, Machine, Physical, Technology};
 
 use crate::os::files::{self, shown};
 
@@ -28,8 +27,8 @@ enum Fault {
     OtherBoard(String),
 }
 
-/// The pages of flash that `path` holds for `board`. There are none if there is no state yet.
-pub fn read(path: &Path, board: &Board) -> Result<Vec<(Physical, Vec<u8>)>> {
+/// The pages of flash that `path` holds for `board`, which is called `name`. There are none if there is no state yet.
+pub fn read(path: &Path, name: &str, board: &Board) -> Result<Vec<(Physical, Vec<u8>)>> {
     files::check_writable(path)?;
     if !path.exists() {
         return Ok(Vec::new());
@@ -40,9 +39,9 @@ pub fn read(path: &Path, board: &Board) -> Result<Vec<(Physical, Vec<u8>)>> {
     if file.is_empty() {
         return Ok(Vec::new());
     }
-    let (name, banks, mut pages) = (board.name, emulated_board(board)?.banks, Vec::new());
+    let mut pages = Vec::new();
     let is_flash = |address: Physical| {
-        let mut flashes = banks.iter().filter(|bank| bank.technology != Technology::Ram);
+        let mut flashes = board.banks.iter().filter(|bank| bank.technology != Technology::Ram);
         flashes.any(|bank| bank.window.offset_of(address).is_some())
     };
     for entry in entries(&file, name).map_err(|fault| fault.error(path, name))? {

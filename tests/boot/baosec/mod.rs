@@ -5,6 +5,7 @@ mod keys;
 mod live_screen;
 #[cfg(unix)]
 mod serial;
+mod snapshot;
 mod state;
 
 use std::io::Cursor;

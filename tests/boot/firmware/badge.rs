@@ -38,3 +38,17 @@ fn it_answers_each_typed_line_whether_or_not_it_formats_first() {
         run.ran().ok().prints(&["[console] echo a\n"]);
     }
 }
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn a_boot_in_parts_prints_what_the_whole_does_from_snapshots_under_10_mb() {
+    let sandbox = Sandbox::with_firmware();
+    let whole = sandbox.boot_until("badge", "echo a\n", "] echo a").ran().ok().stdout;
+    let first = sandbox.boot_until("badge --snapshot saved", "echo a\n", "Swap signature").ran();
+    let mut parts = first.ok().stdout;
+    for text in ["xous_swapper", "Initial orientation", "page alloc", READY, "] echo a"] {
+        parts += &sandbox.boot_until("--resume saved --snapshot saved", "", text).ran().ok().stdout;
+        assert!(sandbox.read("saved").len() < 10_000_000);
+    }
+    assert!(parts == whole, "{parts}");
+}

@@ -108,7 +108,7 @@ impl Session {
     }
 
     fn on_crash(&mut self, exception: Exception, thread: Thread) {
-        if self.draining.is_none() {
+        if self.findings.failure.is_none() {
             self.fail(thread.actor, self.crash(exception, &thread));
             self.findings.crashed_thread = Some(thread);
         }
@@ -117,8 +117,10 @@ impl Session {
     /// A Precursor's kernel panics over a program's illegal instruction.
     fn on_kernel_panic(&mut self) {
         match self.machine.open_fault() {
-            Some((exception, thread)) if self.draining.is_none() => {
-                self.end_with(self.crash(exception, thread));
+            Some((exception, thread)) if self.findings.failure.is_none() => {
+                let thread = thread.clone();
+                self.end_with(self.crash(exception, &thread));
+                self.findings.crashed_thread = Some(thread);
             }
             _ => self.end_with(Ending::KernelPanic { text: String::new() }),
         }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Actor, Thread};
 
+use super::draining::Draining;
 use crate::moment::Moment;
 use crate::outcome::{DeviceWait, Ending, SyscallFailure};
 
@@ -24,6 +25,8 @@ pub struct Findings {
     pub threads_at_fault: Option<Vec<Thread>>,
     /// The subject's threads as it exits. The first is the thread that asks to exit.
     pub threads_at_exit: Vec<Thread>,
+    /// The first event that has failed the run, even if the run had just reached its goal.
+    pub failure: Option<Draining>,
     pub crashed_thread: Option<Thread>,
     pub last_output: Moment,
     /// How many turns the subject had when it was last seen to have run, and when that was.

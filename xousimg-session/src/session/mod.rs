@@ -2,10 +2,12 @@
 
 mod blocked_threads;
 mod controls;
+mod draining;
 mod events;
 mod findings;
 mod post_mortem;
 mod progress;
+mod snapshot;
 mod standstill;
 
 use std::collections::BTreeSet;
@@ -16,12 +18,14 @@ use xousimg::Result;
 use xousimg::device_image::DeviceImage;
 use xousimg_emulator::{Actor, Blocked, Machine, Pause, Slice, Thread};
 
+use self::draining::Draining;
 use self::findings::Findings;
 use self::progress::{Phase, Progress};
+pub use self::snapshot::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC};
 use crate::backtrace::{Owner, Trace};
 use crate::firmware::{Firmware, KERNEL_PID, OpenElf, Stage};
 use crate::input::{ConsoleInput, Input, Keypad, Readiness};
-use crate::moment::{Allowance, Moment};
+use crate::moment::Moment;
 use crate::notice::{Notice, Notices};
 use crate::options::Options;
 use crate::outcome::{Ending, StopPolicy};
@@ -35,8 +39,6 @@ const SLICE_INSTRUCTIONS: u64 = 250_000;
 const MAX_SCRIPTED_SLEEP: Duration = Duration::from_millis(10);
 /// While an allowance runs, a sleep is cut into these, so that the allowance is not overshot by much.
 const MAX_TIMED_SLEEP: Duration = Duration::from_millis(100);
-/// For the log server to print what it has been sent.
-const TO_DRAIN: Allowance = Allowance { time: Duration::from_secs(1), instructions: 50_000_000 };
 
 /// What one slice has come to.
 #[derive(Debug)]
@@ -50,13 +52,7 @@ pub enum Status {
     Over(Ending),
 }
 
-/// The ending is known, but the console may have more to print.
-struct Draining {
-    ending: Ending,
-    since: Moment,
-}
-
-/// A board, and all that is known of its run.
+/// A board, and all that is known of its run. A snapshot has the fields that are not skipped.
 #[derive(Serialize, Deserialize)]
 pub struct Session {
     machine: Machine,
@@ -102,6 +98,10 @@ impl Session {
 
     /// Runs one slice, in which the board sleeps for at most `max_sleep`.
     pub fn advance(&mut self, max_sleep: Duration) -> Status {
+        // A run that is resumed after its failure fails again, and never goes on to pass.
+        if let (Some(failure), None) = (&self.findings.failure, &self.draining) {
+            return Status::Over(failure.ending.clone());
+        }
         let readiness =
             self.input.readiness(&self.machine, self.progress.phase() == Phase::Booting);
         if readiness == Readiness::Undecided {
@@ -208,6 +208,11 @@ impl Session {
         self.findings.crashed_thread.as_ref()
     }
 
+    /// Which of the firmware's stages ran last.
+    pub fn stage_index(&self) -> usize {
+        self.progress.stage()
+    }
+
     fn own_breakpoints(&self) -> Vec<u32> {
         self.progress.later_entries().chain(self.output.router.libtest.breakpoint).collect()
     }
@@ -228,19 +233,21 @@ impl Session {
 
     /// Ends the run once the console has printed what it was sent. The first ending counts.
     pub fn end_with(&mut self, ending: Ending) {
-        self.draining.get_or_insert(Draining { ending, since: Moment::of(&self.machine) });
+        let draining = Draining::new(ending, &self.machine);
+        if draining.ending.is_failure() && self.findings.failure.is_none() {
+            self.findings.failure = Some(draining.clone());
+        }
+        self.draining.get_or_insert(draining);
     }
 
     fn drain(&mut self, pause: Pause) -> Option<Ending> {
-        let is_drained = |draining: &mut Draining| {
-            let has_its_line = matches!(draining.ending, Ending::Done)
-                && !self.output.router.is_within_line
-                && !self.policy.waits_for_frame;
-            pause != Pause::Busy
-                || has_its_line
-                || draining.since.is_older_than(&TO_DRAIN, &self.machine)
-        };
-        self.draining.take_if(is_drained).map(|draining| draining.ending)
+        for draining in self.draining.iter_mut().chain(&mut self.findings.failure) {
+            draining.after_slice(pause, &self.machine);
+        }
+        let has_its_line = !self.output.router.is_within_line && !self.policy.waits_for_frame;
+        let is_over =
+            |it: &mut Draining| it.is_drained || matches!(it.ending, Ending::Done) && has_its_line;
+        self.draining.take_if(is_over).map(|draining| draining.ending)
     }
 
     fn max_sleep(&self) -> Duration {

@@ -10,10 +10,14 @@ use crate::outcome::{Crash, EarlyExit, Ending};
 const OUT_OF_MEMORY: &str = "OutOfMemory";
 
 impl Session {
+    /// Prints the few bytes that were held back. Leave this out for a run that will be resumed.
+    pub fn flush_output(&mut self) {
+        self.output.flush(&mut self.notices);
+    }
+
     /// Completes `ending` with what was printed since it came about, and reports what led to it.
     /// `ending` is from [`Session::advance`], or is the front end's own.
     pub fn finish(&mut self, mut ending: Ending) -> Ending {
-        self.output.flush(&mut self.notices);
         self.add_last_words(&mut ending);
         if let Ending::Booted { inconclusive_failures, .. } = &mut ending {
             self.warn_of_server_waits();

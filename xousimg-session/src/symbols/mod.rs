@@ -11,6 +11,8 @@ use std::cell::{OnceCell, RefCell};
 use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 
+use sha2::{Digest, Sha256};
+
 use self::call_frames::CallFrames;
 pub(crate) use self::call_frames::Unwinding;
 pub use self::frame::Frame;
@@ -76,6 +78,15 @@ impl Symbols {
         let place = frames.pop().and_then(|outermost| outermost.place);
         frames.push(Frame { address, function: Some(demangled(symbol)), place });
         frames
+    }
+
+    /// Changes whenever a function or a source line moves.
+    pub(crate) fn fingerprint(&self) -> [u8; 32] {
+        let mut hash = Sha256::new();
+        for name in [".symtab", ".strtab", ".debug_line"] {
+            hash.update(self.section(name).bytes());
+        }
+        hash.finalize().into()
     }
 
     /// Whether any symbol's mangled name contains `part`. `None` if the file has no symbols.

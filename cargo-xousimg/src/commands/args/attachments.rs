@@ -26,6 +26,9 @@ pub struct AttachmentFlags {
     /// Keep the board's flash and counters in this file from one run to the next
     #[arg(long, value_name = "FILE")]
     state: Option<PathBuf>,
+    /// Save the whole machine to this file when the run ends, for `--resume`
+    #[arg(long, value_name = "FILE")]
+    snapshot: Option<PathBuf>,
     /// Put the console on a pseudo-terminal and print its path, or make LINK a symbolic link to it
     #[arg(long, value_name = "LINK", num_args = 0..=1, require_equals = true)]
     serial: Option<Option<PathBuf>>,
@@ -39,6 +42,7 @@ impl AttachmentFlags {
             script: self.press.clone(),
             held: self.hold,
             state: self.state.clone(),
+            snapshot: self.snapshot.clone(),
             serial: self.serial.clone().map(|link| Serial { link }),
         }
     }

@@ -113,7 +113,12 @@ fn choose<'a>(session: &'a Session, gdb: &Gdb) -> Result<(Actor, Debuggee<'a>)> 
     }
     let debuggee = choices.swap_remove(match &gdb.process {
         Some(name) => Debuggee::position(&choices, name)?,
-        None => choices.len() - 1,
+        None => match session.crashed_thread().map(|thread| thread.actor) {
+            Some(Actor::BootCode) => session.stage_index(),
+            Some(Actor::Kernel) => firmware.stages.len(),
+            Some(Actor::Program(pid)) => Debuggee::position(&choices, &pid.to_string())?,
+            None => choices.len() - 1,
+        },
     });
     let actor = match debuggee.pid {
         None => Actor::BootCode,

@@ -99,6 +99,15 @@ impl<'s, 'a> Debugged<'s, 'a> {
         {
             self.thread = waiting;
         }
+        self.look_at_crash();
+    }
+
+    /// Returns whether the chosen code has crashed. Its thread is then the one that gdb is shown.
+    fn look_at_crash(&mut self) -> bool {
+        let crashed = self.driver.session.crashed_thread().filter(|thread| self.is_chosen(thread));
+        let Some(thread) = crashed.cloned() else { return false };
+        self.thread = Thread { is_running: false, ..thread };
+        true
     }
 
     fn unwatch(&mut self, address: u32) {
@@ -178,13 +187,12 @@ impl<'s, 'a> Debugged<'s, 'a> {
     }
 
     fn end(&mut self, outcome: Result<Ending>) -> StopReason {
+        let has_failed = outcome.as_ref().is_ok_and(Ending::is_failure);
         self.outcome = Some(outcome);
-        match self.driver.session.crashed_thread().cloned() {
-            Some(thread) if self.is_chosen(&thread) => {
-                self.thread = Thread { is_running: false, ..thread };
-                StopReason::Signal(Signal::SIGSEGV)
-            }
-            _ => self.exit(),
+        if has_failed && self.look_at_crash() {
+            StopReason::Signal(Signal::SIGSEGV)
+        } else {
+            self.exit()
         }
     }
 

@@ -1,17 +1,17 @@
 //! `run` in the built-in emulator.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use xousimg::device_image::DeviceImage;
 use xousimg::{Board, Dialect, Result, Role, SigningKey};
 use xousimg_model::text::quoted_list;
 
-use super::{RunOptions, WAY_OUT};
+use super::RunOptions;
 use crate::artifacts::device::{self, Given};
 use crate::artifacts::elf_program;
 use crate::build::built_image::BuiltImage;
-use crate::emulator::{self, Plan};
+use crate::emulator::{self, Plan, WAY_OUT};
 use crate::ops::boot;
 use crate::ops::test_image::{self, Part, built_in};
 use crate::os::files;
@@ -50,6 +50,10 @@ pub fn run_files(
     };
     let device = on_built_in_image(Part::all_of(apps)?, &device.board, options, terminal)?;
     run(&device, &[], options, terminal)
+}
+
+pub fn resume(snapshot: &Path, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+    emulator::conclude(&emulator::resume(snapshot, &plan(&[], options), terminal)?, terminal)
 }
 
 pub fn run_apps(built: &BuiltImage, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {

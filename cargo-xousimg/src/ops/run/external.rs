@@ -9,8 +9,9 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_session::until::{self, Until};
 
-use super::{RunOptions, WAY_OUT};
+use super::RunOptions;
 use crate::build::built_image::BuiltImage;
+use crate::emulator::WAY_OUT;
 use crate::emulator::gdb::Debuggee;
 use crate::emulator::qemu::bios::Bios;
 use crate::emulator::qemu::flat_kernel::FlatKernel;

@@ -12,7 +12,7 @@ use xousimg::{Dialect, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
-pub use self::emulated::run_files;
+pub use self::emulated::{resume, run_files};
 use super::{boot, runner_args};
 use crate::build::{Builder, Options};
 use crate::emulator::Attachments;
@@ -21,7 +21,6 @@ use crate::emulator::qemu::bios::Bios;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
-const WAY_OUT: &str = "press Ctrl-C to stop";
 const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or write the image to a \
                            device with `cargo xousimg flash`";
 

@@ -1,0 +1,91 @@
+//! A session as bytes, for a later run of the same build to go on from.
+//!
+//! They are the magic, the name of the build on a line, the deflated contents, and the SHA-256 of all that.
+
+use std::ffi::OsString;
+use std::io::{Read, Write};
+use std::path::Path;
+
+use flate2::Compression;
+use flate2::bufread::DeflateDecoder;
+use flate2::write::DeflateEncoder;
+use sha2::{Digest, Sha256};
+use xousimg::{Diagnostic, Result};
+
+use super::Session;
+use crate::firmware::OpenElf;
+use crate::notice::Notice;
+use crate::options::{Controls, Purpose};
+
+pub const SNAPSHOT_MAGIC: &[u8; 16] = b"xousimg snapshot";
+/// More than all the memory of any board.
+pub const MAX_SNAPSHOT_LEN: u64 = 512 << 20;
+const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), " (", env!("SOURCE_HASH"), ")");
+const DIGEST_LEN: usize = 32;
+
+/// The path and the fingerprint of the ELF file of each stage and process, if it has one.
+type ElfFiles = Vec<Option<(OsString, [u8; 32])>>;
+
+impl Session {
+    /// The board, and all that is known of its run. The controls are left out.
+    pub fn snapshot(&self) -> Vec<u8> {
+        let symbols = self.firmware.programs().map(|program| program.symbols.as_ref());
+        let elf_files: ElfFiles =
+            symbols.map(|symbols| symbols.map(|it| (it.path().into(), it.fingerprint()))).collect();
+        let header = [SNAPSHOT_MAGIC, BUILD.as_bytes(), b"\n"].concat();
+        let contents = postcard::to_allocvec(&(self, elf_files)).expect("a session is plain data");
+        let mut encoder = DeflateEncoder::new(header, Compression::fast());
+        let written = encoder.write_all(&contents).and_then(|()| encoder.finish());
+        let mut bytes = written.expect("a `Vec` takes every byte");
+        bytes.extend(Sha256::digest(&bytes));
+        bytes
+    }
+
+    /// Goes on with a console run from its `snapshot`, which messages call `name`.
+    pub fn resume(
+        name: &str,
+        snapshot: &[u8],
+        controls: Controls,
+        open_elf: OpenElf,
+    ) -> Result<Session> {
+        let (mut session, elf_files) = parse(snapshot).map_err(|cause| {
+            Diagnostic::error("snapshot", format!("`{name}` {cause}"))
+                .help("a snapshot is only a cache; boot the files again with `--snapshot FILE`")
+        })?;
+        for (program, elf) in session.firmware.programs_mut().zip(elf_files) {
+            let Some((path, fingerprint)) = elf else { continue };
+            program.symbols =
+                open_elf(Path::new(&path)).filter(|it| it.fingerprint() == fingerprint);
+            if program.symbols.is_none() {
+                let (name, path) = (&program.name, path.display());
+                let note =
+                    format!("`{name}` has no symbols, since `{path}` has changed or is gone");
+                session.notices.push(Notice::Status("Note", note));
+            }
+        }
+        session.draining = session.findings.failure.clone().filter(|failure| !failure.is_drained);
+        session.attach(&Purpose::Console, controls)?;
+        Ok(session)
+    }
+}
+
+/// The error completes a sentence about the file.
+fn parse(snapshot: &[u8]) -> std::result::Result<(Session, ElfFiles), String> {
+    let damaged = || "is damaged".to_owned();
+    let rest = snapshot.strip_prefix(SNAPSHOT_MAGIC).ok_or("is not a snapshot")?;
+    let (rest, digest) = rest.split_last_chunk::<DIGEST_LEN>().ok_or_else(damaged)?;
+    if Sha256::digest(&snapshot[..snapshot.len() - DIGEST_LEN])[..] != *digest {
+        return Err(damaged());
+    }
+    let line_len = rest.iter().position(|&byte| byte == b'\n').ok_or_else(damaged)?;
+    let build = String::from_utf8_lossy(&rest[..line_len]);
+    if build != BUILD {
+        return Err(format!(
+            "is a snapshot from version {build} of this tool, and this is {BUILD}"
+        ));
+    }
+    let mut contents = Vec::new();
+    let mut decoder = DeflateDecoder::new(&rest[line_len + 1..]).take(MAX_SNAPSHOT_LEN);
+    decoder.read_to_end(&mut contents).map_err(|_| damaged())?;
+    postcard::from_bytes(&contents).map_err(|_| damaged())
+}
