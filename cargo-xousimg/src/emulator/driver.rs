@@ -9,6 +9,7 @@ use super::plan::Plan;
 use super::screenshot;
 use super::wiring::Wiring;
 use crate::os::signals::{self, Signals};
+use crate::ui::outlet;
 use crate::ui::terminal::{Terminal, relay_to_stderr, relay_to_stdout};
 
 /// While sleeps take real time, this is how late a typed byte may be.
@@ -18,6 +19,8 @@ const MIN_PACED_SLEEP: Duration = Duration::from_millis(1);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// A run that has waited this long for a pipe says so.
 const LONG_WAIT: Duration = Duration::from_secs(2);
+/// Output that nobody watches as it comes is gathered for this long, which saves writes.
+const OUTPUT_INTERVAL: Duration = Duration::from_millis(5);
 
 pub struct Driver<'a> {
     pub session: Session,
@@ -27,6 +30,8 @@ pub struct Driver<'a> {
     wiring: Wiring,
     pace: Pace,
     timeout: Option<Duration>,
+    last_shown: Instant,
+    is_debugged: bool,
 }
 
 /// Relates the board's time to the host's.
@@ -60,16 +65,30 @@ impl<'a> Driver<'a> {
             time_starved: Duration::ZERO,
         };
         let signals = Signals::catch()?;
+        outlet::limit_waits(plan.timeout);
         let wiring = Wiring::connect(plan, session.machine(), terminal)?;
-        let mut driver =
-            Driver { session, signals, plan, terminal, wiring, pace, timeout: plan.timeout };
+        let mut driver = Driver {
+            session,
+            signals,
+            plan,
+            terminal,
+            wiring,
+            pace,
+            timeout: plan.timeout,
+            last_shown: Instant::now(),
+            is_debugged: false,
+        };
         driver.show_notices()?;
         Ok(driver)
     }
 
-    /// For a run that waits for a debugger.
-    pub fn drop_timeout(&mut self) {
-        self.timeout = None;
+    /// A run that waits for its debugger at the start has no timeout.
+    pub fn expect_debugger(&mut self, holds_the_start: bool) {
+        self.is_debugged = true;
+        if holds_the_start {
+            self.timeout = None;
+            outlet::limit_waits(None);
+        }
     }
 
     pub fn run_to_end(&mut self) -> Result<Ending> {
@@ -82,23 +101,26 @@ impl<'a> Driver<'a> {
 
     /// Runs one slice.
     pub fn advance(&mut self) -> Result<Status> {
-        if let Some(signal) = self.signals.caught() {
-            return Ok(Status::Over(Ending::Interrupted { signal }));
-        }
-        let elapsed = self.pace.started.elapsed() + self.pace.time_skipped;
-        let overdue = self.timeout.filter(|&timeout| elapsed >= timeout);
-        if let Some(ending) = overdue.and_then(|after| self.session.time_out(after)) {
+        if let Some(ending) = self.ending_from_outside() {
             return Ok(Status::Over(ending));
         }
         self.wiring.inbox.deliver(&mut self.session);
         let is_paced =
             self.pace.sleeps.unwrap_or(self.pace.is_live && self.session.is_ready_for_typist());
-        let status = self.run_slice(is_paced);
+        let mut status = self.run_slice(is_paced);
         if let Some(screen) = &mut self.wiring.screen {
             screen.follow(self.session.machine(), matches!(status, Status::Breakpoint));
         }
-        if !self.show_notices()? && !matches!(status, Status::Over(_)) {
-            self.session.end_with(self.ending_if_unread());
+        let is_due = self.pace.is_live
+            || self.is_debugged
+            || !matches!(status, Status::Running)
+            || self.last_shown.elapsed() >= OUTPUT_INTERVAL;
+        if is_due && !self.show_notices()? {
+            match &mut status {
+                Status::Over(exit @ Ending::Exit { .. }) => *exit = self.ending_if_unread(),
+                Status::Over(_) => {}
+                _ => self.session.end_with(self.ending_if_unread()),
+            }
         }
         match status {
             Status::AwaitsInput => self.wait_for_input(is_paced),
@@ -118,7 +140,22 @@ impl<'a> Driver<'a> {
         }
         let ending = self.session.finish(ending?);
         self.show_notices()?;
-        Ok(ending)
+        if !outlet::has_dropped_text() {
+            return Ok(ending);
+        }
+        self.terminal.status("Note", "nobody read the output, so the end of it was dropped");
+        // A run whose output is incomplete has not passed.
+        let stopped = self.ending_from_outside().filter(|_| !ending.is_failure());
+        Ok(stopped.unwrap_or(ending))
+    }
+
+    /// By a signal, or by the timeout.
+    fn ending_from_outside(&self) -> Option<Ending> {
+        if let Some(signal) = self.signals.caught() {
+            return Some(Ending::Interrupted { signal });
+        }
+        let elapsed = self.pace.started.elapsed() + self.pace.time_skipped;
+        self.session.time_out(self.timeout.filter(|&timeout| elapsed >= timeout)?)
     }
 
     fn run_slice(&mut self, is_paced: bool) -> Status {
@@ -166,6 +203,7 @@ impl<'a> Driver<'a> {
 
     /// Returns false if the guest's text has found its reader gone.
     fn show_notices(&mut self) -> Result<bool> {
+        self.last_shown = Instant::now();
         let (terminal, mut is_read) = (self.terminal, true);
         for notice in self.session.take_notices() {
             match notice {

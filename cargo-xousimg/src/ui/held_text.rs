@@ -1,22 +1,15 @@
 //! Keeps text off the terminal while something else is drawn all over it, and prints it afterwards.
 
 use std::collections::VecDeque;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::outlet::{self, Sink};
 
 /// Older text is lost, as it is from a terminal's own history.
 const MAX_LEN: usize = 1 << 20;
 
 static HELD: Mutex<Option<Held>> = Mutex::new(None);
-
-/// Where text was to go.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Sink {
-    Stdout,
-    Stderr,
-    /// Stderr, less the colours if they are not wanted.
-    Messages,
-}
 
 #[derive(Default)]
 struct Held {
@@ -27,7 +20,7 @@ struct Held {
 
 impl Held {
     fn withholds(&self, sink: Sink) -> bool {
-        sink != Sink::Stdout || self.is_stdout_a_terminal
+        !sink.is_stdout() || self.is_stdout_a_terminal
     }
 }
 
@@ -71,10 +64,6 @@ pub fn latest(len: usize) -> Vec<u8> {
 pub fn release() {
     let Some(held) = held().take() else { return };
     for (sink, text) in held.pieces.iter().filter(|(sink, _)| held.withholds(*sink)) {
-        drop(match sink {
-            Sink::Stdout => io::stdout().write_all(text).and_then(|()| io::stdout().flush()),
-            Sink::Stderr => io::stderr().write_all(text),
-            Sink::Messages => anstream::stderr().write_all(text),
-        });
+        drop(outlet::write(*sink, text));
     }
 }

@@ -1,6 +1,6 @@
 //! Everything that reaches the terminal: status and problems on stderr, data on stdout.
 
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -12,8 +12,9 @@ use xousimg::{Diagnostic, Diagnostics, Result, Severity, Usage};
 use xousimg_model::text::escape;
 use xousimg_model::units::human_size;
 
-use super::held_text::{self, Sink};
+use super::held_text;
 use super::message_format::MessageFormat;
+use super::outlet::{self, Sink};
 use super::redact_keys::hide_keys;
 use crate::os::files::{Staged, shown};
 
@@ -210,11 +211,23 @@ fn render(problem: &Diagnostic) -> String {
 }
 
 pub fn to_stderr(text: &str) {
-    let text = hide_keys(text);
-    if !held_text::takes(Sink::Messages, text.as_bytes()) {
-        // There is nowhere left to report a failure to.
-        drop(anstream::stderr().lock().write_all(text.as_bytes()));
+    // There is nowhere left to report a failure to.
+    drop(write(Sink::Messages, hide_keys(text).as_bytes()));
+}
+
+/// Returns whether anyone reads `sink`. A reader that has seen enough, such as `head`, is no failure.
+fn write(sink: Sink, text: &[u8]) -> io::Result<bool> {
+    if held_text::takes(sink, text) {
+        return Ok(true);
     }
+    match outlet::write(sink, text) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
+        written => written.map(|()| true),
+    }
+}
+
+fn stdout_error(error: io::Error) -> Diagnostics {
+    Diagnostic::error("io", format!("cannot write to stdout: {error}")).into()
 }
 
 fn is_stdout_json() -> bool {
@@ -238,18 +251,8 @@ pub fn print_json(text: &str) -> Result<()> {
     write_stdout(text)
 }
 
-/// A reader that has seen enough, such as `head`, is no failure.
 fn write_stdout(text: &str) -> Result<()> {
-    if held_text::takes(Sink::Stdout, text.as_bytes()) {
-        return Ok(());
-    }
-    let mut out = anstream::stdout().lock();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Diagnostic::error("io", format!("cannot write to stdout: {error}")).into())
-        }
-        _ => Ok(()),
-    }
+    write(Sink::Data, text.as_bytes()).map(drop).map_err(stdout_error)
 }
 
 /// Passes on the bytes of a program that the user asked to run. Returns whether anyone reads them.
@@ -257,25 +260,12 @@ pub fn relay_to_stdout(bytes: &[u8]) -> Result<bool> {
     if is_stdout_json() {
         return Ok(relay_to_stderr(bytes));
     }
-    if held_text::takes(Sink::Stdout, bytes) {
-        return Ok(true);
-    }
-    let mut out = std::io::stdout().lock();
-    match out.write_all(bytes).and_then(|()| out.flush()) {
-        Ok(()) => Ok(true),
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
-        Err(error) => {
-            Err(Diagnostic::error("io", format!("cannot write to stdout: {error}")).into())
-        }
-    }
+    write(Sink::Stdout, bytes).map_err(stdout_error)
 }
 
-/// Returns whether anyone reads them.
+/// Returns whether anyone reads `bytes`.
 pub fn relay_to_stderr(bytes: &[u8]) -> bool {
-    held_text::takes(Sink::Stderr, bytes)
-        || !std::io::stderr()
-            .write_all(bytes)
-            .is_err_and(|error| error.kind() == ErrorKind::BrokenPipe)
+    write(Sink::Stderr, bytes).unwrap_or(true)
 }
 
 /// JSON in plain ASCII, so that no name from an image can act on a terminal.

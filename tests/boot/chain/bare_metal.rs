@@ -13,7 +13,7 @@ use crate::support::{Run, Sandbox, TOOL, tools, utralib};
 /// Sends the byte in `t0` to the debug UART.
 const SEND: &str = "li t1, DUART.SFR_TXD; sw t0, (t1)";
 
-fn program(source: &str) -> Sandbox {
+pub(super) fn program(source: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.link_for_baochip("blinky", &format!("{source}\nj ."), LOADER);
     let keys = format!("format = 'baremetal'\nboard = 'dabao'\nkernel.elf = 'blinky'\n{SIGN}");
@@ -95,6 +95,21 @@ fn piped_input_is_typed_as_it_is_taken_and_enter_is_a_return() {
     let mut command = sandbox.tool(&format!("run --until ! --timeout 60 {FLAGS}"));
     let ran = command.stdin(File::open(sandbox.path("typed")).unwrap()).ran().ok();
     assert!(ran.stdout == format!("one$two${long_line}!"), "{}", ran.stdout);
+}
+
+#[test]
+fn a_line_waits_until_a_delay_is_over_and_the_line_before_is_answered() {
+    // As boot1: bytes pile up during its delays, and then it sees them all at once.
+    let source = "put IRQARRAY5.EV_ENABLE, 0x100; la t0, handler; csrw mtvec, t0; li s0, 0
+        li t0, 1 << IRQARRAY5_IRQ; csrw 0xbc0, t0; li t0, 0x800; csrw mie, t0; csrsi mstatus, 8
+        2: get t0, TICKTIMER.TIME0; li t1, 1500; bltu t0, t1, 2b
+        3: wfi; beqz s0, 3b; addi t0, s0, '0'; li s0, 0; li t1, DUART.SFR_TXD; sw t0, (t1); j 3b
+        .balign 4; handler: li a0, UDMA_UART_2.REG_DATA; lw a0, (a0); addi a0, a0, -13; seqz a0, a0
+        add s0, s0, a0; li a0, IRQARRAY5.EV_PENDING; li a1, -1; sw a1, (a0); mret";
+    let sandbox = program(source);
+    sandbox.write("typed", "one\ntwo\nthree\n");
+    let mut command = sandbox.tool(&format!("run --timeout 60 {FLAGS}"));
+    assert_eq!(command.stdin(File::open(sandbox.path("typed")).unwrap()).ran().ok().stdout, "111");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod bare_metal;
 mod elf_files;
+mod host;
 mod judging;
 mod running;
 mod statics;

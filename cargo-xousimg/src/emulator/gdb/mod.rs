@@ -67,9 +67,7 @@ impl Server {
     /// Runs the session to its end. When a debugger detaches the run goes on, and another may come.
     pub(super) fn serve(self, driver: &mut Driver<'_>) -> Result<Ending> {
         let mut is_held = self.holds_the_start;
-        if is_held {
-            driver.drop_timeout();
-        }
+        driver.expect_debugger(is_held);
         loop {
             if let Ok((stream, _)) = self.listener.accept() {
                 is_held = false;

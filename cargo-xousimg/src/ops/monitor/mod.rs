@@ -17,6 +17,7 @@ pub use self::addresses::Programs;
 use self::typing::Typing;
 use crate::device::serial::{LostPort, Port};
 use crate::os::signals::{self, Signals};
+use crate::ui::outlet;
 use crate::ui::terminal::{Terminal, relay_to_stdout, to_stdout};
 
 /// How late a typed byte or a signal may be.
@@ -58,6 +59,7 @@ pub fn monitor(
     terminal: &Terminal,
 ) -> Result<ExitCode> {
     let (signals, started) = (Signals::catch()?, Instant::now());
+    outlet::limit_waits(options.timeout);
     let mut monitor = Monitor {
         terminal,
         typing: Typing::start()?,
@@ -74,7 +76,7 @@ pub fn monitor(
         if let Some(signal) = signals.caught() {
             break Ok(signals::exit_code(signal));
         }
-        if monitor.is_done() {
+        if monitor.is_done() && !outlet::has_dropped_text() {
             break Ok(ExitCode::SUCCESS);
         }
         if let Some(timeout) = options.timeout.filter(|&timeout| started.elapsed() >= timeout) {

@@ -19,6 +19,7 @@ use crate::emulator::qemu::{self, QEMU_HELP, VIRT_RAM_START};
 use crate::ops::runner_args;
 use crate::os::signals::{self, Signals};
 use crate::os::{files, process};
+use crate::ui::outlet;
 use crate::ui::terminal::{Terminal, command_line, relay_to_stdout, stdout_of_child};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -98,6 +99,7 @@ fn run_to_end(
     let watch = options.until.as_deref().zip(running.stdout.take());
     let watch = watch.map(|(text, output)| (text, watch_for(text, output)));
     let timeout = options.timeout.filter(|_| options.gdb.is_none()).unwrap_or(Duration::MAX);
+    outlet::limit_waits(Some(timeout));
     let start = Instant::now();
     while start.elapsed() < timeout {
         let status = process::wait_for(&mut running, POLL_INTERVAL).map_err(failed)?;
