@@ -5,12 +5,13 @@ use std::time::{Duration, Instant};
 use xousimg::Result;
 use xousimg_session::{Ending, Notice, Purpose, Session, Sink, Status};
 
+use super::guest_text::GuestText;
 use super::plan::Plan;
 use super::screenshot;
 use super::wiring::Wiring;
 use crate::os::signals::{self, Signals};
 use crate::ui::outlet;
-use crate::ui::terminal::{Terminal, relay_to_stderr, relay_to_stdout};
+use crate::ui::terminal::Terminal;
 
 /// While sleeps take real time, this is how late a typed byte may be.
 const MAX_PACED_SLEEP: Duration = Duration::from_millis(10);
@@ -28,6 +29,7 @@ pub struct Driver<'a> {
     plan: &'a Plan,
     terminal: &'a Terminal,
     wiring: Wiring,
+    guest_text: GuestText,
     pace: Pace,
     timeout: Option<Duration>,
     last_shown: Instant,
@@ -73,6 +75,7 @@ impl<'a> Driver<'a> {
             plan,
             terminal,
             wiring,
+            guest_text: GuestText::new(),
             pace,
             timeout: plan.timeout,
             last_shown: Instant::now(),
@@ -132,6 +135,8 @@ impl<'a> Driver<'a> {
 
     /// Gives the terminal back, and prints what was held back.
     pub fn finish(&mut self, ending: Result<Ending>) -> Result<Ending> {
+        self.show_notices()?;
+        self.guest_text.reset_colours()?;
         if let Some(screen) = self.wiring.screen.take() {
             screen.close(self.session.machine());
         }
@@ -140,6 +145,7 @@ impl<'a> Driver<'a> {
         }
         let ending = self.session.finish(ending?);
         self.show_notices()?;
+        self.guest_text.reset_colours()?;
         if !outlet::has_dropped_text() {
             return Ok(ending);
         }
@@ -206,11 +212,20 @@ impl<'a> Driver<'a> {
         self.last_shown = Instant::now();
         let (terminal, mut is_read) = (self.terminal, true);
         for notice in self.session.take_notices() {
+            if terminal.verbose == 0
+                && matches!(notice, Notice::Text(Sink::Verbose, _) | Notice::Detail(..))
+            {
+                continue;
+            }
+            if !matches!(notice, Notice::Text(..)) {
+                self.guest_text.reset_colours()?;
+            }
             match notice {
-                Notice::Text(Sink::Verbose, _) | Notice::Detail(..) if terminal.verbose == 0 => {}
-                Notice::Text(Sink::Stdout, text) => is_read &= relay_to_stdout(&text)?,
+                Notice::Text(Sink::Stdout, text) => {
+                    is_read &= self.guest_text.print_to_stdout(&text)?
+                }
                 Notice::Text(Sink::Stderr | Sink::Verbose, text) => {
-                    is_read &= relay_to_stderr(&text)
+                    is_read &= self.guest_text.print_to_stderr(&text);
                 }
                 Notice::Text(Sink::Serial, bytes) => {
                     self.wiring.serial.iter().for_each(|port| port.send(&bytes));

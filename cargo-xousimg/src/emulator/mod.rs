@@ -3,6 +3,7 @@
 mod attachments;
 mod driver;
 pub mod gdb;
+mod guest_text;
 mod inbox;
 pub mod live_screen;
 mod plan;

@@ -1,5 +1,6 @@
 //! Everything that is printed.
 
+pub mod colours_only;
 pub mod held_text;
 pub mod key_bytes;
 pub mod message_format;

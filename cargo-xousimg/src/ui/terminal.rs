@@ -1,6 +1,6 @@
 //! Everything that reaches the terminal: status and problems on stderr, data on stdout.
 
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, IsTerminal};
 use std::path::PathBuf;
 use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -232,6 +232,11 @@ fn stdout_error(error: io::Error) -> Diagnostics {
 
 fn is_stdout_json() -> bool {
     IS_STDOUT_JSON.load(Ordering::Relaxed)
+}
+
+/// Whether [`relay_to_stdout`] writes to a terminal.
+pub fn relays_to_terminal() -> bool {
+    if is_stdout_json() { io::stderr().is_terminal() } else { io::stdout().is_terminal() }
 }
 
 /// For a program that the user asked to run.

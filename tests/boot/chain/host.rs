@@ -7,6 +7,7 @@ use super::bare_metal::program;
 use crate::support::Run;
 use crate::support::background::eventually;
 use crate::support::debugger::line_with;
+use crate::support::tmux::Tmux;
 
 #[test]
 fn a_timeout_or_one_signal_ends_a_run_that_nobody_reads() {
@@ -54,5 +55,21 @@ fn an_open_pipe_is_waited_for_only_by_a_board_that_listens_and_the_run_says_so()
             drop(writer);
         }
         run.finish().ok();
+    }
+}
+
+#[test]
+fn on_a_terminal_a_guest_can_colour_its_text_and_do_nothing_else() {
+    let sandbox = program(r#"say "\033]2;taken\007\033[?1049h\033[?25l\033[2J\033[31mred"; unimp"#);
+    sandbox.edit("x.toml", "dabao", "baosec");
+    sandbox.on_project("run").exits(1).prints(&["\x1b]2;taken\x07"]);
+    for flags in ["", "--screen"] {
+        let tmux = Tmux::start(&sandbox, [100, 40], &format!("run out/x {flags}"));
+        assert!(tmux.ends_with_status(1).contains("Running"));
+        assert!(!tmux.command("display -p #{pane_title}").contains("taken"));
+        let rows = tmux.command("capture-pane -p -e -S -");
+        assert!(rows.contains("\x1b[31mred\n\x1b["), "{rows}");
+        drop(tmux);
+        std::fs::remove_file(sandbox.path("tmux.socket")).ok();
     }
 }
