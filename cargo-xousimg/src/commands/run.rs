@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use clap::builder::NonEmptyStringValueParser;
 use xousimg::{Board, Diagnostic, Result};
 
-use super::args::attachments::AttachmentFlags;
+use super::args::attachments::{AttachmentFlags, path_parser};
 use super::args::emulator::EmulatorFlags;
 use super::args::{BuildFlags, board_parser};
 use crate::build::cli_overrides::Overrides;
@@ -29,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     until: Option<String>,
     /// Go on from a file that `--snapshot` wrote, instead of booting
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["words", "system", "board"])]
+    #[arg(long, value_name = "FILE", value_parser = path_parser(), conflicts_with_all = ["words", "system", "board"])]
     resume: Option<PathBuf>,
     #[command(flatten)]
     emulator: EmulatorFlags,

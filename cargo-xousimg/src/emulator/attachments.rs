@@ -7,6 +7,7 @@ use xousimg_emulator::Button;
 use xousimg_session::Step;
 
 use super::snapshot_file;
+use super::state_file::StateFile;
 use crate::os::files::{self, shown};
 
 #[derive(Clone, Debug, Default)]
@@ -47,8 +48,8 @@ impl Attachments {
         flags.into_iter().find_map(|(is_given, flag)| is_given.then_some(flag))
     }
 
-    /// Fails now for a file that could not be written later in the run.
-    pub(super) fn check_paths(&self) -> Result<()> {
+    /// Locks the state file, and fails now for a file that could not be written later in the run.
+    pub(super) fn claim_files(&self) -> Result<Option<StateFile>> {
         let in_script = self.script.iter().filter_map(|step| match step {
             Step::Screenshot(path) => Some(path),
             _ => None,
@@ -64,6 +65,7 @@ impl Attachments {
             taken.push(place);
         }
         self.snapshot.as_deref().map_or(Ok(()), snapshot_file::check_path)?;
-        in_script.chain(&self.screenshot).try_for_each(|path| files::check_writable(path))
+        in_script.chain(&self.screenshot).try_for_each(|path| files::check_writable(path))?;
+        self.state.as_deref().map(StateFile::lock).transpose()
     }
 }

@@ -27,6 +27,7 @@ pub use self::attachments::{Attachments, Serial};
 use self::driver::Driver;
 pub use self::plan::Plan;
 use self::qemu_flags::QemuFlags;
+use self::state_file::StateFile;
 use crate::artifacts::symbols;
 use crate::os::files::shown;
 use crate::os::signals;
@@ -37,12 +38,11 @@ pub const WAY_OUT: &str = "press Ctrl-C to stop";
 /// Runs `device` from power-on to its end. An `Err` means that it could not be run at all.
 pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<Ending> {
     let flags = QemuFlags::parse(&plan.qemu_args, terminal)?;
-    plan.attachments.check_paths()?;
-    let mut flash = Vec::new();
-    if let Some(path) = &plan.attachments.state {
-        flash = state_file::read(path, device.board.name, &emulated_board(&device.board)?)?;
+    let (state, mut flash) = (plan.attachments.claim_files()?, Vec::new());
+    if let Some(state) = &state {
+        flash = state.read(device.board.name, &emulated_board(&device.board)?)?;
         if !flash.is_empty() {
-            let path = shown(path);
+            let path = shown(&state.path);
             terminal.status(
                 "Note",
                 format!("the flash is restored from `{path}`, and these files are written over it"),
@@ -57,7 +57,7 @@ pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<En
         flash,
         controls: plan.controls(),
     };
-    run(Session::power_on(device, options, symbols::open)?, plan, flags, terminal)
+    run(Session::power_on(device, options, symbols::open)?, plan, flags, state, terminal)
 }
 
 /// Goes on with the run whose snapshot is in `path`.
@@ -67,21 +67,21 @@ pub fn resume(path: &Path, plan: &Plan, terminal: &Terminal) -> Result<Ending> {
         let error = Diagnostic::error("qemu-args", "a resumed run keeps the speed of its snapshot");
         return Err(error.help("give `-icount shift=N` to the run that makes the snapshot").into());
     }
-    plan.attachments.check_paths()?;
+    let state = plan.attachments.claim_files()?;
     let session = snapshot_file::resume(path, plan.controls())?;
     let (board, machine) = (&session.firmware().board, session.machine());
     let (path, seconds) = (shown(path), machine.uptime().as_secs_f64());
     terminal
         .status("Resuming", format!("`{path}`, an emulated {board} at {seconds:.2} s; {WAY_OUT}"));
-    if let Some(state) = &plan.attachments.state
-        && !state_file::read(state, board, machine.board())?.is_empty()
+    if let Some(state) = &state
+        && !state.read(board, machine.board())?.is_empty()
     {
         terminal.status(
             "Note",
-            format!("the flash is the snapshot's, and will replace `{}`", shown(state)),
+            format!("the flash is the snapshot's, and will replace `{}`", shown(&state.path)),
         );
     }
-    run(session, plan, flags, terminal)
+    run(session, plan, flags, state, terminal)
 }
 
 /// The tool's exit status, or what went wrong.
@@ -102,14 +102,20 @@ pub fn conclude(ending: &Ending, terminal: &Terminal) -> Result<ExitCode> {
     })
 }
 
-fn run(session: Session, plan: &Plan, flags: QemuFlags, terminal: &Terminal) -> Result<Ending> {
+fn run(
+    session: Session,
+    plan: &Plan,
+    flags: QemuFlags,
+    state: Option<StateFile>,
+    terminal: &Terminal,
+) -> Result<Ending> {
     let mut driver = Driver::start(session, plan, flags.sleeps, terminal)?;
     let ending = match gdb::Server::start(&driver.session, plan, flags.gdb, terminal)? {
         Some(server) => server.serve(&mut driver),
         None => driver.run_to_end(),
     };
     let ending = driver.finish(ending);
-    let Err(unwritten) = write_files(plan, &driver.session, terminal) else { return ending };
+    let Err(unwritten) = write_files(plan, &driver.session, state, terminal) else { return ending };
     match ending.map(|ending| ending.error()) {
         Ok(None) => {}
         Ok(Some(error)) => terminal.report(&error.into()),
@@ -119,9 +125,14 @@ fn run(session: Session, plan: &Plan, flags: QemuFlags, terminal: &Terminal) -> 
 }
 
 /// However the run has ended: a device keeps its flash, and its screen may show why it failed.
-fn write_files(plan: &Plan, session: &Session, terminal: &Terminal) -> Result<()> {
-    if let Some(path) = &plan.attachments.state {
-        state_file::save(path, &session.firmware().board, session.machine())?;
+fn write_files(
+    plan: &Plan,
+    session: &Session,
+    state: Option<StateFile>,
+    terminal: &Terminal,
+) -> Result<()> {
+    if let Some(state) = state {
+        state.save(&session.firmware().board, session.machine())?;
     }
     if let Some(path) = &plan.attachments.snapshot {
         terminal.write_files(&[(path.clone(), session.snapshot())])?;

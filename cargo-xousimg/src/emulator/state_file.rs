@@ -3,13 +3,14 @@
 //! It is the magic, the version, the length of the board's name, that name, then each page of
 //! flash after its address, and last the SHA-256 of all that. Numbers are little-endian words.
 
-use std::path::Path;
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_emulator::{Board, Machine, Physical, Technology};
 
-use crate::os::files::{self, shown};
+use crate::os::files::{self, io_error, shown};
 
 const MAGIC: &[u8; 16] = b"xousimg state\0\0\0";
 const VERSION: u32 = 1;
@@ -25,47 +26,82 @@ enum Fault {
     Version(u32),
     Damaged,
     OtherBoard(String),
+    InUse,
 }
 
-/// The pages of flash that `path` holds for `board`, which is called `name`. There are none if there is no state yet.
-pub fn read(path: &Path, name: &str, board: &Board) -> Result<Vec<(Physical, Vec<u8>)>> {
-    files::check_writable(path)?;
-    if !path.exists() {
-        return Ok(Vec::new());
-    }
-    drop(files::open_regular(path)?);
-    let file = files::read(path, MAX_LEN)?;
-    // As `mktemp` leaves it.
-    if file.is_empty() {
-        return Ok(Vec::new());
-    }
-    let mut pages = Vec::new();
-    let is_flash = |address: Physical| {
-        let mut flashes = board.banks.iter().filter(|bank| bank.technology != Technology::Ram);
-        flashes.any(|bank| bank.window.offset_of(address).is_some())
-    };
-    for entry in entries(&file, name).map_err(|fault| fault.error(path, name))? {
-        let (address, page) = entry.split_at(4);
-        let address = Physical(u32::from_le_bytes(address.try_into().expect("it has four bytes")));
-        if !is_flash(address) || !is_flash(address + (PAGE_LEN as u32 - 1)) {
-            return Err(Fault::Damaged.error(path, name));
+/// A state file that no other run can use until this is dropped.
+pub struct StateFile {
+    pub path: PathBuf,
+    file: File,
+    is_new: bool,
+}
+
+impl StateFile {
+    /// Creates an empty file if there is none, which also shows that `path` can be written.
+    pub fn lock(path: &Path) -> Result<StateFile> {
+        files::check_writable(path)?;
+        loop {
+            let is_new = !path.exists();
+            if !is_new {
+                drop(files::open_regular(path)?);
+            }
+            let file =
+                File::options().read(true).write(true).create(true).truncate(false).open(path);
+            let file = file.map_err(io_error("write", path))?;
+            // Where the file system has no locks, renaming still keeps the file whole.
+            if let Err(TryLockError::WouldBlock) = file.try_lock() {
+                return Err(Fault::InUse.error(path, ""));
+            }
+            // A run that has just ended may have put another file in its place.
+            if files::is_same_file(path, &file) {
+                return Ok(StateFile { path: path.to_owned(), file, is_new });
+            }
         }
-        pages.push((address, page.to_vec()));
     }
-    Ok(pages)
+
+    /// The pages of flash for `board`, which is called `name`. An empty file has none.
+    pub fn read(&self, name: &str, board: &Board) -> Result<Vec<(Physical, Vec<u8>)>> {
+        let (file, mut pages) = (files::read_open(&self.file, &self.path, MAX_LEN)?, Vec::new());
+        if file.is_empty() {
+            return Ok(pages);
+        }
+        let is_flash = |address: Physical| {
+            let mut flashes = board.banks.iter().filter(|bank| bank.technology != Technology::Ram);
+            flashes.any(|bank| bank.window.offset_of(address).is_some())
+        };
+        for entry in entries(&file, name).map_err(|fault| fault.error(&self.path, name))? {
+            let (address, page) = entry.split_at(4);
+            let address =
+                Physical(u32::from_le_bytes(address.try_into().expect("it has four bytes")));
+            if !is_flash(address) || !is_flash(address + (PAGE_LEN as u32 - 1)) {
+                return Err(Fault::Damaged.error(&self.path, name));
+            }
+            pages.push((address, page.to_vec()));
+        }
+        Ok(pages)
+    }
+
+    pub fn save(&self, name: &str, machine: &Machine) -> Result<()> {
+        let mut file = MAGIC.to_vec();
+        file.extend(VERSION.to_le_bytes());
+        file.extend((name.len() as u32).to_le_bytes());
+        file.extend(name.as_bytes());
+        for (address, page) in machine.flash_pages() {
+            file.extend(address.0.to_le_bytes());
+            file.extend(page);
+        }
+        file.extend(Sha256::digest(&file));
+        files::write(&self.path, &file)
+    }
 }
 
-pub fn save(path: &Path, name: &str, machine: &Machine) -> Result<()> {
-    let mut file = MAGIC.to_vec();
-    file.extend(VERSION.to_le_bytes());
-    file.extend((name.len() as u32).to_le_bytes());
-    file.extend(name.as_bytes());
-    for (address, page) in machine.flash_pages() {
-        file.extend(address.0.to_le_bytes());
-        file.extend(page);
+impl Drop for StateFile {
+    /// A run that never started leaves no empty file behind.
+    fn drop(&mut self) {
+        if self.is_new && files::is_same_file(&self.path, &self.file) {
+            drop(fs::remove_file(files::real(&self.path)));
+        }
     }
-    file.extend(Sha256::digest(&file));
-    files::write(path, &file)
 }
 
 fn entries<'a>(file: &'a [u8], name: &str) -> std::result::Result<&'a [[u8; ENTRY_LEN]], Fault> {
@@ -109,6 +145,10 @@ impl Fault {
             Fault::Damaged => {
                 ("is damaged".to_owned(), "delete the file to start with a new board")
             }
+            Fault::InUse => (
+                "is in use by another run".to_owned(),
+                "stop that run, or give this one a state file of its own",
+            ),
             Fault::OtherBoard(other) => (
                 format!("is the state of a {other}, and these files are for a {name}"),
                 "keep a separate state file for each board",

@@ -77,7 +77,11 @@ pub fn io_error<'a>(verb: &'a str, path: &'a Path) -> impl Fn(io::Error) -> Diag
 }
 
 pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    let file = File::open(path).map_err(io_error("read", path))?;
+    read_open(&File::open(path).map_err(io_error("read", path))?, path, limit)
+}
+
+/// `file` was opened as `path`.
+pub fn read_open(file: &File, path: &Path, limit: u64) -> Result<Vec<u8>> {
     let stated = file.metadata().map_or(0, |metadata| metadata.len());
     let mut bytes = Vec::new();
     // A pipe or device states no length, so the read is bounded too.
@@ -205,7 +209,7 @@ struct Replacement {
 }
 
 impl Staged {
-    /// Does nothing if `path` already holds `bytes`.
+    /// Does nothing if `path` already holds `bytes`. A file that is replaced keeps its permissions.
     pub fn add(&mut self, path: &Path, bytes: &[u8]) -> Result<()> {
         let failed = io_error("write", path);
         // A rename would put a plain file in the place of a device such as /dev/null.
@@ -217,7 +221,15 @@ impl Staged {
         }
         let destination =
             fs::canonicalize(path).or_else(|_| std::path::absolute(path)).map_err(&failed)?;
-        let temporary = temporary_beside(&destination, |path| create(path)?.write_all(bytes));
+        let permissions = fs::metadata(&destination).map(|earlier| earlier.permissions()).ok();
+        let temporary = temporary_beside(&destination, |path| {
+            let mut file = create(path)?;
+            // A file system that has no permissions still takes the bytes.
+            if let Some(permissions) = permissions.clone() {
+                file.set_permissions(permissions).ok();
+            }
+            file.write_all(bytes)
+        });
         self.replacements.push(Replacement { temporary: temporary.map_err(failed)?, destination });
         Ok(())
     }
@@ -266,14 +278,14 @@ pub fn hard_link(original: &Path, link: &Path) -> io::Result<()> {
 }
 
 #[cfg(unix)]
-fn is_same_file(path: &Path, file: &File) -> bool {
+pub fn is_same_file(path: &Path, file: &File) -> bool {
     use std::os::unix::fs::MetadataExt;
     let identity = |found: io::Result<fs::Metadata>| found.ok().map(|it| (it.dev(), it.ino()));
     identity(path.metadata()) == identity(file.metadata())
 }
 
 #[cfg(not(unix))]
-fn is_same_file(path: &Path, file: &File) -> bool {
+pub fn is_same_file(path: &Path, file: &File) -> bool {
     Stamp::of(path.metadata()) == Stamp::of(file.metadata())
 }
 
@@ -319,7 +331,13 @@ pub fn read_json<T: DeserializeOwned>(path: &Path, limit: u64) -> Result<T> {
 /// Finds out now whether [`write`] could replace `path` at the end of a long run.
 pub fn check_writable(path: &Path) -> Result<()> {
     let failed = io_error("write", path);
+    // `Path` itself overlooks a last `/` or `/.`.
+    let text = path.to_string_lossy();
+    if matches!(text.rsplit(std::path::is_separator).next(), Some("" | "." | "..")) {
+        return Err(failed(io::ErrorKind::IsADirectory.into()));
+    }
     match fs::metadata(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(failed(error)),
         Ok(found) if found.is_dir() => Err(failed(io::ErrorKind::IsADirectory.into())),
         Ok(found) if !found.is_file() => Ok(()),
         _ => temporary_beside(&absolute(path)?, |path| create(path).map(drop))

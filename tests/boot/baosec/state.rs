@@ -90,3 +90,46 @@ fn any_other_file_is_refused_and_left_alone() {
         refuses(&[&whole[..at], &[!whole[at]], &whole[at + 1..]].concat(), "");
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn it_is_locked_while_in_use_and_keeps_its_permissions() {
+    use std::os::unix::fs::PermissionsExt;
+    let sandbox = menu();
+    std::os::unix::fs::symlink("state", sandbox.path("link")).unwrap();
+    for _ in 0..2 {
+        let mut run = sandbox.tool("run out/x --state state");
+        let run = sandbox.start("run", run.stdin(std::process::Stdio::piped()));
+        run.wait_for("menu is up");
+        for name in ["state", "link"] {
+            let second = sandbox.run(&format!("run out/x --state {name}"));
+            second.fails(&["is in use by another run"]).never_says("menu");
+        }
+        std::fs::set_permissions(sandbox.path("state"), PermissionsExt::from_mode(0o600)).unwrap();
+        run.signal("-TERM").exits(143);
+        assert_eq!(sandbox.path("state").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    }
+    assert_eq!(boots(&sandbox, "--state link"), "30");
+}
+
+#[cfg(unix)]
+#[test]
+fn each_path_is_checked_before_the_run_and_a_tilde_is_the_home_directory() {
+    use crate::support::Run;
+    let sandbox = menu();
+    for flag in ["--state ", "--snapshot ", "--screenshot ", "--press screenshot="] {
+        for path in ["new/", "new/.", "x.toml/file", &"n".repeat(300)] {
+            sandbox
+                .run(&format!("run out/x {flag}{path}"))
+                .fails(&["cannot write"])
+                .never_says("menu");
+        }
+    }
+    sandbox.run("run out/x --state unused --hold prog").fails(&["no key"]);
+    sandbox.run("run out/x --press screenshot=~nobody/a").exits(2).says(&["home directory"]);
+    let mut run = sandbox.tool("run out/x --state=~/a --snapshot=~/b --press screenshot=~/new/c");
+    run.env("HOME", sandbox.path("home")).ran().ok();
+    let exists = |name: &str| sandbox.path(name).exists();
+    assert_eq!(["home/a", "home/b", "home/new/c"].map(exists), [true; 3]);
+    assert_eq!(["~", "~nobody", "new", "unused"].map(exists), [false; 4]);
+}
