@@ -17,6 +17,7 @@ mod worker;
 mod write_outputs;
 
 use std::path::PathBuf;
+use std::sync::Once;
 
 use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::Image;
@@ -85,6 +86,19 @@ impl Builder<'_> {
         Ok(concluded)
     }
 
+    fn report_warnings(&self, warnings: &Diagnostics) {
+        static KEY_NOTE: Once = Once::new();
+        for warning in warnings.iter() {
+            if self.options.is_for_emulator && warning.code == "developer-key" {
+                let note =
+                    "before you flash these files, read `cargo xousimg explain developer-key`";
+                KEY_NOTE.call_once(|| self.terminal.status("Note", note));
+            } else {
+                self.terminal.report(&warning.clone().into());
+            }
+        }
+    }
+
     /// The stages that follow Cargo. A failure here does not stop the next image.
     fn pack_and_write<'a>(
         &self,
@@ -102,7 +116,7 @@ impl Builder<'_> {
         }
         let packed = pack::image(image, settings.clone(), &inputs, elves, unreadable);
         match &packed {
-            Ok(built) => self.terminal.report(&built.warnings),
+            Ok(built) => self.report_warnings(&built.warnings),
             Err(problems) if budget::is_only_too_large(problems) => {}
             Err(problems) => return Err(problems.clone()),
         }

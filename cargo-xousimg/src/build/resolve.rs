@@ -22,6 +22,8 @@ pub struct Options {
     pub overrides: Overrides,
     pub target_dir: Option<PathBuf>,
     pub out_dir: Option<PathBuf>,
+    /// Whether the files are for an emulator, where the developer key can do no harm.
+    pub is_for_emulator: bool,
 }
 
 /// What all the stages of one command share.

@@ -63,6 +63,7 @@ fn run(harness: Harness, args: Args, terminal: &Terminal) -> Result<ExitCode> {
         build: build::Options {
             cargo: args.cargo.options()?,
             target_dir: args.target_dir,
+            is_for_emulator: true,
             ..build::Options::default()
         },
         image: args.image,

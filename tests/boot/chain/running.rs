@@ -194,3 +194,14 @@ fn a_restart_ends_a_program_under_test() {
     sandbox.on_project("build os").ok();
     sandbox.run("exec --timeout 60 --system out/os b").fails(&["the board restarted before"]);
 }
+
+#[test]
+fn the_developer_key_gets_one_line_unless_the_files_may_reach_a_device() {
+    let sandbox = Sandbox::with_chain("", "");
+    let ran = sandbox.on_project("run app --system os").ok().never_says("warning");
+    assert_eq!(ran.stderr.matches("developer").count(), 1, "{}", ran.stderr);
+    let warning = "erases its device secrets";
+    sandbox.on_project("build os").ok().says(&[warning]);
+    sandbox.edit("x.toml", "[images.os]", "[images.os]\nrunner = ['true']");
+    sandbox.on_project("run os").ok().says(&[warning]);
+}

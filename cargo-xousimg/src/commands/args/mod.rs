@@ -165,6 +165,7 @@ impl BuildFlags {
             overrides,
             target_dir: self.target_dir.clone(),
             out_dir: self.out_dir.clone(),
+            is_for_emulator: false,
         })
     }
 

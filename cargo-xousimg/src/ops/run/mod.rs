@@ -69,6 +69,10 @@ pub fn run(
         let help = "leave out the flag; flags for QEMU or a runner go after `--`";
         return Err(image.error("runner", key, message).help(help).into());
     }
+    // A runner may well flash a device.
+    let is_for_emulator = !matches!(route, Route::Runner(_));
+    let build_options = Options { is_for_emulator, ..options.build.clone() };
+    let builder = Builder { options: &build_options, ..builder };
     let mut system = None;
     match route {
         Route::Runner(words) => terminal.report(&runner_args::unknown(image, "runner", words)),
