@@ -37,6 +37,12 @@ pub fn skip_past(text: &str, output: &mut Vec<u8>) -> bool {
     found.is_some()
 }
 
+/// For a run that has failed with `error`.
+pub fn lead_with(text: &str, mut error: Diagnostic) -> Diagnostic {
+    error.message = format!("the console never showed `{text}`: {}", error.message);
+    error
+}
+
 /// For a run that would otherwise have succeeded. `how` says how it ended.
 pub fn never_shown(text: &str, how: &str) -> Diagnostic {
     Diagnostic::error("until", format!("the run ended before the console showed `{text}`"))

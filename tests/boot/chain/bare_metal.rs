@@ -38,9 +38,8 @@ fn until_succeeds_only_if_the_console_shows_the_text() {
     sandbox.on_project("run --until=").exits(2);
     program("9: say \"again\"; j 9b").on_project("run --until again --timeout 60").ok();
     program("9: nop; j 9b").on_project("run --until never --timeout 0.2").fails(&[
-        "timed out",
+        "error: the console never showed `never`: the image timed out",
         "the bare-metal program is running in",
-        "never showed `never`",
     ]);
 }
 

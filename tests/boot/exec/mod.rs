@@ -167,6 +167,19 @@ fn run_names_a_missing_server_and_counts_a_skipped_sleep() {
 }
 
 #[test]
+fn a_run_that_ends_idle_says_where_the_users_threads_wait() {
+    let sandbox = image_with_service("deadlock");
+    let line = SOURCE.lines().position(|line| line.contains("drop(mutex.lock())")).unwrap() + 1;
+    let texts = ["of `service` (PID 5) waits for a mutex", &format!("src/main.rs:{line}")];
+    sandbox.run("run out/x").ok().says(&texts).never_says("of `xous-log`");
+    sandbox.run("run out/x --until never").fails(&texts);
+    // Only the log server would read this pipe.
+    let (reader, _open) = std::io::pipe().unwrap();
+    let run = image_with_service("preempt");
+    run.tool("run out/x --timeout 60").stdin(reader).ran().ok().never_says("warning");
+}
+
+#[test]
 fn a_closed_pipe_ends_the_run_and_is_no_pass() {
     let sandbox = Sandbox::new();
     let mut command = exec(&sandbox, "--timeout 120", "chatter");

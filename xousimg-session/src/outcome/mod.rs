@@ -39,6 +39,8 @@ pub enum Ending {
     /// There is no subject, and nothing more can happen under the kernel.
     Idle {
         has_unread_input: bool,
+        /// The threads of each of the user's programs in which one waits for a lock or a reply.
+        blocked: Vec<Trace>,
     },
     /// Nothing more can happen in code that has no kernel.
     Stopped {

@@ -6,6 +6,7 @@ use xousimg::Severity;
 use xousimg_emulator::{Actor, Awaited, Thread};
 
 use super::Session;
+use crate::backtrace::Trace;
 use crate::moment::{Allowance, Moment};
 use crate::outcome::{Ending, ServerWait};
 
@@ -42,6 +43,27 @@ impl Session {
             (turns, Moment::of(&self.machine));
         (!has_run && is_hopeless(&self.machine.waiting_threads(pid)))
             .then(|| self.subject_is_blocked(pid))
+    }
+
+    /// The threads of each of the user's programs in which a thread waits for a lock or a reply. A
+    /// release's services come with no ELF files.
+    pub(super) fn blocked_programs(&self) -> Vec<Trace> {
+        let is_blocked = |thread: &Thread| {
+            matches!(
+                thread.awaits,
+                Some(Awaited::Mutex | Awaited::Notification { .. } | Awaited::Reply(_))
+            )
+        };
+        let mut traces = Vec::new();
+        for pid in self.firmware.program_pids() {
+            let is_users = self.firmware.is_app(Actor::Program(pid))
+                || self.firmware.symbols_of(pid).is_some();
+            let threads = self.machine.waiting_threads(pid);
+            if is_users && threads.iter().any(is_blocked) {
+                traces.extend(self.traces(&threads));
+            }
+        }
+        traces
     }
 
     /// For each program that has one, a thread that waits for a server to exist.

@@ -53,7 +53,8 @@ impl Session {
                     || self.input.has_untyped()
                     || self.machine.unread_input() > 0;
                 let wait = self.server_waits().pop();
-                wait.map_or(Ending::Idle { has_unread_input }, Ending::MissingServer)
+                let idle = || Ending::Idle { has_unread_input, blocked: self.blocked_programs() };
+                wait.map_or_else(idle, Ending::MissingServer)
             }
             _ => Ending::Stuck { thread: self.trace(&self.machine.running_thread()) },
         })

@@ -16,11 +16,14 @@ pub use self::waits::describe_device;
 use crate::outcome::{DeviceWait, Ending, Goal};
 use crate::until;
 
+const DEADLOCK_HELP: &str =
+    "look for a lock that is never released, or a thread that ended before it woke the others";
+
 impl Ending {
     /// For a run that has come to a stop without failing.
     pub fn how_it_stopped(&self) -> Option<String> {
         match self {
-            Ending::Idle { has_unread_input } => {
+            Ending::Idle { has_unread_input, .. } => {
                 let input = if *has_unread_input {
                     "no process reads the input"
                 } else {
@@ -40,6 +43,12 @@ impl Ending {
         match self {
             Ending::EarlyExit(exit) => vec![exit.warning()],
             Ending::Booted { waits, .. } => waits.iter().map(DeviceWait::warning).collect(),
+            Ending::Idle { blocked, .. } if !blocked.is_empty() => {
+                let message =
+                    "the run has ended with threads that wait for a lock, a reply or a wake-up";
+                let warning = with_threads(Diagnostic::warning("deadlock", message), blocked);
+                vec![warning.help(DEADLOCK_HELP)]
+            }
             _ => Vec::new(),
         }
     }
@@ -115,10 +124,7 @@ impl Ending {
                     "deadlock in {process}: all of its threads are blocked, and none is waiting \
                      for a timeout"
                 );
-                with_threads(Diagnostic::error("deadlock", message), threads).help(
-                    "look for a lock that is never released, or a thread that ended before it woke \
-                     the others",
-                )
+                with_threads(Diagnostic::error("deadlock", message), threads).help(DEADLOCK_HELP)
             }
             Ending::MissingServer(wait) => wait.error(),
             Ending::OutOfRam { board_len, process, process_len, threads } => {
@@ -149,15 +155,16 @@ impl Ending {
 fn goal_not_reached(goal: &Goal, ending: &Ending) -> Diagnostic {
     let how = ending.how_it_stopped();
     let how = how.as_deref().unwrap_or("the output was closed by the program that read it");
+    let blocked = if let Ending::Idle { blocked, .. } = ending { &blocked[..] } else { &[] };
     match (ending.error(), goal) {
-        (Some(error), Goal::Text(text)) => error.note(format!("the console never showed `{text}`")),
+        (Some(error), Goal::Text(text)) => until::lead_with(text, error),
         (Some(error), Goal::Step { number, step }) => {
             error.note(format!("the run never got past step {number} of `--press`, `{step}`"))
         }
-        (None, Goal::Text(text)) => until::never_shown(text, how),
+        (None, Goal::Text(text)) => with_threads(until::never_shown(text, how), blocked),
         (None, Goal::Step { number, step }) => {
             let message = format!("the run ended at step {number} of `--press`, `{step}`");
-            Diagnostic::error("keys", message).note(how).help(
+            with_threads(Diagnostic::error("keys", message).note(how), blocked).help(
                 "compare the steps with the output; `until` sees only what is printed after the \
                  last key",
             )

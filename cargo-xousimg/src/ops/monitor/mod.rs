@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Stream;
 use xousimg_session::Decoder;
-use xousimg_session::until::Until;
+use xousimg_session::until::{self, Until};
 
 use self::addresses::Annotator;
 pub use self::addresses::Programs;
@@ -155,7 +155,7 @@ fn timed_out(after: Duration, options: &MonitorOptions, connection: &Connection)
     let message = format!("the monitor timed out after {} s", after.as_secs_f64());
     let mut error = Diagnostic::error("timeout", message);
     if let Some(text) = &options.until {
-        error = error.note(format!("the console never showed `{text}`"));
+        error = until::lead_with(text, error);
     }
     if let Connection::Lost { port, .. } = connection {
         error = error.note(format!("`{}` went away, and did not come back", port.name));

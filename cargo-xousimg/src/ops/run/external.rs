@@ -125,7 +125,11 @@ fn run_to_end(
     process::stop(&mut running).map_err(failed)?;
     let seconds = timeout.as_secs_f64();
     let message = format!("`{program}` timed out after {seconds} s, and was stopped");
-    Err(Diagnostic::error("timeout", message).help("raise `--timeout`, or look for a hang").into())
+    let error = Diagnostic::error("timeout", message).help("raise `--timeout`, or look for a hang");
+    Err(match watch {
+        Some((text, _)) => until::lead_with(text, error).into(),
+        None => error.into(),
+    })
 }
 
 /// Passes `output` on. The result gets a message once that has shown `text`.
