@@ -59,6 +59,8 @@ pub struct Thread {
     /// Its memory from `sp` upward. A page that is not mapped reads as zeros.
     #[serde(with = "serde_bytes")]
     pub stack: Vec<u8>,
+    /// The size of its stack, if it has just overflowed that. `stack` is then all of it.
+    pub overflowed_stack_len: Option<u32>,
     /// What it is blocked on, if it is.
     pub awaits: Option<Awaited>,
 }

@@ -56,8 +56,18 @@ fn the_exit_status_is_the_programs() {
 #[test]
 fn a_crash_names_the_process_function_and_line() {
     run("crash").fails(&["`subject`", "crashed", "write_to_nowhere", &crash_site(), "0x12345678"]);
-    for job in ["overflow", "thread-overflow"] {
-        run(job).fails(&["`subject`", "stack overflowed", "recurse"]).never_says("kernel crashed");
+    for (flags, job, headline) in [
+        ("", "overflow", "on its main thread, its 2 MiB stack overflowed"),
+        ("--device-limits", "overflow", "on its main thread, its 128 KiB stack overflowed"),
+        (
+            "",
+            "thread-overflow",
+            "on thread 3, which runs `{closure#0}`, its 2 MiB stack overflowed",
+        ),
+    ] {
+        let ran = exec(&Sandbox::new(), flags, job).ran().never_says("kernel crashed");
+        let ran = ran.fails(&["`subject`", headline, " times\n"]);
+        assert!((2..=4).contains(&ran.stderr.matches("::recurse`").count()), "{}", ran.stderr);
     }
 }
 

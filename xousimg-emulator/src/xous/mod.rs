@@ -20,3 +20,5 @@ pub(crate) use self::watcher::{Verdict, Watcher};
 
 /// The page on which the kernel keeps a process's threads.
 const CONTEXT_PAGE: u32 = 0xff80_1000;
+/// Xous's own bit in the page table entry of a page that is in swap.
+const IS_SWAPPED: u32 = 1 << 9;

@@ -1,15 +1,25 @@
 //! Copies a thread's registers and stack, from the CPU or from where the kernel saved them.
 
-use super::CONTEXT_PAGE;
-use crate::cpu::{Cpu, SP};
+use std::ops::Range;
+
+use super::{CONTEXT_PAGE, IS_SWAPPED};
+use crate::address::PAGE;
+use crate::cpu::{Cause, Cpu, Exception, SP};
 use crate::event::{Actor, Thread};
 use crate::memory::{Memory, pieces};
-use crate::mmu::AddressSpace;
+use crate::mmu::{AddressSpace, flag};
 
 pub const THREADS_PER_PROCESS: u32 = 31;
 /// The context page is a header, then each thread's `x1` to `x31` and `pc`.
 const SLOT_LEN: u32 = 128;
+/// How much of a stack is copied, unless it has overflowed.
 const MAX_STACK_LEN: usize = 64 << 10;
+/// No board has more RAM than this for a stack.
+const MAX_STACK_PAGES: usize = 4096;
+/// How far below its stack one large frame may take a thread.
+const MAX_OVERSHOOT_PAGES: usize = 256;
+/// The main thread's stack ends here.
+const PROGRAM_END: u32 = 0x8000_0000;
 
 /// The thread that the kernel last chose in `space`.
 pub fn current_tid(memory: &Memory, space: AddressSpace) -> u32 {
@@ -27,6 +37,7 @@ pub fn running_thread(cpu: &Cpu, actor: Actor) -> Thread {
         registers: *cpu.registers(),
         space,
         stack: Vec::new(),
+        overflowed_stack_len: None,
         awaits: None,
     }
 }
@@ -45,6 +56,7 @@ pub fn saved_thread(memory: &Memory, space: AddressSpace, tid: u32) -> Option<Th
         registers,
         space,
         stack: Vec::new(),
+        overflowed_stack_len: None,
         awaits: None,
     };
     // A thread that has ended has no `pc`; a handler that has returned is at a magic address.
@@ -52,12 +64,27 @@ pub fn saved_thread(memory: &Memory, space: AddressSpace, tid: u32) -> Option<Th
 }
 
 impl Thread {
+    pub(crate) fn with_stack(self, memory: &Memory) -> Thread {
+        self.with_stack_up_to(MAX_STACK_LEN, memory)
+    }
+
+    /// As [`Thread::with_stack`], for a thread that has raised `exception`.
+    pub(super) fn with_stack_at_fault(mut self, exception: Exception, memory: &Memory) -> Thread {
+        let stack_pointer = self.registers[SP];
+        let is_at_stack = matches!(exception.cause, Cause::LoadPage | Cause::StorePage)
+            && exception.value.abs_diff(stack_pointer) < PAGE;
+        let stack = is_at_stack.then(|| stack_above(exception.value, self.space, memory)).flatten();
+        let Some(stack) = stack else { return self.with_stack(memory) };
+        self.overflowed_stack_len = Some(stack.len() as u32);
+        self.with_stack_up_to(stack.end.saturating_sub(stack_pointer) as usize, memory)
+    }
+
     /// After a stack overflow, the first pages are not mapped.
-    pub(crate) fn with_stack(mut self, memory: &Memory) -> Thread {
+    fn with_stack_up_to(mut self, max_len: usize, memory: &Memory) -> Thread {
         let top = self.registers[SP];
-        self.stack = vec![0; MAX_STACK_LEN];
+        self.stack = vec![0; max_len];
         let mut end = 0;
-        for (offset, len) in pieces(top, MAX_STACK_LEN) {
+        for (offset, len) in pieces(top, max_len) {
             let piece = &mut self.stack[offset..][..len];
             if self.space.read(memory, top.wrapping_add(offset as u32), piece) > 0 {
                 end = offset + len;
@@ -66,4 +93,20 @@ impl Thread {
         self.stack.truncate(end);
         self
     }
+}
+
+/// The pages that a program may use just above `address`, if it may not use that address itself.
+fn stack_above(address: u32, space: AddressSpace, memory: &Memory) -> Option<Range<u32>> {
+    const READ_AND_WRITE: u32 = flag::READ | flag::WRITE;
+    // The kernel gives a page its RAM on first use, so the page need not be valid.
+    let is_usable = |&page: &u32| {
+        let entry = space.leaf_slot(memory, page).and_then(|slot| memory.word(slot)).unwrap_or(0);
+        entry & READ_AND_WRITE == READ_AND_WRITE || entry & IS_SWAPPED != 0
+    };
+    let pages = (address / PAGE * PAGE..PROGRAM_END).step_by(PAGE as usize);
+    let gap = pages.clone().take(MAX_OVERSHOOT_PAGES).position(|page| is_usable(&page));
+    let mut stack =
+        pages.skip(gap.filter(|&gap| gap > 0)?).take(MAX_STACK_PAGES).take_while(is_usable);
+    let start = stack.next()?;
+    Some(start..stack.last().unwrap_or(start) + PAGE)
 }

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::CONTEXT_PAGE;
 use super::abi::{call, message, result};
 use super::calls::{Calls, arguments};
 use super::loader::PARAMETERS;
 use super::services::Services;
 use super::subject::{Preparation, Readiness, Subject};
 use super::threads::{THREADS_PER_PROCESS, current_tid, running_thread, saved_thread};
+use super::{CONTEXT_PAGE, IS_SWAPPED};
 use crate::address::PAGE;
 use crate::cpu::{A0, Cause, Cpu, ECALL, Exception, Privilege};
 use crate::event::{Actor, Event, Stream, Thread};
@@ -18,8 +18,6 @@ use crate::mmu::{AddressSpace, flag};
 
 /// The process that the kernel turns to for a page that is in swap.
 const SWAPPER: u32 = 2;
-/// Xous's own bit in the entry of such a page.
-const IS_SWAPPED: u32 = 1 << 9;
 
 /// The kernel gives each thread of a process a turn within half this many turns of the process.
 const TURNS_FOR_ALL_THREADS: u32 = 2 * THREADS_PER_PROCESS;
@@ -266,15 +264,19 @@ impl Fault {
     fn of(cpu: &Cpu, actor: Actor, exception: Exception) -> Fault {
         let (thread, wants_a_page) = (running_thread(cpu, actor), wants_a_page(cpu, exception));
         // Paging in is frequent, and is seldom fatal.
-        let thread = if wants_a_page { thread } else { thread.with_stack(cpu.memory()) };
+        let thread =
+            if wants_a_page { thread } else { thread.with_stack_at_fault(exception, cpu.memory()) };
         Fault { exception, thread, wants_a_page }
     }
 
     fn into_crash(self, cpu: &Cpu) -> Event {
         // The stack is gone if the kernel has ended the process.
         let is_still_mapped = self.wants_a_page && self.thread.space == cpu.address_space();
-        let thread =
-            if is_still_mapped { self.thread.with_stack(cpu.memory()) } else { self.thread };
+        let thread = if is_still_mapped {
+            self.thread.with_stack_at_fault(self.exception, cpu.memory())
+        } else {
+            self.thread
+        };
         Event::Crash { exception: self.exception, thread: Box::new(thread) }
     }
 }

@@ -1,6 +1,9 @@
 //! Finds the calls that led to where a thread stands, from its registers, its stack and its ELF.
 
+mod recursion;
 mod unwind;
+
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Actor, Awaited, Thread};
@@ -8,6 +11,8 @@ use xousimg_emulator::{Actor, Awaited, Thread};
 pub use self::unwind::{RETURN_ADDRESS, STACK_POINTER};
 use crate::symbols::{Frame, Symbols};
 
+/// Not counting the frames that are folded.
+const MAX_FRAMES: usize = 128;
 /// `std` calls `main`, and each thread's closure, through this.
 const OUTERMOST: &str = "__rust_begin_short_backtrace";
 const PANIC_FUNCTIONS: [&str; 2] = ["rust_begin_unwind", "core::panicking::"];
@@ -30,17 +35,33 @@ pub struct Trace {
     pub has_elf: bool,
     /// Innermost first, and never empty.
     pub frames: Vec<Frame>,
+    pub folds: Vec<Fold>,
+    /// Whether the outermost frames are missing.
+    pub is_cut: bool,
+}
+
+/// Frames that the stack has several times over, and the trace only once.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fold {
+    pub frames: Range<usize>,
+    pub times: usize,
 }
 
 impl Trace {
     /// With no `symbols`, the only frame is the thread's address.
     pub fn of(thread: &Thread, owner: Owner, symbols: Option<&Symbols>) -> Trace {
-        let mut frames = Vec::new();
-        if let Some(symbols) = symbols {
-            let calls = unwind::calls(thread, symbols);
-            let all = calls.into_iter().flat_map(|address| symbols.frames_at(address));
-            frames.extend(all.take_while(|frame| !frame.is_of(OUTERMOST)));
+        let (mut frames, mut folds) = (Vec::new(), Vec::new());
+        let calls = symbols.map_or(Vec::new(), |symbols| unwind::calls(thread, symbols));
+        let mut rest = &calls[..];
+        while let Some(symbols) = symbols.filter(|_| !rest.is_empty() && frames.len() < MAX_FRAMES)
+        {
+            let ((period, times), start) = (recursion::leading_cycle(rest), frames.len());
+            frames.extend(rest[..period].iter().flat_map(|&address| symbols.frames_at(address)));
+            folds.extend((times > 1).then_some(Fold { frames: start..frames.len(), times }));
+            rest = &rest[period * times..];
         }
+        let outermost = frames.iter().position(|frame| frame.is_of(OUTERMOST));
+        frames.truncate(outermost.unwrap_or(frames.len()));
         if frames.is_empty() {
             frames.push(Frame::at(thread.pc));
         }
@@ -51,6 +72,8 @@ impl Trace {
             awaits: thread.awaits.clone(),
             has_elf: symbols.is_some(),
             frames,
+            folds,
+            is_cut: outermost.is_none() && !rest.is_empty(),
         }
     }
 
@@ -63,6 +86,14 @@ impl Trace {
 
     pub fn own(&self) -> &Frame {
         &self.frames[self.own_frame()]
+    }
+
+    /// The outermost frame of the user's own code, which tells one thread from another.
+    pub fn entry(&self) -> Option<&Frame> {
+        self.frames
+            .iter()
+            .rfind(|frame| frame.is_own() && !frame.is_in_dependency())
+            .filter(|_| !self.is_cut)
     }
 
     /// Whether the thread is in the code that handles a panic.

@@ -1,5 +1,7 @@
 //! Follows a thread's return addresses up its stack.
 
+use std::collections::BTreeMap;
+
 use xousimg_emulator::Thread;
 
 use crate::symbols::{Symbols, Unwinding};
@@ -8,13 +10,13 @@ type Registers = [u32; 32];
 
 pub const RETURN_ADDRESS: usize = 1;
 pub const STACK_POINTER: usize = 2;
-const MAX_DEPTH: usize = 64;
 
 /// Where the thread stands, then an address within each call that led there.
 pub fn calls(thread: &Thread, symbols: &Symbols) -> Vec<u32> {
-    let mut calls = Vec::new();
+    let (mut calls, mut known_rules) = (Vec::new(), BTreeMap::new());
     let (mut address, mut registers) = (thread.pc, thread.registers);
-    for depth in 0..MAX_DEPTH {
+    // Each caller has a word of the stack at least, but for the innermost.
+    for depth in 0..thread.stack.len() / 4 + 2 {
         let is_known = symbols.is_in_a_function(address);
         if depth > 0 && !is_known {
             break;
@@ -24,7 +26,8 @@ pub fn calls(thread: &Thread, symbols: &Symbols) -> Vec<u32> {
         if depth > 0 {
             registers[RETURN_ADDRESS] = 0;
         }
-        match symbols.unwinding_at(address).and_then(|rules| caller(&rules, &registers, thread)) {
+        let rules = known_rules.entry(address).or_insert_with(|| symbols.unwinding_at(address));
+        match rules.as_ref().and_then(|rules| caller(rules, &registers, thread)) {
             Some(caller) => registers = caller,
             // After a call to nowhere, the registers are still the caller's.
             None if !is_known => {}

@@ -121,7 +121,8 @@ pub enum Goal {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Crash {
     pub exception: Exception,
-    pub stack_pointer: u32,
+    /// The size of the stack that has overflowed, if one has.
+    pub overflowed_stack_len: Option<u32>,
     pub thread: Trace,
     /// The other threads of the same process.
     pub others: Vec<Trace>,

@@ -3,7 +3,6 @@
 use xousimg_emulator::{Actor, Exception, Thread};
 
 use super::Session;
-use crate::backtrace::STACK_POINTER;
 use crate::outcome::{Crash, EarlyExit, Ending};
 
 /// In the kernel's panic, whichever of its allocations has failed.
@@ -53,7 +52,7 @@ impl Session {
         let others = self.findings.threads_at_fault.clone();
         Ending::Crash(Crash {
             exception,
-            stack_pointer: thread.registers[STACK_POINTER],
+            overflowed_stack_len: thread.overflowed_stack_len,
             thread: self.trace(thread),
             others: self.traces(&others.unwrap_or_else(|| self.other_threads(thread))),
         })

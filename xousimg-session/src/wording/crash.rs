@@ -2,20 +2,46 @@
 
 use xousimg::Diagnostic;
 use xousimg_emulator::{Cause, Exception};
+use xousimg_model::units::human_size;
 
 use super::threads::{with_backtrace, with_threads};
 use crate::outcome::Crash;
 
+const MAIN_THREAD: u32 = 2;
+
 impl Crash {
     pub(super) fn error(&self) -> Diagnostic {
-        let cause = describe_exception(self.exception, self.stack_pointer);
-        let error = Diagnostic::error("crash", format!("{} crashed: {cause}", self.thread.owner));
-        with_threads(with_backtrace(error, &self.thread), &self.others)
+        let error = match self.overflowed_stack_len {
+            Some(len) => self.overflow(len),
+            None => self.crashed(&describe_exception(self.exception)),
+        };
+        with_threads(error, &self.others)
+    }
+
+    fn crashed(&self, cause: &str) -> Diagnostic {
+        let message = format!("{} crashed: {cause}", self.thread.owner);
+        with_backtrace(Diagnostic::error("crash", message), &self.thread)
+    }
+
+    fn overflow(&self, stack_len: u32) -> Diagnostic {
+        let thread = match (self.thread.tid, self.thread.entry()) {
+            (Some(MAIN_THREAD), _) => "on its main thread, ".to_owned(),
+            (Some(tid), Some(entry)) => format!("on thread {tid}, which runs {}, ", entry.label()),
+            (Some(tid), None) => format!("on thread {tid}, "),
+            (None, _) => String::new(),
+        };
+        let (len, address) = (human_size(stack_len.into()), self.exception.value);
+        let mut error =
+            self.crashed(&format!("{thread}its {len} stack overflowed at address {address:#010x}"));
+        error.help.get_or_insert_with(|| {
+            "look for endless recursion or a large local variable; `std::thread::Builder::stack_size` \
+             gives a thread more stack".to_owned()
+        });
+        error
     }
 }
 
-fn describe_exception(Exception { cause, value }: Exception, stack_pointer: u32) -> String {
-    const PAGE: u32 = 4096;
+fn describe_exception(Exception { cause, value }: Exception) -> String {
     let what = match cause {
         Cause::IllegalInstruction => {
             return "it reached an illegal instruction, which is also how code aborts".to_owned();
@@ -23,9 +49,6 @@ fn describe_exception(Exception { cause, value }: Exception, stack_pointer: u32)
         Cause::Breakpoint => return "it reached a breakpoint instruction".to_owned(),
         Cause::UserCall | Cause::SupervisorCall | Cause::MachineCall => {
             return "it reached an `ecall` instruction, which nothing handles".to_owned();
-        }
-        Cause::LoadPage | Cause::StorePage if value.abs_diff(stack_pointer) < PAGE => {
-            "its stack overflowed at address"
         }
         Cause::FetchAccess | Cause::FetchPage => "it is not allowed to execute address",
         Cause::MisalignedLoad | Cause::MisalignedStore => "it made a misaligned access to address",

@@ -5,7 +5,7 @@ use std::fmt;
 use xousimg::Diagnostic;
 use xousimg_emulator::{Actor, Awaited};
 
-use crate::backtrace::{Owner, Trace};
+use crate::backtrace::{Fold, Owner, Trace};
 
 const MAX_SHOWN_FRAMES: usize = 24;
 pub const MISSING_SERVER_HELP: &str = "check the name, and that the image has the program that \
@@ -39,6 +39,14 @@ pub fn with_backtrace(error: Diagnostic, thread: &Trace) -> Diagnostic {
     let shown = if thread.frames.len() > 1 { MAX_SHOWN_FRAMES } else { 0 };
     for (index, frame) in thread.frames.iter().enumerate().take(shown) {
         error = error.note(format!("{index:>2}: {frame}"));
+        if let Some(Fold { frames, times }) =
+            thread.folds.iter().find(|it| it.frames.end == index + 1)
+        {
+            error = error.note(match frames.len() {
+                1 => format!("    frame {index} is there {times} times"),
+                _ => format!("    frames {} to {index} are there {times} times", frames.start),
+            });
+        }
     }
     error
 }
