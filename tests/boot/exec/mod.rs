@@ -56,19 +56,27 @@ fn the_exit_status_is_the_programs() {
 #[test]
 fn a_crash_names_the_process_function_and_line() {
     run("crash").fails(&["`subject`", "crashed", "write_to_nowhere", &crash_site(), "0x12345678"]);
+    let line = SOURCE.lines().position(|line| line.contains("\"thread-overflow\"")).unwrap() + 1;
+    let in_thread =
+        format!("on thread 3, which runs `{{closure#1}}` at src/main.rs:{line}, its 2 MiB stack");
     for (flags, job, headline) in [
         ("", "overflow", "on its main thread, its 2 MiB stack overflowed"),
-        ("--device-limits", "overflow", "on its main thread, its 128 KiB stack overflowed"),
-        (
-            "",
-            "thread-overflow",
-            "on thread 3, which runs `{closure#0}`, its 2 MiB stack overflowed",
-        ),
+        // The kernel reserves 128 KiB below the page that the first `sp` points into.
+        ("--device-limits", "overflow", "on its main thread, its 132 KiB stack overflowed"),
+        ("", "thread-overflow", &in_thread),
     ] {
         let ran = exec(&Sandbox::new(), flags, job).ran().never_says("kernel crashed");
         let ran = ran.fails(&["`subject`", headline, " times\n"]);
         assert!((2..=4).contains(&ran.stderr.matches("::recurse`").count()), "{}", ran.stderr);
     }
+}
+
+#[test]
+fn a_panic_that_aborts_is_a_panic_and_an_abort_after_a_caught_panic_is_not() {
+    let headline =
+        ["error: `subject` (PID 5) panicked at ", "panic in a function that cannot unwind"];
+    run("no-way").fails(&headline).says(&["in `subject::cannot_unwind`"]).never_says("illegal");
+    run("abort").fails(&["crashed: it reached an illegal instruction"]);
 }
 
 #[test]
@@ -185,8 +193,9 @@ fn a_run_that_ends_idle_says_where_the_users_threads_wait() {
     sandbox.run("run out/x --until never").fails(&texts);
     // Only the log server would read this pipe.
     let (reader, _open) = std::io::pipe().unwrap();
-    let run = image_with_service("preempt");
-    run.tool("run out/x --timeout 60").stdin(reader).ran().ok().never_says("warning");
+    let sleeper = image_with_service("sleep");
+    let mut command = sleeper.tool("run out/x --timeout 60 -- -icount sleep=off");
+    command.stdin(reader).ran().ok().never_says("warning");
 }
 
 #[test]

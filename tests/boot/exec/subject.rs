@@ -16,6 +16,11 @@ fn main() {
     match args.first().map_or(job_in_image, String::as_str) {
         "exit" => process::exit(args[1].parse().unwrap()),
         "panic" => panic!("on purpose"),
+        "abort" => {
+            drop(std::panic::catch_unwind(|| panic!("caught")));
+            process::abort()
+        }
+        "no-way" => cannot_unwind(),
         "crash" => write_to_nowhere(),
         "overflow" => println!("{}", recurse(0)),
         "thread-overflow" => drop(std::thread::spawn(|| recurse(0)).join()),
@@ -45,6 +50,11 @@ fn main() {
 #[inline(never)]
 fn write_to_nowhere() {
     unsafe { std::arch::asm!("sw zero, 0({})", in(reg) 0x1234_5678) } // the crash
+}
+
+#[inline(never)]
+extern "C" fn cannot_unwind() {
+    panic!("no way out")
 }
 
 #[inline(never)]

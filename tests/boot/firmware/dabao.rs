@@ -114,3 +114,17 @@ fn boot1_gets_one_line_at_a_time_on_either_board() {
         run.ran().ok().prints(&["echo one\none"]).never_says("warning");
     }
 }
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn an_apps_panic_is_reported_with_its_message_with_or_without_its_symbols() {
+    let sandbox = Sandbox::with_firmware();
+    let image = "format = 'xous-app'\nboard = 'dabao'\nxip = ['app']\nsign.key = 'dev'";
+    let package = "[package]\nname = 'app'\nedition = '2024'\n[workspace]";
+    sandbox.write("Cargo.toml", format!("{package}\n[package.metadata.xousimg.images.x]\n{image}"));
+    sandbox.write("src/main.rs", r#"fn main() { panic!("no {}\nat all", 42) }"#);
+    let texts = ["(PID 8) panicked at src/main.rs:1:13: no 42\n", "note: at all\n"];
+    sandbox.run("run --system dabao --out-dir out").fails(&texts).never_says("illegal");
+    sandbox.patch("out/x/apps.uf2", "alone.uf2", |_| ());
+    sandbox.run("run alone.uf2 --system dabao").fails(&texts);
+}

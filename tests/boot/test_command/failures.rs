@@ -78,6 +78,9 @@ fn deadlock() {
 }
 
 #[test]
+fn starts_threads() { loop { thread::spawn(|| {}).join().unwrap() } }
+
+#[test]
 fn names_work_as_in_xous_core() {
     let names = xous_api_names::XousNames::new().unwrap();
     for name in ["short", "8 bytes!", "é: a name that is stored before its own field"] {
@@ -115,6 +118,7 @@ fn servers_are_found_by_name_or_are_named_as_missing() {
     test("missing_address")
         .fails(&["the server `nobody-has-this!`", &line_of(STUCK, "by address"), "thread 2 of"])
         .prints(&["held back"]);
+    sandbox.run("test --lib --timeout 1 starts_threads").fails(&["timed out after 1 s"]);
     test("missing_name").fails(&["the server `_Nobody has this_`", &line_of(STUCK, "by name")]);
 }
 

@@ -88,6 +88,23 @@ impl Trace {
         &self.frames[self.own_frame()]
     }
 
+    pub fn has_own_frame(&self) -> bool {
+        self.frames.iter().any(Frame::is_own)
+    }
+
+    /// Leaves out the frames that only handle a panic, unless they are all that there is.
+    pub fn without_panic_handling(mut self) -> Trace {
+        let last = self.frames.iter().rposition(Frame::handles_a_panic);
+        let count =
+            last.map(|last| last + 1).filter(|&count| count < self.frames.len()).unwrap_or(0);
+        self.frames.drain(..count);
+        self.folds.retain(|fold| fold.frames.start >= count);
+        for Fold { frames, .. } in &mut self.folds {
+            *frames = frames.start - count..frames.end - count;
+        }
+        self
+    }
+
     /// The outermost frame of the user's own code, which tells one thread from another.
     pub fn entry(&self) -> Option<&Frame> {
         self.frames
@@ -98,13 +115,17 @@ impl Trace {
 
     /// Whether the thread is in the code that handles a panic.
     pub fn is_panicking(&self) -> bool {
-        self.frames.iter().any(|frame| PANIC_FUNCTIONS.iter().any(|name| frame.is_of(name)))
+        self.frames.iter().any(Frame::handles_a_panic)
     }
 }
 
 impl Frame {
     fn is_of(&self, function: &str) -> bool {
         self.function.as_ref().is_some_and(|name| name.contains(function))
+    }
+
+    fn handles_a_panic(&self) -> bool {
+        PANIC_FUNCTIONS.iter().any(|name| self.is_of(name))
     }
 
     /// Libtest is told by its path, since a user's crate may be called `test` too.

@@ -121,6 +121,9 @@ pub enum Goal {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Crash {
     pub exception: Exception,
+    /// Set if the exception is only how a panic has aborted. These are its place and the lines of its
+    /// message, as far as they were printed.
+    pub panic: Option<Vec<String>>,
     /// The size of the stack that has overflowed, if one has.
     pub overflowed_stack_len: Option<u32>,
     pub thread: Trace,

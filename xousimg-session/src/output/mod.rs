@@ -3,7 +3,8 @@
 mod decoder;
 mod router;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::Stream;
@@ -13,6 +14,13 @@ pub use self::router::Router;
 use crate::notice::{Notices, Sink};
 
 const KERNEL_FAILURES: [&str; 2] = ["PANIC in PID", "KERNEL FAILURE"];
+const AFTER_A_PANIC: [&str; 5] = [
+    "note: run with",
+    "stack backtrace:",
+    "PANIC in PID",
+    "fatal runtime error",
+    "Terminating process",
+];
 const COMPLAINTS: [&str; 3] = ["fail", "invalid", "no valid"];
 const MAX_KEPT_LEN: usize = 16 << 10;
 const QUOTED_LINES: usize = 8;
@@ -43,7 +51,8 @@ pub struct Output {
     errors: BTreeMap<u32, Vec<u8>>,
     held_marks: usize,
     pub has_wiped: bool,
-    pub panicked: BTreeSet<u32>,
+    /// The uptime at which each PID last began to print a panic.
+    pub panicked: BTreeMap<u32, Duration>,
 }
 
 impl Output {
@@ -53,6 +62,7 @@ impl Output {
         stream: Stream,
         sender: u32,
         bytes: &[u8],
+        uptime: Duration,
         notices: &mut Notices,
     ) -> Option<OutputEvent> {
         self.router.pass_to_serial_port(stream, bytes, notices);
@@ -63,7 +73,7 @@ impl Output {
         };
         let new = || Decoder::new(stream, self.expands_newlines == Some(true));
         let decoded = self.decoders.entry(stream).or_insert_with(new).decode(bytes);
-        self.panicked.extend(decoded.starts_a_panic.then_some(sender));
+        self.panicked.extend(decoded.starts_a_panic.then_some((sender, uptime)));
         match stream {
             Stream::Boot | Stream::BootDebug => keep_end(&mut self.boot_text, &decoded.text),
             Stream::Error => keep_end(self.errors.entry(sender).or_default(), &decoded.text),
@@ -88,6 +98,15 @@ impl Output {
     pub fn hidden_errors_of(&self, pid: u32) -> Vec<String> {
         let text = self.errors.get(&pid).filter(|_| self.router.hides_all());
         text.map_or(Vec::new(), |text| last_lines(text, |_| true))
+    }
+
+    /// The place of a program's last panic, and then the lines of its message.
+    pub fn panic_of(&self, pid: u32) -> Vec<String> {
+        let text = String::from_utf8_lossy(self.errors.get(&pid).map_or(&[], Vec::as_slice));
+        let lines = text.rsplit_once("panicked at ").map_or("", |(_, rest)| rest).lines();
+        let lines = lines.take_while(|line| !AFTER_A_PANIC.iter().any(|it| line.starts_with(it)));
+        let lines = lines.map(str::trim_end).filter(|line| !line.is_empty());
+        lines.take(QUOTED_LINES).map(str::to_owned).collect()
     }
 
     /// Passes on the bytes that were held back until the next would show their meaning.
@@ -142,4 +161,60 @@ fn last_lines(text: &[u8], is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
     let lines: Vec<&str> =
         text.lines().map(str::trim).filter(|line| !line.is_empty() && is_wanted(line)).collect();
     lines[lines.len().saturating_sub(QUOTED_LINES)..].iter().map(|&line| line.to_owned()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use xousimg_emulator::{Parameters, Subject};
+
+    use super::*;
+    use crate::libtest::Libtest;
+    use crate::{Controls, Notice, Purpose};
+
+    /// Each of `pieces` has its stream and its sender.
+    fn print(output: &mut Output, pieces: &[(Stream, u32, &str)]) -> Vec<Notice> {
+        let mut notices = Notices::default();
+        for &(stream, sender, text) in pieces {
+            output.add(stream, sender, text.as_bytes(), Duration::ZERO, &mut notices);
+        }
+        output.flush(&mut notices);
+        notices.take()
+    }
+
+    #[test]
+    fn only_a_whole_run_of_wipe_marks_is_hidden() {
+        let marks = "X".repeat(WIPE_MARKS);
+        let mut output = Output::default();
+        let pieces = ["XIP ", &marks[..9], &marks[9..], "wiped X"];
+        let shown = print(&mut output, &pieces.map(|text| (Stream::BootDebug, 0, text)));
+        assert_eq!(shown, [Notice::Text(Sink::Stdout, b"XIP wiped X".to_vec())]);
+        assert!(output.has_wiped);
+    }
+
+    #[test]
+    fn another_program_never_breaks_into_a_line_of_the_subject() {
+        let parameters = Parameters::default();
+        let purpose = Purpose::Program(Subject { pid: 5, parameters, heap_len: 0, stack_len: 0 });
+        let router = Router::new(&purpose, &Controls::default(), Libtest::default());
+        let pieces = [(5, "test one ... "), (3, "tick\n"), (5, "ok\n")];
+        let pieces = pieces.map(|(sender, text)| (Stream::Output, sender, text));
+        let expected = [
+            Notice::Text(Sink::Stdout, b"test one ... ok\n".to_vec()),
+            Notice::Text(Sink::Stderr, b"tick\n".to_vec()),
+        ];
+        assert_eq!(print(&mut Output { router, ..Output::default() }, &pieces), expected);
+    }
+
+    #[test]
+    fn a_programs_panic_is_its_own_last_one() {
+        let mut output = Output::default();
+        let pieces = [
+            (5, "panicked at a.rs:1:1:\ncaught\n"),
+            (5, "thread 'main' panicked at b.rs:2:3:\nno\nway\nnote: run with more\n"),
+            (6, "panicked at c.rs:4:5:\nelsewhere\n"),
+        ];
+        print(&mut output, &pieces.map(|(sender, text)| (Stream::Error, sender, text)));
+        assert_eq!(output.panic_of(5), ["b.rs:2:3:", "no", "way"]);
+        assert!(output.panic_of(7).is_empty());
+    }
 }

@@ -73,7 +73,7 @@ impl Session {
             let is_xous_cores = symbols.and_then(|it| it.any_name_contains(XOUS_CORES_LOG_SERVER));
             self.output.expands_newlines = Some(is_xous_cores.unwrap_or(true));
         }
-        match self.output.add(stream, sender, bytes, &mut self.notices) {
+        match self.output.add(stream, sender, bytes, now.uptime, &mut self.notices) {
             Some(OutputEvent::UntilShown) => self.end_if_all_is_done(),
             Some(OutputEvent::TestPassed) => self.findings.forget_refusals(),
             Some(OutputEvent::KernelPanic) => self.on_kernel_panic(),

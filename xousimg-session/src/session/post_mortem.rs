@@ -1,12 +1,16 @@
 //! Keeps what a failure's report will need, while it can still be read, and completes the ending.
 
-use xousimg_emulator::{Actor, Exception, Thread};
+use std::time::Duration;
+
+use xousimg_emulator::{Actor, Cause, Exception, Thread};
 
 use super::Session;
 use crate::outcome::{Crash, EarlyExit, Ending};
 
 /// In the kernel's panic, whichever of its allocations has failed.
 const OUT_OF_MEMORY: &str = "OutOfMemory";
+/// A panic that was printed longer before the end than this has not ended its program.
+const JUST_NOW: Duration = Duration::from_secs(2);
 
 impl Session {
     /// Prints the few bytes that were held back. Leave this out for a run that will be resumed.
@@ -21,6 +25,7 @@ impl Session {
         if let Ending::Booted { inconclusive_failures, .. } = &mut ending {
             self.warn_of_server_waits();
             *inconclusive_failures = std::mem::take(&mut self.findings.inconclusive_failures);
+            inconclusive_failures.iter_mut().for_each(|failure| self.add_last_words(failure));
         }
         let ending = self.explain(ending);
         match self.unreached_goal() {
@@ -52,6 +57,7 @@ impl Session {
         let others = self.findings.threads_at_fault.clone();
         Ending::Crash(Crash {
             exception,
+            panic: None,
             overflowed_stack_len: thread.overflowed_stack_len,
             thread: self.trace(thread),
             others: self.traces(&others.unwrap_or_else(|| self.other_threads(thread))),
@@ -70,11 +76,26 @@ impl Session {
             Ending::KernelPanic { text } => text.clone_from(&self.output.kernel_text),
             Ending::OtherExit { process, has_panicked, words, .. } => {
                 let Actor::Program(pid) = process.actor else { return };
-                *has_panicked = self.output.panicked.contains(&pid);
+                *has_panicked = self.output.panicked.contains_key(&pid);
                 *words = self.output.hidden_errors_of(pid);
             }
+            Ending::Crash(crash) => crash.panic = self.panic_behind(crash),
+            Ending::AfterUsing { failure, .. } => self.add_last_words(failure),
             _ => {}
         }
+    }
+
+    /// A panic ends in an abort if it cannot unwind, as in an app that has a file of its own.
+    fn panic_behind(&self, crash: &Crash) -> Option<Vec<String>> {
+        let Actor::Program(pid) = crash.thread.owner.actor else { return None };
+        let is_abort =
+            matches!(crash.exception.cause, Cause::IllegalInstruction | Cause::Breakpoint);
+        let is_recent = |&when: &Duration| self.machine.uptime() - when <= JUST_NOW;
+        let has_said_so = self.output.panicked.get(&pid).is_some_and(is_recent);
+        // With the user's own frames in sight, the backtrace is the judge.
+        let is_panic = crash.thread.is_panicking() || has_said_so && !crash.thread.has_own_frame();
+        (is_abort && is_panic)
+            .then(|| if has_said_so { self.output.panic_of(pid) } else { Vec::new() })
     }
 
     /// Reports what has led to `ending`, and returns a more exact ending if there is one.

@@ -11,9 +11,10 @@ const MAIN_THREAD: u32 = 2;
 
 impl Crash {
     pub(super) fn error(&self) -> Diagnostic {
-        let error = match self.overflowed_stack_len {
-            Some(len) => self.overflow(len),
-            None => self.crashed(&describe_exception(self.exception)),
+        let error = match (&self.panic, self.overflowed_stack_len) {
+            (Some(lines), _) => self.panicked(lines),
+            (None, Some(len)) => self.overflow(len),
+            (None, None) => self.crashed(&describe_exception(self.exception)),
         };
         with_threads(error, &self.others)
     }
@@ -23,10 +24,19 @@ impl Crash {
         with_backtrace(Diagnostic::error("crash", message), &self.thread)
     }
 
+    fn panicked(&self, lines: &[String]) -> Diagnostic {
+        // The place ends in a colon, and the message's first line follows it.
+        let (first, others) = lines.split_at(lines.len().min(2));
+        let at = if first.is_empty() { String::new() } else { format!(" at {}", first.join(" ")) };
+        let error = Diagnostic::error("crash", format!("{} panicked{at}", self.thread.owner));
+        let error = others.iter().fold(error, Diagnostic::note);
+        with_backtrace(error, &self.thread.clone().without_panic_handling())
+    }
+
     fn overflow(&self, stack_len: u32) -> Diagnostic {
         let thread = match (self.thread.tid, self.thread.entry()) {
             (Some(MAIN_THREAD), _) => "on its main thread, ".to_owned(),
-            (Some(tid), Some(entry)) => format!("on thread {tid}, which runs {}, ", entry.label()),
+            (Some(tid), Some(entry)) => format!("on thread {tid}, which runs {entry}, "),
             (Some(tid), None) => format!("on thread {tid}, "),
             (None, _) => String::new(),
         };
