@@ -63,12 +63,13 @@ fn on_a_terminal_a_guest_can_colour_its_text_and_do_nothing_else() {
     let sandbox = program(r#"say "\033]2;taken\007\033[?1049h\033[?25l\033[2J\033[31mred"; unimp"#);
     sandbox.edit("x.toml", "dabao", "baosec");
     sandbox.on_project("run").exits(1).prints(&["\x1b]2;taken\x07"]);
-    for flags in ["", "--screen"] {
-        let tmux = Tmux::start(&sandbox, [100, 40], &format!("run out/x {flags}"));
+    for command in ["run out/x", "run out/x --screen"] {
+        let tmux = Tmux::start(&sandbox, [100, 40], command);
         assert!(tmux.ends_with_status(1).contains("Running"));
         assert!(!tmux.command("display -p #{pane_title}").contains("taken"));
         let rows = tmux.command("capture-pane -p -e -S -");
-        assert!(rows.contains("\x1b[31mred\n\x1b["), "{rows}");
+        let (_, after) = rows.split_once("\x1b[31mred\n").expect(&rows);
+        assert!(after[..after.find("error").unwrap()].contains("\x1b[39m"), "{rows}");
         drop(tmux);
         std::fs::remove_file(sandbox.path("tmux.socket")).ok();
     }
