@@ -133,3 +133,32 @@ impl ConsoleInput {
             || now.uptime - busy_since >= READY_ANYWAY_AFTER
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_kind_of_line_end_is_one_press_of_enter_wherever_it_is_cut() {
+        let text = b"a\nb\r\nc\r\r\n";
+        for cut in 0..text.len() {
+            let mut input = ConsoleInput::default();
+            input.add_text(&text[..cut], b'\r');
+            input.add_text(&text[cut..], b'\r');
+            assert_eq!(input.untyped, b"a\rb\rc\r\r");
+        }
+    }
+
+    #[test]
+    fn a_line_is_due_after_idle_time_that_is_no_delay_or_else_after_the_last_set_up() {
+        let input = ConsoleInput::default();
+        let at = |uptime, attentive| {
+            let [uptime, attentive] = [uptime, attentive].map(Duration::from_millis);
+            Moment { uptime, waited: uptime, attentive, instructions: 0 }
+        };
+        assert!(input.is_due(at(200, 200), None));
+        assert!(!input.is_due(at(2_999, 199), None));
+        assert!(input.is_due(at(3_000, 0), None));
+        assert!(!input.is_due(at(3_000, 0), Some(Duration::from_secs(1))));
+    }
+}

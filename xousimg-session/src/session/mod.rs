@@ -9,6 +9,8 @@ mod post_mortem;
 mod progress;
 mod snapshot;
 mod standstill;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -42,6 +44,7 @@ const MAX_TIMED_SLEEP: Duration = Duration::from_millis(100);
 
 /// What one slice has come to.
 #[derive(Debug)]
+#[allow(clippy::large_enum_variant, reason = "one is returned for each slice, and none is kept")]
 pub enum Status {
     Running,
     /// Only more input can move the board.

@@ -114,3 +114,50 @@ impl Script {
             || now.uptime - self.step_began.uptime >= SETTLED_ANYWAY_AFTER
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn script(steps: &str) -> Script {
+        Script::new(steps.split(',').map(|step| step.parse().unwrap()).collect(), Moment::default())
+    }
+
+    /// A board that has booted, and has been on and idle for so many milliseconds.
+    fn after(uptime: u64, waited: u64) -> BoardState {
+        let [uptime, waited] = [uptime, waited].map(Duration::from_millis);
+        let now = Moment { uptime, waited, ..Moment::default() };
+        BoardState { now, has_booted: true, is_resting: true }
+    }
+
+    #[test]
+    fn a_key_waits_for_the_boot_and_then_for_silence() {
+        let mut script = script("up");
+        let booting = BoardState { has_booted: false, ..after(20_000, 20_000) };
+        assert_eq!(script.advance(booting), Action::AwaitGuest);
+        script.on_output(b"more", after(20_400, 20_400).now);
+        assert_eq!(script.advance(after(20_800, 20_800)), Action::LetTimePass);
+        assert_eq!(script.advance(after(20_900, 20_900)), Action::Press(Button::Up));
+        assert_eq!(script.advance(after(21_400, 21_400)), Action::Finish);
+    }
+
+    #[test]
+    fn a_board_that_never_rests_gets_its_key_all_the_same() {
+        let mut script = script("up");
+        assert_eq!(script.advance(after(9_999, 0)), Action::LetTimePass);
+        assert_eq!(script.advance(after(10_000, 0)), Action::Press(Button::Up));
+    }
+
+    #[test]
+    fn a_text_from_before_a_key_is_no_answer_to_it() {
+        let mut script = script("up,until=menu");
+        script.on_output(b"menu", Moment::default());
+        assert_eq!(script.advance(after(500, 500)), Action::Press(Button::Up));
+        script.on_output(b"me", after(600, 600).now);
+        assert_eq!(script.advance(after(600, 600)), Action::AwaitGuest);
+        assert_eq!(script.unfinished_step(), Some((2, &Step::Until("menu".to_owned()))));
+        script.on_output(b"nu", after(700, 700).now);
+        assert_eq!(script.advance(after(700, 700)), Action::LetTimePass);
+        assert_eq!(script.unfinished_step(), None);
+    }
+}
