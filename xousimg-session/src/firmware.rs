@@ -57,7 +57,8 @@ struct FileInFlash {
     name: String,
     address: u32,
     len: usize,
-    digest: [u8; 32],
+    /// Only a run with a serial port takes the time to compute it.
+    digest: Option<[u8; 32]>,
 }
 
 impl Firmware {
@@ -77,7 +78,7 @@ impl Firmware {
             name: file.name().to_owned(),
             address: file.address,
             len: file.bytes().len(),
-            digest: Sha256::digest(file.bytes()).into(),
+            digest: None,
         };
         Firmware {
             board: device.board.name.to_owned(),
@@ -122,15 +123,27 @@ impl Firmware {
         self.process(pid)?.symbols.as_ref()
     }
 
-    /// The name of a file that the flash of `machine` no longer holds.
+    /// Notes what `machine` holds of each file, unless that is known already.
+    pub(crate) fn watch_files(&mut self, machine: &Machine) {
+        for file in &mut self.files {
+            file.digest = file.digest.or_else(|| file.digest_in(machine));
+        }
+    }
+
+    /// The name of a watched file that the flash of `machine` no longer holds.
     pub(crate) fn overwritten_file(&self, machine: &Machine) -> Option<&str> {
-        let is_overwritten = |file: &&FileInFlash| {
-            let mut found = vec![0; file.len];
-            // The CPU cannot read a serial flash.
-            machine.read_memory(AddressSpace::default(), file.address, &mut found) == file.len
-                && Sha256::digest(found)[..] != file.digest
-        };
+        let is_overwritten =
+            |file: &&FileInFlash| file.digest.is_some() && file.digest != file.digest_in(machine);
         self.files.iter().find(is_overwritten).map(|file| file.name.as_str())
+    }
+}
+
+impl FileInFlash {
+    /// `None` in a serial flash, which the CPU cannot read.
+    fn digest_in(&self, machine: &Machine) -> Option<[u8; 32]> {
+        let mut found = vec![0; self.len];
+        let len = machine.read_memory(AddressSpace::default(), self.address, &mut found);
+        (len == self.len).then(|| Sha256::digest(found).into())
     }
 }
 

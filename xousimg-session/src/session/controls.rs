@@ -21,6 +21,9 @@ impl Session {
         let libtest =
             Libtest::new(self.policy.subject.and_then(|pid| self.firmware.symbols_of(pid)));
         self.output.router = Router::new(purpose, &controls, libtest);
+        if self.output.router.has_serial_port() {
+            self.firmware.watch_files(&self.machine);
+        }
         self.input.is_live = controls.attendant.is_live();
         if let Some(button) = controls.held {
             self.keypad.hold(button, &mut self.machine);

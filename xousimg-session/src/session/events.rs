@@ -83,9 +83,6 @@ impl Session {
 
     /// boot1 may have been sent other files than the run began with.
     fn look_for_new_files(&mut self) {
-        if !self.output.router.has_serial_port() {
-            return;
-        }
         let Some(name) = self.firmware.overwritten_file(&self.machine) else { return };
         let note = format!(
             "`{name}` has been overwritten in flash, so programs are now identified only by PID"
