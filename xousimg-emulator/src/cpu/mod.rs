@@ -247,10 +247,12 @@ impl Cpu {
         let mut has_jumped = true;
         loop {
             let fuel = deadline.since(self.now()).0.min(MAX_FUEL);
-            if fuel == 0 && has_jumped {
+            // An interrupt counts as a jump, since a handler can loop by enabling it again.
+            let interrupt = self.csrs.due_interrupt();
+            if fuel == 0 && (has_jumped || interrupt.is_some()) {
                 return Stop::Deadline;
             }
-            if let Some(cause) = self.csrs.due_interrupt() {
+            if let Some(cause) = interrupt {
                 self.enter_trap(cause, None);
             }
             has_jumped = true;
