@@ -12,7 +12,7 @@ fn the_std_template_runs_on_the_real_kernel_and_its_test_needs_its_server() {
     let lines = ["counter: serving as PID 5", "client: \"be\" has now been counted 3 times"];
     let booted = run("run --timeout 60").ok().prints(&lines).says(&["developer key"]);
     let booted = booted.says(&["warning: this image is for the emulator only"]);
-    assert_eq!(booted.stderr.matches("warning").count(), 2);
+    assert_eq!(booted.stderr.matches("warning").count(), 1);
     assert!(sandbox.read("myos/locks/xous-kernel.lock") == lock);
     run("test --image dev --timeout 60").ok().prints(&["each_word_has_its_own_count ... ok"]);
     sandbox.edit("myos/counter/src/main.rs", "*count += 1", "*count += 2");

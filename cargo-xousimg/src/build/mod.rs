@@ -90,8 +90,8 @@ impl Builder<'_> {
         static KEY_NOTE: Once = Once::new();
         for warning in warnings.iter() {
             if self.options.is_for_emulator && warning.code == "developer-key" {
-                let note =
-                    "before you flash these files, read `cargo xousimg explain developer-key`";
+                let note = "these files use the developer key; before you flash them, read `cargo \
+                            xousimg explain developer-key`";
                 KEY_NOTE.call_once(|| self.terminal.status("Note", note));
             } else {
                 self.terminal.report(&warning.clone().into());
