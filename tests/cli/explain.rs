@@ -50,7 +50,7 @@ fn scan(stream: TokenStream, found: &mut Literals) {
 #[test]
 fn the_page_has_each_code_of_the_source_and_no_other() {
     let mut found = Literals::default();
-    for name in ["cargo-xousimg", "xousimg", "xousimg-build", "xousimg-model"] {
+    for name in ["cargo-xousimg", "xousimg", "xousimg-build", "xousimg-model", "xousimg-session"] {
         for path in files_under(&repository().join(name).join("src")) {
             if path.extension().is_some_and(|extension| extension == "rs") {
                 scan(page(path).parse().unwrap(), &mut found);

@@ -26,7 +26,6 @@ enum Fault {
     Version(u32),
     Damaged,
     OtherBoard(String),
-    InUse,
 }
 
 /// A state file that no other run can use until this is dropped.
@@ -50,7 +49,9 @@ impl StateFile {
             let file = file.map_err(io_error("write", path))?;
             // Where the file system has no locks, renaming still keeps the file whole.
             if let Err(TryLockError::WouldBlock) = file.try_lock() {
-                return Err(Fault::InUse.error(path, ""));
+                let message = format!("`{}` is in use by another run", shown(path));
+                let help = "stop that run, or give this one a state file of its own";
+                return Err(Diagnostic::error("state", message).help(help).into());
             }
             // A run that has just ended may have put another file in its place.
             if files::is_same_file(path, &file) {
@@ -145,10 +146,6 @@ impl Fault {
             Fault::Damaged => {
                 ("is damaged".to_owned(), "delete the file to start with a new board")
             }
-            Fault::InUse => (
-                "is in use by another run".to_owned(),
-                "stop that run, or give this one a state file of its own",
-            ),
             Fault::OtherBoard(other) => (
                 format!("is the state of a {other}, and these files are for a {name}"),
                 "keep a separate state file for each board",

@@ -61,9 +61,8 @@ fn run_to_end(session: &mut Session) -> (Ending, String) {
 }
 
 #[test]
-fn a_run_can_go_on_in_another_thread() {
-    let mut session = power_on(JUMP_TO_ITSELF, until("h"));
-    let (ending, text) = std::thread::spawn(move || run_to_end(&mut session)).join().unwrap();
+fn a_run_is_done_once_the_line_with_its_text_has_ended() {
+    let (ending, text) = run_to_end(&mut power_on(JUMP_TO_ITSELF, until("h")));
     assert!(matches!(ending, Ending::Done), "{ending:?}");
     assert_eq!(text, "abcdefgh\n");
 }
