@@ -199,7 +199,12 @@ fn a_restart_ends_a_program_under_test() {
 fn the_developer_key_gets_one_line_unless_the_files_may_reach_a_device() {
     let sandbox = Sandbox::with_chain("", "");
     let ran = sandbox.on_project("run app --system os").ok().never_says("warning");
-    assert_eq!(ran.stderr.matches("developer").count(), 1, "{}", ran.stderr);
+    assert_eq!(
+        ran.stderr.lines().filter(|line| line.contains("developer")).count(),
+        1,
+        "{}",
+        ran.stderr
+    );
     let warning = "erases its device secrets";
     sandbox.on_project("build os").ok().says(&[warning]);
     sandbox.edit("x.toml", "[images.os]", "[images.os]\nrunner = ['true']");
