@@ -14,6 +14,7 @@ use super::test_image::{self, Part, built_in};
 use crate::emulator::gdb::Gdb;
 use crate::emulator::{self, Plan};
 use crate::os::files::{self, shown};
+use crate::os::signals;
 use crate::ui::terminal::Terminal;
 
 const STACK_VARIABLE: &str = "RUST_MIN_STACK";
@@ -60,6 +61,7 @@ pub fn exec(
     options: &ExecOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
+    signals::stop_with_the_starting_process();
     let elf = read_program(path)?;
     let parameters = Parameters { args: arguments(path, args)?, env: variables(options)? };
     if !parameters.fit() {

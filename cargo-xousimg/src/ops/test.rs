@@ -15,7 +15,7 @@ use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{CargoRunner, Harness, TestCall};
-use crate::os::{files, process};
+use crate::os::{files, process, signals};
 use crate::project::{self, ManifestLocation, Project};
 use crate::toolchain::Target;
 use crate::ui::terminal::Terminal;
@@ -88,6 +88,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
         args,
     };
     let mut command = call.command()?;
+    signals::tie_runners_to_this_process(&mut command);
     env.hand_over(&mut command);
     let status = call.runner.run_for_user(command)?;
     if status.code() == Some(CARGO_FAILURE) {

@@ -1,7 +1,7 @@
 //! Holds back Ctrl-C and the other requests to stop, so that a run can be ended in order.
 
 use std::io;
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock, mpsc};
 use std::thread;
@@ -17,6 +17,9 @@ pub const BROKEN_PIPE: u8 = 13;
 /// `timeout` sends its signal twice in a row, which must not cut the ending short.
 const GRACE: Duration = Duration::from_millis(250);
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
+
+/// The PID of the tool that has started Cargo, for the runners that Cargo starts.
+const STARTED_BY: &str = "XOUSIMG_STARTED_BY";
 
 /// Handlers cannot be taken back, so they are installed once and steered by these.
 #[derive(Default)]
@@ -65,6 +68,27 @@ impl Signals {
 impl Flags {
     fn caught(&self) -> Option<u8> {
         Some(self.caught.load(Ordering::SeqCst) as u8).filter(|&signal| signal != 0)
+    }
+}
+
+/// Cargo passes no signal on, so its runners would outlive a tool that alone was told to stop.
+pub fn tie_runners_to_this_process(cargo: &mut Command) {
+    cargo.env(STARTED_BY, std::process::id().to_string());
+}
+
+/// In such a runner, raises SIGTERM once that tool has gone.
+pub fn stop_with_the_starting_process() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Pid, test_kill_process};
+        let pid = std::env::var(STARTED_BY).ok().and_then(|text| text.parse::<i32>().ok());
+        let Some(pid) = pid.filter(|&pid| pid > 0).and_then(Pid::from_raw) else { return };
+        thread::spawn(move || {
+            while test_kill_process(pid) != Err(rustix::io::Errno::SRCH) {
+                thread::sleep(GRACE);
+            }
+            signal_hook::low_level::raise(signal_hook::consts::SIGTERM)
+        });
     }
 }
 

@@ -1,6 +1,7 @@
 //! A test that cannot go on says why, with the user's own line.
 
 use super::{crate_with, line_of};
+use crate::support::background::eventually;
 
 const STUCK: &str = r#"
 #![cfg(test)]
@@ -119,6 +120,14 @@ fn servers_are_found_by_name_or_are_named_as_missing() {
         .fails(&["the server `nobody-has-this!`", &line_of(STUCK, "by address"), "thread 2 of"])
         .prints(&["held back"]);
     sandbox.run("test --lib --timeout 1 starts_threads").fails(&["timed out after 1 s"]);
+    // Neither Cargo nor the runner gets this signal.
+    let endless = sandbox.start("endless", &mut sandbox.tool("test --lib starts_threads"));
+    endless.wait_for("running 1 test");
+    endless.signal("-TERM");
+    eventually(|| {
+        let said = String::from_utf8_lossy(&sandbox.read("endless.err")).into_owned();
+        if said.contains("(exit status: 143)") { Ok(()) } else { Err(said) }
+    });
     test("missing_name").fails(&["the server `_Nobody has this_`", &line_of(STUCK, "by name")]);
 }
 
