@@ -10,8 +10,8 @@ use crate::artifacts::symbols;
 use crate::os::files::{self, io_error, shown};
 
 pub fn resume(path: &Path, controls: Controls) -> Result<Session> {
-    drop(files::open_regular(path)?);
-    Session::resume(&shown(path), &files::read(path, MAX_SNAPSHOT_LEN)?, controls, symbols::open)
+    let snapshot = files::read_open(&files::open_regular(path)?, path, MAX_SNAPSHOT_LEN)?;
+    Session::resume(&shown(path), &snapshot, controls, symbols::open)
 }
 
 /// Fails unless a snapshot can be written to `path`, and would replace no other kind of file.

@@ -80,7 +80,7 @@ impl Trace {
     /// The index of the innermost frame of the user's own code. Failing that, of the innermost
     /// frame that is in neither the standard library nor `xous`.
     pub fn own_frame(&self) -> usize {
-        let own = self.frames.iter().position(|frame| frame.is_own() && !frame.is_in_dependency());
+        let own = self.frames.iter().position(Frame::is_in_project);
         own.or_else(|| self.frames.iter().position(Frame::is_own)).unwrap_or(0)
     }
 
@@ -107,10 +107,7 @@ impl Trace {
 
     /// The outermost frame of the user's own code, which tells one thread from another.
     pub fn entry(&self) -> Option<&Frame> {
-        self.frames
-            .iter()
-            .rfind(|frame| frame.is_own() && !frame.is_in_dependency())
-            .filter(|_| !self.is_cut)
+        self.frames.iter().rfind(|frame| frame.is_in_project()).filter(|_| !self.is_cut)
     }
 
     /// Whether the thread is in the code that handles a panic.
@@ -126,6 +123,10 @@ impl Frame {
 
     fn handles_a_panic(&self) -> bool {
         PANIC_FUNCTIONS.iter().any(|name| self.is_of(name))
+    }
+
+    fn is_in_project(&self) -> bool {
+        self.is_own() && !self.is_in_dependency()
     }
 
     /// Libtest is told by its path, since a user's crate may be called `test` too.

@@ -54,12 +54,13 @@ impl Session {
                 Some(Awaited::Mutex | Awaited::Notification { .. } | Awaited::Reply(_))
             )
         };
+        let is_users = |&pid: &u32| {
+            self.firmware.is_app(Actor::Program(pid)) || self.firmware.symbols_of(pid).is_some()
+        };
         let mut traces = Vec::new();
-        for pid in self.firmware.program_pids() {
-            let is_users = self.firmware.is_app(Actor::Program(pid))
-                || self.firmware.symbols_of(pid).is_some();
+        for pid in self.firmware.program_pids().filter(is_users) {
             let threads = self.machine.waiting_threads(pid);
-            if is_users && threads.iter().any(is_blocked) {
+            if threads.iter().any(is_blocked) {
                 traces.extend(self.traces(&threads));
             }
         }
