@@ -15,7 +15,7 @@ use crate::devices::baochip::irq_arrays::{self, IrqArrays};
 use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
-use crate::devices::baochip::udma_uart::{self, UdmaUart};
+use crate::devices::baochip::udma::uart::{self, UdmaUart};
 use crate::devices::inert::{ReadBack, Zeros};
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
@@ -128,7 +128,7 @@ pub fn dabao() -> Board {
         buttons: &[Button::Prog],
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
         unmapped: Unmapped::BusError,
-        console_line: udma_uart::LINE,
+        console_line: uart::LINE,
         time_slice_line: TIMER0.line,
         keypad_line: None,
         loader_argument: 0x6009_fd00,

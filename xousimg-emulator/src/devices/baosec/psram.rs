@@ -8,7 +8,7 @@ use serde_bytes::ByteBuf;
 use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, Transaction};
 use crate::address::PAGE;
 use crate::devices::Context;
-use crate::devices::baochip::udma_spim::Chip;
+use crate::devices::baochip::udma::spim::Chip;
 use crate::memory::pieces;
 
 const LEN: usize = 8 << 20;

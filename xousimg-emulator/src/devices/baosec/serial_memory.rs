@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::psram::Psram;
 use super::spi_flash::SpiFlash;
 use crate::devices::Context;
-use crate::devices::baochip::udma_spim::Chip;
+use crate::devices::baochip::udma::spim::Chip;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum SerialMemory {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::Context;
-use crate::devices::baochip::udma_spim::Chip;
+use crate::devices::baochip::udma::spim::Chip;
 use crate::host_ports::Picture;
 use crate::pins::Pin;
 

@@ -6,7 +6,7 @@ use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, Data, Transaction};
 use crate::address::{Physical, Window};
 use crate::clock::Cycles;
 use crate::devices::Context;
-use crate::devices::baochip::udma_spim::Chip;
+use crate::devices::baochip::udma::spim::Chip;
 
 /// Where UF2 files put it.
 pub const FLASH: Window = Window::new(0x7000_0000, 8 << 20);

@@ -2,19 +2,21 @@
 //!
 //! Software may queue a buffer before or after the command that uses it.
 
+pub mod i2c;
+pub mod spim;
+pub mod uart;
+
 use std::collections::VecDeque;
 use std::mem::take;
 
 use serde::{Deserialize, Serialize};
 
-use crate::address::{Physical, Window};
+use super::ifram::{self, IFRAM};
+use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Misuse, Write};
-use crate::memory::pieces;
 
-/// The only memory that the channels reach. They keep only the low 18 bits of an address.
-const IFRAM: Window = Window::new(0x5000_0000, 256 << 10);
 const LEN_MASK: u32 = (1 << 20) - 1;
 
 pub const RECEIVE: u32 = 0x00;
@@ -61,17 +63,13 @@ impl Channel {
     /// `bytes` must fit the [room](Channel::room).
     pub fn fetch(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
         let start = self.advance(bytes.len(), context);
-        for (offset, len) in pieces(start, bytes.len()) {
-            context.memory.read(in_ifram(start + offset as u32), &mut bytes[offset..][..len]);
-        }
+        ifram::read(context.memory, Physical(start), bytes);
     }
 
     /// `bytes` must fit the [room](Channel::room).
     pub fn store(&mut self, bytes: &[u8], context: &mut Context<'_>) {
         let start = self.advance(bytes.len(), context);
-        for (offset, len) in pieces(start, bytes.len()) {
-            context.memory.program(in_ifram(start + offset as u32), &bytes[offset..][..len]).ok();
-        }
+        ifram::write(context.memory, Physical(start), bytes);
     }
 
     /// Returns the offset of the first byte.
@@ -129,14 +127,10 @@ impl Channel {
     /// A driver may give either an address or an offset.
     fn check_address(&self, context: &mut Context<'_>) {
         let address = Physical(self.address);
-        if self.len > 0 && self.address >= IFRAM.len && IFRAM.offset_of(address).is_none() {
+        if self.len > 0 && ifram::is_elsewhere(address) {
             context.effects.misuse = Some(Misuse::DmaOutsideIfram(address));
         }
     }
-}
-
-fn in_ifram(offset: u32) -> Physical {
-    IFRAM.start + offset % IFRAM.len
 }
 
 /// The channels of a controller that takes commands.

@@ -3,7 +3,7 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::udma::Udma;
+use super::Udma;
 use crate::devices::{Context, Device, Register, Write};
 use crate::host_ports::Picture;
 

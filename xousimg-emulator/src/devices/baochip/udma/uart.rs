@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::udma::{Channel, RECEIVE, REGISTER_MASK, SEND};
+use super::{Channel, RECEIVE, REGISTER_MASK, SEND};
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, Write};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::udma::Udma;
+use super::Udma;
 use crate::devices::{Context, Device, Register, Write};
 use crate::irq::Pulse;
 
