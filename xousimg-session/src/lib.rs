@@ -37,7 +37,6 @@ mod power_on;
 mod session;
 mod steps;
 mod symbols;
-pub mod until;
 mod wording;
 
 pub use firmware::{Firmware, KERNEL_PID, OpenElf, Program};
@@ -48,5 +47,5 @@ pub use outcome::Ending;
 pub use output::Decoder;
 pub use power_on::{board_type_counter_after_loader, emulated_board};
 pub use session::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC, Session, Status};
-pub use steps::{Step, parse_button};
+pub use steps::{Step, parse_button, until};
 pub use symbols::{Frame, Symbols};

@@ -6,7 +6,7 @@ use super::{MAX_KEPT_LEN, OutputEvent};
 use crate::libtest::Libtest;
 use crate::notice::{Notices, Sink};
 use crate::options::{Attendant, Controls, Purpose};
-use crate::until::Until;
+use crate::steps::until::Until;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Routing {

@@ -1,6 +1,7 @@
 //! Takes the steps of a script, each once the board is ready for it.
 
 mod step;
+pub mod until;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -8,8 +9,8 @@ use std::time::Duration;
 use xousimg_emulator::Button;
 
 pub use self::step::{Step, parse_button};
+use self::until::skip_past;
 use crate::moment::Moment;
-use crate::until::skip_past;
 
 // A key and a screenshot wait for the board to settle. These times are the board's own.
 /// The CPU has been idle for this long since the last key and the last output;

@@ -14,7 +14,7 @@ use xousimg_model::units::human_size;
 use self::threads::{quote, with_backtrace, with_threads};
 pub use self::waits::describe_device;
 use crate::outcome::{DeviceWait, Ending, Goal};
-use crate::until;
+use crate::steps::until;
 
 const DEADLOCK_HELP: &str =
     "look for a lock that is never released, or a thread that ended before it woke the others";

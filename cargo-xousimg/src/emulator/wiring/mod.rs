@@ -1,12 +1,15 @@
 //! Joins a board's console, screen and keys to the world: to stdin, the terminal or a serial port.
 
+mod inbox;
+mod pty;
+
 use xousimg::Result;
 use xousimg_emulator::Machine;
 
-use super::inbox::{self, Inbox};
+use self::inbox::Inbox;
+use self::pty::Pty;
 use super::live_screen::LiveScreen;
 use super::plan::Plan;
-use super::pty::Pty;
 use crate::ui::terminal::{Terminal, quoted, to_stdout};
 
 pub struct Wiring {
