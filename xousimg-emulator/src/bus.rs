@@ -6,8 +6,8 @@ use serde_bytes::ByteBuf;
 use crate::address::{PAGE, Physical, Window};
 use crate::clock::{Clock, Cycles};
 use crate::cpu::{Io, Store};
-use crate::devices::{Context, Device, Effects, Register, Write};
-use crate::host_ports::{HostPorts, Picture};
+use crate::devices::{Context, Device, Effects, Register, UsbDevice, Write};
+use crate::host_ports::{Cable, HostPorts, Picture};
 use crate::irq::{Interrupts, Timer};
 use crate::memory::Memory;
 use crate::pins::Pins;
@@ -18,8 +18,10 @@ use crate::start::Start;
 pub enum Support {
     /// It does what a boot and a console need of it.
     Emulated,
-    /// It only gives the answers of a device that has nothing to report, such as "no cable".
+    /// It only gives the answers of a device that has nothing to report, such as "no attack".
     Stub,
+    /// It is emulated, but the run has no USB cable for it. Only an access has this, and no board.
+    Unplugged,
     /// It does nothing.
     Absent,
     /// It does nothing, and the board's stock services set it up at every boot all the same.
@@ -82,6 +84,8 @@ pub(crate) struct Bus {
     /// As of the last [`Bus::update`].
     pub lines: u32,
     pub timers: Vec<Timer>,
+    /// When something outside the board acts next.
+    pub alarm: Option<Cycles>,
 }
 
 /// All of a bus that lasts from one access to the next.
@@ -90,6 +94,13 @@ pub(crate) struct SavedBus {
     devices: Vec<ByteBuf>,
     pins: Pins,
     ports: HostPorts,
+}
+
+impl Support {
+    /// Whether software gets the answers that a real device might give.
+    pub fn answers(self) -> bool {
+        !matches!(self, Support::Absent | Support::AbsentButSetUp)
+    }
 }
 
 impl Bus {
@@ -114,6 +125,7 @@ impl Bus {
             last_access: Access::default(),
             lines: 0,
             timers: Vec::new(),
+            alarm: None,
         }
     }
 
@@ -191,14 +203,28 @@ impl Bus {
         (&mut *devices[index], context)
     }
 
-    /// When a device next changes by itself.
-    pub fn next_change(&self) -> Option<Cycles> {
-        self.timers.iter().map(|timer| timer.due).min()
+    /// `None` unless the cable leads to a device.
+    pub fn usb_device<'a>(
+        &'a mut self,
+        memory: &'a mut Memory,
+        now: Cycles,
+    ) -> Option<(&'a mut dyn UsbDevice, Context<'a>)> {
+        let is_plugged = self.ports.usb.cable == Cable::Plugged;
+        let index =
+            self.devices.iter_mut().position(|device| is_plugged && device.usb().is_some())?;
+        let (device, context) = self.device(index, memory, now);
+        Some((device.usb()?, context))
     }
 
-    /// When one of `lines` is next raised.
+    /// When a device next changes, by itself or from outside.
+    pub fn next_change(&self) -> Option<Cycles> {
+        self.timers.iter().map(|timer| timer.due).chain(self.alarm).min()
+    }
+
+    /// When one of `lines` may next be raised.
     pub fn next_interrupt(&self, lines: u32) -> Option<Cycles> {
-        self.timers.iter().filter(|timer| timer.lines & lines != 0).map(|timer| timer.due).min()
+        let timers = self.timers.iter().filter(|timer| timer.lines & lines != 0);
+        timers.map(|timer| timer.due).chain(self.alarm).min()
     }
 
     fn route(&mut self, address: Physical, is_store: bool) -> Option<(usize, Register)> {

@@ -6,6 +6,8 @@ use crate::clock::Cycles;
 #[derive(Clone, Default)]
 pub(crate) struct Interrupts {
     pulses: Vec<Pulse>,
+    /// Each event whose level has changed, and whether it is now high.
+    levels: Vec<(Pulse, bool)>,
 }
 
 /// One of the events that the controller gathers into a line of the CPU.
@@ -40,8 +42,17 @@ impl Interrupts {
         self.pulses.pop()
     }
 
+    /// For a device that keeps its event high until software has dealt with the cause.
+    pub fn hold(&mut self, event: Pulse, is_high: bool) {
+        self.levels.push((event, is_high));
+    }
+
+    pub fn take_levels(&mut self) -> impl Iterator<Item = (Pulse, bool)> {
+        self.levels.drain(..)
+    }
+
     pub fn has_pulses(&self) -> bool {
-        !self.pulses.is_empty()
+        !self.pulses.is_empty() || !self.levels.is_empty()
     }
 }
 

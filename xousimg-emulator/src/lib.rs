@@ -44,9 +44,12 @@ pub use bus::{Peripheral, Support};
 pub use cpu::{Cause, Exception};
 pub use devices::Misuse;
 pub use event::{Actor, Awaited, Event, Resource, Stream, Thread, Unemulated};
-pub use host_ports::{Button, Picture};
+pub use host_ports::{
+    Button, Cable, Handshake, Picture, Presence, Signal, Speed, Token, Transaction, UsbPort,
+};
 pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
 pub use memory::{Bank, Technology};
 pub use mmu::AddressSpace;
+pub use pins::Pin;
 pub use start::{Key, Stage, Start};
 pub use xous::{Launch, Parameters, Subject};

@@ -8,6 +8,7 @@ use crate::devices::baochip::ao_sysctrl::AoSysctrl;
 use crate::devices::baochip::dkpc::{Dkpc, KEY_PRESSED};
 use crate::devices::baochip::iox::Iox;
 use crate::devices::baochip::rram::{COUNTERS, LINE, SLOTS};
+use crate::devices::baochip::udc::{Switch, Udc};
 use crate::devices::baochip::udma::i2c::{ChipType, UdmaI2c};
 use crate::devices::baochip::udma::spim::UdmaSpim;
 use crate::devices::baosec::avalanche::Avalanche;
@@ -17,12 +18,14 @@ use crate::devices::baosec::sh1107::Sh1107;
 use crate::devices::baosec::spi_flash::{FLASH, SpiFlash};
 use crate::host_ports::Button;
 use crate::memory::{Bank, Technology};
+use crate::pins::Pin;
 use crate::start::{Preset, Stage, Start};
 
 /// The address of the one-way counter that holds a Baochip's board type.
 pub const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
 const BAOSEC: u32 = 1;
 const SWAP_KEY: u32 = SLOTS.start.0 + 259 * LINE;
+const USB_SWITCH: Switch = Switch { pin: Pin::new('F', 5), key: None };
 
 /// By the stock services, besides those of a Dabao.
 const SET_UP_AT_BOOT: [&str; 2] = ["pwm", "udma_camera"];
@@ -58,7 +61,8 @@ fn own_peripherals() -> Vec<Peripheral> {
         }),
         emulated("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::new(i2c_chips()))),
         emulated("bio_fifo0", &[page(0x5012_9000)], |start| Box::new(Avalanche::new(start.seed))),
-        emulated("iox", &[page(0x5012_f000)], |_| Box::new(Iox::with_key_matrix())),
+        emulated("iox", &[page(0x5012_f000)], |_| Box::new(Iox::of_baosec())),
+        emulated("udc", &[baochip::UDC], |_| Box::new(Udc::new(USB_SWITCH))),
         always_on(emulated("ao_sysctrl", &[page(0x4006_0000)], |_| Box::<AoSysctrl>::default())),
         always_on(emulated("dkpc", &[page(0x4006_4000)], |_| Box::<Dkpc>::default())),
     ]

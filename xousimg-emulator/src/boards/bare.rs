@@ -22,6 +22,7 @@ pub fn board() -> Board {
         console_line: 0,
         time_slice_line: 0,
         keypad_line: None,
+        usb_line: None,
         loader_argument: 0,
         loader_stack: 0,
         presets: |_| Vec::new(),

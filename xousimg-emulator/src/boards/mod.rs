@@ -37,6 +37,7 @@ pub struct Board {
     pub(crate) console_line: u32,
     pub(crate) time_slice_line: u32,
     pub(crate) keypad_line: Option<u32>,
+    pub(crate) usb_line: Option<u32>,
     /// What the stage before the loader passes in `a0`: the address of the kernel's file.
     pub(crate) loader_argument: u32,
     /// What that stage leaves in `sp`.
@@ -49,6 +50,11 @@ impl Board {
     pub fn named(name: &str) -> Option<Board> {
         let all = [precursor::board, baochip::dabao, baosec::board];
         all.into_iter().map(|make| make()).find(|board| board.name == name)
+    }
+
+    /// Whether a USB cable can be plugged into it here.
+    pub fn has_usb(&self) -> bool {
+        self.usb_line.is_some()
     }
 
     /// A Baochip's CPU with the RAM and the UART's data register of QEMU's `virt` machine, so that

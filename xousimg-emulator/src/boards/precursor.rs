@@ -85,6 +85,7 @@ pub fn board() -> Board {
         console_line: CONSOLE_LINE,
         time_slice_line: TIMER0.line,
         keypad_line: Some(keyboard::LINE),
+        usb_line: None,
         loader_argument: 0x2098_0000,
         loader_stack: 0,
         presets,

@@ -19,4 +19,10 @@ pub enum Misuse {
     RramNotLoaded(Physical),
     /// The running code may not write this line of RRAM.
     RramProtected(Physical),
+    /// A transfer ring of the USB controller has an entry of no known type at this address.
+    UsbUnknownTrb(Physical),
+    /// A transfer ring of the USB controller leads in a circle, through this address.
+    UsbEndlessRing(Physical),
+    /// The USB controller was to enable the physical endpoint with this index, which it lacks.
+    UsbNoSuchEndpoint(u32),
 }

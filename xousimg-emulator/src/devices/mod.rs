@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 pub use self::misuse::Misuse;
 use crate::clock::{Clock, Cycles};
 use crate::cpu::Requester;
-use crate::host_ports::{HostPorts, Picture};
+use crate::host_ports::{Handshake, HostPorts, Picture, Signal, Transaction};
 use crate::irq::{Activity, Interrupts};
 use crate::memory::Memory;
 use crate::pins::Pins;
@@ -39,6 +39,17 @@ pub(crate) trait Device: DeviceState {
     fn picture(&self) -> Option<Picture> {
         None
     }
+
+    /// The device's side of the USB cable, if it has one.
+    fn usb(&mut self) -> Option<&mut dyn UsbDevice> {
+        None
+    }
+}
+
+pub(crate) trait UsbDevice {
+    fn signal(&mut self, signal: Signal, context: &mut Context<'_>);
+
+    fn transact(&mut self, transaction: Transaction<'_>, context: &mut Context<'_>) -> Handshake;
 }
 
 /// Lets a machine be cloned and saved without knowing the types of its devices.
@@ -121,6 +132,8 @@ pub struct Effects {
     pub is_clock: bool,
     /// Whether the register belongs to a part of the device that is not emulated.
     pub is_beyond_emulation: bool,
+    /// Whether the device is a USB controller that no cable will ever be plugged into.
+    pub lacks_cable: bool,
     /// A device may set this if its [`Activity`] is as it was, which saves an update.
     pub irq_state_unchanged: bool,
 }

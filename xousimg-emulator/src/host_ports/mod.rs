@@ -1,12 +1,14 @@
-//! What passes between a board and the world outside: the bytes of its UARTs, its screen and keys.
+//! What passes between a board and the world outside: the bytes of its UARTs, its screen, keys and USB.
 
 mod front_panel;
+mod usb;
 
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::front_panel::{Button, Picture};
+pub use self::usb::{Cable, Handshake, Presence, Signal, Speed, Token, Transaction, UsbPort};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct HostPorts {
@@ -16,6 +18,7 @@ pub(crate) struct HostPorts {
     pub console: ConsoleReceiver,
     /// The keys that are down.
     pub held: Vec<Button>,
+    pub usb: UsbPort,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]

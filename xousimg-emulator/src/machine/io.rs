@@ -61,7 +61,10 @@ impl Machine {
     fn unemulated(&mut self, access: Access) -> Option<Unemulated> {
         let peripheral = access.peripheral.map(|index| &self.bus.peripherals[index]);
         let is_beyond = std::mem::take(&mut self.bus.effects.is_beyond_emulation);
-        let support = peripheral.filter(|_| !is_beyond).map_or(Support::Absent, |it| it.support);
+        let support = match std::mem::take(&mut self.bus.effects.lacks_cable) {
+            true => Support::Unplugged,
+            false => peripheral.filter(|_| !is_beyond).map_or(Support::Absent, |it| it.support),
+        };
         (support != Support::Emulated).then(|| Unemulated {
             address: access.address,
             device: peripheral.map(|it| it.name.into()),
@@ -101,7 +104,7 @@ impl Machine {
         let max_loop_len =
             if self.has_kernel_started() { MAX_POLL_LOOP } else { MAX_BOOT_POLL_LOOP };
         let Some(poll) = self.polls.note_read(&read) else { return };
-        let answers = unemulated.as_ref().is_none_or(|it| it.support == Support::Stub);
+        let answers = unemulated.as_ref().is_none_or(|it| it.support.answers());
         if answers && poll.loop_len > max_loop_len {
             return;
         }

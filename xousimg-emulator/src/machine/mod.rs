@@ -7,6 +7,7 @@ mod polling;
 mod processes;
 mod snapshot;
 mod traps;
+mod usb;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -21,6 +22,7 @@ use crate::clock::{Clock, Cycles};
 use crate::cpu::{A0, Cpu, Exception, Io, Requester, SP, Stop, Store};
 use crate::devices::Misuse;
 use crate::event::{Actor, Event, Thread};
+use crate::host_ports::Cable;
 use crate::irq::line;
 use crate::memory::Memory;
 use crate::start::{Preset, Stage, Start};
@@ -167,13 +169,30 @@ impl Machine {
     }
 
     /// Runs for one slice, or until there is something for the caller to decide. It also returns
-    /// as a process exits or faults, while its memory and threads can still be read.
+    /// as a process exits or faults, while its memory and threads can still be read, and as soon
+    /// as the USB port has news.
     pub fn run(&mut self, slice: Slice) -> Pause {
+        self.run_until(None, slice)
+    }
+
+    /// As [`Machine::run`], for a caller that will act on the board at the uptime `alarm`. The run
+    /// stops there, and a machine that waits is not blocked.
+    pub fn run_until(&mut self, alarm: Option<Duration>, slice: Slice) -> Pause {
         let end = self.cpu.now() + Cycles(slice.instructions);
-        let max_sleep = self.bus.clock.cycles(slice.max_sleep);
+        self.bus.alarm = alarm.map(|uptime| self.bus.clock.cycles(uptime));
+        let pause =
+            self.run_to(self.bus.alarm.map_or(end, |alarm| alarm.min(end)), slice.max_sleep);
+        self.bus.alarm = None;
+        pause
+    }
+
+    fn run_to(&mut self, end: Cycles, max_sleep: Duration) -> Pause {
+        let max_sleep = self.bus.clock.cycles(max_sleep);
+        let usb_news = self.bus.ports.usb.news;
         self.update_devices();
         loop {
             match self.state {
+                _ if self.bus.ports.usb.news != usb_news => return Pause::Busy,
                 State::Halted => return Pause::Blocked(Blocked::Halted),
                 State::Sleeping if !self.cpu.csrs.should_wake() => return self.sleep(max_sleep),
                 _ => self.state = State::Running,
@@ -221,14 +240,16 @@ impl Machine {
         self.bus.ports.console.is_polled || self.cpu.csrs.waking_lines() & console != 0
     }
 
-    /// Whether a typed byte or a key would end the sleep or the loop that blocks it.
+    /// Whether a typed byte, a key or a USB packet would end the sleep or the loop that blocks it.
     pub fn can_be_interrupted_by_input(&self) -> bool {
         let lines = match self.state {
             State::Running => self.cpu.csrs.interrupting_lines(),
             State::Sleeping => self.cpu.csrs.waking_lines(),
             State::Halted => 0,
         };
-        let mut inputs = self.board.keypad_line.into_iter().chain([self.board.console_line]);
+        let usb = self.board.usb_line.filter(|_| self.bus.ports.usb.cable == Cable::Plugged);
+        let mut inputs =
+            self.board.keypad_line.into_iter().chain(usb).chain([self.board.console_line]);
         inputs.any(|input| lines & line(input, true) != 0)
     }
 

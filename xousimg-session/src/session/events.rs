@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use xousimg::Diagnostic;
 use xousimg_emulator::{Actor, Event, Exception, Stream, Support, Thread, Unemulated};
 
 use super::Session;
@@ -10,7 +9,7 @@ use crate::moment::Moment;
 use crate::notice::Notice;
 use crate::outcome::{DeviceWait, Ending, Halt, SyscallFailure};
 use crate::output::OutputEvent;
-use crate::wording::{describe_device, misuse};
+use crate::wording::{describe_device, misuse, use_warning};
 
 /// A run that has printed within this much of the board's time is still getting somewhere.
 const RECENTLY: Duration = Duration::from_secs(10);
@@ -141,7 +140,7 @@ impl Session {
             Actor::BootCode => !self.stage().is_some_and(|stage| stage.is_bare_metal),
             _ if self.firmware.is_app(actor) => false,
             _ => match used.support {
-                Support::Stub => true,
+                Support::Stub | Support::Unplugged => true,
                 Support::AbsentButSetUp => self.progress.is_setting_up(),
                 _ => false,
             },
@@ -154,8 +153,7 @@ impl Session {
         if is_expected || self.policy.excuses_unemulated_devices {
             self.notices.push(Notice::Detail("Note", message));
         } else if self.findings.warned_devices.insert(name) {
-            let note = "in the emulator, accesses there do nothing and never get an answer";
-            self.notices.problem(Diagnostic::warning("unemulated", message).note(note));
+            self.notices.problem(use_warning(message, &used));
         }
     }
 
@@ -167,7 +165,7 @@ impl Session {
         let is_quiet = self.machine.uptime() - self.findings.last_output.uptime >= RECENTLY;
         let ends_the_run = match thread.actor {
             // Such as boot1, which looks for a USB cable while it waits at its prompt.
-            Actor::BootCode if device.support == Support::Stub && is_listening => return,
+            Actor::BootCode if device.support.answers() && is_listening => return,
             Actor::Program(_) if self.policy.subject.is_some() => {
                 self.policy.is_subject(thread.actor)
             }

@@ -38,6 +38,21 @@ pub fn warning(misuse: Misuse, thread: &Trace) -> Diagnostic {
             "the line keeps its old bytes",
             "write elsewhere: boot1 locks boot0's flash, the access lists and some of the slots",
         ),
+        Misuse::UsbUnknownTrb(address) => (
+            format!("gave the USB controller a ring whose entry at {address} has no known type"),
+            "the endpoint moves no more data",
+            "end each transfer ring with a link TRB, and check the cycle bit that the ring starts with",
+        ),
+        Misuse::UsbEndlessRing(address) => (
+            format!("gave the USB controller a ring that leads in a circle, through {address}"),
+            "the endpoint moves no more data",
+            "set the toggle-cycle bit in the ring's last link TRB",
+        ),
+        Misuse::UsbNoSuchEndpoint(index) => (
+            format!("had the USB controller enable physical endpoint {index}, which it lacks"),
+            "the endpoint is never enabled",
+            "use physical endpoints 2 to 9, which are four for each direction",
+        ),
     };
     let warning = Diagnostic::warning("misuse", format!("{} {deed}", thread.owner));
     with_place(warning.note(format!("here and on the chip, {result}")).help(help), thread)

@@ -12,7 +12,7 @@ use xousimg::Diagnostic;
 use xousimg_model::units::human_size;
 
 use self::threads::{quote, with_backtrace, with_threads};
-pub use self::waits::describe_device;
+pub use self::waits::{describe_device, use_warning};
 use crate::outcome::{DeviceWait, Ending, Goal};
 use crate::steps::until;
 

@@ -15,17 +15,21 @@ use crate::devices::baochip::irq_arrays::{self, IrqArrays};
 use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
+use crate::devices::baochip::udc::{self, Switch, Udc};
 use crate::devices::baochip::udma::uart::{self, UdmaUart};
 use crate::devices::inert::{ReadBack, Zeros};
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
 use crate::host_ports::Button;
 use crate::memory::{Bank, Technology};
+use crate::pins::Pin;
 
 const HERTZ: u64 = 350_000_000;
 const TIMER0: Wiring =
     Wiring { hertz: HERTZ, line: 30, latch: Some(0x0c), pending: 0x18, enable: 0x1c };
 const ALWAYS_ON: Window = Window::new(0x4006_0000, 0x1_0000);
+pub const UDC: Window = Window::new(0x5020_0000, 0x1_0000);
+const USB_SWITCH: Switch = Switch { pin: Pin::new('C', 13), key: Some(Button::Prog) };
 
 // Registers that always read the same.
 /// No transfer of a UDMA unit is ever under way: each channel's address, size and control read 0.
@@ -33,8 +37,6 @@ const THREE_IDLE_CHANNELS: [(u32, u32); 9] =
     [(0, 0), (4, 0), (8, 0), (0x10, 0), (0x14, 0), (0x18, 0), (0x20, 0), (0x24, 0), (0x28, 0)];
 /// With the register after them, which is a UART's status.
 const TWO_IDLE_CHANNELS: &[(u32, u32)] = THREE_IDLE_CHANNELS.split_at(7).0;
-/// The USB controller's reset is over, and no command or cable is there.
-const USB_IS_UNPLUGGED: [(u32, u32); 2] = [(0x2420, 0), (0x2478, 0)];
 /// The mesh sensor sees no attack.
 const MESH_IS_WHOLE: [(u32, u32); 8] =
     [(0x20, 0), (0x24, 0), (0x28, 0), (0x2c, 0), (0x30, 0), (0x34, 0), (0x38, 0), (0x3c, 0)];
@@ -131,6 +133,7 @@ pub fn dabao() -> Board {
         console_line: uart::LINE,
         time_slice_line: TIMER0.line,
         keypad_line: None,
+        usb_line: Some(udc::LINE),
         loader_argument: 0x6009_fd00,
         // Where boot1 v0.10.0-61 has it.
         loader_stack: 0x611f_c67c,
@@ -141,7 +144,6 @@ pub fn dabao() -> Board {
 fn peripherals() -> Vec<Peripheral> {
     let page = Window::page;
     let arrays = Window::new(0xe000_4000, irq_arrays::LEN);
-    let usb = Window::new(0x5020_0000, 0x1_0000);
     let mut list = vec![
         emulated("udma_uart_2", &[page(0x5010_3000)], |_| Box::<UdmaUart>::default()),
         emulated("irqarray0", &[arrays], |_| Box::<IrqArrays>::default()),
@@ -156,8 +158,8 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("rrc", &[page(0x4000_0000), RRAM, COREUSER], |_| Box::<RramController>::default()),
         emulated("sysctrl", &[page(0x4004_0000)], |_| Box::<Sysctrl>::default()),
         emulated("aobureg", &[page(0x4006_5000)], |_| Box::new(ReadBack::new(&[]))),
+        emulated("udc", &[UDC], |_| Box::new(Udc::new(USB_SWITCH))),
         stub("mesh", page(0x4005_2000), |_| Box::new(ReadBack::new(&MESH_IS_WHOLE))),
-        stub("udc", usb, |_| Box::new(ReadBack::new(&USB_IS_UNPLUGGED))),
         absent("iox", page(0x5012_f000), |_| Box::<Iox>::default()),
         absent("xip", Window::new(0x7000_0000, 64 << 20), |_| Box::new(Zeros)),
     ];

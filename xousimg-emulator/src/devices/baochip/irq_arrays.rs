@@ -14,6 +14,10 @@ pub const LEN: u32 = NUMBER_BY_PAGE.len() as u32 * PAGE;
 const EVENTS: u32 = 0xffff;
 
 const TRIGGER: u32 = 0x00;
+const IS_EDGE_TRIGGERED: u32 = 0x04;
+const IS_RISING: u32 = 0x08;
+/// The events that their devices hold high.
+const STATUS: u32 = 0x0c;
 const PENDING: u32 = 0x10;
 const ENABLE: u32 = 0x14;
 
@@ -26,7 +30,8 @@ pub struct IrqArrays {
 
 impl IrqArrays {
     fn refresh(&mut self, number: u32) {
-        let array = &self.arrays[number as usize];
+        let array = &mut self.arrays[number as usize];
+        array.raise(PENDING, array.get(STATUS) & !array.get(IS_EDGE_TRIGGERED));
         let is_raised = array.has(PENDING, array.get(ENABLE));
         self.lines = self.lines & !line(number, true) | line(number, is_raised);
     }
@@ -50,6 +55,7 @@ impl Device for IrqArrays {
         match register.offset {
             TRIGGER => array.raise(PENDING, write.value & EVENTS),
             PENDING => array.acknowledge(write),
+            STATUS => {}
             _ => array.keep(write),
         }
         self.refresh(number);
@@ -59,6 +65,14 @@ impl Device for IrqArrays {
         while let Some(Pulse { line: array, bit }) = context.interrupts.take_pulse() {
             self.arrays[array as usize].raise(PENDING, 1 << bit);
             self.refresh(array);
+        }
+        for (Pulse { line: number, bit }, is_high) in context.interrupts.take_levels() {
+            let array = &mut self.arrays[number as usize];
+            array.set(STATUS, array.get(STATUS) & !(1 << bit) | u32::from(is_high) << bit);
+            if array.has(IS_RISING, 1 << bit) == is_high {
+                array.raise(PENDING, array.get(IS_EDGE_TRIGGERED) & 1 << bit);
+            }
+            self.refresh(number);
         }
         Some(Activity { lines: self.lines, timer: None })
     }

@@ -12,4 +12,5 @@ pub mod irq_arrays;
 pub mod rram;
 pub mod sysctrl;
 pub mod trng;
+pub mod udc;
 pub mod udma;

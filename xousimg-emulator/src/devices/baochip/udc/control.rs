@@ -1,0 +1,208 @@
+//! Endpoint 0: a request's setup, data and status stages, on one ring for both directions.
+
+use serde::{Deserialize, Serialize};
+
+use super::dma::Dma;
+use super::event_ring::{Completion, Event, EventRing};
+use super::transfer_ring::{Kind, Position, RECEIVES, SETS_ADDRESS, STALLS, Trb, Walk};
+use crate::host_ports::Handshake;
+
+const DEFAULT_PACKET_LEN: usize = 64;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum Request {
+    #[default]
+    None,
+    WithoutData,
+    ToHost,
+    FromHost,
+    /// Until the next request.
+    Stalled,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ControlEndpoint {
+    pub address: u8,
+    /// What the address becomes after a status stage that says so.
+    pub next_address: u8,
+    max_packet_len: usize,
+    position: Option<Position>,
+    is_rung: bool,
+    request: Request,
+    /// Tells the TRBs for this request from those for an earlier one.
+    tag: u32,
+    /// The latest request, if software has not been told of it.
+    unreported: Option<[u8; 8]>,
+}
+
+impl Default for ControlEndpoint {
+    fn default() -> ControlEndpoint {
+        ControlEndpoint {
+            address: 0,
+            next_address: 0,
+            max_packet_len: DEFAULT_PACKET_LEN,
+            position: None,
+            is_rung: false,
+            request: Request::None,
+            tag: 0,
+            unreported: None,
+        }
+    }
+}
+
+impl ControlEndpoint {
+    pub fn initialise(&mut self, position: Position) {
+        (self.position, self.is_rung) = (Some(position), false);
+    }
+
+    pub fn set_max_packet_len(&mut self, len: u32) {
+        self.max_packet_len = (len as usize).clamp(1, 512);
+    }
+
+    pub fn ring_doorbell(&mut self) {
+        self.is_rung = true;
+    }
+
+    pub fn on_link_down(&mut self) {
+        (self.address, self.request, self.unreported) = (0, Request::None, None);
+    }
+
+    pub fn take_setup(&mut self, packet: [u8; 8], events: &mut EventRing, dma: &mut Dma<'_>) {
+        self.walk(events, dma, |walk, dma| {
+            walk.forget_empty_packet();
+            while let Some(trb) = walk.head(dma) {
+                walk.end_td(trb, Completion::SetupTagMismatch);
+            }
+        });
+        self.request = match packet {
+            [.., 0, 0] => Request::WithoutData,
+            [0x80..=0xff, ..] => Request::ToHost,
+            _ => Request::FromHost,
+        };
+        (self.tag, self.unreported) = ((self.tag + 1) % 4, Some(packet));
+    }
+
+    /// Call this while software wants to hear of requests.
+    pub fn report_setup(&mut self, events: &mut EventRing) {
+        if let Some(packet) = self.unreported.take() {
+            events.post(Event::Setup { packet, tag: self.tag });
+        }
+    }
+
+    /// `packet` is from the host. With none, the host asks for one.
+    pub fn transact(
+        &mut self,
+        packet: Option<&[u8]>,
+        events: &mut EventRing,
+        dma: &mut Dma<'_>,
+    ) -> Handshake {
+        let is_data_stage = match self.request {
+            Request::None => return Handshake::Nak,
+            Request::Stalled => return Handshake::Stall,
+            Request::WithoutData => false,
+            Request::ToHost => packet.is_none(),
+            Request::FromHost => packet.is_some(),
+        };
+        let mut stage = Stage {
+            tag: self.tag,
+            max_packet_len: self.max_packet_len,
+            has_data: self.request != Request::WithoutData,
+            finished_with: None,
+        };
+        let handshake = self.walk(events, dma, |walk, dma| match is_data_stage {
+            true => stage.data(packet, walk, dma),
+            false => stage.status(walk, dma),
+        });
+        if let Some(status) = stage.finished_with {
+            self.request = Request::None;
+            if status.has(SETS_ADDRESS) {
+                self.address = self.next_address;
+            }
+        }
+        if handshake == Some(Some(Handshake::Stall)) {
+            self.request = Request::Stalled;
+        }
+        handshake.flatten().unwrap_or(Handshake::Nak)
+    }
+
+    /// `None` if the doorbell has not rung.
+    fn walk<T>(
+        &mut self,
+        events: &mut EventRing,
+        dma: &mut Dma<'_>,
+        work: impl FnOnce(&mut Walk, &mut Dma<'_>) -> T,
+    ) -> Option<T> {
+        let mut walk = Walk::from(self.position.filter(|_| self.is_rung)?);
+        let result = work(&mut walk, dma);
+        self.is_rung = walk.head(dma).is_some() || walk.owes_empty_packet();
+        self.position = Some(walk.position);
+        for outcome in walk.outcomes {
+            events.post(Event::Transfer { index: 0, outcome });
+        }
+        Some(result)
+    }
+}
+
+/// One packet of a request. Each method gives `None` if software has not queued what it needs.
+struct Stage {
+    tag: u32,
+    max_packet_len: usize,
+    has_data: bool,
+    /// The status TRB, once the request has succeeded.
+    finished_with: Option<Trb>,
+}
+
+impl Stage {
+    fn data(&self, packet: Option<&[u8]>, walk: &mut Walk, dma: &mut Dma<'_>) -> Option<Handshake> {
+        if !walk.owes_empty_packet() {
+            let trb = self.head(walk, dma)?;
+            let is_backwards = trb.kind == Kind::DataStage && trb.has(RECEIVES) != packet.is_some();
+            if trb.kind == Kind::StatusStage || is_backwards {
+                return stall(trb, walk);
+            }
+        }
+        let mut attempt = walk.clone();
+        let handshake = match packet {
+            None => Handshake::Ack(attempt.read_packet(self.max_packet_len, dma)?),
+            Some(packet) if attempt.write_packet(packet, self.max_packet_len, dma)? => {
+                Handshake::Ack(Vec::new())
+            }
+            Some(_) => Handshake::Overrun,
+        };
+        *walk = attempt;
+        Some(handshake)
+    }
+
+    /// The direction of a status TRB is ignored: the vendor's drivers give either.
+    fn status(&mut self, walk: &mut Walk, dma: &mut Dma<'_>) -> Option<Handshake> {
+        walk.forget_empty_packet();
+        let mut trb = self.head(walk, dma)?;
+        // A host may end a data stage early, as it does with the first descriptor.
+        while trb.kind != Kind::StatusStage && self.has_data {
+            walk.end_td(trb, Completion::ShortPacket);
+            trb = self.head(walk, dma)?;
+        }
+        if trb.kind != Kind::StatusStage || trb.has(STALLS) {
+            return stall(trb, walk);
+        }
+        walk.advance(trb, 0);
+        self.finished_with = Some(trb);
+        Some(Handshake::Ack(Vec::new()))
+    }
+
+    /// The first TRB that is not for an earlier request.
+    fn head(&self, walk: &mut Walk, dma: &mut Dma<'_>) -> Option<Trb> {
+        loop {
+            let trb = walk.head(dma)?;
+            if trb.kind == Kind::Normal || trb.setup_tag() == self.tag {
+                return Some(trb);
+            }
+            walk.end_td(trb, Completion::SetupTagMismatch);
+        }
+    }
+}
+
+fn stall(trb: Trb, walk: &mut Walk) -> Option<Handshake> {
+    walk.end_td(trb, Completion::ProtocolStall);
+    Some(Handshake::Stall)
+}

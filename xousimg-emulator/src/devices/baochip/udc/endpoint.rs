@@ -1,0 +1,123 @@
+//! A bulk or interrupt endpoint. The controller treats the two alike, since the host sets the pace.
+
+use serde::{Deserialize, Serialize};
+
+use super::dma::{Dma, Record};
+use super::event_ring::{Completion, Event, EventRing};
+use super::transfer_ring::{Position, Walk};
+use crate::host_ports::Handshake;
+
+const MAX_PACKET_LEN: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum State {
+    Running,
+    Stopped,
+    Halted,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Endpoint {
+    /// The physical endpoint's: even if it sends to the host.
+    index: u32,
+    /// The number by which the host knows it.
+    pub number: u8,
+    max_packet_len: usize,
+    pub state: State,
+    position: Position,
+    /// Whether the doorbell has rung since the ring was last found empty.
+    is_rung: bool,
+    /// The controller copies the next packet to a buffer of its own before the host asks.
+    fetched: Option<(Vec<u8>, Walk)>,
+}
+
+impl Endpoint {
+    pub fn new(index: u32, context: Record) -> Endpoint {
+        Endpoint {
+            index,
+            number: (context[0] >> 3 & 0xf) as u8,
+            max_packet_len: ((context[1] >> 16) as usize).clamp(1, MAX_PACKET_LEN),
+            state: State::Running,
+            position: Position::at(context[2]),
+            is_rung: false,
+            fetched: None,
+        }
+    }
+
+    pub fn sends(&self) -> bool {
+        self.index.is_multiple_of(2)
+    }
+
+    pub fn ring_doorbell(&mut self, dma: &mut Dma<'_>) {
+        if self.state != State::Halted {
+            (self.state, self.is_rung) = (State::Running, true);
+            self.look_ahead(dma);
+        }
+    }
+
+    pub fn move_to(&mut self, context: Record) {
+        (self.position, self.is_rung, self.fetched) = (Position::at(context[2]), false, None);
+    }
+
+    /// Leaves the ring where it is, until the next doorbell. Software is told `if_busy` of a TRB that
+    /// was waiting, or else `if_empty`.
+    pub fn interrupt(
+        &mut self,
+        if_busy: Option<Completion>,
+        if_empty: Option<Completion>,
+        events: &mut EventRing,
+        dma: &mut Dma<'_>,
+    ) {
+        let mut walk = Walk::from(self.position);
+        let head = walk.head(dma);
+        if let Some(completion) = if head.is_some() { if_busy } else { if_empty } {
+            events.post(Event::Transfer {
+                index: self.index,
+                outcome: walk.outcome(head, completion),
+            });
+        }
+        (self.is_rung, self.fetched) = (false, None);
+    }
+
+    pub fn send(&mut self, events: &mut EventRing, dma: &mut Dma<'_>) -> Handshake {
+        let Some((packet, walk)) = self.fetched.take() else { return self.refusal() };
+        self.commit(walk, events, dma);
+        Handshake::Ack(packet)
+    }
+
+    pub fn receive(
+        &mut self,
+        packet: &[u8],
+        events: &mut EventRing,
+        dma: &mut Dma<'_>,
+    ) -> Handshake {
+        let mut walk = Walk::from(self.position);
+        let stored = self.is_rung.then(|| walk.write_packet(packet, self.max_packet_len, dma));
+        let Some(has_fitted) = stored.flatten() else { return self.refusal() };
+        self.commit(walk, events, dma);
+        if has_fitted { Handshake::Ack(Vec::new()) } else { Handshake::Overrun }
+    }
+
+    fn refusal(&self) -> Handshake {
+        if self.state == State::Halted { Handshake::Stall } else { Handshake::Nak }
+    }
+
+    fn commit(&mut self, mut walk: Walk, events: &mut EventRing, dma: &mut Dma<'_>) {
+        // This passes over what is left of a TD that a short packet has ended.
+        walk.head(dma);
+        self.position = walk.position;
+        for outcome in walk.outcomes {
+            events.post(Event::Transfer { index: self.index, outcome });
+        }
+        self.look_ahead(dma);
+    }
+
+    fn look_ahead(&mut self, dma: &mut Dma<'_>) {
+        let mut walk = Walk::from(self.position);
+        if !self.sends() {
+            self.is_rung = walk.head(dma).is_some();
+        } else if self.fetched.is_none() {
+            self.fetched = walk.read_packet(self.max_packet_len, dma).map(|packet| (packet, walk));
+        }
+    }
+}

@@ -1,0 +1,38 @@
+//! What a USB host can do to a machine. The host keeps the time: each call takes none.
+
+use super::Machine;
+use crate::host_ports::{Cable, Handshake, Signal, Transaction, UsbPort};
+
+impl Machine {
+    /// The port as it is now.
+    pub fn usb_port(&mut self) -> UsbPort {
+        self.update_devices();
+        self.bus.ports.usb
+    }
+
+    /// Plugs the cable in or pulls it out. The board keeps its power either way.
+    pub fn set_cable(&mut self, cable: Cable) {
+        self.bus.ports.usb.cable = cable;
+        self.update_devices();
+    }
+
+    /// Resets the device.
+    pub fn signal_usb(&mut self, signal: Signal) {
+        let now = self.cpu.now();
+        if let Some((device, mut context)) = self.bus.usb_device(self.cpu.memory_mut(), now) {
+            device.signal(signal, &mut context);
+        }
+        self.update_devices();
+    }
+
+    /// Moves at most one packet.
+    pub fn transact_usb(&mut self, transaction: Transaction<'_>) -> Handshake {
+        let now = self.cpu.now();
+        let handshake = match self.bus.usb_device(self.cpu.memory_mut(), now) {
+            Some((device, mut context)) => device.transact(transaction, &mut context),
+            None => Handshake::Silence,
+        };
+        self.update_devices();
+        handshake
+    }
+}
