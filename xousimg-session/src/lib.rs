@@ -37,15 +37,17 @@ mod power_on;
 mod session;
 mod steps;
 mod symbols;
+mod usb;
 mod wording;
 
 pub use firmware::{Firmware, KERNEL_PID, OpenElf, Program};
 pub use input::Input;
 pub use notice::{Notice, Sink};
-pub use options::{Attendant, Controls, Options, Purpose};
+pub use options::{Attendant, Controls, Options, Purpose, UsbUse};
 pub use outcome::Ending;
 pub use output::Decoder;
 pub use power_on::{board_type_counter_after_loader, emulated_board};
 pub use session::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC, Session, Status};
 pub use steps::{Step, parse_button, until};
 pub use symbols::{Frame, Symbols};
+pub use usb::{BUS_ID, Client, ClientId, Clients, Service, UsbStatus};

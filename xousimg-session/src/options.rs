@@ -42,6 +42,18 @@ pub struct Controls {
     pub attendant: Attendant,
     /// Whether the front end shows the screen, or saves it at the end.
     pub needs_screen: bool,
+    pub usb: UsbUse,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum UsbUse {
+    /// The console is the UART. Only a step plugs the cable in.
+    #[default]
+    None,
+    /// The cable is in from the start, and the console is its serial port.
+    Console,
+    /// As `Console`, and other programs may reach the device at any time. They end the run.
+    Shared,
 }
 
 /// Who follows the run as it goes.

@@ -39,6 +39,7 @@ impl Plan {
             held: attachments.held,
             attendant: self.attendant(),
             needs_screen: attachments.shows_screen || attachments.screenshot.is_some(),
+            usb: xousimg_session::UsbUse::None,
         }
     }
 

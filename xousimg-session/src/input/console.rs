@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use xousimg_emulator::{MAX_TYPED, Machine};
+use xousimg_emulator::MAX_TYPED;
 
+use super::line::Line;
 use super::start_up::{Outlook, StartUp};
 use crate::moment::Moment;
 
@@ -30,6 +31,7 @@ pub struct ConsoleInput {
     untyped: VecDeque<u8>,
     is_after_return: bool,
     is_within_line: bool,
+    was_on_its_way: bool,
     last_byte: Moment,
     last_activity: Moment,
     /// Set from the start of a kernel until its first line.
@@ -80,14 +82,21 @@ impl ConsoleInput {
         self.start_up = is_kernel.then(|| StartUp::new(now.uptime));
     }
 
-    /// Whether the software on `machine` would take the next byte. `is_booting` means that another
+    /// Whether the software on `line` would take the next byte. `is_booting` means that another
     /// stage is yet to start.
-    pub fn readiness(&mut self, machine: &Machine, is_booting: bool) -> Readiness {
+    pub fn readiness(&mut self, line: &Line<'_>, is_booting: bool) -> Readiness {
+        let (machine, state) = (&*line.machine, line.state());
         let last_set_up = self.start_up.as_mut().map(|start_up| start_up.last_set_up(machine));
         if !machine.board().console_drops_input {
             return Readiness::Ready;
         }
-        let is_for_later_stage = is_booting && !machine.is_listening();
+        // A byte on USB may wait long for its turn, and only then does software's time begin.
+        let is_on_its_way = line.usb.is_some() && state.unread > 0;
+        if std::mem::replace(&mut self.was_on_its_way, is_on_its_way) || is_on_its_way {
+            self.last_byte = Moment::of(machine);
+            return Readiness::NotReady;
+        }
+        let is_for_later_stage = (is_booting || line.usb.is_some()) && !state.is_listening;
         if !self.has_untyped()
             || is_for_later_stage
             || !self.is_due(Moment::of(machine), last_set_up)
@@ -103,17 +112,18 @@ impl ConsoleInput {
         }
     }
 
-    /// Types what `machine` has room for, and returns whether that was anything. Only a serial port
+    /// Types what `line` has room for, and returns whether that was anything. Only a serial port
     /// sends to software that is not ready.
-    pub fn type_into(&mut self, machine: &mut Machine, is_ready: bool) -> bool {
-        let sent = machine.type_bytes(self.from_serial_port.make_contiguous());
+    pub fn type_into(&mut self, mut line: Line<'_>, is_ready: bool) -> bool {
+        let sent = line.send(self.from_serial_port.make_contiguous());
         self.from_serial_port.drain(..sent);
-        let count = if !machine.board().console_drops_input {
+        let count = if !line.machine.board().console_drops_input {
             self.untyped.len()
         } else {
-            usize::from(is_ready && self.has_untyped() && machine.unread_input() == 0)
+            usize::from(is_ready && self.has_untyped() && line.state().unread == 0)
         };
-        let count = machine.type_bytes(&self.untyped.make_contiguous()[..count]);
+        let count = line.send(&self.untyped.make_contiguous()[..count]);
+        let machine = line.machine;
         let Some(last) = self.untyped.drain(..count).next_back() else { return sent > 0 };
         // A person waits for the answer to a line themselves.
         self.is_within_line = last != machine.board().enter_key || self.is_live;

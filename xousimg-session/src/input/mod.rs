@@ -2,12 +2,14 @@
 
 mod console;
 mod keypad;
+mod line;
 mod start_up;
 
 use xousimg_emulator::Button;
 
 pub use self::console::{ConsoleInput, Readiness};
 pub use self::keypad::Keypad;
+pub use self::line::{Line, LineState};
 
 pub enum Input {
     /// For the console, with lines that end in `\n` or `\r\n`.

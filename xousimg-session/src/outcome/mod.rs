@@ -11,6 +11,7 @@ use xousimg_emulator::{Exception, Resource, Unemulated};
 pub use self::policy::StopPolicy;
 use crate::backtrace::{Owner, Trace};
 use crate::libtest::Position;
+use crate::usb::UsbStatus;
 
 /// The subject is the one program that `exec` runs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +36,8 @@ pub enum Ending {
         /// Each might not happen on a device, which has every peripheral.
         inconclusive_failures: Vec<Ending>,
         copies_log_to_usb: bool,
+        /// `None` for a board that has no USB.
+        usb: Option<UsbStatus>,
     },
     /// There is no subject, and nothing more can happen under the kernel.
     Idle {

@@ -2,7 +2,7 @@
 
 use xousimg_emulator::Actor;
 
-use crate::options::{Controls, Purpose};
+use crate::options::{Controls, Purpose, UsbUse};
 
 #[derive(Default)]
 pub struct StopPolicy {
@@ -17,6 +17,8 @@ pub struct StopPolicy {
     pub until: Option<String>,
     /// With no such text, the steps alone are enough.
     pub ends_after_steps: bool,
+    /// A board that has enumerated is never idle for good, since a USB client may yet come.
+    pub awaits_usb_clients: bool,
     /// A held key asks boot1 to wait, so steps may start at its prompt.
     pub may_stay_in_boot1: bool,
     /// A run that has reached its goal waits for the frame that is being drawn.
@@ -29,12 +31,14 @@ pub struct StopPolicy {
 impl StopPolicy {
     pub fn new(purpose: &Purpose, controls: &Controls) -> StopPolicy {
         let is_boot_check = matches!(purpose, Purpose::BootCheck);
+        let awaits_usb_clients = controls.usb == UsbUse::Shared;
         StopPolicy {
             subject: purpose.subject_pid(),
             ends_once_booted: is_boot_check,
             excuses_unemulated_devices: is_boot_check,
             until: controls.until.clone(),
-            ends_after_steps: !controls.attendant.ends_the_run(),
+            ends_after_steps: !controls.attendant.ends_the_run() && !awaits_usb_clients,
+            awaits_usb_clients,
             may_stay_in_boot1: controls.held.is_some(),
             waits_for_frame: controls.needs_screen,
             counts_skipped_sleeps: matches!(purpose, Purpose::Console),

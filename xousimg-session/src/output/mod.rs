@@ -43,6 +43,7 @@ pub struct Output {
     /// Whether the log server sends a program's `\n` as `\r\n`, once there is a log server.
     pub expands_newlines: Option<bool>,
     decoders: BTreeMap<Stream, Decoder>,
+    usb_decoder: Option<Decoder>,
     /// The kernel's last line, or all since the kernel began to panic.
     pub kernel_text: String,
     /// The end of what the boot code has printed.
@@ -82,6 +83,12 @@ impl Output {
         self.router.route(stream, sender, &decoded.text, notices)
     }
 
+    /// `bytes` are from the USB serial port. They are decoded as `monitor` does.
+    pub fn add_from_usb(&mut self, bytes: &[u8], notices: &mut Notices) -> Option<OutputEvent> {
+        let decoder = self.usb_decoder.get_or_insert_with(|| Decoder::new(Stream::Boot, true));
+        self.router.route_usb(bytes, &decoder.decode(bytes).text, notices)
+    }
+
     /// The last lines that the boot code has printed.
     pub fn boot_words(&self) -> Vec<String> {
         last_lines(&self.boot_text, |_| true)
@@ -96,7 +103,8 @@ impl Output {
 
     /// The last lines of a program's stderr, unless the user has seen them.
     pub fn hidden_errors_of(&self, pid: u32) -> Vec<String> {
-        let text = self.errors.get(&pid).filter(|_| self.router.hides_all());
+        let is_hidden = self.router.hides_all() || self.router.has_usb_console();
+        let text = self.errors.get(&pid).filter(|_| is_hidden);
         text.map_or(Vec::new(), |text| last_lines(text, |_| true))
     }
 

@@ -5,7 +5,7 @@ use xousimg_emulator::Stream;
 use super::{MAX_KEPT_LEN, OutputEvent};
 use crate::libtest::Libtest;
 use crate::notice::{Notices, Sink};
-use crate::options::{Attendant, Controls, Purpose};
+use crate::options::{Attendant, Controls, Purpose, UsbUse};
 use crate::steps::until::Until;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -23,6 +23,10 @@ pub struct Router {
     routing: Routing,
     /// `None` once the text has been shown.
     until: Option<Until>,
+    /// Whether the console is the USB serial port, so that the UART is only a detail.
+    has_usb_console: bool,
+    /// The same text, while the UART of such a run has not shown it.
+    until_on_uart: Option<Until>,
     pub is_within_line: bool,
     is_stdout_within_line: bool,
     /// What other programs have printed while the subject is in the middle of a line.
@@ -38,8 +42,23 @@ impl Router {
             Purpose::Program(subject) => Routing::Subject(subject.pid),
             Purpose::BootCheck => Routing::Hidden,
         };
-        let until = controls.until.as_deref().map(Until::new);
-        Router { routing, until, libtest, ..Router::default() }
+        let [until, until_on_uart] = [(); 2].map(|()| controls.until.as_deref().map(Until::new));
+        let has_usb_console = controls.usb != UsbUse::None;
+        Router { routing, until, has_usb_console, until_on_uart, libtest, ..Router::default() }
+    }
+
+    pub fn has_usb_console(&self) -> bool {
+        self.has_usb_console
+    }
+
+    /// Whether the UART has shown the text that the run still waits for.
+    pub fn is_text_only_on_uart(&self) -> bool {
+        self.until.is_some() && self.until_on_uart.is_none()
+    }
+
+    /// A keyboard's typing may be the text that the run waits for.
+    pub fn watch_typing(&mut self, text: &[u8]) -> Option<OutputEvent> {
+        self.has_usb_console.then(|| self.watch(text)).flatten()
     }
 
     pub fn hides_all(&self) -> bool {
@@ -57,9 +76,30 @@ impl Router {
 
     pub(super) fn pass_to_serial_port(&self, stream: Stream, bytes: &[u8], notices: &mut Notices) {
         // boot1's notes on its other UART would be taken for answers.
-        if self.has_serial_port() && stream != Stream::BootDebug {
+        if self.has_serial_port() && stream != Stream::BootDebug && !self.has_usb_console {
             notices.text(Sink::Serial, bytes);
         }
+    }
+
+    /// `bytes` are from the USB serial port, and `text` is what they decode to.
+    pub(super) fn route_usb(
+        &mut self,
+        bytes: &[u8],
+        text: &[u8],
+        notices: &mut Notices,
+    ) -> Option<OutputEvent> {
+        if !self.has_usb_console {
+            return None;
+        }
+        if self.has_serial_port() {
+            notices.text(Sink::Serial, bytes);
+        }
+        self.print_on_console(Stream::Boot, text, notices);
+        self.watch(text)
+    }
+
+    fn watch(&mut self, text: &[u8]) -> Option<OutputEvent> {
+        self.until.take_if(|until| until.is_completed_by(text)).map(|_| OutputEvent::UntilShown)
     }
 
     pub(super) fn route(
@@ -71,8 +111,11 @@ impl Router {
     ) -> Option<OutputEvent> {
         let Routing::Subject(subject) = self.routing else {
             self.print(stream, text, notices);
-            let shown = self.until.take_if(|until| until.is_completed_by(text));
-            return shown.map(|_| OutputEvent::UntilShown);
+            if self.has_usb_console {
+                self.until_on_uart.take_if(|until| until.is_completed_by(text));
+                return None;
+            }
+            return self.watch(text);
         };
         let mut has_passed = false;
         match stream {
@@ -89,7 +132,16 @@ impl Router {
         has_passed.then_some(OutputEvent::TestPassed)
     }
 
+    /// `text` is from a UART.
     pub(super) fn print(&mut self, stream: Stream, text: &[u8], notices: &mut Notices) {
+        if !self.has_usb_console {
+            self.print_on_console(stream, text, notices);
+        } else if !text.is_empty() {
+            notices.text(Sink::Verbose, text);
+        }
+    }
+
+    fn print_on_console(&mut self, stream: Stream, text: &[u8], notices: &mut Notices) {
         let Some(&last) = text.last() else { return };
         self.is_within_line = last != b'\n';
         let sink = match (self.routing, stream) {

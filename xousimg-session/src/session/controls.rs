@@ -1,7 +1,7 @@
 //! Applies a run's controls: the text that it waits for, its script and its keys.
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::Pause;
+use xousimg_emulator::{Cable, Pause};
 use xousimg_model::text::quoted_list;
 
 use super::Session;
@@ -9,7 +9,7 @@ use super::progress::Phase;
 use crate::libtest::Libtest;
 use crate::moment::Moment;
 use crate::notice::Notice;
-use crate::options::{Controls, Purpose};
+use crate::options::{Controls, Purpose, UsbUse};
 use crate::outcome::{Ending, Goal, StopPolicy};
 use crate::output::Router;
 use crate::steps::{Action, BoardState, Script, Step};
@@ -25,6 +25,7 @@ impl Session {
             self.firmware.watch_files(&self.machine);
         }
         self.input.is_live = controls.attendant.is_live();
+        self.attach_usb(purpose, &controls);
         if let Some(button) = controls.held {
             self.keypad.hold(button, &mut self.machine);
         }
@@ -35,8 +36,36 @@ impl Session {
         Ok(())
     }
 
+    fn attach_usb(&mut self, purpose: &Purpose, controls: &Controls) {
+        let is_checked = matches!(purpose, Purpose::BootCheck) && self.machine.board().has_usb();
+        self.set_cable(if controls.usb != UsbUse::None || is_checked {
+            Cable::Plugged
+        } else if controls.steps.contains(&Step::Plug) {
+            Cable::Unplugged
+        } else {
+            Cable::Absent
+        });
+    }
+
+    fn check_usb(&self, controls: &Controls) -> Result<()> {
+        let first_step = controls.steps.iter().find(|it| matches!(it, Step::Plug | Step::Unplug));
+        let (message, help) = match (controls.usb, first_step) {
+            (UsbUse::None, None) => return Ok(()),
+            _ if !self.machine.board().has_usb() => (
+                format!("the emulated {} has no USB", self.firmware.board),
+                "only a Dabao and a Baosec have USB here; to run an app on a board's own services, give `--system DIR`",
+            ),
+            (UsbUse::None, Some(Step::Unplug)) => {
+                ("the step `unplug` finds no cable".to_owned(), "give `--usb`, or put `plug` first")
+            }
+            _ => return Ok(()),
+        };
+        Err(Diagnostic::error("usb", message).help(help).into())
+    }
+
     /// Fails now for what would fail later in the run.
     fn check(&self, controls: &Controls) -> Result<()> {
+        self.check_usb(controls)?;
         let (name, known) = (&self.firmware.board, self.machine.board().buttons);
         let (mut needs_screen, mut buttons) =
             (controls.needs_screen, Vec::from_iter(controls.held));
@@ -44,7 +73,7 @@ impl Session {
             match step {
                 Step::Press(button) => buttons.push(*button),
                 Step::Screenshot(_) => needs_screen = true,
-                Step::Wait(_) | Step::Until(_) => {}
+                Step::Wait(_) | Step::Until(_) | Step::Plug | Step::Unplug => {}
             }
         }
         if needs_screen && self.machine.picture().is_none() {
@@ -82,12 +111,14 @@ impl Session {
             // So that a script never passes in place of a boot that fails.
             has_booted: self.progress.phase() == Phase::Running
                 || is_in_boot1 && self.policy.may_stay_in_boot1,
-            is_resting: pause != Pause::Busy || !self.progress.has_kernel_started(),
+            is_resting: (pause != Pause::Busy || !self.progress.has_kernel_started())
+                && !self.usb.host.is_enumerating(),
         };
         match self.script.advance(board) {
             Action::AwaitGuest => return false,
             Action::LetTimePass => {}
             Action::Press(button) => self.keypad.press(button),
+            Action::SetCable(cable) => self.set_cable(cable),
             Action::Screenshot(path) => {
                 if let Some(picture) = self.machine.picture() {
                     self.notices.push(Notice::Screenshot(path, picture));

@@ -24,6 +24,7 @@ impl Session {
                 self.progress.on_start(actor, &self.machine);
                 if actor == Actor::Kernel {
                     self.input.on_new_stage(true, Moment::of(&self.machine));
+                    self.usb.is_accounted_for = false;
                     self.look_for_new_files();
                 }
             }
@@ -57,12 +58,18 @@ impl Session {
         }
     }
 
+    /// The board has printed something.
+    pub(super) fn on_activity(&mut self) {
+        self.findings.last_output = Moment::of(&self.machine);
+        self.input.on_output(self.findings.last_output);
+    }
+
     fn on_text(&mut self, stream: Stream, sender: u32, bytes: &[u8]) {
         let now = Moment::of(&self.machine);
-        self.findings.last_output = now;
-        self.input.on_output(now);
+        self.on_activity();
         if stream != Stream::Kernel {
-            self.script.on_output(bytes, now);
+            let is_console = !self.output.router.has_usb_console();
+            self.script.on_output(if is_console { bytes } else { &[] }, now);
         }
         if self.output.expands_newlines.is_none()
             && let Some(pid) = self.machine.log_server()
@@ -160,7 +167,7 @@ impl Session {
     /// Ends the run if nothing else is likely to come of it.
     fn on_wait(&mut self, thread: &Thread, device: Unemulated) {
         let (is_excused, is_listening) =
-            (self.policy.excuses_unemulated_devices, self.machine.is_listening());
+            (self.policy.excuses_unemulated_devices, self.line().is_listening);
         let is_answerable = self.input.may_get_more() && is_listening || self.input.has_untyped();
         let is_quiet = self.machine.uptime() - self.findings.last_output.uptime >= RECENTLY;
         let ends_the_run = match thread.actor {

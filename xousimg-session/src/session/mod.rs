@@ -11,6 +11,7 @@ mod snapshot;
 mod standstill;
 #[cfg(test)]
 mod tests;
+mod usb;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -24,9 +25,10 @@ use self::draining::Draining;
 use self::findings::Findings;
 use self::progress::{Phase, Progress};
 pub use self::snapshot::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC};
+use self::usb::Usb;
 use crate::backtrace::{Owner, Trace};
 use crate::firmware::{Firmware, KERNEL_PID, OpenElf, Stage};
-use crate::input::{ConsoleInput, Input, Keypad, Readiness};
+use crate::input::{ConsoleInput, Input, Keypad, Line, LineState, Readiness};
 use crate::moment::Moment;
 use crate::notice::{Notice, Notices};
 use crate::options::Options;
@@ -62,6 +64,7 @@ pub struct Session {
     firmware: Firmware,
     input: ConsoleInput,
     keypad: Keypad,
+    usb: Usb,
     output: Output,
     progress: Progress,
     findings: Findings,
@@ -87,6 +90,7 @@ impl Session {
             firmware,
             input: ConsoleInput::default(),
             keypad: Keypad::default(),
+            usb: Usb::default(),
             output: Output::default(),
             findings: Findings::default(),
             policy: StopPolicy::default(),
@@ -105,15 +109,18 @@ impl Session {
         if let (Some(failure), None) = (&self.findings.failure, &self.draining) {
             return Status::Over(failure.ending.clone());
         }
-        let readiness =
-            self.input.readiness(&self.machine, self.progress.phase() == Phase::Booting);
+        self.serve_usb();
+        let is_booting = self.progress.phase() == Phase::Booting;
+        let (input, line) = self.console();
+        let readiness = input.readiness(&line, is_booting);
         if readiness == Readiness::Undecided {
             return Status::Running;
         }
-        self.input.type_into(&mut self.machine, readiness == Readiness::Ready);
+        input.type_into(line, readiness == Readiness::Ready);
         let max_sleep = max_sleep.min(self.max_sleep());
         let waited_before = self.machine.time_waited();
-        let pause = self.machine.run(Slice { instructions: SLICE_INSTRUCTIONS, max_sleep });
+        let slice = Slice { instructions: SLICE_INSTRUCTIONS, max_sleep };
+        let pause = self.machine.run_until(self.usb.alarm(), slice);
         for event in self.machine.take_events() {
             self.handle(event);
         }
@@ -124,6 +131,8 @@ impl Session {
         if pause == Pause::Asleep {
             self.progress.on_sleep(self.machine.time_waited() - waited_before);
         }
+        self.serve_usb();
+        let pause = self.with_usb(pause);
         if self.progress.ends_set_up(&self.machine) {
             self.machine.forget_uses();
         }
@@ -169,7 +178,7 @@ impl Session {
 
     /// Whether the board has come far enough for a person to type at it.
     pub fn is_ready_for_typist(&self) -> bool {
-        self.progress.phase() != Phase::Booting || self.machine.is_listening()
+        self.progress.phase() != Phase::Booting || self.line().is_listening
     }
 
     /// How long the CPU has slept until a timer woke it.
@@ -214,6 +223,15 @@ impl Session {
     /// Which of the firmware's stages ran last.
     pub fn stage_index(&self) -> usize {
         self.progress.stage()
+    }
+
+    fn console(&mut self) -> (&mut ConsoleInput, Line<'_>) {
+        let usb = self.output.router.has_usb_console().then_some(&mut self.usb.host);
+        (&mut self.input, Line { machine: &mut self.machine, usb })
+    }
+
+    fn line(&self) -> LineState {
+        LineState::of(&self.machine, self.output.router.has_usb_console().then_some(&self.usb.host))
     }
 
     fn own_breakpoints(&self) -> Vec<u32> {

@@ -21,6 +21,7 @@ impl Session {
     /// Completes `ending` with what was printed since it came about, and reports what led to it.
     /// `ending` is from [`Session::advance`], or is the front end's own.
     pub fn finish(&mut self, mut ending: Ending) -> Ending {
+        self.finish_usb();
         self.add_last_words(&mut ending);
         if let Ending::Booted { inconclusive_failures, .. } = &mut ending {
             self.warn_of_server_waits();

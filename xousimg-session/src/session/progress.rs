@@ -136,9 +136,7 @@ impl Progress {
     /// Returns whether the programs have just now had their time to set up devices.
     pub fn ends_set_up(&mut self, machine: &Machine) -> bool {
         let allowance = if self.has_swap { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
-        let is_over =
-            self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine);
-        is_over && std::mem::replace(&mut self.is_setting_up, false)
+        self.has_run_for(allowance, machine) && std::mem::replace(&mut self.is_setting_up, false)
     }
 
     pub fn is_setting_up(&self) -> bool {
@@ -157,6 +155,11 @@ impl Progress {
         if self.phase() != before {
             self.phase_began = Moment::of(machine);
         }
+    }
+
+    /// Whether all that there is has started, and that long ago.
+    pub fn has_run_for(&self, allowance: &Allowance, machine: &Machine) -> bool {
+        self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine)
     }
 
     /// Whether this phase has had its time. [`Phase::Running`] has a limit only in a run that

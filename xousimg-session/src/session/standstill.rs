@@ -7,7 +7,12 @@ use xousimg_emulator::{Actor, Blocked};
 use super::progress::Phase;
 use super::{Session, Status};
 use crate::backtrace::Trace;
+use crate::moment::Allowance;
 use crate::outcome::{BootFailure, Ending, Halt};
+use crate::usb::UsbStatus;
+
+/// A boot check waits this long for a device that has begun to enumerate.
+const TO_ENUMERATE: Allowance = Allowance { time: Duration::from_secs(20), instructions: u64::MAX };
 
 impl Session {
     /// The ending for a run whose front end has given it `after` in all. `None` if the run has an
@@ -33,14 +38,25 @@ impl Session {
         let is_deaf = self.output.has_wiped || !self.machine.can_be_interrupted_by_input();
         if is_idle || !is_deaf {
             // A machine that is blocked will never be more ready.
-            if self.input.type_into(&mut self.machine, true) {
+            let (input, line) = self.console();
+            if input.type_into(line, true) {
                 return Status::Running;
             }
+            if self.policy.awaits_usb_clients && self.usb.host.is_enumerated() && !is_deaf {
+                return Status::AwaitsInput;
+            }
             // A pipe may stay open for good, so it is waited for only if a program could read it.
-            let has_reader = !is_deaf && !self.machine.input_ends_at_log_server();
+            let has_reader = !is_deaf
+                && match self.output.router.has_usb_console() {
+                    true => self.line().is_listening,
+                    false => !self.machine.input_ends_at_log_server(),
+                };
             if self.input.may_get_more() && (has_reader || self.input.is_live) {
                 if is_idle && self.input.is_live {
                     self.warn_of_server_waits();
+                }
+                if !self.line().is_listening {
+                    self.explain_silence();
                 }
                 return Status::AwaitsInput;
             }
@@ -49,9 +65,8 @@ impl Session {
             _ if !has_kernel => self.boot_code_has_ended(Halt::Stopped),
             Blocked::Sleeping if self.policy.ends_once_booted => self.booted(),
             Blocked::Sleeping => {
-                let has_unread_input = !self.input.has_ended
-                    || self.input.has_untyped()
-                    || self.machine.unread_input() > 0;
+                let has_unread_input =
+                    !self.input.has_ended || self.input.has_untyped() || self.line().unread > 0;
                 let wait = self.server_waits().pop();
                 let idle = || Ending::Idle { has_unread_input, blocked: self.blocked_programs() };
                 wait.map_or_else(idle, Ending::MissingServer)
@@ -76,16 +91,22 @@ impl Session {
         }
         match self.progress.phase() {
             // Such as boot1, at its prompt.
-            Phase::Booting if self.machine.is_listening() && self.expects_input() => None,
+            Phase::Booting if self.line().is_listening && self.expects_input() => None,
             Phase::Booting => Some(self.boot_code_has_ended(Halt::Overdue)),
             Phase::StartingPrograms => Some(self.never_started()),
+            Phase::Running
+                if self.usb.host.status() == UsbStatus::Enumerating
+                    && !self.progress.has_run_for(&TO_ENUMERATE, &self.machine) =>
+            {
+                None
+            }
             Phase::Running => Some(self.booted()),
         }
     }
 
     fn expects_input(&self) -> bool {
-        let is_taking_it = self.input.has_untyped() && self.machine.unread_input() == 0;
-        is_taking_it || self.input.may_get_more()
+        let is_taking_it = self.input.has_untyped() && self.line().unread == 0;
+        is_taking_it || self.input.may_get_more() || self.policy.awaits_usb_clients
     }
 
     /// The running thread, then the subject's threads, or else every program's.
@@ -157,6 +178,7 @@ impl Session {
             waits: self.findings.waits.clone(),
             inconclusive_failures: Vec::new(),
             copies_log_to_usb: self.progress.copies_log_to_usb,
+            usb: self.usb_status(),
         }
     }
 }

@@ -6,13 +6,13 @@ pub mod until;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use xousimg_emulator::Button;
+use xousimg_emulator::{Button, Cable};
 
 pub use self::step::{Step, parse_button};
 use self::until::skip_past;
 use crate::moment::Moment;
 
-// A key and a screenshot wait for the board to settle. These times are the board's own.
+// A key, the cable and a screenshot wait for the board to settle. These times are the board's own.
 /// The CPU has been idle for this long since the last key and the last output;
 const SETTLED_WHEN_IDLE_FOR: Duration = Duration::from_millis(500);
 /// or the step has waited this long, whatever the board does.
@@ -48,6 +48,7 @@ pub enum Action {
     LetTimePass,
     Press(Button),
     Screenshot(PathBuf),
+    SetCable(Cable),
     Finish,
 }
 
@@ -95,11 +96,9 @@ impl Script {
                 return Action::AwaitGuest;
             }
             _ if !self.has_settled(board) => return Action::LetTimePass,
-            Some(Step::Press(button)) => {
-                self.unmatched.clear();
-                self.last_activity = now;
-                Action::Press(*button)
-            }
+            Some(Step::Press(button)) => self.act(Action::Press(*button), now),
+            Some(Step::Plug) => self.act(Action::SetCable(Cable::Plugged), now),
+            Some(Step::Unplug) => self.act(Action::SetCable(Cable::Unplugged), now),
             Some(Step::Screenshot(path)) => Action::Screenshot(path.clone()),
             None => {
                 self.is_finished = true;
@@ -107,6 +106,13 @@ impl Script {
             }
         };
         (self.next, self.step_began) = (self.next + 1, now);
+        action
+    }
+
+    /// No earlier text is an answer to `action`.
+    fn act(&mut self, action: Action, now: Moment) -> Action {
+        self.unmatched.clear();
+        self.last_activity = now;
         action
     }
 

@@ -16,6 +16,9 @@ pub enum Step {
     /// For this text, which is not empty, to be on the console.
     Until(String),
     Screenshot(PathBuf),
+    /// Plugs the USB cable in.
+    Plug,
+    Unplug,
 }
 
 pub fn parse_button(name: &str) -> Result<Button, String> {
@@ -35,8 +38,12 @@ impl FromStr for Step {
             Some((step @ ("until" | "screenshot"), "")) => Err(format!("`{step}=` needs a value")),
             Some(("until", text)) => Ok(Step::Until(text.to_owned())),
             Some(("screenshot", path)) => Ok(Step::Screenshot(path.into())),
+            _ if text.trim() == "plug" => Ok(Step::Plug),
+            _ if text.trim() == "unplug" => Ok(Step::Unplug),
             _ => parse_button(text.trim()).map(Step::Press).map_err(|keys| {
-                format!("{keys}; or `wait=SECONDS`, `until=TEXT` or `screenshot=FILE`")
+                format!(
+                    "{keys}; or `plug`, `unplug`, `wait=SECONDS`, `until=TEXT` or `screenshot=FILE`"
+                )
             }),
         }
     }
@@ -49,6 +56,8 @@ impl fmt::Display for Step {
             Step::Wait(time) => write!(f, "wait={}", time.as_secs_f64()),
             Step::Until(text) => write!(f, "until={text}"),
             Step::Screenshot(path) => write!(f, "screenshot={}", path.display()),
+            Step::Plug => f.write_str("plug"),
+            Step::Unplug => f.write_str("unplug"),
         }
     }
 }

@@ -6,6 +6,7 @@ mod early_exit;
 pub mod misuse;
 mod syscall_failure;
 mod threads;
+pub mod usb;
 mod waits;
 
 use xousimg::Diagnostic;

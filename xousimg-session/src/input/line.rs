@@ -1,0 +1,46 @@
+//! The line that console input takes: the board's UART, or the serial port of its USB device.
+
+use xousimg_emulator::Machine;
+
+use crate::usb::UsbHost;
+
+pub struct Line<'a> {
+    pub machine: &'a mut Machine,
+    /// Set if the console is on USB.
+    pub usb: Option<&'a mut UsbHost>,
+}
+
+impl Line<'_> {
+    pub fn state(&self) -> LineState {
+        LineState::of(self.machine, self.usb.as_deref())
+    }
+
+    /// Returns how many of `bytes` there was room for.
+    pub fn send(&mut self, bytes: &[u8]) -> usize {
+        match &mut self.usb {
+            Some(host) => host.send_serial(bytes, self.machine.uptime()),
+            None => self.machine.type_bytes(bytes),
+        }
+    }
+}
+
+/// How software stands towards a [`Line`].
+#[derive(Clone, Copy)]
+pub struct LineState {
+    pub is_listening: bool,
+    /// How many bytes have been sent, and not yet taken.
+    pub unread: usize,
+}
+
+impl LineState {
+    pub fn of(machine: &Machine, usb: Option<&UsbHost>) -> LineState {
+        match usb.map(UsbHost::unsent_serial_len) {
+            Some(unsent) => {
+                LineState { is_listening: unsent.is_some(), unread: unsent.unwrap_or(0) }
+            }
+            None => {
+                LineState { is_listening: machine.is_listening(), unread: machine.unread_input() }
+            }
+        }
+    }
+}

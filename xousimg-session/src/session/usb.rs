@@ -1,0 +1,175 @@
+//! Joins the USB host to the run: its events, its text, and why there is none.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use xousimg_emulator::{Blocked, Cable, Pause};
+
+use super::Session;
+use crate::moment::{Allowance, Moment};
+use crate::notice::Notice;
+use crate::output::OutputEvent;
+use crate::usb::{Clients, HostEvent, UsbHost, UsbStatus};
+use crate::wording::usb as wording;
+
+/// A keyboard's line is shown once it ends, or once no key has followed for this long.
+const TYPING_PAUSE: Duration = Duration::from_secs(1);
+const MAX_TYPING_LEN: usize = 1024;
+/// After this, a console that has shown nothing is explained. The badge first formats a database.
+const TO_SPEAK: Allowance =
+    Allowance { time: Duration::from_secs(12), instructions: 2_000_000_000 };
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Usb {
+    pub host: UsbHost,
+    /// What a keyboard has typed of its line, and the uptime of its last key.
+    typing: String,
+    last_key: Duration,
+    /// Whether the user has seen anything from USB, or been told why not, since the kernel started.
+    pub is_accounted_for: bool,
+}
+
+impl Usb {
+    /// The uptime at which something is next due.
+    pub fn alarm(&self) -> Option<Duration> {
+        let end_of_typing = (!self.typing.is_empty()).then(|| self.last_key + TYPING_PAUSE);
+        self.host.next_due().into_iter().chain(end_of_typing).min()
+    }
+}
+
+impl Session {
+    /// The connections of `--fido` and `--usbip`.
+    pub fn usb_clients(&mut self) -> &mut Clients {
+        &mut self.usb.host.clients
+    }
+
+    /// Tells the host to leave the USB serial port's text with the board for now.
+    pub fn set_reader_behind(&mut self, is_behind: bool) {
+        self.usb.host.is_reader_behind = is_behind;
+    }
+
+    pub(super) fn serve_usb(&mut self) {
+        for event in self.usb.host.serve(&mut self.machine) {
+            self.on_host_event(event);
+        }
+        if !self.usb.typing.is_empty() && self.machine.uptime() >= self.usb.last_key + TYPING_PAUSE
+        {
+            self.show_typing();
+        }
+        if self.awaits_usb_text() && self.progress.has_run_for(&TO_SPEAK, &self.machine) {
+            self.explain_silence();
+        }
+    }
+
+    /// A board that sleeps while the host has work for it is not at rest.
+    pub(super) fn with_usb(&self, pause: Pause) -> Pause {
+        match pause {
+            Pause::Blocked(Blocked::Halted) => pause,
+            Pause::Asleep | Pause::Blocked(_) if self.usb.host.has_packet_due() => Pause::Busy,
+            Pause::Blocked(_) if self.usb.alarm().is_some() => Pause::Asleep,
+            _ => pause,
+        }
+    }
+
+    pub(super) fn set_cable(&mut self, cable: Cable) {
+        self.usb.host.set_cable(cable, &mut self.machine);
+        self.serve_usb();
+    }
+
+    /// `None` for a board that has no USB.
+    pub(super) fn usb_status(&self) -> Option<UsbStatus> {
+        (self.usb.host.cable() != Cable::Absent).then(|| self.usb.host.status())
+    }
+
+    /// Says, once, why the USB console has shown nothing.
+    pub(super) fn explain_silence(&mut self) {
+        if self.awaits_usb_text() {
+            self.usb.is_accounted_for = true;
+            let hides_log = self.progress.has_kernel_started() && !self.progress.copies_log_to_usb;
+            self.notices.problem(wording::silence(&self.usb.host.status(), hides_log));
+        }
+    }
+
+    /// For a run that is over.
+    pub(super) fn finish_usb(&mut self) {
+        self.show_typing();
+        self.explain_silence();
+        if let Some(text) =
+            self.policy.until.as_ref().filter(|_| self.output.router.is_text_only_on_uart())
+        {
+            self.notices.problem(wording::only_on_uart(text));
+        }
+    }
+
+    fn awaits_usb_text(&self) -> bool {
+        self.output.router.has_usb_console() && !self.usb.is_accounted_for
+    }
+
+    fn on_host_event(&mut self, event: HostEvent) {
+        let status = if self.output.router.hides_all() { Notice::Detail } else { Notice::Status };
+        match event {
+            HostEvent::Enumerated(identity, flaws) => {
+                self.input.on_output(Moment::of(&self.machine));
+                self.notices.push(status("Enumerated", identity.to_string()));
+                if !flaws.is_empty() {
+                    self.notices.problem(wording::enumeration_flaws(&flaws));
+                }
+            }
+            HostEvent::Failed(attempt, error) => {
+                self.notices.problem(wording::enumeration_failure(attempt, &error))
+            }
+            HostEvent::Detached => {
+                self.show_typing();
+                self.notices.push(status("Detached", "the board from USB".to_owned()));
+            }
+            HostEvent::Imported => {
+                self.usb.is_accounted_for = true;
+                let text = "a USB/IP client has the device now, and with it the console";
+                self.notices.push(status("Exported", text.to_owned()));
+            }
+            HostEvent::EndpointFailed(endpoint, failure) => {
+                self.notices.problem(wording::endpoint_failure(endpoint, failure))
+            }
+            HostEvent::Serial(bytes) => {
+                let event = self.output.add_from_usb(&bytes, &mut self.notices);
+                self.on_usb_text(&bytes, event);
+            }
+            HostEvent::Typing(text) => {
+                self.add_typing(&text);
+                let event = self.output.router.watch_typing(text.as_bytes());
+                self.on_usb_text(text.as_bytes(), event);
+            }
+        }
+    }
+
+    fn on_usb_text(&mut self, text: &[u8], event: Option<OutputEvent>) {
+        if self.output.router.has_usb_console() {
+            self.usb.is_accounted_for = true;
+            self.on_activity();
+            self.script.on_output(text, Moment::of(&self.machine));
+        }
+        if event == Some(OutputEvent::UntilShown) {
+            self.end_if_all_is_done();
+        }
+    }
+
+    fn add_typing(&mut self, text: &str) {
+        self.usb.last_key = self.machine.uptime();
+        for piece in text.split_inclusive('\n') {
+            self.usb.typing += piece;
+            if piece.ends_with('\n') || self.usb.typing.len() >= MAX_TYPING_LEN {
+                self.show_typing();
+            }
+        }
+    }
+
+    fn show_typing(&mut self) {
+        let text =
+            std::mem::take(&mut self.usb.typing).replace('\n', "<Enter>").replace('\t', "<Tab>");
+        if !text.is_empty() {
+            let status =
+                if self.output.router.hides_all() { Notice::Detail } else { Notice::Status };
+            self.notices.push(status("Typed", text));
+        }
+    }
+}
