@@ -10,6 +10,10 @@ use super::snapshot_file;
 use super::state_file::StateFile;
 use crate::os::files::{self, shown};
 
+pub const FIDO_PORT: u16 = 8111;
+/// Where the `usbip` command looks.
+pub const USBIP_PORT: u16 = 3240;
+
 #[derive(Clone, Debug, Default)]
 pub struct Attachments {
     /// Gets the screen as it is when the run ends.
@@ -24,6 +28,14 @@ pub struct Attachments {
     /// Gets the whole machine when the run ends.
     pub snapshot: Option<PathBuf>,
     pub serial: Option<Serial>,
+    pub usb: Option<Usb>,
+}
+
+/// Options of `--usb`, which plugs the cable in. Each port is a TCP port of this machine.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Usb {
+    pub fido_port: Option<u16>,
+    pub usbip_port: Option<u16>,
 }
 
 /// Options of `--serial`, which puts the console on a pseudo-terminal.
@@ -44,6 +56,9 @@ impl Attachments {
             (self.state.is_some(), "--state"),
             (self.snapshot.is_some(), "--snapshot"),
             (self.serial.is_some(), "--serial"),
+            (self.usb.is_some_and(|usb| usb.fido_port.is_some()), "--fido"),
+            (self.usb.is_some_and(|usb| usb.usbip_port.is_some()), "--usbip"),
+            (self.usb.is_some(), "--usb"),
         ];
         flags.into_iter().find_map(|(is_given, flag)| is_given.then_some(flag))
     }

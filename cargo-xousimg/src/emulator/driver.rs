@@ -61,7 +61,7 @@ impl<'a> Driver<'a> {
         let pace = Pace {
             started: Instant::now(),
             sleeps,
-            is_live: plan.attendant().is_live(),
+            is_live: plan.is_live(),
             time_paced: session.machine().time_waited(),
             time_skipped: Duration::ZERO,
             time_starved: Duration::ZERO,
@@ -107,7 +107,7 @@ impl<'a> Driver<'a> {
         if let Some(ending) = self.ending_from_outside() {
             return Ok(Status::Over(ending));
         }
-        self.wiring.inbox.deliver(&mut self.session);
+        self.wiring.deliver(&mut self.session);
         let is_paced =
             self.pace.sleeps.unwrap_or(self.pace.is_live && self.session.is_ready_for_typist());
         let mut status = self.run_slice(is_paced);
@@ -135,6 +135,7 @@ impl<'a> Driver<'a> {
 
     /// Gives the terminal back, and prints what was held back.
     pub fn finish(&mut self, ending: Result<Ending>) -> Result<Ending> {
+        self.wiring.sockets.exchange(self.session.usb_clients());
         self.show_notices()?;
         self.guest_text.reset_colours()?;
         if let Some(screen) = self.wiring.screen.take() {
@@ -166,7 +167,7 @@ impl<'a> Driver<'a> {
 
     fn run_slice(&mut self, is_paced: bool) -> Status {
         if is_paced {
-            return self.session.advance(MAX_PACED_SLEEP);
+            return self.session.advance(MAX_PACED_SLEEP.min(self.wiring.latency()));
         }
         let counts_sleeps = self.pace.sleeps.is_none() && self.session.counts_skipped_sleeps();
         let slept_before = self.session.time_slept();
@@ -180,7 +181,7 @@ impl<'a> Driver<'a> {
 
     fn wait_for_input(&mut self, is_paced: bool) {
         let start = Instant::now();
-        self.wiring.inbox.wait(&mut self.session, POLL_INTERVAL);
+        self.wiring.wait(&mut self.session, POLL_INTERVAL);
         if is_paced {
             self.session.machine_mut().wait(start.elapsed());
         }
@@ -202,7 +203,7 @@ impl<'a> Driver<'a> {
             self.pace.time_paced += owed;
         } else if owed >= MIN_PACED_SLEEP {
             let start = Instant::now();
-            self.wiring.inbox.wait(&mut self.session, owed);
+            self.wiring.wait(&mut self.session, owed);
             self.pace.time_paced += start.elapsed();
         }
     }

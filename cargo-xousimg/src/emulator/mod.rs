@@ -21,7 +21,7 @@ use xousimg::device_image::DeviceImage;
 use xousimg::{Diagnostic, Result};
 use xousimg_session::{Ending, Options, Session, emulated_board};
 
-pub use self::attachments::{Attachments, Serial};
+pub use self::attachments::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
 use self::driver::Driver;
 pub use self::plan::Plan;
 use self::qemu_flags::QemuFlags;

@@ -4,9 +4,9 @@ use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::time::Duration;
 
-use xousimg_session::{Attendant, Controls, Purpose};
+use xousimg_session::{Attendant, Controls, Purpose, UsbUse};
 
-use super::attachments::Attachments;
+use super::attachments::{Attachments, Usb};
 
 #[derive(Default)]
 pub struct Plan {
@@ -39,7 +39,20 @@ impl Plan {
             held: attachments.held,
             attendant: self.attendant(),
             needs_screen: attachments.shows_screen || attachments.screenshot.is_some(),
-            usb: xousimg_session::UsbUse::None,
+            usb: self.usb_use(),
+        }
+    }
+
+    /// Whether a person or another program follows the run as it goes.
+    pub(super) fn is_live(&self) -> bool {
+        self.attendant().is_live() || self.usb_use() == UsbUse::Shared
+    }
+
+    fn usb_use(&self) -> UsbUse {
+        match self.attachments.usb {
+            None => UsbUse::None,
+            Some(Usb { fido_port: None, usbip_port: None }) => UsbUse::Console,
+            Some(_) => UsbUse::Shared,
         }
     }
 

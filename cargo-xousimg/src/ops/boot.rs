@@ -75,15 +75,18 @@ pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck>
         Ending::Interrupted { .. } => {
             return Err(Diagnostic::error("interrupted", "the boot was interrupted").into());
         }
-        Ending::Booted { stages, programs, inconclusive_failures, copies_log_to_usb, .. }
-            if inconclusive_failures.is_empty() =>
-        {
+        Ending::Booted {
+            stages, programs, inconclusive_failures, copies_log_to_usb, usb, ..
+        } if inconclusive_failures.is_empty() => {
             for warning in ending.warnings() {
                 terminal.report(&warning.into());
             }
             let mut started = stages.clone();
             started.extend((*programs > 0).then(|| counted(*programs, "program", "programs")));
             terminal.status("Booted", format!("{}, in the emulator", started.join(", then ")));
+            if let Some(usb) = usb {
+                terminal.status("USB", usb.to_string());
+            }
             return Ok(BootCheck::Booted { copies_log_to_usb: *copies_log_to_usb });
         }
         Ending::Booted { inconclusive_failures, .. } => {

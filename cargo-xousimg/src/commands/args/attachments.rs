@@ -1,4 +1,4 @@
-//! The flags of `run` for an emulated board's screen, keys, flash and serial port.
+//! The flags of `run` for an emulated board's screen, keys, flash, serial port and USB.
 
 use std::path::PathBuf;
 
@@ -6,7 +6,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use xousimg_emulator::Button;
 use xousimg_session::{Step, parse_button};
 
-use crate::emulator::{Attachments, Serial};
+use crate::emulator::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Emulated board")]
@@ -18,7 +18,7 @@ pub struct AttachmentFlags {
     #[arg(long, value_name = "FILE", value_parser = path_parser())]
     screenshot: Option<PathBuf>,
     /// Press these keys in turn, then end the run: up, down, left, right, select, center or prog.
-    /// A step may also be wait=SECONDS, until=TEXT or screenshot=FILE
+    /// A step may also be plug, unplug, wait=SECONDS, until=TEXT or screenshot=FILE
     #[arg(long, value_name = "STEP,...", value_delimiter = ',', value_parser = parse_step)]
     press: Vec<Step>,
     /// Hold this key down at power-on, so that boot1, the boot loader, waits for new files
@@ -33,10 +33,22 @@ pub struct AttachmentFlags {
     /// Put the console on a pseudo-terminal and print its path, or make LINK a symbolic link to it
     #[arg(long, value_name = "LINK", num_args = 0..=1, require_equals = true, value_parser = path_parser())]
     serial: Option<Option<PathBuf>>,
+    /// Plug the USB cable in. The console is then the board's USB serial port, and not its UART
+    #[arg(long)]
+    usb: bool,
+    /// As --usb, and pass the FIDO interface's 64-byte reports over TCP, on 127.0.0.1 [default port: 8111]
+    #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true)]
+    fido: Option<Option<u16>>,
+    /// As --usb, and offer the whole device by USB/IP, on 127.0.0.1 [default port: 3240]
+    #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true)]
+    usbip: Option<Option<u16>>,
 }
 
 impl AttachmentFlags {
     pub fn attachments(&self) -> Attachments {
+        let fido_port = self.fido.map(|port| port.unwrap_or(FIDO_PORT));
+        let usbip_port = self.usbip.map(|port| port.unwrap_or(USBIP_PORT));
+        let has_cable = self.usb || fido_port.is_some() || usbip_port.is_some();
         Attachments {
             screenshot: self.screenshot.clone(),
             shows_screen: self.screen,
@@ -45,6 +57,7 @@ impl AttachmentFlags {
             state: self.state.clone(),
             snapshot: self.snapshot.clone(),
             serial: self.serial.clone().map(|link| Serial { link }),
+            usb: has_cable.then_some(Usb { fido_port, usbip_port }),
         }
     }
 }

@@ -15,8 +15,10 @@ use xousimg_session::Input;
 
 use crate::os::files::{io_error, shown};
 
-/// Output waits for a reader up to this much. More is lost, as on a wire.
+/// Output waits for a reader up to this much. Then a USB device has to wait, and a UART's text is lost.
 const MAX_UNSENT: usize = 1 << 20;
+/// Room for what USB has delivered by the time that the device is told to wait.
+const ON_ITS_WAY: usize = 16 << 10;
 /// At the end of a run, a reader that takes nothing for this long is not waited for.
 const READER_PATIENCE: Duration = Duration::from_millis(200);
 const LONG_WAIT: Duration = Duration::from_secs(60);
@@ -50,8 +52,12 @@ impl Pty {
         Ok(Pty { path, is_linked: link.is_some(), far_end, output, unsent })
     }
 
+    pub fn is_full(&self) -> bool {
+        self.unsent.load(Ordering::SeqCst) >= MAX_UNSENT
+    }
+
     pub fn send(&self, bytes: &[u8]) {
-        if self.unsent.load(Ordering::SeqCst) < MAX_UNSENT {
+        if self.unsent.load(Ordering::SeqCst) < MAX_UNSENT + ON_ITS_WAY {
             self.unsent.fetch_add(bytes.len(), Ordering::SeqCst);
             self.output.send(bytes.to_vec()).ok();
         }
