@@ -162,6 +162,11 @@ pub fn configuration(
         }
         offset += descriptor.len();
     }
+    if bytes[5] == 0 {
+        flaws.push(
+            "gave a `bConfigurationValue` of 0, which stands for no configuration".to_owned(),
+        );
+    }
     check_counts(bytes[4], &interfaces, flaws);
     Ok(Configuration { value: bytes[5], interfaces })
 }

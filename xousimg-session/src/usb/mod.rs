@@ -178,7 +178,7 @@ impl UsbHost {
 
     /// Returns how many of `bytes` there was room for.
     pub fn send_serial(&mut self, bytes: &[u8], now: Duration) -> usize {
-        let has_room = self.unsent_serial_len().is_some_and(|len| len < MAX_TYPED);
+        let has_room = self.unsent_serial_len() == Some(0);
         let bytes = &bytes[..bytes.len().min(MAX_TYPED)];
         if let Some(Connection { transfers, state, .. }) = &mut self.connection
             && let Some(endpoint) = state.drivers().and_then(|drivers| drivers.serial_output)

@@ -17,6 +17,9 @@ use super::request::{Request, Setup, TO_HOST};
 const LATENCY: Duration = Duration::from_micros(2);
 /// Between two control transfers.
 const CONTROL_GAP: Duration = Duration::from_micros(250);
+/// Between two writes to a bulk endpoint. They may have been far apart when a client made them, and
+/// only have queued up because the emulator was behind.
+const WRITE_GAP: Duration = Duration::from_millis(1);
 /// As in Linux.
 pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 /// The token, the handshake and the gaps, in bytes.
@@ -83,6 +86,8 @@ struct Queue {
     due: Option<Duration>,
     /// Whether the last transfer failed, so that the next waits for news.
     has_failed: bool,
+    /// The earliest start of the next write.
+    rests_until: Duration,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -170,7 +175,7 @@ impl Queue {
                     .max(now)
             }
             _ if transfer.stage == Stage::Setup => now + CONTROL_GAP,
-            _ => now + LATENCY,
+            _ => self.rests_until.max(now + LATENCY),
         });
     }
 }
@@ -204,7 +209,13 @@ impl Transfers {
     }
 
     pub fn submit(&mut self, endpoint: Endpoint, transfer: Transfer, now: Duration) {
-        let new = || Queue { endpoint, transfers: VecDeque::new(), due: None, has_failed: false };
+        let new = || Queue {
+            endpoint,
+            transfers: VecDeque::new(),
+            due: None,
+            has_failed: false,
+            rests_until: now,
+        };
         let queue = self.queues.entry(endpoint.address).or_insert_with(new);
         // A driver would fail again and again.
         let waits_for_news = queue.has_failed && transfer.owner == Owner::Driver;
@@ -318,6 +329,9 @@ impl Transfers {
         let queue = self.queues.get_mut(&endpoint)?;
         let transfer = queue.transfers.pop_front()?;
         queue.has_failed = matches!(failure, Some(Failure::Stalled | Failure::NoAnswer));
+        if queue.endpoint.kind == EndpointKind::Bulk && !queue.endpoint.sends() {
+            queue.rests_until = now + WRITE_GAP;
+        }
         queue.schedule(now);
         self.deadline.take_if(|_| endpoint == 0);
         Some(Finished { endpoint, transfer, failure })
