@@ -90,6 +90,7 @@ impl Boot1 {
     pub fn boot(mut self) -> Result<Port> {
         let typed = self.get_in_step().and_then(|()| self.type_slowly("boot"));
         typed.map_err(|failure| Diagnostics::from(self.error(&failure)))?;
+        self.port.is_starting = true;
         Ok(self.port)
     }
 

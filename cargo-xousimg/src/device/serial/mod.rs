@@ -27,6 +27,8 @@ pub struct PortOptions {
 
 pub struct Port {
     pub name: String,
+    /// Whether the board has just been told to start.
+    pub is_starting: bool,
     handle: Box<dyn SerialPort>,
     baud: u32,
     /// Set if it is a Baochip's own USB port.
@@ -53,7 +55,7 @@ impl Port {
         let handle = open(&name, options.baud).map_err(|error| open_error(&name, &error))?;
         let index = others.iter().position(|board| is_same_port(&board.port, &name));
         let board = index.map(|index| others.remove(index));
-        Ok(Port { name, handle, baud: options.baud, board, others })
+        Ok(Port { name, is_starting: false, handle, baud: options.baud, board, others })
     }
 
     /// Whether it is a Baochip's own port, and not an adapter on its UART.
@@ -101,7 +103,7 @@ impl LostPort {
         let name = board.as_ref().map_or(&self.name, |board| &board.port).clone();
         let (baud, others) = (self.baud, self.others.clone());
         match open(&name, baud) {
-            Ok(handle) => Some(Ok(Port { name, handle, baud, board, others })),
+            Ok(handle) => Some(Ok(Port { name, is_starting: true, handle, baud, board, others })),
             Err(error) if is_missing(&name, &error) => None,
             Err(error) => Some(Err(open_error(&name, &error))),
         }

@@ -71,6 +71,9 @@ pub fn monitor(
         is_read: true,
     };
     terminal.status("Monitoring", format!("{}; press Ctrl-C to stop", port.name));
+    if port.is_starting {
+        monitor.typing.on_board_start();
+    }
     let mut connection = Connection::Open(port);
     let ending = loop {
         if let Some(signal) = signals.caught() {
@@ -103,6 +106,9 @@ impl Monitor<'_> {
         let mut received = Vec::new();
         let is_typed = self.typing.send_to(&mut port);
         let is_there = is_typed.and_then(|wait| port.read(&mut received, wait.min(POLL_INTERVAL)));
+        if !received.is_empty() {
+            self.typing.on_output();
+        }
         self.print(&received)?;
         if is_there.is_ok() {
             return Ok(Connection::Open(port));
@@ -117,6 +123,7 @@ impl Monitor<'_> {
         let refused_since = match port.reopen() {
             Some(Ok(port)) => {
                 self.terminal.status("Monitoring", format!("{} again", port.name));
+                self.typing.on_board_start();
                 return Ok(Connection::Open(port));
             }
             Some(Err(problems))

@@ -15,12 +15,19 @@ use crate::ui::raw_mode::RawMode;
 const BYTE_INTERVAL: Duration = Duration::from_millis(2);
 /// boot1 would run two lines together.
 const LINE_INTERVAL: Duration = Duration::from_millis(100);
+/// A board that is starting drops what comes before its console is up, and USB is up sooner than
+/// that. So a pipe's text waits until the board has been silent for this long;
+const STARTED_WHEN_SILENT_FOR: Duration = Duration::from_secs(2);
+/// or for this long in all.
+const STARTED_ANYWAY_AFTER: Duration = Duration::from_secs(10);
 const MAX_QUEUED: usize = 64 << 10;
 
 pub struct Typing {
     bytes: Receiver<u8>,
     next_due: Instant,
-    _raw_mode: Option<RawMode>,
+    /// When the board was last seen to start, while a pipe's text waits for it.
+    started: Option<Instant>,
+    raw_mode: Option<RawMode>,
 }
 
 impl Typing {
@@ -35,7 +42,20 @@ impl Typing {
         } else {
             thread::spawn(move || read_lines(&sender));
         }
-        Ok(Typing { bytes, next_due: Instant::now(), _raw_mode: raw_mode })
+        Ok(Typing { bytes, next_due: Instant::now(), started: None, raw_mode })
+    }
+
+    /// A person can see when the board is up, so only a pipe waits.
+    pub fn on_board_start(&mut self) {
+        self.started = self.raw_mode.is_none().then(Instant::now);
+        self.on_output();
+    }
+
+    pub fn on_output(&mut self) {
+        if let Some(started) = self.started {
+            let when_silent = Instant::now() + STARTED_WHEN_SILENT_FOR;
+            self.next_due = when_silent.min(started + STARTED_ANYWAY_AFTER);
+        }
     }
 
     /// Returns how soon to call this again. An error means that the port has gone.
@@ -43,6 +63,7 @@ impl Typing {
         if let Some(wait) = self.next_due.checked_duration_since(Instant::now()) {
             return Ok(wait);
         }
+        self.started = None;
         let Ok(byte) = self.bytes.try_recv() else { return Ok(Duration::MAX) };
         match port.write(&[byte]) {
             Err(error) if error.kind() != ErrorKind::TimedOut => return Err(error),
