@@ -38,6 +38,9 @@ impl Session {
 
     fn attach_usb(&mut self, purpose: &Purpose, controls: &Controls) {
         let is_checked = matches!(purpose, Purpose::BootCheck) && self.machine.board().has_usb();
+        if self.usb.host.cable() != Cable::Plugged {
+            self.usb.silent_since = Some(Moment::of(&self.machine));
+        }
         self.set_cable(if controls.usb != UsbUse::None || is_checked {
             Cable::Plugged
         } else if controls.steps.contains(&Step::Plug) {

@@ -24,7 +24,7 @@ impl Session {
                 self.progress.on_start(actor, &self.machine);
                 if actor == Actor::Kernel {
                     self.input.on_new_stage(true, Moment::of(&self.machine));
-                    self.usb.is_accounted_for = false;
+                    self.usb.silent_since = Some(Moment::of(&self.machine));
                     self.look_for_new_files();
                 }
             }

@@ -140,6 +140,10 @@ impl Session {
             return self.drain(pause).map_or(Status::Running, Status::Over);
         }
         let is_scripted = self.follow_script(pause);
+        // boot1 drops off USB as it starts the next stage, which must still have its whole time.
+        if is_booting && self.is_reached_by_usb() && (is_scripted || self.expects_input()) {
+            self.progress.restart_timer(&self.machine);
+        }
         match pause {
             Pause::Blocked(Blocked::Sleeping | Blocked::Spinning)
                 if is_scripted && self.may_be_woken() =>
@@ -178,7 +182,9 @@ impl Session {
 
     /// Whether the board has come far enough for a person to type at it.
     pub fn is_ready_for_typist(&self) -> bool {
-        self.progress.phase() != Phase::Booting || self.line().is_listening
+        self.progress.phase() != Phase::Booting
+            || self.line().is_listening
+            || self.is_reached_by_usb()
     }
 
     /// How long the CPU has slept until a timer woke it.

@@ -128,6 +128,10 @@ impl Progress {
         self.change(machine, |progress| progress.unstarted.clear());
     }
 
+    pub fn restart_timer(&mut self, machine: &Machine) {
+        self.phase_began = Moment::of(machine);
+    }
+
     pub fn on_sleep(&mut self, time: Duration) {
         self.time_slept += time;
         self.has_kernel_slept |= self.has_kernel_started;

@@ -42,7 +42,7 @@ impl Session {
             if input.type_into(line, true) {
                 return Status::Running;
             }
-            if self.policy.awaits_usb_clients && self.usb.host.is_enumerated() && !is_deaf {
+            if self.policy.awaits_usb_clients && self.is_reached_by_usb() && !is_deaf {
                 return Status::AwaitsInput;
             }
             // A pipe may stay open for good, so it is waited for only if a program could read it.
@@ -104,7 +104,7 @@ impl Session {
         }
     }
 
-    fn expects_input(&self) -> bool {
+    pub(super) fn expects_input(&self) -> bool {
         let is_taking_it = self.input.has_untyped() && self.line().unread == 0;
         is_taking_it || self.input.may_get_more() || self.policy.awaits_usb_clients
     }

@@ -25,8 +25,9 @@ pub struct Usb {
     /// What a keyboard has typed of its line, and the uptime of its last key.
     typing: String,
     last_key: Duration,
-    /// Whether the user has seen anything from USB, or been told why not, since the kernel started.
-    pub is_accounted_for: bool,
+    /// Set from the start of the run or of a kernel, until the user has seen something from USB, or
+    /// has been told why not.
+    pub silent_since: Option<Moment>,
 }
 
 impl Usb {
@@ -56,7 +57,7 @@ impl Session {
         {
             self.show_typing();
         }
-        if self.awaits_usb_text() && self.progress.has_run_for(&TO_SPEAK, &self.machine) {
+        if self.usb.silent_since.is_some_and(|it| it.is_older_than(&TO_SPEAK, &self.machine)) {
             self.explain_silence();
         }
     }
@@ -76,6 +77,11 @@ impl Session {
         self.serve_usb();
     }
 
+    /// Whether the user's input or a USB client can now reach the board by the cable.
+    pub(super) fn is_reached_by_usb(&self) -> bool {
+        self.output.router.has_usb_console() && self.usb.host.is_enumerated()
+    }
+
     /// `None` for a board that has no USB.
     pub(super) fn usb_status(&self) -> Option<UsbStatus> {
         (self.usb.host.cable() != Cable::Absent).then(|| self.usb.host.status())
@@ -83,8 +89,7 @@ impl Session {
 
     /// Says, once, why the USB console has shown nothing.
     pub(super) fn explain_silence(&mut self) {
-        if self.awaits_usb_text() {
-            self.usb.is_accounted_for = true;
+        if self.usb.silent_since.take().is_some() && self.output.router.has_usb_console() {
             let hides_log = self.progress.has_kernel_started() && !self.progress.copies_log_to_usb;
             self.notices.problem(wording::silence(&self.usb.host.status(), hides_log));
         }
@@ -99,10 +104,6 @@ impl Session {
         {
             self.notices.problem(wording::only_on_uart(text));
         }
-    }
-
-    fn awaits_usb_text(&self) -> bool {
-        self.output.router.has_usb_console() && !self.usb.is_accounted_for
     }
 
     fn on_host_event(&mut self, event: HostEvent) {
@@ -123,7 +124,7 @@ impl Session {
                 self.notices.push(status("Detached", "the board from USB".to_owned()));
             }
             HostEvent::Imported => {
-                self.usb.is_accounted_for = true;
+                self.usb.silent_since = None;
                 let text = "a USB/IP client has the device now, and with it the console";
                 self.notices.push(status("Exported", text.to_owned()));
             }
@@ -144,7 +145,7 @@ impl Session {
 
     fn on_usb_text(&mut self, text: &[u8], event: Option<OutputEvent>) {
         if self.output.router.has_usb_console() {
-            self.usb.is_accounted_for = true;
+            self.usb.silent_since = None;
             self.on_activity();
             self.script.on_output(text, Moment::of(&self.machine));
         }

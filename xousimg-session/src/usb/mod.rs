@@ -6,6 +6,8 @@ mod device;
 mod drivers;
 mod enumeration;
 mod request;
+#[cfg(test)]
+mod tests;
 mod transfers;
 
 use std::time::Duration;

@@ -122,11 +122,11 @@ mod tests {
             &[2, 0, 5],
             &[0, 0, CAPS_LOCK],
             &[1, 0, 6, 0x28],
-            &[2, 0, 0x3e, 0x52, 0x99],
+            &[2, 0, 0x3e, 0x52, 0x65],
         ];
         assert_eq!(
             typed(&BOOT, &reports),
-            "A11b<Ctrl-c><Ctrl-Enter><Shift-F5><Shift-Up><Shift-key 0x99>"
+            "A11b<Ctrl-c><Ctrl-Enter><Shift-F5><Shift-Up><Shift-key 0x65>"
         );
     }
 
