@@ -2,6 +2,7 @@
 //! Each returns whether the input was accepted, and panics only on a bug.
 
 mod guest;
+mod usb;
 
 use std::path::Path;
 
@@ -14,6 +15,7 @@ use xousimg_model::helper_reader::Reader;
 use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
 
 pub use self::guest::{guest, kernel};
+pub use self::usb::usb;
 
 /// One instruction at `address`, with program headers only.
 fn tiny_elf(address: u32) -> Elf {

@@ -159,3 +159,10 @@ fn code_and_kernels_in_the_emulator() {
     sandbox.build(&format!("board = 'precursor'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'd' }}]")).ok();
     survives(targets::kernel, &sandbox.read("out/x/xous.img"), 300);
 }
+
+#[test]
+fn rings_in_the_usb_controller() {
+    let mut random = Random(4);
+    let with_data = (0..400).filter(|_| targets::usb(&random.bytes(8000))).count();
+    assert!(with_data > 200, "data moved in only {with_data} rounds");
+}
