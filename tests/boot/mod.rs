@@ -12,4 +12,5 @@ mod no_loader;
 mod qemu_bios;
 mod templates;
 mod test_command;
+mod usb;
 mod vexriscv;

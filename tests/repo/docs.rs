@@ -227,7 +227,7 @@ fn each_boards_devices_are_listed_as_emulated_stubs_or_absent() {
         }
         for device in Board::named(name).unwrap().peripherals {
             let kind = match device.support {
-                Support::Emulated => "emulated",
+                Support::Emulated | Support::Unplugged => "emulated",
                 Support::Stub => "stub",
                 Support::Absent | Support::AbsentButSetUp => "absent",
             };

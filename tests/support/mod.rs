@@ -12,6 +12,7 @@ pub mod slh_dsa;
 pub mod tmux;
 pub mod tools;
 pub mod upstream;
+pub mod usb;
 pub mod utralib;
 
 use std::ffi::OsStr;

@@ -123,3 +123,12 @@ pub fn firmware(name: &str) -> PathBuf {
     assert!(path.exists(), "{path:?} is missing; CONTRIBUTING.md says where to get it");
     path
 }
+
+/// Debian keeps it where only root's `PATH` looks.
+pub fn usbip() -> PathBuf {
+    require(on_path("usbip").or(Some("/usr/sbin/usbip".into())), "usbip")
+}
+
+pub fn python_with_fido2() -> PathBuf {
+    require(installed("../fido2/bin/python"), "fido2")
+}
