@@ -118,6 +118,7 @@ const EMULATE: &[CommandHelp] = &[
         examples: &[
             "run",
             "run --system downloads/dabao --until 'has run for 2 s'",
+            "run downloads/dabao --usb",
             "run downloads/badge --screen",
             "run downloads/badge --until FIDO.READY --snapshot booted",
             "run --resume booted --screen",
