@@ -2,6 +2,7 @@
 
 mod badge;
 mod dabao;
+mod usb;
 
 use std::fs::File;
 use std::process::Command;
