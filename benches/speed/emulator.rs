@@ -2,13 +2,15 @@
 
 use std::cell::Cell;
 use std::env::var_os;
+use std::io::{Read, Write};
 use std::path::Path;
 use std::process::Command;
 
 use xousimg_emulator::{Board, Machine, Physical, Start};
 
 use crate::support::machine::run_until_blocked;
-use crate::support::{Run, Sandbox, TOOL, lasting_dir, tools};
+use crate::support::usb::{hash_line, pattern, read_until};
+use crate::support::{Random, Run, Sandbox, TOOL, lasting_dir, tools};
 use crate::{
     PROGRAM_TARGET, ROUNDS, median, milliseconds, peak_memory, race, report, report_limit,
     through_cargo,
@@ -33,6 +35,7 @@ pub fn measure() {
     sandbox.copy_inputs("out/x/report.json");
     printing(&sandbox);
     testing(&sandbox);
+    usb_serial();
     firmware();
 }
 
@@ -108,6 +111,36 @@ fn testing(sandbox: &Sandbox) {
     report_limit("  what it adds to our own `test --no-run`", ours - compiling, 500.0);
 }
 
+/// The time is the whole transfer's, so it includes the guest's own instructions.
+fn usb_serial() {
+    const LEN: usize = 1_000_000;
+    for (quirk, speed) in [("", "high"), ("slow", "full")] {
+        let sandbox = Sandbox::with_usb_device(quirk);
+        let mut command = sandbox.tool("run device --board dabao --usb --serial=port");
+        let (_run, mut port) = (sandbox.start("run", &mut command), sandbox.open_port());
+        read_until(&mut *port, "\n");
+        let (sent, mut received) = (Random(1).bytes(LEN), vec![0; LEN]);
+        let (mut to_host, mut to_board) = (Vec::new(), Vec::new());
+        for _ in 0..5 {
+            to_host.push(milliseconds(|| {
+                port.write_all(format!("send {LEN}\r").as_bytes()).unwrap();
+                port.read_exact(&mut received).unwrap();
+            }));
+            assert!(received == pattern(LEN));
+            to_board.push(milliseconds(|| {
+                port.write_all(&[format!("take {LEN}\r").as_bytes(), &sent].concat()).unwrap();
+                assert_eq!(read_until(&mut *port, "\n"), hash_line(&sent));
+            }));
+        }
+        report_limit(
+            &format!("a megabyte from a USB serial port, at {speed} speed"),
+            median(to_host),
+            2000.0,
+        );
+        report_limit("  and to that port", median(to_board), 2000.0);
+    }
+}
+
 /// No real loader is published as a crate, so the files are the user's to give.
 fn firmware() {
     if var_os("XOUSIMG_FIRMWARE").is_none() {
@@ -143,6 +176,16 @@ fn badge(dir: &Path) {
     let first = median(first);
     report_limit("the badge's first boot", first, 8000.0);
     report_limit("  its second, with `--state`", median(second), 8000.0);
+
+    // With the cable in, the badge also sends its whole log over USB.
+    let (mut without, mut with) = (Vec::new(), Vec::new());
+    for _ in 0..9 {
+        for (times, flag) in [(&mut without, ""), (&mut with, "--usb")] {
+            let mut run = sandbox.tool(&format!("run --until FIDO.READY {flag}"));
+            times.push(milliseconds(|| drop(run.arg(dir).ran().ok())));
+        }
+    }
+    report("  that first boot with `--usb` / without", median(with), median(without), "ms", 1.05);
 
     // A script ends once the board has been idle for half a second.
     sandbox.tool("run --snapshot saved --press until=FIDO.READY").arg(dir).ran().ok();
