@@ -159,13 +159,19 @@ fn a_packet_gathers_a_chain_and_only_a_doorbell_starts_a_ring() {
     rig.fill(RING + 32, &[[BUFFER, 0, 2, NORMAL]]);
     assert_eq!(rig.host(0, 7, Token::In), Handshake::Nak);
     rig.put(DOORBELL, SENDER);
-    // The packet has been fetched by now.
-    rig.put(BUFFER, 0);
     assert_eq!(
         [rig.host(1, 7, Token::In), rig.host(0, 1, Token::In)],
         [Handshake::Silence, Handshake::Silence]
     );
     assert_eq!((rig.host(0, 7, Token::In), rig.outcomes()), (ack(b"ab"), Vec::new()));
+}
+
+#[test]
+fn an_endpoint_fetches_32_small_packets_ahead_of_the_host() {
+    let mut rig = Rig::with_endpoint(SENDER, &[[BUFFER, 0, 1, NORMAL]; 34]);
+    rig.put(BUFFER, b'X'.into());
+    let packets = Vec::from_iter((0..34).map(|_| rig.host(0, 7, Token::In)));
+    assert_eq!(packets, [vec![ack(b"a"); 32], vec![ack(b"X"); 2]].concat());
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! A bulk or interrupt endpoint. The controller treats the two alike, since the host sets the pace.
 
+use std::collections::VecDeque;
+
 use serde::{Deserialize, Serialize};
 
 use super::dma::{Dma, Record};
@@ -8,6 +10,9 @@ use super::transfer_ring::{Position, Walk};
 use crate::host_ports::Handshake;
 
 const MAX_PACKET_LEN: usize = 1024;
+/// Each endpoint that sends has a buffer of its own in the controller, of this many blocks.
+const BLOCK_COUNT: usize = 32;
+const BLOCK_LEN: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum State {
@@ -27,8 +32,9 @@ pub struct Endpoint {
     position: Position,
     /// Whether the doorbell has rung since the ring was last found empty.
     is_rung: bool,
-    /// The controller copies the next packet to a buffer of its own before the host asks.
-    fetched: Option<(Vec<u8>, Walk)>,
+    /// The packets that have been copied to the controller before the host asks, each with the walk
+    /// that has read it.
+    fetched: VecDeque<(Vec<u8>, Walk)>,
 }
 
 impl Endpoint {
@@ -40,7 +46,7 @@ impl Endpoint {
             state: State::Running,
             position: Position::at(context[2]),
             is_rung: false,
-            fetched: None,
+            fetched: VecDeque::new(),
         }
     }
 
@@ -56,7 +62,8 @@ impl Endpoint {
     }
 
     pub fn move_to(&mut self, context: Record) {
-        (self.position, self.is_rung, self.fetched) = (Position::at(context[2]), false, None);
+        (self.position, self.is_rung) = (Position::at(context[2]), false);
+        self.fetched.clear();
     }
 
     /// Leaves the ring where it is, until the next doorbell. Software is told `if_busy` of a TRB that
@@ -76,11 +83,12 @@ impl Endpoint {
                 outcome: walk.outcome(head, completion),
             });
         }
-        (self.is_rung, self.fetched) = (false, None);
+        self.is_rung = false;
+        self.fetched.clear();
     }
 
     pub fn send(&mut self, events: &mut EventRing, dma: &mut Dma<'_>) -> Handshake {
-        let Some((packet, walk)) = self.fetched.take() else { return self.refusal() };
+        let Some((packet, walk)) = self.fetched.pop_front() else { return self.refusal() };
         self.commit(walk, events, dma);
         Handshake::Ack(packet)
     }
@@ -94,6 +102,8 @@ impl Endpoint {
         let mut walk = Walk::from(self.position);
         let stored = self.is_rung.then(|| walk.write_packet(packet, self.max_packet_len, dma));
         let Some(has_fitted) = stored.flatten() else { return self.refusal() };
+        // This passes over what is left of a TD that a short packet has ended.
+        walk.head(dma);
         self.commit(walk, events, dma);
         if has_fitted { Handshake::Ack(Vec::new()) } else { Handshake::Overrun }
     }
@@ -102,9 +112,7 @@ impl Endpoint {
         if self.state == State::Halted { Handshake::Stall } else { Handshake::Nak }
     }
 
-    fn commit(&mut self, mut walk: Walk, events: &mut EventRing, dma: &mut Dma<'_>) {
-        // This passes over what is left of a TD that a short packet has ended.
-        walk.head(dma);
+    fn commit(&mut self, walk: Walk, events: &mut EventRing, dma: &mut Dma<'_>) {
         self.position = walk.position;
         for outcome in walk.outcomes {
             events.post(Event::Transfer { index: self.index, outcome });
@@ -112,12 +120,24 @@ impl Endpoint {
         self.look_ahead(dma);
     }
 
+    /// Fetches the packets that there is room for, or else looks for a buffer to receive into.
     fn look_ahead(&mut self, dma: &mut Dma<'_>) {
-        let mut walk = Walk::from(self.position);
         if !self.sends() {
-            self.is_rung = walk.head(dma).is_some();
-        } else if self.fetched.is_none() {
-            self.fetched = walk.read_packet(self.max_packet_len, dma).map(|packet| (packet, walk));
+            self.is_rung = Walk::from(self.position).head(dma).is_some();
+            return;
+        }
+        let blocks = |len: usize| len.div_ceil(BLOCK_LEN).max(1);
+        let mut used: usize = self.fetched.iter().map(|(packet, _)| blocks(packet.len())).sum();
+        while self.is_rung && used + blocks(self.max_packet_len) <= BLOCK_COUNT {
+            let position = self.fetched.back().map_or(self.position, |(_, walk)| walk.position);
+            let mut walk = Walk::from(position);
+            match walk.read_packet(self.max_packet_len, dma) {
+                Some(packet) => {
+                    used += blocks(packet.len());
+                    self.fetched.push_back((packet, walk));
+                }
+                None => self.is_rung = false,
+            }
         }
     }
 }
