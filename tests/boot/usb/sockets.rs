@@ -51,6 +51,16 @@ fn every_fido_client_gets_the_devices_reports() {
 }
 
 #[test]
+fn a_fido_client_of_a_device_that_is_no_key_is_explained() {
+    let sandbox = Sandbox::with_usb_device("");
+    sandbox.patch_device(&[6, 0xd0, 0xf1, 9], &[6, 0, 0xff]);
+    let run = sandbox.start_device("--fido=0");
+    let mut client = connect(run.port_for("FIDO"));
+    client.write_all(&[0; 64]).unwrap();
+    run.wait_for("the board has no FIDO interface").says(&["a keyboard and a HID interface"]);
+}
+
+#[test]
 fn a_port_that_is_taken_is_named_with_a_way_out() {
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let port = taken.local_addr().unwrap().port();

@@ -107,11 +107,10 @@ impl Session {
     }
 
     fn on_host_event(&mut self, event: HostEvent) {
-        let status = if self.output.router.hides_all() { Notice::Detail } else { Notice::Status };
         match event {
             HostEvent::Enumerated(identity, flaws) => {
                 self.input.on_output(Moment::of(&self.machine));
-                self.notices.push(status("Enumerated", identity.to_string()));
+                self.tell("Enumerated", identity.to_string());
                 if !flaws.is_empty() {
                     self.notices.problem(wording::enumeration_flaws(&flaws));
                 }
@@ -121,12 +120,16 @@ impl Session {
             }
             HostEvent::Detached => {
                 self.show_typing();
-                self.notices.push(status("Detached", "the board from USB".to_owned()));
+                self.tell("Detached", "the board from USB".to_owned());
             }
             HostEvent::Imported => {
                 self.usb.silent_since = None;
-                let text = "a USB/IP client has the device now, and with it the console";
-                self.notices.push(status("Exported", text.to_owned()));
+                let text = "the device, and with it the console, to a USB/IP client";
+                self.tell("Exported", text.to_owned());
+            }
+            HostEvent::NoFido => {
+                let text = "a FIDO client waits, since the board has no FIDO interface now";
+                self.tell("Note", text.to_owned());
             }
             HostEvent::EndpointFailed(endpoint, failure) => {
                 self.notices.problem(wording::endpoint_failure(endpoint, failure))
@@ -168,9 +171,13 @@ impl Session {
         let text =
             std::mem::take(&mut self.usb.typing).replace('\n', "<Enter>").replace('\t', "<Tab>");
         if !text.is_empty() {
-            let status =
-                if self.output.router.hides_all() { Notice::Detail } else { Notice::Status };
-            self.notices.push(status("Typed", text));
+            self.tell("Typed", text);
         }
+    }
+
+    /// A boot check has a summary instead.
+    fn tell(&mut self, verb: &'static str, text: String) {
+        let kind = if self.output.router.hides_all() { Notice::Detail } else { Notice::Status };
+        self.notices.push(kind(verb, text));
     }
 }

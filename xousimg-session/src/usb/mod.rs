@@ -63,6 +63,8 @@ pub enum HostEvent {
     Detached,
     /// A USB/IP client has taken the device from the drivers.
     Imported,
+    /// A FIDO client has a report for a device that has no such interface.
+    NoFido,
     Serial(Vec<u8>),
     Typing(String),
     /// A driver's first failure at this endpoint.
@@ -229,6 +231,9 @@ impl UsbHost {
         match drivers {
             Some(drivers) => {
                 drivers.listen(!self.is_reader_behind, transfers, now);
+                if drivers.fido_output.is_none() && self.clients.has_new_fido_report() {
+                    events.push(HostEvent::NoFido);
+                }
                 if let Some(endpoint) = drivers.fido_output
                     && transfers.pending_len(endpoint).is_none()
                     && let Some(report) = self.clients.next_fido_report()

@@ -36,6 +36,8 @@ pub struct Client {
     is_dismissed: bool,
     /// Whether the client has imported the device, and so has it alone.
     has_device: bool,
+    /// Whether [`Clients::has_new_fido_report`] has told of it.
+    is_noticed: bool,
 }
 
 #[derive(Default)]
@@ -84,6 +86,7 @@ impl Clients {
             has_ended: false,
             is_dismissed: false,
             has_device: false,
+            is_noticed: false,
         };
         self.by_id.insert(id, client);
         id
@@ -108,6 +111,13 @@ impl Clients {
         let (&id, client) = ready.min_by_key(|(id, _)| Some(**id) <= last_served)?;
         self.last_served = Some(id);
         Some(client.received.drain(..FIDO_REPORT_LEN).collect())
+    }
+
+    /// Whether a report waits, from a client for which this has not yet been said.
+    pub(super) fn has_new_fido_report(&mut self) -> bool {
+        let mut waiting =
+            self.active(Service::Fido).filter(|it| it.received.len() >= FIDO_REPORT_LEN);
+        waiting.any(|client| !std::mem::replace(&mut client.is_noticed, true))
     }
 
     /// Every client gets each report, as from Linux's `hidraw`. The protocol has channels of its own.
