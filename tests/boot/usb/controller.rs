@@ -4,6 +4,8 @@ use xousimg_emulator::{
     Board, Cable, Event, Handshake, Machine, Misuse, Physical, Signal, Start, Token, Transaction,
 };
 
+use crate::support::machine::SLICE;
+
 const CODE: u32 = 0x6100_0000;
 const UDC: u32 = 0x5020_2400;
 const EVENTCONFIG: u32 = UDC + 0x14;
@@ -305,6 +307,17 @@ fn the_port_follows_the_host_and_a_reset_ends_what_was_queued() {
     assert_eq!((rig.get(PORTSC) & 0x22_0011, rig.outcomes()), (0x22_0010, vec![(0, 196, 8)]));
     rig.put(USBCMD, 2);
     assert_eq!([USBCMD, EPENABLE, USBSTS].map(|it| rig.get(it) & 0xf), [0, 0, 1]);
+}
+
+#[test]
+fn a_doorbell_ends_a_slice_but_a_storm_of_them_does_not_end_one_each() {
+    let mut rig = Rig::connected();
+    // 1: sw a1, 0(a0); j 1b
+    rig.fill(CODE, &[[0x00b5_2023, 0xffdf_f06f, 0, 0]]);
+    rig.put(DOORBELL, 0);
+    let before = rig.machine.instructions();
+    rig.machine.run(SLICE);
+    assert!((100..1000).contains(&(rig.machine.instructions() - before)));
 }
 
 #[test]

@@ -33,6 +33,8 @@ pub const MAX_TYPED: usize = 4096;
 /// [`Machine::run`] returns early once it has this much to report, which bounds its memory.
 const MAX_EVENTS: usize = 256;
 const MAX_TEXT_LEN: usize = 64 << 10;
+/// USB news ends a run no sooner, or a loop that rings a doorbell would return for every turn.
+const MIN_RUN: Cycles = Cycles(500);
 
 /// Why [`Machine::run`] has returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -186,13 +188,19 @@ impl Machine {
         pause
     }
 
-    fn run_to(&mut self, end: Cycles, max_sleep: Duration) -> Pause {
+    fn run_to(&mut self, mut end: Cycles, max_sleep: Duration) -> Pause {
         let max_sleep = self.bus.clock.cycles(max_sleep);
-        let usb_news = self.bus.ports.usb.news;
+        let (usb_news, earliest_end) = (self.bus.ports.usb.news, self.cpu.now() + MIN_RUN);
         self.update_devices();
         loop {
+            if self.bus.ports.usb.news != usb_news {
+                if self.cpu.now() >= earliest_end {
+                    return Pause::Busy;
+                }
+                end = end.min(earliest_end);
+                self.bus.alarm = Some(end);
+            }
             match self.state {
-                _ if self.bus.ports.usb.news != usb_news => return Pause::Busy,
                 State::Halted => return Pause::Blocked(Blocked::Halted),
                 State::Sleeping if !self.cpu.csrs.should_wake() => return self.sleep(max_sleep),
                 _ => self.state = State::Running,

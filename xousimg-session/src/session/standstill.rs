@@ -12,7 +12,8 @@ use crate::outcome::{BootFailure, Ending, Halt};
 use crate::usb::UsbStatus;
 
 /// A boot check waits this long for a device that has begun to enumerate.
-const TO_ENUMERATE: Allowance = Allowance { time: Duration::from_secs(20), instructions: u64::MAX };
+const TO_ENUMERATE: Allowance =
+    Allowance { time: Duration::from_secs(20), instructions: 2_000_000_000 };
 
 impl Session {
     /// The ending for a run whose front end has given it `after` in all. `None` if the run has an
