@@ -1,4 +1,4 @@
-//! What passes between a board and the world outside: the bytes of its UARTs, its screen, keys and USB.
+//! What passes between a board and the world outside: its UARTs, its screen and keys, and USB.
 
 mod front_panel;
 mod usb;

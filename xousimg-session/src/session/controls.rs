@@ -56,7 +56,8 @@ impl Session {
             (UsbUse::None, None) => return Ok(()),
             _ if !self.machine.board().has_usb() => (
                 format!("the emulated {} has no USB", self.firmware.board),
-                "only a Dabao and a Baosec have USB here; to run an app on a board's own services, give `--system DIR`",
+                "only a Dabao and a Baosec have USB here; to run an app on a board's own \
+                 services, give `--system DIR`",
             ),
             (UsbUse::None, Some(Step::Unplug)) => {
                 ("the step `unplug` finds no cable".to_owned(), "give `--usb`, or put `plug` first")

@@ -127,7 +127,8 @@ pub fn configuration(
         else {
             let left = bytes.len() - offset;
             return Err(format!(
-                "sent a descriptor at byte {offset} whose `bLength` is {len}, with {left} bytes left"
+                "sent a descriptor at byte {offset} whose `bLength` is {len}, with {left} bytes \
+                 left"
             ));
         };
         match (&descriptor[1..], interfaces.last_mut()) {
@@ -209,7 +210,10 @@ fn endpoint(bytes: &[u8], speed: Speed, flaws: &mut Vec<String>) -> Option<Endpo
         _ => None,
     };
     flaws.extend(allowed.map(|allowed| {
-        format!("gave endpoint {address:#04x} a `wMaxPacketSize` of {max_packet_len}, which must be {allowed}")
+        format!(
+            "gave endpoint {address:#04x} a `wMaxPacketSize` of {max_packet_len}, which must \
+                 be {allowed}"
+        )
     }));
     if address & !TO_HOST == 0 {
         flaws.push("listed endpoint 0 in an interface".to_owned());

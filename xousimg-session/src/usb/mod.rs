@@ -241,7 +241,8 @@ impl UsbHost {
                     transfers.submit(endpoint, Transfer::writing(Owner::Driver, report), now);
                 }
             }
-            // The client may have left the device in any state, so the host resets it, as Linux does.
+            // The client may have left the device in any state, so the host resets it, as Linux
+            // does.
             None if !self.clients.has_importer() => {
                 self.connection = Some(Connection::new(transfers.speed, now))
             }

@@ -12,8 +12,8 @@ use xousimg_emulator::{Handshake, Machine, Speed, Token, Transaction};
 use super::descriptors::{Endpoint, EndpointKind};
 use super::request::{Request, Setup, TO_HOST};
 
-/// From a doorbell to its packet. Xous's driver sends a text twice if the interrupt comes before one
-/// write has returned, or during the next, so this must be neither 0 nor much longer.
+/// From a doorbell to its packet. Xous's driver sends a text twice if the interrupt comes before
+/// one write has returned, or during the next, so this must be neither 0 nor much longer.
 const LATENCY: Duration = Duration::from_micros(2);
 /// Between two control transfers.
 const CONTROL_GAP: Duration = Duration::from_micros(250);

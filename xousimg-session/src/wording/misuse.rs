@@ -41,7 +41,8 @@ pub fn warning(misuse: Misuse, thread: &Trace) -> Diagnostic {
         Misuse::UsbUnknownTrb(address) => (
             format!("gave the USB controller a ring whose entry at {address} has no known type"),
             "the endpoint moves no more data",
-            "end each transfer ring with a link TRB, and check the cycle bit that the ring starts with",
+            "end each transfer ring with a link TRB, and check the cycle bit that the ring starts \
+             with",
         ),
         Misuse::UsbEndlessRing(address) => (
             format!("gave the USB controller a ring that leads in a circle, through {address}"),

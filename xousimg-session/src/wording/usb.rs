@@ -98,10 +98,12 @@ pub fn enumeration_failure(attempt: u32, error: &RequestError) -> Diagnostic {
     let help = match (&error.cause, error.request) {
         (Cause::Answer(_), _) => "correct that descriptor",
         (Cause::Transfer(Failure::NoAnswer), Request::DeviceDescriptor { .. }) => {
-            "for SET_ADDRESS, give the controller the Set Address command, and set the address bit in the status stage's TRB"
+            "for SET_ADDRESS, give the controller the Set Address command, and set the address \
+             bit in the status stage's TRB"
         }
         (Cause::Transfer(Failure::TimedOut(_)), _) => {
-            "enable setup events after each reset; then queue both stages with the request's setup tag, and ring the doorbell"
+            "enable setup events after each reset; then queue both stages with the request's \
+             setup tag, and ring the doorbell"
         }
         (Cause::Transfer(Failure::TooLong { .. }), _) => {
             "send no more than the request's `wLength`, in packets of `bMaxPacketSize0`"
@@ -133,7 +135,8 @@ pub fn endpoint_failure(endpoint: u8, failure: Failure) -> Diagnostic {
         }
         Failure::Stalled => "clear the halt when the host asks, and then ring the doorbell",
         _ => {
-            "use the descriptor's `wMaxPacketSize` for the endpoint's context, and queue buffers of at least that size"
+            "use the descriptor's `wMaxPacketSize` for the endpoint's context, and queue buffers \
+             of at least that size"
         }
     };
     Diagnostic::warning(
@@ -143,7 +146,8 @@ pub fn endpoint_failure(endpoint: u8, failure: Failure) -> Diagnostic {
     .help(help)
 }
 
-/// Why the USB console has shown nothing. `hides_log` means that Xous runs, and logs only to its UART.
+/// Why the USB console has shown nothing. `hides_log` means that Xous runs, and logs only to its
+/// UART.
 pub fn silence(status: &UsbStatus, hides_log: bool) -> Diagnostic {
     let has_port =
         matches!(status, UsbStatus::Enumerated(it) if it.functions.contains(&Function::SerialPort));
@@ -151,7 +155,8 @@ pub fn silence(status: &UsbStatus, hides_log: bool) -> Diagnostic {
         _ if has_port && hides_log => (
             "no program has asked the log server to copy its output to USB".to_owned(),
             format!(
-                "do as `copy_log_to_usb` does, in the project that `cargo xousimg new --template app` writes; {SEE_THE_UART}"
+                "do as `copy_log_to_usb` does, in the project that `cargo xousimg new --template \
+                 app` writes; {SEE_THE_UART}"
             ),
         ),
         _ if has_port => (

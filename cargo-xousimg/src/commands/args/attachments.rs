@@ -36,7 +36,8 @@ pub struct AttachmentFlags {
     /// Plug the USB cable in. The console is then the board's USB serial port, and not its UART
     #[arg(long)]
     usb: bool,
-    /// As --usb, and pass the FIDO interface's 64-byte reports over TCP, on 127.0.0.1 [default port: 8111]
+    /// As --usb, and pass the FIDO interface's 64-byte reports over TCP, on 127.0.0.1 [default
+    /// port: 8111]
     #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true)]
     fido: Option<Option<u16>>,
     /// As --usb, and offer the whole device by USB/IP, on 127.0.0.1 [default port: 3240]

@@ -15,7 +15,8 @@ use xousimg_session::Input;
 
 use crate::os::files::{io_error, shown};
 
-/// Output waits for a reader up to this much. Then a USB device has to wait, and a UART's text is lost.
+/// Output waits for a reader up to this much. Then a USB device has to wait, and a UART's text is
+/// lost.
 const MAX_UNSENT: usize = 1 << 20;
 /// Room for what USB has delivered by the time that the device is told to wait.
 const ON_ITS_WAY: usize = 16 << 10;

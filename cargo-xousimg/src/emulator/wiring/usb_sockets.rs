@@ -86,7 +86,8 @@ fn listen(service: Service, port: u16, terminal: &Terminal) -> Result<TcpListene
             let option =
                 if port == USBIP_PORT { String::new() } else { format!(" --tcp-port {port}") };
             format!(
-                "USB/IP; to attach the board, run `sudo usbip{option} attach -r 127.0.0.1 -b {BUS_ID}`"
+                "USB/IP; to attach the board, run `sudo usbip{option} attach -r 127.0.0.1 -b \
+                 {BUS_ID}`"
             )
         }
     };

@@ -120,7 +120,8 @@ impl Clients {
         waiting.any(|client| !std::mem::replace(&mut client.is_noticed, true))
     }
 
-    /// Every client gets each report, as from Linux's `hidraw`. The protocol has channels of its own.
+    /// Every client gets each report, as from Linux's `hidraw`. The protocol has channels of its
+    /// own.
     pub(super) fn broadcast_fido_report(&mut self, report: &[u8; FIDO_REPORT_LEN]) {
         self.active(Service::Fido).for_each(|client| client.unsent.extend(report));
         self.by_id

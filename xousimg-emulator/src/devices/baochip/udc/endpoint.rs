@@ -66,8 +66,8 @@ impl Endpoint {
         self.fetched.clear();
     }
 
-    /// Leaves the ring where it is, until the next doorbell. Software is told `if_busy` of a TRB that
-    /// was waiting, or else `if_empty`.
+    /// Leaves the ring where it is, until the next doorbell. Software is told `if_busy` of a TRB
+    /// that was waiting, or else `if_empty`.
     pub fn interrupt(
         &mut self,
         if_busy: Option<Completion>,

@@ -124,7 +124,8 @@ impl EventRing {
         !self.waiting.is_empty()
     }
 
-    /// Writes the events that there is room for. One slot stays free, or a full ring would seem empty.
+    /// Writes the events that there is room for. One slot stays free, or a full ring would seem
+    /// empty.
     pub fn flush(&mut self, dma: &mut Dma<'_>) {
         while let (Some(&event), false) = (self.waiting.front(), self.segments.is_empty()) {
             let next = self.after(self.enqueue);

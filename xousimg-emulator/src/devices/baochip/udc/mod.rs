@@ -30,6 +30,7 @@ const MODERATION_HERTZ: u64 = 4_000_000;
 /// Where the [`Controller`]'s registers are. Those around them only tune the PHY.
 const BASE: u32 = 0x2400;
 const LEN: u32 = 0x120;
+
 /// A switch between the chip and the connector, which is open while its pin is low.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Switch {

@@ -113,7 +113,8 @@ impl Walk {
         }
     }
 
-    /// The next packet for the host. `None` until software has queued a whole packet, or a TD's end.
+    /// The next packet for the host. `None` until software has queued a whole packet, or a TD's
+    /// end.
     pub fn read_packet(&mut self, max_len: usize, dma: &mut Dma<'_>) -> Option<Vec<u8>> {
         let mut packet = Vec::new();
         if std::mem::take(&mut self.position.owes_empty_packet) {
