@@ -46,6 +46,7 @@ impl Port {
     pub fn status(&self) -> u32 {
         let up = |speed| CONNECTED | ENABLED | if speed == Speed::High { 3 << 10 } else { 1 << 10 };
         let link = match self.link {
+            Link::Down if !self.is_powered => 0,
             Link::Down => DETECTING,
             Link::Resetting => DETECTING | RESETTING,
             Link::Up(speed) => up(speed),
