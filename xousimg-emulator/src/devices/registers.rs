@@ -45,6 +45,15 @@ impl Registers {
     }
 }
 
+/// The index of each bit that is set, from the lowest.
+pub fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let index = (bits != 0).then_some(bits.trailing_zeros() as usize)?;
+        bits &= bits - 1;
+        Some(index)
+    })
+}
+
 fn index(offset: u32) -> usize {
     (offset % MAX_LEN / 4) as usize
 }

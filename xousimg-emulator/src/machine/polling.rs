@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::address::Physical;
 use crate::clock::Cycles;
+use crate::devices::registers::set_bits;
 
 const WATCHED: usize = 32;
 /// Two equal reads could be chance.
@@ -98,12 +99,4 @@ impl Polls {
     pub fn note_sleep(&mut self) {
         *self = Polls::default();
     }
-}
-
-fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let index = (bits != 0).then_some(bits.trailing_zeros() as usize)?;
-        bits &= bits - 1;
-        Some(index)
-    })
 }

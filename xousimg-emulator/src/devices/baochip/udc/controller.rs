@@ -10,7 +10,7 @@ use super::port::{Link, Port};
 use super::registers::*;
 use super::transfer_ring::Position;
 use crate::address::Physical;
-use crate::devices::registers::Registers;
+use crate::devices::registers::{Registers, set_bits};
 use crate::devices::{Misuse, Write};
 use crate::host_ports::{Handshake, Speed, Token, Transaction};
 
@@ -88,7 +88,7 @@ impl Controller {
             },
             EPENABLE => {
                 for index in set_bits(write.value) {
-                    self.slot(index).into_iter().for_each(|slot| *slot = None);
+                    self.slot(index as u32).into_iter().for_each(|slot| *slot = None);
                 }
             }
             CMDCTRL => {
@@ -130,9 +130,8 @@ impl Controller {
             INITIALISE_EP0 => self.control.initialise(Position::at(parameter)),
             UPDATE_EP0 => self.control.set_max_packet_len(parameter >> 16),
             SET_ADDRESS => self.control.next_address = parameter as u8 & 0x7f,
-            CONFIGURE..=SET_DEQUEUE => {
-                set_bits(parameter & !3).for_each(|index| self.command_endpoint(kind, index, dma))
-            }
+            CONFIGURE..=SET_DEQUEUE => set_bits(parameter & !3)
+                .for_each(|index| self.command_endpoint(kind, index as u32, dma)),
             _ => {}
         }
     }
@@ -214,8 +213,4 @@ impl Controller {
             (Some(endpoint), Some(packet)) => endpoint.receive(packet, &mut self.events, dma),
         }
     }
-}
-
-fn set_bits(bits: u32) -> impl Iterator<Item = u32> {
-    (0..u32::BITS).filter(move |index| bits >> index & 1 != 0)
 }
