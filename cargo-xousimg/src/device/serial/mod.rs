@@ -27,7 +27,7 @@ pub struct PortOptions {
 
 pub struct Port {
     pub name: String,
-    /// Whether the board has just been told to start.
+    /// Whether the board has just been told to start, or has just come back.
     pub is_starting: bool,
     handle: Box<dyn SerialPort>,
     baud: u32,

@@ -71,9 +71,6 @@ pub fn monitor(
         is_read: true,
     };
     terminal.status("Monitoring", format!("{}; press Ctrl-C to stop", port.name));
-    if port.is_starting {
-        monitor.typing.on_board_start();
-    }
     let mut connection = Connection::Open(port);
     let ending = loop {
         if let Some(signal) = signals.caught() {
@@ -103,6 +100,9 @@ impl Monitor<'_> {
     }
 
     fn relay(&mut self, mut port: Port) -> Result<Connection> {
+        if std::mem::take(&mut port.is_starting) {
+            self.typing.on_board_start();
+        }
         let mut received = Vec::new();
         let is_typed = self.typing.send_to(&mut port);
         let is_there = is_typed.and_then(|wait| port.read(&mut received, wait.min(POLL_INTERVAL)));
@@ -123,7 +123,6 @@ impl Monitor<'_> {
         let refused_since = match port.reopen() {
             Some(Ok(port)) => {
                 self.terminal.status("Monitoring", format!("{} again", port.name));
-                self.typing.on_board_start();
                 return Ok(Connection::Open(port));
             }
             Some(Err(problems))
