@@ -157,7 +157,7 @@ impl Progress {
         let before = self.phase();
         change(self);
         if self.phase() != before {
-            self.phase_began = Moment::of(machine);
+            self.restart_timer(machine);
         }
     }
 

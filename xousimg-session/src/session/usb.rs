@@ -33,8 +33,11 @@ pub struct Usb {
 impl Usb {
     /// The uptime at which something is next due.
     pub fn alarm(&self) -> Option<Duration> {
-        let end_of_typing = (!self.typing.is_empty()).then(|| self.last_key + TYPING_PAUSE);
-        self.host.next_due().into_iter().chain(end_of_typing).min()
+        self.host.next_due().into_iter().chain(self.end_of_typing()).min()
+    }
+
+    fn end_of_typing(&self) -> Option<Duration> {
+        (!self.typing.is_empty()).then(|| self.last_key + TYPING_PAUSE)
     }
 }
 
@@ -53,8 +56,7 @@ impl Session {
         for event in self.usb.host.serve(&mut self.machine) {
             self.on_host_event(event);
         }
-        if !self.usb.typing.is_empty() && self.machine.uptime() >= self.usb.last_key + TYPING_PAUSE
-        {
+        if self.usb.end_of_typing().is_some_and(|end| self.machine.uptime() >= end) {
             self.show_typing();
         }
         if self.usb.silent_since.is_some_and(|it| it.is_older_than(&TO_SPEAK, &self.machine)) {

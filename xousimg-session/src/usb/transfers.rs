@@ -263,11 +263,13 @@ impl Transfers {
 
     /// When the next packet is to be tried.
     pub fn next_packet(&self) -> Option<Duration> {
-        self.queues
-            .values()
-            .filter_map(|queue| queue.due)
-            .min()
-            .map(|due| due.max(self.wire_is_free))
+        self.next_turn().map(|(due, _)| due)
+    }
+
+    /// That time, and the address of the endpoint whose turn it then is.
+    fn next_turn(&self) -> Option<(Duration, u8)> {
+        let turns = self.queues.iter().filter_map(|(&address, queue)| Some((queue.due?, address)));
+        turns.min().map(|(due, address)| (due.max(self.wire_is_free), address))
     }
 
     pub fn next_due(&self) -> Option<Duration> {
@@ -277,10 +279,7 @@ impl Transfers {
     /// Tries the packets that are due, until a transfer finishes or the wire is busy.
     pub fn advance(&mut self, machine: &mut Machine) -> Option<Finished> {
         let now = machine.uptime();
-        while self.next_packet().is_some_and(|due| due <= now) {
-            let due =
-                self.queues.iter().filter_map(|(&address, queue)| Some((queue.due?, address)));
-            let (_, address) = due.min()?;
+        while let Some((_, address)) = self.next_turn().filter(|&(due, _)| due <= now) {
             match self.try_packet(address, machine)? {
                 Ok(false) => {}
                 outcome => return self.finish(address, outcome.err(), now),
