@@ -6,7 +6,7 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use base64ct::{Base64, Encoding};
-use serialport::{SerialPort, TTYPort};
+use serialport::SerialPort;
 
 use super::assert_in_order;
 use crate::support::background::eventually;
@@ -48,11 +48,8 @@ fn relay_until_detached(
     is_over: &AtomicBool,
 ) -> io::Result<()> {
     let [input, output] = bulk_endpoints(&mut client, CDC_DATA);
-    // A child would inherit the first two, and keep the port alive.
-    let ends = <[TTYPort; 2]>::from(TTYPort::pair()?);
-    let [mut near_end, far_end] = ends.map(|end| end.try_clone_native().unwrap());
+    let [mut near_end, _far_end] = sandbox.plug_in_port();
     near_end.set_timeout(Duration::from_micros(1))?;
-    std::os::unix::fs::symlink(far_end.name().unwrap(), sandbox.path("port"))?;
     let (mut reading, mut buffer) = (client.submit(input, 1024, [0; 8], &[])?, [0; 4096]);
     while !is_over.load(Ordering::SeqCst) {
         if let Ok(len) = near_end.read(&mut buffer) {

@@ -20,13 +20,9 @@ struct Wire {
 
 impl Wire {
     fn plug_in(sandbox: &Sandbox) -> Wire {
-        let (mut board, tools_end) = TTYPort::pair().unwrap();
-        // A child that kept these would keep the port from ever going away.
-        let close_on_exec = |port: TTYPort| port.try_clone_native().unwrap();
+        let [mut board, _tools_end] = sandbox.plug_in_port();
         board.set_timeout(Duration::from_millis(20)).unwrap();
-        let _ = std::fs::remove_file(sandbox.path("port"));
-        std::os::unix::fs::symlink(tools_end.name().unwrap(), sandbox.path("port")).unwrap();
-        Wire { board: close_on_exec(board), _tools_end: close_on_exec(tools_end) }
+        Wire { board, _tools_end }
     }
 
     /// What has come, after a short wait.

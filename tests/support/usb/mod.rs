@@ -6,7 +6,7 @@ use std::net::TcpStream;
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use serialport::SerialPort;
+use serialport::{SerialPort, TTYPort};
 
 use super::background::{Background, eventually};
 use super::{Sandbox, repository};
@@ -44,6 +44,15 @@ impl Sandbox {
             let start = elf.windows(from.len()).position(|bytes| bytes == from).unwrap();
             elf[start..][..to.len()].copy_from_slice(to);
         });
+    }
+
+    /// Makes the link `port` lead to a new pseudo-terminal. Returns the board's end, and the tool's.
+    pub fn plug_in_port(&self) -> [TTYPort; 2] {
+        let (board, tools_end) = TTYPort::pair().unwrap();
+        let _ = std::fs::remove_file(self.path("port"));
+        std::os::unix::fs::symlink(tools_end.name().unwrap(), self.path("port")).unwrap();
+        // A child would inherit the originals, and keep the port from ever going away.
+        [board, tools_end].map(|end| end.try_clone_native().unwrap())
     }
 
     /// The pseudo-terminal of `--serial=port`.
