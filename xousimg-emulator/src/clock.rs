@@ -29,6 +29,110 @@ impl Add for Cycles {
     }
 }
 
+/// A time on the pins, since power-on. Pins change faster than instructions run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct Nanos(pub u64);
+
+impl Nanos {
+    /// Over a century. The pins' time stands still from here on, so no count of ticks overflows.
+    const HORIZON: Nanos = Nanos(1 << 62);
+
+    /// `None` is never.
+    pub fn earlier(one: Option<Nanos>, other: Option<Nanos>) -> Option<Nanos> {
+        one.into_iter().chain(other).min()
+    }
+
+    /// 0 if `earlier` is later.
+    pub fn since(self, earlier: Nanos) -> Nanos {
+        Nanos(self.0.saturating_sub(earlier.0))
+    }
+}
+
+impl Add for Nanos {
+    type Output = Nanos;
+
+    fn add(self, other: Nanos) -> Nanos {
+        Nanos(self.0.saturating_add(other.0))
+    }
+}
+
+impl From<Nanos> for Duration {
+    fn from(time: Nanos) -> Duration {
+        Duration::from_nanos(time.0)
+    }
+}
+
+/// A clock that counts ticks. Its rate may change, and its count then goes on from where it is.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Oscillator {
+    hertz: u64,
+    /// It had counted `ticks` at `origin`.
+    origin: Nanos,
+    ticks: u64,
+}
+
+impl Oscillator {
+    /// Its tick 0 is at `origin`. `hertz` is not 0.
+    pub fn new(hertz: u64, origin: Nanos) -> Oscillator {
+        Oscillator { hertz, origin, ticks: 0 }
+    }
+
+    pub fn hertz(self) -> u64 {
+        self.hertz
+    }
+
+    pub fn set_rate(&mut self, hertz: u64, now: Nanos) {
+        if hertz != self.hertz {
+            *self = Oscillator { hertz, origin: now, ticks: self.tick_at(now) };
+        }
+    }
+
+    /// The last tick that is not after `time`.
+    pub fn tick_at(self, time: Nanos) -> u64 {
+        self.ticks + scale(time.min(Nanos::HORIZON).since(self.origin).0, self.hertz, NANOSECONDS).0
+    }
+
+    /// Rounded up, so that `tick` has come by then.
+    pub fn time_of(self, tick: u64) -> Nanos {
+        let (time, has_rest) = scale(tick.saturating_sub(self.ticks), NANOSECONDS, self.hertz);
+        self.origin + Nanos(time) + Nanos(has_rest.into())
+    }
+}
+
+/// `count * by / per`, and whether that leaves a remainder. `by` and `per` fit 32 bits. This is
+/// several times as fast as a division of 128 bits.
+fn scale(count: u64, by: u64, per: u64) -> (u64, bool) {
+    let rest = count % per * by;
+    ((count / per).saturating_mul(by).saturating_add(rest / per), !rest.is_multiple_of(per))
+}
+
+/// The clocks that software can set, and that the speed of a device follows. The CPU's speed is
+/// fixed.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct ClockTree {
+    /// `fclk`, which the BIO cores run on. No rate here is 0.
+    pub bio_hertz: u64,
+    /// `pclk`, which PWM and the watchdog count.
+    pub bus_hertz: u64,
+    /// `perclk`, which the UART, SPI and I2C controllers divide.
+    pub serial_hertz: u64,
+    /// A bit for each UDMA unit that gets a clock.
+    pub udma_gates: u32,
+}
+
+impl Default for ClockTree {
+    /// On the internal oscillator, as after a reset.
+    fn default() -> ClockTree {
+        let hertz = 32_000_000;
+        ClockTree {
+            bio_hertz: hertz,
+            bus_hertz: hertz / 16,
+            serial_hertz: hertz / 2,
+            udma_gates: 0,
+        }
+    }
+}
+
 /// Converts between cycles and the counts of a device's own clock.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
@@ -48,6 +152,20 @@ impl Clock {
     pub fn count_in(self, time: Cycles, hertz: u64) -> u64 {
         let count = u128::from(time.0) * u128::from(hertz) / u128::from(self.cycles_per_second);
         count.try_into().unwrap_or(u64::MAX)
+    }
+
+    pub fn nanos(self, time: Cycles) -> Nanos {
+        Nanos(scale(time.0, NANOSECONDS, self.cycles_per_second).0).min(Nanos::HORIZON)
+    }
+
+    /// The first cycle by which `time` has come.
+    pub fn cycle_of(self, time: Nanos) -> Cycles {
+        let (cycles, has_rest) = scale(time.0, self.cycles_per_second, NANOSECONDS);
+        if time < Nanos::HORIZON {
+            Cycles(cycles) + Cycles(has_rest.into())
+        } else {
+            Cycles(u64::MAX)
+        }
     }
 
     pub fn cycles(self, duration: Duration) -> Cycles {
