@@ -229,7 +229,7 @@ fn each_boards_devices_are_listed_as_emulated_stubs_or_absent() {
             let kind = match device.support {
                 Support::Emulated | Support::Unplugged => "emulated",
                 Support::Stub => "stub",
-                Support::Absent | Support::AbsentButSetUp => "absent",
+                Support::Absent => "absent",
             };
             real.insert((family(device.name), kind));
         }
@@ -240,8 +240,5 @@ fn each_boards_devices_are_listed_as_emulated_stubs_or_absent() {
         let devices = Board::named(name).unwrap().peripherals.into_iter();
         devices.filter(|it| it.support == Support::Emulated).map(|it| it.name).collect()
     };
-    let section = manual.split("### baosec\n").nth(1).unwrap().split("\n#").next().unwrap();
-    let column: String = section.lines().filter_map(|row| row.split('|').nth(1)).collect();
-    let listed: BTreeSet<&str> = column.split('`').skip(1).step_by(2).collect();
-    assert_eq!(listed, &emulated("baosec") - &emulated("dabao"));
+    assert_eq!(emulated("baosec"), emulated("dabao"), "the manual has one list for both");
 }

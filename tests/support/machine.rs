@@ -58,7 +58,13 @@ pub fn assert_copies_go_on_alike(mut machine: Machine, seed: u64) -> Vec<Event> 
     let run = |machine: &mut Machine, instructions: usize| {
         let pause = machine.run(Slice { instructions: instructions as u64, ..SLICE });
         let time = (machine.instructions(), machine.uptime());
-        (pause, time, machine.take_events(), machine.running_thread(), machine.picture())
+        (
+            pause,
+            time,
+            machine.take_events(),
+            machine.running_thread(),
+            (machine.picture(), machine.lights()),
+        )
     };
     let (mut random, mut all_events) = (Random(seed), Vec::new());
     let mut copies: Vec<Machine> = Vec::new();

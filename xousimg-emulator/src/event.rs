@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::address::Physical;
 use crate::bus::Support;
 use crate::cpu::Exception;
-use crate::devices::Misuse;
+use crate::devices::{BioFault, Misuse, Unanswered};
 use crate::mmu::AddressSpace;
+use crate::pins::Fight;
 
 /// Whose code is running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -167,8 +168,22 @@ pub enum Event {
     Misused(Misuse, Box<Thread>),
     /// For another ten seconds, a thread has done nothing but read such a device.
     Waiting(Box<Thread>, Unemulated),
+    /// For another ten seconds, a thread has done nothing but read pins.
+    PollsPins(Actor),
+    /// A BIO core has made a mistake. Each kind is reported once.
+    BioFault(BioFault),
+    /// Each pin's first fight is reported.
+    Fight(Fight),
+    /// No part has answered a transfer.
+    Unanswered(Unanswered),
     /// Software has restarted the board.
     Reset,
+    /// The watchdog would restart the board, and has halted the machine instead. This thread ran.
+    WatchdogReset(Box<Thread>),
+    /// Software has switched off all of a Baochip but its keypad and its RTC.
+    PoweredDown,
+    /// One of those has started the board again.
+    Woken,
     /// Software has switched the board off. It runs on, as one that is plugged in does.
     PowerOff,
 }

@@ -1,6 +1,13 @@
 //! How a device asks for an interrupt: on a line of the CPU, or through an interrupt controller.
 
+use serde::{Deserialize, Serialize};
+
 use crate::clock::Cycles;
+
+/// No line of the CPU's: a timer that has it will restart the board, whatever is masked.
+pub(crate) const RESET_LINE: u32 = 1 << 31;
+/// The lines whose 16 events each are also the BIO cores' DMA requests.
+const REQUEST_LINES: std::ops::Range<u32> = 2..14;
 
 /// The events that are on their way from devices to the interrupt controller.
 #[derive(Clone, Default)]
@@ -8,10 +15,44 @@ pub(crate) struct Interrupts {
     pulses: Vec<Pulse>,
     /// Each event whose level has changed, and whether it is now high.
     levels: Vec<(Pulse, bool)>,
+    pub requests: Requests,
+}
+
+/// The same events, as the BIO cores see them: 32 to a word.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Requests {
+    /// Those that the cores follow.
+    pub wanted: [u32; 6],
+    held: [u32; 6],
+    pulsed: [u32; 6],
+    /// Whether one of those has come since [`Requests::take`].
+    pub are_new: bool,
+}
+
+impl Requests {
+    fn record(&mut self, event: Pulse, level: Option<bool>) {
+        if REQUEST_LINES.contains(&event.line) {
+            let index = 16 * (event.line - REQUEST_LINES.start) + event.bit;
+            let (word, bit) = (index as usize / 32, 1 << (index % 32));
+            match level {
+                Some(true) => self.held[word] |= bit,
+                Some(false) => self.held[word] &= !bit,
+                None => self.pulsed[word] |= bit & self.wanted[word],
+            }
+            self.are_new |= self.wanted[word] & bit != 0;
+        }
+    }
+
+    /// The wanted requests that are held, or have been pulsed since the last call.
+    pub fn take(&mut self) -> [u32; 6] {
+        let pulsed = std::mem::take(&mut self.pulsed);
+        self.are_new = false;
+        std::array::from_fn(|word| self.held[word] & self.wanted[word] | pulsed[word])
+    }
 }
 
 /// One of the events that the controller gathers into a line of the CPU.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Pulse {
     pub line: u32,
     pub bit: u32,
@@ -35,7 +76,10 @@ pub(crate) struct Timer {
 
 impl Interrupts {
     pub fn pulse(&mut self, pulse: Pulse) {
-        self.pulses.push(pulse);
+        self.requests.record(pulse, None);
+        if !self.pulses.contains(&pulse) {
+            self.pulses.push(pulse);
+        }
     }
 
     pub fn take_pulse(&mut self) -> Option<Pulse> {
@@ -44,6 +88,7 @@ impl Interrupts {
 
     /// For a device that keeps its event high until software has dealt with the cause.
     pub fn hold(&mut self, event: Pulse, is_high: bool) {
+        self.requests.record(event, Some(is_high));
         self.levels.push((event, is_high));
     }
 

@@ -42,14 +42,16 @@ pub use address::{Physical, Window};
 pub use boards::{BOARD_TYPE, Board};
 pub use bus::{Peripheral, Support};
 pub use cpu::{Cause, Exception};
-pub use devices::Misuse;
+pub use devices::parts::PartSpec;
+pub use devices::{BioFault, BioMistake, Misuse, Unanswered};
 pub use event::{Actor, Awaited, Event, Resource, Stream, Thread, Unemulated};
 pub use host_ports::{
-    Button, Cable, Handshake, Picture, Presence, Signal, Speed, Token, Transaction, UsbPort,
+    Button, Cable, Colour, Handshake, Level, Orientation, Picture, Pin, PinSet, Presence,
+    SUPPLY_MILLIVOLTS, Signal, Speed, Token, Transaction, UsbPort,
 };
 pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
 pub use memory::{Bank, Technology};
 pub use mmu::AddressSpace;
-pub use pins::Pin;
+pub use pins::{Driver, Fight, Function, Lights, PinChange, Reading};
 pub use start::{Key, Stage, Start};
 pub use xous::{Launch, Parameters, Subject};

@@ -43,7 +43,7 @@ mod wording;
 pub use firmware::{Firmware, KERNEL_PID, OpenElf, Program};
 pub use input::Input;
 pub use notice::{Notice, Sink};
-pub use options::{Attendant, Controls, Options, Purpose, UsbUse};
+pub use options::{Attendant, Controls, Options, Probes, Purpose, UsbUse};
 pub use outcome::Ending;
 pub use output::Decoder;
 pub use power_on::{board_type_counter_after_loader, emulated_board};

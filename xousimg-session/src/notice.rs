@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use xousimg::Diagnostic;
-use xousimg_emulator::Picture;
+use xousimg_emulator::{Picture, PinChange};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Notice {
@@ -15,6 +15,8 @@ pub enum Notice {
     Detail(&'static str, String),
     Problem(Diagnostic),
     Screenshot(PathBuf, Picture),
+    /// For a waveform, in the order of their times.
+    PinChanges(Vec<PinChange>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

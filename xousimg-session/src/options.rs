@@ -1,8 +1,10 @@
 //! How a run starts, and what it is for.
 
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use xousimg_emulator::{Button, Physical, Subject};
+use xousimg_emulator::{Button, PartSpec, Physical, Picture, PinSet, Subject};
 
 use crate::steps::Step;
 
@@ -40,9 +42,27 @@ pub struct Controls {
     /// A key that is down from the start.
     pub held: Option<Button>,
     pub attendant: Attendant,
-    /// Whether the front end shows the screen, or saves it at the end.
-    pub needs_screen: bool,
+    /// Whether the front end saves the screen at the end.
+    pub saves_screen: bool,
+    /// Whether the front end shows the screen and the LEDs as the run goes.
+    pub shows_board: bool,
     pub usb: UsbUse,
+    /// To be wired to the pins.
+    pub parts: Vec<PartSpec>,
+    pub probes: Probes,
+    /// What the file of each `camera` step holds.
+    pub pictures: BTreeMap<PathBuf, Picture>,
+}
+
+/// What follows the pins.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Probes {
+    /// `None` is all.
+    pub pins: Option<PinSet>,
+    /// Whether their changes become lines of status.
+    pub logs: bool,
+    /// Whether the front end gets every change.
+    pub records: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::Button;
+use xousimg_emulator::{Button, PartSpec, Pin};
 use xousimg_session::Step;
 
 use super::snapshot_file;
@@ -23,6 +23,9 @@ pub struct Attachments {
     pub script: Vec<Step>,
     /// A key that is down at power-on.
     pub held: Option<Button>,
+    pub parts: Vec<PartSpec>,
+    /// The pins whose changes are printed. An empty list is all.
+    pub logged_pins: Option<Vec<Pin>>,
     /// Keeps the flash from one run to the next.
     pub state: Option<PathBuf>,
     /// Gets the whole machine when the run ends.
@@ -53,6 +56,8 @@ impl Attachments {
             (self.shows_screen, "--screen"),
             (!self.script.is_empty(), "--press"),
             (self.held.is_some(), "--hold"),
+            (!self.parts.is_empty(), "--part"),
+            (self.logged_pins.is_some(), "--pins"),
             (self.state.is_some(), "--state"),
             (self.snapshot.is_some(), "--snapshot"),
             (self.serial.is_some(), "--serial"),
@@ -70,17 +75,21 @@ impl Attachments {
             _ => None,
         });
         let mut taken = Vec::new();
-        for path in self.state.iter().chain(&self.snapshot).chain(&self.screenshot) {
+        for path in
+            [&self.state, &self.snapshot, &self.screenshot].into_iter().flatten()
+        {
             let place = files::real(&files::normal(path)?);
             if taken.contains(&place) {
                 let message = format!("`{}` is named for two of the run's files", shown(path));
-                let help = "give `--state`, `--snapshot` and `--screenshot` a file each";
+                let help = "give `--state`, `--snapshot`, `--screenshot` and `--vcd` a file each";
                 return Err(Diagnostic::error("run", message).help(help).into());
             }
             taken.push(place);
         }
         self.snapshot.as_deref().map_or(Ok(()), snapshot_file::check_path)?;
-        in_script.chain(&self.screenshot).try_for_each(|path| files::check_writable(path))?;
+        in_script
+            .chain(&self.screenshot)
+            .try_for_each(|path| files::check_writable(path))?;
         self.state.as_deref().map(StateFile::lock).transpose()
     }
 }

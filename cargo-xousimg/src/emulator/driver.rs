@@ -7,7 +7,7 @@ use xousimg_session::{Ending, Notice, Purpose, Session, Sink, Status};
 
 use super::guest_text::GuestText;
 use super::plan::Plan;
-use super::screenshot;
+use super::png_file;
 use super::wiring::Wiring;
 use crate::os::signals::{self, Signals};
 use crate::ui::outlet;
@@ -218,7 +218,7 @@ impl<'a> Driver<'a> {
             {
                 continue;
             }
-            if !matches!(notice, Notice::Text(..)) {
+            if !matches!(notice, Notice::Text(..) | Notice::PinChanges(_)) {
                 self.guest_text.reset_colours()?;
             }
             match notice {
@@ -234,8 +234,9 @@ impl<'a> Driver<'a> {
                 Notice::Status(verb, text) | Notice::Detail(verb, text) => {
                     terminal.status(verb, text)
                 }
+                Notice::PinChanges(_) => {}
                 Notice::Problem(problem) => terminal.report(&problem.into()),
-                Notice::Screenshot(path, picture) => screenshot::write(&path, &picture, terminal)?,
+                Notice::Screenshot(path, picture) => png_file::write(&path, &picture, terminal)?,
             }
         }
         Ok(is_read || matches!(self.plan.purpose, Purpose::BootCheck))

@@ -6,9 +6,9 @@ pub mod gdb;
 mod guest_text;
 pub mod live_screen;
 mod plan;
+mod png_file;
 pub mod qemu;
 mod qemu_flags;
-mod screenshot;
 mod snapshot_file;
 mod state_file;
 mod wiring;
@@ -53,7 +53,7 @@ pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<En
         instructions_per_second: flags.instructions_per_second,
         unix_time: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
         flash,
-        controls: plan.controls(),
+        controls: plan.controls()?,
     };
     run(Session::power_on(device, options, symbols::open)?, plan, flags, state, terminal)
 }
@@ -66,7 +66,7 @@ pub fn resume(path: &Path, plan: &Plan, terminal: &Terminal) -> Result<Ending> {
         return Err(error.help("give `-icount shift=N` to the run that makes the snapshot").into());
     }
     let state = plan.attachments.claim_files()?;
-    let session = snapshot_file::resume(path, plan.controls())?;
+    let session = snapshot_file::resume(path, plan.controls()?)?;
     let (board, machine) = (&session.firmware().board, session.machine());
     let (path, seconds) = (shown(path), machine.uptime().as_secs_f64());
     terminal
@@ -138,7 +138,7 @@ fn write_files(
     if let Some(path) = &plan.attachments.screenshot
         && let Some(picture) = session.machine().picture()
     {
-        screenshot::write(path, &picture, terminal)?;
+        png_file::write(path, &picture, terminal)?;
     }
     Ok(())
 }

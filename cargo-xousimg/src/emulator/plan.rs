@@ -1,12 +1,15 @@
 //! What the command line asks of a run.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::time::Duration;
 
-use xousimg_session::{Attendant, Controls, Purpose, UsbUse};
+use xousimg::Result;
+use xousimg_session::{Attendant, Controls, Probes, Purpose, Step, UsbUse};
 
 use super::attachments::{Attachments, Usb};
+use super::png_file;
 
 #[derive(Default)]
 pub struct Plan {
@@ -31,16 +34,32 @@ pub struct Gdb {
 }
 
 impl Plan {
-    pub(super) fn controls(&self) -> Controls {
-        let attachments = &self.attachments;
-        Controls {
+    /// Reads the pictures that the steps name.
+    pub(super) fn controls(&self) -> Result<Controls> {
+        let (attachments, mut pictures) = (&self.attachments, BTreeMap::new());
+        for step in &attachments.script {
+            if let Step::Camera(path) = step {
+                pictures.insert(path.clone(), png_file::read(path)?);
+            }
+        }
+        let listed = attachments.logged_pins.as_ref().filter(|pins| !pins.is_empty());
+        let probes = Probes {
+            pins: listed.map(|pins| pins.iter().copied().collect()),
+            logs: attachments.logged_pins.is_some(),
+            records: false,
+        };
+        Ok(Controls {
             until: self.until.clone(),
             steps: attachments.script.clone(),
             held: attachments.held,
             attendant: self.attendant(),
-            needs_screen: attachments.shows_screen || attachments.screenshot.is_some(),
+            saves_screen: attachments.screenshot.is_some(),
+            shows_board: attachments.shows_screen,
             usb: self.usb_use(),
-        }
+            parts: attachments.parts.clone(),
+            probes,
+            pictures,
+        })
     }
 
     /// Whether a person or another program follows the run as it goes.

@@ -92,6 +92,7 @@ pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck>
         Ending::Booted { inconclusive_failures, .. } => {
             inconclusive_failures.iter().filter_map(Ending::error).collect()
         }
+        Ending::AfterNoAnswer { .. } => Vec::from_iter(ending.error()),
         Ending::Waiting(wait) if wait.device.device.is_some() => vec![wait.error()],
         _ => {
             return Ok(ending
@@ -104,7 +105,7 @@ pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck>
     }
     let message = format!("the emulator cannot tell whether these files boot on a {board}");
     let warning = Diagnostic::warning("no-verdict", message)
-        .note("the files need a peripheral that is not emulated");
+        .note("the files need a peripheral that is not emulated, or a part that is not wired");
     terminal.report(&warning.into());
     Ok(BootCheck::NoVerdict)
 }

@@ -52,7 +52,8 @@ fn a_script_does_not_pass_for_a_loader_that_only_waits() {
 
 #[test]
 fn a_wait_is_in_the_boards_time_and_a_held_key_is_down_from_the_start() {
-    let is_down = "get t0, IOX.SFR_GPIOIN_SRGI2; get t1, TICKTIMER.TIME0; srli t0, t0, 13";
+    let is_down =
+        "get t0, IOX.SFR_GPIOIN_SRGI2; get t1, TICKTIMER.TIME0; srli t0, t0, 13; andi t0, t0, 1";
     let at = |from: u32| format!("li t2, {from}; sub t1, t1, t2; sltiu t1, t1, 700; beqz t1, 3f");
     let sandbox = bare_metal(
         "dabao",

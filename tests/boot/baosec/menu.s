@@ -30,6 +30,7 @@
 
     oled_commands 0x21, 0xc8, 0xaf
     put DKPC.SFR_CFG0, 0x10
+    put AO_SYSCTRL.CR_WKUPMASK, 0x10
     put IRQARRAY2.EV_ENABLE, 1 << 14
     put IRQARRAY5.EV_ENABLE, 1 << 8
     li t0, 1 << IRQARRAY2_IRQ | 1 << IRQARRAY5_IRQ

@@ -1,4 +1,4 @@
-//! `run` with a board's screen, keys, flash and serial port.
+//! `run` with a board's screen, keys, pins, camera, flash and serial port.
 
 mod keys;
 #[cfg(unix)]
@@ -76,6 +76,7 @@ fn a_precursors_screen_is_saved_too() {
     sandbox.run("run out/x --screenshot new/shot.png").ok().says(&["Wrote new/shot.png"]);
     assert_eq!(read_png(&sandbox, "new/shot.png"), ([336, 536], vec![(35, 500)]));
     sandbox.run("run out/x --press up").fails(&["has no key `up`", "type at its console"]);
+    sandbox.run("run out/x --pins").fails(&["the emulated precursor has no pins"]);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 use std::process::Stdio;
 
-use super::{FLAGS, LOADER, SIGN, WAIT_FOR_BIO};
+use super::{FLAGS, LOADER, SIGN, WAIT_FOR_PKE};
 use crate::support::debugger::line_with;
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Run, Sandbox, TOOL, tools, utralib};
@@ -60,15 +60,15 @@ fn until_works_with_a_runner_too() {
 
 #[test]
 fn a_device_that_is_not_emulated_is_named_when_it_is_used_and_when_it_is_awaited() {
-    program("get t0, PWM_BASE").on_project("run").ok().says(&["used the peripheral `pwm`"]);
+    program("get t0, ALU_BASE").on_project("run").ok().says(&["used the peripheral `alu`"]);
     let blake2 = "put COMBOHASH.SFR_CRFUNC, 3; put COMBOHASH.SFR_AR, 0x5a; 9: get t0, COMBOHASH.SFR_FR; beqz t0, 9b";
-    for (wait, device) in [(WAIT_FOR_BIO, "bio_bdma"), (blake2, "combohash")] {
+    for (wait, device) in [(WAIT_FOR_PKE, "pke"), (blake2, "combohash")] {
         let ran = program(wait).on_project("run --timeout 60");
         ran.fails(&[&format!("error: the bare-metal program waits for the peripheral `{device}`")]);
     }
     // A loop that counts gives up by itself.
     let bounded =
-        "li s0, 100000; 9: get t0, BIO_BDMA_BASE+4; addi s0, s0, -1; bnez s0, 9b; say \"gave up\"";
+        "li s0, 100000; 9: get t0, PKE_BASE+4; addi s0, s0, -1; bnez s0, 9b; say \"gave up\"";
     program(bounded).on_project("run --until gave").ok().never_says("waits for");
 }
 

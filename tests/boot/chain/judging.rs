@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::WAIT_FOR_BIO;
+use super::WAIT_FOR_PKE;
 use crate::support::Sandbox;
 
 const EXIT_WITH_7: &str = "li a0, 22; li a1, 7; ecall";
@@ -48,8 +48,8 @@ fn files_that_verify_may_still_fail_to_boot() {
 fn a_device_that_is_missing_here_gives_no_verdict() {
     let after_using_aes = format!("get t0, AES_BASE; {EXIT_WITH_7}");
     for (loader_part, program_part, reason) in [
-        (WAIT_FOR_BIO, "", "the loader waits for the peripheral `bio_bdma`"),
-        ("", WAIT_FOR_BIO, "`a` (PID 2) waits for the peripheral `bio_bdma`"),
+        (WAIT_FOR_PKE, "", "the loader waits for the peripheral `pke`"),
+        ("", WAIT_FOR_PKE, "`a` (PID 2) waits for the peripheral `pke`"),
         ("", &after_using_aes, "the program used the peripheral `aes`, which is not emulated"),
     ] {
         let sandbox = built(loader_part, program_part);

@@ -15,7 +15,7 @@ const BOOT1: u32 = 0x6002_0400;
 const SIGN: &str = "sign = { key = 'dev', version = 'v1.0.0' }";
 const FLAGS: &str = "--config-file x.toml --out-dir out";
 /// Reads a register of the BIO cores until it is not 0.
-const WAIT_FOR_BIO: &str = "9: get t0, BIO_BDMA_BASE+4; beqz t0, 9b";
+const WAIT_FOR_PKE: &str = "9: get t0, PKE_BASE+4; beqz t0, 9b";
 
 impl Sandbox {
     /// `x.toml` with the images `os` and `app`, and these parts in the loader.

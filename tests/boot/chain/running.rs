@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use super::{BOOT1, FLAGS, SIGN, WAIT_FOR_BIO};
+use super::{BOOT1, FLAGS, SIGN, WAIT_FOR_PKE};
 use crate::support::debugger::Debugged;
 use crate::support::{Run, Sandbox};
 
@@ -70,7 +70,7 @@ fn a_loader_that_gets_nowhere_is_named_with_its_place() {
             "the loader never reached the kernel, although it ran much longer",
         ),
         ("lw t0, 8(zero)", "the loader crashed: it is not allowed to read address 0x00000008"),
-        (WAIT_FOR_BIO, "the loader waits for the peripheral `bio_bdma`, at 0x50124004"),
+        (WAIT_FOR_PKE, "the loader waits for the peripheral `pke`, at 0x4002c004"),
     ] {
         let ran = Sandbox::with_chain(part, "").on_project("run os --timeout 60");
         ran.fails(&[words, "in `in_loader` at", "link.s:"]);

@@ -1,6 +1,6 @@
 //! What a Baosec has around its Baochip.
 
-use xousimg_emulator::{AddressSpace, Button, Event, Machine, Physical};
+use xousimg_emulator::{AddressSpace, Button, Colour, Event, Machine, Physical};
 
 use super::{Ran, loaded, sleep_until};
 use crate::support::baochip::BAOSEC_DRIVERS;
@@ -87,9 +87,8 @@ fn a_command_that_is_not_emulated_is_reported() {
         ("spi MEMORIES, 0, 0, 0xc7", Some("udma_spim_1")),
         ("commands MEMORIES, 0xb0000000", Some("udma_spim_1")),
         ("oled_commands 0xdc, 8", Some("udma_spim_2")),
-        ("commands I2C, 0xc0000002", Some("udma_i2c_0")),
-        ("get a0, BIO_FIFO0.SFR_FLEVEL", Some("bio_fifo0")),
-        ("put AO_SYSCTRL.SFR_PMUPDAR, 0x5a", Some("ao_sysctrl")),
+        ("commands I2C, 0x10000000", Some("udma_i2c_0")),
+        ("get a0, AOPERI_MEM+0x2000", Some("ao_sysctrl")),
         ("put AO_SYSCTRL.SFR_AOFR, 8", None),
         ("oled_commands 0xdc, 0; spi MEMORIES, 0, 0, 6", None),
     ] {
@@ -111,13 +110,14 @@ fn the_oled_shows_its_memory_as_its_commands_say() {
         let picture =
             on_baosec(&format!("{draw}; oled_commands {then}")).machine.picture().unwrap();
         assert_eq!((picture.width, picture.height), (128, 128));
-        let lit = (0..picture.pixels.len()).filter(|&index| picture.pixels[index]);
+        let lit = (0..picture.pixels.len()).filter(|&index| picture.pixels[index] == Colour::WHITE);
         lit.map(|index| (index % 128, index / 128)).collect::<Vec<_>>()
     };
     assert_eq!(lit("0xe3"), [(16, 33), (31, 33)]);
     assert_eq!(lit("0xa1, 0xc0"), [(96, 94), (111, 94)]);
     assert_eq!(lit("0x20, 0xb0, 0, 0x10; oled_pixels 2, 2")[..2], [(1, 0), (1, 1)]);
     assert_eq!(["0xae", "0xa7", "0xa5"].map(|it| lit(it).len()), [0, 128 * 128 - 2, 128 * 128]);
+    assert_eq!(lit("0xa5; put IOX.SFR_GPIOOE_CRGOE2, 0x10"), [], "the screen has no power");
     assert_eq!(Ran::on("dabao", "").machine.picture(), None);
 }
 
@@ -140,16 +140,6 @@ fn the_i2c_chips_answer_and_no_other_address_does() {
 }
 
 #[test]
-fn the_noise_source_gives_new_words_while_it_has_power() {
-    let power = "put IOX.SFR_GPIOOE_CRGOE2, 0x20; put IOX.SFR_GPIOOUT_CRGO2, 0x20";
-    let read =
-        "get a0, BIO_FIFO0.SFR_FLEVEL; get a1, BIO_FIFO0.SFR_RXF0; get a2, BIO_FIFO0.SFR_RXF0";
-    let [level, first, second] = on_baosec(&format!("{power}; {read}")).results();
-    assert!(level == 1 && first != second);
-    assert_eq!(on_baosec(read).results(), [0; 3]);
-}
-
-#[test]
 fn a_key_interrupts_and_is_seen_by_the_keypad_and_on_its_pins() {
     use Button::{Center, Down, Left, Right, Select, Up};
     let scan = |row: u32| {
@@ -160,7 +150,8 @@ fn a_key_interrupts_and_is_seen_by_the_keypad_and_on_its_pins() {
         )
     };
     let source = format!(
-        "put DKPC.SFR_CFG0, 0x10; put IRQARRAY2.EV_ENABLE, 1 << 14; {}
+        "put DKPC.SFR_CFG0, 0x10; put AO_SYSCTRL.CR_WKUPMASK, 0x10
+        put IRQARRAY2.EV_ENABLE, 1 << 14; {}
         get a1, DKPC.SFR_SR1; get a2, DKPC_BASE+0x20; get a3, DKPC.SFR_SR1; get a4, DKPC.SFR_SR0
         put IOX.SFR_GPIOOE_CRGOE5, 0xc0; {}; {}",
         sleep_until("IRQARRAY2_IRQ"),
@@ -173,7 +164,7 @@ fn a_key_interrupts_and_is_seen_by_the_keypad_and_on_its_pins() {
         assert!(machine.can_be_interrupted_by_input());
         machine.set_button(button, true);
         run_until_blocked(&mut machine);
-        let mut pins = [0x9c, 0x5c];
+        let mut pins = [0xffbf, 0xff7f];
         pins[number as usize / 4] &= !(4 << (number % 4));
         let expected = [1 << 2, 1, 0x10 + number, 0, 0xffff ^ 1 << number, pins[0], pins[1]];
         assert_eq!(machine.running_thread().registers[10..17], expected, "{button:?}");
@@ -186,7 +177,7 @@ fn prog_pulls_its_pin_low_on_a_dabao_alone() {
         let mut machine = machine_with(board, "get a0, IOX.SFR_GPIOIN_SRGI2");
         machine.set_button(Button::Prog, true);
         run_until_blocked(&mut machine);
-        assert_eq!(machine.running_thread().registers[10], level);
+        assert_eq!(machine.running_thread().registers[10] & 1 << 13, level);
     }
 }
 

@@ -1,15 +1,20 @@
 //! Each emulated device, driven through the addresses that `utralib` gives its registers.
 
 mod baosec;
+mod pins;
 mod rram;
 mod uart;
 
 use std::time::Duration;
 
 use xousimg::reference_keys;
-use xousimg_emulator::{AddressSpace, Board, Event, Machine, Misuse, Physical, Stage, Start};
+use xousimg_emulator::{
+    AddressSpace, Board, Colour, Event, Level, Machine, Misuse, Pause, Physical, Pin, Reading,
+    Stage, Start,
+};
 use xousimg_model::units::to_hex;
 
+use crate::support::baochip::{BAOSEC_DRIVERS, PIN_DRIVERS};
 use crate::support::machine::{SLICE, run_until_blocked};
 use crate::support::{Run, Sandbox, tools, utralib};
 
@@ -71,6 +76,47 @@ fn misuses(source: &str) -> Vec<Misuse> {
     machine.run(SLICE);
     let misuse = |event| if let Event::Misused(misuse, _) = event { Some(misuse) } else { None };
     machine.take_events().into_iter().filter_map(misuse).collect()
+}
+
+/// As [`loaded`], with the macros of `pins.s` and these parts wired.
+fn wired(board: &str, parts: &[&str], source: &str) -> Machine {
+    let mut machine = loaded(board, &format!("{BAOSEC_DRIVERS}{PIN_DRIVERS}{source}"));
+    parts.iter().for_each(|part| machine.add_part(&part.parse().unwrap()).unwrap());
+    machine
+}
+
+/// `a0` and those after it, once `machine` has blocked.
+fn results_of<const N: usize>(machine: &mut Machine) -> [u32; N] {
+    run_until_blocked(machine);
+    *machine.running_thread().registers[A0..].first_chunk().unwrap()
+}
+
+/// All events until `machine` blocks.
+fn events_of(machine: &mut Machine) -> Vec<Event> {
+    let mut events = Vec::new();
+    loop {
+        let pause = machine.run(SLICE);
+        events.extend(machine.take_events());
+        if matches!(pause, Pause::Blocked(_)) {
+            return events;
+        }
+    }
+}
+
+fn pin(name: &str) -> Pin {
+    name.parse().unwrap()
+}
+
+/// Each change of the pin `name` until `machine` blocks and `time` more has passed, in nanoseconds.
+fn changes_of(machine: &mut Machine, name: &str, time: Duration) -> Vec<(u64, Level)> {
+    machine.watch_pins(pin(name).into());
+    run_until_blocked(machine);
+    machine.wait(time);
+    let levels = machine.take_pin_changes().into_iter().filter_map(|change| match change.to {
+        Reading::Level(level) => Some((change.time.as_nanos() as u64, level)),
+        Reading::Colours(_) => None,
+    });
+    levels.collect()
 }
 
 /// Sleeps until the interrupt `line`, and leaves the pending lines in `a0`.
@@ -259,8 +305,8 @@ fn a_precursors_screen_shows_a_line_only_once_it_is_sent() {
         let ran = Ran::on("precursor", &format!("{draw}; put MEMLCD.COMMAND, {command}"));
         let picture = ran.machine.picture().unwrap();
         assert_eq!((picture.width, picture.height), (336, 536));
-        let count = picture.pixels.iter().filter(|&&is_light| is_light).count();
-        (count, picture.pixels[0] && picture.pixels[336 * 536 - 1])
+        let count = picture.pixels.iter().filter(|&&pixel| pixel == Colour::WHITE).count();
+        (count, [picture.pixels[0], picture.pixels[336 * 536 - 1]] == [Colour::WHITE; 2])
     };
     assert_eq!([0, 1, 2].map(lit), [(336 * 536, true), (336 * 535 + 1, true), (2, true)]);
 }
@@ -341,7 +387,7 @@ fn only_what_an_earlier_stage_would_leave_is_preset() {
     let [boot0, boot1, loader] = [Stage::Boot0, Stage::Boot1, Stage::Loader].map(presets);
     assert!(boot1.starts_with(&boot0) && loader.starts_with(&boot1) && boot0.len() < boot1.len());
     let source = "get a0, 0x603da000+85*32; get a1, AORAM_MEM+28; get a2, 0x603e0000+264*32
-        get a3, 0x60020000+188+3*36; get a4, 0x60400240; get a5, IOX.SFR_GPIOIN_SRGI2";
-    let expected = [1, 0x0303_0303, 0x0303_0303, 0xe3ea_9b1c, 0xbba7_883a, 1 << 13];
+        get a3, 0x60020000+188+3*36; get a4, 0x60400240; get a5, SYSCTRL.SFR_CGUFD_CFGFDCR_0_4_0";
+    let expected = [1, 0x0303_0303, 0x0303_0303, 0xe3ea_9b1c, 0xbba7_883a, 0x0700_017f];
     assert_eq!(Ran::on("dabao", source).results(), expected);
 }

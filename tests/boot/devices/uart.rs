@@ -82,7 +82,7 @@ fn a_channels_size_counts_down_and_nothing_is_sent_while_the_transmitter_is_off(
     );
     let ran = Ran::on("dabao", &source);
     assert_eq!((ran.results(), ran.sent.len()), ([3, 0x10, 0, 0, 1 << 9, 0], 3));
-    assert_eq!(misuses(&source), [Misuse::TransmitterOff]);
+    assert_eq!(misuses(&source), [Misuse::TransmitterOff, Misuse::UdmaClockOff(1)]);
 }
 
 #[test]

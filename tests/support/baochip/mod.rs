@@ -8,6 +8,8 @@ use super::{Sandbox, utralib};
 pub const LOADER: u32 = 0x6006_0400;
 pub const AT_FLASH: &str = "AT(stored)";
 pub const BAOSEC_DRIVERS: &str = include_str!("baosec.s");
+/// It needs [`BAOSEC_DRIVERS`].
+pub const PIN_DRIVERS: &str = include_str!("pins.s");
 
 /// `say TEXT` prints a line on the console. It uses `t5`, `t6` and `tp`.
 const SAY: &str = r#"
@@ -29,7 +31,8 @@ pub fn on_drive(sandbox: &Sandbox) -> usize {
 
 impl Sandbox {
     pub fn link_for_baochip(&self, name: &str, source: &str, address: u32) {
-        let source = format!("{}{SAY}{BAOSEC_DRIVERS}{source}", utralib::assembly("bao1x"));
+        let source =
+            format!("{}{SAY}{BAOSEC_DRIVERS}{PIN_DRIVERS}{source}", utralib::assembly("bao1x"));
         self.link_code(name, &source, address);
     }
 

@@ -1,24 +1,27 @@
 //! The Baosec, and the DEF CON 34 badge: a Baochip with serial memories, a screen and keys.
 
-use super::baochip::presets::ERASED;
-use super::{Board, baochip, emulated};
+use super::baochip::presets::{CONSOLE_CLOCK, CONSOLE_PINS, ERASED, PINS, UDMA, registers};
+use super::{Board, baochip, emulated, on_pins};
 use crate::address::Window;
-use crate::bus::{Peripheral, Support};
-use crate::devices::baochip::ao_sysctrl::AoSysctrl;
-use crate::devices::baochip::dkpc::{Dkpc, KEY_PRESSED};
-use crate::devices::baochip::iox::Iox;
+use crate::bus::Peripheral;
+use crate::devices::baochip::always_on;
 use crate::devices::baochip::rram::{COUNTERS, LINE, SLOTS};
 use crate::devices::baochip::udc::{Switch, Udc};
-use crate::devices::baochip::udma::i2c::{ChipType, UdmaI2c};
-use crate::devices::baochip::udma::spim::UdmaSpim;
+use crate::devices::baochip::udma::i2c::UdmaI2c;
+use crate::devices::baochip::udma::spim::{Soldered, UdmaSpim};
 use crate::devices::baosec::avalanche::Avalanche;
+use crate::devices::baosec::key_matrix::KeyMatrix;
 use crate::devices::baosec::psram::Psram;
 use crate::devices::baosec::serial_memory::SerialMemory;
 use crate::devices::baosec::sh1107::Sh1107;
 use crate::devices::baosec::spi_flash::{FLASH, SpiFlash};
-use crate::host_ports::Button;
+use crate::devices::baosec::supply::Supply;
+use crate::devices::parts::i2c_memory::I2cMemory;
+use crate::devices::parts::on_i2c::{OnI2c, USUAL_PINS};
+use crate::devices::parts::ws2812::Ws2812;
+use crate::host_ports::{Button, Pin};
 use crate::memory::{Bank, Technology};
-use crate::pins::Pin;
+use crate::pins::Fitted;
 use crate::start::{Preset, Stage, Start};
 
 /// The address of the one-way counter that holds a Baochip's board type.
@@ -27,44 +30,63 @@ const BAOSEC: u32 = 1;
 const SWAP_KEY: u32 = SLOTS.start.0 + 259 * LINE;
 const USB_SWITCH: Switch = Switch { pin: Pin::new('F', 5), key: None };
 
-/// By the stock services, besides those of a Dabao.
-const SET_UP_AT_BOOT: [&str; 2] = ["pwm", "udma_camera"];
+/// On the badge's add-on connector. Its other pin, PC15, is also the accelerometer's.
+const FREE_PINS: [Pin; 3] = [Pin::new('C', 5), Pin::new('C', 6), Pin::new('C', 14)];
+const LED_PIN: Pin = Pin::new('B', 15);
+/// The AXP2101, which here only keeps what is written.
+const POWER_CHIP: u8 = 0x34;
+/// PB11 and PB12 have their first alternate function.
+const I2C_PINS: u32 = 0x140;
+/// PC4 is high, and an output.
+const SCREEN_POWER: [(u32, u32); 2] = [(0x138, 1 << 4), (0x150, 1 << 4)];
+const I2C_CLOCK: u32 = 1 << 8;
 
 pub fn board() -> Board {
     use Button::{Center, Down, Left, Right, Select, Up};
     let mut board = baochip::dabao();
     board.banks.push(Bank { name: "xip", window: FLASH, technology: Technology::SerialFlash });
     let mut peripherals = own_peripherals();
-    for mut peripheral in board.peripherals {
-        if SET_UP_AT_BOOT.contains(&peripheral.name) {
-            peripheral.support = Support::AbsentButSetUp;
-        }
+    for peripheral in board.peripherals {
         if peripherals.iter().all(|own| own.name != peripheral.name) {
             peripherals.push(peripheral);
         }
     }
-    let buttons = &[Up, Down, Left, Right, Select, Center];
-    let keypad_line = Some(KEY_PRESSED.line);
-    Board { name: "baosec", peripherals, buttons, keypad_line, presets, ..board }
+    Board {
+        name: "baosec",
+        peripherals,
+        buttons: &[Up, Down, Left, Right, Select, Center],
+        free_pins: FREE_PINS.into_iter().collect(),
+        has_sensors: true,
+        parts,
+        keypad_line: Some(always_on::INTERRUPT.line),
+        presets,
+        ..board
+    }
 }
 
 fn own_peripherals() -> Vec<Peripheral> {
     let page = Window::page;
-    let always_on = |peripheral| Peripheral { is_always_on: true, ..peripheral };
     vec![
         emulated("udma_spim_1", &[page(0x5010_6000)], |_| {
             let flash = SerialMemory::Flash(SpiFlash::default());
-            Box::new(UdmaSpim::new(vec![flash, SerialMemory::Ram(Psram::default())]))
+            Box::new(UdmaSpim::new(Soldered::new(vec![flash, SerialMemory::Ram(Psram::default())])))
         }),
         emulated("udma_spim_2", &[page(0x5010_7000)], |_| {
-            Box::new(UdmaSpim::new(vec![Sh1107::new()]))
+            Box::new(UdmaSpim::new(Soldered::new(vec![Sh1107::new()])))
         }),
-        emulated("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::new(i2c_chips()))),
-        emulated("bio_fifo0", &[page(0x5012_9000)], |start| Box::new(Avalanche::new(start.seed))),
-        emulated("iox", &[page(0x5012_f000)], |_| Box::new(Iox::of_baosec())),
+        on_pins("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::instant(0))),
         emulated("udc", &[baochip::UDC], |_| Box::new(Udc::new(USB_SWITCH))),
-        always_on(emulated("ao_sysctrl", &[page(0x4006_0000)], |_| Box::<AoSysctrl>::default())),
-        always_on(emulated("dkpc", &[page(0x4006_4000)], |_| Box::<Dkpc>::default())),
+    ]
+}
+
+/// Those of both the Baosec and the badge. Each is idle until software sets it up.
+fn parts(start: &Start) -> Vec<Fitted> {
+    vec![
+        Fitted::new("keys", KeyMatrix::default()),
+        Fitted::new("supply", Supply::default()),
+        Fitted::new("power chip", OnI2c::new(USUAL_PINS, I2cMemory::new(POWER_CHIP))),
+        Fitted::new("noise source", Avalanche::new(start.seed)),
+        Fitted::new("LEDs", Ws2812::new(LED_PIN, None)),
     ]
 }
 
@@ -81,18 +103,15 @@ fn presets(start: &Start) -> Vec<Preset> {
             is_renewed: false,
             writes: vec![(SWAP_KEY, vec![ERASED; LINE as usize])],
         });
+        presets.extend([
+            registers(
+                "PB11 and PB12 are I2C 0's pins",
+                PINS,
+                &[(CONSOLE_PINS.0, CONSOLE_PINS.1 | I2C_PINS)],
+            ),
+            registers("the screen has power", PINS, &SCREEN_POWER),
+            registers("I2C 0 has its clock", UDMA, &[(0, CONSOLE_CLOCK | I2C_CLOCK)]),
+        ]);
     }
     presets
-}
-
-/// The chips of both the Baosec and the badge.
-fn i2c_chips() -> Vec<ChipType> {
-    vec![
-        // The badge's LIS2DH12 accelerometer.
-        ChipType { address: 0x19, identity: vec![(0x0f, 0x33)], number_mask: 0x7f },
-        // The Baosec's AXP2101 power chip.
-        ChipType { address: 0x34, identity: Vec::new(), number_mask: 0xff },
-        // The GC2145 camera.
-        ChipType { address: 0x3c, identity: vec![(0xf0, 0x21), (0xf1, 0x45)], number_mask: 0xff },
-    ]
 }

@@ -5,6 +5,7 @@ use crate::address::Window;
 use crate::bus::Unmapped;
 use crate::cpu::{AesEncoding, Model};
 use crate::devices::baochip::duart::Duart;
+use crate::host_ports::PinSet;
 use crate::memory::{Bank, Technology};
 
 pub fn board() -> Board {
@@ -17,6 +18,9 @@ pub fn board() -> Board {
         console_drops_input: false,
         enter_key: b'\n',
         buttons: &[],
+        free_pins: PinSet::NONE,
+        has_sensors: false,
+        parts: |_| Vec::new(),
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: 0 },
         unmapped: Unmapped::BusError,
         console_line: 0,

@@ -10,8 +10,9 @@ use crate::address::Window;
 use crate::bus::{Peripheral, Support, Unmapped};
 use crate::cpu::Model;
 use crate::devices::Device;
-use crate::host_ports::Button;
+use crate::host_ports::{Button, PinSet};
 use crate::memory::Bank;
+use crate::pins::Fitted;
 use crate::start::{Preset, Start};
 
 /// A machine that can be emulated.
@@ -31,6 +32,12 @@ pub struct Board {
     pub enter_key: u8,
     /// The keys that can be pressed here.
     pub buttons: &'static [Button],
+    /// The pins that a user can reach, and that the board does not use itself. A board whose pins
+    /// are not emulated has none.
+    pub free_pins: PinSet,
+    /// Whether it has a camera and an accelerometer.
+    pub has_sensors: bool,
+    pub(crate) parts: fn(&Start) -> Vec<Fitted>,
     pub(crate) cpu: Model,
     pub(crate) unmapped: Unmapped,
     /// The interrupt lines of a typed byte, and of the timer with which Xous ends time slices.
@@ -70,7 +77,23 @@ fn emulated(
     make: fn(&Start) -> Box<dyn Device>,
 ) -> Peripheral {
     let support = Support::Emulated;
-    Peripheral { name, windows: windows.to_vec(), support, make, is_always_on: false }
+    Peripheral {
+        name,
+        windows: windows.to_vec(),
+        support,
+        make,
+        is_always_on: false,
+        touches_pins: false,
+    }
+}
+
+/// A device that is emulated, and that drives or reads pins.
+fn on_pins(
+    name: &'static str,
+    windows: &[Window],
+    make: fn(&Start) -> Box<dyn Device>,
+) -> Peripheral {
+    Peripheral { touches_pins: true, ..emulated(name, windows, make) }
 }
 
 fn absent(name: &'static str, window: Window, make: fn(&Start) -> Box<dyn Device>) -> Peripheral {

@@ -16,6 +16,7 @@ use crate::devices::precursor::uart::Uart;
 use crate::devices::precursor::wfi::Wfi;
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
+use crate::host_ports::PinSet;
 use crate::host_ports::Port;
 use crate::memory::{Bank, Technology};
 use crate::start::{Preset, Start};
@@ -80,6 +81,9 @@ pub fn board() -> Board {
         console_drops_input: false,
         enter_key: b'\n',
         buttons: &[],
+        free_pins: PinSet::NONE,
+        has_sensors: false,
+        parts: |_| Vec::new(),
         cpu: Model { aes: AesEncoding::VexRiscv, trap_vector: 0 },
         unmapped: Unmapped::ReadsZero,
         console_line: CONSOLE_LINE,

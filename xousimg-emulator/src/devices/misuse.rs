@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::address::Physical;
+use crate::pins::Function;
 
 /// A driver's mistake that the chip lets pass in silence. The emulator does as the chip would.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,4 +26,41 @@ pub enum Misuse {
     UsbEndlessRing(Physical),
     /// The USB controller was to enable the physical endpoint with this index, which it lacks.
     UsbNoSuchEndpoint(u32),
+    /// The UDMA unit with this number was given a transfer while its clock was off.
+    UdmaClockOff(u32),
+    /// A controller was given a transfer while no pin had this signal of it.
+    NoPin(Function),
+    /// The memory of the BIO core with this number was used while that core ran.
+    BioMemoryInUse(u8),
+}
+
+/// A mistake in the code of a BIO core. The core does as the chip's would.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BioFault {
+    /// Which core.
+    pub core: u8,
+    /// The instruction's offset in the core's memory.
+    pub pc: u32,
+    /// What is wrong.
+    pub mistake: BioMistake,
+}
+
+/// What a BIO core's instruction has done wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum BioMistake {
+    /// The core lacks the instruction with these bits.
+    Illegal(u32),
+    /// By an erratum, bits of its immediate are taken for the register with this number.
+    PhantomRegister(u8),
+    /// The whitelist does not have this address.
+    NotWhitelisted(Physical),
+}
+
+/// A transfer that no part has answered. A real board may well have such a part.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Unanswered {
+    /// To this I2C address.
+    I2c(u8),
+    /// A read on the SPI controller with this number.
+    Spi(u8),
 }

@@ -4,6 +4,7 @@ pub mod baochip;
 pub mod baosec;
 pub mod inert;
 mod misuse;
+pub mod parts;
 pub mod precursor;
 mod random;
 pub mod registers;
@@ -13,13 +14,14 @@ pub mod timer0;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use self::misuse::Misuse;
-use crate::clock::{Clock, Cycles};
+pub use self::misuse::{BioFault, BioMistake, Misuse, Unanswered};
+use crate::address::{Physical, Width};
+use crate::clock::{Clock, ClockTree, Cycles, Nanos};
 use crate::cpu::Requester;
-use crate::host_ports::{Handshake, HostPorts, Picture, Signal, Transaction};
+use crate::host_ports::{Handshake, HostPorts, Picture, PinSet, Signal, Transaction};
 use crate::irq::{Activity, Interrupts};
 use crate::memory::Memory;
-use crate::pins::Pins;
+use crate::pins::{Edge, Levels, Pins};
 
 /// Derive `Clone`, `Serialize` and `Deserialize` too, which gives a device its [`DeviceState`].
 pub(crate) trait Device: DeviceState {
@@ -27,7 +29,8 @@ pub(crate) trait Device: DeviceState {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>);
 
-    /// Catches up with the time and the other devices. `None` for a device that never acts by itself.
+    /// Catches up with the time and the other devices. After `None`, the device is not asked again
+    /// until an access to it sets [`Effects::needs_update`].
     fn update(&mut self, _context: &mut Context<'_>) -> Option<Activity> {
         None
     }
@@ -35,8 +38,15 @@ pub(crate) trait Device: DeviceState {
     /// The device has just been made anew, at this time, by a reset of the board.
     fn on_reset(&mut self, _now: Cycles) {}
 
+    /// A pin that some device listens to has changed.
+    fn on_edge(&mut self, _edge: Edge, _context: &mut Context<'_>) {}
+
+    fn coprocessor(&mut self) -> Option<&mut dyn Coprocessor> {
+        None
+    }
+
     /// What the screen shows, if the device is or has one.
-    fn picture(&self) -> Option<Picture> {
+    fn picture(&self, _levels: &Levels) -> Option<Picture> {
         None
     }
 
@@ -44,6 +54,37 @@ pub(crate) trait Device: DeviceState {
     fn usb(&mut self) -> Option<&mut dyn UsbDevice> {
         None
     }
+}
+
+/// A device that runs code beside the CPU. It runs late: only when something could see its work.
+pub(crate) trait Coprocessor {
+    /// Returns early with an access to another device, for [`Coprocessor::finish_access`].
+    fn run_until(&mut self, time: Nanos, context: &mut Context<'_>) -> Option<DeviceAccess>;
+
+    /// `value` is the word that a load has got.
+    fn finish_access(&mut self, value: u32);
+
+    fn outlook(&self, pins: &Pins) -> Outlook;
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct DeviceAccess {
+    pub address: Physical,
+    /// `None` for a load.
+    pub store: Option<(Width, u32)>,
+}
+
+/// What a coprocessor will do if nothing disturbs it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Outlook {
+    /// `None` while it only waits.
+    pub next_step: Option<Nanos>,
+    /// Set if the CPU could notice its work without asking: the lines that it may raise.
+    pub lines: Option<u32>,
+    /// The pins that it waits for.
+    pub awaited: PinSet,
+    /// When the CPU last used its registers.
+    pub last_used: Nanos,
 }
 
 pub(crate) trait UsbDevice {
@@ -110,6 +151,7 @@ impl Write {
 pub struct Context<'a> {
     pub now: Cycles,
     pub clock: Clock,
+    pub clock_tree: &'a mut ClockTree,
     pub memory: &'a mut Memory,
     pub interrupts: &'a mut Interrupts,
     pub pins: &'a mut Pins,
@@ -122,6 +164,12 @@ pub struct Context<'a> {
 pub struct Effects {
     pub request: Option<Request>,
     pub misuse: Option<Misuse>,
+    pub bio_fault: Option<BioFault>,
+    pub unanswered: Option<Unanswered>,
+    /// The pins whose levels the read has returned.
+    pub pins_read: PinSet,
+    /// Whether the device, or a clock that others follow, has begun to act by itself.
+    pub needs_update: bool,
     /// The time that the access has taken, if the device did a whole job at once.
     pub stall: Cycles,
     /// When the register that was read will change, if no [`Timer`](crate::irq::Timer) says so.
@@ -143,4 +191,8 @@ pub enum Request {
     Sleep,
     Reset,
     PowerOff,
+    /// Only the always-on devices keep their power, until one of them asks to wake.
+    PowerDown,
+    Wake,
+    WatchdogReset,
 }

@@ -1,13 +1,17 @@
-//! What passes between a board and the world outside: its UARTs, its screen and keys, and USB.
+//! What passes between a board and the world outside: UARTs, pins, screen, keys and USB.
 
 mod front_panel;
+mod pin;
 mod usb;
 
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::front_panel::{Button, Picture};
+pub(crate) use self::front_panel::Action;
+pub use self::front_panel::{Button, Colour, Orientation, Picture};
+pub(crate) use self::pin::PORTS;
+pub use self::pin::{Level, Pin, PinSet, SUPPLY_MILLIVOLTS};
 pub use self::usb::{Cable, Handshake, Presence, Signal, Speed, Token, Transaction, UsbPort};
 
 #[derive(Clone, Default, Serialize, Deserialize)]

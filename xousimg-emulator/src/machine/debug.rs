@@ -11,7 +11,7 @@ impl Machine {
 
     /// Runs one instruction, whatever interrupt or breakpoint there is. A CPU that sleeps wakes.
     pub fn step(&mut self) {
-        if self.state == State::Halted {
+        if matches!(self.state, State::Halted | State::PoweredDown) {
             return;
         }
         self.state = State::Running;

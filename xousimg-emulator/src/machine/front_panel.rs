@@ -1,7 +1,7 @@
 //! What a person sees of a machine, and presses on it.
 
 use super::Machine;
-use crate::host_ports::{Button, Picture};
+use crate::host_ports::{Action, Button, Orientation, Picture};
 
 impl Machine {
     /// What its screen shows. `None` for a board that has no screen.
@@ -9,13 +9,31 @@ impl Machine {
         self.bus.picture()
     }
 
+    /// Whether the board has this key, or a part that it presses.
+    pub fn has_button(&self, button: Button) -> bool {
+        match button {
+            Button::On(pin) => self.bus.pins.parts.iter().any(|it| it.part.is_pressed_by(pin)),
+            _ => self.board.buttons.contains(&button),
+        }
+    }
+
     /// Presses or releases a key. One that the board lacks does nothing.
     pub fn set_button(&mut self, button: Button, is_down: bool) {
+        let is_down = is_down && self.has_button(button);
         let held = &mut self.bus.ports.held;
         held.retain(|&other| other != button);
-        if is_down && self.board.buttons.contains(&button) {
-            held.push(button);
-        }
+        held.extend(is_down.then_some(button));
+        self.change_pins(|pins| pins.act(&Action::Key(button, is_down)));
         self.update_devices();
+    }
+
+    /// Turns the board, for its accelerometer.
+    pub fn tilt(&mut self, orientation: Orientation) {
+        self.change_pins(|pins| pins.act(&Action::Tilt(orientation)));
+    }
+
+    /// Holds `picture` before the camera.
+    pub fn show_to_camera(&mut self, picture: Picture) {
+        self.change_pins(|pins| pins.act(&Action::Show(picture)));
     }
 }

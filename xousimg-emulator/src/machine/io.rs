@@ -20,10 +20,26 @@ const MAX_BOOT_POLL_LOOP: u64 = 2000;
 /// Longer than a driver waits before it gives up.
 const ENDLESS_WAIT: Duration = Duration::from_secs(10);
 
+/// Adds `mistake` to `known`, unless that has one of its kind.
+fn is_new_kind<T>(known: &mut Vec<T>, mistake: T) -> bool {
+    let is_new = known.iter().all(|other| discriminant(other) != discriminant(&mistake));
+    known.extend(is_new.then_some(mistake));
+    is_new
+}
+
 impl Machine {
     pub(super) fn after_io(&mut self) {
         let access = self.bus.last_access;
         self.cpu.skipped = self.cpu.skipped + std::mem::take(&mut self.bus.effects.stall);
+        // What the access has sent or done wrong is reported before its request is obeyed.
+        let request = self.bus.effects.request.take();
+        let pins_read = std::mem::take(&mut self.bus.effects.pins_read);
+        if !pins_read.is_empty() {
+            self.note_pins_read(pins_read);
+        }
+        if let Some(unanswered) = self.bus.effects.unanswered.take() {
+            self.events.push(Event::Unanswered(unanswered));
+        }
         if self.bus.needs_update() {
             self.update_devices();
         }
@@ -31,12 +47,8 @@ impl Machine {
             self.report_text();
         }
         if let Some(misuse) = self.bus.effects.misuse.take()
-            && self
-                .reported_misuses
-                .iter()
-                .all(|known| discriminant(known) != discriminant(&misuse))
+            && is_new_kind(&mut self.reported_misuses, misuse)
         {
-            self.reported_misuses.push(misuse);
             self.events.push(Event::Misused(misuse, Box::new(self.running_thread())));
         }
         let unemulated = self.unemulated(access);
@@ -48,13 +60,45 @@ impl Machine {
         if access.is_store || std::mem::take(&mut self.bus.effects.read_consumed_data) {
             self.polls.note_write(access.peripheral);
         } else {
-            self.follow_poll(access, unemulated);
+            self.follow_poll(access, unemulated, !pins_read.is_empty());
         }
+        if request.is_some() {
+            self.bus.effects.request = request;
+            self.obey_request();
+        }
+    }
+
+    pub(super) fn obey_request(&mut self) {
         match self.bus.effects.request.take() {
+            _ if self.state == State::Halted => {}
             Some(Request::Sleep) => self.state = State::Sleeping,
-            Some(Request::Reset) => self.reset(),
+            Some(Request::Reset) => self.reset(Event::Reset),
+            Some(Request::Wake) => self.reset(Event::Woken),
             Some(Request::PowerOff) => self.events.push(Event::PowerOff),
+            Some(Request::PowerDown) => {
+                self.reset_devices();
+                self.state = State::PoweredDown;
+                self.events.push(Event::PoweredDown);
+                self.update_devices();
+            }
+            Some(Request::WatchdogReset) => {
+                self.state = State::Halted;
+                self.events.push(Event::WatchdogReset(Box::new(self.running_thread())));
+            }
             None => {}
+        }
+    }
+
+    /// What the pins and the BIO cores have done beside the CPU.
+    pub(super) fn report_background(&mut self) {
+        if !self.bus.ports.sent.is_empty() {
+            self.report_text();
+        }
+        self.events.extend(self.bus.pins.fights.drain(..).map(Event::Fight));
+        if let Some(fault) = self.bus.effects.bio_fault.take()
+            && is_new_kind(&mut self.reported_bio_mistakes, fault.mistake)
+        {
+            self.events.push(Event::BioFault(fault));
         }
     }
 
@@ -91,7 +135,7 @@ impl Machine {
         }
     }
 
-    fn follow_poll(&mut self, access: Access, unemulated: Option<Unemulated>) {
+    fn follow_poll(&mut self, access: Access, unemulated: Option<Unemulated>, reads_pins: bool) {
         let (now, clock) = (self.cpu.now(), self.bus.clock);
         let read = Read {
             pc: self.cpu.pc(),
@@ -108,12 +152,16 @@ impl Machine {
         if answers && poll.loop_len > max_loop_len {
             return;
         }
-        if let Some(device) = unemulated
+        if (unemulated.is_some() || reads_pins)
             && now.since(*poll.since) >= clock.cycles(ENDLESS_WAIT)
         {
             *poll.since = now;
-            self.events.push(Event::Waiting(Box::new(self.running_thread()), device));
+            self.events.push(match unemulated {
+                Some(device) => Event::Waiting(Box::new(self.running_thread()), device),
+                None => Event::PollsPins(self.actor()),
+            });
         }
+        self.polls.note_skip(access.peripheral, self.cpu.instructions);
         let changes = [self.bus.next_change(), self.bus.effects.next_change];
         self.skip_to(
             changes.into_iter().flatten().fold(now + clock.cycles(POLL_SKIP), Cycles::min),

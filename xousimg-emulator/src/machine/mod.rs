@@ -3,6 +3,7 @@
 mod debug;
 mod front_panel;
 mod io;
+mod pins;
 mod polling;
 mod processes;
 mod snapshot;
@@ -16,13 +17,14 @@ use serde::{Deserialize, Serialize};
 
 use self::polling::Polls;
 use crate::address::{Physical, Width};
-use crate::boards::Board;
+use crate::boards::{BOARD_TYPE, Board};
 use crate::bus::Bus;
-use crate::clock::{Clock, Cycles};
+use crate::clock::{Clock, Cycles, Nanos};
 use crate::cpu::{A0, Cpu, Exception, Io, Requester, SP, Stop, Store};
-use crate::devices::Misuse;
+use crate::devices::parts::PartSpec;
+use crate::devices::{BioMistake, Misuse};
 use crate::event::{Actor, Event, Thread};
-use crate::host_ports::Cable;
+use crate::host_ports::{Action, Cable, PinSet};
 use crate::irq::line;
 use crate::memory::Memory;
 use crate::start::{Preset, Stage, Start};
@@ -35,6 +37,9 @@ const MAX_EVENTS: usize = 256;
 const MAX_TEXT_LEN: usize = 64 << 10;
 /// USB news ends a run no sooner, or a loop that rings a doorbell would return for every turn.
 const MIN_RUN: Cycles = Cycles(500);
+/// While a BIO core runs or a watched pin changes, a sleep is cut into these. That bounds the work
+/// of one run, and the changes that it gathers.
+const MAX_BUSY_SLEEP: Duration = Duration::from_millis(10);
 
 /// Why [`Machine::run`] has returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +78,7 @@ pub struct Slice {
 enum State {
     Running,
     Sleeping,
+    PoweredDown,
     Halted,
 }
 
@@ -89,6 +95,8 @@ struct MachineFault {
 pub struct Machine {
     board: Board,
     start: Start,
+    /// Those that have been added to the board's own.
+    parts: Vec<PartSpec>,
     cpu: Cpu,
     bus: Bus,
     state: State,
@@ -99,6 +107,9 @@ pub struct Machine {
     /// Which peripheral each actor has been reported to use. `None` is an address that has none.
     reported_uses: BTreeSet<(Actor, Option<usize>)>,
     reported_misuses: Vec<Misuse>,
+    reported_bio_mistakes: Vec<BioMistake>,
+    /// The last few sets of pins that software has read, and when.
+    pins_read: Vec<(PinSet, Nanos)>,
     events: Vec<Event>,
     text_len: usize,
     /// Whether the caller should look at a process before the kernel ends it.
@@ -116,14 +127,23 @@ impl Machine {
         let mut machine = Machine {
             board: board.clone(),
             cpu: Cpu::new(board.cpu, Memory::new(&board.banks)),
-            bus: Bus::new(board.peripherals.clone(), board.unmapped, clock, &start),
+            bus: Bus::new(
+                board.peripherals.clone(),
+                (board.parts)(&start),
+                board.unmapped,
+                clock,
+                &start,
+            ),
             start,
+            parts: Vec::new(),
             state: State::Running,
             watcher: None,
             machine_fault: None,
             polls: Polls::default(),
             reported_uses: BTreeSet::new(),
             reported_misuses: Vec::new(),
+            reported_bio_mistakes: Vec::new(),
+            pins_read: Vec::new(),
             events: Vec::new(),
             text_len: 0,
             is_process_ending: false,
@@ -147,7 +167,18 @@ impl Machine {
     /// Writes flash or RAM. The error is the first address that is neither.
     pub fn program(&mut self, address: Physical, bytes: &[u8]) -> Result<(), Physical> {
         self.cpu.flush_tlbs();
-        self.cpu.memory_mut().program(address, bytes)
+        self.cpu.memory_mut().program(address, bytes)?;
+        if BOARD_TYPE.wrapping_sub(address.0) < bytes.len() as u32 {
+            self.follow_board_type();
+        }
+        Ok(())
+    }
+
+    /// Boards of one family differ in their parts, and a counter says which board this is.
+    fn follow_board_type(&mut self) {
+        if let Some(counter) = self.cpu.memory().word(Physical(BOARD_TYPE)) {
+            self.bus.pins.act(&Action::BoardType(counter));
+        }
     }
 
     /// All that it would keep without power: each 4 KiB page of flash that has been written. A
@@ -185,6 +216,7 @@ impl Machine {
         let pause =
             self.run_to(self.bus.alarm.map_or(end, |alarm| alarm.min(end)), slice.max_sleep);
         self.bus.alarm = None;
+        self.catch_up();
         pause
     }
 
@@ -203,6 +235,7 @@ impl Machine {
             match self.state {
                 State::Halted => return Pause::Blocked(Blocked::Halted),
                 State::Sleeping if !self.cpu.csrs.should_wake() => return self.sleep(max_sleep),
+                State::PoweredDown => return self.sleep(max_sleep),
                 _ => self.state = State::Running,
             }
             let is_full = self.events.len() >= MAX_EVENTS || self.text_len >= MAX_TEXT_LEN;
@@ -222,11 +255,6 @@ impl Machine {
     pub fn take_events(&mut self) -> Vec<Event> {
         self.text_len = 0;
         std::mem::take(&mut self.events)
-    }
-
-    /// Makes the next use of each device an [`Event::Used`] again.
-    pub fn forget_uses(&mut self) {
-        self.reported_uses.clear();
     }
 
     /// Types at the console. Returns how many of `bytes` there was room for.
@@ -253,6 +281,7 @@ impl Machine {
         let lines = match self.state {
             State::Running => self.cpu.csrs.interrupting_lines(),
             State::Sleeping => self.cpu.csrs.waking_lines(),
+            State::PoweredDown => self.board.keypad_line.map_or(0, |keys| line(keys, true)),
             State::Halted => 0,
         };
         let usb = self.board.usb_line.filter(|_| self.bus.ports.usb.cable == Cable::Plugged);
@@ -264,6 +293,7 @@ impl Machine {
     /// Lets time pass in a machine that is blocked.
     pub fn wait(&mut self, time: Duration) {
         self.skip_to(self.cpu.now() + self.bus.clock.cycles(time));
+        self.catch_up();
     }
 
     /// The time since power-on, by the board's own clock.
@@ -314,6 +344,19 @@ impl Machine {
         let now = self.cpu.now();
         self.bus.update(self.cpu.memory_mut(), now);
         self.cpu.csrs.lines = self.bus.lines;
+        if self.bus.effects.request.is_some() {
+            self.obey_request();
+        }
+    }
+
+    /// Brings the pins and the BIO cores up to the CPU's time, and reports what they have done.
+    fn catch_up(&mut self) {
+        let now = self.cpu.now();
+        self.bus.catch_up(self.cpu.memory_mut(), now);
+        if self.bus.has_news() {
+            self.update_devices();
+        }
+        self.report_background();
     }
 
     fn skip_to(&mut self, time: Cycles) {
@@ -327,7 +370,10 @@ impl Machine {
         self.polls.note_sleep();
         // A time slice that ends while every thread waits wakes none of them.
         let futile = line(self.board.time_slice_line, self.has_kernel_started());
-        let lines = self.cpu.csrs.waking_lines() & !futile;
+        let lines = match self.state {
+            State::PoweredDown => 0,
+            _ => self.cpu.csrs.waking_lines() & !futile,
+        };
         if self.bus.next_interrupt(lines).is_none() {
             return self.block(Blocked::Sleeping);
         }
@@ -348,7 +394,9 @@ impl Machine {
     }
 
     fn skip_to_interrupt(&mut self, lines: u32, max_sleep: Cycles) {
-        let latest = self.cpu.now() + max_sleep;
+        let busy =
+            self.may_change(self.bus.pins.watched).then(|| self.bus.clock.cycles(MAX_BUSY_SLEEP));
+        let latest = self.cpu.now() + busy.map_or(max_sleep, |busy| busy.min(max_sleep));
         self.skip_to(self.bus.next_interrupt(lines).map_or(latest, |due| due.min(latest)));
     }
 
@@ -379,13 +427,22 @@ impl Machine {
         }
     }
 
-    fn reset(&mut self) {
+    fn reset_devices(&mut self) {
+        let now = self.cpu.now();
+        self.bus.catch_up(self.cpu.memory_mut(), now);
+        self.bus.reset(&self.start, now);
+    }
+
+    /// `cause` is the event that tells of it.
+    fn reset(&mut self, cause: Event) {
         self.start.seed = self.start.seed.wrapping_add(1);
-        self.bus.reset(&self.start, self.cpu.now());
+        self.reset_devices();
+        self.follow_board_type();
+        self.state = State::Running;
         self.enter_first_stage(|preset| preset.is_renewed);
         self.watcher = self.watcher.as_ref().map(Watcher::restarted);
         self.machine_fault = None;
-        self.events.push(Event::Reset);
+        self.events.push(cause);
         self.update_devices();
     }
 }

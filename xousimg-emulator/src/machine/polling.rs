@@ -58,6 +58,8 @@ pub(crate) struct Polls {
     watches: [Option<Watch>; WATCHED],
     /// A bit for each of them, since a console makes a write for every byte.
     in_use: u32,
+    /// The device whose poll has last skipped time, and the count of instructions then.
+    last_skip: Option<(Option<usize>, u64)>,
 }
 
 impl Polls {
@@ -75,7 +77,17 @@ impl Polls {
         let watch = slot.as_mut()?;
         let loop_len = instructions - std::mem::replace(&mut watch.instructions, instructions);
         watch.repeats = watch.repeats.saturating_add(1);
-        (watch.repeats >= MIN_REPEATS).then_some(Poll { loop_len, since: &mut watch.first })
+        // A loop may read several registers of one device, such as both halves of a time. If each
+        // of those reads skipped, the loop would see a change only after several.
+        let is_lap_skipped = self.last_skip.is_some_and(|(device, skipped)| {
+            device == peripheral && skipped > instructions - loop_len
+        });
+        let is_poll = watch.repeats >= MIN_REPEATS && !is_lap_skipped;
+        is_poll.then_some(Poll { loop_len, since: &mut watch.first })
+    }
+
+    pub fn note_skip(&mut self, peripheral: Option<usize>, instructions: u64) {
+        self.last_skip = Some((peripheral, instructions));
     }
 
     /// Its own, or else a free one, so that two reads of one loop do not push each other out.

@@ -12,10 +12,12 @@ use super::{Machine, MachineFault, State};
 use crate::address::Physical;
 use crate::boards::Board;
 use crate::bus::{Bus, SavedBus};
-use crate::clock::{Clock, Cycles};
+use crate::clock::{Clock, Cycles, Nanos};
 use crate::cpu::{Cpu, SavedCpu};
-use crate::devices::Misuse;
+use crate::devices::parts::PartSpec;
+use crate::devices::{BioMistake, Misuse};
 use crate::event::{Actor, Event};
+use crate::host_ports::PinSet;
 use crate::memory::Memory;
 use crate::start::Start;
 use crate::xous::Watcher;
@@ -26,6 +28,7 @@ struct Snapshot<'a> {
     instructions_per_second: u64,
     ram_len: u32,
     start: Start,
+    parts: Vec<PartSpec>,
     cpu: SavedCpu,
     #[serde(borrow)]
     pages: Vec<Page<'a>>,
@@ -36,6 +39,8 @@ struct Snapshot<'a> {
     polls: Polls,
     reported_uses: BTreeSet<(Actor, Option<usize>)>,
     reported_misuses: Vec<Misuse>,
+    reported_bio_mistakes: Vec<BioMistake>,
+    pins_read: Vec<(PinSet, Nanos)>,
     events: Vec<Event>,
     text_len: usize,
     is_process_ending: bool,
@@ -58,6 +63,7 @@ impl Serialize for Machine {
             instructions_per_second: self.bus.clock.cycles_per_second,
             ram_len: self.board.banks[0].window.len,
             start: self.start.clone(),
+            parts: self.parts.clone(),
             cpu: self.cpu.save(),
             pages: pages.map(|(address, bytes)| Page { address, bytes: bytes.into() }).collect(),
             bus: self.bus.save().map_err(ser::Error::custom)?,
@@ -67,6 +73,8 @@ impl Serialize for Machine {
             polls: self.polls.clone(),
             reported_uses: self.reported_uses.clone(),
             reported_misuses: self.reported_misuses.clone(),
+            reported_bio_mistakes: self.reported_bio_mistakes.clone(),
+            pins_read: self.pins_read.clone(),
             events: self.events.clone(),
             text_len: self.text_len,
             is_process_ending: self.is_process_ending,
@@ -88,12 +96,18 @@ impl<'a> Deserialize<'a> for Machine {
             memory.program(address, &bytes).map_err(de::Error::custom)?;
         }
         let clock = Clock { cycles_per_second: saved.instructions_per_second };
-        let mut bus = Bus::new(board.peripherals.clone(), board.unmapped, clock, &saved.start);
+        let mut parts = (board.parts)(&saved.start);
+        for spec in &saved.parts {
+            parts.push(spec.make().map_err(de::Error::custom)?);
+        }
+        let mut bus =
+            Bus::new(board.peripherals.clone(), parts, board.unmapped, clock, &saved.start);
         bus.restore(saved.bus).map_err(de::Error::custom)?;
         Ok(Machine {
             cpu: Cpu::restored(board.cpu, memory, saved.cpu),
             board,
             start: saved.start,
+            parts: saved.parts,
             bus,
             state: saved.state,
             watcher: saved.watcher,
@@ -101,6 +115,8 @@ impl<'a> Deserialize<'a> for Machine {
             polls: saved.polls,
             reported_uses: saved.reported_uses,
             reported_misuses: saved.reported_misuses,
+            reported_bio_mistakes: saved.reported_bio_mistakes,
+            pins_read: saved.pins_read,
             events: saved.events,
             text_len: saved.text_len,
             is_process_ending: saved.is_process_ending,

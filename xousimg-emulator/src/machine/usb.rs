@@ -1,7 +1,7 @@
 //! What a USB host can do to a machine. The host keeps the time: each call takes none.
 
 use super::Machine;
-use crate::host_ports::{Cable, Handshake, Signal, Transaction, UsbPort};
+use crate::host_ports::{Action, Cable, Handshake, Signal, Transaction, UsbPort};
 
 impl Machine {
     /// The port as it is now.
@@ -13,6 +13,7 @@ impl Machine {
     /// Plugs the cable in or pulls it out. The board keeps its power either way.
     pub fn set_cable(&mut self, cable: Cable) {
         self.bus.ports.usb.cable = cable;
+        self.change_pins(|pins| pins.act(&Action::Cable(cable == Cable::Plugged)));
         self.update_devices();
     }
 

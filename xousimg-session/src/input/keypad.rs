@@ -8,6 +8,8 @@ use xousimg_emulator::{Button, Machine};
 
 /// A key is down for this long, and then all are up for as long. These times are the board's own.
 const STROKE: Duration = Duration::from_millis(50);
+/// A program looks at a button of its own now and then, where a keypad has a controller.
+const STROKE_OF_PART: Duration = Duration::from_millis(250);
 /// boot1 looks at the keys within a second of power-on.
 const HELD_AT_POWER_ON: Duration = Duration::from_secs(2);
 /// A terminal repeats a key that is held faster than it can be pressed here.
@@ -15,7 +17,8 @@ const MAX_QUEUED: usize = 16;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Keypad {
-    queued: VecDeque<Button>,
+    /// Each with how long it is to be down.
+    queued: VecDeque<(Button, Duration)>,
     down: Option<Button>,
     /// The board's uptime when the next change is due, if one is.
     busy_until: Option<Duration>,
@@ -32,8 +35,12 @@ impl Keypad {
     }
 
     pub fn press(&mut self, button: Button) {
+        self.press_for(button, if let Button::On(_) = button { STROKE_OF_PART } else { STROKE });
+    }
+
+    pub fn press_for(&mut self, button: Button, time: Duration) {
         if self.queued.len() < MAX_QUEUED {
-            self.queued.push_back(button);
+            self.queued.push_back((button, time));
         }
     }
 
@@ -47,11 +54,11 @@ impl Keypad {
             return;
         }
         let change = match self.down.take() {
-            Some(button) => Some((button, false)),
-            None => self.queued.pop_front().map(|button| (button, true)),
+            Some(button) => Some((button, false, STROKE)),
+            None => self.queued.pop_front().map(|(button, time)| (button, true, time)),
         };
-        self.busy_until = change.map(|_| machine.uptime() + STROKE);
-        if let Some((button, is_down)) = change {
+        self.busy_until = change.map(|(_, _, time)| machine.uptime().saturating_add(time));
+        if let Some((button, is_down, _)) = change {
             machine.set_button(button, is_down);
             self.down = is_down.then_some(button);
         }

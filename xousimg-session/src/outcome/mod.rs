@@ -6,7 +6,7 @@ use std::mem::discriminant;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use xousimg_emulator::{Exception, Resource, Unemulated};
+use xousimg_emulator::{Exception, Level, Pin, Resource, Unanswered, Unemulated};
 
 pub use self::policy::StopPolicy;
 use crate::backtrace::{Owner, Trace};
@@ -84,6 +84,15 @@ pub enum Ending {
         device: String,
         failure: Box<Ending>,
     },
+    /// A program has failed, perhaps only because a part is not wired.
+    AfterNoAnswer {
+        transfer: Unanswered,
+        failure: Box<Ending>,
+    },
+    /// The watchdog has bitten, while `thread` had the CPU.
+    Watchdog {
+        thread: Trace,
+    },
     RestartedWithoutLoader,
     /// The subject would start again from its beginning.
     RestartedUnderTest,
@@ -108,6 +117,9 @@ pub enum Ending {
         subject: Option<Owner>,
         threads: Vec<Trace>,
         waits: Vec<DeviceWait>,
+        /// The pins that software keeps changing, and those whose change would move it.
+        toggling: Vec<Pin>,
+        awaited: Vec<(Pin, Level)>,
     },
 }
 

@@ -40,7 +40,7 @@ impl StopPolicy {
             ends_after_steps: !controls.attendant.ends_the_run() && !awaits_usb_clients,
             awaits_usb_clients,
             may_stay_in_boot1: controls.held.is_some(),
-            waits_for_frame: controls.needs_screen,
+            waits_for_frame: controls.saves_screen || controls.shows_board,
             counts_skipped_sleeps: matches!(purpose, Purpose::Console),
         }
     }

@@ -1,7 +1,7 @@
 //! Applies a run's controls: the text that it waits for, its script and its keys.
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Cable, Pause};
+use xousimg_emulator::{Button, Cable, Pause};
 use xousimg_model::text::quoted_list;
 
 use super::Session;
@@ -16,6 +16,7 @@ use crate::steps::{Action, BoardState, Script, Step};
 
 impl Session {
     pub(super) fn attach(&mut self, purpose: &Purpose, controls: Controls) -> Result<()> {
+        self.attach_pins(&controls)?;
         self.check(&controls)?;
         self.policy = StopPolicy::new(purpose, &controls);
         let libtest =
@@ -30,6 +31,7 @@ impl Session {
             self.keypad.hold(button, &mut self.machine);
         }
         self.script = Script::new(controls.steps, Moment::of(&self.machine));
+        self.pictures = controls.pictures;
         for address in self.own_breakpoints() {
             self.machine.set_breakpoint(address, true);
         }
@@ -70,28 +72,45 @@ impl Session {
     /// Fails now for what would fail later in the run.
     fn check(&self, controls: &Controls) -> Result<()> {
         self.check_usb(controls)?;
-        let (name, known) = (&self.firmware.board, self.machine.board().buttons);
-        let (mut needs_screen, mut buttons) =
-            (controls.needs_screen, Vec::from_iter(controls.held));
+        let name = &self.firmware.board;
+        let mut needs_screen =
+            controls.saves_screen || controls.shows_board && !self.machine.has_added_parts();
+        let mut buttons = Vec::from_iter(controls.held);
         for step in &controls.steps {
             match step {
-                Step::Press(button) => buttons.push(*button),
+                Step::Press(button) | Step::Hold(button, _) => buttons.push(*button),
                 Step::Screenshot(_) => needs_screen = true,
-                Step::Wait(_) | Step::Until(_) | Step::Plug | Step::Unplug => {}
+                Step::Tilt(_) | Step::Camera(_) if !self.machine.board().has_sensors => {
+                    let message =
+                        format!("the emulated {name} has no sensor for the step `{step}`");
+                    let help = "only a Baosec has a camera and an accelerometer";
+                    return Err(Diagnostic::error("keys", message).help(help).into());
+                }
+                _ => {}
             }
         }
         if needs_screen && self.machine.picture().is_none() {
             let error = Diagnostic::error("screen", format!("a {name} has no screen"));
-            return Err(error.help("leave out `--screen` and the screenshots").into());
+            let help = "leave out `--screen` and the screenshots, or wire a screen, such as \
+                        `--part ssd1306`";
+            return Err(error.help(help).into());
         }
-        let Some(button) = buttons.iter().find(|button| !known.contains(button)) else {
-            return Ok(());
+        buttons.into_iter().try_for_each(|button| self.check_button(button))
+    }
+
+    fn check_button(&self, button: Button) -> Result<()> {
+        let known = Vec::from_iter(self.machine.board().buttons.iter().map(Button::to_string));
+        let help = match button {
+            _ if self.machine.has_button(button) => return Ok(()),
+            Button::On(pin) if !self.machine.board().free_pins.is_empty() => {
+                format!("wire one with `--part button:{pin}`, or use the step `pin={pin}:low`")
+            }
+            _ if known.is_empty() => {
+                "this board has no keys; type at its console instead".to_owned()
+            }
+            _ => format!("the board's keys are {}", quoted_list(known.iter().map(String::as_str))),
         };
-        let message = format!("the emulated {name} has no key `{}`", button.name());
-        let help = match known {
-            [] => "this board has no keys; type at its console instead".to_owned(),
-            _ => format!("the board's keys are {}", quoted_list(known.iter().map(|it| it.name()))),
-        };
+        let message = format!("the emulated {} has no key `{button}`", self.firmware.board);
         Err(Diagnostic::error("keys", message).help(help).into())
     }
 
@@ -121,16 +140,32 @@ impl Session {
         match self.script.advance(board) {
             Action::AwaitGuest => return false,
             Action::LetTimePass => {}
-            Action::Press(button) => self.keypad.press(button),
-            Action::SetCable(cable) => self.set_cable(cable),
-            Action::Screenshot(path) => {
+            Action::Take(step) => self.act(step),
+            Action::Finish => self.end_if_all_is_done(),
+        }
+        true
+    }
+
+    fn act(&mut self, step: Step) {
+        match step {
+            Step::Press(button) => self.keypad.press(button),
+            Step::Hold(button, time) => self.keypad.press_for(button, time),
+            Step::Plug => self.set_cable(Cable::Plugged),
+            Step::Unplug => self.set_cable(Cable::Unplugged),
+            Step::Pin(pin, millivolts) => self.machine.drive_pin(pin, millivolts),
+            Step::Tilt(orientation) => self.machine.tilt(orientation),
+            Step::Camera(path) => {
+                if let Some(picture) = self.pictures.get(&path) {
+                    self.machine.show_to_camera(picture.clone());
+                }
+            }
+            Step::Screenshot(path) => {
                 if let Some(picture) = self.machine.picture() {
                     self.notices.push(Notice::Screenshot(path, picture));
                 }
             }
-            Action::Finish => self.end_if_all_is_done(),
+            Step::Wait(_) | Step::Until(_) => {}
         }
-        true
     }
 
     /// A run that has both a script and `--until` lasts until both are done.

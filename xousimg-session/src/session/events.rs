@@ -9,7 +9,7 @@ use crate::moment::Moment;
 use crate::notice::Notice;
 use crate::outcome::{DeviceWait, Ending, Halt, SyscallFailure};
 use crate::output::OutputEvent;
-use crate::wording::{describe_device, misuse, use_warning};
+use crate::wording::{describe_device, misuse, pins, use_warning};
 
 /// A run that has printed within this much of the board's time is still getting somewhere.
 const RECENTLY: Duration = Duration::from_secs(10);
@@ -50,7 +50,18 @@ impl Session {
                 self.notices.problem(misuse::warning(mistake, &self.trace(&thread)));
             }
             Event::Waiting(thread, device) => self.on_wait(&thread, device),
-            Event::Reset => self.on_reset(),
+            Event::PollsPins(actor) => self.on_pin_poll(actor),
+            Event::BioFault(fault) => self.notices.problem(pins::bio_fault(fault)),
+            Event::Fight(fight) => self.notices.problem(pins::fight(&fight)),
+            Event::Unanswered(transfer) => self.on_unanswered(transfer),
+            Event::Reset => self.on_reset("the board, at its software's request"),
+            Event::WatchdogReset(thread) => self.on_watchdog(*thread),
+            Event::PoweredDown if self.output.router.hides_all() => {}
+            Event::PoweredDown => {
+                let note = "the board has powered down, until a key or the RTC's alarm wakes it";
+                self.notices.push(Notice::Status("Note", note.to_owned()));
+            }
+            Event::Woken => self.on_reset("the board, which a key or the RTC's alarm has woken"),
             Event::PowerOff if !self.progress.has_kernel_started() => {
                 self.end_with(self.boot_code_has_ended(Halt::SwitchedOff));
             }
@@ -146,11 +157,7 @@ impl Session {
             // A boot stage sets up much that it does not wait for.
             Actor::BootCode => !self.stage().is_some_and(|stage| stage.is_bare_metal),
             _ if self.firmware.is_app(actor) => false,
-            _ => match used.support {
-                Support::Stub | Support::Unplugged => true,
-                Support::AbsentButSetUp => self.progress.is_setting_up(),
-                _ => false,
-            },
+            _ => matches!(used.support, Support::Stub | Support::Unplugged),
         };
         let name = used.device.as_deref().map(str::to_owned);
         if let (Actor::Program(_), Some(name), false) = (actor, &name, is_expected) {
@@ -164,12 +171,17 @@ impl Session {
         }
     }
 
+    /// Whether the board has long been silent, and will get no input that it could answer.
+    pub(super) fn is_left_alone(&self) -> bool {
+        let is_answerable =
+            self.input.may_get_more() && self.line().is_listening || self.input.has_untyped();
+        self.machine.uptime() - self.findings.last_output.uptime >= RECENTLY && !is_answerable
+    }
+
     /// Ends the run if nothing else is likely to come of it.
     fn on_wait(&mut self, thread: &Thread, device: Unemulated) {
         let (is_excused, is_listening) =
             (self.policy.excuses_unemulated_devices, self.line().is_listening);
-        let is_answerable = self.input.may_get_more() && is_listening || self.input.has_untyped();
-        let is_quiet = self.machine.uptime() - self.findings.last_output.uptime >= RECENTLY;
         let ends_the_run = match thread.actor {
             // Such as boot1, which looks for a USB cable while it waits at its prompt.
             Actor::BootCode if device.support.answers() && is_listening => return,
@@ -179,7 +191,7 @@ impl Session {
             // The allowances of a boot check end it.
             Actor::Program(_) if is_excused => false,
             Actor::Kernel => true,
-            _ => is_quiet && !is_answerable || is_excused,
+            _ => self.is_left_alone() || is_excused,
         };
         if ends_the_run {
             self.end_with(Ending::Waiting(DeviceWait { device, thread: self.trace(thread) }));
@@ -197,7 +209,19 @@ impl Session {
         }
     }
 
-    fn on_reset(&mut self) {
+    /// In a boot check, a device that is not emulated may be why nobody has fed the watchdog.
+    fn on_watchdog(&mut self, thread: Thread) {
+        let excuse = self.findings.waits.first().filter(|_| self.policy.excuses_unemulated_devices);
+        self.end_with(match excuse {
+            Some(wait) => Ending::Waiting(wait.clone()),
+            None if !self.findings.inconclusive_failures.is_empty() => self.booted(),
+            None => Ending::Watchdog { thread: self.trace(&thread) },
+        });
+        self.findings.crashed_thread.get_or_insert(thread);
+    }
+
+    /// `what` follows the word "Restarting".
+    fn on_reset(&mut self, what: &str) {
         if self.policy.subject.is_some() {
             return self.end_with(Ending::RestartedUnderTest);
         }
@@ -206,7 +230,7 @@ impl Session {
         }
         let is_news = self.progress.has_kernel_started() && !self.output.router.hides_all();
         let kind = if is_news { Notice::Status } else { Notice::Detail };
-        self.notices.push(kind("Restarting", "the board, at its software's request".to_owned()));
+        self.notices.push(kind("Restarting", what.to_owned()));
         self.input.on_new_stage(false, Moment::of(&self.machine));
         self.progress.on_restart(&self.firmware, &self.machine);
     }

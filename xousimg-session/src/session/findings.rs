@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use xousimg_emulator::{Actor, Thread};
+use xousimg_emulator::{Actor, Thread, Unanswered};
 
 use super::draining::Draining;
 use crate::moment::Moment;
@@ -28,6 +28,8 @@ pub struct Findings {
     /// The first event that has failed the run, even if the run had just reached its goal.
     pub failure: Option<Draining>,
     pub crashed_thread: Option<Thread>,
+    /// The last transfer that no part has answered.
+    pub unanswered: Option<(Unanswered, Moment)>,
     pub last_output: Moment,
     /// How many turns the subject had when it was last seen to have run, and when that was.
     pub subject_turns: u64,

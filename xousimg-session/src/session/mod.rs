@@ -5,6 +5,7 @@ mod controls;
 mod draining;
 mod events;
 mod findings;
+mod pins;
 mod post_mortem;
 mod progress;
 mod snapshot;
@@ -13,16 +14,18 @@ mod standstill;
 mod tests;
 mod usb;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use xousimg::Result;
 use xousimg::device_image::DeviceImage;
-use xousimg_emulator::{Actor, Blocked, Machine, Pause, Slice, Thread};
+use xousimg_emulator::{Actor, Blocked, Machine, Pause, Picture, Slice, Thread};
 
 use self::draining::Draining;
 use self::findings::Findings;
+use self::pins::Watch;
 use self::progress::{Phase, Progress};
 pub use self::snapshot::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC};
 use self::usb::Usb;
@@ -73,6 +76,10 @@ pub struct Session {
     #[serde(skip)]
     script: Script,
     #[serde(skip)]
+    pictures: BTreeMap<PathBuf, Picture>,
+    #[serde(skip)]
+    watch: Watch,
+    #[serde(skip)]
     draining: Option<Draining>,
     #[serde(skip)]
     debugger_breakpoints: BTreeSet<u32>,
@@ -95,6 +102,8 @@ impl Session {
             findings: Findings::default(),
             policy: StopPolicy::default(),
             script: Script::default(),
+            pictures: BTreeMap::new(),
+            watch: Watch::default(),
             draining: None,
             debugger_breakpoints: BTreeSet::new(),
             notices,
@@ -120,7 +129,10 @@ impl Session {
         let max_sleep = max_sleep.min(self.max_sleep());
         let waited_before = self.machine.time_waited();
         let slice = Slice { instructions: SLICE_INSTRUCTIONS, max_sleep };
-        let pause = self.machine.run_until(self.usb.alarm(), slice);
+        let step =
+            self.script.alarm().filter(|_| !self.keypad.is_busy() && self.draining.is_none());
+        let pause = self.machine.run_until(self.usb.alarm().into_iter().chain(step).min(), slice);
+        self.report_pins(false);
         for event in self.machine.take_events() {
             self.handle(event);
         }
@@ -133,9 +145,6 @@ impl Session {
         }
         self.serve_usb();
         let pause = self.with_usb(pause);
-        if self.progress.ends_set_up(&self.machine) {
-            self.machine.forget_uses();
-        }
         if self.draining.is_some() {
             return self.drain(pause).map_or(Status::Running, Status::Over);
         }
@@ -151,7 +160,14 @@ impl Session {
                 self.machine.wait(MAX_SCRIPTED_SLEEP);
                 Status::Running
             }
-            Pause::Blocked(how) => self.when_blocked(how),
+            Pause::Blocked(how) => match self.when_blocked(how) {
+                Status::Over(Ending::Idle { .. } | Ending::Stopped { .. })
+                    if self.outlasts_cpu() =>
+                {
+                    Status::Running
+                }
+                status => status,
+            },
             // Such as boot1, which waits at its prompt for the script's key.
             _ if is_scripted && self.progress.phase() == Phase::Booting => Status::Running,
             _ => self.when_overdue().map_or(Status::Running, Status::Over),

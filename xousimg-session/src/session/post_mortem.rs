@@ -22,6 +22,7 @@ impl Session {
     /// `ending` is from [`Session::advance`], or is the front end's own.
     pub fn finish(&mut self, mut ending: Ending) -> Ending {
         self.finish_usb();
+        self.report_pins(true);
         self.add_last_words(&mut ending);
         if let Ending::Booted { inconclusive_failures, .. } = &mut ending {
             self.warn_of_server_waits();
@@ -29,6 +30,7 @@ impl Session {
             inconclusive_failures.iter_mut().for_each(|failure| self.add_last_words(failure));
         }
         let ending = self.explain(ending);
+        let ending = self.explain_by_pins(ending);
         match self.unreached_goal() {
             Some(goal) => ending.short_of(goal),
             None => ending,

@@ -19,12 +19,9 @@ const TO_ALL_STARTED: Allowance =
 /// A boot check goes on for this long after that, since a program that does not fit its system
 /// fails as it sets itself up.
 const TO_SETTLE: Allowance = Allowance { time: Duration::from_secs(12), instructions: 100_000_000 };
-/// For the stock services to set up their devices.
-const TO_SET_UP: Allowance = Allowance { time: Duration::from_secs(1), instructions: u64::MAX };
 /// With swap, programs page in and a database is formatted first. The badge takes 1.1 billion
 /// instructions over that.
 const TO_SETTLE_WITH_SWAP: Allowance = Allowance { instructions: 2_000_000_000, ..TO_SETTLE };
-const TO_SET_UP_WITH_SWAP: Allowance = Allowance { time: Duration::from_secs(10), ..TO_SET_UP };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
@@ -50,7 +47,6 @@ pub struct Progress {
     /// Whether the kernel has ever had nothing to run.
     has_kernel_slept: bool,
     pub time_slept: Duration,
-    is_setting_up: bool,
     pub copies_log_to_usb: bool,
     /// A restart does not move this, so a board that keeps restarting is overdue too.
     phase_began: Moment,
@@ -68,7 +64,6 @@ impl Progress {
             unstarted: firmware.program_pids().collect(),
             has_kernel_slept: false,
             time_slept: Duration::ZERO,
-            is_setting_up: true,
             copies_log_to_usb: false,
             phase_began: Moment::default(),
         }
@@ -119,7 +114,7 @@ impl Progress {
         });
         // A kernel flashed during the run changes no phase, so restart the phase timer here.
         if actor == Actor::Kernel {
-            (self.phase_began, self.is_setting_up) = (Moment::of(machine), true);
+            self.restart_timer(machine);
         }
     }
 
@@ -135,16 +130,6 @@ impl Progress {
     pub fn on_sleep(&mut self, time: Duration) {
         self.time_slept += time;
         self.has_kernel_slept |= self.has_kernel_started;
-    }
-
-    /// Returns whether the programs have just now had their time to set up devices.
-    pub fn ends_set_up(&mut self, machine: &Machine) -> bool {
-        let allowance = if self.has_swap { &TO_SET_UP_WITH_SWAP } else { &TO_SET_UP };
-        self.has_run_for(allowance, machine) && std::mem::replace(&mut self.is_setting_up, false)
-    }
-
-    pub fn is_setting_up(&self) -> bool {
-        self.is_setting_up
     }
 
     pub fn on_restart(&mut self, firmware: &Firmware, machine: &Machine) {

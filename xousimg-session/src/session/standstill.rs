@@ -24,6 +24,8 @@ impl Session {
             subject: self.policy.subject.map(|pid| self.owner(Actor::Program(pid))),
             threads: self.threads(),
             waits: self.findings.waits.clone(),
+            toggling: self.machine.toggling_pins().iter().collect(),
+            awaited: self.machine.awaited_pins(),
         })
     }
 
@@ -172,7 +174,7 @@ impl Session {
     }
 
     /// [`Session::finish`] adds the inconclusive failures.
-    fn booted(&self) -> Ending {
+    pub(super) fn booted(&self) -> Ending {
         Ending::Booted {
             stages: self.stages().collect(),
             programs: self.firmware.program_pids().count(),

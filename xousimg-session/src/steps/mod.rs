@@ -3,16 +3,13 @@
 mod step;
 pub mod until;
 
-use std::path::PathBuf;
 use std::time::Duration;
-
-use xousimg_emulator::{Button, Cable};
 
 pub use self::step::{Step, parse_button};
 use self::until::skip_past;
 use crate::moment::Moment;
 
-// A key, the cable and a screenshot wait for the board to settle. These times are the board's own.
+// A step that acts or looks waits for the board to settle. These times are the board's own.
 /// The CPU has been idle for this long since the last key and the last output;
 const SETTLED_WHEN_IDLE_FOR: Duration = Duration::from_millis(500);
 /// or the step has waited this long, whatever the board does.
@@ -46,9 +43,8 @@ pub enum Action {
     /// Something that the passing of time alone will not bring: a text, or the end of the boot.
     AwaitGuest,
     LetTimePass,
-    Press(Button),
-    Screenshot(PathBuf),
-    SetCable(Cable),
+    /// A step that does something to the board, or looks at it.
+    Take(Step),
     Finish,
 }
 
@@ -65,6 +61,27 @@ impl Script {
     /// The step that the run has not got past, and its number from 1.
     pub fn unfinished_step(&self) -> Option<(usize, &Step)> {
         self.steps.get(self.next).map(|step| (self.next + 1, step))
+    }
+
+    /// Whether the passing of time alone will get the script further.
+    pub fn will_act(&self) -> bool {
+        !self.is_finished && !matches!(self.steps.get(self.next), Some(Step::Until(_)))
+    }
+
+    /// Whether the step at `index` drives a pin at an exact time: after a wait or another pin.
+    fn is_timed(&self, index: usize) -> bool {
+        let pair = index.checked_sub(1).and_then(|before| self.steps.get(before..=index));
+        matches!(pair, Some([Step::Wait(_) | Step::Pin(..), Step::Pin(..)]))
+    }
+
+    /// The uptime at which the board must stop for a step that is timed exactly.
+    pub fn alarm(&self) -> Option<Duration> {
+        match self.steps.get(self.next)? {
+            Step::Wait(time) if self.is_timed(self.next + 1) => {
+                self.step_began.uptime.checked_add(*time)
+            }
+            _ => self.is_timed(self.next).then_some(self.step_began.uptime),
+        }
     }
 
     pub fn on_output(&mut self, text: &[u8], now: Moment) {
@@ -91,15 +108,14 @@ impl Script {
                 return Action::LetTimePass;
             }
             Some(Step::Until(_) | Step::Wait(_)) => Action::LetTimePass,
+            Some(step) if self.is_timed(self.next) => self.act(step.clone(), now),
             _ if !board.has_booted => {
                 (self.step_began, self.last_activity) = (now, now);
                 return Action::AwaitGuest;
             }
             _ if !self.has_settled(board) => return Action::LetTimePass,
-            Some(Step::Press(button)) => self.act(Action::Press(*button), now),
-            Some(Step::Plug) => self.act(Action::SetCable(Cable::Plugged), now),
-            Some(Step::Unplug) => self.act(Action::SetCable(Cable::Unplugged), now),
-            Some(Step::Screenshot(path)) => Action::Screenshot(path.clone()),
+            Some(step @ Step::Screenshot(_)) => Action::Take(step.clone()),
+            Some(step) => self.act(step.clone(), now),
             None => {
                 self.is_finished = true;
                 Action::Finish
@@ -109,11 +125,11 @@ impl Script {
         action
     }
 
-    /// No earlier text is an answer to `action`.
-    fn act(&mut self, action: Action, now: Moment) -> Action {
+    /// No earlier text is an answer to `step`.
+    fn act(&mut self, step: Step, now: Moment) -> Action {
         self.unmatched.clear();
         self.last_activity = now;
-        action
+        Action::Take(step)
     }
 
     fn has_settled(&self, BoardState { now, is_resting, .. }: BoardState) -> bool {
@@ -124,7 +140,11 @@ impl Script {
 
 #[cfg(test)]
 mod tests {
+    use xousimg_emulator::Button;
+
     use super::*;
+
+    const UP: Action = Action::Take(Step::Press(Button::Up));
 
     fn script(steps: &str) -> Script {
         Script::new(steps.split(',').map(|step| step.parse().unwrap()).collect(), Moment::default())
@@ -144,7 +164,7 @@ mod tests {
         assert_eq!(script.advance(booting), Action::AwaitGuest);
         script.on_output(b"more", after(20_400, 20_400).now);
         assert_eq!(script.advance(after(20_800, 20_800)), Action::LetTimePass);
-        assert_eq!(script.advance(after(20_900, 20_900)), Action::Press(Button::Up));
+        assert_eq!(script.advance(after(20_900, 20_900)), UP);
         assert_eq!(script.advance(after(21_400, 21_400)), Action::Finish);
     }
 
@@ -152,14 +172,27 @@ mod tests {
     fn a_board_that_never_rests_gets_its_key_all_the_same() {
         let mut script = script("up");
         assert_eq!(script.advance(after(9_999, 0)), Action::LetTimePass);
-        assert_eq!(script.advance(after(10_000, 0)), Action::Press(Button::Up));
+        assert_eq!(script.advance(after(10_000, 0)), UP);
+    }
+
+    #[test]
+    fn a_pin_after_a_wait_or_a_pin_does_not_wait_for_the_board() {
+        let mut script = script("pin=PB2:low,wait=0.02,pin=PB2:1.5V,pin=PB3:float");
+        let pin = |text: &str| Action::Take(text.parse().unwrap());
+        assert_eq!((script.alarm(), script.advance(after(10, 10))), (None, Action::LetTimePass));
+        assert_eq!(script.advance(after(500, 500)), pin("pin=pb02:0v"));
+        assert_eq!(script.alarm(), Some(Duration::from_millis(520)));
+        assert_eq!(script.advance(after(520, 500)), Action::LetTimePass);
+        assert_eq!(script.advance(after(520, 500)), pin("pin=PB2:1.5V"));
+        assert_eq!(script.alarm(), Some(Duration::from_millis(520)));
+        assert_eq!(script.advance(after(520, 500)), pin("pin=PB3:float"));
     }
 
     #[test]
     fn a_text_from_before_a_key_is_no_answer_to_it() {
         let mut script = script("up,until=menu");
         script.on_output(b"menu", Moment::default());
-        assert_eq!(script.advance(after(500, 500)), Action::Press(Button::Up));
+        assert_eq!(script.advance(after(500, 500)), UP);
         script.on_output(b"me", after(600, 600).now);
         assert_eq!(script.advance(after(600, 600)), Action::AwaitGuest);
         assert_eq!(script.unfinished_step(), Some((2, &Step::Until("menu".to_owned()))));

@@ -14,12 +14,12 @@ pub fn warning(misuse: Misuse, thread: &Trace) -> Diagnostic {
             "use a buffer between 0x50000000 and 0x5003ffff, and give its physical address",
         ),
         Misuse::TransmitterOff => (
-            "gave the console bytes to send while its transmitter was off".to_owned(),
+            "gave a UART bytes to send while its transmitter was off".to_owned(),
             "nothing is sent, and the channel stays busy",
             "set bit 8 of the UART's set-up register, as the usual value 0x316 does",
         ),
         Misuse::DmaWhilePolled => (
-            "had the console receive by DMA while it was set up for polling".to_owned(),
+            "had a UART receive by DMA while it was set up for polling".to_owned(),
             "the first byte stays in the receiver, and fills the whole buffer",
             "clear bit 4 of the UART's set-up register, or read its data register instead",
         ),
@@ -53,6 +53,21 @@ pub fn warning(misuse: Misuse, thread: &Trace) -> Diagnostic {
             format!("had the USB controller enable physical endpoint {index}, which it lacks"),
             "the endpoint is never enabled",
             "use physical endpoints 2 to 9, which are four for each direction",
+        ),
+        Misuse::UdmaClockOff(unit) => (
+            format!("started a transfer on UDMA unit {unit}, whose clock is off"),
+            "the unit takes no write, so nothing is transferred",
+            "first set the unit's bit in the clock register of `udma_ctrl`, at 0x50100000",
+        ),
+        Misuse::NoPin(function) => (
+            format!("started a transfer on {function}, which has no pin"),
+            "nothing outside the chip takes part in the transfer",
+            "first give its pins their alternate function, in the `SFR_AFSEL` registers of `iox`",
+        ),
+        Misuse::BioMemoryInUse(core) => (
+            format!("used the memory of BIO core {core} while that core was enabled"),
+            "a store is lost, and a load does not get the word",
+            "first clear the core's bit in the BIO's `SFR_CTRL`",
         ),
     };
     let warning = Diagnostic::warning("misuse", format!("{} {deed}", thread.owner));

@@ -4,6 +4,7 @@ mod boot_failure;
 mod crash;
 mod early_exit;
 pub mod misuse;
+pub mod pins;
 mod syscall_failure;
 mod threads;
 pub mod usb;
@@ -19,6 +20,8 @@ use crate::steps::until;
 
 const DEADLOCK_HELP: &str =
     "look for a lock that is never released, or a thread that ended before it woke the others";
+const ENDLESS_HELP: &str = "a program that never ends passes with `--until TEXT`, or once the \
+                            steps of `--press` are done, such as `--press wait=3`";
 
 impl Ending {
     /// For a run that has come to a stop without failing.
@@ -104,6 +107,10 @@ impl Ending {
                 "before this failure, the program used the peripheral `{device}`, which is not \
                  emulated"
             )),
+            Ending::AfterNoAnswer { transfer, failure } => {
+                failure.error()?.note(pins::after_no_answer(*transfer))
+            }
+            Ending::Watchdog { thread } => pins::watchdog(thread),
             Ending::RestartedWithoutLoader => Diagnostic::error(
                 "boot",
                 "the board restarted, and there is no loader to boot it again",
@@ -138,12 +145,18 @@ impl Ending {
                 );
                 with_threads(error, threads).help("use less heap, or fewer and shallower stacks")
             }
-            Ending::Timeout { after, subject, threads, waits } => {
+            Ending::Timeout { after, subject, threads, waits, toggling, awaited } => {
                 let process = subject.as_ref().map_or("the image".to_owned(), ToString::to_string);
                 let seconds = after.as_secs_f64();
                 let message = format!("{process} timed out after {seconds} s, and was stopped");
-                let waits = waits.iter().map(DeviceWait::to_string);
-                let error = waits.fold(Diagnostic::error("timeout", message), Diagnostic::note);
+                let mut notes = Vec::from_iter(waits.iter().map(DeviceWait::to_string));
+                notes.extend((!toggling.is_empty()).then(|| pins::still_toggles(toggling)));
+                notes.extend((!awaited.is_empty()).then(|| pins::waits_for(awaited)));
+                let error = Diagnostic::error("timeout", message);
+                let error = notes.into_iter().fold(error, Diagnostic::note);
+                if subject.is_none() && !(toggling.is_empty() && awaited.is_empty()) {
+                    return Some(with_threads(error, threads).help(ENDLESS_HELP));
+                }
                 let faster = "; a test that computes or panics a lot needs `--release`";
                 let faster = if subject.is_some() { faster } else { "" };
                 with_threads(error, threads)

@@ -1,9 +1,9 @@
-//! The flags of `run` for an emulated board's screen, keys, flash, serial port and USB.
+//! The flags of `run` for an emulated board's screen, keys, pins, flash, serial port and USB.
 
 use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use xousimg_emulator::Button;
+use xousimg_emulator::{Button, PartSpec};
 use xousimg_session::{Step, parse_button};
 
 use crate::emulator::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
@@ -11,19 +11,25 @@ use crate::emulator::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Emulated board")]
 pub struct AttachmentFlags {
-    /// Draw the board's screen beside its console, with the arrow keys and Enter as its keypad
+    /// Draw the board's screen and LEDs beside its console, with the arrow keys and Enter as its
+    /// keypad
     #[arg(long)]
     screen: bool,
     /// Write the board's screen to this PNG file when the run ends
     #[arg(long, value_name = "FILE", value_parser = path_parser())]
     screenshot: Option<PathBuf>,
-    /// Press these keys in turn, then end the run: up, down, left, right, select, center or prog.
-    /// A step may also be plug, unplug, wait=SECONDS, until=TEXT or screenshot=FILE
+    /// Press these keys in turn, then end the run: up, down, left, right, select, center, prog,
+    /// or the pin of a button. A step may also be plug, unplug, wait=SECONDS, until=TEXT,
+    /// screenshot=FILE, hold=KEY:SECONDS, pin=PIN:LEVEL, tilt=WAY or camera=FILE
     #[arg(long, value_name = "STEP,...", value_delimiter = ',', value_parser = parse_step)]
     press: Vec<Step>,
     /// Hold this key down at power-on, so that boot1, the boot loader, waits for new files
     #[arg(long, value_name = "KEY", value_parser = parse_button)]
     hold: Option<Button>,
+    /// Wire a part to the pins, such as led:PB1 or ssd1306. The kinds are led, button, ws2812,
+    /// touch, ssd1306, st7789, i2c-memory and wire
+    #[arg(long = "part", value_name = "KIND:WIRING")]
+    parts: Vec<PartSpec>,
     /// Keep the board's flash and counters in this file from one run to the next
     #[arg(long, value_name = "FILE", value_parser = path_parser())]
     state: Option<PathBuf>,
@@ -55,6 +61,8 @@ impl AttachmentFlags {
             shows_screen: self.screen,
             script: self.press.clone(),
             held: self.hold,
+            parts: self.parts.clone(),
+            logged_pins: None,
             state: self.state.clone(),
             snapshot: self.snapshot.clone(),
             serial: self.serial.clone().map(|link| Serial { link }),
@@ -70,6 +78,7 @@ pub fn path_parser() -> impl TypedValueParser<Value = PathBuf> {
 fn parse_step(text: &str) -> Result<Step, String> {
     match text.parse()? {
         Step::Screenshot(path) => expand_home(path).map(Step::Screenshot),
+        Step::Camera(path) => expand_home(path).map(Step::Camera),
         other => Ok(other),
     }
 }

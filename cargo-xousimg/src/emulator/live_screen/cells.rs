@@ -1,7 +1,7 @@
 //! A picture as characters: half blocks where there is room for them, and Braille dots elsewhere.
 
 use anstyle::{AnsiColor, Color, Style};
-use xousimg_emulator::Picture;
+use xousimg_emulator::{Colour, Picture};
 
 /// Whatever colours the terminal has, light is to be light.
 const STYLE: Style =
@@ -79,7 +79,7 @@ fn is_light(picture: &Picture, x: usize, y: usize, scale: f64) -> bool {
     let (mut light, mut all) = (0, 0);
     for y in span(y, picture.height) {
         let pixels = &picture.pixels[y * picture.width..][span(x, picture.width)];
-        light += pixels.iter().filter(|&&is_light| is_light).count();
+        light += pixels.iter().filter(|&&pixel| pixel == Colour::WHITE).count();
         all += pixels.len();
     }
     light > 0 && 2 * light >= all

@@ -92,7 +92,7 @@ mod tests {
             rows in 1..80usize,
             text in "([a \n\r\t\x1b\x07\u{9b}]|\x1b\\[2J|\x1b\\]0;){0,300}",
         ) {
-            let picture = Picture { width: 128, height: 128, pixels: vec![true; 128 * 128] };
+            let picture = Picture::from_fn(128, 128, |_, _| xousimg_emulator::Colour::WHITE);
             let view = View { picture, typed: "x".repeat(rows % 2 * 300), has_keypad: true };
             let frame = compose(&view, text.as_bytes(), Size { columns, rows });
             prop_assert_eq!(frame.len(), rows);

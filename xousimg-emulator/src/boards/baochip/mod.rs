@@ -2,10 +2,11 @@
 
 pub mod presets;
 
-use super::{Board, absent, emulated, stub};
+use super::{Board, absent, emulated, on_pins, stub};
 use crate::address::Window;
-use crate::bus::{Peripheral, Support, Unmapped};
+use crate::bus::{Peripheral, Unmapped};
 use crate::cpu::{AesEncoding, Model};
+use crate::devices::baochip::always_on::{self, AlwaysOn};
 use crate::devices::baochip::combohash::Combohash;
 use crate::devices::baochip::coreuser::COREUSER;
 use crate::devices::baochip::d11ctime::D11ctime;
@@ -16,57 +17,48 @@ use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
 use crate::devices::baochip::udc::{self, Switch, Udc};
+use crate::devices::baochip::udma::control::UdmaControl;
+use crate::devices::baochip::udma::i2c::UdmaI2c;
+use crate::devices::baochip::udma::spi_pins::SpiPins;
+use crate::devices::baochip::udma::spim::UdmaSpim;
 use crate::devices::baochip::udma::uart::{self, UdmaUart};
 use crate::devices::inert::{ReadBack, Zeros};
+use crate::devices::parts::prog_button::{self, ProgButton};
+use crate::devices::parts::wire::Wire;
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
-use crate::host_ports::Button;
+use crate::host_ports::{Button, Pin, PinSet};
 use crate::memory::{Bank, Technology};
-use crate::pins::Pin;
+use crate::pins::Fitted;
 
 const HERTZ: u64 = 350_000_000;
 const TIMER0: Wiring =
     Wiring { hertz: HERTZ, line: 30, latch: Some(0x0c), pending: 0x18, enable: 0x1c };
 const ALWAYS_ON: Window = Window::new(0x4006_0000, 0x1_0000);
+const SUSRES: Window = Window::page(0xe000_1000);
 pub const UDC: Window = Window::new(0x5020_0000, 0x1_0000);
-const USB_SWITCH: Switch = Switch { pin: Pin::new('C', 13), key: Some(Button::Prog) };
+const USB_SWITCH: Switch = Switch { pin: prog_button::PIN, key: Some(Button::Prog) };
 
 // Registers that always read the same.
-/// No transfer of a UDMA unit is ever under way: each channel's address, size and control read 0.
-const THREE_IDLE_CHANNELS: [(u32, u32); 9] =
-    [(0, 0), (4, 0), (8, 0), (0x10, 0), (0x14, 0), (0x18, 0), (0x20, 0), (0x24, 0), (0x28, 0)];
-/// With the register after them, which is a UART's status.
-const TWO_IDLE_CHANNELS: &[(u32, u32)] = THREE_IDLE_CHANNELS.split_at(7).0;
+/// No transfer is ever under way: both channels' registers read 0, as does the status after them.
+const IDLE_CHANNELS: [(u32, u32); 7] =
+    [(0, 0), (4, 0), (8, 0), (0x10, 0), (0x14, 0), (0x18, 0), (0x20, 0)];
 /// The mesh sensor sees no attack.
 const MESH_IS_WHOLE: [(u32, u32); 8] =
     [(0x20, 0), (0x24, 0), (0x28, 0), (0x2c, 0), (0x30, 0), (0x34, 0), (0x38, 0), (0x3c, 0)];
 
-/// A page for each, from 0x5010_1000. The third is the console.
-const UDMA_UNITS: [&str; 20] = [
-    "udma_uart_0",
-    "udma_uart_1",
-    "udma_uart_2",
-    "udma_uart_3",
-    "udma_spim_0",
-    "udma_spim_1",
-    "udma_spim_2",
-    "udma_spim_3",
-    "udma_i2c_0",
-    "udma_i2c_1",
-    "udma_i2c_2",
-    "udma_i2c_3",
-    "udma_sdio",
-    "udma_i2s",
-    "udma_camera",
-    "udma_filter",
-    "udma_scif",
-    "udma_spis_0",
-    "udma_spis_1",
-    "udma_adc",
+/// The UDMA's units that are absent.
+const IDLE_UNITS: [(&str, u32); 6] = [
+    ("udma_sdio", 0x5010_d000),
+    ("udma_i2s", 0x5010_e000),
+    ("udma_filter", 0x5011_0000),
+    ("udma_scif", 0x5011_1000),
+    ("udma_spis_0", 0x5011_2000),
+    ("udma_spis_1", 0x5011_3000),
 ];
 
 /// Their registers read back what was written.
-const ABSENT: [(&str, Window); 35] = [
+const ABSENT: [(&str, Window); 23] = [
     ("qfc", Window::page(0x4001_0000)),
     ("pl230", Window::page(0x4001_1000)),
     ("mdma", Window::page(0x4001_2000)),
@@ -78,38 +70,22 @@ const ABSENT: [(&str, Window); 35] = [
     ("pke", Window::page(0x4002_c000)),
     ("aes", Window::page(0x4002_d000)),
     ("alu", Window::page(0x4002_f000)),
-    ("wdg_intf", Window::page(0x4004_1000)),
     ("timer_intf", Window::page(0x4004_3000)),
     ("evc", Window::page(0x4004_4000)),
     ("rbist_wrp", Window::page(0x4004_5000)),
     ("sensorc", Window::page(0x4005_3000)),
     ("gluechain", Window::page(0x4005_4000)),
-    ("ao_sysctrl", Window::page(0x4006_0000)),
-    ("aoperi", Window::new(0x4006_1000, 0x3000)),
-    ("dkpc", Window::page(0x4006_4000)),
     ("null", Window::new(0x5004_0000, 0x1_0000)),
-    ("udma_ctrl", Window::page(0x5010_0000)),
-    ("pwm", Window::page(0x5012_0000)),
     ("sddc", Window::page(0x5012_1000)),
     ("apb_thru", Window::page(0x5012_2000)),
-    ("bio_bdma", Window::new(0x5012_4000, 0x5000)),
-    ("bio_fifo0", Window::page(0x5012_9000)),
-    ("bio_fifo1", Window::page(0x5012_a000)),
-    ("bio_fifo2", Window::page(0x5012_b000)),
-    ("bio_fifo3", Window::page(0x5012_c000)),
     ("sddc_dat", Window::new(0x5014_0000, 0x1_0000)),
-    ("susres", Window::page(0xe000_1000)),
     ("csrtest", Window::page(0xe000_3000)),
     ("mailbox", Window::page(0xe001_8000)),
     ("mb_client", Window::page(0xe001_9000)),
     ("resetvalue", Window::page(0xe001_a000)),
 ];
 
-/// By the stock `bao1x-hal-service`.
-const SET_UP_AT_BOOT: [&str; 6] =
-    ["aoperi", "bio_bdma", "iox", "udma_adc", "udma_ctrl", "udma_i2c_0"];
-
-/// The Dabao adds only a button.
+/// The Dabao adds only a button, and has the ADC's first input on the header's PC9.
 pub fn dabao() -> Board {
     let bank = |name, window, technology| Bank { name, window, technology };
     Board {
@@ -128,6 +104,12 @@ pub fn dabao() -> Board {
         console_drops_input: true,
         enter_key: b'\r',
         buttons: &[Button::Prog],
+        free_pins: PinSet::in_port(1, 0x183e) | PinSet::in_port(2, 0x1f8f),
+        has_sensors: false,
+        parts: |_| {
+            let to_adc = Wire([Pin::new('A', 4), Pin::new('C', 9)]);
+            vec![Fitted::new("PROG button", ProgButton::default()), Fitted::new("wire", to_adc)]
+        },
         cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
         unmapped: Unmapped::BusError,
         console_line: uart::LINE,
@@ -145,10 +127,10 @@ fn peripherals() -> Vec<Peripheral> {
     let page = Window::page;
     let arrays = Window::new(0xe000_4000, irq_arrays::LEN);
     let mut list = vec![
-        emulated("udma_uart_2", &[page(0x5010_3000)], |_| Box::<UdmaUart>::default()),
+        emulated("udma_uart_2", &[page(0x5010_3000)], |_| Box::new(UdmaUart::console())),
         emulated("irqarray0", &[arrays], |_| Box::<IrqArrays>::default()),
         emulated("duart", &[page(0x4004_2000)], |_| Box::new(Duart)),
-        emulated("ticktimer", &[page(0xe001_b000)], |start| {
+        emulated("ticktimer", &[page(0xe001_b000), SUSRES], |start| {
             Box::new(Ticktimer::new(HERTZ, 20, start))
         }),
         emulated("timer0", &[page(0xe001_c000)], |start| Box::new(Timer0::new(TIMER0, start))),
@@ -156,28 +138,34 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("trng", &[page(0x4002_e000)], |start| Box::new(Trng::new(start.seed))),
         emulated("combohash", &[page(0x4002_b000)], |_| Box::<Combohash>::default()),
         emulated("rrc", &[page(0x4000_0000), RRAM, COREUSER], |_| Box::<RramController>::default()),
-        emulated("sysctrl", &[page(0x4004_0000)], |_| Box::<Sysctrl>::default()),
+        on_pins("sysctrl", &[page(0x4004_0000)], |_| Box::<Sysctrl>::default()),
         emulated("aobureg", &[page(0x4006_5000)], |_| Box::new(ReadBack::new(&[]))),
         emulated("udc", &[UDC], |_| Box::new(Udc::new(USB_SWITCH))),
+        on_pins("iox", &[page(0x5012_f000)], |_| Box::<Iox>::default()),
+        emulated("ao_sysctrl", &always_on::WINDOWS, |_| Box::<AlwaysOn>::default()),
+        emulated("udma_ctrl", &[page(0x5010_0000)], |_| Box::<UdmaControl>::default()),
+        on_pins("udma_uart_0", &[page(0x5010_1000)], |_| Box::new(UdmaUart::on_pins(0))),
+        on_pins("udma_uart_1", &[page(0x5010_2000)], |_| Box::new(UdmaUart::on_pins(1))),
+        on_pins("udma_uart_3", &[page(0x5010_4000)], |_| Box::new(UdmaUart::on_pins(3))),
+        on_pins("udma_spim_0", &[page(0x5010_5000)], |_| Box::new(UdmaSpim::new(SpiPins::new(0)))),
+        on_pins("udma_spim_1", &[page(0x5010_6000)], |_| Box::new(UdmaSpim::new(SpiPins::new(1)))),
+        on_pins("udma_spim_2", &[page(0x5010_7000)], |_| Box::new(UdmaSpim::new(SpiPins::new(2)))),
+        on_pins("udma_spim_3", &[page(0x5010_8000)], |_| Box::new(UdmaSpim::new(SpiPins::new(3)))),
+        on_pins("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::new(0))),
+        on_pins("udma_i2c_1", &[page(0x5010_a000)], |_| Box::new(UdmaI2c::new(1))),
+        on_pins("udma_i2c_2", &[page(0x5010_b000)], |_| Box::new(UdmaI2c::new(2))),
+        on_pins("udma_i2c_3", &[page(0x5010_c000)], |_| Box::new(UdmaI2c::new(3))),
         stub("mesh", page(0x4005_2000), |_| Box::new(ReadBack::new(&MESH_IS_WHOLE))),
-        absent("iox", page(0x5012_f000), |_| Box::<Iox>::default()),
         absent("xip", Window::new(0x7000_0000, 64 << 20), |_| Box::new(Zeros)),
     ];
-    for (name, start) in UDMA_UNITS.into_iter().zip((0x5010_1000..).step_by(0x1000)) {
-        if name.starts_with("udma_spim") || name.starts_with("udma_i2c") {
-            list.push(absent(name, page(start), |_| Box::new(ReadBack::new(&THREE_IDLE_CHANNELS))));
-        } else if list.iter().all(|known| known.name != name) {
-            list.push(absent(name, page(start), |_| Box::new(ReadBack::new(TWO_IDLE_CHANNELS))));
-        }
-    }
+    list.extend(IDLE_UNITS.map(|(name, start)| {
+        absent(name, page(start), |_| Box::new(ReadBack::new(&IDLE_CHANNELS)))
+    }));
     list.extend(
         ABSENT.map(|(name, window)| absent(name, window, |_| Box::new(ReadBack::new(&[])))),
     );
     for peripheral in &mut list {
         peripheral.is_always_on = ALWAYS_ON.offset_of(peripheral.windows[0].start).is_some();
-        if SET_UP_AT_BOOT.contains(&peripheral.name) {
-            peripheral.support = Support::AbsentButSetUp;
-        }
     }
     list
 }

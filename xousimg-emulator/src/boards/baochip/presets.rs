@@ -24,10 +24,11 @@ const RECORD_MAGIC: (u32, &[u8]) = (132, b"\0\x01\0\0ymuy3oaB");
 const RECORD_KEY_SLOTS: u32 = 188;
 
 const CLOCK_UNIT: u32 = 0x4004_0000;
-/// The PLL at 700 MHz and selected, and the dividers behind it.
+/// The PLL at 700 MHz and selected, and the dividers behind it. The BIO cores get 350 MHz, until a
+/// Dabao's loader doubles that.
 const CLOCKS: [(u32, u32); 9] = [
     (0x10, 1),
-    (0x14, 0x0700_01ff),
+    (0x14, 0x0700_017f),
     (0x18, 0x0f00_0f7f),
     (0x1c, 0x1f00_073f),
     (0x20, 0x3f00_031f),
@@ -42,6 +43,14 @@ const CONSOLE: u32 = 0x5010_3000;
 const CONSOLE_SETUP: [(u32, u32); 1] = [(0x24, 99 << 16 | 0x316)];
 /// A continuous buffer of one byte, which gives an interrupt for each byte.
 const CONSOLE_RECEIVER: [(u32, u32); 3] = [(0x00, 0x5001_f800), (0x04, 1), (0x08, 0x11)];
+pub const PINS: u32 = 0x5012_f000;
+/// PB13 and PB14 have their first alternate function.
+pub const CONSOLE_PINS: (u32, u32) = (0x0c, 0x1400);
+pub const UDMA: u32 = 0x5010_0000;
+pub const CONSOLE_CLOCK: u32 = 1 << 2;
+const ALWAYS_ON: u32 = 0x4006_0000;
+/// The divider, the count, and the start. boot1 wants the count to wrap two minutes later.
+const RTC: [(u32, u32); 3] = [(0x0004, 15), (0x1008, 0xfffe_2000), (0x100c, 1)];
 /// PID 3, the keystore, is fw0 and all else is fw1. User mode counts as privileged. Then the lock.
 const USERS: [(u32, u32); 5] =
     [(0x08, 0x0403_0201), (0x0c, 0x0007_0605), (0x10, 0x3_ffef), (0x00, 3), (0x14, 1)];
@@ -70,6 +79,12 @@ pub fn presets(start: &Start) -> Vec<Preset> {
         });
         presets.push(boot1_record(start));
         presets.extend([
+            registers("PB13 and PB14 are the console's pins", PINS, &[CONSOLE_PINS]),
+            registers("the console has its clock", UDMA, &[(0, CONSOLE_CLOCK)]),
+            Preset {
+                is_renewed: false,
+                ..registers("the RTC counts 1,024 a second", ALWAYS_ON, &RTC)
+            },
             registers("the console interrupts for each byte", CONSOLE, &CONSOLE_RECEIVER),
             registers("boot0's flash and the access lists are locked", COREUSER.start.0, &USERS),
         ]);
@@ -78,7 +93,7 @@ pub fn presets(start: &Start) -> Vec<Preset> {
 }
 
 /// `values` are by their offsets from `base`.
-fn registers(what: &'static str, base: u32, values: &[(u32, u32)]) -> Preset {
+pub fn registers(what: &'static str, base: u32, values: &[(u32, u32)]) -> Preset {
     let writes = values.iter().map(|(offset, value)| (base + offset, value.to_le_bytes().to_vec()));
     Preset { what, is_renewed: true, writes: writes.collect() }
 }

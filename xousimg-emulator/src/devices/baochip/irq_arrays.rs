@@ -21,6 +21,43 @@ const STATUS: u32 = 0x0c;
 const PENDING: u32 = 0x10;
 const ENABLE: u32 = 0x14;
 
+/// Some events also go to other arrays, so that a process can own them alone. Each row is an array,
+/// its first bit and a count of bits, and then the array and the first bit of their copies.
+const COPIES: [(u32, u32, u32, u32, u32); 17] = [
+    (5, 8, 8, 14, 0),
+    (6, 4, 8, 16, 4),
+    (7, 0, 4, 16, 12),
+    (7, 4, 4, 17, 0),
+    (7, 8, 4, 18, 4),
+    (8, 8, 1, 16, 0),
+    (8, 8, 1, 18, 15),
+    (8, 9, 1, 17, 9),
+    (10, 0, 1, 17, 10),
+    (10, 0, 1, 18, 14),
+    (10, 1, 1, 1, 0),
+    (10, 3, 4, 0, 4),
+    (10, 3, 4, 17, 4),
+    (10, 3, 4, 18, 0),
+    (10, 3, 4, 19, 4),
+    (12, 8, 3, 18, 8),
+    (12, 12, 3, 18, 11),
+];
+
+/// `event` and its copies.
+fn places_of(event: Pulse) -> impl Iterator<Item = Pulse> {
+    let copies = COPIES.into_iter().filter_map(move |(array, first, count, line, first_copy)| {
+        let offset =
+            event.bit.checked_sub(first).filter(|&it| array == event.line && it < count)?;
+        Some(Pulse { line, bit: first_copy + offset })
+    });
+    std::iter::once(event).chain(copies)
+}
+
+/// A bit for each line of the CPU that `event` may raise.
+pub fn lines_of(event: Pulse) -> u32 {
+    places_of(event).fold(0, |lines, place| lines | line(place.line, true))
+}
+
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct IrqArrays {
     /// By number.
@@ -34,6 +71,15 @@ impl IrqArrays {
         array.raise(PENDING, array.get(STATUS) & !array.get(IS_EDGE_TRIGGERED));
         let is_raised = array.has(PENDING, array.get(ENABLE));
         self.lines = self.lines & !line(number, true) | line(number, is_raised);
+    }
+
+    fn set_level(&mut self, Pulse { line: number, bit }: Pulse, is_high: bool) {
+        let array = &mut self.arrays[number as usize];
+        array.set(STATUS, array.get(STATUS) & !(1 << bit) | u32::from(is_high) << bit);
+        if array.has(IS_RISING, 1 << bit) == is_high {
+            array.raise(PENDING, array.get(IS_EDGE_TRIGGERED) & 1 << bit);
+        }
+        self.refresh(number);
     }
 }
 
@@ -62,17 +108,14 @@ impl Device for IrqArrays {
     }
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
-        while let Some(Pulse { line: array, bit }) = context.interrupts.take_pulse() {
-            self.arrays[array as usize].raise(PENDING, 1 << bit);
-            self.refresh(array);
-        }
-        for (Pulse { line: number, bit }, is_high) in context.interrupts.take_levels() {
-            let array = &mut self.arrays[number as usize];
-            array.set(STATUS, array.get(STATUS) & !(1 << bit) | u32::from(is_high) << bit);
-            if array.has(IS_RISING, 1 << bit) == is_high {
-                array.raise(PENDING, array.get(IS_EDGE_TRIGGERED) & 1 << bit);
+        while let Some(event) = context.interrupts.take_pulse() {
+            for Pulse { line: array, bit } in places_of(event) {
+                self.arrays[array as usize].raise(PENDING, 1 << bit);
+                self.refresh(array);
             }
-            self.refresh(number);
+        }
+        for (event, is_high) in context.interrupts.take_levels() {
+            places_of(event).for_each(|place| self.set_level(place, is_high));
         }
         Some(Activity { lines: self.lines, timer: None })
     }

@@ -1,10 +1,9 @@
 //! The peripherals that only a Baochip has.
 
-pub mod ao_sysctrl;
+pub mod always_on;
 pub mod combohash;
 pub mod coreuser;
 pub mod d11ctime;
-pub mod dkpc;
 pub mod duart;
 mod ifram;
 pub mod iox;

@@ -1,47 +1,63 @@
-//! The avalanche noise source, as software meets it: in the first FIFO of the BIO cores.
-//!
-//! Those cores do not run here. This stands for the program with which one of them samples the
-//! noise, so it gives words only while the source has power.
+//! The Baosec's avalanche noise source: pulses that start at random times, while it has power.
 
 use serde::{Deserialize, Serialize};
 
+use crate::clock::Nanos;
 use crate::devices::random::Random;
-use crate::devices::{Context, Device, Register, Write};
-use crate::pins::Pin;
+use crate::host_ports::{Action, Level, Pin, PinSet};
+use crate::pins::{Drive, Part, View};
 
-const LEVELS: u32 = 0x0c;
-const SEND: u32 = 0x10;
-const RECEIVE: u32 = 0x20;
-const POWER_PIN: Pin = Pin::new('C', 5);
+const POWER: Pin = Pin::new('C', 5);
+const OUTPUT: Pin = Pin::new('C', 15);
+/// Each slot has one pulse, which ends with the slot. So no pulse depends on an earlier one.
+const SLOT: u64 = 4000;
+/// The badge has no noise source, and gives both pins to its add-on connector.
+const BADGE: u32 = 2;
+const BOARD_TYPES: u32 = 3;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Avalanche(Random);
+pub struct Avalanche {
+    seed: u64,
+    is_fitted: bool,
+    is_high: bool,
+    /// `None` while it has no power.
+    next_edge: Option<Nanos>,
+}
 
 impl Avalanche {
     pub fn new(seed: u64) -> Avalanche {
         // The TRNG starts from `seed` itself.
-        Avalanche(Random(!seed))
+        Avalanche { seed: !seed, is_fitted: true, is_high: false, next_edge: None }
     }
 }
 
-fn has_power(context: &Context<'_>) -> bool {
-    context.pins.is_driven_high(POWER_PIN)
-}
+impl Part for Avalanche {
+    fn pins(&self) -> PinSet {
+        [POWER, OUTPUT].into_iter().collect()
+    }
 
-impl Device for Avalanche {
-    fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
-        match register.offset {
-            LEVELS if has_power(context) => 1,
-            RECEIVE if has_power(context) => self.0.next(),
-            _ => {
-                context.effects.is_beyond_emulation = true;
-                0
-            }
+    fn sense(&mut self, view: &View) {
+        let start = view.now.0 - view.now.0 % SLOT;
+        let chance = Random(self.seed ^ start.rotate_left(32)).next();
+        let rise = Nanos(start + SLOT / 8 + u64::from(chance) % (SLOT * 3 / 4));
+        self.is_high = view.now >= rise;
+        let next_edge = if self.is_high { Nanos(start + SLOT) } else { rise };
+        let has_power = self.is_fitted && view.levels.is_driven(POWER, Level::High);
+        self.next_edge = has_power.then_some(next_edge);
+    }
+
+    fn react(&mut self, action: &Action) {
+        if let Action::BoardType(counter) = *action {
+            self.is_fitted = counter % BOARD_TYPES != BADGE;
         }
     }
 
-    /// The driver sends the program the number of the pin to sample.
-    fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        context.effects.is_beyond_emulation = write.register.offset != SEND || !has_power(context);
+    fn next_change(&self) -> Option<Nanos> {
+        self.next_edge
+    }
+
+    fn drive(&self) -> Drive {
+        let output = PinSet::from(OUTPUT).only_if(self.next_edge.is_some());
+        Drive { pull_up: output, pull_down: output.only_if(!self.is_high), ..Drive::default() }
     }
 }

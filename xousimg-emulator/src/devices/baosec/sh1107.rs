@@ -4,13 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::devices::Context;
 use crate::devices::baochip::udma::spim::Chip;
-use crate::host_ports::Picture;
-use crate::pins::Pin;
+use crate::host_ports::{Level, Picture, Pin};
+use crate::pins::Levels;
 
 const SIDE: usize = 128;
 const PAGES: usize = SIDE / 8;
 /// While this pin is high, bytes are pixels and not commands.
 const DATA_PIN: Pin = Pin::new('C', 2);
+const POWER_PIN: Pin = Pin::new('C', 4);
 
 const DISPLAY_OFFSET: u8 = 0xd3;
 const START_COLUMN: u8 = 0xdc;
@@ -94,7 +95,7 @@ impl Sh1107 {
 impl Chip for Sh1107 {
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
         for &byte in &*bytes {
-            if context.pins.is_driven_high(DATA_PIN) {
+            if context.pins.levels().is_driven(DATA_PIN, Level::High) {
                 self.draw(byte);
             } else {
                 self.obey(byte, context);
@@ -102,7 +103,8 @@ impl Chip for Sh1107 {
         }
     }
 
-    fn picture(&self) -> Option<Picture> {
-        Some(Picture::from_fn(SIDE, SIDE, |x, y| self.is_lit(x, y)))
+    fn picture(&self, levels: &Levels) -> Option<Picture> {
+        let has_power = !levels.is_driven(POWER_PIN, Level::Low);
+        Some(Picture::from_lit(SIDE, SIDE, |x, y| has_power && self.is_lit(x, y)))
     }
 }

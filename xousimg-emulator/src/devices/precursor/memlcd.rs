@@ -7,6 +7,7 @@ use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::{Context, Device, Register, Write};
 use crate::host_ports::Picture;
+use crate::pins::Levels;
 
 pub const FRAME_BUFFER: u32 = 0xb000_0000;
 const WIDTH: usize = 336;
@@ -49,7 +50,7 @@ impl Device for Memlcd {
         context.effects.stall = Cycles(HEIGHT as u64);
     }
 
-    fn picture(&self) -> Option<Picture> {
-        Some(Picture::from_fn(WIDTH, HEIGHT, |x, y| self.shown[y][x / 8] >> (x % 8) & 1 != 0))
+    fn picture(&self, _: &Levels) -> Option<Picture> {
+        Some(Picture::from_lit(WIDTH, HEIGHT, |x, y| self.shown[y][x / 8] >> (x % 8) & 1 != 0))
     }
 }

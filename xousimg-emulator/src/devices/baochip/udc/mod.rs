@@ -15,15 +15,16 @@ use self::controller::Controller;
 use self::dma::Dma;
 use self::port::Link;
 use self::registers::*;
+use super::irq_arrays::lines_of;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, UsbDevice, Write};
 use crate::host_ports::{Button, Cable, Handshake, Presence, Signal, Transaction};
-use crate::irq::{Activity, Pulse, Timer, line};
-use crate::pins::Pin;
+use crate::host_ports::{Level, Pin};
+use crate::irq::{Activity, Pulse, Timer};
 
 pub const LINE: u32 = 1;
-/// The one interrupt goes to two arrays.
-const INTERRUPTS: [Pulse; 2] = [Pulse { line: LINE, bit: 0 }, Pulse { line: 10, bit: 1 }];
+/// Drivers take its copy, on [`LINE`].
+const INTERRUPT: Pulse = Pulse { line: 10, bit: 1 };
 /// Moderation counts steps of 250 ns.
 const MODERATION_HERTZ: u64 = 4_000_000;
 
@@ -78,7 +79,7 @@ impl Udc {
 
     fn follow_cable(&mut self, context: &mut Context<'_>) {
         let Switch { pin, key } = self.switch;
-        let is_open = context.pins.is_driven_low(pin)
+        let is_open = context.pins.levels().is_driven(pin, Level::Low)
             || key.is_some_and(|key| context.ports.held.contains(&key));
         let usb = &mut context.ports.usb;
         if !self.controller.registers.has(USBCMD, RUN | KEEPS_CONNECTION) {
@@ -137,8 +138,7 @@ impl Device for Udc {
         let mut timer = None;
         if events.wants_interrupt() {
             if context.now < events.quiet_until {
-                let lines = INTERRUPTS.iter().map(|pulse| line(pulse.line, true)).sum();
-                timer = Some(Timer { due: events.quiet_until, lines });
+                timer = Some(Timer { due: events.quiet_until, lines: lines_of(INTERRUPT) });
             } else {
                 events.is_handler_busy = true;
                 registers.raise(IMAN, PENDING);
@@ -148,7 +148,7 @@ impl Device for Udc {
         let is_high =
             registers.get(IMAN) == PENDING | ENABLED && registers.has(USBCMD, INTERRUPTS_ON);
         if std::mem::replace(&mut self.is_interrupting, is_high) != is_high {
-            INTERRUPTS.into_iter().for_each(|event| context.interrupts.hold(event, is_high));
+            context.interrupts.hold(INTERRUPT, is_high);
         }
         Some(Activity { lines: 0, timer })
     }

@@ -1,12 +1,20 @@
-//! The first I2C controller, and on its bus chips that are nothing but registers.
+//! An I2C controller. It gives whole bytes to the chips on its pins.
 
 use serde::{Deserialize, Serialize};
 
-use super::Udma;
-use crate::devices::{Context, Device, Register, Write};
+use super::pen::Pen;
+use super::{Udma, has_clock};
+use crate::devices::{Context, Device, Misuse, Register, Unanswered, Write};
+use crate::host_ports::Level;
 use crate::irq::Pulse;
+use crate::pins::{Function, I2cChip};
 
+/// The number of I2C 0 among the UDMA's units.
+const FIRST_UNIT: u32 = 8;
 const STATUS: u32 = 0x30;
+/// A read clears it.
+const WAS_REFUSED: u32 = 0x38;
+const EVENTS: u32 = 7;
 const NOT_ACKNOWLEDGED: Pulse = Pulse { line: 12, bit: 8 };
 
 // The top four bits of a command.
@@ -18,114 +26,143 @@ const SEND_OWN_BYTE: u32 = 7;
 const SEND: u32 = 8;
 const END_OF_TRANSFER: u32 = 9;
 const WAIT: u32 = 10;
+const REPEAT: u32 = 12;
 const CONFIGURE: u32 = 14;
 
-/// A chip whose registers keep what is written, but for those that identify it.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct ChipType {
-    pub address: u8,
-    /// Register numbers and values.
-    pub identity: Vec<(u8, u8)>,
-    /// The bits of the first byte written that are a register's number.
-    pub number_mask: u8,
-}
+// The pen's lines.
+const CLOCK: usize = 0;
+const DATA: usize = 1;
 
-#[derive(Clone, Serialize, Deserialize)]
-struct Chip {
-    kind: ChipType,
-    #[serde(with = "serde_bytes")]
-    registers: [u8; 256],
-    next_register: u8,
-}
-
-impl Chip {
-    fn advance(&mut self) -> u8 {
-        let number = self.next_register & self.kind.number_mask;
-        self.next_register = number.wrapping_add(1);
-        number
-    }
-
-    fn read(&mut self) -> u8 {
-        let number = self.advance();
-        let fixed = self.kind.identity.iter().find(|&&(fixed, _)| fixed == number);
-        fixed.map_or(self.registers[usize::from(number)], |&(_, value)| value)
-    }
-
-    fn write(&mut self, byte: u8) {
-        self.registers[usize::from(self.advance())] = byte;
-    }
-}
-
-/// What the next byte on the bus is. A number is an index into the chips.
+/// What the next byte on the bus is.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Next {
     Ignored,
     Address,
-    RegisterNumber(usize),
-    Data(usize),
+    /// For the chip at this address.
+    Data(u8),
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct UdmaI2c {
+    unit: u8,
+    /// Whether a transfer takes the time of its bits, and shows on the pins.
+    takes_time: bool,
     udma: Udma,
-    chips: Vec<Chip>,
+    /// The ticks of a quarter of a bit.
+    quarter: u64,
+    /// How many more times the next command runs after its first.
+    repeats: u32,
     next: Next,
     /// Drivers wait to see the bus busy, and then to see it free.
     looks_busy: bool,
+    was_refused: bool,
 }
 
 impl UdmaI2c {
-    pub fn new(kinds: Vec<ChipType>) -> UdmaI2c {
-        let chips =
-            kinds.into_iter().map(|kind| Chip { kind, registers: [0; 256], next_register: 0 });
-        let (udma, chips) = (Udma::default(), chips.collect());
-        UdmaI2c { udma, chips, next: Next::Ignored, looks_busy: false }
+    pub fn new(unit: u8) -> UdmaI2c {
+        UdmaI2c {
+            unit,
+            takes_time: true,
+            udma: Udma::default(),
+            quarter: 0x101,
+            repeats: 0,
+            next: Next::Ignored,
+            looks_busy: false,
+            was_refused: false,
+        }
+    }
+
+    /// For a bus that never leaves its board.
+    pub fn instant(unit: u8) -> UdmaI2c {
+        UdmaI2c { takes_time: false, ..UdmaI2c::new(unit) }
+    }
+
+    fn lines(&self) -> [Function; 2] {
+        [Function::I2cClock(self.unit), Function::I2cData(self.unit)]
+    }
+
+    fn chip<'a>(&self, address: u8, context: &'a mut Context<'_>) -> Option<&'a mut dyn I2cChip> {
+        let [clocks, data] = self.lines().map(|line| context.pins.reached_by(line));
+        let mut chips = context.pins.parts.iter_mut().filter_map(|part| part.i2c());
+        let found =
+            chips.find(|it| clocks.has(it.0) && data.has(it.1) && it.2.address() == address);
+        found.map(|(_, _, chip)| chip)
     }
 
     /// Returns false if `command` has to wait for a buffer.
-    fn obey(&mut self, command: u32, context: &mut Context<'_>) -> bool {
+    fn obey(&mut self, command: u32, pen: &mut Pen, context: &mut Context<'_>) -> bool {
         match command >> 28 {
-            CONFIGURE | WAIT | END_OF_TRANSFER => {}
-            START => (self.next, self.looks_busy) = (Next::Address, true),
-            STOP => self.next = Next::Ignored,
-            SEND_OWN_BYTE => self.send(command as u8, context),
+            CONFIGURE => self.quarter = u64::from(command & 0xffff) + 1,
+            WAIT => pen.wait(4 * self.quarter * u64::from(command & 0xff)),
+            END_OF_TRANSFER => context.interrupts.pulse(self.event(3)),
+            START => {
+                let mut lines = self.lines().into_iter();
+                let lost = lines.find(|&line| context.pins.reached_by(line).is_empty());
+                context.effects.misuse = lost.map(Misuse::NoPin).or(context.effects.misuse);
+                (self.next, self.looks_busy) = (Next::Address, true);
+                self.draw(pen, [(DATA, true), (CLOCK, true), (DATA, false), (CLOCK, false)]);
+            }
+            STOP => {
+                self.next = Next::Ignored;
+                self.draw(pen, [(DATA, false), (CLOCK, true), (DATA, true), (DATA, true)]);
+            }
+            SEND_OWN_BYTE => self.send(command as u8, pen, context),
             SEND if self.udma.send.room() == 0 => return false,
             SEND => {
                 let mut byte = [0];
                 self.udma.send.fetch(&mut byte, context);
-                self.send(byte[0], context);
+                self.send(byte[0], pen, context);
             }
             RECEIVE | RECEIVE_LAST if self.udma.receive.room() == 0 => return false,
             RECEIVE | RECEIVE_LAST => {
                 let byte = match self.next {
-                    Next::Data(chip) => self.chips[chip].read(),
-                    _ => 0xff,
+                    Next::Data(address) => self.chip(address, context).map(|chip| chip.read()),
+                    _ => None,
                 };
-                self.udma.receive.store(&[byte], context);
+                self.udma.receive.store(&[byte.unwrap_or(0xff)], context);
+                self.draw_byte(pen, byte.unwrap_or(0xff), command >> 28 == RECEIVE);
             }
             _ => context.effects.is_beyond_emulation = true,
         }
         true
     }
 
-    fn send(&mut self, byte: u8, context: &mut Context<'_>) {
-        match self.next {
-            Next::Ignored => {}
+    fn send(&mut self, byte: u8, pen: &mut Pen, context: &mut Context<'_>) {
+        let is_acknowledged = match self.next {
+            Next::Ignored => false,
             Next::Address => {
-                let is_read = byte & 1 != 0;
-                self.next = match self.chips.iter().position(|it| it.kind.address == byte >> 1) {
-                    Some(chip) if is_read => Next::Data(chip),
-                    Some(chip) => Next::RegisterNumber(chip),
-                    None => {
-                        context.interrupts.pulse(NOT_ACKNOWLEDGED);
-                        Next::Ignored
-                    }
-                };
+                let is_there = self.chip(byte >> 1, context).map(|chip| chip.start()).is_some();
+                self.next = if is_there { Next::Data(byte >> 1) } else { Next::Ignored };
+                if !is_there {
+                    context.effects.unanswered = Some(Unanswered::I2c(byte >> 1));
+                }
+                is_there
             }
-            Next::RegisterNumber(chip) => {
-                (self.chips[chip].next_register, self.next) = (byte, Next::Data(chip));
-            }
-            Next::Data(chip) => self.chips[chip].write(byte),
+            Next::Data(address) => self.chip(address, context).map(|it| it.write(byte)).is_some(),
+        };
+        if !is_acknowledged {
+            let bit = NOT_ACKNOWLEDGED.bit + u32::from(self.unit);
+            context.interrupts.pulse(Pulse { bit, ..NOT_ACKNOWLEDGED });
+            self.was_refused = true;
+        }
+        self.draw_byte(pen, byte, is_acknowledged);
+    }
+
+    fn event(&self, index: u32) -> Pulse {
+        Pulse { line: EVENTS, bit: 4 * u32::from(self.unit) + index }
+    }
+
+    /// Each step takes a quarter of a bit, and releases its line or pulls it low.
+    fn draw(&self, pen: &mut Pen, steps: [(usize, bool); 4]) {
+        for (line, is_released) in steps {
+            pen.set(line, if is_released { Level::Floating } else { Level::Low });
+            pen.wait(self.quarter);
+        }
+    }
+
+    fn draw_byte(&self, pen: &mut Pen, byte: u8, is_acknowledged: bool) {
+        for bit in (0..8).rev().map(|index| byte >> index & 1 != 0).chain([!is_acknowledged]) {
+            self.draw(pen, [(DATA, bit), (CLOCK, true), (CLOCK, true), (CLOCK, false)]);
         }
     }
 }
@@ -134,14 +171,35 @@ impl Device for UdmaI2c {
     fn read(&mut self, register: Register, _: &mut Context<'_>) -> u32 {
         match register.offset {
             STATUS => std::mem::take(&mut self.looks_busy).into(),
+            WAS_REFUSED => std::mem::take(&mut self.was_refused).into(),
             offset => self.udma.read(offset),
         }
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        if !has_clock(FIRST_UNIT + u32::from(self.unit), write, context) {
+            return;
+        }
         self.udma.write(write, context);
-        while self.udma.commands.front().copied().is_some_and(|it| self.obey(it, context)) {
+        if self.udma.commands.is_empty() {
+            return self.repeats = 0;
+        }
+        let mut pen = Pen::new(&self.lines(), context);
+        while let Some(&command) = self.udma.commands.front() {
+            if command >> 28 == REPEAT {
+                self.repeats = (command & 0xff).saturating_sub(1);
+            } else if !self.obey(command, &mut pen, context) {
+                break;
+            } else if self.repeats > 0 {
+                self.repeats -= 1;
+                continue;
+            }
             self.udma.commands.pop_front();
+        }
+        self.udma.signal_finished_buffers(self.event(0), context);
+        context.pins.refresh();
+        if self.takes_time {
+            pen.finish_and_stall(context);
         }
     }
 }

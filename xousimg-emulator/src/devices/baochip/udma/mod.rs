@@ -1,10 +1,14 @@
-//! The DMA channels of a UART, or of an SPI or I2C controller: bytes in, bytes out, and commands.
+//! The DMA channels that the UDMA's units have: bytes in, bytes out, and commands.
 //!
 //! Software may queue a buffer before or after the command that uses it.
 
+pub mod control;
 pub mod i2c;
+mod pen;
+pub mod spi_pins;
 pub mod spim;
 pub mod uart;
+mod uart_pins;
 
 use std::collections::VecDeque;
 use std::mem::take;
@@ -16,6 +20,7 @@ use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Misuse, Write};
+use crate::irq::Pulse;
 
 const LEN_MASK: u32 = (1 << 20) - 1;
 
@@ -36,6 +41,17 @@ const CLEAR: u32 = 1 << 6;
 const MAX_BUFFERS: usize = 2;
 const MAX_COMMANDS: usize = 16 << 10;
 
+/// Whether the unit with this number takes `write`. With no clock, its registers take nothing.
+fn has_clock(unit: u32, write: Write, context: &mut Context<'_>) -> bool {
+    let has_clock = context.clock_tree.udma_gates & 1 << unit != 0;
+    let offset = write.register.offset;
+    if !has_clock && offset & REGISTER_MASK == CONTROL && offset < COMMANDS + 16 && write.has(START)
+    {
+        context.effects.misuse = Some(Misuse::UdmaClockOff(unit));
+    }
+    has_clock
+}
+
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Buffer {
     /// Into IFRAM.
@@ -52,6 +68,7 @@ pub struct Channel {
     pub is_continuous: bool,
     /// What is left of each.
     buffers: VecDeque<Buffer>,
+    has_finished_one: bool,
 }
 
 impl Channel {
@@ -72,10 +89,23 @@ impl Channel {
         ifram::write(context.memory, Physical(start), bytes);
     }
 
+    /// As [`Channel::store`], for bytes that no access of the CPU's waits for.
+    pub fn store_unnoticed(&mut self, bytes: &[u8], context: &mut Context<'_>) {
+        let stall = context.effects.stall;
+        self.store(bytes, context);
+        context.effects.stall = stall;
+    }
+
+    /// Whether a buffer has ended since the last call.
+    pub fn take_finished(&mut self) -> bool {
+        take(&mut self.has_finished_one)
+    }
+
     /// Returns the offset of the first byte.
     fn advance(&mut self, len: usize, context: &mut Context<'_>) -> u32 {
         context.effects.stall = context.effects.stall + Cycles(len as u64);
         let Some(Buffer { offset, len: room }) = self.buffers.pop_front() else { return 0 };
+        self.has_finished_one |= room as usize <= len;
         if room as usize > len {
             let offset = (offset + len as u32) % IFRAM.len;
             self.buffers.push_front(Buffer { offset, len: room - len as u32 });
@@ -160,6 +190,16 @@ impl Udma {
             SEND => _ = self.send.write(write, context),
             COMMANDS => self.write_commands(write, context),
             _ => self.others.keep(write),
+        }
+    }
+
+    /// `first` is the unit's event for received bytes. The next two are for the other channels.
+    pub fn signal_finished_buffers(&mut self, first: Pulse, context: &mut Context<'_>) {
+        let channels = [&mut self.receive, &mut self.send, &mut self.command_channel];
+        for (bit, channel) in (first.bit..).zip(channels) {
+            if channel.take_finished() {
+                context.interrupts.pulse(Pulse { bit, ..first });
+            }
         }
     }
 

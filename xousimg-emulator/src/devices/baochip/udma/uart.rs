@@ -1,19 +1,28 @@
-//! The console: a UART that sends by DMA, and receives by DMA or through a register.
+//! A UART, which sends by DMA, and receives by DMA or through a register.
+//!
+//! The console's bytes go to and from the host, and it sends them at once. The others have pins.
+
+use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, RECEIVE, REGISTER_MASK, SEND};
-use crate::clock::Cycles;
+use super::uart_pins::{Framing, UartPins};
+use super::{Channel, RECEIVE, REGISTER_MASK, SEND, has_clock};
+use crate::clock::{Cycles, Nanos};
+use crate::devices::baochip::irq_arrays::lines_of;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, Write};
 use crate::host_ports::Port;
-use crate::irq::{Activity, Pulse, Timer, line};
+use crate::irq::{Activity, Pulse, Timer};
+use crate::pins::Edge;
 
 pub const LINE: u32 = 5;
+const CONSOLE: u8 = 2;
+// Each UART has four events on that line.
 /// Xous's drivers get this for each byte, from a continuous buffer of one byte.
-const BUFFER_RECEIVED: Pulse = Pulse { line: LINE, bit: 8 };
-const BUFFER_SENT: Pulse = Pulse { line: LINE, bit: 9 };
-const BYTE_RECEIVED: Pulse = Pulse { line: LINE, bit: 10 };
+const BUFFER_RECEIVED: u32 = 0;
+const BUFFER_SENT: u32 = 1;
+const BYTE_RECEIVED: u32 = 2;
 /// At 1,000,000 baud. Drivers count on this gap to clear the last byte's interrupt.
 const BYTES_PER_SECOND: u64 = 100_000;
 
@@ -31,16 +40,43 @@ const INTERRUPTS_FOR_BYTES: u32 = 1;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct UdmaUart {
+    unit: u8,
+    /// `None` for the console.
+    pins: Option<UartPins>,
     registers: Registers,
     receive: Channel,
     send: Channel,
-    /// Whether the first of the typed bytes has arrived, and waits in `DATA`.
+    /// Whether the first of the incoming bytes has arrived, and waits in `DATA`.
     has_byte: bool,
     /// The next byte sets out once the last has been taken, so none is ever overwritten.
     next_arrival: Cycles,
 }
 
 impl UdmaUart {
+    pub fn console() -> UdmaUart {
+        UdmaUart { unit: CONSOLE, ..UdmaUart::default() }
+    }
+
+    pub fn on_pins(unit: u8) -> UdmaUart {
+        UdmaUart { unit, pins: Some(UartPins::new(unit)), ..UdmaUart::default() }
+    }
+
+    fn event(&self, index: u32) -> Pulse {
+        Pulse { line: LINE, bit: 4 * u32::from(self.unit) + index }
+    }
+
+    fn framing(&self) -> Framing {
+        Framing(self.registers.get(SETUP))
+    }
+
+    fn incoming<'a>(&'a mut self, context: &'a mut Context<'_>) -> &'a mut VecDeque<u8> {
+        self.pins.as_mut().map_or(&mut context.ports.console.typed, |pins| &mut pins.received)
+    }
+
+    fn is_sending(&self) -> bool {
+        self.pins.as_ref().is_some_and(|pins| pins.sent_by.is_some())
+    }
+
     /// Whether only a read of `DATA` takes a byte out of the receiver. DMA then merely copies it.
     fn holds_bytes(&self) -> bool {
         self.registers.has(SETUP, IS_POLLED) || self.registers.has(INTERRUPTS, INTERRUPTS_FOR_BYTES)
@@ -53,34 +89,69 @@ impl UdmaUart {
 
     fn send_queued(&mut self, context: &mut Context<'_>) {
         context.effects.is_beyond_emulation |= std::mem::take(&mut self.send.is_continuous);
-        while self.registers.has(SETUP, SENDS) && self.send.room() > 0 {
+        while self.registers.has(SETUP, SENDS) && self.send.room() > 0 && !self.is_sending() {
+            let (framing, stall) = (self.framing(), context.effects.stall);
             let mut bytes = vec![0; self.send.room()];
             self.send.fetch(&mut bytes, context);
-            context.ports.send(Port::Console, &bytes);
-            context.interrupts.pulse(BUFFER_SENT);
+            if let Some(pins) = &mut self.pins {
+                context.effects.stall = stall;
+                pins.send(&bytes, framing, context);
+            } else {
+                context.ports.send(Port::Console, &bytes);
+                context.interrupts.pulse(self.event(BUFFER_SENT));
+            }
         }
+    }
+
+    /// Returns when a byte next ends on the pins.
+    fn follow_pins(&mut self, context: &mut Context<'_>) -> Option<Nanos> {
+        let (framing, pins) = (self.framing(), self.pins.as_mut()?);
+        let now = context.clock.nanos(context.now);
+        pins.receive_until(now, framing);
+        if pins.sent_by.take_if(|end| *end <= now).is_some() {
+            context.interrupts.pulse(self.event(BUFFER_SENT));
+            self.send_queued(context);
+        }
+        self.pins.as_ref().and_then(|pins| Nanos::earlier(pins.sent_by, pins.next_byte()))
+    }
+
+    /// Returns when the next byte may arrive, if one waits for that.
+    fn receive_waiting(&mut self, context: &mut Context<'_>) -> Option<Cycles> {
+        while self.has_room() && !self.incoming(context).is_empty() {
+            if context.now < self.next_arrival && self.pins.is_none() {
+                return Some(self.next_arrival);
+            }
+            if self.holds_bytes() {
+                self.has_byte = true;
+                self.copy_held_byte(context);
+                if !self.registers.has(SETUP, IS_POLLED) {
+                    context.interrupts.pulse(self.event(BYTE_RECEIVED));
+                }
+            } else {
+                let byte = self.take_byte(context);
+                self.store(byte, 1, context);
+            }
+        }
+        None
     }
 
     fn take_byte(&mut self, context: &mut Context<'_>) -> u8 {
         self.has_byte = false;
         self.next_arrival = context.now + context.clock.cycles_for(1, BYTES_PER_SECOND);
-        context.ports.console.typed.pop_front().unwrap_or(0)
+        self.incoming(context).pop_front().unwrap_or(0)
     }
 
     /// Stores `count` copies of `byte`, which must fit the buffer.
     fn store(&mut self, byte: u8, count: usize, context: &mut Context<'_>) {
         if count == self.receive.room() {
-            context.interrupts.pulse(BUFFER_RECEIVED);
+            context.interrupts.pulse(self.event(BUFFER_RECEIVED));
         }
-        // No access of the CPU's waits for this.
-        let stall = context.effects.stall;
-        self.receive.store(&vec![byte; count], context);
-        context.effects.stall = stall;
+        self.receive.store_unnoticed(&vec![byte; count], context);
     }
 
     /// DMA copies a byte that is held again and again, until its buffer is full.
     fn copy_held_byte(&mut self, context: &mut Context<'_>) {
-        if let Some(&byte) = context.ports.console.typed.front()
+        if let Some(&byte) = self.incoming(context).front()
             && self.has_byte
             && self.receive.room() > 0
         {
@@ -93,20 +164,19 @@ impl Device for UdmaUart {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
         match (register.offset & !REGISTER_MASK, register.offset) {
             (RECEIVE, offset) => {
-                context.ports.console.is_polled |= self.receive.room() > 0;
+                context.ports.console.is_polled |= self.pins.is_none() && self.receive.room() > 0;
                 self.receive.read(offset)
             }
             (SEND, offset) => {
                 context.effects.irq_state_unchanged = true;
                 self.send.read(offset)
             }
-            // Every byte is sent by the time that software looks.
             (_, STATUS) => {
                 context.effects.irq_state_unchanged = true;
-                0
+                self.is_sending().into()
             }
             (_, HAS_BYTE) => {
-                context.ports.console.is_polled = true;
+                context.ports.console.is_polled |= self.pins.is_none();
                 self.has_byte.into()
             }
             (_, DATA) if self.has_byte => {
@@ -118,6 +188,10 @@ impl Device for UdmaUart {
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
+        if self.pins.is_some() && !has_clock(self.unit.into(), write, context) {
+            return;
+        }
+        context.effects.needs_update |= self.pins.is_some();
         match write.register.offset & !REGISTER_MASK {
             RECEIVE if self.receive.write(write, context) => {
                 if self.holds_bytes() && !self.receive.is_continuous {
@@ -139,22 +213,18 @@ impl Device for UdmaUart {
     }
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
-        while self.has_room() && !context.ports.console.typed.is_empty() {
-            if context.now < self.next_arrival {
-                let timer = Timer { due: self.next_arrival, lines: line(LINE, true) };
-                return Some(Activity { lines: 0, timer: Some(timer) });
-            }
-            if self.holds_bytes() {
-                self.has_byte = true;
-                self.copy_held_byte(context);
-                if !self.registers.has(SETUP, IS_POLLED) {
-                    context.interrupts.pulse(BYTE_RECEIVED);
-                }
-            } else {
-                let byte = self.take_byte(context);
-                self.store(byte, 1, context);
-            }
+        let on_pins = self.follow_pins(context).map(|time| context.clock.cycle_of(time));
+        let due = on_pins.or(self.receive_waiting(context));
+        let timer = due.map(|due| Timer { due, lines: lines_of(self.event(BUFFER_RECEIVED)) });
+        let is_idle =
+            self.pins.as_ref().is_some_and(|it| it.received.is_empty()) && timer.is_none();
+        (!is_idle).then_some(Activity { lines: 0, timer })
+    }
+
+    fn on_edge(&mut self, edge: Edge, context: &mut Context<'_>) {
+        let framing = self.framing();
+        if let Some(pins) = self.pins.as_mut().filter(|_| self.registers.has(SETUP, RECEIVES)) {
+            pins.on_edge(edge, framing, context);
         }
-        Some(Activity::default())
     }
 }

@@ -1,16 +1,18 @@
 //! Takes each access that is not to memory to its device, and gathers the devices' interrupts.
 
+mod catch_up;
+
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::address::{PAGE, Physical, Window};
-use crate::clock::{Clock, Cycles};
+use crate::clock::{Clock, ClockTree, Cycles};
 use crate::cpu::{Io, Store};
-use crate::devices::{Context, Device, Effects, Register, UsbDevice, Write};
+use crate::devices::{Context, Device, Effects, Outlook, Register, UsbDevice, Write};
 use crate::host_ports::{Cable, HostPorts, Picture};
-use crate::irq::{Interrupts, Timer};
+use crate::irq::{Interrupts, RESET_LINE, Requests, Timer};
 use crate::memory::Memory;
-use crate::pins::Pins;
+use crate::pins::{Fitted, Pins};
 use crate::start::Start;
 
 /// How much of a peripheral there is here.
@@ -24,8 +26,6 @@ pub enum Support {
     Unplugged,
     /// It does nothing.
     Absent,
-    /// It does nothing, and the board's stock services set it up at every boot all the same.
-    AbsentButSetUp,
 }
 
 /// One device of a board.
@@ -40,6 +40,8 @@ pub struct Peripheral {
     pub(crate) make: fn(&Start) -> Box<dyn Device>,
     /// Whether a reset leaves it as it is.
     pub(crate) is_always_on: bool,
+    /// Whether the pins and the BIO cores must catch up with the CPU before it is used.
+    pub(crate) touches_pins: bool,
 }
 
 /// What a load gets from an address that no device has.
@@ -76,8 +78,15 @@ pub(crate) struct Bus {
     recent_routes: [Option<Route>; 64],
     unmapped: Unmapped,
     pub clock: Clock,
+    clock_tree: ClockTree,
     interrupts: Interrupts,
-    pins: Pins,
+    /// Call [`Bus::catch_up`] before and after a change to these.
+    pub pins: Pins,
+    coprocessor: Option<usize>,
+    /// As of the last catch-up.
+    pub outlook: Outlook,
+    /// When the next catch-up is due, since the CPU could notice what happens then.
+    catch_up_timer: Option<Timer>,
     pub ports: HostPorts,
     pub effects: Effects,
     pub last_access: Access,
@@ -92,34 +101,43 @@ pub(crate) struct Bus {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct SavedBus {
     devices: Vec<ByteBuf>,
+    clock_tree: ClockTree,
+    requests: Requests,
     pins: Pins,
+    parts: Vec<ByteBuf>,
     ports: HostPorts,
 }
 
 impl Support {
     /// Whether software gets the answers that a real device might give.
     pub fn answers(self) -> bool {
-        !matches!(self, Support::Absent | Support::AbsentButSetUp)
+        self != Support::Absent
     }
 }
 
 impl Bus {
     pub fn new(
         peripherals: Vec<Peripheral>,
+        parts: Vec<Fitted>,
         unmapped: Unmapped,
         clock: Clock,
         start: &Start,
     ) -> Bus {
+        let mut devices: Vec<_> = peripherals.iter().map(|it| (it.make)(start)).collect();
         Bus {
-            devices: peripherals.iter().map(|peripheral| (peripheral.make)(start)).collect(),
+            coprocessor: devices.iter_mut().position(|device| device.coprocessor().is_some()),
+            devices,
             is_active: vec![true; peripherals.len()],
             active: (0..peripherals.len()).collect(),
             peripherals,
             recent_routes: [None; 64],
             unmapped,
             clock,
+            clock_tree: ClockTree::default(),
             interrupts: Interrupts::default(),
-            pins: Pins::default(),
+            pins: Pins::new(parts),
+            outlook: Outlook::default(),
+            catch_up_timer: None,
             ports: HostPorts::default(),
             effects: Effects::default(),
             last_access: Access::default(),
@@ -132,14 +150,26 @@ impl Bus {
     pub fn save(&self) -> postcard::Result<SavedBus> {
         let devices = self.devices.iter().map(|device| device.save().map(ByteBuf::from));
         let devices = devices.collect::<postcard::Result<_>>()?;
-        Ok(SavedBus { devices, pins: self.pins.clone(), ports: self.ports.clone() })
+        Ok(SavedBus {
+            devices,
+            clock_tree: self.clock_tree,
+            requests: self.interrupts.requests.clone(),
+            pins: self.pins.clone(),
+            parts: self.pins.parts.save()?,
+            ports: self.ports.clone(),
+        })
     }
 
-    /// For a new bus of the same board.
+    /// For a new bus of the same board and parts.
     pub fn restore(&mut self, saved: SavedBus) -> postcard::Result<()> {
-        (self.pins, self.ports) = (saved.pins, saved.ports);
+        let parts = std::mem::replace(&mut self.pins, saved.pins).parts;
+        self.pins.parts = parts.restored(&saved.parts)?;
+        (self.clock_tree, self.ports) = (saved.clock_tree, saved.ports);
+        self.interrupts.requests = saved.requests;
         let mut devices = self.devices.iter_mut().zip(saved.devices);
-        devices.try_for_each(|(device, bytes)| device.restore(&bytes))
+        devices.try_for_each(|(device, bytes)| device.restore(&bytes))?;
+        self.plan_catch_up();
+        Ok(())
     }
 
     pub fn reset(&mut self, start: &Start, now: Cycles) {
@@ -149,12 +179,18 @@ impl Bus {
                 device.on_reset(now);
             }
         }
-        (self.interrupts, self.pins, self.effects) = Default::default();
+        (self.interrupts, self.clock_tree, self.effects) = Default::default();
+        self.pins.reset_chip();
         self.ports.reset();
+        self.plan_catch_up();
+        (self.is_active, self.active) =
+            (vec![true; self.devices.len()], (0..self.devices.len()).collect());
     }
 
     pub fn picture(&self) -> Option<Picture> {
-        self.devices.iter().find_map(|device| device.picture())
+        let mut parts = self.pins.parts.iter();
+        let own = self.devices.iter().find_map(|device| device.picture(self.pins.levels()));
+        own.or_else(|| parts.find_map(|fitted| fitted.part.picture()))
     }
 
     /// Brings `lines` and `timers` up to date. One device may change another, so they are all asked
@@ -162,11 +198,34 @@ impl Bus {
     pub fn update(&mut self, memory: &mut Memory, now: Cycles) {
         loop {
             let was_paused = self.ports.console.is_paused;
+            if self.catch_up_timer.is_some_and(|timer| timer.due <= now)
+                || self.interrupts.requests.are_new
+            {
+                self.catch_up(memory, now);
+            }
+            self.effects.needs_update = false;
             self.update_each(memory, now);
-            if !self.interrupts.has_pulses() && self.ports.console.is_paused == was_paused {
-                return;
+            let is_settled = !self.interrupts.has_pulses() && !self.interrupts.requests.are_new;
+            if is_settled && self.ports.console.is_paused == was_paused {
+                return self.timers.extend(self.catch_up_timer);
             }
         }
+    }
+
+    /// Wakes the device if `work` asks for that.
+    fn with_device<T>(
+        &mut self,
+        index: usize,
+        memory: &mut Memory,
+        now: Cycles,
+        work: impl FnOnce(&mut dyn Device, &mut Context<'_>) -> T,
+    ) -> T {
+        let (device, mut context) = self.device(index, memory, now);
+        let result = work(device, &mut context);
+        if self.effects.needs_update && !std::mem::replace(&mut self.is_active[index], true) {
+            self.active.push(index);
+        }
+        result
     }
 
     fn update_each(&mut self, memory: &mut Memory, now: Cycles) {
@@ -189,7 +248,12 @@ impl Bus {
     /// Whether the last access may have changed `lines` or `timers`.
     pub fn needs_update(&self) -> bool {
         let is_active = self.last_access.peripheral.is_some_and(|index| self.is_active[index]);
-        is_active && !self.effects.irq_state_unchanged || self.interrupts.has_pulses()
+        is_active && !self.effects.irq_state_unchanged || self.has_news()
+    }
+
+    /// Whether an update is due, whatever the last access was.
+    pub fn has_news(&self) -> bool {
+        self.effects.needs_update || self.interrupts.has_pulses()
     }
 
     fn device<'a>(
@@ -198,8 +262,9 @@ impl Bus {
         memory: &'a mut Memory,
         now: Cycles,
     ) -> (&'a mut dyn Device, Context<'a>) {
-        let Bus { devices, clock, interrupts, pins, ports, effects, .. } = self;
-        let context = Context { now, clock: *clock, memory, interrupts, pins, ports, effects };
+        let Bus { devices, clock, clock_tree, interrupts, pins, ports, effects, .. } = self;
+        let context =
+            Context { now, clock: *clock, clock_tree, memory, interrupts, pins, ports, effects };
         (&mut *devices[index], context)
     }
 
@@ -221,14 +286,13 @@ impl Bus {
         self.timers.iter().map(|timer| timer.due).chain(self.alarm).min()
     }
 
-    /// When one of `lines` may next be raised.
+    /// When one of `lines` may next be raised, or the board restarted.
     pub fn next_interrupt(&self, lines: u32) -> Option<Cycles> {
-        let timers = self.timers.iter().filter(|timer| timer.lines & lines != 0);
+        let timers = self.timers.iter().filter(|timer| timer.lines & (lines | RESET_LINE) != 0);
         timers.map(|timer| timer.due).chain(self.alarm).min()
     }
 
-    fn route(&mut self, address: Physical, is_store: bool) -> Option<(usize, Register)> {
-        self.effects.irq_state_unchanged = false;
+    fn find(&mut self, address: Physical) -> Option<(usize, Register)> {
         let page = address.0 / PAGE;
         let recent = &mut self.recent_routes[page as usize % 64];
         if recent.is_none_or(|route| route.page != page) {
@@ -237,32 +301,58 @@ impl Bus {
                 Some(Route { page, peripheral, window, start: it.windows[window].start })
             });
         }
-        self.last_access = Access { address, peripheral: recent.map(|it| it.peripheral), is_store };
         let Route { peripheral, window, start, .. } = (*recent)?;
         Some((peripheral, Register { window, offset: (address.0 - start.0) & !3 }))
+    }
+
+    /// The CPU's access. `None` if no device is there.
+    fn access<T>(
+        &mut self,
+        (address, is_store): (Physical, bool),
+        memory: &mut Memory,
+        now: Cycles,
+        work: impl FnOnce(&mut dyn Device, Register, &mut Context<'_>) -> T,
+    ) -> Option<T> {
+        let found = self.find(address);
+        self.last_access = Access { address, peripheral: found.map(|(index, _)| index), is_store };
+        self.effects.irq_state_unchanged = false;
+        let (index, register) = found?;
+        let touches_pins = self.peripherals[index].touches_pins;
+        if touches_pins {
+            self.catch_up(memory, now);
+        }
+        let result =
+            self.with_device(index, memory, now, |it, context| work(it, register, context));
+        if touches_pins {
+            self.catch_up(memory, now);
+            self.foresee_change(index);
+        }
+        Some(result)
+    }
+}
+
+fn write_of(store: Store, register: Register) -> Write {
+    let shift = 8 * (store.address.0 % 4);
+    Write {
+        register,
+        value: store.value << shift,
+        lanes: store.width.mask() << shift,
+        by: store.by,
     }
 }
 
 impl Io for Bus {
     fn load(&mut self, address: Physical, memory: &mut Memory, now: Cycles) -> Option<u32> {
-        let Some((index, register)) = self.route(address, false) else {
-            return (self.unmapped == Unmapped::ReadsZero).then_some(0);
-        };
         (self.effects.next_change, self.effects.is_clock) = (None, false);
-        let (device, mut context) = self.device(index, memory, now);
-        Some(device.read(register, &mut context))
+        let read = self.access((address, false), memory, now, |device, register, context| {
+            device.read(register, context)
+        });
+        read.or((self.unmapped == Unmapped::ReadsZero).then_some(0))
     }
 
     fn store(&mut self, store: Store, memory: &mut Memory, now: Cycles) {
-        let Some((index, register)) = self.route(store.address, true) else { return };
-        let shift = 8 * (store.address.0 % 4);
-        let write = Write {
-            register,
-            value: store.value << shift,
-            lanes: store.width.mask() << shift,
-            by: store.by,
-        };
-        let (device, mut context) = self.device(index, memory, now);
-        device.write(write, &mut context);
+        self.access((store.address, true), memory, now, |device, register, context| {
+            device.write(write_of(store, register), context);
+        });
     }
 }

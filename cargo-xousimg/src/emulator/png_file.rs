@@ -1,0 +1,73 @@
+//! Pictures as PNG files: a board's screen, pixel for pixel, and what its camera is shown.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use png::{ColorType, Transformations};
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::{Colour, Picture};
+
+use crate::os::files::{self, shown};
+use crate::ui::terminal::Terminal;
+
+const MAX_FILE_LEN: u64 = 256 << 20;
+/// A phone's photograph has a quarter of this.
+const MAX_PIXELS: u64 = 50_000_000;
+/// The camera's sensor is no wider, so a larger picture is shrunk.
+const MAX_SIDE: usize = 1600;
+
+pub fn write(path: &Path, picture: &Picture, terminal: &Terminal) -> Result<()> {
+    let png = encode(picture).expect("a picture has as many pixels as its size says");
+    terminal.write_files(&[(path.to_owned(), png)])
+}
+
+fn encode(picture: &Picture) -> std::result::Result<Vec<u8>, png::EncodingError> {
+    let (colour_type, channels) =
+        if picture.is_monochrome() { (ColorType::Grayscale, 1) } else { (ColorType::Rgb, 3) };
+    let mut file = Vec::new();
+    let mut encoder = png::Encoder::new(&mut file, picture.width as u32, picture.height as u32);
+    encoder.set_color(colour_type);
+    let mut writer = encoder.write_header()?;
+    let samples = picture.pixels.iter().flat_map(|pixel| &pixel.0[..channels]);
+    writer.write_image_data(&samples.copied().collect::<Vec<u8>>())?;
+    writer.finish()?;
+    Ok(file)
+}
+
+/// What is transparent in the file is white, as on paper.
+pub fn read(path: &Path) -> Result<Picture> {
+    let picture = decode(&files::read(path, MAX_FILE_LEN)?).map_err(|cause| {
+        let message = format!("cannot show `{}` to the camera: {cause}", shown(path));
+        Diagnostic::error("camera", message)
+            .help("save the picture as a PNG file of up to 50 megapixels")
+    })?;
+    let scale = picture.width.max(picture.height).div_ceil(MAX_SIDE);
+    let [width, height] = [picture.width, picture.height].map(|len| len.div_ceil(scale));
+    Ok(Picture::from_fn(width, height, |x, y| picture.sample(x as f64, y as f64, scale as f64)))
+}
+
+fn decode(file: &[u8]) -> std::result::Result<Picture, String> {
+    let not_png = |error| format!("it is not a whole PNG file ({error})");
+    let mut decoder = png::Decoder::new(Cursor::new(file));
+    decoder.set_transformations(Transformations::normalize_to_color8());
+    let mut reader = decoder.read_info().map_err(not_png)?;
+    let (width, height) = reader.info().size();
+    let len =
+        reader.output_buffer_size().filter(|_| u64::from(width) * u64::from(height) <= MAX_PIXELS);
+    let mut samples = vec![0; len.ok_or(format!("it has {width} × {height} pixels"))?];
+    let frame = reader.next_frame(&mut samples).map_err(not_png)?;
+    let pixels = samples[..frame.buffer_size()].chunks(frame.color_type.samples()).map(|pixel| {
+        let (colour, opacity) = match *pixel {
+            [red, green, blue, opacity] => ([red, green, blue], opacity),
+            [red, green, blue] => ([red, green, blue], 0xff),
+            [grey, opacity] => ([grey; 3], opacity),
+            _ => ([pixel[0]; 3], 0xff),
+        };
+        Colour(colour.map(|part| !((u32::from(!part) * u32::from(opacity) / 0xff) as u8)))
+    });
+    Ok(Picture {
+        width: frame.width as usize,
+        height: frame.height as usize,
+        pixels: pixels.collect(),
+    })
+}

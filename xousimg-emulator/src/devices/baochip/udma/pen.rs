@@ -1,0 +1,76 @@
+//! Draws a controller's bits on its pins, and counts the time that they take.
+
+use crate::clock::{Nanos, Oscillator};
+use crate::devices::Context;
+use crate::host_ports::Level;
+use crate::pins::Function;
+
+/// Its steps are ticks of `perclk`, from the moment that it is made.
+pub struct Pen {
+    oscillator: Oscillator,
+    tick: u64,
+    lines: Vec<Line>,
+}
+
+struct Line {
+    function: Function,
+    /// If nobody would see the single bits, only the last step is kept, whose level stays.
+    is_seen: bool,
+    steps: Vec<(u64, Level)>,
+}
+
+/// Beyond this a line is not drawn, which bounds the memory.
+const MAX_STEPS: usize = 1 << 21;
+
+impl Pen {
+    pub fn new(lines: &[Function], context: &Context<'_>) -> Pen {
+        let line = |&function: &Function| {
+            // The CPU runs on beside a UART, and may read its bits from a pin.
+            let is_seen =
+                matches!(function, Function::UartOut(_)) || context.pins.is_probed(function);
+            Line { function, is_seen, steps: Vec::new() }
+        };
+        let oscillator = Oscillator::new(context.clock_tree.serial_hertz, context.pins.now());
+        Pen { oscillator, tick: 0, lines: lines.iter().map(line).collect() }
+    }
+
+    pub fn is_seen(&self) -> bool {
+        self.lines.iter().any(|line| line.is_seen)
+    }
+
+    /// `line` is an index into the pen's lines.
+    pub fn set(&mut self, line: usize, level: Level) {
+        let Line { is_seen, steps, .. } = &mut self.lines[line];
+        if !*is_seen || steps.len() >= MAX_STEPS {
+            steps.pop();
+        }
+        steps.push((self.tick, level));
+    }
+
+    pub fn wait(&mut self, ticks: u64) {
+        self.tick += ticks;
+    }
+
+    pub fn wait_until(&mut self, time: Nanos) {
+        self.tick = self.tick.max(self.oscillator.tick_at(time) + 1);
+    }
+
+    /// Puts the steps on the pins. Returns how long they take.
+    pub fn finish(self, context: &mut Context<'_>) -> Nanos {
+        for line in self.lines.into_iter().filter(|line| !line.steps.is_empty()) {
+            context.pins.draw(line.function, |waveform| {
+                for (tick, level) in line.steps {
+                    waveform.push(self.oscillator.time_of(tick), level);
+                }
+            });
+        }
+        self.oscillator.time_of(self.tick).since(context.pins.now())
+    }
+
+    /// As [`Pen::finish`], with the CPU held up until the last bit is out. So a pin that software
+    /// sets next, such as a chip select, changes after the transfer, as it would on a board.
+    pub fn finish_and_stall(self, context: &mut Context<'_>) {
+        let time = self.finish(context);
+        context.effects.stall = context.effects.stall + context.clock.cycle_of(time);
+    }
+}

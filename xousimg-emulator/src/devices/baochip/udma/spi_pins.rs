@@ -1,0 +1,147 @@
+//! An SPI controller's side of the pins: the parts that its bytes reach, and its waveforms.
+
+use serde::{Deserialize, Serialize};
+
+use super::pen::Pen;
+use super::spim::{Exchange, IDLE, SpiBus};
+use super::{Udma, has_clock};
+use crate::devices::{Context, Misuse, Unanswered, Write};
+use crate::host_ports::Level;
+use crate::irq::Pulse;
+use crate::pins::Function;
+
+/// The number of SPI 0 among the UDMA's units.
+const FIRST_UNIT: u32 = 4;
+const EVENTS: u32 = 6;
+
+// In the command that configures, above the divider.
+const SAMPLES_LATE: u32 = 1 << 8;
+const IDLES_HIGH: u32 = 1 << 9;
+
+// The pen's lines. The chip selects follow.
+const CLOCK: usize = 0;
+const DATA_OUT: usize = 1;
+const FIRST_SELECT: usize = 2;
+
+#[derive(Serialize, Deserialize)]
+pub struct SpiPins {
+    unit: u8,
+    configuration: u32,
+    selected: Option<usize>,
+    /// Only during one access.
+    #[serde(skip)]
+    pen: Option<Pen>,
+}
+
+impl Clone for SpiPins {
+    fn clone(&self) -> SpiPins {
+        SpiPins { pen: None, ..*self }
+    }
+}
+
+impl SpiPins {
+    pub fn new(unit: u8) -> SpiPins {
+        SpiPins { unit, configuration: 0, selected: None, pen: None }
+    }
+
+    /// The ticks of half a bit.
+    fn half(&self) -> u64 {
+        u64::from(self.configuration & 0xff) + 1
+    }
+
+    fn pen(&mut self, context: &Context<'_>) -> &mut Pen {
+        use Function::{SpiClock, SpiData, SpiSelect};
+        let unit = self.unit;
+        let lines = [SpiClock(unit), SpiData(unit, 0), SpiSelect(unit, 0), SpiSelect(unit, 1)];
+        self.pen.get_or_insert_with(|| Pen::new(&lines, context))
+    }
+
+    fn event(&self, index: u32) -> Pulse {
+        Pulse { line: EVENTS, bit: 4 * u32::from(self.unit) + index }
+    }
+
+    fn draw(&mut self, bytes: &[u8], context: &Context<'_>) {
+        let (half, configuration) = (self.half(), self.configuration);
+        let [idle, active] =
+            [0, IDLES_HIGH].map(|it| Level::of_bit(configuration & IDLES_HIGH != it));
+        let halves =
+            if configuration & SAMPLES_LATE == 0 { [idle, active] } else { [active, idle] };
+        let pen = self.pen(context);
+        // The last bit stays on the line.
+        let unseen = if pen.is_seen() { 0 } else { bytes.len().saturating_sub(1) };
+        pen.wait(16 * half * unseen as u64);
+        let bytes = &bytes[unseen..];
+        for bit in bytes.iter().flat_map(|byte| (0..8).rev().map(move |index| byte >> index & 1)) {
+            pen.set(DATA_OUT, Level::of_bit(bit != 0));
+            for level in halves {
+                pen.set(CLOCK, level);
+                pen.wait(half);
+            }
+        }
+        pen.set(CLOCK, idle);
+    }
+}
+
+impl SpiBus for SpiPins {
+    fn is_clocked(&self, write: Write, context: &mut Context<'_>) -> bool {
+        has_clock(FIRST_UNIT + u32::from(self.unit), write, context)
+    }
+
+    fn configure(&mut self, command: u32, context: &mut Context<'_>) {
+        self.configuration = command;
+        self.pen(context).set(CLOCK, Level::of_bit(command & IDLES_HIGH != 0));
+    }
+
+    fn select(&mut self, line: Option<usize>, context: &mut Context<'_>) {
+        self.selected = line;
+        let half = self.half();
+        let pen = self.pen(context);
+        pen.wait(half);
+        (0..2).for_each(|it| pen.set(FIRST_SELECT + it, Level::of_bit(line != Some(it))));
+        pen.wait(half);
+    }
+
+    fn exchange(&mut self, Exchange { bytes, receives }: Exchange<'_>, context: &mut Context<'_>) {
+        self.draw(bytes, context);
+        let (unit, pins) = (self.unit, &mut *context.pins);
+        let [clocks, outputs, inputs] =
+            [Function::SpiClock(unit), Function::SpiData(unit, 0), Function::SpiData(unit, 1)]
+                .map(|line| pins.reached_by(line));
+        if clocks.is_empty() {
+            context.effects.misuse = Some(Misuse::NoPin(Function::SpiClock(unit)));
+        }
+        let selects = [0, 1].map(|line| pins.reached_by(Function::SpiSelect(unit, line)));
+        let (levels, sent) = (*pins.levels(), bytes.to_vec());
+        let mut is_answered = inputs.overlaps(outputs);
+        if !is_answered {
+            bytes.fill(if inputs.is_empty() || levels.ones().overlaps(inputs) { IDLE } else { 0 });
+        }
+        for (wiring, chip) in pins.parts.iter_mut().filter_map(|part| part.spi()) {
+            let is_selected = wiring.select.is_none_or(|pin| {
+                let line = selects.iter().position(|pins| pins.has(pin));
+                if line.is_some() { line == self.selected } else { !levels.is_high(pin) }
+            });
+            if is_selected && clocks.has(wiring.clock) && outputs.has(wiring.data_in) {
+                is_answered = true;
+                for (byte, &sent) in bytes.iter_mut().zip(&sent) {
+                    *byte = chip.exchange(sent, &levels).unwrap_or(*byte);
+                }
+            }
+        }
+        if receives && !is_answered {
+            context.effects.unanswered = Some(Unanswered::Spi(unit));
+        }
+    }
+
+    fn end_transfer(&mut self, context: &mut Context<'_>) {
+        context.interrupts.pulse(self.event(3));
+    }
+
+    fn after_access(&mut self, udma: &mut Udma, context: &mut Context<'_>) {
+        udma.signal_finished_buffers(self.event(0), context);
+        if let Some(pen) = self.pen.take() {
+            context.pins.refresh();
+            pen.finish_and_stall(context);
+        }
+    }
+}

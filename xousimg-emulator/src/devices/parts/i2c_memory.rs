@@ -1,0 +1,56 @@
+//! 256 bytes on I2C, which start as zeros. The first byte of a write chooses the place, as it does
+//! for a small EEPROM and for most sensors' registers.
+
+use serde::{Deserialize, Serialize};
+
+use super::on_i2c;
+use super::settings::Settings;
+use crate::pins::{I2cChip, Part};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct I2cMemory {
+    address: u8,
+    #[serde(with = "serde_bytes")]
+    pub bytes: [u8; 256],
+    /// The place of the next byte.
+    pub place: u8,
+    /// Whether the next byte that is written is a place.
+    pub expects_place: bool,
+}
+
+pub(super) fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+    on_i2c::wire(settings, 0x50, I2cMemory::new)
+}
+
+impl I2cMemory {
+    pub fn new(address: u8) -> I2cMemory {
+        I2cMemory { address, bytes: [0; 256], place: 0, expects_place: false }
+    }
+
+    fn next_byte(&mut self) -> &mut u8 {
+        let place = self.place;
+        self.place = place.wrapping_add(1);
+        &mut self.bytes[usize::from(place)]
+    }
+}
+
+impl I2cChip for I2cMemory {
+    fn address(&self) -> u8 {
+        self.address
+    }
+
+    fn start(&mut self) {
+        self.expects_place = true;
+    }
+
+    fn write(&mut self, byte: u8) {
+        match std::mem::take(&mut self.expects_place) {
+            true => self.place = byte,
+            false => *self.next_byte() = byte,
+        }
+    }
+
+    fn read(&mut self) -> u8 {
+        *self.next_byte()
+    }
+}

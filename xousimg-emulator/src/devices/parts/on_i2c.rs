@@ -1,0 +1,134 @@
+//! Puts a chip on two pins as an I2C target, for a controller or for software that makes each bit.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::settings::Settings;
+use crate::host_ports::{Action, Picture, Pin, PinSet};
+use crate::pins::{Drive, I2cChip, Part, View};
+
+/// SCL and SDA of I2C 0, on a Dabao's header and on a Baosec.
+pub const USUAL_PINS: [Pin; 2] = [Pin::new('B', 11), Pin::new('B', 12)];
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+enum Phase {
+    Idle,
+    Address,
+    Receiving,
+    Sending,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct OnI2c<C> {
+    /// SCL and SDA.
+    pins: [Pin; 2],
+    chip: C,
+    /// As they were last seen.
+    levels: [bool; 2],
+    phase: Phase,
+    /// The clock pulses of this byte so far. The ninth is for the acknowledgement.
+    pulses: u8,
+    byte: u8,
+    pulls_data_low: bool,
+}
+
+impl<C: I2cChip> OnI2c<C> {
+    pub fn new(pins: [Pin; 2], chip: C) -> OnI2c<C> {
+        let (levels, phase) = ([true; 2], Phase::Idle);
+        OnI2c { pins, chip, levels, phase, pulses: 0, byte: 0, pulls_data_low: false }
+    }
+
+    fn on_rise(&mut self, data: bool) {
+        self.pulses += 1;
+        match (self.phase, self.pulses) {
+            (Phase::Sending, 9) if data => self.phase = Phase::Idle,
+            (Phase::Address | Phase::Receiving, ..=8) => {
+                self.byte = self.byte << 1 | u8::from(data)
+            }
+            _ => {}
+        }
+    }
+
+    fn on_fall(&mut self) {
+        match (self.phase, self.pulses) {
+            (Phase::Address, 8) if self.byte >> 1 != self.chip.address() => {
+                self.phase = Phase::Idle
+            }
+            (Phase::Address, 8) => self.chip.start(),
+            (Phase::Receiving, 8) => self.chip.write(self.byte),
+            (Phase::Address, 9) if self.byte & 1 == 0 => self.phase = Phase::Receiving,
+            (Phase::Address | Phase::Sending, 9) => {
+                (self.phase, self.byte) = (Phase::Sending, self.chip.read());
+            }
+            _ => {}
+        }
+        self.pulses %= 9;
+        self.pulls_data_low = match self.phase {
+            Phase::Idle => false,
+            Phase::Sending => self.pulses < 8 && self.byte << self.pulses & 0x80 == 0,
+            Phase::Address | Phase::Receiving => self.pulses == 8,
+        };
+    }
+}
+
+/// Takes the settings `scl`, `sda` and `address`, and gives the address to `make`.
+pub(super) fn wire<C>(
+    settings: &mut Settings,
+    usual_address: u8,
+    make: impl FnOnce(u8) -> C,
+) -> Result<Box<dyn Part>, String>
+where
+    C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static,
+{
+    let [clock, data] = USUAL_PINS.map(Some);
+    let pins = [settings.pin("scl", clock)?, settings.pin("sda", data)?];
+    let address = settings.number("address", 0x08..=0x77)?.map_or(usual_address, |it| it as u8);
+    Ok(Box::new(OnI2c::new(pins, make(address))))
+}
+
+impl<C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part for OnI2c<C> {
+    fn pins(&self) -> PinSet {
+        self.pins.into_iter().collect()
+    }
+
+    fn sensed(&self) -> PinSet {
+        self.pins()
+    }
+
+    fn sense(&mut self, view: &View) {
+        let levels = self.pins.map(|pin| view.levels.is_high(pin));
+        match (std::mem::replace(&mut self.levels, levels), levels) {
+            _ if view.controlled.has(self.pins[0]) => {
+                (self.phase, self.pulls_data_low) = (Phase::Idle, false);
+            }
+            ([true, true], [true, false]) => (self.phase, self.pulses) = (Phase::Address, 0),
+            ([true, false], [true, true]) => self.phase = Phase::Idle,
+            _ if self.phase == Phase::Idle => {}
+            ([false, _], [true, data]) => self.on_rise(data),
+            ([true, _], [false, _]) => self.on_fall(),
+            _ => {}
+        }
+    }
+
+    /// A module has the bus's pull-ups on it.
+    fn drive(&self) -> Drive {
+        let low = PinSet::from(self.pins[1]).only_if(self.pulls_data_low);
+        Drive { low, pull_up: self.pins(), ..Drive::default() } | self.chip.drive()
+    }
+
+    fn react(&mut self, action: &Action) {
+        self.chip.react(action);
+    }
+
+    fn picture(&self) -> Option<Picture> {
+        self.chip.picture()
+    }
+
+    fn frame(&self) -> Option<Vec<u8>> {
+        self.chip.frame()
+    }
+
+    fn i2c(&mut self) -> Option<(Pin, Pin, &mut dyn I2cChip)> {
+        Some((self.pins[0], self.pins[1], &mut self.chip))
+    }
+}

@@ -1,0 +1,82 @@
+//! The chip's side of the pins, which a reset clears: the multiplexer, and what is behind it.
+
+use serde::{Deserialize, Serialize};
+
+use super::function::Function;
+use super::levels::Drive;
+use super::waveform::Waveform;
+use crate::clock::Nanos;
+use crate::host_ports::{Pin, PinSet};
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Chip {
+    pub functions: Vec<Function>,
+    pub gpio_pins: PinSet,
+    pub bio_pins: PinSet,
+    /// Each pin that has neither of those functions.
+    pub routed: Vec<(Pin, Function)>,
+    pub gpio: Drive,
+    pub bio: Drive,
+    pub waveforms: Vec<(Function, Waveform)>,
+    /// What the routed pins have now.
+    pub controllers: Drive,
+    pub interrupt_pins: PinSet,
+    pub uart_inputs: PinSet,
+    /// See [`View::controlled`](super::View::controlled).
+    pub controlled: PinSet,
+}
+
+impl Default for Chip {
+    fn default() -> Chip {
+        Chip {
+            functions: vec![Function::Gpio; PinSet::ALL.iter().count()],
+            gpio_pins: PinSet::ALL,
+            bio_pins: PinSet::NONE,
+            routed: Vec::new(),
+            gpio: Drive { pull_up: PinSet::ALL, ..Drive::default() },
+            bio: Drive::default(),
+            waveforms: Vec::new(),
+            controllers: Drive::default(),
+            interrupt_pins: PinSet::NONE,
+            uart_inputs: PinSet::NONE,
+            controlled: PinSet::NONE,
+        }
+    }
+}
+
+impl Chip {
+    pub fn set_functions(&mut self, function_of: impl Fn(Pin) -> Function) {
+        self.functions = PinSet::ALL.iter().map(function_of).collect();
+        let all = || PinSet::ALL.iter().zip(self.functions.iter().copied());
+        let having = |is_it: fn(Function) -> bool| -> PinSet {
+            all().filter(|&(_, function)| is_it(function)).map(|(pin, _)| pin).collect()
+        };
+        self.gpio_pins = having(|function| function == Function::Gpio);
+        self.bio_pins = having(|function| function == Function::Bio);
+        self.uart_inputs = having(|function| matches!(function, Function::UartIn(_)));
+        self.controlled = having(|it| matches!(it, Function::I2cClock(_) | Function::SpiClock(_)));
+        let others = !(self.gpio_pins | self.bio_pins);
+        self.routed = all().filter(|&(pin, _)| others.has(pin)).collect();
+    }
+
+    pub fn drive(&self) -> Drive {
+        // The chip pulls up every pin that it gives to another function, whatever software asks.
+        let pull_ups = Drive { pull_up: !self.gpio_pins, ..self.controllers };
+        self.gpio.map(|pins| pins & self.gpio_pins)
+            | self.bio.map(|pins| pins & self.bio_pins)
+            | pull_ups
+    }
+
+    pub fn waveform(&self, function: Function) -> Option<&Waveform> {
+        self.waveforms.iter().find(|(own, _)| *own == function).map(|(_, waveform)| waveform)
+    }
+
+    pub fn advance_waveforms(&mut self, time: Nanos) {
+        self.controllers = Drive::default();
+        for &(pin, function) in &self.routed {
+            let waveform = self.waveforms.iter_mut().find(|(own, _)| *own == function);
+            let level = waveform.map_or(function.idle(), |(_, it)| it.advance_to(time));
+            self.controllers.set(pin, level);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! What a part that is wired to the pins must do. `devices/parts` has the parts themselves.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::levels::{Drive, Levels};
+use crate::clock::Nanos;
+use crate::host_ports::{Action, Colour, Level, Picture, Pin, PinSet};
+
+/// Derive `Clone`, `Serialize` and `Deserialize` too, which gives a part its [`PartState`].
+pub(crate) trait Part: PartState {
+    /// Every pin that it is wired to.
+    fn pins(&self) -> PinSet;
+
+    /// The pins of which it must see every change. A PWM signal on any other pin costs nothing.
+    fn sensed(&self) -> PinSet {
+        PinSet::NONE
+    }
+
+    /// One of its pins has changed, or the time of [`Part::next_change`] has come.
+    fn sense(&mut self, _view: &View) {}
+
+    /// When the part next changes by itself. This must move on once `sense` has seen that time.
+    /// While nobody follows any of its pins, `sense` comes only when a pin is read.
+    fn next_change(&self) -> Option<Nanos> {
+        None
+    }
+
+    fn drive(&self) -> Drive {
+        Drive::default()
+    }
+
+    /// The voltage that it gives `pin`, if that is neither of the two levels.
+    fn millivolts(&self, _pin: Pin) -> Option<u32> {
+        None
+    }
+
+    /// A person has done something to the board. `sense` follows.
+    fn react(&mut self, _action: &Action) {}
+
+    /// Whether [`Button::On`](crate::Button::On) with this pin presses the part.
+    fn is_pressed_by(&self, _pin: Pin) -> bool {
+        false
+    }
+
+    /// Whether its pins are all one conductor.
+    fn is_wire(&self) -> bool {
+        false
+    }
+
+    /// What its LEDs show. `share` tells how much of the time a pin is driven to a level.
+    fn colours(&self, _share: &dyn Fn(Pin, Level) -> f64) -> Vec<Colour> {
+        Vec::new()
+    }
+
+    /// Whether the colours have changed since the last call, in a way that no pin's level shows.
+    fn take_new_colours(&mut self) -> bool {
+        false
+    }
+
+    fn picture(&self) -> Option<Picture> {
+        None
+    }
+
+    /// Its clock pin, data pin and chip, if it is on an I2C bus.
+    fn i2c(&mut self) -> Option<(Pin, Pin, &mut dyn I2cChip)> {
+        None
+    }
+
+    fn spi(&mut self) -> Option<(SpiWiring, &mut dyn SpiChip)> {
+        None
+    }
+
+    /// The bytes that it sends for a frame, two for each pixel, if it is a camera.
+    fn frame(&self) -> Option<Vec<u8>> {
+        None
+    }
+}
+
+/// What a part can see.
+pub(crate) struct View {
+    pub now: Nanos,
+    pub levels: Levels,
+    /// The clocks of the I2C and SPI controllers. A controller gives a chip whole
+    /// bytes, so the chip must not also take them from the edges of these pins.
+    pub controlled: PinSet,
+}
+
+pub(crate) trait I2cChip {
+    fn address(&self) -> u8;
+
+    /// A transfer to or from the chip's address begins.
+    fn start(&mut self) {}
+
+    fn write(&mut self, byte: u8);
+
+    fn read(&mut self) -> u8;
+
+    // These are as for a `Part`.
+    fn drive(&self) -> Drive {
+        Drive::default()
+    }
+
+    fn react(&mut self, _action: &Action) {}
+
+    fn picture(&self) -> Option<Picture> {
+        None
+    }
+
+    fn frame(&self) -> Option<Vec<u8>> {
+        None
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct SpiWiring {
+    pub clock: Pin,
+    pub data_in: Pin,
+    /// `None` for a chip that is always selected.
+    pub select: Option<Pin>,
+}
+
+pub(crate) trait SpiChip {
+    /// Takes `byte`, and returns the byte that the chip sends meanwhile, if it sends.
+    fn exchange(&mut self, byte: u8, levels: &Levels) -> Option<u8>;
+
+    fn picture(&self) -> Option<Picture> {
+        None
+    }
+}
+
+/// Lets the pins be cloned and saved without knowing the types of their parts.
+pub(crate) trait PartState: Send {
+    fn duplicate(&self) -> Box<dyn Part>;
+
+    fn save(&self) -> postcard::Result<Vec<u8>>;
+
+    fn restore(&mut self, saved: &[u8]) -> postcard::Result<()>;
+}
+
+impl<T: Part + Clone + Serialize + DeserializeOwned + Send + 'static> PartState for T {
+    fn duplicate(&self) -> Box<dyn Part> {
+        Box::new(self.clone())
+    }
+
+    fn save(&self) -> postcard::Result<Vec<u8>> {
+        postcard::to_allocvec(self)
+    }
+
+    fn restore(&mut self, saved: &[u8]) -> postcard::Result<()> {
+        postcard::from_bytes(saved).map(|part| *self = part)
+    }
+}
+
+impl Clone for Box<dyn Part> {
+    fn clone(&self) -> Box<dyn Part> {
+        self.duplicate()
+    }
+}
+
+/// A part, and what messages call it.
+#[derive(Clone)]
+pub(crate) struct Fitted {
+    pub name: &'static str,
+    pub part: Box<dyn Part>,
+}
+
+impl Fitted {
+    pub fn new(name: &'static str, part: impl Part + 'static) -> Fitted {
+        Fitted { name, part: Box::new(part) }
+    }
+}

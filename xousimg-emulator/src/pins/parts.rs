@@ -1,0 +1,142 @@
+//! All the parts on the pins, and what they come to together.
+
+use serde_bytes::ByteBuf;
+
+use super::levels::Drive;
+use super::part::{Fitted, Part, View};
+use super::trace::Lights;
+use crate::clock::Nanos;
+use crate::host_ports::{Action, Level, Pin, PinSet};
+
+#[derive(Clone, Default)]
+pub(crate) struct Parts {
+    fitted: Vec<Fitted>,
+    /// What each part has said when it last changed, since pins change far more often.
+    known: Vec<Known>,
+    drive: Drive,
+    /// Each set of pins that wires join.
+    conductors: Vec<PinSet>,
+    sensed: PinSet,
+    decoded: PinSet,
+    /// The indices of the parts whose colours are new.
+    relit: Vec<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Known {
+    pins: PinSet,
+    drive: Drive,
+    next_change: Option<Nanos>,
+}
+
+impl Known {
+    fn of(part: &dyn Part) -> Known {
+        Known { pins: part.pins(), drive: part.drive(), next_change: part.next_change() }
+    }
+}
+
+impl Parts {
+    pub fn new(fitted: Vec<Fitted>) -> Parts {
+        let mut parts = Parts::default();
+        fitted.into_iter().for_each(|part| parts.add(part));
+        parts
+    }
+
+    pub fn add(&mut self, mut fitted: Fitted) {
+        let known = Known::of(&*fitted.part);
+        if fitted.part.is_wire() {
+            let conductor = self.spread(known.pins);
+            self.conductors.retain(|other| !other.overlaps(conductor));
+            self.conductors.push(conductor);
+        }
+        self.sensed |= fitted.part.sensed();
+        let takes_bytes = fitted.part.i2c().is_some() || fitted.part.spi().is_some();
+        self.decoded |= fitted.part.sensed().only_if(!takes_bytes);
+        self.drive = self.drive | known.drive;
+        self.known.push(known);
+        self.fitted.push(fitted);
+    }
+
+    pub fn save(&self) -> postcard::Result<Vec<ByteBuf>> {
+        self.fitted.iter().map(|fitted| fitted.part.save().map(ByteBuf::from)).collect()
+    }
+
+    /// `saved` is from the same parts.
+    pub fn restored(mut self, saved: &[ByteBuf]) -> postcard::Result<Parts> {
+        for (fitted, bytes) in self.fitted.iter_mut().zip(saved) {
+            fitted.part.restore(bytes)?;
+        }
+        Ok(Parts::new(self.fitted))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Fitted> {
+        self.fitted.iter()
+    }
+
+    /// Call [`Pins::refresh`](super::Pins::refresh) after a change to one of them.
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Box<dyn Part>> {
+        self.fitted.iter_mut().map(|fitted| &mut fitted.part)
+    }
+
+    pub fn drive(&self) -> Drive {
+        self.drive
+    }
+
+    /// The pins whose every change a part must see.
+    pub fn sensed(&self) -> PinSet {
+        self.sensed
+    }
+
+    /// Those of them whose part needs the single bits of a controller too.
+    pub fn decoded(&self) -> PinSet {
+        self.decoded
+    }
+
+    /// `pins`, and all that are wired to them.
+    pub fn spread(&self, pins: PinSet) -> PinSet {
+        let joined = self.conductors.iter().filter(|conductor| conductor.overlaps(pins));
+        joined.fold(pins, |all, &conductor| all | conductor)
+    }
+
+    pub fn react(&mut self, action: &Action) {
+        self.iter_mut().for_each(|part| part.react(action));
+    }
+
+    pub fn next_change(&self, followed: PinSet) -> Option<Nanos> {
+        let parts = self.known.iter().filter(|known| known.pins.overlaps(followed));
+        parts.filter_map(|known| known.next_change).min()
+    }
+
+    /// Tells the parts on `stirred`, and those whose time has come. Returns whether any now drives
+    /// the pins differently.
+    pub fn sense(&mut self, stirred: PinSet, view: &View) -> bool {
+        let mut has_answered = false;
+        for (index, (fitted, known)) in self.fitted.iter_mut().zip(&mut self.known).enumerate() {
+            if known.pins.overlaps(stirred) || known.next_change.is_some_and(|it| it <= view.now) {
+                fitted.part.sense(view);
+                has_answered |=
+                    std::mem::replace(known, Known::of(&*fitted.part)).drive != known.drive;
+                self.relit.extend(fitted.part.take_new_colours().then_some(index));
+            }
+        }
+        if has_answered {
+            self.drive = self.known.iter().fold(Drive::default(), |all, it| all | it.drive);
+        }
+        has_answered
+    }
+
+    pub fn lights(&self, share: &dyn Fn(Pin, Level) -> f64) -> Vec<Lights> {
+        self.fitted.iter().filter_map(|fitted| lights_of(&*fitted.part, share)).collect()
+    }
+
+    pub fn take_new_lights(&mut self, watched: PinSet) -> Vec<Lights> {
+        let relit = self.relit.drain(..).map(|index| &*self.fitted[index].part);
+        let watched = relit.filter(|part| part.pins().overlaps(watched));
+        watched.filter_map(|part| lights_of(part, &|_, _| 0.0)).collect()
+    }
+}
+
+fn lights_of(part: &dyn Part, share: &dyn Fn(Pin, Level) -> f64) -> Option<Lights> {
+    let colours = Some(part.colours(share)).filter(|colours| !colours.is_empty())?;
+    Some(Lights { pin: part.pins().iter().next()?, colours })
+}

@@ -1,0 +1,125 @@
+//! The pins in a run: the parts that are wired, the probes, and software that waits for a pin.
+
+use std::time::Duration;
+
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::{Actor, PartSpec, PinSet, Unanswered};
+
+use super::{MAX_SCRIPTED_SLEEP, Session};
+use crate::moment::Moment;
+use crate::notice::Notice;
+use crate::options::{Controls, Probes};
+use crate::outcome::Ending;
+use crate::steps::Step;
+use crate::wording::pins;
+
+/// A failure this soon after a transfer that nothing answered may come of that. It includes the
+/// time in which the console prints its last lines.
+const JUST_NOW: Duration = Duration::from_secs(2);
+
+/// What follows the pins for the front end.
+#[derive(Default)]
+pub(super) struct Watch {
+    pins: PinSet,
+    records: bool,
+    /// Whether somebody would miss it if the run ended while the pins still change.
+    is_followed: bool,
+}
+
+impl Session {
+    pub(super) fn attach_pins(&mut self, controls: &Controls) -> Result<()> {
+        let Probes { pins, logs, records } = controls.probes;
+        let step = controls.steps.iter().find(|step| matches!(step, Step::Pin(..)));
+        if self.machine.board().free_pins.is_empty()
+            && (logs || records || step.is_some() || !controls.parts.is_empty())
+        {
+            let message = format!("the emulated {} has no pins", self.firmware.board);
+            let help = "only a Dabao and a Baosec have pins here; to run an app on a board's own \
+                        services, give `--system DIR`";
+            return Err(Diagnostic::error("pins", message).help(help).into());
+        }
+        controls.parts.iter().try_for_each(|part| self.wire(part))?;
+        let pins = if logs || records { pins.unwrap_or(PinSet::package()) } else { PinSet::NONE };
+        let is_followed = logs || records || controls.shows_board;
+        self.watch = Watch {
+            pins,
+            records,
+            is_followed,
+        };
+        self.machine.watch_pins(pins);
+        Ok(())
+    }
+
+    fn wire(&mut self, part: &PartSpec) -> Result<()> {
+        self.machine.add_part(part).map_err(|cause| {
+            let error = Diagnostic::error("pins", format!("cannot wire `{part}`: {cause}"));
+            error.help("leave out one of the two parts").into()
+        })
+    }
+
+    /// The pins whose changes [`Notice::PinChanges`] has.
+    pub fn watched_pins(&self) -> PinSet {
+        self.watch.pins
+    }
+
+    /// Call this after each slice, and once more when the run `is_over`.
+    pub(super) fn report_pins(&mut self, is_over: bool) {
+        let changes = self.machine.take_pin_changes();
+        if self.watch.records && !changes.is_empty() {
+            self.notices.push(Notice::PinChanges(changes));
+        }
+    }
+
+    /// For a run whose CPU has stopped. Lets time pass and returns true if there is more to see.
+    pub(super) fn outlasts_cpu(&mut self) -> bool {
+        let pins = if self.watch.pins.is_empty() { PinSet::package() } else { self.watch.pins };
+        let goes_on = self.watch.is_followed && self.machine.may_change(pins);
+        if goes_on {
+            self.machine.wait(MAX_SCRIPTED_SLEEP);
+            self.progress.time_slept += MAX_SCRIPTED_SLEEP;
+        }
+        goes_on
+    }
+
+    /// A bare-metal program that only reads pins has come to a stop, unless something may yet move.
+    pub(super) fn on_pin_poll(&mut self, actor: Actor) {
+        let is_program = self.stage().is_some_and(|stage| stage.is_bare_metal);
+        if actor == Actor::BootCode
+            && is_program
+            && self.is_left_alone()
+            && !self.script.will_act()
+            && !self.keypad.is_busy()
+            && !self.input.is_live
+            && !self.machine.may_change(self.watch.pins)
+            && self.machine.toggling_pins().is_empty()
+            && !self.policy.ends_once_booted
+            && !self.machine.awaited_pins().is_empty()
+        {
+            self.end_with(Ending::Stopped { thread: self.trace(&self.machine.running_thread()) });
+        }
+    }
+
+    pub(super) fn on_unanswered(&mut self, transfer: Unanswered) {
+        self.findings.unanswered = Some((transfer, Moment::of(&self.machine)));
+    }
+
+    /// Adds what the pins have to do with `ending`.
+    pub(super) fn explain_by_pins(&mut self, ending: Ending) -> Ending {
+        let uptime = self.machine.uptime();
+        let recent = self.findings.unanswered.filter(|(_, when)| uptime - when.uptime <= JUST_NOW);
+        match (&ending, recent) {
+            (Ending::Stopped { .. } | Ending::Idle { .. }, _) => {
+                let awaited = self.machine.awaited_pins();
+                if !awaited.is_empty() {
+                    self.notices.push(Notice::Status("Note", pins::waits_for(&awaited)));
+                }
+                ending
+            }
+            (
+                Ending::Crash(_) | Ending::OtherExit { .. } | Ending::BootFailed(_),
+                Some((transfer, _)),
+            ) => Ending::AfterNoAnswer { transfer, failure: Box::new(ending) },
+            _ => ending,
+        }
+    }
+}
