@@ -3,13 +3,13 @@
 //! `code_cache` decodes instructions once, `threaded` runs the usual ones, and `slow_path` the rest.
 
 mod aes;
-mod alu;
+pub(crate) mod alu;
 mod code_cache;
 mod compressed;
 pub(crate) mod csr;
-mod decode;
+pub(crate) mod decode;
 mod exception;
-mod instruction;
+pub(crate) mod instruction;
 mod operations;
 mod slow_path;
 mod state;

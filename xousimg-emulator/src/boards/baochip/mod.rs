@@ -7,6 +7,7 @@ use crate::address::Window;
 use crate::bus::{Peripheral, Unmapped};
 use crate::cpu::{AesEncoding, Model};
 use crate::devices::baochip::always_on::{self, AlwaysOn};
+use crate::devices::baochip::bio::{self, Bio};
 use crate::devices::baochip::combohash::Combohash;
 use crate::devices::baochip::coreuser::COREUSER;
 use crate::devices::baochip::d11ctime::D11ctime;
@@ -142,6 +143,7 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("aobureg", &[page(0x4006_5000)], |_| Box::new(ReadBack::new(&[]))),
         emulated("udc", &[UDC], |_| Box::new(Udc::new(USB_SWITCH))),
         on_pins("iox", &[page(0x5012_f000)], |_| Box::<Iox>::default()),
+        on_pins("bio_bdma", &[bio::WINDOW], |_| Box::<Bio>::default()),
         emulated("ao_sysctrl", &always_on::WINDOWS, |_| Box::<AlwaysOn>::default()),
         emulated("udma_ctrl", &[page(0x5010_0000)], |_| Box::<UdmaControl>::default()),
         on_pins("udma_uart_0", &[page(0x5010_1000)], |_| Box::new(UdmaUart::on_pins(0))),

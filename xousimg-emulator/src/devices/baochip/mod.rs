@@ -1,6 +1,7 @@
 //! The peripherals that only a Baochip has.
 
 pub mod always_on;
+pub mod bio;
 pub mod combohash;
 pub mod coreuser;
 pub mod d11ctime;

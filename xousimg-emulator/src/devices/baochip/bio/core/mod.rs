@@ -1,0 +1,304 @@
+//! One BIO core: RV32EMC without division, whose registers x16 to x31 are FIFOs, pins and events.
+
+mod operands;
+
+use serde::{Deserialize, Serialize};
+
+use self::operands::FIRST_EXTERNAL;
+use super::code::{self, CodeMemory};
+use super::idle_loop::{Idling, Lap, LoopWatch};
+use super::operation::*;
+use super::shared::Shared;
+use crate::cpu::SP;
+use crate::cpu::instruction::Kind;
+use crate::devices::{BioFault, BioMistake, Context, DeviceAccess};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum State {
+    #[default]
+    Running,
+    /// Its next instruction needs a word of a FIFO, or an event.
+    Blocked,
+    /// Its last instruction has a word for a FIFO that was full.
+    Pushing {
+        fifo: u8,
+        word: u32,
+        is_blocked: bool,
+    },
+    AwaitsEdge,
+    /// It would go round a loop of so many ticks until a pin changes.
+    Polling {
+        lap_ticks: u64,
+    },
+    /// It jumps to itself.
+    Spinning,
+    Trapped,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Core {
+    number: u8,
+    pub memory: CodeMemory,
+    registers: [u32; 16],
+    pc: u32,
+    pin_mask: u32,
+    event_mask: u32,
+    state: State,
+    /// When its next instruction runs.
+    tick: u64,
+    /// `None` while the CPU has it stopped.
+    enabled_at: Option<u64>,
+    loop_watch: LoopWatch,
+}
+
+impl Core {
+    pub fn new(number: u8) -> Core {
+        let mut core = Core { number, ..Core::default() };
+        core.restart(0);
+        core
+    }
+
+    /// The other registers keep their values.
+    pub fn restart(&mut self, tick: u64) {
+        (self.pc, self.state, self.tick) = (0, State::Running, tick);
+        (self.pin_mask, self.event_mask, self.registers[SP]) = (u32::MAX, 0, code::LEN - 1);
+    }
+
+    pub fn is_enabled(&self) -> bool {
+        self.enabled_at.is_some()
+    }
+
+    pub fn set_enabled(&mut self, is_enabled: bool, tick: u64) {
+        if !self.is_enabled() {
+            self.tick = self.tick.max(tick);
+        }
+        self.enabled_at = is_enabled.then_some(self.enabled_at.unwrap_or(tick));
+    }
+
+    /// Its place, and above that whether it has trapped.
+    pub fn status(&self) -> u32 {
+        self.pc | u32::from(self.state == State::Trapped) << 12
+    }
+
+    /// `None` while it is stopped or waits.
+    pub fn next_step(&self) -> Option<u64> {
+        let is_ready =
+            matches!(self.state, State::Running | State::Pushing { is_blocked: false, .. });
+        (is_ready && self.is_enabled()).then_some(self.tick)
+    }
+
+    /// A bit for each pin whose change may move it.
+    pub fn awaited_pins(&self, shared: &Shared) -> u32 {
+        match self.state {
+            _ if !self.is_enabled() => 0,
+            State::AwaitsEdge => shared.external_clock(self.number).map_or(0, |pin| 1 << pin),
+            State::Polling { .. } => u32::MAX,
+            _ => 0,
+        }
+    }
+
+    /// A FIFO or an event has changed at `tick`.
+    pub fn on_news(&mut self, tick: u64) {
+        match &mut self.state {
+            State::Blocked => self.state = State::Running,
+            State::Pushing { is_blocked, .. } => *is_blocked = false,
+            _ => return,
+        }
+        self.tick = self.tick.max(tick);
+    }
+
+    /// The inputs differ from `tick` on.
+    pub fn on_inputs(&mut self, tick: u64, shared: &Shared) {
+        match self.state {
+            State::Polling { .. } => self.stop_polling(tick),
+            State::AwaitsEdge => self.await_quantum(0, shared),
+            _ => {}
+        }
+    }
+
+    /// The CPU has changed a setting at `tick`, so no loop may be as it was measured.
+    pub fn on_settings(&mut self, tick: u64, shared: &Shared) {
+        self.stop_polling(tick);
+        if self.state == State::AwaitsEdge && shared.external_clock(self.number).is_none() {
+            self.tick = self.tick.max(tick);
+            self.await_quantum(0, shared);
+        }
+    }
+
+    /// Goes back to the start of the lap that is under way at `tick`.
+    fn stop_polling(&mut self, tick: u64) {
+        if let State::Polling { lap_ticks } = self.state {
+            self.tick += tick.saturating_sub(self.tick + 1) / lap_ticks * lap_ticks;
+            self.state = State::Running;
+        }
+        self.loop_watch.forget();
+    }
+
+    /// Runs its next instruction, which nothing else precedes. Then runs on up to `until`, for as
+    /// long as nothing else could tell. Returns early with an access to a device.
+    pub fn run(
+        &mut self,
+        until: u64,
+        shared: &mut Shared,
+        context: &mut Context<'_>,
+    ) -> Option<DeviceAccess> {
+        if let State::Pushing { fifo, word, .. } = self.state {
+            self.state = State::Running;
+            self.write(FIRST_FIFO + fifo, word, shared, context);
+            return None;
+        }
+        let mut operation = self.memory.fetch(self.pc);
+        loop {
+            let access = self.execute(&operation, until, shared, context);
+            if access.is_some() || self.state != State::Running || self.tick > until {
+                return access;
+            }
+            operation = self.memory.fetch(self.pc);
+            if self.is_visible(&operation, shared) {
+                return None;
+            }
+        }
+    }
+
+    fn is_visible(&self, operation: &Operation, shared: &Shared) -> bool {
+        let base = self.registers[usize::from(operation.rs1 % 16)];
+        operation.is_shared
+            || operation.awaits_quantum && shared.external_clock(self.number).is_some()
+            || operation.uses_memory() && base.wrapping_add(operation.immediate) >= FIRST_EXTERNAL
+    }
+
+    #[inline]
+    fn execute(
+        &mut self,
+        operation: &Operation,
+        until: u64,
+        shared: &mut Shared,
+        context: &mut Context<'_>,
+    ) -> Option<DeviceAccess> {
+        use Kind::*;
+        let Operation { kind, rs1, rs2, immediate, phantom, .. } = *operation;
+        if phantom != 0 {
+            self.report(BioMistake::PhantomRegister(phantom), context);
+        }
+        let [a, b] = match operation.is_shared {
+            true => self.read_sources(operation, shared, context)?,
+            false => [rs1, rs2].map(|it| self.registers.get(usize::from(it)).map_or(0, |it| *it)),
+        };
+        let next = self.pc + u32::from(operation.len);
+        let (mut target, mut access) = (None, None);
+        let value = match kind {
+            Jal | Jalr => {
+                target = Some(if kind == Jal { immediate } else { a.wrapping_add(immediate) });
+                next
+            }
+            Beq | Bne | Blt | Bge | Bltu | Bgeu => {
+                target = is_taken(kind, a, b).then_some(immediate);
+                0
+            }
+            Lb | Lh | Lw | Lbu | Lhu | Sb | Sh | Sw => {
+                match self.use_memory(kind, a.wrapping_add(immediate), b, shared, context) {
+                    Ok(value) => value,
+                    Err(to_device) => {
+                        access = Some(to_device);
+                        0
+                    }
+                }
+            }
+            Spin => {
+                self.state = State::Spinning;
+                return None;
+            }
+            Illegal => {
+                self.state = State::Trapped;
+                self.report(BioMistake::Illegal(immediate), context);
+                return None;
+            }
+            _ => compute(kind, a, b, immediate),
+        };
+        if access.is_none() {
+            self.write(operation.rd, value, shared, context);
+            self.retire(operation, target, until, shared, context);
+        }
+        access
+    }
+
+    /// Ends the instruction whose access [`Core::run`] has returned. `word` is what a load has got.
+    pub fn finish_access(
+        &mut self,
+        access: DeviceAccess,
+        word: u32,
+        shared: &mut Shared,
+        context: &mut Context<'_>,
+    ) {
+        let operation = self.memory.fetch(self.pc);
+        self.write(operation.rd, extract(operation.kind, word, access.address.0), shared, context);
+        self.retire(&operation, None, 0, shared, context);
+    }
+
+    /// Moves on to the next instruction, or to `target`.
+    #[inline]
+    fn retire(
+        &mut self,
+        operation: &Operation,
+        target: Option<u32>,
+        until: u64,
+        shared: &mut Shared,
+        context: &mut Context<'_>,
+    ) {
+        let pc = self.pc;
+        self.pc = (target.unwrap_or(pc + u32::from(operation.len)) % code::LEN) & !1;
+        let ticks = if target.is_some() { operation.ticks_to_jump() } else { operation.ticks };
+        if operation.awaits_quantum && self.state == State::Running {
+            if shared.external_clock(self.number).is_some() {
+                shared.catch_up_with_pins(self.tick, context.pins);
+            }
+            self.await_quantum(ticks, shared);
+        } else {
+            self.tick += u64::from(ticks);
+        }
+        match target {
+            Some(_) if self.pc <= pc && operation.kind != Kind::Jalr => {
+                self.end_lap(pc, until, shared)
+            }
+            Some(_) => self.loop_watch.forget(),
+            None => self.loop_watch.on_fall_through(pc),
+        }
+    }
+
+    /// The next instruction is `ticks` after the quantum, or as usual if the core has waited.
+    fn await_quantum(&mut self, ticks: u8, shared: &Shared) {
+        let quantum = match shared.external_clock(self.number) {
+            Some(_) => shared.edges[usize::from(self.number)].filter(|&edge| edge >= self.tick),
+            None => Some(shared.next_quantum(self.number, self.tick)),
+        };
+        self.state = if quantum.is_some() { State::Running } else { State::AwaitsEdge };
+        self.tick = quantum.map_or(self.tick, |quantum| quantum + u64::from(ticks.max(3)));
+    }
+
+    fn end_lap(&mut self, end: u32, until: u64, shared: &Shared) {
+        let has_even_quanta = shared.has_even_quanta(self.number);
+        let (start, tick, registers) = (self.pc, self.tick, &self.registers);
+        let lap = Lap { start, end, tick, registers, has_even_quanta };
+        match self.loop_watch.on_lap(&lap, |pc| self.memory.decode(pc)) {
+            Some(Idling::Delay { counter, step, laps, lap_ticks }) => {
+                let laps = u64::from(laps).min(until.saturating_sub(tick) / lap_ticks);
+                let counter = &mut self.registers[usize::from(counter)];
+                *counter = counter.wrapping_add(step.wrapping_mul(laps as u32));
+                self.tick += laps * lap_ticks;
+                self.loop_watch.on_skip(self.tick);
+            }
+            Some(Idling::Poll { lap_ticks }) if shared.inputs_since + lap_ticks < tick => {
+                self.state = State::Polling { lap_ticks };
+            }
+            _ => {}
+        }
+    }
+
+    fn report(&self, mistake: BioMistake, context: &mut Context<'_>) {
+        context.effects.bio_fault.get_or_insert(BioFault {
+            core: self.number,
+            pc: self.pc,
+            mistake,
+        });
+    }
+}

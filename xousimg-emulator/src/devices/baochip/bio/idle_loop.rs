@@ -1,0 +1,150 @@
+//! Notices a loop in which a BIO core only waits, so that its laps can be skipped exactly.
+
+use serde::{Deserialize, Serialize};
+
+use super::operation::{FIRST_FIFO, Operation, PINS, QUANTUM};
+use crate::cpu::instruction::Kind;
+
+/// In bytes.
+const MAX_LOOP_LEN: u32 = 256;
+/// The first lap may start anywhere, and the second out of step with the quanta.
+const LAPS_TO_MEASURE: u8 = 3;
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+enum Shape {
+    /// It does work, or may.
+    #[default]
+    Busy,
+    /// It adds `step` to the register `counter` until that equals the register `limit`.
+    Delay { counter: u8, step: u32, limit: u8 },
+    /// It reads nothing but its own registers and the pins.
+    Poll,
+}
+
+/// The loop that a core is in.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct LoopWatch {
+    /// The address of the jump that closes it.
+    end: u32,
+    laps: u8,
+    shape: Shape,
+    /// As the last lap ended.
+    tick: u64,
+    registers: [u32; 16],
+}
+
+/// A lap that has just ended.
+pub struct Lap<'a> {
+    pub start: u32,
+    pub end: u32,
+    pub tick: u64,
+    pub registers: &'a [u32; 16],
+    pub has_even_quanta: bool,
+}
+
+/// Each lap from here on takes `lap_ticks`.
+pub enum Idling {
+    /// The next `laps` only add `step` to `counter`.
+    Delay { counter: u8, step: u32, laps: u32, lap_ticks: u64 },
+    /// No lap changes anything until a pin does.
+    Poll { lap_ticks: u64 },
+}
+
+impl LoopWatch {
+    /// The core has left its loop, or its timing has changed.
+    pub fn forget(&mut self) {
+        self.laps = 0;
+    }
+
+    pub fn on_fall_through(&mut self, branch: u32) {
+        if branch == self.end {
+            self.forget();
+        }
+    }
+
+    /// The caller has skipped laps, up to `tick`.
+    pub fn on_skip(&mut self, tick: u64) {
+        self.tick = tick;
+    }
+
+    pub fn on_lap(&mut self, lap: &Lap<'_>, decode: impl Fn(u32) -> Operation) -> Option<Idling> {
+        if std::mem::replace(&mut self.end, lap.end) != lap.end {
+            self.laps = 0;
+        }
+        self.laps = self.laps.saturating_add(1);
+        let lap_ticks = lap.tick - std::mem::replace(&mut self.tick, lap.tick).min(lap.tick);
+        if self.laps == LAPS_TO_MEASURE - 1 {
+            self.shape = shape_of(lap, decode);
+        }
+        let is_measured = self.laps >= LAPS_TO_MEASURE && lap_ticks > 0;
+        match self.shape {
+            Shape::Delay { counter, step, limit } if is_measured => {
+                let [from, to] = [counter, limit].map(|it| lap.registers[usize::from(it)]);
+                let (distance, stride) = match step.cast_signed() {
+                    ..0 => (from.wrapping_sub(to), step.wrapping_neg()),
+                    _ => (to.wrapping_sub(from), step),
+                };
+                let laps = (distance / stride).checked_sub(1)?;
+                Some(Idling::Delay { counter, step, laps, lap_ticks })
+            }
+            Shape::Poll => {
+                let before = std::mem::replace(&mut self.registers, *lap.registers);
+                (is_measured && before == *lap.registers).then_some(Idling::Poll { lap_ticks })
+            }
+            _ => None,
+        }
+    }
+}
+
+fn shape_of(lap: &Lap<'_>, decode: impl Fn(u32) -> Operation) -> Shape {
+    if lap.end - lap.start > MAX_LOOP_LEN {
+        return Shape::Busy;
+    }
+    // The instructions that do more than wait.
+    let (mut pc, mut others, mut last_other) = (lap.start, 0, None);
+    while pc < lap.end {
+        let operation = decode(pc);
+        let stays_inside = match operation.kind {
+            Kind::Jal | Kind::Jalr | Kind::Spin | Kind::Illegal => true,
+            _ => operation.is_branch() && (lap.start..=lap.end).contains(&operation.immediate),
+        };
+        if stays_inside || !is_passive(&operation, lap) {
+            return Shape::Busy;
+        }
+        if operation.is_branch() || !matches!(operation.rd, 0 | QUANTUM) {
+            (others, last_other) = (others + 1, Some(operation));
+        }
+        pc += u32::from(operation.len);
+    }
+    let jump = decode(lap.end);
+    if pc != lap.end || jump.rd != 0 || !is_passive(&jump, lap) {
+        return Shape::Busy;
+    }
+    last_other.filter(|_| others == 1).and_then(|it| delay_of(&it, &jump)).unwrap_or(Shape::Poll)
+}
+
+/// Whether nothing outside the core's registers could tell that `operation` has run.
+fn is_passive(operation: &Operation, lap: &Lap<'_>) -> bool {
+    let is_own = |register: u8| register < FIRST_FIFO || register == QUANTUM;
+    let sources = [operation.rs1, operation.rs2, operation.phantom];
+    is_own(operation.rd)
+        && sources.into_iter().all(|source| is_own(source) || source == PINS)
+        && !operation.uses_memory()
+        && (lap.has_even_quanta || !operation.awaits_quantum)
+}
+
+fn delay_of(count: &Operation, jump: &Operation) -> Option<Shape> {
+    let (counter, step) = (count.rd, count.immediate);
+    let limit = match jump.kind {
+        Kind::Bne if jump.rs2 == counter => jump.rs1,
+        Kind::Bne if jump.rs1 == counter => jump.rs2,
+        Kind::Blt | Kind::Bltu if jump.rs1 == counter && step == 1 => jump.rs2,
+        _ => return None,
+    };
+    let counts = count.kind == Kind::Addi && count.rs1 == counter && step != 0;
+    (counts && limit != counter && limit < FIRST_FIFO).then_some(Shape::Delay {
+        counter,
+        step,
+        limit,
+    })
+}
