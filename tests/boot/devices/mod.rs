@@ -2,6 +2,7 @@
 
 mod baosec;
 mod pins;
+mod pwm;
 mod rram;
 mod uart;
 

@@ -14,6 +14,7 @@ use crate::devices::baochip::d11ctime::D11ctime;
 use crate::devices::baochip::duart::Duart;
 use crate::devices::baochip::iox::Iox;
 use crate::devices::baochip::irq_arrays::{self, IrqArrays};
+use crate::devices::baochip::pwm::Pwm;
 use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
@@ -144,6 +145,7 @@ fn peripherals() -> Vec<Peripheral> {
         emulated("udc", &[UDC], |_| Box::new(Udc::new(USB_SWITCH))),
         on_pins("iox", &[page(0x5012_f000)], |_| Box::<Iox>::default()),
         on_pins("bio_bdma", &[bio::WINDOW], |_| Box::<Bio>::default()),
+        on_pins("pwm", &[page(0x5012_0000)], |_| Box::<Pwm>::default()),
         emulated("ao_sysctrl", &always_on::WINDOWS, |_| Box::<AlwaysOn>::default()),
         emulated("udma_ctrl", &[page(0x5010_0000)], |_| Box::<UdmaControl>::default()),
         on_pins("udma_uart_0", &[page(0x5010_1000)], |_| Box::new(UdmaUart::on_pins(0))),

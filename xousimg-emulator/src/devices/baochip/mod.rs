@@ -9,6 +9,7 @@ pub mod duart;
 mod ifram;
 pub mod iox;
 pub mod irq_arrays;
+pub mod pwm;
 pub mod rram;
 pub mod sysctrl;
 pub mod trng;
