@@ -10,6 +10,7 @@ mod random;
 pub mod registers;
 pub mod ticktimer;
 pub mod timer0;
+pub mod watchdog;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;

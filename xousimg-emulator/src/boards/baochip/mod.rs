@@ -29,6 +29,7 @@ use crate::devices::parts::prog_button::{self, ProgButton};
 use crate::devices::parts::wire::Wire;
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
+use crate::devices::watchdog::Watchdog;
 use crate::host_ports::{Button, Pin, PinSet};
 use crate::memory::{Bank, Technology};
 use crate::pins::Fitted;
@@ -147,6 +148,7 @@ fn peripherals() -> Vec<Peripheral> {
         on_pins("bio_bdma", &[bio::WINDOW], |_| Box::<Bio>::default()),
         on_pins("pwm", &[page(0x5012_0000)], |_| Box::<Pwm>::default()),
         emulated("ao_sysctrl", &always_on::WINDOWS, |_| Box::<AlwaysOn>::default()),
+        emulated("wdg_intf", &[page(0x4004_1000)], |_| Box::<Watchdog>::default()),
         emulated("udma_ctrl", &[page(0x5010_0000)], |_| Box::<UdmaControl>::default()),
         on_pins("udma_uart_0", &[page(0x5010_1000)], |_| Box::new(UdmaUart::on_pins(0))),
         on_pins("udma_uart_1", &[page(0x5010_2000)], |_| Box::new(UdmaUart::on_pins(1))),
