@@ -2,6 +2,7 @@
 //!
 //! Software may queue a buffer before or after the command that uses it.
 
+pub mod adc;
 pub mod control;
 pub mod i2c;
 mod pen;
