@@ -4,9 +4,11 @@ mod button;
 pub mod i2c_memory;
 mod led;
 pub mod on_i2c;
+mod on_spi;
 pub mod prog_button;
 mod settings;
 mod ssd1306;
+mod st7789;
 mod touch_pad;
 pub mod wire;
 pub mod ws2812;
@@ -26,12 +28,13 @@ struct Kind {
     make: fn(&mut Settings) -> Result<Box<dyn Part>, String>,
 }
 
-const KINDS: [Kind; 7] = [
+const KINDS: [Kind; 8] = [
     Kind { name: "led", example: "led:PB1", make: led::make },
     Kind { name: "button", example: "button:PB3", make: button::make },
     Kind { name: "ws2812", example: "ws2812:PB5,count=6", make: ws2812::make },
     Kind { name: "touch", example: "touch:PB1", make: touch_pad::make },
     Kind { name: "ssd1306", example: "ssd1306:address=0x3c", make: ssd1306::make },
+    Kind { name: "st7789", example: "st7789:dc=PC2", make: st7789::make },
     Kind { name: "i2c-memory", example: "i2c-memory:address=0x50", make: i2c_memory::make },
     Kind { name: "wire", example: "wire:PB2,PB4", make: wire::make },
 ];
