@@ -11,6 +11,7 @@ use crate::devices::baochip::udma::i2c::UdmaI2c;
 use crate::devices::baochip::udma::spim::{Soldered, UdmaSpim};
 use crate::devices::baosec::avalanche::Avalanche;
 use crate::devices::baosec::key_matrix::KeyMatrix;
+use crate::devices::baosec::lis2dh12::Lis2dh12;
 use crate::devices::baosec::psram::Psram;
 use crate::devices::baosec::serial_memory::SerialMemory;
 use crate::devices::baosec::sh1107::Sh1107;
@@ -86,6 +87,7 @@ fn parts(start: &Start) -> Vec<Fitted> {
         Fitted::new("supply", Supply::default()),
         Fitted::new("power chip", OnI2c::new(USUAL_PINS, I2cMemory::new(POWER_CHIP))),
         Fitted::new("noise source", Avalanche::new(start.seed)),
+        Fitted::new("accelerometer", OnI2c::new(USUAL_PINS, Lis2dh12::default())),
         Fitted::new("LEDs", Ws2812::new(LED_PIN, None)),
     ]
 }

@@ -2,6 +2,7 @@
 
 pub mod avalanche;
 pub mod key_matrix;
+pub mod lis2dh12;
 pub mod psram;
 pub mod serial_memory;
 pub mod sh1107;
