@@ -10,6 +10,7 @@ use crate::devices::baochip::udc::{Switch, Udc};
 use crate::devices::baochip::udma::i2c::UdmaI2c;
 use crate::devices::baochip::udma::spim::{Soldered, UdmaSpim};
 use crate::devices::baosec::avalanche::Avalanche;
+use crate::devices::baosec::gc2145::Gc2145;
 use crate::devices::baosec::key_matrix::KeyMatrix;
 use crate::devices::baosec::lis2dh12::Lis2dh12;
 use crate::devices::baosec::psram::Psram;
@@ -85,6 +86,7 @@ fn parts(start: &Start) -> Vec<Fitted> {
     vec![
         Fitted::new("keys", KeyMatrix::default()),
         Fitted::new("supply", Supply::default()),
+        Fitted::new("camera", OnI2c::new(USUAL_PINS, Gc2145::default())),
         Fitted::new("power chip", OnI2c::new(USUAL_PINS, I2cMemory::new(POWER_CHIP))),
         Fitted::new("noise source", Avalanche::new(start.seed)),
         Fitted::new("accelerometer", OnI2c::new(USUAL_PINS, Lis2dh12::default())),

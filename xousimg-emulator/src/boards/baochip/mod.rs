@@ -20,6 +20,7 @@ use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
 use crate::devices::baochip::udc::{self, Switch, Udc};
 use crate::devices::baochip::udma::adc::UdmaAdc;
+use crate::devices::baochip::udma::camera::UdmaCamera;
 use crate::devices::baochip::udma::control::UdmaControl;
 use crate::devices::baochip::udma::i2c::UdmaI2c;
 use crate::devices::baochip::udma::spi_pins::SpiPins;
@@ -162,6 +163,7 @@ fn peripherals() -> Vec<Peripheral> {
         on_pins("udma_i2c_1", &[page(0x5010_a000)], |_| Box::new(UdmaI2c::new(1))),
         on_pins("udma_i2c_2", &[page(0x5010_b000)], |_| Box::new(UdmaI2c::new(2))),
         on_pins("udma_i2c_3", &[page(0x5010_c000)], |_| Box::new(UdmaI2c::new(3))),
+        emulated("udma_camera", &[page(0x5010_f000)], |_| Box::<UdmaCamera>::default()),
         on_pins("udma_adc", &[page(0x5011_4000)], |_| Box::<UdmaAdc>::default()),
         stub("mesh", page(0x4005_2000), |_| Box::new(ReadBack::new(&MESH_IS_WHOLE))),
         absent("xip", Window::new(0x7000_0000, 64 << 20), |_| Box::new(Zeros)),

@@ -1,6 +1,7 @@
 //! The parts that a Baosec, and the badge that is built like one, has around its Baochip.
 
 pub mod avalanche;
+pub mod gc2145;
 pub mod key_matrix;
 pub mod lis2dh12;
 pub mod psram;

@@ -3,6 +3,7 @@
 //! Software may queue a buffer before or after the command that uses it.
 
 pub mod adc;
+pub mod camera;
 pub mod control;
 pub mod i2c;
 mod pen;
