@@ -1,9 +1,14 @@
 //! Each emulated device, driven through the addresses that `utralib` gives its registers.
 
+mod always_on;
 mod baosec;
+mod bio;
+mod buses;
+mod parts;
 mod pins;
 mod pwm;
 mod rram;
+mod sensors;
 mod uart;
 
 use std::time::Duration;
