@@ -1,6 +1,7 @@
 //! Decodes what the guest prints, and keeps what an ending may have to quote.
 
 mod decoder;
+mod pin_log;
 mod router;
 
 use std::collections::BTreeMap;
@@ -10,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use xousimg_emulator::Stream;
 
 pub use self::decoder::Decoder;
+pub use self::pin_log::PinLog;
 pub use self::router::Router;
 use crate::notice::{Notices, Sink};
 

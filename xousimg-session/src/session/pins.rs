@@ -10,17 +10,22 @@ use crate::moment::Moment;
 use crate::notice::Notice;
 use crate::options::{Controls, Probes};
 use crate::outcome::Ending;
+use crate::output::PinLog;
 use crate::steps::Step;
 use crate::wording::pins;
 
 /// A failure this soon after a transfer that nothing answered may come of that. It includes the
 /// time in which the console prints its last lines.
 const JUST_NOW: Duration = Duration::from_secs(2);
+/// A line about a pin waits for the console to finish its own line, unless it pauses this long.
+const TO_END_A_LINE: Duration = Duration::from_millis(50);
 
 /// What follows the pins for the front end.
 #[derive(Default)]
 pub(super) struct Watch {
     pins: PinSet,
+    log: Option<PinLog>,
+    last_logged: Duration,
     records: bool,
     /// Whether somebody would miss it if the run ended while the pins still change.
     is_followed: bool,
@@ -43,8 +48,10 @@ impl Session {
         let is_followed = logs || records || controls.shows_board;
         self.watch = Watch {
             pins,
+            log: logs.then(PinLog::default),
             records,
             is_followed,
+            ..Watch::default()
         };
         self.machine.watch_pins(pins);
         Ok(())
@@ -65,6 +72,19 @@ impl Session {
     /// Call this after each slice, and once more when the run `is_over`.
     pub(super) fn report_pins(&mut self, is_over: bool) {
         let changes = self.machine.take_pin_changes();
+        if let Some(log) = &mut self.watch.log {
+            changes.iter().for_each(|change| log.add(change));
+            let now = self.machine.uptime();
+            let is_within_line = self.output.router.is_within_line
+                && now - self.findings.last_output.uptime < TO_END_A_LINE
+                && now - self.watch.last_logged < 10 * TO_END_A_LINE;
+            if is_over || !is_within_line {
+                self.watch.last_logged = now;
+                for line in log.take_lines((!is_over).then_some(now)) {
+                    self.notices.push(Notice::Status("Pin", line));
+                }
+            }
+        }
         if self.watch.records && !changes.is_empty() {
             self.notices.push(Notice::PinChanges(changes));
         }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use xousimg_emulator::{Button, PartSpec};
+use xousimg_emulator::{Button, PartSpec, Pin};
 use xousimg_session::{Step, parse_button};
 
 use crate::emulator::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
@@ -30,6 +30,11 @@ pub struct AttachmentFlags {
     /// touch, ssd1306, st7789, i2c-memory and wire
     #[arg(long = "part", value_name = "KIND:WIRING")]
     parts: Vec<PartSpec>,
+    /// Print each change of a pin with its time, and sum up a fast signal. A list of pins leaves
+    /// the others out
+    #[arg(long, value_name = "PIN,...", value_delimiter = ',')]
+    #[arg(num_args = 0..=1, require_equals = true)]
+    pins: Option<Vec<Pin>>,
     /// Keep the board's flash and counters in this file from one run to the next
     #[arg(long, value_name = "FILE", value_parser = path_parser())]
     state: Option<PathBuf>,
@@ -62,7 +67,7 @@ impl AttachmentFlags {
             script: self.press.clone(),
             held: self.hold,
             parts: self.parts.clone(),
-            logged_pins: None,
+            logged_pins: self.pins.clone(),
             state: self.state.clone(),
             snapshot: self.snapshot.clone(),
             serial: self.serial.clone().map(|link| Serial { link }),
