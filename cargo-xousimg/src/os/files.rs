@@ -211,27 +211,32 @@ struct Replacement {
 impl Staged {
     /// Does nothing if `path` already holds `bytes`. A file that is replaced keeps its permissions.
     pub fn add(&mut self, path: &Path, bytes: &[u8]) -> Result<()> {
+        if path.is_file() && holds(path, bytes) {
+            return Ok(());
+        }
+        self.open(path)?.write_all(bytes).map_err(io_error("write", path))
+    }
+
+    /// The file that will replace `path`, for bytes that come bit by bit.
+    pub fn open(&mut self, path: &Path) -> Result<File> {
         let failed = io_error("write", path);
         // A rename would put a plain file in the place of a device such as /dev/null.
         if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
-            return fs::write(path, bytes).map_err(failed);
-        }
-        if holds(path, bytes) {
-            return Ok(());
+            return File::create(path).map_err(failed);
         }
         let destination =
             fs::canonicalize(path).or_else(|_| std::path::absolute(path)).map_err(&failed)?;
         let permissions = fs::metadata(&destination).map(|earlier| earlier.permissions()).ok();
-        let temporary = temporary_beside(&destination, |path| {
-            let mut file = create(path)?;
-            // A file system that has no permissions still takes the bytes.
-            if let Some(permissions) = permissions.clone() {
-                file.set_permissions(permissions).ok();
-            }
-            file.write_all(bytes)
-        });
+        let mut file = None;
+        let temporary =
+            temporary_beside(&destination, |path| create(path).map(|it| file = Some(it)));
         self.replacements.push(Replacement { temporary: temporary.map_err(failed)?, destination });
-        Ok(())
+        let file = file.expect("the temporary file has been made");
+        // A file system that has no permissions still takes the bytes.
+        if let Some(permissions) = permissions {
+            file.set_permissions(permissions).ok();
+        }
+        Ok(file)
     }
 
     /// Makes `path` a hard link to `file`, which was opened as `original`. Where that cannot be, or
