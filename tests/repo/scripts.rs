@@ -22,7 +22,7 @@ impl Host {
         }
         let present = "actionlint apt-get c++ cargo cargo-deny cargo-nextest cc chromium \
                        gdb-multiarch git openssl qemu-system-riscv32 riscv64-unknown-elf-ld \
-                       sccache shellcheck ssh-keygen tmux";
+                       sccache shellcheck sigrok-cli ssh-keygen tmux";
         for name in present.split(' ').filter(|name| !missing.contains(name)) {
             host.stand_in(name, "");
         }

@@ -26,6 +26,8 @@ pub struct Attachments {
     pub parts: Vec<PartSpec>,
     /// The pins whose changes are printed. An empty list is all.
     pub logged_pins: Option<Vec<Pin>>,
+    /// Gets every change of those pins, or else of all.
+    pub waveform: Option<PathBuf>,
     /// Keeps the flash from one run to the next.
     pub state: Option<PathBuf>,
     /// Gets the whole machine when the run ends.
@@ -58,6 +60,7 @@ impl Attachments {
             (self.held.is_some(), "--hold"),
             (!self.parts.is_empty(), "--part"),
             (self.logged_pins.is_some(), "--pins"),
+            (self.waveform.is_some(), "--vcd"),
             (self.state.is_some(), "--state"),
             (self.snapshot.is_some(), "--snapshot"),
             (self.serial.is_some(), "--serial"),
@@ -76,7 +79,7 @@ impl Attachments {
         });
         let mut taken = Vec::new();
         for path in
-            [&self.state, &self.snapshot, &self.screenshot].into_iter().flatten()
+            [&self.state, &self.snapshot, &self.screenshot, &self.waveform].into_iter().flatten()
         {
             let place = files::real(&files::normal(path)?);
             if taken.contains(&place) {
@@ -89,6 +92,7 @@ impl Attachments {
         self.snapshot.as_deref().map_or(Ok(()), snapshot_file::check_path)?;
         in_script
             .chain(&self.screenshot)
+            .chain(&self.waveform)
             .try_for_each(|path| files::check_writable(path))?;
         self.state.as_deref().map(StateFile::lock).transpose()
     }

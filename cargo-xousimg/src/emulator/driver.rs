@@ -8,6 +8,7 @@ use xousimg_session::{Ending, Notice, Purpose, Session, Sink, Status};
 use super::guest_text::GuestText;
 use super::plan::Plan;
 use super::png_file;
+use super::waveform_file::WaveformFile;
 use super::wiring::Wiring;
 use crate::os::signals::{self, Signals};
 use crate::ui::outlet;
@@ -30,6 +31,7 @@ pub struct Driver<'a> {
     terminal: &'a Terminal,
     wiring: Wiring,
     guest_text: GuestText,
+    waveform: Option<WaveformFile>,
     pace: Pace,
     timeout: Option<Duration>,
     last_shown: Instant,
@@ -69,6 +71,8 @@ impl<'a> Driver<'a> {
         let signals = Signals::catch()?;
         outlet::limit_waits(plan.timeout);
         let wiring = Wiring::connect(plan, session.machine(), terminal)?;
+        let waveform = plan.attachments.waveform.as_deref();
+        let waveform = waveform.map(|path| WaveformFile::create(path, &session)).transpose()?;
         let mut driver = Driver {
             session,
             signals,
@@ -76,6 +80,7 @@ impl<'a> Driver<'a> {
             terminal,
             wiring,
             guest_text: GuestText::new(),
+            waveform,
             pace,
             timeout: plan.timeout,
             last_shown: Instant::now(),
@@ -147,6 +152,9 @@ impl<'a> Driver<'a> {
         let ending = self.session.finish(ending?);
         self.show_notices()?;
         self.guest_text.reset_colours()?;
+        if let Some(waveform) = self.waveform.take() {
+            waveform.finish(self.session.machine().uptime(), self.terminal)?;
+        }
         if !outlet::has_dropped_text() {
             return Ok(ending);
         }
@@ -234,9 +242,11 @@ impl<'a> Driver<'a> {
                 Notice::Status(verb, text) | Notice::Detail(verb, text) => {
                     terminal.status(verb, text)
                 }
-                Notice::PinChanges(_) => {}
                 Notice::Problem(problem) => terminal.report(&problem.into()),
                 Notice::Screenshot(path, picture) => png_file::write(&path, &picture, terminal)?,
+                Notice::PinChanges(changes) => {
+                    self.waveform.iter_mut().try_for_each(|file| file.add(&changes))?;
+                }
             }
         }
         Ok(is_read || matches!(self.plan.purpose, Purpose::BootCheck))

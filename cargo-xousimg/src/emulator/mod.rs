@@ -11,6 +11,7 @@ pub mod qemu;
 mod qemu_flags;
 mod snapshot_file;
 mod state_file;
+mod waveform_file;
 mod wiring;
 
 use std::path::Path;

@@ -46,7 +46,7 @@ impl Plan {
         let probes = Probes {
             pins: listed.map(|pins| pins.iter().copied().collect()),
             logs: attachments.logged_pins.is_some(),
-            records: false,
+            records: attachments.waveform.is_some(),
         };
         Ok(Controls {
             until: self.until.clone(),

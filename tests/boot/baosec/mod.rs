@@ -7,6 +7,7 @@ mod live_screen;
 mod serial;
 mod snapshot;
 mod state;
+mod waveform;
 
 use std::io::Cursor;
 

@@ -31,10 +31,13 @@ pub struct AttachmentFlags {
     #[arg(long = "part", value_name = "KIND:WIRING")]
     parts: Vec<PartSpec>,
     /// Print each change of a pin with its time, and sum up a fast signal. A list of pins leaves
-    /// the others out
+    /// the others out, of --vcd too
     #[arg(long, value_name = "PIN,...", value_delimiter = ',')]
     #[arg(num_args = 0..=1, require_equals = true)]
     pins: Option<Vec<Pin>>,
+    /// Write the pins' waveforms to this file, for a viewer such as PulseView or GTKWave
+    #[arg(long, value_name = "FILE", value_parser = path_parser())]
+    vcd: Option<PathBuf>,
     /// Keep the board's flash and counters in this file from one run to the next
     #[arg(long, value_name = "FILE", value_parser = path_parser())]
     state: Option<PathBuf>,
@@ -68,6 +71,7 @@ impl AttachmentFlags {
             held: self.hold,
             parts: self.parts.clone(),
             logged_pins: self.pins.clone(),
+            waveform: self.vcd.clone(),
             state: self.state.clone(),
             snapshot: self.snapshot.clone(),
             serial: self.serial.clone().map(|link| Serial { link }),
