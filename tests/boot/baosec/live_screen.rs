@@ -1,6 +1,6 @@
 //! `--screen`, in tmux.
 
-use super::menu;
+use super::{bare_metal, menu};
 use crate::support::Run;
 use crate::support::tmux::Tmux;
 
@@ -36,6 +36,18 @@ fn the_picture_follows_the_keys_beside_the_console_at_any_size() {
     let history = tmux.ends_with_status(130);
     assert!(history.contains("\nmenu is up\n00025461 is chosen\n"), "{history}");
     assert!(history.contains("\n⠒⠒⠀"), "{history}");
+}
+
+#[test]
+fn an_led_follows_the_button_that_a_function_key_presses() {
+    let source = "put PB_IS_OUTPUT, 2; 1: get t0, PB_IN; andi t0, t0, 8; bnez t0, 1b
+        put PB_OUT, 2; ws2812_set_up 5; .rept 2; put BIO_BDMA.SFR_TXF0, 0x010000; .endr; wfi";
+    let sandbox = bare_metal("dabao", source);
+    let parts = "--part led:PB1 --part button:PB3 --part ws2812:PB5,count=3";
+    let tmux = Tmux::start(&sandbox, [100, 20], &format!("{RUN} {parts}"));
+    tmux.wait_until(|rows| rows.starts_with("PB1  ○") && rows.contains("F1: PB3"));
+    tmux.command("send-keys F1");
+    tmux.wait_until(|rows| rows.starts_with("PB1  ●") && rows.contains("\nPB5  ● ● ○"));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! A picture as characters: half blocks where there is room for them, and Braille dots elsewhere.
+//! A picture in colour always has half blocks.
 
-use anstyle::{AnsiColor, Color, Style};
+use anstyle::{AnsiColor, Color, RgbColor, Style};
 use xousimg_emulator::{Colour, Picture};
 
 /// Whatever colours the terminal has, light is to be light.
@@ -25,6 +26,7 @@ impl Size {
     }
 }
 
+#[derive(Default)]
 pub struct Drawing {
     /// With their colours.
     pub rows: Vec<String>,
@@ -34,11 +36,17 @@ pub struct Drawing {
 
 /// The least room in which each pixel has a dot of its own.
 pub fn full_size(picture: &Picture) -> Size {
-    Size { columns: picture.width.div_ceil(2), rows: picture.height.div_ceil(4) }
+    let [across, down] = if picture.is_monochrome() { [2, 4] } else { [1, 2] };
+    Size { columns: picture.width.div_ceil(across), rows: picture.height.div_ceil(down) }
+}
+
+pub fn terminal_colour(Colour([red, green, blue]): Colour) -> Option<Color> {
+    Some(RgbColor(red, green, blue).into())
 }
 
 pub fn draw(picture: &Picture, room: Size) -> Drawing {
-    if picture.width <= room.columns && picture.height <= 2 * room.rows {
+    let is_monochrome = picture.is_monochrome();
+    if is_monochrome && picture.width <= room.columns && picture.height <= 2 * room.rows {
         let size = Size { columns: picture.width, rows: picture.height.div_ceil(2) };
         let half = |x, y| usize::from(is_light(picture, x, y, 1.0));
         let cell = |x, row| HALF_BLOCKS[half(x, 2 * row) | half(x, 2 * row + 1) << 1];
@@ -49,6 +57,10 @@ pub fn draw(picture: &Picture, room: Size) -> Drawing {
     let scale = excess(full.columns, room.columns).max(excess(full.rows, room.rows)).max(1.0);
     let shrunk = |len: usize| (len as f64 / scale).round() as usize;
     let size = Size { columns: shrunk(full.columns), rows: shrunk(full.rows) };
+    if !is_monochrome {
+        let rows = (0..size.rows).map(|row| coloured_row(picture, row, size.columns, scale));
+        return Drawing { rows: rows.collect(), columns: size.columns, is_shrunk: scale > 1.0 };
+    }
     fill(size, scale > 1.0, |column, row| {
         let mut code = BRAILLE;
         for (y, dots) in (4 * row..).zip(DOTS) {
@@ -58,6 +70,17 @@ pub fn draw(picture: &Picture, room: Size) -> Drawing {
         }
         char::from_u32(code).unwrap_or(' ')
     })
+}
+
+fn coloured_row(picture: &Picture, row: usize, columns: usize, scale: f64) -> String {
+    let mut cells = String::new();
+    for x in 0..columns {
+        let [upper, lower] =
+            [2 * row, 2 * row + 1].map(|y| picture.sample(x as f64, y as f64, scale));
+        let style = Style::new().fg_color(terminal_colour(upper)).bg_color(terminal_colour(lower));
+        cells += &format!("{style}{}", HALF_BLOCKS[1]);
+    }
+    format!("{cells}{STYLE:#}")
 }
 
 fn fill(size: Size, is_shrunk: bool, cell: impl Fn(usize, usize) -> char) -> Drawing {

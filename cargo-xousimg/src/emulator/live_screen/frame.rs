@@ -1,9 +1,10 @@
-//! Lays the terminal out: the picture on the left, the console on the right, and one line below.
+//! Lays the terminal out: the board on the left, the console on the right, and one line below.
 
 use anstyle::Style;
-use xousimg_emulator::Picture;
 
-use super::cells::{self, Size};
+use super::cells::Size;
+use super::face::Face;
+use super::keys::Keys;
 
 const GAP: &str = " │ ";
 const GAP_COLUMNS: usize = 3;
@@ -13,17 +14,17 @@ const HINT: Style = Style::new().dimmed();
 
 #[derive(Clone)]
 pub struct View {
-    pub picture: Picture,
+    pub face: Face,
     /// A line for the console that is not finished.
     pub typed: String,
-    pub has_keypad: bool,
+    pub keys: Keys,
 }
 
 /// Every row of a terminal of this `size`. `text` is the end of the console's.
 pub fn compose(view: &View, text: &[u8], size: Size) -> Vec<String> {
     let mut room = size.less_a_row();
     room.columns = size.columns.saturating_sub(GAP_COLUMNS + MIN_CONSOLE_COLUMNS);
-    let drawing = cells::draw(&view.picture, room);
+    let drawing = view.face.draw(room);
     let console_columns = size.columns.saturating_sub(drawing.columns + GAP_COLUMNS).max(1);
     let lines = wrap(text, console_columns);
     let lines = &lines[lines.len().saturating_sub(room.rows)..];
@@ -46,11 +47,13 @@ fn last_row(view: &View, is_shrunk: bool, columns: usize) -> String {
         return format!("> {}_", view.typed.chars().skip(hidden).collect::<String>());
     }
     let mut hints = vec!["Ctrl-C: stop".to_owned()];
-    if view.has_keypad {
+    if view.keys.has_keypad {
         hints.push("arrows, Enter, Tab: keys".to_owned());
     }
+    hints
+        .extend((1..).zip(&view.keys.wired).map(|(number, button)| format!("F{number}: {button}")));
     if is_shrunk {
-        let Size { columns, rows } = cells::full_size(&view.picture);
+        let Size { columns, rows } = view.face.full_size();
         let (columns, rows) = (columns + GAP_COLUMNS + MIN_CONSOLE_COLUMNS, rows + 1);
         hints.push(format!("shrunk: full size needs {columns}x{rows}"));
     }
@@ -75,6 +78,7 @@ fn wrap(text: &[u8], columns: usize) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
+    use xousimg_emulator::{Button, Colour, Lights, Picture, Pin};
 
     use super::*;
 
@@ -92,8 +96,12 @@ mod tests {
             rows in 1..80usize,
             text in "([a \n\r\t\x1b\x07\u{9b}]|\x1b\\[2J|\x1b\\]0;){0,300}",
         ) {
-            let picture = Picture::from_fn(128, 128, |_, _| xousimg_emulator::Colour::WHITE);
-            let view = View { picture, typed: "x".repeat(rows % 2 * 300), has_keypad: true };
+            let colour = [Colour::WHITE, Colour([9, 99, 0])][columns % 2];
+            let picture = (rows % 3 != 0).then(|| Picture::from_fn(128, 128, |_, _| colour));
+            let strip = Lights { pin: Pin::new('B', 15), colours: vec![colour; 1 + text.len()] };
+            let face = Face { picture, lights: vec![strip; columns % 3] };
+            let keys = Keys { has_keypad: true, wired: vec![Button::On(Pin::new('B', 3))] };
+            let view = View { face, typed: "x".repeat(rows % 2 * 300), keys };
             let frame = compose(&view, text.as_bytes(), Size { columns, rows });
             prop_assert_eq!(frame.len(), rows);
             for row in frame {

@@ -6,8 +6,17 @@ use xousimg_session::Input;
 
 use crate::ui::key_bytes::bytes_of;
 
+/// What a board has to press.
+#[derive(Clone)]
+pub struct Keys {
+    pub has_keypad: bool,
+    /// The buttons and touch pads on its pins, which F1, F2 and so on press.
+    pub wired: Vec<Button>,
+}
+
 /// `typed` is the line for the console so far. Enter sends it, or if it is empty is a key.
-pub fn interpret(key: KeyEvent, typed: &mut String, has_keypad: bool) -> Option<Input> {
+pub fn interpret(key: KeyEvent, typed: &mut String, keys: &Keys) -> Option<Input> {
+    let has_keypad = keys.has_keypad;
     let button = match key.code {
         KeyCode::Char(character) if key.modifiers != KeyModifiers::CONTROL => {
             typed.extend(Some(character).filter(|it| !it.is_control()));
@@ -19,6 +28,9 @@ pub fn interpret(key: KeyEvent, typed: &mut String, has_keypad: bool) -> Option<
         }
         KeyCode::Enter if !typed.is_empty() || !has_keypad => {
             return Some(Input::Text((std::mem::take(typed) + "\n").into_bytes()));
+        }
+        KeyCode::F(number @ 1..) if usize::from(number) <= keys.wired.len() => {
+            keys.wired[usize::from(number) - 1]
         }
         // A Precursor's keyboard driver knows a terminal's arrow keys.
         _ if !has_keypad => return Some(Input::Text(bytes_of(key))),

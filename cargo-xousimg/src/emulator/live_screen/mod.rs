@@ -1,6 +1,7 @@
-//! `--screen`: a board's screen and console, drawn on the terminal by a thread of their own.
+//! `--screen`: a board's screen, LEDs and console, drawn on the terminal by a thread of their own.
 
 mod cells;
+mod face;
 mod frame;
 mod keys;
 
@@ -14,11 +15,13 @@ use crossterm::cursor::MoveTo;
 use crossterm::queue;
 use crossterm::style::Print;
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Board, Button, Machine, Picture};
+use xousimg_emulator::{Button, Machine, PinSet};
 use xousimg_session::Input;
 
 use self::cells::Size;
+use self::face::Face;
 use self::frame::View;
+use self::keys::Keys;
 use crate::ui::held_text;
 use crate::ui::raw_mode::RawMode;
 use crate::ui::terminal::relay_to_stderr;
@@ -47,13 +50,17 @@ pub fn check_terminal() -> Result<()> {
 }
 
 impl LiveScreen {
-    /// `picture` is the first that `board` shows.
-    pub fn start(board: &Board, picture: Picture, inputs: SyncSender<Input>) -> Result<LiveScreen> {
-        let has_keypad = board.buttons.contains(&Button::Select);
-        let view = Arc::new(Mutex::new(View { picture, typed: String::new(), has_keypad }));
+    pub fn start(machine: &Machine, inputs: SyncSender<Input>) -> Result<LiveScreen> {
+        let on_pins = PinSet::package().iter().map(Button::On);
+        let keys = Keys {
+            has_keypad: machine.has_button(Button::Select),
+            wired: on_pins.filter(|&button| machine.has_button(button)).collect(),
+        };
+        let view = View { face: Face::of(machine), typed: String::new(), keys: keys.clone() };
+        let view = Arc::new(Mutex::new(view));
         let (for_keys, for_drawer) = (view.clone(), view.clone());
         let mut raw_mode = RawMode::enter(move |key| {
-            let input = keys::interpret(key, &mut lock(&for_keys).typed, has_keypad);
+            let input = keys::interpret(key, &mut lock(&for_keys).typed, &keys);
             // A board that takes no input must not keep Ctrl-C from being read.
             input.and_then(|input| inputs.try_send(input).ok());
         })?;
@@ -72,10 +79,8 @@ impl LiveScreen {
 
     /// Cheap enough to call after each slice. A machine that `may_stop` for a debugger is always shown.
     pub fn follow(&mut self, machine: &Machine, may_stop: bool) {
-        if (may_stop || self.last_shown.elapsed() >= FRAME_TIME)
-            && let Some(picture) = machine.picture()
-        {
-            lock(&self.view).picture = picture;
+        if may_stop || self.last_shown.elapsed() >= FRAME_TIME {
+            lock(&self.view).face = Face::of(machine);
             self.last_shown = Instant::now();
         }
     }
@@ -83,10 +88,8 @@ impl LiveScreen {
     /// Restores the terminal, and leaves the last picture on it, below the console's text.
     pub fn close(self, machine: &Machine) {
         drop(self);
-        if let Some(picture) = machine.picture() {
-            let rows = cells::draw(&picture, terminal_size().less_a_row()).rows;
-            relay_to_stderr(format!("\n{}\n", rows.join("\n")).as_bytes());
-        }
+        let rows = Face::of(machine).draw(terminal_size().less_a_row()).rows;
+        relay_to_stderr(format!("\n{}\n", rows.join("\n")).as_bytes());
     }
 }
 

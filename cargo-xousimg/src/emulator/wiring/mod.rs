@@ -33,8 +33,8 @@ impl Wiring {
         let (inbox, inputs) = Inbox::new(plan.attendant().is_live());
         let sockets = UsbSockets::listen(attachments.usb, terminal)?;
         let mut wiring = Wiring { inbox, screen: None, serial: None, sockets };
-        if let Some(picture) = attachments.shows_screen.then(|| machine.picture()).flatten() {
-            wiring.screen = Some(LiveScreen::start(machine.board(), picture, inputs.clone())?);
+        if attachments.shows_screen {
+            wiring.screen = Some(LiveScreen::start(machine, inputs.clone())?);
         }
         if let Some(serial) = &attachments.serial {
             let pty = Pty::open(serial.link.as_deref(), inputs.clone())?;
