@@ -160,6 +160,9 @@ tables! {
         /// Where `run`, `verify --boot` and `flash` find the device's other files: another image's
         /// name, or a directory.
         pub system: Option<String>,
+        /// What `run` wires to the emulated board's pins, such as `"led:PB1"`.
+        #[serde(default)]
+        pub parts: Vec<String>,
         /// Extra arguments for QEMU. The built-in emulator supports only `-icount` and the gdb
         /// flags.
         #[serde(default)]

@@ -51,7 +51,7 @@ impl Format {
                 self == Xous
             }
             "xip" | "swap" => matches!(self, Xous | XousApp),
-            "sign" | "system" => matches!(self, Xous | XousApp | Baremetal),
+            "sign" | "system" | "parts" => matches!(self, Xous | XousApp | Baremetal),
             "firmware" => matches!(self, RiscvLinux | Binary),
             "stage" | "data" => self == Baremetal,
             "kernel" | "flash" => self != XousApp,

@@ -9,6 +9,7 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use xousimg::{Dialect, Result};
+use xousimg_emulator::PartSpec;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
@@ -73,11 +74,14 @@ pub fn run(
     let is_for_emulator = !matches!(route, Route::Runner(_));
     let build_options = Options { is_for_emulator, ..options.build.clone() };
     let builder = Builder { options: &build_options, ..builder };
-    let mut system = None;
+    let (mut system, options) = (None, &mut options.clone());
     match route {
         Route::Runner(words) => terminal.report(&runner_args::unknown(image, "runner", words)),
         Route::Qemu => drop(Bios::stated(image)?),
-        Route::Emulator => system = boot::system_dir(&builder, image, options.system.as_deref())?,
+        Route::Emulator => {
+            system = boot::system_dir(&builder, image, options.system.as_deref())?;
+            options.attachments.parts.splice(..0, parts_of(image)?);
+        }
         Route::BuiltInImage => {}
     }
     let built = builder.build_one(resolved)?;
@@ -87,6 +91,14 @@ pub fn run(
         Route::BuiltInImage => emulated::run_apps(&built, options, terminal),
         Route::Emulator => emulated::run_image(&built, system, options, terminal),
     }
+}
+
+fn parts_of(image: &Image) -> Result<Vec<PartSpec>> {
+    let parse = |text: &String| {
+        let wrong = |cause| format!("cannot wire `{}`: {cause}", text.escape_debug());
+        text.parse().map_err(|cause| image.error("pins", "parts", wrong(cause)).into())
+    };
+    image.table.parts.iter().map(parse).collect()
 }
 
 /// Fails before anything is compiled, if nothing could start `image`.
