@@ -3,6 +3,8 @@
 mod keys;
 #[cfg(unix)]
 mod live_screen;
+mod pictures;
+mod pins;
 #[cfg(unix)]
 mod serial;
 mod snapshot;
