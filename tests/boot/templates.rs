@@ -90,7 +90,9 @@ fn the_app_template_goes_from_new_to_uf2() {
     }
     std::fs::create_dir(sandbox.path("drive")).unwrap();
     let readme = String::from_utf8(sandbox.read("My App/README.md")).unwrap();
-    for line in readme.lines().filter_map(|line| line.strip_prefix("cargo xousimg ")) {
+    let commands = readme.lines().filter_map(|line| line.strip_prefix("cargo xousimg "));
+    // The one with a screen needs a terminal and the vendor's release.
+    for line in commands.filter(|line| !line.contains("--screen")) {
         let words = line.split('#').next().unwrap();
         let flags = if words.starts_with("flash") { "--to ../drive --yes" } else { "" };
         sandbox.tool(&format!("{words} {flags}")).current_dir(sandbox.path("My App")).ran().ok();
@@ -195,7 +197,13 @@ fn the_baremetal_template_prints_and_blinks_once_a_second() {
     run("run --until 2 --timeout 60")
         .ok()
         .prints(&["my-riscv-rt: blink 1\n"])
-        .never_says("boot1-entry");
+        .never_says("boot1-entry")
+        .never_says("warning");
+    let readme = String::from_utf8(sandbox.read("riscv-rt/README.md")).unwrap();
+    let words = "run --pins --press PB3,wait=2";
+    assert!(readme.contains(words));
+    let blink = ["PB1 high, after 500 ms low", "PB1 low, after 500 ms high"];
+    run(words).ok().prints(&["the button is pressed\n"]).says(&blink);
 
     let board = String::from_utf8(sandbox.read("riscv-rt/src/board.rs")).unwrap().replace('_', "");
     let registers = crate::support::utralib::constants("bao1x");
@@ -207,6 +215,8 @@ fn the_baremetal_template_prints_and_blinks_once_a_second() {
         ("FUNCTION", "IOX.SFR_AFSEL_CRAFSEL2"),
         ("OUTPUT", "IOX.SFR_GPIOOUT_CRGO1"),
         ("ISOUTPUT", "IOX.SFR_GPIOOE_CRGOE1"),
+        ("PULLUP", "IOX.SFR_GPIOPU_CRGPU1"),
+        ("INPUT", "IOX.SFR_GPIOIN_SRGI1"),
         ("COUNT", "TICKTIMER.TIME0"),
         ("CYCLESPERCOUNT", "TICKTIMER.CLOCKS_PER_TICK"),
     ] {

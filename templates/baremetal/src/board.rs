@@ -58,24 +58,34 @@ impl fmt::Write for Console {
     }
 }
 
-/// Pin PB1, with an LED and a resistor to ground.
-pub struct Led(());
+/// An LED and a resistor from PB1 to ground, and a button from PB3 to ground.
+pub struct Pins(());
 
-impl Led {
-    const PIN: u32 = 1;
+impl Pins {
+    const LED: u32 = 1;
+    const BUTTON: u32 = 3;
     // Of port B. The first has two bits for each pin, which are 0 for plain input and output.
     const FUNCTION: Register = Register(0x5012_f008);
     const OUTPUT: Register = Register(0x5012_f134);
     const IS_OUTPUT: Register = Register(0x5012_f14c);
+    const PULL_UP: Register = Register(0x5012_f164);
+    const INPUT: Register = Register(0x5012_f17c);
 
-    pub fn set_up() -> Led {
-        Self::FUNCTION.set_bits(0b11 << (2 * Self::PIN), false);
-        Self::IS_OUTPUT.set_bits(1 << Self::PIN, true);
-        Led(())
+    pub fn set_up() -> Pins {
+        for (pin, is_output) in [(Self::LED, true), (Self::BUTTON, false)] {
+            Self::FUNCTION.set_bits(0b11 << (2 * pin), false);
+            Self::IS_OUTPUT.set_bits(1 << pin, is_output);
+            Self::PULL_UP.set_bits(1 << pin, !is_output);
+        }
+        Pins(())
     }
 
-    pub fn set(&self, is_on: bool) {
-        Self::OUTPUT.set_bits(1 << Self::PIN, is_on);
+    pub fn set_led(&self, is_on: bool) {
+        Self::OUTPUT.set_bits(1 << Self::LED, is_on);
+    }
+
+    pub fn is_button_pressed(&self) -> bool {
+        Self::INPUT.read() & 1 << Self::BUTTON == 0
     }
 }
 

@@ -1,4 +1,4 @@
-//! A program for a Dabao, with no operating system. It prints, and blinks an LED.
+//! A program for a Dabao, with no operating system. It prints, blinks an LED and reads a button.
 
 #![no_std]
 #![no_main]
@@ -8,19 +8,27 @@ mod board;
 use core::fmt::Write;
 use core::panic::PanicInfo;
 
-use crate::board::{Clock, Console, Led};
+use crate::board::{Clock, Console, Pins};
+
+const TICKS_PER_SECOND: u32 = 10;
 
 #[riscv_rt::entry]
 fn main() -> ! {
-    let (clock, led) = (Clock::start(), Led::set_up());
-    let mut count = 0;
+    let (clock, pins) = (Clock::start(), Pins::set_up());
+    let (mut count, mut was_pressed) = (0, false);
     loop {
         count += 1;
-        led.set(true);
         writeln!(Console, "{}: blink {count}", env!("CARGO_PKG_NAME")).ok();
-        clock.wait(500);
-        led.set(false);
-        clock.wait(500);
+        for tick in 0..TICKS_PER_SECOND {
+            let is_pressed = pins.is_button_pressed();
+            if is_pressed && !was_pressed {
+                writeln!(Console, "the button is pressed").ok();
+            }
+            was_pressed = is_pressed;
+            // The LED stays on while the button is held.
+            pins.set_led(is_pressed || tick < TICKS_PER_SECOND / 2);
+            clock.wait(1000 / TICKS_PER_SECOND);
+        }
     }
 }
 
