@@ -2,6 +2,7 @@
 
 mod badge;
 mod dabao;
+mod pins;
 mod usb;
 
 use std::fs::File;
