@@ -2,6 +2,7 @@
 //! Each returns whether the input was accepted, and panics only on a bug.
 
 mod guest;
+mod pins;
 mod usb;
 
 use std::path::Path;
@@ -15,6 +16,7 @@ use xousimg_model::helper_reader::Reader;
 use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
 
 pub use self::guest::{guest, kernel};
+pub use self::pins::pins;
 pub use self::usb::usb;
 
 /// One instruction at `address`, with program headers only.

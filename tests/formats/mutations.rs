@@ -166,3 +166,10 @@ fn rings_in_the_usb_controller() {
     let with_data = (0..400).filter(|_| targets::usb(&random.bytes(8000))).count();
     assert!(with_data > 200, "data moved in only {with_data} rounds");
 }
+
+#[test]
+fn registers_and_bio_code_behind_the_pins() {
+    let mut random = Random(5);
+    let with_changes = (0..150).filter(|_| targets::pins(&random.bytes(6000))).count();
+    assert!(with_changes > 100, "a pin changed in only {with_changes} rounds");
+}
