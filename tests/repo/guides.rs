@@ -147,6 +147,13 @@ fn the_dabao_guide_leads_from_new_to_the_boards_drive() {
 }
 
 #[test]
+fn the_page_on_pins_blinks_an_led_and_wires_more_parts() {
+    let mut reader = Reader::new();
+    reader.follow("docs/pins.md");
+    assert!(reader.sandbox.read("blink/oled.png").starts_with(b"\x89PNG"));
+}
+
+#[test]
 fn the_guide_to_an_os_adds_a_program_that_the_kernel_knows() {
     tools::find("qemu-system-riscv32");
     let mut reader = Reader::new();
