@@ -1,4 +1,4 @@
-//! The emulator beside QEMU, and beside the last release that ran Xous in QEMU.
+//! The emulator beside QEMU, and beside earlier releases.
 
 use std::cell::Cell;
 use std::env::var_os;
@@ -10,7 +10,7 @@ use xousimg_emulator::{Board, Machine, Physical, Start};
 
 use crate::support::machine::run_until_blocked;
 use crate::support::usb::{hash_line, pattern, read_until};
-use crate::support::{Random, Run, Sandbox, TOOL, lasting_dir, tools};
+use crate::support::{Random, Run, Sandbox, TOOL, lasting_dir, repository, tools};
 use crate::{
     PROGRAM_TARGET, ROUNDS, median, milliseconds, peak_memory, race, report, report_limit,
     through_cargo,
@@ -53,6 +53,17 @@ fn qemu(sandbox: &Sandbox, file: &str) -> Command {
     qemu
 }
 
+fn earlier_release(sandbox: &Sandbox, commit: &str, words: &str) -> Command {
+    let tool = repository().join(format!("target/bench-{commit}/bin/cargo-xousimg"));
+    assert!(tool.is_file(), "`scripts/bench` builds the release {commit}");
+    let mut command = sandbox.command(tool);
+    command
+        .arg("xousimg")
+        .args(words.split(' '))
+        .env("XOUSIMG_CACHE", lasting_dir("earlier cache"));
+    command
+}
+
 /// Neither side's start-up counts.
 fn computing() {
     let image = "format = 'binary'\nkernel = 'compute'";
@@ -83,12 +94,9 @@ fn computing() {
 }
 
 fn printing(sandbox: &Sandbox) {
-    let earlier = var_os("XOUSIMG_BENCH_EARLIER").expect("`scripts/bench` builds the earlier tool");
     for (what, lines, goal) in [("a hello world", "1", 0.5), ("5,000 lines", "5000", 0.1)] {
-        let mut in_qemu = sandbox.command(&earlier);
-        in_qemu.args(["xousimg", "exec", "hello", lines]);
-        in_qemu.env("XOUSIMG_CACHE", lasting_dir("earlier cache"));
-        let contenders = [sandbox.tool(&format!("exec hello {lines}")), in_qemu];
+        let words = format!("exec hello {lines}");
+        let contenders = [sandbox.tool(&words), earlier_release(sandbox, "0e3560b", &words)];
         let [ours, earlier] = race(contenders.map(|command| vec![command]), || ());
         report(&format!("exec of {what} / the release that used QEMU"), ours, earlier, "ms", goal);
     }
@@ -178,18 +186,26 @@ fn badge(dir: &Path) {
     report_limit("  its second, with `--state`", median(second), 8000.0);
 
     // With the cable in, the badge also sends its whole log over USB.
-    let (mut without, mut with) = (Vec::new(), Vec::new());
+    let (words, mut times) = ("run --until FIDO.READY", [(); 3].map(|()| Vec::new()));
     for _ in 0..9 {
-        for (times, flag) in [(&mut without, ""), (&mut with, "--usb")] {
-            let mut run = sandbox.tool(&format!("run --until FIDO.READY {flag}"));
+        let with_usb = sandbox.tool(&format!("{words} --usb"));
+        let runs = [sandbox.tool(words), with_usb, earlier_release(&sandbox, "011ecb4", words)];
+        for (mut run, times) in runs.into_iter().zip(&mut times) {
             times.push(milliseconds(|| drop(run.arg(dir).ran().ok())));
         }
     }
-    report("  that first boot with `--usb` / without", median(with), median(without), "ms", 1.05);
+    let [plain, with_usb, earlier] = times.map(median);
+    report("  that first boot with `--usb` / without", with_usb, plain, "ms", 1.05);
+    report("  that first boot / the last release with no BIO cores", plain, earlier, "ms", 1.15);
 
     // A script ends once the board has been idle for half a second.
     sandbox.tool("run --snapshot saved --press until=FIDO.READY").arg(dir).ran().ok();
     let [resuming] = race([vec![sandbox.tool("run --resume saved --press wait=0")]], || ());
     report("  `--resume`, and half a second more / that first boot", resuming, first, "ms", 0.05);
     report("  its snapshot / 10 MB", sandbox.read("saved").len() as f64 / 1e6, 10.0, "MB", 1.0);
+
+    // It would suspend after 40 s.
+    let mut animate = sandbox.tool("run --resume saved --pins=PB15 --press wait=20");
+    let times = (0..5).map(|_| milliseconds(|| drop(animate.ran().ok().says(&["PB15 lights"]))));
+    report("  20 s of its LEDs' animation / real time", median(times.collect()), 20e3, "ms", 1.0);
 }

@@ -5,6 +5,7 @@
 mod support;
 
 mod emulator;
+mod pins;
 
 use std::hint::black_box;
 use std::path::Path;
@@ -292,9 +293,10 @@ fn sources() {
 
 /// Runs the groups that the arguments name, or all.
 fn main() {
-    let groups: [(&str, fn()); 4] = [
+    let groups: [(&str, fn()); 5] = [
         ("building", building),
         ("emulator", emulator::measure),
+        ("pins", pins::measure),
         ("sources", sources),
         ("start", start),
     ];
