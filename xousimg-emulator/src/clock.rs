@@ -89,21 +89,25 @@ impl Oscillator {
 
     /// The last tick that is not after `time`.
     pub fn tick_at(self, time: Nanos) -> u64 {
-        self.ticks + scale(time.min(Nanos::HORIZON).since(self.origin).0, self.hertz, NANOSECONDS).0
+        let time = time.min(Nanos::HORIZON).since(self.origin);
+        self.ticks + scale_down(time.0, self.hertz, NANOSECONDS)
     }
 
     /// Rounded up, so that `tick` has come by then.
     pub fn time_of(self, tick: u64) -> Nanos {
-        let (time, has_rest) = scale(tick.saturating_sub(self.ticks), NANOSECONDS, self.hertz);
-        self.origin + Nanos(time) + Nanos(has_rest.into())
+        self.origin + Nanos(scale_up(tick.saturating_sub(self.ticks), NANOSECONDS, self.hertz))
     }
 }
 
-/// `count * by / per`, and whether that leaves a remainder. `by` and `per` fit 32 bits. This is
-/// several times as fast as a division of 128 bits.
-fn scale(count: u64, by: u64, per: u64) -> (u64, bool) {
-    let rest = count % per * by;
-    ((count / per).saturating_mul(by).saturating_add(rest / per), !rest.is_multiple_of(per))
+/// `count * by / per`, rounded down. `by` and `per` fit 32 bits. This is several times as fast as a
+/// division of 128 bits.
+fn scale_down(count: u64, by: u64, per: u64) -> u64 {
+    (count / per).saturating_mul(by).saturating_add(count % per * by / per)
+}
+
+/// As [`scale_down`], but rounded up.
+fn scale_up(count: u64, by: u64, per: u64) -> u64 {
+    (count / per).saturating_mul(by).saturating_add((count % per * by).div_ceil(per))
 }
 
 /// The clocks that software can set, and that the speed of a device follows. The CPU's speed is
@@ -143,29 +147,21 @@ pub(crate) struct Clock {
 impl Clock {
     /// How long a counter that runs at `hertz` takes to count to `count`.
     pub fn cycles_for(self, count: u64, hertz: u64) -> Cycles {
-        let cycles =
-            (u128::from(count) * u128::from(self.cycles_per_second)).div_ceil(hertz.into());
-        Cycles(cycles.try_into().unwrap_or(u64::MAX))
+        Cycles(scale_up(count, self.cycles_per_second, hertz))
     }
 
     /// How far a counter that runs at `hertz` gets in `time`.
     pub fn count_in(self, time: Cycles, hertz: u64) -> u64 {
-        let count = u128::from(time.0) * u128::from(hertz) / u128::from(self.cycles_per_second);
-        count.try_into().unwrap_or(u64::MAX)
+        scale_down(time.0, hertz, self.cycles_per_second)
     }
 
     pub fn nanos(self, time: Cycles) -> Nanos {
-        Nanos(scale(time.0, NANOSECONDS, self.cycles_per_second).0).min(Nanos::HORIZON)
+        Nanos(self.count_in(time, NANOSECONDS)).min(Nanos::HORIZON)
     }
 
     /// The first cycle by which `time` has come.
     pub fn cycle_of(self, time: Nanos) -> Cycles {
-        let (cycles, has_rest) = scale(time.0, self.cycles_per_second, NANOSECONDS);
-        if time < Nanos::HORIZON {
-            Cycles(cycles) + Cycles(has_rest.into())
-        } else {
-            Cycles(u64::MAX)
-        }
+        if time < Nanos::HORIZON { self.cycles_for(time.0, NANOSECONDS) } else { Cycles(u64::MAX) }
     }
 
     pub fn cycles(self, duration: Duration) -> Cycles {
