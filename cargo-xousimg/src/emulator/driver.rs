@@ -72,7 +72,8 @@ impl<'a> Driver<'a> {
         outlet::limit_waits(plan.timeout);
         let wiring = Wiring::connect(plan, session.machine(), terminal)?;
         let waveform = plan.attachments.waveform.as_deref();
-        let waveform = waveform.map(|path| WaveformFile::create(path, &session)).transpose()?;
+        let waveform =
+            waveform.map(|path| WaveformFile::create(path, session.machine())).transpose()?;
         let mut driver = Driver {
             session,
             signals,

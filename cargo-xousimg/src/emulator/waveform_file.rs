@@ -8,9 +8,8 @@ use std::time::Duration;
 
 use vcd::{IdCode, SimulationCommand, TimescaleUnit, Value, Writer};
 use xousimg::Result;
-use xousimg_emulator::{Level, Pin, PinChange, Reading};
+use xousimg_emulator::{Level, Machine, Pin, PinChange, Reading};
 use xousimg_model::units::human_size;
-use xousimg_session::Session;
 
 use crate::os::files::{Staged, io_error, shown};
 use crate::ui::terminal::Terminal;
@@ -35,21 +34,21 @@ fn value_of(level: Level) -> Value {
 
 impl WaveformFile {
     /// Starts with the levels that the watched pins have now.
-    pub fn create(path: &Path, session: &Session) -> Result<WaveformFile> {
+    pub fn create(path: &Path, machine: &Machine) -> Result<WaveformFile> {
         let mut staged = Staged::default();
         let writer = Writer::new(BufWriter::new(staged.open(path)?));
-        let (wires, time) = (BTreeMap::new(), session.machine().uptime());
+        let (wires, time) = (BTreeMap::new(), machine.uptime());
         let mut file = WaveformFile { path: path.to_owned(), staged, writer, wires, time };
-        file.write_header(session).map_err(io_error("write", path))?;
+        file.write_header(machine).map_err(io_error("write", path))?;
         Ok(file)
     }
 
-    fn write_header(&mut self, session: &Session) -> io::Result<()> {
-        let (writer, machine) = (&mut self.writer, session.machine());
+    fn write_header(&mut self, machine: &Machine) -> io::Result<()> {
+        let writer = &mut self.writer;
         writer.version(concat!("cargo-xousimg ", env!("CARGO_PKG_VERSION")))?;
         writer.timescale(1, TimescaleUnit::NS)?;
         writer.add_module(machine.board().name)?;
-        for pin in session.watched_pins().iter() {
+        for pin in machine.watched_pins().iter() {
             self.wires.insert(pin, writer.add_wire(1, &pin.to_string())?);
         }
         writer.upscope()?;

@@ -66,6 +66,11 @@ impl Machine {
         self.change_pins(|pins| pins.watched = watched);
     }
 
+    /// The pins that [`Machine::watch_pins`] was last given.
+    pub fn watched_pins(&self) -> PinSet {
+        self.bus.pins.watched
+    }
+
     /// In the order of their times, since the last call.
     pub fn take_pin_changes(&mut self) -> Vec<PinChange> {
         std::mem::take(&mut self.bus.pins.trace)

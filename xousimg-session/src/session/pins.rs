@@ -23,7 +23,6 @@ const TO_END_A_LINE: Duration = Duration::from_millis(50);
 /// What follows the pins for the front end.
 #[derive(Default)]
 pub(super) struct Watch {
-    pins: PinSet,
     log: Option<PinLog>,
     last_logged: Duration,
     records: bool,
@@ -46,13 +45,8 @@ impl Session {
         controls.parts.iter().try_for_each(|part| self.wire(part))?;
         let pins = if logs || records { pins.unwrap_or(PinSet::package()) } else { PinSet::NONE };
         let is_followed = logs || records || controls.shows_board;
-        self.watch = Watch {
-            pins,
-            log: logs.then(PinLog::default),
-            records,
-            is_followed,
-            ..Watch::default()
-        };
+        self.watch =
+            Watch { log: logs.then(PinLog::default), records, is_followed, ..Watch::default() };
         self.machine.watch_pins(pins);
         Ok(())
     }
@@ -62,11 +56,6 @@ impl Session {
             let error = Diagnostic::error("pins", format!("cannot wire `{part}`: {cause}"));
             error.help("leave out one of the two parts").into()
         })
-    }
-
-    /// The pins whose changes [`Notice::PinChanges`] has.
-    pub fn watched_pins(&self) -> PinSet {
-        self.watch.pins
     }
 
     /// Call this after each slice, and once more when the run `is_over`.
@@ -92,7 +81,8 @@ impl Session {
 
     /// For a run whose CPU has stopped. Lets time pass and returns true if there is more to see.
     pub(super) fn outlasts_cpu(&mut self) -> bool {
-        let pins = if self.watch.pins.is_empty() { PinSet::package() } else { self.watch.pins };
+        let watched = self.machine.watched_pins();
+        let pins = if watched.is_empty() { PinSet::package() } else { watched };
         let goes_on = self.watch.is_followed && self.machine.may_change(pins);
         if goes_on {
             self.machine.wait(MAX_SCRIPTED_SLEEP);
@@ -110,7 +100,7 @@ impl Session {
             && !self.script.will_act()
             && !self.keypad.is_busy()
             && !self.input.is_live
-            && !self.machine.may_change(self.watch.pins)
+            && !self.machine.may_change(self.machine.watched_pins())
             && self.machine.toggling_pins().is_empty()
             && !self.policy.ends_once_booted
             && !self.machine.awaited_pins().is_empty()
