@@ -38,7 +38,9 @@ impl Plan {
     pub(super) fn controls(&self) -> Result<Controls> {
         let (attachments, mut pictures) = (&self.attachments, BTreeMap::new());
         for step in &attachments.script {
-            if let Step::Camera(path) = step {
+            if let Step::Camera(path) = step
+                && !pictures.contains_key(path)
+            {
                 pictures.insert(path.clone(), png_file::read(path)?);
             }
         }
