@@ -1,6 +1,7 @@
 //! What each fuzz target does with its bytes. The seeded mutation test calls the same functions.
 //! Each returns whether the input was accepted, and panics only on a bug.
 
+mod access;
 mod guest;
 mod pins;
 mod usb;

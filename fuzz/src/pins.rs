@@ -3,14 +3,10 @@
 
 use std::time::Duration;
 
-use xousimg_emulator::{
-    Board, Button, Colour, Machine, Orientation, Physical, Picture, Pin, PinSet, Start,
-};
+use xousimg_emulator::{Button, Colour, Machine, Orientation, Picture, Pin, PinSet};
 
-const CODE: Physical = Physical(0x6100_0000);
-/// `sw a1, 0(a0)`, and `lw a1, 0(a0)`.
-const STORE_AND_LOAD: [u32; 2] = [0x00b5_2023, 0x0005_2583];
-const A0: usize = 10;
+use super::access;
+
 const IFRAM: u32 = 0x5000_0000;
 const UDMA: u32 = 0x5010_0000;
 const PWM: u32 = 0x5012_0000;
@@ -77,12 +73,10 @@ pub fn pins(bytes: &[u8]) -> bool {
 impl Twins {
     fn set_up(choice: u8) -> Twins {
         let screen = SCREENS.get(usize::from(choice % 3));
-        let board = Board::named(if screen.is_some() { "dabao" } else { "baosec" }).unwrap();
-        let mut machine = Machine::new(&board, Start::at(CODE));
+        let mut machine = access::machine_for(if screen.is_some() { "dabao" } else { "baosec" });
         for part in PARTS.iter().chain(screen) {
             machine.add_part(&part.parse().unwrap()).unwrap();
         }
-        machine.program(CODE, STORE_AND_LOAD.map(u32::to_le_bytes).as_flattened()).unwrap();
         let mut twins = Twins { watched: machine.clone(), unwatched: machine };
         // Every clock; UART 0; PWM on PB0, the BIO on PB2 to PB4, and I2C 0; SPI 2.
         let functions = [(IOX, 0x140), (IOX + 8, 0x153), (IOX + 12, 0x140), (IOX + 16, 0x8a)];
@@ -156,23 +150,13 @@ impl Twins {
     }
 
     fn store(&mut self, address: u32, value: u32) {
-        self.execute(CODE, [address, value]);
+        self.both(|machine| access::store(machine, address, value));
     }
 
     fn load(&mut self, address: u32) {
-        self.execute(CODE + 4, [address, 0]);
         let [watched, unwatched] =
-            [&self.watched, &self.unwatched].map(|it| it.running_thread().registers[A0 + 1]);
+            [&mut self.watched, &mut self.unwatched].map(|it| access::load(it, address));
         assert_eq!(watched, unwatched, "a probe has changed what {address:#x} reads as");
-    }
-
-    fn execute(&mut self, instruction: Physical, arguments: [u32; 2]) {
-        let mut registers = [0; 32];
-        registers[A0..][..2].copy_from_slice(&arguments);
-        self.both(|machine| {
-            machine.set_thread(&registers, instruction.0);
-            machine.step();
-        });
     }
 }
 

@@ -1,13 +1,9 @@
 //! The USB controller's target: no ring that software writes may make it panic or hang.
 
-use xousimg_emulator::{
-    Board, Cable, Handshake, Machine, Physical, Signal, Start, Token, Transaction,
-};
+use xousimg_emulator::{Cable, Handshake, Machine, Physical, Signal, Token, Transaction};
 
-const CODE: Physical = Physical(0x6100_0000);
-/// `sw a1, 0(a0)`
-const STORE: u32 = 0x00b5_2023;
-const A0: usize = 10;
+use super::access;
+
 const REGISTERS: u32 = 0x5020_2400;
 /// Every structure is among these few records, so that they run into each other.
 const RECORDS: u32 = 0x5000_0000;
@@ -123,8 +119,7 @@ pub fn usb(bytes: &[u8]) -> bool {
 }
 
 fn connected() -> Machine {
-    let mut machine = Machine::new(&Board::named("dabao").unwrap(), Start::at(CODE));
-    machine.program(CODE, &STORE.to_le_bytes()).unwrap();
+    let mut machine = access::machine_for("dabao");
     machine.set_cable(Cable::Plugged);
     let table = RECORDS + 16 * RECORD_COUNT;
     write_record(&mut machine, table, [EVENTS, 0, 8, 0]);
@@ -149,8 +144,5 @@ fn write_record(machine: &mut Machine, address: u32, words: [u32; 4]) {
 }
 
 fn store(machine: &mut Machine, register: u32, value: u32) {
-    let mut registers = [0; 32];
-    registers[A0..][..2].copy_from_slice(&[REGISTERS + register, value]);
-    machine.set_thread(&registers, CODE.0);
-    machine.step();
+    access::store(machine, REGISTERS + register, value);
 }
