@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use xousimg_emulator::{Event, Machine, Pause, Slice};
+use xousimg_emulator::{Event, Machine, Misuse, Pause, Slice};
 
 use super::link::Linker;
 use super::{Random, Run, Sandbox, tools};
@@ -32,24 +32,35 @@ impl Sandbox {
     }
 }
 
-/// Runs until no timer can move the machine. Returns all that it sent on its UARTs.
+/// Runs until no timer can move the machine, which must not crash. Returns all its events.
 #[track_caller]
-pub fn run_until_blocked(machine: &mut Machine) -> Vec<u8> {
-    let mut sent = Vec::new();
+pub fn events_of(machine: &mut Machine) -> Vec<Event> {
+    let mut events = Vec::new();
     for _ in 0..100_000 {
         let pause = machine.run(SLICE);
         for event in machine.take_events() {
-            match event {
-                Event::Text { bytes, .. } => sent.extend(bytes),
-                Event::Crash { exception, thread } => panic!("{exception:x?} at {:#x}", thread.pc),
-                _ => {}
+            if let Event::Crash { exception, thread } = &event {
+                panic!("{exception:x?} at {:#x}", thread.pc);
             }
+            events.push(event);
         }
         if matches!(pause, Pause::Blocked(_)) {
-            return sent;
+            return events;
         }
     }
     panic!("it still runs, at {:#x}", machine.running_thread().pc)
+}
+
+/// As [`events_of`], but returns all that the machine sent on its UARTs.
+#[track_caller]
+pub fn run_until_blocked(machine: &mut Machine) -> Vec<u8> {
+    let text = |event| if let Event::Text { bytes, .. } = event { bytes } else { Vec::new() };
+    events_of(machine).into_iter().flat_map(text).collect()
+}
+
+pub fn misuses_in(events: Vec<Event>) -> Vec<Misuse> {
+    let misuse = |event| if let Event::Misused(misuse, _) = event { Some(misuse) } else { None };
+    events.into_iter().filter_map(misuse).collect()
 }
 
 /// Copies `machine` at seeded places of its run, by `clone` and through its snapshot. Each copy must

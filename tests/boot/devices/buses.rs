@@ -1,15 +1,10 @@
 //! What a Dabao's headers reach: I2C, SPI, the other UARTs and the ADC.
 
-use xousimg_emulator::{Event, Function, Machine, Misuse, Unanswered};
+use xousimg_emulator::{Event, Function, Misuse, Unanswered};
 
-use super::{events_of, pin, results_of, sleep_until, wired};
+use super::{events_of, misuses_in, pin, results_of, sleep_until, wired};
 
 const MEMORY: &[&str] = &["i2c-memory"];
-
-fn misuses(machine: &mut Machine) -> Vec<Misuse> {
-    let misuse = |event| if let Event::Misused(misuse, _) = event { Some(misuse) } else { None };
-    events_of(machine).into_iter().filter_map(misuse).collect()
-}
 
 #[test]
 fn only_a_wired_i2c_address_is_acknowledged() {
@@ -107,7 +102,8 @@ fn a_transfer_with_no_clock_or_no_pin_is_a_mistake() {
             Misuse::NoPin(Function::UartOut(3)),
         ),
     ] {
-        assert_eq!(misuses(&mut wired("dabao", MEMORY, &source)), [mistake], "{source}");
+        let events = events_of(&mut wired("dabao", MEMORY, &source));
+        assert_eq!(misuses_in(events), [mistake], "{source}");
     }
 }
 

@@ -15,13 +15,12 @@ use std::time::Duration;
 
 use xousimg::reference_keys;
 use xousimg_emulator::{
-    AddressSpace, Board, Colour, Event, Level, Machine, Misuse, Pause, Physical, Pin, Reading,
-    Stage, Start,
+    AddressSpace, Board, Colour, Level, Machine, Misuse, Physical, Pin, Reading, Stage, Start,
 };
 use xousimg_model::units::to_hex;
 
 use crate::support::baochip::{BAOSEC_DRIVERS, PIN_DRIVERS};
-use crate::support::machine::{SLICE, run_until_blocked};
+use crate::support::machine::{SLICE, events_of, misuses_in, run_until_blocked};
 use crate::support::{Run, Sandbox, tools, utralib};
 
 const A0: usize = 10;
@@ -80,8 +79,7 @@ impl Ran {
 fn misuses(source: &str) -> Vec<Misuse> {
     let mut machine = loaded("dabao", source);
     machine.run(SLICE);
-    let misuse = |event| if let Event::Misused(misuse, _) = event { Some(misuse) } else { None };
-    machine.take_events().into_iter().filter_map(misuse).collect()
+    misuses_in(machine.take_events())
 }
 
 /// As [`loaded`], with the macros of `pins.s` and these parts wired.
@@ -95,18 +93,6 @@ fn wired(board: &str, parts: &[&str], source: &str) -> Machine {
 fn results_of<const N: usize>(machine: &mut Machine) -> [u32; N] {
     run_until_blocked(machine);
     *machine.running_thread().registers[A0..].first_chunk().unwrap()
-}
-
-/// All events until `machine` blocks.
-fn events_of(machine: &mut Machine) -> Vec<Event> {
-    let mut events = Vec::new();
-    loop {
-        let pause = machine.run(SLICE);
-        events.extend(machine.take_events());
-        if matches!(pause, Pause::Blocked(_)) {
-            return events;
-        }
-    }
 }
 
 fn pin(name: &str) -> Pin {

@@ -1,10 +1,10 @@
 //! The controller against its documentation, with the test as both its driver and its host.
 
 use xousimg_emulator::{
-    Board, Cable, Event, Handshake, Machine, Misuse, Physical, Signal, Start, Token, Transaction,
+    Board, Cable, Handshake, Machine, Misuse, Physical, Signal, Start, Token, Transaction,
 };
 
-use crate::support::machine::SLICE;
+use crate::support::machine::{SLICE, misuses_in};
 
 const CODE: u32 = 0x6100_0000;
 const UDC: u32 = 0x5020_2400;
@@ -137,10 +137,7 @@ impl Rig {
     }
 
     fn misuses(&mut self) -> Vec<Misuse> {
-        let events = self.machine.take_events().into_iter();
-        events
-            .filter_map(|event| if let Event::Misused(it, _) = event { Some(it) } else { None })
-            .collect()
+        misuses_in(self.machine.take_events())
     }
 }
 
