@@ -379,7 +379,8 @@ fn only_what_an_earlier_stage_would_leave_is_preset() {
     let [boot0, boot1, loader] = [Stage::Boot0, Stage::Boot1, Stage::Loader].map(presets);
     assert!(boot1.starts_with(&boot0) && loader.starts_with(&boot1) && boot0.len() < boot1.len());
     let source = "get a0, 0x603da000+85*32; get a1, AORAM_MEM+28; get a2, 0x603e0000+264*32
-        get a3, 0x60020000+188+3*36; get a4, 0x60400240; get a5, SYSCTRL.SFR_CGUFD_CFGFDCR_0_4_0";
-    let expected = [1, 0x0303_0303, 0x0303_0303, 0xe3ea_9b1c, 0xbba7_883a, 0x0700_017f];
+        get a3, 0x60020000+188+3*36; get a4, 0x60400240; get a5, IOX.SFR_GPIOIN_SRGI2
+        get a6, SYSCTRL.SFR_CGUFD_CFGFDCR_0_4_0";
+    let expected = [1, 0x0303_0303, 0x0303_0303, 0xe3ea_9b1c, 0xbba7_883a, 0xffff, 0x0700_017f];
     assert_eq!(Ran::on("dabao", source).results(), expected);
 }
