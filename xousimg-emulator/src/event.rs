@@ -8,6 +8,7 @@ use crate::address::Physical;
 use crate::bus::Support;
 use crate::cpu::Exception;
 use crate::devices::{BioFault, Misuse, Unanswered};
+use crate::memory::FlashWrite;
 use crate::mmu::AddressSpace;
 use crate::pins::Fight;
 
@@ -176,6 +177,8 @@ pub enum Event {
     Fight(Fight),
     /// No part has answered a transfer.
     Unanswered(Unanswered),
+    /// Software has written flash, and the caller has [asked](crate::Machine::report_flash_writes).
+    WroteFlash(FlashWrite),
     /// Software has restarted the board.
     Reset,
     /// The watchdog would restart the board, and has halted the machine instead. This thread ran.

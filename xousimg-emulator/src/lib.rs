@@ -50,7 +50,7 @@ pub use host_ports::{
     SUPPLY_MILLIVOLTS, Signal, Speed, Token, Transaction, UsbPort,
 };
 pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
-pub use memory::{Bank, Technology};
+pub use memory::{Bank, FlashWrite, Technology};
 pub use mmu::AddressSpace;
 pub use pins::{Driver, Fight, Function, Lights, PinChange, Reading};
 pub use start::{Key, Stage, Start};

@@ -1,5 +1,7 @@
 //! RAM and flash: all of a board that code can run from.
 
+use serde::{Deserialize, Serialize};
+
 use crate::address::{PAGE, Physical, Width, Window};
 
 /// Stores are compared with decoded code in lines of this many bytes: 64 to a page.
@@ -38,6 +40,15 @@ pub struct Bank {
     pub technology: Technology,
 }
 
+/// One operation of a flash controller: a line of RRAM, or a page or an erase of NOR flash.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FlashWrite {
+    /// Where it starts.
+    pub address: Physical,
+    /// What the flash held there.
+    pub before: Vec<u8>,
+}
+
 /// An index into the bytes of all banks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Place(pub u32);
@@ -62,6 +73,8 @@ pub(crate) struct Memory {
     pages: Vec<Page>,
     /// Pages whose decoded instructions have been overwritten.
     stale_pages: Vec<usize>,
+    pub logs_flash_writes: bool,
+    flash_writes: Vec<FlashWrite>,
 }
 
 impl Memory {
@@ -75,7 +88,14 @@ impl Memory {
         let mut bytes = vec![0; end as usize].into_boxed_slice();
         bytes[..PAGE as usize].fill(0xff);
         let pages = vec![Page::default(); (end / PAGE) as usize];
-        Memory { bytes, banks: placed, pages, stale_pages: Vec::new() }
+        Memory {
+            bytes,
+            banks: placed,
+            pages,
+            stale_pages: Vec::new(),
+            logs_flash_writes: false,
+            flash_writes: Vec::new(),
+        }
     }
 
     /// With no decoded code. Only the pages in use are touched, since a Precursor has 128 MiB.
@@ -172,6 +192,39 @@ impl Memory {
         Ok(())
     }
 
+    /// As [`Memory::program`], for a write that takes long enough to be cut short.
+    pub fn write_flash(&mut self, address: Physical, bytes: &[u8]) {
+        if self.logs_flash_writes {
+            let mut before = vec![0; bytes.len()];
+            self.read_in_chip(address, &mut before);
+            self.flash_writes.push(FlashWrite { address, before });
+        }
+        self.program(address, bytes).ok();
+    }
+
+    pub fn take_flash_writes(&mut self) -> Vec<FlashWrite> {
+        std::mem::take(&mut self.flash_writes)
+    }
+
+    /// Leaves only the first half of the bits that `write` has changed, rounded down.
+    pub fn tear(&mut self, FlashWrite { address, before }: &FlashWrite) {
+        let mut cells = vec![0; before.len()];
+        self.read_in_chip(*address, &mut cells);
+        let differs = |&bit: &usize| (cells[bit / 8] ^ before[bit / 8]) >> (bit % 8) & 1 != 0;
+        let changed: Vec<usize> = (0..8 * cells.len()).filter(differs).collect();
+        for bit in &changed[changed.len() / 2..] {
+            cells[bit / 8] ^= 1 << (bit % 8);
+        }
+        self.program(*address, &cells).ok();
+    }
+
+    pub fn clear_ram(&mut self) {
+        let pages = self.pages_of(|technology| technology == Technology::Ram);
+        for (_, place) in pages.collect::<Vec<_>>() {
+            self.overwrite(place, &[0; PAGE as usize]);
+        }
+    }
+
     /// Each page of flash that has been written.
     pub fn flash_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
         let written = self.pages_of(|technology| technology != Technology::Ram);
@@ -260,6 +313,16 @@ mod tests {
         assert_eq!(memory.word(Physical(0x1_1000)), Some(u32::MAX));
         assert_eq!(memory.writable(Physical(0x1_0000)), None);
         assert_eq!(memory.program(Physical(0x1_1fff), &[1, 2]), Err(Physical(0x1_2000)));
+    }
+
+    #[test]
+    fn a_torn_write_has_the_first_half_of_its_changes() {
+        let (mut memory, address) = (memory(), Physical(0x1_0000));
+        memory.logs_flash_writes = true;
+        memory.write_flash(address, &[0xff, 0x00, 0xf0, 0xff]);
+        let [write] = &memory.take_flash_writes()[..] else { panic!("not one write") };
+        memory.tear(write);
+        assert_eq!(memory.word(address), Some(0xffff_c0ff));
     }
 
     #[test]

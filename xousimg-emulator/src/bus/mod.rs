@@ -173,18 +173,27 @@ impl Bus {
     }
 
     pub fn reset(&mut self, start: &Start, now: Cycles) {
-        for (device, peripheral) in self.devices.iter_mut().zip(&self.peripherals) {
-            if !peripheral.is_always_on {
-                *device = (peripheral.make)(start);
-                device.on_reset(now);
-            }
-        }
+        self.make_anew(false, start, now);
         (self.interrupts, self.clock_tree, self.effects) = Default::default();
         self.pins.reset_chip();
         self.ports.reset();
         self.plan_catch_up();
         (self.is_active, self.active) =
             (vec![true; self.devices.len()], (0..self.devices.len()).collect());
+    }
+
+    /// Call [`Bus::reset`] next.
+    pub fn cut_always_on_power(&mut self, start: &Start, now: Cycles) {
+        self.make_anew(true, start, now);
+    }
+
+    fn make_anew(&mut self, is_always_on: bool, start: &Start, now: Cycles) {
+        for (device, peripheral) in self.devices.iter_mut().zip(&self.peripherals) {
+            if peripheral.is_always_on == is_always_on {
+                *device = (peripheral.make)(start);
+                device.on_reset(now);
+            }
+        }
     }
 
     pub fn picture(&self) -> Option<Picture> {

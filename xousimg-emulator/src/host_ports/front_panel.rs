@@ -121,6 +121,8 @@ pub(crate) enum Action {
     Tilt(Orientation),
     /// This is now before the camera.
     Show(Picture),
+    /// The power has been off for a moment.
+    PowerCut,
 }
 
 /// A key of a board. It prints as its name on the command line.

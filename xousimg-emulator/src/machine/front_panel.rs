@@ -17,6 +17,11 @@ impl Machine {
         }
     }
 
+    /// Whether any key is down.
+    pub fn is_any_button_held(&self) -> bool {
+        !self.bus.ports.held.is_empty()
+    }
+
     /// Presses or releases a key. One that the board lacks does nothing.
     pub fn set_button(&mut self, button: Button, is_down: bool) {
         let is_down = is_down && self.has_button(button);

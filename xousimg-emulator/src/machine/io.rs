@@ -40,6 +40,12 @@ impl Machine {
         if let Some(unanswered) = self.bus.effects.unanswered.take() {
             self.events.push(Event::Unanswered(unanswered));
         }
+        if self.cpu.memory().logs_flash_writes {
+            for write in self.cpu.memory_mut().take_flash_writes() {
+                self.events.push(Event::WroteFlash(write));
+                self.must_return = true;
+            }
+        }
         if self.bus.needs_update() {
             self.update_devices();
         }

@@ -5,6 +5,7 @@ mod front_panel;
 mod io;
 mod pins;
 mod polling;
+mod power;
 mod processes;
 mod snapshot;
 mod traps;
@@ -16,18 +17,18 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use self::polling::Polls;
-use crate::address::{Physical, Width};
+use crate::address::Physical;
 use crate::boards::{BOARD_TYPE, Board};
 use crate::bus::Bus;
 use crate::clock::{Clock, Cycles, Nanos};
-use crate::cpu::{A0, Cpu, Exception, Io, Requester, SP, Stop, Store};
+use crate::cpu::{Cpu, Exception, Stop};
 use crate::devices::parts::PartSpec;
 use crate::devices::{BioMistake, Misuse};
 use crate::event::{Actor, Event, Thread};
 use crate::host_ports::{Action, Cable, PinSet};
 use crate::irq::line;
 use crate::memory::Memory;
-use crate::start::{Preset, Stage, Start};
+use crate::start::Start;
 use crate::xous::{self, Launch, Watcher, running_thread};
 
 /// The most typed bytes that wait inside a machine.
@@ -95,6 +96,8 @@ struct MachineFault {
 pub struct Machine {
     board: Board,
     start: Start,
+    /// What [`Machine::load_xous`] was given.
+    launch: Option<(Physical, Launch)>,
     /// Those that have been added to the board's own.
     parts: Vec<PartSpec>,
     cpu: Cpu,
@@ -112,8 +115,8 @@ pub struct Machine {
     pins_read: Vec<(PinSet, Nanos)>,
     events: Vec<Event>,
     text_len: usize,
-    /// Whether the caller should look at a process before the kernel ends it.
-    is_process_ending: bool,
+    /// Whether the caller must see the last event before the CPU goes on, as when a process ends.
+    must_return: bool,
     /// The time that the CPU has spent in waits.
     waited: Cycles,
     /// How much of that time the CPU polled a timer.
@@ -135,6 +138,7 @@ impl Machine {
                 &start,
             ),
             start,
+            launch: None,
             parts: Vec::new(),
             state: State::Running,
             watcher: None,
@@ -146,7 +150,7 @@ impl Machine {
             pins_read: Vec::new(),
             events: Vec::new(),
             text_len: 0,
-            is_process_ending: false,
+            must_return: false,
             waited: Cycles(0),
             delayed: Cycles(0),
         };
@@ -196,6 +200,7 @@ impl Machine {
     /// kernel. The error is the reason why the image cannot be loaded.
     pub fn load_xous(&mut self, block: Physical, launch: &Launch) -> Result<(), &'static str> {
         let last_pid = xous::loader::load(&mut self.cpu, block, launch)?;
+        self.launch = Some((block, launch.clone()));
         self.watcher = Some(Watcher::without_loader(last_pid));
         self.events.push(Event::Started(Actor::Kernel));
         Ok(())
@@ -239,7 +244,7 @@ impl Machine {
                 _ => self.state = State::Running,
             }
             let is_full = self.events.len() >= MAX_EVENTS || self.text_len >= MAX_TEXT_LEN;
-            if std::mem::take(&mut self.is_process_ending) || is_full || self.cpu.now() >= end {
+            if std::mem::take(&mut self.must_return) || is_full || self.cpu.now() >= end {
                 return Pause::Busy;
             }
             let deadline = self.bus.next_change().map_or(end, |change| change.min(end));
@@ -398,51 +403,5 @@ impl Machine {
             self.may_change(self.bus.pins.watched).then(|| self.bus.clock.cycles(MAX_BUSY_SLEEP));
         let latest = self.cpu.now() + busy.map_or(max_sleep, |busy| busy.min(max_sleep));
         self.skip_to(self.bus.next_interrupt(lines).map_or(latest, |due| due.min(latest)));
-    }
-
-    fn enter_first_stage(&mut self, is_wanted: fn(&Preset) -> bool) {
-        self.cpu.reset(self.start.entry.0);
-        self.cpu.set_registers(A0, &[self.board.loader_argument]);
-        if self.start.stage == Stage::Loader {
-            self.cpu.set_registers(SP, &[self.board.loader_stack]);
-        }
-        for preset in (self.board.presets)(&self.start).into_iter().filter(is_wanted) {
-            for (address, bytes) in preset.writes {
-                if self.program(Physical(address), &bytes).is_err() {
-                    self.set_registers(Physical(address), &bytes);
-                }
-            }
-        }
-    }
-
-    fn set_registers(&mut self, first: Physical, bytes: &[u8]) {
-        let now = self.cpu.now();
-        for (offset, &word) in (0..).step_by(4).zip(bytes.as_chunks().0) {
-            let (address, value) = (first + offset, u32::from_le_bytes(word));
-            self.bus.store(
-                Store { address, width: Width::Word, value, by: Requester::default() },
-                self.cpu.memory_mut(),
-                now,
-            );
-        }
-    }
-
-    fn reset_devices(&mut self) {
-        let now = self.cpu.now();
-        self.bus.catch_up(self.cpu.memory_mut(), now);
-        self.bus.reset(&self.start, now);
-    }
-
-    /// `cause` is the event that tells of it.
-    fn reset(&mut self, cause: Event) {
-        self.start.seed = self.start.seed.wrapping_add(1);
-        self.reset_devices();
-        self.follow_board_type();
-        self.state = State::Running;
-        self.enter_first_stage(|preset| preset.is_renewed);
-        self.watcher = self.watcher.as_ref().map(Watcher::restarted);
-        self.machine_fault = None;
-        self.events.push(cause);
-        self.update_devices();
     }
 }

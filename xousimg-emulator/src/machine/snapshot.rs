@@ -20,7 +20,7 @@ use crate::event::{Actor, Event};
 use crate::host_ports::PinSet;
 use crate::memory::Memory;
 use crate::start::Start;
-use crate::xous::Watcher;
+use crate::xous::{Launch, Watcher};
 
 #[derive(Serialize, Deserialize)]
 struct Snapshot<'a> {
@@ -28,6 +28,7 @@ struct Snapshot<'a> {
     instructions_per_second: u64,
     ram_len: u32,
     start: Start,
+    launch: Option<(Physical, Launch)>,
     parts: Vec<PartSpec>,
     cpu: SavedCpu,
     #[serde(borrow)]
@@ -43,7 +44,7 @@ struct Snapshot<'a> {
     pins_read: Vec<(PinSet, Nanos)>,
     events: Vec<Event>,
     text_len: usize,
-    is_process_ending: bool,
+    must_return: bool,
     waited: Cycles,
     delayed: Cycles,
 }
@@ -63,6 +64,7 @@ impl Serialize for Machine {
             instructions_per_second: self.bus.clock.cycles_per_second,
             ram_len: self.board.banks[0].window.len,
             start: self.start.clone(),
+            launch: self.launch.clone(),
             parts: self.parts.clone(),
             cpu: self.cpu.save(),
             pages: pages.map(|(address, bytes)| Page { address, bytes: bytes.into() }).collect(),
@@ -77,7 +79,7 @@ impl Serialize for Machine {
             pins_read: self.pins_read.clone(),
             events: self.events.clone(),
             text_len: self.text_len,
-            is_process_ending: self.is_process_ending,
+            must_return: self.must_return,
             waited: self.waited,
             delayed: self.delayed,
         };
@@ -107,6 +109,7 @@ impl<'a> Deserialize<'a> for Machine {
             cpu: Cpu::restored(board.cpu, memory, saved.cpu),
             board,
             start: saved.start,
+            launch: saved.launch,
             parts: saved.parts,
             bus,
             state: saved.state,
@@ -119,7 +122,7 @@ impl<'a> Deserialize<'a> for Machine {
             pins_read: saved.pins_read,
             events: saved.events,
             text_len: saved.text_len,
-            is_process_ending: saved.is_process_ending,
+            must_return: saved.must_return,
             waited: saved.waited,
             delayed: saved.delayed,
         })

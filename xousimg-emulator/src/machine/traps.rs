@@ -23,7 +23,7 @@ impl Machine {
         } else if let Some(watcher) = &mut self.watcher {
             match watcher.note_exception(&self.cpu, exception, &mut self.events) {
                 Verdict::Runs => {}
-                Verdict::IsEnding => self.is_process_ending = true,
+                Verdict::IsEnding => self.must_return = true,
                 // Only an interrupt can change that, as after a `wfi`.
                 Verdict::OnlyRetries => self.state = State::Sleeping,
                 Verdict::Halted => self.state = State::Halted,

@@ -124,6 +124,8 @@ pub(crate) trait SpiChip {
     /// Takes `byte`, and returns the byte that the chip sends meanwhile, if it sends.
     fn exchange(&mut self, byte: u8, levels: &Levels) -> Option<u8>;
 
+    fn react(&mut self, _action: &Action) {}
+
     fn picture(&self) -> Option<Picture> {
         None
     }

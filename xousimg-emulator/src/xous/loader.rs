@@ -1,5 +1,7 @@
 //! Does the Xous loader's work: puts the kernel and each program in an address space of its own.
 
+use serde::{Deserialize, Serialize};
+
 use super::pages::{KERNEL_DATA, Pages, Result};
 use super::parameters::Parameters;
 use super::tags::{Block, Tag};
@@ -23,7 +25,7 @@ const SECTION_WRITE: u32 = 1;
 const SECTION_NO_COPY: u32 = 2;
 
 /// How to load a Xous image without its loader.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Launch {
     /// Words in an entry of the kernel's process table: 3 in xous-kernel 0.9.37, and later 4.
     pub process_entry_words: u32,

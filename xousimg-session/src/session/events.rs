@@ -65,7 +65,7 @@ impl Session {
             Event::PowerOff if !self.progress.has_kernel_started() => {
                 self.end_with(self.boot_code_has_ended(Halt::SwitchedOff));
             }
-            Event::PowerOff => {}
+            Event::PowerOff | Event::WroteFlash(_) => {}
         }
     }
 

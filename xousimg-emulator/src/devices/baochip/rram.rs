@@ -82,7 +82,7 @@ impl RramController {
 }
 
 fn program(line: Physical, words: Line, memory: &mut Memory) {
-    memory.program(line, words.map(u32::to_le_bytes).as_flattened()).ok();
+    memory.write_flash(line, words.map(u32::to_le_bytes).as_flattened());
 }
 
 /// 0 for a line that is no slot.

@@ -109,8 +109,12 @@ impl I2cChip for Gc2145 {
     }
 
     fn react(&mut self, action: &Action) {
-        if let Action::Show(picture) = action {
-            self.scene = Some(picture.clone()).filter(|picture| !picture.pixels.is_empty());
+        match action {
+            Action::Show(picture) => {
+                self.scene = Some(picture.clone()).filter(|picture| !picture.pixels.is_empty());
+            }
+            Action::PowerCut => self.registers = reset_registers(),
+            _ => {}
         }
     }
 

@@ -163,6 +163,9 @@ impl I2cChip for Lis2dh12 {
     }
 
     fn react(&mut self, action: &Action) {
+        if let Action::PowerCut = action {
+            *self = Lis2dh12 { orientation: self.orientation, ..Lis2dh12::default() };
+        }
         if let Action::Tilt(orientation) = *action
             && std::mem::replace(&mut self.orientation, orientation) != orientation
         {

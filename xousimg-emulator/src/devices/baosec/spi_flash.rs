@@ -57,7 +57,7 @@ fn rewrite(address: usize, len: usize, context: &mut Context<'_>, change: impl F
     let (start, mut cells) = (in_chip(address - address % len), vec![0; len]);
     context.memory.read_in_chip(start, &mut cells);
     change(&mut cells);
-    context.memory.program(start, &cells).ok();
+    context.memory.write_flash(start, &cells);
     context.effects.stall = context.effects.stall + Cycles(len as u64);
 }
 

@@ -4,7 +4,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::settings::Settings;
-use crate::host_ports::{Picture, Pin, PinSet};
+use crate::host_ports::{Action, Picture, Pin, PinSet};
 use crate::pins::{Part, SpiChip, SpiWiring, View};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -52,6 +52,10 @@ impl<C: SpiChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
                 self.chip.exchange(std::mem::replace(&mut self.bits, 1) as u8, &view.levels);
             }
         }
+    }
+
+    fn react(&mut self, action: &Action) {
+        self.chip.react(action);
     }
 
     fn picture(&self) -> Option<Picture> {

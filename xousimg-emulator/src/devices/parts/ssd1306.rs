@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::on_i2c;
 use super::settings::Settings;
-use crate::host_ports::Picture;
+use crate::host_ports::{Action, Picture};
 use crate::pins::{I2cChip, Part};
 
 const WIDTH: usize = 128;
@@ -49,7 +49,11 @@ struct Ssd1306 {
 
 pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
     let height = settings.number("height", 16..=ROWS)?.unwrap_or(ROWS);
-    on_i2c::wire(settings, 0x3c, |address| Ssd1306 {
+    on_i2c::wire(settings, 0x3c, |address| at_power_on(address, height))
+}
+
+fn at_power_on(address: u8, height: usize) -> Ssd1306 {
+    Ssd1306 {
         address,
         height,
         ram: vec![0; WIDTH * PAGES],
@@ -68,7 +72,7 @@ pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
         is_inverted: false,
         reverses_columns: false,
         reverses_rows: false,
-    })
+    }
 }
 
 fn argument_count(command: u8) -> usize {
@@ -164,6 +168,12 @@ impl I2cChip for Ssd1306 {
     /// Its status.
     fn read(&mut self) -> u8 {
         u8::from(!self.is_on) << 6
+    }
+
+    fn react(&mut self, action: &Action) {
+        if let Action::PowerCut = action {
+            *self = at_power_on(self.address, self.height);
+        }
     }
 
     fn picture(&self) -> Option<Picture> {

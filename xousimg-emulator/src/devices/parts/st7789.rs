@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::on_spi;
 use super::settings::Settings;
-use crate::host_ports::{Colour, Picture, Pin};
+use crate::host_ports::{Action, Colour, Picture, Pin};
 use crate::pins::{Levels, Part, SpiChip};
 
 /// Of its memory. A panel shows all or part of that.
@@ -141,6 +141,13 @@ impl SpiChip for St7789 {
     }
 
     /// An IPS panel shows true colours only while the chip inverts them.
+    fn react(&mut self, action: &Action) {
+        if let Action::PowerCut = action {
+            self.ram.fill(Colour::BLACK);
+            self.state = State::default();
+        }
+    }
+
     fn picture(&self) -> Option<Picture> {
         let ([width, height], [left, top]) = (self.size, self.corner);
         Some(Picture::from_fn(width, height, |x, y| {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Settings;
 use crate::clock::Nanos;
-use crate::host_ports::{Colour, Level, Pin, PinSet};
+use crate::host_ports::{Action, Colour, Level, Pin, PinSet};
 use crate::pins::{Part, View};
 
 const MIN_ONE: Nanos = Nanos(500);
@@ -92,6 +92,14 @@ impl Part for Ws2812 {
 
     fn next_change(&self) -> Option<Nanos> {
         (self.bit_count > 0).then_some(self.since + PAUSE)
+    }
+
+    fn react(&mut self, action: &Action) {
+        if let Action::PowerCut = action {
+            self.is_new |= self.shown.iter().any(|&colour| colour != Colour::BLACK);
+            self.shown.fill(Colour::BLACK);
+            (self.bit_count, self.bytes) = (0, Vec::new());
+        }
     }
 
     fn colours(&self, _: &dyn Fn(Pin, Level) -> f64) -> Vec<Colour> {
