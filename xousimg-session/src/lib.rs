@@ -41,13 +41,17 @@ mod usb;
 mod wording;
 
 pub use firmware::{Firmware, KERNEL_PID, OpenElf, Program};
-pub use input::Input;
+pub use input::{Input, Keypad};
+pub use moment::Moment;
 pub use notice::{Notice, Sink};
 pub use options::{Attendant, Controls, Options, Probes, Purpose, UsbUse};
 pub use outcome::Ending;
 pub use output::Decoder;
 pub use power_on::{board_type_counter_after_loader, emulated_board};
-pub use session::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC, Session, Status};
-pub use steps::{Step, parse_button, until};
+pub use session::{Checkpoint, MAX_SNAPSHOT_LEN, Process, SNAPSHOT_MAGIC, Session, Status};
+pub use steps::{
+    Action, BoardState, LedPattern, ScreenMismatch, Script, Step, StepFailure, Strictness,
+    differences, parse_button, step_subject, until,
+};
 pub use symbols::{Frame, Symbols};
 pub use usb::{BUS_ID, Client, ClientId, Clients, Service, UsbStatus};

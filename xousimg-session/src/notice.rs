@@ -15,6 +15,8 @@ pub enum Notice {
     Detail(&'static str, String),
     Problem(Diagnostic),
     Screenshot(PathBuf, Picture),
+    /// The picture that `expect-screen` is to expect in this file from now on.
+    Blessed(PathBuf, Picture),
     /// For a waveform, in the order of their times.
     PinChanges(Vec<PinChange>),
 }

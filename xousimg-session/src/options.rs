@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use xousimg_emulator::{Button, PartSpec, Physical, Picture, PinSet, Subject};
 
-use crate::steps::Step;
+use crate::steps::{Step, Strictness};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Options {
     pub purpose: Purpose,
     /// Chooses the random numbers, and when threads are preempted.
@@ -39,6 +39,11 @@ pub struct Controls {
     /// The run succeeds once the console shows this text, which is not empty.
     pub until: Option<String>,
     pub steps: Vec<Step>,
+    pub strictness: Strictness,
+    /// Whether a client gives more steps after those, and ends the run.
+    pub has_client: bool,
+    /// Whether a person has the board in a browser, where they may do anything, and record it.
+    pub has_page: bool,
     /// A key that is down from the start.
     pub held: Option<Button>,
     pub attendant: Attendant,
@@ -50,7 +55,7 @@ pub struct Controls {
     /// To be wired to the pins.
     pub parts: Vec<PartSpec>,
     pub probes: Probes,
-    /// What the file of each `camera` step holds.
+    /// What the file of each `camera` and `expect-screen` holds. A screen that is not here is blessed.
     pub pictures: BTreeMap<PathBuf, Picture>,
 }
 
@@ -84,7 +89,7 @@ pub enum Attendant {
     Nobody,
     /// A person types lines.
     Terminal,
-    /// A person watches the screen, and ends the run.
+    /// A person watches the screen, on the terminal or in a browser, and ends the run.
     Screen,
     /// Another program has the console as a serial port, and ends the run.
     SerialPort,

@@ -102,6 +102,24 @@ impl Locator {
         Ok(Found { path: built.dir, declared_dialect: built.dialect })
     }
 
+    /// The project whose image `words` name, or `None` if they are finished files. `code` is for
+    /// the error if the command `has_overrides` of a build, which do not suit those.
+    pub fn project_unless_files(
+        &self,
+        words: &[PathBuf],
+        has_overrides: bool,
+        code: &'static str,
+    ) -> Result<Option<Project>> {
+        let word = words.first().map(PathBuf::as_path);
+        let project = if words.len() > 1 { None } else { self.project_with_image(word)? };
+        if project.is_none() && has_overrides {
+            let message = "finished files are not built, so they take no programs or features";
+            let help = "name an image instead, or leave out those flags";
+            return Err(Diagnostic::error(code, message).help(help).into());
+        }
+        Ok(project)
+    }
+
     /// The project whose image `word` names, or with no word whose default image is meant. `None`
     /// if `word` is a file or directory. Here an image wins, since it is built first.
     pub fn project_with_image(&self, word: Option<&Path>) -> Result<Option<Project>> {

@@ -5,12 +5,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::builder::NonEmptyStringValueParser;
-use xousimg::{Board, Diagnostic, Result};
+use xousimg::{Board, Result};
 
 use super::args::attachments::{AttachmentFlags, path_parser};
 use super::args::emulator::EmulatorFlags;
 use super::args::{BuildFlags, board_parser};
-use crate::build::cli_overrides::Overrides;
 use crate::emulator::live_screen;
 use crate::ops::{self, RunOptions};
 use crate::ui::terminal::Terminal;
@@ -47,34 +46,20 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let options = RunOptions {
+        words: args.words.clone(),
+        board: args.board.clone(),
+        manifest: args.flags.manifest.location(),
         build: args.flags.options()?,
         system: args.system.clone(),
         until: args.until.clone(),
         timeout: args.emulator.timeout,
         gdb: args.emulator.gdb(),
-        attachments: args.attachments.attachments(),
+        attachments: args.attachments.attachments()?,
         extra_args: args.extra.clone(),
+        resumed: args.resume.clone(),
     };
     if options.attachments.shows_screen {
         live_screen::check_terminal()?;
     }
-    if let Some(snapshot) = &args.resume {
-        if options.build.overrides != Overrides::default() {
-            let error = Diagnostic::error(
-                "run",
-                "a resumed run builds nothing, so it takes no programs or features",
-            );
-            return Err(error.help("leave out those flags, or `--resume`").into());
-        }
-        return ops::resume(snapshot, &options, terminal);
-    }
-    let Some(project) = args.flags.project_unless_files(&args.words, "run")? else {
-        return ops::run_files(&args.words, args.board.clone(), &options, terminal);
-    };
-    if args.board.is_some() {
-        let error = Diagnostic::error("run", "`--board` is for finished files, not for an image");
-        return Err(error.help("set `board` in the image's table").into());
-    }
-    let image = project.select_one(args.words.first().and_then(|name| name.to_str()))?;
-    ops::run(&project, image, &options, terminal)
+    ops::run(options, terminal)
 }

@@ -6,6 +6,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Button, PartSpec, Pin};
 use xousimg_session::Step;
 
+use super::script_file::ScriptFile;
 use super::snapshot_file;
 use super::state_file::StateFile;
 use crate::os::files::{self, shown};
@@ -20,7 +21,11 @@ pub struct Attachments {
     pub screenshot: Option<PathBuf>,
     /// Whether the screen is drawn on the terminal.
     pub shows_screen: bool,
-    pub script: Vec<Step>,
+    /// Those of `--press`, unless there is a script.
+    pub pressed: Vec<Step>,
+    pub script: Option<ScriptFile>,
+    /// Whether `expect-screen` writes its file.
+    pub blesses: bool,
     /// A key that is down at power-on.
     pub held: Option<Button>,
     pub parts: Vec<PartSpec>,
@@ -51,12 +56,17 @@ pub struct Serial {
 }
 
 impl Attachments {
+    pub fn steps(&self) -> &[Step] {
+        self.script.as_ref().map_or(&self.pressed, |script| &script.steps)
+    }
+
     /// One of the flags that were given.
     pub fn any_flag(&self) -> Option<&'static str> {
         let flags = [
             (self.screenshot.is_some(), "--screenshot"),
             (self.shows_screen, "--screen"),
-            (!self.script.is_empty(), "--press"),
+            (!self.pressed.is_empty(), "--press"),
+            (self.script.is_some(), "--script"),
             (self.held.is_some(), "--hold"),
             (!self.parts.is_empty(), "--part"),
             (self.logged_pins.is_some(), "--pins"),
@@ -73,7 +83,8 @@ impl Attachments {
 
     /// Locks the state file, and fails now for a file that could not be written later in the run.
     pub(super) fn claim_files(&self) -> Result<Option<StateFile>> {
-        let in_script = self.script.iter().filter_map(|step| match step {
+        let in_script = self.steps().iter().filter_map(|step| match step {
+            Step::ExpectScreen(path) if self.blesses => Some(path),
             Step::Screenshot(path) => Some(path),
             _ => None,
         });

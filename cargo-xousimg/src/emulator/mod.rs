@@ -6,9 +6,10 @@ pub mod gdb;
 mod guest_text;
 pub mod live_screen;
 mod plan;
-mod png_file;
+pub mod png_file;
 pub mod qemu;
 mod qemu_flags;
+pub mod script_file;
 mod snapshot_file;
 mod state_file;
 mod waveform_file;
@@ -16,11 +17,11 @@ mod wiring;
 
 use std::path::Path;
 use std::process::ExitCode;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use xousimg::device_image::DeviceImage;
 use xousimg::{Diagnostic, Result};
-use xousimg_session::{Ending, Options, Session, emulated_board};
+use xousimg_session::{Ending, Options, ScreenMismatch, Session, emulated_board};
 
 pub use self::attachments::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
 use self::driver::Driver;
@@ -33,6 +34,8 @@ use crate::os::signals;
 use crate::ui::terminal::Terminal;
 
 pub const WAY_OUT: &str = "press Ctrl-C to stop";
+/// The start of 2026, since 1970. A script gives the same result on any day.
+const TIME_OF_SCRIPTS: Duration = Duration::from_secs(1_767_225_600);
 
 /// Runs `device` from power-on to its end. An `Err` means that it could not be run at all.
 pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<Ending> {
@@ -48,15 +51,26 @@ pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<En
             );
         }
     }
-    let options = Options {
+    let options = Options { flash, controls: plan.controls()?, ..options_with(plan, &flags) };
+    run(Session::power_on(device, options, symbols::open)?, plan, flags, state, terminal)
+}
+
+/// How [`boot`] would power a new board on, but for the controls.
+pub fn options(plan: &Plan, terminal: &Terminal) -> Result<Options> {
+    Ok(options_with(plan, &QemuFlags::parse(&plan.qemu_args, terminal)?))
+}
+
+fn options_with(plan: &Plan, flags: &QemuFlags) -> Options {
+    Options {
         purpose: plan.purpose.clone(),
         seed: plan.seed,
         instructions_per_second: flags.instructions_per_second,
-        unix_time: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
-        flash,
-        controls: plan.controls()?,
-    };
-    run(Session::power_on(device, options, symbols::open)?, plan, flags, state, terminal)
+        unix_time: match plan.attachments.script {
+            Some(_) => TIME_OF_SCRIPTS,
+            None => SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
+        },
+        ..Options::default()
+    }
 }
 
 /// Goes on with the run whose snapshot is in `path`.
@@ -114,7 +128,9 @@ fn run(
         None => driver.run_to_end(),
     };
     let ending = driver.finish(ending);
-    let Err(unwritten) = write_files(plan, &driver.session, state, terminal) else { return ending };
+    let mismatch = ending.as_ref().ok().and_then(Ending::screen_mismatch);
+    let written = write_files(plan, &driver.session, state, mismatch, terminal);
+    let Err(unwritten) = written else { return ending };
     match ending.map(|ending| ending.error()) {
         Ok(None) => {}
         Ok(Some(error)) => terminal.report(&error.into()),
@@ -128,6 +144,7 @@ fn write_files(
     plan: &Plan,
     session: &Session,
     state: Option<StateFile>,
+    mismatch: Option<&ScreenMismatch>,
     terminal: &Terminal,
 ) -> Result<()> {
     if let Some(state) = state {
@@ -140,6 +157,10 @@ fn write_files(
         && let Some(picture) = session.machine().picture()
     {
         png_file::write(path, &picture, terminal)?;
+    }
+    if let Some(mismatch) = mismatch {
+        terminal
+            .write_files(&png_file::of_mismatch(mismatch, &mismatch.path.with_file_name("")))?;
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::io::{self, IsTerminal};
 use std::time::Duration;
 
 use xousimg::Result;
-use xousimg_session::{Attendant, Controls, Probes, Purpose, Step, UsbUse};
+use xousimg_session::{Attendant, Controls, Probes, Purpose, Strictness, UsbUse, step_subject};
 
 use super::attachments::{Attachments, Usb};
 use super::png_file;
@@ -35,14 +35,15 @@ pub struct Gdb {
 
 impl Plan {
     /// Reads the pictures that the steps name.
-    pub(super) fn controls(&self) -> Result<Controls> {
+    pub fn controls(&self) -> Result<Controls> {
         let (attachments, mut pictures) = (&self.attachments, BTreeMap::new());
-        for step in &attachments.script {
-            if let Step::Camera(path) = step
-                && !pictures.contains_key(path)
-            {
-                pictures.insert(path.clone(), png_file::read(path)?);
-            }
+        for (index, step) in attachments.steps().iter().enumerate() {
+            let Some(path) = step.path().filter(|&path| !pictures.contains_key(path)) else {
+                continue;
+            };
+            let picture = png_file::read_for(step, attachments.blesses)
+                .map_err(|problems| problems.map(|it| it.about(step_subject(index))))?;
+            pictures.extend(picture.map(|picture| (path.to_owned(), picture)));
         }
         let listed = attachments.logged_pins.as_ref().filter(|pins| !pins.is_empty());
         let probes = Probes {
@@ -52,7 +53,13 @@ impl Plan {
         };
         Ok(Controls {
             until: self.until.clone(),
-            steps: attachments.script.clone(),
+            steps: attachments.steps().to_vec(),
+            strictness: match attachments.script {
+                Some(_) => Strictness::Strict,
+                None => Strictness::Lenient,
+            },
+            has_client: false,
+            has_page: false,
             held: attachments.held,
             attendant: self.attendant(),
             saves_screen: attachments.screenshot.is_some(),
@@ -90,7 +97,8 @@ impl Plan {
     }
 
     pub(super) fn reads_stdin(&self) -> bool {
-        let Attachments { serial, shows_screen, .. } = &self.attachments;
-        matches!(self.purpose, Purpose::Console) && serial.is_none() && !shows_screen
+        let Attachments { serial, shows_screen, script, .. } = &self.attachments;
+        let has_other_source = serial.is_some() || *shows_screen || script.is_some();
+        matches!(self.purpose, Purpose::Console) && !has_other_source
     }
 }

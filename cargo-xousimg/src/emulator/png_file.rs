@@ -1,11 +1,12 @@
 //! Pictures as PNG files: a board's screen, pixel for pixel, and what its camera is shown.
 
 use std::io::Cursor;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use png::{ColorType, Transformations};
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Colour, Picture};
+use xousimg_session::{ScreenMismatch, Step};
 
 use crate::os::files::{self, shown};
 use crate::ui::terminal::Terminal;
@@ -15,13 +16,34 @@ const MAX_FILE_LEN: u64 = 256 << 20;
 const MAX_PIXELS: u64 = 50_000_000;
 /// The camera's sensor is no wider, so a larger picture is shrunk.
 const MAX_SIDE: usize = 1600;
+/// So that one pixel can be seen.
+const DIFFERENCE_SCALE: usize = 4;
 
 pub fn write(path: &Path, picture: &Picture, terminal: &Terminal) -> Result<()> {
-    let png = encode(picture).expect("a picture has as many pixels as its size says");
-    terminal.write_files(&[(path.to_owned(), png)])
+    terminal.write_files(&[(path.to_owned(), encode(picture))])
 }
 
-fn encode(picture: &Picture) -> std::result::Result<Vec<u8>, png::EncodingError> {
+/// The actual picture and the difference, as files in `dir` that are named after the expected one.
+pub fn of_mismatch(mismatch: &ScreenMismatch, dir: &Path) -> [(PathBuf, Vec<u8>); 2] {
+    let ScreenMismatch { path, expected, actual } = mismatch;
+    let [width, height] = [actual.width, actual.height].map(|len| len * DIFFERENCE_SCALE);
+    let difference = Picture::from_fn(width, height, |x, y| {
+        let index = y / DIFFERENCE_SCALE * actual.width + x / DIFFERENCE_SCALE;
+        match (expected.pixels[index], actual.pixels[index]) {
+            (old, new) if old == new => Colour([new.luma() / 3; 3]),
+            (old, new) if new.luma() > old.luma() => Colour([0, 0xd0, 0xff]),
+            _ => Colour([0xff, 0x30, 0x30]),
+        }
+    });
+    let named = |kind| dir.join(path.with_extension(kind).file_name().unwrap_or_default());
+    [(named("actual.png"), encode(actual)), (named("diff.png"), encode(&difference))]
+}
+
+pub fn encode(picture: &Picture) -> Vec<u8> {
+    try_to_encode(picture).expect("a picture has as many pixels as its size says")
+}
+
+fn try_to_encode(picture: &Picture) -> std::result::Result<Vec<u8>, png::EncodingError> {
     let (colour_type, channels) =
         if picture.is_monochrome() { (ColorType::Grayscale, 1) } else { (ColorType::Rgb, 3) };
     let mut file = Vec::new();
@@ -34,10 +56,28 @@ fn encode(picture: &Picture) -> std::result::Result<Vec<u8>, png::EncodingError>
     Ok(file)
 }
 
-/// What is transparent in the file is white, as on paper.
-pub fn read(path: &Path) -> Result<Picture> {
-    let picture = decode(&files::read(path, MAX_FILE_LEN)?).map_err(|cause| {
-        let message = format!("cannot show `{}` to the camera: {cause}", shown(path));
+/// The picture that `step` needs from its file, if it needs one.
+pub fn read_for(step: &Step, blesses: bool) -> Result<Option<Picture>> {
+    match step {
+        Step::Camera(path) => for_camera(&shown(path), &files::read(path, MAX_FILE_LEN)?).map(Some),
+        Step::ExpectScreen(path) if !blesses => read_expected(path).map(Some),
+        _ => Ok(None),
+    }
+}
+
+fn read_expected(path: &Path) -> Result<Picture> {
+    let help = "`--bless` writes the file from the screen; look at it before you commit it";
+    let file = files::read(path, MAX_FILE_LEN).map_err(|problems| problems.map(|it| it.help(help)));
+    decode(&file?).map_err(|cause| {
+        let message = format!("cannot compare the screen with `{}`: {cause}", shown(path));
+        Diagnostic::error("screen", message).help(help).into()
+    })
+}
+
+/// What is transparent in the file is white, as on paper. Messages call the file `name`.
+pub fn for_camera(name: &str, file: &[u8]) -> Result<Picture> {
+    let picture = decode(file).map_err(|cause| {
+        let message = format!("cannot show `{name}` to the camera: {cause}");
         Diagnostic::error("camera", message)
             .help("save the picture as a PNG file of up to 50 megapixels")
     })?;

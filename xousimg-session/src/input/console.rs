@@ -59,6 +59,11 @@ impl ConsoleInput {
         }
     }
 
+    /// As [`ConsoleInput::add_text`], with no change to the ends of lines.
+    pub fn add_keys(&mut self, keys: &[u8]) {
+        self.untyped.extend(keys);
+    }
+
     pub fn add_bytes(&mut self, bytes: &[u8]) {
         self.from_serial_port.extend(bytes);
     }

@@ -35,7 +35,17 @@ impl Keypad {
     }
 
     pub fn press(&mut self, button: Button) {
-        self.press_for(button, if let Button::On(_) = button { STROKE_OF_PART } else { STROKE });
+        self.press_for(button, Keypad::stroke_of(button));
+    }
+
+    /// How long `button` must be down for software to see it.
+    pub fn stroke_of(button: Button) -> Duration {
+        if let Button::On(_) = button { STROKE_OF_PART } else { STROKE }
+    }
+
+    /// How long it takes to keep a key down for `time`.
+    pub fn time_busy(time: Duration) -> Duration {
+        time + STROKE
     }
 
     pub fn press_for(&mut self, button: Button, time: Duration) {

@@ -11,6 +11,7 @@ use xousimg_emulator::{Exception, Level, Pin, Resource, Unanswered, Unemulated};
 pub use self::policy::StopPolicy;
 use crate::backtrace::{Owner, Trace};
 use crate::libtest::Position;
+use crate::steps::{ScreenMismatch, StepFailure, StepPlace};
 use crate::usb::UsbStatus;
 
 /// The subject is the one program that `exec` runs.
@@ -22,8 +23,9 @@ pub enum Ending {
     },
     /// The subject is a test binary, and has ended before its summary.
     EarlyExit(EarlyExit),
-    /// The console has shown the text of `--until`, and the steps of `--press` are done.
+    /// The console has shown the text of `--until`, and the steps are done.
     Done,
+    StepFailed(Box<StepFailure>),
     GoalNotReached {
         goal: Goal,
         ending: Box<Ending>,
@@ -128,8 +130,8 @@ pub enum Ending {
 pub enum Goal {
     /// The console shows this.
     Text(String),
-    /// The step with this number, from 1, is done. `step` is as the user would write it.
-    Step { number: usize, step: String },
+    /// This step is done.
+    Step(StepPlace),
 }
 
 /// An exception has ended a process, the kernel or boot code.
@@ -211,9 +213,13 @@ impl Ending {
     /// This ending, for a run that has not reached `goal`.
     pub(crate) fn short_of(self, goal: Goal) -> Ending {
         match self {
-            Ending::Interrupted { .. } => self,
+            Ending::Interrupted { .. } | Ending::StepFailed(_) => self,
             _ => Ending::GoalNotReached { goal, ending: Box::new(self) },
         }
+    }
+
+    pub fn screen_mismatch(&self) -> Option<&ScreenMismatch> {
+        if let Ending::StepFailed(failure) = self { failure.screen_mismatch() } else { None }
     }
 
     /// The subject's exit status, if the subject has ended by itself.

@@ -17,6 +17,8 @@ pub struct StopPolicy {
     pub until: Option<String>,
     /// With no such text, the steps alone are enough.
     pub ends_after_steps: bool,
+    /// Software that has come to a stop does not end the run, since a step may yet restart it.
+    pub outlasts_software: bool,
     /// A board that has enumerated is never idle for good, since a USB client may yet come.
     pub awaits_usb_clients: bool,
     /// A held key asks boot1 to wait, so steps may start at its prompt.
@@ -37,7 +39,10 @@ impl StopPolicy {
             ends_once_booted: is_boot_check,
             excuses_unemulated_devices: is_boot_check,
             until: controls.until.clone(),
-            ends_after_steps: !controls.attendant.ends_the_run() && !awaits_usb_clients,
+            ends_after_steps: !controls.attendant.ends_the_run()
+                && !awaits_usb_clients
+                && !controls.has_client,
+            outlasts_software: controls.has_client || controls.has_page,
             awaits_usb_clients,
             may_stay_in_boot1: controls.held.is_some(),
             waits_for_frame: controls.saves_screen || controls.shows_board,

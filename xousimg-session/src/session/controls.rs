@@ -1,22 +1,37 @@
-//! Applies a run's controls: the text that it waits for, its script and its keys.
+//! Applies a run's controls: the text that it waits for, its steps and its keys.
+
+use std::path::Path;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Button, Cable, Pause};
+use xousimg_emulator::{Button, Cable, Picture};
 use xousimg_model::text::quoted_list;
 
 use super::Session;
-use super::progress::Phase;
 use crate::libtest::Libtest;
 use crate::moment::Moment;
-use crate::notice::Notice;
 use crate::options::{Controls, Purpose, UsbUse};
 use crate::outcome::{Ending, Goal, StopPolicy};
 use crate::output::Router;
-use crate::steps::{Action, BoardState, Script, Step};
+use crate::steps::{Recording, Script, Step, step_subject};
 
 impl Session {
     pub(super) fn attach(&mut self, purpose: &Purpose, controls: Controls) -> Result<()> {
+        let (cable, held) = (self.cable_for(purpose, &controls), controls.held);
         self.attach_pins(&controls)?;
+        self.follow(purpose, controls)?;
+        if self.usb.host.cable() != Cable::Plugged {
+            self.usb.silent_since = Some(Moment::of(&self.machine));
+        }
+        self.set_cable(cable);
+        if let Some(button) = held {
+            self.keypad.hold(button, &mut self.machine);
+        }
+        Ok(())
+    }
+
+    /// Applies those of the controls that leave the board as it is.
+    pub(super) fn follow(&mut self, purpose: &Purpose, mut controls: Controls) -> Result<()> {
+        self.props.pictures = std::mem::take(&mut controls.pictures);
         self.check(&controls)?;
         self.policy = StopPolicy::new(purpose, &controls);
         let libtest =
@@ -26,76 +41,98 @@ impl Session {
             self.firmware.watch_files(&self.machine);
         }
         self.input.is_live = controls.attendant.is_live();
-        self.attach_usb(purpose, &controls);
-        if let Some(button) = controls.held {
-            self.keypad.hold(button, &mut self.machine);
+        self.script = Script::new(controls.steps, controls.strictness, Moment::of(&self.machine));
+        self.props.awaits_client = controls.has_client;
+        self.props.recording = controls.has_page.then(Recording::default);
+        if controls.has_client && self.script.is_finished() {
+            self.script.open();
         }
-        self.script = Script::new(controls.steps, Moment::of(&self.machine));
-        self.pictures = controls.pictures;
         for address in self.own_breakpoints() {
             self.machine.set_breakpoint(address, true);
         }
         Ok(())
     }
 
-    fn attach_usb(&mut self, purpose: &Purpose, controls: &Controls) {
-        let is_checked = matches!(purpose, Purpose::BootCheck) && self.machine.board().has_usb();
-        if self.usb.host.cable() != Cable::Plugged {
-            self.usb.silent_since = Some(Moment::of(&self.machine));
+    fn cable_for(&self, purpose: &Purpose, controls: &Controls) -> Cable {
+        let may_be_plugged =
+            controls.has_client || controls.has_page || controls.steps.contains(&Step::Plug);
+        match controls.usb {
+            _ if !self.machine.board().has_usb() => Cable::Absent,
+            UsbUse::Console | UsbUse::Shared => Cable::Plugged,
+            UsbUse::None if matches!(purpose, Purpose::BootCheck) => Cable::Plugged,
+            UsbUse::None if may_be_plugged => Cable::Unplugged,
+            UsbUse::None => Cable::Absent,
         }
-        self.set_cable(if controls.usb != UsbUse::None || is_checked {
-            Cable::Plugged
-        } else if controls.steps.contains(&Step::Plug) {
-            Cable::Unplugged
-        } else {
-            Cable::Absent
-        });
-    }
-
-    fn check_usb(&self, controls: &Controls) -> Result<()> {
-        let first_step = controls.steps.iter().find(|it| matches!(it, Step::Plug | Step::Unplug));
-        let (message, help) = match (controls.usb, first_step) {
-            (UsbUse::None, None) => return Ok(()),
-            _ if !self.machine.board().has_usb() => (
-                format!("the emulated {} has no USB", self.firmware.board),
-                "only a Dabao and a Baosec have USB here; to run an app on a board's own \
-                 services, give `--system DIR`",
-            ),
-            (UsbUse::None, Some(Step::Unplug)) => {
-                ("the step `unplug` finds no cable".to_owned(), "give `--usb`, or put `plug` first")
-            }
-            _ => return Ok(()),
-        };
-        Err(Diagnostic::error("usb", message).help(help).into())
     }
 
     /// Fails now for what would fail later in the run.
     fn check(&self, controls: &Controls) -> Result<()> {
-        self.check_usb(controls)?;
-        let name = &self.firmware.board;
-        let mut needs_screen =
-            controls.saves_screen || controls.shows_board && !self.machine.has_added_parts();
-        let mut buttons = Vec::from_iter(controls.held);
-        for step in &controls.steps {
-            match step {
-                Step::Press(button) | Step::Hold(button, _) => buttons.push(*button),
-                Step::Screenshot(_) => needs_screen = true,
-                Step::Tilt(_) | Step::Camera(_) if !self.machine.board().has_sensors => {
-                    let message =
-                        format!("the emulated {name} has no sensor for the step `{step}`");
-                    let help = "only a Baosec has a camera and an accelerometer";
-                    return Err(Diagnostic::error("keys", message).help(help).into());
-                }
-                _ => {}
+        if controls.usb != UsbUse::None {
+            self.check_step(&Step::Plug)?;
+        }
+        if controls.saves_screen || controls.shows_board && !self.machine.has_added_parts() {
+            self.check_screen_exists()?;
+        }
+        controls.held.map_or(Ok(()), |button| self.check_button(button))?;
+        let mut has_cable = controls.usb != UsbUse::None;
+        for (index, step) in controls.steps.iter().enumerate() {
+            has_cable |= *step == Step::Plug;
+            let mut checked = self.check_step(step);
+            if *step == Step::Unplug && !has_cable && checked.is_ok() {
+                let error = Diagnostic::error("usb", "the step `unplug` finds no cable");
+                checked = Err(error.help("give `--usb`, or put `plug` first").into());
             }
+            checked.map_err(|problems| problems.map(|it| it.about(step_subject(index))))?;
         }
-        if needs_screen && self.machine.picture().is_none() {
-            let error = Diagnostic::error("screen", format!("a {name} has no screen"));
-            let help = "leave out `--screen` and the screenshots, or wire a screen, such as \
-                        `--part ssd1306`";
-            return Err(error.help(help).into());
+        Ok(())
+    }
+
+    /// Fails if the board lacks what `step` needs.
+    pub(super) fn check_step(&self, step: &Step) -> Result<()> {
+        let (name, board) = (&self.firmware.board, self.machine.board());
+        let error = match step {
+            Step::Press(button) | Step::Hold(button, _) | Step::Release(button) => {
+                return self.check_button(*button);
+            }
+            Step::Pin(..) | Step::ExpectPin(..) | Step::ExpectLeds(_) => return self.check_pins(),
+            Step::Screenshot(_) => return self.check_screen_exists(),
+            Step::ExpectScreen(path) => return self.check_screen_size(path),
+            Step::Plug | Step::Unplug if !board.has_usb() => {
+                Diagnostic::error("usb", format!("the emulated {name} has no USB")).help(
+                    "only a Dabao and a Baosec have USB here; to run an app on a board's own \
+                     services, give `--system DIR`",
+                )
+            }
+            Step::Tilt(_) | Step::Camera(_) if !board.has_sensors => {
+                let message = format!("the emulated {name} has no sensor for the step `{step}`");
+                Diagnostic::error("keys", message)
+                    .help("only a Baosec has a camera and an accelerometer")
+            }
+            _ => return Ok(()),
+        };
+        Err(error.into())
+    }
+
+    pub fn check_screen_exists(&self) -> Result<()> {
+        if self.machine.picture().is_some() {
+            return Ok(());
         }
-        buttons.into_iter().try_for_each(|button| self.check_button(button))
+        let error = Diagnostic::error("screen", format!("a {} has no screen", self.firmware.board));
+        let help = "leave out `--screen` and the screenshots, or wire a screen, such as \
+                    `--part ssd1306`";
+        Err(error.help(help).into())
+    }
+
+    fn check_screen_size(&self, path: &Path) -> Result<()> {
+        self.check_screen_exists()?;
+        let size = |picture: &Picture| format!("{} × {}", picture.width, picture.height);
+        match (self.picture_of(path).map(size), self.machine.picture().as_ref().map(size)) {
+            (Some(expected), Some(screen)) if expected != screen => {
+                let message = format!("the picture has {expected} pixels, and the screen {screen}");
+                Err(Diagnostic::error("screen", message).help("`--bless` writes it anew").into())
+            }
+            _ => Ok(()),
+        }
     }
 
     fn check_button(&self, button: Button) -> Result<()> {
@@ -114,60 +151,6 @@ impl Session {
         Err(Diagnostic::error("keys", message).help(help).into())
     }
 
-    /// Call this after each slice. Returns whether the script or a key will yet move the board.
-    pub(super) fn follow_script(&mut self, pause: Pause) -> bool {
-        let is_moving = if self.keypad.is_busy() {
-            self.script.on_keypad_busy(Moment::of(&self.machine));
-            true
-        } else {
-            !self.script.is_finished() && self.take_step(pause)
-        };
-        self.keypad.operate(&mut self.machine);
-        is_moving
-    }
-
-    /// Returns false if the passing of time alone will not get the script any further.
-    fn take_step(&mut self, pause: Pause) -> bool {
-        let is_in_boot1 = self.stage().is_some_and(|stage| stage.is_boot1);
-        let board = BoardState {
-            now: Moment::of(&self.machine),
-            // So that a script never passes in place of a boot that fails.
-            has_booted: self.progress.phase() == Phase::Running
-                || is_in_boot1 && self.policy.may_stay_in_boot1,
-            is_resting: (pause != Pause::Busy || !self.progress.has_kernel_started())
-                && !self.usb.host.is_enumerating(),
-        };
-        match self.script.advance(board) {
-            Action::AwaitGuest => return false,
-            Action::LetTimePass => {}
-            Action::Take(step) => self.act(step),
-            Action::Finish => self.end_if_all_is_done(),
-        }
-        true
-    }
-
-    fn act(&mut self, step: Step) {
-        match step {
-            Step::Press(button) => self.keypad.press(button),
-            Step::Hold(button, time) => self.keypad.press_for(button, time),
-            Step::Plug => self.set_cable(Cable::Plugged),
-            Step::Unplug => self.set_cable(Cable::Unplugged),
-            Step::Pin(pin, millivolts) => self.machine.drive_pin(pin, millivolts),
-            Step::Tilt(orientation) => self.machine.tilt(orientation),
-            Step::Camera(path) => {
-                if let Some(picture) = self.pictures.get(&path) {
-                    self.machine.show_to_camera(picture.clone());
-                }
-            }
-            Step::Screenshot(path) => {
-                if let Some(picture) = self.machine.picture() {
-                    self.notices.push(Notice::Screenshot(path, picture));
-                }
-            }
-            Step::Wait(_) | Step::Until(_) => {}
-        }
-    }
-
     /// A run that has both a script and `--until` lasts until both are done.
     pub(super) fn end_if_all_is_done(&mut self) {
         let has_goal = self.policy.until.is_some() || self.policy.ends_after_steps;
@@ -177,8 +160,8 @@ impl Session {
     }
 
     pub(super) fn unreached_goal(&self) -> Option<Goal> {
-        if let Some((number, step)) = self.script.unfinished_step() {
-            return Some(Goal::Step { number, step: step.to_string() });
+        if let Some(place) = self.script.current_place().filter(|_| !self.script.is_open()) {
+            return Some(Goal::Step(place));
         }
         self.policy.until.clone().filter(|_| self.output.router.awaits_text()).map(Goal::Text)
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use xousimg_emulator::{Actor, Event, Exception, Stream, Support, Thread, Unemulated};
+use xousimg_emulator::{Actor, Event, Exception, Pause, Stream, Support, Thread, Unemulated};
 
 use super::Session;
 use crate::moment::Moment;
@@ -54,6 +54,7 @@ impl Session {
             Event::BioFault(fault) => self.notices.problem(pins::bio_fault(fault)),
             Event::Fight(fight) => self.notices.problem(pins::fight(&fight)),
             Event::Unanswered(transfer) => self.on_unanswered(transfer),
+            Event::WroteFlash(write) => self.on_flash_write(&write),
             Event::Reset => self.on_reset("the board, at its software's request"),
             Event::WatchdogReset(thread) => self.on_watchdog(*thread),
             Event::PoweredDown if self.output.router.hides_all() => {}
@@ -65,7 +66,7 @@ impl Session {
             Event::PowerOff if !self.progress.has_kernel_started() => {
                 self.end_with(self.boot_code_has_ended(Halt::SwitchedOff));
             }
-            Event::PowerOff | Event::WroteFlash(_) => {}
+            Event::PowerOff => {}
         }
     }
 
@@ -211,6 +212,10 @@ impl Session {
 
     /// In a boot check, a device that is not emulated may be why nobody has fed the watchdog.
     fn on_watchdog(&mut self, thread: Thread) {
+        if self.script.expects_restart(self.board_state(Pause::Busy)) {
+            self.machine.obey_watchdog();
+            return self.on_reset("the board, since nothing has fed its watchdog");
+        }
         let excuse = self.findings.waits.first().filter(|_| self.policy.excuses_unemulated_devices);
         self.end_with(match excuse {
             Some(wait) => Ending::Waiting(wait.clone()),
@@ -231,6 +236,11 @@ impl Session {
         let is_news = self.progress.has_kernel_started() && !self.output.router.hides_all();
         let kind = if is_news { Notice::Status } else { Notice::Detail };
         self.notices.push(kind("Restarting", what.to_owned()));
+        self.tell_script_of_restart();
+        self.begin_boot();
+    }
+
+    pub(super) fn begin_boot(&mut self) {
         self.input.on_new_stage(false, Moment::of(&self.machine));
         self.progress.on_restart(&self.firmware, &self.machine);
     }

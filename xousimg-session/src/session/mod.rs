@@ -8,26 +8,27 @@ mod findings;
 mod pins;
 mod post_mortem;
 mod progress;
+mod script;
 mod snapshot;
 mod standstill;
 #[cfg(test)]
 mod tests;
 mod usb;
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use xousimg::Result;
 use xousimg::device_image::DeviceImage;
-use xousimg_emulator::{Actor, Blocked, Machine, Pause, Picture, Slice, Thread};
+use xousimg_emulator::{Actor, Blocked, Cable, Machine, Pause, Slice, Thread};
 
 use self::draining::Draining;
 use self::findings::Findings;
 use self::pins::Watch;
 use self::progress::{Phase, Progress};
-pub use self::snapshot::{MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC};
+use self::script::Props;
+pub use self::snapshot::{Checkpoint, MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC};
 use self::usb::Usb;
 use crate::backtrace::{Owner, Trace};
 use crate::firmware::{Firmware, KERNEL_PID, OpenElf, Stage};
@@ -60,6 +61,14 @@ pub enum Status {
     Over(Ending),
 }
 
+#[derive(Clone, PartialEq, Serialize)]
+pub struct Process {
+    pub pid: u32,
+    pub name: Option<String>,
+    /// The bytes of main RAM that it has mapped. That is 0 before it starts, and once it has ended.
+    pub ram: u64,
+}
+
 /// A board, and all that is known of its run. A snapshot has the fields that are not skipped.
 #[derive(Serialize, Deserialize)]
 pub struct Session {
@@ -76,7 +85,7 @@ pub struct Session {
     #[serde(skip)]
     script: Script,
     #[serde(skip)]
-    pictures: BTreeMap<PathBuf, Picture>,
+    props: Props,
     #[serde(skip)]
     watch: Watch,
     #[serde(skip)]
@@ -102,7 +111,7 @@ impl Session {
             findings: Findings::default(),
             policy: StopPolicy::default(),
             script: Script::default(),
-            pictures: BTreeMap::new(),
+            props: Props::default(),
             watch: Watch::default(),
             draining: None,
             debugger_breakpoints: BTreeSet::new(),
@@ -118,6 +127,7 @@ impl Session {
         if let (Some(failure), None) = (&self.findings.failure, &self.draining) {
             return Status::Over(failure.ending.clone());
         }
+        self.prepare_step();
         self.serve_usb();
         let is_booting = self.progress.phase() == Phase::Booting;
         let (input, line) = self.console();
@@ -129,8 +139,8 @@ impl Session {
         let max_sleep = max_sleep.min(self.max_sleep());
         let waited_before = self.machine.time_waited();
         let slice = Slice { instructions: SLICE_INSTRUCTIONS, max_sleep };
-        let step =
-            self.script.alarm().filter(|_| !self.keypad.is_busy() && self.draining.is_none());
+        let is_scripts_turn = !self.keypad.is_busy() && self.draining.is_none();
+        let step = self.script.alarm(self.has_booted()).filter(|_| is_scripts_turn);
         let pause = self.machine.run_until(self.usb.alarm().into_iter().chain(step).min(), slice);
         self.report_pins(false);
         for event in self.machine.take_events() {
@@ -154,6 +164,10 @@ impl Session {
             self.progress.restart_timer(&self.machine);
         }
         match pause {
+            // The last step has ended the run, or has given a board that was blocked new power.
+            _ if self.draining.is_some() || self.progress.powered_on == self.machine.uptime() => {
+                Status::Running
+            }
             Pause::Blocked(Blocked::Sleeping | Blocked::Spinning)
                 if is_scripted && self.may_be_woken() =>
             {
@@ -165,6 +179,18 @@ impl Session {
                     if self.outlasts_cpu() =>
                 {
                     Status::Running
+                }
+                Status::Over(Ending::Idle { .. } | Ending::Stopped { .. })
+                | Status::AwaitsInput
+                    if self.script.is_open() && !self.script.is_finished() =>
+                {
+                    self.machine.wait(MAX_SCRIPTED_SLEEP);
+                    Status::Running
+                }
+                Status::Over(Ending::Idle { .. } | Ending::Stopped { .. })
+                    if self.policy.outlasts_software =>
+                {
+                    Status::AwaitsInput
                 }
                 status => status,
             },
@@ -211,6 +237,20 @@ impl Session {
     /// Whether the sleeps that are skipped from now on count towards a timeout.
     pub fn counts_skipped_sleeps(&self) -> bool {
         self.policy.counts_skipped_sleeps && self.progress.phase() == Phase::Running
+    }
+
+    pub fn is_plugged_in(&self) -> bool {
+        self.usb.host.cable() == Cable::Plugged
+    }
+
+    /// Every process but the kernel.
+    pub fn processes(&self) -> Vec<Process> {
+        let process = |pid| Process {
+            pid,
+            name: self.firmware.process(pid).map(|process| process.name.clone()),
+            ram: self.machine.ram_of(pid),
+        };
+        self.firmware.program_pids().map(process).collect()
     }
 
     pub fn firmware(&self) -> &Firmware {
@@ -277,7 +317,9 @@ impl Session {
     /// Ends the run once the console has printed what it was sent. The first ending counts.
     pub fn end_with(&mut self, ending: Ending) {
         let draining = Draining::new(ending, &self.machine);
-        if draining.ending.is_failure() && self.findings.failure.is_none() {
+        // A run that is resumed after a step has failed has no steps, and goes on.
+        let is_final = !matches!(draining.ending, Ending::StepFailed(_));
+        if is_final && draining.ending.is_failure() && self.findings.failure.is_none() {
             self.findings.failure = Some(draining.clone());
         }
         self.draining.get_or_insert(draining);
@@ -288,8 +330,8 @@ impl Session {
             draining.after_slice(pause, &self.machine);
         }
         let has_its_line = !self.output.router.is_within_line && !self.policy.waits_for_frame;
-        let is_over =
-            |it: &mut Draining| it.is_drained || matches!(it.ending, Ending::Done) && has_its_line;
+        let is_by_steps = |ending: &Ending| matches!(ending, Ending::Done | Ending::StepFailed(_));
+        let is_over = |it: &mut Draining| it.is_drained || is_by_steps(&it.ending) && has_its_line;
         self.draining.take_if(is_over).map(|draining| draining.ending)
     }
 

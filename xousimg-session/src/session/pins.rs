@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Actor, PartSpec, PinSet, Unanswered};
+use xousimg_emulator::{Actor, PartSpec, Pin, PinSet, Unanswered};
 
 use super::{MAX_SCRIPTED_SLEEP, Session};
 use crate::moment::Moment;
@@ -11,7 +11,6 @@ use crate::notice::Notice;
 use crate::options::{Controls, Probes};
 use crate::outcome::Ending;
 use crate::output::PinLog;
-use crate::steps::Step;
 use crate::wording::pins;
 
 /// A failure this soon after a transfer that nothing answered may come of that. It includes the
@@ -23,6 +22,7 @@ const TO_END_A_LINE: Duration = Duration::from_millis(50);
 /// What follows the pins for the front end.
 #[derive(Default)]
 pub(super) struct Watch {
+    pins: PinSet,
     log: Option<PinLog>,
     last_logged: Duration,
     records: bool,
@@ -33,22 +33,34 @@ pub(super) struct Watch {
 impl Session {
     pub(super) fn attach_pins(&mut self, controls: &Controls) -> Result<()> {
         let Probes { pins, logs, records } = controls.probes;
-        let step = controls.steps.iter().find(|step| matches!(step, Step::Pin(..)));
-        if self.machine.board().free_pins.is_empty()
-            && (logs || records || step.is_some() || !controls.parts.is_empty())
-        {
-            let message = format!("the emulated {} has no pins", self.firmware.board);
-            let help = "only a Dabao and a Baosec have pins here; to run an app on a board's own \
-                        services, give `--system DIR`";
-            return Err(Diagnostic::error("pins", message).help(help).into());
+        if logs || records || !controls.parts.is_empty() {
+            self.check_pins()?;
         }
         controls.parts.iter().try_for_each(|part| self.wire(part))?;
         let pins = if logs || records { pins.unwrap_or(PinSet::package()) } else { PinSet::NONE };
         let is_followed = logs || records || controls.shows_board;
-        self.watch =
-            Watch { log: logs.then(PinLog::default), records, is_followed, ..Watch::default() };
+        let log = logs.then(PinLog::default);
+        self.watch = Watch { pins, log, records, is_followed, ..Watch::default() };
         self.machine.watch_pins(pins);
         Ok(())
+    }
+
+    pub(super) fn check_pins(&self) -> Result<()> {
+        if !self.machine.board().free_pins.is_empty() {
+            return Ok(());
+        }
+        let message = format!("the emulated {} has no pins", self.firmware.board);
+        let help = "only a Dabao and a Baosec have pins here; to run an app on a board's own \
+                    services, give `--system DIR`";
+        Err(Diagnostic::error("pins", message).help(help).into())
+    }
+
+    /// Has the machine follow a step's pin, beside those of the front end.
+    pub(super) fn watch_also(&mut self, pin: Option<Pin>) {
+        let pins = self.watch.pins | PinSet::from_iter(pin);
+        if pins != self.machine.watched_pins() {
+            self.machine.watch_pins(pins);
+        }
     }
 
     fn wire(&mut self, part: &PartSpec) -> Result<()> {
@@ -60,7 +72,9 @@ impl Session {
 
     /// Call this after each slice, and once more when the run `is_over`.
     pub(super) fn report_pins(&mut self, is_over: bool) {
-        let changes = self.machine.take_pin_changes();
+        let mut changes = self.machine.take_pin_changes();
+        self.on_pin_changes(&changes);
+        changes.retain(|change| self.watch.pins.has(change.pin));
         if let Some(log) = &mut self.watch.log {
             changes.iter().for_each(|change| log.add(change));
             let now = self.machine.uptime();
@@ -100,6 +114,7 @@ impl Session {
             && !self.script.will_act()
             && !self.keypad.is_busy()
             && !self.input.is_live
+            && !self.policy.outlasts_software
             && !self.machine.may_change(self.machine.watched_pins())
             && self.machine.toggling_pins().is_empty()
             && !self.policy.ends_once_booted

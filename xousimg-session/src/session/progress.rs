@@ -48,6 +48,8 @@ pub struct Progress {
     has_kernel_slept: bool,
     pub time_slept: Duration,
     pub copies_log_to_usb: bool,
+    /// The uptime at which the latest boot began.
+    pub powered_on: Duration,
     /// A restart does not move this, so a board that keeps restarting is overdue too.
     phase_began: Moment,
 }
@@ -65,6 +67,7 @@ impl Progress {
             has_kernel_slept: false,
             time_slept: Duration::ZERO,
             copies_log_to_usb: false,
+            powered_on: Duration::ZERO,
             phase_began: Moment::default(),
         }
     }
@@ -135,7 +138,13 @@ impl Progress {
     pub fn on_restart(&mut self, firmware: &Firmware, machine: &Machine) {
         let was_booting = self.phase() == Phase::Booting;
         let phase_began = if was_booting { self.phase_began } else { Moment::of(machine) };
-        *self = Progress { phase_began, time_slept: self.time_slept, ..Progress::new(firmware) };
+        let (time_slept, powered_on) = (self.time_slept, phase_began.uptime);
+        *self = Progress { phase_began, time_slept, powered_on, ..Progress::new(firmware) };
+    }
+
+    /// For after [`Progress::on_restart`], if the user has caused the restart.
+    pub fn on_power_cycle(&mut self, machine: &Machine) {
+        (self.phase_began, self.powered_on) = (Moment::of(machine), machine.uptime());
     }
 
     fn change(&mut self, machine: &Machine, change: impl FnOnce(&mut Progress)) {

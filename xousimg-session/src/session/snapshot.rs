@@ -9,6 +9,7 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::bufread::DeflateDecoder;
 use flate2::write::DeflateEncoder;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use xousimg::{Diagnostic, Result};
 
@@ -16,6 +17,7 @@ use super::Session;
 use crate::firmware::OpenElf;
 use crate::notice::Notice;
 use crate::options::{Controls, Purpose};
+use crate::steps::Bookmark;
 
 pub const SNAPSHOT_MAGIC: &[u8; 16] = b"xousimg snapshot";
 /// More than all the memory of any board.
@@ -26,14 +28,21 @@ const DIGEST_LEN: usize = 32;
 /// The path and the fingerprint of the ELF file of each stage and process, if it has one.
 type ElfFiles = Vec<Option<(OsString, [u8; 32])>>;
 
+/// A run between two steps of its script, for other runs whose scripts start alike.
+#[derive(Serialize, Deserialize)]
+pub struct Checkpoint {
+    #[serde(with = "serde_bytes")]
+    contents: Vec<u8>,
+    bookmark: Bookmark,
+    may_stay_in_boot1: bool,
+    is_within_line: bool,
+}
+
 impl Session {
     /// The board, and all that is known of its run. The controls are left out.
     pub fn snapshot(&self) -> Vec<u8> {
-        let symbols = self.firmware.programs().map(|program| program.symbols.as_ref());
-        let elf_files: ElfFiles =
-            symbols.map(|symbols| symbols.map(|it| (it.path().into(), it.fingerprint()))).collect();
         let header = [SNAPSHOT_MAGIC, BUILD.as_bytes(), b"\n"].concat();
-        let contents = postcard::to_allocvec(&(self, elf_files)).expect("a session is plain data");
+        let contents = self.contents();
         let mut encoder = DeflateEncoder::new(header, Compression::fast());
         let written = encoder.write_all(&contents).and_then(|()| encoder.finish());
         let mut bytes = written.expect("a `Vec` takes every byte");
@@ -52,7 +61,51 @@ impl Session {
             Diagnostic::error("snapshot", format!("`{name}` {cause}"))
                 .help("a snapshot is only a cache; boot the files again with `--snapshot FILE`")
         })?;
-        for (program, elf) in session.firmware.programs_mut().zip(elf_files) {
+        session.open_elf_files(elf_files, open_elf);
+        session.draining = session.findings.failure.clone().filter(|failure| !failure.is_drained);
+        session.attach(&Purpose::Console, controls)?;
+        Ok(session)
+    }
+
+    /// Changes with the tool, and with anything that the board or its ELF files hold.
+    pub fn digest(&self) -> [u8; 32] {
+        Sha256::new().chain_update(BUILD).chain_update(self.contents()).finalize().into()
+    }
+
+    /// For a run that has just come to one of [`Script::bookmark_places`](crate::Script).
+    pub fn checkpoint(&self) -> Option<Checkpoint> {
+        let bookmark = self.script.bookmark().filter(|_| self.draining.is_none())?;
+        let (may_stay_in_boot1, is_within_line) =
+            (self.policy.may_stay_in_boot1, self.output.router.is_within_line);
+        Some(Checkpoint { contents: self.contents(), bookmark, may_stay_in_boot1, is_within_line })
+    }
+
+    /// The run that `controls` would have come to after `count` steps, as another run has come to
+    /// `checkpoint`. `None` if one of its own steps might have failed on the way.
+    pub fn from_checkpoint(
+        checkpoint: &Checkpoint,
+        count: usize,
+        controls: Controls,
+        open_elf: OpenElf,
+    ) -> Option<Session> {
+        let (mut session, elf_files): (Session, _) =
+            postcard::from_bytes(&checkpoint.contents).ok()?;
+        session.open_elf_files(elf_files, open_elf);
+        session.follow(&Purpose::Console, controls).ok()?;
+        session.policy.may_stay_in_boot1 = checkpoint.may_stay_in_boot1;
+        session.output.router.is_within_line = checkpoint.is_within_line;
+        session.script.skip_to(count, checkpoint.bookmark.clone()).then_some(session)
+    }
+
+    fn contents(&self) -> Vec<u8> {
+        let symbols = self.firmware.programs().map(|program| program.symbols.as_ref());
+        let elf_files: ElfFiles =
+            symbols.map(|symbols| symbols.map(|it| (it.path().into(), it.fingerprint()))).collect();
+        postcard::to_allocvec(&(self, elf_files)).expect("a session is plain data")
+    }
+
+    fn open_elf_files(&mut self, elf_files: ElfFiles, open_elf: OpenElf) {
+        for (program, elf) in self.firmware.programs_mut().zip(elf_files) {
             let Some((path, fingerprint)) = elf else { continue };
             program.symbols =
                 open_elf(Path::new(&path)).filter(|it| it.fingerprint() == fingerprint);
@@ -60,12 +113,9 @@ impl Session {
                 let (name, path) = (&program.name, path.display());
                 let note =
                     format!("`{name}` has no symbols, since `{path}` has changed or is gone");
-                session.notices.push(Notice::Status("Note", note));
+                self.notices.push(Notice::Status("Note", note));
             }
         }
-        session.draining = session.findings.failure.clone().filter(|failure| !failure.is_drained);
-        session.attach(&Purpose::Console, controls)?;
-        Ok(session)
     }
 }
 

@@ -113,7 +113,7 @@ impl Session {
     }
 
     /// The running thread, then the subject's threads, or else every program's.
-    fn threads(&self) -> Vec<Trace> {
+    pub(super) fn threads(&self) -> Vec<Trace> {
         let running = self.machine.running_thread();
         let is_only_idle =
             running.actor == Actor::Kernel && self.progress.phase() == Phase::Running;

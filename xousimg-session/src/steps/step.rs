@@ -1,26 +1,25 @@
-//! The steps of `--press`: what to do to the board, and what to wait for in between.
+//! The steps of a script: what to do to the board, and what to expect of it.
 
 use std::fmt;
-use std::path::PathBuf;
-use std::str::FromStr;
+use std::num::NonZeroU32;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use xousimg_emulator::{Button, Orientation, Pin, SUPPLY_MILLIVOLTS};
-use xousimg_model::text::quoted_list;
+use xousimg_emulator::{Button, Level, Orientation, Pin, SUPPLY_MILLIVOLTS};
 
-const OTHER_STEPS: &str = "`plug`, `unplug`, `wait=SECONDS`, `until=TEXT`, `screenshot=FILE`, \
-                           `hold=KEY:SECONDS`, `pin=PIN:LEVEL`, `tilt=WAY` or `camera=FILE`";
+use super::leds::LedPattern;
 
+/// It prints as `--press` takes it. Times are the board's, and no text is empty but that of `Type`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     Press(Button),
-    /// Keeps a key down for this much of the board's time.
-    Hold(Button, Duration),
-    /// For this much of the board's time.
-    Wait(Duration),
-    /// For this text, which is not empty, to be on the console.
-    Until(String),
-    Screenshot(PathBuf),
+    /// Keeps a key down for this long, or else until `Release`.
+    Hold(Button, Option<Duration>),
+    Release(Button),
+    /// Types this line at the console, and then Enter.
+    Type(String),
+    /// Types these bytes, and no Enter.
+    Send(Vec<u8>),
     /// Plugs the USB cable in.
     Plug,
     Unplug,
@@ -29,102 +28,136 @@ pub enum Step {
     Tilt(Orientation),
     /// Holds the picture in this file before the camera.
     Camera(PathBuf),
+    /// With a number, the power fails in the middle of that write to flash.
+    PowerCycle(Option<NonZeroU32>),
+    Wait(Duration),
+    /// For this text to be on the console.
+    Until(String),
+    /// From now on, this text on the console fails the run.
+    Never(String),
+    /// How long each later step may take.
+    Timeout(Duration),
+    Screenshot(PathBuf),
+    ExpectPin(Pin, Level),
+    ExpectLeds(LedPattern),
+    ExpectScreen(PathBuf),
+    ExpectRestart,
+    /// Lets the board settle, for a client that then reads it. No script can write this step.
+    Look,
 }
 
-/// A pin's name stands for the button or the touch pad on that pin.
-pub fn parse_button(name: &str) -> Result<Button, String> {
-    let names = Button::ALL.map(|button| button.to_string());
-    let index = names.iter().position(|known| known.eq_ignore_ascii_case(name));
-    let found = index.map(|index| Button::ALL[index]).or(name.parse().ok().map(Button::On));
-    found.ok_or_else(|| {
-        format!(
-            "expected one of {}, or the pin of a button",
-            quoted_list(names.iter().map(String::as_str))
-        )
-    })
-}
+impl Step {
+    /// As a line of a script.
+    pub fn line(&self) -> String {
+        let (name, values) = self.words();
+        [name.to_owned()].into_iter().chain(values).collect::<Vec<_>>().join(" ")
+    }
 
-fn parse_seconds(text: &str) -> Option<Duration> {
-    Duration::try_from_secs_f64(text.trim().parse().ok()?).ok()
-}
-
-fn parse_hold(text: &str) -> Result<Step, String> {
-    let usage = "expected `hold=KEY:SECONDS`, such as `hold=down:2`";
-    let (key, seconds) = text.split_once(':').ok_or(usage)?;
-    Ok(Step::Hold(parse_button(key.trim())?, parse_seconds(seconds).ok_or(usage)?))
-}
-
-fn parse_pin(text: &str) -> Result<Step, String> {
-    let usage = "expected `pin=PIN:LEVEL`, where the level is `low`, `high`, `float`, or a voltage \
-                 up to 3.3 such as `0.6V`";
-    let (pin, level) = text.split_once(':').ok_or(usage)?;
-    let millivolts = match level.trim().to_ascii_lowercase().as_str() {
-        "low" => Some(0),
-        "high" => Some(SUPPLY_MILLIVOLTS),
-        "float" => None,
-        voltage => {
-            let volts = voltage.strip_suffix('v').and_then(|it| it.trim().parse::<f64>().ok());
-            let millivolts = volts.map(|volts| (1000.0 * volts).round());
-            let is_possible = |it: &f64| (0.0..=SUPPLY_MILLIVOLTS.into()).contains(it);
-            Some(millivolts.filter(is_possible).ok_or(usage)? as u32)
+    /// The file that the step reads or writes.
+    pub fn path(&self) -> Option<&Path> {
+        match self {
+            Step::Camera(path) | Step::Screenshot(path) | Step::ExpectScreen(path) => Some(path),
+            _ => None,
         }
-    };
-    Ok(Step::Pin(pin.parse()?, millivolts))
-}
+    }
 
-fn parse_tilt(text: &str) -> Result<Step, String> {
-    let mut known = Orientation::NAMES.into_iter();
-    let found = known.find(|(_, name)| name.eq_ignore_ascii_case(text.trim()));
-    found.map(|(way, _)| Step::Tilt(way)).ok_or_else(|| {
-        format!("`tilt=` takes one of {}", quoted_list(Orientation::NAMES.map(|(_, name)| name)))
-    })
-}
-
-impl FromStr for Step {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Step, String> {
-        match text.trim_start().split_once('=') {
-            Some(("wait", seconds)) => {
-                parse_seconds(seconds).map(Step::Wait).ok_or("expected `wait=SECONDS`".into())
-            }
-            Some((step @ ("until" | "screenshot" | "camera"), "")) => {
-                Err(format!("`{step}=` needs a value"))
-            }
-            Some(("until", text)) => Ok(Step::Until(text.to_owned())),
-            Some(("screenshot", path)) => Ok(Step::Screenshot(path.into())),
-            Some(("camera", path)) => Ok(Step::Camera(path.into())),
-            Some(("hold", value)) => parse_hold(value),
-            Some(("pin", value)) => parse_pin(value),
-            Some(("tilt", value)) => parse_tilt(value),
-            _ if text.trim() == "plug" => Ok(Step::Plug),
-            _ if text.trim() == "unplug" => Ok(Step::Unplug),
-            _ => parse_button(text.trim())
-                .map(Step::Press)
-                .map_err(|keys| format!("{keys}; or {OTHER_STEPS}")),
+    /// The step, with `change` made to its path.
+    pub fn map_path<E>(
+        self,
+        change: impl FnOnce(PathBuf) -> Result<PathBuf, E>,
+    ) -> Result<Step, E> {
+        match self {
+            Step::Camera(path) => change(path).map(Step::Camera),
+            Step::Screenshot(path) => change(path).map(Step::Screenshot),
+            Step::ExpectScreen(path) => change(path).map(Step::ExpectScreen),
+            other => Ok(other),
         }
+    }
+
+    /// Whether the step does something to the board, at a time of its own choosing.
+    pub fn acts(&self) -> bool {
+        use Step::*;
+        self.types()
+            || matches!(self, Press(_) | Hold(..) | Release(_) | Plug | Unplug | Pin(..) | Tilt(_))
+            || matches!(self, Camera(_) | PowerCycle(None))
+    }
+
+    pub fn types(&self) -> bool {
+        matches!(self, Step::Type(_) | Step::Send(_))
+    }
+
+    /// Whether the step only sets a rule for later steps, and so takes no time.
+    pub fn is_rule(&self) -> bool {
+        matches!(self, Step::Never(_) | Step::Timeout(_))
+    }
+
+    /// Whether a serial port is all that the step needs.
+    pub fn needs_only_console(&self) -> bool {
+        self.types()
+            || self.is_rule()
+            || matches!(self, Step::Wait(_) | Step::Until(_) | Step::ExpectRestart)
+    }
+
+    fn words(&self) -> (&'static str, Vec<String>) {
+        let seconds = |time: &Duration| time.as_secs_f64().to_string();
+        let file = |path: &Path| vec![path.display().to_string()];
+        match self {
+            Step::Press(key) => ("press", vec![key.to_string()]),
+            Step::Hold(key, None) => ("hold", vec![key.to_string()]),
+            Step::Hold(key, Some(time)) => ("hold", vec![key.to_string(), seconds(time)]),
+            Step::Release(key) => ("release", vec![key.to_string()]),
+            Step::Type(text) => ("type", Vec::from_iter((!text.is_empty()).then(|| text.clone()))),
+            Step::Send(bytes) => ("send", vec![bytes.iter().map(|&byte| escaped(byte)).collect()]),
+            Step::Plug => ("plug", vec![]),
+            Step::Unplug => ("unplug", vec![]),
+            Step::Pin(pin, millivolts) => ("pin", vec![pin.to_string(), voltage(*millivolts)]),
+            Step::Tilt(way) => {
+                let found = Orientation::NAMES.into_iter().find(|(known, _)| known == way);
+                ("tilt", Vec::from_iter(found.map(|(_, name)| name.to_owned())))
+            }
+            Step::Camera(path) => ("camera", file(path)),
+            Step::PowerCycle(None) => ("power-cycle", vec![]),
+            Step::PowerCycle(Some(count)) => {
+                ("power-cycle", vec!["in-write".to_owned(), count.to_string()])
+            }
+            Step::Wait(time) => ("wait", vec![seconds(time)]),
+            Step::Until(text) => ("until", vec![text.clone()]),
+            Step::Never(text) => ("never", vec![text.clone()]),
+            Step::Timeout(time) => ("timeout", vec![seconds(time)]),
+            Step::Screenshot(path) => ("screenshot", file(path)),
+            Step::ExpectPin(pin, level) => ("expect-pin", vec![pin.to_string(), level.to_string()]),
+            Step::ExpectLeds(pattern) => ("expect-leds", pattern.words()),
+            Step::ExpectScreen(path) => ("expect-screen", file(path)),
+            Step::ExpectRestart => ("expect-restart", vec![]),
+            Step::Look => ("look", vec![]),
+        }
+    }
+}
+
+fn voltage(millivolts: Option<u32>) -> String {
+    match millivolts {
+        None => "float".to_owned(),
+        Some(0) => "low".to_owned(),
+        Some(SUPPLY_MILLIVOLTS) => "high".to_owned(),
+        Some(other) => format!("{}V", f64::from(other) / 1000.0),
+    }
+}
+
+fn escaped(byte: u8) -> String {
+    match byte {
+        0x1b => "\\e".to_owned(),
+        b'\\' => "\\\\".to_owned(),
+        _ if byte.is_ascii_graphic() => char::from(byte).to_string(),
+        _ => format!("\\x{byte:02x}"),
     }
 }
 
 impl fmt::Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Step::Press(button) => button.fmt(f),
-            Step::Hold(button, time) => write!(f, "hold={button}:{}", time.as_secs_f64()),
-            Step::Wait(time) => write!(f, "wait={}", time.as_secs_f64()),
-            Step::Until(text) => write!(f, "until={text}"),
-            Step::Screenshot(path) => write!(f, "screenshot={}", path.display()),
-            Step::Plug => f.write_str("plug"),
-            Step::Unplug => f.write_str("unplug"),
-            Step::Pin(pin, None) => write!(f, "pin={pin}:float"),
-            Step::Pin(pin, Some(0)) => write!(f, "pin={pin}:low"),
-            Step::Pin(pin, Some(SUPPLY_MILLIVOLTS)) => write!(f, "pin={pin}:high"),
-            Step::Pin(pin, Some(other)) => write!(f, "pin={pin}:{}V", f64::from(*other) / 1000.0),
-            Step::Tilt(way) => {
-                let found = Orientation::NAMES.into_iter().find(|(known, _)| known == way);
-                write!(f, "tilt={}", found.map_or("", |(_, name)| name))
-            }
-            Step::Camera(path) => write!(f, "camera={}", path.display()),
+        match (self, self.words()) {
+            (Step::Press(key), _) => key.fmt(f),
+            (_, (name, values)) if values.is_empty() => f.write_str(name),
+            (_, (name, values)) => write!(f, "{name}={}", values.join(":")),
         }
     }
 }

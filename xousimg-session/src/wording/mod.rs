@@ -5,6 +5,7 @@ mod crash;
 mod early_exit;
 pub mod misuse;
 pub mod pins;
+mod steps;
 mod syscall_failure;
 mod threads;
 pub mod usb;
@@ -16,7 +17,7 @@ use xousimg_model::units::human_size;
 use self::threads::{quote, with_backtrace, with_threads};
 pub use self::waits::{describe_device, use_warning};
 use crate::outcome::{DeviceWait, Ending, Goal};
-use crate::steps::until;
+use crate::steps::{step_subject, until};
 
 const DEADLOCK_HELP: &str =
     "look for a lock that is never released, or a thread that ended before it woke the others";
@@ -69,6 +70,7 @@ impl Ending {
             | Ending::Interrupted { .. } => return None,
             Ending::EarlyExit(exit) => exit.hidden_failure()?,
             Ending::GoalNotReached { goal, ending } => goal_not_reached(goal, ending),
+            Ending::StepFailed(failure) => failure.error(),
             Ending::BootFailed(failure) => failure.error(),
             Ending::NeverStarted { programs, thread, words } => {
                 let programs: Vec<String> = programs.iter().map(ToString::to_string).collect();
@@ -172,16 +174,14 @@ fn goal_not_reached(goal: &Goal, ending: &Ending) -> Diagnostic {
     let blocked = if let Ending::Idle { blocked, .. } = ending { &blocked[..] } else { &[] };
     match (ending.error(), goal) {
         (Some(error), Goal::Text(text)) => until::lead_with(text, error),
-        (Some(error), Goal::Step { number, step }) => {
-            error.note(format!("the run never got past step {number} of `--press`, `{step}`"))
+        (Some(error), Goal::Step(step)) => {
+            error.note(format!("the run never got past {step}")).about(step_subject(step.index))
         }
         (None, Goal::Text(text)) => with_threads(until::never_shown(text, how), blocked),
-        (None, Goal::Step { number, step }) => {
-            let message = format!("the run ended at step {number} of `--press`, `{step}`");
-            with_threads(Diagnostic::error("keys", message).note(how), blocked).help(
-                "compare the steps with the output; `until` sees only what is printed after the \
-                 last key",
-            )
+        (None, Goal::Step(step)) => {
+            let code = if step.is_in_press { "keys" } else { "step" };
+            let error = Diagnostic::error(code, format!("the run ended at {step}")).note(how);
+            with_threads(error, blocked).help(steps::UNTIL_HELP).about(step_subject(step.index))
         }
     }
 }

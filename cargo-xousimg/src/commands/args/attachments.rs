@@ -6,6 +6,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use xousimg_emulator::{Button, PartSpec, Pin};
 use xousimg_session::{Step, parse_button};
 
+use crate::emulator::script_file::ScriptFile;
 use crate::emulator::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
 
 #[derive(Debug, clap::Args)]
@@ -19,10 +20,16 @@ pub struct AttachmentFlags {
     #[arg(long, value_name = "FILE", value_parser = path_parser())]
     screenshot: Option<PathBuf>,
     /// Press these keys in turn, then end the run: up, down, left, right, select, center, prog,
-    /// or the pin of a button. A step may also be plug, unplug, wait=SECONDS, until=TEXT,
-    /// screenshot=FILE, hold=KEY:SECONDS, pin=PIN:LEVEL, tilt=WAY or camera=FILE
+    /// or the pin of a button. Any step of a script may be among them, such as wait=SECONDS,
+    /// until=TEXT, screenshot=FILE or pin=PIN:LEVEL
     #[arg(long, value_name = "STEP,...", value_delimiter = ',', value_parser = parse_step)]
     press: Vec<Step>,
+    /// Take the steps in this file, one on each line, then end the run. It fails if a step does
+    #[arg(long, value_name = "FILE", value_parser = path_parser(), conflicts_with = "press")]
+    script: Option<PathBuf>,
+    /// Have each `expect-screen` write its file, in place of comparing the screen with it
+    #[arg(long)]
+    bless: bool,
     /// Hold this key down at power-on, so that boot1, the boot loader, waits for new files
     #[arg(long, value_name = "KEY", value_parser = parse_button)]
     hold: Option<Button>,
@@ -60,14 +67,17 @@ pub struct AttachmentFlags {
 }
 
 impl AttachmentFlags {
-    pub fn attachments(&self) -> Attachments {
+    /// Reads the script.
+    pub fn attachments(&self) -> xousimg::Result<Attachments> {
         let fido_port = self.fido.map(|port| port.unwrap_or(FIDO_PORT));
         let usbip_port = self.usbip.map(|port| port.unwrap_or(USBIP_PORT));
         let has_cable = self.usb || fido_port.is_some() || usbip_port.is_some();
-        Attachments {
+        Ok(Attachments {
             screenshot: self.screenshot.clone(),
             shows_screen: self.screen,
-            script: self.press.clone(),
+            pressed: self.press.clone(),
+            script: self.script.as_deref().map(ScriptFile::read).transpose()?,
+            blesses: self.bless,
             held: self.hold,
             parts: self.parts.clone(),
             logged_pins: self.pins.clone(),
@@ -76,7 +86,7 @@ impl AttachmentFlags {
             snapshot: self.snapshot.clone(),
             serial: self.serial.clone().map(|link| Serial { link }),
             usb: has_cable.then_some(Usb { fido_port, usbip_port }),
-        }
+        })
     }
 }
 
@@ -85,11 +95,7 @@ pub fn path_parser() -> impl TypedValueParser<Value = PathBuf> {
 }
 
 fn parse_step(text: &str) -> Result<Step, String> {
-    match text.parse()? {
-        Step::Screenshot(path) => expand_home(path).map(Step::Screenshot),
-        Step::Camera(path) => expand_home(path).map(Step::Camera),
-        other => Ok(other),
-    }
+    text.parse::<Step>()?.map_path(expand_home)
 }
 
 /// A shell leaves a `~` alone after `=`, and the tool would make a directory of that name.

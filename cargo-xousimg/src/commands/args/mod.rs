@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use xousimg::{Board, Diagnostic, Dialect, Stage, Version};
+use xousimg::{Board, Dialect, Stage, Version};
 use xousimg_model::board::PRESETS;
 
 use crate::artifacts::locate::Locator;
@@ -177,14 +177,7 @@ impl BuildFlags {
         code: &'static str,
     ) -> xousimg::Result<Option<Project>> {
         let locator = Locator::new(self.manifest.location(), None, None);
-        let word = words.first().map(PathBuf::as_path);
-        let project = if words.len() > 1 { None } else { locator.project_with_image(word)? };
-        if project.is_none() && self.options()?.overrides != Overrides::default() {
-            let message = "finished files are not built, so they take no programs or features";
-            let help = "name an image instead, or leave out those flags";
-            return Err(Diagnostic::error(code, message).help(help).into());
-        }
-        Ok(project)
+        locator.project_unless_files(words, self.options()?.overrides != Overrides::default(), code)
     }
 }
 

@@ -2,42 +2,28 @@
 
 mod emulated;
 mod external;
+mod options;
 
-use std::ffi::OsString;
-use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use xousimg::{Dialect, Result};
+use xousimg::{Diagnostic, Dialect, Result};
 use xousimg_emulator::PartSpec;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
 
-pub use self::emulated::{resume, run_files};
+use self::emulated::Bootable;
+pub use self::options::RunOptions;
 use super::{boot, runner_args};
+use crate::artifacts::locate::Locator;
+use crate::build::built_image::BuiltImage;
+use crate::build::cli_overrides::Overrides;
 use crate::build::{Builder, Options};
-use crate::emulator::Attachments;
-use crate::emulator::gdb::Gdb;
 use crate::emulator::qemu::bios::Bios;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
 const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or write the image to a \
                            device with `cargo xousimg flash`";
-
-#[derive(Clone, Debug, Default)]
-pub struct RunOptions {
-    pub build: Options,
-    /// The device's other files, instead of the image's `system`.
-    pub system: Option<PathBuf>,
-    /// The run succeeds once the console shows this.
-    pub until: Option<String>,
-    pub timeout: Option<Duration>,
-    pub gdb: Option<Gdb>,
-    pub attachments: Attachments,
-    /// More arguments for QEMU or the runner.
-    pub extra_args: Vec<OsString>,
-}
 
 /// What starts an image.
 enum Route<'a> {
@@ -49,13 +35,54 @@ enum Route<'a> {
     BuiltInImage,
 }
 
+/// What has been built or read, and is ready to start.
+enum Prepared {
+    Emulated(Bootable),
+    Qemu(BuiltImage),
+    Runner(BuiltImage, Vec<String>),
+}
+
 /// Returns the status of QEMU or the runner.
-pub fn run(
+pub fn run(options: RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+    let options = &options.with_header();
+    let status = match &options.resumed {
+        Some(_) if options.build.overrides != Overrides::default() => {
+            let message = "a resumed run builds nothing, so it takes no programs or features";
+            let error = Diagnostic::error("run", message);
+            return Err(error.help("leave out those flags, or `--resume`").into());
+        }
+        Some(snapshot) => emulated::resume(snapshot, options, terminal),
+        None => match prepare(options, terminal)? {
+            Prepared::Emulated(bootable) => bootable.run(options, terminal),
+            Prepared::Qemu(built) => external::run_qemu(&built, options, terminal),
+            Prepared::Runner(built, words) => {
+                external::run_runner(&built, &words, options, terminal)
+            }
+        },
+    };
+    status.map_err(|problems| options.locate(problems))
+}
+
+fn prepare(options: &RunOptions, terminal: &Terminal) -> Result<Prepared> {
+    let locator = Locator::new(options.manifest.clone(), None, None);
+    let has_overrides = options.build.overrides != Overrides::default();
+    let Some(project) = locator.project_unless_files(&options.words, has_overrides, "run")? else {
+        return Bootable::of_files(options, terminal).map(Prepared::Emulated);
+    };
+    if options.board.is_some() {
+        let error = Diagnostic::error("run", "`--board` is for finished files, not for an image");
+        return Err(error.help("set `board` in the image's table").into());
+    }
+    let image = project.select_one(options.words.first().and_then(|name| name.to_str()))?;
+    prepare_image(&project, image, options, terminal)
+}
+
+fn prepare_image(
     project: &Project,
     image: &Image,
     options: &RunOptions,
     terminal: &Terminal,
-) -> Result<ExitCode> {
+) -> Result<Prepared> {
     let builder = Builder::new(project, &options.build, terminal)?;
     let resolved = builder.resolve(image)?;
     let image = &resolved.image.clone();
@@ -74,23 +101,23 @@ pub fn run(
     let is_for_emulator = !matches!(route, Route::Runner(_));
     let build_options = Options { is_for_emulator, ..options.build.clone() };
     let builder = Builder { options: &build_options, ..builder };
-    let (mut system, options) = (None, &mut options.clone());
+    let (mut system, mut parts) = (None, Vec::new());
     match route {
         Route::Runner(words) => terminal.report(&runner_args::unknown(image, "runner", words)),
         Route::Qemu => drop(Bios::stated(image)?),
         Route::Emulator => {
             system = boot::system_dir(&builder, image, options.system.as_deref())?;
-            options.attachments.parts.splice(..0, parts_of(image)?);
+            parts = parts_of(image)?;
         }
         Route::BuiltInImage => {}
     }
     let built = builder.build_one(resolved)?;
-    match route {
-        Route::Runner(words) => external::run_runner(&built, words, options, terminal),
-        Route::Qemu => external::run_qemu(&built, options, terminal),
-        Route::BuiltInImage => emulated::run_apps(&built, options, terminal),
-        Route::Emulator => emulated::run_image(&built, system, options, terminal),
-    }
+    Ok(match route {
+        Route::Runner(words) => Prepared::Runner(built, words.to_vec()),
+        Route::Qemu => Prepared::Qemu(built),
+        Route::BuiltInImage => Prepared::Emulated(Bootable::of_apps(&built, options, terminal)?),
+        Route::Emulator => Prepared::Emulated(Bootable::of_image(&built, system, parts)?),
+    })
 }
 
 fn parts_of(image: &Image) -> Result<Vec<PartSpec>> {

@@ -1,0 +1,130 @@
+//! What the user is told of a step that has failed.
+
+use std::fmt;
+use std::ops::RangeInclusive;
+
+use xousimg::Diagnostic;
+use xousimg_model::units::counted;
+
+use super::threads::with_threads;
+use crate::steps::{
+    Missed, ScreenMismatch, StepCause, StepFailure, StepPlace, differences, step_subject,
+};
+
+pub const UNTIL_HELP: &str = "compare the steps with the output; `until` sees only what is printed \
+                              after the last step that acted on the board";
+const LONGER: &str = "to wait longer, put `timeout SECONDS` before the step";
+const MAX_SKETCH_WIDTH: usize = 88;
+const MAX_SKETCH_HEIGHT: usize = 32;
+
+impl fmt::Display for StepPlace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.is_in_press {
+            true => write!(f, "step {} of `--press`, `{}`", self.index + 1, self.text),
+            false => write!(f, "the step `{}`", self.text),
+        }
+    }
+}
+
+impl StepFailure {
+    pub fn error(&self) -> Diagnostic {
+        let (message, notes, help) = match &self.cause {
+            StepCause::Forbidden(text) => (
+                format!("the console has shown `{text}`, which is forbidden"),
+                vec![],
+                "look in the output for what led to that text".to_owned(),
+            ),
+            StepCause::Restarted => (
+                "the board has restarted, and no step expected that".to_owned(),
+                vec![],
+                "if the board should restart, put `expect-restart` straight after the step that \
+                 causes the restart"
+                    .to_owned(),
+            ),
+            StepCause::Overdue(limit, missed) => {
+                let (what, notes, help) = describe(missed);
+                (format!("{what} within {} s", limit.as_secs_f64()), notes, help)
+            }
+        };
+        let error = notes.into_iter().fold(Diagnostic::error("step", message), Diagnostic::note);
+        let when = format!("{} failed at {:.3} s", self.place, self.time.as_secs_f64());
+        with_threads(error.note(when), &self.threads)
+            .help(help)
+            .about(step_subject(self.place.index))
+    }
+}
+
+/// What did not happen, what there was instead, and what to do.
+fn describe(missed: &Missed) -> (String, Vec<String>, String) {
+    let plain = |what: &str, help: &str| (what.to_owned(), vec![], help.to_owned());
+    match missed {
+        Missed::Boot => plain(
+            "the board did not start all of its programs",
+            "run `cargo xousimg verify --boot` on the files",
+        ),
+        Missed::Text(text) => {
+            plain(&format!("the console did not show `{text}`"), &format!("{UNTIL_HELP}; {LONGER}"))
+        }
+        Missed::Typing => plain(
+            "the board did not take the typed text",
+            "check that its software reads the console; for a console on USB, give `--usb`",
+        ),
+        Missed::Restart => plain("the board did not restart", LONGER),
+        Missed::FlashWrite(count) => plain(
+            &format!("software made only {} to flash", counted(*count as usize, "write", "writes")),
+            "put the step straight after the one that starts the writing, or lower its number",
+        ),
+        Missed::Pin(level) => (
+            "the pin did not reach that level".to_owned(),
+            vec![format!("the pin is {level}")],
+            format!("`--pins` prints each change of a pin; {LONGER}"),
+        ),
+        Missed::Leds(steps) if steps.is_empty() => plain(
+            "the board showed no LEDs",
+            "wire some, as with `--part led:PB1`; a strip shows once software has sent it colours",
+        ),
+        Missed::Leds(steps) => (
+            "the LEDs did not show those colours".to_owned(),
+            steps.iter().map(|step| format!("what they show now is `{step}`")).collect(),
+            format!("give a colour for each LED, or one for all of them; {LONGER}"),
+        ),
+        Missed::Screen(mismatch) => (
+            "the screen did not show that picture".to_owned(),
+            describe_mismatch(mismatch),
+            "if the new picture is right, run again with `--bless`".to_owned(),
+        ),
+    }
+}
+
+/// Where the pictures differ, and a sketch of that part for a log that can show no picture.
+fn describe_mismatch(ScreenMismatch { expected, actual, .. }: &ScreenMismatch) -> Vec<String> {
+    let changed: Vec<usize> = differences(expected, actual).collect();
+    let span = |of: &dyn Fn(usize) -> usize| {
+        let places = changed.iter().map(|&index| of(index));
+        places.clone().min().unwrap_or(0)..=places.max().unwrap_or(0)
+    };
+    let (columns, rows) =
+        (span(&|index| index % actual.width), span(&|index| index / actual.width));
+    let shown = |span: &RangeInclusive<usize>| match span.start() == span.end() {
+        true => span.start().to_string(),
+        false => format!("{} to {}", span.start(), span.end()),
+    };
+    let count = counted(changed.len(), "pixel", "pixels");
+    let (x, y) = (shown(&columns), shown(&rows));
+    let mut notes = vec![format!("the closest picture differs in {count}, at x = {x} and y = {y}")];
+    let around = |span: RangeInclusive<usize>, margin: usize, len: usize| {
+        span.start().saturating_sub(margin)..len.min(span.end() + 1 + margin)
+    };
+    let (columns, rows) = (around(columns, 12, actual.width), around(rows, 4, actual.height));
+    if columns.len() <= MAX_SKETCH_WIDTH && rows.len() <= MAX_SKETCH_HEIGHT {
+        notes.push("there, `+` is brighter than expected, and `-` is not as bright:".to_owned());
+        let mark = |index: usize| match (expected.pixels[index], actual.pixels[index]) {
+            (old, new) if old == new && new.luma() < 0x80 => '.',
+            (old, new) if old == new => '#',
+            (old, new) if new.luma() > old.luma() => '+',
+            _ => '-',
+        };
+        notes.extend(rows.map(|y| columns.clone().map(|x| mark(y * actual.width + x)).collect()));
+    }
+    notes
+}
