@@ -122,8 +122,17 @@ const EMULATE: &[CommandHelp] = &[
             "run downloads/badge --screen",
             "run downloads/badge --until FIDO.READY --snapshot booted",
             "run --resume booted --screen",
+            "run --script scenarios/menu.steps",
             "run build/blink.elf",
         ],
+    },
+    CommandHelp {
+        name: "scenario",
+        paragraph: "A scenario is a file of steps, such as `until TEXT`, `press KEY` and \
+            `expect-screen FILE`. Each runs on an emulated board of its own, in the board's time, so \
+            it gives the same result on any machine. Scenarios that start alike share one boot. To \
+            record one, use `run --web`.",
+        examples: &["scenario", "scenario menu --bless", "scenario --junit results.xml"],
     },
     CommandHelp {
         name: "test",

@@ -19,6 +19,7 @@ mod keygen;
 mod monitor;
 mod new;
 mod run;
+mod scenario;
 mod schema;
 mod sign;
 mod size;
@@ -94,6 +95,8 @@ pub enum Command {
     #[command(mut_arg("gdb", |arg| arg.hide(true)))]
     #[command(mut_arg("jobs", |arg| arg.help("How many tests to run at once")))]
     Nextest(test::Args),
+    /// Build the image, and run each script in `scenarios/` as a test
+    Scenario(Box<scenario::Args>),
     /// Show what takes an image's flash and RAM
     Size(size::Args),
     /// Show what is in an image
@@ -174,6 +177,7 @@ impl Cli {
             Command::Clippy(args) => &args.common.flags,
             Command::Doc(args) => &args.common.flags,
             Command::Run(args) => &args.flags,
+            Command::Scenario(args) => &args.flags,
             Command::Size(args) => &args.flags,
             _ => return Some(MessageFormat::Human),
         };
@@ -211,6 +215,7 @@ impl Command {
             Command::Doc(args) => check::doc(&args, terminal)?,
             Command::Update(args) => update::run(&args, terminal)?,
             Command::Run(args) => return run::run(&args, terminal),
+            Command::Scenario(args) => return scenario::run(&args, terminal),
             Command::Flash(args) => return flash::run(&args, terminal),
             Command::Monitor(args) => return monitor::run(&args, terminal),
             Command::Exec(args) => return exec::run(&args, terminal),

@@ -9,6 +9,7 @@ use xousimg::{Board, Result};
 
 use super::args::attachments::{AttachmentFlags, path_parser};
 use super::args::emulator::EmulatorFlags;
+use super::args::serial::RealBoardFlags;
 use super::args::{BuildFlags, board_parser};
 use crate::emulator::live_screen;
 use crate::ops::{self, RunOptions};
@@ -42,6 +43,8 @@ pub struct Args {
     pub flags: BuildFlags,
     #[command(flatten)]
     attachments: AttachmentFlags,
+    #[command(flatten)]
+    real_board: RealBoardFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
@@ -56,6 +59,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         gdb: args.emulator.gdb(),
         attachments: args.attachments.attachments()?,
         extra_args: args.extra.clone(),
+        port: args.real_board.port(),
         resumed: args.resume.clone(),
     };
     if options.attachments.shows_screen {

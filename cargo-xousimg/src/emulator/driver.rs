@@ -244,9 +244,8 @@ impl<'a> Driver<'a> {
                     terminal.status(verb, text)
                 }
                 Notice::Problem(problem) => terminal.report(&problem.into()),
-                Notice::Screenshot(path, picture) | Notice::Blessed(path, picture) => {
-                    png_file::write(&path, &picture, terminal)?
-                }
+                Notice::Screenshot(path, picture) => png_file::write(&path, &picture, terminal)?,
+                Notice::Blessed(path, picture) => png_file::bless(&path, &picture, terminal)?,
                 Notice::PinChanges(changes) => {
                     self.waveform.iter_mut().try_for_each(|file| file.add(&changes))?;
                 }

@@ -3,7 +3,7 @@
 mod attachments;
 mod driver;
 pub mod gdb;
-mod guest_text;
+pub mod guest_text;
 pub mod live_screen;
 mod plan;
 pub mod png_file;

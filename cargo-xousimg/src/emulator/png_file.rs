@@ -23,6 +23,14 @@ pub fn write(path: &Path, picture: &Picture, terminal: &Terminal) -> Result<()> 
     terminal.write_files(&[(path.to_owned(), encode(picture))])
 }
 
+/// For `--bless`. A file that has this picture already is left as it is.
+pub fn bless(path: &Path, picture: &Picture, terminal: &Terminal) -> Result<()> {
+    if read_expected(path).is_ok_and(|known| known == *picture) {
+        return Ok(());
+    }
+    write(path, picture, terminal)
+}
+
 /// The actual picture and the difference, as files in `dir` that are named after the expected one.
 pub fn of_mismatch(mismatch: &ScreenMismatch, dir: &Path) -> [(PathBuf, Vec<u8>); 2] {
     let ScreenMismatch { path, expected, actual } = mismatch;

@@ -20,7 +20,7 @@ pub use self::check::check;
 pub use self::exec::{ExecOptions, exec};
 pub use self::flash::{Destination, FlashFilesOptions, FlashOptions, flash, flash_files};
 pub use self::monitor::{MonitorOptions, Programs, monitor};
-pub use self::run::{RunOptions, run};
+pub use self::run::{RunOptions, ScenarioOptions, run, scenario};
 pub use self::sign::{SignOptions, sign};
 pub use self::size::size;
 pub use self::test::{TestOptions, test};

@@ -107,6 +107,17 @@ impl Project {
         }
     }
 
+    /// For a command that also works on finished files, with no project.
+    pub fn find_if_any(location: &ManifestLocation) -> Result<Option<Project>> {
+        let is_stated = location.manifest_path.is_some() || location.config_file.is_some();
+        match Project::find(location) {
+            Err(problems) if !is_stated && problems.iter().all(|it| it.code == "no-manifest") => {
+                Ok(None)
+            }
+            found => found.map(Some),
+        }
+    }
+
     fn of_cargo_toml(location: &ManifestLocation) -> Result<Project> {
         let help = "start a project with `cargo xousimg new DIR` or `init`, or give \
                     `--manifest-path` or `--config-file`";

@@ -190,7 +190,7 @@ pub fn problem_json(problem: &Diagnostic) -> Value {
     })
 }
 
-fn render(problem: &Diagnostic) -> String {
+pub fn render(problem: &Diagnostic) -> String {
     let level = if problem.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
     let mut group = Group::with_title(level.primary_title(escape(&problem.message)));
     if let Some(location) = &problem.location {

@@ -88,7 +88,7 @@ impl Script {
     }
 
     /// How many steps are done.
-    pub(crate) fn position(&self) -> usize {
+    pub fn position(&self) -> usize {
         self.next
     }
 

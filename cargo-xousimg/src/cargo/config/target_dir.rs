@@ -32,6 +32,11 @@ impl TargetDir {
         self.path.join("xousimg")
     }
 
+    /// Holds a directory for each scenario that has failed.
+    pub fn failures_dir(&self) -> PathBuf {
+        self.path.join("xousimg-failures")
+    }
+
     /// Cargo marks the directory for backup tools only if Cargo is the one to create it.
     pub fn create(&self) -> Result<()> {
         if self.path.exists() {

@@ -34,3 +34,22 @@ impl SerialFlags {
         MonitorOptions { until: self.until.clone(), timeout: self.timeout }
     }
 }
+
+/// For the commands that would otherwise use the emulator.
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Real board")]
+pub struct RealBoardFlags {
+    /// Take the steps on the board at this serial port, as it is. Nothing is built or flashed
+    #[arg(long, value_name = "PORT", value_parser = NonEmptyStringValueParser::new())]
+    port: Option<String>,
+    /// The baud rate, if the port is a UART
+    #[arg(long, value_name = "RATE", default_value_t = DEFAULT_BAUD, requires = "port")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    baud: u32,
+}
+
+impl RealBoardFlags {
+    pub fn port(&self) -> Option<PortOptions> {
+        self.port.is_some().then(|| PortOptions { name: self.port.clone(), baud: self.baud })
+    }
+}

@@ -1,10 +1,11 @@
 //! Shows a real board's console, passes typing on, and follows the board through its restarts.
 
 mod addresses;
+mod connection;
+mod steps;
 mod typing;
 
 use std::process::ExitCode;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use xousimg::{Diagnostic, Result};
@@ -14,17 +15,14 @@ use xousimg_session::until::{self, Until};
 
 use self::addresses::Annotator;
 pub use self::addresses::Programs;
+use self::connection::Connection;
+pub use self::steps::{RealBoard, check_steps};
 use self::typing::Typing;
-use crate::device::serial::{LostPort, Port};
+use crate::device::serial::Port;
 use crate::os::signals::{self, Signals};
 use crate::ui::outlet;
 use crate::ui::terminal::{Terminal, relay_to_stdout, to_stdout};
 
-/// How late a typed byte or a signal may be.
-const POLL_INTERVAL: Duration = Duration::from_millis(10);
-const RECONNECT_INTERVAL: Duration = Duration::from_millis(50);
-/// A port that has just appeared is not yet the user's, or is still being probed by the system.
-const OPEN_PATIENCE: Duration = Duration::from_secs(3);
 /// After the text of `--until`, the rest of its line may take this long.
 const LINE_PATIENCE: Duration = Duration::from_millis(200);
 
@@ -33,11 +31,6 @@ pub struct MonitorOptions {
     /// It succeeds once the console shows this.
     pub until: Option<String>,
     pub timeout: Option<Duration>,
-}
-
-enum Connection {
-    Open(Port),
-    Lost { port: LostPort, refused_since: Option<Instant> },
 }
 
 struct Monitor<'a> {
@@ -71,7 +64,7 @@ pub fn monitor(
         is_read: true,
     };
     terminal.status("Monitoring", format!("{}; press Ctrl-C to stop", port.name));
-    let mut connection = Connection::Open(port);
+    let mut connection = Connection::new(port);
     let ending = loop {
         if let Some(signal) = signals.caught() {
             break Ok(signals::exit_code(signal));
@@ -82,10 +75,7 @@ pub fn monitor(
         if let Some(timeout) = options.timeout.filter(|&timeout| started.elapsed() >= timeout) {
             break Err(timed_out(timeout, options, &connection).into());
         }
-        connection = match connection {
-            Connection::Open(port) => monitor.relay(port)?,
-            Connection::Lost { port, refused_since } => monitor.reconnect(port, refused_since)?,
-        };
+        monitor.relay(&mut connection)?;
     };
     monitor.end_line()?;
     ending
@@ -99,41 +89,16 @@ impl Monitor<'_> {
         }
     }
 
-    fn relay(&mut self, mut port: Port) -> Result<Connection> {
-        if std::mem::take(&mut port.is_starting) {
-            self.typing.on_board_start();
-        }
+    fn relay(&mut self, connection: &mut Connection) -> Result<()> {
         let mut received = Vec::new();
-        let is_typed = self.typing.send_to(&mut port);
-        let is_there = is_typed.and_then(|wait| port.read(&mut received, wait.min(POLL_INTERVAL)));
-        if !received.is_empty() {
-            self.typing.on_output();
-        }
+        let change = connection.exchange(&mut self.typing, &mut received)?;
         self.print(&received)?;
-        if is_there.is_ok() {
-            return Ok(Connection::Open(port));
+        if change.is_some() {
+            self.end_line()?;
+            let (verb, text) = connection.status();
+            self.terminal.status(verb, text);
         }
-        self.end_line()?;
-        self.terminal.status("Waiting", format!("for {} to come back", port.name));
-        Ok(Connection::Lost { port: port.close(), refused_since: None })
-    }
-
-    fn reconnect(&mut self, port: LostPort, refused_since: Option<Instant>) -> Result<Connection> {
-        thread::sleep(RECONNECT_INTERVAL);
-        let refused_since = match port.reopen() {
-            Some(Ok(port)) => {
-                self.terminal.status("Monitoring", format!("{} again", port.name));
-                return Ok(Connection::Open(port));
-            }
-            Some(Err(problems))
-                if refused_since.is_some_and(|it| it.elapsed() >= OPEN_PATIENCE) =>
-            {
-                return Err(problems);
-            }
-            Some(Err(_)) => refused_since.or(Some(Instant::now())),
-            None => None,
-        };
-        Ok(Connection::Lost { port, refused_since })
+        Ok(())
     }
 
     fn print(&mut self, received: &[u8]) -> Result<()> {
@@ -163,8 +128,5 @@ fn timed_out(after: Duration, options: &MonitorOptions, connection: &Connection)
     if let Some(text) = &options.until {
         error = until::lead_with(text, error);
     }
-    if let Connection::Lost { port, .. } = connection {
-        error = error.note(format!("`{}` went away, and did not come back", port.name));
-    }
-    error.help("look for a hang, or raise `--timeout`")
+    connection.explain(error).help("look for a hang, or raise `--timeout`")
 }

@@ -1,5 +1,6 @@
-//! Passes stdin on to a board: each key from a terminal, and from a pipe no faster than a typist.
+//! Types at a board: each key from a terminal, and from a pipe or a step no faster than a typist.
 
+use std::collections::VecDeque;
 use std::io::{self, ErrorKind, IsTerminal, Read};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
@@ -23,7 +24,8 @@ const STARTED_ANYWAY_AFTER: Duration = Duration::from_secs(10);
 const MAX_QUEUED: usize = 64 << 10;
 
 pub struct Typing {
-    bytes: Receiver<u8>,
+    stdin: Option<Receiver<u8>>,
+    from_steps: VecDeque<u8>,
     next_due: Instant,
     /// When the board was last seen to start, while a pipe's text waits for it.
     started: Option<Instant>,
@@ -42,7 +44,21 @@ impl Typing {
         } else {
             thread::spawn(move || read_lines(&sender));
         }
-        Ok(Typing { bytes, next_due: Instant::now(), started: None, raw_mode })
+        Ok(Typing { stdin: Some(bytes), raw_mode, ..Typing::for_steps() })
+    }
+
+    pub fn for_steps() -> Typing {
+        let (from_steps, next_due) = (VecDeque::new(), Instant::now());
+        Typing { stdin: None, from_steps, next_due, started: None, raw_mode: None }
+    }
+
+    pub fn add(&mut self, bytes: &[u8]) {
+        self.from_steps.extend(bytes);
+    }
+
+    /// Whether a step's bytes are still to be sent.
+    pub fn has_untyped(&self) -> bool {
+        !self.from_steps.is_empty()
     }
 
     /// A person can see when the board is up, so only a pipe waits.
@@ -64,7 +80,8 @@ impl Typing {
             return Ok(wait);
         }
         self.started = None;
-        let Ok(byte) = self.bytes.try_recv() else { return Ok(Duration::MAX) };
+        let next = self.from_steps.pop_front().or_else(|| self.stdin.as_ref()?.try_recv().ok());
+        let Some(byte) = next else { return Ok(Duration::MAX) };
         match port.write(&[byte]) {
             Err(error) if error.kind() != ErrorKind::TimedOut => return Err(error),
             _ => {}

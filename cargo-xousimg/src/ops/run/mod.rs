@@ -3,6 +3,8 @@
 mod emulated;
 mod external;
 mod options;
+mod real_board;
+mod scenarios;
 
 use std::process::ExitCode;
 
@@ -13,6 +15,7 @@ use xousimg_model::manifest::schema::Format;
 
 use self::emulated::Bootable;
 pub use self::options::RunOptions;
+pub use self::scenarios::{ScenarioOptions, scenario};
 use super::{boot, runner_args};
 use crate::artifacts::locate::Locator;
 use crate::build::built_image::BuiltImage;
@@ -44,6 +47,9 @@ enum Prepared {
 
 /// Returns the status of QEMU or the runner.
 pub fn run(options: RunOptions, terminal: &Terminal) -> Result<ExitCode> {
+    if let Some(port) = &options.port {
+        return real_board::run(port, &options, terminal).map_err(|it| options.locate(it));
+    }
     let options = &options.with_header();
     let status = match &options.resumed {
         Some(_) if options.build.overrides != Overrides::default() => {

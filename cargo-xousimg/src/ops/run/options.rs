@@ -7,6 +7,7 @@ use std::time::Duration;
 use xousimg::{Board, Diagnostics};
 
 use crate::build::Options;
+use crate::device::serial::PortOptions;
 use crate::emulator::gdb::Gdb;
 use crate::emulator::{Attachments, Usb};
 use crate::project::ManifestLocation;
@@ -28,6 +29,8 @@ pub struct RunOptions {
     pub attachments: Attachments,
     /// More arguments for QEMU or the runner.
     pub extra_args: Vec<OsString>,
+    /// A real board to take the steps on, in place of a boot.
+    pub port: Option<PortOptions>,
     /// A snapshot to go on from, in place of a boot.
     pub resumed: Option<PathBuf>,
 }
@@ -53,6 +56,11 @@ impl RunOptions {
         overrides.features.extend(header.features);
         overrides.example = overrides.example.take().or(header.example);
         self
+    }
+
+    pub(super) fn boots_the_same_as(&self, other: &RunOptions) -> bool {
+        (&self.words, &self.system, &self.board) == (&other.words, &other.system, &other.board)
+            && self.build.overrides == other.build.overrides
     }
 
     /// Points at the script's line, for a problem with one of its steps.

@@ -1,0 +1,139 @@
+//! Prints the results as libtest does.
+
+use std::collections::BTreeSet;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anstyle::{AnsiColor, Style};
+use xousimg::{Diagnostics, Result};
+use xousimg_model::text::escape;
+use xousimg_model::units::counted;
+
+use super::find::Scenario;
+use super::log::Log;
+use crate::ui::redact_keys::hide_keys;
+use crate::ui::terminal::{render, to_stderr, to_stdout};
+
+/// Of the console, in the report of a failure.
+const SHOWN_LINES: usize = 20;
+const GOOD: Style = AnsiColor::Green.on_default();
+const BAD: Style = AnsiColor::Red.on_default();
+const NEITHER: Style = AnsiColor::Yellow.on_default();
+
+pub struct Outcome {
+    pub name: String,
+    pub verdict: Verdict,
+    pub log: Log,
+    /// The host's.
+    pub time: Duration,
+}
+
+pub enum Verdict {
+    Passed,
+    Failed(Diagnostics),
+    /// With the reason.
+    Ignored(String),
+}
+
+pub struct Report {
+    pub outcomes: Vec<Outcome>,
+    count: usize,
+    filtered_out: usize,
+    shows_output: bool,
+    started: Option<Instant>,
+}
+
+pub fn list(scenarios: &[Scenario]) -> String {
+    let lines: String =
+        scenarios.iter().map(|it| format!("{}: test\n", escape(&it.name))).collect();
+    format!("{lines}\n{}\n", counted(scenarios.len(), "test", "tests"))
+}
+
+impl Outcome {
+    pub fn problems(&self) -> Option<&Diagnostics> {
+        if let Verdict::Failed(problems) = &self.verdict { Some(problems) } else { None }
+    }
+
+    /// The warnings and the errors.
+    pub fn explanation(&self) -> String {
+        let errors = self.problems().into_iter().flat_map(Diagnostics::iter).map(render);
+        let all = self.log.warnings.iter().cloned().chain(errors);
+        hide_keys(&all.map(|text| text + "\n\n").collect::<String>())
+    }
+
+    fn section(&self, max_lines: usize) -> String {
+        let lines = self.log.lines();
+        let skipped = lines.len().saturating_sub(max_lines);
+        let mut text = format!("---- {} stdout ----\n", escape(&self.name));
+        if skipped > 0 {
+            text += &format!("[{} before these]\n", counted(skipped, "line", "lines"));
+        }
+        text.extend(lines[skipped..].iter().map(|line| format!("{line}\n")));
+        text + "\n" + &self.explanation()
+    }
+}
+
+impl Report {
+    pub fn new(count: usize, filtered_out: usize, shows_output: bool) -> Report {
+        Report { outcomes: Vec::new(), count, filtered_out, shows_output, started: None }
+    }
+
+    /// Only the first call prints.
+    pub fn begin(&mut self) -> Result<()> {
+        if self.started.is_some() {
+            return Ok(());
+        }
+        self.started = Some(Instant::now());
+        to_stdout(&format!("\nrunning {}\n", counted(self.count, "test", "tests")))
+    }
+
+    pub fn add(&mut self, outcome: Outcome) -> Result<()> {
+        let word = match &outcome.verdict {
+            Verdict::Passed => format!("{GOOD}ok{GOOD:#}"),
+            Verdict::Failed(_) => format!("{BAD}FAILED{BAD:#}"),
+            Verdict::Ignored(why) => format!("{NEITHER}ignored{NEITHER:#}, {}", escape(why)),
+        };
+        to_stdout(&format!("test {} ... {word}\n", escape(&outcome.name)))?;
+        self.outcomes.push(outcome);
+        Ok(())
+    }
+
+    pub fn time(&self) -> Duration {
+        self.started.map_or(Duration::ZERO, |started| started.elapsed())
+    }
+
+    pub fn finish(&mut self) -> Result<ExitCode> {
+        self.outcomes.sort_by(|one, other| one.name.cmp(&other.name));
+        let all = self.outcomes.iter();
+        let passed = Vec::from_iter(all.clone().filter(|it| matches!(it.verdict, Verdict::Passed)));
+        let failed = Vec::from_iter(all.filter(|it| it.problems().is_some()));
+        let max_lines = if self.shows_output { usize::MAX } else { SHOWN_LINES };
+        if self.shows_output {
+            to_stdout(&sections("successes", &passed, max_lines))?;
+        } else {
+            // A pass must not hide what the emulator has warned of.
+            let warnings = BTreeSet::from_iter(passed.iter().flat_map(|it| &it.log.warnings));
+            warnings.iter().for_each(|warning| to_stderr(&format!("\n{warning}\n")));
+        }
+        to_stdout(&sections("failures", &failed, max_lines))?;
+        let (style, word) = if failed.is_empty() { (GOOD, "ok") } else { (BAD, "FAILED") };
+        let (ignored, filtered_out) = (self.count - passed.len() - failed.len(), self.filtered_out);
+        to_stdout(&format!(
+            "\ntest result: {style}{word}{style:#}. {} passed; {} failed; {ignored} ignored; 0 \
+             measured; {filtered_out} filtered out; finished in {:.2}s\n\n",
+            passed.len(),
+            failed.len(),
+            self.time().as_secs_f64(),
+        ))?;
+        Ok(if failed.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    }
+}
+
+fn sections(title: &str, outcomes: &[&Outcome], max_lines: usize) -> String {
+    if outcomes.is_empty() {
+        return String::new();
+    }
+    let bodies: String = outcomes.iter().map(|it| it.section(max_lines)).collect();
+    let names: String = outcomes.iter().map(|it| format!("    {}\n", escape(&it.name))).collect();
+    format!("\n{title}:\n\n{bodies}{title}:\n{names}")
+}
