@@ -120,6 +120,7 @@ const EMULATE: &[CommandHelp] = &[
             "run --system downloads/dabao --until 'has run for 2 s'",
             "run downloads/dabao --usb",
             "run downloads/badge --screen",
+            "run downloads/badge --web",
             "run downloads/badge --until FIDO.READY --snapshot booted",
             "run --resume booted --screen",
             "run --script scenarios/menu.steps",

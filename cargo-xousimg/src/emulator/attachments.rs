@@ -7,8 +7,8 @@ use xousimg_emulator::{Button, PartSpec, Pin};
 use xousimg_session::Step;
 
 use super::script_file::ScriptFile;
-use super::snapshot_file;
 use super::state_file::StateFile;
+use super::{png_file, snapshot_file};
 use crate::os::files::{self, shown};
 
 pub const FIDO_PORT: u16 = 8111;
@@ -39,6 +39,10 @@ pub struct Attachments {
     pub snapshot: Option<PathBuf>,
     pub serial: Option<Serial>,
     pub usb: Option<Usb>,
+    /// The TCP port on which a client gives steps.
+    pub control_port: Option<u16>,
+    /// The TCP port of the web page.
+    pub web_port: Option<u16>,
 }
 
 /// Options of `--usb`, which plugs the cable in. Each port is a TCP port of this machine.
@@ -77,17 +81,16 @@ impl Attachments {
             (self.usb.is_some_and(|usb| usb.fido_port.is_some()), "--fido"),
             (self.usb.is_some_and(|usb| usb.usbip_port.is_some()), "--usbip"),
             (self.usb.is_some(), "--usb"),
+            (self.control_port.is_some(), "--control"),
+            (self.web_port.is_some(), "--web"),
         ];
         flags.into_iter().find_map(|(is_given, flag)| is_given.then_some(flag))
     }
 
     /// Locks the state file, and fails now for a file that could not be written later in the run.
     pub(super) fn claim_files(&self) -> Result<Option<StateFile>> {
-        let in_script = self.steps().iter().filter_map(|step| match step {
-            Step::ExpectScreen(path) if self.blesses => Some(path),
-            Step::Screenshot(path) => Some(path),
-            _ => None,
-        });
+        let in_script =
+            self.steps().iter().filter_map(|it| png_file::path_written_by(it, self.blesses));
         let mut taken = Vec::new();
         for path in
             [&self.state, &self.snapshot, &self.screenshot, &self.waveform].into_iter().flatten()
@@ -102,9 +105,9 @@ impl Attachments {
         }
         self.snapshot.as_deref().map_or(Ok(()), snapshot_file::check_path)?;
         in_script
-            .chain(&self.screenshot)
-            .chain(&self.waveform)
-            .try_for_each(|path| files::check_writable(path))?;
+            .chain(self.screenshot.as_deref())
+            .chain(self.waveform.as_deref())
+            .try_for_each(files::check_writable)?;
         self.state.as_deref().map(StateFile::lock).transpose()
     }
 }

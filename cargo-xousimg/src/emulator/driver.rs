@@ -70,7 +70,7 @@ impl<'a> Driver<'a> {
         };
         let signals = Signals::catch()?;
         outlet::limit_waits(plan.timeout);
-        let wiring = Wiring::connect(plan, session.machine(), terminal)?;
+        let wiring = Wiring::connect(plan, &session, terminal)?;
         let waveform = plan.attachments.waveform.as_deref();
         let waveform =
             waveform.map(|path| WaveformFile::create(path, session.machine())).transpose()?;
@@ -113,6 +113,9 @@ impl<'a> Driver<'a> {
         if let Some(ending) = self.ending_from_outside() {
             return Ok(Status::Over(ending));
         }
+        if !self.wiring.take_steps(&mut self.session, POLL_INTERVAL) {
+            return Ok(Status::AwaitsInput);
+        }
         self.wiring.deliver(&mut self.session);
         let is_paced =
             self.pace.sleeps.unwrap_or(self.pace.is_live && self.session.is_ready_for_typist());
@@ -120,7 +123,11 @@ impl<'a> Driver<'a> {
         if let Some(screen) = &mut self.wiring.screen {
             screen.follow(self.session.machine(), matches!(status, Status::Breakpoint));
         }
+        if let (Some(page), Status::Breakpoint) = (&mut self.wiring.page, &status) {
+            page.show(&self.session, false);
+        }
         let is_due = self.pace.is_live
+            || self.wiring.has_client()
             || self.is_debugged
             || !matches!(status, Status::Running)
             || self.last_shown.elapsed() >= OUTPUT_INTERVAL;
@@ -153,6 +160,7 @@ impl<'a> Driver<'a> {
         let ending = self.session.finish(ending?);
         self.show_notices()?;
         self.guest_text.reset_colours()?;
+        self.wiring.hang_up(&self.session, ending.error());
         if let Some(waveform) = self.waveform.take() {
             waveform.finish(self.session.machine().uptime(), self.terminal)?;
         }
@@ -222,6 +230,7 @@ impl<'a> Driver<'a> {
         self.last_shown = Instant::now();
         let (terminal, mut is_read) = (self.terminal, true);
         for notice in self.session.take_notices() {
+            self.wiring.hear(&notice);
             if terminal.verbose == 0
                 && matches!(notice, Notice::Text(Sink::Verbose, _) | Notice::Detail(..))
             {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use xousimg::Result;
@@ -10,6 +11,7 @@ use xousimg_session::{Attendant, Controls, Probes, Purpose, Strictness, UsbUse, 
 
 use super::attachments::{Attachments, Usb};
 use super::png_file;
+use super::script_file::Header;
 
 #[derive(Default)]
 pub struct Plan {
@@ -23,6 +25,10 @@ pub struct Plan {
     pub seed: Option<u64>,
     pub qemu_args: Vec<OsString>,
     pub attachments: Attachments,
+    /// The only directory whose files a socket may name. An empty path is the current one.
+    pub project_dir: PathBuf,
+    /// What a scenario would say to boot the same board, if a scenario could.
+    pub header: Option<Header>,
 }
 
 /// Options of `--gdb`.
@@ -58,8 +64,8 @@ impl Plan {
                 Some(_) => Strictness::Strict,
                 None => Strictness::Lenient,
             },
-            has_client: false,
-            has_page: false,
+            has_client: attachments.control_port.is_some(),
+            has_page: attachments.web_port.is_some(),
             held: attachments.held,
             attendant: self.attendant(),
             saves_screen: attachments.screenshot.is_some(),
@@ -87,7 +93,7 @@ impl Plan {
     pub(super) fn attendant(&self) -> Attendant {
         if self.attachments.serial.is_some() {
             Attendant::SerialPort
-        } else if self.attachments.shows_screen {
+        } else if self.attachments.shows_screen || self.attachments.web_port.is_some() {
             Attendant::Screen
         } else if self.reads_stdin() && io::stdin().is_terminal() {
             Attendant::Terminal
@@ -97,8 +103,12 @@ impl Plan {
     }
 
     pub(super) fn reads_stdin(&self) -> bool {
-        let Attachments { serial, shows_screen, script, .. } = &self.attachments;
-        let has_other_source = serial.is_some() || *shows_screen || script.is_some();
+        let Attachments { serial, shows_screen, script, control_port, web_port, .. } =
+            &self.attachments;
+        let has_other_source = serial.is_some()
+            || *shows_screen
+            || script.is_some()
+            || control_port.or(*web_port).is_some();
         matches!(self.purpose, Purpose::Console) && !has_other_source
     }
 }

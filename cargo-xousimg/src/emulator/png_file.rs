@@ -64,6 +64,12 @@ fn try_to_encode(picture: &Picture) -> std::result::Result<Vec<u8>, png::Encodin
     Ok(file)
 }
 
+pub fn path_written_by(step: &Step, blesses: bool) -> Option<&Path> {
+    let writes =
+        matches!(step, Step::Screenshot(_)) || blesses && matches!(step, Step::ExpectScreen(_));
+    step.path().filter(|_| writes)
+}
+
 /// The picture that `step` needs from its file, if it needs one.
 pub fn read_for(step: &Step, blesses: bool) -> Result<Option<Picture>> {
     match step {

@@ -121,10 +121,12 @@ impl Session {
         }
     }
 
-    /// Software has restarted the board. A loader may do that as a part of the boot.
+    /// Software has restarted the board. boot1 or a loader may do that as a part of the boot.
     pub(super) fn tell_script_of_restart(&mut self) {
         let board = self.board_state(Pause::Busy);
-        if self.progress.phase() != Phase::Booting || board.has_booted {
+        if self.progress.phase() != Phase::Booting
+            || board.has_booted && self.script.expects_restart(board)
+        {
             self.script.on_restart(board);
             self.record(Step::ExpectRestart);
         }

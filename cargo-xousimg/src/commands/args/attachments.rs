@@ -16,6 +16,10 @@ pub struct AttachmentFlags {
     /// keypad
     #[arg(long)]
     screen: bool,
+    /// Serve a page with the board, its console and its processes, on 127.0.0.1, and print its URL.
+    /// The page can record a scenario [default port: any that is free]
+    #[arg(long, value_name = "PORT", num_args = 0..=1, require_equals = true)]
+    web: Option<Option<u16>>,
     /// Write the board's screen to this PNG file when the run ends
     #[arg(long, value_name = "FILE", value_parser = path_parser())]
     screenshot: Option<PathBuf>,
@@ -30,6 +34,10 @@ pub struct AttachmentFlags {
     /// Have each `expect-screen` write its file, in place of comparing the screen with it
     #[arg(long)]
     bless: bool,
+    /// Take steps from this TCP port of 127.0.0.1, and answer each with a line of JSON. Port 0 is
+    /// any that is free
+    #[arg(long, value_name = "PORT")]
+    control: Option<u16>,
     /// Hold this key down at power-on, so that boot1, the boot loader, waits for new files
     #[arg(long, value_name = "KEY", value_parser = parse_button)]
     hold: Option<Button>,
@@ -85,6 +93,8 @@ impl AttachmentFlags {
             state: self.state.clone(),
             snapshot: self.snapshot.clone(),
             serial: self.serial.clone().map(|link| Serial { link }),
+            control_port: self.control,
+            web_port: self.web.map(Option::unwrap_or_default),
             usb: has_cable.then_some(Usb { fido_port, usbip_port }),
         })
     }

@@ -3,12 +3,13 @@
 //! No call here waits, so no client can hold the board up.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::net::{TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use xousimg::{Diagnostic, Result};
+use xousimg::Result;
 use xousimg_session::{BUS_ID, Client, ClientId, Clients, Service};
 
+use super::loopback;
 use crate::emulator::attachments::{USBIP_PORT, Usb};
 use crate::ui::terminal::Terminal;
 
@@ -18,9 +19,16 @@ const READ_LEN: usize = 64 << 10;
 
 pub struct UsbSockets {
     listeners: Vec<(Service, TcpListener)>,
-    streams: Vec<(ClientId, TcpStream)>,
+    streams: Vec<Stream>,
     buffer: Vec<u8>,
     last_exchange: Instant,
+}
+
+struct Stream {
+    id: ClientId,
+    socket: TcpStream,
+    /// How many bytes have come.
+    received_len: usize,
 }
 
 impl UsbSockets {
@@ -52,16 +60,21 @@ impl UsbSockets {
             if let Ok((stream, _)) = listener.accept()
                 && stream.set_nonblocking(true).and_then(|()| stream.set_nodelay(true)).is_ok()
             {
-                self.streams.push((clients.open(*service), stream));
+                self.streams.push(Stream {
+                    id: clients.open(*service),
+                    socket: stream,
+                    received_len: 0,
+                });
             }
         }
-        self.streams.retain_mut(|(id, stream)| {
+        self.streams.retain_mut(|stream| {
+            let id = stream.id;
             let stays = |client: &mut Client| {
                 move_bytes(client, stream, &mut self.buffer).is_ok() && !client.is_finished()
             };
-            let is_open = clients.get(*id).is_some_and(stays);
+            let is_open = clients.get(id).is_some_and(stays);
             if !is_open {
-                clients.close(*id);
+                clients.close(id);
             }
             is_open
         });
@@ -70,16 +83,8 @@ impl UsbSockets {
 
 fn listen(service: Service, port: u16, terminal: &Terminal) -> Result<TcpListener> {
     let flag = if service == Service::Fido { "--fido" } else { "--usbip" };
-    let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).and_then(|listener| {
-        listener.set_nonblocking(true)?;
-        Ok((listener.local_addr()?, listener))
-    });
-    let (address, listener) = bound.map_err(|cause| {
-        Diagnostic::error("usb", format!("cannot listen on port {port} for `{flag}`: {cause}"))
-            .help(format!(
-                "stop the program that has that port, or let `{flag}=0` choose a free one"
-            ))
-    })?;
+    let (listener, address) = loopback::listen(flag, port, "usb")?;
+    listener.set_nonblocking(true).map_err(|it| loopback::cannot_listen(flag, port, "usb", &it))?;
     let what = match (service, address.port()) {
         (Service::Fido, _) => "FIDO reports of 64 bytes".to_owned(),
         (Service::UsbIp, port) => {
@@ -95,18 +100,24 @@ fn listen(service: Service, port: u16, terminal: &Terminal) -> Result<TcpListene
     Ok(listener)
 }
 
-fn move_bytes(client: &mut Client, stream: &mut TcpStream, buffer: &mut [u8]) -> io::Result<()> {
+fn move_bytes(client: &mut Client, stream: &mut Stream, buffer: &mut [u8]) -> io::Result<()> {
     if !client.unsent.is_empty()
-        && let Some(len) = unless_busy(stream.write(&client.unsent))?
+        && let Some(len) = unless_busy(stream.socket.write(&client.unsent))?
     {
         client.unsent.drain(..len);
     }
     let room = client.room().min(buffer.len());
     if room > 0
-        && let Some(len) = unless_busy(stream.read(&mut buffer[..room]))?
+        && let Some(len) = unless_busy(stream.socket.read(&mut buffer[..room]))?
     {
         client.has_ended = len == 0;
         client.received.extend(&buffer[..len]);
+        stream.received_len += len;
+        // Nothing reaches the board before a whole report has, so that is soon enough to hang up.
+        let is_start = stream.received_len == client.received.len();
+        if is_start && loopback::is_http_request(&client.received) {
+            return Err(ErrorKind::InvalidData.into());
+        }
     }
     Ok(())
 }

@@ -132,7 +132,10 @@ fn announce(device: &DeviceImage, terminal: &Terminal) {
 }
 
 fn plan(options: &RunOptions) -> Plan {
+    let has_socket = options.attachments.control_port.or(options.attachments.web_port).is_some();
     Plan {
+        project_dir: if has_socket { options.project_dir() } else { PathBuf::new() },
+        header: options.header(),
         until: options.until.clone(),
         timeout: options.timeout,
         gdb: options.gdb.clone(),

@@ -9,8 +9,9 @@ use xousimg::{Board, Diagnostics};
 use crate::build::Options;
 use crate::device::serial::PortOptions;
 use crate::emulator::gdb::Gdb;
+use crate::emulator::script_file::Header;
 use crate::emulator::{Attachments, Usb};
-use crate::project::ManifestLocation;
+use crate::project::{ManifestLocation, Project};
 
 #[derive(Clone, Debug, Default)]
 pub struct RunOptions {
@@ -56,6 +57,27 @@ impl RunOptions {
         overrides.features.extend(header.features);
         overrides.example = overrides.example.take().or(header.example);
         self
+    }
+
+    /// The first lines of a scenario that boots the same. `None` if the board is not a new one.
+    pub(super) fn header(&self) -> Option<Header> {
+        let (attachments, overrides) = (&self.attachments, &self.build.overrides);
+        (self.resumed.is_none() && attachments.state.is_none()).then(|| Header {
+            words: self.words.clone(),
+            system: self.system.clone(),
+            board: self.board.clone(),
+            has_usb: attachments.usb.is_some(),
+            held: attachments.held,
+            parts: attachments.parts.clone(),
+            features: overrides.features.clone(),
+            example: overrides.example.clone(),
+        })
+    }
+
+    /// The manifest's directory, or else the current one.
+    pub(super) fn project_dir(&self) -> PathBuf {
+        let project = Project::find(&self.manifest).ok();
+        project.map_or(PathBuf::new(), |project| project.manifest.source.dir().to_owned())
     }
 
     pub(super) fn boots_the_same_as(&self, other: &RunOptions) -> bool {

@@ -1,0 +1,179 @@
+//! `--web`: the board in a browser. This side runs with the board, and `server` beside it.
+
+mod recorder;
+mod server;
+mod view;
+
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use xousimg::{Diagnostic, Result};
+use xousimg_emulator::Button;
+use xousimg_session::{Keypad, LedPattern, Notice, Session, Sink, Step};
+
+use self::recorder::Recorder;
+use self::server::{Command, Reply, Request};
+use self::view::{SharedView, Speaker};
+use super::project_dir::ProjectDir;
+use crate::emulator::png_file;
+use crate::emulator::script_file::Header;
+use crate::ui::terminal::Terminal;
+
+/// Twice as often as the page must keep up with.
+const FRAME_TIME: Duration = Duration::from_millis(16);
+/// Counting their pages takes a while.
+const PROCESSES_INTERVAL: Duration = Duration::from_millis(250);
+/// A page in a tab that is hidden asks once a second.
+const TO_FETCH_ENDING: Duration = Duration::from_millis(1500);
+
+pub struct Page {
+    view: SharedView,
+    requests: Receiver<Request>,
+    recorder: Recorder,
+    pub is_paused: bool,
+    keys_down: Vec<KeyDown>,
+    last_frame: Instant,
+    last_processes: Instant,
+    picture_count: usize,
+}
+
+/// A click may be over before software could have seen it.
+struct KeyDown {
+    key: Button,
+    /// The uptime from which the key may come up.
+    until: Duration,
+    is_let_go: bool,
+}
+
+impl Page {
+    /// `header` is `None` for a run that no scenario could repeat.
+    pub fn serve(
+        port: u16,
+        session: &Session,
+        project: ProjectDir,
+        header: Option<Header>,
+        terminal: &Terminal,
+    ) -> Result<Page> {
+        let (view, (sender, requests)) = (SharedView::new(session), mpsc::channel());
+        let url = server::start(port, view.clone(), sender)?;
+        terminal.status("Serving", format!("the board at {url}"));
+        Ok(Page {
+            view,
+            requests,
+            recorder: Recorder::new(project, header),
+            is_paused: false,
+            keys_down: Vec::new(),
+            last_frame: Instant::now(),
+            last_processes: Instant::now(),
+            picture_count: 0,
+        })
+    }
+
+    pub fn hear(&self, notice: &Notice) {
+        let (speaker, text) = match notice {
+            Notice::Text(Sink::Stdout | Sink::Serial, text) => (Speaker::Board, text.clone()),
+            Notice::Status(verb, text) => (Speaker::Tool, format!("{verb}: {text}").into_bytes()),
+            Notice::Problem(problem) => (Speaker::Tool, problem.to_string().into_bytes()),
+            _ => return,
+        };
+        self.view.lock().add_to_console(speaker, text);
+    }
+
+    /// Does what the page has asked for within `patience`, and shows it the board.
+    pub fn follow(&mut self, session: &mut Session, patience: Duration) {
+        let first = self.requests.recv_timeout(patience.min(FRAME_TIME)).ok();
+        for Request { command, reply } in
+            Vec::from_iter(first.into_iter().chain(self.requests.try_iter()))
+        {
+            reply.send(self.obey(command, session)).ok();
+        }
+        let now = session.machine().uptime();
+        for down in self.keys_down.extract_if(.., |down| down.is_let_go && now >= down.until) {
+            drop(session.take_step_now(Step::Release(down.key), None));
+        }
+        if self.last_frame.elapsed() >= FRAME_TIME {
+            self.last_frame = Instant::now();
+            self.show(session, false);
+        }
+    }
+
+    /// Shows the board at once, as when it is about to stop for a debugger.
+    pub fn show(&mut self, session: &Session, is_last: bool) {
+        let counts_pages = is_last || self.last_processes.elapsed() >= PROCESSES_INTERVAL;
+        if counts_pages {
+            self.last_processes = Instant::now();
+        }
+        let mut view = self.view.lock();
+        if is_last || view.is_watched() {
+            view.update(session, self.is_paused, counts_pages);
+        }
+    }
+
+    /// Gives a page that is open the time to learn how the run has ended.
+    pub fn close(mut self, session: &Session, error: Option<Diagnostic>) {
+        self.show(session, true);
+        self.view.lock().end(error);
+        let (view, closed) = (self.view.clone(), Instant::now());
+        drop(self);
+        while view.lock().is_watched()
+            && !view.lock().has_sent_ending
+            && closed.elapsed() < TO_FETCH_ENDING
+        {
+            thread::sleep(FRAME_TIME);
+        }
+        // The answer is on its way, but not yet written.
+        thread::sleep(3 * FRAME_TIME);
+    }
+
+    fn obey(&mut self, command: Command, session: &mut Session) -> Result<Reply> {
+        match command {
+            Command::Step(step) => self.take(step, session)?,
+            Command::Pause(is_paused) => self.is_paused = is_paused,
+            Command::Camera(picture) => {
+                session.take_step_now(Step::Camera(self.name_picture()), Some(picture))?;
+            }
+            Command::ExpectScreen => {
+                let step = Step::ExpectScreen(self.name_picture());
+                session.take_step_now(step, session.machine().picture())?;
+            }
+            Command::ExpectLeds => {
+                for lights in session.machine().lights() {
+                    session.take_step_now(Step::ExpectLeds(LedPattern::exactly(&lights)), None)?;
+                }
+            }
+            Command::Snapshot => return Ok(Reply::File(session.snapshot())),
+            Command::Screenshot => {
+                session.check_screen_exists()?;
+                let picture = session.machine().picture();
+                return Ok(Reply::File(picture.iter().flat_map(png_file::encode).collect()));
+            }
+            Command::Recording(name) => return self.recorder.text(&name, session).map(Reply::Text),
+            Command::Save(name) => return self.recorder.save(&name, session).map(Reply::Text),
+        }
+        Ok(Reply::Text(String::new()))
+    }
+
+    fn take(&mut self, step: Step, session: &mut Session) -> Result<()> {
+        match step {
+            Step::Release(key) if self.keys_down.iter().any(|down| down.key == key) => {
+                self.keys_down.iter_mut().for_each(|down| down.is_let_go |= down.key == key);
+            }
+            Step::Hold(key, None) => {
+                session.take_step_now(step, None)?;
+                self.keys_down.retain(|down| down.key != key);
+                let until = session.machine().uptime() + Keypad::stroke_of(key);
+                self.keys_down.push(KeyDown { key, until, is_let_go: false });
+            }
+            _ => session.take_step_now(step, None)?,
+        }
+        Ok(())
+    }
+
+    /// The session keeps a picture under this name, and no file has it.
+    fn name_picture(&mut self) -> PathBuf {
+        self.picture_count += 1;
+        format!("<picture {}>", self.picture_count).into()
+    }
+}

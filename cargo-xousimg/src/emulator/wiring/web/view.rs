@@ -1,0 +1,134 @@
+//! What the page shows, as the board's thread leaves it for the server's threads.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use base64ct::{Base64, Encoding};
+use serde::Serialize;
+use serde_json::{Value, json};
+use xousimg::Diagnostic;
+use xousimg_emulator::{Button, Orientation, Picture, PinSet};
+use xousimg_session::Session;
+
+use crate::emulator::png_file;
+use crate::emulator::wiring::readings;
+
+/// Of the console, for a page that is opened late.
+const MAX_CONSOLE_LEN: usize = 256 << 10;
+/// A page that has not asked for this long has been closed.
+const WATCHED_FOR: Duration = Duration::from_secs(2);
+
+#[derive(Clone)]
+pub struct SharedView(Arc<Mutex<View>>);
+
+#[derive(Default)]
+pub struct View {
+    /// What the board has, which never changes.
+    board: Value,
+    readings: Value,
+    processes: Value,
+    picture: Option<Arc<Picture>>,
+    /// How many pictures there have been.
+    frame_count: u64,
+    console: VecDeque<(Speaker, Vec<u8>)>,
+    console_len: usize,
+    /// How many pieces of the console there have been.
+    piece_count: u64,
+    ending: Value,
+    pub has_sent_ending: bool,
+    last_asked: Option<Instant>,
+}
+
+/// The page shows the tool's words in a way that a guest cannot imitate.
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Speaker {
+    Board,
+    Tool,
+}
+
+impl SharedView {
+    pub fn new(session: &Session) -> SharedView {
+        let (machine, board) = (session.machine(), session.machine().board());
+        let keys = Button::ALL.into_iter().chain(PinSet::package().iter().map(Button::On));
+        let keys =
+            Vec::from_iter(keys.filter(|&key| machine.has_button(key)).map(|it| it.to_string()));
+        let tilts = Orientation::NAMES.map(|(_, name)| name);
+        let board = json!({
+            "name": session.firmware().board,
+            "keys": keys,
+            "free_pins": Vec::from_iter(board.free_pins.iter().map(|pin| pin.to_string())),
+            "has_usb": board.has_usb(),
+            "tilts": if board.has_sensors { &tilts[..] } else { &[] },
+            "ram": machine.ram_len(),
+        });
+        let mut view = View { board, ..View::default() };
+        view.update(session, false, true);
+        SharedView(Arc::new(Mutex::new(view)))
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, View> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For a page that has seen so many pictures, and so many pieces of the console.
+    pub fn news(&self, frames_seen: u64, pieces_seen: u64) -> Value {
+        let mut view = self.lock();
+        (view.last_asked, view.has_sent_ending) = (Some(Instant::now()), !view.ending.is_null());
+        let unseen = view.piece_count.saturating_sub(pieces_seen).min(view.console.len() as u64);
+        let pieces = view.console.iter().skip(view.console.len() - unseen as usize);
+        let piece = |(speaker, text): &(Speaker, Vec<u8>)| json!({ "speaker": speaker, "text": Base64::encode_string(text) });
+        let mut news = json!({
+            "board": view.board,
+            "readings": view.readings,
+            "processes": view.processes,
+            "frame_count": view.frame_count,
+            "piece_count": view.piece_count,
+            "console": Value::from_iter(pieces.map(piece)),
+            "ending": view.ending,
+        });
+        let picture = view.picture.clone().filter(|_| view.frame_count != frames_seen);
+        // The board goes on while the picture is compressed.
+        drop(view);
+        news["png"] = picture.map(|it| Base64::encode_string(&png_file::encode(&it))).into();
+        news
+    }
+}
+
+impl View {
+    pub fn is_watched(&self) -> bool {
+        self.last_asked.is_some_and(|when| when.elapsed() < WATCHED_FOR)
+    }
+
+    pub fn update(&mut self, session: &Session, is_paused: bool, counts_pages: bool) {
+        let machine = session.machine();
+        self.readings = json!({
+            "time": machine.uptime().as_secs_f64(),
+            "is_paused": is_paused,
+            "is_plugged_in": session.is_plugged_in(),
+            "pins": readings::pins(machine),
+            "leds": readings::leds(machine),
+        });
+        if counts_pages {
+            self.processes = json!(session.processes());
+        }
+        let picture = machine.picture();
+        if picture.as_ref() != self.picture.as_deref() {
+            (self.picture, self.frame_count) = (picture.map(Arc::new), self.frame_count + 1);
+        }
+    }
+
+    pub fn add_to_console(&mut self, speaker: Speaker, text: Vec<u8>) {
+        (self.console_len, self.piece_count) =
+            (self.console_len + text.len(), self.piece_count + 1);
+        self.console.push_back((speaker, text));
+        while self.console_len > MAX_CONSOLE_LEN && self.console.len() > 1 {
+            self.console_len -= self.console.pop_front().map_or(0, |(_, text)| text.len());
+        }
+    }
+
+    pub fn end(&mut self, error: Option<Diagnostic>) {
+        self.ending = json!({ "error": error.map(|error| error.to_string()) });
+    }
+}
