@@ -4,6 +4,7 @@
 # Where scripts/setup puts the programs that are not system packages.
 tools=${XDG_CACHE_HOME:-$HOME/.cache}/cargo-xousimg/tools
 PATH=$PATH:$tools/bin
+js_tools=$tools/js/node_modules/.bin
 
 have() { command -v "$1" >/dev/null 2>&1; }
 say() { printf '%s: %s\n' "${0##*/}" "$*" >&2; }
@@ -20,6 +21,8 @@ have_debian_rust() { [ -x /usr/bin/cargo ] && [ -d /usr/lib/rustlib/src/rust/lib
 # Building `std` for the GNU target needs MinGW's dlltool. This one needs no other program.
 windows_target=x86_64-pc-windows-msvc
 riscv_target=riscv32imac-unknown-none-elf
+
+have_js_tools() { have node && [ -x "$js_tools/biome" ] && [ -x "$js_tools/tsc" ]; }
 
 lint_is_on() { [[ ,${XOUSIMG_LINT_SKIP:-}, != *,$1,* ]]; }
 can_lint_for() {

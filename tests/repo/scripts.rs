@@ -20,9 +20,9 @@ impl Host {
             let script = format!("exec {:?} \"$@\"", tools::system(name));
             host.0.add_script(&format!("bin/{name}"), &script);
         }
-        let present = "actionlint apt-get c++ cargo cargo-deny cargo-nextest cc chromium \
-                       gdb-multiarch git openssl qemu-system-riscv32 riscv64-unknown-elf-ld \
-                       sccache shellcheck sigrok-cli ssh-keygen tmux";
+        let present = "actionlint apt-get c++ cargo cargo-deny cargo-nextest cc chromedriver chromium \
+                       gdb-multiarch git node npm openssl python3 qemu-system-riscv32 \
+                       riscv64-unknown-elf-ld sccache shellcheck sigrok-cli ssh-keygen tmux";
         for name in present.split(' ').filter(|name| !missing.contains(name)) {
             host.stand_in(name, "");
         }
@@ -31,6 +31,10 @@ impl Host {
         host.stand_in("rustup", "exit 1");
         host.stand_in("rustc", "echo \"$HOME/sysroot\"");
         host.0.add_script(XOUS_TOOLS, "");
+        for name in ["biome", "tsc"] {
+            host.0
+                .add_script(&format!("cache/cargo-xousimg/tools/js/node_modules/.bin/{name}"), "");
+        }
         host.0.write("log", "");
         if !missing.contains(&"rust-src") {
             host.0.write("sysroot/lib/rustlib/src/rust/library/Cargo.toml", "");
