@@ -77,7 +77,7 @@ pub const TEMPLATES: &[Template] = &[
             "Cargo.toml.in", "README.md", "rustfmt.toml",
             "counter/Cargo.toml.in", "counter/src/lib.rs", "counter/src/main.rs",
             "counter/tests/server.rs",
-            "client/Cargo.toml.in", "client/src/main.rs",
+            "client/Cargo.toml.in", "client/src/main.rs", "scenarios/count.steps",
         ],
         uses_helper: false,
         uses_real_kernel: true,
@@ -105,7 +105,9 @@ pub const TEMPLATES: &[Template] = &[
         name: "app",
         summary: "an app for the Dabao board, which has the real Xous kernel already",
         first_command: "build",
-        files: files!["app": "Cargo.toml.in", "README.md", "src/main.rs", "src/board.rs"],
+        files: files!["app":
+            "Cargo.toml.in", "README.md", "src/main.rs", "src/board.rs", "scenarios/start.steps",
+        ],
         uses_helper: false,
         uses_real_kernel: false,
         is_bare_metal: false,
@@ -116,6 +118,7 @@ pub const TEMPLATES: &[Template] = &[
         first_command: "run",
         files: files!["baremetal":
             "Cargo.toml.in", "README.md", "build.rs", "memory.x", "src/main.rs", "src/board.rs",
+            "scenarios/button.steps",
         ],
         uses_helper: false,
         uses_real_kernel: false,
@@ -168,6 +171,7 @@ impl Template {
         ];
         let shared = if self.uses_real_kernel { REAL_KERNEL } else { &[] };
         for (path, text) in self.files.iter().chain(shared) {
+            let text = text.replace("@CI@\n", include_str!("../common/ci.md"));
             files.push(File::new(path.trim_end_matches(".in"), text.replace("@NAME@", name)));
         }
         if self.is_bare_metal && has_bare_target {
