@@ -1,4 +1,4 @@
-//! The example of docs/own-kernel.md: a Rust kernel keeps its script, gets a header, and boots.
+//! The example of docs/guides/own-kernel.md: a Rust kernel keeps its script, gets a header, and boots.
 
 use super::flat_boot::{bootefi, booti};
 use crate::support::manual;
@@ -23,7 +23,7 @@ fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
 "#;
 
 fn block_with(text: &str) -> String {
-    manual::block_with(text, "docs/own-kernel.md")
+    manual::block_with(text, "docs/guides/own-kernel.md")
 }
 
 #[test]

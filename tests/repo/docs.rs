@@ -186,19 +186,22 @@ fn neither_a_longer_flag_nor_another_commands_documents_a_flag() {
 
 #[test]
 fn each_flag_of_compat_is_in_xous_tools_or_in_the_guide() {
-    let (sandbox, guide) = (Sandbox::new(), page("docs/migrating.md"));
+    let (sandbox, guide) = (Sandbox::new(), page("docs/guides/migrating.md"));
     let overview = sandbox.run("compat -h").ok().stdout;
     let common = sandbox.run("compat --help").ok().stdout;
     let mut missing = Vec::new();
     for program in commands_in(&overview) {
-        assert!(guide.contains(&format!("`{program}")), "docs/migrating.md lacks `{program}`");
+        assert!(
+            guide.contains(&format!("`{program}")),
+            "docs/guides/migrating.md lacks `{program}`"
+        );
         let theirs = sandbox.incumbent(&format!("{program} --help"));
         let known = format!("{common} {guide} {} {}", theirs.stdout, theirs.stderr);
         let help = sandbox.run(&format!("compat {program} --help")).ok().stdout;
         let (listed, known) = (flags_in(&help), flags_in(&known));
         missing.extend(listed.difference(&known).map(|flag| format!("{program} {flag}")));
     }
-    assert_eq!(missing, [""; 0], "docs/migrating.md lacks these");
+    assert_eq!(missing, [""; 0], "docs/guides/migrating.md lacks these");
     assert_eq!(commands_in(&overview).len(), 5);
 }
 
@@ -212,7 +215,7 @@ fn bash_completes_a_command() {
 
 #[test]
 fn each_boards_devices_are_listed_as_emulated_stubs_or_absent() {
-    let manual = page("docs/emulator.md");
+    let manual = page("docs/running/emulator.md");
     for name in ["dabao", "precursor"] {
         let section = manual.split(&format!("### {name}\n")).nth(1).unwrap();
         let (table, absent) = section.split("\n#").next().unwrap().split_once("\nAbsent").unwrap();

@@ -125,7 +125,7 @@ fn the_readme_shows_the_template_and_what_the_tool_prints() {
     let fault = "if word == \"or\" { unsafe { (0x1234_5678 as *mut u32).write_volatile(0) } }\n";
     reader.sandbox.edit("demo/client/src/main.rs", line, &format!("{line}{fault}"));
     reader.dir = "demo".into();
-    reader.type_session(&text_of_picture(&page("docs/crash.svg")), &|_| ());
+    reader.type_session(&text_of_picture(&page("docs/running/crash.svg")), &|_| ());
 }
 
 fn text_of_picture(svg: &str) -> String {
@@ -141,7 +141,7 @@ fn text_of_picture(svg: &str) -> String {
 #[test]
 fn the_dabao_guide_leads_from_new_to_the_boards_drive() {
     let mut reader = Reader::new();
-    reader.follow_with("docs/dabao-app.md", Reader::download_a_dabao_release);
+    reader.follow_with("docs/guides/dabao-app.md", Reader::download_a_dabao_release);
     let on_device = "verify drive/dev-loader.uf2 --with drive/xous.uf2 --with drive/apps.uf2";
     reader.sandbox.run(on_device).ok().says(&["erases its device secrets"]).never_says("halts");
 }
@@ -149,7 +149,7 @@ fn the_dabao_guide_leads_from_new_to_the_boards_drive() {
 #[test]
 fn the_page_on_pins_blinks_an_led_and_wires_more_parts() {
     let mut reader = Reader::new();
-    reader.follow("docs/pins.md");
+    reader.follow("docs/running/pins.md");
     assert!(reader.sandbox.read("blink/oled.png").starts_with(b"\x89PNG"));
 }
 
@@ -157,7 +157,7 @@ fn the_page_on_pins_blinks_an_led_and_wires_more_parts() {
 fn the_guide_to_an_os_adds_a_program_that_the_kernel_knows() {
     tools::find("qemu-system-riscv32");
     let mut reader = Reader::new();
-    reader.follow("docs/own-os.md");
+    reader.follow("docs/guides/own-os.md");
     reader.sandbox.edit("myos/Cargo.toml", ", \"shell\"] #", "] #");
     reader.sandbox.run("build --manifest-path myos/Cargo.toml").fails(&["`SHELL`"]);
 }

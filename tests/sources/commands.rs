@@ -61,8 +61,9 @@ fn the_manifests_in_the_docs_build() {
         );
         os.write(&format!("mine/{name}/src/main.rs"), "fn main() {}");
     }
-    let of_guide =
-        blocks_in("toml", "docs/sources.md").into_iter().filter(|it| it.contains("xousimg."));
+    let of_guide = blocks_in("toml", "docs/guides/sources.md")
+        .into_iter()
+        .filter(|it| it.contains("xousimg."));
     for tables in [block_with("sources.", "README.md"), of_guide.collect()] {
         os.write(
             "mine/Cargo.toml",
@@ -72,7 +73,7 @@ fn the_manifests_in_the_docs_build() {
     }
     assert!(os.holds_text("mine/target/xousimg/os/xous.img", "<svc patched>"));
 
-    let own = block_with("inherits = { xtask", "docs/migrating.md");
+    let own = block_with("inherits = { xtask", "docs/guides/migrating.md");
     os.edit("os/Cargo.toml", "[profile.small]", &format!("{own}\n[profile.small]"));
     os.tool_in("os", "build dabao dabao-apps").ran().ok().says(&["xous.uf2", "apps.uf2"]);
 }

@@ -13,7 +13,7 @@ fn boots(sandbox: &Sandbox, flags: &str) -> String {
     sandbox.run(&format!("run out/x {flags}")).ok().stdout[..2].to_owned()
 }
 
-/// As `docs/screen.md` describes it.
+/// As `docs/running/screen.md` describes it.
 fn state_file(version: u32, board: &str, pages: &[(u32, [u8; 4096])]) -> Vec<u8> {
     let mut file = b"xousimg state\0\0\0".to_vec();
     file.extend([version, board.len() as u32].map(u32::to_le_bytes).as_flattened());

@@ -189,11 +189,11 @@ fn the_badge_logs_on_usb_what_it_does_on_its_uart_and_is_the_device_that_owners_
 #[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
 fn the_manuals_client_registers_on_the_badge_and_signs_in() {
     let sandbox = Sandbox::with_firmware();
-    let example = manual::block_with("--fido --press", "docs/usb.md");
+    let example = manual::block_with("--fido --press", "docs/running/usb.md");
     let steps = example.trim().split_once("--fido").unwrap().1;
     let run = sandbox
         .start("run", &mut sandbox.tool(&format!("run badge --fido=0 --timeout 120 {steps}")));
-    let client = manual::block_with("import socket", "docs/usb.md");
+    let client = manual::block_with("import socket", "docs/running/usb.md");
     sandbox.write(
         "client.py",
         client.replace("8111", &run.port_for("FIDO").to_string()) + REGISTER_AND_SIGN_IN,

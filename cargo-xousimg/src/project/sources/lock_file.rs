@@ -1,4 +1,4 @@
-//! `xousimg.lock`: the commit of each git source. `docs/sources.md` describes the format.
+//! `xousimg.lock`: the commit of each git source. `docs/guides/sources.md` describes the format.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
