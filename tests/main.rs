@@ -5,6 +5,7 @@ mod build;
 mod cli;
 mod formats;
 mod repo;
+mod scenarios;
 mod signing;
 mod sources;
 mod support;

@@ -15,7 +15,9 @@ fn the_std_template_runs_on_the_real_kernel_and_its_test_needs_its_server() {
     assert_eq!(booted.stderr.matches("warning").count(), 1);
     assert!(sandbox.read("myos/locks/xous-kernel.lock") == lock);
     run("test --image dev --timeout 60").ok().prints(&["each_word_has_its_own_count ... ok"]);
+    run("scenario").ok().prints(&["test count ... ok"]);
     sandbox.edit("myos/counter/src/main.rs", "*count += 1", "*count += 2");
+    run("scenario").exits(1).prints(&["scenarios/count.steps:3"]);
     run("test --image dev --timeout 60 --test server").exits(101).prints(&["[2, 2, 4]"]);
 }
 
@@ -176,6 +178,7 @@ fn the_app_template_drives_its_pins_or_says_what_is_missing() {
     let missing = ["the USB service is missing", "the HAL service is missing"];
     run("run --until for --timeout 60").ok().prints(&missing).never_says("missing-server");
     run("test").ok().prints(&["1 passed"]);
+    run("scenario").ok().prints(&["test start ... ok"]);
 
     sandbox.write("hello/src/bin/services.rs", SERVICES);
     sandbox.edit("hello/Cargo.toml", "xip = [", "xip = [{ package = 'hello', bin = 'services' }, ");

@@ -2,6 +2,7 @@
 
 pub mod background;
 pub mod baochip;
+pub mod browser;
 pub mod debugger;
 pub mod link;
 pub mod machine;

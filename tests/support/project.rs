@@ -34,6 +34,10 @@ impl Sandbox {
         self.write(&format!("{name}/build.rs"), source);
     }
 
+    pub fn add_scenario(&self, name: &str, lines: &str) {
+        self.write(&format!("scenarios/{name}.steps"), lines);
+    }
+
     /// An executable shell script.
     pub fn add_script(&self, name: &str, body: &str) {
         // A child writes it: a file that any thread of ours holds open for writing cannot be run.

@@ -13,25 +13,9 @@ mod waveform;
 
 use std::io::Cursor;
 
-use crate::support::baochip::LOADER;
+use crate::support::baochip::{SIGN, bare_metal, menu};
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Sandbox, utralib};
-
-const SIGN: &str = "sign = { key = 'dev', version = 'v1.0.0' }";
-
-/// Has the files of `menu.s` in `out/x`.
-fn menu() -> Sandbox {
-    bare_metal("baosec", include_str!("menu.s"))
-}
-
-fn bare_metal(board: &str, source: &str) -> Sandbox {
-    let sandbox = Sandbox::new();
-    sandbox.link_for_baochip("program", source, LOADER);
-    sandbox
-        .build(&format!("format = 'baremetal'\nboard = '{board}'\nkernel.elf = 'program'\n{SIGN}"))
-        .ok();
-    sandbox
-}
 
 /// The size of a PNG file, and its white pixels. The others must be black.
 fn read_png(sandbox: &Sandbox, name: &str) -> ([u32; 2], Vec<(u32, u32)>) {

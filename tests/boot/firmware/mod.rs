@@ -3,6 +3,7 @@
 mod badge;
 mod dabao;
 mod pins;
+mod scenarios;
 mod usb;
 
 use std::fs::File;

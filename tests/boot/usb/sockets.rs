@@ -51,6 +51,21 @@ fn every_fido_client_gets_the_devices_reports() {
 }
 
 #[test]
+fn the_fido_socket_hangs_up_on_a_browser_before_a_report_reaches_the_board() {
+    let sandbox = Sandbox::with_usb_device("");
+    let run = sandbox.start_device("--fido=0");
+    let port = run.port_for("FIDO");
+    let (mut client, mut browser) = (connect(port), connect(port));
+    assert_answers(&mut client, 1);
+    browser.write_all(format!("POST /{} HTTP/1.1\r\n\r\n", "a".repeat(200)).as_bytes()).unwrap();
+    assert!(is_closed(&mut browser));
+    let mut report = [2; 64];
+    client.write_all(&report).unwrap();
+    client.read_exact(&mut report).unwrap();
+    assert_eq!(report, [!2; 64]);
+}
+
+#[test]
 fn a_fido_client_of_a_device_that_is_no_key_is_explained() {
     let sandbox = Sandbox::with_usb_device("");
     sandbox.patch_device(&[6, 0xd0, 0xf1, 9], &[6, 0, 0xff]);

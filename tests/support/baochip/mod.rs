@@ -24,6 +24,23 @@ const SAY: &str = r#"
     .endm
 "#;
 
+pub const SIGN: &str = "sign = { key = 'dev', version = 'v1.0.0' }";
+
+/// Has the files of `menu.s` in `out/x`.
+pub fn menu() -> Sandbox {
+    bare_metal("baosec", include_str!("menu.s"))
+}
+
+/// Has the files of the program `source` in `out/x`.
+pub fn bare_metal(board: &str, source: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.link_for_baochip("program", source, LOADER);
+    sandbox
+        .build(&format!("format = 'baremetal'\nboard = '{board}'\nkernel.elf = 'program'\n{SIGN}"))
+        .ok();
+    sandbox
+}
+
 /// How many files `flash --to drive` has written.
 pub fn on_drive(sandbox: &Sandbox) -> usize {
     std::fs::read_dir(sandbox.path("drive")).unwrap().count()

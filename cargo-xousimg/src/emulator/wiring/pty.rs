@@ -120,7 +120,7 @@ fn pair() -> serialport::Result<(Port, Port)> {
 
 #[cfg(not(unix))]
 fn pair() -> serialport::Result<(Port, Port)> {
-    let cause = "Windows has no pseudo-terminals; run cargo-xousimg in WSL";
+    let cause = "Windows has no pseudo-terminals; run cargo-xousimg in WSL, or use `--web`";
     Err(serialport::Error::new(serialport::ErrorKind::NoDevice, cause))
 }
 

@@ -95,15 +95,16 @@ impl<'a> TestRun<'a> {
 
     fn conclude(&self, progress: &mut Progress, blessings: &Blessings) -> Result<()> {
         progress.run_to(usize::MAX);
-        progress.session.flush_output();
         let ending = progress.session.finish(progress.ending.take().expect("the run is over"));
+        let failure = ending.error().map(|error| (error, progress.session.snapshot()));
+        progress.session.flush_output();
         progress.take_notices();
         for (path, picture) in &progress.screenshots {
             files::write(path, &png_file::encode(picture))?;
         }
-        match ending.error() {
+        match failure {
             None => blessings.add(self.name, std::mem::take(&mut progress.blessed)),
-            Some(error) => Err(match self.leave_files(&ending, progress) {
+            Some((error, snapshot)) => Err(match self.leave_files(&ending, &snapshot, progress) {
                 Ok(notes) => notes.into_iter().fold(error, Diagnostic::note).into(),
                 Err(mut unwritten) => {
                     unwritten.push(error);
@@ -117,6 +118,7 @@ impl<'a> TestRun<'a> {
     fn leave_files(
         &self,
         ending: &Ending,
+        snapshot: &[u8],
         Progress { session, log, .. }: &Progress,
     ) -> Result<Vec<String>> {
         let (dir, mut left) = (&self.failure_dir, Vec::new());
@@ -133,11 +135,11 @@ impl<'a> TestRun<'a> {
             files::write(&path, &bytes)?;
             notes.push(format!("{what} is in {}", shown(&path)));
         }
-        let snapshot = dir.join("snapshot");
-        files::write(&snapshot, &session.snapshot())?;
+        let path = dir.join("snapshot");
+        files::write(&path, snapshot)?;
         let has_usb = self.controls.as_ref().is_ok_and(|it| it.usb != UsbUse::None);
-        let (snapshot, usb) = (quoted(&shown(&snapshot)), if has_usb { " --usb" } else { "" });
-        notes.push(format!("to debug: `cargo xousimg run --resume {snapshot}{usb} --gdb`"));
+        let (path, usb) = (quoted(&shown(&path)), if has_usb { " --usb" } else { "" });
+        notes.push(format!("to debug: `cargo xousimg run --resume {path}{usb} --gdb`"));
         Ok(notes)
     }
 }
