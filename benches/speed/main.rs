@@ -6,6 +6,7 @@ mod support;
 
 mod emulator;
 mod pins;
+mod scenarios;
 
 use std::hint::black_box;
 use std::path::Path;
@@ -293,10 +294,11 @@ fn sources() {
 
 /// Runs the groups that the arguments name, or all.
 fn main() {
-    let groups: [(&str, fn()); 5] = [
+    let groups: [(&str, fn()); 6] = [
         ("building", building),
         ("emulator", emulator::measure),
         ("pins", pins::measure),
+        ("scenarios", scenarios::measure),
         ("sources", sources),
         ("start", start),
     ];
