@@ -49,6 +49,8 @@ fn files_are_listed_chosen_and_reported_as_by_libtest() {
     run("lamp --exact --show-output").ok().prints(&["lamp is on", "1 passed", "2 filtered out"]);
     run("scenarios/lamp.steps schon").ok().prints(&["2 passed"]).never_says("lamp is on");
     run("lanp").fails(&["no scenario matches `lanp`", "did you mean `lamp`?"]);
+    sandbox.add_scenario("wrong", "boot y\npress up");
+    run("").fails(&["no image named `y`", "the scenario `wrong` boots this"]);
     sandbox.add_scenario("wrong", "pres up");
     run("").fails(&["wrong.steps:1:1"]).never_says("running");
 }

@@ -21,6 +21,11 @@ pub struct Allowance {
     pub instructions: u64,
 }
 
+/// For printing. `as_secs_f64` would turn 1.743 into 1.7429999999999999.
+pub fn seconds(time: Duration) -> f64 {
+    time.as_nanos() as f64 / 1e9
+}
+
 impl Moment {
     pub fn of(machine: &Machine) -> Moment {
         Moment {

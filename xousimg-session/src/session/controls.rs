@@ -12,7 +12,7 @@ use crate::moment::Moment;
 use crate::options::{Controls, Purpose, UsbUse};
 use crate::outcome::{Ending, Goal, StopPolicy};
 use crate::output::Router;
-use crate::steps::{Recording, Script, Step, step_subject};
+use crate::steps::{Recording, Script, Step, Strictness, step_subject};
 
 impl Session {
     pub(super) fn attach(&mut self, purpose: &Purpose, controls: Controls) -> Result<()> {
@@ -40,7 +40,8 @@ impl Session {
         if self.output.router.has_serial_port() {
             self.firmware.watch_files(&self.machine);
         }
-        self.input.is_live = controls.attendant.is_live();
+        self.props.is_attended = controls.attendant.is_live();
+        self.input.is_live = self.props.is_attended && controls.strictness == Strictness::Lenient;
         self.script = Script::new(controls.steps, controls.strictness, Moment::of(&self.machine));
         self.props.awaits_client = controls.has_client;
         self.props.recording = controls.has_page.then(Recording::default);

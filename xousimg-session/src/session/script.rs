@@ -25,6 +25,8 @@ pub(super) struct Props {
     pub pictures: BTreeMap<PathBuf, Picture>,
     /// Whether a client gives more steps, once the run's own are done.
     pub awaits_client: bool,
+    /// Whether the input is live once a script is done. A script types alike whoever watches it.
+    pub is_attended: bool,
     pub recording: Option<Recording>,
     /// The picture that has come closest to that of the current step, and how many pixels differ.
     closest: Option<(usize, Picture)>,
@@ -169,6 +171,7 @@ impl Session {
     }
 
     fn finish_script(&mut self) {
+        self.input.is_live = self.props.is_attended;
         if self.props.awaits_client {
             self.script.open();
         }

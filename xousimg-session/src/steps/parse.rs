@@ -214,7 +214,7 @@ mod tests {
 
     #[test]
     fn each_step_reads_back_from_both_of_its_spellings() {
-        let lines = "until a: b, #c=d|never  x  y|type|type echo hi|send \\e[A\\x20\\\\|wait 0.25|\
+        let lines = "until a: b, #c=d|never  x  y|type|type echo hi|send \\e[A\\x20\\\\|wait 1.743|\
                      timeout 3|press PB3|hold down|hold down 2|release down|pin PB2 1.5V|tilt left|\
                      camera a b.png|plug|unplug|power-cycle|power-cycle in-write 7|\
                      screenshot c:/a.png|expect-screen a.png|expect-pin PB1 floating|\

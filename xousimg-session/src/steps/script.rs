@@ -425,6 +425,7 @@ impl Script {
     fn is_timed(&self, has_booted: bool) -> bool {
         match (self.previous(), self.current()) {
             (Some(Step::Wait(_) | Step::Pin(..)), Some(Step::Pin(..))) => true,
+            (Some(Step::Wait(_)), Some(Step::PowerCycle(None))) => self.is_strict(),
             (Some(Step::Wait(_)), Some(step)) => {
                 step.acts() && !step.types() && self.is_strict() && has_booted
             }

@@ -8,6 +8,7 @@ use std::time::Duration;
 use xousimg_emulator::{Button, Level, Orientation, Pin, SUPPLY_MILLIVOLTS};
 
 use super::leds::LedPattern;
+use crate::moment;
 
 /// It prints as `--press` takes it. Times are the board's, and no text is empty but that of `Type`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -99,7 +100,7 @@ impl Step {
     }
 
     fn words(&self) -> (&'static str, Vec<String>) {
-        let seconds = |time: &Duration| time.as_secs_f64().to_string();
+        let seconds = |time: &Duration| moment::seconds(*time).to_string();
         let file = |path: &Path| vec![path.display().to_string()];
         match self {
             Step::Press(key) => ("press", vec![key.to_string()]),

@@ -91,6 +91,18 @@ fn only_a_strict_script_presses_a_key_as_soon_as_a_wait_is_over() {
 }
 
 #[test]
+fn the_power_can_be_cut_at_a_chosen_time_of_the_boot() {
+    let booting = BoardState { has_booted: false, ..after(1000, 0) };
+    let cut = Action::Take(Step::PowerCycle(None));
+    for (mut script, action) in
+        [(strict("wait=1,power-cycle"), cut), (strict("wait=1,up"), Action::AwaitGuest)]
+    {
+        script.advance(booting);
+        assert_eq!(script.advance(booting), action);
+    }
+}
+
+#[test]
 fn a_text_from_before_a_key_is_no_answer_to_it() {
     let mut script = lenient("up,until=menu");
     script.on_output(b"menu", Moment::default());

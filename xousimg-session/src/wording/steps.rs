@@ -7,6 +7,7 @@ use xousimg::Diagnostic;
 use xousimg_model::units::counted;
 
 use super::threads::with_threads;
+use crate::moment::seconds;
 use crate::steps::{
     Missed, ScreenMismatch, StepCause, StepFailure, StepPlace, differences, step_subject,
 };
@@ -43,7 +44,7 @@ impl StepFailure {
             ),
             StepCause::Overdue(limit, missed) => {
                 let (what, notes, help) = describe(missed);
-                (format!("{what} within {} s", limit.as_secs_f64()), notes, help)
+                (format!("{what} within {} s", seconds(*limit)), notes, help)
             }
         };
         let error = notes.into_iter().fold(Diagnostic::error("step", message), Diagnostic::note);

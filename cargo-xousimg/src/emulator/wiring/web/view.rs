@@ -77,7 +77,14 @@ impl SharedView {
         let mut view = self.lock();
         (view.last_asked, view.has_sent_ending) = (Some(Instant::now()), !view.ending.is_null());
         let unseen = view.piece_count.saturating_sub(pieces_seen).min(view.console.len() as u64);
-        let pieces = view.console.iter().skip(view.console.len() - unseen as usize);
+        // The page makes a node of each, and a board may print a byte at a time.
+        let mut joined: Vec<(Speaker, Vec<u8>)> = Vec::new();
+        for piece in view.console.iter().skip(view.console.len() - unseen as usize) {
+            match (joined.last_mut(), piece) {
+                (Some((Speaker::Board, all)), (Speaker::Board, text)) => all.extend(text),
+                _ => joined.push(piece.clone()),
+            }
+        }
         let piece = |(speaker, text): &(Speaker, Vec<u8>)| json!({ "speaker": speaker, "text": Base64::encode_string(text) });
         let mut news = json!({
             "board": view.board,
@@ -85,7 +92,7 @@ impl SharedView {
             "processes": view.processes,
             "frame_count": view.frame_count,
             "piece_count": view.piece_count,
-            "console": Value::from_iter(pieces.map(piece)),
+            "console": Value::from_iter(joined.iter().map(piece)),
             "ending": view.ending,
         });
         let picture = view.picture.clone().filter(|_| view.frame_count != frames_seen);

@@ -28,6 +28,11 @@ pub fn select(
         gather(dir, "", &mut all, terminal)?;
     }
     all.sort_by(|one, other| one.name.cmp(&other.name));
+    if let Some([one, other]) = all.windows(2).find(|pair| pair[0].name == pair[1].name) {
+        let message =
+            format!("`{}` and `{}` are one scenario", shown(&one.path), shown(&other.path));
+        return Err(Diagnostic::error("scenario", message).help("rename one of them").into());
+    }
     if all.is_empty() {
         let message = format!("`{}` has no files that end in `.{EXTENSION}`", shown(dir));
         let help = "write one with a step on each line, such as `until TEXT`, or record one with \

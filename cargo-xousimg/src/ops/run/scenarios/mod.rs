@@ -109,9 +109,11 @@ fn run_in_emulator(
         let batch =
             Vec::from_iter(pending.extract_if(.., |(_, it)| it.build.overrides == overrides));
         let mut bootables = Vec::new();
-        for (_, run) in &batch {
+        for (scenario, run) in &batch {
             if !bootables.iter().any(|(other, _)| run.boots_the_same_as(other)) {
-                let Prepared::Emulated(bootable) = prepare(run, terminal)? else {
+                let note = format!("the scenario `{}` boots this", scenario.name);
+                let prepared = prepare(run, terminal).map_err(|all| all.map(|it| it.note(&note)));
+                let Prepared::Emulated(bootable) = prepared? else {
                     unreachable!("only the emulator takes a script");
                 };
                 bootable.announce(terminal);
