@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::manual::{block_with, blocks, page};
-use crate::support::{Run, Sandbox, tools};
+use crate::support::{Run, Sandbox, lasting_dir, tools};
 
 struct Reader {
     sandbox: Sandbox,
@@ -151,6 +151,40 @@ fn the_page_on_pins_blinks_an_led_and_wires_more_parts() {
     let mut reader = Reader::new();
     reader.follow("docs/running/pins.md");
     assert!(reader.sandbox.read("blink/oled.png").starts_with(b"\x89PNG"));
+}
+
+#[test]
+fn the_page_on_scenarios_has_two_clients_that_work() {
+    let (mut reader, name) = (Reader::new(), "docs/running/scenarios.md");
+    reader.follow(name);
+    let (sandbox, project) = (&reader.sandbox, reader.sandbox.path("blink"));
+    let job = block_with("cargo xousimg scenario", "templates/common/ci.md");
+    let command = job.lines().find_map(|line| line.split_once("run: cargo xousimg ")).unwrap().1;
+    sandbox.tool(command).current_dir(&project).ran().ok().prints(&["test button ... ok"]);
+
+    sandbox.write("client.py", block_with("import json", name));
+    sandbox.write("client/src/main.rs", block_with("fn main", name));
+    let manifest = "[package]\nname = 'client'\nedition = '2024'\n[dependencies]\nserde_json = '1'";
+    sandbox.write("client/Cargo.toml", format!("{manifest}\n[workspace]"));
+    let mut clients = [sandbox.command(tools::find("python3")), sandbox.command("cargo")];
+    clients[0].arg("client.py");
+    clients[1].args(["run", "--quiet", "--manifest-path", "client/Cargo.toml", "--target-dir"]);
+    clients[1].arg(lasting_dir("control client"));
+    for client in &mut clients {
+        let run = sandbox.start("run", sandbox.tool("run --control 0").current_dir(&project));
+        let ran = client.arg(run.port_for("steps").to_string()).ran().ok();
+        assert_eq!(ran.stdout, "the LED is high\n");
+        run.finish().ok();
+    }
+
+    // The panic handler is a loop, in which time would pass for a script.
+    sandbox.edit(
+        "blink/src/main.rs",
+        "writeln!(Console, \"the button is pressed\").ok();",
+        "panic!();",
+    );
+    let ran = sandbox.tool("run --press PB3,wait=1").current_dir(&project).ran();
+    ran.fails(&["the bare-metal program panicked"]);
 }
 
 #[test]
