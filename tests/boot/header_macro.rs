@@ -1,4 +1,4 @@
-//! The example of docs/guides/own-kernel.md: a Rust kernel keeps its script, gets a header, and boots.
+//! The example of docs/guides/own-kernel.md: a kernel keeps its script, gets a header, and boots.
 
 use super::flat_boot::{bootefi, booti};
 use crate::support::manual;

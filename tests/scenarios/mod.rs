@@ -1,4 +1,4 @@
-//! Steps, from each of their front ends: a script, `scenario`, a serial port, a socket and a browser.
+//! Steps, from each front end: a script, `scenario`, a serial port, a socket and a browser.
 
 mod command;
 mod control;

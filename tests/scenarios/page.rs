@@ -34,7 +34,8 @@ fn what_is_done_by_mouse_and_keyboard_is_recorded_as_a_scenario_that_passes() {
     browser.type_into("#line", &format!("xyz{ENTER}"));
     browser.wait_for_text("console", "XYZ");
     browser.evaluate(
-        "(() => { const node = [...$('console').childNodes].findLast(it => it.textContent.includes('Z'));
+        "(() => {
+           const node = [...$('console').childNodes].findLast(it => it.textContent.includes('Z'));
            const at = node.textContent.indexOf('Z');
            getSelection().setBaseAndExtent(node, at, node, at + 1) })()",
     );

@@ -55,7 +55,7 @@ pub struct Controls {
     /// To be wired to the pins.
     pub parts: Vec<PartSpec>,
     pub probes: Probes,
-    /// What the file of each `camera` and `expect-screen` holds. A screen that is not here is blessed.
+    /// What the file of each `camera` and `expect-screen` holds. A missing screen is blessed.
     pub pictures: BTreeMap<PathBuf, Picture>,
 }
 

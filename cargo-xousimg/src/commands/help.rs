@@ -130,9 +130,9 @@ const EMULATE: &[CommandHelp] = &[
     CommandHelp {
         name: "scenario",
         paragraph: "A scenario is a file of steps, such as `until TEXT`, `press KEY` and \
-            `expect-screen FILE`. Each runs on an emulated board of its own, in the board's time, so \
-            it gives the same result on any machine. Scenarios that start alike share one boot. To \
-            record one, use `run --web`.",
+            `expect-screen FILE`. Each runs on an emulated board of its own, in the board's time, \
+            so it gives the same result on any machine. Scenarios that start alike share one \
+            boot. To record one, use `run --web`.",
         examples: &["scenario", "scenario menu --bless", "scenario --junit results.xml"],
     },
     CommandHelp {

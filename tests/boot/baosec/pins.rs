@@ -83,7 +83,7 @@ fn what_cannot_be_wired_or_driven_is_refused_before_the_run() {
         ("--pins=PB1,P", 2, "`P` is not a pin"),
         ("--press pin=PB1", 2, "expected `pin=PIN:LEVEL`"),
         ("--press pin=PB1:5V", 2, "a voltage up to 3.3"),
-        ("--press hold=prog", 2, "expected `hold=KEY:SECONDS`"),
+        ("--press hold=prog:soon", 2, "expected `hold=KEY:SECONDS`"),
         ("--press tilt=over", 2, "`face-down`"),
         ("--press PB3", 1, "wire one with `--part button:PB3`"),
         ("--press tilt=left", 1, "only a Baosec has a camera and an accelerometer"),

@@ -178,7 +178,7 @@ impl Session {
         self.end_if_all_is_done();
     }
 
-    /// Time passes for a script even in software that has stopped, so a script could outlast a panic.
+    /// Time passes for a script even once software has stopped, so a script could outlast a panic.
     fn silent_failure(&self, pause: Pause) -> Option<Ending> {
         let thread = self.trace(&self.machine.running_thread());
         if self.progress.has_kernel_started() {

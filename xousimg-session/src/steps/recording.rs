@@ -77,7 +77,8 @@ mod tests {
         }
         let lines = Vec::from_iter(recording.steps().iter().map(Step::line)).join("; ");
         let expected = "wait 1; press up; wait 0.9; hold down 1.5; wait 0.45; hold left; wait 0.1; \
-                        type reboot; wait 0.1; release left; timeout 145; expect-restart; wait 1; plug";
+                        type reboot; wait 0.1; release left; timeout 145; expect-restart; \
+                        wait 1; plug";
         assert_eq!(lines, expected);
     }
 }

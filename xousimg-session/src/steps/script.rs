@@ -67,7 +67,7 @@ pub enum Action {
     LetTimePass,
     /// A step that does something to the board, or takes a picture.
     Take(Step),
-    /// Call [`Script::pass`] if the board is as this step expects, and else [`Script::miss`].
+    /// Call `pass` if the board is as this step expects, and else `miss`.
     Check(Step),
     Finish,
 }

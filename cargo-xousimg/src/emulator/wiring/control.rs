@@ -11,6 +11,7 @@ use std::time::Duration;
 use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg_emulator::Picture;
 use xousimg_session::{Ending, Session, Step, StepFailure};
 
 use super::loopback::{self, is_http_request};
@@ -136,7 +137,8 @@ impl Control {
             ("screen", Some(picture)) => {
                 let bytes = Vec::from_iter(picture.pixels.iter().flat_map(|pixel| pixel.0));
                 let rgb = Base64::encode_string(&bytes);
-                json!({ "screen": { "width": picture.width, "height": picture.height, "rgb": rgb } })
+                let Picture { width, height, .. } = picture;
+                json!({ "screen": { "width": width, "height": height, "rgb": rgb } })
             }
             ("screen", None) => return session.check_screen_exists().map(|()| json!({})),
             ("pins", _) => json!({ "pins": readings::pins(machine) }),

@@ -1,4 +1,4 @@
-//! What all of a run's sockets have in common. They listen on 127.0.0.1, which a browser reaches too.
+//! What a run's sockets have in common. They listen on 127.0.0.1, which a browser reaches too.
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 

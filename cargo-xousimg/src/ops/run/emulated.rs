@@ -112,7 +112,8 @@ impl Bootable {
         terminal.status("Note", format!("the services and devices of {} are absent", board.name));
         if board.emulated_as.is_some() {
             let help = "for the real services, put the `loader.uf2` and `xous.uf2` of a Xous \
-                        release in a directory, and give `--system DIR` or set the image's `system`";
+                        release in a directory, and give `--system DIR` or set the image's \
+                        `system`";
             terminal.status("Note", help);
         }
     }

@@ -429,16 +429,15 @@ function showEnding(title, error) {
 }
 
 async function follow() {
-  /** @type {News | null} */
-  let last = null;
+  let [framesSeen, piecesSeen, isSetUp] = [0, 0, false];
   while (!hasEnded) {
     const pause = new Promise((resolve) => setTimeout(resolve, POLL_MS));
     /** @type {News | null} */
-    const news = await fetch(`news/${last?.frame_count ?? 0}/${last?.piece_count ?? 0}`)
+    const news = await fetch(`news/${framesSeen}/${piecesSeen}`)
       .then((response) => response.json())
       .catch(() => null);
     if (!news) return showEnding("The run has ended. The terminal says why.", null);
-    if (!last) setUp(news);
+    if (!isSetUp) setUp(news);
     if (news.png) await showScreen(news.png);
     showReadings(news.readings);
     showProcesses(news);
@@ -449,7 +448,7 @@ async function follow() {
         news.ending.error,
       );
     }
-    last = news;
+    [framesSeen, piecesSeen, isSetUp] = [news.frame_count, news.piece_count, true];
     await pause;
   }
 }

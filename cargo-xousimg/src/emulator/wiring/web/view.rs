@@ -85,7 +85,10 @@ impl SharedView {
                 _ => joined.push(piece.clone()),
             }
         }
-        let piece = |(speaker, text): &(Speaker, Vec<u8>)| json!({ "speaker": speaker, "text": Base64::encode_string(text) });
+        let piece = |(speaker, text): &(Speaker, Vec<u8>)| {
+            let text = Base64::encode_string(text);
+            json!({ "speaker": speaker, "text": text })
+        };
         let mut news = json!({
             "board": view.board,
             "readings": view.readings,
