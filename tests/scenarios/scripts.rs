@@ -45,6 +45,7 @@ fn each_wrong_line_is_named_before_anything_boots() {
         ("boot out/x --usb", "a line of its own"),
         ("boot no/where", "`no/where` does not exist"),
         ("--parts led:PB1", "did you mean `--part`"),
+        ("never is\u{a0}on", "a no-break space"),
         ("--board dabo", "did you mean `dabao`"),
     ] {
         sandbox.run_script(&format!("{line}; wait 1"), "").fails(&["a.steps:1:1", cause]);

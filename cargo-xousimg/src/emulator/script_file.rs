@@ -111,7 +111,12 @@ impl ScriptFile {
         let (name, value) = line.split_once(is_gap).unwrap_or((line, ""));
         if name != "boot" && !is_flag {
             let in_dir = |path: PathBuf| Ok::<_, String>(beside(dir, &path.to_string_lossy()));
-            self.steps.push(Step::from_line(line)?.map_path(in_dir)?);
+            let step = Step::from_line(line)?.map_path(in_dir)?;
+            // Text that is copied from a web page has these, and then nothing matches it.
+            if matches!(&step, Step::Until(text) | Step::Never(text) if text.contains('\u{a0}')) {
+                return Err("this text has a no-break space; type a plain space there".to_owned());
+            }
+            self.steps.push(step);
             self.spans.push(span);
             return Ok(());
         }

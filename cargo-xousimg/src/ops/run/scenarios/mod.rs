@@ -53,7 +53,8 @@ pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCo
     let project = Project::find_if_any(&options.run.manifest)?;
     let current = files::absolute(Path::new("."))?;
     let home = project.as_ref().map_or(&*current, |project| project.manifest.source.dir());
-    let dir = options.dir.clone().unwrap_or(home.join(SCENARIOS_DIR));
+    let usual_dir = home.strip_prefix(&current).unwrap_or(home).join(SCENARIOS_DIR);
+    let dir = options.dir.clone().unwrap_or(usual_dir);
     let (scenarios, filtered_out) = find::select(&dir, options, terminal)?;
     if options.lists_only {
         return to_stdout(&report::list(&scenarios)).map(|()| ExitCode::SUCCESS);
