@@ -52,9 +52,9 @@ pub struct Args {
     #[arg(long, value_name = "DIR|IMAGE", conflicts_with = "port")]
     system: Option<PathBuf>,
     #[command(flatten)]
-    real_board: RealBoardFlags,
-    #[command(flatten)]
     pub flags: BuildFlags,
+    #[command(flatten)]
+    real_board: RealBoardFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
