@@ -25,7 +25,7 @@ fn what_is_done_by_mouse_and_keyboard_is_recorded_as_a_scenario_that_passes() {
     browser.wait_for_text("console", "menu is up");
     browser.click("#key-down");
     wait_for_cursor(&browser, 1);
-    browser.wait_for_text("recording", "press down");
+    browser.wait_for("/press down|hold down \\d/.test($('recording').textContent)");
     browser.type_into("body", ARROW_DOWN);
     wait_for_cursor(&browser, 2);
     browser.click("#expect-screen");
