@@ -73,6 +73,14 @@ fn a_failure_points_at_its_step() {
 }
 
 #[test]
+fn a_forbidden_text_fails_the_run_even_as_it_reaches_its_goal() {
+    let source =
+        "1: get t0, PB_IN; andi t0, t0, 4; bnez t0, 1b; delay 2100000; say \"bad end\"; j .";
+    let sandbox = bare_metal("dabao", source);
+    sandbox.run_script("never bad; pin PB2 low", "--until end").fails(&["a.steps:1:1"]);
+}
+
+#[test]
 fn a_pulse_of_a_microsecond_is_seen_and_is_not_printed() {
     let pulse = "put PB_IS_OUTPUT, 6; delay 5000; put PB_OUT, 2; delay 1; put PB_OUT, 4; j .";
     let sandbox = bare_metal("dabao", pulse);

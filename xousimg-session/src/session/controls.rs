@@ -154,6 +154,8 @@ impl Session {
 
     /// A run that has both a script and `--until` lasts until both are done.
     pub(super) fn end_if_all_is_done(&mut self) {
+        // The slice that reaches the goal may also have shown a forbidden text.
+        self.end_if_step_has_failed();
         let has_goal = self.policy.until.is_some() || self.policy.ends_after_steps;
         if has_goal && !self.output.router.awaits_text() && self.script.is_finished() {
             self.end_with(Ending::Done);

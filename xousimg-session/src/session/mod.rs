@@ -158,6 +158,7 @@ impl Session {
         if self.draining.is_some() {
             return self.drain(pause).map_or(Status::Running, Status::Over);
         }
+        let powered_on = self.progress.powered_on;
         let is_scripted = self.follow_script(pause);
         // boot1 drops off USB as it starts the next stage, which must still have its whole time.
         if is_booting && self.is_reached_by_usb() && (is_scripted || self.expects_input()) {
@@ -165,7 +166,7 @@ impl Session {
         }
         match pause {
             // The last step has ended the run, or has given a board that was blocked new power.
-            _ if self.draining.is_some() || self.progress.powered_on == self.machine.uptime() => {
+            _ if self.draining.is_some() || self.progress.powered_on != powered_on => {
                 Status::Running
             }
             Pause::Blocked(Blocked::Sleeping | Blocked::Spinning)

@@ -171,6 +171,7 @@ impl Session {
     }
 
     fn finish_script(&mut self) {
+        self.end_if_step_has_failed();
         self.input.is_live = self.props.is_attended;
         if self.props.awaits_client {
             self.script.open();
@@ -191,7 +192,7 @@ impl Session {
         has_failed.then(|| self.boot_code_has_ended(Halt::Stopped))
     }
 
-    fn end_if_step_has_failed(&mut self) {
+    pub(super) fn end_if_step_has_failed(&mut self) {
         let Some(mut failure) = self.script.take_failure() else { return };
         self.props.closest = None;
         if let StepCause::Overdue(_, Missed::Boot | Missed::Text(_) | Missed::Typing) =

@@ -140,7 +140,6 @@ impl SpiChip for St7789 {
         None
     }
 
-    /// An IPS panel shows true colours only while the chip inverts them.
     fn react(&mut self, action: &Action) {
         if let Action::PowerCut = action {
             self.ram.fill(Colour::BLACK);
@@ -148,6 +147,7 @@ impl SpiChip for St7789 {
         }
     }
 
+    /// An IPS panel shows true colours only while the chip inverts them.
     fn picture(&self) -> Option<Picture> {
         let ([width, height], [left, top]) = (self.size, self.corner);
         Some(Picture::from_fn(width, height, |x, y| {
