@@ -87,9 +87,10 @@ impl Port {
         self.handle.write_all(bytes)
     }
 
-    pub fn close(self) -> LostPort {
+    /// Drop this port before the result is reopened.
+    pub fn to_lost(&self) -> LostPort {
         let Port { name, baud, board, others, .. } = self;
-        LostPort { name, baud, board, others }
+        LostPort { name: name.clone(), baud: *baud, board: board.clone(), others: others.clone() }
     }
 }
 

@@ -14,11 +14,9 @@ const RECONNECT_INTERVAL: Duration = Duration::from_millis(50);
 /// A port that has just appeared is not yet the user's, or is still being probed by the system.
 const OPEN_PATIENCE: Duration = Duration::from_secs(3);
 
-pub struct Connection {
-    /// Exactly one of these is set.
-    open: Option<Port>,
-    lost: Option<LostPort>,
-    refused_since: Option<Instant>,
+pub enum Connection {
+    Open(Port),
+    Lost { port: LostPort, refused_since: Option<Instant> },
 }
 
 pub enum Change {
@@ -30,17 +28,20 @@ pub enum Change {
 }
 
 impl Connection {
-    pub fn new(port: Port) -> Connection {
-        Connection { open: Some(port), lost: None, refused_since: None }
-    }
-
     /// Sends what `typing` has due, and adds to `received` what comes within a moment.
     pub fn exchange(
         &mut self,
         typing: &mut Typing,
         received: &mut Vec<u8>,
     ) -> Result<Option<Change>> {
-        let Some(port) = &mut self.open else { return self.reconnect() };
+        let port = match self {
+            Connection::Open(port) => port,
+            Connection::Lost { port, refused_since } => {
+                let Some(port) = reconnect(port, refused_since)? else { return Ok(None) };
+                *self = Connection::Open(port);
+                return Ok(Some(Change::Back));
+            }
+        };
         if std::mem::take(&mut port.is_starting) {
             typing.on_board_start();
         }
@@ -53,46 +54,39 @@ impl Connection {
             return Ok(None);
         }
         let was_boot1 = port.is_baochips_usb() && !port.is_running_xous();
-        self.lost = self.open.take().map(Port::close);
+        *self = Connection::Lost { port: port.to_lost(), refused_since: None };
         Ok(Some(Change::Lost { was_boot1 }))
     }
 
     /// The verb and the text of a line of status.
     pub fn status(&self) -> (&'static str, String) {
-        match (&self.open, &self.lost) {
-            (Some(port), _) => ("Monitoring", format!("{} again", port.name)),
-            (None, lost) => {
-                let name = lost.as_ref().map_or("", |port| &port.name);
-                ("Waiting", format!("for {name} to come back"))
-            }
+        match self {
+            Connection::Open(port) => ("Monitoring", format!("{} again", port.name)),
+            Connection::Lost { port, .. } => ("Waiting", format!("for {} to come back", port.name)),
         }
     }
 
     pub fn is_open(&self) -> bool {
-        self.open.is_some()
+        matches!(self, Connection::Open(_))
     }
 
     pub fn explain(&self, error: Diagnostic) -> Diagnostic {
-        match &self.lost {
-            Some(port) => error.note(format!("`{}` went away, and did not come back", port.name)),
-            None => error,
-        }
+        let Connection::Lost { port, .. } = self else { return error };
+        error.note(format!("`{}` went away, and did not come back", port.name))
     }
+}
 
-    fn reconnect(&mut self) -> Result<Option<Change>> {
-        thread::sleep(RECONNECT_INTERVAL);
-        match self.lost.as_ref().and_then(LostPort::reopen) {
-            Some(Ok(port)) => {
-                *self = Connection::new(port);
-                return Ok(Some(Change::Back));
+/// `None` while the port is still away, or has been refused for only a moment.
+fn reconnect(port: &LostPort, refused_since: &mut Option<Instant>) -> Result<Option<Port>> {
+    thread::sleep(RECONNECT_INTERVAL);
+    match port.reopen() {
+        Some(Ok(port)) => return Ok(Some(port)),
+        Some(Err(problems)) => {
+            if refused_since.get_or_insert_with(Instant::now).elapsed() >= OPEN_PATIENCE {
+                return Err(problems);
             }
-            Some(Err(problems)) => {
-                if self.refused_since.get_or_insert_with(Instant::now).elapsed() >= OPEN_PATIENCE {
-                    return Err(problems);
-                }
-            }
-            None => self.refused_since = None,
         }
-        Ok(None)
+        None => *refused_since = None,
     }
+    Ok(None)
 }

@@ -64,7 +64,7 @@ pub fn monitor(
         is_read: true,
     };
     terminal.status("Monitoring", format!("{}; press Ctrl-C to stop", port.name));
-    let mut connection = Connection::new(port);
+    let mut connection = Connection::Open(port);
     let ending = loop {
         if let Some(signal) = signals.caught() {
             break Ok(signals::exit_code(signal));

@@ -32,7 +32,7 @@ pub fn check_steps(steps: &[Step]) -> Result<()> {
 impl<'a> RealBoard<'a> {
     pub fn new(port: Port, terminal: &'a Terminal) -> RealBoard<'a> {
         terminal.status("Monitoring", format!("{}, with whatever the board runs now", port.name));
-        RealBoard { connection: Connection::new(port), terminal }
+        RealBoard { connection: Connection::Open(port), terminal }
     }
 
     /// `print` gets the console's text.
