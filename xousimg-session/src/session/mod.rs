@@ -61,7 +61,7 @@ pub enum Status {
     Over(Ending),
 }
 
-#[derive(Clone, PartialEq, Serialize)]
+#[derive(Serialize)]
 pub struct Process {
     pub pid: u32,
     pub name: Option<String>,

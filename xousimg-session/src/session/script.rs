@@ -171,12 +171,12 @@ impl Session {
     }
 
     fn finish_script(&mut self) {
-        self.end_if_step_has_failed();
+        // This comes first, since a failure in an open script would not end the run.
+        self.end_if_all_is_done();
         self.input.is_live = self.props.is_attended;
         if self.props.awaits_client {
             self.script.open();
         }
-        self.end_if_all_is_done();
     }
 
     /// Time passes for a script even once software has stopped, so a script could outlast a panic.

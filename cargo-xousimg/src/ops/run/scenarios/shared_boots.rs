@@ -34,7 +34,6 @@ pub struct SharedBoots<'a> {
     slots: BTreeMap<Key, Mutex<Slot>>,
 }
 
-#[derive(Clone)]
 enum Slot {
     Empty,
     InCache,
@@ -79,7 +78,7 @@ impl<'a> SharedBoots<'a> {
 
     /// The scenario's run, as far on as the others can bring it.
     pub fn start(&self, run: &TestRun<'_>) -> Result<Progress> {
-        let controls = run.controls.clone()?;
+        let controls = run.controls.as_ref().map_err(Clone::clone)?;
         let begin = |latest: &Option<(usize, Arc<Boot>)>| {
             let resumed = latest.as_ref().and_then(|(count, boot)| {
                 let Boot { checkpoint, log } = &**boot;
