@@ -1,9 +1,8 @@
 //! `size` against GNU size and nm, its page in Chromium, and budgets.
 
-use std::os::unix::fs::MetadataExt;
-
 use serde_json::{Value, json};
 
+use crate::support::browser::chromium_flags;
 use crate::support::link::{KERNEL_AND_INIT, sections};
 use crate::support::{Ran, Random, Run, Sandbox, tools};
 
@@ -235,14 +234,8 @@ fn an_image_too_large_for_its_flash_is_measured_but_a_broken_one_is_not() {
 /// The page once its script has run, without the scripts.
 fn browse(sandbox: &Sandbox, fragment: &str) -> String {
     let mut chromium = sandbox.command(tools::find("chromium"));
-    chromium.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run"]);
-    chromium.args(["--disable-background-networking", "--disable-component-update"]);
-    chromium.args(["--disable-sync", "--dump-dom", "--window-size=1200,800"]);
+    chromium.args(chromium_flags(sandbox)).args(["--dump-dom", "--window-size=1200,800"]);
     chromium.arg(format!("--user-data-dir={}", sandbox.path("browser").display()));
-    // It will not start as root otherwise.
-    if sandbox.path("").metadata().unwrap().uid() == 0 {
-        chromium.arg("--no-sandbox");
-    }
     chromium.arg(format!("file://{}{fragment}", sandbox.path("size.html").display()));
     chromium.ran().ok().stdout.split("<script").next().unwrap().to_owned()
 }

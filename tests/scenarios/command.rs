@@ -80,7 +80,7 @@ fn a_failure_leaves_its_pictures_and_a_snapshot_for_gdb() {
     let ran = sandbox.run(&format!("{IN_PROJECT} walk")).exits(1);
     let left = "target/xousimg-failures/walk/third.diff.png";
     let printed = ran.prints(&["walk.steps:3:1", "at x = 100 and y = 50", left]).stdout;
-    assert_eq!(sandbox.read_samples(left).0, 512);
+    assert_eq!(sandbox.read_samples(left).0[0], 512);
     let words = printed.split("`cargo xousimg ").nth(1).unwrap().split('`').next().unwrap();
     let debugged = Debugged::run(&sandbox, sandbox.tool(words), &["print (int) $s0", "kill"]);
     debugged.gdb.prints(&["= 2\n"]);

@@ -117,7 +117,7 @@ fn a_blessed_picture_passes_until_one_pixel_differs() {
     sandbox.run_script(lines, "").fails(&notes);
     let (_, actual) = sandbox.read_samples("shots/a b.actual.png");
     assert_eq!((actual[3], actual[128 + 3]), (0, 0xff));
-    let (width, colours) = sandbox.read_samples("shots/a b.diff.png");
+    let ([width, _], colours) = sandbox.read_samples("shots/a b.diff.png");
     let marked = (0..).zip(colours.chunks(3)).filter(|(_, colour)| colour[0] != colour[2]);
     let marked = Vec::from_iter(marked.map(|(index, _)| (index % width / 4, index / width / 4)));
     assert_eq!(marked, [(3, 1); 16]);

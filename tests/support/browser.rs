@@ -45,6 +45,15 @@ impl Background<'_> {
     }
 }
 
+/// For a Chromium with no window, which asks no other host for anything.
+pub fn chromium_flags(sandbox: &Sandbox) -> Vec<&'static str> {
+    let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync \
+                 --disable-background-networking --disable-component-update";
+    // Chromium does not start as root otherwise.
+    let is_root = sandbox.path("").metadata().unwrap().uid() == 0;
+    flags.split(' ').chain(is_root.then_some("--no-sandbox")).collect()
+}
+
 pub struct Browser<'a> {
     port: u16,
     session: String,
@@ -64,12 +73,8 @@ impl<'a> Browser<'a> {
                 .and_then(|it| it.strip_suffix('.')?.parse().ok())
                 .ok_or(said)
         });
-        let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync \
-                     --disable-background-networking --disable-component-update \
-                     --window-size=1280,1000";
-        let mut args = Vec::from_iter(flags.split(' '));
-        // Chromium does not start as root without it.
-        args.extend((sandbox.path("").metadata().unwrap().uid() == 0).then_some("--no-sandbox"));
+        let mut args = chromium_flags(sandbox);
+        args.push("--window-size=1280,1000");
         let prefs = json!({ "download.default_directory": sandbox.path("") });
         let options = json!({ "binary": tools::find("chromium"), "args": args, "prefs": prefs });
         let wanted =

@@ -122,6 +122,15 @@ impl Sandbox {
         fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
     }
 
+    /// The width and height of a PNG file, and its samples.
+    pub fn read_samples(&self, name: &str) -> ([u32; 2], Vec<u8>) {
+        let file = std::io::Cursor::new(self.read(name));
+        let mut reader = png::Decoder::new(file).read_info().unwrap();
+        let mut samples = vec![0; reader.output_buffer_size().unwrap()];
+        let png::OutputInfo { width, height, .. } = reader.next_frame(&mut samples).unwrap();
+        ([width, height], samples)
+    }
+
     pub fn json(&self, name: &str) -> Value {
         serde_json::from_slice(&self.read(name)).unwrap()
     }

@@ -11,17 +11,13 @@ mod snapshot;
 mod state;
 mod waveform;
 
-use std::io::Cursor;
-
 use crate::support::baochip::{SIGN, bare_metal, menu};
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Sandbox, utralib};
 
 /// The size of a PNG file, and its white pixels. The others must be black.
 fn read_png(sandbox: &Sandbox, name: &str) -> ([u32; 2], Vec<(u32, u32)>) {
-    let mut reader = png::Decoder::new(Cursor::new(sandbox.read(name))).read_info().unwrap();
-    let mut grays = vec![0; reader.output_buffer_size().unwrap()];
-    let png::OutputInfo { width, height, .. } = reader.next_frame(&mut grays).unwrap();
+    let ([width, height], grays) = sandbox.read_samples(name);
     assert!(grays.len() as u32 == width * height && grays.iter().all(|it| [0, 255].contains(it)));
     let white = (0..).zip(grays).filter(|&(_, gray)| gray == 255);
     ([width, height], white.map(|(index, _)| (index % width, index / width)).collect())
