@@ -46,7 +46,7 @@ pub use moment::Moment;
 pub use notice::{Notice, Sink};
 pub use options::{Attendant, Controls, Options, Probes, Purpose, UsbUse};
 pub use outcome::Ending;
-pub use output::Decoder;
+pub use output::{Decoder, keep_end};
 pub use power_on::{board_type_counter_after_loader, emulated_board};
 pub use session::{Checkpoint, MAX_SNAPSHOT_LEN, Process, SNAPSHOT_MAGIC, Session, Status};
 pub use steps::{

@@ -20,6 +20,7 @@ pub use self::command::CargoRunner;
 pub use self::command::action::Action;
 pub use self::command::options::Options;
 pub use self::compile::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
+pub use self::features::split_features;
 pub use self::metadata::Packages;
 pub use self::source::{SharedTree, SourceWorkspace};
 pub use self::test::{Harness, TestCall};

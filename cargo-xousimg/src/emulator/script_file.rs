@@ -12,6 +12,7 @@ use xousimg_model::text::{decode, is_plain_name, suggest};
 use xousimg_session::{Step, parse_button, step_subject};
 
 use crate::artifacts::listing;
+use crate::cargo::split_features;
 use crate::os::files::{self, shown};
 
 /// In a project's directory.
@@ -37,7 +38,7 @@ pub struct ScriptFile {
 }
 
 /// What to boot, in the words of `run`. Its paths start from the current directory.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct Header {
     /// An image's name, or files.
     pub words: Vec<PathBuf>,
@@ -131,9 +132,7 @@ impl Header {
     /// For a file in `dir`, which is absolute. Paths inside `project` stay right if that moves.
     pub fn lines(&self, dir: &Path, project: &Path) -> Vec<String> {
         let written = |word: &Path| {
-            let Some(path) =
-                files::normal(word).ok().filter(|_| word.is_file() || listing::has_files(word))
-            else {
+            let Some(path) = files::normal(word).ok().filter(|_| is_bootable(word)) else {
                 return word.display().to_string();
             };
             let (Ok(down), Ok(up)) = (path.strip_prefix(project), dir.strip_prefix(project)) else {
@@ -174,10 +173,7 @@ impl Header {
             "--hold" => self.held = Some(parse_button(value)?),
             "--part" => self.parts.push(value.parse()?),
             "--example" => self.example = Some(value.to_owned()),
-            _ => {
-                let features = value.split([',', ' ']).filter(|word| !word.is_empty());
-                self.features.extend(features.map(str::to_owned));
-            }
+            _ => self.features.extend(split_features(value).map(str::to_owned)),
         }
         Ok(())
     }
@@ -189,13 +185,15 @@ fn beside(dir: &Path, path: &str) -> PathBuf {
     dir.join(unquoted.unwrap_or(path).replace('\\', "/"))
 }
 
-/// A directory of pictures may have an image's name.
+/// A directory of pictures, or a package's directory, may have an image's name.
+fn is_bootable(path: &Path) -> bool {
+    path.is_file() || listing::has_files(path)
+}
+
 fn image_or_path(word: &str, dir: &Path) -> std::result::Result<PathBuf, String> {
     let path = beside(dir, word);
     match files::normal(&path) {
-        _ if is_plain_name(word) && !path.is_file() && !listing::has_files(&path) => {
-            Ok(word.into())
-        }
+        _ if is_plain_name(word) && !is_bootable(&path) => Ok(word.into()),
         Ok(path) if path.exists() => Ok(path),
         _ => Err(format!(
             "`{}` does not exist; a path in a script starts from the script's directory",

@@ -78,8 +78,12 @@ impl Output {
         let decoded = self.decoders.entry(stream).or_insert_with(new).decode(bytes);
         self.panicked.extend(decoded.starts_a_panic.then_some((sender, uptime)));
         match stream {
-            Stream::Boot | Stream::BootDebug => keep_end(&mut self.boot_text, &decoded.text),
-            Stream::Error => keep_end(self.errors.entry(sender).or_default(), &decoded.text),
+            Stream::Boot | Stream::BootDebug => {
+                keep_end(&mut self.boot_text, &decoded.text, MAX_KEPT_LEN)
+            }
+            Stream::Error => {
+                keep_end(self.errors.entry(sender).or_default(), &decoded.text, MAX_KEPT_LEN)
+            }
             _ => {}
         }
         self.router.route(stream, sender, &decoded.text, notices)
@@ -159,10 +163,11 @@ impl Output {
     }
 }
 
-fn keep_end(kept: &mut Vec<u8>, text: &[u8]) {
+/// Adds `text` to `kept`, which then has at least the last `len` bytes, and at most twice as many.
+pub fn keep_end(kept: &mut Vec<u8>, text: &[u8], len: usize) {
     kept.extend_from_slice(text);
-    if kept.len() > 2 * MAX_KEPT_LEN {
-        kept.drain(..kept.len() - MAX_KEPT_LEN);
+    if kept.len() > 2 * len {
+        kept.drain(..kept.len() - len);
     }
 }
 

@@ -72,7 +72,7 @@ impl Session {
             self.check_step(&Step::Plug)?;
         }
         if controls.saves_screen || controls.shows_board && !self.machine.has_added_parts() {
-            self.check_screen_exists()?;
+            self.screen()?;
         }
         controls.held.map_or(Ok(()), |button| self.check_button(button))?;
         let mut has_cable = controls.usb != UsbUse::None;
@@ -96,7 +96,7 @@ impl Session {
                 return self.check_button(*button);
             }
             Step::Pin(..) | Step::ExpectPin(..) | Step::ExpectLeds(_) => return self.check_pins(),
-            Step::Screenshot(_) => return self.check_screen_exists(),
+            Step::Screenshot(_) => return self.screen().map(drop),
             Step::ExpectScreen(path) => return self.check_screen_size(path),
             Step::Plug | Step::Unplug if !board.has_usb() => {
                 Diagnostic::error("usb", format!("the emulated {name} has no USB")).help(
@@ -114,21 +114,21 @@ impl Session {
         Err(error.into())
     }
 
-    pub fn check_screen_exists(&self) -> Result<()> {
-        if self.machine.picture().is_some() {
-            return Ok(());
-        }
-        let error = Diagnostic::error("screen", format!("a {} has no screen", self.firmware.board));
-        let help = "leave out `--screen` and the screenshots, or wire a screen, such as \
-                    `--part ssd1306`";
-        Err(error.help(help).into())
+    /// What the screen shows. It fails for a board that has none.
+    pub fn screen(&self) -> Result<Picture> {
+        self.machine.picture().ok_or_else(|| {
+            let message = format!("a {} has no screen", self.firmware.board);
+            let help = "leave out `--screen` and the screenshots, or wire a screen, such as \
+                        `--part ssd1306`";
+            Diagnostic::error("screen", message).help(help).into()
+        })
     }
 
     fn check_screen_size(&self, path: &Path) -> Result<()> {
-        self.check_screen_exists()?;
         let size = |picture: &Picture| format!("{} × {}", picture.width, picture.height);
-        match (self.picture_of(path).map(size), self.machine.picture().as_ref().map(size)) {
-            (Some(expected), Some(screen)) if expected != screen => {
+        let screen = size(&self.screen()?);
+        match self.picture_of(path).map(size) {
+            Some(expected) if expected != screen => {
                 let message = format!("the picture has {expected} pixels, and the screen {screen}");
                 Err(Diagnostic::error("screen", message).help("`--bless` writes it anew").into())
             }

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
+use super::script::TO_AWAIT;
 use super::step::Step;
 use crate::input::Keypad;
 
 /// A key that was down for longer than this was held on purpose.
 const LONGEST_PRESS: Duration = Duration::from_millis(400);
-/// A step waits this long for a restart, unless it is told otherwise.
-const USUAL_TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_ENTRIES: usize = 100_000;
 
 #[derive(Default)]
@@ -38,8 +37,8 @@ impl Recording {
             clock = clock.max(*uptime);
             match step {
                 // The step that waits for a restart must be the current one when the restart comes.
-                Step::ExpectRestart if gap >= USUAL_TIMEOUT => {
-                    steps.push(Step::Timeout(Duration::from_secs(gap.as_secs()) + USUAL_TIMEOUT));
+                Step::ExpectRestart if gap >= TO_AWAIT => {
+                    steps.push(Step::Timeout(Duration::from_secs(gap.as_secs()) + TO_AWAIT));
                 }
                 Step::ExpectRestart => {}
                 _ => steps.push(Step::Wait(gap)),

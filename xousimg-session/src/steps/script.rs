@@ -12,7 +12,7 @@ use crate::moment::Moment;
 
 // How long a step may take, unless `timeout` says.
 const TO_EXPECT: Duration = Duration::from_secs(10);
-const TO_AWAIT: Duration = Duration::from_secs(60);
+pub const TO_AWAIT: Duration = Duration::from_secs(60);
 /// Longer than all the allowances of a boot.
 const TO_BOOT: Duration = Duration::from_secs(120);
 const MAX_UNMATCHED_LEN: usize = 64 << 10;

@@ -6,3 +6,8 @@ pub mod plan;
 mod reach;
 pub mod selection;
 pub mod unit;
+
+/// The features in `list`, which Cargo splits at commas and spaces.
+pub fn split_features(list: &str) -> impl Iterator<Item = &str> {
+    list.split([',', ' ']).filter(|word| !word.is_empty())
+}

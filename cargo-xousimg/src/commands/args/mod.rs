@@ -154,9 +154,9 @@ impl BuildFlags {
             xip: self.xip.clone(),
             swap: self.swap.clone(),
             example: self.example.clone(),
-            features: split_features(&self.features),
-            kernel_features: split_features(&self.kernel_features),
-            loader_features: split_features(&self.loader_features),
+            features: all_features(&self.features),
+            kernel_features: all_features(&self.kernel_features),
+            loader_features: all_features(&self.loader_features),
             no_default_features: self.no_default_features,
             target: self.target.as_ref().map(|target| anchored(target, &current_dir)),
         };
@@ -181,10 +181,8 @@ impl BuildFlags {
     }
 }
 
-/// As Cargo does, at commas and spaces.
-fn split_features(lists: &[String]) -> Vec<String> {
-    let words = lists.iter().flat_map(|list| list.split([',', ' ']));
-    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+fn all_features(lists: &[String]) -> Vec<String> {
+    lists.iter().flat_map(|list| cargo::split_features(list)).map(str::to_owned).collect()
 }
 
 /// How to read an image file.

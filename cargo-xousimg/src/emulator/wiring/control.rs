@@ -12,7 +12,7 @@ use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_emulator::Picture;
-use xousimg_session::{Ending, Session, Step, StepFailure};
+use xousimg_session::{Ending, Session, Step, StepFailure, keep_end};
 
 use super::loopback::{self, is_http_request};
 use super::project_dir::ProjectDir;
@@ -66,10 +66,7 @@ impl Control {
     }
 
     pub fn add_console_text(&mut self, text: &[u8]) {
-        self.console.extend(text);
-        if self.console.len() > 2 * MAX_CONSOLE_LEN {
-            self.console.drain(..self.console.len() - MAX_CONSOLE_LEN);
-        }
+        keep_end(&mut self.console, text, MAX_CONSOLE_LEN);
     }
 
     /// Answers the step that is done, and begins the next if that comes within `patience`.
@@ -132,18 +129,16 @@ impl Control {
             self.leave_pictures(&failure)?;
             return Err(failure.error().into());
         }
-        let machine = session.machine();
-        Ok(match (line, machine.picture()) {
-            ("screen", Some(picture)) => {
-                let bytes = Vec::from_iter(picture.pixels.iter().flat_map(|pixel| pixel.0));
+        Ok(match line {
+            "screen" => {
+                let Picture { width, height, pixels } = session.screen()?;
+                let bytes = Vec::from_iter(pixels.iter().flat_map(|pixel| pixel.0));
                 let rgb = Base64::encode_string(&bytes);
-                let Picture { width, height, .. } = picture;
                 json!({ "screen": { "width": width, "height": height, "rgb": rgb } })
             }
-            ("screen", None) => return session.check_screen_exists().map(|()| json!({})),
-            ("pins", _) => json!({ "pins": readings::pins(machine) }),
-            ("leds", _) => json!({ "leds": readings::leds(machine) }),
-            ("processes", _) => json!({ "processes": session.processes() }),
+            "pins" => json!({ "pins": readings::pins(session.machine()) }),
+            "leds" => json!({ "leds": readings::leds(session.machine()) }),
+            "processes" => json!({ "processes": session.processes() }),
             _ => json!({}),
         })
     }

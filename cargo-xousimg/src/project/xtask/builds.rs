@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::flags::{Flag, Flags};
+use crate::cargo::split_features;
 
 const FLAGS: &[Flag] = &[
     &["--package=", "-p"],
@@ -115,8 +116,8 @@ fn parse(words: &[String]) -> Option<(&str, Flags)> {
 
 fn features(flags: &Flags) -> Vec<String> {
     let mut features = Vec::new();
-    for word in flags.all("--features").iter().flat_map(|list| list.split([',', ' '])) {
-        if !word.is_empty() && !features.iter().any(|known| known == word) {
+    for word in flags.all("--features").iter().flat_map(|list| split_features(list)) {
+        if !features.iter().any(|known| known == word) {
             features.push(word.to_owned());
         }
     }

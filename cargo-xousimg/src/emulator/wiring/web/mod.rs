@@ -144,11 +144,7 @@ impl Page {
                 }
             }
             Command::Snapshot => return Ok(Reply::File(session.snapshot())),
-            Command::Screenshot => {
-                session.check_screen_exists()?;
-                let picture = session.machine().picture();
-                return Ok(Reply::File(picture.iter().flat_map(png_file::encode).collect()));
-            }
+            Command::Screenshot => return Ok(Reply::File(png_file::encode(&session.screen()?))),
             Command::Recording(name) => return self.recorder.text(&name, session).map(Reply::Text),
             Command::Save(name) => return self.recorder.save(&name, session).map(Reply::Text),
         }

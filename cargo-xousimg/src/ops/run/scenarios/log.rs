@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Severity};
 use xousimg_model::text::escape;
+use xousimg_session::keep_end;
 
 use crate::ui::terminal::render;
 
@@ -18,10 +19,7 @@ pub struct Log {
 
 impl Log {
     pub fn add_text(&mut self, text: &[u8]) {
-        self.text.extend(text);
-        if self.text.len() > 2 * MAX_LEN {
-            self.text.drain(..self.text.len() - MAX_LEN);
-        }
+        keep_end(&mut self.text, text, MAX_LEN);
     }
 
     pub fn add_status(&mut self, verb: &str, message: &str) {
