@@ -138,7 +138,7 @@ impl Default for ClockTree {
 }
 
 /// Converts between cycles and the counts of a device's own clock.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Clock {
     /// Never 0.
     pub cycles_per_second: u64,

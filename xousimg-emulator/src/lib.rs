@@ -41,7 +41,7 @@ mod xous;
 pub use address::{Physical, Window};
 pub use boards::{BOARD_TYPE, Board};
 pub use bus::{Peripheral, Support};
-pub use cpu::{Cause, Exception};
+pub use cpu::{Cause, CodeOwner, Exception, InstructionCounts};
 pub use devices::parts::PartSpec;
 pub use devices::{BioFault, BioMistake, Misuse, Unanswered};
 pub use event::{Actor, Awaited, Event, Resource, Stream, Thread, Unemulated};
@@ -49,9 +49,13 @@ pub use host_ports::{
     Button, Cable, Colour, Handshake, Level, Orientation, Picture, Pin, PinSet, Presence,
     SUPPLY_MILLIVOLTS, Signal, Speed, Token, Transaction, UsbPort,
 };
+pub use machine::meters::{
+    CallNode, CallStep, CallTree, Gauge, Interrupt, Measures, MemoryMeter, MemoryUse, Message,
+    MessageKind, StackFrames, StackRole, StackUse, ThreadId, TraceEvent, Trap,
+};
 pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
 pub use memory::{Bank, FlashWrite, Technology};
 pub use mmu::AddressSpace;
 pub use pins::{Driver, Fight, Function, Lights, PinChange, Reading};
 pub use start::{Key, Stage, Start};
-pub use xous::{Launch, Parameters, Subject};
+pub use xous::{Launch, Parameters, Server, Subject};

@@ -117,6 +117,11 @@ impl Memory {
         })
     }
 
+    /// The bank that `address` is in.
+    pub fn window_around(&self, address: Physical) -> Option<Window> {
+        self.banks.iter().map(|(bank, _)| bank.window).find(|it| it.offset_of(address).is_some())
+    }
+
     /// Where a read of `address` finds its bytes.
     pub fn readable(&self, address: Physical) -> Option<Place> {
         let (technology, place) = self.home_of(address)?;

@@ -96,16 +96,6 @@ impl AddressSpace {
         memory.word(self.translate(memory, address)?)
     }
 
-    /// Where each page that a program may use is.
-    pub(crate) fn user_pages(self, memory: &Memory) -> impl Iterator<Item = Physical> {
-        let tables = (0..=u32::MAX / MEGAPAGE).map(|index| index * MEGAPAGE);
-        let tables = tables.filter(move |&start| self.leaf_slot(memory, start).is_some());
-        let pages =
-            tables.flat_map(|start| (start..=start + (MEGAPAGE - 1)).step_by(PAGE as usize));
-        let mappings = pages.filter_map(move |address| self.walk(memory, address));
-        mappings.filter(|mapping| mapping.flags & flag::USER != 0).map(|mapping| mapping.address)
-    }
-
     /// Fills `buffer` up to the first address that leads to no memory. Returns how much that is.
     pub(crate) fn read(self, memory: &Memory, address: u32, buffer: &mut [u8]) -> usize {
         for (offset, len) in pieces(address, buffer.len()) {

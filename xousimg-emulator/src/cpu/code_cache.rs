@@ -4,22 +4,27 @@
 //! branch there knows its target's slot. A jump to another page goes through the TLB.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use super::aes::AesEncoding;
+use super::counts::{CodeOwner, InstructionCounts};
 use super::decode::decode;
 use super::instruction::{Instruction, Kind, length};
+use super::probes::Probes;
 use super::state::{CODE_PAGES, Core, HALFWORDS_PER_PAGE, NO_SLOT, SLOTS, boxed};
 use super::threaded::{Slot, Slots};
 use crate::address::{PAGE, Width};
 use crate::memory::Place;
 
-/// Holds an instruction that runs once, then its two ways out.
+/// Holds an instruction that runs once, its probe and its two ways out, then a slot for the count
+/// of the last way out.
 const SCRATCH: usize = NO_SLOT + 1;
-const FIRST_SLOT: usize = SCRATCH + 3;
-/// A page's every halfword may need a slot, and another to join it and one for its branch.
-const MAX_SLOTS_PER_PAGE: usize = 3 * HALFWORDS_PER_PAGE + 1;
+const FIRST_SLOT: usize = SCRATCH + 5;
+/// A page's every halfword may need a slot, another to join it, one for its branch and a probe.
+const MAX_SLOTS_PER_PAGE: usize = 4 * HALFWORDS_PER_PAGE + 1;
 /// A handler looks this far beyond its own slot.
 const LOOKAHEAD: usize = 3;
+const NOTHING: Instruction = Instruction::bare(Kind::Illegal, 0);
 
 /// A page of memory that has been run from.
 #[derive(Clone, Copy)]
@@ -39,17 +44,61 @@ pub struct CodeCache {
     pages_used: usize,
     aes: AesEncoding,
     pub breakpoints: BTreeSet<u32>,
+    probes: Probes,
+    /// Whose code is running, as far as the counts need to know.
+    pub owner: CodeOwner,
+    /// The first slot of each stretch that has one owner.
+    owners: Vec<(usize, CodeOwner)>,
+    /// The counts of code that is no longer decoded.
+    earlier_counts: InstructionCounts,
 }
 
 impl CodeCache {
     pub fn new(memory_pages: usize, aes: AesEncoding) -> CodeCache {
         CodeCache {
-            slots: boxed(Slot::new(Instruction::bare(Kind::Illegal, 0), [Kind::Illegal; 2])),
+            slots: boxed(Slot::new(NOTHING, [Kind::Illegal; 2], false)),
             slots_used: FIRST_SLOT,
             pages: vec![None; memory_pages],
             pages_used: 0,
             aes,
             breakpoints: BTreeSet::new(),
+            probes: Probes::default(),
+            owner: CodeOwner::Stage(0),
+            owners: Vec::new(),
+            earlier_counts: InstructionCounts::default(),
+        }
+    }
+
+    pub fn probes(&self) -> Probes {
+        self.probes
+    }
+
+    /// The counts go on from `counts`.
+    pub fn set_probes(&mut self, core: &mut Core, probes: Probes, counts: InstructionCounts) {
+        self.clear(core);
+        (self.probes, self.earlier_counts) = (probes, counts);
+    }
+
+    pub fn counts(&self, core: &Core) -> InstructionCounts {
+        let mut counts = self.earlier_counts.clone();
+        self.add_all_counts(core, &mut counts);
+        counts
+    }
+
+    /// Call this once the instruction of [`CodeCache::scratch_slot`] has run.
+    pub fn count_scratch(&mut self, core: &mut Core) {
+        if self.probes.count_instructions {
+            let (slots, counts) = (SCRATCH..FIRST_SLOT, &mut self.earlier_counts);
+            add_counts(core, &self.slots, slots.clone(), 0, self.owner, counts);
+            core.count_steps[slots].fill(0);
+        }
+    }
+
+    fn add_all_counts(&self, core: &Core, counts: &mut InstructionCounts) {
+        let ends = self.owners.iter().skip(1).map(|&(first, _)| first).chain([self.slots_used]);
+        let mut count = 0;
+        for (&(first, owner), end) in self.owners.iter().zip(ends) {
+            count = add_counts(core, &self.slots, first..end, count, owner, counts);
         }
     }
 
@@ -76,6 +125,13 @@ impl CodeCache {
     }
 
     fn clear(&mut self, core: &mut Core) {
+        if self.probes.count_instructions {
+            let mut counts = std::mem::take(&mut self.earlier_counts);
+            self.add_all_counts(core, &mut counts);
+            self.earlier_counts = counts;
+            self.owners.clear();
+            core.count_steps[..=self.slots_used].fill(0);
+        }
         core.entries[..self.pages_used * HALFWORDS_PER_PAGE].fill(NO_SLOT as u32);
         core.fetches.flush();
         self.pages.fill(None);
@@ -119,6 +175,9 @@ impl CodeCache {
 
     fn decode_from(&mut self, core: &mut Core, page: CodePage, entry: u32) {
         let first = self.slots_used;
+        if self.probes.count_instructions {
+            self.owners.push((first, self.owner));
+        }
         self.decode_run(core, page, entry);
         let mut slot = first;
         while slot < self.slots_used {
@@ -141,7 +200,7 @@ impl CodeCache {
 
     /// Decodes from `start` to where the code no longer falls through. Returns the first slot.
     fn decode_run(&mut self, core: &mut Core, page: CodePage, start: u32) -> usize {
-        let (first, mut pc) = (self.slots_used, start);
+        let (first, mut pc, mut previous) = (self.slots_used, start, NOTHING);
         loop {
             let mut next = pc;
             let instruction = if let Some(slot) = page.slot_of(core, pc) {
@@ -158,12 +217,14 @@ impl CodeCache {
             } else {
                 Instruction::bare(Kind::Leave, pc)
             };
-            self.put(core, self.slots_used, instruction, pc);
-            self.slots_used += 1;
+            let probes =
+                [self.probes.before(&instruction), self.probes.after(&instruction, &previous)];
+            self.slots_used =
+                self.put_between(core, self.slots_used, probes, instruction, pc..next);
             if !instruction.falls_through() {
                 return first;
             }
-            pc = next;
+            (pc, previous) = (next, instruction);
         }
     }
 
@@ -171,15 +232,36 @@ impl CodeCache {
     pub fn scratch_slot(&mut self, core: &mut Core, bits: u32) -> usize {
         let (pc, next) = (core.pc, core.pc.wrapping_add(length(bits)));
         let mut instruction = decode(bits, pc, self.aes);
+        let probes = [self.probes.before(&instruction), self.probes.after(&instruction, &NOTHING)];
         let target = instruction.immediate;
         if instruction.is_branch() || instruction.kind == Kind::Jal {
-            instruction.immediate = SCRATCH as u32 + 2;
+            instruction.immediate = SCRATCH as u32 + 3;
         }
-        self.put(core, SCRATCH, instruction, pc);
-        self.put(core, SCRATCH + 1, Instruction::bare(Kind::Leave, next), next);
-        self.put(core, SCRATCH + 2, Instruction::bare(Kind::Leave, target), target);
+        let after = self.put_between(core, SCRATCH, probes, instruction, pc..next);
+        for slot in after..SCRATCH + 3 {
+            self.put(core, slot, Instruction::bare(Kind::Leave, next), next);
+        }
+        self.put(core, SCRATCH + 3, Instruction::bare(Kind::Leave, target), target);
         self.choose_handlers(SCRATCH..FIRST_SLOT);
         SCRATCH
+    }
+
+    /// Puts `instruction`, which is at `addresses`, between its probes. Returns the next free slot.
+    fn put_between(
+        &mut self,
+        core: &mut Core,
+        mut slot: usize,
+        [before, after]: [Option<Instruction>; 2],
+        instruction: Instruction,
+        Range { start, end }: Range<u32>,
+    ) -> usize {
+        for (instruction, pc) in [(before, start), (Some(instruction), start), (after, end)] {
+            if let Some(instruction) = instruction {
+                self.put(core, slot, instruction, pc);
+                slot += 1;
+            }
+        }
+        slot
     }
 
     fn put(&mut self, core: &mut Core, slot: usize, instruction: Instruction, pc: u32) {
@@ -187,12 +269,31 @@ impl CodeCache {
         core.set_address(slot, pc);
     }
 
-    fn choose_handlers(&mut self, slots: std::ops::Range<usize>) {
+    fn choose_handlers(&mut self, slots: Range<usize>) {
         for slot in slots {
             let next = [1, 2].map(|distance| self.slots[slot + distance].instruction.kind);
-            self.slots[slot] = Slot::new(self.slots[slot].instruction, next);
+            self.slots[slot] =
+                Slot::new(self.slots[slot].instruction, next, self.probes.count_instructions);
         }
     }
+}
+
+/// `count` is how often the slot before `range` has gone on into it. Returns that for the next.
+fn add_counts(
+    core: &Core,
+    slots: &Slots,
+    range: Range<usize>,
+    mut count: i64,
+    owner: CodeOwner,
+    counts: &mut InstructionCounts,
+) -> i64 {
+    for slot in range {
+        count += core.count_steps[slot];
+        if count > 0 && slots[slot].instruction.kind.is_instruction() {
+            counts.add(owner, core.address_of(slot), count.cast_unsigned());
+        }
+    }
+    count
 }
 
 impl CodePage {

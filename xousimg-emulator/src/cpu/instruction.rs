@@ -70,6 +70,24 @@ pub enum Kind {
     Leave,
     /// No instruction: a debugger's breakpoint.
     Breakpoint,
+    // No instructions either: these are probes.
+    NoteCall,
+    NoteReturn,
+    NoteStack,
+}
+
+impl Kind {
+    pub fn is_probe(self) -> bool {
+        matches!(self, Kind::NoteCall | Kind::NoteReturn | Kind::NoteStack)
+    }
+
+    pub fn is_instruction(self) -> bool {
+        !self.is_probe() && !matches!(self, Kind::Link | Kind::Leave | Kind::Breakpoint)
+    }
+
+    pub fn is_load(self) -> bool {
+        matches!(self, Kind::Lb | Kind::Lh | Kind::Lw | Kind::Lbu | Kind::Lhu)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

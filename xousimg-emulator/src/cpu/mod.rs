@@ -5,12 +5,14 @@
 mod aes;
 pub(crate) mod alu;
 mod code_cache;
-mod compressed;
+mod counts;
 pub(crate) mod csr;
 pub(crate) mod decode;
 mod exception;
 pub(crate) mod instruction;
+mod observer;
 mod operations;
+mod probes;
 mod slow_path;
 mod state;
 mod threaded;
@@ -20,11 +22,14 @@ use serde::{Deserialize, Serialize};
 
 pub use self::aes::AesEncoding;
 use self::code_cache::CodeCache;
+pub use self::counts::{CodeOwner, InstructionCounts};
 pub use self::csr::Privilege;
 use self::csr::{Counts, Csrs};
 pub use self::exception::{Cause, Exception};
 pub(crate) use self::instruction::ECALL;
 use self::instruction::length;
+pub(crate) use self::observer::{Observer, Unobserved};
+pub(crate) use self::probes::{Call, CallStack, Probes};
 use self::state::{Core, NO_SLOT};
 use crate::address::{Physical, Width};
 use crate::clock::Cycles;
@@ -111,6 +116,10 @@ pub(crate) struct SavedCpu {
     is_reserved: bool,
     instructions: u64,
     skipped: Cycles,
+    probes: Probes,
+    call_stack: CallStack,
+    code_owner: CodeOwner,
+    counts: InstructionCounts,
 }
 
 /// Filling the caches again costs less than copying them.
@@ -138,15 +147,27 @@ impl Cpu {
     pub fn save(&self) -> SavedCpu {
         let Cpu { core: _, cache: _, model: _, ref csrs, is_reserved, instructions, skipped } =
             *self;
-        let (registers, pc, csrs) = (*self.registers(), self.pc(), csrs.clone());
-        SavedCpu { registers, pc, csrs, is_reserved, instructions, skipped }
+        SavedCpu {
+            registers: *self.registers(),
+            pc: self.pc(),
+            csrs: csrs.clone(),
+            is_reserved,
+            instructions,
+            skipped,
+            probes: self.cache.probes(),
+            call_stack: self.core.call_stack.clone(),
+            code_owner: self.cache.owner,
+            counts: self.instruction_counts(),
+        }
     }
 
     pub fn restored(model: Model, memory: Memory, saved: SavedCpu) -> Cpu {
-        let SavedCpu { registers, pc, csrs, is_reserved, instructions, skipped } = saved;
+        let SavedCpu { registers, pc, csrs, is_reserved, instructions, skipped, .. } = saved;
         let mut cpu = Cpu { csrs, is_reserved, instructions, skipped, ..Cpu::new(model, memory) };
         cpu.set_registers(0, &registers);
         cpu.jump(pc);
+        cpu.cache.set_probes(&mut cpu.core, saved.probes, saved.counts);
+        (cpu.core.call_stack, cpu.cache.owner) = (saved.call_stack, saved.code_owner);
         cpu
     }
 
@@ -243,26 +264,33 @@ impl Cpu {
     /// Runs until the first jump at or after `deadline`, unless something stops the CPU sooner.
     ///
     /// Where that is must not depend on the TLBs or on what is decoded, which a snapshot lacks.
-    pub fn run(&mut self, io: &mut impl Io, deadline: Cycles) -> Stop {
+    pub fn run(
+        &mut self,
+        io: &mut impl Io,
+        deadline: Cycles,
+        observer: &mut impl Observer,
+    ) -> Stop {
         let mut has_jumped = true;
         loop {
-            let fuel = deadline.since(self.now()).0.min(MAX_FUEL);
+            let mut fuel = deadline.since(self.now()).0.min(MAX_FUEL);
             // An interrupt counts as a jump, since a handler can loop by enabling it again.
             let interrupt = self.csrs.due_interrupt();
             if fuel == 0 && (has_jumped || interrupt.is_some()) {
                 return Stop::Deadline;
             }
             if let Some(cause) = interrupt {
+                observer.on_interrupt(self, cause);
                 self.enter_trap(cause, None);
+                fuel -= 1;
             }
             has_jumped = true;
             let stop = match self.slot_at_pc() {
-                Ok(Some(slot)) => self.run_quickly(slot, fuel).and_then(|slow_slot| {
+                Ok(Some(slot)) => self.run_quickly(slot, fuel, observer).and_then(|slow_slot| {
                     has_jumped = false;
-                    self.run_slot_slowly(slow_slot, io)
+                    self.run_slot_slowly(slow_slot, io, observer)
                 }),
                 Ok(None) if self.cache.has_breakpoint(self.core.pc) => Some(Stop::Breakpoint),
-                Ok(None) => self.step(io),
+                Ok(None) => self.step(io, observer),
                 Err(exception) => Some(Stop::Exception(exception)),
             };
             if let Some(stop) = stop {
@@ -272,28 +300,58 @@ impl Cpu {
     }
 
     /// Runs one instruction, whatever interrupt or breakpoint there is.
-    pub fn step(&mut self, io: &mut impl Io) -> Option<Stop> {
+    pub fn step(&mut self, io: &mut impl Io, observer: &mut impl Observer) -> Option<Stop> {
         match self.fetch() {
             Ok(bits) => {
                 let slot = self.cache.scratch_slot(&mut self.core, bits);
-                let slow_slot = self.run_quickly(slot, 1)?;
-                self.run_slot_slowly(slow_slot, io)
+                let slow_slot = self.run_quickly(slot, 1, observer);
+                let stop = slow_slot.and_then(|slot| self.run_slot_slowly(slot, io, observer));
+                self.cache.count_scratch(&mut self.core);
+                stop
             }
             Err(exception) => Some(Stop::Exception(exception)),
         }
     }
 
     /// Returns the slot that needs the slow path, or `None` after a jump.
-    fn run_quickly(&mut self, slot: usize, fuel: u64) -> Option<usize> {
-        let slot = threaded::run(&mut self.core, &self.cache.slots, slot, fuel as isize);
-        self.instructions += (fuel as isize - self.core.fuel) as u64;
+    fn run_quickly<O: Observer>(
+        &mut self,
+        slot: usize,
+        fuel: u64,
+        observer: &mut O,
+    ) -> Option<usize> {
+        let slot = if O::OBSERVES {
+            self.run_observed(slot, fuel, observer)
+        } else {
+            self.run_chain(slot, fuel as isize)
+        };
         (slot != NO_SLOT).then_some(slot)
     }
 
-    fn run_slot_slowly(&mut self, slot: usize, io: &mut impl Io) -> Option<Stop> {
+    fn run_chain(&mut self, slot: usize, fuel: isize) -> usize {
+        let slot = threaded::run(&mut self.core, &self.cache.slots, slot, fuel);
+        self.instructions += (fuel - self.core.fuel) as u64;
+        slot
+    }
+
+    fn run_slot_slowly<O: Observer>(
+        &mut self,
+        slot: usize,
+        io: &mut impl Io,
+        observer: &mut O,
+    ) -> Option<Stop> {
         self.core.pc = self.core.address_of(slot);
-        let next = self.core.address_of(slot + 1);
-        self.run_slowly(self.cache.slots[slot].instruction, next, io)
+        let (instruction, next) =
+            (self.cache.slots[slot].instruction, self.core.address_of(slot + 1));
+        let address = self.core.effective_address(&instruction);
+        let stop = self.run_slowly(instruction, next, io);
+        if O::OBSERVES {
+            self.count_slow_slot(slot, stop);
+            if instruction.kind.is_load() && stop.is_none() {
+                observer.on_uncached_load(self, address);
+            }
+        }
+        stop
     }
 
     /// `None` for an instruction that lies across two pages, which is never cached.

@@ -1,8 +1,10 @@
 //! What each kind of instruction does on the fast path.
 
+use std::marker::PhantomData;
+
 use super::instruction::{Instruction, Kind};
 use super::state::Core;
-use super::{aes, alu};
+use super::{SP, aes, alu};
 
 /// Where an instruction sends the CPU.
 pub enum Flow {
@@ -16,8 +18,25 @@ pub enum Flow {
 pub trait Operation {
     /// 0 for a slot that only joins others.
     const INSTRUCTIONS: isize = 1;
+    const COUNTS_JUMPS: bool = false;
+    /// Takes its place while instructions are counted. Only a jump needs another type, and so
+    /// other handlers.
+    type Counting: Operation;
 
     fn run(core: &mut Core, instruction: &Instruction, slot: usize) -> Flow;
+}
+
+pub struct CountedJump<A>(PhantomData<A>);
+
+impl<A: Operation> Operation for CountedJump<A> {
+    const INSTRUCTIONS: isize = A::INSTRUCTIONS;
+    const COUNTS_JUMPS: bool = true;
+    type Counting = Self;
+
+    #[inline(always)]
+    fn run(core: &mut Core, instruction: &Instruction, slot: usize) -> Flow {
+        A::run(core, instruction, slot)
+    }
 }
 
 /// Something that is made from the type of an operation.
@@ -27,14 +46,17 @@ pub trait Choice {
     fn of<A: Operation>() -> Self::Output;
 }
 
-/// Makes a type for each kind of instruction, and `choose`.
+/// Makes a type for each kind of instruction, and `choose`. Each group names its `Counting` type.
 macro_rules! operations {
-    (|$core:ident, $it:ident, $slot:ident| $($kind:ident $(counts $count:literal)? => $body:expr,)*) => {
-        $(
+    (|$core:ident, $it:ident, $slot:ident| $(
+        $counting:ty { $($kind:ident $(counts $count:literal)? => $body:expr,)* }
+    )*) => {
+        $($(
             pub struct $kind;
 
             impl Operation for $kind {
                 $(const INSTRUCTIONS: isize = $count;)?
+                type Counting = $counting;
 
                 #[inline(always)]
                 #[allow(unused_variables)]
@@ -42,17 +64,17 @@ macro_rules! operations {
                     $body
                 }
             }
-        )*
+        )*)*
 
         pub fn choose<C: Choice>(kind: Kind) -> C::Output {
             match kind {
-                $(Kind::$kind => C::of::<$kind>(),)*
+                $($(Kind::$kind => C::of::<$kind>(),)*)*
             }
         }
     };
 }
 
-operations! { |core, it, slot|
+operations! { |core, it, slot| Self {
     Addi => core.with_immediate(it, u32::wrapping_add),
     Slti => core.with_immediate(it, |a, b| alu::is_less(a, b).into()),
     Sltiu => core.with_immediate(it, |a, b| (a < b).into()),
@@ -89,6 +111,15 @@ operations! { |core, it, slot|
     Sb => core.store::<1>(it),
     Sh => core.store::<2>(it),
     Sw => core.store::<4>(it),
+    Spin => Flow::Stop,
+    Atomic => Flow::Stop,
+    System => Flow::Stop,
+    Illegal => Flow::Stop,
+    Breakpoint => Flow::Stop,
+    NoteCall counts 0 => next_if(core.call_stack.try_push(core.call_after(it, slot))),
+    NoteReturn counts 0 => next_if(core.call_stack.try_pop(core.get(it.rs1))),
+    NoteStack counts 0 => next_if(core.call_stack.is_known(core.registers[SP])),
+} CountedJump<Self> {
     Beq => core.branch(it, |a, b| a == b),
     Bne => core.branch(it, |a, b| a != b),
     Blt => core.branch(it, alu::is_less),
@@ -100,11 +131,11 @@ operations! { |core, it, slot|
     Jalr => core.call(it, slot, Flow::ToAddress(core.effective_address(it) & !1)),
     Link counts 0 => Flow::ToSlot(it.immediate),
     Leave counts 0 => Flow::ToAddress(it.immediate),
-    Spin => Flow::Stop,
-    Atomic => Flow::Stop,
-    System => Flow::Stop,
-    Illegal => Flow::Stop,
-    Breakpoint => Flow::Stop,
+}}
+
+#[inline(always)]
+fn next_if(is_done: bool) -> Flow {
+    if is_done { Flow::Next } else { Flow::Stop }
 }
 
 impl Core {

@@ -1,6 +1,8 @@
 //! What the fast path works on.
 
+use super::SP;
 use super::instruction::Instruction;
+use super::probes::{Call, CallStack};
 use super::tlb::Tlb;
 use crate::address::PAGE;
 use crate::memory::Memory;
@@ -33,6 +35,12 @@ pub struct Core {
     pub entries: Box<[u32; CODE_PAGES * HALFWORDS_PER_PAGE]>,
     /// The virtual address of each slot's instruction.
     addresses: Box<[u32; SLOTS]>,
+    /// The slot of the last jump that has ended a chain.
+    pub last_jump: usize,
+    /// Empty unless there are probes.
+    pub call_stack: CallStack,
+    /// How much more often each slot has run than the one before it, while that is counted.
+    pub count_steps: Box<[i64; SLOTS]>,
 }
 
 impl Core {
@@ -47,6 +55,9 @@ impl Core {
             fetches: Tlb::new(),
             entries: boxed(NO_SLOT as u32),
             addresses: boxed(0),
+            last_jump: NO_SLOT,
+            call_stack: CallStack::default(),
+            count_steps: boxed(0),
         }
     }
 
@@ -62,8 +73,50 @@ impl Core {
     /// `None` if the page is not in the TLB, and [`NO_SLOT`] if the instruction is not decoded.
     #[inline(always)]
     pub fn slot_at_pc(&self) -> Option<usize> {
-        let index = self.fetches.lookup(self.pc, 1)? as usize / 2;
+        self.slot_at(self.pc)
+    }
+
+    #[inline(always)]
+    fn slot_at(&self, address: u32) -> Option<usize> {
+        let index = self.fetches.lookup(address, 1)? as usize / 2;
         Some(self.entries[index % self.entries.len()] as usize)
+    }
+
+    /// Goes back from `address` by `count` instructions, which have just run in a row.
+    pub fn address_before(&self, address: u32, count: u64) -> u32 {
+        (0..count).fold(address, |address, _| {
+            let slot = self.slot_at(address.wrapping_sub(2));
+            address.wrapping_sub(if slot.is_some_and(|slot| slot != NO_SLOT) { 2 } else { 4 })
+        })
+    }
+
+    #[inline(always)]
+    pub fn count_entry(&mut self, slot: usize) {
+        self.count_steps[slot % SLOTS] += 1;
+    }
+
+    /// The code does not go on from `slot` to the next.
+    #[inline(always)]
+    pub fn count_exit(&mut self, slot: usize) {
+        self.count_steps[slot.wrapping_add(1) % SLOTS] -= 1;
+    }
+
+    /// For a chain that has ended with a jump. One to code that is not decoded has been counted,
+    /// as an entry to [`NO_SLOT`].
+    pub fn count_last_jump(&mut self) {
+        if std::mem::take(&mut self.count_steps[NO_SLOT]) == 0 {
+            self.count_exit(self.last_jump);
+        }
+    }
+
+    /// What the slot after the probe in `slot` is about to do.
+    #[inline(always)]
+    pub fn call_after(&self, probe: &Instruction, slot: usize) -> Call {
+        Call {
+            return_address: self.address_of(slot.wrapping_add(2)),
+            callee: self.effective_address(probe),
+            stack_pointer: self.registers[SP],
+        }
     }
 
     #[inline(always)]

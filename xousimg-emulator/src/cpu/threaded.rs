@@ -4,6 +4,8 @@
 //! branch of its own for the host to predict. Common pairs and triples share one function, which
 //! saves most of the branches. Anything unusual stops the chain, and is left to `slow_path`.
 
+use std::marker::PhantomData;
+
 use super::instruction::{Instruction, Kind};
 use super::operations::{self, Choice, Flow, Operation};
 use super::state::{Core, NO_SLOT, SLOTS};
@@ -31,11 +33,33 @@ pub fn run(core: &mut Core, slots: &Slots, slot: usize, fuel: isize) -> usize {
 
 impl Slot {
     /// `next` are the kinds of the two slots after it.
-    pub fn new(instruction: Instruction, [second, third]: [Kind; 2]) -> Slot {
-        let first = instruction.kind;
-        let shared = triple_handler(first, second, third).or_else(|| pair_handler(first, second));
-        Slot { handler: shared.unwrap_or_else(|| operations::choose::<Single>(first)), instruction }
+    pub fn new(instruction: Instruction, next: [Kind; 2], is_counted: bool) -> Slot {
+        let choose = if is_counted { handler_for::<Counting> } else { handler_for::<Plain> };
+        Slot { handler: choose(instruction.kind, next), instruction }
     }
+}
+
+/// Chooses between the two sets of handlers.
+trait Mode {
+    type Of<A: Operation>: Operation;
+}
+
+struct Plain;
+struct Counting;
+
+impl Mode for Plain {
+    type Of<A: Operation> = A;
+}
+
+impl Mode for Counting {
+    type Of<A: Operation> = A::Counting;
+}
+
+fn handler_for<M: Mode>(first: Kind, [second, third]: [Kind; 2]) -> Handler {
+    triple_handler::<M>(first, second, third)
+        .or_else(|| probe_handler::<M>(first, second, third))
+        .or_else(|| pair_handler::<M>(first, second))
+        .unwrap_or_else(|| operations::choose::<Single<M>>(first))
 }
 
 /// Makes a [`Handler`] that runs one slot for each of its type parameters.
@@ -60,10 +84,15 @@ macro_rules! handler {
                     Flow::Stop => return stop(core, slot, fuel),
                     // A link is no jump of the guest's, so the chain must not end there.
                     Flow::ToSlot(to) if $operation::INSTRUCTIONS == 0 => {
-                        return run(core, slots, to as usize, fuel_after);
+                        return go_on::<$operation>(core, slots, slot, to as usize, fuel_after);
                     }
-                    Flow::ToSlot(to) => return go_to_slot(core, slots, to as usize, fuel_after),
-                    Flow::ToAddress(to) => return go_to_address(core, slots, to, fuel_after),
+                    Flow::ToSlot(to) if fuel_after > 0 => {
+                        return go_on::<$operation>(core, slots, slot, to as usize, fuel_after);
+                    }
+                    Flow::ToSlot(to) => return stop_at_slot(core, slot, to as usize, fuel_after),
+                    Flow::ToAddress(to) => {
+                        return go_to_address::<$operation>(core, slots, slot, to, fuel_after);
+                    }
                 }
             )*
             (rest[$len].handler)(core, slots, &rest[$len..], bias)
@@ -84,48 +113,93 @@ fn stop(core: &mut Core, slot: usize, fuel: isize) -> usize {
     std::hint::black_box(slot)
 }
 
-#[inline(always)]
-fn go_to_slot(core: &mut Core, slots: &Slots, slot: usize, fuel: isize) -> usize {
-    if fuel > 0 {
-        return run(core, slots, slot, fuel);
-    }
-    core.pc = core.address_of(slot);
+#[cold]
+#[inline(never)]
+fn stop_after_jump(core: &mut Core, from: usize, fuel: isize) -> usize {
+    core.last_jump = from;
     stop(core, NO_SLOT, fuel)
 }
 
+#[cold]
+#[inline(never)]
+fn stop_at_slot(core: &mut Core, from: usize, to: usize, fuel: isize) -> usize {
+    core.pc = core.address_of(to);
+    stop_after_jump(core, from, fuel)
+}
+
 #[inline(always)]
-fn go_to_address(core: &mut Core, slots: &Slots, address: u32, fuel: isize) -> usize {
+fn go_on<A: Operation>(
+    core: &mut Core,
+    slots: &Slots,
+    from: usize,
+    to: usize,
+    fuel: isize,
+) -> usize {
+    if A::COUNTS_JUMPS {
+        core.count_exit(from);
+        core.count_entry(to);
+    }
+    run(core, slots, to, fuel)
+}
+
+#[inline(always)]
+fn go_to_address<A: Operation>(
+    core: &mut Core,
+    slots: &Slots,
+    from: usize,
+    address: u32,
+    fuel: isize,
+) -> usize {
     core.pc = address;
     match core.slot_at_pc() {
         // The handler of `NO_SLOT` stops at once, so it needs no test here.
-        Some(slot) if fuel > 0 => run(core, slots, slot, fuel),
-        _ => stop(core, NO_SLOT, fuel),
+        Some(to) if fuel > 0 => go_on::<A>(core, slots, from, to, fuel),
+        _ => stop_after_jump(core, from, fuel),
     }
 }
 
-struct Single;
+struct Single<M>(PhantomData<M>);
 
-impl Choice for Single {
+impl<M: Mode> Choice for Single<M> {
     type Output = Handler;
 
     fn of<A: Operation>() -> Handler {
-        single::<A>
+        single::<M::Of<A>>
     }
+}
+
+/// A probe shares a handler with its instruction, and with the `addi` or `auipc` before that.
+fn probe_handler<M: Mode>(first: Kind, second: Kind, third: Kind) -> Option<Handler> {
+    use operations::{Addi, Jal, JalFar, Jalr, Lw, NoteCall, NoteReturn, NoteStack, Sw};
+    Some(match (first, second, third) {
+        (Kind::Addi, Kind::NoteStack, Kind::Sw) => triple::<Addi, NoteStack, Sw>,
+        (Kind::Addi, Kind::NoteStack, _) => pair::<Addi, NoteStack>,
+        (Kind::Addi, Kind::NoteCall, Kind::Jal) => triple::<Addi, NoteCall, M::Of<Jal>>,
+        (Kind::Addi, Kind::NoteCall, Kind::JalFar) => triple::<Addi, NoteCall, M::Of<JalFar>>,
+        (Kind::Addi, Kind::NoteCall, Kind::Jalr) => triple::<Addi, NoteCall, M::Of<Jalr>>,
+        (Kind::Addi, Kind::NoteReturn, _) => triple::<Addi, NoteReturn, M::Of<Jalr>>,
+        (Kind::Lw, Kind::NoteReturn, _) => triple::<Lw, NoteReturn, M::Of<Jalr>>,
+        (Kind::NoteCall, Kind::Jal, _) => pair::<NoteCall, M::Of<Jal>>,
+        (Kind::NoteCall, Kind::JalFar, _) => pair::<NoteCall, M::Of<JalFar>>,
+        (Kind::NoteCall, Kind::Jalr, _) => pair::<NoteCall, M::Of<Jalr>>,
+        (Kind::NoteReturn, _, _) => pair::<NoteReturn, M::Of<Jalr>>,
+        _ => return None,
+    })
 }
 
 /// Makes `pair_handler`, with a function for each of `first` followed by each of both lists.
 macro_rules! pairs {
     (first: $($first:ident)*; only second: $($second:ident)*) => {
-        fn pair_handler(first: Kind, second: Kind) -> Option<Handler> {
-            fn after<A: Operation>(second: Kind) -> Option<Handler> {
+        fn pair_handler<M: Mode>(first: Kind, second: Kind) -> Option<Handler> {
+            fn after<M: Mode, A: Operation>(second: Kind) -> Option<Handler> {
                 match second {
-                    $(Kind::$first => Some(pair::<A, operations::$first>),)*
-                    $(Kind::$second => Some(pair::<A, operations::$second>),)*
+                    $(Kind::$first => Some(pair::<A, M::Of<operations::$first>>),)*
+                    $(Kind::$second => Some(pair::<A, M::Of<operations::$second>>),)*
                     _ => None,
                 }
             }
             match first {
-                $(Kind::$first => after::<operations::$first>(second),)*
+                $(Kind::$first => after::<M, M::Of<operations::$first>>(second),)*
                 _ => None,
             }
         }
@@ -135,22 +209,22 @@ macro_rules! pairs {
 /// The same for `triple_handler`.
 macro_rules! triples {
     (anywhere: $($kind:ident)*; only third: $($third:ident)*) => {
-        fn triple_handler(first: Kind, second: Kind, third: Kind) -> Option<Handler> {
-            fn after_two<A: Operation, B: Operation>(third: Kind) -> Option<Handler> {
+        fn triple_handler<M: Mode>(first: Kind, second: Kind, third: Kind) -> Option<Handler> {
+            fn after_two<M: Mode, A: Operation, B: Operation>(third: Kind) -> Option<Handler> {
                 match third {
                     $(Kind::$kind => Some(triple::<A, B, operations::$kind>),)*
-                    $(Kind::$third => Some(triple::<A, B, operations::$third>),)*
+                    $(Kind::$third => Some(triple::<A, B, M::Of<operations::$third>>),)*
                     _ => None,
                 }
             }
-            fn after<A: Operation>(second: Kind, third: Kind) -> Option<Handler> {
+            fn after<M: Mode, A: Operation>(second: Kind, third: Kind) -> Option<Handler> {
                 match second {
-                    $(Kind::$kind => after_two::<A, operations::$kind>(third),)*
+                    $(Kind::$kind => after_two::<M, A, operations::$kind>(third),)*
                     _ => None,
                 }
             }
             match first {
-                $(Kind::$kind => after::<operations::$kind>(second, third),)*
+                $(Kind::$kind => after::<M, operations::$kind>(second, third),)*
                 _ => None,
             }
         }

@@ -5,6 +5,8 @@ use crate::address::PAGE;
 const ENTRIES: usize = 256;
 /// No page has this address, whatever low bits a lookup leaves in.
 const EMPTY: Entry = Entry { page: u32::MAX, addend: 0 };
+/// Nor this one. Its entry is still among the filled.
+const EVICTED: Entry = Entry { page: u32::MAX - 1, addend: 0 };
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -38,6 +40,12 @@ impl Tlb {
             self.filled.push(index(address));
         }
         *entry = Entry { page: address & !(PAGE - 1), addend: target.wrapping_sub(address) };
+    }
+
+    pub fn evict(&mut self, address: u32) {
+        if self.lookup(address, 1).is_some() {
+            self.entries[usize::from(index(address))] = EVICTED;
+        }
     }
 
     pub fn flush(&mut self) {

@@ -1,6 +1,7 @@
 //! What a debugger needs of a machine.
 
 use super::{Machine, State};
+use crate::cpu::Unobserved;
 use crate::mmu::AddressSpace;
 
 impl Machine {
@@ -15,7 +16,11 @@ impl Machine {
             return;
         }
         self.state = State::Running;
-        if let Some(stop) = self.cpu.step(&mut self.bus) {
+        let stop = match &mut self.meters {
+            None => self.cpu.step(&mut self.bus, &mut Unobserved),
+            Some(meters) => self.cpu.step(&mut self.bus, &mut **meters),
+        };
+        if let Some(stop) = stop {
             self.handle(stop);
         }
     }

@@ -3,6 +3,8 @@
 mod debug;
 mod front_panel;
 mod io;
+mod measuring;
+pub(crate) mod meters;
 mod pins;
 mod polling;
 mod power;
@@ -16,12 +18,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use self::meters::Meters;
 use self::polling::Polls;
 use crate::address::Physical;
 use crate::boards::{BOARD_TYPE, Board};
 use crate::bus::Bus;
 use crate::clock::{Clock, Cycles, Nanos};
-use crate::cpu::{Cpu, Exception, Stop};
+use crate::cpu::{Cpu, Exception, Stop, Unobserved};
 use crate::devices::parts::PartSpec;
 use crate::devices::{BioMistake, Misuse};
 use crate::event::{Actor, Event, Thread};
@@ -29,7 +32,8 @@ use crate::host_ports::{Action, Cable, PinSet};
 use crate::irq::line;
 use crate::memory::Memory;
 use crate::start::Start;
-use crate::xous::{self, Launch, Watcher, running_thread};
+use crate::xous::threads::running_thread;
+use crate::xous::{self, Launch, Watcher};
 
 /// The most typed bytes that wait inside a machine.
 pub const MAX_TYPED: usize = 4096;
@@ -105,6 +109,8 @@ pub struct Machine {
     state: State,
     /// Set if the kernel is Xous's.
     watcher: Option<Watcher>,
+    /// Set while anything is measured.
+    meters: Option<Box<Meters>>,
     machine_fault: Option<MachineFault>,
     polls: Polls,
     /// Which peripheral each actor has been reported to use. `None` is an address that has none.
@@ -142,6 +148,7 @@ impl Machine {
             parts: Vec::new(),
             state: State::Running,
             watcher: None,
+            meters: None,
             machine_fault: None,
             polls: Polls::default(),
             reported_uses: BTreeSet::new(),
@@ -201,7 +208,8 @@ impl Machine {
     pub fn load_xous(&mut self, block: Physical, launch: &Launch) -> Result<(), &'static str> {
         let last_pid = xous::loader::load(&mut self.cpu, block, launch)?;
         self.launch = Some((block, launch.clone()));
-        self.watcher = Some(Watcher::without_loader(last_pid));
+        self.watcher = Some(Watcher::without_loader(&self.cpu, last_pid));
+        self.meters.iter_mut().for_each(|meters| meters.enter_kernel(&mut self.cpu));
         self.events.push(Event::Started(Actor::Kernel));
         Ok(())
     }
@@ -248,7 +256,11 @@ impl Machine {
                 return Pause::Busy;
             }
             let deadline = self.bus.next_change().map_or(end, |change| change.min(end));
-            match self.cpu.run(&mut self.bus, deadline) {
+            let stop = match &mut self.meters {
+                None => self.cpu.run(&mut self.bus, deadline, &mut Unobserved),
+                Some(meters) => self.cpu.run(&mut self.bus, deadline, &mut **meters),
+            };
+            match stop {
                 Stop::Spin => return self.spin(max_sleep),
                 Stop::Breakpoint => return Pause::Breakpoint,
                 stop => self.handle(stop),

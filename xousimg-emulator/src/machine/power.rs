@@ -84,6 +84,7 @@ impl Machine {
         self.state = State::Running;
         self.enter_first_stage(|preset| preset.is_renewed);
         self.watcher = self.watcher.as_ref().map(|watcher| watcher.restarted());
+        self.meters.iter_mut().for_each(|meters| meters.restart(&mut self.cpu));
         self.machine_fault = None;
         self.update_devices();
     }

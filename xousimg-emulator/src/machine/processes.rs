@@ -1,7 +1,6 @@
 //! What a machine can tell of the processes of a Xous kernel.
 
 use super::Machine;
-use crate::address::PAGE;
 use crate::event::Thread;
 use crate::irq::line;
 use crate::xous::Subject;
@@ -42,12 +41,10 @@ impl Machine {
             && self.cpu.csrs.waking_lines() & keyboard == 0
     }
 
-    /// The bytes of main RAM that a process has mapped.
+    /// The bytes of main RAM that a process owns, by the kernel's count.
     pub fn ram_of(&self, pid: u32) -> u64 {
-        let space = self.watcher.as_ref().and_then(|watcher| watcher.space_of(pid));
-        let pages = space.into_iter().flat_map(|space| space.user_pages(self.cpu.memory()));
-        let ram = self.board.banks[0].window;
-        pages.filter(|&page| ram.offset_of(page).is_some()).count() as u64 * u64::from(PAGE)
+        let owners = self.watcher.as_ref().and_then(|watcher| watcher.page_owners);
+        owners.map_or(0, |owners| owners.bytes_of(pid, self.cpu.memory()))
     }
 
     /// The bytes of main RAM that the board has.

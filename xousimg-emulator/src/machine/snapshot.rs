@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
+use super::meters::Meters;
 use super::polling::Polls;
 use super::{Machine, MachineFault, State};
 use crate::address::Physical;
@@ -36,6 +37,7 @@ struct Snapshot<'a> {
     bus: SavedBus,
     state: State,
     watcher: Option<Watcher>,
+    meters: Option<Box<Meters>>,
     machine_fault: Option<MachineFault>,
     polls: Polls,
     reported_uses: BTreeSet<(Actor, Option<usize>)>,
@@ -71,6 +73,7 @@ impl Serialize for Machine {
             bus: self.bus.save().map_err(ser::Error::custom)?,
             state: self.state,
             watcher: self.watcher.clone(),
+            meters: self.meters.clone(),
             machine_fault: self.machine_fault.clone(),
             polls: self.polls.clone(),
             reported_uses: self.reported_uses.clone(),
@@ -114,6 +117,7 @@ impl<'a> Deserialize<'a> for Machine {
             bus,
             state: saved.state,
             watcher: saved.watcher,
+            meters: saved.meters,
             machine_fault: saved.machine_fault,
             polls: saved.polls,
             reported_uses: saved.reported_uses,

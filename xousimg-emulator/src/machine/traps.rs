@@ -29,9 +29,14 @@ impl Machine {
                 Verdict::Halted => self.state = State::Halted,
             }
         }
-        if self.state != State::Halted {
-            self.cpu.take(exception);
+        if self.state == State::Halted {
+            return;
         }
+        if let Some(meters) = &mut self.meters {
+            let watcher = self.watcher.as_ref().filter(|watcher| watcher.has_kernel_started());
+            meters.on_exception(&mut self.cpu, exception, watcher);
+        }
+        self.cpu.take(exception);
     }
 
     fn note_machine_fault(&mut self, exception: Exception) {
@@ -52,8 +57,20 @@ impl Machine {
         if mode == Privilege::Machine {
             self.machine_fault = None;
         }
-        if let Some(watcher) = &mut self.watcher {
-            watcher.note_return(&mut self.cpu, &mut self.events);
+        let had_kernel = self.has_kernel_started();
+        let turn = self.watcher.as_mut().and_then(|it| it.note_return(&self.cpu, &mut self.events));
+        if let Some(meters) = &mut self.meters {
+            let watcher = self.watcher.as_ref().filter(|watcher| watcher.has_kernel_started());
+            match watcher {
+                Some(_) if !had_kernel => meters.enter_kernel(&mut self.cpu),
+                _ => meters.on_return(&mut self.cpu, turn.as_ref(), watcher),
+            }
+        }
+        if let (Some(watcher), Some(turn)) = (&mut self.watcher, turn)
+            && watcher.prepare_turn(turn, &mut self.cpu, &mut self.events)
+            && let Some(meters) = &mut self.meters
+        {
+            meters.on_own_call(&mut self.cpu);
         }
     }
 

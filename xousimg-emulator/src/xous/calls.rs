@@ -15,7 +15,7 @@ const CONNECTIONS: u32 = 34;
 /// `std` tries this server in every panic, and does well without it.
 const PANIC_SCREEN: &str = "panic-to-screen!";
 
-type Address = [u8; 16];
+pub type Address = [u8; 16];
 
 /// A system call that the kernel has not yet answered.
 #[derive(Clone, Serialize, Deserialize)]
@@ -40,6 +40,16 @@ struct Connection {
 struct Closed {
     connection: Connection,
     by: Thread,
+}
+
+/// Why the kernel returns to a thread.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Resumption {
+    /// With the answer to the call that had these arguments.
+    Answer([u32; 8]),
+    /// Only to have it try to connect again.
+    Reconnect,
+    Other,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -77,13 +87,13 @@ impl Calls {
         earlier.is_some_and(|earlier| earlier.wanted_server().is_some())
     }
 
-    /// The kernel returns to thread `tid`. Returns whether it is only to try to connect again.
-    pub fn note_return(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
+    /// The kernel returns to thread `tid`.
+    pub fn note_return(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> Resumption {
         // The kernel has a call tried again by returning to its `ecall`.
         if let Some(call) = self.open.get(&tid).filter(|call| call.pc == cpu.pc()) {
-            return call.wanted_server().is_some();
+            return call.wanted_server().map_or(Resumption::Other, |_| Resumption::Reconnect);
         }
-        let Some(call) = self.open.remove(&tid) else { return false };
+        let Some(call) = self.open.remove(&tid) else { return Resumption::Other };
         let [answer, value, ..] = arguments(cpu.registers());
         match (call.words, answer) {
             ([call::CONNECT | call::TRY_CONNECT, ..], result::CONNECTION) => {
@@ -108,7 +118,7 @@ impl Calls {
             }
             _ => events.extend(call.name.and_then(|request| self.note_answer(cpu, request))),
         }
-        false
+        Resumption::Answer(call.words)
     }
 
     /// A program may ask again and again, so only a change is told.
@@ -236,7 +246,7 @@ pub fn address_in(words: &[u32]) -> Address {
 }
 
 /// A well-known address is text, and any other is random.
-fn name_of(address: Address) -> String {
+pub fn name_of(address: Address) -> String {
     let text = String::from_utf8_lossy(&address);
     let text = text.trim_end_matches([' ', '\0']);
     if !text.is_empty() && text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic()) {

@@ -1,22 +1,32 @@
 //! What the machine knows of Xous: how to load it without its loader, and how to follow it.
 
-mod abi;
+pub(crate) mod abi;
 mod calls;
 pub(crate) mod loader;
 mod name_requests;
+mod page_owners;
 mod pages;
 mod parameters;
+mod servers;
 mod services;
+mod stacks;
 mod subject;
 mod tags;
-mod threads;
+pub(crate) mod threads;
 mod watcher;
 
+pub(crate) use self::calls::{Address, address_in, arguments};
 pub use self::loader::Launch;
+pub(crate) use self::page_owners::PageOwners;
 pub use self::parameters::Parameters;
+pub use self::servers::Server;
+pub(crate) use self::servers::Servers;
+pub(crate) use self::stacks::ThreadStack;
 pub use self::subject::Subject;
-pub(crate) use self::threads::running_thread;
-pub(crate) use self::watcher::{Verdict, Watcher};
+pub(crate) use self::watcher::{Turn, Verdict, Watcher, is_return_to_kernel, is_swapped_out};
+
+/// The PID of the kernel.
+pub const KERNEL_PID: u32 = 1;
 
 /// The page on which the kernel keeps a process's threads.
 const CONTEXT_PAGE: u32 = 0xff80_1000;

@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::abi::{message, opcode};
+use super::abi::{call, message, opcode};
 use crate::cpu::Cpu;
 
 const MAX_NAME_LEN: u32 = 64;
 /// Of a string that rkyv has archived. A short one is stored there, padded with 0xff.
 const STRING_FIELD_LEN: u32 = 8;
+/// Of the limit on connections, which follows the name that a server registers.
+const LIMIT_FIELD_LEN: u32 = 8;
 /// Starts the answer to either request that does not wait.
 const FAILURE: u8 = 1;
 
@@ -26,11 +28,7 @@ impl NameRequest {
         let [_, _, message::SENT_LEND_MUTABLY, opcode, page, _, end, len] = words else {
             return None;
         };
-        let bytes = |len: u32| {
-            let mut bytes = vec![0; len as usize];
-            cpu.address_space().read(cpu.memory(), page, &mut bytes);
-            bytes
-        };
+        let bytes = |len: u32| read(cpu, page, len);
         let name = match opcode {
             opcode::CONNECT_BY_NAME | opcode::TRY_CONNECT_BY_NAME => bytes(len.min(MAX_NAME_LEN)),
             opcode::LOOK_UP_NAME => {
@@ -48,6 +46,23 @@ impl NameRequest {
         cpu.address_space().read(cpu.memory(), self.page, &mut first);
         !self.waits && first == [FAILURE]
     }
+}
+
+/// Whether `words` would register a name, if they went to the name server.
+pub fn may_register(words: [u32; 8]) -> bool {
+    matches!(words, [call::SEND, _, message::SENT_LEND_MUTABLY, opcode::REGISTER_NAME, ..])
+}
+
+pub fn registered_name(cpu: &Cpu, [_, _, _, _, page, _, end, _]: [u32; 8]) -> Option<String> {
+    let len = end.checked_sub(LIMIT_FIELD_LEN)?.min(MAX_NAME_LEN + STRING_FIELD_LEN);
+    let name = String::from_utf8(archived_string(read(cpu, page, len))?).ok()?;
+    (!name.is_empty() && !name.contains(char::is_control)).then_some(name)
+}
+
+fn read(cpu: &Cpu, address: u32, len: u32) -> Vec<u8> {
+    let mut bytes = vec![0; len as usize];
+    cpu.address_space().read(cpu.memory(), address, &mut bytes);
+    bytes
 }
 
 /// `bytes` end in the string's field. The text of a long string is in front of that.

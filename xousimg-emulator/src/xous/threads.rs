@@ -10,6 +10,9 @@ use crate::memory::{Memory, pieces};
 use crate::mmu::{AddressSpace, flag};
 
 pub const THREADS_PER_PROCESS: u32 = 31;
+/// Runs a process's interrupt handlers.
+pub const INTERRUPT_TID: u32 = 0;
+pub const MAIN_TID: u32 = 2;
 /// The context page is a header, then each thread's `x1` to `x31` and `pc`.
 const SLOT_LEN: u32 = 128;
 /// How much of a stack is copied, unless it has overflowed.
@@ -20,10 +23,28 @@ const MAX_STACK_PAGES: usize = 4096;
 const MAX_OVERSHOOT_PAGES: usize = 256;
 /// The main thread's stack ends here.
 const PROGRAM_END: u32 = 0x8000_0000;
+const HEAP_START: u32 = 0x2000_0000;
 
 /// The thread that the kernel last chose in `space`.
 pub fn current_tid(memory: &Memory, space: AddressSpace) -> u32 {
     space.word(memory, CONTEXT_PAGE + 4).unwrap_or(0).saturating_sub(1)
+}
+
+/// The size of the heap of the process in `space`, and its limit. In the header of the context
+/// page, they follow the heap's address.
+pub fn heap_of(memory: &Memory, space: AddressSpace) -> Option<(u32, u32)> {
+    let mut header = [0; SLOT_LEN as usize];
+    space.read(memory, CONTEXT_PAGE, &mut header);
+    let words = header.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word));
+    // The first word is scratch.
+    let mut heap = words.skip(1).skip_while(|&word| word != HEAP_START).skip(1);
+    Some((heap.next()?, heap.next()?))
+}
+
+/// How far below `top`, which starts a page, a stack in `space` can grow.
+pub fn room_below(top: u32, space: AddressSpace, memory: &Memory) -> u32 {
+    let pages = (0..top / PAGE).rev().take(MAX_STACK_PAGES);
+    pages.take_while(|page| is_usable(page * PAGE, space, memory)).count() as u32 * PAGE
 }
 
 /// The thread that has the CPU, which belongs to `actor`. Its stack is not yet copied.
@@ -97,16 +118,18 @@ impl Thread {
 
 /// The pages that a program may use just above `address`, if it may not use that address itself.
 fn stack_above(address: u32, space: AddressSpace, memory: &Memory) -> Option<Range<u32>> {
-    const READ_AND_WRITE: u32 = flag::READ | flag::WRITE;
-    // The kernel gives a page its RAM on first use, so the page need not be valid.
-    let is_usable = |&page: &u32| {
-        let entry = space.leaf_slot(memory, page).and_then(|slot| memory.word(slot)).unwrap_or(0);
-        entry & READ_AND_WRITE == READ_AND_WRITE || entry & IS_SWAPPED != 0
-    };
+    let is_usable = |&page: &u32| is_usable(page, space, memory);
     let pages = (address / PAGE * PAGE..PROGRAM_END).step_by(PAGE as usize);
     let gap = pages.clone().take(MAX_OVERSHOOT_PAGES).position(|page| is_usable(&page));
     let mut stack =
         pages.skip(gap.filter(|&gap| gap > 0)?).take(MAX_STACK_PAGES).take_while(is_usable);
     let start = stack.next()?;
     Some(start..stack.last().unwrap_or(start) + PAGE)
+}
+
+/// The kernel gives a page its RAM on first use, so the page need not be valid.
+fn is_usable(page: u32, space: AddressSpace, memory: &Memory) -> bool {
+    const READ_AND_WRITE: u32 = flag::READ | flag::WRITE;
+    let entry = space.leaf_slot(memory, page).and_then(|slot| memory.word(slot)).unwrap_or(0);
+    entry & READ_AND_WRITE == READ_AND_WRITE || entry & IS_SWAPPED != 0
 }

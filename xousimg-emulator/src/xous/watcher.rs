@@ -5,14 +5,19 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::abi::{call, message, result};
-use super::calls::{Calls, arguments};
+use super::calls::{Calls, Resumption, arguments};
 use super::loader::PARAMETERS;
+use super::page_owners::PageOwners;
+use super::servers::Servers;
 use super::services::Services;
+use super::stacks::{Stacks, ThreadStack};
 use super::subject::{Preparation, Readiness, Subject};
-use super::threads::{THREADS_PER_PROCESS, current_tid, running_thread, saved_thread};
+use super::threads::{
+    INTERRUPT_TID, THREADS_PER_PROCESS, current_tid, running_thread, saved_thread,
+};
 use super::{CONTEXT_PAGE, IS_SWAPPED};
 use crate::address::PAGE;
-use crate::cpu::{A0, Cause, Cpu, ECALL, Exception, Privilege};
+use crate::cpu::{A0, Cause, Cpu, ECALL, Exception, Privilege, SP};
 use crate::event::{Actor, Event, Stream, Thread};
 use crate::mmu::{AddressSpace, flag};
 
@@ -21,7 +26,6 @@ const SWAPPER: u32 = 2;
 
 /// The kernel gives each thread of a process a turn within half this many turns of the process.
 const TURNS_FOR_ALL_THREADS: u32 = 2 * THREADS_PER_PROCESS;
-const INTERRUPT_TID: u32 = 0;
 
 /// Whether the machine can go on.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +36,17 @@ pub enum Verdict {
     /// All that can run only tries to connect to servers that do not exist.
     OnlyRetries,
     Halted,
+}
+
+/// A return of the kernel to a thread of a program.
+#[derive(Clone, Copy)]
+pub struct Turn {
+    pub pid: u32,
+    pub tid: u32,
+    /// The arguments of the system call that the thread now has its answer to.
+    pub answered: Option<[u32; 8]>,
+    /// Set if this is the thread's first turn.
+    pub new_stack: Option<ThreadStack>,
 }
 
 /// A program's exception, while the kernel decides whether it is fatal.
@@ -53,6 +68,7 @@ struct Process {
     space: Option<AddressSpace>,
     last_message: Option<Message>,
     calls: Calls,
+    stacks: Stacks,
     /// How often the kernel has returned to it, other than to have it try to connect again.
     turns: u64,
 }
@@ -72,6 +88,9 @@ pub struct Watcher {
     /// By PID, of which there are 512.
     processes: BTreeMap<u32, Process>,
     pub services: Services,
+    pub servers: Servers,
+    /// Known once the kernel has started.
+    pub page_owners: Option<PageOwners>,
     fault: Option<Fault>,
     /// The process that has asked to end, until the kernel has ended it.
     exiting: Option<u32>,
@@ -84,9 +103,10 @@ impl Watcher {
         Watcher { has_swap, ..Watcher::default() }
     }
 
-    /// For a kernel that no loader has started, with the PIDs up to `last_pid`.
-    pub fn without_loader(last_pid: u32) -> Watcher {
-        let mut watcher = Watcher { has_kernel_started: true, ..Watcher::default() };
+    /// For a kernel that `cpu` is about to start with no loader, with the PIDs up to `last_pid`.
+    pub fn without_loader(cpu: &Cpu, last_pid: u32) -> Watcher {
+        let page_owners = PageOwners::at_entry(cpu, false);
+        let mut watcher = Watcher { has_kernel_started: true, page_owners, ..Watcher::default() };
         for pid in 2..=last_pid {
             watcher.processes.entry(pid).or_default().lacks_parameters = true;
         }
@@ -143,7 +163,10 @@ impl Watcher {
             }
             (Actor::Program(pid), Cause::UserCall) => return self.note_call(cpu, pid, events),
             (_, Cause::UserCall | Cause::SupervisorCall) => {}
-            (Actor::Program(_), _) if is_return_to_kernel(cpu.pc()) => {}
+            (Actor::Program(pid), _) if is_return_to_kernel(cpu.pc()) => {
+                let tid = current_tid(cpu.memory(), cpu.address_space());
+                self.processes.entry(pid).or_default().stacks.on_end(tid);
+            }
             (Actor::Program(_), _) => {
                 if !self.fault.insert(Fault::of(cpu, actor, exception)).wants_a_page {
                     return Verdict::IsEnding;
@@ -164,8 +187,11 @@ impl Watcher {
 
     fn note_call(&mut self, cpu: &Cpu, pid: u32, events: &mut Vec<Event>) -> Verdict {
         let tid = current_tid(cpu.memory(), cpu.address_space());
-        self.services.on_call(pid, arguments(cpu.registers()));
-        let calls = &mut self.processes.entry(pid).or_default().calls;
+        let words = arguments(cpu.registers());
+        self.services.on_call(pid, words);
+        self.servers.on_call(cpu, pid, tid, words);
+        let Process { calls, stacks, .. } = self.processes.entry(pid).or_default();
+        stacks.on_call(words);
         if tid >= THREADS_PER_PROCESS || !calls.note_call(cpu, tid, events) {
             return Verdict::Runs;
         }
@@ -178,26 +204,27 @@ impl Watcher {
         Verdict::OnlyRetries
     }
 
-    /// Call this after each `mret` and `sret`.
-    pub fn note_return(&mut self, cpu: &mut Cpu, events: &mut Vec<Event>) {
+    /// Call this after each `mret` and `sret`, and then [`Watcher::prepare_turn`] for any result.
+    pub fn note_return(&mut self, cpu: &Cpu, events: &mut Vec<Event>) -> Option<Turn> {
         let actor = Watcher::actor(cpu);
         if actor == Actor::BootCode {
-            return;
+            return None;
         }
         if !std::mem::replace(&mut self.has_kernel_started, true) {
+            self.page_owners = PageOwners::at_entry(cpu, self.has_swap);
             events.push(Event::Started(Actor::Kernel));
         }
         self.judge_fault(cpu, events);
         if let Some(pid) = self.exiting.take() {
             self.processes.remove(&pid);
         }
-        let Actor::Program(pid) = actor else { return };
+        let Actor::Program(pid) = actor else { return None };
         let tid = current_tid(cpu.memory(), cpu.address_space());
         let message = received_message(cpu, tid);
         let process = self.processes.entry(pid).or_default();
-        let is_retry = process.calls.note_return(cpu, tid, events);
+        let resumption = process.calls.note_return(cpu, tid, events);
         // If an interrupt's handler gets anything done, a thread runs for it.
-        if !is_retry && tid != INTERRUPT_TID {
+        if resumption != Resumption::Reconnect && tid != INTERRUPT_TID {
             process.turns += 1;
             self.retries = 0;
         }
@@ -206,16 +233,32 @@ impl Watcher {
         if !std::mem::replace(&mut process.has_started, true) {
             events.push(Event::Started(actor));
         }
+        let mut answered = None;
+        if let Resumption::Answer(words) = resumption {
+            let answer = arguments(cpu.registers());
+            process.stacks.on_answer(words, answer[0]);
+            self.servers.on_answer(pid, tid, words, answer);
+            answered = Some(words);
+        }
+        let new_stack = process.stacks.on_turn(tid, cpu.registers()[SP]);
+        Some(Turn { pid, tid, answered, new_stack })
+    }
+
+    /// Gives a program what it needs before its first instruction. Returns whether that has
+    /// entered the kernel again.
+    pub fn prepare_turn(&mut self, turn: Turn, cpu: &mut Cpu, events: &mut Vec<Event>) -> bool {
+        let process = self.processes.entry(turn.pid).or_default();
         if std::mem::take(&mut process.lacks_parameters) {
             cpu.set_registers(A0 + 1, &[PARAMETERS, 0, 0]);
         }
-        if let Some(mut preparation) = process.preparation.take() {
-            match preparation.advance(cpu) {
-                Readiness::Preparing => process.preparation = Some(preparation),
-                Readiness::Ready => {}
-                Readiness::Failed => events.push(Event::Unprepared),
-            }
+        let Some(preparation) = &mut process.preparation else { return false };
+        match preparation.advance(cpu) {
+            Readiness::Preparing => return true,
+            Readiness::Ready => {}
+            Readiness::Failed => events.push(Event::Unprepared),
         }
+        process.preparation = None;
+        false
     }
 
     /// The kernel goes back to a process whose fault it has mended, or which has a handler.
@@ -255,8 +298,9 @@ impl Watcher {
         self.processes.get(&pid).map_or(0, |process| process.turns)
     }
 
-    pub fn space_of(&self, pid: u32) -> Option<AddressSpace> {
-        self.processes.get(&pid)?.space
+    /// Each process that has run and not ended, with the stacks of its threads.
+    pub fn running_processes(&self) -> impl Iterator<Item = (AddressSpace, &[ThreadStack])> {
+        self.processes.values().filter_map(|it| Some((it.space?, &it.stacks.running[..])))
     }
 }
 
@@ -282,7 +326,7 @@ impl Fault {
 }
 
 /// A thread or handler ends by returning to an unmapped address just above the context page.
-fn is_return_to_kernel(pc: u32) -> bool {
+pub fn is_return_to_kernel(pc: u32) -> bool {
     (CONTEXT_PAGE..CONTEXT_PAGE + 16 * PAGE).contains(&pc)
 }
 
@@ -292,6 +336,10 @@ fn wants_a_page(cpu: &Cpu, exception: Exception) -> bool {
     matches!(exception.cause, Cause::FetchPage | Cause::LoadPage | Cause::StorePage)
         && entry & flag::VALID == 0
         && entry & (flag::READ | flag::WRITE | IS_SWAPPED) != 0
+}
+
+pub fn is_swapped_out(cpu: &Cpu, exception: Exception) -> bool {
+    wants_a_page(cpu, exception) && entry_at_fault(cpu, exception) & IS_SWAPPED != 0
 }
 
 /// Once the swapper has freed memory, the kernel can return to a program in S-mode. Its handler of

@@ -1,7 +1,7 @@
 //! The 16-bit encodings of the C extension.
 
-use super::instruction::Kind::*;
-use super::instruction::{EBREAK, Instruction, field, signed};
+use crate::cpu::instruction::Kind::*;
+use crate::cpu::instruction::{EBREAK, Instruction, field, signed};
 
 const RA: u32 = 1;
 const SP: u32 = 2;

@@ -1,7 +1,8 @@
 //! The 32-bit encodings.
 
+mod compressed;
+
 use super::aes::{AesEncoding, Step};
-use super::compressed;
 use super::instruction::Kind::*;
 use super::instruction::{Instruction, field, length, signed};
 

@@ -1,0 +1,255 @@
+//! Finds how deep each stack of one program has been, and which functions filled it.
+//!
+//! A stack is known by its addresses, since an interrupt's handler runs on the stack of a thread.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::contexts::Contexts;
+use crate::address::{PAGE, Physical};
+use crate::cpu::{CodeOwner, Cpu, SP};
+use crate::xous::threads::{MAIN_TID, room_below};
+use crate::xous::{KERNEL_PID, ThreadStack};
+
+/// The threads that start after this many share the last entry.
+const MAX_USES: usize = 256;
+/// More than a process has threads.
+const MAX_LIVE: usize = 64;
+const MAX_FRAMES: usize = 8;
+/// With more calls than this, the frames are added up anew only once the stack has grown by this
+/// part of its depth.
+const FEW_CALLS: usize = 64;
+
+/// What runs on a stack.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum StackRole {
+    /// The thread with this number.
+    Thread(u32),
+    /// Boot code or the kernel, outside its handlers.
+    Main,
+    /// Handlers that have a stack of their own.
+    Handlers,
+    /// Code that a thread has moved to another stack.
+    Other,
+}
+
+/// A stack at its deepest.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StackUse {
+    /// What runs on it.
+    pub role: StackRole,
+    /// In bytes.
+    pub peak: u32,
+    /// Its size. That of boot code reaches down to the nearest data that the code has read.
+    pub len: u32,
+    /// The largest first.
+    pub frames: Vec<StackFrames>,
+}
+
+/// The frames of the calls that stood at one address.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StackFrames {
+    /// Within the function.
+    pub address: u32,
+    /// Of all together.
+    pub bytes: u32,
+    /// More than 1 in a recursion.
+    pub count: u32,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct LiveStack {
+    role: StackRole,
+    top: u32,
+    /// The lowest that the stack pointer has been.
+    low: u32,
+    /// The lowest that it may be.
+    floor: u32,
+    /// Whether the kernel was told its size.
+    is_fixed: bool,
+    /// Whether every call on it is known, which is not so after a resume.
+    is_whole: bool,
+    /// The depth at which the frames were last added up.
+    depth_of_frames: u32,
+    /// An index into the uses.
+    use_index: usize,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Stacks {
+    /// In the order in which they were first used.
+    pub uses: Vec<StackUse>,
+    /// The newest is last.
+    live: Vec<LiveStack>,
+    /// How many of the uses have been given to a stack since the board started.
+    taken: usize,
+}
+
+impl Stacks {
+    /// After a restart, the first thread adds to the entry of the first thread, and so on.
+    pub fn restart(&mut self) {
+        self.live.clear();
+        self.taken = 0;
+    }
+
+    /// `low` is the thread's stack pointer, and `room` how much is mapped below its top.
+    pub fn add_thread(&mut self, stack: ThreadStack, low: u32, room: u32, is_whole: bool) {
+        let role = StackRole::Thread(stack.tid);
+        let floor = stack.top.saturating_sub(stack.len.unwrap_or(room));
+        // An ended thread has left its number and its addresses to be used again.
+        self.live.retain(|old| old.role != role && !(floor < old.top && old.top <= stack.top));
+        let index = self.add(role, stack.top, floor);
+        let live = &mut self.live[index];
+        (live.low, live.is_fixed, live.is_whole) =
+            (low.min(stack.top), stack.len.is_some(), is_whole);
+        self.record(index);
+    }
+
+    /// The stack pointer has just moved down by at most `len` bytes.
+    pub fn on_new_frame(&mut self, cpu: &mut Cpu, contexts: &Contexts, len: u32) {
+        let (pointer, own) = (cpu.registers()[SP], StackRole::Thread(contexts.thread.tid));
+        let before = pointer.saturating_add(len);
+        let holds = |it: &LiveStack| pointer < it.top && before >= it.low;
+        let is_own =
+            |it: &LiveStack| it.role == own && (holds(it) || (it.floor..it.top).contains(&pointer));
+        let found = self.live.iter().position(is_own).or_else(|| self.live.iter().rposition(holds));
+        let index = found.unwrap_or_else(|| self.add_unknown(cpu, contexts, before));
+        let live = &mut self.live[index];
+        if pointer < live.low {
+            let (space, is_new_page) =
+                (cpu.address_space_of(cpu.csrs.privilege), pointer / PAGE != live.low / PAGE);
+            live.low = pointer;
+            // A program may map more pages below its stack.
+            if space.is_paged() && !live.is_fixed && is_new_page && live.is_past_half() {
+                live.floor = live.floor.min(live.top - room_below(live.top, space, cpu.memory()));
+            }
+            let is_whole =
+                live.is_whole && (live.role == own || !matches!(live.role, StackRole::Thread(_)));
+            if self.record(index) {
+                self.add_up_frames(index, cpu, is_whole);
+            }
+        }
+        cpu.call_stack_mut().set_known(self.live[index].low, self.live[index].top);
+    }
+
+    /// Boot code has read `address`. No stack can reach below data that is still in use.
+    pub fn on_load(&mut self, cpu: &mut Cpu, address: u32) {
+        let pointer = cpu.registers()[SP];
+        let Some(index) = self.live_at(pointer) else { return };
+        if (self.live[index].floor..pointer).contains(&address) {
+            self.live[index].floor = address + 1;
+            self.record(index);
+            cpu.watch_loads(address);
+        }
+    }
+
+    /// The TLB hides loads from where the stack has been, and from the page of the nearest data.
+    pub fn watch_loads(&self, cpu: &mut Cpu) {
+        let pointer = cpu.registers()[SP];
+        let Some(live) = self.live_at(pointer).map(|index| &self.live[index]) else { return };
+        let left = live.low.max(live.floor) / PAGE..pointer / PAGE;
+        let nearest = Some(live.floor / PAGE).filter(|&page| page < left.start.min(left.end));
+        left.chain(nearest).for_each(|page| cpu.watch_loads(page * PAGE));
+    }
+
+    fn live_at(&self, pointer: u32) -> Option<usize> {
+        self.live.iter().rposition(|live| (live.low..=live.top).contains(&pointer))
+    }
+
+    /// Software has chosen a stack by itself, and made the first frame at `pointer`.
+    fn add_unknown(&mut self, cpu: &Cpu, contexts: &Contexts, pointer: u32) -> usize {
+        let role = match contexts.thread.owner {
+            _ if !contexts.traps.is_empty() || contexts.thread.tid < MAIN_TID => {
+                StackRole::Handlers
+            }
+            CodeOwner::Stage(_) | CodeOwner::Process(KERNEL_PID) => StackRole::Main,
+            CodeOwner::Process(_) => StackRole::Other,
+        };
+        let (space, memory) = (cpu.address_space_of(cpu.csrs.privilege), cpu.memory());
+        let index = match pointer.checked_next_multiple_of(PAGE).filter(|_| space.is_paged()) {
+            Some(top) => self.add(role, top, top - room_below(top, space, memory)),
+            None => {
+                let bank = memory.window_around(Physical(pointer.wrapping_sub(1)));
+                self.add(role, pointer, bank.map_or(0, |bank| bank.start.0))
+            }
+        };
+        self.live[index].low = pointer;
+        index
+    }
+
+    fn add(&mut self, role: StackRole, top: u32, floor: u32) -> usize {
+        let is_shared = !matches!(role, StackRole::Thread(_));
+        let shared = self.uses[..self.taken].iter().position(|it| is_shared && it.role == role);
+        let use_index = shared.unwrap_or(self.taken.min(MAX_USES - 1));
+        self.taken = self.taken.max(use_index + 1);
+        if use_index == self.uses.len() {
+            self.uses.push(StackUse { role, peak: 0, len: 0, frames: Vec::new() });
+        }
+        if self.live.len() == MAX_LIVE {
+            let oldest = self.live.iter().position(|it| !matches!(it.role, StackRole::Thread(_)));
+            self.live.remove(oldest.unwrap_or(0));
+        }
+        let (is_fixed, is_whole) = (false, true);
+        self.live.push(LiveStack {
+            role,
+            top,
+            low: top,
+            floor,
+            is_fixed,
+            is_whole,
+            depth_of_frames: 0,
+            use_index,
+        });
+        self.live.len() - 1
+    }
+
+    /// Returns whether the live stack at `index` is the deepest of those that share its entry.
+    fn record(&mut self, index: usize) -> bool {
+        let live = &self.live[index];
+        let known = &mut self.uses[live.use_index];
+        let is_deepest = live.depth() >= known.peak;
+        if is_deepest {
+            (known.role, known.peak) = (live.role, live.depth());
+            known.len = live.top.saturating_sub(live.floor);
+        }
+        is_deepest
+    }
+
+    fn add_up_frames(&mut self, index: usize, cpu: &Cpu, is_whole: bool) {
+        let (live, calls) = (&mut self.live[index], cpu.calls());
+        let depth = live.depth();
+        if calls.len() > FEW_CALLS && depth - live.depth_of_frames < depth / FEW_CALLS as u32 {
+            return;
+        }
+        live.depth_of_frames = depth;
+        // One byte back is inside the call.
+        let places = calls.iter().map(|it| (it.return_address.wrapping_sub(1), it.stack_pointer));
+        let places = places.filter(|(_, pointer)| (live.low..=live.top).contains(pointer));
+        let (mut by_address, mut above) = (BTreeMap::new(), is_whole.then_some(live.top));
+        for (address, pointer) in places.chain([(cpu.pc().wrapping_sub(1), live.low)]) {
+            let Some(above) = above.replace(pointer).filter(|&above| above > pointer) else {
+                continue;
+            };
+            let frames =
+                by_address.entry(address).or_insert(StackFrames { address, bytes: 0, count: 0 });
+            frames.bytes = frames.bytes.saturating_add(above - pointer);
+            frames.count += 1;
+        }
+        let mut frames = Vec::from_iter(by_address.into_values());
+        frames.sort_by_key(|frames| Reverse(frames.bytes));
+        frames.truncate(MAX_FRAMES);
+        self.uses[live.use_index].frames = frames;
+    }
+}
+
+impl LiveStack {
+    fn depth(&self) -> u32 {
+        self.top - self.low
+    }
+
+    fn is_past_half(&self) -> bool {
+        self.depth() > self.top.saturating_sub(self.floor) / 2
+    }
+}
