@@ -58,4 +58,4 @@ pub use memory::{Bank, FlashWrite, Technology};
 pub use mmu::AddressSpace;
 pub use pins::{Driver, Fight, Function, Lights, PinChange, Reading};
 pub use start::{Key, Stage, Start};
-pub use xous::{Launch, Parameters, Server, Subject};
+pub use xous::{KERNEL_PID, Launch, Parameters, Server, Subject};

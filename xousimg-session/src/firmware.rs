@@ -6,12 +6,15 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use xousimg::Role;
 use xousimg::device_image::{DeviceFile, DeviceImage};
-use xousimg_emulator::{Actor, AddressSpace, Machine};
+use xousimg_emulator::{Actor, AddressSpace, CodeOwner, Machine};
 use xousimg_model::board::Platform;
 
 use crate::symbols::Symbols;
 
-pub const KERNEL_PID: u32 = 1;
+pub use xousimg_emulator::KERNEL_PID;
+
+/// What figures call a program that runs in place of a loader.
+pub const BARE_METAL: &str = "baremetal";
 
 /// Opens the ELF file at a path, if it can.
 pub type OpenElf = fn(&Path) -> Option<Symbols>;
@@ -121,6 +124,34 @@ impl Firmware {
 
     pub(crate) fn symbols_of(&self, pid: u32) -> Option<&Symbols> {
         self.process(pid)?.symbols.as_ref()
+    }
+
+    /// Each stage, and then each process.
+    pub(crate) fn owners(&self) -> impl Iterator<Item = CodeOwner> + use<> {
+        let pids = KERNEL_PID..=self.processes.len() as u32;
+        (0..self.stages.len()).map(CodeOwner::Stage).chain(pids.map(CodeOwner::Process))
+    }
+
+    pub(crate) fn symbols_in(&self, owner: CodeOwner) -> Option<&Symbols> {
+        match owner {
+            CodeOwner::Stage(_) if self.is_replaced => None,
+            CodeOwner::Stage(index) => self.stages.get(index)?.program.symbols.as_ref(),
+            CodeOwner::Process(pid) => self.symbols_of(pid),
+        }
+    }
+
+    pub(crate) fn name_of(&self, owner: CodeOwner) -> String {
+        match owner {
+            CodeOwner::Stage(index) => match self.stages.get(index) {
+                Some(stage) if stage.is_bare_metal => BARE_METAL.to_owned(),
+                Some(stage) => stage.program.name.clone(),
+                None => "machine-mode".to_owned(),
+            },
+            CodeOwner::Process(KERNEL_PID) => "kernel".to_owned(),
+            CodeOwner::Process(pid) => {
+                self.process(pid).map_or_else(|| format!("pid-{pid}"), |it| it.name.clone())
+            }
+        }
     }
 
     /// Notes what `machine` holds of each file, unless that is known already.

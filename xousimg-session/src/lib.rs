@@ -28,27 +28,33 @@ mod backtrace;
 mod firmware;
 mod input;
 mod libtest;
+mod measure;
 mod moment;
 mod notice;
 mod options;
 mod outcome;
 mod output;
-mod power_on;
 mod session;
 mod steps;
 mod symbols;
 mod usb;
 mod wording;
 
-pub use firmware::{Firmware, KERNEL_PID, OpenElf, Program};
+pub use firmware::{BARE_METAL, Firmware, KERNEL_PID, OpenElf, Program};
 pub use input::{Input, Keypad};
+pub use measure::{
+    Coverage, Figures, HotFunction, MemoryReport, OwnSource, Profile, ProgramMemory, Share,
+    StackMemory,
+};
 pub use moment::Moment;
 pub use notice::{Notice, Sink};
 pub use options::{Attendant, Controls, Options, Probes, Purpose, UsbUse};
 pub use outcome::Ending;
 pub use output::{Decoder, keep_end};
-pub use power_on::{board_type_counter_after_loader, emulated_board};
-pub use session::{Checkpoint, MAX_SNAPSHOT_LEN, Process, SNAPSHOT_MAGIC, Session, Status};
+pub use session::{
+    Checkpoint, MAX_SNAPSHOT_LEN, Process, SNAPSHOT_MAGIC, Session, Status,
+    board_type_counter_after_loader, emulated_board,
+};
 pub use steps::{
     Action, BoardState, LedPattern, ScreenMismatch, Script, Step, StepFailure, Strictness,
     differences, parse_button, step_subject, until,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use xousimg_emulator::{Button, PartSpec, Physical, Picture, PinSet, Subject};
+use xousimg_emulator::{Button, Measures, PartSpec, Physical, Picture, PinSet, Subject};
 
 use crate::steps::{Step, Strictness};
 
@@ -55,6 +55,7 @@ pub struct Controls {
     /// To be wired to the pins.
     pub parts: Vec<PartSpec>,
     pub probes: Probes,
+    pub measures: Measures,
     /// What the file of each `camera` and `expect-screen` holds. A missing screen is blessed.
     pub pictures: BTreeMap<PathBuf, Picture>,
 }

@@ -77,11 +77,8 @@ impl Trace {
         }
     }
 
-    /// The index of the innermost frame of the user's own code. Failing that, of the innermost
-    /// frame that is in neither the standard library nor `xous`.
     pub fn own_frame(&self) -> usize {
-        let own = self.frames.iter().position(Frame::is_in_project);
-        own.or_else(|| self.frames.iter().position(Frame::is_own)).unwrap_or(0)
+        own_frame(&self.frames)
     }
 
     pub fn own(&self) -> &Frame {
@@ -116,6 +113,13 @@ impl Trace {
     }
 }
 
+/// The index of the innermost frame of the user's own code. Failing that, of the innermost frame
+/// that is in neither the standard library nor `xous`.
+pub fn own_frame(frames: &[Frame]) -> usize {
+    let own = frames.iter().position(Frame::is_in_project);
+    own.or_else(|| frames.iter().position(Frame::is_own)).unwrap_or(0)
+}
+
 impl Frame {
     fn is_of(&self, function: &str) -> bool {
         self.function.as_ref().is_some_and(|name| name.contains(function))
@@ -125,7 +129,7 @@ impl Frame {
         PANIC_FUNCTIONS.iter().any(|name| self.is_of(name))
     }
 
-    fn is_in_project(&self) -> bool {
+    pub(crate) fn is_in_project(&self) -> bool {
         self.is_own() && !self.is_in_dependency()
     }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use xousimg::{Diagnostic, Result};
-use xousimg_emulator::{Button, Cable, Picture};
+use xousimg_emulator::{Button, Cable, Measures, Picture};
 use xousimg_model::text::quoted_list;
 
 use super::Session;
@@ -17,6 +17,8 @@ use crate::steps::{Recording, Script, Step, Strictness, step_subject};
 impl Session {
     pub(super) fn attach(&mut self, purpose: &Purpose, controls: Controls) -> Result<()> {
         let (cable, held) = (self.cable_for(purpose, &controls), controls.held);
+        let memory = controls.measures.memory || controls.has_page;
+        self.machine.measure(Measures { memory, ..controls.measures }, self.progress.stage());
         self.attach_pins(&controls)?;
         self.follow(purpose, controls)?;
         if self.usb.host.cable() != Cable::Plugged {

@@ -5,8 +5,10 @@ mod controls;
 mod draining;
 mod events;
 mod findings;
+mod measures;
 mod pins;
 mod post_mortem;
+mod power_on;
 mod progress;
 mod script;
 mod snapshot;
@@ -21,11 +23,12 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xousimg::Result;
 use xousimg::device_image::DeviceImage;
-use xousimg_emulator::{Actor, Blocked, Cable, Machine, Pause, Slice, Thread};
+use xousimg_emulator::{Actor, Blocked, Cable, CodeOwner, Machine, Pause, Slice, Thread};
 
 use self::draining::Draining;
 use self::findings::Findings;
 use self::pins::Watch;
+pub use self::power_on::{board_type_counter_after_loader, emulated_board};
 use self::progress::{Phase, Progress};
 use self::script::Props;
 pub use self::snapshot::{Checkpoint, MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC};
@@ -38,7 +41,6 @@ use crate::notice::{Notice, Notices};
 use crate::options::Options;
 use crate::outcome::{Ending, StopPolicy};
 use crate::output::Output;
-use crate::power_on;
 use crate::steps::Script;
 
 /// About half a millisecond of the host's time.
@@ -65,7 +67,7 @@ pub enum Status {
 pub struct Process {
     pub pid: u32,
     pub name: Option<String>,
-    /// The bytes of main RAM that it has mapped. That is 0 before it starts, and once it has ended.
+    /// The bytes of main RAM that it owns, by the kernel's count.
     pub ram: u64,
 }
 
@@ -304,6 +306,7 @@ impl Session {
     fn on_breakpoint(&mut self) -> Status {
         let (thread, libtest) = (self.machine.running_thread(), &mut self.output.router.libtest);
         if thread.actor == Actor::BootCode && self.progress.on_entry(thread.pc, &self.machine) {
+            self.machine.enter_stage(self.progress.stage());
             self.input.on_new_stage(false, Moment::of(&self.machine));
         } else if self.policy.is_subject(thread.actor) && libtest.breakpoint == Some(thread.pc) {
             libtest.on_breakpoint(&thread, &self.machine);
@@ -362,12 +365,11 @@ impl Session {
     }
 
     fn trace(&self, thread: &Thread) -> Trace {
-        let symbols = match thread.actor {
-            Actor::BootCode if self.firmware.is_replaced => None,
-            Actor::BootCode => self.stage().and_then(|stage| stage.program.symbols.as_ref()),
-            Actor::Kernel => self.firmware.symbols_of(KERNEL_PID),
-            Actor::Program(pid) => self.firmware.symbols_of(pid),
-        };
+        let symbols = self.firmware.symbols_in(match thread.actor {
+            Actor::BootCode => CodeOwner::Stage(self.progress.stage()),
+            Actor::Kernel => CodeOwner::Process(KERNEL_PID),
+            Actor::Program(pid) => CodeOwner::Process(pid),
+        });
         Trace::of(thread, self.owner(thread.actor), symbols)
     }
 

@@ -21,6 +21,7 @@ impl Session {
     /// Completes `ending` with what was printed since it came about, and reports what led to it.
     /// `ending` is from [`Session::advance`], or is the front end's own.
     pub fn finish(&mut self, mut ending: Ending) -> Ending {
+        self.machine.finish_measuring();
         self.finish_usb();
         self.report_pins(true);
         self.add_last_words(&mut ending);

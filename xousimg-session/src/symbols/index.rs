@@ -89,9 +89,20 @@ impl Index {
 
     /// The mangled name of the function that has `address`.
     pub fn function_at(&self, address: u32) -> Option<&str> {
+        self.function_with(address).map(|function| self.name_of(function))
+    }
+
+    pub fn function_start(&self, address: u32) -> Option<u32> {
+        self.function_with(address).map(|function| function.start)
+    }
+
+    pub fn has_functions(&self) -> bool {
+        !self.functions.is_empty()
+    }
+
+    fn function_with(&self, address: u32) -> Option<&Function> {
         let after = self.functions.partition_point(|function| function.start <= address);
-        let function = self.functions[..after].last()?;
-        (address - function.start < function.len).then(|| self.name_of(function))
+        self.functions[..after].last().filter(|function| address - function.start < function.len)
     }
 
     fn name_of(&self, function: &Function) -> &str {

@@ -6,10 +6,12 @@
 mod call_frames;
 mod frame;
 mod index;
+mod line_table;
 
 use std::cell::{OnceCell, RefCell};
 use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
@@ -17,11 +19,18 @@ use self::call_frames::CallFrames;
 pub(crate) use self::call_frames::Unwinding;
 pub use self::frame::Frame;
 use self::index::{Bytes, Index};
+pub(crate) use self::line_table::LineRange;
+use self::line_table::LineTable;
 
 /// The bytes of an ELF file.
 pub trait Source: Read + Seek + Send {}
 
 impl<T: Read + Seek + Send> Source for T {}
+
+struct Lines {
+    dwarf: Arc<gimli::Dwarf<Bytes>>,
+    by_address: addr2line::Context<Bytes>,
+}
 
 pub struct Symbols {
     path: PathBuf,
@@ -29,7 +38,7 @@ pub struct Symbols {
     source_root: Option<PathBuf>,
     source: RefCell<Box<dyn Source>>,
     index: OnceCell<Index>,
-    lines: OnceCell<Option<addr2line::Context<Bytes>>>,
+    lines: OnceCell<Option<Lines>>,
     call_frames: OnceCell<CallFrames>,
 }
 
@@ -66,7 +75,7 @@ impl Symbols {
         let demangled = |name: &str| format!("{:#}", rustc_demangle::demangle(name));
         let mut frames = Vec::new();
         if let Some(lines) = self.lines()
-            && let Ok(mut found) = lines.find_frames(address.into()).skip_all_loads()
+            && let Ok(mut found) = lines.by_address.find_frames(address.into()).skip_all_loads()
         {
             while let Ok(Some(frame)) = found.next() {
                 let name = frame.function.as_ref().and_then(|function| function.raw_name().ok());
@@ -78,6 +87,24 @@ impl Symbols {
         let place = frames.pop().and_then(|outermost| outermost.place);
         frames.push(Frame { address, function: Some(demangled(symbol)), place });
         frames
+    }
+
+    pub(crate) fn has_functions(&self) -> bool {
+        self.index().has_functions()
+    }
+
+    pub(crate) fn function_start(&self, address: u32) -> Option<u32> {
+        self.index().function_start(address)
+    }
+
+    /// The lines of each source file for which `name_of` has a name.
+    pub(crate) fn line_ranges(&self, name_of: &dyn Fn(&Path) -> Option<String>) -> Vec<LineRange> {
+        let name_of = &|file: &Path| name_of(&self.source_path(file));
+        let mut table = LineTable { name_of, names: Default::default(), ranges: Vec::new() };
+        if let Some(lines) = self.lines() {
+            table.read(&lines.dwarf, &lines.by_address);
+        }
+        table.ranges
     }
 
     /// Changes whenever a function or a source line moves.
@@ -121,18 +148,26 @@ impl Symbols {
         self.index().read_section(name, &mut **self.source.borrow_mut())
     }
 
-    fn lines(&self) -> Option<&addr2line::Context<Bytes>> {
+    fn lines(&self) -> Option<&Lines> {
         let read = || {
             let dwarf = gimli::Dwarf::load(|id| Ok::<_, gimli::Error>(self.section(id.name())));
-            dwarf.and_then(addr2line::Context::from_dwarf).ok()
+            let dwarf = Arc::new(dwarf.ok()?);
+            Some(Lines {
+                by_address: addr2line::Context::from_arc_dwarf(dwarf.clone()).ok()?,
+                dwarf,
+            })
         };
         self.lines.get_or_init(read).as_ref()
     }
 
     fn place(&self, location: &addr2line::Location<'_>) -> Option<String> {
-        let file = Path::new(location.file?.trim_start_matches("./"));
-        let file = self.source_root.as_ref().map_or(file.to_owned(), |root| root.join(file));
+        let file = self.source_path(Path::new(location.file?));
         let line = location.line.map(|line| format!(":{line}")).unwrap_or_default();
         Some(format!("{}{line}", file.display()))
+    }
+
+    fn source_path(&self, file: &Path) -> PathBuf {
+        let file = file.strip_prefix(".").unwrap_or(file);
+        self.source_root.as_ref().map_or(file.to_owned(), |root| root.join(file))
     }
 }

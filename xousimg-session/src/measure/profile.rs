@@ -1,0 +1,231 @@
+//! The instructions that have run, by process and call stack, and by function.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use xousimg_emulator::{CallStep, CallTree, CodeOwner, Trap};
+
+use crate::firmware::Firmware;
+use crate::symbols::Frame;
+
+/// For code that no function's symbol covers, which is mostly assembly.
+const NO_SYMBOL: &str = "[no symbol]";
+/// A flame graph cannot show a smaller part of the whole than this.
+const FINEST: u64 = 20_000;
+
+/// An index into a profile's names.
+type Name = usize;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Profile {
+    /// Of programs, functions and source lines.
+    names: Vec<String>,
+    /// Each comes after its parent.
+    flames: Vec<Flame>,
+    /// Instructions by program, by the function that has them, and by the project's line that has
+    /// led there.
+    functions: Vec<((Name, Name, Option<Name>), u64)>,
+    #[serde(skip)]
+    indexes: Indexes,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Flame {
+    parent: Option<usize>,
+    name: Name,
+    /// Not counting its children's.
+    instructions: u64,
+}
+
+/// Only a profile that is being added to needs these.
+#[derive(Default)]
+struct Indexes {
+    names: BTreeMap<String, Name>,
+    flames: BTreeMap<(Option<usize>, Name), usize>,
+    functions: BTreeMap<(Name, Name, Option<Name>), usize>,
+}
+
+pub struct HotFunction<'a> {
+    pub program: &'a str,
+    pub function: &'a str,
+    /// With those of what was inlined into it, and without those of what it calls.
+    pub instructions: u64,
+    /// The line of the project that the most of them were run for.
+    pub line: Option<&'a str>,
+}
+
+/// What one address stands for.
+struct Names {
+    /// The function, and then those that were inlined into it.
+    functions: Vec<Name>,
+    /// The innermost in the project.
+    line: Option<Name>,
+}
+
+/// What a node of the call tree has come to.
+#[derive(Clone, Copy)]
+struct Position {
+    flame: usize,
+    owner: CodeOwner,
+    program: Name,
+    function: Name,
+    line: Option<Name>,
+}
+
+impl Profile {
+    pub(crate) fn of(tree: &CallTree, firmware: &Firmware) -> Profile {
+        let (mut profile, mut known) = (Profile::default(), BTreeMap::new());
+        let (no_symbol, mut positions) = (profile.name(NO_SYMBOL), Vec::<Position>::new());
+        for node in tree {
+            let parent = node.parent.map(|index| positions[index]);
+            let position = match (node.step, parent) {
+                (CallStep::Into(owner), _) => {
+                    let program = profile.name(&firmware.name_of(owner));
+                    let flame = profile.flame(parent.map(|it| it.flame), program);
+                    let line = parent.and_then(|it| it.line);
+                    Position { flame, owner, program, function: no_symbol, line }
+                }
+                (_, None) => unreachable!("a root says whose code it is"),
+                (CallStep::Trap(trap), Some(parent)) => {
+                    let name = profile.name(name_of_trap(trap));
+                    Position { flame: profile.flame(Some(parent.flame), name), ..parent }
+                }
+                (step, Some(parent)) => profile.follow(parent, step, firmware, &mut known),
+            };
+            positions.push(position);
+            if node.instructions > 0 {
+                let Position { flame, program, function, line, .. } = position;
+                profile.flames[flame].instructions += node.instructions;
+                profile.add_to_function((program, function, line), node.instructions);
+            }
+        }
+        profile
+    }
+
+    pub fn total(&self) -> u64 {
+        self.flames.iter().map(|flame| flame.instructions).sum()
+    }
+
+    /// Each call stack, from its program on, with its instructions. One that is too small to be
+    /// drawn counts towards its caller.
+    pub fn stacks(&self) -> Vec<(Vec<&str>, u64)> {
+        let mut own = Vec::from_iter(self.flames.iter().map(|flame| flame.instructions));
+        let (mut totals, least, mut stacks) = (own.clone(), self.total() / FINEST, Vec::new());
+        for (index, flame) in self.flames.iter().enumerate().rev() {
+            if let Some(parent) = flame.parent {
+                totals[parent] += totals[index];
+                if totals[index] < least {
+                    own[parent] += totals[index];
+                    continue;
+                }
+            }
+            if own[index] > 0 {
+                let path = std::iter::successors(Some(flame), |it| Some(&self.flames[it.parent?]));
+                let mut names = Vec::from_iter(path.map(|it| self.names[it.name].as_str()));
+                names.reverse();
+                stacks.push((names, own[index]));
+            }
+        }
+        stacks
+    }
+
+    /// The hottest first.
+    pub fn hot_functions(&self) -> Vec<HotFunction<'_>> {
+        let mut by_function = BTreeMap::<_, (u64, (u64, Option<&str>))>::new();
+        for &((program, function, line), instructions) in &self.functions {
+            let key = (self.names[program].as_str(), self.names[function].as_str());
+            let (sum, hottest) = by_function.entry(key).or_default();
+            *sum += instructions;
+            *hottest = (instructions, line.map(|line| self.names[line].as_str())).max(*hottest);
+        }
+        let hot =
+            by_function.into_iter().map(|((program, function), (instructions, (_, line)))| {
+                HotFunction { program, function, instructions, line }
+            });
+        let mut hot = Vec::from_iter(hot);
+        hot.sort_by_key(|it| Reverse(it.instructions));
+        hot
+    }
+
+    /// `self` must not have been deserialised, since that has no indexes.
+    pub(crate) fn add(&mut self, other: Profile) {
+        let names = Vec::from_iter(other.names.iter().map(|name| self.name(name)));
+        let mut places = Vec::new();
+        for flame in other.flames {
+            let place = self.flame(flame.parent.map(|parent| places[parent]), names[flame.name]);
+            self.flames[place].instructions += flame.instructions;
+            places.push(place);
+        }
+        for ((program, function, line), instructions) in other.functions {
+            let key = (names[program], names[function], line.map(|line| names[line]));
+            self.add_to_function(key, instructions);
+        }
+    }
+
+    /// With symbols, a step is named for the function that it leaves. With none, only a call has a
+    /// name, which is the address that it goes to.
+    fn follow(
+        &mut self,
+        mut position: Position,
+        step: CallStep,
+        firmware: &Firmware,
+        known: &mut BTreeMap<(CodeOwner, u32), Names>,
+    ) -> Position {
+        let symbols = firmware.symbols_in(position.owner).filter(|it| it.has_functions());
+        let address = match (step, symbols) {
+            // One byte back is inside the call.
+            (CallStep::Call { return_address, .. }, Some(_)) => return_address.wrapping_sub(1),
+            (CallStep::Call { callee, .. }, None) => callee,
+            (CallStep::At(pc), Some(_)) => pc,
+            _ => return position,
+        };
+        let names = known.entry((position.owner, address)).or_insert_with(|| match symbols {
+            Some(symbols) => self.names_of(&symbols.frames_at(address)),
+            None => Names { functions: vec![self.name(&format!("{address:#010x}"))], line: None },
+        });
+        for &name in &names.functions {
+            position.flame = self.flame(Some(position.flame), name);
+        }
+        Position { function: names.functions[0], line: names.line.or(position.line), ..position }
+    }
+
+    fn names_of(&mut self, frames: &[Frame]) -> Names {
+        let line = frames.iter().find(|frame| frame.is_in_project());
+        let line = line.and_then(|frame| frame.place.as_deref()).map(|place| self.name(place));
+        let functions = frames.iter().rev().map(|frame| frame.function.as_deref());
+        Names { functions: functions.map(|it| self.name(it.unwrap_or(NO_SYMBOL))).collect(), line }
+    }
+
+    fn name(&mut self, text: &str) -> Name {
+        if let Some(&name) = self.indexes.names.get(text) {
+            return name;
+        }
+        self.indexes.names.insert(text.to_owned(), self.names.len());
+        self.names.push(text.to_owned());
+        self.names.len() - 1
+    }
+
+    fn flame(&mut self, parent: Option<usize>, name: Name) -> usize {
+        *self.indexes.flames.entry((parent, name)).or_insert_with(|| {
+            self.flames.push(Flame { parent, name, instructions: 0 });
+            self.flames.len() - 1
+        })
+    }
+
+    fn add_to_function(&mut self, key: (Name, Name, Option<Name>), instructions: u64) {
+        let index = *self.indexes.functions.entry(key).or_insert_with(|| {
+            self.functions.push((key, 0));
+            self.functions.len() - 1
+        });
+        self.functions[index].1 += instructions;
+    }
+}
+
+fn name_of_trap(trap: Trap) -> &'static str {
+    match trap {
+        Trap::Interrupt => "[interrupt]",
+        Trap::SystemCall => "[system call]",
+        Trap::Fault => "[fault]",
+    }
+}

@@ -1,0 +1,41 @@
+//! Gives out what the machine has measured.
+
+use xousimg_emulator::{CodeOwner, TraceEvent};
+
+use super::Session;
+use crate::measure::{Coverage, Figures, MemoryReport, OwnSource, Profile};
+
+impl Session {
+    /// Call this after [`Session::finish`]. With no `own`, coverage is left out.
+    pub fn figures(&self, own: Option<OwnSource<'_>>) -> Figures {
+        let (machine, firmware) = (&self.machine, &self.firmware);
+        let memory = machine.memory_use().map(|meter| MemoryReport::of(meter, firmware, true));
+        let profile = machine.call_tree().map(|tree| Profile::of(tree, firmware));
+        let coverage = own.map(|own| Coverage::of(&machine.instruction_counts(), firmware, own));
+        Figures {
+            memory: memory.unwrap_or_default(),
+            profile: profile.unwrap_or_default(),
+            coverage: coverage.unwrap_or_default(),
+        }
+    }
+
+    /// The sizes so far, with no functions, and so cheap enough to follow a run by.
+    pub fn memory_sizes(&self) -> Option<MemoryReport> {
+        Some(MemoryReport::of(self.machine.memory_use()?, &self.firmware, false))
+    }
+
+    /// What has ended since the last call.
+    pub fn take_trace(&mut self) -> Vec<TraceEvent> {
+        self.machine.take_trace()
+    }
+
+    /// As the figures call it.
+    pub fn name_of(&self, owner: CodeOwner) -> String {
+        self.firmware.name_of(owner)
+    }
+
+    /// The name of each stage and process.
+    pub fn program_names(&self) -> Vec<String> {
+        self.firmware.owners().map(|owner| self.name_of(owner)).collect()
+    }
+}
