@@ -18,12 +18,16 @@ pub struct Args {
     system: Vec<PathBuf>,
     #[command(flatten)]
     subject: SubjectFlags,
+    /// How `test` has its runs measured.
+    #[arg(long, hide = true)]
+    parts_dir: Option<PathBuf>,
     /// The program, and then its arguments
     #[arg(value_names = ["ELF", "ARGS"], num_args = 1.., required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
-    let options = ExecOptions { system: args.system.clone(), ..args.subject.options() };
+    let (system, parts_dir) = (args.system.clone(), args.parts_dir.clone());
+    let options = ExecOptions { system, parts_dir, ..args.subject.options() };
     ops::exec(Path::new(&args.command[0]), &args.command[1..], &options, terminal)
 }

@@ -9,6 +9,7 @@ use xousimg::{Board, Result};
 
 use super::args::attachments::{AttachmentFlags, path_parser};
 use super::args::emulator::EmulatorFlags;
+use super::args::measures::MeasureFlags;
 use super::args::serial::RealBoardFlags;
 use super::args::{BuildFlags, board_parser};
 use crate::emulator::live_screen;
@@ -44,6 +45,8 @@ pub struct Args {
     #[command(flatten)]
     attachments: AttachmentFlags,
     #[command(flatten)]
+    measures: MeasureFlags,
+    #[command(flatten)]
     real_board: RealBoardFlags,
 }
 
@@ -57,7 +60,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         until: args.until.clone(),
         timeout: args.emulator.timeout,
         gdb: args.emulator.gdb(),
-        attachments: args.attachments.attachments()?,
+        attachments: args.attachments.attachments(args.measures.outputs())?,
         extra_args: args.extra.clone(),
         port: args.real_board.port(),
         resumed: args.resume.clone(),

@@ -10,6 +10,7 @@ use xousimg::Result;
 use super::args::BuildFlags;
 use super::args::attachments::path_parser;
 use super::args::emulator::parse_seconds;
+use super::args::measures::MeasureFlags;
 use super::args::serial::RealBoardFlags;
 use crate::emulator::Attachments;
 use crate::ops::{self, RunOptions, ScenarioOptions};
@@ -54,6 +55,8 @@ pub struct Args {
     #[command(flatten)]
     pub flags: BuildFlags,
     #[command(flatten)]
+    measures: MeasureFlags,
+    #[command(flatten)]
     real_board: RealBoardFlags,
 }
 
@@ -63,7 +66,11 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
         build: args.flags.options()?,
         system: args.system.clone(),
         timeout: args.timeout,
-        attachments: Attachments { blesses: args.bless, ..Attachments::default() },
+        attachments: Attachments {
+            blesses: args.bless,
+            measures: args.measures.outputs(),
+            ..Attachments::default()
+        },
         port: args.real_board.port(),
         ..RunOptions::default()
     };

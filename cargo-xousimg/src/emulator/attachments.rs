@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
-use xousimg::{Diagnostic, Result};
+use xousimg::Result;
 use xousimg_emulator::{Button, PartSpec, Pin};
 use xousimg_session::Step;
 
+use super::measuring::Outputs;
 use super::script_file::ScriptFile;
 use super::state_file::StateFile;
 use super::{png_file, snapshot_file};
-use crate::os::files::{self, shown};
+use crate::os::files;
 
 pub const FIDO_PORT: u16 = 8111;
 /// Where the `usbip` command looks.
@@ -43,6 +44,7 @@ pub struct Attachments {
     pub control_port: Option<u16>,
     /// The TCP port of the web page.
     pub web_port: Option<u16>,
+    pub measures: Outputs,
 }
 
 /// Options of `--usb`, which plugs the cable in. Each port is a TCP port of this machine.
@@ -84,25 +86,25 @@ impl Attachments {
             (self.control_port.is_some(), "--control"),
             (self.web_port.is_some(), "--web"),
         ];
-        flags.into_iter().find_map(|(is_given, flag)| is_given.then_some(flag))
+        flags
+            .into_iter()
+            .find_map(|(is_given, flag)| is_given.then_some(flag))
+            .or(self.measures.any_flag())
     }
 
     /// Locks the state file, and fails now for a file that could not be written later in the run.
     pub(super) fn claim_files(&self) -> Result<Option<StateFile>> {
         let in_script =
             self.steps().iter().filter_map(|it| png_file::path_written_by(it, self.blesses));
-        let mut taken = Vec::new();
-        for path in
-            [&self.state, &self.snapshot, &self.screenshot, &self.waveform].into_iter().flatten()
-        {
-            let place = files::real(&files::normal(path)?);
-            if taken.contains(&place) {
-                let message = format!("`{}` is named for two of the run's files", shown(path));
-                let help = "give `--state`, `--snapshot`, `--screenshot` and `--vcd` a file each";
-                return Err(Diagnostic::error("run", message).help(help).into());
-            }
-            taken.push(place);
-        }
+        let named = [
+            ("--state", &self.state),
+            ("--snapshot", &self.snapshot),
+            ("--screenshot", &self.screenshot),
+            ("--vcd", &self.waveform),
+        ];
+        let named = named.into_iter().filter_map(|(flag, path)| Some((flag, path.as_deref()?)));
+        files::check_distinct(named.chain(self.measures.files()))?;
+        self.measures.check()?;
         self.snapshot.as_deref().map_or(Ok(()), snapshot_file::check_path)?;
         in_script
             .chain(self.screenshot.as_deref())

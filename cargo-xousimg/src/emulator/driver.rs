@@ -6,6 +6,7 @@ use xousimg::Result;
 use xousimg_session::{Ending, Notice, Purpose, Session, Sink, Status};
 
 use super::guest_text::GuestText;
+use super::measuring::Meter;
 use super::plan::Plan;
 use super::png_file;
 use super::waveform_file::WaveformFile;
@@ -32,6 +33,8 @@ pub struct Driver<'a> {
     wiring: Wiring,
     guest_text: GuestText,
     waveform: Option<WaveformFile>,
+    /// Taken at the end.
+    pub meter: Option<Meter<'a>>,
     pace: Pace,
     timeout: Option<Duration>,
     last_shown: Instant,
@@ -68,6 +71,7 @@ impl<'a> Driver<'a> {
             time_skipped: Duration::ZERO,
             time_starved: Duration::ZERO,
         };
+        plan.measuring.budget.check_names(&session)?;
         let signals = Signals::catch()?;
         outlet::limit_waits(plan.timeout);
         let wiring = Wiring::connect(plan, &session, terminal)?;
@@ -82,6 +86,7 @@ impl<'a> Driver<'a> {
             wiring,
             guest_text: GuestText::new(),
             waveform,
+            meter: Some(Meter::start(&plan.measuring)?),
             pace,
             timeout: plan.timeout,
             last_shown: Instant::now(),
@@ -228,6 +233,7 @@ impl<'a> Driver<'a> {
     /// Returns false if the guest's text has found its reader gone.
     fn show_notices(&mut self) -> Result<bool> {
         self.last_shown = Instant::now();
+        self.meter.iter_mut().try_for_each(|meter| meter.follow(&mut self.session))?;
         let (terminal, mut is_read) = (self.terminal, true);
         for notice in self.session.take_notices() {
             self.wiring.hear(&notice);

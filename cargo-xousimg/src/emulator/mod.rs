@@ -5,6 +5,7 @@ mod driver;
 pub mod gdb;
 pub mod guest_text;
 pub mod live_screen;
+pub mod measuring;
 mod plan;
 pub mod png_file;
 pub mod qemu;
@@ -20,7 +21,7 @@ use std::process::ExitCode;
 use std::time::{Duration, SystemTime};
 
 use xousimg::device_image::DeviceImage;
-use xousimg::{Diagnostic, Result};
+use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_session::{Ending, Options, ScreenMismatch, Session, emulated_board};
 
 pub use self::attachments::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
@@ -129,14 +130,18 @@ fn run(
     };
     let ending = driver.finish(ending);
     let mismatch = ending.as_ref().ok().and_then(Ending::screen_mismatch);
-    let written = write_files(plan, &driver.session, state, mismatch, terminal);
-    let Err(unwritten) = written else { return ending };
+    let mut late = Diagnostics::default();
+    late.take(write_files(plan, &driver.session, state, mismatch, terminal));
+    if let Some(meter) = driver.meter.take().filter(|_| ending.is_ok()) {
+        late.take(meter.finish(&mut driver.session, terminal));
+    }
+    let Err(late) = late.check() else { return ending };
     match ending.map(|ending| ending.error()) {
         Ok(None) => {}
         Ok(Some(error)) => terminal.report(&error.into()),
         Err(problems) => terminal.report(&problems),
     }
-    Err(unwritten)
+    Err(late)
 }
 
 /// However the run has ended: a device keeps its flash, and its screen may show why it failed.

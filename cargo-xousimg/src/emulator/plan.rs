@@ -10,6 +10,7 @@ use xousimg::Result;
 use xousimg_session::{Attendant, Controls, Probes, Purpose, Strictness, UsbUse, step_subject};
 
 use super::attachments::{Attachments, Usb};
+use super::measuring::Measuring;
 use super::png_file;
 use super::script_file::Header;
 
@@ -25,6 +26,7 @@ pub struct Plan {
     pub seed: Option<u64>,
     pub qemu_args: Vec<OsString>,
     pub attachments: Attachments,
+    pub measuring: Measuring,
     /// The only directory whose files a socket may name. An empty path is the current one.
     pub project_dir: PathBuf,
     /// What a scenario would say to boot the same board, if a scenario could.
@@ -73,6 +75,7 @@ impl Plan {
             usb: self.usb_use(),
             parts: attachments.parts.clone(),
             probes,
+            measures: self.measuring.measures(),
             pictures,
         })
     }

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use xousimg::device_image::{DeviceImage, Rank};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
+use xousimg_model::manifest::schema::Format;
 use xousimg_model::units::counted;
-use xousimg_session::{Ending, Purpose};
+use xousimg_session::{BARE_METAL, Ending, KERNEL_PID, Purpose};
 
 use crate::artifacts::device::{self, Given};
 use crate::artifacts::locate::{System, system_of};
@@ -14,6 +15,7 @@ use crate::artifacts::open::{ImageFile, RawCode};
 use crate::build::Builder;
 use crate::build::built_image::BuiltImage;
 use crate::build::cli_overrides::Overrides;
+use crate::emulator::measuring::Budget;
 use crate::emulator::{self, Plan};
 use crate::ui::terminal::Terminal;
 
@@ -108,4 +110,12 @@ pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck>
         .note("the files need a peripheral that is not emulated, or a part that is not wired");
     terminal.report(&warning.into());
     Ok(BootCheck::NoVerdict)
+}
+
+/// What bounds a run of `built`.
+pub fn budget_of(built: &BuiltImage) -> Budget {
+    let programs = built.processes.iter().filter(|process| process.pid != KERNEL_PID);
+    let mut names = Vec::from_iter(programs.map(|process| process.name.clone()));
+    names.extend((built.image.format() == Format::Baremetal).then(|| BARE_METAL.to_owned()));
+    Budget::of(&built.image, names)
 }

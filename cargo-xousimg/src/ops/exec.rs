@@ -12,11 +12,15 @@ use xousimg_session::Purpose;
 use super::test_env::{EnvFlag, TestEnv};
 use super::test_image::{self, Part, built_in};
 use crate::emulator::gdb::Gdb;
+use crate::emulator::measuring::{self, Budget, Measuring, Outputs};
 use crate::emulator::{self, Plan};
 use crate::os::files::{self, shown};
 use crate::os::signals;
+use crate::project::ManifestLocation;
 use crate::ui::terminal::Terminal;
 
+/// In the directory of the parts.
+pub(super) const MEASURING_FILE: &str = "measuring";
 const STACK_VARIABLE: &str = "RUST_MIN_STACK";
 /// What a test's threads have on other systems, and count on. Xous would give each 128 KiB.
 const STACK_LEN: u32 = 2 << 20;
@@ -36,10 +40,14 @@ pub struct ExecOptions {
     pub seed: Option<u64>,
     /// Whether the heap and stacks are left as the kernel and `std` make them.
     pub has_device_limits: bool,
+    pub measures: Outputs,
+    /// Set by `test`, which says there what to measure, and joins the parts.
+    pub parts_dir: Option<PathBuf>,
 }
 
 impl ExecOptions {
-    /// The flags that give `exec` these options, but for `env`, whose values must not be shown.
+    /// The flags that give `exec` these options, but for `env`, whose values must not be shown, and
+    /// `measures`.
     pub(super) fn to_flags(&self) -> Vec<String> {
         let mut flags = Vec::new();
         flags.extend(self.timeout.map(|timeout| format!("--timeout={}", timeout.as_secs_f64())));
@@ -50,6 +58,7 @@ impl ExecOptions {
         flags.extend(self.seed.map(|seed| format!("--seed={seed}")));
         flags.extend(self.has_device_limits.then(|| "--device-limits".to_owned()));
         flags.extend(self.system.iter().map(|dir| format!("--system={}", dir.display())));
+        flags.extend(self.parts_dir.iter().map(|dir| format!("--parts-dir={}", dir.display())));
         flags
     }
 }
@@ -87,9 +96,31 @@ pub fn exec(
         timeout: options.timeout,
         gdb: options.gdb.clone(),
         seed: options.seed,
+        measuring: measuring(without_hash(&name), args, options)?,
         ..Plan::default()
     };
     emulator::conclude(&emulator::boot(&device, &plan, terminal)?, terminal)
+}
+
+fn measuring(name: &str, args: &[OsString], options: &ExecOptions) -> Result<Measuring> {
+    let Some(dir) = &options.parts_dir else {
+        options.measures.check()?;
+        return Ok(Measuring::new(
+            &options.measures,
+            Budget::default(),
+            &ManifestLocation::default(),
+        ));
+    };
+    // nextest runs each binary only to list its tests.
+    if args.iter().any(|arg| arg == "--list") {
+        return Ok(Measuring::default());
+    }
+    let mut measuring: Measuring = files::read_json(&dir.join(MEASURING_FILE), 1 << 20)?;
+    let test = std::env::var("NEXTEST_TEST_NAME").map(|test| format!("{name} {test}"));
+    let label = test.unwrap_or_else(|_| name.to_owned());
+    measuring.part = Some(measuring::Part { dir: dir.clone(), label, number: 0 });
+    measuring.budget.add_own_program(name);
+    Ok(measuring)
 }
 
 fn help_with_size(problems: Diagnostics) -> Diagnostics {

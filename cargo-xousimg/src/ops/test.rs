@@ -8,13 +8,14 @@ use xousimg::Result;
 use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::boot;
-use super::exec::ExecOptions;
+use super::exec::{ExecOptions, MEASURING_FILE};
 use super::test_env::TestEnv;
 use super::test_image::{self, built_in};
 use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{CargoRunner, Harness, TestCall};
+use crate::emulator::measuring::{Budget, Measuring, Parts};
 use crate::os::{files, process, signals};
 use crate::project::{self, ManifestLocation, Project};
 use crate::toolchain::Target;
@@ -58,8 +59,14 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     env.add(&options.exec.env)?;
 
     // Made now, and not by the first `exec`, whose output rustdoc may hide.
-    let exec =
-        ExecOptions { system: system_dirs(options, &config, terminal)?, ..options.exec.clone() };
+    let (system, budget) = test_system(options, &config, terminal)?;
+    let measuring = Measuring::new(&options.exec.measures, budget, &options.location);
+    let parts = measuring.measures().any().then(|| Parts::new(&measuring.outputs)).transpose()?;
+    let parts_dir = parts.as_ref().map(|parts| parts.dir().to_owned());
+    if let Some(dir) = &parts_dir {
+        files::write_json(&dir.join(MEASURING_FILE), &measuring)?;
+    }
+    let exec = ExecOptions { system, parts_dir, ..options.exec.clone() };
     let mut runner_args = vec!["xousimg".to_owned(), "exec".to_owned()];
     runner_args.push(format!("--color={}", terminal.color.name()));
     runner_args.extend(exec.to_flags());
@@ -94,20 +101,20 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     if status.code() == Some(CARGO_FAILURE) {
         call.explain_failure()?;
     }
+    parts.map_or(Ok(()), |parts| parts.join(&measuring.outputs, terminal))?;
     Ok(process::exit_code(status))
 }
 
 /// Builds what the tests will boot on, unless that is the built-in test image and none will run.
-fn system_dirs(
+/// Returns the directories of its files, and its budget.
+fn test_system(
     options: &TestOptions,
     config: &ConfigFiles,
     terminal: &Terminal,
-) -> Result<Vec<PathBuf>> {
+) -> Result<(Vec<PathBuf>, Budget)> {
     let Some(name) = &options.image else {
-        if options.no_run {
-            return Ok(Vec::new());
-        }
-        return Ok(vec![built_in::output_dir(options.build.cargo.offline, terminal)?]);
+        let build = || built_in::output_dir(options.build.cargo.offline, terminal);
+        return Ok((Vec::from_iter((!options.no_run).then(build).transpose()?), Budget::default()));
     };
     let project = Project::find(&options.location)?;
     let image = project.image(name)?;
@@ -115,12 +122,13 @@ fn system_dirs(
     let builder = Builder::with_config(&project, config, &options.build, terminal)?;
     let resolved = builder.resolve(image)?;
     let system = boot::system_dir(&builder, image, None)?;
-    let mut dirs = vec![builder.build_one(resolved)?.files.dir];
+    let built = builder.build_one(resolved)?;
+    let mut dirs = vec![built.files.dir.clone()];
     // Cargo runs each test in its package's directory.
     dirs.extend(system.map(|dir| files::absolute(&dir)).transpose()?);
     // Refuses, once and before any test is compiled, an image that cannot take one.
     test_image::read(&dirs)?;
-    Ok(dirs)
+    Ok((dirs, boot::budget_of(&built)))
 }
 
 fn selects_targets(args: &[OsString]) -> bool {

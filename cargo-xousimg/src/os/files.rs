@@ -1,5 +1,6 @@
 //! Reading files within a limit, and replacing them whole or not at all.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read, Seek, Write};
 use std::path::{Component, Path, PathBuf};
@@ -349,6 +350,19 @@ pub fn check_writable(path: &Path) -> Result<()> {
             .map(drop)
             .map_err(failed),
     }
+}
+
+/// Fails if two flags name one file.
+pub fn check_distinct<'a>(named: impl Iterator<Item = (&'static str, &'a Path)>) -> Result<()> {
+    let mut taken = BTreeMap::new();
+    for (flag, path) in named {
+        if let Some(other) = taken.insert(real(&normal(path)?), flag) {
+            let message = format!("`{}` is named for two of the run's files", shown(path));
+            let help = format!("give `{other}` and `{flag}` a file each");
+            return Err(Diagnostic::error("run", message).help(help).into());
+        }
+    }
+    Ok(())
 }
 
 /// For files that last as long as one run.

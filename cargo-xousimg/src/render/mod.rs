@@ -2,6 +2,7 @@
 
 pub mod diff;
 pub mod inspect;
+pub mod measures;
 pub mod size;
 pub mod size_page;
 mod table;

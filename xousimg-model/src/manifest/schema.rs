@@ -255,6 +255,31 @@ tables! {
         pub flash: Option<Number<u64>>,
         /// The maximum RAM that the image may use at boot, in bytes.
         pub ram: Option<Number<u64>>,
+        /// The RAM that must stay free throughout an emulated run, in bytes.
+        pub free_ram: Option<Number<u64>>,
+        /// The most RAM that each of the image's programs may have in a run, in bytes.
+        pub peak_ram: Option<Number<u64>>,
+        /// The most heap that each may have, in bytes.
+        pub peak_heap: Option<Number<u64>>,
+        /// The most stack that each thread may use, in bytes.
+        pub peak_stack: Option<Number<u64>>,
+        /// How often each program may need a page that is in swap.
+        pub swap_faults: Option<Number<u64>>,
+        /// Other limits for a process or a boot stage, by its name in the table of `--memory`.
+        #[serde(default)]
+        pub programs: BTreeMap<String, ProgramBudget>,
+    }
+
+    /// The limits of one process or boot stage, in an emulated run.
+    pub struct ProgramBudget {
+        /// The most RAM that it may have, in bytes.
+        pub peak_ram: Option<Number<u64>>,
+        /// The most heap that it may have, in bytes.
+        pub peak_heap: Option<Number<u64>>,
+        /// The most stack that each of its threads may use, in bytes.
+        pub peak_stack: Option<Number<u64>>,
+        /// How often it may need a page that is in swap.
+        pub swap_faults: Option<Number<u64>>,
     }
 
     /// How the image's files are signed.

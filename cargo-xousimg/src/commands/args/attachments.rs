@@ -6,6 +6,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use xousimg_emulator::{Button, PartSpec, Pin};
 use xousimg_session::{Step, parse_button};
 
+use crate::emulator::measuring::Outputs;
 use crate::emulator::script_file::ScriptFile;
 use crate::emulator::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
 
@@ -76,7 +77,7 @@ pub struct AttachmentFlags {
 
 impl AttachmentFlags {
     /// Reads the script.
-    pub fn attachments(&self) -> xousimg::Result<Attachments> {
+    pub fn attachments(&self, measures: Outputs) -> xousimg::Result<Attachments> {
         let fido_port = self.fido.map(|port| port.unwrap_or(FIDO_PORT));
         let usbip_port = self.usbip.map(|port| port.unwrap_or(USBIP_PORT));
         let has_cable = self.usb || fido_port.is_some() || usbip_port.is_some();
@@ -96,6 +97,7 @@ impl AttachmentFlags {
             control_port: self.control,
             web_port: self.web.map(Option::unwrap_or_default),
             usb: has_cable.then_some(Usb { fido_port, usbip_port }),
+            measures,
         })
     }
 }

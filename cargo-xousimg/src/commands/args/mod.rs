@@ -3,6 +3,7 @@
 pub mod attachments;
 pub mod emulator;
 pub mod image;
+pub mod measures;
 pub mod serial;
 pub mod subject;
 

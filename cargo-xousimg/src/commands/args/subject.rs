@@ -1,6 +1,7 @@
 //! The flags of the commands that run a program under test.
 
 use super::emulator::EmulatorFlags;
+use super::measures::MeasureFlags;
 use crate::ops::{EnvFlag, ExecOptions};
 
 #[derive(Debug, clap::Args)]
@@ -16,6 +17,8 @@ pub struct SubjectFlags {
     /// Switch threads often, to find a race. N seeds the switches and the random numbers
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
+    #[command(flatten)]
+    measures: MeasureFlags,
 }
 
 impl SubjectFlags {
@@ -28,6 +31,8 @@ impl SubjectFlags {
             env: self.env.clone(),
             seed: self.seed,
             has_device_limits: self.device_limits,
+            measures: self.measures.outputs(),
+            parts_dir: None,
         }
     }
 }

@@ -12,6 +12,7 @@ use super::options::RunOptions;
 use crate::artifacts::device::{self, Given};
 use crate::artifacts::elf_program;
 use crate::build::built_image::BuiltImage;
+use crate::emulator::measuring::{Budget, Measuring};
 use crate::emulator::{self, Plan, WAY_OUT};
 use crate::ops::boot;
 use crate::ops::test_image::{self, Part, built_in};
@@ -23,6 +24,7 @@ pub struct Bootable {
     pub device: DeviceImage,
     qemu_args: Vec<String>,
     parts: Vec<PartSpec>,
+    budget: Budget,
     /// The board that the programs are meant for, if they are on the built-in test image instead.
     absent_board: Option<Board>,
 }
@@ -37,6 +39,7 @@ impl Bootable {
         Ok(Bootable {
             qemu_args: built.image.table.qemu_args.clone(),
             parts,
+            budget: boot::budget_of(built),
             ..Bootable::of(device)
         })
     }
@@ -74,11 +77,13 @@ impl Bootable {
             apps.push(Part::in_flash(&process.name, elf, Some(process.elf.clone())));
         }
         let bootable = Bootable::on_built_in_image(apps, &built.board, options, terminal)?;
-        Ok(Bootable { qemu_args: built.image.table.qemu_args.clone(), ..bootable })
+        let qemu_args = built.image.table.qemu_args.clone();
+        Ok(Bootable { qemu_args, budget: boot::budget_of(built), ..bootable })
     }
 
     fn of(device: DeviceImage) -> Bootable {
-        Bootable { device, qemu_args: Vec::new(), parts: Vec::new(), absent_board: None }
+        let (qemu_args, parts, budget) = Default::default();
+        Bootable { device, qemu_args, parts, budget, absent_board: None }
     }
 
     /// `apps` are meant for `board`.
@@ -102,6 +107,7 @@ impl Bootable {
         let mut plan = plan(options);
         plan.qemu_args.splice(..0, self.qemu_args.iter().map(Into::into));
         plan.attachments.parts.splice(..0, self.parts.iter().cloned());
+        plan.measuring.budget = self.budget.clone();
         plan
     }
 
@@ -142,6 +148,11 @@ fn plan(options: &RunOptions) -> Plan {
         gdb: options.gdb.clone(),
         qemu_args: options.extra_args.clone(),
         attachments: options.attachments.clone(),
+        measuring: Measuring::new(
+            &options.attachments.measures,
+            Budget::default(),
+            &options.manifest,
+        ),
         ..Plan::default()
     }
 }

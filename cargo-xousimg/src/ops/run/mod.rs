@@ -21,6 +21,7 @@ use crate::artifacts::locate::Locator;
 use crate::build::built_image::BuiltImage;
 use crate::build::cli_overrides::Overrides;
 use crate::build::{Builder, Options};
+use crate::emulator::measuring::Budget;
 use crate::emulator::qemu::bios::Bios;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
@@ -102,6 +103,11 @@ fn prepare_image(
         );
         let help = "leave out the flag; flags for QEMU or a runner go after `--`";
         return Err(image.error("runner", key, message).help(help).into());
+    }
+    if matches!(route, Route::Runner(_) | Route::Qemu) && !Budget::of(image, Vec::new()).is_empty()
+    {
+        let message = "only the built-in emulator checks the peaks of `budget`";
+        terminal.report(&Diagnostic::warning("measure", message).at(image.locate("budget")).into());
     }
     // A runner may well flash a device.
     let is_for_emulator = !matches!(route, Route::Runner(_));

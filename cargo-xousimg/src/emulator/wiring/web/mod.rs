@@ -23,8 +23,8 @@ use crate::ui::terminal::Terminal;
 
 /// Twice as often as the page must keep up with.
 const FRAME_TIME: Duration = Duration::from_millis(16);
-/// Counting their pages takes a while.
-const PROCESSES_INTERVAL: Duration = Duration::from_millis(250);
+/// Figures that change faster cannot be read.
+const MEMORY_INTERVAL: Duration = Duration::from_millis(250);
 /// A page in a tab that is hidden asks once a second.
 const TO_FETCH_ENDING: Duration = Duration::from_millis(1500);
 
@@ -35,7 +35,7 @@ pub struct Page {
     pub is_paused: bool,
     keys_down: Vec<KeyDown>,
     last_frame: Instant,
-    last_processes: Instant,
+    last_memory: Instant,
     picture_count: usize,
 }
 
@@ -66,7 +66,7 @@ impl Page {
             is_paused: false,
             keys_down: Vec::new(),
             last_frame: Instant::now(),
-            last_processes: Instant::now(),
+            last_memory: Instant::now(),
             picture_count: 0,
         })
     }
@@ -101,13 +101,13 @@ impl Page {
 
     /// Shows the board at once, as when it is about to stop for a debugger.
     pub fn show(&mut self, session: &Session, is_last: bool) {
-        let counts_pages = is_last || self.last_processes.elapsed() >= PROCESSES_INTERVAL;
-        if counts_pages {
-            self.last_processes = Instant::now();
+        let reads_memory = is_last || self.last_memory.elapsed() >= MEMORY_INTERVAL;
+        if reads_memory {
+            self.last_memory = Instant::now();
         }
         let mut view = self.view.lock();
         if is_last || view.is_watched() {
-            view.update(session, self.is_paused, counts_pages);
+            view.update(session, self.is_paused, reads_memory);
         }
     }
 

@@ -8,7 +8,6 @@
  * @property {string[]} free_pins
  * @property {boolean} has_usb
  * @property {string[]} tilts
- * @property {number} ram
  *
  * @typedef {object} Readings
  * @property {number} time
@@ -17,13 +16,30 @@
  * @property {Record<string, string>} pins
  * @property {Record<string, string[]>} leds
  *
- * @typedef {{pid: number, name: string | null, ram: number}} Process
+ * @typedef {{peak_stack: number, stack_size: number}} Stack
+ *
+ * @typedef {object} Program
+ * @property {number | null} pid
+ * @property {string} name
+ * @property {number} ram
+ * @property {number} peak_ram
+ * @property {number} heap
+ * @property {number | null} heap_limit
+ * @property {Stack[]} threads
+ *
+ * @typedef {object} Memory
+ * @property {number | null} ram_size With no kernel, this is null, and the next two mean nothing.
+ * @property {number} free_ram
+ * @property {number} least_free_ram
+ * @property {Program[]} stages
+ * @property {Program[]} processes
+ *
  * @typedef {{speaker: "board" | "tool", text: string}} Piece
  *
  * @typedef {object} News
  * @property {Board} board
  * @property {Readings} readings
- * @property {Process[]} processes
+ * @property {Memory} memory
  * @property {number} frame_count
  * @property {number} piece_count
  * @property {string | null} png
@@ -353,20 +369,46 @@ function showReadings({ time, is_paused, is_plugged_in, pins, leds }) {
   );
 }
 
-/** @param {News} news */
-function showProcesses({ processes, board }) {
-  const size = (/** @type {number} */ bytes) => `${(bytes / 1024).toLocaleString("en")} KiB`;
-  const total = processes.reduce((sum, { ram }) => sum + ram, 0);
-  element("processes-section").hidden = processes.length === 0;
-  setText("ram", `${size(total)} of the board's ${size(board.ram)}, not counting the kernel.`);
-  refill("processes", processes, () =>
-    processes.map(({ pid, name, ram }) => {
-      const [row, bar] = [make("tr"), make("td")];
-      bar.append(Object.assign(make("meter"), { value: ram / Math.max(1, total) }));
-      row.append(make("td", String(pid)), make("td", name ?? ""), make("td", size(ram)), bar);
-      return row;
-    }),
+/** @param {number} bytes */
+function kibibytes(bytes) {
+  return (bytes / 1024).toLocaleString("en", { maximumFractionDigits: bytes < 10_240 ? 1 : 0 });
+}
+
+/**
+ * @param {number} used
+ * @param {number} limit
+ */
+function limitedCell(used, limit) {
+  const className = used > 0.9 * limit ? "full" : "";
+  return Object.assign(make("td", `${kibibytes(used)} / ${kibibytes(limit)}`), { className });
+}
+
+/** @param {Program} program */
+function programRow({ pid, name, ram, peak_ram, heap, heap_limit, threads }) {
+  const share = (/** @type {Stack} */ stack) => stack.peak_stack / Math.max(1, stack.stack_size);
+  const [fullest] = [...threads].sort((one, other) => share(other) - share(one));
+  const row = make("tr");
+  row.append(
+    make("td", String(pid ?? "")),
+    make("td", name),
+    ...[ram, peak_ram].map((bytes) => make("td", pid === null ? "" : kibibytes(bytes))),
+    heap_limit === null ? make("td") : limitedCell(heap, heap_limit),
+    fullest ? limitedCell(fullest.peak_stack, fullest.stack_size) : make("td"),
   );
+  return row;
+}
+
+/** @param {Memory} memory */
+function showMemory({ stages, processes, ram_size, free_ram, least_free_ram }) {
+  const programs = [...stages, ...processes];
+  element("memory-section").hidden = programs.length === 0;
+  refill("programs", programs, () => programs.map(programRow));
+  const meter = find("ram-meter", HTMLMeterElement);
+  meter.hidden = ram_size === null;
+  if (ram_size === null) return;
+  meter.value = 1 - free_ram / ram_size;
+  const [free, size, least] = [free_ram, ram_size, least_free_ram].map(kibibytes);
+  setText("ram", `${free} of ${size} KiB of RAM are free. The least so far was ${least} KiB.`);
 }
 
 // The console
@@ -440,7 +482,7 @@ async function follow() {
     if (!isSetUp) setUp(news);
     if (news.png) await showScreen(news.png);
     showReadings(news.readings);
-    showProcesses(news);
+    showMemory(news.memory);
     showConsole(news.console);
     if (news.ending) {
       showEnding(

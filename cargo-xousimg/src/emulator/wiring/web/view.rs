@@ -27,7 +27,7 @@ pub struct View {
     /// What the board has, which never changes.
     board: Value,
     readings: Value,
-    processes: Value,
+    memory: Value,
     picture: Option<Arc<Picture>>,
     /// How many pictures there have been.
     frame_count: u64,
@@ -61,7 +61,6 @@ impl SharedView {
             "free_pins": Vec::from_iter(board.free_pins.iter().map(|pin| pin.to_string())),
             "has_usb": board.has_usb(),
             "tilts": if board.has_sensors { &tilts[..] } else { &[] },
-            "ram": machine.ram_len(),
         });
         let mut view = View { board, ..View::default() };
         view.update(session, false, true);
@@ -92,7 +91,7 @@ impl SharedView {
         let mut news = json!({
             "board": view.board,
             "readings": view.readings,
-            "processes": view.processes,
+            "memory": view.memory,
             "frame_count": view.frame_count,
             "piece_count": view.piece_count,
             "console": Value::from_iter(joined.iter().map(piece)),
@@ -111,7 +110,7 @@ impl View {
         self.last_asked.is_some_and(|when| when.elapsed() < WATCHED_FOR)
     }
 
-    pub fn update(&mut self, session: &Session, is_paused: bool, counts_pages: bool) {
+    pub fn update(&mut self, session: &Session, is_paused: bool, reads_memory: bool) {
         let machine = session.machine();
         self.readings = json!({
             "time": machine.uptime().as_secs_f64(),
@@ -120,8 +119,8 @@ impl View {
             "pins": readings::pins(machine),
             "leds": readings::leds(machine),
         });
-        if counts_pages {
-            self.processes = json!(session.processes());
+        if reads_memory {
+            self.memory = json!(session.memory_sizes());
         }
         let picture = machine.picture();
         if picture.as_ref() != self.picture.as_deref() {

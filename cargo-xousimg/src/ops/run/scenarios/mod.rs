@@ -14,7 +14,7 @@ use std::sync::{Mutex, mpsc};
 use std::thread;
 use std::time::Instant;
 
-use xousimg::{Diagnostics, Result};
+use xousimg::{Diagnostic, Diagnostics, Result};
 
 use self::find::Scenario;
 use self::log::Log;
@@ -25,6 +25,7 @@ use super::options::RunOptions;
 use super::{Prepared, prepare};
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::device::serial::{Port, PortOptions};
+use crate::emulator::measuring::{Part, Parts};
 use crate::emulator::script_file::{SCENARIOS_DIR, ScriptFile};
 use crate::ops::monitor;
 use crate::os::files;
@@ -49,6 +50,12 @@ pub struct ScenarioOptions {
     pub run: RunOptions,
 }
 
+struct Dirs<'a> {
+    target: &'a TargetDir,
+    /// For what each scenario measures.
+    parts: Option<&'a Path>,
+}
+
 pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCode> {
     let project = Project::find_if_any(&options.run.manifest)?;
     let current = files::absolute(Path::new("."))?;
@@ -62,7 +69,13 @@ pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCo
     let scripts = read_all(&scenarios)?;
     options.junit.as_deref().map_or(Ok(()), files::check_writable)?;
     let mut report = Report::new(scenarios.len(), filtered_out, options.shows_output);
+    let outputs = &options.run.attachments.measures;
+    let parts = outputs.any_flag().map(|_| Parts::new(outputs)).transpose()?;
     if let Some(port) = &options.run.port {
+        if let Some(flag) = outputs.any_flag() {
+            let error = Diagnostic::error("run", format!("`--port` does not go with {flag}"));
+            return Err(error.help("only an emulated board can be measured").into());
+        }
         run_on_board(&scenarios, &scripts, port, options, &mut report, terminal)?;
     } else {
         let (cargo_dir, root) = project.as_ref().map_or((home, home), |it| (&it.dir, it.root()));
@@ -70,12 +83,14 @@ pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCo
         let config = ConfigFiles::read(cargo_dir, config)?;
         let target_dir = TargetDir::find(build.target_dir.as_deref(), &config, root)?;
         target_dir.create()?;
-        run_in_emulator(&scenarios, scripts, &target_dir, options, &mut report, terminal)?;
+        let dirs = Dirs { target: &target_dir, parts: parts.as_ref().map(Parts::dir) };
+        run_in_emulator(&scenarios, scripts, dirs, options, &mut report, terminal)?;
     }
     let status = report.finish()?;
     if let Some(path) = &options.junit {
         terminal.write_files(&[(path.clone(), junit::document(&report))])?;
     }
+    parts.map_or(Ok(()), |parts| parts.join(outputs, terminal))?;
     Ok(status)
 }
 
@@ -89,7 +104,7 @@ fn read_all(scenarios: &[Scenario]) -> Result<Vec<ScriptFile>> {
 fn run_in_emulator(
     scenarios: &[Scenario],
     scripts: Vec<ScriptFile>,
-    target_dir: &TargetDir,
+    Dirs { target: target_dir, parts }: Dirs<'_>,
     options: &ScenarioOptions,
     report: &mut Report,
     terminal: &Terminal,
@@ -125,11 +140,14 @@ fn run_in_emulator(
         for (scenario, run) in &batch {
             let found = bootables.iter().find(|(other, _)| run.boots_the_same_as(other));
             let (_, bootable) = found.expect("each has been prepared");
-            runs.push(TestRun::new(&scenario.name, bootable, run, target_dir, terminal)?);
+            let number = scenarios.iter().take_while(|it| it.name != scenario.name).count();
+            let part =
+                parts.map(|dir| Part { dir: dir.to_owned(), label: scenario.name.clone(), number });
+            runs.push(TestRun::new(&scenario.name, bootable, run, target_dir, part, terminal)?);
         }
         let boots = SharedBoots::plan(&runs, target_dir.cache_dir().join("boots"), terminal);
         report.begin()?;
-        let take = |run: &TestRun<'_>| run.finish(|| boots.start(run), &blessings);
+        let take = |run: &TestRun<'_>| run.finish(|| boots.start(run), &blessings, terminal);
         run_side_by_side(&runs, options.threads, take, report)?;
         boots.prune_cache();
     }

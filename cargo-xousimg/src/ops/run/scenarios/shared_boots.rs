@@ -166,6 +166,10 @@ fn keys_of<'r, 'a>(
     let known = roots.iter().find(|(other, _)| run.powers_on_like(other)).map(|(_, key)| *key);
     let Some(root) = known.or_else(|| root_key(run, controls, terminal)) else { return Vec::new() };
     roots.push((run, root));
+    // A checkpoint has the other figures, but a trace is written as it comes.
+    if controls.measures.trace {
+        return Vec::new();
+    }
     let places = BTreeSet::from_iter(Script::bookmark_places(&controls.steps));
     let (mut hash, mut keys) = (Sha256::new().chain_update(root), Vec::new());
     for (count, step) in (1..).zip(&controls.steps) {

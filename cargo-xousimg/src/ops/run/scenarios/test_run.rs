@@ -14,6 +14,7 @@ use super::log::Log;
 use super::report::{Outcome, Verdict};
 use crate::artifacts::symbols;
 use crate::cargo::config::TargetDir;
+use crate::emulator::measuring::{Measuring, Meter, Part};
 use crate::emulator::{self, png_file};
 use crate::ops::run::emulated::Bootable;
 use crate::ops::run::options::RunOptions;
@@ -28,6 +29,7 @@ pub struct TestRun<'a> {
     options: Options,
     /// A picture that cannot be read fails only this scenario.
     pub controls: Result<Controls>,
+    measuring: Measuring,
     failure_dir: PathBuf,
 }
 
@@ -53,12 +55,15 @@ impl<'a> TestRun<'a> {
         bootable: &'a Bootable,
         run: &'a RunOptions,
         target_dir: &TargetDir,
+        part: Option<Part>,
         terminal: &Terminal,
     ) -> Result<TestRun<'a>> {
         let plan = bootable.plan(run);
         let (options, controls) = (emulator::options(&plan, terminal)?, plan.controls());
         let failure_dir = target_dir.failures_dir().join(name.replace('/', "."));
-        Ok(TestRun { name, bootable, run, options, controls, failure_dir })
+        let mut measuring = plan.measuring;
+        measuring.part = part;
+        Ok(TestRun { name, bootable, run, options, controls, measuring, failure_dir })
     }
 
     /// Whether the two boards are the same before their first step.
@@ -80,11 +85,12 @@ impl<'a> TestRun<'a> {
         &self,
         start: impl FnOnce() -> Result<Progress>,
         blessings: &Blessings,
+        terminal: &Terminal,
     ) -> Outcome {
         let (started, mut log) = (Instant::now(), Log::default());
         drop(fs::remove_dir_all(&self.failure_dir));
         let result = start().and_then(|mut progress| {
-            let result = self.conclude(&mut progress, blessings);
+            let result = self.conclude(&mut progress, blessings, terminal);
             log = progress.log;
             result
         });
@@ -93,8 +99,18 @@ impl<'a> TestRun<'a> {
         Outcome { name: self.name.to_owned(), verdict, log, time: started.elapsed() }
     }
 
-    fn conclude(&self, progress: &mut Progress, blessings: &Blessings) -> Result<()> {
-        progress.run_to(usize::MAX);
+    fn conclude(
+        &self,
+        progress: &mut Progress,
+        blessings: &Blessings,
+        terminal: &Terminal,
+    ) -> Result<()> {
+        self.measuring.budget.check_names(&progress.session)?;
+        let mut meter = Meter::start(&self.measuring)?;
+        while progress.ending.is_none() {
+            progress.advance();
+            meter.follow(&mut progress.session)?;
+        }
         let ending = progress.session.finish(progress.ending.take().expect("the run is over"));
         let failure = ending.error().map(|error| (error, progress.session.snapshot()));
         progress.session.flush_output();
@@ -102,8 +118,10 @@ impl<'a> TestRun<'a> {
         for (path, picture) in &progress.screenshots {
             files::write(path, &png_file::encode(picture))?;
         }
+        let measured = meter.finish(&mut progress.session, terminal);
         match failure {
-            None => blessings.add(self.name, std::mem::take(&mut progress.blessed)),
+            None => measured
+                .and_then(|()| blessings.add(self.name, std::mem::take(&mut progress.blessed))),
             Some((error, snapshot)) => Err(match self.leave_files(&ending, &snapshot, progress) {
                 Ok(notes) => notes.into_iter().fold(error, Diagnostic::note).into(),
                 Err(mut unwritten) => {
@@ -154,13 +172,17 @@ impl Progress {
     /// Until `count` steps are done, or the run is over.
     pub fn run_to(&mut self, count: usize) {
         while self.ending.is_none() && self.session.steps_done() < count {
-            let passed = self.timeout.filter(|&timeout| self.started.elapsed() >= timeout);
-            self.ending = passed.and_then(|timeout| self.session.time_out(timeout)).or_else(|| {
-                let Status::Over(ending) = self.session.advance(Duration::MAX) else { return None };
-                Some(ending)
-            });
-            self.take_notices();
+            self.advance();
         }
+    }
+
+    fn advance(&mut self) {
+        let passed = self.timeout.filter(|&timeout| self.started.elapsed() >= timeout);
+        self.ending = passed.and_then(|timeout| self.session.time_out(timeout)).or_else(|| {
+            let Status::Over(ending) = self.session.advance(Duration::MAX) else { return None };
+            Some(ending)
+        });
+        self.take_notices();
     }
 
     fn take_notices(&mut self) {
