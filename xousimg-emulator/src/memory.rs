@@ -70,6 +70,8 @@ pub(crate) struct Memory {
     /// Every bank, end to end. The CPU's fast path indexes this directly.
     pub bytes: Box<[u8]>,
     banks: Vec<(Bank, Place)>,
+    /// The first bank of RAM again. Page tables are there, and every TLB miss reads them.
+    main_ram: (Window, Place),
     pages: Vec<Page>,
     /// Pages whose decoded instructions have been overwritten.
     stale_pages: Vec<usize>,
@@ -88,8 +90,11 @@ impl Memory {
         let mut bytes = vec![0; end as usize].into_boxed_slice();
         bytes[..PAGE as usize].fill(0xff);
         let pages = vec![Page::default(); (end / PAGE) as usize];
+        let ram = placed.iter().find(|(bank, _)| bank.technology == Technology::Ram);
         Memory {
             bytes,
+            main_ram: ram
+                .map_or((Window::new(0, 0), ERASED_PAGE), |(it, first)| (it.window, *first)),
             banks: placed,
             pages,
             stale_pages: Vec::new(),
@@ -117,13 +122,24 @@ impl Memory {
         })
     }
 
+    #[inline(always)]
+    fn in_main_ram(&self, address: Physical) -> Option<Place> {
+        let (window, first) = self.main_ram;
+        Some(Place(first.0 + window.offset_of(address)?))
+    }
+
     /// The bank that `address` is in.
     pub fn window_around(&self, address: Physical) -> Option<Window> {
         self.banks.iter().map(|(bank, _)| bank.window).find(|it| it.offset_of(address).is_some())
     }
 
     /// Where a read of `address` finds its bytes.
+    #[inline(always)]
     pub fn readable(&self, address: Physical) -> Option<Place> {
+        self.in_main_ram(address).or_else(|| self.readable_in_any_bank(address))
+    }
+
+    fn readable_in_any_bank(&self, address: Physical) -> Option<Place> {
         let (technology, place) = self.home_of(address)?;
         (technology != Technology::SerialFlash).then(|| self.or_erased(technology, place))
     }
@@ -135,8 +151,10 @@ impl Memory {
 
     /// Where a store to `address` goes, if that is RAM.
     pub fn writable(&self, address: Physical) -> Option<Place> {
-        let (technology, place) = self.home_of(address)?;
-        (technology == Technology::Ram).then_some(place)
+        self.in_main_ram(address).or_else(|| {
+            let (technology, place) = self.home_of(address)?;
+            (technology == Technology::Ram).then_some(place)
+        })
     }
 
     /// `place` must be aligned to `width`.
@@ -151,6 +169,7 @@ impl Memory {
     }
 
     /// The aligned word that holds `address`.
+    #[inline(always)]
     pub fn word(&self, address: Physical) -> Option<u32> {
         Some(self.load(self.readable(Physical(address.0 & !3))?, Width::Word))
     }

@@ -117,6 +117,7 @@ impl CodeCache {
         self.breakpoints.contains(&address)
     }
 
+    #[inline(always)]
     pub fn forget_overwritten(&mut self, core: &mut Core) {
         while let Some(page) = core.memory.take_stale_page() {
             self.pages[page] = None;
@@ -140,7 +141,20 @@ impl CodeCache {
 
     /// The slot of the instruction at `core.pc`, which is at `place`. `None` if that instruction
     /// runs on into the next page.
+    #[inline(always)]
     pub fn slot_for(&mut self, core: &mut Core, place: Place) -> Option<usize> {
+        // A kernel flushes the TLBs on every system call, so the code is mostly decoded already.
+        if let Some(page) = self.pages[place.page()]
+            && let Some(slot) = page.slot_of(core, core.pc)
+        {
+            core.fetches.insert(core.pc, 2 * page.entry_of(core.pc) as u32);
+            return Some(slot);
+        }
+        self.decode_at_pc(core, place)
+    }
+
+    #[inline(never)]
+    fn decode_at_pc(&mut self, core: &mut Core, place: Place) -> Option<usize> {
         if self.pages_used == CODE_PAGES || self.slots_used + MAX_SLOTS_PER_PAGE + LOOKAHEAD > SLOTS
         {
             self.clear(core);

@@ -334,6 +334,7 @@ impl Cpu {
         slot
     }
 
+    #[inline(always)]
     fn run_slot_slowly<O: Observer>(
         &mut self,
         slot: usize,
@@ -355,6 +356,7 @@ impl Cpu {
     }
 
     /// `None` for an instruction that lies across two pages, which is never cached.
+    #[inline(always)]
     fn slot_at_pc(&mut self) -> Result<Option<usize>, Exception> {
         self.cache.forget_overwritten(&mut self.core);
         if let Some(slot) = self.core.slot_at_pc().filter(|&slot| slot != NO_SLOT) {

@@ -110,7 +110,7 @@ impl Cpu {
         }
     }
 
-    fn is_counted(&self) -> bool {
+    pub fn is_counted(&self) -> bool {
         self.cache.probes().count_instructions
     }
 
@@ -126,8 +126,23 @@ impl Cpu {
         };
         while observer.next_sample() < self.instructions {
             let back = self.instructions - observer.next_sample() - u64::from(has_run);
-            observer.on_sample(calls, core.address_before(core.address_of(last), back));
+            observer.on_sample(calls, core.address_of(self.go_back(last, back)));
         }
+    }
+
+    /// Goes back from `slot` by `count` instructions, which have just run in a row.
+    fn go_back(&self, mut slot: usize, mut count: u64) -> usize {
+        while count > 0 {
+            let previous = &self.cache.slots[slot - 1].instruction;
+            if previous.falls_through() {
+                (slot, count) = (slot - 1, count - u64::from(!previous.kind.is_probe()));
+            } else {
+                // A link has led here.
+                let Some(linked) = self.core.slot_before(slot) else { break };
+                (slot, count) = (linked, count - 1);
+            }
+        }
+        slot
     }
 
     fn run_probe(&mut self, slot: usize, observer: &mut impl Observer) {

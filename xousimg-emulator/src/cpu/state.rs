@@ -82,12 +82,10 @@ impl Core {
         Some(self.entries[index % self.entries.len()] as usize)
     }
 
-    /// Goes back from `address` by `count` instructions, which have just run in a row.
-    pub fn address_before(&self, address: u32, count: u64) -> u32 {
-        (0..count).fold(address, |address, _| {
-            let slot = self.slot_at(address.wrapping_sub(2));
-            address.wrapping_sub(if slot.is_some_and(|slot| slot != NO_SLOT) { 2 } else { 4 })
-        })
+    /// The slot of the instruction that ends where the one in `slot` starts.
+    pub fn slot_before(&self, slot: usize) -> Option<usize> {
+        let starts = [2, 4].map(|len| self.address_of(slot).wrapping_sub(len));
+        starts.into_iter().find_map(|start| self.slot_at(start).filter(|&slot| slot != NO_SLOT))
     }
 
     #[inline(always)]

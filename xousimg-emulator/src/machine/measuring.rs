@@ -25,7 +25,7 @@ impl Machine {
         }
     }
 
-    /// `None` unless that is measured. The same holds for the call tree.
+    /// `None` unless that is measured. The same holds for the next two.
     pub fn memory_use(&self) -> Option<&MemoryMeter> {
         self.meters.as_ref()?.memory.as_ref()
     }
@@ -35,9 +35,9 @@ impl Machine {
         Some(&self.meters.as_ref()?.sampler.as_ref()?.nodes)
     }
 
-    /// Empty unless coverage is measured.
-    pub fn instruction_counts(&self) -> InstructionCounts {
-        self.cpu.instruction_counts()
+    /// How often each instruction has run.
+    pub fn instruction_counts(&self) -> Option<InstructionCounts> {
+        self.cpu.is_counted().then(|| self.cpu.instruction_counts())
     }
 
     /// What has ended since the last call.

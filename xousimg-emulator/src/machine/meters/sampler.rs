@@ -8,10 +8,10 @@ use super::contexts::{Contexts, Trap};
 use crate::cpu::{Call, CodeOwner};
 
 /// In instructions, on average. A short run gets its detail, and a long one stays fast.
-const FIRST_INTERVAL: u64 = 128;
-const LAST_INTERVAL: u64 = 4096;
-/// The interval is this part of the run so far.
-const SAMPLES_PER_DOUBLING: u64 = 1 << 13;
+const FIRST_INTERVAL: u64 = 256;
+const LAST_INTERVAL: u64 = 8192;
+/// In between, the interval is one of this many parts of the run so far.
+const PARTS: u64 = 4096;
 /// Once the tree has this many, a new place counts towards the nearest that it has.
 const MAX_NODES: usize = 1 << 18;
 /// Of a deeper stack, the calls in the middle are left out.
@@ -93,7 +93,7 @@ impl Sampler {
 
     /// A fixed interval would keep in step with a loop, and see only one part of it.
     fn next_interval(&mut self) -> u64 {
-        let mean = (self.next - self.first) / SAMPLES_PER_DOUBLING;
+        let mean = (self.next - self.first) / PARTS;
         let mean = mean.clamp(FIRST_INTERVAL, LAST_INTERVAL);
         self.random = self.random.wrapping_mul(0x5851_f42d_4c95_7f2d).wrapping_add(1);
         mean / 2 + (((self.random >> 32) * mean) >> 32)
