@@ -129,7 +129,7 @@ impl Frame {
         PANIC_FUNCTIONS.iter().any(|name| self.is_of(name))
     }
 
-    pub(crate) fn is_in_project(&self) -> bool {
+    fn is_in_project(&self) -> bool {
         self.is_own() && !self.is_in_dependency()
     }
 

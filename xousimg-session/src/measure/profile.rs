@@ -2,17 +2,19 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{CallStep, CallTree, CodeOwner, Trap};
 
+use super::coverage::OwnSource;
 use crate::firmware::Firmware;
 use crate::symbols::Frame;
 
 /// For code that no function's symbol covers, which is mostly assembly.
 const NO_SYMBOL: &str = "[no symbol]";
 /// A flame graph cannot show a smaller part of the whole than this.
-const FINEST: u64 = 20_000;
+const FINEST: u64 = 10_000;
 
 /// An index into a profile's names.
 type Name = usize;
@@ -63,6 +65,14 @@ struct Names {
     line: Option<Name>,
 }
 
+/// What has been looked up for one run.
+struct Known<'a> {
+    own: OwnSource<'a>,
+    addresses: BTreeMap<(CodeOwner, u32), Names>,
+    /// Whether each is the user's own.
+    files: BTreeMap<String, bool>,
+}
+
 /// What a node of the call tree has come to.
 #[derive(Clone, Copy)]
 struct Position {
@@ -74,8 +84,9 @@ struct Position {
 }
 
 impl Profile {
-    pub(crate) fn of(tree: &CallTree, firmware: &Firmware) -> Profile {
-        let (mut profile, mut known) = (Profile::default(), BTreeMap::new());
+    pub(crate) fn of(tree: &CallTree, firmware: &Firmware, own: OwnSource<'_>) -> Profile {
+        let mut profile = Profile::default();
+        let mut known = Known { own, addresses: BTreeMap::new(), files: BTreeMap::new() };
         let (no_symbol, mut positions) = (profile.name(NO_SYMBOL), Vec::<Position>::new());
         for node in tree {
             let parent = node.parent.map(|index| positions[index]);
@@ -109,7 +120,8 @@ impl Profile {
 
     /// Each call stack, from its program on, with its instructions. One that is too small to be
     /// drawn counts towards its caller.
-    pub fn stacks(&self) -> Vec<(Vec<&str>, u64)> {
+    pub fn stacks(&self, spell: impl Fn(&str) -> String, separator: &str) -> Vec<(String, u64)> {
+        let names = Vec::from_iter(self.names.iter().map(|name| spell(name)));
         let mut own = Vec::from_iter(self.flames.iter().map(|flame| flame.instructions));
         let (mut totals, least, mut stacks) = (own.clone(), self.total() / FINEST, Vec::new());
         for (index, flame) in self.flames.iter().enumerate().rev() {
@@ -122,9 +134,9 @@ impl Profile {
             }
             if own[index] > 0 {
                 let path = std::iter::successors(Some(flame), |it| Some(&self.flames[it.parent?]));
-                let mut names = Vec::from_iter(path.map(|it| self.names[it.name].as_str()));
-                names.reverse();
-                stacks.push((names, own[index]));
+                let mut path = Vec::from_iter(path.map(|it| names[it.name].as_str()));
+                path.reverse();
+                stacks.push((path.join(separator), own[index]));
             }
         }
         stacks
@@ -170,7 +182,7 @@ impl Profile {
         mut position: Position,
         step: CallStep,
         firmware: &Firmware,
-        known: &mut BTreeMap<(CodeOwner, u32), Names>,
+        Known { own, addresses, files }: &mut Known<'_>,
     ) -> Position {
         let symbols = firmware.symbols_in(position.owner).filter(|it| it.has_functions());
         let address = match (step, symbols) {
@@ -180,8 +192,10 @@ impl Profile {
             (CallStep::At(pc), Some(_)) => pc,
             _ => return position,
         };
-        let names = known.entry((position.owner, address)).or_insert_with(|| match symbols {
-            Some(symbols) => self.names_of(&symbols.frames_at(address)),
+        let names = addresses.entry((position.owner, address)).or_insert_with(|| match symbols {
+            Some(symbols) => self.names_of(&symbols.frames_at(address), |file| {
+                *files.entry(file.to_owned()).or_insert_with(|| own(Path::new(file)).is_some())
+            }),
             None => Names { functions: vec![self.name(&format!("{address:#010x}"))], line: None },
         });
         for &name in &names.functions {
@@ -190,9 +204,10 @@ impl Profile {
         Position { function: names.functions[0], line: names.line.or(position.line), ..position }
     }
 
-    fn names_of(&mut self, frames: &[Frame]) -> Names {
-        let line = frames.iter().find(|frame| frame.is_in_project());
-        let line = line.and_then(|frame| frame.place.as_deref()).map(|place| self.name(place));
+    fn names_of(&mut self, frames: &[Frame], mut is_own: impl FnMut(&str) -> bool) -> Names {
+        let mut places = frames.iter().filter_map(|frame| frame.place.as_deref());
+        let line = places.find(|it| it.rsplit_once(':').is_some_and(|(file, _)| is_own(file)));
+        let line = line.map(|place| self.name(place));
         let functions = frames.iter().rev().map(|frame| frame.function.as_deref());
         Names { functions: functions.map(|it| self.name(it.unwrap_or(NO_SYMBOL))).collect(), line }
     }

@@ -6,12 +6,13 @@ use super::Session;
 use crate::measure::{Coverage, Figures, MemoryReport, OwnSource, Profile};
 
 impl Session {
-    /// Call this after [`Session::finish`]. With no `own`, coverage is left out.
-    pub fn figures(&self, own: Option<OwnSource<'_>>) -> Figures {
+    /// Call this after [`Session::finish`].
+    pub fn figures(&self, own: OwnSource<'_>) -> Figures {
         let (machine, firmware) = (&self.machine, &self.firmware);
         let memory = machine.memory_use().map(|meter| MemoryReport::of(meter, firmware, true));
-        let profile = machine.call_tree().map(|tree| Profile::of(tree, firmware));
-        let coverage = own.map(|own| Coverage::of(&machine.instruction_counts(), firmware, own));
+        let profile = machine.call_tree().map(|tree| Profile::of(tree, firmware, own));
+        let coverage =
+            machine.instruction_counts().map(|counts| Coverage::of(&counts, firmware, own));
         Figures {
             memory: memory.unwrap_or_default(),
             profile: profile.unwrap_or_default(),

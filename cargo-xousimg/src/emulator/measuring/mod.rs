@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use xousimg::Result;
 use xousimg_emulator::Measures;
-use xousimg_session::{OwnSource, Session};
+use xousimg_session::Session;
 
 pub use self::budget::Budget;
 pub use self::outputs::{MemoryOutput, Outputs};
@@ -32,7 +32,7 @@ const MARKS_OF_OTHERS_SOURCES: [&str; 2] = ["CACHEDIR.TAG", ".cargo-checksum.jso
 pub struct Measuring {
     pub outputs: Outputs,
     pub budget: Budget,
-    /// Set for coverage, which is of the sources in here.
+    /// Holds the user's own sources. Only coverage and the flame graph need it.
     workspace: Option<PathBuf>,
     /// Set if the run is one of several.
     #[serde(skip)]
@@ -49,10 +49,11 @@ pub struct Meter<'a> {
 }
 
 impl Measuring {
-    /// With no workspace at `manifest`, coverage is of the current directory.
+    /// With no workspace at `manifest`, the current directory stands for one.
     pub fn new(outputs: &Outputs, budget: Budget, manifest: &ManifestLocation) -> Measuring {
         let root = || project::workspace_root(manifest).unwrap_or_else(|_| ".".into());
-        let workspace = outputs.coverage.as_ref().map(|_| files::real(&root()));
+        let workspace =
+            outputs.coverage.as_ref().or(outputs.flamegraph.as_ref()).map(|_| files::real(&root()));
         Measuring { outputs: outputs.clone(), budget, workspace, part: None }
     }
 
@@ -97,8 +98,7 @@ impl<'a> Meter<'a> {
         }
         self.follow(session)?;
         self.trace.map_or(Ok(()), TraceWriter::finish)?;
-        let own = workspace.as_ref().map(|root| |file: &Path| own_source(file, root));
-        let figures = session.figures(own.as_ref().map(|own| own as OwnSource<'_>));
+        let figures = session.figures(&|file| own_source(file, workspace.as_ref()?));
         let written = match self.part {
             Some(part) => part.write(&figures),
             None => outputs.write(&figures, self.trace_file, terminal),

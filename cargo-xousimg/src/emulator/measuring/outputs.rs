@@ -127,11 +127,8 @@ fn warn_of_stacks(memory: &MemoryReport, terminal: &Terminal) {
 }
 
 fn flame_graph(profile: &Profile, path: &Path) -> Result<Vec<u8>> {
-    let mut lines = Vec::new();
-    for (names, instructions) in profile.stacks() {
-        let names = Vec::from_iter(names.into_iter().map(as_folded_frame));
-        lines.push(format!("{} {instructions}", names.join(";")));
-    }
+    let stacks = profile.stacks(as_folded_frame, ";").into_iter();
+    let lines = Vec::from_iter(stacks.map(|(stack, count)| format!("{stack} {count}")));
     let mut options = flamegraph::Options::default();
     options.title = "Instructions".to_owned();
     options.count_name = "instructions".to_owned();
