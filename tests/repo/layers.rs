@@ -248,8 +248,8 @@ fn mentions_of_io(src: &Path) -> Vec<String> {
 #[test]
 fn a_run_has_no_files_clock_threads_signals_or_printing() {
     // None of these does I/O unless it is handed a file.
-    let libraries = "addr2line crypto-bigint flate2 gimli object postcard rustc-demangle serde \
-                     serde_bytes sha2 xousimg xousimg-emulator xousimg-model";
+    let libraries = "addr2line crypto-bigint flate2 gimli memchr object postcard rustc-demangle \
+                     serde serde_bytes sha2 xousimg xousimg-emulator xousimg-model";
     for name in ["xousimg-emulator", "xousimg-session"] {
         let dir = repository().join(name);
         assert_eq!(mentions_of_io(&dir.join("src")), [""; 0], "in {name}");

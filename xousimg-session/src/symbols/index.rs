@@ -5,6 +5,7 @@ use std::ffi::CStr;
 use std::io::{Read, SeekFrom};
 
 use gimli::{EndianArcSlice, LittleEndian};
+use memchr::{memmem, memrchr};
 use object::read::elf::ElfFile32;
 use object::{Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
 
@@ -35,7 +36,7 @@ struct Function {
 
 impl Index {
     pub fn read(source: &mut dyn Source) -> Option<Index> {
-        let cache = ReadCache::new(source);
+        let cache = ReadCache::new(&mut *source);
         let elf = ElfFile32::<object::Endianness, _>::parse(&cache).ok()?;
         let mut index = Index::default();
         for section in elf.sections() {
@@ -45,9 +46,6 @@ impl Index {
                     .insert(name.to_owned(), Section { address: section.address(), offset, len });
             }
         }
-        if let Some(names) = elf.section_by_name(".strtab") {
-            index.names = names.data().ok()?.to_vec();
-        }
         for symbol in elf.symbols().filter(|it| it.kind() == SymbolKind::Text && it.size() > 0) {
             let name = symbol.elf_symbol().st_name.get(elf.endian());
             let (start, len) = (symbol.address() as u32, symbol.size() as u32);
@@ -56,18 +54,26 @@ impl Index {
         // Of several names for one function, the first in the file is kept.
         index.functions.sort_by_key(|function| function.start);
         index.functions.dedup_by_key(|function| function.start);
+        drop(elf);
+        drop(cache);
+        index.names = index.read_bytes(".strtab", source);
         Some(index)
     }
 
     pub fn read_section(&self, name: &str, source: &mut dyn Source) -> Bytes {
+        Bytes::new(self.read_bytes(name, source).into(), LittleEndian)
+    }
+
+    fn read_bytes(&self, name: &str, source: &mut dyn Source) -> Vec<u8> {
         let mut bytes = Vec::new();
         if let Some(section) = self.sections.get(name)
             && source.seek(SeekFrom::Start(section.offset)).is_ok()
         {
+            bytes.try_reserve_exact(section.len as usize).ok();
             // What is missing from a file that was cut short fails to parse.
             source.take(section.len).read_to_end(&mut bytes).ok();
         }
-        Bytes::new(bytes.into(), LittleEndian)
+        bytes
     }
 
     pub fn section_address(&self, name: &str) -> Option<u64> {
@@ -75,15 +81,19 @@ impl Index {
     }
 
     pub fn any_name_contains(&self, part: &str) -> Option<bool> {
-        (!self.names.is_empty()).then(|| String::from_utf8_lossy(&self.names).contains(part))
+        (!self.names.is_empty()).then(|| memmem::find(&self.names, part.as_bytes()).is_some())
     }
 
     pub fn function_named(&self, last_part: &str) -> Option<u32> {
-        let is_named = |function: &&Function| {
+        let mut names = Vec::new();
+        for start in memmem::find_iter(&self.names, last_part) {
             // The older mangling ends in a hash, and LLVM may add a suffix to either.
-            let rest = self.name_of(function).split_once(last_part).map(|(_, rest)| rest);
-            rest.is_some_and(|it| it.is_empty() || it.starts_with("17h") || it.starts_with('.'))
-        };
+            let rest = &self.names[start + last_part.len()..];
+            if [&b"\0"[..], b"17h", b"."].iter().any(|end| rest.starts_with(end)) {
+                names.push(memrchr(0, &self.names[..start]).map_or(0, |nul| nul + 1)..=start);
+            }
+        }
+        let is_named = |it: &&Function| names.iter().any(|name| name.contains(&(it.name as usize)));
         self.functions.iter().find(is_named).map(|function| function.start)
     }
 
