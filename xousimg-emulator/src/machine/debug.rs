@@ -1,7 +1,7 @@
 //! What a debugger needs of a machine.
 
 use super::{Machine, State};
-use crate::cpu::Unobserved;
+use crate::cpu::{SP, Unobserved};
 use crate::mmu::AddressSpace;
 
 impl Machine {
@@ -23,6 +23,23 @@ impl Machine {
         if let Some(stop) = stop {
             self.handle(stop);
         }
+    }
+
+    /// Steps until the running thread gives up its innermost frame, or has a fault that is fatal.
+    pub fn step_out_of_frame(&mut self, max_steps: usize) {
+        let (actor, stack_pointer) = (self.actor(), self.cpu.registers()[SP]);
+        for _ in 0..max_steps {
+            let is_out = self.actor() == actor && self.cpu.registers()[SP] > stack_pointer;
+            if is_out || self.must_return {
+                return;
+            }
+            self.step();
+        }
+    }
+
+    /// The address of the next instruction.
+    pub fn pc(&self) -> u32 {
+        self.cpu.pc()
     }
 
     /// Sets `x0` to `x31` and `pc` of the thread that has the CPU.

@@ -2,6 +2,7 @@
 
 mod capture;
 mod report;
+mod unwinding;
 
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Machine, Thread};
@@ -24,7 +25,9 @@ pub struct Position {
 #[derive(Default)]
 pub struct Libtest {
     /// The address of [`SET_OUTPUT_CAPTURE`].
-    pub breakpoint: Option<u32>,
+    set_output_capture: Option<u32>,
+    /// The address of [`unwinding::FIND`].
+    find: Option<u32>,
     report: Report,
     captures: Captures,
     /// Each test that has failed, with its output.
@@ -35,13 +38,22 @@ impl Libtest {
     /// `symbols` may be of any program. A program that prints nothing like libtest is never
     /// unfinished.
     pub fn new(symbols: Option<&Symbols>) -> Libtest {
-        let breakpoint = symbols.and_then(|symbols| symbols.function_named(SET_OUTPUT_CAPTURE));
-        Libtest { breakpoint, ..Libtest::default() }
+        let [set_output_capture, find] =
+            [SET_OUTPUT_CAPTURE, unwinding::FIND].map(|name| symbols?.function_named(name));
+        Libtest { set_output_capture, find, ..Libtest::default() }
     }
 
-    /// `thread` is at [`Libtest::breakpoint`].
-    pub fn on_breakpoint(&mut self, thread: &Thread, machine: &Machine) {
-        self.captures.on_call(thread, machine);
+    pub fn breakpoints(&self) -> impl Iterator<Item = u32> {
+        self.set_output_capture.into_iter().chain(self.find)
+    }
+
+    /// `thread` of the binary is at some breakpoint.
+    pub fn on_breakpoint(&mut self, thread: &Thread, symbols: &Symbols, machine: &mut Machine) {
+        if self.set_output_capture == Some(thread.pc) {
+            self.captures.on_call(thread, machine);
+        } else if self.find == Some(thread.pc) {
+            unwinding::search(thread, symbols, machine);
+        }
     }
 
     /// Call this before the kernel ends the process.

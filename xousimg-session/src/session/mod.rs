@@ -300,7 +300,7 @@ impl Session {
     }
 
     fn own_breakpoints(&self) -> Vec<u32> {
-        self.progress.later_entries().chain(self.output.router.libtest.breakpoint).collect()
+        self.progress.later_entries().chain(self.output.router.libtest.breakpoints()).collect()
     }
 
     fn on_breakpoint(&mut self) -> Status {
@@ -308,8 +308,14 @@ impl Session {
         if thread.actor == Actor::BootCode && self.progress.on_entry(thread.pc, &self.machine) {
             self.machine.enter_stage(self.progress.stage());
             self.input.on_new_stage(false, Moment::of(&self.machine));
-        } else if self.policy.is_subject(thread.actor) && libtest.breakpoint == Some(thread.pc) {
-            libtest.on_breakpoint(&thread, &self.machine);
+        } else if let Some(pid) =
+            self.policy.subject.filter(|_| self.policy.is_subject(thread.actor))
+            && let Some(symbols) = self.firmware.symbols_of(pid)
+        {
+            libtest.on_breakpoint(&thread, symbols, &mut self.machine);
+        }
+        if self.machine.pc() != thread.pc {
+            return Status::Running;
         }
         if self.debugger_breakpoints.contains(&thread.pc) {
             return Status::Breakpoint;

@@ -17,6 +17,7 @@ pub struct Unwinding {
 
 pub struct CallFrames {
     bases: BaseAddresses,
+    eh_frame_address: u32,
     eh_frame: Table<EhFrame<Bytes>>,
     debug_frame: Table<DebugFrame<Bytes>>,
 }
@@ -25,6 +26,8 @@ struct Table<S> {
     section: S,
     /// In the order of their addresses.
     functions: Vec<FrameDescriptionEntry<Bytes>>,
+    /// Of the function that comes first in the section.
+    first_offset: Option<usize>,
 }
 
 impl CallFrames {
@@ -38,6 +41,7 @@ impl CallFrames {
             eh_frame: Table::new(eh_frame, &bases),
             debug_frame: Table::new(debug_frame, &bases),
             bases,
+            eh_frame_address: eh_frame_address as u32,
         }
     }
 
@@ -45,6 +49,16 @@ impl CallFrames {
         let (bases, address) = (&self.bases, u64::from(address));
         let found = self.eh_frame.unwinding_at(address, bases);
         found.or_else(|| self.debug_frame.unwinding_at(address, bases))
+    }
+
+    /// The address of an entry of `.eh_frame`, as for the next.
+    pub fn entry_for(&self, address: u32) -> Option<u32> {
+        let offset = self.eh_frame.function_at(address.into())?.offset();
+        self.eh_frame_address.checked_add(offset as u32)
+    }
+
+    pub fn first_entry(&self) -> Option<u32> {
+        self.eh_frame_address.checked_add(self.eh_frame.first_offset? as u32)
     }
 }
 
@@ -56,13 +70,18 @@ impl<S: UnwindSection<Bytes>> Table<S> {
                 functions.extend(partial.parse(S::cie_from_offset));
             }
         }
-        functions.sort_by_key(FrameDescriptionEntry::initial_address);
-        Table { section, functions }
+        let first_offset = functions.first().map(FrameDescriptionEntry::offset);
+        functions.sort_by_cached_key(FrameDescriptionEntry::initial_address);
+        Table { section, functions, first_offset }
+    }
+
+    fn function_at(&self, address: u64) -> Option<&FrameDescriptionEntry<Bytes>> {
+        let after = self.functions.partition_point(|it| it.initial_address() <= address);
+        self.functions[..after].last().filter(|it| it.contains(address))
     }
 
     fn unwinding_at(&self, address: u64, bases: &BaseAddresses) -> Option<Unwinding> {
-        let after = self.functions.partition_point(|it| it.initial_address() <= address);
-        let function = self.functions[..after].last().filter(|it| it.contains(address))?;
+        let function = self.function_at(address)?;
         let mut context = UnwindContext::new();
         let row =
             function.unwind_info_for_address(&self.section, bases, &mut context, address).ok()?;

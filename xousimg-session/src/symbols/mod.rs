@@ -128,6 +128,20 @@ impl Symbols {
 
     /// How to find the caller of the code at `address`.
     pub(crate) fn unwinding_at(&self, address: u32) -> Option<Unwinding> {
+        self.call_frames().unwinding_at(address)
+    }
+
+    /// Where `.eh_frame` has the entry for the code at `address`.
+    pub(crate) fn unwind_entry_for(&self, address: u32) -> Option<u32> {
+        self.call_frames().entry_for(address)
+    }
+
+    /// Where `.eh_frame` has its first entry for a function.
+    pub(crate) fn first_unwind_entry(&self) -> Option<u32> {
+        self.call_frames().first_entry()
+    }
+
+    fn call_frames(&self) -> &CallFrames {
         let read = || {
             let eh_frame_address = self.index().section_address(".eh_frame").unwrap_or(0);
             CallFrames::new(
@@ -136,7 +150,7 @@ impl Symbols {
                 self.section(".debug_frame"),
             )
         };
-        self.call_frames.get_or_init(read).unwinding_at(address)
+        self.call_frames.get_or_init(read)
     }
 
     fn index(&self) -> &Index {
