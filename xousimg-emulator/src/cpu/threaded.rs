@@ -69,7 +69,7 @@ macro_rules! handler {
             core: &mut Core,
             slots: &Slots,
             rest: &[Slot],
-            bias: isize,
+            mut bias: isize,
         ) -> usize {
             // The cache never uses its last slots. This check only replaces all the others.
             if rest.len() <= $len {
@@ -80,7 +80,8 @@ macro_rules! handler {
                 let (slot, fuel) = (SLOTS.wrapping_sub(left), bias.wrapping_add(left as isize));
                 let fuel_after = fuel.wrapping_sub($operation::INSTRUCTIONS);
                 match $operation::run(core, &rest[$index].instruction, slot) {
-                    Flow::Next => {}
+                    // A probe's slot takes no fuel.
+                    Flow::Next => bias = bias.wrapping_add(1 - $operation::INSTRUCTIONS),
                     Flow::Stop => return stop(core, slot, fuel),
                     // A link is no jump of the guest's, so the chain must not end there.
                     Flow::ToSlot(to) if $operation::INSTRUCTIONS == 0 => {
