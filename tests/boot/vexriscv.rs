@@ -105,3 +105,30 @@ fn more_code_than_the_cache_holds_runs_twice() {
     run_until_blocked(&mut machine);
     assert_eq!(machine.running_thread().registers[A0], 2 * 301_500);
 }
+
+#[test]
+fn a_kernels_own_pages_follow_their_entries_and_their_root() {
+    let entry = |address: u32, flags: u32| address >> 2 | flags;
+    let [root, other_root, table, other_table] = [0, 1, 2, 3].map(|it| 0x8010_0000 + (it << 12));
+    let [first, second, third] = [0, 1, 2].map(|it| 0x8020_0000 + (it << 12));
+    let set = |address: u32, value: u32| format!("li t0, {address}; li t1, {value}; sw t1, (t0);");
+    let mut source = set(first, 1) + &set(second, 2) + &set(third, 3);
+    for (root, table, page) in [(root, table, first), (other_root, other_table, third)] {
+        source += &set(root + 0x800, entry(0x8000_0000, 0xf));
+        source += &(set(root + 0xffc, entry(table, 1)) + &set(table, entry(page, 7)));
+    }
+    let switch = |root: u32| format!("li t0, {}; csrw satp, t0; sfence.vma;", 1 << 31 | root >> 12);
+    // The table is in the TLB for stores before its entry is first used.
+    source += &format!(
+        "{} li t0, 0x800; csrw mstatus, t0; la t0, 1f; csrw mepc, t0; mret; 1: {}
+        li s0, 0xffc00000; lw a0, (s0); {} sfence.vma; lw a1, (s0)
+        {} lw a2, (s0); {} lw a3, (s0); ecall",
+        switch(root),
+        set(table + 4, 0),
+        set(table, entry(second, 7)),
+        switch(other_root),
+        switch(root),
+    );
+    let after = registers(&source);
+    assert_eq!((&after[A0..][..4], after[CAUSE]), (&[1, 2, 3, 2][..], 9));
+}

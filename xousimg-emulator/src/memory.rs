@@ -61,7 +61,7 @@ impl Place {
 
 #[derive(Clone, Copy, Default)]
 struct Page {
-    /// A bit for each line that the CPU has decoded instructions from.
+    /// A bit for each line that the CPU has decoded instructions from, or keeps a mapping of.
     code_lines: u64,
     is_programmed: bool,
 }
@@ -158,6 +158,7 @@ impl Memory {
     }
 
     /// `place` must be aligned to `width`.
+    #[inline(always)]
     pub fn load(&self, place: Place, width: Width) -> u32 {
         let word = self.bytes.as_chunks().0[place.0 as usize / 4];
         u32::from_le_bytes(word) >> (8 * (place.0 % 4)) & width.mask()

@@ -74,6 +74,7 @@ impl AddressSpace {
     }
 
     /// With paging off, every address is itself and allows everything.
+    #[inline(always)]
     pub(crate) fn walk(self, memory: &Memory, address: u32) -> Option<Mapping> {
         if !self.is_paged() {
             return Some(Mapping { address: Physical(address), flags: u32::MAX });

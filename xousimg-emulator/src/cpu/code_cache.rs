@@ -121,7 +121,7 @@ impl CodeCache {
     pub fn forget_overwritten(&mut self, core: &mut Core) {
         while let Some(page) = core.memory.take_stale_page() {
             self.pages[page] = None;
-            core.fetches.flush();
+            core.flush_tlbs();
         }
     }
 

@@ -27,7 +27,7 @@ pub use self::csr::Privilege;
 use self::csr::{Counts, Csrs};
 pub use self::exception::{Cause, Exception};
 pub(crate) use self::instruction::ECALL;
-use self::instruction::length;
+use self::instruction::{Kind, length};
 pub(crate) use self::observer::{Observer, Unobserved};
 pub(crate) use self::probes::{Call, CallStack, Probes};
 use self::state::{Core, NO_SLOT};
@@ -229,8 +229,10 @@ impl Cpu {
         use csr::status::{MPP, MPRV, MXR, SUM};
         let old = self.csrs.status;
         self.csrs.write(number, value, self.counts());
-        if number == csr::SATP || (old ^ self.csrs.status) & (MPP | MPRV | MXR | SUM) != 0 {
+        if (old ^ self.csrs.status) & (MPP | MPRV | MXR | SUM) != 0 {
             self.flush_tlbs();
+        } else if number == csr::SATP {
+            self.flush_changed_mappings();
         }
     }
 
@@ -239,9 +241,7 @@ impl Cpu {
     }
 
     pub fn flush_tlbs(&mut self) {
-        self.core.loads.flush();
-        self.core.stores.flush();
-        self.core.fetches.flush();
+        self.core.flush_tlbs();
     }
 
     /// At a virtual address, in every address space.
@@ -286,7 +286,8 @@ impl Cpu {
             has_jumped = true;
             let stop = match self.slot_at_pc() {
                 Ok(Some(slot)) => self.run_quickly(slot, fuel, observer).and_then(|slow_slot| {
-                    has_jumped = false;
+                    // On the fast path, the end of a page is a jump.
+                    has_jumped = self.cache.slots[slow_slot + 1].instruction.kind == Kind::Leave;
                     self.run_slot_slowly(slow_slot, io, observer)
                 }),
                 Ok(None) if self.cache.has_breakpoint(self.core.pc) => Some(Stop::Breakpoint),
@@ -363,6 +364,7 @@ impl Cpu {
             return Ok(Some(slot));
         }
         let place = self.place_of_code(self.core.pc)?;
+        self.watch_mapping(self.core.pc);
         Ok(self.cache.slot_for(&mut self.core, place))
     }
 

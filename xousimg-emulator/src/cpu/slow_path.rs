@@ -13,6 +13,7 @@ const MRET: u32 = 0x3020_0073;
 const WFI: u32 = 0x1050_0073;
 const SFENCE_VMA: u32 = 0x1200_0073;
 const SFENCE_VMA_MASK: u32 = 0xfe00_7fff;
+const KERNEL_MEGAPAGE: u32 = 0xffc0_0000;
 const LOAD_RESERVED: u32 = 0b00010;
 const STORE_CONDITIONAL: u32 = 0b00011;
 
@@ -86,6 +87,41 @@ impl Cpu {
         self.core.memory.readable(address).ok_or(Cause::FetchAccess.with(pc & !3))
     }
 
+    /// Call this before `address` goes into a TLB. Xous changes the address space several times for
+    /// each message, but not the kernel's megapage. So the entries of that are watched as code is:
+    /// a store to one flushes the TLBs, and until then they can stay.
+    pub(super) fn watch_mapping(&mut self, address: u32) {
+        if address < KERNEL_MEGAPAGE {
+            return;
+        }
+        let (space, core) = (self.address_space_of(self.csrs.privilege), &mut self.core);
+        let root_entry = core.memory.word(space.root_slot(address)).filter(|_| space.is_paged());
+        if core.kernel_root_entry != root_entry {
+            core.flush_tlbs();
+            core.kernel_root_entry = root_entry;
+        }
+        let leaf = root_entry.and_then(|_| space.leaf_slot(&core.memory, address));
+        if let Some(leaf) = leaf.and_then(|slot| core.memory.readable(slot)) {
+            if !core.memory.page_has_code(leaf) {
+                core.stores.flush();
+            }
+            core.memory.mark_code(leaf, 4);
+        }
+    }
+
+    /// Does what a flush of all would do, for code that keeps its privilege.
+    pub(super) fn flush_changed_mappings(&mut self) {
+        self.cache.forget_overwritten(&mut self.core);
+        let (space, core) = (self.address_space(), &mut self.core);
+        let root_entry = core.memory.word(space.root_slot(KERNEL_MEGAPAGE));
+        if !space.is_paged() || root_entry.is_none() || root_entry != core.kernel_root_entry {
+            return core.flush_tlbs();
+        }
+        for tlb in [&mut core.loads, &mut core.stores, &mut core.fetches] {
+            tlb.flush_below(KERNEL_MEGAPAGE);
+        }
+    }
+
     fn translate_data(
         &self,
         address: u32,
@@ -111,6 +147,7 @@ impl Cpu {
     ) -> Result<(u32, Option<Stop>), Exception> {
         let physical = self.translate_data(address, width, Access::Load)?;
         if let Some(place) = self.core.memory.readable(physical) {
+            self.watch_mapping(address);
             self.core.loads.insert(address, place.0);
             return Ok((self.core.memory.load(place, width), None));
         }
@@ -135,8 +172,9 @@ impl Cpu {
             );
             return Ok(Some(Stop::Io));
         };
-        memory.store(place, width, value);
-        if !memory.page_has_code(place) {
+        self.watch_mapping(address);
+        self.core.memory.store(place, width, value);
+        if !self.core.memory.page_has_code(place) {
             self.core.stores.insert(address, place.0);
         }
         Ok(None)
@@ -193,7 +231,7 @@ impl Cpu {
             MRET if privilege == Privilege::Machine => self.leave_trap(Privilege::Machine),
             WFI => Ok(Some(Stop::Wait)),
             _ if bits & SFENCE_VMA_MASK == SFENCE_VMA => {
-                self.flush_tlbs();
+                self.flush_changed_mappings();
                 Ok(None)
             }
             _ => self.access_csr(it).map(|()| None).ok_or(illegal(it)),

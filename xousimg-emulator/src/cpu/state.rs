@@ -35,6 +35,8 @@ pub struct Core {
     pub entries: Box<[u32; CODE_PAGES * HALFWORDS_PER_PAGE]>,
     /// The virtual address of each slot's instruction.
     addresses: Box<[u32; SLOTS]>,
+    /// The root entry that the TLBs' pages of the kernel's megapage have come through.
+    pub kernel_root_entry: Option<u32>,
     /// The slot of the last jump that has ended a chain.
     pub last_jump: usize,
     /// Empty unless there are probes.
@@ -55,6 +57,7 @@ impl Core {
             fetches: Tlb::new(),
             entries: boxed(NO_SLOT as u32),
             addresses: boxed(0),
+            kernel_root_entry: None,
             last_jump: NO_SLOT,
             call_stack: CallStack::default(),
             count_steps: boxed(0),
@@ -64,6 +67,13 @@ impl Core {
     #[inline(always)]
     pub fn address_of(&self, slot: usize) -> u32 {
         self.addresses[slot % SLOTS]
+    }
+
+    pub fn flush_tlbs(&mut self) {
+        self.loads.flush();
+        self.stores.flush();
+        self.fetches.flush();
+        self.kernel_root_entry = None;
     }
 
     pub fn set_address(&mut self, slot: usize, address: u32) {

@@ -48,6 +48,15 @@ impl Tlb {
         }
     }
 
+    pub fn flush_below(&mut self, address: u32) {
+        self.filled.retain(|&index| {
+            let entry = &mut self.entries[usize::from(index)];
+            let is_kept = entry.page >= address;
+            *entry = if is_kept { *entry } else { EMPTY };
+            is_kept
+        });
+    }
+
     pub fn flush(&mut self) {
         for index in self.filled.drain(..) {
             self.entries[usize::from(index)] = EMPTY;

@@ -27,9 +27,9 @@ impl Machine {
 
     /// Steps until the running thread gives up its innermost frame, or has a fault that is fatal.
     pub fn step_out_of_frame(&mut self, max_steps: usize) {
-        let (actor, stack_pointer) = (self.actor(), self.cpu.registers()[SP]);
+        let (actor, stack_pointer) = (self.actor(), self.stack_pointer());
         for _ in 0..max_steps {
-            let is_out = self.actor() == actor && self.cpu.registers()[SP] > stack_pointer;
+            let is_out = self.actor() == actor && self.stack_pointer() > stack_pointer;
             if is_out || self.must_return {
                 return;
             }
@@ -40,6 +40,11 @@ impl Machine {
     /// The address of the next instruction.
     pub fn pc(&self) -> u32 {
         self.cpu.pc()
+    }
+
+    /// `sp` of the thread that has the CPU.
+    pub fn stack_pointer(&self) -> u32 {
+        self.cpu.registers()[SP]
     }
 
     /// Sets `x0` to `x31` and `pc` of the thread that has the CPU.

@@ -139,7 +139,7 @@ impl Stacks {
         let pointer = cpu.registers()[SP];
         let Some(index) = self.live_at(pointer) else { return };
         if (self.live[index].floor..pointer).contains(&address) {
-            self.live[index].floor = address + 1;
+            self.live[index].floor = (address | 3).saturating_add(1);
             self.record(index);
             cpu.watch_loads(address);
         }
