@@ -92,6 +92,7 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
         target_dir,
         runner_args,
         no_run: options.no_run,
+        is_for_coverage: measuring.outputs.coverage.is_some(),
         args,
     };
     let mut command = call.command()?;

@@ -35,6 +35,8 @@ const COMPILE_NOTHING_VARIABLE: &str = "XOUSIMG_COMPILE_NOTHING";
 const GETRANDOM_VARIABLE: &str = "XOUSIMG_GETRANDOM";
 /// Names a file that gets the version of `getrandom`, if that does not compile for the target.
 const GETRANDOM_FAILURE_VARIABLE: &str = "XOUSIMG_GETRANDOM_FAILURE";
+/// `true` if the unused functions of the workspace are to be compiled.
+const UNUSED_CODE_VARIABLE: &str = "XOUSIMG_UNUSED_CODE";
 const PROJECT_VARIABLE: &str = "XOUSIMG_PROJECT";
 const SYSROOT_VARIABLE: &str = "XOUSIMG_SYSROOT";
 /// The one target that the sysroot has a library for.
@@ -77,6 +79,9 @@ pub struct Wrapper {
     /// The workspace's directory. In a shared target directory Cargo knows a member only by its
     /// name and its path from there, and takes another project's for fresh if its files are older.
     pub project: Option<PathBuf>,
+    /// Whether the workspace's unused functions get line tables, so that coverage lists them. The
+    /// linker still leaves their code out.
+    pub compiles_unused_code: bool,
 }
 
 impl Wrapper {
@@ -106,6 +111,7 @@ impl Wrapper {
         {
             cargo.env_remove(name).envs(is_set.then_some((name, "1")));
         }
+        cargo.env(UNUSED_CODE_VARIABLE, self.compiles_unused_code.to_string());
         cargo.env_remove(PROJECT_VARIABLE).envs(self.project.map(|dir| (PROJECT_VARIABLE, dir)));
         // Even with no sysroot to name: Cargo asks rustc about itself anew whenever RUSTC changes.
         cargo.envs(shim::in_front_of(toolchain, runner.terminal).map(|path| ("RUSTC", path)));

@@ -12,7 +12,7 @@ use super::rustc_args::{expand_argfiles, value_of, with_argfile_if_needed};
 use super::{
     CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, GETRANDOM_FAILURE_VARIABLE,
     GETRANDOM_VARIABLE, INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE,
-    dep_info, getrandom, library_dir,
+    UNUSED_CODE_VARIABLE, dep_info, getrandom, library_dir,
 };
 use crate::os::{files, process};
 use crate::toolchain::shim;
@@ -68,6 +68,10 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
             problems.iter().map(|it| it.message.clone()).collect::<String>()
         };
         words.extend(getrandom::add_backend(dir.as_ref()).map_err(messages)?);
+    }
+    let compiles_unused_code = std::env::var(UNUSED_CODE_VARIABLE).is_ok_and(|it| it == "true");
+    if compiles_unused_code && is_for_target && is_in_workspace(args) {
+        words.extend(["-Clink-dead-code", "-Clink-arg=--gc-sections"].map(OsString::from));
     }
     let link = Link::of(args);
     words.extend(link.iter().flat_map(Link::flags));
@@ -149,15 +153,20 @@ fn library_for(args: &[OsString]) -> Option<PathBuf> {
     (is_ours && value_of(args, "--sysroot").is_none()).then(|| library_dir(sysroot.as_ref(), ours))
 }
 
+/// Cargo gives a relative path for what is in the workspace, and for nothing else.
+fn is_in_workspace(args: &[OsString]) -> bool {
+    let mut paths = args.iter().map(Path::new);
+    paths.any(|path| path.is_relative() && path.extension().is_some_and(|kind| kind == "rs"))
+}
+
 /// What changes the crate without Cargo's seeing it.
 fn record_hidden_inputs(path: &Path, args: &[OsString], link: Option<&Link<'_>>) -> io::Result<()> {
     if let Some(link) = link {
         dep_info::add_files(path, &link.inputs())?;
     }
-    // Cargo gives a relative path for what is in the workspace, and for nothing else.
-    let mut paths = args.iter().map(Path::new);
-    if paths.any(|path| path.is_relative() && path.extension().is_some_and(|kind| kind == "rs")) {
+    if is_in_workspace(args) {
         dep_info::add_variable(path, PROJECT_VARIABLE)?;
+        dep_info::add_variable(path, UNUSED_CODE_VARIABLE)?;
     }
     if library_for(args).is_some() {
         dep_info::add_variable(path, SYSROOT_VARIABLE)?;

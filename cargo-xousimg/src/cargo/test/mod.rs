@@ -44,6 +44,7 @@ pub struct TestCall<'a> {
     /// The arguments of this program that, followed by a test's file, run it.
     pub runner_args: Vec<String>,
     pub no_run: bool,
+    pub is_for_coverage: bool,
     /// For Cargo, and after a `--` for the tests.
     pub args: Vec<OsString>,
 }
@@ -98,6 +99,7 @@ impl TestCall<'_> {
         let wrapper = Wrapper {
             project: Some(self.root.clone()),
             backs_getrandom: true,
+            compiles_unused_code: self.is_for_coverage,
             ..Wrapper::default()
         };
         wrapper.install(command, runner, toolchain)?;
