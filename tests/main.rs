@@ -4,6 +4,7 @@ mod boot;
 mod build;
 mod cli;
 mod formats;
+mod measuring;
 mod repo;
 mod scenarios;
 mod signing;

@@ -94,7 +94,7 @@ fn it_lists_processes_shows_text_as_text_pauses_and_fits_a_narrow_dark_window() 
     browser.wait_for(&format!("$('console').textContent.includes('{markup}')"));
     assert_eq!(browser.evaluate("$('console').textContent.includes('[31m')"), false);
     assert_eq!(browser.evaluate("document.querySelectorAll('img, b').length"), 0);
-    assert_eq!(browser.evaluate("$('processes').rows[0].cells[1].textContent"), "a");
+    browser.wait_for("[...$('programs').rows].some(row => row.cells[1].textContent == 'a')");
     assert_eq!(browser.evaluate("document.querySelector('.led').title"), "#00ff00");
     let others =
         "performance.getEntriesByType('resource').filter(it => !it.name.startsWith(location))";

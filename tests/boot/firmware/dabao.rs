@@ -128,3 +128,20 @@ fn an_apps_panic_is_reported_with_its_message_with_or_without_its_symbols() {
     sandbox.patch("out/x/apps.uf2", "alone.uf2", |_| ());
     sandbox.run("run alone.uf2 --system dabao").fails(&texts);
 }
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn the_ram_of_each_process_is_what_the_kernel_says() {
+    let sandbox = Sandbox::with_firmware();
+    let ran = sandbox.boot_until("boot dabao --memory=m.json", "test freemem\n", "k total").ran();
+    let (ran, report) = (ran.ok().never_says("warning"), sandbox.json("m.json"));
+    let processes = report["processes"].as_array().unwrap();
+    assert_eq!((processes.len(), report["stages"].as_array().unwrap().len()), (8, 3));
+    // The console's own stack grows as it prints the answer.
+    for process in &processes[..7] {
+        let (pid, ram) =
+            (process["pid"].as_u64().unwrap(), process["ram"].as_u64().unwrap() / 1024);
+        let line = format!("PID {pid:>3}: {ram:>4} k {}", process["name"].as_str().unwrap());
+        assert!(ran.stdout.contains(&line), "no {line:?} in\n{}", ran.stdout);
+    }
+}
