@@ -35,11 +35,13 @@ pub fn measure() {
     sandbox.copy_inputs("out/x/report.json");
     printing(&sandbox);
     testing(&sandbox);
+    drop(sandbox);
+    large_test();
     usb_serial();
     firmware();
 }
 
-fn project(name: &str, image: &str, source: &str) -> Sandbox {
+pub fn project(name: &str, image: &str, source: &str) -> Sandbox {
     let sandbox = Sandbox::compiling();
     let package = format!("[package]\nname = '{name}'\nedition = '2024'\n[workspace]");
     sandbox.write("Cargo.toml", format!("{package}\n[package.metadata.xousimg.images.x]\n{image}"));
@@ -117,6 +119,30 @@ fn testing(sandbox: &Sandbox) {
     println!("{what:<58}{ours:>7.1} /{bare:>7.1} ms");
     report_limit("  what that adds", ours - bare, 500.0);
     report_limit("  what it adds to our own `test --no-run`", ours - compiling, 500.0);
+}
+
+/// A test binary with 30,000 functions, as a debug build with some dependencies has.
+fn large_test() {
+    let functions =
+        String::from_iter((0..30_000).map(|it| format!("fn f{it}() {{ bb({it}); }}\n")));
+    let all = Vec::from_iter((0..30_000).map(|it| format!("f{it}"))).join(",");
+    let source = format!(
+        "use std::hint::black_box as bb;\n{functions}fn main() {{ bb([{all}]); }}\n\
+         #[test] fn passes() {{ bb(main as fn()); }}\n#[test] #[should_panic] fn panics() {{ panic!() }}"
+    );
+    let sandbox =
+        project("large", "format = 'xous-app'\nboard = 'dabao'\nxip = ['large']", &source);
+    let built = sandbox.run("test --no-run").ok().stderr;
+    let path = built.rsplit('(').next().and_then(|rest| rest.split(')').next()).unwrap();
+    sandbox.write("large", sandbox.read(path));
+    for (what, test, goal) in
+        [("a test that does nothing", "passes", 1.0), ("one that panics", "panics", 0.1)]
+    {
+        let words = format!("exec large {test}");
+        let contenders = [sandbox.tool(&words), earlier_release(&sandbox, "011ecb4", &words)];
+        let [ours, earlier] = race(contenders.map(|command| vec![command]), || ());
+        report(&format!("in a large debug build, {what} / 0.2.0"), ours, earlier, "ms", goal);
+    }
 }
 
 /// The time is the whole transfer's, so it includes the guest's own instructions.

@@ -5,6 +5,7 @@
 mod support;
 
 mod emulator;
+mod measuring;
 mod pins;
 mod scenarios;
 
@@ -294,9 +295,10 @@ fn sources() {
 
 /// Runs the groups that the arguments name, or all.
 fn main() {
-    let groups: [(&str, fn()); 6] = [
+    let groups: [(&str, fn()); 7] = [
         ("building", building),
         ("emulator", emulator::measure),
+        ("measuring", measuring::measure),
         ("pins", pins::measure),
         ("scenarios", scenarios::measure),
         ("sources", sources),
