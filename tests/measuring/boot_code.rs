@@ -5,30 +5,39 @@ use crate::support::Sandbox;
 use crate::support::baochip::{LOADER, SIGN, bare_metal};
 use crate::support::link::KERNEL_AND_INIT;
 
-/// Has a table that ends 8 KiB below its stack, reads that after a call, and says `done`.
-fn with_frame(len: u32) -> String {
+/// Fills a frame of `len` bytes, or sets up or reads a table that ends 8 KiB below the stack's top,
+/// in the order of `jobs`. Then it says `done`.
+fn with_frame(len: u32, jobs: &str) -> String {
+    let calls = String::from_iter(jobs.split(' ').map(|job| format!("call {job}; call pause;")));
+    let table = "li t0, 0x611fdf00; li t1, 0x611fe000";
     format!(
-        "li sp, 0x61200000; nop; addi sp, sp, -16; call 1f; li t0, 2000; 2: addi t0, t0, -1; bnez t0, 2b
-        li t0, 0x611fdf00; li t1, 0x611fe000; 3: lw t2, (t0); addi t0, t0, 4; bltu t0, t1, 3b
-        say \"done\"; j .
-        1: li t0, {len}; sub sp, sp, t0; lw t1, (sp); add sp, sp, t0; ret"
+        "li sp, 0x61200000; nop; addi sp, sp, -16; {calls} say \"done\"; j .
+        pause: li t0, 2000; 2: addi t0, t0, -1; bnez t0, 2b; ret
+        write: {table}; 3: sw t1, (t0); addi t0, t0, 4; bltu t0, t1, 3b; ret
+        read: {table}; 3: lw t2, (t0); addi t0, t0, 4; bltu t0, t1, 3b; ret
+        frame: li t0, {len}; mv t1, sp; sub sp, sp, t0
+        3: addi t1, t1, -4; sw ra, (t1); bgtu t1, sp, 3b; lw t1, (sp); add sp, sp, t0; ret"
     )
 }
 
 #[test]
-fn a_stack_ends_at_the_data_below_it() {
-    for (len, warning) in [(4000, None), (7600, Some("within a tenth")), (9008, Some("overflowed"))]
-    {
-        let sandbox = bare_metal("dabao", &with_frame(len));
+fn a_stack_ends_at_the_data_below_it_while_that_is_in_use() {
+    for (len, jobs, margin) in [
+        (4000, "write read frame read", "ample"),
+        (7600, "write read frame", "near"),
+        (9008, "write read frame", "overflowed"),
+        (9008, "write frame read", "overflowed"),
+        (9008, "frame write read", "ample"),
+        (9008, "frame write read frame", "overflowed"),
+    ] {
+        let sandbox = bare_metal("dabao", &with_frame(len, jobs));
         let ran = sandbox.run("run out/x/baremetal.uf2 --memory=m.json").ok().prints(&["done"]);
         let report = sandbox.json("m.json");
         let stack = &named(&report["stages"], "baremetal")["threads"][0];
-        assert_eq!([&stack["peak_stack"], &stack["stack_size"]], [16 + len, 8192]);
+        assert_eq!([&stack["peak_stack"], &stack["stack_size"]], [16 + len, 8192], "{jobs}");
+        assert_eq!(stack["margin"], margin, "{len}: {jobs}");
+        assert_eq!(ran.stderr.contains("warning: a stack of `baremetal`"), margin != "ample");
         assert!(report["least_free_ram"].is_null());
-        match warning {
-            Some(text) => ran.says(&["a stack of `baremetal`", text]),
-            None => ran.never_says("a stack of"),
-        };
     }
 }
 
@@ -65,7 +74,7 @@ fn a_name_stays_text_in_every_output() {
 
 #[test]
 fn a_budget_bounds_the_stack_and_refuses_what_it_could_not_check() {
-    let sandbox = bare_metal("dabao", &with_frame(4000));
+    let sandbox = bare_metal("dabao", &with_frame(4000, "frame"));
     let run = |budget: &str| {
         let image =
             format!("format = 'baremetal'\nboard = 'dabao'\nkernel.elf = 'program'\n{SIGN}");
@@ -84,7 +93,7 @@ fn a_budget_bounds_the_stack_and_refuses_what_it_could_not_check() {
 
 #[test]
 fn a_file_that_cannot_be_written_is_refused_before_the_run() {
-    let sandbox = bare_metal("dabao", &with_frame(16));
+    let sandbox = bare_metal("dabao", &with_frame(16, "frame"));
     for (flags, text) in [
         ("--trace a --flamegraph ./a", "give `--flamegraph` and `--trace` a file each"),
         ("--memory=a --vcd a", "give `--vcd` and `--memory` a file each"),

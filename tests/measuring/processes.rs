@@ -45,7 +45,7 @@ fn peaks_outlive_what_was_freed_and_lead_to_their_lines() {
 
     let table = exec(&sandbox, "--memory", &[], "peaks").ok();
     assert_eq!(table.stdout, "");
-    table.says(&["thread 3", "12 MiB", "xous-log", "stayed free", &place_of("the allocation")]);
+    table.says(&["thread 3", "12 MiB", "xous-log", "least free RAM", &place_of("the allocation")]);
 }
 
 #[test]

@@ -50,8 +50,8 @@ pub use host_ports::{
     SUPPLY_MILLIVOLTS, Signal, Speed, Token, Transaction, UsbPort,
 };
 pub use machine::meters::{
-    CallNode, CallStep, CallTree, Gauge, Interrupt, Measures, MemoryMeter, MemoryUse, Message,
-    MessageKind, StackFrames, StackRole, StackUse, ThreadId, TraceEvent, Trap,
+    CallNode, CallStep, CallTree, Gauge, Interrupt, Margin, Measures, MemoryMeter, MemoryUse,
+    Message, MessageKind, StackFrames, StackRole, StackUse, ThreadId, TraceEvent, Trap,
 };
 pub use machine::{Blocked, MAX_TYPED, Machine, Pause, Slice};
 pub use memory::{Bank, FlashWrite, Technology};

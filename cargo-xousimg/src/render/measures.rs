@@ -3,8 +3,10 @@
 use std::cmp::Reverse;
 use std::path::Path;
 
+use xousimg_emulator::Margin;
+use xousimg_model::text::escape;
 use xousimg_model::units::{grouped, human_size};
-use xousimg_session::{MemoryReport, Profile, ProgramMemory, Share};
+use xousimg_session::{MemoryReport, Profile, ProgramMemory, Share, StackMemory};
 
 use super::table::{Row, row, section};
 use crate::os::files::shown;
@@ -39,11 +41,18 @@ pub fn memory(report: &MemoryReport) -> String {
     rows.iter_mut().for_each(|row| drop(row.drain(unused.clone())));
     let mut text = section("Memory at its peak", &alignment, &rows);
     if let (Some(free), Some(size)) = (report.least_free_ram, report.ram_size) {
-        text += &format!(
-            "\n  At least {} of the {} of RAM stayed free.\n",
-            human_size(free),
-            human_size(size)
-        );
+        text +=
+            &format!("\n  The least free RAM was {} of {}.\n", human_size(free), human_size(size));
+    }
+    for stage in &report.stages {
+        let is_early =
+            |it: &StackMemory| it.margin == Margin::Ample && it.peak_stack > it.stack_size;
+        if stage.threads.iter().any(is_early) {
+            let name = escape(&stage.name);
+            text += &format!(
+                "  The stack of `{name}` had its peak before the data below it was in use.\n"
+            );
+        }
     }
     text + &section("Largest users", "><<<<", &largest_users(report)) + "\n"
 }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
-use xousimg_emulator::{CodeOwner, MemoryMeter, MemoryUse, StackRole, StackUse};
+use xousimg_emulator::{CodeOwner, Margin, MemoryMeter, MemoryUse, StackRole, StackUse};
 
 use crate::backtrace::own_frame;
 use crate::firmware::Firmware;
@@ -43,6 +43,7 @@ pub struct StackMemory {
     pub name: String,
     pub peak_stack: u64,
     pub stack_size: u64,
+    pub margin: Margin,
     /// The functions that were on the stack at its peak.
     pub frames: Vec<Share>,
 }
@@ -130,6 +131,11 @@ impl ProgramMemory {
         self.threads.iter().max_by_key(|stack| stack.peak_stack)
     }
 
+    /// The one that has come nearest to its end, or else the deepest.
+    pub fn worst_stack(&self) -> Option<&StackMemory> {
+        self.threads.iter().max_by_key(|stack| stack.rank())
+    }
+
     /// Threads are paired in the order of their start.
     fn add(&mut self, other: ProgramMemory) {
         (self.ram, self.heap) = (self.ram.max(other.ram), self.heap.max(other.heap));
@@ -165,18 +171,14 @@ impl StackMemory {
             },
             peak_stack: stack.peak.into(),
             stack_size: stack.len.into(),
+            margin: stack.margin,
             frames: largest(frames.collect()),
         }
     }
 
-    /// Whether less than a tenth of it was left.
-    pub fn is_near_its_end(&self) -> bool {
-        self.stack_size > 0 && 10 * self.peak_stack > 9 * self.stack_size
-    }
-
     /// A small stack that is nearly full must not be hidden by a large one.
-    fn rank(&self) -> (bool, u64) {
-        (self.is_near_its_end(), self.peak_stack)
+    fn rank(&self) -> (Margin, u64) {
+        (self.margin, self.peak_stack)
     }
 }
 

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use inferno::flamegraph::{self, TextTruncateDirection};
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Result};
+use xousimg_emulator::Margin;
 use xousimg_model::text::escape;
 use xousimg_model::units::{counted, grouped, human_size};
 use xousimg_session::{Coverage, Figures, MemoryReport, Profile};
@@ -104,10 +105,13 @@ fn no_lines(path: &Path) -> Diagnostic {
 
 fn warn_of_stacks(memory: &MemoryReport, terminal: &Terminal) {
     for program in memory.programs() {
-        let near_their_ends = program.threads.iter().filter(|stack| stack.is_near_its_end());
-        let Some(stack) = near_their_ends.max_by_key(|stack| stack.peak_stack) else { continue };
+        let Some(stack) = program.worst_stack() else { continue };
         let (peak, size) = (stack.peak_stack, stack.stack_size);
-        let what = if peak > size { "has overflowed" } else { "came within a tenth of its end" };
+        let what = match stack.margin {
+            Margin::Ample => continue,
+            Margin::Near => "came within a tenth of its end",
+            Margin::Overflowed => "has overflowed",
+        };
         let message = format!("a stack of `{}` {what}", program.name);
         let mut warning = Diagnostic::warning("stack", message).note(format!(
             "{} used {} of {} bytes",

@@ -5,6 +5,7 @@
 mod contexts;
 mod memory;
 mod messages;
+mod residue;
 mod sampler;
 mod stacks;
 mod tracer;
@@ -19,7 +20,7 @@ pub use self::memory::{Gauge, MemoryMeter, MemoryUse};
 pub use self::messages::{Message, MessageKind};
 use self::sampler::Sampler;
 pub use self::sampler::{CallNode, CallStep, CallTree};
-pub use self::stacks::{StackFrames, StackRole, StackUse};
+pub use self::stacks::{Margin, StackFrames, StackRole, StackUse};
 use self::tracer::Tracer;
 pub use self::tracer::{Interrupt, TraceEvent};
 use crate::clock::Clock;

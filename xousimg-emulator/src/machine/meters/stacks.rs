@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::contexts::Contexts;
+use super::residue::Residue;
 use crate::address::{PAGE, Physical};
 use crate::cpu::{CodeOwner, Cpu, SP};
 use crate::xous::threads::{MAIN_TID, room_below};
@@ -35,6 +36,18 @@ pub enum StackRole {
     Other,
 }
 
+/// How near a stack has come to its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Margin {
+    /// A tenth was always left. Boot code may have gone deeper, before it kept data there.
+    Ample,
+    /// Less was left.
+    Near,
+    /// It has gone past its end.
+    Overflowed,
+}
+
 /// A stack at its deepest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct StackUse {
@@ -44,6 +57,8 @@ pub struct StackUse {
     pub peak: u32,
     /// Its size. That of boot code reaches down to the nearest data that the code has read.
     pub len: u32,
+    /// At the worst.
+    pub margin: Margin,
     /// The largest first.
     pub frames: Vec<StackFrames>,
 }
@@ -67,6 +82,9 @@ struct LiveStack {
     low: u32,
     /// The lowest that it may be.
     floor: u32,
+    margin: Margin,
+    /// Set for boot code, which has no guard page.
+    residue: Option<Residue>,
     /// Whether the kernel was told its size.
     is_fixed: bool,
     /// Whether every call on it is known, which is not so after a resume.
@@ -131,27 +149,52 @@ impl Stacks {
                 self.add_up_frames(index, cpu, is_whole);
             }
         }
-        cpu.call_stack_mut().set_known(self.live[index].low, self.live[index].top);
+        let live = &mut self.live[index];
+        live.residue.iter_mut().for_each(|residue| residue.follow(pointer, cpu.memory()));
+        let margin = live.margin_at(pointer);
+        self.narrow(index, margin, cpu);
     }
 
-    /// Boot code has read `address`. No stack can reach below data that is still in use.
+    /// Boot code has read `address`. If that is below the stack pointer, it is data.
     pub fn on_load(&mut self, cpu: &mut Cpu, address: u32) {
         let pointer = cpu.registers()[SP];
-        let Some(index) = self.live_at(pointer) else { return };
-        if (self.live[index].floor..pointer).contains(&address) {
-            self.live[index].floor = (address | 3).saturating_add(1);
+        let Some(index) = self.live_at(pointer).filter(|_| address < pointer) else { return };
+        let live = &mut self.live[index];
+        let Some(residue) = live.residue.as_mut().filter(|it| address >= it.bottom) else { return };
+        residue.follow(pointer, cpu.memory());
+        let is_lost = residue.is_at(address, cpu.memory());
+        if address >= live.floor.min(live.low) {
+            live.floor = live.floor.max((address | 3).saturating_add(1));
             self.record(index);
+            self.narrow(index, if is_lost { Margin::Overflowed } else { Margin::Ample }, cpu);
             cpu.watch_loads(address);
         }
     }
 
-    /// The TLB hides loads from where the stack has been, and from the page of the nearest data.
-    pub fn watch_loads(&self, cpu: &mut Cpu) {
+    /// For boot code. The TLB hides loads from where the stack has been, and from the page of the
+    /// nearest data.
+    pub fn watch_loads(&mut self, cpu: &mut Cpu) {
         let pointer = cpu.registers()[SP];
-        let Some(live) = self.live_at(pointer).map(|index| &self.live[index]) else { return };
-        let left = live.low.max(live.floor) / PAGE..pointer / PAGE;
+        let Some(live) = self.live_at(pointer).map(|index| &mut self.live[index]) else { return };
+        let Some(residue) = &mut live.residue else { return };
+        residue.follow(pointer, cpu.memory());
+        let left = live.low.max(residue.bottom) / PAGE..pointer / PAGE;
         let nearest = Some(live.floor / PAGE).filter(|&page| page < left.start.min(left.end));
         left.chain(nearest).for_each(|page| cpu.watch_loads(page * PAGE));
+    }
+
+    /// Notes `margin`, and has the CPU report the next frame that is deeper or leaves less.
+    fn narrow(&mut self, index: usize, margin: Margin, cpu: &mut Cpu) {
+        let live = &mut self.live[index];
+        live.margin = live.margin.max(margin);
+        let known = &mut self.uses[live.use_index];
+        known.margin = known.margin.max(live.margin);
+        let next_limit = match live.margin {
+            Margin::Ample => live.last_tenth_end(),
+            Margin::Near => live.floor,
+            Margin::Overflowed => 0,
+        };
+        cpu.call_stack_mut().set_known(live.low.max(next_limit).min(live.top), live.top);
     }
 
     fn live_at(&self, pointer: u32) -> Option<usize> {
@@ -172,7 +215,10 @@ impl Stacks {
             Some(top) => self.add(role, top, top - room_below(top, space, memory)),
             None => {
                 let bank = memory.window_around(Physical(pointer.wrapping_sub(1)));
-                self.add(role, pointer, bank.map_or(0, |bank| bank.start.0))
+                let bottom = bank.map_or(pointer, |bank| bank.start.0);
+                let index = self.add(role, pointer, bottom);
+                self.live[index].residue = Some(Residue::new(bottom, pointer));
+                index
             }
         };
         self.live[index].low = pointer;
@@ -185,7 +231,13 @@ impl Stacks {
         let use_index = shared.unwrap_or(self.taken.min(MAX_USES - 1));
         self.taken = self.taken.max(use_index + 1);
         if use_index == self.uses.len() {
-            self.uses.push(StackUse { role, peak: 0, len: 0, frames: Vec::new() });
+            self.uses.push(StackUse {
+                role,
+                peak: 0,
+                len: 0,
+                margin: Margin::Ample,
+                frames: Vec::new(),
+            });
         }
         if self.live.len() == MAX_LIVE {
             let oldest = self.live.iter().position(|it| !matches!(it.role, StackRole::Thread(_)));
@@ -197,6 +249,8 @@ impl Stacks {
             top,
             low: top,
             floor,
+            margin: Margin::Ample,
+            residue: None,
             is_fixed,
             is_whole,
             depth_of_frames: 0,
@@ -247,6 +301,19 @@ impl Stacks {
 impl LiveStack {
     fn depth(&self) -> u32 {
         self.top - self.low
+    }
+
+    fn last_tenth_end(&self) -> u32 {
+        self.floor + self.top.saturating_sub(self.floor) / 10
+    }
+
+    /// A stack that is in no RAM has no size to judge it by.
+    fn margin_at(&self, pointer: u32) -> Margin {
+        match pointer {
+            _ if self.floor >= self.top || pointer >= self.last_tenth_end() => Margin::Ample,
+            _ if pointer >= self.floor => Margin::Near,
+            _ => Margin::Overflowed,
+        }
     }
 
     fn is_past_half(&self) -> bool {

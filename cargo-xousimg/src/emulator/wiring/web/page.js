@@ -16,7 +16,7 @@
  * @property {Record<string, string>} pins
  * @property {Record<string, string[]>} leds
  *
- * @typedef {{peak_stack: number, stack_size: number}} Stack
+ * @typedef {{peak_stack: number, stack_size: number, margin: string}} Stack
  *
  * @typedef {object} Program
  * @property {number | null} pid
@@ -377,9 +377,10 @@ function kibibytes(bytes) {
 /**
  * @param {number} used
  * @param {number} limit
+ * @param {boolean} isFull
  */
-function limitedCell(used, limit) {
-  const className = used > 0.9 * limit ? "full" : "";
+function limitedCell(used, limit, isFull) {
+  const className = isFull ? "full" : "";
   return Object.assign(make("td", `${kibibytes(used)} / ${kibibytes(limit)}`), { className });
 }
 
@@ -392,8 +393,8 @@ function programRow({ pid, name, ram, peak_ram, heap, heap_limit, threads }) {
     make("td", String(pid ?? "")),
     make("td", name),
     ...[ram, peak_ram].map((bytes) => make("td", pid === null ? "" : kibibytes(bytes))),
-    heap_limit === null ? make("td") : limitedCell(heap, heap_limit),
-    fullest ? limitedCell(fullest.peak_stack, fullest.stack_size) : make("td"),
+    heap_limit === null ? make("td") : limitedCell(heap, heap_limit, heap > 0.9 * heap_limit),
+    fullest ? limitedCell(fullest.peak_stack, fullest.stack_size, fullest.margin !== "ample") : make("td"),
   );
   return row;
 }
