@@ -24,7 +24,7 @@ pub fn unused() -> u32 {
 
 #[test]
 fn positive() {
-    (1..=1000).for_each(|number| assert_eq!(sign(number), 1));
+    (1..=1000).for_each(|number| assert_eq!(sign(number), 1)); // closure
 }
 
 #[test]
@@ -40,17 +40,18 @@ fn the_figures_of_all_tests_are_joined() {
     sandbox.write("src/lib.rs", LIBRARY);
     let counts = || {
         let lines = &lcov(&sandbox, "c.lcov")["lib.rs"];
-        ["always", "positive", "negative", "zero", "unused"].map(|it| lines[&line_of(LIBRARY, it)])
+        ["always", "positive", "negative", "zero", "unused", "closure"]
+            .map(|it| lines[&line_of(LIBRARY, it)])
     };
     sandbox.run("test --lib --no-run").ok();
     sandbox.run("test --coverage c.lcov").ok().says(&["Covered"]);
-    assert_eq!(counts(), [1002, 1000, 1, 1, 0]);
+    assert_eq!(counts(), [1002, 1000, 1, 1, 0, 1000]);
     let mut genhtml = sandbox.command(tools::find("genhtml"));
     genhtml.args(["c.lcov", "-o", "html"]).ran().ok().prints(&["lines......: "]);
 
     let words = "nextest --coverage c.lcov --memory=m.json --flamegraph f.svg --trace t.json";
     sandbox.tool(words).env("PATH", tools::path_with_nextest()).ran().ok();
-    assert_eq!(counts(), [1001, 1000, 1, 0, 0]);
+    assert_eq!(counts(), [1001, 1000, 1, 0, 0, 1000]);
     let heap = &named(&sandbox.json("m.json")["processes"], "measured")["peak_heap"].clone();
     assert!(heap.as_u64().unwrap() > 200_000);
     let flames = flames(&sandbox, "f.svg");

@@ -41,7 +41,7 @@ impl Coverage {
     }
 
     /// In one function, a line has run as often as its busiest instruction. Its copies in several
-    /// functions add up.
+    /// functions add up, but a closure is no copy of the code around it.
     fn add_program(&mut self, counts: &BTreeMap<u32, u64>, symbols: &Symbols, own: OwnSource<'_>) {
         let mut in_functions = BTreeMap::new();
         for LineRange { file, line, addresses } in symbols.line_ranges(own) {
@@ -50,8 +50,14 @@ impl Coverage {
             let known: &mut u64 = in_functions.entry((file, line, function)).or_default();
             *known = count.max(*known);
         }
-        for ((file, line, _), count) in in_functions {
-            *self.files.entry(file.to_string()).or_default().entry(line).or_default() += count;
+        let mut sums = BTreeMap::<_, [u64; 2]>::new();
+        for ((file, line, function), count) in in_functions {
+            let is_closure = function.is_some_and(|start| symbols.is_closure(start));
+            sums.entry((file, line)).or_default()[usize::from(is_closure)] += count;
+        }
+        for ((file, line), [outside, inside]) in sums {
+            let lines = self.files.entry(file.to_string()).or_default();
+            *lines.entry(line).or_default() += outside.max(inside);
         }
     }
 }

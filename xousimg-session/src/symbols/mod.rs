@@ -72,7 +72,6 @@ impl Symbols {
         let Some(symbol) = self.index().function_at(address) else {
             return vec![Frame::at(address)];
         };
-        let demangled = |name: &str| format!("{:#}", rustc_demangle::demangle(name));
         let mut frames = Vec::new();
         if let Some(lines) = self.lines()
             && let Ok(mut found) = lines.by_address.find_frames(address.into()).skip_all_loads()
@@ -95,6 +94,10 @@ impl Symbols {
 
     pub(crate) fn function_start(&self, address: u32) -> Option<u32> {
         self.index().function_start(address)
+    }
+
+    pub(crate) fn is_closure(&self, address: u32) -> bool {
+        self.index().function_at(address).is_some_and(|name| demangled(name).ends_with('}'))
     }
 
     /// The lines of each source file for which `name_of` has a name.
@@ -184,4 +187,8 @@ impl Symbols {
         let file = file.strip_prefix(".").unwrap_or(file);
         self.source_root.as_ref().map_or(file.to_owned(), |root| root.join(file))
     }
+}
+
+fn demangled(name: &str) -> String {
+    format!("{:#}", rustc_demangle::demangle(name))
 }
