@@ -19,7 +19,8 @@ const TIMER: &str = "la t0, 8f; csrw mtvec, t0; put TIMER0.RELOAD, 3500; put TIM
     put TIMER0.EV_ENABLE, 1; li t0, 1 << TIMER0_IRQ; csrw 0xbc0, t0; li t0, 0x800; csrw mie, t0
     csrsi mstatus, 8; j 9f; .balign 4
     8: csrw mscratch, sp; li sp, 0x61008000 - 16; addi sp, sp, -48; j 7f
-    7: csrr t6, mepc; xor s2, s2, t6; add s2, s2, s1; put TIMER0.EV_PENDING, 1; csrr sp, mscratch; mret
+    7: csrr t6, mepc; xor s2, s2, t6; add s2, s2, s1; put TIMER0.EV_PENDING, 1
+    csrr sp, mscratch; mret
     9:";
 
 /// Each function has a frame, loops, skips code by chance, and calls later functions.

@@ -77,6 +77,7 @@ fn the_flame_graph_has_callers_inlined_functions_and_the_kernel() {
     assert_near(flames["inlined_spin"], flames["subject::spin"], 0.01);
     // The calls that the panic has left are not the callers of what comes after it.
     assert!(flames["subject::throws"] < flames["subject::light"] / 2.0);
+    assert!(flames["_start"] < flames["subject::main"] / 10.0);
     for name in ["kernel", "[system call]", "[fault]", "[interrupt]", "xous-log"] {
         assert!(flames.contains_key(name), "no {name}");
     }

@@ -1,4 +1,4 @@
-//! A Xous program that does the job that its argument names. The tests find lines by their comments.
+//! A Xous program that does the job that its argument names. Tests find lines by their comments.
 
 use std::hint::black_box;
 use std::thread;
@@ -124,10 +124,12 @@ fn main() {
         "messages" => messages(),
         "race" => {
             let start = Instant::now();
-            let work = move |name| (0..20).for_each(|_| {
-                spin(black_box(20_000));
-                println!("{name} {:?}", start.elapsed());
-            });
+            let work = move |name| {
+                (0..20).for_each(|_| {
+                    spin(black_box(20_000));
+                    println!("{name} {:?}", start.elapsed());
+                })
+            };
             let threads = ["a", "b", "c"].map(|name| thread::spawn(move || work(name)));
             threads.into_iter().for_each(|thread| thread.join().unwrap());
         }

@@ -1,7 +1,7 @@
 //! The tables of `--memory` and `--flamegraph`.
 
 use std::cmp::Reverse;
-use std::path::Path;
+use std::path::{Path, is_separator};
 
 use xousimg_emulator::Margin;
 use xousimg_model::text::escape;
@@ -14,6 +14,7 @@ use crate::os::files::shown;
 const MAX_FUNCTIONS: usize = 10;
 /// A longer name loses its middle. The flame graph and the JSON have all of it.
 const MAX_NAME_LEN: usize = 60;
+const MAX_PLACE_LEN: usize = 44;
 /// The allocator of `std` takes this much for any program.
 const FIRST_HEAP_LEN: u64 = 64 << 10;
 const MIN_FRAME_LEN: u64 = 4 << 10;
@@ -106,8 +107,14 @@ pub fn hot_functions(profile: &Profile) -> String {
         + "\n"
 }
 
+/// A long path, as into the standard library, loses its first directories.
 fn shown_place(place: Option<&str>) -> String {
-    place.map_or(String::new(), |place| shown(Path::new(place)))
+    let place = place.map_or(String::new(), |place| shown(Path::new(place)));
+    let mut ends = place.match_indices(is_separator).map(|(start, _)| &place[start..]);
+    match ends.find(|end| end.len() < MAX_PLACE_LEN) {
+        Some(end) if place.len() > MAX_PLACE_LEN => format!("…{end}"),
+        _ => place,
+    }
 }
 
 fn shortened(name: &str) -> String {

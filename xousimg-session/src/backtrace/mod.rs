@@ -14,7 +14,7 @@ use crate::symbols::{Frame, Symbols};
 /// Not counting the frames that are folded.
 const MAX_FRAMES: usize = 128;
 /// `std` calls `main`, and each thread's closure, through this.
-const OUTERMOST: &str = "__rust_begin_short_backtrace";
+pub const OUTERMOST: &str = "__rust_begin_short_backtrace";
 const PANIC_FUNCTIONS: [&str; 2] = ["rust_begin_unwind", "core::panicking::"];
 
 /// Whose code a thread runs.

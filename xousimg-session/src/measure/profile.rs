@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use xousimg_emulator::{CallStep, CallTree, CodeOwner, Trap};
 
 use super::coverage::OwnSource;
+use crate::backtrace::OUTERMOST;
 use crate::firmware::Firmware;
 use crate::symbols::Frame;
 
@@ -25,9 +26,8 @@ pub struct Profile {
     names: Vec<String>,
     /// Each comes after its parent.
     flames: Vec<Flame>,
-    /// Instructions by program, by the function that has them, and by the project's line that has
-    /// led there.
-    functions: Vec<((Name, Name, Option<Name>), u64)>,
+    /// With their instructions.
+    functions: Vec<(FunctionForLine, u64)>,
     #[serde(skip)]
     indexes: Indexes,
 }
@@ -40,12 +40,20 @@ struct Flame {
     instructions: u64,
 }
 
+/// A function, and the project's line that has led there.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct FunctionForLine {
+    program: Name,
+    function: Name,
+    line: Option<Name>,
+}
+
 /// Only a profile that is being added to needs these.
 #[derive(Default)]
 struct Indexes {
     names: BTreeMap<String, Name>,
     flames: BTreeMap<(Option<usize>, Name), usize>,
-    functions: BTreeMap<(Name, Name, Option<Name>), usize>,
+    functions: BTreeMap<FunctionForLine, usize>,
 }
 
 pub struct HotFunction<'a> {
@@ -61,6 +69,8 @@ pub struct HotFunction<'a> {
 struct Names {
     /// The function, and then those that were inlined into it.
     functions: Vec<Name>,
+    /// Whether its callers are only `std`'s way to start a thread, which is left out.
+    is_outermost: bool,
     /// The innermost in the project.
     line: Option<Name>,
 }
@@ -77,6 +87,8 @@ struct Known<'a> {
 #[derive(Clone, Copy)]
 struct Position {
     flame: usize,
+    /// The flame of the program.
+    root: usize,
     owner: CodeOwner,
     program: Name,
     function: Name,
@@ -95,7 +107,7 @@ impl Profile {
                     let program = profile.name(&firmware.name_of(owner));
                     let flame = profile.flame(parent.map(|it| it.flame), program);
                     let line = parent.and_then(|it| it.line);
-                    Position { flame, owner, program, function: no_symbol, line }
+                    Position { flame, root: flame, owner, program, function: no_symbol, line }
                 }
                 (_, None) => unreachable!("a root says whose code it is"),
                 (CallStep::Trap(trap), Some(parent)) => {
@@ -108,7 +120,10 @@ impl Profile {
             if node.instructions > 0 {
                 let Position { flame, program, function, line, .. } = position;
                 profile.flames[flame].instructions += node.instructions;
-                profile.add_to_function((program, function, line), node.instructions);
+                profile.add_to_function(
+                    FunctionForLine { program, function, line },
+                    node.instructions,
+                );
             }
         }
         profile
@@ -145,7 +160,7 @@ impl Profile {
     /// The hottest first.
     pub fn hot_functions(&self) -> Vec<HotFunction<'_>> {
         let mut by_function = BTreeMap::<_, (u64, (u64, Option<&str>))>::new();
-        for &((program, function, line), instructions) in &self.functions {
+        for &(FunctionForLine { program, function, line }, instructions) in &self.functions {
             let key = (self.names[program].as_str(), self.names[function].as_str());
             let (sum, hottest) = by_function.entry(key).or_default();
             *sum += instructions;
@@ -169,8 +184,9 @@ impl Profile {
             self.flames[place].instructions += flame.instructions;
             places.push(place);
         }
-        for ((program, function, line), instructions) in other.functions {
-            let key = (names[program], names[function], line.map(|line| names[line]));
+        for (FunctionForLine { program, function, line }, instructions) in other.functions {
+            let line = line.map(|line| names[line]);
+            let key = FunctionForLine { program: names[program], function: names[function], line };
             self.add_to_function(key, instructions);
         }
     }
@@ -196,9 +212,16 @@ impl Profile {
             Some(symbols) => self.names_of(&symbols.frames_at(address), |file| {
                 *files.entry(file.to_owned()).or_insert_with(|| own(Path::new(file)).is_some())
             }),
-            None => Names { functions: vec![self.name(&format!("{address:#010x}"))], line: None },
+            None => Names {
+                functions: vec![self.name(&format!("{address:#010x}"))],
+                is_outermost: false,
+                line: None,
+            },
         });
-        for &name in &names.functions {
+        if names.is_outermost {
+            position.flame = position.root;
+        }
+        for &name in &names.functions[usize::from(names.is_outermost)..] {
             position.flame = self.flame(Some(position.flame), name);
         }
         Position { function: names.functions[0], line: names.line.or(position.line), ..position }
@@ -209,7 +232,8 @@ impl Profile {
         let line = places.find(|it| it.rsplit_once(':').is_some_and(|(file, _)| is_own(file)));
         let line = line.map(|place| self.name(place));
         let functions = frames.iter().rev().map(|frame| frame.function.as_deref());
-        Names { functions: functions.map(|it| self.name(it.unwrap_or(NO_SYMBOL))).collect(), line }
+        let functions = Vec::from_iter(functions.map(|it| self.name(it.unwrap_or(NO_SYMBOL))));
+        Names { is_outermost: self.names[functions[0]].contains(OUTERMOST), functions, line }
     }
 
     fn name(&mut self, text: &str) -> Name {
@@ -228,7 +252,7 @@ impl Profile {
         })
     }
 
-    fn add_to_function(&mut self, key: (Name, Name, Option<Name>), instructions: u64) {
+    fn add_to_function(&mut self, key: FunctionForLine, instructions: u64) {
         let index = *self.indexes.functions.entry(key).or_insert_with(|| {
             self.functions.push((key, 0));
             self.functions.len() - 1

@@ -136,7 +136,7 @@ fn flame_graph(profile: &Profile, path: &Path) -> Result<Vec<u8>> {
     let mut options = flamegraph::Options::default();
     options.title = "Instructions".to_owned();
     options.count_name = "instructions".to_owned();
-    options.text_truncate_direction = TextTruncateDirection::Left;
+    options.text_truncate_direction = TextTruncateDirection::Right;
     options.deterministic = true;
     let mut svg = Vec::new();
     flamegraph::from_lines(&mut options, lines.iter().map(String::as_str), &mut svg)
