@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use xousimg_emulator::{
-    Blocked, Board, Button, Event, Launch, Machine, Parameters, Pause, Physical, Slice, Start,
-    Subject,
+    Blocked, Board, Button, Event, Launch, Machine, Measures, Parameters, Pause, Physical, Slice,
+    Start, Subject, Thread,
 };
 
 const SLICE: Slice = Slice { instructions: 300, max_sleep: Duration::MAX };
@@ -22,6 +22,8 @@ const CSRS: [u32; 16] = [
     0x100, 0x104, 0x105, 0x141, 0x144, 0x180, 0x180, 0x300, 0x302, 0x303, 0x304, 0x305, 0x341,
     0x344, 0x9c0, 0xbc0,
 ];
+/// `mv sp, a0`, `addi sp, sp, -16`, `sub sp, sp, a1`, `jal .+4`, `jal .-4` and `ret`.
+const CALLS: [u32; 6] = [0x5_0113, 0xff01_0113, 0x40b1_0133, 0x40_00ef, 0xffdf_f0ef, 0x8067];
 const MTVEC: u32 = 0x305;
 /// Sets `MPP` to M-mode, and returns to the instruction before itself.
 const HANDLER: [u32; 7] =
@@ -34,14 +36,30 @@ const ROOT_TABLE: u32 = 0x1000;
 /// Random bytes alone would seldom reach a device. Returns whether the board reported anything.
 pub fn guest(bytes: &[u8]) -> bool {
     let Some((&first, steps)) = bytes.split_first() else { return false };
+    let plain = take_steps(first, steps, Measures::default());
+    if first & 1 != 0 {
+        let all = Measures { memory: true, profile: true, coverage: true, trace: true };
+        assert!(take_steps(first, steps, all) == plain, "measuring has changed the run");
+    }
+    plain.iter().any(|state| state.has_reported)
+}
+
+#[derive(PartialEq)]
+struct State {
+    has_reported: bool,
+    instructions: u64,
+    thread: Thread,
+}
+
+fn take_steps(first: u8, steps: &[u8], measures: Measures) -> Vec<State> {
     let board =
         Board::named(["dabao", "precursor", "baosec"][usize::from(first >> 2) % 3]).unwrap();
     let ram = board.banks[0].window.start;
     let banks = board.banks.iter().map(|bank| bank.window);
     let devices = board.peripherals.iter().flat_map(|device| device.windows.iter().copied());
     let windows: Vec<_> = banks.chain(devices).collect();
-    let mut machine = power_on(&board, first & 2 != 0);
-    let mut has_reported = false;
+    let mut machine = power_on(&board, first & 2 != 0, measures);
+    let mut states = Vec::new();
 
     for step in steps.as_chunks::<12>().0 {
         let [choice, bits, instruction] =
@@ -73,16 +91,19 @@ pub fn guest(bytes: &[u8]) -> bool {
                 machine.set_button(Button::ALL[bits as usize % 7], instruction % 2 == 0);
                 [instruction, SPIN]
             }
+            13 if step[3] < 128 => [instruction, bits].map(|it| CALLS[it as usize % CALLS.len()]),
             _ => [instruction, bits],
         };
         start(&mut machine, ram, code, [address, value]);
         let pause = machine.run(SLICE);
-        has_reported |= has_events(&mut machine);
+        let (instructions, thread) = (machine.instructions(), machine.running_thread());
+        states.push(State { has_reported: has_events(&mut machine), instructions, thread });
         if pause == Pause::Blocked(Blocked::Halted) {
-            machine = power_on(&board, first & 2 != 0);
+            machine = power_on(&board, first & 2 != 0, measures);
         }
     }
-    has_reported
+    machine.instruction_counts();
+    states
 }
 
 /// Loads the bytes as a Xous image that has no loader, and starts its kernel.
@@ -99,7 +120,7 @@ pub fn kernel(bytes: &[u8]) -> bool {
 }
 
 /// With a trap handler, and page tables that map each address to itself.
-fn power_on(board: &Board, has_xous: bool) -> Machine {
+fn power_on(board: &Board, has_xous: bool, measures: Measures) -> Machine {
     let ram = board.banks[0].window.start;
     let mut machine = Machine::new(board, Start::at(ram));
     if has_xous {
@@ -107,6 +128,7 @@ fn power_on(board: &Board, has_xous: bool) -> Machine {
         let parameters = Parameters { args: vec!["x".repeat(5000)], env: Vec::new() };
         machine.prepare(Subject { pid: 2, parameters, heap_len: 1 << 20, stack_len: 1 << 20 });
     }
+    machine.measure(measures, 0);
     let entries = (0..1024_u32).flat_map(|index| (index << 20 | 0xcf).to_le_bytes());
     machine.program(ram + ROOT_TABLE, &entries.collect::<Vec<u8>>()).unwrap();
     machine.program(ram + AFTER_CODE, HANDLER.map(u32::to_le_bytes).as_flattened()).unwrap();

@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 use super::state::HALFWORDS_PER_PAGE;
 use crate::address::PAGE;
 
+/// More code than any board holds. A guest could map one page at every address.
+const MAX_PAGES: usize = 1 << 15;
+
 /// Whose code an address is in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum CodeOwner {
@@ -37,7 +40,11 @@ impl InstructionCounts {
     }
 
     pub(super) fn add(&mut self, owner: CodeOwner, address: u32, count: u64) {
-        let page = self.pages.entry((owner, address & !(PAGE - 1)));
-        page.or_insert_with(|| vec![0; HALFWORDS_PER_PAGE])[(address % PAGE / 2) as usize] += count;
+        let key = (owner, address & !(PAGE - 1));
+        if self.pages.len() == MAX_PAGES && !self.pages.contains_key(&key) {
+            return;
+        }
+        self.pages.entry(key).or_insert_with(|| vec![0; HALFWORDS_PER_PAGE])
+            [(address % PAGE / 2) as usize] += count;
     }
 }

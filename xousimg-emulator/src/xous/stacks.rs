@@ -47,7 +47,8 @@ impl Stacks {
         } else {
             let is_own = |&(start, len): &(u32, u32)| stack_pointer.wrapping_sub(start) <= len;
             let index = self.offered.iter().position(is_own)?;
-            if tid < MAIN_TID || self.running.iter().any(|stack| stack.tid == tid) {
+            let is_thread = (MAIN_TID..THREADS_PER_PROCESS).contains(&tid);
+            if !is_thread || self.running.iter().any(|stack| stack.tid == tid) {
                 return None;
             }
             let (start, len) = self.offered.remove(index);

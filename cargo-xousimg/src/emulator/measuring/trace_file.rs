@@ -230,7 +230,7 @@ impl TraceWriter {
             Track::Turns(tid) => ("turn", 2 * u64::from(tid) + 1),
             Track::Messages(tid) => ("message", 2 * u64::from(tid) + 2),
         };
-        let tid = pid * TRACKS_PER_PID + number.min(TRACKS_PER_PID - 1);
+        let tid = pid * TRACKS_PER_PID + number;
         if self.announced.insert(tid) {
             self.announce(pid, tid, track, &session.name_of(owner))?;
         }

@@ -6,7 +6,7 @@ use std::mem::replace;
 use serde::{Deserialize, Serialize};
 
 use crate::cpu::{CallStack, CodeOwner, Cpu};
-use crate::xous::threads::MAIN_TID;
+use crate::xous::threads::{MAIN_TID, THREADS_PER_PROCESS};
 
 /// A handler that never returns must not take memory without end.
 const MAX_NESTED_TRAPS: usize = 8;
@@ -55,6 +55,11 @@ pub struct Contexts {
 impl ThreadId {
     pub(crate) fn main_of(owner: CodeOwner) -> ThreadId {
         ThreadId { owner, tid: MAIN_TID }
+    }
+
+    /// `tid` is from the guest's memory, and so may be any number.
+    pub(crate) fn in_process(pid: u32, tid: u32) -> ThreadId {
+        ThreadId { owner: CodeOwner::Process(pid), tid: tid.min(THREADS_PER_PROCESS) }
     }
 }
 

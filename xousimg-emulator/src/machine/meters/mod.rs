@@ -154,7 +154,7 @@ impl Meters {
             && cpu.address_space().asid() == KERNEL_PID;
         match turn {
             Some(&Turn { pid, tid, .. }) => {
-                self.contexts.switch_to(ThreadId { owner: CodeOwner::Process(pid), tid }, cpu);
+                self.contexts.switch_to(ThreadId::in_process(pid, tid), cpu);
             }
             None if is_to_kernel => self.contexts.switch_to(running_thread(cpu), cpu),
             None => self.contexts.leave_trap(cpu),
@@ -263,5 +263,5 @@ impl Observer for Meters {
 
 fn running_thread(cpu: &Cpu) -> ThreadId {
     let space = cpu.address_space();
-    ThreadId { owner: CodeOwner::Process(space.asid()), tid: current_tid(cpu.memory(), space) }
+    ThreadId::in_process(space.asid(), current_tid(cpu.memory(), space))
 }
