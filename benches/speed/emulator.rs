@@ -128,7 +128,8 @@ fn large_test() {
     let all = Vec::from_iter((0..30_000).map(|it| format!("f{it}"))).join(",");
     let source = format!(
         "use std::hint::black_box as bb;\n{functions}fn main() {{ bb([{all}]); }}\n\
-         #[test] fn passes() {{ bb(main as fn()); }}\n#[test] #[should_panic] fn panics() {{ panic!() }}"
+         #[test] fn passes() {{ bb(main as fn()); }}\n\
+         #[test] #[should_panic] fn panics() {{ panic!() }}"
     );
     let sandbox =
         project("large", "format = 'xous-app'\nboard = 'dabao'\nxip = ['large']", &source);

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::support::background::eventually;
-use crate::support::baochip::{SIGN, menu};
+use crate::support::baochip::{SIGN, bare_metal, menu};
 use crate::support::browser::{ARROW_DOWN, Browser, ENTER};
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Run, Sandbox};
@@ -125,4 +125,16 @@ fn it_lists_processes_shows_text_as_text_pauses_and_fits_a_narrow_dark_window() 
 
     run.signal("-KILL");
     browser.wait_for_text("ending", "The run has ended");
+}
+
+#[test]
+fn it_shows_a_stack_as_that_grows() {
+    let source = "li sp, 0x61200000; nop; addi sp, sp, -1024
+        1: get t0, PB_IN; andi t0, t0, 4; bnez t0, 1b; addi sp, sp, -2048; j .";
+    let sandbox = bare_metal("dabao", source);
+    let run = sandbox.start("run", &mut sandbox.tool("run out/x --web --part button:PB2"));
+    let browser = Browser::open(&sandbox, &run.url());
+    browser.wait_for_text("programs", "1 / 2,048");
+    browser.click("#key-PB2");
+    browser.wait_for_text("programs", "3 / 2,048");
 }

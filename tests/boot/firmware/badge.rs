@@ -52,3 +52,18 @@ fn a_boot_in_parts_prints_what_the_whole_does_from_snapshots_under_10_mb() {
     }
     assert!(parts == whole, "{parts}");
 }
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn it_is_measured_with_no_symbols_and_boots_the_same() {
+    let sandbox = Sandbox::with_firmware();
+    let words = "badge --memory=m.json --flamegraph f.svg --trace t.json";
+    let measured = sandbox.boot_until(words, "", READY).ran().ok().never_says("warning");
+    assert_eq!(measured.stdout, sandbox.boot_until("badge", "", READY).ran().ok().stdout);
+    let report = sandbox.json("m.json");
+    let processes = report["processes"].as_array().unwrap();
+    let sum = |field: &str| processes.iter().map(|it| it[field].as_u64().unwrap()).sum::<u64>();
+    assert_eq!(sum("ram") + report["free_ram"].as_u64().unwrap(), 2 << 20);
+    assert!(sum("swap_faults") > 100 && processes[1]["swap_faults"] == 0, "{report}");
+    assert!(sandbox.holds_text("t.json", "pddb: _Plausibly Deniable Database_ #"));
+}

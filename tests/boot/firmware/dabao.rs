@@ -1,5 +1,10 @@
 //! Baochip's boot0 and boot1 v0.10.0-61, and Xous v0.10.1-43 for a Dabao.
 
+use std::time::Duration;
+
+use xousimg_emulator::Measures;
+use xousimg_session::{Controls, Input, Notice, Session, Sink, Status};
+
 use super::assert_in_order;
 use crate::support::baochip::LOADER;
 use crate::support::{Run, Sandbox};
@@ -132,16 +137,38 @@ fn an_apps_panic_is_reported_with_its_message_with_or_without_its_symbols() {
 #[test]
 #[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
 fn the_ram_of_each_process_is_what_the_kernel_says() {
+    const STVEC: u32 = 0x105;
+    /// `a0` and `a1` of the system call behind `test freemem`.
+    const FREE_MEMORY: [u32; 2] = [46, 1];
     let sandbox = Sandbox::with_firmware();
-    let ran = sandbox.boot_until("boot dabao --memory=m.json", "test freemem\n", "k total").ran();
-    let (ran, report) = (ran.ok().never_says("warning"), sandbox.json("m.json"));
-    let processes = report["processes"].as_array().unwrap();
-    assert_eq!((processes.len(), report["stages"].as_array().unwrap().len()), (8, 3));
-    // The console's own stack grows as it prints the answer.
-    for process in &processes[..7] {
-        let (pid, ram) =
-            (process["pid"].as_u64().unwrap(), process["ram"].as_u64().unwrap() / 1024);
-        let line = format!("PID {pid:>3}: {ram:>4} k {}", process["name"].as_str().unwrap());
-        assert!(ran.stdout.contains(&line), "no {line:?} in\n{}", ran.stdout);
+    let mut boot =
+        sandbox.boot_until("boot dabao --memory --snapshot saved", "", "KEYSTORE.KEYPASS");
+    boot.ran().ok().says(&["boot0", "boot1", "loader", "dabao-console"]).never_says("warning");
+
+    // Pages change hands as the answer is printed, so the figures are read at the very next trap.
+    let measures = Measures { memory: true, ..Measures::default() };
+    let controls = Controls { measures, ..Controls::default() };
+    let mut session = Session::resume("saved", &sandbox.read("saved"), controls, |_| None).unwrap();
+    session.give(Input::Text(b"test freemem\n".to_vec()));
+    let handler = session.machine().csr(STVEC).unwrap();
+    session.set_breakpoint(handler, true);
+    let (mut was_asked, mut report, mut printed) = (false, None, String::new());
+    while !printed.contains("k total") {
+        if let Status::Breakpoint = session.advance(Duration::MAX) {
+            report = report.or_else(|| session.memory_sizes().filter(|_| was_asked));
+            was_asked = session.machine().running_thread().registers[10..12] == FREE_MEMORY;
+            session.machine_mut().step();
+        }
+        for notice in session.take_notices() {
+            let Notice::Text(Sink::Stdout, text) = notice else { continue };
+            printed += &String::from_utf8_lossy(&text);
+        }
+        assert!(session.machine().uptime().as_secs() < 60, "{printed}");
+    }
+    let processes = report.unwrap().processes;
+    assert_eq!(processes.len(), 8);
+    for process in processes {
+        let line = format!("PID {:>3}: {:>4} k", process.pid.unwrap(), process.ram / 1024);
+        assert!(printed.contains(&line), "no {line:?} in\n{printed}");
     }
 }

@@ -394,7 +394,9 @@ function programRow({ pid, name, ram, peak_ram, heap, heap_limit, threads }) {
     make("td", name),
     ...[ram, peak_ram].map((bytes) => make("td", pid === null ? "" : kibibytes(bytes))),
     heap_limit === null ? make("td") : limitedCell(heap, heap_limit, heap > 0.9 * heap_limit),
-    fullest ? limitedCell(fullest.peak_stack, fullest.stack_size, fullest.margin !== "ample") : make("td"),
+    fullest
+      ? limitedCell(fullest.peak_stack, fullest.stack_size, fullest.margin !== "ample")
+      : make("td"),
   );
   return row;
 }
