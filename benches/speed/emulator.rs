@@ -137,7 +137,7 @@ fn large_test() {
     let path = built.rsplit('(').next().and_then(|rest| rest.split(')').next()).unwrap();
     sandbox.write("large", sandbox.read(path));
     for (what, test, goal) in
-        [("a test that does nothing", "passes", 1.0), ("one that panics", "panics", 0.1)]
+        [("a test that does nothing", "passes", 1.1), ("one that panics", "panics", 0.1)]
     {
         let words = format!("exec large {test}");
         let contenders = [sandbox.tool(&words), earlier_release(&sandbox, "011ecb4", &words)];
