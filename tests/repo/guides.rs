@@ -123,8 +123,12 @@ fn the_readme_shows_the_template_and_what_the_tool_prints() {
 
     let line = "counter.count(word)?;\n";
     let fault = "if word == \"or\" { unsafe { (0x1234_5678 as *mut u32).write_volatile(0) } }\n";
-    reader.sandbox.edit("demo/client/src/main.rs", line, &format!("{line}{fault}"));
     reader.dir = "demo".into();
+    // Here, since a project of its own would compile everything once more.
+    let client = reader.sandbox.read("demo/client/src/main.rs");
+    reader.follow("docs/guides/memory-and-time.md");
+    reader.sandbox.write("demo/client/src/main.rs", client);
+    reader.sandbox.edit("demo/client/src/main.rs", line, &format!("{line}{fault}"));
     reader.type_session(&text_of_picture(&page("docs/running/crash.svg")), &|_| ());
 }
 
