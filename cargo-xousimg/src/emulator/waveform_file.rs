@@ -9,9 +9,8 @@ use std::time::Duration;
 use vcd::{IdCode, SimulationCommand, TimescaleUnit, Value, Writer};
 use xousimg::Result;
 use xousimg_emulator::{Level, Machine, Pin, PinChange, Reading};
-use xousimg_model::units::human_size;
 
-use crate::os::files::{Staged, io_error, shown};
+use crate::os::files::{Staged, io_error};
 use crate::ui::terminal::Terminal;
 
 pub struct WaveformFile {
@@ -87,7 +86,7 @@ impl WaveformFile {
         let len = len.map_err(io_error("write", &self.path))?.len();
         drop(self.writer);
         self.staged.commit()?;
-        terminal.status("Wrote", format!("{} ({})", shown(&self.path), human_size(len)));
+        terminal.wrote(&self.path, len);
         Ok(())
     }
 }

@@ -1,7 +1,7 @@
 //! Everything that reaches the terminal: status and problems on stderr, data on stdout.
 
 use std::io::{self, ErrorKind, IsTerminal};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -86,10 +86,13 @@ impl Terminal {
         }
         staged.commit()?;
         for (path, bytes) in outputs {
-            let size = human_size(bytes.as_ref().len() as u64);
-            self.status("Wrote", format!("{} ({size})", shown(path)));
+            self.wrote(path, bytes.as_ref().len() as u64);
         }
         Ok(())
+    }
+
+    pub fn wrote(&self, path: &Path, len: u64) {
+        self.status("Wrote", format!("{} ({})", shown(path), human_size(len)));
     }
 
     pub fn usage(&self, usage: &[Usage]) {

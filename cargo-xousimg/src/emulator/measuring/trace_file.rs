@@ -15,10 +15,9 @@ use xousimg::Result;
 use xousimg_emulator::{
     CodeOwner, Interrupt, KERNEL_PID, Message, MessageKind, ThreadId, TraceEvent,
 };
-use xousimg_model::units::human_size;
 use xousimg_session::Session;
 
-use crate::os::files::{Staged, io_error, shown};
+use crate::os::files::{Staged, io_error};
 use crate::ui::terminal::Terminal;
 
 /// Ends in an event, so that every later one can start with a comma.
@@ -118,7 +117,7 @@ impl TraceFile {
         let len = written.map_err(io_error("write", &self.path))?.len();
         drop(self.file);
         self.staged.commit()?;
-        terminal.status("Wrote", format!("{} ({})", shown(&self.path), human_size(len)));
+        terminal.wrote(&self.path, len);
         Ok(())
     }
 }
