@@ -6,8 +6,10 @@ use xousimg_model::diagnostic::Location;
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::{Number, ProgramBudget};
 use xousimg_model::text::suggest;
-use xousimg_model::units::{grouped, human_size};
+use xousimg_model::units::grouped;
 use xousimg_session::{MemoryReport, ProgramMemory, Session, Share};
+
+use super::outputs::with_largest;
 
 const OVER_BUDGET: &str = "over-budget";
 
@@ -162,10 +164,7 @@ impl Bound {
         }
         let message =
             format!("`{name}` had {} {what}, and its budget is {}", grouped(used), grouped(*value));
-        let mut error = self.limit.error(OVER_BUDGET, message);
-        for share in shares.iter().take(3) {
-            error = error.note(format!("{} in {}", human_size(share.bytes), share.frame));
-        }
+        let error = with_largest(self.limit.error(OVER_BUDGET, message), shares);
         Some(error.help(format!("see more with `--memory`, or raise `{key}`")))
     }
 }

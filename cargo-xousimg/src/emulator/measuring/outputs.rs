@@ -9,7 +9,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Margin;
 use xousimg_model::text::escape;
 use xousimg_model::units::{counted, grouped, human_size};
-use xousimg_session::{Coverage, Figures, MemoryReport, Profile};
+use xousimg_session::{Coverage, Figures, MemoryReport, Profile, Share};
 
 use super::trace_file::TraceFile;
 use crate::os::files::{self, io_error, shown};
@@ -122,12 +122,15 @@ fn warn_of_stacks(memory: &MemoryReport, terminal: &Terminal) {
         if program.pid.is_none() {
             warning = warning.note("it ends at the nearest data below it that this code has read");
         }
-        for share in stack.frames.iter().take(3) {
-            warning = warning.note(format!("{} in {}", human_size(share.bytes), share.frame));
-        }
         let help = "move large values off the stack, or give the stack more room";
-        terminal.report(&warning.help(help).into());
+        terminal.report(&with_largest(warning, &stack.frames).help(help).into());
     }
+}
+
+/// Adds a note on each of the functions that have the most of a stack or a heap.
+pub(super) fn with_largest(problem: Diagnostic, shares: &[Share]) -> Diagnostic {
+    let notes = shares.iter().map(|it| format!("{} in {}", human_size(it.bytes), it.frame));
+    notes.take(3).fold(problem, Diagnostic::note)
 }
 
 fn flame_graph(profile: &Profile, path: &Path) -> Result<Vec<u8>> {
