@@ -12,7 +12,7 @@ use xousimg_session::Purpose;
 use super::test_env::{EnvFlag, TestEnv};
 use super::test_image::{self, Part, built_in};
 use crate::emulator::gdb::Gdb;
-use crate::emulator::measuring::{self, Budget, Measuring, Outputs};
+use crate::emulator::measuring::{self, Measuring, Outputs};
 use crate::emulator::{self, Plan};
 use crate::os::files::{self, shown};
 use crate::os::signals;
@@ -105,11 +105,7 @@ pub fn exec(
 fn measuring(name: &str, args: &[OsString], options: &ExecOptions) -> Result<Measuring> {
     let Some(dir) = &options.parts_dir else {
         options.measures.check()?;
-        return Ok(Measuring::new(
-            &options.measures,
-            Budget::default(),
-            &ManifestLocation::default(),
-        ));
+        return Ok(Measuring::new(&options.measures, &ManifestLocation::default()));
     };
     // nextest runs each binary only to list its tests.
     if args.iter().any(|arg| arg == "--list") {

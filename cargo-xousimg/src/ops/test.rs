@@ -60,7 +60,8 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
 
     // Made now, and not by the first `exec`, whose output rustdoc may hide.
     let (system, budget) = test_system(options, &config, terminal)?;
-    let measuring = Measuring::new(&options.exec.measures, budget, &options.location);
+    let mut measuring = Measuring::new(&options.exec.measures, &options.location);
+    measuring.budget = budget;
     let parts = measuring.measures().any().then(|| Parts::new(&measuring.outputs)).transpose()?;
     let parts_dir = parts.as_ref().map(|parts| parts.dir().to_owned());
     if let Some(dir) = &parts_dir {

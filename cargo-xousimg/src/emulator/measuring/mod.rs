@@ -50,11 +50,11 @@ pub struct Meter<'a> {
 
 impl Measuring {
     /// With no workspace at `manifest`, the current directory stands for one.
-    pub fn new(outputs: &Outputs, budget: Budget, manifest: &ManifestLocation) -> Measuring {
+    pub fn new(outputs: &Outputs, manifest: &ManifestLocation) -> Measuring {
         let root = || project::workspace_root(manifest).unwrap_or_else(|_| ".".into());
         let workspace =
             outputs.coverage.as_ref().or(outputs.flamegraph.as_ref()).map(|_| files::real(&root()));
-        Measuring { outputs: outputs.clone(), budget, workspace, part: None }
+        Measuring { outputs: outputs.clone(), workspace, ..Measuring::default() }
     }
 
     pub fn measures(&self) -> Measures {

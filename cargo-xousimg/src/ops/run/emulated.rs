@@ -100,11 +100,12 @@ impl Bootable {
 
     pub fn run(&self, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
         self.announce(terminal);
-        emulator::conclude(&emulator::boot(&self.device, &self.plan(options), terminal)?, terminal)
+        let plan = self.plan(options, options.measuring());
+        emulator::conclude(&emulator::boot(&self.device, &plan, terminal)?, terminal)
     }
 
-    pub fn plan(&self, options: &RunOptions) -> Plan {
-        let mut plan = plan(options);
+    pub fn plan(&self, options: &RunOptions, measuring: Measuring) -> Plan {
+        let mut plan = plan(options, measuring);
         plan.qemu_args.splice(..0, self.qemu_args.iter().map(Into::into));
         plan.attachments.parts.splice(..0, self.parts.iter().cloned());
         plan.measuring.budget = self.budget.clone();
@@ -126,7 +127,8 @@ impl Bootable {
 }
 
 pub fn resume(snapshot: &Path, options: &RunOptions, terminal: &Terminal) -> Result<ExitCode> {
-    emulator::conclude(&emulator::resume(snapshot, &plan(options), terminal)?, terminal)
+    let plan = plan(options, options.measuring());
+    emulator::conclude(&emulator::resume(snapshot, &plan, terminal)?, terminal)
 }
 
 fn announce(device: &DeviceImage, terminal: &Terminal) {
@@ -138,7 +140,7 @@ fn announce(device: &DeviceImage, terminal: &Terminal) {
     terminal.status("Running", format!("{names} on an emulated {}; {WAY_OUT}", device.board.name));
 }
 
-fn plan(options: &RunOptions) -> Plan {
+fn plan(options: &RunOptions, measuring: Measuring) -> Plan {
     let has_socket = options.attachments.control_port.or(options.attachments.web_port).is_some();
     Plan {
         project_dir: if has_socket { options.project_dir() } else { PathBuf::new() },
@@ -148,11 +150,7 @@ fn plan(options: &RunOptions) -> Plan {
         gdb: options.gdb.clone(),
         qemu_args: options.extra_args.clone(),
         attachments: options.attachments.clone(),
-        measuring: Measuring::new(
-            &options.attachments.measures,
-            Budget::default(),
-            &options.manifest,
-        ),
+        measuring,
         ..Plan::default()
     }
 }

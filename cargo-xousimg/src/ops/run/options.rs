@@ -9,6 +9,7 @@ use xousimg::{Board, Diagnostics};
 use crate::build::Options;
 use crate::device::serial::PortOptions;
 use crate::emulator::gdb::Gdb;
+use crate::emulator::measuring::Measuring;
 use crate::emulator::script_file::Header;
 use crate::emulator::{Attachments, Usb};
 use crate::project::{ManifestLocation, Project};
@@ -57,6 +58,11 @@ impl RunOptions {
         overrides.features.extend(header.features);
         overrides.example = overrides.example.take().or(header.example);
         self
+    }
+
+    /// This may read the workspace.
+    pub(super) fn measuring(&self) -> Measuring {
+        Measuring::new(&self.attachments.measures, &self.manifest)
     }
 
     /// The first lines of a scenario that boots the same. `None` if the board is not a new one.

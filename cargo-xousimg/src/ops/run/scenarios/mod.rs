@@ -50,12 +50,6 @@ pub struct ScenarioOptions {
     pub run: RunOptions,
 }
 
-struct Dirs<'a> {
-    target: &'a TargetDir,
-    /// For what each scenario measures.
-    parts: Option<&'a Path>,
-}
-
 pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCode> {
     let project = Project::find_if_any(&options.run.manifest)?;
     let current = files::absolute(Path::new("."))?;
@@ -83,8 +77,8 @@ pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCo
         let config = ConfigFiles::read(cargo_dir, config)?;
         let target_dir = TargetDir::find(build.target_dir.as_deref(), &config, root)?;
         target_dir.create()?;
-        let dirs = Dirs { target: &target_dir, parts: parts.as_ref().map(Parts::dir) };
-        run_in_emulator(&scenarios, scripts, dirs, options, &mut report, terminal)?;
+        let parts = parts.as_ref();
+        run_in_emulator(&scenarios, scripts, &target_dir, parts, options, &mut report, terminal)?;
     }
     let status = report.finish()?;
     if let Some(path) = &options.junit {
@@ -104,7 +98,8 @@ fn read_all(scenarios: &[Scenario]) -> Result<Vec<ScriptFile>> {
 fn run_in_emulator(
     scenarios: &[Scenario],
     scripts: Vec<ScriptFile>,
-    Dirs { target: target_dir, parts }: Dirs<'_>,
+    target_dir: &TargetDir,
+    parts: Option<&Parts>,
     options: &ScenarioOptions,
     report: &mut Report,
     terminal: &Terminal,
@@ -119,7 +114,7 @@ fn run_in_emulator(
         }
         pending.push((scenario, run));
     }
-    let blessings = Blessings::default();
+    let (blessings, measuring) = (Blessings::default(), options.run.measuring());
     // A build with other features replaces the ELF files that a crash is explained with.
     while let Some(overrides) = pending.first().map(|(_, run)| run.build.overrides.clone()) {
         let batch =
@@ -141,9 +136,10 @@ fn run_in_emulator(
             let found = bootables.iter().find(|(other, _)| run.boots_the_same_as(other));
             let (_, bootable) = found.expect("each has been prepared");
             let number = scenarios.iter().take_while(|it| it.name != scenario.name).count();
-            let part =
-                parts.map(|dir| Part { dir: dir.to_owned(), label: scenario.name.clone(), number });
-            runs.push(TestRun::new(&scenario.name, bootable, run, target_dir, part, terminal)?);
+            let (name, mut measuring) = (&scenario.name, measuring.clone());
+            measuring.part =
+                parts.map(|it| Part { dir: it.dir().to_owned(), label: name.clone(), number });
+            runs.push(TestRun::new(name, bootable, run, target_dir, measuring, terminal)?);
         }
         let boots = SharedBoots::plan(&runs, target_dir.cache_dir().join("boots"), terminal);
         report.begin()?;

@@ -14,7 +14,7 @@ use super::log::Log;
 use super::report::{Outcome, Verdict};
 use crate::artifacts::symbols;
 use crate::cargo::config::TargetDir;
-use crate::emulator::measuring::{Measuring, Meter, Part};
+use crate::emulator::measuring::{Measuring, Meter};
 use crate::emulator::{self, png_file};
 use crate::ops::run::emulated::Bootable;
 use crate::ops::run::options::RunOptions;
@@ -55,14 +55,13 @@ impl<'a> TestRun<'a> {
         bootable: &'a Bootable,
         run: &'a RunOptions,
         target_dir: &TargetDir,
-        part: Option<Part>,
+        measuring: Measuring,
         terminal: &Terminal,
     ) -> Result<TestRun<'a>> {
-        let plan = bootable.plan(run);
+        let plan = bootable.plan(run, measuring);
         let (options, controls) = (emulator::options(&plan, terminal)?, plan.controls());
         let failure_dir = target_dir.failures_dir().join(name.replace('/', "."));
-        let mut measuring = plan.measuring;
-        measuring.part = part;
+        let measuring = plan.measuring;
         Ok(TestRun { name, bootable, run, options, controls, measuring, failure_dir })
     }
 
