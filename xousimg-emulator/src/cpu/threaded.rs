@@ -84,10 +84,7 @@ macro_rules! handler {
                     Flow::Next => bias = bias.wrapping_add(1 - $operation::INSTRUCTIONS),
                     Flow::Stop => return stop(core, slot, fuel),
                     // A link is no jump of the guest's, so the chain must not end there.
-                    Flow::ToSlot(to) if $operation::INSTRUCTIONS == 0 => {
-                        return go_on::<$operation>(core, slots, slot, to as usize, fuel_after);
-                    }
-                    Flow::ToSlot(to) if fuel_after > 0 => {
+                    Flow::ToSlot(to) if $operation::INSTRUCTIONS == 0 || fuel_after > 0 => {
                         return go_on::<$operation>(core, slots, slot, to as usize, fuel_after);
                     }
                     Flow::ToSlot(to) => return stop_at_slot(core, slot, to as usize, fuel_after),
