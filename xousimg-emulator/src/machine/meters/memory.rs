@@ -9,7 +9,7 @@ use crate::address::PAGE;
 use crate::cpu::{CodeOwner, Cpu, SP};
 use crate::mmu::AddressSpace;
 use crate::xous::abi::call;
-use crate::xous::threads::{current_tid, heap_of, room_below, saved_thread};
+use crate::xous::threads::{current_tid, heap_of, saved_thread};
 use crate::xous::{PageOwners, Turn, Watcher};
 
 /// The table of owners is compared in pieces of this many bytes.
@@ -96,7 +96,7 @@ impl MemoryMeter {
                 let saved = saved_thread(memory, space, stack.tid).map(|it| it.registers[SP]);
                 let pointer = Some(cpu.registers()[SP]).filter(|&it| has_cpu && it < stack.top);
                 let low = pointer.or(saved).unwrap_or(stack.top);
-                program.stacks.add_thread(stack, low, room_below(stack.top, space, memory), false);
+                program.stacks.add_thread(stack, low, space, memory, false);
             }
         }
     }
@@ -128,8 +128,7 @@ impl MemoryMeter {
             *growths.entry(calls).or_default() += program.heap.now - before;
         }
         if let Some(stack) = turn.new_stack {
-            let room = room_below(stack.top, space, cpu.memory());
-            program.stacks.add_thread(stack, cpu.registers()[SP], room, true);
+            program.stacks.add_thread(stack, cpu.registers()[SP], space, cpu.memory(), true);
         }
     }
 

@@ -11,6 +11,8 @@ use super::contexts::Contexts;
 use super::residue::Residue;
 use crate::address::{PAGE, Physical};
 use crate::cpu::{CodeOwner, Cpu, SP};
+use crate::memory::Memory;
+use crate::mmu::AddressSpace;
 use crate::xous::threads::{MAIN_TID, room_below};
 use crate::xous::{KERNEL_PID, ThreadStack};
 
@@ -112,10 +114,18 @@ impl Stacks {
         self.taken = 0;
     }
 
-    /// `low` is the thread's stack pointer, and `room` how much is mapped below its top.
-    pub fn add_thread(&mut self, stack: ThreadStack, low: u32, room: u32, is_whole: bool) {
+    /// `low` is the stack pointer of the thread, which runs in `space`.
+    pub fn add_thread(
+        &mut self,
+        stack: ThreadStack,
+        low: u32,
+        space: AddressSpace,
+        memory: &Memory,
+        is_whole: bool,
+    ) {
         let role = StackRole::Thread(stack.tid);
-        let floor = stack.top.saturating_sub(stack.len.unwrap_or(room));
+        let len = stack.len.unwrap_or_else(|| room_below(stack.top, space, memory));
+        let floor = stack.top.saturating_sub(len);
         // An ended thread has left its number and its addresses to be used again.
         self.live.retain(|old| old.role != role && !(floor < old.top && old.top <= stack.top));
         let index = self.add(role, stack.top, floor);
