@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::contexts::{Contexts, Trap};
 use crate::cpu::{Call, CodeOwner};
+use crate::xous::threads::INTERRUPT_TID;
 
 /// In instructions, on average. A short run gets its detail, and a long one stays fast.
 const FIRST_INTERVAL: u64 = 256;
@@ -73,7 +74,7 @@ impl Sampler {
         let interrupt = contexts.traps.iter().rposition(|trap| trap.kind == Trap::Interrupt);
         let mut owner = interrupt.map_or(contexts.thread.owner, |it| contexts.traps[it].handler);
         self.follow(&mut depth, CallStep::Into(owner));
-        if interrupt.is_some() || contexts.thread.tid == 0 {
+        if interrupt.is_some() || contexts.thread.tid == INTERRUPT_TID {
             self.follow(&mut depth, CallStep::Trap(Trap::Interrupt));
         }
         for trap in &contexts.traps[interrupt.map_or(0, |index| index + 1)..] {
