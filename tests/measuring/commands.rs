@@ -1,8 +1,8 @@
 //! Figures that are joined over tests and scenarios, and those of a resumed run.
 
-use super::{assert_near, flames, lcov, line_of, named};
+use super::{assert_near, flames, lcov, named};
 use crate::support::baochip::bare_metal;
-use crate::support::{Run, Sandbox, tools};
+use crate::support::{Run, Sandbox, marked_line, tools};
 
 const LIBRARY: &str = r#"
 /// ```
@@ -41,7 +41,7 @@ fn the_figures_of_all_tests_are_joined() {
     let counts = || {
         let lines = &lcov(&sandbox, "c.lcov")["lib.rs"];
         ["always", "positive", "negative", "zero", "unused", "closure"]
-            .map(|it| lines[&line_of(LIBRARY, it)])
+            .map(|it| lines[&marked_line(LIBRARY, it)])
     };
     sandbox.run("test --lib --no-run").ok();
     sandbox.run("test --coverage c.lcov").ok().says(&["Covered"]);

@@ -12,7 +12,7 @@ use std::sync::OnceLock;
 
 use serde_json::Value;
 
-use crate::support::{Ran, Run, Sandbox, lasting_dir};
+use crate::support::{Ran, Run, Sandbox, lasting_dir, marked_line};
 
 const SOURCE: &str = include_str!("subject.rs");
 const MANIFEST: &str = "[package]\nname = 'subject'\nedition = '2024'\n[workspace]\n\
@@ -47,13 +47,8 @@ fn exec(sandbox: &Sandbox, flags: &str, outputs: &[(&str, &str)], job: &str) -> 
         .ran()
 }
 
-/// The line of `source` that ends with the comment `mark`.
-fn line_of(source: &str, mark: &str) -> usize {
-    source.lines().position(|line| line.ends_with(&format!("// {mark}"))).unwrap() + 1
-}
-
 fn place_of(mark: &str) -> String {
-    format!("src/main.rs:{}", line_of(SOURCE, mark))
+    format!("src/main.rs:{}", marked_line(SOURCE, mark))
 }
 
 #[track_caller]

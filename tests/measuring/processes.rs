@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 
-use super::{SOURCE, assert_near, exec, flames, lcov, line_of, named, place_of};
-use crate::support::Sandbox;
+use super::{SOURCE, assert_near, exec, flames, lcov, named, place_of};
+use crate::support::{Sandbox, marked_line};
 
 fn kibibytes(bytes: &Value) -> u64 {
     bytes.as_u64().unwrap() / 1024
@@ -84,7 +84,7 @@ fn the_flame_graph_has_callers_inlined_functions_and_the_kernel() {
 
     let files = lcov(&sandbox, "c.lcov");
     assert_eq!(Vec::from_iter(files.keys()), ["main.rs"]);
-    let count = |mark: &str| files["main.rs"][&line_of(SOURCE, mark)];
+    let count = |mark: &str| files["main.rs"][&marked_line(SOURCE, mark)];
     assert_eq!([count("the call"), count("no job"), count("the allocation")], [1, 0, 0]);
 }
 

@@ -8,7 +8,7 @@ const KIB: usize = 1024;
 
 #[inline(never)]
 fn large_frame<const LEN: usize>() {
-    black_box(&mut [1u8; LEN]); // the frame
+    black_box(&mut [1u8; LEN]);
 }
 
 #[inline(never)]

@@ -326,6 +326,11 @@ impl Ran {
     }
 }
 
+/// The number of the line of `source` that ends with the comment `mark`.
+pub fn marked_line(source: &str, mark: &str) -> usize {
+    source.lines().position(|line| line.ends_with(&format!("// {mark}"))).unwrap() + 1
+}
+
 pub fn word(bytes: &[u8], at: usize) -> u32 {
     u32::from_le_bytes(bytes[at..at + 4].try_into().unwrap())
 }

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use std::time::SystemTime;
 
 use crate::support::debugger::line_with;
-use crate::support::{Ran, Run, Sandbox, lasting_dir};
+use crate::support::{Ran, Run, Sandbox, lasting_dir, marked_line};
 
 const SOURCE: &str = include_str!("subject.rs");
 
@@ -40,8 +40,7 @@ fn run(args: &str) -> Ran {
 }
 
 fn crash_site() -> String {
-    let index = SOURCE.lines().position(|line| line.ends_with("// the crash")).unwrap();
-    format!("src/main.rs:{}", index + 1)
+    format!("src/main.rs:{}", marked_line(SOURCE, "the crash"))
 }
 
 #[test]

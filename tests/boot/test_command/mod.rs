@@ -4,7 +4,7 @@ mod dependencies;
 mod failures;
 mod results;
 
-use crate::support::{Run, Sandbox};
+use crate::support::{Run, Sandbox, marked_line};
 
 const LIBRARY: &str = r#"
 /// ```
@@ -65,8 +65,7 @@ fn crate_with(library: &str, tables: &str) -> Sandbox {
 
 /// The place of the line of `library` that ends with the comment `mark`.
 fn line_of(library: &str, mark: &str) -> String {
-    let index = library.lines().position(|line| line.ends_with(&format!("// {mark}"))).unwrap();
-    format!("src/lib.rs:{}", index + 1)
+    format!("src/lib.rs:{}", marked_line(library, mark))
 }
 
 #[test]
