@@ -69,7 +69,9 @@ pub use elf::Elf;
 #[doc(hidden)]
 pub use elf::Symbols;
 pub use flash::Usage;
-pub use formats::signature::{KeySlot, PublicKey, Role, SignRequest, Signer, SigningKey, Version};
+pub use formats::signature::{
+    KeySlot, PostQuantumKey, PublicKey, Role, SignRequest, Signer, SigningKey, Version,
+};
 pub use formats::xous::Program;
 pub use formats::xous::swap::Swap;
 pub use memory::MemoryMap;

@@ -35,7 +35,7 @@ const STANDARD_SLOTS: [StandardKey; 4] = [
     },
 ];
 
-/// A public key. `Display` gives its 64 hex digits.
+/// A public key, for Ed25519 or for SLH-DSA. `Display` gives its 64 hex digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PublicKey(pub(super) [u8; 32]);
 
@@ -44,6 +44,12 @@ impl PublicKey {
     pub(super) fn standard(name: &str) -> Option<PublicKey> {
         let slot = STANDARD_SLOTS.iter().find(|slot| slot.name == name)?;
         from_hex(slot.hex).map(PublicKey)
+    }
+
+    /// The SLH-DSA key with that name.
+    pub(super) fn standard_post_quantum(name: &str) -> Option<PublicKey> {
+        let slot = STANDARD_SLOTS.iter().find(|slot| slot.name == name)?;
+        from_hex(slot.post_quantum_hex).map(PublicKey)
     }
 
     /// `bao1`, `bao2`, `beta` or `dev`, if it is one of those.
@@ -80,7 +86,10 @@ impl KeySlot {
     /// A slot named by the first four bytes of `tag`; without one, by the key's standard name or
     /// its first hex digits.
     pub fn new(key: PublicKey, tag: Option<&str>) -> KeySlot {
-        let tag = tag.or(key.standard_name()).map_or_else(|| key.to_string(), str::to_owned);
+        let hex = key.to_string();
+        let standard =
+            STANDARD_SLOTS.iter().find(|it| [it.hex, it.post_quantum_hex].contains(&&*hex));
+        let tag = tag.or(standard.map(|known| known.name)).unwrap_or(&hex);
         KeySlot {
             key,
             tag: std::array::from_fn(|index| *tag.as_bytes().get(index).unwrap_or(&b' ')),

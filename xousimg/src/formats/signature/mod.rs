@@ -4,6 +4,7 @@ mod baochip;
 mod extension;
 mod key;
 mod key_file;
+mod post_quantum_key;
 pub(crate) mod precursor;
 mod record;
 mod role;
@@ -15,6 +16,7 @@ mod version;
 
 pub(crate) use extension::{Appendix, Extension};
 pub use key::{KeySlot, PublicKey};
+pub use post_quantum_key::PostQuantumKey;
 use record::Message;
 pub(crate) use record::{Record, SignedHash};
 pub use role::Role;
