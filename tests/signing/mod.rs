@@ -9,4 +9,5 @@ mod post_quantum;
 mod role_keys;
 mod schemes;
 mod sign_command;
+mod tokens;
 mod versions;

@@ -69,6 +69,8 @@ pub use elf::Elf;
 #[doc(hidden)]
 pub use elf::Symbols;
 pub use flash::Usage;
+#[doc(hidden)]
+pub use formats::signature::Ed25519Signature;
 pub use formats::signature::{
     KeySlot, PostQuantumKey, PublicKey, Role, SignRequest, Signer, SigningKey, Version,
 };

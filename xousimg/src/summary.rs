@@ -70,6 +70,8 @@ pub struct Signature {
     pub key: Option<String>,
     /// That key's standard name or tag.
     pub key_name: Option<String>,
+    /// Whether the signature has the form that a FIDO2 token makes.
+    pub by_token: bool,
     /// The image's version.
     pub version: String,
     /// The oldest version that it may be installed over.
@@ -234,6 +236,7 @@ impl Image<'_> {
             valid: signer.is_some(),
             key: signer.map(|key| key.to_string()),
             key_name: signer.and_then(|key| record.name_of(key)),
+            by_token: record.signature.is_by_token(),
             version: record.version.to_string(),
             min_version: record.min_version.to_string(),
             anti_rollback: record.anti_rollback,

@@ -54,8 +54,9 @@ fn signature(signature: &Signature) -> Vec<Row> {
         }
         None => "signer unknown; give its public key to `verify --key`".to_owned(),
     };
+    let form = if signature.by_token { ", from a FIDO2 token" } else { "" };
     let mut rows = vec![
-        row(&["signature", &format!("{}, as {role}", signature.scheme)]),
+        row(&["signature", &format!("{}, as {role}{form}", signature.scheme)]),
         row(&["signed by", &signer]),
         row(&["version", &format!("{}, minimum {}", signature.version, signature.min_version)]),
     ];

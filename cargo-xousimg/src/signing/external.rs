@@ -6,17 +6,17 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
 use base64ct::{Base64, Encoding};
-use xousimg::{Diagnostic, PublicKey, Result, SignRequest, SigningKey};
-use xousimg_model::text::decode;
-use xousimg_model::units::from_hex;
+use xousimg::{Diagnostic, Ed25519Signature, PublicKey, Result, SignRequest, SigningKey};
 
+use super::printed_signature;
 use crate::os::process;
 use crate::ui::terminal::command_line;
 
 const ALGORITHM_VARIABLE: &str = "XOUSIMG_SIGN_ALGORITHM";
+const CLIENT_DATA_HASH_VARIABLE: &str = "XOUSIMG_SIGN_CLIENT_DATA_HASH";
 const MESSAGE_VARIABLE: &str = "XOUSIMG_SIGN_MESSAGE";
 const PUBLIC_KEY_VARIABLE: &str = "XOUSIMG_SIGN_PUBLIC_KEY";
-/// More than any way of writing 64 bytes.
+/// More than any way of writing a signature.
 const MAX_ANSWER_LEN: usize = 4096;
 
 pub struct SignCommand {
@@ -36,15 +36,19 @@ struct Answer {
 
 impl SignCommand {
     pub fn into_key(self) -> SigningKey {
-        SigningKey::external(self.public, move |request| self.sign(request))
+        SigningKey::external_or_token(self.public, move |request| self.sign(request))
     }
 
-    fn sign(&self, request: SignRequest<'_>) -> Result<[u8; 64]> {
+    fn sign(&self, request: SignRequest<'_>) -> Result<Ed25519Signature> {
         let error = |message: String| Diagnostic::error("signer", message).about(&self.subject);
         let algorithm = if request.digest.is_some() { "ed25519ph" } else { "ed25519" };
         let mut command = process::from_manifest(&self.dir, &self.words);
         command.env(ALGORITHM_VARIABLE, algorithm);
         command.env(PUBLIC_KEY_VARIABLE, self.public.to_string());
+        match request.client_data_hash {
+            Some(hash) => command.env(CLIENT_DATA_HASH_VARIABLE, Base64::encode_string(&hash)),
+            None => command.env_remove(CLIENT_DATA_HASH_VARIABLE),
+        };
         let line = command_line(&command);
 
         let no_input = |cause: io::Error| {
@@ -66,14 +70,14 @@ impl SignCommand {
                 .into());
         }
         // What it printed is not shown: a mistaken command could print the key.
-        read_signature(&stdout).ok_or_else(|| {
+        printed_signature::read(&stdout).ok_or_else(|| {
             let amount = if is_too_long { "over " } else { "" };
             let len = stdout.len().min(MAX_ANSWER_LEN);
             error(format!("the signing command {line} printed no signature"))
                 .note(format!("it printed {amount}{len} bytes"))
                 .help(
                     "make the command print only the 64-byte signature, raw or in hex or base64, \
-                     and send its messages to stderr",
+                     or only a token's assertion, and send its messages to stderr",
                 )
                 .into()
         })
@@ -103,12 +107,4 @@ fn run(mut command: Command) -> io::Result<Answer> {
         running.kill()?;
     }
     Ok(Answer { status: running.wait()?, stdout })
-}
-
-fn read_signature(printed: &[u8]) -> Option<[u8; 64]> {
-    if let Ok(raw) = printed.try_into() {
-        return Some(raw);
-    }
-    let digits: String = decode(printed).split_whitespace().collect();
-    from_hex(&digits).or_else(|| Base64::decode_vec(&digits).ok()?.try_into().ok())
 }

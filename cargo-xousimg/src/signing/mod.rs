@@ -3,4 +3,5 @@
 pub mod external;
 pub mod keygen;
 pub mod load_key;
+mod printed_signature;
 pub mod version;

@@ -1,5 +1,8 @@
 //! Baochip's signature: one 768-byte record before the payload.
 
+use sha2::{Digest, Sha512};
+
+use super::ed25519::{Ed25519Signature, Prehashed};
 use super::extension::{Extension, SLOTS, read_slots};
 use super::seal::Blank;
 use super::{Message, Record, Role, Signer, Version};
@@ -34,6 +37,7 @@ pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
     file.splice(..0, without_signature(signer, &file, role));
     Blank {
         file,
+        scheme: Scheme::Baochip,
         signature_at: at::SIGNATURE,
         signed_from: at::SIGNED,
         message: Message::Prehashed,
@@ -43,8 +47,10 @@ pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
 /// The record alone, for a swap file.
 pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> crate::Result<Vec<u8>> {
     let mut record = without_signature(signer, payload, role);
-    let (signature, _) = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload])?;
-    record[at::SIGNATURE..at::TOKEN_LEN].copy_from_slice(&signature);
+    let hash = Sha512::new_with_prefix(&record[at::SIGNED..]).chain_update(payload);
+    let hashed = Prehashed::of_file(Scheme::Baochip, hash);
+    let signature = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload], &hashed)?;
+    signature.write_in_record(&mut record[at::SIGNATURE..]);
     Ok(record)
 }
 
@@ -107,9 +113,12 @@ fn fields(file: &[u8]) -> Option<Record> {
             .then_some("has unsigned bytes in the field for a token's data"),
         payload: RECORD_LEN..end,
         signed: at::SIGNED..end,
-        signature: array(file, at::SIGNATURE)?,
+        signature: Ed25519Signature {
+            bytes: array(file, at::SIGNATURE)?,
+            token_data: token.to_vec(),
+        },
         hash: None,
-        message: if token.is_empty() { Message::Prehashed } else { Message::Token(token.to_vec()) },
+        message: Message::Prehashed,
     })
 }
 

@@ -1,6 +1,7 @@
 //! Signatures, in both schemes.
 
 mod baochip;
+mod ed25519;
 mod extension;
 mod key;
 mod key_file;
@@ -14,6 +15,7 @@ mod slh_dsa;
 pub(crate) mod slots;
 mod version;
 
+pub use ed25519::Ed25519Signature;
 pub(crate) use extension::{Appendix, Extension};
 pub use key::{KeySlot, PublicKey};
 pub use post_quantum_key::PostQuantumKey;

@@ -27,7 +27,7 @@ pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
     record.resize(RECORD_LEN, 0);
     file.splice(..0, record);
     let message = if version == KERNEL_RECORD { Message::Prehashed } else { Message::Plain };
-    Blank { file, signature_at, signed_from: RECORD_LEN, message }
+    Blank { file, scheme: Scheme::Precursor, signature_at, signed_from: RECORD_LEN, message }
 }
 
 /// Gives a signed file's record another length, and perhaps a jump over itself, as some boot ROMs
@@ -127,7 +127,7 @@ impl Fields {
             flaw: self.flaw(file, start),
             payload: start..start + payload_len,
             signed: start..start + body.len(),
-            signature: self.signature,
+            signature: self.signature.into(),
             hash: None,
             message: if is_kernel { Message::Prehashed } else { Message::Plain },
         })

@@ -2,22 +2,20 @@
 
 use std::ops::Range;
 
-use ed25519_dalek::{Signature, VerifyingKey};
 use sha2::{Digest, Sha256, Sha512};
 
+use super::ed25519::{Ed25519Signature, Prehashed};
 use super::slh_dsa::SHA2_128_24;
 use super::{Appendix, Extension, KeySlot, PublicKey, Role, Version};
 use crate::Scheme;
 
 /// What the signature is made over.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(super) enum Message {
     /// Ed25519 over the signed bytes.
     Plain,
-    /// Ed25519ph.
+    /// Ed25519ph, or on a Baochip a token's assertion.
     Prehashed,
-    /// A hardware token signs this prefix, then SHA-256 of SHA-512 of the signed bytes.
-    Token(Vec<u8>),
 }
 
 /// A signature record as found in a file. Ranges count from the record's first byte.
@@ -37,7 +35,7 @@ pub(crate) struct Record {
     pub flaw: Option<&'static str>,
     pub payload: Range<usize>,
     pub signed: Range<usize>,
-    pub(super) signature: [u8; 64],
+    pub signature: Ed25519Signature,
     pub(super) message: Message,
     /// That of the signed bytes, if it is already known.
     pub(super) hash: Option<Sha512>,
@@ -61,9 +59,9 @@ impl Record {
     /// Which of `extra`, the record's keys and the standard ones made the signature.
     pub fn signer(&self, file: &[u8], extra: &[PublicKey]) -> Option<PublicKey> {
         let signed = &file[self.signed.clone()];
-        let signature = Signature::from_bytes(&self.signature);
-        let hash = std::cell::LazyCell::new(|| {
-            self.hash.clone().unwrap_or_else(|| Sha512::new_with_prefix(signed))
+        let hashed = std::cell::LazyCell::new(|| {
+            let hash = self.hash.clone().unwrap_or_else(|| Sha512::new_with_prefix(signed));
+            Prehashed::of_file(self.scheme, hash)
         });
         let mut candidates = extra.to_vec();
         for slot in self.slots.iter().chain(&KeySlot::standard()) {
@@ -71,21 +69,10 @@ impl Record {
                 candidates.push(slot.key);
             }
         }
-        for candidate in candidates {
-            let Ok(key) = VerifyingKey::from_bytes(&candidate.0) else { continue };
-            let outcome = match &self.message {
-                Message::Plain => key.verify_strict(signed, &signature),
-                Message::Prehashed => key.verify_prehashed_strict(hash.clone(), None, &signature),
-                Message::Token(prefix) => {
-                    let digest = Sha256::digest(hash.clone().finalize());
-                    key.verify_strict(&[prefix, &digest[..]].concat(), &signature)
-                }
-            };
-            if outcome.is_ok() {
-                return Some(candidate);
-            }
-        }
-        None
+        candidates.into_iter().find(|&key| match self.message {
+            Message::Plain => self.signature.signs_plain(key, signed),
+            Message::Prehashed => self.signature.signs(key, &hashed),
+        })
     }
 
     /// The slot whose SLH-DSA key made the signature in `appendix`: one of `extra`, a standard one

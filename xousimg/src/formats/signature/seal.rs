@@ -1,11 +1,15 @@
 //! Signs a file that has its final shape, so that the verifier can be spared hashing it again.
 
+use sha2::{Digest, Sha512};
+
+use super::ed25519::Prehashed;
 use super::{Message, SignedHash, SigningKey};
-use crate::Result;
+use crate::{Result, Scheme};
 
 /// A whole file, but for its signature.
 pub(super) struct Blank {
     pub file: Vec<u8>,
+    pub scheme: Scheme,
     /// Before `signed_from`.
     pub signature_at: usize,
     /// The signature covers the file from here to its end.
@@ -21,9 +25,12 @@ impl Blank {
         let signed: &[u8] = signed;
         let (signature, hash) = match self.message {
             Message::Plain => (key.sign(signed)?, None),
-            _ => key.sign_prehashed(&[signed]).map(|(signature, hash)| (signature, Some(hash)))?,
+            Message::Prehashed => {
+                let hashed = Prehashed::of_file(self.scheme, Sha512::new_with_prefix(signed));
+                (key.sign_prehashed(&[signed], &hashed)?, Some(hashed.hash))
+            }
         };
-        front[self.signature_at..][..signature.len()].copy_from_slice(&signature);
+        signature.write_in_record(&mut front[self.signature_at..]);
         Ok((self.file, hash.map(|hash| SignedHash { range, hash })))
     }
 }

@@ -4,11 +4,12 @@ use std::fmt;
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
-use ed25519_dalek::{Signature, Signer as _, VerifyingKey};
-use sha2::{Digest, Sha512};
+use ed25519_dalek::Signer as _;
+use sha2::Digest;
 
 use super::PublicKey;
-use crate::{Diagnostic, Result};
+use super::ed25519::{Ed25519Signature, MAX_TOKEN_DATA_LEN, Prehashed};
+use crate::{Diagnostic, Diagnostics, Result};
 
 /// What an external key is asked to sign.
 #[derive(Clone, Copy, Debug)]
@@ -19,9 +20,13 @@ pub struct SignRequest<'a> {
     /// `None` asks for plain Ed25519. Otherwise this is the SHA-512 digest of `message`, and asks
     /// for Ed25519ph with an empty context.
     pub digest: Option<[u8; 64]>,
+    /// What to give a FIDO2 token, if the file can take a token's assertion instead.
+    #[doc(hidden)]
+    pub client_data_hash: Option<[u8; 32]>,
 }
 
-type SignFunction = dyn Fn(SignRequest<'_>) -> Result<[u8; 64]> + Send + Sync + RefUnwindSafe;
+type SignFunction =
+    dyn Fn(SignRequest<'_>) -> Result<Ed25519Signature> + Send + Sync + RefUnwindSafe;
 
 #[derive(Clone)]
 enum Holder {
@@ -37,11 +42,24 @@ pub struct SigningKey {
 }
 
 impl SigningKey {
-    /// A key that only `sign` can use, as in a hardware token. Signing fails if `sign` does, or if
+    /// A key that only `sign` can use, as in an HSM. Signing fails if `sign` does, or if
     /// `public` does not accept the signature that it returns.
     pub fn external(
         public: PublicKey,
         sign: impl Fn(SignRequest<'_>) -> Result<[u8; 64]> + Send + Sync + RefUnwindSafe + 'static,
+    ) -> SigningKey {
+        SigningKey::external_or_token(public, move |request| sign(request).map(Into::into))
+    }
+
+    /// As [`SigningKey::external`], where `sign` may also return a token's assertion.
+    #[doc(hidden)]
+    pub fn external_or_token(
+        public: PublicKey,
+        sign: impl Fn(SignRequest<'_>) -> Result<Ed25519Signature>
+        + Send
+        + Sync
+        + RefUnwindSafe
+        + 'static,
     ) -> SigningKey {
         SigningKey { public, holder: Holder::External(Arc::new(sign)) }
     }
@@ -57,54 +75,82 @@ impl SigningKey {
     }
 
     /// Plain Ed25519.
-    pub(super) fn sign(&self, message: &[u8]) -> Result<[u8; 64]> {
+    pub(super) fn sign(&self, message: &[u8]) -> Result<Ed25519Signature> {
         let signature = match &self.holder {
-            Holder::Memory(key) => key.sign(message),
-            Holder::External(sign) => sign(SignRequest { message, digest: None })?.into(),
-        };
-        self.checked(signature, "Ed25519", |key| key.verify_strict(message, &signature).is_ok())
-    }
-
-    /// Ed25519ph, over `parts` joined. Also returns their hash.
-    pub(super) fn sign_prehashed(&self, parts: &[&[u8]]) -> Result<([u8; 64], Sha512)> {
-        let mut hash = Sha512::new();
-        for part in parts {
-            hash.update(part);
-        }
-        let signature = match &self.holder {
-            Holder::Memory(key) => key
-                .sign_prehashed(hash.clone(), None)
-                .expect("only a long context fails, and there is none"),
+            Holder::Memory(key) => key.sign(message).to_bytes().into(),
             Holder::External(sign) => {
-                let digest = Some(hash.clone().finalize().into());
-                sign(SignRequest { message: &parts.concat(), digest })?.into()
+                ask(&**sign, SignRequest { message, digest: None, client_data_hash: None })?
             }
         };
-        let signature = self.checked(signature, "Ed25519ph", |key| {
-            key.verify_prehashed_strict(hash.clone(), None, &signature).is_ok()
-        })?;
-        Ok((signature, hash))
+        if signature.signs_plain(self.public, message) {
+            return Ok(signature);
+        }
+        Err(self.mismatch("Ed25519", &signature))
+    }
+
+    /// Ed25519ph, or a token's assertion. `message` is the hash of `parts` joined.
+    pub(super) fn sign_prehashed(
+        &self,
+        parts: &[&[u8]],
+        message: &Prehashed,
+    ) -> Result<Ed25519Signature> {
+        let signature = match &self.holder {
+            Holder::Memory(key) => key
+                .sign_prehashed(message.hash.clone(), None)
+                .expect("only a long context fails, and there is none")
+                .to_bytes()
+                .into(),
+            Holder::External(sign) => {
+                let request = SignRequest {
+                    message: &parts.concat(),
+                    digest: Some(message.hash.clone().finalize().into()),
+                    client_data_hash: message.client_data_hash,
+                };
+                ask(&**sign, request)?
+            }
+        };
+        if signature.signs(self.public, message) {
+            return Ok(signature);
+        }
+        Err(self.mismatch("Ed25519ph", &signature))
     }
 
     /// A faulty signature does not boot and can give the key away, so none may leave here.
-    fn checked(
-        &self,
-        signature: Signature,
-        algorithm: &str,
-        accepts: impl FnOnce(VerifyingKey) -> bool,
-    ) -> Result<[u8; 64]> {
-        if VerifyingKey::from_bytes(&self.public.0).is_ok_and(accepts) {
-            return Ok(signature.to_bytes());
-        }
+    fn mismatch(&self, algorithm: &str, signature: &Ed25519Signature) -> Diagnostics {
         let message = "the signer returned a signature that does not match its public key";
-        Err(Diagnostic::error("signer", message)
+        let error = Diagnostic::error("signer", message).about("sign");
+        if signature.is_by_token() {
+            let help = "check that the token's credential has that key, and that the token is \
+                        given the client data hash unchanged";
+            let note = format!("it is a token's assertion, and needs the key {}", self.public);
+            return error.note(note).help(help).into();
+        }
+        error
             .note(format!("this file needs {algorithm}, signed with the key {}", self.public))
             .help(format!(
                 "check that the signer holds that key, and that it makes {algorithm} signatures"
             ))
-            .about("sign")
-            .into())
+            .into()
     }
+}
+
+/// Fails if the answer is an assertion that the file cannot store.
+fn ask(sign: &SignFunction, request: SignRequest<'_>) -> Result<Ed25519Signature> {
+    let signature = sign(request)?;
+    let len = signature.token_data.len();
+    let (message, help) = if signature.is_by_token() && request.client_data_hash.is_none() {
+        let message = "the signer returned a token's assertion, which only a Baochip can check";
+        (message.to_owned(), "sign a Precursor's files with a key's file, or in an HSM")
+    } else if len > MAX_TOKEN_DATA_LEN {
+        let message = format!(
+            "the token returned {len} bytes of authenticator data, and a Baochip has room for \
+             {MAX_TOKEN_DATA_LEN}"
+        );
+        (message, "ask the token for no extension, such as `hmac-secret`")
+    } else {
+        return Ok(signature);
+    };
+    Err(Diagnostic::error("signer", message).help(help).about("sign").into())
 }
 
 impl fmt::Debug for SigningKey {
@@ -124,11 +170,13 @@ mod tests {
         fn has_auto_traits(_: &(impl Send + Sync + Unpin + UnwindSafe + RefUnwindSafe)) {}
         let held = SigningKey::developer();
         let only_plain = SigningKey::external(held.public(), |request| {
-            SigningKey::developer().sign(request.message)
+            SigningKey::developer().sign(request.message).map(|signature| signature.bytes)
         });
         has_auto_traits(&only_plain);
         assert_eq!(only_plain.sign(b"image"), held.sign(b"image"));
-        let error = only_plain.sign_prehashed(&[b"image"]).unwrap_err();
+        let hashed =
+            Prehashed::of_file(crate::Scheme::Baochip, sha2::Sha512::new_with_prefix(b"image"));
+        let error = only_plain.sign_prehashed(&[b"image"], &hashed).unwrap_err();
         assert!(error.to_string().contains("needs Ed25519ph"));
         assert!(SigningKey::external(held.public(), |_| Ok([0; 64])).sign(b"image").is_err());
     }

@@ -6,6 +6,8 @@ pub(super) enum Found {
     EncryptedPkcs8,
     /// Its public half is in the clear.
     EncryptedOpenSsh([u8; 32]),
+    /// Either of OpenSSH's files for a key in a FIDO2 token. Both hold only the public half.
+    Token([u8; 32]),
     Certificate,
     OtherAlgorithm(&'static str),
     Damaged,

@@ -47,7 +47,7 @@ impl PublicKey {
         }
         match from_hex(text.trim()).map_or_else(|| identify(bytes), Found::Public) {
             Found::Private(key) => Ok(PublicKey(key.verifying_key().to_bytes())),
-            Found::Public(key) | Found::EncryptedOpenSsh(key) => {
+            Found::Public(key) | Found::EncryptedOpenSsh(key) | Found::Token(key) => {
                 VerifyingKey::from_bytes(&key)
                     .map_err(|_| refusal(origin, "public", &Found::Damaged, PUBLIC_FORMS))?;
                 Ok(PublicKey(key))
@@ -76,6 +76,10 @@ fn refusal(origin: &str, half: &str, found: &Found, usual_help: &str) -> Diagnos
             "it is an encrypted OpenSSH key".to_owned(),
             "decrypt a copy with `cp KEY plain.key && ssh-keygen -p -N '' -f plain.key`, where KEY \
              is the key's file",
+        ),
+        Found::Token(_) => (
+            "its private half is in a FIDO2 token".to_owned(),
+            "sign through `sign.command`, and give this file as `sign.public-key`",
         ),
         Found::Certificate if half == "public" => (
             "it is a certificate".to_owned(),

@@ -23,11 +23,13 @@ pub(super) fn read_public(blob: &[u8]) -> Option<Found> {
     let mut reader = Reader(blob);
     let other = match reader.string()? {
         b"ssh-ed25519" => return Some(Found::Public(reader.string()?.try_into().ok()?)),
+        b"sk-ssh-ed25519@openssh.com" => {
+            return Some(Found::Token(reader.string()?.try_into().ok()?));
+        }
         b"ssh-rsa" => "RSA",
         b"ssh-dss" => "DSA",
         name if name.ends_with(b"-cert-v01@openssh.com") => return Some(Found::Unknown),
-        name if name.starts_with(b"ecdsa-") => "ECDSA",
-        name if name.starts_with(b"sk-") => "that of a FIDO security key",
+        name if name.starts_with(b"ecdsa-") || name.starts_with(b"sk-ecdsa-") => "ECDSA",
         _ => return None,
     };
     Some(Found::OtherAlgorithm(other))
