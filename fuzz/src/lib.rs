@@ -79,6 +79,7 @@ pub fn image(bytes: &[u8]) -> bool {
         let elf = tiny_elf(0x1_0000);
         let mut with_elf = Verifier::default();
         with_elf.elves.push(&elf);
+        with_elf.is_locked = true;
         with_elf.verify(&image);
         !Verifier::default().verify(&image).problems.has_errors()
     });
@@ -117,5 +118,7 @@ pub fn manifest(bytes: &[u8]) -> bool {
 pub fn key(bytes: &[u8]) -> bool {
     SigningKey::from_pem("input", bytes).is_ok()
         | PublicKey::parse("input", bytes).is_ok()
+        | PublicKey::parse_post_quantum("input", bytes).is_ok()
+        | xousimg::PostQuantumKey::parse("input", bytes).is_ok()
         | String::from_utf8_lossy(bytes).parse::<Version>().is_ok()
 }

@@ -116,7 +116,11 @@ fn it_says_what_each_file_will_do_and_a_script_must_consent() {
         (app("sign.key = 'dev'"), &[halts], "developer-key"),
         (app(counted), &["raises-counter", refuses], "consent"),
         (baosec(OWN_KEY), &[refuses], "consent"),
-        (stage("boot1", OWN_KEY), &[refuses, erases, "replaces-boot1"], "developer-key"),
+        (
+            stage("boot1", OWN_KEY),
+            &[refuses, "erases-collateral", erases, "replaces-boot1"],
+            "developer-key",
+        ),
     ] {
         if keys.contains("boot1") {
             sandbox.add_loader(0x6002_0400, 0x6100_0000);

@@ -181,12 +181,12 @@ fn the_newer_record_is_read_and_signing_again_keeps_it() {
     }
     newer(0x0100_0000, 0).fails(&["announces a post-quantum signature, which is missing"]);
     newer(0x0100_0000, 3900).fails(&["44 unsigned bytes"]);
-    newer(0x0100_0000, 3984).ok().says(&["manifest signature, which is not checked"]);
+    newer(0x0100_0000, 3984).fails(&["manifest signature that no key in its own slots made"]);
+    newer(0x0100_0000, 3856).ok();
     let signature = &sandbox.inspect("new.img")["signature"];
     assert_eq!(signature["toolchain"], "ab".repeat(20));
     assert_eq!(signature["pq_slots"][0]["tag"], "qqqq");
     assert_eq!(signature["slots"][0]["index"], 1);
-    assert_eq!(signature["manifest_signature"], true);
 
     let sign = "sign new.img --board dabao --key two.pem -o again.img";
     let before = sandbox.read("new.img");
@@ -196,7 +196,7 @@ fn the_newer_record_is_read_and_signing_again_keeps_it() {
     sandbox.run(&format!("{sign} --version v9.0.0")).fails(&["--drop-pq"]);
     sandbox.run(&format!("{sign} --version v9.0.0 --drop-pq")).ok();
     let after = sandbox.read("again.img");
-    assert_eq!((after.len(), word(&after, PQ_ENABLED_AT)), (before.len() - 3984, 0));
+    assert_eq!((after.len(), word(&after, PQ_ENABLED_AT)), (before.len() - 3856, 0));
     assert_eq!(after[SLOTS_AT..PQ_ENABLED_AT], before[SLOTS_AT..PQ_ENABLED_AT]);
     assert_eq!(after[PQ_SLOTS_AT..768], before[PQ_SLOTS_AT..768]);
 }

@@ -5,7 +5,7 @@ use xousimg_model::layout::linux::FLAG_BIG_ENDIAN;
 use xousimg_model::units::to_hex;
 
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};
-use crate::formats::signature::{KeySlot, Record, Role};
+use crate::formats::signature::{Appendix, KeySlot, Record, Role};
 pub use crate::formats::uf2::Wrapper as Uf2;
 use crate::formats::xous::process_list::Process;
 use crate::formats::xous::tags::{Block, MiniElfSection, Tag};
@@ -98,8 +98,10 @@ pub struct Signature {
     pub pq_key: Option<String>,
     /// That key's standard name or tag.
     pub pq_key_name: Option<String>,
-    /// Whether a manifest signature follows that. It is not checked.
+    /// Whether a manifest signature follows the area for that signature.
     pub manifest_signature: bool,
+    /// Which of `slots` has the key that made it for this file, if one does.
+    pub manifest_signer: Option<Slot>,
 }
 
 /// A key that a signature record lists.
@@ -227,7 +229,9 @@ impl Image<'_> {
 
     fn describe_signature(&self, record: &Record) -> Signature {
         let signer = record.signer(self.signed_part(), &[]);
-        let appendix = self.appendix();
+        let Appendix { post_quantum, manifest } = self.appendix().unwrap_or_default();
+        let manifest_slot = manifest.and_then(|manifest| record.manifest_signer(manifest));
+        let mut own_slots = describe_slots(&record.slots).into_iter();
         let pq_signer = self.post_quantum_signer(&[]);
         let behind = &self.bytes[self.flashed_len()..];
         Signature {
@@ -245,11 +249,12 @@ impl Image<'_> {
             corrected_version: record.extension.corrected_version(),
             pq_slots: describe_slots(&record.extension.post_quantum_slots()),
             pq_enabled: record.extension.announces_post_quantum(),
-            pq_signature: appendix.is_some(),
+            pq_signature: post_quantum.is_some(),
             pq_valid: pq_signer.is_some(),
             pq_key: pq_signer.map(|slot| slot.key.to_string()),
             pq_key_name: pq_signer.and_then(|slot| slot.post_quantum_name()),
-            manifest_signature: appendix.is_some_and(|found| found.has_manifest_signature()),
+            manifest_signature: manifest.is_some(),
+            manifest_signer: own_slots.find(|slot| Some(slot.index) == manifest_slot),
             // UF2 pads its last block with zeros.
             trailing_bytes: if crate::bytes::is_zero(behind) { 0 } else { behind.len() as u64 },
         }

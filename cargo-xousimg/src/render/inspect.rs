@@ -79,12 +79,20 @@ fn signature(signature: &Signature) -> Vec<Row> {
             None => "no known key: the signature does not match".to_owned(),
         };
         rows.push(row(&["post-quantum signer", &signer]));
-    } else if signature.trailing_bytes > 0 {
+    } else if signature.pq_enabled {
+        rows.push(row(&["post-quantum signer", "none: the signature is announced, but not there"]));
+    } else if signature.trailing_bytes > 0 && !signature.manifest_signature {
         let text = format!("{} bytes that are not checked", grouped(signature.trailing_bytes));
         rows.push(row(&["after the signed data", &text]));
     }
     if signature.manifest_signature {
-        rows.push(row(&["manifest signature", "present, and not checked"]));
+        let signer = match &signature.manifest_signer {
+            Some(Slot { index, tag, key, .. }) => {
+                format!("slot {index}, {}", named_key(key, Some(tag)))
+            }
+            None => "no key of the file's own slots: the signature does not match".to_owned(),
+        };
+        rows.push(row(&["manifest signer", &signer]));
     }
     rows
 }

@@ -1,11 +1,15 @@
 //! The last two stages of every build: signing what was written, and verifying the result.
 
+use std::ops::Range;
+
+use xousimg_model::units::grouped;
+
 use super::output::{Built, OutputFile};
 use crate::flash::Place;
-use crate::formats::signature::SignedHash;
-use crate::formats::xous::swap::Encrypted;
+use crate::formats::signature::{Appendix, POST_QUANTUM_LEN, SignedHash};
+use crate::formats::xous::swap::{Encrypted, HEADER_LEN};
 use crate::verify::{ElfOrder, Expected, Signing, Verdict, Verifier};
-use crate::{Diagnostics, Dialect, Elf, Image, Result, Role, Scheme, Signer, Stage};
+use crate::{Diagnostics, Dialect, Elf, Image, PublicKey, Result, Role, Scheme, Signer, Stage};
 
 /// What a writer returned.
 pub(super) enum Body {
@@ -13,6 +17,8 @@ pub(super) enum Body {
     Plain(Vec<u8>),
     /// A swap file, which has room for a Baochip record on every board.
     Swap(Encrypted),
+    /// A file that keeps the record that it has, up to the end of its signed bytes.
+    Signed { file: Vec<u8>, signer: PublicKey },
 }
 
 /// A file that is written but not yet signed.
@@ -43,8 +49,10 @@ pub(super) struct Written<'a> {
     pub blame: Option<&'a str>,
     /// Whether a swap file may be for flash that the board does not describe.
     pub swap_area_optional: bool,
-    /// Signatures that follow the signed bytes of `main`.
-    pub appendix: &'a [u8],
+    /// What follows the signed bytes of `main`, if its signer is not to make that.
+    pub appendix: Option<Appendix<'a>>,
+    /// The keys that made a post-quantum signature there.
+    pub post_quantum_keys: Vec<PublicKey>,
     /// Bytes put in front of a flat kernel.
     pub header_room: Option<u64>,
     /// Whether `origin` is the file that `main` is a newly signed copy of.
@@ -65,20 +73,32 @@ impl<'a> Written<'a> {
             origin: None,
             blame: None,
             swap_area_optional: false,
-            appendix: &[],
+            appendix: None,
+            post_quantum_keys: Vec::new(),
             header_room: None,
             is_new_copy: false,
         }
     }
 
     /// Fails unless the finished bytes pass verification. `problems` holds the warnings so far.
-    pub fn sign_and_verify(self, mut problems: Diagnostics) -> Result<Built> {
+    pub fn sign_and_verify(mut self, mut problems: Diagnostics) -> Result<Built> {
         let board = self.main.place.board;
+        for file in [&self.main].into_iter().chain(&self.loader).chain(&self.companion) {
+            problems.record(file.check_room_for_appendix());
+            let key = file.signer.and_then(|signer| signer.post_quantum_key.as_ref());
+            self.post_quantum_keys.extend(key.map(|key| key.public()));
+        }
+        problems.check()?;
+
+        // Every record comes first, so that a token has its touches before the long wait.
+        let main = problems.require(self.main.seal())?;
+        let loader = problems.require(self.loader.map(Unsigned::seal).transpose())?;
+        let companion = problems.require(self.companion.map(Unsigned::seal).transpose())?;
         let mut built = Built::default();
-        let main = problems.require(self.main.sign(self.appendix, &mut built))?;
-        let loader = self.loader.map(|loader| loader.sign(&[], &mut built));
+        let main = problems.require(main.finish(self.appendix, &mut built))?;
+        let loader = loader.map(|loader| loader.finish(None, &mut built));
         let loader = problems.require(loader.transpose())?;
-        let companion = self.companion.map(|companion| companion.sign(&[], &mut built));
+        let companion = companion.map(|companion| companion.finish(None, &mut built));
         let companion = problems.require(companion.transpose())?;
 
         let origin = self.origin.unwrap_or(main.file.name());
@@ -111,6 +131,7 @@ impl<'a> Written<'a> {
             loader_elf: self.loader_elf,
             companion: second.as_ref(),
             other_files: third.iter().collect(),
+            known_post_quantum_keys: self.post_quantum_keys,
             expected,
             ..Verifier::default()
         };
@@ -137,42 +158,91 @@ struct SignedFile {
     hash: Option<SignedHash>,
 }
 
-impl Unsigned<'_> {
-    /// Adds the file to `built`, signed if it has a signer and a scheme to sign in.
-    fn sign(self, appendix: &[u8], built: &mut Built) -> Result<SignedFile> {
-        let Unsigned { name, presign_name, body, place, mut signer } = self;
-        let (mut payload_range, mut hash) = (None, None);
-        let mut bytes = match (body, signer.zip(place.board.scheme)) {
+/// A file with its record, and with nothing behind its signed bytes yet.
+struct Sealed<'a> {
+    name: &'a str,
+    /// The unsigned form: its name, and where in `bytes` it is.
+    presign: Option<(&'a str, Range<usize>)>,
+    place: Place<'a>,
+    bytes: Vec<u8>,
+    record_start: usize,
+    signer: Option<&'a Signer>,
+    signing: Signing,
+    hash: Option<SignedHash>,
+}
+
+impl<'a> Unsigned<'a> {
+    /// The writers have checked that the file fits without one.
+    fn check_room_for_appendix(&self) -> Result<()> {
+        let body_len = match &self.body {
+            _ if !self.signer.is_some_and(Signer::writes_appendix) => return Ok(()),
+            Body::Plain(payload) => payload.len(),
+            Body::Swap(swap) => HEADER_LEN + swap.sealed.len(),
+            Body::Signed { .. } => return Ok(()),
+        };
+        let len = Scheme::Baochip.record_len() as usize + body_len + POST_QUANTUM_LEN;
+        let contents =
+            format!("the post-quantum signature takes {}", grouped(POST_QUANTUM_LEN as u64));
+        self.place.check(len as u64, &contents)
+    }
+
+    /// Signs it, if it has a signer and a scheme to sign in.
+    fn seal(self) -> Result<Sealed<'a>> {
+        let Unsigned { name, presign_name, body, place, signer } = self;
+        let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
+        let scheme = place.board.scheme;
+        let mut sealed = Sealed {
+            name,
+            presign: None,
+            place,
+            bytes: Vec::new(),
+            record_start: 0,
+            signer,
+            signing,
+            hash: None,
+        };
+        match (body, signer.zip(scheme)) {
             (Body::Swap(swap), _) => {
                 let record = signer.map(|signer| signer.baochip_record(&swap.sealed, Role::Swap));
-                swap.into_file(record.transpose()?)
+                sealed.bytes = swap.into_file(record.transpose()?);
+                sealed.record_start = HEADER_LEN;
             }
             (Body::Plain(payload), Some((signer, scheme))) => {
-                payload_range = Some(range_behind_record(scheme, payload.len()));
-                let file;
-                (file, hash) = signer.seal_keeping_hash(payload, scheme, place.role)?;
-                file
+                sealed.presign = presign_name.zip(Some(range_behind_record(scheme, payload.len())));
+                (sealed.bytes, sealed.hash) =
+                    signer.seal_keeping_hash(payload, scheme, sealed.place.role)?;
             }
             (Body::Plain(payload), None) => {
-                signer = None;
-                payload
+                (sealed.bytes, sealed.signer, sealed.signing) = (payload, None, Signing::Unsigned);
             }
-        };
-        bytes.extend(appendix);
+            (Body::Signed { file, signer }, _) => {
+                (sealed.bytes, sealed.signing) = (file, Signing::By(signer));
+            }
+        }
+        Ok(sealed)
+    }
+}
 
-        let ready_to_flash = signer.is_some() || place.board.scheme.is_none();
+impl Sealed<'_> {
+    /// Adds the file to `built`, with `appendix` or else with the one that its signer makes.
+    fn finish(self, appendix: Option<Appendix<'_>>, built: &mut Built) -> Result<SignedFile> {
+        let Sealed { name, presign, place, mut bytes, record_start, signer, signing, hash } = self;
+        if let Some(appendix) = appendix {
+            bytes.extend(appendix.to_bytes());
+        } else if let Some(signer) = signer {
+            bytes.extend(signer.appendix(&bytes[record_start..])?);
+        }
+
+        let ready_to_flash = signing != Signing::Unsigned || place.board.scheme.is_none();
         let area = if ready_to_flash { place.area() } else { None };
         let file = OutputFile::new(name, place.role, area.map(|area| area.start), bytes);
         let uf2 = built.add(file.clone(), &place);
-        if let (Some(name), Some(range)) = (presign_name, payload_range) {
-            built.files.push(file.part(name, range));
-        }
-        let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
+        built.files.extend(presign.map(|(name, range)| file.part(name, range)));
         Ok(SignedFile { file, uf2, signing, hash })
     }
 }
 
-fn range_behind_record(scheme: Scheme, payload_len: usize) -> std::ops::Range<usize> {
+fn range_behind_record(scheme: Scheme, payload_len: usize) -> Range<usize> {
     let start = scheme.record_len() as usize;
     start..start + payload_len
 }

@@ -4,6 +4,7 @@
 //! All that have a header or a signature end in [`finish`], the one place where files are signed
 //! and verified.
 
+mod add_signatures;
 pub(crate) mod app;
 pub(crate) mod baremetal;
 pub(crate) mod binary;

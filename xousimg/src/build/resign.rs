@@ -4,7 +4,7 @@ use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
 use crate::bytes::is_padding;
 use crate::flash::Place;
-use crate::formats::signature::{self, Role, Signer, SigningKey};
+use crate::formats::signature::{self, Appendix, PublicKey, Record, Role, Signer, SigningKey};
 use crate::formats::xous::swap::Encrypted;
 use crate::parse::Image;
 use crate::{Board, Diagnostic, Diagnostics, Result, Scheme};
@@ -27,7 +27,8 @@ impl Image<'_> {
     /// would not boot there is refused, and so is one whose present signature is broken.
     ///
     /// The newer fields of a Baochip record are kept. So is a post-quantum signature, if the signed
-    /// bytes stay the same; if they change, [`Signer::drop_post_quantum`] must be set.
+    /// bytes stay the same; if they change, the signer needs a [`Signer::post_quantum_key`], or
+    /// [`Signer::drop_post_quantum`]. A manifest signature is removed.
     pub fn sign(&self, board: &Board, signer: &Signer) -> Result<Built> {
         let origin = self.origin.as_str();
         let role = self.role().under(board.scheme);
@@ -37,7 +38,9 @@ impl Image<'_> {
             return Err(Diagnostic::error("sign", message).help(help).into());
         }
         let mut problems = Diagnostics::default();
-        problems.record(self.check_present_signature(signer));
+        if let Some(record) = &self.record {
+            problems.take(self.known_signer(record, &[signer.key.public()]));
+        }
         self.check_nothing_is_lost(board, &mut problems);
         let signer = &self.with_present_fields(signer);
 
@@ -58,21 +61,27 @@ impl Image<'_> {
             }
             Body::Plain(stored.to_vec())
         };
-        let appendix = problems.take(self.appendix_to_keep(signer, &body, role));
+        let kept = problems.take(self.post_quantum_signature_to_keep(signer, &body, role));
+        self.warn_of_lost_manifest_signature(&mut problems);
         problems.check()?;
 
         let place = Place::of_file(origin, role, board);
         let file =
             Unsigned { name: "signed.img", presign_name: None, body, place, signer: Some(signer) };
-        let written = Written {
+        let appendix =
+            kept.flatten().map(|kept| Appendix { post_quantum: Some(kept), manifest: None });
+        Written { appendix, ..self.signed_copy(file) }.sign_and_verify(problems)
+    }
+
+    /// `file` is what this image becomes.
+    pub(super) fn signed_copy<'a>(&'a self, file: Unsigned<'a>) -> Written<'a> {
+        Written {
             dialect: self.block().map(|block| block.dialect).unwrap_or_default(),
             stage: self.stage,
-            origin: Some(origin),
+            origin: Some(&self.origin),
             is_new_copy: true,
-            appendix: appendix.unwrap_or_default(),
             ..Written::new(file, Vec::new())
-        };
-        written.sign_and_verify(problems)
+        }
     }
 
     /// `signer`, with the fields of the present record that a caller cannot state.
@@ -88,16 +97,26 @@ impl Image<'_> {
         signer
     }
 
-    /// The post-quantum signature, and any after it, which only their own keys could make again.
-    fn appendix_to_keep(&self, signer: &Signer, body: &Body, role: Role) -> Result<&[u8]> {
-        let appendix = self.appendix().filter(|_| !signer.drop_post_quantum);
-        let (Some(record), Some(appendix)) = (&self.record, appendix) else { return Ok(&[]) };
-        let payload = match body {
-            Body::Plain(payload) => payload,
-            Body::Swap(swap) => &swap.sealed,
-        };
-        if signer.signs_the_same(record, self.signed_part(), payload, role) {
-            return Ok(appendix.bytes);
+    /// Fails if one would be lost that only its own key could make again.
+    fn post_quantum_signature_to_keep(
+        &self,
+        signer: &Signer,
+        body: &Body,
+        role: Role,
+    ) -> Result<Option<&[u8]>> {
+        let signature = self.appendix().and_then(|appendix| appendix.post_quantum);
+        let Some(record) = &self.record else { return Ok(None) };
+        if signature.is_none() || signer.drop_post_quantum {
+            return Ok(None);
+        }
+        let payload =
+            if let Body::Swap(swap) = body { &swap.sealed } else { &self.bytes[self.body.clone()] };
+        let still_fits = signer.signs_the_same(record, self.signed_part(), payload, role);
+        if let Some(key) = &signer.post_quantum_key {
+            return Ok(signature.filter(|_| still_fits && self.has_post_quantum_signature_by(key)));
+        }
+        if still_fits {
+            return Ok(signature);
         }
         let message = format!(
             "`{}` has a post-quantum signature, which would not match the changed signature record",
@@ -106,13 +125,23 @@ impl Image<'_> {
         Err(Diagnostic::error("sign", message)
             .note("a device with `REQUIRE_PQ` set refuses a file with no post-quantum signature")
             .help(
-                "leave the file's versions, anti-rollback count and key slots unchanged, or give \
-                 `--drop-pq` to remove the post-quantum signature",
+                "leave the file's versions, anti-rollback count and key slots unchanged; or give \
+                 `--pq-key` to make a new post-quantum signature, or `--drop-pq` to remove it",
             )
             .into())
     }
 
-    fn check_nothing_is_lost(&self, board: &Board, problems: &mut Diagnostics) {
+    fn warn_of_lost_manifest_signature(&self, problems: &mut Diagnostics) {
+        if self.appendix().is_some_and(|appendix| appendix.manifest.is_some()) {
+            let message = format!("the manifest signature of `{}` is left out", self.origin);
+            let warning = Diagnostic::warning("manifest-signature", message)
+                .note("it signs the Ed25519 signature that is being replaced")
+                .help("run `cargo xousimg sign --manifest-signature` on the new file");
+            problems.push(warning);
+        }
+    }
+
+    pub(super) fn check_nothing_is_lost(&self, board: &Board, problems: &mut Diagnostics) {
         let origin = &self.origin;
         if !self.joined.is_empty() || self.strays.iter().any(|stray| !stray.is_padding()) {
             let message = format!("`{origin}` writes to more than one range of flash");
@@ -140,11 +169,10 @@ impl Image<'_> {
         }
     }
 
-    /// A new signature would hide the damage.
-    fn check_present_signature(&self, signer: &Signer) -> Result<()> {
-        let Some(record) = &self.record else { return Ok(()) };
-        if record.signer(self.signed_part(), &[signer.key.public()]).is_some() {
-            return Ok(());
+    /// Fails if none is found, since a new signature would hide any damage.
+    pub(super) fn known_signer(&self, record: &Record, extra: &[PublicKey]) -> Result<PublicKey> {
+        if let Some(signer) = record.signer(self.signed_part(), extra) {
+            return Ok(signer);
         }
         let message = format!(
             "`{}` has a signature that does not match any known key, so the file may have been \

@@ -13,7 +13,7 @@ use crate::address::PAGE;
 use crate::bytes::{is_padding, is_zero};
 use crate::formats::data_table::DataTable;
 use crate::formats::flat::{linux, xrlinux};
-use crate::formats::signature::{Appendix, KeySlot, Record, Role};
+use crate::formats::signature::{Appendix, KeySlot, PostQuantumKey, Record, Role};
 use crate::formats::xous::swap;
 use crate::formats::xous::tags::Block;
 use crate::formats::{gzip, uf2};
@@ -357,7 +357,19 @@ impl<'a> Image<'a> {
 
     /// As [`Record::post_quantum_signer`]; `None` too if the file has no such signature.
     pub(crate) fn post_quantum_signer(&self, extra: &[KeySlot]) -> Option<KeySlot> {
-        self.record.as_ref()?.post_quantum_signer(self.signed_part(), self.appendix()?, extra)
+        let signature = self.appendix()?.post_quantum?;
+        self.record.as_ref()?.post_quantum_signer(self.signed_part(), signature, extra)
+    }
+
+    /// Whether it has one at all, by whichever key.
+    #[doc(hidden)]
+    pub fn has_post_quantum_signature(&self) -> bool {
+        self.appendix().is_some_and(|appendix| appendix.post_quantum.is_some())
+    }
+
+    pub(crate) fn has_post_quantum_signature_by(&self, key: &PostQuantumKey) -> bool {
+        let signer = self.post_quantum_signer(&[KeySlot::new(key.public(), None)]);
+        signer.is_some_and(|slot| slot.key == key.public())
     }
 
     /// Who made its post-quantum signature, for people, if it has a sound one.
@@ -368,7 +380,7 @@ impl<'a> Image<'a> {
 
     /// What follows the signed bytes and any appendix.
     pub(crate) fn tail(&self) -> &[u8] {
-        let appendix_len = self.appendix().map_or(0, |appendix| appendix.bytes.len());
+        let appendix_len = self.appendix().map_or(0, |appendix| appendix.len());
         &self.bytes[self.flashed_len() + appendix_len..]
     }
 }

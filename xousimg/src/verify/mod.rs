@@ -1,6 +1,7 @@
 //! Will it boot? Checksums, signature, place in flash, and a simulated load.
 
 mod address_space;
+mod appendix;
 mod block;
 mod board;
 mod chain;
@@ -12,7 +13,6 @@ mod flat;
 mod limits;
 mod pids;
 mod place;
-mod post_quantum;
 mod signature;
 mod sorted_elves;
 
@@ -27,8 +27,9 @@ use sorted_elves::SortedElves;
 
 use crate::device_image::{DeviceFile, DeviceImage};
 use crate::flash::{Place, Usage};
+use crate::formats::signature::Record;
 use crate::parse::{Content, Image};
-use crate::{Board, Diagnostic, Diagnostics, Elf, PublicKey, Role, Stage};
+use crate::{Board, Diagnostic, Diagnostics, Elf, KeySlot, PublicKey, Role, Stage};
 
 type Device<'a> = DeviceImage<&'a Image<'a>>;
 
@@ -45,6 +46,11 @@ pub struct Verifier<'a> {
     pub key: Option<PublicKey>,
     /// More keys. Each file must be signed by `key` or by one of these.
     pub other_keys: Vec<PublicKey>,
+    /// If there are any, each file must have a post-quantum signature by one of these keys.
+    pub post_quantum_keys: Vec<PublicKey>,
+    /// Whether the device is a Baochip after `lockdown`, which needs a post-quantum signature on
+    /// each file and has revoked the developer's key slots.
+    pub is_locked: bool,
     /// ELF files to compare the loaded memory with, byte for byte.
     pub elves: Vec<&'a Elf>,
     /// The swap or app file that boots with this kernel image.
@@ -54,6 +60,8 @@ pub struct Verifier<'a> {
     pub other_files: Vec<&'a Image<'a>>,
     /// What a build made its loader from. Other callers put that among `elves`.
     pub(crate) loader_elf: Option<&'a Elf>,
+    /// Keys that have just made post-quantum signatures, and that no file may list.
+    pub(crate) known_post_quantum_keys: Vec<PublicKey>,
     pub(crate) expected: Expected,
 }
 
@@ -151,7 +159,7 @@ impl Verifier<'_> {
             self.check_place(file, hardware, &mut verdict);
             place::check_stage(file, board, &mut verdict.problems);
         }
-        chain::check(&signed, &files, hardware, &mut verdict);
+        chain::check(&signed, &files, hardware, self.is_locked, &mut verdict);
         let elves = SortedElves::new(self, image, &device, board);
         if let (Some(elf), None) = (elves.loader, device.file(Role::Loader)) {
             verdict.passed.push(format!(
@@ -196,16 +204,41 @@ impl Verifier<'_> {
         };
         let listed = if checker.is_given { checker.keys() } else { Vec::new() };
         let candidates = signature::Candidates { required, listed };
-        let signer = signature::check(file, signing, &candidates, board, verdict)?;
+        let signer = signature::check(file, signing, &candidates, board, verdict);
+        let appendix = match (&file.record, signer) {
+            (Some(record), Some(_)) => self.check_appendix(file, record, &checker, verdict),
+            (Some(_), None) => return None,
+            (None, _) => appendix::Signers::default(),
+        };
+        appendix::check_required(
+            &file.origin,
+            appendix.post_quantum,
+            &self.post_quantum_keys,
+            verdict,
+        );
         Some(Signed {
             origin: &file.origin,
             is_new_copy: self.expected.is_new_copy,
             role,
             record: file.record.as_ref()?,
-            signer,
-            post_quantum_signer: post_quantum::check(file, &checker.post_quantum_slots, verdict),
+            signer: signer?,
+            appendix,
             checker,
         })
+    }
+
+    fn check_appendix(
+        &self,
+        file: &Image<'_>,
+        record: &Record,
+        checker: &chain::Checker,
+        verdict: &mut Verdict,
+    ) -> appendix::Signers {
+        let mut candidates = checker.post_quantum_slots.clone();
+        candidates.extend(record.extension.post_quantum_slots());
+        let stated = self.post_quantum_keys.iter().chain(&self.known_post_quantum_keys);
+        candidates.extend(stated.map(|&key| KeySlot::new(key, None)));
+        appendix::check(file, record, &candidates, verdict)
     }
 
     /// Whether the file writes its own area of flash, and only what it should.

@@ -59,6 +59,21 @@ fn warning(harm: Harm, hazards: &[Hazard]) -> Diagnostic {
         Harm::ErasesSecrets => {
             warning("erases-secrets", "erase its secrets for good, and stay in developer mode")
         }
+        Harm::ErasesCollateral { lacks_manifest_signature } => {
+            let warning = warning("erases-collateral", "erase its collateral for good")
+                .note("the collateral is the secrets that the maker of a boot1 keeps on the chip");
+            if lacks_manifest_signature {
+                warning.note("boot0 keeps them only for a boot1 that has a manifest signature")
+            } else {
+                warning
+            }
+        }
+        Harm::NeedsPostQuantum => warning(
+            "needs-post-quantum",
+            "stop booting, since it requires a post-quantum signature on each file",
+        )
+        .note("flashing overwrites the files that work now")
+        .help("sign with a post-quantum key that the device accepts; `verify --require-pq` checks"),
         Harm::HaltsOutsideDeveloperMode => warning(
             "needs-developer-mode",
             "halt, unless it is in developer mode already; halting erases nothing",
@@ -98,6 +113,7 @@ fn warning(harm: Harm, hazards: &[Hazard]) -> Diagnostic {
              raised that count in August 2026",
         )
         .note("the device then starts only alt-boot1, and if that is overwritten, nothing at all")
+        .note("a boot1 that lists other keys than the present one erases the chip's collateral")
         .help("to update boot1, flash Baochip's own updater, `boot-updater.uf2`, instead"),
         Harm::ChangesBoardType => warning("changes-board-type", "change its board type")
             .note(

@@ -3,7 +3,7 @@
 use sha2::{Digest, Sha512};
 
 use super::ed25519::{Ed25519Signature, Prehashed};
-use super::extension::{Extension, SLOTS, read_slots};
+use super::extension::{Extension, read_slots, write_slots};
 use super::seal::Blank;
 use super::{Message, Record, Role, Signer, Version};
 use crate::Scheme;
@@ -64,12 +64,8 @@ pub(super) fn without_signature(signer: &Signer, payload: &[u8], role: Role) -> 
     let signed_len = (RECORD_LEN - at::SIGNED + payload.len()) as u32;
     push_words(&mut record, &[signed_len, function, signer.anti_rollback]);
     record.extend(signer.versions(role));
-    for slot in signer.slots.iter().take(SLOTS) {
-        record.extend(slot.key.0);
-        record.extend(slot.tag);
-    }
-    record.resize(at::EXTENSION, 0);
-    record.extend(signer.extension.0);
+    record.extend(write_slots(&signer.slots));
+    record.extend(signer.extension_to_write().0);
     record
 }
 

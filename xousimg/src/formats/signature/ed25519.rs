@@ -38,6 +38,12 @@ impl Prehashed {
         let for_token = Sha256::digest(hash.clone().finalize()).into();
         Prehashed { hash, client_data_hash: (scheme == Scheme::Baochip).then_some(for_token) }
     }
+
+    /// For a manifest signature, whose message is short enough for a token to take as it is.
+    pub fn of_signature(signature: &Ed25519Signature) -> Prehashed {
+        let client_data_hash = Some(Sha256::digest(signature.bytes).into());
+        Prehashed { hash: Sha512::new_with_prefix(signature.bytes), client_data_hash }
+    }
 }
 
 impl Ed25519Signature {

@@ -1,17 +1,14 @@
-//! What `bao1x-api` 0.1.4 adds to a Baochip file: more fields in the record, and more signatures
-//! behind the signed bytes.
+//! The fields that `bao1x-api` 0.1.4 adds to the end of a Baochip record.
 
 use super::{KeySlot, PublicKey};
-use crate::bytes::{array, is_padding, is_zero, u32_at};
+use crate::bytes::{array, is_zero, u32_at};
 
 pub(super) const SLOTS: usize = 4;
 pub(super) const SLOT_LEN: usize = 36;
 /// From offset 332 to the end of the record.
 const LEN: usize = 436;
-const POST_QUANTUM_LEN: usize = 3856;
-/// An Ed25519 signature, 60 bytes for a token's data, and the length of that data.
-const MANIFEST_LEN: usize = 128;
-const MAX_TOKEN_LEN: u32 = 60;
+/// What xous-core writes to announce a post-quantum signature. Any value but 0 does so.
+const POST_QUANTUM_FLAG: u32 = 0xa0a0_5555;
 
 /// Offsets in the extension.
 mod at {
@@ -52,6 +49,18 @@ impl Extension {
         u32_at(&self.0, at::POST_QUANTUM) != Some(0)
     }
 
+    /// Leaves a record that does so as it is.
+    pub(super) fn announce_post_quantum(&mut self) {
+        for (at, value) in [
+            (at::CORRECTED_VERSION, Extension::KNOWN_VERSION),
+            (at::POST_QUANTUM, POST_QUANTUM_FLAG),
+        ] {
+            if !self.announces_post_quantum() && u32_at(&self.0, at) == Some(0) {
+                self.0[at..at + 4].copy_from_slice(&value.to_le_bytes());
+            }
+        }
+    }
+
     pub fn clear_post_quantum(&mut self) {
         self.0[at::POST_QUANTUM..at::SLOTS].fill(0);
     }
@@ -60,6 +69,21 @@ impl Extension {
     pub fn post_quantum_slots(&self) -> Vec<KeySlot> {
         read_slots(&self.0[at::SLOTS..]).unwrap_or_default()
     }
+
+    pub(super) fn set_post_quantum_slots(&mut self, slots: &[KeySlot]) {
+        self.0[at::SLOTS..][..SLOTS * SLOT_LEN].copy_from_slice(&write_slots(slots));
+    }
+}
+
+/// All four slots, with zeros in those that `slots` does not reach.
+pub(super) fn write_slots(slots: &[KeySlot]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for slot in slots {
+        bytes.extend(slot.key.0);
+        bytes.extend(slot.tag);
+    }
+    bytes.resize(SLOTS * SLOT_LEN, 0);
+    bytes
 }
 
 /// All four slots, used or not, since a device goes by position.
@@ -70,35 +94,4 @@ pub(super) fn read_slots(bytes: &[u8]) -> Option<Vec<KeySlot>> {
         slots.push(KeySlot { key, tag: array(bytes, start + 32)? });
     }
     Some(slots)
-}
-
-/// An SLH-DSA signature, and perhaps a manifest signature after it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Appendix<'a> {
-    pub bytes: &'a [u8],
-}
-
-impl<'a> Appendix<'a> {
-    /// Looks at the start of `behind`, the bytes after the signed ones.
-    pub(super) fn at_start_of(behind: &'a [u8]) -> Option<Appendix<'a>> {
-        let signature = behind.get(..POST_QUANTUM_LEN)?;
-        // A signature ends in a hash, which never looks like padding.
-        if is_padding(&signature[POST_QUANTUM_LEN - 16..]) {
-            return None;
-        }
-        let manifest = behind[POST_QUANTUM_LEN..].get(..MANIFEST_LEN).unwrap_or_default();
-        let token_len = u32_at(manifest, MANIFEST_LEN - 4);
-        if is_padding(manifest) || token_len.is_some_and(|len| len > MAX_TOKEN_LEN) {
-            return Some(Appendix { bytes: signature });
-        }
-        Some(Appendix { bytes: &behind[..POST_QUANTUM_LEN + MANIFEST_LEN] })
-    }
-
-    pub(super) fn post_quantum(&self) -> &'a [u8] {
-        &self.bytes[..POST_QUANTUM_LEN]
-    }
-
-    pub fn has_manifest_signature(&self) -> bool {
-        self.bytes.len() > POST_QUANTUM_LEN
-    }
 }

@@ -1,5 +1,6 @@
 //! Signatures, in both schemes.
 
+mod appendix;
 mod baochip;
 mod ed25519;
 mod extension;
@@ -15,8 +16,10 @@ mod slh_dsa;
 pub(crate) mod slots;
 mod version;
 
+pub(crate) use appendix::{Appendix, POST_QUANTUM_LEN};
 pub use ed25519::Ed25519Signature;
-pub(crate) use extension::{Appendix, Extension};
+pub(crate) use extension::Extension;
+use extension::SLOTS;
 pub use key::{KeySlot, PublicKey};
 pub use post_quantum_key::PostQuantumKey;
 use record::Message;
@@ -44,6 +47,12 @@ pub struct Signer {
     pub anti_rollback: u32,
     /// Up to four keys that a Baochip record lists.
     pub slots: Vec<KeySlot>,
+    /// A key that adds a post-quantum signature to a Baochip's file.
+    pub post_quantum_key: Option<PostQuantumKey>,
+    /// Up to four post-quantum keys that a Baochip record lists. The default is those of a record
+    /// that is being replaced, or else `post_quantum_key`. With these and no such key, the file
+    /// gets an empty area, for someone else to put the signature in.
+    pub post_quantum_slots: Option<Vec<KeySlot>>,
     /// Whether [`Image::sign`](crate::Image::sign) may drop a post-quantum signature.
     pub drop_post_quantum: bool,
     /// What a record that is being replaced has besides.
@@ -61,6 +70,8 @@ impl Signer {
             min_version: None,
             anti_rollback: 1,
             slots: KeySlot::standard(),
+            post_quantum_key: None,
+            post_quantum_slots: None,
             drop_post_quantum: false,
             extension: Extension::default(),
             function_code: None,
@@ -87,14 +98,15 @@ impl Signer {
                 .about("sign.anti-rollback"),
             );
         }
-        if self.slots.len() > extension::SLOTS {
-            let message = format!(
-                "{} public keys do not fit in {} key slots",
-                self.slots.len(),
-                extension::SLOTS
-            );
-            let error = Diagnostic::error("key-slots", message);
-            problems.push(error.help("list fewer keys").about("sign.public-keys"));
+        let post_quantum_count = self.post_quantum_slots.as_ref().map_or(0, Vec::len);
+        for (count, list) in
+            [(self.slots.len(), "sign.public-keys"), (post_quantum_count, "sign.pq-public-keys")]
+        {
+            if count > SLOTS {
+                let message = format!("{count} public keys do not fit in {SLOTS} key slots");
+                let error = Diagnostic::error("key-slots", message);
+                problems.push(error.help("list fewer keys").about(list));
+            }
         }
     }
 
@@ -112,12 +124,15 @@ impl Signer {
         }
     }
 
-    /// Puts the record, and any trailer, around `payload`.
+    /// Puts the record, and any trailer or appendix, around `payload`.
     #[doc(hidden)]
     pub fn seal(&self, payload: Vec<u8>, scheme: Scheme, role: Role) -> Result<Vec<u8>> {
-        self.seal_keeping_hash(payload, scheme, role).map(|(file, _)| file)
+        let (mut file, _) = self.seal_keeping_hash(payload, scheme, role)?;
+        file.extend(self.appendix(&file)?);
+        Ok(file)
     }
 
+    /// With no appendix.
     pub(crate) fn seal_keeping_hash(
         &self,
         payload: Vec<u8>,
@@ -133,6 +148,38 @@ impl Signer {
 
     pub(crate) fn baochip_record(&self, payload: &[u8], role: Role) -> Result<Vec<u8>> {
         baochip::write(self, payload, role)
+    }
+
+    pub(crate) fn writes_appendix(&self) -> bool {
+        self.extension_to_write().announces_post_quantum()
+    }
+
+    /// What follows `file`, which starts with a record that this signer has written.
+    pub(crate) fn appendix(&self, file: &[u8]) -> Result<Vec<u8>> {
+        let record = baochip::read(file).ok().flatten().filter(|_| self.writes_appendix());
+        let Some(record) = record else { return Ok(Vec::new()) };
+        let signature =
+            self.post_quantum_key.as_ref().map(|key| record.sign_post_quantum(file, key));
+        Ok(Appendix { post_quantum: signature.transpose()?.as_deref(), manifest: None }.to_bytes())
+    }
+
+    fn is_post_quantum(&self) -> bool {
+        self.post_quantum_key.is_some() || self.post_quantum_slots.is_some()
+    }
+
+    fn extension_to_write(&self) -> Extension {
+        let mut extension = self.extension.clone();
+        if self.is_post_quantum() {
+            extension.announce_post_quantum();
+        }
+        if let Some(slots) = &self.post_quantum_slots {
+            extension.set_post_quantum_slots(slots);
+        } else if let Some(key) = &self.post_quantum_key
+            && extension.post_quantum_slots().iter().all(KeySlot::is_skipped)
+        {
+            extension.set_post_quantum_slots(&KeySlot::default_post_quantum(&[key.public()]));
+        }
+        extension
     }
 
     /// Whether its Baochip record for `payload` would cover the very bytes that `record` does.
@@ -172,7 +219,14 @@ pub(crate) fn check(
     problems: &mut Diagnostics,
 ) {
     match (signer, board.scheme) {
-        (Some(signer), Some(_)) => signer.check(problems),
+        (Some(signer), Some(scheme)) => {
+            signer.check(problems);
+            if signer.is_post_quantum() && scheme != Scheme::Baochip {
+                let message = format!("{} checks no post-quantum signature", board.name);
+                let help = "leave out the post-quantum keys, which are only for a Baochip";
+                problems.push(Diagnostic::error("sign", message).help(help).about("sign"));
+            }
+        }
         (Some(_), None) => problems.push(
             Diagnostic::error("sign", format!("{} has no signature scheme", board.name))
                 .help("choose a signature scheme, or leave the image unsigned")

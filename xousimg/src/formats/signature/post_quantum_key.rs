@@ -81,6 +81,10 @@ impl PostQuantumKey {
         PostQuantumKey { top: Arc::new(top.into()), ..PostQuantumKey::new(origin, private) }
     }
 
+    pub fn origin(&self) -> &str {
+        &self.origin
+    }
+
     /// What the key's file holds.
     pub fn private_bytes(&self) -> &[u8] {
         self.private.as_bytes()

@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
-use sha2::{Digest, Sha256, Sha512};
+use sha2::{Digest, Sha512};
 
 use super::ed25519::{Ed25519Signature, Prehashed};
-use super::slh_dsa::SHA2_128_24;
-use super::{Appendix, Extension, KeySlot, PublicKey, Role, Version};
+use super::{Extension, KeySlot, PublicKey, Role, Version};
 use crate::Scheme;
 
 /// What the signature is made over.
@@ -75,30 +74,9 @@ impl Record {
         })
     }
 
-    /// The slot whose SLH-DSA key made the signature in `appendix`: one of `extra`, a standard one
-    /// or one of the record's own, in that order.
-    pub fn post_quantum_signer(
-        &self,
-        file: &[u8],
-        appendix: Appendix<'_>,
-        extra: &[KeySlot],
-    ) -> Option<KeySlot> {
-        let digest = Sha256::digest(&file[self.signed.clone()]);
-        let own = self.extension.post_quantum_slots();
-        let candidates = [extra, &KeySlot::standard_post_quantum(), &own].concat();
-        candidates.into_iter().find(|slot| {
-            !slot.is_skipped() && SHA2_128_24.verify(&slot.key.0, &digest, appendix.post_quantum())
-        })
-    }
-
     /// Whether it names its signer. Early Precursor records do not, and Baochip's never do.
     pub fn names_signer(&self) -> bool {
         self.scheme == Scheme::Precursor && !self.slots.is_empty()
-    }
-
-    /// The appendix at the start of `behind`, the bytes after the signed ones.
-    pub fn appendix<'a>(&self, behind: &'a [u8]) -> Option<Appendix<'a>> {
-        Appendix::at_start_of(behind).filter(|_| self.scheme == Scheme::Baochip)
     }
 
     /// The standard name of `key`, else its slot's tag. A tag that claims a standard name for

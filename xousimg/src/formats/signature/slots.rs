@@ -4,7 +4,7 @@ use ed25519_dalek::VerifyingKey;
 
 use super::{KeySlot, PublicKey};
 
-const DEVELOPER_SLOT: usize = 3;
+pub(crate) const DEVELOPER_SLOT: usize = 3;
 const DEVELOPER_TAG: [u8; 4] = *b"dev ";
 
 /// What a search of the slots ends in.
@@ -32,6 +32,28 @@ pub(crate) fn search(slots: &[KeySlot], signer: PublicKey) -> Search {
 }
 
 impl KeySlot {
+    /// The post-quantum slots of an image that `signers` sign, if nobody states them: the stock
+    /// ones if those will do. The developer's key stays in the slot that `lockdown` revokes.
+    #[doc(hidden)]
+    pub fn default_post_quantum(signers: &[PublicKey]) -> Vec<KeySlot> {
+        let standard = KeySlot::standard_post_quantum();
+        let mut slots: Vec<KeySlot> = Vec::new();
+        for slot in signers.iter().map(|&key| KeySlot::new(key, None)) {
+            if !slots.contains(&slot) {
+                slots.push(slot);
+            }
+        }
+        if slots.iter().all(|slot| standard.contains(slot)) {
+            return standard;
+        }
+        if let Some(index) = slots.iter().position(KeySlot::has_developer_tag) {
+            let developer = slots.remove(index);
+            slots.resize(DEVELOPER_SLOT, KeySlot { key: PublicKey([0; 32]), tag: [0; 4] });
+            slots.push(developer);
+        }
+        slots
+    }
+
     pub(crate) fn is_skipped(&self) -> bool {
         self.tag == [0; 4]
     }

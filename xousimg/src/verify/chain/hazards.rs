@@ -3,7 +3,7 @@
 use super::Signed;
 use crate::formats::signature::MAX_ANTI_ROLLBACK;
 use crate::verify::Verdict;
-use crate::{Diagnostic, KeySlot, Role};
+use crate::{Diagnostic, Role};
 
 /// The anti-rollback count of Baochip's releases, but for its boot0 and boot1 since August 2026.
 const USUAL_COUNT: u32 = 1;
@@ -13,6 +13,11 @@ const USUAL_COUNT: u32 = 1;
 pub enum Harm {
     /// It erases its secrets for good, and stays in developer mode.
     ErasesSecrets,
+    /// It erases the secrets that the maker of a third party's boot1 keeps on it.
+    ErasesCollateral {
+        /// Whether that is among the causes.
+        lacks_manifest_signature: bool,
+    },
     /// It halts, unless it is in developer mode already.
     HaltsOutsideDeveloperMode,
     /// It raises a one-way counter, and from then on refuses files with a lower count.
@@ -38,6 +43,8 @@ pub enum Harm {
     ChangesBoardType,
     /// It has revoked the developer key, which signed the file. Only the device can show this.
     RevokedKey,
+    /// It requires a post-quantum signature, which the file lacks. Only the device can show this.
+    NeedsPostQuantum,
     /// It has not said which stage runs, and that may be the one that the file overwrites.
     UnknownStage,
 }
@@ -91,7 +98,10 @@ impl DeveloperSignature {
                         "the device therefore treats the file as developer-signed, whichever key \
                          made its Ed25519 signature",
                     )
-                    .help("remove that signature with `cargo xousimg sign --drop-pq`")
+                    .help(
+                        "sign with another post-quantum key, or remove that signature with `cargo \
+                         xousimg sign --drop-pq`",
+                    )
             }
         }
     }
@@ -131,11 +141,10 @@ pub(super) fn check_secrets(
     }
 }
 
-/// boot0 compares its own keys and boot1's with those burned into the chip, position by position.
+/// boot0 compares its own keys and boot1's with those burned into the chip, position by position. A
+/// newer boot0 does the same for an alt-boot1 that it starts.
 fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
-    let key = |slot: &KeySlot| slot.key;
-    let is_reference = file.record.slots.iter().map(key).eq(KeySlot::standard().iter().map(key));
-    if is_reference || !matches!(file.role, Role::Boot0 | Role::Boot1) {
+    if file.lists_reference_keys() || file.checker.role != Role::Boot0 {
         return;
     }
     let message = format!("{} lists keys that differ from the chip's reference keys", file.name());

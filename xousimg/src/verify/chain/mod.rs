@@ -1,7 +1,9 @@
 //! Baochip's chain of trust: each file is checked against the key slots of the stage before it.
 
 mod checker;
+mod collateral;
 mod hazards;
+mod post_quantum;
 mod swap_key;
 
 pub(super) use self::checker::Checker;
@@ -9,6 +11,7 @@ use self::checker::Match;
 use self::hazards::DeveloperSignature;
 pub use self::hazards::{Harm, Hazard};
 use super::Verdict;
+use super::appendix::{Presence, Signers};
 use crate::formats::signature::Record;
 use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, PublicKey, Role, Scheme};
 
@@ -22,13 +25,19 @@ pub(super) struct Signed<'a> {
     pub checker: Checker,
     pub record: &'a Record,
     pub signer: PublicKey,
-    pub post_quantum_signer: Option<KeySlot>,
+    pub appendix: Signers,
 }
 
 impl Signed<'_> {
     /// What a message about its signature calls it.
     pub fn name(&self) -> String {
         if self.is_new_copy { "the new file".to_owned() } else { format!("`{}`", self.origin) }
+    }
+
+    /// Whether its own key slots have the keys that are burned into the chip, in their order.
+    fn lists_reference_keys(&self) -> bool {
+        let key = |slot: &KeySlot| slot.key;
+        self.record.slots.iter().map(key).eq(KeySlot::standard().iter().map(key))
     }
 
     /// The manifest's table for its signature. Where that is absent, `sign` stands for it.
@@ -46,6 +55,7 @@ pub(super) fn check(
     signed: &[Signed<'_>],
     files: &[&Image<'_>],
     board: Option<&Board>,
+    is_locked: bool,
     verdict: &mut Verdict,
 ) {
     // A swap file has Baochip's record on every board, but only a Baochip has the chain.
@@ -53,9 +63,14 @@ pub(super) fn check(
         .is_none_or(|board| board.scheme == Some(Scheme::Baochip) || board.boot_chain.is_some());
     let (chained, others): (Vec<_>, Vec<_>) =
         signed.iter().partition(|file| has_chain && file.record.scheme == Scheme::Baochip);
-    check_chain(&chained, files, verdict);
+    check_chain(&chained, files, is_locked, verdict);
     for file in &others {
         hazards::check_published_key(file, verdict);
+    }
+    if is_locked {
+        for file in files.iter().filter(|it| !has_chain || it.scheme() != Some(Scheme::Baochip)) {
+            verdict.problems.push(post_quantum::lacks_signature(&format!("`{}`", file.origin)));
+        }
     }
 }
 
@@ -64,6 +79,9 @@ pub(super) fn check(
 pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) -> Diagnostics {
     let mut verdict = Verdict::default();
     if let Ok(Some(record)) = &Record::parse(signed) {
+        let appendix = record.appendix(&signed[record.signed.end..]).unwrap_or_default();
+        let slot = appendix.post_quantum.and_then(|it| record.post_quantum_signer(signed, it, &[]));
+        let post_quantum = slot.map_or(Presence::Absent, Presence::By);
         let file = Signed {
             origin,
             is_new_copy: false,
@@ -71,15 +89,20 @@ pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) 
             checker: Checker::find(role.checked_by(), &[]),
             record,
             signer,
-            post_quantum_signer: None,
+            appendix: Signers { post_quantum, manifest: Presence::Absent },
         };
-        check(&[file], &[], None, &mut verdict);
+        check(&[file], &[], None, false, &mut verdict);
     }
     verdict.problems
 }
 
 /// Checks each of `signed` against the stage before it, and finds what booting them all would do.
-fn check_chain(signed: &[&Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdict) {
+fn check_chain(
+    signed: &[&Signed<'_>],
+    files: &[&Image<'_>],
+    is_locked: bool,
+    verdict: &mut Verdict,
+) {
     let mut by_developer = Vec::new();
     for &file in signed {
         warn_of_forgeable_slots(file, verdict);
@@ -91,8 +114,14 @@ fn check_chain(signed: &[&Signed<'_>], files: &[&Image<'_>], verdict: &mut Verdi
                 accepted.as_ref().filter(|_| checker.is_given).map(|found| found.slot);
             swap_key::check(file, loader_slot, files, verdict);
         }
-        let has_developer_tag = check_post_quantum_signer(file, verdict);
+        if is_locked {
+            post_quantum::check_locked(file, verdict);
+        } else {
+            post_quantum::check(file, verdict);
+        }
+        let has_developer_tag = post_quantum::is_developers(file);
         let developer_slot = accepted.filter(|found| found.slot.means_developer(found.index));
+        collateral::check(file, developer_slot.is_some() || has_developer_tag, verdict);
         if let Some(Match { place, .. }) = developer_slot {
             by_developer.push((file, DeveloperSignature::Ed25519 { place }));
         } else if has_developer_tag {
@@ -165,31 +194,6 @@ fn how_to_be_accepted(file: &Signed<'_>) -> String {
              key from `keygen` can sign the kernel and apps if the loader lists that key"
         )
     }
-}
-
-/// Returns whether the device takes the file's post-quantum signature for the developer's. Unlike
-/// an Ed25519 slot, only the tag says so.
-fn check_post_quantum_signer(file: &Signed<'_>, verdict: &mut Verdict) -> bool {
-    let Some(slot) = file.post_quantum_signer else { return false };
-    let checker = &file.checker;
-    let listed = &checker.post_quantum_slots;
-    let is_listed = listed.contains(&slot);
-    // A stage with no such slots does not look at the signature.
-    if !is_listed && listed.iter().any(|slot| !slot.is_skipped()) {
-        let message = format!(
-            "{} has a post-quantum signature by a key that is in none of the key slots of {}",
-            file.name(),
-            checker.name
-        );
-        let warning = Diagnostic::warning("post-quantum", message)
-            .note("the device treats the file as having no post-quantum signature")
-            .help(
-                "ignore this unless the device has `REQUIRE_PQ` set; such a device refuses the \
-                 file",
-            );
-        verdict.problems.push(warning);
-    }
-    slot.has_developer_tag() && (is_listed || !checker.is_given)
 }
 
 fn warn_of_forgeable_slots(file: &Signed<'_>, verdict: &mut Verdict) {

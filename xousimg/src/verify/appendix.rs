@@ -1,0 +1,131 @@
+//! Who made the signatures behind a Baochip file's signed bytes.
+
+use xousimg_model::text::named_key;
+
+use super::Verdict;
+use crate::formats::signature::{Appendix, Record};
+use crate::{Diagnostic, Image, KeySlot, PublicKey};
+
+/// What a file has of one of those signatures.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Presence<T> {
+    #[default]
+    Absent,
+    /// An error says so.
+    Wrong,
+    By(T),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Signers {
+    pub post_quantum: Presence<KeySlot>,
+    /// The index of one of the file's own slots.
+    pub manifest: Presence<usize>,
+}
+
+/// `candidates` may have made its post-quantum signature, as may the stock keys.
+pub(super) fn check(
+    image: &Image<'_>,
+    record: &Record,
+    candidates: &[KeySlot],
+    verdict: &mut Verdict,
+) -> Signers {
+    let Appendix { post_quantum, manifest } = image.appendix().unwrap_or_default();
+    let mut signers = Signers::default();
+    // A device looks for the signature whether or not the record announces one.
+    if post_quantum.is_some() {
+        signers.post_quantum = find_post_quantum_signer(image, candidates, verdict);
+    } else if record.extension.announces_post_quantum() {
+        verdict.problems.push(announced_only(image));
+    }
+    if let Some(manifest) = manifest {
+        signers.manifest = find_manifest_signer(image, record, manifest, verdict);
+    }
+    signers
+}
+
+/// Fails unless one of `required`, if there are any, made the file's post-quantum signature.
+pub(super) fn check_required(
+    origin: &str,
+    signer: Presence<KeySlot>,
+    required: &[PublicKey],
+    verdict: &mut Verdict,
+) {
+    let found = match signer {
+        _ if required.is_empty() => return,
+        Presence::Wrong => return,
+        Presence::By(slot) if required.contains(&slot.key) => return,
+        Presence::By(slot) => format!("the one that it has is by {}", slot.describe_post_quantum()),
+        Presence::Absent => "it has none".to_owned(),
+    };
+    let keys: Vec<String> = required.iter().map(PublicKey::to_string).collect();
+    let message = format!("`{origin}` has no post-quantum signature by {}", keys.join(" or "));
+    let help = "sign it again with `cargo xousimg sign --pq-key FILE`";
+    verdict.problems.push(Diagnostic::error("post-quantum", message).note(found).help(help));
+}
+
+fn find_post_quantum_signer(
+    image: &Image<'_>,
+    candidates: &[KeySlot],
+    verdict: &mut Verdict,
+) -> Presence<KeySlot> {
+    let origin = &image.origin;
+    let Some(slot) = image.post_quantum_signer(candidates) else {
+        verdict.problems.push(mismatch(origin));
+        return Presence::Wrong;
+    };
+    let key = slot.describe_post_quantum();
+    verdict.passed.push(format!("`{origin}` has a post-quantum signature by {key}"));
+    Presence::By(slot)
+}
+
+fn announced_only(image: &Image<'_>) -> Diagnostic {
+    if image.appendix().is_none() {
+        return image
+            .damaged("its signature record announces a post-quantum signature, which is missing");
+    }
+    let message = format!("the area for a post-quantum signature in `{}` is empty", image.origin);
+    Diagnostic::warning("post-quantum", message)
+        .note("a device with `REQUIRE_PQ` set refuses the file until that area is filled")
+        .help("on the machine that has the key, run `cargo xousimg sign` with `--pq-key FILE`")
+}
+
+fn mismatch(origin: &str) -> Diagnostic {
+    let message =
+        format!("`{origin}` has a post-quantum signature that does not match its contents");
+    Diagnostic::error("post-quantum", message)
+        .note(
+            "the signature was not made by a key that the file or the previous boot stage lists, \
+             or by a stock key",
+        )
+        .note("a device with `REQUIRE_PQ` set refuses the file")
+        .help(
+            "copy the file again; or use `verify --with` to name the boot stage that lists the \
+             key, or `verify --pq-key` to name the key; or remove the signature with `cargo \
+             xousimg sign --drop-pq`",
+        )
+}
+
+fn find_manifest_signer(
+    image: &Image<'_>,
+    record: &Record,
+    manifest: &[u8],
+    verdict: &mut Verdict,
+) -> Presence<usize> {
+    let origin = &image.origin;
+    let Some(index) = record.manifest_signer(manifest) else {
+        let message = format!(
+            "`{origin}` has a manifest signature that no key in its own slots made for this file"
+        );
+        let error = Diagnostic::error("manifest-signature", message)
+            .note("it signs the file's Ed25519 signature, so it must be made after that one")
+            .note("boot0 takes such a boot1 as having none, and erases the chip's collateral")
+            .help("make it again with `cargo xousimg sign --manifest-signature`");
+        verdict.problems.push(error);
+        return Presence::Wrong;
+    };
+    let key = record.slots[index].key;
+    let key = named_key(&key.to_string(), record.name_of(key).as_deref());
+    verdict.passed.push(format!("`{origin}` has a manifest signature by {key}, in slot {index}"));
+    Presence::By(index)
+}
