@@ -1,4 +1,4 @@
-//! No child inherits a variable that `key-env` names.
+//! No child inherits a variable that `key-env` or `pq-key-env` names.
 
 use std::process::Command;
 
@@ -7,9 +7,11 @@ use crate::support::link::KERNEL_AND_INIT;
 use crate::support::project::keep;
 use crate::support::{Run, Sandbox, tools};
 
-const VARIABLES: [&str; 4] = ["OWN_KEY", "OTHER_KEY", "LOADER_KEY", "SWAP_KEY"];
+const VARIABLES: [&str; 6] =
+    ["OWN_KEY", "OTHER_KEY", "LOADER_KEY", "SWAP_KEY", "PQ_KEY", "LOADER_PQ"];
 const OTHER_IMAGE: &str = "[images.other]\nboard = 'baosec'\nsign = { key-env = 'OTHER_KEY', \
-                           loader.key-env = 'LOADER_KEY', swap.key-env = 'SWAP_KEY' }";
+                           loader.key-env = 'LOADER_KEY', swap.key-env = 'SWAP_KEY', \
+                           pq-key-env = 'PQ_KEY', loader.pq-key-env = 'LOADER_PQ' }";
 
 /// Runs `words` with a key in each variable, and with `programs` wrapped to log their environment.
 /// Each of them must run, and none may see a key.
@@ -75,7 +77,8 @@ fn no_program_that_we_start_sees_a_key() {
 fn doctor_hides_keys_where_no_manifest_can_be_chosen() {
     let sandbox = with_keys();
     for (name, variable) in [("one", "OWN_KEY"), ("two", "OTHER_KEY")] {
-        let image = format!("[package.metadata.xousimg.images.x]\nsign.key-env = '{variable}'");
+        let key = if name == "one" { "key-env" } else { "pq-key-env" };
+        let image = format!("[package.metadata.xousimg.images.x]\nsign.{key} = '{variable}'");
         sandbox.add_package(name, &image, "");
     }
     sandbox.add_workspace(&["one", "two"], "");

@@ -33,6 +33,8 @@ pub struct Report {
 #[serde(default)]
 pub struct SignatureRecord {
     pub public_key: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pq_public_key: Option<String>,
     pub version: String,
     pub anti_rollback: u32,
     pub loader: Option<RoleRecord>,
@@ -61,6 +63,8 @@ pub struct PatchRecord {
 #[serde(default)]
 pub struct RoleRecord {
     pub public_key: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pq_public_key: Option<String>,
     pub anti_rollback: u32,
 }
 

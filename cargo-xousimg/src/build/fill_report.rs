@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use xousimg::Result;
+use xousimg::{Result, Signer};
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Image, Part, Place};
 
@@ -13,6 +13,7 @@ use crate::artifacts::report::{
     FORMAT_VERSION, InputRecord, PatchRecord, Report, RoleRecord, SignatureRecord, SourceRecord,
 };
 use crate::project::sources::{Sources, Tree, without_password};
+use crate::signing::signers::Signers;
 
 /// With no outputs, usage or kept files yet.
 pub fn image(
@@ -21,7 +22,6 @@ pub fn image(
     settings: &Settings,
     inputs: &[Input<'_>],
 ) -> Result<Report> {
-    let signer = settings.signer.as_ref();
     Ok(Report {
         format_version: FORMAT_VERSION,
         tool: concat!("cargo-xousimg ", env!("CARGO_PKG_VERSION")).to_owned(),
@@ -29,12 +29,15 @@ pub fn image(
         format: image.format().name().to_owned(),
         board: image.preset().map(|board| board.name.to_owned()),
         stage: image.stage().map(|stage| stage.name().to_owned()),
-        signature: signer.map(|signer| SignatureRecord {
-            public_key: signer.key.public().to_string(),
-            version: signer.version.to_string(),
-            anti_rollback: signer.anti_rollback,
-            loader: settings.loader_signer.as_ref().map(role),
-            swap: settings.swap_signer.as_ref().map(role),
+        signature: settings.signers.as_ref().map(|Signers { main, loader, swap }| {
+            SignatureRecord {
+                public_key: main.key.public().to_string(),
+                pq_public_key: post_quantum_key(main),
+                version: main.version.to_string(),
+                anti_rollback: main.anti_rollback,
+                loader: loader.as_ref().map(role),
+                swap: swap.as_ref().map(role),
+            }
         }),
         dialect: image.table.dialect.map(|dialect| dialect.name().to_owned()),
         sources: sources.trees.iter().map(source_record).collect(),
@@ -67,8 +70,16 @@ fn source_record(tree: &Tree) -> SourceRecord {
     SourceRecord { name: tree.spec.name.clone(), git, path, commit: tree.commit.clone(), patches }
 }
 
-fn role(signer: &xousimg::Signer) -> RoleRecord {
-    RoleRecord { public_key: signer.key.public().to_string(), anti_rollback: signer.anti_rollback }
+fn role(signer: &Signer) -> RoleRecord {
+    RoleRecord {
+        public_key: signer.key.public().to_string(),
+        pq_public_key: post_quantum_key(signer),
+        anti_rollback: signer.anti_rollback,
+    }
+}
+
+fn post_quantum_key(signer: &Signer) -> Option<String> {
+    signer.post_quantum_key.as_ref().map(|key| key.public().to_string())
 }
 
 fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {

@@ -65,7 +65,11 @@ impl Builder<'_> {
         let compiler = Compiler::start(self, &mut images)?;
         let mut all_settings = Vec::new();
         for resolved in &images {
-            all_settings.extend(problems.take(Settings::read(resolved, &compiler.packages)));
+            all_settings.extend(problems.take(Settings::read(
+                resolved,
+                &compiler.packages,
+                self.terminal,
+            )));
         }
         let plans = compiler.plan(&images, &mut problems)?;
         problems.check()?;

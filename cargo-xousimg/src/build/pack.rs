@@ -29,7 +29,9 @@ pub fn image(
         return Ok(built);
     }
     // The faults of the other programs are worth knowing now; those of the whole image are not.
-    settings.withhold_commands(image);
+    if let Some(signers) = &mut settings.signers {
+        signers.withhold_keys(image);
+    }
     let problems = build(image, settings, programs).err().unwrap_or_default();
     for problem in problems.iter().filter(|problem| problem.subject.is_some()) {
         unreadable.push(problem.clone());
@@ -43,7 +45,8 @@ fn build<'a>(
     settings: Settings,
     programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,
 ) -> Result<Built> {
-    let Settings { board, signer, loader_signer, swap_signer, .. } = settings;
+    let Settings { board, signers, .. } = settings;
+    let signer = signers.as_ref().map(|signers| signers.main.clone());
     let table = &image.table;
     let name = image.name.as_str();
     let mut programs: Vec<(Part, Program)> =
@@ -86,8 +89,9 @@ fn build<'a>(
             xous.boot_flags.clone_from(&table.boot_flags);
             xous.dialect = table.dialect.unwrap_or_default();
             xous.signer = signer;
-            xous.loader_signer = loader_signer;
-            xous.swap_signer = swap_signer;
+            if let Some(signers) = signers {
+                (xous.loader_signer, xous.swap_signer) = (signers.loader, signers.swap);
+            }
             xous.build()
         }
         Format::XousApp => {

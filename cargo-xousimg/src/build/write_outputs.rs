@@ -8,7 +8,7 @@ use xousimg_model::units::human_size;
 use super::keep_elfs;
 use super::read_elfs::Input;
 use super::worker::{Pending, Worker};
-use crate::artifacts::report::{self, OutputRecord, Report};
+use crate::artifacts::report::{self, OutputRecord, Report, SignatureRecord};
 use crate::os::files::{self, Staged, shown};
 use crate::ui::terminal::{Terminal, json_text};
 
@@ -88,16 +88,27 @@ fn announce(
         );
     }
     if let Some(signature) = &report.signature {
-        let key = &signature.public_key;
-        terminal.status("Signed", format!("as {} with key {key}", signature.version));
-        for (file, role) in [("loader", &signature.loader), ("swap file", &signature.swap)] {
-            if let Some(role) = role.as_ref().filter(|role| role.public_key != *key) {
-                terminal.status("Signed", format!("the {file} with key {}", role.public_key));
-            }
-        }
+        announce_signers(signature, terminal);
     }
     terminal.usage(&built.usage);
     let fields =
         serde_json::json!({ "dir": dir.to_string_lossy(), "fresh": !changed, "report": report });
     terminal.json_message("xousimg-image", fields)
+}
+
+fn announce_signers(signature: &SignatureRecord, terminal: &Terminal) {
+    let (key, pq_key) = (&signature.public_key, &signature.pq_public_key);
+    terminal.status("Signed", format!("as {} with key {key}", signature.version));
+    if let Some(pq_key) = pq_key {
+        terminal.status("Signed", format!("with post-quantum key {pq_key}"));
+    }
+    for (file, role) in [("loader", &signature.loader), ("swap file", &signature.swap)] {
+        let Some(role) = role else { continue };
+        if role.public_key != *key {
+            terminal.status("Signed", format!("the {file} with key {}", role.public_key));
+        }
+        if let Some(own) = role.pq_public_key.as_ref().filter(|_| role.pq_public_key != *pq_key) {
+            terminal.status("Signed", format!("the {file} with post-quantum key {own}"));
+        }
+    }
 }

@@ -12,14 +12,23 @@ use crate::ui::terminal::{Terminal, to_stdout};
 pub struct Args {
     /// Where to write the private key, such as release.pem. The file must not exist yet
     file: PathBuf,
+    /// Make a key for a Baochip's post-quantum signatures, and not an Ed25519 key
+    #[arg(long)]
+    post_quantum: bool,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let public = keygen::create(&args.file)?;
+    let (public, manifest_key) = if args.post_quantum {
+        (keygen::create_post_quantum(&args.file, terminal)?, "sign.pq-key")
+    } else {
+        (keygen::create(&args.file)?, "sign.key")
+    };
     terminal.status("Created", format!("the private key {}", shown(&args.file)));
     terminal.status(
         "Note",
-        "name the file in `sign.key`, back it up, and keep it out of version control",
+        format!(
+            "name the file in `{manifest_key}`, back it up, and keep it out of version control"
+        ),
     );
     terminal
         .status("Note", "a stock device refuses this key, because its boot code does not list it");

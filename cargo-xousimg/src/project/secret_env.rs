@@ -1,4 +1,5 @@
-//! Keeps the variables that `key-env` names from every child, where any dependency could read them.
+//! Keeps the variables that `key-env` and `pq-key-env` name from every child, where any dependency
+//! could read them.
 
 use toml::{Table, Value};
 use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, Source, Workspace};
@@ -10,7 +11,7 @@ use crate::os::process;
 pub fn hide_for(manifest: &mut Manifest) {
     for sign in manifest.images.iter().filter_map(|image| image.table.sign.as_ref()) {
         for source in sign.key_sources() {
-            source.key_env.into_iter().for_each(process::hide_variable);
+            source.key_env.into_iter().chain(source.pq_key_env).for_each(process::hide_variable);
         }
     }
     manifest.images.iter_mut().for_each(keep_out_of);
@@ -46,7 +47,9 @@ fn hide_in(table: &Table, is_ours: bool) {
     for (key, value) in table {
         match value {
             Value::Table(inner) => hide_in(inner, is_ours || key == "xousimg"),
-            Value::String(name) if is_ours && key == "key-env" => process::hide_variable(name),
+            Value::String(name) if is_ours && ["key-env", "pq-key-env"].contains(&key.as_str()) => {
+                process::hide_variable(name);
+            }
             _ => {}
         }
     }

@@ -7,7 +7,9 @@ use std::path::Path;
 use base64ct::{Base64, Encoding};
 use xousimg::{Diagnostic, PublicKey, Result, SigningKey};
 
+use super::post_quantum;
 use crate::os::files::{io_error, shown};
+use crate::ui::terminal::Terminal;
 
 /// What precedes an Ed25519 seed in PKCS#8 version 1 (RFC 8410). OpenSSL 3.0 reads no version 2.
 const PKCS8_PREFIX: [u8; 16] = [
@@ -16,30 +18,49 @@ const PKCS8_PREFIX: [u8; 16] = [
 
 /// Writes a new Ed25519 key to `path`, where nothing may be yet.
 pub fn create(path: &Path) -> Result<PublicKey> {
-    if path.file_name().is_some_and(|name| name == "dev") {
-        let message =
-            "a key file cannot be named `dev`, because that name means the public developer key";
-        return Err(Diagnostic::error("key", message).help("name the file `dev.pem`").into());
-    }
-    let pem = random_pem()?;
+    check_name(path, "dev.pem")?;
+    let body = Base64::encode_string(&[&PKCS8_PREFIX[..], &random_bytes::<32>()?].concat());
+    let pem = format!("-----BEGIN PRIVATE KEY-----\n{body}\n-----END PRIVATE KEY-----\n");
     let public = SigningKey::from_pem(&shown(path), pem.as_bytes())?.public();
+    write_private(path, pem.as_bytes()).map(|()| public)
+}
+
+/// As [`create`], for an SLH-DSA key in the form that xous-core's tools read.
+pub fn create_post_quantum(path: &Path, terminal: &Terminal) -> Result<PublicKey> {
+    check_name(path, "dev-pq.key")?;
+    // A bad path shows before the wait, and an interruption leaves no empty file.
+    drop(create_private(path)?);
+    fs::remove_file(path).map_err(io_error("remove", path))?;
+    let key = post_quantum::generate(&shown(path), &random_bytes()?, terminal)?;
+    write_private(path, key.private_bytes()).map(|()| key.public())
+}
+
+fn check_name(path: &Path, better_name: &str) -> Result<()> {
+    if path.file_name().is_none_or(|name| name != "dev") {
+        return Ok(());
+    }
+    let message =
+        "a key file cannot be named `dev`, because that name means the public developer key";
+    Err(Diagnostic::error("key", message).help(format!("name the file `{better_name}`")).into())
+}
+
+fn random_bytes<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|error| {
+        Diagnostic::error("key", format!("the operating system gave no random bytes: {error}"))
+            .help("make the key on another machine")
+    })?;
+    Ok(bytes)
+}
+
+fn write_private(path: &Path, bytes: &[u8]) -> Result<()> {
     let mut file = create_private(path)?;
-    if let Err(error) = file.write_all(pem.as_bytes()).and_then(|()| file.sync_all()) {
+    if let Err(error) = file.write_all(bytes).and_then(|()| file.sync_all()) {
         drop(file);
         drop(fs::remove_file(path));
         return Err(io_error("write", path)(error));
     }
-    Ok(public)
-}
-
-fn random_pem() -> Result<String> {
-    let mut seed = [0; 32];
-    getrandom::fill(&mut seed).map_err(|error| {
-        Diagnostic::error("key", format!("the operating system gave no random bytes: {error}"))
-            .help("make the key on another machine")
-    })?;
-    let body = Base64::encode_string(&[&PKCS8_PREFIX[..], &seed].concat());
-    Ok(format!("-----BEGIN PRIVATE KEY-----\n{body}\n-----END PRIVATE KEY-----\n"))
+    Ok(())
 }
 
 /// `create_new` follows no link, not even one that leads nowhere.

@@ -3,5 +3,7 @@
 pub mod external;
 pub mod keygen;
 pub mod load_key;
+mod post_quantum;
 mod printed_signature;
+pub mod signers;
 pub mod version;

@@ -1,5 +1,7 @@
 //! Recognises the text of a private key, in case one was pasted where a name belongs.
 
+use xousimg_model::units::from_hex;
+
 /// How keys start: PKCS#8 in its three lengths, OpenSSH's form, a PEM file passed through `base64`,
 /// and PKCS#8 in hex.
 const KEY_STARTS: [&str; 7] = [
@@ -22,6 +24,40 @@ const SHORTEST_LINE: usize = 16;
 
 pub fn holds_key(text: &str) -> bool {
     text.contains("PRIVATE KEY") || hide_keys(text) != text
+}
+
+/// As [`holds_key`], where a mistake costs nothing.
+pub fn may_hold_key(text: &str) -> bool {
+    holds_key(text) || hide_possible_keys(text) != text
+}
+
+/// Also blanks any 64 bytes in base64 or hex. A post-quantum key has no mark of its own, so this
+/// would take a SHA-512 digest for one.
+pub fn hide_possible_keys(text: &str) -> String {
+    let mut hidden = hide_keys(text);
+    for at in 0..hidden.len() {
+        let is_word_start = at == 0 || !hidden.as_bytes()[at - 1].is_ascii_alphanumeric();
+        if is_word_start && let Some(len) = hidden.get(at..).and_then(len_of_64_bytes) {
+            let stars = |c: char| if c.is_ascii_whitespace() { c } else { '*' };
+            let blank: String = hidden[at..at + len].chars().map(stars).collect();
+            hidden.replace_range(at..at + len, &blank);
+        }
+    }
+    hidden
+}
+
+/// How much of `text` they take, if it starts with them. They may be on several lines.
+fn len_of_64_bytes(text: &str) -> Option<usize> {
+    let (mut digits, mut rest) = (String::new(), text);
+    while base64_len(rest) > 0 && digits.len() < 128 {
+        let (line, after) = rest.split_at(base64_len(rest));
+        digits.push_str(line);
+        if digits.len() == 88 && digits.ends_with("==") || from_hex::<64>(&digits).is_some() {
+            return Some(text.len() - after.len());
+        }
+        rest = skip_breaks(after);
+    }
+    None
 }
 
 /// Blanks every private key. The length stays the same, so spans still hold.

@@ -15,7 +15,7 @@ use xousimg_model::units::human_size;
 use super::held_text;
 use super::message_format::MessageFormat;
 use super::outlet::{self, Sink};
-use super::redact_keys::hide_keys;
+use super::redact_keys::{hide_keys, hide_possible_keys};
 use crate::os::files::{Staged, shown};
 
 /// Set once stdout is for JSON alone. Any other output then goes to stderr.
@@ -48,6 +48,7 @@ impl Color {
     }
 }
 
+#[derive(Clone)]
 pub struct Terminal {
     pub quiet: bool,
     /// For a build of our own, about which the user can do nothing.
@@ -198,7 +199,7 @@ pub fn render(problem: &Diagnostic) -> String {
     let mut group = Group::with_title(level.primary_title(escape(&problem.message)));
     if let Some(location) = &problem.location {
         // Keys are hidden before the renderer can cut or colour them beyond recognition.
-        let text = hide_keys(&location.text);
+        let text = hide_possible_keys(&location.text);
         let first_line = text
             .get(location.span.clone())
             .map(|span| span.lines().next().unwrap_or_default().len());

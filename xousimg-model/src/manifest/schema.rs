@@ -293,6 +293,11 @@ tables! {
         pub command: Option<Vec<String>>,
         /// The public key that the signatures of `command` are checked against.
         pub public_key: Option<String>,
+        /// A key file from `keygen --post-quantum`, which adds a Baochip's post-quantum signature.
+        pub pq_key: Option<String>,
+        /// An environment variable that holds that key, in base64 or hex. No child process inherits
+        /// it.
+        pub pq_key_env: Option<String>,
         /// The signature scheme, for a custom board.
         pub scheme: Option<Scheme>,
         /// The version in the signature record, such as `"v1.2.0"`. The default comes from `git
@@ -306,6 +311,9 @@ tables! {
         /// Up to four public keys for Baochip's key slots, instead of the standard keys. A boot
         /// stage checks the next stage against these keys.
         pub public_keys: Option<Vec<Short<KeySlot>>>,
+        /// Up to four keys for Baochip's post-quantum slots. The default is the keys that sign the
+        /// image. Without `pq-key`, each file gets an empty area for someone else to sign in.
+        pub pq_public_keys: Option<Vec<Short<KeySlot>>>,
         /// Overrides for signing the loader.
         pub loader: Option<SignRole>,
         /// Overrides for signing the swap file.
@@ -323,6 +331,11 @@ tables! {
         pub command: Option<Vec<String>>,
         /// The public key that the signatures of `command` are checked against.
         pub public_key: Option<String>,
+        /// A key file from `keygen --post-quantum`, which adds a Baochip's post-quantum signature.
+        pub pq_key: Option<String>,
+        /// An environment variable that holds that key, in base64 or hex. No child process inherits
+        /// it.
+        pub pq_key_env: Option<String>,
         /// Baochip's anti-rollback count for this file, at most 500.
         pub anti_rollback: Option<u32>,
     }
@@ -365,7 +378,7 @@ tables! {
     }
 }
 
-/// What one table says of where its key is.
+/// What one table says of where its keys are.
 #[derive(Clone, Copy, Debug)]
 pub struct KeySource<'a> {
     /// `sign`, `sign.loader` or `sign.swap`.
@@ -378,9 +391,19 @@ pub struct KeySource<'a> {
     pub command: Option<&'a [String]>,
     /// Its `public-key`.
     pub public_key: Option<&'a str>,
+    /// Its `pq-key`.
+    pub pq_key: Option<&'a str>,
+    /// Its `pq-key-env`.
+    pub pq_key_env: Option<&'a str>,
 }
 
 impl KeySource<'_> {
+    /// Whichever of `pq-key` and `pq-key-env` it has, with the table's name in front.
+    pub fn post_quantum_place(&self) -> Option<String> {
+        let key = self.pq_key.map(|_| "pq-key").or(self.pq_key_env.map(|_| "pq-key-env"))?;
+        Some(format!("{}.{key}", self.table))
+    }
+
     /// How many of `key`, `key-env` and `command` it has.
     pub fn count(&self) -> usize {
         let stated = [self.key.is_some(), self.key_env.is_some(), self.command.is_some()];
@@ -397,6 +420,8 @@ impl Sign {
             key_env: self.key_env.as_deref(),
             command: self.command.as_deref(),
             public_key: self.public_key.as_deref(),
+            pq_key: self.pq_key.as_deref(),
+            pq_key_env: self.pq_key_env.as_deref(),
         }
     }
 
@@ -418,6 +443,8 @@ impl SignRole {
             key_env: self.key_env.as_deref(),
             command: self.command.as_deref(),
             public_key: self.public_key.as_deref(),
+            pq_key: self.pq_key.as_deref(),
+            pq_key_env: self.pq_key_env.as_deref(),
         }
     }
 }

@@ -20,7 +20,7 @@ use crate::cache::queries::QueryCache;
 use crate::os::{files, process};
 use crate::toolchain::{Target, Toolchain, Toolchains, default_cargo};
 use crate::ui::progress::Progress;
-use crate::ui::redact_keys::holds_key;
+use crate::ui::redact_keys::may_hold_key;
 use crate::ui::terminal::{Color, Terminal, command_line, relay_to_stderr};
 
 const LONGEST_SILENCE: Duration = Duration::from_secs(3);
@@ -228,7 +228,7 @@ pub fn describe_members(manifest: &Path) -> Result<String> {
             cmd!(shell, "{cargo} metadata --no-deps --format-version=1 --manifest-path {manifest}");
         // Only the answer can tell every `key-env`, so a key is known here by its looks.
         for (name, value) in std::env::vars_os() {
-            if holds_key(&value.to_string_lossy()) {
+            if may_hold_key(&value.to_string_lossy()) {
                 command = command.env_remove(name);
             }
         }

@@ -9,7 +9,16 @@ use crate::cargo::targets::anchored;
 
 /// What runs on the user's machine is the user's to say. The source's `prepare` runs apart.
 const NOT_INHERITED: [&str; 6] = ["inherits", "prepare", "profile", "runner", "flasher", "system"];
-const SIGNING_KEYS: [&str; 5] = ["key", "key-env", "command", "public-key", "public-keys"];
+const SIGNING_KEYS: [&str; 8] = [
+    "key",
+    "key-env",
+    "command",
+    "public-key",
+    "public-keys",
+    "pq-key",
+    "pq-key-env",
+    "pq-public-keys",
+];
 
 /// The value of each program, in PID order after the kernel and the loader.
 pub fn programs_mut(keys: &mut Table) -> Vec<&mut Value> {

@@ -1,6 +1,7 @@
 //! Checks `sign`.
 
 use super::Checker;
+use crate::board::Scheme;
 use crate::manifest::schema::KeySource;
 
 impl Checker<'_> {
@@ -13,6 +14,10 @@ impl Checker<'_> {
             self.refuse(table, message, help);
         } else if source.count() > 1 {
             let message = format!("`{table}` has more than one of `key`, `key-env` and `command`");
+            self.refuse(table, message, "keep one of them");
+        }
+        if source.pq_key.is_some() && source.pq_key_env.is_some() {
+            let message = format!("`{table}` has both `pq-key` and `pq-key-env`");
             self.refuse(table, message, "keep one of them");
         }
         let command = format!("{table}.command");
@@ -40,7 +45,17 @@ impl Checker<'_> {
         for source in sign.key_sources() {
             self.key_source(source);
         }
-        match (self.image.preset().and_then(|board| board.scheme), sign.scheme) {
+        let of_board = self.image.preset().and_then(|board| board.scheme);
+        if of_board.or(sign.scheme) == Some(Scheme::Precursor) {
+            let slots = sign.pq_public_keys.as_ref().map(|_| "sign.pq-public-keys".to_owned());
+            for place in
+                sign.key_sources().iter().filter_map(KeySource::post_quantum_place).chain(slots)
+            {
+                let message = "only a Baochip checks post-quantum signatures";
+                self.refuse(&place, message, format!("remove `{place}`"));
+            }
+        }
+        match (of_board, sign.scheme) {
             (Some(needed), Some(stated)) if needed != stated => {
                 self.refuse(
                     "sign.scheme",

@@ -1,0 +1,92 @@
+//! Shows the progress of post-quantum signing, and keeps its results in the machine's cache.
+//!
+//! All that is kept is public, and all of it is checked against the key before it is used.
+
+use std::path::{Path, PathBuf};
+
+use xousimg::{PostQuantumKey, Result, Role};
+use xousimg_model::units::to_hex;
+
+use crate::cache::machine;
+use crate::os::files;
+use crate::ui::progress::Bar;
+use crate::ui::terminal::Terminal;
+
+const TREE_FILE: &str = "tree";
+/// More than a tree's top or a signature.
+const MAX_FILE_LEN: u64 = 1 << 20;
+const BAR_STEPS: usize = 100;
+
+/// `key`, which now signs only what it has not signed before on this machine.
+pub fn with_cache(key: PostQuantumKey, terminal: &Terminal) -> PostQuantumKey {
+    let terminal = terminal.clone();
+    key.signing_with(move |key, role, digest| sign(key, role, digest, &terminal))
+}
+
+/// Makes the key that follows from `seeds`. `origin` is what messages call it.
+pub fn generate(origin: &str, seeds: &[u8; 48], terminal: &Terminal) -> Result<PostQuantumKey> {
+    let key = PostQuantumKey::generate(origin, seeds, &mut tree_progress(origin, terminal));
+    Store::of(&key, terminal).write(TREE_FILE, key.tree_top(&mut |_| ())?);
+    Ok(key)
+}
+
+fn sign(
+    key: &PostQuantumKey,
+    role: Role,
+    digest: &[u8; 32],
+    terminal: &Terminal,
+) -> Result<Vec<u8>> {
+    let (store, name) = (Store::of(key, terminal), to_hex(digest));
+    let earlier = store.read(&name);
+    if key.accepts(digest, &earlier) {
+        return Ok(earlier);
+    }
+    if !key.restore_tree_top(&store.read(TREE_FILE)) {
+        let top = key.tree_top(&mut tree_progress(key.origin(), terminal))?;
+        store.write(TREE_FILE, top);
+    }
+    let message = format!("the {} file with a post-quantum key", role.name());
+    let signature = key.compute_signature(digest, &mut progress("Signing", message, terminal))?;
+    store.write(&name, &signature);
+    Ok(signature)
+}
+
+fn tree_progress(origin: &str, terminal: &Terminal) -> impl FnMut(f64) + use<> {
+    let message = format!("the tree of the post-quantum key `{origin}`, once for this machine");
+    progress("Computing", message, terminal)
+}
+
+fn progress(verb: &str, message: String, terminal: &Terminal) -> impl FnMut(f64) + use<> {
+    let mut bar = Bar::start(terminal, verb, message, BAR_STEPS);
+    move |done| bar.show((done * BAR_STEPS as f64) as usize)
+}
+
+/// One key's entry of the cache. Signing does without one that cannot be used.
+struct Store<'a> {
+    dir: Result<PathBuf>,
+    terminal: &'a Terminal,
+}
+
+impl<'a> Store<'a> {
+    fn of(key: &PostQuantumKey, terminal: &'a Terminal) -> Store<'a> {
+        Store { dir: machine::shared_dir("post-quantum", &key.public().to_string()), terminal }
+    }
+
+    /// Empty if there is no such file.
+    fn read(&self, name: &str) -> Vec<u8> {
+        self.in_dir(|dir| files::read(&dir.join(name), MAX_FILE_LEN)).unwrap_or_default()
+    }
+
+    fn write(&self, name: &str, bytes: &[u8]) {
+        let Err(problems) = self.in_dir(|dir| files::write(&dir.join(name), bytes)) else { return };
+        for problem in problems.iter().cloned() {
+            let help = format!("set {} to a directory that you can write to", machine::VARIABLE);
+            let problem = problem.note("the next command must do this work again").help(help);
+            self.terminal.report_as_warning(problem);
+        }
+    }
+
+    fn in_dir<T>(&self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+        work(&self.dir.clone()?)
+    }
+}
