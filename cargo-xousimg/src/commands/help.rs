@@ -205,7 +205,8 @@ const FLASH: &[CommandHelp] = &[
         name: "sign",
         paragraph: "Makes the file that `build` would have made with this key, so the key can stay \
             on another machine. A file that is already signed keeps its version, anti-rollback count \
-            and key slots, unless a flag changes them.",
+            and key slots, unless a flag changes them. With `--pq-key` alone, it keeps its Ed25519 \
+            signature too.",
         examples: &[
             "sign downloads/dabao/loader.uf2 --board dabao --key dev -o dev-loader.uf2",
             "sign build/blink.elf --board dabao --key dev -o blink.uf2",
@@ -213,8 +214,9 @@ const FLASH: &[CommandHelp] = &[
     },
     CommandHelp {
         name: "keygen",
-        paragraph: "Writes an Ed25519 key in PEM form, for the manifest's `sign.key`. A stock device \
-            does not accept this key: it boots only files whose key its boot code lists.",
+        paragraph: "Writes an Ed25519 key in PEM form, for the manifest's `sign.key`; or with \
+            `--post-quantum`, a key for `sign.pq-key`. A stock device does not accept this key: it \
+            boots only files whose key its boot code lists.",
         examples: &["keygen release.pem"],
     },
 ];

@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use clap::ArgGroup;
 use xousimg::{Board, Dialect, Result, Scheme, SigningKey, Version};
 
+use super::args::post_quantum::PostQuantumFlags;
 use super::args::{DialectFlag, StageFlag, board_parser, choice, parse_version};
 use crate::ops::{self, SignOptions};
 use crate::signing::external::SignCommand;
@@ -12,7 +14,13 @@ use crate::ui::terminal::Terminal;
 
 const SCHEMES: [Scheme; 2] = [Scheme::Precursor, Scheme::Baochip];
 
+/// The flags that change the signed bytes, and so need a new Ed25519 signature.
+const RECORD_FLAGS: [&str; 6] =
+    ["version", "min_version", "anti_rollback", "public_key", "pq_public_key", "drop_pq"];
+
 #[derive(Debug, clap::Args)]
+#[command(group(ArgGroup::new("ed25519").args(["key", "key_env", "command"])))]
+#[command(group(ArgGroup::new("record").multiple(true).args(RECORD_FLAGS).requires("ed25519")))]
 pub struct Args {
     /// A kernel image, loader, boot stage, app or swap file, signed or not; or the ELF file of a
     /// bare-metal program
@@ -24,7 +32,8 @@ pub struct Args {
     #[arg(long, value_parser = choice(&SCHEMES, |scheme| scheme.name()))]
     scheme: Option<Scheme>,
     /// An Ed25519 private key file (PKCS#8 or OpenSSH), or `dev` for the public developer key
-    #[arg(long, value_name = "FILE", required_unless_present_any = ["key_env", "command"])]
+    #[arg(long, value_name = "FILE")]
+    #[arg(required_unless_present_any = ["key_env", "command", "pq_key", "pq_key_env"])]
     key: Option<String>,
     /// An environment variable that holds the key's text
     #[arg(long, value_name = "NAME", conflicts_with = "key")]
@@ -57,16 +66,21 @@ pub struct Args {
     /// they replace the file's key slots
     #[arg(long, value_name = "PUBLIC")]
     public_key: Vec<String>,
+    #[command(flatten)]
+    post_quantum: PostQuantumFlags,
     /// Remove the file's post-quantum signature. Without this, a change that breaks it is refused
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["pq_key", "pq_key_env"])]
     drop_pq: bool,
+    /// Keep a boot1's signature, and have the key make its manifest signature
+    #[arg(long, requires = "ed25519", conflicts_with = "record")]
+    manifest_signature: bool,
     #[command(flatten)]
     stage: StageFlag,
     #[command(flatten)]
     dialect: DialectFlag,
 }
 
-fn signing_key(args: &Args) -> Result<SigningKey> {
+fn signing_key(args: &Args) -> Result<Option<SigningKey>> {
     if let (Some(program), Some(public)) = (&args.command, &args.command_key) {
         let command = SignCommand {
             dir: PathBuf::from("."),
@@ -74,12 +88,12 @@ fn signing_key(args: &Args) -> Result<SigningKey> {
             public: load_key::public_key(Path::new(""), public)?,
             subject: "--command".to_owned(),
         };
-        return Ok(command.into_key());
+        return Ok(Some(command.into_key()));
     }
-    match &args.key {
-        Some(name) => load_key::private_key(Path::new(""), name),
-        None => load_key::private_key_from_variable(args.key_env.as_deref().unwrap_or_default()),
-    }
+    let from_file = args.key.as_ref().map(|name| load_key::private_key(Path::new(""), name));
+    from_file
+        .or_else(|| args.key_env.as_deref().map(load_key::private_key_from_variable))
+        .transpose()
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
@@ -92,7 +106,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
         min_version: args.min_version,
         anti_rollback: args.anti_rollback,
         public_keys: args.public_key.clone(),
+        post_quantum: args.post_quantum.load(terminal)?,
         drop_post_quantum: args.drop_pq,
+        makes_manifest_signature: args.manifest_signature,
         stage: args.stage.stage,
         dialect: args.dialect.dialect.unwrap_or(Dialect::Loader),
     };

@@ -10,6 +10,7 @@ use xousimg::{
 use crate::artifacts::elf_program::ElfProgram;
 use crate::artifacts::open::{ImageFile, RawCode};
 use crate::os::files::{real, shown};
+use crate::signing::load_key::PostQuantumKeys;
 use crate::signing::{load_key, version};
 use crate::ui::terminal::Terminal;
 
@@ -25,14 +26,18 @@ pub struct SignOptions {
     pub anti_rollback: Option<u32>,
     /// The keys for Baochip's slots, each as [`load_key::public_key`] takes one.
     pub public_keys: Vec<String>,
+    pub post_quantum: PostQuantumKeys,
     pub drop_post_quantum: bool,
+    /// Whether the Ed25519 key is for that, and not for the file's own signature.
+    pub makes_manifest_signature: bool,
     pub stage: Option<Stage>,
     pub dialect: Dialect,
 }
 
+/// With no `key`, the file keeps its Ed25519 signature.
 pub fn sign(
     path: &Path,
-    key: SigningKey,
+    key: Option<SigningKey>,
     options: &SignOptions,
     terminal: &Terminal,
 ) -> Result<()> {
@@ -45,8 +50,18 @@ pub fn sign(
         Some(program) => program.image(),
         None => file.parse(options.dialect, RawCode::ByName)?,
     };
-    let signer = signer(&image, key, options, terminal)?;
-    let built = image.sign(&board, &signer)?;
+    let post_quantum_key = options.post_quantum.key.as_ref();
+    let (built, signed) = match key {
+        Some(key) if !options.makes_manifest_signature => {
+            let signer = signer(&image, key, options, terminal)?;
+            let signed = format!("as {} with key {}", signer.version, signer.key.public());
+            (image.sign(&board, &signer)?, Some(signed))
+        }
+        key => {
+            let built = image.add_signatures(&board, post_quantum_key, key.as_ref())?;
+            (built, key.map(|key| format!("the manifest with key {}", key.public())))
+        }
+    };
     let outputs = outputs(&built, &options.output, &board)?;
     if program.is_some() && outputs.iter().any(|(output, _)| real(output) == real(path)) {
         let message = format!("the signed file would replace the ELF file `{}`", shown(path));
@@ -61,8 +76,12 @@ pub fn sign(
         terminal.report(&Diagnostic::warning("stage", message).help(help).into());
     }
     terminal.write_files(&outputs)?;
-    terminal.status("Signed", format!("as {} with key {}", signer.version, signer.key.public()));
-    if !options.drop_post_quantum
+    if let Some(signed) = signed {
+        terminal.status("Signed", signed);
+    }
+    if let Some(key) = post_quantum_key {
+        terminal.status("Signed", format!("with post-quantum key {}", key.public()));
+    } else if !options.drop_post_quantum
         && let Some(signer) = image.describe_post_quantum_signer()
     {
         terminal.status("Kept", format!("the post-quantum signature by {signer}"));
@@ -84,6 +103,7 @@ fn signer(
     signer.version = options.version.unwrap_or(signer.version);
     signer.min_version = options.min_version.or(signer.min_version);
     signer.anti_rollback = options.anti_rollback.unwrap_or(signer.anti_rollback);
+    options.post_quantum.give_to(&mut signer);
     signer.drop_post_quantum = options.drop_post_quantum;
     if !options.public_keys.is_empty() {
         signer.slots.clear();

@@ -4,6 +4,7 @@ pub mod attachments;
 pub mod emulator;
 pub mod image;
 pub mod measures;
+pub mod post_quantum;
 pub mod serial;
 pub mod subject;
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use xousimg::{AppImage, Area, Board, Diagnostics, Result, Signer, SigningKey};
 use xousimg_model::board::{Apps, PRESETS};
 
-use super::{IsaFlag, NonceFlag, VersionFlag, read_programs};
+use super::{IsaFlag, NonceFlag, PostQuantumArgs, VersionFlag, read_programs};
 use crate::os::files::shown;
 use crate::project::xtask::tool_values::parse_u32;
 use crate::ui::terminal::Terminal;
@@ -42,6 +42,8 @@ pub struct Uf2Args {
     #[arg(long)]
     swap: bool,
     #[command(flatten)]
+    post_quantum: PostQuantumArgs,
+    #[command(flatten)]
     version: VersionFlag,
     #[command(flatten)]
     nonce: NonceFlag,
@@ -77,11 +79,13 @@ pub fn create_detached(args: &DetachedArgs, terminal: &Terminal) -> Result<()> {
 
 pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
     let mut image = app_image("apps", &args.elf, args.swap, &args.isa)?;
+    let post_quantum = args.post_quantum.keys.load(terminal)?;
     // The original gives detached apps no version.
     let version =
         if args.swap { args.version.version(terminal) } else { xousimg::Version::default() };
     let mut signer = Signer::new(SigningKey::developer(), version);
     signer.anti_rollback = args.antirollback;
+    post_quantum.give_to(&mut signer);
     image.signer = Some(signer);
     if args.swap {
         image.nonce = args.nonce.nonce();

@@ -11,7 +11,7 @@ use xousimg::{
 use xousimg_model::board::PRESETS;
 use xousimg_model::layout::PAGE_SIZE;
 
-use super::{IsaFlag, NonceFlag, VersionFlag, read_programs};
+use super::{IsaFlag, NonceFlag, PostQuantumArgs, VersionFlag, read_programs};
 use crate::build::memory_map;
 use crate::os::files;
 use crate::project::xtask::tool_values::{DEFAULT_KEY, anti_rollback, parse_area, parse_u32};
@@ -66,6 +66,8 @@ pub struct Args {
     #[arg(short, long)]
     debug: bool,
     #[command(flatten)]
+    post_quantum: PostQuantumArgs,
+    #[command(flatten)]
     version: VersionFlag,
     #[command(flatten)]
     nonce: NonceFlag,
@@ -91,7 +93,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     image.boot_flags.extend(args.debug.then_some(BootFlag::Debug));
     if let Some(ram) = args.swap {
         let key = load_key::private_key(Path::new(""), &args.swap_key)?;
+        let post_quantum = args.post_quantum.keys.load(terminal)?;
         let mut signer = Signer::new(key, args.version.version(terminal));
+        post_quantum.give_to(&mut signer);
         signer.anti_rollback = anti_rollback(args.antirollback_override, "swap", Path::new(""))?;
         let mut swap = Swap::new(ram);
         swap.programs = swapped;

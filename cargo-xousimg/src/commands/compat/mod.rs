@@ -11,6 +11,7 @@ use xousimg::{Board, Diagnostics, Result, Version};
 use xshell::cmd;
 
 use super::args::parse_version;
+use super::args::post_quantum::PostQuantumFlags;
 use crate::os::{files, process};
 use crate::project::xtask::tool_values::parse_nonce;
 use crate::signing::version;
@@ -54,6 +55,15 @@ impl IsaFlag {
         }
         board
     }
+}
+
+#[derive(Debug, clap::Args)]
+struct PostQuantumArgs {
+    #[command(flatten)]
+    keys: PostQuantumFlags,
+    /// Not read, since the key's tree is kept in the machine's cache
+    #[arg(long, value_name = "FILE")]
+    pq_key_cache: Option<PathBuf>,
 }
 
 #[derive(Debug, clap::Args)]

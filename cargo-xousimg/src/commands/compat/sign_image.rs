@@ -6,7 +6,7 @@ use xousimg::raw::{check_fits_some_preset, check_signer, reshape_precursor_recor
 use xousimg::{Diagnostic, Diagnostics, Result, Role, Scheme, Signer, Version};
 use xousimg_model::units::MAX_IMAGE_LEN;
 
-use super::VersionFlag;
+use super::{PostQuantumArgs, VersionFlag};
 use crate::commands::args::{choice, parse_version};
 use crate::os::files::{self, shown};
 use crate::project::xtask::tool_values::{DEFAULT_KEY, anti_rollback, parse_u32};
@@ -70,6 +70,8 @@ pub struct Args {
     #[arg(long, value_name = "COUNT", value_parser = parse_u32)]
     antirollback_override: Option<u32>,
     #[command(flatten)]
+    post_quantum: PostQuantumArgs,
+    #[command(flatten)]
     version: VersionFlag,
     /// Any word here flips a signed bit, to test that a device refuses the file
     defile: Option<String>,
@@ -77,6 +79,11 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let scheme = if args.bao1x { Scheme::Baochip } else { Scheme::Precursor };
+    let post_quantum = args.post_quantum.keys.load(terminal)?;
+    if !args.bao1x && !post_quantum.is_empty() {
+        let message = "only a Baochip checks post-quantum signatures";
+        return Err(Diagnostic::error("sign", message).help("give `--bao1x`").into());
+    }
     let version = args.version.version(terminal);
     let mut problems = Diagnostics::default();
     let mut outputs = Vec::new();
@@ -92,7 +99,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
             signer.anti_rollback =
                 anti_rollback(args.antirollback_override, role.name(), Path::new(""))?;
         }
+        post_quantum.give_to(&mut signer);
         signer.check(&mut problems);
+        problems.check()?;
         let mut signed = signer.seal(files::read(input, MAX_IMAGE_LEN)?, scheme, role)?;
         problems.append(check_signer(&shown(output), &signed, role, signer.key.public()));
         problems.take(check_fits_some_preset(&shown(output), scheme, role, signed.len() as u64));
