@@ -39,7 +39,7 @@ mod start;
 mod xous;
 
 pub use address::{Physical, Window};
-pub use boards::{BOARD_TYPE, Board};
+pub use boards::{BOARD_TYPE, Board, lockdown_counters};
 pub use bus::{Peripheral, Support};
 pub use cpu::{Cause, CodeOwner, Exception, InstructionCounts};
 pub use devices::parts::PartSpec;

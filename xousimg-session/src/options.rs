@@ -13,6 +13,8 @@ pub struct Options {
     pub purpose: Purpose,
     /// Chooses the random numbers, and when threads are preempted.
     pub seed: Option<u64>,
+    /// Whether the board is a Baochip after `lockdown`.
+    pub is_locked: bool,
     /// In place of the board's own rate.
     pub instructions_per_second: Option<u64>,
     /// The time of day, since 1970. The programs of a kernel that has no loader are told it.

@@ -22,6 +22,14 @@ pub struct Args {
     /// beta or dev. Repeat the flag if the files have several signers
     #[arg(long, value_name = "PUBLIC")]
     key: Vec<String>,
+    /// The key that must have made the files' post-quantum signatures: its file, 64 hex digits, or
+    /// bao1, bao2, beta or dev. May be repeated
+    #[arg(long, value_name = "PUBLIC")]
+    pq_key: Vec<String>,
+    /// Judge the files as a Baochip does after `lockdown`: each needs a post-quantum signature, and
+    /// the developer's key slots are revoked
+    #[arg(long)]
+    require_pq: bool,
     /// Compare the loaded memory with these ELF files, byte for byte
     #[arg(long, value_name = "ELF", num_args = 1..)]
     elf: Vec<PathBuf>,
@@ -53,6 +61,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let options = VerifyOptions {
         board: args.board.clone(),
         keys: args.key.clone(),
+        post_quantum_keys: args.pq_key.clone(),
+        is_locked: args.require_pq,
         elves: args.elf.clone(),
         others,
         stage: args.stage.stage,

@@ -65,6 +65,7 @@ fn options_with(plan: &Plan, flags: &QemuFlags) -> Options {
     Options {
         purpose: plan.purpose.clone(),
         seed: plan.seed,
+        is_locked: plan.is_locked,
         instructions_per_second: flags.instructions_per_second,
         unix_time: match plan.attachments.script {
             Some(_) => TIME_OF_SCRIPTS,

@@ -24,6 +24,8 @@ pub struct Plan {
     pub gdb: Option<Gdb>,
     /// Chooses the random numbers, and when threads are preempted.
     pub seed: Option<u64>,
+    /// Whether the board is a Baochip after `lockdown`.
+    pub is_locked: bool,
     pub qemu_args: Vec<OsString>,
     pub attachments: Attachments,
     pub measuring: Measuring,

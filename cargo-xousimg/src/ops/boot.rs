@@ -65,12 +65,12 @@ pub fn device_of(built: &BuiltImage, system: Option<&Path>) -> Result<DeviceImag
 }
 
 /// Boots `device` until every program has started. `device` has boot code.
-pub fn check_boot(device: DeviceImage, terminal: &Terminal) -> Result<BootCheck> {
+pub fn check_boot(device: DeviceImage, is_locked: bool, terminal: &Terminal) -> Result<BootCheck> {
     let board = device.board.name;
     terminal.status("Booting", format!("the files on an emulated {board}"));
     let ending = emulator::boot(
         &device,
-        &Plan { purpose: Purpose::BootCheck, ..Plan::default() },
+        &Plan { purpose: Purpose::BootCheck, is_locked, ..Plan::default() },
         terminal,
     )?;
     let inconclusive: Vec<Diagnostic> = match &ending {

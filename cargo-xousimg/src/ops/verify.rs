@@ -15,11 +15,15 @@ use crate::os::files::{self, shown};
 use crate::signing::load_key;
 use crate::ui::terminal::Terminal;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct VerifyOptions {
     pub board: Option<Board>,
     /// One of these must have signed each file. Each is as [`load_key::public_key`] takes one.
     pub keys: Vec<String>,
+    /// One of these must have made each file's post-quantum signature.
+    pub post_quantum_keys: Vec<String>,
+    /// Whether the device is a Baochip after `lockdown`.
+    pub is_locked: bool,
     /// What the loaded memory must equal.
     pub elves: Vec<PathBuf>,
     /// More files or output directories for the same device.
@@ -54,13 +58,14 @@ pub fn verify(
     terminal.usage(&verdict.usage);
     terminal.report(&verdict.problems);
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
-    let boot = boot.map(|boot| boot_files(path, device, options.board.clone(), boot, terminal));
+    let boot = boot.map(|boot| boot_files(path, device, options, boot, terminal));
     let doubt = match boot.transpose()? {
         Some(BootCheck::Failed(error)) => return Err((*error).into()),
         Some(BootCheck::NoVerdict) => ", but not shown to boot",
         Some(BootCheck::Booted { .. }) | None => "",
     };
-    terminal.status("Verified", format!("{}{board}{doubt}", shown(path)));
+    let locked = if options.is_locked { " after `lockdown`" } else { "" };
+    terminal.status("Verified", format!("{}{board}{locked}{doubt}", shown(path)));
     Ok(())
 }
 
@@ -79,11 +84,11 @@ fn open(listed: Vec<(PathBuf, Rank)>, options: &VerifyOptions) -> Result<DeviceI
 fn boot_files(
     path: &Path,
     own: DeviceImage,
-    board: Option<Board>,
+    options: &VerifyOptions,
     BootOptions { system }: BootOptions,
     terminal: &Terminal,
 ) -> Result<BootCheck> {
-    let device = device::complete(own, system.as_deref(), board)?;
+    let device = device::complete(own, system.as_deref(), options.board.clone())?;
     xousimg_session::emulated_board(&device.board)?;
     if let Some(role) = device.missing_file() {
         let missing = if role == Role::Swap { "swap file" } else { role.name() };
@@ -92,7 +97,7 @@ fn boot_files(
         let help = "name the directory of the device's other files with `--system`";
         return Err(Diagnostic::error("boot", message).help(help).into());
     }
-    check_boot(device, terminal)
+    check_boot(device, options.is_locked, terminal)
 }
 
 /// Adds what is said of the `wrapped` files, unless it was said of their `plain` forms.
@@ -144,6 +149,11 @@ pub(super) fn verify_device(
     for name in &options.keys {
         signers.extend(problems.take(load_key::public_key(Path::new(""), name)));
     }
+    let mut post_quantum_signers = Vec::new();
+    for name in &options.post_quantum_keys {
+        let key = load_key::post_quantum_public_key(Path::new(""), name);
+        post_quantum_signers.extend(problems.take(key));
+    }
     problems.check()?;
 
     let reported_board = device::reported_board(device);
@@ -151,6 +161,8 @@ pub(super) fn verify_device(
     verifier.board = options.board.as_ref();
     verifier.likely_board = reported_board.as_ref();
     verifier.other_keys = signers;
+    verifier.post_quantum_keys = post_quantum_signers;
+    verifier.is_locked = options.is_locked;
     verifier.elves = elves.iter().collect();
     verifier.other_files = device.files[1..].iter().map(DeviceFile::image).collect();
     let mut verdict = verifier.verify(device.files[0].image());

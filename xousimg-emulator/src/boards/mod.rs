@@ -5,6 +5,7 @@ mod baosec;
 mod bare;
 mod precursor;
 
+pub use self::baochip::presets::lockdown_counters;
 pub use self::baosec::BOARD_TYPE;
 use crate::address::Window;
 use crate::bus::{Peripheral, Support, Unmapped};

@@ -34,7 +34,7 @@ pub fn hazards(
         terminal.status("Note", format!("the files are not booted first, since {obstacle}"));
         return Ok(Vec::new());
     }
-    match check_boot(device.clone(), terminal)? {
+    match check_boot(device.clone(), false, terminal)? {
         BootCheck::Failed(error) => {
             terminal.report_as_warning(*error);
             return Ok(written(device).map(|file| hazard(Harm::FailsToBoot, file)).collect());

@@ -47,14 +47,7 @@ pub fn flash_files(
         terminal.status("Skipping", left_out.to_string());
     }
 
-    let expected = VerifyOptions {
-        board: options.board.clone(),
-        keys,
-        elves: Vec::new(),
-        others: Vec::new(),
-        stage: None,
-        dialect: Dialect::Loader,
-    };
+    let expected = VerifyOptions { board: options.board.clone(), keys, ..VerifyOptions::default() };
     let mut verdict = verify_device(&device, &expected, terminal)?;
     terminal.report(&verdict.problems);
     let Some(board) = verdict.board.and_then(Board::preset).filter(|board| board.uf2) else {

@@ -1,10 +1,14 @@
 //! What a developer's Baochip has by the time that each of its stages starts.
 
+use crate::address::Physical;
 use crate::devices::baochip::coreuser::COREUSER;
 use crate::devices::baochip::rram::{ACCESS_LISTS, COUNTERS, LINE, SLOTS};
 use crate::start::{Preset, Stage, Start};
 
 const DEVELOPER_MODE: u32 = COUNTERS.start.0 + 85 * LINE;
+/// What boot1's `lockdown` raises, and that decides which files boot: `REQUIRE_PQ`, and the
+/// revocation of each stage's last key slot, post-quantum and Ed25519. Each has a duplicate.
+const LOCKDOWN_COUNTERS: [u32; 14] = [19, 44, 35, 39, 43, 23, 27, 31, 119, 123, 127, 71, 75, 79];
 const REFERENCE_KEY_SLOTS: u32 = SLOTS.start.0 + 4 * LINE;
 const REFERENCE_KEY_LISTS: u32 = ACCESS_LISTS.start.0 + 4 * 4;
 const READ_ONLY_FOR_ALL: u32 = 0x00f0_0002;
@@ -131,4 +135,9 @@ fn boot1_record(start: &Start) -> Preset {
             (BOOT1_RECORD + RECORD_KEY_SLOTS, slots),
         ],
     }
+}
+
+/// The address of each counter that is 1 on a Baochip after `lockdown`.
+pub fn lockdown_counters() -> [Physical; 14] {
+    LOCKDOWN_COUNTERS.map(|index| Physical(COUNTERS.start.0 + index * LINE))
 }

@@ -8,6 +8,7 @@ use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
 use xousimg::{Diagnostic, Diagnostics, Region, Result, Role, reference_keys};
 use xousimg_emulator::{
     AddressSpace, BOARD_TYPE, Board, Machine, Pause, Physical, Slice, Stage, Start,
+    lockdown_counters,
 };
 use xousimg_model::board::Platform;
 use xousimg_model::units::human_size;
@@ -68,6 +69,12 @@ pub(crate) fn machine(
     let mut machine = Machine::new(&board, start);
     for (address, page) in &options.flash {
         machine.program(*address, page).ok();
+    }
+    if options.is_locked {
+        for counter in lockdown_counters() {
+            machine.program(counter, &1_u32.to_le_bytes()).ok();
+        }
+        notices.push(note("the emulated board has the one-way counters that `lockdown` sets"));
     }
     program(&mut machine, device)?;
     describe(&machine, device, notices);
