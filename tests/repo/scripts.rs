@@ -21,7 +21,7 @@ impl Host {
             host.0.add_script(&format!("bin/{name}"), &script);
         }
         let present = "actionlint apt-get c++ cargo cargo-deny cargo-nextest cc chromedriver \
-                       chromium gdb-multiarch genhtml git node npm openssl python3 \
+                       chromium fido2-assert gdb-multiarch genhtml git node npm openssl python3 \
                        qemu-system-riscv32 riscv64-unknown-elf-ld sccache shellcheck sigrok-cli \
                        ssh-keygen tmux";
         for name in present.split(' ').filter(|name| !missing.contains(name)) {

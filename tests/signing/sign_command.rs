@@ -32,7 +32,7 @@ case $XOUSIMG_SIGN_ALGORITHM in
 esac | "$@""#;
 
 /// With `./signer FILTER...`, which signs with `key.pem`.
-fn with_signer() -> Sandbox {
+pub fn with_signer() -> Sandbox {
     let sandbox = with_keys();
     let to_der = "pkey -in key.pem -outform DER -out key.der";
     sandbox.command("openssl").args(to_der.split(' ')).ran().ok();

@@ -8,7 +8,7 @@ use xousimg_model::units::from_hex;
 
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::manual::block_with;
-use crate::support::record::SIGNED_AT;
+use crate::support::record::{SIGNED_AT, SWAP_RECORD_AT};
 use crate::support::{Ran, Random, Run, Sandbox, tools, word};
 
 const PAGE: &str = "docs/signing.md";
@@ -44,14 +44,15 @@ fn build(sandbox: &Sandbox, keys: &str) -> Ran {
 #[test]
 fn the_command_in_the_docs_signs_each_file_as_libfido2_checks_it() {
     let sandbox = with_token();
-    let table = block_with("./sign-with-token", PAGE).replace("images.release", "images.x");
+    let table = block_with("./sign-with-token", PAGE);
+    let (_, table) = table.split_once("[images.release.sign]").unwrap();
     let image = "board = 'baosec'\nloader.elf = 'loader'\nswap.programs = [{ elf = 'b' }]";
-    build(&sandbox, &format!("{image}\n{table}")).ok();
+    build(&sandbox, &format!("{image}\n[images.x.sign]{table}")).ok();
     sandbox.run("verify out/x/xous.uf2 --with out/x/swap.uf2 --key token.pub").ok();
     sandbox.run("inspect out/x/xous.uf2").ok().prints(&["as kernel, from a FIDO2 token"]);
     assert_eq!(sandbox.inspect("out/x/loader.bin")["signature"]["by_token"], false);
 
-    for (name, start) in [("xous.img", 0), ("swap.img", 3328)] {
+    for (name, start) in [("xous.img", 0), ("swap.img", SWAP_RECORD_AT)] {
         let file = &sandbox.read(&format!("out/x/{name}"))[start..];
         assert_eq!((word(file, 68), &file[72..104]), (37, &Sha256::digest("ssh:")[..]));
         let hash = Sha256::digest(Sha512::digest(&file[SIGNED_AT..]));

@@ -2,10 +2,12 @@
 
 use ed25519_dalek::pkcs8::DecodePrivateKey;
 use sha2::{Digest, Sha256, Sha512};
+use xousimg_model::units::to_hex;
 
 use super::slh_dsa::PostQuantumKey;
-use super::{Run, Sandbox, set_word, tools, word};
+use super::{Random, Run, Sandbox, machine_cache, set_word, tools, word};
 
+pub const SWAP_RECORD_AT: usize = 3328;
 pub const SIGNED_AT: usize = 132;
 const SIGNED_LEN_AT: usize = 144;
 pub const FUNCTION_AT: usize = 148;
@@ -39,6 +41,25 @@ impl Sandbox {
         }
     }
 
+    /// Writes a private key with the public half of the key that is returned. The tool can sign with
+    /// it only what [`Sandbox::cache_signature`] has prepared.
+    pub fn add_post_quantum_key(&self, name: &str, seed: u64) -> PostQuantumKey {
+        let key = PostQuantumKey::new(seed);
+        self.write(name, [Random(!seed).bytes(32), key.public()].concat());
+        key
+    }
+
+    /// Spares the tool the work of signing the signed bytes of the file `name` with `key`.
+    pub fn cache_signature(&self, key: &PostQuantumKey, name: &str) {
+        let file =
+            if name.ends_with(".uf2") { without_uf2(&self.read(name)) } else { self.read(name) };
+        let record = if name.contains("swap") { SWAP_RECORD_AT } else { 0 };
+        let digest = Sha256::digest(signed_bytes(&file[record..]));
+        let dir = machine_cache().join(PostQuantumKey::cache_entry(&key.public()));
+        std::fs::create_dir_all(&dir).unwrap();
+        std::fs::write(dir.join(to_hex(&digest)), key.sign(&digest)).unwrap();
+    }
+
     /// Builds one image, and moves its files to `directory`.
     pub fn build_into(&self, keys: &str, directory: &str) {
         self.build(keys).ok();
@@ -55,6 +76,11 @@ impl Sandbox {
             bytes[4..68].copy_from_slice(&key.sign_prehashed(hash, None).unwrap().to_bytes());
         });
     }
+}
+
+/// What a UF2 file of one range writes.
+pub fn without_uf2(uf2: &[u8]) -> Vec<u8> {
+    uf2.chunks(512).flat_map(|block| &block[32..288]).copied().collect()
 }
 
 fn signed_bytes(file: &[u8]) -> &[u8] {

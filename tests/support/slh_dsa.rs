@@ -5,6 +5,7 @@
 //! root they give.
 
 use sha2::{Digest, Sha256};
+use xousimg_model::units::to_hex;
 
 use super::Random;
 
@@ -54,6 +55,11 @@ impl PostQuantumKey {
 
     pub fn public(&self) -> Vec<u8> {
         [self.seed, self.levels[HEIGHT as usize][0]].concat()
+    }
+
+    /// The directory, in the tool's cache, of the key whose public half is `public`.
+    pub fn cache_entry(public: &[u8]) -> String {
+        format!("post-quantum-{:.16}", to_hex(&Sha256::digest(to_hex(public))))
     }
 
     pub fn sign(&self, message: &[u8]) -> Vec<u8> {

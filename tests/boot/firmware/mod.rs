@@ -4,6 +4,7 @@ mod badge;
 mod dabao;
 mod pins;
 mod scenarios;
+mod signing;
 mod usb;
 
 use std::fs::File;
