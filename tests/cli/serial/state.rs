@@ -38,6 +38,10 @@ fn nothing_is_written_over_alt_boot1_as_it_runs() {
         [
             (saying(("Boot1: key 0/0 (bao1)", "Boot1 did not validate:")), "boot1 is not valid"),
             (saying(("Primary", "Alternate")), "`altboot toggle`"),
+            (
+                saying(("Semver", "Program counter is in: \"altboot1\"\r\nSemver")),
+                "not run in boot1",
+            ),
             (greeting("~~Boot1 up!~~\r\n~~Alt-Boot1 up!~~\r\n"), "printed `Alt-Boot1 up!`"),
         ]
     };
@@ -63,6 +67,12 @@ fn the_boards_state_adds_questions_and_drops_them() {
     sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nsign.key = 'dev'")).ok();
     let revoked = ("next stage  enabled  enabled  enabled  enabled", "next stage  a b c revoked");
     let of_boot1 = ("boot1       enabled  enabled  enabled  enabled", "boot1 a b c revoked");
+    let newer = "Program counter is in: \"boot1\"\r\nFirst-try boot partition is";
+    let requires_post_quantum = ("Stage", "PQ required: 0/1\r\nStage");
+    let key = sandbox.add_post_quantum_key("pq.key", 51);
+    sandbox.run("sign p.uf2 --board dabao --key dev --pq-public-key pq.key -o pq.uf2").ok();
+    sandbox.cache_signature(&key, "pq.uf2");
+    sandbox.run("sign pq.uf2 --board dabao --pq-key pq.key -o pq.uf2").ok();
     for (boot1, file, expected) in [
         (Boot1::default(), "p.uf2", "erases-secrets"),
         (saying(DEVELOPER_MODE), "p.uf2", ""),
@@ -70,6 +80,14 @@ fn the_boards_state_adds_questions_and_drops_them() {
         (saying(DEVELOPER_MODE), "out/x/xous.uf2", ""),
         (saying(revoked), "p.uf2", "erases-secrets revoked-key"),
         (saying(of_boot1), "p.uf2", "erases-secrets"),
+        (saying(("Boot partition is", newer)), "p.uf2", "erases-secrets"),
+        (
+            saying(("Boot1: key", "PQ required: 0/0\r\nBoot1: arb 1, key")),
+            "p.uf2",
+            "erases-secrets",
+        ),
+        (saying(requires_post_quantum), "p.uf2", "erases-secrets needs-post-quantum"),
+        (saying(requires_post_quantum), "pq.uf2", "erases-secrets"),
         (saying(("Boot1: key", "Other words")), "p.uf2", "erases-secrets unknown-stage"),
     ] {
         assert_eq!(questions(&sandbox, boot1, file), expected);

@@ -45,9 +45,12 @@ pub struct Audit {
     pub is_boot1_valid: bool,
     /// Whether boot0 tries the loader's place before boot1.
     pub prefers_alt_boot1: bool,
+    /// Only a newer boot1 says so.
+    pub is_alt_boot1: bool,
     pub is_in_developer_mode: bool,
     /// For the loader's place.
     pub is_developer_key_revoked: bool,
+    pub requires_post_quantum: bool,
 }
 
 impl Audit {
@@ -55,22 +58,26 @@ impl Audit {
     /// leaves a question to be asked.
     fn parse(lines: &[String]) -> Option<Audit> {
         let after = |start: &str| lines.iter().find_map(|line| line.strip_prefix(start));
-        let prefers_alt_boot1 = match after("Boot partition is: ")? {
+        // The second of each pair is the wording of a boot1 that knows post-quantum signatures.
+        let partition = after("Boot partition is: ").or(after("First-try boot partition is: "));
+        let prefers_alt_boot1 = match partition? {
             "Ok(PrimaryPartition)" => false,
             "Ok(AlternatePartition)" => true,
             _ => return None,
         };
         let is_boot1_valid = after("Boot1 did not validate").is_none();
         if is_boot1_valid {
-            after("Boot1: key ")?;
+            after("Boot1: key ").or(after("Boot1: arb "))?;
         }
         Some(Audit {
             version: after("Semver is: ").and_then(|text| text.parse().ok()),
             is_boot1_valid,
             prefers_alt_boot1,
+            is_alt_boot1: after("Program counter is in: ").is_some_and(|it| it != "\"boot1\""),
             is_in_developer_mode: after("== IN DEVELOPER MODE ==").is_some(),
             is_developer_key_revoked: after("next stage ")
                 .is_some_and(|slots| slots.split_whitespace().nth(3) == Some("revoked")),
+            requires_post_quantum: after("PQ required: ").is_some_and(|counts| counts != "0/0"),
         })
     }
 }

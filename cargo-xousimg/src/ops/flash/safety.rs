@@ -80,8 +80,11 @@ pub fn check_port(
     if let Some(audit) = state.audit {
         check_stage(device, audit)?;
         hazards.retain(|hazard| applies(hazard.harm, audit));
+        let lacking = written(device).filter(|file| !file.image().has_post_quantum_signature());
+        let refused = lacking.filter(|_| audit.requires_post_quantum);
+        hazards.extend(refused.map(|file| hazard(Harm::NeedsPostQuantum, file)));
     }
-    // A valid boot1 may have started alt-boot1, which `audit` does not show.
+    // A valid boot1 may have started alt-boot1, which an older `audit` does not show.
     if boot1.has_greeted_as_alt_boot1 {
         refuse_over_alt_boot1(device, "the board printed `Alt-Boot1 up!`", RESET_HELP)?;
     }
@@ -126,6 +129,9 @@ fn check_stage(device: &DeviceImage, audit: Audit) -> Result<()> {
         let evidence = "`audit` says that boot0 starts the alternate partition before boot1";
         let help = "type `altboot toggle` on the board's console, and press RESET";
         refuse_over_alt_boot1(device, evidence, help)?;
+    }
+    if audit.is_alt_boot1 {
+        refuse_over_alt_boot1(device, "`audit` says that it does not run in boot1", RESET_HELP)?;
     }
     Ok(())
 }
