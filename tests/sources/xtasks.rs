@@ -127,3 +127,20 @@ fn a_workspace_inherits_from_its_own_xtask_or_has_it_written_out() {
     assert!(os.holds("<task dabao>"));
     Sandbox::new().run("init --xtask dabao").fails(&["no Cargo project"]);
 }
+
+#[test]
+fn an_xtasks_post_quantum_key_is_written_out_and_never_inherited() {
+    let os = Upstream::new();
+    let flags = "--pq-key devkey/dev-pq.key --pq-key-cache devkey/dev-pq.cache";
+    os.edit(
+        "os/xtask/dabao.txt",
+        "--function-code kernel",
+        &format!("--function-code kernel {flags}"),
+    );
+    os.edit("os/xtask/dabao.txt", "--kernel OUT/kern", &format!("{flags} --kernel OUT/kern"));
+    os.project("path = '../os'", DABAO);
+    os.make("build").ok().never_says("left out");
+    assert_eq!(os.inspect("mine/target/xousimg/i/xous.uf2")["signature"]["pq_enabled"], false);
+    os.tool_in("os", "init --name table --xtask dabao").ran().ok();
+    assert!(os.holds_text("os/Cargo.toml", "pq-key = \"devkey/dev-pq.key\""));
+}

@@ -90,12 +90,13 @@ pub fn propose(
 fn add_signing_keys(image: &mut RecordedImage) {
     for (place, path) in &image.key_files {
         let mut table = Some(&mut image.keys);
-        for key in place.split('.') {
+        let (tables, name) = place.rsplit_once('.').unwrap_or_default();
+        for key in tables.split('.') {
             table =
                 table.and_then(|it| it.entry(key).or_insert(Table::new().into()).as_table_mut());
         }
         let key = if Path::new(path) == Path::new(DEFAULT_KEY) { "dev" } else { path };
-        table.map(|table| table.insert("key".to_owned(), key.into()));
+        table.map(|table| table.insert(name.to_owned(), key.into()));
     }
 }
 

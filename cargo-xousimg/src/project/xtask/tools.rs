@@ -28,6 +28,8 @@ const CREATE_IMAGE: &[Flag] = &[
     &["--git-rev="],
     &["--antirollback-override="],
     &["--swap-key="],
+    &["--pq-key="],
+    &["--pq-key-cache="],
     &["--swap-name=", "--swap-debug-name"],
 ];
 const CREATE_DETACHED_APP: &[Flag] = &[&["--inif=", "-f"], &["--detached-offset="]];
@@ -37,10 +39,14 @@ const APP_UF2: &[Flag] = &[
     &["--git-describe="],
     &["--git-rev="],
     &["--antirollback-override=", "--antirollback"],
+    &["--pq-key="],
+    &["--pq-key-cache="],
 ];
 const SIGN_IMAGE: &[Flag] = &[
     &["--image=", "--loader-image", "--kernel-image"],
     &["--key=", "--loader-key", "--kernel-key"],
+    &["--pq-key="],
+    &["--pq-key-cache="],
     &["--loader-output="],
     &["--kernel-output="],
     &["--min-xous-ver="],

@@ -31,7 +31,7 @@ pub struct RecordedImage {
     pub program_features: Vec<String>,
     /// Whether the memory map is in the SVD files that `utralib` is built from.
     pub takes_map_from_utralib: bool,
-    /// The key files of the xtask, by their table: `sign` or `sign.loader`.
+    /// The key files of the xtask, by their place in the manifest, such as `sign.loader.key`.
     pub key_files: Vec<(&'static str, String)>,
     /// The detached apps that the task makes besides this image.
     pub other_apps: Vec<String>,

@@ -15,7 +15,8 @@ const DEFAULT_MIN_VERSION: &str = "v0.9.8-790";
 /// And without `--sig-length`.
 const DEFAULT_RECORD_LEN: &str = "4096";
 
-/// Writes `sign`, if the file of `main` is signed. Returns the key files, by their table.
+/// Writes `sign`, if the file of `main` is signed. Returns the key files, by their place
+/// in the manifest.
 pub(super) fn write(
     steps: &Steps<'_>,
     main: &Step,
@@ -71,9 +72,14 @@ pub(super) fn write(
     keys.insert("sign".into(), sign.into());
 
     let key = |flags: &Flags| flags.last("--key").unwrap_or(DEFAULT_KEY).to_owned();
-    let mut key_files = vec![("sign", key(flags))];
-    key_files
-        .extend(of_loader.map(key).filter(|it| *it != key(flags)).map(|it| ("sign.loader", it)));
+    let mut key_files = vec![("sign.key", key(flags))];
+    key_files.extend(
+        of_loader.map(key).filter(|it| *it != key(flags)).map(|it| ("sign.loader.key", it)),
+    );
+    let pq_key = |flags: &Flags| flags.last("--pq-key").filter(|_| is_baochip).map(str::to_owned);
+    key_files.extend(pq_key(flags).map(|it| ("sign.pq-key", it)));
+    let of_loader = of_loader.and_then(pq_key).filter(|it| Some(it) != pq_key(flags).as_ref());
+    key_files.extend(of_loader.map(|it| ("sign.loader.pq-key", it)));
     Ok(key_files)
 }
 
