@@ -8,6 +8,7 @@ mod emulator;
 mod measuring;
 mod pins;
 mod scenarios;
+mod signing;
 
 use std::hint::black_box;
 use std::path::Path;
@@ -295,12 +296,13 @@ fn sources() {
 
 /// Runs the groups that the arguments name, or all.
 fn main() {
-    let groups: [(&str, fn()); 7] = [
+    let groups: [(&str, fn()); 8] = [
         ("building", building),
         ("emulator", emulator::measure),
         ("measuring", measuring::measure),
         ("pins", pins::measure),
         ("scenarios", scenarios::measure),
+        ("signing", signing::measure),
         ("sources", sources),
         ("start", start),
     ];
