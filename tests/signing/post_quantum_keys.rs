@@ -194,7 +194,10 @@ fn sign_and_compat_give_what_build_does() {
     sandbox.run(again).fails(&["`--pq-key` to make a new"]);
     sandbox.run(&format!("{again} --drop-pq --pq-public-key pq.key")).ok().says(&[EMPTY]);
     sandbox.cache_signature(&other, "two.img");
-    sandbox.run(&format!("{again} --pq-key other.key")).ok();
+    sandbox
+        .run(&format!("{again} --pq-key other.key"))
+        .ok()
+        .says(&["does not list the key either"]);
     assert_eq!(slots(&sandbox, "two.img"), slots(&sandbox, FILES[0]));
     sandbox.run("verify two.img").fails(&["`verify --pq-key`"]);
     sandbox.run("verify two.img --pq-key other.key").ok();

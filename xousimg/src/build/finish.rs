@@ -51,7 +51,7 @@ pub(super) struct Written<'a> {
     pub swap_area_optional: bool,
     /// What follows the signed bytes of `main`, if its signer is not to make that.
     pub appendix: Option<Appendix<'a>>,
-    /// The keys that made a post-quantum signature there.
+    /// The keys that make the post-quantum signatures, which no file may list.
     pub post_quantum_keys: Vec<PublicKey>,
     /// Bytes put in front of a flat kernel.
     pub header_room: Option<u64>,

@@ -49,16 +49,14 @@ impl Extension {
         u32_at(&self.0, at::POST_QUANTUM) != Some(0)
     }
 
-    /// Leaves a record that does so as it is.
+    /// A record that already does stays as it is, so that its signatures still hold.
     pub(super) fn announce_post_quantum(&mut self) {
-        for (at, value) in [
-            (at::CORRECTED_VERSION, Extension::KNOWN_VERSION),
-            (at::POST_QUANTUM, POST_QUANTUM_FLAG),
-        ] {
-            if !self.announces_post_quantum() && u32_at(&self.0, at) == Some(0) {
-                self.0[at..at + 4].copy_from_slice(&value.to_le_bytes());
-            }
+        if self.announces_post_quantum() {
+            return;
         }
+        let version = self.corrected_version().unwrap_or(Extension::KNOWN_VERSION);
+        self.0[at::CORRECTED_VERSION..at::POST_QUANTUM].copy_from_slice(&version.to_le_bytes());
+        self.0[at::POST_QUANTUM..at::SLOTS].copy_from_slice(&POST_QUANTUM_FLAG.to_le_bytes());
     }
 
     pub fn clear_post_quantum(&mut self) {

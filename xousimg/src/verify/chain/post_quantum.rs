@@ -21,8 +21,14 @@ pub(super) fn check(file: &Signed<'_>, verdict: &mut Verdict) {
         return;
     }
     let help = "ignore this unless the device has `REQUIRE_PQ` set; such a device refuses the file";
-    let warning = Diagnostic::warning("post-quantum", not_listed(file))
+    let mut warning = Diagnostic::warning("post-quantum", not_listed(file))
         .note("the device treats the file as having no post-quantum signature");
+    if !file.record.extension.post_quantum_slots().contains(&slot) {
+        warning = warning.note(
+            "the file does not list the key either, so `verify` and `flash` need the stage that \
+             does; `sign.pq-public-keys` or `--pq-public-key` lists a key",
+        );
+    }
     verdict.problems.push(warning.help(help));
 }
 
