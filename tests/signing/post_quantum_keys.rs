@@ -249,8 +249,16 @@ fn a_key_opens_as_people_save_it_and_no_error_shows_it() {
     build(&sandbox, "board = 'precursor'", "pq-key = 'pq.key'").fails(&["only a Baochip"]);
 
     for text in [to_hex(&raw), Base64::encode_string(&raw), wrapped.trim().to_owned()] {
-        for sign in ["pq-key = KEY", "pq-key-env = KEY", "pq-public-keys = [KEY]", "pq-kee = KEY"] {
+        for sign in [
+            "pq-key = KEY",
+            "pq-key-env = KEY",
+            "pq-public-keys = [KEY]",
+            "pq-kee = KEY",
+            "pq-public-keys = KEY",
+        ] {
             dabao(&sign.replace("KEY", &format!("{text:?}"))).fails(&[]).never_says(&text[4..20]);
+            let as_json = sandbox.run("build --config-file x.toml --message-format json").exits(1);
+            assert!(as_json.stdout.contains("error") && !as_json.stdout.contains(&text[4..20]));
         }
     }
 }

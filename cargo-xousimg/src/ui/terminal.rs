@@ -187,16 +187,22 @@ pub fn problem_json(problem: &Diagnostic) -> Value {
     json!({
         "level": problem.severity.to_string(),
         "code": problem.code,
-        "message": hide_keys(&problem.message),
+        "message": safe_message(problem),
         "notes": problem.notes.iter().map(|note| hide_keys(note)).collect::<Vec<_>>(),
         "help": problem.help.as_deref().map(hide_keys),
         "location": location,
     })
 }
 
+/// A message about a line of a file may quote that line's value.
+fn safe_message(problem: &Diagnostic) -> String {
+    let hide = if problem.location.is_some() { hide_possible_keys } else { hide_keys };
+    hide(&problem.message)
+}
+
 pub fn render(problem: &Diagnostic) -> String {
     let level = if problem.severity == Severity::Error { Level::ERROR } else { Level::WARNING };
-    let mut group = Group::with_title(level.primary_title(escape(&problem.message)));
+    let mut group = Group::with_title(level.primary_title(escape(&safe_message(problem))));
     if let Some(location) = &problem.location {
         // Keys are hidden before the renderer can cut or colour them beyond recognition.
         let text = hide_possible_keys(&location.text);
