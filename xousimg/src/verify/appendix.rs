@@ -88,6 +88,7 @@ fn announced_only(image: &Image<'_>) -> Diagnostic {
     Diagnostic::warning("post-quantum", message)
         .note("a device with `REQUIRE_PQ` set refuses the file until that area is filled")
         .help("on the machine that has the key, run `cargo xousimg sign` with `--pq-key FILE`")
+        .about("sign.pq-public-keys")
 }
 
 fn mismatch(origin: &str) -> Diagnostic {

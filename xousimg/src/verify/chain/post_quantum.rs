@@ -29,7 +29,7 @@ pub(super) fn check(file: &Signed<'_>, verdict: &mut Verdict) {
              does; `sign.pq-public-keys` or `--pq-public-key` lists a key",
         );
     }
-    verdict.problems.push(warning.help(help));
+    verdict.problems.push(warning.help(help).about(file.table()));
 }
 
 /// `lockdown` sets `REQUIRE_PQ`, and revokes each stage's last slot of either kind.
