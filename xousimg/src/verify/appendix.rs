@@ -1,8 +1,7 @@
 //! Who made the signatures behind a Baochip file's signed bytes.
 
-use xousimg_model::text::named_key;
-
 use super::Verdict;
+use super::signature::{any_of, describe_key};
 use crate::formats::signature::{Appendix, Record};
 use crate::{Diagnostic, Image, KeySlot, PublicKey};
 
@@ -58,8 +57,7 @@ pub(super) fn check_required(
         Presence::By(slot) => format!("the one that it has is by {}", slot.describe_post_quantum()),
         Presence::Absent => "it has none".to_owned(),
     };
-    let keys: Vec<String> = required.iter().map(PublicKey::to_string).collect();
-    let message = format!("`{origin}` has no post-quantum signature by {}", keys.join(" or "));
+    let message = format!("`{origin}` has no post-quantum signature by {}", any_of(required));
     let help = "sign it again with `cargo xousimg sign --pq-key FILE`";
     verdict.problems.push(Diagnostic::error("post-quantum", message).note(found).help(help));
 }
@@ -125,8 +123,7 @@ fn find_manifest_signer(
         verdict.problems.push(error);
         return Presence::Wrong;
     };
-    let key = record.slots[index].key;
-    let key = named_key(&key.to_string(), record.name_of(key).as_deref());
+    let key = describe_key(record.slots[index].key, record);
     verdict.passed.push(format!("`{origin}` has a manifest signature by {key}, in slot {index}"));
     Presence::By(index)
 }

@@ -27,7 +27,8 @@ pub(super) fn check(
     let origin = &image.origin;
     let Some(record) = &image.record else {
         if !candidates.required.is_empty() {
-            let fault = format!("is unsigned, but should be signed by {}", any_of(candidates));
+            let fault =
+                format!("is unsigned, but should be signed by {}", any_of(&candidates.required));
             verdict.problems.push(refusal(image, &fault).help("run `cargo xousimg sign`"));
         } else if let Some(board) = board
             && board.scheme.is_some()
@@ -116,7 +117,7 @@ fn find_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> R
     };
     if !required.is_empty() && !required.contains(&signer) {
         let signer = describe_key(signer, record);
-        let fault = format!("is signed by {signer}, not by {}", any_of(candidates));
+        let fault = format!("is signed by {signer}, not by {}", any_of(required));
         return Err(refusal(image, &fault).help(SIGN_AGAIN).into());
     }
     Ok(signer)
@@ -131,7 +132,7 @@ fn no_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Dia
     if !candidates.required.is_empty() {
         let help = format!(
             "either the file changed after it was signed, or {} did not sign it",
-            any_of(candidates)
+            any_of(&candidates.required)
         );
         return mismatch.help(help);
     }
@@ -150,8 +151,8 @@ fn no_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Dia
     )
 }
 
-fn any_of(candidates: &Candidates) -> String {
-    let keys: Vec<String> = candidates.required.iter().map(PublicKey::to_string).collect();
+pub(super) fn any_of(keys: &[PublicKey]) -> String {
+    let keys: Vec<String> = keys.iter().map(PublicKey::to_string).collect();
     keys.join(" or ")
 }
 
@@ -163,6 +164,6 @@ fn describe(role: Option<Role>) -> String {
     role.map_or("an unknown role".to_owned(), |role| format!("`{}`", role.name()))
 }
 
-fn describe_key(key: PublicKey, record: &Record) -> String {
+pub(super) fn describe_key(key: PublicKey, record: &Record) -> String {
     named_key(&key.to_string(), record.name_of(key).as_deref())
 }
