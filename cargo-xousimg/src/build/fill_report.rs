@@ -79,7 +79,7 @@ fn role(signer: &Signer) -> RoleRecord {
 }
 
 fn post_quantum_key(signer: &Signer) -> Option<String> {
-    signer.post_quantum_key.as_ref().map(|key| key.public().to_string())
+    signer.post_quantum_public_key().map(|key| key.to_string())
 }
 
 fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {

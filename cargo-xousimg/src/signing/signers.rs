@@ -79,8 +79,7 @@ impl Signers {
 
     /// By default every file lists every key, since the loader must list those of the other files.
     fn list_post_quantum_keys(&mut self) {
-        let keys =
-            self.all().filter_map(|it| it.post_quantum_key.as_ref().map(PostQuantumKey::public));
+        let keys = self.all().filter_map(|signer| signer.post_quantum_public_key());
         let slots = KeySlot::default_post_quantum(&Vec::from_iter(keys));
         for signer in self.all().filter(|signer| signer.post_quantum_key.is_some()) {
             signer.post_quantum_slots.get_or_insert_with(|| slots.clone());

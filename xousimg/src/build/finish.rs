@@ -51,7 +51,7 @@ pub(super) struct Written<'a> {
     pub swap_area_optional: bool,
     /// What follows the signed bytes of `main`, if its signer is not to make that.
     pub appendix: Option<Appendix<'a>>,
-    /// The keys that make the post-quantum signatures, which no file may list.
+    /// The keys that make the post-quantum signatures. The files need not list them.
     pub post_quantum_keys: Vec<PublicKey>,
     /// Bytes put in front of a flat kernel.
     pub header_room: Option<u64>,
@@ -85,8 +85,7 @@ impl<'a> Written<'a> {
         let board = self.main.place.board;
         for file in [&self.main].into_iter().chain(&self.loader).chain(&self.companion) {
             problems.record(file.check_room_for_appendix());
-            let key = file.signer.and_then(|signer| signer.post_quantum_key.as_ref());
-            self.post_quantum_keys.extend(key.map(|key| key.public()));
+            self.post_quantum_keys.extend(file.signer.and_then(Signer::post_quantum_public_key));
         }
         problems.check()?;
 

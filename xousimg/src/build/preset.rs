@@ -64,8 +64,7 @@ pub(super) fn verify(
     let image = Image::parse_as(file.name(), file.bytes(), dialect)
         .unwrap_or_else(|_| Image::raw_loader(file.name(), file.bytes()));
     let key = signer.map(|signer| signer.key.public());
-    let post_quantum_key = signer.and_then(|signer| signer.post_quantum_key.as_ref());
-    let known_post_quantum_keys = Vec::from_iter(post_quantum_key.map(|key| key.public()));
+    let known_post_quantum_keys = Vec::from_iter(signer.and_then(Signer::post_quantum_public_key));
     let verifier =
         Verifier { board: Some(&preset), key, known_post_quantum_keys, ..Verifier::default() };
     let mut problems = built.warnings.clone();

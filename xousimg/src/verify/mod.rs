@@ -60,7 +60,7 @@ pub struct Verifier<'a> {
     pub other_files: Vec<&'a Image<'a>>,
     /// What a build made its loader from. Other callers put that among `elves`.
     pub(crate) loader_elf: Option<&'a Elf>,
-    /// Keys that have just made post-quantum signatures, and that no file may list.
+    /// Keys that have just made post-quantum signatures. The files need not list them.
     pub(crate) known_post_quantum_keys: Vec<PublicKey>,
     pub(crate) expected: Expected,
 }

@@ -78,6 +78,12 @@ impl Signer {
         }
     }
 
+    /// The public half of [`Signer::post_quantum_key`].
+    #[doc(hidden)]
+    pub fn post_quantum_public_key(&self) -> Option<PublicKey> {
+        self.post_quantum_key.as_ref().map(PostQuantumKey::public)
+    }
+
     /// Finds what no record may state.
     #[doc(hidden)]
     pub fn check(&self, problems: &mut Diagnostics) {
