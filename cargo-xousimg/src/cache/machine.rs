@@ -13,7 +13,7 @@ use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
 
 /// Names the cache's directory, in place of the platform's.
-pub const VARIABLE: &str = "XOUSIMG_CACHE";
+const VARIABLE: &str = "XOUSIMG_CACHE";
 /// The entry's [`Inventory`]. It is written last, so an entry without it is what a failed or killed
 /// build left.
 const COMPLETE: &str = ".complete";
@@ -177,8 +177,12 @@ pub fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
         let message = format!("waiting for another `cargo xousimg` to build {}", name.display());
         waiting = Some(Progress::start(terminal, "Blocking", message));
     });
-    let help = format!("set {VARIABLE} to a directory that you can write to");
-    lock.map_err(|problems| problems.map(|problem| problem.help(&help)))
+    lock.map_err(|problems| problems.map(suggest_another_dir))
+}
+
+/// For a `problem` with the cache's directory.
+pub fn suggest_another_dir(problem: Diagnostic) -> Diagnostic {
+    problem.help(format!("set {VARIABLE} to a directory that you can write to"))
 }
 
 /// The directory that holds every entry. It may not exist yet.
@@ -187,8 +191,8 @@ pub fn root() -> Result<PathBuf> {
         return files::normal(&dir);
     }
     let dir = platform_dir().ok_or_else(|| {
-        Diagnostic::error("io", "cannot find a directory for this user's caches")
-            .help(format!("set {VARIABLE} to a directory that you can write to"))
+        let message = "cannot find a directory for this user's caches";
+        suggest_another_dir(Diagnostic::error("io", message))
     })?;
     Ok(dir.join("cargo-xousimg").join("built"))
 }

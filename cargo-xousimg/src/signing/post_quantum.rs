@@ -80,9 +80,8 @@ impl<'a> Store<'a> {
     fn write(&self, name: &str, bytes: &[u8]) {
         let Err(problems) = self.in_dir(|dir| files::write(&dir.join(name), bytes)) else { return };
         for problem in problems.iter().cloned() {
-            let help = format!("set {} to a directory that you can write to", machine::VARIABLE);
-            let problem = problem.note("the next command must do this work again").help(help);
-            self.terminal.report_as_warning(problem);
+            let problem = problem.note("the next command must do this work again");
+            self.terminal.report_as_warning(machine::suggest_another_dir(problem));
         }
     }
 
