@@ -1,13 +1,10 @@
 //! The manifest signature of a third party's boot1.
 
-use base64ct::{Base64, Encoding};
-use sha2::{Digest, Sha256};
-
 use super::sign_command::with_signer;
-use super::tokens::{beside_token, with_token};
+use super::tokens::{assert_token_signed, beside_token, with_token};
 use crate::support::manual::block_with;
 use crate::support::record::PQ_SIGNATURE_LEN;
-use crate::support::{Ran, Run, Sandbox, tools, word};
+use crate::support::{Ran, Run, Sandbox, word};
 
 const BOOT1: &str = "out/x/boot1.img";
 const ABSENT: &str = "is a third party's boot1, and has no manifest signature";
@@ -46,6 +43,7 @@ fn it_lies_behind_an_empty_area_and_is_what_libsodium_makes() {
         sandbox.run(&format!("verify {file}")).ok().says(&["manifest signature by", "in slot 1"]);
         sandbox.run(&format!("inspect {file}")).ok().prints(&["manifest signer", "slot 1"]);
         let signature = &sandbox.inspect(file)["signature"];
+        assert_eq!(signature["manifest_signature"], true);
         assert_eq!(signature["manifest_signer"]["index"], 1);
         assert_eq!(signature["pq_signature"], false);
     }
@@ -76,15 +74,7 @@ fn a_token_makes_it_and_a_post_quantum_signature_may_come_later() {
     let file = sandbox.read("boot1.img");
     let manifest = file.last_chunk::<128>().unwrap();
     assert_eq!(word(manifest, 124), 37);
-    let fields = [
-        &Sha256::digest(&file[4..68]),
-        &[&[0x58, 37], &manifest[64..101]].concat()[..],
-        &manifest[..64],
-    ];
-    let [hash, data, signature] = fields.map(Base64::encode_string);
-    sandbox.write("assertion", format!("{hash}\nssh:\n{data}\n{signature}\n"));
-    let words = "-V -p -i assertion token.pub eddsa".split(' ');
-    sandbox.command(tools::find("fido2-assert")).args(words).ran().ok();
+    assert_token_signed(&sandbox, &file[4..68], &manifest[64..101], &manifest[..64]);
 
     sandbox.cache_signature(&key, "boot1.img");
     sign(&sandbox, "boot1.uf2", "--pq-key pq.key -o both.img").ok();

@@ -41,6 +41,16 @@ fn build(sandbox: &Sandbox, keys: &str) -> Ran {
     beside_token(sandbox, sandbox.tool("build --config-file x.toml --out-dir out"))
 }
 
+/// Has libfido2 check that the token made `signature` of `message` and its 37 bytes of `data`.
+pub fn assert_token_signed(sandbox: &Sandbox, message: &[u8], data: &[u8], signature: &[u8]) {
+    let in_cbor = [&[0x58, 37], data].concat();
+    let [hash, data, signature] =
+        [&Sha256::digest(message), &in_cbor[..], signature].map(Base64::encode_string);
+    sandbox.write("assertion", format!("{hash}\nssh:\n{data}\n{signature}\n"));
+    let words = "-V -p -i assertion token.pub eddsa".split(' ');
+    sandbox.command(tools::find("fido2-assert")).args(words).ran().ok();
+}
+
 #[test]
 fn the_command_in_the_docs_signs_each_file_as_libfido2_checks_it() {
     let sandbox = with_token();
@@ -55,13 +65,8 @@ fn the_command_in_the_docs_signs_each_file_as_libfido2_checks_it() {
     for (name, start) in [("xous.img", 0), ("swap.img", SWAP_RECORD_AT)] {
         let file = &sandbox.read(&format!("out/x/{name}"))[start..];
         assert_eq!((word(file, 68), &file[72..104]), (37, &Sha256::digest("ssh:")[..]));
-        let hash = Sha256::digest(Sha512::digest(&file[SIGNED_AT..]));
-        let in_cbor = [&[0x58, 37], &file[72..109]].concat();
-        let [hash, data, signature] =
-            [&hash, &in_cbor[..], &file[4..68]].map(Base64::encode_string);
-        sandbox.write("assertion", format!("{hash}\nssh:\n{data}\n{signature}\n"));
-        let words = "-V -p -i assertion token.pub eddsa".split(' ');
-        sandbox.command(tools::find("fido2-assert")).args(words).ran().ok();
+        let message = Sha512::digest(&file[SIGNED_AT..]);
+        assert_token_signed(&sandbox, &message, &file[72..109], &file[4..68]);
     }
     sandbox.patch("out/x/xous.img", "counter.img", |file| file[108] ^= 1);
     sandbox.run("verify counter.img --key token.pub").fails(&["does not match its contents"]);
