@@ -282,6 +282,7 @@ fn calls_that_are_asked_side_by_side_miss_no_change_and_no_warning() {
     };
     build(2);
     build(0).says(&["Fresh image"]).never_says("\x1b").never_says("file lock");
+    assert_eq!(cargo_builds(&sandbox.run("build -v --jobs 1").ok().never_says("Asking")), 2);
     sandbox.write("net/trigger", "second");
     build(1).says(&["Compiling net"]);
     assert!(sandbox.holds_text(&sandbox.output("dev/xous.img"), "second true"));

@@ -16,7 +16,7 @@ use crate::cargo::features::plan::Call;
 use crate::cargo::features::unit::Unit;
 use crate::cargo::helper;
 use crate::cargo::invoke::Invocation;
-use crate::cargo::invoke::side_by_side::{self, Fresh, Request};
+use crate::cargo::invoke::freshness::{self, FreshCall, Query};
 use crate::cargo::messages::Outcome;
 use crate::cargo::registry::lock::RegistryLock;
 use crate::os::files;
@@ -30,7 +30,7 @@ pub struct Caller<'a> {
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
     done: RefCell<Vec<(Invocation, Outcome)>>,
     /// The next calls, in order, if Cargo has just found them fresh.
-    fresh: RefCell<VecDeque<Fresh>>,
+    fresh: RefCell<VecDeque<FreshCall>>,
 }
 
 impl<'a> Caller<'a> {
@@ -47,23 +47,24 @@ impl<'a> Caller<'a> {
     /// Finds, all at once, which of the image's calls have nothing to do.
     pub fn look_ahead(&self, compilation: &Compilation<'_>, version: &str) -> Result<()> {
         self.fresh.borrow_mut().clear();
-        let mut calls = independent_start(&compilation.calls);
-        if calls.len() < 2 || self.runner.options.timings {
+        let mut calls = independent_prefix(&compilation.calls);
+        let options = self.runner.options;
+        if calls.len() < 2 || options.timings || options.jobs.as_deref() == Some("1") {
             return Ok(());
         }
         // Every project takes the locks of registry crates in one order, so none waits for ever.
         calls.sort_by_key(|(_, call)| &call.first().unit.package.manifest_path);
-        let (mut requests, mut locks) = (BTreeMap::new(), Vec::new());
+        let (mut queries, mut locks) = (BTreeMap::new(), Vec::new());
         for (position, call) in calls {
             let (invocation, lock) = self.invocation(compilation, call, version)?;
             if self.recall(&invocation).is_none() {
                 let for_helper = self.for_helper(compilation.image, call)?;
-                requests.insert(position, Request { invocation, for_helper });
+                queries.insert(position, Query { invocation, for_helper });
                 locks.extend(lock);
             }
         }
-        if requests.len() > 1 {
-            let fresh = side_by_side::find_fresh(&self.runner, requests.into_values().collect())?;
+        if queries.len() > 1 {
+            let fresh = freshness::find_fresh(&self.runner, queries.into_values().collect())?;
             self.fresh.replace(fresh.into());
         }
         Ok(())
@@ -110,7 +111,7 @@ impl<'a> Caller<'a> {
         done.iter().find(|(earlier, _)| earlier == invocation).map(|(_, outcome)| outcome.clone())
     }
 
-    /// With the lock to hold while it runs, if it is for a registry crate.
+    /// For a registry crate, also returns the lock to hold while Cargo runs.
     fn invocation(
         &self,
         compilation: &Compilation<'_>,
@@ -165,8 +166,8 @@ impl<'a> Caller<'a> {
 }
 
 /// The calls, with their positions, up to the first that has a package or a binary's name in common
-/// with an earlier one. Those two would want one lock, or one path for their ELF files.
-fn independent_start<'c, 'i>(calls: &'c [Call<'i>]) -> Vec<(usize, &'c Call<'i>)> {
+/// with an earlier call. Two such calls would want one lock, or one path for their ELF files.
+fn independent_prefix<'c, 'i>(calls: &'c [Call<'i>]) -> Vec<(usize, &'c Call<'i>)> {
     let clash = |one: &Unit, other: &Unit| {
         one.binary == other.binary || one.package.name == other.package.name
     };

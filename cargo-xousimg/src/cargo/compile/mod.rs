@@ -70,7 +70,7 @@ impl<'i> Compilation<'i> {
         self.built_packages().any(|package| package.feature(feature).is_some())
     }
 
-    /// Advice for a feature that none takes.
+    /// Advice for a feature that no package takes.
     pub fn suggest_feature(&self, feature: &str) -> String {
         unit::suggest_feature(feature, &self.built_packages().collect::<Vec<_>>())
     }
@@ -285,7 +285,7 @@ impl<'a> Cargo<'a> {
         Ok(target)
     }
 
-    /// Says so, once, if a target is not built in the ordinary way.
+    /// Prints the toolchain, once for each target that the default one does not have installed.
     fn announce(&self, compilation: &Compilation<'_>) -> Result<()> {
         let runner = &self.caller.runner;
         for Unit { target, .. } in compilation.calls.iter().flat_map(Call::units) {

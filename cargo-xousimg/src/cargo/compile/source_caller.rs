@@ -14,7 +14,7 @@ use crate::cargo::source::{SourceWorkspace, stored};
 /// Makes one call.
 pub type Make<'m> = &'m dyn Fn(&Call<'_>) -> Result<Outcome>;
 
-/// Gives `work` the way to make the calls of `compilation`, which are for `source`.
+/// Gives `work` a function that makes the calls of `compilation` in the workspace of `source`.
 pub fn with_caller(
     project: &Caller<'_>,
     source: &SourceWorkspace,

@@ -1,6 +1,6 @@
 //! One Cargo call for programs: its flags, its environment and its directories.
 
-pub mod side_by_side;
+pub mod freshness;
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -57,7 +57,7 @@ impl Invocation {
         Ok(outcome)
     }
 
-    /// Builds the library, if it needs building.
+    /// Builds the standard library, if it needs building.
     fn std_source(&self, runner: &CargoRunner<'_>) -> Result<StdSource> {
         let (config, toolchain) =
             (self.config(runner), runner.toolchains.choose(&self.target)?.toolchain);
@@ -94,7 +94,7 @@ impl Invocation {
         // No other action makes bytes for a device.
         if options.action == Action::Build {
             wrapper.remaps = self.remaps(&build_dir, toolchain, runner.config);
-            wrapper.spares_messages = true;
+            wrapper.remap_objects_only = true;
         }
         wrapper.install(&mut command, runner, toolchain)?;
         command.args(options.action.last_args());
@@ -128,7 +128,7 @@ impl Invocation {
     }
 }
 
-/// Takes one line of Cargo's stdout, and passes it on if the user asked for JSON.
+/// Reads one line of Cargo's stdout, and passes it on if the user asked for JSON.
 fn read_message(line: &str, outcome: &mut Outcome, terminal: &Terminal) -> Result<()> {
     outcome.read_line(line);
     let MessageFormat::JsonLines(_) = terminal.format else { return Ok(()) };

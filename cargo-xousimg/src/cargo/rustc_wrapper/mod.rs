@@ -70,8 +70,8 @@ impl Remap {
 #[derive(Default)]
 pub struct Wrapper {
     pub remaps: Vec<Remap>,
-    /// Whether messages name real files. Before Rust 1.95 they have the remapped names regardless.
-    pub spares_messages: bool,
+    /// Whether messages keep the real paths. Before Rust 1.95 they have remapped paths regardless.
+    pub remap_objects_only: bool,
     /// For a workspace that is not the user's to fix. Cargo does the same for any dependency.
     pub caps_lints: bool,
     /// Whether `getrandom` is given a backend, if it does not compile as it is.
@@ -98,10 +98,10 @@ impl Wrapper {
         for Remap { dir, name } in &self.remaps {
             flags.push(format!("--remap-path-prefix={}={name}", dir.display()));
         }
-        if self.spares_messages && toolchain.has_all_of(FIRST_WITH_REMAP_SCOPE) {
+        if self.remap_objects_only && toolchain.has_all_of(FIRST_WITH_REMAP_SCOPE) {
             flags.push("--remap-path-scope=object".to_owned());
         }
-        // Under a Cargo that we started, the configured wrapper is this program, which must not nest.
+        // Under a Cargo that we started, the configured wrapper is this program. Do not nest it.
         let inner = std::env::var_os(INNER_VARIABLE).map(PathBuf::from);
         let inner = inner.or_else(|| runner.config.program("rustc-wrapper"));
         cargo.env("RUSTC_WRAPPER", process::this_program()?).env(FLAGS_VARIABLE, flags.join("\n"));
@@ -127,8 +127,8 @@ pub fn set_sysroot(cargo: &mut Command, target: &Target, sysroot: Option<&Path>)
     };
 }
 
-/// Runs `cargo` with `run`. If `getrandom` is why that fails, the error says what to do. `dir` is
-/// for this build alone.
+/// Runs `cargo` with `run`. If that fails because of `getrandom`, the error says what to do. No
+/// other build may be using `dir`.
 pub fn explaining_getrandom(
     mut cargo: Command,
     dir: &Path,

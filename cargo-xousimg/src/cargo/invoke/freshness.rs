@@ -1,8 +1,10 @@
 //! Asks Cargo, for several calls at once, whether there is anything to compile.
 //!
-//! A Cargo with nothing to do spends its time starting up, and several can do that together. Those
-//! with work would only queue for one lock and mix their messages. So the wrapper refuses any crate
-//! here: a call that succeeds was fresh, and any other is made again in the usual way.
+//! A Cargo with nothing to do spends its time starting up, and several can start together. Cargos
+//! with work to do would only queue for one lock and mix their messages. So the wrapper refuses to
+//! compile here: a call that succeeds was fresh, and any other is made again in the usual way.
+//!
+//! `scripts/bench building` shows what this gains over `--jobs 1`, which turns it off.
 
 use std::ffi::OsString;
 use std::process::Output;
@@ -17,25 +19,25 @@ use crate::cargo::rustc_wrapper;
 use crate::ui::terminal::{Color, Terminal, to_stderr};
 
 /// A call, and the variables that tell its build scripts about the image.
-pub struct Request {
+pub struct Query {
     pub invocation: Invocation,
     pub for_helper: Vec<(&'static str, OsString)>,
 }
 
 /// What Cargo printed for a call that was fresh.
-pub struct Fresh {
+pub struct FreshCall {
     pub invocation: Invocation,
     output: Output,
 }
 
-/// Those that come before the first with work to do, whose build scripts could change the others.
-pub fn find_fresh(runner: &CargoRunner<'_>, requests: Vec<Request>) -> Result<Vec<Fresh>> {
+/// Stops at the first call with work to do, since its build scripts could change the later calls.
+pub fn find_fresh(runner: &CargoRunner<'_>, queries: Vec<Query>) -> Result<Vec<FreshCall>> {
     // Cargo cannot see the terminal, and `to_stderr` takes the colours out if need be.
     let terminal = Terminal { color: Color::Always, ..*runner.terminal };
     let coloured = CargoRunner { terminal: &terminal, ..runner.clone() };
     let mut commands = Vec::new();
-    for Request { invocation, for_helper } in &requests {
-        // A library that must be built first is built for the user to see.
+    for Query { invocation, for_helper } in &queries {
+        // If `std` must be built first, the user sees that build.
         let std_source = invocation.std_source(runner)?;
         let mut command = invocation.command(&coloured, &std_source)?;
         command.envs(for_helper.iter().cloned()).arg("--frozen");
@@ -43,16 +45,14 @@ pub fn find_fresh(runner: &CargoRunner<'_>, requests: Vec<Request>) -> Result<Ve
         commands.push(command);
     }
     let mut fresh = Vec::new();
-    for (Request { invocation, .. }, output) in
-        requests.into_iter().zip(runner.run_hidden(commands))
-    {
+    for (Query { invocation, .. }, output) in queries.into_iter().zip(runner.run_hidden(commands)) {
         let Some(output) = output.filter(|output| output.status.success()) else { break };
-        fresh.push(Fresh { invocation, output });
+        fresh.push(FreshCall { invocation, output });
     }
     Ok(fresh)
 }
 
-impl Fresh {
+impl FreshCall {
     /// Prints what the call would have, such as the warnings of the last compilation.
     pub fn replay(&self, runner: &CargoRunner<'_>) -> Result<Outcome> {
         let stderr = String::from_utf8_lossy(&self.output.stderr);
