@@ -56,7 +56,7 @@ impl<'a> CargoRunner<'a> {
         work(&CargoRunner { config: &config, options: &options, ..self.clone() })
     }
 
-    /// By `--offline`, or by Cargo's config.
+    /// Whether `--offline` or Cargo's config forbids the network.
     pub fn is_offline(&self) -> bool {
         let configured = self.config.setting(&["net", "offline"]).map(|setting| setting.value);
         self.options.offline
@@ -180,12 +180,12 @@ impl<'a> CargoRunner<'a> {
         Err(Diagnostic::error("cargo", message).into())
     }
 
-    /// For trying whether something can be done. Nothing that the command prints is shown.
+    /// Whether `command` succeeds. Nothing that it prints is shown.
     pub fn succeeds(&self, command: Command) -> bool {
         self.run_hidden(vec![command]).into_iter().flatten().any(|output| output.status.success())
     }
 
-    /// Runs all at once, and returns what each printed, or `None` if it could not be started.
+    /// Runs the commands in parallel. Returns what each printed, or `None` if it did not start.
     pub fn run_hidden(&self, commands: Vec<Command>) -> Vec<Option<Output>> {
         let mut outputs = vec![None; commands.len()];
         let (sender, finished) = mpsc::channel();
@@ -220,13 +220,13 @@ impl<'a> CargoRunner<'a> {
     }
 }
 
-/// What `cargo metadata --no-deps` prints for `manifest`. It needs no rustc, and a failure is silent.
+/// The output of `cargo metadata --no-deps` for `manifest`. That needs no rustc, and is silent.
 pub fn describe_members(manifest: &Path) -> Result<String> {
     let cargo = default_cargo()?;
     let printed = process::read(manifest.with_file_name(""), |shell| {
         let mut command =
             cmd!(shell, "{cargo} metadata --no-deps --format-version=1 --manifest-path {manifest}");
-        // Only the answer can tell every `key-env`, so a key is known here by its looks.
+        // The manifests that name each `key-env` are not read yet, so hide what looks like a key.
         for (name, value) in std::env::vars_os() {
             if may_hold_key(&value.to_string_lossy()) {
                 command = command.env_remove(name);

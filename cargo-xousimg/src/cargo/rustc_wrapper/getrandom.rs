@@ -1,7 +1,7 @@
-//! A backend for the `getrandom` crate, which has none for Xous. Only tests are given it.
+//! A backend for the `getrandom` crate, which has none for Xous. Only tests get it.
 //!
-//! It goes into that crate's own library, so no manifest or lock file changes, and doctests link
-//! with it too.
+//! The backend goes into that crate's own library, so no manifest or lock file changes, and
+//! doctests link with it too.
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -22,7 +22,7 @@ struct Hook {
 }
 
 const HOOKS: [Hook; 3] = [
-    // Version 0.1 takes no backend, but for this extinct system it calls just such a function.
+    // Version 0.1 takes no backend, but on CloudABI it calls a function of the same shape.
     Hook { cfg: r#"target_os="cloudabi""#, symbol: "cloudabi_sys_random_get" },
     // Version 0.2.
     Hook { cfg: r#"feature="custom""#, symbol: "__getrandom_custom" },
@@ -48,7 +48,7 @@ const FILL: [u32; 14] = [
     0x0000_8067, //       ret
 ];
 
-/// For a build, which is given none: the kernel's numbers are not meant for a device's keys.
+/// The error for a build, which gets no backend: the kernel's numbers are not fit for keys.
 pub fn no_backend(version: &str) -> Diagnostic {
     let supply = match version.split('.').nth(1) {
         Some("1") => "upgrade that dependency to one that takes a backend",
@@ -100,7 +100,7 @@ fn object_file() -> Vec<u8> {
             flags: SymbolFlags::None,
         });
     }
-    object.write().expect("it has no relocations, and nothing in it varies")
+    object.write().expect("the object is constant, and has no relocations")
 }
 
 /// An `ar` archive of one member. Rustc adds the index of symbols.

@@ -24,7 +24,7 @@ pub struct Link<'a> {
 }
 
 impl<'a> Link<'a> {
-    /// `None` unless rustc links such a program when it is given `args`.
+    /// `None` unless `args` make rustc link a program for a target.
     pub fn of(args: &'a [OsString]) -> Option<Link<'a>> {
         value_of(args, "--target")?;
         let is_program = value_of(args, "--crate-type") == Some("bin".as_ref())
@@ -64,7 +64,7 @@ impl<'a> Link<'a> {
         Some(specification["linker"].as_str()?.to_owned())
     }
 
-    /// Once rustc has run: the scripts, and any libraries and objects that Cargo did not build.
+    /// The scripts, and any libraries and objects that Cargo did not build. Call this after rustc.
     pub fn inputs(&self) -> Vec<PathBuf> {
         let Ok(list) = fs::read(&self.list) else { return scripts_named_in(self.args) };
         let mut inputs = listed_files(&String::from_utf8_lossy(&list));
@@ -82,7 +82,7 @@ impl Drop for Link<'_> {
     }
 }
 
-/// rustc finds that program in its own directories, and tells it which linker to be.
+/// `rust-lld` cannot be asked for `--help`: only rustc finds it, and tells it which linker to be.
 fn is_rusts_lld(linker: &str) -> bool {
     Path::new(linker).file_stem().is_some_and(|stem| stem == "rust-lld")
 }
@@ -92,8 +92,8 @@ fn has_list_flag(linker: &str, help_flag: &str) -> bool {
     help.is_ok_and(|help| String::from_utf8_lossy(&help.stdout).contains(LIST_FLAG))
 }
 
-/// The files that exist, of a Makefile rule that has one on each line. LLD escapes them as Make
-/// wants, and GNU ld does not.
+/// The existing files of a Makefile rule that has one file on each line. LLD escapes their names
+/// as Make wants, and GNU ld does not.
 fn listed_files(rule: &str) -> Vec<PathBuf> {
     let mut files = Vec::new();
     for line in rule.lines().skip(1).take_while(|line| !line.is_empty()) {
@@ -106,7 +106,7 @@ fn listed_files(rule: &str) -> Vec<PathBuf> {
     files
 }
 
-/// For a linker that cannot say: the scripts that rustc's `args` name, and those that they include.
+/// For a linker that cannot list its inputs: the scripts in rustc's `args`, and what they include.
 fn scripts_named_in(args: &[OsString]) -> Vec<PathBuf> {
     let mut dirs = vec![PathBuf::new()];
     for search in values(args, "-L") {
@@ -137,7 +137,7 @@ fn scripts_named_in(args: &[OsString]) -> Vec<PathBuf> {
     scripts
 }
 
-/// Of a linker script, where a word may be in quotes.
+/// In a linker script, a word may be in quotes.
 fn first_word(text: &str) -> Option<&str> {
     match text.trim_start().strip_prefix('"') {
         Some(quoted) => quoted.split('"').next(),

@@ -54,7 +54,7 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
         let fallback = is_standard_library.then(remap_of_library_dependency).flatten();
         words.splice(position..position, fallback.into_iter().chain(ours.map(OsString::from)));
     }
-    // As in the libraries that Rust ships, so that one that unwinds also serves those that abort.
+    // As Rust ships it, so that a `std` that unwinds also serves programs that abort.
     if is_standard_library && value_of(args, "--crate-name") == Some("panic_abort".as_ref()) {
         words.push("-Cpanic=abort".into());
     }
@@ -94,8 +94,8 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
     Ok(status)
 }
 
-/// A build script's own calls always run. It would take a refusal for the compiler's answer, and
-/// Cargo would keep what it concluded.
+/// A build script's own calls of rustc always run. The script would take a refusal for the
+/// compiler's answer, and Cargo would keep the script's wrong conclusion.
 fn is_forbidden(args: &[OsString]) -> bool {
     let is_set = |name: &str| std::env::var_os(name).is_some();
     let is_under_build_script = is_set("CARGO_CFG_TARGET_ARCH");
@@ -104,11 +104,11 @@ fn is_forbidden(args: &[OsString]) -> bool {
         && value_of(args, "--out-dir").is_some()
 }
 
-/// Only a trial can tell: a `[patch]`, a feature or a flag may each have given `getrandom` one.
+/// Only compiling can tell: a `[patch]`, a feature or a flag may each give `getrandom` a backend.
 fn lacks_a_backend(words: &[OsString]) -> bool {
     std::env::var_os(GETRANDOM_VARIABLE).is_some()
         && is_getrandom_for_target(words)
-        && launch(words, Command::output).is_ok_and(|trial| !trial.status.success())
+        && launch(words, Command::output).is_ok_and(|output| !output.status.success())
 }
 
 fn is_getrandom_for_target(args: &[OsString]) -> bool {
@@ -134,7 +134,7 @@ fn run(words: &[OsString]) -> Result<ExitCode, String> {
 /// Has `start` run `words`, with the standard library for their target.
 fn launch<T>(words: &[OsString], start: fn(&mut Command) -> io::Result<T>) -> io::Result<T> {
     let (library, mut words) = (library_for(words), words.to_vec());
-    // sccache caches no call with `--sysroot`. It does not hash `-L`, but does any `CARGO_` variable.
+    // sccache caches no call with `--sysroot`. It hashes each `CARGO_` variable, but not `-L`.
     if let Some(dir) = &library {
         words.extend(["-L".into(), [OsStr::new("all="), dir.as_os_str()].join(OsStr::new(""))]);
     }
@@ -159,7 +159,7 @@ fn is_in_workspace(args: &[OsString]) -> bool {
     paths.any(|path| path.is_relative() && path.extension().is_some_and(|kind| kind == "rs"))
 }
 
-/// What changes the crate without Cargo's seeing it.
+/// Adds the inputs that Cargo does not know of to the dep-info file at `path`.
 fn record_hidden_inputs(path: &Path, args: &[OsString], link: Option<&Link<'_>>) -> io::Result<()> {
     if let Some(link) = link {
         dep_info::add_files(path, &link.inputs())?;
