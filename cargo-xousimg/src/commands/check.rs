@@ -10,7 +10,7 @@ use crate::project::Project;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
-// They write no image, but take every flag of `build`, so that one list of flags serves all.
+// These commands write no image, but take every flag of `build`, so that one list of flags serves all.
 #[command(mut_arg("out_dir", |flag| flag.hide(true)))]
 pub struct Args {
     /// The images whose programs to use [default: `default-images`, or the only image]

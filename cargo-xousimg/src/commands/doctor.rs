@@ -125,7 +125,7 @@ fn show_cache() -> Result<()> {
     line("cache", &format!("{size} in `{}`; `clean` empties it", root.display()))
 }
 
-/// A copy that differs still builds, so it is no failure.
+/// A copy that differs still builds, so that is not an error.
 fn check_helper(copy: &VendoredHelper, fix: bool) -> Result<()> {
     let dir = shown(&copy.dir);
     if copy.is_current() {
@@ -143,7 +143,7 @@ fn check_helper(copy: &VendoredHelper, fix: bool) -> Result<()> {
 fn needed_targets(project: &Project, config: &ConfigFiles) -> Result<BTreeSet<Target>> {
     let mut needed = BTreeSet::new();
     for mut image in project.manifest.images.clone() {
-        // What it inherits is not known until its source is fetched.
+        // What the image inherits is not known until its source is fetched.
         if image.outside_parent.is_some() {
             needed.extend([KERNEL_TARGET, PROGRAM_TARGET].map(Target::named));
         }

@@ -18,7 +18,7 @@ pub struct Args {
     system: Vec<PathBuf>,
     #[command(flatten)]
     subject: SubjectFlags,
-    /// How `test` has its runs measured.
+    /// Set by `test`: the directory in which each run leaves its measurements.
     #[arg(long, hide = true)]
     parts_dir: Option<PathBuf>,
     /// The program, and then its arguments

@@ -119,7 +119,7 @@ pub enum Command {
     Clean,
     /// Stand in for the programs of xous-tools
     #[command(subcommand)]
-    Compat(compat::Program),
+    Compat(compat::Tool),
     /// Print a completion script for a shell
     Completions {
         /// The shell to complete in
@@ -231,7 +231,7 @@ impl Command {
             Command::Doctor(args) => doctor::run(&args, terminal)?,
             Command::Explain(args) => explain::run(&args)?,
             Command::Clean => clean::run(terminal)?,
-            Command::Compat(program) => compat::run(&program, terminal)?,
+            Command::Compat(tool) => compat::run(&tool, terminal)?,
             Command::Completions { shell } => completions(shell)?,
             Command::Schema => schema::run()?,
         }

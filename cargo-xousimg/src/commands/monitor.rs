@@ -9,7 +9,7 @@ use super::args::image::ImageFlags;
 use super::args::serial::SerialFlags;
 use crate::artifacts::device;
 use crate::device::serial::Port;
-use crate::ops::{self, Programs};
+use crate::ops::{self, BoardPrograms};
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
@@ -32,7 +32,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     let programs = match programs(args) {
         Ok(programs) => programs,
         // A console is of use with no project too.
-        Err(_) if args.image.is_none() && args.system.is_none() => Programs::default(),
+        Err(_) if args.image.is_none() && args.system.is_none() => BoardPrograms::default(),
         Err(problems) => return Err(problems),
     };
     let port = Port::open(&args.serial.port())?;
@@ -43,11 +43,11 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {
     ops::monitor(port, programs, &args.serial.monitor(), terminal)
 }
 
-fn programs(args: &Args) -> Result<Programs> {
+fn programs(args: &Args) -> Result<BoardPrograms> {
     let (locator, image) = (args.images.locator(), args.image.as_deref());
     let found = locator.file_or_dir(image)?;
     let (dialect, system) =
         (found.dialect(None), locator.system_dir(image, args.system.as_deref())?);
     let own = device::choose(&device::read(&[found.path])?, dialect)?;
-    Ok(Programs::of(&device::complete(own, system.as_deref(), None)?))
+    Ok(BoardPrograms::of(&device::complete(own, system.as_deref(), None)?))
 }

@@ -24,7 +24,7 @@ pub enum BootCheck {
     Booted {
         copies_log_to_usb: bool,
     },
-    /// A device that is not emulated stood in the way. The user has been told.
+    /// The files need a device that is not emulated. The user has been warned.
     NoVerdict,
     Failed(Box<Diagnostic>),
 }
@@ -112,7 +112,7 @@ pub fn check_boot(device: DeviceImage, is_locked: bool, terminal: &Terminal) -> 
     Ok(BootCheck::NoVerdict)
 }
 
-/// What bounds a run of `built`.
+/// The limits on a run of `built`.
 pub fn budget_of(built: &BuiltImage) -> Budget {
     let programs = built.processes.iter().filter(|process| process.pid != KERNEL_PID);
     let mut names = Vec::from_iter(programs.map(|process| process.name.clone()));

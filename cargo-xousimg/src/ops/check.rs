@@ -6,7 +6,7 @@ use xousimg_model::manifest::Image;
 use crate::build::Builder;
 use crate::build::compile::Compiler;
 
-/// Does the builder's Cargo action for every image, whichever fail. It reads no key, so that an
+/// Does the builder's Cargo action for every image, even if some fail. No key is read, so an
 /// editor needs none.
 pub fn check(builder: &Builder<'_>, selected: &[&Image]) -> Result<()> {
     let mut problems = Diagnostics::default();

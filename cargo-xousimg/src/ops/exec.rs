@@ -10,7 +10,7 @@ use xousimg_emulator::{Parameters, Subject};
 use xousimg_session::Purpose;
 
 use super::test_env::{EnvFlag, TestEnv};
-use super::test_image::{self, Part, built_in};
+use super::test_image::{self, ProcessElf, built_in};
 use crate::emulator::gdb::Gdb;
 use crate::emulator::measuring::{self, Measuring, Outputs};
 use crate::emulator::{self, Plan};
@@ -19,10 +19,10 @@ use crate::os::signals;
 use crate::project::ManifestLocation;
 use crate::ui::terminal::Terminal;
 
-/// In the directory of the parts.
+/// The file in `parts_dir` that says what to measure.
 pub(super) const MEASURING_FILE: &str = "measuring";
 const STACK_VARIABLE: &str = "RUST_MIN_STACK";
-/// What a test's threads have on other systems, and count on. Xous would give each 128 KiB.
+/// The stack that a test's threads have on other systems. Xous would give each 128 KiB.
 const STACK_LEN: u32 = 2 << 20;
 /// Xous would give a program 512 KiB.
 const HEAP_LEN: u32 = 12 << 20;
@@ -41,13 +41,13 @@ pub struct ExecOptions {
     /// Whether the heap and stacks are left as the kernel and `std` make them.
     pub has_device_limits: bool,
     pub measures: Outputs,
-    /// Set by `test`, which says there what to measure, and joins the parts.
+    /// Set by `test`. Each run leaves its measurements here, and `test` joins them.
     pub parts_dir: Option<PathBuf>,
 }
 
 impl ExecOptions {
-    /// The flags that give `exec` these options, but for `env`, whose values must not be shown, and
-    /// `measures`.
+    /// The flags that give `exec` these options. `measures` and `env` go by other ways, since the
+    /// values of `env` must not be shown.
     pub(super) fn to_flags(&self) -> Vec<String> {
         let mut flags = Vec::new();
         flags.extend(self.timeout.map(|timeout| format!("--timeout={}", timeout.as_secs_f64())));
@@ -85,7 +85,7 @@ pub fn exec(
         dirs => test_image::read(dirs)?,
     };
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let added = vec![Part::in_flash(without_hash(&name), elf, Some(path.to_owned()))];
+    let added = vec![ProcessElf::in_flash(without_hash(&name), elf, Some(path.to_owned()))];
     let device = test_image::with_programs(&system, added).map_err(help_with_size)?;
     let pid = device.processes().len() as u32;
     let (heap_len, stack_len) =
@@ -138,7 +138,7 @@ fn read_program(path: &Path) -> Result<Elf> {
     Err(Diagnostic::error("elf", message).help(help).into())
 }
 
-/// Cargo ends the name of a test's file with one.
+/// Cargo ends the name of a test's file with a hash.
 fn without_hash(name: &str) -> &str {
     let is_hash = |hash: &str| hash.len() == 16 && hash.bytes().all(|it| it.is_ascii_hexdigit());
     name.rsplit_once('-').filter(|(_, hash)| is_hash(hash)).map_or(name, |(name, _)| name)

@@ -19,7 +19,7 @@ mod verify;
 pub use self::check::check;
 pub use self::exec::{ExecOptions, exec};
 pub use self::flash::{Destination, FlashFilesOptions, FlashOptions, flash, flash_files};
-pub use self::monitor::{MonitorOptions, Programs, monitor};
+pub use self::monitor::{BoardPrograms, MonitorOptions, monitor};
 pub use self::run::{RunOptions, ScenarioOptions, run, scenario};
 pub use self::sign::{SignOptions, sign};
 pub use self::size::size;

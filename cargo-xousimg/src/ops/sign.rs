@@ -14,12 +14,12 @@ use crate::signing::load_key::PostQuantumKeys;
 use crate::signing::{load_key, version};
 use crate::ui::terminal::Terminal;
 
-/// What is left out stays as the file's present signature has it.
+/// An option that is not given keeps its value from the file's signature.
 #[derive(Clone, Debug)]
 pub struct SignOptions {
     pub output: PathBuf,
     pub board: Option<Board>,
-    /// For a board that has none of its own.
+    /// For a board with no preset.
     pub scheme: Option<Scheme>,
     pub version: Option<Version>,
     pub min_version: Option<Version>,
@@ -28,7 +28,7 @@ pub struct SignOptions {
     pub public_keys: Vec<String>,
     pub post_quantum: PostQuantumKeys,
     pub drop_post_quantum: bool,
-    /// Whether the Ed25519 key is for that, and not for the file's own signature.
+    /// Whether the Ed25519 key makes the manifest signature, and not the file's own.
     pub makes_manifest_signature: bool,
     pub stage: Option<Stage>,
     pub dialect: Dialect,

@@ -1,4 +1,4 @@
-//! Builds an image, then reads the symbols of its programs and of those of the previous build.
+//! Builds an image, then reads the symbols of its programs and of the previous build's.
 
 use xousimg::{Diagnostic, Result, Severity, Symbols};
 use xousimg_model::manifest::Image;

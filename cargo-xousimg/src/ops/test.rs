@@ -21,7 +21,7 @@ use crate::project::{self, ManifestLocation, Project};
 use crate::toolchain::Target;
 use crate::ui::terminal::Terminal;
 
-/// Of Cargo, whatever has failed, and of nextest if the build has.
+/// Cargo's exit status for any failure, and nextest's for a failed build.
 const CARGO_FAILURE: i32 = 101;
 /// The flags of `cargo test` that choose what is tested, without their `=VALUE`.
 const SELECTORS: [&str; 11] = [
@@ -128,7 +128,7 @@ fn test_system(
     let mut dirs = vec![built.files.dir.clone()];
     // Cargo runs each test in its package's directory.
     dirs.extend(system.map(|dir| files::absolute(&dir)).transpose()?);
-    // Refuses, once and before any test is compiled, an image that cannot take one.
+    // Refuses, once and before any test is compiled, an image that cannot take a test.
     test_image::read(&dirs)?;
     Ok((dirs, boot::budget_of(&built)))
 }

@@ -1,7 +1,7 @@
 //! Chooses which of this machine's variables a program under test gets.
 //!
-//! Cargo gives its runner every variable, its own among the user's. So `test` notes what there was
-//! before Cargo, and hands that over to each `exec`.
+//! Cargo gives its runner the user's variables mixed with its own. So `test` records which
+//! variables there were before Cargo, and hands that record to each `exec`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
@@ -26,15 +26,15 @@ const FINGERPRINT_DIGITS: usize = 12;
 #[derive(Clone, Debug)]
 pub struct EnvFlag {
     pub name: String,
-    /// The default is this machine's.
+    /// `None` stands for the value in the user's shell.
     pub value: Option<String>,
 }
 
 #[derive(Default, Deserialize, Serialize)]
 pub struct TestEnv {
-    /// By `--env` and by Cargo's `[env]`. `None` stands for the value that `exec` finds.
+    /// The variables of `--env` and of Cargo's `[env]`. `None` is the value that `exec` finds.
     named: BTreeMap<String, Option<String>>,
-    /// Of each variable that Cargo was started with. Any other is Cargo's, or a build script's.
+    /// A hash of each variable that Cargo was started with. Cargo or a build script set any other.
     fingerprints: Option<BTreeSet<String>>,
     key_variables: BTreeSet<String>,
 }

@@ -8,7 +8,7 @@ use crate::project::Project;
 use crate::project::sources::GitSource;
 use crate::ui::terminal::Terminal;
 
-/// With no `names`, every source.
+/// With no `names`, updates every source.
 pub fn update(
     project: &Project,
     names: &[String],

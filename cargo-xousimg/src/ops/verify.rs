@@ -18,9 +18,9 @@ use crate::ui::terminal::Terminal;
 #[derive(Clone, Debug, Default)]
 pub struct VerifyOptions {
     pub board: Option<Board>,
-    /// One of these must have signed each file. Each is as [`load_key::public_key`] takes one.
+    /// The keys that may have signed each file, named as for [`load_key::public_key`].
     pub keys: Vec<String>,
-    /// One of these must have made each file's post-quantum signature.
+    /// The keys that may have made each file's post-quantum signature.
     pub post_quantum_keys: Vec<String>,
     /// Whether the device is a Baochip after `lockdown`.
     pub is_locked: bool,
@@ -59,13 +59,13 @@ pub fn verify(
     terminal.report(&verdict.problems);
     let board = verdict.board.map(|board| format!(" for {board}")).unwrap_or_default();
     let boot = boot.map(|boot| boot_files(path, device, options, boot, terminal));
-    let doubt = match boot.transpose()? {
+    let caveat = match boot.transpose()? {
         Some(BootCheck::Failed(error)) => return Err((*error).into()),
         Some(BootCheck::NoVerdict) => ", but not shown to boot",
         Some(BootCheck::Booted { .. }) | None => "",
     };
     let locked = if options.is_locked { " after `lockdown`" } else { "" };
-    terminal.status("Verified", format!("{}{board}{locked}{doubt}", shown(path)));
+    terminal.status("Verified", format!("{}{board}{locked}{caveat}", shown(path)));
     Ok(())
 }
 
@@ -100,7 +100,7 @@ fn boot_files(
     check_boot(device, options.is_locked, terminal)
 }
 
-/// Adds what is said of the `wrapped` files, unless it was said of their `plain` forms.
+/// Adds each problem of the `wrapped` files, unless their `plain` forms have it too.
 fn add_new_problems(
     of_plain: &mut Diagnostics,
     of_wrapped: &Diagnostics,
@@ -118,7 +118,7 @@ fn add_new_problems(
     }
 }
 
-/// A file that gives way to another is checked by itself, since it may be flashed by itself.
+/// A file that another file replaces is checked by itself, since it may be flashed by itself.
 fn verify_every_file(
     device: &DeviceImage,
     options: &VerifyOptions,

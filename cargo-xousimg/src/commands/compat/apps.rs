@@ -80,7 +80,7 @@ pub fn create_detached(args: &DetachedArgs, terminal: &Terminal) -> Result<()> {
 pub fn create_uf2(args: &Uf2Args, terminal: &Terminal) -> Result<()> {
     let mut image = app_image("apps", &args.elf, args.swap, &args.isa)?;
     let post_quantum = args.post_quantum.keys.load(terminal)?;
-    // The original gives detached apps no version.
+    // `xous-app-uf2` gives detached apps no version.
     let version =
         if args.swap { args.version.version(terminal) } else { xousimg::Version::default() };
     let mut signer = Signer::new(SigningKey::developer(), version);

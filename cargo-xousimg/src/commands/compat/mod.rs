@@ -18,7 +18,7 @@ use crate::signing::version;
 use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Subcommand)]
-pub enum Program {
+pub enum Tool {
     /// As xous-create-image: pack a kernel and programs
     CreateImage(create_image::Args),
     /// As xous-sign-image: sign a loader and a kernel image
@@ -31,13 +31,13 @@ pub enum Program {
     AppUf2(apps::Uf2Args),
 }
 
-pub fn run(program: &Program, terminal: &Terminal) -> Result<()> {
-    match program {
-        Program::CreateImage(args) => create_image::run(args, terminal),
-        Program::SignImage(args) => sign_image::run(args, terminal),
-        Program::CopyObject(args) => copy_object::run(args, terminal),
-        Program::CreateDetachedApp(args) => apps::create_detached(args, terminal),
-        Program::AppUf2(args) => apps::create_uf2(args, terminal),
+pub fn run(tool: &Tool, terminal: &Terminal) -> Result<()> {
+    match tool {
+        Tool::CreateImage(args) => create_image::run(args, terminal),
+        Tool::SignImage(args) => sign_image::run(args, terminal),
+        Tool::CopyObject(args) => copy_object::run(args, terminal),
+        Tool::CreateDetachedApp(args) => apps::create_detached(args, terminal),
+        Tool::AppUf2(args) => apps::create_uf2(args, terminal),
     }
 }
 
@@ -87,7 +87,7 @@ struct NonceFlag {
 }
 
 impl NonceFlag {
-    /// Outside a repository there is none, and the library hashes the contents.
+    /// `None` outside a repository. The library then hashes the contents for a nonce.
     fn nonce(&self) -> Option<[u8; 8]> {
         let head = || process::read(".", |shell| cmd!(shell, "git rev-parse HEAD")).ok();
         self.git_rev.or_else(|| parse_nonce(&head()?).ok())

@@ -1,4 +1,4 @@
-//! `compat sign-image`. Like the original, it signs whatever bytes it is given.
+//! `compat sign-image`. Like `xous-sign-image`, it signs whatever bytes it is given.
 
 use std::path::{Path, PathBuf};
 

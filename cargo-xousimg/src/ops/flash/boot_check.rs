@@ -8,8 +8,8 @@ use super::safety::{hazard, written};
 use crate::ops::boot::{BootCheck, check_boot};
 use crate::ui::terminal::Terminal;
 
-/// A hazard for each file if they surely fail to boot. With no loader or no kernel among them,
-/// the device has the rest, and nothing is known of it.
+/// A hazard for each file, if the files surely fail to boot. With no loader or no kernel among
+/// them, they cannot be checked: the rest is on the device, and is not known.
 pub fn hazards(
     device: &DeviceImage,
     destination: &Destination,
@@ -25,7 +25,7 @@ pub fn hazards(
             Some("an alt-boot1 may use data of the device's boot1".to_owned())
         }
         None => {
-            // A flasher may sign them.
+            // A flasher may sign the files.
             let unsigned = device.in_boot_order().find(|file| !file.is_signed());
             unsigned.map(|file| format!("`{}` is not signed", file.name()))
         }

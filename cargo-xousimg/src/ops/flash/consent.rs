@@ -19,14 +19,14 @@ pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {
     if harms.is_empty() || yes {
         return Ok(());
     }
-    let is_developers = |harm: &Harm| {
+    let needs_developer_key = |harm: &Harm| {
         matches!(harm, Harm::ErasesSecrets | Harm::HaltsOutsideDeveloperMode | Harm::TrustsAnyone)
     };
-    let code = if harms.iter().any(is_developers) { "developer-key" } else { "consent" };
+    let code = if harms.iter().any(needs_developer_key) { "developer-key" } else { "consent" };
     let refusal =
         |message: &str, help: &str| Err(Diagnostic::error(code, message).help(help).into());
     if !io::stdin().is_terminal() || !io::stderr().is_terminal() {
-        // Whoever raises a count has stated it, and the device still boots.
+        // A count is raised only if the user has set it, and the device still boots.
         if harms.iter().all(|harm| matches!(harm, Harm::RaisesCounter { .. })) {
             return Ok(());
         }
@@ -46,7 +46,7 @@ pub fn ask(hazards: &[Hazard], yes: bool, terminal: &Terminal) -> Result<()> {
     )
 }
 
-/// Names each of the `hazards` that does `harm`.
+/// The warning for `harm`, which names each file of `hazards` that causes it.
 fn warning(harm: Harm, hazards: &[Hazard]) -> Diagnostic {
     let mut files: Vec<&str> =
         hazards.iter().filter(|it| it.harm == harm).map(|it| it.file.as_str()).collect();

@@ -7,12 +7,12 @@ use xousimg::device_image::DeviceImage;
 use xousimg::{Diagnostic, Hazard, Result, Role};
 use xousimg_model::units::human_size;
 
-use super::uf2_files::{self, Uf2File, Written, with_holdings};
+use super::uf2_files::{self, Uf2File, Written, with_device_contents};
 use super::{consent, over_serial, safety};
 use crate::device::boot1::Boot1;
 use crate::device::serial::{Port, PortOptions};
 use crate::device::uf2_drive::{self, Drive, Label};
-use crate::ops::monitor::{MonitorOptions, Programs, monitor};
+use crate::ops::monitor::{BoardPrograms, MonitorOptions, monitor};
 use crate::os::files::shown;
 use crate::os::signals::Signals;
 use crate::ui::terminal::Terminal;
@@ -45,7 +45,7 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// Nothing is written until all that is needed has been found.
+    /// Writes nothing until the drive and the port have been found, and the user has consented.
     pub fn deliver(mut self, destination: &Destination, terminal: &Terminal) -> Result<ExitCode> {
         let files = uf2_files::of(&self.device)?;
         let is_serial = destination.is_serial();
@@ -60,7 +60,7 @@ impl Delivery {
         consent::ask(&self.hazards, destination.yes, terminal)?;
 
         if let Some(drive) = &drive {
-            // The board may have gone on to another stage while the user thought.
+            // The board may have gone on to another stage while the user was asked.
             safety::check_drive(&self.device, drive)?;
             copy(&files, drive, terminal)?;
             terminal.status("Flashed", format!("{} to {}", self.subject, shown(drive.dir())));
@@ -74,7 +74,7 @@ impl Delivery {
             return Ok(ExitCode::SUCCESS);
         };
         let port = boot1.boot().inspect_err(|_| say_how_to_start(label, has_swap, terminal))?;
-        monitor(port, Programs::of(&self.device), options, terminal)
+        monitor(port, BoardPrograms::of(&self.device), options, terminal)
     }
 
     fn label(&self) -> Label {
@@ -113,7 +113,7 @@ fn copy(files: &[Uf2File], drive: &Drive, terminal: &Terminal) -> Result<()> {
             *written = Written::All;
             Result::Ok(())
         });
-    outcome.map_err(|problems| problems.map(|error| with_holdings(error, files, &written)))
+    outcome.map_err(|problems| problems.map(|error| with_device_contents(error, files, &written)))
 }
 
 /// The device stays in the boot stage that took the files.

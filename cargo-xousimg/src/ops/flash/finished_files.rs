@@ -19,7 +19,7 @@ use crate::ui::terminal::Terminal;
 #[derive(Clone, Debug)]
 pub struct FlashFilesOptions {
     pub board: Option<Board>,
-    /// As [`VerifyOptions::keys`]; or with an ELF file, the private key to sign that with.
+    /// As [`VerifyOptions::keys`]. For an ELF file, this is the private key to sign it with.
     pub keys: Vec<String>,
     pub destination: Destination,
 }

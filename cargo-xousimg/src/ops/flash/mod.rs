@@ -17,7 +17,7 @@ use xousimg_model::manifest::Image;
 use self::delivery::Delivery;
 pub use self::delivery::Destination;
 pub use self::finished_files::{FlashFilesOptions, flash_files};
-use super::monitor::{Programs, monitor};
+use super::monitor::{BoardPrograms, monitor};
 use super::{boot, runner_args};
 use crate::build::built_image::BuiltImage;
 use crate::build::{Builder, Options};
@@ -37,10 +37,10 @@ pub struct FlashOptions {
     pub destination: Destination,
 }
 
-/// What takes an image to its device.
-enum Route<'a> {
+/// How an image gets to its device.
+enum FlashMethod<'a> {
     Flasher(&'a [String]),
-    /// Its drive, or its serial port.
+    /// boot1's drive or serial port.
     Boot1,
 }
 
@@ -54,8 +54,8 @@ pub fn flash(
     let builder = Builder::new(project, &options.build, terminal)?;
     let resolved = builder.resolve(image)?;
     let image = &resolved.image.clone();
-    let route = route(image, options)?;
-    if let Route::Flasher(words) = route {
+    let method = choose_method(image, options)?;
+    if let FlashMethod::Flasher(words) = method {
         terminal.report(&runner_args::unknown(image, "flasher", words));
     }
     let has_boot_files = image.format().uses("system");
@@ -63,22 +63,22 @@ pub fn flash(
     let built = builder.build_one(resolved)?;
     let mut hazards = built.files.hazards.clone();
     let device = boot::device_of(&built, system.as_deref());
-    // A flasher can do without, as for a Linux image or a board of the user's own.
+    // A flasher needs no device image, as for a Linux image or a board of the user's own.
     let is_needed = system.is_some() || has_boot_files && built.board.emulated_as.is_some();
     let device = if is_needed { Some(device?) } else { device.ok() };
     if let Some(device) = device.as_ref().filter(|device| device.board.scheme.is_some()) {
         hazards.extend(boot_check::hazards(device, &options.destination, terminal)?);
     }
     let destination = &options.destination;
-    match (route, device) {
-        (Route::Flasher(words), device) => {
+    match (method, device) {
+        (FlashMethod::Flasher(words), device) => {
             run_flasher(&built, words, device.as_ref(), hazards, destination, terminal)
         }
-        (Route::Boot1, Some(device)) if built.files.uf2.is_some() => {
+        (FlashMethod::Boot1, Some(device)) if built.files.uf2.is_some() => {
             let subject = format!("image `{}`", image.name);
             Delivery { subject, device, hazards }.deliver(destination, terminal)
         }
-        (Route::Boot1, _) => {
+        (FlashMethod::Boot1, _) => {
             let message = format!("cannot flash image `{}`: it has no UF2 file", image.name);
             Err(Diagnostic::error("flash", message).help(FLASHER_HELP).into())
         }
@@ -86,13 +86,14 @@ pub fn flash(
 }
 
 /// Fails before anything is compiled, if nothing could flash `image`.
-fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
+fn choose_method<'a>(image: &'a Image, options: &FlashOptions) -> Result<FlashMethod<'a>> {
     let flasher = image.table.flasher.as_deref();
     let (destination, is_baochip) = (&options.destination, image.preset().is_some_and(|it| it.uf2));
-    let is_only_watched = !is_baochip && destination.monitor.is_some();
-    let is_overridden = destination.to.is_some() || destination.is_serial() && !is_only_watched;
+    let port_is_only_monitored = !is_baochip && destination.monitor.is_some();
+    let is_overridden =
+        destination.to.is_some() || destination.is_serial() && !port_is_only_monitored;
     if let Some(words) = flasher.filter(|_| !is_overridden) {
-        return Ok(Route::Flasher(words));
+        return Ok(FlashMethod::Flasher(words));
     }
     let (key, cause, help) = if !is_baochip {
         let help = if flasher.is_some() {
@@ -109,7 +110,7 @@ fn route<'a>(image: &'a Image, options: &FlashOptions) -> Result<Route<'a>> {
                     from `keygen`";
         ("board", "it is not signed, and the device boots only signed files", help)
     } else {
-        return Ok(Route::Boot1);
+        return Ok(FlashMethod::Boot1);
     };
     let message = format!("cannot flash image `{}`: {cause}", image.name);
     Err(image.error("flash", key, message).help(help).into())
@@ -160,11 +161,11 @@ fn run_flasher(
         return Ok(ExitCode::SUCCESS);
     };
     let start = |port: Port| {
-        // The flasher may have started it.
+        // The flasher may have started the board.
         if is_in_boot1 && !port.is_running_xous() { Boot1::greet(port)?.boot() } else { Ok(port) }
     };
     let port = Port::open(&destination.port).and_then(start).inspect_err(|_| say_how_to_start())?;
-    monitor(port, device.map(Programs::of).unwrap_or_default(), options, terminal)
+    monitor(port, device.map(BoardPrograms::of).unwrap_or_default(), options, terminal)
 }
 
 fn drive_label(image: &Image) -> Label {

@@ -1,10 +1,10 @@
-//! Writes UF2 files with boot1's serial commands, and says how that goes.
+//! Writes UF2 files with boot1's serial commands, and shows the progress.
 
 use xousimg::raw::{Uf2Block, baochip_uf2_blocks};
 use xousimg::{Area, Diagnostic, Result};
 use xousimg_model::units::{counted, human_size};
 
-use super::uf2_files::{Uf2File, Written, with_holdings};
+use super::uf2_files::{Uf2File, Written, with_device_contents};
 use crate::device::boot1::{Boot1, Failure, Writer, is_swap};
 use crate::os::signals::Signals;
 use crate::ui::progress::Bar;
@@ -18,7 +18,7 @@ pub fn write(boot1: &mut Boot1, files: &[Uf2File], terminal: &Terminal) -> Resul
         writer.finish();
         outcome
     });
-    outcome.map_err(|failure| with_holdings(boot1.error(&failure), files, &written).into())
+    outcome.map_err(|failure| with_device_contents(boot1.error(&failure), files, &written).into())
 }
 
 /// `written` has an entry for each of `files`.
@@ -51,7 +51,7 @@ fn write_all(
             all.extend(blocks);
         }
     }
-    // Until the strays are mended, any file may have been hit.
+    // Until the stray writes are repaired, any file may be damaged.
     if writer.has_strays() {
         written.fill(Written::Part);
     }

@@ -1,4 +1,4 @@
-//! What the device's own state adds to the hazards of some files, and takes from them.
+//! Adds and removes hazards according to the device's own state.
 
 use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
 use xousimg::{Diagnostic, Harm, Hazard, Result, Role};
@@ -26,7 +26,7 @@ pub fn hazard(harm: Harm, file: &DeviceFile) -> Hazard {
     Hazard { harm, file: file.name().to_owned() }
 }
 
-/// For any boot1, since the count that the device demands of one cannot be read.
+/// Any boot1 is a hazard, since the device's anti-rollback count for boot1 cannot be read.
 pub fn boot1_hazard(device: &DeviceImage) -> Option<Hazard> {
     written(device)
         .find(|file| file.role() == Role::Boot1)
@@ -44,7 +44,7 @@ fn refuse_over_alt_boot1(device: &DeviceImage, evidence: &str, help: &str) -> Re
     Err(error.help(help).into())
 }
 
-/// Fails if `drive` is that of the wrong stage. Returns its label, since asking the system is slow.
+/// Fails if `drive` belongs to the wrong stage. Returns its label, since asking the system is slow.
 pub fn check_drive(device: &DeviceImage, drive: &Drive) -> Result<Option<Label>> {
     let Some(label) = drive.label() else { return Ok(None) };
     let evidence = format!("`{}` is the drive `{}`", shown(drive.dir()), label.text());
@@ -60,7 +60,7 @@ pub fn check_drive(device: &DeviceImage, drive: &Drive) -> Result<Option<Label>>
     Err(error.note(evidence).help(help).into())
 }
 
-/// For files that go to a Baochip on USB by another way than its drive.
+/// For files that go to a Baochip on USB but not through its drive.
 pub fn check_attached_drives(device: &DeviceImage) -> Result<()> {
     if in_loaders_place(device).is_none() || !uf2_drive::shows_only_alt_boot1() {
         return Ok(());
@@ -136,7 +136,7 @@ fn check_stage(device: &DeviceImage, audit: Audit) -> Result<()> {
     Ok(())
 }
 
-/// Whether `harm` can still befall a device in this state.
+/// Whether `harm` can still happen to a device in this state.
 fn applies(harm: Harm, audit: Audit) -> bool {
     match harm {
         Harm::ErasesSecrets | Harm::HaltsOutsideDeveloperMode => !audit.is_in_developer_mode,

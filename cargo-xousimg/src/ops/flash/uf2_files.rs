@@ -50,7 +50,11 @@ pub enum Written {
 }
 
 /// Adds what the device now holds to the `error` that has ended the writing of `files`.
-pub fn with_holdings(mut error: Diagnostic, files: &[Uf2File], written: &[Written]) -> Diagnostic {
+pub fn with_device_contents(
+    mut error: Diagnostic,
+    files: &[Uf2File],
+    written: &[Written],
+) -> Diagnostic {
     if written.iter().all(|&state| state == Written::Nothing) {
         return error.note("nothing was written, so the device holds what it held before");
     }

@@ -11,15 +11,15 @@ use crate::device::serial::{LostPort, Port};
 /// How late a typed byte or a signal may be.
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(50);
-/// A port that has just appeared is not yet the user's, or is still being probed by the system.
-const OPEN_PATIENCE: Duration = Duration::from_secs(3);
+/// A port that has just appeared may lack its permissions, or the system may still be probing it.
+const OPEN_TIMEOUT: Duration = Duration::from_secs(3);
 
 pub enum Connection {
     Open(Port),
     Lost { port: LostPort, refused_since: Option<Instant> },
 }
 
-pub enum Change {
+pub enum PortChange {
     /// boot1 also drops its port as it starts the next stage, which is no restart.
     Lost {
         was_boot1: bool,
@@ -33,29 +33,29 @@ impl Connection {
         &mut self,
         typing: &mut Typing,
         received: &mut Vec<u8>,
-    ) -> Result<Option<Change>> {
+    ) -> Result<Option<PortChange>> {
         let port = match self {
             Connection::Open(port) => port,
             Connection::Lost { port, refused_since } => {
                 let Some(port) = reconnect(port, refused_since)? else { return Ok(None) };
                 *self = Connection::Open(port);
-                return Ok(Some(Change::Back));
+                return Ok(Some(PortChange::Back));
             }
         };
         if std::mem::take(&mut port.is_starting) {
             typing.on_board_start();
         }
-        let is_typed = typing.send_to(port);
-        let is_there = is_typed.and_then(|wait| port.read(received, wait.min(POLL_INTERVAL)));
+        let sent = typing.send_to(port);
+        let exchanged = sent.and_then(|wait| port.read(received, wait.min(POLL_INTERVAL)));
         if !received.is_empty() {
             typing.on_output();
         }
-        if is_there.is_ok() {
+        if exchanged.is_ok() {
             return Ok(None);
         }
         let was_boot1 = port.is_baochips_usb() && !port.is_running_xous();
         *self = Connection::Lost { port: port.to_lost(), refused_since: None };
-        Ok(Some(Change::Lost { was_boot1 }))
+        Ok(Some(PortChange::Lost { was_boot1 }))
     }
 
     /// The verb and the text of a line of status.
@@ -82,7 +82,7 @@ fn reconnect(port: &LostPort, refused_since: &mut Option<Instant>) -> Result<Opt
     match port.reopen() {
         Some(Ok(port)) => return Ok(Some(port)),
         Some(Err(problems)) => {
-            if refused_since.get_or_insert_with(Instant::now).elapsed() >= OPEN_PATIENCE {
+            if refused_since.get_or_insert_with(Instant::now).elapsed() >= OPEN_TIMEOUT {
                 return Err(problems);
             }
         }

@@ -14,7 +14,7 @@ use xousimg_session::Decoder;
 use xousimg_session::until::{self, Until};
 
 use self::addresses::Annotator;
-pub use self::addresses::Programs;
+pub use self::addresses::BoardPrograms;
 use self::connection::Connection;
 pub use self::steps::{RealBoard, check_steps};
 use self::typing::Typing;
@@ -24,11 +24,11 @@ use crate::ui::outlet;
 use crate::ui::terminal::{Terminal, relay_to_stdout, to_stdout};
 
 /// After the text of `--until`, the rest of its line may take this long.
-const LINE_PATIENCE: Duration = Duration::from_millis(200);
+const LINE_TIMEOUT: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Debug, Default)]
 pub struct MonitorOptions {
-    /// It succeeds once the console shows this.
+    /// The monitor succeeds once the console shows this.
     pub until: Option<String>,
     pub timeout: Option<Duration>,
 }
@@ -41,13 +41,13 @@ struct Monitor<'a> {
     until: Option<Until>,
     shown_at: Option<Instant>,
     is_at_line_start: bool,
-    is_read: bool,
+    stdout_is_open: bool,
 }
 
 /// `programs` are what the board is thought to run.
 pub fn monitor(
     port: Port,
-    programs: Programs,
+    programs: BoardPrograms,
     options: &MonitorOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
@@ -61,7 +61,7 @@ pub fn monitor(
         until: options.until.as_deref().map(Until::new),
         shown_at: None,
         is_at_line_start: true,
-        is_read: true,
+        stdout_is_open: true,
     };
     terminal.status("Monitoring", format!("{}; press Ctrl-C to stop", port.name));
     let mut connection = Connection::Open(port);
@@ -84,8 +84,8 @@ pub fn monitor(
 impl Monitor<'_> {
     fn is_done(&self) -> bool {
         match self.shown_at {
-            Some(when) => self.is_at_line_start || when.elapsed() >= LINE_PATIENCE,
-            None => !self.is_read && self.until.is_none(),
+            Some(when) => self.is_at_line_start || when.elapsed() >= LINE_TIMEOUT,
+            None => !self.stdout_is_open && self.until.is_none(),
         }
     }
 
@@ -104,7 +104,7 @@ impl Monitor<'_> {
     fn print(&mut self, received: &[u8]) -> Result<()> {
         let text = self.decoder.decode(received).text;
         for piece in text.split_inclusive(|&byte| byte == b'\n') {
-            self.is_read &= relay_to_stdout(piece)?;
+            self.stdout_is_open &= relay_to_stdout(piece)?;
             self.is_at_line_start = piece.ends_with(b"\n");
             to_stdout(&self.annotator.follow(piece))?;
             if self.until.take_if(|until| until.is_completed_by(piece)).is_some() {

@@ -8,7 +8,7 @@ use xousimg_session::{
     Action, BoardState, Decoder, Moment, Script, Step, Strictness, step_subject,
 };
 
-use super::connection::{Change, Connection};
+use super::connection::{Connection, PortChange};
 use super::typing::Typing;
 use crate::device::serial::Port;
 use crate::ui::terminal::Terminal;
@@ -55,7 +55,7 @@ impl<'a> RealBoard<'a> {
                 now: Moment { uptime, waited: uptime, ..Moment::default() },
                 has_booted: self.connection.is_open(),
                 is_resting: true,
-                is_typing: typing.has_untyped(),
+                is_typing: typing.has_queued_bytes(),
                 ..BoardState::default()
             };
             if !received.is_empty() {
@@ -64,7 +64,7 @@ impl<'a> RealBoard<'a> {
             if let Some(change) = change {
                 let (verb, text) = self.connection.status();
                 self.terminal.status(verb, text);
-                if let Change::Lost { was_boot1: false } = change {
+                if let PortChange::Lost { was_boot1: false } = change {
                     script.on_restart(board);
                 }
             }

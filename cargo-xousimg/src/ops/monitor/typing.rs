@@ -1,4 +1,4 @@
-//! Types at a board: each key from a terminal, and from a pipe or a step no faster than a typist.
+//! Sends input to a board: a terminal's keys at once, and a pipe's or a step's bytes at intervals.
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, IsTerminal, Read};
@@ -17,9 +17,9 @@ const BYTE_INTERVAL: Duration = Duration::from_millis(2);
 /// boot1 would run two lines together.
 const LINE_INTERVAL: Duration = Duration::from_millis(100);
 /// A board that is starting drops what comes before its console is up, and USB is up sooner than
-/// that. So a pipe's text waits until the board has been silent for this long;
+/// the console. So a pipe's text waits until the board has been silent for this long.
 const STARTED_WHEN_SILENT_FOR: Duration = Duration::from_secs(2);
-/// or for this long in all.
+/// The longest that a pipe's text waits for that silence.
 const STARTED_ANYWAY_AFTER: Duration = Duration::from_secs(10);
 const MAX_QUEUED: usize = 64 << 10;
 
@@ -57,7 +57,7 @@ impl Typing {
     }
 
     /// Whether a step's bytes are still to be sent.
-    pub fn has_untyped(&self) -> bool {
+    pub fn has_queued_bytes(&self) -> bool {
         !self.from_steps.is_empty()
     }
 
@@ -92,7 +92,7 @@ impl Typing {
     }
 }
 
-/// Each of `\n` and `\r\n` is one press of Enter.
+/// `\n` and `\r\n` are each one press of Enter.
 fn read_lines(bytes: &SyncSender<u8>) {
     let mut previous = 0;
     for byte in io::stdin().lock().bytes().map_while(io::Result::ok) {

@@ -15,7 +15,7 @@ use crate::build::built_image::BuiltImage;
 use crate::emulator::measuring::{Budget, Measuring};
 use crate::emulator::{self, Plan, WAY_OUT};
 use crate::ops::boot;
-use crate::ops::test_image::{self, Part, built_in};
+use crate::ops::test_image::{self, ProcessElf, built_in};
 use crate::os::files;
 use crate::ui::terminal::Terminal;
 
@@ -44,8 +44,8 @@ impl Bootable {
         })
     }
 
-    /// Each of the options' words is a file, or a directory of them. Nothing is verified first: the
-    /// boot code among them is the judge.
+    /// Each of the options' words is a file, or a directory of them. Nothing is verified first, since
+    /// the files' own boot code checks them.
     pub fn of_files(options: &RunOptions, terminal: &Terminal) -> Result<Bootable> {
         let mut given = device::read(&options.words)?;
         let board = options.board.clone();
@@ -60,7 +60,7 @@ impl Bootable {
         let Some(apps) = device.file(Role::App).filter(|_| device.files.len() == 1) else {
             return Ok(Bootable::of(device));
         };
-        Bootable::on_built_in_image(Part::all_of(apps)?, &device.board, options, terminal)
+        Bootable::on_built_in_image(ProcessElf::all_of(apps)?, &device.board, options, terminal)
     }
 
     pub fn of_apps(
@@ -74,7 +74,7 @@ impl Bootable {
             if let Some(base) = entry.program.base {
                 elf = elf.relocate(base.0)?;
             }
-            apps.push(Part::in_flash(&process.name, elf, Some(process.elf.clone())));
+            apps.push(ProcessElf::in_flash(&process.name, elf, Some(process.elf.clone())));
         }
         let bootable = Bootable::on_built_in_image(apps, &built.board, options, terminal)?;
         let qemu_args = built.image.table.qemu_args.clone();
@@ -88,7 +88,7 @@ impl Bootable {
 
     /// `apps` are meant for `board`.
     fn on_built_in_image(
-        apps: Vec<Part>,
+        apps: Vec<ProcessElf>,
         board: &Board,
         options: &RunOptions,
         terminal: &Terminal,

@@ -24,7 +24,7 @@ use crate::ui::terminal::{Terminal, command_line, relay_to_stdout, stdout_of_chi
 
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// How long the output of a program that has ended may take to arrive.
-const OUTPUT_PATIENCE: Duration = Duration::from_secs(2);
+const OUTPUT_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub fn run_runner(
     built: &BuiltImage,
@@ -103,8 +103,8 @@ fn run_to_end(
     let start = Instant::now();
     while start.elapsed() < timeout {
         let status = process::wait_for(&mut running, POLL_INTERVAL).map_err(failed)?;
-        let patience = if status.is_some() { OUTPUT_PATIENCE } else { Duration::ZERO };
-        let is_shown = watch.as_ref().is_some_and(|(_, seen)| seen.recv_timeout(patience).is_ok());
+        let wait = if status.is_some() { OUTPUT_TIMEOUT } else { Duration::ZERO };
+        let is_shown = watch.as_ref().is_some_and(|(_, seen)| seen.recv_timeout(wait).is_ok());
         let signal = signals.and_then(Signals::caught);
         if let Some(code) = signal.map(signals::exit_code).or(is_shown.then_some(ExitCode::SUCCESS))
         {
@@ -132,7 +132,7 @@ fn run_to_end(
     })
 }
 
-/// Passes `output` on. The result gets a message once that has shown `text`.
+/// Copies `output` to stdout. The receiver gets a message once `output` has shown `text`.
 fn watch_for(text: &str, mut output: ChildStdout) -> Receiver<()> {
     let (sender, seen) = mpsc::sync_channel(1);
     let mut until = Until::new(text);

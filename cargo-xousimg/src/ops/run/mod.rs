@@ -30,12 +30,11 @@ const RUNNER_HELP: &str = "add `runner = [\"PROGRAM\", \"{image}\"]`, or write t
                            device with `cargo xousimg flash`";
 
 /// What starts an image.
-enum Route<'a> {
+enum Launcher<'a> {
     Runner(&'a [String]),
-    /// QEMU has its board.
     Qemu,
     Emulator,
-    /// It has only programs, and nothing gives it the rest of its device's files.
+    /// For an app image with no `system`.
     BuiltInImage,
 }
 
@@ -93,10 +92,15 @@ fn prepare_image(
     let builder = Builder::new(project, &options.build, terminal)?;
     let resolved = builder.resolve(image)?;
     let image = &resolved.image.clone();
-    let route = route(image, options)?;
-    if let (Route::Runner(_) | Route::Qemu, Some(flag)) = (&route, options.attachments.any_flag()) {
-        let (key, what) =
-            if let Route::Qemu = route { ("board", "QEMU") } else { ("runner", "its `runner`") };
+    let launcher = choose_launcher(image, options)?;
+    if let (Launcher::Runner(_) | Launcher::Qemu, Some(flag)) =
+        (&launcher, options.attachments.any_flag())
+    {
+        let (key, what) = if let Launcher::Qemu = launcher {
+            ("board", "QEMU")
+        } else {
+            ("runner", "its `runner`")
+        };
         let message = format!(
             "`{flag}` works only in the built-in emulator, but image `{}` runs in {what}",
             image.name
@@ -104,31 +108,32 @@ fn prepare_image(
         let help = "leave out the flag; flags for QEMU or a runner go after `--`";
         return Err(image.error("runner", key, message).help(help).into());
     }
-    if matches!(route, Route::Runner(_) | Route::Qemu) && !Budget::of(image, Vec::new()).is_empty()
+    if matches!(launcher, Launcher::Runner(_) | Launcher::Qemu)
+        && !Budget::of(image, Vec::new()).is_empty()
     {
         let message = "only the built-in emulator checks the peaks of `budget`";
         terminal.report(&Diagnostic::warning("measure", message).at(image.locate("budget")).into());
     }
-    // A runner may well flash a device.
-    let is_for_emulator = !matches!(route, Route::Runner(_));
+    // A runner may flash a device.
+    let is_for_emulator = !matches!(launcher, Launcher::Runner(_));
     let build_options = Options { is_for_emulator, ..options.build.clone() };
     let builder = Builder { options: &build_options, ..builder };
     let (mut system, mut parts) = (None, Vec::new());
-    match route {
-        Route::Runner(words) => terminal.report(&runner_args::unknown(image, "runner", words)),
-        Route::Qemu => drop(Bios::stated(image)?),
-        Route::Emulator => {
+    match launcher {
+        Launcher::Runner(words) => terminal.report(&runner_args::unknown(image, "runner", words)),
+        Launcher::Qemu => drop(Bios::stated(image)?),
+        Launcher::Emulator => {
             system = boot::system_dir(&builder, image, options.system.as_deref())?;
             parts = parts_of(image)?;
         }
-        Route::BuiltInImage => {}
+        Launcher::BuiltInImage => {}
     }
     let built = builder.build_one(resolved)?;
-    Ok(match route {
-        Route::Runner(words) => Prepared::Runner(built, words.to_vec()),
-        Route::Qemu => Prepared::Qemu(built),
-        Route::BuiltInImage => Prepared::Emulated(Bootable::of_apps(&built, options, terminal)?),
-        Route::Emulator => Prepared::Emulated(Bootable::of_image(&built, system, parts)?),
+    Ok(match launcher {
+        Launcher::Runner(words) => Prepared::Runner(built, words.to_vec()),
+        Launcher::Qemu => Prepared::Qemu(built),
+        Launcher::BuiltInImage => Prepared::Emulated(Bootable::of_apps(&built, options, terminal)?),
+        Launcher::Emulator => Prepared::Emulated(Bootable::of_image(&built, system, parts)?),
     })
 }
 
@@ -141,7 +146,7 @@ fn parts_of(image: &Image) -> Result<Vec<PartSpec>> {
 }
 
 /// Fails before anything is compiled, if nothing could start `image`.
-fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
+fn choose_launcher<'a>(image: &'a Image, options: &RunOptions) -> Result<Launcher<'a>> {
     let (table, format, board) = (&image.table, image.format(), image.preset());
     let is_in_qemu = board.as_ref().is_some_and(|board| board.qemu_machine.is_some());
     let has_swap = table.swap.is_some() || image.swap_ram().is_some();
@@ -161,7 +166,7 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
             "to use the built-in emulator, give `run` the image's output directory instead of its \
              name",
         ),
-        (Some(words), _) => return Ok(Route::Runner(words)),
+        (Some(words), _) => return Ok(Launcher::Runner(words)),
         _ if has_system && !is_emulated => (
             "board",
             "only the built-in emulator supports `system`, and this board is not emulated",
@@ -173,12 +178,12 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
         (None, Format::Xous | Format::RiscvLinux | Format::Binary | Format::Baremetal)
             if is_in_qemu =>
         {
-            return Ok(Route::Qemu);
+            return Ok(Launcher::Qemu);
         }
         (None, Format::RiscvLinux | Format::Binary) if table.board.is_none() => {
-            return Ok(Route::Qemu);
+            return Ok(Launcher::Qemu);
         }
-        (None, Format::XousApp) if !has_system => return Ok(Route::BuiltInImage),
+        (None, Format::XousApp) if !has_system => return Ok(Launcher::BuiltInImage),
         _ if !is_emulated => {
             ("board", "neither QEMU nor the built-in emulator supports its board", RUNNER_HELP)
         }
@@ -191,7 +196,7 @@ fn route<'a>(image: &'a Image, options: &RunOptions) -> Result<Route<'a>> {
             "with no loader, the emulator, like the kernel, reads only `dialect = \"loader\"`",
             "add a `loader` to the image",
         ),
-        _ => return Ok(Route::Emulator),
+        _ => return Ok(Launcher::Emulator),
     };
     let message = format!("cannot run image `{}`: {cause}", image.name);
     Err(image.error("runner", key, message).help(help).into())

@@ -38,7 +38,7 @@ pub struct RunOptions {
 }
 
 impl RunOptions {
-    /// Adds what the script's first lines say, wherever the flags are silent.
+    /// Adds what the script's first lines say, unless a flag says otherwise.
     pub(super) fn with_header(mut self) -> RunOptions {
         let Some(header) = self.attachments.script.as_ref().map(|it| it.header.clone()) else {
             return self;
@@ -65,7 +65,7 @@ impl RunOptions {
         Measuring::new(&self.attachments.measures, &self.manifest)
     }
 
-    /// The first lines of a scenario that boots the same. `None` if the board is not a new one.
+    /// The first lines of a scenario with the same boot. `None` if the board has earlier state.
     pub(super) fn header(&self) -> Option<Header> {
         let (attachments, overrides) = (&self.attachments, &self.build.overrides);
         (self.resumed.is_none() && attachments.state.is_none()).then(|| Header {

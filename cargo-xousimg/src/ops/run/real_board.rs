@@ -19,14 +19,14 @@ pub fn run(port: &PortOptions, options: &RunOptions, terminal: &Terminal) -> Res
         || options.system.is_some()
         || options.board.is_some()
         || options.build.overrides != Overrides::default();
-    let unsuited = [
+    let conflicts = [
         (builds, "an image or files"),
         (options.resumed.is_some(), "--resume"),
         (options.until.is_some(), "--until"),
         (options.gdb.is_some(), "--gdb"),
     ];
-    let unsuited = unsuited.into_iter().find_map(|(is_given, what)| is_given.then_some(what));
-    let fault = match unsuited.or(others.any_flag()) {
+    let conflicts = conflicts.into_iter().find_map(|(is_given, what)| is_given.then_some(what));
+    let fault = match conflicts.or(others.any_flag()) {
         Some(what) => Some(format!("`--port` does not go with {what}")),
         None => steps.is_empty().then(|| "`--port` needs the steps of `--script`".to_owned()),
     };

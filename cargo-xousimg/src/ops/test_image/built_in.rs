@@ -14,10 +14,10 @@ use crate::project::{ManifestLocation, Project};
 use crate::ui::progress::Progress;
 use crate::ui::terminal::Terminal;
 
-/// The one image of its manifest.
+/// The only image in the built-in manifest.
 const IMAGE_NAME: &str = "system";
 
-/// The directory of its image file and report. The first use on a machine compiles it.
+/// The directory of the image's file and report. The first use on a machine compiles the image.
 ///
 /// Cargo runs in the cache, so that as with `cargo install` the user's own configuration chooses
 /// the registry, and no project's applies.

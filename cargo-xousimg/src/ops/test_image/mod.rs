@@ -18,23 +18,23 @@ use crate::os::files::shown;
 const IMAGE_FILE: &str = "xous.img";
 
 /// A process, and the code and data to pack for it.
-pub struct Part {
+pub struct ProcessElf {
     process: Process,
     elf: Elf,
 }
 
-impl Part {
+impl ProcessElf {
     /// A program that runs from flash. `path` has its symbols.
-    pub fn in_flash(name: &str, elf: Elf, path: Option<PathBuf>) -> Part {
+    pub fn in_flash(name: &str, elf: Elf, path: Option<PathBuf>) -> ProcessElf {
         let (name, kind) = (name.to_owned(), ProcessKind::InFlash);
-        Part { process: Process { name, is_named: true, kind, elf: path }, elf }
+        ProcessElf { process: Process { name, is_named: true, kind, elf: path }, elf }
     }
 
-    /// Their code comes from `file` itself. Their own ELF files serve only for symbols.
-    pub fn all_of(file: &DeviceFile) -> Result<Vec<Part>> {
+    /// The processes of `file`. Their code comes from `file`, and only symbols from their ELF files.
+    pub fn all_of(file: &DeviceFile) -> Result<Vec<ProcessElf>> {
         let mut parts = Vec::new();
         for ((_, bytes), process) in file.image().extract()?.iter().zip(file.processes.clone()) {
-            parts.push(Part { elf: Elf::parse(&process.name, bytes)?, process });
+            parts.push(ProcessElf { elf: Elf::parse(&process.name, bytes)?, process });
         }
         Ok(parts)
     }
@@ -62,23 +62,23 @@ pub fn read(dirs: &[PathBuf]) -> Result<DeviceImage> {
 
 /// `device` is from [`read`]. The result has one kernel image, with `added` as its last PIDs, and a
 /// loader only where the kernel cannot do without one. It is verified as any image is.
-pub fn with_programs(device: &DeviceImage, added: Vec<Part>) -> Result<DeviceImage> {
+pub fn with_programs(device: &DeviceImage, added: Vec<ProcessElf>) -> Result<DeviceImage> {
     let kernel_file = device.kernel().expect("`read` refuses a device with no kernel");
-    let mut parts = Part::all_of(kernel_file)?;
-    parts.extend(device.file(Role::App).map(Part::all_of).transpose()?.into_iter().flatten());
+    let mut parts = ProcessElf::all_of(kernel_file)?;
+    parts.extend(device.file(Role::App).map(ProcessElf::all_of).transpose()?.into_iter().flatten());
     parts.sort_by_key(|part| part.process.kind);
     let kernel = parts.remove(0);
     parts.extend(added);
 
     let mut image = XousImage::new("test", board_with_room(&device.board, kernel_file), kernel.elf);
     let mut processes = Vec::new();
-    for Part { process, elf } in parts {
+    for ProcessElf { process, elf } in parts {
         let list =
             if process.kind == ProcessKind::InRam { &mut image.init } else { &mut image.xip };
         list.push(Program::new(&process.name, elf));
         processes.push(process);
     }
-    // A Baochip's services need what its loader sets up, and without one we need symbols.
+    // A Baochip's services need its loader. Booting with no loader needs the kernel's symbols.
     let needs_loader =
         device.board.platform == Some(Platform::Bao1x) || kernel.process.elf.is_none();
     let loader = device.file(Role::Loader).filter(|_| needs_loader);
@@ -95,7 +95,7 @@ pub fn with_programs(device: &DeviceImage, added: Vec<Part>) -> Result<DeviceIma
     DeviceImage::choose(files, Vec::new()).placed_on(image.board)
 }
 
-/// Nobody will flash the image, so that it is unsigned is no news.
+/// Nobody will flash the image, so a warning such as `unsigned` is of no use.
 fn only_errors(problems: Diagnostics) -> Diagnostics {
     let mut errors = Diagnostics::default();
     for problem in problems.iter().filter(|problem| problem.severity == Severity::Error) {
@@ -104,8 +104,8 @@ fn only_errors(problems: Diagnostics) -> Diagnostics {
     errors
 }
 
-/// With the memory that `kernel` states. The apps go into the kernel's file, which may therefore
-/// fill their flash too: a test is often larger than an app may be.
+/// `preset`, with the memory that `kernel` states. The apps go into the kernel's file, so that file
+/// may fill the apps' flash too: a test is often larger than an app may be.
 fn board_with_room(preset: &Board, kernel: &DeviceFile) -> Board {
     let mut board = preset.clone();
     board.ram = kernel.ram().unwrap_or(board.ram);

@@ -17,7 +17,7 @@ pub struct Scenario {
     pub path: PathBuf,
 }
 
-/// Those that the filters choose, by name, and how many others there are.
+/// The scenarios that the filters choose, sorted by name, and the count of the others.
 pub fn select(
     dir: &Path,
     options: &ScenarioOptions,

@@ -8,20 +8,20 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 use xousimg_model::text::escape;
 
-use super::report::{Outcome, Report, Verdict};
+use super::report::{TestReport, TestResult, Verdict};
 use crate::ui::redact_keys::hide_keys;
 
 const SUITE: &str = "scenarios";
-/// Of each console. Services refuse a large file.
+/// How many lines of each console are kept. CI services refuse a large file.
 const KEPT_LINES: usize = 200;
 
-pub fn document(report: &Report) -> Vec<u8> {
+pub fn document(report: &TestReport) -> Vec<u8> {
     let mut writer = Writer::new_with_indent(Vec::new(), ' ', 2);
     write_suites(&mut writer, report).expect("a `Vec` takes every byte");
     [writer.into_inner(), b"\n".to_vec()].concat()
 }
 
-fn write_suites(writer: &mut Writer<Vec<u8>>, report: &Report) -> io::Result<()> {
+fn write_suites(writer: &mut Writer<Vec<u8>>, report: &TestReport) -> io::Result<()> {
     let count = |is_kind: fn(&Verdict) -> bool| {
         report.outcomes.iter().filter(|it| is_kind(&it.verdict)).count().to_string()
     };
@@ -44,7 +44,7 @@ fn write_suites(writer: &mut Writer<Vec<u8>>, report: &Report) -> io::Result<()>
     Ok(())
 }
 
-fn write_case(writer: &mut Writer<Vec<u8>>, outcome: &Outcome) -> io::Result<()> {
+fn write_case(writer: &mut Writer<Vec<u8>>, outcome: &TestResult) -> io::Result<()> {
     let (name, time) = (as_text(&outcome.name), seconds(outcome.time));
     let attributes = [("name", name.as_str()), ("classname", SUITE), ("time", &time)];
     writer.create_element("testcase").with_attributes(attributes).write_inner_content(
@@ -69,7 +69,7 @@ fn write_case(writer: &mut Writer<Vec<u8>>, outcome: &Outcome) -> io::Result<()>
     Ok(())
 }
 
-/// XML has no way to write most control characters, nor the last two of the first plane.
+/// XML has no way to write most control characters, nor U+FFFE and U+FFFF.
 fn as_text(text: &str) -> String {
     let lines = Vec::from_iter(hide_keys(text).lines().map(escape));
     lines.join("\n").replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}")

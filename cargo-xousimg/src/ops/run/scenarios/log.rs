@@ -13,7 +13,7 @@ const MAX_LEN: usize = 1 << 20;
 pub struct Log {
     /// The end of the console's text, with the tool's own lines of status.
     text: Vec<u8>,
-    /// Each is ready to print.
+    /// Rendered for the terminal.
     pub warnings: Vec<String>,
 }
 

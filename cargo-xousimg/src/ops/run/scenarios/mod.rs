@@ -18,9 +18,9 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 
 use self::find::Scenario;
 use self::log::Log;
-use self::report::{Outcome, Report, Verdict};
+use self::report::{TestReport, TestResult, Verdict};
 use self::shared_boots::SharedBoots;
-use self::test_run::{Blessings, TestRun};
+use self::test_run::{BlessedPictures, TestRun};
 use super::options::RunOptions;
 use super::{Prepared, prepare};
 use crate::cargo::config::{ConfigFiles, TargetDir};
@@ -34,7 +34,7 @@ use crate::ui::terminal::{Terminal, to_stdout};
 
 #[derive(Clone, Debug, Default)]
 pub struct ScenarioOptions {
-    /// A scenario is run if its name has one of these, or if there are none.
+    /// A scenario is run if its name contains a filter, or if there are no filters.
     pub filters: Vec<String>,
     pub is_exact: bool,
     pub lists_only: bool,
@@ -62,7 +62,7 @@ pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCo
     }
     let scripts = read_all(&scenarios)?;
     options.junit.as_deref().map_or(Ok(()), files::check_writable)?;
-    let mut report = Report::new(scenarios.len(), filtered_out, options.shows_output);
+    let mut report = TestReport::new(scenarios.len(), filtered_out, options.shows_output);
     let outputs = &options.run.attachments.measures;
     let parts = outputs.any_flag().map(|_| Parts::new(outputs)).transpose()?;
     if let Some(port) = &options.run.port {
@@ -101,7 +101,7 @@ fn run_in_emulator(
     target_dir: &TargetDir,
     parts: Option<&Parts>,
     options: &ScenarioOptions,
-    report: &mut Report,
+    report: &mut TestReport,
     terminal: &Terminal,
 ) -> Result<()> {
     let mut pending = Vec::new();
@@ -114,7 +114,7 @@ fn run_in_emulator(
         }
         pending.push((scenario, run));
     }
-    let (blessings, measuring) = (Blessings::default(), options.run.measuring());
+    let (blessed_pictures, measuring) = (BlessedPictures::default(), options.run.measuring());
     // A build with other features replaces the ELF files that a crash is explained with.
     while let Some(overrides) = pending.first().map(|(_, run)| run.build.overrides.clone()) {
         let batch =
@@ -143,18 +143,18 @@ fn run_in_emulator(
         }
         let boots = SharedBoots::plan(&runs, target_dir.cache_dir().join("boots"), terminal);
         report.begin()?;
-        let take = |run: &TestRun<'_>| run.finish(|| boots.start(run), &blessings, terminal);
-        run_side_by_side(&runs, options.threads, take, report)?;
+        let take = |run: &TestRun<'_>| run.finish(|| boots.start(run), &blessed_pictures, terminal);
+        run_in_parallel(&runs, options.threads, take, report)?;
         boots.prune_cache();
     }
-    blessings.write(terminal)
+    blessed_pictures.write(terminal)
 }
 
-fn run_side_by_side(
+fn run_in_parallel(
     runs: &[TestRun<'_>],
     threads: Option<NonZeroUsize>,
-    take: impl Fn(&TestRun<'_>) -> Outcome + Sync,
-    report: &mut Report,
+    take: impl Fn(&TestRun<'_>) -> TestResult + Sync,
+    report: &mut TestReport,
 ) -> Result<()> {
     let count = threads.or(thread::available_parallelism().ok()).map_or(1, usize::from);
     let (queue, (sender, outcomes)) = (Mutex::new(runs.iter()), mpsc::channel());
@@ -176,7 +176,7 @@ fn run_on_board(
     scripts: &[ScriptFile],
     port: &PortOptions,
     options: &ScenarioOptions,
-    report: &mut Report,
+    report: &mut TestReport,
     terminal: &Terminal,
 ) -> Result<()> {
     let mut board = monitor::RealBoard::new(Port::open(port)?, terminal);
@@ -195,7 +195,7 @@ fn run_on_board(
                 Err(problems) => Verdict::Failed(script.locate(problems)),
             }
         };
-        report.add(Outcome {
+        report.add(TestResult {
             name: scenario.name.clone(),
             verdict,
             log,

@@ -14,17 +14,17 @@ use super::log::Log;
 use crate::ui::redact_keys::hide_keys;
 use crate::ui::terminal::{render, to_stderr, to_stdout};
 
-/// Of the console, in the report of a failure.
+/// How many lines of the console a failure shows.
 const SHOWN_LINES: usize = 20;
-const GOOD: Style = AnsiColor::Green.on_default();
-const BAD: Style = AnsiColor::Red.on_default();
-const NEITHER: Style = AnsiColor::Yellow.on_default();
+const PASSED: Style = AnsiColor::Green.on_default();
+const FAILED: Style = AnsiColor::Red.on_default();
+const IGNORED: Style = AnsiColor::Yellow.on_default();
 
-pub struct Outcome {
+pub struct TestResult {
     pub name: String,
     pub verdict: Verdict,
     pub log: Log,
-    /// The host's.
+    /// In the host's time.
     pub time: Duration,
 }
 
@@ -35,8 +35,8 @@ pub enum Verdict {
     Ignored(String),
 }
 
-pub struct Report {
-    pub outcomes: Vec<Outcome>,
+pub struct TestReport {
+    pub outcomes: Vec<TestResult>,
     count: usize,
     filtered_out: usize,
     shows_output: bool,
@@ -49,7 +49,7 @@ pub fn list(scenarios: &[Scenario]) -> String {
     format!("{lines}\n{}\n", counted(scenarios.len(), "test", "tests"))
 }
 
-impl Outcome {
+impl TestResult {
     pub fn problems(&self) -> Option<&Diagnostics> {
         if let Verdict::Failed(problems) = &self.verdict { Some(problems) } else { None }
     }
@@ -73,9 +73,9 @@ impl Outcome {
     }
 }
 
-impl Report {
-    pub fn new(count: usize, filtered_out: usize, shows_output: bool) -> Report {
-        Report { outcomes: Vec::new(), count, filtered_out, shows_output, started: None }
+impl TestReport {
+    pub fn new(count: usize, filtered_out: usize, shows_output: bool) -> TestReport {
+        TestReport { outcomes: Vec::new(), count, filtered_out, shows_output, started: None }
     }
 
     /// Only the first call prints.
@@ -87,11 +87,11 @@ impl Report {
         to_stdout(&format!("\nrunning {}\n", counted(self.count, "test", "tests")))
     }
 
-    pub fn add(&mut self, outcome: Outcome) -> Result<()> {
+    pub fn add(&mut self, outcome: TestResult) -> Result<()> {
         let word = match &outcome.verdict {
-            Verdict::Passed => format!("{GOOD}ok{GOOD:#}"),
-            Verdict::Failed(_) => format!("{BAD}FAILED{BAD:#}"),
-            Verdict::Ignored(why) => format!("{NEITHER}ignored{NEITHER:#}, {}", escape(why)),
+            Verdict::Passed => format!("{PASSED}ok{PASSED:#}"),
+            Verdict::Failed(_) => format!("{FAILED}FAILED{FAILED:#}"),
+            Verdict::Ignored(why) => format!("{IGNORED}ignored{IGNORED:#}, {}", escape(why)),
         };
         to_stdout(&format!("test {} ... {word}\n", escape(&outcome.name)))?;
         self.outcomes.push(outcome);
@@ -116,7 +116,7 @@ impl Report {
             warnings.iter().for_each(|warning| to_stderr(&format!("\n{warning}\n")));
         }
         to_stdout(&sections("failures", &failed, max_lines))?;
-        let (style, word) = if failed.is_empty() { (GOOD, "ok") } else { (BAD, "FAILED") };
+        let (style, word) = if failed.is_empty() { (PASSED, "ok") } else { (FAILED, "FAILED") };
         let (ignored, filtered_out) = (self.count - passed.len() - failed.len(), self.filtered_out);
         to_stdout(&format!(
             "\ntest result: {style}{word}{style:#}. {} passed; {} failed; {ignored} ignored; 0 \
@@ -129,7 +129,7 @@ impl Report {
     }
 }
 
-fn sections(title: &str, outcomes: &[&Outcome], max_lines: usize) -> String {
+fn sections(title: &str, outcomes: &[&TestResult], max_lines: usize) -> String {
     if outcomes.is_empty() {
         return String::new();
     }

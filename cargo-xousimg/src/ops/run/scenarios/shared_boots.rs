@@ -15,12 +15,12 @@ use xousimg_model::units::to_hex;
 use xousimg_session::{Checkpoint, Controls, MAX_SNAPSHOT_LEN, Notice, Script, Session, Step};
 
 use super::log::Log;
-use super::test_run::{Progress, TestRun};
+use super::test_run::{ActiveRun, TestRun};
 use crate::artifacts::symbols;
 use crate::os::files;
 use crate::ui::terminal::Terminal;
 
-/// Fewer instructions run again in about the time that a checkpoint takes to write.
+/// Running this many instructions again takes about as long as writing a checkpoint.
 const MIN_INSTRUCTIONS: u64 = 30_000_000;
 /// How many files the cache keeps that this command has no use for, such as other scenarios' boots.
 const MAX_UNUSED: usize = 8;
@@ -31,14 +31,14 @@ pub struct SharedBoots<'a> {
     cache_dir: PathBuf,
     /// By a scenario's name: each count of steps after which it has a key.
     stops: BTreeMap<&'a str, Vec<(usize, Key)>>,
-    slots: BTreeMap<Key, Mutex<Slot>>,
+    slots: BTreeMap<Key, Mutex<BootSlot>>,
 }
 
-enum Slot {
+enum BootSlot {
     Empty,
     InCache,
     Filled(Arc<Boot>),
-    NotWorthIt,
+    TooShortToKeep,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -58,11 +58,11 @@ impl<'a> SharedBoots<'a> {
             let steps = run.run.attachments.steps();
             let boot_len = steps.iter().position(Step::acts).unwrap_or(steps.len());
             for (index, &(count, key)) in keys.iter().enumerate() {
-                let go_on_alike = keys.get(index + 1).map_or(1, |(_, next)| users[next]);
+                let users_of_next = keys.get(index + 1).map_or(1, |(_, next)| users[next]);
                 if cache_dir.join(to_hex(&key)).is_file() {
-                    slots.insert(key, Mutex::new(Slot::InCache));
-                } else if index == 0 || count <= boot_len || users[&key] > go_on_alike {
-                    slots.insert(key, Mutex::new(Slot::Empty));
+                    slots.insert(key, Mutex::new(BootSlot::InCache));
+                } else if index == 0 || count <= boot_len || users[&key] > users_of_next {
+                    slots.insert(key, Mutex::new(BootSlot::Empty));
                 }
             }
         }
@@ -70,14 +70,14 @@ impl<'a> SharedBoots<'a> {
             keys.retain(|(_, key)| slots.contains_key(key));
             stops.insert(run.name, keys);
         }
-        if slots.values_mut().any(|slot| matches!(slot.get_mut(), Ok(Slot::InCache))) {
+        if slots.values_mut().any(|slot| matches!(slot.get_mut(), Ok(BootSlot::InCache))) {
             terminal.status("Reusing", "a boot of the same files, from the cache");
         }
         SharedBoots { cache_dir, stops, slots }
     }
 
-    /// The scenario's run, as far on as the others can bring it.
-    pub fn start(&self, run: &TestRun<'_>) -> Result<Progress> {
+    /// Starts the scenario from the latest checkpoint that it shares with others.
+    pub fn start(&self, run: &TestRun<'_>) -> Result<ActiveRun> {
         let controls = run.controls.as_ref().map_err(Clone::clone)?;
         let begin = |latest: &Option<(usize, Arc<Boot>)>| {
             let resumed = latest.as_ref().and_then(|(count, boot)| {
@@ -88,33 +88,34 @@ impl<'a> SharedBoots<'a> {
             });
             let powered_on = || run.power_on(controls.clone()).map(|it| (it, Log::default()));
             let (session, log) = resumed.map_or_else(powered_on, Ok)?;
-            Result::<Progress>::Ok(Progress::new(session, log, run.run.timeout))
+            Result::<ActiveRun>::Ok(ActiveRun::new(session, log, run.run.timeout))
         };
         let stops = &self.stops[run.name];
-        let is_there =
-            |key| self.slots[key].try_lock().is_ok_and(|it| matches!(*it, Slot::Filled(_)));
-        let first = stops.iter().rposition(|(_, key)| is_there(key)).unwrap_or(0);
+        let is_filled =
+            |key| self.slots[key].try_lock().is_ok_and(|it| matches!(*it, BootSlot::Filled(_)));
+        let first = stops.iter().rposition(|(_, key)| is_filled(key)).unwrap_or(0);
         let (mut latest, mut own, mut instructions) = (None, None, 0);
         for &(count, key) in &stops[first..] {
             let mut slot = self.slots[&key].lock().unwrap_or_else(PoisonError::into_inner);
             let path = self.cache_dir.join(to_hex(&key));
-            if let Slot::InCache = *slot {
-                *slot = load(&path).map_or(Slot::Empty, |boot| Slot::Filled(Arc::new(boot)));
+            if let BootSlot::InCache = *slot {
+                *slot =
+                    load(&path).map_or(BootSlot::Empty, |boot| BootSlot::Filled(Arc::new(boot)));
             }
             match &*slot {
-                Slot::Filled(boot) => (latest, own) = (Some((count, boot.clone())), None),
-                Slot::Empty => {
+                BootSlot::Filled(boot) => (latest, own) = (Some((count, boot.clone())), None),
+                BootSlot::Empty => {
                     if own.is_none() {
                         instructions = own.insert(begin(&latest)?).session.machine().instructions();
                     }
-                    let progress: &mut Progress = own.as_mut().expect("it has begun");
-                    progress.run_to(count);
-                    if progress.ending.is_some() {
+                    let active: &mut ActiveRun = own.as_mut().expect("the run has begun");
+                    active.run_to(count);
+                    if active.ending.is_some() {
                         break;
                     }
-                    *slot = fill(progress, count, &mut instructions, &path);
+                    *slot = fill(active, count, &mut instructions, &path);
                 }
-                Slot::InCache | Slot::NotWorthIt => {}
+                BootSlot::InCache | BootSlot::TooShortToKeep => {}
             }
         }
         own.map_or_else(|| begin(&latest), Ok)
@@ -132,20 +133,20 @@ impl<'a> SharedBoots<'a> {
 }
 
 /// `instructions` is the machine's count at the last checkpoint.
-fn fill(progress: &Progress, count: usize, instructions: &mut u64, path: &Path) -> Slot {
-    let (session, now) = (&progress.session, progress.session.machine().instructions());
+fn fill(active: &ActiveRun, count: usize, instructions: &mut u64, path: &Path) -> BootSlot {
+    let (session, now) = (&active.session, active.session.machine().instructions());
     if session.steps_done() != count || now - *instructions < MIN_INSTRUCTIONS {
-        return Slot::NotWorthIt;
+        return BootSlot::TooShortToKeep;
     }
-    let Some(checkpoint) = session.checkpoint() else { return Slot::Empty };
-    let boot = Boot { checkpoint, log: progress.log.clone() };
+    let Some(checkpoint) = session.checkpoint() else { return BootSlot::Empty };
+    let boot = Boot { checkpoint, log: active.log.clone() };
     *instructions = now;
     if let Ok(mut bytes) = postcard::to_allocvec(&boot) {
         bytes.extend(Sha256::digest(&bytes));
         // If this fails, the next command only boots again.
         drop(files::write(path, &bytes));
     }
-    Slot::Filled(Arc::new(boot))
+    BootSlot::Filled(Arc::new(boot))
 }
 
 /// `None` for a file that is damaged.
@@ -191,7 +192,7 @@ fn keys_of<'r, 'a>(
     keys
 }
 
-/// Also says what the emulator has set up for the files, which a scenario that passes would hide.
+/// Also prints the emulator's notes on power-on, which a scenario that passes would hide.
 fn root_key(run: &TestRun<'_>, controls: &Controls, terminal: &Terminal) -> Option<Key> {
     // Of all the steps, only this one changes the board before it is taken.
     let steps = Vec::from_iter(controls.steps.contains(&Step::Plug).then_some(Step::Plug));

@@ -11,7 +11,7 @@ use xousimg_emulator::Picture;
 use xousimg_session::{Controls, Ending, Notice, Options, Session, Sink, Status, Step, UsbUse};
 
 use super::log::Log;
-use super::report::{Outcome, Verdict};
+use super::report::{TestResult, Verdict};
 use crate::artifacts::symbols;
 use crate::cargo::config::TargetDir;
 use crate::emulator::measuring::{Measuring, Meter};
@@ -25,7 +25,7 @@ pub struct TestRun<'a> {
     pub name: &'a str,
     bootable: &'a Bootable,
     pub run: &'a RunOptions,
-    /// With no controls.
+    /// The session's options, apart from `controls`.
     options: Options,
     /// A picture that cannot be read fails only this scenario.
     pub controls: Result<Controls>,
@@ -34,7 +34,7 @@ pub struct TestRun<'a> {
 }
 
 /// A run under way.
-pub struct Progress {
+pub struct ActiveRun {
     pub session: Session,
     pub log: Log,
     /// Set once the run is over.
@@ -47,7 +47,7 @@ pub struct Progress {
 
 /// The pictures of `--bless`, from the scenarios that have passed, each with its scenario's name.
 #[derive(Default)]
-pub struct Blessings(Mutex<BTreeMap<PathBuf, (String, Picture)>>);
+pub struct BlessedPictures(Mutex<BTreeMap<PathBuf, (String, Picture)>>);
 
 impl<'a> TestRun<'a> {
     pub fn new(
@@ -82,61 +82,64 @@ impl<'a> TestRun<'a> {
     /// Runs to the end from what `start` gives.
     pub fn finish(
         &self,
-        start: impl FnOnce() -> Result<Progress>,
-        blessings: &Blessings,
+        start: impl FnOnce() -> Result<ActiveRun>,
+        blessed_pictures: &BlessedPictures,
         terminal: &Terminal,
-    ) -> Outcome {
+    ) -> TestResult {
         let (started, mut log) = (Instant::now(), Log::default());
         drop(fs::remove_dir_all(&self.failure_dir));
-        let result = start().and_then(|mut progress| {
-            let result = self.conclude(&mut progress, blessings, terminal);
-            log = progress.log;
+        let result = start().and_then(|mut active| {
+            let result = self.conclude(&mut active, blessed_pictures, terminal);
+            log = active.log;
             result
         });
         let verdict =
             result.map_or_else(|it| Verdict::Failed(self.run.locate(it)), |()| Verdict::Passed);
-        Outcome { name: self.name.to_owned(), verdict, log, time: started.elapsed() }
+        TestResult { name: self.name.to_owned(), verdict, log, time: started.elapsed() }
     }
 
     fn conclude(
         &self,
-        progress: &mut Progress,
-        blessings: &Blessings,
+        active: &mut ActiveRun,
+        blessed_pictures: &BlessedPictures,
         terminal: &Terminal,
     ) -> Result<()> {
-        self.measuring.budget.check_names(&progress.session)?;
+        self.measuring.budget.check_names(&active.session)?;
         let mut meter = Meter::start(&self.measuring)?;
-        while progress.ending.is_none() {
-            progress.advance();
-            meter.follow(&mut progress.session)?;
+        while active.ending.is_none() {
+            active.advance();
+            meter.follow(&mut active.session)?;
         }
-        let ending = progress.session.finish(progress.ending.take().expect("the run is over"));
-        let failure = ending.error().map(|error| (error, progress.session.snapshot()));
-        progress.session.flush_output();
-        progress.take_notices();
-        for (path, picture) in &progress.screenshots {
+        let ending = active.session.finish(active.ending.take().expect("the run is over"));
+        let failure = ending.error().map(|error| (error, active.session.snapshot()));
+        active.session.flush_output();
+        active.take_notices();
+        for (path, picture) in &active.screenshots {
             files::write(path, &png_file::encode(picture))?;
         }
-        let measured = meter.finish(&mut progress.session, terminal);
+        let measured = meter.finish(&mut active.session, terminal);
         match failure {
-            None => measured
-                .and_then(|()| blessings.add(self.name, std::mem::take(&mut progress.blessed))),
-            Some((error, snapshot)) => Err(match self.leave_files(&ending, &snapshot, progress) {
-                Ok(notes) => notes.into_iter().fold(error, Diagnostic::note).into(),
-                Err(mut unwritten) => {
-                    unwritten.push(error);
-                    unwritten
-                }
+            None => measured.and_then(|()| {
+                blessed_pictures.add(self.name, std::mem::take(&mut active.blessed))
             }),
+            Some((error, snapshot)) => {
+                Err(match self.write_failure_files(&ending, &snapshot, active) {
+                    Ok(notes) => notes.into_iter().fold(error, Diagnostic::note).into(),
+                    Err(mut unwritten) => {
+                        unwritten.push(error);
+                        unwritten
+                    }
+                })
+            }
         }
     }
 
     /// Returns a note on each file.
-    fn leave_files(
+    fn write_failure_files(
         &self,
         ending: &Ending,
         snapshot: &[u8],
-        Progress { session, log, .. }: &Progress,
+        ActiveRun { session, log, .. }: &ActiveRun,
     ) -> Result<Vec<String>> {
         let (dir, mut left) = (&self.failure_dir, Vec::new());
         if let Some(mismatch) = ending.screen_mismatch() {
@@ -161,11 +164,11 @@ impl<'a> TestRun<'a> {
     }
 }
 
-impl Progress {
-    pub fn new(mut session: Session, log: Log, timeout: Option<Duration>) -> Progress {
+impl ActiveRun {
+    pub fn new(mut session: Session, log: Log, timeout: Option<Duration>) -> ActiveRun {
         session.end_input();
         let (blessed, screenshots, started) = (Vec::new(), Vec::new(), Instant::now());
-        Progress { session, log, ending: None, blessed, screenshots, started, timeout }
+        ActiveRun { session, log, ending: None, blessed, screenshots, started, timeout }
     }
 
     /// Until `count` steps are done, or the run is over.
@@ -198,7 +201,7 @@ impl Progress {
     }
 }
 
-impl Blessings {
+impl BlessedPictures {
     /// Fails if another scenario has seen another picture for one of the files.
     fn add(&self, name: &str, pictures: Vec<(PathBuf, Picture)>) -> Result<()> {
         let mut all = self.0.lock().unwrap_or_else(PoisonError::into_inner);
