@@ -75,5 +75,6 @@ fn the_flags_that_moved_a_build_find_it() {
     sandbox.build(&format!("board = 'precursor'\n{KERNEL_AND_INIT}")).ok();
     sandbox.run("verify x --config-file x.toml --out-dir out").ok().says(&["out/x"]);
     sandbox.run("extract --config-file x.toml --built-in out --out-dir elves").ok();
+    sandbox.run("extract --config-file x.toml --build-out-dir out -o elves").ok();
     sandbox.assert_holds_memory_of("elves/a.elf", "a");
 }

@@ -69,7 +69,7 @@ fn a_client_takes_steps_and_reads_the_pins_while_time_stands_still_between_them(
 #[test]
 fn a_client_reads_the_screen_and_learns_of_a_crash() {
     let sandbox = menu();
-    let run = sandbox.start("run", &mut sandbox.tool("run out/x --control=0 --press down"));
+    let run = sandbox.start("run", &mut sandbox.tool("run --control out/x --press down"));
     let mut client = Client::new(run.port_for("steps"));
     client.ok("press down");
     let screen = &client.ok("screen")["screen"];

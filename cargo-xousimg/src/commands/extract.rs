@@ -18,19 +18,19 @@ pub struct Args {
     #[arg(value_name = "IMAGE|FILE")]
     file: Option<PathBuf>,
     /// Where to write NAME.elf for each program
-    #[arg(long, value_name = "DIR")]
+    #[arg(short, long, value_name = "DIR")]
     out_dir: PathBuf,
     #[command(flatten)]
     dialect: DialectFlag,
     /// The directory that was given to `build --out-dir`
-    #[arg(long, value_name = "DIR", help_heading = "Manifest")]
-    built_in: Option<PathBuf>,
+    #[arg(long, alias = "built-in", value_name = "DIR", help_heading = "Manifest")]
+    build_out_dir: Option<PathBuf>,
     #[command(flatten)]
     images: LocatorFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
-    let found = args.images.locator(args.built_in.clone()).file(args.file.as_deref())?;
+    let found = args.images.locator(args.build_out_dir.clone()).file(args.file.as_deref())?;
     let file = ImageFile::read(&found.path)?;
     let image = file.parse(found.dialect(args.dialect.dialect), RawCode::ByName)?;
     let mut summary = image.summary();

@@ -215,7 +215,7 @@ const FLASH: &[CommandHelp] = &[
     CommandHelp {
         name: "keygen",
         paragraph: "Writes an Ed25519 key in PEM form, for the manifest's `sign.key`; or with \
-            `--post-quantum`, a key for `sign.pq-key`. A stock device does not accept this key: it \
+            `--pq`, a key for `sign.pq-key`. A stock device does not accept this key: it \
             boots only files whose key its boot code lists.",
         examples: &["keygen release.pem"],
     },
@@ -230,9 +230,9 @@ const OTHER: &[CommandHelp] = &[
     },
     CommandHelp {
         name: "clean",
-        paragraph: "The cache holds standard libraries, programs from the registry and the built-in \
-            test image, for all of your projects. They are built again when they are needed. Your \
-            project's target directory is left to `cargo clean`.",
+        paragraph: "The cache holds standard libraries, sources, programs from the registry and the \
+            built-in test image, for all of your projects. They are fetched or built again when they \
+            are needed. Your project's target directory is left to `cargo clean`.",
         examples: &["clean"],
     },
     CommandHelp {

@@ -13,7 +13,7 @@ pub struct Args {
     /// Where to write the private key, such as release.pem. The file must not exist yet
     file: PathBuf,
     /// Make a key for a Baochip's post-quantum signatures, and not an Ed25519 key
-    #[arg(long)]
+    #[arg(long = "pq", alias = "post-quantum")]
     post_quantum: bool,
 }
 

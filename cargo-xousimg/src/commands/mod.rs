@@ -35,6 +35,7 @@ use clap::{ArgAction, ColorChoice, CommandFactory, FromArgMatches, Parser, Subco
 use clap_complete::Shell;
 use xousimg::{Diagnostic, Result};
 
+use self::args::attachments::join_ports;
 use crate::ui::message_format::MessageFormat;
 use crate::ui::terminal::{Color, Terminal, to_stderr, to_stdout};
 
@@ -136,13 +137,17 @@ impl Cli {
             !args[index].as_encoded_bytes().starts_with(b"-") && args[index - 1] != "--color"
         };
         let mut cli = help::add_to(Cli::command());
-        if let Some(index) = (1..args.len()).find(is_command)
-            && (args[index] == "test" || args[index] == "nextest")
-        {
-            cli.build();
-            let definition = cli.find_subcommand(&args[index]).expect("both are commands");
+        if let Some(index) = (1..args.len()).find(is_command) {
             let words = args.split_off(index + 1);
-            args.extend(test::sort_arguments(definition, words));
+            args.extend(match args[index].to_str() {
+                Some(name @ ("test" | "nextest")) => {
+                    cli.build();
+                    let definition = cli.find_subcommand(name).expect("both are commands");
+                    test::sort_arguments(definition, words)
+                }
+                Some("run") => join_ports(words),
+                _ => words,
+            });
         }
         let read = Cli::from_arg_matches(&cli.try_get_matches_from(args)?)?;
         if read.message_format().is_none() {

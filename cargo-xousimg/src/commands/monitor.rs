@@ -18,9 +18,9 @@ pub struct Args {
     /// line of a crash [default: the default image, if it has been built]
     #[arg(value_name = "IMAGE|DIR")]
     image: Option<PathBuf>,
-    /// For an app, the directory or image that has the board's kernel
+    /// For an app, the image or directory that has the board's kernel
     /// [default: the image's `system`]
-    #[arg(long, value_name = "DIR|IMAGE")]
+    #[arg(long, value_name = "IMAGE|DIR")]
     system: Option<PathBuf>,
     #[command(flatten)]
     serial: SerialFlags,

@@ -18,7 +18,8 @@ use crate::ui::terminal::Terminal;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
-    /// Run only the scenarios whose names contain one of these, or the scenario at this path
+    /// Run only the scenarios whose names contain one of these, or the scenario at this path.
+    /// It is an error if none matches
     #[arg(value_name = "FILTER")]
     filters: Vec<String>,
     /// A filter must be a whole name
@@ -48,16 +49,16 @@ pub struct Args {
     /// What a scenario boots if it has no `boot` line [default: the default image]
     #[arg(long, value_name = "IMAGE|FILE|DIR", conflicts_with = "port")]
     image: Vec<PathBuf>,
-    /// A directory or image with the device's other files [default: a scenario's `--system` line,
+    /// An image or directory with the device's other files [default: a scenario's `--system` line,
     /// else the image's `system`]
-    #[arg(long, value_name = "DIR|IMAGE", conflicts_with = "port")]
+    #[arg(long, value_name = "IMAGE|DIR", conflicts_with = "port")]
     system: Option<PathBuf>,
-    #[command(flatten)]
-    pub flags: BuildFlags,
     #[command(flatten)]
     measures: MeasureFlags,
     #[command(flatten)]
     real_board: RealBoardFlags,
+    #[command(flatten)]
+    pub flags: BuildFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<ExitCode> {

@@ -49,9 +49,9 @@ pub struct Args {
     /// The public key that the `--command` program signs with
     #[arg(long, value_name = "PUBLIC", conflicts_with_all = ["key", "key_env"])]
     command_key: Option<String>,
-    /// The file to write. For a Baochip, a UF2 copy goes beside it; if OUT ends in .uf2, only the
-    /// UF2 file is written
-    #[arg(short, long, value_name = "OUT")]
+    /// The file to write. For a Baochip, a UF2 copy goes beside it; if its name ends in .uf2, only
+    /// the UF2 file is written
+    #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
     /// The image's version [default: from the file's signature, else from `git describe`]
     #[arg(long, value_parser = parse_version)]

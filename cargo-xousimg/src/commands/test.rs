@@ -19,7 +19,7 @@ use crate::ui::terminal::Terminal;
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// Build this image and run the tests beside its programs, instead of on the built-in test image
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "IMAGE")]
     image: Option<String>,
     #[command(flatten)]
     subject: SubjectFlags,

@@ -13,7 +13,7 @@ use crate::ui::terminal::Terminal;
 pub struct Args {
     /// An image's name or output directory, or any file that this tool or xous-tools writes
     /// [default: the default image]
-    #[arg(value_name = "IMAGE|FILE")]
+    #[arg(value_name = "IMAGE|FILE|DIR")]
     file: Option<PathBuf>,
     /// The board that must boot the files [default: detected from the files]
     #[arg(long, value_parser = board_parser())]
@@ -34,14 +34,14 @@ pub struct Args {
     #[arg(long, value_name = "ELF", num_args = 1..)]
     elf: Vec<PathBuf>,
     /// Another image, file or output directory for the same device. May be repeated
-    #[arg(long, value_name = "IMAGE|FILE")]
+    #[arg(long, value_name = "IMAGE|FILE|DIR")]
     with: Vec<PathBuf>,
     /// Then boot the files in the emulator, until every program has started
     #[arg(long)]
     boot: bool,
-    /// For `--boot`, a directory or image with the device's other files
+    /// For `--boot`, an image or directory with the device's other files
     /// [default: the image's `system`]
-    #[arg(long, value_name = "DIR|IMAGE", requires = "boot")]
+    #[arg(long, value_name = "IMAGE|DIR", requires = "boot")]
     system: Option<PathBuf>,
     #[command(flatten)]
     stage: StageFlag,

@@ -2,19 +2,25 @@
 
 use std::time::Duration;
 
+use super::measures;
 use crate::emulator::gdb::Gdb;
 
 #[derive(Debug, clap::Args)]
-pub struct EmulatorFlags {
+pub struct TimeoutFlag {
     /// Stop the run and fail after this many seconds
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     pub timeout: Option<Duration>,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct GdbFlag {
     /// Wait for gdb, and print the command that attaches gdb to one process or boot stage
     #[arg(long, value_name = "PROCESS", num_args = 0..=1, require_equals = true)]
+    #[arg(help_heading = measures::HEADING)]
     gdb: Option<Option<String>>,
 }
 
-impl EmulatorFlags {
+impl GdbFlag {
     pub fn gdb(&self) -> Option<Gdb> {
         self.gdb.clone().map(|process| Gdb { process })
     }

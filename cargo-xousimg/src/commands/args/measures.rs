@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::attachments::path_parser;
 use crate::emulator::measuring::{MemoryOutput, Outputs};
 
-const HEADING: &str = "Measuring";
+pub const HEADING: &str = "Debugging and measuring";
 
 #[derive(Debug, clap::Args)]
 pub struct MeasureFlags {

@@ -63,7 +63,7 @@ pub struct CargoFlags {
     /// Override a value of Cargo's configuration
     #[arg(long, value_name = "KEY=VALUE|PATH", help_heading = "Cargo")]
     pub config: Vec<OsString>,
-    /// An unstable flag for Cargo
+    /// An unstable flag for Cargo. This sets RUSTC_BOOTSTRAP=1, so it works on stable Rust
     #[arg(short = 'Z', value_name = "FLAG", help_heading = "Cargo")]
     pub unstable: Vec<String>,
 }
@@ -87,17 +87,14 @@ impl CargoFlags {
     }
 }
 
-/// The flags of `build` and `run`.
+/// The flags of every command that builds an image.
 #[derive(Debug, Args)]
 pub struct BuildFlags {
     /// Write files to DIR/IMAGE/ instead of TARGET-DIR/xousimg/IMAGE/
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", help_heading = "For this build only")]
     pub out_dir: Option<PathBuf>,
-    /// How to print messages. `json` puts Cargo's, this tool's and each image's report on stdout
-    #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
-    #[arg(value_parser = SPELLINGS, value_delimiter = ',')]
-    pub message_format: Vec<String>,
-    /// Add a program that is copied to RAM at boot. PROGRAM is a package, CRATE@VERSION or a path
+    /// Add a program that is copied to RAM at boot. PROGRAM is a package, CRATE@VERSION, or the path
+    /// of an ELF file or of a member's directory. A path has a `/` or a `.` in it
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
     pub init: Vec<String>,
     /// Add a program or app that runs directly from flash (XIP, execute in place)
@@ -106,10 +103,11 @@ pub struct BuildFlags {
     /// Add a program to the swap file
     #[arg(long, value_name = "PROGRAM", help_heading = "For this build only")]
     pub swap: Vec<String>,
-    /// Use this Cargo example instead of its package's programs, or add it if the image has none
+    /// Use this Cargo example instead of its package's programs, or add it if the image has none.
+    /// In a format that has only a kernel, the example is the kernel
     #[arg(long, value_name = "[PACKAGE/]NAME", help_heading = "For this build only")]
     pub example: Option<String>,
-    /// Turn on features in each package that has them
+    /// Turn on features in each package that has them. Some package must have each feature
     #[arg(short = 'F', long, help_heading = "For this build only")]
     pub features: Vec<String>,
     /// Turn on features of the kernel
@@ -118,7 +116,8 @@ pub struct BuildFlags {
     /// Turn on features of the loader
     #[arg(long, value_name = "FEATURES", help_heading = "For this build only")]
     pub loader_features: Vec<String>,
-    /// Turn off default features, except where the manifest sets `default-features = true`
+    /// Turn off default features, except a source's, and where the manifest sets
+    /// `default-features = true`
     #[arg(long, help_heading = "For this build only")]
     pub no_default_features: bool,
     /// Compile for this target instead of the image's: a name, or a JSON file
@@ -140,6 +139,10 @@ pub struct BuildFlags {
     pub timings: bool,
     #[command(flatten)]
     pub manifest: ManifestFlags,
+    /// How to print messages. `json` puts Cargo's, this tool's and each image's report on stdout
+    #[arg(long, value_name = "FORMAT", default_value = "human", help_heading = "Output")]
+    #[arg(value_parser = SPELLINGS, value_delimiter = ',')]
+    pub message_format: Vec<String>,
 }
 
 impl BuildFlags {
@@ -171,8 +174,8 @@ impl BuildFlags {
         })
     }
 
-    /// The project whose image `words` name, or `None` if they are finished files. `code` is for
-    /// the error if the flags do not suit those.
+    /// The project whose image `words` name, or `None` if they are finished files. `code` is the
+    /// error's code, if the flags do not suit finished files.
     pub fn project_unless_files(
         &self,
         words: &[PathBuf],

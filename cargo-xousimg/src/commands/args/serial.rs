@@ -11,7 +11,7 @@ use crate::ops::MonitorOptions;
 #[derive(Debug, clap::Args)]
 pub struct SerialFlags {
     /// The board's serial port [default: the only Dabao or Baosec on USB]
-    #[arg(long, value_name = "PORT", value_parser = NonEmptyStringValueParser::new())]
+    #[arg(long, value_name = "SERIAL-PORT", value_parser = NonEmptyStringValueParser::new())]
     port: Option<String>,
     /// The baud rate, if the port is a UART
     #[arg(long, value_name = "RATE", default_value_t = DEFAULT_BAUD)]
@@ -40,7 +40,7 @@ impl SerialFlags {
 #[command(next_help_heading = "Real board")]
 pub struct RealBoardFlags {
     /// Take the steps on the board at this serial port, as it is. Nothing is built or flashed
-    #[arg(long, value_name = "PORT", value_parser = NonEmptyStringValueParser::new())]
+    #[arg(long, value_name = "SERIAL-PORT", value_parser = NonEmptyStringValueParser::new())]
     port: Option<String>,
     /// The baud rate, if the port is a UART
     #[arg(long, value_name = "RATE", default_value_t = DEFAULT_BAUD, requires = "port")]

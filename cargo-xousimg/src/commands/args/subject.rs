@@ -1,13 +1,13 @@
 //! The flags of the commands that run a program under test.
 
-use super::emulator::EmulatorFlags;
+use super::emulator::{GdbFlag, TimeoutFlag};
 use super::measures::MeasureFlags;
 use crate::ops::{EnvFlag, ExecOptions};
 
 #[derive(Debug, clap::Args)]
 pub struct SubjectFlags {
     #[command(flatten)]
-    emulator: EmulatorFlags,
+    timeout: TimeoutFlag,
     /// Give the program this environment variable. Without VALUE, it keeps its value in your shell
     #[arg(long, value_name = "NAME[=VALUE]", value_parser = parse_variable)]
     env: Vec<EnvFlag>,
@@ -18,16 +18,18 @@ pub struct SubjectFlags {
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     #[command(flatten)]
+    gdb: GdbFlag,
+    #[command(flatten)]
     measures: MeasureFlags,
 }
 
 impl SubjectFlags {
-    /// With no system yet.
+    /// `system` and `parts_dir` are left for the command to set.
     pub fn options(&self) -> ExecOptions {
         ExecOptions {
             system: Vec::new(),
-            timeout: self.emulator.timeout,
-            gdb: self.emulator.gdb(),
+            timeout: self.timeout.timeout,
+            gdb: self.gdb.gdb(),
             env: self.env.clone(),
             seed: self.seed,
             has_device_limits: self.device_limits,
