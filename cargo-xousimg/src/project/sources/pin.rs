@@ -31,10 +31,12 @@ impl<'a> GitSource<'a> {
         Some(GitSource { spec, url, reference })
     }
 
-    /// The URL, with a relative path resolved.
+    /// The URL, with a relative path resolved. Git cannot read the `\\?\` of a canonical path.
     pub fn location(&self) -> String {
-        let local = self.spec.path(self.url);
-        if local.exists() { files::real(&local).display().to_string() } else { self.url.to_owned() }
+        match files::normal(&self.spec.path(self.url)) {
+            Ok(local) if local.exists() => local.display().to_string(),
+            _ => self.url.to_owned(),
+        }
     }
 
     pub fn repository<'c>(&self, context: &Context<'c>) -> Result<Repository<'c>> {
