@@ -132,10 +132,10 @@ pub fn without_password(text: &str) -> String {
 
 /// The same for each way to write the URL of one repository.
 pub fn canonical_url(url: &str) -> String {
-    let (scheme, rest) = url.split_once("://").unwrap_or(("", url));
+    let rest = url.split_once("://").map_or(url, |(_, rest)| rest).replace('\\', "/");
     let host = rest.split('/').next().and_then(|it| it.rfind('@')).map_or(0, |at| at + 1);
-    let path = rest[host..].trim_end_matches('/').trim_end_matches(".git").to_lowercase();
-    if scheme.is_empty() { path.replacen(':', "/", 1) } else { path }
+    let parts = Vec::from_iter(rest[host..].split(['/', ':']).filter(|part| !part.is_empty()));
+    parts.join("/").trim_end_matches(".git").to_lowercase()
 }
 
 #[cfg(test)]
@@ -153,6 +153,7 @@ mod tests {
             assert_eq!(canonical_url(url), "example.com/os/core");
         }
         assert_eq!(canonical_url("file:///srv/os"), canonical_url("/srv/os/"));
+        assert_eq!(canonical_url("file:///C:/a@b/os"), canonical_url(r"c:\a@b\os"));
         let line = "no 'https://me:p@ss@example.com/a@b' or ssh://git@example.com";
         assert_eq!(without_password(line), "no 'https://example.com/a@b' or ssh://git@example.com");
         assert_eq!(percent_received("Receiving objects:  45% (9/20), 1 MiB"), Some(45));

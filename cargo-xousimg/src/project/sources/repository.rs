@@ -29,7 +29,7 @@ pub struct Repository<'a> {
 /// The last part of `url`, for the names of its entries in the cache.
 pub fn label(url: &str) -> String {
     let url = git::canonical_url(url);
-    let name = url.rsplit(['/', '\\']).next().unwrap_or_default();
+    let name = url.rsplit('/').next().unwrap_or_default();
     name.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '-').take(32).collect()
 }
 
