@@ -20,11 +20,12 @@ const REPOSITORY_VARIABLES: [&str; 7] = [
     "GIT_OBJECT_DIRECTORY",
     "GIT_WORK_TREE",
 ];
-/// The same files on every machine, and no work in the background.
-const SETTINGS: [&str; 5] = [
+/// The same files on every machine, past Windows' `MAX_PATH` too, and no work in the background.
+const SETTINGS: [&str; 6] = [
     "core.autocrlf=false",
     "core.eol=lf",
     "core.fsmonitor=false",
+    "core.longpaths=true",
     "gc.auto=0",
     "maintenance.auto=false",
 ];
