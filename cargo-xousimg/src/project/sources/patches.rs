@@ -80,6 +80,8 @@ impl Patch {
         let mut apply = git::command(dir);
         // Within a repository, git skips in silence each path that is outside the current directory.
         apply.env("GIT_DIR", scratch.path().join("none"));
+        // The files of a `path` source may have been checked out with CRLF.
+        apply.args(["-c", "core.autocrlf=input"]);
         git::run(apply.args(["apply", "--whitespace=nowarn"]).args(flags).arg(path))
     }
 
@@ -103,4 +105,24 @@ fn as_git_wrote_it(mut bytes: Vec<u8>) -> Vec<u8> {
         text.push(b'\n');
     }
     text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_patch_applies_to_a_checkout_with_crlf() {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("file");
+        std::fs::write(&path, "a\r\nb\r\n").unwrap();
+        let patch = Patch {
+            name: String::new(),
+            location: Location { path: PathBuf::new(), text: "".into(), span: 0..0 },
+            sha256: String::new(),
+            text: b"--- a/file\n+++ b/file\n@@ -1,2 +1,2 @@\n a\n-b\n+c\n".to_vec(),
+        };
+        patch.apply(dir.path(), "the source").unwrap();
+        assert_eq!(std::fs::read_to_string(path).unwrap(), "a\nc\n");
+    }
 }
