@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use xousimg::Result;
 
@@ -69,7 +69,7 @@ fn patched_files(
     patches: &[Patch],
 ) -> Result<(tempfile::TempDir, BTreeSet<PathBuf>)> {
     let (dir, mut changed) = (files::scratch_dir()?, BTreeSet::new());
-    let is_inside = |path: &PathBuf| path.is_relative() && path.iter().all(|name| name != "..");
+    let is_inside = |path: &PathBuf| path.components().all(|it| matches!(it, Component::Normal(_)));
     for patch in patches {
         // Git refuses any other path.
         for path in patch.changed_files()?.into_iter().filter(is_inside) {
