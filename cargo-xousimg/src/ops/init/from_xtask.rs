@@ -1,7 +1,7 @@
 //! Writes the image that the project's xtask makes as an ordinary table.
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use toml::Table;
 use xousimg::Result;
@@ -129,8 +129,8 @@ fn written(value: &toml::Value) -> toml_edit::Value {
 /// What the xtask does that the table cannot hold.
 fn left_to_do(root: &Path, recording: &Recording, image: &RecordedImage) -> Vec<String> {
     let mut steps = Vec::new();
-    let mut paths =
-        BTreeSet::from_iter(recording.written.iter().map(|it| it.display().to_string()));
+    let as_git_lists = |path: &PathBuf| path.to_string_lossy().replace(MAIN_SEPARATOR, "/");
+    let mut paths = BTreeSet::from_iter(recording.written.iter().map(as_git_lists));
     // The xtask may leave a file alone that is up to date. A new clone would lack it.
     let ignored = process::read(root, |shell| {
         cmd!(shell, "git ls-files --others --ignored --exclude-standard --directory")

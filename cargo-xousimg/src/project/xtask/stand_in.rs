@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::process::{Command, ExitCode};
 use std::time::SystemTime;
 
@@ -208,7 +208,10 @@ impl Setup {
     fn relative(&self, path: &Path) -> String {
         let real_dir =
             path.ancestors().find(|dir| dir.is_absolute() && files::real(dir) == self.root);
-        text(&real_dir.and_then(|dir| path.strip_prefix(dir).ok()).unwrap_or(path).into())
+        match real_dir.and_then(|dir| path.strip_prefix(dir).ok()) {
+            Some(relative) => relative.to_string_lossy().replace(MAIN_SEPARATOR, "/"),
+            None => path.to_string_lossy().into_owned(),
+        }
     }
 }
 
