@@ -101,7 +101,9 @@ fn key(tree: &SharedTree, runner: &CargoRunner<'_>, call: &Call<'_>) -> Result<S
     let choice = runner.toolchains.choose(&unit.target)?;
     let mut settings = BTreeSet::new();
     for (name, value) in std::env::vars_os() {
-        if SETTING_PREFIXES.iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
+        // Windows ignores case.
+        let upper = name.to_string_lossy().to_uppercase();
+        if SETTING_PREFIXES.iter().any(|prefix| upper.starts_with(prefix)) {
             settings.insert((name, value));
         }
     }
