@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Result};
 
-use super::probe::{Toolchain, is_rustup_proxy, on_path, sibling, sysroot};
+use super::probe::{Toolchain, is_rustup_proxy, on_path, program_in, sibling, sysroot};
 use super::shim;
 use crate::cache::queries::{QueryCache, stamps};
 use crate::os::files::{absolute, home_of_tool, path_variable, shown};
@@ -22,7 +22,7 @@ pub fn default(dir: &Path, rustc: Option<PathBuf>, queries: &QueryCache) -> Resu
     // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
     if is_rustup_proxy(&rustc) {
         let bin = dir_behind_proxy(&rustc, dir, queries)?;
-        rustc = sibling(&bin.join("rustc"), "rustc").unwrap_or(rustc);
+        rustc = program_in(&bin, "rustc").unwrap_or(rustc);
         if path_variable(OVERRIDE_VARIABLE).is_none() && is_rustup_proxy(&cargo) {
             cargo = sibling(&rustc, "cargo").unwrap_or(cargo);
         }
@@ -55,7 +55,7 @@ pub fn installed(dir: &Path, queries: &QueryCache) -> Vec<Toolchain> {
         && let Ok(entries) = std::fs::read_dir(home.join("toolchains"))
     {
         for entry in entries.flatten() {
-            cargos.extend(sibling(&entry.path().join("bin/cargo"), "cargo"));
+            cargos.extend(program_in(&entry.path().join("bin"), "cargo"));
         }
     }
     cargos.extend(on_path("cargo").into_iter().filter(|cargo| !is_rustup_proxy(cargo)));

@@ -1,6 +1,7 @@
 //! One installed Rust toolchain, and what it can build.
 
 use std::cell::OnceCell;
+use std::env::consts::EXE_SUFFIX;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
@@ -41,17 +42,20 @@ pub enum Library {
 }
 
 pub fn sibling(program: &Path, name: &str) -> Option<PathBuf> {
-    let path = program
-        .parent()
-        .filter(|dir| dir.is_absolute())?
-        .join(format!("{name}{}", std::env::consts::EXE_SUFFIX));
-    path.is_file().then_some(path)
+    program_in(program.parent()?, name)
+}
+
+/// `None` if `dir` is relative, since children run in other directories.
+pub fn program_in(dir: &Path, name: &str) -> Option<PathBuf> {
+    let stem = name.strip_suffix(EXE_SUFFIX).unwrap_or(name);
+    let path = dir.join(format!("{stem}{EXE_SUFFIX}"));
+    (dir.is_absolute() && path.is_file()).then_some(path)
 }
 
 /// Every `name` on the `PATH`, in order.
 pub fn on_path(name: &str) -> Vec<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    std::env::split_paths(&path).filter_map(|dir| sibling(&dir.join(name), name)).collect()
+    std::env::split_paths(&path).filter_map(|dir| program_in(&dir, name)).collect()
 }
 
 impl Toolchain {
@@ -144,7 +148,7 @@ impl Toolchain {
     }
 
     pub fn clippy(&self) -> Option<PathBuf> {
-        sibling(&self.facts.sysroot.join("bin/rustc"), "cargo-clippy")
+        program_in(&self.facts.sysroot.join("bin"), "cargo-clippy")
     }
 
     pub fn source_dir(&self) -> PathBuf {
@@ -170,9 +174,8 @@ impl Toolchain {
     }
 
     pub fn has_linker(&self) -> bool {
-        let bundled =
-            self.facts.sysroot.join("lib/rustlib").join(self.field("host")).join("bin/rust-lld");
-        sibling(&bundled, "rust-lld").is_some() || !on_path("rust-lld").is_empty()
+        let bin = self.facts.sysroot.join("lib/rustlib").join(self.field("host")).join("bin");
+        program_in(&bin, "rust-lld").is_some() || !on_path("rust-lld").is_empty()
     }
 }
 
