@@ -41,7 +41,9 @@ pub fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
     std::os::unix::fs::symlink(program, shim)
 }
 
+/// On Windows a symbolic link needs a privilege, and a hard link to a running program cannot always
+/// be removed.
 #[cfg(not(unix))]
 pub fn link(program: &Path, shim: &Path) -> std::io::Result<()> {
-    std::fs::hard_link(program, shim).or_else(|_| std::fs::copy(program, shim).map(drop))
+    std::fs::copy(program, shim).map(drop)
 }
