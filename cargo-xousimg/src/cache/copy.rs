@@ -51,5 +51,8 @@ pub fn copy_file(from: &Path, to: &Path) -> Result<()> {
         return std::os::unix::fs::symlink(target, to).map_err(failed);
     }
     files::write(to, &fs::read(from).map_err(&failed)?)?;
-    from.metadata().and_then(|found| fs::set_permissions(to, found.permissions())).map_err(failed)
+    // Windows has only a read-only flag, and would refuse to replace a copy that has it.
+    #[cfg(unix)]
+    fs::set_permissions(to, from.metadata().map_err(&failed)?.permissions()).map_err(failed)?;
+    Ok(())
 }
