@@ -75,8 +75,10 @@ impl History {
         }
         let Ok(entries) = fs::read_dir(&self.dir) else { return };
         for entry in entries.flatten() {
-            if !wanted.contains(&entry.path()) {
-                drop(fs::remove_file(entry.path()));
+            // On Windows the directory's lock is a file in it, with no extension.
+            let path = entry.path();
+            if path.extension().is_some() && !wanted.contains(&path) {
+                drop(fs::remove_file(path));
             }
         }
     }
