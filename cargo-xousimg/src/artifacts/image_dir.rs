@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 
-use crate::os::files::{self, io_error, real};
+use crate::os::files::{self, real};
 use crate::project::Project;
 
 /// Has a file for each directory: the path of the project that owns it, a NUL, and that of the
@@ -52,7 +52,7 @@ impl ImageDir {
     pub fn claim(&self) -> Result<Claim> {
         let _lock = files::lock_dir(&self.parent().join(OWNERS), || ())?;
         // Relative if it can be, so that a project can be copied with its target directory.
-        let parent = self.parent().canonicalize().map_err(io_error("find", self.parent()))?;
+        let parent = real(self.parent());
         let owner = match parent.strip_prefix(&self.project) {
             Ok(below) => below.iter().map(|_| "..").collect(),
             Err(_) => self.project.clone(),
