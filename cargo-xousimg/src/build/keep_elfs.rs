@@ -48,7 +48,9 @@ pub fn remove_stale(inputs: &[Input<'_>], earlier: &Report, dir: &Path) {
     let mut wanted = paths(inputs, dir);
     wanted.extend(inputs.iter().map(|input| input.path.clone()));
     for path in earlier.inputs.iter().filter_map(|record| record.kept_in(dir)) {
-        if !wanted.contains(&path) {
+        // Where file names ignore case, `Shell.elf` is the new `shell.elf`.
+        let is_same = |other: &PathBuf| files::real(other) == files::real(&path);
+        if !wanted.contains(&path) && !wanted.iter().any(is_same) {
             drop(std::fs::remove_file(source_root_file(&path)));
             drop(std::fs::remove_file(path));
         }
