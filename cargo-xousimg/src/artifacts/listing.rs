@@ -63,7 +63,9 @@ fn files_in(dir: &Path, form: Form) -> Result<Vec<PathBuf>> {
     let mut others = with_extension(dir, "uf2")?;
     let reported = Report::read(dir).map(|report| report.outputs).unwrap_or_default();
     let is_expected = |file: &PathBuf| {
-        file.exists() || reported.iter().any(|output| dir.join(&output.name) == *file)
+        // Where file names ignore case, `Image` would match a directory called `image`.
+        file.exists() && !file.is_dir()
+            || reported.iter().any(|output| dir.join(&output.name) == *file)
     };
     let mut found = Vec::new();
     for name in NAMES {
