@@ -8,7 +8,7 @@ use xousimg_model::build_script_env::IMAGE_VARIABLE;
 use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;
-use crate::os::process;
+use crate::os::{files, process};
 use crate::project::sources::Commands;
 use crate::ui::terminal::{Terminal, command_line};
 
@@ -68,7 +68,8 @@ pub fn run(
 
 /// A build that `prepare` starts in the same target directory would wait for its parent for ever.
 pub fn refuse_nested_build(target_dir: &Path) -> Result<()> {
-    if std::env::var_os(WAITING_VARIABLE).is_none_or(|waiting| waiting != target_dir) {
+    let waiting = files::path_variable(WAITING_VARIABLE);
+    if waiting.is_none_or(|waiting| files::real(&waiting) != files::real(target_dir)) {
         return Ok(());
     }
     let message = "a `prepare` command cannot build in the target directory of its own image";
