@@ -6,11 +6,13 @@ use std::path::{Path, PathBuf};
 use xousimg::Result;
 use xousimg_templates::{File, HELPER_DIR, HELPER_MARK, helper_files};
 
+use super::linker_script::source_files;
 use crate::os::files::{io_error, shown};
 
 /// The entries of a copy that any release writes. Others, such as notes or `.git`, are the user's.
 const OWN_ENTRIES: [&str; 4] = ["Cargo.toml", "rustfmt.toml", "src", "model"];
 const SOURCE_DIRS: [&str; 2] = ["src", "model/src"];
+const MAX_DEPTH: usize = 8;
 
 /// What a copy made by this tool holds.
 pub fn files() -> Vec<File> {
@@ -43,11 +45,9 @@ impl VendoredHelper {
                 return false;
             }
         }
-        let mut sources = Vec::new();
-        for dir in SOURCE_DIRS {
-            list_files(&self.dir.join(dir), &mut sources);
-        }
-        sources.iter().all(|path| expected.iter().any(|file| self.dir.join(&file.path) == *path))
+        let found = SOURCE_DIRS.iter().flat_map(|dir| source_files(&self.dir.join(dir), MAX_DEPTH));
+        let mut sources = found.filter(|path| path.extension() == Some("rs".as_ref()));
+        sources.all(|path| expected.iter().any(|file| self.dir.join(&file.path) == path))
     }
 
     /// Replaces it with this tool's, whole or not at all.
@@ -97,15 +97,4 @@ fn undo(moves: &[Move]) -> std::io::Result<()> {
         fs::rename(to, from)?;
     }
     Ok(())
-}
-
-fn list_files(dir: &Path, found: &mut Vec<PathBuf>) {
-    let Ok(entries) = fs::read_dir(dir) else { return };
-    for entry in entries.flatten() {
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            list_files(&entry.path(), found);
-        } else {
-            found.push(entry.path());
-        }
-    }
 }
