@@ -16,6 +16,7 @@ const ALGORITHM_VARIABLE: &str = "XOUSIMG_SIGN_ALGORITHM";
 const CLIENT_DATA_HASH_VARIABLE: &str = "XOUSIMG_SIGN_CLIENT_DATA_HASH";
 const MESSAGE_VARIABLE: &str = "XOUSIMG_SIGN_MESSAGE";
 const PUBLIC_KEY_VARIABLE: &str = "XOUSIMG_SIGN_PUBLIC_KEY";
+const TEMP_DIR_VARIABLE: &str = if cfg!(windows) { "TMP" } else { "TMPDIR" };
 /// More than any way of writing a signature.
 const MAX_ANSWER_LEN: usize = 4096;
 
@@ -53,7 +54,7 @@ impl SignCommand {
 
         let no_input = |cause: io::Error| {
             error(format!("cannot write the input file for the signing command {line}: {cause}"))
-                .help("set `TMPDIR` to a directory with room for the image")
+                .help(format!("set `{TEMP_DIR_VARIABLE}` to a directory with room for the image"))
         };
         let scratch = tempfile::tempdir().map_err(no_input)?;
         give_input(&mut command, request, scratch.path()).map_err(no_input)?;
