@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use xousimg_model::diagnostic::{Diagnostic, Location};
 use xousimg_model::text::{decode, parse_number};
 
+use super::walk::source_files;
 use crate::os::files;
 
 const EXTENSIONS: [&str; 4] = ["ld", "lds", "x", "ldscript"];
@@ -85,24 +86,6 @@ fn point_at_each(mut problem: Diagnostic, mut locations: Vec<Location>) -> Diagn
         problem = problem.note(format!("{}:{line} has `{text}`", files::shown(&location.path)));
     }
     problem
-}
-
-/// The files under `dir`, nearest first, without what builds and tools keep there.
-pub fn source_files(dir: &Path, depth: usize) -> Vec<PathBuf> {
-    let mut entries: Vec<_> = std::fs::read_dir(dir).into_iter().flatten().flatten().collect();
-    entries.sort_by_key(|entry| (entry.path().is_dir(), entry.file_name()));
-    let mut found = Vec::new();
-    for entry in entries {
-        let (Ok(kind), name) = (entry.file_type(), entry.file_name()) else { continue };
-        let is_kept_by_tools =
-            name == "target" || name == "vendor" || name.as_encoded_bytes().starts_with(b".");
-        if kind.is_file() {
-            found.push(entry.path());
-        } else if kind.is_dir() && depth > 0 && !is_kept_by_tools {
-            found.extend(source_files(&entry.path(), depth - 1));
-        }
-    }
-    found
 }
 
 /// Each number outside a comment, and where it is.

@@ -4,6 +4,7 @@ pub mod linker_script;
 mod secret_env;
 pub mod sources;
 pub mod vendored_helper;
+pub mod walk;
 pub mod xtask;
 
 use std::path::{Path, PathBuf};

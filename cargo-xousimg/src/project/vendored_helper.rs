@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use xousimg::Result;
 use xousimg_templates::{File, HELPER_DIR, HELPER_MARK, helper_files};
 
-use super::linker_script::source_files;
+use super::walk::source_files;
 use crate::os::files::{io_error, shown};
 
 /// The entries of a copy that any release writes. Others, such as notes or `.git`, are the user's.

@@ -11,7 +11,7 @@ use crate::cargo::metadata::package::{Package, is_runnable_example};
 use crate::cargo::{self, CargoRunner, metadata, targets};
 use crate::os::files::{absolute, read_elf};
 use crate::project;
-use crate::project::linker_script::source_files;
+use crate::project::walk::source_files;
 use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]

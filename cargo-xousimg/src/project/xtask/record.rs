@@ -17,7 +17,7 @@ use crate::cargo::CargoRunner;
 use crate::cargo::rustc_wrapper::Wrapper;
 use crate::os::files::{io_error, shown};
 use crate::os::process;
-use crate::project::linker_script::source_files;
+use crate::project::walk::source_files;
 use crate::ui::progress::Progress;
 use crate::ui::terminal::{quoted, relay_to_stderr};
 
