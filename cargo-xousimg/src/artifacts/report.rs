@@ -132,6 +132,6 @@ impl Report {
     /// The report in `dir`, if there is a readable one.
     pub fn read(dir: &Path) -> Option<Report> {
         let path = Some(dir.join(FILE_NAME)).filter(|path| path.is_file())?;
-        serde_json::from_slice(&files::read(&path, MAX_LEN).ok()?).ok()
+        files::read_json(&path, MAX_LEN).ok()
     }
 }

@@ -6,6 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use xousimg_model::units::MAX_FILE_LEN;
 
 use crate::os::files;
 
@@ -21,13 +22,9 @@ struct Fingerprint {
 }
 
 impl Inventory {
-    /// `None` if it is missing or damaged itself.
+    /// `None` if the file is missing or damaged.
     pub fn read(path: &Path) -> Option<Inventory> {
-        serde_json::from_slice(&fs::read(path).ok()?).ok()
-    }
-
-    pub fn to_json(&self) -> io::Result<Vec<u8>> {
-        Ok(serde_json::to_vec(self)?)
+        files::read_json(path, MAX_FILE_LEN).ok()
     }
 
     /// Of the files under `dir` whose paths `is_kept` accepts. Only those that have been touched

@@ -257,8 +257,7 @@ fn take_inventory(dir: &Path, earlier: &Inventory) -> Result<Inventory> {
 }
 
 fn seal(dir: &Path, inventory: &Inventory) -> Result<()> {
-    let mark = dir.join(COMPLETE);
-    files::write(&mark, &inventory.to_json().map_err(io_error("write", &mark))?)
+    files::write_json(&dir.join(COMPLETE), inventory)
 }
 
 fn remove_earlier_attempts(dir: &Path) -> io::Result<()> {

@@ -6,7 +6,6 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::record::{BuildRecord, ProgramRecord};
@@ -34,7 +33,7 @@ impl History {
     /// Adds `build`, whose programs are at `paths`. Returns the last build with other programs.
     pub fn add(&self, build: &BuildRecord, paths: &[&Path]) -> Option<BuildRecord> {
         let _lock = files::lock_dir(&self.dir, || ()).ok()?;
-        let previous = match read::<Builds>(&self.dir.join(BUILDS)) {
+        let previous = match files::read_json::<Builds>(&self.dir.join(BUILDS), MAX_LEN).ok() {
             Some(known) if known.latest == *build => return known.previous,
             Some(known) if known.latest.programs == build.programs => known.previous,
             Some(known) => Some(known.latest),
@@ -55,7 +54,7 @@ impl History {
     }
 
     pub fn symbols(&self, program: &ProgramRecord) -> Option<Vec<Symbol>> {
-        read(&self.symbols_path(program))
+        files::read_json(&self.symbols_path(program), MAX_LEN).ok()
     }
 
     pub fn keep_symbols(&self, program: &ProgramRecord, symbols: &[Symbol]) {
@@ -82,10 +81,6 @@ impl History {
             }
         }
     }
-}
-
-fn read<T: DeserializeOwned>(path: &Path) -> Option<T> {
-    serde_json::from_slice(&files::read(path, MAX_LEN).ok()?).ok()
 }
 
 /// Renaming over a file makes ext4 flush it. A half-written one is no JSON, and reads as missing.

@@ -7,6 +7,7 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use xousimg::Result;
+use xousimg_model::units::MAX_FILE_LEN;
 
 use super::git;
 use super::patches::Patch;
@@ -31,7 +32,7 @@ pub fn update(
     let (copy, stamps_file) = (entry.join("tree"), entry.join(STAMPS_FILE));
     let (patched, changed) = patched_files(original, patches)?;
 
-    let earlier = fs::read(&stamps_file).ok().and_then(|json| serde_json::from_slice(&json).ok());
+    let earlier = files::read_json(&stamps_file, MAX_FILE_LEN).ok();
     if earlier.is_none() && copy.exists() {
         fs::remove_dir_all(&copy).map_err(io_error("remove", &copy))?;
     }
