@@ -9,9 +9,8 @@ use xousimg_model::manifest::schema::{Program, Short};
 use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::Packages;
+use crate::cargo::config::{package_name, read_table};
 use crate::os::files::{self, shown};
-
-const MAX_MANIFEST_LEN: u64 = 1 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Overrides {
@@ -104,10 +103,7 @@ fn program(text: &str) -> Result<Program> {
 
 fn package_in(dir: &Path) -> Result<String> {
     let path = dir.join("Cargo.toml");
-    let text = String::from_utf8_lossy(&files::read(&path, MAX_MANIFEST_LEN)?).into_owned();
-    let manifest: toml::Table = text.parse().unwrap_or_default();
-    let name = manifest.get("package").and_then(|package| package.get("name")?.as_str());
-    name.map(str::to_owned).ok_or_else(|| {
+    package_name(&read_table(&path)?).ok_or_else(|| {
         Diagnostic::error("flag", format!("`{}` does not name a package", shown(&path)))
             .help("give a package's name or directory, or an ELF file")
             .into()

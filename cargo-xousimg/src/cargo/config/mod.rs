@@ -168,6 +168,10 @@ pub fn read_table(path: &Path) -> Result<Table> {
     })
 }
 
+pub fn package_name(cargo_toml: &Table) -> Option<String> {
+    lookup(cargo_toml, &["package", "name"])?.as_str().map(str::to_owned)
+}
+
 /// Whether the text of a Cargo.lock lists a package called `name`.
 pub fn is_locked(lock: &str, name: &str) -> bool {
     lock.contains(&format!("name = {name:?}"))

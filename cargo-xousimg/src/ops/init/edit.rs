@@ -11,11 +11,11 @@ use xousimg_model::manifest::{Manifest, Source};
 use xousimg_templates::HELPER_DIR;
 
 use super::survey::Binary;
+use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::metadata::HELPER_CRATE;
 use crate::os::files::{self, Staged, shown};
 use crate::project::{linker_script, vendored_helper};
 
-const MAX_MANIFEST_LEN: u64 = 1 << 20;
 const BYTE_ORDER_MARK: &str = "\u{feff}";
 
 /// Changes that are written together or not at all.
@@ -33,7 +33,7 @@ struct Document {
 
 impl Document {
     fn open(path: &Path) -> Result<Document> {
-        let bytes = if path.exists() { files::read(path, MAX_MANIFEST_LEN)? } else { Vec::new() };
+        let bytes = if path.exists() { files::read(path, MAX_TOML_LEN)? } else { Vec::new() };
         let text = String::from_utf8(bytes).map_err(|_| unusable(path, "it is not UTF-8"))?;
         let body = text.trim_start_matches(BYTE_ORDER_MARK).replace("\r\n", "\n");
         Ok(Document {

@@ -12,7 +12,7 @@ use super::patches::Patch;
 use super::pin::{GitSource, short};
 use super::tree::Tree;
 use crate::cache::queries::QueryCache;
-use crate::cargo::config::read_table;
+use crate::cargo::config::{package_name, read_table};
 use crate::project::Project;
 
 /// A library, and a program of the image that has it.
@@ -115,8 +115,7 @@ fn changed_libraries(patch: &Patch, root: &Path) -> Result<BTreeSet<String>> {
         let others = ["src/main.rs", "src/bin", "examples", "tests", "README.md"];
         if others.iter().all(|other| !path.starts_with(dir.join(other))) {
             let manifest = read_table(&root.join(dir).join("Cargo.toml")).unwrap_or_default();
-            let name = manifest.get("package").and_then(|package| package.get("name")?.as_str());
-            names.extend(name.map(str::to_owned));
+            names.extend(package_name(&manifest));
         }
     }
     Ok(names)
