@@ -226,7 +226,7 @@ fn is_given_file_or_dir(word: &Path) -> bool {
 fn image_or_default<'p>(project: &'p Project, word: Option<&Path>) -> Result<&'p Image> {
     match word {
         Some(word) => named_image(project, word),
-        None => Ok(project.manifest.defaults()?[0]),
+        None => project.select_one(None),
     }
 }
 

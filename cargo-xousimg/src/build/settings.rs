@@ -72,7 +72,7 @@ pub fn version_of(resolved: &Resolved, packages: &Packages) -> Result<String> {
 #[derive(Default)]
 struct ChosenVersion {
     version: Version,
-    /// Why it may not be the one meant. Only a signed image has any.
+    /// Why `version` may not be the one that the user meant.
     surprises: Vec<String>,
 }
 
@@ -81,35 +81,23 @@ struct ChosenVersion {
 fn choose_version(resolved: &Resolved, packages: &Packages) -> Result<ChosenVersion> {
     let Resolved { image, sources, .. } = resolved;
     let sign = image.table.sign.as_ref();
-    let mut surprises = Vec::new();
     if let Some(stated) = sign.and_then(|sign| sign.version.as_ref()) {
-        return Ok(ChosenVersion {
-            version: at(image, "sign.version", stated.parse())?,
-            surprises,
-        });
+        let version = at(image, "sign.version", stated.parse())?;
+        return Ok(ChosenVersion { version, surprises: Vec::new() });
     }
     let dir = sources.of_kernel(image).map_or(image.path(""), |source| source.root().to_owned());
     if let Some(described) = Described::find(&dir) {
-        let version = described.version;
-        if sign.is_some() {
-            surprises = described.surprises();
-        }
-        return Ok(ChosenVersion { version, surprises });
+        return Ok(ChosenVersion { version: described.version, surprises: described.surprises() });
     }
-    if sign.is_some() {
-        surprises.push(version::why_no_version(&dir));
-    }
+    // Finding the reason takes more calls of git, and only a signed image warns.
+    let mut surprises = Vec::from_iter(sign.map(|_| version::why_no_version(&dir)));
     let Some(tag) = package_version(resolved, packages).and_then(Tag::read) else {
         return Ok(ChosenVersion { version: Version::default(), surprises });
     };
-    if sign.is_some() {
-        surprises.push("the version is taken from the image's first package".to_owned());
-        if !tag.lost.is_empty() {
-            surprises.push(format!(
-                "a signature record cannot store the `{}` of that version",
-                tag.lost
-            ));
-        }
+    surprises.push("the version is taken from the image's first package".to_owned());
+    if !tag.lost.is_empty() {
+        surprises
+            .push(format!("a signature record cannot store the `{}` of that version", tag.lost));
     }
     Ok(ChosenVersion { version: tag.release, surprises })
 }

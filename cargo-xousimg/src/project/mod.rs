@@ -76,7 +76,7 @@ pub fn hide_keys_around(dir: &Path) {
     }
 }
 
-/// That of `--manifest-path`, or else the nearest one. `help` is for when there is none.
+/// The Cargo.toml of `--manifest-path`, or else the nearest one. `help` is for when there is none.
 fn find_cargo_toml(location: &ManifestLocation, help: &str) -> Result<PathBuf> {
     let current = absolute(Path::new("."))?;
     let stated = location.manifest_path.as_deref().map(normal).transpose()?;

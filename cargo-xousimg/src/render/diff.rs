@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::Value;
 use xousimg_model::units::grouped;
 
-use super::table::{Row, row, section};
+use super::table::{Row, row, section, signed};
 use crate::analysis::diff::{Change, Changes};
 
 /// Larger numbers are mostly addresses and sizes of memory, which read better in hex.
@@ -84,8 +84,4 @@ fn change_row(indent: &str, change: &Change) -> Row {
         format!("changed {}", change.changed.join(", "))
     };
     row(&[&name, &old_size, "->", &new_size, &signed(change.delta), &what])
-}
-
-fn signed(delta: i64) -> String {
-    format!("{}{}", if delta < 0 { '-' } else { '+' }, grouped(delta.unsigned_abs()))
 }

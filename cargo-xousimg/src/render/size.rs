@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use xousimg_model::units::grouped;
 
-use super::table::{Row, bar, row, section};
+use super::table::{Row, bar, row, section, signed};
 use crate::analysis::size::{Amount, Breakdown, Change, NamedAmount, unnamed};
 
 /// Four figures, then two names: the one that may be long comes last.
@@ -113,11 +113,10 @@ fn first(mut lines: Vec<Line>, count: usize) -> Vec<Line> {
 
 fn cells(line: &Line, compares: bool) -> Row {
     let Amount { bytes, change } = line.amount;
-    let signed = |change: Option<i64>| match change {
+    let delta = |change: Option<i64>| match change {
         None if compares => "?".to_owned(),
         None | Some(0) => String::new(),
-        Some(growth @ 1..) => format!("+{}", grouped(growth.unsigned_abs())),
-        Some(loss) => format!("-{}", grouped(loss.unsigned_abs())),
+        Some(change) => signed(change),
     };
     let mut name: String = line.name.chars().take(MAX_NAME_CHARS).collect();
     if name.len() < line.name.len() {
@@ -125,9 +124,9 @@ fn cells(line: &Line, compares: bool) -> Row {
     }
     vec![
         grouped(bytes.flash),
-        signed(change.map(|change| change.flash)),
+        delta(change.map(|change| change.flash)),
         grouped(bytes.ram),
-        signed(change.map(|change| change.ram)),
+        delta(change.map(|change| change.ram)),
         line.place.clone(),
         name,
     ]

@@ -1,6 +1,7 @@
 //! Columns of text. Every cell is escaped here, so callers may pass names from an image.
 
 use xousimg_model::text::escape;
+use xousimg_model::units::grouped;
 
 pub type Row = Vec<String>;
 
@@ -45,4 +46,8 @@ pub fn bar(part: u64, whole: u64) -> String {
     const WIDTH: u64 = 30;
     let filled = (part.saturating_mul(WIDTH)).div_ceil(whole.max(1)).min(WIDTH);
     format!("[{}{}]", "#".repeat(filled as usize), ".".repeat((WIDTH - filled) as usize))
+}
+
+pub fn signed(delta: i64) -> String {
+    format!("{}{}", if delta < 0 { '-' } else { '+' }, grouped(delta.unsigned_abs()))
 }

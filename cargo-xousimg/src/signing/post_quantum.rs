@@ -2,7 +2,7 @@
 //!
 //! All that is kept is public, and all of it is checked against the key before it is used.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use xousimg::{PostQuantumKey, Result, Role};
 use xousimg_model::units::to_hex;
@@ -74,18 +74,20 @@ impl<'a> Store<'a> {
 
     /// Empty if there is no such file.
     fn read(&self, name: &str) -> Vec<u8> {
-        self.in_dir(|dir| files::read(&dir.join(name), MAX_FILE_LEN)).unwrap_or_default()
+        self.path(name).and_then(|path| files::read(&path, MAX_FILE_LEN)).unwrap_or_default()
     }
 
     fn write(&self, name: &str, bytes: &[u8]) {
-        let Err(problems) = self.in_dir(|dir| files::write(&dir.join(name), bytes)) else { return };
+        let Err(problems) = self.path(name).and_then(|path| files::write(&path, bytes)) else {
+            return;
+        };
         for problem in problems.iter().cloned() {
             let problem = problem.note("the next command must do this work again");
             self.terminal.report_as_warning(machine::suggest_another_dir(problem));
         }
     }
 
-    fn in_dir<T>(&self, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
-        work(&self.dir.clone()?)
+    fn path(&self, name: &str) -> Result<PathBuf> {
+        Ok(self.dir.clone()?.join(name))
     }
 }

@@ -19,6 +19,7 @@ pub struct Unit {
     pub features: BTreeSet<Feature>,
     pub target: Target,
     pub profile: String,
+    /// The image's `env`, with the program's on top.
     pub env: BTreeMap<String, String>,
 }
 
@@ -49,7 +50,7 @@ impl Unit {
             features,
             target,
             profile: profile.unwrap_or("release").to_owned(),
-            env: variables(image, entry),
+            env: image.table.env.clone().into_iter().chain(entry.program.env.clone()).collect(),
         })
     }
 
@@ -62,11 +63,6 @@ impl Unit {
     pub fn implies(&self, name: &str) -> bool {
         self.package.certain_features(&self.features).contains(name)
     }
-}
-
-/// The image's `env`, with the program's on top.
-pub fn variables(image: &Image, entry: &Entry<'_>) -> BTreeMap<String, String> {
-    image.table.env.clone().into_iter().chain(entry.program.env.clone()).collect()
 }
 
 fn binary(image: &Image, entry: &Entry<'_>, package: &Package) -> Result<String> {
