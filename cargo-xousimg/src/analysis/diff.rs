@@ -1,4 +1,4 @@
-//! What differs between two images. Its field names are those of `diff --json`.
+//! The differences between two images. The field names are those of `diff --json`.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 

@@ -1,4 +1,4 @@
-//! What `diff` and `size` find, as data. `render` turns it into text.
+//! The results of `diff` and `size`, as data. `render` turns them into text.
 
 pub mod diff;
 pub mod size;

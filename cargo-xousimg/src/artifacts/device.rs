@@ -46,7 +46,7 @@ pub fn read_listed(listed: Vec<(PathBuf, Rank)>) -> Result<Vec<Given>> {
     listed.into_iter().map(read).collect()
 }
 
-/// Takes one file for each place in flash. The result has no board yet, and at least one file.
+/// Takes one file for each area of flash. The result has no board yet, and at least one file.
 pub fn choose(given: &[Given], dialect: Dialect) -> Result<DeviceImage> {
     let as_data =
         |Given { file, rank, .. }: &Given| UnsignedData::parse(&file.name(), file.source(*rank));

@@ -1,4 +1,4 @@
-//! What the ELF file of each program is called.
+//! The file names of an image's ELF files.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 /// In an image's directory: the ELF files that the image was made from.
 pub const ELF_DIR: &str = "elf";
 
-/// For the kept `elf` of a source's program: the file that holds the path of the source's root. The
-/// paths in the ELF file start from there, and so are the same on every machine.
+/// The file beside `elf` that holds the path of its source's root. Paths in the ELF file are
+/// relative to that root, and so are the same on every machine.
 pub fn source_root_file(elf: &Path) -> PathBuf {
     elf.with_extension("source")
 }

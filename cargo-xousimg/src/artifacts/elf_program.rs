@@ -10,7 +10,7 @@ use super::open::ImageFile;
 use crate::signing::version::Described;
 use crate::ui::terminal::Terminal;
 
-/// The bytes that a `baremetal` image of it would have, before they are signed.
+/// The unsigned bytes of a `baremetal` image of the program.
 pub struct ElfProgram {
     origin: String,
     board: Board,
@@ -53,7 +53,7 @@ impl ElfProgram {
     }
 }
 
-/// Puts a signed file in the place of the ELF `file`, for this command only.
+/// Replaces the ELF `file` with a signed image, for this command only.
 pub fn sign_in_memory(
     file: &mut ImageFile,
     board: Option<&Board>,

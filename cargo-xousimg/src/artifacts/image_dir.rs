@@ -1,4 +1,4 @@
-//! Which directory is a project's own for an image, where several share a target directory.
+//! Chooses an image's directory, where several projects share a target directory.
 //!
 //! The first project to build an image called `dev` gets `dev`. Any other gets `dev-HASH`.
 //! Manifests of one project share a directory, but none takes another's build for its own.
@@ -16,10 +16,10 @@ const OWNERS: &str = ".owners";
 const HASH_DIGITS: usize = 8;
 
 pub struct ImageDir {
-    /// Where it is if no other project has that place.
+    /// The directory, unless another project owns it.
     usual: PathBuf,
     project: PathBuf,
-    /// From the project's directory, if it is under it.
+    /// The manifest's path, relative to the project's directory if under it.
     manifest: String,
 }
 
@@ -36,7 +36,7 @@ impl ImageDir {
         ImageDir { usual: parent.join(image), project: root, manifest }
     }
 
-    /// For reading. It may not exist.
+    /// The directory to read from. It may not exist.
     pub fn find(&self) -> PathBuf {
         let apart = self.apart();
         if apart.exists() || self.rival().is_some() { apart } else { self.usual.clone() }
@@ -48,10 +48,12 @@ impl ImageDir {
         (manifest != self.manifest).then(|| self.project.join(manifest))
     }
 
-    /// For writing. A project that is gone gives up its place, since it may be this one, moved.
+    /// The directory to write to. A project that is gone loses its directory, since it may be this
+    /// project, moved.
     pub fn claim(&self) -> Result<Claim> {
         let _lock = files::lock_dir(&self.parent().join(OWNERS), || ())?;
-        // Relative if it can be, so that a project can be copied with its target directory.
+        // The path is relative if it can be, so that a project can be copied with its target
+        // directory.
         let parent = real(self.parent());
         let owner = match parent.strip_prefix(&self.project) {
             Ok(below) => below.iter().map(|_| "..").collect(),

@@ -11,7 +11,7 @@ use xousimg_model::units::{MAX_FILE_LEN, grouped, human_size};
 use super::report::Report;
 use crate::os::files::{io_error, shown};
 
-/// What builds call them, each image's main file before the others.
+/// The names that builds give files, each image's main file first.
 const NAMES: [&str; 11] = [
     "xous.img",
     "apps.img",
@@ -38,9 +38,9 @@ pub enum Form {
     Uf2,
 }
 
-/// `path` itself, unless it is a directory. Else the files in it that a build writes, in `form` if
-/// they have both, and then every other UF2 file: to leave one out in silence would leave the
-/// device with a part of a release. Never none.
+/// `path` itself, unless it is a directory. For a directory: the files that a build writes, in
+/// `form` if both forms exist, and then every other UF2 file, lest the device get only a part of a
+/// release. Never empty.
 pub fn list(path: &Path, form: Form) -> Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
@@ -94,7 +94,7 @@ fn with_extension(dir: &Path, extension: &str) -> Result<BTreeSet<PathBuf>> {
     Ok(found)
 }
 
-/// Before any is read.
+/// Checks the number and the size of `files`, before any is read.
 fn check_amount(dir: &Path, files: &[PathBuf]) -> Result<()> {
     let len =
         || files.iter().flat_map(fs::metadata).fold(0, |sum: u64, it| sum.saturating_add(it.len()));
@@ -137,7 +137,7 @@ fn nothing_in(dir: &Path) -> Diagnostic {
     }
 }
 
-/// The nearest below `dir`.
+/// The nearest directories below `dir` that hold boot files.
 fn directories_with_files(dir: &Path) -> Vec<PathBuf> {
     let (mut level, mut budget) = (vec![dir.to_owned()], MAX_SUBDIRECTORIES);
     while !level.is_empty() {

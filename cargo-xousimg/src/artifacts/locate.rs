@@ -26,11 +26,11 @@ pub struct Locator {
 
 pub struct Found {
     pub path: PathBuf,
-    /// What the manifest says, for an image that was found by name.
+    /// The manifest's `dialect`, for an image that was found by name.
     declared_dialect: Option<Dialect>,
 }
 
-/// What gives a device the files that an image lacks.
+/// The origin of the device's files that an image lacks.
 pub enum System<'p> {
     Image(&'p Image),
     Path(PathBuf),
@@ -102,8 +102,8 @@ impl Locator {
         Ok(Found { path: built.dir, declared_dialect: built.dialect })
     }
 
-    /// The project whose image `words` name, or `None` if they are finished files. `code` is for
-    /// the error if the command `has_overrides` of a build, which do not suit those.
+    /// The project whose image `words` name, or `None` if they are finished files. Finished files
+    /// take no overrides, so `has_overrides` is then an error with `code`.
     pub fn project_unless_files(
         &self,
         words: &[PathBuf],
@@ -136,7 +136,7 @@ impl Locator {
     }
 
     /// The directory of the device's other files, for what [`Locator::file_or_dir`] finds as
-    /// `word`. It is from `flag`, or else from that image's `system`.
+    /// `word`. The directory is from `flag`, or else from that image's `system`.
     pub fn system_dir(&self, word: Option<&Path>, flag: Option<&Path>) -> Result<Option<PathBuf>> {
         if flag.is_some() {
             return self.file_or_dir(flag).map(|found| Some(found.path));
@@ -212,7 +212,7 @@ impl Locator {
     }
 }
 
-/// Whether it exists as anything but a directory, or could not be an image's name.
+/// Whether `word` exists as anything but a directory, or could not be an image's name.
 fn is_file_or_path(word: &Path) -> bool {
     let could_be_name = word.to_str().is_some_and(is_plain_name) && word.file_name().is_some();
     !could_be_name || (word.exists() && !word.is_dir())

@@ -16,20 +16,21 @@ pub struct ImageFile {
     bytes: Vec<u8>,
     /// The report beside the file, if it lists these very bytes.
     report: Option<Report>,
-    /// The name that the report gives them, which a copy of the file may have lost.
+    /// The file's name in the report. A copy of the file may have another.
     reported_name: Option<String>,
-    /// Which boot stage it is, by a flag or else by the report.
+    /// The boot stage, from a flag or else from the report.
     stage: Option<Stage>,
     /// Whether `path` is the ELF file that `bytes` were made from.
     is_made_from_elf: bool,
 }
 
-/// What is enough to take bytes with no known magic for unsigned code.
+/// The evidence needed to treat bytes with no known magic as unsigned code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RawCode {
-    /// Being called a loader, or given a stage.
+    /// The file is called a loader, or is given a stage.
     ByName,
-    /// The report must vouch for it too, lest signed code with a damaged record pass for unsigned.
+    /// The report must also list the file, lest signed code with a damaged record pass for
+    /// unsigned.
     ByReport,
 }
 
@@ -61,7 +62,7 @@ impl ImageFile {
         file
     }
 
-    /// What messages call it.
+    /// The file's name in messages.
     pub fn name(&self) -> String {
         files::shown(&self.path)
     }
@@ -74,7 +75,7 @@ impl ImageFile {
         Elf::parse(&self.name(), &self.bytes)
     }
 
-    /// `image` is made from this ELF file, and stands for it from now on.
+    /// Replaces the bytes of this ELF file with `image`, which is made from them.
     pub fn replace_elf(&mut self, image: Vec<u8>, stage: Option<Stage>) {
         (self.bytes, self.stage, self.is_made_from_elf) = (image, stage, true);
     }
@@ -84,7 +85,7 @@ impl ImageFile {
         self.stage = stated.or(self.stage);
     }
 
-    /// By what the build called it; with no report, by the file's own name.
+    /// Goes by the name in the report, or with no report, by the file's own name.
     pub fn is_named_loader(&self) -> bool {
         match &self.reported_name {
             Some(name) => name.contains("loader"),
@@ -130,7 +131,7 @@ impl ImageFile {
         }
     }
 
-    /// What it puts on a device, with the names and the ELF files that its report knows.
+    /// The parts that the file puts on a device, with the names and ELF files from its report.
     pub fn device_files(
         &self,
         dialect: Dialect,

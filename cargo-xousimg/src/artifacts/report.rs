@@ -111,14 +111,15 @@ impl InputRecord {
         ProcessKind::of_tag(self.tag.as_ref()?.as_bytes())
     }
 
-    /// Its ELF file, if `dir` is the image's directory. An older release kept none.
+    /// The kept ELF file, if `dir` is the image's directory. Release 0.1.0 kept none.
     pub fn kept_in(&self, dir: &Path) -> Option<PathBuf> {
         let name = Path::new(self.kept.as_ref()?).file_name()?;
         Some(dir.join(ELF_DIR).join(name))
     }
 
-    /// An older release's report has only a path from a manifest that it does not name. That is
-    /// above the target directory, or with `--out-dir` most likely where we are.
+    /// The kept ELF file, or else `path`. A report of release 0.1.0 has only `path`, relative to a
+    /// manifest that is above the target directory or, with `--out-dir`, probably above the current
+    /// directory.
     pub fn find_elf(&self, dir: &Path) -> Option<PathBuf> {
         let dir = files::absolute(&dir.join(".")).ok()?;
         let current = std::env::current_dir().unwrap_or_default();

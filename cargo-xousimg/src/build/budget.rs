@@ -1,4 +1,4 @@
-//! What a build takes of flash and RAM, and whether its `budget` allows that.
+//! Measures a build's flash and RAM, and checks them against its `budget`.
 
 use std::path::Path;
 
@@ -25,7 +25,8 @@ pub struct Sizes {
     pub history: History,
 }
 
-/// Also adds the build to the image's history. `built` is `None` if it was too large to be packed.
+/// Also adds the build to the image's history. `built` is `None` if the image was too large to be
+/// packed.
 pub fn measure(
     image: &Image,
     inputs: &[Input<'_>],

@@ -1,4 +1,4 @@
-//! What a build knows of an image, for whatever starts or flashes it.
+//! The result of a build, for the commands that run or flash it.
 
 use std::path::{Path, PathBuf};
 
@@ -16,7 +16,7 @@ pub struct BuiltImage {
     pub board: Board,
     pub files: ImageFiles,
     pub kernel: Option<KernelElf>,
-    /// From a RISC-V Linux header, which the kernel's own may have set.
+    /// From the RISC-V Linux header, which the kernel itself may have written.
     pub text_offset: Option<u64>,
     /// The physical address at which to load a `binary` image.
     pub load_address: Option<u64>,
@@ -73,12 +73,12 @@ pub struct ImageFiles {
     pub dir: PathBuf,
     /// Each file as it was verified, as UF2 if it has that form.
     pub for_device: Vec<OutputFile>,
-    /// What booting them does to the device.
+    /// The effects on the device of booting these files.
     pub hazards: Vec<Hazard>,
 }
 
 impl ImageFiles {
-    /// Those of `built`, once they are written to `dir`.
+    /// The files of `built`, once they are written to `dir`.
     fn new(built: &Built, dir: &Path) -> ImageFiles {
         let main = &built.files[0];
         let path_of = |role: Role, is_uf2: bool| {
@@ -90,7 +90,7 @@ impl ImageFiles {
         for file in &built.files {
             match for_device.iter_mut().find(|earlier| earlier.role() == file.role()) {
                 Some(plain) if file.is_uf2() => *plain = file.clone(),
-                // Its unsigned form.
+                // The unsigned form of an earlier file.
                 Some(_) => {}
                 None => for_device.push(file.clone()),
             }

@@ -91,7 +91,7 @@ impl<'a> Compiler<'a> {
         Ok(hold)
     }
 
-    /// Prepares the image, then checks, lints or documents it. No key is read.
+    /// Prepares the image, then checks, lints or documents its programs. No key is read.
     pub fn examine(&self, Planned { resolved, compilation }: &Planned<'_>) -> Result<()> {
         let Some(cargo) = &self.cargo else { return Ok(()) };
         let version = settings::version_of(resolved, &self.packages)?;

@@ -15,7 +15,7 @@ use crate::artifacts::report::{
 use crate::project::sources::{Sources, Tree, without_password};
 use crate::signing::signers::Signers;
 
-/// With no outputs, usage or kept files yet.
+/// A report with no outputs, usage or kept files yet.
 pub fn image(
     image: &Image,
     sources: &Sources,
@@ -51,7 +51,7 @@ pub fn kept_files(report: &mut Report, image: &Image, inputs: &[Input<'_>], dir:
     let kept = inputs.iter().zip(keep_elfs::paths(inputs, dir));
     for (record, (input, path)) in report.inputs.iter_mut().zip(kept) {
         record.kept = Some(relative(dir, &path));
-        // Cargo's own file is the next image's too. A prebuilt one is the user's, and keeps its name.
+        // The next image may replace Cargo's own file. A prebuilt file keeps its path.
         if input.artifact.is_some() {
             record.path = relative(&image.path(""), &path);
         }
@@ -125,7 +125,7 @@ fn tag(image: &Image, part: Part) -> Option<&'static str> {
     }
 }
 
-/// From `dir` if under it, so that the report does not depend on the machine.
+/// Relative to `dir` if under it, so that the report does not depend on the machine.
 fn relative(dir: &Path, path: &Path) -> String {
     let path = path.strip_prefix(dir).unwrap_or(path);
     path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")

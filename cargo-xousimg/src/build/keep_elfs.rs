@@ -1,5 +1,5 @@
-//! Keeps each image's ELF files beside it, for a debugger or a backtrace. Cargo's own are replaced
-//! by the next image that builds the same package.
+//! Keeps each image's ELF files beside it, for a debugger or a backtrace. Cargo's own files are
+//! replaced by the next image that builds the same package.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -17,7 +17,7 @@ pub fn paths(inputs: &[Input<'_>], dir: &Path) -> Vec<PathBuf> {
     inputs.iter().map(|input| dir.join(file_name(&input.entry.name(), &mut taken))).collect()
 }
 
-/// Adds those that are not already kept. `report` describes `inputs`.
+/// Stages the ELF files that are not already kept. `report` describes `inputs`.
 pub fn stage(
     staged: &mut Staged,
     inputs: &[Input<'_>],
@@ -43,7 +43,7 @@ pub fn stage(
     Ok(())
 }
 
-/// Removes those of programs that the image no longer has.
+/// Removes the ELF files of programs that have left the image.
 pub fn remove_stale(inputs: &[Input<'_>], earlier: &Report, dir: &Path) {
     let mut wanted = paths(inputs, dir);
     wanted.extend(inputs.iter().map(|input| input.path.clone()));

@@ -43,7 +43,7 @@ pub struct Attempt<'a> {
 }
 
 impl Builder<'_> {
-    /// Builds each image. One that fails leaves its earlier files as they were.
+    /// Builds each image. An image that fails leaves its earlier files as they were.
     pub fn build(&self, images: Vec<Resolved>) -> Result<Vec<BuiltImage>> {
         self.build_each(images, |Attempt { image, outcome, .. }| {
             outcome.map_err(|problems| budget::point_at_size(problems, image))
@@ -54,7 +54,7 @@ impl Builder<'_> {
         Ok(self.build(vec![image])?.remove(0))
     }
 
-    /// As [`Builder::build`], with `conclude` to say what becomes of each image.
+    /// As [`Builder::build`], but passes each image's result to `conclude`.
     pub fn build_each<T>(
         &self,
         mut images: Vec<Resolved>,

@@ -12,8 +12,8 @@ use super::error_locations::locate;
 use super::read_elfs::Input;
 use super::settings::Settings;
 
-/// Lays out, signs and verifies. `elves` are those of `inputs`, and `unreadable` says why any
-/// other program is missing. Each problem points at the place that caused it.
+/// Lays out, signs and verifies. `elfs` has an ELF file for each of `inputs`, and `unreadable` says
+/// why any other program is missing. Each problem points at its cause.
 pub fn image(
     image: &Image,
     mut settings: Settings,
@@ -28,7 +28,7 @@ pub fn image(
         built.warnings = locate(built.warnings);
         return Ok(built);
     }
-    // The faults of the other programs are worth knowing now; those of the whole image are not.
+    // Still report the faults of the other programs, but not faults of the whole image.
     if let Some(signers) = &mut settings.signers {
         signers.withhold_keys(image);
     }

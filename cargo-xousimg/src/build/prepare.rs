@@ -17,7 +17,7 @@ const PROGRAMS_VARIABLE: &str = "XOUSIMG_PROGRAMS";
 /// The target directory of the build that is waiting for the command.
 const WAITING_VARIABLE: &str = "XOUSIMG_PREPARING";
 
-/// Those `of_source`, from the image that it inherits, go first.
+/// Runs the commands `of_source`, which the image inherits, and then the image's own.
 pub fn run(
     image: &Image,
     of_source: Option<&Commands>,

@@ -27,7 +27,7 @@ pub const MAX_HASHED_LEN: u64 = MAX_IMAGE_LEN + MAX_HASHED_EXTRA;
 pub struct Input<'a> {
     pub entry: Entry<'a>,
     pub path: PathBuf,
-    /// What messages call it.
+    /// The file's name in messages.
     pub origin: String,
     pub artifact: Option<Artifact>,
     /// Stays the same file even if Cargo replaces it. Not to be read until `hash` is known.
@@ -37,13 +37,13 @@ pub struct Input<'a> {
     pub sections: Vec<SectionRecord>,
     pub section_sizes: Vec<size::Section>,
     pub hash: Pending<Result<String>>,
-    /// What the hash covers: the `file`, or its `loaded-sections` if it is not worth reading whole.
+    /// The part that is hashed: the `file`, or for a large file its `loaded-sections`.
     pub hash_of: &'static str,
 }
 
 #[derive(Default)]
 pub struct Gathered<'a> {
-    /// In the order of the image's entries, without those that could not be read.
+    /// In the order of the image's entries, without the programs that could not be read.
     pub inputs: Vec<Input<'a>>,
     /// One for each input.
     pub elves: Vec<Elf>,
@@ -103,7 +103,8 @@ struct Source<'a> {
     artifact: Option<Artifact>,
 }
 
-/// In the order of the image's entries. Each is opened before a later Cargo call can replace it.
+/// In the order of the image's entries. Each file is opened before a later Cargo call can replace
+/// it.
 fn open_all<'a>(
     compiler: &Compiler<'_>,
     compilation: &Compilation<'a>,

@@ -26,7 +26,7 @@ pub struct Options {
     pub is_for_emulator: bool,
 }
 
-/// What all the stages of one command share.
+/// The state that all stages of one command share.
 pub struct Builder<'a> {
     pub project: &'a Project,
     pub options: &'a Options,
@@ -38,7 +38,8 @@ pub struct Builder<'a> {
 /// A valid image, with all that it inherits, its flags applied and its targets chosen.
 pub struct Resolved {
     pub image: Image,
-    /// How many of its `features` are from the manifest. Those of `--features` follow them.
+    /// How many of the image's `features` are from the manifest. The values of `--features` follow
+    /// them.
     pub declared_features: usize,
     pub sources: Sources,
 }
@@ -89,7 +90,8 @@ impl<'a> Builder<'a> {
         Ok(Resolved { image, declared_features, sources })
     }
 
-    /// For the programs of `image`, which run on `system`. The two may be one image.
+    /// Warns of mismatched libraries in the programs of `image`, which run on `system`. The two may
+    /// be one image.
     pub fn warn_of_libraries(&self, image: &Image, system: &Resolved) -> Result<()> {
         self.terminal.report(&libraries::warnings(self.project, image, &system.sources.trees)?);
         Ok(())

@@ -1,4 +1,4 @@
-//! What an image needs from files other than its programs: the memory map and the keys.
+//! Reads an image's inputs besides its programs: the memory map and the keys.
 
 use std::path::PathBuf;
 
@@ -53,7 +53,7 @@ impl Settings {
         Ok(Settings { board, signers, warnings: problems })
     }
 
-    /// What Cargo and `prepare` are told. If neither runs it is empty, which saves asking git.
+    /// The version for Cargo and `prepare`. Empty if neither runs, which saves calling git.
     pub fn version(&self, resolved: &Resolved, packages: &Packages) -> Result<String> {
         let image = &resolved.image;
         match &self.signers {
@@ -64,7 +64,7 @@ impl Settings {
     }
 }
 
-/// As [`choose_version`], for which no key is read.
+/// The version that the image would be signed with. Reads no key.
 pub fn version_of(resolved: &Resolved, packages: &Packages) -> Result<String> {
     Ok(choose_version(resolved, packages)?.version.to_string())
 }
@@ -76,8 +76,8 @@ struct ChosenVersion {
     surprises: Vec<String>,
 }
 
-/// `sign.version`, else `git describe` in the kernel's workspace, else that of the image's first
-/// package, else zero.
+/// `sign.version`, else `git describe` in the kernel's workspace, else the version of the image's
+/// first package, else zero.
 fn choose_version(resolved: &Resolved, packages: &Packages) -> Result<ChosenVersion> {
     let Resolved { image, sources, .. } = resolved;
     let sign = image.table.sign.as_ref();
@@ -102,7 +102,7 @@ fn choose_version(resolved: &Resolved, packages: &Packages) -> Result<ChosenVers
     Ok(ChosenVersion { version: tag.release, surprises })
 }
 
-/// That of the image's first workspace package, else of its first registry crate.
+/// The version of the image's first workspace package, else of its first registry crate.
 fn package_version<'a>(resolved: &'a Resolved, packages: &'a Packages) -> Option<&'a str> {
     let entries = resolved.image.entries();
     let of_package = entries.iter().find_map(|entry| match entry.origin() {

@@ -27,7 +27,7 @@ impl<T> Pending<T> {
         self.finish().result.clone().expect("the work did not panic")
     }
 
-    /// Takes the last first, so that this thread does what the other has not reached.
+    /// Works from the end, so that this thread does the work that the worker has not reached.
     pub fn take_all(all: Vec<Pending<T>>) -> Vec<T> {
         let mut results: Vec<T> = all.into_iter().rev().map(Pending::take).collect();
         results.reverse();
@@ -51,7 +51,7 @@ pub struct Worker {
 impl Worker {
     pub fn start() -> Worker {
         let (sender, queue) = channel::<Box<dyn FnOnce() + Send>>();
-        // If there is no thread to be had, each piece of work is done when it is asked for.
+        // If no thread can be started, each piece of work is done when its result is asked for.
         drop(std::thread::Builder::new().spawn(move || queue.into_iter().for_each(|work| work())));
         Worker { sender }
     }

@@ -9,7 +9,7 @@ use xousimg::Result;
 use super::machine;
 use crate::os::files::{self, io_error};
 
-/// From `root`, without git's files and those in a target directory.
+/// Paths relative to `root`, without git's files and without target directories.
 pub fn files_under(root: &Path) -> Result<BTreeSet<PathBuf>> {
     let (mut found, mut pending) = (BTreeSet::new(), vec![PathBuf::new()]);
     let cache = machine::root().unwrap_or_default();
@@ -38,7 +38,7 @@ pub fn files_under(root: &Path) -> Result<BTreeSet<PathBuf>> {
     Ok(found)
 }
 
-/// Leaves `to` alone if it is the same already, so that Cargo finds it fresh.
+/// Leaves an identical `to` untouched, so that Cargo finds it fresh.
 pub fn copy_file(from: &Path, to: &Path) -> Result<()> {
     let failed = io_error("copy", from);
     if to.is_symlink() {

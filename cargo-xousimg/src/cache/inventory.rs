@@ -1,4 +1,4 @@
-//! What the files of a cache entry held when it was made, so that damage shows.
+//! Hashes of a cache entry's files, to detect damage.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File, Metadata};
@@ -10,13 +10,13 @@ use xousimg_model::units::MAX_FILE_LEN;
 
 use crate::os::files;
 
-/// By each file's path within the entry.
+/// Keyed by each file's path within the entry.
 #[derive(Default, Deserialize, Serialize)]
 pub struct Inventory(BTreeMap<PathBuf, Fingerprint>);
 
 #[derive(Deserialize, Serialize)]
 struct Fingerprint {
-    /// While this is the same, the file is not read.
+    /// The file is hashed again only when its stamp changes.
     stamp: String,
     sha256: String,
 }
@@ -27,8 +27,8 @@ impl Inventory {
         files::read_json(path, MAX_FILE_LEN).ok()
     }
 
-    /// Of the files under `dir` whose paths `is_kept` accepts. Only those that have been touched
-    /// since `earlier` are read.
+    /// Lists the files under `dir` that `is_kept` accepts. Reuses the hashes of `earlier` for files
+    /// whose stamps are unchanged.
     pub fn take(
         dir: &Path,
         earlier: &Inventory,
@@ -39,7 +39,7 @@ impl Inventory {
             for child in fs::read_dir(dir.join(&parent))? {
                 let child = child?;
                 let name = parent.join(child.file_name());
-                // JSON could not hold any other name.
+                // JSON cannot hold a name that is not Unicode.
                 if !is_kept(&name) || name.to_str().is_none() {
                     continue;
                 }
@@ -59,7 +59,7 @@ impl Inventory {
         Ok(inventory)
     }
 
-    /// Whether no file has been touched. This reads none of them.
+    /// Compares stamps only, and reads no file.
     pub fn is_untouched(&self, dir: &Path) -> bool {
         self.0.iter().all(|(name, known)| {
             fs::symlink_metadata(dir.join(name)).is_ok_and(|now| stamp(&now) == known.stamp)
@@ -76,7 +76,7 @@ impl Inventory {
 }
 
 fn stamp(metadata: &Metadata) -> String {
-    // No program can set this time back, as it can the other.
+    // A program can set the mtime back, but not the ctime.
     #[cfg(unix)]
     let changed = {
         use std::os::unix::fs::MetadataExt;
@@ -87,7 +87,7 @@ fn stamp(metadata: &Metadata) -> String {
     format!("{} {changed:?}", metadata.len())
 }
 
-/// Of a link, what it says and not what it leads to.
+/// Hashes a link's text, not the file that it points to.
 fn hash(path: &Path, metadata: &Metadata) -> io::Result<String> {
     if metadata.is_symlink() {
         return Ok(files::sha256(fs::read_link(path)?.as_os_str().as_encoded_bytes()));

@@ -1,4 +1,4 @@
-//! What is compiled once for the whole machine, and kept.
+//! The machine's cache: build products that all of a user's projects share.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
@@ -14,27 +14,28 @@ use crate::ui::terminal::Terminal;
 
 /// Names the cache's directory, in place of the platform's.
 const VARIABLE: &str = "XOUSIMG_CACHE";
-/// The entry's [`Inventory`]. It is written last, so an entry without it is what a failed or killed
-/// build left.
+/// The entry's [`Inventory`], written last. An entry without this file is from a failed or killed
+/// build.
 const COMPLETE: &str = ".complete";
 /// Starts the name of each attempt's scratch directory, within the entry.
 const SCRATCH_PREFIX: &str = "scratch-";
 const KEY_DIGITS: usize = 16;
-/// Has a directory for each entry ever made, which whoever writes to the entry locks. These stay,
-/// since two processes could otherwise hold locks on two files of one name.
+/// Holds a lock directory for each entry ever made. They are never removed, or two processes could
+/// lock different files of the same name.
 const LOCKS: &str = "locks";
-/// In an entry's directory of [`LOCKS`]. Its users share a lock on it, which keeps `clean` away.
+/// A file in an entry's lock directory. Every user of the entry holds a shared lock on it, so that
+/// `clean` skips the entry.
 const IN_USE: &str = "in-use";
 
-/// Those locks, held until this process ends.
+/// The [`IN_USE`] locks, held until this process ends.
 static CLAIMS: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
-/// Where one attempt at an entry works.
+/// The directories for one attempt at building an entry.
 pub struct Attempt<'a> {
     /// The entry, at its final path and with no file of an earlier attempt.
     pub dir: &'a Path,
-    /// For all that children write. No other attempt has this path, so a rustc that outlives a
-    /// killed build cannot spoil the next.
+    /// For the output of child processes. Each attempt has its own, so a rustc that outlives a
+    /// killed build cannot corrupt the next build.
     pub scratch: &'a Path,
 }
 
@@ -56,7 +57,7 @@ pub fn shared_dir(name: &str, key: &str) -> Result<PathBuf> {
     Ok(claim(&root()?, name, key.as_bytes()))
 }
 
-/// An entry that is on disk, whole or not.
+/// An entry on disk, complete or not.
 pub struct Entry {
     pub name: String,
     root: PathBuf,
@@ -68,14 +69,14 @@ impl Entry {
         size_under(&self.root.join(&self.name))
     }
 
-    /// Returns false if a running command uses it.
+    /// Returns false if a running command uses the entry.
     pub fn remove_if_unused(&self) -> Result<bool> {
         let (dir, locks) = (self.root.join(&self.name), self.root.join(LOCKS).join(&self.name));
         let in_use = open_in_use(&locks).map_err(io_error("lock", &locks))?;
         if let Err(TryLockError::WouldBlock) = in_use.try_lock() {
             return Ok(false);
         }
-        // The mark goes first, so that what an interrupted removal leaves is never used.
+        // The inventory goes first, so that a partly removed entry is never used.
         for removal in [fs::remove_file(dir.join(COMPLETE)), fs::remove_dir_all(&dir)] {
             match removal {
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
@@ -86,7 +87,7 @@ impl Entry {
     }
 }
 
-/// What this tool made under `root`, which may be a directory with other things in it.
+/// The entries under `root`. Other files there are not this tool's, and are ignored.
 pub fn list(root: &Path) -> Result<Vec<Entry>> {
     let locks = root.join(LOCKS);
     if !locks.is_dir() {
@@ -120,10 +121,10 @@ fn open_in_use(locks: &Path) -> io::Result<File> {
     File::open(&path).or_else(|_| File::create(&path))
 }
 
-/// The directory of an entry, which `clean` now leaves alone.
+/// Marks an entry as in use, and returns its directory.
 fn claim(root: &Path, name: &str, key: &[u8]) -> PathBuf {
     let full_name = format!("{name}-{}", &files::sha256(key)[..KEY_DIGITS]);
-    // A cache that cannot be written or locked still serves what it has.
+    // A cache that cannot be written or locked can still be read.
     if let Ok(in_use) = open_in_use(&root.join(LOCKS).join(&full_name))
         && in_use.lock_shared().is_ok()
     {
@@ -132,7 +133,7 @@ fn claim(root: &Path, name: &str, key: &[u8]) -> PathBuf {
     root.join(full_name)
 }
 
-/// The right to change the files of an entry. They count as sound when this is dropped.
+/// An exclusive lock for changing an entry's files. Dropping it updates the inventory.
 pub struct Update {
     dir: PathBuf,
     earlier: Option<Inventory>,
@@ -146,7 +147,7 @@ impl Update {
         Ok(Update { dir: dir.to_owned(), earlier: Inventory::read(&dir.join(COMPLETE)), _lock })
     }
 
-    /// As [`Update::start`], but if this process is killed, the whole entry is built again.
+    /// Also removes the inventory, so that the entry is rebuilt if this process is killed.
     pub fn start_unsealed(dir: &Path, terminal: &Terminal) -> Result<Update> {
         let update = Update::start(dir, terminal)?;
         if update.earlier.is_none() {
@@ -162,7 +163,7 @@ impl Update {
 
 impl Drop for Update {
     fn drop(&mut self) {
-        // If this fails, the changes pass for damage, and the entry is only built again.
+        // If this fails, the changes look like damage, and the entry is rebuilt.
         if let Some(earlier) = &self.earlier {
             drop(take_inventory(&self.dir, earlier).and_then(|now| seal(&self.dir, &now)));
         }
@@ -180,7 +181,7 @@ pub fn lock(dir: &Path, terminal: &Terminal) -> Result<File> {
     lock.map_err(|problems| problems.map(suggest_another_dir))
 }
 
-/// For a `problem` with the cache's directory.
+/// Adds help to a `problem` with the cache's directory.
 pub fn suggest_another_dir(problem: Diagnostic) -> Diagnostic {
     problem.help(format!("set {VARIABLE} to a directory that you can write to"))
 }
@@ -222,13 +223,13 @@ fn entry_under(
     if let Some(known) = Inventory::read(&mark) {
         let now = take_inventory(&dir, &known).unwrap_or_default();
         let Some(damaged) = known.first_damaged(&now) else {
-            // Only the times are new, as after a copy. A cache that cannot be written still serves.
+            // Only the times changed, as after a copy. A read-only cache is still usable.
             drop(seal(&dir, &now));
             return Ok(dir);
         };
         let file = shown(&dir.join(damaged));
         terminal.status("Repairing", format!("the cache, because `{file}` is damaged or missing"));
-        // Until the new mark is written, nobody may trust the entry.
+        // No process may use the entry until its new inventory is written.
         fs::remove_file(&mark).map_err(io_error("remove", &mark))?;
     }
     fs::create_dir_all(&dir).map_err(io_error("create", &dir))?;
@@ -264,7 +265,7 @@ fn remove_earlier_attempts(dir: &Path) -> io::Result<()> {
     for child in fs::read_dir(dir)? {
         let (name, path) = child.map(|child| (child.file_name(), child.path()))?;
         let removal = if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) };
-        // A scratch directory may fill as fast as it is emptied.
+        // An orphaned child may still be writing to an old scratch directory.
         if !name.to_string_lossy().starts_with(SCRATCH_PREFIX) {
             removal?;
         }

@@ -1,4 +1,4 @@
-//! What is kept from one command to the next, because it is slow to make.
+//! Results that are slow to make, kept from one command to the next.
 
 pub mod copy;
 mod inventory;

@@ -12,7 +12,7 @@ use xousimg_model::units::to_hex;
 use super::machine;
 use crate::os::files;
 
-/// A place to keep answers, or nowhere.
+/// The default caches nothing.
 #[derive(Clone, Default)]
 pub struct QueryCache {
     dir: Option<PathBuf>,
@@ -23,13 +23,14 @@ impl QueryCache {
         QueryCache { dir: Some(dir.join("answers")) }
     }
 
-    /// For what is asked before any target directory is known.
+    /// For queries that run before a target directory is known.
     pub fn of_machine() -> QueryCache {
         QueryCache { dir: machine::shared_dir("answers", "").ok() }
     }
 
-    /// The answer to `question`. `evidence` describes all that an answer depends on; a kept one is
-    /// used only while that is unchanged.
+    /// The result of the query `key`, from the cache or else from `run`. `fingerprint` describes
+    /// all that a result depends on, and a cached result is used only while its fingerprint is
+    /// unchanged.
     pub fn recall<T: Serialize + DeserializeOwned>(
         &self,
         question: &str,
@@ -39,7 +40,7 @@ impl QueryCache {
         let Some(dir) = &self.dir else { return ask() };
         let key = files::sha256(format!("{} {question}", env!("CARGO_PKG_VERSION")).as_bytes());
         let path = dir.join(&key[..16]);
-        // It covers the answer too, so that a damaged one is not used.
+        // The digest covers the result too, to detect damage.
         let digest = |answer: &T, json: &str| files::sha256((evidence(answer) + json).as_bytes());
         if let Ok(text) = std::fs::read_to_string(&path)
             && let Some((kept_digest, json)) = text.split_once('\n')
@@ -49,7 +50,7 @@ impl QueryCache {
             return Ok(answer);
         }
         let answer = ask()?;
-        // An answer that cannot be kept, such as a path that is not Unicode, is asked for each time.
+        // A result that JSON cannot hold, such as a path that is not Unicode, is not cached.
         if let Ok(json) = serde_json::to_string(&answer) {
             drop(files::write(&path, format!("{}\n{json}", digest(&answer, &json)).as_bytes()));
         }
@@ -57,7 +58,7 @@ impl QueryCache {
     }
 }
 
-/// Changes whenever one of the files or directories does.
+/// A hash of each path's name, size and modification time.
 pub fn stamps(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> String {
     let mut hash = Sha256::new();
     for path in paths {

@@ -1,5 +1,5 @@
-//! A directory of the machine's cache that git or Cargo keeps changing, so that no inventory can
-//! vouch for it. It is trusted only if its last user ended in order.
+//! A directory of the machine's cache that git or Cargo keeps changing, so it has no inventory. It
+//! is reused only if its last user exited cleanly.
 
 use std::fs::{self, File};
 use std::path::PathBuf;
@@ -10,12 +10,12 @@ use super::machine;
 use crate::os::files::{self, io_error};
 use crate::ui::terminal::Terminal;
 
-/// Holds the name of the directory, while nobody is using it.
+/// Holds the directory's name while the directory is not in use.
 const IDLE_FILE: &str = ".idle";
 
-/// Keeps other processes out until it is dropped.
+/// Locks the directory until it is dropped.
 pub struct WorkDir {
-    /// After a kill this is a new path, so that a child which outlived the kill spoils nothing.
+    /// A new path after a killed build, so that an orphaned child cannot corrupt it.
     pub path: PathBuf,
     is_sound: bool,
     _lock: File,
@@ -49,7 +49,7 @@ impl WorkDir {
         Ok(WorkDir { path, is_sound: true, _lock })
     }
 
-    /// Has the next user start with an empty directory.
+    /// Makes the next user start with an empty directory.
     pub fn distrust(&mut self) {
         self.is_sound = false;
     }
@@ -58,7 +58,7 @@ impl WorkDir {
 impl Drop for WorkDir {
     fn drop(&mut self) {
         if let Some(name) = self.path.file_name().filter(|_| self.is_sound) {
-            // If this fails, the next user only starts again.
+            // If this fails, the next user starts with an empty directory.
             drop(files::write(&self.path.with_file_name(IDLE_FILE), name.as_encoded_bytes()));
         }
     }

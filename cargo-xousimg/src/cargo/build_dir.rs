@@ -9,21 +9,21 @@ use crate::toolchain::Toolchain;
 /// The first Cargo that can keep intermediate files apart from the final ones.
 const FIRST_WITH_BUILD_DIR: u32 = 91;
 
-/// Calls that would make each other's files stale differ in this.
+/// Calls that would invalidate each other's files get different values.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BuildDir {
     pub target_dir: TargetDir,
-    /// That of a registry crate, which is built there for every project.
+    /// The cache entry of a registry crate, which is built there for every project.
     pub cache_entry: Option<PathBuf>,
-    /// The image, if its build scripts get other constants than usual.
+    /// The image's name, if its build scripts get other constants than usual.
     pub constants: Option<String>,
     /// A digest of the `env`, if there is one.
     pub env: Option<String>,
 }
 
 impl BuildDir {
-    /// Plain `cargo build` remaps no paths and may use another toolchain, so the two keep their
-    /// intermediate files apart, and neither makes the other's stale. Returns where ours go.
+    /// Sets the build directory of `cargo`, and returns it. Plain `cargo build` remaps no paths and
+    /// may use another toolchain, so sharing its directory would cause rebuilds.
     pub fn apply(&self, cargo: &mut Command, toolchain: &Toolchain, profile: &str) -> PathBuf {
         // `proc-macro2` and others compile again whenever RUSTC_BOOTSTRAP changes.
         let is_unstable = cargo.get_envs().any(|(name, _)| name == "RUSTC_BOOTSTRAP");
@@ -45,8 +45,8 @@ impl BuildDir {
             share_host_files(&build_dir, &usual, profile);
         }
         if let Some(dir) = build_dir.to_str().filter(|_| can_keep_apart(&build_dir)) {
-            // As a variable it would reach a Cargo that a build script starts, which would then
-            // wait for ever for this one's lock.
+            // An environment variable would reach a Cargo that a build script starts, and that
+            // Cargo would wait for ever for this directory's lock.
             cargo.arg(format!("--config=build.build-dir={}", toml::Value::from(dir)));
             cargo.arg("--target-dir").arg(&self.target_dir.path);
         } else {
@@ -56,8 +56,9 @@ impl BuildDir {
     }
 }
 
-/// Constants change what a build script writes, but not the script or its dependencies, so those
-/// are linked to the sibling directory `usual`. Without the link they are only compiled again.
+/// Constants change what a build script writes, but not the script or its dependencies, so the
+/// host's files are a link into the sibling directory `usual`. If linking fails, Cargo compiles
+/// them again.
 #[cfg(unix)]
 fn share_host_files(build_dir: &Path, usual: &str, profile: &str) {
     let host = match profile {
@@ -66,7 +67,7 @@ fn share_host_files(build_dir: &Path, usual: &str, profile: &str) {
         other => other,
     };
     let shared = Path::new("..").join(usual).join(host);
-    // Cargo has yet to refuse a profile whose name is a path.
+    // Cargo has not checked the profile's name yet, so it could be a path.
     if host.contains(['/', '.']) || std::fs::create_dir_all(build_dir).is_err() {
         return;
     }

@@ -1,4 +1,4 @@
-//! What the JSON messages of one `cargo build` say that it made.
+//! Collects the products of one `cargo build` from its JSON messages.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

@@ -1,5 +1,5 @@
-//! Gives a kernel the target that it needs or that Cargo's config names, and says why each program
-//! has the one that it has.
+//! Gives a kernel the target that its crate requires or that Cargo's config names, and explains
+//! each program's target.
 
 use std::path::Path;
 
@@ -18,7 +18,7 @@ pub struct Decision {
     pub reason: String,
 }
 
-/// Settles the targets of `image`. `flag` is the value of `--target`.
+/// Chooses the targets of `image`. `flag` is the value of `--target`.
 pub fn settle(
     image: &mut Image,
     flag: Option<&str>,
@@ -57,7 +57,7 @@ pub fn settle(
     Ok(decisions)
 }
 
-/// Returns whether the kernel got its target here. It is an error to have stated another.
+/// Returns whether the kernel got its target here. Fails if another target is stated.
 fn give_needed_target(image: &mut Image) -> Result<bool> {
     let Some(Short(kernel)) = &mut image.table.kernel else { return Ok(false) };
     let Some(needs) = requirements::of(kernel) else { return Ok(false) };
@@ -102,7 +102,7 @@ pub fn first_of_family(configured: &Setting, family: &str) -> Result<Option<Stri
     Ok(None)
 }
 
-/// A name as it is, and a file as a path that holds from any directory.
+/// Joins the path of a target file to `base`, and leaves a target's name unchanged.
 pub fn anchored(target: &str, base: &Path) -> String {
     if is_target_file(target) { base.join(target).display().to_string() } else { target.to_owned() }
 }

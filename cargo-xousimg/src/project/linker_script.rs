@@ -13,7 +13,7 @@ const EXTENSIONS: [&str; 4] = ["ld", "lds", "x", "ldscript"];
 const MAX_SCRIPT_LEN: u64 = 1 << 20;
 const MAX_DEPTH: usize = 4;
 
-/// A number that a script holds.
+/// A number in a linker script.
 pub struct Literal {
     pub value: u64,
     pub location: Location,
@@ -57,7 +57,8 @@ fn scripts(dir: &Path) -> Vec<(PathBuf, String)> {
     found
 }
 
-/// Points `problem` at the script under `dir` that states `address`, or lists them if several do.
+/// Points `problem` at the script under `dir` that states `address`, or lists the scripts if
+/// several do.
 pub fn point_at(problem: Diagnostic, dir: &Path, address: u64) -> Diagnostic {
     let literals = find_literals(dir, |value| value == address);
     point_at_each(problem, literals.into_iter().map(|literal| literal.location).collect())
@@ -88,7 +89,7 @@ fn point_at_each(mut problem: Diagnostic, mut locations: Vec<Location>) -> Diagn
     problem
 }
 
-/// Each number outside a comment, and where it is.
+/// The value and span of each number outside a comment.
 fn numbers(text: &str) -> Vec<(u64, Range<usize>)> {
     let mut found = Vec::new();
     for span in words(text) {
@@ -100,7 +101,7 @@ fn numbers(text: &str) -> Vec<(u64, Range<usize>)> {
     found
 }
 
-/// Where each name or number outside a comment is.
+/// The span of each name or number outside a comment.
 fn words(text: &str) -> Vec<Range<usize>> {
     let is_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
     let (mut found, mut at) = (Vec::new(), 0);

@@ -28,7 +28,7 @@ pub struct Project {
     pub manifest: Manifest,
     /// Absent for a config file that has no Cargo project around it.
     pub workspace: Option<Workspace>,
-    /// What Cargo says of the workspace's members, if it could be asked.
+    /// The workspace's members, if `cargo metadata` succeeded.
     pub members: Option<Packages>,
     /// Where Cargo runs, so that the same configuration applies from any directory.
     pub dir: PathBuf,
@@ -42,8 +42,8 @@ fn nearest(name: &str, dir: &Path) -> Option<PathBuf> {
     dir.ancestors().map(|dir| dir.join(name)).find(|path| path.is_file())
 }
 
-/// The Cargo.toml whose packages a config file means: the one around the file, or else, if it
-/// names any package, the one around `current`.
+/// The Cargo.toml for a config file's packages: the nearest above the file, or else, if the file
+/// names any package, the nearest above `current`.
 fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
     if let Some(path) = nearest_cargo_toml(config.source.dir()) {
         return Some(path);
@@ -56,8 +56,8 @@ fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
     }
 }
 
-/// With its members, if Cargo can be asked. Keys are hidden here, since `doctor` starts children
-/// even where no manifest can be chosen.
+/// Also returns the members, if `cargo metadata` succeeds. Key variables are hidden here, since
+/// `doctor` starts children even where no manifest can be chosen.
 pub fn open_workspace(cargo_toml: &Path) -> Result<(Workspace, Option<Packages>)> {
     let mut workspace = Workspace::around(cargo_toml)?;
     let members = Packages::ask_quietly(&workspace, || secret_env::hide_around(&workspace));
@@ -69,7 +69,7 @@ pub fn open_workspace(cargo_toml: &Path) -> Result<(Workspace, Option<Packages>)
     Ok((workspace, members))
 }
 
-/// For a command that needs no manifest, and asks Cargo nothing.
+/// Hides key variables for a command that needs neither a manifest nor Cargo.
 pub fn hide_keys_around(dir: &Path) {
     if let Some(Ok(workspace)) = nearest_cargo_toml(dir).map(|path| Workspace::around(&path)) {
         secret_env::hide_around(&workspace);
@@ -98,7 +98,7 @@ impl Project {
             }
             found => return found,
         };
-        // One that is above the Cargo project is another project's.
+        // A config file above the Cargo project belongs to another project.
         let current = absolute(Path::new("."))?;
         let cargo_dir = nearest_cargo_toml(&current).map(|path| path.with_file_name(""));
         let is_ours = |path: &PathBuf| cargo_dir.iter().all(|dir| path.starts_with(dir));
@@ -149,7 +149,8 @@ impl Project {
         self.manifest.image(name).map_err(|problems| self.mention_unused_file(problems))
     }
 
-    /// For an image that is not found, since it may be in a file that was passed over.
+    /// Adds a note to an unknown image's error, since a config file that is not in use may declare
+    /// the image.
     pub fn mention_unused_file(&self, problems: Diagnostics) -> Diagnostics {
         let mut paths = self.workspace.iter().flat_map(Workspace::config_files);
         let Some(path) = paths.find(|path| *path != self.manifest.source.path) else {
@@ -159,7 +160,7 @@ impl Project {
         problems.map(|problem| problem.note(&note))
     }
 
-    /// The images of `names`; with none, every image if `all`, and else the default ones.
+    /// The images called `names`. With no names: every image if `all`, else the default images.
     pub fn select(&self, names: &[String], all: bool) -> Result<Vec<&Image>> {
         match names {
             [] if all => Ok(self.manifest.buildable()),

@@ -6,8 +6,8 @@ use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, Source, Workspace};
 
 use crate::os::process;
 
-/// Hides those of every image in `manifest`, and takes them out of each `env`, which would
-/// otherwise set them again.
+/// Hides the key variables of every image in `manifest`, and removes them from each `env`, which
+/// would otherwise set them again.
 pub fn hide_for(manifest: &mut Manifest) {
     for sign in manifest.images.iter().filter_map(|image| image.table.sign.as_ref()) {
         for source in sign.key_sources() {
@@ -25,7 +25,7 @@ pub fn keep_out_of(image: &mut Image) {
     }
 }
 
-/// Hides those of every manifest in `workspace`, whether or not it is in use, or valid.
+/// Hides the key variables of every manifest in `workspace`, even an unused or invalid manifest.
 pub fn hide_around(workspace: &Workspace) {
     for member in workspace.members() {
         hide_in_file(&member, false);

@@ -1,4 +1,4 @@
-//! A project's vendored copy of `xousimg-build`: what it should hold, and bringing it up to date.
+//! Checks and refreshes a project's vendored copy of `xousimg-build`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,7 @@ const OWN_ENTRIES: [&str; 4] = ["Cargo.toml", "rustfmt.toml", "src", "model"];
 const SOURCE_DIRS: [&str; 2] = ["src", "model/src"];
 const MAX_DEPTH: usize = 8;
 
-/// What a copy made by this tool holds.
+/// The files of an up-to-date copy.
 pub fn files() -> Vec<File> {
     helper_files(xousimg_build::sources::FILES, xousimg_model::sources::FILES)
 }
@@ -25,8 +25,8 @@ pub struct VendoredHelper {
 }
 
 impl VendoredHelper {
-    /// That of the project at `root`. What `cargo vendor` or a person put there is not one, and
-    /// neither is a link to a directory elsewhere.
+    /// The copy in the project at `root`. A link does not count, nor does a directory that `cargo
+    /// vendor` or a person wrote.
     pub fn find(root: &Path) -> Option<VendoredHelper> {
         let dir = root.join(HELPER_DIR);
         let is_real_dir = fs::symlink_metadata(&dir).ok()?.is_dir();
@@ -35,7 +35,7 @@ impl VendoredHelper {
             .then_some(VendoredHelper { dir })
     }
 
-    /// Whether it has this tool's files, and no other source.
+    /// Whether the copy has this tool's files, and no other source.
     pub fn is_current(&self) -> bool {
         let expected = files();
         for file in &expected {
@@ -50,7 +50,7 @@ impl VendoredHelper {
         sources.all(|path| expected.iter().any(|file| self.dir.join(&file.path) == path))
     }
 
-    /// Replaces it with this tool's, whole or not at all.
+    /// Replaces the copy with this tool's files, wholly or not at all.
     pub fn refresh(&self) -> Result<()> {
         let parent = self.dir.parent().unwrap_or(Path::new("."));
         let scratch = tempfile::Builder::new()

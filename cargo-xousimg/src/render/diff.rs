@@ -37,7 +37,7 @@ pub fn render(changes: &Changes) -> String {
     text
 }
 
-/// A list, such as the key slots, is shown as those of its parts that differ.
+/// A list, such as the key slots, is shown as the items that differ.
 fn add_field(rows: &mut Vec<Row>, name: &str, old: &Value, new: &Value) {
     let length = |value: &Value| value.as_array().map_or(0, Vec::len);
     let count = length(old).max(length(new));

@@ -8,13 +8,13 @@ use xousimg_model::units::grouped;
 use super::table::{Row, bar, row, section, signed};
 use crate::analysis::size::{Amount, Breakdown, Change, NamedAmount, unnamed};
 
-/// Four figures, then two names: the one that may be long comes last.
+/// Four figures, then two names: the name that may be long comes last.
 const ALIGNMENT: &str = ">>>><<";
 const MAX_NAME_CHARS: usize = 100;
 
 struct Line {
     amount: Amount,
-    /// Where it is: a role, a program or a number of programs.
+    /// A role, a program or a number of programs.
     place: String,
     name: String,
 }

@@ -17,16 +17,16 @@ const CLIENT_DATA_HASH_VARIABLE: &str = "XOUSIMG_SIGN_CLIENT_DATA_HASH";
 const MESSAGE_VARIABLE: &str = "XOUSIMG_SIGN_MESSAGE";
 const PUBLIC_KEY_VARIABLE: &str = "XOUSIMG_SIGN_PUBLIC_KEY";
 const TEMP_DIR_VARIABLE: &str = if cfg!(windows) { "TMP" } else { "TMPDIR" };
-/// More than any way of writing a signature.
+/// Longer than any encoding of a signature.
 const MAX_ANSWER_LEN: usize = 4096;
 
 pub struct SignCommand {
-    /// Where it runs.
+    /// The directory in which the command runs.
     pub dir: PathBuf,
     /// The program and its arguments. Not empty.
     pub words: Vec<String>,
     pub public: PublicKey,
-    /// The manifest key that its failures are about.
+    /// The manifest key that errors point at.
     pub subject: String,
 }
 
@@ -70,7 +70,7 @@ impl SignCommand {
                 .help("see the command's output above; no file was written")
                 .into());
         }
-        // What it printed is not shown: a mistaken command could print the key.
+        // The output is not shown: a mistaken command could print the key.
         printed_signature::read(&stdout).ok_or_else(|| {
             let amount = if is_too_long { "over " } else { "" };
             let len = stdout.len().min(MAX_ANSWER_LEN);

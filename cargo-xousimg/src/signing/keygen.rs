@@ -11,12 +11,12 @@ use super::post_quantum;
 use crate::os::files::{io_error, shown};
 use crate::ui::terminal::Terminal;
 
-/// What precedes an Ed25519 seed in PKCS#8 version 1 (RFC 8410). OpenSSL 3.0 reads no version 2.
+/// The bytes before an Ed25519 seed in PKCS#8 version 1 (RFC 8410). OpenSSL 3.0 reads no version 2.
 const PKCS8_PREFIX: [u8; 16] = [
     0x30, 0x2e, 0x02, 0x01, 0x00, 0x30, 0x05, 0x06, 0x03, 0x2b, 0x65, 0x70, 0x04, 0x22, 0x04, 0x20,
 ];
 
-/// Writes a new Ed25519 key to `path`, where nothing may be yet.
+/// Writes a new Ed25519 key to `path`, which must not exist.
 pub fn create(path: &Path) -> Result<PublicKey> {
     check_name(path, "dev.pem")?;
     let body = Base64::encode_string(&[&PKCS8_PREFIX[..], &random_bytes::<32>()?].concat());
@@ -28,7 +28,7 @@ pub fn create(path: &Path) -> Result<PublicKey> {
 /// As [`create`], for an SLH-DSA key in the form that xous-core's tools read.
 pub fn create_post_quantum(path: &Path, terminal: &Terminal) -> Result<PublicKey> {
     check_name(path, "dev-pq.key")?;
-    // A bad path shows before the wait, and an interruption leaves no empty file.
+    // Report a bad path before the slow part, and leave no empty file if interrupted.
     drop(create_private(path)?);
     fs::remove_file(path).map_err(io_error("remove", path))?;
     let key = post_quantum::generate(&shown(path), &random_bytes()?, terminal)?;

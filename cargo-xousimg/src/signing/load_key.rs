@@ -26,7 +26,7 @@ pub fn private_key_from_variable(name: &str) -> Result<SigningKey> {
     SigningKey::from_pem(&origin, &bytes)
 }
 
-/// The post-quantum key that signs a file, and those that its record lists.
+/// The post-quantum key that signs a file, and the keys that the file's record lists.
 #[derive(Clone, Debug, Default)]
 pub struct PostQuantumKeys {
     pub key: Option<PostQuantumKey>,
@@ -64,7 +64,7 @@ pub fn post_quantum_key(
     Ok(Some(post_quantum::with_cache(PostQuantumKey::parse(&origin, &bytes)?, terminal)))
 }
 
-/// What messages call the file, and its contents.
+/// The file's name for messages, and its contents.
 fn read_private(dir: &Path, name: &str) -> Result<(String, Vec<u8>)> {
     let path = dir.join(name);
     if !path.exists() {

@@ -1,6 +1,6 @@
 //! Shows the progress of post-quantum signing, and keeps its results in the machine's cache.
 //!
-//! All that is kept is public, and all of it is checked against the key before it is used.
+//! Everything cached is public, and is checked against the key before it is used.
 
 use std::path::PathBuf;
 
@@ -17,13 +17,13 @@ const TREE_FILE: &str = "tree";
 const MAX_FILE_LEN: u64 = 1 << 20;
 const BAR_STEPS: usize = 100;
 
-/// `key`, which now signs only what it has not signed before on this machine.
+/// Makes `key` reuse the signatures that it has made on this machine.
 pub fn with_cache(key: PostQuantumKey, terminal: &Terminal) -> PostQuantumKey {
     let terminal = terminal.clone();
     key.signing_with(move |key, role, digest| sign(key, role, digest, &terminal))
 }
 
-/// Makes the key that follows from `seeds`. `origin` is what messages call it.
+/// Makes the key that follows from `seeds`. `origin` names it in messages.
 pub fn generate(origin: &str, seeds: &[u8; 48], terminal: &Terminal) -> Result<PostQuantumKey> {
     let key = PostQuantumKey::generate(origin, seeds, &mut tree_progress(origin, terminal));
     Store::of(&key, terminal).write(TREE_FILE, key.tree_top(&mut |_| ())?);
@@ -61,7 +61,7 @@ fn progress(verb: &str, message: String, terminal: &Terminal) -> impl FnMut(f64)
     move |done| bar.show((done * BAR_STEPS as f64) as usize)
 }
 
-/// One key's entry of the cache. Signing does without one that cannot be used.
+/// One key's cache entry. Signing also works if the entry cannot be used.
 struct Store<'a> {
     dir: Result<PathBuf>,
     terminal: &'a Terminal,

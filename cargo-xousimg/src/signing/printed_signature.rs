@@ -22,8 +22,8 @@ pub fn read(printed: &[u8]) -> Option<Ed25519Signature> {
     of_fido2_assert(&text).or_else(|| split(&hex(&digits).or_else(|| base64(&digits))?))
 }
 
-/// Its lines are the client data hash, the relying party, the authenticator data in CBOR, and the
-/// signature. More may follow.
+/// The lines of `fido2-assert` are the client data hash, the relying party, the authenticator data
+/// in CBOR, and the signature. More may follow.
 fn of_fido2_assert(text: &str) -> Option<Ed25519Signature> {
     let [_, _, data, signature, ..] = text.lines().collect::<Vec<_>>()[..] else { return None };
     let (bytes, cbor) = (base64(signature)?.try_into().ok()?, base64(data)?);

@@ -57,8 +57,8 @@ impl Signers {
         Ok(signers)
     }
 
-    /// For packing an image only to find its faults, which is worth neither a signing command's
-    /// attention nor the time of a post-quantum signature.
+    /// For packing an image only to find its faults: runs no signing command, and makes no
+    /// post-quantum signature.
     pub fn withhold_keys(&mut self, image: &Image) {
         let mut sources = image.table.sign.iter().flat_map(Sign::key_sources);
         let has_command = sources.any(|source| source.command.is_some());
@@ -77,7 +77,8 @@ impl Signers {
         [&mut self.main].into_iter().chain(&mut self.swap).chain(&mut self.loader)
     }
 
-    /// By default every file lists every key, since the loader must list those of the other files.
+    /// By default every file lists every key, since the loader must list the keys of the other
+    /// files.
     fn list_post_quantum_keys(&mut self) {
         let keys = self.all().filter_map(|signer| signer.post_quantum_public_key());
         let slots = KeySlot::default_post_quantum(&Vec::from_iter(keys));

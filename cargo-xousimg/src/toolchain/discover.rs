@@ -12,14 +12,14 @@ use crate::os::files::{absolute, home_of_tool, path_variable, shown};
 
 const OVERRIDE_VARIABLE: &str = "XOUSIMG_CARGO";
 
-/// The toolchain that Cargo would use in `dir`. `rustc` is the one that its config names.
+/// The toolchain that Cargo would use in `dir`. `rustc` is the compiler that Cargo's config names.
 pub fn default(dir: &Path, rustc: Option<PathBuf>, queries: &QueryCache) -> Result<Toolchain> {
     let mut cargo = default_cargo()?;
     let rustc = rustc.or_else(|| sibling(&cargo, "rustc"));
     let mut rustc = resolve(rustc.unwrap_or("rustc".into()))?;
     // A test's runner and a build script inherit the RUSTC that we gave Cargo.
     rustc = shim::real_rustc(&rustc).unwrap_or(rustc);
-    // Behind rustup's proxies are the real programs, which start faster and tell their sysroot.
+    // Bypass rustup's proxies: the real programs start faster, and identify their toolchain.
     if is_rustup_proxy(&rustc) {
         let bin = dir_behind_proxy(&rustc, dir, queries)?;
         rustc = program_in(&bin, "rustc").unwrap_or(rustc);
@@ -30,7 +30,7 @@ pub fn default(dir: &Path, rustc: Option<PathBuf>, queries: &QueryCache) -> Resu
     Toolchain::probe(cargo, rustc, dir, queries)
 }
 
-/// What chooses the default toolchain, and so forbids using another.
+/// The setting, if any, that selects the default toolchain and so forbids another.
 pub fn pin(dir: &Path, config_names_rustc: bool) -> Option<String> {
     if path_variable(OVERRIDE_VARIABLE).is_some() {
         return Some(OVERRIDE_VARIABLE.to_owned());
@@ -107,7 +107,7 @@ fn rustup_home() -> Option<PathBuf> {
     home_of_tool("RUSTUP_HOME", ".rustup")
 }
 
-/// Where rustup looks for a project's choice, nearest first.
+/// The files in which rustup looks for a project's toolchain, nearest first.
 fn toolchain_files(dir: &Path) -> Vec<PathBuf> {
     let mut files = Vec::new();
     for dir in dir.ancestors() {

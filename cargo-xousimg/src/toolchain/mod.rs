@@ -23,14 +23,14 @@ pub const DEBIAN_COMMAND: &str =
 #[derive(Clone)]
 pub struct Toolchains {
     pub default: Toolchain,
-    /// What forbids using another.
+    /// The setting that forbids another toolchain.
     pinned_by: Option<String>,
     others: OnceCell<Vec<Toolchain>>,
     dir: PathBuf,
     queries: QueryCache,
 }
 
-/// How one target gets built.
+/// The toolchain and the standard library for one target.
 #[derive(Clone, Copy)]
 pub struct Choice<'a> {
     pub toolchain: &'a Toolchain,
@@ -39,7 +39,7 @@ pub struct Choice<'a> {
 }
 
 impl Choice<'_> {
-    /// Says which toolchain and library, in one line.
+    /// One line for a status message.
     pub fn describe(&self, target: &Target) -> String {
         let library = target.library_crates().split(',').next().unwrap_or_default();
         let how = match self.library {
@@ -51,7 +51,7 @@ impl Choice<'_> {
 }
 
 impl Toolchains {
-    /// `dir` is where Cargo will run, and `rustc` the compiler that its config names.
+    /// `dir` is where Cargo will run, and `rustc` is the compiler that Cargo's config names.
     pub fn find(dir: &Path, rustc: Option<PathBuf>, queries: QueryCache) -> Result<Toolchains> {
         Ok(Toolchains {
             pinned_by: discover::pin(dir, rustc.is_some()),

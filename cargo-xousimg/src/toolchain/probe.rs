@@ -26,7 +26,7 @@ pub struct Toolchain {
     source_digest: OnceCell<String>,
 }
 
-/// What only running `rustc` tells.
+/// The results of querying `rustc`.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Facts {
     pub sysroot: PathBuf,
@@ -59,7 +59,7 @@ pub fn on_path(name: &str) -> Vec<PathBuf> {
 }
 
 impl Toolchain {
-    /// Asks `rustc` about itself, in `dir`.
+    /// Queries `rustc`, which runs in `dir`.
     pub fn probe(
         cargo: PathBuf,
         rustc: PathBuf,
@@ -97,13 +97,14 @@ impl Toolchain {
         self.field("release").split('.').nth(1).and_then(|minor| minor.parse().ok()).unwrap_or(0)
     }
 
-    /// Whether it has all that release 1.`minor` made stable. A nightly of that number may not.
+    /// Whether the toolchain has all that Rust 1.`minor` stabilised. A nightly of that number may
+    /// not.
     pub fn has_all_of(&self, minor: u32) -> bool {
         let is_nightly = self.field("release").ends_with("-nightly");
         self.minor_version() >= minor + u32::from(is_nightly)
     }
 
-    /// Its name in rustup, if rustup installed it.
+    /// `None` unless rustup installed the toolchain.
     pub fn rustup_name(&self) -> Option<String> {
         let sysroot = &self.facts.sysroot;
         sysroot.parent().filter(|parent| parent.ends_with("toolchains"))?;
@@ -115,13 +116,13 @@ impl Toolchain {
         format!("Rust {} ({place})", self.field("release"))
     }
 
-    /// Tells its build directories from those of other toolchains.
+    /// A name for the toolchain's build directories.
     pub fn identity(&self) -> String {
         let digest = files::sha256(self.facts.verbose_version.as_bytes());
         format!("{}-{}", self.field("release"), &digest[..8])
     }
 
-    /// What has its Cargo compile for `target`.
+    /// The Cargo flags that select `target`.
     pub fn target_flags(&self, target: &Target) -> Vec<OsString> {
         let mut flag = OsString::from("--target=");
         flag.push(target.argument());

@@ -1,4 +1,4 @@
-//! Tells one state of `rust-src` from another. People edit it in place to work on Xous's `std`.
+//! Detects edits to `rust-src`, which people change in place to work on Xous's `std`.
 
 use std::path::{Path, PathBuf};
 
@@ -7,14 +7,14 @@ use xousimg_model::units::to_hex;
 
 use crate::cache::queries::{QueryCache, stamps};
 
-/// No library is built from these.
+/// Directories that hold no source of a library.
 const UNUSED_DIRS: [&str; 6] =
     ["alloctests", "benches", "coretests", "examples", "target", "tests"];
-/// Links are followed, and could lead round in a circle.
+/// Links are followed, and could form a cycle.
 const MAX_DEPTH: usize = 12;
 
-/// A hash of the names and contents of the files under `library`. They are read again only when
-/// a size or a time has changed.
+/// A hash of the names and contents of the files under `library`. The files are read again only
+/// when a size or a time has changed.
 pub fn digest(library: &Path) -> String {
     let mut paths = Vec::new();
     list_files(library, MAX_DEPTH, &mut paths);

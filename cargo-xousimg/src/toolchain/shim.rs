@@ -1,5 +1,5 @@
-//! This program under the name `rustc`. Cargo tells build scripts of it as `$RUSTC`, and many run
-//! that without the wrapper to probe the compiler. They must find the standard library too.
+//! This program under the name `rustc`. Many build scripts probe the compiler by running `$RUSTC`
+//! without Cargo's wrapper, and such a probe must find the sysroot too.
 
 use std::path::{Path, PathBuf};
 
@@ -10,13 +10,14 @@ use crate::os::files::{self, io_error};
 use crate::os::process;
 use crate::ui::terminal::Terminal;
 
-/// Beside the shim, with the path of the real rustc.
+/// A file beside the shim, which holds the path of the real rustc.
 const REAL_RUSTC_FILE: &str = "xousimg-real-rustc";
 
-/// `None` if the machine's cache cannot be written, in which case only those probes suffer.
+/// The shim for `toolchain`. `None` if the machine's cache cannot be written, which affects only
+/// the probes of build scripts.
 pub fn in_front_of(toolchain: &Toolchain, terminal: &Terminal) -> Option<PathBuf> {
     let (program, rustc) = (process::this_program().ok()?, toolchain.rustc.to_str()?);
-    // Cargo keeps what a rustc says of itself for as long as that path leads to the same file.
+    // Cargo caches a rustc's version for as long as its path leads to the same file.
     let mut key = format!("{program:?} {rustc} {}", stamps([rustc]));
     if !cfg!(unix) {
         key += &stamps([&program]);
@@ -29,7 +30,7 @@ pub fn in_front_of(toolchain: &Toolchain, terminal: &Terminal) -> Option<PathBuf
     Some(machine::entry("rustc", key, terminal, make).ok()?.join(&name))
 }
 
-/// The rustc that `program` stands in front of, if it is a shim.
+/// The real rustc, if `program` is a shim.
 pub fn real_rustc(program: &Path) -> Option<PathBuf> {
     program.file_stem().filter(|stem| *stem == "rustc")?;
     std::fs::read_to_string(program.with_file_name(REAL_RUSTC_FILE)).ok().map(PathBuf::from)

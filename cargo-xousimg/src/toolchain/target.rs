@@ -1,4 +1,4 @@
-//! What to compile for: a target that rustc knows, or one described in a JSON file.
+//! A compilation target: built into rustc, or described in a JSON file.
 
 use std::ffi::OsStr;
 use std::fmt;
@@ -14,7 +14,7 @@ const MAX_SPECIFICATION_LEN: u64 = 1 << 20;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Target {
-    /// What build scripts see as `TARGET`: for a file, its stem.
+    /// Cargo's `TARGET` variable. For a JSON file, that is the file's stem.
     pub name: String,
     pub specification: Option<PathBuf>,
     pub cpu: Cpu,
@@ -57,7 +57,7 @@ impl Target {
         self.has_std
     }
 
-    /// Changes with the file that describes it. Empty for a target that rustc knows.
+    /// The hash of the JSON file. Empty for a built-in target.
     pub fn specification_digest(&self) -> Result<String> {
         let Some(path) = &self.specification else { return Ok(String::new()) };
         Ok(files::sha256(&files::read(path, MAX_SPECIFICATION_LEN)?))
@@ -68,7 +68,7 @@ impl Target {
         if self.has_std { "std,panic_abort,panic_unwind" } else { "core,alloc" }
     }
 
-    /// The first part of its triple, such as `riscv32imac`; for a file, its `arch`.
+    /// The first part of the triple, such as `riscv32imac`, or the JSON file's `arch`.
     pub fn architecture(&self) -> Result<String> {
         let Some(path) = &self.specification else {
             return Ok(self.name.split('-').next().unwrap_or_default().to_owned());

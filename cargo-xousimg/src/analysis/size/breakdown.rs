@@ -79,7 +79,7 @@ pub struct SharedCrate {
     pub name: String,
     #[serde(flatten)]
     pub amount: Amount,
-    /// Those that carry a copy.
+    /// The programs that carry a copy.
     pub programs: Vec<String>,
 }
 
@@ -109,7 +109,7 @@ impl Amount {
 }
 
 impl Breakdown {
-    /// `symbols` has a list for each program of `build`. `earlier_symbols` gives those of a
+    /// `symbols` has a list for each program of `build`. `earlier_symbols` gives the symbols of a
     /// program of `previous`, if they can still be had.
     pub fn new(
         image: &str,

@@ -1,7 +1,7 @@
 //! An image's last two builds that differed, kept so that `size` can say what changed.
 //!
-//! A build only makes a hard link to each new ELF file, which outlives Cargo's replacing it. None
-//! of this is worth failing a build for, so what cannot be kept is left out.
+//! A build only makes a hard link to each new ELF file, which survives when Cargo replaces the
+//! file. The history is not worth failing a build for, so write errors are ignored.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -48,7 +48,8 @@ impl History {
         builds.previous
     }
 
-    /// A link to the program's file. If that was overwritten in place, it holds something else.
+    /// A hard link to the program's file. Its contents differ if that file was overwritten in
+    /// place.
     pub fn elf(&self, program: &ProgramRecord) -> PathBuf {
         self.dir.join(format!("{}.elf", program.sha256))
     }
@@ -83,7 +84,7 @@ impl History {
     }
 }
 
-/// Renaming over a file makes ext4 flush it. A half-written one is no JSON, and reads as missing.
+/// Renaming over a file makes ext4 flush it. A half-written file is not JSON, and reads as missing.
 fn write(path: &Path, value: &impl Serialize) {
     if let Ok(bytes) = serde_json::to_vec(value) {
         drop(fs::remove_file(path));

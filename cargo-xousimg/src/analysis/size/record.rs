@@ -15,7 +15,7 @@ impl Bytes {
         self.ram = self.ram.saturating_add(other.ram);
     }
 
-    /// What lists are sorted by, so that a large buffer is as easy to find as a large function.
+    /// The sort key of lists, so that a large buffer is as easy to find as a large function.
     pub fn larger(self) -> u64 {
         self.flash.max(self.ram)
     }
@@ -24,7 +24,7 @@ impl Bytes {
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 pub struct BuildRecord {
     pub programs: Vec<ProgramRecord>,
-    /// What a budget limits. `None` if the image was too large to be packed.
+    /// The sizes that a budget limits. `None` if the image was too large to be packed.
     pub packed: Option<Bytes>,
     pub usage: Vec<Area>,
 }
@@ -43,7 +43,7 @@ pub struct ProgramRecord {
     pub role: String,
     /// As in `report.json`.
     pub sha256: String,
-    /// Whether its code and constants are copied to RAM.
+    /// Whether the program's code and constants are copied to RAM.
     pub runs_in_ram: bool,
     pub sections: Vec<Section>,
 }
@@ -58,7 +58,7 @@ pub struct Section {
 }
 
 impl ProgramRecord {
-    /// What `len` bytes of one of its sections take.
+    /// The flash and RAM that `len` bytes of `section` take.
     pub fn cost(&self, section: &Section, len: u64) -> Bytes {
         let is_in_ram = self.runs_in_ram || section.is_writable || !section.is_stored;
         Bytes {
@@ -77,7 +77,7 @@ impl ProgramRecord {
 }
 
 impl BuildRecord {
-    /// Of all the programs, without the image's headers and padding.
+    /// The sum of all programs, without the image's headers and padding.
     pub fn total(&self) -> Bytes {
         let mut total = Bytes::default();
         for program in &self.programs {

@@ -16,7 +16,7 @@ pub struct Symbol {
     pub crate_name: Option<String>,
     /// An index into the program's sections.
     pub section: usize,
-    /// Without any bytes that an earlier symbol has too.
+    /// Excludes any bytes that overlap an earlier symbol.
     pub size: u64,
 }
 

@@ -7,7 +7,7 @@ use xousimg_model::text::{quoted_list, suggest};
 
 use crate::cargo::Packages;
 
-/// `text` is `NAME` or `PACKAGE/NAME`. If the image has no program of that package, it gets one.
+/// `text` is `NAME` or `PACKAGE/NAME`. Adds a program if the image has none of that package.
 pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Result<()> {
     let (package, name) = match text.split_once('/') {
         Some((package, name)) => (package.to_owned(), name),
@@ -51,8 +51,8 @@ struct Place {
     has_example: bool,
 }
 
-/// Removes all of `places` but the one for the example, and returns its key and table. With no
-/// places, that is a new entry.
+/// Removes all of `listed` but the example's entry, and returns that entry's key and table. If
+/// `listed` is empty, adds an entry.
 fn keep_one<'i>(image: &'i mut Image, places: &[Place]) -> (String, &'i mut Program) {
     let kept = places.iter().position(|place| place.has_example).unwrap_or(0);
     for (_, place) in places.iter().enumerate().rev().filter(|(number, _)| *number != kept) {
@@ -75,7 +75,7 @@ fn keep_one<'i>(image: &'i mut Image, places: &[Place]) -> (String, &'i mut Prog
     (format!("{}.{index}", part.key()), &mut list[index].0)
 }
 
-/// The member with an example `name`. One that the image already has takes precedence.
+/// The member with an example `name`. A member that the image already has takes precedence.
 fn owner(image: &Image, name: &str, members: Option<&Packages>) -> Result<String> {
     let refuse =
         |message: String, help: String| Err(Diagnostic::error("flag", message).help(help).into());

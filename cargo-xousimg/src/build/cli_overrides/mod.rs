@@ -20,7 +20,7 @@ pub struct Overrides {
     pub swap: Vec<String>,
     /// `NAME` or `PACKAGE/NAME`.
     pub example: Option<String>,
-    /// For each package that has them. They go last in the image's `features`.
+    /// Features for each package that has them, appended to the image's `features`.
     pub features: Vec<String>,
     pub kernel_features: Vec<String>,
     pub loader_features: Vec<String>,
@@ -30,7 +30,7 @@ pub struct Overrides {
 }
 
 impl Overrides {
-    /// All but `target`, which competes with Cargo's config. `members` are the workspace's.
+    /// Applies all but `target`, which competes with Cargo's config. `members` are the workspace's.
     pub fn apply(&self, image: &mut Image, members: Option<&Packages>) -> Result<()> {
         let mut problems = Diagnostics::default();
         if let Some(text) = &self.example {

@@ -15,7 +15,7 @@ pub use self::target_dir::TargetDir;
 use crate::os::files::{self, shown};
 
 pub const MAX_TOML_LEN: u64 = 16 << 20;
-/// Cargo refuses a cycle of includes, but only after we have looked.
+/// Cargo refuses a cycle of includes, but the config is read before Cargo runs.
 const MAX_INCLUDE_DEPTH: usize = 8;
 
 /// One file, or one `--config KEY=VALUE`.
@@ -32,7 +32,7 @@ pub struct ConfigFiles {
     /// Where Cargo runs.
     pub dir: PathBuf,
     pub cargo_home: Option<PathBuf>,
-    /// What Cargo gets besides this process's environment.
+    /// Variables that Cargo gets besides this process's environment.
     pub env: BTreeMap<String, String>,
     flags: Vec<ConfigFile>,
     files: Vec<ConfigFile>,
@@ -41,9 +41,9 @@ pub struct ConfigFiles {
 /// The value that one file, flag or variable gives a key.
 pub struct Setting {
     pub value: Value,
-    /// What a relative path in the value starts from.
+    /// The directory that a relative path in the value starts from.
     pub base: PathBuf,
-    /// Where it is set, for messages.
+    /// The file, flag or variable, for messages.
     pub source: String,
 }
 
@@ -74,7 +74,8 @@ impl ConfigFiles {
         Ok(ConfigFiles { dir, cargo_home, env, flags: flag_files, files })
     }
 
-    /// The configuration of another Cargo, which runs in `dir`. It is read only if it may differ.
+    /// The configuration of another Cargo, which runs in `dir`. Files are read only if `dir`
+    /// differs.
     pub fn in_dir(&self, dir: &Path, flags: &[OsString]) -> Result<ConfigFiles> {
         if self.dir == dir { Ok(self.clone()) } else { ConfigFiles::read(dir, flags) }
     }
@@ -177,7 +178,7 @@ pub fn is_locked(lock: &str, name: &str) -> bool {
     lock.contains(&format!("name = {name:?}"))
 }
 
-/// Adds the file, and then those that it includes. Cargo judges whether one may be missing.
+/// Adds the file, and then the files that it includes. Cargo judges whether one may be missing.
 fn read_file(path: &Path, depth: usize, files: &mut Vec<ConfigFile>) -> Result<()> {
     let table = read_table(path)?;
     let includes = table.get("include").filter(|_| depth < MAX_INCLUDE_DEPTH).cloned();

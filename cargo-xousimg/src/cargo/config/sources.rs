@@ -1,7 +1,7 @@
 //! Where a project's config has crates come from.
 //!
-//! That is meant for the project's own dependencies. Those of the standard library and of a registry
-//! program are not among them, so `cargo vendor` never keeps them.
+//! Such settings are meant for the project's own dependencies. `cargo vendor` does not keep the
+//! dependencies of the standard library, or of a registry program.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ use xousimg::Result;
 
 use super::{ConfigFile, ConfigFiles, lookup};
 
-/// Cargo refuses a circle of replacements, but only after we have looked.
+/// Cargo refuses a cycle of replacements, but the config is read before Cargo runs.
 const MAX_REPLACEMENTS: usize = 8;
 
 impl ConfigFiles {
@@ -38,7 +38,7 @@ impl ConfigFiles {
         })
     }
 
-    /// The directories that a `[patch]` puts in place of the registry crate `name`, strongest first.
+    /// The directories that `[patch]` substitutes for the registry crate `name`, strongest first.
     pub fn patch_dirs(&self, name: &str) -> Vec<PathBuf> {
         let mut dirs = Vec::new();
         for file in self.all() {
@@ -51,8 +51,8 @@ impl ConfigFiles {
         dirs
     }
 
-    /// The config in the nearest directory where the project chooses no source, with those of
-    /// `flags` that choose none. It is that of `cargo install`, or close to it.
+    /// A config like that of `cargo install`: from the nearest directory that replaces or patches
+    /// no crate. Also returns the `flags` that replace or patch none.
     pub fn outside_project(&self, flags: &[OsString]) -> Result<(ConfigFiles, Vec<OsString>)> {
         let kept = self.flags_for_any_workspace(flags)?;
         let mut config = self.clone();
@@ -65,7 +65,7 @@ impl ConfigFiles {
         Ok((config, kept))
     }
 
-    /// Those of the `--config` `flags` that choose no source.
+    /// The `--config` `flags` that replace or patch no crate.
     pub fn flags_for_any_workspace(&self, flags: &[OsString]) -> Result<Vec<OsString>> {
         let mut kept = Vec::new();
         for flag in flags {
@@ -77,7 +77,7 @@ impl ConfigFiles {
         Ok(kept)
     }
 
-    /// All but the user's own, in Cargo's home.
+    /// Every file and flag, except the files in Cargo's home.
     fn of_project(&self) -> impl Iterator<Item = &ConfigFile> {
         self.all().filter(|file| match (&file.path, &self.cargo_home) {
             (Some(path), Some(home)) => !path.starts_with(home),
@@ -89,7 +89,7 @@ impl ConfigFiles {
 /// An entry of `[patch.crates-io]`.
 struct Patch<'a> {
     key: &'a str,
-    /// The crate that it replaces.
+    /// The crate that the entry replaces.
     package: &'a str,
 }
 

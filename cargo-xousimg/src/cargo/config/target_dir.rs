@@ -13,7 +13,7 @@ pub struct TargetDir {
 }
 
 impl TargetDir {
-    /// That of the workspace in `root`. `flag` is the value of `--target-dir`.
+    /// The target directory of the workspace in `root`. `flag` is the value of `--target-dir`.
     pub fn find(flag: Option<&Path>, config: &ConfigFiles, root: &Path) -> Result<TargetDir> {
         let stated = flag.map(Path::to_owned).or(files::path_variable("CARGO_TARGET_DIR"));
         let configured = config.setting(&["build", "target-dir"]);

@@ -1,8 +1,8 @@
 //! Which units share a Cargo call.
 //!
-//! Programs share one where they can: real services compile only with their features unified. A
-//! kernel or loader must not get what another asks of a common dependency, so it shares one only
-//! where that cannot happen.
+//! Programs share a call where they can, since real services compile only with their features
+//! unified. A kernel or loader must not get the features that another program asks of a common
+//! dependency, so it shares a call only where that cannot happen.
 
 use xousimg_model::manifest::Entry;
 
@@ -30,7 +30,7 @@ impl<'i> Call<'i> {
         Call { selection: select_alone(&job.unit), jobs: vec![job] }
     }
 
-    /// It speaks for the others on all that they have in common.
+    /// Stands for all the jobs in what they have in common.
     pub fn first(&self) -> &Job<'i> {
         &self.jobs[0]
     }
@@ -62,7 +62,8 @@ pub fn group<'i>(jobs: Vec<Job<'i>>, scope: FlagScope, packages: &Packages) -> V
     })
 }
 
-/// Adds each call to the first earlier one that it `may_join` and that can take it.
+/// Merges each call into the first earlier call that `may_join` accepts and one set of flags can
+/// express.
 fn join<'i>(
     calls: Vec<Call<'i>>,
     scope: FlagScope,

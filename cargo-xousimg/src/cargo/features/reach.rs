@@ -1,4 +1,4 @@
-//! Whether two Cargo calls can be one without any crate's features changing.
+//! Whether two Cargo calls can be merged without any crate's features changing.
 
 use std::collections::BTreeSet;
 
@@ -17,8 +17,8 @@ pub fn cannot_affect_each_other(one: &[&Unit], other: &[&Unit], packages: &Packa
     }
 }
 
-/// Each dependency of `units` that features could be involved in, looking through members that
-/// have none. `None` if a unit's own package has some.
+/// The dependencies of `units` that may have features. A member without features is replaced by its
+/// own dependencies. `None` if a unit's own package has features.
 fn requests(units: &[&Unit], packages: &Packages) -> Option<BTreeSet<String>> {
     let mut pending: Vec<&Dependency> = Vec::new();
     for Unit { package, is_example, .. } in units {

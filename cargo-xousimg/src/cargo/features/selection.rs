@@ -1,4 +1,4 @@
-//! Spells a set of units as the flags of one `cargo build`, if Cargo has words for them.
+//! Expresses a set of units as the flags of one `cargo build`, where that is possible.
 //!
 //! Cargo gives a feature flag to every selected package that can take it: `fast` to each with such
 //! a feature, and `app/fast` to each with a dependency called `app`, ahead of the package `app`.
@@ -15,13 +15,13 @@ use crate::cargo::metadata::package::{Dependency, Feature};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FlagScope {
     EverySelected,
-    /// The package of `--manifest-path`: so it is with resolver 1, if the root is a package.
+    /// Only the package of `--manifest-path`, as with resolver 1 if the root is a package.
     Current,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Selection {
-    /// The Cargo.toml of the current package. Without one, that of the workspace is meant.
+    /// The Cargo.toml of the current package. `None` means the workspace's.
     pub manifest_path: Option<PathBuf>,
     pub args: Vec<String>,
 }
@@ -70,7 +70,8 @@ fn spell_own(unit: &Unit, name: &str, units: &[&Unit]) -> Option<String> {
     if unit.package.dependencies_named(package).next().is_some() {
         return None;
     }
-    // Reaching the package as another's dependency does no harm, if it does not turn that one on.
+    // The flag also reaches the package as another's dependency, which is harmless unless it
+    // enables an optional dependency.
     let mut weak = "";
     for dependency in units.iter().flat_map(|other| other.package.dependencies_named(package)) {
         let is_the_package = dependency.is_local() && dependency.package == *package;

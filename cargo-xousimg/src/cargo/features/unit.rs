@@ -1,4 +1,4 @@
-//! One binary, and the one way in which an entry of an image wants it built.
+//! One binary, and how an entry of an image wants it built.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,7 +15,7 @@ pub struct Unit {
     pub binary: String,
     /// Whether `binary` is one of the package's examples.
     pub is_example: bool,
-    /// With `default`, if that is wanted and exists.
+    /// Includes `default`, if the entry wants that feature and the package has it.
     pub features: BTreeSet<Feature>,
     pub target: Target,
     pub profile: String,
@@ -39,7 +39,8 @@ impl Unit {
         });
         let features = problems.require(features(image, entry, &package))?;
         problems.check()?;
-        // A source has profiles of its own, and its kernel and loader may fit in no other.
+        // A source has profiles of its own, and its kernel and loader may be too large in any
+        // other.
         let of_project = profile_flag.or(image.table.profile.as_deref());
         let profile = entry.program.profile.as_deref();
         let profile = profile.or(of_project.filter(|_| entry.program.source.is_none()));
@@ -59,7 +60,7 @@ impl Unit {
         self.package.features.contains_key("default") && !self.implies("default")
     }
 
-    /// Whether what was asked turns on the package's own feature `name`.
+    /// Whether the requested features turn on the package's own feature `name`.
     pub fn implies(&self, name: &str) -> bool {
         self.package.certain_features(&self.features).contains(name)
     }

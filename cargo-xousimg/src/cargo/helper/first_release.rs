@@ -1,7 +1,7 @@
 //! Serves the copies of the helper that release 0.1.0 put in projects.
 //!
-//! Such a copy parses a manifest itself, and refuses any key newer than it is. So it gets a manifest
-//! of one image, with every choice made and only the keys that decide its constants.
+//! Such a copy parses the manifest itself, and refuses any newer key. So it gets a manifest of one
+//! resolved image, with only the keys that decide its constants.
 
 use std::ffi::OsString;
 use std::path::Path;
@@ -15,10 +15,10 @@ use xousimg_model::outline::{Format, Outline};
 use super::content_name;
 use crate::os::files;
 
-/// What that helper sets, to show that it was used.
+/// The variable that the 0.1.0 helper sets, to show that it was used.
 pub const USED_VARIABLE: &str = "XOUSIMG_DIGEST";
 
-/// Images with the same constants then set the same variables, and share what was compiled.
+/// A fixed name, so that images with the same constants share what was compiled.
 const IMAGE_NAME: &str = "image";
 
 /// The variables to set. The manifest that they name is written under `cache_dir`.
@@ -28,7 +28,7 @@ pub fn variables(
     cache_dir: &Path,
 ) -> Result<[(&'static str, OsString); 2]> {
     let Some(keys) = deciding_keys(&image.outline()) else {
-        // It will refuse the real manifest, and point at what it does not know.
+        // The helper will refuse the real manifest, and point at the key that it does not know.
         let path = manifest.source.path.clone();
         return Ok([(CONFIG_VARIABLE, path.into()), (IMAGE_VARIABLE, image.name.clone().into())]);
     };
@@ -38,7 +38,7 @@ pub fn variables(
     Ok([(CONFIG_VARIABLE, path.into()), (IMAGE_VARIABLE, IMAGE_NAME.into())])
 }
 
-/// `None` for a format that that helper does not know.
+/// `None` for a format that the 0.1.0 helper does not know.
 fn deciding_keys(outline: &Outline) -> Option<Table> {
     let board = outline.hardware.board_for_kernel();
     let mut keys = Table::new();

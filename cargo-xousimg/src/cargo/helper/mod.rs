@@ -49,7 +49,7 @@ pub fn differs_from_usual(
     let roster = manifest.roster();
     for package in packages.helper_users(call.units().map(|unit| unit.package.name.as_str())) {
         let candidates = roster.candidates(package, &target.name);
-        // A flag changes the image, but it stays the usual one.
+        // The image is still the usual one if a flag has changed it.
         if candidates == [image.name.as_str()] {
             continue;
         }
@@ -69,7 +69,7 @@ pub fn differs_from_usual(
     false
 }
 
-/// Writes the files to a directory that is named for them, and returns it.
+/// Writes the files to a directory named for their contents, and returns it.
 fn store(generated: &Generated, cache_dir: &Path) -> Result<PathBuf> {
     let script = generated.script.as_deref();
     let contents = [&generated.constants, script.unwrap_or_default(), &generated.header].join("\0");

@@ -40,7 +40,7 @@ pub(super) fn parse(output: &str) -> Result<Metadata> {
     })
 }
 
-/// The members of the workspace, and those of its dependencies that an image names.
+/// The members of the workspace, and the dependencies that an image names.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Packages {
     /// The workspace's Cargo.toml.
@@ -50,9 +50,9 @@ pub struct Packages {
 }
 
 impl Packages {
-    /// The members alone. `None` if Cargo is missing or refuses the workspace: an image of prebuilt
-    /// files needs no Cargo, and for any other [`Packages::of`] lets Cargo say what is wrong.
-    /// `hide_keys` is called before Cargo is started.
+    /// The members only. `None` if Cargo is missing or refuses the workspace: an image of prebuilt
+    /// files needs no Cargo, and for any other image [`Packages::of`] reports Cargo's error. Calls
+    /// `hide_keys` before starting Cargo.
     pub fn ask_quietly(workspace: &Workspace, hide_keys: impl FnOnce()) -> Option<Packages> {
         let manifest = &workspace.package().path;
         let question = format!("members around {manifest:?}");
@@ -97,7 +97,7 @@ impl Packages {
         if unknown.iter().all(may_be_dependency) { ask(&unknown) } else { Ok(packages) }
     }
 
-    /// Changes whenever Cargo's answer may.
+    /// Changes whenever the output of `cargo metadata` may.
     fn evidence(&self, workspace: &Workspace) -> String {
         let mut watched = workspace.deciding_files();
         watched.push(self.root.clone());
@@ -124,7 +124,7 @@ impl Packages {
                 packages.outsiders.push(Package::outside(package, &root));
             }
         }
-        // Of several versions, the one that can be a program comes first.
+        // Among several versions of a package, prefer one with a binary.
         packages.outsiders.sort_by_key(|package| package.binaries.is_empty());
         packages
     }
@@ -147,8 +147,8 @@ impl Packages {
         }
     }
 
-    /// Tells `image` which binary each of its entries without `bin` means. These packages are those
-    /// of `source`, or with none, of the project.
+    /// Tells `image` which binary each of its entries without `bin` means. `self` describes
+    /// `source`, or with no source, the project.
     pub fn name_binaries(&self, image: &mut Image, source: Option<&str>) {
         image.name_binaries(source, &|name| Some(self.get(name)?.default_binary()?.to_owned()));
     }
@@ -178,7 +178,7 @@ impl Packages {
             .into())
     }
 
-    /// Those of `roots` and their dependencies whose build scripts use the helper.
+    /// The packages whose build scripts use the helper, among `roots` and their dependencies.
     pub(super) fn helper_users<'a>(&'a self, roots: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
         let mut pending: Vec<&str> = roots.collect();
         let (mut seen, mut users) = (BTreeSet::new(), Vec::new());

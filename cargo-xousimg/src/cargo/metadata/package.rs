@@ -11,16 +11,16 @@ use serde::{Deserialize, Serialize};
 pub struct Package {
     pub name: String,
     pub version: String,
-    /// Its own, or for a package that is no member, the workspace's.
+    /// The package's Cargo.toml, or for a package that is not a member, the workspace's.
     pub manifest_path: PathBuf,
     pub is_member: bool,
     pub binaries: Vec<String>,
-    /// Those that are programs.
+    /// The examples that are programs.
     pub examples: Vec<String>,
     pub default_run: Option<String>,
-    /// Whether other packages can depend on it, and so add to its features.
+    /// Whether other packages can depend on this one, and so add to its features.
     pub has_library: bool,
-    /// Whether its edition implies Cargo's first resolver.
+    /// Whether the edition implies Cargo's first resolver.
     pub predates_2021: bool,
     /// Each feature, and what it turns on.
     pub features: BTreeMap<String, Vec<String>>,
@@ -29,18 +29,18 @@ pub struct Package {
 
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 pub struct Dependency {
-    /// The name that features use for it.
+    /// The name by which features refer to the dependency.
     pub name: String,
     pub package: String,
     pub requirement: String,
     pub kind: DependencyKind,
     pub is_optional: bool,
-    /// Its Cargo.toml, if it is a path dependency.
+    /// `Some` for a path dependency.
     pub manifest_path: Option<PathBuf>,
     /// Such as `git+URL?branch=main`. Empty for a path dependency.
     pub source: String,
     pub is_for_some_targets: bool,
-    /// Its source, features and platform, in words that are the same only for the same request.
+    /// The source, features and platform, as text to compare.
     pub request: String,
 }
 
@@ -48,7 +48,7 @@ pub struct Dependency {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Feature {
     Own(String),
-    /// With `weak`, it does not turn an optional dependency on.
+    /// `DEPENDENCY/NAME`, or with `weak`, `DEPENDENCY?/NAME`.
     OfDependency {
         dependency: String,
         name: String,
@@ -156,7 +156,8 @@ impl Package {
         self.follow(asked, false)
     }
 
-    /// Those, and each that `dependency/feature` turns on if the target has that dependency.
+    /// The certain features, and each that `dependency/feature` turns on if the target has that
+    /// dependency.
     pub fn possible_features(&self, asked: &BTreeSet<Feature>) -> BTreeSet<String> {
         self.follow(asked, true)
     }
@@ -203,7 +204,7 @@ impl Dependency {
         self.manifest_path.is_some()
     }
 
-    /// Whether `cargo build` can compile it.
+    /// Whether `cargo build` can compile the dependency.
     pub fn is_built(&self) -> bool {
         self.kind != DependencyKind::Development
     }

@@ -16,7 +16,8 @@ const DEPENDENCY_TABLES: [&str; 2] = ["dependencies", "build-dependencies"];
 
 pub struct LocalPatch {
     pub dir: PathBuf,
-    /// As if it were published: with nothing left to a workspace, and with absolute paths.
+    /// The Cargo.toml as if published: with nothing inherited from a workspace, and with absolute
+    /// paths.
     pub manifest: Table,
 }
 
@@ -33,7 +34,7 @@ impl LocalPatch {
         Ok(None)
     }
 
-    /// Brings `copy` up to date, but for the files at its top whose names start with `Cargo.`.
+    /// Brings `copy` up to date, except for the top-level files whose names start with `Cargo.`.
     pub fn copy_to(&self, copy: &Path) -> Result<()> {
         let is_source = |path: &&PathBuf| !path.to_string_lossy().starts_with("Cargo.");
         let wanted = files_under(&self.dir)?;

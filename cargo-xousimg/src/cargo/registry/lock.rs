@@ -14,19 +14,20 @@ use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::features::plan::Job;
 use crate::os::files::{self, io_error, shown};
 
-/// While it is held, the crate's Cargo.lock is this project's.
+/// While this lock is held, the crate's Cargo.lock is this project's.
 pub struct RegistryLock {
     /// The crate's entry in the machine's cache.
     pub entry_dir: PathBuf,
-    /// Whether `lockfile` decides the versions. If not, it is written after the build.
+    /// Whether `lockfile` decides the versions. If not, `lockfile` is written after the build.
     pub is_pinned: bool,
-    /// For Cargo, if the crate's dependencies are not to come from the project's sources.
+    /// Cargo's flags, if the crate's dependencies must not come from the project's sources.
     pub source_flags: Vec<String>,
-    /// The one that the manifest names.
+    /// The lock file that the manifest names.
     lockfile: Option<PathBuf>,
-    /// The one that Cargo reads.
+    /// The lock file that Cargo reads.
     in_crate: PathBuf,
-    /// What this target directory last built with, so that no other project changes its versions.
+    /// The lock file of this target directory's last build, so that no other project changes its
+    /// versions.
     remembered: PathBuf,
     _update: Update,
 }

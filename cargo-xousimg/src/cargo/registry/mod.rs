@@ -135,7 +135,7 @@ fn download(
         let purpose = format!("fetch `{name}` {version}");
         runner.run(vendor_command(runner, stub), &purpose, &mut |_| Ok(()))
     };
-    // A mirror is never passed by: a public crate may have the name of one of its private ones.
+    // Never bypass a mirror: a public crate may have the name of one of its private crates.
     if runner.config.vendor_dir().is_none() {
         fetch(runner)?;
     } else if !runner.succeeds(vendor_command(runner, stub)) {
@@ -193,7 +193,7 @@ fn set_panic(manifest: &mut Table, strategy: &str) {
         profiles.entry(root).or_insert(Table::new().into());
     }
     for (name, profile) in profiles.iter_mut() {
-        // Cargo takes no `panic` in these two.
+        // Cargo takes no `panic` in these two profiles.
         if let (Value::Table(profile), false) = (profile, name == "test" || name == "bench") {
             profile.insert("panic".to_owned(), strategy.into());
         }

@@ -7,9 +7,9 @@ pub struct Requirements {
     name: &'static str,
     versions: &'static str,
     pub target: &'static str,
-    /// What happens with another target.
+    /// The failure that another target causes.
     pub otherwise: &'static str,
-    /// The `panic` of its profile.
+    /// The `panic` strategy that the crate's profile must have.
     pub panic: &'static str,
 }
 
@@ -21,7 +21,7 @@ const KNOWN: &[Requirements] = &[Requirements {
     panic: "abort",
 }];
 
-/// What the crate that `program` names needs, if it is one of these.
+/// The requirements of the registry crate that `program` names, if any are known.
 pub fn of(program: &Program) -> Option<&'static Requirements> {
     let name = program.registry_crate.as_deref()?;
     let version = Version::parse(program.version.as_deref()?.trim_start_matches('=')).ok()?;

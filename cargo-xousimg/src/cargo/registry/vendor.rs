@@ -1,7 +1,7 @@
-//! A registry program in a project with vendored crates, which seldom include it or its dependencies.
+//! Builds a registry program in a project whose vendored crates lack it or its dependencies.
 //!
-//! Its entry in the cache then gets a vendor directory of its own. Cargo still runs in the project,
-//! so that the rest of the project's config applies.
+//! The program's cache entry then gets a vendor directory of its own. Cargo still runs in the
+//! project, so that the rest of the project's config applies.
 
 use std::path::{Path, PathBuf};
 
@@ -20,7 +20,8 @@ pub struct OwnVendorDir {
 }
 
 impl OwnVendorDir {
-    /// Gives the entry one, unless the project's crates are all that `manifest` needs.
+    /// Gives the entry a vendor directory, unless the project's crates are all that `manifest`
+    /// needs.
     pub fn create_if_needed(
         runner: &CargoRunner<'_>,
         entry_dir: &Path,
@@ -55,13 +56,13 @@ impl OwnVendorDir {
             command.arg("--manifest-path").arg(lock.with_file_name("Cargo.toml")).arg(&self.dir);
             runner.run(command, &format!("fetch {what}"), &mut |_| Ok(()))
         })?;
-        // That Cargo may have changed a pinned file, which the build's own must judge as it was.
+        // `cargo vendor` may have changed a pinned lock file, which the build must see unchanged.
         let versions = wanted.map_or_else(|| files::read(lock, MAX_TOML_LEN), Ok)?;
         files::write(lock, &versions)?;
         files::write(&record, &versions)
     }
 
-    /// What has Cargo use it in place of the project's.
+    /// The flags that make Cargo use this directory in place of the project's.
     pub fn flags(&self) -> Vec<String> {
         let dir = Value::from(self.dir.to_string_lossy().as_ref());
         vec![

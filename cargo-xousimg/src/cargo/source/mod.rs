@@ -23,19 +23,19 @@ pub struct SourceWorkspace {
     options: Options,
     /// Empty until [`SourceWorkspace::find_packages`].
     pub packages: Packages,
-    /// Set if its programs are built once for the machine, and not in the project.
+    /// `Some` if the source's programs are built once for the machine, and not in the project.
     pub shared: Option<SharedTree>,
 }
 
 /// A checkout in the machine's cache.
 #[derive(Clone)]
 pub struct SharedTree {
-    /// The entry that holds it.
+    /// The cache entry that holds the checkout.
     pub entry_dir: PathBuf,
     /// The last part of the repository's URL, which names its other entries.
     pub label: String,
     pub url: String,
-    /// Whether `prepare` commands change it in each build, so that the caller has locked it.
+    /// Whether `prepare` commands change the checkout in each build. The caller has then locked it.
     pub is_prepared: bool,
 }
 
@@ -48,7 +48,7 @@ impl SharedTree {
 }
 
 impl SourceWorkspace {
-    /// The one in `dir`. `project` is the Cargo of the project that uses it.
+    /// Opens the workspace in `dir`. `project` is the Cargo of the project that uses it.
     pub fn open(
         name: &str,
         dir: &Path,
@@ -78,13 +78,13 @@ impl SourceWorkspace {
         self.workspace.root().dir()
     }
 
-    /// It has the project's toolchain, so that one Rust builds the whole image.
+    /// Keeps the project's toolchain, so that one Rust builds the whole image.
     pub fn runner<'a>(&'a self, project: &CargoRunner<'a>) -> CargoRunner<'a> {
         let queries = QueryCache::of_machine();
         CargoRunner { config: &self.config, options: &self.options, queries, ..project.clone() }
     }
 
-    /// Finds its members, and those of its dependencies that are `wanted`.
+    /// Finds the members, and the dependencies that are `wanted`.
     pub fn find_packages(&mut self, wanted: &[&str], project: &CargoRunner<'_>) -> Result<()> {
         if self.packages.members.is_empty()
             || wanted.iter().any(|it| self.packages.get(it).is_none())

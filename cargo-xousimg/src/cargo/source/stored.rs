@@ -1,4 +1,5 @@
-//! Keeps what one Cargo call made of a git source, so that no build on the machine repeats it.
+//! Caches the products of one Cargo call in a git source, so that no build on the machine repeats
+//! the call.
 //!
 //! Cargo is not asked whether the result is fresh. So the key holds all that Cargo would look at,
 //! besides the files of the checkout, which do not change.
@@ -42,8 +43,9 @@ struct Record {
     variables: BTreeMap<String, String>,
 }
 
-/// The outcome of `call`. If there is none yet, `make` runs Cargo in the directory that it is given.
-/// `own_variables` stand for those that this tool gives the call and any `prepare` command.
+/// The outcome of `call`, from the cache or else from `make`, which runs Cargo in the given target
+/// directory. `own_variables` stand for the variables that this tool gives the call and any
+/// `prepare` command.
 pub fn outcome(
     tree: &SharedTree,
     runner: &CargoRunner<'_>,
@@ -77,8 +79,8 @@ pub fn outcome(
         files::write_json(&dir.join(RECORD_FILE), &Record { outcome, variables: digests(names) })
     };
 
-    // Only a build tells which variables matter. An entry that was built with other values leads on
-    // to the entry for the present ones.
+    // Only a build tells which variables matter. If an entry was built with other values, the
+    // current values extend the key to another entry.
     let mut key = key(tree, runner, call)?;
     if tree.is_prepared {
         let told = (&image.name, &image.table.board, &image.table.env, image.processes());
@@ -121,8 +123,8 @@ fn key(tree: &SharedTree, runner: &CargoRunner<'_>, call: &Call<'_>) -> Result<S
     Ok(parts.join("\0"))
 }
 
-/// From rustc's lists of dependencies and the output of build scripts, anywhere under `dir`. Some
-/// are from other calls, which does no harm.
+/// Searches the dep-info files and the output of build scripts under `dir`. Some are from other
+/// calls, which does no harm.
 fn find_variables_read(dir: &Path, names: &mut BTreeSet<String>) {
     for child in fs::read_dir(dir).into_iter().flatten().flatten() {
         let (name, path) = (child.file_name(), child.path());

@@ -10,7 +10,7 @@ use xousimg::Result;
 use crate::cargo::config::{ConfigFiles, lookup, read_table};
 use crate::toolchain::{Target, Toolchain};
 
-/// Cargo refuses a cycle of `inherits`, but only after we have looked.
+/// Cargo refuses a cycle of `inherits`, but profiles are read before Cargo runs.
 const MAX_INHERITANCE: usize = 16;
 /// The `-C` options that leave a library's code as it is. Any other is taken to change it.
 const NOT_FOR_LIBRARIES: [&str; 13] = [
@@ -31,8 +31,8 @@ const NOT_FOR_LIBRARIES: [&str; 13] = [
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Codegen {
-    /// As a TOML value. Any number is 2: a panic in an unoptimised `std` takes 100 times as long,
-    /// and 3 would be one more library to build.
+    /// A TOML value. Every numeric level becomes 2: a panic in an unoptimised `std` takes 100 times
+    /// as long, and level 3 would be one more sysroot to build.
     pub opt_level: &'static str,
     /// A library that unwinds needs a personality routine, which a `no_std` program lacks.
     pub aborts: bool,
@@ -40,12 +40,12 @@ pub struct Codegen {
 }
 
 impl Codegen {
-    /// For speed, and able to unwind.
+    /// Optimised for speed, and able to unwind.
     pub fn usual(rustflags: &[String]) -> Codegen {
         Codegen { opt_level: "2", aborts: false, rustflags: flags_for_libraries(rustflags) }
     }
 
-    /// That of `profile`, in the workspace whose Cargo.toml is `root`.
+    /// The settings of `profile`, in the workspace whose Cargo.toml is `root`.
     pub fn of_profile(
         config: &ConfigFiles,
         root: &Path,
@@ -99,7 +99,7 @@ impl Profiles<'_> {
     }
 }
 
-/// What Cargo would pass for `target`. `kind` is `rustflags` or `rustdocflags`.
+/// The flags that Cargo would pass for `target`. `kind` is `rustflags` or `rustdocflags`.
 pub fn user_flags(
     config: &ConfigFiles,
     kind: &str,

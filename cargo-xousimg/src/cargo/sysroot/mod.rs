@@ -19,9 +19,9 @@ use crate::toolchain::{Library, Target};
 
 /// Where one Cargo call gets its target's standard library.
 pub enum StdSource {
-    /// It is installed, or the user's own `-Z build-std` makes it.
+    /// The library is installed, or the user's own `-Z build-std` makes it.
     Nothing,
-    /// Cargo builds it with the project.
+    /// Cargo builds the library with the project.
     BuildStd,
     Sysroot(PathBuf),
 }
@@ -64,7 +64,7 @@ impl StdSource {
     }
 }
 
-/// Such a library is the project's own, so Cargo builds it with the project.
+/// A library with the user's own settings is not cached: Cargo builds it with the project.
 fn user_configures_build_std(runner: &CargoRunner<'_>, config: &ConfigFiles) -> bool {
     let is_set = |key: &str| config.setting(&["unstable", key]).is_some();
     is_set("build-std")

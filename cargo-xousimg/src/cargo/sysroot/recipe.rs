@@ -1,4 +1,4 @@
-//! One standard library: all that it depends on, and the Cargo call that builds it.
+//! One sysroot: all that it depends on, and the Cargo call that builds it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -95,7 +95,7 @@ impl Recipe<'_> {
         Ok(())
     }
 
-    /// They are tried first, since a project's mirror may be the only way to the registry.
+    /// The project's sources are tried first, since its mirror may be the only way to the registry.
     fn project_sources_serve(&self, runner: &CargoRunner<'_>, scratch: &Path) -> Result<bool> {
         let lock = fs::read_to_string(self.library_file("Cargo.lock")).unwrap_or_default();
         if runner.config.overrides(|name| is_locked(&lock, name)) {

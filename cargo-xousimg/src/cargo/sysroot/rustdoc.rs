@@ -1,4 +1,4 @@
-//! Cargo runs rustdoc without our wrapper, so it learns of the standard library from its flags.
+//! Cargo runs rustdoc without our wrapper, so the sysroot goes in rustdoc's flags.
 
 use std::ffi::OsString;
 use std::process::Command;
@@ -10,8 +10,9 @@ use crate::cargo::config::ConfigFiles;
 use crate::toolchain::{Target, Toolchain};
 
 /// Rustdoc merges the doctests of edition 2024, and on another target runs them in one process,
-/// where one that exits hides the rest. Its flag against that is unstable, but it also merges none
-/// if `--show-output` is among the test arguments. As the value of `--skip`, that does no more.
+/// where a doctest that exits hides the rest. The flag against merging is unstable, but
+/// `--show-output` among the test arguments prevents it too. As the value of `--skip`,
+/// `--show-output` has no other effect.
 pub const SEPARATE_DOCTESTS: [&str; 2] = ["--test-args=--skip", "--test-args=--show-output"];
 
 /// `own_flags` go after the user's.

@@ -1,5 +1,5 @@
 //! Finds the dev-dependencies that do not compile for Xous. Cargo builds them for every test,
-//! whether or not it uses them.
+//! whether or not the test uses them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -142,7 +142,7 @@ impl<'a> Graph<'a> {
         self.edges.get(id).copied().unwrap_or_default().iter()
     }
 
-    /// Among `start` and all that is compiled for Xous with it.
+    /// Searches `start`, and the dependencies that are compiled for Xous with it.
     fn find_from(
         &self,
         start: &'a PackageId,

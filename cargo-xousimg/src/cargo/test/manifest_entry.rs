@@ -12,12 +12,12 @@ const TABLE_NAMES: [&str; 2] = ["dev-dependencies", "dev_dependencies"];
 
 pub struct ManifestEntry {
     pub location: Location,
-    /// A table of its own, so that it clashes with none that the file has.
+    /// A separate TOML table, so that it clashes with no table of the file.
     pub lines_without_xous: String,
 }
 
 impl ManifestEntry {
-    /// The one with which `member` asks for `dependency`.
+    /// The entry with which `member` asks for `dependency`.
     pub fn find(member: &Package, dependency: &Package) -> Result<Option<ManifestEntry>> {
         let is_it = |stated: &&Dependency| {
             stated.kind == DependencyKind::Development

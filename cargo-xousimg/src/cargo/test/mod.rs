@@ -23,7 +23,7 @@ use crate::toolchain::Target;
 /// The first Cargo that runs the doctests of another target.
 const FIRST_WITH_CROSS_DOCTESTS: u32 = 89;
 
-/// What compiles the tests, and starts each.
+/// The program that compiles and starts the tests.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Harness {
     Cargo,
@@ -41,11 +41,11 @@ pub struct TestCall<'a> {
     /// The directory of the workspace.
     pub root: PathBuf,
     pub target_dir: TargetDir,
-    /// The arguments of this program that, followed by a test's file, run it.
+    /// The arguments that make this program run a test. The test's file follows them.
     pub runner_args: Vec<String>,
     pub no_run: bool,
     pub is_for_coverage: bool,
-    /// For Cargo, and after a `--` for the tests.
+    /// Arguments for Cargo, and after a `--`, for the tests.
     pub args: Vec<OsString>,
 }
 
@@ -73,7 +73,7 @@ impl TestCall<'_> {
         Ok(command)
     }
 
-    /// Call this once the command has failed. Names each dev-dependency that has stopped it.
+    /// Reports each dev-dependency that did not compile. Call this after the command has failed.
     pub fn explain_failure(&self) -> Result<()> {
         let mut command = self.runner.compile_command(&Action::Test, &self.target)?;
         self.set_up(&mut command)?;
@@ -105,7 +105,7 @@ impl TestCall<'_> {
         wrapper.install(command, runner, toolchain)?;
         rustdoc::set_up(command, config, toolchain, target, &std_source, &SEPARATE_DOCTESTS)?;
         command.arg("--config").arg(self.runner_setting()?);
-        // Apart from the files of `build` and of plain Cargo, so that none makes another's stale.
+        // Separate from `build` and from plain Cargo, so that switching causes no rebuild.
         let own_dir = self.target_dir.cache_dir().join(format!("test-{}", toolchain.identity()));
         command.arg("--target-dir").arg(&own_dir);
         if config.setting(&["build", "build-dir"]).is_some() {

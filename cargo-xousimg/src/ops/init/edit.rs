@@ -77,7 +77,8 @@ impl Edits {
         Ok(had_images)
     }
 
-    /// Copies the helper under `root`, for the build script of `user`. Returns what is left to do.
+    /// Copies the helper under `root`, for the build script of `user`. Returns the steps that are
+    /// left to the user.
     pub fn add_helper(
         &mut self,
         root: &Path,

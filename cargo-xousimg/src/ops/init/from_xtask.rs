@@ -88,9 +88,9 @@ pub fn propose(
 }
 
 fn add_signing_keys(image: &mut RecordedImage) {
-    for (place, path) in &image.key_files {
+    for (dotted_key, path) in &image.key_files {
         let mut table = Some(&mut image.keys);
-        let (tables, name) = place.rsplit_once('.').unwrap_or_default();
+        let (tables, name) = dotted_key.rsplit_once('.').unwrap_or_default();
         for key in tables.split('.') {
             table =
                 table.and_then(|it| it.entry(key).or_insert(Table::new().into()).as_table_mut());
@@ -100,7 +100,7 @@ fn add_signing_keys(image: &mut RecordedImage) {
     }
 }
 
-/// With a line for each program of a long list, and with each program's name first.
+/// Formats `value` with a line for each program of a long list, and with each program's name first.
 fn written(value: &toml::Value) -> toml_edit::Value {
     fn spread(value: &mut toml_edit::Value) {
         match value {
@@ -126,12 +126,12 @@ fn written(value: &toml::Value) -> toml_edit::Value {
     value
 }
 
-/// What the xtask does that the table cannot hold.
+/// Steps for the user, for the xtask's work that the table cannot express.
 fn left_to_do(root: &Path, recording: &Recording, image: &RecordedImage) -> Vec<String> {
     let mut steps = Vec::new();
     let as_git_lists = |path: &PathBuf| path.to_string_lossy().replace(MAIN_SEPARATOR, "/");
     let mut paths = BTreeSet::from_iter(recording.written.iter().map(as_git_lists));
-    // The xtask may leave a file alone that is up to date. A new clone would lack it.
+    // The xtask may leave a file alone that is up to date. A new clone would lack that file.
     let ignored = process::read(root, |shell| {
         cmd!(shell, "git ls-files --others --ignored --exclude-standard --directory")
     });

@@ -12,7 +12,7 @@ use crate::artifacts::elf_program::stage_at;
 use crate::os::files::{self, absolute, shown};
 use crate::project::linker_script::all_numbers;
 
-/// A program is linked within this of the start of its stage, behind its signature record.
+/// A program is linked within this distance of the start of its stage, behind its signature record.
 const MAX_RECORD_LEN: u64 = 4096;
 /// A Xous kernel is linked in the last pages of the address space.
 const XOUS_KERNEL_AREA: std::ops::Range<u64> = 0xffc0_0000..0xffff_0000;
@@ -22,14 +22,14 @@ pub enum Kernel {
     Elf(PathBuf),
 }
 
-/// Where in a board's flash a bare-metal program is linked.
+/// The board and the boot stage that a bare-metal program is linked for.
 pub struct Place {
     pub board: Board,
     pub stage: Stage,
 }
 
 impl Kernel {
-    /// The one that is `stated`, or else all that could be meant.
+    /// The `stated` kernel, or else all that could be meant.
     pub fn candidates(survey: &Survey, stated: Option<&str>) -> Result<Vec<Kernel>> {
         if let Some(text) = stated {
             return Ok(vec![Kernel::named(survey, text)?]);
@@ -58,7 +58,7 @@ impl Kernel {
         Err(refusal(format!("`{text}` is neither a binary of this workspace nor a file"), help))
     }
 
-    /// As `--kernel` takes it.
+    /// The value for `--kernel`.
     pub fn name(&self) -> String {
         match self {
             Kernel::Package(binary) => binary.name.clone(),
@@ -77,7 +77,7 @@ impl Kernel {
         self.name().contains("kernel")
     }
 
-    /// What its ELF file or its linker scripts show, on `board` or else on any known board.
+    /// The stage that the ELF file or the linker scripts show, on `board` or else on any preset.
     pub fn place(&self, board: Option<&Board>) -> Option<Place> {
         let boards = board.map_or(&PRESETS[..], std::slice::from_ref);
         let place = |board: &Board, stage| Place { board: board.clone(), stage };
@@ -94,7 +94,7 @@ impl Kernel {
         }
     }
 
-    /// Whether anything suggests that it starts programs. `place` is the better evidence.
+    /// Whether anything suggests a kernel that starts programs. `linked_stage` is better evidence.
     pub fn may_be_xous_kernel(&self, survey: &Survey) -> bool {
         let is_other = |other: &Binary| {
             other.name != "xtask" && self.binary().is_none_or(|own| own.package != other.package)
@@ -112,7 +112,7 @@ impl Kernel {
     }
 }
 
-/// `numbers` are those of a program's linker scripts.
+/// `numbers` are from a program's linker scripts.
 fn stage_named_by(numbers: &[u64], board: &Board) -> Option<Stage> {
     Stage::ALL.into_iter().find(|&stage| {
         let Some(start) = board.stage_area(stage).map(|area| u64::from(area.start)) else {

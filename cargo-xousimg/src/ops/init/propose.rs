@@ -16,7 +16,7 @@ use crate::os::files::{self, shown};
 use crate::project::linker_script::find_literals;
 
 const RAM_START: u64 = 0x8000_0000;
-/// Kernels are linked within this of the start of RAM.
+/// Kernels are linked within this distance of the start of RAM.
 const MAX_TEXT_OFFSET: u64 = 64 << 20;
 const OTHER_EXAMPLE: &str = "for another example, change `example` or give `--example`";
 
@@ -40,7 +40,7 @@ pub struct Proposal {
     pub keys: Vec<(&'static str, Value)>,
     /// The package whose build script would call the helper.
     pub helper_user: Option<Binary>,
-    /// What only the user can do.
+    /// Steps that are left to the user.
     pub steps: Vec<String>,
     pub first_command: &'static str,
     pub hint: Option<String>,
@@ -233,7 +233,7 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
     Ok(())
 }
 
-/// Returns those that it added.
+/// Returns the binaries that were added.
 fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<Vec<Binary>> {
     let is_app = proposal.format == Format::XousApp;
     let kernel = proposal.helper_user.as_ref().map(|kernel| kernel.name.as_str());

@@ -1,4 +1,4 @@
-//! What a project holds: its programs, and the targets that it is set up for.
+//! Finds a project's programs, and the targets that it is set up for.
 
 use std::path::{Path, PathBuf};
 
@@ -20,11 +20,11 @@ pub struct Binary {
     pub name: String,
     pub manifest_path: PathBuf,
     pub is_example: bool,
-    /// Whether its package has others.
+    /// Whether the package has other binaries.
     pub has_siblings: bool,
-    /// Whether it brings its own entry point, as a kernel or loader does.
+    /// Whether the binary has its own entry point, as a kernel or loader does.
     pub is_bare_metal: bool,
-    /// Whether its linker script comes from `riscv-rt`.
+    /// Whether the linker script comes from `riscv-rt`.
     pub uses_riscv_rt: bool,
 }
 
@@ -40,7 +40,7 @@ pub struct Survey {
     pub is_cargo_project: bool,
     /// The file that already declares images.
     pub declaring_file: Option<PathBuf>,
-    /// If the workspace has none, its examples.
+    /// The workspace's binaries, or if it has none, its examples.
     pub binaries: Vec<Binary>,
     /// Whether any package depends on a crate of Xous, or on `xousimg-build`.
     pub uses_xous: bool,

@@ -7,7 +7,7 @@ use toml::{Table, Value};
 use crate::cargo::SourceWorkspace;
 use crate::cargo::targets::anchored;
 
-/// What runs on the user's machine is the user's to say. The source's `prepare` runs apart.
+/// A source may not choose what runs on the user's machine. Its `prepare` is run separately.
 const NOT_INHERITED: [&str; 6] = ["inherits", "prepare", "profile", "runner", "flasher", "system"];
 const SIGNING_KEYS: [&str; 8] = [
     "key",
@@ -62,7 +62,7 @@ pub fn adopt(keys: &mut Table, dir: &Path, source: Option<&SourceWorkspace>) {
     }
 }
 
-/// The program keeps the profile and the features of its `image`, whatever the heir sets.
+/// The program keeps the profile and the features of `image`, whatever the inheriting image sets.
 fn give_to_source(program: &mut Table, image: &Table, source: &SourceWorkspace) {
     program.insert("source".to_owned(), source.name.clone().into());
     if let Some(profile) = image.get("profile") {
@@ -95,7 +95,7 @@ fn anchor_paths(table: &mut Table, dir: &Path) {
             let path = dir.join(&text);
             match key.as_str() {
                 "target" => *text = anchored(text, dir),
-                // It may also be a word such as `none`.
+                // `firmware` may also be a word such as `none`.
                 "firmware" if !path.is_file() => {}
                 "elf" | "lockfile" | "svd" | "csr-csv" | "firmware" => {
                     *text = path.display().to_string()

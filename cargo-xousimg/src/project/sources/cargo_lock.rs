@@ -1,4 +1,4 @@
-//! What a Cargo.lock says of where its packages come from.
+//! Reads from a Cargo.lock where each package comes from.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -25,7 +25,7 @@ pub struct LockedPackage {
     dependencies: Vec<String>,
 }
 
-/// The parts of `git+URL?KEY=VALUE#COMMIT`. Those that are missing are empty.
+/// The parts of `git+URL?KEY=VALUE#COMMIT`. A missing part is empty.
 pub struct GitId<'a> {
     url: &'a str,
     query: &'a str,
@@ -49,13 +49,13 @@ impl<'a> GitId<'a> {
         unescaped(self.query) == query.unwrap_or_default()
     }
 
-    /// Whether both are for one dependency's keys.
+    /// Whether both have the same URL, and the same branch, tag or rev.
     pub fn asks_the_same_as(&self, other: &GitId<'_>) -> bool {
         self.is_of(other.url) && unescaped(self.query) == unescaped(other.query)
     }
 }
 
-/// Undoes what Cargo does to the characters that are usual in the name of a branch or a directory.
+/// Decodes the percent escapes that are usual in the name of a branch or a directory.
 fn unescaped(text: &str) -> String {
     text.replace("%2F", "/").replace("%2B", "+").replace("%40", "@").replace("%20", " ")
 }
@@ -75,20 +75,20 @@ impl LockedPackage {
 }
 
 impl CargoLock {
-    /// That of the workspace in `root`. Empty if it is missing or damaged, which is Cargo's to say.
+    /// The Cargo.lock in `root`. Empty if the file is missing or damaged, which Cargo reports.
     pub fn read(root: &Path) -> CargoLock {
         let text = std::fs::read_to_string(root.join("Cargo.lock")).unwrap_or_default();
         toml::from_str(&text).unwrap_or_default()
     }
 
-    /// All that the workspace's package `name` depends on, for any target and features.
+    /// The transitive dependencies of the member `name`, for any target and features.
     pub fn dependencies_of(&self, name: &str) -> Vec<&LockedPackage> {
         let is_root = |package: &&LockedPackage| package.name == name && package.source.is_none();
         let mut pending = Vec::from_iter(self.packages.iter().find(is_root));
         let (mut seen, mut found) = (BTreeSet::new(), Vec::new());
         while let Some(package) = pending.pop() {
             for dependency in package.dependencies.iter().filter(|it| seen.insert(*it)) {
-                // Of a path and a registry package with one version, only the second is spelt out.
+                // If a path and a registry package share a version, Cargo omits the path's source.
                 let named = self.packages.iter().filter(|it| it.is_named_by(dependency));
                 let package = named.min_by_key(|package| package.source.is_some());
                 pending.extend(package);

@@ -1,4 +1,4 @@
-//! What is needed to open any source of a project.
+//! The state that opening any source of a project needs.
 
 use crate::cargo::CargoRunner;
 use crate::cargo::config::TargetDir;

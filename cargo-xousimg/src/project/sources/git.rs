@@ -10,7 +10,7 @@ use crate::os::process;
 use crate::ui::progress::Bar;
 use crate::ui::terminal::{Terminal, command_line};
 
-/// Git sets these for a hook. They would turn every call to the hook's repository.
+/// Git sets these for a hook. They would redirect every call to the hook's repository.
 const REPOSITORY_VARIABLES: [&str; 7] = [
     "GIT_ALTERNATE_OBJECT_DIRECTORIES",
     "GIT_COMMON_DIR",
@@ -30,7 +30,6 @@ const SETTINGS: [&str; 6] = [
     "maintenance.auto=false",
 ];
 
-/// How a call ended.
 pub struct Ended {
     pub status: ExitStatus,
     pub stdout: String,
@@ -38,7 +37,7 @@ pub struct Ended {
 }
 
 impl Ended {
-    /// Its stdout, if it succeeded.
+    /// The stdout, if git succeeded.
     pub fn answer(self) -> Option<String> {
         self.status.success().then(|| self.stdout.trim_end().to_owned())
     }
@@ -52,7 +51,7 @@ impl Ended {
     }
 }
 
-/// Git, in `dir`.
+/// A git command that runs in `dir`.
 pub fn command(dir: &Path) -> Command {
     let mut git = process::command("git");
     git.current_dir(dir).stdin(Stdio::null()).env("LC_ALL", "C");
@@ -70,7 +69,7 @@ pub fn run(git: &mut Command) -> Result<Ended> {
     Ok(Ended { status: output.status, stdout: text(&output.stdout), stderr: text(&output.stderr) })
 }
 
-/// What git prints for `args` in `dir`. `None` if it fails.
+/// The stdout of `git ARGS` in `dir`. `None` if git fails.
 pub fn ask(dir: &Path, args: &[&str]) -> Result<Option<String>> {
     Ok(run(command(dir).args(args))?.answer())
 }
@@ -118,7 +117,8 @@ fn cannot_start(error: io::Error) -> Diagnostics {
     Diagnostic::error("git", message).help("install git, on Debian with `apt install git`").into()
 }
 
-/// `text` without the credentials of any HTTP URL in it. A token may stand in the user's place.
+/// `text` without the credentials of any HTTP URL in it. The user name goes too, since it may be a
+/// token.
 pub fn without_password(text: &str) -> String {
     let mut pieces = text.split("://");
     let mut shown = pieces.next().unwrap_or_default().to_owned();
@@ -131,7 +131,7 @@ pub fn without_password(text: &str) -> String {
     shown
 }
 
-/// The same for each way to write the URL of one repository.
+/// A form of `url` that is equal for every spelling of one repository.
 pub fn canonical_url(url: &str) -> String {
     let rest = url.split_once("://").map_or(url, |(_, rest)| rest).replace('\\', "/");
     let host = rest.split('/').next().and_then(|it| it.rfind('@')).map_or(0, |at| at + 1);

@@ -15,13 +15,13 @@ use crate::cache::queries::QueryCache;
 use crate::cargo::config::{package_name, read_table};
 use crate::project::Project;
 
-/// A library, and a program of the image that has it.
+/// A library, and a program of the image that depends on it.
 struct Use<'a> {
     program: &'a str,
     library: &'a LockedPackage,
 }
 
-/// For the programs of `image`, which run beside those of `trees`.
+/// Checks the programs of `image` against the sources `trees`, whose programs they run beside.
 pub fn warnings(project: &Project, image: &Image, trees: &[Tree]) -> Result<Diagnostics> {
     let mut warnings = Diagnostics::default();
     if trees.is_empty() {
@@ -46,8 +46,8 @@ pub fn warnings(project: &Project, image: &Image, trees: &[Tree]) -> Result<Diag
                 let is_it = |it: &&Use<'_>| it.library.name == name;
                 if let Some(found) = of_project.iter().find(is_it) {
                     warnings.push(unpatched(patch, found).help(
-                        "if the program needs the change, put a changed copy of the library in this \
-                         workspace, and name it under `[patch]` in Cargo.toml",
+                        "if the program needs the change, put a changed copy of the library in \
+                         this workspace, and name it under `[patch]` in Cargo.toml",
                     ));
                 }
                 if let Some(found) = of_source.iter().find(is_it) {
@@ -62,7 +62,8 @@ pub fn warnings(project: &Project, image: &Image, trees: &[Tree]) -> Result<Diag
     Ok(warnings)
 }
 
-/// By the programs that `image` takes from `source`, or with none, from the project.
+/// The libraries of the programs that `image` takes from `source`, or with no source, from the
+/// project.
 fn uses<'a>(image: &'a Image, source: Option<&str>, lock: &'a CargoLock) -> Vec<Use<'a>> {
     let mut uses = Vec::new();
     for entry in image.entries().iter().filter(|it| it.program.source.as_deref() == source) {

@@ -46,7 +46,7 @@ impl Locked {
 }
 
 impl LockFile {
-    /// Without the sources that `manifest` no longer has.
+    /// Drops the sources that `manifest` does not declare.
     pub fn read(manifest: &Manifest) -> Result<LockFile> {
         let path = manifest.source.lock_path();
         if !path.exists() {

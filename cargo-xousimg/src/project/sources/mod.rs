@@ -1,4 +1,4 @@
-//! What an image takes from outside its manifest: from `sources`, and from an xtask.
+//! The parts of an image that come from outside its manifest: from `sources`, and from an xtask.
 //!
 //! `pin` chooses the commit of a git source, and `tree` gets its files and patches them. `parent`
 //! finds what an image inherits there, and `adopt` rewrites that for this manifest.
@@ -37,10 +37,10 @@ use crate::cargo::config::TargetDir;
 use crate::cargo::{CargoRunner, SourceWorkspace};
 use crate::os::files;
 
-/// All that one image takes from outside. Empty for most images.
+/// Everything that one image takes from outside. Empty for most images.
 #[derive(Default)]
 pub struct Sources {
-    /// If the image inherits from a source, that one is first.
+    /// A source that the image inherits from comes first.
     pub trees: Vec<Tree>,
     /// The `prepare` commands of the source's image.
     pub prepare: Option<Commands>,
@@ -52,10 +52,10 @@ pub struct Sources {
     parent: Option<String>,
 }
 
-/// Keeps other builds away from the files that an xtask or `prepare` generates for one image.
+/// Locks the files that an xtask or `prepare` generates for one image.
 #[derive(Default)]
 pub struct Hold {
-    /// Whether those files may just have changed.
+    /// Whether the generated files may just have changed.
     pub ran_task: bool,
     _in_place: Option<File>,
     _in_cache: Option<Update>,
@@ -111,7 +111,7 @@ impl Sources {
         self.workspaces().into_iter().find(|it| Some(&it.name) == entry.program.source.as_ref())
     }
 
-    /// That of the image's kernel, or with no kernel, of its first program.
+    /// The source workspace of the image's kernel, or with no kernel, of its first program.
     pub fn of_kernel(&self, image: &Image) -> Option<&SourceWorkspace> {
         self.of(image.entries().first()?)
     }
@@ -120,7 +120,8 @@ impl Sources {
         self.trees.iter().map(|tree| &tree.workspace).collect()
     }
 
-    /// To be held from before `prepare` until the image is compiled. `project` is the project's Cargo.
+    /// Hold the result from before `prepare` until the image is compiled. `project` is the
+    /// project's Cargo.
     pub fn hold(&self, project: &CargoRunner<'_>) -> Result<Hold> {
         let source = self.workspaces().first().copied().filter(|_| !self.is_task_of_project);
         let mut hold = Hold::default();
@@ -140,7 +141,7 @@ impl Sources {
         Ok(hold)
     }
 
-    /// Leaves `image` where `xousimg-build` finds it under plain Cargo, which opens no source.
+    /// Saves the resolved `image` for `xousimg-build`, which opens no source under plain Cargo.
     pub fn remember(
         &self,
         manifest: &Manifest,

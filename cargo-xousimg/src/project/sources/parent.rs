@@ -18,13 +18,13 @@ use crate::project::xtask::table::Steps;
 #[derive(Default)]
 pub struct Parent {
     pub keys: Table,
-    /// The source that it is from.
+    /// The source that declares the image, or that has the xtask.
     pub tree: Option<Tree>,
-    /// Its xtask, unless that has run once and for all in a checkout of its own.
+    /// The xtask to run in place. A git source's xtask has already run, in a checkout of its own.
     pub task: Option<Task>,
     /// The `prepare` commands of a source's image.
     pub prepare: Option<Commands>,
-    /// What an xtask asks of the programs, and not of the kernel or the loader.
+    /// Features that an xtask gives the programs, but not the kernel or the loader.
     pub program_features: Vec<String>,
     pub takes_map_from_utralib: bool,
     pub warnings: Diagnostics,
@@ -101,8 +101,8 @@ impl Parent {
         Ok(dir)
     }
 
-    /// The xtask is that of `self.tree`, or with none, the project's. Returns the detached apps that
-    /// it makes besides the image.
+    /// Records the xtask of `self.tree`, or with no tree, the project's. Returns the detached apps
+    /// that the xtask makes besides the image.
     fn take_task(
         &mut self,
         context: &Context<'_>,
@@ -176,6 +176,7 @@ fn left_out_apps(
     let list = quoted_list(apps.iter().map(String::as_str));
     let message =
         format!("the xtask puts {list} in a file of apps, which is not part of this image");
-    let help = "for that file, declare a second image with the same `inherits` and `format = \"xous-app\"`";
+    let help = "for that file, declare a second image with the same `inherits` and \
+                `format = \"xous-app\"`";
     Some(Diagnostic::warning("xtask", message).help(help))
 }

@@ -17,10 +17,10 @@ use crate::cache::queries::stamps;
 use crate::os::files::{self, io_error, shown};
 use crate::ui::terminal::Terminal;
 
-/// Has the stamp of each file of the original, as it was last copied. A patched file has none.
+/// Maps each file of the original to its stamp when last copied. A patched file's stamp is empty.
 const STAMPS_FILE: &str = "stamps.json";
 
-/// Brings the copy of `original` up to date, and returns it. `key` tells it from other copies.
+/// Updates the copy of `original`, and returns its path. Each `key` has its own copy.
 pub fn update(
     original: &Path,
     patches: &[Patch],
@@ -45,7 +45,7 @@ pub fn update(
         now.insert(path.clone(), String::new());
     }
 
-    // If this process is killed before the file is back, the next starts again.
+    // If this process is killed before it writes the stamps, the next one starts a new copy.
     drop(fs::remove_file(&stamps_file));
     for path in earlier.keys().filter(|path| !now.contains_key(*path)) {
         drop(fs::remove_file(copy.join(path)));
@@ -64,7 +64,7 @@ pub fn update(
     Ok(copy)
 }
 
-/// A directory that has only the files which `patches` change, and the paths that they name.
+/// A directory with only the files that `patches` change, and the paths that the patches name.
 fn patched_files(
     original: &Path,
     patches: &[Patch],

@@ -15,10 +15,10 @@ const MAX_LEN: u64 = 256 << 20;
 const BYTE_ORDER_MARKS: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];
 
 pub struct Patch {
-    /// Its path, as it is written.
+    /// The path as the manifest gives it.
     pub name: String,
     pub location: Location,
-    /// Of the text as git gets it.
+    /// The hash of `text`.
     pub sha256: String,
     text: Vec<u8>,
 }
@@ -40,7 +40,7 @@ impl Patch {
         Ok(patches)
     }
 
-    /// Changes the files in `dir`, which are `what`: all of them, or none.
+    /// Patches `dir` wholly or not at all. `what` names `dir` in messages.
     pub fn apply(&self, dir: &Path, what: &str) -> Result<()> {
         let ended = self.run(dir, &[])?;
         if ended.status.success() {
@@ -51,13 +51,13 @@ impl Patch {
         let help = if self.run(dir, &["--reverse", "--check"])?.status.success() {
             "the source already has this change; take the file out of `patches`"
         } else {
-            "make the change in a clone of the source, at that commit and with the earlier patches, \
-             and save `git diff` as this file"
+            "make the change in a clone of the source, at that commit and with the earlier \
+             patches, and save `git diff` as this file"
         };
         Err(self.error(&ended, &format!("does not apply to {what}")).help(help).into())
     }
 
-    /// The files that it reads or writes, from the root of the source.
+    /// The files that the patch reads or writes, relative to the source's root.
     pub fn changed_files(&self) -> Result<BTreeSet<PathBuf>> {
         let mut paths = BTreeSet::new();
         // Only in reverse does git list the old name of a file that is renamed.
@@ -78,7 +78,7 @@ impl Patch {
         let path = scratch.path().join("patch");
         files::write(&path, &self.text)?;
         let mut apply = git::command(dir);
-        // Within a repository, git skips in silence each path that is outside the current directory.
+        // Inside a repository, git silently skips each path outside the current directory.
         apply.env("GIT_DIR", scratch.path().join("none"));
         // The files of a `path` source may have been checked out with CRLF.
         apply.args(["-c", "core.autocrlf=input"]);
@@ -96,7 +96,7 @@ fn as_git_wrote_it(mut bytes: Vec<u8>) -> Vec<u8> {
         bytes = decode(&bytes).into_bytes();
     }
     let lines = || bytes.split_inclusive(|&byte| byte == b'\n');
-    // Git ends its own lines without a CR. One in a hunk may belong to the file that is patched.
+    // Git ends its own lines without a CR. A CR in a hunk may belong to the file that is patched.
     let has_crlf = lines().next().is_some_and(|line| line.ends_with(b"\r\n"));
     let mut text = Vec::new();
     for line in lines() {

@@ -15,12 +15,12 @@ use crate::os::files::{self, shown};
 /// A source with `git`.
 pub struct GitSource<'a> {
     pub(super) spec: &'a SourceSpec,
-    /// As it is written.
+    /// The URL as the manifest gives it.
     pub(super) url: &'a str,
     pub(super) reference: &'a GitReference,
 }
 
-/// As many digits as people quote.
+/// Abbreviates a commit for messages.
 pub fn short(commit: &str) -> &str {
     commit.get(..9).unwrap_or(commit)
 }
@@ -43,7 +43,7 @@ impl<'a> GitSource<'a> {
         Repository::open(&self.location(), context.runner.is_offline(), context.runner.terminal)
     }
 
-    /// The commit to build. It is locked now, if it was not.
+    /// The commit to build. Adds it to the lock file if needed.
     pub fn commit(&self, context: &Context<'_>) -> Result<String> {
         let mut lock = LockFile::read(&context.project.manifest)?;
         let name = &self.spec.name;
@@ -121,7 +121,8 @@ impl<'a> GitSource<'a> {
         Err(self.spec.error("lock", "git", message).help(help).into())
     }
 
-    /// The project's, once it has each of the members' dependencies on this repository.
+    /// The project's Cargo.lock, updated first if it lacks a member's dependency on this
+    /// repository.
     fn cargo_lock(&self, context: &Context<'_>) -> Result<CargoLock> {
         let Context { project, runner, .. } = context;
         let Some(packages) = &project.members else { return Ok(CargoLock::default()) };

@@ -18,7 +18,7 @@ const NETWORK_FAULTS: [&str; 5] =
     ["resolve host", "resolve proxy", "ailed to connect", "unreachable", "Connection "];
 const LOGIN_FAULTS: [&str; 3] = ["Authentication", "Permission denied", "could not read Username"];
 
-/// Keeps other processes out until it is dropped.
+/// Locks the repository until it is dropped.
 pub struct Repository<'a> {
     url: String,
     dir: WorkDir,
@@ -64,7 +64,7 @@ impl<'a> Repository<'a> {
         if let Some(commit) = self.commit(&name)? {
             return Ok(commit);
         }
-        // Such as the commit of a pull request, which is on no branch.
+        // Fetch a commit that is on no branch, such as a pull request's.
         if let GitReference::Rev(rev) = reference {
             let kept = format!("refs/xousimg/{}", files::sha256(rev.as_bytes()));
             drop(self.fetch(Some(&format!("+{rev}:{kept}"))));
@@ -153,7 +153,7 @@ impl<'a> Repository<'a> {
         ]);
         git::require(clone.arg(dir))?;
         let in_clone = |args: &[&str]| git::require(git::command(dir).args(args));
-        // A submodule's URL may be relative to it.
+        // A submodule's URL may be relative to the origin's.
         in_clone(&["remote", "set-url", "--", "origin", &self.url])?;
         in_clone(&["checkout", "--quiet", "--no-recurse-submodules", "--detach", commit])?;
 
@@ -176,7 +176,7 @@ struct Submodule {
     path: String,
 }
 
-/// Those that `git submodule update --init` would check out in `dir`.
+/// The submodules that `git submodule update --init` would check out in `dir`.
 fn submodules(dir: &Path) -> Result<Vec<Submodule>> {
     if !dir.join(".gitmodules").is_file() {
         return Ok(Vec::new());

@@ -18,7 +18,7 @@ use crate::os::files::{self, io_error, shown};
 use crate::project::secret_env;
 use crate::project::xtask::record::{Recording, record};
 
-/// Within the cache's entry.
+/// The checkout's directory, within its cache entry.
 const TREE_DIR: &str = "tree";
 const RECORDING_FILE: &str = "recording.json";
 
@@ -30,7 +30,7 @@ pub struct Tree {
     pub patches: Vec<Patch>,
 }
 
-/// What writes into a tree besides Cargo. Each such use of a git source has its own checkout.
+/// The commands besides Cargo that write into a tree. A git source has a checkout for each value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Writers<'a> {
     /// The arguments of the source's xtask.
@@ -55,7 +55,7 @@ impl Tree {
         Ok(Tree { spec: spec.clone(), workspace, commit, patches })
     }
 
-    /// What the xtask did in a checkout that was opened for it. `None` for a `path`.
+    /// The recording of the xtask that this checkout was opened for. `None` for a `path`.
     pub fn recording(&self) -> Result<Option<Recording>> {
         let Some(shared) = &self.workspace.shared else { return Ok(None) };
         files::read_json(&shared.entry_dir.join(RECORDING_FILE), MAX_TOML_LEN).map(Some)
@@ -95,7 +95,7 @@ fn check_out(
     };
     let fill = |Attempt { dir: entry_dir, scratch }: Attempt<'_>| {
         let what = format!("source `{}` at {}", spec.name, short(commit));
-        // A git that outlives a killed build goes on writing where no later build looks.
+        // Clone into scratch, so that a git which outlives a killed build corrupts nothing.
         let (unfinished, dir) = (scratch.join(TREE_DIR), entry_dir.join(TREE_DIR));
         let cloned = source.repository(context).and_then(|it| it.check_out(commit, &unfinished));
         cloned.map_err(|problems| source.located(problems))?;

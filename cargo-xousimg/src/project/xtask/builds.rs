@@ -14,11 +14,11 @@ const FLAGS: &[Flag] = &[
     &["--target="],
     &["--profile="],
     &["--release", "-r"],
-    // Of `install`.
+    // Flags of `cargo install`.
     &["--debug"],
     &["--root="],
     &["--version=", "--vers"],
-    // These do not change a program.
+    // Flags that do not change a program.
     &["--target-dir="],
     &["--color="],
     &["--jobs=", "-j"],
@@ -26,7 +26,7 @@ const FLAGS: &[Flag] = &[
     &["--quiet", "-q", "--verbose", "-v", "-vv", "--locked", "--offline", "--frozen", "--force"],
 ];
 
-/// What a build is for.
+/// The target and the profile of a build.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Destination {
     pub target: String,
@@ -44,11 +44,11 @@ impl Destination {
 
 pub struct Build {
     pub destination: Destination,
-    /// Of the workspace, or else one crate from the registry.
+    /// Packages of the workspace, or else one crate from the registry.
     pub packages: Vec<String>,
     /// Set if the package is from the registry.
     pub version: Option<String>,
-    /// The directory of the programs ends in this.
+    /// The last components of the directory that gets the programs.
     pub dir: PathBuf,
     pub features: Vec<String>,
     pub default_features: bool,
@@ -77,7 +77,8 @@ pub fn value_of<'a>(words: &'a [String], flag: &str) -> Option<&'a str> {
 }
 
 impl Build {
-    /// The `Err` is what cannot be followed in the call.
+    /// `None` unless the call compiles for a device. The `Err` names what this tool cannot
+    /// reproduce.
     pub fn read(words: &[String], env: &BTreeMap<String, String>) -> Option<Result<Build, String>> {
         let (destination, (subcommand, flags)) = (destination(words)?, parse(words)?);
         let is_install = subcommand == "install";

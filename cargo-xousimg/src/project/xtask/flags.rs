@@ -1,6 +1,6 @@
-//! Sorts the words of a recorded command line, and keeps those that it does not know.
+//! Parses a recorded command line, and keeps the flags that are not known.
 
-/// The spellings of a flag, the usual one first. That one ends in `=` if the flag takes a value.
+/// The spellings of a flag, the usual one first. The first ends in `=` if the flag takes a value.
 pub type Flag = &'static [&'static str];
 
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -8,7 +8,7 @@ pub struct Flags {
     /// Each flag's usual name, and its value or nothing.
     found: Vec<(&'static str, String)>,
     pub positional: Vec<String>,
-    /// Each with the word after it, if that may be its value.
+    /// Each unknown flag, with the next word if that may be its value.
     pub unknown: Vec<String>,
 }
 

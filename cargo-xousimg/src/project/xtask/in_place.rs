@@ -1,7 +1,7 @@
 //! An xtask that runs in a directory which other images and other projects may use too.
 //!
-//! Each task leaves its own generated sources there, such as a load address. So a build holds the
-//! directory while it compiles, and first runs its task again if another has run since.
+//! Each task leaves its own generated sources there, such as a load address. So a build locks the
+//! directory while it compiles, and first reruns its task if another task has run since.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -42,7 +42,7 @@ impl Task {
         self.record(runner)
     }
 
-    /// Returns whether it ran. The caller has the lock of the directory.
+    /// Returns whether the task ran. The caller must hold the directory's lock.
     pub fn run_unless_last(&self, runner: &CargoRunner<'_>) -> Result<bool> {
         let last = std::fs::read_to_string(entry(&self.root)?.join(LAST_TASK_FILE));
         if last.is_ok_and(|text| text == self.token()) {

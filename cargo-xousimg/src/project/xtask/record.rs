@@ -1,4 +1,4 @@
-//! Compiles a workspace's xtask, and runs it among the stand-ins.
+//! Compiles a workspace's xtask, and runs it with the stand-ins on its `PATH`.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -21,28 +21,28 @@ use crate::project::walk::source_files;
 use crate::ui::progress::Progress;
 use crate::ui::terminal::{quoted, relay_to_stderr};
 
-/// Added for an xtask that has them. Without the first it writes the time into a source file.
-/// Without the second it looks for crates that only a real build would have downloaded.
+/// Passed to an xtask that has them. Without `--no-timestamp` the xtask writes the time into a
+/// source file. Without `--no-verify` it looks for crates that only a real build downloads.
 const RECORDING_FLAGS: [&str; 2] = ["--no-timestamp", "--no-verify"];
 /// Files that a compilation may read.
 const SOURCE_EXTENSIONS: [&str; 5] = ["rs", "toml", "x", "ld", "s"];
 const MAX_DEPTH: usize = 8;
 
-/// What an xtask did. Paths in its workspace are relative to the root.
+/// The log of one run of an xtask. Paths in the workspace are relative to its root.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Recording {
-    /// As a user would type it.
+    /// The command as a user would type it.
     pub command: String,
     pub calls: Vec<Call>,
-    /// What it found in `utralib`'s list of SVD files.
+    /// The lines of `utralib`'s list of SVD files.
     pub listed_svd_files: Vec<String>,
-    /// The sources that it wrote.
+    /// The source files that the xtask wrote.
     pub written: Vec<PathBuf>,
-    /// Those that it wrote after its first build for a device.
+    /// The source files that the xtask wrote after its first build for a device.
     pub written_late: Vec<PathBuf>,
 }
 
-/// Runs `cargo xtask ARGS` in `root`. What is compiled for this machine goes in `target_dir`.
+/// Runs `cargo xtask ARGS` in `root`. Programs for the host are compiled in `target_dir`.
 pub fn record(
     runner: &CargoRunner<'_>,
     root: &Path,
@@ -101,7 +101,7 @@ pub fn record(
     Ok(Recording { command, calls, listed_svd_files, written, written_late })
 }
 
-/// Returns the command that runs it with `args`.
+/// Returns the command that runs the xtask with `args`.
 fn compile(
     runner: &CargoRunner<'_>,
     root: &Path,
@@ -113,8 +113,10 @@ fn compile(
         alias = ["run", "--package", "xtask"].map(str::to_owned).into();
     }
     let no_xtask = |cause: String| {
-        Diagnostic::error("xtask", format!("cannot find the xtask of `{}`: {cause}", shown(root)))
-            .help("Cargo's alias `xtask` must `run` one program, or else a package must have that name")
+        let message = format!("cannot find the xtask of `{}`: {cause}", shown(root));
+        Diagnostic::error("xtask", message).help(
+            "Cargo's alias `xtask` must `run` one program, or else a package must have that name",
+        )
     };
     if alias[0] != "run" {
         return Err(no_xtask(format!("its alias is `{}`", alias.join(" "))).into());
@@ -167,7 +169,8 @@ fn is_our_choice(word: &str) -> bool {
     ["--quiet", "-q", "--locked", "--offline"].contains(&word)
 }
 
-/// Returns their lines. Those that a stand-in wrote are removed, so that no real build reads them.
+/// Returns the lines of `utralib`'s SVD lists. Removes each placeholder list that a stand-in wrote,
+/// so that no real build reads it.
 fn take_svd_lists(root: &Path, calls: &[Call]) -> Vec<String> {
     let mut lines = Vec::new();
     for destination in calls.iter().filter_map(|call| builds::destination(&call.words)) {

@@ -1,7 +1,7 @@
 //! This program under the names that an xtask starts: `cargo`, `rustc` and those of `xous-tools`.
 //!
-//! A call that compiles for a device, or packs or signs, is only logged. Any other is passed on,
-//! since it may generate a source or answer a question.
+//! A call that compiles for a device, or packs or signs, is only logged. Any other call is passed
+//! on, since it may generate a source file or be a query.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -22,7 +22,7 @@ use crate::os::process;
 use crate::toolchain::{Toolchain, shim};
 use crate::ui::terminal::{to_stderr, to_stdout};
 
-/// Names the directory of [`Setup`]. Its presence is what makes this program a stand-in.
+/// Names the directory of [`SETUP_FILE`]. This program is a stand-in only while it is set.
 const DIR_VARIABLE: &str = "XOUSIMG_RECORDING";
 const SETUP_FILE: &str = "setup.json";
 const CALLS_FILE: &str = "calls.jsonl";
@@ -30,7 +30,7 @@ const CALLS_FILE: &str = "calls.jsonl";
 const SHELL_VARIABLES: [&str; 4] = ["_", "OLDPWD", "PWD", "SHLVL"];
 /// `utralib`'s build script lists its SVD files in a file of this name, for the xtask to read.
 const SVD_LIST: &str = "SVD_PATH";
-/// Stands in that list for the files that only a build can name.
+/// Takes the place of the SVD files in that list, since only a build can name them.
 pub const SVD_PLACEHOLDER: &str = "listed-by-utralib.svd";
 
 /// One program that the xtask started. Paths in the workspace are relative to its root.
@@ -39,7 +39,7 @@ pub struct Call {
     /// The program's name, then its arguments.
     pub words: Vec<String>,
     pub dir: PathBuf,
-    /// What the xtask added to its own environment.
+    /// The variables that the xtask set for the call.
     pub env: BTreeMap<String, String>,
     pub time: SystemTime,
     /// Whether the real Cargo got the call.
@@ -53,7 +53,7 @@ struct Setup {
     rustc: PathBuf,
     rust_version: String,
     path: OsString,
-    /// For what is passed on.
+    /// Cargo's target directory for a `cargo run` that is passed on.
     target_dir: PathBuf,
     /// A digest of each variable that the xtask starts with. A value may be a secret.
     variables: BTreeMap<String, String>,
@@ -65,7 +65,8 @@ pub struct StandIns {
 }
 
 impl StandIns {
-    /// Puts them in front of the real programs for `xtask`, whose other variables are already set.
+    /// Puts the stand-ins first on the `PATH` of `xtask`, whose other variables must already be
+    /// set.
     pub fn install(
         xtask: &mut Command,
         root: &Path,
@@ -106,7 +107,7 @@ impl StandIns {
         Ok(StandIns { dir })
     }
 
-    /// In the order in which they were made.
+    /// The logged calls, oldest first.
     pub fn calls(self) -> Result<Vec<Call>> {
         let path = self.dir.path().join(CALLS_FILE);
         let log = fs::read_to_string(&path).unwrap_or_default();
@@ -120,7 +121,7 @@ pub fn svd_list(root: &Path, destination: &Destination) -> PathBuf {
     root.join("target").join(destination.dir()).join("build").join(SVD_LIST)
 }
 
-/// `argv` is this program's own. Returns `None` if it is no stand-in.
+/// `argv` is this program's own. Returns `None` if this process is not a stand-in.
 pub fn run_if_called_by_xtask(argv: &[OsString]) -> Option<ExitCode> {
     let dir = files::path_variable(DIR_VARIABLE)?;
     let (own_name, args) = argv.split_first()?;

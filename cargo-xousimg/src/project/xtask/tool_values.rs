@@ -33,7 +33,8 @@ pub fn parse_area(text: &str) -> std::result::Result<Area, String> {
     Ok(Area { start: parse_u32(start)?, size: parse_u32(size)? })
 }
 
-/// `stated`, else the count for `function` in xous-core's table under `dir`, or 1 where there is no table.
+/// `stated`, else the count for `function` in xous-core's table under `dir`, else 1 if there is no
+/// table.
 pub fn anti_rollback(stated: Option<u32>, function: &str, dir: &Path) -> Result<u32> {
     if let Some(count) = stated {
         return Ok(count);

@@ -67,7 +67,7 @@ impl Tool {
         Tool::SignImage,
     ];
 
-    /// Without the `xous-` that it has had since January 2026.
+    /// The name without the `xous-` prefix, which xous-core added in January 2026.
     pub fn name(self) -> &'static str {
         match self {
             Tool::CreateImage => "create-image",
@@ -82,7 +82,7 @@ impl Tool {
         Tool::ALL.into_iter().find(|tool| tool.name() == name.trim_start_matches("xous-"))
     }
 
-    /// The tool that the call `words` runs, and what it is given.
+    /// The tool that the call `words` runs, and its flags.
     pub fn of_call(words: &[String]) -> Option<(Tool, Flags)> {
         let (name, args) = program_of(words)?;
         let tool = Tool::named(name)?;

@@ -18,12 +18,12 @@ const PLAIN_TAGS: [&str; 3] = ["--tags", "--match=[vV][0-9]*", "--match=[0-9]*"]
 const VERSION_TAGS: [&str; 4] =
     ["--tags", "--match=*[0-9].[0-9]*", "--match=[vV][0-9]*", "--match=*[-_/@][vV][0-9]*"];
 
-/// Where `HEAD` is, from a tag.
+/// The output of `git describe`.
 #[derive(Clone)]
 struct Description {
     tag: String,
     commits_since: u32,
-    /// With its `g`.
+    /// The hash, with git's `g` prefix.
     commit: String,
 }
 
@@ -79,8 +79,8 @@ pub struct Described {
 }
 
 impl Described {
-    /// From the nearest annotated tag, as `xous-tools` has it, else from the nearest tag that is a
-    /// version. One with a name in front comes last, since it may be another package's.
+    /// Uses the nearest annotated tag, as `xous-tools` does, else the nearest tag that is a
+    /// version. A tag with a prefix comes last, since it may be another package's.
     pub fn find(dir: &Path) -> Option<Described> {
         let [annotated, plain, nearest] = std::thread::scope(|scope| {
             let questions = [&[][..], &PLAIN_TAGS, &VERSION_TAGS];
@@ -134,7 +134,8 @@ pub fn why_no_version(dir: &Path) -> String {
     }
 }
 
-/// Says that `version` may not be the one meant, if there are `reasons`. `setting` overrules it.
+/// Says that `version` may not be the one meant, if there are `reasons`. `setting` is the key or
+/// flag that states a version.
 pub fn version_warning(version: Version, reasons: &[String], setting: &str) -> Option<Diagnostic> {
     let (first, others) = reasons.split_first()?;
     let mut warning = Diagnostic::warning("version", format!("signing as {version}: {first}"));

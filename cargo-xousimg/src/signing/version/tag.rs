@@ -1,14 +1,14 @@
-//! Reads a version from a tag, as people write those.
+//! Reads a version from a tag, in the forms that people use.
 
 use xousimg::Version;
 
-/// What a signature can hold of a tag.
+/// The part that a signature can hold of a tag.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Tag<'a> {
     /// Such as `name-` or `release/`.
     pub prefix: &'a str,
     pub release: Version,
-    /// What it cannot hold, such as `-rc.1` or `+build`.
+    /// The suffix that a signature cannot hold, such as `-rc.1` or `+build`.
     pub lost: &'a str,
 }
 

@@ -25,13 +25,13 @@ use crate::cargo::config::ConfigFiles;
 
 /// One of the images that an xtask makes.
 pub struct RecordedImage {
-    /// As a manifest in the xtask's workspace would have them, but with no key under `sign`.
+    /// The image's table, as a manifest in the xtask's workspace would have it, without key files.
     pub keys: Table,
-    /// What the programs are built with, and the kernel or the loader must not get.
+    /// Features for the programs, which the kernel and the loader must not get.
     pub program_features: Vec<String>,
     /// Whether the memory map is in the SVD files that `utralib` is built from.
     pub takes_map_from_utralib: bool,
-    /// The key files of the xtask, by their place in the manifest, such as `sign.loader.key`.
+    /// The key files of the xtask, each with its manifest key, such as `sign.loader.key`.
     pub key_files: Vec<(&'static str, String)>,
     /// The detached apps that the task makes besides this image.
     pub other_apps: Vec<String>,
@@ -78,7 +78,7 @@ impl<'a> Steps<'a> {
         Ok(steps)
     }
 
-    /// Those of the workspace, or of its dependencies, that the task builds.
+    /// The packages that the task builds, without crates from the registry.
     pub fn packages(&self) -> Vec<&str> {
         let local = self.builds.iter().filter(|build| build.version.is_none());
         local.flat_map(|build| &build.packages).map(String::as_str).collect()
@@ -130,8 +130,8 @@ impl<'a> Steps<'a> {
             self.recording.command
         );
         Diagnostic::error("xtask", message).help(
-            "list the image's programs yourself, as `{ source = \"NAME\", package = \"PACKAGE\" }`, \
-             or change the xtask with a patch",
+            "list the image's programs yourself, as \
+             `{ source = \"NAME\", package = \"PACKAGE\" }`, or change the xtask with a patch",
         )
     }
 
@@ -146,8 +146,8 @@ impl<'a> Steps<'a> {
         }
     }
 
-    /// The task's detached apps if `format` asks for them, and else its main image. `packages` are
-    /// those of the workspace in `root`, and `config` is its Cargo's.
+    /// The task's detached apps if `format` asks for them, and else its main image. `packages` and
+    /// `config` describe the workspace in `root`.
     pub fn image(
         &self,
         format: Option<Format>,
@@ -216,7 +216,8 @@ impl<'a> Steps<'a> {
         self.builds.iter().any(|build| build.features.iter().any(|feature| feature == name))
     }
 
-    /// By the feature that names it. A boot stage has none, and suits any board with its chip.
+    /// The board that a feature names. A boot stage has no such feature, and suits any board with
+    /// its chip.
     fn board(&self) -> Option<&'static Board> {
         let is_named =
             |board: &&Board| board.features.first().is_some_and(|it| self.has_feature(it));
@@ -226,7 +227,7 @@ impl<'a> Steps<'a> {
         PRESETS.iter().find(is_named).or_else(|| PRESETS.iter().find(of_chip))
     }
 
-    /// An alt-boot1 is signed as any bare-metal program is, so only its feature tells it.
+    /// An alt-boot1 is signed as any bare-metal program is, so only its feature identifies it.
     fn stage(&self) -> Option<Stage> {
         let codes =
             Vec::from_iter(self.tools.iter().filter_map(|it| it.flags.last("--function-code")));

@@ -25,8 +25,8 @@ impl<'a> Programs<'a> {
         Programs { builds, packages, root, found: Vec::new() }
     }
 
-    /// Adds the file `path`, which was packed after `builds_before` builds. The `Err` says that
-    /// nothing accounts for it.
+    /// Adds the file `path`, which was packed after `builds_before` builds. Fails if no build makes
+    /// the file and it does not exist.
     pub fn add(&mut self, part: Part, path: &'a str, builds_before: usize) -> Result<(), String> {
         let binary = Path::new(path).file_name().and_then(|name| name.to_str()).unwrap_or_default();
         let dir = Path::new(path).parent().unwrap_or(Path::new(""));
@@ -51,8 +51,8 @@ impl<'a> Programs<'a> {
         Ok(())
     }
 
-    /// Writes the programs and `features`. Returns the features that every program besides the kernel
-    /// and the loader was asked for, and which those two must not get.
+    /// Writes the programs and `features`. Returns the features that all programs have, but that
+    /// the kernel and the loader must not get.
     pub fn write(&self, keys: &mut Table, states_targets: bool) -> Vec<String> {
         let built = Vec::from_iter(self.found.iter().filter_map(|(part, program)| match program {
             Program::Built { build, package, .. } => Some((*part, *build, *package)),
@@ -97,7 +97,8 @@ impl<'a> Programs<'a> {
             || self.packages.get(package).is_some_and(|it| it.feature(feature).is_some())
     }
 
-    /// With only the keys that differ from their defaults, and the features that are not `shared`.
+    /// A program's entry, with only the keys that differ from their defaults, and only the features
+    /// that are not `shared`.
     fn value(
         &self,
         part: Part,

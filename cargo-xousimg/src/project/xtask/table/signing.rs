@@ -10,13 +10,13 @@ use crate::project::xtask::flags::Flags;
 use crate::project::xtask::tool_values::{DEFAULT_KEY, anti_rollback, parse_u32};
 use crate::project::xtask::tools::Tool;
 
-/// What `xous-sign-image` has without `--min-xous-ver`.
+/// The default of `xous-sign-image --min-xous-ver`.
 const DEFAULT_MIN_VERSION: &str = "v0.9.8-790";
-/// And without `--sig-length`.
+/// The default of `xous-sign-image --sig-length`.
 const DEFAULT_RECORD_LEN: &str = "4096";
 
-/// Writes `sign`, if the file of `main` is signed. Returns the key files, by their place
-/// in the manifest.
+/// Writes `sign`, if the file of `main` is signed. Returns the key files, each with its manifest
+/// key.
 pub(super) fn write(
     steps: &Steps<'_>,
     main: &Step,
