@@ -21,19 +21,19 @@ impl<'a> Side<'a> {
 }
 
 /// A program or section of one name, in each image that has it.
-struct Pair<'a, T> {
+struct NamePair<'a, T> {
     name: &'a str,
     old: Option<&'a T>,
     new: Option<&'a T>,
 }
 
 #[derive(Serialize)]
-pub struct Changes {
+pub struct ImageDiff {
     pub identical: bool,
     pub old_size: u64,
     pub new_size: u64,
     pub fields: Vec<FieldChange>,
-    pub programs: Vec<Change>,
+    pub programs: Vec<ItemChange>,
 }
 
 #[derive(Serialize)]
@@ -45,7 +45,7 @@ pub struct FieldChange {
 
 /// A program or one of its sections.
 #[derive(Serialize)]
-pub struct Change {
+pub struct ItemChange {
     pub name: String,
     pub status: &'static str,
     pub old_size: Option<u64>,
@@ -53,18 +53,18 @@ pub struct Change {
     pub delta: i64,
     pub changed: Vec<&'static str>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub sections: Vec<Change>,
+    pub sections: Vec<ItemChange>,
 }
 
-impl Change {
+impl ItemChange {
     /// `None` if the thing is in both images and is the same in both.
     fn new(
         name: &str,
         old_size: Option<u64>,
         new_size: Option<u64>,
         changed: Vec<&'static str>,
-        sections: Vec<Change>,
-    ) -> Option<Change> {
+        sections: Vec<ItemChange>,
+    ) -> Option<ItemChange> {
         let status = match (old_size, new_size) {
             (None, _) => "added",
             (_, None) => "removed",
@@ -72,11 +72,19 @@ impl Change {
             _ => "changed",
         };
         let delta = new_size.unwrap_or(0) as i64 - old_size.unwrap_or(0) as i64;
-        Some(Change { name: name.to_owned(), status, old_size, new_size, delta, changed, sections })
+        Some(ItemChange {
+            name: name.to_owned(),
+            status,
+            old_size,
+            new_size,
+            delta,
+            changed,
+            sections,
+        })
     }
 }
 
-pub fn compare(old: Side<'_>, new: Side<'_>) -> Changes {
+pub fn compare(old: Side<'_>, new: Side<'_>) -> ImageDiff {
     let fields = compare_fields(old.summary, new.summary);
     let mut programs = Vec::new();
     for pair in pairs(&old.summary.programs, &new.summary.programs, |program| &program.name) {
@@ -85,7 +93,7 @@ pub fn compare(old: Side<'_>, new: Side<'_>) -> Changes {
     if programs.is_empty() && (fields.is_empty() || old.summary.programs.is_empty()) {
         programs.extend(compare_payloads(old.payload, new.payload));
     }
-    Changes {
+    ImageDiff {
         identical: fields.is_empty() && programs.is_empty(),
         old_size: old.summary.file_size,
         new_size: new.summary.file_size,
@@ -142,7 +150,7 @@ fn pairs<'a, T>(
     old: &'a [T],
     new: &'a [T],
     name_of: impl Fn(&'a T) -> &'a str,
-) -> Vec<Pair<'a, T>> {
+) -> Vec<NamePair<'a, T>> {
     let mut unpaired: BTreeMap<&str, VecDeque<&T>> = BTreeMap::new();
     for item in old {
         unpaired.entry(name_of(item)).or_default().push_back(item);
@@ -151,17 +159,21 @@ fn pairs<'a, T>(
     for item in new {
         let name = name_of(item);
         let old = unpaired.get_mut(name).and_then(VecDeque::pop_front);
-        pairs.push(Pair { name, old, new: Some(item) });
+        pairs.push(NamePair { name, old, new: Some(item) });
     }
     for (name, removed) in unpaired {
         for item in removed {
-            pairs.push(Pair { name, old: Some(item), new: None });
+            pairs.push(NamePair { name, old: Some(item), new: None });
         }
     }
     pairs
 }
 
-fn compare_programs(pair: &Pair<'_, Program>, old: Side<'_>, new: Side<'_>) -> Option<Change> {
+fn compare_programs(
+    pair: &NamePair<'_, Program>,
+    old: Side<'_>,
+    new: Side<'_>,
+) -> Option<ItemChange> {
     let mut changed = Vec::new();
     let mut sections = Vec::new();
     if let (Some(before), Some(after)) = (pair.old, pair.new) {
@@ -179,10 +191,14 @@ fn compare_programs(pair: &Pair<'_, Program>, old: Side<'_>, new: Side<'_>) -> O
         }
     }
     let size = |program: &Program| program.size;
-    Change::new(pair.name, pair.old.map(size), pair.new.map(size), changed, sections)
+    ItemChange::new(pair.name, pair.old.map(size), pair.new.map(size), changed, sections)
 }
 
-fn compare_sections(pair: &Pair<'_, Section>, old: Side<'_>, new: Side<'_>) -> Option<Change> {
+fn compare_sections(
+    pair: &NamePair<'_, Section>,
+    old: Side<'_>,
+    new: Side<'_>,
+) -> Option<ItemChange> {
     let mut changed = Vec::new();
     if let (Some(before), Some(after)) = (pair.old, pair.new) {
         if before.address != after.address {
@@ -196,12 +212,12 @@ fn compare_sections(pair: &Pair<'_, Section>, old: Side<'_>, new: Side<'_>) -> O
         }
     }
     let size = |section: &Section| u64::from(section.size);
-    Change::new(pair.name, pair.old.map(size), pair.new.map(size), changed, Vec::new())
+    ItemChange::new(pair.name, pair.old.map(size), pair.new.map(size), changed, Vec::new())
 }
 
-fn compare_payloads(old: &[u8], new: &[u8]) -> Option<Change> {
+fn compare_payloads(old: &[u8], new: &[u8]) -> Option<ItemChange> {
     let changed = if old == new { Vec::new() } else { vec!["contents"] };
-    Change::new(
+    ItemChange::new(
         "(whole image)",
         Some(old.len() as u64),
         Some(new.len() as u64),

@@ -7,7 +7,7 @@ use xousimg::{Board, Diagnostic, Diagnostics, Elf, Image, Result, Signer, Signin
 use xousimg_model::board::PRESETS;
 
 use super::open::ImageFile;
-use crate::signing::version::Described;
+use crate::signing::version::TagVersion;
 use crate::ui::terminal::Terminal;
 
 /// The unsigned bytes of a `baremetal` image of the program.
@@ -61,7 +61,7 @@ pub fn sign_in_memory(
     terminal: &Terminal,
 ) -> Result<()> {
     let program = ElfProgram::flatten(file, board, None, terminal)?;
-    let version = Described::find(Path::new(".")).map(|found| found.version).unwrap_or_default();
+    let version = TagVersion::find(Path::new(".")).map(|found| found.version).unwrap_or_default();
     let built = program.image().sign(&program.board, &Signer::new(key, version))?;
     file.replace_elf(built.files[0].bytes().to_vec(), program.stage);
     Ok(())

@@ -23,7 +23,7 @@ pub struct ImageDir {
     manifest: String,
 }
 
-pub struct Claim {
+pub struct ClaimedDir {
     pub path: PathBuf,
     /// The project that has the usual directory, if another does.
     pub rival: Option<PathBuf>,
@@ -50,7 +50,7 @@ impl ImageDir {
 
     /// The directory to write to. A project that is gone loses its directory, since it may be this
     /// project, moved.
-    pub fn claim(&self) -> Result<Claim> {
+    pub fn claim(&self) -> Result<ClaimedDir> {
         let _lock = files::lock_dir(&self.parent().join(OWNERS), || ())?;
         // The path is relative if it can be, so that a project can be copied with its target
         // directory.
@@ -65,7 +65,7 @@ impl ImageDir {
         let path = if is_apart { apart } else { self.usual.clone() };
         let record = format!("{}\0{}", owner.display(), self.manifest);
         files::write(&self.record(&path), record.as_bytes())?;
-        Ok(Claim { path, rival })
+        Ok(ClaimedDir { path, rival })
     }
 
     fn rival(&self) -> Option<PathBuf> {

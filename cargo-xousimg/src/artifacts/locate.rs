@@ -24,7 +24,7 @@ pub struct Locator {
     config: OnceCell<Result<ConfigFiles>>,
 }
 
-pub struct Found {
+pub struct LocatedImage {
     pub path: PathBuf,
     /// The manifest's `dialect`, for an image that was found by name.
     declared_dialect: Option<Dialect>,
@@ -59,9 +59,9 @@ pub fn system_of<'p>(
     Err(image.error("system", "system", message).help(help).into())
 }
 
-impl Found {
-    fn as_given(path: &Path) -> Found {
-        Found { path: path.to_owned(), declared_dialect: None }
+impl LocatedImage {
+    fn as_given(path: &Path) -> LocatedImage {
+        LocatedImage { path: path.to_owned(), declared_dialect: None }
     }
 
     pub fn dialect(&self, flag: Option<Dialect>) -> Dialect {
@@ -85,21 +85,21 @@ impl Locator {
     }
 
     /// The file `word`, or else the main file of that image. With no word, of the default image.
-    pub fn file(&self, word: Option<&Path>) -> Result<Found> {
+    pub fn file(&self, word: Option<&Path>) -> Result<LocatedImage> {
         if let Some(path) = word.filter(|path| is_file_or_path(path)) {
-            return Ok(Found::as_given(path));
+            return Ok(LocatedImage::as_given(path));
         }
         let built = self.built_image(word)?;
-        Ok(Found { path: built.main_file, declared_dialect: built.dialect })
+        Ok(LocatedImage { path: built.main_file, declared_dialect: built.dialect })
     }
 
     /// The file or output directory `word`, or else the output directory of that image.
-    pub fn file_or_dir(&self, word: Option<&Path>) -> Result<Found> {
+    pub fn file_or_dir(&self, word: Option<&Path>) -> Result<LocatedImage> {
         if let Some(path) = word.filter(|path| is_given_file_or_dir(path)) {
-            return Ok(Found::as_given(path));
+            return Ok(LocatedImage::as_given(path));
         }
         let built = self.built_image(word)?;
-        Ok(Found { path: built.dir, declared_dialect: built.dialect })
+        Ok(LocatedImage { path: built.dir, declared_dialect: built.dialect })
     }
 
     /// The project whose image `words` name, or `None` if they are finished files. Finished files

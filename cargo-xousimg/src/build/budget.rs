@@ -7,9 +7,11 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Image, Part};
 use xousimg_model::units::grouped;
 
-use super::read_elfs::Input;
+use super::read_elfs::InputElf;
 use super::resolve::Builder;
-use crate::analysis::size::{Area, BuildRecord, Bytes, History, Limits, ProgramRecord};
+use crate::analysis::size::{
+    AreaUsage, BudgetLimits, BuildRecord, Footprint, History, ProgramRecord,
+};
 use crate::artifacts::image_dir::ImageDir;
 use crate::artifacts::report::Report;
 
@@ -29,7 +31,7 @@ pub struct Sizes {
 /// packed.
 pub fn measure(
     image: &Image,
-    inputs: &[Input<'_>],
+    inputs: &[InputElf<'_>],
     report: &Report,
     built: Option<&Built>,
     builder: &Builder<'_>,
@@ -44,7 +46,7 @@ pub fn measure(
 
 fn record(
     image: &Image,
-    inputs: &[Input<'_>],
+    inputs: &[InputElf<'_>],
     report: &Report,
     built: Option<&Built>,
 ) -> BuildRecord {
@@ -60,13 +62,13 @@ fn record(
     }
     let Some(built) = built else { return record };
     let at_boot = built.usage.iter().find(|usage| usage.what == "RAM at boot");
-    record.packed = Some(Bytes {
+    record.packed = Some(Footprint {
         flash: built.files[0].bytes().len() as u64,
         ram: at_boot.map_or(record.total().ram, |usage| usage.used),
     });
     for usage in &built.usage {
         let what = usage.what.to_owned();
-        record.usage.push(Area { what, used: usage.used, available: usage.available });
+        record.usage.push(AreaUsage { what, used: usage.used, available: usage.available });
     }
     record
 }
@@ -80,9 +82,9 @@ fn runs_in_ram(image: &Image, part: Part) -> bool {
     }
 }
 
-pub fn limits(image: &Image) -> Limits {
-    let Some(budget) = &image.table.budget else { return Limits::default() };
-    Limits { flash: budget.flash.map(|size| size.0), ram: budget.ram.map(|size| size.0) }
+pub fn limits(image: &Image) -> BudgetLimits {
+    let Some(budget) = &image.table.budget else { return BudgetLimits::default() };
+    BudgetLimits { flash: budget.flash.map(|size| size.0), ram: budget.ram.map(|size| size.0) }
 }
 
 pub fn check(image: &Image, record: &BuildRecord) -> Result<()> {

@@ -7,7 +7,7 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::{Image, Part};
 
 use super::keep_elfs;
-use super::read_elfs::Input;
+use super::read_elfs::InputElf;
 use crate::artifacts::report::Report;
 
 /// An image whose files are in place.
@@ -29,7 +29,7 @@ impl BuiltImage {
         image: &Image,
         board: Board,
         built: &Built,
-        inputs: &[Input<'_>],
+        inputs: &[InputElf<'_>],
         report: &Report,
         dir: &Path,
     ) -> BuiltImage {

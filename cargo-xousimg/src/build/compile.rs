@@ -4,14 +4,14 @@ use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::Origin;
 
 use super::cli_overrides::Overrides;
-use super::resolve::{Builder, Resolved};
+use super::resolve::{Builder, ResolvedImage};
 use super::{prepare, settings};
 use crate::cargo::{Cargo, Compilation, Packages};
-use crate::project::sources::Hold;
+use crate::project::sources::GeneratedFilesLock;
 
 /// An image, and its Cargo calls.
-pub struct Planned<'i> {
-    pub resolved: &'i Resolved,
+pub struct PlannedImage<'i> {
+    pub resolved: &'i ResolvedImage,
     pub compilation: Compilation<'i>,
 }
 
@@ -24,7 +24,7 @@ pub struct Compiler<'a> {
 
 impl<'a> Compiler<'a> {
     /// Asks Cargo for the workspace's packages, and tells `images` the names of their binaries.
-    pub fn start(builder: &'a Builder<'a>, images: &mut [Resolved]) -> Result<Compiler<'a>> {
+    pub fn start(builder: &'a Builder<'a>, images: &mut [ResolvedImage]) -> Result<Compiler<'a>> {
         let Builder { project, options, terminal, config, target_dir } = builder;
         prepare::refuse_nested_build(&target_dir.path)?;
         if images.iter().all(|resolved| resolved.image.is_prebuilt()) {
@@ -39,7 +39,7 @@ impl<'a> Compiler<'a> {
             }
         }
         let packages = cargo.workspace_packages(project.members.as_ref(), &names)?;
-        for Resolved { image, sources, .. } in images {
+        for ResolvedImage { image, sources, .. } in images {
             packages.name_binaries(image, None);
             if image.reaches_outside() && options.overrides == Overrides::default() {
                 sources.remember(manifest, image, target_dir)?;
@@ -51,12 +51,12 @@ impl<'a> Compiler<'a> {
     /// The Cargo calls of each image. An image that cannot compile adds to `problems` instead.
     pub fn plan<'i>(
         &'i self,
-        images: &'i [Resolved],
+        images: &'i [ResolvedImage],
         problems: &mut Diagnostics,
-    ) -> Result<Vec<Planned<'i>>> {
+    ) -> Result<Vec<PlannedImage<'i>>> {
         let mut plans = Vec::new();
         for resolved in images {
-            let Resolved { image, declared_features, sources } = resolved;
+            let ResolvedImage { image, declared_features, sources } = resolved;
             let compilation = match &self.cargo {
                 Some(cargo) => {
                     cargo.plan(image, &self.packages, &sources.workspaces(), *declared_features)
@@ -64,7 +64,9 @@ impl<'a> Compiler<'a> {
                 None => Ok(Compilation::empty(image, &self.packages)),
             };
             plans.extend(
-                problems.take(compilation).map(|compilation| Planned { resolved, compilation }),
+                problems
+                    .take(compilation)
+                    .map(|compilation| PlannedImage { resolved, compilation }),
             );
         }
         if !problems.has_errors() {
@@ -76,11 +78,11 @@ impl<'a> Compiler<'a> {
     /// Runs all that generates sources for the image. Hold the result until the image is compiled.
     pub fn prepare(
         &self,
-        Resolved { image, sources, .. }: &Resolved,
+        ResolvedImage { image, sources, .. }: &ResolvedImage,
         version: &str,
-    ) -> Result<Hold> {
+    ) -> Result<GeneratedFilesLock> {
         let Builder { target_dir, terminal, .. } = self.builder;
-        let mut hold = Hold::default();
+        let mut hold = GeneratedFilesLock::default();
         if let Some(cargo) = &self.cargo {
             hold = sources.hold(cargo.runner())?;
             if hold.ran_task || !image.table.prepare.is_empty() {
@@ -92,7 +94,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// Prepares the image, then checks, lints or documents its programs. No key is read.
-    pub fn examine(&self, Planned { resolved, compilation }: &Planned<'_>) -> Result<()> {
+    pub fn examine(&self, PlannedImage { resolved, compilation }: &PlannedImage<'_>) -> Result<()> {
         let Some(cargo) = &self.cargo else { return Ok(()) };
         let version = settings::version_of(resolved, &self.packages)?;
         let _hold = self.prepare(resolved, &version)?;
@@ -102,7 +104,7 @@ impl<'a> Compiler<'a> {
 }
 
 /// A feature from the command line need only suit one of the images.
-fn check_flag_features(features: &[String], plans: &[Planned<'_>]) -> Result<()> {
+fn check_flag_features(features: &[String], plans: &[PlannedImage<'_>]) -> Result<()> {
     let mut problems = Diagnostics::default();
     for feature in features {
         if plans.iter().all(|plan| !plan.compilation.takes_feature(feature)) {

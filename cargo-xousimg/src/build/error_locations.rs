@@ -3,11 +3,11 @@
 use xousimg::Diagnostic;
 use xousimg_model::manifest::{Image, Part};
 
-use super::read_elfs::Input;
+use super::read_elfs::InputElf;
 use crate::project::linker_script;
 
 /// Points `problem` at its line of the manifest, or of a linker script.
-pub fn locate(problem: Diagnostic, image: &Image, inputs: &[Input<'_>]) -> Diagnostic {
+pub fn locate(problem: Diagnostic, image: &Image, inputs: &[InputElf<'_>]) -> Diagnostic {
     if problem.location.is_some() {
         return problem;
     }

@@ -7,20 +7,20 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Image, Part, Place};
 
 use super::keep_elfs;
-use super::read_elfs::Input;
-use super::settings::Settings;
+use super::read_elfs::InputElf;
+use super::settings::ImageSettings;
 use crate::artifacts::report::{
     FORMAT_VERSION, InputRecord, PatchRecord, Report, RoleRecord, SignatureRecord, SourceRecord,
 };
-use crate::project::sources::{Sources, Tree, without_password};
+use crate::project::sources::{SourceTree, Sources, without_password};
 use crate::signing::signers::Signers;
 
 /// A report with no outputs, usage or kept files yet.
 pub fn image(
     image: &Image,
     sources: &Sources,
-    settings: &Settings,
-    inputs: &[Input<'_>],
+    settings: &ImageSettings,
+    inputs: &[InputElf<'_>],
 ) -> Result<Report> {
     Ok(Report {
         format_version: FORMAT_VERSION,
@@ -47,7 +47,7 @@ pub fn image(
 }
 
 /// Names the files that the image in `dir` keeps of its `inputs`.
-pub fn kept_files(report: &mut Report, image: &Image, inputs: &[Input<'_>], dir: &Path) {
+pub fn kept_files(report: &mut Report, image: &Image, inputs: &[InputElf<'_>], dir: &Path) {
     let kept = inputs.iter().zip(keep_elfs::paths(inputs, dir));
     for (record, (input, path)) in report.inputs.iter_mut().zip(kept) {
         record.kept = Some(relative(dir, &path));
@@ -58,7 +58,7 @@ pub fn kept_files(report: &mut Report, image: &Image, inputs: &[Input<'_>], dir:
     }
 }
 
-fn source_record(tree: &Tree) -> SourceRecord {
+fn source_record(tree: &SourceTree) -> SourceRecord {
     let (git, path) = match &tree.spec.place {
         Place::Git { url, .. } => (Some(without_password(url)), None),
         Place::Path(path) => (None, Some(path.clone())),
@@ -82,7 +82,7 @@ fn post_quantum_key(signer: &Signer) -> Option<String> {
     signer.post_quantum_public_key().map(|key| key.to_string())
 }
 
-fn input_records(image: &Image, inputs: &[Input<'_>]) -> Result<Vec<InputRecord>> {
+fn input_records(image: &Image, inputs: &[InputElf<'_>]) -> Result<Vec<InputRecord>> {
     let mut pids = image.processes().into_iter().map(|(pid, _)| pid);
     let mut records = Vec::new();
     for input in inputs {

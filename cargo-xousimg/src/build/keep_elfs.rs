@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 
-use super::read_elfs::Input;
+use super::read_elfs::InputElf;
 use crate::artifacts::elf_names::{ELF_DIR, file_name, source_root_file};
 use crate::artifacts::report::{InputRecord, Report};
 use crate::os::files::{self, Staged, Stamp};
 
 /// Where each of `inputs` is kept, for the image in `dir`.
-pub fn paths(inputs: &[Input<'_>], dir: &Path) -> Vec<PathBuf> {
+pub fn paths(inputs: &[InputElf<'_>], dir: &Path) -> Vec<PathBuf> {
     let (dir, mut taken) = (dir.join(ELF_DIR), BTreeSet::new());
     inputs.iter().map(|input| dir.join(file_name(&input.entry.name(), &mut taken))).collect()
 }
@@ -20,7 +20,7 @@ pub fn paths(inputs: &[Input<'_>], dir: &Path) -> Vec<PathBuf> {
 /// Stages the ELF files that are not already kept. `report` describes `inputs`.
 pub fn stage(
     staged: &mut Staged,
-    inputs: &[Input<'_>],
+    inputs: &[InputElf<'_>],
     report: &Report,
     earlier: &Report,
     dir: &Path,
@@ -44,7 +44,7 @@ pub fn stage(
 }
 
 /// Removes the ELF files of programs that have left the image.
-pub fn remove_stale(inputs: &[Input<'_>], earlier: &Report, dir: &Path) {
+pub fn remove_stale(inputs: &[InputElf<'_>], earlier: &Report, dir: &Path) {
     let mut wanted = paths(inputs, dir);
     wanted.extend(inputs.iter().map(|input| input.path.clone()));
     for path in earlier.inputs.iter().filter_map(|record| record.kept_in(dir)) {

@@ -24,19 +24,19 @@ use xousimg_model::manifest::Image;
 
 use self::budget::Sizes;
 use self::built_image::BuiltImage;
-use self::compile::{Compiler, Planned};
-use self::read_elfs::{Gathered, Input};
-use self::resolve::Resolved;
+use self::compile::{Compiler, PlannedImage};
+use self::read_elfs::{GatheredElfs, InputElf};
+use self::resolve::ResolvedImage;
 pub use self::resolve::{Builder, Options};
-use self::settings::Settings;
+use self::settings::ImageSettings;
 use self::worker::Worker;
-use crate::artifacts::image_dir::{Claim, ImageDir};
+use crate::artifacts::image_dir::{ClaimedDir, ImageDir};
 use crate::os::files::{self, shown};
 
 /// An image in which nothing is wrong, except perhaps its size.
 pub struct Attempt<'a> {
     pub image: &'a Image,
-    pub inputs: Vec<Input<'a>>,
+    pub inputs: Vec<InputElf<'a>>,
     pub sizes: Sizes,
     /// An `Err` says that the image is too large, and was not written.
     pub outcome: Result<BuiltImage>,
@@ -44,20 +44,20 @@ pub struct Attempt<'a> {
 
 impl Builder<'_> {
     /// Builds each image. An image that fails leaves its earlier files as they were.
-    pub fn build(&self, images: Vec<Resolved>) -> Result<Vec<BuiltImage>> {
+    pub fn build(&self, images: Vec<ResolvedImage>) -> Result<Vec<BuiltImage>> {
         self.build_each(images, |Attempt { image, outcome, .. }| {
             outcome.map_err(|problems| budget::point_at_size(problems, image))
         })
     }
 
-    pub fn build_one(&self, image: Resolved) -> Result<BuiltImage> {
+    pub fn build_one(&self, image: ResolvedImage) -> Result<BuiltImage> {
         Ok(self.build(vec![image])?.remove(0))
     }
 
     /// As [`Builder::build`], but passes each image's result to `conclude`.
     pub fn build_each<T>(
         &self,
-        mut images: Vec<Resolved>,
+        mut images: Vec<ResolvedImage>,
         conclude: impl Fn(Attempt<'_>) -> Result<T>,
     ) -> Result<Vec<T>> {
         // Every fault that shows without compiling is reported first, for all the images.
@@ -65,7 +65,7 @@ impl Builder<'_> {
         let compiler = Compiler::start(self, &mut images)?;
         let mut all_settings = Vec::new();
         for resolved in &images {
-            all_settings.extend(problems.take(Settings::read(
+            all_settings.extend(problems.take(ImageSettings::read(
                 resolved,
                 &compiler.packages,
                 self.terminal,
@@ -76,7 +76,7 @@ impl Builder<'_> {
 
         let worker = Worker::start();
         let mut concluded = Vec::new();
-        for (Planned { resolved, compilation }, settings) in plans.iter().zip(all_settings) {
+        for (PlannedImage { resolved, compilation }, settings) in plans.iter().zip(all_settings) {
             let version = problems.require(settings.version(resolved, &compiler.packages))?;
             let hold = problems.require(compiler.prepare(resolved, &version))?;
             let elfs =
@@ -106,9 +106,9 @@ impl Builder<'_> {
     /// The stages that follow Cargo. A failure here does not stop the next image.
     fn pack_and_write<'a>(
         &self,
-        Resolved { image, sources, .. }: &'a Resolved,
-        mut settings: Settings,
-        Gathered { inputs, elves, unreadable }: Gathered<'a>,
+        ResolvedImage { image, sources, .. }: &'a ResolvedImage,
+        mut settings: ImageSettings,
+        GatheredElfs { inputs, elves, unreadable }: GatheredElfs<'a>,
         worker: &Worker,
     ) -> Result<Attempt<'a>> {
         self.terminal.report(&settings.warnings);
@@ -144,7 +144,7 @@ impl Builder<'_> {
             return Ok(files::absolute(out_dir)?.join(&image.name));
         }
         let dir = ImageDir::new(&self.target_dir.images_dir(), &image.name, self.project);
-        let Claim { path, rival } = dir.claim()?;
+        let ClaimedDir { path, rival } = dir.claim()?;
         if let Some(rival) = rival {
             let message = format!(
                 "{}, because an image of the same name already uses this target directory (`{}` \

@@ -9,15 +9,15 @@ use xousimg_model::manifest::{Entry, Image, Part};
 use xousimg_model::units::from_hex;
 
 use super::error_locations::locate;
-use super::read_elfs::Input;
-use super::settings::Settings;
+use super::read_elfs::InputElf;
+use super::settings::ImageSettings;
 
 /// Lays out, signs and verifies. `elfs` has an ELF file for each of `inputs`, and `unreadable` says
 /// why any other program is missing. Each problem points at its cause.
 pub fn image(
     image: &Image,
-    mut settings: Settings,
-    inputs: &[Input<'_>],
+    mut settings: ImageSettings,
+    inputs: &[InputElf<'_>],
     elves: Vec<Elf>,
     mut unreadable: Diagnostics,
 ) -> Result<Built> {
@@ -42,10 +42,10 @@ pub fn image(
 /// If the kernel is not among `programs`, the `Err` has only what is wrong with the others.
 fn build<'a>(
     image: &Image,
-    settings: Settings,
+    settings: ImageSettings,
     programs: impl Iterator<Item = (&'a Entry<'a>, Elf)>,
 ) -> Result<Built> {
-    let Settings { board, signers, .. } = settings;
+    let ImageSettings { board, signers, .. } = settings;
     let signer = signers.as_ref().map(|signers| signers.main.clone());
     let table = &image.table;
     let name = image.name.as_str();

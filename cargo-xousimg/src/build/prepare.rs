@@ -9,7 +9,7 @@ use xousimg_model::manifest::{Image, Part};
 
 use crate::cargo::VERSION_VARIABLE;
 use crate::os::{files, process};
-use crate::project::sources::Commands;
+use crate::project::sources::PrepareCommands;
 use crate::ui::terminal::{Terminal, command_line};
 
 const BOARD_VARIABLE: &str = "XOUSIMG_BOARD";
@@ -20,7 +20,7 @@ const WAITING_VARIABLE: &str = "XOUSIMG_PREPARING";
 /// Runs the commands `of_source`, which the image inherits, and then the image's own.
 pub fn run(
     image: &Image,
-    of_source: Option<&Commands>,
+    of_source: Option<&PrepareCommands>,
     version: &str,
     target_dir: &Path,
     terminal: &Terminal,
@@ -32,7 +32,7 @@ pub fn run(
         }
     }
     let mut lines = Vec::new();
-    if let Some(Commands { dir, lines: inherited }) = of_source {
+    if let Some(PrepareCommands { dir, lines: inherited }) = of_source {
         lines.extend(inherited.iter().map(|words| (dir.clone(), words, "inherits".to_owned())));
     }
     for (index, words) in image.table.prepare.iter().enumerate() {

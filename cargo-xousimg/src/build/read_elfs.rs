@@ -24,7 +24,7 @@ const MAX_HASHED_EXTRA: u64 = 4 << 20;
 pub const MAX_HASHED_LEN: u64 = MAX_IMAGE_LEN + MAX_HASHED_EXTRA;
 
 /// A program of an image, and where it came from.
-pub struct Input<'a> {
+pub struct InputElf<'a> {
     pub entry: Entry<'a>,
     pub path: PathBuf,
     /// The file's name in messages.
@@ -35,16 +35,16 @@ pub struct Input<'a> {
     pub file_size: u64,
     pub xlen: Xlen,
     pub sections: Vec<SectionRecord>,
-    pub section_sizes: Vec<size::Section>,
+    pub section_sizes: Vec<size::SectionSize>,
     pub hash: Pending<Result<String>>,
     /// The part that is hashed: the `file`, or for a large file its `loaded-sections`.
     pub hash_of: &'static str,
 }
 
 #[derive(Default)]
-pub struct Gathered<'a> {
+pub struct GatheredElfs<'a> {
     /// In the order of the image's entries, without the programs that could not be read.
-    pub inputs: Vec<Input<'a>>,
+    pub inputs: Vec<InputElf<'a>>,
     /// One for each input.
     pub elves: Vec<Elf>,
     pub unreadable: Diagnostics,
@@ -56,7 +56,7 @@ pub fn gather<'a>(
     compilation: &Compilation<'a>,
     version: &str,
     worker: &Worker,
-) -> Result<Gathered<'a>> {
+) -> Result<GatheredElfs<'a>> {
     let image = compilation.image;
     let opened = open_all(compiler, compilation, version)?;
     let has_header = matches!(image.format(), Format::RiscvLinux | Format::Xrlinux);
@@ -82,7 +82,7 @@ pub fn gather<'a>(
         sources.push(source);
     }
 
-    let mut gathered = Gathered::default();
+    let mut gathered = GatheredElfs::default();
     for (source, read) in sources.into_iter().zip(Pending::take_all(reads)) {
         let location = image.locate(&source.entry.key);
         let result = read.and_then(|(elf, file)| describe(source, elf, file, worker));
@@ -97,7 +97,7 @@ pub fn gather<'a>(
 }
 
 /// Where one program's ELF is.
-struct Source<'a> {
+struct ElfLocation<'a> {
     entry: Entry<'a>,
     path: PathBuf,
     artifact: Option<Artifact>,
@@ -109,11 +109,11 @@ fn open_all<'a>(
     compiler: &Compiler<'_>,
     compilation: &Compilation<'a>,
     version: &str,
-) -> Result<Vec<(Source<'a>, Result<File>)>> {
+) -> Result<Vec<(ElfLocation<'a>, Result<File>)>> {
     let mut opened = Vec::new();
     let mut open = |entry: &Entry<'a>, path: PathBuf, artifact: Option<Artifact>| {
         let file = files::open_regular(&path);
-        opened.push((Source { entry: entry.clone(), path, artifact }, file));
+        opened.push((ElfLocation { entry: entry.clone(), path, artifact }, file));
     };
     let entries = compilation.image.entries();
     for entry in &entries {
@@ -139,11 +139,11 @@ fn read(origin: &str, file: File, symbols: Symbols) -> Result<(Elf, File)> {
 }
 
 fn describe<'a>(
-    Source { entry, path, artifact }: Source<'a>,
+    ElfLocation { entry, path, artifact }: ElfLocation<'a>,
     mut elf: Elf,
     file: File,
     worker: &Worker,
-) -> Result<(Input<'a>, Elf)> {
+) -> Result<(InputElf<'a>, Elf)> {
     let file_size = file.metadata().map_err(files::io_error("read", &path))?.len();
     let stored_len: u64 = stored(&elf).map(|data| data.len() as u64).sum();
     let (hash, hash_of) = if file_size <= stored_len + MAX_HASHED_EXTRA {
@@ -161,9 +161,14 @@ fn describe<'a>(
     for ((name, address, size, data), is_writable) in elf.contents().zip(elf.variable_sections()) {
         let name = name.to_owned();
         sections.push(SectionRecord { name: name.clone(), address, size });
-        section_sizes.push(size::Section { name, size, is_stored: data.is_some(), is_writable });
+        section_sizes.push(size::SectionSize {
+            name,
+            size,
+            is_stored: data.is_some(),
+            is_writable,
+        });
     }
-    let input = Input {
+    let input = InputElf {
         entry,
         origin: elf.origin().to_owned(),
         path,

@@ -9,10 +9,10 @@ use super::cli_overrides::Overrides;
 use super::prepare;
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
-use crate::cargo::targets::{self, Decision};
+use crate::cargo::targets::{self, TargetDecision};
 use crate::cargo::{self, CargoRunner};
 use crate::project::Project;
-use crate::project::sources::{Context, Sources, libraries};
+use crate::project::sources::{SourceContext, Sources, libraries};
 use crate::ui::terminal::Terminal;
 
 /// How to build, besides what the manifest says.
@@ -36,7 +36,7 @@ pub struct Builder<'a> {
 }
 
 /// A valid image, with all that it inherits, its flags applied and its targets chosen.
-pub struct Resolved {
+pub struct ResolvedImage {
     pub image: Image,
     /// How many of the image's `features` are from the manifest. The values of `--features` follow
     /// them.
@@ -60,16 +60,16 @@ impl<'a> Builder<'a> {
         Ok(Builder { project, options, terminal, config, target_dir })
     }
 
-    pub fn source_context(&self) -> Result<Context<'_>> {
+    pub fn source_context(&self) -> Result<SourceContext<'_>> {
         prepare::refuse_nested_build(&self.target_dir.path)?;
         self.target_dir.create()?;
         let queries = QueryCache::new(&self.target_dir.cache_dir());
         let runner = CargoRunner::new(&self.config, &self.options.cargo, self.terminal, queries)?;
-        Ok(Context { project: self.project, runner, target_dir: &self.target_dir })
+        Ok(SourceContext { project: self.project, runner, target_dir: &self.target_dir })
     }
 
     /// The image's sources are fetched and its xtask is run, but none of its programs is compiled.
-    pub fn resolve(&self, declared: &Image) -> Result<Resolved> {
+    pub fn resolve(&self, declared: &Image) -> Result<ResolvedImage> {
         let (overrides, mut image) = (&self.options.overrides, declared.clone());
         let mut sources = Sources::default();
         if image.reaches_outside() {
@@ -81,26 +81,26 @@ impl<'a> Builder<'a> {
         let config = sources.of_kernel(&image).map_or(&self.config, |source| &source.config);
         let decisions = targets::settle(&mut image, overrides.target.as_deref(), config)?;
         image.validate()?;
-        for Decision { program, target, reason } in decisions {
+        for TargetDecision { program, target, reason } in decisions {
             if self.terminal.verbose > 0 {
                 let message = format!("of {program} in `{}` is {target}: {reason}", image.name);
                 self.terminal.status("Target", message);
             }
         }
-        Ok(Resolved { image, declared_features, sources })
+        Ok(ResolvedImage { image, declared_features, sources })
     }
 
     /// Warns of mismatched libraries in the programs of `image`, which run on `system`. The two may
     /// be one image.
-    pub fn warn_of_libraries(&self, image: &Image, system: &Resolved) -> Result<()> {
+    pub fn warn_of_libraries(&self, image: &Image, system: &ResolvedImage) -> Result<()> {
         self.terminal.report(&libraries::warnings(self.project, image, &system.sources.trees)?);
         Ok(())
     }
 
     /// For images that are built together, which must also suit each other.
-    pub fn resolve_all(&self, declared: &[&Image]) -> Result<Vec<Resolved>> {
+    pub fn resolve_all(&self, declared: &[&Image]) -> Result<Vec<ResolvedImage>> {
         let mut problems = Diagnostics::default();
-        let resolved: Vec<Resolved> =
+        let resolved: Vec<ResolvedImage> =
             declared.iter().filter_map(|image| problems.take(self.resolve(image))).collect();
         let images: Vec<&Image> = resolved.iter().map(|resolved| &resolved.image).collect();
         for image in &images {

@@ -6,15 +6,15 @@ use xousimg::{Board, Diagnostics, RamChoice, Result, Version};
 use xousimg_model::manifest::{Image, Origin};
 
 use super::memory_map;
-use super::resolve::Resolved;
+use super::resolve::ResolvedImage;
 use crate::cargo::Packages;
 use crate::signing::signers::{Signers, at};
 use crate::signing::version::tag::Tag;
-use crate::signing::version::{self, Described};
+use crate::signing::version::{self, TagVersion};
 use crate::ui::terminal::Terminal;
 
 #[derive(Clone)]
-pub struct Settings {
+pub struct ImageSettings {
     pub board: Board,
     pub signers: Option<Signers>,
     pub warnings: Diagnostics,
@@ -33,8 +33,12 @@ pub fn board(image: &Image, svd: &[PathBuf]) -> Result<Board> {
     Ok(image.board(map.map(|map| (map.ram, map.regions))))
 }
 
-impl Settings {
-    pub fn read(resolved: &Resolved, packages: &Packages, terminal: &Terminal) -> Result<Settings> {
+impl ImageSettings {
+    pub fn read(
+        resolved: &ResolvedImage,
+        packages: &Packages,
+        terminal: &Terminal,
+    ) -> Result<ImageSettings> {
         let (image, mut problems) = (&resolved.image, Diagnostics::default());
         let svd: Vec<_> =
             image.table.svd.iter().flat_map(|list| &list.0).map(|path| image.path(path)).collect();
@@ -50,11 +54,11 @@ impl Settings {
         }
         let board = problems.require(board)?;
         problems.check()?;
-        Ok(Settings { board, signers, warnings: problems })
+        Ok(ImageSettings { board, signers, warnings: problems })
     }
 
     /// The version for Cargo and `prepare`. Empty if neither runs, which saves calling git.
-    pub fn version(&self, resolved: &Resolved, packages: &Packages) -> Result<String> {
+    pub fn version(&self, resolved: &ResolvedImage, packages: &Packages) -> Result<String> {
         let image = &resolved.image;
         match &self.signers {
             Some(signers) => Ok(signers.main.version.to_string()),
@@ -65,7 +69,7 @@ impl Settings {
 }
 
 /// The version that the image would be signed with. Reads no key.
-pub fn version_of(resolved: &Resolved, packages: &Packages) -> Result<String> {
+pub fn version_of(resolved: &ResolvedImage, packages: &Packages) -> Result<String> {
     Ok(choose_version(resolved, packages)?.version.to_string())
 }
 
@@ -78,15 +82,15 @@ struct ChosenVersion {
 
 /// `sign.version`, else `git describe` in the kernel's workspace, else the version of the image's
 /// first package, else zero.
-fn choose_version(resolved: &Resolved, packages: &Packages) -> Result<ChosenVersion> {
-    let Resolved { image, sources, .. } = resolved;
+fn choose_version(resolved: &ResolvedImage, packages: &Packages) -> Result<ChosenVersion> {
+    let ResolvedImage { image, sources, .. } = resolved;
     let sign = image.table.sign.as_ref();
     if let Some(stated) = sign.and_then(|sign| sign.version.as_ref()) {
         let version = at(image, "sign.version", stated.parse())?;
         return Ok(ChosenVersion { version, surprises: Vec::new() });
     }
     let dir = sources.of_kernel(image).map_or(image.path(""), |source| source.root().to_owned());
-    if let Some(described) = Described::find(&dir) {
+    if let Some(described) = TagVersion::find(&dir) {
         return Ok(ChosenVersion { version: described.version, surprises: described.surprises() });
     }
     // Finding the reason takes more calls of git, and only a signed image warns.
@@ -103,7 +107,7 @@ fn choose_version(resolved: &Resolved, packages: &Packages) -> Result<ChosenVers
 }
 
 /// The version of the image's first workspace package, else of its first registry crate.
-fn package_version<'a>(resolved: &'a Resolved, packages: &'a Packages) -> Option<&'a str> {
+fn package_version<'a>(resolved: &'a ResolvedImage, packages: &'a Packages) -> Option<&'a str> {
     let entries = resolved.image.entries();
     let of_package = entries.iter().find_map(|entry| match entry.origin() {
         Origin::Package(name) => Some(&packages.get(name)?.version),

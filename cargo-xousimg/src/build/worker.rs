@@ -4,16 +4,16 @@ use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 /// Work that is done by whichever thread reaches it first.
-pub struct Pending<T>(Arc<Mutex<State<T>>>);
+pub struct Pending<T>(Arc<Mutex<PendingState<T>>>);
 
-struct State<T> {
+struct PendingState<T> {
     work: Option<Box<dyn FnOnce() -> T + Send>>,
     result: Option<T>,
 }
 
 impl<T> Pending<T> {
     pub fn done(result: T) -> Pending<T> {
-        Pending(Arc::new(Mutex::new(State { work: None, result: Some(result) })))
+        Pending(Arc::new(Mutex::new(PendingState { work: None, result: Some(result) })))
     }
 
     pub fn take(self) -> T {
@@ -34,7 +34,7 @@ impl<T> Pending<T> {
         results
     }
 
-    fn finish(&self) -> MutexGuard<'_, State<T>> {
+    fn finish(&self) -> MutexGuard<'_, PendingState<T>> {
         let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(work) = state.work.take() {
             state.result = Some(work());
@@ -60,7 +60,7 @@ impl Worker {
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Pending<T> {
-        let state = Arc::new(Mutex::new(State { work: Some(Box::new(work)), result: None }));
+        let state = Arc::new(Mutex::new(PendingState { work: Some(Box::new(work)), result: None }));
         let theirs = Pending(state.clone());
         drop(self.sender.send(Box::new(move || drop(theirs.finish()))));
         Pending(state)

@@ -6,7 +6,7 @@ use xousimg::{Built, Result};
 use xousimg_model::units::human_size;
 
 use super::keep_elfs;
-use super::read_elfs::Input;
+use super::read_elfs::InputElf;
 use super::worker::{Pending, Worker};
 use crate::artifacts::report::{self, OutputRecord, Report, SignatureRecord};
 use crate::os::files::{self, Staged, shown};
@@ -14,7 +14,7 @@ use crate::ui::terminal::{Terminal, json_text};
 
 pub fn write(
     built: &Built,
-    inputs: &[Input<'_>],
+    inputs: &[InputElf<'_>],
     mut report: Report,
     dir: &Path,
     worker: &Worker,

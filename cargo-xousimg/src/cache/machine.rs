@@ -134,22 +134,26 @@ fn claim(root: &Path, name: &str, key: &[u8]) -> PathBuf {
 }
 
 /// An exclusive lock for changing an entry's files. Dropping it updates the inventory.
-pub struct Update {
+pub struct EntryUpdate {
     dir: PathBuf,
     earlier: Option<Inventory>,
     _lock: File,
 }
 
-impl Update {
+impl EntryUpdate {
     /// Waits for any other writer of the entry `dir`.
-    pub fn start(dir: &Path, terminal: &Terminal) -> Result<Update> {
+    pub fn start(dir: &Path, terminal: &Terminal) -> Result<EntryUpdate> {
         let _lock = lock(dir, terminal)?;
-        Ok(Update { dir: dir.to_owned(), earlier: Inventory::read(&dir.join(COMPLETE)), _lock })
+        Ok(EntryUpdate {
+            dir: dir.to_owned(),
+            earlier: Inventory::read(&dir.join(COMPLETE)),
+            _lock,
+        })
     }
 
     /// Also removes the inventory, so that the entry is rebuilt if this process is killed.
-    pub fn start_unsealed(dir: &Path, terminal: &Terminal) -> Result<Update> {
-        let update = Update::start(dir, terminal)?;
+    pub fn start_unsealed(dir: &Path, terminal: &Terminal) -> Result<EntryUpdate> {
+        let update = EntryUpdate::start(dir, terminal)?;
         if update.earlier.is_none() {
             let message = format!("another build was killed while it changed `{}`", shown(dir));
             let help = "run the command again, which repairs the cache";
@@ -161,7 +165,7 @@ impl Update {
     }
 }
 
-impl Drop for Update {
+impl Drop for EntryUpdate {
     fn drop(&mut self) {
         // If this fails, the changes look like damage, and the entry is rebuilt.
         if let Some(earlier) = &self.earlier {
@@ -356,7 +360,7 @@ mod tests {
 
         fs::write(&file, "whole").unwrap();
         assert_eq!(ask().1, 0);
-        let update = Update::start(&dir, QUIET).unwrap();
+        let update = EntryUpdate::start(&dir, QUIET).unwrap();
         fs::write(&file, "newer").unwrap();
         fs::write(dir.join("compiled"), "later").unwrap();
         drop(update);

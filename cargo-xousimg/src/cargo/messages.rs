@@ -11,22 +11,22 @@ pub const UNEXPECTED_OUTPUT_HELP: &str = "if XOUSIMG_CARGO is set, check that it
                                           wrapper that passes Cargo's output on";
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Binary {
+pub struct BuiltBinary {
     pub name: String,
     pub path: PathBuf,
     pub features: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Library {
+pub struct BuiltLibrary {
     pub package: String,
     pub features: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 pub struct Outcome {
-    pub binaries: Vec<Binary>,
-    pub libraries: Vec<Library>,
+    pub binaries: Vec<BuiltBinary>,
+    pub libraries: Vec<BuiltLibrary>,
     /// The names of the variables that build scripts set.
     pub script_variables: BTreeSet<String>,
     /// The files from which `utralib` generated its registers.
@@ -40,10 +40,10 @@ impl Outcome {
                 let features = artifact.features.into_iter().collect();
                 if let Some(path) = artifact.executable {
                     let name = artifact.target.name;
-                    self.binaries.push(Binary { name, path: path.into(), features });
+                    self.binaries.push(BuiltBinary { name, path: path.into(), features });
                 } else if !artifact.target.is_custom_build() {
                     let package = package_name(&artifact.package_id);
-                    self.libraries.push(Library { package, features });
+                    self.libraries.push(BuiltLibrary { package, features });
                 }
             }
             Ok(Message::BuildScriptExecuted(script)) => {
@@ -61,7 +61,7 @@ impl Outcome {
     }
 
     /// Units that share a call never share a binary's name, unless they are the same unit.
-    pub fn binary(&self, name: &str) -> Result<&Binary> {
+    pub fn binary(&self, name: &str) -> Result<&BuiltBinary> {
         self.binaries.iter().find(|binary| binary.name == name).ok_or_else(|| {
             Diagnostic::error("cargo", format!("Cargo did not report the binary `{name}`"))
                 .help(UNEXPECTED_OUTPUT_HELP)

@@ -12,7 +12,7 @@ use super::registry::requirements;
 use crate::toolchain::Target;
 
 /// The target of one compiled program.
-pub struct Decision {
+pub struct TargetDecision {
     pub program: String,
     pub target: String,
     pub reason: String,
@@ -23,7 +23,7 @@ pub fn settle(
     image: &mut Image,
     flag: Option<&str>,
     config: &ConfigFiles,
-) -> Result<Vec<Decision>> {
+) -> Result<Vec<TargetDecision>> {
     if let Some(target) = flag {
         image.table.target = Some(target.to_owned());
         image.set_by_flag("target", format!("--target {target}"));
@@ -48,7 +48,7 @@ pub fn settle(
             Some(source) if entry.part == Part::Kernel => source,
             _ => reason(image, &entry, flag.is_some()),
         };
-        decisions.push(Decision {
+        decisions.push(TargetDecision {
             program: entry.name(),
             target: entry.target.to_owned(),
             reason: reason.to_owned(),

@@ -14,17 +14,18 @@ const MAX_SCRIPT_LEN: u64 = 1 << 20;
 const MAX_DEPTH: usize = 4;
 
 /// A number in a linker script.
-pub struct Literal {
+pub struct ScriptNumber {
     pub value: u64,
     pub location: Location,
 }
 
 /// The first number that is `wanted` in each script under `dir`.
-pub fn find_literals(dir: &Path, wanted: impl Fn(u64) -> bool) -> Vec<Literal> {
+pub fn find_literals(dir: &Path, wanted: impl Fn(u64) -> bool) -> Vec<ScriptNumber> {
     let mut found = Vec::new();
     for (path, text) in scripts(dir) {
         if let Some((value, span)) = numbers(&text).into_iter().find(|(value, _)| wanted(*value)) {
-            found.push(Literal { value, location: Location { path, text: text.into(), span } });
+            found
+                .push(ScriptNumber { value, location: Location { path, text: text.into(), span } });
         }
     }
     found

@@ -6,14 +6,14 @@ use serde_json::Value;
 use xousimg_model::units::grouped;
 
 use super::table::{Row, row, section, signed};
-use crate::analysis::diff::{Change, Changes};
+use crate::analysis::diff::{ImageDiff, ItemChange};
 
 /// Larger numbers are mostly addresses and sizes of memory, which read better in hex.
 const MAX_DECIMAL: u64 = 4095;
 /// Two values that are longer than this together, such as keys, get a line each.
 const MAX_PAIR_CHARS: usize = 66;
 
-pub fn render(changes: &Changes) -> String {
+pub fn render(changes: &ImageDiff) -> String {
     if changes.identical {
         return "The images are identical.\n".to_owned();
     }
@@ -74,7 +74,7 @@ fn value_text(value: &Value) -> String {
     }
 }
 
-fn change_row(indent: &str, change: &Change) -> Row {
+fn change_row(indent: &str, change: &ItemChange) -> Row {
     let name = format!("{indent}{}", change.name);
     let old_size = change.old_size.map_or("-".to_owned(), grouped);
     let new_size = change.new_size.map_or("-".to_owned(), grouped);

@@ -6,26 +6,26 @@ use std::collections::BTreeMap;
 use xousimg_model::units::grouped;
 
 use super::table::{Row, bar, row, section, signed};
-use crate::analysis::size::{Amount, Breakdown, Change, NamedAmount, unnamed};
+use crate::analysis::size::{Breakdown, SizeChange, SizeWithChange, SymbolSize, unnamed};
 
 /// Four figures, then two names: the name that may be long comes last.
 const ALIGNMENT: &str = ">>>><<";
 const MAX_NAME_CHARS: usize = 100;
 
-struct Line {
-    amount: Amount,
+struct SizeLine {
+    amount: SizeWithChange,
     /// A role, a program or a number of programs.
     place: String,
     name: String,
 }
 
-impl Line {
-    fn new(amount: Amount, place: &str, name: &str) -> Line {
-        Line { amount, place: place.to_owned(), name: name.to_owned() }
+impl SizeLine {
+    fn new(amount: SizeWithChange, place: &str, name: &str) -> SizeLine {
+        SizeLine { amount, place: place.to_owned(), name: name.to_owned() }
     }
 
     fn largest_change(&self) -> u64 {
-        let Change { flash, ram } = self.amount.change.unwrap_or_default();
+        let SizeChange { flash, ram } = self.amount.change.unwrap_or_default();
         flash.unsigned_abs().max(ram.unsigned_abs())
     }
 }
@@ -38,28 +38,29 @@ pub fn text(breakdown: &Breakdown, top: usize) -> String {
     let mut remainders = BTreeMap::new();
     let mut changed = Vec::new();
     for program in &breakdown.programs {
-        programs.push(Line::new(program.amount, &program.role, &program.name));
+        programs.push(SizeLine::new(program.amount, &program.role, &program.name));
         for found in &program.crates {
-            let line = |symbol: &NamedAmount| Line::new(symbol.amount, &program.name, &symbol.name);
+            let line =
+                |symbol: &SymbolSize| SizeLine::new(symbol.amount, &program.name, &symbol.name);
             changed.extend(found.symbols.iter().map(line).filter(|line| line.largest_change() > 0));
             if unnamed::is_group(&found.name) {
-                groups.entry(&found.name).or_insert(Amount::ZERO).add(found.amount);
+                groups.entry(&found.name).or_insert(SizeWithChange::ZERO).add(found.amount);
                 for rest in &found.symbols {
-                    remainders.entry(&rest.name).or_insert(Amount::ZERO).add(rest.amount);
+                    remainders.entry(&rest.name).or_insert(SizeWithChange::ZERO).add(rest.amount);
                 }
             } else {
-                crates.push(Line::new(found.amount, &program.name, &found.name));
+                crates.push(SizeLine::new(found.amount, &program.name, &found.name));
                 symbols.extend(found.symbols.iter().map(line));
             }
         }
     }
-    programs.push(Line::new(breakdown.total, "", "total"));
+    programs.push(SizeLine::new(breakdown.total, "", "total"));
     if let Some(packed) = breakdown.packed {
-        programs.push(Line::new(packed, "", "the packed image"));
+        programs.push(SizeLine::new(packed, "", "the packed image"));
     }
     let mut shared = Vec::new();
     for found in &breakdown.shared_crates {
-        shared.push(Line::new(found.amount, &found.programs.len().to_string(), &found.name));
+        shared.push(SizeLine::new(found.amount, &found.programs.len().to_string(), &found.name));
     }
     changed.sort_by_key(|line| Reverse(line.largest_change()));
     let mut crates = largest(crates, top);
@@ -68,7 +69,7 @@ pub fn text(breakdown: &Breakdown, top: usize) -> String {
     symbols.extend(largest(sums(remainders), top));
 
     let compares = breakdown.total.change.is_some();
-    let table = |title: &str, names: [&str; 2], lines: Vec<Line>| {
+    let table = |title: &str, names: [&str; 2], lines: Vec<SizeLine>| {
         if lines.is_empty() {
             return String::new();
         }
@@ -89,30 +90,30 @@ pub fn text(breakdown: &Breakdown, top: usize) -> String {
 }
 
 /// Lines for amounts that were summed over all programs.
-fn sums(amounts: BTreeMap<&String, Amount>) -> Vec<Line> {
-    amounts.into_iter().map(|(name, amount)| Line::new(amount, "", name)).collect()
+fn sums(amounts: BTreeMap<&String, SizeWithChange>) -> Vec<SizeLine> {
+    amounts.into_iter().map(|(name, amount)| SizeLine::new(amount, "", name)).collect()
 }
 
-fn largest(mut lines: Vec<Line>, count: usize) -> Vec<Line> {
+fn largest(mut lines: Vec<SizeLine>, count: usize) -> Vec<SizeLine> {
     lines.sort_by_key(|line| Reverse(line.amount.bytes.larger()));
     first(lines, count)
 }
 
 /// The first `count` lines, and one for all the rest, so that the columns still add up.
-fn first(mut lines: Vec<Line>, count: usize) -> Vec<Line> {
+fn first(mut lines: Vec<SizeLine>, count: usize) -> Vec<SizeLine> {
     if lines.len() > count {
         let rest = lines.split_off(count);
-        let mut sum = Amount::ZERO;
+        let mut sum = SizeWithChange::ZERO;
         for line in &rest {
             sum.add(line.amount);
         }
-        lines.push(Line::new(sum, "", &format!("[{} more]", grouped(rest.len() as u64))));
+        lines.push(SizeLine::new(sum, "", &format!("[{} more]", grouped(rest.len() as u64))));
     }
     lines
 }
 
-fn cells(line: &Line, compares: bool) -> Row {
-    let Amount { bytes, change } = line.amount;
+fn cells(line: &SizeLine, compares: bool) -> Row {
+    let SizeWithChange { bytes, change } = line.amount;
     let delta = |change: Option<i64>| match change {
         None if compares => "?".to_owned(),
         None | Some(0) => String::new(),
@@ -142,7 +143,7 @@ fn room(breakdown: &Breakdown) -> Vec<Row> {
     for area in &breakdown.usage {
         rows.push(gauge(&area.what, area.used, area.available));
     }
-    if let Some(Amount { bytes, .. }) = breakdown.packed {
+    if let Some(SizeWithChange { bytes, .. }) = breakdown.packed {
         rows.extend(breakdown.budget.flash.map(|limit| gauge("flash budget", bytes.flash, limit)));
         rows.extend(breakdown.budget.ram.map(|limit| gauge("RAM budget", bytes.ram, limit)));
     }

@@ -30,7 +30,7 @@ pub struct SignCommand {
     pub subject: String,
 }
 
-struct Answer {
+struct SignerOutput {
     status: ExitStatus,
     stdout: Vec<u8>,
 }
@@ -58,7 +58,7 @@ impl SignCommand {
         };
         let scratch = tempfile::tempdir().map_err(no_input)?;
         give_input(&mut command, request, scratch.path()).map_err(no_input)?;
-        let Answer { status, stdout } = run(command).map_err(|cause| {
+        let SignerOutput { status, stdout } = run(command).map_err(|cause| {
             error(format!("cannot run the signing command {line}: {cause}"))
                 .help("install the program, or give its path, such as `./script`")
         })?;
@@ -99,7 +99,7 @@ fn give_input(command: &mut Command, request: SignRequest<'_>, dir: &Path) -> io
     Ok(())
 }
 
-fn run(mut command: Command) -> io::Result<Answer> {
+fn run(mut command: Command) -> io::Result<SignerOutput> {
     let mut running = command.stdout(Stdio::piped()).spawn()?;
     let mut stdout = Vec::new();
     let pipe = running.stdout.take().expect("stdout is piped");
@@ -107,5 +107,5 @@ fn run(mut command: Command) -> io::Result<Answer> {
     if stdout.len() > MAX_ANSWER_LEN {
         running.kill()?;
     }
-    Ok(Answer { status: running.wait()?, stdout })
+    Ok(SignerOutput { status: running.wait()?, stdout })
 }

@@ -26,7 +26,7 @@ pub fn with_cache(key: PostQuantumKey, terminal: &Terminal) -> PostQuantumKey {
 /// Makes the key that follows from `seeds`. `origin` names it in messages.
 pub fn generate(origin: &str, seeds: &[u8; 48], terminal: &Terminal) -> Result<PostQuantumKey> {
     let key = PostQuantumKey::generate(origin, seeds, &mut tree_progress(origin, terminal));
-    Store::of(&key, terminal).write(TREE_FILE, key.tree_top(&mut |_| ())?);
+    KeyCache::of(&key, terminal).write(TREE_FILE, key.tree_top(&mut |_| ())?);
     Ok(key)
 }
 
@@ -36,7 +36,7 @@ fn sign(
     digest: &[u8; 32],
     terminal: &Terminal,
 ) -> Result<Vec<u8>> {
-    let (store, name) = (Store::of(key, terminal), to_hex(digest));
+    let (store, name) = (KeyCache::of(key, terminal), to_hex(digest));
     let earlier = store.read(&name);
     if key.accepts(digest, &earlier) {
         return Ok(earlier);
@@ -62,14 +62,14 @@ fn progress(verb: &str, message: String, terminal: &Terminal) -> impl FnMut(f64)
 }
 
 /// One key's cache entry. Signing also works if the entry cannot be used.
-struct Store<'a> {
+struct KeyCache<'a> {
     dir: Result<PathBuf>,
     terminal: &'a Terminal,
 }
 
-impl<'a> Store<'a> {
-    fn of(key: &PostQuantumKey, terminal: &'a Terminal) -> Store<'a> {
-        Store { dir: machine::shared_dir("post-quantum", &key.public().to_string()), terminal }
+impl<'a> KeyCache<'a> {
+    fn of(key: &PostQuantumKey, terminal: &'a Terminal) -> KeyCache<'a> {
+        KeyCache { dir: machine::shared_dir("post-quantum", &key.public().to_string()), terminal }
     }
 
     /// Empty if there is no such file.

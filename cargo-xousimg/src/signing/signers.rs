@@ -40,7 +40,7 @@ impl Signers {
         version: Version,
         terminal: &Terminal,
     ) -> Result<Signers> {
-        let reader = Reader { image, terminal };
+        let reader = KeyReader { image, terminal };
         let main = reader.main_signer(sign, version)?;
         let mut problems = Diagnostics::default();
         let mut own_signer =
@@ -88,12 +88,12 @@ impl Signers {
     }
 }
 
-struct Reader<'a> {
+struct KeyReader<'a> {
     image: &'a Image,
     terminal: &'a Terminal,
 }
 
-impl Reader<'_> {
+impl KeyReader<'_> {
     fn main_signer(&self, sign: &Sign, version: Version) -> Result<Signer> {
         let (image, mut problems) = (self.image, Diagnostics::default());
         let min_version = sign.min_version.as_ref().map(|text| text.parse::<Version>());

@@ -32,13 +32,13 @@ pub struct Toolchains {
 
 /// The toolchain and the standard library for one target.
 #[derive(Clone, Copy)]
-pub struct Choice<'a> {
+pub struct ToolchainChoice<'a> {
     pub toolchain: &'a Toolchain,
     pub library: Library,
     pub is_default: bool,
 }
 
-impl Choice<'_> {
+impl ToolchainChoice<'_> {
     /// One line for a status message.
     pub fn describe(&self, target: &Target) -> String {
         let library = target.library_crates().split(',').next().unwrap_or_default();
@@ -62,14 +62,14 @@ impl Toolchains {
         })
     }
 
-    pub fn choose(&self, target: &Target) -> Result<Choice<'_>> {
+    pub fn choose(&self, target: &Target) -> Result<ToolchainChoice<'_>> {
         if let Some(library) = self.default.library(target) {
-            return Ok(Choice { toolchain: &self.default, library, is_default: true });
+            return Ok(ToolchainChoice { toolchain: &self.default, library, is_default: true });
         }
         if self.pinned_by.is_none() {
             for toolchain in self.others() {
                 if let Some(library) = toolchain.library(target) {
-                    return Ok(Choice { toolchain, library, is_default: false });
+                    return Ok(ToolchainChoice { toolchain, library, is_default: false });
                 }
             }
         }

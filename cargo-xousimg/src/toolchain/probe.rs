@@ -22,13 +22,13 @@ const FIRST_WITH_JSON_TARGET_FLAG: u32 = 95;
 pub struct Toolchain {
     pub cargo: PathBuf,
     pub rustc: PathBuf,
-    pub facts: Facts,
+    pub facts: RustcInfo,
     source_digest: OnceCell<String>,
 }
 
 /// The results of querying `rustc`.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Facts {
+pub struct RustcInfo {
     pub sysroot: PathBuf,
     /// The output of `rustc -vV`.
     pub verbose_version: String,
@@ -67,9 +67,9 @@ impl Toolchain {
         queries: &QueryCache,
     ) -> Result<Toolchain> {
         let question = format!("facts of {rustc:?}");
-        let evidence = |_: &Facts| stamps([&rustc]);
+        let evidence = |_: &RustcInfo| stamps([&rustc]);
         let facts = queries.recall(&question, evidence, || {
-            Ok(Facts {
+            Ok(RustcInfo {
                 sysroot: sysroot(&rustc, dir)?,
                 verbose_version: ask(&rustc, dir, &["-vV"])?,
             })

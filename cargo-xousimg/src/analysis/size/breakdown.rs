@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::record::{Area, BuildRecord, Bytes, ProgramRecord};
+use super::record::{AreaUsage, BuildRecord, Footprint, ProgramRecord};
 use super::symbols::Symbol;
 use super::unnamed;
 
@@ -22,86 +22,88 @@ pub struct Breakdown {
     pub image: String,
     /// Whether the image is within its board's areas and its budget, and so was written.
     pub fits: bool,
-    pub packed: Option<Amount>,
-    pub budget: Limits,
-    pub usage: Vec<Area>,
-    pub total: Amount,
-    pub programs: Vec<Program>,
+    pub packed: Option<SizeWithChange>,
+    pub budget: BudgetLimits,
+    pub usage: Vec<AreaUsage>,
+    pub total: SizeWithChange,
+    pub programs: Vec<ProgramSize>,
     pub shared_crates: Vec<SharedCrate>,
 }
 
 #[derive(Debug, Default, Serialize)]
-pub struct Limits {
+pub struct BudgetLimits {
     pub flash: Option<u64>,
     pub ram: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize)]
-pub struct Amount {
+pub struct SizeWithChange {
     #[serde(flatten)]
-    pub bytes: Bytes,
+    pub bytes: Footprint,
     /// `None` if the earlier size is not known.
-    pub change: Option<Change>,
+    pub change: Option<SizeChange>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-pub struct Change {
+pub struct SizeChange {
     pub flash: i64,
     pub ram: i64,
 }
 
 #[derive(Debug, Serialize)]
-pub struct Program {
+pub struct ProgramSize {
     pub name: String,
     pub role: String,
     #[serde(flatten)]
-    pub amount: Amount,
-    pub crates: Vec<Crate>,
+    pub amount: SizeWithChange,
+    pub crates: Vec<CrateSize>,
 }
 
 #[derive(Debug, Serialize)]
-pub struct Crate {
+pub struct CrateSize {
     pub name: String,
     #[serde(flatten)]
-    pub amount: Amount,
-    pub symbols: Vec<NamedAmount>,
+    pub amount: SizeWithChange,
+    pub symbols: Vec<SymbolSize>,
 }
 
 #[derive(Debug, Serialize)]
-pub struct NamedAmount {
+pub struct SymbolSize {
     pub name: String,
     #[serde(flatten)]
-    pub amount: Amount,
+    pub amount: SizeWithChange,
 }
 
 #[derive(Debug, Serialize)]
 pub struct SharedCrate {
     pub name: String,
     #[serde(flatten)]
-    pub amount: Amount,
+    pub amount: SizeWithChange,
     /// The programs that carry a copy.
     pub programs: Vec<String>,
 }
 
 /// Bytes by crate, then by symbol.
-type Tally = BTreeMap<String, BTreeMap<String, Bytes>>;
+type Tally = BTreeMap<String, BTreeMap<String, Footprint>>;
 
-impl Amount {
-    pub const ZERO: Amount =
-        Amount { bytes: Bytes { flash: 0, ram: 0 }, change: Some(Change { flash: 0, ram: 0 }) };
+impl SizeWithChange {
+    pub const ZERO: SizeWithChange = SizeWithChange {
+        bytes: Footprint { flash: 0, ram: 0 },
+        change: Some(SizeChange { flash: 0, ram: 0 }),
+    };
 
-    fn new(bytes: Bytes, earlier: Option<Bytes>) -> Amount {
+    fn new(bytes: Footprint, earlier: Option<Footprint>) -> SizeWithChange {
         let difference = |now: u64, then: u64| now.wrapping_sub(then).cast_signed();
-        let change = earlier.map(|earlier| Change {
+        let change = earlier.map(|earlier| SizeChange {
             flash: difference(bytes.flash, earlier.flash),
             ram: difference(bytes.ram, earlier.ram),
         });
-        Amount { bytes, change }
+        SizeWithChange { bytes, change }
     }
 
-    pub fn add(&mut self, other: Amount) {
+    pub fn add(&mut self, other: SizeWithChange) {
         self.bytes.add(other.bytes);
-        self.change = self.change.zip(other.change).map(|(one, other)| Change {
+        self.change = self.change.zip(other.change).map(|(one, other)| SizeChange {
             flash: one.flash.saturating_add(other.flash),
             ram: one.ram.saturating_add(other.ram),
         });
@@ -126,20 +128,20 @@ impl Breakdown {
             let namesake = unmatched.iter().position(|earlier| earlier.name == program.name);
             let (total_then, tally_then) = match namesake.map(|index| unmatched.remove(index)) {
                 Some(earlier) => (Some(earlier.total()), earlier_tally(earlier)),
-                None => (previous.map(|_| Bytes::default()), previous.map(|_| Tally::new())),
+                None => (previous.map(|_| Footprint::default()), previous.map(|_| Tally::new())),
             };
-            programs.push(Program {
+            programs.push(ProgramSize {
                 name: program.name.clone(),
                 role: program.role.clone(),
-                amount: Amount::new(program.total(), total_then),
+                amount: SizeWithChange::new(program.total(), total_then),
                 crates: crates(&tally(program, symbols), tally_then.as_ref()),
             });
         }
         for gone in unmatched {
-            programs.push(Program {
+            programs.push(ProgramSize {
                 name: gone.name.clone(),
                 role: "removed".to_owned(),
-                amount: Amount::new(Bytes::default(), Some(gone.total())),
+                amount: SizeWithChange::new(Footprint::default(), Some(gone.total())),
                 crates: crates(&Tally::new(), earlier_tally(gone).as_ref()),
             });
         }
@@ -149,10 +151,10 @@ impl Breakdown {
             format_version: FORMAT_VERSION,
             image: image.to_owned(),
             fits: true,
-            packed: build.packed.map(|bytes| Amount::new(bytes, packed_then)),
-            budget: Limits::default(),
+            packed: build.packed.map(|bytes| SizeWithChange::new(bytes, packed_then)),
+            budget: BudgetLimits::default(),
             usage: build.usage.clone(),
-            total: Amount::new(build.total(), previous.map(BuildRecord::total)),
+            total: SizeWithChange::new(build.total(), previous.map(BuildRecord::total)),
             shared_crates: shared_crates(&programs),
             programs,
         }
@@ -161,7 +163,7 @@ impl Breakdown {
 
 fn tally(program: &ProgramRecord, symbols: &[Symbol]) -> Tally {
     let mut tally = Tally::new();
-    let mut add = |crate_name: &str, name: &str, bytes: Bytes| {
+    let mut add = |crate_name: &str, name: &str, bytes: Footprint| {
         let symbols = tally.entry(crate_name.to_owned()).or_default();
         symbols.entry(name.to_owned()).or_default().add(bytes);
     };
@@ -180,36 +182,36 @@ fn tally(program: &ProgramRecord, symbols: &[Symbol]) -> Tally {
     tally
 }
 
-fn crates(now: &Tally, earlier: Option<&Tally>) -> Vec<Crate> {
+fn crates(now: &Tally, earlier: Option<&Tally>) -> Vec<CrateSize> {
     let tallies = || earlier.into_iter().chain([now]);
     let mut crates = Vec::new();
     for crate_name in tallies().flat_map(Tally::keys).collect::<BTreeSet<_>>() {
         let lists = tallies().filter_map(|tally| tally.get(crate_name));
-        let mut total = Amount::ZERO;
+        let mut total = SizeWithChange::ZERO;
         let mut symbols = Vec::new();
         for name in lists.flat_map(BTreeMap::keys).collect::<BTreeSet<_>>() {
             let bytes_in = |tally: &Tally| {
                 let found = tally.get(crate_name).and_then(|symbols| symbols.get(name));
                 found.copied().unwrap_or_default()
             };
-            let amount = Amount::new(bytes_in(now), earlier.map(bytes_in));
+            let amount = SizeWithChange::new(bytes_in(now), earlier.map(bytes_in));
             total.add(amount);
-            symbols.push(NamedAmount { name: name.clone(), amount });
+            symbols.push(SymbolSize { name: name.clone(), amount });
         }
         symbols.sort_by_key(|symbol| Reverse(symbol.amount.bytes.larger()));
-        crates.push(Crate { name: crate_name.clone(), amount: total, symbols });
+        crates.push(CrateSize { name: crate_name.clone(), amount: total, symbols });
     }
     crates.sort_by_key(|found| Reverse(found.amount.bytes.larger()));
     crates
 }
 
-fn shared_crates(programs: &[Program]) -> Vec<SharedCrate> {
+fn shared_crates(programs: &[ProgramSize]) -> Vec<SharedCrate> {
     let mut by_name = BTreeMap::new();
     for program in programs {
-        for Crate { name, amount, .. } in &program.crates {
+        for CrateSize { name, amount, .. } in &program.crates {
             let shared = by_name.entry(name.as_str()).or_insert_with(|| SharedCrate {
                 name: name.clone(),
-                amount: Amount::ZERO,
+                amount: SizeWithChange::ZERO,
                 programs: Vec::new(),
             });
             shared.amount.add(*amount);

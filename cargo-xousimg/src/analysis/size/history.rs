@@ -20,7 +20,7 @@ pub struct History {
 }
 
 #[derive(Deserialize, Serialize)]
-struct Builds {
+struct LastBuilds {
     latest: BuildRecord,
     previous: Option<BuildRecord>,
 }
@@ -33,13 +33,13 @@ impl History {
     /// Adds `build`, whose programs are at `paths`. Returns the last build with other programs.
     pub fn add(&self, build: &BuildRecord, paths: &[&Path]) -> Option<BuildRecord> {
         let _lock = files::lock_dir(&self.dir, || ()).ok()?;
-        let previous = match files::read_json::<Builds>(&self.dir.join(BUILDS), MAX_LEN).ok() {
+        let previous = match files::read_json::<LastBuilds>(&self.dir.join(BUILDS), MAX_LEN).ok() {
             Some(known) if known.latest == *build => return known.previous,
             Some(known) if known.latest.programs == build.programs => known.previous,
             Some(known) => Some(known.latest),
             None => None,
         };
-        let builds = Builds { latest: build.clone(), previous };
+        let builds = LastBuilds { latest: build.clone(), previous };
         self.remove_all_but(&builds);
         for (program, path) in build.programs.iter().zip(paths) {
             drop(files::hard_link(path, &self.elf(program)));
@@ -66,7 +66,7 @@ impl History {
         self.dir.join(format!("{}.json", program.sha256))
     }
 
-    fn remove_all_but(&self, builds: &Builds) {
+    fn remove_all_but(&self, builds: &LastBuilds) {
         let mut wanted = vec![self.dir.join(BUILDS)];
         for build in builds.previous.iter().chain([&builds.latest]) {
             for program in &build.programs {

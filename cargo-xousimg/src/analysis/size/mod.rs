@@ -9,7 +9,7 @@ mod record;
 mod symbols;
 pub mod unnamed;
 
-pub use self::breakdown::{Amount, Breakdown, Change, Limits, NamedAmount};
+pub use self::breakdown::{Breakdown, BudgetLimits, SizeChange, SizeWithChange, SymbolSize};
 pub use self::history::History;
-pub use self::record::{Area, BuildRecord, Bytes, ProgramRecord, Section};
+pub use self::record::{AreaUsage, BuildRecord, Footprint, ProgramRecord, SectionSize};
 pub use self::symbols::{Symbol, read_symbols};

@@ -6,7 +6,7 @@ use std::fs::File;
 use object::{Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
 use serde::{Deserialize, Serialize};
 
-use super::record::Section;
+use super::record::SectionSize;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Symbol {
@@ -21,7 +21,7 @@ pub struct Symbol {
 }
 
 /// The symbols of `file` that lie in `sections`, which are what the image takes from it.
-pub fn read_symbols(file: &File, sections: &[Section]) -> object::Result<Vec<Symbol>> {
+pub fn read_symbols(file: &File, sections: &[SectionSize]) -> object::Result<Vec<Symbol>> {
     let cache = ReadCache::new(file);
     let elf = object::File::parse(&cache)?;
     let mut sized = Vec::new();

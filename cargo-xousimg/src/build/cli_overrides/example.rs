@@ -18,7 +18,7 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
     for part in [Part::Init, Part::Xip, Part::Swap] {
         for (index, Short(program)) in image.list_mut(part).into_iter().flatten().enumerate() {
             if is_of_package(program) {
-                places.push(Place {
+                places.push(ListedProgram {
                     part,
                     index,
                     has_example: program.example.as_deref() == Some(name),
@@ -45,7 +45,7 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
 }
 
 /// Where an image lists a program of the example's package.
-struct Place {
+struct ListedProgram {
     part: Part,
     index: usize,
     has_example: bool,
@@ -53,7 +53,7 @@ struct Place {
 
 /// Removes all of `listed` but the example's entry, and returns that entry's key and table. If
 /// `listed` is empty, adds an entry.
-fn keep_one<'i>(image: &'i mut Image, places: &[Place]) -> (String, &'i mut Program) {
+fn keep_one<'i>(image: &'i mut Image, places: &[ListedProgram]) -> (String, &'i mut Program) {
     let kept = places.iter().position(|place| place.has_example).unwrap_or(0);
     for (_, place) in places.iter().enumerate().rev().filter(|(number, _)| *number != kept) {
         image.remove_program(place.part, place.index);

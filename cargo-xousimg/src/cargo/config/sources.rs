@@ -42,7 +42,7 @@ impl ConfigFiles {
     pub fn patch_dirs(&self, name: &str) -> Vec<PathBuf> {
         let mut dirs = Vec::new();
         for file in self.all() {
-            for Patch { key, .. } in file.patches().filter(|patch| patch.package == name) {
+            for CratePatch { key, .. } in file.patches().filter(|patch| patch.package == name) {
                 if let Some(path) = file.setting(&["patch", "crates-io", key, "path"]) {
                     dirs.extend(path.value.as_str().map(|text| path.base.join(text)));
                 }
@@ -87,16 +87,16 @@ impl ConfigFiles {
 }
 
 /// An entry of `[patch.crates-io]`.
-struct Patch<'a> {
+struct CratePatch<'a> {
     key: &'a str,
     /// The crate that the entry replaces.
     package: &'a str,
 }
 
 impl ConfigFile {
-    fn patches(&self) -> impl Iterator<Item = Patch<'_>> {
+    fn patches(&self) -> impl Iterator<Item = CratePatch<'_>> {
         let table = lookup(&self.table, &["patch", "crates-io"]).and_then(Value::as_table);
-        table.into_iter().flatten().map(|(key, patch)| Patch {
+        table.into_iter().flatten().map(|(key, patch)| CratePatch {
             key,
             package: patch.get("package").and_then(Value::as_str).unwrap_or(key),
         })

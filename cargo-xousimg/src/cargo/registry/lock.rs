@@ -8,7 +8,7 @@ use xousimg_model::manifest::{Image, Origin};
 
 use super::SOURCES_DIR;
 use super::vendor::OwnVendorDir;
-use crate::cache::machine::Update;
+use crate::cache::machine::EntryUpdate;
 use crate::cargo::command::CargoRunner;
 use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::features::plan::Job;
@@ -29,7 +29,7 @@ pub struct RegistryLock {
     /// The lock file of this target directory's last build, so that no other project changes its
     /// versions.
     remembered: PathBuf,
-    _update: Update,
+    _update: EntryUpdate,
 }
 
 impl RegistryLock {
@@ -46,7 +46,7 @@ impl RegistryLock {
         let package = &job.unit.package;
         let in_crate = package.manifest_path.with_file_name("Cargo.lock");
         let entry_dir = in_crate.ancestors().nth(3).expect("`fetch` put it there").to_owned();
-        let _update = Update::start(&entry_dir, runner.terminal)?;
+        let _update = EntryUpdate::start(&entry_dir, runner.terminal)?;
         let name = format!("{}-{}/Cargo.lock", package.name, package.version);
         let remembered = cache_dir.join(SOURCES_DIR).join(name);
         let lockfile = job.entry.program.lockfile.as_ref().map(|path| image.path(path));

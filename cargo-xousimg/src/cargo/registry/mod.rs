@@ -15,13 +15,13 @@ use xousimg::{Diagnostics, Result};
 use xousimg_model::manifest::{Entry, Image, Workspace};
 
 use self::local_patch::LocalPatch;
-use self::requirements::Requirements;
+use self::requirements::CrateRequirements;
 use self::vendor::OwnVendorDir;
 use super::command::CargoRunner;
 use super::config::{ConfigFiles, read_table};
 use super::metadata::Packages;
 use super::metadata::package::Package;
-use crate::cache::machine::{self, Attempt, Update};
+use crate::cache::machine::{self, Attempt, EntryUpdate};
 use crate::os::files::{self, io_error, shown};
 use crate::ui::progress::Progress;
 
@@ -77,7 +77,7 @@ pub fn fetch(
     let entry_dir = machine::entry(&entry_name, key.join("\0"), runner.terminal, fill)?;
     let manifest = entry_dir.join(SOURCES_DIR).join(&full_name).join("Cargo.toml");
     if let Some(patch) = &patch {
-        let _update = Update::start(&entry_dir, runner.terminal)?;
+        let _update = EntryUpdate::start(&entry_dir, runner.terminal)?;
         patch.copy_to(&manifest.with_file_name(""))?;
     }
     Ok(Packages::of(runner, &Workspace::around(&manifest)?, None, &[])?.members.remove(0))
@@ -159,7 +159,11 @@ fn vendor_command(runner: &CargoRunner<'_>, stub: &Path) -> Command {
 }
 
 /// Makes the crate a workspace, with the project's profiles in place of its own.
-fn write_manifest(dir: &Path, profiles: Option<Table>, needs: Option<&Requirements>) -> Result<()> {
+fn write_manifest(
+    dir: &Path,
+    profiles: Option<Table>,
+    needs: Option<&CrateRequirements>,
+) -> Result<()> {
     let mut manifest = read_table(&dir.join(PUBLISHED_MANIFEST))?;
     manifest.insert("workspace".to_owned(), Table::new().into());
     if let Some(profiles) = profiles {

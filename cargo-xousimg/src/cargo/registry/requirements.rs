@@ -3,7 +3,7 @@
 use cargo_metadata::semver::{Version, VersionReq};
 use xousimg_model::manifest::schema::Program;
 
-pub struct Requirements {
+pub struct CrateRequirements {
     name: &'static str,
     versions: &'static str,
     pub target: &'static str,
@@ -13,7 +13,7 @@ pub struct Requirements {
     pub panic: &'static str,
 }
 
-const KNOWN: &[Requirements] = &[Requirements {
+const KNOWN: &[CrateRequirements] = &[CrateRequirements {
     name: "xous-kernel",
     versions: ">=0.9.0, <=0.9.37",
     target: "riscv32imac-unknown-xous-elf",
@@ -22,7 +22,7 @@ const KNOWN: &[Requirements] = &[Requirements {
 }];
 
 /// The requirements of the registry crate that `program` names, if any are known.
-pub fn of(program: &Program) -> Option<&'static Requirements> {
+pub fn of(program: &Program) -> Option<&'static CrateRequirements> {
     let name = program.registry_crate.as_deref()?;
     let version = Version::parse(program.version.as_deref()?.trim_start_matches('=')).ok()?;
     KNOWN.iter().find(|needs| {

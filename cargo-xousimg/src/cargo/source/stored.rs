@@ -14,7 +14,7 @@ use xousimg::Result;
 use xousimg_model::manifest::Image;
 
 use super::SharedTree;
-use crate::cache::machine::{self, Attempt, Update};
+use crate::cache::machine::{self, Attempt, EntryUpdate};
 use crate::cargo::command::CargoRunner;
 use crate::cargo::config::{MAX_TOML_LEN, TargetDir};
 use crate::cargo::features::plan::Call;
@@ -37,7 +37,7 @@ const SETTING_PREFIXES: [&str; 7] = [
 ];
 
 #[derive(Deserialize, Serialize)]
-struct Record {
+struct StoredOutcome {
     outcome: Outcome,
     /// A digest of each variable that a build script or `env!` read.
     variables: BTreeMap<String, String>,
@@ -63,7 +63,7 @@ pub fn outcome(
         names.into_iter().map(|name| (name.clone(), digest(&name))).collect()
     };
     let build = |Attempt { dir, .. }: Attempt<'_>| {
-        let unseal = || Update::start_unsealed(&tree.entry_dir, runner.terminal);
+        let unseal = || EntryUpdate::start_unsealed(&tree.entry_dir, runner.terminal);
         let _update = (!tree.is_prepared).then(unseal).transpose()?;
         let build_dir = tree.build_dir(runner.terminal)?;
         let mut outcome = make(&TargetDir { path: build_dir.path.clone() })?;
@@ -76,7 +76,10 @@ pub fn outcome(
         }
         let mut names = BTreeSet::new();
         find_variables_read(&build_dir.path, &mut names);
-        files::write_json(&dir.join(RECORD_FILE), &Record { outcome, variables: digests(names) })
+        files::write_json(
+            &dir.join(RECORD_FILE),
+            &StoredOutcome { outcome, variables: digests(names) },
+        )
     };
 
     // Only a build tells which variables matter. If an entry was built with other values, the
@@ -89,7 +92,8 @@ pub fn outcome(
     loop {
         let dir =
             machine::entry(&format!("programs-{}", tree.label), &key, runner.terminal, build)?;
-        let Record { outcome, variables } = files::read_json(&dir.join(RECORD_FILE), MAX_TOML_LEN)?;
+        let StoredOutcome { outcome, variables } =
+            files::read_json(&dir.join(RECORD_FILE), MAX_TOML_LEN)?;
         let now = digests(variables.keys().cloned().collect());
         if now == variables {
             return Ok(outcome);

@@ -10,7 +10,7 @@ use std::process::Command;
 use xousimg::Result;
 
 use self::codegen::Codegen;
-use self::recipe::Recipe;
+use self::recipe::SysrootRecipe;
 use super::command::CargoRunner;
 use super::config::ConfigFiles;
 use super::rustc_wrapper;
@@ -42,7 +42,7 @@ impl StdSource {
         if user_configures_build_std(runner, config) {
             return Ok(StdSource::BuildStd);
         }
-        let recipe = Recipe { toolchain: choice.toolchain, target, codegen: codegen()? };
+        let recipe = SysrootRecipe { toolchain: choice.toolchain, target, codegen: codegen()? };
         let name = format!("library-{}", target.name);
         let build = |attempt: Attempt<'_>| recipe.build(runner, attempt);
         machine::entry(&name, recipe.key()?, runner.terminal, build).map(StdSource::Sysroot)

@@ -18,13 +18,13 @@ use crate::ui::terminal::quoted;
 
 const PACKAGE: &str = "xousimg_library";
 
-pub struct Recipe<'a> {
+pub struct SysrootRecipe<'a> {
     pub toolchain: &'a Toolchain,
     pub target: &'a Target,
     pub codegen: Codegen,
 }
 
-impl Recipe<'_> {
+impl SysrootRecipe<'_> {
     pub fn key(&self) -> Result<String> {
         let parts = [
             self.toolchain.facts.verbose_version.clone(),

@@ -26,7 +26,7 @@ pub fn explain(
     let Some(output) = run(runner, build).filter(|output| !output.status.success()) else {
         return Ok(());
     };
-    let failures = Failures::of(&output);
+    let failures = FailedPackages::of(&output);
     if failures.with_errors.is_empty() && failures.with_unfinished_script.is_empty() {
         return Ok(());
     }
@@ -37,7 +37,7 @@ pub fn explain(
     // Cargo's own errors are still there to read.
     let Ok(metadata) = metadata::parse(&String::from_utf8_lossy(&answer)) else { return Ok(()) };
 
-    let graph = Graph::of(&metadata);
+    let graph = DependencyGraph::of(&metadata);
     for member in metadata.workspace_packages() {
         for dependency in graph.dependencies(&member.id).filter(|it| is_only_for_tests(it)) {
             let is_culprit = |package: &Package| package.id != member.id && failures.has(package);
@@ -92,16 +92,16 @@ fn is_only_for_tests(dependency: &NodeDep) -> bool {
 
 /// The packages whose libraries Cargo could not build.
 #[derive(Default)]
-struct Failures {
+struct FailedPackages {
     with_errors: BTreeSet<PackageId>,
     with_unfinished_script: BTreeSet<PackageId>,
     stderr: String,
 }
 
-impl Failures {
-    fn of(output: &Output) -> Failures {
+impl FailedPackages {
+    fn of(output: &Output) -> FailedPackages {
         let stderr = String::from_utf8_lossy(&output.stderr).into_owned();
-        let mut failures = Failures { stderr, ..Failures::default() };
+        let mut failures = FailedPackages { stderr, ..FailedPackages::default() };
         for message in Message::parse_stream(&output.stdout[..]).flatten() {
             match message {
                 Message::CompilerMessage(it) if it.message.level == DiagnosticLevel::Error => {
@@ -127,15 +127,15 @@ impl Failures {
     }
 }
 
-struct Graph<'a> {
+struct DependencyGraph<'a> {
     metadata: &'a Metadata,
     edges: BTreeMap<&'a PackageId, &'a [NodeDep]>,
 }
 
-impl<'a> Graph<'a> {
-    fn of(metadata: &'a Metadata) -> Graph<'a> {
+impl<'a> DependencyGraph<'a> {
+    fn of(metadata: &'a Metadata) -> DependencyGraph<'a> {
         let nodes = metadata.resolve.iter().flat_map(|resolve| &resolve.nodes);
-        Graph { metadata, edges: nodes.map(|node| (&node.id, &node.deps[..])).collect() }
+        DependencyGraph { metadata, edges: nodes.map(|node| (&node.id, &node.deps[..])).collect() }
     }
 
     fn dependencies(&self, id: &PackageId) -> impl Iterator<Item = &'a NodeDep> + use<'a> {

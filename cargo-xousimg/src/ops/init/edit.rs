@@ -10,7 +10,7 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Manifest, Source};
 use xousimg_templates::HELPER_DIR;
 
-use super::survey::Binary;
+use super::survey::WorkspaceBinary;
 use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::metadata::HELPER_CRATE;
 use crate::os::files::{self, Staged, shown};
@@ -20,23 +20,23 @@ const BYTE_ORDER_MARK: &str = "\u{feff}";
 
 /// Changes that are written together or not at all.
 #[derive(Default)]
-pub struct Edits {
-    documents: BTreeMap<PathBuf, Document>,
+pub struct FileEdits {
+    documents: BTreeMap<PathBuf, TomlFile>,
     new_files: BTreeMap<PathBuf, String>,
 }
 
-struct Document {
+struct TomlFile {
     toml: DocumentMut,
     has_mark: bool,
     has_crlf: bool,
 }
 
-impl Document {
-    fn open(path: &Path) -> Result<Document> {
+impl TomlFile {
+    fn open(path: &Path) -> Result<TomlFile> {
         let bytes = if path.exists() { files::read(path, MAX_TOML_LEN)? } else { Vec::new() };
         let text = String::from_utf8(bytes).map_err(|_| unusable(path, "it is not UTF-8"))?;
         let body = text.trim_start_matches(BYTE_ORDER_MARK).replace("\r\n", "\n");
-        Ok(Document {
+        Ok(TomlFile {
             toml: body.parse().map_err(|_| unusable(path, "it is not valid TOML"))?,
             has_mark: text.starts_with(BYTE_ORDER_MARK),
             has_crlf: text.contains("\r\n"),
@@ -50,7 +50,7 @@ impl Document {
     }
 }
 
-impl Edits {
+impl FileEdits {
     /// Returns whether the file had images already.
     pub fn add_image(&mut self, path: &Path, name: &str, keys: &[(&str, Value)]) -> Result<bool> {
         let document = self.document(path)?;
@@ -82,7 +82,7 @@ impl Edits {
     pub fn add_helper(
         &mut self,
         root: &Path,
-        user: &Binary,
+        user: &WorkspaceBinary,
         format: Format,
     ) -> Result<Vec<String>> {
         let path = &user.manifest_path;
@@ -150,10 +150,10 @@ impl Edits {
         Ok(())
     }
 
-    fn document(&mut self, path: &Path) -> Result<&mut Document> {
+    fn document(&mut self, path: &Path) -> Result<&mut TomlFile> {
         Ok(match self.documents.entry(path.to_owned()) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(slot) => slot.insert(Document::open(path)?),
+            Entry::Vacant(slot) => slot.insert(TomlFile::open(path)?),
         })
     }
 }

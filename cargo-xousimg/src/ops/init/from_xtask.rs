@@ -10,16 +10,16 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::text::quoted_list;
 use xshell::cmd;
 
-use super::propose::Proposal;
+use super::propose::ProposedImage;
 use super::refusal;
-use super::survey::Survey;
+use super::survey::ProjectSurvey;
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{self, CargoRunner, Packages};
 use crate::os::process;
-use crate::project::xtask::in_place::Task;
-use crate::project::xtask::record::Recording;
-use crate::project::xtask::table::{RecordedImage, Steps};
+use crate::project::xtask::in_place::InPlaceXtask;
+use crate::project::xtask::record::XtaskRecording;
+use crate::project::xtask::table::{ImageCalls, RecordedImage};
 use crate::project::xtask::tool_values::DEFAULT_KEY;
 use crate::ui::terminal::Terminal;
 
@@ -42,11 +42,11 @@ const KEYS: [&str; 14] = [
 ];
 
 pub fn propose(
-    survey: &Survey,
+    survey: &ProjectSurvey,
     args: &[String],
     format: Option<Format>,
     terminal: &Terminal,
-) -> Result<Proposal> {
+) -> Result<ProposedImage> {
     let (root, cargo_toml) = (&survey.root, survey.root.join("Cargo.toml"));
     let file = survey.declaring_file.clone().unwrap_or(cargo_toml.clone());
     if !survey.is_cargo_project {
@@ -64,8 +64,8 @@ pub fn propose(
     let target_dir = TargetDir::find(None, &config, root)?;
     target_dir.create()?;
     let runner = CargoRunner::new(&config, &options, terminal, QueryCache::default())?;
-    let recording = Task::new(root, args, target_dir.xtask_dir()).run(&runner)?;
-    let steps = Steps::read(&recording)?;
+    let recording = InPlaceXtask::new(root, args, target_dir.xtask_dir()).run(&runner)?;
+    let steps = ImageCalls::read(&recording)?;
     let packages =
         Packages::of(&runner, &Workspace::around(&cargo_toml)?, None, &steps.packages())?;
     let mut image = steps.image(format, &packages, root, &config)?;
@@ -76,7 +76,7 @@ pub fn propose(
     for key in KEYS {
         keys.extend(image.keys.get(key).map(|value| (key, written(value))));
     }
-    Ok(Proposal {
+    Ok(ProposedImage {
         file,
         format: format.unwrap_or_default(),
         keys,
@@ -127,7 +127,7 @@ fn written(value: &toml::Value) -> toml_edit::Value {
 }
 
 /// Steps for the user, for the xtask's work that the table cannot express.
-fn left_to_do(root: &Path, recording: &Recording, image: &RecordedImage) -> Vec<String> {
+fn left_to_do(root: &Path, recording: &XtaskRecording, image: &RecordedImage) -> Vec<String> {
     let mut steps = Vec::new();
     let as_git_lists = |path: &PathBuf| path.to_string_lossy().replace(MAIN_SEPARATOR, "/");
     let mut paths = BTreeSet::from_iter(recording.written.iter().map(as_git_lists));

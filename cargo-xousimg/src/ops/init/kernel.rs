@@ -7,7 +7,7 @@ use xousimg_model::board::PRESETS;
 use xousimg_model::text::suggest;
 
 use super::refusal;
-use super::survey::{Binary, Survey};
+use super::survey::{ProjectSurvey, WorkspaceBinary};
 use crate::artifacts::elf_program::stage_at;
 use crate::os::files::{self, absolute, shown};
 use crate::project::linker_script::all_numbers;
@@ -17,42 +17,46 @@ const MAX_RECORD_LEN: u64 = 4096;
 /// A Xous kernel is linked in the last pages of the address space.
 const XOUS_KERNEL_AREA: std::ops::Range<u64> = 0xffc0_0000..0xffff_0000;
 
-pub enum Kernel {
-    Package(Binary),
+pub enum KernelCandidate {
+    Package(WorkspaceBinary),
     Elf(PathBuf),
 }
 
 /// The board and the boot stage that a bare-metal program is linked for.
-pub struct Place {
+pub struct LinkedStage {
     pub board: Board,
     pub stage: Stage,
 }
 
-impl Kernel {
+impl KernelCandidate {
     /// The `stated` kernel, or else all that could be meant.
-    pub fn candidates(survey: &Survey, stated: Option<&str>) -> Result<Vec<Kernel>> {
+    pub fn candidates(
+        survey: &ProjectSurvey,
+        stated: Option<&str>,
+    ) -> Result<Vec<KernelCandidate>> {
         if let Some(text) = stated {
-            return Ok(vec![Kernel::named(survey, text)?]);
+            return Ok(vec![KernelCandidate::named(survey, text)?]);
         }
         let bare_metal = survey.binaries.iter().filter(|binary| binary.is_bare_metal);
-        let mut found: Vec<Kernel> = bare_metal.cloned().map(Kernel::Package).collect();
+        let mut found: Vec<KernelCandidate> =
+            bare_metal.cloned().map(KernelCandidate::Package).collect();
         if survey.binaries.is_empty() {
-            found.extend(survey.elf_files().into_iter().map(Kernel::Elf));
+            found.extend(survey.elf_files().into_iter().map(KernelCandidate::Elf));
         }
-        if found.iter().any(Kernel::is_called_kernel) {
-            found.retain(Kernel::is_called_kernel);
+        if found.iter().any(KernelCandidate::is_called_kernel) {
+            found.retain(KernelCandidate::is_called_kernel);
         }
         Ok(found)
     }
 
-    fn named(survey: &Survey, text: &str) -> Result<Kernel> {
+    fn named(survey: &ProjectSurvey, text: &str) -> Result<KernelCandidate> {
         let binaries = &survey.binaries;
         let named = binaries.iter().find(|binary| binary.name == text);
         if let Some(binary) = named.or(binaries.iter().find(|binary| binary.package == text)) {
-            return Ok(Kernel::Package(binary.clone()));
+            return Ok(KernelCandidate::Package(binary.clone()));
         }
         if Path::new(text).is_file() {
-            return Ok(Kernel::Elf(absolute(Path::new(text))?));
+            return Ok(KernelCandidate::Elf(absolute(Path::new(text))?));
         }
         let help = suggest(text, binaries.iter().map(|binary| binary.name.as_str()));
         Err(refusal(format!("`{text}` is neither a binary of this workspace nor a file"), help))
@@ -61,15 +65,15 @@ impl Kernel {
     /// The value for `--kernel`.
     pub fn name(&self) -> String {
         match self {
-            Kernel::Package(binary) => binary.name.clone(),
-            Kernel::Elf(path) => shown(path),
+            KernelCandidate::Package(binary) => binary.name.clone(),
+            KernelCandidate::Elf(path) => shown(path),
         }
     }
 
-    pub fn binary(&self) -> Option<&Binary> {
+    pub fn binary(&self) -> Option<&WorkspaceBinary> {
         match self {
-            Kernel::Package(binary) => Some(binary),
-            Kernel::Elf(_) => None,
+            KernelCandidate::Package(binary) => Some(binary),
+            KernelCandidate::Elf(_) => None,
         }
     }
 
@@ -78,16 +82,16 @@ impl Kernel {
     }
 
     /// The stage that the ELF file or the linker scripts show, on `board` or else on any preset.
-    pub fn place(&self, board: Option<&Board>) -> Option<Place> {
+    pub fn place(&self, board: Option<&Board>) -> Option<LinkedStage> {
         let boards = board.map_or(&PRESETS[..], std::slice::from_ref);
-        let place = |board: &Board, stage| Place { board: board.clone(), stage };
+        let place = |board: &Board, stage| LinkedStage { board: board.clone(), stage };
         let mut boards = boards.iter().filter(|board| board.scheme.is_some());
         match self {
-            Kernel::Elf(path) => {
+            KernelCandidate::Elf(path) => {
                 let elf = files::read_elf(path).ok()?;
                 boards.find_map(|board| Some(place(board, stage_at(&elf, board)?)))
             }
-            Kernel::Package(binary) => {
+            KernelCandidate::Package(binary) => {
                 let numbers = all_numbers(binary.dir());
                 boards.find_map(|board| Some(place(board, stage_named_by(&numbers, board)?)))
             }
@@ -95,14 +99,14 @@ impl Kernel {
     }
 
     /// Whether anything suggests a kernel that starts programs. `linked_stage` is better evidence.
-    pub fn may_be_xous_kernel(&self, survey: &Survey) -> bool {
-        let is_other = |other: &Binary| {
+    pub fn may_be_xous_kernel(&self, survey: &ProjectSurvey) -> bool {
+        let is_other = |other: &WorkspaceBinary| {
             other.name != "xtask" && self.binary().is_none_or(|own| own.package != other.package)
         };
         let shows_it = match self {
-            Kernel::Elf(_) => true,
-            Kernel::Package(binary) if binary.uses_riscv_rt => false,
-            Kernel::Package(binary) => {
+            KernelCandidate::Elf(_) => true,
+            KernelCandidate::Package(binary) if binary.uses_riscv_rt => false,
+            KernelCandidate::Package(binary) => {
                 self.is_called_kernel()
                     || survey.uses_xous
                     || all_numbers(binary.dir()).iter().any(|it| XOUS_KERNEL_AREA.contains(it))

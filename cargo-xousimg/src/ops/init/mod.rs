@@ -10,17 +10,17 @@ mod survey;
 use xousimg::{Diagnostic, Diagnostics, Result};
 
 pub use self::propose::Options;
-use self::survey::Survey;
+use self::survey::ProjectSurvey;
 use crate::os::files::{Staged, shown};
 use crate::ui::terminal::Terminal;
 
 pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
-    let survey = Survey::take(options.manifest_path.as_deref(), terminal)?;
+    let survey = ProjectSurvey::take(options.manifest_path.as_deref(), terminal)?;
     let mut proposal = match &options.xtask {
         Some(args) => from_xtask::propose(&survey, args, options.format, terminal)?,
         None => propose::propose(&survey, options)?,
     };
-    let mut edits = edit::Edits::default();
+    let mut edits = edit::FileEdits::default();
     let had_images = edits.add_image(&proposal.file, &options.name, &proposal.keys)?;
     if let Some(package) = proposal.helper_user.as_ref().filter(|_| options.with_helper) {
         proposal.steps.splice(0..0, edits.add_helper(&survey.root, package, proposal.format)?);

@@ -9,9 +9,9 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{CONFIG_FILE, KERNEL_TARGET};
 use xousimg_model::text::quoted_list;
 
-use super::kernel::Kernel;
+use super::kernel::KernelCandidate;
 use super::refusal;
-use super::survey::{self, Binary, Survey};
+use super::survey::{self, ProjectSurvey, WorkspaceBinary};
 use crate::os::files::{self, shown};
 use crate::project::linker_script::find_literals;
 
@@ -33,31 +33,31 @@ pub struct Options {
     pub xtask: Option<Vec<String>>,
 }
 
-pub struct Proposal {
+pub struct ProposedImage {
     /// Where the image's table goes.
     pub file: PathBuf,
     pub format: Format,
     pub keys: Vec<(&'static str, Value)>,
     /// The package whose build script would call the helper.
-    pub helper_user: Option<Binary>,
+    pub helper_user: Option<WorkspaceBinary>,
     /// Steps that are left to the user.
     pub steps: Vec<String>,
     pub first_command: &'static str,
     pub hint: Option<String>,
 }
 
-pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
-    let candidates = Kernel::candidates(survey, options.kernel.as_deref())?;
+pub fn propose(survey: &ProjectSurvey, options: &Options) -> Result<ProposedImage> {
+    let candidates = KernelCandidate::candidates(survey, options.kernel.as_deref())?;
     let format = options.format.unwrap_or_else(|| likely_format(survey, &candidates, options));
     let choose = || choose_kernel(survey, &candidates, format, options);
     let kernel = format.uses("kernel").then(choose).transpose()?;
-    let package = kernel.and_then(Kernel::binary).cloned();
+    let package = kernel.and_then(KernelCandidate::binary).cloned();
     if options.with_helper && package.is_none() {
         let message = "the build.rs helper needs a kernel that Cargo builds, and this image has no \
                        such kernel";
         return Err(refusal(message, "leave out `--helper`"));
     }
-    let mut proposal = Proposal {
+    let mut proposal = ProposedImage {
         file: file_for_table(survey, package.as_ref()),
         format,
         keys: vec![("format", format.name().into())],
@@ -120,11 +120,15 @@ pub fn propose(survey: &Survey, options: &Options) -> Result<Proposal> {
     Ok(proposal)
 }
 
-fn likely_format(survey: &Survey, candidates: &[Kernel], options: &Options) -> Format {
+fn likely_format(
+    survey: &ProjectSurvey,
+    candidates: &[KernelCandidate],
+    options: &Options,
+) -> Format {
     let (binaries, board) = (&survey.binaries, options.board.as_ref());
     let has_xous_kernel = binaries.iter().any(|binary| binary.package == "xous-kernel");
     let has_loader = board.is_some_and(|board| board.scheme.is_some());
-    let is_bare_metal = |kernel: &Kernel| {
+    let is_bare_metal = |kernel: &KernelCandidate| {
         kernel.place(board).is_some() || has_loader && !kernel.may_be_xous_kernel(survey)
     };
     let takes_apps = board.is_some_and(|board| board.apps != Apps::Unsupported);
@@ -142,7 +146,7 @@ fn likely_format(survey: &Survey, candidates: &[Kernel], options: &Options) -> F
 }
 
 /// Cargo runs where the table is, so a member with a config of its own gets the table too.
-fn file_for_table(survey: &Survey, kernel: Option<&Binary>) -> PathBuf {
+fn file_for_table(survey: &ProjectSurvey, kernel: Option<&WorkspaceBinary>) -> PathBuf {
     if !survey.is_cargo_project {
         return survey.root.join(CONFIG_FILE);
     }
@@ -152,18 +156,19 @@ fn file_for_table(survey: &Survey, kernel: Option<&Binary>) -> PathBuf {
 }
 
 fn choose_kernel<'a>(
-    survey: &Survey,
-    candidates: &'a [Kernel],
+    survey: &ProjectSurvey,
+    candidates: &'a [KernelCandidate],
     format: Format,
     options: &Options,
-) -> Result<&'a Kernel> {
-    let is_example = |kernel: &Kernel| kernel.binary().is_some_and(|binary| binary.is_example);
+) -> Result<&'a KernelCandidate> {
+    let is_example =
+        |kernel: &KernelCandidate| kernel.binary().is_some_and(|binary| binary.is_example);
     match candidates {
         [only] => Ok(only),
         [first, ..] if format == Format::Baremetal && is_example(first) => Ok(first),
         [_, ..] => {
             let what = if format == Format::Baremetal { "program" } else { "kernel" };
-            let names: Vec<String> = candidates.iter().map(Kernel::name).collect();
+            let names: Vec<String> = candidates.iter().map(KernelCandidate::name).collect();
             let names = quoted_list(names.iter().map(String::as_str));
             Err(refusal(
                 format!("the {what} could be any of {names}"),
@@ -187,11 +192,15 @@ fn choose_kernel<'a>(
     }
 }
 
-fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Result<()> {
+fn add_kernel(
+    proposal: &mut ProposedImage,
+    survey: &ProjectSurvey,
+    kernel: &KernelCandidate,
+) -> Result<()> {
     let table_dir = proposal.file.parent().unwrap_or(&survey.root).to_owned();
     let is_low_in_ram = |address: u64| (RAM_START..RAM_START + MAX_TEXT_OFFSET).contains(&address);
     let link_address = match kernel {
-        Kernel::Package(binary) => {
+        KernelCandidate::Package(binary) => {
             proposal.keys.push(("kernel", entry(binary)));
             if proposal.format != Format::Xous && !survey.has_riscv_build_target(&table_dir)? {
                 match survey::mentioned_target([binary.dir(), &survey.root]) {
@@ -203,7 +212,7 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
             }
             find_literals(binary.dir(), is_low_in_ram).first().map(|literal| literal.value)
         }
-        Kernel::Elf(path) => {
+        KernelCandidate::Elf(path) => {
             let relative = path.strip_prefix(&table_dir).unwrap_or(path).to_string_lossy();
             let relative = relative.replace(std::path::MAIN_SEPARATOR, "/");
             proposal.keys.push(("kernel", InlineTable::from_iter([("elf", &relative)]).into()));
@@ -234,12 +243,16 @@ fn add_kernel(proposal: &mut Proposal, survey: &Survey, kernel: &Kernel) -> Resu
 }
 
 /// Returns the binaries that were added.
-fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<Vec<Binary>> {
+fn add_programs(
+    proposal: &mut ProposedImage,
+    survey: &ProjectSurvey,
+) -> Result<Vec<WorkspaceBinary>> {
     let is_app = proposal.format == Format::XousApp;
     let kernel = proposal.helper_user.as_ref().map(|kernel| kernel.name.as_str());
     let mut programs = survey.binaries.clone();
     programs.retain(|binary| Some(binary.name.as_str()) != kernel && binary.name != "xtask");
-    let is_loader = |binary: &Binary| binary.name.ends_with("loader") && binary.is_bare_metal;
+    let is_loader =
+        |binary: &WorkspaceBinary| binary.name.ends_with("loader") && binary.is_bare_metal;
     let loader = programs.iter().position(is_loader).filter(|_| !is_app);
     let loader = loader.map(|index| programs.remove(index));
     proposal.keys.extend(loader.iter().map(|loader| ("loader", entry(loader))));
@@ -267,7 +280,7 @@ fn add_programs(proposal: &mut Proposal, survey: &Survey) -> Result<Vec<Binary>>
     Ok(programs.into_iter().chain(loader).collect())
 }
 
-fn entry(binary: &Binary) -> Value {
+fn entry(binary: &WorkspaceBinary) -> Value {
     if !binary.is_example && !binary.has_siblings {
         return binary.package.as_str().into();
     }

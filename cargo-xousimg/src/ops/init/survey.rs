@@ -15,7 +15,7 @@ use crate::project::walk::source_files;
 use crate::ui::terminal::Terminal;
 
 #[derive(Clone, Debug)]
-pub struct Binary {
+pub struct WorkspaceBinary {
     pub package: String,
     pub name: String,
     pub manifest_path: PathBuf,
@@ -28,32 +28,32 @@ pub struct Binary {
     pub uses_riscv_rt: bool,
 }
 
-impl Binary {
+impl WorkspaceBinary {
     pub fn dir(&self) -> &Path {
         self.manifest_path.parent().unwrap_or(Path::new(""))
     }
 }
 
-pub struct Survey {
+pub struct ProjectSurvey {
     /// The workspace's directory, or the current one if there is no Cargo project.
     pub root: PathBuf,
     pub is_cargo_project: bool,
     /// The file that already declares images.
     pub declaring_file: Option<PathBuf>,
     /// The workspace's binaries, or if it has none, its examples.
-    pub binaries: Vec<Binary>,
+    pub binaries: Vec<WorkspaceBinary>,
     /// Whether any package depends on a crate of Xous, or on `xousimg-build`.
     pub uses_xous: bool,
     packages: Vec<Package>,
     config: ConfigFiles,
 }
 
-impl Survey {
-    pub fn take(manifest_path: Option<&Path>, terminal: &Terminal) -> Result<Survey> {
+impl ProjectSurvey {
+    pub fn take(manifest_path: Option<&Path>, terminal: &Terminal) -> Result<ProjectSurvey> {
         let root = absolute(Path::new("."))?;
         let stated = manifest_path.map(absolute).transpose()?;
         let cargo_toml = stated.or_else(|| project::nearest_cargo_toml(&root));
-        let mut survey = Survey {
+        let mut survey = ProjectSurvey {
             config: ConfigFiles::read(&root, &[])?,
             root,
             is_cargo_project: cargo_toml.is_some(),
@@ -82,7 +82,7 @@ impl Survey {
     }
 
     /// Whether the package of `binary` takes `feature`.
-    pub fn takes_feature(&self, binary: &Binary, feature: &str) -> bool {
+    pub fn takes_feature(&self, binary: &WorkspaceBinary, feature: &str) -> bool {
         let package = self.packages.iter().find(|package| package.name == binary.package);
         package.is_some_and(|package| package.feature(feature).is_some())
     }
@@ -102,14 +102,14 @@ impl Survey {
     }
 }
 
-fn programs(metadata: &Metadata, is_wanted: fn(&Target) -> bool) -> Vec<Binary> {
+fn programs(metadata: &Metadata, is_wanted: fn(&Target) -> bool) -> Vec<WorkspaceBinary> {
     let mut binaries = Vec::new();
     for package in &metadata.packages {
         let uses = |name: &str| package.dependencies.iter().any(|used| used.name == name);
         let targets: Vec<_> = package.targets.iter().filter(|target| is_wanted(target)).collect();
         for target in &targets {
             let source = std::fs::read_to_string(&target.src_path).unwrap_or_default();
-            binaries.push(Binary {
+            binaries.push(WorkspaceBinary {
                 package: package.name.to_string(),
                 name: target.name.clone(),
                 manifest_path: package.manifest_path.clone().into(),

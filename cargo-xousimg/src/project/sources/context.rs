@@ -4,7 +4,7 @@ use crate::cargo::CargoRunner;
 use crate::cargo::config::TargetDir;
 use crate::project::Project;
 
-pub struct Context<'a> {
+pub struct SourceContext<'a> {
     pub project: &'a Project,
     /// The project's Cargo.
     pub runner: CargoRunner<'a>,

@@ -30,13 +30,13 @@ const SETTINGS: [&str; 6] = [
     "maintenance.auto=false",
 ];
 
-pub struct Ended {
+pub struct GitOutput {
     pub status: ExitStatus,
     pub stdout: String,
     pub stderr: String,
 }
 
-impl Ended {
+impl GitOutput {
     /// The stdout, if git succeeded.
     pub fn answer(self) -> Option<String> {
         self.status.success().then(|| self.stdout.trim_end().to_owned())
@@ -63,10 +63,14 @@ pub fn command(dir: &Path) -> Command {
 }
 
 /// The `Err` says that git could not be started.
-pub fn run(git: &mut Command) -> Result<Ended> {
+pub fn run(git: &mut Command) -> Result<GitOutput> {
     let output = git.output().map_err(cannot_start)?;
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    Ok(Ended { status: output.status, stdout: text(&output.stdout), stderr: text(&output.stderr) })
+    Ok(GitOutput {
+        status: output.status,
+        stdout: text(&output.stdout),
+        stderr: text(&output.stderr),
+    })
 }
 
 /// The stdout of `git ARGS` in `dir`. `None` if git fails.
@@ -87,7 +91,7 @@ pub fn version() -> Result<String> {
 }
 
 /// As [`run`], for a call with `--progress`. `what` is being fetched.
-pub fn run_with_progress(git: &mut Command, what: &str, terminal: &Terminal) -> Result<Ended> {
+pub fn run_with_progress(git: &mut Command, what: &str, terminal: &Terminal) -> Result<GitOutput> {
     let mut bar = Bar::start(terminal, "Fetching", what, 100);
     let mut child =
         git.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().map_err(cannot_start)?;
@@ -102,7 +106,7 @@ pub fn run_with_progress(git: &mut Command, what: &str, terminal: &Terminal) -> 
             }
         }
     }
-    Ok(Ended { status: child.wait().map_err(cannot_start)?, stdout: String::new(), stderr })
+    Ok(GitOutput { status: child.wait().map_err(cannot_start)?, stdout: String::new(), stderr })
 }
 
 fn percent_received(line: &str) -> Option<usize> {

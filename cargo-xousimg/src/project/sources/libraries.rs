@@ -10,19 +10,19 @@ use super::cargo_lock::{CargoLock, LockedPackage};
 use super::git;
 use super::patches::Patch;
 use super::pin::{GitSource, short};
-use super::tree::Tree;
+use super::tree::SourceTree;
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{package_name, read_table};
 use crate::project::Project;
 
 /// A library, and a program of the image that depends on it.
-struct Use<'a> {
+struct LibraryUse<'a> {
     program: &'a str,
     library: &'a LockedPackage,
 }
 
 /// Checks the programs of `image` against the sources `trees`, whose programs they run beside.
-pub fn warnings(project: &Project, image: &Image, trees: &[Tree]) -> Result<Diagnostics> {
+pub fn warnings(project: &Project, image: &Image, trees: &[SourceTree]) -> Result<Diagnostics> {
     let mut warnings = Diagnostics::default();
     if trees.is_empty() {
         return Ok(warnings);
@@ -43,7 +43,7 @@ pub fn warnings(project: &Project, image: &Image, trees: &[Tree]) -> Result<Diag
         of_source.retain(|it| it.library.source.is_some());
         for patch in &tree.patches {
             for name in changed_libraries(patch, tree.workspace.root())? {
-                let is_it = |it: &&Use<'_>| it.library.name == name;
+                let is_it = |it: &&LibraryUse<'_>| it.library.name == name;
                 if let Some(found) = of_project.iter().find(is_it) {
                     warnings.push(unpatched(patch, found).help(
                         "if the program needs the change, put a changed copy of the library in \
@@ -64,19 +64,21 @@ pub fn warnings(project: &Project, image: &Image, trees: &[Tree]) -> Result<Diag
 
 /// The libraries of the programs that `image` takes from `source`, or with no source, from the
 /// project.
-fn uses<'a>(image: &'a Image, source: Option<&str>, lock: &'a CargoLock) -> Vec<Use<'a>> {
+fn uses<'a>(image: &'a Image, source: Option<&str>, lock: &'a CargoLock) -> Vec<LibraryUse<'a>> {
     let mut uses = Vec::new();
     for entry in image.entries().iter().filter(|it| it.program.source.as_deref() == source) {
         if let Origin::Package(program) | Origin::Source { package: program, .. } = entry.origin() {
             uses.extend(
-                lock.dependencies_of(program).into_iter().map(|library| Use { program, library }),
+                lock.dependencies_of(program)
+                    .into_iter()
+                    .map(|library| LibraryUse { program, library }),
             );
         }
     }
     uses
 }
 
-fn other_revision(tree: &Tree, uses: &[Use<'_>]) -> Option<Diagnostic> {
+fn other_revision(tree: &SourceTree, uses: &[LibraryUse<'_>]) -> Option<Diagnostic> {
     let mut from_git = uses.iter().filter_map(|it| Some((it, it.library.git()?))).peekable();
     from_git.peek()?;
     let ask = |args: &[&str]| git::ask(tree.workspace.root(), args).ok().flatten();
@@ -84,7 +86,7 @@ fn other_revision(tree: &Tree, uses: &[Use<'_>]) -> Option<Diagnostic> {
         Some((source, commit)) => (source.location(), commit),
         None => (ask(&["config", "remote.origin.url"])?, ask(&["rev-parse", "HEAD"])?),
     };
-    let (Use { program, library }, id) =
+    let (LibraryUse { program, library }, id) =
         from_git.find(|(_, id)| id.is_of(&url) && id.commit != commit)?;
     let message = format!(
         "`{program}` takes `{}` from commit {}, but source `{}` is at {}",
@@ -122,7 +124,7 @@ fn changed_libraries(patch: &Patch, root: &Path) -> Result<BTreeSet<String>> {
     Ok(names)
 }
 
-fn unpatched(patch: &Patch, Use { program, library }: &Use<'_>) -> Diagnostic {
+fn unpatched(patch: &Patch, LibraryUse { program, library }: &LibraryUse<'_>) -> Diagnostic {
     let place = match library.source {
         None => "a path",
         Some(_) if library.git().is_some() => "git",

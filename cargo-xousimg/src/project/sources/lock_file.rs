@@ -22,22 +22,22 @@ pub struct LockFile {
     pub path: PathBuf,
     version: u32,
     #[serde(default)]
-    sources: BTreeMap<String, Locked>,
+    sources: BTreeMap<String, LockedSource>,
 }
 
 /// A source's keys, and the commit that they named.
 #[derive(Clone, PartialEq, Eq, Deserialize, Serialize)]
-struct Locked {
+struct LockedSource {
     git: String,
     #[serde(flatten)]
     reference: BTreeMap<String, String>,
     commit: String,
 }
 
-impl Locked {
-    fn new(url: &str, reference: &GitReference, commit: &str) -> Locked {
+impl LockedSource {
+    fn new(url: &str, reference: &GitReference, commit: &str) -> LockedSource {
         let reference = reference.key_and_value().map(|(key, value)| (key.into(), value.into()));
-        Locked {
+        LockedSource {
             git: without_password(url),
             reference: reference.into_iter().collect(),
             commit: commit.to_owned(),
@@ -69,7 +69,9 @@ impl LockFile {
         let mut lock: LockFile = table.try_into().map_err(|error| damaged(error.message()))?;
         lock.sources.retain(|name, _| manifest.sources.contains_key(name));
         let is_hash = |it: &str| it.len() >= 40 && it.bytes().all(|byte| byte.is_ascii_hexdigit());
-        if let Some(Locked { commit, .. }) = lock.sources.values().find(|it| !is_hash(&it.commit)) {
+        if let Some(LockedSource { commit, .. }) =
+            lock.sources.values().find(|it| !is_hash(&it.commit))
+        {
             return Err(damaged(&format!("`{commit}` is not the full hash of a commit")).into());
         }
         Ok(LockFile { path, ..lock })
@@ -78,7 +80,7 @@ impl LockFile {
     /// The commit of the source `name`, if it was locked with these keys.
     pub fn commit(&self, name: &str, url: &str, reference: &GitReference) -> Option<&str> {
         let locked = self.sources.get(name)?;
-        (*locked == Locked::new(url, reference, &locked.commit)).then_some(&locked.commit)
+        (*locked == LockedSource::new(url, reference, &locked.commit)).then_some(&locked.commit)
     }
 
     /// Writes the file too.
@@ -89,7 +91,7 @@ impl LockFile {
         reference: &GitReference,
         commit: &str,
     ) -> Result<()> {
-        self.sources.insert(name.to_owned(), Locked::new(url, reference, commit));
+        self.sources.insert(name.to_owned(), LockedSource::new(url, reference, commit));
         let text = toml::to_string(self).map_err(std::io::Error::other);
         let text = text.map_err(io_error("write", &self.path))?;
         files::write(&self.path, format!("{HEADING}{text}").as_bytes())

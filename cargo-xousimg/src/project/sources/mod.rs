@@ -23,16 +23,16 @@ use xousimg::{Diagnostics, Result};
 use xousimg_model::build_script_env::RESOLVED_DIR;
 use xousimg_model::manifest::{Entry, Image, Manifest};
 
-pub use self::context::Context;
+pub use self::context::SourceContext;
 pub use self::git::{version as git_version, without_password};
-pub use self::parent::Commands;
-use self::parent::Parent;
+use self::parent::ParentImage;
+pub use self::parent::PrepareCommands;
 pub use self::pin::GitSource;
-pub use self::tree::Tree;
-use self::tree::Writers;
+pub use self::tree::SourceTree;
+use self::tree::TreeWriters;
 use super::secret_env;
-use super::xtask::in_place::{Task, lock_dir};
-use crate::cache::machine::Update;
+use super::xtask::in_place::{InPlaceXtask, lock_dir};
+use crate::cache::machine::EntryUpdate;
 use crate::cargo::config::TargetDir;
 use crate::cargo::{CargoRunner, SourceWorkspace};
 use crate::os::files;
@@ -41,12 +41,12 @@ use crate::os::files;
 #[derive(Default)]
 pub struct Sources {
     /// A source that the image inherits from comes first.
-    pub trees: Vec<Tree>,
+    pub trees: Vec<SourceTree>,
     /// The `prepare` commands of the source's image.
-    pub prepare: Option<Commands>,
+    pub prepare: Option<PrepareCommands>,
     /// Whether the memory map is in the SVD files that `utralib` is built from.
     pub takes_map_from_utralib: bool,
-    task: Option<Task>,
+    task: Option<InPlaceXtask>,
     is_task_of_project: bool,
     /// The inherited keys, as TOML.
     parent: Option<String>,
@@ -54,16 +54,16 @@ pub struct Sources {
 
 /// Locks the files that an xtask or `prepare` generates for one image.
 #[derive(Default)]
-pub struct Hold {
+pub struct GeneratedFilesLock {
     /// Whether the generated files may just have changed.
     pub ran_task: bool,
     _in_place: Option<File>,
-    _in_cache: Option<Update>,
+    _in_cache: Option<EntryUpdate>,
 }
 
 impl Sources {
     /// Gives `image` all that it inherits, and gets the files of its sources.
-    pub fn open(context: &Context<'_>, image: &mut Image) -> Result<Sources> {
+    pub fn open(context: &SourceContext<'_>, image: &mut Image) -> Result<Sources> {
         let mut sources = Sources::default();
         if let Some(outside) = image.outside_parent.clone() {
             let located = |problems: Diagnostics| {
@@ -71,7 +71,7 @@ impl Sources {
                     if it.location.is_none() { it.at(outside.location.clone()) } else { it }
                 })
             };
-            let parent = Parent::find(context, &outside).map_err(located)?;
+            let parent = ParentImage::find(context, &outside).map_err(located)?;
             let keys = parent.keys.to_string();
             *image = context.project.manifest.with_parent(&image.name, &keys)?;
             image.program_features = parent.program_features;
@@ -90,10 +90,10 @@ impl Sources {
                 entry.program.source.as_ref().filter(|_| sources.of(&entry).is_none())
             {
                 let spec = &context.project.manifest.sources[name];
-                sources.trees.push(Tree::open(context, spec, Writers::default())?);
+                sources.trees.push(SourceTree::open(context, spec, TreeWriters::default())?);
             }
         }
-        for Tree { workspace, .. } in &mut sources.trees {
+        for SourceTree { workspace, .. } in &mut sources.trees {
             let name = workspace.name.clone();
             let mut entries = image.entries();
             entries.retain(|entry| entry.program.source.as_ref() == Some(&name));
@@ -122,9 +122,9 @@ impl Sources {
 
     /// Hold the result from before `prepare` until the image is compiled. `project` is the
     /// project's Cargo.
-    pub fn hold(&self, project: &CargoRunner<'_>) -> Result<Hold> {
+    pub fn hold(&self, project: &CargoRunner<'_>) -> Result<GeneratedFilesLock> {
         let source = self.workspaces().first().copied().filter(|_| !self.is_task_of_project);
-        let mut hold = Hold::default();
+        let mut hold = GeneratedFilesLock::default();
         if let Some(task) = &self.task {
             hold._in_place = Some(lock_dir(&task.root, project.terminal)?);
             hold.ran_task =
@@ -133,7 +133,7 @@ impl Sources {
             match &source.shared {
                 Some(tree) => {
                     hold._in_cache =
-                        Some(Update::start_unsealed(&tree.entry_dir, project.terminal)?)
+                        Some(EntryUpdate::start_unsealed(&tree.entry_dir, project.terminal)?)
                 }
                 None => hold._in_place = Some(lock_dir(source.root(), project.terminal)?),
             }

@@ -9,43 +9,43 @@ use xousimg_model::manifest::{Manifest, OutsideParent, SourceSpec};
 use xousimg_model::text::quoted_list;
 
 use super::adopt::{self, adopt};
-use super::context::Context;
-use super::tree::{Tree, Writers};
+use super::context::SourceContext;
+use super::tree::{SourceTree, TreeWriters};
 use crate::cargo::Packages;
-use crate::project::xtask::in_place::Task;
-use crate::project::xtask::table::Steps;
+use crate::project::xtask::in_place::InPlaceXtask;
+use crate::project::xtask::table::ImageCalls;
 
 #[derive(Default)]
-pub struct Parent {
+pub struct ParentImage {
     pub keys: Table,
     /// The source that declares the image, or that has the xtask.
-    pub tree: Option<Tree>,
+    pub tree: Option<SourceTree>,
     /// The xtask to run in place. A git source's xtask has already run, in a checkout of its own.
-    pub task: Option<Task>,
+    pub task: Option<InPlaceXtask>,
     /// The `prepare` commands of a source's image.
-    pub prepare: Option<Commands>,
+    pub prepare: Option<PrepareCommands>,
     /// Features that an xtask gives the programs, but not the kernel or the loader.
     pub program_features: Vec<String>,
     pub takes_map_from_utralib: bool,
     pub warnings: Diagnostics,
 }
 
-pub struct Commands {
+pub struct PrepareCommands {
     pub dir: PathBuf,
     pub lines: Vec<Vec<String>>,
 }
 
-impl Parent {
-    pub fn find(context: &Context<'_>, outside: &OutsideParent) -> Result<Parent> {
+impl ParentImage {
+    pub fn find(context: &SourceContext<'_>, outside: &OutsideParent) -> Result<ParentImage> {
         let link = &outside.link;
         let spec = link.source.as_ref().map(|name| &context.project.manifest.sources[name]);
-        let mut parent = Parent::default();
+        let mut parent = ParentImage::default();
         let mut dir = None;
         if let (Some(spec), Some(name)) = (spec, &link.image) {
             dir = Some(parent.take_image(context, spec, name)?);
         } else if let Some(args) = &link.xtask {
-            let writers = Writers { xtask: Some(args), ..Writers::default() };
-            parent.tree = spec.map(|spec| Tree::open(context, spec, writers)).transpose()?;
+            let writers = TreeWriters { xtask: Some(args), ..TreeWriters::default() };
+            parent.tree = spec.map(|spec| SourceTree::open(context, spec, writers)).transpose()?;
             let other_apps = parent.take_task(context, args, outside.format)?;
             if let Some(warning) = left_out_apps(&context.project.manifest, outside, &other_apps) {
                 parent.warnings.push(warning);
@@ -60,11 +60,11 @@ impl Parent {
     /// Returns the directory of the source's manifest.
     fn take_image(
         &mut self,
-        context: &Context<'_>,
+        context: &SourceContext<'_>,
         spec: &SourceSpec,
         name: &str,
     ) -> Result<PathBuf> {
-        let plain = Tree::open(context, spec, Writers::default())?;
+        let plain = SourceTree::open(context, spec, TreeWriters::default())?;
         let mut manifest = manifest_of(&plain)?;
         let image = manifest.image(name)?.clone();
         let link = image.outside_parent.as_ref().map(|parent| &parent.link);
@@ -78,11 +78,11 @@ impl Parent {
         }
         let prepared_image = Some(name).filter(|_| !image.table.prepare.is_empty());
         let writers =
-            Writers { xtask: link.and_then(|link| link.xtask.as_deref()), prepared_image };
-        if writers == Writers::default() {
+            TreeWriters { xtask: link.and_then(|link| link.xtask.as_deref()), prepared_image };
+        if writers == TreeWriters::default() {
             self.tree = Some(plain);
         } else {
-            manifest = manifest_of(self.tree.insert(Tree::open(context, spec, writers)?))?;
+            manifest = manifest_of(self.tree.insert(SourceTree::open(context, spec, writers)?))?;
         }
         let mut of_task = None;
         if let (Some(args), Some(outside)) = (writers.xtask, &image.outside_parent) {
@@ -96,8 +96,8 @@ impl Parent {
             tree.workspace.find_packages(&wanted, &context.runner)?;
         }
         let dir = manifest.source.dir().to_owned();
-        self.prepare =
-            prepared_image.map(|_| Commands { dir: dir.clone(), lines: image.table.prepare });
+        self.prepare = prepared_image
+            .map(|_| PrepareCommands { dir: dir.clone(), lines: image.table.prepare });
         Ok(dir)
     }
 
@@ -105,11 +105,11 @@ impl Parent {
     /// that the xtask makes besides the image.
     fn take_task(
         &mut self,
-        context: &Context<'_>,
+        context: &SourceContext<'_>,
         args: &[String],
         format: Option<Format>,
     ) -> Result<Vec<String>> {
-        let Context { project, runner, target_dir } = context;
+        let SourceContext { project, runner, target_dir } = context;
         let image = match &mut self.tree {
             None => {
                 let Some(workspace) = &project.workspace else {
@@ -118,10 +118,13 @@ impl Parent {
                     let help = "give `--manifest-path`, or name the xtask's `source`";
                     return Err(Diagnostic::error("xtask", message).help(help).into());
                 };
-                let task =
-                    self.task.insert(Task::new(project.root(), args, target_dir.xtask_dir()));
+                let task = self.task.insert(InPlaceXtask::new(
+                    project.root(),
+                    args,
+                    target_dir.xtask_dir(),
+                ));
                 let recording = task.run(runner)?;
-                let steps = Steps::read(&recording)?;
+                let steps = ImageCalls::read(&recording)?;
                 let members = project.members.as_ref();
                 let packages = Packages::of(runner, workspace, members, &steps.packages())?;
                 steps.image(format, &packages, project.root(), runner.config)?
@@ -132,12 +135,15 @@ impl Parent {
                 let recording = match kept {
                     Some(recording) => recording,
                     None => {
-                        let task =
-                            Task::new(source.root(), args, target_dir.source_dir(&source.name));
+                        let task = InPlaceXtask::new(
+                            source.root(),
+                            args,
+                            target_dir.source_dir(&source.name),
+                        );
                         self.task.insert(task).run(&source.runner(runner))?
                     }
                 };
-                let steps = Steps::read(&recording)?;
+                let steps = ImageCalls::read(&recording)?;
                 source.find_packages(&steps.packages(), runner)?;
                 steps.image(format, &source.packages, source.root(), &source.config)?
             }
@@ -150,7 +156,7 @@ impl Parent {
     }
 }
 
-fn manifest_of(tree: &Tree) -> Result<Manifest> {
+fn manifest_of(tree: &SourceTree) -> Result<Manifest> {
     tree.workspace.workspace.manifest().map_err(|problems| {
         if problems.iter().any(|problem| problem.code != "no-manifest") {
             return problems;

@@ -8,7 +8,7 @@ use xousimg_model::diagnostic::Location;
 use xousimg_model::manifest::SourceSpec;
 use xousimg_model::text::decode;
 
-use super::git::{self, Ended};
+use super::git::{self, GitOutput};
 use crate::os::files;
 
 const MAX_LEN: u64 = 256 << 20;
@@ -73,7 +73,7 @@ impl Patch {
         Ok(paths)
     }
 
-    fn run(&self, dir: &Path, flags: &[&str]) -> Result<Ended> {
+    fn run(&self, dir: &Path, flags: &[&str]) -> Result<GitOutput> {
         let scratch = files::scratch_dir()?;
         let path = scratch.path().join("patch");
         files::write(&path, &self.text)?;
@@ -85,7 +85,7 @@ impl Patch {
         git::run(apply.args(["apply", "--whitespace=nowarn"]).args(flags).arg(path))
     }
 
-    fn error(&self, ended: &Ended, fault: &str) -> Diagnostic {
+    fn error(&self, ended: &GitOutput, fault: &str) -> Diagnostic {
         ended.error("patch", format!("`{}` {fault}", self.name)).at(self.location.clone())
     }
 }

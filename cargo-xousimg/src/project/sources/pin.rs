@@ -7,7 +7,7 @@ use xousimg_model::manifest::{GitReference, Place, SourceSpec};
 use xousimg_model::text::quoted_list;
 
 use super::cargo_lock::{CargoLock, GitId};
-use super::context::Context;
+use super::context::SourceContext;
 use super::lock_file::LockFile;
 use super::repository::Repository;
 use crate::os::files::{self, shown};
@@ -39,12 +39,12 @@ impl<'a> GitSource<'a> {
         }
     }
 
-    pub fn repository<'c>(&self, context: &Context<'c>) -> Result<Repository<'c>> {
+    pub fn repository<'c>(&self, context: &SourceContext<'c>) -> Result<Repository<'c>> {
         Repository::open(&self.location(), context.runner.is_offline(), context.runner.terminal)
     }
 
     /// The commit to build. Adds it to the lock file if needed.
-    pub fn commit(&self, context: &Context<'_>) -> Result<String> {
+    pub fn commit(&self, context: &SourceContext<'_>) -> Result<String> {
         let mut lock = LockFile::read(&context.project.manifest)?;
         let name = &self.spec.name;
         let locked = lock.commit(name, self.url, self.reference).map(str::to_owned);
@@ -68,7 +68,7 @@ impl<'a> GitSource<'a> {
     }
 
     /// Locks the commit that the keys name now.
-    pub fn update(&self, context: &Context<'_>) -> Result<()> {
+    pub fn update(&self, context: &SourceContext<'_>) -> Result<()> {
         let mut lock = LockFile::read(&context.project.manifest)?;
         let (name, terminal) = (&self.spec.name, context.runner.terminal);
         let of_cargo = self.commit_of_cargo(context)?;
@@ -87,7 +87,7 @@ impl<'a> GitSource<'a> {
         Ok(())
     }
 
-    fn newest_commit(&self, context: &Context<'_>) -> Result<String> {
+    fn newest_commit(&self, context: &SourceContext<'_>) -> Result<String> {
         let found = self.repository(context).and_then(|mut it| it.find(self.reference));
         found.map_err(|problems| self.located(problems))
     }
@@ -98,7 +98,7 @@ impl<'a> GitSource<'a> {
     }
 
     /// The commit from which the project takes the repository's libraries, if the keys allow it.
-    fn commit_of_cargo(&self, context: &Context<'_>) -> Result<Option<String>> {
+    fn commit_of_cargo(&self, context: &SourceContext<'_>) -> Result<Option<String>> {
         let lock = self.cargo_lock(context)?;
         let is_allowed = |id: &GitId<'_>| match self.reference {
             GitReference::Rev(_) => false,
@@ -123,8 +123,8 @@ impl<'a> GitSource<'a> {
 
     /// The project's Cargo.lock, updated first if it lacks a member's dependency on this
     /// repository.
-    fn cargo_lock(&self, context: &Context<'_>) -> Result<CargoLock> {
-        let Context { project, runner, .. } = context;
+    fn cargo_lock(&self, context: &SourceContext<'_>) -> Result<CargoLock> {
+        let SourceContext { project, runner, .. } = context;
         let Some(packages) = &project.members else { return Ok(CargoLock::default()) };
         let (lock, url) = (CargoLock::read(project.root()), self.location());
         let is_locked = |wanted: GitId<'_>| {

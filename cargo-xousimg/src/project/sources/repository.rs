@@ -7,7 +7,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::GitReference;
 use xousimg_model::text::suggest;
 
-use super::git::{self, Ended, without_password};
+use super::git::{self, GitOutput, without_password};
 use crate::cache::work_dir::WorkDir;
 use crate::os::files;
 use crate::ui::terminal::Terminal;
@@ -101,7 +101,7 @@ impl<'a> Repository<'a> {
         if ended.status.success() { Ok(()) } else { Err(self.cannot_fetch(&ended).into()) }
     }
 
-    fn cannot_fetch(&self, ended: &Ended) -> Diagnostic {
+    fn cannot_fetch(&self, ended: &GitOutput) -> Diagnostic {
         let url = without_password(&self.url);
         let shows = |faults: &[&str]| faults.iter().any(|fault| ended.stderr.contains(fault));
         let help = if shows(&NETWORK_FAULTS) {

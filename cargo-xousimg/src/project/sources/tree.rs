@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use xousimg::Result;
 use xousimg_model::manifest::{Place, SourceSpec};
 
-use super::context::Context;
+use super::context::SourceContext;
 use super::git::without_password;
 use super::patched_copy;
 use super::patches::Patch;
@@ -16,13 +16,13 @@ use crate::cargo::config::MAX_TOML_LEN;
 use crate::cargo::{SharedTree, SourceWorkspace};
 use crate::os::files::{self, io_error, shown};
 use crate::project::secret_env;
-use crate::project::xtask::record::{Recording, record};
+use crate::project::xtask::record::{XtaskRecording, record};
 
 /// The checkout's directory, within its cache entry.
 const TREE_DIR: &str = "tree";
 const RECORDING_FILE: &str = "recording.json";
 
-pub struct Tree {
+pub struct SourceTree {
     pub spec: SourceSpec,
     pub workspace: SourceWorkspace,
     /// `None` for a `path`.
@@ -32,15 +32,19 @@ pub struct Tree {
 
 /// The commands besides Cargo that write into a tree. A git source has a checkout for each value.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Writers<'a> {
+pub struct TreeWriters<'a> {
     /// The arguments of the source's xtask.
     pub xtask: Option<&'a [String]>,
     /// The name of the source's image, if that has `prepare` commands.
     pub prepared_image: Option<&'a str>,
 }
 
-impl Tree {
-    pub fn open(context: &Context<'_>, spec: &SourceSpec, writers: Writers<'_>) -> Result<Tree> {
+impl SourceTree {
+    pub fn open(
+        context: &SourceContext<'_>,
+        spec: &SourceSpec,
+        writers: TreeWriters<'_>,
+    ) -> Result<SourceTree> {
         let patches = Patch::read_all(spec)?;
         let (dir, commit, shared) = match &spec.place {
             Place::Path(path) => (local_dir(context, spec, path, &patches)?, None, None),
@@ -52,11 +56,11 @@ impl Tree {
             }
         };
         let workspace = open_workspace(context, spec, &dir, shared)?;
-        Ok(Tree { spec: spec.clone(), workspace, commit, patches })
+        Ok(SourceTree { spec: spec.clone(), workspace, commit, patches })
     }
 
     /// The recording of the xtask that this checkout was opened for. `None` for a `path`.
-    pub fn recording(&self) -> Result<Option<Recording>> {
+    pub fn recording(&self) -> Result<Option<XtaskRecording>> {
         let Some(shared) = &self.workspace.shared else { return Ok(None) };
         files::read_json(&shared.entry_dir.join(RECORDING_FILE), MAX_TOML_LEN).map(Some)
     }
@@ -64,7 +68,7 @@ impl Tree {
 
 /// The directory `path`, or with `patches` a copy of it.
 fn local_dir(
-    context: &Context<'_>,
+    context: &SourceContext<'_>,
     spec: &SourceSpec,
     path: &str,
     patches: &[Patch],
@@ -79,11 +83,11 @@ fn local_dir(
 }
 
 fn check_out(
-    context: &Context<'_>,
+    context: &SourceContext<'_>,
     source: &GitSource<'_>,
     commit: &str,
     patches: &[Patch],
-    writers: Writers<'_>,
+    writers: TreeWriters<'_>,
 ) -> Result<SharedTree> {
     let spec = source.spec;
     let (url, terminal) = (without_password(&source.location()), context.runner.terminal);
@@ -118,7 +122,7 @@ fn check_out(
 }
 
 fn open_workspace(
-    context: &Context<'_>,
+    context: &SourceContext<'_>,
     spec: &SourceSpec,
     dir: &Path,
     shared: Option<SharedTree>,

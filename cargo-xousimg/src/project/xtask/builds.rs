@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::flags::{Flag, Flags};
+use super::flags::{FlagSpellings, ParsedFlags};
 use crate::cargo::split_features;
 
-const FLAGS: &[Flag] = &[
+const FLAGS: &[FlagSpellings] = &[
     &["--package=", "-p"],
     &["--bin="],
     &["--features=", "-F"],
@@ -28,12 +28,12 @@ const FLAGS: &[Flag] = &[
 
 /// The target and the profile of a build.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Destination {
+pub struct BuildDestination {
     pub target: String,
     pub profile: String,
 }
 
-impl Destination {
+impl BuildDestination {
     /// Where Cargo puts the programs, within its target directory.
     pub fn dir(&self) -> PathBuf {
         let name = Path::new(&self.target).file_name().unwrap_or_default().to_string_lossy();
@@ -42,8 +42,8 @@ impl Destination {
     }
 }
 
-pub struct Build {
-    pub destination: Destination,
+pub struct RecordedBuild {
+    pub destination: BuildDestination,
     /// Packages of the workspace, or else one crate from the registry.
     pub packages: Vec<String>,
     /// Set if the package is from the registry.
@@ -56,12 +56,12 @@ pub struct Build {
 }
 
 /// `None` unless `words` are a call that compiles for a device.
-pub fn destination(words: &[String]) -> Option<Destination> {
+pub fn destination(words: &[String]) -> Option<BuildDestination> {
     let (subcommand, flags) = parse(words)?;
     let target = flags.last("--target").filter(|target| !is_for_a_host(target))?;
     let is_release = flags.has("--release") || subcommand == "install" && !flags.has("--debug");
     let profile = flags.last("--profile").unwrap_or(if is_release { "release" } else { "dev" });
-    Some(Destination { target: target.to_owned(), profile: profile.to_owned() })
+    Some(BuildDestination { target: target.to_owned(), profile: profile.to_owned() })
 }
 
 /// Whether `words` compile Xous to run as processes of this machine.
@@ -76,10 +76,13 @@ pub fn value_of<'a>(words: &'a [String], flag: &str) -> Option<&'a str> {
     apart.or_else(|| words.iter().find_map(|word| word.strip_prefix(flag)?.strip_prefix('=')))
 }
 
-impl Build {
+impl RecordedBuild {
     /// `None` unless the call compiles for a device. The `Err` names what this tool cannot
     /// reproduce.
-    pub fn read(words: &[String], env: &BTreeMap<String, String>) -> Option<Result<Build, String>> {
+    pub fn read(
+        words: &[String],
+        env: &BTreeMap<String, String>,
+    ) -> Option<Result<RecordedBuild, String>> {
         let (destination, (subcommand, flags)) = (destination(words)?, parse(words)?);
         let is_install = subcommand == "install";
         let mut unknown = flags.unknown.clone();
@@ -96,7 +99,7 @@ impl Build {
             return Some(Err("a build with no `--package`".to_owned()));
         }
         let root = Path::new(flags.last("--root").unwrap_or_default());
-        Some(Ok(Build {
+        Some(Ok(RecordedBuild {
             packages,
             version: is_install.then(|| flags.last("--version").unwrap_or_default().to_owned()),
             dir: if is_install { root.join("bin") } else { destination.dir() },
@@ -108,14 +111,14 @@ impl Build {
     }
 }
 
-fn parse(words: &[String]) -> Option<(&str, Flags)> {
+fn parse(words: &[String]) -> Option<(&str, ParsedFlags)> {
     let start = 1 + words.iter().skip(1).position(|word| !word.starts_with('+'))?;
     let subcommand = words[start].as_str();
     let compiles = words[0] == "cargo" && ["build", "b", "install", "rustc"].contains(&subcommand);
-    compiles.then(|| (subcommand, Flags::parse(&words[start + 1..], FLAGS)))
+    compiles.then(|| (subcommand, ParsedFlags::parse(&words[start + 1..], FLAGS)))
 }
 
-fn features(flags: &Flags) -> Vec<String> {
+fn features(flags: &ParsedFlags) -> Vec<String> {
     let mut features = Vec::new();
     for word in flags.all("--features").iter().flat_map(|list| split_features(list)) {
         if !features.iter().any(|known| known == word) {

@@ -1,10 +1,10 @@
 //! Parses a recorded command line, and keeps the flags that are not known.
 
 /// The spellings of a flag, the usual one first. The first ends in `=` if the flag takes a value.
-pub type Flag = &'static [&'static str];
+pub type FlagSpellings = &'static [&'static str];
 
 #[derive(Debug, Default, PartialEq, Eq)]
-pub struct Flags {
+pub struct ParsedFlags {
     /// Each flag's usual name, and its value or nothing.
     found: Vec<(&'static str, String)>,
     pub positional: Vec<String>,
@@ -12,9 +12,9 @@ pub struct Flags {
     pub unknown: Vec<String>,
 }
 
-impl Flags {
-    pub fn parse(words: &[String], known: &[Flag]) -> Flags {
-        let mut flags = Flags::default();
+impl ParsedFlags {
+    pub fn parse(words: &[String], known: &[FlagSpellings]) -> ParsedFlags {
+        let mut flags = ParsedFlags::default();
         // xous-core passes an empty word in place of a flag that is off.
         let mut words = words.iter().filter(|word| !word.is_empty()).peekable();
         while let Some(word) = words.next() {
@@ -24,7 +24,8 @@ impl Flags {
             }
             let (name, attached) = word.split_once('=').unzip();
             let name = name.unwrap_or(word);
-            let is_it = |flag: &&Flag| flag.iter().any(|it| it.trim_end_matches('=') == name);
+            let is_it =
+                |flag: &&FlagSpellings| flag.iter().any(|it| it.trim_end_matches('=') == name);
             match known.iter().find(is_it).map(|flag| (flag[0], flag[0].strip_suffix('='))) {
                 Some((_, Some(usual))) => {
                     let value = attached.or_else(|| words.next().map(String::as_str));
@@ -57,13 +58,13 @@ impl Flags {
 
 #[cfg(test)]
 mod tests {
-    use super::Flags;
+    use super::ParsedFlags;
 
     #[test]
     fn each_spelling_is_read_and_no_word_is_lost() {
         let line = "out -p a --package=b  --release --new x --newer=y z --last";
         let words = Vec::from_iter(line.split(' ').map(str::to_owned));
-        let flags = Flags::parse(&words, &[&["--package=", "-p"], &["--release"]]);
+        let flags = ParsedFlags::parse(&words, &[&["--package=", "-p"], &["--release"]]);
         assert_eq!(flags.all("--package"), ["a", "b"]);
         assert!(flags.has("--release"));
         assert_eq!(flags.positional, ["out", "z"]);

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::Result;
 
-use super::record::{Recording, record};
+use super::record::{XtaskRecording, record};
 use crate::cache::machine;
 use crate::cargo::CargoRunner;
 use crate::os::files;
@@ -16,7 +16,7 @@ use crate::ui::terminal::Terminal;
 
 const LAST_TASK_FILE: &str = "last-task";
 
-pub struct Task {
+pub struct InPlaceXtask {
     pub root: PathBuf,
     args: Vec<String>,
     /// Where the xtask is compiled.
@@ -32,12 +32,12 @@ fn entry(root: &Path) -> Result<PathBuf> {
     machine::shared_dir("tasks", &files::real(root).to_string_lossy())
 }
 
-impl Task {
-    pub fn new(root: &Path, args: &[String], target_dir: PathBuf) -> Task {
-        Task { root: root.to_owned(), args: args.to_vec(), target_dir }
+impl InPlaceXtask {
+    pub fn new(root: &Path, args: &[String], target_dir: PathBuf) -> InPlaceXtask {
+        InPlaceXtask { root: root.to_owned(), args: args.to_vec(), target_dir }
     }
 
-    pub fn run(&self, runner: &CargoRunner<'_>) -> Result<Recording> {
+    pub fn run(&self, runner: &CargoRunner<'_>) -> Result<XtaskRecording> {
         let _lock = lock_dir(&self.root, runner.terminal)?;
         self.record(runner)
     }
@@ -51,7 +51,7 @@ impl Task {
         self.record(runner).map(|_| true)
     }
 
-    fn record(&self, runner: &CargoRunner<'_>) -> Result<Recording> {
+    fn record(&self, runner: &CargoRunner<'_>) -> Result<XtaskRecording> {
         let last_task = entry(&self.root)?.join(LAST_TASK_FILE);
         files::write(&last_task, b"")?;
         let recording = record(runner, &self.root, &self.target_dir, &self.args)?;

@@ -12,7 +12,7 @@ use xousimg::{Diagnostic, Result};
 use xshell::cmd;
 
 use super::builds;
-use super::stand_in::{Call, SVD_PLACEHOLDER, StandIns, svd_list};
+use super::stand_in::{RecordedCall, SVD_PLACEHOLDER, StandIns, svd_list};
 use crate::cargo::CargoRunner;
 use crate::cargo::rustc_wrapper::Wrapper;
 use crate::os::files::{io_error, shown};
@@ -30,10 +30,10 @@ const MAX_DEPTH: usize = 8;
 
 /// The log of one run of an xtask. Paths in the workspace are relative to its root.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Recording {
+pub struct XtaskRecording {
     /// The command as a user would type it.
     pub command: String,
-    pub calls: Vec<Call>,
+    pub calls: Vec<RecordedCall>,
     /// The lines of `utralib`'s list of SVD files.
     pub listed_svd_files: Vec<String>,
     /// The source files that the xtask wrote.
@@ -48,7 +48,7 @@ pub fn record(
     root: &Path,
     target_dir: &Path,
     args: &[String],
-) -> Result<Recording> {
+) -> Result<XtaskRecording> {
     let words = Vec::from_iter(args.iter().map(|word| quoted(word)));
     let command = format!("`cargo xtask {}`", words.join(" "));
     let mut xtask = compile(runner, root, target_dir, args)?;
@@ -98,7 +98,7 @@ pub fn record(
         }
         written.push(path);
     }
-    Ok(Recording { command, calls, listed_svd_files, written, written_late })
+    Ok(XtaskRecording { command, calls, listed_svd_files, written, written_late })
 }
 
 /// Returns the command that runs the xtask with `args`.
@@ -171,7 +171,7 @@ fn is_our_choice(word: &str) -> bool {
 
 /// Returns the lines of `utralib`'s SVD lists. Removes each placeholder list that a stand-in wrote,
 /// so that no real build reads it.
-fn take_svd_lists(root: &Path, calls: &[Call]) -> Vec<String> {
+fn take_svd_lists(root: &Path, calls: &[RecordedCall]) -> Vec<String> {
     let mut lines = Vec::new();
     for destination in calls.iter().filter_map(|call| builds::destination(&call.words)) {
         let path = svd_list(root, &destination);

@@ -15,8 +15,8 @@ use serde::{Deserialize, Serialize};
 use xousimg::Result;
 use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET};
 
-use super::builds::{self, Destination};
-use super::tools::{self, Tool};
+use super::builds::{self, BuildDestination};
+use super::tools::{self, XousTool};
 use crate::os::files::{self, io_error};
 use crate::os::process;
 use crate::toolchain::{Toolchain, shim};
@@ -35,7 +35,7 @@ pub const SVD_PLACEHOLDER: &str = "listed-by-utralib.svd";
 
 /// One program that the xtask started. Paths in the workspace are relative to its root.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Call {
+pub struct RecordedCall {
     /// The program's name, then its arguments.
     pub words: Vec<String>,
     pub dir: PathBuf,
@@ -47,7 +47,7 @@ pub struct Call {
 }
 
 #[derive(Deserialize, Serialize)]
-struct Setup {
+struct StandInSetup {
     root: PathBuf,
     cargo: PathBuf,
     rustc: PathBuf,
@@ -77,7 +77,7 @@ impl StandIns {
         let failed = io_error("write in", dir.path());
         let program =
             |name: &str| dir.path().join(format!("{name}{}", std::env::consts::EXE_SUFFIX));
-        let tools = Tool::ALL.map(|tool| format!("xous-{}", tool.name()));
+        let tools = XousTool::ALL.map(|tool| format!("xous-{}", tool.name()));
         for name in tools.iter().map(String::as_str).chain(["cargo", "rustc"]) {
             shim::link(&process::this_program()?, &program(name)).map_err(&failed)?;
         }
@@ -90,7 +90,7 @@ impl StandIns {
         let set = xtask.get_envs().filter_map(|(name, value)| Some((name.into(), value?.into())));
         let inherited = std::env::vars_os();
         let visible = inherited.filter(|(name, _)| !process::is_hidden(&name.to_string_lossy()));
-        let setup = Setup {
+        let setup = StandInSetup {
             root: files::real(root),
             cargo: toolchain.cargo.clone(),
             rustc: toolchain.rustc.clone(),
@@ -108,7 +108,7 @@ impl StandIns {
     }
 
     /// The logged calls, oldest first.
-    pub fn calls(self) -> Result<Vec<Call>> {
+    pub fn calls(self) -> Result<Vec<RecordedCall>> {
         let path = self.dir.path().join(CALLS_FILE);
         let log = fs::read_to_string(&path).unwrap_or_default();
         let calls = log.lines().map(serde_json::from_str).collect::<serde_json::Result<_>>();
@@ -117,7 +117,7 @@ impl StandIns {
 }
 
 /// Where the xtask looks for the list of SVD files, after a build in `destination`.
-pub fn svd_list(root: &Path, destination: &Destination) -> PathBuf {
+pub fn svd_list(root: &Path, destination: &BuildDestination) -> PathBuf {
     root.join("target").join(destination.dir()).join("build").join(SVD_LIST)
 }
 
@@ -126,11 +126,11 @@ pub fn run_if_called_by_xtask(argv: &[OsString]) -> Option<ExitCode> {
     let dir = files::path_variable(DIR_VARIABLE)?;
     let (own_name, args) = argv.split_first()?;
     let name = Path::new(own_name).file_stem()?.to_str()?;
-    if name != "cargo" && name != "rustc" && Tool::named(name).is_none() {
+    if name != "cargo" && name != "rustc" && XousTool::named(name).is_none() {
         return None;
     }
     let answer = || {
-        let setup: Setup = serde_json::from_slice(&fs::read(dir.join(SETUP_FILE))?)?;
+        let setup: StandInSetup = serde_json::from_slice(&fs::read(dir.join(SETUP_FILE))?)?;
         if name == "rustc" { setup.rustc(args, &dir) } else { setup.log(name, args, &dir) }
     };
     Some(answer().unwrap_or_else(|error| {
@@ -139,7 +139,7 @@ pub fn run_if_called_by_xtask(argv: &[OsString]) -> Option<ExitCode> {
     }))
 }
 
-impl Setup {
+impl StandInSetup {
     /// An xtask looks in the sysroot for each target's library, which this tool may have to build.
     fn rustc(&self, args: &[OsString], dir: &Path) -> io::Result<ExitCode> {
         let words = Vec::from_iter(args.iter().map(text));
@@ -172,7 +172,7 @@ impl Setup {
                 env.insert(name, text(&value));
             }
         }
-        let call = Call {
+        let call = RecordedCall {
             words,
             dir: self.relative(&std::env::current_dir()?).into(),
             env,

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::builds::value_of;
-use super::flags::{Flag, Flags};
+use super::flags::{FlagSpellings, ParsedFlags};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Tool {
+pub enum XousTool {
     CreateImage,
     CreateDetachedApp,
     AppUf2,
@@ -14,7 +14,7 @@ pub enum Tool {
     SignImage,
 }
 
-const CREATE_IMAGE: &[Flag] = &[
+const CREATE_IMAGE: &[FlagSpellings] = &[
     &["--kernel=", "-k"],
     &["--init=", "-i"],
     &["--inif=", "-f"],
@@ -32,8 +32,8 @@ const CREATE_IMAGE: &[Flag] = &[
     &["--pq-key-cache="],
     &["--swap-name=", "--swap-debug-name"],
 ];
-const CREATE_DETACHED_APP: &[Flag] = &[&["--inif=", "-f"], &["--detached-offset="]];
-const APP_UF2: &[Flag] = &[
+const CREATE_DETACHED_APP: &[FlagSpellings] = &[&["--inif=", "-f"], &["--detached-offset="]];
+const APP_UF2: &[FlagSpellings] = &[
     &["--inif=", "--elf", "-f"],
     &["--swap"],
     &["--git-describe="],
@@ -42,7 +42,7 @@ const APP_UF2: &[Flag] = &[
     &["--pq-key="],
     &["--pq-key-cache="],
 ];
-const SIGN_IMAGE: &[Flag] = &[
+const SIGN_IMAGE: &[FlagSpellings] = &[
     &["--image=", "--loader-image", "--kernel-image"],
     &["--key=", "--loader-key", "--kernel-key"],
     &["--pq-key="],
@@ -58,42 +58,42 @@ const SIGN_IMAGE: &[Flag] = &[
     &["--antirollback-override="],
 ];
 
-impl Tool {
-    pub const ALL: [Tool; 5] = [
-        Tool::CreateImage,
-        Tool::CreateDetachedApp,
-        Tool::AppUf2,
-        Tool::CopyObject,
-        Tool::SignImage,
+impl XousTool {
+    pub const ALL: [XousTool; 5] = [
+        XousTool::CreateImage,
+        XousTool::CreateDetachedApp,
+        XousTool::AppUf2,
+        XousTool::CopyObject,
+        XousTool::SignImage,
     ];
 
     /// The name without the `xous-` prefix, which xous-core added in January 2026.
     pub fn name(self) -> &'static str {
         match self {
-            Tool::CreateImage => "create-image",
-            Tool::CreateDetachedApp => "create-detached-app",
-            Tool::AppUf2 => "app-uf2",
-            Tool::CopyObject => "copy-object",
-            Tool::SignImage => "sign-image",
+            XousTool::CreateImage => "create-image",
+            XousTool::CreateDetachedApp => "create-detached-app",
+            XousTool::AppUf2 => "app-uf2",
+            XousTool::CopyObject => "copy-object",
+            XousTool::SignImage => "sign-image",
         }
     }
 
-    pub fn named(name: &str) -> Option<Tool> {
-        Tool::ALL.into_iter().find(|tool| tool.name() == name.trim_start_matches("xous-"))
+    pub fn named(name: &str) -> Option<XousTool> {
+        XousTool::ALL.into_iter().find(|tool| tool.name() == name.trim_start_matches("xous-"))
     }
 
     /// The tool that the call `words` runs, and its flags.
-    pub fn of_call(words: &[String]) -> Option<(Tool, Flags)> {
+    pub fn of_call(words: &[String]) -> Option<(XousTool, ParsedFlags)> {
         let (name, args) = program_of(words)?;
-        let tool = Tool::named(name)?;
+        let tool = XousTool::named(name)?;
         let known = match tool {
-            Tool::CreateImage => CREATE_IMAGE,
-            Tool::CreateDetachedApp => CREATE_DETACHED_APP,
-            Tool::AppUf2 => APP_UF2,
-            Tool::CopyObject => &[&["--bao1x"] as Flag],
-            Tool::SignImage => SIGN_IMAGE,
+            XousTool::CreateImage => CREATE_IMAGE,
+            XousTool::CreateDetachedApp => CREATE_DETACHED_APP,
+            XousTool::AppUf2 => APP_UF2,
+            XousTool::CopyObject => &[&["--bao1x"] as FlagSpellings],
+            XousTool::SignImage => SIGN_IMAGE,
         };
-        Some((tool, Flags::parse(args, known)))
+        Some((tool, ParsedFlags::parse(args, known)))
     }
 }
 
@@ -117,7 +117,7 @@ pub fn is_for_device(words: &[String]) -> bool {
     };
     let is_xous_tools =
         ["--package", "-p"].iter().any(|it| value_of(words, it) == Some("xous-tools"));
-    Tool::of_call(words).is_some()
+    XousTool::of_call(words).is_some()
         || is_xous_tools && program_of(words).is_some()
         || words.iter().any(is_in_a_build)
 }

@@ -20,33 +20,33 @@ const VERSION_TAGS: [&str; 4] =
 
 /// The output of `git describe`.
 #[derive(Clone)]
-struct Description {
+struct GitDescription {
     tag: String,
     commits_since: u32,
     /// The hash, with git's `g` prefix.
     commit: String,
 }
 
-impl Description {
+impl GitDescription {
     /// The `Err` is git's reason.
-    fn ask(dir: &Path, flags: &[&str]) -> Result<Description, String> {
+    fn ask(dir: &Path, flags: &[&str]) -> Result<GitDescription, String> {
         let text =
             process::read(dir, |shell| cmd!(shell, "git describe --long {ABBREV} {flags...}"))?;
-        Description::parse(&text).ok_or_else(|| format!("it printed `{text}`"))
+        GitDescription::parse(&text).ok_or_else(|| format!("it printed `{text}`"))
     }
 
-    fn parse(text: &str) -> Option<Description> {
+    fn parse(text: &str) -> Option<GitDescription> {
         let (rest, commit) = text.rsplit_once('-')?;
         let (tag, count) = rest.rsplit_once('-')?;
         let commits_since = count.parse().ok()?;
-        Some(Description { tag: tag.to_owned(), commits_since, commit: commit.to_owned() })
+        Some(GitDescription { tag: tag.to_owned(), commits_since, commit: commit.to_owned() })
     }
 
     fn has_prefix(&self) -> bool {
         Tag::read(&self.tag).is_some_and(|tag| !tag.prefix.is_empty())
     }
 
-    fn version(self) -> Option<Described> {
+    fn version(self) -> Option<TagVersion> {
         let count = self.commits_since.min(u16::MAX.into());
         let since = if count == 0 { String::new() } else { format!("-{count}-{}", self.commit) };
         let mut losses = Vec::new();
@@ -65,36 +65,37 @@ impl Description {
         if count < self.commits_since {
             losses.push(format!("a signature record can count only {count} commits since the tag"));
         }
-        Some(Described { version: version?, from: self, losses, nearest: None })
+        Some(TagVersion { version: version?, from: self, losses, nearest: None })
     }
 }
 
 /// A version that comes from a tag.
-pub struct Described {
+pub struct TagVersion {
     pub version: Version,
-    from: Description,
+    from: GitDescription,
     losses: Vec<String>,
     /// The nearest tag that looks like a version.
-    nearest: Option<Description>,
+    nearest: Option<GitDescription>,
 }
 
-impl Described {
+impl TagVersion {
     /// Uses the nearest annotated tag, as `xous-tools` does, else the nearest tag that is a
     /// version. A tag with a prefix comes last, since it may be another package's.
-    pub fn find(dir: &Path) -> Option<Described> {
+    pub fn find(dir: &Path) -> Option<TagVersion> {
         let [annotated, plain, nearest] = std::thread::scope(|scope| {
             let questions = [&[][..], &PLAIN_TAGS, &VERSION_TAGS];
-            let threads = questions.map(|flags| scope.spawn(move || Description::ask(dir, flags)));
+            let threads =
+                questions.map(|flags| scope.spawn(move || GitDescription::ask(dir, flags)));
             threads.map(|thread| thread.join().expect("asking git does not panic").ok())
         });
         let candidates = [annotated.filter(|found| !found.has_prefix()), plain, nearest.clone()];
-        let described = candidates.into_iter().flatten().find_map(Description::version)?;
-        Some(Described { nearest, ..described })
+        let described = candidates.into_iter().flatten().find_map(GitDescription::version)?;
+        Some(TagVersion { nearest, ..described })
     }
 
     /// Each way in which the version is not what the nearest tag says.
     pub fn surprises(self) -> Vec<String> {
-        let Described { from, losses: mut surprises, nearest, .. } = self;
+        let TagVersion { from, losses: mut surprises, nearest, .. } = self;
         if let Some(nearest) = nearest
             && nearest.commits_since < from.commits_since
         {
@@ -114,10 +115,10 @@ impl Described {
     }
 }
 
-/// Why [`Described::find`] found nothing.
+/// Why [`TagVersion::find`] found nothing.
 pub fn why_no_version(dir: &Path) -> String {
-    let reason = match Description::ask(dir, &["--tags"]) {
-        Ok(Description { tag, .. }) => {
+    let reason = match GitDescription::ask(dir, &["--tags"]) {
+        Ok(GitDescription { tag, .. }) => {
             return format!(
                 "the tag `{tag}` is not a version like `v1.2.0`, with numbers up to 65535"
             );
@@ -146,7 +147,7 @@ pub fn version_warning(version: Version, reasons: &[String], setting: &str) -> O
 /// For signing without a manifest: `git describe` here, or else zero with a warning.
 pub fn version_or_zero(flag: &str, terminal: &Terminal) -> Version {
     let dir = Path::new(".");
-    let (version, reasons) = match Described::find(dir) {
+    let (version, reasons) = match TagVersion::find(dir) {
         Some(described) => (described.version, described.surprises()),
         None => (Version::default(), vec![why_no_version(dir)]),
     };

@@ -13,13 +13,13 @@ use xousimg_model::manifest::schema::Format;
 use xousimg_model::text::quoted_list;
 use xousimg_model::units::to_hex;
 
-use self::programs::Programs;
-use super::builds::Build;
-use super::flags::Flags;
-use super::record::Recording;
-use super::stand_in::Call;
+use self::programs::PackedPrograms;
+use super::builds::RecordedBuild;
+use super::flags::ParsedFlags;
+use super::record::XtaskRecording;
+use super::stand_in::RecordedCall;
 use super::tool_values::{parse_area, parse_nonce, parse_u32};
-use super::tools::{Tool, program_of};
+use super::tools::{XousTool, program_of};
 use crate::cargo::Packages;
 use crate::cargo::config::ConfigFiles;
 
@@ -39,23 +39,23 @@ pub struct RecordedImage {
 }
 
 /// The calls of a recording that make an image, each with the builds that came before it.
-pub struct Steps<'a> {
-    recording: &'a Recording,
-    builds: Vec<Build>,
-    tools: Vec<Step>,
+pub struct ImageCalls<'a> {
+    recording: &'a XtaskRecording,
+    builds: Vec<RecordedBuild>,
+    tools: Vec<ToolCall>,
     warnings: Diagnostics,
 }
 
-struct Step {
-    tool: Tool,
-    flags: Flags,
+struct ToolCall {
+    tool: XousTool,
+    flags: ParsedFlags,
     builds_before: usize,
 }
 
-impl<'a> Steps<'a> {
+impl<'a> ImageCalls<'a> {
     /// Fails at a call that changes the image in a way that no manifest could.
-    pub fn read(recording: &'a Recording) -> Result<Steps<'a>> {
-        let mut steps = Steps {
+    pub fn read(recording: &'a XtaskRecording) -> Result<ImageCalls<'a>> {
+        let mut steps = ImageCalls {
             recording,
             builds: Vec::new(),
             tools: Vec::new(),
@@ -84,13 +84,14 @@ impl<'a> Steps<'a> {
         local.flat_map(|build| &build.packages).map(String::as_str).collect()
     }
 
-    fn add(&mut self, call: &Call) -> Result<()> {
+    fn add(&mut self, call: &RecordedCall) -> Result<()> {
         let in_call = format!("the call is `{}`", call.words.join(" "));
-        let refuse = |steps: &Steps<'_>, what: &str| Err(steps.unknown(what).note(&in_call).into());
+        let refuse =
+            |steps: &ImageCalls<'_>, what: &str| Err(steps.unknown(what).note(&in_call).into());
         if call.dir != Path::new("") {
             return refuse(self, &format!("a call in `{}`", call.dir.display()));
         }
-        if let Some(build) = Build::read(&call.words, &call.env) {
+        if let Some(build) = RecordedBuild::read(&call.words, &call.env) {
             match build {
                 Ok(build) => self.builds.push(build),
                 Err(what) => return refuse(self, &what),
@@ -99,15 +100,15 @@ impl<'a> Steps<'a> {
         }
         let program = program_of(&call.words).map_or(&*call.words[0], |(name, _)| name);
         let mut unknown = vec![program.to_owned()];
-        if let Some((tool, flags)) = Tool::of_call(&call.words) {
+        if let Some((tool, flags)) = XousTool::of_call(&call.words) {
             let most = match tool {
-                Tool::CopyObject => 2,
-                Tool::CreateImage | Tool::CreateDetachedApp => 1,
-                Tool::AppUf2 | Tool::SignImage => 0,
+                XousTool::CopyObject => 2,
+                XousTool::CreateImage | XousTool::CreateDetachedApp => 1,
+                XousTool::AppUf2 | XousTool::SignImage => 0,
             };
             unknown =
                 flags.unknown.iter().chain(flags.positional.iter().skip(most)).cloned().collect();
-            self.tools.push(Step { tool, flags, builds_before: self.builds.len() });
+            self.tools.push(ToolCall { tool, flags, builds_before: self.builds.len() });
         }
         if unknown.is_empty() {
             return Ok(());
@@ -136,7 +137,7 @@ impl<'a> Steps<'a> {
     }
 
     /// The one call of any of `tools`.
-    fn only(&self, tools: &[Tool]) -> Result<Option<&Step>> {
+    fn only(&self, tools: &[XousTool]) -> Result<Option<&ToolCall>> {
         let mut found = self.tools.iter().filter(|step| tools.contains(&step.tool));
         match (found.next(), found.next()) {
             (_, Some(second)) => {
@@ -155,9 +156,9 @@ impl<'a> Steps<'a> {
         root: &Path,
         config: &ConfigFiles,
     ) -> Result<RecordedImage> {
-        let system = self.only(&[Tool::CreateImage])?;
-        let apps = self.only(&[Tool::CreateDetachedApp, Tool::AppUf2])?;
-        let flattened = self.only(&[Tool::CopyObject])?;
+        let system = self.only(&[XousTool::CreateImage])?;
+        let apps = self.only(&[XousTool::CreateDetachedApp, XousTool::AppUf2])?;
+        let flattened = self.only(&[XousTool::CopyObject])?;
         let wants_apps = format == Some(Format::XousApp);
         let (format, main) = match (system, apps, flattened) {
             (_, Some(step), _) if wants_apps => (Format::XousApp, step),
@@ -171,7 +172,7 @@ impl<'a> Steps<'a> {
             }
         };
 
-        let mut programs = Programs::new(&self.builds, packages, root);
+        let mut programs = PackedPrograms::new(&self.builds, packages, root);
         for (flag, part) in [
             ("--kernel", Part::Kernel),
             ("--init", Part::Init),
@@ -222,7 +223,7 @@ impl<'a> Steps<'a> {
         let is_named =
             |board: &&Board| board.features.first().is_some_and(|it| self.has_feature(it));
         let is_baochip =
-            self.tools.iter().any(|it| it.flags.has("--bao1x") || it.tool == Tool::AppUf2);
+            self.tools.iter().any(|it| it.flags.has("--bao1x") || it.tool == XousTool::AppUf2);
         let of_chip = |board: &&Board| is_baochip && board.platform == Some(Platform::Bao1x);
         PRESETS.iter().find(is_named).or_else(|| PRESETS.iter().find(of_chip))
     }
@@ -240,7 +241,12 @@ impl<'a> Steps<'a> {
     }
 
     /// Returns whether the memory map is the one that `utralib` lists.
-    fn write_layout(&self, main: &Step, board: Option<&Board>, keys: &mut Table) -> Result<bool> {
+    fn write_layout(
+        &self,
+        main: &ToolCall,
+        board: Option<&Board>,
+        keys: &mut Table,
+    ) -> Result<bool> {
         let flags = &main.flags;
         let unknown = |flag: &str| self.unknown(&format!("`{flag} {}`", flags.all(flag).join(" ")));
         let area = |flag: &str| -> Result<Option<Area>> {
@@ -251,7 +257,7 @@ impl<'a> Steps<'a> {
                 .map(|(key, value)| (key.to_owned(), Value::from(format!("{value:#x}"))))
         };
         let mut swap = Table::new();
-        if main.tool == Tool::CreateImage {
+        if main.tool == XousTool::CreateImage {
             let usual_swap = board.and_then(|board| board.swap_ram);
             swap.extend(
                 area("--swap")?.filter(|&it| Some(it) != usual_swap).into_iter().flat_map(bounds),

@@ -6,23 +6,27 @@ use toml::{Table, Value};
 use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET, Part};
 
 use crate::cargo::Packages;
-use crate::project::xtask::builds::Build;
+use crate::project::xtask::builds::RecordedBuild;
 
-pub struct Programs<'a> {
-    builds: &'a [Build],
+pub struct PackedPrograms<'a> {
+    builds: &'a [RecordedBuild],
     packages: &'a Packages,
     root: &'a Path,
-    found: Vec<(Part, Program<'a>)>,
+    found: Vec<(Part, PackedProgram<'a>)>,
 }
 
-enum Program<'a> {
-    Built { build: &'a Build, package: &'a str, binary: &'a str },
+enum PackedProgram<'a> {
+    Built { build: &'a RecordedBuild, package: &'a str, binary: &'a str },
     Prebuilt(&'a str),
 }
 
-impl<'a> Programs<'a> {
-    pub fn new(builds: &'a [Build], packages: &'a Packages, root: &'a Path) -> Programs<'a> {
-        Programs { builds, packages, root, found: Vec::new() }
+impl<'a> PackedPrograms<'a> {
+    pub fn new(
+        builds: &'a [RecordedBuild],
+        packages: &'a Packages,
+        root: &'a Path,
+    ) -> PackedPrograms<'a> {
+        PackedPrograms { builds, packages, root, found: Vec::new() }
     }
 
     /// Adds the file `path`, which was packed after `builds_before` builds. Fails if no build makes
@@ -40,14 +44,14 @@ impl<'a> Programs<'a> {
                 None => *name == binary,
             };
             if let Some(package) = build.packages.iter().find(has_it) {
-                self.found.push((part, Program::Built { build, package, binary }));
+                self.found.push((part, PackedProgram::Built { build, package, binary }));
                 return Ok(());
             }
         }
         if !self.root.join(path).is_file() {
             return Err(format!("`{path}`, which it packs; no build makes it, and it is no file"));
         }
-        self.found.push((part, Program::Prebuilt(path)));
+        self.found.push((part, PackedProgram::Prebuilt(path)));
         Ok(())
     }
 
@@ -55,14 +59,14 @@ impl<'a> Programs<'a> {
     /// the kernel and the loader must not get.
     pub fn write(&self, keys: &mut Table, states_targets: bool) -> Vec<String> {
         let built = Vec::from_iter(self.found.iter().filter_map(|(part, program)| match program {
-            Program::Built { build, package, .. } => Some((*part, *build, *package)),
-            Program::Prebuilt(_) => None,
+            PackedProgram::Built { build, package, .. } => Some((*part, *build, *package)),
+            PackedProgram::Prebuilt(_) => None,
         }));
         let of_programs = || built.iter().filter(|(part, ..)| part.is_program());
         let first = of_programs().next().or(built.first()).map(|(_, build, _)| &build.features);
         let (mut features, mut program_features) = (Vec::new(), Vec::new());
         for feature in first.into_iter().flatten() {
-            let is_asked_if_had = |(_, build, package): &(Part, &Build, &str)| {
+            let is_asked_if_had = |(_, build, package): &(Part, &RecordedBuild, &str)| {
                 build.features.contains(feature) || !self.may_have(build, package, feature)
             };
             if built.iter().all(is_asked_if_had) {
@@ -92,7 +96,7 @@ impl<'a> Programs<'a> {
     }
 
     /// Only a fetch would tell the features of a registry crate.
-    fn may_have(&self, build: &Build, package: &str, feature: &str) -> bool {
+    fn may_have(&self, build: &RecordedBuild, package: &str, feature: &str) -> bool {
         build.version.is_some()
             || self.packages.get(package).is_some_and(|it| it.feature(feature).is_some())
     }
@@ -102,15 +106,15 @@ impl<'a> Programs<'a> {
     fn value(
         &self,
         part: Part,
-        program: &Program<'_>,
+        program: &PackedProgram<'_>,
         shared: &[String],
         states_targets: bool,
     ) -> Value {
         let (build, package, binary) = match *program {
-            Program::Prebuilt(path) => {
+            PackedProgram::Prebuilt(path) => {
                 return Table::from_iter([("elf".into(), path.into())]).into();
             }
-            Program::Built { build, package, binary } => (build, package, binary),
+            PackedProgram::Built { build, package, binary } => (build, package, binary),
         };
         let mut keys = Table::new();
         let mut set = |key: &str, is_wanted: bool, value: Value| {
