@@ -26,7 +26,7 @@ pub struct ImageDir {
 pub struct ClaimedDir {
     pub path: PathBuf,
     /// The project that has the usual directory, if another does.
-    pub rival: Option<PathBuf>,
+    pub other_owner: Option<PathBuf>,
 }
 
 impl ImageDir {
@@ -38,8 +38,12 @@ impl ImageDir {
 
     /// The directory to read from. It may not exist.
     pub fn find(&self) -> PathBuf {
-        let apart = self.apart();
-        if apart.exists() || self.rival().is_some() { apart } else { self.usual.clone() }
+        let suffixed = self.suffixed();
+        if suffixed.exists() || self.other_owner().is_some() {
+            suffixed
+        } else {
+            self.usual.clone()
+        }
     }
 
     /// The manifest whose build is in `dir`, if that is not this one.
@@ -59,16 +63,17 @@ impl ImageDir {
             Ok(below) => below.iter().map(|_| "..").collect(),
             Err(_) => self.project.clone(),
         };
-        let (apart, rival) = (self.apart(), self.rival().filter(|rival| rival.exists()));
+        let (suffixed, other_owner) =
+            (self.suffixed(), self.other_owner().filter(|other_owner| other_owner.exists()));
         // A path that is not Unicode cannot be read back, and would pass for another project's.
-        let is_apart = apart.exists() || rival.is_some() || owner.to_str().is_none();
-        let path = if is_apart { apart } else { self.usual.clone() };
+        let is_suffixed = suffixed.exists() || other_owner.is_some() || owner.to_str().is_none();
+        let path = if is_suffixed { suffixed } else { self.usual.clone() };
         let record = format!("{}\0{}", owner.display(), self.manifest);
         files::write(&self.record(&path), record.as_bytes())?;
-        Ok(ClaimedDir { path, rival })
+        Ok(ClaimedDir { path, other_owner })
     }
 
-    fn rival(&self) -> Option<PathBuf> {
+    fn other_owner(&self) -> Option<PathBuf> {
         let (owner, _) = self.read_record(&self.usual)?;
         Some(real(&self.parent().join(owner))).filter(|owner| *owner != self.project)
     }
@@ -79,7 +84,7 @@ impl ImageDir {
         Some((owner.to_owned(), manifest.to_owned()))
     }
 
-    fn apart(&self) -> PathBuf {
+    fn suffixed(&self) -> PathBuf {
         let hash = files::sha256(self.project.as_os_str().as_encoded_bytes());
         let mut path = self.usual.clone().into_os_string();
         path.push(format!("-{}", &hash[..HASH_DIGITS]));

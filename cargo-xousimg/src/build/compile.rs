@@ -42,7 +42,7 @@ impl<'a> Compiler<'a> {
         for ResolvedImage { image, sources, .. } in images {
             packages.name_binaries(image, None);
             if image.reaches_outside() && options.overrides == Overrides::default() {
-                sources.remember(manifest, image, target_dir)?;
+                sources.save_for_helper(manifest, image, target_dir)?;
             }
         }
         Ok(Compiler { builder, cargo: Some(cargo), packages })
@@ -82,22 +82,22 @@ impl<'a> Compiler<'a> {
         version: &str,
     ) -> Result<GeneratedFilesLock> {
         let Builder { target_dir, terminal, .. } = self.builder;
-        let mut hold = GeneratedFilesLock::default();
+        let mut lock = GeneratedFilesLock::default();
         if let Some(cargo) = &self.cargo {
-            hold = sources.hold(cargo.runner())?;
-            if hold.ran_task || !image.table.prepare.is_empty() {
+            lock = sources.lock_generated_files(cargo.runner())?;
+            if lock.ran_task || !image.table.prepare.is_empty() {
                 cargo.forget_calls();
             }
         }
         prepare::run(image, sources.prepare.as_ref(), version, &target_dir.path, terminal)?;
-        Ok(hold)
+        Ok(lock)
     }
 
     /// Prepares the image, then checks, lints or documents its programs. No key is read.
     pub fn examine(&self, PlannedImage { resolved, compilation }: &PlannedImage<'_>) -> Result<()> {
         let Some(cargo) = &self.cargo else { return Ok(()) };
         let version = settings::version_of(resolved, &self.packages)?;
-        let _hold = self.prepare(resolved, &version)?;
+        let _lock = self.prepare(resolved, &version)?;
         cargo.examine(compilation, &version)?;
         self.builder.warn_of_libraries(&resolved.image, resolved)
     }

@@ -78,10 +78,10 @@ impl Builder<'_> {
         let mut concluded = Vec::new();
         for (PlannedImage { resolved, compilation }, settings) in plans.iter().zip(all_settings) {
             let version = problems.require(settings.version(resolved, &compiler.packages))?;
-            let hold = problems.require(compiler.prepare(resolved, &version))?;
+            let lock = problems.require(compiler.prepare(resolved, &version))?;
             let elfs =
                 problems.require(read_elfs::gather(&compiler, compilation, &version, &worker))?;
-            drop(hold);
+            drop(lock);
             problems.record(self.warn_of_libraries(&resolved.image, resolved));
             let attempt = self.pack_and_write(resolved, settings, elfs, &worker);
             concluded.extend(problems.take(attempt.and_then(&conclude)));
@@ -108,7 +108,7 @@ impl Builder<'_> {
         &self,
         ResolvedImage { image, sources, .. }: &'a ResolvedImage,
         mut settings: ImageSettings,
-        GatheredElfs { inputs, elves, unreadable }: GatheredElfs<'a>,
+        GatheredElfs { inputs, elfs, unreadable }: GatheredElfs<'a>,
         worker: &Worker,
     ) -> Result<Attempt<'a>> {
         self.terminal.report(&settings.warnings);
@@ -118,7 +118,7 @@ impl Builder<'_> {
         {
             settings.board = settings::board(image, &artifact.svd_files)?;
         }
-        let packed = pack::image(image, settings.clone(), &inputs, elves, unreadable);
+        let packed = pack::image(image, settings.clone(), &inputs, elfs, unreadable);
         match &packed {
             Ok(built) => self.report_warnings(&built.warnings),
             Err(problems) if budget::is_only_too_large(problems) => {}
@@ -144,13 +144,13 @@ impl Builder<'_> {
             return Ok(files::absolute(out_dir)?.join(&image.name));
         }
         let dir = ImageDir::new(&self.target_dir.images_dir(), &image.name, self.project);
-        let ClaimedDir { path, rival } = dir.claim()?;
-        if let Some(rival) = rival {
+        let ClaimedDir { path, other_owner } = dir.claim()?;
+        if let Some(other_owner) = other_owner {
             let message = format!(
                 "{}, because an image of the same name already uses this target directory (`{}` \
                  declares `{}`)",
                 shown(&path),
-                shown(&rival),
+                shown(&other_owner),
                 image.name
             );
             self.terminal.status("Using", message);

@@ -18,11 +18,11 @@ pub fn image(
     image: &Image,
     mut settings: ImageSettings,
     inputs: &[InputElf<'_>],
-    elves: Vec<Elf>,
+    elfs: Vec<Elf>,
     mut unreadable: Diagnostics,
 ) -> Result<Built> {
     let locate = |problems: Diagnostics| problems.map(|problem| locate(problem, image, inputs));
-    let programs = inputs.iter().map(|input| &input.entry).zip(elves);
+    let programs = inputs.iter().map(|input| &input.entry).zip(elfs);
     if !unreadable.has_errors() {
         let mut built = build(image, settings, programs).map_err(locate)?;
         built.warnings = locate(built.warnings);

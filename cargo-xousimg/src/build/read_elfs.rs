@@ -46,7 +46,7 @@ pub struct GatheredElfs<'a> {
     /// In the order of the image's entries, without the programs that could not be read.
     pub inputs: Vec<InputElf<'a>>,
     /// One for each input.
-    pub elves: Vec<Elf>,
+    pub elfs: Vec<Elf>,
     pub unreadable: Diagnostics,
 }
 
@@ -90,7 +90,7 @@ pub fn gather<'a>(
             result.map_err(|problems| problems.map(|problem| problem.at(location.clone())));
         if let Some((input, elf)) = gathered.unreadable.take(located) {
             gathered.inputs.push(input);
-            gathered.elves.push(elf);
+            gathered.elfs.push(elf);
         }
     }
     Ok(gathered)

@@ -45,9 +45,9 @@ impl ImageSettings {
         let board = board(image, &svd);
         let mut signers = None;
         if let Some(sign) = &image.table.sign {
-            let ChosenVersion { version, surprises } =
+            let ChosenVersion { version, caveats } =
                 problems.take(choose_version(resolved, packages)).unwrap_or_default();
-            if let Some(warning) = version::version_warning(version, &surprises, "sign.version") {
+            if let Some(warning) = version::version_warning(version, &caveats, "sign.version") {
                 problems.push(warning.at(image.locate("sign")));
             }
             signers = problems.take(Signers::read(image, sign, version, terminal));
@@ -77,7 +77,7 @@ pub fn version_of(resolved: &ResolvedImage, packages: &Packages) -> Result<Strin
 struct ChosenVersion {
     version: Version,
     /// Why `version` may not be the one that the user meant.
-    surprises: Vec<String>,
+    caveats: Vec<String>,
 }
 
 /// `sign.version`, else `git describe` in the kernel's workspace, else the version of the image's
@@ -87,23 +87,22 @@ fn choose_version(resolved: &ResolvedImage, packages: &Packages) -> Result<Chose
     let sign = image.table.sign.as_ref();
     if let Some(stated) = sign.and_then(|sign| sign.version.as_ref()) {
         let version = at(image, "sign.version", stated.parse())?;
-        return Ok(ChosenVersion { version, surprises: Vec::new() });
+        return Ok(ChosenVersion { version, caveats: Vec::new() });
     }
     let dir = sources.of_kernel(image).map_or(image.path(""), |source| source.root().to_owned());
     if let Some(described) = TagVersion::find(&dir) {
-        return Ok(ChosenVersion { version: described.version, surprises: described.surprises() });
+        return Ok(ChosenVersion { version: described.version, caveats: described.caveats() });
     }
     // Finding the reason takes more calls of git, and only a signed image warns.
-    let mut surprises = Vec::from_iter(sign.map(|_| version::why_no_version(&dir)));
+    let mut caveats = Vec::from_iter(sign.map(|_| version::why_no_version(&dir)));
     let Some(tag) = package_version(resolved, packages).and_then(Tag::read) else {
-        return Ok(ChosenVersion { version: Version::default(), surprises });
+        return Ok(ChosenVersion { version: Version::default(), caveats });
     };
-    surprises.push("the version is taken from the image's first package".to_owned());
+    caveats.push("the version is taken from the image's first package".to_owned());
     if !tag.lost.is_empty() {
-        surprises
-            .push(format!("a signature record cannot store the `{}` of that version", tag.lost));
+        caveats.push(format!("a signature record cannot store the `{}` of that version", tag.lost));
     }
-    Ok(ChosenVersion { version: tag.release, surprises })
+    Ok(ChosenVersion { version: tag.release, caveats })
 }
 
 /// The version of the image's first workspace package, else of its first registry crate.

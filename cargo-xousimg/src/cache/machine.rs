@@ -16,7 +16,7 @@ use crate::ui::terminal::Terminal;
 const VARIABLE: &str = "XOUSIMG_CACHE";
 /// The entry's [`Inventory`], written last. An entry without this file is from a failed or killed
 /// build.
-const COMPLETE: &str = ".complete";
+const INVENTORY_FILE: &str = ".complete";
 /// Starts the name of each attempt's scratch directory, within the entry.
 const SCRATCH_PREFIX: &str = "scratch-";
 const KEY_DIGITS: usize = 16;
@@ -28,7 +28,7 @@ const LOCKS: &str = "locks";
 const IN_USE: &str = "in-use";
 
 /// The [`IN_USE`] locks, held until this process ends.
-static CLAIMS: Mutex<Vec<File>> = Mutex::new(Vec::new());
+static IN_USE_LOCKS: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
 /// The directories for one attempt at building an entry.
 pub struct Attempt<'a> {
@@ -54,7 +54,7 @@ pub fn entry(
 
 /// An entry that every command may add whole files to. It may not exist yet.
 pub fn shared_dir(name: &str, key: &str) -> Result<PathBuf> {
-    Ok(claim(&root()?, name, key.as_bytes()))
+    Ok(mark_in_use(&root()?, name, key.as_bytes()))
 }
 
 /// An entry on disk, complete or not.
@@ -77,7 +77,7 @@ impl Entry {
             return Ok(false);
         }
         // The inventory goes first, so that a partly removed entry is never used.
-        for removal in [fs::remove_file(dir.join(COMPLETE)), fs::remove_dir_all(&dir)] {
+        for removal in [fs::remove_file(dir.join(INVENTORY_FILE)), fs::remove_dir_all(&dir)] {
             match removal {
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
                 other => other.map_err(io_error("remove", &dir))?,
@@ -122,13 +122,13 @@ fn open_in_use(locks: &Path) -> io::Result<File> {
 }
 
 /// Marks an entry as in use, and returns its directory.
-fn claim(root: &Path, name: &str, key: &[u8]) -> PathBuf {
+fn mark_in_use(root: &Path, name: &str, key: &[u8]) -> PathBuf {
     let full_name = format!("{name}-{}", &files::sha256(key)[..KEY_DIGITS]);
     // A cache that cannot be written or locked can still be read.
     if let Ok(in_use) = open_in_use(&root.join(LOCKS).join(&full_name))
         && in_use.lock_shared().is_ok()
     {
-        CLAIMS.lock().unwrap_or_else(PoisonError::into_inner).push(in_use);
+        IN_USE_LOCKS.lock().unwrap_or_else(PoisonError::into_inner).push(in_use);
     }
     root.join(full_name)
 }
@@ -146,21 +146,21 @@ impl EntryUpdate {
         let _lock = lock(dir, terminal)?;
         Ok(EntryUpdate {
             dir: dir.to_owned(),
-            earlier: Inventory::read(&dir.join(COMPLETE)),
+            earlier: Inventory::read(&dir.join(INVENTORY_FILE)),
             _lock,
         })
     }
 
     /// Also removes the inventory, so that the entry is rebuilt if this process is killed.
-    pub fn start_unsealed(dir: &Path, terminal: &Terminal) -> Result<EntryUpdate> {
+    pub fn start_invalidating(dir: &Path, terminal: &Terminal) -> Result<EntryUpdate> {
         let update = EntryUpdate::start(dir, terminal)?;
         if update.earlier.is_none() {
             let message = format!("another build was killed while it changed `{}`", shown(dir));
             let help = "run the command again, which repairs the cache";
             return Err(Diagnostic::error("io", message).help(help).into());
         }
-        let mark = dir.join(COMPLETE);
-        fs::remove_file(&mark).map_err(io_error("remove", &mark))?;
+        let inventory_file = dir.join(INVENTORY_FILE);
+        fs::remove_file(&inventory_file).map_err(io_error("remove", &inventory_file))?;
         Ok(update)
     }
 }
@@ -169,7 +169,9 @@ impl Drop for EntryUpdate {
     fn drop(&mut self) {
         // If this fails, the changes look like damage, and the entry is rebuilt.
         if let Some(earlier) = &self.earlier {
-            drop(take_inventory(&self.dir, earlier).and_then(|now| seal(&self.dir, &now)));
+            drop(
+                take_inventory(&self.dir, earlier).and_then(|now| write_inventory(&self.dir, &now)),
+            );
         }
     }
 }
@@ -218,23 +220,23 @@ fn entry_under(
     terminal: &Terminal,
     build: impl FnOnce(Attempt<'_>) -> Result<()>,
 ) -> Result<PathBuf> {
-    let dir = claim(root, name, key);
-    let mark = dir.join(COMPLETE);
-    if Inventory::read(&mark).is_some_and(|known| known.is_untouched(&dir)) {
+    let dir = mark_in_use(root, name, key);
+    let inventory_file = dir.join(INVENTORY_FILE);
+    if Inventory::read(&inventory_file).is_some_and(|known| known.is_untouched(&dir)) {
         return Ok(dir);
     }
     let _lock = lock(&dir, terminal)?;
-    if let Some(known) = Inventory::read(&mark) {
+    if let Some(known) = Inventory::read(&inventory_file) {
         let now = take_inventory(&dir, &known).unwrap_or_default();
         let Some(damaged) = known.first_damaged(&now) else {
             // Only the times changed, as after a copy. A read-only cache is still usable.
-            drop(seal(&dir, &now));
+            drop(write_inventory(&dir, &now));
             return Ok(dir);
         };
         let file = shown(&dir.join(damaged));
         terminal.status("Repairing", format!("the cache, because `{file}` is damaged or missing"));
         // No process may use the entry until its new inventory is written.
-        fs::remove_file(&mark).map_err(io_error("remove", &mark))?;
+        fs::remove_file(&inventory_file).map_err(io_error("remove", &inventory_file))?;
     }
     fs::create_dir_all(&dir).map_err(io_error("create", &dir))?;
     remove_earlier_attempts(&dir).map_err(io_error("empty", &dir))?;
@@ -245,7 +247,7 @@ fn entry_under(
         return Err(problems);
     }
     drop(scratch);
-    seal(&dir, &take_inventory(&dir, &Inventory::default())?)?;
+    write_inventory(&dir, &take_inventory(&dir, &Inventory::default())?)?;
     Ok(dir)
 }
 
@@ -253,7 +255,7 @@ fn take_inventory(dir: &Path, earlier: &Inventory) -> Result<Inventory> {
     let is_kept = |path: &Path| {
         // Each project that builds a registry crate puts its own lock file there first, and
         // git rewrites its index even when it is only asked a question.
-        path != Path::new(COMPLETE)
+        path != Path::new(INVENTORY_FILE)
             && !path.ends_with("Cargo.lock")
             && !path.ends_with(".git")
             && !path.to_string_lossy().starts_with(SCRATCH_PREFIX)
@@ -261,8 +263,8 @@ fn take_inventory(dir: &Path, earlier: &Inventory) -> Result<Inventory> {
     Inventory::take(dir, earlier, is_kept).map_err(io_error("read", dir))
 }
 
-fn seal(dir: &Path, inventory: &Inventory) -> Result<()> {
-    files::write_json(&dir.join(COMPLETE), inventory)
+fn write_inventory(dir: &Path, inventory: &Inventory) -> Result<()> {
+    files::write_json(&dir.join(INVENTORY_FILE), inventory)
 }
 
 fn remove_earlier_attempts(dir: &Path) -> io::Result<()> {
@@ -319,7 +321,7 @@ mod tests {
         let root = tempfile::tempdir().unwrap();
         let write_half = |attempt: Attempt<'_>| files::write(&attempt.dir.join("half"), b"");
         let dir = entry_under(root.path(), "x", b"", QUIET, write_half).unwrap();
-        fs::remove_file(dir.join(COMPLETE)).unwrap();
+        fs::remove_file(dir.join(INVENTORY_FILE)).unwrap();
         let failed = entry_under(root.path(), "x", b"", QUIET, |attempt| {
             assert!(!dir.join("half").exists());
             write_half(attempt)?;
@@ -345,13 +347,13 @@ mod tests {
             (dir.unwrap(), builds.swap(0, Ordering::Relaxed))
         };
         let (dir, _) = ask();
-        let (file, mark) = (dir.join("deep/file"), dir.join(COMPLETE));
+        let (file, inventory_file) = (dir.join("deep/file"), dir.join(INVENTORY_FILE));
         let damages: [&dyn Fn() -> io::Result<()>; 5] = [
             &|| fs::write(&file, "whale"),
             &|| fs::write(&file, ""),
             &|| fs::remove_dir_all(dir.join("deep")),
-            &|| fs::write(&mark, ""),
-            &|| fs::write(&mark, "{"),
+            &|| fs::write(&inventory_file, ""),
+            &|| fs::write(&inventory_file, "{"),
         ];
         for damage in damages {
             damage().unwrap();
@@ -377,13 +379,13 @@ mod tests {
             abandoned = attempt.scratch.to_owned();
             Ok(())
         });
-        let mark = dir.unwrap().join(COMPLETE);
+        let inventory_file = dir.unwrap().join(INVENTORY_FILE);
         let write = |number: u32| {
             drop(fs::create_dir_all(&abandoned));
             drop(fs::write(abandoned.join(format!("{}.o", number % 64)), "stale"));
         };
         let rebuild = || {
-            fs::remove_file(&mark).unwrap();
+            fs::remove_file(&inventory_file).unwrap();
             let built = entry_under(root.path(), "x", b"", QUIET, |attempt| {
                 write(0);
                 assert_eq!(fs::read_dir(attempt.scratch).unwrap().count(), 0);

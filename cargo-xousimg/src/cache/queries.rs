@@ -31,30 +31,31 @@ impl QueryCache {
     /// The result of the query `key`, from the cache or else from `run`. `fingerprint` describes
     /// all that a result depends on, and a cached result is used only while its fingerprint is
     /// unchanged.
-    pub fn recall<T: Serialize + DeserializeOwned>(
+    pub fn get_or_run<T: Serialize + DeserializeOwned>(
         &self,
-        question: &str,
-        evidence: impl Fn(&T) -> String,
-        ask: impl FnOnce() -> Result<T>,
+        key: &str,
+        fingerprint: impl Fn(&T) -> String,
+        run: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let Some(dir) = &self.dir else { return ask() };
-        let key = files::sha256(format!("{} {question}", env!("CARGO_PKG_VERSION")).as_bytes());
-        let path = dir.join(&key[..16]);
+        let Some(dir) = &self.dir else { return run() };
+        let file_name = files::sha256(format!("{} {key}", env!("CARGO_PKG_VERSION")).as_bytes());
+        let path = dir.join(&file_name[..16]);
         // The digest covers the result too, to detect damage.
-        let digest = |answer: &T, json: &str| files::sha256((evidence(answer) + json).as_bytes());
+        let digest =
+            |result: &T, json: &str| files::sha256((fingerprint(result) + json).as_bytes());
         if let Ok(text) = std::fs::read_to_string(&path)
-            && let Some((kept_digest, json)) = text.split_once('\n')
-            && let Ok(answer) = serde_json::from_str(json)
-            && kept_digest == digest(&answer, json)
+            && let Some((cached_digest, json)) = text.split_once('\n')
+            && let Ok(result) = serde_json::from_str(json)
+            && cached_digest == digest(&result, json)
         {
-            return Ok(answer);
+            return Ok(result);
         }
-        let answer = ask()?;
+        let result = run()?;
         // A result that JSON cannot hold, such as a path that is not Unicode, is not cached.
-        if let Ok(json) = serde_json::to_string(&answer) {
-            drop(files::write(&path, format!("{}\n{json}", digest(&answer, &json)).as_bytes()));
+        if let Ok(json) = serde_json::to_string(&result) {
+            drop(files::write(&path, format!("{}\n{json}", digest(&result, &json)).as_bytes()));
         }
-        Ok(answer)
+        Ok(result)
     }
 }
 
@@ -78,14 +79,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_damaged_answer_is_asked_for_again() {
+    fn a_damaged_result_is_queried_again() {
         let dir = tempfile::tempdir().unwrap();
         let cache = QueryCache::new(dir.path());
-        let recall = |answer: &str| cache.recall("?", |_| String::new(), || Ok(answer.to_owned()));
-        assert_eq!([recall("one").unwrap(), recall("two").unwrap()], ["one", "one"]);
+        let get_or_run =
+            |result: &str| cache.get_or_run("?", |_| String::new(), || Ok(result.to_owned()));
+        assert_eq!([get_or_run("one").unwrap(), get_or_run("two").unwrap()], ["one", "one"]);
         let kept = dir.path().join("answers").read_dir().unwrap().next().unwrap().unwrap().path();
         let text = std::fs::read_to_string(&kept).unwrap();
         std::fs::write(&kept, text.replace("one", "ore")).unwrap();
-        assert_eq!(recall("two").unwrap(), "two");
+        assert_eq!(get_or_run("two").unwrap(), "two");
     }
 }

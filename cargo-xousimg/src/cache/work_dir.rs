@@ -17,7 +17,7 @@ const IDLE_FILE: &str = ".idle";
 pub struct WorkDir {
     /// A new path after a killed build, so that an orphaned child cannot corrupt it.
     pub path: PathBuf,
-    is_sound: bool,
+    is_reusable: bool,
     _lock: File,
 }
 
@@ -46,18 +46,18 @@ impl WorkDir {
                 made.map_err(io_error("write in", &entry))?.keep()
             }
         };
-        Ok(WorkDir { path, is_sound: true, _lock })
+        Ok(WorkDir { path, is_reusable: true, _lock })
     }
 
     /// Makes the next user start with an empty directory.
-    pub fn distrust(&mut self) {
-        self.is_sound = false;
+    pub fn discard(&mut self) {
+        self.is_reusable = false;
     }
 }
 
 impl Drop for WorkDir {
     fn drop(&mut self) {
-        if let Some(name) = self.path.file_name().filter(|_| self.is_sound) {
+        if let Some(name) = self.path.file_name().filter(|_| self.is_reusable) {
             // If this fails, the next user starts with an empty directory.
             drop(files::write(&self.path.with_file_name(IDLE_FILE), name.as_encoded_bytes()));
         }

@@ -14,11 +14,11 @@ pub fn hide_for(manifest: &mut Manifest) {
             source.key_env.into_iter().chain(source.pq_key_env).for_each(process::hide_variable);
         }
     }
-    manifest.images.iter_mut().for_each(keep_out_of);
+    manifest.images.iter_mut().for_each(remove_from_env);
 }
 
 /// Takes the hidden variables out of each `env` of `image`.
-pub fn keep_out_of(image: &mut Image) {
+pub fn remove_from_env(image: &mut Image) {
     image.table.env.retain(|name, _| !process::is_hidden(name));
     for program in image.programs_mut() {
         program.env.retain(|name, _| !process::is_hidden(name));
@@ -35,19 +35,21 @@ pub fn hide_around(workspace: &Workspace) {
     }
 }
 
-fn hide_in_file(source: &Source, is_ours: bool) {
+fn hide_in_file(source: &Source, in_xousimg_table: bool) {
     if source.text().contains("key-env")
         && let Ok(table) = source.text().parse::<Table>()
     {
-        hide_in(&table, is_ours);
+        hide_in(&table, in_xousimg_table);
     }
 }
 
-fn hide_in(table: &Table, is_ours: bool) {
+fn hide_in(table: &Table, in_xousimg_table: bool) {
     for (key, value) in table {
         match value {
-            Value::Table(inner) => hide_in(inner, is_ours || key == "xousimg"),
-            Value::String(name) if is_ours && ["key-env", "pq-key-env"].contains(&key.as_str()) => {
+            Value::Table(inner) => hide_in(inner, in_xousimg_table || key == "xousimg"),
+            Value::String(name)
+                if in_xousimg_table && ["key-env", "pq-key-env"].contains(&key.as_str()) =>
+            {
                 process::hide_variable(name);
             }
             _ => {}

@@ -15,13 +15,13 @@ const MAX_NAME_CHARS: usize = 100;
 struct SizeLine {
     amount: SizeWithChange,
     /// A role, a program or a number of programs.
-    place: String,
+    detail: String,
     name: String,
 }
 
 impl SizeLine {
-    fn new(amount: SizeWithChange, place: &str, name: &str) -> SizeLine {
-        SizeLine { amount, place: place.to_owned(), name: name.to_owned() }
+    fn new(amount: SizeWithChange, detail: &str, name: &str) -> SizeLine {
+        SizeLine { amount, detail: detail.to_owned(), name: name.to_owned() }
     }
 
     fn largest_change(&self) -> u64 {
@@ -128,7 +128,7 @@ fn cells(line: &SizeLine, compares: bool) -> Row {
         delta(change.map(|change| change.flash)),
         grouped(bytes.ram),
         delta(change.map(|change| change.ram)),
-        line.place.clone(),
+        line.detail.clone(),
         name,
     ]
 }

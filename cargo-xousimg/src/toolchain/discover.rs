@@ -31,7 +31,7 @@ pub fn default(dir: &Path, rustc: Option<PathBuf>, queries: &QueryCache) -> Resu
 }
 
 /// The setting, if any, that selects the default toolchain and so forbids another.
-pub fn pin(dir: &Path, config_names_rustc: bool) -> Option<String> {
+pub fn pinned_by(dir: &Path, config_names_rustc: bool) -> Option<String> {
     if path_variable(OVERRIDE_VARIABLE).is_some() {
         return Some(OVERRIDE_VARIABLE.to_owned());
     }
@@ -93,14 +93,14 @@ pub fn default_cargo() -> Result<PathBuf> {
 
 /// The `bin` directory that rustup's proxy `rustc` leads to, when it runs in `dir`.
 fn dir_behind_proxy(rustc: &Path, dir: &Path, queries: &QueryCache) -> Result<PathBuf> {
-    let evidence = |bin: &PathBuf| {
+    let fingerprint = |bin: &PathBuf| {
         let mut watched = toolchain_files(dir);
         watched.extend(rustup_home().map(|home| home.join("settings.toml")));
         watched.push(bin.clone());
         format!("{:?} {}", path_variable("RUSTUP_TOOLCHAIN"), stamps(watched))
     };
-    let question = format!("behind {rustc:?} in {dir:?}");
-    queries.recall(&question, evidence, || Ok(sysroot(rustc, dir)?.join("bin")))
+    let key = format!("behind {rustc:?} in {dir:?}");
+    queries.get_or_run(&key, fingerprint, || Ok(sysroot(rustc, dir)?.join("bin")))
 }
 
 fn rustup_home() -> Option<PathBuf> {

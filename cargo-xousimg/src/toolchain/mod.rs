@@ -54,7 +54,7 @@ impl Toolchains {
     /// `dir` is where Cargo will run, and `rustc` is the compiler that Cargo's config names.
     pub fn find(dir: &Path, rustc: Option<PathBuf>, queries: QueryCache) -> Result<Toolchains> {
         Ok(Toolchains {
-            pinned_by: discover::pin(dir, rustc.is_some()),
+            pinned_by: discover::pinned_by(dir, rustc.is_some()),
             default: discover::default(dir, rustc, &queries)?,
             others: OnceCell::new(),
             dir: dir.to_owned(),
@@ -85,9 +85,9 @@ impl Toolchains {
                      rust-src"
                 ),
             );
-        if let Some(pin) = &self.pinned_by {
+        if let Some(pinned_by) = &self.pinned_by {
             error = error.note(format!(
-                "no other toolchain was tried, because {pin} selects this toolchain"
+                "no other toolchain was tried, because {pinned_by} selects this toolchain"
             ));
         }
         let Some(args) = self.rustup_fix(target) else {

@@ -22,7 +22,7 @@ const FIRST_WITH_JSON_TARGET_FLAG: u32 = 95;
 pub struct Toolchain {
     pub cargo: PathBuf,
     pub rustc: PathBuf,
-    pub facts: RustcInfo,
+    pub info: RustcInfo,
     source_digest: OnceCell<String>,
 }
 
@@ -66,26 +66,26 @@ impl Toolchain {
         dir: &Path,
         queries: &QueryCache,
     ) -> Result<Toolchain> {
-        let question = format!("facts of {rustc:?}");
-        let evidence = |_: &RustcInfo| stamps([&rustc]);
-        let facts = queries.recall(&question, evidence, || {
+        let key = format!("facts of {rustc:?}");
+        let fingerprint = |_: &RustcInfo| stamps([&rustc]);
+        let info = queries.get_or_run(&key, fingerprint, || {
             Ok(RustcInfo {
                 sysroot: sysroot(&rustc, dir)?,
                 verbose_version: ask(&rustc, dir, &["-vV"])?,
             })
         })?;
-        Ok(Toolchain { cargo, rustc, facts, source_digest: OnceCell::new() })
+        Ok(Toolchain { cargo, rustc, info, source_digest: OnceCell::new() })
     }
 
     /// Such as `rustc 1.95.0 (59807616e 2026-04-14)`.
     pub fn version(&self) -> &str {
-        self.facts.verbose_version.lines().next().unwrap_or_default()
+        self.info.verbose_version.lines().next().unwrap_or_default()
     }
 
     /// A line of `rustc -vV`.
     pub fn field(&self, name: &str) -> &str {
         let value = self
-            .facts
+            .info
             .verbose_version
             .lines()
             .find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
@@ -106,19 +106,19 @@ impl Toolchain {
 
     /// `None` unless rustup installed the toolchain.
     pub fn rustup_name(&self) -> Option<String> {
-        let sysroot = &self.facts.sysroot;
+        let sysroot = &self.info.sysroot;
         sysroot.parent().filter(|parent| parent.ends_with("toolchains"))?;
         Some(sysroot.file_name()?.to_string_lossy().into_owned())
     }
 
     pub fn name(&self) -> String {
-        let place = self.rustup_name().unwrap_or_else(|| self.cargo.display().to_string());
-        format!("Rust {} ({place})", self.field("release"))
+        let origin = self.rustup_name().unwrap_or_else(|| self.cargo.display().to_string());
+        format!("Rust {} ({origin})", self.field("release"))
     }
 
     /// A name for the toolchain's build directories.
     pub fn identity(&self) -> String {
-        let digest = files::sha256(self.facts.verbose_version.as_bytes());
+        let digest = files::sha256(self.info.verbose_version.as_bytes());
         format!("{}-{}", self.field("release"), &digest[..8])
     }
 
@@ -149,11 +149,11 @@ impl Toolchain {
     }
 
     pub fn clippy(&self) -> Option<PathBuf> {
-        program_in(&self.facts.sysroot.join("bin"), "cargo-clippy")
+        program_in(&self.info.sysroot.join("bin"), "cargo-clippy")
     }
 
     pub fn source_dir(&self) -> PathBuf {
-        self.facts.sysroot.join("lib").join("rustlib").join("src").join("rust")
+        self.info.sysroot.join("lib").join("rustlib").join("src").join("rust")
     }
 
     /// Changes with any edit to `rust-src`.
@@ -169,13 +169,13 @@ impl Toolchain {
     }
 
     fn has_installed_library(&self, target: &str) -> bool {
-        let dir = self.facts.sysroot.join("lib/rustlib").join(target).join("lib");
+        let dir = self.info.sysroot.join("lib/rustlib").join(target).join("lib");
         let Ok(files) = std::fs::read_dir(dir) else { return false };
         files.flatten().any(|file| file.file_name().to_string_lossy().starts_with("libcore-"))
     }
 
     pub fn has_linker(&self) -> bool {
-        let bin = self.facts.sysroot.join("lib/rustlib").join(self.field("host")).join("bin");
+        let bin = self.info.sysroot.join("lib/rustlib").join(self.field("host")).join("bin");
         program_in(&bin, "rust-lld").is_some() || !on_path("rust-lld").is_empty()
     }
 }

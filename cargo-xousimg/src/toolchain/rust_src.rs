@@ -19,7 +19,7 @@ pub fn digest(library: &Path) -> String {
     let mut paths = Vec::new();
     list_files(library, MAX_DEPTH, &mut paths);
     paths.sort_by(|one, other| one.as_os_str().cmp(other.as_os_str()));
-    let evidence = stamps(&paths);
+    let fingerprint = stamps(&paths);
     let read = || {
         let mut hash = Sha256::new();
         for path in &paths {
@@ -28,8 +28,8 @@ pub fn digest(library: &Path) -> String {
         }
         Ok(to_hex(&hash.finalize()))
     };
-    let question = format!("digest of {library:?}");
-    QueryCache::of_machine().recall(&question, |_| evidence.clone(), read).unwrap_or_default()
+    let key = format!("digest of {library:?}");
+    QueryCache::of_machine().get_or_run(&key, |_| fingerprint.clone(), read).unwrap_or_default()
 }
 
 fn list_files(dir: &Path, depth: usize, found: &mut Vec<PathBuf>) {

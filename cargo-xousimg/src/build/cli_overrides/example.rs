@@ -14,11 +14,11 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
         None => (owner(image, text, members)?, text),
     };
     let is_of_package = |it: &Program| it.package.as_ref() == Some(&package) && it.source.is_none();
-    let mut places = Vec::new();
+    let mut listed = Vec::new();
     for part in [Part::Init, Part::Xip, Part::Swap] {
         for (index, Short(program)) in image.list_mut(part).into_iter().flatten().enumerate() {
             if is_of_package(program) {
-                places.push(ListedProgram {
+                listed.push(ListedProgram {
                     part,
                     index,
                     has_example: program.example.as_deref() == Some(name),
@@ -27,11 +27,11 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
         }
     }
     let is_kernel = !image.format().uses("xip")
-        || places.is_empty() && image.table.kernel.as_deref().is_some_and(is_of_package);
+        || listed.is_empty() && image.table.kernel.as_deref().is_some_and(is_of_package);
     let (key, program) = if is_kernel {
         ("kernel".to_owned(), &mut image.table.kernel.get_or_insert_default().0)
     } else {
-        keep_one(image, &places)
+        keep_one(image, &listed)
     };
     if !is_of_package(program) {
         *program =
@@ -53,20 +53,20 @@ struct ListedProgram {
 
 /// Removes all of `listed` but the example's entry, and returns that entry's key and table. If
 /// `listed` is empty, adds an entry.
-fn keep_one<'i>(image: &'i mut Image, places: &[ListedProgram]) -> (String, &'i mut Program) {
-    let kept = places.iter().position(|place| place.has_example).unwrap_or(0);
-    for (_, place) in places.iter().enumerate().rev().filter(|(number, _)| *number != kept) {
-        image.remove_program(place.part, place.index);
+fn keep_one<'i>(image: &'i mut Image, listed: &[ListedProgram]) -> (String, &'i mut Program) {
+    let kept = listed.iter().position(|entry| entry.has_example).unwrap_or(0);
+    for (_, entry) in listed.iter().enumerate().rev().filter(|(number, _)| *number != kept) {
+        image.remove_program(entry.part, entry.index);
     }
     let usual = if image.table.xip.is_empty() && image.format().uses("init") {
         Part::Init
     } else {
         Part::Xip
     };
-    let part = places.get(kept).map_or(usual, |place| place.part);
+    let part = listed.get(kept).map_or(usual, |entry| entry.part);
     let list = image.list_mut(part).expect("every image has `init` and `xip`");
-    let index = match places.get(kept) {
-        Some(place) => place.index - places[..kept].iter().filter(|it| it.part == part).count(),
+    let index = match listed.get(kept) {
+        Some(entry) => entry.index - listed[..kept].iter().filter(|it| it.part == part).count(),
         None => {
             list.push(Short::default());
             list.len() - 1

@@ -43,7 +43,7 @@ impl<'i> Call<'i> {
     fn joined(&self, other: &Call<'_>, scope: FlagScope) -> Option<Selection> {
         let mut jobs = self.jobs.iter().chain(&other.jobs);
         if !jobs.all(|job| job.entry.program.package.is_some())
-            || !self.units().all(|ours| other.units().all(|theirs| agree(ours, theirs)))
+            || !self.units().all(|ours| other.units().all(|theirs| can_share_a_call(ours, theirs)))
         {
             return None;
         }
@@ -84,7 +84,7 @@ fn join<'i>(
 }
 
 /// Cargo builds a package in one way in a call, and `--bin` applies to every package in it.
-fn agree(one: &Unit, other: &Unit) -> bool {
+fn can_share_a_call(one: &Unit, other: &Unit) -> bool {
     if one.target != other.target || one.profile != other.profile || one.env != other.env {
         return false;
     }

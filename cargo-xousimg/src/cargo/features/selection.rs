@@ -50,7 +50,7 @@ fn select_for_all(units: &[&Unit]) -> Option<Selection> {
                     flags.insert(spell_own(unit, name, units)?);
                 }
                 Feature::OfDependency { .. } => {
-                    if !units.iter().all(|other| can_overhear(other, unit, feature)) {
+                    if !units.iter().all(|other| is_unaffected_by(other, unit, feature)) {
                         return None;
                     }
                     flags.insert(feature.to_string());
@@ -86,19 +86,19 @@ fn spell_own(unit: &Unit, name: &str, units: &[&Unit]) -> Option<String> {
 }
 
 /// Whether the flag for `asker`'s `feature` gives `other` no more than sharing a call does anyway.
-fn can_overhear(other: &Unit, asker: &Unit, feature: &Feature) -> bool {
+fn is_unaffected_by(other: &Unit, requester: &Unit, feature: &Feature) -> bool {
     let Feature::OfDependency { dependency, name, weak } = feature else { return true };
-    let heard = other.package.feature(&feature.to_string());
-    let meant = || asker.package.dependencies_named(dependency);
-    match heard {
+    let received = other.package.feature(&feature.to_string());
+    let requested = || requester.package.dependencies_named(dependency);
+    match received {
         None => true,
-        Some(heard) if other.features.contains(&heard) => true,
+        Some(received) if other.features.contains(&received) => true,
         Some(Feature::Own(_)) => {
-            other.implies(name) || !weak && meant().all(|meant| meant.is_local())
+            other.implies(name) || !weak && requested().all(|requested| requested.is_local())
         }
         Some(Feature::OfDependency { .. }) => {
             let is_shared = |theirs: &Dependency| {
-                !theirs.is_optional && meant().any(|meant| is_same_crate(meant, theirs))
+                !theirs.is_optional && requested().any(|requested| is_same_crate(requested, theirs))
             };
             let theirs = other.package.dependencies_named(dependency);
             !weak && theirs.filter(|theirs| theirs.is_built()).all(is_shared)

@@ -46,7 +46,7 @@ pub struct Packages {
     /// The workspace's Cargo.toml.
     pub root: PathBuf,
     pub members: Vec<Package>,
-    outsiders: Vec<Package>,
+    non_members: Vec<Package>,
 }
 
 impl Packages {
@@ -55,13 +55,13 @@ impl Packages {
     /// `hide_keys` before starting Cargo.
     pub fn ask_quietly(workspace: &Workspace, hide_keys: impl FnOnce()) -> Option<Packages> {
         let manifest = &workspace.package().path;
-        let question = format!("members around {manifest:?}");
-        let evidence = |packages: &Packages| packages.evidence(workspace);
+        let key = format!("members around {manifest:?}");
+        let fingerprint = |packages: &Packages| packages.fingerprint(workspace);
         let ask = || {
             hide_keys();
             Ok(Packages::new(parse(&describe_members(manifest)?)?, &[]))
         };
-        QueryCache::of_machine().recall(&question, evidence, ask).ok()
+        QueryCache::of_machine().get_or_run(&key, fingerprint, ask).ok()
     }
 
     /// `members` is what [`Packages::ask_quietly`] found. `wanted` are the names that images use.
@@ -72,11 +72,11 @@ impl Packages {
         wanted: &[&str],
     ) -> Result<Packages> {
         let root = &workspace.root().path;
-        let ask = |outsiders: &[&str]| {
-            runner.queries.recall(
-                &format!("packages of {root:?} with {outsiders:?}"),
-                |packages: &Packages| packages.evidence(workspace),
-                || Ok(Packages::new(read(runner, root, !outsiders.is_empty())?, outsiders)),
+        let ask = |non_members: &[&str]| {
+            runner.queries.get_or_run(
+                &format!("packages of {root:?} with {non_members:?}"),
+                |packages: &Packages| packages.fingerprint(workspace),
+                || Ok(Packages::new(read(runner, root, !non_members.is_empty())?, non_members)),
             )
         };
         let packages = members.cloned().map_or_else(|| ask(&[]), Ok)?;
@@ -98,10 +98,10 @@ impl Packages {
     }
 
     /// Changes whenever the output of `cargo metadata` may.
-    fn evidence(&self, workspace: &Workspace) -> String {
+    fn fingerprint(&self, workspace: &Workspace) -> String {
         let mut watched = workspace.deciding_files();
         watched.push(self.root.clone());
-        watched.extend(self.outsiders.first().map(|_| self.root.with_file_name("Cargo.lock")));
+        watched.extend(self.non_members.first().map(|_| self.root.with_file_name("Cargo.lock")));
         for Package { manifest_path, .. } in &self.members {
             watched.extend([manifest_path.clone(), manifest_path.with_file_name("src")]);
             // Cargo finds a program there as `NAME.rs` or as `NAME/main.rs`.
@@ -114,23 +114,23 @@ impl Packages {
         stamps(watched)
     }
 
-    fn new(metadata: Metadata, outsiders: &[&str]) -> Packages {
+    fn new(metadata: Metadata, non_members: &[&str]) -> Packages {
         let root = metadata.workspace_root.into_std_path_buf().join("Cargo.toml");
         let mut packages = Packages { root: root.clone(), ..Packages::default() };
         for package in metadata.packages {
             if metadata.workspace_members.contains(&package.id) {
                 packages.members.push(Package::new(package));
-            } else if outsiders.contains(&package.name.as_str()) {
-                packages.outsiders.push(Package::outside(package, &root));
+            } else if non_members.contains(&package.name.as_str()) {
+                packages.non_members.push(Package::outside(package, &root));
             }
         }
         // Among several versions of a package, prefer one with a binary.
-        packages.outsiders.sort_by_key(|package| package.binaries.is_empty());
+        packages.non_members.sort_by_key(|package| package.binaries.is_empty());
         packages
     }
 
     pub fn get(&self, name: &str) -> Option<&Package> {
-        self.members.iter().chain(&self.outsiders).find(|package| package.name == name)
+        self.members.iter().chain(&self.non_members).find(|package| package.name == name)
     }
 
     /// Whether `root` is a package as well as a workspace, and uses Cargo's first resolver.

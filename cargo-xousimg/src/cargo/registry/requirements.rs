@@ -25,7 +25,8 @@ const KNOWN: &[CrateRequirements] = &[CrateRequirements {
 pub fn of(program: &Program) -> Option<&'static CrateRequirements> {
     let name = program.registry_crate.as_deref()?;
     let version = Version::parse(program.version.as_deref()?.trim_start_matches('=')).ok()?;
-    KNOWN.iter().find(|needs| {
-        needs.name == name && VersionReq::parse(needs.versions).is_ok_and(|it| it.matches(&version))
+    KNOWN.iter().find(|required| {
+        required.name == name
+            && VersionReq::parse(required.versions).is_ok_and(|it| it.matches(&version))
     })
 }

@@ -63,8 +63,8 @@ pub fn outcome(
         names.into_iter().map(|name| (name.clone(), digest(&name))).collect()
     };
     let build = |Attempt { dir, .. }: Attempt<'_>| {
-        let unseal = || EntryUpdate::start_unsealed(&tree.entry_dir, runner.terminal);
-        let _update = (!tree.is_prepared).then(unseal).transpose()?;
+        let invalidate = || EntryUpdate::start_invalidating(&tree.entry_dir, runner.terminal);
+        let _update = (!tree.is_prepared).then(invalidate).transpose()?;
         let build_dir = tree.build_dir(runner.terminal)?;
         let mut outcome = make(&TargetDir { path: build_dir.path.clone() })?;
         let elf_dir = dir.join(ELF_DIR);

@@ -20,7 +20,7 @@ use crate::toolchain::{Library, Target};
 /// Where one Cargo call gets its target's standard library.
 pub enum StdSource {
     /// The library is installed, or the user's own `-Z build-std` makes it.
-    Nothing,
+    Provided,
     /// Cargo builds the library with the project.
     BuildStd,
     Sysroot(PathBuf),
@@ -37,7 +37,7 @@ impl StdSource {
     ) -> Result<StdSource> {
         let choice = runner.toolchains.choose(target)?;
         if choice.library == Library::Installed || runner.options.has_unstable_flag("build-std") {
-            return Ok(StdSource::Nothing);
+            return Ok(StdSource::Provided);
         }
         if user_configures_build_std(runner, config) {
             return Ok(StdSource::BuildStd);
@@ -52,7 +52,7 @@ impl StdSource {
         let mut sysroot = None;
         let mut is_unstable = target.specification.is_some();
         match self {
-            StdSource::Nothing => {}
+            StdSource::Provided => {}
             StdSource::BuildStd => {
                 cargo.arg(format!("-Zbuild-std={}", target.library_crates()));
                 is_unstable = true;

@@ -27,7 +27,7 @@ pub struct SysrootRecipe<'a> {
 impl SysrootRecipe<'_> {
     pub fn key(&self) -> Result<String> {
         let parts = [
-            self.toolchain.facts.verbose_version.clone(),
+            self.toolchain.info.verbose_version.clone(),
             self.toolchain.source_digest().to_owned(),
             self.target.specification_digest()?,
             self.crates(),
@@ -78,7 +78,7 @@ impl SysrootRecipe<'_> {
         files::write(&scratch.join("lib.rs"), b"#![no_std]\n")?;
 
         let compile = |runner: &CargoRunner<'_>| self.compile(runner, scratch, &what);
-        let libraries = if self.project_sources_serve(runner, scratch)? {
+        let libraries = if self.can_use_project_sources(runner, scratch)? {
             compile(runner)
         } else {
             let message = "the standard library's dependencies from outside this project's sources";
@@ -96,7 +96,7 @@ impl SysrootRecipe<'_> {
     }
 
     /// The project's sources are tried first, since its mirror may be the only way to the registry.
-    fn project_sources_serve(&self, runner: &CargoRunner<'_>, scratch: &Path) -> Result<bool> {
+    fn can_use_project_sources(&self, runner: &CargoRunner<'_>, scratch: &Path) -> Result<bool> {
         let lock = fs::read_to_string(self.library_file("Cargo.lock")).unwrap_or_default();
         if runner.config.overrides(|name| is_locked(&lock, name)) {
             return Ok(false);

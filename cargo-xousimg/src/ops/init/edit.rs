@@ -27,7 +27,7 @@ pub struct FileEdits {
 
 struct TomlFile {
     toml: DocumentMut,
-    has_mark: bool,
+    has_byte_order_mark: bool,
     has_crlf: bool,
 }
 
@@ -38,13 +38,13 @@ impl TomlFile {
         let body = text.trim_start_matches(BYTE_ORDER_MARK).replace("\r\n", "\n");
         Ok(TomlFile {
             toml: body.parse().map_err(|_| unusable(path, "it is not valid TOML"))?,
-            has_mark: text.starts_with(BYTE_ORDER_MARK),
+            has_byte_order_mark: text.starts_with(BYTE_ORDER_MARK),
             has_crlf: text.contains("\r\n"),
         })
     }
 
     fn text(&self) -> String {
-        let mark = if self.has_mark { BYTE_ORDER_MARK } else { "" };
+        let mark = if self.has_byte_order_mark { BYTE_ORDER_MARK } else { "" };
         let text = format!("{mark}{}", self.toml);
         if self.has_crlf { text.replace('\n', "\r\n") } else { text }
     }

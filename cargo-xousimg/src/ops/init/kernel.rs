@@ -82,18 +82,18 @@ impl KernelCandidate {
     }
 
     /// The stage that the ELF file or the linker scripts show, on `board` or else on any preset.
-    pub fn place(&self, board: Option<&Board>) -> Option<LinkedStage> {
+    pub fn linked_stage(&self, board: Option<&Board>) -> Option<LinkedStage> {
         let boards = board.map_or(&PRESETS[..], std::slice::from_ref);
-        let place = |board: &Board, stage| LinkedStage { board: board.clone(), stage };
+        let linked_stage = |board: &Board, stage| LinkedStage { board: board.clone(), stage };
         let mut boards = boards.iter().filter(|board| board.scheme.is_some());
         match self {
             KernelCandidate::Elf(path) => {
                 let elf = files::read_elf(path).ok()?;
-                boards.find_map(|board| Some(place(board, stage_at(&elf, board)?)))
+                boards.find_map(|board| Some(linked_stage(board, stage_at(&elf, board)?)))
             }
             KernelCandidate::Package(binary) => {
                 let numbers = all_numbers(binary.dir());
-                boards.find_map(|board| Some(place(board, stage_named_by(&numbers, board)?)))
+                boards.find_map(|board| Some(linked_stage(board, stage_named_by(&numbers, board)?)))
             }
         }
     }

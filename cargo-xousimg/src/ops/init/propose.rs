@@ -71,12 +71,18 @@ pub fn propose(survey: &ProjectSurvey, options: &Options) -> Result<ProposedImag
         Format::XousApp | Format::Baremetal => "dabao",
         _ => "qemu-virt",
     };
-    let place = kernel.filter(|_| format == Format::Baremetal);
-    let place = place.and_then(|kernel| kernel.place(options.board.as_ref()));
-    let board = place.as_ref().map(|place| &place.board).or(options.board.as_ref()).cloned();
+    let linked_stage = kernel.filter(|_| format == Format::Baremetal);
+    let linked_stage = linked_stage.and_then(|kernel| kernel.linked_stage(options.board.as_ref()));
+    let board = linked_stage
+        .as_ref()
+        .map(|linked_stage| &linked_stage.board)
+        .or(options.board.as_ref())
+        .cloned();
     let board = board.or(Board::preset(usual_board)).filter(|_| format.uses("board"));
     proposal.keys.extend(board.iter().map(|board| ("board", board.name.into())));
-    let stage = place.map(|place| place.stage).filter(|&stage| stage != Stage::Baremetal);
+    let stage = linked_stage
+        .map(|linked_stage| linked_stage.stage)
+        .filter(|&stage| stage != Stage::Baremetal);
     proposal.keys.extend(stage.map(|stage| ("stage", stage.name().into())));
     if let Some(kernel) = kernel {
         add_kernel(&mut proposal, survey, kernel)?;
@@ -129,7 +135,7 @@ fn likely_format(
     let has_xous_kernel = binaries.iter().any(|binary| binary.package == "xous-kernel");
     let has_loader = board.is_some_and(|board| board.scheme.is_some());
     let is_bare_metal = |kernel: &KernelCandidate| {
-        kernel.place(board).is_some() || has_loader && !kernel.may_be_xous_kernel(survey)
+        kernel.linked_stage(board).is_some() || has_loader && !kernel.may_be_xous_kernel(survey)
     };
     let takes_apps = board.is_some_and(|board| board.apps != Apps::Unsupported);
     if !candidates.is_empty() && !options.with_helper && candidates.iter().all(is_bare_metal) {

@@ -50,7 +50,7 @@ impl<'a> GitId<'a> {
     }
 
     /// Whether both have the same URL, and the same branch, tag or rev.
-    pub fn asks_the_same_as(&self, other: &GitId<'_>) -> bool {
+    pub fn has_same_reference(&self, other: &GitId<'_>) -> bool {
         self.is_of(other.url) && unescaped(self.query) == unescaped(other.query)
     }
 }

@@ -38,7 +38,7 @@ pub struct GitOutput {
 
 impl GitOutput {
     /// The stdout, if git succeeded.
-    pub fn answer(self) -> Option<String> {
+    pub fn into_stdout(self) -> Option<String> {
         self.status.success().then(|| self.stdout.trim_end().to_owned())
     }
 
@@ -75,15 +75,15 @@ pub fn run(git: &mut Command) -> Result<GitOutput> {
 
 /// The stdout of `git ARGS` in `dir`. `None` if git fails.
 pub fn ask(dir: &Path, args: &[&str]) -> Result<Option<String>> {
-    Ok(run(command(dir).args(args))?.answer())
+    Ok(run(command(dir).args(args))?.into_stdout())
 }
 
 /// For a call that fails only if the cache or the machine is at fault. Returns its stdout.
 pub fn require(git: &mut Command) -> Result<String> {
-    let ended = run(git)?;
-    let error = ended.error("git", format!("{} failed", without_password(&command_line(git))));
+    let git_output = run(git)?;
+    let error = git_output.error("git", format!("{} failed", without_password(&command_line(git))));
     let help = "check that the disk has room, or empty the cache with `cargo xousimg clean`";
-    ended.answer().ok_or_else(|| error.help(help).into())
+    git_output.into_stdout().ok_or_else(|| error.help(help).into())
 }
 
 pub fn version() -> Result<String> {

@@ -108,9 +108,9 @@ fn other_revision(tree: &SourceTree, uses: &[LibraryUse<'_>]) -> Option<Diagnost
 
 /// The packages under `root` of which `patch` changes more than a program's own files.
 fn changed_libraries(patch: &Patch, root: &Path) -> Result<BTreeSet<String>> {
-    let question = format!("files of patch {}", patch.sha256);
+    let key = format!("files of patch {}", patch.sha256);
     let paths =
-        QueryCache::of_machine().recall(&question, |_| String::new(), || patch.changed_files())?;
+        QueryCache::of_machine().get_or_run(&key, |_| String::new(), || patch.changed_files())?;
     let mut names = BTreeSet::new();
     for path in paths {
         let has_manifest = |dir: &&Path| root.join(dir).join("Cargo.toml").is_file();

@@ -102,7 +102,7 @@ impl Sources {
             workspace.find_packages(&wanted, &context.runner)?;
             workspace.packages.name_binaries(image, Some(&name));
         }
-        secret_env::keep_out_of(image);
+        secret_env::remove_from_env(image);
         Ok(sources)
     }
 
@@ -122,27 +122,27 @@ impl Sources {
 
     /// Hold the result from before `prepare` until the image is compiled. `project` is the
     /// project's Cargo.
-    pub fn hold(&self, project: &CargoRunner<'_>) -> Result<GeneratedFilesLock> {
+    pub fn lock_generated_files(&self, project: &CargoRunner<'_>) -> Result<GeneratedFilesLock> {
         let source = self.workspaces().first().copied().filter(|_| !self.is_task_of_project);
-        let mut hold = GeneratedFilesLock::default();
+        let mut lock = GeneratedFilesLock::default();
         if let Some(task) = &self.task {
-            hold._in_place = Some(lock_dir(&task.root, project.terminal)?);
-            hold.ran_task =
+            lock._in_place = Some(lock_dir(&task.root, project.terminal)?);
+            lock.ran_task =
                 task.run_unless_last(&source.map_or(project.clone(), |it| it.runner(project)))?;
         } else if let (Some(source), Some(_)) = (source, &self.prepare) {
             match &source.shared {
                 Some(tree) => {
-                    hold._in_cache =
-                        Some(EntryUpdate::start_unsealed(&tree.entry_dir, project.terminal)?)
+                    lock._in_cache =
+                        Some(EntryUpdate::start_invalidating(&tree.entry_dir, project.terminal)?)
                 }
-                None => hold._in_place = Some(lock_dir(source.root(), project.terminal)?),
+                None => lock._in_place = Some(lock_dir(source.root(), project.terminal)?),
             }
         }
-        Ok(hold)
+        Ok(lock)
     }
 
     /// Saves the resolved `image` for `xousimg-build`, which opens no source under plain Cargo.
-    pub fn remember(
+    pub fn save_for_helper(
         &self,
         manifest: &Manifest,
         image: &Image,

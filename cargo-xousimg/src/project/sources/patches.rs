@@ -29,7 +29,7 @@ impl Patch {
         for (index, name) in spec.patches.iter().enumerate() {
             let location = spec.locate(&format!("patches.{index}"));
             let bytes = files::read(&spec.path(name), MAX_LEN);
-            let text = as_git_wrote_it(bytes.map_err(|it| it.map(|it| it.at(location.clone())))?);
+            let text = normalize(bytes.map_err(|it| it.map(|it| it.at(location.clone())))?);
             patches.push(Patch {
                 name: name.clone(),
                 location,
@@ -42,8 +42,8 @@ impl Patch {
 
     /// Patches `dir` wholly or not at all. `what` names `dir` in messages.
     pub fn apply(&self, dir: &Path, what: &str) -> Result<()> {
-        let ended = self.run(dir, &[])?;
-        if ended.status.success() {
+        let git_output = self.run(dir, &[])?;
+        if git_output.status.success() {
             return Ok(());
         }
         // This fails, with its own error, for a file that is no patch at all.
@@ -54,7 +54,7 @@ impl Patch {
             "make the change in a clone of the source, at that commit and with the earlier \
              patches, and save `git diff` as this file"
         };
-        Err(self.error(&ended, &format!("does not apply to {what}")).help(help).into())
+        Err(self.error(&git_output, &format!("does not apply to {what}")).help(help).into())
     }
 
     /// The files that the patch reads or writes, relative to the source's root.
@@ -62,12 +62,12 @@ impl Patch {
         let mut paths = BTreeSet::new();
         // Only in reverse does git list the old name of a file that is renamed.
         for flags in [&["--numstat", "-z"][..], &["--numstat", "-z", "--reverse"]] {
-            let ended = self.run(&std::env::temp_dir(), flags)?;
-            if !ended.status.success() {
+            let git_output = self.run(&std::env::temp_dir(), flags)?;
+            if !git_output.status.success() {
                 let help = "save the output of `git diff` or `git format-patch`, without colour";
-                return Err(self.error(&ended, "is not a patch").help(help).into());
+                return Err(self.error(&git_output, "is not a patch").help(help).into());
             }
-            let lines = ended.stdout.split('\0');
+            let lines = git_output.stdout.split('\0');
             paths.extend(lines.filter_map(|line| line.splitn(3, '\t').nth(2)).map(PathBuf::from));
         }
         Ok(paths)
@@ -85,13 +85,13 @@ impl Patch {
         git::run(apply.args(["apply", "--whitespace=nowarn"]).args(flags).arg(path))
     }
 
-    fn error(&self, ended: &GitOutput, fault: &str) -> Diagnostic {
-        ended.error("patch", format!("`{}` {fault}", self.name)).at(self.location.clone())
+    fn error(&self, git_output: &GitOutput, fault: &str) -> Diagnostic {
+        git_output.error("patch", format!("`{}` {fault}", self.name)).at(self.location.clone())
     }
 }
 
 /// Undoes what a shell, an editor or a checkout on Windows does to a patch.
-fn as_git_wrote_it(mut bytes: Vec<u8>) -> Vec<u8> {
+fn normalize(mut bytes: Vec<u8>) -> Vec<u8> {
     if BYTE_ORDER_MARKS.iter().any(|mark| bytes.starts_with(mark)) {
         bytes = decode(&bytes).into_bytes();
     }

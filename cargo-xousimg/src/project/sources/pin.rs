@@ -128,7 +128,7 @@ impl<'a> GitSource<'a> {
         let Some(packages) = &project.members else { return Ok(CargoLock::default()) };
         let (lock, url) = (CargoLock::read(project.root()), self.location());
         let is_locked = |wanted: GitId<'_>| {
-            lock.packages.iter().filter_map(|it| it.git()).any(|id| id.asks_the_same_as(&wanted))
+            lock.packages.iter().filter_map(|it| it.git()).any(|id| id.has_same_reference(&wanted))
         };
         let dependencies = packages.members.iter().flat_map(|member| &member.dependencies);
         let wanted = dependencies.filter_map(|dependency| GitId::parse(&dependency.source));

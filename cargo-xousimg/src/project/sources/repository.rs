@@ -77,7 +77,7 @@ impl<'a> Repository<'a> {
 
     fn commit(&self, name: &str) -> Result<Option<String>> {
         let name = format!("{name}^{{commit}}");
-        Ok(git::run(self.git().args(["rev-parse", "--quiet", "--verify", &name]))?.answer())
+        Ok(git::run(self.git().args(["rev-parse", "--quiet", "--verify", &name]))?.into_stdout())
     }
 
     fn fetch(&mut self, more: Option<&String>) -> Result<()> {
@@ -93,17 +93,21 @@ impl<'a> Repository<'a> {
             "--no-recurse-submodules",
         ]);
         fetch.args(["--", &self.url]).args(BRANCHES_AND_TAGS).args(more);
-        let ended =
+        let git_output =
             git::run_with_progress(&mut fetch, &without_password(&self.url), self.terminal)?;
-        if ended.status.code().is_none() {
-            self.dir.distrust();
+        if git_output.status.code().is_none() {
+            self.dir.discard();
         }
-        if ended.status.success() { Ok(()) } else { Err(self.cannot_fetch(&ended).into()) }
+        if git_output.status.success() {
+            Ok(())
+        } else {
+            Err(self.cannot_fetch(&git_output).into())
+        }
     }
 
-    fn cannot_fetch(&self, ended: &GitOutput) -> Diagnostic {
+    fn cannot_fetch(&self, git_output: &GitOutput) -> Diagnostic {
         let url = without_password(&self.url);
-        let shows = |faults: &[&str]| faults.iter().any(|fault| ended.stderr.contains(fault));
+        let shows = |faults: &[&str]| faults.iter().any(|fault| git_output.stderr.contains(fault));
         let help = if shows(&NETWORK_FAULTS) {
             "check the network and the host's name; with `--offline`, a source that was fetched \
              before needs no network"
@@ -113,7 +117,7 @@ impl<'a> Repository<'a> {
         } else {
             format!("correct the URL; `git ls-remote {url}` must list the repository's branches")
         };
-        ended.error("git", format!("cannot fetch `{url}`")).help(help)
+        git_output.error("git", format!("cannot fetch `{url}`")).help(help)
     }
 
     fn not_found(&self, reference: &GitReference) -> Result<Diagnostic> {

@@ -45,7 +45,7 @@ impl InPlaceXtask {
     /// Returns whether the task ran. The caller must hold the directory's lock.
     pub fn run_unless_last(&self, runner: &CargoRunner<'_>) -> Result<bool> {
         let last = std::fs::read_to_string(entry(&self.root)?.join(LAST_TASK_FILE));
-        if last.is_ok_and(|text| text == self.token()) {
+        if last.is_ok_and(|text| text == self.run_id()) {
             return Ok(false);
         }
         self.record(runner).map(|_| true)
@@ -55,11 +55,11 @@ impl InPlaceXtask {
         let last_task = entry(&self.root)?.join(LAST_TASK_FILE);
         files::write(&last_task, b"")?;
         let recording = record(runner, &self.root, &self.target_dir, &self.args)?;
-        files::write(&last_task, self.token().as_bytes())?;
+        files::write(&last_task, self.run_id().as_bytes())?;
         Ok(recording)
     }
 
-    fn token(&self) -> String {
+    fn run_id(&self) -> String {
         format!("{} {:?}", std::process::id(), self.args)
     }
 }

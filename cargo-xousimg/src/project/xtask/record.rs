@@ -126,7 +126,7 @@ fn compile(
         (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
 
     let mut cargo = runner.command("build");
-    cargo.current_dir(root).args(for_cargo.iter().filter(|word| !is_our_choice(word)));
+    cargo.current_dir(root).args(for_cargo.iter().filter(|word| !is_set_by_this_tool(word)));
     cargo.args(runner.compile_flags()).args(runner.options.locked.then_some("--locked"));
     cargo.arg("--message-format=json-render-diagnostics").arg("--target-dir").arg(target_dir);
     cargo.env("CARGO_PROFILE_DEV_DEBUG", "false");
@@ -165,7 +165,7 @@ fn compile(
 }
 
 /// Cargo refuses a flag that is given twice.
-fn is_our_choice(word: &str) -> bool {
+fn is_set_by_this_tool(word: &str) -> bool {
     ["--quiet", "-q", "--locked", "--offline"].contains(&word)
 }
 

@@ -94,8 +94,8 @@ impl TagVersion {
     }
 
     /// Each way in which the version is not what the nearest tag says.
-    pub fn surprises(self) -> Vec<String> {
-        let TagVersion { from, losses: mut surprises, nearest, .. } = self;
+    pub fn caveats(self) -> Vec<String> {
+        let TagVersion { from, losses: mut caveats, nearest, .. } = self;
         if let Some(nearest) = nearest
             && nearest.commits_since < from.commits_since
         {
@@ -106,12 +106,12 @@ impl TagVersion {
             } else {
                 "is not annotated (`git tag -a`)"
             };
-            surprises.push(format!(
+            caveats.push(format!(
                 "`{}` is used because the nearer tag `{}` {reason}",
                 from.tag, nearest.tag
             ));
         }
-        surprises
+        caveats
     }
 }
 
@@ -148,7 +148,7 @@ pub fn version_warning(version: Version, reasons: &[String], setting: &str) -> O
 pub fn version_or_zero(flag: &str, terminal: &Terminal) -> Version {
     let dir = Path::new(".");
     let (version, reasons) = match TagVersion::find(dir) {
-        Some(described) => (described.version, described.surprises()),
+        Some(described) => (described.version, described.caveats()),
         None => (Version::default(), vec![why_no_version(dir)]),
     };
     if let Some(warning) = version_warning(version, &reasons, flag) {
