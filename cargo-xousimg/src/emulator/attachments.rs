@@ -1,4 +1,4 @@
-//! What `run` can attach to an emulated board besides its console.
+//! The flags that attach something to an emulated board, besides its console.
 
 use std::path::PathBuf;
 
@@ -22,7 +22,7 @@ pub struct Attachments {
     pub screenshot: Option<PathBuf>,
     /// Whether the screen is drawn on the terminal.
     pub shows_screen: bool,
-    /// Those of `--press`, unless there is a script.
+    /// The steps of `--press`. A script takes their place.
     pub pressed: Vec<Step>,
     pub script: Option<ScriptFile>,
     /// Whether `expect-screen` writes its file.

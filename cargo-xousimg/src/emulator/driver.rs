@@ -33,7 +33,7 @@ pub struct Driver<'a> {
     wiring: Wiring,
     guest_text: GuestText,
     waveform: Option<WaveformFile>,
-    /// Taken at the end.
+    /// The caller takes the meter when the run ends.
     pub meter: Option<Meter<'a>>,
     pace: Pace,
     timeout: Option<Duration>,
@@ -53,7 +53,7 @@ struct Pace {
     /// The sleeps that were skipped, and that count towards the timeout.
     time_skipped: Duration,
     /// How long the board has stood still for lack of input.
-    time_starved: Duration,
+    time_awaiting_input: Duration,
 }
 
 impl<'a> Driver<'a> {
@@ -69,7 +69,7 @@ impl<'a> Driver<'a> {
             is_live: plan.is_live(),
             time_paced: session.machine().time_waited(),
             time_skipped: Duration::ZERO,
-            time_starved: Duration::ZERO,
+            time_awaiting_input: Duration::ZERO,
         };
         plan.measuring.budget.check_names(&session)?;
         let signals = Signals::catch()?;
@@ -178,7 +178,7 @@ impl<'a> Driver<'a> {
         Ok(stopped.unwrap_or(ending))
     }
 
-    /// By a signal, or by the timeout.
+    /// The ending that a signal or the timeout has caused, if any.
     fn ending_from_outside(&self) -> Option<Ending> {
         if let Some(signal) = self.signals.caught() {
             return Some(Ending::Interrupted { signal });
@@ -208,9 +208,9 @@ impl<'a> Driver<'a> {
             self.session.machine_mut().wait(start.elapsed());
         }
         self.pace.time_paced = self.session.machine().time_waited();
-        let was_short = self.pace.time_starved < LONG_WAIT;
-        self.pace.time_starved += start.elapsed();
-        if !self.pace.is_live && was_short && self.pace.time_starved >= LONG_WAIT {
+        let was_short = self.pace.time_awaiting_input < LONG_WAIT;
+        self.pace.time_awaiting_input += start.elapsed();
+        if !self.pace.is_live && was_short && self.pace.time_awaiting_input >= LONG_WAIT {
             let why =
                 "for stdin, a pipe that is still open; with `< /dev/null` the run would end here";
             self.terminal.status("Waiting", why);
@@ -230,7 +230,7 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// Returns false if the guest's text has found its reader gone.
+    /// Returns false if the reader of the guest's output has closed its pipe.
     fn show_notices(&mut self) -> Result<bool> {
         self.last_shown = Instant::now();
         self.meter.iter_mut().try_for_each(|meter| meter.follow(&mut self.session))?;

@@ -7,7 +7,8 @@ use xousimg::Result;
 use crate::ui::colours_only::ColoursOnly;
 use crate::ui::terminal::{relay_to_stderr, relay_to_stdout, relays_to_terminal};
 
-/// Each stream has a filter if it is a terminal. A print returns whether anyone reads.
+/// Each stream has a filter if it is a terminal. The print methods return false once
+/// the reader has closed its pipe.
 pub struct GuestText {
     stdout: Option<ColoursOnly>,
     stderr: Option<ColoursOnly>,

@@ -1,4 +1,5 @@
-//! Joins a run of `xousimg-session` to the terminal, to files and to gdb. `qemu` is for the rest.
+//! Joins a run of `xousimg-session` to the terminal, to files and to gdb. `qemu` starts QEMU
+//! for the boards that are not built in.
 
 mod attachments;
 mod driver;
@@ -35,7 +36,7 @@ use crate::os::signals;
 use crate::ui::terminal::Terminal;
 
 pub const WAY_OUT: &str = "press Ctrl-C to stop";
-/// The start of 2026, since 1970. A script gives the same result on any day.
+/// The start of 2026 as Unix time, so that a script gives the same result on any day.
 const TIME_OF_SCRIPTS: Duration = Duration::from_secs(1_767_225_600);
 
 /// Runs `device` from power-on to its end. An `Err` means that it could not be run at all.
@@ -56,7 +57,7 @@ pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<En
     run(Session::power_on(device, options, symbols::open)?, plan, flags, state, terminal)
 }
 
-/// How [`boot`] would power a new board on, but for the controls.
+/// The options that [`boot`] would power a new board on with, less the controls.
 pub fn options(plan: &Plan, terminal: &Terminal) -> Result<Options> {
     Ok(options_with(plan, &QemuFlags::parse(&plan.qemu_args, terminal)?))
 }
@@ -145,7 +146,7 @@ fn run(
     Err(late)
 }
 
-/// However the run has ended: a device keeps its flash, and its screen may show why it failed.
+/// Also after a failure: a device keeps its flash, and its screen may show the cause.
 fn write_files(
     plan: &Plan,
     session: &Session,

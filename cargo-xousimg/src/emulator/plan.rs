@@ -1,4 +1,4 @@
-//! What the command line asks of a run.
+//! The command line's options for one run.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -31,7 +31,7 @@ pub struct Plan {
     pub measuring: Measuring,
     /// The only directory whose files a socket may name. An empty path is the current one.
     pub project_dir: PathBuf,
-    /// What a scenario would say to boot the same board, if a scenario could.
+    /// The header of a scenario that boots the same board. `None` if no scenario could.
     pub header: Option<Header>,
 }
 

@@ -16,7 +16,7 @@ const MAX_FILE_LEN: u64 = 256 << 20;
 const MAX_PIXELS: u64 = 50_000_000;
 /// The camera's sensor is no wider, so a larger picture is shrunk.
 const MAX_SIDE: usize = 1600;
-/// So that one pixel can be seen.
+/// The difference is enlarged, so that a single pixel can be seen.
 const DIFFERENCE_SCALE: usize = 4;
 
 pub fn write(path: &Path, picture: &Picture, terminal: &Terminal) -> Result<()> {
@@ -88,7 +88,7 @@ fn read_expected(path: &Path) -> Result<Picture> {
     })
 }
 
-/// What is transparent in the file is white, as on paper. Messages call the file `name`.
+/// Transparent pixels become white, as on paper. Messages call the file `name`.
 pub fn for_camera(name: &str, file: &[u8]) -> Result<Picture> {
     let picture = decode(file).map_err(|cause| {
         let message = format!("cannot show `{name}` to the camera: {cause}");

@@ -44,7 +44,7 @@ impl QemuFlags {
         Ok(flags)
     }
 
-    /// The flags that count, and the other words.
+    /// Returns the supported flags, and the ignored words.
     fn sort(args: &[OsString]) -> Result<(QemuFlags, Vec<String>)> {
         let (mut flags, mut ignored) = (QemuFlags::default(), Vec::new());
         let mut words = args.iter().map(|arg| arg.to_string_lossy().into_owned());

@@ -1,4 +1,4 @@
-//! A file of steps: what its first lines say to boot, its steps, and the line of each.
+//! A `.steps` file: a header that says what to boot, and then the steps.
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -30,14 +30,14 @@ const HELP: &str = "write a step on each line, such as `until TEXT` or `press KE
 pub struct ScriptFile {
     pub path: PathBuf,
     pub header: Header,
-    /// Their paths start from the current directory.
+    /// The steps' paths start from the current directory.
     pub steps: Vec<Step>,
     text: Arc<str>,
     /// Where in the text each step is.
     spans: Vec<Range<usize>>,
 }
 
-/// What to boot, in the words of `run`. Its paths start from the current directory.
+/// The arguments of `run` that say what to boot. Paths start from the current directory.
 #[derive(Clone, Debug, Default)]
 pub struct Header {
     /// An image's name, or files.
@@ -113,7 +113,7 @@ impl ScriptFile {
         if name != "boot" && !is_flag {
             let in_dir = |path: PathBuf| Ok::<_, String>(beside(dir, &path.to_string_lossy()));
             let step = Step::from_line(line)?.map_path(in_dir)?;
-            // Text that is copied from a web page has these, and then nothing matches it.
+            // Text that is copied from a web page has no-break spaces, and would never match.
             if matches!(&step, Step::Until(text) | Step::Never(text) if text.contains('\u{a0}')) {
                 return Err("this text has a no-break space; type a plain space there".to_owned());
             }
@@ -129,7 +129,8 @@ impl ScriptFile {
 }
 
 impl Header {
-    /// For a file in `dir`, which is absolute. Paths inside `project` stay right if that moves.
+    /// The header's lines for a file in `dir`, which is absolute. Paths inside `project` are
+    /// written as relative, so that the project can move.
     pub fn lines(&self, dir: &Path, project: &Path) -> Vec<String> {
         let written = |word: &Path| {
             let Some(path) = files::normal(word).ok().filter(|_| is_bootable(word)) else {

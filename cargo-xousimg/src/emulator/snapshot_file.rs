@@ -1,4 +1,4 @@
-//! The files of `--snapshot` and `--resume`. `xousimg-session` knows what is in them.
+//! The files of `--snapshot` and `--resume`. `xousimg-session` defines their format.
 
 use std::io::Read;
 use std::path::Path;

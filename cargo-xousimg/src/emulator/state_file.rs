@@ -20,7 +20,7 @@ const DIGEST_LEN: usize = 32;
 /// More than all the flash of any board.
 const MAX_LEN: u64 = 256 << 20;
 
-/// What is wrong with a file.
+/// Why a state file cannot be used.
 enum Fault {
     NotAState,
     Version(u32),
@@ -53,7 +53,7 @@ impl StateFile {
                 let help = "stop that run, or give this one a state file of its own";
                 return Err(Diagnostic::error("state", message).help(help).into());
             }
-            // A run that has just ended may have put another file in its place.
+            // A run that has just ended may have replaced the file that was opened.
             if files::is_same_file(path, &file) {
                 return Ok(StateFile { path: path.to_owned(), file, is_new });
             }

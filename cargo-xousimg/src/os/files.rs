@@ -27,7 +27,7 @@ pub fn absolute(path: &Path) -> Result<PathBuf> {
     std::path::absolute(path).map_err(io_error("find", path))
 }
 
-/// Absolute and without `..`, so that its ancestors are the directories that hold it.
+/// An absolute path without `..`, whose ancestors are the directories that hold the file.
 pub fn normal(path: &Path) -> Result<PathBuf> {
     let mut normal = PathBuf::new();
     for component in absolute(path)?.components() {
@@ -43,7 +43,7 @@ pub fn normal(path: &Path) -> Result<PathBuf> {
     Ok(normal)
 }
 
-/// With every link followed; or as it is, if it leads nowhere.
+/// `path` with every link followed, or unchanged if it does not exist.
 pub fn real(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }
@@ -100,7 +100,7 @@ pub fn read_open(file: &File, path: &Path, limit: u64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// For a file that is read by seeking. It stays the same one even if Cargo replaces it.
+/// Opens a file that is read by seeking. The handle stays valid if Cargo replaces the file.
 pub fn open_regular(path: &Path) -> Result<File> {
     // Opening a pipe would wait for ever.
     if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
@@ -184,7 +184,7 @@ pub fn remove_leftovers(dir: &Path) {
     }
 }
 
-/// What tells one state of a file from another without reading it.
+/// A file's length and modification time, to notice a change without reading the file.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Stamp {
     len: u64,
@@ -218,7 +218,7 @@ impl Staged {
         self.open(path)?.write_all(bytes).map_err(io_error("write", path))
     }
 
-    /// The file that will replace `path`, for bytes that come bit by bit.
+    /// The file that will replace `path`, for streamed output.
     pub fn open(&mut self, path: &Path) -> Result<File> {
         let failed = io_error("write", path);
         // A rename would put a plain file in the place of a device such as /dev/null.
@@ -240,8 +240,8 @@ impl Staged {
         Ok(file)
     }
 
-    /// Makes `path` a hard link to `file`, which was opened as `original`. Where that cannot be, or
-    /// `original` is now another file, it is a copy with the same [`Stamp`].
+    /// Makes `path` a hard link to `file`, which was opened as `original`. If linking fails, or
+    /// `original` has been replaced, `path` becomes a copy with the same [`Stamp`].
     pub fn add_link(&mut self, path: &Path, mut file: &File, original: &Path) -> Result<()> {
         let failed = io_error("write", path);
         let linked = temporary_beside(path, |path| hard_link(original, path))
@@ -277,7 +277,7 @@ impl Staged {
     }
 }
 
-/// A link to a symbolic link would follow it from the wrong directory, so that is followed first.
+/// Follows a symbolic link first, since its relative target would be wrong in another directory.
 pub fn hard_link(original: &Path, link: &Path) -> io::Result<()> {
     let target = original.is_symlink().then(|| fs::canonicalize(original).ok()).flatten();
     fs::hard_link(target.as_deref().unwrap_or(original), link)
@@ -299,7 +299,7 @@ fn create(path: &Path) -> io::Result<File> {
     File::options().write(true).create_new(true).open(path)
 }
 
-/// Has `make` create a file under a new name in the directory of `path`, which is made if need be.
+/// Has `make` create a file under a new name in the directory of `path`, creating that directory.
 fn temporary_beside(
     path: &Path,
     mut make: impl FnMut(&Path) -> io::Result<()>,

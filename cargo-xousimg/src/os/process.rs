@@ -14,10 +14,10 @@ use xshell::{Cmd, Shell, cmd};
 use super::files;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
-/// How long a child has to end by itself, once it is asked to.
+/// How long a child has to exit after SIGTERM.
 const GRACE_PERIOD: Duration = Duration::from_secs(2);
 
-/// Each names one directory, wherever a child runs.
+/// Variables that must name the same directory wherever a child runs.
 const DIRECTORY_VARIABLES: [&str; 2] = ["XOUSIMG_CACHE", "CARGO_HOME"];
 
 /// The variables that hold private keys.
@@ -57,7 +57,7 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
 }
 
 /// For a child that needs no streaming: runs the `cmd!` that `make` returns, in `dir`, to its end.
-/// Returns its stdout, trimmed. The `Err` is its stderr, or else why it failed.
+/// Returns the child's stdout, trimmed. The `Err` is its stderr, or else why it failed.
 pub fn read(dir: impl AsRef<Path>, make: impl FnOnce(&Shell) -> Cmd<'_>) -> Result<String, String> {
     let shell = Shell::new().map_err(|error| error.to_string())?;
     shell.change_dir(dir);
@@ -80,7 +80,7 @@ fn with_environment(command: Cmd<'_>) -> Cmd<'_> {
     hidden().iter().fold(command.envs(absolute_directories()), Cmd::env_remove)
 }
 
-/// Those of [`DIRECTORY_VARIABLES`] that are relative, from the current directory.
+/// Absolute values for the [`DIRECTORY_VARIABLES`] that hold relative paths.
 fn absolute_directories() -> impl Iterator<Item = (&'static str, PathBuf)> {
     DIRECTORY_VARIABLES.into_iter().filter_map(|name| {
         let dir = files::path_variable(name).filter(|dir| dir.is_relative())?;

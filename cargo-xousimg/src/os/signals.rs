@@ -30,7 +30,7 @@ struct Flags {
 
 static FLAGS: OnceLock<io::Result<Flags>> = OnceLock::new();
 
-/// While this lives, a first signal is only noted. A later one ends the tool as usual.
+/// While this guard lives, the first signal is only recorded. A second signal ends the tool.
 pub struct Signals(&'static Flags);
 
 impl Signals {
@@ -76,7 +76,7 @@ pub fn tie_runners_to_this_process(cargo: &mut Command) {
     cargo.env(STARTED_BY, std::process::id().to_string());
 }
 
-/// In such a runner, raises SIGTERM once that tool has gone.
+/// In a Cargo runner, raises SIGTERM once the tool that started Cargo has exited.
 pub fn stop_with_the_starting_process() {
     #[cfg(unix)]
     {
@@ -112,7 +112,7 @@ fn install() -> io::Result<Flags> {
     let flags = Flags::default();
     let signals = TERM_SIGNALS.iter().copied();
     #[cfg(unix)]
-    let signals = signals.chain(is_hangup_heeded().then_some(signal_hook::consts::SIGHUP));
+    let signals = signals.chain(catches_hangup().then_some(signal_hook::consts::SIGHUP));
     for signal in signals {
         flag::register_conditional_default(signal, flags.is_fatal.clone())?;
         flag::register_usize(signal, flags.caught.clone(), signal as usize)?;
@@ -128,18 +128,18 @@ fn install() -> io::Result<Flags> {
     Ok(flags)
 }
 
-/// A handler would undo `nohup`, which is known by its taking the output off the terminal.
+/// A SIGHUP handler would undo `nohup`, under which stderr is never a terminal.
 #[cfg(unix)]
-fn is_hangup_heeded() -> bool {
+fn catches_hangup() -> bool {
     io::IsTerminal::is_terminal(&io::stderr())
 }
 
-/// What Ctrl-C does by itself while the terminal is not in raw mode.
+/// Raises SIGINT, which a terminal in raw mode does not do for Ctrl-C.
 pub fn interrupt() {
     signal_hook::low_level::raise(SIGINT).ok();
 }
 
-/// As a shell reports a death by `signal`.
+/// The status that a shell reports for a death by `signal`.
 pub fn exit_code(signal: u8) -> ExitCode {
     ExitCode::from(128 + signal)
 }

@@ -4,7 +4,7 @@ use anstyle_parse::{Params, Parser, Perform};
 
 const RESET: &str = "\x1b[0m";
 
-/// For one stream, which may be cut anywhere.
+/// Filters one stream, whose chunks may end inside an escape sequence.
 #[derive(Default)]
 pub struct ColoursOnly {
     parser: Parser,
@@ -29,7 +29,7 @@ impl ColoursOnly {
         std::mem::take(&mut self.kept.text).into_bytes()
     }
 
-    /// What keeps the guest's colour off the text that follows.
+    /// The escape sequence, if one is needed, that keeps the guest's colour off later text.
     pub fn reset(&mut self) -> &'static [u8] {
         if std::mem::take(&mut self.kept.has_colour) { RESET.as_bytes() } else { b"" }
     }

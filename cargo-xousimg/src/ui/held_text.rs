@@ -1,4 +1,4 @@
-//! Keeps text off the terminal while something else is drawn all over it, and prints it afterwards.
+//! Holds text back while the alternate screen is shown, and prints the text afterwards.
 
 use std::collections::VecDeque;
 use std::io::{self, IsTerminal};
@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::outlet::{self, Sink};
 
-/// Older text is lost, as it is from a terminal's own history.
+/// Older text is lost, as in a terminal's scrollback.
 const MAX_LEN: usize = 1 << 20;
 
 static HELD: Mutex<Option<Held>> = Mutex::new(None);
@@ -60,7 +60,7 @@ pub fn latest(len: usize) -> Vec<u8> {
     pieces.concat()
 }
 
-/// Prints what was withheld. A terminal that fails now has nowhere to be reported to.
+/// Prints the held text. There is nowhere to report a failure to.
 pub fn release() {
     let Some(held) = held().take() else { return };
     for (sink, text) in held.pieces.iter().filter(|(sink, _)| held.withholds(*sink)) {

@@ -2,7 +2,7 @@
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
-/// What a terminal sends for `key`. Enter is a carriage return.
+/// The bytes that a terminal sends for `key`. Enter is a carriage return.
 pub fn bytes_of(key: KeyEvent) -> Vec<u8> {
     let is_control = key.modifiers == KeyModifiers::CONTROL;
     let bytes: &[u8] = match key.code {
@@ -10,7 +10,7 @@ pub fn bytes_of(key: KeyEvent) -> Vec<u8> {
         KeyCode::Char(character) if !is_control => return character.to_string().into_bytes(),
         KeyCode::Enter => b"\r",
         KeyCode::Tab => b"\t",
-        // boot1 does not know the other code for it, 0x7f.
+        // boot1 does not know the other code for Backspace, 0x7f.
         KeyCode::Backspace => b"\x08",
         KeyCode::Esc => b"\x1b",
         KeyCode::Up => b"\x1b[A",

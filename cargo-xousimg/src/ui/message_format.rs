@@ -1,6 +1,6 @@
 //! How a command prints its messages, as `--message-format` and `--json` choose.
 
-/// What `--message-format` takes. Cargo takes the same.
+/// The values of `--message-format`, which are Cargo's.
 pub const SPELLINGS: [&str; 6] = ["human", "short", "json", SHORT, ANSI, RENDER];
 const SHORT: &str = "json-diagnostic-short";
 const ANSI: &str = "json-diagnostic-rendered-ansi";
@@ -26,7 +26,7 @@ pub struct CompilerMessages {
 }
 
 impl MessageFormat {
-    /// Each of `words` is one of [`SPELLINGS`]. Only those of JSON go together.
+    /// Each of `words` is one of [`SPELLINGS`]. Only the JSON values can be combined.
     pub fn of_words(words: &[String]) -> Option<MessageFormat> {
         let has = |spelling: &str| words.iter().any(|word| word == spelling);
         match words {

@@ -1,7 +1,7 @@
 //! Writes to stdout and stderr, so that a reader that has stalled cannot keep a run from ending.
 //!
-//! A write to a full pipe blocks for as long as nobody reads. So during a run each stream is written
-//! by a thread of its own, which the caller waits for only until a signal or the run's timeout.
+//! A write to a full pipe blocks for as long as nobody reads. So during a run each stream has a
+//! writer thread, which the caller waits for only until a signal or the run's timeout.
 
 use std::io::{self, Write};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -29,7 +29,7 @@ pub enum Sink {
 
 struct Outlets {
     deadline: Option<Instant>,
-    /// Each is `None` once its reader has been given up on.
+    /// A stream's writer is `None` once its reader has stalled.
     stdout: Option<Writer>,
     stderr: Option<Writer>,
 }

@@ -34,7 +34,7 @@ impl RawMode {
         let raw_mode = RawMode(());
         #[cfg(unix)]
         keep_line_ends().map_err(failed)?;
-        // Nothing waits for this thread, which a terminal that has gone can hold for good.
+        // Nothing waits for this thread, since a closed terminal can block it for ever.
         std::thread::spawn(move || read_keys(on_key));
         Ok(raw_mode)
     }
@@ -79,7 +79,7 @@ fn read_keys(mut on_key: impl FnMut(KeyEvent)) {
     }
 }
 
-/// A terminal that fails now has nowhere to be reported to.
+/// There is nowhere to report a failure to.
 fn restore() {
     if IS_FULL_SCREEN.swap(false, Ordering::SeqCst) {
         drop(execute!(

@@ -15,7 +15,7 @@ const KEY_STARTS: [&str; 7] = [
 ];
 /// The end of the line that opens a private key of any algorithm in PEM.
 const PEM_LABEL_END: &str = "PRIVATE KEY-----";
-/// What precedes the secret in DER, as it looks when such a file is mistaken for text.
+/// The bytes before the secret in a DER file that is mistaken for text.
 const DER_MARK: &str = "\x06\x03+ep\x04";
 /// Line breaks as they are, and as TOML strings and our own messages escape them.
 const BREAKS: [&str; 8] = [" ", "\t", "\r", "\n", "\\r", "\\n", "\\t", "\\\n"];
@@ -26,7 +26,7 @@ pub fn holds_key(text: &str) -> bool {
     text.contains("PRIVATE KEY") || hide_keys(text) != text
 }
 
-/// As [`holds_key`], where a mistake costs nothing.
+/// A wider test than [`holds_key`], for callers that can afford a false positive.
 pub fn may_hold_key(text: &str) -> bool {
     holds_key(text) || hide_possible_keys(text) != text
 }
@@ -46,7 +46,7 @@ pub fn hide_possible_keys(text: &str) -> String {
     hidden
 }
 
-/// How much of `text` they take, if it starts with them. They may be on several lines.
+/// The length of the 64 encoded bytes that `text` starts with, if any. They may span lines.
 fn len_of_64_bytes(text: &str) -> Option<usize> {
     let (mut digits, mut rest) = (String::new(), text);
     while base64_len(rest) > 0 && digits.len() < 128 {

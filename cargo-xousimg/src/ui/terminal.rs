@@ -59,7 +59,7 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    /// Makes its colours and its format the choice for all that is printed from now on.
+    /// Sets the colours and the format of all later output.
     pub fn apply(&self) {
         self.color.apply();
         IS_STDOUT_JSON.store(self.format.is_json(), Ordering::Relaxed);
@@ -109,7 +109,7 @@ impl Terminal {
         }
     }
 
-    /// For an error that the command goes on after.
+    /// For an error that does not stop the command.
     pub fn report_as_warning(&self, mut problem: Diagnostic) {
         problem.severity = Severity::Warning;
         self.report(&problem.into());
@@ -163,7 +163,7 @@ pub fn fraction(usage: &Usage) -> String {
     format!("{}/{}, {percent:.1}%", human_size(usage.used), human_size(usage.available))
 }
 
-/// For people to read; it is never given to a shell.
+/// A command as text for a message. No shell ever runs this text.
 pub fn command_line(command: &std::process::Command) -> String {
     let words = [command.get_program()].into_iter().chain(command.get_args());
     let words: Vec<String> = words.map(|word| quoted(&word.to_string_lossy())).collect();
@@ -225,7 +225,7 @@ pub fn to_stderr(text: &str) {
     drop(write(Sink::Messages, hide_keys(text).as_bytes()));
 }
 
-/// Returns whether anyone reads `sink`. A reader that has seen enough, such as `head`, is no failure.
+/// Returns whether anyone reads `sink`. A closed pipe, as after `head`, is no failure.
 fn write(sink: Sink, text: &[u8]) -> io::Result<bool> {
     if held_text::takes(sink, text) {
         return Ok(true);

@@ -11,21 +11,21 @@ use super::{ANSWER_TIME, Boot1, Failure, Outcome, UNKNOWN_COMMAND, retry};
 use crate::os::signals::Signals;
 
 const SECTOR_LEN: u32 = 4096;
-/// How each answer to a block starts. Other lines are boot1's own business.
+/// How each answer to a block starts. Other lines are log output.
 const ANSWERS: [&str; 6] = ["Wrote", "Invalid", "Corrupt", "CRC error", "uf2 [", UNKNOWN_COMMAND];
 static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 
-/// boot1, with its echo off.
+/// Sends blocks to boot1, with boot1's echo off.
 pub struct Writer<'a> {
     boot1: &'a mut Boot1,
     signals: &'a Signals,
     /// A boot1 that can write swap wants a CRC with each block, and must be told when to flush.
     has_crc: bool,
-    /// How many blocks it has taken or may have taken.
+    /// How many blocks boot1 has written or may have written.
     pub sent: usize,
     pub retries: usize,
-    /// What it said that it wrote, in place of what was sent. The answer may have been garbled, or
-    /// else the command.
+    /// Areas that boot1 reported writing, but that were not sent. Either the answer or the command
+    /// was garbled.
     strays: Vec<Area>,
 }
 
@@ -69,7 +69,7 @@ impl<'a> Writer<'a> {
         !self.strays.is_empty()
     }
 
-    /// Writes again each of `all` that a stray write may have hit. Returns the other strays.
+    /// Rewrites each block of `all` that a stray write may have hit. Returns the other strays.
     pub fn mend(&mut self, all: &[Uf2Block<'_>]) -> Outcome<Vec<Area>> {
         let mut elsewhere = Vec::new();
         for _ in 0..super::ATTEMPTS {
@@ -87,7 +87,7 @@ impl<'a> Writer<'a> {
         if self.strays.is_empty() { Ok(elsewhere) } else { Err(Failure::NoAnswer) }
     }
 
-    /// The user's own typing is to be echoed again. A board that has failed is not waited for.
+    /// Turns the echo back on, unless the board has stopped answering.
     pub fn finish(self) {
         let last_line = self.boot1.last_line.take();
         if let Ok(Some(_)) = self.boot1.probe(ANSWER_TIME) {
@@ -107,7 +107,7 @@ impl<'a> Writer<'a> {
         };
         retry(self, send_all, |writer| {
             writer.retries += 1;
-            writer.boot1.get_in_step()
+            writer.boot1.resync()
         })
     }
 
@@ -125,7 +125,7 @@ impl<'a> Writer<'a> {
         }
         self.sent += 1;
         self.boot1.port.write(format!("{command}\r").as_bytes())?;
-        // It may have a sector to erase, and its screen to draw.
+        // boot1 may have a sector to erase, and its screen to draw.
         let deadline = Instant::now() + 2 * ANSWER_TIME;
         while let Some(line) = self.boot1.read_line(deadline)? {
             if line == expected {
@@ -152,7 +152,7 @@ fn area_of(block: &Uf2Block<'_>) -> Area {
     Area { start: block.address, size: block.len }
 }
 
-/// `None` unless `line` says that boot1 wrote something that it could have written.
+/// The area that `line` reports as written, if boot1 could have written that area.
 fn written_area(line: &str) -> Option<Area> {
     const MAX_LEN: u32 = 476;
     let (len, address) = line.strip_prefix("Wrote ")?.split_once(" to 0x")?;

@@ -28,7 +28,7 @@ const HOW_TO_ENTER: &str = "start the board in boot1, its boot loader: hold PROG
 
 pub struct Boot1 {
     port: Port,
-    /// What has been read, and is not yet a whole line.
+    /// Received bytes that are not yet a whole line.
     unread: Vec<u8>,
     last_line: Option<String>,
     probes: u32,
@@ -42,7 +42,7 @@ pub enum Failure {
     Gone(io::Error),
     /// No attempt got the right answer.
     NoAnswer,
-    /// It does not write this address.
+    /// boot1 refuses to write this address.
     Refused(u32),
     Interrupted,
 }
@@ -69,7 +69,7 @@ impl Boot1 {
             probes: 0,
             has_greeted_as_alt_boot1: false,
         };
-        match boot1.get_in_step() {
+        match boot1.resync() {
             Ok(()) => Ok(boot1),
             Err(Failure::NoAnswer) => {
                 let message = format!("boot1 does not answer on `{}`", boot1.port.name);
@@ -86,9 +86,9 @@ impl Boot1 {
         &self.port
     }
 
-    /// Has boot1 start the files in flash. It gives no answer; the console shows what follows.
+    /// Has boot1 start the files in flash. The command has no answer but the console's output.
     pub fn boot(mut self) -> Result<Port> {
-        let typed = self.get_in_step().and_then(|()| self.type_slowly("boot"));
+        let typed = self.resync().and_then(|()| self.type_slowly("boot"));
         typed.map_err(|failure| Diagnostics::from(self.error(&failure)))?;
         self.port.is_starting = true;
         Ok(self.port)
@@ -131,12 +131,12 @@ impl Boot1 {
     }
 
     /// Afterwards boot1 has no command half typed, and no answer still on its way.
-    fn get_in_step(&mut self) -> Outcome<()> {
+    fn resync(&mut self) -> Outcome<()> {
         retry(self, |boot1| boot1.probe(ANSWER_TIME), |_| Ok(())).map(drop)
     }
 
-    /// Sends a word that is no command, and that spoils any command that it is added to. If boot1
-    /// names that word, returns the lines that came before.
+    /// Sends a word that is no command, and that invalidates any half-typed command. If boot1
+    /// rejects that word by name, returns the lines that came before.
     fn probe(&mut self, patience: Duration) -> Outcome<Option<Vec<String>>> {
         self.probes += 1;
         let word = format!("?{}-{}", std::process::id(), self.probes);
@@ -155,7 +155,7 @@ impl Boot1 {
         Ok(None)
     }
 
-    /// Sends a command, and returns once boot1 is known to have understood it, with its answer.
+    /// Sends a command until boot1 has understood it, and returns the answer.
     fn command(&mut self, text: &str) -> Outcome<Vec<String>> {
         self.command_within(text, ANSWER_TIME)
     }
@@ -163,7 +163,7 @@ impl Boot1 {
     fn command_within(&mut self, text: &str, patience: Duration) -> Outcome<Vec<String>> {
         let attempt = |boot1: &mut Boot1| {
             boot1.type_slowly(text)?;
-            // It ends the line even when it does not echo.
+            // boot1 ends the line even when its echo is off.
             if boot1.read_line(Instant::now() + ANSWER_TIME)?.is_none() {
                 return Ok(None);
             }
@@ -172,7 +172,7 @@ impl Boot1 {
             };
             Ok(boot1.probe(patience)?.filter(|answer| !answer.iter().any(was_garbled)))
         };
-        retry(self, attempt, Boot1::get_in_step)
+        retry(self, attempt, Boot1::resync)
     }
 
     fn type_slowly(&mut self, command: &str) -> Outcome<()> {
@@ -183,7 +183,7 @@ impl Boot1 {
         Ok(())
     }
 
-    /// Without its line end. `None` once `deadline` has passed.
+    /// The next line, trimmed. `None` once `deadline` has passed.
     fn read_line(&mut self, deadline: Instant) -> Outcome<Option<String>> {
         loop {
             if let Some(end) = self.unread.iter().position(|&byte| byte == b'\n') {
@@ -205,7 +205,7 @@ impl Boot1 {
     }
 }
 
-/// Until `attempt` gives something. `recover` comes before each one but the first.
+/// Calls `attempt` until it returns a value, and `recover` between attempts.
 fn retry<S, T>(
     sender: &mut S,
     mut attempt: impl FnMut(&mut S) -> Outcome<Option<T>>,

@@ -1,4 +1,4 @@
-//! What boot1 says of its device, with commands that only read.
+//! Reads a device's state from boot1, with commands that change nothing.
 
 use std::fmt;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use super::{ATTEMPTS, Boot1, UNKNOWN_COMMAND};
 /// `audit` checks three signatures and hashes both boot stages.
 const AUDIT_TIME: Duration = Duration::from_secs(20);
 
-/// Which board a Baochip takes itself to be on. The values are those of its counter, modulo 3.
+/// The board that a Baochip is configured for: its board-type counter, modulo 3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BoardType {
     Dabao = 0,
@@ -39,23 +39,23 @@ impl BoardType {
 /// The lines of `audit` that bear on flashing.
 #[derive(Clone, Copy, Debug)]
 pub struct Audit {
-    /// Of the stage that answers.
+    /// The version of the stage that answers.
     pub version: Option<Version>,
-    /// If not, boot0 has fallen back on alt-boot1.
+    /// If boot1 is invalid, boot0 has fallen back on alt-boot1.
     pub is_boot1_valid: bool,
     /// Whether boot0 tries the loader's place before boot1.
     pub prefers_alt_boot1: bool,
-    /// Only a newer boot1 says so.
+    /// Older versions of boot1 do not report this.
     pub is_alt_boot1: bool,
     pub is_in_developer_mode: bool,
-    /// For the loader's place.
+    /// Whether the key is revoked for the stage after boot1.
     pub is_developer_key_revoked: bool,
     pub requires_post_quantum: bool,
 }
 
 impl Audit {
-    /// `None` unless `lines` say which stage boot0 starts. Any other line that is garbled only
-    /// leaves a question to be asked.
+    /// `None` unless `lines` say which stage boot0 starts. If any other line is garbled, the
+    /// worst result is that `flash` asks for consent.
     fn parse(lines: &[String]) -> Option<Audit> {
         let after = |start: &str| lines.iter().find_map(|line| line.strip_prefix(start));
         // The second of each pair is the wording of a boot1 that knows post-quantum signatures.
@@ -82,7 +82,7 @@ impl Audit {
     }
 }
 
-/// Each part is `None` if boot1 lacks its command, or answers in words that are not known.
+/// Each field is `None` if boot1 lacks its command, or answers in words that are not known.
 #[derive(Clone, Copy, Debug)]
 pub struct State {
     pub board_type: Option<BoardType>,
@@ -113,7 +113,7 @@ impl Boot1 {
         Ok(State { board_type, audit: self.ask("audit", Audit::parse)? })
     }
 
-    /// Asks again if the answer cannot be read, since the line may have garbled it.
+    /// Asks again if the answer cannot be read, since the serial link may have garbled it.
     fn ask<T>(
         &mut self,
         command: &str,

@@ -13,7 +13,7 @@ use self::usb::Baochip;
 use crate::os::files::real;
 use crate::ui::terminal::quoted;
 
-/// That of a Baochip's console UART. Over USB, no rate matters.
+/// The rate of a Baochip's console UART. USB ignores the rate.
 pub const DEFAULT_BAUD: u32 = 1_000_000;
 /// A board that takes nothing for this long has stopped.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(2);
@@ -31,13 +31,13 @@ pub struct Port {
     pub is_starting: bool,
     handle: Box<dyn SerialPort>,
     baud: u32,
-    /// Set if it is a Baochip's own USB port.
+    /// Set for a Baochip's own USB port.
     board: Option<Baochip>,
-    /// The Baochips besides it when it was first opened.
+    /// The other Baochips that were present when this port was first opened.
     others: Vec<Baochip>,
 }
 
-/// A port that has gone. It is closed, since the system would give its board another name else.
+/// A port that has gone. An open handle would make the system give the board a new port name.
 pub struct LostPort {
     pub name: String,
     baud: u32,
@@ -58,12 +58,12 @@ impl Port {
         Ok(Port { name, is_starting: false, handle, baud: options.baud, board, others })
     }
 
-    /// Whether it is a Baochip's own port, and not an adapter on its UART.
+    /// Whether this is a Baochip's own USB port, and not an adapter on its UART.
     pub fn is_baochips_usb(&self) -> bool {
         self.board.is_some()
     }
 
-    /// Whether its USB ids say that the board has left boot1.
+    /// Whether the USB ids say that the board has left boot1.
     pub fn is_running_xous(&self) -> bool {
         self.board.as_ref().is_some_and(|board| !board.is_in_boot1)
     }
@@ -95,7 +95,7 @@ impl Port {
 }
 
 impl LostPort {
-    /// `None` while it is still away. A Baochip may come back under another name.
+    /// `None` while the port is missing. A Baochip may come back under another name.
     pub fn reopen(&self) -> Option<Result<Port>> {
         let board = match &self.board {
             Some(lost) => Some(usb::find_again(lost, &self.others, usb::baochips())?),
@@ -114,7 +114,7 @@ impl LostPort {
 fn open(name: &str, baud: u32) -> serialport::Result<Box<dyn SerialPort>> {
     // A USB console sends nothing until it sees DTR.
     let opened = serialport::new(name, baud).dtr_on_open(true).open();
-    // There, a pseudo-terminal refuses any rate.
+    // On macOS, a pseudo-terminal refuses any rate.
     if opened.is_err() && cfg!(target_os = "macos") && !name.starts_with("/dev/cu.") {
         return serialport::new(name, 0).open().or(opened);
     }

@@ -8,7 +8,7 @@ use xousimg_model::text::quoted_list;
 
 const VENDOR: u16 = 0x1d50;
 const BOOT1: u16 = 0x6196;
-/// On a Dabao, and on a Baosec.
+/// The product ids under Xous on a Dabao, and on a Baosec.
 const XOUS: [u16; 2] = [0x6197, 0x6198];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,8 +85,8 @@ pub fn choose<'a>(boards: &'a [Baochip], adapters: &[String]) -> Result<&'a Baoc
     Err(error.into())
 }
 
-/// Which of `present` is `lost`. Its serial number may differ from one stage to the next, but it is
-/// none of the `others` that were there beside it.
+/// Finds the `lost` board among those `present`. A serial number may differ from one boot stage to
+/// the next, so any board that is not among the `others` will do.
 pub fn find_again(
     lost: &Baochip,
     others: &[Baochip],

@@ -17,7 +17,7 @@ use crate::os::signals::Signals;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Label {
     Boot1,
-    /// The only one that can write boot1.
+    /// The only stage that can write boot1.
     AltBoot1,
 }
 
@@ -49,18 +49,19 @@ pub fn shows_only_alt_boot1() -> bool {
     !volumes.is_empty() && volumes.iter().all(|volume| volume.label == Label::AltBoot1.text())
 }
 
-/// The system's word counts first. Without it, a desktop names a mount point after the label.
+/// The label of the volume that holds `dir`. Failing that, the label that `dir` is named after,
+/// since desktops name mount points that way.
 fn label_of(dir: &Path, volumes: &[Volume]) -> Option<Label> {
     let real = files::real(dir);
     let holds_dir = |volume: &&Volume| {
         let mount_point = volume.dir.as_ref().and_then(|dir| dir.canonicalize().ok());
         mount_point.is_some_and(|mount_point| real.starts_with(mount_point))
     };
-    let is_it = |label: &Label| match volumes.iter().find(holds_dir) {
+    let matches = |label: &Label| match volumes.iter().find(holds_dir) {
         Some(volume) => volume.label == label.text(),
         None => [dir, &real].iter().any(|dir| volumes::is_named_after(dir, label.text())),
     };
-    Label::ALL.into_iter().find(is_it)
+    Label::ALL.into_iter().find(matches)
 }
 
 /// The one mounted drive with this label.
@@ -117,7 +118,7 @@ fn no_drive(volumes: &[Volume], label: Label) -> Diagnostic {
     })
 }
 
-/// A directory that was there when it was opened.
+/// The directory that UF2 files are copied to.
 pub struct Drive {
     dir: PathBuf,
     /// A mount point can outlive its drive, and would then take the files in silence.

@@ -15,12 +15,12 @@ const WINDOWS_QUERY: &str = "Get-CimInstance Win32_Volume | ForEach-Object \
 pub struct Volume {
     pub label: String,
     pub device: String,
-    /// Where it is mounted.
+    /// The mount point.
     pub dir: Option<PathBuf>,
 }
 
 impl Volume {
-    /// What tells it from others with its label.
+    /// The mount point or else the device, which tells volumes with one label apart.
     pub fn place(&self) -> String {
         self.dir.as_ref().map_or(self.device.clone(), |dir| dir.display().to_string())
     }
@@ -78,7 +78,7 @@ pub fn is_named_after(dir: &Path, label: &str) -> bool {
         .is_some_and(|rest| rest.trim_start().bytes().all(|byte| byte.is_ascii_digit()))
 }
 
-/// The four characters that the kernel's mount table writes in octal.
+/// Decodes the four characters that the kernel's mount table writes in octal.
 fn unescape(field: &str) -> String {
     field.replace("\\040", " ").replace("\\011", "\t").replace("\\012", "\n").replace("\\134", "\\")
 }

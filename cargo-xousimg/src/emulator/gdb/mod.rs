@@ -35,7 +35,7 @@ pub struct Server {
 }
 
 impl Server {
-    /// `None` if neither `--gdb` nor QEMU's flags ask for one.
+    /// `None` if neither `--gdb` nor QEMU's flags ask for a server.
     pub(super) fn start(
         session: &Session,
         plan: &Plan,

@@ -21,7 +21,7 @@ pub struct Debuggee<'a> {
     pub pid: Option<u32>,
 }
 
-/// On `address`, or else on a free port of this machine.
+/// Listens on `address`, or else on a free port of this machine.
 pub fn listen(address: Option<&str>) -> Result<(TcpListener, SocketAddr)> {
     let wanted = address.unwrap_or(ANY_LOCAL_PORT);
     let listening = TcpListener::bind(wanted)
@@ -52,7 +52,8 @@ impl Debuggee<'_> {
         let (_, address) = listen(None)?;
         qemu.args(["-S", "-gdb", &format!("tcp:{address}")]);
         let mut script = self.script(address)?;
-        // QEMU stops in whichever program reaches an address. None shares the kernel's.
+        // QEMU stops in whichever program reaches an address. No program shares the kernel's
+        // addresses.
         if let Some(pid) = self.pid.filter(|&pid| pid != KERNEL_PID) {
             script += &include_str!("one_process.gdb").replace("{pid}", &pid.to_string());
         }
@@ -76,7 +77,7 @@ impl Debuggee<'_> {
         let path = dir.join("attach.gdb");
         files::write(&path, script.as_bytes())?;
         terminal.status("Waiting", format!("on {address}, for a debugger of `{}`", self.name));
-        // Even under `--quiet`, since nothing happens without it.
+        // Even under `--quiet`, since the run waits for this command.
         to_stderr(&format!("{:13}gdb-multiarch -x '{}'\n", "", path.display()));
         Ok(())
     }

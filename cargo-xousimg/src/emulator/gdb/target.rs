@@ -61,7 +61,7 @@ type StopReason = SingleThreadStopReason<u32>;
 pub struct Debugged<'s, 'a> {
     driver: &'s mut Driver<'a>,
     chosen: Option<Actor>,
-    /// What gdb is shown: the thread that has the CPU, or else the chosen program's last.
+    /// The thread that gdb is shown: the running thread, or else one of the chosen program's.
     thread: Thread,
     breakpoints: BTreeSet<u32>,
     is_stepping: bool,
@@ -138,7 +138,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
         event
     }
 
-    /// Returns whether the step is done. It is not if a program has entered the kernel.
+    /// Returns whether the step is done, which is false if a program has entered the kernel.
     fn step_within_thread(&mut self) -> bool {
         self.machine().step();
         let is_done = !matches!(self.chosen, Some(Actor::Program(_)))

@@ -4,10 +4,10 @@
 use anstyle::{AnsiColor, Color, RgbColor, Style};
 use xousimg_emulator::{Colour, Picture};
 
-/// Whatever colours the terminal has, light is to be light.
+/// White on black, whatever the terminal's own colours are.
 const STYLE: Style =
     AnsiColor::BrightWhite.on_default().bg_color(Some(Color::Ansi(AnsiColor::Black)));
-/// By which of a cell's two pixels are light.
+/// Indexed by a cell's lit pixels: bit 0 is the upper, and bit 1 the lower.
 const HALF_BLOCKS: [char; 4] = [' ', '▀', '▄', '█'];
 /// The bit of each dot of a Braille cell, row by row.
 const DOTS: [[u32; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
@@ -28,7 +28,7 @@ impl Size {
 
 #[derive(Default)]
 pub struct Drawing {
-    /// With their colours.
+    /// Each row includes its escape sequences for colour.
     pub rows: Vec<String>,
     pub columns: usize,
     pub is_shrunk: bool,
@@ -92,7 +92,7 @@ fn fill(size: Size, is_shrunk: bool, cell: impl Fn(usize, usize) -> char) -> Dra
     Drawing { rows, columns: size.columns, is_shrunk }
 }
 
-/// Whether at least half of the pixels under the dot at `x` and `y` are. Each dot stands for
+/// Whether at least half of the pixels under the dot at `x` and `y` are white. Each dot stands for
 /// `scale` pixels each way.
 fn is_light(picture: &Picture, x: usize, y: usize, scale: f64) -> bool {
     let span = |dot: usize, len: usize| {

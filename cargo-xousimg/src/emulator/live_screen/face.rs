@@ -1,4 +1,4 @@
-//! All that can be seen of a board: its screen, and below that a line for each part with LEDs.
+//! A board's front panel: its screen, and below the screen a line for each part with LEDs.
 
 use anstyle::Style;
 use xousimg_emulator::{Colour, Lights, Machine, Picture};
@@ -40,7 +40,7 @@ impl Face {
     }
 }
 
-/// As many of the LEDs as fit.
+/// A row with the pin's name, and as many of the LEDs as fit.
 fn row_of(Lights { pin, colours }: &Lights, columns: usize) -> String {
     let room = columns - LABEL_COLUMNS;
     let gap = if 2 * colours.len() <= room { " " } else { "" };

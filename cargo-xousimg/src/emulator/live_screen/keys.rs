@@ -6,7 +6,7 @@ use xousimg_session::Input;
 
 use crate::ui::key_bytes::bytes_of;
 
-/// What a board has to press.
+/// A board's keys.
 #[derive(Clone)]
 pub struct Keys {
     pub has_keypad: bool,
@@ -14,7 +14,8 @@ pub struct Keys {
     pub wired: Vec<Button>,
 }
 
-/// `typed` is the line for the console so far. Enter sends it, or if it is empty is a key.
+/// `typed` is the line for the console so far. Enter sends that line, or presses `select` if the
+/// line is empty.
 pub fn interpret(key: KeyEvent, typed: &mut String, keys: &Keys) -> Option<Input> {
     let has_keypad = keys.has_keypad;
     let button = match key.code {

@@ -39,7 +39,7 @@ pub struct LiveScreen {
     _raw_mode: RawMode,
 }
 
-/// So that nothing is built for a run that cannot start.
+/// Call this before building, so that a run that cannot start fails early.
 pub fn check_terminal() -> Result<()> {
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     if io::stdin().is_terminal() && io::stderr().is_terminal() && !is_dumb {
@@ -77,7 +77,7 @@ impl LiveScreen {
         Ok(LiveScreen { view, last_shown: Instant::now(), stop, drawer, _raw_mode: raw_mode })
     }
 
-    /// Cheap enough to call after each slice. A machine that `may_stop` for a debugger is always shown.
+    /// Cheap enough for each slice. A machine that `may_stop` for a debugger is always shown.
     pub fn follow(&mut self, machine: &Machine, may_stop: bool) {
         if may_stop || self.last_shown.elapsed() >= FRAME_TIME {
             lock(&self.view).face = Face::of(machine);
@@ -100,7 +100,7 @@ impl Drop for LiveScreen {
     }
 }
 
-/// What is on the terminal.
+/// The rows that are on the terminal, so that only changes are drawn.
 #[derive(Default)]
 struct Drawn {
     size: Size,

@@ -18,13 +18,13 @@ pub struct Budget {
     free_ram: Option<Limit>,
     /// The programs that the keys outside `budget.programs` bound.
     own_programs: Vec<String>,
-    /// The later of two for one figure of one program counts.
+    /// If two bounds apply to one figure of one program, the later counts.
     bounds: Vec<Bound>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Bound {
-    /// `None` for each of the image's own.
+    /// `None` applies the bound to each of the image's own programs.
     program: Option<String>,
     figure: Figure,
     limit: Limit,

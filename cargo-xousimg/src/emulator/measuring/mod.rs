@@ -24,10 +24,10 @@ use crate::os::files;
 use crate::project::{self, ManifestLocation};
 use crate::ui::terminal::Terminal;
 
-/// Cargo's own directories have the first, and a vendored crate has the second.
+/// Files that mark a directory of Cargo's own, and a vendored crate.
 const MARKS_OF_OTHERS_SOURCES: [&str; 2] = ["CACHEDIR.TAG", ".cargo-checksum.json"];
 
-/// What one run measures, and what becomes of that.
+/// The outputs and the budget of one run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Measuring {
     pub outputs: Outputs,
@@ -43,7 +43,7 @@ pub struct Measuring {
 pub struct Meter<'a> {
     measuring: &'a Measuring,
     trace: Option<TraceWriter>,
-    /// Of a run that is alone.
+    /// Set if the command makes only this run.
     trace_file: Option<TraceFile>,
     part: Option<PartFiles>,
 }
@@ -90,7 +90,7 @@ impl<'a> Meter<'a> {
         self.trace.as_mut().map_or(Ok(()), |trace| trace.add(&session.take_trace(), session))
     }
 
-    /// Call this after [`Session::finish`]. It fails for a run that is over its budget.
+    /// Call this after [`Session::finish`]. Fails for a run that is over its budget.
     pub fn finish(mut self, session: &mut Session, terminal: &Terminal) -> Result<()> {
         let Measuring { outputs, budget, workspace, .. } = self.measuring;
         if !self.measuring.measures().any() {

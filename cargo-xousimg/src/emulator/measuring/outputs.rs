@@ -1,4 +1,4 @@
-//! What the flags ask for: a table or JSON of the memory, a flame graph, LCOV and a trace.
+//! The measuring flags' outputs: a table or JSON of the memory, a flame graph, LCOV and a trace.
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -37,7 +37,7 @@ impl Outputs {
         table.or(self.files().next().map(|(flag, _)| flag))
     }
 
-    /// Each with its flag.
+    /// Each output file, with its flag.
     pub fn files(&self) -> impl Iterator<Item = (&'static str, &Path)> {
         let memory = match &self.memory {
             Some(MemoryOutput::Json(path)) => Some(path),

@@ -13,7 +13,7 @@ use super::trace_file::{TraceFile, TraceWriter};
 use crate::os::files::{self, io_error};
 use crate::ui::terminal::Terminal;
 
-/// Says that a run has this number. It is empty until the run is over.
+/// The extension of the file that claims a run's number. The file is empty until the run is over.
 const FIGURES: &str = "json";
 const TRACE: &str = "trace";
 
@@ -24,9 +24,9 @@ pub struct Parts(TempDir);
 #[derive(Clone, Debug)]
 pub struct Part {
     pub dir: PathBuf,
-    /// Tells its processes from those of other runs, in a trace.
+    /// Prefixes the names of the run's processes in a trace.
     pub label: String,
-    /// It takes the first free number from this one on.
+    /// The run takes the first free number from this number on.
     pub number: usize,
 }
 

@@ -33,7 +33,7 @@ const FIRST_STAGE_PID: u64 = 900;
 /// Some viewers need the number of a track to differ from those of every process.
 const TRACKS_PER_PID: u64 = 100;
 
-/// The whole file. An earlier one stays until this is finished.
+/// The file of `--trace`. An earlier file stays until [`TraceFile::finish`].
 pub struct TraceFile {
     path: PathBuf,
     staged: Staged,
@@ -46,7 +46,7 @@ pub struct TraceWriter {
     path: PathBuf,
     run: u64,
     label: Option<String>,
-    /// The numbers of the tracks that have their names.
+    /// The tracks whose names have been written.
     announced: BTreeSet<u64>,
     message_count: u64,
 }
@@ -100,7 +100,7 @@ impl TraceFile {
         Ok(TraceFile { path: path.to_owned(), staged, file })
     }
 
-    /// For the only run.
+    /// The writer for a command that makes only one run.
     pub fn writer(&self) -> Result<TraceWriter> {
         let file = self.file.try_clone().map_err(io_error("write", &self.path))?;
         Ok(TraceWriter::new(file, self.path.clone(), 0, None))
@@ -262,7 +262,7 @@ fn microseconds(time: Duration) -> f64 {
     time.as_nanos() as f64 / 1000.0
 }
 
-/// As the `xous` crate has them.
+/// The names that the `xous` crate uses.
 fn name_of_kind(kind: MessageKind) -> &'static str {
     match kind {
         MessageKind::MutableBorrow => "MutableBorrow",

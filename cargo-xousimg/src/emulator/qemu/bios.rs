@@ -27,7 +27,7 @@ pub enum Bios {
 }
 
 impl Bios {
-    /// What the manifest asks for, if anything.
+    /// The manifest's `firmware`, if it has that key.
     pub fn stated(image: &Image) -> Result<Option<Bios>> {
         let path = match image.table.firmware.as_deref() {
             None => return Ok(None),
@@ -43,7 +43,7 @@ impl Bios {
         Err(image.error("firmware", "firmware", message).help(help).into())
     }
 
-    /// For a kernel at `address`. Fails if that could not start it.
+    /// The firmware for a kernel at `address`. Fails if that firmware could not start the kernel.
     pub fn choose(image: &Image, xlen: Xlen, address: u64) -> Result<Bios> {
         let place = format!("its kernel is at {address:#x}");
         if !RAM.contains(&address) && !FLASH.contains(&address) {

@@ -14,13 +14,13 @@ use crate::os::files::{self, io_error};
 pub struct FlatKernel<'a> {
     pub file: &'a Path,
     pub xlen: Xlen,
-    /// Where its first byte belongs, which is where it starts.
+    /// The load address, which is also the entry point.
     pub address: u64,
     pub bios: Bios,
 }
 
 impl FlatKernel<'_> {
-    /// Adds to the arguments of `qemu`. Any file that they name is put in `dir`.
+    /// Adds to the arguments of `qemu`. Temporary files go in `dir`.
     pub fn start(&self, qemu: &mut Command, dir: &Path) -> Result<()> {
         let offset = self.address.wrapping_sub(VIRT_RAM_START);
         // `-kernel` ignores the header, and loads a flat file on the first free megapage.

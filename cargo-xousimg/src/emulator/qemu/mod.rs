@@ -17,7 +17,7 @@ pub const QEMU_HELP: &str = "install QEMU: `apt-get install qemu-system-misc`, `
 pub const VIRT_RAM_START: u64 = 0x8000_0000;
 const DEFAULT_RAM_SIZE: u64 = 128 << 20;
 
-/// What QEMU is to start.
+/// The image that QEMU starts.
 pub struct Boot<'a> {
     pub format: Format,
     pub board: &'a Board,

@@ -32,7 +32,7 @@ pub struct Control {
     requests: Receiver<Request>,
     /// The request whose step is under way.
     current: Option<Request>,
-    /// Since the last answer.
+    /// The console's output since the last answer.
     console: Vec<u8>,
     project: ProjectDir,
     blesses: bool,
@@ -123,7 +123,7 @@ impl Control {
         Ok(())
     }
 
-    /// What the answer to `line` has besides the usual.
+    /// The fields that the answer to `line` has besides `ok`, `console` and `time`.
     fn complete(&self, line: &str, session: &mut Session) -> Result<Value> {
         if let Some(failure) = session.take_step_failure() {
             self.leave_pictures(&failure)?;
@@ -173,7 +173,7 @@ fn failure(problems: &Diagnostics) -> Value {
     json!({ "ok": false, "error": problems.iter().next().map(problem_json) })
 }
 
-/// Until the client hangs up, or shows that it is a browser.
+/// Reads lines until the client hangs up, or turns out to be a browser.
 fn read_requests(client: Arc<TcpStream>, requests: &SyncSender<Request>) -> Option<()> {
     client.set_nodelay(true).and_then(|()| client.set_write_timeout(Some(WRITE_PATIENCE))).ok()?;
     let mut reader = BufReader::new(&*client);

@@ -19,7 +19,7 @@ pub struct Inbox {
     inputs: Receiver<Input>,
     /// How long the next piece may hold the board up.
     patience: Duration,
-    /// What `patience` becomes after a piece has come in time.
+    /// The value of `patience` after a piece has come in time.
     full_patience: Duration,
 }
 
@@ -36,7 +36,7 @@ impl Inbox {
         (Inbox { inputs, patience, full_patience: patience }, sender)
     }
 
-    /// Gives `session` what has arrived.
+    /// Gives `session` the input that has arrived.
     pub fn deliver(&mut self, session: &mut Session) {
         if session.wants_input() {
             self.receive(session, self.patience);
@@ -67,7 +67,7 @@ fn stdin() -> io::Result<Metadata> {
     File::from(handle?).metadata()
 }
 
-/// On a thread of its own, which ends with stdin or with the tool.
+/// Reads on a thread of its own, which ends with stdin or with the tool.
 pub fn read_stdin(inputs: SyncSender<Input>) {
     thread::spawn(move || {
         let mut buffer = vec![0; MAX_TYPED];

@@ -1,4 +1,4 @@
-//! What a run's sockets have in common. They listen on 127.0.0.1, which a browser reaches too.
+//! A run's sockets listen on 127.0.0.1, which a browser reaches too.
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 

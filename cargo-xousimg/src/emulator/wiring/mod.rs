@@ -79,8 +79,8 @@ impl Wiring {
         Ok(wiring)
     }
 
-    /// Takes the steps of the client and of the page. If the board is to stand still, this waits up
-    /// to `patience` for one of those, and returns false.
+    /// Takes the steps of the client and of the page. If the board must not run yet, waits up to
+    /// `patience` for a step, and returns false.
     pub fn take_steps(&mut self, session: &mut Session, patience: Duration) -> bool {
         let is_paused = self.page.as_ref().is_some_and(|page| page.is_paused);
         let only_if = |waits: bool| if waits { patience } else { Duration::ZERO };
@@ -97,7 +97,7 @@ impl Wiring {
         self.control.is_some()
     }
 
-    /// Passes on to the client and the page what they want of `notice`.
+    /// Passes `notice` on to the client and the page.
     pub fn hear(&mut self, notice: &Notice) {
         self.page.iter().for_each(|page| page.hear(notice));
         if let (Some(control), Notice::Text(Sink::Stdout | Sink::Serial, text)) =
@@ -117,7 +117,7 @@ impl Wiring {
         }
     }
 
-    /// Gives `session` what has arrived, and the USB clients what is theirs.
+    /// Gives `session` the input that has arrived, and exchanges bytes with the USB clients.
     pub fn deliver(&mut self, session: &mut Session) {
         self.inbox.deliver(session);
         self.sockets.exchange_if_due(session.usb_clients());

@@ -32,7 +32,7 @@ impl ProjectDir {
         })
     }
 
-    /// As [`ProjectDir::resolve`]. Its extension keeps a picture from replacing a source file.
+    /// Also requires the extension `.png`, so that a picture cannot replace a source file.
     pub fn resolve_picture(&self, path: &Path) -> Result<PathBuf> {
         let real = self.resolve(path)?;
         if real.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")) {

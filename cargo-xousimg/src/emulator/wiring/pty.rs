@@ -27,7 +27,7 @@ const LONG_WAIT: Duration = Duration::from_secs(60);
 type Port = Box<dyn SerialPort>;
 
 pub struct Pty {
-    /// What other programs open: the link, if there is one.
+    /// The path that other programs open: the link, or else the device.
     pub path: PathBuf,
     is_linked: bool,
     /// Kept open, so that those programs can come and go.
@@ -70,7 +70,7 @@ impl Pty {
 }
 
 impl Drop for Pty {
-    /// What has not been read when the tool exits is lost, and the last lines often say why the run ended.
+    /// Waits for the reader. Unread output is lost at exit, and often says why the run ended.
     fn drop(&mut self) {
         let mut unread = usize::MAX;
         while unread > 0 && self.unread() < unread {
@@ -124,7 +124,7 @@ fn pair() -> serialport::Result<(Port, Port)> {
     Err(serialport::Error::new(serialport::ErrorKind::NoDevice, cause))
 }
 
-/// A run that was killed leaves its link behind: to nothing, or by now to `device`.
+/// A run that was killed leaves its link behind, dangling or pointing at a reused `device`.
 fn make_link(link: &Path, device: &Path) -> Result<()> {
     if fs::read_link(link).is_ok_and(|target| target == device || !link.exists()) {
         fs::remove_file(link).map_err(io_error("replace", link))?;

@@ -1,4 +1,4 @@
-//! What a client or the page can read of a board, as JSON.
+//! A board's pins and LEDs as JSON, for a client or the page.
 
 use serde_json::Value;
 use xousimg_emulator::{Machine, PinSet};

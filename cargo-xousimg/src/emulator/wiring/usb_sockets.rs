@@ -27,7 +27,6 @@ pub struct UsbSockets {
 struct Stream {
     id: ClientId,
     socket: TcpStream,
-    /// How many bytes have come.
     received_len: usize,
 }
 

@@ -1,4 +1,4 @@
-//! `--web`: the board in a browser. This side runs with the board, and `server` beside it.
+//! `--web`: the board in a browser. This module runs on the board's thread; `server` has its own.
 
 mod recorder;
 mod server;
@@ -21,11 +21,11 @@ use crate::emulator::png_file;
 use crate::emulator::script_file::Header;
 use crate::ui::terminal::Terminal;
 
-/// Twice as often as the page must keep up with.
+/// Half of the 33 ms in which the page must show a change.
 const FRAME_TIME: Duration = Duration::from_millis(16);
 /// Figures that change faster cannot be read.
 const MEMORY_INTERVAL: Duration = Duration::from_millis(250);
-/// A page in a tab that is hidden asks once a second.
+/// How long the page has to fetch the ending. A hidden tab polls only once a second.
 const TO_FETCH_ENDING: Duration = Duration::from_millis(1500);
 
 pub struct Page {
@@ -81,7 +81,8 @@ impl Page {
         self.view.lock().add_to_console(speaker, text);
     }
 
-    /// Does what the page has asked for within `patience`, and shows it the board.
+    /// Carries out the page's requests, waiting up to `patience` for the first, and updates the
+    /// view.
     pub fn follow(&mut self, session: &mut Session, patience: Duration) {
         let first = self.requests.recv_timeout(patience.min(FRAME_TIME)).ok();
         for Request { command, reply } in
@@ -167,7 +168,7 @@ impl Page {
         Ok(())
     }
 
-    /// The session keeps a picture under this name, and no file has it.
+    /// A new name for a picture that only the session holds, and no file.
     fn name_picture(&mut self) -> PathBuf {
         self.picture_count += 1;
         format!("<picture {}>", self.picture_count).into()

@@ -48,13 +48,15 @@ pub enum Command {
     Step(Step),
     Pause(bool),
     Camera(Picture),
-    /// These two add a step to the recording, which expects what the board shows now.
+    /// Records a step that expects the current screen.
     ExpectScreen,
+    /// Records a step that expects the LEDs' current colours.
     ExpectLeds,
     Snapshot,
     Screenshot,
-    /// These two have the scenario's name.
+    /// Returns the recording as a scenario with this name.
     Recording(String),
+    /// Saves the recording as a scenario with this name.
     Save(String),
 }
 
@@ -129,7 +131,7 @@ impl Site {
         Ok(Answer { kind: "application/json", bytes })
     }
 
-    /// What follows the token in the path, if the request is from the page or from no page at all.
+    /// The path after the token, unless the token is wrong or another site has sent the request.
     fn admit(&self, request: &http::Request<Body>) -> Option<String> {
         let all = |name: HeaderName| request.headers().get_all(name).into_iter();
         let host = all(header::HOST).next()?.to_str().ok()?;
@@ -139,7 +141,7 @@ impl Site {
         });
         let is_own_origin = all(header::ORIGIN).all(|it| *it == format!("http://{host}"));
         let (token, name) = request.uri().path().strip_prefix('/')?.split_once('/')?;
-        // The time that this takes tells nothing of the token.
+        // Comparing digests keeps the timing from revealing the token.
         let has_token = Sha256::digest(token) == Sha256::digest(&self.token);
         (is_own_host && is_own_origin && has_token).then(|| name.to_owned())
     }

@@ -1,4 +1,4 @@
-//! What the page shows, as the board's thread leaves it for the server's threads.
+//! The page's data. The board's thread writes it, and the server's threads read it.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -14,7 +14,7 @@ use xousimg_session::Session;
 use crate::emulator::png_file;
 use crate::emulator::wiring::readings;
 
-/// Of the console, for a page that is opened late.
+/// How much console output is kept for a page that is opened late.
 const MAX_CONSOLE_LEN: usize = 256 << 10;
 /// A page that has not asked for this long has been closed.
 const WATCHED_FOR: Duration = Duration::from_secs(2);
@@ -24,7 +24,7 @@ pub struct SharedView(Arc<Mutex<View>>);
 
 #[derive(Default)]
 pub struct View {
-    /// What the board has, which never changes.
+    /// The board's name, keys and pins, which never change.
     board: Value,
     readings: Value,
     memory: Value,
@@ -71,12 +71,12 @@ impl SharedView {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// For a page that has seen so many pictures, and so many pieces of the console.
+    /// The update for a page that has seen this many pictures and pieces of the console.
     pub fn news(&self, frames_seen: u64, pieces_seen: u64) -> Value {
         let mut view = self.lock();
         (view.last_asked, view.has_sent_ending) = (Some(Instant::now()), !view.ending.is_null());
         let unseen = view.piece_count.saturating_sub(pieces_seen).min(view.console.len() as u64);
-        // The page makes a node of each, and a board may print a byte at a time.
+        // The page makes a DOM node of each piece, and a board may print a byte at a time.
         let mut joined: Vec<(Speaker, Vec<u8>)> = Vec::new();
         for piece in view.console.iter().skip(view.console.len() - unseen as usize) {
             match (joined.last_mut(), piece) {
