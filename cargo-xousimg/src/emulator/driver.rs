@@ -236,7 +236,7 @@ impl<'a> Driver<'a> {
         self.meter.iter_mut().try_for_each(|meter| meter.follow(&mut self.session))?;
         let (terminal, mut is_read) = (self.terminal, true);
         for notice in self.session.take_notices() {
-            self.wiring.hear(&notice);
+            self.wiring.on_notice(&notice);
             if terminal.verbose == 0
                 && matches!(notice, Notice::Text(Sink::Verbose, _) | Notice::Detail(..))
             {

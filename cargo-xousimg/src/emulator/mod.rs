@@ -126,7 +126,7 @@ fn run(
     terminal: &Terminal,
 ) -> Result<Ending> {
     let mut driver = Driver::start(session, plan, flags.sleeps, terminal)?;
-    let ending = match gdb::Server::start(&driver.session, plan, flags.gdb, terminal)? {
+    let ending = match gdb::GdbServer::start(&driver.session, plan, flags.gdb, terminal)? {
         Some(server) => server.serve(&mut driver),
         None => driver.run_to_end(),
     };

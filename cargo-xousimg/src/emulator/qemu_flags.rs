@@ -30,7 +30,7 @@ pub struct GdbFlags {
 impl QemuFlags {
     /// Warns of each flag that it ignores.
     pub fn parse(args: &[OsString], terminal: &Terminal) -> Result<QemuFlags> {
-        let (flags, ignored) = QemuFlags::sort(args)?;
+        let (flags, ignored) = QemuFlags::partition(args)?;
         if !ignored.is_empty() {
             let message = format!("`{}` is ignored", ignored.join(" "));
             let warning = Diagnostic::warning("qemu-args", message)
@@ -45,7 +45,7 @@ impl QemuFlags {
     }
 
     /// Returns the supported flags, and the ignored words.
-    fn sort(args: &[OsString]) -> Result<(QemuFlags, Vec<String>)> {
+    fn partition(args: &[OsString]) -> Result<(QemuFlags, Vec<String>)> {
         let (mut flags, mut ignored) = (QemuFlags::default(), Vec::new());
         let mut words = args.iter().map(|arg| arg.to_string_lossy().into_owned());
         while let Some(word) = words.next() {
@@ -100,21 +100,22 @@ fn refusal(flag: &str, value: &str, help: &str) -> Diagnostic {
 mod tests {
     use super::*;
 
-    fn sort(words: &str) -> Result<(QemuFlags, Vec<String>)> {
-        QemuFlags::sort(&words.split(' ').map(Into::into).collect::<Vec<_>>())
+    fn partition(words: &str) -> Result<(QemuFlags, Vec<String>)> {
+        QemuFlags::partition(&words.split(' ').map(Into::into).collect::<Vec<_>>())
     }
 
     #[test]
     fn the_clock_and_the_debugger_are_taken_and_the_rest_is_listed() {
         let (flags, ignored) =
-            sort("-d int -icount shift=3,sleep=off,align=off --gdb tcp::99,server -S").unwrap();
+            partition("-d int -icount shift=3,sleep=off,align=off --gdb tcp::99,server -S")
+                .unwrap();
         let gdb = GdbFlags { address: Some("127.0.0.1:99".to_owned()), holds_the_start: true };
         let instructions_per_second = Some(125_000_000);
         assert_eq!(flags, QemuFlags { instructions_per_second, sleeps: Some(false), gdb });
         assert_eq!(ignored, ["-d", "int", "-icount align=off"]);
-        assert_eq!(sort("-icount 0").unwrap().0.instructions_per_second, Some(NANOSECONDS));
+        assert_eq!(partition("-icount 0").unwrap().0.instructions_per_second, Some(NANOSECONDS));
         for words in ["-icount", "-icount shift=11", "-gdb stdio"] {
-            assert!(sort(words).is_err(), "{words}");
+            assert!(partition(words).is_err(), "{words}");
         }
     }
 }

@@ -21,7 +21,7 @@ const DIGEST_LEN: usize = 32;
 const MAX_LEN: u64 = 256 << 20;
 
 /// Why a state file cannot be used.
-enum Fault {
+enum StateFileError {
     NotAState,
     Version(u32),
     Damaged,
@@ -75,7 +75,7 @@ impl StateFile {
             let address =
                 Physical(u32::from_le_bytes(address.try_into().expect("it has four bytes")));
             if !is_flash(address) || !is_flash(address + (PAGE_LEN as u32 - 1)) {
-                return Err(Fault::Damaged.error(&self.path, name));
+                return Err(StateFileError::Damaged.error(&self.path, name));
             }
             pages.push((address, page.to_vec()));
         }
@@ -105,48 +105,51 @@ impl Drop for StateFile {
     }
 }
 
-fn entries<'a>(file: &'a [u8], name: &str) -> std::result::Result<&'a [[u8; ENTRY_LEN]], Fault> {
+fn entries<'a>(
+    file: &'a [u8],
+    name: &str,
+) -> std::result::Result<&'a [[u8; ENTRY_LEN]], StateFileError> {
     let word = |bytes: &'a [u8]| match bytes.split_first_chunk() {
         Some((&word, rest)) => Ok((u32::from_le_bytes(word), rest)),
-        None => Err(Fault::Damaged),
+        None => Err(StateFileError::Damaged),
     };
-    let (version, rest) = word(file.strip_prefix(MAGIC).ok_or(Fault::NotAState)?)?;
+    let (version, rest) = word(file.strip_prefix(MAGIC).ok_or(StateFileError::NotAState)?)?;
     if version != VERSION {
-        return Err(Fault::Version(version));
+        return Err(StateFileError::Version(version));
     }
-    let (rest, digest) = rest.split_last_chunk::<DIGEST_LEN>().ok_or(Fault::Damaged)?;
+    let (rest, digest) = rest.split_last_chunk::<DIGEST_LEN>().ok_or(StateFileError::Damaged)?;
     if Sha256::digest(&file[..file.len() - DIGEST_LEN])[..] != *digest {
-        return Err(Fault::Damaged);
+        return Err(StateFileError::Damaged);
     }
     let (name_len, rest) = word(rest)?;
-    let (stated, rest) = rest.split_at_checked(name_len as usize).ok_or(Fault::Damaged)?;
+    let (stated, rest) = rest.split_at_checked(name_len as usize).ok_or(StateFileError::Damaged)?;
     if stated != name.as_bytes() {
-        return Err(Fault::OtherBoard(String::from_utf8_lossy(stated).into_owned()));
+        return Err(StateFileError::OtherBoard(String::from_utf8_lossy(stated).into_owned()));
     }
     match rest.as_chunks() {
         (entries, []) => Ok(entries),
-        _ => Err(Fault::Damaged),
+        _ => Err(StateFileError::Damaged),
     }
 }
 
-impl Fault {
+impl StateFileError {
     fn error(&self, path: &Path, name: &str) -> Diagnostics {
         let (cause, help) = match self {
-            Fault::NotAState => (
+            StateFileError::NotAState => (
                 "is not a state file".to_owned(),
                 "name a file that does not exist yet, or one that `run --state` wrote",
             ),
-            Fault::Version(version) => (
+            StateFileError::Version(version) => (
                 format!(
                     "is a state file of version {version}, but this tool reads only version \
                      {VERSION}"
                 ),
                 "update cargo-xousimg, or name another file",
             ),
-            Fault::Damaged => {
+            StateFileError::Damaged => {
                 ("is damaged".to_owned(), "delete the file to start with a new board")
             }
-            Fault::OtherBoard(other) => (
+            StateFileError::OtherBoard(other) => (
                 format!("is the state of a {other}, and these files are for a {name}"),
                 "keep a separate state file for each board",
             ),

@@ -23,15 +23,15 @@ const STARTED_BY: &str = "XOUSIMG_STARTED_BY";
 
 /// Handlers cannot be taken back, so they are installed once and steered by these.
 #[derive(Default)]
-struct Flags {
+struct SignalFlags {
     is_fatal: Arc<AtomicBool>,
     caught: Arc<AtomicUsize>,
 }
 
-static FLAGS: OnceLock<io::Result<Flags>> = OnceLock::new();
+static FLAGS: OnceLock<io::Result<SignalFlags>> = OnceLock::new();
 
 /// While this guard lives, the first signal is only recorded. A second signal ends the tool.
-pub struct Signals(&'static Flags);
+pub struct Signals(&'static SignalFlags);
 
 impl Signals {
     pub fn catch() -> Result<Signals> {
@@ -65,7 +65,7 @@ impl Signals {
     }
 }
 
-impl Flags {
+impl SignalFlags {
     fn caught(&self) -> Option<u8> {
         Some(self.caught.load(Ordering::SeqCst) as u8).filter(|&signal| signal != 0)
     }
@@ -108,8 +108,8 @@ impl Drop for Signals {
     }
 }
 
-fn install() -> io::Result<Flags> {
-    let flags = Flags::default();
+fn install() -> io::Result<SignalFlags> {
+    let flags = SignalFlags::default();
     let signals = TERM_SIGNALS.iter().copied();
     #[cfg(unix)]
     let signals = signals.chain(catches_hangup().then_some(signal_hook::consts::SIGHUP));

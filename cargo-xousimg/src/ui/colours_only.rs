@@ -8,11 +8,11 @@ const RESET: &str = "\x1b[0m";
 #[derive(Default)]
 pub struct ColoursOnly {
     parser: Parser,
-    kept: Kept,
+    kept: FilteredText,
 }
 
 #[derive(Default)]
-struct Kept {
+struct FilteredText {
     text: String,
     has_colour: bool,
 }
@@ -35,7 +35,7 @@ impl ColoursOnly {
     }
 }
 
-impl Perform for Kept {
+impl Perform for FilteredText {
     fn print(&mut self, character: char) {
         self.text.extend(Some(character).filter(|it| !it.is_control()));
     }

@@ -18,7 +18,7 @@ static OUTLETS: Mutex<Option<Outlets>> = Mutex::new(None);
 
 /// Where text goes.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Sink {
+pub enum Stream {
     Stdout,
     /// Stdout, less the colours if they are not wanted.
     Data,
@@ -30,39 +30,39 @@ pub enum Sink {
 struct Outlets {
     deadline: Option<Instant>,
     /// A stream's writer is `None` once its reader has stalled.
-    stdout: Option<Writer>,
-    stderr: Option<Writer>,
+    stdout: Option<WriterThread>,
+    stderr: Option<WriterThread>,
 }
 
-struct Writer {
-    texts: Sender<(Sink, Vec<u8>)>,
+struct WriterThread {
+    texts: Sender<(Stream, Vec<u8>)>,
     results: Receiver<io::Result<()>>,
 }
 
-impl Sink {
+impl Stream {
     pub fn is_stdout(self) -> bool {
-        matches!(self, Sink::Stdout | Sink::Data)
+        matches!(self, Stream::Stdout | Stream::Data)
     }
 
     fn write(self, text: &[u8]) -> io::Result<()> {
         let write = |stream: &mut dyn Write| stream.write_all(text).and_then(|()| stream.flush());
         match self {
-            Sink::Stdout => write(&mut io::stdout().lock()),
-            Sink::Data => write(&mut anstream::stdout().lock()),
-            Sink::Stderr => write(&mut io::stderr().lock()),
-            Sink::Messages => write(&mut anstream::stderr().lock()),
+            Stream::Stdout => write(&mut io::stdout().lock()),
+            Stream::Data => write(&mut anstream::stdout().lock()),
+            Stream::Stderr => write(&mut io::stderr().lock()),
+            Stream::Messages => write(&mut anstream::stderr().lock()),
         }
     }
 }
 
-impl Writer {
-    fn start() -> Option<Writer> {
+impl WriterThread {
+    fn start() -> Option<WriterThread> {
         let ((texts, queue), (done, results)) =
-            (mpsc::channel::<(Sink, Vec<u8>)>(), mpsc::channel());
+            (mpsc::channel::<(Stream, Vec<u8>)>(), mpsc::channel());
         thread::spawn(move || {
-            queue.iter().try_for_each(|(sink, text)| done.send(sink.write(&text)))
+            queue.iter().try_for_each(|(stream, text)| done.send(stream.write(&text)))
         });
-        Some(Writer { texts, results })
+        Some(WriterThread { texts, results })
     }
 }
 
@@ -72,7 +72,8 @@ fn outlets() -> MutexGuard<'static, Option<Outlets>> {
 
 /// From now on, text that nobody takes is dropped once a signal is caught or `timeout` has passed.
 pub fn limit_waits(timeout: Option<Duration>) {
-    let start = || Outlets { deadline: None, stdout: Writer::start(), stderr: Writer::start() };
+    let start =
+        || Outlets { deadline: None, stdout: WriterThread::start(), stderr: WriterThread::start() };
     outlets().get_or_insert_with(start).deadline =
         timeout.and_then(|timeout| Instant::now().checked_add(timeout));
 }
@@ -82,12 +83,14 @@ pub fn has_dropped_text() -> bool {
     outlets().as_ref().is_some_and(|it| it.stdout.is_none() || it.stderr.is_none())
 }
 
-pub fn write(sink: Sink, text: &[u8]) -> io::Result<()> {
+pub fn write(stream: Stream, text: &[u8]) -> io::Result<()> {
     let mut outlets = outlets();
-    let Some(Outlets { deadline, stdout, stderr }) = &mut *outlets else { return sink.write(text) };
-    let slot = if sink.is_stdout() { stdout } else { stderr };
+    let Some(Outlets { deadline, stdout, stderr }) = &mut *outlets else {
+        return stream.write(text);
+    };
+    let slot = if stream.is_stdout() { stdout } else { stderr };
     let Some(writer) = slot.as_ref().filter(|_| !text.is_empty()) else { return Ok(()) };
-    writer.texts.send((sink, text.to_vec())).map_err(io::Error::other)?;
+    writer.texts.send((stream, text.to_vec())).map_err(io::Error::other)?;
     loop {
         let must_stop =
             signals::caught().is_some() || deadline.is_some_and(|it| Instant::now() >= it);

@@ -14,7 +14,7 @@ use xousimg_model::units::human_size;
 
 use super::held_text;
 use super::message_format::MessageFormat;
-use super::outlet::{self, Sink};
+use super::outlet::{self, Stream};
 use super::redact_keys::{hide_keys, hide_possible_keys};
 use crate::os::files::{Staged, shown};
 
@@ -222,15 +222,15 @@ pub fn render(problem: &Diagnostic) -> String {
 
 pub fn to_stderr(text: &str) {
     // There is nowhere left to report a failure to.
-    drop(write(Sink::Messages, hide_keys(text).as_bytes()));
+    drop(write(Stream::Messages, hide_keys(text).as_bytes()));
 }
 
-/// Returns whether anyone reads `sink`. A closed pipe, as after `head`, is no failure.
-fn write(sink: Sink, text: &[u8]) -> io::Result<bool> {
-    if held_text::takes(sink, text) {
+/// Returns whether anyone reads `stream`. A closed pipe, as after `head`, is no failure.
+fn write(stream: Stream, text: &[u8]) -> io::Result<bool> {
+    if held_text::takes(stream, text) {
         return Ok(true);
     }
-    match outlet::write(sink, text) {
+    match outlet::write(stream, text) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
         written => written.map(|()| true),
     }
@@ -267,7 +267,7 @@ pub fn print_json(text: &str) -> Result<()> {
 }
 
 fn write_stdout(text: &str) -> Result<()> {
-    write(Sink::Data, text.as_bytes()).map(drop).map_err(stdout_error)
+    write(Stream::Data, text.as_bytes()).map(drop).map_err(stdout_error)
 }
 
 /// Passes on the bytes of a program that the user asked to run. Returns whether anyone reads them.
@@ -275,12 +275,12 @@ pub fn relay_to_stdout(bytes: &[u8]) -> Result<bool> {
     if is_stdout_json() {
         return Ok(relay_to_stderr(bytes));
     }
-    write(Sink::Stdout, bytes).map_err(stdout_error)
+    write(Stream::Stdout, bytes).map_err(stdout_error)
 }
 
 /// Returns whether anyone reads `bytes`.
 pub fn relay_to_stderr(bytes: &[u8]) -> bool {
-    write(Sink::Stderr, bytes).unwrap_or(true)
+    write(Stream::Stderr, bytes).unwrap_or(true)
 }
 
 /// JSON in plain ASCII, so that no name from an image can act on a terminal.

@@ -7,7 +7,7 @@ use crc::{CRC_32_ISO_HDLC, Crc};
 use xousimg::raw::Uf2Block;
 use xousimg::{Area, Role};
 
-use super::{ANSWER_TIME, Boot1, Failure, Outcome, UNKNOWN_COMMAND, retry};
+use super::{ANSWER_TIME, Boot1, Boot1Result, Failure, UNKNOWN_COMMAND, retry};
 use crate::os::signals::Signals;
 
 const SECTOR_LEN: u32 = 4096;
@@ -30,7 +30,7 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub fn start(boot1: &'a mut Boot1, signals: &'a Signals) -> Outcome<Writer<'a>> {
+    pub fn start(boot1: &'a mut Boot1, signals: &'a Signals) -> Boot1Result<Writer<'a>> {
         boot1.command("localecho off")?;
         let ask = |boot1: &mut Boot1| {
             let answer = boot1.command("has-crc")?;
@@ -47,7 +47,7 @@ impl<'a> Writer<'a> {
         &mut self,
         blocks: &[Uf2Block<'_>],
         mut on_progress: impl FnMut(usize),
-    ) -> Outcome<()> {
+    ) -> Boot1Result<()> {
         let mut done = 0;
         // boot1 gathers each sector of swap, and writes what it lacks of one as zeros. So a block
         // that is sent again would wipe the others, unless they are sent again too.
@@ -70,7 +70,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Rewrites each block of `all` that a stray write may have hit. Returns the other strays.
-    pub fn mend(&mut self, all: &[Uf2Block<'_>]) -> Outcome<Vec<Area>> {
+    pub fn mend(&mut self, all: &[Uf2Block<'_>]) -> Boot1Result<Vec<Area>> {
         let mut elsewhere = Vec::new();
         for _ in 0..super::ATTEMPTS {
             for stray in std::mem::take(&mut self.strays) {
@@ -96,7 +96,7 @@ impl<'a> Writer<'a> {
         self.boot1.last_line = last_line;
     }
 
-    fn write_group(&mut self, group: &[Uf2Block<'_>]) -> Outcome<()> {
+    fn write_group(&mut self, group: &[Uf2Block<'_>]) -> Boot1Result<()> {
         let send_all = |writer: &mut Self| {
             for block in group {
                 if !writer.send(block)? {
@@ -112,7 +112,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Returns whether boot1 says that it has written `block`.
-    fn send(&mut self, block: &Uf2Block<'_>) -> Outcome<bool> {
+    fn send(&mut self, block: &Uf2Block<'_>) -> Boot1Result<bool> {
         if self.signals.caught().is_some() {
             return Err(Failure::Interrupted);
         }

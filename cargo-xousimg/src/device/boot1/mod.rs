@@ -53,7 +53,7 @@ impl From<io::Error> for Failure {
     }
 }
 
-type Outcome<T> = std::result::Result<T, Failure>;
+type Boot1Result<T> = std::result::Result<T, Failure>;
 
 impl Boot1 {
     /// Fails unless boot1 answers on `port`. Nothing is changed on the board.
@@ -131,13 +131,13 @@ impl Boot1 {
     }
 
     /// Afterwards boot1 has no command half typed, and no answer still on its way.
-    fn resync(&mut self) -> Outcome<()> {
+    fn resync(&mut self) -> Boot1Result<()> {
         retry(self, |boot1| boot1.probe(ANSWER_TIME), |_| Ok(())).map(drop)
     }
 
     /// Sends a word that is no command, and that invalidates any half-typed command. If boot1
     /// rejects that word by name, returns the lines that came before.
-    fn probe(&mut self, patience: Duration) -> Outcome<Option<Vec<String>>> {
+    fn probe(&mut self, patience: Duration) -> Boot1Result<Option<Vec<String>>> {
         self.probes += 1;
         let word = format!("?{}-{}", std::process::id(), self.probes);
         self.type_slowly(&word)?;
@@ -156,11 +156,11 @@ impl Boot1 {
     }
 
     /// Sends a command until boot1 has understood it, and returns the answer.
-    fn command(&mut self, text: &str) -> Outcome<Vec<String>> {
+    fn command(&mut self, text: &str) -> Boot1Result<Vec<String>> {
         self.command_within(text, ANSWER_TIME)
     }
 
-    fn command_within(&mut self, text: &str, patience: Duration) -> Outcome<Vec<String>> {
+    fn command_within(&mut self, text: &str, patience: Duration) -> Boot1Result<Vec<String>> {
         let attempt = |boot1: &mut Boot1| {
             boot1.type_slowly(text)?;
             // boot1 ends the line even when its echo is off.
@@ -175,7 +175,7 @@ impl Boot1 {
         retry(self, attempt, Boot1::resync)
     }
 
-    fn type_slowly(&mut self, command: &str) -> Outcome<()> {
+    fn type_slowly(&mut self, command: &str) -> Boot1Result<()> {
         for byte in command.bytes().chain(*b"\r") {
             thread::sleep(TYPING_INTERVAL);
             self.port.write(&[byte])?;
@@ -184,7 +184,7 @@ impl Boot1 {
     }
 
     /// The next line, trimmed. `None` once `deadline` has passed.
-    fn read_line(&mut self, deadline: Instant) -> Outcome<Option<String>> {
+    fn read_line(&mut self, deadline: Instant) -> Boot1Result<Option<String>> {
         loop {
             if let Some(end) = self.unread.iter().position(|&byte| byte == b'\n') {
                 let line: Vec<u8> = self.unread.drain(..=end).collect();
@@ -208,9 +208,9 @@ impl Boot1 {
 /// Calls `attempt` until it returns a value, and `recover` between attempts.
 fn retry<S, T>(
     sender: &mut S,
-    mut attempt: impl FnMut(&mut S) -> Outcome<Option<T>>,
-    mut recover: impl FnMut(&mut S) -> Outcome<()>,
-) -> Outcome<T> {
+    mut attempt: impl FnMut(&mut S) -> Boot1Result<Option<T>>,
+    mut recover: impl FnMut(&mut S) -> Boot1Result<()>,
+) -> Boot1Result<T> {
     for count in 0..ATTEMPTS {
         if count > 0 {
             recover(sender)?;

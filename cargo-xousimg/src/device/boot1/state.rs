@@ -84,12 +84,12 @@ impl Audit {
 
 /// Each field is `None` if boot1 lacks its command, or answers in words that are not known.
 #[derive(Clone, Copy, Debug)]
-pub struct State {
+pub struct DeviceState {
     pub board_type: Option<BoardType>,
     pub audit: Option<Audit>,
 }
 
-impl fmt::Display for State {
+impl fmt::Display for DeviceState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "has the type {}", self.board_type.map_or("unknown", BoardType::word))?;
         let Some(audit) = self.audit else { return Ok(()) };
@@ -105,12 +105,12 @@ impl fmt::Display for State {
 }
 
 impl Boot1 {
-    pub fn state(&mut self) -> Result<State> {
+    pub fn state(&mut self) -> Result<DeviceState> {
         let board_type = self.ask("boardtype", |lines| {
             let word = lines.iter().find_map(|line| line.strip_prefix("Board type is set to: "))?;
             BoardType::ALL.into_iter().find(|known| known.word().eq_ignore_ascii_case(word))
         })?;
-        Ok(State { board_type, audit: self.ask("audit", Audit::parse)? })
+        Ok(DeviceState { board_type, audit: self.ask("audit", Audit::parse)? })
     }
 
     /// Asks again if the answer cannot be read, since the serial link may have garbled it.

@@ -87,10 +87,10 @@ fn choose(volumes: &[Volume], label: Label) -> Result<&Path> {
         }
         [] => no_drive(volumes, label),
         _ => {
-            let places: Vec<String> = labelled.iter().map(|volume| volume.place()).collect();
-            let message = format!("{} drives are labelled `{text}`", places.len());
+            let locations: Vec<String> = labelled.iter().map(|volume| volume.location()).collect();
+            let message = format!("{} drives are labelled `{text}`", locations.len());
             Diagnostic::error("several-drives", message)
-                .note(format!("they are {}", quoted_list(places.iter().map(String::as_str))))
+                .note(format!("they are {}", quoted_list(locations.iter().map(String::as_str))))
                 .help("choose one with `--to DIR`, or unplug the others")
         }
     };
@@ -104,7 +104,7 @@ fn no_drive(volumes: &[Volume], label: Label) -> Diagnostic {
     if let Some(volume) = volumes.iter().find(|volume| volume.label == other) {
         error = error.note(format!(
             "`{}` is labelled `{other}`, which is the drive of another boot stage",
-            volume.place()
+            volume.location()
         ));
     }
     error.help(match label {

@@ -21,7 +21,7 @@ pub struct Volume {
 
 impl Volume {
     /// The mount point or else the device, which tells volumes with one label apart.
-    pub fn place(&self) -> String {
+    pub fn location(&self) -> String {
         self.dir.as_ref().map_or(self.device.clone(), |dir| dir.display().to_string())
     }
 }
@@ -123,8 +123,8 @@ mod tests {
 
     const LABELS: [&str; 2] = ["BAOCHIP", "ALTCHIP"];
 
-    fn places(volumes: Vec<Volume>) -> Vec<String> {
-        volumes.iter().map(|volume| format!("{} {}", volume.label, volume.place())).collect()
+    fn locations(volumes: Vec<Volume>) -> Vec<String> {
+        volumes.iter().map(|volume| format!("{} {}", volume.label, volume.location())).collect()
     }
 
     #[cfg(unix)]
@@ -135,7 +135,7 @@ mod tests {
         let by_label = dev.join("by-label");
         let found = |table: &str| {
             let table = table.replace("DEV", &dev.display().to_string().replace(' ', "\\040"));
-            places(on_linux(&table, &by_label, &LABELS))
+            locations(on_linux(&table, &by_label, &LABELS))
         };
         let others = "tmpfs /tmp/BAOCHIP tmpfs rw 0 0\nDEV/sda1 /media/BAOCHIPS vfat rw 0 0\n\n";
         assert_eq!(found(others), [""; 0]);
@@ -162,12 +162,12 @@ mod tests {
         let mounts = "/dev/disk4s1 on /Volumes/BAOCHIP 1 (msdos, local, nodev)\n\
                       /dev/disk5s2 on /Volumes/Other (apfs, local)\n";
         let expected = ["BAOCHIP /Volumes/BAOCHIP 1", "ALTCHIP /dev/disk5"];
-        assert_eq!(places(on_macos(disks, mounts, &LABELS)), expected);
+        assert_eq!(locations(on_macos(disks, mounts, &LABELS)), expected);
     }
 
     #[test]
     fn windows_needs_a_letter() {
         let listing = "Volume{1}|C:|\r\nVolume{2}|E:|BAOCHIP\r\nVolume{3}||ALTCHIP\r\n";
-        assert_eq!(places(on_windows(listing, &LABELS)), ["BAOCHIP E:\\", "ALTCHIP Volume{3}"]);
+        assert_eq!(locations(on_windows(listing, &LABELS)), ["BAOCHIP E:\\", "ALTCHIP Volume{3}"]);
     }
 }

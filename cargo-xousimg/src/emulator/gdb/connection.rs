@@ -10,18 +10,18 @@ use crate::os::signals;
 
 pub const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-pub struct Wire {
+pub struct GdbConnection {
     reader: BufReader<TcpStream>,
     writer: BufWriter<TcpStream>,
 }
 
-impl Wire {
-    pub fn new(stream: TcpStream) -> io::Result<Wire> {
+impl GdbConnection {
+    pub fn new(stream: TcpStream) -> io::Result<GdbConnection> {
         stream.set_nonblocking(false)?;
         stream.set_nodelay(true)?;
         stream.set_read_timeout(Some(POLL_INTERVAL))?;
         let writer = BufWriter::new(stream.try_clone()?);
-        Ok(Wire { reader: BufReader::new(stream), writer })
+        Ok(GdbConnection { reader: BufReader::new(stream), writer })
     }
 
     /// `None` if no byte comes in time.
@@ -36,7 +36,7 @@ impl Wire {
     }
 }
 
-impl Connection for Wire {
+impl Connection for GdbConnection {
     type Error = io::Error;
 
     fn write(&mut self, byte: u8) -> io::Result<()> {
@@ -48,7 +48,7 @@ impl Connection for Wire {
     }
 }
 
-impl ConnectionExt for Wire {
+impl ConnectionExt for GdbConnection {
     fn read(&mut self) -> io::Result<u8> {
         self.writer.flush()?;
         while signals::caught().is_none() {

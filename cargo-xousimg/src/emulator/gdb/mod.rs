@@ -14,10 +14,10 @@ use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Actor;
 use xousimg_session::{Ending, KERNEL_PID, Program, Session, Status};
 
-use self::connection::{POLL_INTERVAL, Wire};
+use self::connection::{GdbConnection, POLL_INTERVAL};
 pub use self::script::Debuggee;
 use self::script::listen;
-use self::target::Debugged;
+use self::target::GdbTarget;
 use super::driver::Driver;
 pub use super::plan::Gdb;
 use super::plan::Plan;
@@ -26,7 +26,7 @@ use crate::os::{files, signals};
 use crate::ui::terminal::Terminal;
 
 /// Listens for a debugger.
-pub struct Server {
+pub struct GdbServer {
     listener: TcpListener,
     /// The only code to stop in. With `None`, as in QEMU, any.
     chosen: Option<Actor>,
@@ -34,14 +34,14 @@ pub struct Server {
     _script_dir: Option<TempDir>,
 }
 
-impl Server {
+impl GdbServer {
     /// `None` if neither `--gdb` nor QEMU's flags ask for a server.
     pub(super) fn start(
         session: &Session,
         plan: &Plan,
         flags: GdbFlags,
         terminal: &Terminal,
-    ) -> Result<Option<Server>> {
+    ) -> Result<Option<GdbServer>> {
         let holds_the_start = flags.holds_the_start || plan.gdb.is_some();
         if !holds_the_start && flags.address.is_none() {
             return Ok(None);
@@ -61,7 +61,7 @@ impl Server {
             terminal.status(verb, format!("on {address}, for a debugger"));
         }
         let chosen = debuggee.map(|(actor, _)| actor);
-        Ok(Some(Server { listener, chosen, holds_the_start, _script_dir: script_dir }))
+        Ok(Some(GdbServer { listener, chosen, holds_the_start, _script_dir: script_dir }))
     }
 
     /// Runs the session to its end. When a debugger detaches the run goes on, and another may come.
@@ -71,17 +71,17 @@ impl Server {
         loop {
             if let Ok((stream, _)) = self.listener.accept() {
                 is_held = false;
-                let wire = Wire::new(stream.try_clone().map_err(lost)?);
-                let mut debugged = Debugged::new(driver, self.chosen);
-                let reason = GdbStub::new(wire.map_err(lost)?)
-                    .run_blocking::<Debugged<'_, '_>>(&mut debugged);
+                let connection = GdbConnection::new(stream.try_clone().map_err(lost)?);
+                let mut target = GdbTarget::new(driver, self.chosen);
+                let reason = GdbStub::new(connection.map_err(lost)?)
+                    .run_blocking::<GdbTarget<'_, '_>>(&mut target);
                 let is_killed = matches!(reason, Ok(DisconnectReason::Kill));
                 if is_killed {
                     // `gdbstub` gives no answer, and gdb would report a lost connection.
                     (&stream).write_all(b"$OK#9a").ok();
                 }
                 let killed = is_killed.then_some(Ending::Interrupted { signal: SIGTERM as u8 });
-                if let Some(ending) = debugged.detach()?.or(killed) {
+                if let Some(ending) = target.detach()?.or(killed) {
                     return Ok(ending);
                 }
             } else if is_held && signals::caught().is_none() {

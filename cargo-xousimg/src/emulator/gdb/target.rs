@@ -29,7 +29,7 @@ use xousimg::Result;
 use xousimg_emulator::{Actor, Machine, Thread};
 use xousimg_session::{Ending, Status};
 
-use super::connection::Wire;
+use super::connection::GdbConnection;
 use crate::emulator::driver::Driver;
 
 /// gdb numbers the CSRs from here.
@@ -58,7 +58,7 @@ const CSRS: [(&str, u32); 19] = [
 
 type StopReason = SingleThreadStopReason<u32>;
 
-pub struct Debugged<'s, 'a> {
+pub struct GdbTarget<'s, 'a> {
     driver: &'s mut Driver<'a>,
     chosen: Option<Actor>,
     /// The thread that gdb is shown: the running thread, or else one of the chosen program's.
@@ -69,14 +69,14 @@ pub struct Debugged<'s, 'a> {
     outcome: Option<Result<Ending>>,
 }
 
-impl<'s, 'a> Debugged<'s, 'a> {
-    pub fn new(driver: &'s mut Driver<'a>, chosen: Option<Actor>) -> Debugged<'s, 'a> {
+impl<'s, 'a> GdbTarget<'s, 'a> {
+    pub fn new(driver: &'s mut Driver<'a>, chosen: Option<Actor>) -> GdbTarget<'s, 'a> {
         let thread = driver.session.machine().running_thread();
         let breakpoints = BTreeSet::new();
-        let mut debugged =
-            Debugged { driver, chosen, thread, breakpoints, is_stepping: false, outcome: None };
-        debugged.look();
-        debugged
+        let mut target =
+            GdbTarget { driver, chosen, thread, breakpoints, is_stepping: false, outcome: None };
+        target.select_thread();
+        target
     }
 
     /// The ending, if the run is over.
@@ -91,7 +91,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
         self.driver.session.machine_mut()
     }
 
-    fn look(&mut self) {
+    fn select_thread(&mut self) {
         let machine = self.driver.session.machine();
         self.thread = machine.running_thread();
         if let Some(Actor::Program(pid)) = self.chosen.filter(|&actor| actor != machine.actor())
@@ -99,11 +99,11 @@ impl<'s, 'a> Debugged<'s, 'a> {
         {
             self.thread = waiting;
         }
-        self.look_at_crash();
+        self.select_crashed_thread();
     }
 
     /// Returns whether the chosen code has crashed. Its thread is then the one that gdb is shown.
-    fn look_at_crash(&mut self) -> bool {
+    fn select_crashed_thread(&mut self) -> bool {
         let crashed = self.driver.session.crashed_thread().filter(|thread| self.is_chosen(thread));
         let Some(thread) = crashed.cloned() else { return false };
         self.thread = Thread { is_running: false, ..thread };
@@ -121,7 +121,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
     }
 
     /// Runs until there is something to tell gdb, or gdb has something to say.
-    fn run(&mut self, wire: &mut Wire) -> std::io::Result<Event<StopReason>> {
+    fn run(&mut self, connection: &mut GdbConnection) -> std::io::Result<Event<StopReason>> {
         if self.outcome.is_some() {
             return Ok(Event::TargetStopped(self.exit()));
         }
@@ -133,7 +133,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
             return Ok(Event::TargetStopped(StopReason::DoneStep));
         }
         returns.iter().for_each(|&address| self.driver.session.set_breakpoint(address, true));
-        let event = self.run_to_stop(wire, returns);
+        let event = self.run_to_stop(connection, returns);
         returns.iter().for_each(|&address| self.unwatch(address));
         event
     }
@@ -144,17 +144,17 @@ impl<'s, 'a> Debugged<'s, 'a> {
         let is_done = !matches!(self.chosen, Some(Actor::Program(_)))
             || self.chosen == Some(self.driver.session.machine().actor());
         if is_done {
-            self.look();
+            self.select_thread();
         }
         is_done
     }
 
     fn run_to_stop(
         &mut self,
-        wire: &mut Wire,
+        connection: &mut GdbConnection,
         returns: &[u32],
     ) -> std::io::Result<Event<StopReason>> {
-        while wire.peek()?.is_none() {
+        while connection.peek()?.is_none() {
             let reason = match self.driver.advance() {
                 Ok(Status::Running | Status::AwaitsInput) => None,
                 Ok(Status::Breakpoint) => self.at_breakpoint(returns),
@@ -165,7 +165,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
                 return Ok(Event::TargetStopped(reason));
             }
         }
-        wire.read().map(Event::IncomingData)
+        connection.read().map(Event::IncomingData)
     }
 
     fn at_breakpoint(&mut self, returns: &[u32]) -> Option<StopReason> {
@@ -189,7 +189,7 @@ impl<'s, 'a> Debugged<'s, 'a> {
     fn end(&mut self, outcome: Result<Ending>) -> StopReason {
         let has_failed = outcome.as_ref().is_ok_and(Ending::is_failure);
         self.outcome = Some(outcome);
-        if has_failed && self.look_at_crash() {
+        if has_failed && self.select_crashed_thread() {
             StopReason::Signal(Signal::SIGSEGV)
         } else {
             self.exit()
@@ -210,31 +210,31 @@ impl<'s, 'a> Debugged<'s, 'a> {
             return Err(TargetError::NonFatal);
         }
         self.machine().set_thread(&registers, pc);
-        self.look();
+        self.select_thread();
         Ok(())
     }
 }
 
-impl BlockingEventLoop for Debugged<'_, '_> {
+impl BlockingEventLoop for GdbTarget<'_, '_> {
     type Target = Self;
-    type Connection = Wire;
+    type Connection = GdbConnection;
     type StopReason = StopReason;
 
     fn wait_for_stop_reason(
         target: &mut Self,
-        wire: &mut Wire,
+        connection: &mut GdbConnection,
     ) -> std::result::Result<Event<StopReason>, WaitForStopReasonError<Infallible, std::io::Error>>
     {
-        target.run(wire).map_err(WaitForStopReasonError::Connection)
+        target.run(connection).map_err(WaitForStopReasonError::Connection)
     }
 
     fn on_interrupt(target: &mut Self) -> std::result::Result<Option<StopReason>, Infallible> {
-        target.look();
+        target.select_thread();
         Ok(Some(StopReason::Signal(Signal::SIGINT)))
     }
 }
 
-impl Target for Debugged<'_, '_> {
+impl Target for GdbTarget<'_, '_> {
     type Arch = Riscv32;
     type Error = Infallible;
 
@@ -253,7 +253,7 @@ impl Target for Debugged<'_, '_> {
     }
 }
 
-impl SingleThreadBase for Debugged<'_, '_> {
+impl SingleThreadBase for GdbTarget<'_, '_> {
     fn read_registers(&mut self, registers: &mut RiscvCoreRegs<u32>) -> TargetResult<(), Self> {
         (registers.x, registers.pc) = (self.thread.registers, self.thread.pc);
         Ok(())
@@ -285,7 +285,7 @@ impl SingleThreadBase for Debugged<'_, '_> {
     }
 }
 
-impl SingleRegisterAccess<()> for Debugged<'_, '_> {
+impl SingleRegisterAccess<()> for GdbTarget<'_, '_> {
     fn read_register(
         &mut self,
         (): (),
@@ -320,7 +320,7 @@ impl SingleRegisterAccess<()> for Debugged<'_, '_> {
     }
 }
 
-impl SingleThreadResume for Debugged<'_, '_> {
+impl SingleThreadResume for GdbTarget<'_, '_> {
     fn resume(&mut self, _: Option<Signal>) -> std::result::Result<(), Infallible> {
         self.is_stepping = false;
         Ok(())
@@ -331,14 +331,14 @@ impl SingleThreadResume for Debugged<'_, '_> {
     }
 }
 
-impl SingleThreadSingleStep for Debugged<'_, '_> {
+impl SingleThreadSingleStep for GdbTarget<'_, '_> {
     fn step(&mut self, _: Option<Signal>) -> std::result::Result<(), Infallible> {
         self.is_stepping = true;
         Ok(())
     }
 }
 
-impl Breakpoints for Debugged<'_, '_> {
+impl Breakpoints for GdbTarget<'_, '_> {
     fn support_sw_breakpoint(&mut self) -> Option<SwBreakpointOps<'_, Self>> {
         Some(self)
     }
@@ -348,7 +348,7 @@ impl Breakpoints for Debugged<'_, '_> {
     }
 }
 
-impl SwBreakpoint for Debugged<'_, '_> {
+impl SwBreakpoint for GdbTarget<'_, '_> {
     fn add_sw_breakpoint(&mut self, address: u32, _: usize) -> TargetResult<bool, Self> {
         self.breakpoints.insert(address);
         self.driver.session.set_breakpoint(address, true);
@@ -363,7 +363,7 @@ impl SwBreakpoint for Debugged<'_, '_> {
 }
 
 /// No breakpoint changes memory here, so the two kinds are one.
-impl HwBreakpoint for Debugged<'_, '_> {
+impl HwBreakpoint for GdbTarget<'_, '_> {
     fn add_hw_breakpoint(&mut self, address: u32, len: usize) -> TargetResult<bool, Self> {
         self.add_sw_breakpoint(address, len)
     }
@@ -373,7 +373,7 @@ impl HwBreakpoint for Debugged<'_, '_> {
     }
 }
 
-impl TargetDescriptionXmlOverride for Debugged<'_, '_> {
+impl TargetDescriptionXmlOverride for GdbTarget<'_, '_> {
     fn target_description_xml(
         &self,
         _: &[u8],

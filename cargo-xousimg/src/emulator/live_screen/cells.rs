@@ -15,14 +15,14 @@ const BRAILLE: u32 = 0x2800;
 
 /// In cells.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Size {
+pub struct CellSize {
     pub columns: usize,
     pub rows: usize,
 }
 
-impl Size {
-    pub fn less_a_row(self) -> Size {
-        Size { rows: self.rows.saturating_sub(1), ..self }
+impl CellSize {
+    pub fn less_a_row(self) -> CellSize {
+        CellSize { rows: self.rows.saturating_sub(1), ..self }
     }
 }
 
@@ -35,19 +35,19 @@ pub struct Drawing {
 }
 
 /// The least room in which each pixel has a dot of its own.
-pub fn full_size(picture: &Picture) -> Size {
+pub fn full_size(picture: &Picture) -> CellSize {
     let [across, down] = if picture.is_monochrome() { [2, 4] } else { [1, 2] };
-    Size { columns: picture.width.div_ceil(across), rows: picture.height.div_ceil(down) }
+    CellSize { columns: picture.width.div_ceil(across), rows: picture.height.div_ceil(down) }
 }
 
 pub fn terminal_colour(Colour([red, green, blue]): Colour) -> Option<Color> {
     Some(RgbColor(red, green, blue).into())
 }
 
-pub fn draw(picture: &Picture, room: Size) -> Drawing {
+pub fn draw(picture: &Picture, room: CellSize) -> Drawing {
     let is_monochrome = picture.is_monochrome();
     if is_monochrome && picture.width <= room.columns && picture.height <= 2 * room.rows {
-        let size = Size { columns: picture.width, rows: picture.height.div_ceil(2) };
+        let size = CellSize { columns: picture.width, rows: picture.height.div_ceil(2) };
         let half = |x, y| usize::from(is_light(picture, x, y, 1.0));
         let cell = |x, row| HALF_BLOCKS[half(x, 2 * row) | half(x, 2 * row + 1) << 1];
         return fill(size, false, cell);
@@ -56,7 +56,7 @@ pub fn draw(picture: &Picture, room: Size) -> Drawing {
     let excess = |needed: usize, had: usize| needed as f64 / had.max(1) as f64;
     let scale = excess(full.columns, room.columns).max(excess(full.rows, room.rows)).max(1.0);
     let shrunk = |len: usize| (len as f64 / scale).round() as usize;
-    let size = Size { columns: shrunk(full.columns), rows: shrunk(full.rows) };
+    let size = CellSize { columns: shrunk(full.columns), rows: shrunk(full.rows) };
     if !is_monochrome {
         let rows = (0..size.rows).map(|row| coloured_row(picture, row, size.columns, scale));
         return Drawing { rows: rows.collect(), columns: size.columns, is_shrunk: scale > 1.0 };
@@ -83,7 +83,7 @@ fn coloured_row(picture: &Picture, row: usize, columns: usize, scale: f64) -> St
     format!("{cells}{STYLE:#}")
 }
 
-fn fill(size: Size, is_shrunk: bool, cell: impl Fn(usize, usize) -> char) -> Drawing {
+fn fill(size: CellSize, is_shrunk: bool, cell: impl Fn(usize, usize) -> char) -> Drawing {
     let mut rows = Vec::new();
     for row in 0..size.rows {
         let cells: String = (0..size.columns).map(|column| cell(column, row)).collect();

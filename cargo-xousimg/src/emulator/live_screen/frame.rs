@@ -2,9 +2,9 @@
 
 use anstyle::Style;
 
-use super::cells::Size;
-use super::face::Face;
-use super::keys::Keys;
+use super::cells::CellSize;
+use super::keys::BoardKeys;
+use super::panel::Panel;
 
 const GAP: &str = " │ ";
 const GAP_COLUMNS: usize = 3;
@@ -13,18 +13,18 @@ const ERASE_REST_OF_ROW: &str = "\x1b[K";
 const HINT: Style = Style::new().dimmed();
 
 #[derive(Clone)]
-pub struct View {
-    pub face: Face,
+pub struct ScreenView {
+    pub panel: Panel,
     /// A line for the console that is not finished.
     pub typed: String,
-    pub keys: Keys,
+    pub keys: BoardKeys,
 }
 
 /// Every row of a terminal of this `size`. `text` is the end of the console's.
-pub fn compose(view: &View, text: &[u8], size: Size) -> Vec<String> {
+pub fn compose(view: &ScreenView, text: &[u8], size: CellSize) -> Vec<String> {
     let mut room = size.less_a_row();
     room.columns = size.columns.saturating_sub(GAP_COLUMNS + MIN_CONSOLE_COLUMNS);
-    let drawing = view.face.draw(room);
+    let drawing = view.panel.draw(room);
     let console_columns = size.columns.saturating_sub(drawing.columns + GAP_COLUMNS).max(1);
     let lines = wrap(text, console_columns);
     let lines = &lines[lines.len().saturating_sub(room.rows)..];
@@ -41,7 +41,7 @@ pub fn compose(view: &View, text: &[u8], size: Size) -> Vec<String> {
     rows
 }
 
-fn last_row(view: &View, is_shrunk: bool, columns: usize) -> String {
+fn last_row(view: &ScreenView, is_shrunk: bool, columns: usize) -> String {
     if !view.typed.is_empty() {
         let hidden = view.typed.chars().count().saturating_sub(columns.saturating_sub(3));
         return format!("> {}_", view.typed.chars().skip(hidden).collect::<String>());
@@ -53,7 +53,7 @@ fn last_row(view: &View, is_shrunk: bool, columns: usize) -> String {
     hints
         .extend((1..).zip(&view.keys.wired).map(|(number, button)| format!("F{number}: {button}")));
     if is_shrunk {
-        let Size { columns, rows } = view.face.full_size();
+        let CellSize { columns, rows } = view.panel.full_size();
         let (columns, rows) = (columns + GAP_COLUMNS + MIN_CONSOLE_COLUMNS, rows + 1);
         hints.push(format!("shrunk: full size needs {columns}x{rows}"));
     }
@@ -99,10 +99,10 @@ mod tests {
             let colour = [Colour::WHITE, Colour([9, 99, 0])][columns % 2];
             let picture = (rows % 3 != 0).then(|| Picture::from_fn(128, 128, |_, _| colour));
             let strip = Lights { pin: Pin::new('B', 15), colours: vec![colour; 1 + text.len()] };
-            let face = Face { picture, lights: vec![strip; columns % 3] };
-            let keys = Keys { has_keypad: true, wired: vec![Button::On(Pin::new('B', 3))] };
-            let view = View { face, typed: "x".repeat(rows % 2 * 300), keys };
-            let frame = compose(&view, text.as_bytes(), Size { columns, rows });
+            let panel = Panel { picture, lights: vec![strip; columns % 3] };
+            let keys = BoardKeys { has_keypad: true, wired: vec![Button::On(Pin::new('B', 3))] };
+            let view = ScreenView { panel, typed: "x".repeat(rows % 2 * 300), keys };
+            let frame = compose(&view, text.as_bytes(), CellSize { columns, rows });
             prop_assert_eq!(frame.len(), rows);
             for row in frame {
                 let console = row.split_once(ERASE_REST_OF_ROW).filter(|_| row.contains(GAP));

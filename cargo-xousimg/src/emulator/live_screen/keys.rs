@@ -8,7 +8,7 @@ use crate::ui::key_bytes::bytes_of;
 
 /// A board's keys.
 #[derive(Clone)]
-pub struct Keys {
+pub struct BoardKeys {
     pub has_keypad: bool,
     /// The buttons and touch pads on its pins, which F1, F2 and so on press.
     pub wired: Vec<Button>,
@@ -16,7 +16,7 @@ pub struct Keys {
 
 /// `typed` is the line for the console so far. Enter sends that line, or presses `select` if the
 /// line is empty.
-pub fn interpret(key: KeyEvent, typed: &mut String, keys: &Keys) -> Option<Input> {
+pub fn interpret(key: KeyEvent, typed: &mut String, keys: &BoardKeys) -> Option<Input> {
     let has_keypad = keys.has_keypad;
     let button = match key.code {
         KeyCode::Char(character) if key.modifiers != KeyModifiers::CONTROL => {

@@ -1,9 +1,9 @@
 //! `--screen`: a board's screen, LEDs and console, drawn on the terminal by a thread of their own.
 
 mod cells;
-mod face;
 mod frame;
 mod keys;
+mod panel;
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, RecvTimeoutError, SyncSender};
@@ -18,10 +18,10 @@ use xousimg::{Diagnostic, Result};
 use xousimg_emulator::{Button, Machine, PinSet};
 use xousimg_session::Input;
 
-use self::cells::Size;
-use self::face::Face;
-use self::frame::View;
-use self::keys::Keys;
+use self::cells::CellSize;
+use self::frame::ScreenView;
+use self::keys::BoardKeys;
+use self::panel::Panel;
 use crate::ui::held_text;
 use crate::ui::raw_mode::RawMode;
 use crate::ui::terminal::relay_to_stderr;
@@ -31,7 +31,7 @@ const FRAME_TIME: Duration = Duration::from_millis(33);
 const SHOWN_TEXT_LEN: usize = 32 << 10;
 
 pub struct LiveScreen {
-    view: Arc<Mutex<View>>,
+    view: Arc<Mutex<ScreenView>>,
     last_shown: Instant,
     stop: mpsc::Sender<()>,
     drawer: Option<JoinHandle<()>>,
@@ -52,11 +52,12 @@ pub fn check_terminal() -> Result<()> {
 impl LiveScreen {
     pub fn start(machine: &Machine, inputs: SyncSender<Input>) -> Result<LiveScreen> {
         let on_pins = PinSet::package().iter().map(Button::On);
-        let keys = Keys {
+        let keys = BoardKeys {
             has_keypad: machine.has_button(Button::Select),
             wired: on_pins.filter(|&button| machine.has_button(button)).collect(),
         };
-        let view = View { face: Face::of(machine), typed: String::new(), keys: keys.clone() };
+        let view =
+            ScreenView { panel: Panel::of(machine), typed: String::new(), keys: keys.clone() };
         let view = Arc::new(Mutex::new(view));
         let (for_keys, for_drawer) = (view.clone(), view.clone());
         let mut raw_mode = RawMode::enter(move |key| {
@@ -80,7 +81,7 @@ impl LiveScreen {
     /// Cheap enough for each slice. A machine that `may_stop` for a debugger is always shown.
     pub fn follow(&mut self, machine: &Machine, may_stop: bool) {
         if may_stop || self.last_shown.elapsed() >= FRAME_TIME {
-            lock(&self.view).face = Face::of(machine);
+            lock(&self.view).panel = Panel::of(machine);
             self.last_shown = Instant::now();
         }
     }
@@ -88,7 +89,7 @@ impl LiveScreen {
     /// Restores the terminal, and leaves the last picture on it, below the console's text.
     pub fn close(self, machine: &Machine) {
         drop(self);
-        let rows = Face::of(machine).draw(terminal_size().less_a_row()).rows;
+        let rows = Panel::of(machine).draw(terminal_size().less_a_row()).rows;
         relay_to_stderr(format!("\n{}\n", rows.join("\n")).as_bytes());
     }
 }
@@ -103,12 +104,12 @@ impl Drop for LiveScreen {
 /// The rows that are on the terminal, so that only changes are drawn.
 #[derive(Default)]
 struct Drawn {
-    size: Size,
+    size: CellSize,
     rows: Vec<String>,
 }
 
 impl Drawn {
-    fn update(&mut self, view: &View) -> io::Result<()> {
+    fn update(&mut self, view: &ScreenView) -> io::Result<()> {
         let size = terminal_size();
         if std::mem::replace(&mut self.size, size) != size {
             self.rows.clear();
@@ -125,13 +126,13 @@ impl Drawn {
     }
 }
 
-fn terminal_size() -> Size {
+fn terminal_size() -> CellSize {
     let stated =
         crossterm::terminal::size().ok().filter(|&(columns, rows)| columns > 0 && rows > 0);
     let (columns, rows) = stated.unwrap_or((80, 24));
-    Size { columns: columns.into(), rows: rows.into() }
+    CellSize { columns: columns.into(), rows: rows.into() }
 }
 
-fn lock(view: &Mutex<View>) -> MutexGuard<'_, View> {
+fn lock(view: &Mutex<ScreenView>) -> MutexGuard<'_, ScreenView> {
     view.lock().unwrap_or_else(PoisonError::into_inner)
 }

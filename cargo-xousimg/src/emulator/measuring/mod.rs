@@ -25,7 +25,7 @@ use crate::project::{self, ManifestLocation};
 use crate::ui::terminal::Terminal;
 
 /// Files that mark a directory of Cargo's own, and a vendored crate.
-const MARKS_OF_OTHERS_SOURCES: [&str; 2] = ["CACHEDIR.TAG", ".cargo-checksum.json"];
+const THIRD_PARTY_MARKERS: [&str; 2] = ["CACHEDIR.TAG", ".cargo-checksum.json"];
 
 /// The outputs and the budget of one run.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -112,8 +112,8 @@ impl<'a> Meter<'a> {
 fn own_source(file: &Path, workspace: &Path) -> Option<String> {
     let file = files::real(file);
     let mut dirs = file.ancestors().skip(1).take_while(|dir| *dir != workspace);
-    let is_others = |dir: &Path| MARKS_OF_OTHERS_SOURCES.iter().any(|it| dir.join(it).exists());
-    let is_own = file.starts_with(workspace) && file.is_file() && !dirs.any(is_others);
+    let is_third_party = |dir: &Path| THIRD_PARTY_MARKERS.iter().any(|it| dir.join(it).exists());
+    let is_own = file.starts_with(workspace) && file.is_file() && !dirs.any(is_third_party);
     // LCOV has no way to write a line break in a name.
     Some(file.to_str()?.to_owned()).filter(|name| is_own && !name.contains(['\n', '\r']))
 }

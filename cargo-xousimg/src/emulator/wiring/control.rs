@@ -28,29 +28,29 @@ const MAX_CONSOLE_LEN: usize = 1 << 20;
 const WRITE_PATIENCE: Duration = Duration::from_secs(5);
 const READINGS: [&str; 4] = ["screen", "pins", "leds", "processes"];
 
-pub struct Control {
-    requests: Receiver<Request>,
+pub struct ControlSocket {
+    requests: Receiver<ControlRequest>,
     /// The request whose step is under way.
-    current: Option<Request>,
+    current: Option<ControlRequest>,
     /// The console's output since the last answer.
     console: Vec<u8>,
     project: ProjectDir,
     blesses: bool,
 }
 
-struct Request {
+struct ControlRequest {
     /// `None` for a line that is too long.
     line: Option<String>,
     client: Arc<TcpStream>,
 }
 
-impl Control {
+impl ControlSocket {
     pub fn listen(
         port: u16,
         project: ProjectDir,
         blesses: bool,
         terminal: &Terminal,
-    ) -> Result<Control> {
+    ) -> Result<ControlSocket> {
         let (listener, address) = loopback::listen("--control", port, "control")?;
         let (sender, requests) = mpsc::sync_channel(0);
         thread::spawn(move || {
@@ -62,7 +62,7 @@ impl Control {
             }
         });
         terminal.status("Listening", format!("on {address} for steps, one on each line"));
-        Ok(Control { requests, current: None, console: Vec::new(), project, blesses })
+        Ok(ControlSocket { requests, current: None, console: Vec::new(), project, blesses })
     }
 
     pub fn add_console_text(&mut self, text: &[u8]) {
@@ -158,7 +158,7 @@ impl Control {
     }
 
     fn send(&mut self, mut answer: Value, session: &Session) {
-        let Some(Request { client, .. }) = self.current.take() else { return };
+        let Some(ControlRequest { client, .. }) = self.current.take() else { return };
         let console = std::mem::take(&mut self.console);
         let console = &console[console.len().saturating_sub(MAX_CONSOLE_LEN)..];
         answer["console"] = String::from_utf8_lossy(console).into();
@@ -174,7 +174,7 @@ fn failure(problems: &Diagnostics) -> Value {
 }
 
 /// Reads lines until the client hangs up, or turns out to be a browser.
-fn read_requests(client: Arc<TcpStream>, requests: &SyncSender<Request>) -> Option<()> {
+fn read_requests(client: Arc<TcpStream>, requests: &SyncSender<ControlRequest>) -> Option<()> {
     client.set_nodelay(true).and_then(|()| client.set_write_timeout(Some(WRITE_PATIENCE))).ok()?;
     let mut reader = BufReader::new(&*client);
     loop {
@@ -192,6 +192,6 @@ fn read_requests(client: Arc<TcpStream>, requests: &SyncSender<Request>) -> Opti
         }
         let line = String::from_utf8_lossy(&bytes);
         let line = is_whole.then(|| line.trim_start_matches('\u{feff}').trim().to_owned());
-        requests.send(Request { line, client: client.clone() }).ok()?;
+        requests.send(ControlRequest { line, client: client.clone() }).ok()?;
     }
 }

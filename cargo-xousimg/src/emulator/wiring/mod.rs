@@ -15,7 +15,7 @@ use std::time::Duration;
 use xousimg::{Diagnostic, Result};
 use xousimg_session::{Input, Notice, Session, Sink};
 
-use self::control::Control;
+use self::control::ControlSocket;
 use self::inbox::Inbox;
 use self::project_dir::ProjectDir;
 use self::pty::Pty;
@@ -34,7 +34,7 @@ pub struct Wiring {
     pub screen: Option<LiveScreen>,
     pub serial: Option<Pty>,
     pub sockets: UsbSockets,
-    control: Option<Control>,
+    control: Option<ControlSocket>,
     pub page: Option<Page>,
     /// Whether the board's time passes only during a step of the client.
     is_in_lockstep: bool,
@@ -48,7 +48,7 @@ impl Wiring {
         let (inbox, inputs) = Inbox::new(plan.attendant().is_live());
         let sockets = UsbSockets::listen(attachments.usb, terminal)?;
         let project = || ProjectDir::new(&plan.project_dir);
-        let listen = |port| Control::listen(port, project()?, attachments.blesses, terminal);
+        let listen = |port| ControlSocket::listen(port, project()?, attachments.blesses, terminal);
         let serve = |port| Page::serve(port, session, project()?, plan.header.clone(), terminal);
         let mut wiring = Wiring {
             inbox,
@@ -98,8 +98,8 @@ impl Wiring {
     }
 
     /// Passes `notice` on to the client and the page.
-    pub fn hear(&mut self, notice: &Notice) {
-        self.page.iter().for_each(|page| page.hear(notice));
+    pub fn on_notice(&mut self, notice: &Notice) {
+        self.page.iter().for_each(|page| page.on_notice(notice));
         if let (Some(control), Notice::Text(Sink::Stdout | Sink::Serial, text)) =
             (&mut self.control, notice)
         {

@@ -19,7 +19,7 @@ use crate::os::files::{io_error, shown};
 /// lost.
 const MAX_UNSENT: usize = 1 << 20;
 /// Room for what USB has delivered by the time that the device is told to wait.
-const ON_ITS_WAY: usize = 16 << 10;
+const IN_FLIGHT_LEN: usize = 16 << 10;
 /// At the end of a run, a reader that takes nothing for this long is not waited for.
 const READER_PATIENCE: Duration = Duration::from_millis(200);
 const LONG_WAIT: Duration = Duration::from_secs(60);
@@ -31,26 +31,26 @@ pub struct Pty {
     pub path: PathBuf,
     is_linked: bool,
     /// Kept open, so that those programs can come and go.
-    far_end: Port,
+    slave: Port,
     output: Sender<Vec<u8>>,
     unsent: Arc<AtomicUsize>,
 }
 
 impl Pty {
     pub fn open(link: Option<&Path>, inputs: SyncSender<Input>) -> Result<Pty> {
-        let (mut near_end, far_end) = pair().map_err(failed)?;
-        near_end.set_timeout(LONG_WAIT).map_err(failed)?;
-        let device = PathBuf::from(far_end.name().unwrap_or_default());
-        let reader = near_end.try_clone().map_err(failed)?;
+        let (mut master, slave) = pair().map_err(failed)?;
+        master.set_timeout(LONG_WAIT).map_err(failed)?;
+        let device = PathBuf::from(slave.name().unwrap_or_default());
+        let reader = master.try_clone().map_err(failed)?;
         if let Some(link) = link {
             make_link(link, &device)?;
         }
         let ((output, pieces), unsent) = (mpsc::channel(), Arc::new(AtomicUsize::new(0)));
         let count = unsent.clone();
-        thread::spawn(move || write_all(near_end, &pieces, &count));
+        thread::spawn(move || write_all(master, &pieces, &count));
         thread::spawn(move || read_all(reader, &inputs));
         let path = link.map_or(device, Path::to_owned);
-        Ok(Pty { path, is_linked: link.is_some(), far_end, output, unsent })
+        Ok(Pty { path, is_linked: link.is_some(), slave, output, unsent })
     }
 
     pub fn is_full(&self) -> bool {
@@ -58,14 +58,14 @@ impl Pty {
     }
 
     pub fn send(&self, bytes: &[u8]) {
-        if self.unsent.load(Ordering::SeqCst) < MAX_UNSENT + ON_ITS_WAY {
+        if self.unsent.load(Ordering::SeqCst) < MAX_UNSENT + IN_FLIGHT_LEN {
             self.unsent.fetch_add(bytes.len(), Ordering::SeqCst);
             self.output.send(bytes.to_vec()).ok();
         }
     }
 
     fn unread(&self) -> usize {
-        self.unsent.load(Ordering::SeqCst) + self.far_end.bytes_to_read().unwrap_or(0) as usize
+        self.unsent.load(Ordering::SeqCst) + self.slave.bytes_to_read().unwrap_or(0) as usize
     }
 }
 
@@ -89,7 +89,7 @@ fn write_all(mut port: Port, pieces: &Receiver<Vec<u8>>, unsent: &AtomicUsize) {
         while !rest.is_empty() {
             match port.write(rest) {
                 Ok(count) => rest = &rest[count..],
-                Err(error) if is_passing(&error) => {}
+                Err(error) if is_transient(&error) => {}
                 Err(_) => return,
             }
         }
@@ -102,20 +102,20 @@ fn read_all(mut port: Port, inputs: &SyncSender<Input>) {
     loop {
         match port.read(&mut buffer) {
             Ok(count @ 1..) if inputs.send(Input::Bytes(buffer[..count].to_vec())).is_ok() => {}
-            Err(error) if is_passing(&error) => {}
+            Err(error) if is_transient(&error) => {}
             _ => return,
         }
     }
 }
 
-fn is_passing(error: &io::Error) -> bool {
+fn is_transient(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::TimedOut | io::ErrorKind::Interrupted)
 }
 
 #[cfg(unix)]
 fn pair() -> serialport::Result<(Port, Port)> {
-    let (near_end, far_end) = serialport::TTYPort::pair()?;
-    Ok((Box::new(near_end), Box::new(far_end)))
+    let (master, slave) = serialport::TTYPort::pair()?;
+    Ok((Box::new(master), Box::new(slave)))
 }
 
 #[cfg(not(unix))]

@@ -19,12 +19,12 @@ const READ_LEN: usize = 64 << 10;
 
 pub struct UsbSockets {
     listeners: Vec<(Service, TcpListener)>,
-    streams: Vec<Stream>,
+    streams: Vec<UsbStream>,
     buffer: Vec<u8>,
     last_exchange: Instant,
 }
 
-struct Stream {
+struct UsbStream {
     id: ClientId,
     socket: TcpStream,
     received_len: usize,
@@ -59,7 +59,7 @@ impl UsbSockets {
             if let Ok((stream, _)) = listener.accept()
                 && stream.set_nonblocking(true).and_then(|()| stream.set_nodelay(true)).is_ok()
             {
-                self.streams.push(Stream {
+                self.streams.push(UsbStream {
                     id: clients.open(*service),
                     socket: stream,
                     received_len: 0,
@@ -99,7 +99,7 @@ fn listen(service: Service, port: u16, terminal: &Terminal) -> Result<TcpListene
     Ok(listener)
 }
 
-fn move_bytes(client: &mut Client, stream: &mut Stream, buffer: &mut [u8]) -> io::Result<()> {
+fn move_bytes(client: &mut Client, stream: &mut UsbStream, buffer: &mut [u8]) -> io::Result<()> {
     if !client.unsent.is_empty()
         && let Some(len) = unless_busy(stream.socket.write(&client.unsent))?
     {

@@ -14,23 +14,23 @@ use xousimg_emulator::Button;
 use xousimg_session::{Keypad, LedPattern, Notice, Session, Sink, Step};
 
 use self::recorder::Recorder;
-use self::server::{Command, Reply, Request};
+use self::server::{PageCommand, PageRequest, Reply};
 use self::view::{SharedView, Speaker};
 use super::project_dir::ProjectDir;
 use crate::emulator::png_file;
 use crate::emulator::script_file::Header;
 use crate::ui::terminal::Terminal;
 
-/// Half of the 33 ms in which the page must show a change.
+/// About 60 frames a second.
 const FRAME_TIME: Duration = Duration::from_millis(16);
 /// Figures that change faster cannot be read.
 const MEMORY_INTERVAL: Duration = Duration::from_millis(250);
 /// How long the page has to fetch the ending. A hidden tab polls only once a second.
-const TO_FETCH_ENDING: Duration = Duration::from_millis(1500);
+const ENDING_TIMEOUT: Duration = Duration::from_millis(1500);
 
 pub struct Page {
     view: SharedView,
-    requests: Receiver<Request>,
+    requests: Receiver<PageRequest>,
     recorder: Recorder,
     pub is_paused: bool,
     keys_down: Vec<KeyDown>,
@@ -71,7 +71,7 @@ impl Page {
         })
     }
 
-    pub fn hear(&self, notice: &Notice) {
+    pub fn on_notice(&self, notice: &Notice) {
         let (speaker, text) = match notice {
             Notice::Text(Sink::Stdout | Sink::Serial, text) => (Speaker::Board, text.clone()),
             Notice::Status(verb, text) => (Speaker::Tool, format!("{verb}: {text}").into_bytes()),
@@ -85,10 +85,10 @@ impl Page {
     /// view.
     pub fn follow(&mut self, session: &mut Session, patience: Duration) {
         let first = self.requests.recv_timeout(patience.min(FRAME_TIME)).ok();
-        for Request { command, reply } in
+        for PageRequest { command, reply } in
             Vec::from_iter(first.into_iter().chain(self.requests.try_iter()))
         {
-            reply.send(self.obey(command, session)).ok();
+            reply.send(self.execute(command, session)).ok();
         }
         let now = session.machine().uptime();
         for down in self.keys_down.extract_if(.., |down| down.is_let_go && now >= down.until) {
@@ -120,7 +120,7 @@ impl Page {
         drop(self);
         while view.lock().is_watched()
             && !view.lock().has_sent_ending
-            && closed.elapsed() < TO_FETCH_ENDING
+            && closed.elapsed() < ENDING_TIMEOUT
         {
             thread::sleep(FRAME_TIME);
         }
@@ -128,26 +128,30 @@ impl Page {
         thread::sleep(3 * FRAME_TIME);
     }
 
-    fn obey(&mut self, command: Command, session: &mut Session) -> Result<Reply> {
+    fn execute(&mut self, command: PageCommand, session: &mut Session) -> Result<Reply> {
         match command {
-            Command::Step(step) => self.take(step, session)?,
-            Command::Pause(is_paused) => self.is_paused = is_paused,
-            Command::Camera(picture) => {
+            PageCommand::Step(step) => self.take(step, session)?,
+            PageCommand::Pause(is_paused) => self.is_paused = is_paused,
+            PageCommand::Camera(picture) => {
                 session.take_step_now(Step::Camera(self.name_picture()), Some(picture))?;
             }
-            Command::ExpectScreen => {
+            PageCommand::ExpectScreen => {
                 let step = Step::ExpectScreen(self.name_picture());
                 session.take_step_now(step, session.machine().picture())?;
             }
-            Command::ExpectLeds => {
+            PageCommand::ExpectLeds => {
                 for lights in session.machine().lights() {
                     session.take_step_now(Step::ExpectLeds(LedPattern::exactly(&lights)), None)?;
                 }
             }
-            Command::Snapshot => return Ok(Reply::File(session.snapshot())),
-            Command::Screenshot => return Ok(Reply::File(png_file::encode(&session.screen()?))),
-            Command::Recording(name) => return self.recorder.text(&name, session).map(Reply::Text),
-            Command::Save(name) => return self.recorder.save(&name, session).map(Reply::Text),
+            PageCommand::Snapshot => return Ok(Reply::File(session.snapshot())),
+            PageCommand::Screenshot => {
+                return Ok(Reply::File(png_file::encode(&session.screen()?)));
+            }
+            PageCommand::Recording(name) => {
+                return self.recorder.text(&name, session).map(Reply::Text);
+            }
+            PageCommand::Save(name) => return self.recorder.save(&name, session).map(Reply::Text),
         }
         Ok(Reply::Text(String::new()))
     }

@@ -67,7 +67,7 @@ const KEYS = {
   Enter: "select",
   " ": "center",
 };
-/** What a terminal sends, for a board that takes its keys from the console. */
+/** The bytes that a terminal sends, for a board that takes its keys from the console. */
 const CONSOLE_KEYS = /** @type {Record<string, string>} */ ({
   ArrowUp: "\\e[A",
   ArrowDown: "\\e[B",
@@ -78,9 +78,9 @@ const CONSOLE_KEYS = /** @type {Record<string, string>} */ ({
   Backspace: "\\x08",
 });
 /** A terminal's escape sequences, other control characters, and those that reorder text. */
-// biome-ignore lint/suspicious/noControlCharactersInRegex: these are what it removes
+// biome-ignore lint/suspicious/noControlCharactersInRegex: the pattern removes these
 const NOT_TEXT = /\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
-// biome-ignore lint/suspicious/noControlCharactersInRegex: the rest of it is in the next piece
+// biome-ignore lint/suspicious/noControlCharactersInRegex: a sequence may end in the next piece
 const UNFINISHED_ESCAPE = /\x1b(\[[0-?]{0,32})?$/;
 
 /**
@@ -135,7 +135,7 @@ function complain(text) {
  * Commands go in turn, so that a key never comes up before it is down.
  * @param {string} name
  * @param {BodyInit} body
- * @returns {Promise<Response | null>} null if it has failed, and the user has been told
+ * @returns {Promise<Response | null>} null after a failure, which the user has been shown
  */
 function command(name, body = "") {
   const sent = lastCommand.then(async () => {
@@ -328,7 +328,7 @@ function makeLed(colour) {
 const lastShown = new Map();
 
 /**
- * Fills an element anew, unless `data` is as it was.
+ * Refills an element, unless `data` is unchanged.
  * @param {string} id
  * @param {unknown} data
  * @param {() => HTMLElement[]} makeChildren

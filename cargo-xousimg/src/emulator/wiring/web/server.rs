@@ -38,12 +38,12 @@ const HEADERS: [(&str, &str); 5] = [
     ("cache-control", "no-store"),
 ];
 
-pub struct Request {
-    pub command: Command,
+pub struct PageRequest {
+    pub command: PageCommand,
     pub reply: Sender<Result<Reply>>,
 }
 
-pub enum Command {
+pub enum PageCommand {
     /// A step that names no file.
     Step(Step),
     Pause(bool),
@@ -69,7 +69,7 @@ struct Site {
     token: String,
     port: u16,
     view: SharedView,
-    requests: Sender<Request>,
+    requests: Sender<PageRequest>,
 }
 
 struct Answer {
@@ -86,7 +86,7 @@ impl From<Diagnostics> for Refusal {
 }
 
 /// Returns the page's URL.
-pub fn start(port: u16, view: SharedView, requests: Sender<Request>) -> Result<String> {
+pub fn start(port: u16, view: SharedView, requests: Sender<PageRequest>) -> Result<String> {
     // The server cannot tell which port the system has chosen for it, so it is given a free one.
     let (_, address) = loopback::listen("--web", port, "web")?;
     let mut token = [0; TOKEN_LEN];
@@ -146,9 +146,9 @@ impl Site {
         (is_own_host && is_own_origin && has_token).then(|| name.to_owned())
     }
 
-    fn pass_on(&self, command: Command) -> std::result::Result<Answer, Refusal> {
+    fn pass_on(&self, command: PageCommand) -> std::result::Result<Answer, Refusal> {
         let (reply, replies) = mpsc::channel();
-        self.requests.send(Request { command, reply }).ok();
+        self.requests.send(PageRequest { command, reply }).ok();
         let ended = |_| Refusal(StatusCode::GONE, "The run has ended.".to_owned());
         Ok(match replies.recv().map_err(ended)?? {
             Reply::Text(text) => Answer { kind: TEXT, bytes: text.into() },
@@ -157,7 +157,7 @@ impl Site {
     }
 }
 
-fn command(name: &str, body: &mut Body) -> std::result::Result<Command, Refusal> {
+fn command(name: &str, body: &mut Body) -> std::result::Result<PageCommand, Refusal> {
     let limit = if name == "camera" { MAX_PICTURE_LEN } else { MAX_TEXT_LEN };
     let mut bytes = Vec::new();
     let read = body.take(limit + 1).read_to_end(&mut bytes);
@@ -168,17 +168,17 @@ fn command(name: &str, body: &mut Body) -> std::result::Result<Command, Refusal>
     let text = || String::from_utf8_lossy(&bytes).into_owned();
     Ok(match name {
         "step" => {
-            Command::Step(step(&text()).map_err(|why| Refusal(StatusCode::BAD_REQUEST, why))?)
+            PageCommand::Step(step(&text()).map_err(|why| Refusal(StatusCode::BAD_REQUEST, why))?)
         }
-        "pause" => Command::Pause(true),
-        "resume" => Command::Pause(false),
-        "camera" => Command::Camera(png_file::for_camera("the picture", &bytes)?),
-        "expect-screen" => Command::ExpectScreen,
-        "expect-leds" => Command::ExpectLeds,
-        "snapshot" => Command::Snapshot,
-        "screenshot" => Command::Screenshot,
-        "recording" => Command::Recording(text()),
-        "save" => Command::Save(text()),
+        "pause" => PageCommand::Pause(true),
+        "resume" => PageCommand::Pause(false),
+        "camera" => PageCommand::Camera(png_file::for_camera("the picture", &bytes)?),
+        "expect-screen" => PageCommand::ExpectScreen,
+        "expect-leds" => PageCommand::ExpectLeds,
+        "snapshot" => PageCommand::Snapshot,
+        "screenshot" => PageCommand::Screenshot,
+        "recording" => PageCommand::Recording(text()),
+        "save" => PageCommand::Save(text()),
         _ => return Err(not_found()),
     })
 }

@@ -20,10 +20,10 @@ const MAX_CONSOLE_LEN: usize = 256 << 10;
 const WATCHED_FOR: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
-pub struct SharedView(Arc<Mutex<View>>);
+pub struct SharedView(Arc<Mutex<PageView>>);
 
 #[derive(Default)]
-pub struct View {
+pub struct PageView {
     /// The board's name, keys and pins, which never change.
     board: Value,
     readings: Value,
@@ -62,12 +62,12 @@ impl SharedView {
             "has_usb": board.has_usb(),
             "tilts": if board.has_sensors { &tilts[..] } else { &[] },
         });
-        let mut view = View { board, ..View::default() };
+        let mut view = PageView { board, ..PageView::default() };
         view.update(session, false, true);
         SharedView(Arc::new(Mutex::new(view)))
     }
 
-    pub fn lock(&self) -> MutexGuard<'_, View> {
+    pub fn lock(&self) -> MutexGuard<'_, PageView> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -105,7 +105,7 @@ impl SharedView {
     }
 }
 
-impl View {
+impl PageView {
     pub fn is_watched(&self) -> bool {
         self.last_asked.is_some_and(|when| when.elapsed() < WATCHED_FOR)
     }

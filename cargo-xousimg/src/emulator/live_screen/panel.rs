@@ -3,7 +3,7 @@
 use anstyle::Style;
 use xousimg_emulator::{Colour, Lights, Machine, Picture};
 
-use super::cells::{self, Drawing, Size};
+use super::cells::{self, CellSize, Drawing};
 
 /// For a pin's name, and a space.
 const LABEL_COLUMNS: usize = 5;
@@ -11,24 +11,24 @@ const LABEL_COLUMNS: usize = 5;
 const COLUMNS_FOR_LIGHTS: usize = 40;
 
 #[derive(Clone)]
-pub struct Face {
+pub struct Panel {
     pub picture: Option<Picture>,
     pub lights: Vec<Lights>,
 }
 
-impl Face {
-    pub fn of(machine: &Machine) -> Face {
-        Face { picture: machine.picture(), lights: machine.lights() }
+impl Panel {
+    pub fn of(machine: &Machine) -> Panel {
+        Panel { picture: machine.picture(), lights: machine.lights() }
     }
 
     /// The least room in which nothing is shrunk.
-    pub fn full_size(&self) -> Size {
+    pub fn full_size(&self) -> CellSize {
         let size = self.picture.as_ref().map(cells::full_size).unwrap_or_default();
-        Size { rows: size.rows + self.lights.len(), ..size }
+        CellSize { rows: size.rows + self.lights.len(), ..size }
     }
 
-    pub fn draw(&self, room: Size) -> Drawing {
-        let above = Size { rows: room.rows.saturating_sub(self.lights.len()), ..room };
+    pub fn draw(&self, room: CellSize) -> Drawing {
+        let above = CellSize { rows: room.rows.saturating_sub(self.lights.len()), ..room };
         let mut drawing = match &self.picture {
             Some(picture) => cells::draw(picture, above),
             None => Drawing { columns: room.columns.min(COLUMNS_FOR_LIGHTS), ..Drawing::default() },
