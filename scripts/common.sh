@@ -20,6 +20,7 @@ have_debian_rust() { [ -x /usr/bin/cargo ] && [ -d /usr/lib/rustlib/src/rust/lib
 
 # Building `std` for the GNU target needs MinGW's dlltool. This one needs no other program.
 windows_target=x86_64-pc-windows-msvc
+mingw_target=x86_64-pc-windows-gnu
 riscv_target=riscv32imac-unknown-none-elf
 
 have_js_tools() { have node && [ -x "$js_tools/biome" ] && [ -x "$js_tools/tsc" ]; }

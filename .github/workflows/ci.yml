@@ -48,6 +48,16 @@ jobs:
       - if: ${{ !cancelled() && steps.build.outcome == 'success' }}
         run: scripts/test quick
 
+  wine:
+    runs-on: ubuntu-latest
+    container: rust:1-bookworm
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: scripts/wine
+
   msrv:
     runs-on: ubuntu-latest
     timeout-minutes: 20
