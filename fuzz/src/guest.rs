@@ -1,4 +1,4 @@
-//! The emulator's targets: no code that it runs may make it panic, or pile up output.
+//! The emulator's targets: no guest code may make the emulator panic, or pile up output.
 
 use std::time::Duration;
 
@@ -11,7 +11,7 @@ const SLICE: Slice = Slice { instructions: 300, max_sleep: Duration::MAX };
 const MAX_EVENTS: usize = 300;
 const MAX_TEXT_LEN: usize = 3 << 20;
 const A0: usize = 10;
-// These take an address in `a0`, and a value in `a1`.
+// These instructions take an address in `a0`, and a value in `a1`.
 const STORE: u32 = 0x00b5_2023;
 const LOAD: u32 = 0x0005_2583;
 const WRITE_CSR: u32 = 0x0005_9073;
@@ -28,12 +28,12 @@ const MTVEC: u32 = 0x305;
 /// Sets `MPP` to M-mode, and returns to the instruction before itself.
 const HANDLER: [u32; 7] =
     [0x2fb7, 0x800f_8f93, 0x300f_a073, 0x3050_2ff3, 0xffcf_8f93, 0x341f_9073, 0x3020_0073];
-// From the start of RAM, where the code is.
+// Offsets from the start of RAM, where the code is.
 const AFTER_CODE: u32 = 12;
 const ROOT_TABLE: u32 = 0x1000;
 
-/// Takes every twelve bytes as one thing for code to do on a board, which the first byte chooses.
-/// Random bytes alone would seldom reach a device. Returns whether the board reported anything.
+/// Takes every twelve bytes as one guest action, on a board that the first byte chooses. Random
+/// bytes alone would seldom reach a device. Returns whether the board reported any event.
 pub fn guest(bytes: &[u8]) -> bool {
     let Some((&first, steps)) = bytes.split_first() else { return false };
     let plain = take_steps(first, steps, Measures::default());
@@ -64,7 +64,8 @@ fn take_steps(first: u8, steps: &[u8], measures: Measures) -> Vec<State> {
     for step in steps.as_chunks::<12>().0 {
         let [choice, bits, instruction] =
             std::array::from_fn(|index| u32::from_le_bytes(step.as_chunks().0[index]));
-        // The list starts with what is emulated, and a device with its registers.
+        // Favour the emulated devices, which are listed first, and low offsets, where the registers
+        // are.
         let window = windows[usize::from(step[1]) % if step[1] < 200 { 28 } else { windows.len() }];
         let offset =
             (choice >> 20 << 2) % [0x40, 0x100, 0x1000, window.len][usize::from(step[2] & 3)];
@@ -119,7 +120,7 @@ pub fn kernel(bytes: &[u8]) -> bool {
     has_events(&mut machine)
 }
 
-/// With a trap handler, and page tables that map each address to itself.
+/// A machine with a trap handler, and page tables that map each address to itself.
 fn power_on(board: &Board, has_xous: bool, measures: Measures) -> Machine {
     let ram = board.banks[0].window.start;
     let mut machine = Machine::new(board, Start::at(ram));

@@ -1,5 +1,5 @@
-//! What each fuzz target does with its bytes. The seeded mutation test calls the same functions.
-//! Each returns whether the input was accepted, and panics only on a bug.
+//! The bodies of the fuzz targets, which the seeded mutation test calls too. Each function returns
+//! whether the input was accepted, and panics only on a bug.
 
 mod access;
 mod guest;
@@ -66,7 +66,7 @@ pub fn elf(bytes: &[u8]) -> bool {
     results.map(built).contains(&true)
 }
 
-/// Reads the bytes as an image, and does to it all that a command can.
+/// Reads the bytes as an image, then inspects, extracts, signs and verifies the image.
 pub fn image(bytes: &[u8]) -> bool {
     let accepted = [Dialect::Loader, Dialect::Book].map(|dialect| {
         let Ok(image) = Image::parse_as("input", bytes, dialect) else { return false };

@@ -1,5 +1,5 @@
-//! The target for the pins and all that is behind them. Nothing that software or a person does may
-//! make them panic or hang, and software must read the same whether or not a probe watches.
+//! The target for the pins and their devices and parts. No action of software or a user may cause a
+//! panic or a hang, and software must read the same values whether or not a probe watches.
 
 use std::time::Duration;
 
@@ -28,7 +28,7 @@ const REGISTERS: [(u32, u32); 12] = [
     (0x4006_1000, 0x20),
     (0x4006_4000, 0x30),
 ];
-/// The pages of two UARTs, SPI 2, I2C 0, the camera and the ADC, after that of the UDMA's clocks.
+/// The pages of two UARTs, SPI 2, I2C 0, the camera and the ADC, counted from `UDMA`.
 const UNITS: [u32; 6] = [1, 2, 7, 9, 15, 20];
 const PARTS: [&str; 7] = [
     "led:PB1",
@@ -40,7 +40,7 @@ const PARTS: [&str; 7] = [
     "i2c-memory",
 ];
 const SCREENS: [&str; 2] = ["ssd1306", "st7789:dc=PC2"];
-/// Those of the parts above, the screens, and a Baosec's own chips.
+/// The addresses of `i2c-memory`, the screens, and a Baosec's own chips.
 const I2C_ADDRESSES: [u32; 4] = [0x50, 0x3c, 0x19, 0x34];
 /// `addi`, `add`, `sw`, `lw`, `beq` and `lui`.
 const OPCODES: [u32; 8] = [0x13, 0x13, 0x33, 0x33, 0x2023, 0x2003, 0x63, 0x37];
@@ -50,8 +50,8 @@ struct Twins {
     unwatched: Machine,
 }
 
-/// Takes every twelve bytes as one thing for software or for a person to do, on a board that the
-/// first byte chooses. Returns whether any pin has changed.
+/// Takes every twelve bytes as one action of software or a user, on a board that the first byte
+/// chooses. Returns whether any pin has changed.
 pub fn pins(bytes: &[u8]) -> bool {
     let Some((&first, steps)) = bytes.split_first() else { return false };
     let mut twins = Twins::set_up(first);
@@ -137,7 +137,7 @@ impl Twins {
         for index in 0..8 {
             bits = bits.wrapping_mul(0x9e37_79b1).rotate_left(15) ^ more;
             let opcode = OPCODES[bits as usize % OPCODES.len()];
-            // Most keep to the registers, and to branches nearby.
+            // Most instructions keep to the registers, and to short branches.
             let fields = if bits >> 29 == 0 { !0x7f } else { 0x01ff_8f00 | bits << 4 & 0x80 };
             self.store(memory + 4 * index, bits & fields | opcode);
         }
@@ -160,7 +160,7 @@ impl Twins {
     }
 }
 
-/// A word for an SPI or I2C controller. Most are commands that it knows.
+/// A word for an SPI or I2C controller, usually a valid command.
 fn command(bits: u32, more: u32) -> u32 {
     let (kind, address) = (bits & 0xf000_0000, I2C_ADDRESSES[more as usize % 4]);
     match more >> 29 {

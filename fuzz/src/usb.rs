@@ -1,4 +1,4 @@
-//! The USB controller's target: no ring that software writes may make it panic or hang.
+//! The USB controller's target: no ring that software writes may cause a panic or a hang.
 
 use xousimg_emulator::{Cable, Handshake, Machine, Physical, Signal, Token, Transaction};
 
@@ -21,15 +21,15 @@ const OTHER_REGISTERS: [u32; 12] =
 const TRB_TYPES: [u32; 8] = [1, 1, 1, 3, 3, 4, 6, 6];
 const MAX_PACKET_LEN: usize = 1024;
 
-/// Takes every sixteen bytes as one thing for a driver or for the host to do. Returns whether any
-/// data has moved.
+/// Takes every sixteen bytes as one action of a driver or the host. Returns whether any data has
+/// moved.
 pub fn usb(bytes: &[u8]) -> bool {
     let (mut machine, mut has_moved) = (connected(), false);
     let mut queued = [0; RINGS.len()];
     for step in bytes.as_chunks::<16>().0 {
         let [_, first, second, third] =
             std::array::from_fn(|index| u32::from_le_bytes(step.as_chunks().0[index]));
-        // One in eight is any number at all.
+        // One step in eight uses arbitrary values.
         let tame = |tamed: u32, wild: u32| if step[1] < 224 { tamed } else { wild };
         let record = |choice: u32| RECORDS + 16 * (choice % RECORD_COUNT);
         let place = record(step[2].into());

@@ -12,7 +12,7 @@ const PAGE: u32 = 4096;
 struct Section {
     gap: u32,
     align: u32,
-    /// `None` ends it on a page boundary.
+    /// `None` ends the section on a page boundary.
     size: Option<u32>,
     write: bool,
     zero_filled: bool,

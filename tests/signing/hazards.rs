@@ -79,7 +79,7 @@ fn signing_with_a_release_key_points_out_the_developers_post_quantum_signature()
         sandbox.run(&format!("{sign} --drop-pq")).ok().never_says(fault);
         sandbox.run("verify release.uf2").ok().never_says(fault);
 
-        // Unlike an Ed25519 key's, its position means nothing.
+        // A post-quantum key's slot index means nothing, unlike an Ed25519 key's.
         add_signature(name, 3, b"acme");
         sandbox.run(&sign).ok().never_says(fault).says(&["in none of the key slots of a stock"]);
     }

@@ -3,7 +3,7 @@
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Ran, Run, Sandbox, as_people_save_it, tools};
 
-/// With `key.pem` and `key.pub` from OpenSSL, and `id` and `id.pub` from ssh-keygen.
+/// A sandbox with `key.pem` and `key.pub` from OpenSSL, and `id` and `id.pub` from ssh-keygen.
 pub fn with_keys() -> Sandbox {
     tools::find("openssl");
     tools::find("ssh-keygen");

@@ -47,7 +47,7 @@ fn it_lies_behind_an_empty_area_and_is_what_libsodium_makes() {
         assert_eq!(signature["manifest_signer"]["index"], 1);
         assert_eq!(signature["pq_signature"], false);
     }
-    // Its signature, and the room for a token's data.
+    // The manifest signature, and the room for a token's data.
     for from_end in [128, 65, 64, 5] {
         sandbox.patch("boot1.img", "bad.img", |file| file[after.len() - from_end] ^= 1);
         sandbox.run("verify bad.img").fails(&[WRONG]);

@@ -13,7 +13,7 @@ use crate::support::{Random, Sandbox};
 static KEY: LazyLock<PostQuantumKey> = LazyLock::new(|| PostQuantumKey::new(7));
 const MISMATCH: &str = "post-quantum signature that does not match";
 
-/// With a Dabao's files in `out/x`.
+/// A sandbox with a Dabao's files in `out/x`.
 fn built() -> Sandbox {
     let sandbox = Sandbox::with_keys();
     let sign = "sign = { key = 'one.pem', public-keys = ['one.pub', 'two.pub'] }";

@@ -6,7 +6,7 @@ use crate::support::{Run, Sandbox, word};
 
 const SWAP_RECORD_AT: usize = 3328;
 
-/// With `NAME.pem` and `NAME.pub` for each role.
+/// A sandbox with `NAME.pem` and `NAME.pub` for each role.
 fn with_keys() -> Sandbox {
     let sandbox = Sandbox::with_programs();
     sandbox.add_loader(0x6006_0400, 0x6100_0000);

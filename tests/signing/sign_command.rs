@@ -31,7 +31,7 @@ case $XOUSIMG_SIGN_ALGORITHM in
   ed25519ph) ./sodium key.der "$XOUSIMG_SIGN_MESSAGE" ;;
 esac | "$@""#;
 
-/// With `./signer FILTER...`, which signs with `key.pem`.
+/// A sandbox with `./signer FILTER...`, which signs with `key.pem`.
 pub fn with_signer() -> Sandbox {
     let sandbox = with_keys();
     let to_der = "pkey -in key.pem -outform DER -out key.der";

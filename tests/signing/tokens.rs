@@ -13,7 +13,8 @@ use crate::support::{Ran, Random, Run, Sandbox, tools, word};
 
 const PAGE: &str = "docs/signing.md";
 
-/// With a token that has the credential `token.pub`, and `./sign-with-token`, both from the docs.
+/// A sandbox with a token that has the credential `token.pub`, and `./sign-with-token`, both from
+/// the docs.
 pub fn with_token() -> Sandbox {
     let sandbox = Sandbox::with_keys();
     sandbox.write("authenticator.c", include_str!("authenticator.c"));

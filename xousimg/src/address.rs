@@ -29,8 +29,9 @@ impl fmt::Display for VirtAddr {
     }
 }
 
-/// Where a tag says that its payload is. This is a position in the file only once the offset of
-/// the block itself is taken away: that is not 0 for apps, or with the `absolute` flag.
+/// A payload's position, as its tag states it. Subtract the block's own load offset to get a
+/// position in the file. The block's load offset is 0, except for apps and with the `absolute`
+/// flag.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct LoadOffset(pub u32);
 

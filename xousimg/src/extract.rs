@@ -15,7 +15,7 @@ use crate::summary::{Program, Summary};
 use crate::verify::likely_board;
 use crate::{Image, Result, Stage};
 
-/// Each may take a page of padding in its ELF.
+/// Each section may take a page of padding in an extracted ELF.
 const MAX_SECTIONS: usize = 8192;
 
 impl Image<'_> {
@@ -25,7 +25,7 @@ impl Image<'_> {
         self.extract_named(&self.summary())
     }
 
-    /// With the names in `summary`, which is this image's but may have learnt more of them.
+    /// Like [`Image::extract`], with the program names in `summary`, which must be this image's.
     #[doc(hidden)]
     pub fn extract_named(&self, summary: &Summary) -> Result<Vec<(String, Vec<u8>)>> {
         let flat = match &self.content {
@@ -53,7 +53,7 @@ impl Image<'_> {
         Ok(elves)
     }
 
-    /// Plain code does not state its address, so that of its likely board is taken.
+    /// Plain code does not state its address, so use the address on its likely board.
     fn code_program(&self, has_table: bool) -> FlatProgram {
         let role = self.role();
         let mut address = USUAL_RAM_START;
@@ -92,7 +92,7 @@ impl Image<'_> {
     }
 }
 
-/// What is known of a program that is stored as one run of bytes.
+/// A program that is stored as one run of bytes.
 struct FlatProgram {
     name: &'static str,
     header: Header,

@@ -12,7 +12,7 @@ const SWAP_FLASH: &str = "swap flash";
 const APP_FLASH: &str = "app flash";
 const FLASH: &str = "flash";
 
-/// How much of something an image takes.
+/// How much flash or RAM an image takes.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Usage {
@@ -20,7 +20,7 @@ pub struct Usage {
     pub what: &'static str,
     /// Bytes taken.
     pub used: u64,
-    /// Bytes that there are.
+    /// Bytes available.
     pub available: u64,
 }
 
@@ -30,10 +30,10 @@ impl Usage {
     }
 }
 
-/// For [`Place::check`], when the contents are not known.
+/// The note for [`Place::check`] when the contents are not known.
 pub(crate) const OVERFLOW: &str = "the excess would overwrite the next area";
 
-/// The place on a board for the file with some role.
+/// The area of a board's flash for the file with some role.
 pub(crate) struct Place<'a> {
     /// "image `dev`", or the name of a file.
     pub subject: String,
@@ -122,7 +122,7 @@ pub(crate) fn check_addressable(flash: Area) -> Result<()> {
         .into())
 }
 
-/// For a file whose board is not stated: whether it fits the roomiest preset that uses `scheme`.
+/// Checks that a file for an unknown board fits the largest area among the presets with `scheme`.
 pub fn check_fits_some_preset(file: &str, scheme: Scheme, role: Role, len: u64) -> Result<()> {
     let presets = PRESETS.iter().filter(|board| board.scheme == Some(scheme));
     let places = presets.map(|board| Place::of_file(file, role, board));

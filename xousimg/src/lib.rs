@@ -91,5 +91,5 @@ pub use xousimg_model::{
     layout::xrlinux::Protocol,
 };
 
-/// A value, or every problem that stood in its way.
+/// A value, or every problem that prevented it.
 pub type Result<T> = std::result::Result<T, Diagnostics>;

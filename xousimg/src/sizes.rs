@@ -1,4 +1,4 @@
-//! Says what takes the room, when something does not fit.
+//! Names the largest contents, for a message about something that does not fit.
 
 use xousimg_model::units::human_size;
 

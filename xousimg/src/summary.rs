@@ -1,4 +1,4 @@
-//! What an image holds, as plain data. Its field names are those of `inspect --json`.
+//! An image as plain data. The field names are those of `inspect --json`.
 
 use serde::Serialize;
 use xousimg_model::layout::linux::FLAG_BIG_ENDIAN;
@@ -22,9 +22,9 @@ pub struct Summary {
     pub file_size: u64,
     /// Bytes inside every wrapper.
     pub payload_size: u64,
-    /// The UF2 wrapper, if it has one.
+    /// The UF2 wrapper, if any.
     pub uf2: Option<Uf2>,
-    /// The signature record, if it has one.
+    /// The signature record, if any.
     pub signature: Option<Signature>,
     /// The nonce of a swap file, in hex.
     pub swap_nonce: Option<String>,
@@ -60,21 +60,21 @@ fn as_map<S: serde::Serializer>(
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Signature {
-    /// The name of its [`Scheme`](crate::Scheme).
+    /// The name of the [`Scheme`](crate::Scheme).
     pub scheme: &'static str,
-    /// The name of its [`Role`], if any device knows it.
+    /// The name of the [`Role`], unless the function code is unknown.
     pub role: Option<&'static str>,
     /// Whether a listed or standard key made the signature over these contents.
     pub valid: bool,
-    /// That key, in hex.
+    /// The signer's key, in hex.
     pub key: Option<String>,
-    /// That key's standard name or tag.
+    /// The standard name or tag of `key`.
     pub key_name: Option<String>,
     /// Whether the signature has the form that a FIDO2 token makes.
     pub by_token: bool,
     /// The image's version.
     pub version: String,
-    /// The oldest version that it may be installed over.
+    /// The oldest version that the image may be installed over.
     pub min_version: String,
     /// Baochip's anti-rollback count.
     pub anti_rollback: Option<u32>,
@@ -90,17 +90,17 @@ pub struct Signature {
     pub pq_slots: Vec<Slot>,
     /// Whether the record announces an SLH-DSA signature.
     pub pq_enabled: bool,
-    /// Whether one follows the signed part.
+    /// Whether an SLH-DSA signature follows the signed part.
     pub pq_signature: bool,
-    /// Whether a listed or standard SLH-DSA key made that signature over these contents.
+    /// Whether a listed or standard key made the SLH-DSA signature over these contents.
     pub pq_valid: bool,
-    /// That key, in hex.
+    /// The SLH-DSA signer's key, in hex.
     pub pq_key: Option<String>,
-    /// That key's standard name or tag.
+    /// The standard name or tag of `pq_key`.
     pub pq_key_name: Option<String>,
-    /// Whether a manifest signature follows the area for that signature.
+    /// Whether a manifest signature follows the area for the SLH-DSA signature.
     pub manifest_signature: bool,
-    /// Which of `slots` has the key that made it for this file, if one does.
+    /// The entry of `slots` whose key made the manifest signature, if that signature is valid.
     pub manifest_signer: Option<Slot>,
 }
 
@@ -108,9 +108,9 @@ pub struct Signature {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Slot {
-    /// Its position, from 0.
+    /// The slot's position, from 0.
     pub index: usize,
-    /// Its name, of up to four characters.
+    /// The slot's name, of up to four characters.
     pub tag: String,
     /// The public key, in hex.
     pub key: String,
@@ -120,11 +120,11 @@ pub struct Slot {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct NamedArea {
-    /// Its name, of up to four characters.
+    /// The region's name, of up to four characters.
     pub name: String,
-    /// Its first address.
+    /// The first address.
     pub start: u32,
-    /// Its length in bytes.
+    /// The length in bytes.
     pub size: u32,
 }
 
@@ -138,15 +138,15 @@ impl From<&Region> for NamedArea {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct TagSummary {
-    /// Its four-character name.
+    /// The four-character name.
     pub name: String,
-    /// Where in the block it starts.
+    /// The offset in the block.
     pub offset: usize,
-    /// Bytes of data, without its header.
+    /// Bytes of data, without the tag's header.
     pub size: usize,
-    /// Whether its checksum is right.
+    /// Whether the checksum is right.
     pub crc_ok: bool,
-    /// Whether this crate can read it.
+    /// Whether this crate can read the tag.
     pub known: bool,
 }
 
@@ -156,21 +156,21 @@ pub struct TagSummary {
 pub struct Program {
     /// Unknown in a swap file whose programs are named in the kernel's image.
     pub pid: Option<u32>,
-    /// Its process name.
+    /// The process name.
     pub name: String,
-    /// The name of its tag, which says where it runs from.
+    /// The name of the tag, which says where the program runs from.
     pub tag: String,
-    /// Its entry point.
+    /// The entry point.
     pub entry: u32,
-    /// Where its tag says that its payload is.
+    /// The payload's position, as the tag states it.
     pub load_offset: u32,
     /// Bytes stored in the file.
     pub size: u64,
     /// Bytes in memory, with zero-filled sections.
     pub memory_size: u64,
-    /// Bytes between its payload and the next.
+    /// Bytes between this payload and the next.
     pub padding: u64,
-    /// Its sections, in tag order.
+    /// The sections, in tag order.
     pub sections: Vec<Section>,
 }
 
@@ -182,18 +182,18 @@ pub struct Section {
     pub name: Option<String>,
     /// `text`, `rodata`, `data` or `bss`.
     pub kind: &'static str,
-    /// Its virtual address.
+    /// The virtual address.
     pub address: u32,
-    /// Its length in bytes.
+    /// The length in bytes.
     pub size: u32,
-    /// Where in the image's payload it is, unless it is zero-filled.
+    /// The offset in the image's payload, unless the section is zero-filled.
     pub offset: Option<i64>,
     /// Any of `write`, `nocopy`, `execute`, `eh_frame` and `eh_frame_hdr`.
     pub flags: Vec<&'static str>,
 }
 
 impl Section {
-    /// Its name where known, else its kind.
+    /// The section's name if known, else its kind.
     pub fn label(&self) -> &str {
         self.name.as_deref().unwrap_or(self.kind)
     }

@@ -9,8 +9,8 @@ use crate::{
 };
 
 impl Image<'_> {
-    /// As [`Image::sign`], for a file that someone else has signed. Each key that is given makes
-    /// its signature, in place of any that the file has.
+    /// Like [`Image::sign`], for a file that someone else has signed. Each given key replaces the
+    /// file's signature of that kind.
     #[doc(hidden)]
     pub fn add_signatures(
         &self,
@@ -31,7 +31,7 @@ impl Image<'_> {
         problems.record(manifest_key.map_or(Ok(()), |key| self.check_manifest_key(record, key)));
         problems.check()?;
 
-        // A token wants its touch before the long wait.
+        // Ask for the token's touch before the slow post-quantum signature.
         let manifest = manifest_key.map(|key| record.sign_manifest(key));
         let manifest = problems.require(manifest.transpose())?;
         let post_quantum = post_quantum_key

@@ -18,7 +18,7 @@ use crate::{Area, Board, Diagnostic, Diagnostics, Dialect, Region, Result};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct AppImage {
-    /// What messages call the image.
+    /// The image's name in messages.
     pub name: String,
     /// The device: `dabao` runs apps from flash, `baosec` from swap.
     pub board: Board,
@@ -36,8 +36,7 @@ impl AppImage {
         AppImage { name: name.into(), board, apps, nonce: None, signer: None }
     }
 
-    /// Makes `apps.img` or `swap.img`, and its UF2 if signed. It has passed
-    /// [`Verifier::verify`](crate::Verifier::verify).
+    /// Makes and verifies `apps.img` or `swap.img`, and its UF2 if signed.
     pub fn build(&self) -> Result<Built> {
         let board = &self.board;
         let mut problems = Diagnostics::default();

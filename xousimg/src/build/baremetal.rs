@@ -12,17 +12,17 @@ use crate::{Area, Board, DataPlacement, Diagnostics, Dialect, Elf, Result, Stage
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct BaremetalImage {
-    /// What messages call the image.
+    /// The image's name in messages.
     pub name: String,
     /// The device.
     pub board: Board,
     /// The program.
     pub program: Elf,
-    /// Its place in the chain of boot stages.
+    /// The boot stage that the program is.
     pub stage: Stage,
-    /// Where its variables' initial values go. The default is what `program` shows that it needs.
+    /// Where the initial values of variables go. By default this is detected from `program`.
     pub data: Option<DataPlacement>,
-    /// Where the file goes, if not where the board keeps that stage.
+    /// The file's flash area, in place of the board's area for `stage`.
     pub flash: Option<Area>,
     /// Signs the file, in the board's scheme.
     pub signer: Option<Signer>,
@@ -36,9 +36,8 @@ impl BaremetalImage {
         BaremetalImage { name, board, program, stage, data: None, flash: None, signer: None }
     }
 
-    /// Makes a file named for the stage, such as `boot1.img`, and its UF2 if it is signed and the
-    /// board takes those. It has passed
-    /// [`Verifier::verify`](crate::Verifier::verify).
+    /// Makes and verifies a file named for the stage, such as `boot1.img`. A signed file also gets
+    /// a UF2, if the board takes UF2 files.
     pub fn build(&self) -> Result<Built> {
         let signer = self.signer.as_ref();
         self.board.check_stage(self.stage)?;

@@ -11,17 +11,17 @@ use crate::{Area, Board, Diagnostics, Elf, Region, Result, Role};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct BinaryImage {
-    /// What messages call the image.
+    /// The image's name in messages.
     pub name: String,
     /// An RV32 or RV64 kernel.
     pub kernel: Elf,
-    /// How far above the start of RAM it is loaded, if not at its own load address.
+    /// The load offset from the start of RAM. By default the ELF's own load address is used.
     pub text_offset: Option<u64>,
-    /// The address of its first byte, to check the ELF against.
+    /// The address of the kernel's first byte, to check the ELF against.
     pub link_address: Option<u64>,
     /// RAM, to check the size against.
     pub ram: Option<Area>,
-    /// Where the file goes, to check its size against.
+    /// The file's flash area, to check the size against.
     pub flash: Option<Area>,
     /// The CPU's extensions, to check the kernel against.
     pub isa: Option<String>,

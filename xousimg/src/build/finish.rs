@@ -11,7 +11,7 @@ use crate::formats::xous::swap::{Encrypted, HEADER_LEN};
 use crate::verify::{ElfOrder, Expected, Signing, Verdict, Verifier};
 use crate::{Diagnostics, Dialect, Elf, Image, PublicKey, Result, Role, Scheme, Signer, Stage};
 
-/// What a writer returned.
+/// A writer's output.
 pub(super) enum Body {
     /// Bytes that a record in the board's scheme goes around.
     Plain(Vec<u8>),
@@ -31,7 +31,7 @@ pub(super) struct Unsigned<'a> {
     pub signer: Option<&'a Signer>,
 }
 
-/// The files of one image, and what their writers know of them.
+/// The files of one image, and what their writers pass on to the verifier.
 pub(super) struct Written<'a> {
     pub main: Unsigned<'a>,
     pub loader: Option<Unsigned<'a>>,
@@ -43,13 +43,13 @@ pub(super) struct Written<'a> {
     pub dialect: Dialect,
     /// The boot stage that `main` is, if it is bare-metal code.
     pub stage: Option<Stage>,
-    /// What messages call `main`, if not by its name.
+    /// The name of `main` in messages, if that is not its file name.
     pub origin: Option<&'a str>,
-    /// The input that any fault in the result is due to, if there is only one.
+    /// The input to blame for any fault in the result, if there is only one input.
     pub blame: Option<&'a str>,
     /// Whether a swap file may be for flash that the board does not describe.
     pub swap_area_optional: bool,
-    /// What follows the signed bytes of `main`, if its signer is not to make that.
+    /// The appendix of `main`, in place of the one that its signer would make.
     pub appendix: Option<Appendix<'a>>,
     /// The keys that make the post-quantum signatures. The files need not list them.
     pub post_quantum_keys: Vec<PublicKey>,
@@ -89,7 +89,8 @@ impl<'a> Written<'a> {
         }
         problems.check()?;
 
-        // Every record comes first, so that a token has its touches before the long wait.
+        // Make every record first, so that a token's touches come before the slow post-quantum
+        // signatures.
         let main = problems.require(self.main.seal())?;
         let loader = problems.require(self.loader.map(Unsigned::seal).transpose())?;
         let companion = problems.require(self.companion.map(Unsigned::seal).transpose())?;
@@ -171,7 +172,7 @@ struct Sealed<'a> {
 }
 
 impl<'a> Unsigned<'a> {
-    /// The writers have checked that the file fits without one.
+    /// The writers have checked only that the file fits without an appendix.
     fn check_room_for_appendix(&self) -> Result<()> {
         let body_len = match &self.body {
             _ if !self.signer.is_some_and(Signer::writes_appendix) => return Ok(()),
@@ -185,7 +186,7 @@ impl<'a> Unsigned<'a> {
         self.place.check(len as u64, &contents)
     }
 
-    /// Signs it, if it has a signer and a scheme to sign in.
+    /// Adds the signature record, if there is a signer and a scheme.
     fn seal(self) -> Result<Sealed<'a>> {
         let Unsigned { name, presign_name, body, place, signer } = self;
         let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
@@ -248,7 +249,7 @@ fn range_behind_record(scheme: Scheme, payload_len: usize) -> Range<usize> {
 
 impl SignedFile {
     fn read_back(&self, origin: &str, dialect: Dialect, stage: Option<Stage>) -> Result<Image<'_>> {
-        // Unsigned code has nothing to be known by.
+        // Unsigned code has no magic number to detect.
         let is_code = stage.is_some() || self.file.role() == Role::Loader;
         let mut image = if is_code && self.signing == Signing::Unsigned {
             Image::raw_loader(origin, self.file.bytes())

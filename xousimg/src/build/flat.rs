@@ -10,12 +10,12 @@ use crate::{Area, Board, Diagnostics, Elf, Protocol, Region, Result, Role};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct LinuxImage {
-    /// What messages call the image.
+    /// The image's name in messages.
     pub name: String,
     /// An RV32 or RV64 kernel that starts with a header, has room for one, or is
     /// position-independent.
     pub kernel: Elf,
-    /// How far above the start of RAM it runs. The default is 4 MiB on RV32 and 2 MiB on RV64.
+    /// The kernel's offset from the start of RAM. The default is 4 MiB on RV32 and 2 MiB on RV64.
     pub text_offset: Option<u64>,
     /// The symbol that EFI firmware calls; with one, the image gets a PE header.
     pub efi_entry: Option<String>,
@@ -25,7 +25,7 @@ pub struct LinuxImage {
     pub image_size: Option<u64>,
     /// RAM, to check the link address and the size against.
     pub ram: Option<Area>,
-    /// Where the file goes, to check its size against.
+    /// The file's flash area, to check the size against.
     pub flash: Option<Area>,
     /// The CPU's extensions, to check the kernel against.
     pub isa: Option<String>,
@@ -47,7 +47,7 @@ impl LinuxImage {
         }
     }
 
-    /// Makes `Image`. It has passed [`Verifier::verify`](crate::Verifier::verify).
+    /// Makes and verifies `Image`.
     pub fn build(&self) -> Result<Built> {
         let kernel = &self.kernel;
         kernel.check_riscv("build it for a RISC-V target, such as riscv32imac-unknown-none-elf")?;
@@ -75,7 +75,7 @@ impl LinuxImage {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct XrlinuxImage {
-    /// What messages call the image.
+    /// The image's name in messages.
     pub name: String,
     /// A 32-bit little-endian kernel that starts with a header, has room for one, or is
     /// position-independent.
@@ -88,7 +88,7 @@ pub struct XrlinuxImage {
     pub link_address: Option<u64>,
     /// Bytes of memory from the header on. The default is what the sections and symbols show.
     pub image_size: Option<u64>,
-    /// Where the file goes, to check its size against.
+    /// The file's flash area, to check the size against.
     pub flash: Option<Area>,
 }
 
@@ -106,7 +106,7 @@ impl XrlinuxImage {
         }
     }
 
-    /// Makes `kernel.img`. It has passed [`Verifier::verify`](crate::Verifier::verify).
+    /// Makes and verifies `kernel.img`.
     pub fn build(&self) -> Result<Built> {
         let kernel = &self.kernel;
         let mut problems = Diagnostics::default();

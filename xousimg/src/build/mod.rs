@@ -1,8 +1,7 @@
 //! Builds: write, sign, then verify.
 //!
 //! Each kind of image has a builder, which checks its inputs and calls the writers of `formats`.
-//! All that have a header or a signature end in [`finish`], the one place where files are signed
-//! and verified.
+//! Every builder but the headerless binary's ends in [`finish`], which signs and verifies.
 
 mod add_signatures;
 pub(crate) mod app;

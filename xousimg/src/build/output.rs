@@ -25,12 +25,12 @@ impl OutputFile {
         OutputFile { name: name.to_owned(), role, is_uf2: false, address, buffer, range }
     }
 
-    /// Some of its bytes, as another file that is not for flashing.
+    /// A range of this file's bytes, as another file that is not for flashing.
     pub(super) fn part(&self, name: &str, range: Range<usize>) -> OutputFile {
         OutputFile { name: name.to_owned(), address: None, range, ..self.clone() }
     }
 
-    /// `None` if it is not ready to flash.
+    /// `None` if the file is not ready to flash.
     fn to_uf2(&self) -> Option<OutputFile> {
         let address = self.address?;
         let stem = self.name.rsplit_once('.').map_or(self.name(), |(stem, _)| stem);
@@ -39,7 +39,7 @@ impl OutputFile {
         Some(OutputFile { is_uf2: true, ..file })
     }
 
-    /// Its file name, such as `xous.img`.
+    /// The file's name, such as `xous.img`.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -54,18 +54,18 @@ impl OutputFile {
         self.is_uf2
     }
 
-    /// Its contents.
+    /// The file's contents.
     pub fn bytes(&self) -> &[u8] {
         &self.buffer[self.range.clone()]
     }
 
-    /// Where to flash it, if it is ready to flash and the board says.
+    /// The flash address, if the file is ready to flash and the board has an area for it.
     pub fn address(&self) -> Option<u32> {
         self.address
     }
 }
 
-/// What a build made.
+/// The result of a build.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Built {
@@ -73,13 +73,13 @@ pub struct Built {
     pub files: Vec<OutputFile>,
     /// How full flash and RAM are.
     pub usage: Vec<Usage>,
-    /// What may not be as intended.
+    /// Problems that did not stop the build.
     pub warnings: Diagnostics,
     /// How far above the start of RAM a RISC-V Linux `Image` runs; `None` for other formats.
     pub text_offset: Option<u64>,
     /// The physical address at which to load a [`BinaryImage`](crate::BinaryImage).
     pub load_address: Option<u64>,
-    /// The physical address of its entry point, once it is loaded there.
+    /// The physical address of a [`BinaryImage`](crate::BinaryImage)'s entry point, once loaded.
     pub entry_address: Option<u64>,
     /// What booting the files would do to the device.
     #[doc(hidden)]

@@ -1,4 +1,4 @@
-//! Holds a changed preset to what its device can do, as `verify --board` will.
+//! Checks a modified preset against what its device can do, as `verify --board` will.
 
 use super::output::Built;
 use crate::verify::{Verifier, check_ram};
@@ -32,7 +32,7 @@ pub(super) fn check_kernel(image: &str, board: &Board, problems: &mut Diagnostic
     });
 }
 
-/// Checks the place of a bare-metal program.
+/// Checks the flash address of a bare-metal program.
 pub(super) fn check_stage(board: &Board, stage: Stage, stated: Area) -> Result<()> {
     let usual = fixed(board).and_then(|preset| preset.stage_area(stage));
     let Some(usual) = usual.filter(|usual| usual.start != stated.start) else { return Ok(()) };
@@ -46,7 +46,7 @@ pub(super) fn check_stage(board: &Board, stage: Stage, stated: Area) -> Result<(
     Err(Diagnostic::error("flash", message).help("remove `flash`").about("flash").into())
 }
 
-/// Verifies what was built for `board` once more, against the preset as it comes.
+/// Verifies the files again, against the unmodified preset.
 pub(super) fn verify(
     built: Built,
     board: &Board,
@@ -60,7 +60,7 @@ pub(super) fn verify(
     if preset == *board && !has_swap_file {
         return Ok(built);
     }
-    // Unsigned code has nothing to be known by.
+    // Unsigned code has no magic number to detect.
     let image = Image::parse_as(file.name(), file.bytes(), dialect)
         .unwrap_or_else(|_| Image::raw_loader(file.name(), file.bytes()));
     let key = signer.map(|signer| signer.key.public());

@@ -10,7 +10,7 @@ use crate::parse::Image;
 use crate::{Board, Diagnostic, Diagnostics, Result, Scheme};
 
 impl Image<'_> {
-    /// A signer for `key` that states what the present signature does, if there is one.
+    /// A signer for `key` with the versions, count and slots of the file's record, if there is one.
     #[doc(hidden)]
     pub fn present_signer(&self, key: &SigningKey) -> Option<Signer> {
         let record = self.record.as_ref()?;
@@ -73,7 +73,7 @@ impl Image<'_> {
         Written { appendix, ..self.signed_copy(file) }.sign_and_verify(problems)
     }
 
-    /// `file` is what this image becomes.
+    /// Describes `file` as a newly signed copy of this image.
     pub(super) fn signed_copy<'a>(&'a self, file: Unsigned<'a>) -> Written<'a> {
         Written {
             dialect: self.block().map(|block| block.dialect).unwrap_or_default(),
@@ -97,7 +97,7 @@ impl Image<'_> {
         signer
     }
 
-    /// Fails if one would be lost that only its own key could make again.
+    /// Fails if the signature would be lost, and `signer` has no key to make a new one.
     fn post_quantum_signature_to_keep(
         &self,
         signer: &Signer,
@@ -169,7 +169,7 @@ impl Image<'_> {
         }
     }
 
-    /// Fails if none is found, since a new signature would hide any damage.
+    /// Fails if no known key made the signature, since a new signature would hide any damage.
     pub(super) fn known_signer(&self, record: &Record, extra: &[PublicKey]) -> Result<PublicKey> {
         if let Some(signer) = record.signer(self.signed_part(), extra) {
             return Ok(signer);

@@ -20,7 +20,7 @@ use crate::{Board, BootFlag, Diagnostic, Diagnostics, Dialect, Elf, Result, memo
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct XousImage {
-    /// What messages call the image.
+    /// The image's name in messages.
     pub name: String,
     /// The device.
     pub board: Board,
@@ -65,8 +65,7 @@ impl XousImage {
         }
     }
 
-    /// Makes `xous.img` and the files that go with it. They have passed
-    /// [`Verifier::verify`](crate::Verifier::verify).
+    /// Makes and verifies `xous.img` and the files that go with it.
     pub fn build(&self) -> Result<Built> {
         let mut problems = Diagnostics::default();
         let empty_swap = self.board.swap_ram.map(Swap::new);
@@ -232,7 +231,7 @@ impl XousImage {
     }
 }
 
-/// Finds what keeps `writer` from becoming a swap file in `place`.
+/// Checks that `writer` makes a valid swap file that fits `destination`.
 pub(super) fn check_swap(writer: &BlockWriter<'_>, place: &Place<'_>, problems: &mut Diagnostics) {
     writer.check(LoadOffset(0), problems);
     problems.record(place.check(swap::file_len(writer), &writer.largest()));

@@ -11,7 +11,7 @@ use crate::formats::xous::tags::Placement;
 use crate::parse::{Content, Image};
 use crate::{Board, PublicKey, Region, Role, Stage, Version};
 
-/// What Baochip's alt-boot1 prints as it starts.
+/// Baochip's alt-boot1 prints this text as it starts.
 pub const ALT_BOOT1_BANNER: &str = "Alt-Boot1 up!";
 
 /// An [`Image`], or a reference to one. The verifier borrows its files, and a run owns them.
@@ -32,28 +32,28 @@ impl HoldsImage for &Image<'_> {
     }
 }
 
-/// How a file was given. Of two files for one place, the lesser is flashed.
+/// How a file was given. If two files compete for one flash area, the lower rank wins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rank {
-    /// By its own name.
+    /// Named by the user.
     #[default]
     Named,
-    /// By its directory's name.
+    /// Found in a directory that the user named.
     InDirectory,
-    /// As one that the device holds already.
+    /// Already on the device.
     InSystem,
 }
 
 /// A file as the user has it. A UF2 file may hold several of a device's files.
 #[derive(Debug, Default)]
 pub struct Source {
-    /// Its name, without a directory or an extension.
+    /// The file's name, without a directory or an extension.
     pub stem: String,
-    /// How it was given.
+    /// How the file was given.
     pub rank: Rank,
-    /// Its bytes, if it is a UF2 file.
+    /// The file's bytes, if it is a UF2 file.
     pub uf2: Option<Vec<u8>>,
-    /// The board that its build was for, if that is known.
+    /// The board that the file was built for, if known.
     pub board: Option<Board>,
 }
 
@@ -86,13 +86,13 @@ impl ProcessKind {
 /// The kernel, or a program.
 #[derive(Clone, Debug)]
 pub struct Process {
-    /// As the file names it, or else after its position.
+    /// The name in `PNam`, or else a name made from the process's position.
     pub name: String,
-    /// Whether the file does name it. A swap file leaves that to the kernel's image.
+    /// Whether `name` is from `PNam`. A swap file's programs are named in the kernel's image.
     pub is_named: bool,
-    /// Which tag describes it.
+    /// The kind of its tag.
     pub kind: ProcessKind,
-    /// The ELF file that it was made from.
+    /// The ELF file that the process was made from.
     pub elf: Option<PathBuf>,
 }
 
@@ -100,23 +100,23 @@ pub struct Process {
 #[derive(Clone, Debug)]
 pub struct DeviceFile<I = Image<'static>> {
     image: I,
-    /// Where it came from.
+    /// The input file that holds this file.
     pub source: Arc<Source>,
-    /// Of its first byte in flash, once [`DeviceImage::placed_on`](super::DeviceImage::placed_on)
-    /// has set it.
+    /// The flash address of the first byte. Set by
+    /// [`DeviceImage::placed_on`](super::DeviceImage::placed_on).
     pub address: u32,
     /// The ELF file of a file that is one program, such as a loader.
     pub elf: Option<PathBuf>,
-    /// Of a file with an argument block, in the order of their tags.
+    /// The processes of the argument block, if there is one, in tag order.
     pub processes: Vec<Process>,
 }
 
 impl DeviceFile {
-    /// The file that `image` is, then those that are joined to it in one UF2 file.
+    /// `image` as a file, followed by the files that are joined to it in one UF2 file.
     pub fn split(image: Image<'_>, source: Source) -> Vec<DeviceFile> {
         let (mut image, source) = (image.into_owned(), Arc::new(source));
         let mut joined = std::mem::take(&mut image.joined);
-        // The first part speaks for the blocks that belong to none.
+        // Report the ignored blocks once, with the first file.
         joined.iter_mut().flat_map(|part| &mut part.uf2).for_each(|uf2| uf2.ignored_blocks = 0);
         let parts = [image].into_iter().chain(joined);
         parts.map(|image| DeviceFile::new(image, source.clone())).collect()
@@ -139,92 +139,92 @@ impl<I: HoldsImage> DeviceFile<I> {
         DeviceFile { image, source, address: 0, elf: None, processes }
     }
 
-    /// What it holds.
+    /// The parsed file.
     pub fn image(&self) -> &Image<'_> {
         self.image.image()
     }
 
-    /// What messages call it.
+    /// The file's name in messages.
     pub fn name(&self) -> &str {
         &self.image().origin
     }
 
-    /// What it is for.
+    /// The file's role.
     pub fn role(&self) -> Role {
         self.image().role()
     }
 
-    /// As they lie in flash, without any UF2 around them.
+    /// The bytes as they lie in flash, without any UF2 around them.
     pub fn bytes(&self) -> &[u8] {
         &self.image().bytes
     }
 
-    /// The UF2 file that writes it. That may write other files too.
+    /// The UF2 file that writes this file, and perhaps other files too.
     pub fn to_uf2(&self) -> Vec<u8> {
         self.source.uf2.clone().unwrap_or_else(|| uf2::write(self.bytes(), self.address))
     }
 
-    /// The address of its argument block or code: behind the signature, if it has one.
+    /// The address of the argument block or code, behind any signature record.
     pub fn payload_address(&self) -> u32 {
         self.address.wrapping_add(self.image().body.start as u32)
     }
 
-    /// The address and bytes of whatever else its UF2 file writes.
+    /// The address and bytes of everything else that the UF2 file writes.
     pub fn stray_writes(&self) -> impl Iterator<Item = (u32, &[u8])> {
         self.image().strays.iter().map(|stray| (stray.address, &stray.bytes[..]))
     }
 
-    /// Whether it has a signature record, sound or not.
+    /// Whether the file has a signature record, valid or not.
     pub fn is_signed(&self) -> bool {
         self.image().record.is_some()
     }
 
-    /// The key of its signature, if that is sound. This hashes the whole file.
+    /// The signer's key, if the signature is valid. Hashes the whole file.
     pub fn signer(&self) -> Option<PublicKey> {
         let image = self.image();
         image.record.as_ref()?.signer(image.signed_part(), &[])
     }
 
-    /// The version that its signature states.
+    /// The version in the signature record.
     pub fn version(&self) -> Option<Version> {
         self.image().record.as_ref().map(|record| record.version)
     }
 
-    /// Whether the CPU runs it before any kernel.
+    /// Whether the CPU runs the file before any kernel.
     pub fn is_boot_code(&self) -> bool {
         self.is_in_loaders_place() || matches!(self.role(), Role::Boot0 | Role::Boot1)
     }
 
-    /// Whether it is the loader, or a bare-metal program.
+    /// Whether the file is the loader, or a bare-metal program.
     pub fn is_in_loaders_place(&self) -> bool {
         matches!(self.role(), Role::Loader | Role::Baremetal)
     }
 
-    /// Whether it is a program that runs with no kernel. A Precursor's is signed as a loader.
+    /// Whether the file is a program that runs with no kernel. A Precursor's is signed as a loader.
     pub fn is_bare_metal(&self) -> bool {
         let is_code = matches!(self.image().content, Content::Code(_));
         self.role() == Role::Baremetal
             || is_code && self.role() == Role::Loader && self.image().stage.is_some()
     }
 
-    /// Whether it is an alt-boot1. Baochip's is signed as a bare-metal program.
+    /// Whether the file is an alt-boot1. Baochip's is signed as a bare-metal program.
     pub fn is_alt_boot1(&self) -> bool {
         self.image().stage == Some(Stage::AltBoot1)
             || self.role() == Role::Baremetal
                 && memchr::memmem::find(self.bytes(), ALT_BOOT1_BANNER.as_bytes()).is_some()
     }
 
-    /// The main RAM that its argument block states.
+    /// The main RAM that the argument block states.
     pub fn ram(&self) -> Option<Region> {
         self.image().block().map(|block| block.ram)
     }
 
-    /// The other memory that its argument block states.
+    /// The other memory that the argument block states.
     pub fn regions(&self) -> &[Region] {
         self.image().block().map_or(&[], |block| block.regions())
     }
 
-    /// Whether it is a kernel image that needs a swap file.
+    /// Whether the file is a kernel image that needs a swap file.
     pub fn has_swap(&self) -> bool {
         self.image().block().is_some_and(|block| block.swap().is_some())
     }

@@ -1,6 +1,6 @@
 //! The files on one device: for the verifier, and for whatever flashes, watches or runs them.
 //!
-//! [`DeviceImage::choose`] takes one file for each place in flash, and needs no board.
+//! [`DeviceImage::choose`] takes one file for each flash area, and needs no board.
 //! [`DeviceImage::placed_on`] then gives each file its address. Neither judges whether the files
 //! would boot.
 
@@ -17,25 +17,25 @@ pub use self::unsigned_data::UnsignedData;
 use crate::flash::Place;
 use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, Region, Result, Role};
 
-/// What a device holds once some files are flashed.
+/// The contents of a device's flash.
 #[derive(Clone, Debug)]
 pub struct DeviceImage<I = Image<'static>> {
     /// A board with no memory, until [`DeviceImage::placed_on`] has set it.
     pub board: Board,
     /// In the order in which they were given.
     pub files: Vec<DeviceFile<I>>,
-    /// For a bare-metal program among `files`.
+    /// Data for a bare-metal program among `files`.
     pub unsigned_data: Vec<UnsignedData>,
-    /// The files that gave way to others.
+    /// The files that lost their flash area to others.
     pub left_out: Vec<LeftOut<I>>,
 }
 
-/// A file whose place another has.
+/// A file that lost its flash area to another file.
 #[derive(Clone, Debug)]
 pub struct LeftOut<I = Image<'static>> {
     /// The file that is not flashed.
     pub file: DeviceFile<I>,
-    /// The name of the file that is.
+    /// The name of the file that is flashed instead.
     pub winner: String,
 }
 
@@ -46,7 +46,7 @@ impl fmt::Display for LeftOut {
 }
 
 impl<'a> DeviceImage<&'a Image<'a>> {
-    /// With every one of `images`, and each file that is joined to one of them.
+    /// Takes all of `images`, and the files that are joined to them.
     pub(crate) fn of_all(mut images: Vec<&'a Image<'a>>) -> Self {
         images.extend(images.clone().into_iter().flat_map(|image| &image.joined));
         let source = Arc::new(Source::default());
@@ -56,7 +56,7 @@ impl<'a> DeviceImage<&'a Image<'a>> {
 }
 
 impl DeviceImage {
-    /// Of several `candidates` for one place, keeps those of the least [`Rank`].
+    /// Keeps the candidates of the lowest [`Rank`] for each flash area.
     pub fn choose(candidates: Vec<DeviceFile>, unsigned_data: Vec<UnsignedData>) -> DeviceImage {
         // A vendor's directory has several files for the loader's place.
         let has_kernel = candidates.iter().any(|file| file.role() == Role::Kernel);
@@ -82,7 +82,7 @@ impl DeviceImage {
         device
     }
 
-    /// Adds what `other` has for the places that are still free.
+    /// Adds the files of `other` whose flash areas are still free.
     pub fn completed_by(mut self, other: DeviceImage) -> DeviceImage {
         self.files.extend(other.files);
         self.unsigned_data.extend(other.unsigned_data);
@@ -91,7 +91,7 @@ impl DeviceImage {
         device
     }
 
-    /// Fails unless each file has a place of its own on `board`.
+    /// Fails unless each file has a flash area of its own on `board`.
     pub fn placed_on(mut self, board: Board) -> Result<DeviceImage> {
         for file in &mut self.files {
             file.address = address_on(file.image(), &board).ok_or_else(|| {
@@ -122,7 +122,7 @@ impl<I: HoldsImage> DeviceImage<I> {
         DeviceImage { board, files, unsigned_data: Vec::new(), left_out: Vec::new() }
     }
 
-    /// The first with this role.
+    /// The first file with this role.
     pub fn file(&self, role: Role) -> Option<&DeviceFile<I>> {
         self.files.iter().find(|file| file.role() == role)
     }
@@ -156,7 +156,7 @@ impl<I: HoldsImage> DeviceImage<I> {
         self.files.iter().find(|file| matches!(file.role(), Role::App | Role::Swap))
     }
 
-    /// The files, from the one that says most about the board: a kernel's memory map says all.
+    /// The files, with the best evidence of the board first. A kernel's memory map settles it.
     pub fn by_board_evidence(&self) -> impl Iterator<Item = &DeviceFile<I>> {
         let mut files: Vec<_> = self.files.iter().collect();
         files.sort_by_key(|file| {
@@ -171,7 +171,7 @@ impl<I: HoldsImage> DeviceImage<I> {
         self.kernel().is_some_and(DeviceFile::has_swap)
     }
 
-    /// What must be added before the files can boot as they would on a device.
+    /// The role of a file that is still needed for the device to boot.
     pub fn missing_file(&self) -> Option<Role> {
         if self.bare_metal().is_some() {
             None
@@ -213,7 +213,7 @@ impl<I: HoldsImage> DeviceImage<I> {
         }
     }
 
-    /// Each two files, the earlier first.
+    /// Every pair of files, the earlier first.
     fn pairs(&self) -> impl Iterator<Item = (&DeviceFile<I>, &DeviceFile<I>)> {
         let files = self.files.iter().enumerate();
         files.flat_map(|(index, later)| self.files[..index].iter().map(move |one| (one, later)))
@@ -224,8 +224,8 @@ fn share_a_place<I: HoldsImage>(one: &DeviceFile<I>, other: &DeviceFile<I>) -> b
     one.role() == other.role() || one.is_in_loaders_place() && other.is_in_loaders_place()
 }
 
-/// `None` if `board` has no place for `image`. An unsigned file goes where its bytes would be once
-/// it was signed.
+/// `None` if `board` has no flash area for `image`. An unsigned file goes where its bytes would be
+/// once signed.
 fn address_on(image: &Image<'_>, board: &Board) -> Option<u32> {
     // A swap file has a Baochip's signature on every board.
     let suits_board = image.role() == Role::Swap

@@ -12,11 +12,11 @@ use crate::{Area, Diagnostic, Diagnostics, Stage};
 /// Bytes for a bare-metal program to find in flash. boot1 writes them, and nothing checks them.
 #[derive(Clone, Debug)]
 pub struct UnsignedData {
-    /// What messages call it.
+    /// The file's name in messages.
     pub name: String,
-    /// Where it came from.
+    /// The input file.
     pub source: Arc<Source>,
-    /// Each stretch of flash that it writes: the address, and the bytes.
+    /// The address and bytes of each run of flash that the file writes.
     pub writes: Vec<(u32, Vec<u8>)>,
 }
 
@@ -32,7 +32,7 @@ impl UnsignedData {
         Some(UnsignedData { name: name.to_owned(), source: Arc::new(source), writes })
     }
 
-    /// Says that nothing vouches for it.
+    /// Warns that no boot stage checks the data.
     pub fn warning(&self) -> Diagnostic {
         let len = human_size(self.writes.iter().map(|(_, bytes)| bytes.len() as u64).sum());
         let message = format!("`{}` is unsigned: {len} at {:#x}", self.name, self.writes[0].0);

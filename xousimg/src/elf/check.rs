@@ -17,8 +17,8 @@ pub(crate) enum Overlays {
 }
 
 impl Elf {
-    /// Everything asked of a Xous kernel or program. An `Err` means that its layout is not worth
-    /// looking at; lesser faults go to `problems`.
+    /// Checks a Xous kernel or program. An `Err` means that it cannot be laid out; lesser faults go
+    /// to `problems`.
     pub(crate) fn check_for_xous(&self, board: &Board, problems: &mut Diagnostics) -> Result<()> {
         self.check_for_board(board, problems)?;
         if self.loaded().next().is_some()
@@ -29,7 +29,7 @@ impl Elf {
         self.check_sections(Overlays::Refused)
     }
 
-    /// Whether it is the kind of ELF that a Xous board runs, whatever its layout.
+    /// Checks the class, machine, type and ISA against a Xous board, but not the layout.
     pub(crate) fn check_for_board(&self, board: &Board, problems: &mut Diagnostics) -> Result<()> {
         let mut fatal = Diagnostics::default();
         fatal.take(self.check_32_bit_little_endian(RETARGET));
@@ -110,7 +110,7 @@ impl Elf {
             .into())
     }
 
-    /// Whether a CPU with the extensions of `cpu` can run this.
+    /// Checks that a CPU with the extensions of `cpu` can run the ELF.
     pub(crate) fn check_isa(&self, cpu: &str, board: &str, problems: &mut Diagnostics) {
         let supported = isa::supported(cpu);
         let mut refuse = |found: String, missing: &[&str]| {
@@ -195,7 +195,7 @@ impl Elf {
         fatal.check()
     }
 
-    /// For an ELF that is started at its first byte, where no entry point vouches for any code.
+    /// Checks an ELF that is started at its first byte, and so may have no entry point.
     pub(crate) fn check_has_instructions(&self) -> Result<()> {
         // Zeros are room that a linker script set aside, unless the assembler has marked them as
         // code: `unimp` is all zeros.

@@ -1,4 +1,4 @@
-//! What an ELF's headers and tables say, for either class and byte order.
+//! Parses an ELF's headers and tables, for either class and byte order.
 
 use object::read::elf::{AttributesSection, FileHeader, ProgramHeader, SectionHeader, Sym};
 use object::{Endianness, ReadRef, elf};
@@ -40,7 +40,7 @@ impl File<'_> {
 }
 
 pub(super) struct Headers {
-    /// With no sections yet.
+    /// Has no sections yet.
     pub elf: Elf,
     pub unread: Vec<Unread>,
     /// The address and size of `.eh_frame_hdr`, when no section header names it.
@@ -122,7 +122,7 @@ impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> Tables<'d, H, R> {
         Ok(loads)
     }
 
-    /// It stops one past [`MAX_LOADED_SECTIONS`], which the caller refuses.
+    /// Stops one past [`MAX_LOADED_SECTIONS`], a count that the caller refuses.
     fn allocated_sections(&self, loads: &[Segment]) -> Result<Vec<Unread>> {
         let (endian, mut unread) = (self.endian, Vec::new());
         let names_index = self.header.shstrndx(endian, self.data).ok();

@@ -12,7 +12,7 @@ const SHORTHANDS: [(&str, &[&str]); 6] = [
     ("zk", &["zkn", "zkr", "zkt"]),
 ];
 
-/// A CPU with all of the left has all of the right.
+/// A CPU with all the extensions on the left has all those on the right.
 const IMPLICATIONS: [(&[&str], &[&str]); 12] = [
     // These three are hints, which every CPU runs as no-ops.
     (&["i"], &["zihintpause", "zihintntl", "zicbop"]),
@@ -65,7 +65,7 @@ fn without_version(name: &str) -> &str {
     major.map_or(rest, |major| major.trim_end_matches(is_digit))
 }
 
-/// All that a CPU described by `isa` can run.
+/// Every extension that a CPU described by `isa` can run.
 pub(super) fn supported(isa: &str) -> BTreeSet<String> {
     let mut have = extensions(isa);
     loop {

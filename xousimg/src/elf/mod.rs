@@ -38,7 +38,7 @@ pub struct Elf {
     /// The address and size of the dynamic table.
     pub(crate) dynamic: Option<(u64, u64)>,
     pub(crate) symbols: Vec<Symbol>,
-    /// The symbols' string table. Empty if it is stripped, or was not asked for.
+    /// The symbols' string table. Empty if the ELF is stripped, or was read without symbols.
     pub(crate) symbol_names: Vec<u8>,
 }
 
@@ -61,7 +61,7 @@ impl Section {
         self.address + self.size
     }
 
-    /// Where it ends as it is loaded. Reading has checked that this does not overflow.
+    /// The end of the load address range. Reading has checked that this does not overflow.
     pub fn load_end(&self) -> u64 {
         self.load_address + self.size
     }
@@ -70,7 +70,7 @@ impl Section {
         (self.address..self.end()).contains(&address)
     }
 
-    /// Whether it is stored at one address, and copied to run at another.
+    /// Whether the section is stored at one address, and copied to run at another.
     pub fn is_loaded_apart(&self) -> bool {
         self.load_address != self.address
     }
@@ -147,13 +147,13 @@ impl Elf {
         self.machine == object::elf::EM_RISCV && !self.big_endian
     }
 
-    /// Whether it is linked for fixed addresses.
+    /// Whether the ELF is linked for fixed addresses.
     #[doc(hidden)]
     pub fn is_executable(&self) -> bool {
         self.file_type == object::elf::ET_EXEC
     }
 
-    /// Where its entry point is loaded, or else its first code.
+    /// The load address of the entry point, or else of the first code.
     #[doc(hidden)]
     pub fn start_address(&self) -> u64 {
         let first_code = || Some(self.loaded().find(|section| section.execute)?.load_address);
@@ -165,12 +165,12 @@ impl Elf {
         self.sections.iter().filter(|section| section.size > 0)
     }
 
-    /// What it may be moved by a multiple of: at least a page.
+    /// The largest alignment of a section, and at least a page.
     pub(crate) fn alignment(&self) -> u64 {
         self.loaded().map(|section| section.align).fold(PAGE, u64::max)
     }
 
-    /// Whether it starts above every program's addresses, as only a Xous kernel does.
+    /// Whether the entry point is above user space, as only a Xous kernel's is.
     pub(crate) fn is_xous_kernel(&self) -> bool {
         self.entry >= USER_END.into()
     }
@@ -194,7 +194,7 @@ impl Elf {
         runs_there.min_by_key(|section| section.load_address).or(code().find(is_loaded_there))
     }
 
-    /// Where the first instruction to run is loaded.
+    /// The load address of the entry point.
     pub(crate) fn entry_load_address(&self) -> Option<u64> {
         let section = self.entry_section().filter(|_| self.entry.is_multiple_of(2))?;
         if section.contains(self.entry) {

@@ -11,7 +11,7 @@ use crate::{Diagnostics, Result};
 /// A pointer that moves with the program.
 pub(crate) struct Relocation {
     address: u64,
-    /// `None` if it is stored at `address`.
+    /// `None` if the addend is stored at `address`.
     addend: Option<u64>,
 }
 

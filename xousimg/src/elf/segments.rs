@@ -1,4 +1,4 @@
-//! What the program headers add: load addresses, and sections for a file that has none.
+//! Program headers: load addresses, and sections for a file that has none.
 
 use super::{EH_FRAME, EH_FRAME_HDR, Section};
 use crate::bytes::u32_at;
@@ -21,7 +21,7 @@ pub(super) struct Segment {
     pub execute: bool,
 }
 
-/// Where the section at `address`, stored at `offset` in the file, is put before it runs.
+/// The load address of the section that runs at `address` and is stored at `offset` in the file.
 pub(super) fn load_address(loads: &[Segment], address: u64, size: u64, offset: Option<u64>) -> u64 {
     let holds = |segment: &&Segment| {
         let within = |value: u64, start: u64, len: u64| {
@@ -32,7 +32,8 @@ pub(super) fn load_address(loads: &[Segment], address: u64, size: u64, offset: O
     };
     // Some linkers leave every physical address zero, meaning none.
     let stated = loads.iter().any(|segment| segment.load_address != 0) || loads.len() == 1;
-    // Zeros have no offset to tell overlays apart by, so the segment that fits them best is theirs.
+    // A zero-filled section has no offset to tell overlays apart by, so take the segment that fits
+    // best.
     let misfit = |segment: &&Segment| {
         let into = address - segment.address;
         let spare = (segment.memory_size - into).checked_sub(size).unwrap_or(u64::MAX);

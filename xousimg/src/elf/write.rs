@@ -6,7 +6,7 @@ use object::{LittleEndian, elf};
 use super::Section;
 use crate::address::PAGE;
 
-/// What the ELF header says.
+/// The fields of the ELF header that vary.
 #[derive(Clone, Copy)]
 pub(crate) struct Header {
     pub is_64: bool,

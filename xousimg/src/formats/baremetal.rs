@@ -57,7 +57,7 @@ pub(crate) fn check_header(
     Err(program.elf.error("link-address", fault).help(help).into())
 }
 
-/// For a finished `file` in `layout`, whichever tool wrote it.
+/// Warns if a finished `file` in `layout` lacks initial values that the program reads.
 pub(crate) fn warn_of_missing_data(
     program: &Firmware<'_>,
     layout: Layout,
@@ -74,8 +74,8 @@ pub(crate) fn warn_of_missing_data(
     program.elf.warning("loader-data", format!("{fault}, but `{file}` has none")).help(help).into()
 }
 
-/// The stages differ in little but their addresses, so a program linked for another is an error.
-/// Returns whether the program leaves room for a table in front of its code.
+/// The stages differ in little but their addresses, so a program linked for another stage is an
+/// error. Returns whether the program leaves room for a table in front of its code.
 fn check_address(
     program: &Firmware<'_>,
     board: &Board,
@@ -114,7 +114,7 @@ fn check_address(
     Err(error.into())
 }
 
-/// Of the first byte of its code and constants.
+/// The load address of the first byte of code or constants.
 fn link_address(program: &Firmware<'_>, board: &Board) -> u64 {
     let is_whole = board.loader_style == LoaderStyle::Whole;
     let stored = program.elf.loaded().filter(|section| section.data.is_some());

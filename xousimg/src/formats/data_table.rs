@@ -14,7 +14,7 @@ const JUMP_OVER_TABLE: u32 = 0x1000_006f;
 const TABLE_VERSION: u16 = 1;
 const MAX_WORDS: usize = 40;
 
-/// What Baochip's loader needs to set up its own `.data`.
+/// The table from which Baochip's loader sets up its own `.data`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct DataTable {
     pub address: u32,
@@ -63,7 +63,7 @@ impl DataTable {
     }
 }
 
-/// What stands in the table's place in a program that has none. Its version is 0, so that start-up
+/// The stand-in for the table in a program that has none. The version field is 0, so that start-up
 /// code that looks for a table stops.
 pub(super) fn jump_alone() -> Vec<u8> {
     let mut bytes = JUMP_OVER_TABLE.to_le_bytes().to_vec();

@@ -1,4 +1,4 @@
-//! What loaders and bare-metal programs share: an ELF that is flattened, and runs from flash.
+//! Loaders and bare-metal programs: an ELF that is flattened, and runs from flash.
 
 use std::ops::Range;
 
@@ -10,10 +10,10 @@ use crate::bytes::words;
 use crate::elf::{Overlays, Section};
 use crate::{Board, Diagnostics, Elf, Result};
 
-/// What xous-core's start-up code says if the table is not in front of it.
+/// The panic message of xous-core's start-up code when the table is missing.
 const TABLE_READER_TEXT: &[u8] = b"Can't find valid statics table";
 
-/// What comes before the code.
+/// The bytes in front of the code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Header {
     None,
@@ -26,9 +26,9 @@ pub(crate) enum Header {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum StoredData {
     None,
-    /// Those that have a load address in flash, as `AT > FLASH` in a linker script gives.
+    /// The variables that have a load address in flash, as `AT > FLASH` in a linker script gives.
     InFlash,
-    /// For a program that is loaded into RAM whole.
+    /// Every variable, for a program that is loaded into RAM whole.
     All,
 }
 
@@ -75,7 +75,7 @@ impl<'a> Firmware<'a> {
         }
     }
 
-    /// Whether the linker gave a variable's initial value a place in flash.
+    /// Whether the linker gave a variable's initial value an address in flash.
     pub fn has_load_address(&self, section: &Section) -> bool {
         section.is_loaded_apart() || self.flash.contains(&section.address)
     }
@@ -126,12 +126,12 @@ impl<'a> Firmware<'a> {
         None
     }
 
-    /// Whether it has xous-core's start-up code.
+    /// Whether the program has xous-core's start-up code.
     pub fn reads_table(&self) -> bool {
         self.contents().any(|bytes| memchr::memmem::find(bytes, TABLE_READER_TEXT).is_some())
     }
 
-    /// Whether its code or constants hold the load address of a variable. A symbol would not show
+    /// Whether the code or constants hold the load address of a variable. A symbol would not show
     /// that the address is used: xous-core's linker scripts define one too.
     pub fn copies_data(&self) -> bool {
         let stored = self.variables.iter().filter(|it| it.size > 0 && it.data.is_some());

@@ -39,7 +39,7 @@ pub(crate) fn near_target(word: u32) -> Option<i64> {
     (opcode(word) == JAL && rd(word) == 0).then(|| distance(word >> 12, &JAL_BITS))
 }
 
-/// Gathers the scattered bits of a distance. The last of `places` is its sign.
+/// Gathers the scattered bits of a distance. The last of `bit_order` is the sign.
 fn distance(field: u32, places: &[u32]) -> i64 {
     let mut bits = 0;
     for (in_field, in_distance) in places.iter().enumerate() {
@@ -57,7 +57,7 @@ fn rd(word: u32) -> u32 {
     word >> 7 & 31
 }
 
-/// What an instruction does. Each target is an offset in the code.
+/// Each target is an offset in the code.
 enum Effect {
     Jump(i64),
     Call(i64),
@@ -102,7 +102,7 @@ fn jump_or_call(word: u32, target: i64) -> Effect {
     if rd(word) == 0 { Effect::Jump(target) } else { Effect::Call(target) }
 }
 
-/// Where the code in `code` jumps to, if it does so before its end.
+/// The target of the first jump or call in `code`.
 pub(crate) fn first_target(code: &[u8]) -> Option<i64> {
     let mut at = 0;
     loop {

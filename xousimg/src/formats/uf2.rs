@@ -30,7 +30,7 @@ pub fn write(data: &[u8], address: u32) -> Vec<u8> {
     out
 }
 
-/// What a UF2 file says besides its data.
+/// The metadata of a UF2 file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Wrapper {
@@ -40,7 +40,7 @@ pub struct Wrapper {
     pub family: Option<u32>,
     /// Blocks in the file.
     pub blocks: usize,
-    /// How many of them are for other chips.
+    /// Blocks that are for other chips.
     pub ignored_blocks: usize,
 }
 
@@ -53,7 +53,7 @@ struct Block<'a> {
     flags: u32,
     address: u32,
     number: u32,
-    /// Blocks in the file, by its own account.
+    /// The number of blocks in the file, as this block states it.
     count: u32,
     /// A family or a file size, as the flags say. A Baochip always takes it for a family.
     family: u32,
@@ -75,7 +75,8 @@ impl Block<'_> {
         (self.flags & FLAG_FAMILY != 0 || self.family == BAOCHIP_FAMILY).then_some(self.family)
     }
 
-    /// Whether it opens the file for one of a Baochip's areas, which may touch the one before.
+    /// Whether the block opens the file for one of a Baochip's areas, which may touch the area
+    /// before.
     fn starts_a_file(&self) -> bool {
         self.number == 0 && Role::ALL.iter().any(|role| role.uf2_address() == self.address)
     }
@@ -105,11 +106,11 @@ fn read_blocks(file: &[u8]) -> Result<Vec<Block<'_>>, String> {
 /// One block, to be sent by itself.
 #[derive(Clone, Copy, Debug)]
 pub struct WholeBlock<'a> {
-    /// Where its data goes.
+    /// The flash address of the data.
     pub address: u32,
-    /// Of its data.
+    /// The length of the data.
     pub len: u32,
-    /// All of it.
+    /// The whole block.
     pub bytes: &'a [u8; BLOCK_LEN],
 }
 
@@ -146,7 +147,7 @@ impl Run {
     fn push(&mut self, block: &Block<'_>) -> Result<(), String> {
         let written = &self.data[(block.address - self.wrapper.address) as usize..];
         let shared = written.len().min(block.data.len());
-        // Which of the two would last depends on the order in which the host sends them.
+        // The result would depend on the order in which the host sends the two blocks.
         if written[..shared] != block.data[..shared] {
             return Err(format!("two UF2 blocks write different bytes at {:#x}", block.address));
         }
@@ -158,8 +159,8 @@ impl Run {
     }
 }
 
-/// What a Baochip would write, by address; never nothing. It reads no flag and no block number.
-/// A file with no block for a Baochip is read for the family of its first block.
+/// The runs that a Baochip would write, by address; never empty. A Baochip ignores flags and block
+/// numbers. A file with no block for a Baochip is read for the family of its first block.
 pub(crate) fn read(file: &[u8]) -> Result<Vec<Run>, String> {
     let mut blocks = read_blocks(file)?;
     let total = blocks.len();

@@ -29,17 +29,17 @@ pub struct MemoryMap {
     pub regions: Vec<Region>,
 }
 
-/// Which region of a map to take for main RAM. What matches no region chooses nothing.
+/// Which region of a map to take for main RAM. A choice that matches no region is ignored.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RamChoice<'a> {
-    /// An address in it. This counts before `name`.
+    /// An address in the region. Takes precedence over `name`.
     pub start: Option<u32>,
-    /// Its name in the file.
+    /// The region's name in the file.
     pub name: Option<&'a str>,
 }
 
-/// What one file lists.
+/// The contents of one SVD or CSV file.
 #[derive(Default)]
 struct Listing {
     regions: Vec<Listed>,
@@ -156,7 +156,7 @@ fn choose_ram<'a>(
 }
 
 fn usual_ram(named: &BTreeMap<String, Listed>) -> Option<&Listed> {
-    // Of several of one size, the first by name wins.
+    // Among regions of one size, the first by name wins.
     let candidates = named.values().rev().filter(|region| region.could_be_ram());
     let largest = candidates.max_by_key(|region| region.size);
     // In stock LiteX, `sram` is the BIOS's scratch memory.

@@ -25,11 +25,11 @@ pub struct Image<'a> {
     pub(crate) origin: String,
     pub(crate) file_len: usize,
     pub(crate) uf2: Option<uf2::Wrapper>,
-    /// The address of its first UF2 block that is not one whole page of swap flash.
+    /// The address of the first UF2 block that is not one whole page of swap flash.
     pub(crate) odd_block: Option<u32>,
-    /// The other signed files that its UF2 holds.
+    /// The other signed files in the same UF2 file.
     pub(crate) joined: Vec<Image<'a>>,
-    /// What else its UF2 writes.
+    /// Everything else that the UF2 file writes.
     pub(crate) strays: Vec<Stray>,
     /// The file as it is in flash.
     pub(crate) bytes: Cow<'a, [u8]>,
@@ -40,7 +40,7 @@ pub struct Image<'a> {
     /// `body`, decrypted.
     pub(crate) plaintext: Option<Vec<u8>>,
     pub(crate) content: Content,
-    /// What the caller says that plain code is.
+    /// The boot stage that the caller has stated for plain code.
     pub(crate) stage: Option<Stage>,
     /// Whether the caller says that plain code is a kernel with no header.
     pub(crate) is_binary: bool,
@@ -143,8 +143,8 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// Takes `bytes` for an unsigned loader or boot stage, on the caller's word. Such code has no
-    /// magic number, so [`Image::parse`] may refuse it.
+    /// Treats `bytes` as an unsigned loader or boot stage. Such code has no magic number, so
+    /// [`Image::parse`] may refuse it.
     pub fn raw_loader(origin: &str, bytes: &'a [u8]) -> Image<'a> {
         Image {
             origin: origin.to_owned(),
@@ -164,7 +164,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// Takes `bytes` for a kernel with no header, on the caller's word.
+    /// Treats `bytes` as a kernel with no header.
     pub fn raw_kernel(origin: &str, bytes: &'a [u8]) -> Image<'a> {
         Image { content: Content::Code(None), is_binary: true, ..Image::raw_loader(origin, bytes) }
     }
@@ -176,7 +176,7 @@ impl<'a> Image<'a> {
         Image { stage, ..self }
     }
 
-    /// Whether it is code that nothing shows to be a loader or any other stage.
+    /// Whether the file is code that nothing shows to be a loader or any other stage.
     #[doc(hidden)]
     pub fn is_unlabelled_code(&self) -> bool {
         matches!(self.content, Content::Code(_))
@@ -185,13 +185,13 @@ impl<'a> Image<'a> {
             && !self.is_binary
     }
 
-    /// The scheme of its signature, if it has one.
+    /// The signature's scheme, if the file is signed.
     #[doc(hidden)]
     pub fn scheme(&self) -> Option<Scheme> {
         self.record.as_ref().map(|record| record.scheme)
     }
 
-    /// Whether `bytes` are a UF2 file, sound or not.
+    /// Whether `bytes` start as a UF2 file does, valid or not.
     #[doc(hidden)]
     pub fn starts_as_uf2(bytes: &[u8]) -> bool {
         uf2::is_uf2(bytes)
@@ -306,7 +306,7 @@ impl<'a> Image<'a> {
         &self.bytes[self.record_start()..]
     }
 
-    /// What is inside every wrapper: an argument block with its payloads, or flat code.
+    /// The bytes inside every wrapper: an argument block with its payloads, or flat code.
     pub fn payload(&self) -> &[u8] {
         self.plaintext.as_deref().unwrap_or(&self.bytes[self.body.clone()])
     }
@@ -319,7 +319,7 @@ impl<'a> Image<'a> {
         if let Content::Xous(block) = &self.content { Some(block) } else { None }
     }
 
-    /// What the contents are for, whatever the signature says.
+    /// The role of the contents, whatever the signature says.
     pub(crate) fn role(&self) -> Role {
         match &self.content {
             Content::Xous(block) if block.kernel().is_some() => Role::Kernel,
@@ -332,7 +332,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// The caller's word counts first, then the record's, unless that is no role for plain code.
+    /// A stated stage takes precedence over the record's role. The default is a loader.
     fn role_of_code(&self) -> Role {
         if let Some(stage) = self.stage {
             return Role::of_stage(stage).under(self.scheme());
@@ -343,7 +343,7 @@ impl<'a> Image<'a> {
         }
     }
 
-    /// Bytes that it takes in flash, without padding or data behind the signed part.
+    /// The length in flash, without padding or data behind the signed part.
     pub(crate) fn flashed_len(&self) -> usize {
         self.record
             .as_ref()
@@ -355,13 +355,13 @@ impl<'a> Image<'a> {
         self.record.as_ref()?.appendix(&self.bytes[self.flashed_len()..])
     }
 
-    /// As [`Record::post_quantum_signer`]; `None` too if the file has no such signature.
+    /// Like [`Record::post_quantum_signer`], but also `None` if the file has no such signature.
     pub(crate) fn post_quantum_signer(&self, extra: &[KeySlot]) -> Option<KeySlot> {
         let signature = self.appendix()?.post_quantum?;
         self.record.as_ref()?.post_quantum_signer(self.signed_part(), signature, extra)
     }
 
-    /// Whether it has one at all, by whichever key.
+    /// Whether the file has a post-quantum signature, valid or not.
     #[doc(hidden)]
     pub fn has_post_quantum_signature(&self) -> bool {
         self.appendix().is_some_and(|appendix| appendix.post_quantum.is_some())
@@ -372,26 +372,26 @@ impl<'a> Image<'a> {
         signer.is_some_and(|slot| slot.key == key.public())
     }
 
-    /// Who made its post-quantum signature, for people, if it has a sound one.
+    /// Names the key of a valid post-quantum signature, for a message.
     #[doc(hidden)]
     pub fn describe_post_quantum_signer(&self) -> Option<String> {
         self.post_quantum_signer(&[]).map(|slot| slot.describe_post_quantum())
     }
 
-    /// What follows the signed bytes and any appendix.
+    /// The bytes behind the signed bytes and any appendix.
     pub(crate) fn tail(&self) -> &[u8] {
         let appendix_len = self.appendix().map_or(0, |appendix| appendix.len());
         &self.bytes[self.flashed_len() + appendix_len..]
     }
 }
 
-/// Whether it starts with a signature record, sound or not.
+/// Whether `run` starts with a signature record, valid or not.
 fn is_signed(run: &uf2::Run) -> bool {
     let front = swap::Header::parse(&run.data).map_or(0, |_| swap::HEADER_LEN);
     run.data.get(front..).is_some_and(|file| !matches!(Record::parse(file), Ok(None)))
 }
 
-/// Whether it starts as one of a Xous device's files does, signed or not.
+/// Whether `run` starts as one of a Xous device's files does, signed or not.
 pub(crate) fn is_image(run: &uf2::Run) -> bool {
     is_signed(run) || run.data.starts_with(&tag::XARG) || swap::Header::parse(&run.data).is_some()
 }

@@ -3,7 +3,7 @@
 use crate::bytes::slice;
 use crate::{Diagnostic, Diagnostics};
 
-/// A release as it is downloaded.
+/// Recognises the archives in which releases are downloaded.
 fn archive_kind(bytes: &[u8]) -> Option<&'static str> {
     let magics: [(usize, &[u8], &str); 5] = [
         (0, b"PK\x03\x04", "zip"),

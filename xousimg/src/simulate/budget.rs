@@ -1,4 +1,4 @@
-//! What the loader needs of RAM and swap, and whether it is there.
+//! The loader's use of RAM and swap, checked against what the hardware has.
 
 use xousimg_model::units::{grouped, human_size};
 
@@ -12,7 +12,7 @@ use crate::{Area, Diagnostic, Result};
 /// The room for the page trackers, the process table and the argument block.
 const MAX_TABLES_LEN: u64 = 0xd000;
 const LOADER_STACK_PAGES: u64 = 3;
-/// Far more than any device has; it bounds the memory that a simulation takes.
+/// Far more than any device has. Bounds the memory that a simulation takes.
 const MAX_SWAP_LEN: u64 = 1 << 30;
 
 /// Pages at the top of RAM that are taken before any process is loaded.
@@ -126,8 +126,9 @@ pub(super) fn usable_swap(swap: Area) -> u64 {
     page_down(size).saturating_sub(page_up(size / PAGE * MAC_LEN as u64))
 }
 
-/// What the loader sets up for the swapper: its settings, a count for each page of swap, a stack,
-/// and a page table for each 4 MiB in which it maps those, swap's own tables, or a buffer.
+/// Pages that the loader sets up for the swapper: its settings, a count for each page of swap, a
+/// stack, and page tables. Each 4 MiB with any of those, swap's own tables or a buffer takes one
+/// page table.
 pub(super) fn swapper_pages(machine: &Machine<'_>) -> u64 {
     let Some(swap) = machine.swap else { return 0 };
     let (settings, stack) = (1, 2);

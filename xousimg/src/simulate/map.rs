@@ -14,7 +14,7 @@ use crate::{Diagnostic, Diagnostics};
 
 /// Addresses that one second-level page table covers.
 const MEGAPAGE: u64 = 4 << 20;
-/// Every process has its page tables mapped at the first and its context at the second.
+/// The addresses of every process's page tables and context.
 const LOADER_MAPPINGS: [u64; 2] = [0xff40_0000, 0xff80_0000];
 
 pub(super) enum Panic {
@@ -54,7 +54,7 @@ impl Panic {
     }
 }
 
-/// What carries over from one process to the next.
+/// State that carries over from one process to the next.
 #[derive(Default)]
 pub(super) struct Mapper {
     next_frame: usize,
@@ -87,7 +87,8 @@ fn megapages(addresses: impl Iterator<Item = u64>) -> u64 {
 impl Mapper {
     pub fn run<'a>(&mut self, load: &Load<'a>, machine: &Machine<'_>) -> Result<Space<'a>, Panic> {
         let mut pages = Pages::new();
-        // Besides its tables: a root table, a context and a stack; the kernel has a second stack.
+        // Besides second-level tables, a process has a root table, a context and a stack. The
+        // kernel has a second stack.
         let (mapped, fixed_pages, stack) = match load.process.tag {
             Tag::Kernel(kernel) => (self.map_kernel(kernel, &mut pages), 4, KERNEL_END),
             _ => (self.map_program(load, machine, &mut pages), 3, USER_STACK_TOP - 1),

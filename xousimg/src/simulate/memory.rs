@@ -19,7 +19,7 @@ pub(crate) struct Memory<'a> {
     pub(super) swap_pages: Vec<SwapPage<'a>>,
 }
 
-/// It is encrypted for one page of one process, and is unreadable as any other.
+/// A swap page is encrypted for one address of one process, and is unreadable anywhere else.
 pub(super) struct SwapPage<'a> {
     pub frame: Frame<'a>,
     pub owner: LoadOffset,
@@ -40,14 +40,14 @@ pub(super) struct Mapping {
     pub permissions: Permissions,
 }
 
-/// What a page allows, or a section needs, besides reading.
+/// The permissions that a page has, or a section needs, besides reading.
 #[derive(Clone, Copy)]
 pub(crate) struct Permissions {
     pub write: bool,
     pub execute: bool,
 }
 
-/// By virtual address.
+/// Mappings by virtual address.
 pub(super) type Pages = BTreeMap<u64, Mapping>;
 
 /// One process's page table.
@@ -128,8 +128,8 @@ impl Memory<'_> {
         None
     }
 
-    /// `len` bytes within one page. `None` where they could be anything: a frame that the copy
-    /// pass never filled, another's swap page, or flash outside the file.
+    /// `len` bytes within one page. `None` if the bytes are undefined: a frame that the copy pass
+    /// never filled, the wrong swap page, or flash outside the file.
     fn read<'b>(
         &'b self,
         space: &Space<'b>,

@@ -17,7 +17,7 @@ use crate::{Area, Diagnostic, Diagnostics, Region, Result};
 
 /// The hardware, as the argument block and the board describe it.
 pub(crate) struct Machine<'a> {
-    /// What messages call the image.
+    /// The image's name in messages.
     pub subject: &'a str,
     pub ram: Area,
     pub regions: &'a [Region],
@@ -41,7 +41,7 @@ pub(crate) struct Load<'a> {
 /// The machine after both passes.
 pub(crate) struct Booted<'a> {
     pub memory: Memory<'a>,
-    /// One for each [`Load`]; `None` from where the loader would have panicked.
+    /// One address space for each [`Load`]; `None` from where the loader would have panicked.
     pub spaces: Vec<Option<Space<'a>>>,
     pub ram_used: u64,
     pub swap_used: u64,

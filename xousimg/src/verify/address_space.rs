@@ -1,4 +1,4 @@
-//! Addresses that are free when a program is loaded, but that Xous has plans for.
+//! Addresses that are free when a program is loaded, but that Xous uses later.
 
 use xousimg_model::layout::xous::{SWAPPER_PID, USER_STACK_TOP};
 

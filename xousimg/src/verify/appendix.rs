@@ -1,16 +1,16 @@
-//! Who made the signatures behind a Baochip file's signed bytes.
+//! Checks the post-quantum and manifest signatures behind a Baochip file's signed bytes.
 
 use super::Verdict;
 use super::signature::{any_of, describe_key};
 use crate::formats::signature::{Appendix, Record};
 use crate::{Diagnostic, Image, KeySlot, PublicKey};
 
-/// What a file has of one of those signatures.
+/// The state of a post-quantum or manifest signature.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Presence<T> {
     #[default]
     Absent,
-    /// An error says so.
+    /// Reported as an error.
     Wrong,
     By(T),
 }
@@ -22,7 +22,7 @@ pub(super) struct Signers {
     pub manifest: Presence<usize>,
 }
 
-/// `candidates` may have made its post-quantum signature, as may the stock keys.
+/// Looks for the post-quantum signer among `candidates` and the stock keys.
 pub(super) fn check(
     image: &Image<'_>,
     record: &Record,

@@ -325,7 +325,7 @@ fn machine<'a>(
         }
         _ => (board.ram.area, &*board.regions, None),
     };
-    // Of a second block, only the program tags are merged in.
+    // The loader merges only the program tags of a second block.
     let merged = files[1..]
         .iter()
         .flat_map(|(_, block)| &block.tags)

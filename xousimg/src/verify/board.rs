@@ -7,8 +7,8 @@ use crate::flash::Place;
 use crate::parse::{Content, Image};
 use crate::{Area, Board, Diagnostic, Diagnostics, Role, Scheme};
 
-/// The board to check `image` against. A file does not hold its manifest, so it is held only to
-/// what no manifest could have changed.
+/// The board to check `image` against. The manifest is not known, so only what no manifest could
+/// have changed is checked.
 pub(super) fn board_to_check(
     verifier: &Verifier<'_>,
     image: &Image<'_>,
@@ -29,7 +29,7 @@ pub(super) fn board_to_check(
     Some(board)
 }
 
-/// `None` for a file that is like a preset's, but can only be for a board of the user's own.
+/// `None` for a file that resembles a preset's, but can only be for a custom board.
 fn guess<'a>(
     verifier: &Verifier<'a>,
     image: &Image<'_>,
@@ -166,7 +166,7 @@ fn fits_once_signed(image: &Image<'_>, board: &Board) -> bool {
 }
 
 impl Image<'_> {
-    /// The preset that it seems to be for.
+    /// The preset that the image seems to be for.
     #[doc(hidden)]
     pub fn likely_board(&self) -> Option<Board> {
         likely_board(self, None).cloned()
@@ -182,7 +182,7 @@ pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Op
             return Some(board);
         }
     }
-    // One that it is too large for still tells the user more than none.
+    // A preset whose flash is too small still tells the user more than no preset.
     PRESETS.iter().rfind(|board| suits(image, board))
 }
 

@@ -71,13 +71,13 @@ pub(super) fn compare_with_elves(
     }
 }
 
-/// A sign that an ELF is the one for a process.
+/// Evidence that an ELF belongs to a process.
 #[derive(Clone, Copy)]
 enum Evidence {
     Name,
     Code,
     Entry,
-    /// It is the first process that is left.
+    /// The process is the first that has no ELF yet.
     Order,
 }
 
@@ -102,7 +102,7 @@ fn starts_alike(elf: &Elf, load: &Load<'_>) -> bool {
     load.process.payload(load.file).is_some_and(|payload| payload.starts_with(first))
 }
 
-/// The index in `loads` of the process that each ELF is for. Surer evidence gets first pick.
+/// The index in `loads` of each ELF's process. Stronger evidence is tried first.
 fn pair(verifier: &Verifier<'_>, loads: &[Load<'_>]) -> Vec<Option<usize>> {
     let mut surest_first = Vec::new();
     let order_is_known = verifier.expected.elf_order == ElfOrder::AsTags;

@@ -1,4 +1,4 @@
-//! What a board's loader demands of a kernel image or swap file, beyond tags that are sound.
+//! The limits that a board's loader puts on a kernel image or swap file with valid tags.
 
 use xousimg_model::board::Apps;
 use xousimg_model::units::{grouped, human_size};
@@ -30,7 +30,7 @@ pub(crate) fn check_ram(subject: &str, ram: Area, board: &Board) -> Result<()> {
         .into())
 }
 
-/// Whether the swap RAM of a kernel's `block` is there on `board`, a preset as it comes.
+/// Whether `board`, an unmodified preset, has the swap RAM that a kernel's `block` states.
 pub(super) fn check_swap_ram(subject: &str, block: &Block, board: &Board) -> Result<()> {
     let Some(swap) = block.swap() else { return Ok(()) };
     let note = match board.swap_ram {
@@ -96,7 +96,7 @@ pub(super) fn check_merged_tags(
     merged_len: usize,
     problems: &mut Diagnostics,
 ) {
-    // A board of one's own with a preset's memory map has that chip, and so that loader.
+    // A custom board with a preset's memory map has the same chip, and so the same loader.
     let of_chip = || likely_board(image, None)?.merged_tags_len;
     let Some(room) = board.and_then(|board| board.merged_tags_len).or_else(of_chip) else { return };
     if merged_len <= room as usize {

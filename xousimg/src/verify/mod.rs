@@ -1,4 +1,4 @@
-//! Will it boot? Checksums, signature, place in flash, and a simulated load.
+//! Checks that an image would boot: checksums, signatures, flash areas, and a simulated load.
 
 mod address_space;
 mod appendix;
@@ -42,7 +42,7 @@ pub struct Verifier<'a> {
     /// A preset to try before the others, when `board` is not given.
     #[doc(hidden)]
     pub likely_board: Option<&'a Board>,
-    /// The key that must have signed it.
+    /// The key that must have signed the image.
     pub key: Option<PublicKey>,
     /// More keys. Each file must be signed by `key` or by one of these.
     pub other_keys: Vec<PublicKey>,
@@ -58,14 +58,14 @@ pub struct Verifier<'a> {
     /// More files for the same device, in any order. On a Baochip, each is checked against the
     /// key slots of the stage before it.
     pub other_files: Vec<&'a Image<'a>>,
-    /// What a build made its loader from. Other callers put that among `elves`.
+    /// The loader's ELF, which only a build knows. Other callers put that ELF among `elves`.
     pub(crate) loader_elf: Option<&'a Elf>,
     /// Keys that have just made post-quantum signatures. The files need not list them.
     pub(crate) known_post_quantum_keys: Vec<PublicKey>,
     pub(crate) expected: Expected,
 }
 
-/// What the caller knows of the files beforehand. The default is nothing.
+/// Facts about the files that a build passes on. By default nothing is known.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Expected {
     pub signing: Signing,
@@ -78,7 +78,7 @@ pub(crate) struct Expected {
     pub board_is_exact: bool,
     /// Bytes that were put in front of a flat kernel for its header.
     pub header_room: Option<u64>,
-    /// Whether the file has just been signed, and bears the name of the one that it was made from.
+    /// Whether the file has just been signed, and has the name of its input.
     pub is_new_copy: bool,
 }
 
@@ -94,24 +94,24 @@ pub(crate) enum Signing {
 /// Which process each of [`Verifier::elves`] is for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum ElfOrder {
-    /// To be found from names, code and entry points.
+    /// Matched by names, code and entry points.
     #[default]
     Unknown,
     /// The kernel, then every program in the order of its tag.
     AsTags,
 }
 
-/// What [`Verifier::verify`] found.
+/// The result of [`Verifier::verify`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Verdict {
     /// The image boots if none of these is an error.
     pub problems: Diagnostics,
-    /// What was checked and found right, a sentence each.
+    /// The checks that passed, a sentence each.
     pub passed: Vec<String>,
     /// How full flash and RAM are.
     pub usage: Vec<Usage>,
-    /// The board that it was checked for.
+    /// The board that the image was checked for.
     pub board: Option<&'static str>,
     /// What booting the files would do to the device.
     #[doc(hidden)]
@@ -185,7 +185,7 @@ impl Verifier<'_> {
         }
     }
 
-    /// Who signed the file, whatever is in it.
+    /// Checks the file's signatures, whatever its contents.
     fn check_signature<'f>(
         &self,
         file: &'f Image<'_>,

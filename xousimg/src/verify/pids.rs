@@ -56,7 +56,7 @@ fn warn(service: &Service, block: &Block, problems: &mut Diagnostics) {
     problems.push(Diagnostic::warning("pid", message).note(service.reason).help(help).about(key));
 }
 
-/// `ahead` programs must come before it, and `init` has `init_len` now.
+/// `ahead` programs must come before the service, and `init` has `init_len` programs.
 fn how_to_move(ahead: usize, is_in_init: bool, init_len: usize) -> String {
     let others_in_init = init_len - usize::from(is_in_init);
     let place = |before: usize, list: &str| format!("entry {} of `{list}`", before + 1);

@@ -13,7 +13,7 @@ pub(super) fn check_stage(image: &Image<'_>, board: Option<&Board>, problems: &m
         let message = format!("`{}` is not a bare-metal program, so it has no stage", image.origin);
         return problems.push(Diagnostic::error("stage", message).help("leave out `--stage`"));
     }
-    // Of a board that does not say where its loader is, nothing is known.
+    // A board with no loader area says nothing about its stages.
     let board = board.filter(|board| board.loader_area.is_some());
     if let (Some(stage), Some(board)) = (image.stage.or(image.role().stage()), board) {
         problems.record(board.check_stage(stage));
@@ -82,7 +82,7 @@ pub(super) fn check_uf2(image: &Image<'_>, board: &Board, problems: &mut Diagnos
     );
 }
 
-/// Finds blocks that are for the right place, and that the boot loader still would not write.
+/// Finds blocks that have the right address, and that the boot loader still would not write.
 fn check_blocks(image: &Image<'_>, problems: &mut Diagnostics) {
     if let (Role::Swap, Some(address)) = (image.role(), image.odd_block) {
         let message = format!(

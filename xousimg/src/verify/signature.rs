@@ -10,13 +10,13 @@ const SIGN_AGAIN: &str = "sign it again with `cargo xousimg sign`";
 
 /// The keys that may have signed a file.
 pub(super) struct Candidates {
-    /// If there are any, one of these must have.
+    /// If any are listed, the signer must be among these keys.
     pub required: Vec<PublicKey>,
-    /// Those that the stage before it lists.
+    /// The keys that the previous boot stage lists.
     pub listed: Vec<PublicKey>,
 }
 
-/// Returns the signer, if it has an acceptable one.
+/// Returns the signer, if the file has an acceptable signature.
 pub(super) fn check(
     image: &Image<'_>,
     signing: Signing,

@@ -1,10 +1,10 @@
-//! Tells the loader's ELF file from those of the kernel and the programs.
+//! Separates the loader's ELF file from the kernel's and the programs'.
 
 use super::{Device, ElfOrder, Verifier};
 use crate::address::LoadOffset;
 use crate::{Board, Elf, Image, Role};
 
-/// The ELF files, with the loader's told apart if a kernel image is among the files.
+/// The ELF files. The loader's is set apart if a kernel image is among the files.
 pub(super) struct SortedElves<'a> {
     pub loader: Option<&'a Elf>,
     pub others: Vec<&'a Elf>,

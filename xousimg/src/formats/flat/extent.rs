@@ -8,7 +8,7 @@ use crate::address::page_up;
 use crate::elf::Section;
 use crate::{Diagnostics, Elf};
 
-/// Zeros farther below the code than this are someone else's, such as the firmware's.
+/// Zero-filled sections farther below the code than this are not the kernel's: the firmware's, say.
 const MAX_GAP_BELOW: u64 = 1 << 20;
 
 /// The load addresses that `elf` occupies, given those of its file. A section far from the rest is
@@ -20,7 +20,7 @@ pub(super) fn of_sections(elf: &Elf, file: Range<u64>) -> Range<u64> {
     let mut spans = Vec::new();
     let mut leading = Vec::new();
     for section in elf.loaded() {
-        // Start-up code may move a section from where it is loaded, so both places count.
+        // Start-up code may move a section from its load address, so both addresses count.
         let runs_at = section.address.wrapping_sub(first.address).wrapping_add(first.load_address);
         for start in [section.load_address, runs_at] {
             spans.push(start..start.saturating_add(section.size));
@@ -97,8 +97,8 @@ pub(super) fn with_symbols(elf: &Elf, flat: &Flat) -> u64 {
     size
 }
 
-/// What a symbol past the last section may mark. Others there, such as `__global_pointer$` and the
-/// end of RAM, reserve nothing.
+/// A symbol that reserves memory past the last section. Other symbols there, such as
+/// `__global_pointer$` and the end of RAM, reserve nothing.
 enum Mark {
     Stack,
     End,

@@ -10,9 +10,9 @@ use xousimg_model::build_script_env::HEADER_SYMBOL;
 #[derive(Clone, Copy)]
 pub(crate) struct Request {
     pub len: u64,
-    /// Where it is said to be, as a virtual or a physical address.
+    /// The header's stated address, virtual or physical.
     pub link_address: Option<u64>,
-    /// How far above the start of RAM it is loaded, in a format that says.
+    /// The header's offset from the start of RAM, if the format has such a field.
     pub text_offset: Option<u64>,
     pub ram: Option<Area>,
 }

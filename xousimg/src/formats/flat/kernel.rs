@@ -1,4 +1,4 @@
-//! What the flat formats do with a kernel: measure it, and fill in its header.
+//! Measures a flat kernel, and fills in its header.
 
 use std::ops::Range;
 
@@ -87,7 +87,7 @@ impl<'a> Kernel<'a> {
         self.first_section().map_or(self.address, |section| section.address)
     }
 
-    /// Takes in the memory that no section accounts for: up to `stated`, else as symbols show.
+    /// Extends the memory size past the sections: to `stated`, or else as far as symbols show.
     pub fn reserve(&mut self, stated: Option<u64>, problems: &mut Diagnostics) -> Result<()> {
         let needed = self.flat.memory_size;
         let size = stated.unwrap_or_else(|| extent::with_symbols(self.elf, &self.flat));
@@ -107,7 +107,8 @@ impl<'a> Kernel<'a> {
         Ok(())
     }
 
-    /// Settles a size field of the kernel's own header, at `at`: a `stated` size replaces it.
+    /// Checks the size field at `at` in the kernel's own header. A `stated` size replaces the
+    /// field.
     pub fn settle_size(&mut self, at: usize, stated: Option<u64>, problems: &mut Diagnostics) {
         let size = self.measure(Measure::MemorySize);
         let own = u32_at(&self.flat.bytes, at).unwrap_or(size);

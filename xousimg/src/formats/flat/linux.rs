@@ -18,10 +18,10 @@ const PE_OFFSET_AT: usize = 60;
 /// The widths of the fields after the code.
 const FIELD_WIDTHS: [usize; 9] = [8, 8, 8, 4, 4, 8, 8, 4, 4];
 
-/// What to write a kernel's headers from.
+/// The inputs of a Linux `Image`.
 pub(crate) struct Writer<'a> {
     pub kernel: &'a Elf,
-    /// `None` for that of the kernel's own header, else the usual one.
+    /// The default is the offset in the kernel's own header, or else the usual offset.
     pub text_offset: Option<u64>,
     /// The symbol that EFI firmware calls; with one, the image gets a PE header.
     pub efi_entry: Option<&'a str>,
@@ -195,7 +195,7 @@ pub(crate) fn address_past_the_end(image: &[u8], size: u64, entry: i64) -> Optio
     farthest
 }
 
-/// Whether it has a header's first magic, and ends before the header does.
+/// Whether `bytes` have a header's first magic, and end before the header does.
 pub(crate) fn ends_in_header(bytes: &[u8]) -> bool {
     bytes.len() < HEADER_LEN && u64_at(bytes, MAGIC_AT) == Some(MAGIC)
 }

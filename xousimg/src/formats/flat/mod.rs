@@ -38,7 +38,7 @@ impl Flat {
     }
 }
 
-/// Lays out those of `sections` that have contents, as `objcopy -O binary` does.
+/// Lays out the `sections` that have contents, as `objcopy -O binary` does.
 pub(crate) fn flatten<'a>(elf: &Elf, sections: impl Iterator<Item = &'a Section>) -> Result<Flat> {
     let mut stored: Vec<&Section> = sections.filter(|section| section.data.is_some()).collect();
     stored.sort_by_key(|section| section.load_address);

@@ -61,7 +61,7 @@ impl Pe {
             .find(|xlen| xlen.pe_machine_and_magic() == (self.machine, self.magic))
     }
 
-    /// Why firmware would refuse it.
+    /// The reasons for which firmware would refuse the image.
     pub fn faults(&self, file_len: u64) -> Vec<String> {
         let Pe { machine, magic, subsystem, entry, memory_end, file_end, .. } = *self;
         let mut faults = Vec::new();

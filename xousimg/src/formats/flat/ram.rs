@@ -1,4 +1,4 @@
-//! Whether a flat kernel suits the place in RAM that it is given.
+//! Checks a flat kernel's address and size against RAM.
 
 use super::kernel::Kernel;
 use crate::address::PAGE;
@@ -27,7 +27,7 @@ pub(crate) fn offset_of(start: u64, ram: Option<Area>) -> Option<u64> {
     }
 }
 
-/// A kernel linked for one address and moved to another dies without a word.
+/// A kernel that is loaded away from its link address crashes silently.
 pub(crate) fn check_offset(
     kernel: &Kernel<'_>,
     text_offset: u64,

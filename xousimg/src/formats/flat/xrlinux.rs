@@ -11,10 +11,10 @@ pub(crate) const EM_XR17032: u16 = 0xb5f0;
 /// Where a position-independent kernel that was linked at 0 is mapped.
 const USUAL_ADDRESS: u64 = 0x8000_0000;
 
-/// What to write a kernel's header from.
+/// The inputs of an xrlinux kernel image.
 pub(crate) struct Writer<'a> {
     pub kernel: &'a Elf,
-    /// `None` for that of the kernel's own header, else the newest.
+    /// The default is the protocol of the kernel's own header, or else the newest.
     pub protocol: Option<Protocol>,
     /// The first and last address at which to map the device tree.
     pub dtb: Option<(u32, u32)>,

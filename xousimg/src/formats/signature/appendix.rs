@@ -1,5 +1,6 @@
-//! What follows a Baochip file's signed bytes: an area for an SLH-DSA signature, and then perhaps a
-//! manifest signature, by which the owner of a boot1's keys approves of its Ed25519 signature.
+//! The bytes behind a Baochip file's signed bytes: an area for an SLH-DSA signature, and then
+//! perhaps a manifest signature. With the manifest signature, the owner of a boot1's keys approves
+//! that boot1's Ed25519 signature.
 
 use sha2::{Digest, Sha256};
 

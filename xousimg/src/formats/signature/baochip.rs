@@ -118,7 +118,7 @@ fn fields(file: &[u8]) -> Option<Record> {
     })
 }
 
-/// Each code but boot0's has a twin, one higher, for a file that the device has updated.
+/// Every role but boot0 has a second code, one higher, for a file that the device has updated.
 fn role_of(code: u32) -> Option<Role> {
     Role::ALL.into_iter().find(|role| [code, code & !1].contains(&role.function_code()))
 }

@@ -28,7 +28,8 @@ impl From<[u8; 64]> for Ed25519Signature {
 /// A message, hashed for either form.
 pub(super) struct Prehashed {
     pub hash: Sha512,
-    /// What a token signs behind its authenticator data. `None` if the device knows no tokens.
+    /// The hash that a token signs behind its authenticator data. `None` if the device accepts no
+    /// token's signature.
     pub client_data_hash: Option<[u8; 32]>,
 }
 
@@ -39,7 +40,7 @@ impl Prehashed {
         Prehashed { hash, client_data_hash: (scheme == Scheme::Baochip).then_some(for_token) }
     }
 
-    /// For a manifest signature, whose message is short enough for a token to take as it is.
+    /// The message of a manifest signature. A token takes its SHA-256 directly, with no SHA-512.
     pub fn of_signature(signature: &Ed25519Signature) -> Prehashed {
         let client_data_hash = Some(Sha256::digest(signature.bytes).into());
         Prehashed { hash: Sha512::new_with_prefix(signature.bytes), client_data_hash }
@@ -51,7 +52,7 @@ impl Ed25519Signature {
         !self.token_data.is_empty()
     }
 
-    /// Puts it at the start of `fields`. A token's data follows, behind its length.
+    /// Writes the signature at the start of `fields`, and then any token's data behind its length.
     pub(super) fn write_in_record(&self, fields: &mut [u8]) {
         let mut bytes = self.bytes.to_vec();
         if self.is_by_token() {

@@ -7,7 +7,7 @@ pub(super) const SLOTS: usize = 4;
 pub(super) const SLOT_LEN: usize = 36;
 /// From offset 332 to the end of the record.
 const LEN: usize = 436;
-/// What xous-core writes to announce a post-quantum signature. Any value but 0 does so.
+/// The value with which xous-core announces a post-quantum signature. Any value but 0 does so.
 const POST_QUANTUM_FLAG: u32 = 0xa0a0_5555;
 
 /// Offsets in the extension.
@@ -49,7 +49,7 @@ impl Extension {
         u32_at(&self.0, at::POST_QUANTUM) != Some(0)
     }
 
-    /// A record that already does stays as it is, so that its signatures still hold.
+    /// Leaves an existing announcement unchanged, so that the record's signatures still hold.
     pub(super) fn announce_post_quantum(&mut self) {
         if self.announces_post_quantum() {
             return;

@@ -46,13 +46,13 @@ impl PublicKey {
         from_hex(slot.hex).map(PublicKey)
     }
 
-    /// The SLH-DSA key with that name.
+    /// The SLH-DSA key called `bao1`, `bao2`, `beta` or `dev`.
     pub(super) fn standard_post_quantum(name: &str) -> Option<PublicKey> {
         let slot = STANDARD_SLOTS.iter().find(|slot| slot.name == name)?;
         from_hex(slot.post_quantum_hex).map(PublicKey)
     }
 
-    /// `bao1`, `bao2`, `beta` or `dev`, if it is one of those.
+    /// `bao1`, `bao2`, `beta` or `dev`, for a standard Ed25519 key.
     pub(crate) fn standard_name(self) -> Option<&'static str> {
         let slot = STANDARD_SLOTS.iter().find(|slot| from_hex(slot.hex) == Some(self.0))?;
         Some(slot.name)
@@ -101,7 +101,7 @@ impl KeySlot {
         KeySlot::standard_of(|known| known.hex)
     }
 
-    /// Their SLH-DSA slots.
+    /// The SLH-DSA slots of Baochip's own boot stages.
     pub(crate) fn standard_post_quantum() -> Vec<KeySlot> {
         KeySlot::standard_of(|known| known.post_quantum_hex)
     }
@@ -113,12 +113,12 @@ impl KeySlot {
         STANDARD_SLOTS.iter().filter_map(slot).collect()
     }
 
-    /// What to call the key of an SLH-DSA slot.
+    /// The name of the key in an SLH-DSA slot.
     pub(crate) fn post_quantum_name(&self) -> Option<String> {
         self.name_among(&KeySlot::standard_post_quantum())
     }
 
-    /// That name, and the key in hex.
+    /// The name and the hex digits of the key in an SLH-DSA slot.
     pub(crate) fn describe_post_quantum(&self) -> String {
         named_key(&self.key.to_string(), self.post_quantum_name().as_deref())
     }

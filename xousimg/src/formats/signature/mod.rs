@@ -40,8 +40,8 @@ pub struct Signer {
     pub key: SigningKey,
     /// The image's version.
     pub version: Version,
-    /// The oldest version that it may be installed over. The default is `v0.9.8-791` for kernels
-    /// and loaders, and none for apps and swap.
+    /// The oldest version that the image may be installed over. The default is `v0.9.8-791` for
+    /// kernels and loaders, and none for apps and swap.
     pub min_version: Option<Version>,
     /// Baochip's anti-rollback count, at most 500.
     pub anti_rollback: u32,
@@ -55,9 +55,10 @@ pub struct Signer {
     pub post_quantum_slots: Option<Vec<KeySlot>>,
     /// Whether [`Image::sign`](crate::Image::sign) may drop a post-quantum signature.
     pub drop_post_quantum: bool,
-    /// What a record that is being replaced has besides.
+    /// The extension of a record that is being replaced.
     pub(crate) extension: Extension,
-    /// That record's function code, which may be the one for an updated file.
+    /// The function code of a record that is being replaced. It may be the code for an updated
+    /// file.
     pub(crate) function_code: Option<u32>,
 }
 
@@ -84,7 +85,7 @@ impl Signer {
         self.post_quantum_key.as_ref().map(PostQuantumKey::public)
     }
 
-    /// Finds what no record may state.
+    /// Checks the anti-rollback count and the numbers of key slots.
     #[doc(hidden)]
     pub fn check(&self, problems: &mut Diagnostics) {
         if self.anti_rollback > MAX_ANTI_ROLLBACK {
@@ -116,8 +117,8 @@ impl Signer {
         }
     }
 
-    /// As [`Signer::check`], for a signer that `role` has to itself. What it shares with the
-    /// image's signer is not reported again.
+    /// Like [`Signer::check`], for the separate signer of `role`. A problem that the image's signer
+    /// has too is not reported again.
     pub(crate) fn check_for(&self, role: Role, problems: &mut Diagnostics) {
         let mut found = Diagnostics::default();
         self.check(&mut found);
@@ -138,7 +139,7 @@ impl Signer {
         Ok(file)
     }
 
-    /// With no appendix.
+    /// Like [`Signer::seal`], with no appendix. Also returns the hash that was signed.
     pub(crate) fn seal_keeping_hash(
         &self,
         payload: Vec<u8>,
@@ -160,7 +161,7 @@ impl Signer {
         self.extension_to_write().announces_post_quantum()
     }
 
-    /// What follows `file`, which starts with a record that this signer has written.
+    /// The appendix for `file`, which starts with a record that this signer has written.
     pub(crate) fn appendix(&self, file: &[u8]) -> Result<Vec<u8>> {
         let record = baochip::read(file).ok().flatten().filter(|_| self.writes_appendix());
         let Some(record) = record else { return Ok(Vec::new()) };
@@ -188,7 +189,7 @@ impl Signer {
         extension
     }
 
-    /// Whether its Baochip record for `payload` would cover the very bytes that `record` does.
+    /// Whether a new Baochip record for `payload` would sign the same bytes as `record` does.
     pub(crate) fn signs_the_same(
         &self,
         record: &Record,

@@ -48,7 +48,7 @@ impl PostQuantumKey {
         }
     }
 
-    /// The key that checks this one's signatures.
+    /// The public half.
     pub fn public(&self) -> PublicKey {
         PublicKey(self.private.public())
     }
@@ -85,7 +85,7 @@ impl PostQuantumKey {
         &self.origin
     }
 
-    /// What the key's file holds.
+    /// The contents of the key's file.
     pub fn private_bytes(&self) -> &[u8] {
         self.private.as_bytes()
     }
@@ -103,8 +103,8 @@ impl PostQuantumKey {
         PostQuantumKey { sign_function: Arc::new(sign), ..self }
     }
 
-    /// Takes what [`PostQuantumKey::tree_top`] once returned, if `bytes` are that. Returns whether
-    /// the key now has its tree's top.
+    /// Restores a cached [`PostQuantumKey::tree_top`], if `bytes` match the key. Returns whether
+    /// the key has its tree's top.
     pub fn restore_tree_top(&self, bytes: &[u8]) -> bool {
         if let Some(top) = SHA2_128_24.read_tree_top(&self.private, bytes) {
             self.top.get_or_init(|| top);
@@ -120,7 +120,7 @@ impl PostQuantumKey {
     pub fn compute_signature(&self, digest: &[u8; 32], progress: Progress<'_>) -> Result<Vec<u8>> {
         let top = self.known_or_new_top(&mut |_| ())?;
         let signature = SHA2_128_24.sign(&self.private, top, digest, progress);
-        // A faulty signature helps a forger, so none may leave here.
+        // A faulty signature helps a forger, so it is never returned.
         if self.accepts(digest, &signature) { Ok(signature) } else { Err(self.damaged()) }
     }
 
@@ -159,7 +159,7 @@ impl PublicKey {
     }
 }
 
-/// What `file` stands for. A raw key is random bytes, and so is never text.
+/// Decodes `file`. A raw key is random bytes, and so is never ASCII.
 fn key_bytes(file: &[u8]) -> std::result::Result<Zeroizing<Vec<u8>>, &'static str> {
     let text = decode(file);
     if PublicKey::parse("", file).is_ok() && from_hex::<PUBLIC_LEN>(text.trim()).is_none() {

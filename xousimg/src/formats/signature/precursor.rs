@@ -89,7 +89,8 @@ impl Fields {
         matches!(fields.version, LOADER_RECORD | KERNEL_RECORD).then_some(fields)
     }
 
-    /// A Precursor knows one shape. The others are read so that they can be shown and signed again.
+    /// A Precursor accepts one shape of record. Other shapes are read so that they can be shown and
+    /// signed again.
     fn flaw(&self, file: &[u8], body_start: usize) -> Option<&'static str> {
         if u32_at(file, 0) != Some(self.version) {
             Some("starts with a jump, where a Precursor reads the record's version")

@@ -8,7 +8,7 @@ use super::ed25519::{Ed25519Signature, Prehashed};
 use super::{Extension, KeySlot, PublicKey, Role, Version};
 use crate::Scheme;
 
-/// What the signature is made over.
+/// The variant of Ed25519 that a record's signature uses.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Message {
     /// Ed25519 over the signed bytes.
@@ -30,13 +30,14 @@ pub(crate) struct Record {
     pub slots: Vec<KeySlot>,
     pub function_code: Option<u32>,
     pub extension: Extension,
-    /// How it departs from the shape that a device reads, to follow "the record".
+    /// How the record departs from the shape that a device reads. Completes "a signature record
+    /// that".
     pub flaw: Option<&'static str>,
     pub payload: Range<usize>,
     pub signed: Range<usize>,
     pub signature: Ed25519Signature,
     pub(super) message: Message,
-    /// That of the signed bytes, if it is already known.
+    /// The hash of the signed bytes, if already known.
     pub(super) hash: Option<Sha512>,
 }
 
@@ -55,7 +56,7 @@ impl Record {
         }
     }
 
-    /// Which of `extra`, the record's keys and the standard ones made the signature.
+    /// The key that made the signature: one of `extra`, the record's keys or the standard keys.
     pub fn signer(&self, file: &[u8], extra: &[PublicKey]) -> Option<PublicKey> {
         let signed = &file[self.signed.clone()];
         let hashed = std::cell::LazyCell::new(|| {
@@ -74,7 +75,7 @@ impl Record {
         })
     }
 
-    /// Whether it names its signer. Early Precursor records do not, and Baochip's never do.
+    /// Whether the record names its signer. Early Precursor records do not, and Baochip's never do.
     pub fn names_signer(&self) -> bool {
         self.scheme == Scheme::Precursor && !self.slots.is_empty()
     }

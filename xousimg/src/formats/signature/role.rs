@@ -1,4 +1,4 @@
-//! What a signed file is for.
+//! The roles of signed files.
 
 use crate::{Scheme, Stage};
 
@@ -34,7 +34,7 @@ impl Role {
         Role::App,
     ];
 
-    /// As messages and `inspect` give it, such as `kernel`.
+    /// The name in messages and in `inspect`, such as `kernel`.
     pub fn name(self) -> &'static str {
         self.row().name
     }
@@ -69,12 +69,12 @@ impl Role {
         }
     }
 
-    /// Where a Baochip takes the file.
+    /// The address of the file in a Baochip's flash.
     pub fn uf2_address(self) -> u32 {
         self.row().uf2_address
     }
 
-    /// What stands for it in a Baochip record.
+    /// The role's code in a Baochip record.
     pub(super) fn function_code(self) -> u32 {
         self.row().function_code
     }

@@ -1,4 +1,4 @@
-//! Signs a file that has its final shape, so that the verifier can be spared hashing it again.
+//! Signs a file in its final shape, and keeps the hash so that the verifier need not hash it again.
 
 use sha2::{Digest, Sha512};
 
@@ -6,11 +6,11 @@ use super::ed25519::Prehashed;
 use super::{Message, SignedHash, SigningKey};
 use crate::{Result, Scheme};
 
-/// A whole file, but for its signature.
+/// A whole file, with zeros in place of its signature.
 pub(super) struct Blank {
     pub file: Vec<u8>,
     pub scheme: Scheme,
-    /// Before `signed_from`.
+    /// Less than `signed_from`.
     pub signature_at: usize,
     /// The signature covers the file from here to its end.
     pub signed_from: usize,
@@ -20,7 +20,7 @@ pub(super) struct Blank {
 impl Blank {
     pub fn sign(mut self, key: &SigningKey) -> Result<(Vec<u8>, Option<SignedHash>)> {
         let range = self.signed_from..self.file.len();
-        // Only the front can be written, so the rest stays the very bytes that are hashed.
+        // Only the front is mutable, so the hashed bytes cannot change.
         let (front, signed) = self.file.split_at_mut(self.signed_from);
         let signed: &[u8] = signed;
         let (signature, hash) = match self.message {

@@ -1,4 +1,4 @@
-//! What makes a signature: a private key in memory, or a function of the caller's.
+//! A signing key: a private key in memory, or a function of the caller's.
 
 use std::fmt;
 use std::panic::RefUnwindSafe;
@@ -11,7 +11,7 @@ use super::PublicKey;
 use super::ed25519::{Ed25519Signature, MAX_TOKEN_DATA_LEN, Prehashed};
 use crate::{Diagnostic, Diagnostics, Result};
 
-/// What an external key is asked to sign.
+/// A request to an external key.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct SignRequest<'a> {
@@ -20,7 +20,7 @@ pub struct SignRequest<'a> {
     /// `None` asks for plain Ed25519. Otherwise this is the SHA-512 digest of `message`, and asks
     /// for Ed25519ph with an empty context.
     pub digest: Option<[u8; 64]>,
-    /// What to give a FIDO2 token, if the file can take a token's assertion instead.
+    /// The hash for a FIDO2 token to sign, if the file can take a token's assertion instead.
     #[doc(hidden)]
     pub client_data_hash: Option<[u8; 32]>,
 }
@@ -51,7 +51,7 @@ impl SigningKey {
         SigningKey::external_or_token(public, move |request| sign(request).map(Into::into))
     }
 
-    /// As [`SigningKey::external`], where `sign` may also return a token's assertion.
+    /// Like [`SigningKey::external`], but `sign` may also return a token's assertion.
     #[doc(hidden)]
     pub fn external_or_token(
         public: PublicKey,
@@ -64,7 +64,7 @@ impl SigningKey {
         SigningKey { public, holder: Holder::External(Arc::new(sign)) }
     }
 
-    /// The key that checks this one's signatures.
+    /// The public half.
     pub fn public(&self) -> PublicKey {
         self.public
     }
@@ -88,7 +88,7 @@ impl SigningKey {
         Err(self.mismatch("Ed25519", &signature))
     }
 
-    /// Ed25519ph, or a token's assertion. `message` is the hash of `parts` joined.
+    /// Ed25519ph, or a token's assertion. `hashed` is the hash of `message`.
     pub(super) fn sign_prehashed(
         &self,
         parts: &[&[u8]],
@@ -115,7 +115,7 @@ impl SigningKey {
         Err(self.mismatch("Ed25519ph", &signature))
     }
 
-    /// A faulty signature does not boot and can give the key away, so none may leave here.
+    /// A faulty signature does not boot and can leak the key, so it is never returned.
     fn mismatch(&self, algorithm: &str, signature: &Ed25519Signature) -> Diagnostics {
         let message = "the signer returned a signature that does not match its public key";
         let error = Diagnostic::error("signer", message).about("sign");

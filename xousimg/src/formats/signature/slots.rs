@@ -7,7 +7,7 @@ use super::{KeySlot, PublicKey};
 pub(crate) const DEVELOPER_SLOT: usize = 3;
 const DEVELOPER_TAG: [u8; 4] = *b"dev ";
 
-/// What a search of the slots ends in.
+/// The result of a search of the slots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Search {
     Found(usize),
@@ -71,8 +71,8 @@ impl KeySlot {
         self.tag == DEVELOPER_TAG
     }
 
-    /// Whether it is in use with a key of small order, such as zeros. The device's check is not
-    /// the strict one, so anyone can sign for such a key.
+    /// Whether the slot is in use with a key of small order, such as zeros. The device does not
+    /// verify strictly, so anyone can sign for such a key.
     pub(crate) fn is_forgeable(&self) -> bool {
         !self.is_skipped() && VerifyingKey::from_bytes(&self.key.0).is_ok_and(|key| key.is_weak())
     }

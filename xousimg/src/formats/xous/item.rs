@@ -1,4 +1,4 @@
-//! What a program or the kernel adds to an argument block.
+//! One tag of an argument block with its payload, before the block is laid out.
 
 use super::tags::{Placement, Tag};
 
@@ -8,7 +8,7 @@ pub(crate) struct Item<'a> {
     /// Where in a page the payload must start.
     pub(super) phase: u64,
     pub(super) payload: Vec<Run<'a>>,
-    /// The ELF that it came from.
+    /// The name of the ELF that the item came from.
     pub(super) origin: Option<&'a str>,
 }
 
@@ -29,7 +29,7 @@ impl Item<'_> {
     }
 }
 
-/// Some of a payload: bytes of the ELF, then zeros up to `len`. Nothing is copied until the whole
+/// Part of a payload: bytes of the ELF, then zeros up to `len`. Nothing is copied until the whole
 /// image is known to fit.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Run<'a> {

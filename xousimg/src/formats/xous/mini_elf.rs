@@ -1,7 +1,7 @@
 //! Turns an ELF into a MiniELF: the sections of an `IniE`, `IniF` or `IniS` tag, and their bytes.
 //!
 //! The loader keeps one cursor in the payload and one set of permissions for a page. Each step here
-//! removes one kind of layout that would lead it astray; `docs/formats.md` lists them.
+//! removes one kind of layout that the loader would get wrong; `docs/formats.md` lists them.
 
 use std::collections::BTreeSet;
 
@@ -18,7 +18,7 @@ use crate::{Board, Diagnostics, Elf, Result};
 struct Piece<'a> {
     source: &'a Section,
     address: u64,
-    /// With padding.
+    /// Includes padding.
     len: u64,
     /// The first bytes; the rest are zeros.
     data: &'a [u8],

@@ -14,9 +14,9 @@ use crate::{Board, Diagnostics, Elf};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Program {
-    /// Its process name.
+    /// The process name.
     pub name: String,
-    /// Its code and data.
+    /// The code and data.
     pub elf: Elf,
 }
 
@@ -26,7 +26,7 @@ impl Program {
         Program { name: name.into(), elf }
     }
 
-    /// Adds its own faults to `problems`, for when there is no image to put it in.
+    /// Adds the program's faults to `problems`, without building an image.
     pub fn check(&self, board: &Board, problems: &mut Diagnostics) {
         let laid_out = mini_elf::lay_out(&self.elf, tags::Placement::Ram, board, problems);
         problems.take(laid_out);

@@ -56,7 +56,7 @@ pub(crate) fn file_len(writer: &BlockWriter<'_>) -> u64 {
     PAGE + sealed_len(writer.len())
 }
 
-/// What `pages_len` bytes of pages take, with a tag for each.
+/// The length of `pages_len` bytes of pages, with a tag for each page.
 fn sealed_len(pages_len: u64) -> u64 {
     pages_len / PAGE * (PAGE + MAC_LEN as u64)
 }
@@ -73,7 +73,7 @@ pub(crate) fn check_block_len(len: u64) -> crate::Result<()> {
         .into())
 }
 
-/// A swap file but for its signature record.
+/// A swap file without its signature record.
 pub(crate) struct Encrypted {
     pub header: Header,
     /// The pages, then their tags: what the signature covers.

@@ -11,7 +11,7 @@ pub(crate) struct Checker {
     pub role: Role,
     /// "`loader.bin`", or "a stock loader".
     pub name: String,
-    /// Whether its file is at hand. If not, the device may have other slots.
+    /// Whether the stage's file was given. If not, the device may have other slots.
     pub is_given: bool,
     pub slots: Vec<KeySlot>,
     pub post_quantum_slots: Vec<KeySlot>,

@@ -11,18 +11,18 @@ const USUAL_COUNT: u32 = 1;
 /// Something that a device does once it boots a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Harm {
-    /// It erases its secrets for good, and stays in developer mode.
+    /// The device erases its secrets for good, and stays in developer mode.
     ErasesSecrets,
-    /// It erases the secrets that the maker of a third party's boot1 keeps on it.
+    /// The device erases the secrets that the maker of a third party's boot1 keeps there.
     ErasesCollateral {
-        /// Whether that is among the causes.
+        /// Whether a missing manifest signature is among the causes.
         lacks_manifest_signature: bool,
     },
-    /// It halts, unless it is in developer mode already.
+    /// The device halts, unless it is in developer mode already.
     HaltsOutsideDeveloperMode,
-    /// It raises a one-way counter, and from then on refuses files with a lower count.
+    /// The device raises a one-way counter, and from then on refuses files with a lower count.
     RaisesCounter {
-        /// Whose counter it is.
+        /// The role that the counter is for.
         role: Role,
         /// The new value.
         count: u32,
@@ -31,30 +31,30 @@ pub enum Harm {
     DoesNotStart,
     /// The boot1 of Xous v0.10.2 and later jumps past the program's start.
     NeedsOldBoot1,
-    /// It runs a file that anyone could have signed.
+    /// The device runs a file that anyone could have signed.
     TrustsAnyone,
-    /// It does not get as far as its programs. Only booting the files shows this.
+    /// The device does not get as far as its programs. Only booting the files shows this.
     FailsToBoot,
     /// The file is built for another board, or does not suit the other files.
     DoesNotFit,
-    /// Its boot1 is replaced, and boot0 may refuse the new one.
+    /// The device's boot1 is replaced, and boot0 may refuse the new one.
     ReplacesBoot1,
-    /// The loader gives it another board type. Only the device can show this.
+    /// The loader gives the device another board type. Only the device can show this.
     ChangesBoardType,
-    /// It has revoked the developer key, which signed the file. Only the device can show this.
+    /// The file is signed with the developer key, which is revoked. Only the device can show this.
     RevokedKey,
-    /// It requires a post-quantum signature, which the file lacks. Only the device can show this.
+    /// The file lacks a post-quantum signature, which is required. Only the device can show this.
     NeedsPostQuantum,
-    /// It has not said which stage runs, and that may be the one that the file overwrites.
+    /// The device has not said which stage is running, so the file may overwrite that stage.
     UnknownStage,
 }
 
-/// A harm, and the file that does it. A warning gives the cause and the fix.
+/// A harm, and the file that causes it. A separate warning gives the cause and the fix.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Hazard {
     /// What the device does.
     pub harm: Harm,
-    /// The file, as messages call it.
+    /// The file's name in messages.
     pub file: String,
 }
 
@@ -67,7 +67,7 @@ impl Verdict {
 
 /// Why a Baochip takes a file for a developer's.
 pub(super) enum DeveloperSignature {
-    /// `place` names the slot that accepts it.
+    /// `slot_name` names the slot that accepts the signature.
     Ed25519 {
         place: String,
     },
@@ -161,7 +161,7 @@ fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
     verdict.warn_of(Harm::ErasesSecrets, file, warning);
 }
 
-/// For a file that its device does not treat as a developer's.
+/// Warns of the developer key on a file that its device does not treat as a developer's.
 pub(super) fn check_published_key(file: &Signed<'_>, verdict: &mut Verdict) {
     if file.signer.is_developer() {
         let message = "the signing key is the public developer key, which anyone can sign with";

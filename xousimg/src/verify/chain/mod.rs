@@ -15,13 +15,13 @@ use super::appendix::{Presence, Signers};
 use crate::formats::signature::Record;
 use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, PublicKey, Role, Scheme};
 
-/// A file whose signature is sound.
+/// A file whose signature is valid.
 pub(super) struct Signed<'a> {
     pub origin: &'a str,
-    /// Whether `origin` is only the file that `sign` made it from, which has another signature.
+    /// Whether `origin` names the input of `sign`, which has another signature.
     pub is_new_copy: bool,
     pub role: Role,
-    /// The stage whose key slots a Baochip checks it against.
+    /// The stage whose key slots a Baochip checks the file against.
     pub checker: Checker,
     pub record: &'a Record,
     pub signer: PublicKey,
@@ -29,18 +29,18 @@ pub(super) struct Signed<'a> {
 }
 
 impl Signed<'_> {
-    /// What a message about its signature calls it.
+    /// The file's name in a message about its signature.
     pub fn name(&self) -> String {
         if self.is_new_copy { "the new file".to_owned() } else { format!("`{}`", self.origin) }
     }
 
-    /// Whether its own key slots have the keys that are burned into the chip, in their order.
+    /// Whether the file's key slots have the keys that are burned into the chip, in their order.
     fn lists_reference_keys(&self) -> bool {
         let key = |slot: &KeySlot| slot.key;
         self.record.slots.iter().map(key).eq(KeySlot::standard().iter().map(key))
     }
 
-    /// The manifest's table for its signature. Where that is absent, `sign` stands for it.
+    /// The manifest's table for the file's signer. If that table is absent, `sign` applies.
     pub fn table(&self) -> &'static str {
         match self.role {
             Role::Loader => "sign.loader",

@@ -1,4 +1,4 @@
-//! What a device makes of a file's post-quantum signature, before and after `lockdown`.
+//! How a device treats a file's post-quantum signature, before and after `lockdown`.
 
 use super::Signed;
 use crate::formats::signature::slots::DEVELOPER_SLOT;
@@ -13,7 +13,7 @@ pub(super) fn is_developers(file: &Signed<'_>) -> bool {
     slot.has_developer_tag() && (index_of(slot, file).is_some() || !file.checker.is_given)
 }
 
-/// For a device that may not require the signature.
+/// Checks for a device that may not require the signature.
 pub(super) fn check(file: &Signed<'_>, verdict: &mut Verdict) {
     let Presence::By(slot) = file.appendix.post_quantum else { return };
     // A stage with no such slots does not look at the signature.
@@ -69,8 +69,7 @@ pub(super) fn check_locked(file: &Signed<'_>, verdict: &mut Verdict) {
     }
 }
 
-/// A file that no stock stage accepts must be for a stage that is not at hand, and that may list
-/// the key.
+/// If no stock stage accepts the signer, the device has a custom stage, which may list the key.
 fn unlisted_on_locked_device(file: &Signed<'_>, has_accepted_signer: bool) -> Diagnostic {
     let is_certain = file.checker.is_given || has_accepted_signer;
     let new = if is_certain { Diagnostic::error } else { Diagnostic::warning };

@@ -6,7 +6,7 @@ use super::hazards::Harm;
 use crate::verify::Verdict;
 use crate::{Diagnostic, Image, KeySlot, Role};
 
-/// `loader_slot` is the slot by which the loader accepts the file, if the loader is at hand.
+/// `loader_slot` is the slot by which the loader accepts the file, if the loader's file was given.
 pub(super) fn check(
     file: &Signed<'_>,
     loader_slot: Option<KeySlot>,

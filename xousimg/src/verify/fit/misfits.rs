@@ -1,13 +1,14 @@
-//! Kinds of xous-core's loader, kernel and programs that do not boot together, and how each shows.
+//! Builds of xous-core's loader, kernel and programs that do not boot together, and how to detect
+//! them.
 //!
-//! A missing mark is evidence only beside a present one that would have gone with it. So
-//! stripping a part never makes it match a row.
+//! A missing marker counts only beside a present marker that stripping would also have removed. So
+//! stripping a component never makes it match a row.
 
 use xousimg_model::board::Platform;
 
 use self::Mark::{Symbol, Text};
 
-/// Something that a part may hold.
+/// A symbol or string to search a component for.
 #[derive(Clone, Copy)]
 pub(super) enum Mark {
     /// Part of a symbol's path.
@@ -23,22 +24,22 @@ pub(super) enum PartKind {
     Program,
 }
 
-/// How a part shows what it is.
+/// The markers that identify a kind of component.
 pub(super) struct Evidence {
     pub part: PartKind,
     pub has_one_of: &'static [Mark],
     pub lacks: &'static [Mark],
 }
 
-/// What the image must be for a row to apply.
+/// The kind of image that a row applies to.
 #[derive(Clone, Copy)]
 pub(super) enum Setting {
     Any,
     For(Platform),
-    /// For a physical device, not an emulator.
+    /// A physical device, not an emulator.
     ForHardware,
     WithSwap,
-    /// For a Baochip that has no serial memories.
+    /// A Baochip that has no serial memories.
     ForBareChip,
 }
 
@@ -47,7 +48,7 @@ pub(super) struct Misfit {
     /// Whether the device fails to boot, or to start some program.
     pub stops_boot: bool,
     pub setting: Setting,
-    /// All of it must be found. The warning points at the first part.
+    /// Every entry must match. The warning points at the first entry's component.
     pub evidence: &'static [Evidence],
     pub message: &'static str,
     pub help: &'static str,
@@ -73,7 +74,7 @@ pub(super) const XOUS_LOADER: Evidence = Evidence {
     lacks: &[],
 };
 
-/// Only a Baosec's loader has this file, and only it sets the board's type.
+/// Only a Baosec's loader has this source file, or sets the board's type.
 pub(super) const BAOSEC_LOADER: Evidence = Evidence {
     part: PartKind::Loader,
     has_one_of: &[Text("bao1x/swap.rs"), Text("bao1x\\swap.rs"), Text("LOADER.SETBOARD")],

@@ -1,4 +1,4 @@
-//! Warns of a loader, kernel, programs and board that do not fit together.
+//! Warns of a loader, kernel, programs and board that are incompatible.
 //!
 //! Symbols and strings can mislead, so none of this is an error.
 
@@ -14,7 +14,7 @@ use super::sorted_elves::SortedElves;
 use super::{Device, Harm, Hazard, Verdict};
 use crate::{Board, Diagnostic, Elf, Image, Role};
 
-/// What there is to look at in one part of an image.
+/// The searchable contents of a loader, kernel or program.
 struct Part<'a> {
     kind: PartKind,
     origin: &'a str,
@@ -53,7 +53,7 @@ impl<'a> Part<'a> {
         }
     }
 
-    /// The evidence in words, if this part shows it.
+    /// Describes the evidence, if this component shows it.
     fn shows(&self, evidence: &Evidence) -> Option<String> {
         if self.kind != evidence.part {
             return None;
@@ -84,7 +84,7 @@ fn describe(mark: Mark) -> String {
     }
 }
 
-/// Whether the symbols of a program can show that it does not fit `kernel`.
+/// Whether a program's symbols can show that it is incompatible with `kernel`.
 pub fn needs_program_symbols(kernel: &Elf) -> bool {
     Part::process(kernel).shows(&OLD_KERNEL).is_some()
 }
@@ -99,8 +99,8 @@ pub(super) fn needs_swap_ram(file: &Image<'_>) -> bool {
     file.role() == Role::Loader && Part::loader_file(file).shows(&BAOSEC_LOADER).is_some()
 }
 
-/// Frees the names of `elf`'s symbols, but for the few that are evidence. They can take as much
-/// memory as its code, and the next file is read sooner into memory that has been used.
+/// Frees the symbol names of `elf`, except the few that are evidence. The names can take as much
+/// memory as the code, and reading the next ELF into reused memory is faster.
 pub fn drop_other_symbol_names(elf: &mut Elf) {
     let part = Part::process(elf);
     let mut kept = Vec::new();
@@ -156,8 +156,8 @@ pub(super) fn check(
     }
 }
 
-/// For each piece of evidence, the part that shows it and the words for it. `None` unless some part
-/// shows each.
+/// The component that shows each piece of evidence, and a description. `None` if a piece is
+/// missing.
 fn find_all<'a>(
     evidence: &[Evidence],
     parts: &'a [Part<'a>],

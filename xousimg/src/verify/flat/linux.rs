@@ -79,7 +79,7 @@ impl Header {
         SizeField { name: "image_size", bytes: self.image_size }
     }
 
-    /// How long the header shows that the file must be, if it agrees with itself.
+    /// The least file length that the header implies, if the header is consistent.
     fn least_len(&self) -> Option<u64> {
         let past_entry = self.jump.and_then(|target| u64::try_from(target + 2).ok());
         let pe_end = self.pe.as_ref().map(|pe| pe.file_end);

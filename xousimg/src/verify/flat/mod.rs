@@ -24,7 +24,7 @@ struct SizeField {
 #[derive(Clone, Copy)]
 pub(crate) struct Source<'a> {
     pub elf: &'a Elf,
-    /// Bytes that the writer put in front of it, if known.
+    /// Bytes that the writer put in front of the kernel, if known.
     pub room: Option<u64>,
 }
 
@@ -101,9 +101,9 @@ fn truncated(origin: &str, image: &[u8], least_len: u64) -> Diagnostic {
 }
 
 impl Kernel<'_> {
-    /// Lines this kernel up with `image`, which has `header_len` bytes of header that may differ
-    /// and may have had room added, and checks that the image holds the ELF's bytes and covers its
-    /// BSS.
+    /// Checks that `image` holds the ELF's bytes and that `size` covers its BSS. The first
+    /// `header_len` bytes may differ. If room was added in front for the header, extends this
+    /// kernel to match.
     fn compare(
         &mut self,
         origin: &str,
@@ -113,8 +113,8 @@ impl Kernel<'_> {
         entry: Option<u64>,
         size: SizeField,
     ) -> Result<()> {
-        // With no word from the writer, the entry point shows how much room was added. An ELF that
-        // starts with its header had none.
+        // If `room` is unknown, the entry point shows how much was added. An ELF that starts with
+        // its header had none.
         let by_entry = entry.and_then(|entry| entry.checked_sub(self.entry));
         let rooms = match room {
             Some(room) => vec![room],

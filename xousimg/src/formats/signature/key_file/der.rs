@@ -12,8 +12,8 @@ const OBJECT_IDENTIFIER: u8 = 0x06;
 /// A key names its algorithm, or its encryption, within this many bytes.
 const HEAD_LEN: usize = 24;
 
-/// What `ring` before 0.17 wrote before the seed, and before the public key. The latter is not the
-/// tag that RFC 8410 asks for.
+/// The bytes that `ring` before 0.17 wrote before the seed, and before the public key. The public
+/// key's tag is not RFC 8410's, so the `pkcs8` crate refuses such a file.
 const RING_START: &[u8] = b"\x30\x53\x02\x01\x01\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 const RING_PUBLIC_TAG: &[u8] = b"\xa1\x23\x03\x21\x00";
 
@@ -29,7 +29,7 @@ const OTHER_ALGORITHMS: [(&str, &[u8]); 6] = [
     ("Ed448", b"\x06\x03\x2b\x65\x71"),
 ];
 
-/// Text may start with `0` too, but has neither of the other two tags.
+/// The `SEQUENCE` tag is `0` in ASCII, but the other two tags are control characters.
 pub(super) fn is_der(bytes: &[u8]) -> bool {
     let mut head = bytes.iter().take(HEAD_LEN);
     bytes.first() == Some(&SEQUENCE) && head.any(|&tag| matches!(tag, INTEGER | OBJECT_IDENTIFIER))

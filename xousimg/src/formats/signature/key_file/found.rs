@@ -1,12 +1,12 @@
-//! What a key file turns out to hold.
+//! The contents of a key file.
 
 pub(super) enum Found {
     Private(Box<ed25519_dalek::SigningKey>),
     Public([u8; 32]),
     EncryptedPkcs8,
-    /// Its public half is in the clear.
+    /// The public key, which is not encrypted.
     EncryptedOpenSsh([u8; 32]),
-    /// Either of OpenSSH's files for a key in a FIDO2 token. Both hold only the public half.
+    /// The public key of a FIDO2 token. Both of OpenSSH's files for a token hold only that key.
     Token([u8; 32]),
     Certificate,
     OtherAlgorithm(&'static str),

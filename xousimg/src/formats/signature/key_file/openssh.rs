@@ -35,7 +35,7 @@ pub(super) fn read_public(blob: &[u8]) -> Option<Found> {
     Some(Found::OtherAlgorithm(other))
 }
 
-/// `None` if it is damaged.
+/// `None` if the file is damaged.
 pub(super) fn read_private(file: &[u8]) -> Option<Found> {
     let mut reader = Reader(file.strip_prefix(PRIVATE_MAGIC)?);
     let cipher = reader.string()?;

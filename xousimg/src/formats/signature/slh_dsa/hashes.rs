@@ -35,7 +35,7 @@ pub enum AddressType {
 /// The last two words of an address: a chain and a step, or a height and an index.
 pub type Position = [u32; 2];
 
-/// One leaf of the hypertree. Every hash is tied to its place there.
+/// One leaf of the hypertree. Every hash includes the leaf's position.
 #[derive(Clone, Copy)]
 pub struct KeyPair {
     public_seed: Hash,

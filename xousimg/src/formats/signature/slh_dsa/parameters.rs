@@ -23,7 +23,7 @@ pub const SHA2_128_24: Parameters =
 /// The leaves that a message selects.
 pub(super) struct Selection {
     pub key_pair: KeyPair,
-    /// One in each FORS tree, numbered across all of those trees.
+    /// One leaf in each FORS tree, numbered across all the FORS trees.
     pub fors_leaves: Vec<u32>,
 }
 
@@ -86,7 +86,7 @@ fn digit(bytes: &[u8], index: u32, bits: u32) -> u32 {
     value
 }
 
-/// Of a big-endian number.
+/// The low `bits` of a big-endian number.
 fn low_bits(bytes: &[u8], bits: u32) -> u64 {
     bytes.iter().fold(0, |value, &byte| value << 8 | u64::from(byte)) % (1 << bits)
 }

@@ -12,7 +12,7 @@ use std::thread;
 use super::hashes::{AddressType, Hash, KeyPair};
 use super::parameters::Parameters;
 
-/// Is told now and then what fraction of the work is done.
+/// A callback for the fraction of the work that is done.
 pub type Progress<'a> = &'a mut dyn FnMut(f64);
 
 /// An XMSS tree of WOTS+ keys, or a FORS tree.
@@ -68,7 +68,7 @@ impl<'a> Tree<'a> {
         1 << (self.height - self.middle_height())
     }
 
-    /// This is nearly all the work of a tree.
+    /// Computing this row is nearly all the work of a tree.
     pub fn middle_row(&self, progress: Progress<'_>) -> Vec<Hash> {
         let subtree_root = |index: usize| {
             let leaf = self.first_leaf + ((index as u32) << self.middle_height());
@@ -143,7 +143,7 @@ fn on_every_core(
     };
     thread::scope(|scope| {
         for _ in 1..thread::available_parallelism().map_or(1, NonZero::get) {
-            // If a thread cannot be had, the others do its share.
+            // If a thread cannot be spawned, the others do its share.
             drop(thread::Builder::new().spawn_scoped(scope, || work(&mut |_| ())));
         }
         work(progress);
