@@ -249,9 +249,9 @@ mod tests {
     }
 
     #[test]
-    fn deep_nesting_is_refused_before_it_can_overflow_the_stack() {
-        let error =
-            MemoryMap::from_svd(&[("deep.svd", "<a>".repeat(200_000).as_bytes())]).unwrap_err();
-        assert!(error.to_string().contains("nest"), "{error}");
+    fn deep_nesting_does_not_overflow_the_stack() {
+        let svd = "<a>".repeat(200_000) + &"</a>".repeat(200_000);
+        let error = MemoryMap::from_svd(&[("deep.svd", svd.as_bytes())]).unwrap_err();
+        assert!(error.to_string().contains("no <memoryRegion>"), "{error}");
     }
 }
