@@ -5,6 +5,7 @@ use std::ops::Range;
 use xousimg_model::units::grouped;
 
 use super::output::{Built, OutputFile};
+use crate::address::PAGE;
 use crate::flash::Place;
 use crate::formats::signature::{Appendix, POST_QUANTUM_LEN, SignedHash};
 use crate::formats::xous::swap::{Encrypted, HEADER_LEN};
@@ -202,9 +203,18 @@ impl<'a> Unsigned<'a> {
             hash: None,
         };
         match (body, signer.zip(scheme)) {
-            (Body::Swap(swap), _) => {
-                let record = signer.map(|signer| signer.baochip_record(&swap.sealed, Role::Swap));
-                sealed.bytes = swap.into_file(record.transpose()?);
+            (Body::Swap(Encrypted { header, sealed: mut bytes }), _) => {
+                let mut front = header.encode();
+                match signer {
+                    Some(signer) => {
+                        (bytes, _) =
+                            signer.seal_keeping_hash(bytes, Scheme::Baochip, Role::Swap)?;
+                    }
+                    // Zeros keep the record's place, for `sign` to fill.
+                    None => front.resize(PAGE as usize, 0),
+                }
+                bytes.splice(..0, front);
+                sealed.bytes = bytes;
                 sealed.record_start = HEADER_LEN;
             }
             (Body::Plain(payload), Some((signer, scheme))) => {

@@ -83,7 +83,7 @@ impl Record {
     pub fn sign_manifest(&self, key: &SigningKey) -> Result<Vec<u8>> {
         let hashed = Prehashed::of_signature(&self.signature);
         let Ed25519Signature { bytes, token_data } =
-            key.sign_prehashed(&[&self.signature.bytes], &hashed)?;
+            key.sign_prehashed(&self.signature.bytes, &hashed)?;
         let mut manifest = [&bytes[..], &token_data].concat();
         manifest.resize(MANIFEST_LEN - 4, 0);
         push_words(&mut manifest, &[token_data.len() as u32]);

@@ -1,8 +1,6 @@
 //! Baochip's signature: one 768-byte record before the payload.
 
-use sha2::{Digest, Sha512};
-
-use super::ed25519::{Ed25519Signature, Prehashed};
+use super::ed25519::Ed25519Signature;
 use super::extension::{Extension, read_slots, write_slots};
 use super::seal::Blank;
 use super::{Message, Record, Role, Signer, Version};
@@ -42,16 +40,6 @@ pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
         signed_from: at::SIGNED,
         message: Message::Prehashed,
     }
-}
-
-/// The record alone, for a swap file.
-pub(super) fn write(signer: &Signer, payload: &[u8], role: Role) -> crate::Result<Vec<u8>> {
-    let mut record = without_signature(signer, payload, role);
-    let hash = Sha512::new_with_prefix(&record[at::SIGNED..]).chain_update(payload);
-    let hashed = Prehashed::of_file(Scheme::Baochip, hash);
-    let signature = signer.key.sign_prehashed(&[&record[at::SIGNED..], payload], &hashed)?;
-    signature.write_in_record(&mut record[at::SIGNATURE..]);
-    Ok(record)
 }
 
 pub(super) fn without_signature(signer: &Signer, payload: &[u8], role: Role) -> Vec<u8> {

@@ -153,10 +153,6 @@ impl Signer {
         blank.sign(&self.key)
     }
 
-    pub(crate) fn baochip_record(&self, payload: &[u8], role: Role) -> Result<Vec<u8>> {
-        baochip::write(self, payload, role)
-    }
-
     pub(crate) fn writes_appendix(&self) -> bool {
         self.extension_to_write().announces_post_quantum()
     }

@@ -27,7 +27,7 @@ impl Blank {
             Message::Plain => (key.sign(signed)?, None),
             Message::Prehashed => {
                 let hashed = Prehashed::of_file(self.scheme, Sha512::new_with_prefix(signed));
-                (key.sign_prehashed(&[signed], &hashed)?, Some(hashed.hash))
+                (key.sign_prehashed(signed, &hashed)?, Some(hashed.hash))
             }
         };
         signature.write_in_record(&mut front[self.signature_at..]);

@@ -91,25 +91,25 @@ impl SigningKey {
     /// Ed25519ph, or a token's assertion. `hashed` is the hash of `message`.
     pub(super) fn sign_prehashed(
         &self,
-        parts: &[&[u8]],
-        message: &Prehashed,
+        message: &[u8],
+        hashed: &Prehashed,
     ) -> Result<Ed25519Signature> {
         let signature = match &self.holder {
             Holder::Memory(key) => key
-                .sign_prehashed(message.hash.clone(), None)
+                .sign_prehashed(hashed.hash.clone(), None)
                 .expect("only a long context fails, and there is none")
                 .to_bytes()
                 .into(),
             Holder::External(sign) => {
                 let request = SignRequest {
-                    message: &parts.concat(),
-                    digest: Some(message.hash.clone().finalize().into()),
-                    client_data_hash: message.client_data_hash,
+                    message,
+                    digest: Some(hashed.hash.clone().finalize().into()),
+                    client_data_hash: hashed.client_data_hash,
                 };
                 ask(&**sign, request)?
             }
         };
-        if signature.signs(self.public, message) {
+        if signature.signs(self.public, hashed) {
             return Ok(signature);
         }
         Err(self.mismatch("Ed25519ph", &signature))
@@ -176,7 +176,7 @@ mod tests {
         assert_eq!(only_plain.sign(b"image"), held.sign(b"image"));
         let hashed =
             Prehashed::of_file(crate::Scheme::Baochip, sha2::Sha512::new_with_prefix(b"image"));
-        let error = only_plain.sign_prehashed(&[b"image"], &hashed).unwrap_err();
+        let error = only_plain.sign_prehashed(b"image", &hashed).unwrap_err();
         assert!(error.to_string().contains("needs Ed25519ph"));
         assert!(SigningKey::external(held.public(), |_| Ok([0; 64])).sign(b"image").is_err());
     }

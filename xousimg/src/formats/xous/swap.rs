@@ -80,18 +80,6 @@ pub(crate) struct Encrypted {
     pub sealed: Vec<u8>,
 }
 
-impl Encrypted {
-    /// Without a record, its place is left as zeros for `sign` to fill.
-    pub fn into_file(self, record: Option<Vec<u8>>) -> Vec<u8> {
-        let mut front = self.header.encode();
-        front.extend(record.unwrap_or_default());
-        front.resize(PAGE_LEN, 0);
-        let mut file = self.sealed;
-        file.splice(..0, front);
-        file
-    }
-}
-
 /// Call only after [`BlockWriter::check`] has found nothing.
 pub(crate) fn write(writer: &BlockWriter<'_>, nonce: Option<[u8; 8]>) -> Encrypted {
     let mut pages = writer.write(LoadOffset(0));
