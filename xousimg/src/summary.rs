@@ -4,6 +4,7 @@ use serde::Serialize;
 use xousimg_model::layout::linux::FLAG_BIG_ENDIAN;
 use xousimg_model::units::to_hex;
 
+use crate::bytes::is_zero;
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};
 use crate::formats::signature::{Appendix, KeySlot, Record, Role};
 pub use crate::formats::uf2::Wrapper as Uf2;
@@ -256,7 +257,7 @@ impl Image<'_> {
             manifest_signature: manifest.is_some(),
             manifest_signer: own_slots.find(|slot| Some(slot.index) == manifest_slot),
             // UF2 pads its last block with zeros.
-            trailing_bytes: if crate::bytes::is_zero(behind) { 0 } else { behind.len() as u64 },
+            trailing_bytes: if is_zero(behind) { 0 } else { behind.len() as u64 },
         }
     }
 

@@ -114,24 +114,24 @@ impl<'a> Written<'a> {
             header_room: self.header_room,
             is_new_copy: self.is_new_copy,
         };
-        let mut second = None;
+        let mut companion_image = None;
         if let Some(companion) = &companion {
             let parsed = companion.read_back(companion.file.name(), self.dialect, None);
-            second = Some(problems.require(parsed)?);
+            companion_image = Some(problems.require(parsed)?);
             expected.companion_signing = companion.signing;
         }
-        let mut third = None;
+        let mut loader_image = None;
         if let Some(loader) = &loader {
-            third =
-                Some(problems.require(loader.read_back(loader.file.name(), self.dialect, None))?);
+            let parsed = loader.read_back(loader.file.name(), self.dialect, None);
+            loader_image = Some(problems.require(parsed)?);
             expected.others_signing = loader.signing;
         }
         let verifier = Verifier {
             board: Some(board),
             elves: self.elves,
             loader_elf: self.loader_elf,
-            companion: second.as_ref(),
-            other_files: third.iter().collect(),
+            companion: companion_image.as_ref(),
+            other_files: loader_image.iter().collect(),
             known_post_quantum_keys: self.post_quantum_keys,
             expected,
             ..Verifier::default()

@@ -3,7 +3,7 @@
 use super::output::Built;
 use crate::verify::{Verifier, check_ram};
 use crate::{
-    Area, Board, Diagnostic, Diagnostics, Dialect, Image, Result, Severity, Signer, Stage,
+    Area, Board, Diagnostic, Diagnostics, Dialect, Image, Result, Role, Severity, Signer, Stage,
 };
 
 /// The preset that `board` was made from, if a manifest cannot move its addresses.
@@ -56,7 +56,8 @@ pub(super) fn verify(
 ) -> Result<Built> {
     let Some(preset) = fixed(board) else { return Ok(built) };
     let file = &built.files[0];
-    let has_swap_file = built.files[1..].iter().any(|file| file.name() == "swap.img");
+    let has_swap_file =
+        file.role() == Role::Kernel && built.files.iter().any(|other| other.role() == Role::Swap);
     if preset == *board && !has_swap_file {
         return Ok(built);
     }

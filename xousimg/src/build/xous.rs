@@ -74,7 +74,7 @@ impl XousImage {
         memory::check(board.ram, &board.regions, &mut problems);
         preset::check_kernel(&self.name, &board, &mut problems);
         let origin = self.check_flash(&board, &mut problems);
-        problems.take(check_program_count(self.programs().count()));
+        problems.record(check_program_count(self.programs().count()));
         // The swap file has its own scheme, so a signer is of use even on a board without one.
         let signs_swap_only = board.scheme.is_none() && swap.is_some();
         let kernel_signer = if signs_swap_only { None } else { self.signer.as_ref() };

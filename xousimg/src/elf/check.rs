@@ -32,9 +32,9 @@ impl Elf {
     /// Checks the class, machine, type and ISA against a Xous board, but not the layout.
     pub(crate) fn check_for_board(&self, board: &Board, problems: &mut Diagnostics) -> Result<()> {
         let mut fatal = Diagnostics::default();
-        fatal.take(self.check_32_bit_little_endian(RETARGET));
-        fatal.take(self.check_riscv(RETARGET));
-        fatal.take(self.check_executable());
+        fatal.record(self.check_32_bit_little_endian(RETARGET));
+        fatal.record(self.check_riscv(RETARGET));
+        fatal.record(self.check_executable());
         fatal.check()?;
         self.check_isa(&board.isa, board.name, problems);
         self.relocations()?;

@@ -6,10 +6,8 @@ use crate::address::{PAGE, page_down};
 use crate::bytes::slice;
 use crate::formats::xous::tags::{KernelTag, Placement, Tag};
 
-/// The cause of a panic.
-type Outcome = Result<(), String>;
-
-pub(super) fn run<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
+/// An `Err` is the cause of the loader's panic.
+pub(super) fn run<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Result<(), String> {
     match (load.process.tag, load.process.placement()) {
         (Tag::Kernel(kernel), _) => copy_kernel(load, kernel, memory),
         (_, Some(Placement::Swap)) => copy_to_swap(load, memory),
@@ -22,7 +20,7 @@ fn read<'a>(load: &Load<'a>, position: i64, len: u64) -> Result<&'a [u8], String
         .ok_or_else(|| format!("it would copy from offset {position:#x}, outside the image"))
 }
 
-fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> Outcome {
+fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> Result<(), String> {
     let mut cursor = load.process.position & !3;
     let mut copied_to = 0;
     let mut filled_page = false;
@@ -63,7 +61,7 @@ fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> 
     Ok(())
 }
 
-fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
+fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Result<(), String> {
     let mut cursor = load.process.position;
     let mut open: Option<Frame<'a>> = None;
     let mut copied_to = None;
@@ -96,7 +94,11 @@ fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Outcome {
 }
 
 /// Each run is one block of RAM, so its last page is the first frame taken. Only whole words move.
-fn copy_kernel<'a>(load: &Load<'a>, kernel: &KernelTag, memory: &mut Memory<'a>) -> Outcome {
+fn copy_kernel<'a>(
+    load: &Load<'a>,
+    kernel: &KernelTag,
+    memory: &mut Memory<'a>,
+) -> Result<(), String> {
     let text_at = load.process.position;
     for (position, stored, zeros) in [
         (text_at, kernel.text_size, 0),

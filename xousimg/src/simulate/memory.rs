@@ -15,7 +15,6 @@ pub(super) type Frame<'a> = Vec<(usize, &'a [u8])>;
 pub(crate) struct Memory<'a> {
     /// RAM, in the order that the copy pass takes it.
     pub(super) frames: Vec<Frame<'a>>,
-
     pub(super) swap_pages: Vec<SwapPage<'a>>,
 }
 

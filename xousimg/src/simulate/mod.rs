@@ -79,7 +79,7 @@ pub(crate) fn boot<'a>(
     }
     let frames = memory.frames.len() as u64 + mapper.table_pages + budget::swapper_pages(machine);
     let ram_used = (reserved_pages + frames) * PAGE;
-    problems.take(budget::check_ram(machine, ram_used, loads));
+    problems.record(budget::check_ram(machine, ram_used, loads));
     let swap_used = memory.swap_pages.len() as u64 * PAGE;
     let swap_usable = machine.swap.map_or(0, budget::usable_swap);
     Ok(Booted { memory, spaces, ram_used, swap_used, swap_usable })

@@ -11,7 +11,7 @@ use crate::formats::xous::swap;
 use crate::formats::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
 use crate::formats::xous::writer::check_program_count;
 use crate::simulate::{self, Load, Machine, REPACK};
-use crate::{Board, BootFlag, Diagnostic, Diagnostics, Image, Region, Result, memory};
+use crate::{Area, Board, BootFlag, Diagnostic, Diagnostics, Image, Region, Result, memory};
 
 /// Bounds, a name, a key and the address of the swap file.
 const SWAP_TAG_LEN: usize = 48;
@@ -47,7 +47,7 @@ pub(super) fn check(
             // The swap file of an image that swaps nothing has no program, and no names.
             let is_empty_swap = image.role() == Role::Swap && block.tags.len() == 1;
             if !is_empty_swap && !found.has_errors() {
-                found.take(check_program_count(count));
+                found.record(check_program_count(count));
             }
         },
     );
@@ -191,7 +191,7 @@ fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
         refuse(format!("it has a kind of program that a {} image cannot hold", role.name()));
     }
     if role == Role::Swap {
-        problems.take(swap::check_block_len(block.len as u64));
+        problems.record(swap::check_block_len(block.len as u64));
     }
 }
 
@@ -313,7 +313,7 @@ fn machine<'a>(
     board: Option<&'a Board>,
 ) -> Machine<'a> {
     const ROOMY: Board =
-        Board::custom(Region { area: crate::Area { start: 0, size: 16 << 20 }, name: [0; 4] });
+        Board::custom(Region { area: Area { start: 0, size: 16 << 20 }, name: [0; 4] });
     let (image, block) = files[0];
     let board = board.unwrap_or(const { &ROOMY });
     let (ram, regions, swap) = match image.role() {

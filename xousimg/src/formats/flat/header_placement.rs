@@ -1,10 +1,11 @@
 //! Room for a header below a kernel that has none of its own, and how to get some.
 
+use xousimg_model::build_script_env::HEADER_SYMBOL;
+
 use super::kernel::Kernel;
 use super::{MAX_GAP, ram};
 use crate::address::{PAGE, page_down};
 use crate::{Area, Diagnostic, Result};
-use xousimg_model::build_script_env::HEADER_SYMBOL;
 
 /// A header that needs room.
 #[derive(Clone, Copy)]

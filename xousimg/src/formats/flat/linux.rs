@@ -1,22 +1,23 @@
 //! The RISC-V Linux `Image`, written and read.
 
+use xousimg_model::layout::Field;
 use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ, Xlen};
 
 use super::kernel::Kernel;
 use super::pe::Pe;
 use super::{header_placement, ram};
 use crate::address::{PAGE, page_up};
-use crate::bytes::{is_zero, u32_at, u64_at};
+use crate::bytes::{is_zero, slice, u32_at, u64_at};
 use crate::formats::jump;
 use crate::{Area, Diagnostic, Diagnostics, Elf, Result};
 
 const IMAGE_SIZE_AT: usize = 16;
 const MAGIC_AT: usize = 48;
 const MAGIC2_AT: usize = 56;
-pub(crate) const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
 const PE_OFFSET_AT: usize = 60;
 /// The widths of the fields after the code.
 const FIELD_WIDTHS: [usize; 9] = [8, 8, 8, 4, 4, 8, 8, 4, 4];
+pub(crate) const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
 
 /// The inputs of a Linux `Image`.
 pub(crate) struct Writer<'a> {
@@ -53,15 +54,11 @@ impl Writer<'_> {
         Ok(File { bytes: kernel.flat.bytes, room, text_offset })
     }
 
-    fn xlen(&self) -> Xlen {
-        if self.kernel.is_64 { Xlen::Rv64 } else { Xlen::Rv32 }
-    }
-
     /// Returns the `text_offset` written.
     fn write_headers(&self, kernel: &mut Kernel<'_>, problems: &mut Diagnostics) -> Result<u64> {
         let elf = self.kernel;
         let existing = Header::find(&kernel.flat.bytes);
-        let text_offset = self.choose_text_offset(existing.as_ref())?;
+        let text_offset = self.choose_text_offset(existing.as_ref(), kernel.xlen())?;
 
         let code = kernel.flat.bytes.get(..CODE_LEN).unwrap_or_default();
         let jump = jump::first_target(code);
@@ -70,7 +67,7 @@ impl Writer<'_> {
         let existing_pe = existing.as_ref().and_then(|header| header.pe.as_ref());
         let add_pe = self.efi_entry.is_some() && existing_pe.is_none();
         // The longer form of the PE header, and a far jump behind it.
-        let headers_len = HEADER_LEN + if add_pe { pe_len(self.xlen()) + CODE_LEN } else { 0 };
+        let headers_len = HEADER_LEN + if add_pe { pe_len(kernel.xlen()) + CODE_LEN } else { 0 };
         if existing.is_none() && !reserved {
             let request = header_placement::Request {
                 len: headers_len as u64,
@@ -142,7 +139,7 @@ impl Writer<'_> {
         kernel.fill_zero_fields(CODE_LEN, &fields, &FIELD_WIDTHS);
         kernel.settle_size(IMAGE_SIZE_AT, self.image_size, problems);
         if add_pe {
-            write_efi_headers(kernel, self.xlen(), target);
+            write_efi_headers(kernel, target);
         } else if is_zero(&kernel.flat.bytes[..CODE_LEN]) {
             let code = jump::near(target).map_or(jump::far(target), |near| [near, jump::NOP]);
             kernel.write(0, code.map(u32::to_le_bytes).as_flattened());
@@ -151,7 +148,7 @@ impl Writer<'_> {
     }
 
     /// The kernel's own header and the caller must not disagree.
-    fn choose_text_offset(&self, existing: Option<&Header>) -> Result<u64> {
+    fn choose_text_offset(&self, existing: Option<&Header>, xlen: Xlen) -> Result<u64> {
         let elf = self.kernel;
         let mut stated = None;
         if let Some(header) = existing {
@@ -162,7 +159,7 @@ impl Writer<'_> {
                 stated = Some(header.text_offset);
             }
         }
-        let text_offset = self.text_offset.or(stated).unwrap_or(self.xlen().default_text_offset());
+        let text_offset = self.text_offset.or(stated).unwrap_or(xlen.default_text_offset());
         if let Some(stated) = stated
             && stated != text_offset
         {
@@ -213,7 +210,6 @@ fn efi_entry_offset(kernel: &Kernel<'_>, name: &str) -> Result<u64> {
 }
 
 fn pe_len(xlen: Xlen) -> usize {
-    use xousimg_model::layout::Field;
     linux::pe_fields(xlen, true)
         .iter()
         .map(|field| if let Field::Bytes(bytes) = field { bytes.len() } else { 4 })
@@ -221,8 +217,8 @@ fn pe_len(xlen: Xlen) -> usize {
 }
 
 /// `MZ` leaves 6 bytes for code, so a far entry is reached by a second jump behind the PE header.
-fn write_efi_headers(kernel: &mut Kernel<'_>, xlen: Xlen, target: i64) {
-    let pe = kernel.encode(&linux::pe_fields(xlen, kernel.data_offset.is_some()));
+fn write_efi_headers(kernel: &mut Kernel<'_>, target: i64) {
+    let pe = kernel.encode(&linux::pe_fields(kernel.xlen(), kernel.data_offset.is_some()));
     kernel.write(HEADER_LEN, &pe);
     kernel.write(PE_OFFSET_AT, &(HEADER_LEN as u32).to_le_bytes());
     let near = jump::near(target - MZ.len() as i64).unwrap_or_else(|| {
@@ -264,7 +260,7 @@ impl Header {
         let mut jump = jump::first_target(&image[..CODE_LEN]);
         let pe = Pe::parse(image, pe_offset as usize).filter(|_| starts_with_mz);
         if let Some(second) = pe.as_ref().map(|pe| pe.end).filter(|&end| jump == Some(end as i64)) {
-            let onward = crate::bytes::slice(image, second, CODE_LEN).and_then(jump::first_target);
+            let onward = slice(image, second, CODE_LEN).and_then(jump::first_target);
             jump = onward.map(|distance| second as i64 + distance).or(jump);
         }
         Some(Header {

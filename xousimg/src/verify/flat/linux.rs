@@ -50,10 +50,9 @@ impl Header {
             }
             None => {}
         }
-        problems.take(check_size_covers_file(origin, size, file_len));
+        problems.record(check_size_covers_file(origin, size, file_len));
         if let Some(source) = source {
-            let compared = self.compare(origin, image, source);
-            problems.take(compared);
+            problems.record(self.compare(origin, image, source));
         } else if let Some(needed) =
             self.jump.and_then(|entry| address_past_the_end(image, self.image_size, entry))
         {

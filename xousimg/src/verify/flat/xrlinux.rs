@@ -64,7 +64,7 @@ impl Header {
                 ));
             }
         }
-        problems.take(check_size_covers_file(origin, size, file_len));
+        problems.record(check_size_covers_file(origin, size, file_len));
         match source {
             Some(source) => problems.record(self.compare(origin, image, protocol, source, size)),
             None => check_size_without_elf(origin, size, file_len, problems),

@@ -51,7 +51,7 @@ pub(super) fn read(der: &[u8]) -> Found {
 }
 
 fn name_other_contents(head: &[u8]) -> Found {
-    let mentions = |name: &[u8]| head.windows(name.len()).any(|bytes| bytes == name);
+    let mentions = |name: &[u8]| memchr::memmem::find(head, name).is_some();
     if ENCRYPTIONS.into_iter().any(mentions) {
         return Found::EncryptedPkcs8;
     }
