@@ -41,17 +41,17 @@ pub fn guest(bytes: &[u8]) -> bool {
         let all = Measures { memory: true, profile: true, coverage: true, trace: true };
         assert!(take_steps(first, steps, all) == plain, "measuring has changed the run");
     }
-    plain.iter().any(|state| state.has_reported)
+    plain.iter().any(|result| result.has_reported)
 }
 
 #[derive(PartialEq)]
-struct State {
+struct StepResult {
     has_reported: bool,
     instructions: u64,
     thread: Thread,
 }
 
-fn take_steps(first: u8, steps: &[u8], measures: Measures) -> Vec<State> {
+fn take_steps(first: u8, steps: &[u8], measures: Measures) -> Vec<StepResult> {
     let board =
         Board::named(["dabao", "precursor", "baosec"][usize::from(first >> 2) % 3]).unwrap();
     let ram = board.banks[0].window.start;
@@ -59,7 +59,7 @@ fn take_steps(first: u8, steps: &[u8], measures: Measures) -> Vec<State> {
     let devices = board.peripherals.iter().flat_map(|device| device.windows.iter().copied());
     let windows: Vec<_> = banks.chain(devices).collect();
     let mut machine = power_on(&board, first & 2 != 0, measures);
-    let mut states = Vec::new();
+    let mut results = Vec::new();
 
     for step in steps.as_chunks::<12>().0 {
         let [choice, bits, instruction] =
@@ -98,13 +98,13 @@ fn take_steps(first: u8, steps: &[u8], measures: Measures) -> Vec<State> {
         start(&mut machine, ram, code, [address, value]);
         let pause = machine.run(SLICE);
         let (instructions, thread) = (machine.instructions(), machine.running_thread());
-        states.push(State { has_reported: has_events(&mut machine), instructions, thread });
+        results.push(StepResult { has_reported: has_events(&mut machine), instructions, thread });
         if pause == Pause::Blocked(Blocked::Halted) {
             machine = power_on(&board, first & 2 != 0, measures);
         }
     }
     machine.instruction_counts();
-    states
+    results
 }
 
 /// Loads the bytes as a Xous image that has no loader, and starts its kernel.

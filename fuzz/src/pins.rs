@@ -45,7 +45,7 @@ const I2C_ADDRESSES: [u32; 4] = [0x50, 0x3c, 0x19, 0x34];
 /// `addi`, `add`, `sw`, `lw`, `beq` and `lui`.
 const OPCODES: [u32; 8] = [0x13, 0x13, 0x33, 0x33, 0x2023, 0x2003, 0x63, 0x37];
 
-struct Twins {
+struct MachinePair {
     watched: Machine,
     unwatched: Machine,
 }
@@ -54,58 +54,58 @@ struct Twins {
 /// chooses. Returns whether any pin has changed.
 pub fn pins(bytes: &[u8]) -> bool {
     let Some((&first, steps)) = bytes.split_first() else { return false };
-    let mut twins = Twins::set_up(first);
+    let mut pair = MachinePair::set_up(first);
     let (mut has_changed, mut latest) = (false, Duration::ZERO);
     for step in steps.as_chunks::<12>().0 {
-        twins.take(step);
-        for change in twins.watched.take_pin_changes() {
+        pair.take(step);
+        for change in pair.watched.take_pin_changes() {
             assert!(change.time >= latest, "{change:?} is before {latest:?}");
             (has_changed, latest) = (true, change.time);
         }
-        twins.both(|machine| drop(machine.take_events()));
-        assert_eq!(twins.watched.uptime(), twins.unwatched.uptime());
+        pair.both(|machine| drop(machine.take_events()));
+        assert_eq!(pair.watched.uptime(), pair.unwatched.uptime());
     }
-    assert!(twins.watched.picture() == twins.unwatched.picture());
-    assert_eq!(twins.watched.lights(), twins.unwatched.lights());
+    assert!(pair.watched.picture() == pair.unwatched.picture());
+    assert_eq!(pair.watched.lights(), pair.unwatched.lights());
     has_changed
 }
 
-impl Twins {
-    fn set_up(choice: u8) -> Twins {
+impl MachinePair {
+    fn set_up(choice: u8) -> MachinePair {
         let screen = SCREENS.get(usize::from(choice % 3));
         let mut machine = access::machine_for(if screen.is_some() { "dabao" } else { "baosec" });
         for part in PARTS.iter().chain(screen) {
             machine.add_part(&part.parse().unwrap()).unwrap();
         }
-        let mut twins = Twins { watched: machine.clone(), unwatched: machine };
+        let mut pair = MachinePair { watched: machine.clone(), unwatched: machine };
         // Every clock; UART 0; PWM on PB0, the BIO on PB2 to PB4, and I2C 0; SPI 2.
         let functions = [(IOX, 0x140), (IOX + 8, 0x153), (IOX + 12, 0x140), (IOX + 16, 0x8a)];
         for (address, value) in [(UDMA, !0), (PWM + 0x104, 15), (IOX + 0x200, 0x1c)] {
-            twins.store(address, value);
+            pair.store(address, value);
         }
-        functions.into_iter().for_each(|(address, value)| twins.store(address, value));
-        twins.watched.watch_pins(PinSet::package());
-        twins
+        functions.into_iter().for_each(|(address, value)| pair.store(address, value));
+        pair.watched.watch_pins(PinSet::package());
+        pair
     }
 
     fn take(&mut self, step: &[u8; 12]) {
         let [_, bits, more] =
             std::array::from_fn(|index| u32::from_le_bytes(step.as_chunks().0[index]));
-        let (which, place) = (usize::from(step[1]), 4 * u32::from(step[2]));
+        let (which, offset) = (usize::from(step[1]), 4 * u32::from(step[2]));
         let value = [bits, bits & more, bits % 32, bits & 0x1f_001f][usize::from(step[3] % 4)];
         let (start, len) = REGISTERS[which % REGISTERS.len()];
         let unit = UDMA + 0x1000 * UNITS[which % UNITS.len()];
         let pin = Pin::new('B', bits % 16);
         match step[0] % 32 {
-            0..8 => self.store(start + place % len, value),
-            8..11 => self.load(start + place % len),
-            11 | 12 => self.store(unit + place % 0x40, value),
-            13 => self.load(unit + place % 0x40),
-            14 => self.load(IFRAM + place),
-            15..19 => self.store(IFRAM + place % 0x40, command(bits, more)),
+            0..8 => self.store(start + offset % len, value),
+            8..11 => self.load(start + offset % len),
+            11 | 12 => self.store(unit + offset % 0x40, value),
+            13 => self.load(unit + offset % 0x40),
+            14 => self.load(IFRAM + offset),
+            15..19 => self.store(IFRAM + offset % 0x40, command(bits, more)),
             19..22 => {
                 let channel = unit + 0x10 * (bits % 3);
-                self.store(channel, IFRAM + place % 0x40);
+                self.store(channel, IFRAM + offset % 0x40);
                 self.store(channel + 4, more % 64);
                 self.store(channel + 8, 0x10 | u32::from(step[3] < 16));
             }

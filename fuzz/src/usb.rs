@@ -30,56 +30,59 @@ pub fn usb(bytes: &[u8]) -> bool {
         let [_, first, second, third] =
             std::array::from_fn(|index| u32::from_le_bytes(step.as_chunks().0[index]));
         // One step in eight uses arbitrary values.
-        let tame = |tamed: u32, wild: u32| if step[1] < 224 { tamed } else { wild };
+        let usually =
+            |plausible: u32, arbitrary: u32| if step[1] < 224 { plausible } else { arbitrary };
         let record = |choice: u32| RECORDS + 16 * (choice % RECORD_COUNT);
-        let place = record(step[2].into());
+        let address = record(step[2].into());
         match step[0] % 32 {
             0..10 => {
                 // Most TRBs go where a driver would put them.
                 let ring = usize::from(step[2]) % RINGS.len();
-                let place =
-                    if step[0] < 192 { RINGS[ring] + 16 * (queued[ring] % 8) } else { place };
+                let address =
+                    if step[0] < 192 { RINGS[ring] + 16 * (queued[ring] % 8) } else { address };
                 queued[ring] += u32::from(step[0] < 192);
                 let control = third & 0x1f_02b2
                     | TRB_TYPES[usize::from(step[3] % 8)] << 10
                     | u32::from(step[3] < 224);
                 write_record(
                     &mut machine,
-                    place,
+                    address,
                     [
-                        tame(record(first), first),
+                        usually(record(first), first),
                         0,
-                        tame(second % 40, second),
-                        tame(control, third),
+                        usually(second % 40, second),
+                        usually(control, third),
                     ],
                 );
             }
             10..12 => {
-                let packet_len = tame((1 + second % 16) << 16, second);
+                let packet_len = usually((1 + second % 16) << 16, second);
                 write_record(
                     &mut machine,
                     record(first % 8),
-                    [(1 + (first >> 8 & 2)) << 3, packet_len, tame(place | 1, third), 0],
+                    [(1 + (first >> 8 & 2)) << 3, packet_len, usually(address | 1, third), 0],
                 );
             }
             12..15 => {
-                let kind =
-                    tame([0, 1, 4, 4, 4, 4, 5, 6, 6, 8, 9][usize::from(step[3]) % 11], third % 16);
+                let kind = usually(
+                    [0, 1, 4, 4, 4, 4, 5, 6, 6, 8, 9][usize::from(step[3]) % 11],
+                    third % 16,
+                );
                 store(
                     &mut machine,
                     PARAMETER,
-                    if kind == 0 { place | 1 } else { tame(first & 0x3fc, first) },
+                    if kind == 0 { address | 1 } else { usually(first & 0x3fc, first) },
                 );
                 store(&mut machine, COMMAND, kind << 4 | second & 2 | 1);
             }
             15..20 => store(
                 &mut machine,
                 DOORBELL,
-                tame([0, 2, 3, first % 10][usize::from(step[3] % 4)], first),
+                usually([0, 2, 3, first % 10][usize::from(step[3] % 4)], first),
             ),
             20..22 => store(&mut machine, EVENT_DEQUEUE, EVENTS + 16 * (first % 9) + 8),
             22 if step[1] >= 128 => {
-                let value = [first, first % 8, place][usize::from(step[3] % 3)];
+                let value = [first, first % 8, address][usize::from(step[3] % 3)];
                 store(
                     &mut machine,
                     OTHER_REGISTERS[second as usize % OTHER_REGISTERS.len()],
@@ -95,7 +98,7 @@ pub fn usb(bytes: &[u8]) -> bool {
                 });
             }
             _ => {
-                let packet = vec![step[3]; tame(second % 20, second % 2000) as usize];
+                let packet = vec![step[3]; usually(second % 20, second % 2000) as usize];
                 let token = [
                     Token::In,
                     Token::In,

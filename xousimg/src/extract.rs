@@ -6,7 +6,7 @@ use xousimg_model::layout::xrlinux::Slot;
 use crate::bytes::slice;
 use crate::elf::Section;
 use crate::elf::write::{Header, write};
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::formats::data_table::TABLE_LEN;
 use crate::formats::flat::ram::USUAL_RAM_START;
 use crate::formats::flat::{linux, xrlinux};
@@ -58,7 +58,7 @@ impl Image<'_> {
         let role = self.role();
         let mut address = USUAL_RAM_START;
         if let Some(board) = likely_board(self, None)
-            && let Some(area) = Place::of_file(&self.origin, role, board).area()
+            && let Some(area) = FlashDestination::of_file(&self.origin, role, board).area()
         {
             address = board.payload_address(area).into();
         }

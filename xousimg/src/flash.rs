@@ -30,24 +30,24 @@ impl Usage {
     }
 }
 
-/// The note for [`Place::check`] when the contents are not known.
+/// The note for [`FlashDestination::check`] when the contents are not known.
 pub(crate) const OVERFLOW: &str = "the excess would overwrite the next area";
 
 /// The area of a board's flash for the file with some role.
-pub(crate) struct Place<'a> {
+pub(crate) struct FlashDestination<'a> {
     /// "image `dev`", or the name of a file.
     pub subject: String,
     pub role: Role,
     pub board: &'a Board,
 }
 
-impl<'a> Place<'a> {
-    pub fn new(image: &str, role: Role, board: &'a Board) -> Place<'a> {
-        Place { subject: format!("image `{image}`"), role, board }
+impl<'a> FlashDestination<'a> {
+    pub fn new(image: &str, role: Role, board: &'a Board) -> FlashDestination<'a> {
+        FlashDestination { subject: format!("image `{image}`"), role, board }
     }
 
-    pub fn of_file(file: &str, role: Role, board: &'a Board) -> Place<'a> {
-        Place { subject: format!("`{file}`"), role, board }
+    pub fn of_file(file: &str, role: Role, board: &'a Board) -> FlashDestination<'a> {
+        FlashDestination { subject: format!("`{file}`"), role, board }
     }
 
     pub fn area(&self) -> Option<Area> {
@@ -125,9 +125,9 @@ pub(crate) fn check_addressable(flash: Area) -> Result<()> {
 /// Checks that a file for an unknown board fits the largest area among the presets with `scheme`.
 pub fn check_fits_some_preset(file: &str, scheme: Scheme, role: Role, len: u64) -> Result<()> {
     let presets = PRESETS.iter().filter(|board| board.scheme == Some(scheme));
-    let places = presets.map(|board| Place::of_file(file, role, board));
-    let roomiest = places.max_by_key(|place| place.area().map(|area| area.size));
-    roomiest.map_or(Ok(()), |place| place.check(len, OVERFLOW))
+    let destinations = presets.map(|board| FlashDestination::of_file(file, role, board));
+    let roomiest = destinations.max_by_key(|destination| destination.area().map(|area| area.size));
+    roomiest.map_or(Ok(()), |destination| destination.check(len, OVERFLOW))
 }
 
 /// The load offset of the apps' block: its distance from the kernel's.

@@ -2,7 +2,7 @@
 
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::formats::signature::{Appendix, Record};
 use crate::{
     Board, Diagnostic, Diagnostics, Image, PostQuantumKey, Result, Role, Scheme, SigningKey, Stage,
@@ -45,8 +45,9 @@ impl Image<'_> {
         };
 
         let body = Body::Signed { file: self.bytes[..self.flashed_len()].to_vec(), signer };
-        let place = Place::of_file(origin, self.role(), board);
-        let file = Unsigned { name: "signed.img", presign_name: None, body, place, signer: None };
+        let destination = FlashDestination::of_file(origin, self.role(), board);
+        let file =
+            Unsigned { name: "signed.img", presign_name: None, body, destination, signer: None };
         let written = Written {
             appendix: Some(appendix),
             post_quantum_keys: Vec::from_iter(post_quantum_key.map(PostQuantumKey::public)),

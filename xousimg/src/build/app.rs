@@ -7,7 +7,7 @@ use super::output::Built;
 use super::preset;
 use super::xous::check_swap;
 use crate::address::LoadOffset;
-use crate::flash::{Place, app_origin};
+use crate::flash::{FlashDestination, app_origin};
 use crate::formats::signature::{self, Role, Signer};
 use crate::formats::xous::tags::Placement;
 use crate::formats::xous::writer::{BlockWriter, check_program_count};
@@ -67,36 +67,36 @@ impl AppImage {
         origin: LoadOffset,
         problems: &mut Diagnostics,
     ) -> Result<Unsigned<'_>> {
-        let place = Place::new(&self.name, Role::App, &self.board);
+        let destination = FlashDestination::new(&self.name, Role::App, &self.board);
         let no_ram = Region { area: Area { start: 0, size: 0 }, name: [0; 4] };
         let mut writer = BlockWriter::new(no_ram, Dialect::Loader);
         writer.push_programs(&self.apps, Placement::Flash, &self.board, problems);
         writer.push_names(self.names());
         writer.check(origin, problems);
-        problems.record(place.check_payload(writer.len(), &writer.largest()));
+        problems.record(destination.check_payload(writer.len(), &writer.largest()));
         problems.check()?;
         let body = Body::Plain(writer.write(origin));
         Ok(Unsigned {
             name: "apps.img",
             presign_name: None,
             body,
-            place,
+            destination,
             signer: self.signer.as_ref(),
         })
     }
 
     fn write_for_swap(&self, ram: Area, problems: &mut Diagnostics) -> Result<Unsigned<'_>> {
-        let place = Place::new(&self.name, Role::Swap, &self.board);
+        let destination = FlashDestination::new(&self.name, Role::Swap, &self.board);
         let mut writer = swap::writer(ram, &self.apps, Dialect::Loader, &self.board, problems);
         writer.push_names(self.names());
-        check_swap(&writer, &place, problems);
+        check_swap(&writer, &destination, problems);
         problems.check()?;
         let body = Body::Swap(swap::write(&writer, self.nonce));
         Ok(Unsigned {
             name: "swap.img",
             presign_name: None,
             body,
-            place,
+            destination,
             signer: self.signer.as_ref(),
         })
     }

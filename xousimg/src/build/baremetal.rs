@@ -3,7 +3,7 @@
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
 use super::preset;
-use crate::flash::{Place, check_addressable};
+use crate::flash::{FlashDestination, check_addressable};
 use crate::formats::baremetal;
 use crate::formats::signature::{self, Role, Signer};
 use crate::{Area, Board, DataPlacement, Diagnostics, Dialect, Elf, Result, Stage};
@@ -50,11 +50,16 @@ impl BaremetalImage {
         let mut problems = Diagnostics::default();
         signature::check(signer, &board, &self.name, &mut problems);
 
-        let place = Place::new(&self.name, Role::of_stage(self.stage).under(board.scheme), &board);
+        let destination = FlashDestination::new(
+            &self.name,
+            Role::of_stage(self.stage).under(board.scheme),
+            &board,
+        );
         let payload = baremetal::write(&self.program, &board, self.stage, self.data, &mut problems);
         let payload = problems.require(payload)?;
-        problems
-            .record(place.check_payload(payload.len() as u64, "the file holds just one program"));
+        problems.record(
+            destination.check_payload(payload.len() as u64, "the file holds just one program"),
+        );
         problems.check()?;
 
         let name = format!("{}.img", self.stage.name());
@@ -63,7 +68,7 @@ impl BaremetalImage {
             name: &name,
             presign_name: Some(&presign_name),
             body: Body::Plain(payload),
-            place,
+            destination,
             signer,
         };
         let written =

@@ -1,7 +1,7 @@
 //! A kernel flattened with no header.
 
 use super::output::{Built, OutputFile};
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::formats::flat::kernel::Kernel;
 use crate::formats::flat::ram::{self, USUAL_RAM_START};
 use crate::{Area, Board, Diagnostics, Elf, Region, Result, Role};
@@ -52,14 +52,15 @@ impl BinaryImage {
         }
         let kernel = Kernel::headerless(elf, &mut problems);
         let kernel = problems.require(kernel)?;
-        let load_address = self.place(&kernel, &mut problems);
+        let load_address = self.load_address(&kernel, &mut problems);
         self.warn_of_addresses(&kernel, &mut problems);
 
         let mut board = Board::custom(Region::new(0, 0, ""));
         board.flash = self.flash;
-        let place = Place::new(&self.name, Role::Kernel, &board);
-        problems
-            .record(place.check(kernel.flat.bytes.len() as u64, "the file holds only the kernel"));
+        let destination = FlashDestination::new(&self.name, Role::Kernel, &board);
+        problems.record(
+            destination.check(kernel.flat.bytes.len() as u64, "the file holds only the kernel"),
+        );
         problems.check()?;
 
         let mut built = Built {
@@ -69,13 +70,14 @@ impl BinaryImage {
             ..Built::default()
         };
         let flash_address = self.flash.map(|area| area.start);
-        let file = OutputFile::new("kernel.bin", place.role, flash_address, kernel.flat.bytes);
-        built.add(file, &place);
+        let file =
+            OutputFile::new("kernel.bin", destination.role, flash_address, kernel.flat.bytes);
+        built.add(file, &destination);
         Ok(built)
     }
 
     /// The physical address of the first byte.
-    fn place(&self, kernel: &Kernel<'_>, problems: &mut Diagnostics) -> u64 {
+    fn load_address(&self, kernel: &Kernel<'_>, problems: &mut Diagnostics) -> u64 {
         let ram_start = self.ram.map_or(USUAL_RAM_START, |ram| ram.start.into());
         let start = kernel.flat.start;
         let is_in_ram = self.ram.is_some_and(|ram| start.wrapping_sub(ram_start) < ram.size.into());

@@ -6,7 +6,7 @@ use xousimg_model::units::grouped;
 
 use super::output::{Built, OutputFile};
 use crate::address::PAGE;
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::formats::signature::{Appendix, POST_QUANTUM_LEN, SignedHash};
 use crate::formats::xous::swap::{Encrypted, HEADER_LEN};
 use crate::verify::{ElfOrder, Expected, Signing, Verdict, Verifier};
@@ -28,7 +28,7 @@ pub(super) struct Unsigned<'a> {
     /// A name under which to keep the unsigned bytes as well, if the file gets signed.
     pub presign_name: Option<&'a str>,
     pub body: Body,
-    pub place: Place<'a>,
+    pub destination: FlashDestination<'a>,
     pub signer: Option<&'a Signer>,
 }
 
@@ -83,7 +83,7 @@ impl<'a> Written<'a> {
 
     /// Fails unless the finished bytes pass verification. `problems` holds the warnings so far.
     pub fn sign_and_verify(mut self, mut problems: Diagnostics) -> Result<Built> {
-        let board = self.main.place.board;
+        let board = self.main.destination.board;
         for file in [&self.main].into_iter().chain(&self.loader).chain(&self.companion) {
             problems.record(file.check_room_for_appendix());
             self.post_quantum_keys.extend(file.signer.and_then(Signer::post_quantum_public_key));
@@ -164,7 +164,7 @@ struct Sealed<'a> {
     name: &'a str,
     /// The unsigned form: its name, and where in `bytes` it is.
     presign: Option<(&'a str, Range<usize>)>,
-    place: Place<'a>,
+    destination: FlashDestination<'a>,
     bytes: Vec<u8>,
     record_start: usize,
     signer: Option<&'a Signer>,
@@ -184,18 +184,18 @@ impl<'a> Unsigned<'a> {
         let len = Scheme::Baochip.record_len() as usize + body_len + POST_QUANTUM_LEN;
         let contents =
             format!("the post-quantum signature takes {}", grouped(POST_QUANTUM_LEN as u64));
-        self.place.check(len as u64, &contents)
+        self.destination.check(len as u64, &contents)
     }
 
     /// Adds the signature record, if there is a signer and a scheme.
     fn seal(self) -> Result<Sealed<'a>> {
-        let Unsigned { name, presign_name, body, place, signer } = self;
+        let Unsigned { name, presign_name, body, destination, signer } = self;
         let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
-        let scheme = place.board.scheme;
+        let scheme = destination.board.scheme;
         let mut sealed = Sealed {
             name,
             presign: None,
-            place,
+            destination,
             bytes: Vec::new(),
             record_start: 0,
             signer,
@@ -220,7 +220,7 @@ impl<'a> Unsigned<'a> {
             (Body::Plain(payload), Some((signer, scheme))) => {
                 sealed.presign = presign_name.zip(Some(range_behind_record(scheme, payload.len())));
                 (sealed.bytes, sealed.hash) =
-                    signer.seal_keeping_hash(payload, scheme, sealed.place.role)?;
+                    signer.seal_keeping_hash(payload, scheme, sealed.destination.role)?;
             }
             (Body::Plain(payload), None) => {
                 (sealed.bytes, sealed.signer, sealed.signing) = (payload, None, Signing::Unsigned);
@@ -236,17 +236,18 @@ impl<'a> Unsigned<'a> {
 impl Sealed<'_> {
     /// Adds the file to `built`, with `appendix` or else with the one that its signer makes.
     fn finish(self, appendix: Option<Appendix<'_>>, built: &mut Built) -> Result<SignedFile> {
-        let Sealed { name, presign, place, mut bytes, record_start, signer, signing, hash } = self;
+        let Sealed { name, presign, destination, mut bytes, record_start, signer, signing, hash } =
+            self;
         if let Some(appendix) = appendix {
             bytes.extend(appendix.to_bytes());
         } else if let Some(signer) = signer {
             bytes.extend(signer.appendix(&bytes[record_start..])?);
         }
 
-        let ready_to_flash = signing != Signing::Unsigned || place.board.scheme.is_none();
-        let area = if ready_to_flash { place.area() } else { None };
-        let file = OutputFile::new(name, place.role, area.map(|area| area.start), bytes);
-        let uf2 = built.add(file.clone(), &place);
+        let ready_to_flash = signing != Signing::Unsigned || destination.board.scheme.is_none();
+        let area = if ready_to_flash { destination.area() } else { None };
+        let file = OutputFile::new(name, destination.role, area.map(|area| area.start), bytes);
+        let uf2 = built.add(file.clone(), &destination);
         built.files.extend(presign.map(|(name, range)| file.part(name, range)));
         Ok(SignedFile { file, uf2, signing, hash })
     }

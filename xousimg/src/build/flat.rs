@@ -2,7 +2,7 @@
 
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::formats::flat::{linux, xrlinux};
 use crate::{Area, Board, Diagnostics, Elf, Protocol, Region, Result, Role};
 
@@ -146,12 +146,14 @@ impl KernelFile<'_> {
     fn finish(self, mut problems: Diagnostics) -> Result<Built> {
         let mut board = Board::custom(Region::new(0, 0, ""));
         board.flash = self.flash;
-        let place = Place::new(self.image, Role::Kernel, &board);
-        problems.record(place.check(self.bytes.len() as u64, "the file holds only the kernel"));
+        let destination = FlashDestination::new(self.image, Role::Kernel, &board);
+        problems
+            .record(destination.check(self.bytes.len() as u64, "the file holds only the kernel"));
         problems.check()?;
 
         let body = Body::Plain(self.bytes);
-        let file = Unsigned { name: self.name, presign_name: None, body, place, signer: None };
+        let file =
+            Unsigned { name: self.name, presign_name: None, body, destination, signer: None };
         // The header may be the ELF's own, so its faults are the ELF's.
         let origin = Some(self.kernel.origin.as_str());
         let written = Written {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::flash::{Place, Usage};
+use crate::flash::{FlashDestination, Usage};
 use crate::formats::uf2;
 use crate::{Diagnostics, Hazard, Role};
 
@@ -88,9 +88,13 @@ pub struct Built {
 
 impl Built {
     /// Adds `file`, and counts the flash that it takes. Returns its UF2, if it gets one.
-    pub(super) fn add(&mut self, file: OutputFile, place: &Place<'_>) -> Option<OutputFile> {
-        self.usage.extend(place.usage(file.bytes().len() as u64));
-        let uf2 = if place.board.uf2 { file.to_uf2() } else { None };
+    pub(super) fn add(
+        &mut self,
+        file: OutputFile,
+        destination: &FlashDestination<'_>,
+    ) -> Option<OutputFile> {
+        self.usage.extend(destination.usage(file.bytes().len() as u64));
+        let uf2 = if destination.board.uf2 { file.to_uf2() } else { None };
         self.files.push(file);
         self.files.extend(uf2.clone());
         uf2

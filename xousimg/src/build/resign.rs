@@ -3,7 +3,7 @@
 use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
 use crate::bytes::is_padding;
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::formats::signature::{self, Appendix, PublicKey, Record, Role, Signer, SigningKey};
 use crate::formats::xous::swap::Encrypted;
 use crate::parse::Image;
@@ -65,9 +65,14 @@ impl Image<'_> {
         self.warn_of_lost_manifest_signature(&mut problems);
         problems.check()?;
 
-        let place = Place::of_file(origin, role, board);
-        let file =
-            Unsigned { name: "signed.img", presign_name: None, body, place, signer: Some(signer) };
+        let destination = FlashDestination::of_file(origin, role, board);
+        let file = Unsigned {
+            name: "signed.img",
+            presign_name: None,
+            body,
+            destination,
+            signer: Some(signer),
+        };
         let appendix =
             kept.flatten().map(|kept| Appendix { post_quantum: Some(kept), manifest: None });
         Written { appendix, ..self.signed_copy(file) }.sign_and_verify(problems)

@@ -7,7 +7,7 @@ use super::finish::{Body, Unsigned, Written};
 use super::output::Built;
 use super::preset;
 use crate::address::{LoadOffset, PAGE, page_up};
-use crate::flash::{Place, check_addressable};
+use crate::flash::{FlashDestination, check_addressable};
 use crate::formats::loader;
 use crate::formats::signature::{self, Role, Signer};
 use crate::formats::xous::swap::{self, Swap};
@@ -80,27 +80,27 @@ impl XousImage {
         let kernel_signer = if signs_swap_only { None } else { self.signer.as_ref() };
         signature::check(kernel_signer, &board, &self.name, &mut problems);
 
-        let place = |role| Place::new(&self.name, role, &board);
+        let destination = |role| FlashDestination::new(&self.name, role, &board);
         let writer = self.writer(&board, swap, &mut problems);
         writer.check(origin, &mut problems);
-        problems.record(place(Role::Kernel).check_payload(writer.len(), &writer.largest()));
+        problems.record(destination(Role::Kernel).check_payload(writer.len(), &writer.largest()));
         let swap_writer =
-            swap.map(|swap| self.swap_writer(swap, &place(Role::Swap), &mut problems));
-        let loader = self.write_loader(&place(Role::Loader), &mut problems);
+            swap.map(|swap| self.swap_writer(swap, &destination(Role::Swap), &mut problems));
+        let loader = self.write_loader(&destination(Role::Loader), &mut problems);
         problems.check()?;
 
         let main = Unsigned {
             name: "xous.img",
             presign_name: Some("xous_presign.img"),
             body: Body::Plain(writer.write(origin)),
-            place: place(Role::Kernel),
+            destination: destination(Role::Kernel),
             signer: kernel_signer,
         };
         let loader = loader.map(|loader| Unsigned {
             name: "loader.bin",
             presign_name: None,
             body: Body::Plain(loader),
-            place: place(Role::Loader),
+            destination: destination(Role::Loader),
             signer: self.loader_signer.as_ref().or(kernel_signer),
         });
         // Swap has no version floor of its own.
@@ -110,7 +110,7 @@ impl XousImage {
             name: "swap.img",
             presign_name: None,
             body: Body::Swap(swap::write(&writer, swap.nonce)),
-            place: place(Role::Swap),
+            destination: destination(Role::Swap),
             signer: swap_signer.as_ref(),
         });
         let mut elves = vec![&self.kernel];
@@ -131,11 +131,12 @@ impl XousImage {
     fn swap_writer<'a>(
         &self,
         swap: &'a Swap,
-        place: &Place<'_>,
+        destination: &FlashDestination<'_>,
         problems: &mut Diagnostics,
     ) -> BlockWriter<'a> {
-        let writer = swap::writer(swap.ram, &swap.programs, self.dialect, place.board, problems);
-        check_swap(&writer, place, problems);
+        let writer =
+            swap::writer(swap.ram, &swap.programs, self.dialect, destination.board, problems);
+        check_swap(&writer, destination, problems);
         if let Some(own) = &self.swap_signer {
             own.check_for(Role::Swap, problems);
         } else if let Some(signer) = &self.signer {
@@ -145,16 +146,22 @@ impl XousImage {
     }
 
     /// `None` if there is no loader, or it is too faulty to flatten.
-    fn write_loader(&self, place: &Place<'_>, problems: &mut Diagnostics) -> Option<Vec<u8>> {
-        let flattened = loader::write(self.loader.as_ref()?, place.board, problems);
+    fn write_loader(
+        &self,
+        destination: &FlashDestination<'_>,
+        problems: &mut Diagnostics,
+    ) -> Option<Vec<u8>> {
+        let flattened = loader::write(self.loader.as_ref()?, destination.board, problems);
         let bytes = problems.take(flattened)?;
         if let Some(own) = &self.loader_signer {
-            match place.board.scheme {
+            match destination.board.scheme {
                 Some(_) => own.check_for(Role::Loader, problems),
-                None => signature::check(Some(own), place.board, &self.name, problems),
+                None => signature::check(Some(own), destination.board, &self.name, problems),
             }
         }
-        problems.record(place.check_payload(bytes.len() as u64, "the file holds only the loader"));
+        problems.record(
+            destination.check_payload(bytes.len() as u64, "the file holds only the loader"),
+        );
         Some(bytes)
     }
 
@@ -232,8 +239,12 @@ impl XousImage {
 }
 
 /// Checks that `writer` makes a valid swap file that fits `destination`.
-pub(super) fn check_swap(writer: &BlockWriter<'_>, place: &Place<'_>, problems: &mut Diagnostics) {
+pub(super) fn check_swap(
+    writer: &BlockWriter<'_>,
+    destination: &FlashDestination<'_>,
+    problems: &mut Diagnostics,
+) {
     writer.check(LoadOffset(0), problems);
-    problems.record(place.check(swap::file_len(writer), &writer.largest()));
+    problems.record(destination.check(swap::file_len(writer), &writer.largest()));
     problems.record(swap::check_block_len(writer.block_len()));
 }

@@ -14,7 +14,7 @@ pub use self::file::{
     ALT_BOOT1_BANNER, DeviceFile, HoldsImage, Process, ProcessKind, Rank, Source,
 };
 pub use self::unsigned_data::UnsignedData;
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, Region, Result, Role};
 
 /// The contents of a device's flash.
@@ -66,7 +66,7 @@ impl DeviceImage {
         };
         let mut winners = Vec::new();
         for file in &candidates {
-            let rivals = candidates.iter().filter(|other| share_a_place(file, other));
+            let rivals = candidates.iter().filter(|other| share_an_area(file, other));
             let best = rivals.min_by_key(|other| priority(other));
             winners.push(
                 best.filter(|best| priority(best) < priority(file)).map(|it| it.name().to_owned()),
@@ -103,7 +103,7 @@ impl DeviceImage {
         }
         self.board = board;
         let mut problems = Diagnostics::default();
-        for (one, other) in self.pairs().filter(|(one, other)| share_a_place(one, other)) {
+        for (one, other) in self.pairs().filter(|(one, other)| share_an_area(one, other)) {
             let (one, other) = (one.name(), other.name());
             let message =
                 format!("`{one}` and `{other}` would be written to the same place in flash");
@@ -200,7 +200,7 @@ impl<I: HoldsImage> DeviceImage<I> {
             |file: &DeviceFile<I>, other: &DeviceFile<I>| match (file.role(), other.role()) {
                 (Role::Baremetal, Role::Boot0 | Role::Boot1) => false,
                 (Role::Baremetal, _) | (Role::App, Role::Swap) => true,
-                _ => share_a_place(file, other) || file.image().is_flat_kernel(),
+                _ => share_an_area(file, other) || file.image().is_flat_kernel(),
             };
         for (one, other) in self.pairs() {
             if excludes(one, other) || excludes(other, one) {
@@ -220,7 +220,7 @@ impl<I: HoldsImage> DeviceImage<I> {
     }
 }
 
-fn share_a_place<I: HoldsImage>(one: &DeviceFile<I>, other: &DeviceFile<I>) -> bool {
+fn share_an_area<I: HoldsImage>(one: &DeviceFile<I>, other: &DeviceFile<I>) -> bool {
     one.role() == other.role() || one.is_in_loaders_place() && other.is_in_loaders_place()
 }
 
@@ -233,7 +233,7 @@ fn address_on(image: &Image<'_>, board: &Board) -> Option<u32> {
     if !suits_board || image.is_flat_kernel() {
         return None;
     }
-    match (image.uf2, Place::of_file(&image.origin, image.role(), board).area()) {
+    match (image.uf2, FlashDestination::of_file(&image.origin, image.role(), board).area()) {
         (Some(uf2), _) => Some(uf2.address),
         (None, area) if image.record.is_some() || image.swap.is_some() => Some(area?.start),
         (None, area) => Some(board.payload_address(area?)),

@@ -46,13 +46,13 @@ impl Elf {
         let width = self.pointer_len();
         for Relocation { address, addend } in self.relocations()? {
             let addend = addend.or_else(|| self.pointer_at(address));
-            let place = self.pointer_mut(address);
-            let (Some(place), Some(addend)) = (place, addend) else {
+            let pointer = self.pointer_mut(address);
+            let (Some(pointer), Some(addend)) = (pointer, addend) else {
                 return Err(self.damaged_relocations(&format!(
                     "a relocation applies to {address:#x}, where the file stores no data"
                 )));
             };
-            place.copy_from_slice(&base.wrapping_add(addend).to_le_bytes()[..width as usize]);
+            pointer.copy_from_slice(&base.wrapping_add(addend).to_le_bytes()[..width as usize]);
         }
         for section in &mut self.sections {
             section.address += base;
@@ -216,9 +216,9 @@ impl Elf {
 
     /// A table may run on from one section into the next, so each word is looked up.
     fn pointers(&self, (address, size): (u64, u64)) -> Result<Vec<u64>> {
-        let places = (0..size / self.pointer_len())
+        let addresses = (0..size / self.pointer_len())
             .map(|index| address.wrapping_add(index * self.pointer_len()));
-        let words: Option<Vec<u64>> = places.map(|place| self.pointer_at(place)).collect();
+        let words: Option<Vec<u64>> = addresses.map(|at| self.pointer_at(at)).collect();
         words.ok_or_else(|| {
             self.damaged_relocations(&format!("the table at {address:#x} is not in the file"))
         })

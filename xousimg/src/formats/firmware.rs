@@ -157,7 +157,7 @@ impl<'a> Firmware<'a> {
         let elf = self.elf;
         let Some(entry) = elf.entry_load_address().filter(|_| elf.entry != 0) else { return };
         let offset = usize::try_from(entry.wrapping_sub(code.start)).unwrap_or(usize::MAX);
-        if jump::lead_to_one_place(&code.bytes, 0, offset) {
+        if jump::reach_same_instruction(&code.bytes, 0, offset) {
             return;
         }
         let fault = format!(

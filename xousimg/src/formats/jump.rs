@@ -40,12 +40,12 @@ pub(crate) fn near_target(word: u32) -> Option<i64> {
 }
 
 /// Gathers the scattered bits of a distance. The last of `bit_order` is the sign.
-fn distance(field: u32, places: &[u32]) -> i64 {
+fn distance(field: u32, bit_order: &[u32]) -> i64 {
     let mut bits = 0;
-    for (in_field, in_distance) in places.iter().enumerate() {
+    for (in_field, in_distance) in bit_order.iter().enumerate() {
         bits |= i64::from(field >> in_field & 1) << in_distance;
     }
-    let unused = 63 - places.len();
+    let unused = 63 - bit_order.len();
     bits << unused >> unused
 }
 
@@ -114,7 +114,7 @@ pub(crate) fn first_target(code: &[u8]) -> Option<i64> {
 }
 
 /// Whether it makes no difference to start `code` at `one` or at `other`.
-pub(crate) fn lead_to_one_place(code: &[u8], one: usize, other: usize) -> bool {
+pub(crate) fn reach_same_instruction(code: &[u8], one: usize, other: usize) -> bool {
     past_jumps(code, one) == past_jumps(code, other)
 }
 

@@ -3,7 +3,7 @@
 use xousimg_model::board::{Apps, PRESETS};
 
 use super::{Verifier, fit};
-use crate::flash::Place;
+use crate::flash::FlashDestination;
 use crate::parse::{Content, Image};
 use crate::{Area, Board, Diagnostic, Diagnostics, Role, Scheme};
 
@@ -161,8 +161,8 @@ fn fits_once_signed(image: &Image<'_>, board: &Board) -> bool {
     if image.record.is_some() || image.swap.is_some() {
         return fits(image, board);
     }
-    let place = Place::of_file(&image.origin, image.role(), board);
-    place.check_payload(image.flashed_len() as u64, "").is_ok()
+    let destination = FlashDestination::of_file(&image.origin, image.role(), board);
+    destination.check_payload(image.flashed_len() as u64, "").is_ok()
 }
 
 impl Image<'_> {
@@ -211,5 +211,7 @@ fn suits(image: &Image<'_>, board: &Board) -> bool {
 }
 
 fn fits(image: &Image<'_>, board: &Board) -> bool {
-    Place::of_file(&image.origin, image.role(), board).check(image.flashed_len() as u64, "").is_ok()
+    FlashDestination::of_file(&image.origin, image.role(), board)
+        .check(image.flashed_len() as u64, "")
+        .is_ok()
 }

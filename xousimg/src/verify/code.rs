@@ -47,7 +47,7 @@ fn check_second_entry(image: &Image<'_>, board: &Board, verdict: &mut Verdict) {
     let follows_boot1 = matches!(image.role(), Role::Loader | Role::Baremetal)
         && board.loader_style == LoaderStyle::DataTable;
     let Some(area) = board.loader_area.filter(|_| follows_boot1) else { return };
-    if jump::lead_to_one_place(image.payload(), 0, TABLE_LEN) {
+    if jump::reach_same_instruction(image.payload(), 0, TABLE_LEN) {
         return;
     }
     let (first, second) = (board.payload_address(area), board.code_address(area));

@@ -8,11 +8,11 @@ mod chain;
 mod code;
 mod contents;
 mod coverage;
+mod destination;
 mod fit;
 mod flat;
 mod limits;
 mod pids;
-mod place;
 mod signature;
 mod sorted_elves;
 
@@ -26,7 +26,7 @@ pub(crate) use limits::check_ram;
 use sorted_elves::SortedElves;
 
 use crate::device_image::{DeviceFile, DeviceImage};
-use crate::flash::{Place, Usage};
+use crate::flash::{FlashDestination, Usage};
 use crate::formats::signature::Record;
 use crate::parse::{Content, Image};
 use crate::{Board, Diagnostic, Diagnostics, Elf, KeySlot, PublicKey, Role, Stage};
@@ -148,7 +148,7 @@ impl Verifier<'_> {
         verdict.board = board.map(|board| board.name);
         device.check_they_boot_together(&mut verdict.problems);
         for file in [image].iter().chain(&self.companion).chain(&self.other_files) {
-            place::note_other_families(file, &mut verdict.problems);
+            destination::note_other_families(file, &mut verdict.problems);
         }
         // A flat kernel is for a boot loader that no board describes.
         let hardware = if image.is_flat_kernel() { None } else { board };
@@ -156,8 +156,8 @@ impl Verifier<'_> {
         for &file in &files {
             let signing = self.signing_of(file, image);
             signed.extend(self.check_signature(file, signing, &files, hardware, &mut verdict));
-            self.check_place(file, hardware, &mut verdict);
-            place::check_stage(file, board, &mut verdict.problems);
+            self.check_destination(file, hardware, &mut verdict);
+            destination::check_stage(file, board, &mut verdict.problems);
         }
         chain::check(&signed, &files, hardware, self.is_locked, &mut verdict);
         let elves = SortedElves::new(self, image, &device, board);
@@ -242,12 +242,13 @@ impl Verifier<'_> {
     }
 
     /// Whether the file writes its own area of flash, and only what it should.
-    fn check_place(&self, file: &Image<'_>, board: Option<&Board>, verdict: &mut Verdict) {
-        let area = board.and_then(|board| Place::of_file(&file.origin, file.role(), board).area());
+    fn check_destination(&self, file: &Image<'_>, board: Option<&Board>, verdict: &mut Verdict) {
+        let area = board
+            .and_then(|board| FlashDestination::of_file(&file.origin, file.role(), board).area());
         coverage::check(file, area, verdict);
         if let Some(board) = board {
-            place::check_area(file, board, self.expected.swap_area_optional, verdict);
-            place::check_uf2(file, board, &mut verdict.problems);
+            destination::check_area(file, board, self.expected.swap_area_optional, verdict);
+            destination::check_uf2(file, board, &mut verdict.problems);
         }
     }
 

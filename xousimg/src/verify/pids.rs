@@ -59,17 +59,17 @@ fn warn(service: &Service, block: &Block, problems: &mut Diagnostics) {
 /// `ahead` programs must come before the service, and `init` has `init_len` programs.
 fn how_to_move(ahead: usize, is_in_init: bool, init_len: usize) -> String {
     let others_in_init = init_len - usize::from(is_in_init);
-    let place = |before: usize, list: &str| format!("entry {} of `{list}`", before + 1);
+    let entry = |before: usize, list: &str| format!("entry {} of `{list}`", before + 1);
     let fix = if is_in_init && others_in_init >= ahead {
-        format!("make the program {}", place(ahead, "init"))
+        format!("make the program {}", entry(ahead, "init"))
     } else if others_in_init > ahead {
-        let (in_init, in_xip) = (place(ahead, "init"), place(ahead, "xip"));
+        let (in_init, in_xip) = (entry(ahead, "init"), entry(ahead, "xip"));
         format!(
             "make the program {in_init}, or move all of `init` to `xip` and make the program \
              {in_xip}"
         )
     } else {
-        format!("make the program {}", place(ahead - others_in_init, "xip"))
+        format!("make the program {}", entry(ahead - others_in_init, "xip"))
     };
     format!("PIDs count from {FIRST_PID} through `init` and then `xip`, so {fix}")
 }

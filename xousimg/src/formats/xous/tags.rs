@@ -308,14 +308,14 @@ impl Block {
             let name: [u8; 4] = array(block, offset)
                 .filter(|name| *name != [0; 4])
                 .ok_or(format!("there is no tag at offset {offset:#x}"))?;
-            let place = || format!("tag `{}` at offset {offset:#x}", name.escape_ascii());
+            let location = || format!("tag `{}` at offset {offset:#x}", name.escape_ascii());
             let data = u16_at(block, offset + 6)
                 .and_then(|size| slice(block, offset + TAG_HEADER_LEN, 4 * usize::from(size)));
-            let data =
-                data.ok_or_else(|| format!("{} runs past the end of the argument block", place()))?;
+            let data = data
+                .ok_or_else(|| format!("{} runs past the end of the argument block", location()))?;
             let checksum_ok = u16_at(block, offset + 4) == Some(CHECKSUM.checksum(data));
             let tag = Tag::parse(name, data, &encoding).ok_or_else(|| {
-                format!("{} has an invalid length of {} bytes", place(), data.len())
+                format!("{} has an invalid length of {} bytes", location(), data.len())
             })?;
             tags.push(FoundTag { offset, len: data.len(), checksum_ok, tag });
             offset += TAG_HEADER_LEN + data.len();

@@ -49,8 +49,8 @@ impl Checker {
         match slots::search(&self.slots, signer) {
             Search::Found(index) => {
                 let slot = self.slots[index];
-                let place = format!("slot {index} (`{}`) of {}", slot.tag_text(), self.name);
-                Ok(Match { slot, index, place })
+                let slot_name = format!("slot {index} (`{}`) of {}", slot.tag_text(), self.name);
+                Ok(Match { slot, index, slot_name })
             }
             Search::Stopped(index) => {
                 Err(format!("slot {index} holds no valid key, so the device stops searching there"))
@@ -72,5 +72,5 @@ pub(super) struct Match {
     pub slot: KeySlot,
     pub index: usize,
     /// "slot 3 (`dev`) of a stock loader".
-    pub place: String,
+    pub slot_name: String,
 }

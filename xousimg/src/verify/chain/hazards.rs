@@ -69,7 +69,7 @@ impl Verdict {
 pub(super) enum DeveloperSignature {
     /// `slot_name` names the slot that accepts the signature.
     Ed25519 {
-        place: String,
+        slot_name: String,
     },
     PostQuantum,
 }
@@ -83,11 +83,11 @@ impl DeveloperSignature {
                 "{name} is signed with the public developer key, which anyone can sign with"
             ))
             .about(file.table()),
-            DeveloperSignature::Ed25519 { place } => {
+            DeveloperSignature::Ed25519 { slot_name } => {
                 let help = "list the key among the first three of `sign.public-keys`, under a tag \
                             other than `dev`";
                 warning(format!(
-                    "{name} is signed by the key in {place}, which is a developer key slot"
+                    "{name} is signed by the key in {slot_name}, which is a developer key slot"
                 ))
                 .help(help)
                 .about("sign.public-keys")

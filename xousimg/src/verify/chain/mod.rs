@@ -122,8 +122,8 @@ fn check_chain(
         let has_developer_tag = post_quantum::is_developers(file);
         let developer_slot = accepted.filter(|found| found.slot.means_developer(found.index));
         collateral::check(file, developer_slot.is_some() || has_developer_tag, verdict);
-        if let Some(Match { place, .. }) = developer_slot {
-            by_developer.push((file, DeveloperSignature::Ed25519 { place }));
+        if let Some(Match { slot_name, .. }) = developer_slot {
+            by_developer.push((file, DeveloperSignature::Ed25519 { slot_name }));
         } else if has_developer_tag {
             by_developer.push((file, DeveloperSignature::PostQuantum));
         } else {
@@ -138,7 +138,7 @@ fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
     let (name, signer, checker) = (file.name(), file.signer, &file.checker);
     let cause = match checker.search(signer) {
         Ok(found) => {
-            verdict.passed.push(format!("{} accepts {name}", found.place));
+            verdict.passed.push(format!("{} accepts {name}", found.slot_name));
             return Some(found);
         }
         Err(cause) => cause,

@@ -3,7 +3,7 @@
 use xousimg_model::units::counted;
 
 use super::Verdict;
-use crate::flash::{OVERFLOW, Place};
+use crate::flash::{FlashDestination, OVERFLOW};
 use crate::formats::uf2;
 use crate::parse::{Content, Image};
 use crate::{Board, Diagnostic, Diagnostics, Role};
@@ -33,17 +33,17 @@ pub(super) fn check_area(
     if let Some(swap) = image.block().and_then(|block| block.swap()) {
         board.make_room_for_swap(swap);
     }
-    let place = Place::of_file(origin, role, &board);
+    let destination = FlashDestination::of_file(origin, role, &board);
     // Padding is written too.
     let mut len = image.bytes.len() as u64;
     let has_room_for_record = image.record.is_some() || image.swap.is_some();
     if !has_room_for_record {
-        len = place.signed_len(len);
+        len = destination.signed_len(len);
     }
-    verdict.usage.extend(place.usage(len - image.tail().len() as u64));
-    if place.area().is_some() {
+    verdict.usage.extend(destination.usage(len - image.tail().len() as u64));
+    if destination.area().is_some() {
         let claim = format!("`{origin}` fits {}'s {} area", board.name, role.name());
-        verdict.step(claim, |found| found.record(place.check(len, OVERFLOW)));
+        verdict.step(claim, |found| found.record(destination.check(len, OVERFLOW)));
     } else if role == Role::App || (role == Role::Swap && !swap_area_optional) {
         let message = format!("{} has no {} area for `{origin}`", board.name, role.name());
         verdict.problems.push(
@@ -57,7 +57,7 @@ pub(super) fn check_area(
 pub(super) fn check_uf2(image: &Image<'_>, board: &Board, problems: &mut Diagnostics) {
     let Some(wrapper) = image.uf2 else { return };
     let role = image.role();
-    let area = Place::of_file(&image.origin, role, board).area().filter(|_| board.uf2);
+    let area = FlashDestination::of_file(&image.origin, role, board).area().filter(|_| board.uf2);
     let address = area.map_or(role.uf2_address(), |area| area.start);
     let family = uf2::BAOCHIP_FAMILY;
     if board.uf2 && wrapper.address == address && wrapper.family == Some(family) {
