@@ -2,12 +2,12 @@
 
 mod agreement;
 mod baremetal;
+mod compatibility;
 mod device_files;
 pub mod flat;
 mod layouts;
 mod loader_limits;
 mod memory_maps;
-mod misfits;
 mod mutations;
 mod own_kernels;
 mod random_layouts;

@@ -34,12 +34,12 @@ pub(super) fn load_address(loads: &[Segment], address: u64, size: u64, offset: O
     let stated = loads.iter().any(|segment| segment.load_address != 0) || loads.len() == 1;
     // A zero-filled section has no offset to tell overlays apart by, so take the segment that fits
     // best.
-    let misfit = |segment: &&Segment| {
+    let badness_of_fit = |segment: &&Segment| {
         let into = address - segment.address;
         let spare = (segment.memory_size - into).checked_sub(size).unwrap_or(u64::MAX);
         offset.is_none().then_some((into < segment.file_size, spare))
     };
-    let segment = loads.iter().filter(holds).min_by_key(misfit).filter(|_| stated);
+    let segment = loads.iter().filter(holds).min_by_key(badness_of_fit).filter(|_| stated);
     segment.map_or(address, |segment| segment.load_address.wrapping_add(address - segment.address))
 }
 

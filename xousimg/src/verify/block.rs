@@ -33,7 +33,7 @@ pub(super) fn check(
 
     let mut loads = Vec::new();
     let tag_count: usize = files.iter().map(|(_, block)| block.tags.len()).sum();
-    let sound = verdict.step(
+    let is_valid = verdict.step(
         format!("the layout and checksum of {} are valid", counted(tag_count, "tag", "tags")),
         |found| {
             for &(image, block) in &files {
@@ -51,7 +51,7 @@ pub(super) fn check(
             }
         },
     );
-    if !sound {
+    if !is_valid {
         return;
     }
     name_swapped_programs(block, &mut loads);

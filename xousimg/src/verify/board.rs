@@ -2,7 +2,7 @@
 
 use xousimg_model::board::{Apps, PRESETS};
 
-use super::{Verifier, fit};
+use super::{Verifier, compatibility};
 use crate::flash::FlashDestination;
 use crate::parse::{Content, Image};
 use crate::{Area, Board, Diagnostic, Diagnostics, Role, Scheme};
@@ -175,7 +175,7 @@ impl Image<'_> {
 
 /// The preset that `image` seems to be for.
 pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Option<&'a Board> {
-    let needs_swap_ram = fit::needs_swap_ram(image);
+    let needs_swap_ram = compatibility::needs_swap_ram(image);
     let presets = PRESETS.iter().filter(|board| !needs_swap_ram || board.swap_ram.is_some());
     for board in hint.into_iter().chain(presets) {
         if suits(image, board) && fits(image, board) {

@@ -6,10 +6,10 @@ mod block;
 mod board;
 mod chain;
 mod code;
+mod compatibility;
 mod contents;
 mod coverage;
 mod destination;
-mod fit;
 mod flat;
 mod limits;
 mod pids;
@@ -21,7 +21,7 @@ use std::ptr;
 pub(crate) use board::likely_board;
 use chain::Signed;
 pub use chain::{Harm, Hazard, check_signer};
-pub use fit::{drop_other_symbol_names, is_xous_loader, needs_program_symbols};
+pub use compatibility::{drop_other_symbol_names, is_xous_loader, needs_program_symbols};
 pub(crate) use limits::check_ram;
 use sorted_elves::SortedElves;
 
@@ -171,7 +171,7 @@ impl Verifier<'_> {
         self.check_all_contents(image, &device, &elves, board, &mut verdict);
         // Only a kernel's memory map tells one board from another.
         let known_board = board.filter(|_| self.board.is_some() || device.kernel().is_some());
-        fit::check(&device, &elves, known_board, &mut verdict);
+        compatibility::check(&device, &elves, known_board, &mut verdict);
         verdict
     }
 
@@ -292,7 +292,7 @@ impl Verifier<'_> {
             verdict.problems.push(Diagnostic::error("elf-mismatch", message).help(help));
         }
         let elf = self.elves.first().copied();
-        let sound = if elf.is_some() {
+        let claim = if elf.is_some() {
             "the header is valid and agrees with the ELF"
         } else {
             "the header is valid"
@@ -304,10 +304,10 @@ impl Verifier<'_> {
         match &image.content {
             Content::Xous(block) => block::check(self, image, block, board, verdict),
             Content::Linux(header) => {
-                verdict.step(sound, |found| header.check(origin, payload, source, found));
+                verdict.step(claim, |found| header.check(origin, payload, source, found));
             }
             Content::Xrlinux(header) => {
-                verdict.step(sound, |found| header.check(origin, payload, source, found));
+                verdict.step(claim, |found| header.check(origin, payload, source, found));
             }
             Content::Code(_) if image.is_binary => flat::check_binary(image, elf, verdict),
             Content::Code(_) => code::check(image, board, elf, verdict),

@@ -67,8 +67,8 @@ impl Parameters {
     /// `None` unless `bytes` hash to the key's root, so they need not be trusted.
     pub fn read_tree_top(&self, key: &PrivateKey, bytes: &[u8]) -> Option<TreeTop> {
         let (tree, (row, [])) = (self.highest_tree(key), bytes.as_chunks()) else { return None };
-        let is_sound = row.len() == tree.middle_row_len() && tree.root(row) == key.0[3];
-        is_sound.then(|| TreeTop(row.to_vec()))
+        let is_valid = row.len() == tree.middle_row_len() && tree.root(row) == key.0[3];
+        is_valid.then(|| TreeTop(row.to_vec()))
     }
 
     /// `slh_sign_internal`, in its deterministic form.

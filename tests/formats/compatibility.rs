@@ -1,6 +1,6 @@
 //! A loader, kernel, programs and board of kinds that do not boot together.
 //!
-//! The parts have the symbols and strings of xous-core's. The real kernel 0.9.37 with the real
+//! The components have the symbols and strings of xous-core's. The real kernel 0.9.37 with the real
 //! `std` is in `boot/templates.rs`.
 
 use crate::support::link::sections;
@@ -18,31 +18,31 @@ const SWAP_HAL: &str = "_ZN6loader8platform5bao1x4swap7SwapHal3new17h0123456789a
 const BAOSEC_LOADER: &[&str] = &["loader/src/platform/bao1x/swap.rs"];
 const NEW_LOADER: &[&str] = &["ROOT_FILESYSTEM_HASH", "Xous OS Loader v0.9.6", "v2 required"];
 
-/// The marks of each part. One that starts with `_` is a symbol, and any other is text.
+/// The markers of each component. A marker that starts with `_` is a symbol; others are text.
 #[derive(Clone, Copy, Default)]
-struct Parts<'a> {
+struct Components<'a> {
     loader: &'a [&'a str],
     kernel: &'a [&'a str],
     program: &'a [&'a str],
 }
 
-fn link(sandbox: &Sandbox, name: &str, address: u32, marks: &[&str]) {
+fn link(sandbox: &Sandbox, name: &str, address: u32, markers: &[&str]) {
     let mut source = sections(".text ax 64 4");
-    for mark in marks {
-        source += &match mark.starts_with('_') {
-            true => format!("{mark}: nop\n"),
-            false => format!(".ascii \"{mark}\"\n"),
+    for marker in markers {
+        source += &match marker.starts_with('_') {
+            true => format!("{marker}: nop\n"),
+            false => format!(".ascii \"{marker}\"\n"),
         };
     }
     sandbox.link(name, &source, &format!(". = {address:#x}; [.text]"));
 }
 
-fn link_parts(sandbox: &Sandbox, board: &str, parts: Parts<'_>) {
+fn link_components(sandbox: &Sandbox, board: &str, components: Components<'_>) {
     let is_baochip = ["dabao", "baosec"].contains(&board);
-    link(sandbox, "loader", if is_baochip { 0x6006_0400 } else { 0x2050_1000 }, parts.loader);
-    link(sandbox, "kernel", 0xffd0_0000, parts.kernel);
+    link(sandbox, "loader", if is_baochip { 0x6006_0400 } else { 0x2050_1000 }, components.loader);
+    link(sandbox, "kernel", 0xffd0_0000, components.kernel);
     link(sandbox, "plain", 0x1_0000, &[]);
-    link(sandbox, "program", 0x1_0000, parts.program);
+    link(sandbox, "program", 0x1_0000, components.program);
 }
 
 /// The warnings of `build`, which must be those of `verify --elf`, but for the developer key's.
@@ -74,74 +74,74 @@ fn warnings(sandbox: &Sandbox, board: &str) -> Vec<String> {
 }
 
 #[test]
-fn each_misfit_draws_one_warning_with_its_evidence_and_its_fix_draws_none() {
+fn each_incompatibility_draws_one_warning_with_its_evidence_and_its_fix_draws_none() {
     let sandbox = Sandbox::new();
-    let none = Parts::default();
-    let new_kernel = Parts { kernel: &[OWNERS, EXTRA], ..none };
-    let bypass = Parts { loader: &["RENODE BYPASS SELECTED"], ..none };
+    let none = Components::default();
+    let new_kernel = Components { kernel: &[OWNERS, EXTRA], ..none };
+    let bypass = Components { loader: &["RENODE BYPASS SELECTED"], ..none };
     for (board, wrong, texts, fixed_board, fixed) in [
         (
             "precursor",
-            Parts { loader: NEW_LOADER, kernel: &[OWNERS], ..none },
+            Components { loader: NEW_LOADER, kernel: &[OWNERS], ..none },
             ["older than the loader", "`loader` has the text `ROOT_FILESYSTEM_HASH`"],
             "precursor",
-            Parts { loader: NEW_LOADER, ..new_kernel },
+            Components { loader: NEW_LOADER, ..new_kernel },
         ),
         (
             "renode",
-            Parts { kernel: &[OWNERS], program: &[PARAMS], ..none },
+            Components { kernel: &[OWNERS], program: &[PARAMS], ..none },
             ["for the emulator only", "`program` has the symbol `PARAMS_ADDRESS`"],
             "renode",
-            Parts { program: &[PARAMS], ..new_kernel },
+            Components { program: &[PARAMS], ..new_kernel },
         ),
         (
             "precursor",
-            Parts { loader: &["Xous OS Loader v0.9.5"], ..none },
+            Components { loader: &["Xous OS Loader v0.9.5"], ..none },
             ["accepts only version 1", "lacks the text `v2 required`"],
             "precursor",
-            Parts { loader: NEW_LOADER, ..none },
+            Components { loader: NEW_LOADER, ..none },
         ),
         (
             "dabao",
-            Parts { loader: BAOSEC_LOADER, ..none },
+            Components { loader: BAOSEC_LOADER, ..none },
             ["built for a Baosec", "`loader` has the text `bao1x/swap.rs`"],
             "baosec",
-            Parts { loader: BAOSEC_LOADER, ..none },
+            Components { loader: BAOSEC_LOADER, ..none },
         ),
         (
             "precursor",
-            Parts { kernel: &[BAO1X], ..none },
+            Components { kernel: &[BAO1X], ..none },
             ["built for a Baochip", "`kernel` has the symbol `platform::bao1x`"],
             "dabao",
-            Parts { kernel: &[BAO1X], ..none },
+            Components { kernel: &[BAO1X], ..none },
         ),
         (
             "dabao",
-            Parts { kernel: &[PRECURSOR], ..none },
+            Components { kernel: &[PRECURSOR], ..none },
             ["built for a Precursor", "`kernel` has the symbol `platform::precursor`"],
             "renode",
-            Parts { kernel: &[PRECURSOR], ..none },
+            Components { kernel: &[PRECURSOR], ..none },
         ),
         (
             "baosec",
-            Parts { kernel: &[OWNERS, EXTRA, CORE_SWAP], ..none },
+            Components { kernel: &[OWNERS, EXTRA, CORE_SWAP], ..none },
             ["the kernel is built without swap support", "lacks the symbol `xous_kernel::swap`"],
             "baosec",
-            Parts { kernel: &[OWNERS, EXTRA, KERNEL_SWAP], ..none },
+            Components { kernel: &[OWNERS, EXTRA, KERNEL_SWAP], ..none },
         ),
         (
             "baosec",
-            Parts { loader: &[BOOT_CONFIG], ..none },
+            Components { loader: &[BOOT_CONFIG], ..none },
             ["the loader is built without swap support", "lacks the symbol `swap::SwapHal`"],
             "baosec",
-            Parts { loader: &[BOOT_CONFIG, SWAP_HAL], ..none },
+            Components { loader: &[BOOT_CONFIG, SWAP_HAL], ..none },
         ),
         ("precursor", bypass, ["checks no signature", "`RENODE BYPASS`"], "renode", bypass),
     ] {
-        link_parts(&sandbox, board, wrong);
+        link_components(&sandbox, board, wrong);
         let found = warnings(&sandbox, board);
         assert!(found.len() == 1 && texts.iter().all(|text| found[0].contains(text)), "{found:?}");
-        link_parts(&sandbox, fixed_board, fixed);
+        link_components(&sandbox, fixed_board, fixed);
         assert_eq!(warnings(&sandbox, fixed_board), [""; 0]);
     }
 }
@@ -150,8 +150,8 @@ fn each_misfit_draws_one_warning_with_its_evidence_and_its_fix_draws_none() {
 fn a_stripped_part_shows_no_evidence() {
     let sandbox = Sandbox::new();
     let loader = &["ROOT_FILESYSTEM_HASH", BOOT_CONFIG];
-    let parts = Parts { loader, kernel: &[OWNERS, PRECURSOR], program: &[PARAMS] };
-    link_parts(&sandbox, "baosec", parts);
+    let components = Components { loader, kernel: &[OWNERS, PRECURSOR], program: &[PARAMS] };
+    link_components(&sandbox, "baosec", components);
     assert_eq!(warnings(&sandbox, "baosec").len(), 5);
     sandbox.command(tools::gnu("strip")).args(["kernel", "loader"]).ran().ok();
     assert_eq!(warnings(&sandbox, "baosec"), [""; 0]);
@@ -160,8 +160,8 @@ fn a_stripped_part_shows_no_evidence() {
 #[test]
 fn a_loader_shows_its_kind_as_a_file_or_as_an_elf() {
     let sandbox = Sandbox::new();
-    let parts = Parts { loader: &["RENODE BYPASS SELECTED"], ..Parts::default() };
-    link_parts(&sandbox, "precursor", parts);
+    let components = Components { loader: &["RENODE BYPASS SELECTED"], ..Components::default() };
+    link_components(&sandbox, "precursor", components);
     warnings(&sandbox, "precursor");
     let fault = "checks no signature";
     sandbox.run("verify out/x").ok().says(&[fault]);
@@ -182,7 +182,7 @@ fn a_loader_shows_its_kind_as_a_file_or_as_an_elf() {
 fn a_loader_by_itself_is_named_for_the_board_that_it_needs() {
     let sandbox = Sandbox::new();
     for (loader, board) in [(BAOSEC_LOADER, "baosec"), (NEW_LOADER, "dabao")] {
-        link_parts(&sandbox, board, Parts { loader, ..Parts::default() });
+        link_components(&sandbox, board, Components { loader, ..Components::default() });
         warnings(&sandbox, board);
         sandbox.patch("out/x/loader.uf2", "alone.uf2", |_| ());
         assert_eq!(sandbox.inspect("alone.uf2")["board"], board);
