@@ -22,13 +22,13 @@ fn image_size(sandbox: &Sandbox) -> u64 {
 }
 
 /// A script whose first byte is loaded at `start`, and where its memory ends.
-struct Layout {
+struct LinkerLayout {
     sections: String,
     body: String,
     end: u64,
 }
 
-fn random_layout(random: &mut Random, start: u64, high: u64) -> Layout {
+fn random_layout(random: &mut Random, start: u64, high: u64) -> LinkerLayout {
     let mut list = Vec::new();
     let mut body = String::new();
     let mut next = start;
@@ -69,7 +69,7 @@ fn random_layout(random: &mut Random, start: u64, high: u64) -> Layout {
         }
     }
     body += "/DISCARD/ : { *(.text .data .bss) }";
-    Layout { sections: list.join(","), body, end: next }
+    LinkerLayout { sections: list.join(","), body, end: next }
 }
 
 #[test]

@@ -9,7 +9,7 @@ use crate::support::Random;
 const PAGE: u32 = 4096;
 
 #[derive(Clone, Debug)]
-struct Section {
+struct RandomSection {
     gap: u32,
     align: u32,
     /// `None` ends the section on a page boundary.
@@ -18,7 +18,7 @@ struct Section {
     zero_filled: bool,
 }
 
-fn section() -> impl Strategy<Value = Section> {
+fn section() -> impl Strategy<Value = RandomSection> {
     let gap = prop_oneof![3 => Just(0), 1 => 1..9_u32, 1 => Just(PAGE), 1 => 0..3 * PAGE];
     let size = prop_oneof![Just(None), (0..4_u32).prop_map(Some), (4..3 * PAGE).prop_map(Some)];
     (
@@ -28,7 +28,7 @@ fn section() -> impl Strategy<Value = Section> {
         any::<bool>(),
         prop::bool::weighted(0.3),
     )
-        .prop_map(|(gap, align, size, write, zero_filled)| Section {
+        .prop_map(|(gap, align, size, write, zero_filled)| RandomSection {
             gap,
             align,
             size,
@@ -38,12 +38,12 @@ fn section() -> impl Strategy<Value = Section> {
 }
 
 /// Sections, and which of them is the code.
-fn layout() -> impl Strategy<Value = (Vec<Section>, prop::sample::Index)> {
+fn layout() -> impl Strategy<Value = (Vec<RandomSection>, prop::sample::Index)> {
     (prop::collection::vec(section(), 1..8), any::<prop::sample::Index>())
 }
 
 /// Writes the ELF by hand, so that no linker's habits narrow what is tried.
-fn elf(mut address: u32, sections: &[Section], code: usize) -> Elf {
+fn elf(mut address: u32, sections: &[RandomSection], code: usize) -> Elf {
     let mut random = Random(u64::from(address) + sections.len() as u64);
     let (mut bytes, mut headers, mut entry) = (vec![0; 52], vec![0; 10], 0);
     for (index, section) in sections.iter().enumerate() {
@@ -83,7 +83,7 @@ fn elf(mut address: u32, sections: &[Section], code: usize) -> Elf {
 }
 
 /// A kernel is bound to have its code first and its data on a later page.
-fn kernel(mut sections: Vec<Section>) -> Elf {
+fn kernel(mut sections: Vec<RandomSection>) -> Elf {
     (sections[0].gap, sections[0].write) = (0, false);
     sections.sort_by_key(|section| section.write);
     if let Some(first) = sections.iter_mut().find(|section| section.write) {

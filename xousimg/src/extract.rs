@@ -4,13 +4,13 @@ use xousimg_model::layout::linux::Xlen;
 use xousimg_model::layout::xrlinux::Slot;
 
 use crate::bytes::slice;
-use crate::elf::Section;
-use crate::elf::write::{Header, write};
+use crate::elf::ElfSection;
+use crate::elf::write::{OutputHeader, write};
 use crate::flash::FlashDestination;
 use crate::formats::data_table::TABLE_LEN;
 use crate::formats::flat::ram::USUAL_RAM_START;
 use crate::formats::flat::{linux, xrlinux};
-use crate::parse::Content;
+use crate::parse::ImageContent;
 use crate::summary::{Program, Summary};
 use crate::verify::likely_board;
 use crate::{Image, Result, Stage};
@@ -29,10 +29,10 @@ impl Image<'_> {
     #[doc(hidden)]
     pub fn extract_named(&self, summary: &Summary) -> Result<Vec<(String, Vec<u8>)>> {
         let flat = match &self.content {
-            Content::Xous(_) => return self.extract_programs(&summary.programs),
-            Content::Code(table) => self.code_program(table.is_some()),
-            Content::Linux(header) => FlatProgram::linux(header),
-            Content::Xrlinux(header) => FlatProgram::xrlinux(header),
+            ImageContent::Xous(_) => return self.extract_programs(&summary.programs),
+            ImageContent::Code(table) => self.code_program(table.is_some()),
+            ImageContent::Linux(header) => FlatProgram::linux(header),
+            ImageContent::Xrlinux(header) => FlatProgram::xrlinux(header),
         };
         Ok(vec![(flat.name.to_owned(), flat.elf(self.payload()))])
     }
@@ -64,7 +64,7 @@ impl Image<'_> {
         }
         let entry = if has_table { address + TABLE_LEN as u64 } else { address };
         let name = self.stage.map_or(role.name(), Stage::name);
-        FlatProgram { name, header: Header::rv32(entry), address, memory_size: 0 }
+        FlatProgram { name, header: OutputHeader::rv32(entry), address, memory_size: 0 }
     }
 
     fn program_elf(&self, program: &Program) -> Result<Vec<u8>> {
@@ -78,31 +78,31 @@ impl Image<'_> {
                 };
                 data = Some(bytes.to_vec());
             }
-            sections.push(Section {
+            sections.push(ElfSection {
                 name: section.name.clone().unwrap_or(format!(".{}", section.kind)),
                 address: section.address.into(),
                 size: section.size.into(),
                 write: section.flags.contains(&"write"),
                 execute: section.flags.contains(&"execute"),
                 data,
-                ..Section::default()
+                ..ElfSection::default()
             });
         }
-        Ok(write(Header::rv32(program.entry.into()), &sections))
+        Ok(write(OutputHeader::rv32(program.entry.into()), &sections))
     }
 }
 
 /// A program that is stored as one run of bytes.
 struct FlatProgram {
     name: &'static str,
-    header: Header,
+    header: OutputHeader,
     address: u64,
     /// 0 if unknown.
     memory_size: u64,
 }
 
 impl FlatProgram {
-    fn linux(found: &linux::Header) -> FlatProgram {
+    fn linux(found: &linux::LinuxHeader) -> FlatProgram {
         // Only a PE header states the width; otherwise the usual offset is the best hint.
         let is_64 = match found.pe.as_ref().and_then(|pe| pe.xlen()) {
             Some(xlen) => xlen == Xlen::Rv64,
@@ -110,34 +110,34 @@ impl FlatProgram {
         };
         let address = USUAL_RAM_START + found.text_offset % (1 << 30);
         let entry = address.wrapping_add_signed(found.jump.unwrap_or(0));
-        let header = Header { is_64, ..Header::rv32(entry) };
+        let header = OutputHeader { is_64, ..OutputHeader::rv32(entry) };
         FlatProgram { name: "kernel", header, address, memory_size: found.image_size }
     }
 
-    fn xrlinux(found: &xrlinux::Header) -> FlatProgram {
+    fn xrlinux(found: &xrlinux::XrlinuxHeader) -> FlatProgram {
         let field = |slot: Slot| u64::from(found.field(slot).unwrap_or(0));
         let address = field(Slot::VirtualAddr);
         let entry = address + u64::from(found.entry_offset());
-        let header = Header { is_64: false, machine: xrlinux::EM_XR17032, entry };
+        let header = OutputHeader { is_64: false, machine: xrlinux::EM_XR17032, entry };
         FlatProgram { name: "kernel", header, address, memory_size: field(Slot::MSize) }
     }
 
     fn elf(&self, payload: &[u8]) -> Vec<u8> {
         let size = payload.len() as u64;
-        let text = Section {
+        let text = ElfSection {
             name: ".text".to_owned(),
             address: self.address,
             size,
             execute: true,
             data: Some(payload.to_vec()),
-            ..Section::default()
+            ..ElfSection::default()
         };
-        let bss = Section {
+        let bss = ElfSection {
             name: ".bss".to_owned(),
             address: self.address + size,
             size: self.memory_size.saturating_sub(size),
             write: true,
-            ..Section::default()
+            ..ElfSection::default()
         };
         let mut sections = vec![text, bss];
         sections.retain(|section| section.size > 0);

@@ -126,8 +126,8 @@ pub(crate) fn check_addressable(flash: Area) -> Result<()> {
 pub fn check_fits_some_preset(file: &str, scheme: Scheme, role: Role, len: u64) -> Result<()> {
     let presets = PRESETS.iter().filter(|board| board.scheme == Some(scheme));
     let destinations = presets.map(|board| FlashDestination::of_file(file, role, board));
-    let roomiest = destinations.max_by_key(|destination| destination.area().map(|area| area.size));
-    roomiest.map_or(Ok(()), |destination| destination.check(len, OVERFLOW))
+    let largest = destinations.max_by_key(|destination| destination.area().map(|area| area.size));
+    largest.map_or(Ok(()), |destination| destination.check(len, OVERFLOW))
 }
 
 /// The load offset of the apps' block: its distance from the kernel's.

@@ -14,7 +14,7 @@ pub use crate::formats::loader::write as flatten_loader;
 pub use crate::formats::signature::precursor::reshape as reshape_precursor_record;
 pub use crate::formats::uf2::write as write_uf2;
 #[doc(hidden)]
-pub use crate::formats::uf2::{WholeBlock as Uf2Block, baochip_blocks as baochip_uf2_blocks};
+pub use crate::formats::uf2::{Uf2Block, baochip_blocks as baochip_uf2_blocks};
 #[doc(hidden)]
 pub use crate::verify::{
     check_signer, drop_other_symbol_names, is_xous_loader, needs_program_symbols,

@@ -6,11 +6,11 @@ use xousimg_model::units::to_hex;
 
 use crate::bytes::is_zero;
 use crate::elf::{EH_FRAME, EH_FRAME_HDR};
-use crate::formats::signature::{Appendix, KeySlot, Record, Role};
-pub use crate::formats::uf2::Wrapper as Uf2;
-use crate::formats::xous::process_list::Process;
-use crate::formats::xous::tags::{Block, MiniElfSection, Tag};
-use crate::parse::Content;
+use crate::formats::signature::{Appendix, KeySlot, Role, SignatureRecord};
+pub use crate::formats::uf2::Uf2Wrapper as Uf2;
+use crate::formats::xous::process_list::BlockProcess;
+use crate::formats::xous::tags::{ArgumentBlock, MiniElfSection, Tag};
+use crate::parse::ImageContent;
 use crate::{BootFlag, Image, Region};
 
 /// A whole file, from [`Image::summary`].
@@ -205,14 +205,14 @@ impl Image<'_> {
     pub fn summary(&self) -> Summary {
         let mut summary = Summary {
             format: match (&self.content, self.role()) {
-                (Content::Xous(_), Role::App) => "xous-app",
-                (Content::Xous(_), Role::Swap) => "xous-swap",
-                (Content::Xous(_), _) => "xous",
-                (Content::Code(_), _) if self.is_binary => "binary",
-                (Content::Code(_), Role::Loader) if self.stage.is_none() => "loader",
-                (Content::Code(_), _) => "baremetal",
-                (Content::Linux(_), _) => "riscv-linux",
-                (Content::Xrlinux(_), _) => "xrlinux",
+                (ImageContent::Xous(_), Role::App) => "xous-app",
+                (ImageContent::Xous(_), Role::Swap) => "xous-swap",
+                (ImageContent::Xous(_), _) => "xous",
+                (ImageContent::Code(_), _) if self.is_binary => "binary",
+                (ImageContent::Code(_), Role::Loader) if self.stage.is_none() => "loader",
+                (ImageContent::Code(_), _) => "baremetal",
+                (ImageContent::Linux(_), _) => "riscv-linux",
+                (ImageContent::Xrlinux(_), _) => "xrlinux",
             },
             file_size: self.file_len as u64,
             payload_size: self.payload().len() as u64,
@@ -228,7 +228,7 @@ impl Image<'_> {
         summary
     }
 
-    fn describe_signature(&self, record: &Record) -> Signature {
+    fn describe_signature(&self, record: &SignatureRecord) -> Signature {
         let signer = record.signer(self.signed_part(), &[]);
         let Appendix { post_quantum, manifest } = self.appendix().unwrap_or_default();
         let manifest_slot = manifest.and_then(|manifest| record.manifest_signer(manifest));
@@ -265,15 +265,15 @@ impl Image<'_> {
         let mut fields = Vec::new();
         let mut add = |name: &str, value: u64| fields.push((name.to_owned(), value));
         match &self.content {
-            Content::Xous(_) | Content::Code(None) => {}
-            Content::Code(Some(table)) => {
+            ImageContent::Xous(_) | ImageContent::Code(None) => {}
+            ImageContent::Code(Some(table)) => {
                 add("data_address", table.address.into());
                 add("clear_size", table.clear_len.into());
                 for word in &table.words {
                     add(&format!("data+{:#x}", word.offset), word.value.into());
                 }
             }
-            Content::Linux(header) => {
+            ImageContent::Linux(header) => {
                 if let Some(Ok(offset)) = header.jump.map(u64::try_from) {
                     add("entry_offset", offset);
                 }
@@ -291,7 +291,7 @@ impl Image<'_> {
                     }
                 }
             }
-            Content::Xrlinux(header) => {
+            ImageContent::Xrlinux(header) => {
                 add("major_version", header.major.into());
                 add("minor_version", header.minor.into());
                 for &(slot, value) in &header.fields {
@@ -313,7 +313,7 @@ fn describe_slots(slots: &[KeySlot]) -> Vec<Slot> {
     described
 }
 
-fn describe_block(block: &Block, summary: &mut Summary) {
+fn describe_block(block: &ArgumentBlock, summary: &mut Summary) {
     summary.dialect = Some(block.dialect.encoding().name);
     summary.ram = (block.ram.area.size > 0).then(|| (&block.ram).into());
     summary.swap = block.swap().map(|area| NamedArea {
@@ -354,7 +354,7 @@ fn describe_block(block: &Block, summary: &mut Summary) {
     summary.padding = summary.payload_size.saturating_sub(stored + block.len as u64);
 }
 
-fn describe_process(process: &Process<'_>, padding: u64) -> Program {
+fn describe_process(process: &BlockProcess<'_>, padding: u64) -> Program {
     Program {
         pid: process.pid,
         name: process.name.clone(),

@@ -1,9 +1,9 @@
 //! Adds signatures behind a Baochip file's signed bytes, and keeps its Ed25519 signature.
 
-use super::finish::{Body, Unsigned, Written};
+use super::finish::{FileBody, UnsignedFile, WrittenImage};
 use super::output::Built;
 use crate::flash::FlashDestination;
-use crate::formats::signature::{Appendix, Record};
+use crate::formats::signature::{Appendix, SignatureRecord};
 use crate::{
     Board, Diagnostic, Diagnostics, Image, PostQuantumKey, Result, Role, Scheme, SigningKey, Stage,
 };
@@ -44,11 +44,16 @@ impl Image<'_> {
             manifest: manifest.as_deref().or(present.manifest),
         };
 
-        let body = Body::Signed { file: self.bytes[..self.flashed_len()].to_vec(), signer };
+        let body = FileBody::Signed { file: self.bytes[..self.flashed_len()].to_vec(), signer };
         let destination = FlashDestination::of_file(origin, self.role(), board);
-        let file =
-            Unsigned { name: "signed.img", presign_name: None, body, destination, signer: None };
-        let written = Written {
+        let file = UnsignedFile {
+            name: "signed.img",
+            presign_name: None,
+            body,
+            destination,
+            signer: None,
+        };
+        let written = WrittenImage {
             appendix: Some(appendix),
             post_quantum_keys: Vec::from_iter(post_quantum_key.map(PostQuantumKey::public)),
             ..self.signed_copy(file)
@@ -56,7 +61,7 @@ impl Image<'_> {
         written.sign_and_verify(problems)
     }
 
-    fn check_announced(&self, record: &Record) -> Result<()> {
+    fn check_announced(&self, record: &SignatureRecord) -> Result<()> {
         if record.extension.announces_post_quantum() {
             return Ok(());
         }
@@ -67,7 +72,7 @@ impl Image<'_> {
             .into())
     }
 
-    fn check_manifest_key(&self, record: &Record, key: &SigningKey) -> Result<()> {
+    fn check_manifest_key(&self, record: &SignatureRecord, key: &SigningKey) -> Result<()> {
         let origin = &self.origin;
         if self.role() != Role::Boot1 && self.stage != Some(Stage::AltBoot1) {
             let message =

@@ -2,7 +2,7 @@
 
 use xousimg_model::board::Apps;
 
-use super::finish::{Body, Unsigned, Written};
+use super::finish::{FileBody, UnsignedFile, WrittenImage};
 use super::output::Built;
 use super::preset;
 use super::xous::check_swap;
@@ -58,7 +58,7 @@ impl AppImage {
             }
         };
         let elves = self.apps.iter().map(|app| &app.elf).collect();
-        let built = Written::new(file, elves).sign_and_verify(problems)?;
+        let built = WrittenImage::new(file, elves).sign_and_verify(problems)?;
         preset::verify(built, board, Dialect::Loader, None, self.signer.as_ref())
     }
 
@@ -66,7 +66,7 @@ impl AppImage {
         &self,
         origin: LoadOffset,
         problems: &mut Diagnostics,
-    ) -> Result<Unsigned<'_>> {
+    ) -> Result<UnsignedFile<'_>> {
         let destination = FlashDestination::new(&self.name, Role::App, &self.board);
         let no_ram = Region { area: Area { start: 0, size: 0 }, name: [0; 4] };
         let mut writer = BlockWriter::new(no_ram, Dialect::Loader);
@@ -75,8 +75,8 @@ impl AppImage {
         writer.check(origin, problems);
         problems.record(destination.check_payload(writer.len(), &writer.largest()));
         problems.check()?;
-        let body = Body::Plain(writer.write(origin));
-        Ok(Unsigned {
+        let body = FileBody::Plain(writer.write(origin));
+        Ok(UnsignedFile {
             name: "apps.img",
             presign_name: None,
             body,
@@ -85,14 +85,14 @@ impl AppImage {
         })
     }
 
-    fn write_for_swap(&self, ram: Area, problems: &mut Diagnostics) -> Result<Unsigned<'_>> {
+    fn write_for_swap(&self, ram: Area, problems: &mut Diagnostics) -> Result<UnsignedFile<'_>> {
         let destination = FlashDestination::new(&self.name, Role::Swap, &self.board);
         let mut writer = swap::writer(ram, &self.apps, Dialect::Loader, &self.board, problems);
         writer.push_names(self.names());
         check_swap(&writer, &destination, problems);
         problems.check()?;
-        let body = Body::Swap(swap::write(&writer, self.nonce));
-        Ok(Unsigned {
+        let body = FileBody::Swap(swap::write(&writer, self.nonce));
+        Ok(UnsignedFile {
             name: "swap.img",
             presign_name: None,
             body,

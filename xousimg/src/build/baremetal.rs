@@ -1,6 +1,6 @@
 //! One program that runs with no kernel: in the loader's place, or as a boot stage.
 
-use super::finish::{Body, Unsigned, Written};
+use super::finish::{FileBody, UnsignedFile, WrittenImage};
 use super::output::Built;
 use super::preset;
 use crate::flash::{FlashDestination, check_addressable};
@@ -64,15 +64,17 @@ impl BaremetalImage {
 
         let name = format!("{}.img", self.stage.name());
         let presign_name = format!("{}_presign.img", self.stage.name());
-        let file = Unsigned {
+        let file = UnsignedFile {
             name: &name,
             presign_name: Some(&presign_name),
-            body: Body::Plain(payload),
+            body: FileBody::Plain(payload),
             destination,
             signer,
         };
-        let written =
-            Written { stage: Some(self.stage), ..Written::new(file, vec![&self.program]) };
+        let written = WrittenImage {
+            stage: Some(self.stage),
+            ..WrittenImage::new(file, vec![&self.program])
+        };
         let built = written.sign_and_verify(problems)?;
         preset::verify(built, &board, Dialect::Loader, Some(self.stage), signer)
     }

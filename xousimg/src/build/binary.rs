@@ -2,7 +2,7 @@
 
 use super::output::{Built, OutputFile};
 use crate::flash::FlashDestination;
-use crate::formats::flat::kernel::Kernel;
+use crate::formats::flat::kernel::FlatKernel;
 use crate::formats::flat::ram::{self, USUAL_RAM_START};
 use crate::{Area, Board, Diagnostics, Elf, Region, Result, Role};
 
@@ -50,7 +50,7 @@ impl BinaryImage {
         if let Some(isa) = &self.isa {
             elf.check_isa(isa, "the board", &mut problems);
         }
-        let kernel = Kernel::headerless(elf, &mut problems);
+        let kernel = FlatKernel::headerless(elf, &mut problems);
         let kernel = problems.require(kernel)?;
         let load_address = self.load_address(&kernel, &mut problems);
         self.warn_of_addresses(&kernel, &mut problems);
@@ -77,7 +77,7 @@ impl BinaryImage {
     }
 
     /// The physical address of the first byte.
-    fn load_address(&self, kernel: &Kernel<'_>, problems: &mut Diagnostics) -> u64 {
+    fn load_address(&self, kernel: &FlatKernel<'_>, problems: &mut Diagnostics) -> u64 {
         let ram_start = self.ram.map_or(USUAL_RAM_START, |ram| ram.start.into());
         let start = kernel.flat.start;
         let is_in_ram = self.ram.is_some_and(|ram| start.wrapping_sub(ram_start) < ram.size.into());
@@ -97,7 +97,7 @@ impl BinaryImage {
         ram_start.wrapping_add(text_offset)
     }
 
-    fn warn_of_addresses(&self, kernel: &Kernel<'_>, problems: &mut Diagnostics) {
+    fn warn_of_addresses(&self, kernel: &FlatKernel<'_>, problems: &mut Diagnostics) {
         let elf = &self.kernel;
         if kernel.entry != 0 {
             let fault = format!(

@@ -8,37 +8,37 @@ use super::output::{Built, OutputFile};
 use crate::address::PAGE;
 use crate::flash::FlashDestination;
 use crate::formats::signature::{Appendix, POST_QUANTUM_LEN, SignedHash};
-use crate::formats::xous::swap::{Encrypted, HEADER_LEN};
-use crate::verify::{ElfOrder, Expected, Signing, Verdict, Verifier};
+use crate::formats::xous::swap::{EncryptedSwap, HEADER_LEN};
+use crate::verify::{ElfOrder, Expectations, ExpectedSigner, Verdict, Verifier};
 use crate::{Diagnostics, Dialect, Elf, Image, PublicKey, Result, Role, Scheme, Signer, Stage};
 
 /// A writer's output.
-pub(super) enum Body {
+pub(super) enum FileBody {
     /// Bytes that a record in the board's scheme goes around.
     Plain(Vec<u8>),
     /// A swap file, which has room for a Baochip record on every board.
-    Swap(Encrypted),
+    Swap(EncryptedSwap),
     /// A file that keeps the record that it has, up to the end of its signed bytes.
     Signed { file: Vec<u8>, signer: PublicKey },
 }
 
 /// A file that is written but not yet signed.
-pub(super) struct Unsigned<'a> {
+pub(super) struct UnsignedFile<'a> {
     pub name: &'a str,
     /// A name under which to keep the unsigned bytes as well, if the file gets signed.
     pub presign_name: Option<&'a str>,
-    pub body: Body,
+    pub body: FileBody,
     pub destination: FlashDestination<'a>,
     pub signer: Option<&'a Signer>,
 }
 
 /// The files of one image, and what their writers pass on to the verifier.
-pub(super) struct Written<'a> {
-    pub main: Unsigned<'a>,
-    pub loader: Option<Unsigned<'a>>,
+pub(super) struct WrittenImage<'a> {
+    pub main: UnsignedFile<'a>,
+    pub loader: Option<UnsignedFile<'a>>,
     pub loader_elf: Option<&'a Elf>,
     /// The swap file that boots with `main`.
-    pub companion: Option<Unsigned<'a>>,
+    pub companion: Option<UnsignedFile<'a>>,
     /// The kernel, then every program in the order of its tag.
     pub elves: Vec<&'a Elf>,
     pub dialect: Dialect,
@@ -60,10 +60,10 @@ pub(super) struct Written<'a> {
     pub is_new_copy: bool,
 }
 
-impl<'a> Written<'a> {
+impl<'a> WrittenImage<'a> {
     /// An image of one file.
-    pub fn new(main: Unsigned<'a>, elves: Vec<&'a Elf>) -> Written<'a> {
-        Written {
+    pub fn new(main: UnsignedFile<'a>, elves: Vec<&'a Elf>) -> WrittenImage<'a> {
+        WrittenImage {
             main,
             loader: None,
             loader_elf: None,
@@ -93,8 +93,8 @@ impl<'a> Written<'a> {
         // Make every record first, so that a token's touches come before the slow post-quantum
         // signatures.
         let main = problems.require(self.main.seal())?;
-        let loader = problems.require(self.loader.map(Unsigned::seal).transpose())?;
-        let companion = problems.require(self.companion.map(Unsigned::seal).transpose())?;
+        let loader = problems.require(self.loader.map(UnsignedFile::seal).transpose())?;
+        let companion = problems.require(self.companion.map(UnsignedFile::seal).transpose())?;
         let mut built = Built::default();
         let main = problems.require(main.finish(self.appendix, &mut built))?;
         let loader = loader.map(|loader| loader.finish(None, &mut built));
@@ -104,10 +104,10 @@ impl<'a> Written<'a> {
 
         let origin = self.origin.unwrap_or(main.file.name());
         let image = problems.require(main.read_back(origin, self.dialect, self.stage))?;
-        let mut expected = Expected {
+        let mut expected = Expectations {
             signing: main.signing,
-            companion_signing: Signing::Unknown,
-            others_signing: Signing::Unknown,
+            companion_signing: ExpectedSigner::Unknown,
+            others_signing: ExpectedSigner::Unknown,
             elf_order: ElfOrder::AsTags,
             swap_area_optional: self.swap_area_optional,
             board_is_exact: true,
@@ -152,15 +152,15 @@ impl<'a> Written<'a> {
 }
 
 /// A file as it will be delivered, with a signature if it gets one.
-struct SignedFile {
+struct FinishedFile {
     file: OutputFile,
     uf2: Option<OutputFile>,
-    signing: Signing,
+    signing: ExpectedSigner,
     hash: Option<SignedHash>,
 }
 
 /// A file with its record, and with nothing behind its signed bytes yet.
-struct Sealed<'a> {
+struct SealedFile<'a> {
     name: &'a str,
     /// The unsigned form: its name, and where in `bytes` it is.
     presign: Option<(&'a str, Range<usize>)>,
@@ -168,18 +168,18 @@ struct Sealed<'a> {
     bytes: Vec<u8>,
     record_start: usize,
     signer: Option<&'a Signer>,
-    signing: Signing,
+    signing: ExpectedSigner,
     hash: Option<SignedHash>,
 }
 
-impl<'a> Unsigned<'a> {
+impl<'a> UnsignedFile<'a> {
     /// The writers have checked only that the file fits without an appendix.
     fn check_room_for_appendix(&self) -> Result<()> {
         let body_len = match &self.body {
             _ if !self.signer.is_some_and(Signer::writes_appendix) => return Ok(()),
-            Body::Plain(payload) => payload.len(),
-            Body::Swap(swap) => HEADER_LEN + swap.sealed.len(),
-            Body::Signed { .. } => return Ok(()),
+            FileBody::Plain(payload) => payload.len(),
+            FileBody::Swap(swap) => HEADER_LEN + swap.ciphertext.len(),
+            FileBody::Signed { .. } => return Ok(()),
         };
         let len = Scheme::Baochip.record_len() as usize + body_len + POST_QUANTUM_LEN;
         let contents =
@@ -188,11 +188,12 @@ impl<'a> Unsigned<'a> {
     }
 
     /// Adds the signature record, if there is a signer and a scheme.
-    fn seal(self) -> Result<Sealed<'a>> {
-        let Unsigned { name, presign_name, body, destination, signer } = self;
-        let signing = signer.map_or(Signing::Unsigned, |signer| Signing::By(signer.key.public()));
+    fn seal(self) -> Result<SealedFile<'a>> {
+        let UnsignedFile { name, presign_name, body, destination, signer } = self;
+        let signing = signer
+            .map_or(ExpectedSigner::Unsigned, |signer| ExpectedSigner::By(signer.key.public()));
         let scheme = destination.board.scheme;
-        let mut sealed = Sealed {
+        let mut sealed = SealedFile {
             name,
             presign: None,
             destination,
@@ -203,7 +204,7 @@ impl<'a> Unsigned<'a> {
             hash: None,
         };
         match (body, signer.zip(scheme)) {
-            (Body::Swap(Encrypted { header, sealed: mut bytes }), _) => {
+            (FileBody::Swap(EncryptedSwap { header, ciphertext: mut bytes }), _) => {
                 let mut front = header.encode();
                 match signer {
                     Some(signer) => {
@@ -217,39 +218,49 @@ impl<'a> Unsigned<'a> {
                 sealed.bytes = bytes;
                 sealed.record_start = HEADER_LEN;
             }
-            (Body::Plain(payload), Some((signer, scheme))) => {
+            (FileBody::Plain(payload), Some((signer, scheme))) => {
                 sealed.presign = presign_name.zip(Some(range_behind_record(scheme, payload.len())));
                 (sealed.bytes, sealed.hash) =
                     signer.seal_keeping_hash(payload, scheme, sealed.destination.role)?;
             }
-            (Body::Plain(payload), None) => {
-                (sealed.bytes, sealed.signer, sealed.signing) = (payload, None, Signing::Unsigned);
+            (FileBody::Plain(payload), None) => {
+                (sealed.bytes, sealed.signer, sealed.signing) =
+                    (payload, None, ExpectedSigner::Unsigned);
             }
-            (Body::Signed { file, signer }, _) => {
-                (sealed.bytes, sealed.signing) = (file, Signing::By(signer));
+            (FileBody::Signed { file, signer }, _) => {
+                (sealed.bytes, sealed.signing) = (file, ExpectedSigner::By(signer));
             }
         }
         Ok(sealed)
     }
 }
 
-impl Sealed<'_> {
+impl SealedFile<'_> {
     /// Adds the file to `built`, with `appendix` or else with the one that its signer makes.
-    fn finish(self, appendix: Option<Appendix<'_>>, built: &mut Built) -> Result<SignedFile> {
-        let Sealed { name, presign, destination, mut bytes, record_start, signer, signing, hash } =
-            self;
+    fn finish(self, appendix: Option<Appendix<'_>>, built: &mut Built) -> Result<FinishedFile> {
+        let SealedFile {
+            name,
+            presign,
+            destination,
+            mut bytes,
+            record_start,
+            signer,
+            signing,
+            hash,
+        } = self;
         if let Some(appendix) = appendix {
             bytes.extend(appendix.to_bytes());
         } else if let Some(signer) = signer {
             bytes.extend(signer.appendix(&bytes[record_start..])?);
         }
 
-        let ready_to_flash = signing != Signing::Unsigned || destination.board.scheme.is_none();
+        let ready_to_flash =
+            signing != ExpectedSigner::Unsigned || destination.board.scheme.is_none();
         let area = if ready_to_flash { destination.area() } else { None };
         let file = OutputFile::new(name, destination.role, area.map(|area| area.start), bytes);
         let uf2 = built.add(file.clone(), &destination);
         built.files.extend(presign.map(|(name, range)| file.part(name, range)));
-        Ok(SignedFile { file, uf2, signing, hash })
+        Ok(FinishedFile { file, uf2, signing, hash })
     }
 }
 
@@ -258,11 +269,11 @@ fn range_behind_record(scheme: Scheme, payload_len: usize) -> Range<usize> {
     start..start + payload_len
 }
 
-impl SignedFile {
+impl FinishedFile {
     fn read_back(&self, origin: &str, dialect: Dialect, stage: Option<Stage>) -> Result<Image<'_>> {
         // Unsigned code has no magic number to detect.
         let is_code = stage.is_some() || self.file.role() == Role::Loader;
-        let mut image = if is_code && self.signing == Signing::Unsigned {
+        let mut image = if is_code && self.signing == ExpectedSigner::Unsigned {
             Image::raw_loader(origin, self.file.bytes())
         } else {
             // A UF2 holds all of the plain file, so one check serves for both.

@@ -1,6 +1,6 @@
 //! Flat kernels: the RISC-V Linux `Image`, and xrlinux's.
 
-use super::finish::{Body, Unsigned, Written};
+use super::finish::{FileBody, UnsignedFile, WrittenImage};
 use super::output::Built;
 use crate::flash::FlashDestination;
 use crate::formats::flat::{linux, xrlinux};
@@ -55,7 +55,7 @@ impl LinuxImage {
         if let Some(isa) = &self.isa {
             kernel.check_isa(isa, "the board", &mut problems);
         }
-        let writer = linux::Writer {
+        let writer = linux::LinuxWriter {
             kernel,
             text_offset: self.text_offset,
             efi_entry: self.efi_entry.as_deref(),
@@ -64,7 +64,7 @@ impl LinuxImage {
             ram: self.ram,
         };
         let file = writer.write(&mut problems);
-        let linux::File { bytes, room, text_offset } = problems.require(file)?;
+        let linux::LinuxFile { bytes, room, text_offset } = problems.require(file)?;
         let file =
             KernelFile { image: &self.name, name: "Image", bytes, room, kernel, flash: self.flash };
         Ok(Built { text_offset: Some(text_offset), ..file.finish(problems)? })
@@ -110,7 +110,7 @@ impl XrlinuxImage {
     pub fn build(&self) -> Result<Built> {
         let kernel = &self.kernel;
         let mut problems = Diagnostics::default();
-        let writer = xrlinux::Writer {
+        let writer = xrlinux::XrlinuxWriter {
             kernel,
             protocol: self.protocol,
             dtb: self.dtb,
@@ -118,7 +118,7 @@ impl XrlinuxImage {
             image_size: self.image_size,
         };
         let file = writer.write(&mut problems);
-        let xrlinux::File { bytes, room } = problems.require(file)?;
+        let xrlinux::XrlinuxFile { bytes, room } = problems.require(file)?;
         let file = KernelFile {
             image: &self.name,
             name: "kernel.img",
@@ -151,16 +151,16 @@ impl KernelFile<'_> {
             .record(destination.check(self.bytes.len() as u64, "the file holds only the kernel"));
         problems.check()?;
 
-        let body = Body::Plain(self.bytes);
+        let body = FileBody::Plain(self.bytes);
         let file =
-            Unsigned { name: self.name, presign_name: None, body, destination, signer: None };
+            UnsignedFile { name: self.name, presign_name: None, body, destination, signer: None };
         // The header may be the ELF's own, so its faults are the ELF's.
         let origin = Some(self.kernel.origin.as_str());
-        let written = Written {
+        let written = WrittenImage {
             origin,
             blame: origin,
             header_room: Some(self.room),
-            ..Written::new(file, vec![self.kernel])
+            ..WrittenImage::new(file, vec![self.kernel])
         };
         written.sign_and_verify(problems)
     }

@@ -1,11 +1,13 @@
 //! Signs a finished image, in place of any signature that it has.
 
-use super::finish::{Body, Unsigned, Written};
+use super::finish::{FileBody, UnsignedFile, WrittenImage};
 use super::output::Built;
 use crate::bytes::is_padding;
 use crate::flash::FlashDestination;
-use crate::formats::signature::{self, Appendix, PublicKey, Record, Role, Signer, SigningKey};
-use crate::formats::xous::swap::Encrypted;
+use crate::formats::signature::{
+    self, Appendix, PublicKey, Role, SignatureRecord, Signer, SigningKey,
+};
+use crate::formats::xous::swap::EncryptedSwap;
 use crate::parse::Image;
 use crate::{Board, Diagnostic, Diagnostics, Result, Scheme};
 
@@ -49,8 +51,8 @@ impl Image<'_> {
             && self.plaintext.is_some()
         {
             signer.check(&mut problems);
-            let sealed = stored[..header.sealed_len() as usize].to_vec();
-            Body::Swap(Encrypted { header: header.clone(), sealed })
+            let ciphertext = stored[..header.ciphertext_len() as usize].to_vec();
+            FileBody::Swap(EncryptedSwap { header: header.clone(), ciphertext })
         } else {
             if role == Role::Swap {
                 let message = format!("`{origin}` is an unencrypted swap file");
@@ -59,14 +61,14 @@ impl Image<'_> {
             } else {
                 signature::check(Some(signer), board, origin, &mut problems);
             }
-            Body::Plain(stored.to_vec())
+            FileBody::Plain(stored.to_vec())
         };
         let kept = problems.take(self.post_quantum_signature_to_keep(signer, &body, role));
         self.warn_of_lost_manifest_signature(&mut problems);
         problems.check()?;
 
         let destination = FlashDestination::of_file(origin, role, board);
-        let file = Unsigned {
+        let file = UnsignedFile {
             name: "signed.img",
             presign_name: None,
             body,
@@ -75,17 +77,17 @@ impl Image<'_> {
         };
         let appendix =
             kept.flatten().map(|kept| Appendix { post_quantum: Some(kept), manifest: None });
-        Written { appendix, ..self.signed_copy(file) }.sign_and_verify(problems)
+        WrittenImage { appendix, ..self.signed_copy(file) }.sign_and_verify(problems)
     }
 
     /// Describes `file` as a newly signed copy of this image.
-    pub(super) fn signed_copy<'a>(&'a self, file: Unsigned<'a>) -> Written<'a> {
-        Written {
+    pub(super) fn signed_copy<'a>(&'a self, file: UnsignedFile<'a>) -> WrittenImage<'a> {
+        WrittenImage {
             dialect: self.block().map(|block| block.dialect).unwrap_or_default(),
             stage: self.stage,
             origin: Some(&self.origin),
             is_new_copy: true,
-            ..Written::new(file, Vec::new())
+            ..WrittenImage::new(file, Vec::new())
         }
     }
 
@@ -106,7 +108,7 @@ impl Image<'_> {
     fn post_quantum_signature_to_keep(
         &self,
         signer: &Signer,
-        body: &Body,
+        body: &FileBody,
         role: Role,
     ) -> Result<Option<&[u8]>> {
         let signature = self.appendix().and_then(|appendix| appendix.post_quantum);
@@ -114,8 +116,11 @@ impl Image<'_> {
         if signature.is_none() || signer.drop_post_quantum {
             return Ok(None);
         }
-        let payload =
-            if let Body::Swap(swap) = body { &swap.sealed } else { &self.bytes[self.body.clone()] };
+        let payload = if let FileBody::Swap(swap) = body {
+            &swap.ciphertext
+        } else {
+            &self.bytes[self.body.clone()]
+        };
         let still_fits = signer.signs_the_same(record, self.signed_part(), payload, role);
         if let Some(key) = &signer.post_quantum_key {
             return Ok(signature.filter(|_| still_fits && self.has_post_quantum_signature_by(key)));
@@ -175,7 +180,11 @@ impl Image<'_> {
     }
 
     /// Fails if no known key made the signature, since a new signature would hide any damage.
-    pub(super) fn known_signer(&self, record: &Record, extra: &[PublicKey]) -> Result<PublicKey> {
+    pub(super) fn known_signer(
+        &self,
+        record: &SignatureRecord,
+        extra: &[PublicKey],
+    ) -> Result<PublicKey> {
         if let Some(signer) = record.signer(self.signed_part(), extra) {
             return Ok(signer);
         }

@@ -3,7 +3,7 @@
 use xousimg_model::board::PRESETS;
 use xousimg_model::layout::xous::KERNEL_NAME;
 
-use super::finish::{Body, Unsigned, Written};
+use super::finish::{FileBody, UnsignedFile, WrittenImage};
 use super::output::Built;
 use super::preset;
 use crate::address::{LoadOffset, PAGE, page_up};
@@ -89,39 +89,39 @@ impl XousImage {
         let loader = self.write_loader(&destination(Role::Loader), &mut problems);
         problems.check()?;
 
-        let main = Unsigned {
+        let main = UnsignedFile {
             name: "xous.img",
             presign_name: Some("xous_presign.img"),
-            body: Body::Plain(writer.write(origin)),
+            body: FileBody::Plain(writer.write(origin)),
             destination: destination(Role::Kernel),
             signer: kernel_signer,
         };
-        let loader = loader.map(|loader| Unsigned {
+        let loader = loader.map(|loader| UnsignedFile {
             name: "loader.bin",
             presign_name: None,
-            body: Body::Plain(loader),
+            body: FileBody::Plain(loader),
             destination: destination(Role::Loader),
             signer: self.loader_signer.as_ref().or(kernel_signer),
         });
         // Swap has no version floor of its own.
         let swap_signer = self.swap_signer.as_ref().or(self.signer.as_ref());
         let swap_signer = swap_signer.map(Signer::without_min_version);
-        let companion = swap.zip(swap_writer).map(|(swap, writer)| Unsigned {
+        let companion = swap.zip(swap_writer).map(|(swap, writer)| UnsignedFile {
             name: "swap.img",
             presign_name: None,
-            body: Body::Swap(swap::write(&writer, swap.nonce)),
+            body: FileBody::Swap(swap::write(&writer, swap.nonce)),
             destination: destination(Role::Swap),
             signer: swap_signer.as_ref(),
         });
         let mut elves = vec![&self.kernel];
         elves.extend(self.programs().map(|program| &program.elf));
-        let written = Written {
+        let written = WrittenImage {
             loader,
             loader_elf: self.loader.as_ref(),
             companion,
             dialect: self.dialect,
             swap_area_optional: !board.fixed_addresses,
-            ..Written::new(main, elves)
+            ..WrittenImage::new(main, elves)
         };
         let built = written.sign_and_verify(problems)?;
         preset::verify(built, &board, self.dialect, None, kernel_signer)

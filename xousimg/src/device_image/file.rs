@@ -8,7 +8,7 @@ use xousimg_model::layout::xous::tag;
 use crate::address::LoadOffset;
 use crate::formats::uf2;
 use crate::formats::xous::tags::Placement;
-use crate::parse::{Content, Image};
+use crate::parse::{Image, ImageContent};
 use crate::{Board, PublicKey, Region, Role, Stage, Version};
 
 /// Baochip's alt-boot1 prints this text as it starts.
@@ -202,7 +202,7 @@ impl<I: HoldsImage> DeviceFile<I> {
 
     /// Whether the file is a program that runs with no kernel. A Precursor's is signed as a loader.
     pub fn is_bare_metal(&self) -> bool {
-        let is_code = matches!(self.image().content, Content::Code(_));
+        let is_code = matches!(self.image().content, ImageContent::Code(_));
         self.role() == Role::Baremetal
             || is_code && self.role() == Role::Loader && self.image().stage.is_some()
     }

@@ -206,8 +206,8 @@ impl<I: HoldsImage> DeviceImage<I> {
             if excludes(one, other) || excludes(other, one) {
                 let message =
                     format!("`{}` does not boot together with `{}`", other.name(), one.name());
-                let help = "give one file for each stage: boot0, boot1, the loader, the kernel, and \
-                            its apps or swap";
+                let help = "give one file for each stage: boot0, boot1, the loader, the kernel, \
+                            and its apps or swap";
                 problems.push(Diagnostic::error("companion", message).help(help));
             }
         }

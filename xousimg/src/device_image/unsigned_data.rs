@@ -37,8 +37,8 @@ impl UnsignedData {
         let len = human_size(self.writes.iter().map(|(_, bytes)| bytes.len() as u64).sum());
         let message = format!("`{}` is unsigned: {len} at {:#x}", self.name, self.writes[0].0);
         Diagnostic::warning("unsigned-data", message).note(
-            "no boot stage checks these bytes, so the bare-metal program gets them even if they are \
-             damaged",
+            "no boot stage checks these bytes, so the bare-metal program gets them even if they \
+             are damaged",
         )
     }
 

@@ -3,7 +3,7 @@
 use object::elf;
 use xousimg_model::text::quoted_list;
 
-use super::{Elf, Section, isa};
+use super::{Elf, ElfSection, isa};
 use crate::bytes::is_zero;
 use crate::{Board, Diagnostic, Diagnostics, Result};
 
@@ -166,7 +166,7 @@ impl Elf {
                 || farthest.load_address >= section.load_end();
             let is_overlay = overlays == Overlays::Allowed && is_loaded_apart;
             if section.address < farthest.end() && !is_overlay {
-                let span = |section: &Section| {
+                let span = |section: &ElfSection| {
                     format!("`{}` is {:#x}..{:#x}", section.name, section.address, section.end())
                 };
                 fatal.push(
@@ -201,7 +201,7 @@ impl Elf {
         // code: `unimp` is all zeros.
         let is_entry_marked =
             self.symbols.iter().any(|it| it.address == self.entry && it.name.starts_with("$x"));
-        let is_code = |section: &Section| {
+        let is_code = |section: &ElfSection| {
             let is_marked = is_entry_marked && section.contains(self.entry);
             section.execute && section.data.as_deref().is_some_and(|it| is_marked || !is_zero(it))
         };

@@ -4,8 +4,8 @@ use object::read::elf::{AttributesSection, FileHeader, ProgramHeader, SectionHea
 use object::{Endianness, ReadRef, elf};
 use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
-use super::segments::{self, Segment, Unread};
-use super::{Elf, Section, Symbol, Symbols};
+use super::segments::{self, LoadSegment, UnreadSection};
+use super::{Elf, ElfSection, ElfSymbol, Symbols};
 use crate::{Diagnostics, Result};
 
 const MAX_HEADERS: u32 = 1 << 20;
@@ -15,12 +15,12 @@ const MAX_NAME_LEN: usize = 256;
 
 /// The file that is being read, as messages describe it.
 #[derive(Clone, Copy)]
-pub(super) struct File<'a> {
+pub(super) struct SourceFile<'a> {
     pub origin: &'a str,
     pub len: u64,
 }
 
-impl File<'_> {
+impl SourceFile<'_> {
     pub fn damaged(self, cause: impl std::fmt::Display) -> Diagnostics {
         super::error(self.origin, "elf-damaged", &format!("is truncated or damaged: {cause}"))
             .note(format!("the file is {} bytes long", grouped(self.len)))
@@ -39,10 +39,10 @@ impl File<'_> {
     }
 }
 
-pub(super) struct Headers {
+pub(super) struct ParsedHeaders {
     /// Has no sections yet.
     pub elf: Elf,
-    pub unread: Vec<Unread>,
+    pub unread: Vec<UnreadSection>,
     /// The address and size of `.eh_frame_hdr`, when no section header names it.
     pub unwind_index: Option<(u64, u64)>,
     /// The offset and size of the symbols' string table, if it is wanted.
@@ -50,10 +50,10 @@ pub(super) struct Headers {
 }
 
 pub(super) fn read<'d, H: FileHeader<Endian = Endianness>>(
-    file: File<'d>,
+    file: SourceFile<'d>,
     data: impl ReadRef<'d>,
     wanted: Symbols,
-) -> Result<Headers> {
+) -> Result<ParsedHeaders> {
     let unparsable = |error| file.unparsable(error);
     let header = H::parse(data).map_err(unparsable)?;
     let endian = header.endian().map_err(unparsable)?;
@@ -64,7 +64,7 @@ pub(super) fn read<'d, H: FileHeader<Endian = Endianness>>(
     }
     let segments = header.program_headers(endian, data).map_err(unparsable)?;
     let sections = header.section_headers(endian, data).map_err(unparsable)?;
-    let tables = Tables { file, data, endian, header, segments, sections };
+    let tables = HeaderTables { file, data, endian, header, segments, sections };
 
     let loads = tables.loads()?;
     let (mut unread, mut unwind_index) = (tables.allocated_sections(&loads)?, None);
@@ -89,11 +89,11 @@ pub(super) fn read<'d, H: FileHeader<Endian = Endianness>>(
     };
     let names = tables.symbol_name_table().filter(|_| wanted != Symbols::None);
     let symbol_names = names.and_then(|table| table.file_range(endian));
-    Ok(Headers { elf, unread, unwind_index, symbol_names })
+    Ok(ParsedHeaders { elf, unread, unwind_index, symbol_names })
 }
 
-struct Tables<'d, H: FileHeader, R> {
-    file: File<'d>,
+struct HeaderTables<'d, H: FileHeader, R> {
+    file: SourceFile<'d>,
     data: R,
     endian: Endianness,
     header: &'d H,
@@ -101,11 +101,11 @@ struct Tables<'d, H: FileHeader, R> {
     sections: &'d [H::SectionHeader],
 }
 
-impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> Tables<'d, H, R> {
-    fn loads(&self) -> Result<Vec<Segment>> {
+impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> HeaderTables<'d, H, R> {
+    fn loads(&self) -> Result<Vec<LoadSegment>> {
         let (endian, mut loads) = (self.endian, Vec::new());
         for segment in self.segments.iter().filter(|it| it.p_type(endian) == elf::PT_LOAD) {
-            loads.push(Segment {
+            loads.push(LoadSegment {
                 address: segment.p_vaddr(endian).into(),
                 load_address: segment.p_paddr(endian).into(),
                 offset: segment.p_offset(endian).into(),
@@ -123,7 +123,7 @@ impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> Tables<'d, H, R> {
     }
 
     /// Stops one past [`MAX_LOADED_SECTIONS`], a count that the caller refuses.
-    fn allocated_sections(&self, loads: &[Segment]) -> Result<Vec<Unread>> {
+    fn allocated_sections(&self, loads: &[LoadSegment]) -> Result<Vec<UnreadSection>> {
         let (endian, mut unread) = (self.endian, Vec::new());
         let names_index = self.header.shstrndx(endian, self.data).ok();
         let name_table = names_index.and_then(|index| self.sections.get(index as usize));
@@ -138,7 +138,7 @@ impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> Tables<'d, H, R> {
             }
             let (address, size) = (header.sh_addr(endian).into(), header.sh_size(endian).into());
             let name = name_at(names, header.sh_name(endian));
-            let section = Section {
+            let section = ElfSection {
                 name: name.unwrap_or_else(|| format!("section {index}")),
                 address,
                 load_address: segments::load_address(loads, address, size, offset),
@@ -148,7 +148,7 @@ impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> Tables<'d, H, R> {
                 execute: flags.contains(elf::SHF_EXECINSTR),
                 data: None,
             };
-            unread.push(Unread { section, offset });
+            unread.push(UnreadSection { section, offset });
         }
         Ok(unread)
     }
@@ -184,7 +184,7 @@ impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> Tables<'d, H, R> {
         riscv_arch::<H>(self.endian, attributes).map_err(|error| self.file.unparsable(error))
     }
 
-    fn defined_symbols(&self) -> Result<Vec<Symbol>> {
+    fn defined_symbols(&self) -> Result<Vec<ElfSymbol>> {
         let (endian, mut symbols) = (self.endian, Vec::new());
         let names = self.contents("a symbol name table", self.symbol_name_table())?;
         let entries = self.contents("a symbol table", self.symbol_table())?;
@@ -193,7 +193,7 @@ impl<'d, H: FileHeader<Endian = Endianness>, R: ReadRef<'d>> Tables<'d, H, R> {
                 && let Some(name) = name_at(names, entry.st_name(endian))
             {
                 let address = entry.st_value(endian).into();
-                symbols.push(Symbol { name, address, size: entry.st_size(endian).into() });
+                symbols.push(ElfSymbol { name, address, size: entry.st_size(endian).into() });
             }
         }
         Ok(symbols)

@@ -31,19 +31,19 @@ pub struct Elf {
     pub(crate) flags: u32,
     pub(crate) entry: u64,
     /// Allocated sections in address order, empty ones included.
-    pub(crate) sections: Vec<Section>,
+    pub(crate) sections: Vec<ElfSection>,
     pub(crate) has_tls: bool,
     /// `Tag_RISCV_arch`.
     pub(crate) architecture: Option<String>,
     /// The address and size of the dynamic table.
     pub(crate) dynamic: Option<(u64, u64)>,
-    pub(crate) symbols: Vec<Symbol>,
+    pub(crate) symbols: Vec<ElfSymbol>,
     /// The symbols' string table. Empty if the ELF is stripped, or was read without symbols.
     pub(crate) symbol_names: Vec<u8>,
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Section {
+pub(crate) struct ElfSection {
     pub name: String,
     pub address: u64,
     pub load_address: u64,
@@ -55,7 +55,7 @@ pub(crate) struct Section {
     pub data: Option<Vec<u8>>,
 }
 
-impl Section {
+impl ElfSection {
     /// Reading has checked that this does not overflow.
     pub fn end(&self) -> u64 {
         self.address + self.size
@@ -82,7 +82,7 @@ impl Section {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Symbol {
+pub(crate) struct ElfSymbol {
     pub name: String,
     pub address: u64,
     pub size: u64,
@@ -129,7 +129,7 @@ impl Elf {
     /// Whether each section of [`Elf::contents`] holds variables.
     #[doc(hidden)]
     pub fn variable_sections(&self) -> impl Iterator<Item = bool> {
-        self.loaded().map(Section::is_variable)
+        self.loaded().map(ElfSection::is_variable)
     }
 
     #[doc(hidden)]
@@ -161,7 +161,7 @@ impl Elf {
     }
 
     /// The sections that take memory, in address order.
-    pub(crate) fn loaded(&self) -> impl DoubleEndedIterator<Item = &Section> + Clone {
+    pub(crate) fn loaded(&self) -> impl DoubleEndedIterator<Item = &ElfSection> + Clone {
         self.sections.iter().filter(|section| section.size > 0)
     }
 
@@ -185,11 +185,12 @@ impl Elf {
     }
 
     /// The code that holds the entry point, which may be a virtual or a physical address.
-    pub(crate) fn entry_section(&self) -> Option<&Section> {
+    pub(crate) fn entry_section(&self) -> Option<&ElfSection> {
         let code = || self.loaded().filter(|section| section.execute && section.data.is_some());
         let runs_there = code().filter(|section| section.contains(self.entry));
-        let is_loaded_there =
-            |section: &&Section| (section.load_address..section.load_end()).contains(&self.entry);
+        let is_loaded_there = |section: &&ElfSection| {
+            (section.load_address..section.load_end()).contains(&self.entry)
+        };
         // Of several overlays, the first is the one that is in place at the start.
         runs_there.min_by_key(|section| section.load_address).or(code().find(is_loaded_there))
     }

@@ -6,9 +6,9 @@ use object::elf::{ELFMAG, FileHeader32, FileHeader64};
 use object::{Endianness, ReadCache};
 use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
-use super::headers::{self, File, Headers, MAX_LOADED_SECTIONS};
-use super::segments::{self, Unread};
-use super::{Elf, Section, Symbols};
+use super::headers::{self, MAX_LOADED_SECTIONS, ParsedHeaders, SourceFile};
+use super::segments::{self, UnreadSection};
+use super::{Elf, ElfSection, Symbols};
 use crate::{Diagnostics, Result};
 
 /// The length of `e_ident`: the magic, then the class, the byte order and the version.
@@ -16,7 +16,7 @@ const IDENT_LEN: u64 = 16;
 
 pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: Symbols) -> Result<Elf> {
     let unreadable = |error| super::error(origin, "io", &format!("cannot be read: {error}"));
-    let file = File { origin, len: reader.seek(SeekFrom::End(0)).map_err(unreadable)? };
+    let file = SourceFile { origin, len: reader.seek(SeekFrom::End(0)).map_err(unreadable)? };
     let ident = read_at(&mut reader, 0, IDENT_LEN.min(file.len)).map_err(unreadable)?;
     let cache = ReadCache::new(reader);
     let headers = match ident.strip_prefix(&ELFMAG) {
@@ -37,12 +37,12 @@ pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: Symbols)
 }
 
 fn read_contents(
-    file: File<'_>,
+    file: SourceFile<'_>,
     reader: &mut (impl Read + Seek),
-    headers: Headers,
+    headers: ParsedHeaders,
 ) -> io::Result<Elf> {
-    let Headers { mut elf, unread, unwind_index, symbol_names } = headers;
-    for Unread { mut section, offset } in unread {
+    let ParsedHeaders { mut elf, unread, unwind_index, symbol_names } = headers;
+    for UnreadSection { mut section, offset } in unread {
         section.data = offset.map(|offset| read_at(reader, offset, section.size)).transpose()?;
         elf.sections.push(section);
     }
@@ -90,13 +90,15 @@ fn not_elf(origin: &str, start: &[u8]) -> Diagnostics {
 }
 
 /// Runs before any section is read, so that a false size allocates nothing.
-fn check_extents(file: File<'_>, unread: &[Unread]) -> Result<()> {
+fn check_extents(file: SourceFile<'_>, unread: &[UnreadSection]) -> Result<()> {
     if unread.len() > MAX_LOADED_SECTIONS {
         let fault = format!("loads {} sections; the limit is {MAX_LOADED_SECTIONS}", unread.len());
         return Err(file.over_limit(fault));
     }
     let mut total: u64 = 0;
-    for Unread { section: Section { name, address, load_address, size, .. }, offset } in unread {
+    for UnreadSection { section: ElfSection { name, address, load_address, size, .. }, offset } in
+        unread
+    {
         if address.max(load_address).checked_add(*size).is_none() {
             return Err(file.damaged(format!("`{name}` at {address:#x} has size {size:#x}")));
         }

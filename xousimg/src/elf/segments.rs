@@ -1,17 +1,17 @@
 //! Program headers: load addresses, and sections for a file that has none.
 
-use super::{EH_FRAME, EH_FRAME_HDR, Section};
+use super::{EH_FRAME, EH_FRAME_HDR, ElfSection};
 use crate::bytes::u32_at;
 
 /// A section whose contents are still in the file.
-pub(super) struct Unread {
-    pub section: Section,
+pub(super) struct UnreadSection {
+    pub section: ElfSection,
     /// `None` when zero-filled.
     pub offset: Option<u64>,
 }
 
 /// A `PT_LOAD` header.
-pub(super) struct Segment {
+pub(super) struct LoadSegment {
     pub address: u64,
     pub load_address: u64,
     pub offset: u64,
@@ -22,8 +22,13 @@ pub(super) struct Segment {
 }
 
 /// The load address of the section that runs at `address` and is stored at `offset` in the file.
-pub(super) fn load_address(loads: &[Segment], address: u64, size: u64, offset: Option<u64>) -> u64 {
-    let holds = |segment: &&Segment| {
+pub(super) fn load_address(
+    loads: &[LoadSegment],
+    address: u64,
+    size: u64,
+    offset: Option<u64>,
+) -> u64 {
+    let holds = |segment: &&LoadSegment| {
         let within = |value: u64, start: u64, len: u64| {
             value.checked_sub(start).is_some_and(|into| into < len)
         };
@@ -34,7 +39,7 @@ pub(super) fn load_address(loads: &[Segment], address: u64, size: u64, offset: O
     let stated = loads.iter().any(|segment| segment.load_address != 0) || loads.len() == 1;
     // A zero-filled section has no offset to tell overlays apart by, so take the segment that fits
     // best.
-    let badness_of_fit = |segment: &&Segment| {
+    let badness_of_fit = |segment: &&LoadSegment| {
         let into = address - segment.address;
         let spare = (segment.memory_size - into).checked_sub(size).unwrap_or(u64::MAX);
         offset.is_none().then_some((into < segment.file_size, spare))
@@ -44,10 +49,10 @@ pub(super) fn load_address(loads: &[Segment], address: u64, size: u64, offset: O
 }
 
 /// Each segment as a section, and a second one for its zero-filled tail.
-pub(super) fn as_sections(loads: &[Segment]) -> Result<Vec<Unread>, String> {
+pub(super) fn as_sections(loads: &[LoadSegment]) -> Result<Vec<UnreadSection>, String> {
     let mut sections = Vec::new();
     for (index, segment) in loads.iter().enumerate() {
-        let Segment { address, load_address, file_size, memory_size, write, execute, .. } =
+        let LoadSegment { address, load_address, file_size, memory_size, write, execute, .. } =
             *segment;
         if file_size > memory_size || address.max(load_address).checked_add(memory_size).is_none() {
             return Err(format!(
@@ -55,7 +60,7 @@ pub(super) fn as_sections(loads: &[Segment]) -> Result<Vec<Unread>, String> {
                  memory"
             ));
         }
-        let part = |name: String, skip: u64, size: u64| Section {
+        let part = |name: String, skip: u64, size: u64| ElfSection {
             name,
             address: address + skip,
             load_address: load_address + skip,
@@ -67,15 +72,15 @@ pub(super) fn as_sections(loads: &[Segment]) -> Result<Vec<Unread>, String> {
         };
         let stored = part(format!("segment {index}"), 0, file_size);
         let zeros = part(format!("segment {index} (zeros)"), file_size, memory_size - file_size);
-        sections.push(Unread { section: stored, offset: Some(segment.offset) });
-        sections.push(Unread { section: zeros, offset: None });
+        sections.push(UnreadSection { section: stored, offset: Some(segment.offset) });
+        sections.push(UnreadSection { section: zeros, offset: None });
     }
     Ok(sections)
 }
 
 /// Cuts the unwind tables out of their segment and names them, so that they get their flags.
 pub(super) fn name_unwind_tables(
-    sections: &mut Vec<Section>,
+    sections: &mut Vec<ElfSection>,
     (index_address, index_size): (u64, u64),
 ) {
     const PC_RELATIVE_SIGNED_WORD: u8 = 0x1b;
@@ -93,7 +98,7 @@ pub(super) fn name_unwind_tables(
 }
 
 /// Makes a section start at `address`, and returns it.
-fn split_at(sections: &mut Vec<Section>, address: u64) -> Option<&mut Section> {
+fn split_at(sections: &mut Vec<ElfSection>, address: u64) -> Option<&mut ElfSection> {
     let position = sections.iter().position(|section| section.contains(address))?;
     let head = &mut sections[position];
     let kept = address - head.address;
@@ -101,7 +106,7 @@ fn split_at(sections: &mut Vec<Section>, address: u64) -> Option<&mut Section> {
         return sections.get_mut(position);
     }
     let data = head.data.as_mut()?.split_off(kept as usize);
-    let tail = Section {
+    let tail = ElfSection {
         name: head.name.clone(),
         address,
         load_address: head.load_address + kept,

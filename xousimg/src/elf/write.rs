@@ -3,32 +3,32 @@
 use object::write::elf::{Encoder, FileHeader, FileHeaderLayout, ProgramHeader, SectionHeader};
 use object::{LittleEndian, elf};
 
-use super::Section;
+use super::ElfSection;
 use crate::address::PAGE;
 
 /// The fields of the ELF header that vary.
 #[derive(Clone, Copy)]
-pub(crate) struct Header {
+pub(crate) struct OutputHeader {
     pub is_64: bool,
     pub machine: u16,
     pub entry: u64,
 }
 
-impl Header {
-    pub fn rv32(entry: u64) -> Header {
-        Header { is_64: false, machine: elf::EM_RISCV.0, entry }
+impl OutputHeader {
+    pub fn rv32(entry: u64) -> OutputHeader {
+        OutputHeader { is_64: false, machine: elf::EM_RISCV.0, entry }
     }
 }
 
 /// An ELF file that loads `code` at `address`, and starts at its first byte.
 pub fn wrap_code(code: Vec<u8>, address: u64, is_64: bool) -> Vec<u8> {
     let (size, data) = (code.len() as u64, Some(code));
-    let section = Section { address, size, execute: true, data, ..Section::default() };
-    write(Header { is_64, ..Header::rv32(address) }, &[section])
+    let section = ElfSection { address, size, execute: true, data, ..ElfSection::default() };
+    write(OutputHeader { is_64, ..OutputHeader::rv32(address) }, &[section])
 }
 
 /// The headers, one segment for each section, their contents, and last the sections' names.
-pub(crate) fn write(header: Header, sections: &[Section]) -> Vec<u8> {
+pub(crate) fn write(header: OutputHeader, sections: &[ElfSection]) -> Vec<u8> {
     let machine = elf::Machine(header.machine);
     let encoder = Encoder::new(LittleEndian, header.is_64, machine);
     let count = sections.len() as u32;
@@ -78,11 +78,11 @@ pub(crate) fn write(header: Header, sections: &[Section]) -> Vec<u8> {
     file
 }
 
-fn stored(section: &Section) -> &[u8] {
+fn stored(section: &ElfSection) -> &[u8] {
     section.data.as_deref().unwrap_or_default()
 }
 
-fn program_header(section: &Section, offset: u64) -> ProgramHeader {
+fn program_header(section: &ElfSection, offset: u64) -> ProgramHeader {
     let write = if section.write { elf::PF_W } else { Default::default() };
     let execute = if section.execute { elf::PF_X } else { Default::default() };
     ProgramHeader {
@@ -97,7 +97,7 @@ fn program_header(section: &Section, offset: u64) -> ProgramHeader {
     }
 }
 
-fn section_header(section: &Section, offset: u64, name_offset: u32) -> SectionHeader {
+fn section_header(section: &ElfSection, offset: u64, name_offset: u32) -> SectionHeader {
     let write = if section.write { elf::SHF_WRITE } else { Default::default() };
     let execute = if section.execute { elf::SHF_EXECINSTR } else { Default::default() };
     SectionHeader {

@@ -3,9 +3,9 @@
 use xousimg_model::board::LoaderStyle;
 
 use super::data_table::{has_nonzero_value, initialised_variables};
-use super::firmware::{Firmware, Header, Layout, StoredData};
+use super::firmware::{CodeHeader, Firmware, FirmwareLayout, StoredData};
 use super::flat::MAX_GAP;
-use crate::elf::Section;
+use crate::elf::ElfSection;
 use crate::{Board, DataPlacement, Diagnostic, Diagnostics, Elf, Result, Stage};
 
 const ADD_LOAD_ADDRESS: &str = "in the linker script, end the section with `> RAM AT > FLASH`, and \
@@ -25,7 +25,7 @@ pub fn write(
         return Err(no_table(board).into());
     }
     let layout = if board.loader_style == LoaderStyle::Whole {
-        Layout { header: Header::None, data: StoredData::All }
+        FirmwareLayout { header: CodeHeader::None, data: StoredData::All }
     } else {
         check_nothing_is_loaded_into_ram(&program, board)?;
         let layout = choose_layout(&program, has_header, stated);
@@ -39,11 +39,11 @@ pub fn write(
 /// Whether a finished file in `layout` puts the program where it was linked.
 pub(crate) fn check_header(
     program: &Firmware<'_>,
-    layout: Layout,
+    layout: FirmwareLayout,
     board: &Board,
     stage: Stage,
 ) -> Result<()> {
-    let (linked_at, has_header) = (link_address(program, board), layout.header != Header::None);
+    let (linked_at, has_header) = (link_address(program, board), layout.header != CodeHeader::None);
     let Some(area) = board.stage_area(stage) else { return Ok(()) };
     // A board of the user's own may have a Baochip's signature, and other addresses.
     if board.loader_style == LoaderStyle::DataTable && !has_header && !area.contains(linked_at) {
@@ -60,10 +60,10 @@ pub(crate) fn check_header(
 /// Warns if a finished `file` in `layout` lacks initial values that the program reads.
 pub(crate) fn warn_of_missing_data(
     program: &Firmware<'_>,
-    layout: Layout,
+    layout: FirmwareLayout,
     file: &str,
 ) -> Diagnostics {
-    let (fault, placement) = if program.reads_table() && layout.header != Header::Table {
+    let (fault, placement) = if program.reads_table() && layout.header != CodeHeader::Table {
         ("reads a table of initial values", "table")
     } else if layout.data == StoredData::None && !program.reads_table() && program.copies_data() {
         ("copies initial values from flash", "load-address")
@@ -134,7 +134,7 @@ fn choose_layout(
     program: &Firmware<'_>,
     has_header: bool,
     stated: Option<DataPlacement>,
-) -> Layout {
+) -> FirmwareLayout {
     let placement = match stated {
         Some(stated) => stated,
         None if !has_header => DataPlacement::LoadAddress,
@@ -146,21 +146,24 @@ fn choose_layout(
         None => DataPlacement::LoadAddress,
     };
     let header = match placement {
-        DataPlacement::LoadAddress if has_header => Header::Jump,
-        DataPlacement::LoadAddress => Header::None,
-        _ => Header::Table,
+        DataPlacement::LoadAddress if has_header => CodeHeader::Jump,
+        DataPlacement::LoadAddress => CodeHeader::None,
+        _ => CodeHeader::Table,
     };
     let is_table_only = placement == DataPlacement::Table;
-    Layout { header, data: if is_table_only { StoredData::None } else { StoredData::InFlash } }
+    FirmwareLayout {
+        header,
+        data: if is_table_only { StoredData::None } else { StoredData::InFlash },
+    }
 }
 
-fn without_load_address<'a>(program: &Firmware<'a>) -> Vec<&'a Section> {
+fn without_load_address<'a>(program: &Firmware<'a>) -> Vec<&'a ElfSection> {
     program.variables.iter().copied().filter(|section| !program.has_load_address(section)).collect()
 }
 
 /// A debugger would load such a section, but a boot stage only jumps into flash.
 fn check_nothing_is_loaded_into_ram(program: &Firmware<'_>, board: &Board) -> Result<()> {
-    let is_in_ram = |section: &&Section| {
+    let is_in_ram = |section: &&ElfSection| {
         let is_stored = program.has_load_address(section) || !program.is_variable(section);
         section.data.is_some() && is_stored && board.ram.area.contains(section.load_address)
     };
@@ -179,7 +182,7 @@ fn check_nothing_is_loaded_into_ram(program: &Firmware<'_>, board: &Board) -> Re
 /// Finds each way in which a variable could start with a wrong value.
 fn check_data(
     program: &Firmware<'_>,
-    layout: Layout,
+    layout: FirmwareLayout,
     stated: Option<DataPlacement>,
     board: &Board,
     problems: &mut Diagnostics,
@@ -190,7 +193,7 @@ fn check_data(
         let fault = "has nonzero data with no load address in flash";
         let note = initialised_variables(elf, &unstored);
         let problem = match layout.header {
-            Header::Table => elf
+            CodeHeader::Table => elf
                 .warning("loader-data", fault)
                 .note("the values are only in the table that xous-core's start-up code reads")
                 .help(format!(
@@ -203,7 +206,7 @@ fn check_data(
             _ => elf.error("loader-data", fault).help(ADD_LOAD_ADDRESS),
         };
         problems.push(problem.note(note));
-    } else if layout.header == Header::Jump && stated.is_none() && !program.copies_data() {
+    } else if layout.header == CodeHeader::Jump && stated.is_none() && !program.copies_data() {
         let fault = "has more data than the table of initial values holds, and does not seem to \
                      copy the data from its load address";
         let help = "if the start-up code does copy `.data`, set `data = \"load-address\"`; if it \

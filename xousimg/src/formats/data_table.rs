@@ -5,7 +5,7 @@ use xousimg_model::board::LoaderStyle;
 use xousimg_model::text::quoted_list;
 
 use crate::bytes::{push_words, slice, u16_at, u32_at};
-use crate::elf::Section;
+use crate::elf::ElfSection;
 use crate::{Elf, Result};
 
 pub(crate) const TABLE_LEN: usize = LoaderStyle::DataTable.table_len() as usize;
@@ -72,7 +72,7 @@ pub(super) fn jump_alone() -> Vec<u8> {
 }
 
 /// Fails if the table cannot hold the initial values of `variables`.
-pub(super) fn of_variables(elf: &Elf, variables: &[&Section]) -> Result<DataTable> {
+pub(super) fn of_variables(elf: &Elf, variables: &[&ElfSection]) -> Result<DataTable> {
     let start = variables
         .iter()
         .find(|section| section.size > 0 || section.name == ".data")
@@ -108,7 +108,7 @@ pub(super) fn of_variables(elf: &Elf, variables: &[&Section]) -> Result<DataTabl
     }
     // The sum of the sizes falls short of the last variable if alignment left gaps.
     let sum: u64 = variables.iter().map(|section| section.size).sum();
-    let needs_zeros = |section: &&&Section| {
+    let needs_zeros = |section: &&&ElfSection| {
         section.size > 0 && !matches!(section.name.as_str(), ".stack" | ".heap")
     };
     let span = variables.iter().rfind(needs_zeros).map_or(0, |section| section.end() - start);
@@ -120,19 +120,19 @@ pub(super) fn of_variables(elf: &Elf, variables: &[&Section]) -> Result<DataTabl
 }
 
 /// The address and value of each nonzero byte.
-fn nonzero_bytes<'a>(variables: &'a [&Section]) -> impl Iterator<Item = (u64, u8)> + 'a {
+fn nonzero_bytes<'a>(variables: &'a [&ElfSection]) -> impl Iterator<Item = (u64, u8)> + 'a {
     let bytes = variables
         .iter()
         .flat_map(|section| (section.address..).zip(section.data.iter().flatten().copied()));
     bytes.filter(|&(_, byte)| byte != 0)
 }
 
-pub(super) fn has_nonzero_value(variables: &[&Section]) -> bool {
+pub(super) fn has_nonzero_value(variables: &[&ElfSection]) -> bool {
     nonzero_bytes(variables).next().is_some()
 }
 
 /// Names the variables that start nonzero.
-pub(super) fn initialised_variables(elf: &Elf, variables: &[&Section]) -> String {
+pub(super) fn initialised_variables(elf: &Elf, variables: &[&ElfSection]) -> String {
     let addresses: Vec<u64> =
         nonzero_bytes(variables).map(|(address, _)| address).take(1 << 16).collect();
     let mut symbols = Vec::new();

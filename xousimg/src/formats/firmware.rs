@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::data_table::{self, DataTable};
-use super::flat::{Flat, flatten};
+use super::flat::{FlatMemory, flatten};
 use super::jump;
 use crate::address::PAGE;
 use crate::bytes::words;
-use crate::elf::{Overlays, Section};
+use crate::elf::{ElfSection, Overlays};
 use crate::{Board, Diagnostics, Elf, Result};
 
 /// The panic message of xous-core's start-up code when the table is missing.
@@ -15,7 +15,7 @@ const TABLE_READER_TEXT: &[u8] = b"Can't find valid statics table";
 
 /// The bytes in front of the code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Header {
+pub(crate) enum CodeHeader {
     None,
     /// A jump over the room that the table would take.
     Jump,
@@ -33,15 +33,15 @@ pub(crate) enum StoredData {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Layout {
-    pub header: Header,
+pub(crate) struct FirmwareLayout {
+    pub header: CodeHeader,
     pub data: StoredData,
 }
 
 pub(crate) struct Firmware<'a> {
     pub elf: &'a Elf,
     /// The sections that start-up code sets up in RAM, empty ones included.
-    pub variables: Vec<&'a Section>,
+    pub variables: Vec<&'a ElfSection>,
     /// The load addresses of the code and constants, and of what directly follows them.
     flash: Range<u64>,
 }
@@ -56,18 +56,18 @@ impl<'a> Firmware<'a> {
     }
 
     pub fn new(elf: &'a Elf) -> Firmware<'a> {
-        let in_rom = |section: &&Section| section.data.is_some() && !section.is_variable();
+        let in_rom = |section: &&ElfSection| section.data.is_some() && !section.is_variable();
         let rom_start = elf.loaded().find(in_rom).map_or(0, |section| section.address);
-        let rom_end = elf.loaded().rfind(in_rom).map_or(0, Section::end);
+        let rom_end = elf.loaded().rfind(in_rom).map_or(0, ElfSection::end);
         // A writable section that was linked into ROM, such as `.got`, stays there.
-        let in_ram = |section: &&Section| {
+        let in_ram = |section: &&ElfSection| {
             section.is_variable()
                 && (section.name == ".data"
                     || section.data.is_none()
                     || !(rom_start..rom_end.saturating_add(PAGE)).contains(&section.address))
         };
         let start = elf.loaded().filter(in_rom).map(|section| section.load_address).min();
-        let end = elf.loaded().filter(in_rom).map(Section::load_end).max();
+        let end = elf.loaded().filter(in_rom).map(ElfSection::load_end).max();
         Firmware {
             elf,
             variables: elf.sections.iter().filter(in_ram).collect(),
@@ -76,13 +76,13 @@ impl<'a> Firmware<'a> {
     }
 
     /// Whether the linker gave a variable's initial value an address in flash.
-    pub fn has_load_address(&self, section: &Section) -> bool {
+    pub fn has_load_address(&self, section: &ElfSection) -> bool {
         section.is_loaded_apart() || self.flash.contains(&section.address)
     }
 
     /// The code and constants, and the variables that `data` chooses.
-    pub fn flatten(&self, data: StoredData) -> Result<Flat> {
-        let is_stored = |section: &&Section| match data {
+    pub fn flatten(&self, data: StoredData) -> Result<FlatMemory> {
+        let is_stored = |section: &&ElfSection| match data {
             StoredData::All => true,
             StoredData::InFlash if self.has_load_address(section) => true,
             _ => !self.is_variable(section),
@@ -90,7 +90,7 @@ impl<'a> Firmware<'a> {
         flatten(self.elf, self.elf.loaded().filter(is_stored))
     }
 
-    pub fn is_variable(&self, section: &Section) -> bool {
+    pub fn is_variable(&self, section: &ElfSection) -> bool {
         // `variables` are in the order of their addresses.
         let start = self.variables.partition_point(|other| other.address < section.address);
         self.variables[start..]
@@ -103,21 +103,21 @@ impl<'a> Firmware<'a> {
         data_table::of_variables(self.elf, &self.variables)
     }
 
-    pub fn encode(&self, layout: Layout) -> Result<Vec<u8>> {
+    pub fn encode(&self, layout: FirmwareLayout) -> Result<Vec<u8>> {
         let mut bytes = match layout.header {
-            Header::None => Vec::new(),
-            Header::Jump => data_table::jump_alone(),
-            Header::Table => self.table()?.encode(),
+            CodeHeader::None => Vec::new(),
+            CodeHeader::Jump => data_table::jump_alone(),
+            CodeHeader::Table => self.table()?.encode(),
         };
         bytes.extend(self.flatten(layout.data)?.bytes);
         Ok(bytes)
     }
 
     /// `None` if `payload` is not this program.
-    pub fn layout_of(&self, payload: &[u8]) -> Option<Layout> {
-        for header in [Header::Table, Header::Jump, Header::None] {
+    pub fn layout_of(&self, payload: &[u8]) -> Option<FirmwareLayout> {
+        for header in [CodeHeader::Table, CodeHeader::Jump, CodeHeader::None] {
             for data in [StoredData::All, StoredData::InFlash, StoredData::None] {
-                let layout = Layout { header, data };
+                let layout = FirmwareLayout { header, data };
                 if self.encode(layout).is_ok_and(|bytes| bytes == payload) {
                     return Some(layout);
                 }
@@ -153,7 +153,7 @@ impl<'a> Firmware<'a> {
     }
 
     /// The file names no entry point, so its first byte must be the entry or lead there.
-    pub fn check_entry(&self, code: &Flat, problems: &mut Diagnostics) {
+    pub fn check_entry(&self, code: &FlatMemory, problems: &mut Diagnostics) {
         let elf = self.elf;
         let Some(entry) = elf.entry_load_address().filter(|_| elf.entry != 0) else { return };
         let offset = usize::try_from(entry.wrapping_sub(code.start)).unwrap_or(usize::MAX);

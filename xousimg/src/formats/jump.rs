@@ -58,7 +58,7 @@ fn rd(word: u32) -> u32 {
 }
 
 /// Each target is an offset in the code.
-enum Effect {
+enum InstructionEffect {
     Jump(i64),
     Call(i64),
     /// An address is computed into a register other than `gp`.
@@ -67,24 +67,27 @@ enum Effect {
 }
 
 /// The length and the effect of the instruction, or `auipc` pair, at `at`.
-fn decode(code: &[u8], at: usize) -> Option<(usize, Effect)> {
+fn decode(code: &[u8], at: usize) -> Option<(usize, InstructionEffect)> {
     let here = at as i64;
     let half = u32::from(u16_at(code, at)?);
     if half & 0xe003 == COMPRESSED_JUMP {
-        return Some((2, Effect::Jump(here + distance(half >> 2, &COMPRESSED_JUMP_BITS))));
+        return Some((
+            2,
+            InstructionEffect::Jump(here + distance(half >> 2, &COMPRESSED_JUMP_BITS)),
+        ));
     } else if half & 3 != 3 {
-        return Some((2, Effect::Other));
+        return Some((2, InstructionEffect::Other));
     }
     let word = u32_at(code, at)?;
     if opcode(word) == JAL {
         return Some((4, jump_or_call(word, here + distance(word >> 12, &JAL_BITS))));
     }
     let pair = u32_at(code, at + 4).and_then(|next| decode_pair(word, next, here));
-    Some(pair.map_or((4, Effect::Other), |effect| (8, effect)))
+    Some(pair.map_or((4, InstructionEffect::Other), |effect| (8, effect)))
 }
 
 /// An `auipc`, and a `jalr` or `addi` that adds to its result.
-fn decode_pair(first: u32, second: u32, here: i64) -> Option<Effect> {
+fn decode_pair(first: u32, second: u32, here: i64) -> Option<InstructionEffect> {
     let (rs1, funct3) = (second >> 15 & 31, second >> 12 & 7);
     if opcode(first) != AUIPC || rs1 != rd(first) || funct3 != 0 {
         return None;
@@ -92,14 +95,14 @@ fn decode_pair(first: u32, second: u32, here: i64) -> Option<Effect> {
     let target = here + i64::from((first & !0xfff) as i32) + i64::from(second as i32 >> 20);
     match opcode(second) {
         JALR => Some(jump_or_call(second, target)),
-        ADDI if rd(second) != GP => Some(Effect::Address(target)),
+        ADDI if rd(second) != GP => Some(InstructionEffect::Address(target)),
         _ => None,
     }
 }
 
 /// A jump keeps no return address.
-fn jump_or_call(word: u32, target: i64) -> Effect {
-    if rd(word) == 0 { Effect::Jump(target) } else { Effect::Call(target) }
+fn jump_or_call(word: u32, target: i64) -> InstructionEffect {
+    if rd(word) == 0 { InstructionEffect::Jump(target) } else { InstructionEffect::Call(target) }
 }
 
 /// The target of the first jump or call in `code`.
@@ -107,7 +110,9 @@ pub(crate) fn first_target(code: &[u8]) -> Option<i64> {
     let mut at = 0;
     loop {
         match decode(code, at)? {
-            (_, Effect::Jump(target) | Effect::Call(target)) => return Some(target),
+            (_, InstructionEffect::Jump(target) | InstructionEffect::Call(target)) => {
+                return Some(target);
+            }
             (len, _) => at += len,
         }
     }
@@ -124,7 +129,7 @@ fn past_jumps(code: &[u8], mut at: usize) -> usize {
     for _ in 0..256 {
         let is_nop = || u16_at(code, at) == Some(COMPRESSED_NOP) || u32_at(code, at) == Some(NOP);
         at = match decode(code, at) {
-            Some((_, Effect::Jump(target))) => target as usize,
+            Some((_, InstructionEffect::Jump(target))) => target as usize,
             Some((len, _)) if is_nop() => at + len,
             _ => break,
         };
@@ -161,13 +166,13 @@ pub(crate) fn startup_addresses(image: &[u8], entry: usize) -> Vec<i64> {
     for _ in 0..128 {
         let Some((len, effect)) = decode(image, at) else { break };
         match effect {
-            Effect::Address(target) => addresses.push(target),
+            InstructionEffect::Address(target) => addresses.push(target),
             // A jump backwards is a loop, such as the one that clears BSS.
-            Effect::Jump(target) if target > at as i64 => {
+            InstructionEffect::Jump(target) if target > at as i64 => {
                 at = target as usize;
                 continue;
             }
-            Effect::Call(_) => break,
+            InstructionEffect::Call(_) => break,
             _ => {}
         }
         at += len;

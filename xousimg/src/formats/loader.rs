@@ -3,16 +3,20 @@
 use xousimg_model::board::LoaderStyle;
 
 use super::data_table::{has_nonzero_value, initialised_variables};
-use super::firmware::{Firmware, Header, Layout, StoredData};
+use super::firmware::{CodeHeader, Firmware, FirmwareLayout, StoredData};
 use crate::{Board, Diagnostics, Elf, Result};
 
 /// The unsigned loader file for `board`. Warnings go to `problems`.
 pub fn write(elf: &Elf, board: &Board, problems: &mut Diagnostics) -> Result<Vec<u8>> {
     let loader = Firmware::checked(elf, board, problems)?;
     let layout = match board.loader_style {
-        LoaderStyle::Whole => Layout { header: Header::None, data: StoredData::All },
-        LoaderStyle::WithoutData => Layout { header: Header::None, data: StoredData::None },
-        LoaderStyle::DataTable => Layout { header: Header::Table, data: StoredData::None },
+        LoaderStyle::Whole => FirmwareLayout { header: CodeHeader::None, data: StoredData::All },
+        LoaderStyle::WithoutData => {
+            FirmwareLayout { header: CodeHeader::None, data: StoredData::None }
+        }
+        LoaderStyle::DataTable => {
+            FirmwareLayout { header: CodeHeader::Table, data: StoredData::None }
+        }
     };
     let code = loader.flatten(layout.data)?;
     let bytes = loader.encode(layout)?;

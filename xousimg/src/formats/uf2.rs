@@ -33,7 +33,7 @@ pub fn write(data: &[u8], address: u32) -> Vec<u8> {
 /// The metadata of a UF2 file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
-pub struct Wrapper {
+pub struct Uf2Wrapper {
     /// Where the data goes.
     pub address: u32,
     /// The chip family, if stated.
@@ -49,7 +49,7 @@ pub(crate) fn is_uf2(file: &[u8]) -> bool {
 }
 
 /// One block of a file.
-struct Block<'a> {
+struct ParsedBlock<'a> {
     flags: u32,
     address: u32,
     number: u32,
@@ -60,15 +60,15 @@ struct Block<'a> {
     data: &'a [u8],
 }
 
-impl Block<'_> {
-    fn parse(bytes: &[u8; BLOCK_LEN]) -> Option<Block<'_>> {
+impl ParsedBlock<'_> {
+    fn parse(bytes: &[u8; BLOCK_LEN]) -> Option<ParsedBlock<'_>> {
         if !is_uf2(bytes) || u32_at(bytes, BLOCK_LEN - 4) != Some(END_MAGIC) {
             return None;
         }
         let header = words(&bytes[..HEADER_LEN]);
         let [_, _, flags, address, len, number, count, family] = header[..] else { return None };
         let data = bytes[HEADER_LEN..BLOCK_LEN - 4].get(..len as usize)?;
-        Some(Block { flags, address, number, count, family, data })
+        Some(ParsedBlock { flags, address, number, count, family, data })
     }
 
     fn stated_family(&self) -> Option<u32> {
@@ -82,7 +82,7 @@ impl Block<'_> {
     }
 }
 
-fn read_blocks(file: &[u8]) -> Result<Vec<Block<'_>>, String> {
+fn read_blocks(file: &[u8]) -> Result<Vec<ParsedBlock<'_>>, String> {
     let (chunks, rest) = file.as_chunks::<BLOCK_LEN>();
     if !rest.is_empty() {
         return Err(format!("it ends {} bytes into a UF2 block", rest.len()));
@@ -90,9 +90,10 @@ fn read_blocks(file: &[u8]) -> Result<Vec<Block<'_>>, String> {
     let total = chunks.len();
     let mut blocks = Vec::new();
     for (index, chunk) in chunks.iter().enumerate() {
-        let block = Block::parse(chunk).ok_or_else(|| format!("UF2 block {index} is damaged"))?;
+        let block =
+            ParsedBlock::parse(chunk).ok_or_else(|| format!("UF2 block {index} is damaged"))?;
         // Files may be joined, so a count says only how many blocks there are at least.
-        let Block { number, count, .. } = block;
+        let ParsedBlock { number, count, .. } = block;
         if count as usize > total {
             return Err(format!(
                 "UF2 block {index} says it is number {number} of {count}, in a file of {total}"
@@ -105,7 +106,7 @@ fn read_blocks(file: &[u8]) -> Result<Vec<Block<'_>>, String> {
 
 /// One block, to be sent by itself.
 #[derive(Clone, Copy, Debug)]
-pub struct WholeBlock<'a> {
+pub struct Uf2Block<'a> {
     /// The flash address of the data.
     pub address: u32,
     /// The length of the data.
@@ -115,11 +116,13 @@ pub struct WholeBlock<'a> {
 }
 
 /// The blocks of `file` that a Baochip would write, in the order of their addresses.
-pub fn baochip_blocks(file: &[u8]) -> Vec<WholeBlock<'_>> {
+pub fn baochip_blocks(file: &[u8]) -> Vec<Uf2Block<'_>> {
     let mut blocks = Vec::new();
     for bytes in file.as_chunks().0 {
-        if let Some(block) = Block::parse(bytes).filter(|block| block.family == BAOCHIP_FAMILY) {
-            blocks.push(WholeBlock { address: block.address, len: block.data.len() as u32, bytes });
+        if let Some(block) =
+            ParsedBlock::parse(bytes).filter(|block| block.family == BAOCHIP_FAMILY)
+        {
+            blocks.push(Uf2Block { address: block.address, len: block.data.len() as u32, bytes });
         }
     }
     blocks.sort_by_key(|block| block.address);
@@ -127,24 +130,24 @@ pub fn baochip_blocks(file: &[u8]) -> Vec<WholeBlock<'_>> {
 }
 
 /// An unbroken stretch of flash that a file writes.
-pub(crate) struct Run {
-    pub wrapper: Wrapper,
+pub(crate) struct Uf2Run {
+    pub wrapper: Uf2Wrapper,
     pub data: Vec<u8>,
     /// The address of the first block that is not 256 bytes on a multiple of 256.
     pub odd_block: Option<u32>,
 }
 
-impl Run {
+impl Uf2Run {
     fn end(&self) -> u64 {
         u64::from(self.wrapper.address) + self.data.len() as u64
     }
 
-    fn takes(&self, block: &Block<'_>) -> bool {
+    fn takes(&self, block: &ParsedBlock<'_>) -> bool {
         let address = u64::from(block.address);
         address < self.end() || (address == self.end() && !block.starts_a_file())
     }
 
-    fn push(&mut self, block: &Block<'_>) -> Result<(), String> {
+    fn push(&mut self, block: &ParsedBlock<'_>) -> Result<(), String> {
         let written = &self.data[(block.address - self.wrapper.address) as usize..];
         let shared = written.len().min(block.data.len());
         // The result would depend on the order in which the host sends the two blocks.
@@ -161,13 +164,13 @@ impl Run {
 
 /// The runs that a Baochip would write, by address; never empty. A Baochip ignores flags and block
 /// numbers. A file with no block for a Baochip is read for the family of its first block.
-pub(crate) fn read(file: &[u8]) -> Result<Vec<Run>, String> {
+pub(crate) fn read(file: &[u8]) -> Result<Vec<Uf2Run>, String> {
     let mut blocks = read_blocks(file)?;
     let total = blocks.len();
     let mut family = Some(BAOCHIP_FAMILY);
     if blocks.iter().all(|block| block.family != BAOCHIP_FAMILY) {
         blocks.retain(|block| block.flags & FLAG_NOT_FLASH == 0);
-        family = blocks.first().and_then(Block::stated_family);
+        family = blocks.first().and_then(ParsedBlock::stated_family);
     }
     blocks.retain(|block| block.stated_family() == family);
     if blocks.is_empty() {
@@ -176,13 +179,14 @@ pub(crate) fn read(file: &[u8]) -> Result<Vec<Run>, String> {
     let ignored_blocks = total - blocks.len();
     blocks.sort_by_key(|block| block.address);
 
-    let mut runs: Vec<Run> = Vec::new();
+    let mut runs: Vec<Uf2Run> = Vec::new();
     for block in &blocks {
         if let Some(run) = runs.last_mut().filter(|run| run.takes(block)) {
             run.push(block)?;
         } else {
-            let wrapper = Wrapper { address: block.address, family, blocks: total, ignored_blocks };
-            let mut run = Run { wrapper, data: Vec::new(), odd_block: None };
+            let wrapper =
+                Uf2Wrapper { address: block.address, family, blocks: total, ignored_blocks };
+            let mut run = Uf2Run { wrapper, data: Vec::new(), odd_block: None };
             run.push(block)?;
             runs.push(run);
         }

@@ -1,12 +1,12 @@
 //! The `memory_region` and `csr_base` rows of a LiteX `csr.csv`.
 
-use super::{Listed, Listing, number};
+use super::{ListedRegion, MapListing, number};
 
 const REGION_ROW: &str = "memory_region";
 const PERIPHERAL_ROW: &str = "csr_base";
 
-pub(super) fn read(text: &str) -> Result<Listing, String> {
-    let mut listing = Listing::default();
+pub(super) fn read(text: &str) -> Result<MapListing, String> {
+    let mut listing = MapListing::default();
     // Lines go to the reader one by one, so that a stray quote in a comment cannot swallow rows.
     for (line, row) in (1..).zip(text.replace("\r\n", "\n").to_lowercase().split(['\n', '\r'])) {
         let row = row.trim();
@@ -24,7 +24,7 @@ pub(super) fn read(text: &str) -> Result<Listing, String> {
     Ok(listing)
 }
 
-fn read_row(row: &str, kind: &str, listing: &mut Listing) -> Result<(), String> {
+fn read_row(row: &str, kind: &str, listing: &mut MapListing) -> Result<(), String> {
     // Spreadsheets in many locales save with semicolons or tabs.
     let delimiter = row.bytes().find(|byte| b",;\t".contains(byte)).unwrap_or(b',');
     let mut reader = csv::ReaderBuilder::new()
@@ -41,7 +41,7 @@ fn read_row(row: &str, kind: &str, listing: &mut Listing) -> Result<(), String> 
     match fields[..] {
         [REGION_ROW, name, start, size, ..] => {
             let name = name.to_owned();
-            listing.regions.push(Listed { name, start: number(start)?, size: number(size)? });
+            listing.regions.push(ListedRegion { name, start: number(start)?, size: number(size)? });
         }
         [PERIPHERAL_ROW, _, address, ..] => listing.peripherals.push(number(address)?),
         _ if kind == REGION_ROW => {

@@ -41,22 +41,22 @@ pub struct RamChoice<'a> {
 
 /// The contents of one SVD or CSV file.
 #[derive(Default)]
-struct Listing {
-    regions: Vec<Listed>,
+struct MapListing {
+    regions: Vec<ListedRegion>,
     peripherals: Vec<u64>,
 }
 
 /// A region as a file gives it.
-struct Listed {
+struct ListedRegion {
     /// In lower case.
     name: String,
     start: u64,
     size: u64,
 }
 
-impl Listed {
+impl ListedRegion {
     fn check(&self) -> std::result::Result<(), String> {
-        let Listed { name, start, size } = self;
+        let ListedRegion { name, start, size } = self;
         if !is_printable_ascii(name) {
             return Err(format!("the name `{name}` is not plain ASCII"));
         }
@@ -111,7 +111,7 @@ impl MemoryMap {
     fn from_files(
         files: &[(&str, &[u8])],
         choice: RamChoice<'_>,
-        read: fn(&str) -> std::result::Result<Listing, String>,
+        read: fn(&str) -> std::result::Result<MapListing, String>,
     ) -> Result<MemoryMap> {
         let mut named = BTreeMap::new();
         for (index, &(origin, bytes)) in files.iter().enumerate() {
@@ -140,9 +140,9 @@ impl MemoryMap {
 }
 
 fn choose_ram<'a>(
-    named: &'a BTreeMap<String, Listed>,
+    named: &'a BTreeMap<String, ListedRegion>,
     choice: RamChoice<'_>,
-) -> Option<&'a Listed> {
+) -> Option<&'a ListedRegion> {
     let usual = usual_ram(named);
     let mut regions = usual.into_iter().chain(named.values()).filter(|region| region.size > 0);
     let chosen = match (choice.start, choice.name) {
@@ -155,12 +155,12 @@ fn choose_ram<'a>(
     chosen.or(usual)
 }
 
-fn usual_ram(named: &BTreeMap<String, Listed>) -> Option<&Listed> {
+fn usual_ram(named: &BTreeMap<String, ListedRegion>) -> Option<&ListedRegion> {
     // Among regions of one size, the first by name wins.
     let candidates = named.values().rev().filter(|region| region.could_be_ram());
     let largest = candidates.max_by_key(|region| region.size);
     // In stock LiteX, `sram` is the BIOS's scratch memory.
-    let is_better = |main: &&Listed| {
+    let is_better = |main: &&ListedRegion| {
         main.size > 0 && largest.is_none_or(|other| other.name == "sram" && other.size < main.size)
     };
     named.get("main_ram").filter(is_better).or(largest)
@@ -168,8 +168,8 @@ fn usual_ram(named: &BTreeMap<String, Listed>) -> Option<&Listed> {
 
 /// A name that is taken gets underscores until it is not.
 fn add_regions(
-    named: &mut BTreeMap<String, Listed>,
-    listing: Listing,
+    named: &mut BTreeMap<String, ListedRegion>,
+    listing: MapListing,
     is_first_file: bool,
 ) -> std::result::Result<(), String> {
     if named.len() + listing.regions.len() > MAX_REGIONS {
@@ -184,12 +184,12 @@ fn add_regions(
         let Some(name) = names.find(|name| !named.contains_key(name)) else {
             return Err(format!("over {MAX_REPEATS} regions are named `{}`", region.name));
         };
-        named.insert(name.clone(), Listed { name, ..region });
+        named.insert(name.clone(), ListedRegion { name, ..region });
     }
     Ok(())
 }
 
-fn no_ram(origin: &str, named: &BTreeMap<String, Listed>) -> Diagnostics {
+fn no_ram(origin: &str, named: &BTreeMap<String, ListedRegion>) -> Diagnostics {
     Diagnostic::error("map-ram", format!("`{origin}` has no region for main RAM"))
         .note(format!("its regions are: {}", quoted_list(named.keys().map(String::as_str))))
         .help("name the region that is main RAM, with `ram = { name = \"...\" }`")

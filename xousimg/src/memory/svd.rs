@@ -2,9 +2,9 @@
 
 use roxmltree::{Document, Node};
 
-use super::{Listed, Listing, number};
+use super::{ListedRegion, MapListing, number};
 
-pub(super) fn read(text: &str) -> Result<Listing, String> {
+pub(super) fn read(text: &str) -> Result<MapListing, String> {
     let document =
         Document::parse(text.trim_start()).map_err(|error| format!("invalid XML: {error}"))?;
     let named = |tag: &'static str| document.descendants().filter(move |node| is_named(node, tag));
@@ -23,11 +23,11 @@ pub(super) fn read(text: &str) -> Result<Listing, String> {
         number(&field(node, tag)?).map_err(|cause| located(node, cause))
     };
 
-    let mut listing = Listing::default();
+    let mut listing = MapListing::default();
     for node in named("memoryRegion") {
         let name = field(node, "name")?.trim().to_lowercase();
         let start = number_field(node, "baseAddress")?;
-        listing.regions.push(Listed { name, start, size: number_field(node, "size")? });
+        listing.regions.push(ListedRegion { name, start, size: number_field(node, "size")? });
     }
     for node in named("peripheral") {
         listing.peripherals.push(number_field(node, "baseAddress")?);

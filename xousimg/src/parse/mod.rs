@@ -13,9 +13,9 @@ use crate::address::PAGE;
 use crate::bytes::{is_padding, is_zero};
 use crate::formats::data_table::DataTable;
 use crate::formats::flat::{linux, xrlinux};
-use crate::formats::signature::{Appendix, KeySlot, PostQuantumKey, Record, Role};
+use crate::formats::signature::{Appendix, KeySlot, PostQuantumKey, Role, SignatureRecord};
 use crate::formats::xous::swap;
-use crate::formats::xous::tags::Block;
+use crate::formats::xous::tags::ArgumentBlock;
 use crate::formats::{gzip, uf2};
 use crate::{Diagnostic, Diagnostics, Dialect, Result, Scheme, Stage};
 
@@ -24,22 +24,22 @@ use crate::{Diagnostic, Diagnostics, Dialect, Result, Scheme, Stage};
 pub struct Image<'a> {
     pub(crate) origin: String,
     pub(crate) file_len: usize,
-    pub(crate) uf2: Option<uf2::Wrapper>,
+    pub(crate) uf2: Option<uf2::Uf2Wrapper>,
     /// The address of the first UF2 block that is not one whole page of swap flash.
     pub(crate) odd_block: Option<u32>,
     /// The other signed files in the same UF2 file.
     pub(crate) joined: Vec<Image<'a>>,
     /// Everything else that the UF2 file writes.
-    pub(crate) strays: Vec<Stray>,
+    pub(crate) strays: Vec<StrayWrite>,
     /// The file as it is in flash.
     pub(crate) bytes: Cow<'a, [u8]>,
-    pub(crate) swap: Option<swap::Header>,
-    pub(crate) record: Option<Record>,
+    pub(crate) swap: Option<swap::SwapHeader>,
+    pub(crate) record: Option<SignatureRecord>,
     /// The part of `bytes` behind the swap header and the record.
     pub(crate) body: Range<usize>,
     /// `body`, decrypted.
     pub(crate) plaintext: Option<Vec<u8>>,
-    pub(crate) content: Content,
+    pub(crate) content: ImageContent,
     /// The boot stage that the caller has stated for plain code.
     pub(crate) stage: Option<Stage>,
     /// Whether the caller says that plain code is a kernel with no header.
@@ -48,12 +48,12 @@ pub struct Image<'a> {
 
 /// A stretch of flash that a UF2 file writes, and that is no part of an image.
 #[derive(Clone, Debug)]
-pub(crate) struct Stray {
+pub(crate) struct StrayWrite {
     pub address: u32,
     pub bytes: Vec<u8>,
 }
 
-impl Stray {
+impl StrayWrite {
     pub fn addresses(&self) -> Range<u64> {
         u64::from(self.address)..u64::from(self.address) + self.bytes.len() as u64
     }
@@ -64,12 +64,12 @@ impl Stray {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Content {
-    Xous(Block),
+pub(crate) enum ImageContent {
+    Xous(ArgumentBlock),
     /// A loader or other flat program, which has no structure but for Baochip's table.
     Code(Option<DataTable>),
-    Linux(linux::Header),
-    Xrlinux(xrlinux::Header),
+    Linux(linux::LinuxHeader),
+    Xrlinux(xrlinux::XrlinuxHeader),
 }
 
 impl<'a> Image<'a> {
@@ -96,7 +96,7 @@ impl<'a> Image<'a> {
             let inner = Image { body: 0..contents.len(), bytes: Cow::Owned(contents), ..image };
             // Only the boot loaders of Linux unpack gzip.
             return match inner.open(dialect)? {
-                inner if matches!(inner.content, Content::Linux(_)) => Ok(inner),
+                inner if matches!(inner.content, ImageContent::Linux(_)) => Ok(inner),
                 _ => Err(unknown_format(origin, bytes)),
             };
         }
@@ -107,7 +107,7 @@ impl<'a> Image<'a> {
         if let Err(cause) = self.peel(dialect) {
             return Err(self.unreadable(&cause, dialect));
         }
-        if self.record.is_none() && matches!(self.content, Content::Code(None)) {
+        if self.record.is_none() && matches!(self.content, ImageContent::Code(None)) {
             return Err(unknown_format(&self.origin, &self.bytes));
         }
         Ok(self)
@@ -115,7 +115,7 @@ impl<'a> Image<'a> {
 
     /// The kernel image among `runs`, else the first signed file, else the first run; with the
     /// rest attached.
-    fn with_runs(self, mut runs: Vec<uf2::Run>, dialect: Dialect) -> Result<Image<'a>> {
+    fn with_runs(self, mut runs: Vec<uf2::Uf2Run>, dialect: Dialect) -> Result<Image<'a>> {
         let kernel = runs
             .iter()
             .position(|run| run.wrapper.address == Role::Kernel.uf2_address() && is_signed(run));
@@ -127,13 +127,13 @@ impl<'a> Image<'a> {
                 let origin = format!("{} at {:#x}", self.origin, run.wrapper.address);
                 image.joined.push(Image { origin, ..self.holding(run) }.open(dialect)?);
             } else {
-                image.strays.push(Stray { address: run.wrapper.address, bytes: run.data });
+                image.strays.push(StrayWrite { address: run.wrapper.address, bytes: run.data });
             }
         }
         Ok(image)
     }
 
-    fn holding(&self, run: uf2::Run) -> Image<'a> {
+    fn holding(&self, run: uf2::Uf2Run) -> Image<'a> {
         Image {
             uf2: Some(run.wrapper),
             odd_block: run.odd_block,
@@ -158,7 +158,7 @@ impl<'a> Image<'a> {
             record: None,
             body: 0..bytes.len(),
             plaintext: None,
-            content: Content::Code(DataTable::parse(bytes)),
+            content: ImageContent::Code(DataTable::parse(bytes)),
             stage: None,
             is_binary: false,
         }
@@ -166,7 +166,11 @@ impl<'a> Image<'a> {
 
     /// Treats `bytes` as a kernel with no header.
     pub fn raw_kernel(origin: &str, bytes: &'a [u8]) -> Image<'a> {
-        Image { content: Content::Code(None), is_binary: true, ..Image::raw_loader(origin, bytes) }
+        Image {
+            content: ImageContent::Code(None),
+            is_binary: true,
+            ..Image::raw_loader(origin, bytes)
+        }
     }
 
     /// States which boot stage plain code is. Otherwise its signature says, and unsigned code is
@@ -179,7 +183,7 @@ impl<'a> Image<'a> {
     /// Whether the file is code that nothing shows to be a loader or any other stage.
     #[doc(hidden)]
     pub fn is_unlabelled_code(&self) -> bool {
-        matches!(self.content, Content::Code(_))
+        matches!(self.content, ImageContent::Code(_))
             && self.record.is_none()
             && self.stage.is_none()
             && !self.is_binary
@@ -221,7 +225,7 @@ impl<'a> Image<'a> {
         if linux::ends_in_header(&self.bytes) {
             return Err("it ends inside its header".to_owned());
         }
-        self.swap = swap::Header::parse(&self.bytes);
+        self.swap = swap::SwapHeader::parse(&self.bytes);
         self.peel_record()?;
         // `--swap-debug-name` writes a swap header in front of plain text.
         let is_plain = self.record.is_none() && self.payload().starts_with(&tag::XARG);
@@ -233,13 +237,13 @@ impl<'a> Image<'a> {
 
         let payload = self.payload();
         self.content = if payload.starts_with(&tag::XARG) {
-            Content::Xous(Block::parse(payload, dialect)?)
-        } else if let Some(header) = linux::Header::find(payload) {
-            Content::Linux(header)
-        } else if let Some(header) = xrlinux::Header::find(payload) {
-            Content::Xrlinux(header)
+            ImageContent::Xous(ArgumentBlock::parse(payload, dialect)?)
+        } else if let Some(header) = linux::LinuxHeader::find(payload) {
+            ImageContent::Linux(header)
+        } else if let Some(header) = xrlinux::XrlinuxHeader::find(payload) {
+            ImageContent::Xrlinux(header)
         } else {
-            Content::Code(DataTable::parse(payload))
+            ImageContent::Code(DataTable::parse(payload))
         };
         Ok(())
     }
@@ -248,8 +252,8 @@ impl<'a> Image<'a> {
         let front = self.record_start();
         let behind = self.bytes.get(front..).ok_or("it ends inside the swap header")?;
         // A flat kernel's first jump could pass for a record's.
-        if linux::Header::find(behind).is_none() {
-            self.record = Record::parse(behind)?;
+        if linux::LinuxHeader::find(behind).is_none() {
+            self.record = SignatureRecord::parse(behind)?;
         }
         if let Some(record) = &self.record {
             self.body = front + record.payload.start..front + record.payload.end;
@@ -275,7 +279,7 @@ impl<'a> Image<'a> {
     fn unreadable(&self, cause: &str, dialect: Dialect) -> Diagnostics {
         let mut error = self.damaged(cause);
         let other = if dialect == Dialect::Loader { Dialect::Book } else { Dialect::Loader };
-        let in_other = Block::parse(self.payload(), other);
+        let in_other = ArgumentBlock::parse(self.payload(), other);
         if in_other.is_ok_and(|block| {
             block.tags.len() > 1 && block.tags.iter().all(|found| found.checksum_ok)
         }) {
@@ -312,22 +316,22 @@ impl<'a> Image<'a> {
     }
 
     pub(crate) fn is_flat_kernel(&self) -> bool {
-        self.is_binary || matches!(self.content, Content::Linux(_) | Content::Xrlinux(_))
+        self.is_binary || matches!(self.content, ImageContent::Linux(_) | ImageContent::Xrlinux(_))
     }
 
-    pub(crate) fn block(&self) -> Option<&Block> {
-        if let Content::Xous(block) = &self.content { Some(block) } else { None }
+    pub(crate) fn block(&self) -> Option<&ArgumentBlock> {
+        if let ImageContent::Xous(block) = &self.content { Some(block) } else { None }
     }
 
     /// The role of the contents, whatever the signature says.
     pub(crate) fn role(&self) -> Role {
         match &self.content {
-            Content::Xous(block) if block.kernel().is_some() => Role::Kernel,
-            Content::Xous(block) if self.swap.is_some() || block.ram.name == tag::SWAP => {
+            ImageContent::Xous(block) if block.kernel().is_some() => Role::Kernel,
+            ImageContent::Xous(block) if self.swap.is_some() || block.ram.name == tag::SWAP => {
                 Role::Swap
             }
-            Content::Xous(block) if block.ram.area.size == 0 => Role::App,
-            Content::Code(_) if !self.is_binary => self.role_of_code(),
+            ImageContent::Xous(block) if block.ram.area.size == 0 => Role::App,
+            ImageContent::Code(_) if !self.is_binary => self.role_of_code(),
             _ => Role::Kernel,
         }
     }
@@ -355,7 +359,7 @@ impl<'a> Image<'a> {
         self.record.as_ref()?.appendix(&self.bytes[self.flashed_len()..])
     }
 
-    /// Like [`Record::post_quantum_signer`], but also `None` if the file has no such signature.
+    /// Like [`SignatureRecord::post_quantum_signer`], but `None` for a file with no such signature.
     pub(crate) fn post_quantum_signer(&self, extra: &[KeySlot]) -> Option<KeySlot> {
         let signature = self.appendix()?.post_quantum?;
         self.record.as_ref()?.post_quantum_signer(self.signed_part(), signature, extra)
@@ -386,12 +390,14 @@ impl<'a> Image<'a> {
 }
 
 /// Whether `run` starts with a signature record, valid or not.
-fn is_signed(run: &uf2::Run) -> bool {
-    let front = swap::Header::parse(&run.data).map_or(0, |_| swap::HEADER_LEN);
-    run.data.get(front..).is_some_and(|file| !matches!(Record::parse(file), Ok(None)))
+fn is_signed(run: &uf2::Uf2Run) -> bool {
+    let front = swap::SwapHeader::parse(&run.data).map_or(0, |_| swap::HEADER_LEN);
+    run.data.get(front..).is_some_and(|file| !matches!(SignatureRecord::parse(file), Ok(None)))
 }
 
 /// Whether `run` starts as one of a Xous device's files does, signed or not.
-pub(crate) fn is_image(run: &uf2::Run) -> bool {
-    is_signed(run) || run.data.starts_with(&tag::XARG) || swap::Header::parse(&run.data).is_some()
+pub(crate) fn is_image(run: &uf2::Uf2Run) -> bool {
+    is_signed(run)
+        || run.data.starts_with(&tag::XARG)
+        || swap::SwapHeader::parse(&run.data).is_some()
 }

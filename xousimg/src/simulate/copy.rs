@@ -1,13 +1,16 @@
 //! The copy pass: from the file into frames of RAM and pages of swap.
 
-use super::Load;
-use super::memory::{Frame, Memory, SwapPage, page_parts};
+use super::ProcessLoad;
+use super::memory::{Frame, SimulatedMemory, SwapPage, page_parts};
 use crate::address::{PAGE, page_down};
 use crate::bytes::slice;
 use crate::formats::xous::tags::{KernelTag, Placement, Tag};
 
 /// An `Err` is the cause of the loader's panic.
-pub(super) fn run<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Result<(), String> {
+pub(super) fn run<'a>(
+    load: &ProcessLoad<'a>,
+    memory: &mut SimulatedMemory<'a>,
+) -> Result<(), String> {
     match (load.process.tag, load.process.placement()) {
         (Tag::Kernel(kernel), _) => copy_kernel(load, kernel, memory),
         (_, Some(Placement::Swap)) => copy_to_swap(load, memory),
@@ -15,12 +18,16 @@ pub(super) fn run<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Result<(), St
     }
 }
 
-fn read<'a>(load: &Load<'a>, position: i64, len: u64) -> Result<&'a [u8], String> {
+fn read<'a>(load: &ProcessLoad<'a>, position: i64, len: u64) -> Result<&'a [u8], String> {
     slice(load.file, position, len)
         .ok_or_else(|| format!("it would copy from offset {position:#x}, outside the image"))
 }
 
-fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> Result<(), String> {
+fn copy_to_ram<'a>(
+    load: &ProcessLoad<'a>,
+    copy_all: bool,
+    memory: &mut SimulatedMemory<'a>,
+) -> Result<(), String> {
     let mut cursor = load.process.position & !3;
     let mut copied_to = 0;
     let mut filled_page = false;
@@ -61,7 +68,10 @@ fn copy_to_ram<'a>(load: &Load<'a>, copy_all: bool, memory: &mut Memory<'a>) -> 
     Ok(())
 }
 
-fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Result<(), String> {
+fn copy_to_swap<'a>(
+    load: &ProcessLoad<'a>,
+    memory: &mut SimulatedMemory<'a>,
+) -> Result<(), String> {
     let mut cursor = load.process.position;
     let mut open: Option<Frame<'a>> = None;
     let mut copied_to = None;
@@ -95,9 +105,9 @@ fn copy_to_swap<'a>(load: &Load<'a>, memory: &mut Memory<'a>) -> Result<(), Stri
 
 /// Each run is one block of RAM, so its last page is the first frame taken. Only whole words move.
 fn copy_kernel<'a>(
-    load: &Load<'a>,
+    load: &ProcessLoad<'a>,
     kernel: &KernelTag,
-    memory: &mut Memory<'a>,
+    memory: &mut SimulatedMemory<'a>,
 ) -> Result<(), String> {
     let text_at = load.process.position;
     for (position, stored, zeros) in [

@@ -6,8 +6,8 @@ use xousimg_model::layout::xous::{
     KERNEL_END, KERNEL_TEXT_START, USER_END, USER_STACK_PAGES, USER_STACK_TOP,
 };
 
-use super::memory::{Backing, Mapping, Pages, Permissions, Space};
-use super::{Load, Machine};
+use super::memory::{AddressSpace, Backing, Mapping, Pages, Permissions};
+use super::{Hardware, ProcessLoad};
 use crate::address::{PAGE, page_down, page_up};
 use crate::formats::xous::tags::{KernelTag, Placement, Tag};
 use crate::{Diagnostic, Diagnostics};
@@ -17,23 +17,23 @@ const MEGAPAGE: u64 = 4 << 20;
 /// The addresses of every process's page tables and context.
 const LOADER_MAPPINGS: [u64; 2] = [0xff40_0000, 0xff80_0000];
 
-pub(super) enum Panic {
+pub(super) enum LoaderPanic {
     Other(String),
     /// A page of flash that the kernel would have no record of.
     NoRegion(Option<u64>),
 }
 
-impl From<String> for Panic {
-    fn from(cause: String) -> Panic {
-        Panic::Other(cause)
+impl From<String> for LoaderPanic {
+    fn from(cause: String) -> LoaderPanic {
+        LoaderPanic::Other(cause)
     }
 }
 
-impl Panic {
-    pub fn explain(self, load: &Load<'_>) -> Diagnostics {
+impl LoaderPanic {
+    pub fn explain(self, load: &ProcessLoad<'_>) -> Diagnostics {
         let address = match self {
-            Panic::Other(cause) => return super::panic_in(load, &cause),
-            Panic::NoRegion(address) => {
+            LoaderPanic::Other(cause) => return super::panic_in(load, &cause),
+            LoaderPanic::NoRegion(address) => {
                 address.map(|address| format!(" at {address:#x}")).unwrap_or_default()
             }
         };
@@ -70,7 +70,7 @@ fn map(
     page: u64,
     backing: Backing,
     permissions: Permissions,
-) -> Result<(), Panic> {
+) -> Result<(), LoaderPanic> {
     let entry = pages.entry(page).or_insert(Mapping { backing, permissions });
     entry.permissions.write |= permissions.write;
     if entry.backing == backing {
@@ -85,28 +85,32 @@ fn megapages(addresses: impl Iterator<Item = u64>) -> u64 {
 }
 
 impl Mapper {
-    pub fn run<'a>(&mut self, load: &Load<'a>, machine: &Machine<'_>) -> Result<Space<'a>, Panic> {
+    pub fn run<'a>(
+        &mut self,
+        load: &ProcessLoad<'a>,
+        hardware: &Hardware<'_>,
+    ) -> Result<AddressSpace<'a>, LoaderPanic> {
         let mut pages = Pages::new();
         // Besides second-level tables, a process has a root table, a context and a stack. The
         // kernel has a second stack.
         let (mapped, fixed_pages, stack) = match load.process.tag {
             Tag::Kernel(kernel) => (self.map_kernel(kernel, &mut pages), 4, KERNEL_END),
-            _ => (self.map_program(load, machine, &mut pages), 3, USER_STACK_TOP - 1),
+            _ => (self.map_program(load, hardware, &mut pages), 3, USER_STACK_TOP - 1),
         };
         self.table_pages += fixed_pages
             + megapages(pages.keys().copied().chain(LOADER_MAPPINGS).chain([stack.into()]));
         if load.process.placement() == Some(Placement::Swap) {
             self.table_pages += megapages(pages.keys().copied());
         }
-        mapped.map(|()| Space { pages, file: load.file, owner: load.process.load })
+        mapped.map(|()| AddressSpace { pages, file: load.file, owner: load.process.load })
     }
 
     fn map_program(
         &mut self,
-        load: &Load<'_>,
-        machine: &Machine<'_>,
+        load: &ProcessLoad<'_>,
+        hardware: &Hardware<'_>,
         pages: &mut Pages,
-    ) -> Result<(), Panic> {
+    ) -> Result<(), LoaderPanic> {
         let process = &load.process;
         let placement = process.placement();
         let first = process.sections.first().ok_or("it has no sections".to_owned())?;
@@ -160,7 +164,7 @@ impl Mapper {
                     } else {
                         let physical =
                             page_down((base + cursor) as u64 + (page - page_down(start)));
-                        check_region(physical, load, machine)?;
+                        check_region(physical, load, hardware)?;
                         Backing::Flash(physical as i64 - base)
                     };
                     map(pages, page, backing, permissions)?;
@@ -173,7 +177,7 @@ impl Mapper {
         Ok(())
     }
 
-    fn map_kernel(&mut self, kernel: &KernelTag, pages: &mut Pages) -> Result<(), Panic> {
+    fn map_kernel(&mut self, kernel: &KernelTag, pages: &mut Pages) -> Result<(), LoaderPanic> {
         let data_len = u64::from(kernel.data_size) + u64::from(kernel.bss_size);
         let runs =
             [(kernel.text.wide(), u64::from(kernel.text_size)), (kernel.data.wide(), data_len)];
@@ -226,17 +230,21 @@ fn check_addresses(start: u64, end: u64, previous_end: u64) -> Result<(), String
     Ok(())
 }
 
-fn check_region(physical: u64, load: &Load<'_>, machine: &Machine<'_>) -> Result<(), Panic> {
+fn check_region(
+    physical: u64,
+    load: &ProcessLoad<'_>,
+    hardware: &Hardware<'_>,
+) -> Result<(), LoaderPanic> {
     let known = |address: u64| {
-        machine.ram.contains(address)
-            || machine.regions.iter().any(|region| region.area.contains(address))
+        hardware.ram.contains(address)
+            || hardware.regions.iter().any(|region| region.area.contains(address))
     };
     match load.file_address {
         Some(_) if physical == 0 => Err("it would map physical page 0".to_owned().into()),
         Some(address) if !known(physical) => {
-            Err(Panic::NoRegion(Some(physical.max(address.into()))))
+            Err(LoaderPanic::NoRegion(Some(physical.max(address.into()))))
         }
-        None if machine.regions.is_empty() => Err(Panic::NoRegion(None)),
+        None if hardware.regions.is_empty() => Err(LoaderPanic::NoRegion(None)),
         _ => Ok(()),
     }
 }

@@ -12,7 +12,7 @@ static ZEROS: [u8; PAGE as usize] = [0; PAGE as usize];
 pub(super) type Frame<'a> = Vec<(usize, &'a [u8])>;
 
 #[derive(Default)]
-pub(crate) struct Memory<'a> {
+pub(crate) struct SimulatedMemory<'a> {
     /// RAM, in the order that the copy pass takes it.
     pub(super) frames: Vec<Frame<'a>>,
     pub(super) swap_pages: Vec<SwapPage<'a>>,
@@ -50,7 +50,7 @@ pub(crate) struct Permissions {
 pub(super) type Pages = BTreeMap<u64, Mapping>;
 
 /// One process's page table.
-pub(crate) struct Space<'a> {
+pub(crate) struct AddressSpace<'a> {
     pub(super) pages: Pages,
     pub(super) file: &'a [u8],
     /// Tells this process from the others.
@@ -59,25 +59,25 @@ pub(crate) struct Space<'a> {
 
 /// The first address at which memory is not as it should be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Fault {
+pub(crate) enum MemoryFault {
     Unmapped(u64),
     ReadOnly(u64),
     NotExecutable(u64),
     WrongByte(u64),
 }
 
-impl std::fmt::Display for Fault {
+impl std::fmt::Display for MemoryFault {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Fault::Unmapped(address) => write!(f, "would not be mapped at {address:#x}"),
-            Fault::ReadOnly(address) => {
+            MemoryFault::Unmapped(address) => write!(f, "would not be mapped at {address:#x}"),
+            MemoryFault::ReadOnly(address) => {
                 write!(f, "is writable, but would be read-only at {address:#x}")
             }
-            Fault::NotExecutable(address) => write!(
+            MemoryFault::NotExecutable(address) => write!(
                 f,
                 "is code, but a newer loader would not make it executable at {address:#x}"
             ),
-            Fault::WrongByte(address) => write!(f, "would hold a wrong byte at {address:#x}"),
+            MemoryFault::WrongByte(address) => write!(f, "would hold a wrong byte at {address:#x}"),
         }
     }
 }
@@ -90,30 +90,30 @@ pub(super) fn page_parts(Range { start, end }: Range<u64>) -> impl Iterator<Item
         .filter(|&(_, len)| len > 0)
 }
 
-impl Memory<'_> {
+impl SimulatedMemory<'_> {
     /// Compares `size` bytes at `start` with `expected`, or with zeros.
     pub fn compare(
         &self,
-        space: &Space<'_>,
+        space: &AddressSpace<'_>,
         start: u64,
         size: u64,
         expected: Option<&[u8]>,
         needed: Permissions,
-    ) -> Option<Fault> {
+    ) -> Option<MemoryFault> {
         let mut buffer = [0; PAGE as usize];
         for (address, len) in page_parts(start..start + size) {
             let len = len as usize;
             let Some(mapping) = space.pages.get(&page_down(address)) else {
-                return Some(Fault::Unmapped(address));
+                return Some(MemoryFault::Unmapped(address));
             };
             if needed.write && !mapping.permissions.write {
-                return Some(Fault::ReadOnly(address));
+                return Some(MemoryFault::ReadOnly(address));
             }
             if needed.execute && !mapping.permissions.execute {
-                return Some(Fault::NotExecutable(address));
+                return Some(MemoryFault::NotExecutable(address));
             }
             let Some(actual) = self.read(space, mapping.backing, address, len, &mut buffer) else {
-                return Some(Fault::WrongByte(address));
+                return Some(MemoryFault::WrongByte(address));
             };
             let expected = match expected {
                 Some(bytes) => &bytes[(address - start) as usize..][..len],
@@ -121,7 +121,7 @@ impl Memory<'_> {
             };
             if actual != expected {
                 let right = actual.iter().zip(expected).take_while(|(a, b)| a == b).count();
-                return Some(Fault::WrongByte(address + right as u64));
+                return Some(MemoryFault::WrongByte(address + right as u64));
             }
         }
         None
@@ -131,7 +131,7 @@ impl Memory<'_> {
     /// never filled, the wrong swap page, or flash outside the file.
     fn read<'b>(
         &'b self,
-        space: &Space<'b>,
+        space: &AddressSpace<'b>,
         backing: Backing,
         address: u64,
         len: usize,

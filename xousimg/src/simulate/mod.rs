@@ -9,14 +9,14 @@ mod copy;
 mod map;
 mod memory;
 
-pub(crate) use memory::{Memory, Permissions, Space};
+pub(crate) use memory::{AddressSpace, Permissions, SimulatedMemory};
 
 use crate::address::PAGE;
-use crate::formats::xous::process_list::Process;
+use crate::formats::xous::process_list::BlockProcess;
 use crate::{Area, Diagnostic, Diagnostics, Region, Result};
 
 /// The hardware, as the argument block and the board describe it.
-pub(crate) struct Machine<'a> {
+pub(crate) struct Hardware<'a> {
     /// The image's name in messages.
     pub subject: &'a str,
     pub ram: Area,
@@ -31,34 +31,34 @@ pub(crate) struct Machine<'a> {
 }
 
 /// A process, and the file that holds it.
-pub(crate) struct Load<'a> {
-    pub process: Process<'a>,
+pub(crate) struct ProcessLoad<'a> {
+    pub process: BlockProcess<'a>,
     pub file: &'a [u8],
     /// The physical address of the file's first byte, if known.
     pub file_address: Option<u32>,
 }
 
-/// The machine after both passes.
-pub(crate) struct Booted<'a> {
-    pub memory: Memory<'a>,
-    /// One address space for each [`Load`]; `None` from where the loader would have panicked.
-    pub spaces: Vec<Option<Space<'a>>>,
+/// The state of memory after both passes.
+pub(crate) struct BootedSystem<'a> {
+    pub memory: SimulatedMemory<'a>,
+    /// One space for each [`ProcessLoad`]; `None` from where the loader would have panicked.
+    pub spaces: Vec<Option<AddressSpace<'a>>>,
     pub ram_used: u64,
     pub swap_used: u64,
     /// 0 without swap.
     pub swap_usable: u64,
 }
 
-/// An `Err` means that the machine is too small to go on with; other faults go to `problems`.
+/// An `Err` means that the hardware is too small to go on with; other faults go to `problems`.
 pub(crate) fn boot<'a>(
-    machine: &Machine<'_>,
-    loads: &[Load<'a>],
+    hardware: &Hardware<'_>,
+    loads: &[ProcessLoad<'a>],
     problems: &mut Diagnostics,
-) -> Result<Booted<'a>> {
-    let reserved_pages = budget::reserved_pages(machine, loads.len())?;
-    budget::check_lower_bound(machine, reserved_pages, loads)?;
+) -> Result<BootedSystem<'a>> {
+    let reserved_pages = budget::reserved_pages(hardware, loads.len())?;
+    budget::check_lower_bound(hardware, reserved_pages, loads)?;
 
-    let mut memory = Memory::default();
+    let mut memory = SimulatedMemory::default();
     let mut mapper = map::Mapper::default();
     // After a panic the frames are out of step with the loads, so later faults would be spurious.
     let mut has_panicked = false;
@@ -72,20 +72,20 @@ pub(crate) fn boot<'a>(
     for load in loads {
         let mut space = None;
         if !has_panicked {
-            space = problems.take(mapper.run(load, machine).map_err(|fault| fault.explain(load)));
+            space = problems.take(mapper.run(load, hardware).map_err(|fault| fault.explain(load)));
             has_panicked = space.is_none();
         }
         spaces.push(space);
     }
-    let frames = memory.frames.len() as u64 + mapper.table_pages + budget::swapper_pages(machine);
+    let frames = memory.frames.len() as u64 + mapper.table_pages + budget::swapper_pages(hardware);
     let ram_used = (reserved_pages + frames) * PAGE;
-    problems.record(budget::check_ram(machine, ram_used, loads));
+    problems.record(budget::check_ram(hardware, ram_used, loads));
     let swap_used = memory.swap_pages.len() as u64 * PAGE;
-    let swap_usable = machine.swap.map_or(0, budget::usable_swap);
-    Ok(Booted { memory, spaces, ram_used, swap_used, swap_usable })
+    let swap_usable = hardware.swap.map_or(0, budget::usable_swap);
+    Ok(BootedSystem { memory, spaces, ram_used, swap_used, swap_usable })
 }
 
-fn panic_in(load: &Load<'_>, cause: &str) -> Diagnostics {
+fn panic_in(load: &ProcessLoad<'_>, cause: &str) -> Diagnostics {
     Diagnostic::error(
         "loader-panic",
         format!("the loader would crash on `{}`: {cause}", load.process.name),

@@ -2,12 +2,12 @@
 
 use super::Verdict;
 use super::signature::{any_of, describe_key};
-use crate::formats::signature::{Appendix, Record};
+use crate::formats::signature::{Appendix, SignatureRecord};
 use crate::{Diagnostic, Image, KeySlot, PublicKey};
 
 /// The state of a post-quantum or manifest signature.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Presence<T> {
+pub(super) enum SignatureStatus<T> {
     #[default]
     Absent,
     /// Reported as an error.
@@ -16,21 +16,21 @@ pub(super) enum Presence<T> {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Signers {
-    pub post_quantum: Presence<KeySlot>,
+pub(super) struct AppendixSigners {
+    pub post_quantum: SignatureStatus<KeySlot>,
     /// The index of one of the file's own slots.
-    pub manifest: Presence<usize>,
+    pub manifest: SignatureStatus<usize>,
 }
 
 /// Looks for the post-quantum signer among `candidates` and the stock keys.
 pub(super) fn check(
     image: &Image<'_>,
-    record: &Record,
+    record: &SignatureRecord,
     candidates: &[KeySlot],
     verdict: &mut Verdict,
-) -> Signers {
+) -> AppendixSigners {
     let Appendix { post_quantum, manifest } = image.appendix().unwrap_or_default();
-    let mut signers = Signers::default();
+    let mut signers = AppendixSigners::default();
     // A device looks for the signature whether or not the record announces one.
     if post_quantum.is_some() {
         signers.post_quantum = find_post_quantum_signer(image, candidates, verdict);
@@ -46,16 +46,18 @@ pub(super) fn check(
 /// Fails unless one of `required`, if there are any, made the file's post-quantum signature.
 pub(super) fn check_required(
     origin: &str,
-    signer: Presence<KeySlot>,
+    signer: SignatureStatus<KeySlot>,
     required: &[PublicKey],
     verdict: &mut Verdict,
 ) {
     let found = match signer {
         _ if required.is_empty() => return,
-        Presence::Wrong => return,
-        Presence::By(slot) if required.contains(&slot.key) => return,
-        Presence::By(slot) => format!("the one that it has is by {}", slot.describe_post_quantum()),
-        Presence::Absent => "it has none".to_owned(),
+        SignatureStatus::Wrong => return,
+        SignatureStatus::By(slot) if required.contains(&slot.key) => return,
+        SignatureStatus::By(slot) => {
+            format!("the one that it has is by {}", slot.describe_post_quantum())
+        }
+        SignatureStatus::Absent => "it has none".to_owned(),
     };
     let message = format!("`{origin}` has no post-quantum signature by {}", any_of(required));
     let help = "sign it again with `cargo xousimg sign --pq-key FILE`";
@@ -66,15 +68,15 @@ fn find_post_quantum_signer(
     image: &Image<'_>,
     candidates: &[KeySlot],
     verdict: &mut Verdict,
-) -> Presence<KeySlot> {
+) -> SignatureStatus<KeySlot> {
     let origin = &image.origin;
     let Some(slot) = image.post_quantum_signer(candidates) else {
         verdict.problems.push(mismatch(origin));
-        return Presence::Wrong;
+        return SignatureStatus::Wrong;
     };
     let key = slot.describe_post_quantum();
     verdict.passed.push(format!("`{origin}` has a post-quantum signature by {key}"));
-    Presence::By(slot)
+    SignatureStatus::By(slot)
 }
 
 fn announced_only(image: &Image<'_>) -> Diagnostic {
@@ -107,10 +109,10 @@ fn mismatch(origin: &str) -> Diagnostic {
 
 fn find_manifest_signer(
     image: &Image<'_>,
-    record: &Record,
+    record: &SignatureRecord,
     manifest: &[u8],
     verdict: &mut Verdict,
-) -> Presence<usize> {
+) -> SignatureStatus<usize> {
     let origin = &image.origin;
     let Some(index) = record.manifest_signer(manifest) else {
         let message = format!(
@@ -121,9 +123,9 @@ fn find_manifest_signer(
             .note("boot0 takes such a boot1 as having none, and erases the chip's collateral")
             .help("make it again with `cargo xousimg sign --manifest-signature`");
         verdict.problems.push(error);
-        return Presence::Wrong;
+        return SignatureStatus::Wrong;
     };
     let key = describe_key(record.slots[index].key, record);
     verdict.passed.push(format!("`{origin}` has a manifest signature by {key}, in slot {index}"));
-    Presence::By(index)
+    SignatureStatus::By(index)
 }

@@ -8,9 +8,9 @@ use crate::address::LoadOffset;
 use crate::flash::{Usage, app_origin};
 use crate::formats::signature::Role;
 use crate::formats::xous::swap;
-use crate::formats::xous::tags::{Block, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
+use crate::formats::xous::tags::{ArgumentBlock, Placement, TAG_HEADER_LEN, Tag, XARG_LEN};
 use crate::formats::xous::writer::check_program_count;
-use crate::simulate::{self, Load, Machine, REPACK};
+use crate::simulate::{self, Hardware, ProcessLoad, REPACK};
 use crate::{Area, Board, BootFlag, Diagnostic, Diagnostics, Image, Region, Result, memory};
 
 /// Bounds, a name, a key and the address of the swap file.
@@ -19,7 +19,7 @@ const SWAP_TAG_LEN: usize = 48;
 pub(super) fn check(
     verifier: &Verifier<'_>,
     image: &Image<'_>,
-    block: &Block,
+    block: &ArgumentBlock,
     board: Option<&Board>,
     verdict: &mut Verdict,
 ) {
@@ -59,7 +59,7 @@ pub(super) fn check(
         verdict.problems.record(limits::check_swap_pages(file, &loads));
     }
     let subject = format!("`{}`", image.origin);
-    let machine = machine(&subject, &files, board);
+    let hardware = hardware(&subject, &files, board);
     let problems = &mut verdict.problems;
     address_space::warn_of_overlaps(&loads, block.swap().is_some(), problems);
     if image.role() == Role::Kernel {
@@ -68,7 +68,7 @@ pub(super) fn check(
         warn_of_boot_conditions(block, &loads, problems);
         memory::check(block.ram, block.regions(), problems);
         limits::check_absolute(&subject, block, board, verifier.companion.is_some(), problems);
-        limits::check_merged_tags(image, block, board, machine.block_len, problems);
+        limits::check_merged_tags(image, block, board, hardware.block_len, problems);
         if let Some(stated) = board.filter(|_| verifier.board.is_some()) {
             problems.record(limits::check_ram(&subject, block.ram.area, stated));
             if stated.fixed_addresses && !verifier.expected.board_is_exact {
@@ -76,15 +76,15 @@ pub(super) fn check(
             }
         }
     }
-    boot(verifier, &machine, &loads, image.role(), verdict);
+    boot(verifier, &hardware, &loads, image.role(), verdict);
 }
 
 /// The block of `companion`, if that is the kind of file that boots with `image`.
 fn companion_block<'a>(
     image: &Image<'_>,
-    block: &Block,
+    block: &ArgumentBlock,
     companion: &'a Image<'_>,
-) -> Result<&'a Block> {
+) -> Result<&'a ArgumentBlock> {
     let expected = if block.swap().is_some() { Role::Swap } else { Role::App };
     if let Some(second) = companion.block()
         && image.role() == Role::Kernel
@@ -101,8 +101,8 @@ fn companion_block<'a>(
 /// Runs the simulation, and compares the memory that it leaves with the tags and the ELF files.
 fn boot(
     verifier: &Verifier<'_>,
-    machine: &Machine<'_>,
-    loads: &[Load<'_>],
+    hardware: &Hardware<'_>,
+    loads: &[ProcessLoad<'_>],
     role: Role,
     verdict: &mut Verdict,
 ) {
@@ -110,7 +110,7 @@ fn boot(
     let claim = format!("the loader's two passes load {processes} as the tags describe");
     let mut booted = None;
     verdict.step(claim, |found| {
-        let result = simulate::boot(machine, loads, found);
+        let result = simulate::boot(hardware, loads, found);
         booted = found.take(result);
         if let Some(booted) = &booted {
             contents::compare_with_tags(booted, loads, found);
@@ -123,7 +123,7 @@ fn boot(
         verdict.step(claim, |found| contents::compare_with_elves(verifier, &booted, loads, found));
     }
     if role == Role::Kernel {
-        let available = machine.ram.size.into();
+        let available = hardware.ram.size.into();
         verdict.usage.push(Usage { what: "RAM at boot", used: booted.ram_used, available });
     }
     if booted.swap_used > 0 {
@@ -133,7 +133,7 @@ fn boot(
 }
 
 /// A swap file's programs are named in the kernel's image, after its own.
-fn name_swapped_programs(kernel_block: &Block, loads: &mut [Load<'_>]) {
+fn name_swapped_programs(kernel_block: &ArgumentBlock, loads: &mut [ProcessLoad<'_>]) {
     let programs = loads.iter_mut().filter(|load| load.process.placement().is_some());
     for (load, pid) in programs.zip(KERNEL_PID + 1..) {
         if load.process.pid.is_none()
@@ -144,7 +144,7 @@ fn name_swapped_programs(kernel_block: &Block, loads: &mut [Load<'_>]) {
     }
 }
 
-fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
+fn check_tags(image: &Image<'_>, block: &ArgumentBlock, problems: &mut Diagnostics) {
     let origin = &image.origin;
     for found in block.tags.iter().filter(|found| !found.checksum_ok) {
         let message = format!(
@@ -198,11 +198,11 @@ fn check_tags(image: &Image<'_>, block: &Block, problems: &mut Diagnostics) {
 /// Finds each payload as the loader would, and checks that it is in the file and in no other's way.
 fn locate_payloads<'a>(
     image: &'a Image<'_>,
-    block: &'a Block,
+    block: &'a ArgumentBlock,
     board: Option<&Board>,
     stated: bool,
     problems: &mut Diagnostics,
-) -> Vec<Load<'a>> {
+) -> Vec<ProcessLoad<'a>> {
     let block_address = board.and_then(Board::block_address);
     let (origin, file_address) = match image.role() {
         Role::Swap => (LoadOffset(0), None),
@@ -246,11 +246,11 @@ fn locate_payloads<'a>(
         free_from = process.position + process.stored_len() as i64;
         neighbour = format!("the payload of `{}`", process.name);
     }
-    processes.into_iter().map(|process| Load { process, file, file_address }).collect()
+    processes.into_iter().map(|process| ProcessLoad { process, file, file_address }).collect()
 }
 
 /// The loader looks for a first program before it opens the swap file.
-fn check_has_own_program(image: &Image<'_>, block: &Block) -> Result<()> {
+fn check_has_own_program(image: &Image<'_>, block: &ArgumentBlock) -> Result<()> {
     if block.programs().next().is_some() {
         return Ok(());
     }
@@ -261,7 +261,7 @@ fn check_has_own_program(image: &Image<'_>, block: &Block) -> Result<()> {
 
 fn check_swap_tag(
     image: &Image<'_>,
-    block: &Block,
+    block: &ArgumentBlock,
     board: Option<&Board>,
     problems: &mut Diagnostics,
 ) {
@@ -280,7 +280,11 @@ fn check_swap_tag(
     )));
 }
 
-fn warn_of_boot_conditions(block: &Block, loads: &[Load<'_>], problems: &mut Diagnostics) {
+fn warn_of_boot_conditions(
+    block: &ArgumentBlock,
+    loads: &[ProcessLoad<'_>],
+    problems: &mut Diagnostics,
+) {
     if block.boot_flags() & BootFlag::NoCopy.bit() != 0 {
         problems.push(
             Diagnostic::warning(
@@ -306,16 +310,16 @@ fn warn_of_boot_conditions(block: &Block, loads: &[Load<'_>], problems: &mut Dia
     }
 }
 
-/// Without a kernel's block to describe it, the machine is the board's.
-fn machine<'a>(
+/// Without a kernel's block to describe it, the hardware is the board's.
+fn hardware<'a>(
     subject: &'a str,
-    files: &[(&Image<'_>, &'a Block)],
+    files: &[(&Image<'_>, &'a ArgumentBlock)],
     board: Option<&'a Board>,
-) -> Machine<'a> {
-    const ROOMY: Board =
+) -> Hardware<'a> {
+    const LARGE_BOARD: Board =
         Board::custom(Region { area: Area { start: 0, size: 16 << 20 }, name: [0; 4] });
     let (image, block) = files[0];
-    let board = board.unwrap_or(const { &ROOMY });
+    let board = board.unwrap_or(const { &LARGE_BOARD });
     let (ram, regions, swap) = match image.role() {
         Role::Kernel => (block.ram.area, block.regions(), block.swap()),
         Role::Swap => {
@@ -331,7 +335,7 @@ fn machine<'a>(
         .flat_map(|(_, block)| &block.tags)
         .filter(|found| matches!(found.tag, Tag::Program(_)));
     let block_len = block.len + merged.map(|found| TAG_HEADER_LEN + found.len).sum::<usize>();
-    Machine {
+    Hardware {
         subject,
         ram,
         regions,

@@ -4,7 +4,7 @@ use xousimg_model::board::{Apps, PRESETS};
 
 use super::{Verifier, compatibility};
 use crate::flash::FlashDestination;
-use crate::parse::{Content, Image};
+use crate::parse::{Image, ImageContent};
 use crate::{Area, Board, Diagnostic, Diagnostics, Role, Scheme};
 
 /// The board to check `image` against. The manifest is not known, so only what no manifest could
@@ -188,13 +188,13 @@ pub(crate) fn likely_board<'a>(image: &Image<'_>, hint: Option<&'a Board>) -> Op
 
 fn suits(image: &Image<'_>, board: &Board) -> bool {
     match (image.role(), &image.content) {
-        (Role::Kernel, Content::Xous(block)) => {
+        (Role::Kernel, ImageContent::Xous(block)) => {
             *board.regions == *block.regions()
                 && block.ram.area.start == board.ram.area.start
                 && (block.swap().is_none() || board.swap_area.is_some())
         }
         (Role::App, _) => matches!(board.apps, Apps::Flash(_)),
-        (Role::Swap, Content::Xous(block)) => {
+        (Role::Swap, ImageContent::Xous(block)) => {
             let start = block.ram.area.start;
             let has_that_ram = match board.swap_ram {
                 Some(ram) => ram.start == start,
@@ -202,7 +202,7 @@ fn suits(image: &Image<'_>, board: &Board) -> bool {
             };
             board.swap_area.is_some() && has_that_ram
         }
-        (_, Content::Code(table)) => match &image.record {
+        (_, ImageContent::Code(table)) => match &image.record {
             Some(record) => board.scheme == Some(record.scheme),
             None => table.is_some() && board.scheme == Some(Scheme::Baochip),
         },

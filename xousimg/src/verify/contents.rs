@@ -5,18 +5,18 @@ use std::path::Path;
 
 use super::{ElfOrder, Verifier};
 use crate::bytes::slice;
-use crate::elf::{EH_FRAME, Section};
-use crate::simulate::{Booted, Load, Permissions, REPACK, Space};
+use crate::elf::{EH_FRAME, ElfSection};
+use crate::simulate::{AddressSpace, BootedSystem, Permissions, ProcessLoad, REPACK};
 use crate::{Diagnostic, Diagnostics, Elf};
 
-fn wrong_load(load: &Load<'_>, fault: &str) -> Diagnostic {
+fn wrong_load(load: &ProcessLoad<'_>, fault: &str) -> Diagnostic {
     Diagnostic::error("wrong-load", format!("`{}` would load wrongly: {fault}", load.process.name))
         .help(REPACK)
 }
 
 pub(super) fn compare_with_tags(
-    booted: &Booted<'_>,
-    loads: &[Load<'_>],
+    booted: &BootedSystem<'_>,
+    loads: &[ProcessLoad<'_>],
     problems: &mut Diagnostics,
 ) {
     for (load, space) in loads.iter().zip(&booted.spaces) {
@@ -28,7 +28,11 @@ pub(super) fn compare_with_tags(
     }
 }
 
-fn difference_from_tag(booted: &Booted<'_>, space: &Space<'_>, load: &Load<'_>) -> Option<String> {
+fn difference_from_tag(
+    booted: &BootedSystem<'_>,
+    space: &AddressSpace<'_>,
+    load: &ProcessLoad<'_>,
+) -> Option<String> {
     let entry = load.process.entry.wide();
     let mut entry_is_code = false;
     for (section, position) in load.process.positioned_sections() {
@@ -50,8 +54,8 @@ fn difference_from_tag(booted: &Booted<'_>, space: &Space<'_>, load: &Load<'_>) 
 
 pub(super) fn compare_with_elves(
     verifier: &Verifier<'_>,
-    booted: &Booted<'_>,
-    loads: &[Load<'_>],
+    booted: &BootedSystem<'_>,
+    loads: &[ProcessLoad<'_>],
     problems: &mut Diagnostics,
 ) {
     for (elf, index) in verifier.elves.iter().zip(pair(verifier, loads)) {
@@ -73,7 +77,7 @@ pub(super) fn compare_with_elves(
 
 /// Evidence that an ELF belongs to a process.
 #[derive(Clone, Copy)]
-enum Evidence {
+enum PairingEvidence {
     Name,
     Code,
     Entry,
@@ -81,21 +85,21 @@ enum Evidence {
     Order,
 }
 
-impl Evidence {
-    fn links(self, elf: &Elf, load: &Load<'_>) -> bool {
+impl PairingEvidence {
+    fn links(self, elf: &Elf, load: &ProcessLoad<'_>) -> bool {
         let same_entry = elf.entry == load.process.entry.wide();
         match self {
-            Evidence::Name => {
+            PairingEvidence::Name => {
                 Path::new(&elf.origin).file_stem() == Some(load.process.name.as_ref())
             }
-            Evidence::Code => same_entry && starts_alike(elf, load),
-            Evidence::Entry => same_entry,
-            Evidence::Order => true,
+            PairingEvidence::Code => same_entry && starts_alike(elf, load),
+            PairingEvidence::Entry => same_entry,
+            PairingEvidence::Order => true,
         }
     }
 }
 
-fn starts_alike(elf: &Elf, load: &Load<'_>) -> bool {
+fn starts_alike(elf: &Elf, load: &ProcessLoad<'_>) -> bool {
     let Some(first) = elf.loaded().find_map(|section| section.data.as_deref()) else {
         return false;
     };
@@ -103,14 +107,14 @@ fn starts_alike(elf: &Elf, load: &Load<'_>) -> bool {
 }
 
 /// The index in `loads` of each ELF's process. Stronger evidence is tried first.
-fn pair(verifier: &Verifier<'_>, loads: &[Load<'_>]) -> Vec<Option<usize>> {
+fn pair(verifier: &Verifier<'_>, loads: &[ProcessLoad<'_>]) -> Vec<Option<usize>> {
     let mut surest_first = Vec::new();
     let order_is_known = verifier.expected.elf_order == ElfOrder::AsTags;
     if !order_is_known {
-        surest_first.extend([Evidence::Name, Evidence::Code, Evidence::Entry]);
+        surest_first.extend([PairingEvidence::Name, PairingEvidence::Code, PairingEvidence::Entry]);
     }
     if order_is_known || verifier.elves.len() == loads.len() || loads.len() == 1 {
-        surest_first.push(Evidence::Order);
+        surest_first.push(PairingEvidence::Order);
     }
 
     let mut chosen = vec![None; verifier.elves.len()];
@@ -131,9 +135,9 @@ fn pair(verifier: &Verifier<'_>, loads: &[Load<'_>]) -> Vec<Option<usize>> {
 
 fn compare(
     elf: &Elf,
-    load: &Load<'_>,
-    space: &Space<'_>,
-    booted: &Booted<'_>,
+    load: &ProcessLoad<'_>,
+    space: &AddressSpace<'_>,
+    booted: &BootedSystem<'_>,
     problems: &mut Diagnostics,
 ) {
     let entry = load.process.entry.wide();
@@ -153,12 +157,12 @@ fn compare(
 }
 
 fn difference_from_elf(
-    booted: &Booted<'_>,
-    space: &Space<'_>,
+    booted: &BootedSystem<'_>,
+    space: &AddressSpace<'_>,
     elf: &Elf,
     entry: u64,
 ) -> Option<String> {
-    for Section { name, address, size, data, write, execute, .. } in elf.loaded() {
+    for ElfSection { name, address, size, data, write, execute, .. } in elf.loaded() {
         let needed = Permissions { write: *write, execute: *execute };
         let fault = booted.memory.compare(space, *address, *size, data.as_deref(), needed);
         if let Some(fault) = fault {
@@ -171,7 +175,7 @@ fn difference_from_elf(
     Some(format!("it starts at {entry:#x}, not {:#x}", elf.entry))
 }
 
-fn check_unwind_flag(elf: &Elf, load: &Load<'_>, problems: &mut Diagnostics) {
+fn check_unwind_flag(elf: &Elf, load: &ProcessLoad<'_>, problems: &mut Diagnostics) {
     let Some(table) = elf.loaded().rfind(|section| section.name == EH_FRAME) else { return };
     let flagged = load.process.sections.iter().rfind(|section| section.flags.eh_frame);
     if flagged.is_none_or(|flagged| flagged.address.wide() != table.address) {

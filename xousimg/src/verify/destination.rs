@@ -5,11 +5,11 @@ use xousimg_model::units::counted;
 use super::Verdict;
 use crate::flash::{FlashDestination, OVERFLOW};
 use crate::formats::uf2;
-use crate::parse::{Content, Image};
+use crate::parse::{Image, ImageContent};
 use crate::{Board, Diagnostic, Diagnostics, Role};
 
 pub(super) fn check_stage(image: &Image<'_>, board: Option<&Board>, problems: &mut Diagnostics) {
-    if image.stage.is_some() && !matches!(image.content, Content::Code(_)) {
+    if image.stage.is_some() && !matches!(image.content, ImageContent::Code(_)) {
         let message = format!("`{}` is not a bare-metal program, so it has no stage", image.origin);
         return problems.push(Diagnostic::error("stage", message).help("leave out `--stage`"));
     }

@@ -5,8 +5,8 @@ use xousimg_model::units::{grouped, human_size};
 
 use super::board::likely_board;
 use crate::address::PAGE;
-use crate::formats::xous::tags::{Block, Placement};
-use crate::simulate::Load;
+use crate::formats::xous::tags::{ArgumentBlock, Placement};
+use crate::simulate::ProcessLoad;
 use crate::{Area, Board, Diagnostic, Diagnostics, Image, Result};
 
 /// Before it starts the kernel, the loader checks the trackers of this much RAM.
@@ -31,7 +31,7 @@ pub(crate) fn check_ram(subject: &str, ram: Area, board: &Board) -> Result<()> {
 }
 
 /// Whether `board`, an unmodified preset, has the swap RAM that a kernel's `block` states.
-pub(super) fn check_swap_ram(subject: &str, block: &Block, board: &Board) -> Result<()> {
+pub(super) fn check_swap_ram(subject: &str, block: &ArgumentBlock, board: &Board) -> Result<()> {
     let Some(swap) = block.swap() else { return Ok(()) };
     let note = match board.swap_ram {
         Some(chip) if swap.size > chip.size => {
@@ -58,7 +58,7 @@ pub(super) fn check_swap_ram(subject: &str, block: &Block, board: &Board) -> Res
 /// The loader reads the apps' offsets as it reads the kernel's, and theirs are always relative.
 pub(super) fn check_absolute(
     subject: &str,
-    block: &Block,
+    block: &ArgumentBlock,
     board: Option<&Board>,
     has_companion: bool,
     problems: &mut Diagnostics,
@@ -91,7 +91,7 @@ pub(super) fn check_absolute(
 /// `merged_len` counts the kernel's whole block, and the program tags of any companion.
 pub(super) fn check_merged_tags(
     image: &Image<'_>,
-    block: &Block,
+    block: &ArgumentBlock,
     board: Option<&Board>,
     merged_len: usize,
     problems: &mut Diagnostics,
@@ -130,10 +130,10 @@ fn span(area: Area) -> String {
 }
 
 /// The loader decrypts source pages for zero-filled sections too, and panics at the file's end.
-pub(super) fn check_swap_pages(file: &Image<'_>, loads: &[Load<'_>]) -> Result<()> {
+pub(super) fn check_swap_pages(file: &Image<'_>, loads: &[ProcessLoad<'_>]) -> Result<()> {
     let pages_len = file.payload().len() as u64;
     let mut problems = Diagnostics::default();
-    for Load { process, .. } in loads {
+    for ProcessLoad { process, .. } in loads {
         let end = (process.position as u64).saturating_add(process.memory_len());
         if process.placement() != Some(Placement::Swap) || end <= pages_len {
             continue;

@@ -19,7 +19,7 @@ mod sorted_elves;
 use std::ptr;
 
 pub(crate) use board::likely_board;
-use chain::Signed;
+use chain::SignedFile;
 pub use chain::{Harm, Hazard, check_signer};
 pub use compatibility::{drop_other_symbol_names, is_xous_loader, needs_program_symbols};
 pub(crate) use limits::check_ram;
@@ -27,11 +27,11 @@ use sorted_elves::SortedElves;
 
 use crate::device_image::{DeviceFile, DeviceImage};
 use crate::flash::{FlashDestination, Usage};
-use crate::formats::signature::Record;
-use crate::parse::{Content, Image};
+use crate::formats::signature::SignatureRecord;
+use crate::parse::{Image, ImageContent};
 use crate::{Board, Diagnostic, Diagnostics, Elf, KeySlot, PublicKey, Role, Stage};
 
-type Device<'a> = DeviceImage<&'a Image<'a>>;
+type BorrowedDevice<'a> = DeviceImage<&'a Image<'a>>;
 
 /// What to check an image against. With the defaults, the image is checked against itself.
 #[derive(Clone, Debug, Default)]
@@ -62,15 +62,15 @@ pub struct Verifier<'a> {
     pub(crate) loader_elf: Option<&'a Elf>,
     /// Keys that have just made post-quantum signatures. The files need not list them.
     pub(crate) known_post_quantum_keys: Vec<PublicKey>,
-    pub(crate) expected: Expected,
+    pub(crate) expected: Expectations,
 }
 
 /// Facts about the files that a build passes on. By default nothing is known.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Expected {
-    pub signing: Signing,
-    pub companion_signing: Signing,
-    pub others_signing: Signing,
+pub(crate) struct Expectations {
+    pub signing: ExpectedSigner,
+    pub companion_signing: ExpectedSigner,
+    pub others_signing: ExpectedSigner,
     pub elf_order: ElfOrder,
     /// Whether a swap file may be for flash that the board does not describe.
     pub swap_area_optional: bool,
@@ -84,7 +84,7 @@ pub(crate) struct Expected {
 
 /// How a file is signed. A caller that states `Unsigned` has warned of that itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Signing {
+pub(crate) enum ExpectedSigner {
     #[default]
     Unknown,
     Unsigned,
@@ -175,7 +175,7 @@ impl Verifier<'_> {
         verdict
     }
 
-    fn signing_of(&self, file: &Image<'_>, first: &Image<'_>) -> Signing {
+    fn signing_of(&self, file: &Image<'_>, first: &Image<'_>) -> ExpectedSigner {
         if ptr::eq(file, first) {
             self.expected.signing
         } else if self.companion.is_some_and(|companion| ptr::eq(file, companion)) {
@@ -189,26 +189,26 @@ impl Verifier<'_> {
     fn check_signature<'f>(
         &self,
         file: &'f Image<'_>,
-        signing: Signing,
+        signing: ExpectedSigner,
         files: &[&Image<'_>],
         board: Option<&Board>,
         verdict: &mut Verdict,
-    ) -> Option<Signed<'f>> {
+    ) -> Option<SignedFile<'f>> {
         let role = file.role();
         let is_alt_boot1 = file.stage == Some(Stage::AltBoot1);
         let checked_by = if is_alt_boot1 { Role::Boot0 } else { role.checked_by() };
-        let checker = chain::Checker::find(checked_by, files);
+        let checker = chain::CheckingStage::find(checked_by, files);
         let required = match signing {
-            Signing::By(key) => vec![key],
+            ExpectedSigner::By(key) => vec![key],
             _ => self.key.iter().chain(&self.other_keys).copied().collect(),
         };
         let listed = if checker.is_given { checker.keys() } else { Vec::new() };
-        let candidates = signature::Candidates { required, listed };
+        let candidates = signature::CandidateKeys { required, listed };
         let signer = signature::check(file, signing, &candidates, board, verdict);
         let appendix = match (&file.record, signer) {
             (Some(record), Some(_)) => self.check_appendix(file, record, &checker, verdict),
             (Some(_), None) => return None,
-            (None, _) => appendix::Signers::default(),
+            (None, _) => appendix::AppendixSigners::default(),
         };
         appendix::check_required(
             &file.origin,
@@ -216,7 +216,7 @@ impl Verifier<'_> {
             &self.post_quantum_keys,
             verdict,
         );
-        Some(Signed {
+        Some(SignedFile {
             origin: &file.origin,
             is_new_copy: self.expected.is_new_copy,
             role,
@@ -230,10 +230,10 @@ impl Verifier<'_> {
     fn check_appendix(
         &self,
         file: &Image<'_>,
-        record: &Record,
-        checker: &chain::Checker,
+        record: &SignatureRecord,
+        checker: &chain::CheckingStage,
         verdict: &mut Verdict,
-    ) -> appendix::Signers {
+    ) -> appendix::AppendixSigners {
         let mut candidates = checker.post_quantum_slots.clone();
         candidates.extend(record.extension.post_quantum_slots());
         let stated = self.post_quantum_keys.iter().chain(&self.known_post_quantum_keys);
@@ -257,7 +257,7 @@ impl Verifier<'_> {
     fn check_all_contents(
         &self,
         first: &Image<'_>,
-        device: &Device<'_>,
+        device: &BorrowedDevice<'_>,
         elves: &SortedElves<'_>,
         board: Option<&Board>,
         verdict: &mut Verdict,
@@ -269,7 +269,7 @@ impl Verifier<'_> {
             device.kernel().filter(|_| is_part_of_system).map_or(first, DeviceFile::image);
         for file in device.files.iter().map(DeviceFile::image) {
             let is_built_loader =
-                !ptr::eq(file, first) && self.signing_of(file, first) != Signing::Unknown;
+                !ptr::eq(file, first) && self.signing_of(file, first) != ExpectedSigner::Unknown;
             if is_built_loader || companion.is_some_and(|companion| ptr::eq(file, companion)) {
                 continue;
             }
@@ -297,20 +297,20 @@ impl Verifier<'_> {
         } else {
             "the header is valid"
         };
-        let source = elf.map(|elf| flat::Source { elf, room: self.expected.header_room });
+        let source = elf.map(|elf| flat::SourceElf { elf, room: self.expected.header_room });
         if let Some(board) = self.board.filter(|_| !self.expected.board_is_exact) {
             flat::check_board(image, board, elf, verdict);
         }
         match &image.content {
-            Content::Xous(block) => block::check(self, image, block, board, verdict),
-            Content::Linux(header) => {
+            ImageContent::Xous(block) => block::check(self, image, block, board, verdict),
+            ImageContent::Linux(header) => {
                 verdict.step(claim, |found| header.check(origin, payload, source, found));
             }
-            Content::Xrlinux(header) => {
+            ImageContent::Xrlinux(header) => {
                 verdict.step(claim, |found| header.check(origin, payload, source, found));
             }
-            Content::Code(_) if image.is_binary => flat::check_binary(image, elf, verdict),
-            Content::Code(_) => code::check(image, board, elf, verdict),
+            ImageContent::Code(_) if image.is_binary => flat::check_binary(image, elf, verdict),
+            ImageContent::Code(_) => code::check(image, board, elf, verdict),
         }
     }
 }

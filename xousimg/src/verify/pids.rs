@@ -2,18 +2,18 @@
 
 use xousimg_model::layout::xous::{KERNEL_PID, SWAPPER_PID};
 
-use crate::formats::xous::tags::{Block, Placement, ProcessName};
+use crate::formats::xous::tags::{ArgumentBlock, Placement, ProcessName};
 use crate::{Board, Diagnostic, Diagnostics};
 
 const FIRST_PID: u32 = KERNEL_PID + 1;
 
-struct Service {
+struct FixedPidService {
     name: &'static str,
     pid: u32,
     reason: &'static str,
 }
 
-impl Service {
+impl FixedPidService {
     /// `test-swapper` and `keystore-api` are other programs.
     fn is_called(&self, name: &str) -> bool {
         let name = name.to_ascii_lowercase().replace('_', "-");
@@ -21,18 +21,22 @@ impl Service {
     }
 }
 
-pub(super) fn warn_of_misplaced(block: &Block, board: Option<&Board>, problems: &mut Diagnostics) {
+pub(super) fn warn_of_misplaced(
+    block: &ArgumentBlock,
+    board: Option<&Board>,
+    problems: &mut Diagnostics,
+) {
     if block.swap().is_some() {
         let reason = "the kernel treats whichever program has that PID as the swapper";
-        warn(&Service { name: "swapper", pid: SWAPPER_PID, reason }, block, problems);
+        warn(&FixedPidService { name: "swapper", pid: SWAPPER_PID, reason }, block, problems);
     }
     if let Some(pid) = board.and_then(|board| board.keystore_pid) {
         let reason = "the chip lets no other PID read its key slots";
-        warn(&Service { name: "keystore", pid, reason }, block, problems);
+        warn(&FixedPidService { name: "keystore", pid, reason }, block, problems);
     }
 }
 
-fn warn(service: &Service, block: &Block, problems: &mut Diagnostics) {
+fn warn(service: &FixedPidService, block: &ArgumentBlock, problems: &mut Diagnostics) {
     let named = || block.names().iter().filter(|entry| service.is_called(&entry.name));
     if named().any(|entry| entry.pid == service.pid) {
         return;

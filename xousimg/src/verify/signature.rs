@@ -2,14 +2,16 @@
 
 use xousimg_model::text::named_key;
 
-use super::{Signing, Verdict};
-use crate::formats::signature::{self, Extension, MAX_ANTI_ROLLBACK, PublicKey, Record, Role};
+use super::{ExpectedSigner, Verdict};
+use crate::formats::signature::{
+    self, MAX_ANTI_ROLLBACK, PublicKey, RecordExtension, Role, SignatureRecord,
+};
 use crate::{Board, Diagnostic, Diagnostics, Image, Result, Scheme, Stage};
 
 const SIGN_AGAIN: &str = "sign it again with `cargo xousimg sign`";
 
 /// The keys that may have signed a file.
-pub(super) struct Candidates {
+pub(super) struct CandidateKeys {
     /// If any are listed, the signer must be among these keys.
     pub required: Vec<PublicKey>,
     /// The keys that the previous boot stage lists.
@@ -19,8 +21,8 @@ pub(super) struct Candidates {
 /// Returns the signer, if the file has an acceptable signature.
 pub(super) fn check(
     image: &Image<'_>,
-    signing: Signing,
-    candidates: &Candidates,
+    signing: ExpectedSigner,
+    candidates: &CandidateKeys,
     board: Option<&Board>,
     verdict: &mut Verdict,
 ) -> Option<PublicKey> {
@@ -32,7 +34,7 @@ pub(super) fn check(
             verdict.problems.push(refusal(image, &fault).help("run `cargo xousimg sign`"));
         } else if let Some(board) = board
             && board.scheme.is_some()
-            && signing == Signing::Unknown
+            && signing == ExpectedSigner::Unknown
         {
             verdict.problems.push(signature::unsigned_warning(&format!("`{origin}`"), board));
         }
@@ -46,13 +48,13 @@ pub(super) fn check(
     Some(signer)
 }
 
-fn check_fields(image: &Image<'_>, record: &Record, problems: &mut Diagnostics) {
+fn check_fields(image: &Image<'_>, record: &SignatureRecord, problems: &mut Diagnostics) {
     let origin = &image.origin;
     if let Some(flaw) = record.flaw {
         problems
             .push(refusal(image, &format!("has a signature record that {flaw}")).help(SIGN_AGAIN));
     }
-    let known = Extension::KNOWN_VERSION;
+    let known = RecordExtension::KNOWN_VERSION;
     if let Some(version) = record.extension.corrected_version().filter(|&found| found != known) {
         let age = if version > known { "too new" } else { "unknown" };
         let fault = format!("has a signature record of version {version:#010x}, which is {age}");
@@ -84,7 +86,7 @@ fn check_fields(image: &Image<'_>, record: &Record, problems: &mut Diagnostics) 
 /// Whether the record is in the board's scheme, and is for what the file holds.
 fn check_kind(
     image: &Image<'_>,
-    record: &Record,
+    record: &SignatureRecord,
     board: Option<&Board>,
     problems: &mut Diagnostics,
 ) {
@@ -110,8 +112,12 @@ fn check_kind(
     }
 }
 
-fn find_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Result<PublicKey> {
-    let Candidates { required, listed } = candidates;
+fn find_signer(
+    image: &Image<'_>,
+    record: &SignatureRecord,
+    candidates: &CandidateKeys,
+) -> Result<PublicKey> {
+    let CandidateKeys { required, listed } = candidates;
     let Some(signer) = record.signer(image.signed_part(), &[&required[..], listed].concat()) else {
         return Err(no_signer(image, record, candidates).into());
     };
@@ -124,7 +130,11 @@ fn find_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> R
 }
 
 /// Unless the record names its signer, a stranger's signature looks the same as a changed file.
-fn no_signer(image: &Image<'_>, record: &Record, candidates: &Candidates) -> Diagnostic {
+fn no_signer(
+    image: &Image<'_>,
+    record: &SignatureRecord,
+    candidates: &CandidateKeys,
+) -> Diagnostic {
     let mismatch = refusal(image, "has a signature that does not match its contents");
     if record.names_signer() {
         return mismatch.help("the file changed after it was signed; rebuild it, or copy it again");
@@ -164,6 +174,6 @@ fn describe(role: Option<Role>) -> String {
     role.map_or("an unknown role".to_owned(), |role| format!("`{}`", role.name()))
 }
 
-pub(super) fn describe_key(key: PublicKey, record: &Record) -> String {
+pub(super) fn describe_key(key: PublicKey, record: &SignatureRecord) -> String {
     named_key(&key.to_string(), record.name_of(key).as_deref())
 }

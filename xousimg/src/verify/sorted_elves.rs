@@ -1,6 +1,6 @@
 //! Separates the loader's ELF file from the kernel's and the programs'.
 
-use super::{Device, ElfOrder, Verifier};
+use super::{BorrowedDevice, ElfOrder, Verifier};
 use crate::address::LoadOffset;
 use crate::{Board, Elf, Image, Role};
 
@@ -14,7 +14,7 @@ impl<'a> SortedElves<'a> {
     pub fn new(
         verifier: &Verifier<'a>,
         first: &Image<'_>,
-        device: &Device<'_>,
+        device: &BorrowedDevice<'_>,
         board: Option<&Board>,
     ) -> SortedElves<'a> {
         let mut others = verifier.elves.clone();
@@ -30,7 +30,7 @@ impl<'a> SortedElves<'a> {
 }
 
 /// Whether `elf` starts where the board keeps its loader, and no process of `device` starts there.
-fn is_loader_elf(elf: &Elf, device: &Device<'_>, board: Option<&Board>) -> bool {
+fn is_loader_elf(elf: &Elf, device: &BorrowedDevice<'_>, board: Option<&Board>) -> bool {
     let area = board.and_then(|board| board.loader_area);
     let blocks = device.files.iter().filter_map(|file| file.image().block());
     let mut processes = blocks.flat_map(|block| block.processes(LoadOffset(0)));

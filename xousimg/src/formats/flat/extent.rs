@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::{Flat, MAX_GAP};
+use super::{FlatMemory, MAX_GAP};
 use crate::address::page_up;
-use crate::elf::Section;
+use crate::elf::ElfSection;
 use crate::{Diagnostics, Elf};
 
 /// Zero-filled sections farther below the code than this are not the kernel's: the firmware's, say.
@@ -15,7 +15,7 @@ const MAX_GAP_BELOW: u64 = 1 << 20;
 /// in another memory, such as a device's, and is left out.
 pub(super) fn of_sections(elf: &Elf, file: Range<u64>) -> Range<u64> {
     let is_first =
-        |section: &&Section| section.data.is_some() && section.load_address == file.start;
+        |section: &&ElfSection| section.data.is_some() && section.load_address == file.start;
     let Some(first) = elf.loaded().find(is_first) else { return file };
     let mut spans = Vec::new();
     let mut leading = Vec::new();
@@ -47,9 +47,9 @@ pub(super) fn of_sections(elf: &Elf, file: Range<u64>) -> Range<u64> {
 }
 
 /// A section that is too far up to count may still be in the same RAM.
-pub(super) fn warn_of_distant_section(elf: &Elf, flat: &Flat, problems: &mut Diagnostics) {
+pub(super) fn warn_of_distant_section(elf: &Elf, flat: &FlatMemory, problems: &mut Diagnostics) {
     const LIKELY_RAM_SIZE: u64 = 128 << 20;
-    let mut farthest: Option<&Section> = None;
+    let mut farthest: Option<&ElfSection> = None;
     for section in elf.loaded() {
         let offset = section.load_address.wrapping_sub(flat.start);
         let is_farther = farthest.is_none_or(|other| other.load_end() < section.load_end());
@@ -70,7 +70,7 @@ pub(super) fn warn_of_distant_section(elf: &Elf, flat: &Flat, problems: &mut Dia
 }
 
 /// The size in memory of `flat`, with any stack or heap that only a symbol marks.
-pub(super) fn with_symbols(elf: &Elf, flat: &Flat) -> u64 {
+pub(super) fn with_symbols(elf: &Elf, flat: &FlatMemory) -> u64 {
     let mut shifts = vec![0];
     for section in elf.loaded() {
         shifts.push(section.load_address.wrapping_sub(section.address));
@@ -81,10 +81,10 @@ pub(super) fn with_symbols(elf: &Elf, flat: &Flat) -> u64 {
 
     let mut size = flat.memory_size;
     for symbol in &elf.symbols {
-        let least = match Mark::of(&symbol.name) {
-            Some(Mark::Stack) => flat.memory_size,
+        let least = match BoundarySymbol::of(&symbol.name) {
+            Some(BoundarySymbol::Stack) => flat.memory_size,
             // Rounding the end up to a page reserves nothing.
-            Some(Mark::End) => page_up(flat.memory_size),
+            Some(BoundarySymbol::End) => page_up(flat.memory_size),
             None => continue,
         };
         for shift in &shifts {
@@ -99,23 +99,23 @@ pub(super) fn with_symbols(elf: &Elf, flat: &Flat) -> u64 {
 
 /// A symbol that reserves memory past the last section. Other symbols there, such as
 /// `__global_pointer$` and the end of RAM, reserve nothing.
-enum Mark {
+enum BoundarySymbol {
     Stack,
     End,
 }
 
-impl Mark {
-    fn of(name: &str) -> Option<Mark> {
+impl BoundarySymbol {
+    fn of(name: &str) -> Option<BoundarySymbol> {
         let name = name.trim_matches('_').to_ascii_lowercase();
         let has_word = |words: &[&str]| name.split('_').any(|word| words.contains(&word));
         if has_word(&["size", "len", "length"]) {
             None
         } else if name.contains("stack") || has_word(&["sp"]) {
-            Some(Mark::Stack)
+            Some(BoundarySymbol::Stack)
         } else if has_word(&["ram", "dram", "sram", "mem", "memory", "flash", "rom"]) {
             None
         } else {
-            has_word(&["end", "ebss", "ekernel", "eheap", "top"]).then_some(Mark::End)
+            has_word(&["end", "ebss", "ekernel", "eheap", "top"]).then_some(BoundarySymbol::End)
         }
     }
 }

@@ -2,14 +2,14 @@
 
 use xousimg_model::build_script_env::HEADER_SYMBOL;
 
-use super::kernel::Kernel;
+use super::kernel::FlatKernel;
 use super::{MAX_GAP, ram};
 use crate::address::{PAGE, page_down};
 use crate::{Area, Diagnostic, Result};
 
 /// A header that needs room.
 #[derive(Clone, Copy)]
-pub(crate) struct Request {
+pub(crate) struct HeaderRequest {
     pub len: u64,
     /// The header's stated address, virtual or physical.
     pub link_address: Option<u64>,
@@ -19,7 +19,7 @@ pub(crate) struct Request {
 }
 
 /// Extends the image downward for the header, and returns how far.
-pub(crate) fn make(kernel: &mut Kernel<'_>, request: Request) -> Result<u64> {
+pub(crate) fn make_room(kernel: &mut FlatKernel<'_>, request: HeaderRequest) -> Result<u64> {
     let room = if kernel.elf.is_position_independent() {
         let alignment = kernel.elf.alignment().min(MAX_GAP);
         let phase = kernel.address % alignment;
@@ -36,7 +36,7 @@ pub(crate) fn make(kernel: &mut Kernel<'_>, request: Request) -> Result<u64> {
     Ok(room)
 }
 
-fn stated_room(kernel: &Kernel<'_>, link_address: u64) -> Option<u64> {
+fn stated_room(kernel: &FlatKernel<'_>, link_address: u64) -> Option<u64> {
     let below = |first: u64| first.checked_sub(link_address).filter(|&room| room <= MAX_GAP);
     below(kernel.address).or(below(kernel.flat.start))
 }
@@ -48,7 +48,7 @@ fn evident_room(first: u64, text_offset: Option<u64>) -> u64 {
 }
 
 /// The help has the form "change 0xOLD to 0xNEW", which a front end may look for.
-fn refusal(kernel: &Kernel<'_>, request: Request) -> Diagnostic {
+fn refusal(kernel: &FlatKernel<'_>, request: HeaderRequest) -> Diagnostic {
     let (first, loaded_at) = (kernel.first_address(), kernel.flat.start);
     let stated = request.link_address.and_then(|address| stated_room(kernel, address));
     let room = stated.unwrap_or(first - page_down(first));

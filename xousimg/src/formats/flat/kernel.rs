@@ -6,15 +6,15 @@ use xousimg_model::layout::linux::{PE_FILE_ALIGNMENT, Xlen};
 use xousimg_model::layout::{Field, Measure};
 use xousimg_model::units::MAX_IMAGE_LEN;
 
-use super::{Flat, MAX_MEMORY_SIZE, extent, flatten, too_large};
+use super::{FlatMemory, MAX_MEMORY_SIZE, extent, flatten, too_large};
 use crate::address::{PAGE, page_down, page_up};
 use crate::bytes::{is_zero, u32_at};
-use crate::elf::{Overlays, Section};
+use crate::elf::{ElfSection, Overlays};
 use crate::{Diagnostics, Elf, Result};
 
-pub(crate) struct Kernel<'a> {
+pub(crate) struct FlatKernel<'a> {
     pub elf: &'a Elf,
-    pub flat: Flat,
+    pub flat: FlatMemory,
     /// The run-time address of the first byte.
     pub address: u64,
     /// Offsets from the first byte.
@@ -24,10 +24,10 @@ pub(crate) struct Kernel<'a> {
     pub data_offset: Option<u64>,
 }
 
-impl<'a> Kernel<'a> {
+impl<'a> FlatKernel<'a> {
     /// A kernel that will get a header. The caller has checked the ELF's class and machine.
-    pub fn new(elf: &'a Elf, problems: &mut Diagnostics) -> Result<Kernel<'a>> {
-        let mut kernel = Kernel::headerless(elf, problems)?;
+    pub fn new(elf: &'a Elf, problems: &mut Diagnostics) -> Result<FlatKernel<'a>> {
+        let mut kernel = FlatKernel::headerless(elf, problems)?;
         if elf.entry_load_address().is_none() {
             return Err(elf.entry_error().into());
         }
@@ -41,7 +41,7 @@ impl<'a> Kernel<'a> {
     }
 
     /// A kernel that starts at its first stored byte, and so needs no entry point.
-    pub fn headerless(elf: &'a Elf, problems: &mut Diagnostics) -> Result<Kernel<'a>> {
+    pub fn headerless(elf: &'a Elf, problems: &mut Diagnostics) -> Result<FlatKernel<'a>> {
         elf.check_executable()?;
         elf.check_has_instructions()?;
         elf.check_sections(Overlays::Allowed)?;
@@ -60,7 +60,7 @@ impl<'a> Kernel<'a> {
         let flat = flatten(elf, elf.loaded())?;
         let start = flat.start;
         let mut kernel =
-            Kernel { elf, address: start, flat, entry: 0, efi_entry: 0, data_offset: None };
+            FlatKernel { elf, address: start, flat, entry: 0, efi_entry: 0, data_offset: None };
         if let Some(section) = elf.entry_section() {
             kernel.address = section.address.wrapping_sub(section.load_address - start);
         }
@@ -77,7 +77,7 @@ impl<'a> Kernel<'a> {
     }
 
     /// The section that the image starts with, until room is made below it.
-    pub fn first_section(&self) -> Option<&'a Section> {
+    pub fn first_section(&self) -> Option<&'a ElfSection> {
         let here = self.elf.loaded().filter(|section| section.load_address == self.flat.start);
         here.min_by_key(|section| section.data.is_none())
     }

@@ -3,8 +3,8 @@
 use xousimg_model::layout::Field;
 use xousimg_model::layout::linux::{self, CODE_LEN, HEADER_LEN, MAGIC, MAGIC2, MZ, Xlen};
 
-use super::kernel::Kernel;
-use super::pe::Pe;
+use super::kernel::FlatKernel;
+use super::pe::PeHeader;
 use super::{header_placement, ram};
 use crate::address::{PAGE, page_up};
 use crate::bytes::{is_zero, slice, u32_at, u64_at};
@@ -17,10 +17,10 @@ const MAGIC2_AT: usize = 56;
 const PE_OFFSET_AT: usize = 60;
 /// The widths of the fields after the code.
 const FIELD_WIDTHS: [usize; 9] = [8, 8, 8, 4, 4, 8, 8, 4, 4];
-pub(crate) const LET_THE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
+pub(crate) const OR_USE_HELPER: &str = "or let `xousimg_build::kernel()` write the header";
 
 /// The inputs of a Linux `Image`.
-pub(crate) struct Writer<'a> {
+pub(crate) struct LinuxWriter<'a> {
     pub kernel: &'a Elf,
     /// The default is the offset in the kernel's own header, or else the usual offset.
     pub text_offset: Option<u64>,
@@ -35,29 +35,33 @@ pub(crate) struct Writer<'a> {
 }
 
 /// A finished `Image`.
-pub(crate) struct File {
+pub(crate) struct LinuxFile {
     pub bytes: Vec<u8>,
     /// Bytes put in front of the kernel.
     pub room: u64,
     pub text_offset: u64,
 }
 
-impl Writer<'_> {
+impl LinuxWriter<'_> {
     /// The caller has checked that the ELF is for RISC-V. Lesser faults go to `problems`.
-    pub fn write(&self, problems: &mut Diagnostics) -> Result<File> {
-        let mut kernel = Kernel::new(self.kernel, problems)?;
+    pub fn write(&self, problems: &mut Diagnostics) -> Result<LinuxFile> {
+        let mut kernel = FlatKernel::new(self.kernel, problems)?;
         let start = kernel.flat.start;
         let text_offset = self.write_headers(&mut kernel, problems)?;
         ram::check_offset(&kernel, text_offset, self.ram, problems);
         ram::check_fit(&kernel, text_offset, self.ram, problems);
         let room = start.wrapping_sub(kernel.flat.start);
-        Ok(File { bytes: kernel.flat.bytes, room, text_offset })
+        Ok(LinuxFile { bytes: kernel.flat.bytes, room, text_offset })
     }
 
     /// Returns the `text_offset` written.
-    fn write_headers(&self, kernel: &mut Kernel<'_>, problems: &mut Diagnostics) -> Result<u64> {
+    fn write_headers(
+        &self,
+        kernel: &mut FlatKernel<'_>,
+        problems: &mut Diagnostics,
+    ) -> Result<u64> {
         let elf = self.kernel;
-        let existing = Header::find(&kernel.flat.bytes);
+        let existing = LinuxHeader::find(&kernel.flat.bytes);
         let text_offset = self.choose_text_offset(existing.as_ref(), kernel.xlen())?;
 
         let code = kernel.flat.bytes.get(..CODE_LEN).unwrap_or_default();
@@ -69,13 +73,13 @@ impl Writer<'_> {
         // The longer form of the PE header, and a far jump behind it.
         let headers_len = HEADER_LEN + if add_pe { pe_len(kernel.xlen()) + CODE_LEN } else { 0 };
         if existing.is_none() && !reserved {
-            let request = header_placement::Request {
+            let request = header_placement::HeaderRequest {
                 len: headers_len as u64,
                 link_address: self.link_address,
                 text_offset: Some(text_offset),
                 ram: self.ram,
             };
-            let room = header_placement::make(kernel, request)?;
+            let room = header_placement::make_room(kernel, request)?;
             if add_pe && room < PAGE {
                 problems.push(
                     elf.warning(
@@ -148,7 +152,7 @@ impl Writer<'_> {
     }
 
     /// The kernel's own header and the caller must not disagree.
-    fn choose_text_offset(&self, existing: Option<&Header>, xlen: Xlen) -> Result<u64> {
+    fn choose_text_offset(&self, existing: Option<&LinuxHeader>, xlen: Xlen) -> Result<u64> {
         let elf = self.kernel;
         let mut stated = None;
         if let Some(header) = existing {
@@ -197,7 +201,7 @@ pub(crate) fn ends_in_header(bytes: &[u8]) -> bool {
     bytes.len() < HEADER_LEN && u64_at(bytes, MAGIC_AT) == Some(MAGIC)
 }
 
-fn efi_entry_offset(kernel: &Kernel<'_>, name: &str) -> Result<u64> {
+fn efi_entry_offset(kernel: &FlatKernel<'_>, name: &str) -> Result<u64> {
     let elf = kernel.elf;
     let symbol = elf.symbols.iter().find(|found| found.name == name && elf.is_code(found.address));
     if let Some(symbol) = symbol
@@ -217,7 +221,7 @@ fn pe_len(xlen: Xlen) -> usize {
 }
 
 /// `MZ` leaves 6 bytes for code, so a far entry is reached by a second jump behind the PE header.
-fn write_efi_headers(kernel: &mut Kernel<'_>, target: i64) {
+fn write_efi_headers(kernel: &mut FlatKernel<'_>, target: i64) {
     let pe = kernel.encode(&linux::pe_fields(kernel.xlen(), kernel.data_offset.is_some()));
     kernel.write(HEADER_LEN, &pe);
     kernel.write(PE_OFFSET_AT, &(HEADER_LEN as u32).to_le_bytes());
@@ -232,7 +236,7 @@ fn write_efi_headers(kernel: &mut Kernel<'_>, target: i64) {
 
 /// A header as found in a file.
 #[derive(Clone, Debug)]
-pub(crate) struct Header {
+pub(crate) struct LinuxHeader {
     /// How far the fields are from where they belong.
     pub shift: isize,
     /// Where the first 8 bytes jump to.
@@ -243,12 +247,12 @@ pub(crate) struct Header {
     pub version: u32,
     pub has_magic2: bool,
     pub starts_with_mz: bool,
-    pub pe: Option<Pe>,
+    pub pe: Option<PeHeader>,
 }
 
-impl Header {
+impl LinuxHeader {
     /// Finds a header by either magic, even one that a jump of the wrong length has moved.
-    pub fn find(image: &[u8]) -> Option<Header> {
+    pub fn find(image: &[u8]) -> Option<LinuxHeader> {
         let magic_at = |shift: isize| {
             u32_at(image, MAGIC2_AT.wrapping_add_signed(shift)) == Some(MAGIC2)
                 || u64_at(image, MAGIC_AT.wrapping_add_signed(shift)) == Some(MAGIC)
@@ -258,12 +262,12 @@ impl Header {
         let pe_offset = u32_at(fields, PE_OFFSET_AT - CODE_LEN)?;
         let starts_with_mz = image.starts_with(&MZ);
         let mut jump = jump::first_target(&image[..CODE_LEN]);
-        let pe = Pe::parse(image, pe_offset as usize).filter(|_| starts_with_mz);
+        let pe = PeHeader::parse(image, pe_offset as usize).filter(|_| starts_with_mz);
         if let Some(second) = pe.as_ref().map(|pe| pe.end).filter(|&end| jump == Some(end as i64)) {
             let onward = slice(image, second, CODE_LEN).and_then(jump::first_target);
             jump = onward.map(|distance| second as i64 + distance).or(jump);
         }
-        Some(Header {
+        Some(LinuxHeader {
             shift,
             jump,
             text_offset: u64_at(fields, 0)?,
@@ -291,7 +295,7 @@ impl Header {
         ))
         .help(format!(
             "use one jump, padded to 8 bytes under `.option norvc` and `.option norelax`, \
-             {LET_THE_HELPER}"
+             {OR_USE_HELPER}"
         ))
         .into())
     }

@@ -10,7 +10,7 @@ pub(crate) mod xrlinux;
 
 use xousimg_model::units::{MAX_IMAGE_LEN, human_size};
 
-use crate::elf::Section;
+use crate::elf::ElfSection;
 use crate::{Diagnostics, Elf, Result};
 
 /// A longer gap means sections meant for different memories.
@@ -20,7 +20,7 @@ pub(crate) const MAX_GAP: u64 = 16 << 20;
 const MAX_MEMORY_SIZE: u64 = (1 << 31) - 1;
 
 /// Sections laid out by load address.
-pub(crate) struct Flat {
+pub(crate) struct FlatMemory {
     /// The load address of the first byte.
     pub start: u64,
     /// Up to the end of the last section with contents.
@@ -29,7 +29,7 @@ pub(crate) struct Flat {
     pub memory_size: u64,
 }
 
-impl Flat {
+impl FlatMemory {
     /// Where in `bytes` the run-time address `address` is.
     pub fn offset_of(&self, elf: &Elf, address: u64) -> Option<u64> {
         let section =
@@ -39,8 +39,11 @@ impl Flat {
 }
 
 /// Lays out the `sections` that have contents, as `objcopy -O binary` does.
-pub(crate) fn flatten<'a>(elf: &Elf, sections: impl Iterator<Item = &'a Section>) -> Result<Flat> {
-    let mut stored: Vec<&Section> = sections.filter(|section| section.data.is_some()).collect();
+pub(crate) fn flatten<'a>(
+    elf: &Elf,
+    sections: impl Iterator<Item = &'a ElfSection>,
+) -> Result<FlatMemory> {
+    let mut stored: Vec<&ElfSection> = sections.filter(|section| section.data.is_some()).collect();
     stored.sort_by_key(|section| section.load_address);
     let (Some(first), Some(last)) = (stored.first(), stored.last()) else {
         let error = elf.error("flat-layout", "has no code or data to put in a flat image");
@@ -59,7 +62,7 @@ pub(crate) fn flatten<'a>(elf: &Elf, sections: impl Iterator<Item = &'a Section>
         bytes.resize((section.load_address - start) as usize, 0);
         bytes.extend_from_slice(section.data.as_deref().unwrap_or_default());
     }
-    Ok(Flat { start, bytes, memory_size: len })
+    Ok(FlatMemory { start, bytes, memory_size: len })
 }
 
 fn too_large(elf: &Elf, size: u64) -> Diagnostics {
@@ -70,7 +73,7 @@ fn too_large(elf: &Elf, size: u64) -> Diagnostics {
     elf.error("limit", format!("spans {}", human_size(size))).help(help).into()
 }
 
-fn check_neighbours(elf: &Elf, before: &Section, after: &Section) -> Result<()> {
+fn check_neighbours(elf: &Elf, before: &ElfSection, after: &ElfSection) -> Result<()> {
     let Some(gap) = after.load_address.checked_sub(before.load_end()) else {
         let fault = format!(
             "loads `{}` and `{}` at the same address, {:#x}",

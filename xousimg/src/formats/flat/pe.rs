@@ -13,7 +13,7 @@ const FILE_SIZE_AT: usize = 16;
 const FILE_OFFSET_AT: usize = 20;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Pe {
+pub(crate) struct PeHeader {
     pub machine: u16,
     pub magic: u16,
     pub entry: u32,
@@ -28,8 +28,8 @@ pub(crate) struct Pe {
     pub end: usize,
 }
 
-impl Pe {
-    pub fn parse(image: &[u8], offset: usize) -> Option<Pe> {
+impl PeHeader {
+    pub fn parse(image: &[u8], offset: usize) -> Option<PeHeader> {
         let header = image.get(offset..).filter(|header| array(header, 0) == Some(PE_SIGNATURE))?;
         let optional = header.get(24..)?;
         let count = usize::from(u16_at(header, 6)?);
@@ -42,7 +42,7 @@ impl Pe {
             memory_end = memory_end.max(field(VIRTUAL_ADDRESS_AT)? + field(VIRTUAL_SIZE_AT)?);
             file_end = file_end.max(field(FILE_OFFSET_AT)? + field(FILE_SIZE_AT)?);
         }
-        Some(Pe {
+        Some(PeHeader {
             machine: u16_at(header, 4)?,
             characteristics: u16_at(header, 22)?,
             magic: u16_at(optional, 0)?,
@@ -63,7 +63,7 @@ impl Pe {
 
     /// The reasons for which firmware would refuse the image.
     pub fn faults(&self, file_len: u64) -> Vec<String> {
-        let Pe { machine, magic, subsystem, entry, memory_end, file_end, .. } = *self;
+        let PeHeader { machine, magic, subsystem, entry, memory_end, file_end, .. } = *self;
         let mut faults = Vec::new();
         if self.xlen().is_none() {
             faults.push(format!(

@@ -1,6 +1,6 @@
 //! Checks a flat kernel's address and size against RAM.
 
-use super::kernel::Kernel;
+use super::kernel::FlatKernel;
 use crate::address::PAGE;
 use crate::{Area, Diagnostics};
 
@@ -8,7 +8,7 @@ use crate::{Area, Diagnostics};
 pub(crate) const USUAL_RAM_START: u64 = 0x8000_0000;
 
 /// A kernel that turns on paging itself is linked at 0 or high, wherever RAM is.
-pub(crate) fn has_physical_address(kernel: &Kernel<'_>) -> bool {
+pub(crate) fn has_physical_address(kernel: &FlatKernel<'_>) -> bool {
     let limit = if kernel.elf.is_64 { 1 << 48 } else { 0xc000_0000 };
     (PAGE..limit).contains(&kernel.flat.start) && !kernel.elf.is_position_independent()
 }
@@ -29,7 +29,7 @@ pub(crate) fn offset_of(start: u64, ram: Option<Area>) -> Option<u64> {
 
 /// A kernel that is loaded away from its link address crashes silently.
 pub(crate) fn check_offset(
-    kernel: &Kernel<'_>,
+    kernel: &FlatKernel<'_>,
     text_offset: u64,
     ram: Option<Area>,
     problems: &mut Diagnostics,
@@ -47,7 +47,7 @@ pub(crate) fn check_offset(
 }
 
 pub(crate) fn check_fit(
-    kernel: &Kernel<'_>,
+    kernel: &FlatKernel<'_>,
     text_offset: u64,
     ram: Option<Area>,
     problems: &mut Diagnostics,

@@ -3,7 +3,7 @@
 use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
 
 use super::header_placement;
-use super::kernel::Kernel;
+use super::kernel::FlatKernel;
 use crate::bytes::{u16_at, u32_at};
 use crate::{Diagnostic, Diagnostics, Elf, Result};
 
@@ -12,7 +12,7 @@ pub(crate) const EM_XR17032: u16 = 0xb5f0;
 const USUAL_ADDRESS: u64 = 0x8000_0000;
 
 /// The inputs of an xrlinux kernel image.
-pub(crate) struct Writer<'a> {
+pub(crate) struct XrlinuxWriter<'a> {
     pub kernel: &'a Elf,
     /// The default is the protocol of the kernel's own header, or else the newest.
     pub protocol: Option<Protocol>,
@@ -25,15 +25,15 @@ pub(crate) struct Writer<'a> {
 }
 
 /// A finished kernel image.
-pub(crate) struct File {
+pub(crate) struct XrlinuxFile {
     pub bytes: Vec<u8>,
     /// Bytes put in front of the kernel.
     pub room: u64,
 }
 
-impl Writer<'_> {
+impl XrlinuxWriter<'_> {
     /// The finished file. Lesser faults go to `problems`.
-    pub fn write(&self, problems: &mut Diagnostics) -> Result<File> {
+    pub fn write(&self, problems: &mut Diagnostics) -> Result<XrlinuxFile> {
         let elf = self.kernel;
         elf.check_32_bit_little_endian(
             "xrlinux boots 32-bit little-endian kernels; build the kernel for XR/17032",
@@ -43,13 +43,13 @@ impl Writer<'_> {
             let help = "the image is written, but an XR/17032 computer cannot run it";
             problems.push(elf.warning("elf-machine", fault).help(help));
         }
-        let mut kernel = Kernel::new(elf, problems)?;
+        let mut kernel = FlatKernel::new(elf, problems)?;
         let start = kernel.flat.start;
         self.write_header(&mut kernel, problems)?;
-        Ok(File { room: start.wrapping_sub(kernel.flat.start), bytes: kernel.flat.bytes })
+        Ok(XrlinuxFile { room: start.wrapping_sub(kernel.flat.start), bytes: kernel.flat.bytes })
     }
 
-    fn write_header(&self, kernel: &mut Kernel<'_>, problems: &mut Diagnostics) -> Result<()> {
+    fn write_header(&self, kernel: &mut FlatKernel<'_>, problems: &mut Diagnostics) -> Result<()> {
         let elf = self.kernel;
         let mismatch = |fault: String| {
             Err(elf
@@ -58,7 +58,7 @@ impl Writer<'_> {
                 .into())
         };
         let wanted = self.protocol.unwrap_or_default();
-        let protocol = match Header::find(&kernel.flat.bytes) {
+        let protocol = match XrlinuxHeader::find(&kernel.flat.bytes) {
             // Only the magic is there, so the version too is a field left zero.
             Some(header) if header.offset == 0 && kernel.is_blank(4..wanted.header_len()) => wanted,
             Some(header) => {
@@ -79,9 +79,14 @@ impl Writer<'_> {
             None => {
                 let len = wanted.header_len() as u64;
                 let link_address = self.link_address;
-                header_placement::make(
+                header_placement::make_room(
                     kernel,
-                    header_placement::Request { len, link_address, text_offset: None, ram: None },
+                    header_placement::HeaderRequest {
+                        len,
+                        link_address,
+                        text_offset: None,
+                        ram: None,
+                    },
                 )?;
                 wanted
             }
@@ -105,7 +110,7 @@ impl Writer<'_> {
         if let Some(index) = protocol.slots().iter().position(|&slot| slot == Slot::MSize) {
             kernel.settle_size(8 + 4 * index, self.image_size, problems);
         }
-        let written = Header::find(&kernel.flat.bytes).and_then(|header| header.dtb());
+        let written = XrlinuxHeader::find(&kernel.flat.bytes).and_then(|header| header.dtb());
         match (self.dtb, written) {
             (Some(dtb), Some((start, end))) if dtb != (start, end) => mismatch(format!(
                 "has a header that maps the device tree at {start:#x}..={end:#x}, not at `dtb`"
@@ -120,7 +125,7 @@ impl Writer<'_> {
 
 /// A header as found in a file.
 #[derive(Clone, Debug)]
-pub(crate) struct Header {
+pub(crate) struct XrlinuxHeader {
     /// Where the magic is; anything but 0 is a fault.
     pub offset: usize,
     pub major: u16,
@@ -129,11 +134,11 @@ pub(crate) struct Header {
     pub fields: Vec<(Slot, u32)>,
 }
 
-impl Header {
+impl XrlinuxHeader {
     /// Finds a header, even one that code in front of it has moved.
-    pub fn find(image: &[u8]) -> Option<Header> {
+    pub fn find(image: &[u8]) -> Option<XrlinuxHeader> {
         let offset = (0..=16).find(|&offset| u32_at(image, offset) == Some(MAGIC))?;
-        let mut header = Header {
+        let mut header = XrlinuxHeader {
             offset,
             minor: u16_at(image, offset + 4)?,
             major: u16_at(image, offset + 6)?,

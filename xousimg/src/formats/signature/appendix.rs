@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use super::ed25519::{Ed25519Signature, MAX_TOKEN_DATA_LEN, Prehashed};
 use super::slh_dsa::SHA2_128_24;
-use super::{KeySlot, PostQuantumKey, Record, Role, SigningKey};
+use super::{KeySlot, PostQuantumKey, Role, SignatureRecord, SigningKey};
 use crate::bytes::{is_padding, is_zero, push_words, u32_at};
 use crate::{Result, Scheme};
 
@@ -32,7 +32,7 @@ impl Appendix<'_> {
     }
 }
 
-impl Record {
+impl SignatureRecord {
     /// The appendix at the start of `behind`, the bytes after the signed ones.
     pub fn appendix<'a>(&self, behind: &'a [u8]) -> Option<Appendix<'a>> {
         let behind = Some(behind).filter(|_| self.scheme == Scheme::Baochip)?;

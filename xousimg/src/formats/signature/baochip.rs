@@ -1,9 +1,9 @@
 //! Baochip's signature: one 768-byte record before the payload.
 
 use super::ed25519::Ed25519Signature;
-use super::extension::{Extension, read_slots, write_slots};
-use super::seal::Blank;
-use super::{Message, Record, Role, Signer, Version};
+use super::extension::{RecordExtension, read_slots, write_slots};
+use super::seal::PendingSignature;
+use super::{Ed25519Variant, Role, SignatureRecord, Signer, Version};
 use crate::Scheme;
 use crate::bytes::{array, is_zero, push_words, slice, u32_at};
 
@@ -31,14 +31,14 @@ mod at {
 }
 
 /// Puts the record in front of `file`.
-pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
+pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> PendingSignature {
     file.splice(..0, without_signature(signer, &file, role));
-    Blank {
+    PendingSignature {
         file,
         scheme: Scheme::Baochip,
         signature_at: at::SIGNATURE,
         signed_from: at::SIGNED,
-        message: Message::Prehashed,
+        variant: Ed25519Variant::Prehashed,
     }
 }
 
@@ -57,7 +57,7 @@ pub(super) fn without_signature(signer: &Signer, payload: &[u8], role: Role) -> 
     record
 }
 
-pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
+pub(super) fn read(file: &[u8]) -> Result<Option<SignatureRecord>, String> {
     let signs = [
         u32_at(file, 0) == Some(JUMP_OVER_RECORD),
         u32_at(file, at::SIGNED) == Some(RECORD_VERSION),
@@ -77,14 +77,14 @@ pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
     }
 }
 
-fn fields(file: &[u8]) -> Option<Record> {
+fn fields(file: &[u8]) -> Option<SignatureRecord> {
     let signed = slice(file, at::SIGNED, u32_at(file, at::SIGNED_LEN)?)?;
     let end = at::SIGNED + signed.len();
     if end < RECORD_LEN {
         return None;
     }
     let token = slice(&file[..at::SIGNED], at::TOKEN, u32_at(file, at::TOKEN_LEN)?)?;
-    Some(Record {
+    Some(SignatureRecord {
         scheme: Scheme::Baochip,
         role: role_of(u32_at(file, at::FUNCTION)?),
         version: Version::read(file, at::VERSION)?,
@@ -92,7 +92,7 @@ fn fields(file: &[u8]) -> Option<Record> {
         anti_rollback: u32_at(file, at::ANTI_ROLLBACK),
         slots: read_slots(&file[at::SLOTS..])?,
         function_code: u32_at(file, at::FUNCTION),
-        extension: Extension(array(file, at::EXTENSION)?),
+        extension: RecordExtension(array(file, at::EXTENSION)?),
         flaw: (!is_zero(&file[at::TOKEN + token.len()..at::SIGNED]))
             .then_some("has unsigned bytes in the field for a token's data"),
         payload: RECORD_LEN..end,
@@ -102,7 +102,7 @@ fn fields(file: &[u8]) -> Option<Record> {
             token_data: token.to_vec(),
         },
         hash: None,
-        message: Message::Prehashed,
+        variant: Ed25519Variant::Prehashed,
     })
 }
 

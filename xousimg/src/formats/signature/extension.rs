@@ -20,15 +20,15 @@ mod at {
 
 /// The end of a record, kept as bytes so that signing again loses nothing. Older tools write zeros.
 #[derive(Clone, Debug)]
-pub(crate) struct Extension(pub(super) [u8; LEN]);
+pub(crate) struct RecordExtension(pub(super) [u8; LEN]);
 
-impl Default for Extension {
-    fn default() -> Extension {
-        Extension([0; LEN])
+impl Default for RecordExtension {
+    fn default() -> RecordExtension {
+        RecordExtension([0; LEN])
     }
 }
 
-impl Extension {
+impl RecordExtension {
     /// The only corrected version that devices know: major 1, minor 0, revision 0.
     pub const KNOWN_VERSION: u32 = 0x0100_0000;
 
@@ -54,7 +54,7 @@ impl Extension {
         if self.announces_post_quantum() {
             return;
         }
-        let version = self.corrected_version().unwrap_or(Extension::KNOWN_VERSION);
+        let version = self.corrected_version().unwrap_or(RecordExtension::KNOWN_VERSION);
         self.0[at::CORRECTED_VERSION..at::POST_QUANTUM].copy_from_slice(&version.to_le_bytes());
         self.0[at::POST_QUANTUM..at::SLOTS].copy_from_slice(&POST_QUANTUM_FLAG.to_le_bytes());
     }

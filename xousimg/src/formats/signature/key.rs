@@ -125,8 +125,9 @@ impl KeySlot {
 
     /// The tag, unless it claims the name of a key in `standard` for another key.
     pub(super) fn name_among(&self, standard: &[KeySlot]) -> Option<String> {
-        let is_impostor = standard.iter().any(|known| known.tag == self.tag && known != self);
-        (!is_impostor).then(|| self.tag_text())
+        let claims_standard_name =
+            standard.iter().any(|known| known.tag == self.tag && known != self);
+        (!claims_standard_name).then(|| self.tag_text())
     }
 
     pub(crate) fn tag_text(&self) -> String {

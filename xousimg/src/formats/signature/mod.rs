@@ -18,12 +18,12 @@ mod version;
 
 pub(crate) use appendix::{Appendix, POST_QUANTUM_LEN};
 pub use ed25519::Ed25519Signature;
-pub(crate) use extension::Extension;
+pub(crate) use extension::RecordExtension;
 use extension::SLOTS;
 pub use key::{KeySlot, PublicKey};
 pub use post_quantum_key::PostQuantumKey;
-use record::Message;
-pub(crate) use record::{Record, SignedHash};
+use record::Ed25519Variant;
+pub(crate) use record::{SignatureRecord, SignedHash};
 pub use role::Role;
 pub use signing_key::{SignRequest, SigningKey};
 pub use version::Version;
@@ -56,7 +56,7 @@ pub struct Signer {
     /// Whether [`Image::sign`](crate::Image::sign) may drop a post-quantum signature.
     pub drop_post_quantum: bool,
     /// The extension of a record that is being replaced.
-    pub(crate) extension: Extension,
+    pub(crate) extension: RecordExtension,
     /// The function code of a record that is being replaced. It may be the code for an updated
     /// file.
     pub(crate) function_code: Option<u32>,
@@ -74,7 +74,7 @@ impl Signer {
             post_quantum_key: None,
             post_quantum_slots: None,
             drop_post_quantum: false,
-            extension: Extension::default(),
+            extension: RecordExtension::default(),
             function_code: None,
         }
     }
@@ -170,7 +170,7 @@ impl Signer {
         self.post_quantum_key.is_some() || self.post_quantum_slots.is_some()
     }
 
-    fn extension_to_write(&self) -> Extension {
+    fn extension_to_write(&self) -> RecordExtension {
         let mut extension = self.extension.clone();
         if self.is_post_quantum() {
             extension.announce_post_quantum();
@@ -188,7 +188,7 @@ impl Signer {
     /// Whether a new Baochip record for `payload` would sign the same bytes as `record` does.
     pub(crate) fn signs_the_same(
         &self,
-        record: &Record,
+        record: &SignatureRecord,
         file: &[u8],
         payload: &[u8],
         role: Role,
@@ -257,9 +257,9 @@ pub(crate) fn unsigned_warning(subject: &str, board: &Board) -> Diagnostic {
     warning
 }
 
-impl Record {
+impl SignatureRecord {
     /// `Ok(None)` if `file` starts with no record.
-    pub fn parse(file: &[u8]) -> std::result::Result<Option<Record>, String> {
+    pub fn parse(file: &[u8]) -> std::result::Result<Option<SignatureRecord>, String> {
         Ok(match baochip::read(file)? {
             Some(record) => Some(record),
             None => precursor::read(file)?,

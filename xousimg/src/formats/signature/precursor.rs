@@ -1,7 +1,9 @@
 //! Precursor's signature: a record before the payload, and versions after it.
 
-use super::seal::Blank;
-use super::{Extension, KeySlot, Message, PublicKey, Record, Role, Signer, Version};
+use super::seal::PendingSignature;
+use super::{
+    Ed25519Variant, KeySlot, PublicKey, RecordExtension, Role, SignatureRecord, Signer, Version,
+};
 use crate::Scheme;
 use crate::bytes::{array, is_zero, push_words, slice, u32_at};
 use crate::formats::jump;
@@ -14,7 +16,7 @@ const LOADER_RECORD: u32 = 1;
 const KERNEL_RECORD: u32 = 2;
 
 /// Puts the record and the trailer around `file`.
-pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
+pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> PendingSignature {
     let version = if role == Role::Kernel { KERNEL_RECORD } else { LOADER_RECORD };
     let body_len = (file.len() + TRAILER_LEN) as u32;
     file.extend(signer.versions(role));
@@ -26,8 +28,15 @@ pub(super) fn blank(signer: &Signer, mut file: Vec<u8>, role: Role) -> Blank {
     record.extend(signer.key.public().0);
     record.resize(RECORD_LEN, 0);
     file.splice(..0, record);
-    let message = if version == KERNEL_RECORD { Message::Prehashed } else { Message::Plain };
-    Blank { file, scheme: Scheme::Precursor, signature_at, signed_from: RECORD_LEN, message }
+    let variant =
+        if version == KERNEL_RECORD { Ed25519Variant::Prehashed } else { Ed25519Variant::Plain };
+    PendingSignature {
+        file,
+        scheme: Scheme::Precursor,
+        signature_at,
+        signed_from: RECORD_LEN,
+        variant,
+    }
 }
 
 /// Gives a signed file's record another length, and perhaps a jump over itself, as some boot ROMs
@@ -44,11 +53,11 @@ pub fn reshape(signed: &[u8], record_len: usize, with_jump: bool) -> Option<Vec<
     Some(file)
 }
 
-pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
+pub(super) fn read(file: &[u8]) -> Result<Option<SignatureRecord>, String> {
     let jump = u32_at(file, 0).and_then(jump::near_target);
     let jump_len = jump.and_then(|len| usize::try_from(len).ok());
     let fields_at = if jump_len.is_some() { 4 } else { 0 };
-    let Some(fields) = Fields::parse(file, fields_at) else { return Ok(None) };
+    let Some(fields) = RecordFields::parse(file, fields_at) else { return Ok(None) };
 
     // Nothing states the record's length, so the body is wherever its trailer is found.
     let ending_with_file = file.len().checked_sub(fields.body_len as usize);
@@ -71,16 +80,16 @@ pub(super) fn read(file: &[u8]) -> Result<Option<Record>, String> {
 }
 
 /// The start of a record.
-struct Fields {
+struct RecordFields {
     version: u32,
     body_len: u32,
     signature: [u8; 64],
     key: [u8; 32],
 }
 
-impl Fields {
-    fn parse(file: &[u8], at: usize) -> Option<Fields> {
-        let fields = Fields {
+impl RecordFields {
+    fn parse(file: &[u8], at: usize) -> Option<RecordFields> {
+        let fields = RecordFields {
             version: u32_at(file, at)?,
             body_len: u32_at(file, at + 4)?,
             signature: array(file, at + 8)?,
@@ -104,7 +113,7 @@ impl Fields {
     }
 
     /// `None` unless a body at `start` would end in a trailer that agrees with these fields.
-    fn with_body_at(&self, file: &[u8], start: usize) -> Option<Record> {
+    fn with_body_at(&self, file: &[u8], start: usize) -> Option<SignatureRecord> {
         let body = slice(file, start, self.body_len)?;
         let payload_len = body.len().checked_sub(TRAILER_LEN)?;
         let trailer = &body[payload_len..];
@@ -116,7 +125,7 @@ impl Fields {
             slots.push(KeySlot::new(PublicKey(self.key), None));
         }
         let is_kernel = self.version == KERNEL_RECORD;
-        Some(Record {
+        Some(SignatureRecord {
             scheme: Scheme::Precursor,
             role: Some(if is_kernel { Role::Kernel } else { Role::Loader }),
             version: Version::read(trailer, 16)?,
@@ -124,13 +133,13 @@ impl Fields {
             anti_rollback: None,
             slots,
             function_code: None,
-            extension: Extension::default(),
+            extension: RecordExtension::default(),
             flaw: self.flaw(file, start),
             payload: start..start + payload_len,
             signed: start..start + body.len(),
             signature: self.signature.into(),
             hash: None,
-            message: if is_kernel { Message::Prehashed } else { Message::Plain },
+            variant: if is_kernel { Ed25519Variant::Prehashed } else { Ed25519Variant::Plain },
         })
     }
 }

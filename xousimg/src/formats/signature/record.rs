@@ -5,12 +5,12 @@ use std::ops::Range;
 use sha2::{Digest, Sha512};
 
 use super::ed25519::{Ed25519Signature, Prehashed};
-use super::{Extension, KeySlot, PublicKey, Role, Version};
+use super::{KeySlot, PublicKey, RecordExtension, Role, Version};
 use crate::Scheme;
 
 /// The variant of Ed25519 that a record's signature uses.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Message {
+pub(super) enum Ed25519Variant {
     /// Ed25519 over the signed bytes.
     Plain,
     /// Ed25519ph, or on a Baochip a token's assertion.
@@ -19,7 +19,7 @@ pub(super) enum Message {
 
 /// A signature record as found in a file. Ranges count from the record's first byte.
 #[derive(Clone, Debug)]
-pub(crate) struct Record {
+pub(crate) struct SignatureRecord {
     pub scheme: Scheme,
     /// `None` for a function code that no device knows.
     pub role: Option<Role>,
@@ -29,14 +29,14 @@ pub(crate) struct Record {
     /// Precursor's signer, or all four of Baochip's slots, which are for the next stage.
     pub slots: Vec<KeySlot>,
     pub function_code: Option<u32>,
-    pub extension: Extension,
+    pub extension: RecordExtension,
     /// How the record departs from the shape that a device reads. Completes "a signature record
     /// that".
     pub flaw: Option<&'static str>,
     pub payload: Range<usize>,
     pub signed: Range<usize>,
     pub signature: Ed25519Signature,
-    pub(super) message: Message,
+    pub(super) variant: Ed25519Variant,
     /// The hash of the signed bytes, if already known.
     pub(super) hash: Option<Sha512>,
 }
@@ -48,7 +48,7 @@ pub(crate) struct SignedHash {
     pub(super) hash: Sha512,
 }
 
-impl Record {
+impl SignatureRecord {
     /// Takes the hash that was made of `original`, if this record signs the same bytes of `file`.
     pub fn reuse_hash(&mut self, file: &[u8], signed: &SignedHash, original: &[u8]) {
         if file[self.signed.clone()] == original[signed.range.clone()] {
@@ -69,9 +69,9 @@ impl Record {
                 candidates.push(slot.key);
             }
         }
-        candidates.into_iter().find(|&key| match self.message {
-            Message::Plain => self.signature.signs_plain(key, signed),
-            Message::Prehashed => self.signature.signs(key, &hashed),
+        candidates.into_iter().find(|&key| match self.variant {
+            Ed25519Variant::Plain => self.signature.signs_plain(key, signed),
+            Ed25519Variant::Prehashed => self.signature.signs(key, &hashed),
         })
     }
 

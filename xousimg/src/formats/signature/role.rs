@@ -36,7 +36,7 @@ impl Role {
 
     /// The name in messages and in `inspect`, such as `kernel`.
     pub fn name(self) -> &'static str {
-        self.row().name
+        self.info().name
     }
 
     pub(crate) fn of_stage(stage: Stage) -> Role {
@@ -71,30 +71,36 @@ impl Role {
 
     /// The address of the file in a Baochip's flash.
     pub fn uf2_address(self) -> u32 {
-        self.row().uf2_address
+        self.info().uf2_address
     }
 
     /// The role's code in a Baochip record.
     pub(super) fn function_code(self) -> u32 {
-        self.row().function_code
+        self.info().function_code
     }
 
-    fn row(self) -> Row {
+    fn info(self) -> RoleInfo {
         match self {
-            Role::Boot0 => Row { name: "boot0", function_code: 1, uf2_address: 0x6000_0000 },
-            Role::Boot1 => Row { name: "boot1", function_code: 2, uf2_address: 0x6002_0000 },
-            Role::Loader => Row { name: "loader", function_code: 4, uf2_address: 0x6006_0000 },
+            Role::Boot0 => RoleInfo { name: "boot0", function_code: 1, uf2_address: 0x6000_0000 },
+            Role::Boot1 => RoleInfo { name: "boot1", function_code: 2, uf2_address: 0x6002_0000 },
+            Role::Loader => RoleInfo { name: "loader", function_code: 4, uf2_address: 0x6006_0000 },
             Role::Baremetal => {
-                Row { name: "baremetal", function_code: 6, uf2_address: 0x6006_0000 }
+                RoleInfo { name: "baremetal", function_code: 6, uf2_address: 0x6006_0000 }
             }
-            Role::Kernel => Row { name: "kernel", function_code: 0x100, uf2_address: 0x6009_fd00 },
-            Role::Swap => Row { name: "swap", function_code: 0x8000, uf2_address: 0x7000_0000 },
-            Role::App => Row { name: "app", function_code: 0x10_0000, uf2_address: 0x602f_fd00 },
+            Role::Kernel => {
+                RoleInfo { name: "kernel", function_code: 0x100, uf2_address: 0x6009_fd00 }
+            }
+            Role::Swap => {
+                RoleInfo { name: "swap", function_code: 0x8000, uf2_address: 0x7000_0000 }
+            }
+            Role::App => {
+                RoleInfo { name: "app", function_code: 0x10_0000, uf2_address: 0x602f_fd00 }
+            }
         }
     }
 }
 
-struct Row {
+struct RoleInfo {
     name: &'static str,
     function_code: u32,
     uf2_address: u32,

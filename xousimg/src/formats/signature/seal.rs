@@ -3,29 +3,29 @@
 use sha2::{Digest, Sha512};
 
 use super::ed25519::Prehashed;
-use super::{Message, SignedHash, SigningKey};
+use super::{Ed25519Variant, SignedHash, SigningKey};
 use crate::{Result, Scheme};
 
 /// A whole file, with zeros in place of its signature.
-pub(super) struct Blank {
+pub(super) struct PendingSignature {
     pub file: Vec<u8>,
     pub scheme: Scheme,
     /// Less than `signed_from`.
     pub signature_at: usize,
     /// The signature covers the file from here to its end.
     pub signed_from: usize,
-    pub message: Message,
+    pub variant: Ed25519Variant,
 }
 
-impl Blank {
+impl PendingSignature {
     pub fn sign(mut self, key: &SigningKey) -> Result<(Vec<u8>, Option<SignedHash>)> {
         let range = self.signed_from..self.file.len();
         // Only the front is mutable, so the hashed bytes cannot change.
         let (front, signed) = self.file.split_at_mut(self.signed_from);
         let signed: &[u8] = signed;
-        let (signature, hash) = match self.message {
-            Message::Plain => (key.sign(signed)?, None),
-            Message::Prehashed => {
+        let (signature, hash) = match self.variant {
+            Ed25519Variant::Plain => (key.sign(signed)?, None),
+            Ed25519Variant::Prehashed => {
                 let hashed = Prehashed::of_file(self.scheme, Sha512::new_with_prefix(signed));
                 (key.sign_prehashed(signed, &hashed)?, Some(hashed.hash))
             }
@@ -37,7 +37,7 @@ impl Blank {
 
 #[cfg(test)]
 mod tests {
-    use crate::formats::signature::Record;
+    use crate::formats::signature::SignatureRecord;
     use crate::{Role, Scheme, Signer, SigningKey, Version};
 
     #[test]
@@ -47,7 +47,7 @@ mod tests {
             let (file, hash) =
                 signer.seal_keeping_hash(vec![7; 100], scheme, Role::Kernel).unwrap();
             let read_back = |copy: &[u8]| {
-                let mut record = Record::parse(copy).unwrap().unwrap();
+                let mut record = SignatureRecord::parse(copy).unwrap().unwrap();
                 record.reuse_hash(copy, hash.as_ref().unwrap(), &file);
                 (record.hash.is_some(), record.signer(copy, &[]))
             };

@@ -29,7 +29,7 @@ type SignFunction =
     dyn Fn(SignRequest<'_>) -> Result<Ed25519Signature> + Send + Sync + RefUnwindSafe;
 
 #[derive(Clone)]
-enum Holder {
+enum KeyBackend {
     Memory(Box<ed25519_dalek::SigningKey>),
     External(Arc<SignFunction>),
 }
@@ -38,7 +38,7 @@ enum Holder {
 #[derive(Clone)]
 pub struct SigningKey {
     public: PublicKey,
-    holder: Holder,
+    backend: KeyBackend,
 }
 
 impl SigningKey {
@@ -61,7 +61,7 @@ impl SigningKey {
         + RefUnwindSafe
         + 'static,
     ) -> SigningKey {
-        SigningKey { public, holder: Holder::External(Arc::new(sign)) }
+        SigningKey { public, backend: KeyBackend::External(Arc::new(sign)) }
     }
 
     /// The public half.
@@ -71,14 +71,14 @@ impl SigningKey {
 
     pub(super) fn in_memory(key: ed25519_dalek::SigningKey) -> SigningKey {
         let public = PublicKey(key.verifying_key().to_bytes());
-        SigningKey { public, holder: Holder::Memory(Box::new(key)) }
+        SigningKey { public, backend: KeyBackend::Memory(Box::new(key)) }
     }
 
     /// Plain Ed25519.
     pub(super) fn sign(&self, message: &[u8]) -> Result<Ed25519Signature> {
-        let signature = match &self.holder {
-            Holder::Memory(key) => key.sign(message).to_bytes().into(),
-            Holder::External(sign) => {
+        let signature = match &self.backend {
+            KeyBackend::Memory(key) => key.sign(message).to_bytes().into(),
+            KeyBackend::External(sign) => {
                 ask(&**sign, SignRequest { message, digest: None, client_data_hash: None })?
             }
         };
@@ -94,13 +94,13 @@ impl SigningKey {
         message: &[u8],
         hashed: &Prehashed,
     ) -> Result<Ed25519Signature> {
-        let signature = match &self.holder {
-            Holder::Memory(key) => key
+        let signature = match &self.backend {
+            KeyBackend::Memory(key) => key
                 .sign_prehashed(hashed.hash.clone(), None)
                 .expect("only a long context fails, and there is none")
                 .to_bytes()
                 .into(),
-            Holder::External(sign) => {
+            KeyBackend::External(sign) => {
                 let request = SignRequest {
                     message,
                     digest: Some(hashed.hash.clone().finalize().into()),

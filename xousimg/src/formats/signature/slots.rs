@@ -9,26 +9,26 @@ const DEVELOPER_TAG: [u8; 4] = *b"dev ";
 
 /// The result of a search of the slots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Search {
+pub(crate) enum SlotSearch {
     Found(usize),
     /// This slot holds no Ed25519 key, and the device gives up there.
     Stopped(usize),
     Absent,
 }
 
-pub(crate) fn search(slots: &[KeySlot], signer: PublicKey) -> Search {
+pub(crate) fn search(slots: &[KeySlot], signer: PublicKey) -> SlotSearch {
     for (index, slot) in slots.iter().enumerate() {
         if slot.is_skipped() {
             continue;
         }
         if VerifyingKey::from_bytes(&slot.key.0).is_err() {
-            return Search::Stopped(index);
+            return SlotSearch::Stopped(index);
         }
         if slot.key == signer {
-            return Search::Found(index);
+            return SlotSearch::Found(index);
         }
     }
-    Search::Absent
+    SlotSearch::Absent
 }
 
 impl KeySlot {

@@ -3,16 +3,16 @@
 use super::tags::{Placement, Tag};
 
 /// A tag whose load offset is not yet known, and its payload.
-pub(crate) struct Item<'a> {
+pub(crate) struct BlockItem<'a> {
     pub(super) tag: Tag,
     /// Where in a page the payload must start.
     pub(super) phase: u64,
-    pub(super) payload: Vec<Run<'a>>,
+    pub(super) payload: Vec<PayloadRun<'a>>,
     /// The name of the ELF that the item came from.
     pub(super) origin: Option<&'a str>,
 }
 
-impl Item<'_> {
+impl BlockItem<'_> {
     pub(super) fn payload_len(&self) -> u64 {
         self.payload.iter().map(|run| run.len).sum()
     }
@@ -32,7 +32,7 @@ impl Item<'_> {
 /// Part of a payload: bytes of the ELF, then zeros up to `len`. Nothing is copied until the whole
 /// image is known to fit.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Run<'a> {
+pub(super) struct PayloadRun<'a> {
     pub data: &'a [u8],
     pub len: u64,
 }

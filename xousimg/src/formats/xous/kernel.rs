@@ -2,24 +2,25 @@
 
 use xousimg_model::layout::xous::{KERNEL_END, KERNEL_TEXT_START};
 
-use super::item::{Item, Run};
+use super::item::{BlockItem, PayloadRun};
 use super::tags::{KernelTag, Tag};
 use crate::address::{LoadOffset, VirtAddr, page_down, page_up};
-use crate::elf::Section;
+use crate::elf::ElfSection;
 use crate::{Board, Diagnostics, Elf, Result};
 
-const USE_THE_SCRIPT: &str =
+const FIX_KERNEL_SCRIPT: &str =
     "call `xousimg_build::kernel()` in the kernel's build.rs, or fix the kernel's linker script";
 
 pub(crate) fn lay_out<'a>(
     elf: &'a Elf,
     board: &Board,
     problems: &mut Diagnostics,
-) -> Result<Item<'a>> {
+) -> Result<BlockItem<'a>> {
     elf.check_for_xous(board, problems)?;
-    let sections: Vec<&Section> = elf.loaded().collect();
-    let refuse =
-        |predicate: String| Err(elf.error("kernel-layout", predicate).help(USE_THE_SCRIPT).into());
+    let sections: Vec<&ElfSection> = elf.loaded().collect();
+    let refuse = |predicate: String| {
+        Err(elf.error("kernel-layout", predicate).help(FIX_KERNEL_SCRIPT).into())
+    };
     let text_start = u64::from(KERNEL_TEXT_START);
     let (first, last) = (sections[0], sections[sections.len() - 1]);
     if first.address != text_start {
@@ -69,7 +70,7 @@ pub(crate) fn lay_out<'a>(
     let data_end = last_stored.map_or(data_start, |section| section.end()).next_multiple_of(4);
     let bss_end = data.last().map_or(0, |section| section.end()).max(data_end);
 
-    Ok(Item {
+    Ok(BlockItem {
         tag: Tag::Kernel(KernelTag {
             load: LoadOffset::default(),
             text: VirtAddr(KERNEL_TEXT_START),
@@ -86,16 +87,16 @@ pub(crate) fn lay_out<'a>(
 }
 
 /// The memory from `start` to `end`, with zeros wherever no section has contents.
-fn runs<'a>(sections: &[&'a Section], start: u64, end: u64) -> Vec<Run<'a>> {
+fn runs<'a>(sections: &[&'a ElfSection], start: u64, end: u64) -> Vec<PayloadRun<'a>> {
     let mut runs = Vec::new();
     let mut run_start = start;
     let mut data: &[u8] = &[];
     for section in sections {
         let Some(contents) = &section.data else { continue };
-        runs.push(Run { data, len: section.address - run_start });
+        runs.push(PayloadRun { data, len: section.address - run_start });
         run_start = section.address;
         data = contents;
     }
-    runs.push(Run { data, len: end - run_start });
+    runs.push(PayloadRun { data, len: end - run_start });
     runs
 }

@@ -7,16 +7,16 @@ use std::collections::BTreeSet;
 
 use xousimg_model::layout::xous::{USER_END, USER_STACK_PAGES, USER_STACK_TOP};
 
-use super::item::{Item, Run};
+use super::item::{BlockItem, PayloadRun};
 use super::tags::{MAX_SECTION_LEN, MiniElfFlags, MiniElfSection, Placement, ProgramTag, Tag};
 use crate::address::{LoadOffset, PAGE, VirtAddr, page_down, page_up};
-use crate::elf::{EH_FRAME, EH_FRAME_HDR, Section};
+use crate::elf::{EH_FRAME, EH_FRAME_HDR, ElfSection};
 use crate::{Board, Diagnostics, Elf, Result};
 
 /// A MiniELF section in the making.
 #[derive(Clone, Copy)]
-struct Piece<'a> {
-    source: &'a Section,
+struct SectionPiece<'a> {
+    source: &'a ElfSection,
     address: u64,
     /// Includes padding.
     len: u64,
@@ -25,8 +25,8 @@ struct Piece<'a> {
     flags: MiniElfFlags,
 }
 
-impl<'a> Piece<'a> {
-    fn new(source: &'a Section) -> Piece<'a> {
+impl<'a> SectionPiece<'a> {
+    fn new(source: &'a ElfSection) -> SectionPiece<'a> {
         let flags = MiniElfFlags {
             write: source.write,
             no_copy: source.data.is_none(),
@@ -34,7 +34,7 @@ impl<'a> Piece<'a> {
             eh_frame: source.name == EH_FRAME,
             eh_frame_hdr: source.name == EH_FRAME_HDR,
         };
-        Piece {
+        SectionPiece {
             source,
             address: source.address,
             len: source.size,
@@ -53,18 +53,23 @@ impl<'a> Piece<'a> {
     }
 
     /// Stored zeros from `address` up to this piece.
-    fn filler_from(&self, address: u64) -> Piece<'a> {
+    fn filler_from(&self, address: u64) -> SectionPiece<'a> {
         let flags = MiniElfFlags { no_copy: false, ..self.plain_flags() };
-        Piece { address, len: self.address - address, data: &[], flags, ..*self }
+        SectionPiece { address, len: self.address - address, data: &[], flags, ..*self }
     }
 
     /// Takes off and returns the part before `address`.
-    fn split_head(&mut self, address: u64) -> Piece<'a> {
+    fn split_head(&mut self, address: u64) -> SectionPiece<'a> {
         let len = address - self.address;
         let (head, tail) = self.data.split_at(self.data.len().min(len as usize));
-        let head = Piece { len, data: head, ..*self };
-        *self =
-            Piece { address, len: self.len - len, data: tail, flags: self.plain_flags(), ..*self };
+        let head = SectionPiece { len, data: head, ..*self };
+        *self = SectionPiece {
+            address,
+            len: self.len - len,
+            data: tail,
+            flags: self.plain_flags(),
+            ..*self
+        };
         head
     }
 }
@@ -75,11 +80,11 @@ pub(super) fn lay_out<'a>(
     placement: Placement,
     board: &Board,
     problems: &mut Diagnostics,
-) -> Result<Item<'a>> {
+) -> Result<BlockItem<'a>> {
     elf.check_for_xous(board, problems)?;
     check_addresses(elf)?;
     warn_of_constructors(elf, problems);
-    let mut pieces: Vec<Piece<'a>> = elf.loaded().map(Piece::new).collect();
+    let mut pieces: Vec<SectionPiece<'a>> = elf.loaded().map(SectionPiece::new).collect();
     if placement != Placement::Ram {
         store_counted_zeros(&mut pieces);
     }
@@ -90,14 +95,14 @@ pub(super) fn lay_out<'a>(
     }
     let pieces = split_oversized(pieces);
 
-    let entry = |piece: &Piece<'_>| MiniElfSection {
+    let entry = |piece: &SectionPiece<'_>| MiniElfSection {
         address: VirtAddr(piece.address as u32),
         size: piece.len as u32,
         flags: piece.flags,
     };
     let sections = pieces.iter().map(entry).collect();
     let stored = pieces.iter().filter(|piece| !piece.flags.no_copy);
-    Ok(Item {
+    Ok(BlockItem {
         tag: Tag::Program(ProgramTag {
             placement,
             load: LoadOffset::default(),
@@ -105,7 +110,7 @@ pub(super) fn lay_out<'a>(
             sections,
         }),
         phase: if placement == Placement::Flash { pieces[0].address % PAGE } else { 0 },
-        payload: stored.map(|piece| Run { data: piece.data, len: piece.len }).collect(),
+        payload: stored.map(|piece| PayloadRun { data: piece.data, len: piece.len }).collect(),
         origin: Some(&elf.origin),
     })
 }
@@ -156,7 +161,7 @@ fn warn_of_constructors(elf: &Elf, problems: &mut Diagnostics) {
 
 /// Flash and swap cursors advance over zero-filled sections too, so any that is mapped, or that has
 /// stored bytes after it, must really be there.
-fn store_counted_zeros(pieces: &mut [Piece<'_>]) {
+fn store_counted_zeros(pieces: &mut [SectionPiece<'_>]) {
     let last_stored = pieces.iter().rposition(|piece| !piece.flags.no_copy || !piece.flags.write);
     let Some(last_stored) = last_stored else { return };
     for piece in &mut pieces[..=last_stored] {
@@ -165,7 +170,7 @@ fn store_counted_zeros(pieces: &mut [Piece<'_>]) {
 }
 
 /// Counts each gap that the payload must keep in the piece before it.
-fn pad<'a>(pieces: &[Piece<'a>], placement: Placement) -> Vec<Piece<'a>> {
+fn pad<'a>(pieces: &[SectionPiece<'a>], placement: Placement) -> Vec<SectionPiece<'a>> {
     let in_place = placement == Placement::Flash;
     let last_mapped = pieces.iter().rposition(|piece| in_place && !piece.flags.write).unwrap_or(0);
     let mut padded = Vec::new();
@@ -196,11 +201,11 @@ fn pad<'a>(pieces: &[Piece<'a>], placement: Placement) -> Vec<Piece<'a>> {
 /// A page has one backing and the permissions of its first section, so read-only bytes that share
 /// a page with writable ones become writable pieces of their own.
 fn split_shared_pages<'a>(
-    pieces: Vec<Piece<'a>>,
+    pieces: Vec<SectionPiece<'a>>,
     placement: Placement,
     elf: &Elf,
     problems: &mut Diagnostics,
-) -> Vec<Piece<'a>> {
+) -> Vec<SectionPiece<'a>> {
     let (mut shared, mut must_split) = (BTreeSet::new(), BTreeSet::new());
     for pair in pieces.windows(2) {
         let (before, after) = (pair[0], pair[1]);
@@ -248,10 +253,10 @@ fn split_shared_pages<'a>(
 
 /// Newer loaders make a page executable only if its first section is. So where code starts further
 /// into a page, the bytes that open that page become an executable piece of their own.
-fn make_code_executable(pieces: Vec<Piece<'_>>) -> Vec<Piece<'_>> {
+fn make_code_executable(pieces: Vec<SectionPiece<'_>>) -> Vec<SectionPiece<'_>> {
     let code = pieces.iter().filter(|piece| piece.flags.execute);
     let code_pages: BTreeSet<u64> = code.map(|piece| page_down(piece.address)).collect();
-    let mut split: Vec<Piece<'_>> = Vec::new();
+    let mut split: Vec<SectionPiece<'_>> = Vec::new();
     for mut piece in pieces {
         let last_page = page_down(piece.end() - 1);
         let opens_page = split.last().is_none_or(|before| before.end() <= last_page);
@@ -269,7 +274,7 @@ fn make_code_executable(pieces: Vec<Piece<'_>>) -> Vec<Piece<'_>> {
 
 /// After a section that ends on a page boundary, the copy pass opens the next swap page. If nothing
 /// goes in it, the map pass does not count it and every later page is off by one.
-fn avoid_spare_swap_pages(pieces: &mut [Piece<'_>]) {
+fn avoid_spare_swap_pages(pieces: &mut [SectionPiece<'_>]) {
     for index in 1..pieces.len() {
         let end = pieces[index - 1].end();
         if end.is_multiple_of(PAGE) && page_down(pieces[index].address) != end {
@@ -278,7 +283,7 @@ fn avoid_spare_swap_pages(pieces: &mut [Piece<'_>]) {
     }
 }
 
-fn split_oversized(pieces: Vec<Piece<'_>>) -> Vec<Piece<'_>> {
+fn split_oversized(pieces: Vec<SectionPiece<'_>>) -> Vec<SectionPiece<'_>> {
     let mut split = Vec::new();
     for mut piece in pieces {
         while piece.len > MAX_SECTION_LEN.into() {

@@ -7,11 +7,13 @@ use xousimg_model::layout::xous::{KERNEL_NAME, KERNEL_PID};
 use crate::BootFlag;
 use crate::address::{LoadOffset, PAGE, VirtAddr};
 use crate::bytes::slice;
-use crate::formats::xous::tags::{Block, KernelTag, MiniElfFlags, MiniElfSection, Placement, Tag};
+use crate::formats::xous::tags::{
+    ArgumentBlock, KernelTag, MiniElfFlags, MiniElfSection, Placement, Tag,
+};
 
 /// A program or the kernel.
 #[derive(Clone, Debug)]
-pub(crate) struct Process<'a> {
+pub(crate) struct BlockProcess<'a> {
     /// Unknown in a swap file whose programs are named in the kernel's image.
     pub pid: Option<u32>,
     pub name: String,
@@ -23,7 +25,7 @@ pub(crate) struct Process<'a> {
     pub sections: Vec<MiniElfSection>,
 }
 
-impl Process<'_> {
+impl BlockProcess<'_> {
     pub fn placement(&self) -> Option<Placement> {
         if let Tag::Program(program) = self.tag { Some(program.placement) } else { None }
     }
@@ -75,9 +77,9 @@ fn kernel_sections(kernel: &KernelTag) -> Vec<MiniElfSection> {
     sections.into_iter().filter(|section| section.size > 0).collect()
 }
 
-impl Block {
+impl ArgumentBlock {
     /// In tag order. `origin` is the load offset of the block itself.
-    pub fn processes(&self, origin: LoadOffset) -> Vec<Process<'_>> {
+    pub fn processes(&self, origin: LoadOffset) -> Vec<BlockProcess<'_>> {
         let has_kernel = self.kernel().is_some();
         let mut names = BTreeMap::new();
         for entry in self.names() {
@@ -102,7 +104,7 @@ impl Block {
                 (None, _) => format!("program-{pid}"),
             };
             let pid = (has_kernel || !names.is_empty()).then_some(pid);
-            processes.push(Process {
+            processes.push(BlockProcess {
                 pid,
                 name,
                 tag,

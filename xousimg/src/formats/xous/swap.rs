@@ -53,11 +53,11 @@ pub(crate) fn writer<'a>(
 
 /// How long the file for `writer` will be.
 pub(crate) fn file_len(writer: &BlockWriter<'_>) -> u64 {
-    PAGE + sealed_len(writer.len())
+    PAGE + ciphertext_len(writer.len())
 }
 
 /// The length of `pages_len` bytes of pages, with a tag for each page.
-fn sealed_len(pages_len: u64) -> u64 {
+fn ciphertext_len(pages_len: u64) -> u64 {
     pages_len / PAGE * (PAGE + MAC_LEN as u64)
 }
 
@@ -74,17 +74,17 @@ pub(crate) fn check_block_len(len: u64) -> crate::Result<()> {
 }
 
 /// A swap file without its signature record.
-pub(crate) struct Encrypted {
-    pub header: Header,
+pub(crate) struct EncryptedSwap {
+    pub header: SwapHeader,
     /// The pages, then their tags: what the signature covers.
-    pub sealed: Vec<u8>,
+    pub ciphertext: Vec<u8>,
 }
 
 /// Call only after [`BlockWriter::check`] has found nothing.
-pub(crate) fn write(writer: &BlockWriter<'_>, nonce: Option<[u8; 8]>) -> Encrypted {
+pub(crate) fn write(writer: &BlockWriter<'_>, nonce: Option<[u8; 8]>) -> EncryptedSwap {
     let mut pages = writer.write(LoadOffset(0));
     let nonce = nonce.unwrap_or_else(|| array(&Sha256::digest(&pages), 0).unwrap_or_default());
-    let header = Header { nonce, pages_len: pages.len() as u32, aad: AAD.to_vec() };
+    let header = SwapHeader { nonce, pages_len: pages.len() as u32, aad: AAD.to_vec() };
     let cipher = cipher();
     let mut macs = Vec::new();
     for (index, page) in pages.chunks_mut(PAGE_LEN).enumerate() {
@@ -92,7 +92,7 @@ pub(crate) fn write(writer: &BlockWriter<'_>, nonce: Option<[u8; 8]>) -> Encrypt
         macs.extend(mac.expect("a page is far below the cipher's length limit"));
     }
     pages.extend(macs);
-    Encrypted { header, sealed: pages }
+    EncryptedSwap { header, ciphertext: pages }
 }
 
 /// The key is all zeros: the device encrypts the file again with its own.
@@ -101,17 +101,17 @@ fn cipher() -> Aes256GcmSiv {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Header {
+pub(crate) struct SwapHeader {
     pub nonce: [u8; 8],
     pub pages_len: u32,
     aad: Vec<u8>,
 }
 
-impl Header {
-    pub fn parse(file: &[u8]) -> Option<Header> {
+impl SwapHeader {
+    pub fn parse(file: &[u8]) -> Option<SwapHeader> {
         u32_at(file, 0).filter(|&version| version == VERSION)?;
         let aad = slice(file, 20, u32_at(file, 16).filter(|&len| len <= MAX_AAD_LEN)?)?;
-        Some(Header { nonce: array(file, 4)?, pages_len: u32_at(file, 12)?, aad: aad.to_vec() })
+        Some(SwapHeader { nonce: array(file, 4)?, pages_len: u32_at(file, 12)?, aad: aad.to_vec() })
     }
 
     pub fn encode(&self) -> Vec<u8> {
@@ -123,8 +123,8 @@ impl Header {
     }
 
     /// Bytes of pages and tags.
-    pub fn sealed_len(&self) -> u64 {
-        sealed_len(self.pages_len.into())
+    pub fn ciphertext_len(&self) -> u64 {
+        ciphertext_len(self.pages_len.into())
     }
 
     fn page_nonce(&self, index: usize) -> Nonce {
@@ -134,18 +134,18 @@ impl Header {
         nonce.into()
     }
 
-    /// The plaintext of `sealed`, which is the pages and then their tags.
-    pub fn decrypt(&self, sealed: &[u8]) -> Result<Vec<u8>, String> {
+    /// The plaintext of `ciphertext`, which is the pages and then their tags.
+    pub fn decrypt(&self, ciphertext: &[u8]) -> Result<Vec<u8>, String> {
         if !u64::from(self.pages_len).is_multiple_of(PAGE)
-            || (sealed.len() as u64) < self.sealed_len()
+            || (ciphertext.len() as u64) < self.ciphertext_len()
         {
             return Err(format!(
                 "its swap header claims {} bytes of pages, and {} bytes follow",
                 self.pages_len,
-                sealed.len()
+                ciphertext.len()
             ));
         }
-        let (pages, macs) = sealed.split_at(self.pages_len as usize);
+        let (pages, macs) = ciphertext.split_at(self.pages_len as usize);
         let (mut plain, cipher) = (pages.to_vec(), cipher());
         for (index, (page, mac)) in
             plain.chunks_mut(PAGE_LEN).zip(macs.as_chunks::<MAC_LEN>().0).enumerate()

@@ -269,7 +269,7 @@ fn push_tag(out: &mut Vec<u8>, name: [u8; 4], data: &[u8]) {
 
 /// A tag as found in a file.
 #[derive(Clone, Debug)]
-pub(crate) struct FoundTag {
+pub(crate) struct ParsedTag {
     pub offset: usize,
     pub len: usize,
     pub checksum_ok: bool,
@@ -279,16 +279,16 @@ pub(crate) struct FoundTag {
 
 /// An argument block as found in a file.
 #[derive(Clone, Debug)]
-pub(crate) struct Block {
+pub(crate) struct ArgumentBlock {
     pub dialect: Dialect,
     pub len: usize,
     pub version: u32,
     pub ram: Region,
-    pub tags: Vec<FoundTag>,
+    pub tags: Vec<ParsedTag>,
 }
 
-impl Block {
-    pub fn parse(bytes: &[u8], dialect: Dialect) -> Result<Block, String> {
+impl ArgumentBlock {
+    pub fn parse(bytes: &[u8], dialect: Dialect) -> Result<ArgumentBlock, String> {
         let encoding = dialect.encoding();
         let fields = slice(bytes, TAG_HEADER_LEN, XARG_LEN).map(words).unwrap_or_default();
         let [size, version, start, ram_size, ram_name] = fields[..] else {
@@ -317,11 +317,11 @@ impl Block {
             let tag = Tag::parse(name, data, &encoding).ok_or_else(|| {
                 format!("{} has an invalid length of {} bytes", location(), data.len())
             })?;
-            tags.push(FoundTag { offset, len: data.len(), checksum_ok, tag });
+            tags.push(ParsedTag { offset, len: data.len(), checksum_ok, tag });
             offset += TAG_HEADER_LEN + data.len();
         }
         let ram = Region { area: Area { start, size: ram_size }, name: ram_name.to_le_bytes() };
-        Ok(Block { dialect, len: block.len(), version, ram, tags })
+        Ok(ArgumentBlock { dialect, len: block.len(), version, ram, tags })
     }
 
     pub fn tags(&self) -> impl Iterator<Item = &Tag> + Clone {

@@ -3,7 +3,7 @@
 use xousimg_model::layout::xous::{KERNEL_PID, MAX_PROGRAMS};
 use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
-use super::item::Item;
+use super::item::BlockItem;
 use super::tags::{self, MAX_TAG_LEN, Placement, ProcessName, Tag};
 use super::{Program, mini_elf};
 use crate::address::{LoadOffset, PAGE, page_up};
@@ -14,12 +14,12 @@ use crate::{Board, Diagnostic, Diagnostics, Dialect, Region, Result};
 pub(crate) struct BlockWriter<'a> {
     ram: Region,
     dialect: Dialect,
-    items: Vec<Item<'a>>,
+    items: Vec<BlockItem<'a>>,
     /// The size of each process, for the message when they do not fit.
     sizes: Vec<(u64, &'a str)>,
 }
 
-struct Layout {
+struct PayloadLayout {
     /// Where each item's payload starts.
     positions: Vec<u64>,
     /// Bytes of tags and payloads.
@@ -32,10 +32,10 @@ impl<'a> BlockWriter<'a> {
     }
 
     pub fn push_tag(&mut self, tag: Tag) {
-        self.items.push(Item { tag, phase: 0, payload: Vec::new(), origin: None });
+        self.items.push(BlockItem { tag, phase: 0, payload: Vec::new(), origin: None });
     }
 
-    pub fn push_process(&mut self, name: &'a str, item: Item<'a>) {
+    pub fn push_process(&mut self, name: &'a str, item: BlockItem<'a>) {
         self.sizes.push((item.read_len(), name));
         self.items.push(item);
     }
@@ -73,7 +73,7 @@ impl<'a> BlockWriter<'a> {
         len as u64
     }
 
-    fn layout(&self) -> Layout {
+    fn layout(&self) -> PayloadLayout {
         let mut positions = Vec::new();
         let mut end = self.block_len();
         let mut last_read = end;
@@ -87,7 +87,7 @@ impl<'a> BlockWriter<'a> {
             }
             positions.push(start);
         }
-        Layout { positions, len: page_up(end.max(last_read)) }
+        PayloadLayout { positions, len: page_up(end.max(last_read)) }
     }
 
     /// Bytes of tags and payloads.
@@ -139,7 +139,7 @@ impl<'a> BlockWriter<'a> {
 
     /// Call only after [`BlockWriter::check`] has found nothing.
     pub fn write(&self, origin: LoadOffset) -> Vec<u8> {
-        let Layout { positions, len } = self.layout();
+        let PayloadLayout { positions, len } = self.layout();
         let mut placed = Vec::new();
         for (item, &position) in self.items.iter().zip(&positions) {
             let mut tag = item.tag.clone();

@@ -1,6 +1,6 @@
 //! What booting a set of signed files does to a device, besides running them.
 
-use super::Signed;
+use super::SignedFile;
 use crate::formats::signature::MAX_ANTI_ROLLBACK;
 use crate::verify::Verdict;
 use crate::{Diagnostic, Role};
@@ -59,7 +59,7 @@ pub struct Hazard {
 }
 
 impl Verdict {
-    pub(super) fn warn_of(&mut self, harm: Harm, file: &Signed<'_>, warning: Diagnostic) {
+    pub(super) fn warn_of(&mut self, harm: Harm, file: &SignedFile<'_>, warning: Diagnostic) {
         self.hazards.push(Hazard { harm, file: file.origin.to_owned() });
         self.problems.push(warning);
     }
@@ -75,7 +75,7 @@ pub(super) enum DeveloperSignature {
 }
 
 impl DeveloperSignature {
-    fn warning(&self, file: &Signed<'_>) -> Diagnostic {
+    fn warning(&self, file: &SignedFile<'_>) -> Diagnostic {
         let name = file.name();
         let warning = |message: String| Diagnostic::warning("developer-key", message);
         match self {
@@ -110,8 +110,8 @@ impl DeveloperSignature {
 /// boot0 and boot1 answer a developer's file by erasing the secrets, which turns on developer
 /// mode. The loader cannot reach the secrets, so outside that mode it halts.
 pub(super) fn check_secrets(
-    signed: &[&Signed<'_>],
-    by_developer: &[(&Signed<'_>, DeveloperSignature)],
+    signed: &[&SignedFile<'_>],
+    by_developer: &[(&SignedFile<'_>, DeveloperSignature)],
     verdict: &mut Verdict,
 ) {
     for file in signed {
@@ -143,7 +143,7 @@ pub(super) fn check_secrets(
 
 /// boot0 compares its own keys and boot1's with those burned into the chip, position by position. A
 /// newer boot0 does the same for an alt-boot1 that it starts.
-fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
+fn check_reference_keys(file: &SignedFile<'_>, verdict: &mut Verdict) {
     if file.lists_reference_keys() || file.checker.role != Role::Boot0 {
         return;
     }
@@ -162,7 +162,7 @@ fn check_reference_keys(file: &Signed<'_>, verdict: &mut Verdict) {
 }
 
 /// Warns of the developer key on a file that its device does not treat as a developer's.
-pub(super) fn check_published_key(file: &Signed<'_>, verdict: &mut Verdict) {
+pub(super) fn check_published_key(file: &SignedFile<'_>, verdict: &mut Verdict) {
     if file.signer.is_developer() {
         let message = "the signing key is the public developer key, which anyone can sign with";
         let warning = Diagnostic::warning("developer-key", message).about("sign");
@@ -170,7 +170,7 @@ pub(super) fn check_published_key(file: &Signed<'_>, verdict: &mut Verdict) {
     }
 }
 
-pub(super) fn check_counter(file: &Signed<'_>, verdict: &mut Verdict) {
+pub(super) fn check_counter(file: &SignedFile<'_>, verdict: &mut Verdict) {
     let Some(count) = file.record.anti_rollback else { return };
     let message = format!("{} has an anti-rollback count of {count}", file.name());
     let warning = Diagnostic::warning("anti-rollback", message)

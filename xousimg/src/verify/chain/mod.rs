@@ -6,29 +6,29 @@ mod hazards;
 mod post_quantum;
 mod swap_key;
 
-pub(super) use self::checker::Checker;
-use self::checker::Match;
+pub(super) use self::checker::CheckingStage;
+use self::checker::SlotMatch;
 use self::hazards::DeveloperSignature;
 pub use self::hazards::{Harm, Hazard};
 use super::Verdict;
-use super::appendix::{Presence, Signers};
-use crate::formats::signature::Record;
+use super::appendix::{AppendixSigners, SignatureStatus};
+use crate::formats::signature::SignatureRecord;
 use crate::{Board, Diagnostic, Diagnostics, Image, KeySlot, PublicKey, Role, Scheme};
 
 /// A file whose signature is valid.
-pub(super) struct Signed<'a> {
+pub(super) struct SignedFile<'a> {
     pub origin: &'a str,
     /// Whether `origin` names the input of `sign`, which has another signature.
     pub is_new_copy: bool,
     pub role: Role,
     /// The stage whose key slots a Baochip checks the file against.
-    pub checker: Checker,
-    pub record: &'a Record,
+    pub checker: CheckingStage,
+    pub record: &'a SignatureRecord,
     pub signer: PublicKey,
-    pub appendix: Signers,
+    pub appendix: AppendixSigners,
 }
 
-impl Signed<'_> {
+impl SignedFile<'_> {
     /// The file's name in a message about its signature.
     pub fn name(&self) -> String {
         if self.is_new_copy { "the new file".to_owned() } else { format!("`{}`", self.origin) }
@@ -52,7 +52,7 @@ impl Signed<'_> {
 
 /// Whether the device accepts the signers, and what it does about them.
 pub(super) fn check(
-    signed: &[Signed<'_>],
+    signed: &[SignedFile<'_>],
     files: &[&Image<'_>],
     board: Option<&Board>,
     is_locked: bool,
@@ -78,18 +78,18 @@ pub(super) fn check(
 /// the record that `signer` has just made.
 pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) -> Diagnostics {
     let mut verdict = Verdict::default();
-    if let Ok(Some(record)) = &Record::parse(signed) {
+    if let Ok(Some(record)) = &SignatureRecord::parse(signed) {
         let appendix = record.appendix(&signed[record.signed.end..]).unwrap_or_default();
         let slot = appendix.post_quantum.and_then(|it| record.post_quantum_signer(signed, it, &[]));
-        let post_quantum = slot.map_or(Presence::Absent, Presence::By);
-        let file = Signed {
+        let post_quantum = slot.map_or(SignatureStatus::Absent, SignatureStatus::By);
+        let file = SignedFile {
             origin,
             is_new_copy: false,
             role,
-            checker: Checker::find(role.checked_by(), &[]),
+            checker: CheckingStage::find(role.checked_by(), &[]),
             record,
             signer,
-            appendix: Signers { post_quantum, manifest: Presence::Absent },
+            appendix: AppendixSigners { post_quantum, manifest: SignatureStatus::Absent },
         };
         check(&[file], &[], None, false, &mut verdict);
     }
@@ -98,7 +98,7 @@ pub fn check_signer(origin: &str, signed: &[u8], role: Role, signer: PublicKey) 
 
 /// Checks each of `signed` against the stage before it, and finds what booting them all would do.
 fn check_chain(
-    signed: &[&Signed<'_>],
+    signed: &[&SignedFile<'_>],
     files: &[&Image<'_>],
     is_locked: bool,
     verdict: &mut Verdict,
@@ -122,7 +122,7 @@ fn check_chain(
         let has_developer_tag = post_quantum::is_developers(file);
         let developer_slot = accepted.filter(|found| found.slot.means_developer(found.index));
         collateral::check(file, developer_slot.is_some() || has_developer_tag, verdict);
-        if let Some(Match { slot_name, .. }) = developer_slot {
+        if let Some(SlotMatch { slot_name, .. }) = developer_slot {
             by_developer.push((file, DeveloperSignature::Ed25519 { slot_name }));
         } else if has_developer_tag {
             by_developer.push((file, DeveloperSignature::PostQuantum));
@@ -134,7 +134,7 @@ fn check_chain(
 }
 
 /// Returns the slot that accepts the file, or would in a loader that was built with it.
-fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
+fn find_slot(file: &SignedFile<'_>, verdict: &mut Verdict) -> Option<SlotMatch> {
     let (name, signer, checker) = (file.name(), file.signer, &file.checker);
     let cause = match checker.search(signer) {
         Ok(found) => {
@@ -176,12 +176,12 @@ fn find_slot(file: &Signed<'_>, verdict: &mut Verdict) -> Option<Match> {
     if file.checker.role != Role::Loader {
         return None;
     }
-    Checker::given(Role::Loader, "its own signature record".to_owned(), file.record)
+    CheckingStage::given(Role::Loader, "its own signature record".to_owned(), file.record)
         .search(signer)
         .ok()
 }
 
-fn how_to_be_accepted(file: &Signed<'_>) -> String {
+fn how_to_be_accepted(file: &SignedFile<'_>) -> String {
     let developer_key = "the public developer key, `dev`, which erases the device's secrets";
     if file.checker.role == Role::Loader {
         format!(
@@ -196,7 +196,7 @@ fn how_to_be_accepted(file: &Signed<'_>) -> String {
     }
 }
 
-fn warn_of_forgeable_slots(file: &Signed<'_>, verdict: &mut Verdict) {
+fn warn_of_forgeable_slots(file: &SignedFile<'_>, verdict: &mut Verdict) {
     for (index, _) in file.record.slots.iter().enumerate().filter(|(_, slot)| slot.is_forgeable()) {
         let message = format!(
             "slot {index} of {} holds a key for which anyone can forge signatures",

@@ -1,21 +1,21 @@
 //! How a device treats a file's post-quantum signature, before and after `lockdown`.
 
-use super::Signed;
+use super::SignedFile;
 use crate::formats::signature::slots::DEVELOPER_SLOT;
 use crate::verify::Verdict;
-use crate::verify::appendix::Presence;
+use crate::verify::appendix::SignatureStatus;
 use crate::{Diagnostic, KeySlot, Role};
 
 /// Whether the device takes the signature for the developer's. Unlike an Ed25519 slot, only the
 /// tag says so.
-pub(super) fn is_developers(file: &Signed<'_>) -> bool {
-    let Presence::By(slot) = file.appendix.post_quantum else { return false };
+pub(super) fn is_developers(file: &SignedFile<'_>) -> bool {
+    let SignatureStatus::By(slot) = file.appendix.post_quantum else { return false };
     slot.has_developer_tag() && (index_of(slot, file).is_some() || !file.checker.is_given)
 }
 
 /// Checks for a device that may not require the signature.
-pub(super) fn check(file: &Signed<'_>, verdict: &mut Verdict) {
-    let Presence::By(slot) = file.appendix.post_quantum else { return };
+pub(super) fn check(file: &SignedFile<'_>, verdict: &mut Verdict) {
+    let SignatureStatus::By(slot) = file.appendix.post_quantum else { return };
     // A stage with no such slots does not look at the signature.
     if index_of(slot, file).is_some() || lists_no_key(file) {
         return;
@@ -33,7 +33,7 @@ pub(super) fn check(file: &Signed<'_>, verdict: &mut Verdict) {
 }
 
 /// `lockdown` sets `REQUIRE_PQ`, and revokes each stage's last slot of either kind.
-pub(super) fn check_locked(file: &Signed<'_>, verdict: &mut Verdict) {
+pub(super) fn check_locked(file: &SignedFile<'_>, verdict: &mut Verdict) {
     let (name, stage) = (file.name(), &file.checker.name);
     let revoked = |signature: &str, list: &str| {
         let message = format!(
@@ -53,9 +53,9 @@ pub(super) fn check_locked(file: &Signed<'_>, verdict: &mut Verdict) {
         verdict.problems.push(revoked("Ed25519 signature", "sign.public-keys"));
     }
     let slot = match file.appendix.post_quantum {
-        Presence::By(slot) => slot,
-        Presence::Absent => return verdict.problems.push(lacks_signature(&name)),
-        Presence::Wrong => return,
+        SignatureStatus::By(slot) => slot,
+        SignatureStatus::Absent => return verdict.problems.push(lacks_signature(&name)),
+        SignatureStatus::Wrong => return,
     };
     match index_of(slot, file) {
         Some(DEVELOPER_SLOT) => {
@@ -70,7 +70,7 @@ pub(super) fn check_locked(file: &Signed<'_>, verdict: &mut Verdict) {
 }
 
 /// If no stock stage accepts the signer, the device has a custom stage, which may list the key.
-fn unlisted_on_locked_device(file: &Signed<'_>, has_accepted_signer: bool) -> Diagnostic {
+fn unlisted_on_locked_device(file: &SignedFile<'_>, has_accepted_signer: bool) -> Diagnostic {
     let is_certain = file.checker.is_given || has_accepted_signer;
     let new = if is_certain { Diagnostic::error } else { Diagnostic::warning };
     let stage = file.checker.role.name();
@@ -92,7 +92,7 @@ pub(super) fn lacks_signature(name: &str) -> Diagnostic {
     )
 }
 
-fn not_listed(file: &Signed<'_>) -> String {
+fn not_listed(file: &SignedFile<'_>) -> String {
     format!(
         "{} has a post-quantum signature by a key that is in none of the key slots of {}",
         file.name(),
@@ -100,10 +100,10 @@ fn not_listed(file: &Signed<'_>) -> String {
     )
 }
 
-fn index_of(signer: KeySlot, file: &Signed<'_>) -> Option<usize> {
+fn index_of(signer: KeySlot, file: &SignedFile<'_>) -> Option<usize> {
     file.checker.post_quantum_slots.iter().position(|slot| *slot == signer)
 }
 
-fn lists_no_key(file: &Signed<'_>) -> bool {
+fn lists_no_key(file: &SignedFile<'_>) -> bool {
     file.checker.post_quantum_slots.iter().all(KeySlot::is_skipped)
 }

@@ -1,19 +1,19 @@
 //! The loader checks a swap file a second time as it copies each program, with a key of boot1's.
 
-use super::Signed;
-use super::checker::Checker;
+use super::SignedFile;
+use super::checker::CheckingStage;
 use super::hazards::Harm;
 use crate::verify::Verdict;
 use crate::{Diagnostic, Image, KeySlot, Role};
 
 /// `loader_slot` is the slot by which the loader accepts the file, if the loader's file was given.
 pub(super) fn check(
-    file: &Signed<'_>,
+    file: &SignedFile<'_>,
     loader_slot: Option<KeySlot>,
     files: &[&Image<'_>],
     verdict: &mut Verdict,
 ) {
-    let boot1 = Checker::find(Role::Boot1, files);
+    let boot1 = CheckingStage::find(Role::Boot1, files);
     let name = file.name();
     let Some(cause) = why_refused(file, loader_slot, &boot1.slots) else {
         return verdict.passed.push(format!("{} lists the key of {name} too", boot1.name));
@@ -49,7 +49,7 @@ pub(super) fn check(
 
 /// The loader takes the last of boot1's slots that has the tag of its own slot.
 fn why_refused(
-    file: &Signed<'_>,
+    file: &SignedFile<'_>,
     loader_slot: Option<KeySlot>,
     boot1: &[KeySlot],
 ) -> Option<String> {

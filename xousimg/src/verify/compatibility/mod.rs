@@ -12,7 +12,7 @@ use self::known_cases::{
     Precondition, XOUS_LOADER,
 };
 use super::sorted_elves::SortedElves;
-use super::{Device, Harm, Hazard, Verdict};
+use super::{BorrowedDevice, Harm, Hazard, Verdict};
 use crate::{Board, Diagnostic, Elf, Image, Role};
 
 /// The searchable contents of a loader, kernel or program.
@@ -120,7 +120,7 @@ pub fn drop_other_symbol_names(elf: &mut Elf) {
 
 /// `board` is `None` unless it is known for sure.
 pub(super) fn check(
-    device: &Device<'_>,
+    device: &BorrowedDevice<'_>,
     elves: &SortedElves<'_>,
     board: Option<&Board>,
     verdict: &mut Verdict,

@@ -3,17 +3,17 @@
 use xousimg_model::layout::linux::{CODE_LEN, FLAG_BIG_ENDIAN, HEADER_LEN, Xlen};
 use xousimg_model::units::grouped;
 
-use super::{SizeField, Source, check_size_covers_file, check_size_without_elf, truncated};
-use crate::formats::flat::kernel::Kernel;
-use crate::formats::flat::linux::{Header, LET_THE_HELPER, address_past_the_end};
+use super::{SizeField, SourceElf, check_size_covers_file, check_size_without_elf, truncated};
+use crate::formats::flat::kernel::FlatKernel;
+use crate::formats::flat::linux::{LinuxHeader, OR_USE_HELPER, address_past_the_end};
 use crate::{Diagnostic, Diagnostics, Result};
 
-impl Header {
+impl LinuxHeader {
     pub fn check(
         &self,
         origin: &str,
         image: &[u8],
-        source: Option<Source<'_>>,
+        source: Option<SourceElf<'_>>,
         problems: &mut Diagnostics,
     ) {
         if problems.take(self.check_position(origin)).is_none() {
@@ -27,7 +27,7 @@ impl Header {
         let mut refuse = |fault: String| {
             let message = format!("`{origin}` has a faulty header: {fault}");
             let error = Diagnostic::error("linux-header", message);
-            problems.push(error.help(format!("correct the header, {LET_THE_HELPER}")));
+            problems.push(error.help(format!("correct the header, {OR_USE_HELPER}")));
         };
         if !self.has_magic2 {
             refuse("`magic2` is missing, and boot loaders look for it".to_owned());
@@ -66,7 +66,7 @@ impl Header {
                         grouped(needed)
                     ))
                     .help(format!(
-                        "make `image_size` reach the end of BSS and the stack, {LET_THE_HELPER}"
+                        "make `image_size` reach the end of BSS and the stack, {OR_USE_HELPER}"
                     )),
             );
         } else {
@@ -85,17 +85,17 @@ impl Header {
         past_entry.max(pe_end).filter(|&len| len <= self.image_size)
     }
 
-    fn compare(&self, origin: &str, image: &[u8], source: Source<'_>) -> Result<()> {
-        let Source { elf, room } = source;
+    fn compare(&self, origin: &str, image: &[u8], source: SourceElf<'_>) -> Result<()> {
+        let SourceElf { elf, room } = source;
         let mut problems = Diagnostics::default();
-        let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
+        let mut kernel = FlatKernel::new(elf, &mut Diagnostics::default())?;
         let header_len = self.pe.as_ref().map_or(HEADER_LEN, |pe| pe.end + CODE_LEN);
         let jump = self.jump.and_then(|target| u64::try_from(target).ok());
         kernel.compare(origin, image, room, header_len, jump, self.size_field())?;
         let mut refuse = |fault: String| {
             let message = format!("the header of `{origin}` disagrees with its ELF: {fault}");
             let error = Diagnostic::error("header-mismatch", message);
-            problems.push(error.help(format!("correct the header, {LET_THE_HELPER}")));
+            problems.push(error.help(format!("correct the header, {OR_USE_HELPER}")));
         };
         if let Some(jump) = jump.filter(|&jump| {
             jump != kernel.entry && (kernel.entry != 0 || !kernel.is_code(jump as i64))

@@ -9,8 +9,8 @@ use xousimg_model::units::{grouped, human_size};
 use super::Verdict;
 use crate::address::PAGE;
 use crate::formats::flat::MAX_GAP;
-use crate::formats::flat::kernel::Kernel;
-use crate::parse::Content;
+use crate::formats::flat::kernel::FlatKernel;
+use crate::parse::ImageContent;
 use crate::{Board, Diagnostic, Diagnostics, Elf, Image, Result};
 
 /// The header field that gives a kernel's size in memory.
@@ -22,7 +22,7 @@ struct SizeField {
 
 /// The ELF that an image is said to be made from.
 #[derive(Clone, Copy)]
-pub(crate) struct Source<'a> {
+pub(crate) struct SourceElf<'a> {
     pub elf: &'a Elf,
     /// Bytes that the writer put in front of the kernel, if known.
     pub room: Option<u64>,
@@ -36,11 +36,11 @@ pub(super) fn check_board(
     verdict: &mut Verdict,
 ) {
     let needed = match &image.content {
-        Content::Linux(header) => header.text_offset.saturating_add(header.image_size),
-        Content::Xrlinux(header) => header.field(Slot::MSize).unwrap_or(0).into(),
+        ImageContent::Linux(header) => header.text_offset.saturating_add(header.image_size),
+        ImageContent::Xrlinux(header) => header.field(Slot::MSize).unwrap_or(0).into(),
         _ if image.is_binary => {
             let kernel =
-                elf.and_then(|elf| Kernel::headerless(elf, &mut Diagnostics::default()).ok());
+                elf.and_then(|elf| FlatKernel::headerless(elf, &mut Diagnostics::default()).ok());
             kernel.map_or(image.payload().len() as u64, |kernel| kernel.flat.memory_size)
         }
         _ => return,
@@ -79,7 +79,7 @@ pub(super) fn check_binary(image: &Image<'_>, elf: Option<&Elf>, verdict: &mut V
         return verdict.problems.push(Diagnostic::warning("unchecked", message).help(help));
     };
     verdict.step(format!("it holds the code of `{}`", elf.origin), |found| {
-        let kernel = Kernel::headerless(elf, &mut Diagnostics::default());
+        let kernel = FlatKernel::headerless(elf, &mut Diagnostics::default());
         if found.take(kernel).is_some_and(|kernel| kernel.flat.bytes != image.payload()) {
             found.push(mismatch(elf));
         }
@@ -100,7 +100,7 @@ fn truncated(origin: &str, image: &[u8], least_len: u64) -> Diagnostic {
     Diagnostic::error("image-damaged", message).help("rebuild the file, or copy it again")
 }
 
-impl Kernel<'_> {
+impl FlatKernel<'_> {
     /// Checks that `image` holds the ELF's bytes and that `size` covers its BSS. The first
     /// `header_len` bytes may differ. If room was added in front for the header, extends this
     /// kernel to match.

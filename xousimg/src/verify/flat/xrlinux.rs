@@ -2,19 +2,19 @@
 
 use xousimg_model::layout::xrlinux::{Protocol, Slot};
 
-use super::{SizeField, Source, check_size_covers_file, check_size_without_elf, truncated};
+use super::{SizeField, SourceElf, check_size_covers_file, check_size_without_elf, truncated};
 use crate::address::{page_down, page_up};
-use crate::formats::flat::kernel::Kernel;
-use crate::formats::flat::xrlinux::Header;
+use crate::formats::flat::kernel::FlatKernel;
+use crate::formats::flat::xrlinux::XrlinuxHeader;
 use crate::{Diagnostic, Diagnostics, Result};
 
-impl Header {
+impl XrlinuxHeader {
     /// Applies the boot loader's rules.
     pub fn check(
         &self,
         origin: &str,
         image: &[u8],
-        source: Option<Source<'_>>,
+        source: Option<SourceElf<'_>>,
         problems: &mut Diagnostics,
     ) {
         let Some(protocol) = problems.take(self.check_form(origin)) else { return };
@@ -76,11 +76,11 @@ impl Header {
         origin: &str,
         image: &[u8],
         protocol: Protocol,
-        source: Source<'_>,
+        source: SourceElf<'_>,
         size: SizeField,
     ) -> Result<()> {
-        let Source { elf, room } = source;
-        let mut kernel = Kernel::new(elf, &mut Diagnostics::default())?;
+        let SourceElf { elf, room } = source;
+        let mut kernel = FlatKernel::new(elf, &mut Diagnostics::default())?;
         let entry = u64::from(self.entry_offset());
         kernel.compare(origin, image, room, protocol.header_len(), Some(entry), size)?;
         let address = self.field(Slot::VirtualAddr).filter(|_| !elf.is_position_independent());

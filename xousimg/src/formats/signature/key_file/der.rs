@@ -3,7 +3,7 @@
 use ed25519_dalek::pkcs8::{DecodePrivateKey, DecodePublicKey};
 use ed25519_dalek::{SigningKey, VerifyingKey};
 
-use super::found::Found;
+use super::contents::KeyContents;
 
 const SEQUENCE: u8 = 0x30;
 const INTEGER: u8 = 0x02;
@@ -35,37 +35,37 @@ pub(super) fn is_der(bytes: &[u8]) -> bool {
     bytes.first() == Some(&SEQUENCE) && head.any(|&tag| matches!(tag, INTEGER | OBJECT_IDENTIFIER))
 }
 
-pub(super) fn read(der: &[u8]) -> Found {
+pub(super) fn read(der: &[u8]) -> KeyContents {
     if let Ok(key) = SigningKey::from_pkcs8_der(der) {
-        return Found::Private(Box::new(key));
+        return KeyContents::Private(Box::new(key));
     }
     if let Ok(key) = VerifyingKey::from_public_key_der(der) {
-        return Found::Public(key.to_bytes());
+        return KeyContents::Public(key.to_bytes());
     }
     if let Some((seed, rest)) = der.strip_prefix(RING_START).and_then(<[u8]>::split_first_chunk)
         && let Some(public) = rest.strip_prefix(RING_PUBLIC_TAG)
     {
-        return Found::pair(seed, public);
+        return KeyContents::pair(seed, public);
     }
     name_other_contents(&der[..der.len().min(HEAD_LEN)])
 }
 
-fn name_other_contents(head: &[u8]) -> Found {
+fn name_other_contents(head: &[u8]) -> KeyContents {
     let mentions = |name: &[u8]| memchr::memmem::find(head, name).is_some();
     if ENCRYPTIONS.into_iter().any(mentions) {
-        return Found::EncryptedPkcs8;
+        return KeyContents::EncryptedPkcs8;
     }
     for (name, identifier) in OTHER_ALGORITHMS {
         if mentions(identifier) {
-            return Found::OtherAlgorithm(name);
+            return KeyContents::OtherAlgorithm(name);
         }
     }
     // OpenSSL also writes older forms that name no algorithm.
     let more_length_bytes = head.get(1).map_or(0, |first| first.saturating_sub(0x80));
     match head.get(2 + usize::from(more_length_bytes)..) {
-        Some([INTEGER, 1, 0, INTEGER, ..]) => Found::OtherAlgorithm("RSA or DSA"),
-        Some([INTEGER, 1, 1, OCTET_STRING, ..]) => Found::OtherAlgorithm("ECDSA"),
-        _ if mentions(b"\xa0\x03\x02\x01\x02") => Found::Certificate,
-        _ => Found::Damaged,
+        Some([INTEGER, 1, 0, INTEGER, ..]) => KeyContents::OtherAlgorithm("RSA or DSA"),
+        Some([INTEGER, 1, 1, OCTET_STRING, ..]) => KeyContents::OtherAlgorithm("ECDSA"),
+        _ if mentions(b"\xa0\x03\x02\x01\x02") => KeyContents::Certificate,
+        _ => KeyContents::Damaged,
     }
 }

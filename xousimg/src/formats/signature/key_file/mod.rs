@@ -1,7 +1,7 @@
 //! Opens Ed25519 keys in the forms that people keep them in. No message here quotes a key file.
 
+mod contents;
 mod der;
-mod found;
 mod openssh;
 mod text;
 
@@ -11,12 +11,12 @@ use xousimg_model::units::from_hex;
 
 use super::{PublicKey, SigningKey};
 use crate::{Diagnostic, Diagnostics, Result};
-use found::Found;
+use contents::KeyContents;
 
 /// Published by the Xous project so that anyone can sign.
 const DEVELOPER_KEY: &str = "MC4CAQAwBQYDK2VwBCIEIKindlyNoteThisIsADevKeyDontUseForProduction";
 
-const MAKE_ONE: &str = "make one with `openssl genpkey -algorithm ed25519 -out new.pem`";
+const GENERATE_KEY: &str = "make one with `openssl genpkey -algorithm ed25519 -out new.pem`";
 const PUBLIC_FORMS: &str = "give a PEM, DER or OpenSSH key, 64 hex digits, or one of `bao1`, \
                             `bao2`, `beta` and `dev`";
 
@@ -25,8 +25,8 @@ impl SigningKey {
     /// it in messages.
     pub fn from_pem(origin: &str, bytes: &[u8]) -> Result<SigningKey> {
         match identify(bytes) {
-            Found::Private(key) => Ok(SigningKey::in_memory(*key)),
-            other => Err(refusal(origin, "private", &other, MAKE_ONE)),
+            KeyContents::Private(key) => Ok(SigningKey::in_memory(*key)),
+            other => Err(refusal(origin, "private", &other, GENERATE_KEY)),
         }
     }
 
@@ -45,11 +45,13 @@ impl PublicKey {
         if let Some(key) = PublicKey::standard(text.trim()) {
             return Ok(key);
         }
-        match from_hex(text.trim()).map_or_else(|| identify(bytes), Found::Public) {
-            Found::Private(key) => Ok(PublicKey(key.verifying_key().to_bytes())),
-            Found::Public(key) | Found::EncryptedOpenSsh(key) | Found::Token(key) => {
+        match from_hex(text.trim()).map_or_else(|| identify(bytes), KeyContents::Public) {
+            KeyContents::Private(key) => Ok(PublicKey(key.verifying_key().to_bytes())),
+            KeyContents::Public(key)
+            | KeyContents::EncryptedOpenSsh(key)
+            | KeyContents::Token(key) => {
                 VerifyingKey::from_bytes(&key)
-                    .map_err(|_| refusal(origin, "public", &Found::Damaged, PUBLIC_FORMS))?;
+                    .map_err(|_| refusal(origin, "public", &KeyContents::Damaged, PUBLIC_FORMS))?;
                 Ok(PublicKey(key))
             }
             other => Err(refusal(origin, "public", &other, PUBLIC_FORMS)),
@@ -57,43 +59,45 @@ impl PublicKey {
     }
 }
 
-fn identify(bytes: &[u8]) -> Found {
+fn identify(bytes: &[u8]) -> KeyContents {
     if der::is_der(bytes) { der::read(bytes) } else { text::read(&decode(bytes)) }
 }
 
 /// `half` is `private` or `public`.
-fn refusal(origin: &str, half: &str, found: &Found, usual_help: &str) -> Diagnostics {
-    let (cause, help) = match found {
-        Found::Private(_) | Found::Public(_) => {
+fn refusal(origin: &str, half: &str, contents: &KeyContents, usual_help: &str) -> Diagnostics {
+    let (cause, help) = match contents {
+        KeyContents::Private(_) | KeyContents::Public(_) => {
             ("it is a public key".to_owned(), "give the matching private key")
         }
-        Found::EncryptedPkcs8 => (
+        KeyContents::EncryptedPkcs8 => (
             "it is encrypted".to_owned(),
             "decrypt the key with `openssl pkey -in KEY -out plain.pem`, where KEY is its file, or \
              sign through `sign.command`",
         ),
-        Found::EncryptedOpenSsh(_) => (
+        KeyContents::EncryptedOpenSsh(_) => (
             "it is an encrypted OpenSSH key".to_owned(),
             "decrypt a copy with `cp KEY plain.key && ssh-keygen -p -N '' -f plain.key`, where KEY \
              is the key's file",
         ),
-        Found::Token(_) => (
+        KeyContents::Token(_) => (
             "its private half is in a FIDO2 token".to_owned(),
             "sign through `sign.command`, and give this file as `sign.public-key`",
         ),
-        Found::Certificate if half == "public" => (
+        KeyContents::Certificate if half == "public" => (
             "it is a certificate".to_owned(),
             "extract the key with `openssl x509 -in KEY -pubkey -noout -out key.pub`, where KEY is \
              the certificate's file",
         ),
-        Found::Certificate => {
+        KeyContents::Certificate => {
             ("it is a certificate".to_owned(), "give the certificate's private key")
         }
-        Found::OtherAlgorithm(name) => {
-            (format!("its algorithm is {name}, and the devices check only Ed25519"), MAKE_ONE)
+        KeyContents::OtherAlgorithm(name) => {
+            (format!("its algorithm is {name}, and the devices check only Ed25519"), GENERATE_KEY)
         }
-        Found::Damaged => ("it is damaged or cut short".to_owned(), usual_help),
-        Found::Unknown => ("it is not a key in PEM, DER or OpenSSH format".to_owned(), usual_help),
+        KeyContents::Damaged => ("it is damaged or cut short".to_owned(), usual_help),
+        KeyContents::Unknown => {
+            ("it is not a key in PEM, DER or OpenSSH format".to_owned(), usual_help)
+        }
     };
     let message = format!("cannot read `{origin}` as an Ed25519 {half} key");
     Diagnostic::error("key", message).note(cause).help(help).into()

@@ -1,12 +1,12 @@
 //! OpenSSH's binary forms of keys, as in its PROTOCOL.key and RFC 8709.
 
-use super::found::Found;
+use super::contents::KeyContents;
 
 pub(super) const PRIVATE_MAGIC: &[u8] = b"openssh-key-v1\0";
 
-struct Reader<'a>(&'a [u8]);
+struct WireReader<'a>(&'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> WireReader<'a> {
     fn number(&mut self) -> Option<u32> {
         let (bytes, rest) = self.0.split_first_chunk()?;
         self.0 = rest;
@@ -19,39 +19,39 @@ impl<'a> Reader<'a> {
     }
 }
 
-pub(super) fn read_public(blob: &[u8]) -> Option<Found> {
-    let mut reader = Reader(blob);
+pub(super) fn read_public(blob: &[u8]) -> Option<KeyContents> {
+    let mut reader = WireReader(blob);
     let other = match reader.string()? {
-        b"ssh-ed25519" => return Some(Found::Public(reader.string()?.try_into().ok()?)),
+        b"ssh-ed25519" => return Some(KeyContents::Public(reader.string()?.try_into().ok()?)),
         b"sk-ssh-ed25519@openssh.com" => {
-            return Some(Found::Token(reader.string()?.try_into().ok()?));
+            return Some(KeyContents::Token(reader.string()?.try_into().ok()?));
         }
         b"ssh-rsa" => "RSA",
         b"ssh-dss" => "DSA",
-        name if name.ends_with(b"-cert-v01@openssh.com") => return Some(Found::Unknown),
+        name if name.ends_with(b"-cert-v01@openssh.com") => return Some(KeyContents::Unknown),
         name if name.starts_with(b"ecdsa-") || name.starts_with(b"sk-ecdsa-") => "ECDSA",
         _ => return None,
     };
-    Some(Found::OtherAlgorithm(other))
+    Some(KeyContents::OtherAlgorithm(other))
 }
 
 /// `None` if the file is damaged.
-pub(super) fn read_private(file: &[u8]) -> Option<Found> {
-    let mut reader = Reader(file.strip_prefix(PRIVATE_MAGIC)?);
+pub(super) fn read_private(file: &[u8]) -> Option<KeyContents> {
+    let mut reader = WireReader(file.strip_prefix(PRIVATE_MAGIC)?);
     let cipher = reader.string()?;
     let _derivation = reader.string()?;
     let _derivation_options = reader.string()?;
     let _key_count = reader.number()?;
     let public = match read_public(reader.string()?)? {
-        Found::Public(public) => public,
+        KeyContents::Public(public) => public,
         other => return Some(other),
     };
     if cipher != b"none" {
-        return Some(Found::EncryptedOpenSsh(public));
+        return Some(KeyContents::EncryptedOpenSsh(public));
     }
-    let mut secret = Reader(reader.string()?);
+    let mut secret = WireReader(reader.string()?);
     let _passphrase_check = [secret.number()?, secret.number()?];
     let _algorithm = secret.string()?;
     let _public_again = secret.string()?;
-    Some(Found::pair(secret.string()?.first_chunk()?, &public))
+    Some(KeyContents::pair(secret.string()?.first_chunk()?, &public))
 }

@@ -20,15 +20,15 @@ mod tests {
     use slh_dsa::{Sha2_128f, SigningKey};
 
     use super::hashes::{HASH_LEN, Hash};
-    use super::parameters::Parameters;
+    use super::parameters::ParameterSet;
     use super::*;
 
-    const SHA2_128F: Parameters =
-        Parameters { layers: 22, tree_height: 3, fors_trees: 33, fors_height: 6, digit_bits: 4 };
+    const SHA2_128F: ParameterSet =
+        ParameterSet { layers: 22, tree_height: 3, fors_trees: 33, fors_height: 6, digit_bits: 4 };
     /// Baochip's set with lower trees.
-    const SMALL: Parameters = Parameters { tree_height: 6, fors_height: 8, ..SHA2_128_24 };
+    const SMALL: ParameterSet = ParameterSet { tree_height: 6, fors_height: 8, ..SHA2_128_24 };
 
-    fn generate(parameters: &Parameters, seeds: [Hash; 3]) -> (PrivateKey, TreeTop) {
+    fn generate(parameters: &ParameterSet, seeds: [Hash; 3]) -> (PrivateKey, TreeTop) {
         parameters.generate(seeds.as_flattened().try_into().unwrap(), &mut |_| ())
     }
 

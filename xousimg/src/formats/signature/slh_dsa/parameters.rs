@@ -3,7 +3,7 @@
 use super::hashes::{HASH_LEN, Hash, KeyPair, message_digest};
 
 /// The comments give each field's letter in FIPS 205.
-pub struct Parameters {
+pub struct ParameterSet {
     /// `d`.
     pub(super) layers: u32,
     /// `h'`.
@@ -17,8 +17,8 @@ pub struct Parameters {
 }
 
 /// SLH-DSA-SHA2-128-24, which a Baochip checks.
-pub const SHA2_128_24: Parameters =
-    Parameters { layers: 1, tree_height: 22, fors_trees: 6, fors_height: 24, digit_bits: 2 };
+pub const SHA2_128_24: ParameterSet =
+    ParameterSet { layers: 1, tree_height: 22, fors_trees: 6, fors_height: 24, digit_bits: 2 };
 
 /// The leaves that a message selects.
 pub(super) struct Selection {
@@ -27,7 +27,7 @@ pub(super) struct Selection {
     pub fors_leaves: Vec<u32>,
 }
 
-impl Parameters {
+impl ParameterSet {
     pub(super) fn select(&self, key: &[u8; 32], randomiser: &Hash, message: &[u8]) -> Selection {
         let digest = message_digest(randomiser, key, message);
         let (indices, rest) = digest.split_at(bytes_for(self.fors_trees * self.fors_height));

@@ -5,7 +5,7 @@ use sha2::Sha256;
 use zeroize::Zeroizing;
 
 use super::hashes::{AddressType, HASH_LEN, Hash, KeyPair};
-use super::parameters::{Parameters, Selection};
+use super::parameters::{ParameterSet, Selection};
 use super::tree::{Progress, Tree};
 
 /// `SK.seed`, `SK.prf` and `PK.seed`, from which the rest of a key follows.
@@ -49,7 +49,7 @@ impl PrivateKey {
     }
 }
 
-impl Parameters {
+impl ParameterSet {
     /// `slh_keygen_internal`.
     pub fn generate(&self, seeds: &Seeds, progress: Progress<'_>) -> (PrivateKey, TreeTop) {
         let mut key = PrivateKey(Zeroizing::default());

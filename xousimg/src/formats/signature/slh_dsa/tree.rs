@@ -10,14 +10,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
 use super::hashes::{AddressType, Hash, KeyPair};
-use super::parameters::Parameters;
+use super::parameters::ParameterSet;
 
 /// A callback for the fraction of the work that is done.
 pub type Progress<'a> = &'a mut dyn FnMut(f64);
 
 /// An XMSS tree of WOTS+ keys, or a FORS tree.
 pub struct Tree<'a> {
-    parameters: &'a Parameters,
+    parameters: &'a ParameterSet,
     secret_seed: &'a Hash,
     key_pair: KeyPair,
     /// `Tree` or `ForsTree`.
@@ -28,7 +28,7 @@ pub struct Tree<'a> {
 }
 
 /// Neighbouring nodes of one height. Their number is a power of two.
-struct Row {
+struct NodeRow {
     height: u32,
     first: u32,
     nodes: Vec<Hash>,
@@ -36,7 +36,11 @@ struct Row {
 
 impl<'a> Tree<'a> {
     /// The tree that `key_pair` is a leaf of.
-    pub fn xmss(parameters: &'a Parameters, secret_seed: &'a Hash, key_pair: KeyPair) -> Tree<'a> {
+    pub fn xmss(
+        parameters: &'a ParameterSet,
+        secret_seed: &'a Hash,
+        key_pair: KeyPair,
+    ) -> Tree<'a> {
         let (kind, height) = (AddressType::Tree, parameters.tree_height);
         Tree { parameters, secret_seed, key_pair, kind, height, first_leaf: 0 }
     }
@@ -92,13 +96,13 @@ impl<'a> Tree<'a> {
         self.height / 2
     }
 
-    fn as_row(&self, middle_row: &[Hash]) -> Row {
+    fn as_row(&self, middle_row: &[Hash]) -> NodeRow {
         let height = self.middle_height();
-        Row { height, first: self.first_leaf >> height, nodes: middle_row.to_vec() }
+        NodeRow { height, first: self.first_leaf >> height, nodes: middle_row.to_vec() }
     }
 
     /// All the leaves of the subtree that has `leaf`.
-    fn subtree_leaves(&self, leaf: u32) -> Row {
+    fn subtree_leaves(&self, leaf: u32) -> NodeRow {
         let count = 1 << self.middle_height();
         let first = leaf - leaf % count;
         let nodes = if self.kind == AddressType::ForsTree {
@@ -107,7 +111,7 @@ impl<'a> Tree<'a> {
         } else {
             (first..first + count).map(|leaf| self.wots_key(leaf)).collect()
         };
-        Row { height: 0, first, nodes }
+        NodeRow { height: 0, first, nodes }
     }
 
     fn wots_key(&self, leaf: u32) -> Hash {
@@ -116,13 +120,13 @@ impl<'a> Tree<'a> {
     }
 
     /// Hashes `row` up to one node. Adds the siblings of `leaf`'s ancestors to `path` on the way.
-    fn climb(&self, mut row: Row, leaf: u32, path: &mut Vec<Hash>) -> Hash {
+    fn climb(&self, mut row: NodeRow, leaf: u32, path: &mut Vec<Hash>) -> Hash {
         while row.nodes.len() > 1 {
             path.push(row.nodes[((leaf >> row.height ^ 1) - row.first) as usize]);
             let (height, first) = (row.height + 1, row.first / 2);
             let children = row.nodes.as_chunks::<2>().0;
             let nodes = self.key_pair.hash_each(self.kind, |at| [height, first + at], children);
-            row = Row { height, first, nodes };
+            row = NodeRow { height, first, nodes };
         }
         row.nodes[0]
     }

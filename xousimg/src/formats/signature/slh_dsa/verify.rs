@@ -1,9 +1,9 @@
 //! Checks a signature.
 
 use super::hashes::{AddressType, HASH_LEN, Hash, KeyPair};
-use super::parameters::{Parameters, Selection};
+use super::parameters::{ParameterSet, Selection};
 
-impl Parameters {
+impl ParameterSet {
     /// `slh_verify_internal`, which puts no context in front of `message`.
     pub fn verify(&self, key: &[u8; 32], message: &[u8], signature: &[u8]) -> bool {
         let ([randomiser, hashes @ ..], []) = signature.as_chunks::<HASH_LEN>() else {

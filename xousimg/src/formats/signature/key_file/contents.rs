@@ -1,6 +1,6 @@
 //! The contents of a key file.
 
-pub(super) enum Found {
+pub(super) enum KeyContents {
     Private(Box<ed25519_dalek::SigningKey>),
     Public([u8; 32]),
     EncryptedPkcs8,
@@ -14,14 +14,14 @@ pub(super) enum Found {
     Unknown,
 }
 
-impl Found {
+impl KeyContents {
     /// A private key stored with its public half, which shows up any damage.
-    pub fn pair(seed: &[u8; 32], public: &[u8]) -> Found {
+    pub fn pair(seed: &[u8; 32], public: &[u8]) -> KeyContents {
         let key = ed25519_dalek::SigningKey::from_bytes(seed);
         if key.verifying_key().as_bytes() == public {
-            Found::Private(Box::new(key))
+            KeyContents::Private(Box::new(key))
         } else {
-            Found::Damaged
+            KeyContents::Damaged
         }
     }
 }
