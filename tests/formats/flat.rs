@@ -17,11 +17,13 @@ fn at(address: u32) -> String {
 /// A header as people write them, then code that takes the address of the end of BSS.
 fn hand_written(code: &str, image_size: &str) -> String {
     let fields = format!(
-        ".dword 0\n.word {image_size}, 0\n.dword 0\n.word 0, 0\n.dword 0\n.ascii \"RISCV\\0\\0\\0RSC\\5\"\n.word 0"
+        ".dword 0\n.word {image_size}, 0\n.dword 0\n.word 0, 0\n.dword 0\n\
+         .ascii \"RISCV\\0\\0\\0RSC\\5\"\n.word 0"
     );
     let rest = sections(".data aw 16 4, .bss awz 20000 4");
     format!(
-        ".option norelax\n.option norvc\n.section .head,\"ax\"\n.global _start\n_start:\n{code}\n{fields}\n.text\nmain: lla t0, _end\nj main\n{rest}"
+        ".option norelax\n.option norvc\n.section .head,\"ax\"\n.global _start\n_start:\n{code}\n\
+         {fields}\n.text\nmain: lla t0, _end\nj main\n{rest}"
     )
 }
 
@@ -87,7 +89,12 @@ fn flattening_follows_load_addresses_and_refuses_a_huge_gap() {
     let source = sections(".text ax 192 2, .data aw 16 4");
     sandbox.link("k", &source, ". = 0x80400040; [.text] . = 0xc0000000; [.data]");
     sandbox.build(LINUX).fails(&["a gap of 1020 MiB between `.text` and `.data`"]);
-    sandbox.link("k", &source, ". = 0x80400040; [.text] . = 0xc0000000; .data : AT(0x80400100) { *(.data) } /DISCARD/ : { *(.bss) }");
+    sandbox.link(
+        "k",
+        &source,
+        ". = 0x80400040; [.text] \
+         . = 0xc0000000; .data : AT(0x80400100) { *(.data) } /DISCARD/ : { *(.bss) }",
+    );
     sandbox.build(LINUX).ok();
     assert_eq!(sandbox.read("out/x/Image")[0x100..], sandbox.memory_of("k")[1].1);
 }

@@ -13,9 +13,11 @@ const USUAL: &str = ".rodata a 301 4, .text ax 5002 2, .data aw 37 8, .bss awz 6
 fn assert_loads(sandbox: &Sandbox, reference: &str) -> String {
     let entry = |name: &str| format!("{{ elf = 'p', name = '{name}' }}");
     let keys = format!(
-        "ram = {{ start = 0x40000000, size = '20MiB' }}\nflash = {{ start = 0x20000000, size = '48MiB' }}\n\
+        "ram = {{ start = 0x40000000, size = '20MiB' }}\n\
+         flash = {{ start = 0x20000000, size = '48MiB' }}\n\
          regions = [{{ start = 0x20000000, size = '48MiB', name = 'spiflash' }}]\n\
-         kernel = {{ elf = 'kernel' }}\ninit = [{}]\nxip = [{{ elf = 'a' }}, {}, {{ elf = 'b' }}]\n",
+         kernel = {{ elf = 'kernel' }}\ninit = [{}]\n\
+         xip = [{{ elf = 'a' }}, {}, {{ elf = 'b' }}]\n",
         entry("ram"),
         entry("flash")
     );
@@ -58,14 +60,31 @@ macro_rules! layouts {
 layouts! {
     default_scripts: USUAL, "";
     first_section_on_a_page_boundary: ".rodata a 4100 4096, .text ax 302 2, .data aw 8 4", "";
-    init_array_and_small_data: ".text ax 702 2, .rodata a 99 4, .init_array aw 8 4, .data aw 21 4, .sdata aw 6 2, .sbss awz 5 1, .bss awz 9000 8", "";
-    page_aligned_sections: USUAL, ". = 0x10000; [.text] . = ALIGN(4096); [.rodata] . = ALIGN(4096); [.data] . = ALIGN(4096); [.bss]";
-    whole_page_gaps: USUAL, ". = 0x10010; [.text] . += 0x3000; [.rodata] . += 0x5f00; [.data] . += 0x400000; [.bss]";
-    sections_ending_on_page_boundaries: ".text ax 4096 4, .rodata a 8192 4, .data aw 4096 4, .bss awz 4096 4", ". = 0x10000; [.text] . += 0x1000; [.rodata] [.data] . += 0x2000; [.bss]";
+    init_array_and_small_data:
+        ".text ax 702 2, .rodata a 99 4, .init_array aw 8 4, .data aw 21 4, .sdata aw 6 2, \
+         .sbss awz 5 1, .bss awz 9000 8",
+        "";
+    page_aligned_sections:
+        USUAL,
+        ". = 0x10000; [.text] . = ALIGN(4096); [.rodata] . = ALIGN(4096); [.data] \
+         . = ALIGN(4096); [.bss]";
+    whole_page_gaps:
+        USUAL,
+        ". = 0x10010; [.text] . += 0x3000; [.rodata] . += 0x5f00; [.data] . += 0x400000; [.bss]";
+    sections_ending_on_page_boundaries:
+        ".text ax 4096 4, .rodata a 8192 4, .data aw 4096 4, .bss awz 4096 4",
+        ". = 0x10000; [.text] . += 0x1000; [.rodata] [.data] . += 0x2000; [.bss]";
     code_after_data: USUAL, ". = 0x10000; [.data] [.bss] [.rodata] [.text]";
-    tiny_sections: ".a a 1 1, .b a 0 1, .c a 3 1, .text ax 2 2, .d a 2 1, .data aw 1 1, .e aw 0 1, .bss awz 3 1", ". = 0x10001; [.a] [.b] [.c] [.text] [.d] . += 0x1000; [.data] [.e] [.bss]";
-    zero_filled_in_the_middle: ".text ax 900 2, .zeros az 5000 4, .rodata a 70 4, .bss awz 4500 4, .data aw 40 4", ". = 0x10000; [.text] [.zeros] [.rodata] . = ALIGN(4096); [.bss] [.data]";
-    headers_out_of_address_order: USUAL, ". = 0x30000; [.data] [.bss] . = 0x20100; [.rodata] . = 0x10200; [.text]";
+    tiny_sections:
+        ".a a 1 1, .b a 0 1, .c a 3 1, .text ax 2 2, .d a 2 1, .data aw 1 1, .e aw 0 1, \
+         .bss awz 3 1",
+        ". = 0x10001; [.a] [.b] [.c] [.text] [.d] . += 0x1000; [.data] [.e] [.bss]";
+    zero_filled_in_the_middle:
+        ".text ax 900 2, .zeros az 5000 4, .rodata a 70 4, .bss awz 4500 4, .data aw 40 4",
+        ". = 0x10000; [.text] [.zeros] [.rodata] . = ALIGN(4096); [.bss] [.data]";
+    headers_out_of_address_order:
+        USUAL,
+        ". = 0x30000; [.data] [.bss] . = 0x20100; [.rodata] . = 0x10200; [.text]";
     section_above_16_mib: ".text ax 100 2, .rodata a 17000000 4, .data aw 9 4", "";
 }
 

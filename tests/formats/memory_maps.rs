@@ -92,7 +92,8 @@ fn faulty_map_files_name_the_cause() {
 #[test]
 fn ram_and_regions_change_a_preset() {
     let sandbox = Sandbox::with_programs();
-    let changes = "ram = { size = '8MiB' }\nregions = [{ start = 0x30000000, size = '4KiB', name = 'mine' }, { start = 0xb0000000, size = '64KiB', name = 'Disp' }]";
+    let changes = "ram = { size = '8MiB' }\nregions = [{ start = 0x30000000, size = '4KiB', \
+         name = 'mine' }, { start = 0xb0000000, size = '64KiB', name = 'Disp' }]";
     sandbox.build(&format!("board = 'precursor'\n{KERNEL_AND_INIT}\n{changes}")).ok();
     let summary = sandbox.inspect("out/x/xous.img");
     assert_eq!(

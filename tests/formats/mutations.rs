@@ -73,7 +73,8 @@ fn elf_files() {
 fn images() {
     let sandbox = Sandbox::with_programs();
     let baosec = format!(
-        "board = 'baosec'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'd' }}]\nswap.programs = [{{ elf = 'd' }}]\nsign.key = 'dev'"
+        "board = 'baosec'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'd' }}]\n\
+         swap.programs = [{{ elf = 'd' }}]\nsign.key = 'dev'"
     );
     sandbox.link(
         "flat",
@@ -105,15 +106,27 @@ fn images() {
 
 #[test]
 fn text_files() {
-    let region = "<memoryRegion><name>SRAM</name><baseAddress>0x1000</baseAddress><size>0x2000</size></memoryRegion>";
+    let region = "<memoryRegion><name>SRAM</name><baseAddress>0x1000</baseAddress><size>\
+         0x2000</size></memoryRegion>";
     survives(
         targets::memory_map,
         format!("<d><peripheral><baseAddress>0xf000</baseAddress></peripheral>{region}</d>")
             .as_bytes(),
         2000,
     );
-    survives(targets::memory_map, b"csr_base,uart,0xf0001000\nmemory_region,sram,0x1000,8192\nmemory_region,csr,0xf0000000,65536\n", 2000);
-    survives(targets::key, b"-----BEGIN PRIVATE KEY-----\nMC4CAQAwBQYDK2VwBCIEIKindlyNoteThisIsADevKeyDontUseForProduction\n-----END PRIVATE KEY-----", 300);
+    survives(
+        targets::memory_map,
+        b"csr_base,uart,0xf0001000\nmemory_region,sram,0x1000,8192\n\
+         memory_region,csr,0xf0000000,65536\n",
+        2000,
+    );
+    survives(
+        targets::key,
+        b"-----BEGIN PRIVATE KEY-----\n\
+         MC4CAQAwBQYDK2VwBCIEIKindlyNoteThisIsADevKeyDontUseForProduction\n\
+         -----END PRIVATE KEY-----",
+        300,
+    );
     survives(targets::key, b"v0.10.1-19-g0d934e1", 500);
     for template in ["xous", "riscv-linux"] {
         survives(

@@ -93,19 +93,32 @@ fn kernel(mut sections: Vec<RandomSection>) -> Elf {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 300, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 300,
+        rng_seed: RngSeed::Fixed(2),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
-    fn every_layout_loads_exactly(kernel_layout in layout(), layouts in prop::collection::vec((0x1_0000..0x1_2000_u32, layout()), 6)) {
-        let mut programs: Vec<Program> = layouts.iter().map(|(start, (sections, code))| Program::new("p", elf(*start, sections, code.index(sections.len())))).collect();
-        let mut image = XousImage::new("random", Board::preset("precursor").unwrap(), kernel(kernel_layout.0));
+    fn every_layout_loads_exactly(
+        kernel_layout in layout(),
+        layouts in prop::collection::vec((0x1_0000..0x1_2000_u32, layout()), 6),
+    ) {
+        let mut programs = Vec::new();
+        for (start, (sections, code)) in &layouts {
+            programs.push(Program::new("p", elf(*start, sections, code.index(sections.len()))));
+        }
+        let board = Board::preset("precursor").unwrap();
+        let mut image = XousImage::new("random", board, kernel(kernel_layout.0));
         let mut swap = Swap::new(Area { start: 0x4020_0000, size: 4 << 20 });
         (swap.programs, image.xip) = (programs.split_off(4), programs.split_off(2));
         (image.init, image.swap) = (programs, Some(swap));
 
         // `build` ends by comparing the simulated memory with each ELF.
         let built = image.build().map_err(|problems| TestCaseError::fail(problems.to_string()))?;
-        let [main, swapped] = [0, 1].map(|index| Image::parse("built", built.files[index].bytes()).unwrap());
+        let [main, swapped] =
+            [0, 1].map(|index| Image::parse("built", built.files[index].bytes()).unwrap());
         let mut verifier = Verifier::default();
         verifier.companion = Some(&swapped);
         prop_assert!(!verifier.verify(&main).problems.has_errors());

@@ -100,7 +100,8 @@ fn every_problem_is_reported_in_one_run() {
     let sandbox = Sandbox::with_programs();
     sandbox.link_with("p", &sections(CODE), "", Linker::Gnu, RV64, "");
     sandbox.link("q", &sections(CODE), ". = 0xff000000; [.text]");
-    let keys = "board = 'renode'\nkernel = { elf = 'a' }\ninit = [{ elf = 'p' }, { elf = 'q' }]\nregions = [{ start = 0x40001000, size = 4096, name = 'mine' }]";
+    let keys = "board = 'renode'\nkernel = { elf = 'a' }\ninit = [{ elf = 'p' }, { elf = 'q' }]\n\
+         regions = [{ start = 0x40001000, size = 4096, name = 'mine' }]";
     let texts = ["64-bit", "reserved memory", "without its linker script", "overlap"];
     sandbox.build(keys).fails(&texts);
     sandbox
@@ -131,7 +132,8 @@ fn flash_must_end_inside_the_address_space() {
 fn images_that_do_not_fit() {
     let sandbox = Sandbox::with_programs();
     let custom = format!(
-        "ram = {{ start = 0x40000000, size = '1MiB' }}\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\n"
+        "ram = {{ start = 0x40000000, size = '1MiB' }}\n{KERNEL_AND_INIT}\n\
+         xip = [{{ elf = 'b' }}]\n"
     );
     sandbox
         .build(&format!("{custom}flash = {{ start = 0x20000000, size = '1MiB' }}"))

@@ -21,7 +21,8 @@ fn precursor_files_are_the_incumbents() {
     let sandbox = Sandbox::like_xous_core();
     sandbox.add_loader(0x2050_1000, 0x4000_0000);
     let keys = format!(
-        "board = 'precursor'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\nloader = {{ elf = 'loader' }}\n{DEV}"
+        "board = 'precursor'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\n\
+         loader = {{ elf = 'loader' }}\n{DEV}"
     );
     sandbox
         .build(&keys)
@@ -29,7 +30,12 @@ fn precursor_files_are_the_incumbents() {
         .says(&["anyone can sign with", "have nonzero initial values: `baud`, `retries`"]);
     sandbox.incumbent("create-image --svd precursor.svd -k kernel -i a -f b presign.img").ok();
     sandbox.incumbent("copy-object loader presign.bin").ok();
-    sandbox.incumbent("sign-image --kernel-image presign.img --kernel-output xous.img --loader-image presign.bin --loader-output loader.bin").ok();
+    sandbox
+        .incumbent(
+            "sign-image --kernel-image presign.img --kernel-output xous.img \
+             --loader-image presign.bin --loader-output loader.bin",
+        )
+        .ok();
     for (ours, theirs) in [
         ("xous_presign.img", "presign.img"),
         ("xous.img", "xous.img"),
@@ -45,15 +51,31 @@ fn precursor_files_are_the_incumbents() {
 fn baochip_files_are_the_incumbents() {
     let sandbox = Sandbox::like_xous_core();
     sandbox.add_loader(0x6006_0400, 0x6100_0000);
-    sandbox.build(&format!("board = 'dabao'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\nloader = {{ elf = 'loader' }}\n{DEV}")).ok().never_says("linked at");
+    sandbox
+        .build(&format!(
+            "board = 'dabao'\n{KERNEL_AND_INIT}\nxip = [{{ elf = 'b' }}]\n\
+             loader = {{ elf = 'loader' }}\n{DEV}"
+        ))
+        .ok()
+        .never_says("linked at");
     sandbox
         .incumbent(
             "create-image --svd core.svd --extra-svd peri.svd -k kernel -i a -f b presign.img",
         )
         .ok();
     sandbox.incumbent("copy-object loader presign.bin --bao1x").ok();
-    sandbox.incumbent("sign-image --bao1x --kernel-image presign.img --kernel-output xous.img --function-code kernel").ok();
-    sandbox.incumbent("sign-image --bao1x --loader-image presign.bin --loader-output loader.bin --function-code loader").ok();
+    sandbox
+        .incumbent(
+            "sign-image --bao1x --kernel-image presign.img --kernel-output xous.img \
+             --function-code kernel",
+        )
+        .ok();
+    sandbox
+        .incumbent(
+            "sign-image --bao1x --loader-image presign.bin --loader-output loader.bin \
+             --function-code loader",
+        )
+        .ok();
     for name in ["xous.img", "xous.uf2", "loader.bin", "loader.uf2"] {
         sandbox.assert_same(&format!("out/x/{name}"), name);
         sandbox.run(&format!("verify {name} --board dabao")).ok().says(&["signed by `dev`"]);
@@ -66,7 +88,8 @@ fn one_app_is_the_incumbents_and_four_point_at_their_programs() {
     let keys = |apps: &[&str]| {
         let list: String = apps.iter().map(|name| format!("{{ elf = '{name}' }},")).collect();
         format!(
-            "format = 'xous-app'\nboard = 'dabao'\nxip = [{list}]\nsign = {{ key = 'dev', version = 'v0.0.0' }}"
+            "format = 'xous-app'\nboard = 'dabao'\nxip = [{list}]\nsign = {{ key = 'dev', \
+             version = 'v0.0.0' }}"
         )
     };
     sandbox.build(&keys(&["a"])).ok();
@@ -93,7 +116,12 @@ fn swap_files_are_the_incumbents() {
     let swap =
         format!("swap = {{ programs = [{{ elf = 'b' }}, {{ elf = 'c' }}], nonce = '{nonce}' }}");
     sandbox.build(&format!("board = 'baosec'\n{KERNEL_AND_INIT}\n{swap}\n{DEV}")).ok();
-    sandbox.incumbent("create-image --svd core.svd --extra-svd peri.svd -k kernel -i a --inis b --inis c --swap 0:0x800000 --swap-name swap.img presign.img").ok();
+    sandbox
+        .incumbent(
+            "create-image --svd core.svd --extra-svd peri.svd -k kernel -i a --inis b \
+             --inis c --swap 0:0x800000 --swap-name swap.img presign.img",
+        )
+        .ok();
     for (ours, theirs) in
         [("xous_presign.img", "presign.img"), ("swap.img", "swap.img"), ("swap.uf2", "swap.uf2")]
     {
@@ -174,7 +202,8 @@ fn keys_come_from_files_and_variables_and_are_never_shown() {
     let secret = &pem.lines().nth(1).unwrap()[24..];
     let keys = |sign: &str| {
         format!(
-            "board = 'precursor'\n{KERNEL_AND_INIT}\nloader = {{ elf = 'loader' }}\nsign = {{ {sign} }}"
+            "board = 'precursor'\n{KERNEL_AND_INIT}\nloader = {{ elf = 'loader' }}\n\
+             sign = {{ {sign} }}"
         )
     };
     sandbox.build(&keys("key = 'key.pem'")).ok().never_says("developer key").never_says(secret);

@@ -191,7 +191,7 @@ impl Elf {
         let is_loaded_there = |section: &&ElfSection| {
             (section.load_address..section.load_end()).contains(&self.entry)
         };
-        // Of several overlays, the first is the one that is in place at the start.
+        // Among overlays, the first is the one that is in place at the start.
         runs_there.min_by_key(|section| section.load_address).or(code().find(is_loaded_there))
     }
 

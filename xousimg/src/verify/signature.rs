@@ -156,8 +156,8 @@ fn no_signer(
         "the signature was not made by a key that the file lists{earlier} or by a stock key"
     ))
     .help(
-        "if your own loader lists the signer, you can add that loader with `--with` instead; if one \
-         of those keys did sign the file, the signature does not match its contents any more",
+        "if your own loader lists the signer, you can add that loader with `--with` instead; if \
+         one of those keys did sign the file, the signature does not match its contents any more",
     )
 }
 
