@@ -67,7 +67,7 @@ pub use build::xous::XousImage;
 pub use device_image::reference_keys;
 pub use elf::Elf;
 #[doc(hidden)]
-pub use elf::Symbols;
+pub use elf::SymbolsToRead;
 pub use flash::Usage;
 #[doc(hidden)]
 pub use formats::signature::Ed25519Signature;

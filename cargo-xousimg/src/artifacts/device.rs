@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use xousimg::device_image::{DeviceFile, DeviceImage, Rank, UnsignedData};
+use xousimg::device_image::{DeviceFile, DeviceImage, FileRank, UnsignedData};
 use xousimg::{Board, Diagnostic, Diagnostics, Dialect, Result};
 
 use super::listing::{self, Form};
@@ -13,19 +13,19 @@ use crate::os::files::real;
 /// A file that has been read, and how it was given.
 pub struct Given {
     pub file: ImageFile,
-    pub rank: Rank,
+    pub rank: FileRank,
     pub raw_code: RawCode,
 }
 
 /// Each of `paths` is a file, or a directory of them. A file that is given twice is listed once.
-pub fn list(paths: &[PathBuf], form: Form) -> Result<Vec<(PathBuf, Rank)>> {
+pub fn list(paths: &[PathBuf], form: Form) -> Result<Vec<(PathBuf, FileRank)>> {
     // One file may have several names: by a link, or in another case.
     let named: BTreeSet<PathBuf> = paths.iter().map(|path| real(path)).collect();
     let (mut found, mut seen) = (Vec::new(), BTreeSet::new());
     for path in paths {
         for path in listing::list(path, form)? {
             let real = real(&path);
-            let rank = if named.contains(&real) { Rank::Named } else { Rank::InDirectory };
+            let rank = if named.contains(&real) { FileRank::Named } else { FileRank::InDirectory };
             if seen.insert(real) {
                 found.push((path, rank));
             }
@@ -39,8 +39,8 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Given>> {
     read_listed(list(paths, Form::Uf2)?)
 }
 
-pub fn read_listed(listed: Vec<(PathBuf, Rank)>) -> Result<Vec<Given>> {
-    let read = |(path, rank): (PathBuf, Rank)| {
+pub fn read_listed(listed: Vec<(PathBuf, FileRank)>) -> Result<Vec<Given>> {
+    let read = |(path, rank): (PathBuf, FileRank)| {
         Ok(Given { file: ImageFile::read(&path)?, rank, raw_code: RawCode::ByName })
     };
     listed.into_iter().map(read).collect()
@@ -82,7 +82,7 @@ pub fn complete(
 ) -> Result<DeviceImage> {
     if let Some(system) = system {
         let mut given = read(&[system.to_owned()])?;
-        given.iter_mut().for_each(|given| given.rank = Rank::InSystem);
+        given.iter_mut().for_each(|given| given.rank = FileRank::InSystem);
         device = device.completed_by(choose(&given, Dialect::Loader)?);
     }
     let board = board.map_or_else(|| suggested_board(&device), Ok)?;

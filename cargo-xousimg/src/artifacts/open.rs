@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::device_image::{DeviceFile, ProcessKind, Rank, Source};
+use xousimg::device_image::{DeviceFile, FileRank, InputFile, ProcessKind};
 use xousimg::summary::Summary;
 use xousimg::{Board, Dialect, Elf, Image, Result, Stage};
 use xousimg_model::manifest::schema::Format;
@@ -122,8 +122,8 @@ impl ImageFile {
         Board::preset(self.report.as_ref()?.board.as_ref()?)
     }
 
-    pub fn source(&self, rank: Rank) -> Source {
-        Source {
+    pub fn source(&self, rank: FileRank) -> InputFile {
+        InputFile {
             stem: self.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
             rank,
             uf2: Image::starts_as_uf2(&self.bytes).then(|| self.bytes.clone()),
@@ -136,7 +136,7 @@ impl ImageFile {
         &self,
         dialect: Dialect,
         raw_code: RawCode,
-        rank: Rank,
+        rank: FileRank,
     ) -> Result<Vec<DeviceFile>> {
         let mut parts = DeviceFile::split(self.parse(dialect, raw_code)?, self.source(rank));
         let dir = self.path.parent().unwrap_or(Path::new(""));

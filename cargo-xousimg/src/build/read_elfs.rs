@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use sha2::{Digest, Sha256};
 use xousimg::raw::{drop_other_symbol_names, needs_program_symbols};
-use xousimg::{Diagnostics, Elf, Result, Symbols};
+use xousimg::{Diagnostics, Elf, Result, SymbolsToRead};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::manifest::{Entry, Origin, Part};
@@ -61,19 +61,19 @@ pub fn gather<'a>(
     let opened = open_all(compiler, compilation, version)?;
     let has_header = matches!(image.format(), Format::RiscvLinux | Format::Xrlinux);
     let mut symbol_names =
-        if image.table.kernel.is_some() { Symbols::Names } else { Symbols::None };
+        if image.table.kernel.is_some() { SymbolsToRead::Names } else { SymbolsToRead::None };
     let (mut sources, mut reads) = (Vec::new(), Vec::new());
     for (source, file) in opened {
         let part = source.entry.part;
         let needs_symbols = part == Part::Loader || has_header || image.stage().is_some();
-        let symbols = if needs_symbols { Symbols::All } else { symbol_names };
+        let symbols = if needs_symbols { SymbolsToRead::All } else { symbol_names };
         let origin = files::shown(&source.path);
         let read = move || read(&origin, file?, symbols);
         // The kernel is first, and decides whether the symbols of the others matter.
         if part == Part::Kernel {
             let kernel = read();
             if kernel.as_ref().is_ok_and(|(elf, _)| !needs_program_symbols(elf)) {
-                symbol_names = Symbols::None;
+                symbol_names = SymbolsToRead::None;
             }
             reads.push(Pending::done(kernel));
         } else {
@@ -130,9 +130,9 @@ fn open_all<'a>(
     Ok(opened)
 }
 
-fn read(origin: &str, file: File, symbols: Symbols) -> Result<(Elf, File)> {
+fn read(origin: &str, file: File, symbols: SymbolsToRead) -> Result<(Elf, File)> {
     let mut elf = Elf::read_with(origin, &file, symbols)?;
-    if symbols == Symbols::Names {
+    if symbols == SymbolsToRead::Names {
         drop_other_symbol_names(&mut elf);
     }
     Ok((elf, file))

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::device_image::{DeviceImage, Rank};
+use xousimg::device_image::{DeviceImage, FileRank};
 use xousimg::{Diagnostic, Result};
 use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::Format;
@@ -58,7 +58,7 @@ pub fn device_of(built: &BuiltImage, system: Option<&Path>) -> Result<DeviceImag
         let mut file =
             ImageFile::with_bytes(&built.files.dir.join(output.name()), output.bytes().to_vec());
         file.set_stage(built.image.stage());
-        given.push(Given { file, rank: Rank::Named, raw_code: RawCode::ByName });
+        given.push(Given { file, rank: FileRank::Named, raw_code: RawCode::ByName });
     }
     let own = device::choose(&given, built.image.table.dialect.unwrap_or_default())?;
     device::complete(own, system, Some(built.board.clone()))

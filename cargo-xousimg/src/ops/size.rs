@@ -1,6 +1,6 @@
 //! Builds an image, then reads the symbols of its programs and of the previous build's.
 
-use xousimg::{Diagnostic, Result, Severity, Symbols};
+use xousimg::{Diagnostic, Result, Severity, SymbolsToRead};
 use xousimg_model::manifest::Image;
 
 use crate::analysis::size::{Breakdown, History, ProgramRecord, Symbol, read_symbols};
@@ -61,7 +61,7 @@ fn earlier_symbols(history: &History, program: &ProgramRecord) -> Option<Vec<Sym
         return Some(symbols);
     }
     let path = history.elf(program);
-    let (elf, file) = files::open_elf(&path, Symbols::None).ok()?;
+    let (elf, file) = files::open_elf(&path, SymbolsToRead::None).ok()?;
     let is_same = read_elfs::hash_loaded_sections(&elf) == program.sha256
         || files::sha256(&files::read(&path, read_elfs::MAX_HASHED_LEN).ok()?) == program.sha256;
     if !is_same {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
+use xousimg::device_image::{DeviceFile, DeviceImage, FileRank};
 use xousimg::{
     Board, Diagnostic, Diagnostics, Dialect, Result, Role, Severity, Stage, Verdict, Verifier,
 };
@@ -70,7 +70,7 @@ pub fn verify(
 }
 
 /// The stage and the ELF files of `options` are for the first file.
-fn open(listed: Vec<(PathBuf, Rank)>, options: &VerifyOptions) -> Result<DeviceImage> {
+fn open(listed: Vec<(PathBuf, FileRank)>, options: &VerifyOptions) -> Result<DeviceImage> {
     let mut given = device::read_listed(listed)?;
     given.iter_mut().for_each(|given| given.raw_code = RawCode::ByReport);
     given[0].file.set_stage(options.stage);
@@ -104,8 +104,8 @@ fn boot_files(
 fn add_new_problems(
     of_plain: &mut Diagnostics,
     of_wrapped: &Diagnostics,
-    wrapped: &[(PathBuf, Rank)],
-    plain: &[(PathBuf, Rank)],
+    wrapped: &[(PathBuf, FileRank)],
+    plain: &[(PathBuf, FileRank)],
 ) {
     for problem in of_wrapped.iter() {
         let mut as_plain = problem.message.clone();

@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 use tempfile::TempPath;
-use xousimg::{Diagnostic, Diagnostics, Elf, Result, Symbols};
+use xousimg::{Diagnostic, Diagnostics, Elf, Result, SymbolsToRead};
 use xousimg_model::units::{human_size, to_hex};
 
 const TEMPORARY_PREFIX: &str = ".xousimg-tmp";
@@ -109,13 +109,13 @@ pub fn open_regular(path: &Path) -> Result<File> {
     File::open(path).map_err(io_error("read", path))
 }
 
-pub fn open_elf(path: &Path, symbols: Symbols) -> Result<(Elf, File)> {
+pub fn open_elf(path: &Path, symbols: SymbolsToRead) -> Result<(Elf, File)> {
     let file = open_regular(path)?;
     Ok((Elf::read_with(&shown(path), &file, symbols)?, file))
 }
 
 pub fn read_elf(path: &Path) -> Result<Elf> {
-    let (elf, _file) = open_elf(path, Symbols::Names)?;
+    let (elf, _file) = open_elf(path, SymbolsToRead::Names)?;
     Ok(elf)
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use xousimg::device_image::{DeviceFile, DeviceImage, Source};
+use xousimg::device_image::{DeviceFile, DeviceImage, InputFile};
 use xousimg::{Board, Image};
 
 use super::{SNAPSHOT_MAGIC, Session, Status};
@@ -32,7 +32,7 @@ fn until(text: &str) -> Controls {
 fn power_on(last_instruction: u32, controls: Controls) -> Session {
     let words = PRINTS_LETTERS.into_iter().chain([last_instruction]);
     let code: Vec<u8> = words.flat_map(u32::to_le_bytes).collect();
-    let files = DeviceFile::split(Image::raw_loader("letters", &code), Source::default());
+    let files = DeviceFile::split(Image::raw_loader("letters", &code), InputFile::default());
     let board = Board::preset("dabao").unwrap();
     let device = DeviceImage::choose(files, Vec::new()).placed_on(board).unwrap();
     Session::power_on(&device, Options { controls, ..Options::default() }, |_| None).unwrap()

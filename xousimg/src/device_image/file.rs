@@ -34,7 +34,7 @@ impl HoldsImage for &Image<'_> {
 
 /// How a file was given. If two files compete for one flash area, the lower rank wins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Rank {
+pub enum FileRank {
     /// Named by the user.
     #[default]
     Named,
@@ -46,11 +46,11 @@ pub enum Rank {
 
 /// A file as the user has it. A UF2 file may hold several of a device's files.
 #[derive(Debug, Default)]
-pub struct Source {
+pub struct InputFile {
     /// The file's name, without a directory or an extension.
     pub stem: String,
     /// How the file was given.
-    pub rank: Rank,
+    pub rank: FileRank,
     /// The file's bytes, if it is a UF2 file.
     pub uf2: Option<Vec<u8>>,
     /// The board that the file was built for, if known.
@@ -85,7 +85,7 @@ impl ProcessKind {
 
 /// The kernel, or a program.
 #[derive(Clone, Debug)]
-pub struct Process {
+pub struct DeviceProcess {
     /// The name in `PNam`, or else a name made from the process's position.
     pub name: String,
     /// Whether `name` is from `PNam`. A swap file's programs are named in the kernel's image.
@@ -101,19 +101,19 @@ pub struct Process {
 pub struct DeviceFile<I = Image<'static>> {
     image: I,
     /// The input file that holds this file.
-    pub source: Arc<Source>,
+    pub source: Arc<InputFile>,
     /// The flash address of the first byte. Set by
     /// [`DeviceImage::placed_on`](super::DeviceImage::placed_on).
     pub address: u32,
     /// The ELF file of a file that is one program, such as a loader.
     pub elf: Option<PathBuf>,
     /// The processes of the argument block, if there is one, in tag order.
-    pub processes: Vec<Process>,
+    pub processes: Vec<DeviceProcess>,
 }
 
 impl DeviceFile {
     /// `image` as a file, followed by the files that are joined to it in one UF2 file.
-    pub fn split(image: Image<'_>, source: Source) -> Vec<DeviceFile> {
+    pub fn split(image: Image<'_>, source: InputFile) -> Vec<DeviceFile> {
         let (mut image, source) = (image.into_owned(), Arc::new(source));
         let mut joined = std::mem::take(&mut image.joined);
         // Report the ignored blocks once, with the first file.
@@ -124,7 +124,7 @@ impl DeviceFile {
 }
 
 impl<I: HoldsImage> DeviceFile<I> {
-    pub(super) fn new(image: I, source: Arc<Source>) -> DeviceFile<I> {
+    pub(super) fn new(image: I, source: Arc<InputFile>) -> DeviceFile<I> {
         let mut processes = Vec::new();
         for process in image.image().block().iter().flat_map(|it| it.processes(LoadOffset(0))) {
             let kind = match process.placement() {
@@ -134,7 +134,7 @@ impl<I: HoldsImage> DeviceFile<I> {
                 Some(Placement::Swap) => ProcessKind::InSwap,
             };
             let is_named = process.pid.is_some();
-            processes.push(Process { name: process.name, is_named, kind, elf: None });
+            processes.push(DeviceProcess { name: process.name, is_named, kind, elf: None });
         }
         DeviceFile { image, source, address: 0, elf: None, processes }
     }

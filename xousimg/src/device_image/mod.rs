@@ -11,7 +11,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use self::file::{
-    ALT_BOOT1_BANNER, DeviceFile, HoldsImage, Process, ProcessKind, Rank, Source,
+    ALT_BOOT1_BANNER, DeviceFile, DeviceProcess, FileRank, HoldsImage, InputFile, ProcessKind,
 };
 pub use self::unsigned_data::UnsignedData;
 use crate::flash::FlashDestination;
@@ -49,19 +49,19 @@ impl<'a> DeviceImage<&'a Image<'a>> {
     /// Takes all of `images`, and the files that are joined to them.
     pub(crate) fn of_all(mut images: Vec<&'a Image<'a>>) -> Self {
         images.extend(images.clone().into_iter().flat_map(|image| &image.joined));
-        let source = Arc::new(Source::default());
+        let source = Arc::new(InputFile::default());
         let files = images.into_iter().map(|image| DeviceFile::new(image, source.clone()));
         DeviceImage::of_files(files.collect())
     }
 }
 
 impl DeviceImage {
-    /// Keeps the candidates of the lowest [`Rank`] for each flash area.
+    /// Keeps the candidates of the lowest [`FileRank`] for each flash area.
     pub fn choose(candidates: Vec<DeviceFile>, unsigned_data: Vec<UnsignedData>) -> DeviceImage {
         // A vendor's directory has several files for the loader's place.
         let has_kernel = candidates.iter().any(|file| file.role() == Role::Kernel);
         let priority = |file: &DeviceFile| {
-            let may_yield = has_kernel && file.source.rank != Rank::Named;
+            let may_yield = has_kernel && file.source.rank != FileRank::Named;
             (file.source.rank, may_yield && file.role() == Role::Baremetal)
         };
         let mut winners = Vec::new();
@@ -185,10 +185,10 @@ impl<I: HoldsImage> DeviceImage<I> {
     }
 
     /// The kernel and every program, in the order of their PIDs. None without a kernel.
-    pub fn processes(&self) -> Vec<Process> {
+    pub fn processes(&self) -> Vec<DeviceProcess> {
         let Some(kernel) = self.kernel() else { return Vec::new() };
         let files = [Some(kernel), self.file(Role::App), self.file(Role::Swap)];
-        let mut all: Vec<Process> =
+        let mut all: Vec<DeviceProcess> =
             files.into_iter().flatten().flat_map(|file| file.processes.clone()).collect();
         all.sort_by_key(|process| process.kind != ProcessKind::Kernel);
         all

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use xousimg_model::units::human_size;
 
-use super::{DeviceImage, Source};
+use super::{DeviceImage, InputFile};
 use crate::formats::uf2;
 use crate::parse::is_image;
 use crate::{Area, Diagnostic, Diagnostics, Stage};
@@ -15,7 +15,7 @@ pub struct UnsignedData {
     /// The file's name in messages.
     pub name: String,
     /// The input file.
-    pub source: Arc<Source>,
+    pub source: Arc<InputFile>,
     /// The address and bytes of each run of flash that the file writes.
     pub writes: Vec<(u32, Vec<u8>)>,
 }
@@ -23,7 +23,7 @@ pub struct UnsignedData {
 impl UnsignedData {
     /// `None` unless `source` is a sound UF2 file for a Baochip that holds no signed file and no
     /// Xous image.
-    pub fn parse(name: &str, source: Source) -> Option<UnsignedData> {
+    pub fn parse(name: &str, source: InputFile) -> Option<UnsignedData> {
         let runs = uf2::read(source.uf2.as_ref()?).ok()?;
         if runs[0].wrapper.family != Some(uf2::BAOCHIP_FAMILY) || runs.iter().any(is_image) {
             return None;

@@ -5,7 +5,7 @@ use object::{Endianness, ReadRef, elf};
 use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
 use super::segments::{self, LoadSegment, UnreadSection};
-use super::{Elf, ElfSection, ElfSymbol, Symbols};
+use super::{Elf, ElfSection, ElfSymbol, SymbolsToRead};
 use crate::{Diagnostics, Result};
 
 const MAX_HEADERS: u32 = 1 << 20;
@@ -52,7 +52,7 @@ pub(super) struct ParsedHeaders {
 pub(super) fn read<'d, H: FileHeader<Endian = Endianness>>(
     file: SourceFile<'d>,
     data: impl ReadRef<'d>,
-    wanted: Symbols,
+    wanted: SymbolsToRead,
 ) -> Result<ParsedHeaders> {
     let unparsable = |error| file.unparsable(error);
     let header = H::parse(data).map_err(unparsable)?;
@@ -84,10 +84,10 @@ pub(super) fn read<'d, H: FileHeader<Endian = Endianness>>(
         has_tls: tables.has_tls(),
         architecture: tables.architecture()?,
         dynamic: tables.extent(elf::PT_DYNAMIC),
-        symbols: if wanted == Symbols::All { tables.defined_symbols()? } else { Vec::new() },
+        symbols: if wanted == SymbolsToRead::All { tables.defined_symbols()? } else { Vec::new() },
         symbol_names: Vec::new(),
     };
-    let names = tables.symbol_name_table().filter(|_| wanted != Symbols::None);
+    let names = tables.symbol_name_table().filter(|_| wanted != SymbolsToRead::None);
     let symbol_names = names.and_then(|table| table.file_range(endian));
     Ok(ParsedHeaders { elf, unread, unwind_index, symbol_names })
 }

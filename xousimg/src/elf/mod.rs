@@ -91,7 +91,7 @@ pub(crate) struct ElfSymbol {
 /// How much of an ELF's symbol table to read.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Symbols {
+pub enum SymbolsToRead {
     None,
     Names,
     All,
@@ -105,16 +105,16 @@ impl Elf {
 
     /// Reads only the parts of a file that get loaded, and the names of its symbols.
     pub fn read(origin: &str, file: impl Read + Seek) -> Result<Elf> {
-        read::read(origin, file, Symbols::Names)
+        read::read(origin, file, SymbolsToRead::Names)
     }
 
     /// Reads the symbol table too, which a flat kernel's size and a loader's warnings need.
     pub fn read_with_symbols(origin: &str, file: impl Read + Seek) -> Result<Elf> {
-        read::read(origin, file, Symbols::All)
+        read::read(origin, file, SymbolsToRead::All)
     }
 
     #[doc(hidden)]
-    pub fn read_with(origin: &str, file: impl Read + Seek, symbols: Symbols) -> Result<Elf> {
+    pub fn read_with(origin: &str, file: impl Read + Seek, symbols: SymbolsToRead) -> Result<Elf> {
         read::read(origin, file, symbols)
     }
 

@@ -8,13 +8,17 @@ use xousimg_model::units::{MAX_IMAGE_LEN, grouped, human_size};
 
 use super::headers::{self, MAX_LOADED_SECTIONS, ParsedHeaders, SourceFile};
 use super::segments::{self, UnreadSection};
-use super::{Elf, ElfSection, Symbols};
+use super::{Elf, ElfSection, SymbolsToRead};
 use crate::{Diagnostics, Result};
 
 /// The length of `e_ident`: the magic, then the class, the byte order and the version.
 const IDENT_LEN: u64 = 16;
 
-pub(super) fn read(origin: &str, mut reader: impl Read + Seek, symbols: Symbols) -> Result<Elf> {
+pub(super) fn read(
+    origin: &str,
+    mut reader: impl Read + Seek,
+    symbols: SymbolsToRead,
+) -> Result<Elf> {
     let unreadable = |error| super::error(origin, "io", &format!("cannot be read: {error}"));
     let file = SourceFile { origin, len: reader.seek(SeekFrom::End(0)).map_err(unreadable)? };
     let ident = read_at(&mut reader, 0, IDENT_LEN.min(file.len)).map_err(unreadable)?;

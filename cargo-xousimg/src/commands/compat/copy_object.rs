@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use xousimg::raw::flatten_loader;
-use xousimg::{Board, Diagnostic, Diagnostics, Region, Result, Symbols};
+use xousimg::{Board, Diagnostic, Diagnostics, Region, Result, SymbolsToRead};
 use xousimg_model::board::LoaderStyle;
 
 use super::IsaFlag;
@@ -34,7 +34,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<()> {
     let mut board = args.isa.extend(Board::custom(Region::new(0, 0, "")));
     board.loader_style = if args.bao1x { LoaderStyle::DataTable } else { LoaderStyle::WithoutData };
     let mut problems = Diagnostics::default();
-    let (elf, _file) = files::open_elf(&args.input, Symbols::All)?;
+    let (elf, _file) = files::open_elf(&args.input, SymbolsToRead::All)?;
     let bytes = flatten_loader(&elf, &board, &mut problems);
     let bytes = problems.require(bytes)?;
     problems.check()?;

@@ -100,7 +100,7 @@ fn warning(harm: Harm, hazards: &[Hazard]) -> Diagnostic {
             "miss the program's start, if its boot1 is from Xous v0.10.2 or later",
         ),
         Harm::FailsToBoot => warning("fails-to-boot", "fail to boot, as the emulator did"),
-        Harm::DoesNotFit => {
+        Harm::Incompatible => {
             warning("does-not-fit", "fail to boot, since the parts do not fit together")
         }
         Harm::TrustsAnyone => warning("trusts-anyone", "run code that anyone could have signed"),

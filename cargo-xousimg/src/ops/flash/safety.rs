@@ -1,6 +1,6 @@
 //! Adds and removes hazards according to the device's own state.
 
-use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
+use xousimg::device_image::{DeviceFile, DeviceImage, FileRank};
 use xousimg::{Diagnostic, Harm, Hazard, Result, Role};
 
 use crate::device::boot1::{Audit, BoardType, Boot1};
@@ -15,7 +15,7 @@ const RESET_HELP: &str = "if you have flashed a new boot1, press RESET, and flas
 
 /// The files that are to be written, and not only booted beside them.
 pub fn written(device: &DeviceImage) -> impl Iterator<Item = &DeviceFile> {
-    device.in_boot_order().filter(|file| file.source.rank != Rank::InSystem)
+    device.in_boot_order().filter(|file| file.source.rank != FileRank::InSystem)
 }
 
 fn in_loaders_place(device: &DeviceImage) -> Option<&DeviceFile> {

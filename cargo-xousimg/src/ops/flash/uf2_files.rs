@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use xousimg::device_image::{DeviceImage, Rank, Source};
+use xousimg::device_image::{DeviceImage, FileRank, InputFile};
 use xousimg::{Diagnostic, Result};
 
 /// A file's name on the drive, and the bytes that were verified.
@@ -15,12 +15,14 @@ pub struct Uf2File {
 /// `system` are there already.
 pub fn of(device: &DeviceImage) -> Result<Vec<Uf2File>> {
     let mut files: Vec<Uf2File> = Vec::new();
-    let mut sources: Vec<&Arc<Source>> = Vec::new();
+    let mut sources: Vec<&Arc<InputFile>> = Vec::new();
     let boot_files = device.in_boot_order().map(|it| (&it.source, it.role().name(), it.to_uf2()));
     let data = device.unsigned_data.iter();
     let data = data.map(|it| (&it.source, "data", it.source.uf2.clone().unwrap_or_default()));
     for (source, kind, bytes) in boot_files.chain(data) {
-        if source.rank == Rank::InSystem || sources.iter().any(|known| Arc::ptr_eq(known, source)) {
+        if source.rank == FileRank::InSystem
+            || sources.iter().any(|known| Arc::ptr_eq(known, source))
+        {
             continue;
         }
         if let Some(lost) = device.left_out.iter().find(|it| Arc::ptr_eq(&it.file.source, source)) {

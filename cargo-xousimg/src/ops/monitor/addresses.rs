@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anstyle::{AnsiColor, Style};
-use xousimg::device_image::{DeviceImage, Process};
+use xousimg::device_image::{DeviceImage, DeviceProcess};
 use xousimg_model::text::escape;
 use xousimg_session::Symbols;
 
@@ -35,7 +35,7 @@ struct NamedElf {
 
 impl BoardPrograms {
     pub fn of(device: &DeviceImage) -> BoardPrograms {
-        let of_process = |Process { name, elf, .. }| NamedElf { name, elf };
+        let of_process = |DeviceProcess { name, elf, .. }| NamedElf { name, elf };
         let apps = device.files.iter().filter(|_| device.kernel().is_none());
         let mut boot_code = Vec::new();
         for file in device.boot_code() {

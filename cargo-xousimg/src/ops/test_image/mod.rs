@@ -4,7 +4,7 @@ pub mod built_in;
 
 use std::path::{Path, PathBuf};
 
-use xousimg::device_image::{DeviceFile, DeviceImage, Process, ProcessKind, Source};
+use xousimg::device_image::{DeviceFile, DeviceImage, DeviceProcess, InputFile, ProcessKind};
 use xousimg::{
     Area, Board, Diagnostic, Diagnostics, Dialect, Elf, Image, Program, Result, Role, Severity,
     Signer, SigningKey, XousImage,
@@ -19,7 +19,7 @@ const IMAGE_FILE: &str = "xous.img";
 
 /// A process, and the code and data to pack for it.
 pub struct ProcessElf {
-    process: Process,
+    process: DeviceProcess,
     elf: Elf,
 }
 
@@ -27,7 +27,7 @@ impl ProcessElf {
     /// A program that runs from flash. `path` has its symbols.
     pub fn in_flash(name: &str, elf: Elf, path: Option<PathBuf>) -> ProcessElf {
         let (name, kind) = (name.to_owned(), ProcessKind::InFlash);
-        ProcessElf { process: Process { name, is_named: true, kind, elf: path }, elf }
+        ProcessElf { process: DeviceProcess { name, is_named: true, kind, elf: path }, elf }
     }
 
     /// The processes of `file`. Their code comes from `file`, and only symbols from their ELF files.
@@ -89,7 +89,7 @@ pub fn with_programs(device: &DeviceImage, added: Vec<ProcessElf>) -> Result<Dev
 
     let built = image.build().map_err(only_errors)?;
     let packed = Image::parse(IMAGE_FILE, built.files[0].bytes())?;
-    let mut files = DeviceFile::split(packed, Source::default());
+    let mut files = DeviceFile::split(packed, InputFile::default());
     files[0].processes = processes;
     files.extend(loader.cloned());
     DeviceImage::choose(files, Vec::new()).placed_on(image.board)

@@ -4,7 +4,7 @@ mod no_loader;
 
 use std::time::Duration;
 
-use xousimg::device_image::{DeviceFile, DeviceImage, Rank};
+use xousimg::device_image::{DeviceFile, DeviceImage, FileRank};
 use xousimg::{Diagnostic, Diagnostics, Region, Result, Role, reference_keys};
 use xousimg_emulator::{
     AddressSpace, BOARD_TYPE, Board, Machine, Pause, Physical, Slice, Stage, Start,
@@ -168,7 +168,7 @@ fn ram_len(device: &DeviceImage, board: &Board) -> Result<Option<u32>> {
 fn program(machine: &mut Machine, device: &DeviceImage) -> Result<()> {
     // A large program is written over the end of what the device held before.
     let mut files: Vec<&DeviceFile> = device.in_boot_order().collect();
-    files.sort_by_key(|file| file.source.rank != Rank::InSystem);
+    files.sort_by_key(|file| file.source.rank != FileRank::InSystem);
     for file in &files {
         machine.program(Physical(file.address), file.bytes()).map_err(|address| {
             let (name, board) = (file.name(), device.board.name);

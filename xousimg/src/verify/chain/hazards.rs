@@ -36,7 +36,7 @@ pub enum Harm {
     /// The device does not get as far as its programs. Only booting the files shows this.
     FailsToBoot,
     /// The file is built for another board, or does not suit the other files.
-    DoesNotFit,
+    Incompatible,
     /// The device's boot1 is replaced, and boot0 may refuse the new one.
     ReplacesBoot1,
     /// The loader gives the device another board type. Only the device can show this.

@@ -153,7 +153,7 @@ pub(super) fn check(
             let mut warning = Diagnostic::warning(case.code, case.message);
             if case.stops_boot {
                 let file = found[0].0.origin.to_owned();
-                verdict.hazards.push(Hazard { harm: Harm::DoesNotFit, file });
+                verdict.hazards.push(Hazard { harm: Harm::Incompatible, file });
             }
             for (_, description) in found {
                 warning = warning.note(description);
