@@ -7,7 +7,8 @@ use crate::support::{Run, Sandbox, tools, word};
 const TARGET: &str = "riscv64imac-unknown-none-elf";
 const GREETING: &str = "my own kernel";
 
-/// It comes before the macro, and its section starts with a trap for a header that falls through.
+/// This code comes before the macro. Its section starts with a trap for a header that falls
+/// through.
 const KERNEL: &str = r#"#![no_std]
 #![no_main]
 #![deny(warnings)]

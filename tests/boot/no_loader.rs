@@ -1,4 +1,4 @@
-//! `run` with no loader, on the published kernel and log server and a program in assembly that is quick to make.
+//! `run` with no loader: the published kernel and log server, and a small program in assembly.
 
 use std::fs::File;
 use std::process::{Command, Stdio};

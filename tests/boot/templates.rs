@@ -93,7 +93,7 @@ fn the_app_template_goes_from_new_to_uf2() {
     std::fs::create_dir(sandbox.path("drive")).unwrap();
     let readme = String::from_utf8(sandbox.read("My App/README.md")).unwrap();
     let commands = readme.lines().filter_map(|line| line.strip_prefix("cargo xousimg "));
-    // The one with a screen needs a terminal and the vendor's release.
+    // The template with a screen needs a terminal and the vendor's release.
     for line in commands.filter(|line| !line.contains("--screen")) {
         let words = line.split('#').next().unwrap();
         let flags = if words.starts_with("flash") { "--to ../drive --yes" } else { "" };

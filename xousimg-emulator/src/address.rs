@@ -26,12 +26,12 @@ impl fmt::Display for Physical {
     }
 }
 
-/// A stretch of physical addresses.
+/// A range of physical addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Window {
-    /// Its first address.
+    /// The first address.
     pub start: Physical,
-    /// Its length in bytes.
+    /// In bytes.
     pub len: u32,
 }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 const NANOSECONDS: u64 = 1_000_000_000;
 
-/// A length of time, or the time since power-on. An instruction takes one.
+/// A length of time, or the time since power-on. An instruction takes one cycle.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Cycles(pub u64);
 
@@ -62,17 +62,17 @@ impl From<Nanos> for Duration {
     }
 }
 
-/// A clock that counts ticks. Its rate may change, and its count then goes on from where it is.
+/// A clock that counts ticks. A change of its rate keeps the count.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Oscillator {
     hertz: u64,
-    /// It had counted `ticks` at `origin`.
+    /// The count was `ticks` at `origin`.
     origin: Nanos,
     ticks: u64,
 }
 
 impl Oscillator {
-    /// Its tick 0 is at `origin`. `hertz` is not 0.
+    /// Tick 0 is at `origin`. `hertz` is not 0.
     pub fn new(hertz: u64, origin: Nanos) -> Oscillator {
         Oscillator { hertz, origin, ticks: 0 }
     }
@@ -110,7 +110,7 @@ fn scale_up(count: u64, by: u64, per: u64) -> u64 {
     (count / per).saturating_mul(by).saturating_add((count % per * by).div_ceil(per))
 }
 
-/// The clocks that software can set, and that the speed of a device follows. The CPU's speed is
+/// The peripheral clocks, which software can set. The CPU's speed is
 /// fixed.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct ClockTree {

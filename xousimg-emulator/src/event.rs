@@ -1,4 +1,4 @@
-//! What a machine reports. It only reports: its caller decides when a run is over.
+//! What a machine reports. The caller decides when a run is over.
 
 use std::borrow::Cow;
 
@@ -46,24 +46,24 @@ pub enum Stream {
 /// One thread, stopped.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Thread {
-    /// What it belongs to.
+    /// Whose thread this is.
     pub actor: Actor,
-    /// Its number in a process: 0 is the interrupt handler and 2 the main thread.
+    /// The number within a process: 0 is the interrupt handler and 2 the main thread.
     pub tid: Option<u32>,
-    /// Whether it had the CPU.
+    /// Whether the thread had the CPU.
     pub is_running: bool,
-    /// Its next instruction.
+    /// The address of the next instruction.
     pub pc: u32,
     /// `x0` to `x31`.
     pub registers: [u32; 32],
-    /// What its addresses mean.
+    /// The address space that the thread runs in.
     pub space: AddressSpace,
-    /// Its memory from `sp` upward. A page that is not mapped reads as zeros.
+    /// The memory from `sp` upward. A page that is not mapped reads as zeros.
     #[serde(with = "serde_bytes")]
     pub stack: Vec<u8>,
-    /// The size of its stack, if it has just overflowed that. `stack` is then all of it.
+    /// The size of the stack, if it has just overflowed. `stack` then holds the whole stack.
     pub overflowed_stack_len: Option<u32>,
-    /// What it is blocked on, if it is.
+    /// `None` unless the thread is blocked.
     pub awaits: Option<Awaited>,
 }
 
@@ -72,9 +72,9 @@ pub struct Thread {
 pub enum Awaited {
     /// A server of this name or address, which does not exist.
     Server(String),
-    /// A server's answer. Its address is known if the process connected by it.
+    /// A server's answer. The server is known if the process connected by address.
     Reply(Option<String>),
-    /// A message to a server of its own.
+    /// A message to one of the process's own servers.
     Message,
     /// The end of a sleep.
     Time,
@@ -82,14 +82,14 @@ pub enum Awaited {
     Mutex,
     /// A `Condvar`, a channel or an `unpark`.
     Notification {
-        /// Whether it will give up.
+        /// Whether the wait can time out.
         has_timeout: bool,
     },
     /// The end of the thread with this number.
     Thread(u32),
 }
 
-/// What a Xous process has only so much of.
+/// A resource that the kernel limits for each process.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Resource {
     /// One more thread.
@@ -98,9 +98,9 @@ pub enum Resource {
     Connection,
     /// More heap.
     Heap {
-        /// Its bytes so far.
+        /// The heap's size, in bytes.
         had: u32,
-        /// The bytes more.
+        /// The additional bytes that were requested.
         wanted: u32,
     },
 }
@@ -112,7 +112,7 @@ pub struct Unemulated {
     pub address: Physical,
     /// The name of the device that the real board has there, if any.
     pub device: Option<Cow<'static, str>>,
-    /// How much of that device there is here.
+    /// How much of that device is emulated.
     pub support: Support,
 }
 
@@ -123,7 +123,7 @@ pub enum Event {
     Text {
         /// Who wrote them.
         stream: Stream,
-        /// The PID that asked the log server to, or 0.
+        /// The PID that sent the text to the log server, or 0.
         sender: u32,
         /// The bytes.
         bytes: Vec<u8>,
@@ -134,20 +134,20 @@ pub enum Event {
     Unprepared,
     /// A process has asked to end. What it sent to the log server may still be on its way.
     Exit {
-        /// Which.
+        /// The process.
         pid: u32,
-        /// Its exit status.
+        /// The exit status.
         status: u32,
         /// The thread that asks.
         thread: Box<Thread>,
     },
-    /// The kernel has refused a thread something.
+    /// The kernel has refused a resource to this thread.
     Refused(Resource, Box<Thread>),
-    /// A process has used a connection to this server, after this thread of its own closed it.
+    /// A process has used its connection to this server after this thread closed the connection.
     Disconnected(String, Box<Thread>),
     /// The name server has told this thread that there is no such server.
     NoSuchServer(String, Box<Thread>),
-    /// It has now connected that thread's process to the server.
+    /// The name server has connected a process to a server that was missing before.
     FoundServer {
         /// The process.
         pid: u32,
@@ -167,13 +167,13 @@ pub enum Event {
     Used(Actor, Unemulated),
     /// This thread has made a mistake. Each kind is reported once.
     Misused(Misuse, Box<Thread>),
-    /// For another ten seconds, a thread has done nothing but read such a device.
+    /// For another ten seconds, a thread has done nothing but read a device that is not emulated.
     Waiting(Box<Thread>, Unemulated),
     /// For another ten seconds, a thread has done nothing but read pins.
     PollsPins(Actor),
     /// A BIO core has made a mistake. Each kind is reported once.
     BioFault(BioFault),
-    /// Each pin's first fight is reported.
+    /// Two drivers hold a pin at different levels. This is reported once for each pin.
     Fight(Fight),
     /// No part has answered a transfer.
     Unanswered(Unanswered),
@@ -181,12 +181,12 @@ pub enum Event {
     WroteFlash(FlashWrite),
     /// Software has restarted the board.
     Reset,
-    /// The watchdog would restart the board, and has halted the machine instead. This thread ran.
+    /// The watchdog has halted the machine instead of restarting it. This thread had the CPU.
     WatchdogReset(Box<Thread>),
     /// Software has switched off all of a Baochip but its keypad and its RTC.
     PoweredDown,
-    /// One of those has started the board again.
+    /// The keypad or the RTC has started the board again.
     Woken,
-    /// Software has switched the board off. It runs on, as one that is plugged in does.
+    /// Software has switched the board off. The machine runs on, as a board on USB power does.
     PowerOff,
 }

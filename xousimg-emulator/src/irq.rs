@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::Cycles;
 
-/// No line of the CPU's: a timer that has it will restart the board, whatever is masked.
+/// A pseudo-line that cannot be masked. A timer with this line will restart the board.
 pub(crate) const RESET_LINE: u32 = 1 << 31;
 /// The lines whose 16 events each are also the BIO cores' DMA requests.
 const REQUEST_LINES: std::ops::Range<u32> = 2..14;
@@ -18,14 +18,14 @@ pub(crate) struct Interrupts {
     pub requests: Requests,
 }
 
-/// The same events, as the BIO cores see them: 32 to a word.
+/// The interrupt events as the BIO cores see them: DMA requests, 32 to a word.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Requests {
-    /// Those that the cores follow.
+    /// The requests that the cores have enabled.
     pub wanted: [u32; 6],
     held: [u32; 6],
     pulsed: [u32; 6],
-    /// Whether one of those has come since [`Requests::take`].
+    /// Whether a wanted request has changed since [`Requests::take`].
     pub are_new: bool,
 }
 

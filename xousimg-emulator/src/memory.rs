@@ -6,20 +6,20 @@ use crate::address::{PAGE, Physical, Width, Window};
 
 /// Stores are compared with decoded code in lines of this many bytes: 64 to a page.
 const LINE: u32 = PAGE / u64::BITS;
-/// What every erased page of NOR flash reads from, so that a large chip costs nothing.
+/// Every erased page of NOR flash reads from this page, so that a large chip costs nothing.
 const ERASED_PAGE: Place = Place(0);
 
 /// What a bank of memory is made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Technology {
-    /// The CPU writes it directly.
+    /// Written directly by the CPU.
     Ram,
     /// Written only through a controller. Blank, it reads as zeros.
     Rram,
     /// Written only through a controller. Erased, it reads as ones.
     NorFlash,
-    /// NOR flash behind an SPI controller. The CPU cannot read it: its window is only where UF2
-    /// files say that it is.
+    /// NOR flash behind an SPI controller. The CPU cannot read it. Its window is only the address
+    /// range that UF2 files use for it.
     SerialFlash,
 }
 
@@ -29,21 +29,21 @@ impl Technology {
     }
 }
 
-/// One stretch of memory. It starts and ends on a page boundary.
+/// A range of memory that starts and ends on page boundaries.
 #[derive(Clone, Copy, Debug)]
 pub struct Bank {
-    /// Its name in `utralib`.
+    /// The name in `utralib`.
     pub name: &'static str,
-    /// Where it is.
+    /// The addresses.
     pub window: Window,
-    /// What it is made of.
+    /// RAM, or a kind of flash.
     pub technology: Technology,
 }
 
 /// One operation of a flash controller: a line of RRAM, or a page or an erase of NOR flash.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FlashWrite {
-    /// Where it starts.
+    /// The first address.
     pub address: Physical,
     /// What the flash held there.
     pub before: Vec<u8>,
@@ -103,7 +103,8 @@ impl Memory {
         }
     }
 
-    /// With no decoded code. Only the pages in use are touched, since a Precursor has 128 MiB.
+    /// The copy has no decoded code. Only the pages in use are touched, since a Precursor has 128
+    /// MiB.
     pub fn copy(&self) -> Memory {
         let mut copy = Memory::new(&Vec::from_iter(self.banks.iter().map(|&(bank, _)| bank)));
         for (address, bytes) in self.used_pages() {
@@ -202,8 +203,8 @@ impl Memory {
         }
     }
 
-    /// Writes RAM or flash, as a programmer or a controller does. Returns the first address that
-    /// is neither, if there is one; the bytes before it are written.
+    /// Writes RAM or flash, as a programmer or a controller does. The error is the first address
+    /// that is neither. The bytes before that address are written.
     pub fn program(&mut self, address: Physical, bytes: &[u8]) -> Result<(), Physical> {
         for (offset, len) in pieces(address.0, bytes.len()) {
             let start = address + offset as u32;
@@ -289,7 +290,7 @@ impl Memory {
         }
     }
 
-    /// Notes that `len` bytes at `place`, within one page, have been decoded.
+    /// Records that `len` bytes at `place`, within one page, have been decoded.
     pub fn mark_code(&mut self, place: Place, len: u32) {
         self.pages[place.page()].code_lines |= lines(place, len);
     }

@@ -22,7 +22,7 @@ const MEGAPAGE: u32 = 1 << 22;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct AddressSpace(pub(crate) u32);
 
-/// Where an address leads.
+/// The result of a page table walk.
 pub(crate) struct Mapping {
     pub address: Physical,
     pub flags: u32,
@@ -97,7 +97,8 @@ impl AddressSpace {
         memory.word(self.translate(memory, address)?)
     }
 
-    /// Fills `buffer` up to the first address that leads to no memory. Returns how much that is.
+    /// Fills `buffer` up to the first address that leads to no memory. Returns the count of bytes
+    /// read.
     pub(crate) fn read(self, memory: &Memory, address: u32, buffer: &mut [u8]) -> usize {
         for (offset, len) in pieces(address, buffer.len()) {
             let start = self.translate(memory, address.wrapping_add(offset as u32));
@@ -109,7 +110,8 @@ impl AddressSpace {
         buffer.len()
     }
 
-    /// Writes RAM or flash, whatever the page's permissions. Returns whether all was written.
+    /// Writes RAM or flash, whatever the page's permissions. Returns whether every byte was
+    /// written.
     pub(crate) fn write(self, memory: &mut Memory, address: u32, bytes: &[u8]) -> bool {
         pieces(address, bytes.len()).all(|(offset, len)| {
             let start = self.translate(memory, address.wrapping_add(offset as u32));

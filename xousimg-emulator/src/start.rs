@@ -6,12 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::address::Physical;
 
-/// The first code to run. A board has only some of these.
+/// The first code to run. Only a Baochip has boot0 and boot1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Stage {
     /// A Baochip's first stage.
     Boot0,
-    /// Its second.
+    /// A Baochip's second stage.
     Boot1,
     /// The loader, or a bare-metal program in its place.
     Loader,
@@ -23,7 +23,7 @@ pub type Key = [u8; 32];
 /// How to start a machine.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Start {
-    /// What the code at `entry` is.
+    /// The stage that `entry` belongs to.
     pub stage: Stage,
     /// The first instruction, after a reset too.
     pub entry: Physical,
@@ -40,7 +40,7 @@ pub struct Start {
 }
 
 impl Start {
-    /// At the loader's place, with keys that are all zeros.
+    /// Starts as the loader, with keys that are all zeros.
     pub fn at(entry: Physical) -> Start {
         Start {
             stage: Stage::Loader,
@@ -54,12 +54,12 @@ impl Start {
     }
 }
 
-/// Something that a device would have by the time the first code here runs.
+/// State that a real board would have by the time the first emulated stage runs.
 pub(crate) struct Preset {
     /// For the user.
     pub what: &'static str,
-    /// Whether a stage that does not run here would leave it again after a reset.
+    /// Whether a skipped stage would set this state again after each reset.
     pub is_renewed: bool,
-    /// To memory, or in whole words to registers.
+    /// Addresses and bytes: for memory, or whole words for registers.
     pub writes: Vec<(u32, Vec<u8>)>,
 }

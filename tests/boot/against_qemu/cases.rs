@@ -107,7 +107,7 @@ impl Generator {
         format!(".word {bits:#010x}")
     }
 
-    /// One that computes. It is followed by a `c.nop`, since the handlers skip four bytes.
+    /// An instruction that computes, followed by a `c.nop`, since the handlers skip four bytes.
     fn compressed(&mut self) -> String {
         let free = self.bits() & 0x1ffc;
         let with_register = free & !0xf80 | self.register() << 7;
@@ -145,7 +145,7 @@ impl Generator {
             ("sw", 4),
         ]);
         let mut offset = self.below(4096) as i32 - 2048;
-        // The assembler compresses those that it can.
+        // The assembler compresses these instructions where it can.
         match self.below(3) {
             0 if width == 4 => (base, offset) = (2, 4 * self.below(64) as i32),
             1 if width == 4 => {
@@ -225,7 +225,7 @@ impl Generator {
         }
     }
 
-    /// Any but `gp` and `tp`.
+    /// Any register but `gp` and `tp`.
     fn register(&mut self) -> u32 {
         let number = self.below(30);
         if number < 3 { number } else { number + 2 }

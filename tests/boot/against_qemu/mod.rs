@@ -1,6 +1,6 @@
 //! Seeded, random instructions, traps and page walks give the same results on our CPU and QEMU's.
 //!
-//! Left out is where VexRiscv departs from QEMU on purpose, which `vexriscv.rs` has.
+//! `vexriscv.rs` tests the cases in which VexRiscv differs from QEMU on purpose.
 
 mod cases;
 

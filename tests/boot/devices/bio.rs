@@ -149,7 +149,7 @@ fn a_delay_loop_takes_the_same_time_whether_or_not_its_laps_are_skipped() {
             (0..3000).for_each(|_| _ = machine.run(Slice { instructions, ..SLICE }));
             results_of::<1>(&mut machine)[0]
         };
-        // No lap of these two is skipped.
+        // No iteration of these two loops is skipped.
         let (two, three) = (ticks(2, 1000), ticks(3, 1000));
         for instructions in [7, 1000] {
             assert_eq!(ticks(50_002, instructions), two + 50_000 * (three - two), "{body}");

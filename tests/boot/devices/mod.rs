@@ -26,7 +26,7 @@ use crate::support::{Run, Sandbox, tools, utralib};
 const A0: usize = 10;
 const BOARDS: [(&str, &str); 2] = [("precursor", "precursor_pvt"), ("dabao", "bao1x")];
 
-/// Has `source` at the start of its RAM, and has not run.
+/// A machine that has `source` at the start of its RAM, and has not run.
 fn loaded(name: &str, source: &str) -> Machine {
     loaded_on(Board::named(name).unwrap(), source)
 }
@@ -42,7 +42,7 @@ fn loaded_on(board: Board, source: &str) -> Machine {
     machine
 }
 
-/// Has run `source` from the start of RAM, in M-mode, until it blocked.
+/// A machine that has run `source` from the start of RAM, in M-mode, until it blocked.
 struct Ran {
     machine: Machine,
     sent: Vec<u8>,
@@ -63,7 +63,7 @@ impl Ran {
         Ran { machine, sent }
     }
 
-    /// `a0` and those after it.
+    /// The registers from `a0` on.
     fn results<const N: usize>(&self) -> [u32; N] {
         *self.machine.running_thread().registers[A0..].first_chunk().unwrap()
     }
@@ -89,7 +89,7 @@ fn wired(board: &str, parts: &[&str], source: &str) -> Machine {
     machine
 }
 
-/// `a0` and those after it, once `machine` has blocked.
+/// The registers from `a0` on, once `machine` has blocked.
 fn results_of<const N: usize>(machine: &mut Machine) -> [u32; N] {
     run_until_blocked(machine);
     *machine.running_thread().registers[A0..].first_chunk().unwrap()

@@ -114,7 +114,7 @@ fn the_time_of_day_is_the_hosts() {
     let now = || SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs();
     let before = now();
     let seen: u64 = run("clocks").ok().stdout.trim().parse().unwrap();
-    // Its sleep has moved only its own clock.
+    // The program's sleep has moved only the emulated clock.
     assert!((before..=now() + 1).contains(&seen), "{seen} is not just after {before}");
 }
 

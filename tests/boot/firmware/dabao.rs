@@ -10,7 +10,8 @@ use crate::support::baochip::LOADER;
 use crate::support::{Run, Sandbox};
 
 /// What owners of a Dabao have published of its `audit`, less the lines that differ between chips
-/// or depend on developer mode. The hashes are those of xous-core's guide to verifying a bootloader.
+/// or depend on developer mode. The hashes are those of xous-core's guide to verifying a
+/// bootloader.
 const AUDIT: [&str; 21] = [
     "Board type reads as: Dabao",
     "Boot partition is: Ok(PrimaryPartition)",

@@ -50,7 +50,7 @@ fn silence_is_explained() {
         .run_device("--usb", "")
         .ok()
         .says(&["an interface of class 0xff", "has no USB serial port"]);
-    // This one never ends, so it is told of on the way.
+    // This run never ends, so the problem is reported while it runs.
     sandbox.link_for_baochip("device", "say \"up\"; 1: get t0, DUART.SFR_SR; j 1b", LOADER);
     let run = sandbox.start_device("--usb");
     assert_eq!(run.wait_for("since no software runs its USB controller").stdout, "");
@@ -112,7 +112,8 @@ fn the_pseudo_terminal_loses_no_byte_and_outlives_an_enumeration() {
         let mut port = sandbox.open_port();
         assert_eq!(read_until(&mut *port, "\n"), "hello from product 1\r\n");
 
-        // Nobody reads until the device has taken all of this, and the longer text fills every buffer.
+        // Nobody reads until the device has taken all of this, and the longer text fills every
+        // buffer.
         let (sent, mut received) = (Random(7).bytes(len), vec![0; len]);
         write!(port, "send {len}\r").unwrap();
         port.write_all(&[format!("take {len}\r").as_bytes(), &sent[1..]].concat()).unwrap();

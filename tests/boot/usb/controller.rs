@@ -111,7 +111,7 @@ impl Rig {
         self.machine.transact_usb(Transaction { address, endpoint, token })
     }
 
-    /// Handles them all, as a driver would.
+    /// Handles every event, as a driver would.
     fn events(&mut self) -> Vec<[u32; 4]> {
         let mut events = Vec::new();
         loop {

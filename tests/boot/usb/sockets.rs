@@ -12,7 +12,7 @@ const SERIAL_IN: u8 = 0x85;
 const SERIAL_OUT: u8 = 0x05;
 const DEVICE_DESCRIPTOR: [u8; 8] = [0x80, 6, 0, 1, 0, 0, 18, 0];
 
-/// The device inverts each report. Those of other clients may come first.
+/// The device inverts each report. Other clients' reports may come first.
 #[track_caller]
 fn assert_answers(client: &mut TcpStream, byte: u8) {
     // In two pieces, as TCP may deliver it.
@@ -147,7 +147,8 @@ fn no_client_stops_the_run_or_grows_its_memory() {
     client.submit(SERIAL_OUT, u32::MAX as usize, [0; 8], &[]).unwrap();
     assert!(is_closed(&mut client.stream));
 
-    // Transfers that never end, and whose refusals nobody reads. The kernel buffers a few megabytes.
+    // Transfers that never end, and whose refusals nobody reads. The kernel buffers a few
+    // megabytes.
     let mut client = Client::wait_for_device(usbip);
     let read = [1, 1, 0, 1, 1, 0, 1 << 20, 0, 0, 0, 0, 0].map(u32::to_be_bytes);
     assert!(flood(&mut client.stream, &read.as_flattened().repeat(1000)) < 64 << 20);

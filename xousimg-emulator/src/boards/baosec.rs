@@ -32,7 +32,7 @@ const BAOSEC: u32 = 1;
 const SWAP_KEY: u32 = SLOTS.start.0 + 259 * LINE;
 const USB_SWITCH: Switch = Switch { pin: Pin::new('F', 5), key: None };
 
-/// On the badge's add-on connector. Its other pin, PC15, is also the accelerometer's.
+/// On the badge's add-on connector. The connector's other pin, PC15, is also the accelerometer's.
 const FREE_PINS: [Pin; 3] = [Pin::new('C', 5), Pin::new('C', 6), Pin::new('C', 14)];
 const LED_PIN: Pin = Pin::new('B', 15);
 /// The AXP2101, which here only keeps what is written.
@@ -81,7 +81,7 @@ fn own_peripherals() -> Vec<Peripheral> {
     ]
 }
 
-/// Those of both the Baosec and the badge. Each is idle until software sets it up.
+/// The parts of both the Baosec and the badge. Each is idle until software sets it up.
 fn parts(start: &Start) -> Vec<Fitted> {
     vec![
         Fitted::new("keys", KeyMatrix::default()),

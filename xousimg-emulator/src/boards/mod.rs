@@ -19,24 +19,24 @@ use crate::start::{Preset, Start};
 /// A machine that can be emulated.
 #[derive(Clone, Debug)]
 pub struct Board {
-    /// Its name in a manifest.
+    /// The name in a manifest.
     pub name: &'static str,
-    /// The rate of its clock, at one instruction a cycle. It must not be 0.
+    /// The clock rate, at one instruction a cycle. Never 0.
     pub instructions_per_second: u64,
     /// Main RAM is the first.
     pub banks: Vec<Bank>,
-    /// Every device that it has, emulated or not.
+    /// Every device, emulated or not.
     pub peripherals: Vec<Peripheral>,
-    /// Whether its console has no queue: a byte that is typed before software is ready is lost.
+    /// Whether the console has no queue: a byte that is typed before software is ready is lost.
     pub console_drops_input: bool,
-    /// What its console takes for the Enter key.
+    /// The byte that the console expects for the Enter key.
     pub enter_key: u8,
     /// The keys that can be pressed here.
     pub buttons: &'static [Button],
     /// The pins that a user can reach, and that the board does not use itself. A board whose pins
     /// are not emulated has none.
     pub free_pins: PinSet,
-    /// Whether it has a camera and an accelerometer.
+    /// Whether the board has a camera and an accelerometer.
     pub has_sensors: bool,
     pub(crate) parts: fn(&Start) -> Vec<Fitted>,
     pub(crate) cpu: Model,
@@ -48,7 +48,7 @@ pub struct Board {
     pub(crate) usb_line: Option<u32>,
     /// What the stage before the loader passes in `a0`: the address of the kernel's file.
     pub(crate) loader_argument: u32,
-    /// What that stage leaves in `sp`.
+    /// The value that the stage before the loader leaves in `sp`.
     pub(crate) loader_stack: u32,
     pub(crate) presets: fn(&Start) -> Vec<Preset>,
 }
@@ -60,7 +60,7 @@ impl Board {
         all.into_iter().map(|make| make()).find(|board| board.name == name)
     }
 
-    /// Whether a USB cable can be plugged into it here.
+    /// Whether the board's USB port is emulated.
     pub fn has_usb(&self) -> bool {
         self.usb_line.is_some()
     }

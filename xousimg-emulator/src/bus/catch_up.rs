@@ -8,10 +8,11 @@ use crate::irq::{RESET_LINE, Timer};
 use crate::memory::Memory;
 use crate::pins::Function;
 
-/// How late a BIO core's interrupt, or its store to memory, may reach the CPU. It is least just
-/// after the CPU has used the cores, since a driver then counts on their next few steps.
+/// How late a BIO core's interrupt, or its store to memory, may reach the CPU. The delay is
+/// shortest just after the CPU has used the cores, since a driver then counts on their next few
+/// steps.
 const COPROCESSOR_LATENCY: (Nanos, Nanos) = (Nanos(50), Nanos(10_000));
-/// The least that a poll skips while a BIO core may change what the poll reads.
+/// The least time that a poll skips while a BIO core may change what the poll reads.
 const COPROCESSOR_POLL: Nanos = Nanos(1000);
 
 impl Bus {
@@ -50,7 +51,7 @@ impl Bus {
         self.effects.needs_update |= std::mem::replace(&mut self.catch_up_timer, timer) != timer;
     }
 
-    /// A coprocessor's access, of which the CPU is told nothing but a request.
+    /// Makes a coprocessor's access. Of its effects, only a power request reaches the machine.
     fn serve(&mut self, access: DeviceAccess, memory: &mut Memory, now: Cycles) -> u32 {
         let Some((index, register)) = self.find(access.address) else { return 0 };
         let effects = self.effects.clone();
@@ -67,7 +68,7 @@ impl Bus {
         value
     }
 
-    /// Says when the pins or the BIO cores may change what the device at `index` has just given.
+    /// Records when the pins or the BIO cores may change the value just read from device `index`.
     pub(super) fn foresee_change(&mut self, index: usize) {
         let pins = self.effects.pins_read;
         let is_bios =

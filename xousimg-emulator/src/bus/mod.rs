@@ -15,32 +15,32 @@ use crate::memory::Memory;
 use crate::pins::{Fitted, Pins};
 use crate::start::Start;
 
-/// How much of a peripheral there is here.
+/// How much of a peripheral is emulated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Support {
-    /// It does what a boot and a console need of it.
+    /// The device does what a boot and a console need.
     Emulated,
-    /// It only gives the answers of a device that has nothing to report, such as "no attack".
+    /// The device only answers that it has nothing to report, such as "no attack".
     Stub,
-    /// It is emulated, but the run has no USB cable for it. Only an access has this, and no board.
+    /// The device is emulated, but the run has no USB cable. Only an access is reported as this.
     Unplugged,
-    /// It does nothing.
+    /// The device does nothing.
     Absent,
 }
 
 /// One device of a board.
 #[derive(Clone, Debug)]
 pub struct Peripheral {
-    /// Its name in `utralib`.
+    /// The name in `utralib`.
     pub name: &'static str,
-    /// Where it is. Each window starts on a page, and no two devices share a page.
+    /// The addresses. Each window starts on a page, and no two devices share a page.
     pub windows: Vec<Window>,
-    /// How much of it there is here.
+    /// How much of the device is emulated.
     pub support: Support,
     pub(crate) make: fn(&Start) -> Box<dyn Device>,
-    /// Whether a reset leaves it as it is.
+    /// Whether the device keeps its state through a reset.
     pub(crate) is_always_on: bool,
-    /// Whether the pins and the BIO cores must catch up with the CPU before it is used.
+    /// Whether the pins and the BIO cores must catch up with the CPU before each access.
     pub(crate) touches_pins: bool,
 }
 
@@ -72,7 +72,7 @@ struct Route {
 pub(crate) struct Bus {
     pub peripherals: Vec<Peripheral>,
     devices: Vec<Box<dyn Device>>,
-    /// Whether each may act by itself. All are asked once.
+    /// Whether each device needs updates. Every device gets a first update.
     is_active: Vec<bool>,
     active: Vec<usize>,
     recent_routes: [Option<Route>; 64],
@@ -80,12 +80,12 @@ pub(crate) struct Bus {
     pub clock: Clock,
     clock_tree: ClockTree,
     interrupts: Interrupts,
-    /// Call [`Bus::catch_up`] before and after a change to these.
+    /// Call [`Bus::catch_up`] before and after a change to the pins.
     pub pins: Pins,
     coprocessor: Option<usize>,
     /// As of the last catch-up.
     pub outlook: Outlook,
-    /// When the next catch-up is due, since the CPU could notice what happens then.
+    /// The next time at which the CPU could notice the pins or the BIO cores.
     catch_up_timer: Option<Timer>,
     pub ports: HostPorts,
     pub effects: Effects,
@@ -97,7 +97,7 @@ pub(crate) struct Bus {
     pub alarm: Option<Cycles>,
 }
 
-/// All of a bus that lasts from one access to the next.
+/// The state of a bus that lasts from one access to the next.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct SavedBus {
     devices: Vec<ByteBuf>,
@@ -160,7 +160,7 @@ impl Bus {
         })
     }
 
-    /// For a new bus of the same board and parts.
+    /// Call this on a new bus with the same board and parts.
     pub fn restore(&mut self, saved: SavedBus) -> postcard::Result<()> {
         let parts = std::mem::replace(&mut self.pins, saved.pins).parts;
         self.pins.parts = parts.restored(&saved.parts)?;
@@ -221,7 +221,7 @@ impl Bus {
         }
     }
 
-    /// Wakes the device if `work` asks for that.
+    /// Makes the device active if `work` sets [`Effects::needs_update`].
     fn with_device<T>(
         &mut self,
         index: usize,

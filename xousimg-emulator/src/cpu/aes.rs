@@ -2,7 +2,7 @@
 
 use super::instruction::field;
 
-/// Which opcodes a CPU has for AES. They compute the same.
+/// Which opcodes a CPU has for AES. Both encodings compute the same results.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AesEncoding {
     /// The standard Zkne and Zknd, as on a Baochip.
@@ -33,7 +33,7 @@ impl Step {
         }
     }
 
-    /// Its table's first index, with the shift of its byte in the low bits.
+    /// The first index of the step's table, with the shift of the step's byte in the low bits.
     pub fn pack(self) -> u32 {
         u32::from(self.decrypts) << 9 | u32::from(self.mixes) << 8 | (8 * self.byte)
     }

@@ -1,7 +1,7 @@
 //! Decodes code the first time that it runs, and forgets it when it is overwritten.
 //!
-//! From an entry point, all that can be reached within its page is decoded at once, so every
-//! branch there knows its target's slot. A jump to another page goes through the TLB.
+//! From an entry point, all the code that can be reached within its page is decoded at once, so
+//! every branch there knows its target's slot. A jump to another page goes through the TLB.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -20,7 +20,7 @@ use crate::memory::Place;
 /// of the last way out.
 const SCRATCH: usize = NO_SLOT + 1;
 const FIRST_SLOT: usize = SCRATCH + 5;
-/// A page's every halfword may need a slot, another to join it, one for its branch and a probe.
+/// Each halfword may need four slots: its instruction, a link to it, its branch's exit and a probe.
 const MAX_SLOTS_PER_PAGE: usize = 4 * HALFWORDS_PER_PAGE + 1;
 /// A handler looks this far beyond its own slot.
 const LOOKAHEAD: usize = 3;
@@ -32,7 +32,7 @@ struct CodePage {
     /// Decoded instructions hold addresses, so they serve only this mapping.
     virtual_start: u32,
     first_place: Place,
-    /// Where its part of [`Core::entries`] starts.
+    /// Where the page's part of [`Core::entries`] starts.
     first_entry: usize,
 }
 
@@ -47,9 +47,9 @@ pub struct CodeCache {
     probes: Probes,
     /// Whose code is running, as far as the counts need to know.
     pub owner: CodeOwner,
-    /// The first slot of each stretch that has one owner.
+    /// The first slot of each range that has one owner.
     owners: Vec<(usize, CodeOwner)>,
-    /// The counts of code that is no longer decoded.
+    /// The counts of code that has been dropped from the cache.
     earlier_counts: InstructionCounts,
 }
 
@@ -212,7 +212,8 @@ impl CodeCache {
         self.choose_handlers(first..self.slots_used);
     }
 
-    /// Decodes from `start` to where the code no longer falls through. Returns the first slot.
+    /// Decodes from `start` to the first instruction that does not fall through. Returns the first
+    /// slot.
     fn decode_run(&mut self, core: &mut Core, page: CodePage, start: u32) -> usize {
         let (first, mut pc, mut previous) = (self.slots_used, start, NOTHING);
         loop {
@@ -292,7 +293,7 @@ impl CodeCache {
     }
 }
 
-/// `count` is how often the slot before `range` has gone on into it. Returns that for the next.
+/// `count` is how often the code has fallen through into `range`. Returns the next range's `count`.
 fn add_counts(
     core: &Core,
     slots: &Slots,

@@ -30,12 +30,12 @@ const SUPERVISOR_EXTERNAL: u32 = 1 << 9;
 const MACHINE_EXTERNAL: u32 = 1 << 11;
 const SUPERVISOR_INTERRUPTS: u32 = 0x222;
 const ALL_INTERRUPTS: u32 = 0xaaa;
-/// The first that is pending is taken.
+/// Interrupt numbers, from the highest priority down.
 const PRIORITY: [u32; 6] = [11, 3, 7, 9, 1, 5];
 /// Neither `ebreak` nor an `ecall` from M-mode.
 const DELEGABLE_EXCEPTIONS: u32 = 0xb3f7;
 
-/// What the CPU may do.
+/// A privilege mode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Privilege {
     /// Programs.
@@ -72,9 +72,9 @@ pub struct Csrs {
     software_interrupts: u32,
     delegated_interrupts: u32,
     delegated_exceptions: u32,
-    /// Software may write it, and it starts with no extension listed.
+    /// `misa` is writable, and starts with no extension listed.
     isa: u32,
-    /// What `mcycle` and `minstret` are ahead of the CPU's own counts.
+    /// How far `mcycle` and `minstret` are ahead of the CPU's own counts.
     counter_offsets: [u64; 2],
 }
 

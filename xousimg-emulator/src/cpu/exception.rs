@@ -25,9 +25,9 @@ pub enum Cause {
     MachineCall = 11,
     /// The page tables forbid running the address.
     FetchPage = 12,
-    /// The page tables forbid reading it.
+    /// The page tables forbid reading the address.
     LoadPage = 13,
-    /// The page tables forbid writing it.
+    /// The page tables forbid writing the address.
     StorePage = 15,
 }
 

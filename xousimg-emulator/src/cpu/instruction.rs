@@ -61,7 +61,7 @@ pub enum Kind {
     Atomic,
     System,
     Illegal,
-    // Only the code cache makes the rest.
+    // Only the code cache makes the kinds below.
     /// A `jal` to another page. The immediate is the address.
     JalFar,
     /// No instruction: the code goes on at the slot in the immediate.
@@ -105,7 +105,7 @@ impl Instruction {
         Instruction { kind, rd, rs1: rs1 as u8, rs2: rs2 as u8, immediate }
     }
 
-    /// One that names no register.
+    /// An instruction that names no register.
     pub const fn bare(kind: Kind, immediate: u32) -> Instruction {
         Instruction { kind, rd: DISCARD, rs1: 0, rs2: 0, immediate }
     }
@@ -121,7 +121,7 @@ impl Instruction {
         matches!(self.kind, Beq | Bne | Blt | Bge | Bltu | Bgeu)
     }
 
-    /// Whether the instruction after it may run next, or once a call has returned.
+    /// Whether the following instruction may run next, or once a call has returned.
     pub fn falls_through(&self) -> bool {
         match self.kind {
             Kind::Jal | Kind::JalFar | Kind::Jalr => self.rd != DISCARD,

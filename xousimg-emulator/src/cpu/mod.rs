@@ -1,6 +1,7 @@
 //! One RV32IMAC hart with M, S and U modes, as VexRiscv behaves.
 //!
-//! `code_cache` decodes instructions once, `threaded` runs the usual ones, and `slow_path` the rest.
+//! `code_cache` decodes instructions once, `threaded` runs the usual ones, and `slow_path` the
+//! rest.
 
 mod aes;
 pub(crate) mod alu;
@@ -43,7 +44,7 @@ pub(crate) const A0: usize = 10;
 /// The most instructions in one chain. An unoptimised build takes stack for each.
 const MAX_FUEL: u64 = 512;
 
-/// Whatever answers the addresses that are not memory.
+/// Answers the addresses that are not memory.
 pub(crate) trait Io {
     /// The aligned word that holds `address`. `None` is a bus error.
     fn load(&mut self, address: Physical, memory: &mut Memory, now: Cycles) -> Option<u32>;
@@ -73,7 +74,7 @@ pub(crate) enum Stop {
     Deadline,
     /// An instruction has used a device.
     Io,
-    /// The instruction at `pc` has raised this. It is not taken until [`Cpu::take`].
+    /// The instruction at `pc` has raised this exception, which is not taken until [`Cpu::take`].
     Exception(Exception),
     /// The handler of this mode has returned.
     Returned(Privilege),
@@ -88,7 +89,7 @@ pub(crate) enum Stop {
 /// What differs between two chips' CPUs.
 #[derive(Clone, Copy, Debug)]
 pub struct Model {
-    /// Its AES instructions.
+    /// The encoding of the AES instructions.
     pub aes: AesEncoding,
     /// `mtvec` at reset.
     pub trap_vector: u32,
@@ -107,7 +108,7 @@ pub(crate) struct Cpu {
     pub skipped: Cycles,
 }
 
-/// All of a CPU but its memory, and the caches that it can fill again.
+/// A CPU's state, without its memory and its caches.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct SavedCpu {
     registers: [u32; 32],
@@ -122,7 +123,7 @@ pub(crate) struct SavedCpu {
     counts: InstructionCounts,
 }
 
-/// Filling the caches again costs less than copying them.
+/// Refilling the caches costs less than copying them.
 impl Clone for Cpu {
     fn clone(&self) -> Cpu {
         let mut cpu = Cpu::restored(self.model, self.memory().copy(), self.save());
@@ -206,17 +207,17 @@ impl Cpu {
         &self.core.memory
     }
 
-    /// For a device, which moves no page of memory.
+    /// Does not flush the TLBs, so the caller must flush them if it changes a page table.
     pub fn memory_mut(&mut self) -> &mut Memory {
         &mut self.core.memory
     }
 
-    /// What `satp` holds.
+    /// The address space in `satp`.
     pub fn address_space(&self) -> AddressSpace {
         AddressSpace(self.csrs.satp)
     }
 
-    /// What code with this privilege sees.
+    /// The address space of code that has this privilege.
     pub fn address_space_of(&self, privilege: Privilege) -> AddressSpace {
         if privilege == Privilege::Machine { AddressSpace::default() } else { self.address_space() }
     }
@@ -263,7 +264,7 @@ impl Cpu {
 
     /// Runs until the first jump at or after `deadline`, unless something stops the CPU sooner.
     ///
-    /// Where that is must not depend on the TLBs or on what is decoded, which a snapshot lacks.
+    /// The stopping point must not depend on the TLBs or the code cache, which a snapshot lacks.
     pub fn run(
         &mut self,
         io: &mut impl Io,

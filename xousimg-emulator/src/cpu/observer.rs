@@ -1,6 +1,6 @@
-//! Runs the decoded code for an observer, who learns what the probes find.
+//! Runs the decoded code and tells an observer what the probes find.
 //!
-//! The guest must not be able to tell. So a probe that needs the slow path does not end its chain,
+//! The guest must not notice. So a probe that needs the slow path does not end its chain,
 //! and a sample only cuts one chain in two.
 
 use super::counts::{CodeOwner, InstructionCounts};
@@ -10,15 +10,15 @@ use super::probes::{Call, CallStack, Probes};
 use super::state::NO_SLOT;
 use super::{Cpu, SP, Stop};
 
-/// Whoever measures a run.
+/// The callbacks of a measured run.
 pub trait Observer {
     const OBSERVES: bool = true;
 
-    /// How many instructions will have run before the next that is to be sampled.
+    /// The instruction count at which the next sample is due.
     fn next_sample(&self) -> u64 {
         u64::MAX
     }
-    /// That instruction was at `pc`.
+    /// The sampled instruction was at `pc`.
     fn on_sample(&mut self, _calls: &[Call], _pc: u32) {}
     /// The CPU is about to take the interrupt with this `mcause`.
     fn on_interrupt(&mut self, _cpu: &mut Cpu, _cause: u32) {}
@@ -60,7 +60,7 @@ impl Cpu {
         &mut self.core.call_stack
     }
 
-    /// Has the observer told of the next load from the page of `address`.
+    /// Makes the next load from the page of `address` reach the observer.
     pub fn watch_loads(&mut self, address: u32) {
         self.core.loads.evict(address);
     }

@@ -9,7 +9,7 @@ use super::{SP, aes, alu};
 /// Where an instruction sends the CPU.
 pub enum Flow {
     Next,
-    /// It has done nothing, and needs the slow path.
+    /// The instruction has done nothing, and needs the slow path.
     Stop,
     ToSlot(u32),
     ToAddress(u32),
@@ -19,8 +19,7 @@ pub trait Operation {
     /// 0 for a slot that only joins others.
     const INSTRUCTIONS: isize = 1;
     const COUNTS_JUMPS: bool = false;
-    /// Takes its place while instructions are counted. Only a jump needs another type, and so
-    /// other handlers.
+    /// The operation to use while instructions are counted. Only a jump needs a different one.
     type Counting: Operation;
 
     fn run(core: &mut Core, instruction: &Instruction, slot: usize) -> Flow;
@@ -39,7 +38,7 @@ impl<A: Operation> Operation for CountedJump<A> {
     }
 }
 
-/// Something that is made from the type of an operation.
+/// Makes a value, such as a handler, from the type of an operation.
 pub trait Choice {
     type Output;
 

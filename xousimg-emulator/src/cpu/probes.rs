@@ -1,7 +1,7 @@
-//! What a measured run adds to the decoded code: slots that follow calls and the stack pointer.
+//! Probes: extra slots in the decoded code that follow calls and the stack pointer.
 //!
-//! A probe is no instruction, so it takes none of the guest's time. A run that measures nothing has
-//! none, and pays nothing for them.
+//! A probe is not an instruction, so it takes none of the guest's time. A run that measures nothing
+//! has no probes, and pays nothing.
 
 use serde::{Deserialize, Serialize};
 
@@ -31,10 +31,10 @@ pub struct Call {
     pub stack_pointer: u32,
 }
 
-/// The calls of one thread, kept beside its real stack. So they are known with no symbols.
+/// The calls of one thread, kept as a shadow stack so that no symbols are needed.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct CallStack {
-    /// Those from `depth` on have returned.
+    /// The calls from `depth` on have returned.
     calls: Vec<Call>,
     depth: usize,
     /// Where the stack pointer has been before: from this address, for `known_len` bytes.
@@ -56,7 +56,7 @@ impl Probes {
         Some(Instruction { rs1, ..Instruction::bare(kind, it.immediate) })
     }
 
-    /// The probe that runs after `it`, if that may make a frame. `rs1 - rs2 + immediate` of the
+    /// The probe that runs after `it`, if `it` may make a frame. `rs1 - rs2 + immediate` of the
     /// probe is how far the stack pointer has moved, at most.
     pub fn after(self, it: &Instruction, previous: &Instruction) -> Option<Instruction> {
         let sp = SP as u8;
@@ -97,7 +97,7 @@ impl CallStack {
         &self.calls[..depth]
     }
 
-    /// For another thread.
+    /// Forgets every call, for a new thread.
     pub fn clear(&mut self) {
         (self.depth, self.known_len) = (0, 0);
     }

@@ -1,4 +1,4 @@
-//! What the fast path leaves: TLB misses, devices, atomics and the privileged instructions.
+//! The slow path: TLB misses, devices, atomics and the privileged instructions.
 
 use super::csr::{self, Privilege, status};
 use super::exception::{Cause, Exception};
@@ -17,7 +17,7 @@ const KERNEL_MEGAPAGE: u32 = 0xffc0_0000;
 const LOAD_RESERVED: u32 = 0b00010;
 const STORE_CONDITIONAL: u32 = 0b00011;
 
-/// Of an instruction that has finished, whether the CPU must stop after it.
+/// `Ok` if the instruction has finished, with the reason if the CPU must stop after it.
 type Outcome = Result<Option<Stop>, Exception>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -88,8 +88,8 @@ impl Cpu {
     }
 
     /// Call this before `address` goes into a TLB. Xous changes the address space several times for
-    /// each message, but not the kernel's megapage. So the entries of that are watched as code is:
-    /// a store to one flushes the TLBs, and until then they can stay.
+    /// each message, but not the kernel's megapage. So that megapage's page table entries are
+    /// watched like code: its TLB entries stay until a store changes a page table entry.
     pub(super) fn watch_mapping(&mut self, address: u32) {
         if address < KERNEL_MEGAPAGE {
             return;
@@ -109,7 +109,7 @@ impl Cpu {
         }
     }
 
-    /// Does what a flush of all would do, for code that keeps its privilege.
+    /// Has the effect of a full TLB flush, for code that keeps its privilege.
     pub(super) fn flush_changed_mappings(&mut self) {
         self.cache.forget_overwritten(&mut self.core);
         let (space, core) = (self.address_space(), &mut self.core);

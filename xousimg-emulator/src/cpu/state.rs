@@ -1,4 +1,4 @@
-//! What the fast path works on.
+//! The state that the fast path works on.
 
 use super::SP;
 use super::instruction::Instruction;
@@ -9,7 +9,7 @@ use crate::memory::Memory;
 
 /// How many instructions can be decoded at once. A power of two, so a mask replaces each check.
 pub const SLOTS: usize = 1 << 18;
-/// How many pages they can be from. The same holds.
+/// How many pages can have decoded instructions at once. Also a power of two.
 pub const CODE_PAGES: usize = 1 << 10;
 pub const HALFWORDS_PER_PAGE: usize = PAGE as usize / 2;
 /// Holds no instruction.
@@ -21,13 +21,12 @@ pub struct Core {
     /// `x0` to `x31`, then `DISCARD`. With 256, no `u8` index needs a check.
     pub registers: [u32; 256],
     pub pc: u32,
-    /// What was left of the instructions that were allowed, when the fast path stopped. Below 0 if
-    /// more than those ran.
+    /// The instruction budget that was left when the fast path stopped. Negative if it overran.
     pub fuel: isize,
     pub memory: Memory,
     /// From virtual addresses to indexes of `memory.bytes`.
     pub loads: Tlb,
-    /// The same, and never for a page that has decoded instructions.
+    /// As `loads`, but never for a page that has decoded instructions.
     pub stores: Tlb,
     /// From virtual addresses to twice the indexes of `entries`.
     pub fetches: Tlb,
@@ -109,15 +108,15 @@ impl Core {
         self.count_steps[slot.wrapping_add(1) % SLOTS] -= 1;
     }
 
-    /// For a chain that has ended with a jump. One to code that is not decoded has been counted,
-    /// as an entry to [`NO_SLOT`].
+    /// For a chain that has ended with a jump. A jump to code that is not decoded has already been
+    /// counted, as an entry to [`NO_SLOT`].
     pub fn count_last_jump(&mut self) {
         if std::mem::take(&mut self.count_steps[NO_SLOT]) == 0 {
             self.count_exit(self.last_jump);
         }
     }
 
-    /// What the slot after the probe in `slot` is about to do.
+    /// The call that follows the probe in `slot`.
     #[inline(always)]
     pub fn call_after(&self, probe: &Instruction, slot: usize) -> Call {
         Call {

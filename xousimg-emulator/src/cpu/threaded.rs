@@ -83,7 +83,7 @@ macro_rules! handler {
                     // A probe's slot takes no fuel.
                     Flow::Next => bias = bias.wrapping_add(1 - $operation::INSTRUCTIONS),
                     Flow::Stop => return stop(core, slot, fuel),
-                    // A link is no jump of the guest's, so the chain must not end there.
+                    // A link is not a jump of the guest's, so the chain must not end there.
                     Flow::ToSlot(to) if $operation::INSTRUCTIONS == 0 || fuel_after > 0 => {
                         return go_on::<$operation>(core, slots, slot, to as usize, fuel_after);
                     }
@@ -102,8 +102,8 @@ handler!(single, 1: A at 0);
 handler!(pair, 2: A at 0, B at 1);
 handler!(triple, 3: A at 0, B at 1, C at 2);
 
-/// Every handler must end in a call whose result the compiler cannot know. Otherwise it joins the
-/// ways out, and no longer makes jumps of the calls.
+/// Every handler must end in a call whose result the compiler cannot know. Otherwise the compiler
+/// merges the exits, and stops turning the tail calls into jumps.
 #[cold]
 #[inline(never)]
 fn stop(core: &mut Core, slot: usize, fuel: isize) -> usize {
@@ -204,7 +204,7 @@ macro_rules! pairs {
     };
 }
 
-/// The same for `triple_handler`.
+/// Makes `triple_handler`, as `pairs!` makes `pair_handler`.
 macro_rules! triples {
     (anywhere: $($kind:ident)*; only third: $($third:ident)*) => {
         fn triple_handler<M: Mode>(first: Kind, second: Kind, third: Kind) -> Option<Handler> {

@@ -5,7 +5,7 @@ use crate::address::PAGE;
 const ENTRIES: usize = 256;
 /// No page has this address, whatever low bits a lookup leaves in.
 const EMPTY: Entry = Entry { page: u32::MAX, addend: 0 };
-/// Nor this one. Its entry is still among the filled.
+/// Matches no page either, but the entry is still listed in [`Tlb::filled`].
 const EVICTED: Entry = Entry { page: u32::MAX - 1, addend: 0 };
 
 #[derive(Clone, Copy)]
@@ -25,7 +25,7 @@ impl Tlb {
         Tlb { entries: [EMPTY; ENTRIES], filled: Vec::with_capacity(ENTRIES) }
     }
 
-    /// What `address` stands for. An address that is not a multiple of `alignment` misses.
+    /// Translates `address`. An address that is not a multiple of `alignment` misses.
     #[inline(always)]
     pub fn lookup(&self, address: u32, alignment: u32) -> Option<u32> {
         let entry = &self.entries[usize::from(index(address))];
@@ -33,7 +33,7 @@ impl Tlb {
         (tag == entry.page).then(|| address.wrapping_add(entry.addend))
     }
 
-    /// Makes `address` stand for `target`, and its whole page likewise.
+    /// Maps the page of `address` so that `address` translates to `target`.
     pub fn insert(&mut self, address: u32, target: u32) {
         let entry = &mut self.entries[usize::from(index(address))];
         if entry.page == EMPTY.page {

@@ -1,4 +1,4 @@
-//! What stands for a device that does nothing here.
+//! Stand-ins for the devices that are not emulated.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +17,7 @@ impl Device for Zeros {
     fn write(&mut self, _: Write, _: &mut Context<'_>) {}
 }
 
-/// Reads back what was written, but for some registers that always read the same.
+/// Reads back what was written, except for some registers that always read the same.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ReadBack {
     registers: Registers,

@@ -28,7 +28,7 @@ pub enum Misuse {
     UsbNoSuchEndpoint(u32),
     /// The UDMA unit with this number was given a transfer while its clock was off.
     UdmaClockOff(u32),
-    /// A controller was given a transfer while no pin had this signal of it.
+    /// A controller was given a transfer while no pin was routed to this signal.
     NoPin(Function),
     /// The memory of the BIO core with this number was used while that core ran.
     BioMemoryInUse(u8),
@@ -37,11 +37,11 @@ pub enum Misuse {
 /// A mistake in the code of a BIO core. The core does as the chip's would.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BioFault {
-    /// Which core.
+    /// The core's number.
     pub core: u8,
     /// The instruction's offset in the core's memory.
     pub pc: u32,
-    /// What is wrong.
+    /// The mistake.
     pub mistake: BioMistake,
 }
 

@@ -36,7 +36,7 @@ pub(crate) trait Device: DeviceState {
         None
     }
 
-    /// The device has just been made anew, at this time, by a reset of the board.
+    /// The device has just been recreated by a reset of the board.
     fn on_reset(&mut self, _now: Cycles) {}
 
     /// A pin that some device listens to has changed.
@@ -46,7 +46,7 @@ pub(crate) trait Device: DeviceState {
         None
     }
 
-    /// What the screen shows, if the device is or has one.
+    /// The picture on the screen, if the device is or has a screen.
     fn picture(&self, _levels: &Levels) -> Option<Picture> {
         None
     }
@@ -78,13 +78,13 @@ pub(crate) struct DeviceAccess {
 /// What a coprocessor will do if nothing disturbs it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Outlook {
-    /// `None` while it only waits.
+    /// `None` while the coprocessor only waits.
     pub next_step: Option<Nanos>,
-    /// Set if the CPU could notice its work without asking: the lines that it may raise.
+    /// The lines that the coprocessor may raise. `None` if only a read would show the CPU its work.
     pub lines: Option<u32>,
-    /// The pins that it waits for.
+    /// The pins that the coprocessor waits for.
     pub awaited: PinSet,
-    /// When the CPU last used its registers.
+    /// When the CPU last used the coprocessor's registers.
     pub last_used: Nanos,
 }
 
@@ -126,7 +126,7 @@ impl Clone for Box<dyn Device> {
 /// A word of a device.
 #[derive(Clone, Copy, Debug)]
 pub struct Register {
-    /// Which of the device's windows it is in.
+    /// An index into the device's windows.
     pub window: usize,
     /// A multiple of 4.
     pub offset: u32,
@@ -135,7 +135,7 @@ pub struct Register {
 #[derive(Clone, Copy, Debug)]
 pub struct Write {
     pub register: Register,
-    /// A byte or halfword is in its own place in the word.
+    /// A byte or halfword is shifted to its lane of the word.
     pub value: u32,
     /// The bits of the word that are written.
     pub lanes: u32,

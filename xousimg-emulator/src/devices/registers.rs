@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Write;
 
-/// They start at 0, and take memory only up to the last that is written.
+/// The registers start at 0, and take memory only up to the highest that is written.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Registers {
     words: Vec<u32>,

@@ -69,7 +69,7 @@ impl Ticktimer {
         self.ticks_at_start.wrapping_add(ticks)
     }
 
-    /// When it will have counted this many since it was started.
+    /// The time at which `ticks` have passed since `started`.
     fn time_of(&self, ticks: u64, context: &Context<'_>) -> Cycles {
         self.started
             + match ticks.checked_mul(self.clocks_per_tick()) {

@@ -13,7 +13,7 @@ const LOAD: u32 = 0x00;
 const RELOAD: u32 = 0x04;
 const RUN: u32 = 0x08;
 
-/// What differs between the boards.
+/// The timer's differences between boards.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Wiring {
     pub hertz: u64,

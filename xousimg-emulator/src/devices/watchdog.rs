@@ -1,4 +1,5 @@
-//! Arm's CMSDK watchdog. It interrupts when its count runs out, and bites if it runs out again.
+//! Arm's CMSDK watchdog. It interrupts when its count runs out, and resets the board if the count
+//! runs out again.
 
 use serde::{Deserialize, Serialize};
 

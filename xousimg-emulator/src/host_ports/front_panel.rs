@@ -16,7 +16,7 @@ impl Colour {
     /// A lit pixel of a screen that has no colours.
     pub const WHITE: Colour = Colour([0xff; 3]);
 
-    /// Its brightness to the eye, by the weights of BT.601.
+    /// The perceived brightness, by the weights of BT.601.
     pub fn luma(self) -> u8 {
         let [red, green, blue] = self.0.map(u32::from);
         ((77 * red + 150 * green + 29 * blue + 128) >> 8) as u8
@@ -99,7 +99,7 @@ pub enum Orientation {
 }
 
 impl Orientation {
-    /// Each, with its name on the command line.
+    /// Each orientation, with its name on the command line.
     pub const NAMES: [(Orientation, &str); 6] = [
         (Orientation::Flat, "flat"),
         (Orientation::FaceDown, "face-down"),
@@ -110,16 +110,16 @@ impl Orientation {
     ];
 }
 
-/// What happens to a board's parts from outside.
+/// Something that reaches a board's parts other than through their pins.
 pub(crate) enum Action {
     /// The key goes down, or up.
     Key(Button, bool),
-    /// The USB cable brings power, or no longer does.
+    /// Whether the USB cable brings power.
     Cable(bool),
     /// The chip's counter that tells a Baosec from a badge has this value.
     BoardType(u32),
     Tilt(Orientation),
-    /// This is now before the camera.
+    /// This picture is in front of the camera.
     Show(Picture),
     /// The power has been off for a moment.
     PowerCut,
@@ -134,11 +134,11 @@ pub enum Button {
     Down,
     /// The dial, pressed in.
     Select,
-    /// The left one of a Baosec's three keys.
+    /// The leftmost of a Baosec's three keys.
     Left,
-    /// The middle one.
+    /// The middle key.
     Center,
-    /// The right one.
+    /// The rightmost key.
     Right,
     /// A Dabao's PROG button.
     Prog,
@@ -158,7 +158,7 @@ impl Button {
         Button::Prog,
     ];
 
-    /// Where it is in a Baosec's key matrix.
+    /// The key's position in a Baosec's key matrix.
     pub(crate) fn crossing(self) -> Option<Crossing> {
         let (row, column) = match self {
             Button::Down => (0, 0),

@@ -1,4 +1,4 @@
-//! What passes between a board and the world outside: UARTs, pins, screen, keys and USB.
+//! A board's connections to the outside: UARTs, pins, screen, keys and USB.
 
 mod front_panel;
 mod pin;
@@ -16,7 +16,7 @@ pub use self::usb::{Cable, Handshake, Presence, Signal, Speed, Token, Transactio
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct HostPorts {
-    /// What the last access has sent, and on which port.
+    /// The bytes that the last access has sent, and their port.
     pub sent: Vec<u8>,
     pub sent_on: Port,
     pub console: ConsoleReceiver,
@@ -29,7 +29,7 @@ pub(crate) struct HostPorts {
 pub(crate) struct ConsoleReceiver {
     /// The bytes on their way to the console.
     pub typed: VecDeque<u8>,
-    /// Whether software has looked for such a byte.
+    /// Whether software has polled for a typed byte.
     pub is_polled: bool,
     /// Flow control: a device behind the console has no room, so no byte may arrive.
     pub is_paused: bool,

@@ -58,7 +58,7 @@ impl FromStr for Pin {
     }
 }
 
-/// Any of the chip's pins.
+/// A set of the chip's pins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PinSet(u128);
 
@@ -170,7 +170,7 @@ impl Not for PinSet {
     }
 }
 
-/// What a probe would find on a pin. It prints as a word.
+/// The electrical state of a pin. It prints as a word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Level {
     /// At ground.

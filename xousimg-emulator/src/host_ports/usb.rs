@@ -35,7 +35,7 @@ pub enum Presence {
 pub enum Signal {
     /// Starts a reset.
     ResetStart,
-    /// Ends that reset. The device then has address 0.
+    /// Ends a reset. The device then has address 0.
     ResetEnd,
 }
 
@@ -66,7 +66,7 @@ pub enum Token<'a> {
 pub enum Handshake {
     /// The packet has passed. After [`Token::In`], these are its bytes.
     Ack(Vec<u8>),
-    /// Not now. The answer stays the same until the port has [news](UsbPort::news).
+    /// Not now. The answer stays the same until [`UsbPort::news`] changes.
     Nak,
     /// The endpoint is halted, or the request is refused.
     Stall,

@@ -1,4 +1,4 @@
-//! What a debugger needs of a machine.
+//! A machine's debugging interface: breakpoints, single steps, registers and memory.
 
 use super::{Machine, State};
 use crate::cpu::{SP, Unobserved};
@@ -58,12 +58,14 @@ impl Machine {
         self.cpu.read_csr(number)
     }
 
-    /// Fills `buffer` up to the first address that is not RAM or flash. Returns how much that is.
+    /// Fills `buffer` up to the first address that is not RAM or flash. Returns the count of bytes
+    /// read.
     pub fn read_memory(&self, space: AddressSpace, address: u32, buffer: &mut [u8]) -> usize {
         space.read(self.cpu.memory(), address, buffer)
     }
 
-    /// Writes RAM or flash, whatever the page's permissions. Returns whether all was written.
+    /// Writes RAM or flash, whatever the page's permissions. Returns whether every byte was
+    /// written.
     pub fn write_memory(&mut self, space: AddressSpace, address: u32, bytes: &[u8]) -> bool {
         self.cpu.flush_tlbs();
         space.write(self.cpu.memory_mut(), address, bytes)

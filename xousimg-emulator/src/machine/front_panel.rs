@@ -1,15 +1,15 @@
-//! What a person sees of a machine, and presses on it.
+//! A machine's screen, keys, accelerometer and camera, as the user reaches them.
 
 use super::Machine;
 use crate::host_ports::{Action, Button, Orientation, Picture};
 
 impl Machine {
-    /// What its screen shows. `None` for a board that has no screen.
+    /// The picture on the screen. `None` for a board that has no screen.
     pub fn picture(&self) -> Option<Picture> {
         self.bus.picture()
     }
 
-    /// Whether the board has this key, or a part that it presses.
+    /// Whether the board has this key, or a button or touch pad on this pin.
     pub fn has_button(&self, button: Button) -> bool {
         match button {
             Button::On(pin) => self.bus.pins.parts.iter().any(|it| it.part.is_pressed_by(pin)),
@@ -22,7 +22,7 @@ impl Machine {
         !self.bus.ports.held.is_empty()
     }
 
-    /// Presses or releases a key. One that the board lacks does nothing.
+    /// Presses or releases a key. A key that the board lacks does nothing.
     pub fn set_button(&mut self, button: Button, is_down: bool) {
         let is_down = is_down && self.has_button(button);
         let held = &mut self.bus.ports.held;
@@ -37,7 +37,7 @@ impl Machine {
         self.change_pins(|pins| pins.act(&Action::Tilt(orientation)));
     }
 
-    /// Holds `picture` before the camera.
+    /// Puts `picture` in front of the camera.
     pub fn show_to_camera(&mut self, picture: Picture) {
         self.change_pins(|pins| pins.act(&Action::Show(picture)));
     }

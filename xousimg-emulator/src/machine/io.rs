@@ -1,4 +1,4 @@
-//! What follows an access to a device: its output, its requests, and whether it was only a poll.
+//! Handles the effects of a device access: output, power requests, mistakes and polling.
 
 use std::mem::discriminant;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use crate::devices::Request;
 use crate::event::{Actor, Event, Stream, Unemulated};
 use crate::host_ports::Port;
 
-/// The most time that one poll skips. It is the ticktimer's step.
+/// The most time that one poll skips. This is one tick of the ticktimer.
 const POLL_SKIP: Duration = Duration::from_millis(1);
 /// In instructions. A longer loop may do useful work between two reads.
 const MAX_POLL_LOOP: u64 = 400;
@@ -20,7 +20,7 @@ const MAX_BOOT_POLL_LOOP: u64 = 2000;
 /// Longer than a driver waits before it gives up.
 const ENDLESS_WAIT: Duration = Duration::from_secs(10);
 
-/// Adds `mistake` to `known`, unless that has one of its kind.
+/// Adds `mistake` to `known`, unless `known` has that kind. Returns whether it was added.
 fn is_new_kind<T>(known: &mut Vec<T>, mistake: T) -> bool {
     let is_new = known.iter().all(|other| discriminant(other) != discriminant(&mistake));
     known.extend(is_new.then_some(mistake));
@@ -31,7 +31,7 @@ impl Machine {
     pub(super) fn after_io(&mut self) {
         let access = self.bus.last_access;
         self.cpu.skipped = self.cpu.skipped + std::mem::take(&mut self.bus.effects.stall);
-        // What the access has sent or done wrong is reported before its request is obeyed.
+        // The access's output and mistakes are reported before its request is handled.
         let request = self.bus.effects.request.take();
         let pins_read = std::mem::take(&mut self.bus.effects.pins_read);
         if !pins_read.is_empty() {
@@ -95,7 +95,7 @@ impl Machine {
         }
     }
 
-    /// What the pins and the BIO cores have done beside the CPU.
+    /// Reports what the pins and the BIO cores have done in the background.
     pub(super) fn report_background(&mut self) {
         if !self.bus.ports.sent.is_empty() {
             self.report_text();

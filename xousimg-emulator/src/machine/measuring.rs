@@ -1,11 +1,11 @@
-//! What a machine can measure of its software.
+//! A machine's interface to its meters.
 
 use super::Machine;
 use super::meters::{CallTree, Measures, MemoryMeter, Meters, TraceEvent};
 use crate::cpu::InstructionCounts;
 
 impl Machine {
-    /// Drops all figures so far, and measures these from now on. `stage` is the index of the stage
+    /// Drops all figures so far, and starts measuring `measures`. `stage` is the index of the stage
     /// of boot code that ran last.
     pub fn measure(&mut self, measures: Measures, stage: usize) {
         if !measures.any() && self.meters.is_none() {
@@ -25,22 +25,22 @@ impl Machine {
         }
     }
 
-    /// `None` unless that is measured. The same holds for the next two.
+    /// `None` unless memory is measured.
     pub fn memory_use(&self) -> Option<&MemoryMeter> {
         self.meters.as_ref()?.memory.as_ref()
     }
 
-    /// Where the instructions have gone.
+    /// The instructions by call stack. `None` unless a profile is measured.
     pub fn call_tree(&self) -> Option<&CallTree> {
         Some(&self.meters.as_ref()?.sampler.as_ref()?.nodes)
     }
 
-    /// How often each instruction has run.
+    /// How often each instruction has run. `None` unless coverage is measured.
     pub fn instruction_counts(&self) -> Option<InstructionCounts> {
         self.cpu.is_counted().then(|| self.cpu.instruction_counts())
     }
 
-    /// What has ended since the last call.
+    /// The trace events that have ended since the last call.
     pub fn take_trace(&mut self) -> Vec<TraceEvent> {
         let tracer = self.meters.as_mut().and_then(|meters| meters.tracer.as_mut());
         tracer.map_or(Vec::new(), |tracer| std::mem::take(&mut tracer.events))

@@ -40,33 +40,34 @@ pub const MAX_TYPED: usize = 4096;
 /// [`Machine::run`] returns early once it has this much to report, which bounds its memory.
 const MAX_EVENTS: usize = 256;
 const MAX_TEXT_LEN: usize = 64 << 10;
-/// USB news ends a run no sooner, or a loop that rings a doorbell would return for every turn.
+/// A change on the USB port ends a run no sooner than this. Otherwise a loop that rings a doorbell
+/// would end a run on every iteration.
 const MIN_RUN: Cycles = Cycles(500);
-/// While a BIO core runs or a watched pin changes, a sleep is cut into these. That bounds the work
-/// of one run, and the changes that it gathers.
+/// While a BIO core runs or a watched pin changes, a sleep is cut to this length. That bounds the
+/// work of one run, and the changes that it gathers.
 const MAX_BUSY_SLEEP: Duration = Duration::from_millis(10);
 
 /// Why [`Machine::run`] has returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pause {
-    /// It has more to do.
+    /// The machine has more to do.
     Busy,
-    /// It has slept, and a timer wakes it.
+    /// The CPU has slept, and a timer will wake it.
     Asleep,
-    /// No timer will move it. [Typed input](Machine::can_be_interrupted_by_input) may.
+    /// No timer will unblock the CPU. [Typed input](Machine::can_be_interrupted_by_input) may.
     Blocked(Blocked),
     /// The next instruction has a breakpoint. [`Machine::step`] gets past it.
     Breakpoint,
 }
 
-/// How a machine has come to a stand.
+/// How a machine is blocked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Blocked {
-    /// It waits for an interrupt, or only for servers that do not exist.
+    /// The CPU waits for an interrupt, or only for servers that do not exist.
     Sleeping,
-    /// Its next instruction jumps to itself.
+    /// The next instruction jumps to itself.
     Spinning,
-    /// It has crashed, and nothing can move it.
+    /// The machine has crashed, and cannot go on.
     Halted,
 }
 
@@ -75,7 +76,7 @@ pub enum Blocked {
 pub struct Slice {
     /// About this many instructions.
     pub instructions: u64,
-    /// And this much time in a wait.
+    /// The most time that a wait may skip.
     pub max_sleep: Duration,
 }
 
@@ -100,9 +101,9 @@ struct MachineFault {
 pub struct Machine {
     board: Board,
     start: Start,
-    /// What [`Machine::load_xous`] was given.
+    /// The arguments of [`Machine::load_xous`].
     launch: Option<(Physical, Launch)>,
-    /// Those that have been added to the board's own.
+    /// The parts that have been added to the board's own.
     parts: Vec<PartSpec>,
     cpu: Cpu,
     bus: Bus,
@@ -125,7 +126,7 @@ pub struct Machine {
     must_return: bool,
     /// The time that the CPU has spent in waits.
     waited: Cycles,
-    /// How much of that time the CPU polled a timer.
+    /// The part of `waited` in which the CPU polled a timer.
     delayed: Cycles,
 }
 
@@ -165,12 +166,12 @@ impl Machine {
         machine
     }
 
-    /// The board that this is.
+    /// The emulated board.
     pub fn board(&self) -> &Board {
         &self.board
     }
 
-    /// What has been set up in place of the factory and the stages that do not run, in words.
+    /// Describes the state that stands in for the factory and for the stages that do not run.
     pub fn presets(&self) -> Vec<&'static str> {
         (self.board.presets)(&self.start).iter().map(|preset| preset.what).collect()
     }
@@ -192,7 +193,7 @@ impl Machine {
         }
     }
 
-    /// All that it would keep without power: each 4 KiB page of flash that has been written. A
+    /// The state that survives without power: each 4 KiB page of flash that has been written. A
     /// Baochip's counters and key slots are among them.
     pub fn flash_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
         self.cpu.memory().flash_pages()
@@ -215,8 +216,8 @@ impl Machine {
     }
 
     /// Runs for one slice, or until there is something for the caller to decide. It also returns
-    /// as a process exits or faults, while its memory and threads can still be read, and as soon
-    /// as the USB port has news.
+    /// as a process exits or faults, while its memory and threads can still be read, and as soon as
+    /// [`UsbPort::news`](crate::UsbPort::news) changes.
     pub fn run(&mut self, slice: Slice) -> Pause {
         self.run_until(None, slice)
     }
@@ -268,7 +269,7 @@ impl Machine {
         }
     }
 
-    /// What has happened since the last call.
+    /// The events since the last call.
     pub fn take_events(&mut self) -> Vec<Event> {
         self.text_len = 0;
         std::mem::take(&mut self.events)
@@ -293,7 +294,8 @@ impl Machine {
         self.bus.ports.console.is_polled || self.cpu.csrs.waking_lines() & console != 0
     }
 
-    /// Whether a typed byte, a key or a USB packet would end the sleep or the loop that blocks it.
+    /// Whether a typed byte, a key or a USB packet would end the sleep or the loop that blocks the
+    /// CPU.
     pub fn can_be_interrupted_by_input(&self) -> bool {
         let lines = match self.state {
             State::Running => self.cpu.csrs.interrupting_lines(),
@@ -318,12 +320,12 @@ impl Machine {
         self.bus.clock.duration(self.cpu.now())
     }
 
-    /// How much of that time was skipped, since the CPU slept or only polled.
+    /// How much of the uptime was skipped because the CPU slept or only polled.
     pub fn time_waited(&self) -> Duration {
         self.bus.clock.duration(self.waited)
     }
 
-    /// The time waited, less the delays in which the CPU polled a timer, and so looked for no input.
+    /// [`Machine::time_waited`] without delay loops, which poll a timer and look for no input.
     pub fn time_attentive(&self) -> Duration {
         self.bus.clock.duration(self.waited.since(self.delayed))
     }

@@ -1,4 +1,4 @@
-//! What a person with probes and jumper wires can do to a machine.
+//! A machine's pins from outside: wire parts to them, drive them and watch them.
 
 use std::time::Duration;
 
@@ -9,14 +9,14 @@ use crate::devices::parts::PartSpec;
 use crate::host_ports::{Level, Pin, PinSet, SUPPLY_MILLIVOLTS};
 use crate::pins::{Function, Lights, PinChange, Pins};
 
-/// A pin that has changed twice within this is still changing.
+/// A pin that has changed twice within this time is still changing.
 const RECENTLY: Nanos = Nanos(5_000_000_000);
-/// How long two copies of a machine may run before they are taken to do the same.
+/// How long two copies of a machine may run before they count as behaving alike.
 const TRIAL_TIME: Duration = Duration::from_millis(1100);
 const TRIAL_INSTRUCTIONS: u64 = 3_000_000;
 
 impl Machine {
-    /// Makes `change` at this very moment of the pins' time.
+    /// Applies `change` at the CPU's present time.
     pub(super) fn change_pins(&mut self, change: impl FnOnce(&mut Pins)) {
         self.catch_up();
         change(&mut self.bus.pins);
@@ -50,7 +50,7 @@ impl Machine {
         !self.parts.is_empty()
     }
 
-    /// Holds `pin` at a voltage from outside. `None` lets go of it.
+    /// Holds `pin` at a voltage from outside. `None` releases the pin.
     pub fn drive_pin(&mut self, pin: Pin, millivolts: Option<u32>) {
         self.change_pins(|pins| pins.drive_from_outside(pin, millivolts));
     }
@@ -76,7 +76,7 @@ impl Machine {
         std::mem::take(&mut self.bus.pins.trace)
     }
 
-    /// What each part that has LEDs shows.
+    /// The colours of each part that has LEDs.
     pub fn lights(&self) -> Vec<Lights> {
         self.bus.pins.lights()
     }
@@ -86,14 +86,14 @@ impl Machine {
         self.bus.outlook.next_step.is_some() || self.bus.pins.next_change(pins).is_some()
     }
 
-    /// The pins that software keeps changing, but for those of the board's own parts.
+    /// The pins that software keeps changing, except the pins of the board's own parts.
     pub fn toggling_pins(&self) -> PinSet {
         let pins = &self.bus.pins;
         pins.toggling(pins.now().since(RECENTLY)) & self.board.free_pins
     }
 
-    /// The inputs whose change would make software do something else, each with the level that
-    /// would. It finds them by trying each pin on a copy of the machine, which takes a while.
+    /// The inputs that software waits for, each with the awaited level. This is slow: it flips each
+    /// pin on a copy of the machine, and sees whether the copy behaves differently.
     pub fn awaited_pins(&self) -> Vec<(Pin, Level)> {
         let pins = &self.bus.pins;
         let is_recent = |&&(_, time): &&(PinSet, Nanos)| pins.now().since(time) < RECENTLY;
@@ -118,8 +118,8 @@ impl Machine {
         untouched.iter().filter(matters).map(|pin| (pin, other_level(pin))).collect()
     }
 
-    /// What a short run comes to: its instructions, where it ends, the chip's outputs, and what the
-    /// BIO cores then wait for.
+    /// Runs briefly. Returns the instruction count, `pc`, the chip's outputs that are high, and the
+    /// pins that the BIO cores wait for.
     fn try_out(mut self) -> (u64, u32, PinSet, PinSet) {
         let (end, last) = (self.uptime() + TRIAL_TIME, self.instructions() + TRIAL_INSTRUCTIONS);
         self.bus.pins.watched = PinSet::NONE;
@@ -137,7 +137,7 @@ impl Machine {
         (self.instructions(), self.cpu.pc(), outputs, self.bus.outlook.awaited)
     }
 
-    /// Notes that software has read the levels of `read`.
+    /// Records that software has read the levels of `read`.
     pub(super) fn note_pins_read(&mut self, read: PinSet) {
         const MAX_KEPT: usize = 8;
         self.pins_read.retain(|&(other, _)| other != read);

@@ -1,4 +1,4 @@
-//! Notices a loop that does nothing but read a register, so that its time can be skipped.
+//! Detects a loop that does nothing but read a register, so that its time can be skipped.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +10,7 @@ const WATCHED: usize = 32;
 /// Two equal reads could be chance.
 const MIN_REPEATS: u32 = 2;
 
-/// The instruction that reads, and what it reads.
+/// The address of the load instruction, and the address that it reads.
 type Site = (u32, Physical);
 
 /// A read of a device, once it has finished.
@@ -18,7 +18,7 @@ pub(crate) struct Read<'a> {
     pub pc: u32,
     pub address: Physical,
     pub peripheral: Option<usize>,
-    /// They hold the value that was read. A loop that counts, or gets anywhere, changes them.
+    /// The registers include the value that was read. A loop that makes progress changes them.
     pub registers: &'a [u32; 32],
     pub instructions: u64,
     pub now: Cycles,
@@ -37,9 +37,9 @@ impl Read<'_> {
 
 /// A read that repeats an earlier one exactly.
 pub(crate) struct Poll<'a> {
-    /// The instructions since that one.
+    /// The instructions since the previous read.
     pub loop_len: u64,
-    /// When the first was. The caller may move this on.
+    /// The time of the first read. The caller may advance it.
     pub since: &'a mut Cycles,
 }
 
@@ -56,7 +56,7 @@ struct Watch {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Polls {
     watches: [Option<Watch>; WATCHED],
-    /// A bit for each of them, since a console makes a write for every byte.
+    /// A bit for each watch that is set. This keeps writes fast: a console makes one for each byte.
     in_use: u32,
     /// The device whose poll has last skipped time, and the count of instructions then.
     last_skip: Option<(Option<usize>, u64)>,
@@ -90,7 +90,8 @@ impl Polls {
         self.last_skip = Some((peripheral, instructions));
     }
 
-    /// Its own, or else a free one, so that two reads of one loop do not push each other out.
+    /// The site's own slot, or else a free slot, so that two reads in a loop do not evict each
+    /// other.
     fn slot_for(&self, site: Site) -> usize {
         let is_own = |&index: &usize| self.watches[index].is_some_and(|watch| watch.site == site);
         let free = Some(self.in_use.trailing_ones() as usize).filter(|&index| index < WATCHED);

@@ -33,7 +33,7 @@ impl Machine {
         self.cpu.memory_mut().logs_flash_writes = is_wanted;
     }
 
-    /// Takes back the second half of the bits that `write` has changed.
+    /// Undoes the second half of the bits that `write` has changed.
     pub fn tear(&mut self, write: &FlashWrite) {
         self.cpu.memory_mut().tear(write);
     }
@@ -71,7 +71,7 @@ impl Machine {
         self.bus.reset(&self.start, now);
     }
 
-    /// `cause` is the event that tells of it.
+    /// `cause` is the event to report.
     pub(super) fn reset(&mut self, cause: Event) {
         self.events.push(cause);
         self.restart();

@@ -1,4 +1,4 @@
-//! What a machine can tell of the processes of a Xous kernel.
+//! A machine's view of the processes of a Xous kernel.
 
 use super::Machine;
 use crate::event::Thread;
@@ -18,7 +18,7 @@ impl Machine {
         self.watcher.as_ref().map_or(Vec::new(), |it| it.waiting_threads(&self.cpu, pid))
     }
 
-    /// A count that rises whenever a process runs, unless only to try to connect once more.
+    /// A count that rises whenever a process runs, except to retry a connection.
     pub fn turns_of(&self, pid: u32) -> u64 {
         self.watcher.as_ref().map_or(0, |watcher| watcher.turns_of(pid))
     }

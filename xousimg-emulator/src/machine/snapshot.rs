@@ -1,4 +1,4 @@
-//! Serialises a machine: the pages that are not blank, and all else but its caches and breakpoints.
+//! Serialises a machine: everything except blank pages, caches and breakpoints.
 //!
 //! Only the same build can read the result back, and the caller must check that it is undamaged.
 

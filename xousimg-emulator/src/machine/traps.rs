@@ -12,7 +12,7 @@ impl Machine {
         self.open_machine_fault().map(|fault| (fault.exception, &fault.thread)).or_else(of_program)
     }
 
-    /// Code that has chosen another handler since has got over the fault.
+    /// Code that has since installed another handler has recovered from the fault.
     fn open_machine_fault(&self) -> Option<&MachineFault> {
         self.machine_fault.as_ref().filter(|fault| fault.handler == self.cpu.csrs.machine_handler())
     }
@@ -74,7 +74,7 @@ impl Machine {
         }
     }
 
-    /// A machine that comes to a stand in the handler of a fault has crashed.
+    /// A machine that blocks in the handler of a fault has crashed.
     pub(super) fn block(&mut self, how: Blocked) -> Pause {
         let Some(MachineFault { exception, thread, .. }) = self.open_machine_fault() else {
             return Pause::Blocked(how);

@@ -1,10 +1,10 @@
-//! What a USB host can do to a machine. The host keeps the time: each call takes none.
+//! A machine's USB port, for a host. No call takes emulated time: the host does the timing.
 
 use super::Machine;
 use crate::host_ports::{Action, Cable, Handshake, Signal, Transaction, UsbPort};
 
 impl Machine {
-    /// The port as it is now.
+    /// The port's present state.
     pub fn usb_port(&mut self) -> UsbPort {
         self.update_devices();
         self.bus.ports.usb
@@ -17,7 +17,7 @@ impl Machine {
         self.update_devices();
     }
 
-    /// Resets the device.
+    /// Starts or ends a bus reset.
     pub fn signal_usb(&mut self, signal: Signal) {
         let now = self.cpu.now();
         if let Some((device, mut context)) = self.bus.usb_device(self.cpu.memory_mut(), now) {

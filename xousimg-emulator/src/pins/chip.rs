@@ -13,12 +13,12 @@ pub struct Chip {
     pub functions: Vec<Function>,
     pub gpio_pins: PinSet,
     pub bio_pins: PinSet,
-    /// Each pin that has neither of those functions.
+    /// Each pin that is neither GPIO nor BIO, with its function.
     pub routed: Vec<(Pin, Function)>,
     pub gpio: Drive,
     pub bio: Drive,
     pub waveforms: Vec<(Function, Waveform)>,
-    /// What the routed pins have now.
+    /// What the controllers drive on the routed pins.
     pub controllers: Drive,
     pub interrupt_pins: PinSet,
     pub uart_inputs: PinSet,

@@ -1,4 +1,4 @@
-//! What the multiplexer can join a pin to.
+//! The signals that the multiplexer can connect to a pin.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::host_ports::Level;
 
-/// The signal of the chip that has a pin. The first number of each is its controller's.
+/// The chip's signal on a pin. The first number in a variant is the controller's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Function {
     /// The pin's own output and input registers.

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::host_ports::{Level, Pin, PinSet};
 
-/// What one thing does to the pins. A driver beats a resistor, and a resistor to ground beats the
-/// chip's weak pull-up.
+/// How one source drives or pulls the pins. A driver beats a resistor, and a resistor to ground
+/// beats the chip's weak pull-up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Drive {
     pub high: PinSet,
@@ -62,7 +62,7 @@ pub(crate) struct Levels {
 }
 
 impl Levels {
-    /// `all` is what everything together does to the pins.
+    /// `all` combines every source.
     pub fn under(all: Drive) -> Levels {
         let driven = all.high | all.low;
         let low = all.low | all.pull_down & !driven;

@@ -1,7 +1,8 @@
-//! The chip's pins: who drives each, what level comes of that, and the parts that are wired.
+//! The chip's pins: their drivers, the resulting levels, and the parts that are wired to them.
 //!
-//! The pins have a time of their own, which [`Pins::advance_to`] moves on. Only the changes that
-//! somebody follows are taken one by one; every other pin is worked out when it is read.
+//! The pins have a time of their own, which [`Pins::advance_to`] moves on. Only a pin that a probe,
+//! a part or a device follows is stepped through each change. Any other pin's level is computed
+//! when it is read.
 
 mod chip;
 mod function;
@@ -32,14 +33,14 @@ pub(crate) struct Pins {
     now: Nanos,
     chip: Chip,
     outside: Drive,
-    /// The voltage of each pin that is driven from outside with one.
+    /// The voltage of each pin that is driven from outside.
     voltages: Vec<(Pin, u32)>,
     #[serde(skip)]
     pub parts: Parts,
     levels: Levels,
     /// When a waveform or a part next changes, whether or not anybody follows it.
     earliest_change: Option<Nanos>,
-    /// For the devices that listen, which the bus tells.
+    /// The edges that the bus has yet to pass to the devices.
     pub edges: Vec<Edge>,
     /// When the chip last changed each pin's level, and the time before that.
     last_changes: Vec<[Nanos; 2]>,
@@ -142,7 +143,7 @@ impl Pins {
         }
     }
 
-    /// `None` lets go of the pin.
+    /// `None` releases the pin.
     pub fn drive_from_outside(&mut self, pin: Pin, millivolts: Option<u32>) {
         self.voltages.retain(|&(other, _)| other != pin);
         self.voltages.extend(millivolts.map(|millivolts| (pin, millivolts)));
@@ -185,7 +186,7 @@ impl Pins {
         self.refresh();
     }
 
-    /// For a change of a part that the pins have not seen, such as bytes from a controller.
+    /// Call this after a part has changed without its pins, such as by bytes from a controller.
     pub fn refresh(&mut self) {
         self.chip.advance_waveforms(self.now);
         self.settle(PinSet::ALL);
@@ -219,7 +220,8 @@ impl Pins {
         self.now = self.now.max(time);
     }
 
-    /// Works out the levels, and lets the parts answer. The parts on `stirred` are asked anyway.
+    /// Computes the levels, and lets the parts respond. The parts on `stirred` sense even if no
+    /// level has changed.
     fn settle(&mut self, mut stirred: PinSet) {
         let (before, chip) = (self.levels, self.chip.drive());
         let controlled = self.parts.spread(self.chip.controlled);

@@ -1,4 +1,4 @@
-//! What a part that is wired to the pins must do. `devices/parts` has the parts themselves.
+//! The traits of a part that is wired to the pins. `devices/parts` has the parts themselves.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -9,15 +9,16 @@ use crate::host_ports::{Action, Colour, Level, Picture, Pin, PinSet};
 
 /// Derive `Clone`, `Serialize` and `Deserialize` too, which gives a part its [`PartState`].
 pub(crate) trait Part: PartState {
-    /// Every pin that it is wired to.
+    /// Every pin that the part is wired to.
     fn pins(&self) -> PinSet;
 
-    /// The pins of which it must see every change. A PWM signal on any other pin costs nothing.
+    /// The pins on which the part must see every change. A PWM signal on any other pin costs
+    /// nothing.
     fn sensed(&self) -> PinSet {
         PinSet::NONE
     }
 
-    /// One of its pins has changed, or the time of [`Part::next_change`] has come.
+    /// One of the part's pins has changed, or the time of [`Part::next_change`] has come.
     fn sense(&mut self, _view: &View) {}
 
     /// When the part next changes by itself. This must move on once `sense` has seen that time.
@@ -30,12 +31,12 @@ pub(crate) trait Part: PartState {
         Drive::default()
     }
 
-    /// The voltage that it gives `pin`, if that is neither of the two levels.
+    /// The part's voltage on `pin`, if that is an analogue value.
     fn millivolts(&self, _pin: Pin) -> Option<u32> {
         None
     }
 
-    /// A person has done something to the board. `sense` follows.
+    /// Something has been done to the board. A call of `sense` follows.
     fn react(&mut self, _action: &Action) {}
 
     /// Whether [`Button::On`](crate::Button::On) with this pin presses the part.
@@ -43,12 +44,13 @@ pub(crate) trait Part: PartState {
         false
     }
 
-    /// Whether its pins are all one conductor.
+    /// Whether the part joins its pins into one net.
     fn is_wire(&self) -> bool {
         false
     }
 
-    /// What its LEDs show. `share` tells how much of the time a pin is driven to a level.
+    /// The colours of the part's LEDs. `share` tells how much of the time a pin is driven to a
+    /// level.
     fn colours(&self, _share: &dyn Fn(Pin, Level) -> f64) -> Vec<Colour> {
         Vec::new()
     }
@@ -71,13 +73,13 @@ pub(crate) trait Part: PartState {
         None
     }
 
-    /// The bytes that it sends for a frame, two for each pixel, if it is a camera.
+    /// A camera's frame, with two bytes for each pixel.
     fn frame(&self) -> Option<Vec<u8>> {
         None
     }
 }
 
-/// What a part can see.
+/// The pins as a part sees them.
 pub(crate) struct View {
     pub now: Nanos,
     pub levels: Levels,

@@ -1,4 +1,4 @@
-//! All the parts on the pins, and what they come to together.
+//! All the parts on the pins, and their combined drive.
 
 use serde_bytes::ByteBuf;
 
@@ -11,7 +11,8 @@ use crate::host_ports::{Action, Level, Pin, PinSet};
 #[derive(Clone, Default)]
 pub(crate) struct Parts {
     fitted: Vec<Fitted>,
-    /// What each part has said when it last changed, since pins change far more often.
+    /// Each part's answers as of its last change. They are cached because pins change far more
+    /// often.
     known: Vec<Known>,
     drive: Drive,
     /// Each set of pins that wires join.
@@ -73,7 +74,7 @@ impl Parts {
         self.fitted.iter()
     }
 
-    /// Call [`Pins::refresh`](super::Pins::refresh) after a change to one of them.
+    /// Call [`Pins::refresh`](super::Pins::refresh) after a change to a part.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Box<dyn Part>> {
         self.fitted.iter_mut().map(|fitted| &mut fitted.part)
     }
@@ -87,7 +88,7 @@ impl Parts {
         self.sensed
     }
 
-    /// Those of them whose part needs the single bits of a controller too.
+    /// The sensed pins whose part also needs a controller's single bits.
     pub fn decoded(&self) -> PinSet {
         self.decoded
     }
@@ -107,8 +108,8 @@ impl Parts {
         parts.filter_map(|known| known.next_change).min()
     }
 
-    /// Tells the parts on `stirred`, and those whose time has come. Returns whether any now drives
-    /// the pins differently.
+    /// Tells the parts on `stirred`, and those whose time has come. Returns whether any part's
+    /// drive has changed.
     pub fn sense(&mut self, stirred: PinSet, view: &View) -> bool {
         let mut has_answered = false;
         for (index, (fitted, known)) in self.fitted.iter_mut().zip(&mut self.known).enumerate() {

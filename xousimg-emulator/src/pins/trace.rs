@@ -1,4 +1,4 @@
-//! What the pins report: to a probe that watches them, and of drivers that fight.
+//! The pins' reports: changes of watched pins, LED colours, and drivers that fight.
 
 use std::borrow::Cow;
 use std::time::Duration;
@@ -9,43 +9,43 @@ use super::function::Function;
 use crate::clock::Nanos;
 use crate::host_ports::{Colour, Level, Pin};
 
-/// Something new on a watched pin.
+/// A change on a watched pin.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PinChange {
     /// The board's uptime.
     pub time: Duration,
-    /// Which.
+    /// The pin.
     pub pin: Pin,
-    /// What is new.
+    /// The new reading.
     pub to: Reading,
 }
 
-/// What is on a pin, or on the part that listens to it.
+/// A pin's level, or the colours of the LEDs on the pin.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Reading {
     /// The pin's level.
     Level(Level),
-    /// What a strip of LEDs has decoded from the pin.
+    /// The colours that a strip of LEDs has decoded from the pin.
     Colours(Vec<Colour>),
 }
 
 /// The LEDs of one part.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Lights {
-    /// The pin that controls them.
+    /// The pin that controls the LEDs.
     pub pin: Pin,
     /// From the first LED on.
     pub colours: Vec<Colour>,
 }
 
-/// Two drivers at odds, which on a board is a short circuit.
+/// Two drivers at opposite levels, which on a board is a short circuit.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Fight {
-    /// Where.
+    /// The pin.
     pub pin: Pin,
-    /// What drives it high.
+    /// The driver that holds the pin high.
     pub high: Driver,
-    /// What drives it low.
+    /// The driver that holds the pin low.
     pub low: Driver,
 }
 

@@ -1,4 +1,4 @@
-//! What a controller will put on a pin. It is worked out only for the times at which someone looks.
+//! The levels that a controller will put on a pin. A level is computed only when it is needed.
 
 use std::collections::VecDeque;
 
@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::clock::{Nanos, Oscillator};
 use crate::host_ports::Level;
 
-/// Further steps are dropped, which bounds the memory. It is 64 KiB on an SPI clock.
+/// Further steps are dropped, which bounds the memory. This is enough for the SPI clock of 64 KiB
+/// of data.
 const MAX_STEPS: usize = 1 << 20;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -15,11 +16,11 @@ pub(crate) struct Waveform {
     /// Before the first of the steps.
     level: Level,
     steps: VecDeque<(Nanos, Level)>,
-    /// What follows the steps, for ever.
+    /// Repeats for ever after the steps.
     cycle: Option<Cycle>,
 }
 
-/// Its times are ticks of `oscillator`.
+/// The repeating part of a waveform. Times are ticks of `oscillator`.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Cycle {
     pub oscillator: Oscillator,
@@ -99,7 +100,7 @@ impl Waveform {
         self.cycle.as_ref().and_then(|cycle| cycle.level_at(time)).unwrap_or(self.level)
     }
 
-    /// Its time is later than `after`.
+    /// The first step that is later than `after`.
     pub fn next_step(&self, after: Nanos) -> Option<(Nanos, Level)> {
         let step = self.steps.iter().find(|step| step.0 > after).copied();
         step.or_else(|| self.cycle.as_ref()?.next_step(after)).filter(|step| step.0 > after)

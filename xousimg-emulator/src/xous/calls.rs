@@ -23,7 +23,7 @@ struct Call {
     /// `a0` to `a7`.
     words: [u32; 8],
     pc: u32,
-    /// The server that it sends to, if its process connected to that by address.
+    /// The receiving server, if the process connected to it by address.
     server: Option<Address>,
     name: Option<NameRequest>,
 }
@@ -31,7 +31,7 @@ struct Call {
 #[derive(Clone, Serialize, Deserialize)]
 struct Connection {
     server: Address,
-    /// The kernel gives each the same number, and counts none of them.
+    /// How often the process has connected. The kernel reuses the number, and keeps no count.
     holders: u32,
 }
 
@@ -47,7 +47,7 @@ struct Closed {
 pub enum Resumption {
     /// With the answer to the call that had these arguments.
     Answer([u32; 8]),
-    /// Only to have it try to connect again.
+    /// Only to make the thread retry a connection.
     Reconnect,
     Other,
 }
@@ -57,7 +57,7 @@ pub struct Calls {
     /// By thread.
     open: BTreeMap<u32, Call>,
     connections: BTreeMap<u32, Connection>,
-    /// The first for each server.
+    /// The first closed connection to each server.
     closed: BTreeMap<u32, Closed>,
     heap_len: u32,
     /// The servers that the name server lacked when it was last asked for them.
@@ -65,14 +65,14 @@ pub struct Calls {
 }
 
 impl Calls {
-    /// Thread `tid` is at an `ecall`. Returns whether it only tries once more to connect.
+    /// Thread `tid` is at an `ecall`. Returns whether the call only retries a connection.
     pub fn note_call(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
         let words = arguments(cpu.registers());
         let (mut server, mut name) = (None, None);
         match words {
             [call::DISCONNECT, number, ..] => self.note_disconnect(cpu, number),
             [call::SEND | call::TRY_SEND, number, ..] => {
-                // Its number may have gone to another server since, so this may not fail.
+                // The number may since have gone to another server, so the send might succeed.
                 if self.closed.get(&number).is_some_and(Closed::was_stds) {
                     self.report_closed(number, events);
                 }
@@ -89,7 +89,7 @@ impl Calls {
 
     /// The kernel returns to thread `tid`.
     pub fn note_return(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> Resumption {
-        // The kernel has a call tried again by returning to its `ecall`.
+        // The kernel makes a thread retry a call by returning to the `ecall`.
         if let Some(call) = self.open.get(&tid).filter(|call| call.pc == cpu.pc()) {
             return call.wanted_server().map_or(Resumption::Other, |_| Resumption::Reconnect);
         }
@@ -121,7 +121,7 @@ impl Calls {
         Resumption::Answer(call.words)
     }
 
-    /// A program may ask again and again, so only a change is told.
+    /// A program may ask again and again, so only a change is reported.
     fn note_answer(&mut self, cpu: &Cpu, request: NameRequest) -> Option<Event> {
         if !request.has_failed(cpu) {
             let pid = cpu.address_space().asid();
@@ -133,7 +133,7 @@ impl Calls {
         is_new.then(|| Event::NoSuchServer(request.name, Box::new(caller(cpu))))
     }
 
-    /// Whether a thread tries and tries to connect.
+    /// Whether a thread keeps retrying a connection.
     pub fn is_connecting(&self) -> bool {
         self.open.values().any(|call| call.wanted_server().is_some())
     }
@@ -170,7 +170,7 @@ impl Calls {
             return;
         }
         let holders = if self.closed.get(&number).is_some_and(|it| it.connection.server == server) {
-            // Those who still held it have it back.
+            // The remaining holders get the connection back.
             self.closed.remove(&number).map_or(0, |closed| closed.connection.holders - 1)
         } else {
             let same = self.connections.get(&number).filter(|it| it.server == server);
@@ -216,7 +216,8 @@ impl Calls {
 }
 
 impl Call {
-    /// The kernel has such a call tried again until that server exists.
+    /// The server that a blocking connect names. The kernel retries the call until that server
+    /// exists.
     fn wanted_server(&self) -> Option<Address> {
         match self.words[0] {
             call::CONNECT => Some(address_in(&self.words[1..])),

@@ -29,7 +29,7 @@ const SECTION_NO_COPY: u32 = 2;
 pub struct Launch {
     /// Words in an entry of the kernel's process table: 3 in xous-kernel 0.9.37, and later 4.
     pub process_entry_words: u32,
-    /// What every program is given.
+    /// The arguments and environment of every program.
     pub parameters: Parameters,
 }
 
@@ -42,7 +42,7 @@ struct Process {
 
 struct Loader<'a> {
     pages: Pages<'a>,
-    /// What load offsets count from.
+    /// The address that load offsets count from.
     base: Physical,
 }
 
@@ -143,7 +143,7 @@ impl Loader<'_> {
         Ok(Process { space, entry: tag.word(1), stack: PROGRAM_STACK })
     }
 
-    /// Gives a stretch of addresses RAM, with the bytes at `source` or with zeros.
+    /// Backs a range of addresses with RAM, which holds the bytes at `source` or zeros.
     fn fill(
         &mut self,
         space: AddressSpace,

@@ -1,4 +1,4 @@
-//! What the machine knows of Xous: how to load it without its loader, and how to follow it.
+//! Loads Xous without its loader, and follows a running Xous kernel.
 
 pub(crate) mod abi;
 mod calls;

@@ -6,9 +6,9 @@ use super::abi::{call, message, opcode};
 use crate::cpu::Cpu;
 
 const MAX_NAME_LEN: u32 = 64;
-/// Of a string that rkyv has archived. A short one is stored there, padded with 0xff.
+/// The field of a string that rkyv has archived. A short string is stored inline, padded with 0xff.
 const STRING_FIELD_LEN: u32 = 8;
-/// Of the limit on connections, which follows the name that a server registers.
+/// The field of the limit on connections, which follows the name that a server registers.
 const LIMIT_FIELD_LEN: u32 = 8;
 /// Starts the answer to either request that does not wait.
 const FAILURE: u8 = 1;
@@ -23,7 +23,8 @@ pub struct NameRequest {
 }
 
 impl NameRequest {
-    /// `words` send a message to the name server. Its page cannot be read once it is lent.
+    /// `words` send a message to the name server. The message's page cannot be read once it is
+    /// lent.
     pub fn read(cpu: &Cpu, words: [u32; 8]) -> Option<NameRequest> {
         let [_, _, message::SENT_LEND_MUTABLY, opcode, page, _, end, len] = words else {
             return None;

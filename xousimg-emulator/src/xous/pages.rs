@@ -29,7 +29,7 @@ pub struct Pages<'a> {
 }
 
 impl<'a> Pages<'a> {
-    /// Takes, as the kernel's, room for `front` bytes with the table of owners behind them.
+    /// Reserves the kernel's tables: `front` bytes, and then the table of owners.
     pub fn new(memory: &'a mut Memory, block: &Block, front: u32) -> Result<Pages<'a>> {
         let ram = block.ram;
         let is_ram = |offset| memory.writable(ram.start + offset).is_some();
@@ -74,7 +74,8 @@ impl<'a> Pages<'a> {
         Ok(space)
     }
 
-    /// Where `address` is in RAM, once its page has been given some. A page keeps its first flags.
+    /// Backs the page of `address` with RAM if it has none, and translates `address`. A page keeps
+    /// its first flags.
     pub fn back(&mut self, space: AddressSpace, address: u32, flags: u32) -> Result<Physical> {
         if let Some(known) = space.translate(self.memory, address) {
             return Ok(known);

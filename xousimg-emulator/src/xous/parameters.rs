@@ -13,14 +13,14 @@ const MAX_LOADERS_LEN: usize = 4096;
 /// A program's arguments and environment.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Parameters {
-    /// Its own name comes first.
+    /// The program's name comes first.
     pub args: Vec<String>,
-    /// Of two with one name, the later counts.
+    /// Of two variables with one name, the later counts.
     pub env: Vec<(String, String)>,
 }
 
 impl Parameters {
-    /// Whether each is under 64 KiB, and all together are under 1 MiB.
+    /// Whether each string is under 64 KiB, and all together are under 1 MiB.
     pub fn fit(&self) -> bool {
         self.to_bytes().is_some_and(|bytes| bytes.len() <= MAX_LEN)
     }

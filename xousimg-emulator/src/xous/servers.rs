@@ -15,9 +15,9 @@ const MAX_ENTRIES: usize = 4096;
 /// A server that a process has created.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Server {
-    /// Of that process.
+    /// The process that owns the server.
     pub pid: u32,
-    /// As the name server knows it, or else its address.
+    /// The name that is registered with the name server, or else the server's address.
     pub name: String,
 }
 
@@ -46,7 +46,7 @@ impl Servers {
         }
     }
 
-    /// The kernel has answered that call with `answer`.
+    /// The kernel has answered the call `words` with `answer`.
     pub fn on_answer(&mut self, pid: u32, tid: u32, words: [u32; 8], answer: [u32; 8]) {
         match (words[0], answer[0]) {
             (call::CREATE_SERVER | call::CREATE_SERVER_AT, result::NEW_SERVER) => {

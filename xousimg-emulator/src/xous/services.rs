@@ -39,7 +39,8 @@ impl Services {
         }
     }
 
-    /// Whether the console's interrupt `line` goes to the log server, which has no server to tell.
+    /// Whether the console's interrupt `line` goes to the log server, which has no server to pass
+    /// input to.
     pub fn input_ends_at_log_server(&self, line: u32) -> bool {
         let owner = self.interrupt_owners.get(&line).copied();
         owner.is_some() && owner == self.log_server && !self.has_keyboard_relay

@@ -17,9 +17,10 @@ pub struct ThreadStack {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Stacks {
-    /// Of the threads that have started and not ended, in the order of their start.
+    /// The stacks of the threads that have started and not ended, oldest first.
     pub running: Vec<ThreadStack>,
-    /// Start and length. A new thread may run before its parent learns the thread's number.
+    /// The start and length of each stack given to `CREATE_THREAD`. A new thread may run before its
+    /// parent learns the thread's number.
     offered: Vec<(u32, u32)>,
     has_main_started: bool,
 }

@@ -9,7 +9,7 @@ use super::parameters::{self, Parameters};
 use crate::address::PAGE;
 use crate::cpu::{A0, Cause, Cpu, SP};
 
-/// What the kernel reserves below the first stack pointer.
+/// The bytes that the kernel reserves below the first stack pointer.
 const KERNELS_STACK_LEN: u32 = 128 << 10;
 const HEAP_LIMIT: u32 = 1;
 const READ_AND_WRITE: u32 = 6;
@@ -17,13 +17,13 @@ const READ_AND_WRITE: u32 = 6;
 /// The program under test.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Subject {
-    /// Its PID.
+    /// The program's PID.
     pub pid: u32,
-    /// It also keeps the variables that the loader gives it.
+    /// The program also keeps the variables that the loader gives it.
     pub parameters: Parameters,
-    /// The limit of its heap in bytes, if that is more than the kernel's.
+    /// The heap limit in bytes. It applies only if it is above the kernel's default.
     pub heap_len: u32,
-    /// The same for its main stack.
+    /// The size of the main stack in bytes. It applies only if it is above the kernel's default.
     pub stack_len: u32,
 }
 
@@ -35,7 +35,7 @@ enum Step {
     HigherHeapLimit,
     Stack,
     RoomForParameters,
-    /// It is the kernel that gives a page its RAM, when the page is first used.
+    /// A page fault, since the kernel gives a page its RAM only on first use.
     Page {
         start: u32,
         offset: u32,
@@ -47,7 +47,7 @@ enum Step {
 pub enum Readiness {
     Preparing,
     Ready,
-    /// The kernel has not given it room for its arguments.
+    /// The kernel has not given the program room for its arguments.
     Failed,
 }
 
@@ -55,7 +55,7 @@ pub enum Readiness {
 pub struct Preparation {
     subject: Subject,
     step: Step,
-    /// The kernel's answers overwrite it.
+    /// The program's `a0`, which the kernel's answers overwrite.
     first_argument: u32,
     block: Vec<u8>,
 }
@@ -120,7 +120,7 @@ fn ask(cpu: &mut Cpu, arguments: [u32; 5]) {
     cpu.take(Cause::UserCall.with(0));
 }
 
-/// With a `start` of 0, the kernel chooses the place.
+/// With a `start` of 0, the kernel chooses the address.
 fn reserve(cpu: &mut Cpu, start: u32, len: u32) {
     ask(cpu, [call::MAP_MEMORY, 0, start, len.next_multiple_of(PAGE), READ_AND_WRITE]);
 }

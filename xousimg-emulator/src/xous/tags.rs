@@ -47,7 +47,7 @@ impl Block {
         self.tags.iter().find(|tag| tag.name == *name)
     }
 
-    /// The memory that a process may map, but for main RAM.
+    /// The memory that a process may map, other than main RAM.
     pub fn regions(&self) -> impl Iterator<Item = Window> {
         let words = self.find(b"MREx").map_or(&[][..], |tag| &tag.words);
         words.as_chunks().0.iter().map(|&[start, len, _, _]| Window::new(start, len))

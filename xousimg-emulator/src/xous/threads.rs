@@ -63,7 +63,7 @@ pub fn running_thread(cpu: &Cpu, actor: Actor) -> Thread {
     }
 }
 
-/// Its stack is not yet copied.
+/// Thread `tid` as the kernel saved it. Its stack is not yet copied.
 pub fn saved_thread(memory: &Memory, space: AddressSpace, tid: u32) -> Option<Thread> {
     let slot = CONTEXT_PAGE + SLOT_LEN * (tid + 1);
     let word = |index: u32| space.word(memory, slot + 4 * index).unwrap_or(0);

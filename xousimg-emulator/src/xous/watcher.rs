@@ -33,7 +33,7 @@ pub enum Verdict {
     Runs,
     /// A process is about to end, so this is the last time to look at its memory.
     IsEnding,
-    /// All that can run only tries to connect to servers that do not exist.
+    /// Every runnable thread only retries connections to servers that do not exist.
     OnlyRetries,
     Halted,
 }
@@ -54,26 +54,26 @@ pub struct Turn {
 struct Fault {
     exception: Exception,
     thread: Thread,
-    /// Whether the page is one that the kernel has promised.
+    /// Whether the kernel supplies the page on demand.
     wants_a_page: bool,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Process {
     has_started: bool,
-    /// Whether it must be told where its environment is, since no loader ran.
+    /// Whether the process must be told where its environment is, since no loader ran.
     lacks_parameters: bool,
     preparation: Option<Preparation>,
-    /// Known once it has run, and until it ends.
+    /// Known from the process's first turn until it ends.
     space: Option<AddressSpace>,
     last_message: Option<Message>,
     calls: Calls,
     stacks: Stacks,
-    /// How often the kernel has returned to it, other than to have it try to connect again.
+    /// How often the kernel has returned to the process, except to retry a connection.
     turns: u64,
 }
 
-/// What a message would mean to a log server.
+/// A received message, as the log server would interpret it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Message {
     stream: Stream,
@@ -94,7 +94,7 @@ pub struct Watcher {
     fault: Option<Fault>,
     /// The process that has asked to end, until the kernel has ended it.
     exiting: Option<u32>,
-    /// Tries to connect, since any thread did something else.
+    /// The retried connections since any thread last did something else.
     retries: u32,
 }
 
@@ -135,7 +135,7 @@ impl Watcher {
         }
     }
 
-    /// Whose words the running thread writes to the console: the stream, and who asked for them.
+    /// The stream of the text that the running thread writes to the console, and the sender's PID.
     pub fn console_source(&self, cpu: &Cpu) -> (Stream, u32) {
         let space = cpu.address_space();
         match self.processes.get(&space.asid()).and_then(|process| process.last_message) {
@@ -174,7 +174,7 @@ impl Watcher {
             }
             _ if wants_a_page(cpu, exception) => {}
             _ if self.has_swap && is_in_programs_code(cpu, exception) => {}
-            // If the kernel was mending a program's fault, the program is to blame: xous-kernel
+            // If the kernel was handling a program's fault, the program is to blame: xous-kernel
             // 0.9.37 dies of trying to clear the guard page below a thread's stack.
             _ => {
                 let fault = self.fault.take().unwrap_or_else(|| Fault::of(cpu, actor, exception));
@@ -244,7 +244,7 @@ impl Watcher {
         Some(Turn { pid, tid, answered, new_stack })
     }
 
-    /// Gives a program what it needs before its first instruction. Returns whether that has
+    /// Gives a program what it needs before its first instruction. Returns whether the CPU has
     /// entered the kernel again.
     pub fn prepare_turn(&mut self, turn: Turn, cpu: &mut Cpu, events: &mut Vec<Event>) -> bool {
         let process = self.processes.entry(turn.pid).or_default();
@@ -261,7 +261,7 @@ impl Watcher {
         false
     }
 
-    /// The kernel goes back to a process whose fault it has mended, or which has a handler.
+    /// The kernel goes back to a process whose fault it has resolved, or which has a handler.
     fn judge_fault(&mut self, cpu: &Cpu, events: &mut Vec<Event>) {
         let Some(fault) = self.fault.take() else { return };
         let (at_fault, next) = (fault.thread.space.asid(), cpu.address_space().asid());

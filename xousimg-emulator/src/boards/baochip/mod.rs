@@ -62,7 +62,7 @@ const IDLE_UNITS: [(&str, u32); 6] = [
     ("udma_spis_1", 0x5011_3000),
 ];
 
-/// Their registers read back what was written.
+/// The other absent devices, whose registers read back what was written.
 const ABSENT: [(&str, Window); 23] = [
     ("qfc", Window::page(0x4001_0000)),
     ("pl230", Window::page(0x4001_1000)),

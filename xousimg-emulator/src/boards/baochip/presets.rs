@@ -6,8 +6,8 @@ use crate::devices::baochip::rram::{ACCESS_LISTS, COUNTERS, LINE, SLOTS};
 use crate::start::{Preset, Stage, Start};
 
 const DEVELOPER_MODE: u32 = COUNTERS.start.0 + 85 * LINE;
-/// What boot1's `lockdown` raises, and that decides which files boot: `REQUIRE_PQ`, and the
-/// revocation of each stage's last key slot, post-quantum and Ed25519. Each has a duplicate.
+/// The counters that boot1's `lockdown` raises and that decide which files boot: `REQUIRE_PQ`, and
+/// the revocation of each stage's last key slot, post-quantum and Ed25519. Each has a duplicate.
 const LOCKDOWN_COUNTERS: [u32; 14] = [19, 44, 35, 39, 43, 23, 27, 31, 119, 123, 127, 71, 75, 79];
 const REFERENCE_KEY_SLOTS: u32 = SLOTS.start.0 + 4 * LINE;
 const REFERENCE_KEY_LISTS: u32 = ACCESS_LISTS.start.0 + 4 * 4;

@@ -20,7 +20,7 @@ const LAST_BLOCK: u32 = 0x10;
 const OPTIONS: u32 = 0x14;
 const SHA256: u32 = 0;
 const SHA512: u32 = 1;
-/// boot0 gives the unit its round constants, which it has built in here.
+/// boot0 gives the unit its round constants, which are built in here.
 const LOAD_CONSTANTS: u32 = 0xff;
 const GO: u32 = 0x5a;
 const DONE: u32 = 1;
@@ -41,7 +41,7 @@ const INITIAL_STATE: [u64; 8] = [
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Combohash {
     registers: Registers,
-    /// Whether it was last asked for a function that is not emulated, which never finishes.
+    /// Whether the last function was one that is not emulated, and so never finishes.
     is_stuck: bool,
 }
 

@@ -35,7 +35,7 @@ impl Coreuser {
         self.0.get(offset)
     }
 
-    /// Once it is protected, only a reset changes the table.
+    /// Once the table is protected, only a reset changes it.
     pub fn write(&mut self, write: Write) {
         if !self.0.has(PROTECT, 1) {
             self.0.keep(write);

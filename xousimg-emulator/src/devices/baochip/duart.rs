@@ -9,7 +9,7 @@ use crate::host_ports::Port;
 pub struct Duart;
 
 impl Device for Duart {
-    /// It is never busy.
+    /// The UART is never busy.
     fn read(&mut self, _: Register, _: &mut Context<'_>) -> u32 {
         0
     }

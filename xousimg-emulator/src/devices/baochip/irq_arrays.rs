@@ -7,7 +7,7 @@ use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
 use crate::irq::{Activity, Pulse, line};
 
-/// Their pages are in the order of their names as text.
+/// The arrays' pages are in the alphabetical order of their names.
 const NUMBER_BY_PAGE: [u32; 20] =
     [0, 1, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 2, 3, 4, 5, 6, 7, 8, 9];
 pub const LEN: u32 = NUMBER_BY_PAGE.len() as u32 * PAGE;

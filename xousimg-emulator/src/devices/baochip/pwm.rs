@@ -46,7 +46,7 @@ pub struct Pwm {
     events_due: [Option<Nanos>; 4],
 }
 
-/// A timer that counts. Its times are ticks of `oscillator`.
+/// A timer that counts. Times are ticks of `oscillator`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Run {
     oscillator: Oscillator,

@@ -1,4 +1,5 @@
-//! The RRAM's controller. Its second window takes every store to the RRAM, and its third is `coreuser`.
+//! The RRAM's controller. Its second window takes every store to the RRAM, and its third is
+//! `coreuser`.
 //!
 //! The rights to write are checked as the chip's RTL does. The CPU reads the RRAM without this
 //! controller, so the rights to read are not.
@@ -44,9 +45,9 @@ type Line = [u32; LINE as usize / 4];
 pub struct RramController {
     registers: Registers,
     coreuser: Coreuser,
-    /// What software has stored.
+    /// The words that software has stored.
     buffer: Line,
-    /// What the array has taken from the buffer, and for which line.
+    /// The address and the words that `LOAD_LINE` has taken from the buffer.
     loaded: Option<(Physical, Line)>,
 }
 
@@ -85,7 +86,7 @@ fn program(line: Physical, words: Line, memory: &mut Memory) {
     memory.write_flash(line, words.map(u32::to_le_bytes).as_flattened());
 }
 
-/// 0 for a line that is no slot.
+/// 0 for a line that is not a slot.
 fn access_list(line: Physical, memory: &Memory) -> u32 {
     let slot = SLOTS.offset_of(line).map(|offset| offset / LINE);
     slot.and_then(|slot| memory.word(ACCESS_LISTS.start + 4 * slot)).unwrap_or(0)

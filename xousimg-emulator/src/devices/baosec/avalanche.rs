@@ -20,7 +20,7 @@ pub struct Avalanche {
     seed: u64,
     is_fitted: bool,
     is_high: bool,
-    /// `None` while it has no power.
+    /// `None` while the source has no power.
     next_edge: Option<Nanos>,
 }
 

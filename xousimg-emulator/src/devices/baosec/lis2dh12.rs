@@ -12,7 +12,7 @@ const ADDRESS: u8 = 0x19;
 const INTERRUPT_PIN: Pin = Pin::new('C', 15);
 
 const IDENTITY: usize = 0x0f;
-/// Its top four bits are the rate of samples. At 0 the chip is off.
+/// The top four bits are the sample rate. At 0 the chip is off.
 const RATE: usize = 0x20;
 /// A bit for each generator that ignores gravity.
 const HIGH_PASS: usize = 0x21;
@@ -29,7 +29,7 @@ const GENERATORS: usize = 0x30;
 const NEEDS_ALL: u8 = 0x80;
 const FINDS_FACES: u8 = 0x40;
 const DIRECTIONS: u8 = 0x3f;
-/// In its second.
+/// In a generator's second register.
 const IS_ACTIVE: u8 = 0x40;
 /// In `POLARITY`.
 const IS_ACTIVE_LOW: u8 = 2;
@@ -83,7 +83,7 @@ impl Lis2dh12 {
         }
     }
 
-    /// The directions that the generator at `index` finds now, if they make it active.
+    /// The directions that the generator at `index` finds now, if they make the generator active.
     fn findings(&self, index: usize) -> Option<u8> {
         let (mode, (axis, is_up)) = (self.get(GENERATORS + 4 * index), vertical(self.orientation));
         // Each axis has a bit for "low" and one for "high". Only faces tell up from down.

@@ -13,7 +13,7 @@ use crate::memory::pieces;
 
 const LEN: usize = 8 << 20;
 const PAGE_LEN: usize = PAGE as usize;
-/// ISSI's, and a die that has passed its tests.
+/// ISSI's manufacturer ID, and the mark of a known good die.
 const IDENTITY: [u8; 2] = [0x9d, 0x5d];
 
 const QUAD_READ: u8 = 0xeb;

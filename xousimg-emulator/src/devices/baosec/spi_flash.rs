@@ -8,7 +8,7 @@ use crate::clock::Cycles;
 use crate::devices::Context;
 use crate::devices::baochip::udma::spim::Chip;
 
-/// Where UF2 files put it.
+/// The chip's addresses in UF2 files.
 pub const FLASH: Window = Window::new(0x7000_0000, 8 << 20);
 const LEN: usize = FLASH.len as usize;
 const PAGE_LEN: usize = 256;

@@ -7,7 +7,7 @@ use crate::pins::{Drive, Part};
 
 const CABLE: Pin = Pin::new('A', 4);
 const BATTERY: Pin = Pin::new('A', 7);
-/// What is left of 3 V, from two new cells.
+/// The 3 V of two new cells, after the divider.
 const BATTERY_MILLIVOLTS: u32 = 957;
 
 #[derive(Clone, Default, Serialize, Deserialize)]

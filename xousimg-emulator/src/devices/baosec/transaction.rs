@@ -1,10 +1,11 @@
-//! What a serial memory is sent while it is selected: a command, perhaps an address, then data.
+//! The bytes that a serial memory gets while it is selected: a command, perhaps an address, then
+//! data.
 
 use serde::{Deserialize, Serialize};
 
 /// The command, and an address of three bytes.
 pub const ADDRESSED: usize = 4;
-/// The same, then the bytes that give the chip time for a quad read.
+/// The command and the address, then the dummy bytes of a quad read.
 pub const BEFORE_QUAD_READ: usize = ADDRESSED + 3;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -42,7 +43,7 @@ impl Transaction {
         (self.len > 0).then_some(self.header[0])
     }
 
-    /// `None` until all of it has come.
+    /// `None` until the whole address has come.
     pub fn address(&self) -> Option<usize> {
         let [_, high, middle, low] = self.header;
         (self.len >= ADDRESSED).then_some(u32::from_be_bytes([0, high, middle, low]) as usize)

@@ -1,4 +1,4 @@
-//! 256 bytes on I2C, which start as zeros. The first byte of a write chooses the place, as it does
+//! 256 bytes on I2C, which start as zeros. The first byte of a write sets the pointer, as it does
 //! for a small EEPROM and for most sensors' registers.
 
 use serde::{Deserialize, Serialize};
@@ -12,9 +12,9 @@ pub struct I2cMemory {
     address: u8,
     #[serde(with = "serde_bytes")]
     pub bytes: [u8; 256],
-    /// The place of the next byte.
+    /// The index of the next byte.
     pub place: u8,
-    /// Whether the next byte that is written is a place.
+    /// Whether the next byte that is written sets the pointer.
     pub expects_place: bool,
 }
 

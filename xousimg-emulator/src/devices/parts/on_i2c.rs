@@ -23,7 +23,7 @@ pub struct OnI2c<C> {
     /// SCL and SDA.
     pins: [Pin; 2],
     chip: C,
-    /// As they were last seen.
+    /// The last levels of SCL and SDA.
     levels: [bool; 2],
     phase: Phase,
     /// The clock pulses of this byte so far. The ninth is for the acknowledgement.

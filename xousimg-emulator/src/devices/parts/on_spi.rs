@@ -39,7 +39,7 @@ impl<C: SpiChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
         self.pins()
     }
 
-    /// It takes a bit as the clock rises, as in modes 0 and 3.
+    /// Samples a bit as the clock rises, as in modes 0 and 3.
     fn sense(&mut self, view: &View) {
         let SpiWiring { clock, data_in, select } = self.wiring;
         let is_high = view.levels.is_high(clock);

@@ -1,11 +1,11 @@
-//! What follows a part's kind: pins in order, and `name=value` pairs, with commas between.
+//! The settings after a part's kind: pins in order, and `name=value` pairs, with commas between.
 
 use std::ops::RangeInclusive;
 
 use crate::host_ports::{Pin, PinSet};
 
 pub struct Settings {
-    /// Those that no part has asked for yet. A pin that is given by its place has no name.
+    /// The settings that the part has not asked for yet. A positional pin has no name.
     unused: Vec<(Option<String>, String)>,
     asked: Vec<&'static str>,
     pins: PinSet,
@@ -31,7 +31,7 @@ impl Settings {
         self.take(Some(name))
     }
 
-    /// The next pin that is given by its place.
+    /// The next positional pin.
     pub fn next_pin(&mut self) -> Result<Pin, String> {
         let pin = self.take(None).ok_or("a pin is missing")?.parse()?;
         self.claim(pin)

@@ -16,7 +16,7 @@ const ROWS: usize = 8 * PAGES;
 // In a control byte, which starts each transfer.
 const IS_FOR_ONE_BYTE: u8 = 0x80;
 const IS_FOR_PIXELS: u8 = 0x40;
-// The ways in which a byte of pixels moves the place of the next.
+// The ways in which a byte of pixels moves the cursor.
 const HORIZONTAL: u8 = 0;
 const VERTICAL: u8 = 1;
 const WITHIN_PAGE: u8 = 2;
@@ -165,7 +165,7 @@ impl I2cChip for Ssd1306 {
         self.control = Some(control).filter(|control| control & IS_FOR_ONE_BYTE == 0);
     }
 
-    /// Its status.
+    /// Returns the status byte.
     fn read(&mut self) -> u8 {
         u8::from(!self.is_on) << 6
     }

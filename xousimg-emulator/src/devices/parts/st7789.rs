@@ -7,7 +7,7 @@ use super::settings::Settings;
 use crate::host_ports::{Action, Colour, Picture, Pin};
 use crate::pins::{Levels, Part, SpiChip};
 
-/// Of its memory. A panel shows all or part of that.
+/// The size of the chip's memory, in pixels. A panel may show only part of it.
 const SIZE: [usize; 2] = [240, 320];
 
 const RESET: u8 = 0x01;
@@ -39,7 +39,7 @@ struct St7789 {
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct State {
     command: u8,
-    /// Those since the command, or since the last whole pixel.
+    /// The bytes since the command, or since the last whole pixel.
     bytes: Vec<u8>,
     /// The first and last column, then the first and last row. `None` is all.
     window: [Option<[usize; 2]>; 2],
@@ -62,7 +62,7 @@ pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
 }
 
 impl State {
-    /// Of the columns for `axis` 0, and of the rows for 1.
+    /// The first and last column for `axis` 0, or the first and last row for `axis` 1.
     fn limits(&self, axis: usize) -> [usize; 2] {
         let len = SIZE[axis ^ usize::from(self.orientation & SWAPS_AXES != 0)];
         self.window[axis].unwrap_or([0, len - 1])

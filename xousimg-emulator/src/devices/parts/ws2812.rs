@@ -9,7 +9,7 @@ use crate::host_ports::{Action, Colour, Level, Pin, PinSet};
 use crate::pins::{Part, View};
 
 const MIN_ONE: Nanos = Nanos(500);
-/// A longer pulse is no bit, but a pin that rests on its pull-up.
+/// A longer pulse is not a bit, but a pin that rests on its pull-up.
 const MAX_ONE: Nanos = Nanos(5000);
 const PAUSE: Nanos = Nanos(50_000);
 const MAX_LEDS: usize = 1024;
@@ -22,7 +22,7 @@ pub struct Ws2812 {
     is_high: bool,
     /// The time of the last edge.
     since: Nanos,
-    /// Since the last pause.
+    /// The bits since the last pause.
     bit_count: usize,
     bytes: Vec<u8>,
     shown: Vec<Colour>,

@@ -31,7 +31,7 @@ impl Memlcd {
 }
 
 impl Device for Memlcd {
-    /// It is never busy.
+    /// The screen is never busy.
     fn read(&mut self, _: Register, _: &mut Context<'_>) -> u32 {
         0
     }

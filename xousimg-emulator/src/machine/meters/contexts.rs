@@ -23,7 +23,7 @@ pub struct ThreadId {
 /// Why a handler runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Trap {
-    /// Of a device or a timer.
+    /// A device or a timer has interrupted.
     Interrupt,
     /// An `ecall`.
     SystemCall,
@@ -34,16 +34,16 @@ pub enum Trap {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct OpenTrap {
     pub kind: Trap,
-    /// Whose handler it has gone to.
+    /// The owner of the handler.
     pub handler: CodeOwner,
-    /// Where the code that it has stopped stands, and how that came there.
+    /// The address and the calls of the code that the trap has stopped.
     pub pc: u32,
     pub calls: CallStack,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Contexts {
-    /// Whose turn it is. A trap does not change that.
+    /// The scheduled thread. A trap does not change it.
     pub thread: ThreadId,
     /// Outermost first.
     pub traps: Vec<OpenTrap>,

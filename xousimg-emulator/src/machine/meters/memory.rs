@@ -15,7 +15,7 @@ use crate::xous::{PageOwners, Turn, Watcher};
 /// The table of owners is compared in pieces of this many bytes.
 const PIECE_LEN: usize = 128;
 const FREE: u32 = 0;
-/// Of one process.
+/// For each process.
 const MAX_HEAP_GROWTHS: usize = 64;
 /// Enough to get from the allocator to the user's own code.
 const MAX_HEAP_CALLS: usize = 48;
@@ -32,16 +32,16 @@ pub struct Gauge {
 /// What a process, or a stage of boot code, has used. A stage has only stacks.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct MemoryUse {
-    /// The pages of main RAM that the kernel counts as its own.
+    /// The pages of main RAM that the kernel counts as the process's.
     pub ram: Gauge,
-    /// What its allocator has had from the kernel.
+    /// The memory that the allocator has had from the kernel.
     pub heap: Gauge,
-    /// `None` until it has run.
+    /// `None` until the process has run.
     pub heap_limit: Option<u64>,
-    /// The bytes by which the heap has grown, by the calls that were under way. An address is
-    /// within each call, and the innermost is first.
+    /// The heap's growth in bytes, by call stack. A stack has an address within each call,
+    /// innermost first.
     pub heap_growths: BTreeMap<Vec<u32>, u64>,
-    /// How often it has needed a page that was in swap.
+    /// How often the process has needed a page that was in swap.
     pub swap_faults: u64,
     pub(super) stacks: Stacks,
 }
@@ -53,7 +53,7 @@ pub struct MemoryMeter {
     pub programs: BTreeMap<CodeOwner, MemoryUse>,
     /// The RAM that the kernel has to give out. `None` until a kernel has started.
     pub ram_len: Option<u64>,
-    /// How much of that has an owner.
+    /// How much of that RAM has an owner.
     pub used_ram: Gauge,
     /// The kernel's table of owners, as it was last seen.
     #[serde(with = "serde_bytes")]
@@ -132,7 +132,7 @@ impl MemoryMeter {
         }
     }
 
-    /// Only the kernel changes the table, so call this whenever it has run.
+    /// Only the kernel changes the table, so call this whenever the kernel has run.
     pub(super) fn read_owners(&mut self, owners: PageOwners, cpu: &Cpu) {
         let table = owners.table(cpu.memory());
         if table == self.owners {

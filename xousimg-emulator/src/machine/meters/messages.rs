@@ -28,29 +28,29 @@ pub enum MessageKind {
     BlockingScalar,
 }
 
-/// A message, and how far it has come. Each time is an uptime.
+/// A message, and its progress. Each time is an uptime.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Message {
-    /// Who has sent it.
+    /// The sending thread.
     pub sender: ThreadId,
     /// `None` if the connection leads nowhere.
     pub server: Option<Server>,
-    /// What it carries.
+    /// Memory or scalars, and whether the sender waits.
     pub kind: MessageKind,
-    /// What it asks of the server.
+    /// The operation that the server is asked for.
     pub opcode: u32,
-    /// When the sender has first tried to send it.
+    /// When the sender first tried to send.
     pub sent: Duration,
-    /// Which of the server's threads has got it, and when.
+    /// The server's thread that received the message, and when.
     pub received: Option<(ThreadId, Duration)>,
-    /// The same for the reply.
+    /// The server's thread that replied, and when.
     pub replied: Option<(ThreadId, Duration)>,
-    /// When the sender has gone on.
+    /// When the sender's system call returned.
     pub returned: Option<Duration>,
-    /// The number of the kernel's error, if that has refused the message.
+    /// The error number, if the kernel refused the message.
     pub error: Option<u32>,
     address: Option<Address>,
-    /// What the kernel has told the server to reply to.
+    /// The sender ID that the server must reply to.
     token: u32,
 }
 
@@ -81,7 +81,7 @@ impl MessageKind {
 }
 
 impl Messages {
-    /// `thread` makes a system call. Returns a message that there is no more room for.
+    /// `thread` makes a system call. Returns the oldest message if too many are under way.
     pub fn on_call(
         &mut self,
         thread: ThreadId,
@@ -91,7 +91,7 @@ impl Messages {
     ) -> Option<Message> {
         let CodeOwner::Process(pid) = thread.owner else { return None };
         match words {
-            // While a server's queue is full, the kernel has the same call made again and again.
+            // While a server's queue is full, the kernel makes the sender retry the call.
             [call::SEND | call::TRY_SEND, ..] if self.awaited_by(thread).is_some() => {}
             [call::SEND | call::TRY_SEND, connection, kind, opcode, ..] => {
                 let (address, server) = servers.behind(pid, connection).unzip();

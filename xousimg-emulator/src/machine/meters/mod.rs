@@ -55,7 +55,7 @@ pub(super) struct Meters {
 }
 
 impl Measures {
-    /// Whether anything is.
+    /// Whether anything is measured.
     pub fn any(self) -> bool {
         self != Measures::default()
     }
@@ -147,7 +147,7 @@ impl Meters {
         self.contexts.enter_trap(Trap::SystemCall, KERNEL, cpu);
     }
 
-    /// Call this after each `mret` and `sret`, but for the loader's last.
+    /// Call this after each `mret` and `sret`, except the one that enters the kernel.
     pub fn on_return(&mut self, cpu: &mut Cpu, turn: Option<&Turn>, watcher: Option<&Watcher>) {
         let is_to_kernel = watcher.is_some()
             && cpu.csrs.privilege == Privilege::Supervisor

@@ -1,4 +1,5 @@
-//! What a stack has left behind as it shrank. Code that reads this has lost its data to the stack.
+//! The bytes that a stack leaves behind as it shrinks. Code that reads them as data has had that
+//! data overwritten by the stack.
 
 use std::collections::BTreeMap;
 

@@ -1,4 +1,4 @@
-//! Looks now and then at where the CPU stands, and adds that to a tree of calls.
+//! A sampling profiler, which adds each sample's call stack to a tree.
 
 use std::collections::BTreeMap;
 
@@ -11,9 +11,9 @@ use crate::xous::threads::INTERRUPT_TID;
 /// In instructions, on average. A short run gets its detail, and a long one stays fast.
 const FIRST_INTERVAL: u64 = 256;
 const LAST_INTERVAL: u64 = 8192;
-/// In between, the interval is one of this many parts of the run so far.
+/// Between those limits, the interval is the length of the run so far divided by this.
 const PARTS: u64 = 4096;
-/// Once the tree has this many, a new place counts towards the nearest that it has.
+/// Once the tree is full, a sample counts towards its deepest existing node.
 const MAX_NODES: usize = 1 << 18;
 /// Of a deeper stack, the calls in the middle are left out.
 const MAX_CALLS: usize = 128;
@@ -36,14 +36,14 @@ pub enum CallStep {
     At(u32),
 }
 
-/// A place in a [`CallTree`].
+/// A node of a [`CallTree`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CallNode {
     /// The index of an earlier node.
     pub parent: Option<usize>,
-    /// What leads here from that node.
+    /// The step from the parent to this node.
     pub step: CallStep,
-    /// An estimate of those that have run here, and not in a child.
+    /// An estimate of the instructions run in this node, without its children.
     pub instructions: u64,
 }
 

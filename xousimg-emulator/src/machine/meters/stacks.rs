@@ -21,8 +21,8 @@ const MAX_USES: usize = 256;
 /// More than a process has threads.
 const MAX_LIVE: usize = 64;
 const MAX_FRAMES: usize = 8;
-/// With more calls than this, the frames are added up anew only once the stack has grown by this
-/// part of its depth.
+/// With more calls than this, the frames are added up again only once the stack has grown by its
+/// depth divided by this.
 const FEW_CALLS: usize = 64;
 
 /// What runs on a stack.
@@ -44,33 +44,33 @@ pub enum StackRole {
 pub enum Margin {
     /// A tenth was always left. Boot code may have gone deeper, before it kept data there.
     Ample,
-    /// Less was left.
+    /// Less than a tenth was left.
     Near,
-    /// It has gone past its end.
+    /// The stack has gone past its end.
     Overflowed,
 }
 
 /// A stack at its deepest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct StackUse {
-    /// What runs on it.
+    /// The code that runs on the stack.
     pub role: StackRole,
     /// In bytes.
     pub peak: u32,
-    /// Its size. That of boot code reaches down to the nearest data that the code has read.
+    /// The size. Boot code's stack reaches down to the nearest data that the code has read.
     pub len: u32,
-    /// At the worst.
+    /// The smallest margin so far.
     pub margin: Margin,
     /// The largest first.
     pub frames: Vec<StackFrames>,
 }
 
-/// The frames of the calls that stood at one address.
+/// The frames of all the calls from one address.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct StackFrames {
     /// Within the function.
     pub address: u32,
-    /// Of all together.
+    /// The total size of the frames.
     pub bytes: u32,
     /// More than 1 in a recursion.
     pub count: u32,
@@ -82,14 +82,14 @@ struct LiveStack {
     top: u32,
     /// The lowest that the stack pointer has been.
     low: u32,
-    /// The lowest that it may be.
+    /// The lowest that the stack pointer may be.
     floor: u32,
     margin: Margin,
     /// Set for boot code, which has no guard page.
     residue: Option<Residue>,
-    /// Whether the kernel was told its size.
+    /// Whether the kernel was told the stack's size.
     is_fixed: bool,
-    /// Whether every call on it is known, which is not so after a resume.
+    /// Whether every call on the stack is known. False if measuring began after the thread started.
     is_whole: bool,
     /// The depth at which the frames were last added up.
     depth_of_frames: u32,
@@ -165,7 +165,7 @@ impl Stacks {
         self.narrow(index, margin, cpu);
     }
 
-    /// Boot code has read `address`. If that is below the stack pointer, it is data.
+    /// Boot code has read `address`. An address below the stack pointer holds data.
     pub fn on_load(&mut self, cpu: &mut Cpu, address: u32) {
         let pointer = cpu.registers()[SP];
         let Some(index) = self.live_at(pointer).filter(|_| address < pointer) else { return };
@@ -193,7 +193,8 @@ impl Stacks {
         left.chain(nearest).for_each(|page| cpu.watch_loads(page * PAGE));
     }
 
-    /// Notes `margin`, and has the CPU report the next frame that is deeper or leaves less.
+    /// Records `margin`, and makes the CPU report the next frame that is deeper or leaves less
+    /// room.
     fn narrow(&mut self, index: usize, margin: Margin, cpu: &mut Cpu) {
         let live = &mut self.live[index];
         live.margin = live.margin.max(margin);

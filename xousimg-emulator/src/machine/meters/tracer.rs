@@ -1,4 +1,4 @@
-//! Notes when each thread has the CPU, each interrupt, and each message.
+//! Records when each thread has the CPU, each interrupt, and each message.
 
 use std::time::Duration;
 
@@ -8,16 +8,16 @@ use super::contexts::ThreadId;
 use super::messages::{Message, Messages};
 use crate::cpu::CodeOwner;
 
-/// Something that is over. Each time is an uptime.
+/// A span of the trace that has ended. Each time is an uptime.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum TraceEvent {
     /// A thread has had the CPU. The kernel's work for it is included.
     Turn {
-        /// Which.
+        /// The thread.
         thread: ThreadId,
-        /// From when.
+        /// When the turn began.
         start: Duration,
-        /// Until when.
+        /// When the turn ended.
         end: Duration,
     },
     /// An interrupt, and its end.

@@ -33,7 +33,7 @@ pub struct Keypad {
     next_scan: Option<Cycles>,
 }
 
-/// What the keypad has found since it was last asked.
+/// What the keypad has found since the last scan.
 pub struct Scan {
     pub is_new: bool,
     pub is_held: bool,

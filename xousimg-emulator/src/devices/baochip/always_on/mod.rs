@@ -20,7 +20,7 @@ const CONTROL: usize = 0;
 const PERIPHERALS: usize = 1;
 
 pub const RTC_DIVIDER: u32 = 0x04;
-/// The low byte has the sources that interrupt. Above it are those that do not wake.
+/// The low byte has the sources that interrupt. The next byte has the sources that do not wake.
 const MASKS: u32 = 0x08;
 const FLAGS: u32 = 0x40;
 const POWER_DOWN: u32 = 0x44;

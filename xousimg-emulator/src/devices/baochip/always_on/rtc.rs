@@ -62,7 +62,7 @@ impl Rtc {
         self.count_at_start.wrapping_add(self.counts(context) as u32)
     }
 
-    /// When it will have counted this much more.
+    /// When the count will have risen by `counts`.
     fn time_after(&self, counts: u64, context: &Context<'_>) -> Option<Cycles> {
         let ticks = (self.counts(context) + counts).saturating_mul(self.ticks_per_count());
         self.is_running.then(|| self.started + context.clock.cycles_for(ticks, super::HERTZ))
@@ -83,7 +83,7 @@ impl Rtc {
         self.set_alarm(context);
     }
 
-    /// When it will next ring.
+    /// When the alarm next rings.
     pub fn alarm(&self) -> Option<Cycles> {
         self.due.filter(|_| self.is_unmasked && !self.has_matched)
     }

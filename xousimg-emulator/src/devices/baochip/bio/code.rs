@@ -12,7 +12,7 @@ pub const LEN: u32 = 4096;
 pub struct CodeMemory {
     #[serde(with = "serde_bytes")]
     bytes: Vec<u8>,
-    /// By halfword. It grows only as far as the code that has run, so a stack costs nothing.
+    /// By halfword. The list grows only as far as the code that has run, so a stack costs nothing.
     #[serde(skip)]
     decoded: Vec<Option<Operation>>,
 }

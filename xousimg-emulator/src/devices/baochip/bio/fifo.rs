@@ -12,7 +12,7 @@ const TICKS_TO_OUTPUT: u64 = 4;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Fifo {
-    /// Each with the tick from which it can be read.
+    /// Each word, with the tick from which it can be read.
     words: VecDeque<(u32, u64)>,
     /// The output keeps the last word, which is what the CPU reads from an empty FIFO.
     last_word: u32,
@@ -26,7 +26,7 @@ impl Fifo {
         self.words.len()
     }
 
-    /// What the CPU is told at `tick`.
+    /// The level that the CPU reads at `tick`.
     pub fn level(&self, tick: u64) -> usize {
         self.words.iter().filter(|&&(_, ready)| ready <= tick).count()
     }

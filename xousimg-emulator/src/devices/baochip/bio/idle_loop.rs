@@ -1,4 +1,4 @@
-//! Notices a loop in which a BIO core only waits, so that its laps can be skipped exactly.
+//! Detects a loop in which a BIO core only waits, so that its iterations can be skipped exactly.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,33 +7,33 @@ use crate::cpu::instruction::Kind;
 
 /// In bytes.
 const MAX_LOOP_LEN: u32 = 256;
-/// The first lap may start anywhere, and the second out of step with the quanta.
+/// The first iteration may start anywhere, and the second out of step with the quanta.
 const LAPS_TO_MEASURE: u8 = 3;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 enum Shape {
-    /// It does work, or may.
+    /// The loop may do work.
     #[default]
     Busy,
-    /// It adds `step` to the register `counter` until that equals the register `limit`.
+    /// The loop adds `step` to the register `counter` until that equals the register `limit`.
     Delay { counter: u8, step: u32, limit: u8 },
-    /// It reads nothing but its own registers and the pins.
+    /// The loop reads nothing but its own registers and the pins.
     Poll,
 }
 
 /// The loop that a core is in.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct LoopWatch {
-    /// The address of the jump that closes it.
+    /// The address of the jump that closes the loop.
     end: u32,
     laps: u8,
     shape: Shape,
-    /// As the last lap ended.
+    /// The tick and the registers at the end of the last iteration.
     tick: u64,
     registers: [u32; 16],
 }
 
-/// A lap that has just ended.
+/// An iteration that has just ended.
 pub struct Lap<'a> {
     pub start: u32,
     pub end: u32,
@@ -42,11 +42,11 @@ pub struct Lap<'a> {
     pub has_even_quanta: bool,
 }
 
-/// Each lap from here on takes `lap_ticks`.
+/// Each iteration from here on takes `lap_ticks`.
 pub enum Idling {
     /// The next `laps` only add `step` to `counter`.
     Delay { counter: u8, step: u32, laps: u32, lap_ticks: u64 },
-    /// No lap changes anything until a pin does.
+    /// No iteration changes anything until a pin does.
     Poll { lap_ticks: u64 },
 }
 
@@ -62,7 +62,7 @@ impl LoopWatch {
         }
     }
 
-    /// The caller has skipped laps, up to `tick`.
+    /// The caller has skipped iterations, up to `tick`.
     pub fn on_skip(&mut self, tick: u64) {
         self.tick = tick;
     }

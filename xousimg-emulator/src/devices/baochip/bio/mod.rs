@@ -48,7 +48,7 @@ const AFTER_REQUESTS: u32 = 0xe0;
 const OWN_SIZES: u32 = code::LEN << 16 | 4 << 8 | 8;
 /// The registers are on a slow bus. Drivers count on a core to take each word before the next.
 const ACCESS_TIME: Nanos = Nanos(90);
-/// So a core misses the first pulse of a divider that is restarted with it.
+/// A restart takes long enough for a core to miss the first pulse of a divider restarted with it.
 const RESTART_TICKS: u64 = 8;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -66,7 +66,7 @@ pub struct Bio {
 enum Page {
     Registers,
     Memory(usize),
-    /// It has only the registers of this FIFO, and the events.
+    /// A page with only this FIFO's registers and the event registers.
     Fifo(u32),
 }
 
@@ -78,7 +78,7 @@ impl Default for Bio {
 }
 
 impl Page {
-    /// With the offset into that page.
+    /// The register's page, and its offset in that page.
     fn of(register: Register) -> (Page, u32) {
         let page = match register.offset / PAGE {
             0 => Page::Registers,
@@ -172,7 +172,7 @@ impl Bio {
         !self.cores[index].is_enabled()
     }
 
-    /// The pins whose changes must be taken one by one.
+    /// The pins on which the cores must see every change.
     fn awaited_pins(&self, pins: &Pins) -> PinSet {
         let awaited = self.cores.iter().fold(0, |all, core| all | core.awaited_pins(&self.shared));
         PinSet::from_bio(if self.shared.snaps_inputs() { u32::MAX } else { awaited })

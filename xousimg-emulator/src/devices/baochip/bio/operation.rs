@@ -6,7 +6,7 @@ use crate::cpu::decode::decode;
 use crate::cpu::instruction::{DISCARD, Instruction, Kind, field, length};
 use crate::cpu::{AesEncoding, alu};
 
-/// Those below are plain registers.
+/// Lower numbers are plain registers.
 pub const FIRST_FIFO: u8 = 16;
 pub const LAST_FIFO: u8 = 19;
 pub const QUANTUM: u8 = 20;
@@ -32,12 +32,12 @@ pub struct Operation {
     /// A branch has its target's address here.
     pub immediate: u32,
     pub len: u8,
-    /// Until the next instruction, if that follows this one in memory.
+    /// The ticks that the instruction takes if it does not jump.
     pub ticks: u8,
     /// A register that the chip reads by mistake, or 0.
     pub phantom: u8,
     pub awaits_quantum: bool,
-    /// Whether it uses a register that other cores, the pins or the CPU can see.
+    /// Whether the instruction uses a register that other cores, the pins or the CPU can see.
     pub is_shared: bool,
 }
 
@@ -92,7 +92,7 @@ impl Operation {
         matches!(self.kind, Lb | Lh | Lw | Lbu | Lhu | Sb | Sh | Sw)
     }
 
-    /// Until the instruction that it jumps to.
+    /// The ticks that the instruction takes if it jumps.
     pub fn ticks_to_jump(&self) -> u8 {
         if self.kind == Kind::Jal { 4 } else { 7 }
     }
@@ -113,7 +113,7 @@ fn phantom_of(bits: u32, kind: Kind, immediate: u32) -> u8 {
     }
 }
 
-/// What the load `kind` from `address` makes of the aligned `word`.
+/// The result of the load `kind` from `address`, given the aligned `word`.
 pub fn extract(kind: Kind, word: u32, address: u32) -> u32 {
     let value = word >> (8 * (address % 4));
     match kind {

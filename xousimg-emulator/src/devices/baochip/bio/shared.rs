@@ -1,4 +1,4 @@
-//! What the four BIO cores share: their settings, FIFOs, events, quanta and pins.
+//! The state that the four BIO cores share: their settings, FIFOs, events, quanta and pins.
 
 use serde::{Deserialize, Serialize};
 
@@ -56,10 +56,10 @@ pub struct Shared {
     /// What the cores have written: a bit for each pin.
     pub levels: u32,
     pub outputs: u32,
-    /// When that reaches the pins, if it waits for a quantum.
+    /// When the outputs reach the pins, if they wait for a quantum.
     pub outputs_due: Option<u64>,
     inputs: u32,
-    /// What a core reads before `inputs_since`.
+    /// The inputs that a core reads before `inputs_since`.
     earlier_inputs: u32,
     pub inputs_since: u64,
     /// The latest rising edge on each core's external clock.
@@ -210,13 +210,13 @@ impl Shared {
         self.sense_pins(tick, pins);
     }
 
-    /// Takes in what the pins have done while no core waited for them.
+    /// Advances the pins to `tick`, and reads the changes that no core waited for.
     pub fn catch_up_with_pins(&mut self, tick: u64, pins: &mut Pins) {
         pins.advance_to(self.oscillator.time_of(tick));
         self.take_inputs(tick.saturating_sub(1), pins);
     }
 
-    /// For a change that the pins have just now made.
+    /// Reads a change of the pins that happens at `tick`.
     pub fn sense_pins(&mut self, tick: u64, pins: &Pins) {
         let seen = tick + INPUT_TICKS;
         self.take_inputs(self.snapped(SNAPS_INPUTS, seen).unwrap_or(seen), pins);

@@ -13,7 +13,7 @@ use crate::pins::{Drive, Edge, Function};
 /// Two bits for each pin, eight pins to a word.
 const FUNCTIONS: u32 = 0x000;
 const INTERRUPTS: u32 = 0x100;
-/// The highest of its eight bits is the first interrupt's.
+/// The highest of the eight bits is the first interrupt's.
 const FLAGS: u32 = 0x120;
 // Each is a word for every port, from A to F.
 const OUTPUT: u32 = 0x130;

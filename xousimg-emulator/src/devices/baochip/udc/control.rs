@@ -23,7 +23,7 @@ enum Request {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ControlEndpoint {
     pub address: u8,
-    /// What the address becomes after a status stage that says so.
+    /// The address after a status stage that has `SETS_ADDRESS`.
     pub next_address: u8,
     max_packet_len: usize,
     position: Option<Position>,
@@ -82,14 +82,14 @@ impl ControlEndpoint {
         (self.tag, self.unreported) = ((self.tag + 1) % 4, Some(packet));
     }
 
-    /// Call this while software wants to hear of requests.
+    /// Call this while software has setup events enabled.
     pub fn report_setup(&mut self, events: &mut EventRing) {
         if let Some(packet) = self.unreported.take() {
             events.post(Event::Setup { packet, tag: self.tag });
         }
     }
 
-    /// `packet` is from the host. With none, the host asks for one.
+    /// `packet` is from the host. `None` is an IN token.
     pub fn transact(
         &mut self,
         packet: Option<&[u8]>,

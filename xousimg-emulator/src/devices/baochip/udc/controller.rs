@@ -1,4 +1,4 @@
-//! What the controller does with each register, command and packet. A soft reset clears all of it.
+//! The controller's registers, commands and packets. A soft reset clears all of this state.
 
 use serde::{Deserialize, Serialize};
 
@@ -34,7 +34,7 @@ pub struct Controller {
     pub port: Port,
     pub events: EventRing,
     pub control: ControlEndpoint,
-    /// Those that are enabled, from `FIRST_INDEX` on.
+    /// The enabled endpoints, from `FIRST_INDEX` on.
     endpoints: [Option<Endpoint>; ENDPOINT_COUNT],
 }
 

@@ -1,4 +1,4 @@
-//! The controller's reach into memory, and the mistakes of software that it meets there.
+//! The controller's DMA, which also records the driver's mistakes.
 
 use crate::address::Physical;
 use crate::devices::Misuse;

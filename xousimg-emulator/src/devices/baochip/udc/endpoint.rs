@@ -23,9 +23,9 @@ pub enum State {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Endpoint {
-    /// The physical endpoint's: even if it sends to the host.
+    /// The physical endpoint's index. An even index sends to the host.
     index: u32,
-    /// The number by which the host knows it.
+    /// The number by which the host knows the endpoint.
     pub number: u8,
     max_packet_len: usize,
     pub state: State,
@@ -66,8 +66,8 @@ impl Endpoint {
         self.fetched.clear();
     }
 
-    /// Leaves the ring where it is, until the next doorbell. Software is told `if_busy` of a TRB
-    /// that was waiting, or else `if_empty`.
+    /// Leaves the ring where it is, until the next doorbell. Reports `if_busy` if a TRB was
+    /// waiting, and otherwise `if_empty`.
     pub fn interrupt(
         &mut self,
         if_busy: Option<Completion>,

@@ -142,7 +142,7 @@ impl EventRing {
         }
     }
 
-    /// Whether an interrupt is due, but for moderation.
+    /// Whether an interrupt is due, ignoring moderation.
     pub fn wants_interrupt(&mut self) -> bool {
         self.has_urgent =
             self.has_urgent && !self.segments.is_empty() && !self.is_dequeue(self.enqueue);

@@ -28,7 +28,7 @@ const INTERRUPT: Pulse = Pulse { line: 10, bit: 1 };
 /// Moderation counts steps of 250 ns.
 const MODERATION_HERTZ: u64 = 4_000_000;
 
-/// Where the [`Controller`]'s registers are. Those around them only tune the PHY.
+/// Where the [`Controller`]'s registers are. The registers around them only tune the PHY.
 const BASE: u32 = 0x2400;
 const LEN: u32 = 0x120;
 

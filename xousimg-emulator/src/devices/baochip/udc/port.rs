@@ -59,7 +59,7 @@ impl Port {
         self.changes &= !flags;
     }
 
-    /// Returns whether `event_config` asks for an event for this.
+    /// Returns whether `event_config` asks for an event for this change.
     pub fn change_to(&mut self, link: Link, event_config: u32) -> bool {
         let is_enabled = |change: Change| event_config & change.enabled_by == change.enabled_by;
         let before = self.status();

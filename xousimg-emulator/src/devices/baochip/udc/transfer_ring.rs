@@ -185,7 +185,7 @@ impl Walk {
         self.pass(trb);
     }
 
-    /// Reports on the head, or on the place where software will queue the next TRB.
+    /// Reports on the head, or on the address where software will queue the next TRB.
     pub fn outcome(&self, head: Option<Trb>, completion: Completion) -> TrbOutcome {
         let residue = head.map_or(0, |trb| self.residue(trb));
         let interrupts =

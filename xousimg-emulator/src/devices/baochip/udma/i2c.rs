@@ -12,7 +12,7 @@ use crate::pins::{Function, I2cChip};
 /// The number of I2C 0 among the UDMA's units.
 const FIRST_UNIT: u32 = 8;
 const STATUS: u32 = 0x30;
-/// A read clears it.
+/// A read clears this register.
 const WAS_REFUSED: u32 = 0x38;
 const EVENTS: u32 = 7;
 const NOT_ACKNOWLEDGED: Pulse = Pulse { line: 12, bit: 8 };
@@ -29,7 +29,7 @@ const WAIT: u32 = 10;
 const REPEAT: u32 = 12;
 const CONFIGURE: u32 = 14;
 
-// The pen's lines.
+// The waveform writer's lines.
 const CLOCK: usize = 0;
 const DATA: usize = 1;
 

@@ -56,19 +56,20 @@ fn has_clock(unit: u32, write: Write, context: &mut Context<'_>) -> bool {
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Buffer {
-    /// Into IFRAM.
+    /// An offset into IFRAM.
     offset: u32,
     len: u32,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Channel {
-    /// What software has last written. The registers read as the buffer under way instead.
+    /// The values that software has last written. The registers read as the buffer under way
+    /// instead.
     address: u32,
     len: u32,
     /// Whether a buffer that ends starts again.
     pub is_continuous: bool,
-    /// What is left of each.
+    /// The remainder of each queued buffer.
     buffers: VecDeque<Buffer>,
     has_finished_one: bool,
 }

@@ -1,11 +1,11 @@
-//! Draws a controller's bits on its pins, and counts the time that they take.
+//! Turns a controller's bits into waveforms on its pins, and counts the time that they take.
 
 use crate::clock::{Nanos, Oscillator};
 use crate::devices::Context;
 use crate::host_ports::Level;
 use crate::pins::Function;
 
-/// Its steps are ticks of `perclk`, from the moment that it is made.
+/// Times are ticks of `perclk`, from the writer's creation.
 pub struct Pen {
     oscillator: Oscillator,
     tick: u64,
@@ -38,7 +38,7 @@ impl Pen {
         self.lines.iter().any(|line| line.is_seen)
     }
 
-    /// `line` is an index into the pen's lines.
+    /// `line` is an index into the writer's lines.
     pub fn set(&mut self, line: usize, level: Level) {
         let Line { is_seen, steps, .. } = &mut self.lines[line];
         if !*is_seen || steps.len() >= MAX_STEPS {

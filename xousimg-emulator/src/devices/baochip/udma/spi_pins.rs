@@ -18,7 +18,7 @@ const EVENTS: u32 = 6;
 const SAMPLES_LATE: u32 = 1 << 8;
 const IDLES_HIGH: u32 = 1 << 9;
 
-// The pen's lines. The chip selects follow.
+// The waveform writer's lines. The chip selects follow.
 const CLOCK: usize = 0;
 const DATA_OUT: usize = 1;
 const FIRST_SELECT: usize = 2;

@@ -26,10 +26,10 @@ const LOW_BIT_FIRST: u32 = 1 << 26;
 /// The bits of a word less one, and the words of a transfer: 8 bits, one at a time.
 const WORD_FORMAT: u32 = 0x7f << 16;
 const BYTES: u32 = 7 << 16;
-/// What a line that nothing drives reads as.
+/// The byte that an undriven line reads as.
 pub const IDLE: u8 = 0xff;
 
-/// What is at the other end of the controller's wires.
+/// The other end of the controller's wires.
 pub trait SpiBus: Clone + Serialize + DeserializeOwned + Send + 'static {
     /// Whether the controller takes `write`.
     fn is_clocked(&self, _write: Write, _context: &mut Context<'_>) -> bool {
@@ -52,7 +52,7 @@ pub trait SpiBus: Clone + Serialize + DeserializeOwned + Send + 'static {
 }
 
 pub struct Exchange<'a> {
-    /// What is sent, to be replaced by what comes back meanwhile.
+    /// The bytes to send, which the received bytes replace.
     pub bytes: &'a mut [u8],
     /// Whether software gets the answer.
     pub receives: bool,

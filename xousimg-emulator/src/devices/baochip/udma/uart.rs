@@ -1,6 +1,6 @@
 //! A UART, which sends by DMA, and receives by DMA or through a register.
 //!
-//! The console's bytes go to and from the host, and it sends them at once. The others have pins.
+//! The console's bytes go to and from the host, and take no time to send. The other UARTs use pins.
 
 use std::collections::VecDeque;
 

@@ -48,9 +48,9 @@ pub struct UartPins {
 /// A byte whose start bit has come.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Incoming {
-    /// Its tick 0 is the start bit's edge.
+    /// Tick 0 is the start bit's edge.
     oscillator: Oscillator,
-    /// The bits so far, from the start bit on, with the line's present level in all later places.
+    /// The bits so far, from the start bit on, with the line's present level in all later bits.
     bits: u32,
     /// The middle of the stop bit.
     end: Nanos,

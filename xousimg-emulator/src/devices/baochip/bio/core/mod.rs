@@ -17,20 +17,20 @@ use crate::devices::{BioFault, BioMistake, Context, DeviceAccess};
 enum State {
     #[default]
     Running,
-    /// Its next instruction needs a word of a FIFO, or an event.
+    /// The next instruction needs a word of a FIFO, or an event.
     Blocked,
-    /// Its last instruction has a word for a FIFO that was full.
+    /// The last instruction has a word for a FIFO that was full.
     Pushing {
         fifo: u8,
         word: u32,
         is_blocked: bool,
     },
     AwaitsEdge,
-    /// It would go round a loop of so many ticks until a pin changes.
+    /// The core is in a loop that only a pin's change can end.
     Polling {
         lap_ticks: u64,
     },
-    /// It jumps to itself.
+    /// The next instruction jumps to itself.
     Spinning,
     Trapped,
 }
@@ -44,9 +44,9 @@ pub struct Core {
     pin_mask: u32,
     event_mask: u32,
     state: State,
-    /// When its next instruction runs.
+    /// When the next instruction runs.
     tick: u64,
-    /// `None` while the CPU has it stopped.
+    /// `None` while the CPU has the core disabled.
     enabled_at: Option<u64>,
     loop_watch: LoopWatch,
 }
@@ -75,19 +75,19 @@ impl Core {
         self.enabled_at = is_enabled.then_some(self.enabled_at.unwrap_or(tick));
     }
 
-    /// Its place, and above that whether it has trapped.
+    /// `pc`, and in bit 12 whether the core has trapped.
     pub fn status(&self) -> u32 {
         self.pc | u32::from(self.state == State::Trapped) << 12
     }
 
-    /// `None` while it is stopped or waits.
+    /// `None` while the core is disabled or waits.
     pub fn next_step(&self) -> Option<u64> {
         let is_ready =
             matches!(self.state, State::Running | State::Pushing { is_blocked: false, .. });
         (is_ready && self.is_enabled()).then_some(self.tick)
     }
 
-    /// A bit for each pin whose change may move it.
+    /// A bit for each pin whose change may wake the core.
     pub fn awaited_pins(&self, shared: &Shared) -> u32 {
         match self.state {
             _ if !self.is_enabled() => 0,
@@ -116,7 +116,7 @@ impl Core {
         }
     }
 
-    /// The CPU has changed a setting at `tick`, so no loop may be as it was measured.
+    /// The CPU has changed a setting at `tick`, so any loop's measured timing is stale.
     pub fn on_settings(&mut self, tick: u64, shared: &Shared) {
         self.stop_polling(tick);
         if self.state == State::AwaitsEdge && shared.external_clock(self.number).is_none() {
@@ -125,7 +125,7 @@ impl Core {
         }
     }
 
-    /// Goes back to the start of the lap that is under way at `tick`.
+    /// Goes back to the start of the iteration that is under way at `tick`.
     fn stop_polling(&mut self, tick: u64) {
         if let State::Polling { lap_ticks } = self.state {
             self.tick += tick.saturating_sub(self.tick + 1) / lap_ticks * lap_ticks;
@@ -134,8 +134,9 @@ impl Core {
         self.loop_watch.forget();
     }
 
-    /// Runs its next instruction, which nothing else precedes. Then runs on up to `until`, for as
-    /// long as nothing else could tell. Returns early with an access to a device.
+    /// Runs the next instruction, which must be the earliest of all cores. Then runs on up to
+    /// `until`, while no instruction is visible outside the core. Returns early with an access to a
+    /// device.
     pub fn run(
         &mut self,
         until: u64,
