@@ -122,9 +122,9 @@ pub(crate) struct SpiWiring {
     pub select: Option<Pin>,
 }
 
+/// A chip that only receives: no part is wired to MISO.
 pub(crate) trait SpiChip {
-    /// Takes `byte`, and returns the byte that the chip sends meanwhile, if it sends.
-    fn exchange(&mut self, byte: u8, levels: &Levels) -> Option<u8>;
+    fn write(&mut self, byte: u8, levels: &Levels);
 
     fn react(&mut self, _action: &Action) {}
 

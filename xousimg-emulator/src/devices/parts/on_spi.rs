@@ -49,7 +49,7 @@ impl<C: SpiChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
         } else if has_risen {
             self.bits = self.bits << 1 | u16::from(view.levels.is_high(data_in));
             if self.bits > 0xff {
-                self.chip.exchange(std::mem::replace(&mut self.bits, 1) as u8, &view.levels);
+                self.chip.write(std::mem::replace(&mut self.bits, 1) as u8, &view.levels);
             }
         }
     }

@@ -126,7 +126,7 @@ impl State {
 }
 
 impl SpiChip for St7789 {
-    fn exchange(&mut self, byte: u8, levels: &Levels) -> Option<u8> {
+    fn write(&mut self, byte: u8, levels: &Levels) {
         if !levels.is_high(self.data_pin) {
             self.state.obey(byte);
         } else if let Some(mut pixel) = self.state.take(byte)
@@ -137,7 +137,6 @@ impl SpiChip for St7789 {
             }
             self.ram[index] = Colour(pixel);
         }
-        None
     }
 
     fn react(&mut self, action: &Action) {

@@ -111,11 +111,8 @@ impl SpiBus for SpiPins {
             context.effects.misuse = Some(Misuse::NoPin(Function::SpiClock(unit)));
         }
         let selects = [0, 1].map(|line| pins.reached_by(Function::SpiSelect(unit, line)));
-        let (levels, sent) = (*pins.levels(), bytes.to_vec());
-        let mut is_answered = inputs.overlaps(outputs);
-        if !is_answered {
-            bytes.fill(if inputs.is_empty() || levels.ones().overlaps(inputs) { IDLE } else { 0 });
-        }
+        let (levels, is_looped_back) = (*pins.levels(), inputs.overlaps(outputs));
+        let mut is_answered = is_looped_back;
         for (wiring, chip) in pins.parts.iter_mut().filter_map(|part| part.spi()) {
             let is_selected = wiring.select.is_none_or(|pin| {
                 let line = selects.iter().position(|pins| pins.has(pin));
@@ -123,10 +120,11 @@ impl SpiBus for SpiPins {
             });
             if is_selected && clocks.has(wiring.clock) && outputs.has(wiring.data_in) {
                 is_answered = true;
-                for (byte, &sent) in bytes.iter_mut().zip(&sent) {
-                    *byte = chip.exchange(sent, &levels).unwrap_or(*byte);
-                }
+                bytes.iter().for_each(|&byte| chip.write(byte, &levels));
             }
+        }
+        if !is_looped_back {
+            bytes.fill(if inputs.is_empty() || levels.ones().overlaps(inputs) { IDLE } else { 0 });
         }
         if receives && !is_answered {
             context.effects.unanswered = Some(Unanswered::Spi(unit));
