@@ -32,10 +32,10 @@ impl Machine {
         if fitted.part.picture().is_some() && self.picture().is_some() {
             return Err("the board has a screen already, and a run shows only one".to_owned());
         }
-        if let Some((clock, _, chip)) = fitted.part.i2c() {
-            let (address, mut others) = (chip.address(), self.bus.pins.parts.iter_mut());
-            if others
-                .any(|it| it.i2c().is_some_and(|it| (it.0, it.2.address()) == (clock, address)))
+        if let Some((wiring, chip)) = fitted.part.i2c() {
+            let address = chip.address();
+            let mut others = self.bus.pins.parts.iter_mut().filter_map(|part| part.i2c());
+            if others.any(|(other, chip)| other.clock == wiring.clock && chip.address() == address)
             {
                 return Err(format!("another chip on that bus has the address {address:#04x}"));
             }

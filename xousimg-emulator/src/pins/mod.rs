@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use self::chip::Chip;
 pub use self::function::Function;
 pub(crate) use self::levels::{Drive, Levels};
-pub(crate) use self::part::{Fitted, I2cChip, Part, SpiChip, SpiWiring, View};
+pub(crate) use self::part::{Fitted, I2cChip, I2cWiring, Part, SpiChip, SpiWiring, View};
 pub(crate) use self::parts::Parts;
 pub(crate) use self::trace::Edge;
 pub use self::trace::{Driver, Fight, Lights, PinChange, Reading};

@@ -64,8 +64,7 @@ pub(crate) trait Part: PartState {
         None
     }
 
-    /// Its clock pin, data pin and chip, if it is on an I2C bus.
-    fn i2c(&mut self) -> Option<(Pin, Pin, &mut dyn I2cChip)> {
+    fn i2c(&mut self) -> Option<(I2cWiring, &mut dyn I2cChip)> {
         None
     }
 
@@ -86,6 +85,12 @@ pub(crate) struct View {
     /// The clocks of the I2C and SPI controllers. A controller gives a chip whole
     /// bytes, so the chip must not also take them from the edges of these pins.
     pub controlled: PinSet,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct I2cWiring {
+    pub clock: Pin,
+    pub data: Pin,
 }
 
 pub(crate) trait I2cChip {

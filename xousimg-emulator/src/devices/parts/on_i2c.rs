@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Settings;
 use crate::host_ports::{Action, Picture, Pin, PinSet};
-use crate::pins::{Drive, I2cChip, Part, View};
+use crate::pins::{Drive, I2cChip, I2cWiring, Part, View};
 
 /// SCL and SDA of I2C 0, on a Dabao's header and on a Baosec.
-pub const USUAL_PINS: [Pin; 2] = [Pin::new('B', 11), Pin::new('B', 12)];
+pub const USUAL_PINS: I2cWiring = I2cWiring { clock: Pin::new('B', 11), data: Pin::new('B', 12) };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 enum Phase {
@@ -20,8 +20,7 @@ enum Phase {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct OnI2c<C> {
-    /// SCL and SDA.
-    pins: [Pin; 2],
+    wiring: I2cWiring,
     chip: C,
     /// The last levels of SCL and SDA.
     levels: [bool; 2],
@@ -33,9 +32,9 @@ pub struct OnI2c<C> {
 }
 
 impl<C: I2cChip> OnI2c<C> {
-    pub fn new(pins: [Pin; 2], chip: C) -> OnI2c<C> {
+    pub fn new(wiring: I2cWiring, chip: C) -> OnI2c<C> {
         let (levels, phase) = ([true; 2], Phase::Idle);
-        OnI2c { pins, chip, levels, phase, pulses: 0, byte: 0, pulls_data_low: false }
+        OnI2c { wiring, chip, levels, phase, pulses: 0, byte: 0, pulls_data_low: false }
     }
 
     fn on_rise(&mut self, data: bool) {
@@ -80,15 +79,15 @@ pub(super) fn wire<C>(
 where
     C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static,
 {
-    let [clock, data] = USUAL_PINS.map(Some);
-    let pins = [settings.pin("scl", clock)?, settings.pin("sda", data)?];
+    let clock = settings.pin("scl", Some(USUAL_PINS.clock))?;
+    let data = settings.pin("sda", Some(USUAL_PINS.data))?;
     let address = settings.number("address", 0x08..=0x77)?.map_or(usual_address, |it| it as u8);
-    Ok(Box::new(OnI2c::new(pins, make(address))))
+    Ok(Box::new(OnI2c::new(I2cWiring { clock, data }, make(address))))
 }
 
 impl<C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part for OnI2c<C> {
     fn pins(&self) -> PinSet {
-        self.pins.into_iter().collect()
+        [self.wiring.clock, self.wiring.data].into_iter().collect()
     }
 
     fn sensed(&self) -> PinSet {
@@ -96,9 +95,9 @@ impl<C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
     }
 
     fn sense(&mut self, view: &View) {
-        let levels = self.pins.map(|pin| view.levels.is_high(pin));
+        let levels = [self.wiring.clock, self.wiring.data].map(|pin| view.levels.is_high(pin));
         match (std::mem::replace(&mut self.levels, levels), levels) {
-            _ if view.controlled.has(self.pins[0]) => {
+            _ if view.controlled.has(self.wiring.clock) => {
                 (self.phase, self.pulls_data_low) = (Phase::Idle, false);
             }
             ([true, true], [true, false]) => (self.phase, self.pulses) = (Phase::Address, 0),
@@ -112,7 +111,7 @@ impl<C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
 
     /// A module has the bus's pull-ups on it.
     fn drive(&self) -> Drive {
-        let low = PinSet::from(self.pins[1]).only_if(self.pulls_data_low);
+        let low = PinSet::from(self.wiring.data).only_if(self.pulls_data_low);
         Drive { low, pull_up: self.pins(), ..Drive::default() } | self.chip.drive()
     }
 
@@ -128,7 +127,7 @@ impl<C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
         self.chip.frame()
     }
 
-    fn i2c(&mut self) -> Option<(Pin, Pin, &mut dyn I2cChip)> {
-        Some((self.pins[0], self.pins[1], &mut self.chip))
+    fn i2c(&mut self) -> Option<(I2cWiring, &mut dyn I2cChip)> {
+        Some((self.wiring, &mut self.chip))
     }
 }

@@ -84,9 +84,10 @@ impl UdmaI2c {
     fn chip<'a>(&self, address: u8, context: &'a mut Context<'_>) -> Option<&'a mut dyn I2cChip> {
         let [clocks, data] = self.lines().map(|line| context.pins.reached_by(line));
         let mut chips = context.pins.parts.iter_mut().filter_map(|part| part.i2c());
-        let found =
-            chips.find(|it| clocks.has(it.0) && data.has(it.1) && it.2.address() == address);
-        found.map(|(_, _, chip)| chip)
+        let found = chips.find(|(wiring, chip)| {
+            clocks.has(wiring.clock) && data.has(wiring.data) && chip.address() == address
+        });
+        found.map(|(_, chip)| chip)
     }
 
     /// Returns false if `command` has to wait for a buffer.
