@@ -1,6 +1,8 @@
 //! The Baosec, and the DEF CON 34 badge: a Baochip with serial memories, a screen and keys.
 
-use super::baochip::presets::{CONSOLE_CLOCK, CONSOLE_PINS, ERASED, PINS, UDMA, registers};
+use super::baochip::presets::{
+    CONSOLE_CLOCK, CONSOLE_PINS, ERASED, PB8_FUNCTIONS, PINS, UDMA, registers,
+};
 use super::{Board, baochip, emulated, on_pins};
 use crate::address::Window;
 use crate::bus::Peripheral;
@@ -111,7 +113,7 @@ fn presets(start: &Start) -> Vec<Preset> {
             registers(
                 "PB11 and PB12 are I2C 0's pins",
                 PINS,
-                &[(CONSOLE_PINS.0, CONSOLE_PINS.1 | I2C_PINS)],
+                &[(PB8_FUNCTIONS, CONSOLE_PINS | I2C_PINS)],
             ),
             registers("the screen has power", PINS, &SCREEN_POWER),
             registers("I2C 0 has its clock", UDMA, &[(0, CONSOLE_CLOCK | I2C_CLOCK)]),

@@ -16,8 +16,7 @@ use crate::devices::precursor::uart::Uart;
 use crate::devices::precursor::wfi::Wfi;
 use crate::devices::ticktimer::Ticktimer;
 use crate::devices::timer0::{Timer0, Wiring};
-use crate::host_ports::PinSet;
-use crate::host_ports::Port;
+use crate::host_ports::{PinSet, Port};
 use crate::memory::{Bank, Technology};
 use crate::start::{Preset, Start};
 

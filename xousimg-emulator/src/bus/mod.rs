@@ -317,7 +317,8 @@ impl Bus {
     /// The CPU's access. `None` if no device is there.
     fn access<T>(
         &mut self,
-        (address, is_store): (Physical, bool),
+        address: Physical,
+        is_store: bool,
         memory: &mut Memory,
         now: Cycles,
         work: impl FnOnce(&mut dyn Device, Register, &mut Context<'_>) -> T,
@@ -353,14 +354,14 @@ fn write_of(store: Store, register: Register) -> Write {
 impl Io for Bus {
     fn load(&mut self, address: Physical, memory: &mut Memory, now: Cycles) -> Option<u32> {
         (self.effects.next_change, self.effects.is_clock) = (None, false);
-        let read = self.access((address, false), memory, now, |device, register, context| {
+        let read = self.access(address, false, memory, now, |device, register, context| {
             device.read(register, context)
         });
         read.or((self.unmapped == Unmapped::ReadsZero).then_some(0))
     }
 
     fn store(&mut self, store: Store, memory: &mut Memory, now: Cycles) {
-        self.access((store.address, true), memory, now, |device, register, context| {
+        self.access(store.address, true, memory, now, |device, register, context| {
             device.write(write_of(store, register), context);
         });
     }

@@ -196,7 +196,7 @@ impl CodeCache {
         let mut slot = first;
         while slot < self.slots_used {
             let mut instruction = self.slots[slot].instruction;
-            if instruction.is_branch() || instruction.kind == Kind::Jal {
+            if instruction.kind.is_branch() || instruction.kind == Kind::Jal {
                 let target = instruction.immediate;
                 if instruction.kind == Kind::Jal && page.bits_at(core, target).is_none() {
                     instruction.kind = Kind::JalFar;
@@ -249,7 +249,7 @@ impl CodeCache {
         let mut instruction = decode(bits, pc, self.aes);
         let probes = [self.probes.before(&instruction), self.probes.after(&instruction, &NOTHING)];
         let target = instruction.immediate;
-        if instruction.is_branch() || instruction.kind == Kind::Jal {
+        if instruction.kind.is_branch() || instruction.kind == Kind::Jal {
             instruction.immediate = SCRATCH as u32 + 3;
         }
         let after = self.put_between(core, SCRATCH, probes, instruction, pc..next);

@@ -85,6 +85,14 @@ impl Kind {
         !self.is_probe() && !matches!(self, Kind::Link | Kind::Leave | Kind::Breakpoint)
     }
 
+    pub fn is_branch(self) -> bool {
+        matches!(self, Kind::Beq | Kind::Bne | Kind::Blt | Kind::Bge | Kind::Bltu | Kind::Bgeu)
+    }
+
+    pub fn is_store(self) -> bool {
+        matches!(self, Kind::Sb | Kind::Sh | Kind::Sw)
+    }
+
     pub fn is_load(self) -> bool {
         matches!(self, Kind::Lb | Kind::Lh | Kind::Lw | Kind::Lbu | Kind::Lhu)
     }
@@ -114,11 +122,6 @@ impl Instruction {
     pub fn jump(rd: u32, pc: u32, offset: u32) -> Instruction {
         let kind = if rd == 0 && offset == 0 { Kind::Spin } else { Kind::Jal };
         Instruction::new(kind, rd, 0, 0, pc.wrapping_add(offset))
-    }
-
-    pub fn is_branch(&self) -> bool {
-        use Kind::*;
-        matches!(self.kind, Beq | Bne | Blt | Bge | Bltu | Bgeu)
     }
 
     /// Whether the following instruction may run next, or once a call has returned.

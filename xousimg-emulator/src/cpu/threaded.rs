@@ -230,7 +230,8 @@ macro_rules! triples {
 }
 
 pairs! {
-    first: Addi Andi Slli Srli Add Sub Sltu Xor Or And Mul Mulhu Aes Lw Lbu Sw Sb Beq Bne Blt Bltu Bgeu;
+    first: Addi Andi Slli Srli Add Sub Sltu Xor Or And Mul Mulhu Aes Lw Lbu Sw Sb
+        Beq Bne Blt Bltu Bgeu;
     only second: Jal JalFar Jalr Link
 }
 

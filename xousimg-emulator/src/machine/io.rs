@@ -53,13 +53,13 @@ impl Machine {
             self.report_text();
         }
         if let Some(misuse) = self.bus.effects.misuse.take()
-            && is_new_kind(&mut self.reported_misuses, misuse)
+            && is_new_kind(&mut self.reported.misuses, misuse)
         {
             self.events.push(Event::Misused(misuse, Box::new(self.running_thread())));
         }
         let unemulated = self.unemulated(access);
         if let Some(unemulated) = &unemulated
-            && self.reported_uses.insert((self.actor(), access.peripheral))
+            && self.reported.uses.insert((self.actor(), access.peripheral))
         {
             self.events.push(Event::Used(self.actor(), unemulated.clone()));
         }
@@ -102,7 +102,7 @@ impl Machine {
         }
         self.events.extend(self.bus.pins.fights.drain(..).map(Event::Fight));
         if let Some(fault) = self.bus.effects.bio_fault.take()
-            && is_new_kind(&mut self.reported_bio_mistakes, fault.mistake)
+            && is_new_kind(&mut self.reported.bio_mistakes, fault.mistake)
         {
             self.events.push(Event::BioFault(fault));
         }

@@ -96,6 +96,15 @@ struct MachineFault {
     handler: u32,
 }
 
+/// The events that are reported only once, and have been.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Reported {
+    /// An actor, and the unemulated peripheral that it has used. `None` is an unmapped address.
+    uses: BTreeSet<(Actor, Option<usize>)>,
+    misuses: Vec<Misuse>,
+    bio_mistakes: Vec<BioMistake>,
+}
+
 /// A board, as a value. A clone or a deserialised copy goes on exactly as the original would.
 #[derive(Clone)]
 pub struct Machine {
@@ -114,10 +123,7 @@ pub struct Machine {
     meters: Option<Box<Meters>>,
     machine_fault: Option<MachineFault>,
     polls: Polls,
-    /// Which peripheral each actor has been reported to use. `None` is an address that has none.
-    reported_uses: BTreeSet<(Actor, Option<usize>)>,
-    reported_misuses: Vec<Misuse>,
-    reported_bio_mistakes: Vec<BioMistake>,
+    reported: Reported,
     /// The last few sets of pins that software has read, and when.
     pins_read: Vec<(PinSet, Nanos)>,
     events: Vec<Event>,
@@ -152,9 +158,7 @@ impl Machine {
             meters: None,
             machine_fault: None,
             polls: Polls::default(),
-            reported_uses: BTreeSet::new(),
-            reported_misuses: Vec::new(),
-            reported_bio_mistakes: Vec::new(),
+            reported: Reported::default(),
             pins_read: Vec::new(),
             events: Vec::new(),
             text_len: 0,

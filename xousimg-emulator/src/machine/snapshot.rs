@@ -3,21 +3,19 @@
 //! Only the same build can read the result back, and the caller must check that it is undamaged.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::meters::Meters;
 use super::polling::Polls;
-use super::{Machine, MachineFault, State};
+use super::{Machine, MachineFault, Reported, State};
 use crate::address::Physical;
 use crate::boards::Board;
 use crate::bus::{Bus, SavedBus};
 use crate::clock::{Clock, Cycles, Nanos};
 use crate::cpu::{Cpu, SavedCpu};
 use crate::devices::parts::PartSpec;
-use crate::devices::{BioMistake, Misuse};
-use crate::event::{Actor, Event};
+use crate::event::Event;
 use crate::host_ports::PinSet;
 use crate::memory::Memory;
 use crate::start::Start;
@@ -40,9 +38,7 @@ struct Snapshot<'a> {
     meters: Option<Box<Meters>>,
     machine_fault: Option<MachineFault>,
     polls: Polls,
-    reported_uses: BTreeSet<(Actor, Option<usize>)>,
-    reported_misuses: Vec<Misuse>,
-    reported_bio_mistakes: Vec<BioMistake>,
+    reported: Reported,
     pins_read: Vec<(PinSet, Nanos)>,
     events: Vec<Event>,
     text_len: usize,
@@ -76,9 +72,7 @@ impl Serialize for Machine {
             meters: self.meters.clone(),
             machine_fault: self.machine_fault.clone(),
             polls: self.polls.clone(),
-            reported_uses: self.reported_uses.clone(),
-            reported_misuses: self.reported_misuses.clone(),
-            reported_bio_mistakes: self.reported_bio_mistakes.clone(),
+            reported: self.reported.clone(),
             pins_read: self.pins_read.clone(),
             events: self.events.clone(),
             text_len: self.text_len,
@@ -120,9 +114,7 @@ impl<'a> Deserialize<'a> for Machine {
             meters: saved.meters,
             machine_fault: saved.machine_fault,
             polls: saved.polls,
-            reported_uses: saved.reported_uses,
-            reported_misuses: saved.reported_misuses,
-            reported_bio_mistakes: saved.reported_bio_mistakes,
+            reported: saved.reported,
             pins_read: saved.pins_read,
             events: saved.events,
             text_len: saved.text_len,

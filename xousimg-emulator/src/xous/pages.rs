@@ -33,8 +33,8 @@ impl<'a> Pages<'a> {
     pub fn new(memory: &'a mut Memory, block: &Block, front: u32) -> Result<Pages<'a>> {
         let ram = block.ram;
         let is_ram = |offset| memory.writable(ram.start + offset).is_some();
-        if !(ram.start.0 | ram.len).is_multiple_of(PAGE) || !(0..ram.len).step_by(4096).all(is_ram)
-        {
+        let is_aligned = (ram.start.0 | ram.len).is_multiple_of(PAGE);
+        if !is_aligned || !(0..ram.len).step_by(PAGE as usize).all(is_ram) {
             return Err("it expects RAM that the board does not have");
         }
         let tracked: Vec<Window> = [ram].into_iter().chain(block.regions()).collect();

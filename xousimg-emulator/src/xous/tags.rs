@@ -3,6 +3,7 @@
 use crate::address::{Physical, Window};
 use crate::memory::Memory;
 
+const XARG: u32 = u32::from_le_bytes(*b"XArg");
 /// Far more than any loader has room for.
 const MAX_BLOCK_WORDS: u32 = 1 << 18;
 
@@ -53,5 +54,3 @@ impl Block {
         words.as_chunks().0.iter().map(|&[start, len, _, _]| Window::new(start, len))
     }
 }
-
-const XARG: u32 = u32::from_le_bytes(*b"XArg");

@@ -48,8 +48,10 @@ const CONSOLE_SETUP: [(u32, u32); 1] = [(0x24, 99 << 16 | 0x316)];
 /// A continuous buffer of one byte, which gives an interrupt for each byte.
 const CONSOLE_RECEIVER: [(u32, u32); 3] = [(0x00, 0x5001_f800), (0x04, 1), (0x08, 0x11)];
 pub const PINS: u32 = 0x5012_f000;
+/// The register with the functions of PB8 to PB15.
+pub const PB8_FUNCTIONS: u32 = 0x0c;
 /// PB13 and PB14 have their first alternate function.
-pub const CONSOLE_PINS: (u32, u32) = (0x0c, 0x1400);
+pub const CONSOLE_PINS: u32 = 0x1400;
 pub const UDMA: u32 = 0x5010_0000;
 pub const CONSOLE_CLOCK: u32 = 1 << 2;
 const ALWAYS_ON: u32 = 0x4006_0000;
@@ -83,7 +85,11 @@ pub fn presets(start: &Start) -> Vec<Preset> {
         });
         presets.push(boot1_record(start));
         presets.extend([
-            registers("PB13 and PB14 are the console's pins", PINS, &[CONSOLE_PINS]),
+            registers(
+                "PB13 and PB14 are the console's pins",
+                PINS,
+                &[(PB8_FUNCTIONS, CONSOLE_PINS)],
+            ),
             registers("the console has its clock", UDMA, &[(0, CONSOLE_CLOCK)]),
             Preset {
                 is_renewed: false,

@@ -23,8 +23,9 @@ const RESET_KEY: u32 = 0x55aa;
 const HAS_FRACTION: u32 = 1 << 24;
 const CRYSTAL_HERTZ: u64 = 48_000_000;
 const INTERNAL_HERTZ: u64 = 32_000_000;
-/// No PLL locks outside these.
-const PLL_HERTZ: (u64, u64) = (1_000_000, 1_600_000_000);
+// No PLL locks outside this range.
+const MIN_PLL_HERTZ: u64 = 1_000_000;
+const MAX_PLL_HERTZ: u64 = 1_600_000_000;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sysctrl(Registers);
@@ -39,7 +40,7 @@ impl Sysctrl {
         let fraction = field(PLL_FRACTION, 0, HAS_FRACTION - 1) * u64::from(has_fraction);
         let hertz = CRYSTAL_HERTZ * field(PLL_RATIO, 0, 0xfff) + ((CRYSTAL_HERTZ * fraction) >> 24);
         let dividers = (field(PLL_DIVIDERS, 0, 7) + 1) * (field(PLL_DIVIDERS, 4, 7) + 1);
-        (hertz / field(PLL_RATIO, 12, 0x1f).max(1) / dividers).clamp(PLL_HERTZ.0, PLL_HERTZ.1)
+        (hertz / field(PLL_RATIO, 12, 0x1f).max(1) / dividers).clamp(MIN_PLL_HERTZ, MAX_PLL_HERTZ)
     }
 
     /// `unset` is the share of a divider that software has not written.

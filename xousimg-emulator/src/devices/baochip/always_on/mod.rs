@@ -19,7 +19,7 @@ pub const WINDOWS: [Window; 3] =
 const CONTROL: usize = 0;
 const PERIPHERALS: usize = 1;
 
-pub const RTC_DIVIDER: u32 = 0x04;
+const RTC_DIVIDER: u32 = 0x04;
 /// The low byte has the sources that interrupt. The next byte has the sources that do not wake.
 const MASKS: u32 = 0x08;
 const FLAGS: u32 = 0x40;

@@ -106,12 +106,12 @@ fn shape_of(lap: &Lap<'_>, decode: impl Fn(u32) -> Operation) -> Shape {
         let operation = decode(pc);
         let stays_inside = match operation.kind {
             Kind::Jal | Kind::Jalr | Kind::Spin | Kind::Illegal => true,
-            _ => operation.is_branch() && (lap.start..=lap.end).contains(&operation.immediate),
+            _ => operation.kind.is_branch() && (lap.start..=lap.end).contains(&operation.immediate),
         };
         if stays_inside || !is_passive(&operation, lap) {
             return Shape::Busy;
         }
-        if operation.is_branch() || !matches!(operation.rd, 0 | QUANTUM) {
+        if operation.kind.is_branch() || !matches!(operation.rd, 0 | QUANTUM) {
             (others, last_other) = (others + 1, Some(operation));
         }
         pc += u32::from(operation.len);

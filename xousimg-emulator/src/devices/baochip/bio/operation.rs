@@ -82,14 +82,8 @@ impl Operation {
         }
     }
 
-    pub fn is_branch(&self) -> bool {
-        use Kind::*;
-        matches!(self.kind, Beq | Bne | Blt | Bge | Bltu | Bgeu)
-    }
-
     pub fn uses_memory(&self) -> bool {
-        use Kind::*;
-        matches!(self.kind, Lb | Lh | Lw | Lbu | Lhu | Sb | Sh | Sw)
+        self.kind.is_load() || self.kind.is_store()
     }
 
     /// The ticks that the instruction takes if it jumps.

@@ -11,7 +11,7 @@ use crate::host_ports::PinSet;
 use crate::irq::Pulse;
 use crate::pins::{Drive, Pins};
 
-pub const CONFIG: u32 = 0x08;
+const CONFIG: u32 = 0x08;
 /// Four bits for each of eight comparisons, two for each FIFO.
 const EVENT_LEVELS: u32 = 0x30;
 /// A byte each for "less", "equal" and "greater", with a bit for each comparison.

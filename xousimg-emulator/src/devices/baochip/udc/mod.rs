@@ -18,8 +18,7 @@ use self::registers::*;
 use super::irq_arrays::lines_of;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, UsbDevice, Write};
-use crate::host_ports::{Button, Cable, Handshake, Presence, Signal, Transaction};
-use crate::host_ports::{Level, Pin};
+use crate::host_ports::{Button, Cable, Handshake, Level, Pin, Presence, Signal, Transaction};
 use crate::irq::{Activity, Pulse, Timer};
 
 pub const LINE: u32 = 1;

@@ -6,12 +6,14 @@ use crate::host_ports::Level;
 use crate::pins::Function;
 
 /// Times are ticks of `perclk`, from the writer's creation.
+#[derive(Clone)]
 pub struct Pen {
     oscillator: Oscillator,
     tick: u64,
     lines: Vec<Line>,
 }
 
+#[derive(Clone)]
 struct Line {
     function: Function,
     /// If nobody would see the single bits, only the last step is kept, whose level stays.

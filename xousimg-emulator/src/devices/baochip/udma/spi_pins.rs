@@ -23,7 +23,7 @@ const CLOCK: usize = 0;
 const DATA_OUT: usize = 1;
 const FIRST_SELECT: usize = 2;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct SpiPins {
     unit: u8,
     configuration: u32,
@@ -31,12 +31,6 @@ pub struct SpiPins {
     /// Only during one access.
     #[serde(skip)]
     pen: Option<Pen>,
-}
-
-impl Clone for SpiPins {
-    fn clone(&self) -> SpiPins {
-        SpiPins { pen: None, ..*self }
-    }
 }
 
 impl SpiPins {

@@ -130,7 +130,7 @@ impl Core {
         };
         // The core ignores the bits that would misalign an access.
         let mut address = Physical(address & !(width.bytes() - 1));
-        let is_store = matches!(kind, Kind::Sb | Kind::Sh | Kind::Sw);
+        let is_store = kind.is_store();
         if address.0 < FIRST_EXTERNAL {
             if is_store {
                 self.memory.store(address.0, width, value);
