@@ -12,25 +12,25 @@ const REQUEST_LINES: std::ops::Range<u32> = 2..14;
 /// The events that are on their way from devices to the interrupt controller.
 #[derive(Clone, Default)]
 pub(crate) struct Interrupts {
-    pulses: Vec<Pulse>,
+    pulses: Vec<IrqEvent>,
     /// Each event whose level has changed, and whether it is now high.
-    levels: Vec<(Pulse, bool)>,
-    pub requests: Requests,
+    levels: Vec<(IrqEvent, bool)>,
+    pub requests: DmaRequests,
 }
 
 /// The interrupt events as the BIO cores see them: DMA requests, 32 to a word.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Requests {
+pub(crate) struct DmaRequests {
     /// The requests that the cores have enabled.
     pub wanted: [u32; 6],
     held: [u32; 6],
     pulsed: [u32; 6],
-    /// Whether a wanted request has changed since [`Requests::take`].
+    /// Whether a wanted request has changed since [`DmaRequests::take`].
     pub are_new: bool,
 }
 
-impl Requests {
-    fn record(&mut self, event: Pulse, level: Option<bool>) {
+impl DmaRequests {
+    fn record(&mut self, event: IrqEvent, level: Option<bool>) {
         if REQUEST_LINES.contains(&event.line) {
             let index = 16 * (event.line - REQUEST_LINES.start) + event.bit;
             let (word, bit) = (index as usize / 32, 1 << (index % 32));
@@ -53,14 +53,14 @@ impl Requests {
 
 /// One of the events that the controller gathers into a line of the CPU.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Pulse {
+pub(crate) struct IrqEvent {
     pub line: u32,
     pub bit: u32,
 }
 
 /// What a device does to the CPU's lines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Activity {
+pub(crate) struct IrqState {
     /// A bit for each interrupt line that the device raises now.
     pub lines: u32,
     pub timer: Option<Timer>,
@@ -75,24 +75,24 @@ pub(crate) struct Timer {
 }
 
 impl Interrupts {
-    pub fn pulse(&mut self, pulse: Pulse) {
+    pub fn pulse(&mut self, pulse: IrqEvent) {
         self.requests.record(pulse, None);
         if !self.pulses.contains(&pulse) {
             self.pulses.push(pulse);
         }
     }
 
-    pub fn take_pulse(&mut self) -> Option<Pulse> {
+    pub fn take_pulse(&mut self) -> Option<IrqEvent> {
         self.pulses.pop()
     }
 
     /// For a device that keeps its event high until software has dealt with the cause.
-    pub fn hold(&mut self, event: Pulse, is_high: bool) {
+    pub fn hold(&mut self, event: IrqEvent, is_high: bool) {
         self.requests.record(event, Some(is_high));
         self.levels.push((event, is_high));
     }
 
-    pub fn take_levels(&mut self) -> impl Iterator<Item = (Pulse, bool)> {
+    pub fn take_levels(&mut self) -> impl Iterator<Item = (IrqEvent, bool)> {
         self.levels.drain(..)
     }
 

@@ -7,7 +7,7 @@ use crate::address::{PAGE, Physical, Width, Window};
 /// Stores are compared with decoded code in lines of this many bytes: 64 to a page.
 const LINE: u32 = PAGE / u64::BITS;
 /// Every erased page of NOR flash reads from this page, so that a large chip costs nothing.
-const ERASED_PAGE: Place = Place(0);
+const ERASED_PAGE: MemoryIndex = MemoryIndex(0);
 
 /// What a bank of memory is made of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,16 +51,16 @@ pub struct FlashWrite {
 
 /// An index into the bytes of all banks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Place(pub u32);
+pub(crate) struct MemoryIndex(pub u32);
 
-impl Place {
+impl MemoryIndex {
     pub fn page(self) -> usize {
         (self.0 / PAGE) as usize
     }
 }
 
 #[derive(Clone, Copy, Default)]
-struct Page {
+struct PageState {
     /// A bit for each line that the CPU has decoded instructions from, or keeps a mapping of.
     code_lines: u64,
     is_programmed: bool,
@@ -69,10 +69,10 @@ struct Page {
 pub(crate) struct Memory {
     /// Every bank, end to end. The CPU's fast path indexes this directly.
     pub bytes: Box<[u8]>,
-    banks: Vec<(Bank, Place)>,
+    banks: Vec<(Bank, MemoryIndex)>,
     /// The first bank of RAM again. Page tables are there, and every TLB miss reads them.
-    main_ram: (Window, Place),
-    pages: Vec<Page>,
+    main_ram: (Window, MemoryIndex),
+    pages: Vec<PageState>,
     /// Pages whose decoded instructions have been overwritten.
     stale_pages: Vec<usize>,
     pub logs_flash_writes: bool,
@@ -84,12 +84,12 @@ impl Memory {
         let mut end = PAGE;
         let mut placed = Vec::new();
         for &bank in banks {
-            placed.push((bank, Place(end)));
+            placed.push((bank, MemoryIndex(end)));
             end += bank.window.len;
         }
         let mut bytes = vec![0; end as usize].into_boxed_slice();
         bytes[..PAGE as usize].fill(0xff);
-        let pages = vec![Page::default(); (end / PAGE) as usize];
+        let pages = vec![PageState::default(); (end / PAGE) as usize];
         let ram = placed.iter().find(|(bank, _)| bank.technology == Technology::Ram);
         Memory {
             bytes,
@@ -117,16 +117,16 @@ impl Memory {
         self.pages.len()
     }
 
-    fn home_of(&self, address: Physical) -> Option<(Technology, Place)> {
+    fn home_of(&self, address: Physical) -> Option<(Technology, MemoryIndex)> {
         self.banks.iter().find_map(|(bank, first)| {
-            Some((bank.technology, Place(first.0 + bank.window.offset_of(address)?)))
+            Some((bank.technology, MemoryIndex(first.0 + bank.window.offset_of(address)?)))
         })
     }
 
     #[inline(always)]
-    fn in_main_ram(&self, address: Physical) -> Option<Place> {
+    fn in_main_ram(&self, address: Physical) -> Option<MemoryIndex> {
         let (window, first) = self.main_ram;
-        Some(Place(first.0 + window.offset_of(address)?))
+        Some(MemoryIndex(first.0 + window.offset_of(address)?))
     }
 
     /// The bank that `address` is in.
@@ -136,22 +136,22 @@ impl Memory {
 
     /// Where a read of `address` finds its bytes.
     #[inline(always)]
-    pub fn readable(&self, address: Physical) -> Option<Place> {
+    pub fn readable(&self, address: Physical) -> Option<MemoryIndex> {
         self.in_main_ram(address).or_else(|| self.readable_in_any_bank(address))
     }
 
-    fn readable_in_any_bank(&self, address: Physical) -> Option<Place> {
+    fn readable_in_any_bank(&self, address: Physical) -> Option<MemoryIndex> {
         let (technology, place) = self.home_of(address)?;
         (technology != Technology::SerialFlash).then(|| self.or_erased(technology, place))
     }
 
-    fn or_erased(&self, technology: Technology, place: Place) -> Place {
+    fn or_erased(&self, technology: Technology, place: MemoryIndex) -> MemoryIndex {
         let is_erased = technology.erases_to_ones() && !self.pages[place.page()].is_programmed;
-        if is_erased { Place(ERASED_PAGE.0 + place.0 % PAGE) } else { place }
+        if is_erased { MemoryIndex(ERASED_PAGE.0 + place.0 % PAGE) } else { place }
     }
 
     /// Where a store to `address` goes, if that is RAM.
-    pub fn writable(&self, address: Physical) -> Option<Place> {
+    pub fn writable(&self, address: Physical) -> Option<MemoryIndex> {
         self.in_main_ram(address).or_else(|| {
             let (technology, place) = self.home_of(address)?;
             (technology == Technology::Ram).then_some(place)
@@ -160,13 +160,13 @@ impl Memory {
 
     /// `place` must be aligned to `width`.
     #[inline(always)]
-    pub fn load(&self, place: Place, width: Width) -> u32 {
+    pub fn load(&self, place: MemoryIndex, width: Width) -> u32 {
         let word = self.bytes.as_chunks().0[place.0 as usize / 4];
         u32::from_le_bytes(word) >> (8 * (place.0 % 4)) & width.mask()
     }
 
     /// `place` must be aligned to `width`.
-    pub fn store(&mut self, place: Place, width: Width, value: u32) {
+    pub fn store(&mut self, place: MemoryIndex, width: Width, value: u32) {
         self.overwrite(place, &value.to_le_bytes()[..width.bytes() as usize]);
     }
 
@@ -192,7 +192,7 @@ impl Memory {
         &self,
         address: Physical,
         buffer: &mut [u8],
-        find: impl Fn(Physical) -> Option<Place>,
+        find: impl Fn(Physical) -> Option<MemoryIndex>,
     ) {
         for (offset, len) in pieces(address.0, buffer.len()) {
             let piece = &mut buffer[offset..][..len];
@@ -268,20 +268,20 @@ impl Memory {
     fn pages_of(
         &self,
         is_wanted: fn(Technology) -> bool,
-    ) -> impl Iterator<Item = (Physical, Place)> {
+    ) -> impl Iterator<Item = (Physical, MemoryIndex)> {
         let banks = self.banks.iter().filter(move |(bank, _)| is_wanted(bank.technology));
         banks.flat_map(|(bank, first)| {
             let offsets = (0..bank.window.len).step_by(PAGE as usize);
-            offsets.map(|offset| (bank.window.start + offset, Place(first.0 + offset)))
+            offsets.map(|offset| (bank.window.start + offset, MemoryIndex(first.0 + offset)))
         })
     }
 
-    fn page_at(&self, place: Place) -> &[u8] {
+    fn page_at(&self, place: MemoryIndex) -> &[u8] {
         &self.bytes[place.0 as usize..][..PAGE as usize]
     }
 
     /// `bytes` are not empty, and stay within one page.
-    fn overwrite(&mut self, place: Place, bytes: &[u8]) {
+    fn overwrite(&mut self, place: MemoryIndex, bytes: &[u8]) {
         self.bytes[place.0 as usize..][..bytes.len()].copy_from_slice(bytes);
         let page = &mut self.pages[place.page()];
         if page.code_lines & lines(place, bytes.len() as u32) != 0 {
@@ -291,11 +291,11 @@ impl Memory {
     }
 
     /// Records that `len` bytes at `place`, within one page, have been decoded.
-    pub fn mark_code(&mut self, place: Place, len: u32) {
+    pub fn mark_code(&mut self, place: MemoryIndex, len: u32) {
         self.pages[place.page()].code_lines |= lines(place, len);
     }
 
-    pub fn page_has_code(&self, place: Place) -> bool {
+    pub fn page_has_code(&self, place: MemoryIndex) -> bool {
         self.pages[place.page()].code_lines != 0
     }
 
@@ -304,7 +304,7 @@ impl Memory {
     }
 }
 
-fn lines(place: Place, len: u32) -> u64 {
+fn lines(place: MemoryIndex, len: u32) -> u64 {
     let (first, last) = (place.0 % PAGE / LINE, (place.0 % PAGE + len - 1) / LINE);
     u64::MAX >> (u64::BITS - 1 - last) & u64::MAX << first
 }

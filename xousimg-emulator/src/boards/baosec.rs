@@ -8,9 +8,9 @@ use crate::address::Window;
 use crate::bus::Peripheral;
 use crate::devices::baochip::always_on;
 use crate::devices::baochip::rram::{COUNTERS, LINE, SLOTS};
-use crate::devices::baochip::udc::{Switch, Udc};
+use crate::devices::baochip::udc::{Udc, UsbSwitch};
 use crate::devices::baochip::udma::i2c::UdmaI2c;
-use crate::devices::baochip::udma::spim::{Soldered, UdmaSpim};
+use crate::devices::baochip::udma::spim::{SolderedBus, UdmaSpim};
 use crate::devices::baosec::avalanche::Avalanche;
 use crate::devices::baosec::gc2145::Gc2145;
 use crate::devices::baosec::key_matrix::KeyMatrix;
@@ -25,14 +25,14 @@ use crate::devices::parts::on_i2c::{OnI2c, USUAL_PINS};
 use crate::devices::parts::ws2812::Ws2812;
 use crate::host_ports::{Button, Pin};
 use crate::memory::{Bank, Technology};
-use crate::pins::Fitted;
+use crate::pins::NamedPart;
 use crate::start::{Preset, Stage, Start};
 
 /// The address of the one-way counter that holds a Baochip's board type.
 pub const BOARD_TYPE: u32 = COUNTERS.start.0 + 81 * LINE;
 const BAOSEC: u32 = 1;
 const SWAP_KEY: u32 = SLOTS.start.0 + 259 * LINE;
-const USB_SWITCH: Switch = Switch { pin: Pin::new('F', 5), key: None };
+const USB_SWITCH: UsbSwitch = UsbSwitch { pin: Pin::new('F', 5), key: None };
 
 /// On the badge's add-on connector. The connector's other pin, PC15, is also the accelerometer's.
 const FREE_PINS: [Pin; 3] = [Pin::new('C', 5), Pin::new('C', 6), Pin::new('C', 14)];
@@ -73,10 +73,13 @@ fn own_peripherals() -> Vec<Peripheral> {
     vec![
         emulated("udma_spim_1", &[page(0x5010_6000)], |_| {
             let flash = SerialMemory::Flash(SpiFlash::default());
-            Box::new(UdmaSpim::new(Soldered::new(vec![flash, SerialMemory::Ram(Psram::default())])))
+            Box::new(UdmaSpim::new(SolderedBus::new(vec![
+                flash,
+                SerialMemory::Ram(Psram::default()),
+            ])))
         }),
         emulated("udma_spim_2", &[page(0x5010_7000)], |_| {
-            Box::new(UdmaSpim::new(Soldered::new(vec![Sh1107::new()])))
+            Box::new(UdmaSpim::new(SolderedBus::new(vec![Sh1107::new()])))
         }),
         on_pins("udma_i2c_0", &[page(0x5010_9000)], |_| Box::new(UdmaI2c::instant(0))),
         emulated("udc", &[baochip::UDC], |_| Box::new(Udc::new(USB_SWITCH))),
@@ -84,15 +87,15 @@ fn own_peripherals() -> Vec<Peripheral> {
 }
 
 /// The parts of both the Baosec and the badge. Each is idle until software sets it up.
-fn parts(start: &Start) -> Vec<Fitted> {
+fn parts(start: &Start) -> Vec<NamedPart> {
     vec![
-        Fitted::new("keys", KeyMatrix::default()),
-        Fitted::new("supply", Supply::default()),
-        Fitted::new("camera", OnI2c::new(USUAL_PINS, Gc2145::default())),
-        Fitted::new("power chip", OnI2c::new(USUAL_PINS, I2cMemory::new(POWER_CHIP))),
-        Fitted::new("noise source", Avalanche::new(start.seed)),
-        Fitted::new("accelerometer", OnI2c::new(USUAL_PINS, Lis2dh12::default())),
-        Fitted::new("LEDs", Ws2812::new(LED_PIN, None)),
+        NamedPart::new("keys", KeyMatrix::default()),
+        NamedPart::new("supply", Supply::default()),
+        NamedPart::new("camera", OnI2c::new(USUAL_PINS, Gc2145::default())),
+        NamedPart::new("power chip", OnI2c::new(USUAL_PINS, I2cMemory::new(POWER_CHIP))),
+        NamedPart::new("noise source", Avalanche::new(start.seed)),
+        NamedPart::new("accelerometer", OnI2c::new(USUAL_PINS, Lis2dh12::default())),
+        NamedPart::new("LEDs", Ws2812::new(LED_PIN, None)),
     ]
 }
 

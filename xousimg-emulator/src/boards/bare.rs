@@ -2,8 +2,8 @@
 
 use super::{Board, emulated};
 use crate::address::Window;
-use crate::bus::Unmapped;
-use crate::cpu::{AesEncoding, Model};
+use crate::bus::UnmappedRead;
+use crate::cpu::{AesEncoding, CpuModel};
 use crate::devices::baochip::duart::Duart;
 use crate::host_ports::PinSet;
 use crate::memory::{Bank, Technology};
@@ -21,8 +21,8 @@ pub fn board() -> Board {
         free_pins: PinSet::NONE,
         has_sensors: false,
         parts: |_| Vec::new(),
-        cpu: Model { aes: AesEncoding::Zkn, trap_vector: 0 },
-        unmapped: Unmapped::BusError,
+        cpu: CpuModel { aes: AesEncoding::Zkn, trap_vector: 0 },
+        unmapped: UnmappedRead::BusError,
         console_line: 0,
         time_slice_line: 0,
         keypad_line: None,

@@ -8,12 +8,12 @@ mod precursor;
 pub use self::baochip::presets::lockdown_counters;
 pub use self::baosec::BOARD_TYPE;
 use crate::address::Window;
-use crate::bus::{Peripheral, Support, Unmapped};
-use crate::cpu::Model;
+use crate::bus::{Peripheral, Support, UnmappedRead};
+use crate::cpu::CpuModel;
 use crate::devices::Device;
 use crate::host_ports::{Button, PinSet};
 use crate::memory::Bank;
-use crate::pins::Fitted;
+use crate::pins::NamedPart;
 use crate::start::{Preset, Start};
 
 /// A machine that can be emulated.
@@ -38,9 +38,9 @@ pub struct Board {
     pub free_pins: PinSet,
     /// Whether the board has a camera and an accelerometer.
     pub has_sensors: bool,
-    pub(crate) parts: fn(&Start) -> Vec<Fitted>,
-    pub(crate) cpu: Model,
-    pub(crate) unmapped: Unmapped,
+    pub(crate) parts: fn(&Start) -> Vec<NamedPart>,
+    pub(crate) cpu: CpuModel,
+    pub(crate) unmapped: UnmappedRead,
     /// The interrupt lines of a typed byte, and of the timer with which Xous ends time slices.
     pub(crate) console_line: u32,
     pub(crate) time_slice_line: u32,

@@ -2,8 +2,8 @@
 
 use super::{Board, absent, emulated, stub};
 use crate::address::Window;
-use crate::bus::{Peripheral, Unmapped};
-use crate::cpu::{AesEncoding, Model};
+use crate::bus::{Peripheral, UnmappedRead};
+use crate::cpu::{AesEncoding, CpuModel};
 use crate::devices::inert::Zeros;
 use crate::devices::precursor::engine::{self, Engine};
 use crate::devices::precursor::key_rom::KeyRom;
@@ -15,15 +15,15 @@ use crate::devices::precursor::trng::Trng;
 use crate::devices::precursor::uart::Uart;
 use crate::devices::precursor::wfi::Wfi;
 use crate::devices::ticktimer::Ticktimer;
-use crate::devices::timer0::{Timer0, Wiring};
-use crate::host_ports::{PinSet, Port};
+use crate::devices::timer0::{Timer0, Timer0Wiring};
+use crate::host_ports::{PinSet, UartPort};
 use crate::memory::{Bank, Technology};
 use crate::start::{Preset, Start};
 
 const HERTZ: u64 = 100_000_000;
 const CONSOLE_LINE: u32 = 3;
-const TIMER0: Wiring =
-    Wiring { hertz: 12_000_000, line: 0, latch: None, pending: 0x10, enable: 0x14 };
+const TIMER0: Timer0Wiring =
+    Timer0Wiring { hertz: 12_000_000, line: 0, latch: None, pending: 0x10, enable: 0x14 };
 
 const ABSENT: [(&str, Window); 24] = [
     ("reboot", Window::page(0xf000_0000)),
@@ -83,8 +83,8 @@ pub fn board() -> Board {
         free_pins: PinSet::NONE,
         has_sensors: false,
         parts: |_| Vec::new(),
-        cpu: Model { aes: AesEncoding::VexRiscv, trap_vector: 0 },
-        unmapped: Unmapped::ReadsZero,
+        cpu: CpuModel { aes: AesEncoding::VexRiscv, trap_vector: 0 },
+        unmapped: UnmappedRead::ReadsZero,
         console_line: CONSOLE_LINE,
         time_slice_line: TIMER0.line,
         keypad_line: Some(keyboard::LINE),
@@ -106,9 +106,9 @@ fn peripherals() -> Vec<Peripheral> {
             Box::<Keyboard>::default()
         }),
         emulated("console", &[page(0xf000_7000)], |_| {
-            Box::new(Uart::new(Port::Console, CONSOLE_LINE))
+            Box::new(Uart::new(UartPort::Console, CONSOLE_LINE))
         }),
-        emulated("uart", &[page(0xf000_5000)], |_| Box::new(Uart::new(Port::Debug, 2))),
+        emulated("uart", &[page(0xf000_5000)], |_| Box::new(Uart::new(UartPort::Debug, 2))),
         emulated("trng_kernel", &[page(0xf001_c000)], |start| Box::new(Trng::new(start.seed))),
         emulated("keyrom", &[page(0xf001_a000)], |start| Box::new(KeyRom::new(start))),
         emulated("sha512", &[page(0xf001_f000), page(0xe000_2000)], |_| Box::<Sha512>::default()),

@@ -8,11 +8,11 @@ use serde_bytes::ByteBuf;
 use crate::address::{PAGE, Physical, Window};
 use crate::clock::{Clock, ClockTree, Cycles};
 use crate::cpu::{Io, Store};
-use crate::devices::{Context, Device, Effects, Outlook, Register, UsbDevice, Write};
+use crate::devices::{Context, CoprocessorForecast, Device, Effects, Register, UsbDevice, Write};
 use crate::host_ports::{Cable, HostPorts, Picture};
-use crate::irq::{Interrupts, RESET_LINE, Requests, Timer};
+use crate::irq::{DmaRequests, Interrupts, RESET_LINE, Timer};
 use crate::memory::Memory;
-use crate::pins::{Fitted, Pins};
+use crate::pins::{NamedPart, Pins};
 use crate::start::Start;
 
 /// How much of a peripheral is emulated.
@@ -46,14 +46,14 @@ pub struct Peripheral {
 
 /// What a load gets from an address that no device has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unmapped {
+pub(crate) enum UnmappedRead {
     ReadsZero,
     BusError,
 }
 
 /// The access that the CPU has just made.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Access {
+pub(crate) struct BusAccess {
     pub address: Physical,
     /// An index into the board's peripherals.
     pub peripheral: Option<usize>,
@@ -61,7 +61,7 @@ pub(crate) struct Access {
 }
 
 #[derive(Clone, Copy)]
-struct Route {
+struct CachedRoute {
     page: u32,
     peripheral: usize,
     window: usize,
@@ -75,8 +75,8 @@ pub(crate) struct Bus {
     /// Whether each device needs updates. Every device gets a first update.
     is_active: Vec<bool>,
     active: Vec<usize>,
-    recent_routes: [Option<Route>; 64],
-    unmapped: Unmapped,
+    recent_routes: [Option<CachedRoute>; 64],
+    unmapped: UnmappedRead,
     pub clock: Clock,
     clock_tree: ClockTree,
     interrupts: Interrupts,
@@ -84,12 +84,12 @@ pub(crate) struct Bus {
     pub pins: Pins,
     coprocessor: Option<usize>,
     /// As of the last catch-up.
-    pub outlook: Outlook,
+    pub outlook: CoprocessorForecast,
     /// The next time at which the CPU could notice the pins or the BIO cores.
     catch_up_timer: Option<Timer>,
     pub ports: HostPorts,
     pub effects: Effects,
-    pub last_access: Access,
+    pub last_access: BusAccess,
     /// As of the last [`Bus::update`].
     pub lines: u32,
     pub timers: Vec<Timer>,
@@ -102,7 +102,7 @@ pub(crate) struct Bus {
 pub(crate) struct SavedBus {
     devices: Vec<ByteBuf>,
     clock_tree: ClockTree,
-    requests: Requests,
+    requests: DmaRequests,
     pins: Pins,
     parts: Vec<ByteBuf>,
     ports: HostPorts,
@@ -118,8 +118,8 @@ impl Support {
 impl Bus {
     pub fn new(
         peripherals: Vec<Peripheral>,
-        parts: Vec<Fitted>,
-        unmapped: Unmapped,
+        parts: Vec<NamedPart>,
+        unmapped: UnmappedRead,
         clock: Clock,
         start: &Start,
     ) -> Bus {
@@ -136,11 +136,11 @@ impl Bus {
             clock_tree: ClockTree::default(),
             interrupts: Interrupts::default(),
             pins: Pins::new(parts),
-            outlook: Outlook::default(),
+            outlook: CoprocessorForecast::default(),
             catch_up_timer: None,
             ports: HostPorts::default(),
             effects: Effects::default(),
-            last_access: Access::default(),
+            last_access: BusAccess::default(),
             lines: 0,
             timers: Vec::new(),
             alarm: None,
@@ -307,10 +307,10 @@ impl Bus {
         if recent.is_none_or(|route| route.page != page) {
             *recent = self.peripherals.iter().enumerate().find_map(|(peripheral, it)| {
                 let window = it.windows.iter().position(|w| w.offset_of(address).is_some())?;
-                Some(Route { page, peripheral, window, start: it.windows[window].start })
+                Some(CachedRoute { page, peripheral, window, start: it.windows[window].start })
             });
         }
-        let Route { peripheral, window, start, .. } = (*recent)?;
+        let CachedRoute { peripheral, window, start, .. } = (*recent)?;
         Some((peripheral, Register { window, offset: (address.0 - start.0) & !3 }))
     }
 
@@ -324,7 +324,8 @@ impl Bus {
         work: impl FnOnce(&mut dyn Device, Register, &mut Context<'_>) -> T,
     ) -> Option<T> {
         let found = self.find(address);
-        self.last_access = Access { address, peripheral: found.map(|(index, _)| index), is_store };
+        self.last_access =
+            BusAccess { address, peripheral: found.map(|(index, _)| index), is_store };
         self.effects.irq_state_unchanged = false;
         let (index, register) = found?;
         let touches_pins = self.peripherals[index].touches_pins;
@@ -357,7 +358,7 @@ impl Io for Bus {
         let read = self.access(address, false, memory, now, |device, register, context| {
             device.read(register, context)
         });
-        read.or((self.unmapped == Unmapped::ReadsZero).then_some(0))
+        read.or((self.unmapped == UnmappedRead::ReadsZero).then_some(0))
     }
 
     fn store(&mut self, store: Store, memory: &mut Memory, now: Cycles) {

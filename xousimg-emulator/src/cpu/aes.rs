@@ -12,23 +12,25 @@ pub enum AesEncoding {
 }
 
 #[derive(Clone, Copy)]
-pub struct Step {
+pub struct AesStep {
     decrypts: bool,
     /// Every round but the last mixes columns.
     mixes: bool,
     byte: u32,
 }
 
-impl Step {
-    pub fn decode(bits: u32, encoding: AesEncoding) -> Option<Step> {
+impl AesStep {
+    pub fn decode(bits: u32, encoding: AesEncoding) -> Option<AesStep> {
         let is_set = |index| field(bits, index, index) == 1;
         match encoding {
             AesEncoding::Zkn if bits & 0x3200_707f == 0x2200_0033 => {
-                Some(Step { decrypts: is_set(27), mixes: is_set(26), byte: field(bits, 31, 30) })
+                Some(AesStep { decrypts: is_set(27), mixes: is_set(26), byte: field(bits, 31, 30) })
             }
-            AesEncoding::VexRiscv if bits & 0x0800_707f == 0x0000_000b => {
-                Some(Step { decrypts: is_set(25), mixes: !is_set(26), byte: field(bits, 29, 28) })
-            }
+            AesEncoding::VexRiscv if bits & 0x0800_707f == 0x0000_000b => Some(AesStep {
+                decrypts: is_set(25),
+                mixes: !is_set(26),
+                byte: field(bits, 29, 28),
+            }),
             _ => None,
         }
     }
@@ -39,7 +41,7 @@ impl Step {
     }
 }
 
-/// `step` is [`Step::pack`].
+/// `step` is [`AesStep::pack`].
 pub fn apply(step: u32, sum: u32, state: u32) -> u32 {
     let index = step & 0x300 | state.wrapping_shr(step) & 0xff;
     sum ^ TABLES[index as usize].rotate_left(step)

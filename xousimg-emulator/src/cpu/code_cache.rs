@@ -9,12 +9,12 @@ use std::ops::Range;
 use super::aes::AesEncoding;
 use super::counts::{CodeOwner, InstructionCounts};
 use super::decode::decode;
-use super::instruction::{Instruction, Kind, length};
+use super::instruction::{Instruction, OpKind, length};
 use super::probes::Probes;
 use super::state::{CODE_PAGES, Core, HALFWORDS_PER_PAGE, NO_SLOT, SLOTS, boxed};
-use super::threaded::{Slot, Slots};
+use super::threaded::{CodeSlot, CodeSlots};
 use crate::address::{PAGE, Width};
-use crate::memory::Place;
+use crate::memory::MemoryIndex;
 
 /// Holds an instruction that runs once, its probe and its two ways out, then a slot for the count
 /// of the last way out.
@@ -24,20 +24,20 @@ const FIRST_SLOT: usize = SCRATCH + 5;
 const MAX_SLOTS_PER_PAGE: usize = 4 * HALFWORDS_PER_PAGE + 1;
 /// A handler looks this far beyond its own slot.
 const LOOKAHEAD: usize = 3;
-const NOTHING: Instruction = Instruction::bare(Kind::Illegal, 0);
+const NOTHING: Instruction = Instruction::bare(OpKind::Illegal, 0);
 
 /// A page of memory that has been run from.
 #[derive(Clone, Copy)]
 struct CodePage {
     /// Decoded instructions hold addresses, so they serve only this mapping.
     virtual_start: u32,
-    first_place: Place,
+    first_place: MemoryIndex,
     /// Where the page's part of [`Core::entries`] starts.
     first_entry: usize,
 }
 
 pub struct CodeCache {
-    pub slots: Box<Slots>,
+    pub slots: Box<CodeSlots>,
     slots_used: usize,
     /// By the index of the page in memory.
     pages: Vec<Option<CodePage>>,
@@ -56,7 +56,7 @@ pub struct CodeCache {
 impl CodeCache {
     pub fn new(memory_pages: usize, aes: AesEncoding) -> CodeCache {
         CodeCache {
-            slots: boxed(Slot::new(NOTHING, [Kind::Illegal; 2], false)),
+            slots: boxed(CodeSlot::new(NOTHING, [OpKind::Illegal; 2], false)),
             slots_used: FIRST_SLOT,
             pages: vec![None; memory_pages],
             pages_used: 0,
@@ -142,7 +142,7 @@ impl CodeCache {
     /// The slot of the instruction at `core.pc`, which is at `place`. `None` if that instruction
     /// runs on into the next page.
     #[inline(always)]
-    pub fn slot_for(&mut self, core: &mut Core, place: Place) -> Option<usize> {
+    pub fn slot_for(&mut self, core: &mut Core, place: MemoryIndex) -> Option<usize> {
         // A kernel flushes the TLBs on every system call, so the code is mostly decoded already.
         if let Some(page) = self.pages[place.page()]
             && let Some(slot) = page.slot_of(core, core.pc)
@@ -154,7 +154,7 @@ impl CodeCache {
     }
 
     #[inline(never)]
-    fn decode_at_pc(&mut self, core: &mut Core, place: Place) -> Option<usize> {
+    fn decode_at_pc(&mut self, core: &mut Core, place: MemoryIndex) -> Option<usize> {
         if self.pages_used == CODE_PAGES || self.slots_used + MAX_SLOTS_PER_PAGE + LOOKAHEAD > SLOTS
         {
             self.clear(core);
@@ -172,7 +172,7 @@ impl CodeCache {
         page.slot_of(core, pc)
     }
 
-    fn page_for(&mut self, core: &mut Core, place: Place) -> CodePage {
+    fn page_for(&mut self, core: &mut Core, place: MemoryIndex) -> CodePage {
         let virtual_start = core.pc & !(PAGE - 1);
         match self.pages[place.page()] {
             Some(page) if page.virtual_start == virtual_start => return page,
@@ -180,8 +180,11 @@ impl CodeCache {
             None => {}
         }
         let first_entry = self.pages_used * HALFWORDS_PER_PAGE;
-        let page =
-            CodePage { virtual_start, first_place: Place(place.0 & !(PAGE - 1)), first_entry };
+        let page = CodePage {
+            virtual_start,
+            first_place: MemoryIndex(place.0 & !(PAGE - 1)),
+            first_entry,
+        };
         self.pages_used += 1;
         self.pages[place.page()] = Some(page);
         page
@@ -196,10 +199,10 @@ impl CodeCache {
         let mut slot = first;
         while slot < self.slots_used {
             let mut instruction = self.slots[slot].instruction;
-            if instruction.kind.is_branch() || instruction.kind == Kind::Jal {
+            if instruction.kind.is_branch() || instruction.kind == OpKind::Jal {
                 let target = instruction.immediate;
-                if instruction.kind == Kind::Jal && page.bits_at(core, target).is_none() {
-                    instruction.kind = Kind::JalFar;
+                if instruction.kind == OpKind::Jal && page.bits_at(core, target).is_none() {
+                    instruction.kind = OpKind::JalFar;
                 } else {
                     let known = page.slot_of(core, target);
                     instruction.immediate =
@@ -219,18 +222,18 @@ impl CodeCache {
         loop {
             let mut next = pc;
             let instruction = if let Some(slot) = page.slot_of(core, pc) {
-                Instruction::bare(Kind::Link, slot as u32)
+                Instruction::bare(OpKind::Link, slot as u32)
             } else if let Some(bits) = page.bits_at(core, pc) {
                 core.entries[page.entry_of(pc)] = self.slots_used as u32;
                 core.memory.mark_code(page.place_of(pc), length(bits));
                 next = pc.wrapping_add(length(bits));
                 if self.has_breakpoint(pc) {
-                    Instruction::bare(Kind::Breakpoint, 0)
+                    Instruction::bare(OpKind::Breakpoint, 0)
                 } else {
                     decode(bits, pc, self.aes)
                 }
             } else {
-                Instruction::bare(Kind::Leave, pc)
+                Instruction::bare(OpKind::Leave, pc)
             };
             let probes =
                 [self.probes.before(&instruction), self.probes.after(&instruction, &previous)];
@@ -249,14 +252,14 @@ impl CodeCache {
         let mut instruction = decode(bits, pc, self.aes);
         let probes = [self.probes.before(&instruction), self.probes.after(&instruction, &NOTHING)];
         let target = instruction.immediate;
-        if instruction.kind.is_branch() || instruction.kind == Kind::Jal {
+        if instruction.kind.is_branch() || instruction.kind == OpKind::Jal {
             instruction.immediate = SCRATCH as u32 + 3;
         }
         let after = self.put_between(core, SCRATCH, probes, instruction, pc..next);
         for slot in after..SCRATCH + 3 {
-            self.put(core, slot, Instruction::bare(Kind::Leave, next), next);
+            self.put(core, slot, Instruction::bare(OpKind::Leave, next), next);
         }
-        self.put(core, SCRATCH + 3, Instruction::bare(Kind::Leave, target), target);
+        self.put(core, SCRATCH + 3, Instruction::bare(OpKind::Leave, target), target);
         self.choose_handlers(SCRATCH..FIRST_SLOT);
         SCRATCH
     }
@@ -288,7 +291,7 @@ impl CodeCache {
         for slot in slots {
             let next = [1, 2].map(|distance| self.slots[slot + distance].instruction.kind);
             self.slots[slot] =
-                Slot::new(self.slots[slot].instruction, next, self.probes.count_instructions);
+                CodeSlot::new(self.slots[slot].instruction, next, self.probes.count_instructions);
         }
     }
 }
@@ -296,7 +299,7 @@ impl CodeCache {
 /// `count` is how often the code has fallen through into `range`. Returns the next range's `count`.
 fn add_counts(
     core: &Core,
-    slots: &Slots,
+    slots: &CodeSlots,
     range: Range<usize>,
     mut count: i64,
     owner: CodeOwner,
@@ -320,8 +323,8 @@ impl CodePage {
         self.first_entry + (pc % PAGE) as usize / 2
     }
 
-    fn place_of(self, pc: u32) -> Place {
-        Place(self.first_place.0 + pc % PAGE)
+    fn place_of(self, pc: u32) -> MemoryIndex {
+        MemoryIndex(self.first_place.0 + pc % PAGE)
     }
 
     fn slot_of(self, core: &Core, pc: u32) -> Option<usize> {

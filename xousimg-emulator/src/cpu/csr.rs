@@ -79,7 +79,7 @@ pub struct Csrs {
 }
 
 /// The CPU's own counts of cycles, and of instructions.
-pub type Counts = [u64; 2];
+pub type CsrCounters = [u64; 2];
 
 impl Csrs {
     pub fn new(trap_vector: u32) -> Csrs {
@@ -100,7 +100,7 @@ impl Csrs {
     }
 
     /// `None` if there is no such register. The caller checks the privilege.
-    pub fn read(&self, number: u32, counts: Counts) -> Option<u32> {
+    pub fn read(&self, number: u32, counts: CsrCounters) -> Option<u32> {
         let bank = if is_for_machine(number) { &self.machine } else { &self.supervisor };
         Some(match number {
             0x100 => self.status & status::OF_SUPERVISOR,
@@ -134,7 +134,7 @@ impl Csrs {
     }
 
     /// Does nothing to a register that cannot be written.
-    pub fn write(&mut self, number: u32, value: u32, counts: Counts) {
+    pub fn write(&mut self, number: u32, value: u32, counts: CsrCounters) {
         let merge = |old: &mut u32, mask: u32| *old = *old & !mask | value & mask;
         let bank = if is_for_machine(number) { &mut self.machine } else { &mut self.supervisor };
         match number {
@@ -311,7 +311,7 @@ fn is_for_machine(number: u32) -> bool {
     least_privilege(number) == Privilege::Machine as u32
 }
 
-/// Which of [`Counts`] a register shows, and from which bit.
+/// Which of [`CsrCounters`] a register shows, and from which bit.
 fn counter(number: u32) -> (usize, u32) {
     ((number & 2 != 0).into(), if number & 0x80 != 0 { 32 } else { 0 })
 }

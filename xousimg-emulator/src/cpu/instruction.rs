@@ -6,7 +6,7 @@ pub const ECALL: u32 = 0x0000_0073;
 pub const EBREAK: u32 = 0x0010_0073;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum OpKind {
     /// Also `lui` and `auipc`, which add a constant to `x0`.
     Addi,
     Slti,
@@ -35,7 +35,7 @@ pub enum Kind {
     Divu,
     Rem,
     Remu,
-    /// The immediate is [`super::aes::Step::pack`].
+    /// The immediate is [`super::aes::AesStep::pack`].
     Aes,
     Lb,
     Lh,
@@ -71,36 +71,39 @@ pub enum Kind {
     /// No instruction: a debugger's breakpoint.
     Breakpoint,
     // No instructions either: these are probes.
-    NoteCall,
-    NoteReturn,
-    NoteStack,
+    CallProbe,
+    ReturnProbe,
+    StackProbe,
 }
 
-impl Kind {
+impl OpKind {
     pub fn is_probe(self) -> bool {
-        matches!(self, Kind::NoteCall | Kind::NoteReturn | Kind::NoteStack)
+        matches!(self, OpKind::CallProbe | OpKind::ReturnProbe | OpKind::StackProbe)
     }
 
     pub fn is_instruction(self) -> bool {
-        !self.is_probe() && !matches!(self, Kind::Link | Kind::Leave | Kind::Breakpoint)
+        !self.is_probe() && !matches!(self, OpKind::Link | OpKind::Leave | OpKind::Breakpoint)
     }
 
     pub fn is_branch(self) -> bool {
-        matches!(self, Kind::Beq | Kind::Bne | Kind::Blt | Kind::Bge | Kind::Bltu | Kind::Bgeu)
+        matches!(
+            self,
+            OpKind::Beq | OpKind::Bne | OpKind::Blt | OpKind::Bge | OpKind::Bltu | OpKind::Bgeu
+        )
     }
 
     pub fn is_store(self) -> bool {
-        matches!(self, Kind::Sb | Kind::Sh | Kind::Sw)
+        matches!(self, OpKind::Sb | OpKind::Sh | OpKind::Sw)
     }
 
     pub fn is_load(self) -> bool {
-        matches!(self, Kind::Lb | Kind::Lh | Kind::Lw | Kind::Lbu | Kind::Lhu)
+        matches!(self, OpKind::Lb | OpKind::Lh | OpKind::Lw | OpKind::Lbu | OpKind::Lhu)
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Instruction {
-    pub kind: Kind,
+    pub kind: OpKind,
     pub rd: u8,
     pub rs1: u8,
     pub rs2: u8,
@@ -108,27 +111,29 @@ pub struct Instruction {
 }
 
 impl Instruction {
-    pub fn new(kind: Kind, rd: u32, rs1: u32, rs2: u32, immediate: u32) -> Instruction {
+    pub fn new(kind: OpKind, rd: u32, rs1: u32, rs2: u32, immediate: u32) -> Instruction {
         let rd = if rd == 0 { DISCARD } else { rd as u8 };
         Instruction { kind, rd, rs1: rs1 as u8, rs2: rs2 as u8, immediate }
     }
 
     /// An instruction that names no register.
-    pub const fn bare(kind: Kind, immediate: u32) -> Instruction {
+    pub const fn bare(kind: OpKind, immediate: u32) -> Instruction {
         Instruction { kind, rd: DISCARD, rs1: 0, rs2: 0, immediate }
     }
 
     /// `jal rd, offset` at `pc`.
     pub fn jump(rd: u32, pc: u32, offset: u32) -> Instruction {
-        let kind = if rd == 0 && offset == 0 { Kind::Spin } else { Kind::Jal };
+        let kind = if rd == 0 && offset == 0 { OpKind::Spin } else { OpKind::Jal };
         Instruction::new(kind, rd, 0, 0, pc.wrapping_add(offset))
     }
 
     /// Whether the following instruction may run next, or once a call has returned.
     pub fn falls_through(&self) -> bool {
         match self.kind {
-            Kind::Jal | Kind::JalFar | Kind::Jalr => self.rd != DISCARD,
-            Kind::Spin | Kind::Illegal | Kind::Link | Kind::Leave | Kind::Breakpoint => false,
+            OpKind::Jal | OpKind::JalFar | OpKind::Jalr => self.rd != DISCARD,
+            OpKind::Spin | OpKind::Illegal | OpKind::Link | OpKind::Leave | OpKind::Breakpoint => {
+                false
+            }
             _ => true,
         }
     }

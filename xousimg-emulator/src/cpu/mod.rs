@@ -25,12 +25,12 @@ pub use self::aes::AesEncoding;
 use self::code_cache::CodeCache;
 pub use self::counts::{CodeOwner, InstructionCounts};
 pub use self::csr::Privilege;
-use self::csr::{Counts, Csrs};
+use self::csr::{CsrCounters, Csrs};
 pub use self::exception::{Cause, Exception};
 pub(crate) use self::instruction::ECALL;
-use self::instruction::{Kind, length};
+use self::instruction::{OpKind, length};
 pub(crate) use self::observer::{Observer, Unobserved};
-pub(crate) use self::probes::{Call, CallStack, Probes};
+pub(crate) use self::probes::{CallFrame, CallStack, Probes};
 use self::state::{Core, NO_SLOT};
 use crate::address::{Physical, Width};
 use crate::clock::Cycles;
@@ -88,7 +88,7 @@ pub(crate) enum Stop {
 
 /// What differs between two chips' CPUs.
 #[derive(Clone, Copy, Debug)]
-pub struct Model {
+pub struct CpuModel {
     /// The encoding of the AES instructions.
     pub aes: AesEncoding,
     /// `mtvec` at reset.
@@ -99,7 +99,7 @@ pub(crate) struct Cpu {
     core: Core,
     cache: CodeCache,
     pub csrs: Csrs,
-    model: Model,
+    model: CpuModel,
     /// VexRiscv keeps no address for `lr.w`.
     is_reserved: bool,
     /// Counts traps too, so that it grows whatever the code does.
@@ -133,7 +133,7 @@ impl Clone for Cpu {
 }
 
 impl Cpu {
-    pub fn new(model: Model, memory: Memory) -> Cpu {
+    pub fn new(model: CpuModel, memory: Memory) -> Cpu {
         Cpu {
             cache: CodeCache::new(memory.page_count(), model.aes),
             core: Core::new(memory),
@@ -162,7 +162,7 @@ impl Cpu {
         }
     }
 
-    pub fn restored(model: Model, memory: Memory, saved: SavedCpu) -> Cpu {
+    pub fn restored(model: CpuModel, memory: Memory, saved: SavedCpu) -> Cpu {
         let SavedCpu { registers, pc, csrs, is_reserved, instructions, skipped, .. } = saved;
         let mut cpu = Cpu { csrs, is_reserved, instructions, skipped, ..Cpu::new(model, memory) };
         cpu.set_registers(0, &registers);
@@ -237,7 +237,7 @@ impl Cpu {
         }
     }
 
-    fn counts(&self) -> Counts {
+    fn counts(&self) -> CsrCounters {
         [self.now().0, self.instructions]
     }
 
@@ -288,7 +288,7 @@ impl Cpu {
             let stop = match self.slot_at_pc() {
                 Ok(Some(slot)) => self.run_quickly(slot, fuel, observer).and_then(|slow_slot| {
                     // On the fast path, the end of a page is a jump.
-                    has_jumped = self.cache.slots[slow_slot + 1].instruction.kind == Kind::Leave;
+                    has_jumped = self.cache.slots[slow_slot + 1].instruction.kind == OpKind::Leave;
                     self.run_slot_slowly(slow_slot, io, observer)
                 }),
                 Ok(None) if self.cache.has_breakpoint(self.core.pc) => Some(Stop::Breakpoint),

@@ -5,8 +5,8 @@
 
 use super::counts::{CodeOwner, InstructionCounts};
 use super::exception::Cause;
-use super::instruction::Kind;
-use super::probes::{Call, CallStack, Probes};
+use super::instruction::OpKind;
+use super::probes::{CallFrame, CallStack, Probes};
 use super::state::NO_SLOT;
 use super::{Cpu, SP, Stop};
 
@@ -19,7 +19,7 @@ pub trait Observer {
         u64::MAX
     }
     /// The sampled instruction was at `pc`.
-    fn on_sample(&mut self, _calls: &[Call], _pc: u32) {}
+    fn on_sample(&mut self, _calls: &[CallFrame], _pc: u32) {}
     /// The CPU is about to take the interrupt with this `mcause`.
     fn on_interrupt(&mut self, _cpu: &mut Cpu, _cause: u32) {}
     /// A frame of at most `len` bytes has left the part of the stack that is known.
@@ -52,7 +52,7 @@ impl Cpu {
         self.cache.counts(&self.core)
     }
 
-    pub fn calls(&self) -> &[Call] {
+    pub fn calls(&self) -> &[CallFrame] {
         self.core.call_stack.calls()
     }
 
@@ -148,8 +148,8 @@ impl Cpu {
     fn run_probe(&mut self, slot: usize, observer: &mut impl Observer) {
         let (core, probe) = (&mut self.core, self.cache.slots[slot].instruction);
         match probe.kind {
-            Kind::NoteCall => core.call_stack.make_room_and_push(core.call_after(&probe, slot)),
-            Kind::NoteReturn => core.call_stack.unwind_to(core.registers[SP]),
+            OpKind::CallProbe => core.call_stack.make_room_and_push(core.call_after(&probe, slot)),
+            OpKind::ReturnProbe => core.call_stack.unwind_to(core.registers[SP]),
             _ => {
                 core.pc = core.address_of(slot);
                 let len = core.get(probe.rs2).wrapping_sub(core.effective_address(&probe));

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::instruction::{Instruction, Kind};
+use super::instruction::{Instruction, OpKind};
 use super::state::Core;
 use super::{SP, aes, alu};
 
@@ -20,7 +20,7 @@ pub trait Operation {
     const INSTRUCTIONS: isize = 1;
     const COUNTS_JUMPS: bool = false;
     /// The operation to use while instructions are counted. Only a jump needs a different one.
-    type Counting: Operation;
+    type Counted: Operation;
 
     fn run(core: &mut Core, instruction: &Instruction, slot: usize) -> Flow;
 }
@@ -30,7 +30,7 @@ pub struct CountedJump<A>(PhantomData<A>);
 impl<A: Operation> Operation for CountedJump<A> {
     const INSTRUCTIONS: isize = A::INSTRUCTIONS;
     const COUNTS_JUMPS: bool = true;
-    type Counting = Self;
+    type Counted = Self;
 
     #[inline(always)]
     fn run(core: &mut Core, instruction: &Instruction, slot: usize) -> Flow {
@@ -39,13 +39,13 @@ impl<A: Operation> Operation for CountedJump<A> {
 }
 
 /// Makes a value, such as a handler, from the type of an operation.
-pub trait Choice {
+pub trait FromOperation {
     type Output;
 
     fn of<A: Operation>() -> Self::Output;
 }
 
-/// Makes a type for each kind of instruction, and `choose`. Each group names its `Counting` type.
+/// Makes a type for each kind of instruction, and `choose`. Each group names its `Counted` type.
 macro_rules! operations {
     (|$core:ident, $it:ident, $slot:ident| $(
         $counting:ty { $($kind:ident $(counts $count:literal)? => $body:expr,)* }
@@ -55,7 +55,7 @@ macro_rules! operations {
 
             impl Operation for $kind {
                 $(const INSTRUCTIONS: isize = $count;)?
-                type Counting = $counting;
+                type Counted = $counting;
 
                 #[inline(always)]
                 #[allow(unused_variables)]
@@ -65,9 +65,9 @@ macro_rules! operations {
             }
         )*)*
 
-        pub fn choose<C: Choice>(kind: Kind) -> C::Output {
+        pub fn choose<C: FromOperation>(kind: OpKind) -> C::Output {
             match kind {
-                $($(Kind::$kind => C::of::<$kind>(),)*)*
+                $($(OpKind::$kind => C::of::<$kind>(),)*)*
             }
         }
     };
@@ -115,9 +115,9 @@ operations! { |core, it, slot| Self {
     System => Flow::Stop,
     Illegal => Flow::Stop,
     Breakpoint => Flow::Stop,
-    NoteCall counts 0 => next_if(core.call_stack.try_push(core.call_after(it, slot))),
-    NoteReturn counts 0 => next_if(core.call_stack.try_pop(core.get(it.rs1))),
-    NoteStack counts 0 => next_if(core.call_stack.is_known(core.registers[SP])),
+    CallProbe counts 0 => next_if(core.call_stack.try_push(core.call_after(it, slot))),
+    ReturnProbe counts 0 => next_if(core.call_stack.try_pop(core.get(it.rs1))),
+    StackProbe counts 0 => next_if(core.call_stack.is_known(core.registers[SP])),
 } CountedJump<Self> {
     Beq => core.branch(it, |a, b| a == b),
     Bne => core.branch(it, |a, b| a != b),

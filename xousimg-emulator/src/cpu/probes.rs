@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::SP;
-use super::instruction::{DISCARD, Instruction, Kind};
+use super::instruction::{DISCARD, Instruction, OpKind};
 use crate::address::PAGE;
 
 /// `ra`, and `t0`, which outlined code is called with.
@@ -24,7 +24,7 @@ pub struct Probes {
 
 /// A call that has not returned.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Call {
+pub struct CallFrame {
     pub return_address: u32,
     pub callee: u32,
     /// The caller's.
@@ -35,7 +35,7 @@ pub struct Call {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct CallStack {
     /// The calls from `depth` on have returned.
-    calls: Vec<Call>,
+    calls: Vec<CallFrame>,
     depth: usize,
     /// Where the stack pointer has been before: from this address, for `known_len` bytes.
     known_start: u32,
@@ -45,12 +45,12 @@ pub struct CallStack {
 impl Probes {
     /// The probe that runs before `it`.
     pub fn before(self, it: &Instruction) -> Option<Instruction> {
-        let is_jump = matches!(it.kind, Kind::Jal | Kind::Jalr);
-        let rs1 = if it.kind == Kind::Jalr { it.rs1 } else { 0 };
+        let is_jump = matches!(it.kind, OpKind::Jal | OpKind::Jalr);
+        let rs1 = if it.kind == OpKind::Jalr { it.rs1 } else { 0 };
         let kind = match it.rd {
             _ if !self.follow_calls || !is_jump => return None,
-            DISCARD if LINK_REGISTERS.contains(&rs1) && it.immediate == 0 => Kind::NoteReturn,
-            rd if LINK_REGISTERS.contains(&rd) => Kind::NoteCall,
+            DISCARD if LINK_REGISTERS.contains(&rs1) && it.immediate == 0 => OpKind::ReturnProbe,
+            rd if LINK_REGISTERS.contains(&rd) => OpKind::CallProbe,
             _ => return None,
         };
         Some(Instruction { rs1, ..Instruction::bare(kind, it.immediate) })
@@ -64,34 +64,34 @@ impl Probes {
             return None;
         }
         // `li sp` and `la sp` are two instructions, which choose another stack.
-        let ends_a_constant = (previous.kind, previous.rd, previous.rs1) == (Kind::Addi, sp, 0);
+        let ends_a_constant = (previous.kind, previous.rd, previous.rs1) == (OpKind::Addi, sp, 0);
         let (rs1, rs2, immediate) = match it.kind {
-            Kind::Addi | Kind::Andi
+            OpKind::Addi | OpKind::Andi
                 if it.rs1 == sp && it.immediate.cast_signed() < 0 && !ends_a_constant =>
             {
                 (0, 0, it.immediate)
             }
-            Kind::Add if it.rs1 == sp => (it.rs2, 0, 0),
-            Kind::Sub if it.rs1 == sp => (0, it.rs2, 0),
+            OpKind::Add if it.rs1 == sp => (it.rs2, 0, 0),
+            OpKind::Sub if it.rs1 == sp => (0, it.rs2, 0),
             // LLVM aligns a frame to a page with two shifts.
-            Kind::Slli => (0, 0, PAGE.wrapping_neg()),
+            OpKind::Slli => (0, 0, PAGE.wrapping_neg()),
             _ => return None,
         };
-        Some(Instruction { rs1, rs2, ..Instruction::bare(Kind::NoteStack, immediate) })
+        Some(Instruction { rs1, rs2, ..Instruction::bare(OpKind::StackProbe, immediate) })
     }
 }
 
 impl CallStack {
     /// Outermost first.
-    pub fn calls(&self) -> &[Call] {
+    pub fn calls(&self) -> &[CallFrame] {
         &self.calls[..self.depth]
     }
 
     /// The calls as they were before a probe of this kind, which was the last to run.
-    pub(super) fn calls_before(&self, probe: Kind) -> &[Call] {
+    pub(super) fn calls_before(&self, probe: OpKind) -> &[CallFrame] {
         let depth = match probe {
-            Kind::NoteCall => self.depth.saturating_sub(1),
-            Kind::NoteReturn => self.calls.len().min(self.depth + 1),
+            OpKind::CallProbe => self.depth.saturating_sub(1),
+            OpKind::ReturnProbe => self.calls.len().min(self.depth + 1),
             _ => self.depth,
         };
         &self.calls[..depth]
@@ -114,7 +114,7 @@ impl CallStack {
 
     /// Returns false if there is no room.
     #[inline(always)]
-    pub(super) fn try_push(&mut self, call: Call) -> bool {
+    pub(super) fn try_push(&mut self, call: CallFrame) -> bool {
         let Some(free) = self.calls.get_mut(self.depth) else { return false };
         *free = call;
         self.depth += 1;
@@ -132,12 +132,12 @@ impl CallStack {
         is_last
     }
 
-    pub(super) fn make_room_and_push(&mut self, call: Call) {
+    pub(super) fn make_room_and_push(&mut self, call: CallFrame) {
         if self.depth == MAX_DEPTH {
             self.calls.drain(..MAX_DEPTH / 2);
             self.depth = self.calls.len();
         }
-        self.calls.resize((2 * self.depth).clamp(16, MAX_DEPTH), Call::default());
+        self.calls.resize((2 * self.depth).clamp(16, MAX_DEPTH), CallFrame::default());
         self.try_push(call);
     }
 

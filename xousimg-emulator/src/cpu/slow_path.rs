@@ -2,10 +2,10 @@
 
 use super::csr::{self, Privilege, status};
 use super::exception::{Cause, Exception};
-use super::instruction::{EBREAK, ECALL, Instruction, Kind, field, signed};
+use super::instruction::{EBREAK, ECALL, Instruction, OpKind, field, signed};
 use super::{Cpu, Io, Requester, Stop, Store, alu};
 use crate::address::{Physical, Width};
-use crate::memory::Place;
+use crate::memory::MemoryIndex;
 use crate::mmu::{AddressSpace, flag};
 
 const SRET: u32 = 0x1020_0073;
@@ -18,10 +18,10 @@ const LOAD_RESERVED: u32 = 0b00010;
 const STORE_CONDITIONAL: u32 = 0b00011;
 
 /// `Ok` if the instruction has finished, with the reason if the CPU must stop after it.
-type Outcome = Result<Option<Stop>, Exception>;
+type InstructionResult = Result<Option<Stop>, Exception>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Access {
+enum AccessKind {
     Fetch,
     Load,
     Store,
@@ -36,16 +36,16 @@ impl Cpu {
         io: &mut impl Io,
     ) -> Option<Stop> {
         let outcome = match instruction.kind {
-            Kind::Spin => return Some(Stop::Spin),
-            Kind::Breakpoint => return Some(Stop::Breakpoint),
-            Kind::Lb | Kind::Lbu => self.load(instruction, Width::Byte, io),
-            Kind::Lh | Kind::Lhu => self.load(instruction, Width::Half, io),
-            Kind::Lw => self.load(instruction, Width::Word, io),
-            Kind::Sb => self.store(instruction, Width::Byte, io),
-            Kind::Sh => self.store(instruction, Width::Half, io),
-            Kind::Sw => self.store(instruction, Width::Word, io),
-            Kind::Atomic => self.atomic(instruction, io),
-            Kind::System => self.system(instruction),
+            OpKind::Spin => return Some(Stop::Spin),
+            OpKind::Breakpoint => return Some(Stop::Breakpoint),
+            OpKind::Lb | OpKind::Lbu => self.load(instruction, Width::Byte, io),
+            OpKind::Lh | OpKind::Lhu => self.load(instruction, Width::Half, io),
+            OpKind::Lw => self.load(instruction, Width::Word, io),
+            OpKind::Sb => self.store(instruction, Width::Byte, io),
+            OpKind::Sh => self.store(instruction, Width::Half, io),
+            OpKind::Sw => self.store(instruction, Width::Word, io),
+            OpKind::Atomic => self.atomic(instruction, io),
+            OpKind::System => self.system(instruction),
             _ => Err(illegal(instruction)),
         };
         match outcome {
@@ -60,10 +60,10 @@ impl Cpu {
         }
     }
 
-    fn translate(&self, address: u32, access: Access) -> Option<Physical> {
+    fn translate(&self, address: u32, access: AccessKind) -> Option<Physical> {
         let csrs = &self.csrs;
         let privilege =
-            if access == Access::Fetch { csrs.privilege } else { csrs.data_privilege() };
+            if access == AccessKind::Fetch { csrs.privilege } else { csrs.data_privilege() };
         let space = self.address_space_of(privilege);
         let mapping = space.walk(&self.core.memory, address)?;
         let is_for_user = mapping.flags & flag::USER != 0;
@@ -73,17 +73,18 @@ impl Cpu {
             _ => !space.is_paged() || !is_for_user || csrs.status & status::SUM != 0,
         };
         let any_of = match access {
-            Access::Fetch => flag::EXECUTE,
-            Access::Load if csrs.status & status::MXR != 0 => flag::READ | flag::EXECUTE,
-            Access::Load => flag::READ,
-            Access::Store => flag::WRITE,
+            AccessKind::Fetch => flag::EXECUTE,
+            AccessKind::Load if csrs.status & status::MXR != 0 => flag::READ | flag::EXECUTE,
+            AccessKind::Load => flag::READ,
+            AccessKind::Store => flag::WRITE,
         };
         (is_own && mapping.flags & any_of != 0).then_some(mapping.address)
     }
 
     /// VexRiscv fetches whole words, so that is what it reports.
-    pub(super) fn place_of_code(&self, pc: u32) -> Result<Place, Exception> {
-        let address = self.translate(pc, Access::Fetch).ok_or(Cause::FetchPage.with(pc & !3))?;
+    pub(super) fn place_of_code(&self, pc: u32) -> Result<MemoryIndex, Exception> {
+        let address =
+            self.translate(pc, AccessKind::Fetch).ok_or(Cause::FetchPage.with(pc & !3))?;
         self.core.memory.readable(address).ok_or(Cause::FetchAccess.with(pc & !3))
     }
 
@@ -126,10 +127,10 @@ impl Cpu {
         &self,
         address: u32,
         width: Width,
-        access: Access,
+        access: AccessKind,
     ) -> Result<Physical, Exception> {
         let (misaligned, forbidden) = match access {
-            Access::Store => (Cause::MisalignedStore, Cause::StorePage),
+            AccessKind::Store => (Cause::MisalignedStore, Cause::StorePage),
             _ => (Cause::MisalignedLoad, Cause::LoadPage),
         };
         if !address.is_multiple_of(width.bytes()) {
@@ -145,7 +146,7 @@ impl Cpu {
         width: Width,
         io: &mut impl Io,
     ) -> Result<(u32, Option<Stop>), Exception> {
-        let physical = self.translate_data(address, width, Access::Load)?;
+        let physical = self.translate_data(address, width, AccessKind::Load)?;
         if let Some(place) = self.core.memory.readable(physical) {
             self.watch_mapping(address);
             self.core.loads.insert(address, place.0);
@@ -158,8 +159,14 @@ impl Cpu {
     }
 
     /// VexRiscv does not wait for a store, so none raises an access fault.
-    fn write(&mut self, address: u32, width: Width, value: u32, io: &mut impl Io) -> Outcome {
-        let physical = self.translate_data(address, width, Access::Store)?;
+    fn write(
+        &mut self,
+        address: u32,
+        width: Width,
+        value: u32,
+        io: &mut impl Io,
+    ) -> InstructionResult {
+        let physical = self.translate_data(address, width, AccessKind::Store)?;
         let now = self.now();
         let memory = &mut self.core.memory;
         let Some(place) = memory.writable(physical) else {
@@ -180,18 +187,18 @@ impl Cpu {
         Ok(None)
     }
 
-    fn load(&mut self, it: Instruction, width: Width, io: &mut impl Io) -> Outcome {
+    fn load(&mut self, it: Instruction, width: Width, io: &mut impl Io) -> InstructionResult {
         let (value, stop) = self.read(self.core.effective_address(&it), width, io)?;
-        let is_signed = matches!(it.kind, Kind::Lb | Kind::Lh);
+        let is_signed = matches!(it.kind, OpKind::Lb | OpKind::Lh);
         self.core.set(it.rd, if is_signed { signed(value, 8 * width.bytes()) } else { value });
         Ok(stop)
     }
 
-    fn store(&mut self, it: Instruction, width: Width, io: &mut impl Io) -> Outcome {
+    fn store(&mut self, it: Instruction, width: Width, io: &mut impl Io) -> InstructionResult {
         self.write(self.core.effective_address(&it), width, self.core.get(it.rs2), io)
     }
 
-    fn atomic(&mut self, it: Instruction, io: &mut impl Io) -> Outcome {
+    fn atomic(&mut self, it: Instruction, io: &mut impl Io) -> InstructionResult {
         let (address, operand) = (self.core.get(it.rs1), self.core.get(it.rs2));
         let (result, stop) = match field(it.immediate, 31, 27) {
             LOAD_RESERVED if it.rs2 == 0 => {
@@ -203,12 +210,12 @@ impl Cpu {
                 (0, self.write(address, Width::Word, operand, io)?)
             }
             STORE_CONDITIONAL => {
-                self.translate_data(address, Width::Word, Access::Store)?;
+                self.translate_data(address, Width::Word, AccessKind::Store)?;
                 (1, None)
             }
             funct5 => {
                 let combine = alu::atomic(funct5).ok_or(illegal(it))?;
-                self.translate_data(address, Width::Word, Access::Store)?;
+                self.translate_data(address, Width::Word, AccessKind::Store)?;
                 let (old, _) = self.read(address, Width::Word, io)?;
                 (old, self.write(address, Width::Word, combine(old, operand), io)?)
             }
@@ -218,7 +225,7 @@ impl Cpu {
     }
 
     /// VexRiscv allows `wfi` and `sfence.vma` in every mode.
-    fn system(&mut self, it: Instruction) -> Outcome {
+    fn system(&mut self, it: Instruction) -> InstructionResult {
         let (bits, privilege) = (it.immediate, self.csrs.privilege);
         match bits {
             ECALL => Err(match privilege {
@@ -238,7 +245,7 @@ impl Cpu {
         }
     }
 
-    fn leave_trap(&mut self, mode: Privilege) -> Outcome {
+    fn leave_trap(&mut self, mode: Privilege) -> InstructionResult {
         self.core.pc = self.csrs.leave_trap(mode);
         self.flush_tlbs();
         Ok(Some(Stop::Returned(mode)))

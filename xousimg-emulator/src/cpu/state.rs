@@ -2,7 +2,7 @@
 
 use super::SP;
 use super::instruction::Instruction;
-use super::probes::{Call, CallStack};
+use super::probes::{CallFrame, CallStack};
 use super::tlb::Tlb;
 use crate::address::PAGE;
 use crate::memory::Memory;
@@ -118,8 +118,8 @@ impl Core {
 
     /// The call that follows the probe in `slot`.
     #[inline(always)]
-    pub fn call_after(&self, probe: &Instruction, slot: usize) -> Call {
-        Call {
+    pub fn call_after(&self, probe: &Instruction, slot: usize) -> CallFrame {
+        CallFrame {
             return_address: self.address_of(slot.wrapping_add(2)),
             callee: self.effective_address(probe),
             stack_pointer: self.registers[SP],

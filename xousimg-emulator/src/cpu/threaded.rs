@@ -6,14 +6,14 @@
 
 use std::marker::PhantomData;
 
-use super::instruction::{Instruction, Kind};
-use super::operations::{self, Choice, Flow, Operation};
+use super::instruction::{Instruction, OpKind};
+use super::operations::{self, Flow, FromOperation, Operation};
 use super::state::{Core, NO_SLOT, SLOTS};
 
-pub type Slots = [Slot; SLOTS];
+pub type CodeSlots = [CodeSlot; SLOTS];
 
 #[derive(Clone, Copy)]
-pub struct Slot {
+pub struct CodeSlot {
     /// Runs this slot, and perhaps the next one or two with it.
     handler: Handler,
     pub instruction: Instruction,
@@ -21,41 +21,42 @@ pub struct Slot {
 
 /// `rest` are the slots from the handler's own to the last. Straight-line code counts nothing,
 /// since the fuel that is left is always `bias + rest.len()`. The result is that of [`run`].
-type Handler = fn(core: &mut Core, slots: &Slots, rest: &[Slot], bias: isize) -> usize;
+type Handler = fn(core: &mut Core, slots: &CodeSlots, rest: &[CodeSlot], bias: isize) -> usize;
 
 /// Runs from `slot`, until the first jump after `fuel` instructions, and sets [`Core::fuel`].
 /// Returns the slot that needs the slow path. With [`NO_SLOT`], go on at [`Core::pc`].
 #[inline(always)]
-pub fn run(core: &mut Core, slots: &Slots, slot: usize, fuel: isize) -> usize {
+pub fn run(core: &mut Core, slots: &CodeSlots, slot: usize, fuel: isize) -> usize {
     let rest = &slots[slot % SLOTS..];
     (rest[0].handler)(core, slots, rest, fuel.wrapping_sub(rest.len() as isize))
 }
 
-impl Slot {
+impl CodeSlot {
     /// `next` are the kinds of the two slots after it.
-    pub fn new(instruction: Instruction, next: [Kind; 2], is_counted: bool) -> Slot {
-        let choose = if is_counted { handler_for::<Counting> } else { handler_for::<Plain> };
-        Slot { handler: choose(instruction.kind, next), instruction }
+    pub fn new(instruction: Instruction, next: [OpKind; 2], is_counted: bool) -> CodeSlot {
+        let choose =
+            if is_counted { handler_for::<CountingMode> } else { handler_for::<PlainMode> };
+        CodeSlot { handler: choose(instruction.kind, next), instruction }
     }
 }
 
 /// Chooses between the two sets of handlers.
-trait Mode {
-    type Of<A: Operation>: Operation;
+trait HandlerMode {
+    type Op<A: Operation>: Operation;
 }
 
-struct Plain;
-struct Counting;
+struct PlainMode;
+struct CountingMode;
 
-impl Mode for Plain {
-    type Of<A: Operation> = A;
+impl HandlerMode for PlainMode {
+    type Op<A: Operation> = A;
 }
 
-impl Mode for Counting {
-    type Of<A: Operation> = A::Counting;
+impl HandlerMode for CountingMode {
+    type Op<A: Operation> = A::Counted;
 }
 
-fn handler_for<M: Mode>(first: Kind, [second, third]: [Kind; 2]) -> Handler {
+fn handler_for<M: HandlerMode>(first: OpKind, [second, third]: [OpKind; 2]) -> Handler {
     triple_handler::<M>(first, second, third)
         .or_else(|| probe_handler::<M>(first, second, third))
         .or_else(|| pair_handler::<M>(first, second))
@@ -67,8 +68,8 @@ macro_rules! handler {
     ($name:ident, $len:literal: $($operation:ident at $index:literal),*) => {
         fn $name<$($operation: Operation),*>(
             core: &mut Core,
-            slots: &Slots,
-            rest: &[Slot],
+            slots: &CodeSlots,
+            rest: &[CodeSlot],
             mut bias: isize,
         ) -> usize {
             // The cache never uses its last slots. This check only replaces all the others.
@@ -128,7 +129,7 @@ fn stop_at_slot(core: &mut Core, from: usize, to: usize, fuel: isize) -> usize {
 #[inline(always)]
 fn go_on<A: Operation>(
     core: &mut Core,
-    slots: &Slots,
+    slots: &CodeSlots,
     from: usize,
     to: usize,
     fuel: isize,
@@ -143,7 +144,7 @@ fn go_on<A: Operation>(
 #[inline(always)]
 fn go_to_address<A: Operation>(
     core: &mut Core,
-    slots: &Slots,
+    slots: &CodeSlots,
     from: usize,
     address: u32,
     fuel: isize,
@@ -158,29 +159,31 @@ fn go_to_address<A: Operation>(
 
 struct Single<M>(PhantomData<M>);
 
-impl<M: Mode> Choice for Single<M> {
+impl<M: HandlerMode> FromOperation for Single<M> {
     type Output = Handler;
 
     fn of<A: Operation>() -> Handler {
-        single::<M::Of<A>>
+        single::<M::Op<A>>
     }
 }
 
 /// A probe shares a handler with its instruction, and with the `addi` or `auipc` before that.
-fn probe_handler<M: Mode>(first: Kind, second: Kind, third: Kind) -> Option<Handler> {
-    use operations::{Addi, Jal, JalFar, Jalr, Lw, NoteCall, NoteReturn, NoteStack, Sw};
+fn probe_handler<M: HandlerMode>(first: OpKind, second: OpKind, third: OpKind) -> Option<Handler> {
+    use operations::{Addi, CallProbe, Jal, JalFar, Jalr, Lw, ReturnProbe, StackProbe, Sw};
     Some(match (first, second, third) {
-        (Kind::Addi, Kind::NoteStack, Kind::Sw) => triple::<Addi, NoteStack, Sw>,
-        (Kind::Addi, Kind::NoteStack, _) => pair::<Addi, NoteStack>,
-        (Kind::Addi, Kind::NoteCall, Kind::Jal) => triple::<Addi, NoteCall, M::Of<Jal>>,
-        (Kind::Addi, Kind::NoteCall, Kind::JalFar) => triple::<Addi, NoteCall, M::Of<JalFar>>,
-        (Kind::Addi, Kind::NoteCall, Kind::Jalr) => triple::<Addi, NoteCall, M::Of<Jalr>>,
-        (Kind::Addi, Kind::NoteReturn, _) => triple::<Addi, NoteReturn, M::Of<Jalr>>,
-        (Kind::Lw, Kind::NoteReturn, _) => triple::<Lw, NoteReturn, M::Of<Jalr>>,
-        (Kind::NoteCall, Kind::Jal, _) => pair::<NoteCall, M::Of<Jal>>,
-        (Kind::NoteCall, Kind::JalFar, _) => pair::<NoteCall, M::Of<JalFar>>,
-        (Kind::NoteCall, Kind::Jalr, _) => pair::<NoteCall, M::Of<Jalr>>,
-        (Kind::NoteReturn, _, _) => pair::<NoteReturn, M::Of<Jalr>>,
+        (OpKind::Addi, OpKind::StackProbe, OpKind::Sw) => triple::<Addi, StackProbe, Sw>,
+        (OpKind::Addi, OpKind::StackProbe, _) => pair::<Addi, StackProbe>,
+        (OpKind::Addi, OpKind::CallProbe, OpKind::Jal) => triple::<Addi, CallProbe, M::Op<Jal>>,
+        (OpKind::Addi, OpKind::CallProbe, OpKind::JalFar) => {
+            triple::<Addi, CallProbe, M::Op<JalFar>>
+        }
+        (OpKind::Addi, OpKind::CallProbe, OpKind::Jalr) => triple::<Addi, CallProbe, M::Op<Jalr>>,
+        (OpKind::Addi, OpKind::ReturnProbe, _) => triple::<Addi, ReturnProbe, M::Op<Jalr>>,
+        (OpKind::Lw, OpKind::ReturnProbe, _) => triple::<Lw, ReturnProbe, M::Op<Jalr>>,
+        (OpKind::CallProbe, OpKind::Jal, _) => pair::<CallProbe, M::Op<Jal>>,
+        (OpKind::CallProbe, OpKind::JalFar, _) => pair::<CallProbe, M::Op<JalFar>>,
+        (OpKind::CallProbe, OpKind::Jalr, _) => pair::<CallProbe, M::Op<Jalr>>,
+        (OpKind::ReturnProbe, _, _) => pair::<ReturnProbe, M::Op<Jalr>>,
         _ => return None,
     })
 }
@@ -188,16 +191,16 @@ fn probe_handler<M: Mode>(first: Kind, second: Kind, third: Kind) -> Option<Hand
 /// Makes `pair_handler`, with a function for each of `first` followed by each of both lists.
 macro_rules! pairs {
     (first: $($first:ident)*; only second: $($second:ident)*) => {
-        fn pair_handler<M: Mode>(first: Kind, second: Kind) -> Option<Handler> {
-            fn after<M: Mode, A: Operation>(second: Kind) -> Option<Handler> {
+        fn pair_handler<M: HandlerMode>(first: OpKind, second: OpKind) -> Option<Handler> {
+            fn after<M: HandlerMode, A: Operation>(second: OpKind) -> Option<Handler> {
                 match second {
-                    $(Kind::$first => Some(pair::<A, M::Of<operations::$first>>),)*
-                    $(Kind::$second => Some(pair::<A, M::Of<operations::$second>>),)*
+                    $(OpKind::$first => Some(pair::<A, M::Op<operations::$first>>),)*
+                    $(OpKind::$second => Some(pair::<A, M::Op<operations::$second>>),)*
                     _ => None,
                 }
             }
             match first {
-                $(Kind::$first => after::<M, M::Of<operations::$first>>(second),)*
+                $(OpKind::$first => after::<M, M::Op<operations::$first>>(second),)*
                 _ => None,
             }
         }
@@ -207,22 +210,22 @@ macro_rules! pairs {
 /// Makes `triple_handler`, as `pairs!` makes `pair_handler`.
 macro_rules! triples {
     (anywhere: $($kind:ident)*; only third: $($third:ident)*) => {
-        fn triple_handler<M: Mode>(first: Kind, second: Kind, third: Kind) -> Option<Handler> {
-            fn after_two<M: Mode, A: Operation, B: Operation>(third: Kind) -> Option<Handler> {
+        fn triple_handler<M: HandlerMode>(first: OpKind, second: OpKind, third: OpKind) -> Option<Handler> {
+            fn after_two<M: HandlerMode, A: Operation, B: Operation>(third: OpKind) -> Option<Handler> {
                 match third {
-                    $(Kind::$kind => Some(triple::<A, B, operations::$kind>),)*
-                    $(Kind::$third => Some(triple::<A, B, M::Of<operations::$third>>),)*
+                    $(OpKind::$kind => Some(triple::<A, B, operations::$kind>),)*
+                    $(OpKind::$third => Some(triple::<A, B, M::Op<operations::$third>>),)*
                     _ => None,
                 }
             }
-            fn after<M: Mode, A: Operation>(second: Kind, third: Kind) -> Option<Handler> {
+            fn after<M: HandlerMode, A: Operation>(second: OpKind, third: OpKind) -> Option<Handler> {
                 match second {
-                    $(Kind::$kind => after_two::<M, A, operations::$kind>(third),)*
+                    $(OpKind::$kind => after_two::<M, A, operations::$kind>(third),)*
                     _ => None,
                 }
             }
             match first {
-                $(Kind::$kind => after::<M, operations::$kind>(second, third),)*
+                $(OpKind::$kind => after::<M, operations::$kind>(second, third),)*
                 _ => None,
             }
         }

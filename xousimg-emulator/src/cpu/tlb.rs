@@ -4,18 +4,18 @@ use crate::address::PAGE;
 
 const ENTRIES: usize = 256;
 /// No page has this address, whatever low bits a lookup leaves in.
-const EMPTY: Entry = Entry { page: u32::MAX, addend: 0 };
+const EMPTY: TlbEntry = TlbEntry { page: u32::MAX, addend: 0 };
 /// Matches no page either, but the entry is still listed in [`Tlb::filled`].
-const EVICTED: Entry = Entry { page: u32::MAX - 1, addend: 0 };
+const EVICTED: TlbEntry = TlbEntry { page: u32::MAX - 1, addend: 0 };
 
 #[derive(Clone, Copy)]
-struct Entry {
+struct TlbEntry {
     page: u32,
     addend: u32,
 }
 
 pub struct Tlb {
-    entries: [Entry; ENTRIES],
+    entries: [TlbEntry; ENTRIES],
     /// A kernel flushes on every system call, so a flush visits only these.
     filled: Vec<u8>,
 }
@@ -39,7 +39,7 @@ impl Tlb {
         if entry.page == EMPTY.page {
             self.filled.push(index(address));
         }
-        *entry = Entry { page: address & !(PAGE - 1), addend: target.wrapping_sub(address) };
+        *entry = TlbEntry { page: address & !(PAGE - 1), addend: target.wrapping_sub(address) };
     }
 
     pub fn evict(&mut self, address: u32) {

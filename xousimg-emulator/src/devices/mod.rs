@@ -20,7 +20,7 @@ use crate::address::{Physical, Width};
 use crate::clock::{Clock, ClockTree, Cycles, Nanos};
 use crate::cpu::Requester;
 use crate::host_ports::{Handshake, HostPorts, Picture, PinSet, Signal, Transaction};
-use crate::irq::{Activity, Interrupts};
+use crate::irq::{Interrupts, IrqState};
 use crate::memory::Memory;
 use crate::pins::{Edge, Levels, Pins};
 
@@ -32,7 +32,7 @@ pub(crate) trait Device: DeviceState {
 
     /// Catches up with the time and the other devices. After `None`, the device is not asked again
     /// until an access to it sets [`Effects::needs_update`].
-    fn update(&mut self, _context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, _context: &mut Context<'_>) -> Option<IrqState> {
         None
     }
 
@@ -65,7 +65,7 @@ pub(crate) trait Coprocessor {
     /// `value` is the word that a load has got.
     fn finish_access(&mut self, value: u32);
 
-    fn outlook(&self, pins: &Pins) -> Outlook;
+    fn outlook(&self, pins: &Pins) -> CoprocessorForecast;
 }
 
 #[derive(Clone, Copy)]
@@ -77,7 +77,7 @@ pub(crate) struct DeviceAccess {
 
 /// What a coprocessor will do if nothing disturbs it.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Outlook {
+pub(crate) struct CoprocessorForecast {
     /// `None` while the coprocessor only waits.
     pub next_step: Option<Nanos>,
     /// The lines that the coprocessor may raise. `None` if only a read would show the CPU its work.
@@ -163,7 +163,7 @@ pub struct Context<'a> {
 /// What a device tells the machine about the last access.
 #[derive(Clone, Default)]
 pub struct Effects {
-    pub request: Option<Request>,
+    pub request: Option<PowerRequest>,
     pub misuse: Option<Misuse>,
     pub bio_fault: Option<BioFault>,
     pub unanswered: Option<Unanswered>,
@@ -183,12 +183,12 @@ pub struct Effects {
     pub is_beyond_emulation: bool,
     /// Whether the device is a USB controller that no cable will ever be plugged into.
     pub lacks_cable: bool,
-    /// A device may set this if its [`Activity`] is as it was, which saves an update.
+    /// A device may set this if its [`IrqState`] is as it was, which saves an update.
     pub irq_state_unchanged: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Request {
+pub enum PowerRequest {
     Sleep,
     Reset,
     PowerOff,

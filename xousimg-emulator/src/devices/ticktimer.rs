@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::registers::Registers;
 use super::{Context, Device, Register, Write};
 use crate::clock::Cycles;
-use crate::irq::{Activity, Timer, line};
+use crate::irq::{IrqState, Timer, line};
 use crate::start::Start;
 
 const CONTROL: u32 = 0x00;
@@ -138,18 +138,18 @@ impl Device for Ticktimer {
         (self.ticks_at_start, self.started) = (0, now);
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         if !self.registers.has(ENABLE, 1) {
-            return Some(Activity::default());
+            return Some(IrqState::default());
         }
         let lines = line(self.line, true);
         if self.ticks(context) >= self.target() {
-            return Some(Activity { lines, timer: None });
+            return Some(IrqState { lines, timer: None });
         }
         if self.is_paused() {
-            return Some(Activity::default());
+            return Some(IrqState::default());
         }
         let due = self.time_of(self.target().saturating_sub(self.ticks_at_start), context);
-        Some(Activity { lines: 0, timer: Some(Timer { due, lines }) })
+        Some(IrqState { lines: 0, timer: Some(Timer { due, lines }) })
     }
 }

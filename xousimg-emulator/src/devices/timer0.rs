@@ -6,7 +6,7 @@ use super::random::Random;
 use super::registers::Registers;
 use super::{Context, Device, Register, Write};
 use crate::clock::Cycles;
-use crate::irq::{Activity, Timer, line};
+use crate::irq::{IrqState, Timer, line};
 use crate::start::Start;
 
 const LOAD: u32 = 0x00;
@@ -15,7 +15,7 @@ const RUN: u32 = 0x08;
 
 /// The timer's differences between boards.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Wiring {
+pub struct Timer0Wiring {
     pub hertz: u64,
     pub line: u32,
     /// A write here copies the count to the next register.
@@ -26,7 +26,7 @@ pub struct Wiring {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Timer0 {
-    wiring: Wiring,
+    wiring: Timer0Wiring,
     registers: Registers,
     next_zero: Option<Cycles>,
     random_slices: Option<RandomSlices>,
@@ -56,7 +56,7 @@ impl RandomSlices {
 }
 
 impl Timer0 {
-    pub fn new(wiring: Wiring, start: &Start) -> Timer0 {
+    pub fn new(wiring: Timer0Wiring, start: &Start) -> Timer0 {
         let random_slices = start.has_random_slices.then(|| RandomSlices::new(start.seed));
         Timer0 { wiring, registers: Registers::default(), next_zero: None, random_slices }
     }
@@ -106,13 +106,13 @@ impl Device for Timer0 {
         }
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         self.catch_up(context);
         let lines = line(self.wiring.line, self.registers.has(self.wiring.enable, 1));
         Some(if self.registers.has(self.wiring.pending, 1) {
-            Activity { lines, timer: None }
+            IrqState { lines, timer: None }
         } else {
-            Activity { lines: 0, timer: self.next_zero.map(|due| Timer { due, lines }) }
+            IrqState { lines: 0, timer: self.next_zero.map(|due| Timer { due, lines }) }
         })
     }
 }

@@ -3,9 +3,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Context, Device, Register, Request, Write};
+use super::{Context, Device, PowerRequest, Register, Write};
 use crate::clock::{ClockTree, Cycles, Nanos, Oscillator};
-use crate::irq::{Activity, Pulse, RESET_LINE, Timer, line};
+use crate::irq::{IrqEvent, IrqState, RESET_LINE, Timer, line};
 
 const LOAD: u32 = 0x00;
 const COUNT: u32 = 0x04;
@@ -20,7 +20,7 @@ const LOCK: u32 = 0xc00;
 const RUNS: u32 = 1;
 const BITES: u32 = 2;
 const UNLOCK_KEY: u32 = 0x1acc_e551;
-const EXPIRED: Pulse = Pulse { line: 2, bit: 13 };
+const EXPIRED: IrqEvent = IrqEvent { line: 2, bit: 13 };
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Watchdog {
@@ -103,7 +103,7 @@ impl Device for Watchdog {
         context.effects.needs_update = true;
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         if self.control & RUNS == 0 {
             return None;
         }
@@ -116,11 +116,11 @@ impl Device for Watchdog {
         }
         let bites = self.control & BITES != 0;
         if context.now >= self.due && bites {
-            context.effects.request = Some(Request::WatchdogReset);
+            context.effects.request = Some(PowerRequest::WatchdogReset);
         }
         let lines = line(EXPIRED.line, !self.has_expired) | if bites { RESET_LINE } else { 0 };
         let timer =
             (lines != 0 && context.now < self.due).then_some(Timer { due: self.due, lines });
-        Some(Activity { lines: 0, timer })
+        Some(IrqState { lines: 0, timer })
     }
 }

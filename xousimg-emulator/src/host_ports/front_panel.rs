@@ -111,7 +111,7 @@ impl Orientation {
 }
 
 /// Something that reaches a board's parts other than through their pins.
-pub(crate) enum Action {
+pub(crate) enum ExternalAction {
     /// The key goes down, or up.
     Key(Button, bool),
     /// Whether the USB cable brings power.
@@ -159,7 +159,7 @@ impl Button {
     ];
 
     /// The key's position in a Baosec's key matrix.
-    pub(crate) fn crossing(self) -> Option<Crossing> {
+    pub(crate) fn crossing(self) -> Option<KeyPosition> {
         let (row, column) = match self {
             Button::Down => (0, 0),
             Button::Select => (0, 1),
@@ -169,7 +169,7 @@ impl Button {
             Button::Center => (1, 2),
             Button::Prog | Button::On(_) => return None,
         };
-        Some(Crossing { row, column })
+        Some(KeyPosition { row, column })
     }
 }
 
@@ -189,7 +189,7 @@ impl fmt::Display for Button {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Crossing {
+pub(crate) struct KeyPosition {
     pub row: u32,
     pub column: u32,
 }

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::front_panel::Action;
+pub(crate) use self::front_panel::ExternalAction;
 pub use self::front_panel::{Button, Colour, Orientation, Picture};
 pub(crate) use self::pin::PORTS;
 pub use self::pin::{Level, Pin, PinSet, SUPPLY_MILLIVOLTS};
@@ -18,7 +18,7 @@ pub use self::usb::{Cable, Handshake, Presence, Signal, Speed, Token, Transactio
 pub(crate) struct HostPorts {
     /// The bytes that the last access has sent, and their port.
     pub sent: Vec<u8>,
-    pub sent_on: Port,
+    pub sent_on: UartPort,
     pub console: ConsoleReceiver,
     /// The keys that are down.
     pub held: Vec<Button>,
@@ -36,7 +36,7 @@ pub(crate) struct ConsoleReceiver {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Port {
+pub(crate) enum UartPort {
     /// The log server's UART.
     #[default]
     Console,
@@ -50,7 +50,7 @@ impl HostPorts {
         (self.console.is_polled, self.console.is_paused) = (false, false);
     }
 
-    pub fn send(&mut self, port: Port, bytes: &[u8]) {
+    pub fn send(&mut self, port: UartPort, bytes: &[u8]) {
         self.sent_on = port;
         self.sent.extend_from_slice(bytes);
     }

@@ -1,6 +1,6 @@
 //! A machine's debugging interface: breakpoints, single steps, registers and memory.
 
-use super::{Machine, State};
+use super::{Machine, RunState};
 use crate::cpu::{SP, Unobserved};
 use crate::mmu::AddressSpace;
 
@@ -12,10 +12,10 @@ impl Machine {
 
     /// Runs one instruction, whatever interrupt or breakpoint there is. A CPU that sleeps wakes.
     pub fn step(&mut self) {
-        if matches!(self.state, State::Halted | State::PoweredDown) {
+        if matches!(self.state, RunState::Halted | RunState::PoweredDown) {
             return;
         }
-        self.state = State::Running;
+        self.state = RunState::Running;
         let stop = match &mut self.meters {
             None => self.cpu.step(&mut self.bus, &mut Unobserved),
             Some(meters) => self.cpu.step(&mut self.bus, &mut **meters),

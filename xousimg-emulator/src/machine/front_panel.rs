@@ -1,7 +1,7 @@
 //! A machine's screen, keys, accelerometer and camera, as the user reaches them.
 
 use super::Machine;
-use crate::host_ports::{Action, Button, Orientation, Picture};
+use crate::host_ports::{Button, ExternalAction, Orientation, Picture};
 
 impl Machine {
     /// The picture on the screen. `None` for a board that has no screen.
@@ -28,17 +28,17 @@ impl Machine {
         let held = &mut self.bus.ports.held;
         held.retain(|&other| other != button);
         held.extend(is_down.then_some(button));
-        self.change_pins(|pins| pins.act(&Action::Key(button, is_down)));
+        self.change_pins(|pins| pins.act(&ExternalAction::Key(button, is_down)));
         self.update_devices();
     }
 
     /// Turns the board, for its accelerometer.
     pub fn tilt(&mut self, orientation: Orientation) {
-        self.change_pins(|pins| pins.act(&Action::Tilt(orientation)));
+        self.change_pins(|pins| pins.act(&ExternalAction::Tilt(orientation)));
     }
 
     /// Puts `picture` in front of the camera.
     pub fn show_to_camera(&mut self, picture: Picture) {
-        self.change_pins(|pins| pins.act(&Action::Show(picture)));
+        self.change_pins(|pins| pins.act(&ExternalAction::Show(picture)));
     }
 }

@@ -3,13 +3,13 @@
 use std::mem::discriminant;
 use std::time::Duration;
 
-use super::polling::Read;
-use super::{Machine, State};
-use crate::bus::{Access, Support};
+use super::polling::DeviceRead;
+use super::{Machine, RunState};
+use crate::bus::{BusAccess, Support};
 use crate::clock::Cycles;
-use crate::devices::Request;
+use crate::devices::PowerRequest;
 use crate::event::{Actor, Event, Stream, Unemulated};
-use crate::host_ports::Port;
+use crate::host_ports::UartPort;
 
 /// The most time that one poll skips. This is one tick of the ticktimer.
 const POLL_SKIP: Duration = Duration::from_millis(1);
@@ -76,19 +76,19 @@ impl Machine {
 
     pub(super) fn obey_request(&mut self) {
         match self.bus.effects.request.take() {
-            _ if self.state == State::Halted => {}
-            Some(Request::Sleep) => self.state = State::Sleeping,
-            Some(Request::Reset) => self.reset(Event::Reset),
-            Some(Request::Wake) => self.reset(Event::Woken),
-            Some(Request::PowerOff) => self.events.push(Event::PowerOff),
-            Some(Request::PowerDown) => {
+            _ if self.state == RunState::Halted => {}
+            Some(PowerRequest::Sleep) => self.state = RunState::Sleeping,
+            Some(PowerRequest::Reset) => self.reset(Event::Reset),
+            Some(PowerRequest::Wake) => self.reset(Event::Woken),
+            Some(PowerRequest::PowerOff) => self.events.push(Event::PowerOff),
+            Some(PowerRequest::PowerDown) => {
                 self.reset_devices();
-                self.state = State::PoweredDown;
+                self.state = RunState::PoweredDown;
                 self.events.push(Event::PoweredDown);
                 self.update_devices();
             }
-            Some(Request::WatchdogReset) => {
-                self.state = State::Halted;
+            Some(PowerRequest::WatchdogReset) => {
+                self.state = RunState::Halted;
                 self.events.push(Event::WatchdogReset(Box::new(self.running_thread())));
             }
             None => {}
@@ -108,7 +108,7 @@ impl Machine {
         }
     }
 
-    fn unemulated(&mut self, access: Access) -> Option<Unemulated> {
+    fn unemulated(&mut self, access: BusAccess) -> Option<Unemulated> {
         let peripheral = access.peripheral.map(|index| &self.bus.peripherals[index]);
         let is_beyond = std::mem::take(&mut self.bus.effects.is_beyond_emulation);
         let support = match std::mem::take(&mut self.bus.effects.lacks_cable) {
@@ -124,10 +124,12 @@ impl Machine {
 
     fn report_text(&mut self) {
         let (stream, sender) = match (self.actor(), self.bus.ports.sent_on, &self.watcher) {
-            (Actor::BootCode, Port::Console, _) | (_, Port::Console, None) => (Stream::Boot, 0),
-            (Actor::BootCode, Port::Debug, _) => (Stream::BootDebug, 0),
-            (_, Port::Debug, _) => (Stream::Kernel, 0),
-            (_, Port::Console, Some(watcher)) => watcher.console_source(&self.cpu),
+            (Actor::BootCode, UartPort::Console, _) | (_, UartPort::Console, None) => {
+                (Stream::Boot, 0)
+            }
+            (Actor::BootCode, UartPort::Debug, _) => (Stream::BootDebug, 0),
+            (_, UartPort::Debug, _) => (Stream::Kernel, 0),
+            (_, UartPort::Console, Some(watcher)) => watcher.console_source(&self.cpu),
         };
         let sent = &mut self.bus.ports.sent;
         self.text_len += sent.len();
@@ -141,9 +143,9 @@ impl Machine {
         }
     }
 
-    fn follow_poll(&mut self, access: Access, unemulated: Option<Unemulated>, reads_pins: bool) {
+    fn follow_poll(&mut self, access: BusAccess, unemulated: Option<Unemulated>, reads_pins: bool) {
         let (now, clock) = (self.cpu.now(), self.bus.clock);
-        let read = Read {
+        let read = DeviceRead {
             pc: self.cpu.pc(),
             address: access.address,
             peripheral: access.peripheral,

@@ -19,7 +19,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use self::meters::Meters;
-use self::polling::Polls;
+use self::polling::PollDetector;
 use crate::address::Physical;
 use crate::boards::{BOARD_TYPE, Board};
 use crate::bus::Bus;
@@ -28,7 +28,7 @@ use crate::cpu::{Cpu, Exception, Stop, Unobserved};
 use crate::devices::parts::PartSpec;
 use crate::devices::{BioMistake, Misuse};
 use crate::event::{Actor, Event, Thread};
-use crate::host_ports::{Action, Cable, PinSet};
+use crate::host_ports::{Cable, ExternalAction, PinSet};
 use crate::irq::line;
 use crate::memory::Memory;
 use crate::start::Start;
@@ -81,7 +81,7 @@ pub struct Slice {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-enum State {
+enum RunState {
     Running,
     Sleeping,
     PoweredDown,
@@ -116,13 +116,13 @@ pub struct Machine {
     parts: Vec<PartSpec>,
     cpu: Cpu,
     bus: Bus,
-    state: State,
+    state: RunState,
     /// Set if the kernel is Xous's.
     watcher: Option<Watcher>,
     /// Set while anything is measured.
     meters: Option<Box<Meters>>,
     machine_fault: Option<MachineFault>,
-    polls: Polls,
+    polls: PollDetector,
     reported: Reported,
     /// The last few sets of pins that software has read, and when.
     pins_read: Vec<(PinSet, Nanos)>,
@@ -153,11 +153,11 @@ impl Machine {
             start,
             launch: None,
             parts: Vec::new(),
-            state: State::Running,
+            state: RunState::Running,
             watcher: None,
             meters: None,
             machine_fault: None,
-            polls: Polls::default(),
+            polls: PollDetector::default(),
             reported: Reported::default(),
             pins_read: Vec::new(),
             events: Vec::new(),
@@ -193,7 +193,7 @@ impl Machine {
     /// Boards of one family differ in their parts, and a counter says which board this is.
     fn follow_board_type(&mut self) {
         if let Some(counter) = self.cpu.memory().word(Physical(BOARD_TYPE)) {
-            self.bus.pins.act(&Action::BoardType(counter));
+            self.bus.pins.act(&ExternalAction::BoardType(counter));
         }
     }
 
@@ -251,10 +251,10 @@ impl Machine {
                 self.bus.alarm = Some(end);
             }
             match self.state {
-                State::Halted => return Pause::Blocked(Blocked::Halted),
-                State::Sleeping if !self.cpu.csrs.should_wake() => return self.sleep(max_sleep),
-                State::PoweredDown => return self.sleep(max_sleep),
-                _ => self.state = State::Running,
+                RunState::Halted => return Pause::Blocked(Blocked::Halted),
+                RunState::Sleeping if !self.cpu.csrs.should_wake() => return self.sleep(max_sleep),
+                RunState::PoweredDown => return self.sleep(max_sleep),
+                _ => self.state = RunState::Running,
             }
             let is_full = self.events.len() >= MAX_EVENTS || self.text_len >= MAX_TEXT_LEN;
             if std::mem::take(&mut self.must_return) || is_full || self.cpu.now() >= end {
@@ -302,10 +302,10 @@ impl Machine {
     /// CPU.
     pub fn can_be_interrupted_by_input(&self) -> bool {
         let lines = match self.state {
-            State::Running => self.cpu.csrs.interrupting_lines(),
-            State::Sleeping => self.cpu.csrs.waking_lines(),
-            State::PoweredDown => self.board.keypad_line.map_or(0, |keys| line(keys, true)),
-            State::Halted => 0,
+            RunState::Running => self.cpu.csrs.interrupting_lines(),
+            RunState::Sleeping => self.cpu.csrs.waking_lines(),
+            RunState::PoweredDown => self.board.keypad_line.map_or(0, |keys| line(keys, true)),
+            RunState::Halted => 0,
         };
         let usb = self.board.usb_line.filter(|_| self.bus.ports.usb.cable == Cable::Plugged);
         let mut inputs =
@@ -358,7 +358,7 @@ impl Machine {
             Stop::Io => self.after_io(),
             Stop::Exception(exception) => self.take_exception(exception),
             Stop::Returned(mode) => self.after_return(mode),
-            Stop::Wait => self.state = State::Sleeping,
+            Stop::Wait => self.state = RunState::Sleeping,
             Stop::Deadline | Stop::Spin | Stop::Breakpoint => self.update_devices(),
         }
     }
@@ -394,7 +394,7 @@ impl Machine {
         // A time slice that ends while every thread waits wakes none of them.
         let futile = line(self.board.time_slice_line, self.has_kernel_started());
         let lines = match self.state {
-            State::PoweredDown => 0,
+            RunState::PoweredDown => 0,
             _ => self.cpu.csrs.waking_lines() & !futile,
         };
         if self.bus.next_interrupt(lines).is_none() {

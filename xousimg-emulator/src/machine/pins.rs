@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::polling::Polls;
+use super::polling::PollDetector;
 use super::{Machine, Pause, Slice};
 use crate::clock::Nanos;
 use crate::devices::parts::PartSpec;
@@ -124,7 +124,7 @@ impl Machine {
         let (end, last) = (self.uptime() + TRIAL_TIME, self.instructions() + TRIAL_INSTRUCTIONS);
         self.bus.pins.watched = PinSet::NONE;
         // Any new level makes a poll go round again before it is skipped, so each copy must.
-        self.polls = Polls::default();
+        self.polls = PollDetector::default();
         while self.uptime() < end && self.instructions() < last {
             let slice = Slice { instructions: 250_000, max_sleep: TRIAL_TIME };
             if matches!(self.run_until(Some(end), slice), Pause::Blocked(_) | Pause::Breakpoint) {

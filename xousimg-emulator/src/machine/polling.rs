@@ -11,10 +11,10 @@ const WATCHED: usize = 32;
 const MIN_REPEATS: u32 = 2;
 
 /// The address of the load instruction, and the address that it reads.
-type Site = (u32, Physical);
+type ReadSite = (u32, Physical);
 
 /// A read of a device, once it has finished.
-pub(crate) struct Read<'a> {
+pub(crate) struct DeviceRead<'a> {
     pub pc: u32,
     pub address: Physical,
     pub peripheral: Option<usize>,
@@ -24,7 +24,7 @@ pub(crate) struct Read<'a> {
     pub now: Cycles,
 }
 
-impl Read<'_> {
+impl DeviceRead<'_> {
     fn fingerprint(&self) -> u64 {
         let place = [self.pc, self.address.0];
         let pairs = self.registers.as_chunks().0.iter().chain([&place]);
@@ -44,8 +44,8 @@ pub(crate) struct Poll<'a> {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Watch {
-    site: Site,
+struct WatchedRead {
+    site: ReadSite,
     fingerprint: u64,
     peripheral: Option<usize>,
     repeats: u32,
@@ -54,24 +54,31 @@ struct Watch {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Polls {
-    watches: [Option<Watch>; WATCHED],
+pub(crate) struct PollDetector {
+    watches: [Option<WatchedRead>; WATCHED],
     /// A bit for each watch that is set. This keeps writes fast: a console makes one for each byte.
     in_use: u32,
     /// The device whose poll has last skipped time, and the count of instructions then.
     last_skip: Option<(Option<usize>, u64)>,
 }
 
-impl Polls {
-    pub fn note_read(&mut self, read: &Read<'_>) -> Option<Poll<'_>> {
+impl PollDetector {
+    pub fn note_read(&mut self, read: &DeviceRead<'_>) -> Option<Poll<'_>> {
         let fingerprint = read.fingerprint();
-        let Read { peripheral, instructions, now: first, .. } = *read;
+        let DeviceRead { peripheral, instructions, now: first, .. } = *read;
         let site = (read.pc, read.address);
         let index = self.slot_for(site);
         self.in_use |= 1 << index;
         let slot = &mut self.watches[index];
         if slot.is_none_or(|watch| watch.fingerprint != fingerprint) {
-            *slot = Some(Watch { site, fingerprint, peripheral, repeats: 0, first, instructions });
+            *slot = Some(WatchedRead {
+                site,
+                fingerprint,
+                peripheral,
+                repeats: 0,
+                first,
+                instructions,
+            });
             return None;
         }
         let watch = slot.as_mut()?;
@@ -92,7 +99,7 @@ impl Polls {
 
     /// The site's own slot, or else a free slot, so that two reads in a loop do not evict each
     /// other.
-    fn slot_for(&self, site: Site) -> usize {
+    fn slot_for(&self, site: ReadSite) -> usize {
         let is_own = |&index: &usize| self.watches[index].is_some_and(|watch| watch.site == site);
         let free = Some(self.in_use.trailing_ones() as usize).filter(|&index| index < WATCHED);
         let any = ((site.0 / 2) ^ (site.1.0 / 4)) as usize % WATCHED;
@@ -110,6 +117,6 @@ impl Polls {
 
     /// A CPU that sleeps is not held by a loop.
     pub fn note_sleep(&mut self) {
-        *self = Polls::default();
+        *self = PollDetector::default();
     }
 }

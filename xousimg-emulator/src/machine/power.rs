@@ -1,10 +1,10 @@
 //! How a machine starts: at power-on, after a reset, and after a cut of its power.
 
-use super::{Machine, State};
+use super::{Machine, RunState};
 use crate::address::{Physical, Width};
 use crate::cpu::{A0, Io, Requester, SP, Store};
 use crate::event::Event;
-use crate::host_ports::Action;
+use crate::host_ports::ExternalAction;
 use crate::memory::FlashWrite;
 use crate::start::{Preset, Stage};
 
@@ -13,7 +13,7 @@ impl Machine {
     /// their contents. Keys stay held, and the uptime goes on. The error is as for
     /// [`Machine::load_xous`].
     pub fn power_cycle(&mut self) -> Result<(), &'static str> {
-        self.change_pins(|pins| pins.act(&Action::PowerCut));
+        self.change_pins(|pins| pins.act(&ExternalAction::PowerCut));
         self.bus.cut_always_on_power(&self.start, self.cpu.now());
         self.cpu.memory_mut().clear_ram();
         self.restart();
@@ -81,7 +81,7 @@ impl Machine {
         self.start.seed = self.start.seed.wrapping_add(1);
         self.reset_devices();
         self.follow_board_type();
-        self.state = State::Running;
+        self.state = RunState::Running;
         self.enter_first_stage(|preset| preset.is_renewed);
         self.watcher = self.watcher.as_ref().map(|watcher| watcher.restarted());
         self.meters.iter_mut().for_each(|meters| meters.restart(&mut self.cpu));

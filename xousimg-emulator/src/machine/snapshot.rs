@@ -7,8 +7,8 @@ use std::borrow::Cow;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 
 use super::meters::Meters;
-use super::polling::Polls;
-use super::{Machine, MachineFault, Reported, State};
+use super::polling::PollDetector;
+use super::{Machine, MachineFault, Reported, RunState};
 use crate::address::Physical;
 use crate::boards::Board;
 use crate::bus::{Bus, SavedBus};
@@ -31,13 +31,13 @@ struct Snapshot<'a> {
     parts: Vec<PartSpec>,
     cpu: SavedCpu,
     #[serde(borrow)]
-    pages: Vec<Page<'a>>,
+    pages: Vec<SavedPage<'a>>,
     bus: SavedBus,
-    state: State,
+    state: RunState,
     watcher: Option<Watcher>,
     meters: Option<Box<Meters>>,
     machine_fault: Option<MachineFault>,
-    polls: Polls,
+    polls: PollDetector,
     reported: Reported,
     pins_read: Vec<(PinSet, Nanos)>,
     events: Vec<Event>,
@@ -48,7 +48,7 @@ struct Snapshot<'a> {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Page<'a> {
+struct SavedPage<'a> {
     address: Physical,
     #[serde(borrow, with = "serde_bytes")]
     bytes: Cow<'a, [u8]>,
@@ -65,7 +65,9 @@ impl Serialize for Machine {
             launch: self.launch.clone(),
             parts: self.parts.clone(),
             cpu: self.cpu.save(),
-            pages: pages.map(|(address, bytes)| Page { address, bytes: bytes.into() }).collect(),
+            pages: pages
+                .map(|(address, bytes)| SavedPage { address, bytes: bytes.into() })
+                .collect(),
             bus: self.bus.save().map_err(ser::Error::custom)?,
             state: self.state,
             watcher: self.watcher.clone(),
@@ -91,7 +93,7 @@ impl<'a> Deserialize<'a> for Machine {
         board.instructions_per_second = saved.instructions_per_second;
         board.banks[0].window.len = saved.ram_len;
         let mut memory = Memory::new(&board.banks);
-        for Page { address, bytes } in saved.pages {
+        for SavedPage { address, bytes } in saved.pages {
             memory.program(address, &bytes).map_err(de::Error::custom)?;
         }
         let clock = Clock { cycles_per_second: saved.instructions_per_second };

@@ -1,9 +1,9 @@
 //! Tells the exceptions that software handles from those that it never comes back from.
 
-use super::{Blocked, Machine, MachineFault, Pause, State};
+use super::{Blocked, Machine, MachineFault, Pause, RunState};
 use crate::cpu::{Cause, Exception, Privilege};
 use crate::event::{Event, Thread};
-use crate::xous::Verdict;
+use crate::xous::ExceptionEffect;
 
 impl Machine {
     /// An exception whose handler has not yet returned, and the thread that raised it.
@@ -22,14 +22,14 @@ impl Machine {
             self.note_machine_fault(exception);
         } else if let Some(watcher) = &mut self.watcher {
             match watcher.note_exception(&self.cpu, exception, &mut self.events) {
-                Verdict::Runs => {}
-                Verdict::IsEnding => self.must_return = true,
+                ExceptionEffect::Runs => {}
+                ExceptionEffect::IsEnding => self.must_return = true,
                 // Only an interrupt can change that, as after a `wfi`.
-                Verdict::OnlyRetries => self.state = State::Sleeping,
-                Verdict::Halted => self.state = State::Halted,
+                ExceptionEffect::OnlyRetries => self.state = RunState::Sleeping,
+                ExceptionEffect::Halted => self.state = RunState::Halted,
             }
         }
-        if self.state == State::Halted {
+        if self.state == RunState::Halted {
             return;
         }
         if let Some(meters) = &mut self.meters {
@@ -80,7 +80,7 @@ impl Machine {
             return Pause::Blocked(how);
         };
         self.events.push(Event::Crash { exception: *exception, thread: Box::new(thread.clone()) });
-        self.state = State::Halted;
+        self.state = RunState::Halted;
         Pause::Blocked(Blocked::Halted)
     }
 }

@@ -1,7 +1,7 @@
 //! A machine's USB port, for a host. No call takes emulated time: the host does the timing.
 
 use super::Machine;
-use crate::host_ports::{Action, Cable, Handshake, Signal, Transaction, UsbPort};
+use crate::host_ports::{Cable, ExternalAction, Handshake, Signal, Transaction, UsbPort};
 
 impl Machine {
     /// The port's present state.
@@ -13,7 +13,7 @@ impl Machine {
     /// Plugs the cable in or pulls it out. The board keeps its power either way.
     pub fn set_cable(&mut self, cable: Cable) {
         self.bus.ports.usb.cable = cable;
-        self.change_pins(|pins| pins.act(&Action::Cable(cable == Cable::Plugged)));
+        self.change_pins(|pins| pins.act(&ExternalAction::Cable(cable == Cable::Plugged)));
         self.update_devices();
     }
 

@@ -3,40 +3,40 @@
 use serde::{Deserialize, Serialize};
 
 use super::function::Function;
-use super::levels::Drive;
+use super::levels::PinDrive;
 use super::waveform::Waveform;
 use crate::clock::Nanos;
 use crate::host_ports::{Pin, PinSet};
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Chip {
+pub struct ChipPins {
     pub functions: Vec<Function>,
     pub gpio_pins: PinSet,
     pub bio_pins: PinSet,
     /// Each pin that is neither GPIO nor BIO, with its function.
     pub routed: Vec<(Pin, Function)>,
-    pub gpio: Drive,
-    pub bio: Drive,
+    pub gpio: PinDrive,
+    pub bio: PinDrive,
     pub waveforms: Vec<(Function, Waveform)>,
     /// What the controllers drive on the routed pins.
-    pub controllers: Drive,
+    pub controllers: PinDrive,
     pub interrupt_pins: PinSet,
     pub uart_inputs: PinSet,
-    /// See [`View::controlled`](super::View::controlled).
+    /// See [`PinView::controlled`](super::View::controlled).
     pub controlled: PinSet,
 }
 
-impl Default for Chip {
-    fn default() -> Chip {
-        Chip {
+impl Default for ChipPins {
+    fn default() -> ChipPins {
+        ChipPins {
             functions: vec![Function::Gpio; PinSet::ALL.iter().count()],
             gpio_pins: PinSet::ALL,
             bio_pins: PinSet::NONE,
             routed: Vec::new(),
-            gpio: Drive { pull_up: PinSet::ALL, ..Drive::default() },
-            bio: Drive::default(),
+            gpio: PinDrive { pull_up: PinSet::ALL, ..PinDrive::default() },
+            bio: PinDrive::default(),
             waveforms: Vec::new(),
-            controllers: Drive::default(),
+            controllers: PinDrive::default(),
             interrupt_pins: PinSet::NONE,
             uart_inputs: PinSet::NONE,
             controlled: PinSet::NONE,
@@ -44,7 +44,7 @@ impl Default for Chip {
     }
 }
 
-impl Chip {
+impl ChipPins {
     pub fn set_functions(&mut self, function_of: impl Fn(Pin) -> Function) {
         self.functions = PinSet::ALL.iter().map(function_of).collect();
         let all = || PinSet::ALL.iter().zip(self.functions.iter().copied());
@@ -59,9 +59,9 @@ impl Chip {
         self.routed = all().filter(|&(pin, _)| others.has(pin)).collect();
     }
 
-    pub fn drive(&self) -> Drive {
+    pub fn drive(&self) -> PinDrive {
         // The chip pulls up every pin that it gives to another function, whatever software asks.
-        let pull_ups = Drive { pull_up: !self.gpio_pins, ..self.controllers };
+        let pull_ups = PinDrive { pull_up: !self.gpio_pins, ..self.controllers };
         self.gpio.map(|pins| pins & self.gpio_pins)
             | self.bio.map(|pins| pins & self.bio_pins)
             | pull_ups
@@ -72,7 +72,7 @@ impl Chip {
     }
 
     pub fn advance_waveforms(&mut self, time: Nanos) {
-        self.controllers = Drive::default();
+        self.controllers = PinDrive::default();
         for &(pin, function) in &self.routed {
             let waveform = self.waveforms.iter_mut().find(|(own, _)| *own == function);
             let level = waveform.map_or(function.idle(), |(_, it)| it.advance_to(time));

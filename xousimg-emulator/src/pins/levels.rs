@@ -9,17 +9,17 @@ use crate::host_ports::{Level, Pin, PinSet};
 /// How one source drives or pulls the pins. A driver beats a resistor, and a resistor to ground
 /// beats the chip's weak pull-up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Drive {
+pub(crate) struct PinDrive {
     pub high: PinSet,
     pub low: PinSet,
     pub pull_up: PinSet,
     pub pull_down: PinSet,
 }
 
-impl Drive {
+impl PinDrive {
     /// Drives each of `outputs`: high if it is among `high`, and low otherwise.
-    pub fn push_pull(outputs: PinSet, high: PinSet) -> Drive {
-        Drive { high: outputs & high, low: outputs & !high, ..Drive::default() }
+    pub fn push_pull(outputs: PinSet, high: PinSet) -> PinDrive {
+        PinDrive { high: outputs & high, low: outputs & !high, ..PinDrive::default() }
     }
 
     pub fn set(&mut self, pin: Pin, level: Level) {
@@ -28,9 +28,9 @@ impl Drive {
         self.low = self.low & !pin | pin.only_if(level == Level::Low);
     }
 
-    pub fn map(self, change: impl Fn(PinSet) -> PinSet) -> Drive {
-        let Drive { high, low, pull_up, pull_down } = self;
-        Drive {
+    pub fn map(self, change: impl Fn(PinSet) -> PinSet) -> PinDrive {
+        let PinDrive { high, low, pull_up, pull_down } = self;
+        PinDrive {
             high: change(high),
             low: change(low),
             pull_up: change(pull_up),
@@ -39,11 +39,11 @@ impl Drive {
     }
 }
 
-impl BitOr for Drive {
-    type Output = Drive;
+impl BitOr for PinDrive {
+    type Output = PinDrive;
 
-    fn bitor(self, other: Drive) -> Drive {
-        Drive {
+    fn bitor(self, other: PinDrive) -> PinDrive {
+        PinDrive {
             high: self.high | other.high,
             low: self.low | other.low,
             pull_up: self.pull_up | other.pull_up,
@@ -63,7 +63,7 @@ pub(crate) struct Levels {
 
 impl Levels {
     /// `all` combines every source.
-    pub fn under(all: Drive) -> Levels {
+    pub fn under(all: PinDrive) -> Levels {
         let driven = all.high | all.low;
         let low = all.low | all.pull_down & !driven;
         Levels { high: all.high | all.pull_up & !driven & !low, low, driven }

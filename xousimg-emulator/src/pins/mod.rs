@@ -14,16 +14,16 @@ mod waveform;
 
 use serde::{Deserialize, Serialize};
 
-use self::chip::Chip;
+use self::chip::ChipPins;
 pub use self::function::Function;
-pub(crate) use self::levels::{Drive, Levels};
-pub(crate) use self::part::{Fitted, I2cChip, I2cWiring, Part, SpiChip, SpiWiring, View};
+pub(crate) use self::levels::{Levels, PinDrive};
+pub(crate) use self::part::{I2cChip, I2cWiring, NamedPart, Part, PinView, SpiChip, SpiWiring};
 pub(crate) use self::parts::Parts;
 pub(crate) use self::trace::Edge;
 pub use self::trace::{Driver, Fight, Lights, PinChange, Reading};
-pub(crate) use self::waveform::{Cycle, Waveform};
+pub(crate) use self::waveform::{Pattern, Waveform};
 use crate::clock::Nanos;
-use crate::host_ports::{Action, Level, Pin, PinSet, SUPPLY_MILLIVOLTS};
+use crate::host_ports::{ExternalAction, Level, Pin, PinSet, SUPPLY_MILLIVOLTS};
 
 /// A part may answer a change with one of its own, but not for ever.
 const MAX_ROUNDS: usize = 8;
@@ -31,8 +31,8 @@ const MAX_ROUNDS: usize = 8;
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Pins {
     now: Nanos,
-    chip: Chip,
-    outside: Drive,
+    chip: ChipPins,
+    outside: PinDrive,
     /// The voltage of each pin that is driven from outside.
     voltages: Vec<(Pin, u32)>,
     #[serde(skip)]
@@ -53,11 +53,11 @@ pub(crate) struct Pins {
 }
 
 impl Pins {
-    pub fn new(parts: Vec<Fitted>) -> Pins {
+    pub fn new(parts: Vec<NamedPart>) -> Pins {
         let mut pins = Pins {
             now: Nanos(0),
-            chip: Chip::default(),
-            outside: Drive::default(),
+            chip: ChipPins::default(),
+            outside: PinDrive::default(),
             voltages: Vec::new(),
             parts: Parts::new(parts),
             levels: Levels::default(),
@@ -100,7 +100,7 @@ impl Pins {
     }
 
     pub fn driven_by_chip(&self) -> PinSet {
-        let Drive { high, low, .. } = self.chip.drive();
+        let PinDrive { high, low, .. } = self.chip.drive();
         self.parts.spread(high | low)
     }
 
@@ -117,7 +117,7 @@ impl Pins {
     }
 
     pub fn reset_chip(&mut self) {
-        self.chip = Chip::default();
+        self.chip = ChipPins::default();
         self.refresh();
     }
 
@@ -131,13 +131,13 @@ impl Pins {
         self.chip.interrupt_pins = pins;
     }
 
-    pub fn drive_gpio(&mut self, drive: Drive) {
+    pub fn drive_gpio(&mut self, drive: PinDrive) {
         if std::mem::replace(&mut self.chip.gpio, drive) != drive {
             self.settle(PinSet::NONE);
         }
     }
 
-    pub fn drive_bio(&mut self, drive: Drive) {
+    pub fn drive_bio(&mut self, drive: PinDrive) {
         if std::mem::replace(&mut self.chip.bio, drive) != drive {
             self.settle(PinSet::NONE);
         }
@@ -176,12 +176,12 @@ impl Pins {
         self.reached_by(function).overlaps(probed)
     }
 
-    pub fn add(&mut self, part: Fitted) {
+    pub fn add(&mut self, part: NamedPart) {
         self.parts.add(part);
         self.refresh();
     }
 
-    pub fn act(&mut self, action: &Action) {
+    pub fn act(&mut self, action: &ExternalAction) {
         self.parts.react(action);
         self.refresh();
     }
@@ -229,7 +229,7 @@ impl Pins {
             let all = (chip | self.outside | self.parts.drive()).map(|it| self.parts.spread(it));
             let last = std::mem::replace(&mut self.levels, Levels::under(all));
             stirred |= self.levels.changes(&last) | (self.levels.driven ^ last.driven);
-            let view = View { now: self.now, levels: self.levels, controlled };
+            let view = PinView { now: self.now, levels: self.levels, controlled };
             if !self.parts.sense(std::mem::take(&mut stirred), &view) {
                 break;
             }
@@ -238,7 +238,7 @@ impl Pins {
         self.report(&before, chip);
     }
 
-    fn report(&mut self, before: &Levels, chip: Drive) {
+    fn report(&mut self, before: &Levels, chip: PinDrive) {
         let (time, changed) = (self.now, self.levels.changes(before));
         for pin in
             (changed & (chip.high | chip.low) & (self.chip.gpio_pins | self.chip.bio_pins)).iter()
@@ -264,7 +264,7 @@ impl Pins {
         }
     }
 
-    fn driver_of(&self, conductor: PinSet, side: fn(Drive) -> PinSet) -> Driver {
+    fn driver_of(&self, conductor: PinSet, side: fn(PinDrive) -> PinSet) -> Driver {
         if let Some(pin) = (side(self.chip.drive()) & conductor).iter().next() {
             return Driver::Chip(self.function_of(pin));
         }

@@ -3,9 +3,9 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::levels::{Drive, Levels};
+use super::levels::{Levels, PinDrive};
 use crate::clock::Nanos;
-use crate::host_ports::{Action, Colour, Level, Picture, Pin, PinSet};
+use crate::host_ports::{Colour, ExternalAction, Level, Picture, Pin, PinSet};
 
 /// Derive `Clone`, `Serialize` and `Deserialize` too, which gives a part its [`PartState`].
 pub(crate) trait Part: PartState {
@@ -19,7 +19,7 @@ pub(crate) trait Part: PartState {
     }
 
     /// One of the part's pins has changed, or the time of [`Part::next_change`] has come.
-    fn sense(&mut self, _view: &View) {}
+    fn sense(&mut self, _view: &PinView) {}
 
     /// When the part next changes by itself. This must move on once `sense` has seen that time.
     /// While nobody follows any of its pins, `sense` comes only when a pin is read.
@@ -27,8 +27,8 @@ pub(crate) trait Part: PartState {
         None
     }
 
-    fn drive(&self) -> Drive {
-        Drive::default()
+    fn drive(&self) -> PinDrive {
+        PinDrive::default()
     }
 
     /// The part's voltage on `pin`, if that is an analogue value.
@@ -37,7 +37,7 @@ pub(crate) trait Part: PartState {
     }
 
     /// Something has been done to the board. A call of `sense` follows.
-    fn react(&mut self, _action: &Action) {}
+    fn react(&mut self, _action: &ExternalAction) {}
 
     /// Whether [`Button::On`](crate::Button::On) with this pin presses the part.
     fn is_pressed_by(&self, _pin: Pin) -> bool {
@@ -79,7 +79,7 @@ pub(crate) trait Part: PartState {
 }
 
 /// The pins as a part sees them.
-pub(crate) struct View {
+pub(crate) struct PinView {
     pub now: Nanos,
     pub levels: Levels,
     /// The clocks of the I2C and SPI controllers. A controller gives a chip whole
@@ -104,11 +104,11 @@ pub(crate) trait I2cChip {
     fn read(&mut self) -> u8;
 
     // These are as for a `Part`.
-    fn drive(&self) -> Drive {
-        Drive::default()
+    fn drive(&self) -> PinDrive {
+        PinDrive::default()
     }
 
-    fn react(&mut self, _action: &Action) {}
+    fn react(&mut self, _action: &ExternalAction) {}
 
     fn picture(&self) -> Option<Picture> {
         None
@@ -131,7 +131,7 @@ pub(crate) struct SpiWiring {
 pub(crate) trait SpiChip {
     fn write(&mut self, byte: u8, levels: &Levels);
 
-    fn react(&mut self, _action: &Action) {}
+    fn react(&mut self, _action: &ExternalAction) {}
 
     fn picture(&self) -> Option<Picture> {
         None
@@ -169,13 +169,13 @@ impl Clone for Box<dyn Part> {
 
 /// A part, and what messages call it.
 #[derive(Clone)]
-pub(crate) struct Fitted {
+pub(crate) struct NamedPart {
     pub name: &'static str,
     pub part: Box<dyn Part>,
 }
 
-impl Fitted {
-    pub fn new(name: &'static str, part: impl Part + 'static) -> Fitted {
-        Fitted { name, part: Box::new(part) }
+impl NamedPart {
+    pub fn new(name: &'static str, part: impl Part + 'static) -> NamedPart {
+        NamedPart { name, part: Box::new(part) }
     }
 }

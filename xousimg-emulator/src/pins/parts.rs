@@ -2,19 +2,19 @@
 
 use serde_bytes::ByteBuf;
 
-use super::levels::Drive;
-use super::part::{Fitted, Part, View};
+use super::levels::PinDrive;
+use super::part::{NamedPart, Part, PinView};
 use super::trace::Lights;
 use crate::clock::Nanos;
-use crate::host_ports::{Action, Level, Pin, PinSet};
+use crate::host_ports::{ExternalAction, Level, Pin, PinSet};
 
 #[derive(Clone, Default)]
 pub(crate) struct Parts {
-    fitted: Vec<Fitted>,
+    fitted: Vec<NamedPart>,
     /// Each part's answers as of its last change. They are cached because pins change far more
     /// often.
-    known: Vec<Known>,
-    drive: Drive,
+    known: Vec<PartSummary>,
+    drive: PinDrive,
     /// Each set of pins that wires join.
     conductors: Vec<PinSet>,
     sensed: PinSet,
@@ -24,27 +24,27 @@ pub(crate) struct Parts {
 }
 
 #[derive(Clone, Copy)]
-struct Known {
+struct PartSummary {
     pins: PinSet,
-    drive: Drive,
+    drive: PinDrive,
     next_change: Option<Nanos>,
 }
 
-impl Known {
-    fn of(part: &dyn Part) -> Known {
-        Known { pins: part.pins(), drive: part.drive(), next_change: part.next_change() }
+impl PartSummary {
+    fn of(part: &dyn Part) -> PartSummary {
+        PartSummary { pins: part.pins(), drive: part.drive(), next_change: part.next_change() }
     }
 }
 
 impl Parts {
-    pub fn new(fitted: Vec<Fitted>) -> Parts {
+    pub fn new(fitted: Vec<NamedPart>) -> Parts {
         let mut parts = Parts::default();
         fitted.into_iter().for_each(|part| parts.add(part));
         parts
     }
 
-    pub fn add(&mut self, mut fitted: Fitted) {
-        let known = Known::of(&*fitted.part);
+    pub fn add(&mut self, mut fitted: NamedPart) {
+        let known = PartSummary::of(&*fitted.part);
         if fitted.part.is_wire() {
             let conductor = self.spread(known.pins);
             self.conductors.retain(|other| !other.overlaps(conductor));
@@ -70,7 +70,7 @@ impl Parts {
         Ok(Parts::new(self.fitted))
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Fitted> {
+    pub fn iter(&self) -> impl Iterator<Item = &NamedPart> {
         self.fitted.iter()
     }
 
@@ -79,7 +79,7 @@ impl Parts {
         self.fitted.iter_mut().map(|fitted| &mut fitted.part)
     }
 
-    pub fn drive(&self) -> Drive {
+    pub fn drive(&self) -> PinDrive {
         self.drive
     }
 
@@ -99,7 +99,7 @@ impl Parts {
         joined.fold(pins, |all, &conductor| all | conductor)
     }
 
-    pub fn react(&mut self, action: &Action) {
+    pub fn react(&mut self, action: &ExternalAction) {
         self.iter_mut().for_each(|part| part.react(action));
     }
 
@@ -110,18 +110,18 @@ impl Parts {
 
     /// Tells the parts on `stirred`, and those whose time has come. Returns whether any part's
     /// drive has changed.
-    pub fn sense(&mut self, stirred: PinSet, view: &View) -> bool {
+    pub fn sense(&mut self, stirred: PinSet, view: &PinView) -> bool {
         let mut has_answered = false;
         for (index, (fitted, known)) in self.fitted.iter_mut().zip(&mut self.known).enumerate() {
             if known.pins.overlaps(stirred) || known.next_change.is_some_and(|it| it <= view.now) {
                 fitted.part.sense(view);
                 has_answered |=
-                    std::mem::replace(known, Known::of(&*fitted.part)).drive != known.drive;
+                    std::mem::replace(known, PartSummary::of(&*fitted.part)).drive != known.drive;
                 self.relit.extend(fitted.part.take_new_colours().then_some(index));
             }
         }
         if has_answered {
-            self.drive = self.known.iter().fold(Drive::default(), |all, it| all | it.drive);
+            self.drive = self.known.iter().fold(PinDrive::default(), |all, it| all | it.drive);
         }
         has_answered
     }

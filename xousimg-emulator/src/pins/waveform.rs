@@ -17,12 +17,12 @@ pub(crate) struct Waveform {
     level: Level,
     steps: VecDeque<(Nanos, Level)>,
     /// Repeats for ever after the steps.
-    cycle: Option<Cycle>,
+    cycle: Option<Pattern>,
 }
 
 /// The repeating part of a waveform. Times are ticks of `oscillator`.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Cycle {
+pub(crate) struct Pattern {
     pub oscillator: Oscillator,
     pub start: u64,
     /// Never 0.
@@ -31,7 +31,7 @@ pub(crate) struct Cycle {
     pub steps: Vec<(u64, Level)>,
 }
 
-impl Cycle {
+impl Pattern {
     /// `None` before the first step.
     fn level_at(&self, time: Nanos) -> Option<Level> {
         let ticks = self.oscillator.tick_at(time).checked_sub(self.start)?;
@@ -74,7 +74,7 @@ impl Waveform {
         }
     }
 
-    pub fn repeat(&mut self, cycle: Cycle) {
+    pub fn repeat(&mut self, cycle: Pattern) {
         self.cycle = Some(cycle).filter(|cycle| !cycle.steps.is_empty());
     }
 

@@ -15,30 +15,30 @@ const CONNECTIONS: u32 = 34;
 /// `std` tries this server in every panic, and does well without it.
 const PANIC_SCREEN: &str = "panic-to-screen!";
 
-pub type Address = [u8; 16];
+pub type ServerAddress = [u8; 16];
 
 /// A system call that the kernel has not yet answered.
 #[derive(Clone, Serialize, Deserialize)]
-struct Call {
+struct Syscall {
     /// `a0` to `a7`.
     words: [u32; 8],
     pc: u32,
     /// The receiving server, if the process connected to it by address.
-    server: Option<Address>,
+    server: Option<ServerAddress>,
     name: Option<NameRequest>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Connection {
-    server: Address,
+struct ServerConnection {
+    server: ServerAddress,
     /// How often the process has connected. The kernel reuses the number, and keeps no count.
     holders: u32,
 }
 
 /// A connection that one holder has closed, to a server that `std` uses.
 #[derive(Clone, Serialize, Deserialize)]
-struct Closed {
-    connection: Connection,
+struct ClosedConnection {
+    connection: ServerConnection,
     by: Thread,
 }
 
@@ -53,18 +53,18 @@ pub enum Resumption {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Calls {
+pub struct Syscalls {
     /// By thread.
-    open: BTreeMap<u32, Call>,
-    connections: BTreeMap<u32, Connection>,
+    open: BTreeMap<u32, Syscall>,
+    connections: BTreeMap<u32, ServerConnection>,
     /// The first closed connection to each server.
-    closed: BTreeMap<u32, Closed>,
+    closed: BTreeMap<u32, ClosedConnection>,
     heap_len: u32,
     /// The servers that the name server lacked when it was last asked for them.
     missing: BTreeSet<String>,
 }
 
-impl Calls {
+impl Syscalls {
     /// Thread `tid` is at an `ecall`. Returns whether the call only retries a connection.
     pub fn note_call(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
         let words = arguments(cpu.registers());
@@ -73,7 +73,7 @@ impl Calls {
             [call::DISCONNECT, number, ..] => self.note_disconnect(cpu, number),
             [call::SEND | call::TRY_SEND, number, ..] => {
                 // The number may since have gone to another server, so the send might succeed.
-                if self.closed.get(&number).is_some_and(Closed::was_stds) {
+                if self.closed.get(&number).is_some_and(ClosedConnection::was_stds) {
                     self.report_closed(number, events);
                 }
                 server = self.connections.get(&number).map(|connection| connection.server);
@@ -83,7 +83,7 @@ impl Calls {
             }
             _ => {}
         }
-        let earlier = self.open.insert(tid, Call { words, pc: cpu.pc(), server, name });
+        let earlier = self.open.insert(tid, Syscall { words, pc: cpu.pc(), server, name });
         earlier.is_some_and(|earlier| earlier.wanted_server().is_some())
     }
 
@@ -165,7 +165,7 @@ impl Calls {
         }
     }
 
-    fn note_connection(&mut self, number: u32, server: Address) {
+    fn note_connection(&mut self, number: u32, server: ServerAddress) {
         if number >= CONNECTIONS {
             return;
         }
@@ -176,7 +176,8 @@ impl Calls {
             let same = self.connections.get(&number).filter(|it| it.server == server);
             same.map_or(0, |connection| connection.holders)
         };
-        self.connections.insert(number, Connection { server, holders: holders.saturating_add(1) });
+        self.connections
+            .insert(number, ServerConnection { server, holders: holders.saturating_add(1) });
     }
 
     fn note_disconnect(&mut self, cpu: &Cpu, number: u32) {
@@ -184,17 +185,17 @@ impl Calls {
         let Some(connection) = self.connections.remove(&number) else { return };
         let is_known = self.closed.values().any(|it| it.connection.server == connection.server);
         if servers.contains(&&connection.server) && !is_known {
-            self.closed.insert(number, Closed { connection, by: caller(cpu) });
+            self.closed.insert(number, ClosedConnection { connection, by: caller(cpu) });
         }
     }
 
     fn report_closed(&mut self, number: u32, events: &mut Vec<Event>) {
-        if let Some(Closed { connection, by }) = self.closed.remove(&number) {
+        if let Some(ClosedConnection { connection, by }) = self.closed.remove(&number) {
             events.push(Event::Disconnected(name_of(connection.server), Box::new(by)));
         }
     }
 
-    fn refused(&self, call: &Call, error: u32) -> Option<Resource> {
+    fn refused(&self, call: &Syscall, error: u32) -> Option<Resource> {
         match (call.words, error) {
             ([call::CREATE_THREAD, ..], error::THREAD_NOT_AVAILABLE) => Some(Resource::Thread),
             ([call::INCREASE_HEAP, wanted, ..], error::OUT_OF_MEMORY) => {
@@ -215,10 +216,10 @@ impl Calls {
     }
 }
 
-impl Call {
+impl Syscall {
     /// The server that a blocking connect names. The kernel retries the call until that server
     /// exists.
-    fn wanted_server(&self) -> Option<Address> {
+    fn wanted_server(&self) -> Option<ServerAddress> {
         match self.words[0] {
             call::CONNECT => Some(address_in(&self.words[1..])),
             call::CONNECT_FOR_PROCESS => Some(address_in(&self.words[2..])),
@@ -227,7 +228,7 @@ impl Call {
     }
 }
 
-impl Closed {
+impl ClosedConnection {
     /// Most programs connect to the name server many times, and `std` seldom does.
     fn was_stds(&self) -> bool {
         self.connection.holders > 1 && self.connection.server != *server::NAMES
@@ -242,12 +243,12 @@ pub fn arguments(registers: &[u32; 32]) -> [u32; 8] {
     std::array::from_fn(|index| registers[A0 + index])
 }
 
-pub fn address_in(words: &[u32]) -> Address {
+pub fn address_in(words: &[u32]) -> ServerAddress {
     std::array::from_fn(|index| words[index / 4].to_le_bytes()[index % 4])
 }
 
 /// A well-known address is text, and any other is random.
-pub fn name_of(address: Address) -> String {
+pub fn name_of(address: ServerAddress) -> String {
     let text = String::from_utf8_lossy(&address);
     let text = text.trim_end_matches([' ', '\0']);
     if !text.is_empty() && text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic()) {

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pages::{KERNEL_DATA, Pages, Result};
+use super::pages::{KERNEL_DATA, PageAllocator, Result};
 use super::parameters::Parameters;
-use super::tags::{Block, Tag};
+use super::tags::{ArgumentBlock, Tag};
 use crate::address::{PAGE, Physical};
 use crate::cpu::csr::{self, status};
 use crate::cpu::{A0, Cpu, Privilege, SP};
@@ -34,14 +34,14 @@ pub struct Launch {
 }
 
 /// An entry of the kernel's process table.
-struct Process {
+struct InitialProcess {
     space: AddressSpace,
     entry: u32,
     stack: u32,
 }
 
 struct Loader<'a> {
-    pages: Pages<'a>,
+    pages: PageAllocator<'a>,
     /// The address that load offsets count from.
     base: Physical,
 }
@@ -49,7 +49,7 @@ struct Loader<'a> {
 /// Loads the image whose argument block is at `address`, and leaves `cpu` about to enter its
 /// kernel. Returns the last PID.
 pub fn load(cpu: &mut Cpu, address: Physical, launch: &Launch) -> Result<u32> {
-    let block = Block::at(cpu.memory(), address)
+    let block = ArgumentBlock::at(cpu.memory(), address)
         .ok_or("it has no argument block (the tags that describe a Xous image)")?;
     let kernel_tag = block.find(b"XKrn").ok_or("it has no kernel")?;
     let boot_flags = block.find(b"Bflg").map_or(0, |tag| tag.word(0));
@@ -63,7 +63,7 @@ pub fn load(cpu: &mut Cpu, address: Physical, launch: &Launch) -> Result<u32> {
     // The kernel's tables: a copy of the tags, the processes, then the owner of each page.
     let (tags_len, entry_len) = (block.window.len, 4 * launch.process_entry_words);
     let owners_offset = tags_len + last_pid * entry_len;
-    let mut pages = Pages::new(cpu.memory_mut(), &block, owners_offset)?;
+    let mut pages = PageAllocator::new(cpu.memory_mut(), &block, owners_offset)?;
     let tables = pages.tables;
     pages.copy(address, tables.start, tags_len as usize)?;
     let base = if boot_flags & BOOT_ABSOLUTE != 0 { Physical(0) } else { address };
@@ -88,7 +88,7 @@ pub fn load(cpu: &mut Cpu, address: Physical, launch: &Launch) -> Result<u32> {
     Ok(last_pid)
 }
 
-fn enter(cpu: &mut Cpu, kernel: &Process, may_read_programs: bool) {
+fn enter(cpu: &mut Cpu, kernel: &InitialProcess, may_read_programs: bool) {
     cpu.write_csr(csr::MEDELEG, u32::MAX);
     cpu.write_csr(csr::MIDELEG, u32::MAX);
     cpu.write_csr(csr::MSTATUS, if may_read_programs { status::SUM } else { 0 });
@@ -99,7 +99,7 @@ fn enter(cpu: &mut Cpu, kernel: &Process, may_read_programs: bool) {
 }
 
 impl Loader<'_> {
-    fn kernel(&mut self, tag: &Tag) -> Result<Process> {
+    fn kernel(&mut self, tag: &Tag) -> Result<InitialProcess> {
         let [offset, text, text_len, data, data_len, bss_len, entry] =
             std::array::from_fn(|index| tag.word(index));
         let space = self.pages.new_address_space(1)?;
@@ -109,10 +109,10 @@ impl Loader<'_> {
         self.fill(space, text, text_len, Some(stored), KERNEL_DATA | flag::EXECUTE)?;
         self.fill(space, data, data_len, Some(stored + text_len), KERNEL_DATA)?;
         self.fill(space, data.wrapping_add(data_len), bss_len, None, KERNEL_DATA)?;
-        Ok(Process { space, entry, stack: KERNEL_STACK })
+        Ok(InitialProcess { space, entry, stack: KERNEL_STACK })
     }
 
-    fn program(&mut self, tag: &Tag, pid: u32, parameters: &[u8]) -> Result<Process> {
+    fn program(&mut self, tag: &Tag, pid: u32, parameters: &[u8]) -> Result<InitialProcess> {
         const READABLE: u32 = flag::VALID | flag::USER | flag::READ;
         let space = self.pages.new_address_space(pid)?;
         for depth in (PAGE..STACK_LEN).step_by(PAGE as usize) {
@@ -140,7 +140,7 @@ impl Loader<'_> {
             }
             stored = source.map_or(stored, |source| source + len);
         }
-        Ok(Process { space, entry: tag.word(1), stack: PROGRAM_STACK })
+        Ok(InitialProcess { space, entry: tag.word(1), stack: PROGRAM_STACK })
     }
 
     /// Backs a range of addresses with RAM, which holds the bytes at `source` or zeros.
@@ -183,7 +183,7 @@ impl Loader<'_> {
     }
 
     /// A newer kernel's fourth word stays 0: each program gets its parameters as it starts.
-    fn record(&mut self, process: &Process, slot: Physical) -> Result<()> {
+    fn record(&mut self, process: &InitialProcess, slot: Physical) -> Result<()> {
         let words = [process.space.0, process.entry, process.stack];
         self.pages.write(slot, words.map(u32::to_le_bytes).as_flattened())
     }

@@ -15,7 +15,7 @@ mod tags;
 pub(crate) mod threads;
 mod watcher;
 
-pub(crate) use self::calls::{Address, address_in, arguments};
+pub(crate) use self::calls::{ServerAddress, address_in, arguments};
 pub use self::loader::Launch;
 pub(crate) use self::page_owners::PageOwners;
 pub use self::parameters::Parameters;
@@ -23,7 +23,9 @@ pub use self::servers::Server;
 pub(crate) use self::servers::Servers;
 pub(crate) use self::stacks::ThreadStack;
 pub use self::subject::Subject;
-pub(crate) use self::watcher::{Turn, Verdict, Watcher, is_return_to_kernel, is_swapped_out};
+pub(crate) use self::watcher::{
+    ExceptionEffect, Turn, Watcher, is_return_to_kernel, is_swapped_out,
+};
 
 /// The PID of the kernel.
 pub const KERNEL_PID: u32 = 1;

@@ -1,7 +1,7 @@
 //! Hands out pages of RAM, maps them, and records their owners as the kernel expects.
 
 use super::CONTEXT_PAGE;
-use super::tags::Block;
+use super::tags::ArgumentBlock;
 use crate::address::{PAGE, Physical, Window};
 use crate::memory::Memory;
 use crate::mmu::{AddressSpace, entry, flag};
@@ -16,7 +16,7 @@ const OUT_OF_RAM: &str = "its programs do not fit in its RAM";
 /// The error is the reason, for the user.
 pub type Result<T> = std::result::Result<T, &'static str>;
 
-pub struct Pages<'a> {
+pub struct PageAllocator<'a> {
     pub memory: &'a mut Memory,
     /// Main RAM, then each region.
     tracked: Vec<Window>,
@@ -28,9 +28,13 @@ pub struct Pages<'a> {
     lowest: Physical,
 }
 
-impl<'a> Pages<'a> {
+impl<'a> PageAllocator<'a> {
     /// Reserves the kernel's tables: `front` bytes, and then the table of owners.
-    pub fn new(memory: &'a mut Memory, block: &Block, front: u32) -> Result<Pages<'a>> {
+    pub fn new(
+        memory: &'a mut Memory,
+        block: &ArgumentBlock,
+        front: u32,
+    ) -> Result<PageAllocator<'a>> {
         let ram = block.ram;
         let is_ram = |offset| memory.writable(ram.start + offset).is_some();
         let is_aligned = (ram.start.0 | ram.len).is_multiple_of(PAGE);
@@ -44,7 +48,7 @@ impl<'a> Pages<'a> {
         let free = free.ok_or(OUT_OF_RAM)? as u32;
         let tables = Window { start: ram.start + free, len: len as u32 };
         let (owners, lowest) = (tables.start + front, tables.start);
-        let mut pages = Pages { memory, tracked, tables, owners, lowest };
+        let mut pages = PageAllocator { memory, tracked, tables, owners, lowest };
         for offset in (free..ram.len).step_by(PAGE as usize) {
             pages.set_owner(ram.start + offset, 1)?;
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::abi::{call, result, server};
-use super::calls::{Address, address_in, name_of};
+use super::calls::{ServerAddress, address_in, name_of};
 use super::name_requests;
 use crate::cpu::Cpu;
 
@@ -23,15 +23,15 @@ pub struct Server {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Servers {
-    by_address: BTreeMap<Address, Server>,
+    by_address: BTreeMap<ServerAddress, Server>,
     /// By PID and number.
-    connections: BTreeMap<(u32, u32), Address>,
+    connections: BTreeMap<(u32, u32), ServerAddress>,
     /// By PID and thread: the name that the thread's next server gets.
     registered: BTreeMap<(u32, u32), String>,
 }
 
 impl Servers {
-    pub fn behind(&self, pid: u32, connection: u32) -> Option<(Address, &Server)> {
+    pub fn behind(&self, pid: u32, connection: u32) -> Option<(ServerAddress, &Server)> {
         let address = *self.connections.get(&(pid, connection))?;
         Some((address, self.by_address.get(&address)?))
     }

@@ -16,7 +16,7 @@ pub struct ThreadStack {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Stacks {
+pub struct ThreadStacks {
     /// The stacks of the threads that have started and not ended, oldest first.
     pub running: Vec<ThreadStack>,
     /// The start and length of each stack given to `CREATE_THREAD`. A new thread may run before its
@@ -25,7 +25,7 @@ pub struct Stacks {
     has_main_started: bool,
 }
 
-impl Stacks {
+impl ThreadStacks {
     /// `words` are the arguments of a system call.
     pub fn on_call(&mut self, words: [u32; 8]) {
         if let [call::CREATE_THREAD, _, start, len, ..] = words

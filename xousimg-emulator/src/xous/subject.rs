@@ -29,7 +29,7 @@ pub struct Subject {
 
 /// What the kernel has last been asked for.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-enum Step {
+enum LastRequest {
     Nothing,
     HeapLimit,
     HigherHeapLimit,
@@ -44,7 +44,7 @@ enum Step {
 
 /// How far [`Preparation::advance`] has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Readiness {
+pub enum PreparationStatus {
     Preparing,
     Ready,
     /// The kernel has not given the program room for its arguments.
@@ -54,7 +54,7 @@ pub enum Readiness {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Preparation {
     subject: Subject,
-    step: Step,
+    step: LastRequest,
     /// The program's `a0`, which the kernel's answers overwrite.
     first_argument: u32,
     block: Vec<u8>,
@@ -62,54 +62,54 @@ pub struct Preparation {
 
 impl Preparation {
     pub fn new(subject: Subject) -> Preparation {
-        Preparation { subject, step: Step::Nothing, first_argument: 0, block: Vec::new() }
+        Preparation { subject, step: LastRequest::Nothing, first_argument: 0, block: Vec::new() }
     }
 
     /// Call this each time that the kernel returns to the program.
-    pub fn advance(&mut self, cpu: &mut Cpu) -> Readiness {
+    pub fn advance(&mut self, cpu: &mut Cpu) -> PreparationStatus {
         let [a0, a1, a2] = [0, 1, 2].map(|index| cpu.registers()[A0 + index]);
         self.step = match self.step {
-            Step::Nothing => {
+            LastRequest::Nothing => {
                 self.first_argument = a0;
                 let loaders = parameters::env_at(cpu.memory(), cpu.address_space(), a1);
                 self.subject.parameters.env.splice(..0, loaders);
                 let Some(block) = self.subject.parameters.to_bytes() else {
-                    return Readiness::Failed;
+                    return PreparationStatus::Failed;
                 };
                 self.block = block;
                 ask(cpu, [call::ADJUST_LIMIT, HEAP_LIMIT, 0, 0, 0]);
-                Step::HeapLimit
+                LastRequest::HeapLimit
             }
-            Step::HeapLimit => {
+            LastRequest::HeapLimit => {
                 ask(cpu, [call::ADJUST_LIMIT, HEAP_LIMIT, a2, a2.max(self.subject.heap_len), 0]);
-                Step::HigherHeapLimit
+                LastRequest::HigherHeapLimit
             }
-            Step::HigherHeapLimit if self.subject.stack_len > KERNELS_STACK_LEN => {
+            LastRequest::HigherHeapLimit if self.subject.stack_len > KERNELS_STACK_LEN => {
                 let top = cpu.registers()[SP] / PAGE * PAGE;
                 let start = top.wrapping_sub(self.subject.stack_len);
                 reserve(cpu, start, self.subject.stack_len - KERNELS_STACK_LEN);
-                Step::Stack
+                LastRequest::Stack
             }
-            Step::HigherHeapLimit | Step::Stack => {
+            LastRequest::HigherHeapLimit | LastRequest::Stack => {
                 reserve(cpu, 0, self.block.len() as u32);
-                Step::RoomForParameters
+                LastRequest::RoomForParameters
             }
-            Step::RoomForParameters if a0 == result::MEMORY_RANGE => touch(cpu, a1, 0),
-            Step::RoomForParameters => return Readiness::Failed,
-            Step::Page { start, offset } if offset + PAGE < self.block.len() as u32 => {
+            LastRequest::RoomForParameters if a0 == result::MEMORY_RANGE => touch(cpu, a1, 0),
+            LastRequest::RoomForParameters => return PreparationStatus::Failed,
+            LastRequest::Page { start, offset } if offset + PAGE < self.block.len() as u32 => {
                 touch(cpu, start, offset + PAGE)
             }
-            Step::Page { start, .. } => return self.hand_over(cpu, start),
+            LastRequest::Page { start, .. } => return self.hand_over(cpu, start),
         };
-        Readiness::Preparing
+        PreparationStatus::Preparing
     }
 
-    fn hand_over(&self, cpu: &mut Cpu, start: u32) -> Readiness {
+    fn hand_over(&self, cpu: &mut Cpu, start: u32) -> PreparationStatus {
         if !cpu.address_space().write(cpu.memory_mut(), start, &self.block) {
-            return Readiness::Failed;
+            return PreparationStatus::Failed;
         }
         cpu.set_registers(A0, &[self.first_argument, start, 0, 0]);
-        Readiness::Ready
+        PreparationStatus::Ready
     }
 }
 
@@ -125,7 +125,7 @@ fn reserve(cpu: &mut Cpu, start: u32, len: u32) {
     ask(cpu, [call::MAP_MEMORY, 0, start, len.next_multiple_of(PAGE), READ_AND_WRITE]);
 }
 
-fn touch(cpu: &mut Cpu, start: u32, offset: u32) -> Step {
+fn touch(cpu: &mut Cpu, start: u32, offset: u32) -> LastRequest {
     cpu.take(Cause::StorePage.with(start.wrapping_add(offset)));
-    Step::Page { start, offset }
+    LastRequest::Page { start, offset }
 }

@@ -23,14 +23,14 @@ impl Tag {
     }
 }
 
-pub struct Block {
+pub struct ArgumentBlock {
     pub window: Window,
     pub ram: Window,
     pub tags: Vec<Tag>,
 }
 
-impl Block {
-    pub fn at(memory: &Memory, start: Physical) -> Option<Block> {
+impl ArgumentBlock {
+    pub fn at(memory: &Memory, start: Physical) -> Option<ArgumentBlock> {
         let word = |index: u32| memory.word(start + 4 * index);
         let len = word(2).filter(|&len| word(0) == Some(XARG) && len <= MAX_BLOCK_WORDS)?;
         let (mut tags, mut index) = (Vec::new(), 0);
@@ -41,7 +41,7 @@ impl Block {
             index = end;
         }
         let ram = Window::new(word(4)?, word(5)?);
-        Some(Block { window: Window { start, len: 4 * len }, ram, tags })
+        Some(ArgumentBlock { window: Window { start, len: 4 * len }, ram, tags })
     }
 
     pub fn find(&self, name: &[u8; 4]) -> Option<&Tag> {

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::abi::{call, message, result};
-use super::calls::{Calls, Resumption, arguments};
+use super::calls::{Resumption, Syscalls, arguments};
 use super::loader::PARAMETERS;
 use super::page_owners::PageOwners;
 use super::servers::Servers;
 use super::services::Services;
-use super::stacks::{Stacks, ThreadStack};
-use super::subject::{Preparation, Readiness, Subject};
+use super::stacks::{ThreadStack, ThreadStacks};
+use super::subject::{Preparation, PreparationStatus, Subject};
 use super::threads::{
     INTERRUPT_TID, THREADS_PER_PROCESS, current_tid, running_thread, saved_thread,
 };
@@ -29,7 +29,7 @@ const TURNS_FOR_ALL_THREADS: u32 = 2 * THREADS_PER_PROCESS;
 
 /// Whether the machine can go on.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub enum ExceptionEffect {
     Runs,
     /// A process is about to end, so this is the last time to look at its memory.
     IsEnding,
@@ -51,7 +51,7 @@ pub struct Turn {
 
 /// A program's exception, while the kernel decides whether it is fatal.
 #[derive(Clone, Serialize, Deserialize)]
-struct Fault {
+struct ProgramFault {
     exception: Exception,
     thread: Thread,
     /// Whether the kernel supplies the page on demand.
@@ -59,23 +59,23 @@ struct Fault {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-struct Process {
+struct WatchedProcess {
     has_started: bool,
     /// Whether the process must be told where its environment is, since no loader ran.
     lacks_parameters: bool,
     preparation: Option<Preparation>,
     /// Known from the process's first turn until it ends.
     space: Option<AddressSpace>,
-    last_message: Option<Message>,
-    calls: Calls,
-    stacks: Stacks,
+    last_message: Option<LogMessage>,
+    calls: Syscalls,
+    stacks: ThreadStacks,
     /// How often the kernel has returned to the process, except to retry a connection.
     turns: u64,
 }
 
 /// A received message, as the log server would interpret it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Message {
+struct LogMessage {
     stream: Stream,
     sender: u32,
     receiving_tid: u32,
@@ -86,12 +86,12 @@ pub struct Watcher {
     has_kernel_started: bool,
     has_swap: bool,
     /// By PID, of which there are 512.
-    processes: BTreeMap<u32, Process>,
+    processes: BTreeMap<u32, WatchedProcess>,
     pub services: Services,
     pub servers: Servers,
     /// Known once the kernel has started.
     pub page_owners: Option<PageOwners>,
-    fault: Option<Fault>,
+    fault: Option<ProgramFault>,
     /// The process that has asked to end, until the kernel has ended it.
     exiting: Option<u32>,
     /// The retried connections since any thread last did something else.
@@ -152,14 +152,14 @@ impl Watcher {
         cpu: &Cpu,
         exception: Exception,
         events: &mut Vec<Event>,
-    ) -> Verdict {
+    ) -> ExceptionEffect {
         let actor = Watcher::actor(cpu);
         match (actor, exception.cause) {
             (Actor::Program(pid), Cause::UserCall) if cpu.registers()[A0] == call::EXIT => {
                 let thread = Box::new(running_thread(cpu, actor).with_stack(cpu.memory()));
                 events.push(Event::Exit { pid, status: cpu.registers()[A0 + 1], thread });
                 self.exiting = Some(pid);
-                return Verdict::IsEnding;
+                return ExceptionEffect::IsEnding;
             }
             (Actor::Program(pid), Cause::UserCall) => return self.note_call(cpu, pid, events),
             (_, Cause::UserCall | Cause::SupervisorCall) => {}
@@ -168,8 +168,8 @@ impl Watcher {
                 self.processes.entry(pid).or_default().stacks.on_end(tid);
             }
             (Actor::Program(_), _) => {
-                if !self.fault.insert(Fault::of(cpu, actor, exception)).wants_a_page {
-                    return Verdict::IsEnding;
+                if !self.fault.insert(ProgramFault::of(cpu, actor, exception)).wants_a_page {
+                    return ExceptionEffect::IsEnding;
                 }
             }
             _ if wants_a_page(cpu, exception) => {}
@@ -177,31 +177,32 @@ impl Watcher {
             // If the kernel was handling a program's fault, the program is to blame: xous-kernel
             // 0.9.37 dies of trying to clear the guard page below a thread's stack.
             _ => {
-                let fault = self.fault.take().unwrap_or_else(|| Fault::of(cpu, actor, exception));
+                let fault =
+                    self.fault.take().unwrap_or_else(|| ProgramFault::of(cpu, actor, exception));
                 events.push(fault.into_crash(cpu));
-                return Verdict::Halted;
+                return ExceptionEffect::Halted;
             }
         }
-        Verdict::Runs
+        ExceptionEffect::Runs
     }
 
-    fn note_call(&mut self, cpu: &Cpu, pid: u32, events: &mut Vec<Event>) -> Verdict {
+    fn note_call(&mut self, cpu: &Cpu, pid: u32, events: &mut Vec<Event>) -> ExceptionEffect {
         let tid = current_tid(cpu.memory(), cpu.address_space());
         let words = arguments(cpu.registers());
         self.services.on_call(pid, words);
         self.servers.on_call(cpu, pid, tid, words);
-        let Process { calls, stacks, .. } = self.processes.entry(pid).or_default();
+        let WatchedProcess { calls, stacks, .. } = self.processes.entry(pid).or_default();
         stacks.on_call(words);
         if tid >= THREADS_PER_PROCESS || !calls.note_call(cpu, tid, events) {
-            return Verdict::Runs;
+            return ExceptionEffect::Runs;
         }
         self.retries += 1;
         let connecting = self.processes.values().filter(|it| it.calls.is_connecting()).count();
         if self.retries < connecting as u32 * TURNS_FOR_ALL_THREADS {
-            return Verdict::Runs;
+            return ExceptionEffect::Runs;
         }
         self.retries = 0;
-        Verdict::OnlyRetries
+        ExceptionEffect::OnlyRetries
     }
 
     /// Call this after each `mret` and `sret`, and then [`Watcher::prepare_turn`] for any result.
@@ -253,9 +254,9 @@ impl Watcher {
         }
         let Some(preparation) = &mut process.preparation else { return false };
         match preparation.advance(cpu) {
-            Readiness::Preparing => return true,
-            Readiness::Ready => {}
-            Readiness::Failed => events.push(Event::Unprepared),
+            PreparationStatus::Preparing => return true,
+            PreparationStatus::Ready => {}
+            PreparationStatus::Failed => events.push(Event::Unprepared),
         }
         process.preparation = None;
         false
@@ -280,7 +281,8 @@ impl Watcher {
 
     /// The threads of `pid` that do not have the CPU. The one that ran last is the first.
     pub fn waiting_threads(&self, cpu: &Cpu, pid: u32) -> Vec<Thread> {
-        let Some(Process { space: Some(space), calls, .. }) = self.processes.get(&pid) else {
+        let Some(WatchedProcess { space: Some(space), calls, .. }) = self.processes.get(&pid)
+        else {
             return Vec::new();
         };
         let space = *space;
@@ -304,13 +306,13 @@ impl Watcher {
     }
 }
 
-impl Fault {
-    fn of(cpu: &Cpu, actor: Actor, exception: Exception) -> Fault {
+impl ProgramFault {
+    fn of(cpu: &Cpu, actor: Actor, exception: Exception) -> ProgramFault {
         let (thread, wants_a_page) = (running_thread(cpu, actor), wants_a_page(cpu, exception));
         // Paging in is frequent, and is seldom fatal.
         let thread =
             if wants_a_page { thread } else { thread.with_stack_at_fault(exception, cpu.memory()) };
-        Fault { exception, thread, wants_a_page }
+        ProgramFault { exception, thread, wants_a_page }
     }
 
     fn into_crash(self, cpu: &Cpu) -> Event {
@@ -355,7 +357,7 @@ fn entry_at_fault(cpu: &Cpu, exception: Exception) -> u32 {
 }
 
 /// The message that the kernel is returning to the running thread, if it is.
-fn received_message(cpu: &Cpu, receiving_tid: u32) -> Option<Message> {
+fn received_message(cpu: &Cpu, receiving_tid: u32) -> Option<LogMessage> {
     let [answer, sender, kind, id] = [0, 1, 2, 3].map(|index| cpu.registers()[A0 + index]);
     if answer != result::MESSAGE {
         return None;
@@ -367,7 +369,7 @@ fn received_message(cpu: &Cpu, receiving_tid: u32) -> Option<Message> {
         (message::RECEIVED_LEND, 2) | (message::RECEIVED_SCALAR, 1000..=1200) => Stream::Error,
         _ => Stream::Log,
     };
-    (previous == ECALL.to_le_bytes()).then_some(Message {
+    (previous == ECALL.to_le_bytes()).then_some(LogMessage {
         stream,
         sender: sender >> 24,
         receiving_tid,

@@ -4,8 +4,8 @@ pub mod presets;
 
 use super::{Board, absent, emulated, on_pins, stub};
 use crate::address::Window;
-use crate::bus::{Peripheral, Unmapped};
-use crate::cpu::{AesEncoding, Model};
+use crate::bus::{Peripheral, UnmappedRead};
+use crate::cpu::{AesEncoding, CpuModel};
 use crate::devices::baochip::always_on::{self, AlwaysOn};
 use crate::devices::baochip::bio::{self, Bio};
 use crate::devices::baochip::combohash::Combohash;
@@ -18,7 +18,7 @@ use crate::devices::baochip::pwm::Pwm;
 use crate::devices::baochip::rram::{RRAM, RramController};
 use crate::devices::baochip::sysctrl::Sysctrl;
 use crate::devices::baochip::trng::Trng;
-use crate::devices::baochip::udc::{self, Switch, Udc};
+use crate::devices::baochip::udc::{self, Udc, UsbSwitch};
 use crate::devices::baochip::udma::adc::UdmaAdc;
 use crate::devices::baochip::udma::camera::UdmaCamera;
 use crate::devices::baochip::udma::control::UdmaControl;
@@ -30,19 +30,19 @@ use crate::devices::inert::{ReadBack, Zeros};
 use crate::devices::parts::prog_button::{self, ProgButton};
 use crate::devices::parts::wire::Wire;
 use crate::devices::ticktimer::Ticktimer;
-use crate::devices::timer0::{Timer0, Wiring};
+use crate::devices::timer0::{Timer0, Timer0Wiring};
 use crate::devices::watchdog::Watchdog;
 use crate::host_ports::{Button, Pin, PinSet};
 use crate::memory::{Bank, Technology};
-use crate::pins::Fitted;
+use crate::pins::NamedPart;
 
 const HERTZ: u64 = 350_000_000;
-const TIMER0: Wiring =
-    Wiring { hertz: HERTZ, line: 30, latch: Some(0x0c), pending: 0x18, enable: 0x1c };
+const TIMER0: Timer0Wiring =
+    Timer0Wiring { hertz: HERTZ, line: 30, latch: Some(0x0c), pending: 0x18, enable: 0x1c };
 const ALWAYS_ON: Window = Window::new(0x4006_0000, 0x1_0000);
 const SUSRES: Window = Window::page(0xe000_1000);
 pub const UDC: Window = Window::new(0x5020_0000, 0x1_0000);
-const USB_SWITCH: Switch = Switch { pin: prog_button::PIN, key: Some(Button::Prog) };
+const USB_SWITCH: UsbSwitch = UsbSwitch { pin: prog_button::PIN, key: Some(Button::Prog) };
 
 // Registers that always read the same.
 /// No transfer is ever under way: both channels' registers read 0, as does the status after them.
@@ -113,10 +113,13 @@ pub fn dabao() -> Board {
         has_sensors: false,
         parts: |_| {
             let to_adc = Wire([Pin::new('A', 4), Pin::new('C', 9)]);
-            vec![Fitted::new("PROG button", ProgButton::default()), Fitted::new("wire", to_adc)]
+            vec![
+                NamedPart::new("PROG button", ProgButton::default()),
+                NamedPart::new("wire", to_adc),
+            ]
         },
-        cpu: Model { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
-        unmapped: Unmapped::BusError,
+        cpu: CpuModel { aes: AesEncoding::Zkn, trap_vector: RRAM.start.0 },
+        unmapped: UnmappedRead::BusError,
         console_line: uart::LINE,
         time_slice_line: TIMER0.line,
         keypad_line: None,

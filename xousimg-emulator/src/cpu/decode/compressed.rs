@@ -1,6 +1,6 @@
 //! The 16-bit encodings of the C extension.
 
-use crate::cpu::instruction::Kind::*;
+use crate::cpu::instruction::OpKind::*;
 use crate::cpu::instruction::{EBREAK, Instruction, field, signed};
 
 const RA: u32 = 1;

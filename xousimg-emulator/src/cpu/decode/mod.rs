@@ -2,8 +2,8 @@
 
 mod compressed;
 
-use super::aes::{AesEncoding, Step};
-use super::instruction::Kind::*;
+use super::aes::{AesEncoding, AesStep};
+use super::instruction::OpKind::*;
 use super::instruction::{Instruction, field, length, signed};
 
 /// VexRiscv's own instruction that flushes the data cache, with any `rs1`.
@@ -26,7 +26,7 @@ fn decode_word(bits: u32, pc: u32, aes: AesEncoding) -> Option<Instruction> {
     let immediate = signed(at(31, 20), 12);
     let upper = bits & 0xffff_f000;
     let new = |kind, immediate| Instruction::new(kind, rd, rs1, rs2, immediate);
-    if let Some(step) = Step::decode(bits, aes) {
+    if let Some(step) = AesStep::decode(bits, aes) {
         return Some(new(Aes, step.pack()));
     }
     Some(match at(6, 0) {

@@ -21,7 +21,7 @@ const INVERTS_PRIVILEGE: u32 = 2;
 
 /// What the RRAM's controller knows of the code that writes.
 #[derive(Clone, Copy)]
-pub struct User {
+pub struct RramUser {
     /// 0 to 3, which the chip calls boot0, boot1, fw0 and fw1.
     pub number: u32,
     pub is_privileged: bool,
@@ -42,13 +42,13 @@ impl Coreuser {
         }
     }
 
-    pub fn user_of(&self, requester: Requester) -> User {
+    pub fn user_of(&self, requester: Requester) -> RramUser {
         if !self.0.has(CONTROL, IS_ENABLED) {
-            return User { number: 0, is_privileged: true };
+            return RramUser { number: 0, is_privileged: true };
         }
         let asid_at = |entry: u32| self.0.get(ASIDS + entry / 4 * 4) >> (entry % 4 * 8) & 0xff;
         let entry = (0..ENTRIES).find(|&entry| asid_at(entry) == requester.asid).unwrap_or(ENTRIES);
-        User {
+        RramUser {
             number: self.0.get(USERS) >> (2 * entry) & 3,
             is_privileged: requester.is_in_user_mode == self.0.has(CONTROL, INVERTS_PRIVILEGE),
         }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::{Context, Device, Register, Write};
-use crate::host_ports::Port;
+use crate::host_ports::UartPort;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Duart;
@@ -16,7 +16,7 @@ impl Device for Duart {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         if write.register.offset == 0 {
-            context.ports.send(Port::Debug, &[write.value as u8]);
+            context.ports.send(UartPort::Debug, &[write.value as u8]);
         }
     }
 }

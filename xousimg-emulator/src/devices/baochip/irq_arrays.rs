@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::address::PAGE;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
-use crate::irq::{Activity, Pulse, line};
+use crate::irq::{IrqEvent, IrqState, line};
 
 /// The arrays' pages are in the alphabetical order of their names.
 const NUMBER_BY_PAGE: [u32; 20] =
@@ -44,17 +44,17 @@ const COPIES: [(u32, u32, u32, u32, u32); 17] = [
 ];
 
 /// `event` and its copies.
-fn places_of(event: Pulse) -> impl Iterator<Item = Pulse> {
+fn places_of(event: IrqEvent) -> impl Iterator<Item = IrqEvent> {
     let copies = COPIES.into_iter().filter_map(move |(array, first, count, line, first_copy)| {
         let offset =
             event.bit.checked_sub(first).filter(|&it| array == event.line && it < count)?;
-        Some(Pulse { line, bit: first_copy + offset })
+        Some(IrqEvent { line, bit: first_copy + offset })
     });
     std::iter::once(event).chain(copies)
 }
 
 /// A bit for each line of the CPU that `event` may raise.
-pub fn lines_of(event: Pulse) -> u32 {
+pub fn lines_of(event: IrqEvent) -> u32 {
     places_of(event).fold(0, |lines, place| lines | line(place.line, true))
 }
 
@@ -73,7 +73,7 @@ impl IrqArrays {
         self.lines = self.lines & !line(number, true) | line(number, is_raised);
     }
 
-    fn set_level(&mut self, Pulse { line: number, bit }: Pulse, is_high: bool) {
+    fn set_level(&mut self, IrqEvent { line: number, bit }: IrqEvent, is_high: bool) {
         let array = &mut self.arrays[number as usize];
         array.set(STATUS, array.get(STATUS) & !(1 << bit) | u32::from(is_high) << bit);
         if array.has(IS_RISING, 1 << bit) == is_high {
@@ -107,9 +107,9 @@ impl Device for IrqArrays {
         self.refresh(number);
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         while let Some(event) = context.interrupts.take_pulse() {
-            for Pulse { line: array, bit } in places_of(event) {
+            for IrqEvent { line: array, bit } in places_of(event) {
                 self.arrays[array as usize].raise(PENDING, 1 << bit);
                 self.refresh(array);
             }
@@ -117,6 +117,6 @@ impl Device for IrqArrays {
         for (event, is_high) in context.interrupts.take_levels() {
             places_of(event).for_each(|place| self.set_level(place, is_high));
         }
-        Some(Activity { lines: self.lines, timer: None })
+        Some(IrqState { lines: self.lines, timer: None })
     }
 }

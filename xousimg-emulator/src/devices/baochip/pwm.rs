@@ -6,8 +6,8 @@ use crate::clock::{Nanos, Oscillator};
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
 use crate::host_ports::Level;
-use crate::irq::{Activity, Pulse, Timer, line};
-use crate::pins::{Cycle, Function, Waveform};
+use crate::irq::{IrqEvent, IrqState, Timer, line};
+use crate::pins::{Function, Pattern, Waveform};
 
 const TIMER_LEN: u32 = 0x40;
 // Of each timer.
@@ -33,7 +33,7 @@ const USES_SLOW_CLOCK: u32 = 1 << 11;
 const IS_SAWTOOTH: u32 = 1 << 12;
 
 const SLOW_HERTZ: u64 = 48_000_000;
-const FIRST_EVENT: Pulse = Pulse { line: 9, bit: 12 };
+const FIRST_EVENT: IrqEvent = IrqEvent { line: 9, bit: 12 };
 /// After this many periods, an output repeats every this many.
 const PERIODS: u64 = 2;
 
@@ -41,14 +41,14 @@ const PERIODS: u64 = 2;
 pub struct Pwm {
     registers: Registers,
     is_started: [bool; 4],
-    runs: [Option<Run>; 4],
+    runs: [Option<RunningTimer>; 4],
     /// When each event's channel next rises.
     events_due: [Option<Nanos>; 4],
 }
 
 /// A timer that counts. Times are ticks of `oscillator`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Run {
+struct RunningTimer {
     oscillator: Oscillator,
     /// When the first period with these settings begins.
     start: u64,
@@ -59,7 +59,7 @@ struct Run {
     is_sawtooth: bool,
 }
 
-impl Run {
+impl RunningTimer {
     fn period(&self) -> u64 {
         let span = u64::from(self.span);
         self.ticks_per_count * if self.is_sawtooth { span + 1 } else { (2 * span).max(1) }
@@ -91,7 +91,7 @@ impl Run {
             moments.push((2 * span - threshold, true));
         }
         let (period, mut is_second_match) = (PERIODS * self.period(), false);
-        let mut cycle = Cycle {
+        let mut cycle = Pattern {
             oscillator: self.oscillator,
             start: self.start + period,
             period,
@@ -165,7 +165,7 @@ impl Pwm {
         };
         let (first, last) = (register(LIMITS) as u16, (register(LIMITS) >> 16) as u16);
         let (span, is_sawtooth) = (last.wrapping_sub(first), register(CONFIG) & IS_SAWTOOTH != 0);
-        let run = Run { oscillator, start, ticks_per_count, first, span, is_sawtooth };
+        let run = RunningTimer { oscillator, start, ticks_per_count, first, span, is_sawtooth };
         let run = Some(run).filter(|_| is_running);
         for channel in 0..4 {
             let setting = register(CHANNELS + 4 * u32::from(channel));
@@ -223,7 +223,7 @@ impl Device for Pwm {
         context.effects.needs_update = true;
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         for timer in 0..4 {
             let run = self.runs[timer as usize];
             if run.is_some_and(|run| run.oscillator.hertz() != self.clock_of(timer, context).0) {
@@ -233,13 +233,13 @@ impl Device for Pwm {
         for event in 0..4 {
             let due = self.events_due[event as usize];
             if due.is_some_and(|due| context.clock.cycle_of(due) <= context.now) {
-                context.interrupts.pulse(Pulse { bit: FIRST_EVENT.bit + event, ..FIRST_EVENT });
+                context.interrupts.pulse(IrqEvent { bit: FIRST_EVENT.bit + event, ..FIRST_EVENT });
                 let now = context.clock.nanos(context.now);
                 self.events_due[event as usize] = self.next_rise(event, now, context);
             }
         }
         let due = self.events_due.into_iter().flatten().min().map(|it| context.clock.cycle_of(it));
         let timer = due.map(|due| Timer { due, lines: line(FIRST_EVENT.line, true) });
-        self.runs.iter().any(Option::is_some).then_some(Activity { lines: 0, timer })
+        self.runs.iter().any(Option::is_some).then_some(IrqState { lines: 0, timer })
     }
 }

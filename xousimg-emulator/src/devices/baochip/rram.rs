@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::coreuser::{Coreuser, User};
+use super::coreuser::{Coreuser, RramUser};
 use crate::address::{Physical, Window};
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, Write};
@@ -39,16 +39,16 @@ const COMMAND_MODE: u32 = 1 << 1;
 const LOAD_LINE: u32 = 0x5200;
 const WRITE_LINE: u32 = 0x9528;
 
-type Line = [u32; LINE as usize / 4];
+type RramLine = [u32; LINE as usize / 4];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct RramController {
     registers: Registers,
     coreuser: Coreuser,
     /// The words that software has stored.
-    buffer: Line,
+    buffer: RramLine,
     /// The address and the words that `LOAD_LINE` has taken from the buffer.
-    loaded: Option<(Physical, Line)>,
+    loaded: Option<(Physical, RramLine)>,
 }
 
 impl RramController {
@@ -82,7 +82,7 @@ impl RramController {
     }
 }
 
-fn program(line: Physical, words: Line, memory: &mut Memory) {
+fn program(line: Physical, words: RramLine, memory: &mut Memory) {
     memory.write_flash(line, words.map(u32::to_le_bytes).as_flattened());
 }
 
@@ -92,7 +92,7 @@ fn access_list(line: Physical, memory: &Memory) -> u32 {
     slot.and_then(|slot| memory.word(ACCESS_LISTS.start + 4 * slot)).unwrap_or(0)
 }
 
-fn may_write(user: User, line: Physical, memory: &Memory) -> bool {
+fn may_write(user: RramUser, line: Physical, memory: &Memory) -> bool {
     if BOOT0_AREA.offset_of(line).is_some() {
         return user.number == 0;
     }

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::registers::Registers;
-use crate::devices::{Context, Device, Register, Request, Write};
+use crate::devices::{Context, Device, PowerRequest, Register, Write};
 
 const USES_PLL: u32 = 0x10;
 // The low byte of each is the 256ths of the top clock that get through, less one.
@@ -58,7 +58,7 @@ impl Device for Sysctrl {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         if let (RESET_SYSTEM | RESET_CORE, RESET_KEY) = (write.register.offset, write.value) {
-            return context.effects.request = Some(Request::Reset);
+            return context.effects.request = Some(PowerRequest::Reset);
         }
         self.0.keep(write);
         context.clock_tree.bio_hertz = self.divided(BIO_DIVIDER, 256);

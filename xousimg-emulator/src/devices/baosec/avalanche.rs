@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::clock::Nanos;
 use crate::devices::random::Random;
-use crate::host_ports::{Action, Level, Pin, PinSet};
-use crate::pins::{Drive, Part, View};
+use crate::host_ports::{ExternalAction, Level, Pin, PinSet};
+use crate::pins::{Part, PinDrive, PinView};
 
 const POWER: Pin = Pin::new('C', 5);
 const OUTPUT: Pin = Pin::new('C', 15);
@@ -36,7 +36,7 @@ impl Part for Avalanche {
         [POWER, OUTPUT].into_iter().collect()
     }
 
-    fn sense(&mut self, view: &View) {
+    fn sense(&mut self, view: &PinView) {
         let start = view.now.0 - view.now.0 % SLOT;
         let chance = Random(self.seed ^ start.rotate_left(32)).next();
         let rise = Nanos(start + SLOT / 8 + u64::from(chance) % (SLOT * 3 / 4));
@@ -46,8 +46,8 @@ impl Part for Avalanche {
         self.next_edge = has_power.then_some(next_edge);
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::BoardType(counter) = *action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::BoardType(counter) = *action {
             self.is_fitted = counter % BOARD_TYPES != BADGE;
         }
     }
@@ -56,8 +56,12 @@ impl Part for Avalanche {
         self.next_edge
     }
 
-    fn drive(&self) -> Drive {
+    fn drive(&self) -> PinDrive {
         let output = PinSet::from(OUTPUT).only_if(self.next_edge.is_some());
-        Drive { pull_up: output, pull_down: output.only_if(!self.is_high), ..Drive::default() }
+        PinDrive {
+            pull_up: output,
+            pull_down: output.only_if(!self.is_high),
+            ..PinDrive::default()
+        }
     }
 }

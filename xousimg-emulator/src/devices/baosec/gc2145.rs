@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::parts::i2c_memory::I2cMemory;
-use crate::host_ports::{Action, Colour, Picture};
+use crate::host_ports::{Colour, ExternalAction, Picture};
 use crate::pins::I2cChip;
 
 const ADDRESS: u8 = 0x3c;
@@ -108,12 +108,12 @@ impl I2cChip for Gc2145 {
         self.registers.read()
     }
 
-    fn react(&mut self, action: &Action) {
+    fn react(&mut self, action: &ExternalAction) {
         match action {
-            Action::Show(picture) => {
+            ExternalAction::Show(picture) => {
                 self.scene = Some(picture.clone()).filter(|picture| !picture.pixels.is_empty());
             }
-            Action::PowerCut => self.registers = reset_registers(),
+            ExternalAction::PowerCut => self.registers = reset_registers(),
             _ => {}
         }
     }

@@ -3,8 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::host_ports::{Action, Button, Level, Pin, PinSet};
-use crate::pins::{Drive, Part, View};
+use crate::host_ports::{Button, ExternalAction, Level, Pin, PinSet};
+use crate::pins::{Part, PinDrive, PinView};
 
 const ROWS: [Pin; 2] = [Pin::new('F', 6), Pin::new('F', 7)];
 const COLUMNS: [Pin; 3] = [Pin::new('F', 2), Pin::new('F', 3), Pin::new('F', 4)];
@@ -20,19 +20,19 @@ impl Part for KeyMatrix {
         ROWS.into_iter().chain(COLUMNS).collect()
     }
 
-    fn sense(&mut self, view: &View) {
+    fn sense(&mut self, view: &PinView) {
         let keys = self.held.iter().filter_map(|key| key.crossing());
         let scanned = keys.filter(|key| view.levels.is_driven(ROWS[key.row as usize], Level::Low));
         self.low_columns = scanned.map(|key| COLUMNS[key.column as usize]).collect();
     }
 
-    fn drive(&self) -> Drive {
+    fn drive(&self) -> PinDrive {
         let pull_up = COLUMNS.into_iter().collect();
-        Drive { pull_up, pull_down: self.low_columns, ..Drive::default() }
+        PinDrive { pull_up, pull_down: self.low_columns, ..PinDrive::default() }
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::Key(key, is_down) = *action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::Key(key, is_down) = *action {
             self.held.retain(|&other| other != key);
             self.held.extend(is_down.then_some(key));
         }

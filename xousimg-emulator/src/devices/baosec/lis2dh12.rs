@@ -4,8 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::parts::i2c_memory::I2cMemory;
-use crate::host_ports::{Action, Orientation, Pin, PinSet};
-use crate::pins::{Drive, I2cChip};
+use crate::host_ports::{ExternalAction, Orientation, Pin, PinSet};
+use crate::pins::{I2cChip, PinDrive};
 
 const ADDRESS: u8 = 0x19;
 /// INT1 reaches this pin through a transistor, which pulls the pin low.
@@ -154,19 +154,19 @@ impl I2cChip for Lis2dh12 {
         }
     }
 
-    fn drive(&self) -> Drive {
+    fn drive(&self) -> PinDrive {
         let is_routed = |index: usize| self.get(TO_INT1) & 0x40 >> index != 0;
         let is_active = (0..2).any(|index| is_routed(index) && self.source(index) != 0);
         let pin = PinSet::from(INTERRUPT_PIN).only_if(self.is_on());
         let pull_down = pin.only_if(is_active == (self.get(POLARITY) & IS_ACTIVE_LOW == 0));
-        Drive { pull_up: pin, pull_down, ..Drive::default() }
+        PinDrive { pull_up: pin, pull_down, ..PinDrive::default() }
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::PowerCut = action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::PowerCut = action {
             *self = Lis2dh12 { orientation: self.orientation, ..Lis2dh12::default() };
         }
-        if let Action::Tilt(orientation) = *action
+        if let ExternalAction::Tilt(orientation) = *action
             && std::mem::replace(&mut self.orientation, orientation) != orientation
         {
             self.movements =

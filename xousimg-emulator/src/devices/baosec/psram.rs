@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, Transaction};
+use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, SpiTransaction};
 use crate::address::PAGE;
 use crate::devices::Context;
-use crate::devices::baochip::udma::spim::Chip;
+use crate::devices::baochip::udma::spim::SolderedChip;
 use crate::memory::pieces;
 
 const LEN: usize = 8 << 20;
@@ -26,7 +26,7 @@ const LEAVE_QUAD_MODE: u8 = 0xf5;
 pub struct Psram {
     /// Each page that has been written, by its number. The others hold zeros.
     pages: BTreeMap<usize, ByteBuf>,
-    transaction: Transaction,
+    transaction: SpiTransaction,
 }
 
 impl Psram {
@@ -50,7 +50,7 @@ impl Psram {
     }
 }
 
-impl Chip for Psram {
+impl SolderedChip for Psram {
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
         let mut data = self.transaction.take(bytes, |command| match command {
             QUAD_READ => BEFORE_QUAD_READ,
@@ -68,6 +68,6 @@ impl Chip for Psram {
     }
 
     fn release(&mut self, _: &mut Context<'_>) {
-        self.transaction = Transaction::default();
+        self.transaction = SpiTransaction::default();
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::psram::Psram;
 use super::spi_flash::SpiFlash;
 use crate::devices::Context;
-use crate::devices::baochip::udma::spim::Chip;
+use crate::devices::baochip::udma::spim::SolderedChip;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub enum SerialMemory {
@@ -13,7 +13,7 @@ pub enum SerialMemory {
     Ram(Psram),
 }
 
-impl Chip for SerialMemory {
+impl SolderedChip for SerialMemory {
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
         match self {
             SerialMemory::Flash(flash) => flash.exchange(bytes, context),

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::Context;
-use crate::devices::baochip::udma::spim::Chip;
+use crate::devices::baochip::udma::spim::SolderedChip;
 use crate::host_ports::{Level, Picture, Pin};
 use crate::pins::Levels;
 
@@ -92,7 +92,7 @@ impl Sh1107 {
     }
 }
 
-impl Chip for Sh1107 {
+impl SolderedChip for Sh1107 {
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
         for &byte in &*bytes {
             if context.pins.levels().is_driven(DATA_PIN, Level::High) {

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, Data, Transaction};
+use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, DataPhase, SpiTransaction};
 use crate::address::{Physical, Window};
 use crate::clock::Cycles;
 use crate::devices::Context;
-use crate::devices::baochip::udma::spim::Chip;
+use crate::devices::baochip::udma::spim::SolderedChip;
 
 /// The chip's addresses in UF2 files.
 pub const FLASH: Window = Window::new(0x7000_0000, 8 << 20);
@@ -35,7 +35,7 @@ const HAS_QUAD_MODE: u8 = 1 << 6;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct SpiFlash {
-    transaction: Transaction,
+    transaction: SpiTransaction,
     may_write: bool,
     /// The bits that the page being sent will clear.
     cleared_bits: Option<Vec<u8>>,
@@ -45,7 +45,7 @@ fn in_chip(address: usize) -> Physical {
     FLASH.start + (address % LEN) as u32
 }
 
-fn read(address: usize, data: Data<'_>, context: &Context<'_>) {
+fn read(address: usize, data: DataPhase<'_>, context: &Context<'_>) {
     let start = (address + data.offset % LEN) % LEN;
     let (before_end, wrapped) = data.bytes.split_at_mut(data.bytes.len().min(LEN - start));
     context.memory.read_in_chip(in_chip(start), before_end);
@@ -61,7 +61,7 @@ fn rewrite(address: usize, len: usize, context: &mut Context<'_>, change: impl F
     context.effects.stall = context.effects.stall + Cycles(len as u64);
 }
 
-impl Chip for SpiFlash {
+impl SolderedChip for SpiFlash {
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>) {
         let mut data = self.transaction.take(bytes, |command| match command {
             QUAD_READ => BEFORE_QUAD_READ,

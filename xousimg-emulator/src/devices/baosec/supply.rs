@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::host_ports::{Action, Pin, PinSet};
-use crate::pins::{Drive, Part};
+use crate::host_ports::{ExternalAction, Pin, PinSet};
+use crate::pins::{Part, PinDrive};
 
 const CABLE: Pin = Pin::new('A', 4);
 const BATTERY: Pin = Pin::new('A', 7);
@@ -20,17 +20,17 @@ impl Part for Supply {
         [CABLE, BATTERY].into_iter().collect()
     }
 
-    fn drive(&self) -> Drive {
+    fn drive(&self) -> PinDrive {
         let high = PinSet::from(CABLE).only_if(self.is_plugged);
-        Drive { pull_up: high, pull_down: self.pins() & !high, ..Drive::default() }
+        PinDrive { pull_up: high, pull_down: self.pins() & !high, ..PinDrive::default() }
     }
 
     fn millivolts(&self, pin: Pin) -> Option<u32> {
         (pin == BATTERY).then_some(BATTERY_MILLIVOLTS)
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::Cable(is_plugged) = *action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::Cable(is_plugged) = *action {
             self.is_plugged = is_plugged;
         }
     }

@@ -9,25 +9,29 @@ pub const ADDRESSED: usize = 4;
 pub const BEFORE_QUAD_READ: usize = ADDRESSED + 3;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Transaction {
+pub struct SpiTransaction {
     header: [u8; ADDRESSED],
     /// All bytes so far.
     len: usize,
 }
 
 /// The part of an exchange that follows the header.
-pub struct Data<'a> {
+pub struct DataPhase<'a> {
     pub bytes: &'a mut [u8],
     /// How much data has gone before.
     pub offset: usize,
 }
 
-impl Transaction {
+impl SpiTransaction {
     /// `header_len` says how many bytes each command has before its data.
-    pub fn take<'a>(&mut self, mut bytes: &'a mut [u8], header_len: fn(u8) -> usize) -> Data<'a> {
+    pub fn take<'a>(
+        &mut self,
+        mut bytes: &'a mut [u8],
+        header_len: fn(u8) -> usize,
+    ) -> DataPhase<'a> {
         while self.command().is_none_or(|command| self.len < header_len(command)) {
             let Some((byte, rest)) = bytes.split_first_mut() else {
-                return Data { bytes: &mut [], offset: 0 };
+                return DataPhase { bytes: &mut [], offset: 0 };
             };
             if let Some(kept) = self.header.get_mut(self.len) {
                 *kept = *byte;
@@ -36,7 +40,7 @@ impl Transaction {
         }
         let offset = self.len - header_len(self.header[0]);
         self.len = self.len.saturating_add(bytes.len());
-        Data { bytes, offset }
+        DataPhase { bytes, offset }
     }
 
     pub fn command(&self) -> Option<u8> {
@@ -50,7 +54,7 @@ impl Transaction {
     }
 }
 
-impl Data<'_> {
+impl DataPhase<'_> {
     /// Answers with `pattern`, over and over.
     pub fn repeat(&mut self, pattern: &[u8]) {
         let answer = pattern.iter().cycle().skip(self.offset % pattern.len());

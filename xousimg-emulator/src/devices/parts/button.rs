@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::Settings;
-use crate::host_ports::{Action, Button, Pin, PinSet};
-use crate::pins::{Drive, Part};
+use super::settings::PartSettings;
+use crate::host_ports::{Button, ExternalAction, Pin, PinSet};
+use crate::pins::{Part, PinDrive};
 
 #[derive(Clone, Serialize, Deserialize)]
 struct PushButton {
@@ -14,7 +14,7 @@ struct PushButton {
     is_down: bool,
 }
 
-pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     let (pin, goes_to_supply) = (settings.next_pin()?, settings.goes_to_supply()?);
     Ok(Box::new(PushButton { pin, goes_to_supply, is_down: false }))
 }
@@ -24,17 +24,17 @@ impl Part for PushButton {
         self.pin.into()
     }
 
-    fn drive(&self) -> Drive {
+    fn drive(&self) -> PinDrive {
         let high = self.pins().only_if(self.goes_to_supply);
-        Drive { pull_down: high, ..Drive::push_pull(self.pins().only_if(self.is_down), high) }
+        PinDrive { pull_down: high, ..PinDrive::push_pull(self.pins().only_if(self.is_down), high) }
     }
 
     fn is_pressed_by(&self, pin: Pin) -> bool {
         pin == self.pin
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::Key(key, is_down) = *action
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::Key(key, is_down) = *action
             && key == Button::On(self.pin)
         {
             self.is_down = is_down;

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::on_i2c;
-use super::settings::Settings;
+use super::settings::PartSettings;
 use crate::pins::{I2cChip, Part};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -18,7 +18,7 @@ pub struct I2cMemory {
     pub expects_place: bool,
 }
 
-pub(super) fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub(super) fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     on_i2c::wire(settings, 0x50, I2cMemory::new)
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::Settings;
+use super::settings::PartSettings;
 use crate::host_ports::{Colour, Level, Pin, PinSet};
 use crate::pins::Part;
 
@@ -21,7 +21,7 @@ struct Led {
     lit_by: Level,
 }
 
-pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     let pin = settings.next_pin()?;
     let name = settings.text("colour").unwrap_or("red".to_owned());
     let colour = COLOURS.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name));

@@ -18,25 +18,25 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use self::settings::Settings;
-use crate::pins::{Fitted, Part};
+use self::settings::PartSettings;
+use crate::pins::{NamedPart, Part};
 
-struct Kind {
+struct PartKind {
     name: &'static str,
     /// A description that works, for messages.
     example: &'static str,
-    make: fn(&mut Settings) -> Result<Box<dyn Part>, String>,
+    make: fn(&mut PartSettings) -> Result<Box<dyn Part>, String>,
 }
 
-const KINDS: [Kind; 8] = [
-    Kind { name: "led", example: "led:PB1", make: led::make },
-    Kind { name: "button", example: "button:PB3", make: button::make },
-    Kind { name: "ws2812", example: "ws2812:PB5,count=6", make: ws2812::make },
-    Kind { name: "touch", example: "touch:PB1", make: touch_pad::make },
-    Kind { name: "ssd1306", example: "ssd1306:address=0x3c", make: ssd1306::make },
-    Kind { name: "st7789", example: "st7789:dc=PC2", make: st7789::make },
-    Kind { name: "i2c-memory", example: "i2c-memory:address=0x50", make: i2c_memory::make },
-    Kind { name: "wire", example: "wire:PB2,PB4", make: wire::make },
+const KINDS: [PartKind; 8] = [
+    PartKind { name: "led", example: "led:PB1", make: led::make },
+    PartKind { name: "button", example: "button:PB3", make: button::make },
+    PartKind { name: "ws2812", example: "ws2812:PB5,count=6", make: ws2812::make },
+    PartKind { name: "touch", example: "touch:PB1", make: touch_pad::make },
+    PartKind { name: "ssd1306", example: "ssd1306:address=0x3c", make: ssd1306::make },
+    PartKind { name: "st7789", example: "st7789:dc=PC2", make: st7789::make },
+    PartKind { name: "i2c-memory", example: "i2c-memory:address=0x50", make: i2c_memory::make },
+    PartKind { name: "wire", example: "wire:PB2,PB4", make: wire::make },
 ];
 
 /// A part and its wiring as a user writes them, such as `ws2812:PB5,count=6`. It is known to be
@@ -45,7 +45,7 @@ const KINDS: [Kind; 8] = [
 pub struct PartSpec(String);
 
 impl PartSpec {
-    pub(crate) fn make(&self) -> Result<Fitted, String> {
+    pub(crate) fn make(&self) -> Result<NamedPart, String> {
         let (name, settings) = self.0.split_once(':').unwrap_or((&self.0, ""));
         let name = name.trim();
         let Some(kind) = KINDS.iter().find(|kind| kind.name.eq_ignore_ascii_case(name)) else {
@@ -53,10 +53,10 @@ impl PartSpec {
             let name = name.escape_debug();
             return Err(format!("`{name}` is not a kind of part; the kinds are {names}"));
         };
-        let mut settings = Settings::parse(settings);
+        let mut settings = PartSettings::parse(settings);
         let part = (kind.make)(&mut settings).and_then(|part| settings.finish().map(|()| part));
         let part = part.map_err(|cause| format!("{cause}; for example, `{}`", kind.example))?;
-        Ok(Fitted { name: kind.name, part })
+        Ok(NamedPart { name: kind.name, part })
     }
 }
 

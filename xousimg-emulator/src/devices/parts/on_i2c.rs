@@ -3,15 +3,15 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::settings::Settings;
-use crate::host_ports::{Action, Picture, Pin, PinSet};
-use crate::pins::{Drive, I2cChip, I2cWiring, Part, View};
+use super::settings::PartSettings;
+use crate::host_ports::{ExternalAction, Picture, Pin, PinSet};
+use crate::pins::{I2cChip, I2cWiring, Part, PinDrive, PinView};
 
 /// SCL and SDA of I2C 0, on a Dabao's header and on a Baosec.
 pub const USUAL_PINS: I2cWiring = I2cWiring { clock: Pin::new('B', 11), data: Pin::new('B', 12) };
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-enum Phase {
+enum I2cPhase {
     Idle,
     Address,
     Receiving,
@@ -24,7 +24,7 @@ pub struct OnI2c<C> {
     chip: C,
     /// The last levels of SCL and SDA.
     levels: [bool; 2],
-    phase: Phase,
+    phase: I2cPhase,
     /// The clock pulses of this byte so far. The ninth is for the acknowledgement.
     pulses: u8,
     byte: u8,
@@ -33,15 +33,15 @@ pub struct OnI2c<C> {
 
 impl<C: I2cChip> OnI2c<C> {
     pub fn new(wiring: I2cWiring, chip: C) -> OnI2c<C> {
-        let (levels, phase) = ([true; 2], Phase::Idle);
+        let (levels, phase) = ([true; 2], I2cPhase::Idle);
         OnI2c { wiring, chip, levels, phase, pulses: 0, byte: 0, pulls_data_low: false }
     }
 
     fn on_rise(&mut self, data: bool) {
         self.pulses += 1;
         match (self.phase, self.pulses) {
-            (Phase::Sending, 9) if data => self.phase = Phase::Idle,
-            (Phase::Address | Phase::Receiving, ..=8) => {
+            (I2cPhase::Sending, 9) if data => self.phase = I2cPhase::Idle,
+            (I2cPhase::Address | I2cPhase::Receiving, ..=8) => {
                 self.byte = self.byte << 1 | u8::from(data)
             }
             _ => {}
@@ -50,29 +50,29 @@ impl<C: I2cChip> OnI2c<C> {
 
     fn on_fall(&mut self) {
         match (self.phase, self.pulses) {
-            (Phase::Address, 8) if self.byte >> 1 != self.chip.address() => {
-                self.phase = Phase::Idle
+            (I2cPhase::Address, 8) if self.byte >> 1 != self.chip.address() => {
+                self.phase = I2cPhase::Idle
             }
-            (Phase::Address, 8) => self.chip.start(),
-            (Phase::Receiving, 8) => self.chip.write(self.byte),
-            (Phase::Address, 9) if self.byte & 1 == 0 => self.phase = Phase::Receiving,
-            (Phase::Address | Phase::Sending, 9) => {
-                (self.phase, self.byte) = (Phase::Sending, self.chip.read());
+            (I2cPhase::Address, 8) => self.chip.start(),
+            (I2cPhase::Receiving, 8) => self.chip.write(self.byte),
+            (I2cPhase::Address, 9) if self.byte & 1 == 0 => self.phase = I2cPhase::Receiving,
+            (I2cPhase::Address | I2cPhase::Sending, 9) => {
+                (self.phase, self.byte) = (I2cPhase::Sending, self.chip.read());
             }
             _ => {}
         }
         self.pulses %= 9;
         self.pulls_data_low = match self.phase {
-            Phase::Idle => false,
-            Phase::Sending => self.pulses < 8 && self.byte << self.pulses & 0x80 == 0,
-            Phase::Address | Phase::Receiving => self.pulses == 8,
+            I2cPhase::Idle => false,
+            I2cPhase::Sending => self.pulses < 8 && self.byte << self.pulses & 0x80 == 0,
+            I2cPhase::Address | I2cPhase::Receiving => self.pulses == 8,
         };
     }
 }
 
 /// Takes the settings `scl`, `sda` and `address`, and gives the address to `make`.
 pub(super) fn wire<C>(
-    settings: &mut Settings,
+    settings: &mut PartSettings,
     usual_address: u8,
     make: impl FnOnce(u8) -> C,
 ) -> Result<Box<dyn Part>, String>
@@ -94,15 +94,15 @@ impl<C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
         self.pins()
     }
 
-    fn sense(&mut self, view: &View) {
+    fn sense(&mut self, view: &PinView) {
         let levels = [self.wiring.clock, self.wiring.data].map(|pin| view.levels.is_high(pin));
         match (std::mem::replace(&mut self.levels, levels), levels) {
             _ if view.controlled.has(self.wiring.clock) => {
-                (self.phase, self.pulls_data_low) = (Phase::Idle, false);
+                (self.phase, self.pulls_data_low) = (I2cPhase::Idle, false);
             }
-            ([true, true], [true, false]) => (self.phase, self.pulses) = (Phase::Address, 0),
-            ([true, false], [true, true]) => self.phase = Phase::Idle,
-            _ if self.phase == Phase::Idle => {}
+            ([true, true], [true, false]) => (self.phase, self.pulses) = (I2cPhase::Address, 0),
+            ([true, false], [true, true]) => self.phase = I2cPhase::Idle,
+            _ if self.phase == I2cPhase::Idle => {}
             ([false, _], [true, data]) => self.on_rise(data),
             ([true, _], [false, _]) => self.on_fall(),
             _ => {}
@@ -110,12 +110,12 @@ impl<C: I2cChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
     }
 
     /// A module has the bus's pull-ups on it.
-    fn drive(&self) -> Drive {
+    fn drive(&self) -> PinDrive {
         let low = PinSet::from(self.wiring.data).only_if(self.pulls_data_low);
-        Drive { low, pull_up: self.pins(), ..Drive::default() } | self.chip.drive()
+        PinDrive { low, pull_up: self.pins(), ..PinDrive::default() } | self.chip.drive()
     }
 
-    fn react(&mut self, action: &Action) {
+    fn react(&mut self, action: &ExternalAction) {
         self.chip.react(action);
     }
 

@@ -3,9 +3,9 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::settings::Settings;
-use crate::host_ports::{Action, Picture, Pin, PinSet};
-use crate::pins::{Part, SpiChip, SpiWiring, View};
+use super::settings::PartSettings;
+use crate::host_ports::{ExternalAction, Picture, Pin, PinSet};
+use crate::pins::{Part, PinView, SpiChip, SpiWiring};
 
 #[derive(Clone, Serialize, Deserialize)]
 struct OnSpi<C> {
@@ -17,7 +17,7 @@ struct OnSpi<C> {
 }
 
 /// Takes the settings `sck`, `mosi` and `cs`. Their defaults are SPI 2's pins on a Dabao's header.
-pub fn wire<C>(settings: &mut Settings, chip: C) -> Result<Box<dyn Part>, String>
+pub fn wire<C>(settings: &mut PartSettings, chip: C) -> Result<Box<dyn Part>, String>
 where
     C: SpiChip + Clone + Serialize + DeserializeOwned + Send + 'static,
 {
@@ -40,7 +40,7 @@ impl<C: SpiChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
     }
 
     /// Samples a bit as the clock rises, as in modes 0 and 3.
-    fn sense(&mut self, view: &View) {
+    fn sense(&mut self, view: &PinView) {
         let SpiWiring { clock, data_in, select } = self.wiring;
         let is_high = view.levels.is_high(clock);
         let has_risen = !std::mem::replace(&mut self.was_clock_high, is_high) && is_high;
@@ -54,7 +54,7 @@ impl<C: SpiChip + Clone + Serialize + DeserializeOwned + Send + 'static> Part fo
         }
     }
 
-    fn react(&mut self, action: &Action) {
+    fn react(&mut self, action: &ExternalAction) {
         self.chip.react(action);
     }
 

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::host_ports::{Action, Button, Pin, PinSet};
-use crate::pins::{Drive, Part};
+use crate::host_ports::{Button, ExternalAction, Pin, PinSet};
+use crate::pins::{Part, PinDrive};
 
 pub const PIN: Pin = Pin::new('C', 13);
 
@@ -17,13 +17,13 @@ impl Part for ProgButton {
         PIN.into()
     }
 
-    fn drive(&self) -> Drive {
+    fn drive(&self) -> PinDrive {
         let pin = self.pins();
-        Drive { pull_up: pin, pull_down: pin.only_if(self.is_down), ..Drive::default() }
+        PinDrive { pull_up: pin, pull_down: pin.only_if(self.is_down), ..PinDrive::default() }
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::Key(Button::Prog, is_down) = *action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::Key(Button::Prog, is_down) = *action {
             self.is_down = is_down;
         }
     }

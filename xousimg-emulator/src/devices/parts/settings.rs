@@ -4,21 +4,21 @@ use std::ops::RangeInclusive;
 
 use crate::host_ports::{Pin, PinSet};
 
-pub struct Settings {
+pub struct PartSettings {
     /// The settings that the part has not asked for yet. A positional pin has no name.
     unused: Vec<(Option<String>, String)>,
     asked: Vec<&'static str>,
     pins: PinSet,
 }
 
-impl Settings {
-    pub fn parse(text: &str) -> Settings {
+impl PartSettings {
+    pub fn parse(text: &str) -> PartSettings {
         let items = text.split(',').map(str::trim).filter(|item| !item.is_empty());
         let unused = items.map(|item| match item.split_once('=') {
             Some((name, value)) => (Some(name.trim().to_lowercase()), value.trim().to_owned()),
             None => (None, item.to_owned()),
         });
-        Settings { unused: unused.collect(), asked: Vec::new(), pins: PinSet::NONE }
+        PartSettings { unused: unused.collect(), asked: Vec::new(), pins: PinSet::NONE }
     }
 
     fn take(&mut self, name: Option<&'static str>) -> Option<String> {

@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use serde::{Deserialize, Serialize};
 
 use super::on_i2c;
-use super::settings::Settings;
-use crate::host_ports::{Action, Picture};
+use super::settings::PartSettings;
+use crate::host_ports::{ExternalAction, Picture};
 use crate::pins::{I2cChip, Part};
 
 const WIDTH: usize = 128;
@@ -47,7 +47,7 @@ struct Ssd1306 {
     reverses_rows: bool,
 }
 
-pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     let height = settings.number("height", 16..=ROWS)?.unwrap_or(ROWS);
     on_i2c::wire(settings, 0x3c, |address| at_power_on(address, height))
 }
@@ -170,8 +170,8 @@ impl I2cChip for Ssd1306 {
         u8::from(!self.is_on) << 6
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::PowerCut = action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::PowerCut = action {
             *self = at_power_on(self.address, self.height);
         }
     }

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::on_spi;
-use super::settings::Settings;
-use crate::host_ports::{Action, Colour, Picture, Pin};
+use super::settings::PartSettings;
+use crate::host_ports::{Colour, ExternalAction, Picture, Pin};
 use crate::pins::{Levels, Part, SpiChip};
 
 /// The size of the chip's memory, in pixels. A panel may show only part of it.
@@ -32,12 +32,12 @@ struct St7789 {
     size: [usize; 2],
     corner: [usize; 2],
     ram: Vec<Colour>,
-    state: State,
+    state: ControllerState,
 }
 
 /// All that a reset clears.
 #[derive(Clone, Default, Serialize, Deserialize)]
-struct State {
+struct ControllerState {
     command: u8,
     /// The bytes since the command, or since the last whole pixel.
     bytes: Vec<u8>,
@@ -51,17 +51,17 @@ struct State {
     is_inverted: bool,
 }
 
-pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     let data_pin = settings.pin("dc", None)?;
     let width = settings.number("width", 1..=SIZE[0])?.unwrap_or(240);
     let height = settings.number("height", 1..=SIZE[1])?.unwrap_or(240);
     let x = settings.number("x", 0..=SIZE[0] - width)?.unwrap_or(0);
     let y = settings.number("y", 0..=SIZE[1] - height)?.unwrap_or(0);
-    let (ram, state) = (vec![Colour::BLACK; SIZE[0] * SIZE[1]], State::default());
+    let (ram, state) = (vec![Colour::BLACK; SIZE[0] * SIZE[1]], ControllerState::default());
     on_spi::wire(settings, St7789 { data_pin, size: [width, height], corner: [x, y], ram, state })
 }
 
-impl State {
+impl ControllerState {
     /// The first and last column for `axis` 0, or the first and last row for `axis` 1.
     fn limits(&self, axis: usize) -> [usize; 2] {
         let len = SIZE[axis ^ usize::from(self.orientation & SWAPS_AXES != 0)];
@@ -90,7 +90,7 @@ impl State {
         self.bytes.clear();
         self.command = command;
         match command {
-            RESET => *self = State::default(),
+            RESET => *self = ControllerState::default(),
             0x10 | 0x11 => self.is_awake = command & 1 != 0,
             0x20 | 0x21 => self.is_inverted = command & 1 != 0,
             0x28 | 0x29 => self.is_on = command & 1 != 0,
@@ -139,10 +139,10 @@ impl SpiChip for St7789 {
         }
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::PowerCut = action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::PowerCut = action {
             self.ram.fill(Colour::BLACK);
-            self.state = State::default();
+            self.state = ControllerState::default();
         }
     }
 

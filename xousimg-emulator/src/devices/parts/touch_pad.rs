@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::Settings;
+use super::settings::PartSettings;
 use crate::clock::Nanos;
-use crate::host_ports::{Action, Button, Level, Pin, PinSet};
-use crate::pins::{Drive, Part, View};
+use crate::host_ports::{Button, ExternalAction, Level, Pin, PinSet};
+use crate::pins::{Part, PinDrive, PinView};
 
 // For a pull-up of about 40 kΩ, with 10 pF and with 30 pF.
 const RISE: Nanos = Nanos(400);
@@ -20,7 +20,7 @@ struct TouchPad {
     charged_at: Option<Nanos>,
 }
 
-pub fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     let pin = settings.next_pin()?;
     Ok(Box::new(TouchPad { pin, is_touched: false, is_discharged: false, charged_at: None }))
 }
@@ -34,7 +34,7 @@ impl Part for TouchPad {
         self.pins()
     }
 
-    fn sense(&mut self, view: &View) {
+    fn sense(&mut self, view: &PinView) {
         if view.levels.driven.has(self.pin) {
             (self.is_discharged, self.charged_at) = (view.levels.of(self.pin) != Level::High, None);
         } else if self.charged_at.take_if(|time| *time <= view.now).is_some() {
@@ -49,16 +49,16 @@ impl Part for TouchPad {
         self.charged_at
     }
 
-    fn drive(&self) -> Drive {
-        Drive { pull_down: self.pins().only_if(self.is_discharged), ..Drive::default() }
+    fn drive(&self) -> PinDrive {
+        PinDrive { pull_down: self.pins().only_if(self.is_discharged), ..PinDrive::default() }
     }
 
     fn is_pressed_by(&self, pin: Pin) -> bool {
         pin == self.pin
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::Key(key, is_down) = *action
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::Key(key, is_down) = *action
             && key == Button::On(self.pin)
         {
             self.is_touched = is_down;

@@ -2,14 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::Settings;
+use super::settings::PartSettings;
 use crate::host_ports::{Pin, PinSet};
 use crate::pins::Part;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Wire(pub [Pin; 2]);
 
-pub(super) fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub(super) fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     Ok(Box::new(Wire([settings.next_pin()?, settings.next_pin()?])))
 }
 

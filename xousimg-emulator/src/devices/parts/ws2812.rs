@@ -3,10 +3,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::Settings;
+use super::settings::PartSettings;
 use crate::clock::Nanos;
-use crate::host_ports::{Action, Colour, Level, Pin, PinSet};
-use crate::pins::{Part, View};
+use crate::host_ports::{Colour, ExternalAction, Level, Pin, PinSet};
+use crate::pins::{Part, PinView};
 
 const MIN_ONE: Nanos = Nanos(500);
 /// A longer pulse is not a bit, but a pin that rests on its pull-up.
@@ -29,7 +29,7 @@ pub struct Ws2812 {
     is_new: bool,
 }
 
-pub(super) fn make(settings: &mut Settings) -> Result<Box<dyn Part>, String> {
+pub(super) fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
     Ok(Box::new(Ws2812::new(settings.next_pin()?, settings.number("count", 1..=MAX_LEDS)?)))
 }
 
@@ -77,7 +77,7 @@ impl Part for Ws2812 {
         self.pins()
     }
 
-    fn sense(&mut self, view: &View) {
+    fn sense(&mut self, view: &PinView) {
         if self.next_change().is_some_and(|pause| pause <= view.now) {
             self.show();
         }
@@ -94,8 +94,8 @@ impl Part for Ws2812 {
         (self.bit_count > 0).then_some(self.since + PAUSE)
     }
 
-    fn react(&mut self, action: &Action) {
-        if let Action::PowerCut = action {
+    fn react(&mut self, action: &ExternalAction) {
+        if let ExternalAction::PowerCut = action {
             self.is_new |= self.shown.iter().any(|&colour| colour != Colour::BLACK);
             self.shown.fill(Colour::BLACK);
             (self.bit_count, self.bytes) = (0, Vec::new());

@@ -7,7 +7,7 @@ use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
-use crate::irq::{Activity, line};
+use crate::irq::{IrqState, line};
 use crate::memory::Memory;
 
 /// The engine's own RAM: the program, and then 16 windows of 32 registers.
@@ -112,8 +112,8 @@ impl Device for Engine {
         }
     }
 
-    fn update(&mut self, _: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, _: &mut Context<'_>) -> Option<IrqState> {
         let lines = line(LINE, self.registers.has(PENDING, self.registers.get(ENABLE)));
-        Some(Activity { lines, timer: None })
+        Some(IrqState { lines, timer: None })
     }
 }

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use crate::devices::{Context, Device, Register, Write};
-use crate::irq::{Activity, line};
+use crate::irq::{IrqState, line};
 
 const INJECTOR_WINDOW: usize = 1;
 const BYTE: u32 = 0x00;
@@ -52,9 +52,9 @@ impl Device for Keyboard {
         }
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         let has_driver = self.enabled_events != 0;
         context.ports.console.is_paused = has_driver && self.injected.len() == MAX_QUEUED;
-        Some(Activity { lines: line(LINE, self.enabled_events & self.events() != 0), timer: None })
+        Some(IrqState { lines: line(LINE, self.enabled_events & self.events() != 0), timer: None })
     }
 }

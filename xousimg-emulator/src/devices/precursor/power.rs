@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::registers::Registers;
-use crate::devices::{Context, Device, Register, Request, Write};
+use crate::devices::{Context, Device, PowerRequest, Register, Write};
 
 const POWER: u32 = 0;
 const KEEP_SELF_ON: u32 = 1 << 1;
@@ -29,7 +29,7 @@ impl Device for Power {
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         self.0.keep(write);
         if write.register.offset == POWER && !self.0.has(POWER, KEEP_SELF_ON | STATE) {
-            context.effects.request = Some(Request::PowerOff);
+            context.effects.request = Some(PowerRequest::PowerOff);
         }
     }
 }

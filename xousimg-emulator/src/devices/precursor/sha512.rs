@@ -5,7 +5,7 @@ use sha2::{Digest, Sha512_256};
 
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
-use crate::irq::{Activity, line};
+use crate::irq::{IrqState, line};
 
 const MESSAGE_WINDOW: usize = 1;
 const CONFIG: u32 = 0x04;
@@ -119,8 +119,8 @@ impl Device for Sha512 {
         }
     }
 
-    fn update(&mut self, _: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, _: &mut Context<'_>) -> Option<IrqState> {
         let lines = line(LINE, self.registers.has(PENDING, self.registers.get(ENABLE)));
-        Some(Activity { lines, timer: None })
+        Some(IrqState { lines, timer: None })
     }
 }

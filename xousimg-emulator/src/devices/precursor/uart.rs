@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::devices::{Context, Device, Register, Write};
-use crate::host_ports::Port;
-use crate::irq::{Activity, line};
+use crate::host_ports::UartPort;
+use crate::irq::{IrqState, line};
 
 const DATA: u32 = 0x00;
 const RECEIVER_IS_EMPTY: u32 = 0x08;
@@ -16,18 +16,18 @@ const BYTE_WAITING: u32 = 2;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Uart {
-    port: Port,
+    port: UartPort,
     line: u32,
     enabled_events: u32,
 }
 
 impl Uart {
-    pub fn new(port: Port, line: u32) -> Uart {
+    pub fn new(port: UartPort, line: u32) -> Uart {
         Uart { port, line, enabled_events: 0 }
     }
 
     fn waiting_byte(&self, context: &Context<'_>) -> Option<u8> {
-        let is_open = self.port == Port::Console && !context.ports.console.is_paused;
+        let is_open = self.port == UartPort::Console && !context.ports.console.is_paused;
         context.ports.console.typed.front().copied().filter(|_| is_open)
     }
 
@@ -39,7 +39,8 @@ impl Uart {
 impl Device for Uart {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
         context.effects.irq_state_unchanged = true;
-        if self.port == Port::Console && [RECEIVER_IS_EMPTY, PENDING].contains(&register.offset) {
+        if self.port == UartPort::Console && [RECEIVER_IS_EMPTY, PENDING].contains(&register.offset)
+        {
             context.ports.console.is_polled = true;
         }
         match register.offset {
@@ -56,7 +57,7 @@ impl Device for Uart {
         context.effects.irq_state_unchanged = write.register.offset == DATA;
         match write.register.offset {
             DATA => context.ports.send(self.port, &[write.value as u8]),
-            PENDING if write.has(BYTE_WAITING) && self.port == Port::Console => {
+            PENDING if write.has(BYTE_WAITING) && self.port == UartPort::Console => {
                 context.ports.console.typed.pop_front();
             }
             ENABLE => self.enabled_events = write.value,
@@ -64,8 +65,8 @@ impl Device for Uart {
         }
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         let lines = line(self.line, self.enabled_events & self.events(context) != 0);
-        (self.port == Port::Console).then_some(Activity { lines, timer: None })
+        (self.port == UartPort::Console).then_some(IrqState { lines, timer: None })
     }
 }

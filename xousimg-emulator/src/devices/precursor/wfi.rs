@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::devices::{Context, Device, Register, Request, Write};
+use crate::devices::{Context, Device, PowerRequest, Register, Write};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Wfi;
@@ -14,7 +14,7 @@ impl Device for Wfi {
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
         if write.register.offset == 0 && write.has(1) {
-            context.effects.request = Some(Request::Sleep);
+            context.effects.request = Some(PowerRequest::Sleep);
         }
     }
 }

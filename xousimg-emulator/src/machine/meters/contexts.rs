@@ -42,7 +42,7 @@ pub struct OpenTrap {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Contexts {
+pub struct ThreadContexts {
     /// The scheduled thread. A trap does not change it.
     pub thread: ThreadId,
     /// Outermost first.
@@ -63,13 +63,13 @@ impl ThreadId {
     }
 }
 
-impl Contexts {
+impl ThreadContexts {
     /// `thread` has the CPU, and no call of any thread is known.
-    pub fn new(thread: ThreadId, cpu: &mut Cpu) -> Contexts {
+    pub fn new(thread: ThreadId, cpu: &mut Cpu) -> ThreadContexts {
         cpu.call_stack_mut().clear();
         cpu.set_code_owner(thread.owner);
         let (traps, waiting, spare) = Default::default();
-        Contexts { thread, traps, waiting, spare }
+        ThreadContexts { thread, traps, waiting, spare }
     }
 
     pub fn code_owner(&self) -> CodeOwner {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::stacks::{StackUse, Stacks};
+use super::stacks::{StackMeter, StackUse};
 use crate::address::PAGE;
 use crate::cpu::{CodeOwner, Cpu, SP};
 use crate::mmu::AddressSpace;
@@ -43,7 +43,7 @@ pub struct MemoryUse {
     pub heap_growths: BTreeMap<Vec<u32>, u64>,
     /// How often the process has needed a page that was in swap.
     pub swap_faults: u64,
-    pub(super) stacks: Stacks,
+    pub(super) stacks: StackMeter,
 }
 
 /// What all the software of a board has used.

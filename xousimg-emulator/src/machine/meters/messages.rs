@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::contexts::ThreadId;
 use crate::cpu::CodeOwner;
 use crate::xous::abi::{call, message, result};
-use crate::xous::{Address, Server, Servers, address_in};
+use crate::xous::{Server, ServerAddress, Servers, address_in};
 
 /// More than the kernel's queues hold. A message to a server that has ended never arrives.
 const MAX_UNDER_WAY: usize = 4096;
@@ -49,7 +49,7 @@ pub struct Message {
     pub returned: Option<Duration>,
     /// The error number, if the kernel refused the message.
     pub error: Option<u32>,
-    address: Option<Address>,
+    address: Option<ServerAddress>,
     /// The sender ID that the server must reply to.
     token: u32,
 }
@@ -59,7 +59,7 @@ pub struct Messages {
     /// The oldest is first.
     pub under_way: VecDeque<Message>,
     /// The server that each thread has last named, since a reply that also receives names none.
-    served: BTreeMap<ThreadId, Address>,
+    served: BTreeMap<ThreadId, ServerAddress>,
 }
 
 impl MessageKind {

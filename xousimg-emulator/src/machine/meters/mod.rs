@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use self::contexts::Contexts;
+use self::contexts::ThreadContexts;
 pub use self::contexts::{ThreadId, Trap};
 pub use self::memory::{Gauge, MemoryMeter, MemoryUse};
 pub use self::messages::{Message, MessageKind};
@@ -24,7 +24,7 @@ pub use self::stacks::{Margin, StackFrames, StackRole, StackUse};
 use self::tracer::Tracer;
 pub use self::tracer::{Interrupt, TraceEvent};
 use crate::clock::Clock;
-use crate::cpu::{Call, Cause, CodeOwner, Cpu, Exception, Observer, Privilege, Probes};
+use crate::cpu::{CallFrame, Cause, CodeOwner, Cpu, Exception, Observer, Privilege, Probes};
 use crate::xous::threads::{INTERRUPT_TID, current_tid};
 use crate::xous::{KERNEL_PID, Turn, Watcher, arguments, is_return_to_kernel, is_swapped_out};
 
@@ -48,7 +48,7 @@ pub(super) struct Meters {
     pub memory: Option<MemoryMeter>,
     pub sampler: Option<Sampler>,
     pub tracer: Option<Tracer>,
-    contexts: Contexts,
+    contexts: ThreadContexts,
     clock: Clock,
     /// The stage of boot code that ran last.
     stage: usize,
@@ -87,7 +87,7 @@ impl Meters {
             memory: measures.memory.then(MemoryMeter::default),
             sampler: measures.profile.then(|| Sampler::new(cpu.instructions)),
             tracer: measures.trace.then(|| Tracer::new(thread, clock.duration(cpu.now()))),
-            contexts: Contexts::new(thread, cpu),
+            contexts: ThreadContexts::new(thread, cpu),
             clock,
             stage,
         };
@@ -194,7 +194,7 @@ impl Meters {
 
     fn start(&mut self, owner: CodeOwner, cpu: &mut Cpu) {
         let thread = ThreadId::main_of(owner);
-        self.contexts = Contexts::new(thread, cpu);
+        self.contexts = ThreadContexts::new(thread, cpu);
         self.trace(cpu, |tracer, now| {
             tracer.end_interrupt(now);
             tracer.switch_to(thread, now);
@@ -215,7 +215,7 @@ impl Meters {
     }
 
     /// The stacks of the running code, if that is boot code and so has no guard pages.
-    fn stacks_of_boot_code(&mut self) -> Option<&mut stacks::Stacks> {
+    fn stacks_of_boot_code(&mut self) -> Option<&mut stacks::StackMeter> {
         let owner @ CodeOwner::Stage(_) = self.contexts.code_owner() else { return None };
         Some(&mut self.memory.as_mut()?.programs.get_mut(&owner)?.stacks)
     }
@@ -226,7 +226,7 @@ impl Observer for Meters {
         self.sampler.as_ref().map_or(u64::MAX, |sampler| sampler.next)
     }
 
-    fn on_sample(&mut self, calls: &[Call], pc: u32) {
+    fn on_sample(&mut self, calls: &[CallFrame], pc: u32) {
         if let Some(sampler) = &mut self.sampler {
             sampler.add(&self.contexts, calls, pc);
         }

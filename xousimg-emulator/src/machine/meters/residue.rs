@@ -9,7 +9,7 @@ use crate::address::{PAGE, Physical};
 use crate::memory::{Memory, pieces};
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Residue {
+pub struct StackResidue {
     /// Where the stack's RAM starts.
     pub bottom: u32,
     /// The lowest that the stack pointer is known to have been since the last copy.
@@ -17,9 +17,9 @@ pub struct Residue {
     pages: BTreeMap<u32, Vec<u8>>,
 }
 
-impl Residue {
-    pub fn new(bottom: u32, top: u32) -> Residue {
-        Residue { bottom, lowest: top, pages: BTreeMap::new() }
+impl StackResidue {
+    pub fn new(bottom: u32, top: u32) -> StackResidue {
+        StackResidue { bottom, lowest: top, pages: BTreeMap::new() }
     }
 
     /// Call this often. It copies what the stack has left since the last call.

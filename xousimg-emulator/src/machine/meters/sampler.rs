@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::contexts::{Contexts, Trap};
-use crate::cpu::{Call, CodeOwner};
+use super::contexts::{ThreadContexts, Trap};
+use crate::cpu::{CallFrame, CodeOwner};
 use crate::xous::threads::INTERRUPT_TID;
 
 /// In instructions, on average. A short run gets its detail, and a long one stays fast.
@@ -68,7 +68,7 @@ impl Sampler {
         Sampler { nodes, children, path, first: instructions, next: instructions, random: 1 }
     }
 
-    pub fn add(&mut self, contexts: &Contexts, calls: &[Call], pc: u32) {
+    pub fn add(&mut self, contexts: &ThreadContexts, calls: &[CallFrame], pc: u32) {
         let mut depth = 0;
         // An interrupt is not the work of the thread that it has stopped.
         let interrupt = contexts.traps.iter().rposition(|trap| trap.kind == Trap::Interrupt);
@@ -100,10 +100,10 @@ impl Sampler {
         mean / 2 + (((self.random >> 32) * mean) >> 32)
     }
 
-    fn follow_calls(&mut self, depth: &mut usize, calls: &[Call], pc: u32) {
+    fn follow_calls(&mut self, depth: &mut usize, calls: &[CallFrame], pc: u32) {
         let (outer, inner) = calls.split_at(calls.len().min(MAX_CALLS / 2));
         let inner = &inner[inner.len().saturating_sub(MAX_CALLS / 2)..];
-        for &Call { return_address, callee, .. } in outer.iter().chain(inner) {
+        for &CallFrame { return_address, callee, .. } in outer.iter().chain(inner) {
             self.follow(depth, CallStep::Call { return_address, callee });
         }
         self.follow(depth, CallStep::At(pc));

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::contexts::Contexts;
-use super::residue::Residue;
+use super::contexts::ThreadContexts;
+use super::residue::StackResidue;
 use crate::address::{PAGE, Physical};
 use crate::cpu::{CodeOwner, Cpu, SP};
 use crate::memory::Memory;
@@ -86,7 +86,7 @@ struct LiveStack {
     floor: u32,
     margin: Margin,
     /// Set for boot code, which has no guard page.
-    residue: Option<Residue>,
+    residue: Option<StackResidue>,
     /// Whether the kernel was told the stack's size.
     is_fixed: bool,
     /// Whether every call on the stack is known. False if measuring began after the thread started.
@@ -98,7 +98,7 @@ struct LiveStack {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Stacks {
+pub struct StackMeter {
     /// In the order in which they were first used.
     pub uses: Vec<StackUse>,
     /// The newest is last.
@@ -107,7 +107,7 @@ pub struct Stacks {
     taken: usize,
 }
 
-impl Stacks {
+impl StackMeter {
     /// After a restart, the first thread adds to the entry of the first thread, and so on.
     pub fn restart(&mut self) {
         self.live.clear();
@@ -136,7 +136,7 @@ impl Stacks {
     }
 
     /// The stack pointer has just moved down by at most `len` bytes.
-    pub fn on_new_frame(&mut self, cpu: &mut Cpu, contexts: &Contexts, len: u32) {
+    pub fn on_new_frame(&mut self, cpu: &mut Cpu, contexts: &ThreadContexts, len: u32) {
         let (pointer, own) = (cpu.registers()[SP], StackRole::Thread(contexts.thread.tid));
         let before = pointer.saturating_add(len);
         let holds = |it: &LiveStack| pointer < it.top && before >= it.low;
@@ -213,7 +213,7 @@ impl Stacks {
     }
 
     /// Software has chosen a stack by itself, and made the first frame at `pointer`.
-    fn add_unknown(&mut self, cpu: &Cpu, contexts: &Contexts, pointer: u32) -> usize {
+    fn add_unknown(&mut self, cpu: &Cpu, contexts: &ThreadContexts, pointer: u32) -> usize {
         let role = match contexts.thread.owner {
             _ if !contexts.traps.is_empty() || contexts.thread.tid < MAIN_TID => {
                 StackRole::Handlers
@@ -228,7 +228,7 @@ impl Stacks {
                 let bank = memory.window_around(Physical(pointer.wrapping_sub(1)));
                 let bottom = bank.map_or(pointer, |bank| bank.start.0);
                 let index = self.add(role, pointer, bottom);
-                self.live[index].residue = Some(Residue::new(bottom, pointer));
+                self.live[index].residue = Some(StackResidue::new(bottom, pointer));
                 index
             }
         };

@@ -34,7 +34,7 @@ pub struct Keypad {
 }
 
 /// What the keypad has found since the last scan.
-pub struct Scan {
+pub struct KeyScan {
     pub is_new: bool,
     pub is_held: bool,
 }
@@ -66,7 +66,7 @@ impl Keypad {
         self.next_scan
     }
 
-    pub fn scan(&mut self, context: &Context<'_>) -> Scan {
+    pub fn scan(&mut self, context: &Context<'_>) -> KeyScan {
         let keys = context.ports.held.iter().filter_map(|button| button.crossing());
         let held = keys.fold(0, |held, key| held | 1 << (COLUMNS * key.row + key.column));
         let held = if self.registers.has(CONFIGURATION, IS_SCANNING) { held } else { 0 };
@@ -81,6 +81,6 @@ impl Keypad {
             let ticks = ROWS * u64::from((step + 1) * (steps + 1));
             self.next_scan = Some(context.now + context.clock.cycles_for(ticks, super::HERTZ));
         }
-        Scan { is_new: pressed != 0, is_held }
+        KeyScan { is_new: pressed != 0, is_held }
     }
 }

@@ -10,8 +10,8 @@ use self::keypad::Keypad;
 use self::rtc::Rtc;
 use crate::address::{PAGE, Window};
 use crate::devices::registers::Registers;
-use crate::devices::{Context, Device, Register, Request, Write};
-use crate::irq::{Activity, Pulse, RESET_LINE, Timer, line};
+use crate::devices::{Context, Device, PowerRequest, Register, Write};
+use crate::irq::{IrqEvent, IrqState, RESET_LINE, Timer, line};
 
 /// `ao_sysctrl`; `aoperi`, which is the RTC, a second watchdog and a timer; and `dkpc`.
 pub const WINDOWS: [Window; 3] =
@@ -33,8 +33,8 @@ const ALARM: u32 = 1 << 1;
 const KEY_PRESSED: u32 = 1 << 4;
 const KEY_HELD: u32 = 1 << 5;
 
-pub const INTERRUPT: Pulse = Pulse { line: 2, bit: 14 };
-const WAKE_UP: Pulse = Pulse { line: 2, bit: 15 };
+pub const INTERRUPT: IrqEvent = IrqEvent { line: 2, bit: 14 };
+const WAKE_UP: IrqEvent = IrqEvent { line: 2, bit: 15 };
 /// The crystal that the keypad and the RTC divide.
 const HERTZ: u64 = 32_768;
 
@@ -55,7 +55,8 @@ impl AlwaysOn {
         match (write.register.offset, write.value) {
             (FLAGS, _) => self.registers.acknowledge(write),
             (POWER_DOWN, POWER_DOWN_KEY) => {
-                (self.is_powered_down, context.effects.request) = (true, Some(Request::PowerDown));
+                (self.is_powered_down, context.effects.request) =
+                    (true, Some(PowerRequest::PowerDown));
             }
             (CLEAR_WAKE_UP, CLEAR_KEY) => {
                 self.has_woken = false;
@@ -95,7 +96,7 @@ impl Device for AlwaysOn {
         }
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         let scan = self.keypad.scan(context);
         let pulses = KEY_PRESSED * u32::from(scan.is_new) + KEY_HELD * u32::from(scan.is_held);
         let levels = ALARM * u32::from(self.rtc.is_ringing(context.now));
@@ -115,11 +116,11 @@ impl Device for AlwaysOn {
                 context.interrupts.hold(WAKE_UP, true);
             }
             if std::mem::take(&mut self.is_powered_down) {
-                context.effects.request = Some(Request::Wake);
+                context.effects.request = Some(PowerRequest::Wake);
             }
         }
         let lines = if self.is_powered_down { RESET_LINE } else { line(INTERRUPT.line, true) };
         let due = self.keypad.next_scan().into_iter().chain(self.rtc.alarm()).min();
-        Some(Activity { lines: 0, timer: due.map(|due| Timer { due, lines }) })
+        Some(IrqState { lines: 0, timer: due.map(|due| Timer { due, lines }) })
     }
 }

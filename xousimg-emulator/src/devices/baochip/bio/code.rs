@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::operation::Operation;
+use super::operation::BioOperation;
 use crate::address::Width;
 
 /// Higher addresses repeat it.
@@ -14,7 +14,7 @@ pub struct CodeMemory {
     bytes: Vec<u8>,
     /// By halfword. The list grows only as far as the code that has run, so a stack costs nothing.
     #[serde(skip)]
-    decoded: Vec<Option<Operation>>,
+    decoded: Vec<Option<BioOperation>>,
 }
 
 impl Default for CodeMemory {
@@ -42,7 +42,7 @@ impl CodeMemory {
     }
 
     /// `pc` is below [`LEN`].
-    pub fn fetch(&mut self, pc: u32) -> Operation {
+    pub fn fetch(&mut self, pc: u32) -> BioOperation {
         let slot = pc as usize / 2;
         if let Some(&Some(operation)) = self.decoded.get(slot) {
             return operation;
@@ -52,8 +52,8 @@ impl CodeMemory {
         *self.decoded[slot].insert(operation)
     }
 
-    pub fn decode(&self, pc: u32) -> Operation {
+    pub fn decode(&self, pc: u32) -> BioOperation {
         let bytes = std::array::from_fn(|index| self.bytes[(pc as usize + index) % LEN as usize]);
-        Operation::decode(u64::from_le_bytes(bytes), pc)
+        BioOperation::decode(u64::from_le_bytes(bytes), pc)
     }
 }

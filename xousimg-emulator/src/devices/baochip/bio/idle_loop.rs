@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::operation::{FIRST_FIFO, Operation, PINS, QUANTUM};
-use crate::cpu::instruction::Kind;
+use super::operation::{BioOperation, FIRST_FIFO, PINS, QUANTUM};
+use crate::cpu::instruction::OpKind;
 
 /// In bytes.
 const MAX_LOOP_LEN: u32 = 256;
@@ -11,7 +11,7 @@ const MAX_LOOP_LEN: u32 = 256;
 const LAPS_TO_MEASURE: u8 = 3;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-enum Shape {
+enum LoopShape {
     /// The loop may do work.
     #[default]
     Busy,
@@ -27,14 +27,14 @@ pub struct LoopWatch {
     /// The address of the jump that closes the loop.
     end: u32,
     laps: u8,
-    shape: Shape,
+    shape: LoopShape,
     /// The tick and the registers at the end of the last iteration.
     tick: u64,
     registers: [u32; 16],
 }
 
 /// An iteration that has just ended.
-pub struct Lap<'a> {
+pub struct Iteration<'a> {
     pub start: u32,
     pub end: u32,
     pub tick: u64,
@@ -43,7 +43,7 @@ pub struct Lap<'a> {
 }
 
 /// Each iteration from here on takes `lap_ticks`.
-pub enum Idling {
+pub enum IdleLoop {
     /// The next `laps` only add `step` to `counter`.
     Delay { counter: u8, step: u32, laps: u32, lap_ticks: u64 },
     /// No iteration changes anything until a pin does.
@@ -67,7 +67,11 @@ impl LoopWatch {
         self.tick = tick;
     }
 
-    pub fn on_lap(&mut self, lap: &Lap<'_>, decode: impl Fn(u32) -> Operation) -> Option<Idling> {
+    pub fn on_lap(
+        &mut self,
+        lap: &Iteration<'_>,
+        decode: impl Fn(u32) -> BioOperation,
+    ) -> Option<IdleLoop> {
         if std::mem::replace(&mut self.end, lap.end) != lap.end {
             self.laps = 0;
         }
@@ -78,38 +82,38 @@ impl LoopWatch {
         }
         let is_measured = self.laps >= LAPS_TO_MEASURE && lap_ticks > 0;
         match self.shape {
-            Shape::Delay { counter, step, limit } if is_measured => {
+            LoopShape::Delay { counter, step, limit } if is_measured => {
                 let [from, to] = [counter, limit].map(|it| lap.registers[usize::from(it)]);
                 let (distance, stride) = match step.cast_signed() {
                     ..0 => (from.wrapping_sub(to), step.wrapping_neg()),
                     _ => (to.wrapping_sub(from), step),
                 };
                 let laps = (distance / stride).checked_sub(1)?;
-                Some(Idling::Delay { counter, step, laps, lap_ticks })
+                Some(IdleLoop::Delay { counter, step, laps, lap_ticks })
             }
-            Shape::Poll => {
+            LoopShape::Poll => {
                 let before = std::mem::replace(&mut self.registers, *lap.registers);
-                (is_measured && before == *lap.registers).then_some(Idling::Poll { lap_ticks })
+                (is_measured && before == *lap.registers).then_some(IdleLoop::Poll { lap_ticks })
             }
             _ => None,
         }
     }
 }
 
-fn shape_of(lap: &Lap<'_>, decode: impl Fn(u32) -> Operation) -> Shape {
+fn shape_of(lap: &Iteration<'_>, decode: impl Fn(u32) -> BioOperation) -> LoopShape {
     if lap.end - lap.start > MAX_LOOP_LEN {
-        return Shape::Busy;
+        return LoopShape::Busy;
     }
     // The instructions that do more than wait.
     let (mut pc, mut others, mut last_other) = (lap.start, 0, None);
     while pc < lap.end {
         let operation = decode(pc);
         let stays_inside = match operation.kind {
-            Kind::Jal | Kind::Jalr | Kind::Spin | Kind::Illegal => true,
+            OpKind::Jal | OpKind::Jalr | OpKind::Spin | OpKind::Illegal => true,
             _ => operation.kind.is_branch() && (lap.start..=lap.end).contains(&operation.immediate),
         };
         if stays_inside || !is_passive(&operation, lap) {
-            return Shape::Busy;
+            return LoopShape::Busy;
         }
         if operation.kind.is_branch() || !matches!(operation.rd, 0 | QUANTUM) {
             (others, last_other) = (others + 1, Some(operation));
@@ -118,13 +122,16 @@ fn shape_of(lap: &Lap<'_>, decode: impl Fn(u32) -> Operation) -> Shape {
     }
     let jump = decode(lap.end);
     if pc != lap.end || jump.rd != 0 || !is_passive(&jump, lap) {
-        return Shape::Busy;
+        return LoopShape::Busy;
     }
-    last_other.filter(|_| others == 1).and_then(|it| delay_of(&it, &jump)).unwrap_or(Shape::Poll)
+    last_other
+        .filter(|_| others == 1)
+        .and_then(|it| delay_of(&it, &jump))
+        .unwrap_or(LoopShape::Poll)
 }
 
 /// Whether nothing outside the core's registers could tell that `operation` has run.
-fn is_passive(operation: &Operation, lap: &Lap<'_>) -> bool {
+fn is_passive(operation: &BioOperation, lap: &Iteration<'_>) -> bool {
     let is_own = |register: u8| register < FIRST_FIFO || register == QUANTUM;
     let sources = [operation.rs1, operation.rs2, operation.phantom];
     is_own(operation.rd)
@@ -133,16 +140,16 @@ fn is_passive(operation: &Operation, lap: &Lap<'_>) -> bool {
         && (lap.has_even_quanta || !operation.awaits_quantum)
 }
 
-fn delay_of(count: &Operation, jump: &Operation) -> Option<Shape> {
+fn delay_of(count: &BioOperation, jump: &BioOperation) -> Option<LoopShape> {
     let (counter, step) = (count.rd, count.immediate);
     let limit = match jump.kind {
-        Kind::Bne if jump.rs2 == counter => jump.rs1,
-        Kind::Bne if jump.rs1 == counter => jump.rs2,
-        Kind::Blt | Kind::Bltu if jump.rs1 == counter && step == 1 => jump.rs2,
+        OpKind::Bne if jump.rs2 == counter => jump.rs1,
+        OpKind::Bne if jump.rs1 == counter => jump.rs2,
+        OpKind::Blt | OpKind::Bltu if jump.rs1 == counter && step == 1 => jump.rs2,
         _ => return None,
     };
-    let counts = count.kind == Kind::Addi && count.rs1 == counter && step != 0;
-    (counts && limit != counter && limit < FIRST_FIFO).then_some(Shape::Delay {
+    let counts = count.kind == OpKind::Addi && count.rs1 == counter && step != 0;
+    (counts && limit != counter && limit < FIRST_FIFO).then_some(LoopShape::Delay {
         counter,
         step,
         limit,

@@ -10,14 +10,14 @@ mod shared;
 
 use serde::{Deserialize, Serialize};
 
-use self::core::Core;
-use self::shared::{FIRST_INTERRUPT, Shared};
+use self::core::BioCore;
+use self::shared::{BioShared, FIRST_INTERRUPT};
 use super::irq_arrays::lines_of;
 use crate::address::{PAGE, Width, Window};
 use crate::clock::Nanos;
 use crate::devices::registers::set_bits;
 use crate::devices::{
-    Context, Coprocessor, Device, DeviceAccess, Misuse, Outlook, Register, Write,
+    Context, Coprocessor, CoprocessorForecast, Device, DeviceAccess, Misuse, Register, Write,
 };
 use crate::host_ports::PinSet;
 use crate::irq::RESET_LINE;
@@ -53,8 +53,8 @@ const RESTART_TICKS: u64 = 8;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Bio {
-    cores: [Core; 4],
-    shared: Shared,
+    cores: [BioCore; 4],
+    shared: BioShared,
     /// How far the cores have run.
     tick: u64,
     last_used: Nanos,
@@ -63,7 +63,7 @@ pub struct Bio {
     access: Option<(usize, DeviceAccess, u32)>,
 }
 
-enum Page {
+enum BioPage {
     Registers,
     Memory(usize),
     /// A page with only this FIFO's registers and the event registers.
@@ -72,24 +72,24 @@ enum Page {
 
 impl Default for Bio {
     fn default() -> Bio {
-        let cores = [0, 1, 2, 3].map(Core::new);
-        Bio { cores, shared: Shared::default(), tick: 0, last_used: Nanos(0), access: None }
+        let cores = [0, 1, 2, 3].map(BioCore::new);
+        Bio { cores, shared: BioShared::default(), tick: 0, last_used: Nanos(0), access: None }
     }
 }
 
-impl Page {
+impl BioPage {
     /// The register's page, and its offset in that page.
-    fn of(register: Register) -> (Page, u32) {
+    fn of(register: Register) -> (BioPage, u32) {
         let page = match register.offset / PAGE {
-            0 => Page::Registers,
-            page @ 1..=4 => Page::Memory(page as usize - 1),
-            page => Page::Fifo(page - 5),
+            0 => BioPage::Registers,
+            page @ 1..=4 => BioPage::Memory(page as usize - 1),
+            page => BioPage::Fifo(page - 5),
         };
         (page, register.offset % PAGE)
     }
 
     fn has(&self, offset: u32) -> bool {
-        let Page::Fifo(fifo) = self else { return true };
+        let BioPage::Fifo(fifo) = self else { return true };
         let own = [PUSH + 4 * fifo, POP + 4 * fifo];
         own.contains(&offset) || matches!(offset, FIFO_LEVELS | SET_EVENTS | CLEAR_EVENTS | EVENTS)
     }
@@ -245,7 +245,7 @@ impl Coprocessor for Bio {
         self.access.iter_mut().for_each(|(_, _, word)| *word = value);
     }
 
-    fn outlook(&self, pins: &Pins) -> Outlook {
+    fn outlook(&self, pins: &Pins) -> CoprocessorForecast {
         let shared = &self.shared;
         let tick =
             self.next_core().map(|(tick, _)| tick).into_iter().chain(shared.outputs_due).min();
@@ -259,17 +259,22 @@ impl Coprocessor for Bio {
             Some(_) if shared.may_interrupt() => Some(lines_of(FIRST_INTERRUPT)),
             Some(_) => shared.may_use_memory().then_some(0),
         };
-        Outlook { next_step, lines, awaited: self.awaited_pins(pins), last_used: self.last_used }
+        CoprocessorForecast {
+            next_step,
+            lines,
+            awaited: self.awaited_pins(pins),
+            last_used: self.last_used,
+        }
     }
 }
 
 impl Device for Bio {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
-        match Page::of(register) {
-            (Page::Memory(index), offset) if self.is_memory_free(index, context) => {
+        match BioPage::of(register) {
+            (BioPage::Memory(index), offset) if self.is_memory_free(index, context) => {
                 self.cores[index].memory.word(offset)
             }
-            (Page::Memory(_), _) => 0,
+            (BioPage::Memory(_), _) => 0,
             (page, offset) => {
                 self.on_access(context);
                 if page.has(offset) { self.read_register(offset, context) } else { 0 }
@@ -278,12 +283,12 @@ impl Device for Bio {
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        match Page::of(write.register) {
+        match BioPage::of(write.register) {
             // Even a narrower store writes the whole word.
-            (Page::Memory(index), offset) if self.is_memory_free(index, context) => {
+            (BioPage::Memory(index), offset) if self.is_memory_free(index, context) => {
                 self.cores[index].memory.store(offset, Width::Word, write.value);
             }
-            (Page::Memory(_), _) => {}
+            (BioPage::Memory(_), _) => {}
             (page, offset) => {
                 self.on_access(context);
                 if page.has(offset) {

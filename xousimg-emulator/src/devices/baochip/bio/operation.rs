@@ -3,7 +3,7 @@
 //! The cores are PicoRV32s. They have no pipeline, and each word from memory takes one more tick.
 
 use crate::cpu::decode::decode;
-use crate::cpu::instruction::{DISCARD, Instruction, Kind, field, length};
+use crate::cpu::instruction::{DISCARD, Instruction, OpKind, field, length};
 use crate::cpu::{AesEncoding, alu};
 
 /// Lower numbers are plain registers.
@@ -23,8 +23,8 @@ pub const EVENTS: u8 = 30;
 pub const TICKS: u8 = 31;
 
 #[derive(Clone, Copy)]
-pub struct Operation {
-    pub kind: Kind,
+pub struct BioOperation {
+    pub kind: OpKind,
     /// Each register is 0 if the instruction has no such field.
     pub rd: u8,
     pub rs1: u8,
@@ -41,10 +41,10 @@ pub struct Operation {
     pub is_shared: bool,
 }
 
-impl Operation {
+impl BioOperation {
     /// `bits` are those at `pc`, and reach to the start of the next instruction.
-    pub fn decode(bits: u64, pc: u32) -> Operation {
-        use Kind::*;
+    pub fn decode(bits: u64, pc: u32) -> BioOperation {
+        use OpKind::*;
         let len = length(bits as u32);
         let Instruction { mut kind, rd, rs1, rs2, mut immediate } =
             decode(bits as u32, pc, AesEncoding::Zkn);
@@ -68,7 +68,7 @@ impl Operation {
         let phantom = only_if(!has_rs2, phantom_of(bits as u32, kind, immediate));
         let is_next_prefetched = (pc + len) % 4 == 2 && length((bits >> (8 * len)) as u32) == 2;
         let registers = [rd, rs1, rs2, phantom];
-        Operation {
+        BioOperation {
             kind,
             rd,
             rs1,
@@ -88,15 +88,15 @@ impl Operation {
 
     /// The ticks that the instruction takes if it jumps.
     pub fn ticks_to_jump(&self) -> u8 {
-        if self.kind == Kind::Jal { 4 } else { 7 }
+        if self.kind == OpKind::Jal { 4 } else { 7 }
     }
 }
 
 /// The chip's two errata, for an instruction that has no `rs2`: the bits where a register's number
 /// would be are still taken for one.
-fn phantom_of(bits: u32, kind: Kind, immediate: u32) -> u8 {
+fn phantom_of(bits: u32, kind: OpKind, immediate: u32) -> u8 {
     if length(bits) == 2 {
-        let is_shift = matches!(kind, Kind::Slli | Kind::Srli | Kind::Srai);
+        let is_shift = matches!(kind, OpKind::Slli | OpKind::Srli | OpKind::Srai);
         return if is_shift && immediate == QUANTUM.into() { QUANTUM } else { 0 };
     }
     let has_no_rs1 = matches!(bits & 0x7f, 0x37 | 0x17 | 0x6f);
@@ -108,31 +108,31 @@ fn phantom_of(bits: u32, kind: Kind, immediate: u32) -> u8 {
 }
 
 /// The result of the load `kind` from `address`, given the aligned `word`.
-pub fn extract(kind: Kind, word: u32, address: u32) -> u32 {
+pub fn extract(kind: OpKind, word: u32, address: u32) -> u32 {
     let value = word >> (8 * (address % 4));
     match kind {
-        Kind::Lb => i32::from(value as i8).cast_unsigned(),
-        Kind::Lh => i32::from(value as i16).cast_unsigned(),
-        Kind::Lbu => value & 0xff,
-        Kind::Lhu => value & 0xffff,
+        OpKind::Lb => i32::from(value as i8).cast_unsigned(),
+        OpKind::Lh => i32::from(value as i16).cast_unsigned(),
+        OpKind::Lbu => value & 0xff,
+        OpKind::Lhu => value & 0xffff,
         _ => value,
     }
 }
 
-pub fn is_taken(kind: Kind, a: u32, b: u32) -> bool {
+pub fn is_taken(kind: OpKind, a: u32, b: u32) -> bool {
     match kind {
-        Kind::Beq => a == b,
-        Kind::Bne => a != b,
-        Kind::Blt => alu::is_less(a, b),
-        Kind::Bge => !alu::is_less(a, b),
-        Kind::Bltu => a < b,
+        OpKind::Beq => a == b,
+        OpKind::Bne => a != b,
+        OpKind::Blt => alu::is_less(a, b),
+        OpKind::Bge => !alu::is_less(a, b),
+        OpKind::Bltu => a < b,
         _ => a >= b,
     }
 }
 
 #[inline]
-pub fn compute(kind: Kind, a: u32, b: u32, immediate: u32) -> u32 {
-    use Kind::*;
+pub fn compute(kind: OpKind, a: u32, b: u32, immediate: u32) -> u32 {
+    use OpKind::*;
     match kind {
         Addi => a.wrapping_add(immediate),
         Slti => alu::is_less(a, immediate).into(),

@@ -8,8 +8,8 @@ use crate::clock::{ClockTree, Nanos, Oscillator};
 use crate::devices::Context;
 use crate::devices::registers::{Registers, set_bits};
 use crate::host_ports::PinSet;
-use crate::irq::Pulse;
-use crate::pins::{Drive, Pins};
+use crate::irq::IrqEvent;
+use crate::pins::{PinDrive, Pins};
 
 const CONFIG: u32 = 0x08;
 /// Four bits for each of eight comparisons, two for each FIFO.
@@ -34,7 +34,7 @@ const SNAPS_INPUTS: u32 = 1 << 5;
 /// The bit that is named for devices does nothing on the chip: this one opens both.
 const IGNORES_WHITELIST: u32 = 1 << 7;
 
-pub const FIRST_INTERRUPT: Pulse = Pulse { line: 10, bit: 3 };
+pub const FIRST_INTERRUPT: IrqEvent = IrqEvent { line: 10, bit: 3 };
 /// The other events are the FIFOs' comparisons.
 const FREE_EVENTS: u32 = 0xff_ffff;
 /// Through the pad and the synchroniser, until a core sees a change of a pin.
@@ -42,7 +42,7 @@ const INPUT_TICKS: u64 = 5;
 
 /// Every time here is a tick of `oscillator`.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Shared {
+pub struct BioShared {
     pub settings: Registers,
     pub oscillator: Oscillator,
     pub fifos: [Fifo; 4],
@@ -69,9 +69,9 @@ pub struct Shared {
     pub input_news: Option<u64>,
 }
 
-impl Default for Shared {
-    fn default() -> Shared {
-        Shared {
+impl Default for BioShared {
+    fn default() -> BioShared {
+        BioShared {
             settings: Registers::default(),
             oscillator: Oscillator::new(ClockTree::default().bio_hertz, Nanos(0)),
             fifos: Default::default(),
@@ -92,7 +92,7 @@ impl Default for Shared {
     }
 }
 
-impl Shared {
+impl BioShared {
     /// The pin whose rising edge is the quantum of `core`, if its divider is not.
     pub fn external_clock(&self, core: u8) -> Option<u32> {
         let clocks = self.settings.get(EXTERNAL_CLOCKS);
@@ -153,7 +153,7 @@ impl Shared {
                 continue;
             }
             self.interrupts ^= 1 << index;
-            let event = Pulse { bit: FIRST_INTERRUPT.bit + index, ..FIRST_INTERRUPT };
+            let event = IrqEvent { bit: FIRST_INTERRUPT.bit + index, ..FIRST_INTERRUPT };
             if is_set && self.settings.has(INTERRUPT_IS_PULSE, 1 << index) {
                 context.interrupts.pulse(event);
             } else {
@@ -206,7 +206,7 @@ impl Shared {
         self.catch_up_with_pins(tick, pins);
         let outputs = PinSet::from_bio(self.outputs ^ self.settings.get(INVERTED_DIRECTIONS));
         let high = PinSet::from_bio(self.levels ^ self.settings.get(INVERTED_OUTPUTS));
-        pins.drive_bio(Drive::push_pull(outputs, high));
+        pins.drive_bio(PinDrive::push_pull(outputs, high));
         self.sense_pins(tick, pins);
     }
 

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Register, Write};
 use crate::host_ports::{PORTS, Pin, PinSet};
-use crate::irq::Pulse;
-use crate::pins::{Drive, Edge, Function};
+use crate::irq::IrqEvent;
+use crate::pins::{Edge, Function, PinDrive};
 
 /// Two bits for each pin, eight pins to a word.
 const FUNCTIONS: u32 = 0x000;
@@ -24,7 +24,7 @@ const AFTER_INPUT: u32 = INPUT + 4 * PORTS;
 /// A bit for each pin of ports B and C, which gives its first alternate function to the BIO cores.
 const IS_BIO: u32 = 0x200;
 
-const EVENT: Pulse = Pulse { line: 10, bit: 0 };
+const EVENT: IrqEvent = IrqEvent { line: 10, bit: 0 };
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Iox {
@@ -34,7 +34,7 @@ pub struct Iox {
 }
 
 /// A pin interrupt that is enabled.
-struct Interrupt {
+struct PinInterrupt {
     flag: u32,
     pin: Pin,
     is_level: bool,
@@ -64,12 +64,12 @@ impl Iox {
         }
     }
 
-    fn interrupts(&self) -> impl Iterator<Item = Interrupt> {
+    fn interrupts(&self) -> impl Iterator<Item = PinInterrupt> {
         (0..8).filter_map(|index| {
             let control = self.registers.get(INTERRUPTS + 4 * index);
             let pin = Pin::numbered(control & 0x7f).filter(|_| control & 1 << 9 != 0)?;
             let (is_level, is_high) = (control & 1 << 8 != 0, control & 1 << 7 == 0);
-            Some(Interrupt { flag: 0x80 >> index, pin, is_level, is_high })
+            Some(PinInterrupt { flag: 0x80 >> index, pin, is_level, is_high })
         })
     }
 
@@ -119,8 +119,8 @@ impl Device for Iox {
                 self.follow_levels(context);
             }
             OUTPUT..INPUT => {
-                let outputs = Drive::push_pull(self.pins_in(IS_OUTPUT), self.pins_in(OUTPUT));
-                context.pins.drive_gpio(Drive { pull_up: self.pins_in(PULL_UP), ..outputs });
+                let outputs = PinDrive::push_pull(self.pins_in(IS_OUTPUT), self.pins_in(OUTPUT));
+                context.pins.drive_gpio(PinDrive { pull_up: self.pins_in(PULL_UP), ..outputs });
             }
             _ => {}
         }

@@ -3,14 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::dma::Dma;
-use super::event_ring::{Completion, Event, EventRing};
-use super::transfer_ring::{Kind, Position, RECEIVES, SETS_ADDRESS, STALLS, Trb, Walk};
+use super::event_ring::{Completion, EventRing, UdcEvent};
+use super::transfer_ring::{RECEIVES, RingPosition, RingWalk, SETS_ADDRESS, STALLS, Trb, TrbKind};
 use crate::host_ports::Handshake;
 
 const DEFAULT_PACKET_LEN: usize = 64;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-enum Request {
+enum RequestState {
     #[default]
     None,
     WithoutData,
@@ -26,9 +26,9 @@ pub struct ControlEndpoint {
     /// The address after a status stage that has `SETS_ADDRESS`.
     pub next_address: u8,
     max_packet_len: usize,
-    position: Option<Position>,
+    position: Option<RingPosition>,
     is_rung: bool,
-    request: Request,
+    request: RequestState,
     /// Tells the TRBs for this request from those for an earlier one.
     tag: u32,
     /// The latest request, if software has not been told of it.
@@ -43,7 +43,7 @@ impl Default for ControlEndpoint {
             max_packet_len: DEFAULT_PACKET_LEN,
             position: None,
             is_rung: false,
-            request: Request::None,
+            request: RequestState::None,
             tag: 0,
             unreported: None,
         }
@@ -51,7 +51,7 @@ impl Default for ControlEndpoint {
 }
 
 impl ControlEndpoint {
-    pub fn initialise(&mut self, position: Position) {
+    pub fn initialise(&mut self, position: RingPosition) {
         (self.position, self.is_rung) = (Some(position), false);
     }
 
@@ -64,7 +64,7 @@ impl ControlEndpoint {
     }
 
     pub fn on_link_down(&mut self) {
-        (self.address, self.request, self.unreported) = (0, Request::None, None);
+        (self.address, self.request, self.unreported) = (0, RequestState::None, None);
     }
 
     pub fn take_setup(&mut self, packet: [u8; 8], events: &mut EventRing, dma: &mut Dma<'_>) {
@@ -75,9 +75,9 @@ impl ControlEndpoint {
             }
         });
         self.request = match packet {
-            [.., 0, 0] => Request::WithoutData,
-            [0x80..=0xff, ..] => Request::ToHost,
-            _ => Request::FromHost,
+            [.., 0, 0] => RequestState::WithoutData,
+            [0x80..=0xff, ..] => RequestState::ToHost,
+            _ => RequestState::FromHost,
         };
         (self.tag, self.unreported) = ((self.tag + 1) % 4, Some(packet));
     }
@@ -85,7 +85,7 @@ impl ControlEndpoint {
     /// Call this while software has setup events enabled.
     pub fn report_setup(&mut self, events: &mut EventRing) {
         if let Some(packet) = self.unreported.take() {
-            events.post(Event::Setup { packet, tag: self.tag });
+            events.post(UdcEvent::Setup { packet, tag: self.tag });
         }
     }
 
@@ -97,16 +97,16 @@ impl ControlEndpoint {
         dma: &mut Dma<'_>,
     ) -> Handshake {
         let is_data_stage = match self.request {
-            Request::None => return Handshake::Nak,
-            Request::Stalled => return Handshake::Stall,
-            Request::WithoutData => false,
-            Request::ToHost => packet.is_none(),
-            Request::FromHost => packet.is_some(),
+            RequestState::None => return Handshake::Nak,
+            RequestState::Stalled => return Handshake::Stall,
+            RequestState::WithoutData => false,
+            RequestState::ToHost => packet.is_none(),
+            RequestState::FromHost => packet.is_some(),
         };
-        let mut stage = Stage {
+        let mut stage = ControlStage {
             tag: self.tag,
             max_packet_len: self.max_packet_len,
-            has_data: self.request != Request::WithoutData,
+            has_data: self.request != RequestState::WithoutData,
             finished_with: None,
         };
         let handshake = self.walk(events, dma, |walk, dma| match is_data_stage {
@@ -114,13 +114,13 @@ impl ControlEndpoint {
             false => stage.status(walk, dma),
         });
         if let Some(status) = stage.finished_with {
-            self.request = Request::None;
+            self.request = RequestState::None;
             if status.has(SETS_ADDRESS) {
                 self.address = self.next_address;
             }
         }
         if handshake == Some(Some(Handshake::Stall)) {
-            self.request = Request::Stalled;
+            self.request = RequestState::Stalled;
         }
         handshake.flatten().unwrap_or(Handshake::Nak)
     }
@@ -130,21 +130,21 @@ impl ControlEndpoint {
         &mut self,
         events: &mut EventRing,
         dma: &mut Dma<'_>,
-        work: impl FnOnce(&mut Walk, &mut Dma<'_>) -> T,
+        work: impl FnOnce(&mut RingWalk, &mut Dma<'_>) -> T,
     ) -> Option<T> {
-        let mut walk = Walk::from(self.position.filter(|_| self.is_rung)?);
+        let mut walk = RingWalk::from(self.position.filter(|_| self.is_rung)?);
         let result = work(&mut walk, dma);
         self.is_rung = walk.head(dma).is_some() || walk.owes_empty_packet();
         self.position = Some(walk.position);
         for outcome in walk.outcomes {
-            events.post(Event::Transfer { index: 0, outcome });
+            events.post(UdcEvent::Transfer { index: 0, outcome });
         }
         Some(result)
     }
 }
 
 /// One packet of a request. Each method gives `None` if software has not queued what it needs.
-struct Stage {
+struct ControlStage {
     tag: u32,
     max_packet_len: usize,
     has_data: bool,
@@ -152,12 +152,18 @@ struct Stage {
     finished_with: Option<Trb>,
 }
 
-impl Stage {
-    fn data(&self, packet: Option<&[u8]>, walk: &mut Walk, dma: &mut Dma<'_>) -> Option<Handshake> {
+impl ControlStage {
+    fn data(
+        &self,
+        packet: Option<&[u8]>,
+        walk: &mut RingWalk,
+        dma: &mut Dma<'_>,
+    ) -> Option<Handshake> {
         if !walk.owes_empty_packet() {
             let trb = self.head(walk, dma)?;
-            let is_backwards = trb.kind == Kind::DataStage && trb.has(RECEIVES) != packet.is_some();
-            if trb.kind == Kind::StatusStage || is_backwards {
+            let is_backwards =
+                trb.kind == TrbKind::DataStage && trb.has(RECEIVES) != packet.is_some();
+            if trb.kind == TrbKind::StatusStage || is_backwards {
                 return stall(trb, walk);
             }
         }
@@ -174,15 +180,15 @@ impl Stage {
     }
 
     /// The direction of a status TRB is ignored: the vendor's drivers give either.
-    fn status(&mut self, walk: &mut Walk, dma: &mut Dma<'_>) -> Option<Handshake> {
+    fn status(&mut self, walk: &mut RingWalk, dma: &mut Dma<'_>) -> Option<Handshake> {
         walk.forget_empty_packet();
         let mut trb = self.head(walk, dma)?;
         // A host may end a data stage early, as it does with the first descriptor.
-        while trb.kind != Kind::StatusStage && self.has_data {
+        while trb.kind != TrbKind::StatusStage && self.has_data {
             walk.end_td(trb, Completion::ShortPacket);
             trb = self.head(walk, dma)?;
         }
-        if trb.kind != Kind::StatusStage || trb.has(STALLS) {
+        if trb.kind != TrbKind::StatusStage || trb.has(STALLS) {
             return stall(trb, walk);
         }
         walk.advance(trb, 0);
@@ -191,10 +197,10 @@ impl Stage {
     }
 
     /// The first TRB that is not for an earlier request.
-    fn head(&self, walk: &mut Walk, dma: &mut Dma<'_>) -> Option<Trb> {
+    fn head(&self, walk: &mut RingWalk, dma: &mut Dma<'_>) -> Option<Trb> {
         loop {
             let trb = walk.head(dma)?;
-            if trb.kind == Kind::Normal || trb.setup_tag() == self.tag {
+            if trb.kind == TrbKind::Normal || trb.setup_tag() == self.tag {
                 return Some(trb);
             }
             walk.end_td(trb, Completion::SetupTagMismatch);
@@ -202,7 +208,7 @@ impl Stage {
     }
 }
 
-fn stall(trb: Trb, walk: &mut Walk) -> Option<Handshake> {
+fn stall(trb: Trb, walk: &mut RingWalk) -> Option<Handshake> {
     walk.end_td(trb, Completion::ProtocolStall);
     Some(Handshake::Stall)
 }

@@ -3,12 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::control::ControlEndpoint;
-use super::dma::{Dma, RECORD_LEN, Record};
-use super::endpoint::{Endpoint, State};
-use super::event_ring::{Completion, Event, EventRing};
-use super::port::{Link, Port};
+use super::dma::{Dma, DmaRecord, RECORD_LEN};
+use super::endpoint::{Endpoint, EndpointState};
+use super::event_ring::{Completion, EventRing, UdcEvent};
+use super::port::{LinkState, UdcPort};
 use super::registers::*;
-use super::transfer_ring::Position;
+use super::transfer_ring::RingPosition;
 use crate::address::Physical;
 use crate::devices::registers::{Registers, set_bits};
 use crate::devices::{Misuse, Write};
@@ -31,7 +31,7 @@ const SET_DEQUEUE: u32 = 9;
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Controller {
     pub registers: Registers,
-    pub port: Port,
+    pub port: UdcPort,
     pub events: EventRing,
     pub control: ControlEndpoint,
     /// The enabled endpoints, from `FIRST_INDEX` on.
@@ -60,7 +60,7 @@ impl Controller {
             }
             PORTSC => self.port.status(),
             EPENABLE => self.bitmap(|_| true),
-            EPRUNNING => self.bitmap(|endpoint| endpoint.state == State::Running),
+            EPRUNNING => self.bitmap(|endpoint| endpoint.state == EndpointState::Running),
             ERDP => stored & !HANDLER_BUSY | bit_if(self.events.is_handler_busy, HANDLER_BUSY),
             _ => stored,
         }
@@ -96,7 +96,7 @@ impl Controller {
                 if write.has(ACTIVE) {
                     self.command(write.value >> 4 & 0xf, dma);
                     if write.has(REPORTS_COMMAND) {
-                        self.events.post(Event::CommandDone);
+                        self.events.post(UdcEvent::CommandDone);
                     }
                 }
             }
@@ -127,7 +127,7 @@ impl Controller {
     fn command(&mut self, kind: u32, dma: &mut Dma<'_>) {
         let parameter = self.registers.get(CMDPARA0);
         match kind {
-            INITIALISE_EP0 => self.control.initialise(Position::at(parameter)),
+            INITIALISE_EP0 => self.control.initialise(RingPosition::at(parameter)),
             UPDATE_EP0 => self.control.set_max_packet_len(parameter >> 16),
             SET_ADDRESS => self.control.next_address = parameter as u8 & 0x7f,
             CONFIGURE..=SET_DEQUEUE => set_bits(parameter & !3)
@@ -138,7 +138,7 @@ impl Controller {
 
     fn command_endpoint(&mut self, kind: u32, index: u32, dma: &mut Dma<'_>) {
         let contexts = Physical(self.registers.get(DCBAP) & !0x3f);
-        let read_context = |dma: &mut Dma<'_>| -> Record {
+        let read_context = |dma: &mut Dma<'_>| -> DmaRecord {
             dma.read_record(contexts + (index - FIRST_INDEX) * RECORD_LEN)
         };
         let config = self.registers.get(EVENTCONFIG);
@@ -150,16 +150,16 @@ impl Controller {
         match (kind, slot) {
             (CONFIGURE, slot) => *slot = Some(Endpoint::new(index, read_context(dma))),
             (SET_HALT, Some(endpoint)) => {
-                endpoint.state = State::Halted;
+                endpoint.state = EndpointState::Halted;
                 let if_empty =
                     (config & REPORTS_EMPTY_HALT != 0).then_some(Completion::HaltedWhileEmpty);
                 endpoint.interrupt(Some(Completion::Halted), if_empty, &mut self.events, dma);
             }
-            (CLEAR_HALT, Some(endpoint)) if endpoint.state == State::Halted => {
-                endpoint.state = State::Running
+            (CLEAR_HALT, Some(endpoint)) if endpoint.state == EndpointState::Halted => {
+                endpoint.state = EndpointState::Running
             }
-            (STOP, Some(endpoint)) if endpoint.state == State::Running => {
-                endpoint.state = State::Stopped;
+            (STOP, Some(endpoint)) if endpoint.state == EndpointState::Running => {
+                endpoint.state = EndpointState::Stopped;
                 let if_empty =
                     (config & REPORTS_EMPTY_STOP != 0).then_some(Completion::StoppedWhileEmpty);
                 endpoint.interrupt(Some(Completion::Stopped), if_empty, &mut self.events, dma);
@@ -170,10 +170,10 @@ impl Controller {
         }
     }
 
-    pub fn change_link(&mut self, link: Link, dma: &mut Dma<'_>) {
+    pub fn change_link(&mut self, link: LinkState, dma: &mut Dma<'_>) {
         let config = self.registers.get(EVENTCONFIG);
-        let was_connected = matches!(self.port.link, Link::Up(_) | Link::Suspended(_));
-        if was_connected && matches!(link, Link::Down | Link::Resetting) {
+        let was_connected = matches!(self.port.link, LinkState::Up(_) | LinkState::Suspended(_));
+        if was_connected && matches!(link, LinkState::Down | LinkState::Resetting) {
             self.registers.set(EVENTCONFIG, config & !REPORTS_SETUP);
             self.control.on_link_down();
             let if_busy = (config & REPORTS_LINK_DOWN != 0).then_some(Completion::Disabled);
@@ -182,12 +182,14 @@ impl Controller {
             }
         }
         if self.port.change_to(link, config) {
-            self.events.post(Event::PortChange);
+            self.events.post(UdcEvent::PortChange);
         }
     }
 
     pub fn transact(&mut self, transaction: Transaction<'_>, dma: &mut Dma<'_>) -> Handshake {
-        if !matches!(self.port.link, Link::Up(_)) || transaction.address != self.control.address {
+        if !matches!(self.port.link, LinkState::Up(_))
+            || transaction.address != self.control.address
+        {
             return Handshake::Silence;
         }
         let packet = match transaction.token {

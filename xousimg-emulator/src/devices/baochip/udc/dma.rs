@@ -8,7 +8,7 @@ use crate::memory::Memory;
 /// The size of a TRB, of an endpoint's context, and of an entry in the event ring's table.
 pub const RECORD_LEN: u32 = 16;
 
-pub type Record = [u32; 4];
+pub type DmaRecord = [u32; 4];
 
 pub struct Dma<'a> {
     memory: &'a mut Memory,
@@ -30,13 +30,13 @@ impl<'a> Dma<'a> {
         ifram::write(self.memory, address, bytes);
     }
 
-    pub fn read_record(&mut self, address: Physical) -> Record {
+    pub fn read_record(&mut self, address: Physical) -> DmaRecord {
         let mut words = [[0; 4]; 4];
         self.read(address, words.as_flattened_mut());
         words.map(u32::from_le_bytes)
     }
 
-    pub fn write_record(&mut self, address: Physical, record: Record) {
+    pub fn write_record(&mut self, address: Physical, record: DmaRecord) {
         self.write(address, record.map(u32::to_le_bytes).as_flattened());
     }
 

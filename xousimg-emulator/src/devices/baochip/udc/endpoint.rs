@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::dma::{Dma, Record};
-use super::event_ring::{Completion, Event, EventRing};
-use super::transfer_ring::{Position, Walk};
+use super::dma::{Dma, DmaRecord};
+use super::event_ring::{Completion, EventRing, UdcEvent};
+use super::transfer_ring::{RingPosition, RingWalk};
 use crate::host_ports::Handshake;
 
 const MAX_PACKET_LEN: usize = 1024;
@@ -15,7 +15,7 @@ const BLOCK_COUNT: usize = 32;
 const BLOCK_LEN: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum State {
+pub enum EndpointState {
     Running,
     Stopped,
     Halted,
@@ -28,23 +28,23 @@ pub struct Endpoint {
     /// The number by which the host knows the endpoint.
     pub number: u8,
     max_packet_len: usize,
-    pub state: State,
-    position: Position,
+    pub state: EndpointState,
+    position: RingPosition,
     /// Whether the doorbell has rung since the ring was last found empty.
     is_rung: bool,
     /// The packets that have been copied to the controller before the host asks, each with the walk
     /// that has read it.
-    fetched: VecDeque<(Vec<u8>, Walk)>,
+    fetched: VecDeque<(Vec<u8>, RingWalk)>,
 }
 
 impl Endpoint {
-    pub fn new(index: u32, context: Record) -> Endpoint {
+    pub fn new(index: u32, context: DmaRecord) -> Endpoint {
         Endpoint {
             index,
             number: (context[0] >> 3 & 0xf) as u8,
             max_packet_len: ((context[1] >> 16) as usize).clamp(1, MAX_PACKET_LEN),
-            state: State::Running,
-            position: Position::at(context[2]),
+            state: EndpointState::Running,
+            position: RingPosition::at(context[2]),
             is_rung: false,
             fetched: VecDeque::new(),
         }
@@ -55,14 +55,14 @@ impl Endpoint {
     }
 
     pub fn ring_doorbell(&mut self, dma: &mut Dma<'_>) {
-        if self.state != State::Halted {
-            (self.state, self.is_rung) = (State::Running, true);
+        if self.state != EndpointState::Halted {
+            (self.state, self.is_rung) = (EndpointState::Running, true);
             self.look_ahead(dma);
         }
     }
 
-    pub fn move_to(&mut self, context: Record) {
-        (self.position, self.is_rung) = (Position::at(context[2]), false);
+    pub fn move_to(&mut self, context: DmaRecord) {
+        (self.position, self.is_rung) = (RingPosition::at(context[2]), false);
         self.fetched.clear();
     }
 
@@ -75,10 +75,10 @@ impl Endpoint {
         events: &mut EventRing,
         dma: &mut Dma<'_>,
     ) {
-        let mut walk = Walk::from(self.position);
+        let mut walk = RingWalk::from(self.position);
         let head = walk.head(dma);
         if let Some(completion) = if head.is_some() { if_busy } else { if_empty } {
-            events.post(Event::Transfer {
+            events.post(UdcEvent::Transfer {
                 index: self.index,
                 outcome: walk.outcome(head, completion),
             });
@@ -99,7 +99,7 @@ impl Endpoint {
         events: &mut EventRing,
         dma: &mut Dma<'_>,
     ) -> Handshake {
-        let mut walk = Walk::from(self.position);
+        let mut walk = RingWalk::from(self.position);
         let stored = self.is_rung.then(|| walk.write_packet(packet, self.max_packet_len, dma));
         let Some(has_fitted) = stored.flatten() else { return self.refusal() };
         // This passes over what is left of a TD that a short packet has ended.
@@ -109,13 +109,13 @@ impl Endpoint {
     }
 
     fn refusal(&self) -> Handshake {
-        if self.state == State::Halted { Handshake::Stall } else { Handshake::Nak }
+        if self.state == EndpointState::Halted { Handshake::Stall } else { Handshake::Nak }
     }
 
-    fn commit(&mut self, walk: Walk, events: &mut EventRing, dma: &mut Dma<'_>) {
+    fn commit(&mut self, walk: RingWalk, events: &mut EventRing, dma: &mut Dma<'_>) {
         self.position = walk.position;
         for outcome in walk.outcomes {
-            events.post(Event::Transfer { index: self.index, outcome });
+            events.post(UdcEvent::Transfer { index: self.index, outcome });
         }
         self.look_ahead(dma);
     }
@@ -123,14 +123,14 @@ impl Endpoint {
     /// Fetches the packets that there is room for, or else looks for a buffer to receive into.
     fn look_ahead(&mut self, dma: &mut Dma<'_>) {
         if !self.sends() {
-            self.is_rung = Walk::from(self.position).head(dma).is_some();
+            self.is_rung = RingWalk::from(self.position).head(dma).is_some();
             return;
         }
         let blocks = |len: usize| len.div_ceil(BLOCK_LEN).max(1);
         let mut used: usize = self.fetched.iter().map(|(packet, _)| blocks(packet.len())).sum();
         while self.is_rung && used + blocks(self.max_packet_len) <= BLOCK_COUNT {
             let position = self.fetched.back().map_or(self.position, |(_, walk)| walk.position);
-            let mut walk = Walk::from(position);
+            let mut walk = RingWalk::from(position);
             match walk.read_packet(self.max_packet_len, dma) {
                 Some(packet) => {
                     used += blocks(packet.len());

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::dma::{Dma, RECORD_LEN, Record};
+use super::dma::{Dma, DmaRecord, RECORD_LEN};
 use crate::address::Physical;
 use crate::clock::Cycles;
 
@@ -37,7 +37,7 @@ pub struct TrbOutcome {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub enum Event {
+pub enum UdcEvent {
     /// `index` is the physical endpoint's.
     Transfer {
         index: u32,
@@ -51,18 +51,18 @@ pub enum Event {
     },
 }
 
-impl Event {
+impl UdcEvent {
     /// Without the cycle bit.
-    fn record(self) -> Record {
+    fn record(self) -> DmaRecord {
         let (kind, success) = (|number: u32| number << 10, (Completion::Success as u32) << 24);
         match self {
-            Event::Transfer { index, outcome } => {
+            UdcEvent::Transfer { index, outcome } => {
                 let status = (outcome.completion as u32) << 24 | outcome.residue;
                 [outcome.trb.0, 0, status, kind(32) | index << 16]
             }
-            Event::CommandDone => [0, 0, success, kind(33)],
-            Event::PortChange => [0, 0, success, kind(34)],
-            Event::Setup { packet, tag } => {
+            UdcEvent::CommandDone => [0, 0, success, kind(33)],
+            UdcEvent::PortChange => [0, 0, success, kind(34)],
+            UdcEvent::Setup { packet, tag } => {
                 let packet = u64::from_le_bytes(packet);
                 [packet as u32, (packet >> 32) as u32, success, kind(40) | tag << 21]
             }
@@ -71,7 +71,7 @@ impl Event {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Segment {
+struct RingSegment {
     start: Physical,
     /// In TRBs. Never 0.
     len: u32,
@@ -79,7 +79,7 @@ struct Segment {
 
 /// Where the next event goes.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Enqueue {
+struct EnqueuePointer {
     segment: usize,
     index: u32,
     cycle: bool,
@@ -87,12 +87,12 @@ struct Enqueue {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct EventRing {
-    segments: Vec<Segment>,
-    enqueue: Enqueue,
+    segments: Vec<RingSegment>,
+    enqueue: EnqueuePointer,
     /// The first event that software has not handled.
     pub dequeue: Physical,
     /// The events that the ring has no room for.
-    waiting: VecDeque<Event>,
+    waiting: VecDeque<UdcEvent>,
     /// Whether the ring holds an event that asks for an interrupt.
     has_urgent: bool,
     /// EHB: software has been interrupted, and has not yet moved `dequeue`.
@@ -107,13 +107,13 @@ impl EventRing {
         self.segments.clear();
         for number in 0..count.min(MAX_SEGMENTS) {
             let [start, _, len, _] = dma.read_record(table + number * RECORD_LEN);
-            let segment = Segment { start: Physical(start & !0xf), len: len & 0xffff };
+            let segment = RingSegment { start: Physical(start & !0xf), len: len & 0xffff };
             self.segments.extend((segment.len > 0).then_some(segment));
         }
-        self.enqueue = Enqueue { segment: 0, index: 0, cycle: true };
+        self.enqueue = EnqueuePointer { segment: 0, index: 0, cycle: true };
     }
 
-    pub fn post(&mut self, event: Event) {
+    pub fn post(&mut self, event: UdcEvent) {
         if self.waiting.len() < MAX_WAITING {
             self.waiting.push_back(event);
         }
@@ -136,7 +136,7 @@ impl EventRing {
             record[3] |= u32::from(self.enqueue.cycle);
             dma.write_record(self.address_of(self.enqueue), record);
             self.has_urgent |=
-                !matches!(event, Event::Transfer { outcome, .. } if !outcome.interrupts);
+                !matches!(event, UdcEvent::Transfer { outcome, .. } if !outcome.interrupts);
             self.enqueue = next;
             self.waiting.pop_front();
         }
@@ -149,21 +149,21 @@ impl EventRing {
         self.has_urgent && !self.is_handler_busy
     }
 
-    fn is_dequeue(&self, place: Enqueue) -> bool {
+    fn is_dequeue(&self, place: EnqueuePointer) -> bool {
         self.address_of(place) == self.dequeue
     }
 
-    fn address_of(&self, place: Enqueue) -> Physical {
+    fn address_of(&self, place: EnqueuePointer) -> Physical {
         self.segments[place.segment].start + place.index * RECORD_LEN
     }
 
-    fn after(&self, Enqueue { segment, index, cycle }: Enqueue) -> Enqueue {
+    fn after(&self, EnqueuePointer { segment, index, cycle }: EnqueuePointer) -> EnqueuePointer {
         if index + 1 < self.segments[segment].len {
-            Enqueue { segment, index: index + 1, cycle }
+            EnqueuePointer { segment, index: index + 1, cycle }
         } else if segment + 1 < self.segments.len() {
-            Enqueue { segment: segment + 1, index: 0, cycle }
+            EnqueuePointer { segment: segment + 1, index: 0, cycle }
         } else {
-            Enqueue { segment: 0, index: 0, cycle: !cycle }
+            EnqueuePointer { segment: 0, index: 0, cycle: !cycle }
         }
     }
 }

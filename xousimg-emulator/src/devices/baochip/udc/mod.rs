@@ -13,17 +13,17 @@ use serde::{Deserialize, Serialize};
 
 use self::controller::Controller;
 use self::dma::Dma;
-use self::port::Link;
+use self::port::LinkState;
 use self::registers::*;
 use super::irq_arrays::lines_of;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, UsbDevice, Write};
 use crate::host_ports::{Button, Cable, Handshake, Level, Pin, Presence, Signal, Transaction};
-use crate::irq::{Activity, Pulse, Timer};
+use crate::irq::{IrqEvent, IrqState, Timer};
 
 pub const LINE: u32 = 1;
 /// Drivers take its copy, on [`LINE`].
-const INTERRUPT: Pulse = Pulse { line: 10, bit: 1 };
+const INTERRUPT: IrqEvent = IrqEvent { line: 10, bit: 1 };
 /// Moderation counts steps of 250 ns.
 const MODERATION_HERTZ: u64 = 4_000_000;
 
@@ -33,7 +33,7 @@ const LEN: u32 = 0x120;
 
 /// A switch between the chip and the connector, which is open while its pin is low.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Switch {
+pub struct UsbSwitch {
     pub pin: Pin,
     /// A key that pulls the same pin low.
     pub key: Option<Button>,
@@ -41,7 +41,7 @@ pub struct Switch {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Udc {
-    switch: Switch,
+    switch: UsbSwitch,
     phy: Registers,
     controller: Controller,
     is_interrupting: bool,
@@ -50,7 +50,7 @@ pub struct Udc {
 }
 
 impl Udc {
-    pub fn new(switch: Switch) -> Udc {
+    pub fn new(switch: UsbSwitch) -> Udc {
         let (phy, controller) = (Registers::default(), Controller::new());
         Udc { switch, phy, controller, is_interrupting: false, misuse: None }
     }
@@ -77,7 +77,7 @@ impl Udc {
     }
 
     fn follow_cable(&mut self, context: &mut Context<'_>) {
-        let Switch { pin, key } = self.switch;
+        let UsbSwitch { pin, key } = self.switch;
         let is_open = context.pins.levels().is_driven(pin, Level::Low)
             || key.is_some_and(|key| context.ports.held.contains(&key));
         let usb = &mut context.ports.usb;
@@ -89,13 +89,15 @@ impl Udc {
             usb.attach(self.controller.max_speed());
         }
         let link = match self.controller.port.link {
-            Link::Up(_) | Link::Resetting if !self.controller.registers.has(USBCMD, RUN) => {
-                Link::Down
+            LinkState::Up(_) | LinkState::Resetting
+                if !self.controller.registers.has(USBCMD, RUN) =>
+            {
+                LinkState::Down
             }
             _ if usb.cable == Cable::Plugged && !is_open => return,
-            Link::Up(speed) => Link::Suspended(speed),
-            Link::Resetting => Link::Down,
-            Link::Down | Link::Suspended(_) => return,
+            LinkState::Up(speed) => LinkState::Suspended(speed),
+            LinkState::Resetting => LinkState::Down,
+            LinkState::Down | LinkState::Suspended(_) => return,
         };
         self.with_dma(context, |controller, dma| controller.change_link(link, dma));
     }
@@ -131,7 +133,7 @@ impl Device for Udc {
         self.after_access(context);
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         self.follow_cable(context);
         let Controller { registers, events, .. } = &mut self.controller;
         let mut timer = None;
@@ -149,7 +151,7 @@ impl Device for Udc {
         if std::mem::replace(&mut self.is_interrupting, is_high) != is_high {
             context.interrupts.hold(INTERRUPT, is_high);
         }
-        Some(Activity { lines: 0, timer })
+        Some(IrqState { lines: 0, timer })
     }
 
     fn usb(&mut self) -> Option<&mut dyn UsbDevice> {
@@ -161,8 +163,8 @@ impl UsbDevice for Udc {
     fn signal(&mut self, signal: Signal, context: &mut Context<'_>) {
         let link = match signal {
             _ if !self.controller.registers.has(USBCMD, RUN) => return,
-            Signal::ResetStart => Link::Resetting,
-            Signal::ResetEnd => Link::Up(self.controller.max_speed()),
+            Signal::ResetStart => LinkState::Resetting,
+            Signal::ResetEnd => LinkState::Up(self.controller.max_speed()),
         };
         self.with_dma(context, |controller, dma| controller.change_link(link, dma));
     }

@@ -14,18 +14,18 @@ const DETECTING: u32 = 5 << 5;
 
 /// A bit of PORTSC that says what has changed, and the bits of EVENTCONFIG that report that.
 #[derive(Clone, Copy)]
-struct Change {
+struct ChangeFlag {
     flag: u32,
     enabled_by: u32,
 }
 
-const CONNECTION_CHANGE: Change = Change { flag: 1 << 17, enabled_by: 1 };
-const POWER_CHANGE: Change = Change { flag: 1 << 20, enabled_by: 1 << 3 };
-const RESET_CHANGE: Change = Change { flag: 1 << 21, enabled_by: 1 << 4 };
-const SUSPEND_CHANGE: Change = Change { flag: 1 << 22, enabled_by: 1 << 5 | 1 << 8 };
+const CONNECTION_CHANGE: ChangeFlag = ChangeFlag { flag: 1 << 17, enabled_by: 1 };
+const POWER_CHANGE: ChangeFlag = ChangeFlag { flag: 1 << 20, enabled_by: 1 << 3 };
+const RESET_CHANGE: ChangeFlag = ChangeFlag { flag: 1 << 21, enabled_by: 1 << 4 };
+const SUSPEND_CHANGE: ChangeFlag = ChangeFlag { flag: 1 << 22, enabled_by: 1 << 5 | 1 << 8 };
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Link {
+pub enum LinkState {
     /// No host has spoken since the controller started.
     #[default]
     Down,
@@ -36,21 +36,21 @@ pub enum Link {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Port {
-    pub link: Link,
+pub struct UdcPort {
+    pub link: LinkState,
     is_powered: bool,
     changes: u32,
 }
 
-impl Port {
+impl UdcPort {
     pub fn status(&self) -> u32 {
         let up = |speed| CONNECTED | ENABLED | if speed == Speed::High { 3 << 10 } else { 1 << 10 };
         let link = match self.link {
-            Link::Down if !self.is_powered => 0,
-            Link::Down => DETECTING,
-            Link::Resetting => DETECTING | RESETTING,
-            Link::Up(speed) => up(speed),
-            Link::Suspended(speed) => up(speed) | SUSPENDED,
+            LinkState::Down if !self.is_powered => 0,
+            LinkState::Down => DETECTING,
+            LinkState::Resetting => DETECTING | RESETTING,
+            LinkState::Up(speed) => up(speed),
+            LinkState::Suspended(speed) => up(speed) | SUSPENDED,
         };
         link | self.changes | if self.is_powered { POWERED } else { 0 }
     }
@@ -60,17 +60,17 @@ impl Port {
     }
 
     /// Returns whether `event_config` asks for an event for this change.
-    pub fn change_to(&mut self, link: Link, event_config: u32) -> bool {
-        let is_enabled = |change: Change| event_config & change.enabled_by == change.enabled_by;
+    pub fn change_to(&mut self, link: LinkState, event_config: u32) -> bool {
+        let is_enabled = |change: ChangeFlag| event_config & change.enabled_by == change.enabled_by;
         let before = self.status();
         self.link = link;
-        self.is_powered |= link != Link::Down;
+        self.is_powered |= link != LinkState::Down;
         let differs_in = |bit: u32| (before ^ self.status()) & bit != 0;
         let changes = [
             (CONNECTION_CHANGE, differs_in(CONNECTED)),
             (POWER_CHANGE, differs_in(POWERED)),
             (RESET_CHANGE, differs_in(RESETTING)),
-            (SUSPEND_CHANGE, matches!(link, Link::Suspended(_)) && is_enabled(SUSPEND_CHANGE)),
+            (SUSPEND_CHANGE, matches!(link, LinkState::Suspended(_)) && is_enabled(SUSPEND_CHANGE)),
         ];
         let mut is_reported = false;
         for (change, _) in changes.into_iter().filter(|&(_, has_happened)| has_happened) {

@@ -1,8 +1,8 @@
 //! A ring in which software queues buffers for one endpoint.
 //!
 //! Each entry is a TRB, a transfer request block. TRBs that are chained form one TD, a transfer
-//! descriptor. A [`Walk`] reads ahead on a copy of the ring's position, so it changes nothing until
-//! it is committed.
+//! descriptor. A [`RingWalk`] reads ahead on a copy of the ring's position, so it changes nothing
+//! until it is committed.
 
 use serde::{Deserialize, Serialize};
 
@@ -26,7 +26,7 @@ pub const STALLS: u32 = 1 << 19;
 pub const SETS_ADDRESS: u32 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum TrbKind {
     Normal,
     DataStage,
     StatusStage,
@@ -34,7 +34,7 @@ pub enum Kind {
 
 #[derive(Clone, Copy)]
 pub struct Trb {
-    pub kind: Kind,
+    pub kind: TrbKind,
     buffer: Physical,
     len: u32,
     control: u32,
@@ -52,7 +52,7 @@ impl Trb {
 
 /// How far the controller has come in a ring.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-pub struct Position {
+pub struct RingPosition {
     trb: Physical,
     cycle: bool,
     /// How many of that TRB's bytes have moved.
@@ -62,23 +62,27 @@ pub struct Position {
     owes_empty_packet: bool,
 }
 
-impl Position {
+impl RingPosition {
     /// `word` has a TRB's address, and the cycle state in bit 0.
-    pub fn at(word: u32) -> Position {
-        Position { trb: Physical(word & !0xf), cycle: word & CYCLE != 0, ..Position::default() }
+    pub fn at(word: u32) -> RingPosition {
+        RingPosition {
+            trb: Physical(word & !0xf),
+            cycle: word & CYCLE != 0,
+            ..RingPosition::default()
+        }
     }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Walk {
-    pub position: Position,
+pub struct RingWalk {
+    pub position: RingPosition,
     pub outcomes: Vec<TrbOutcome>,
     steps: u32,
 }
 
-impl Walk {
-    pub fn from(position: Position) -> Walk {
-        Walk { position, outcomes: Vec::new(), steps: 0 }
+impl RingWalk {
+    pub fn from(position: RingPosition) -> RingWalk {
+        RingWalk { position, outcomes: Vec::new(), steps: 0 }
     }
 
     pub fn owes_empty_packet(&self) -> bool {
@@ -95,9 +99,9 @@ impl Walk {
             self.steps += 1;
             let kind = match control >> 10 & 0x3f {
                 _ if self.steps > MAX_STEPS => return self.refuse(Misuse::UsbEndlessRing, dma),
-                1 => Kind::Normal,
-                3 => Kind::DataStage,
-                4 => Kind::StatusStage,
+                1 => TrbKind::Normal,
+                3 => TrbKind::DataStage,
+                4 => TrbKind::StatusStage,
                 6 => {
                     self.follow_link(buffer, control);
                     continue;
@@ -168,7 +172,7 @@ impl Walk {
     /// Counts `len` more bytes of `trb`, the head, as moved. Returns whether that ends its TD.
     pub fn advance(&mut self, trb: Trb, len: usize) -> bool {
         self.position.moved += len as u32;
-        if self.residue(trb) > 0 && trb.kind != Kind::StatusStage {
+        if self.residue(trb) > 0 && trb.kind != TrbKind::StatusStage {
             return false;
         }
         if trb.has(REPORTS_COMPLETION) {

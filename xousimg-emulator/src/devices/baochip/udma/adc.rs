@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, RECEIVE, REGISTER_MASK, has_clock};
+use super::{DmaChannel, RECEIVE, REGISTER_MASK, has_clock};
 use crate::clock::Cycles;
 use crate::devices::baochip::irq_arrays::lines_of;
 use crate::devices::{Context, Device, Register, Write};
 use crate::host_ports::Pin;
-use crate::irq::{Activity, Pulse, Timer};
+use crate::irq::{IrqEvent, IrqState, Timer};
 
 const UNIT: u32 = 19;
 const CONTROL: u32 = 0x10;
@@ -16,7 +16,7 @@ const HAS_OWN_REFERENCE: u32 = 1 << 2;
 const IS_ENABLED: u32 = 1 << 14;
 const MEASURES_A_PIN: u32 = 1 << 24;
 
-const BUFFER_RECEIVED: Pulse = Pulse { line: 8, bit: 9 };
+const BUFFER_RECEIVED: IrqEvent = IrqEvent { line: 8, bit: 9 };
 const HERTZ: u64 = 16_000_000;
 const MIN_TICKS_PER_SAMPLE: u64 = 160;
 const FULL_SCALE: u32 = 1023;
@@ -29,7 +29,7 @@ const MAX_BACKLOG: u64 = 1 << 18;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct UdmaAdc {
-    receive: Channel,
+    receive: DmaChannel,
     control: u32,
     /// `None` while no sample is wanted.
     next_sample: Option<Cycles>,
@@ -89,10 +89,10 @@ impl Device for UdmaAdc {
         context.effects.needs_update = true;
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         self.convert(context);
         let more = self.receive.room().div_ceil(4).saturating_sub(1) as u64;
         let due = self.next_sample? + Cycles(self.period(context).0 * more);
-        Some(Activity { lines: 0, timer: Some(Timer { due, lines: lines_of(BUFFER_RECEIVED) }) })
+        Some(IrqState { lines: 0, timer: Some(Timer { due, lines: lines_of(BUFFER_RECEIVED) }) })
     }
 }

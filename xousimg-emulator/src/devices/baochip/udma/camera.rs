@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Channel, RECEIVE, REGISTER_MASK, has_clock};
+use super::{DmaChannel, RECEIVE, REGISTER_MASK, has_clock};
 use crate::clock::Cycles;
 use crate::devices::baochip::irq_arrays::lines_of;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, Write};
-use crate::irq::{Activity, Pulse, Timer};
+use crate::irq::{IrqEvent, IrqState, Timer};
 use crate::pins::Function;
 
 const UNIT: u32 = 14;
@@ -26,12 +26,12 @@ const PASSES_PIXELS: u32 = 4 << 8;
 const KEEPS_BYTE_ORDER: u32 = 1 << 8;
 const IS_ENABLED: u32 = 1 << 31;
 
-const BUFFER_RECEIVED: Pulse = Pulse { line: 8, bit: 8 };
+const BUFFER_RECEIVED: IrqEvent = IrqEvent { line: 8, bit: 8 };
 const FRAMES_PER_SECOND: u64 = 15;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct UdmaCamera {
-    receive: Channel,
+    receive: DmaChannel,
     registers: Registers,
     /// When the frame that is being captured ends.
     frame_end: Option<Cycles>,
@@ -100,7 +100,7 @@ impl Device for UdmaCamera {
         context.effects.needs_update = true;
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         let period = context.clock.cycles_for(1, FRAMES_PER_SECOND).0;
         // A capture starts with the next frame, which follows the last at once.
         let mut frames = 2;
@@ -112,6 +112,6 @@ impl Device for UdmaCamera {
         let end = self.frame_end.unwrap_or(Cycles((context.now.0 / period + frames) * period));
         self.frame_end = self.is_capturing(context).then_some(end);
         let timer = Timer { due: self.frame_end?, lines: lines_of(BUFFER_RECEIVED) };
-        Some(Activity { lines: 0, timer: Some(timer) })
+        Some(IrqState { lines: 0, timer: Some(timer) })
     }
 }

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pen::Pen;
+use super::pen::WaveformWriter;
 use super::{Udma, has_clock};
 use crate::devices::{Context, Device, Misuse, Register, Unanswered, Write};
 use crate::host_ports::Level;
-use crate::irq::Pulse;
+use crate::irq::IrqEvent;
 use crate::pins::{Function, I2cChip};
 
 /// The number of I2C 0 among the UDMA's units.
@@ -15,7 +15,7 @@ const STATUS: u32 = 0x30;
 /// A read clears this register.
 const WAS_REFUSED: u32 = 0x38;
 const EVENTS: u32 = 7;
-const NOT_ACKNOWLEDGED: Pulse = Pulse { line: 12, bit: 8 };
+const NOT_ACKNOWLEDGED: IrqEvent = IrqEvent { line: 12, bit: 8 };
 
 // The top four bits of a command.
 const START: u32 = 0;
@@ -35,7 +35,7 @@ const DATA: usize = 1;
 
 /// What the next byte on the bus is.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-enum Next {
+enum NextByte {
     Ignored,
     Address,
     /// For the chip at this address.
@@ -52,7 +52,7 @@ pub struct UdmaI2c {
     quarter: u64,
     /// How many more times the next command runs after its first.
     repeats: u32,
-    next: Next,
+    next: NextByte,
     /// Drivers wait to see the bus busy, and then to see it free.
     looks_busy: bool,
     was_refused: bool,
@@ -66,7 +66,7 @@ impl UdmaI2c {
             udma: Udma::default(),
             quarter: 0x101,
             repeats: 0,
-            next: Next::Ignored,
+            next: NextByte::Ignored,
             looks_busy: false,
             was_refused: false,
         }
@@ -91,7 +91,7 @@ impl UdmaI2c {
     }
 
     /// Returns false if `command` has to wait for a buffer.
-    fn obey(&mut self, command: u32, pen: &mut Pen, context: &mut Context<'_>) -> bool {
+    fn obey(&mut self, command: u32, pen: &mut WaveformWriter, context: &mut Context<'_>) -> bool {
         match command >> 28 {
             CONFIGURE => self.quarter = u64::from(command & 0xffff) + 1,
             WAIT => pen.wait(4 * self.quarter * u64::from(command & 0xff)),
@@ -100,11 +100,11 @@ impl UdmaI2c {
                 let mut lines = self.lines().into_iter();
                 let lost = lines.find(|&line| context.pins.reached_by(line).is_empty());
                 context.effects.misuse = lost.map(Misuse::NoPin).or(context.effects.misuse);
-                (self.next, self.looks_busy) = (Next::Address, true);
+                (self.next, self.looks_busy) = (NextByte::Address, true);
                 self.draw(pen, [(DATA, true), (CLOCK, true), (DATA, false), (CLOCK, false)]);
             }
             STOP => {
-                self.next = Next::Ignored;
+                self.next = NextByte::Ignored;
                 self.draw(pen, [(DATA, false), (CLOCK, true), (DATA, true), (DATA, true)]);
             }
             SEND_OWN_BYTE => self.send(command as u8, pen, context),
@@ -117,7 +117,7 @@ impl UdmaI2c {
             RECEIVE | RECEIVE_LAST if self.udma.receive.room() == 0 => return false,
             RECEIVE | RECEIVE_LAST => {
                 let byte = match self.next {
-                    Next::Data(address) => self.chip(address, context).map(|chip| chip.read()),
+                    NextByte::Data(address) => self.chip(address, context).map(|chip| chip.read()),
                     _ => None,
                 };
                 self.udma.receive.store(&[byte.unwrap_or(0xff)], context);
@@ -128,40 +128,42 @@ impl UdmaI2c {
         true
     }
 
-    fn send(&mut self, byte: u8, pen: &mut Pen, context: &mut Context<'_>) {
+    fn send(&mut self, byte: u8, pen: &mut WaveformWriter, context: &mut Context<'_>) {
         let is_acknowledged = match self.next {
-            Next::Ignored => false,
-            Next::Address => {
+            NextByte::Ignored => false,
+            NextByte::Address => {
                 let is_there = self.chip(byte >> 1, context).map(|chip| chip.start()).is_some();
-                self.next = if is_there { Next::Data(byte >> 1) } else { Next::Ignored };
+                self.next = if is_there { NextByte::Data(byte >> 1) } else { NextByte::Ignored };
                 if !is_there {
                     context.effects.unanswered = Some(Unanswered::I2c(byte >> 1));
                 }
                 is_there
             }
-            Next::Data(address) => self.chip(address, context).map(|it| it.write(byte)).is_some(),
+            NextByte::Data(address) => {
+                self.chip(address, context).map(|it| it.write(byte)).is_some()
+            }
         };
         if !is_acknowledged {
             let bit = NOT_ACKNOWLEDGED.bit + u32::from(self.unit);
-            context.interrupts.pulse(Pulse { bit, ..NOT_ACKNOWLEDGED });
+            context.interrupts.pulse(IrqEvent { bit, ..NOT_ACKNOWLEDGED });
             self.was_refused = true;
         }
         self.draw_byte(pen, byte, is_acknowledged);
     }
 
-    fn event(&self, index: u32) -> Pulse {
-        Pulse { line: EVENTS, bit: 4 * u32::from(self.unit) + index }
+    fn event(&self, index: u32) -> IrqEvent {
+        IrqEvent { line: EVENTS, bit: 4 * u32::from(self.unit) + index }
     }
 
     /// Each step takes a quarter of a bit, and releases its line or pulls it low.
-    fn draw(&self, pen: &mut Pen, steps: [(usize, bool); 4]) {
+    fn draw(&self, pen: &mut WaveformWriter, steps: [(usize, bool); 4]) {
         for (line, is_released) in steps {
             pen.set(line, if is_released { Level::Floating } else { Level::Low });
             pen.wait(self.quarter);
         }
     }
 
-    fn draw_byte(&self, pen: &mut Pen, byte: u8, is_acknowledged: bool) {
+    fn draw_byte(&self, pen: &mut WaveformWriter, byte: u8, is_acknowledged: bool) {
         for bit in (0..8).rev().map(|index| byte >> index & 1 != 0).chain([!is_acknowledged]) {
             self.draw(pen, [(DATA, bit), (CLOCK, true), (CLOCK, true), (CLOCK, false)]);
         }
@@ -185,7 +187,7 @@ impl Device for UdmaI2c {
         if self.udma.commands.is_empty() {
             return self.repeats = 0;
         }
-        let mut pen = Pen::new(&self.lines(), context);
+        let mut pen = WaveformWriter::new(&self.lines(), context);
         while let Some(&command) = self.udma.commands.front() {
             if command >> 28 == REPEAT {
                 self.repeats = (command & 0xff).saturating_sub(1);

@@ -22,7 +22,7 @@ use crate::address::Physical;
 use crate::clock::Cycles;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Misuse, Write};
-use crate::irq::Pulse;
+use crate::irq::IrqEvent;
 
 const LEN_MASK: u32 = (1 << 20) - 1;
 
@@ -55,14 +55,14 @@ fn has_clock(unit: u32, write: Write, context: &mut Context<'_>) -> bool {
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-struct Buffer {
+struct DmaBuffer {
     /// An offset into IFRAM.
     offset: u32,
     len: u32,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Channel {
+pub struct DmaChannel {
     /// The values that software has last written. The registers read as the buffer under way
     /// instead.
     address: u32,
@@ -70,11 +70,11 @@ pub struct Channel {
     /// Whether a buffer that ends starts again.
     pub is_continuous: bool,
     /// The remainder of each queued buffer.
-    buffers: VecDeque<Buffer>,
+    buffers: VecDeque<DmaBuffer>,
     has_finished_one: bool,
 }
 
-impl Channel {
+impl DmaChannel {
     /// How many bytes the buffer under way has left.
     pub fn room(&self) -> usize {
         self.buffers.front().map_or(0, |buffer| buffer.len as usize)
@@ -92,7 +92,7 @@ impl Channel {
         ifram::write(context.memory, Physical(start), bytes);
     }
 
-    /// As [`Channel::store`], for bytes that no access of the CPU's waits for.
+    /// As [`DmaChannel::store`], for bytes that no access of the CPU's waits for.
     pub fn store_unnoticed(&mut self, bytes: &[u8], context: &mut Context<'_>) {
         let stall = context.effects.stall;
         self.store(bytes, context);
@@ -107,11 +107,11 @@ impl Channel {
     /// Returns the offset of the first byte.
     fn advance(&mut self, len: usize, context: &mut Context<'_>) -> u32 {
         context.effects.stall = context.effects.stall + Cycles(len as u64);
-        let Some(Buffer { offset, len: room }) = self.buffers.pop_front() else { return 0 };
+        let Some(DmaBuffer { offset, len: room }) = self.buffers.pop_front() else { return 0 };
         self.has_finished_one |= room as usize <= len;
         if room as usize > len {
             let offset = (offset + len as u32) % IFRAM.len;
-            self.buffers.push_front(Buffer { offset, len: room - len as u32 });
+            self.buffers.push_front(DmaBuffer { offset, len: room - len as u32 });
         } else if self.is_continuous && self.buffers.is_empty() {
             self.queue();
         }
@@ -120,7 +120,7 @@ impl Channel {
 
     fn queue(&mut self) {
         if self.len > 0 && self.buffers.len() < MAX_BUFFERS {
-            self.buffers.push_back(Buffer { offset: self.address % IFRAM.len, len: self.len });
+            self.buffers.push_back(DmaBuffer { offset: self.address % IFRAM.len, len: self.len });
         }
     }
 
@@ -169,9 +169,9 @@ impl Channel {
 /// The channels of a controller that takes commands.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Udma {
-    pub receive: Channel,
-    pub send: Channel,
-    command_channel: Channel,
+    pub receive: DmaChannel,
+    pub send: DmaChannel,
+    command_channel: DmaChannel,
     /// A list is fetched whole as it starts, since drivers write the next list over it.
     pub commands: VecDeque<u32>,
     others: Registers,
@@ -197,11 +197,11 @@ impl Udma {
     }
 
     /// `first` is the unit's event for received bytes. The next two are for the other channels.
-    pub fn signal_finished_buffers(&mut self, first: Pulse, context: &mut Context<'_>) {
+    pub fn signal_finished_buffers(&mut self, first: IrqEvent, context: &mut Context<'_>) {
         let channels = [&mut self.receive, &mut self.send, &mut self.command_channel];
         for (bit, channel) in (first.bit..).zip(channels) {
             if channel.take_finished() {
-                context.interrupts.pulse(Pulse { bit, ..first });
+                context.interrupts.pulse(IrqEvent { bit, ..first });
             }
         }
     }

@@ -7,14 +7,14 @@ use crate::pins::Function;
 
 /// Times are ticks of `perclk`, from the writer's creation.
 #[derive(Clone)]
-pub struct Pen {
+pub struct WaveformWriter {
     oscillator: Oscillator,
     tick: u64,
-    lines: Vec<Line>,
+    lines: Vec<SignalLine>,
 }
 
 #[derive(Clone)]
-struct Line {
+struct SignalLine {
     function: Function,
     /// If nobody would see the single bits, only the last step is kept, whose level stays.
     is_seen: bool,
@@ -24,16 +24,16 @@ struct Line {
 /// Beyond this a line is not drawn, which bounds the memory.
 const MAX_STEPS: usize = 1 << 21;
 
-impl Pen {
-    pub fn new(lines: &[Function], context: &Context<'_>) -> Pen {
+impl WaveformWriter {
+    pub fn new(lines: &[Function], context: &Context<'_>) -> WaveformWriter {
         let line = |&function: &Function| {
             // The CPU runs on beside a UART, and may read its bits from a pin.
             let is_seen =
                 matches!(function, Function::UartOut(_)) || context.pins.is_probed(function);
-            Line { function, is_seen, steps: Vec::new() }
+            SignalLine { function, is_seen, steps: Vec::new() }
         };
         let oscillator = Oscillator::new(context.clock_tree.serial_hertz, context.pins.now());
-        Pen { oscillator, tick: 0, lines: lines.iter().map(line).collect() }
+        WaveformWriter { oscillator, tick: 0, lines: lines.iter().map(line).collect() }
     }
 
     pub fn is_seen(&self) -> bool {
@@ -42,7 +42,7 @@ impl Pen {
 
     /// `line` is an index into the writer's lines.
     pub fn set(&mut self, line: usize, level: Level) {
-        let Line { is_seen, steps, .. } = &mut self.lines[line];
+        let SignalLine { is_seen, steps, .. } = &mut self.lines[line];
         if !*is_seen || steps.len() >= MAX_STEPS {
             steps.pop();
         }
@@ -69,8 +69,9 @@ impl Pen {
         self.oscillator.time_of(self.tick).since(context.pins.now())
     }
 
-    /// As [`Pen::finish`], with the CPU held up until the last bit is out. So a pin that software
-    /// sets next, such as a chip select, changes after the transfer, as it would on a board.
+    /// As [`WaveformWriter::finish`], with the CPU held up until the last bit is out. So a pin that
+    /// software sets next, such as a chip select, changes after the transfer, as it would on a
+    /// board.
     pub fn finish_and_stall(self, context: &mut Context<'_>) {
         let time = self.finish(context);
         context.effects.stall = context.effects.stall + context.clock.cycle_of(time);

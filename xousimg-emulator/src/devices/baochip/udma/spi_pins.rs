@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pen::Pen;
+use super::pen::WaveformWriter;
 use super::spim::{Exchange, IDLE, SpiBus};
 use super::{Udma, has_clock};
 use crate::devices::{Context, Misuse, Unanswered, Write};
 use crate::host_ports::Level;
-use crate::irq::Pulse;
+use crate::irq::IrqEvent;
 use crate::pins::Function;
 
 /// The number of SPI 0 among the UDMA's units.
@@ -30,7 +30,7 @@ pub struct SpiPins {
     selected: Option<usize>,
     /// Only during one access.
     #[serde(skip)]
-    pen: Option<Pen>,
+    pen: Option<WaveformWriter>,
 }
 
 impl SpiPins {
@@ -43,15 +43,15 @@ impl SpiPins {
         u64::from(self.configuration & 0xff) + 1
     }
 
-    fn pen(&mut self, context: &Context<'_>) -> &mut Pen {
+    fn pen(&mut self, context: &Context<'_>) -> &mut WaveformWriter {
         use Function::{SpiClock, SpiData, SpiSelect};
         let unit = self.unit;
         let lines = [SpiClock(unit), SpiData(unit, 0), SpiSelect(unit, 0), SpiSelect(unit, 1)];
-        self.pen.get_or_insert_with(|| Pen::new(&lines, context))
+        self.pen.get_or_insert_with(|| WaveformWriter::new(&lines, context))
     }
 
-    fn event(&self, index: u32) -> Pulse {
-        Pulse { line: EVENTS, bit: 4 * u32::from(self.unit) + index }
+    fn event(&self, index: u32) -> IrqEvent {
+        IrqEvent { line: EVENTS, bit: 4 * u32::from(self.unit) + index }
     }
 
     fn draw(&mut self, bytes: &[u8], context: &Context<'_>) {

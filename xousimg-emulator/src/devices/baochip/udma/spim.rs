@@ -59,7 +59,7 @@ pub struct Exchange<'a> {
 }
 
 /// A chip that a board has for one controller alone.
-pub trait Chip: Clone + Serialize + DeserializeOwned + Send + 'static {
+pub trait SolderedChip: Clone + Serialize + DeserializeOwned + Send + 'static {
     /// Takes `bytes`, and replaces them with those that it sends meanwhile.
     fn exchange(&mut self, bytes: &mut [u8], context: &mut Context<'_>);
 
@@ -73,19 +73,19 @@ pub trait Chip: Clone + Serialize + DeserializeOwned + Send + 'static {
 
 /// A bus that never leaves its board. Its transfers take no time, and do not show on the pins.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Soldered<C> {
+pub struct SolderedBus<C> {
     /// By the number of their select lines.
     chips: Vec<C>,
     selected: Option<usize>,
 }
 
-impl<C> Soldered<C> {
-    pub fn new(chips: Vec<C>) -> Soldered<C> {
-        Soldered { chips, selected: None }
+impl<C> SolderedBus<C> {
+    pub fn new(chips: Vec<C>) -> SolderedBus<C> {
+        SolderedBus { chips, selected: None }
     }
 }
 
-impl<C: Chip> SpiBus for Soldered<C> {
+impl<C: SolderedChip> SpiBus for SolderedBus<C> {
     fn select(&mut self, line: Option<usize>, context: &mut Context<'_>) {
         let previous = std::mem::replace(&mut self.selected, line);
         if previous != line

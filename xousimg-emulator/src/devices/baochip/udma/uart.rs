@@ -7,13 +7,13 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::uart_pins::{Framing, UartPins};
-use super::{Channel, RECEIVE, REGISTER_MASK, SEND, has_clock};
+use super::{DmaChannel, RECEIVE, REGISTER_MASK, SEND, has_clock};
 use crate::clock::{Cycles, Nanos};
 use crate::devices::baochip::irq_arrays::lines_of;
 use crate::devices::registers::Registers;
 use crate::devices::{Context, Device, Misuse, Register, Write};
-use crate::host_ports::Port;
-use crate::irq::{Activity, Pulse, Timer};
+use crate::host_ports::UartPort;
+use crate::irq::{IrqEvent, IrqState, Timer};
 use crate::pins::Edge;
 
 pub const LINE: u32 = 5;
@@ -44,8 +44,8 @@ pub struct UdmaUart {
     /// `None` for the console.
     pins: Option<UartPins>,
     registers: Registers,
-    receive: Channel,
-    send: Channel,
+    receive: DmaChannel,
+    send: DmaChannel,
     /// Whether the first of the incoming bytes has arrived, and waits in `DATA`.
     has_byte: bool,
     /// The next byte sets out once the last has been taken, so none is ever overwritten.
@@ -61,8 +61,8 @@ impl UdmaUart {
         UdmaUart { unit, pins: Some(UartPins::new(unit)), ..UdmaUart::default() }
     }
 
-    fn event(&self, index: u32) -> Pulse {
-        Pulse { line: LINE, bit: 4 * u32::from(self.unit) + index }
+    fn event(&self, index: u32) -> IrqEvent {
+        IrqEvent { line: LINE, bit: 4 * u32::from(self.unit) + index }
     }
 
     fn framing(&self) -> Framing {
@@ -97,7 +97,7 @@ impl UdmaUart {
                 context.effects.stall = stall;
                 pins.send(&bytes, framing, context);
             } else {
-                context.ports.send(Port::Console, &bytes);
+                context.ports.send(UartPort::Console, &bytes);
                 context.interrupts.pulse(self.event(BUFFER_SENT));
             }
         }
@@ -212,13 +212,13 @@ impl Device for UdmaUart {
         self.send_queued(context);
     }
 
-    fn update(&mut self, context: &mut Context<'_>) -> Option<Activity> {
+    fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         let on_pins = self.follow_pins(context).map(|time| context.clock.cycle_of(time));
         let due = on_pins.or(self.receive_waiting(context));
         let timer = due.map(|due| Timer { due, lines: lines_of(self.event(BUFFER_RECEIVED)) });
         let is_idle =
             self.pins.as_ref().is_some_and(|it| it.received.is_empty()) && timer.is_none();
-        (!is_idle).then_some(Activity { lines: 0, timer })
+        (!is_idle).then_some(IrqState { lines: 0, timer })
     }
 
     fn on_edge(&mut self, edge: Edge, context: &mut Context<'_>) {

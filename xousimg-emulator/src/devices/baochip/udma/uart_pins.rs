@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::pen::Pen;
+use super::pen::WaveformWriter;
 use crate::clock::{Nanos, Oscillator};
 use crate::devices::{Context, Misuse};
 use crate::host_ports::Level;
@@ -42,12 +42,12 @@ pub struct UartPins {
     /// When the last stop bit ends.
     pub sent_by: Option<Nanos>,
     pub received: VecDeque<u8>,
-    incoming: Option<Incoming>,
+    incoming: Option<IncomingByte>,
 }
 
 /// A byte whose start bit has come.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-struct Incoming {
+struct IncomingByte {
     /// Tick 0 is the start bit's edge.
     oscillator: Oscillator,
     /// The bits so far, from the start bit on, with the line's present level in all later bits.
@@ -66,7 +66,7 @@ impl UartPins {
         if context.pins.reached_by(line).is_empty() {
             context.effects.misuse = Some(Misuse::NoPin(line));
         }
-        let mut pen = Pen::new(&[line], context);
+        let mut pen = WaveformWriter::new(&[line], context);
         // The pins may be behind the CPU, and the last byte may still be going out.
         let start = context.clock.nanos(context.now).max(self.sent_by.unwrap_or_default());
         pen.wait_until(start);
@@ -83,7 +83,7 @@ impl UartPins {
     }
 
     pub fn receive_until(&mut self, time: Nanos, framing: Framing) {
-        if let Some(Incoming { bits, .. }) = self.incoming.take_if(|it| it.end <= time)
+        if let Some(IncomingByte { bits, .. }) = self.incoming.take_if(|it| it.end <= time)
             && bits & 1 == 0
             && self.received.len() < RECEIVER_LEN
         {
@@ -97,7 +97,7 @@ impl UartPins {
         }
         self.receive_until(edge.time, framing);
         let ticks = framing.ticks_per_bit();
-        if let Some(Incoming { oscillator, bits, .. }) = &mut self.incoming {
+        if let Some(IncomingByte { oscillator, bits, .. }) = &mut self.incoming {
             // A bit is sampled in its middle.
             let later = u32::MAX << ((oscillator.tick_at(edge.time) + ticks / 2) / ticks).min(31);
             *bits = *bits & !later | if edge.is_rising { later } else { 0 };
@@ -105,7 +105,7 @@ impl UartPins {
             let oscillator = Oscillator::new(context.clock_tree.serial_hertz, edge.time);
             let before_stop = u64::from(1 + framing.data_bits() + (framing.0 & 1));
             let end = oscillator.time_of(before_stop * ticks + ticks / 2);
-            self.incoming = Some(Incoming { oscillator, bits: 0, end });
+            self.incoming = Some(IncomingByte { oscillator, bits: 0, end });
         }
         context.effects.needs_update = true;
     }

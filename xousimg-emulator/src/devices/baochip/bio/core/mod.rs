@@ -6,15 +6,15 @@ use serde::{Deserialize, Serialize};
 
 use self::operands::FIRST_EXTERNAL;
 use super::code::{self, CodeMemory};
-use super::idle_loop::{Idling, Lap, LoopWatch};
+use super::idle_loop::{IdleLoop, Iteration, LoopWatch};
 use super::operation::*;
-use super::shared::Shared;
+use super::shared::BioShared;
 use crate::cpu::SP;
-use crate::cpu::instruction::Kind;
+use crate::cpu::instruction::OpKind;
 use crate::devices::{BioFault, BioMistake, Context, DeviceAccess};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-enum State {
+enum CoreState {
     #[default]
     Running,
     /// The next instruction needs a word of a FIFO, or an event.
@@ -36,14 +36,14 @@ enum State {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Core {
+pub struct BioCore {
     number: u8,
     pub memory: CodeMemory,
     registers: [u32; 16],
     pc: u32,
     pin_mask: u32,
     event_mask: u32,
-    state: State,
+    state: CoreState,
     /// When the next instruction runs.
     tick: u64,
     /// `None` while the CPU has the core disabled.
@@ -51,16 +51,16 @@ pub struct Core {
     loop_watch: LoopWatch,
 }
 
-impl Core {
-    pub fn new(number: u8) -> Core {
-        let mut core = Core { number, ..Core::default() };
+impl BioCore {
+    pub fn new(number: u8) -> BioCore {
+        let mut core = BioCore { number, ..BioCore::default() };
         core.restart(0);
         core
     }
 
     /// The other registers keep their values.
     pub fn restart(&mut self, tick: u64) {
-        (self.pc, self.state, self.tick) = (0, State::Running, tick);
+        (self.pc, self.state, self.tick) = (0, CoreState::Running, tick);
         (self.pin_mask, self.event_mask, self.registers[SP]) = (u32::MAX, 0, code::LEN - 1);
     }
 
@@ -77,22 +77,22 @@ impl Core {
 
     /// `pc`, and in bit 12 whether the core has trapped.
     pub fn status(&self) -> u32 {
-        self.pc | u32::from(self.state == State::Trapped) << 12
+        self.pc | u32::from(self.state == CoreState::Trapped) << 12
     }
 
     /// `None` while the core is disabled or waits.
     pub fn next_step(&self) -> Option<u64> {
         let is_ready =
-            matches!(self.state, State::Running | State::Pushing { is_blocked: false, .. });
+            matches!(self.state, CoreState::Running | CoreState::Pushing { is_blocked: false, .. });
         (is_ready && self.is_enabled()).then_some(self.tick)
     }
 
     /// A bit for each pin whose change may wake the core.
-    pub fn awaited_pins(&self, shared: &Shared) -> u32 {
+    pub fn awaited_pins(&self, shared: &BioShared) -> u32 {
         match self.state {
             _ if !self.is_enabled() => 0,
-            State::AwaitsEdge => shared.external_clock(self.number).map_or(0, |pin| 1 << pin),
-            State::Polling { .. } => u32::MAX,
+            CoreState::AwaitsEdge => shared.external_clock(self.number).map_or(0, |pin| 1 << pin),
+            CoreState::Polling { .. } => u32::MAX,
             _ => 0,
         }
     }
@@ -100,26 +100,26 @@ impl Core {
     /// A FIFO or an event has changed at `tick`.
     pub fn on_news(&mut self, tick: u64) {
         match &mut self.state {
-            State::Blocked => self.state = State::Running,
-            State::Pushing { is_blocked, .. } => *is_blocked = false,
+            CoreState::Blocked => self.state = CoreState::Running,
+            CoreState::Pushing { is_blocked, .. } => *is_blocked = false,
             _ => return,
         }
         self.tick = self.tick.max(tick);
     }
 
     /// The inputs differ from `tick` on.
-    pub fn on_inputs(&mut self, tick: u64, shared: &Shared) {
+    pub fn on_inputs(&mut self, tick: u64, shared: &BioShared) {
         match self.state {
-            State::Polling { .. } => self.stop_polling(tick),
-            State::AwaitsEdge => self.await_quantum(0, shared),
+            CoreState::Polling { .. } => self.stop_polling(tick),
+            CoreState::AwaitsEdge => self.await_quantum(0, shared),
             _ => {}
         }
     }
 
     /// The CPU has changed a setting at `tick`, so any loop's measured timing is stale.
-    pub fn on_settings(&mut self, tick: u64, shared: &Shared) {
+    pub fn on_settings(&mut self, tick: u64, shared: &BioShared) {
         self.stop_polling(tick);
-        if self.state == State::AwaitsEdge && shared.external_clock(self.number).is_none() {
+        if self.state == CoreState::AwaitsEdge && shared.external_clock(self.number).is_none() {
             self.tick = self.tick.max(tick);
             self.await_quantum(0, shared);
         }
@@ -127,9 +127,9 @@ impl Core {
 
     /// Goes back to the start of the iteration that is under way at `tick`.
     fn stop_polling(&mut self, tick: u64) {
-        if let State::Polling { lap_ticks } = self.state {
+        if let CoreState::Polling { lap_ticks } = self.state {
             self.tick += tick.saturating_sub(self.tick + 1) / lap_ticks * lap_ticks;
-            self.state = State::Running;
+            self.state = CoreState::Running;
         }
         self.loop_watch.forget();
     }
@@ -140,18 +140,18 @@ impl Core {
     pub fn run(
         &mut self,
         until: u64,
-        shared: &mut Shared,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) -> Option<DeviceAccess> {
-        if let State::Pushing { fifo, word, .. } = self.state {
-            self.state = State::Running;
+        if let CoreState::Pushing { fifo, word, .. } = self.state {
+            self.state = CoreState::Running;
             self.write(FIRST_FIFO + fifo, word, shared, context);
             return None;
         }
         let mut operation = self.memory.fetch(self.pc);
         loop {
             let access = self.execute(&operation, until, shared, context);
-            if access.is_some() || self.state != State::Running || self.tick > until {
+            if access.is_some() || self.state != CoreState::Running || self.tick > until {
                 return access;
             }
             operation = self.memory.fetch(self.pc);
@@ -161,7 +161,7 @@ impl Core {
         }
     }
 
-    fn is_visible(&self, operation: &Operation, shared: &Shared) -> bool {
+    fn is_visible(&self, operation: &BioOperation, shared: &BioShared) -> bool {
         let base = self.registers[usize::from(operation.rs1 % 16)];
         operation.is_shared
             || operation.awaits_quantum && shared.external_clock(self.number).is_some()
@@ -171,13 +171,13 @@ impl Core {
     #[inline]
     fn execute(
         &mut self,
-        operation: &Operation,
+        operation: &BioOperation,
         until: u64,
-        shared: &mut Shared,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) -> Option<DeviceAccess> {
-        use Kind::*;
-        let Operation { kind, rs1, rs2, immediate, phantom, .. } = *operation;
+        use OpKind::*;
+        let BioOperation { kind, rs1, rs2, immediate, phantom, .. } = *operation;
         if phantom != 0 {
             self.report(BioMistake::PhantomRegister(phantom), context);
         }
@@ -206,11 +206,11 @@ impl Core {
                 }
             }
             Spin => {
-                self.state = State::Spinning;
+                self.state = CoreState::Spinning;
                 return None;
             }
             Illegal => {
-                self.state = State::Trapped;
+                self.state = CoreState::Trapped;
                 self.report(BioMistake::Illegal(immediate), context);
                 return None;
             }
@@ -223,12 +223,13 @@ impl Core {
         access
     }
 
-    /// Ends the instruction whose access [`Core::run`] has returned. `word` is what a load has got.
+    /// Ends the instruction whose access [`BioCore::run`] has returned. `word` is what a load has
+    /// got.
     pub fn finish_access(
         &mut self,
         access: DeviceAccess,
         word: u32,
-        shared: &mut Shared,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) {
         let operation = self.memory.fetch(self.pc);
@@ -240,16 +241,16 @@ impl Core {
     #[inline]
     fn retire(
         &mut self,
-        operation: &Operation,
+        operation: &BioOperation,
         target: Option<u32>,
         until: u64,
-        shared: &mut Shared,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) {
         let pc = self.pc;
         self.pc = (target.unwrap_or(pc + u32::from(operation.len)) % code::LEN) & !1;
         let ticks = if target.is_some() { operation.ticks_to_jump() } else { operation.ticks };
-        if operation.awaits_quantum && self.state == State::Running {
+        if operation.awaits_quantum && self.state == CoreState::Running {
             if shared.external_clock(self.number).is_some() {
                 shared.catch_up_with_pins(self.tick, context.pins);
             }
@@ -258,7 +259,7 @@ impl Core {
             self.tick += u64::from(ticks);
         }
         match target {
-            Some(_) if self.pc <= pc && operation.kind != Kind::Jalr => {
+            Some(_) if self.pc <= pc && operation.kind != OpKind::Jalr => {
                 self.end_lap(pc, until, shared)
             }
             Some(_) => self.loop_watch.forget(),
@@ -267,29 +268,29 @@ impl Core {
     }
 
     /// The next instruction is `ticks` after the quantum, or as usual if the core has waited.
-    fn await_quantum(&mut self, ticks: u8, shared: &Shared) {
+    fn await_quantum(&mut self, ticks: u8, shared: &BioShared) {
         let quantum = match shared.external_clock(self.number) {
             Some(_) => shared.edges[usize::from(self.number)].filter(|&edge| edge >= self.tick),
             None => Some(shared.next_quantum(self.number, self.tick)),
         };
-        self.state = if quantum.is_some() { State::Running } else { State::AwaitsEdge };
+        self.state = if quantum.is_some() { CoreState::Running } else { CoreState::AwaitsEdge };
         self.tick = quantum.map_or(self.tick, |quantum| quantum + u64::from(ticks.max(3)));
     }
 
-    fn end_lap(&mut self, end: u32, until: u64, shared: &Shared) {
+    fn end_lap(&mut self, end: u32, until: u64, shared: &BioShared) {
         let has_even_quanta = shared.has_even_quanta(self.number);
         let (start, tick, registers) = (self.pc, self.tick, &self.registers);
-        let lap = Lap { start, end, tick, registers, has_even_quanta };
+        let lap = Iteration { start, end, tick, registers, has_even_quanta };
         match self.loop_watch.on_lap(&lap, |pc| self.memory.decode(pc)) {
-            Some(Idling::Delay { counter, step, laps, lap_ticks }) => {
+            Some(IdleLoop::Delay { counter, step, laps, lap_ticks }) => {
                 let laps = u64::from(laps).min(until.saturating_sub(tick) / lap_ticks);
                 let counter = &mut self.registers[usize::from(counter)];
                 *counter = counter.wrapping_add(step.wrapping_mul(laps as u32));
                 self.tick += laps * lap_ticks;
                 self.loop_watch.on_skip(self.tick);
             }
-            Some(Idling::Poll { lap_ticks }) if shared.inputs_since + lap_ticks < tick => {
-                self.state = State::Polling { lap_ticks };
+            Some(IdleLoop::Poll { lap_ticks }) if shared.inputs_since + lap_ticks < tick => {
+                self.state = CoreState::Polling { lap_ticks };
             }
             _ => {}
         }

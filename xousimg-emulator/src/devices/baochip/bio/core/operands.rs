@@ -1,10 +1,10 @@
 //! Where a BIO core's operands come from and go to: its registers, and memory.
 
 use super::super::operation::*;
-use super::super::shared::Shared;
-use super::{Core, State};
+use super::super::shared::BioShared;
+use super::{BioCore, CoreState};
 use crate::address::{Physical, Width};
-use crate::cpu::instruction::Kind;
+use crate::cpu::instruction::OpKind;
 use crate::devices::{BioMistake, Context, DeviceAccess};
 
 /// Lower addresses are the core's own memory.
@@ -14,15 +14,15 @@ const BUS_TICKS: u64 = 16;
 /// The HAL has every core touch this word at start-up, though the whitelist is empty then.
 const TOUCHED_BY_HAL: Physical = Physical(0x611f_fffc);
 
-impl Core {
+impl BioCore {
     /// `None` if the instruction must be tried again later.
     pub(super) fn read_sources(
         &mut self,
-        operation: &Operation,
-        shared: &mut Shared,
+        operation: &BioOperation,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) -> Option<[u32; 2]> {
-        let Operation { rs1, rs2, phantom, .. } = *operation;
+        let BioOperation { rs1, rs2, phantom, .. } = *operation;
         for source in [rs1, rs2, phantom] {
             let ready = match source {
                 FIRST_FIFO..=LAST_FIFO => shared.fifos[usize::from(source - FIRST_FIFO)]
@@ -31,7 +31,7 @@ impl Core {
                 _ => continue,
             };
             if ready != Some(self.tick) {
-                self.state = if ready.is_some() { State::Running } else { State::Blocked };
+                self.state = if ready.is_some() { CoreState::Running } else { CoreState::Blocked };
                 self.tick = ready.unwrap_or(self.tick);
                 return None;
             }
@@ -41,7 +41,7 @@ impl Core {
         Some([a, if rs2 == rs1 { a } else { self.read(rs2, shared, context) }])
     }
 
-    fn read(&mut self, register: u8, shared: &mut Shared, context: &mut Context<'_>) -> u32 {
+    fn read(&mut self, register: u8, shared: &mut BioShared, context: &mut Context<'_>) -> u32 {
         match register {
             ..FIRST_FIFO => self.registers[usize::from(register)],
             FIRST_FIFO..=LAST_FIFO => {
@@ -70,7 +70,7 @@ impl Core {
         &mut self,
         register: u8,
         value: u32,
-        shared: &mut Shared,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) {
         match register {
@@ -84,7 +84,7 @@ impl Core {
         &mut self,
         register: u8,
         value: u32,
-        shared: &mut Shared,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) {
         let (ones, zeros) = (self.pin_mask & value, self.pin_mask & !value);
@@ -94,7 +94,7 @@ impl Core {
                 if shared.fifos[usize::from(fifo)].push(value, self.tick) {
                     shared.refresh_events(self.tick, context);
                 } else {
-                    self.state = State::Pushing { fifo, word: value, is_blocked: true };
+                    self.state = CoreState::Pushing { fifo, word: value, is_blocked: true };
                 }
             }
             PINS => shared.levels = shared.levels & !zeros | ones,
@@ -117,15 +117,15 @@ impl Core {
     /// Returns what a load gets. The error is an access that only the bus can make.
     pub(super) fn use_memory(
         &mut self,
-        kind: Kind,
+        kind: OpKind,
         address: u32,
         value: u32,
-        shared: &mut Shared,
+        shared: &mut BioShared,
         context: &mut Context<'_>,
     ) -> Result<u32, DeviceAccess> {
         let width = match kind {
-            Kind::Lb | Kind::Lbu | Kind::Sb => Width::Byte,
-            Kind::Lh | Kind::Lhu | Kind::Sh => Width::Half,
+            OpKind::Lb | OpKind::Lbu | OpKind::Sb => Width::Byte,
+            OpKind::Lh | OpKind::Lhu | OpKind::Sh => Width::Half,
             _ => Width::Word,
         };
         // The core ignores the bits that would misalign an access.
