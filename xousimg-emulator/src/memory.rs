@@ -117,7 +117,7 @@ impl Memory {
         self.pages.len()
     }
 
-    fn home_of(&self, address: Physical) -> Option<(Technology, MemoryIndex)> {
+    fn locate(&self, address: Physical) -> Option<(Technology, MemoryIndex)> {
         self.banks.iter().find_map(|(bank, first)| {
             Some((bank.technology, MemoryIndex(first.0 + bank.window.offset_of(address)?)))
         })
@@ -130,7 +130,7 @@ impl Memory {
     }
 
     /// The bank that `address` is in.
-    pub fn window_around(&self, address: Physical) -> Option<Window> {
+    pub fn bank_containing(&self, address: Physical) -> Option<Window> {
         self.banks.iter().map(|(bank, _)| bank.window).find(|it| it.offset_of(address).is_some())
     }
 
@@ -141,33 +141,33 @@ impl Memory {
     }
 
     fn readable_in_any_bank(&self, address: Physical) -> Option<MemoryIndex> {
-        let (technology, place) = self.home_of(address)?;
-        (technology != Technology::SerialFlash).then(|| self.or_erased(technology, place))
+        let (technology, index) = self.locate(address)?;
+        (technology != Technology::SerialFlash).then(|| self.or_erased(technology, index))
     }
 
-    fn or_erased(&self, technology: Technology, place: MemoryIndex) -> MemoryIndex {
-        let is_erased = technology.erases_to_ones() && !self.pages[place.page()].is_programmed;
-        if is_erased { MemoryIndex(ERASED_PAGE.0 + place.0 % PAGE) } else { place }
+    fn or_erased(&self, technology: Technology, index: MemoryIndex) -> MemoryIndex {
+        let is_erased = technology.erases_to_ones() && !self.pages[index.page()].is_programmed;
+        if is_erased { MemoryIndex(ERASED_PAGE.0 + index.0 % PAGE) } else { index }
     }
 
     /// Where a store to `address` goes, if that is RAM.
     pub fn writable(&self, address: Physical) -> Option<MemoryIndex> {
         self.in_main_ram(address).or_else(|| {
-            let (technology, place) = self.home_of(address)?;
-            (technology == Technology::Ram).then_some(place)
+            let (technology, index) = self.locate(address)?;
+            (technology == Technology::Ram).then_some(index)
         })
     }
 
-    /// `place` must be aligned to `width`.
+    /// `index` must be aligned to `width`.
     #[inline(always)]
-    pub fn load(&self, place: MemoryIndex, width: Width) -> u32 {
-        let word = self.bytes.as_chunks().0[place.0 as usize / 4];
-        u32::from_le_bytes(word) >> (8 * (place.0 % 4)) & width.mask()
+    pub fn load(&self, index: MemoryIndex, width: Width) -> u32 {
+        let word = self.bytes.as_chunks().0[index.0 as usize / 4];
+        u32::from_le_bytes(word) >> (8 * (index.0 % 4)) & width.mask()
     }
 
-    /// `place` must be aligned to `width`.
-    pub fn store(&mut self, place: MemoryIndex, width: Width, value: u32) {
-        self.overwrite(place, &value.to_le_bytes()[..width.bytes() as usize]);
+    /// `index` must be aligned to `width`.
+    pub fn store(&mut self, index: MemoryIndex, width: Width, value: u32) {
+        self.overwrite(index, &value.to_le_bytes()[..width.bytes() as usize]);
     }
 
     /// The aligned word that holds `address`.
@@ -184,7 +184,7 @@ impl Memory {
     /// As [`Memory::read`], but also from a chip that is not on the bus.
     pub fn read_in_chip(&self, address: Physical, buffer: &mut [u8]) {
         self.read_from(address, buffer, |address| {
-            self.home_of(address).map(|(technology, place)| self.or_erased(technology, place))
+            self.locate(address).map(|(technology, index)| self.or_erased(technology, index))
         });
     }
 
@@ -194,10 +194,10 @@ impl Memory {
         buffer: &mut [u8],
         find: impl Fn(Physical) -> Option<MemoryIndex>,
     ) {
-        for (offset, len) in pieces(address.0, buffer.len()) {
+        for (offset, len) in page_chunks(address.0, buffer.len()) {
             let piece = &mut buffer[offset..][..len];
             match find(address + offset as u32) {
-                Some(place) => piece.copy_from_slice(&self.bytes[place.0 as usize..][..len]),
+                Some(index) => piece.copy_from_slice(&self.bytes[index.0 as usize..][..len]),
                 None => piece.fill(0),
             }
         }
@@ -206,14 +206,14 @@ impl Memory {
     /// Writes RAM or flash, as a programmer or a controller does. The error is the first address
     /// that is neither. The bytes before that address are written.
     pub fn program(&mut self, address: Physical, bytes: &[u8]) -> Result<(), Physical> {
-        for (offset, len) in pieces(address.0, bytes.len()) {
+        for (offset, len) in page_chunks(address.0, bytes.len()) {
             let start = address + offset as u32;
-            let (technology, place) = self.home_of(start).ok_or(start)?;
-            let is_first = !std::mem::replace(&mut self.pages[place.page()].is_programmed, true);
+            let (technology, index) = self.locate(start).ok_or(start)?;
+            let is_first = !std::mem::replace(&mut self.pages[index.page()].is_programmed, true);
             if is_first && technology.erases_to_ones() {
-                self.bytes[place.page() * PAGE as usize..][..PAGE as usize].fill(0xff);
+                self.bytes[index.page() * PAGE as usize..][..PAGE as usize].fill(0xff);
             }
-            self.overwrite(place, &bytes[offset..][..len]);
+            self.overwrite(index, &bytes[offset..][..len]);
         }
         Ok(())
     }
@@ -246,22 +246,22 @@ impl Memory {
 
     pub fn clear_ram(&mut self) {
         let pages = self.pages_of(|technology| technology == Technology::Ram);
-        for (_, place) in pages.collect::<Vec<_>>() {
-            self.overwrite(place, &[0; PAGE as usize]);
+        for (_, index) in pages.collect::<Vec<_>>() {
+            self.overwrite(index, &[0; PAGE as usize]);
         }
     }
 
     /// Each page of flash that has been written.
     pub fn flash_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
         let written = self.pages_of(|technology| technology != Technology::Ram);
-        let written = written.filter(|(_, place)| self.pages[place.page()].is_programmed);
-        written.map(|(address, place)| (address, self.page_at(place)))
+        let written = written.filter(|(_, index)| self.pages[index.page()].is_programmed);
+        written.map(|(address, index)| (address, self.page_at(index)))
     }
 
     /// Each page that differs from a new memory's.
     pub fn used_pages(&self) -> impl Iterator<Item = (Physical, &[u8])> {
         let ram = self.pages_of(|technology| technology == Technology::Ram);
-        let ram = ram.map(|(address, place)| (address, self.page_at(place)));
+        let ram = ram.map(|(address, index)| (address, self.page_at(index)));
         ram.filter(|(_, bytes)| *bytes != [0; PAGE as usize]).chain(self.flash_pages())
     }
 
@@ -276,27 +276,27 @@ impl Memory {
         })
     }
 
-    fn page_at(&self, place: MemoryIndex) -> &[u8] {
-        &self.bytes[place.0 as usize..][..PAGE as usize]
+    fn page_at(&self, index: MemoryIndex) -> &[u8] {
+        &self.bytes[index.0 as usize..][..PAGE as usize]
     }
 
     /// `bytes` are not empty, and stay within one page.
-    fn overwrite(&mut self, place: MemoryIndex, bytes: &[u8]) {
-        self.bytes[place.0 as usize..][..bytes.len()].copy_from_slice(bytes);
-        let page = &mut self.pages[place.page()];
-        if page.code_lines & lines(place, bytes.len() as u32) != 0 {
+    fn overwrite(&mut self, index: MemoryIndex, bytes: &[u8]) {
+        self.bytes[index.0 as usize..][..bytes.len()].copy_from_slice(bytes);
+        let page = &mut self.pages[index.page()];
+        if page.code_lines & lines(index, bytes.len() as u32) != 0 {
             page.code_lines = 0;
-            self.stale_pages.push(place.page());
+            self.stale_pages.push(index.page());
         }
     }
 
-    /// Records that `len` bytes at `place`, within one page, have been decoded.
-    pub fn mark_code(&mut self, place: MemoryIndex, len: u32) {
-        self.pages[place.page()].code_lines |= lines(place, len);
+    /// Records that `len` bytes at `index`, within one page, have been decoded.
+    pub fn mark_code(&mut self, index: MemoryIndex, len: u32) {
+        self.pages[index.page()].code_lines |= lines(index, len);
     }
 
-    pub fn page_has_code(&self, place: MemoryIndex) -> bool {
-        self.pages[place.page()].code_lines != 0
+    pub fn page_has_code(&self, index: MemoryIndex) -> bool {
+        self.pages[index.page()].code_lines != 0
     }
 
     pub fn take_stale_page(&mut self) -> Option<usize> {
@@ -304,13 +304,13 @@ impl Memory {
     }
 }
 
-fn lines(place: MemoryIndex, len: u32) -> u64 {
-    let (first, last) = (place.0 % PAGE / LINE, (place.0 % PAGE + len - 1) / LINE);
+fn lines(index: MemoryIndex, len: u32) -> u64 {
+    let (first, last) = (index.0 % PAGE / LINE, (index.0 % PAGE + len - 1) / LINE);
     u64::MAX >> (u64::BITS - 1 - last) & u64::MAX << first
 }
 
 /// Cuts `total` bytes from `address` at page boundaries, into offsets and lengths.
-pub(crate) fn pieces(address: u32, total: usize) -> impl Iterator<Item = (usize, usize)> {
+pub(crate) fn page_chunks(address: u32, total: usize) -> impl Iterator<Item = (usize, usize)> {
     let piece_at = move |offset: usize| {
         let room = (PAGE - address.wrapping_add(offset as u32) % PAGE) as usize;
         (offset < total).then(|| (offset, room.min(total - offset)))
@@ -354,8 +354,8 @@ mod tests {
     #[test]
     fn only_a_store_near_decoded_code_makes_its_page_stale() {
         let mut memory = memory();
-        let place = |memory: &Memory, offset: u32| memory.writable(Physical(0x4_1000 + offset));
-        let [code, near, far] = [62, 124, 128].map(|offset| place(&memory, offset).unwrap());
+        let index = |memory: &Memory, offset: u32| memory.writable(Physical(0x4_1000 + offset));
+        let [code, near, far] = [62, 124, 128].map(|offset| index(&memory, offset).unwrap());
         memory.mark_code(code, 4);
         memory.store(far, Width::Word, 1);
         assert_eq!(memory.take_stale_page(), None);

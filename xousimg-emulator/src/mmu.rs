@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::address::{PAGE, Physical};
-use crate::memory::{Memory, pieces};
+use crate::memory::{Memory, page_chunks};
 
 /// Bits of a page table entry.
 pub(crate) mod flag {
@@ -100,7 +100,7 @@ impl AddressSpace {
     /// Fills `buffer` up to the first address that leads to no memory. Returns the count of bytes
     /// read.
     pub(crate) fn read(self, memory: &Memory, address: u32, buffer: &mut [u8]) -> usize {
-        for (offset, len) in pieces(address, buffer.len()) {
+        for (offset, len) in page_chunks(address, buffer.len()) {
             let start = self.translate(memory, address.wrapping_add(offset as u32));
             let Some(start) = start.filter(|&start| memory.readable(start).is_some()) else {
                 return offset;
@@ -113,7 +113,7 @@ impl AddressSpace {
     /// Writes RAM or flash, whatever the page's permissions. Returns whether every byte was
     /// written.
     pub(crate) fn write(self, memory: &mut Memory, address: u32, bytes: &[u8]) -> bool {
-        pieces(address, bytes.len()).all(|(offset, len)| {
+        page_chunks(address, bytes.len()).all(|(offset, len)| {
             let start = self.translate(memory, address.wrapping_add(offset as u32));
             start.is_some_and(|start| memory.program(start, &bytes[offset..][..len]).is_ok())
         })

@@ -57,9 +57,9 @@ impl Start {
 /// State that a real board would have by the time the first emulated stage runs.
 pub(crate) struct Preset {
     /// For the user.
-    pub what: &'static str,
+    pub description: &'static str,
     /// Whether a skipped stage would set this state again after each reset.
-    pub is_renewed: bool,
+    pub repeats_on_reset: bool,
     /// Addresses and bytes: for memory, or whole words for registers.
     pub writes: Vec<(u32, Vec<u8>)>,
 }

@@ -102,14 +102,14 @@ fn parts(start: &Start) -> Vec<NamedPart> {
 fn presets(start: &Start) -> Vec<Preset> {
     let mut presets = baochip::presets::presets(start);
     presets.push(Preset {
-        what: "the board's type is Baosec",
-        is_renewed: false,
+        description: "the board's type is Baosec",
+        repeats_on_reset: false,
         writes: vec![(BOARD_TYPE, BAOSEC.to_le_bytes().to_vec())],
     });
     if start.stage > Stage::Boot1 {
         presets.push(Preset {
-            what: "the swap key is erased, as boot1 leaves it in developer mode",
-            is_renewed: false,
+            description: "the swap key is erased, as boot1 leaves it in developer mode",
+            repeats_on_reset: false,
             writes: vec![(SWAP_KEY, vec![ERASED; LINE as usize])],
         });
         presets.extend([

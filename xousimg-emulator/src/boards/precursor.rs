@@ -130,6 +130,6 @@ fn peripherals() -> Vec<Peripheral> {
 
 /// [`KeyRom::new`] holds the key.
 fn presets(_: &Start) -> Vec<Preset> {
-    let what = "the key ROM holds the developer's public key";
-    vec![Preset { what, is_renewed: false, writes: Vec::new() }]
+    let description = "the key ROM holds the developer's public key";
+    vec![Preset { description, repeats_on_reset: false, writes: Vec::new() }]
 }

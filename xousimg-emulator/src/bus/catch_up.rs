@@ -41,10 +41,10 @@ impl Bus {
 
     pub(super) fn plan_catch_up(&mut self) {
         let coprocessor = self.coprocessor.and_then(|index| self.devices[index].coprocessor());
-        self.outlook = coprocessor.map(|it| it.outlook(&self.pins)).unwrap_or_default();
+        self.forecast = coprocessor.map(|it| it.forecast(&self.pins)).unwrap_or_default();
         let (now, (least, most)) = (self.pins.now(), COPROCESSOR_LATENCY);
-        let soonest = now + now.since(self.outlook.last_used).clamp(least, most);
-        let step = self.outlook.next_step.map(|step| step.max(soonest)).zip(self.outlook.lines);
+        let soonest = now + now.since(self.forecast.last_used).clamp(least, most);
+        let step = self.forecast.next_step.map(|step| step.max(soonest)).zip(self.forecast.lines);
         let edge = self.pins.next_change(self.pins.listened()).map(|time| (time, !RESET_LINE));
         let next = step.into_iter().chain(edge).reduce(|a, b| (a.0.min(b.0), a.1 | b.1));
         let timer = next.map(|(time, lines)| Timer { due: self.clock.cycle_of(time), lines });
@@ -69,11 +69,11 @@ impl Bus {
     }
 
     /// Records when the pins or the BIO cores may change the value just read from device `index`.
-    pub(super) fn foresee_change(&mut self, index: usize) {
+    pub(super) fn predict_change(&mut self, index: usize) {
         let pins = self.effects.pins_read;
         let is_bios =
             self.coprocessor == Some(index) || pins.overlaps(self.pins.reached_by(Function::Bio));
-        let step = self.outlook.next_step.filter(|_| is_bios);
+        let step = self.forecast.next_step.filter(|_| is_bios);
         let step = step.map(|step| step.max(self.pins.now() + COPROCESSOR_POLL));
         let change = Nanos::earlier(step, self.pins.next_change(pins));
         let changes = [change.map(|time| self.clock.cycle_of(time)), self.effects.next_change];

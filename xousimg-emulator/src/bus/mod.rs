@@ -84,7 +84,7 @@ pub(crate) struct Bus {
     pub pins: Pins,
     coprocessor: Option<usize>,
     /// As of the last catch-up.
-    pub outlook: CoprocessorForecast,
+    pub forecast: CoprocessorForecast,
     /// The next time at which the CPU could notice the pins or the BIO cores.
     catch_up_timer: Option<Timer>,
     pub ports: HostPorts,
@@ -136,7 +136,7 @@ impl Bus {
             clock_tree: ClockTree::default(),
             interrupts: Interrupts::default(),
             pins: Pins::new(parts),
-            outlook: CoprocessorForecast::default(),
+            forecast: CoprocessorForecast::default(),
             catch_up_timer: None,
             ports: HostPorts::default(),
             effects: Effects::default(),
@@ -173,7 +173,7 @@ impl Bus {
     }
 
     pub fn reset(&mut self, start: &Start, now: Cycles) {
-        self.make_anew(false, start, now);
+        self.recreate_devices(false, start, now);
         (self.interrupts, self.clock_tree, self.effects) = Default::default();
         self.pins.reset_chip();
         self.ports.reset();
@@ -184,10 +184,10 @@ impl Bus {
 
     /// Call [`Bus::reset`] next.
     pub fn cut_always_on_power(&mut self, start: &Start, now: Cycles) {
-        self.make_anew(true, start, now);
+        self.recreate_devices(true, start, now);
     }
 
-    fn make_anew(&mut self, is_always_on: bool, start: &Start, now: Cycles) {
+    fn recreate_devices(&mut self, is_always_on: bool, start: &Start, now: Cycles) {
         for (device, peripheral) in self.devices.iter_mut().zip(&self.peripherals) {
             if peripheral.is_always_on == is_always_on {
                 *device = (peripheral.make)(start);
@@ -257,11 +257,11 @@ impl Bus {
     /// Whether the last access may have changed `lines` or `timers`.
     pub fn needs_update(&self) -> bool {
         let is_active = self.last_access.peripheral.is_some_and(|index| self.is_active[index]);
-        is_active && !self.effects.irq_state_unchanged || self.has_news()
+        is_active && !self.effects.irq_state_unchanged || self.is_update_due()
     }
 
     /// Whether an update is due, whatever the last access was.
-    pub fn has_news(&self) -> bool {
+    pub fn is_update_due(&self) -> bool {
         self.effects.needs_update || self.interrupts.has_pulses()
     }
 
@@ -336,7 +336,7 @@ impl Bus {
             self.with_device(index, memory, now, |it, context| work(it, register, context));
         if touches_pins {
             self.catch_up(memory, now);
-            self.foresee_change(index);
+            self.predict_change(index);
         }
         Some(result)
     }

@@ -31,7 +31,7 @@ const NOTHING: Instruction = Instruction::bare(OpKind::Illegal, 0);
 struct CodePage {
     /// Decoded instructions hold addresses, so they serve only this mapping.
     virtual_start: u32,
-    first_place: MemoryIndex,
+    first_index: MemoryIndex,
     /// Where the page's part of [`Core::entries`] starts.
     first_entry: usize,
 }
@@ -139,32 +139,32 @@ impl CodeCache {
         (self.slots_used, self.pages_used) = (FIRST_SLOT, 0);
     }
 
-    /// The slot of the instruction at `core.pc`, which is at `place`. `None` if that instruction
+    /// The slot of the instruction at `core.pc`, which is at `index`. `None` if that instruction
     /// runs on into the next page.
     #[inline(always)]
-    pub fn slot_for(&mut self, core: &mut Core, place: MemoryIndex) -> Option<usize> {
+    pub fn slot_for(&mut self, core: &mut Core, index: MemoryIndex) -> Option<usize> {
         // A kernel flushes the TLBs on every system call, so the code is mostly decoded already.
-        if let Some(page) = self.pages[place.page()]
+        if let Some(page) = self.pages[index.page()]
             && let Some(slot) = page.slot_of(core, core.pc)
         {
             core.fetches.insert(core.pc, 2 * page.entry_of(core.pc) as u32);
             return Some(slot);
         }
-        self.decode_at_pc(core, place)
+        self.decode_at_pc(core, index)
     }
 
     #[inline(never)]
-    fn decode_at_pc(&mut self, core: &mut Core, place: MemoryIndex) -> Option<usize> {
+    fn decode_at_pc(&mut self, core: &mut Core, index: MemoryIndex) -> Option<usize> {
         if self.pages_used == CODE_PAGES || self.slots_used + MAX_SLOTS_PER_PAGE + LOOKAHEAD > SLOTS
         {
             self.clear(core);
         }
         let pc = core.pc;
-        let page = self.page_for(core, place);
+        let page = self.page_for(core, index);
         core.fetches.insert(pc, 2 * page.entry_of(pc) as u32);
         if page.slot_of(core, pc).is_none() {
             page.bits_at(core, pc)?;
-            if !core.memory.page_has_code(place) {
+            if !core.memory.page_has_code(index) {
                 core.stores.flush();
             }
             self.decode_from(core, page, pc);
@@ -172,9 +172,9 @@ impl CodeCache {
         page.slot_of(core, pc)
     }
 
-    fn page_for(&mut self, core: &mut Core, place: MemoryIndex) -> CodePage {
+    fn page_for(&mut self, core: &mut Core, index: MemoryIndex) -> CodePage {
         let virtual_start = core.pc & !(PAGE - 1);
-        match self.pages[place.page()] {
+        match self.pages[index.page()] {
             Some(page) if page.virtual_start == virtual_start => return page,
             Some(_) => core.fetches.flush(),
             None => {}
@@ -182,11 +182,11 @@ impl CodeCache {
         let first_entry = self.pages_used * HALFWORDS_PER_PAGE;
         let page = CodePage {
             virtual_start,
-            first_place: MemoryIndex(place.0 & !(PAGE - 1)),
+            first_index: MemoryIndex(index.0 & !(PAGE - 1)),
             first_entry,
         };
         self.pages_used += 1;
-        self.pages[place.page()] = Some(page);
+        self.pages[index.page()] = Some(page);
         page
     }
 
@@ -225,7 +225,7 @@ impl CodeCache {
                 Instruction::bare(OpKind::Link, slot as u32)
             } else if let Some(bits) = page.bits_at(core, pc) {
                 core.entries[page.entry_of(pc)] = self.slots_used as u32;
-                core.memory.mark_code(page.place_of(pc), length(bits));
+                core.memory.mark_code(page.index_of(pc), length(bits));
                 next = pc.wrapping_add(length(bits));
                 if self.has_breakpoint(pc) {
                     Instruction::bare(OpKind::Breakpoint, 0)
@@ -323,8 +323,8 @@ impl CodePage {
         self.first_entry + (pc % PAGE) as usize / 2
     }
 
-    fn place_of(self, pc: u32) -> MemoryIndex {
-        MemoryIndex(self.first_place.0 + pc % PAGE)
+    fn index_of(self, pc: u32) -> MemoryIndex {
+        MemoryIndex(self.first_index.0 + pc % PAGE)
     }
 
     fn slot_of(self, core: &Core, pc: u32) -> Option<usize> {
@@ -335,7 +335,7 @@ impl CodePage {
     /// `None` unless the whole instruction is in this page.
     fn bits_at(self, core: &Core, pc: u32) -> Option<u32> {
         let half_at =
-            |pc: u32| self.contains(pc).then(|| core.memory.load(self.place_of(pc), Width::Half));
+            |pc: u32| self.contains(pc).then(|| core.memory.load(self.index_of(pc), Width::Half));
         let low = half_at(pc)?;
         Some(if length(low) == 2 { low } else { low | half_at(pc.wrapping_add(2))? << 16 })
     }

@@ -364,13 +364,13 @@ impl Cpu {
         if let Some(slot) = self.core.slot_at_pc().filter(|&slot| slot != NO_SLOT) {
             return Ok(Some(slot));
         }
-        let place = self.place_of_code(self.core.pc)?;
+        let index = self.index_of_code(self.core.pc)?;
         self.watch_mapping(self.core.pc);
-        Ok(self.cache.slot_for(&mut self.core, place))
+        Ok(self.cache.slot_for(&mut self.core, index))
     }
 
     fn fetch(&self) -> Result<u32, Exception> {
-        let half_at = |pc| Ok(self.core.memory.load(self.place_of_code(pc)?, Width::Half));
+        let half_at = |pc| Ok(self.core.memory.load(self.index_of_code(pc)?, Width::Half));
         let low = half_at(self.core.pc)?;
         Ok(if length(low) == 2 { low } else { low | half_at(self.core.pc.wrapping_add(2))? << 16 })
     }

@@ -82,7 +82,7 @@ impl Cpu {
     }
 
     /// VexRiscv fetches whole words, so that is what it reports.
-    pub(super) fn place_of_code(&self, pc: u32) -> Result<MemoryIndex, Exception> {
+    pub(super) fn index_of_code(&self, pc: u32) -> Result<MemoryIndex, Exception> {
         let address =
             self.translate(pc, AccessKind::Fetch).ok_or(Cause::FetchPage.with(pc & !3))?;
         self.core.memory.readable(address).ok_or(Cause::FetchAccess.with(pc & !3))
@@ -147,10 +147,10 @@ impl Cpu {
         io: &mut impl Io,
     ) -> Result<(u32, Option<Stop>), Exception> {
         let physical = self.translate_data(address, width, AccessKind::Load)?;
-        if let Some(place) = self.core.memory.readable(physical) {
+        if let Some(index) = self.core.memory.readable(physical) {
             self.watch_mapping(address);
-            self.core.loads.insert(address, place.0);
-            return Ok((self.core.memory.load(place, width), None));
+            self.core.loads.insert(address, index.0);
+            return Ok((self.core.memory.load(index, width), None));
         }
         let now = self.now();
         let word = io.load(physical, &mut self.core.memory, now);
@@ -169,7 +169,7 @@ impl Cpu {
         let physical = self.translate_data(address, width, AccessKind::Store)?;
         let now = self.now();
         let memory = &mut self.core.memory;
-        let Some(place) = memory.writable(physical) else {
+        let Some(index) = memory.writable(physical) else {
             let is_in_user_mode = self.csrs.privilege == Privilege::User;
             let by = Requester { asid: AddressSpace(self.csrs.satp).asid(), is_in_user_mode };
             io.store(
@@ -180,9 +180,9 @@ impl Cpu {
             return Ok(Some(Stop::Io));
         };
         self.watch_mapping(address);
-        self.core.memory.store(place, width, value);
-        if !self.core.memory.page_has_code(place) {
-            self.core.stores.insert(address, place.0);
+        self.core.memory.store(index, width, value);
+        if !self.core.memory.page_has_code(index) {
+            self.core.stores.insert(address, index.0);
         }
         Ok(None)
     }

@@ -38,6 +38,6 @@ impl Device for ReadBack {
     }
 
     fn write(&mut self, write: Write, _: &mut Context<'_>) {
-        self.registers.keep(write);
+        self.registers.write(write);
     }
 }

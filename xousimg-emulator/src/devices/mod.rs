@@ -65,7 +65,7 @@ pub(crate) trait Coprocessor {
     /// `value` is the word that a load has got.
     fn finish_access(&mut self, value: u32);
 
-    fn outlook(&self, pins: &Pins) -> CoprocessorForecast;
+    fn forecast(&self, pins: &Pins) -> CoprocessorForecast;
 }
 
 #[derive(Clone, Copy)]
@@ -180,7 +180,7 @@ pub struct Effects {
     /// Whether the register tells the time, so that a poll of it is a delay.
     pub is_clock: bool,
     /// Whether the register belongs to a part of the device that is not emulated.
-    pub is_beyond_emulation: bool,
+    pub is_unemulated: bool,
     /// Whether the device is a USB controller that no cable will ever be plugged into.
     pub lacks_cable: bool,
     /// A device may set this if its [`IrqState`] is as it was, which saves an update.

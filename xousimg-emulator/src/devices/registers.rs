@@ -29,7 +29,7 @@ impl Registers {
         self.words[index(offset)] = value;
     }
 
-    pub fn keep(&mut self, write: Write) {
+    pub fn write(&mut self, write: Write) {
         let offset = write.register.offset;
         self.set(offset, self.get(offset) & !write.lanes | write.value);
     }

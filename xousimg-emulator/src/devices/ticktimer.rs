@@ -84,7 +84,7 @@ impl Ticktimer {
 
     fn write_susres(&mut self, write: Write, context: &mut Context<'_>) {
         let (ticks, was_paused) = (self.ticks(context), self.is_paused());
-        self.susres.keep(write);
+        self.susres.write(write);
         match write.register.offset {
             SUSRES_CONTROL if write.has(LOAD) => {
                 let [high, low] = [RESUME_TIME_HIGH, RESUME_TIME_LOW].map(|it| self.susres.get(it));
@@ -93,7 +93,7 @@ impl Ticktimer {
             }
             SUSRES_CONTROL if was_paused != self.is_paused() => self.ticks_at_start = ticks,
             offset => {
-                context.effects.is_beyond_emulation = offset == SOFTWARE_INTERRUPT && write.has(1);
+                context.effects.is_unemulated = offset == SOFTWARE_INTERRUPT && write.has(1);
                 return;
             }
         }
@@ -128,9 +128,9 @@ impl Device for Ticktimer {
             CONTROL if write.has(1) => (self.ticks_at_start, self.started) = (0, context.now),
             CLOCKS_PER_TICK => {
                 (self.ticks_at_start, self.started) = (self.ticks(context), context.now);
-                self.registers.keep(write);
+                self.registers.write(write);
             }
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
     }
 

@@ -91,7 +91,7 @@ impl Device for Timer0 {
             return self.registers.acknowledge(write);
         }
         let was_running = self.registers.has(RUN, 1);
-        self.registers.keep(write);
+        self.registers.write(write);
         let [load, reload] = [LOAD, RELOAD].map(|offset| self.registers.get(offset));
         if !self.registers.has(RUN, 1) {
             self.next_zero = None;

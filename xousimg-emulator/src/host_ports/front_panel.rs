@@ -159,7 +159,7 @@ impl Button {
     ];
 
     /// The key's position in a Baosec's key matrix.
-    pub(crate) fn crossing(self) -> Option<KeyPosition> {
+    pub(crate) fn position(self) -> Option<KeyPosition> {
         let (row, column) = match self {
             Button::Down => (0, 0),
             Button::Select => (0, 1),

@@ -101,7 +101,7 @@ pub struct UsbPort {
 }
 
 impl UsbPort {
-    pub(crate) fn announce(&mut self) {
+    pub(crate) fn bump_generation(&mut self) {
         self.news += u64::from(self.cable == Cable::Plugged);
     }
 
@@ -109,13 +109,13 @@ impl UsbPort {
         if !matches!(self.presence, Presence::Attached { .. }) {
             self.attachments += 1;
             self.presence = Presence::Attached { speed, count: self.attachments };
-            self.announce();
+            self.bump_generation();
         }
     }
 
     pub(crate) fn detach(&mut self, cause: Presence) {
         if std::mem::replace(&mut self.presence, cause) != cause {
-            self.announce();
+            self.bump_generation();
         }
     }
 }

@@ -35,7 +35,7 @@ impl Machine {
         let request = self.bus.effects.request.take();
         let pins_read = std::mem::take(&mut self.bus.effects.pins_read);
         if !pins_read.is_empty() {
-            self.note_pins_read(pins_read);
+            self.record_pins_read(pins_read);
         }
         if let Some(unanswered) = self.bus.effects.unanswered.take() {
             self.events.push(Event::Unanswered(unanswered));
@@ -64,17 +64,17 @@ impl Machine {
             self.events.push(Event::Used(self.actor(), unemulated.clone()));
         }
         if access.is_store || std::mem::take(&mut self.bus.effects.read_consumed_data) {
-            self.polls.note_write(access.peripheral);
+            self.polls.on_write(access.peripheral);
         } else {
             self.follow_poll(access, unemulated, !pins_read.is_empty());
         }
         if request.is_some() {
             self.bus.effects.request = request;
-            self.obey_request();
+            self.handle_request();
         }
     }
 
-    pub(super) fn obey_request(&mut self) {
+    pub(super) fn handle_request(&mut self) {
         match self.bus.effects.request.take() {
             _ if self.state == RunState::Halted => {}
             Some(PowerRequest::Sleep) => self.state = RunState::Sleeping,
@@ -110,10 +110,10 @@ impl Machine {
 
     fn unemulated(&mut self, access: BusAccess) -> Option<Unemulated> {
         let peripheral = access.peripheral.map(|index| &self.bus.peripherals[index]);
-        let is_beyond = std::mem::take(&mut self.bus.effects.is_beyond_emulation);
+        let is_unemulated = std::mem::take(&mut self.bus.effects.is_unemulated);
         let support = match std::mem::take(&mut self.bus.effects.lacks_cable) {
             true => Support::Unplugged,
-            false => peripheral.filter(|_| !is_beyond).map_or(Support::Absent, |it| it.support),
+            false => peripheral.filter(|_| !is_unemulated).map_or(Support::Absent, |it| it.support),
         };
         (support != Support::Emulated).then(|| Unemulated {
             address: access.address,
@@ -155,7 +155,7 @@ impl Machine {
         };
         let max_loop_len =
             if self.has_kernel_started() { MAX_POLL_LOOP } else { MAX_BOOT_POLL_LOOP };
-        let Some(poll) = self.polls.note_read(&read) else { return };
+        let Some(poll) = self.polls.on_read(&read) else { return };
         let answers = unemulated.as_ref().is_none_or(|it| it.support.answers());
         if answers && poll.loop_len > max_loop_len {
             return;
@@ -169,7 +169,7 @@ impl Machine {
                 None => Event::PollsPins(self.actor()),
             });
         }
-        self.polls.note_skip(access.peripheral, self.cpu.instructions);
+        self.polls.on_skip(access.peripheral, self.cpu.instructions);
         let changes = [self.bus.next_change(), self.bus.effects.next_change];
         self.skip_to(
             changes.into_iter().flatten().fold(now + clock.cycles(POLL_SKIP), Cycles::min),

@@ -177,7 +177,7 @@ impl Machine {
 
     /// Describes the state that stands in for the factory and for the stages that do not run.
     pub fn presets(&self) -> Vec<&'static str> {
-        (self.board.presets)(&self.start).iter().map(|preset| preset.what).collect()
+        (self.board.presets)(&self.start).iter().map(|preset| preset.description).collect()
     }
 
     /// Writes flash or RAM. The error is the first address that is neither.
@@ -368,7 +368,7 @@ impl Machine {
         self.bus.update(self.cpu.memory_mut(), now);
         self.cpu.csrs.lines = self.bus.lines;
         if self.bus.effects.request.is_some() {
-            self.obey_request();
+            self.handle_request();
         }
     }
 
@@ -376,7 +376,7 @@ impl Machine {
     fn catch_up(&mut self) {
         let now = self.cpu.now();
         self.bus.catch_up(self.cpu.memory_mut(), now);
-        if self.bus.has_news() {
+        if self.bus.is_update_due() {
             self.update_devices();
         }
         self.report_background();
@@ -390,12 +390,12 @@ impl Machine {
     }
 
     fn sleep(&mut self, max_sleep: Cycles) -> Pause {
-        self.polls.note_sleep();
+        self.polls.on_sleep();
         // A time slice that ends while every thread waits wakes none of them.
-        let futile = line(self.board.time_slice_line, self.has_kernel_started());
+        let time_slice = line(self.board.time_slice_line, self.has_kernel_started());
         let lines = match self.state {
             RunState::PoweredDown => 0,
-            _ => self.cpu.csrs.waking_lines() & !futile,
+            _ => self.cpu.csrs.waking_lines() & !time_slice,
         };
         if self.bus.next_interrupt(lines).is_none() {
             return self.block(Blocked::Sleeping);

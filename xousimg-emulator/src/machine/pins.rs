@@ -83,7 +83,7 @@ impl Machine {
 
     /// Whether a BIO core runs, or one of `pins` will change, whatever the CPU does.
     pub fn may_change(&self, pins: PinSet) -> bool {
-        self.bus.outlook.next_step.is_some() || self.bus.pins.next_change(pins).is_some()
+        self.bus.forecast.next_step.is_some() || self.bus.pins.next_change(pins).is_some()
     }
 
     /// The pins that software keeps changing, except the pins of the board's own parts.
@@ -98,12 +98,12 @@ impl Machine {
         let pins = &self.bus.pins;
         let is_recent = |&&(_, time): &&(PinSet, Nanos)| pins.now().since(time) < RECENTLY;
         let read = self.pins_read.iter().filter(is_recent).map(|&(read, _)| read);
-        let known = pins.listened() | self.bus.outlook.awaited;
+        let known = pins.listened() | self.bus.forecast.awaited;
         let inputs = (pins.reached_by(Function::Gpio) | pins.bio_pins()) & self.board.free_pins;
         let untouched = !pins.driven_by_chip() & inputs;
-        let tried = read.fold(self.bus.outlook.awaited, |all, read| all | read) & untouched;
+        let tried = read.fold(self.bus.forecast.awaited, |all, read| all | read) & untouched;
         let other_level = |pin: Pin| Level::of_bit(!pins.levels().is_high(pin));
-        let unchanged = (!tried.is_empty()).then(|| self.clone().try_out());
+        let unchanged = (!tried.is_empty()).then(|| self.clone().trial_run());
         let matters = |&pin: &Pin| {
             if !tried.has(pin) {
                 return known.has(pin);
@@ -113,14 +113,14 @@ impl Machine {
                 pin,
                 Some(u32::from(other_level(pin) == Level::High) * SUPPLY_MILLIVOLTS),
             );
-            Some(copy.try_out()) != unchanged
+            Some(copy.trial_run()) != unchanged
         };
         untouched.iter().filter(matters).map(|pin| (pin, other_level(pin))).collect()
     }
 
     /// Runs briefly. Returns the instruction count, `pc`, the chip's outputs that are high, and the
     /// pins that the BIO cores wait for.
-    fn try_out(mut self) -> (u64, u32, PinSet, PinSet) {
+    fn trial_run(mut self) -> (u64, u32, PinSet, PinSet) {
         let (end, last) = (self.uptime() + TRIAL_TIME, self.instructions() + TRIAL_INSTRUCTIONS);
         self.bus.pins.watched = PinSet::NONE;
         // Any new level makes a poll go round again before it is skipped, so each copy must.
@@ -134,11 +134,11 @@ impl Machine {
         }
         let pins = &self.bus.pins;
         let outputs = pins.levels().ones() & pins.driven_by_chip();
-        (self.instructions(), self.cpu.pc(), outputs, self.bus.outlook.awaited)
+        (self.instructions(), self.cpu.pc(), outputs, self.bus.forecast.awaited)
     }
 
     /// Records that software has read the levels of `read`.
-    pub(super) fn note_pins_read(&mut self, read: PinSet) {
+    pub(super) fn record_pins_read(&mut self, read: PinSet) {
         const MAX_KEPT: usize = 8;
         self.pins_read.retain(|&(other, _)| other != read);
         self.pins_read.insert(0, (read, self.bus.pins.now()));

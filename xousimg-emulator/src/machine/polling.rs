@@ -26,8 +26,8 @@ pub(crate) struct DeviceRead<'a> {
 
 impl DeviceRead<'_> {
     fn fingerprint(&self) -> u64 {
-        let place = [self.pc, self.address.0];
-        let pairs = self.registers.as_chunks().0.iter().chain([&place]);
+        let site = [self.pc, self.address.0];
+        let pairs = self.registers.as_chunks().0.iter().chain([&site]);
         pairs.fold(0, |hash: u64, &[low, high]| {
             let pair = u64::from(high) << 32 | u64::from(low);
             (hash.rotate_left(26) ^ pair).wrapping_mul(0x9e37_79b9_7f4a_7c15)
@@ -63,7 +63,7 @@ pub(crate) struct PollDetector {
 }
 
 impl PollDetector {
-    pub fn note_read(&mut self, read: &DeviceRead<'_>) -> Option<Poll<'_>> {
+    pub fn on_read(&mut self, read: &DeviceRead<'_>) -> Option<Poll<'_>> {
         let fingerprint = read.fingerprint();
         let DeviceRead { peripheral, instructions, now: first, .. } = *read;
         let site = (read.pc, read.address);
@@ -86,14 +86,14 @@ impl PollDetector {
         watch.repeats = watch.repeats.saturating_add(1);
         // A loop may read several registers of one device, such as both halves of a time. If each
         // of those reads skipped, the loop would see a change only after several.
-        let is_lap_skipped = self.last_skip.is_some_and(|(device, skipped)| {
+        let has_loop_skipped = self.last_skip.is_some_and(|(device, skipped)| {
             device == peripheral && skipped > instructions - loop_len
         });
-        let is_poll = watch.repeats >= MIN_REPEATS && !is_lap_skipped;
+        let is_poll = watch.repeats >= MIN_REPEATS && !has_loop_skipped;
         is_poll.then_some(Poll { loop_len, since: &mut watch.first })
     }
 
-    pub fn note_skip(&mut self, peripheral: Option<usize>, instructions: u64) {
+    pub fn on_skip(&mut self, peripheral: Option<usize>, instructions: u64) {
         self.last_skip = Some((peripheral, instructions));
     }
 
@@ -107,7 +107,7 @@ impl PollDetector {
     }
 
     /// Software that writes to a device is doing more than waiting for it.
-    pub fn note_write(&mut self, peripheral: Option<usize>) {
+    pub fn on_write(&mut self, peripheral: Option<usize>) {
         for index in set_bits(self.in_use) {
             if self.watches[index].take_if(|watch| watch.peripheral == peripheral).is_some() {
                 self.in_use &= !(1 << index);
@@ -116,7 +116,7 @@ impl PollDetector {
     }
 
     /// A CPU that sleeps is not held by a loop.
-    pub fn note_sleep(&mut self) {
+    pub fn on_sleep(&mut self) {
         *self = PollDetector::default();
     }
 }

@@ -82,7 +82,7 @@ impl Machine {
         self.reset_devices();
         self.follow_board_type();
         self.state = RunState::Running;
-        self.enter_first_stage(|preset| preset.is_renewed);
+        self.enter_first_stage(|preset| preset.repeats_on_reset);
         self.watcher = self.watcher.as_ref().map(|watcher| watcher.restarted());
         self.meters.iter_mut().for_each(|meters| meters.restart(&mut self.cpu));
         self.machine_fault = None;

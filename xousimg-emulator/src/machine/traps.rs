@@ -19,9 +19,9 @@ impl Machine {
 
     pub(super) fn take_exception(&mut self, exception: Exception) {
         if self.cpu.csrs.handler_of(exception.cause as u32) == Privilege::Machine {
-            self.note_machine_fault(exception);
+            self.record_machine_fault(exception);
         } else if let Some(watcher) = &mut self.watcher {
-            match watcher.note_exception(&self.cpu, exception, &mut self.events) {
+            match watcher.on_exception(&self.cpu, exception, &mut self.events) {
                 ExceptionEffect::Runs => {}
                 ExceptionEffect::IsEnding => self.must_return = true,
                 // Only an interrupt can change that, as after a `wfi`.
@@ -39,7 +39,7 @@ impl Machine {
         self.cpu.take(exception);
     }
 
-    fn note_machine_fault(&mut self, exception: Exception) {
+    fn record_machine_fault(&mut self, exception: Exception) {
         let handler = self.cpu.csrs.machine_handler();
         let is_call =
             matches!(exception.cause, Cause::UserCall | Cause::SupervisorCall | Cause::MachineCall);
@@ -58,7 +58,7 @@ impl Machine {
             self.machine_fault = None;
         }
         let had_kernel = self.has_kernel_started();
-        let turn = self.watcher.as_mut().and_then(|it| it.note_return(&self.cpu, &mut self.events));
+        let turn = self.watcher.as_mut().and_then(|it| it.on_return(&self.cpu, &mut self.events));
         if let Some(meters) = &mut self.meters {
             let watcher = self.watcher.as_ref().filter(|watcher| watcher.has_kernel_started());
             match watcher {

@@ -88,7 +88,7 @@ impl Pins {
     /// The pins that have `function`, and all that are wired to those.
     pub fn reached_by(&self, function: Function) -> PinSet {
         let routed = self.chip.routed.iter().filter(|&&(_, own)| own == function);
-        self.parts.spread(match function {
+        self.parts.nets_of(match function {
             Function::Gpio => self.chip.gpio_pins,
             Function::Bio => self.chip.bio_pins,
             _ => routed.map(|&(pin, _)| pin).collect(),
@@ -101,7 +101,7 @@ impl Pins {
 
     pub fn driven_by_chip(&self) -> PinSet {
         let PinDrive { high, low, .. } = self.chip.drive();
-        self.parts.spread(high | low)
+        self.parts.nets_of(high | low)
     }
 
     /// The pins whose edges a device of the chip acts on.
@@ -110,8 +110,8 @@ impl Pins {
     }
 
     pub fn millivolts(&self, pin: Pin) -> u32 {
-        let conductor = self.parts.spread(pin.into());
-        let given = self.voltages.iter().find(|&&(pin, _)| conductor.has(pin)).map(|it| it.1);
+        let net = self.parts.nets_of(pin.into());
+        let given = self.voltages.iter().find(|&&(pin, _)| net.has(pin)).map(|it| it.1);
         let of_part = || self.parts.iter().find_map(|fitted| fitted.part.millivolts(pin));
         given.or_else(of_part).unwrap_or(u32::from(self.levels.is_high(pin)) * SUPPLY_MILLIVOLTS)
     }
@@ -195,7 +195,7 @@ impl Pins {
     /// When a waveform or a part on one of `followed` next changes.
     pub fn next_change(&self, followed: PinSet) -> Option<Nanos> {
         self.earliest_change?;
-        self.find_next_change(self.parts.spread(followed))
+        self.find_next_change(self.parts.nets_of(followed))
     }
 
     fn find_next_change(&self, followed: PinSet) -> Option<Nanos> {
@@ -220,17 +220,17 @@ impl Pins {
         self.now = self.now.max(time);
     }
 
-    /// Computes the levels, and lets the parts respond. The parts on `stirred` sense even if no
+    /// Computes the levels, and lets the parts respond. The parts on `dirty` sense even if no
     /// level has changed.
-    fn settle(&mut self, mut stirred: PinSet) {
+    fn settle(&mut self, mut dirty: PinSet) {
         let (before, chip) = (self.levels, self.chip.drive());
-        let controlled = self.parts.spread(self.chip.controlled);
+        let controlled = self.parts.nets_of(self.chip.controlled);
         for _ in 0..MAX_ROUNDS {
-            let all = (chip | self.outside | self.parts.drive()).map(|it| self.parts.spread(it));
+            let all = (chip | self.outside | self.parts.drive()).map(|it| self.parts.nets_of(it));
             let last = std::mem::replace(&mut self.levels, Levels::under(all));
-            stirred |= self.levels.changes(&last) | (self.levels.driven ^ last.driven);
+            dirty |= self.levels.changes(&last) | (self.levels.driven ^ last.driven);
             let view = PinView { now: self.now, levels: self.levels, controlled };
-            if !self.parts.sense(std::mem::take(&mut stirred), &view) {
+            if !self.parts.sense(std::mem::take(&mut dirty), &view) {
                 break;
             }
         }
@@ -257,28 +257,28 @@ impl Pins {
             self.trace.push(PinChange { time: time.into(), pin, to: Reading::Colours(colours) });
         }
         while let Some(pin) = (self.levels.contested() & !self.has_fought).iter().next() {
-            let conductor = self.parts.spread(pin.into());
-            self.has_fought |= conductor;
-            let high = self.driver_of(conductor, |drive| drive.high);
-            self.fights.push(Fight { pin, high, low: self.driver_of(conductor, |it| it.low) });
+            let net = self.parts.nets_of(pin.into());
+            self.has_fought |= net;
+            let high = self.driver_of(net, |drive| drive.high);
+            self.fights.push(Fight { pin, high, low: self.driver_of(net, |it| it.low) });
         }
     }
 
-    fn driver_of(&self, conductor: PinSet, side: fn(PinDrive) -> PinSet) -> Driver {
-        if let Some(pin) = (side(self.chip.drive()) & conductor).iter().next() {
+    fn driver_of(&self, net: PinSet, side: fn(PinDrive) -> PinSet) -> Driver {
+        if let Some(pin) = (side(self.chip.drive()) & net).iter().next() {
             return Driver::Chip(self.function_of(pin));
         }
-        let part = self.parts.iter().find(|it| side(it.part.drive()).overlaps(conductor));
+        let part = self.parts.iter().find(|it| side(it.part.drive()).overlaps(net));
         part.map_or(Driver::Outside, |part| Driver::Part(part.name.into()))
     }
 
     pub fn lights(&self) -> Vec<Lights> {
         self.parts.lights(&|pin, level| {
-            let mut waveforms = self.parts.spread(pin.into()).iter().map(|pin| {
-                self.chip.waveform(self.function_of(pin)).and_then(|it| it.share_at(level))
+            let mut waveforms = self.parts.nets_of(pin.into()).iter().map(|pin| {
+                self.chip.waveform(self.function_of(pin)).and_then(|it| it.duty_at(level))
             });
             let steady = f64::from(u8::from(self.levels.is_driven(pin, level)));
-            waveforms.find_map(|share| share).unwrap_or(steady)
+            waveforms.find_map(|duty| duty).unwrap_or(steady)
         })
     }
 
@@ -287,7 +287,7 @@ impl Pins {
         let is_toggling = |&pin: &Pin| {
             let waveform = self.chip.waveform(self.function_of(pin));
             self.last_changes[pin.index()][1] > since
-                || waveform.is_some_and(|it| it.share_at(Level::High).is_some())
+                || waveform.is_some_and(|it| it.duty_at(Level::High).is_some())
         };
         PinSet::package().iter().filter(is_toggling).collect()
     }

@@ -49,7 +49,7 @@ pub(crate) trait Part: PartState {
         false
     }
 
-    /// The colours of the part's LEDs. `share` tells how much of the time a pin is driven to a
+    /// The colours of the part's LEDs. `duty` tells how much of the time a pin is driven to a
     /// level.
     fn colours(&self, _share: &dyn Fn(Pin, Level) -> f64) -> Vec<Colour> {
         Vec::new()

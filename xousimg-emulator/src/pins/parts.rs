@@ -13,14 +13,14 @@ pub(crate) struct Parts {
     fitted: Vec<NamedPart>,
     /// Each part's answers as of its last change. They are cached because pins change far more
     /// often.
-    known: Vec<PartSummary>,
+    summaries: Vec<PartSummary>,
     drive: PinDrive,
     /// Each set of pins that wires join.
-    conductors: Vec<PinSet>,
+    nets: Vec<PinSet>,
     sensed: PinSet,
     decoded: PinSet,
     /// The indices of the parts whose colours are new.
-    relit: Vec<usize>,
+    recoloured: Vec<usize>,
 }
 
 #[derive(Clone, Copy)]
@@ -44,17 +44,17 @@ impl Parts {
     }
 
     pub fn add(&mut self, mut fitted: NamedPart) {
-        let known = PartSummary::of(&*fitted.part);
+        let summary = PartSummary::of(&*fitted.part);
         if fitted.part.is_wire() {
-            let conductor = self.spread(known.pins);
-            self.conductors.retain(|other| !other.overlaps(conductor));
-            self.conductors.push(conductor);
+            let net = self.nets_of(summary.pins);
+            self.nets.retain(|other| !other.overlaps(net));
+            self.nets.push(net);
         }
         self.sensed |= fitted.part.sensed();
         let takes_bytes = fitted.part.i2c().is_some() || fitted.part.spi().is_some();
         self.decoded |= fitted.part.sensed().only_if(!takes_bytes);
-        self.drive = self.drive | known.drive;
-        self.known.push(known);
+        self.drive = self.drive | summary.drive;
+        self.summaries.push(summary);
         self.fitted.push(fitted);
     }
 
@@ -94,9 +94,9 @@ impl Parts {
     }
 
     /// `pins`, and all that are wired to them.
-    pub fn spread(&self, pins: PinSet) -> PinSet {
-        let joined = self.conductors.iter().filter(|conductor| conductor.overlaps(pins));
-        joined.fold(pins, |all, &conductor| all | conductor)
+    pub fn nets_of(&self, pins: PinSet) -> PinSet {
+        let joined = self.nets.iter().filter(|net| net.overlaps(pins));
+        joined.fold(pins, |all, &net| all | net)
     }
 
     pub fn react(&mut self, action: &ExternalAction) {
@@ -104,40 +104,43 @@ impl Parts {
     }
 
     pub fn next_change(&self, followed: PinSet) -> Option<Nanos> {
-        let parts = self.known.iter().filter(|known| known.pins.overlaps(followed));
-        parts.filter_map(|known| known.next_change).min()
+        let parts = self.summaries.iter().filter(|summary| summary.pins.overlaps(followed));
+        parts.filter_map(|summary| summary.next_change).min()
     }
 
-    /// Tells the parts on `stirred`, and those whose time has come. Returns whether any part's
+    /// Tells the parts on `dirty`, and those whose time has come. Returns whether any part's
     /// drive has changed.
-    pub fn sense(&mut self, stirred: PinSet, view: &PinView) -> bool {
+    pub fn sense(&mut self, dirty: PinSet, view: &PinView) -> bool {
         let mut has_answered = false;
-        for (index, (fitted, known)) in self.fitted.iter_mut().zip(&mut self.known).enumerate() {
-            if known.pins.overlaps(stirred) || known.next_change.is_some_and(|it| it <= view.now) {
+        for (index, (fitted, summary)) in
+            self.fitted.iter_mut().zip(&mut self.summaries).enumerate()
+        {
+            if summary.pins.overlaps(dirty) || summary.next_change.is_some_and(|it| it <= view.now)
+            {
                 fitted.part.sense(view);
-                has_answered |=
-                    std::mem::replace(known, PartSummary::of(&*fitted.part)).drive != known.drive;
-                self.relit.extend(fitted.part.take_new_colours().then_some(index));
+                has_answered |= std::mem::replace(summary, PartSummary::of(&*fitted.part)).drive
+                    != summary.drive;
+                self.recoloured.extend(fitted.part.take_new_colours().then_some(index));
             }
         }
         if has_answered {
-            self.drive = self.known.iter().fold(PinDrive::default(), |all, it| all | it.drive);
+            self.drive = self.summaries.iter().fold(PinDrive::default(), |all, it| all | it.drive);
         }
         has_answered
     }
 
-    pub fn lights(&self, share: &dyn Fn(Pin, Level) -> f64) -> Vec<Lights> {
-        self.fitted.iter().filter_map(|fitted| lights_of(&*fitted.part, share)).collect()
+    pub fn lights(&self, duty: &dyn Fn(Pin, Level) -> f64) -> Vec<Lights> {
+        self.fitted.iter().filter_map(|fitted| lights_of(&*fitted.part, duty)).collect()
     }
 
     pub fn take_new_lights(&mut self, watched: PinSet) -> Vec<Lights> {
-        let relit = self.relit.drain(..).map(|index| &*self.fitted[index].part);
-        let watched = relit.filter(|part| part.pins().overlaps(watched));
+        let recoloured = self.recoloured.drain(..).map(|index| &*self.fitted[index].part);
+        let watched = recoloured.filter(|part| part.pins().overlaps(watched));
         watched.filter_map(|part| lights_of(part, &|_, _| 0.0)).collect()
     }
 }
 
-fn lights_of(part: &dyn Part, share: &dyn Fn(Pin, Level) -> f64) -> Option<Lights> {
-    let colours = Some(part.colours(share)).filter(|colours| !colours.is_empty())?;
+fn lights_of(part: &dyn Part, duty: &dyn Fn(Pin, Level) -> f64) -> Option<Lights> {
+    let colours = Some(part.colours(duty)).filter(|colours| !colours.is_empty())?;
     Some(Lights { pin: part.pins().iter().next()?, colours })
 }

@@ -17,7 +17,7 @@ pub(crate) struct Waveform {
     level: Level,
     steps: VecDeque<(Nanos, Level)>,
     /// Repeats for ever after the steps.
-    cycle: Option<Pattern>,
+    pattern: Option<Pattern>,
 }
 
 /// The repeating part of a waveform. Times are ticks of `oscillator`.
@@ -51,7 +51,7 @@ impl Pattern {
         Some((self.oscillator.time_of(period_start + offset), level))
     }
 
-    fn share_at(&self, level: Level) -> f64 {
+    fn duty_at(&self, level: Level) -> f64 {
         let ends = self.steps.iter().cycle().skip(1);
         let spans = self.steps.iter().zip(ends).filter(|(step, _)| step.1 == level);
         let ticks: u64 = spans.map(|(from, to)| (to.0 + self.period - from.0) % self.period).sum();
@@ -61,7 +61,7 @@ impl Pattern {
 
 impl Waveform {
     pub fn steady(level: Level) -> Waveform {
-        Waveform { level, steps: VecDeque::new(), cycle: None }
+        Waveform { level, steps: VecDeque::new(), pattern: None }
     }
 
     /// `time` is not before that of the last step.
@@ -74,8 +74,8 @@ impl Waveform {
         }
     }
 
-    pub fn repeat(&mut self, cycle: Pattern) {
-        self.cycle = Some(cycle).filter(|cycle| !cycle.steps.is_empty());
+    pub fn repeat(&mut self, pattern: Pattern) {
+        self.pattern = Some(pattern).filter(|pattern| !pattern.steps.is_empty());
     }
 
     /// Keeps only what happens before `end`, which is at most a few steps after `now`. Returns the
@@ -97,17 +97,17 @@ impl Waveform {
             self.level = level;
             self.steps.pop_front();
         }
-        self.cycle.as_ref().and_then(|cycle| cycle.level_at(time)).unwrap_or(self.level)
+        self.pattern.as_ref().and_then(|pattern| pattern.level_at(time)).unwrap_or(self.level)
     }
 
     /// The first step that is later than `after`.
     pub fn next_step(&self, after: Nanos) -> Option<(Nanos, Level)> {
         let step = self.steps.iter().find(|step| step.0 > after).copied();
-        step.or_else(|| self.cycle.as_ref()?.next_step(after)).filter(|step| step.0 > after)
+        step.or_else(|| self.pattern.as_ref()?.next_step(after)).filter(|step| step.0 > after)
     }
 
     /// How much of its time a waveform that repeats is at `level`, from 0 to 1.
-    pub fn share_at(&self, level: Level) -> Option<f64> {
-        self.cycle.as_ref().map(|cycle| cycle.share_at(level))
+    pub fn duty_at(&self, level: Level) -> Option<f64> {
+        self.pattern.as_ref().map(|pattern| pattern.duty_at(level))
     }
 }

@@ -66,14 +66,14 @@ pub struct Syscalls {
 
 impl Syscalls {
     /// Thread `tid` is at an `ecall`. Returns whether the call only retries a connection.
-    pub fn note_call(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
+    pub fn on_call(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> bool {
         let words = arguments(cpu.registers());
         let (mut server, mut name) = (None, None);
         match words {
-            [call::DISCONNECT, number, ..] => self.note_disconnect(cpu, number),
+            [call::DISCONNECT, number, ..] => self.on_disconnect(cpu, number),
             [call::SEND | call::TRY_SEND, number, ..] => {
                 // The number may since have gone to another server, so the send might succeed.
-                if self.closed.get(&number).is_some_and(ClosedConnection::was_stds) {
+                if self.closed.get(&number).is_some_and(ClosedConnection::was_used_by_std) {
                     self.report_closed(number, events);
                 }
                 server = self.connections.get(&number).map(|connection| connection.server);
@@ -88,7 +88,7 @@ impl Syscalls {
     }
 
     /// The kernel returns to thread `tid`.
-    pub fn note_return(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> Resumption {
+    pub fn on_return(&mut self, cpu: &Cpu, tid: u32, events: &mut Vec<Event>) -> Resumption {
         // The kernel makes a thread retry a call by returning to the `ecall`.
         if let Some(call) = self.open.get(&tid).filter(|call| call.pc == cpu.pc()) {
             return call.wanted_server().map_or(Resumption::Other, |_| Resumption::Reconnect);
@@ -97,7 +97,7 @@ impl Syscalls {
         let [answer, value, ..] = arguments(cpu.registers());
         match (call.words, answer) {
             ([call::CONNECT | call::TRY_CONNECT, ..], result::CONNECTION) => {
-                self.note_connection(value, address_in(&call.words[1..]));
+                self.on_connect(value, address_in(&call.words[1..]));
             }
             ([call::INCREASE_HEAP, len, ..], result::MEMORY_RANGE) => {
                 self.heap_len = self.heap_len.saturating_add(len);
@@ -116,13 +116,13 @@ impl Syscalls {
             {
                 events.push(Event::LogCopiedToUsb);
             }
-            _ => events.extend(call.name.and_then(|request| self.note_answer(cpu, request))),
+            _ => events.extend(call.name.and_then(|request| self.on_name_answer(cpu, request))),
         }
         Resumption::Answer(call.words)
     }
 
     /// A program may ask again and again, so only a change is reported.
-    fn note_answer(&mut self, cpu: &Cpu, request: NameRequest) -> Option<Event> {
+    fn on_name_answer(&mut self, cpu: &Cpu, request: NameRequest) -> Option<Event> {
         if !request.has_failed(cpu) {
             let pid = cpu.address_space().asid();
             return self.missing.take(&request.name).map(|name| Event::FoundServer { pid, name });
@@ -165,7 +165,7 @@ impl Syscalls {
         }
     }
 
-    fn note_connection(&mut self, number: u32, server: ServerAddress) {
+    fn on_connect(&mut self, number: u32, server: ServerAddress) {
         if number >= CONNECTIONS {
             return;
         }
@@ -180,7 +180,7 @@ impl Syscalls {
             .insert(number, ServerConnection { server, holders: holders.saturating_add(1) });
     }
 
-    fn note_disconnect(&mut self, cpu: &Cpu, number: u32) {
+    fn on_disconnect(&mut self, cpu: &Cpu, number: u32) {
         let servers = [server::TICKTIMER, server::LOG, server::NAMES, server::TIME_OF_DAY];
         let Some(connection) = self.connections.remove(&number) else { return };
         let is_known = self.closed.values().any(|it| it.connection.server == connection.server);
@@ -230,7 +230,7 @@ impl Syscall {
 
 impl ClosedConnection {
     /// Most programs connect to the name server many times, and `std` seldom does.
-    fn was_stds(&self) -> bool {
+    fn was_used_by_std(&self) -> bool {
         self.connection.holders > 1 && self.connection.server != *server::NAMES
     }
 }

@@ -8,7 +8,7 @@ use super::tags::{ArgumentBlock, Tag};
 use crate::address::{PAGE, Physical};
 use crate::cpu::csr::{self, status};
 use crate::cpu::{A0, Cpu, Privilege, SP};
-use crate::memory::pieces;
+use crate::memory::page_chunks;
 use crate::mmu::{AddressSpace, flag};
 
 /// Where each program finds its environment.
@@ -103,8 +103,8 @@ impl Loader<'_> {
         let [offset, text, text_len, data, data_len, bss_len, entry] =
             std::array::from_fn(|index| tag.word(index));
         let space = self.pages.new_address_space(1)?;
-        self.pages.back(space, KERNEL_STACK, KERNEL_DATA)?;
-        self.pages.back(space, EXCEPTION_STACK, KERNEL_DATA)?;
+        self.pages.back_with_ram(space, KERNEL_STACK, KERNEL_DATA)?;
+        self.pages.back_with_ram(space, EXCEPTION_STACK, KERNEL_DATA)?;
         let stored = self.base + offset;
         self.fill(space, text, text_len, Some(stored), KERNEL_DATA | flag::EXECUTE)?;
         self.fill(space, data, data_len, Some(stored + text_len), KERNEL_DATA)?;
@@ -119,10 +119,14 @@ impl Loader<'_> {
             let reserved = flag::READ | flag::WRITE;
             self.pages.set_entry(space, PROGRAM_STACK - depth, reserved)?;
         }
-        self.pages.back(space, PROGRAM_STACK, READABLE | flag::WRITE)?;
-        for (offset, len) in pieces(PARAMETERS, parameters.len()) {
-            let place = self.pages.back(space, PARAMETERS.wrapping_add(offset as u32), READABLE)?;
-            self.pages.write(place, &parameters[offset..][..len])?;
+        self.pages.back_with_ram(space, PROGRAM_STACK, READABLE | flag::WRITE)?;
+        for (offset, len) in page_chunks(PARAMETERS, parameters.len()) {
+            let target = self.pages.back_with_ram(
+                space,
+                PARAMETERS.wrapping_add(offset as u32),
+                READABLE,
+            )?;
+            self.pages.write(target, &parameters[offset..][..len])?;
         }
 
         let mut stored = self.base + tag.word(0);
@@ -152,10 +156,11 @@ impl Loader<'_> {
         source: Option<Physical>,
         flags: u32,
     ) -> Result<()> {
-        for (offset, len) in pieces(address, len as usize) {
-            let place = self.pages.back(space, address.wrapping_add(offset as u32), flags)?;
+        for (offset, len) in page_chunks(address, len as usize) {
+            let target =
+                self.pages.back_with_ram(space, address.wrapping_add(offset as u32), flags)?;
             if let Some(source) = source {
-                self.pages.copy(source + offset as u32, place, len)?;
+                self.pages.copy(source + offset as u32, target, len)?;
             }
         }
         Ok(())
@@ -169,7 +174,7 @@ impl Loader<'_> {
         source: Physical,
         flags: u32,
     ) -> Result<()> {
-        for (offset, _) in pieces(address, len as usize) {
+        for (offset, _) in page_chunks(address, len as usize) {
             let address = address.wrapping_add(offset as u32);
             if space.translate(self.pages.memory, address).is_none() {
                 self.pages.map(space, address, source + offset as u32, flags)?;

@@ -37,7 +37,7 @@ impl PageOwners {
     }
 
     pub fn table(self, memory: &Memory) -> &[u8] {
-        let bytes = memory.writable(self.start).map(|place| &memory.bytes[place.0 as usize..]);
+        let bytes = memory.writable(self.start).map(|index| &memory.bytes[index.0 as usize..]);
         bytes.and_then(|bytes| bytes.get(..self.pages * self.entry_len)).unwrap_or_default()
     }
 

@@ -74,13 +74,18 @@ impl<'a> PageAllocator<'a> {
     pub fn new_address_space(&mut self, pid: u32) -> Result<AddressSpace> {
         let space = AddressSpace::new(pid, self.take()?);
         self.map(space, ROOT_TABLE, space.root(), KERNEL_DATA)?;
-        self.back(space, CONTEXT_PAGE, KERNEL_DATA)?;
+        self.back_with_ram(space, CONTEXT_PAGE, KERNEL_DATA)?;
         Ok(space)
     }
 
     /// Backs the page of `address` with RAM if it has none, and translates `address`. A page keeps
     /// its first flags.
-    pub fn back(&mut self, space: AddressSpace, address: u32, flags: u32) -> Result<Physical> {
+    pub fn back_with_ram(
+        &mut self,
+        space: AddressSpace,
+        address: u32,
+        flags: u32,
+    ) -> Result<Physical> {
         if let Some(known) = space.translate(self.memory, address) {
             return Ok(known);
         }

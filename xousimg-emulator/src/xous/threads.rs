@@ -6,7 +6,7 @@ use super::{CONTEXT_PAGE, IS_SWAPPED};
 use crate::address::PAGE;
 use crate::cpu::{Cause, Cpu, Exception, SP};
 use crate::event::{Actor, Thread};
-use crate::memory::{Memory, pieces};
+use crate::memory::{Memory, page_chunks};
 use crate::mmu::{AddressSpace, flag};
 
 pub const THREADS_PER_PROCESS: u32 = 31;
@@ -105,7 +105,7 @@ impl Thread {
         let top = self.registers[SP];
         self.stack = vec![0; max_len];
         let mut end = 0;
-        for (offset, len) in pieces(top, max_len) {
+        for (offset, len) in page_chunks(top, max_len) {
             let piece = &mut self.stack[offset..][..len];
             if self.space.read(memory, top.wrapping_add(offset as u32), piece) > 0 {
                 end = offset + len;

@@ -55,7 +55,7 @@ struct ProgramFault {
     exception: Exception,
     thread: Thread,
     /// Whether the kernel supplies the page on demand.
-    wants_a_page: bool,
+    is_demand_paging: bool,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -147,7 +147,7 @@ impl Watcher {
     }
 
     /// Call this before the kernel takes `exception`.
-    pub fn note_exception(
+    pub fn on_exception(
         &mut self,
         cpu: &Cpu,
         exception: Exception,
@@ -161,18 +161,18 @@ impl Watcher {
                 self.exiting = Some(pid);
                 return ExceptionEffect::IsEnding;
             }
-            (Actor::Program(pid), Cause::UserCall) => return self.note_call(cpu, pid, events),
+            (Actor::Program(pid), Cause::UserCall) => return self.on_call(cpu, pid, events),
             (_, Cause::UserCall | Cause::SupervisorCall) => {}
             (Actor::Program(pid), _) if is_return_to_kernel(cpu.pc()) => {
                 let tid = current_tid(cpu.memory(), cpu.address_space());
                 self.processes.entry(pid).or_default().stacks.on_end(tid);
             }
             (Actor::Program(_), _) => {
-                if !self.fault.insert(ProgramFault::of(cpu, actor, exception)).wants_a_page {
+                if !self.fault.insert(ProgramFault::of(cpu, actor, exception)).is_demand_paging {
                     return ExceptionEffect::IsEnding;
                 }
             }
-            _ if wants_a_page(cpu, exception) => {}
+            _ if is_demand_paging(cpu, exception) => {}
             _ if self.has_swap && is_in_programs_code(cpu, exception) => {}
             // If the kernel was handling a program's fault, the program is to blame: xous-kernel
             // 0.9.37 dies of trying to clear the guard page below a thread's stack.
@@ -186,14 +186,14 @@ impl Watcher {
         ExceptionEffect::Runs
     }
 
-    fn note_call(&mut self, cpu: &Cpu, pid: u32, events: &mut Vec<Event>) -> ExceptionEffect {
+    fn on_call(&mut self, cpu: &Cpu, pid: u32, events: &mut Vec<Event>) -> ExceptionEffect {
         let tid = current_tid(cpu.memory(), cpu.address_space());
         let words = arguments(cpu.registers());
         self.services.on_call(pid, words);
         self.servers.on_call(cpu, pid, tid, words);
         let WatchedProcess { calls, stacks, .. } = self.processes.entry(pid).or_default();
         stacks.on_call(words);
-        if tid >= THREADS_PER_PROCESS || !calls.note_call(cpu, tid, events) {
+        if tid >= THREADS_PER_PROCESS || !calls.on_call(cpu, tid, events) {
             return ExceptionEffect::Runs;
         }
         self.retries += 1;
@@ -206,7 +206,7 @@ impl Watcher {
     }
 
     /// Call this after each `mret` and `sret`, and then [`Watcher::prepare_turn`] for any result.
-    pub fn note_return(&mut self, cpu: &Cpu, events: &mut Vec<Event>) -> Option<Turn> {
+    pub fn on_return(&mut self, cpu: &Cpu, events: &mut Vec<Event>) -> Option<Turn> {
         let actor = Watcher::actor(cpu);
         if actor == Actor::BootCode {
             return None;
@@ -215,7 +215,7 @@ impl Watcher {
             self.page_owners = PageOwners::at_entry(cpu, self.has_swap);
             events.push(Event::Started(Actor::Kernel));
         }
-        self.judge_fault(cpu, events);
+        self.resolve_fault(cpu, events);
         if let Some(pid) = self.exiting.take() {
             self.processes.remove(&pid);
         }
@@ -223,7 +223,7 @@ impl Watcher {
         let tid = current_tid(cpu.memory(), cpu.address_space());
         let message = received_message(cpu, tid);
         let process = self.processes.entry(pid).or_default();
-        let resumption = process.calls.note_return(cpu, tid, events);
+        let resumption = process.calls.on_return(cpu, tid, events);
         // If an interrupt's handler gets anything done, a thread runs for it.
         if resumption != Resumption::Reconnect && tid != INTERRUPT_TID {
             process.turns += 1;
@@ -263,10 +263,10 @@ impl Watcher {
     }
 
     /// The kernel goes back to a process whose fault it has resolved, or which has a handler.
-    fn judge_fault(&mut self, cpu: &Cpu, events: &mut Vec<Event>) {
+    fn resolve_fault(&mut self, cpu: &Cpu, events: &mut Vec<Event>) {
         let Some(fault) = self.fault.take() else { return };
         let (at_fault, next) = (fault.thread.space.asid(), cpu.address_space().asid());
-        let is_paging_in = self.has_swap && fault.wants_a_page && next == SWAPPER;
+        let is_paging_in = self.has_swap && fault.is_demand_paging && next == SWAPPER;
         if next != at_fault && !is_paging_in {
             events.push(fault.into_crash(cpu));
             self.processes.remove(&at_fault);
@@ -275,7 +275,7 @@ impl Watcher {
 
     /// The fault of a program that the kernel has not yet come back from.
     pub fn open_fault(&self) -> Option<(Exception, &Thread)> {
-        let fault = self.fault.as_ref().filter(|fault| !fault.wants_a_page)?;
+        let fault = self.fault.as_ref().filter(|fault| !fault.is_demand_paging)?;
         Some((fault.exception, &fault.thread))
     }
 
@@ -308,16 +308,20 @@ impl Watcher {
 
 impl ProgramFault {
     fn of(cpu: &Cpu, actor: Actor, exception: Exception) -> ProgramFault {
-        let (thread, wants_a_page) = (running_thread(cpu, actor), wants_a_page(cpu, exception));
+        let (thread, is_demand_paging) =
+            (running_thread(cpu, actor), is_demand_paging(cpu, exception));
         // Paging in is frequent, and is seldom fatal.
-        let thread =
-            if wants_a_page { thread } else { thread.with_stack_at_fault(exception, cpu.memory()) };
-        ProgramFault { exception, thread, wants_a_page }
+        let thread = if is_demand_paging {
+            thread
+        } else {
+            thread.with_stack_at_fault(exception, cpu.memory())
+        };
+        ProgramFault { exception, thread, is_demand_paging }
     }
 
     fn into_crash(self, cpu: &Cpu) -> Event {
         // The stack is gone if the kernel has ended the process.
-        let is_still_mapped = self.wants_a_page && self.thread.space == cpu.address_space();
+        let is_still_mapped = self.is_demand_paging && self.thread.space == cpu.address_space();
         let thread = if is_still_mapped {
             self.thread.with_stack_at_fault(self.exception, cpu.memory())
         } else {
@@ -333,7 +337,7 @@ pub fn is_return_to_kernel(pc: u32) -> bool {
 }
 
 /// Whether the kernel supplies the page at fault when it is first used.
-fn wants_a_page(cpu: &Cpu, exception: Exception) -> bool {
+fn is_demand_paging(cpu: &Cpu, exception: Exception) -> bool {
     let entry = entry_at_fault(cpu, exception);
     matches!(exception.cause, Cause::FetchPage | Cause::LoadPage | Cause::StorePage)
         && entry & flag::VALID == 0
@@ -341,7 +345,7 @@ fn wants_a_page(cpu: &Cpu, exception: Exception) -> bool {
 }
 
 pub fn is_swapped_out(cpu: &Cpu, exception: Exception) -> bool {
-    wants_a_page(cpu, exception) && entry_at_fault(cpu, exception) & IS_SWAPPED != 0
+    is_demand_paging(cpu, exception) && entry_at_fault(cpu, exception) & IS_SWAPPED != 0
 }
 
 /// Once the swapper has freed memory, the kernel can return to a program in S-mode. Its handler of

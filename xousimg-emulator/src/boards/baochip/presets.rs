@@ -64,14 +64,14 @@ const USERS: [(u32, u32); 5] =
 pub fn presets(start: &Start) -> Vec<Preset> {
     let mut presets = vec![factory(start)];
     presets.push(Preset {
-        what: "developer mode is on",
-        is_renewed: false,
+        description: "developer mode is on",
+        repeats_on_reset: false,
         writes: vec![(DEVELOPER_MODE, 1_u32.to_le_bytes().to_vec())],
     });
     if start.stage > Stage::Boot0 {
         presets.push(Preset {
-            what: "the collateral key slots are erased, as boot0 leaves them",
-            is_renewed: false,
+            description: "the collateral key slots are erased, as boot0 leaves them",
+            repeats_on_reset: false,
             writes: vec![(COLLATERAL_SLOTS, vec![ERASED; 4 * LINE as usize])],
         });
         presets.push(registers("the PLL runs at 700 MHz", CLOCK_UNIT, &CLOCKS));
@@ -79,8 +79,8 @@ pub fn presets(start: &Start) -> Vec<Preset> {
     }
     if start.stage > Stage::Boot1 {
         presets.push(Preset {
-            what: "always-on RAM holds the proof that the secrets are erased, as boot1 leaves it",
-            is_renewed: true,
+            description: "always-on RAM holds the proof that the secrets are erased, as boot1 leaves it",
+            repeats_on_reset: true,
             writes: vec![(ERASURE_PROOF, vec![ERASED; LINE as usize])],
         });
         presets.push(boot1_record(start));
@@ -92,7 +92,7 @@ pub fn presets(start: &Start) -> Vec<Preset> {
             ),
             registers("the console has its clock", UDMA, &[(0, CONSOLE_CLOCK)]),
             Preset {
-                is_renewed: false,
+                repeats_on_reset: false,
                 ..registers("the RTC counts 1,024 a second", ALWAYS_ON, &RTC)
             },
             registers("the console interrupts for each byte", CONSOLE, &CONSOLE_RECEIVER),
@@ -103,9 +103,9 @@ pub fn presets(start: &Start) -> Vec<Preset> {
 }
 
 /// `values` are by their offsets from `base`.
-pub fn registers(what: &'static str, base: u32, values: &[(u32, u32)]) -> Preset {
+pub fn registers(description: &'static str, base: u32, values: &[(u32, u32)]) -> Preset {
     let writes = values.iter().map(|(offset, value)| (base + offset, value.to_le_bytes().to_vec()));
-    Preset { what, is_renewed: true, writes: writes.collect() }
+    Preset { description, repeats_on_reset: true, writes: writes.collect() }
 }
 
 fn factory(start: &Start) -> Preset {
@@ -117,8 +117,8 @@ fn factory(start: &Start) -> Preset {
     };
     let keys = start.reference_keys.map(|(key, _)| key);
     Preset {
-        what: "the factory has written Baochip's four public keys",
-        is_renewed: false,
+        description: "the factory has written Baochip's four public keys",
+        repeats_on_reset: false,
         writes: vec![
             (REFERENCE_KEY_SLOTS, keys.concat()),
             (REFERENCE_KEY_LISTS, READ_ONLY_FOR_ALL.to_le_bytes().repeat(keys.len())),
@@ -134,8 +134,8 @@ fn boot1_record(start: &Start) -> Preset {
     let (magic_offset, magic) = RECORD_MAGIC;
     let slots = start.reference_keys.map(|(key, tag)| [&key[..], &tag].concat()).concat();
     Preset {
-        what: "boot1's flash area holds a signature record that lists those keys, and no code",
-        is_renewed: false,
+        description: "boot1's flash area holds a signature record that lists those keys, and no code",
+        repeats_on_reset: false,
         writes: vec![
             (BOOT1_RECORD + magic_offset, magic.to_vec()),
             (BOOT1_RECORD + RECORD_KEY_SLOTS, slots),

@@ -78,7 +78,7 @@ impl Combohash {
 
 impl Device for Combohash {
     fn read(&mut self, register: Register, context: &mut Context<'_>) -> u32 {
-        context.effects.is_beyond_emulation = self.is_stuck;
+        context.effects.is_unemulated = self.is_stuck;
         self.registers.get(register.offset)
     }
 
@@ -86,7 +86,7 @@ impl Device for Combohash {
         match write.register.offset {
             ACTION if write.value == GO => self.compress(context),
             FLAGS => self.registers.acknowledge(write),
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
     }
 }

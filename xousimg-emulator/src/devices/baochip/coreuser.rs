@@ -38,7 +38,7 @@ impl Coreuser {
     /// Once the table is protected, only a reset changes it.
     pub fn write(&mut self, write: Write) {
         if !self.0.has(PROTECT, 1) {
-            self.0.keep(write);
+            self.0.write(write);
         }
     }
 

@@ -44,7 +44,7 @@ const COPIES: [(u32, u32, u32, u32, u32); 17] = [
 ];
 
 /// `event` and its copies.
-fn places_of(event: IrqEvent) -> impl Iterator<Item = IrqEvent> {
+fn with_copies(event: IrqEvent) -> impl Iterator<Item = IrqEvent> {
     let copies = COPIES.into_iter().filter_map(move |(array, first, count, line, first_copy)| {
         let offset =
             event.bit.checked_sub(first).filter(|&it| array == event.line && it < count)?;
@@ -55,7 +55,7 @@ fn places_of(event: IrqEvent) -> impl Iterator<Item = IrqEvent> {
 
 /// A bit for each line of the CPU that `event` may raise.
 pub fn lines_of(event: IrqEvent) -> u32 {
-    places_of(event).fold(0, |lines, place| lines | line(place.line, true))
+    with_copies(event).fold(0, |lines, copy| lines | line(copy.line, true))
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -102,20 +102,20 @@ impl Device for IrqArrays {
             TRIGGER => array.raise(PENDING, write.value & EVENTS),
             PENDING => array.acknowledge(write),
             STATUS => {}
-            _ => array.keep(write),
+            _ => array.write(write),
         }
         self.refresh(number);
     }
 
     fn update(&mut self, context: &mut Context<'_>) -> Option<IrqState> {
         while let Some(event) = context.interrupts.take_pulse() {
-            for IrqEvent { line: array, bit } in places_of(event) {
+            for IrqEvent { line: array, bit } in with_copies(event) {
                 self.arrays[array as usize].raise(PENDING, 1 << bit);
                 self.refresh(array);
             }
         }
         for (event, is_high) in context.interrupts.take_levels() {
-            places_of(event).for_each(|place| self.set_level(place, is_high));
+            with_copies(event).for_each(|copy| self.set_level(copy, is_high));
         }
         Some(IrqState { lines: self.lines, timer: None })
     }

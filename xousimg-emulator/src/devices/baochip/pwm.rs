@@ -91,7 +91,7 @@ impl RunningTimer {
             moments.push((2 * span - threshold, true));
         }
         let (period, mut is_second_match) = (PERIODS * self.period(), false);
-        let mut cycle = Pattern {
+        let mut pattern = Pattern {
             oscillator: self.oscillator,
             start: self.start + period,
             period,
@@ -106,12 +106,12 @@ impl RunningTimer {
                     continue;
                 }
                 match offset.checked_sub(period) {
-                    Some(offset) => cycle.steps.push((offset, level)),
+                    Some(offset) => pattern.steps.push((offset, level)),
                     None => waveform.push(self.oscillator.time_of(self.start + offset), level),
                 }
             }
         }
-        waveform.repeat(cycle);
+        waveform.repeat(pattern);
     }
 }
 
@@ -157,7 +157,7 @@ impl Pwm {
         let (index, now) = (timer as usize, context.pins.now());
         let register = |offset: u32| self.registers.get(timer * TIMER_LEN + offset);
         let is_running = self.is_started[index] && self.registers.has(CLOCK_GATES, 1 << timer);
-        context.effects.is_beyond_emulation |= is_running && register(CONFIG) & COUNTS_A_PIN != 0;
+        context.effects.is_unemulated |= is_running && register(CONFIG) & COUNTS_A_PIN != 0;
         let (hertz, ticks_per_count) = self.clock_of(timer, context);
         let (oscillator, start) = match self.runs[index].filter(|_| is_running && !restarts) {
             Some(run) if run.oscillator.hertz() == hertz => (run.oscillator, run.next_period(now)),
@@ -210,11 +210,11 @@ impl Device for Pwm {
                 self.plan(timer, restarts, context);
             }
             (Some(_), _) => {
-                self.registers.keep(write);
+                self.registers.write(write);
                 self.plan(timer, false, context);
             }
             (None, _) => {
-                self.registers.keep(write);
+                self.registers.write(write);
                 (0..4).for_each(|timer| self.plan(timer, false, context));
             }
         }

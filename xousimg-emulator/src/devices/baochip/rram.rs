@@ -116,7 +116,7 @@ impl Device for RramController {
         match write.register.window {
             RRAM_WINDOW => context.effects.misuse = self.store(write, context.memory).err(),
             COREUSER_WINDOW => self.coreuser.write(write),
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
     }
 }

@@ -60,7 +60,7 @@ impl Device for Sysctrl {
         if let (RESET_SYSTEM | RESET_CORE, RESET_KEY) = (write.register.offset, write.value) {
             return context.effects.request = Some(PowerRequest::Reset);
         }
-        self.0.keep(write);
+        self.0.write(write);
         context.clock_tree.bio_hertz = self.divided(BIO_DIVIDER, 256);
         context.clock_tree.bus_hertz = self.divided(BUS_DIVIDER, 16);
         context.clock_tree.serial_hertz = self.divided(SERIAL_DIVIDER, 256) / 2;

@@ -32,6 +32,6 @@ impl Device for Trng {
     }
 
     fn write(&mut self, write: Write, _: &mut Context<'_>) {
-        self.registers.keep(write);
+        self.registers.write(write);
     }
 }

@@ -92,12 +92,12 @@ impl I2cChip for Gc2145 {
     }
 
     fn write(&mut self, byte: u8) {
-        let I2cMemory { place, expects_place, ref bytes, .. } = self.registers;
-        let is_identity = (FIRST_UNPAGED..FIRST_UNPAGED + 2).contains(&place);
-        let is_kept = if place < FIRST_UNPAGED { bytes[PAGE] & 7 == 0 } else { !is_identity };
-        if !expects_place && usize::from(place) == PAGE && byte & RESET != 0 {
+        let I2cMemory { pointer, expects_pointer, ref bytes, .. } = self.registers;
+        let is_identity = (FIRST_UNPAGED..FIRST_UNPAGED + 2).contains(&pointer);
+        let is_kept = if pointer < FIRST_UNPAGED { bytes[PAGE] & 7 == 0 } else { !is_identity };
+        if !expects_pointer && usize::from(pointer) == PAGE && byte & RESET != 0 {
             self.registers = reset_registers();
-        } else if expects_place || is_kept {
+        } else if expects_pointer || is_kept {
             self.registers.write(byte);
         } else {
             self.registers.read();

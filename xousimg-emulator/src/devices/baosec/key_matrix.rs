@@ -21,7 +21,7 @@ impl Part for KeyMatrix {
     }
 
     fn sense(&mut self, view: &PinView) {
-        let keys = self.held.iter().filter_map(|key| key.crossing());
+        let keys = self.held.iter().filter_map(|key| key.position());
         let scanned = keys.filter(|key| view.levels.is_driven(ROWS[key.row as usize], Level::Low));
         self.low_columns = scanned.map(|key| COLUMNS[key.column as usize]).collect();
     }

@@ -112,8 +112,8 @@ impl Lis2dh12 {
 
     /// The number of the register that the next byte is for.
     fn next_register(&mut self) -> usize {
-        let number = self.registers.place;
-        self.registers.place = number.wrapping_add(self.advances.into()) & !ADVANCES;
+        let number = self.registers.pointer;
+        self.registers.pointer = number.wrapping_add(self.advances.into()) & !ADVANCES;
         number.into()
     }
 }
@@ -128,7 +128,7 @@ impl I2cChip for Lis2dh12 {
     }
 
     fn write(&mut self, byte: u8) {
-        if self.registers.expects_place {
+        if self.registers.expects_pointer {
             self.advances = byte & ADVANCES != 0;
             self.registers.write(byte & !ADVANCES);
         } else {

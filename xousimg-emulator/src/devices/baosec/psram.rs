@@ -9,7 +9,7 @@ use super::transaction::{ADDRESSED, BEFORE_QUAD_READ, SpiTransaction};
 use crate::address::PAGE;
 use crate::devices::Context;
 use crate::devices::baochip::udma::spim::SolderedChip;
-use crate::memory::pieces;
+use crate::memory::page_chunks;
 
 const LEN: usize = 8 << 20;
 const PAGE_LEN: usize = PAGE as usize;
@@ -31,7 +31,7 @@ pub struct Psram {
 
 impl Psram {
     fn read(&self, start: usize, bytes: &mut [u8]) {
-        for (offset, len) in pieces(start as u32, bytes.len()) {
+        for (offset, len) in page_chunks(start as u32, bytes.len()) {
             let (address, piece) = ((start + offset) % LEN, &mut bytes[offset..][..len]);
             match self.pages.get(&(address / PAGE_LEN)) {
                 Some(page) => piece.copy_from_slice(&page[address % PAGE_LEN..][..len]),
@@ -41,7 +41,7 @@ impl Psram {
     }
 
     fn write(&mut self, start: usize, bytes: &[u8]) {
-        for (offset, len) in pieces(start as u32, bytes.len()) {
+        for (offset, len) in page_chunks(start as u32, bytes.len()) {
             let address = (start + offset) % LEN;
             let blank = || ByteBuf::from(vec![0; PAGE_LEN]);
             let page = self.pages.entry(address / PAGE_LEN).or_insert_with(blank);
@@ -63,7 +63,7 @@ impl SolderedChip for Psram {
             Some(QUAD_WRITE) => self.write(start, data.bytes),
             Some(READ_IDENTITY) => data.repeat(&IDENTITY),
             None | Some(ENTER_QUAD_MODE | LEAVE_QUAD_MODE) => {}
-            Some(_) => context.effects.is_beyond_emulation = true,
+            Some(_) => context.effects.is_unemulated = true,
         }
     }
 

@@ -58,11 +58,11 @@ impl Sh1107 {
         }
     }
 
-    fn obey(&mut self, byte: u8, context: &mut Context<'_>) {
+    fn execute(&mut self, byte: u8, context: &mut Context<'_>) {
         if let Some(command) = self.unfinished.take() {
             // The others set brightness, timing and voltages, which a picture does not show.
             let scrolls = matches!(command, DISPLAY_OFFSET | START_COLUMN) && byte != 0;
-            context.effects.is_beyond_emulation |= scrolls;
+            context.effects.is_unemulated |= scrolls;
             return;
         }
         let (nibble, is_set) = (usize::from(byte & 0xf), byte & 1 != 0);
@@ -80,7 +80,7 @@ impl Sh1107 {
                 self.unfinished = Some(byte);
             }
             0xe3 => {}
-            _ => context.effects.is_beyond_emulation = true,
+            _ => context.effects.is_unemulated = true,
         }
     }
 
@@ -98,7 +98,7 @@ impl SolderedChip for Sh1107 {
             if context.pins.levels().is_driven(DATA_PIN, Level::High) {
                 self.draw(byte);
             } else {
-                self.obey(byte, context);
+                self.execute(byte, context);
             }
         }
     }

@@ -84,7 +84,7 @@ impl SolderedChip for SpiFlash {
             }
             ENABLE_WRITING | DISABLE_WRITING | WRITE_STATUS | ERASE_SECTOR | ERASE_BLOCK => {}
             ENTER_QUAD_MODE | LEAVE_QUAD_MODE => {}
-            _ => context.effects.is_beyond_emulation = true,
+            _ => context.effects.is_unemulated = true,
         }
     }
 

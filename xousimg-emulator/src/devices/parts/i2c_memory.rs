@@ -13,9 +13,9 @@ pub struct I2cMemory {
     #[serde(with = "serde_bytes")]
     pub bytes: [u8; 256],
     /// The index of the next byte.
-    pub place: u8,
+    pub pointer: u8,
     /// Whether the next byte that is written sets the pointer.
-    pub expects_place: bool,
+    pub expects_pointer: bool,
 }
 
 pub(super) fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String> {
@@ -24,13 +24,13 @@ pub(super) fn make(settings: &mut PartSettings) -> Result<Box<dyn Part>, String>
 
 impl I2cMemory {
     pub fn new(address: u8) -> I2cMemory {
-        I2cMemory { address, bytes: [0; 256], place: 0, expects_place: false }
+        I2cMemory { address, bytes: [0; 256], pointer: 0, expects_pointer: false }
     }
 
     fn next_byte(&mut self) -> &mut u8 {
-        let place = self.place;
-        self.place = place.wrapping_add(1);
-        &mut self.bytes[usize::from(place)]
+        let pointer = self.pointer;
+        self.pointer = pointer.wrapping_add(1);
+        &mut self.bytes[usize::from(pointer)]
     }
 }
 
@@ -40,12 +40,12 @@ impl I2cChip for I2cMemory {
     }
 
     fn start(&mut self) {
-        self.expects_place = true;
+        self.expects_pointer = true;
     }
 
     fn write(&mut self, byte: u8) {
-        match std::mem::take(&mut self.expects_place) {
-            true => self.place = byte,
+        match std::mem::take(&mut self.expects_pointer) {
+            true => self.pointer = byte,
             false => *self.next_byte() = byte,
         }
     }

@@ -35,8 +35,8 @@ impl Part for Led {
         self.pin.into()
     }
 
-    fn colours(&self, share: &dyn Fn(Pin, Level) -> f64) -> Vec<Colour> {
-        let share = share(self.pin, self.lit_by);
-        vec![Colour(self.colour.0.map(|full| (f64::from(full) * share).round() as u8))]
+    fn colours(&self, duty: &dyn Fn(Pin, Level) -> f64) -> Vec<Colour> {
+        let duty = duty(self.pin, self.lit_by);
+        vec![Colour(self.colour.0.map(|full| (f64::from(full) * duty).round() as u8))]
     }
 }

@@ -85,10 +85,10 @@ fn argument_count(command: u8) -> usize {
     }
 }
 
-/// Returns whether `place` has wrapped round.
-fn step(place: &mut usize, range: &RangeInclusive<usize>) -> bool {
-    let wraps = *place >= *range.end();
-    *place = if wraps { *range.start() } else { *place + 1 };
+/// Returns whether `cursor` has wrapped round.
+fn step(cursor: &mut usize, range: &RangeInclusive<usize>) -> bool {
+    let wraps = *cursor >= *range.end();
+    *cursor = if wraps { *range.start() } else { *cursor + 1 };
     wraps
 }
 
@@ -106,7 +106,7 @@ impl Ssd1306 {
         }
     }
 
-    fn obey(&mut self, byte: u8) {
+    fn execute(&mut self, byte: u8) {
         self.command.push(byte);
         if self.command.len() <= argument_count(self.command[0]) {
             return;
@@ -160,7 +160,7 @@ impl I2cChip for Ssd1306 {
         if control & IS_FOR_PIXELS != 0 {
             self.draw(byte)
         } else {
-            self.obey(byte)
+            self.execute(byte)
         }
         self.control = Some(control).filter(|control| control & IS_FOR_ONE_BYTE == 0);
     }

@@ -43,7 +43,7 @@ struct ControllerState {
     bytes: Vec<u8>,
     /// The first and last column, then the first and last row. `None` is all.
     window: [Option<[usize; 2]>; 2],
-    place: [usize; 2],
+    cursor: [usize; 2],
     orientation: u8,
     has_16_bits: bool,
     is_awake: bool,
@@ -70,23 +70,24 @@ impl ControllerState {
 
     /// Returns the index in memory of the next pixel, unless that is beyond the memory.
     fn advance(&mut self) -> Option<usize> {
-        let [column, row] = self.place;
+        let [column, row] = self.cursor;
         for axis in 0..2 {
             let [first, last] = self.limits(axis);
-            self.place[axis] = if self.place[axis] >= last { first } else { self.place[axis] + 1 };
-            if self.place[axis] != first {
+            self.cursor[axis] =
+                if self.cursor[axis] >= last { first } else { self.cursor[axis] + 1 };
+            if self.cursor[axis] != first {
                 break;
             }
         }
         let [x, y] = if self.orientation & SWAPS_AXES != 0 { [row, column] } else { [column, row] };
-        let flip = |place: usize, len: usize, bit: u8| {
-            let from_end = (len - 1).checked_sub(place)?;
-            Some(if self.orientation & bit != 0 { from_end } else { place })
+        let flip = |cursor: usize, len: usize, bit: u8| {
+            let from_end = (len - 1).checked_sub(cursor)?;
+            Some(if self.orientation & bit != 0 { from_end } else { cursor })
         };
         Some(flip(y, SIZE[1], REVERSES_ROWS)? * SIZE[0] + flip(x, SIZE[0], REVERSES_COLUMNS)?)
     }
 
-    fn obey(&mut self, command: u8) {
+    fn execute(&mut self, command: u8) {
         self.bytes.clear();
         self.command = command;
         match command {
@@ -94,7 +95,7 @@ impl ControllerState {
             0x10 | 0x11 => self.is_awake = command & 1 != 0,
             0x20 | 0x21 => self.is_inverted = command & 1 != 0,
             0x28 | 0x29 => self.is_on = command & 1 != 0,
-            WRITE => self.place = [0, 1].map(|axis| self.limits(axis)[0]),
+            WRITE => self.cursor = [0, 1].map(|axis| self.limits(axis)[0]),
             _ => {}
         }
     }
@@ -128,7 +129,7 @@ impl ControllerState {
 impl SpiChip for St7789 {
     fn write(&mut self, byte: u8, levels: &Levels) {
         if !levels.is_high(self.data_pin) {
-            self.state.obey(byte);
+            self.state.execute(byte);
         } else if let Some(mut pixel) = self.state.take(byte)
             && let Some(index) = self.state.advance()
         {

@@ -108,7 +108,7 @@ impl Device for Engine {
         match write.register.offset {
             CONTROL if write.has(1) => self.registers.raise(PENDING, self.run(context)),
             PENDING => self.registers.acknowledge(write),
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
     }
 

@@ -27,7 +27,7 @@ impl Device for Power {
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        self.0.keep(write);
+        self.0.write(write);
         if write.register.offset == POWER && !self.0.has(POWER, KEEP_SELF_ON | STATE) {
             context.effects.request = Some(PowerRequest::PowerOff);
         }

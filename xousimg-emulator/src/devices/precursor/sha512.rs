@@ -115,7 +115,7 @@ impl Device for Sha512 {
             COMMAND if write.has(FINISH) => self.finish(),
             PENDING => self.registers.acknowledge(write),
             COMMAND | FIFO_STATUS => {}
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
     }
 

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::address::{PAGE, Physical};
-use crate::memory::{Memory, pieces};
+use crate::memory::{Memory, page_chunks};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct StackResidue {
@@ -25,7 +25,7 @@ impl StackResidue {
     /// Call this often. It copies what the stack has left since the last call.
     pub fn follow(&mut self, stack_pointer: u32, memory: &Memory) {
         let start = std::mem::replace(&mut self.lowest, stack_pointer).max(self.bottom);
-        for (offset, len) in pieces(start, stack_pointer.saturating_sub(start) as usize) {
+        for (offset, len) in page_chunks(start, stack_pointer.saturating_sub(start) as usize) {
             let address = start + offset as u32;
             let page = self.pages.entry(address / PAGE).or_insert_with(|| vec![0; PAGE as usize]);
             memory.read(Physical(address), &mut page[(address % PAGE) as usize..][..len]);

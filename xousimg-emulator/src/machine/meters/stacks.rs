@@ -90,7 +90,7 @@ struct LiveStack {
     /// Whether the kernel was told the stack's size.
     is_fixed: bool,
     /// Whether every call on the stack is known. False if measuring began after the thread started.
-    is_whole: bool,
+    has_all_calls: bool,
     /// The depth at which the frames were last added up.
     depth_of_frames: u32,
     /// An index into the uses.
@@ -121,7 +121,7 @@ impl StackMeter {
         low: u32,
         space: AddressSpace,
         memory: &Memory,
-        is_whole: bool,
+        has_all_calls: bool,
     ) {
         let role = StackRole::Thread(stack.tid);
         let len = stack.len.unwrap_or_else(|| room_below(stack.top, space, memory));
@@ -130,8 +130,8 @@ impl StackMeter {
         self.live.retain(|old| old.role != role && !(floor < old.top && old.top <= stack.top));
         let index = self.add(role, stack.top, floor);
         let live = &mut self.live[index];
-        (live.low, live.is_fixed, live.is_whole) =
-            (low.min(stack.top), stack.len.is_some(), is_whole);
+        (live.low, live.is_fixed, live.has_all_calls) =
+            (low.min(stack.top), stack.len.is_some(), has_all_calls);
         self.record(index);
     }
 
@@ -153,16 +153,16 @@ impl StackMeter {
             if space.is_paged() && !live.is_fixed && is_new_page && live.is_past_half() {
                 live.floor = live.floor.min(live.top - room_below(live.top, space, cpu.memory()));
             }
-            let is_whole =
-                live.is_whole && (live.role == own || !matches!(live.role, StackRole::Thread(_)));
+            let has_all_calls = live.has_all_calls
+                && (live.role == own || !matches!(live.role, StackRole::Thread(_)));
             if self.record(index) {
-                self.add_up_frames(index, cpu, is_whole);
+                self.add_up_frames(index, cpu, has_all_calls);
             }
         }
         let live = &mut self.live[index];
         live.residue.iter_mut().for_each(|residue| residue.follow(pointer, cpu.memory()));
         let margin = live.margin_at(pointer);
-        self.narrow(index, margin, cpu);
+        self.update_margin(index, margin, cpu);
     }
 
     /// Boot code has read `address`. An address below the stack pointer holds data.
@@ -176,7 +176,11 @@ impl StackMeter {
         if address >= live.floor.min(live.low) {
             live.floor = live.floor.max((address | 3).saturating_add(1));
             self.record(index);
-            self.narrow(index, if is_lost { Margin::Overflowed } else { Margin::Ample }, cpu);
+            self.update_margin(
+                index,
+                if is_lost { Margin::Overflowed } else { Margin::Ample },
+                cpu,
+            );
             cpu.watch_loads(address);
         }
     }
@@ -195,7 +199,7 @@ impl StackMeter {
 
     /// Records `margin`, and makes the CPU report the next frame that is deeper or leaves less
     /// room.
-    fn narrow(&mut self, index: usize, margin: Margin, cpu: &mut Cpu) {
+    fn update_margin(&mut self, index: usize, margin: Margin, cpu: &mut Cpu) {
         let live = &mut self.live[index];
         live.margin = live.margin.max(margin);
         let known = &mut self.uses[live.use_index];
@@ -225,7 +229,7 @@ impl StackMeter {
         let index = match pointer.checked_next_multiple_of(PAGE).filter(|_| space.is_paged()) {
             Some(top) => self.add(role, top, top - room_below(top, space, memory)),
             None => {
-                let bank = memory.window_around(Physical(pointer.wrapping_sub(1)));
+                let bank = memory.bank_containing(Physical(pointer.wrapping_sub(1)));
                 let bottom = bank.map_or(pointer, |bank| bank.start.0);
                 let index = self.add(role, pointer, bottom);
                 self.live[index].residue = Some(StackResidue::new(bottom, pointer));
@@ -254,7 +258,7 @@ impl StackMeter {
             let oldest = self.live.iter().position(|it| !matches!(it.role, StackRole::Thread(_)));
             self.live.remove(oldest.unwrap_or(0));
         }
-        let (is_fixed, is_whole) = (false, true);
+        let (is_fixed, has_all_calls) = (false, true);
         self.live.push(LiveStack {
             role,
             top,
@@ -263,7 +267,7 @@ impl StackMeter {
             margin: Margin::Ample,
             residue: None,
             is_fixed,
-            is_whole,
+            has_all_calls,
             depth_of_frames: 0,
             use_index,
         });
@@ -282,7 +286,7 @@ impl StackMeter {
         is_deepest
     }
 
-    fn add_up_frames(&mut self, index: usize, cpu: &Cpu, is_whole: bool) {
+    fn add_up_frames(&mut self, index: usize, cpu: &Cpu, has_all_calls: bool) {
         let (live, calls) = (&mut self.live[index], cpu.calls());
         let depth = live.depth();
         if calls.len() > FEW_CALLS && depth - live.depth_of_frames < depth / FEW_CALLS as u32 {
@@ -290,10 +294,10 @@ impl StackMeter {
         }
         live.depth_of_frames = depth;
         // One byte back is inside the call.
-        let places = calls.iter().map(|it| (it.return_address.wrapping_sub(1), it.stack_pointer));
-        let places = places.filter(|(_, pointer)| (live.low..=live.top).contains(pointer));
-        let (mut by_address, mut above) = (BTreeMap::new(), is_whole.then_some(live.top));
-        for (address, pointer) in places.chain([(cpu.pc().wrapping_sub(1), live.low)]) {
+        let callers = calls.iter().map(|it| (it.return_address.wrapping_sub(1), it.stack_pointer));
+        let callers = callers.filter(|(_, pointer)| (live.low..=live.top).contains(pointer));
+        let (mut by_address, mut above) = (BTreeMap::new(), has_all_calls.then_some(live.top));
+        for (address, pointer) in callers.chain([(cpu.pc().wrapping_sub(1), live.low)]) {
             let Some(above) = above.replace(pointer).filter(|&above| above > pointer) else {
                 continue;
             };

@@ -59,7 +59,7 @@ impl Keypad {
     }
 
     pub fn write(&mut self, write: Write) {
-        self.registers.keep(write);
+        self.registers.write(write);
     }
 
     pub fn next_scan(&self) -> Option<Cycles> {
@@ -67,7 +67,7 @@ impl Keypad {
     }
 
     pub fn scan(&mut self, context: &Context<'_>) -> KeyScan {
-        let keys = context.ports.held.iter().filter_map(|button| button.crossing());
+        let keys = context.ports.held.iter().filter_map(|button| button.position());
         let held = keys.fold(0, |held, key| held | 1 << (COLUMNS * key.row + key.column));
         let held = if self.registers.has(CONFIGURATION, IS_SCANNING) { held } else { 0 };
         let pressed = held & !std::mem::replace(&mut self.held, held);

@@ -64,9 +64,9 @@ impl AlwaysOn {
             }
             (RTC_DIVIDER, divider) => {
                 self.rtc.set_divider(divider, context);
-                self.registers.keep(write);
+                self.registers.write(write);
             }
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
     }
 }
@@ -77,7 +77,7 @@ impl Device for AlwaysOn {
             CONTROL => self.registers.get(offset),
             PERIPHERALS if offset < PAGE => self.rtc.read(offset, context),
             PERIPHERALS => {
-                context.effects.is_beyond_emulation = true;
+                context.effects.is_unemulated = true;
                 self.others.get(offset)
             }
             _ => self.keypad.read(offset),
@@ -89,8 +89,8 @@ impl Device for AlwaysOn {
             CONTROL => self.write_control(write, context),
             PERIPHERALS if write.register.offset < PAGE => self.rtc.write(write, context),
             PERIPHERALS => {
-                context.effects.is_beyond_emulation = true;
-                self.others.keep(write);
+                context.effects.is_unemulated = true;
+                self.others.write(write);
             }
             _ => self.keypad.write(write),
         }

@@ -8,7 +8,7 @@ use crate::cpu::instruction::OpKind;
 /// In bytes.
 const MAX_LOOP_LEN: u32 = 256;
 /// The first iteration may start anywhere, and the second out of step with the quanta.
-const LAPS_TO_MEASURE: u8 = 3;
+const ITERATIONS_TO_MEASURE: u8 = 3;
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 enum LoopShape {
@@ -26,7 +26,7 @@ enum LoopShape {
 pub struct LoopWatch {
     /// The address of the jump that closes the loop.
     end: u32,
-    laps: u8,
+    iterations: u8,
     shape: LoopShape,
     /// The tick and the registers at the end of the last iteration.
     tick: u64,
@@ -42,18 +42,18 @@ pub struct Iteration<'a> {
     pub has_even_quanta: bool,
 }
 
-/// Each iteration from here on takes `lap_ticks`.
+/// Each iteration from here on takes `loop_ticks`.
 pub enum IdleLoop {
-    /// The next `laps` only add `step` to `counter`.
-    Delay { counter: u8, step: u32, laps: u32, lap_ticks: u64 },
+    /// The next `iterations` only add `step` to `counter`.
+    Delay { counter: u8, step: u32, iterations: u32, loop_ticks: u64 },
     /// No iteration changes anything until a pin does.
-    Poll { lap_ticks: u64 },
+    Poll { loop_ticks: u64 },
 }
 
 impl LoopWatch {
     /// The core has left its loop, or its timing has changed.
     pub fn forget(&mut self) {
-        self.laps = 0;
+        self.iterations = 0;
     }
 
     pub fn on_fall_through(&mut self, branch: u32) {
@@ -67,52 +67,57 @@ impl LoopWatch {
         self.tick = tick;
     }
 
-    pub fn on_lap(
+    pub fn on_iteration(
         &mut self,
-        lap: &Iteration<'_>,
+        iteration: &Iteration<'_>,
         decode: impl Fn(u32) -> BioOperation,
     ) -> Option<IdleLoop> {
-        if std::mem::replace(&mut self.end, lap.end) != lap.end {
-            self.laps = 0;
+        if std::mem::replace(&mut self.end, iteration.end) != iteration.end {
+            self.iterations = 0;
         }
-        self.laps = self.laps.saturating_add(1);
-        let lap_ticks = lap.tick - std::mem::replace(&mut self.tick, lap.tick).min(lap.tick);
-        if self.laps == LAPS_TO_MEASURE - 1 {
-            self.shape = shape_of(lap, decode);
+        self.iterations = self.iterations.saturating_add(1);
+        let loop_ticks =
+            iteration.tick - std::mem::replace(&mut self.tick, iteration.tick).min(iteration.tick);
+        if self.iterations == ITERATIONS_TO_MEASURE - 1 {
+            self.shape = shape_of(iteration, decode);
         }
-        let is_measured = self.laps >= LAPS_TO_MEASURE && lap_ticks > 0;
+        let is_measured = self.iterations >= ITERATIONS_TO_MEASURE && loop_ticks > 0;
         match self.shape {
             LoopShape::Delay { counter, step, limit } if is_measured => {
-                let [from, to] = [counter, limit].map(|it| lap.registers[usize::from(it)]);
+                let [from, to] = [counter, limit].map(|it| iteration.registers[usize::from(it)]);
                 let (distance, stride) = match step.cast_signed() {
                     ..0 => (from.wrapping_sub(to), step.wrapping_neg()),
                     _ => (to.wrapping_sub(from), step),
                 };
-                let laps = (distance / stride).checked_sub(1)?;
-                Some(IdleLoop::Delay { counter, step, laps, lap_ticks })
+                let iterations = (distance / stride).checked_sub(1)?;
+                Some(IdleLoop::Delay { counter, step, iterations, loop_ticks })
             }
             LoopShape::Poll => {
-                let before = std::mem::replace(&mut self.registers, *lap.registers);
-                (is_measured && before == *lap.registers).then_some(IdleLoop::Poll { lap_ticks })
+                let before = std::mem::replace(&mut self.registers, *iteration.registers);
+                (is_measured && before == *iteration.registers)
+                    .then_some(IdleLoop::Poll { loop_ticks })
             }
             _ => None,
         }
     }
 }
 
-fn shape_of(lap: &Iteration<'_>, decode: impl Fn(u32) -> BioOperation) -> LoopShape {
-    if lap.end - lap.start > MAX_LOOP_LEN {
+fn shape_of(iteration: &Iteration<'_>, decode: impl Fn(u32) -> BioOperation) -> LoopShape {
+    if iteration.end - iteration.start > MAX_LOOP_LEN {
         return LoopShape::Busy;
     }
     // The instructions that do more than wait.
-    let (mut pc, mut others, mut last_other) = (lap.start, 0, None);
-    while pc < lap.end {
+    let (mut pc, mut others, mut last_other) = (iteration.start, 0, None);
+    while pc < iteration.end {
         let operation = decode(pc);
         let stays_inside = match operation.kind {
             OpKind::Jal | OpKind::Jalr | OpKind::Spin | OpKind::Illegal => true,
-            _ => operation.kind.is_branch() && (lap.start..=lap.end).contains(&operation.immediate),
+            _ => {
+                operation.kind.is_branch()
+                    && (iteration.start..=iteration.end).contains(&operation.immediate)
+            }
         };
-        if stays_inside || !is_passive(&operation, lap) {
+        if stays_inside || !is_passive(&operation, iteration) {
             return LoopShape::Busy;
         }
         if operation.kind.is_branch() || !matches!(operation.rd, 0 | QUANTUM) {
@@ -120,8 +125,8 @@ fn shape_of(lap: &Iteration<'_>, decode: impl Fn(u32) -> BioOperation) -> LoopSh
         }
         pc += u32::from(operation.len);
     }
-    let jump = decode(lap.end);
-    if pc != lap.end || jump.rd != 0 || !is_passive(&jump, lap) {
+    let jump = decode(iteration.end);
+    if pc != iteration.end || jump.rd != 0 || !is_passive(&jump, iteration) {
         return LoopShape::Busy;
     }
     last_other
@@ -131,13 +136,13 @@ fn shape_of(lap: &Iteration<'_>, decode: impl Fn(u32) -> BioOperation) -> LoopSh
 }
 
 /// Whether nothing outside the core's registers could tell that `operation` has run.
-fn is_passive(operation: &BioOperation, lap: &Iteration<'_>) -> bool {
+fn is_passive(operation: &BioOperation, iteration: &Iteration<'_>) -> bool {
     let is_own = |register: u8| register < FIRST_FIFO || register == QUANTUM;
     let sources = [operation.rs1, operation.rs2, operation.phantom];
     is_own(operation.rd)
         && sources.into_iter().all(|source| is_own(source) || source == PINS)
         && !operation.uses_memory()
-        && (lap.has_even_quanta || !operation.awaits_quantum)
+        && (iteration.has_even_quanta || !operation.awaits_quantum)
 }
 
 fn delay_of(count: &BioOperation, jump: &BioOperation) -> Option<LoopShape> {

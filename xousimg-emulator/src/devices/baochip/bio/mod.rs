@@ -144,7 +144,7 @@ impl Bio {
 
     fn change_setting(&mut self, write: Write, context: &mut Context<'_>) {
         let (shared, tick) = (&mut self.shared, self.tick);
-        shared.settings.keep(write);
+        shared.settings.write(write);
         for (index, core) in self.cores.iter_mut().enumerate() {
             core.on_settings(tick, shared);
             if write.register.offset != CONTROL {
@@ -192,11 +192,11 @@ impl Bio {
         steps.filter_map(|(index, core)| Some((core.next_step()?, index))).min()
     }
 
-    fn spread_news(&mut self) {
-        if let Some(tick) = self.shared.news.take() {
-            self.cores.iter_mut().for_each(|core| core.on_news(tick));
+    fn wake_cores(&mut self) {
+        if let Some(tick) = self.shared.changed_at.take() {
+            self.cores.iter_mut().for_each(|core| core.on_fifo_or_event(tick));
         }
-        if let Some(tick) = self.shared.input_news.take() {
+        if let Some(tick) = self.shared.inputs_changed_at.take() {
             self.cores.iter_mut().for_each(|core| core.on_inputs(tick, &self.shared));
         }
     }
@@ -213,7 +213,7 @@ impl Coprocessor for Bio {
         }
         let until = self.shared.oscillator.tick_at(time).max(self.tick);
         loop {
-            self.spread_news();
+            self.wake_cores();
             let core = self.next_core().filter(|&(tick, _)| tick <= until);
             let limit = core.map_or(until, |(tick, _)| tick);
             let output = self.shared.outputs_due.filter(|&due| due <= limit);
@@ -236,7 +236,7 @@ impl Coprocessor for Bio {
         self.tick = until;
         if context.interrupts.requests.are_new {
             self.shared.refresh_events(until, context);
-            self.spread_news();
+            self.wake_cores();
         }
         None
     }
@@ -245,7 +245,7 @@ impl Coprocessor for Bio {
         self.access.iter_mut().for_each(|(_, _, word)| *word = value);
     }
 
-    fn outlook(&self, pins: &Pins) -> CoprocessorForecast {
+    fn forecast(&self, pins: &Pins) -> CoprocessorForecast {
         let shared = &self.shared;
         let tick =
             self.next_core().map(|(tick, _)| tick).into_iter().chain(shared.outputs_due).min();

@@ -65,8 +65,8 @@ pub struct BioShared {
     /// The latest rising edge on each core's external clock.
     pub edges: [Option<u64>; 4],
     /// When a FIFO or an event has changed, and when an input has. The cores that wait are told.
-    pub news: Option<u64>,
-    pub input_news: Option<u64>,
+    pub changed_at: Option<u64>,
+    pub inputs_changed_at: Option<u64>,
 }
 
 impl Default for BioShared {
@@ -86,8 +86,8 @@ impl Default for BioShared {
             earlier_inputs: 0,
             inputs_since: 0,
             edges: [None; 4],
-            news: None,
-            input_news: None,
+            changed_at: None,
+            inputs_changed_at: None,
         }
     }
 }
@@ -138,7 +138,7 @@ impl BioShared {
             }
             self.events |= events;
         }
-        self.news = Some(tick);
+        self.changed_at = Some(tick);
     }
 
     pub fn set_events(&mut self, bits: u32, are_set: bool, tick: u64, context: &mut Context<'_>) {
@@ -238,7 +238,7 @@ impl BioShared {
         if seen != self.inputs_since {
             self.earlier_inputs = self.inputs;
         }
-        (self.inputs, self.inputs_since, self.input_news) = (inputs, seen, Some(seen));
+        (self.inputs, self.inputs_since, self.inputs_changed_at) = (inputs, seen, Some(seen));
     }
 
     pub fn inputs_at(&self, tick: u64) -> u32 {

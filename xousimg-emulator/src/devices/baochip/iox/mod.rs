@@ -108,7 +108,7 @@ impl Device for Iox {
             return self.registers.raise(FLAGS, self.held);
         }
         let before = self.registers.get(offset);
-        self.registers.keep(write);
+        self.registers.write(write);
         match offset {
             _ if self.registers.get(offset) == before => {}
             FUNCTIONS..INTERRUPTS | IS_BIO => {

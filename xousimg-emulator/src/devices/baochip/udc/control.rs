@@ -27,7 +27,7 @@ pub struct ControlEndpoint {
     pub next_address: u8,
     max_packet_len: usize,
     position: Option<RingPosition>,
-    is_rung: bool,
+    has_doorbell: bool,
     request: RequestState,
     /// Tells the TRBs for this request from those for an earlier one.
     tag: u32,
@@ -42,7 +42,7 @@ impl Default for ControlEndpoint {
             next_address: 0,
             max_packet_len: DEFAULT_PACKET_LEN,
             position: None,
-            is_rung: false,
+            has_doorbell: false,
             request: RequestState::None,
             tag: 0,
             unreported: None,
@@ -52,7 +52,7 @@ impl Default for ControlEndpoint {
 
 impl ControlEndpoint {
     pub fn initialise(&mut self, position: RingPosition) {
-        (self.position, self.is_rung) = (Some(position), false);
+        (self.position, self.has_doorbell) = (Some(position), false);
     }
 
     pub fn set_max_packet_len(&mut self, len: u32) {
@@ -60,7 +60,7 @@ impl ControlEndpoint {
     }
 
     pub fn ring_doorbell(&mut self) {
-        self.is_rung = true;
+        self.has_doorbell = true;
     }
 
     pub fn on_link_down(&mut self) {
@@ -132,9 +132,9 @@ impl ControlEndpoint {
         dma: &mut Dma<'_>,
         work: impl FnOnce(&mut RingWalk, &mut Dma<'_>) -> T,
     ) -> Option<T> {
-        let mut walk = RingWalk::from(self.position.filter(|_| self.is_rung)?);
+        let mut walk = RingWalk::from(self.position.filter(|_| self.has_doorbell)?);
         let result = work(&mut walk, dma);
-        self.is_rung = walk.head(dma).is_some() || walk.owes_empty_packet();
+        self.has_doorbell = walk.head(dma).is_some() || walk.owes_empty_packet();
         self.position = Some(walk.position);
         for outcome in walk.outcomes {
             events.post(UdcEvent::Transfer { index: 0, outcome });

@@ -105,16 +105,16 @@ impl Controller {
                 self.registers.set(IMAN, pending | write.value & ENABLED);
             }
             ERSTBA => {
-                self.registers.keep(write);
+                self.registers.write(write);
                 let table = Physical(self.registers.get(ERSTBA) & !0x3f);
                 self.events.start(table, self.registers.get(ERSTSZ) & 0xffff, dma);
             }
             ERDP => {
-                self.registers.keep(write);
+                self.registers.write(write);
                 self.events.dequeue = Physical(self.registers.get(ERDP) & !0xf);
                 self.events.is_handler_busy &= !write.has(HANDLER_BUSY);
             }
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
     }
 

@@ -31,7 +31,7 @@ pub struct Endpoint {
     pub state: EndpointState,
     position: RingPosition,
     /// Whether the doorbell has rung since the ring was last found empty.
-    is_rung: bool,
+    has_doorbell: bool,
     /// The packets that have been copied to the controller before the host asks, each with the walk
     /// that has read it.
     fetched: VecDeque<(Vec<u8>, RingWalk)>,
@@ -45,7 +45,7 @@ impl Endpoint {
             max_packet_len: ((context[1] >> 16) as usize).clamp(1, MAX_PACKET_LEN),
             state: EndpointState::Running,
             position: RingPosition::at(context[2]),
-            is_rung: false,
+            has_doorbell: false,
             fetched: VecDeque::new(),
         }
     }
@@ -56,13 +56,13 @@ impl Endpoint {
 
     pub fn ring_doorbell(&mut self, dma: &mut Dma<'_>) {
         if self.state != EndpointState::Halted {
-            (self.state, self.is_rung) = (EndpointState::Running, true);
+            (self.state, self.has_doorbell) = (EndpointState::Running, true);
             self.look_ahead(dma);
         }
     }
 
     pub fn move_to(&mut self, context: DmaRecord) {
-        (self.position, self.is_rung) = (RingPosition::at(context[2]), false);
+        (self.position, self.has_doorbell) = (RingPosition::at(context[2]), false);
         self.fetched.clear();
     }
 
@@ -83,7 +83,7 @@ impl Endpoint {
                 outcome: walk.outcome(head, completion),
             });
         }
-        self.is_rung = false;
+        self.has_doorbell = false;
         self.fetched.clear();
     }
 
@@ -100,7 +100,7 @@ impl Endpoint {
         dma: &mut Dma<'_>,
     ) -> Handshake {
         let mut walk = RingWalk::from(self.position);
-        let stored = self.is_rung.then(|| walk.write_packet(packet, self.max_packet_len, dma));
+        let stored = self.has_doorbell.then(|| walk.write_packet(packet, self.max_packet_len, dma));
         let Some(has_fitted) = stored.flatten() else { return self.refusal() };
         // This passes over what is left of a TD that a short packet has ended.
         walk.head(dma);
@@ -123,12 +123,12 @@ impl Endpoint {
     /// Fetches the packets that there is room for, or else looks for a buffer to receive into.
     fn look_ahead(&mut self, dma: &mut Dma<'_>) {
         if !self.sends() {
-            self.is_rung = RingWalk::from(self.position).head(dma).is_some();
+            self.has_doorbell = RingWalk::from(self.position).head(dma).is_some();
             return;
         }
         let blocks = |len: usize| len.div_ceil(BLOCK_LEN).max(1);
         let mut used: usize = self.fetched.iter().map(|(packet, _)| blocks(packet.len())).sum();
-        while self.is_rung && used + blocks(self.max_packet_len) <= BLOCK_COUNT {
+        while self.has_doorbell && used + blocks(self.max_packet_len) <= BLOCK_COUNT {
             let position = self.fetched.back().map_or(self.position, |(_, walk)| walk.position);
             let mut walk = RingWalk::from(position);
             match walk.read_packet(self.max_packet_len, dma) {
@@ -136,7 +136,7 @@ impl Endpoint {
                     used += blocks(packet.len());
                     self.fetched.push_back((packet, walk));
                 }
-                None => self.is_rung = false,
+                None => self.has_doorbell = false,
             }
         }
     }

@@ -149,12 +149,12 @@ impl EventRing {
         self.has_urgent && !self.is_handler_busy
     }
 
-    fn is_dequeue(&self, place: EnqueuePointer) -> bool {
-        self.address_of(place) == self.dequeue
+    fn is_dequeue(&self, pointer: EnqueuePointer) -> bool {
+        self.address_of(pointer) == self.dequeue
     }
 
-    fn address_of(&self, place: EnqueuePointer) -> Physical {
-        self.segments[place.segment].start + place.index * RECORD_LEN
+    fn address_of(&self, pointer: EnqueuePointer) -> Physical {
+        self.segments[pointer.segment].start + pointer.index * RECORD_LEN
     }
 
     fn after(&self, EnqueuePointer { segment, index, cycle }: EnqueuePointer) -> EnqueuePointer {

@@ -119,7 +119,7 @@ impl Device for Udc {
             if self.controller.events.is_congested()
                 || matches!(offset, DOORBELL | CMDCTRL | EPENABLE)
             {
-                context.ports.usb.announce();
+                context.ports.usb.bump_generation();
             }
             if offset == IMAN && write.value & self.controller.registers.get(IMAN) & PENDING != 0 {
                 let steps = self.controller.registers.get(IMOD) & 0xffff;
@@ -128,7 +128,7 @@ impl Device for Udc {
             }
             self.with_dma(context, |controller, dma| controller.write(write, dma));
         } else {
-            self.phy.keep(write);
+            self.phy.write(write);
         }
         self.after_access(context);
     }

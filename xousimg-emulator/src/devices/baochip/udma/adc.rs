@@ -58,7 +58,7 @@ impl UdmaAdc {
         let is_wanted = |adc: &UdmaAdc| adc.control & IS_ENABLED != 0 && adc.receive.room() > 0;
         while is_wanted(self) && next <= context.now {
             let word = self.sample(context).to_le_bytes();
-            self.receive.store_unnoticed(&word[..self.receive.room().min(4)], context);
+            self.receive.store_without_stall(&word[..self.receive.room().min(4)], context);
             next = next + period;
         }
         if self.receive.take_finished() {

@@ -60,7 +60,7 @@ impl UdmaCamera {
         let mut rest = &bytes[..];
         while !rest.is_empty() && self.receive.room() > 0 {
             let (piece, after) = rest.split_at(self.receive.room().min(rest.len()));
-            self.receive.store_unnoticed(piece, context);
+            self.receive.store_without_stall(piece, context);
             rest = after;
         }
         if self.receive.take_finished() {
@@ -88,14 +88,14 @@ impl Device for UdmaCamera {
             _ if !has_clock(UNIT, write, context) => return,
             RECEIVE if self.receive.write(write, context) => {
                 let control = self.registers.get(CONTROL);
-                context.effects.is_beyond_emulation =
+                context.effects.is_unemulated =
                     control & (DROPS_FRAMES | PASSES_PIXELS) != PASSES_PIXELS;
                 if context.pins.reached_by(Function::Camera).is_empty() {
                     context.effects.misuse = Some(Misuse::NoPin(Function::Camera));
                 }
             }
             RECEIVE => {}
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
         context.effects.needs_update = true;
     }

@@ -16,7 +16,7 @@ impl Device for UdmaControl {
     }
 
     fn write(&mut self, write: Write, context: &mut Context<'_>) {
-        self.0.keep(write);
+        self.0.write(write);
         context.clock_tree.udma_gates = self.0.get(CLOCK_GATES);
     }
 }

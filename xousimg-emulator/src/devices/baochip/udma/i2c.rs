@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pen::WaveformWriter;
+use super::waveform_writer::WaveformWriter;
 use super::{Udma, has_clock};
 use crate::devices::{Context, Device, Misuse, Register, Unanswered, Write};
 use crate::host_ports::Level;
@@ -91,28 +91,33 @@ impl UdmaI2c {
     }
 
     /// Returns false if `command` has to wait for a buffer.
-    fn obey(&mut self, command: u32, pen: &mut WaveformWriter, context: &mut Context<'_>) -> bool {
+    fn execute(
+        &mut self,
+        command: u32,
+        writer: &mut WaveformWriter,
+        context: &mut Context<'_>,
+    ) -> bool {
         match command >> 28 {
             CONFIGURE => self.quarter = u64::from(command & 0xffff) + 1,
-            WAIT => pen.wait(4 * self.quarter * u64::from(command & 0xff)),
+            WAIT => writer.wait(4 * self.quarter * u64::from(command & 0xff)),
             END_OF_TRANSFER => context.interrupts.pulse(self.event(3)),
             START => {
                 let mut lines = self.lines().into_iter();
                 let lost = lines.find(|&line| context.pins.reached_by(line).is_empty());
                 context.effects.misuse = lost.map(Misuse::NoPin).or(context.effects.misuse);
                 (self.next, self.looks_busy) = (NextByte::Address, true);
-                self.draw(pen, [(DATA, true), (CLOCK, true), (DATA, false), (CLOCK, false)]);
+                self.draw(writer, [(DATA, true), (CLOCK, true), (DATA, false), (CLOCK, false)]);
             }
             STOP => {
                 self.next = NextByte::Ignored;
-                self.draw(pen, [(DATA, false), (CLOCK, true), (DATA, true), (DATA, true)]);
+                self.draw(writer, [(DATA, false), (CLOCK, true), (DATA, true), (DATA, true)]);
             }
-            SEND_OWN_BYTE => self.send(command as u8, pen, context),
+            SEND_OWN_BYTE => self.send(command as u8, writer, context),
             SEND if self.udma.send.room() == 0 => return false,
             SEND => {
                 let mut byte = [0];
                 self.udma.send.fetch(&mut byte, context);
-                self.send(byte[0], pen, context);
+                self.send(byte[0], writer, context);
             }
             RECEIVE | RECEIVE_LAST if self.udma.receive.room() == 0 => return false,
             RECEIVE | RECEIVE_LAST => {
@@ -121,14 +126,14 @@ impl UdmaI2c {
                     _ => None,
                 };
                 self.udma.receive.store(&[byte.unwrap_or(0xff)], context);
-                self.draw_byte(pen, byte.unwrap_or(0xff), command >> 28 == RECEIVE);
+                self.draw_byte(writer, byte.unwrap_or(0xff), command >> 28 == RECEIVE);
             }
-            _ => context.effects.is_beyond_emulation = true,
+            _ => context.effects.is_unemulated = true,
         }
         true
     }
 
-    fn send(&mut self, byte: u8, pen: &mut WaveformWriter, context: &mut Context<'_>) {
+    fn send(&mut self, byte: u8, writer: &mut WaveformWriter, context: &mut Context<'_>) {
         let is_acknowledged = match self.next {
             NextByte::Ignored => false,
             NextByte::Address => {
@@ -148,7 +153,7 @@ impl UdmaI2c {
             context.interrupts.pulse(IrqEvent { bit, ..NOT_ACKNOWLEDGED });
             self.was_refused = true;
         }
-        self.draw_byte(pen, byte, is_acknowledged);
+        self.draw_byte(writer, byte, is_acknowledged);
     }
 
     fn event(&self, index: u32) -> IrqEvent {
@@ -156,16 +161,16 @@ impl UdmaI2c {
     }
 
     /// Each step takes a quarter of a bit, and releases its line or pulls it low.
-    fn draw(&self, pen: &mut WaveformWriter, steps: [(usize, bool); 4]) {
+    fn draw(&self, writer: &mut WaveformWriter, steps: [(usize, bool); 4]) {
         for (line, is_released) in steps {
-            pen.set(line, if is_released { Level::Floating } else { Level::Low });
-            pen.wait(self.quarter);
+            writer.set(line, if is_released { Level::Floating } else { Level::Low });
+            writer.wait(self.quarter);
         }
     }
 
-    fn draw_byte(&self, pen: &mut WaveformWriter, byte: u8, is_acknowledged: bool) {
+    fn draw_byte(&self, writer: &mut WaveformWriter, byte: u8, is_acknowledged: bool) {
         for bit in (0..8).rev().map(|index| byte >> index & 1 != 0).chain([!is_acknowledged]) {
-            self.draw(pen, [(DATA, bit), (CLOCK, true), (CLOCK, true), (CLOCK, false)]);
+            self.draw(writer, [(DATA, bit), (CLOCK, true), (CLOCK, true), (CLOCK, false)]);
         }
     }
 }
@@ -187,11 +192,11 @@ impl Device for UdmaI2c {
         if self.udma.commands.is_empty() {
             return self.repeats = 0;
         }
-        let mut pen = WaveformWriter::new(&self.lines(), context);
+        let mut writer = WaveformWriter::new(&self.lines(), context);
         while let Some(&command) = self.udma.commands.front() {
             if command >> 28 == REPEAT {
                 self.repeats = (command & 0xff).saturating_sub(1);
-            } else if !self.obey(command, &mut pen, context) {
+            } else if !self.execute(command, &mut writer, context) {
                 break;
             } else if self.repeats > 0 {
                 self.repeats -= 1;
@@ -202,7 +207,7 @@ impl Device for UdmaI2c {
         self.udma.signal_finished_buffers(self.event(0), context);
         context.pins.refresh();
         if self.takes_time {
-            pen.finish_and_stall(context);
+            writer.finish_and_stall(context);
         }
     }
 }

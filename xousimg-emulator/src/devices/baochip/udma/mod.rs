@@ -6,11 +6,11 @@ pub mod adc;
 pub mod camera;
 pub mod control;
 pub mod i2c;
-mod pen;
 pub mod spi_pins;
 pub mod spim;
 pub mod uart;
 mod uart_pins;
+mod waveform_writer;
 
 use std::collections::VecDeque;
 use std::mem::take;
@@ -93,7 +93,7 @@ impl DmaChannel {
     }
 
     /// As [`DmaChannel::store`], for bytes that no access of the CPU's waits for.
-    pub fn store_unnoticed(&mut self, bytes: &[u8], context: &mut Context<'_>) {
+    pub fn store_without_stall(&mut self, bytes: &[u8], context: &mut Context<'_>) {
         let stall = context.effects.stall;
         self.store(bytes, context);
         context.effects.stall = stall;
@@ -192,7 +192,7 @@ impl Udma {
             RECEIVE => _ = self.receive.write(write, context),
             SEND => _ = self.send.write(write, context),
             COMMANDS => self.write_commands(write, context),
-            _ => self.others.keep(write),
+            _ => self.others.write(write),
         }
     }
 
@@ -208,7 +208,7 @@ impl Udma {
 
     fn write_commands(&mut self, write: Write, context: &mut Context<'_>) {
         if self.command_channel.write(write, context) {
-            context.effects.is_beyond_emulation |= take(&mut self.command_channel.is_continuous);
+            context.effects.is_unemulated |= take(&mut self.command_channel.is_continuous);
             let mut list = vec![0; self.command_channel.room()];
             self.command_channel.fetch(&mut list, context);
             if self.commands.len() < MAX_COMMANDS {

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pen::WaveformWriter;
 use super::spim::{Exchange, IDLE, SpiBus};
+use super::waveform_writer::WaveformWriter;
 use super::{Udma, has_clock};
 use crate::devices::{Context, Misuse, Unanswered, Write};
 use crate::host_ports::Level;
@@ -30,12 +30,12 @@ pub struct SpiPins {
     selected: Option<usize>,
     /// Only during one access.
     #[serde(skip)]
-    pen: Option<WaveformWriter>,
+    writer: Option<WaveformWriter>,
 }
 
 impl SpiPins {
     pub fn new(unit: u8) -> SpiPins {
-        SpiPins { unit, configuration: 0, selected: None, pen: None }
+        SpiPins { unit, configuration: 0, selected: None, writer: None }
     }
 
     /// The ticks of half a bit.
@@ -43,11 +43,11 @@ impl SpiPins {
         u64::from(self.configuration & 0xff) + 1
     }
 
-    fn pen(&mut self, context: &Context<'_>) -> &mut WaveformWriter {
+    fn writer(&mut self, context: &Context<'_>) -> &mut WaveformWriter {
         use Function::{SpiClock, SpiData, SpiSelect};
         let unit = self.unit;
         let lines = [SpiClock(unit), SpiData(unit, 0), SpiSelect(unit, 0), SpiSelect(unit, 1)];
-        self.pen.get_or_insert_with(|| WaveformWriter::new(&lines, context))
+        self.writer.get_or_insert_with(|| WaveformWriter::new(&lines, context))
     }
 
     fn event(&self, index: u32) -> IrqEvent {
@@ -60,19 +60,19 @@ impl SpiPins {
             [0, IDLES_HIGH].map(|it| Level::of_bit(configuration & IDLES_HIGH != it));
         let halves =
             if configuration & SAMPLES_LATE == 0 { [idle, active] } else { [active, idle] };
-        let pen = self.pen(context);
+        let writer = self.writer(context);
         // The last bit stays on the line.
-        let unseen = if pen.is_seen() { 0 } else { bytes.len().saturating_sub(1) };
-        pen.wait(16 * half * unseen as u64);
-        let bytes = &bytes[unseen..];
+        let skipped = if writer.is_probed() { 0 } else { bytes.len().saturating_sub(1) };
+        writer.wait(16 * half * skipped as u64);
+        let bytes = &bytes[skipped..];
         for bit in bytes.iter().flat_map(|byte| (0..8).rev().map(move |index| byte >> index & 1)) {
-            pen.set(DATA_OUT, Level::of_bit(bit != 0));
+            writer.set(DATA_OUT, Level::of_bit(bit != 0));
             for level in halves {
-                pen.set(CLOCK, level);
-                pen.wait(half);
+                writer.set(CLOCK, level);
+                writer.wait(half);
             }
         }
-        pen.set(CLOCK, idle);
+        writer.set(CLOCK, idle);
     }
 }
 
@@ -83,16 +83,16 @@ impl SpiBus for SpiPins {
 
     fn configure(&mut self, command: u32, context: &mut Context<'_>) {
         self.configuration = command;
-        self.pen(context).set(CLOCK, Level::of_bit(command & IDLES_HIGH != 0));
+        self.writer(context).set(CLOCK, Level::of_bit(command & IDLES_HIGH != 0));
     }
 
     fn select(&mut self, line: Option<usize>, context: &mut Context<'_>) {
         self.selected = line;
         let half = self.half();
-        let pen = self.pen(context);
-        pen.wait(half);
-        (0..2).for_each(|it| pen.set(FIRST_SELECT + it, Level::of_bit(line != Some(it))));
-        pen.wait(half);
+        let writer = self.writer(context);
+        writer.wait(half);
+        (0..2).for_each(|it| writer.set(FIRST_SELECT + it, Level::of_bit(line != Some(it))));
+        writer.wait(half);
     }
 
     fn exchange(&mut self, Exchange { bytes, receives }: Exchange<'_>, context: &mut Context<'_>) {
@@ -131,9 +131,9 @@ impl SpiBus for SpiPins {
 
     fn after_access(&mut self, udma: &mut Udma, context: &mut Context<'_>) {
         udma.signal_finished_buffers(self.event(0), context);
-        if let Some(pen) = self.pen.take() {
+        if let Some(writer) = self.writer.take() {
             context.pins.refresh();
-            pen.finish_and_stall(context);
+            writer.finish_and_stall(context);
         }
     }
 }

@@ -121,7 +121,7 @@ impl<B: SpiBus> UdmaSpim<B> {
     }
 
     /// Returns false if `command` has to wait for a buffer.
-    fn obey(&mut self, command: u32, context: &mut Context<'_>) -> bool {
+    fn execute(&mut self, command: u32, context: &mut Context<'_>) -> bool {
         let is_in_bytes = command & WORD_FORMAT == BYTES;
         match command >> 28 {
             CONFIGURE => self.bus.configure(command, context),
@@ -137,7 +137,7 @@ impl<B: SpiBus> UdmaSpim<B> {
             }
             SEND_OWN_BYTE if is_in_bytes => self.exchange(command, &mut [command as u8], context),
             SEND | RECEIVE | EXCHANGE if is_in_bytes => return self.transfer(command, context),
-            _ => context.effects.is_beyond_emulation = true,
+            _ => context.effects.is_unemulated = true,
         }
         true
     }
@@ -192,7 +192,7 @@ impl<B: SpiBus> Device for UdmaSpim<B> {
             return;
         }
         self.udma.write(write, context);
-        while self.udma.commands.front().copied().is_some_and(|it| self.obey(it, context)) {
+        while self.udma.commands.front().copied().is_some_and(|it| self.execute(it, context)) {
             self.udma.commands.pop_front();
             self.moved = 0;
         }

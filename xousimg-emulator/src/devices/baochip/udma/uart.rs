@@ -83,12 +83,12 @@ impl UdmaUart {
     }
 
     fn has_room(&self) -> bool {
-        let has_taker = self.holds_bytes() || self.receive.room() > 0;
-        self.registers.has(SETUP, RECEIVES) && has_taker && !self.has_byte
+        let has_reader = self.holds_bytes() || self.receive.room() > 0;
+        self.registers.has(SETUP, RECEIVES) && has_reader && !self.has_byte
     }
 
     fn send_queued(&mut self, context: &mut Context<'_>) {
-        context.effects.is_beyond_emulation |= std::mem::take(&mut self.send.is_continuous);
+        context.effects.is_unemulated |= std::mem::take(&mut self.send.is_continuous);
         while self.registers.has(SETUP, SENDS) && self.send.room() > 0 && !self.is_sending() {
             let (framing, stall) = (self.framing(), context.effects.stall);
             let mut bytes = vec![0; self.send.room()];
@@ -146,7 +146,7 @@ impl UdmaUart {
         if count == self.receive.room() {
             context.interrupts.pulse(self.event(BUFFER_RECEIVED));
         }
-        self.receive.store_unnoticed(&vec![byte; count], context);
+        self.receive.store_without_stall(&vec![byte; count], context);
     }
 
     /// DMA copies a byte that is held again and again, until its buffer is full.
@@ -206,7 +206,7 @@ impl Device for UdmaUart {
                     context.effects.misuse = Some(Misuse::TransmitterOff);
                 }
             }
-            _ => self.registers.keep(write),
+            _ => self.registers.write(write),
         }
         self.has_byte &= self.holds_bytes();
         self.send_queued(context);

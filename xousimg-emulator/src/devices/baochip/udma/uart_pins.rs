@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::pen::WaveformWriter;
+use super::waveform_writer::WaveformWriter;
 use crate::clock::{Nanos, Oscillator};
 use crate::devices::{Context, Misuse};
 use crate::host_ports::Level;
@@ -66,15 +66,15 @@ impl UartPins {
         if context.pins.reached_by(line).is_empty() {
             context.effects.misuse = Some(Misuse::NoPin(line));
         }
-        let mut pen = WaveformWriter::new(&[line], context);
+        let mut writer = WaveformWriter::new(&[line], context);
         // The pins may be behind the CPU, and the last byte may still be going out.
         let start = context.clock.nanos(context.now).max(self.sent_by.unwrap_or_default());
-        pen.wait_until(start);
+        writer.wait_until(start);
         for bit in bytes.iter().flat_map(|&byte| framing.bits(byte)) {
-            pen.set(0, Level::of_bit(bit));
-            pen.wait(framing.ticks_per_bit());
+            writer.set(0, Level::of_bit(bit));
+            writer.wait(framing.ticks_per_bit());
         }
-        self.sent_by = Some(context.pins.now() + pen.finish(context));
+        self.sent_by = Some(context.pins.now() + writer.finish(context));
     }
 
     /// When the byte that is coming in will be whole.

@@ -28,7 +28,7 @@ enum CoreState {
     AwaitsEdge,
     /// The core is in a loop that only a pin's change can end.
     Polling {
-        lap_ticks: u64,
+        loop_ticks: u64,
     },
     /// The next instruction jumps to itself.
     Spinning,
@@ -98,7 +98,7 @@ impl BioCore {
     }
 
     /// A FIFO or an event has changed at `tick`.
-    pub fn on_news(&mut self, tick: u64) {
+    pub fn on_fifo_or_event(&mut self, tick: u64) {
         match &mut self.state {
             CoreState::Blocked => self.state = CoreState::Running,
             CoreState::Pushing { is_blocked, .. } => *is_blocked = false,
@@ -127,8 +127,8 @@ impl BioCore {
 
     /// Goes back to the start of the iteration that is under way at `tick`.
     fn stop_polling(&mut self, tick: u64) {
-        if let CoreState::Polling { lap_ticks } = self.state {
-            self.tick += tick.saturating_sub(self.tick + 1) / lap_ticks * lap_ticks;
+        if let CoreState::Polling { loop_ticks } = self.state {
+            self.tick += tick.saturating_sub(self.tick + 1) / loop_ticks * loop_ticks;
             self.state = CoreState::Running;
         }
         self.loop_watch.forget();
@@ -260,7 +260,7 @@ impl BioCore {
         }
         match target {
             Some(_) if self.pc <= pc && operation.kind != OpKind::Jalr => {
-                self.end_lap(pc, until, shared)
+                self.end_iteration(pc, until, shared)
             }
             Some(_) => self.loop_watch.forget(),
             None => self.loop_watch.on_fall_through(pc),
@@ -277,20 +277,20 @@ impl BioCore {
         self.tick = quantum.map_or(self.tick, |quantum| quantum + u64::from(ticks.max(3)));
     }
 
-    fn end_lap(&mut self, end: u32, until: u64, shared: &BioShared) {
+    fn end_iteration(&mut self, end: u32, until: u64, shared: &BioShared) {
         let has_even_quanta = shared.has_even_quanta(self.number);
         let (start, tick, registers) = (self.pc, self.tick, &self.registers);
-        let lap = Iteration { start, end, tick, registers, has_even_quanta };
-        match self.loop_watch.on_lap(&lap, |pc| self.memory.decode(pc)) {
-            Some(IdleLoop::Delay { counter, step, laps, lap_ticks }) => {
-                let laps = u64::from(laps).min(until.saturating_sub(tick) / lap_ticks);
+        let iteration = Iteration { start, end, tick, registers, has_even_quanta };
+        match self.loop_watch.on_iteration(&iteration, |pc| self.memory.decode(pc)) {
+            Some(IdleLoop::Delay { counter, step, iterations, loop_ticks }) => {
+                let iterations = u64::from(iterations).min(until.saturating_sub(tick) / loop_ticks);
                 let counter = &mut self.registers[usize::from(counter)];
-                *counter = counter.wrapping_add(step.wrapping_mul(laps as u32));
-                self.tick += laps * lap_ticks;
+                *counter = counter.wrapping_add(step.wrapping_mul(iterations as u32));
+                self.tick += iterations * loop_ticks;
                 self.loop_watch.on_skip(self.tick);
             }
-            Some(IdleLoop::Poll { lap_ticks }) if shared.inputs_since + lap_ticks < tick => {
-                self.state = CoreState::Polling { lap_ticks };
+            Some(IdleLoop::Poll { loop_ticks }) if shared.inputs_since + loop_ticks < tick => {
+                self.state = CoreState::Polling { loop_ticks };
             }
             _ => {}
         }

@@ -146,7 +146,7 @@ impl BioCore {
         let (tick, memory) = (self.tick, &mut *context.memory);
         self.tick += BUS_TICKS;
         match (is_store, memory.writable(address), memory.word(address)) {
-            (true, Some(place), _) => memory.store(place, width, value),
+            (true, Some(index), _) => memory.store(index, width, value),
             (false, _, Some(word)) => return Ok(extract(kind, word, address.0)),
             _ => {
                 shared.catch_up_with_pins(tick, context.pins);

@@ -17,7 +17,7 @@ pub struct WaveformWriter {
 struct SignalLine {
     function: Function,
     /// If nobody would see the single bits, only the last step is kept, whose level stays.
-    is_seen: bool,
+    is_probed: bool,
     steps: Vec<(u64, Level)>,
 }
 
@@ -28,22 +28,22 @@ impl WaveformWriter {
     pub fn new(lines: &[Function], context: &Context<'_>) -> WaveformWriter {
         let line = |&function: &Function| {
             // The CPU runs on beside a UART, and may read its bits from a pin.
-            let is_seen =
+            let is_probed =
                 matches!(function, Function::UartOut(_)) || context.pins.is_probed(function);
-            SignalLine { function, is_seen, steps: Vec::new() }
+            SignalLine { function, is_probed, steps: Vec::new() }
         };
         let oscillator = Oscillator::new(context.clock_tree.serial_hertz, context.pins.now());
         WaveformWriter { oscillator, tick: 0, lines: lines.iter().map(line).collect() }
     }
 
-    pub fn is_seen(&self) -> bool {
-        self.lines.iter().any(|line| line.is_seen)
+    pub fn is_probed(&self) -> bool {
+        self.lines.iter().any(|line| line.is_probed)
     }
 
     /// `line` is an index into the writer's lines.
     pub fn set(&mut self, line: usize, level: Level) {
-        let SignalLine { is_seen, steps, .. } = &mut self.lines[line];
-        if !*is_seen || steps.len() >= MAX_STEPS {
+        let SignalLine { is_probed, steps, .. } = &mut self.lines[line];
+        if !*is_probed || steps.len() >= MAX_STEPS {
             steps.pop();
         }
         steps.push((self.tick, level));
