@@ -88,8 +88,10 @@ fn the_template_boots_directly_with_booti_and_with_bootefi() {
 fn a_prebuilt_kernel_with_a_far_entry_boots_every_way() {
     let sandbox = Sandbox::new();
     // Position-independent, so it serves as its own EFI entry. Any slip lands on illegal zeros.
-    let source = ".text\n.word -1\n.space 0x123800\n.global _start\n_start: lla a0, text\nli a1, 0x10000000\n\
-                  1: lbu a2, (a0)\nsb a2, (a1)\naddi a0, a0, 1\nbnez a2, 1b\nli a0, 0x100000\nli a1, 0x5555\nsw a1, (a0)\n2: j 2b\n\
+    let source = ".text\n.word -1\n.space 0x123800\n.global _start\n_start: lla a0, text\n\
+                  li a1, 0x10000000\n\
+                  1: lbu a2, (a0)\nsb a2, (a1)\naddi a0, a0, 1\nbnez a2, 1b\n\
+                  li a0, 0x100000\nli a1, 0x5555\nsw a1, (a0)\n2: j 2b\n\
                   .data\ntext: .asciz \"far entry reached\\n\"\n";
     let link = |flags: &str, start: u32| {
         sandbox.link_with(

@@ -39,7 +39,8 @@ fn the_xous_template_boots_and_its_checks_can_fail() {
     let boot_with = |change: &dyn Fn(&mut Vec<u8>)| {
         sandbox.patch(&image, "changed.img", change);
         let mut qemu = sandbox.command(crate::support::tools::find("qemu-system-riscv32"));
-        qemu.args("-M virt -nic none -nographic -device loader,file=changed.img,addr=0x20000000,force-raw=on -bios".split(' '));
+        qemu.args("-M virt -nic none -nographic -device".split(' '));
+        qemu.args(["loader,file=changed.img,addr=0x20000000,force-raw=on", "-bios"]);
         qemu.arg(sandbox.output("dev/loader.bin")).ran()
     };
     boot_with(&|image| image[40] ^= 1).exits(1).prints(&["bad CRC"]);

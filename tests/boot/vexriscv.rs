@@ -55,7 +55,8 @@ fn ebreak_is_never_delegated() {
 
 #[test]
 fn the_accessed_and_dirty_bits_are_neither_checked_nor_set() {
-    let map = "li t1, 0x80100000; li t2, 0x2000001f; sw t2, 0(t1); li t3, 0x800; add t3, t3, t1; sw t2, (t3)";
+    let map = "li t1, 0x80100000; li t2, 0x2000001f; sw t2, 0(t1)
+        li t3, 0x800; add t3, t3, t1; sw t2, (t3)";
     let use_it = in_user_mode("li t1, 0x100000; sw t1, 4(t1); lw a0, 0(t1)");
     let after = registers(&format!("{map}; li t0, 0x80080100; csrw satp, t0; {use_it}"));
     assert_eq!((after[A0], after[CAUSE]), (0x2000_001f, 8));

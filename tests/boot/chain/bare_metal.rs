@@ -61,7 +61,8 @@ fn until_works_with_a_runner_too() {
 #[test]
 fn a_device_that_is_not_emulated_is_named_when_it_is_used_and_when_it_is_awaited() {
     program("get t0, ALU_BASE").on_project("run").ok().says(&["used the peripheral `alu`"]);
-    let blake2 = "put COMBOHASH.SFR_CRFUNC, 3; put COMBOHASH.SFR_AR, 0x5a; 9: get t0, COMBOHASH.SFR_FR; beqz t0, 9b";
+    let blake2 = "put COMBOHASH.SFR_CRFUNC, 3; put COMBOHASH.SFR_AR, 0x5a
+        9: get t0, COMBOHASH.SFR_FR; beqz t0, 9b";
     for (wait, device) in [(WAIT_FOR_PKE, "pke"), (blake2, "combohash")] {
         let ran = program(wait).on_project("run --timeout 60");
         ran.fails(&[&format!("error: the bare-metal program waits for the peripheral `{device}`")]);
@@ -86,8 +87,13 @@ fn a_stub_and_a_drivers_mistake_each_get_one_warning() {
 #[test]
 fn piped_input_is_typed_as_it_is_taken_and_enter_is_a_return() {
     // Prints each byte, and `$` for a return. It is slow to start, and slow after each.
-    let echo = format!("{}; 9: get t0, UDMA_UART_2.REG_VALID; beqz t0, 9b; get t0, UDMA_UART_2.REG_DATA
-        li t1, 13; bne t0, t1, 5f; li t0, '$'; 5: {SEND}; li t0, 1000; 4: addi t0, t0, -1; bnez t0, 4b; j 9b", sleep_until(5000));
+    let echo = format!(
+        "{}; 9: get t0, UDMA_UART_2.REG_VALID; beqz t0, 9b
+        get t0, UDMA_UART_2.REG_DATA
+        li t1, 13; bne t0, t1, 5f; li t0, '$'; 5: {SEND}
+        li t0, 1000; 4: addi t0, t0, -1; bnez t0, 4b; j 9b",
+        sleep_until(5000)
+    );
     let sandbox = program(&echo);
     let long_line = "abcdefghi ".repeat(1000);
     sandbox.write("typed", format!("one\ntwo\r\n{long_line}!"));
@@ -115,7 +121,8 @@ fn a_line_waits_until_a_delay_is_over_and_the_line_before_is_answered() {
 fn a_run_repeats_exactly_and_a_sleep_of_a_month_takes_no_time() {
     let print = |read: &str| {
         format!(
-            "{read}; li s1, 8; 9: andi t0, s0, 15; addi t0, t0, 'a'; {SEND}; srli s0, s0, 4; addi s1, s1, -1; bnez s1, 9b\n"
+            "{read}; li s1, 8; 9: andi t0, s0, 15; addi t0, t0, 'a'; {SEND}; srli s0, s0, 4
+        addi s1, s1, -1; bnez s1, 9b\n"
         )
     };
     let parts = [print("get s0, TRNG.SFR_BUF"), sleep_until(2_600_000_000), print(";rdcycle s0")];

@@ -207,7 +207,8 @@ fn a_copy_has_the_state_of_every_device() {
         1: oled_pixels 0x55; get t0, TRNG.SFR_BUF; get t0, TIMER0.EV_PENDING; sw t0, (t5)
         spi MEMORIES, 1, 2, 0xeb, 0, 0x0f, 0xff, 0, 0, 0; get a0, RECEIVE_BUFFER
         spi MEMORIES, 0, 1, 3, 0, 0, 0; get a1, RECEIVE_BUFFER
-        li t0, DUART.SFR_TXD; srli a0, a0, 8; sw a0, (t0); sw a1, (t0); addi s0, s0, -1; bnez s0, 1b";
+        li t0, DUART.SFR_TXD; srli a0, a0, 8; sw a0, (t0); sw a1, (t0)
+        addi s0, s0, -1; bnez s0, 1b";
     let machine = loaded("baosec", &format!("{BAOSEC_DRIVERS}{source}"));
     for seed in 1..=4 {
         let mut sent = Vec::new();

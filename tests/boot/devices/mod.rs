@@ -198,7 +198,8 @@ fn the_ticktimer_counts_milliseconds_and_rings_at_its_target() {
         assert_eq!(ran.results(), [1 << utralib::constants(platform)["TICKTIMER_IRQ"], 1, 5]);
         assert_eq!(ran.machine.uptime().as_millis(), (1 << 32) + 5);
     }
-    let slower = "put TICKTIMER.CLOCKS_PER_TICK, 700000; li t1, 50; 1: get t0, TICKTIMER.TIME0; bne t0, t1, 1b";
+    let slower = "put TICKTIMER.CLOCKS_PER_TICK, 700000
+        li t1, 50; 1: get t0, TICKTIMER.TIME0; bne t0, t1, 1b";
     assert_eq!(Ran::on("dabao", slower).machine.uptime().as_millis(), 100);
 }
 
@@ -221,7 +222,8 @@ fn a_byte_typed_on_a_precursor_reaches_its_keyboard_and_none_is_lost() {
     let relay = "put KEYBOARD.EV_ENABLE, 2; put CONSOLE.EV_ENABLE, 2; li s0, 4090
         1: put KEYINJECT.UART_CHAR, '.'; addi s0, s0, -1; bnez s0, 1b
         2: get t0, CONSOLE.RXEMPTY; bnez t0, 3f
-        get t0, CONSOLE.RXTX; li t1, KEYINJECT.UART_CHAR; sw t0, (t1); put CONSOLE.EV_PENDING, 2; j 2b
+        get t0, CONSOLE.RXTX; li t1, KEYINJECT.UART_CHAR; sw t0, (t1)
+        put CONSOLE.EV_PENDING, 2; j 2b
         3: get t0, KEYBOARD.UART_CHAR; beqz t0, 4f; li t1, UART.RXTX; sw t0, (t1); j 2b; 4:";
     let source = format!("put CONSOLE.EV_ENABLE, 2; {}; {relay}", sleep_until("CONSOLE_IRQ"));
     let ran = Ran::with_input("precursor", &source, b"the whole line");
@@ -285,7 +287,8 @@ fn the_engine_computes_modulo_the_curves_prime() {
 #[test]
 fn the_key_rom_has_the_developers_key_and_the_owners_until_it_is_locked() {
     let source = "put KEYROM.ADDRESS, 0x10; get a0, KEYROM.DATA; put KEYROM.ADDRESS, 0x1f
-        get a1, KEYROM.DATA; put KEYROM.LOCKADDR, 0x1f; get a2, KEYROM.DATA; get a3, KEYROM.LOCKSTAT";
+        get a1, KEYROM.DATA; put KEYROM.LOCKADDR, 0x1f; get a2, KEYROM.DATA
+        get a3, KEYROM.LOCKSTAT";
     assert_eq!(Ran::on("precursor", source).results(), [0x0707_0707, 0xdf3f_58bb, 0, 1]);
 }
 
@@ -307,9 +310,12 @@ fn a_precursors_screen_shows_a_line_only_once_it_is_sent() {
 fn each_interrupt_array_has_the_line_of_its_number() {
     let mut source = "li t0, -1; csrw 0xbc0, t0; li s0, IFRAM0_MEM\n".to_owned();
     for number in 0..20 {
-        source += &format!("put IRQARRAY{number}.EV_SOFT, 0x8000; csrr a0, 0xfc0; or a1, a1, a0
-            put IRQARRAY{number}.EV_ENABLE, 0x8000; csrr a0, 0xfc0; srli a0, a0, IRQARRAY{number}_IRQ
-            sb a0, {number}(s0); put IRQARRAY{number}.EV_PENDING, 0x8000\n");
+        source += &format!(
+            "put IRQARRAY{number}.EV_SOFT, 0x8000; csrr a0, 0xfc0; or a1, a1, a0
+            put IRQARRAY{number}.EV_ENABLE, 0x8000; csrr a0, 0xfc0
+        srli a0, a0, IRQARRAY{number}_IRQ
+            sb a0, {number}(s0); put IRQARRAY{number}.EV_PENDING, 0x8000\n"
+        );
     }
     let ran = Ran::on("dabao", &source);
     assert_eq!((ran.memory(0x5000_0000, 20), ran.results::<2>()[1]), (vec![1; 20], 0));

@@ -102,7 +102,8 @@ fn a_program_finds_the_chip_as_the_real_boot1_leaves_it() {
         .irp register, {registers}; get a0, \\register; call show; .endr
         j .
         show: li t1, DUART.SFR_TXD; li t2, 8
-        1: srli t0, a0, 28; addi t0, t0, '0'; sw t0, (t1); slli a0, a0, 4; addi t2, t2, -1; bnez t2, 1b
+        1: srli t0, a0, 28; addi t0, t0, '0'; sw t0, (t1); slli a0, a0, 4
+        addi t2, t2, -1; bnez t2, 1b
         li t0, '\\n'; sw t0, (t1); ret"
     );
     sandbox.link_for_baochip("program", &source, LOADER);

@@ -26,10 +26,13 @@ from fido2.client import DefaultClientDataCollector, Fido2Client
 from fido2.server import Fido2Server
 client = Fido2Client(device, DefaultClientDataCollector("https://example.com"))
 server = Fido2Server({"id": "example.com", "name": "Example"})
-options, state = server.register_begin({"id": b"1", "name": "user"}, user_verification="discouraged")
-credential = server.register_complete(state, client.make_credential(options.public_key)).credential_data
+options, state = server.register_begin({"id": b"1", "name": "user"},
+        user_verification="discouraged")
+credential = server.register_complete(state,
+        client.make_credential(options.public_key)).credential_data
 options, state = server.authenticate_begin([credential], user_verification="discouraged")
-server.authenticate_complete(state, [credential], client.get_assertion(options.public_key).get_response(0))
+server.authenticate_complete(state, [credential],
+        client.get_assertion(options.public_key).get_response(0))
 print("verified")
 "#;
 

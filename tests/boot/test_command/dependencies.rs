@@ -96,7 +96,8 @@ fn the_lines_that_leave_a_dev_dependency_out_work() {
 
 #[test]
 fn a_build_gets_no_backend_for_getrandom_but_says_how_to_give_it_one() {
-    let image = "[package.metadata.xousimg.images.a]\nformat = 'xous-app'\nboard = 'dabao'\nxip = ['subject']";
+    let image = "[package.metadata.xousimg.images.a]\nformat = 'xous-app'\n\
+                 board = 'dabao'\nxip = ['subject']";
     let sandbox = crate_with("", &format!("{image}\n[dependencies]\ngetrandom = '0.2'"));
     sandbox.write("src/main.rs", "fn main() { getrandom::getrandom(&mut [0]).unwrap() }");
     let entry = "getrandom = { version = \"0.2\", features = [\"custom\"] }";
