@@ -1,4 +1,4 @@
-//! What a machine reports. The caller decides when a run is over.
+//! The events that a machine reports. The caller decides when a run is over.
 
 use std::borrow::Cow;
 
@@ -67,7 +67,7 @@ pub struct Thread {
     pub awaits: Option<Awaited>,
 }
 
-/// What a thread of a Xous program waits for.
+/// The reason why a thread of a Xous program is blocked.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Awaited {
     /// A server of this name or address, which does not exist.

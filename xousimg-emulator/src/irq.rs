@@ -58,7 +58,7 @@ pub(crate) struct IrqEvent {
     pub bit: u32,
 }
 
-/// What a device does to the CPU's lines.
+/// A device's effect on the CPU's interrupt lines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct IrqState {
     /// A bit for each interrupt line that the device raises now.

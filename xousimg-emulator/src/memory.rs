@@ -9,7 +9,7 @@ const LINE: u32 = PAGE / u64::BITS;
 /// Every erased page of NOR flash reads from this page, so that a large chip costs nothing.
 const ERASED_PAGE: MemoryIndex = MemoryIndex(0);
 
-/// What a bank of memory is made of.
+/// The kind of a bank of memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Technology {
     /// Written directly by the CPU.
@@ -45,7 +45,7 @@ pub struct Bank {
 pub struct FlashWrite {
     /// The first address.
     pub address: Physical,
-    /// What the flash held there.
+    /// The previous contents.
     pub before: Vec<u8>,
 }
 

@@ -35,7 +35,7 @@ pub struct Start {
     pub seed: u64,
     /// Whether the timer that ends time slices does so early, at times that `seed` chooses.
     pub has_random_slices: bool,
-    /// What the ticktimer has counted already, until software resets it.
+    /// The ticktimer's initial count, until software resets it.
     pub uptime: Duration,
 }
 

@@ -46,7 +46,7 @@ pub struct Board {
     pub(crate) time_slice_line: u32,
     pub(crate) keypad_line: Option<u32>,
     pub(crate) usb_line: Option<u32>,
-    /// What the stage before the loader passes in `a0`: the address of the kernel's file.
+    /// The loader's `a0`: the address of the kernel's file.
     pub(crate) loader_argument: u32,
     /// The value that the stage before the loader leaves in `sp`.
     pub(crate) loader_stack: u32,

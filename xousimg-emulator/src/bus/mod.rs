@@ -44,7 +44,7 @@ pub struct Peripheral {
     pub(crate) touches_pins: bool,
 }
 
-/// What a load gets from an address that no device has.
+/// The result of a load from an address that no device has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum UnmappedRead {
     ReadsZero,

@@ -28,7 +28,7 @@ pub fn remainder_signed(a: u32, b: u32) -> u32 {
     if b == 0 { a } else { a.cast_signed().wrapping_rem(b.cast_signed()).cast_unsigned() }
 }
 
-/// What the AMO instruction with this `funct5` stores, given the old value and its operand.
+/// The operation of the AMO instruction with this `funct5`, on the old value and the operand.
 pub fn atomic(funct5: u32) -> Option<fn(u32, u32) -> u32> {
     Some(match funct5 {
         0b00000 => u32::wrapping_add,

@@ -1,6 +1,6 @@
 //! The control and status registers of a Baochip's VexRiscv, and the traps that they steer.
 //!
-//! It has no `time`, PMP or `counteren`, and its trap vectors have only the direct mode.
+//! This CPU has no `time`, PMP or `counteren`, and its trap vectors have only the direct mode.
 
 use serde::{Deserialize, Serialize};
 

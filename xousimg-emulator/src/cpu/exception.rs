@@ -34,7 +34,7 @@ pub enum Cause {
 /// A cause and its detail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Exception {
-    /// What happened.
+    /// `mcause`.
     pub cause: Cause,
     /// `mtval`: the address at fault, or else the instruction.
     pub value: u32,

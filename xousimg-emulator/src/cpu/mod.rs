@@ -60,7 +60,7 @@ pub(crate) struct Store {
     pub by: Requester,
 }
 
-/// What the bus is told of the code that makes a store.
+/// The code that makes a store, as the bus sees it.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Requester {
     /// From `satp`, even in M-mode.
@@ -86,7 +86,7 @@ pub(crate) enum Stop {
     Breakpoint,
 }
 
-/// What differs between two chips' CPUs.
+/// The differences between the boards' CPUs.
 #[derive(Clone, Copy, Debug)]
 pub struct CpuModel {
     /// The encoding of the AES instructions.

@@ -1,4 +1,4 @@
-//! What each kind of instruction does on the fast path.
+//! The fast path's operation for each kind of instruction.
 
 use std::marker::PhantomData;
 

@@ -14,7 +14,7 @@ const LINK_REGISTERS: [u8; 2] = [1, 5];
 /// Deeper than this, the outer half of the calls is forgotten.
 const MAX_DEPTH: usize = 1 << 16;
 
-/// What the decoded code reports.
+/// The probes that are turned on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Probes {
     pub follow_calls: bool,

@@ -34,29 +34,28 @@ pub fn run(core: &mut Core, slots: &CodeSlots, slot: usize, fuel: isize) -> usiz
 impl CodeSlot {
     /// `next` are the kinds of the two slots after it.
     pub fn new(instruction: Instruction, next: [OpKind; 2], is_counted: bool) -> CodeSlot {
-        let choose =
-            if is_counted { handler_for::<CountingMode> } else { handler_for::<PlainMode> };
+        let choose = if is_counted { handler_for::<Counted> } else { handler_for::<Uncounted> };
         CodeSlot { handler: choose(instruction.kind, next), instruction }
     }
 }
 
 /// Chooses between the two sets of handlers.
-trait HandlerMode {
+trait Mode {
     type Op<A: Operation>: Operation;
 }
 
-struct PlainMode;
-struct CountingMode;
+struct Uncounted;
+struct Counted;
 
-impl HandlerMode for PlainMode {
+impl Mode for Uncounted {
     type Op<A: Operation> = A;
 }
 
-impl HandlerMode for CountingMode {
+impl Mode for Counted {
     type Op<A: Operation> = A::Counted;
 }
 
-fn handler_for<M: HandlerMode>(first: OpKind, [second, third]: [OpKind; 2]) -> Handler {
+fn handler_for<M: Mode>(first: OpKind, [second, third]: [OpKind; 2]) -> Handler {
     triple_handler::<M>(first, second, third)
         .or_else(|| probe_handler::<M>(first, second, third))
         .or_else(|| pair_handler::<M>(first, second))
@@ -159,7 +158,7 @@ fn go_to_address<A: Operation>(
 
 struct Single<M>(PhantomData<M>);
 
-impl<M: HandlerMode> FromOperation for Single<M> {
+impl<M: Mode> FromOperation for Single<M> {
     type Output = Handler;
 
     fn of<A: Operation>() -> Handler {
@@ -168,7 +167,7 @@ impl<M: HandlerMode> FromOperation for Single<M> {
 }
 
 /// A probe shares a handler with its instruction, and with the `addi` or `auipc` before that.
-fn probe_handler<M: HandlerMode>(first: OpKind, second: OpKind, third: OpKind) -> Option<Handler> {
+fn probe_handler<M: Mode>(first: OpKind, second: OpKind, third: OpKind) -> Option<Handler> {
     use operations::{Addi, CallProbe, Jal, JalFar, Jalr, Lw, ReturnProbe, StackProbe, Sw};
     Some(match (first, second, third) {
         (OpKind::Addi, OpKind::StackProbe, OpKind::Sw) => triple::<Addi, StackProbe, Sw>,
@@ -191,8 +190,8 @@ fn probe_handler<M: HandlerMode>(first: OpKind, second: OpKind, third: OpKind) -
 /// Makes `pair_handler`, with a function for each of `first` followed by each of both lists.
 macro_rules! pairs {
     (first: $($first:ident)*; only second: $($second:ident)*) => {
-        fn pair_handler<M: HandlerMode>(first: OpKind, second: OpKind) -> Option<Handler> {
-            fn after<M: HandlerMode, A: Operation>(second: OpKind) -> Option<Handler> {
+        fn pair_handler<M: Mode>(first: OpKind, second: OpKind) -> Option<Handler> {
+            fn after<M: Mode, A: Operation>(second: OpKind) -> Option<Handler> {
                 match second {
                     $(OpKind::$first => Some(pair::<A, M::Op<operations::$first>>),)*
                     $(OpKind::$second => Some(pair::<A, M::Op<operations::$second>>),)*
@@ -210,15 +209,15 @@ macro_rules! pairs {
 /// Makes `triple_handler`, as `pairs!` makes `pair_handler`.
 macro_rules! triples {
     (anywhere: $($kind:ident)*; only third: $($third:ident)*) => {
-        fn triple_handler<M: HandlerMode>(first: OpKind, second: OpKind, third: OpKind) -> Option<Handler> {
-            fn after_two<M: HandlerMode, A: Operation, B: Operation>(third: OpKind) -> Option<Handler> {
+        fn triple_handler<M: Mode>(first: OpKind, second: OpKind, third: OpKind) -> Option<Handler> {
+            fn after_two<M: Mode, A: Operation, B: Operation>(third: OpKind) -> Option<Handler> {
                 match third {
                     $(OpKind::$kind => Some(triple::<A, B, operations::$kind>),)*
                     $(OpKind::$third => Some(triple::<A, B, M::Op<operations::$third>>),)*
                     _ => None,
                 }
             }
-            fn after<M: HandlerMode, A: Operation>(second: OpKind, third: OpKind) -> Option<Handler> {
+            fn after<M: Mode, A: Operation>(second: OpKind, third: OpKind) -> Option<Handler> {
                 match second {
                     $(OpKind::$kind => after_two::<M, A, operations::$kind>(third),)*
                     _ => None,

@@ -45,7 +45,7 @@ pub struct BioFault {
     pub mistake: BioMistake,
 }
 
-/// What a BIO core's instruction has done wrong.
+/// The kind of a [`BioFault`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum BioMistake {
     /// The core lacks the instruction with these bits.

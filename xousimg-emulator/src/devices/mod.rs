@@ -75,7 +75,7 @@ pub(crate) struct DeviceAccess {
     pub store: Option<(Width, u32)>,
 }
 
-/// What a coprocessor will do if nothing disturbs it.
+/// A coprocessor's next steps, if nothing disturbs it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct CoprocessorForecast {
     /// `None` while the coprocessor only waits.
@@ -160,7 +160,7 @@ pub struct Context<'a> {
     pub effects: &'a mut Effects,
 }
 
-/// What a device tells the machine about the last access.
+/// A device's report to the machine about the last access.
 #[derive(Clone, Default)]
 pub struct Effects {
     pub request: Option<PowerRequest>,

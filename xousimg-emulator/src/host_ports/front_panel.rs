@@ -1,4 +1,4 @@
-//! What a person sees of a board, and does to it.
+//! A board's screen, keys and orientation.
 
 use std::fmt;
 
@@ -30,7 +30,7 @@ impl fmt::Display for Colour {
     }
 }
 
-/// What a screen shows, or a camera sees.
+/// The image on a screen, or in front of a camera.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Picture {
     /// In pixels.

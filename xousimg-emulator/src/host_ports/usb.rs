@@ -13,7 +13,7 @@ pub enum Speed {
     High,
 }
 
-/// What a host finds at the board's connector.
+/// Whether a host would find a device at the board's connector.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Presence {
     /// Software has not started the controller, or has stopped it.
@@ -30,7 +30,7 @@ pub enum Presence {
     },
 }
 
-/// What a host does to the whole port.
+/// A host's signal to the whole port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
     /// Starts a reset.
@@ -46,7 +46,7 @@ pub struct Transaction<'a> {
     pub address: u8,
     /// The endpoint's number, without a direction.
     pub endpoint: u8,
-    /// What the host sends, or asks for.
+    /// The packet that the host sends, or its request for one.
     pub token: Token<'a>,
 }
 
@@ -88,7 +88,7 @@ pub enum Cable {
     Plugged,
 }
 
-/// What the outside can see of a board's USB port.
+/// A board's USB port, as seen from outside.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct UsbPort {
     /// The host's side.

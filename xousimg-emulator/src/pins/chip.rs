@@ -18,7 +18,7 @@ pub struct ChipPins {
     pub gpio: PinDrive,
     pub bio: PinDrive,
     pub waveforms: Vec<(Function, Waveform)>,
-    /// What the controllers drive on the routed pins.
+    /// The controllers' drive on the routed pins.
     pub controllers: PinDrive,
     pub interrupt_pins: PinSet,
     pub uart_inputs: PinSet,

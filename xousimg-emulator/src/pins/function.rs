@@ -36,7 +36,7 @@ pub enum Function {
 }
 
 impl Function {
-    /// What a controller puts on the pin while it has nothing to send.
+    /// The level that a controller puts on the pin while it has nothing to send.
     pub(crate) fn idle(self) -> Level {
         match self {
             Function::UartOut(_) | Function::SpiSelect(..) => Level::High,

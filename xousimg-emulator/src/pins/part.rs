@@ -103,7 +103,7 @@ pub(crate) trait I2cChip {
 
     fn read(&mut self) -> u8;
 
-    // These are as for a `Part`.
+    // The methods below are as in `Part`.
     fn drive(&self) -> PinDrive {
         PinDrive::default()
     }

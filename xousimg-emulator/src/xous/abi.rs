@@ -64,7 +64,7 @@ pub mod server {
     pub const TIME_OF_DAY: &[u8; 16] = b"timeserverpublic";
 }
 
-/// What those servers are asked.
+/// The requests to the servers in [`server`].
 pub mod opcode {
     pub const SLEEP: u32 = 1;
     pub const LOCK_MUTEX: u32 = 6;

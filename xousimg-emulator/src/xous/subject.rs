@@ -1,6 +1,6 @@
 //! Gives the program under test its arguments and limits, before its first instruction.
 //!
-//! It does so by system calls in the program's name, which work behind any loader.
+//! The emulator makes system calls in the program's name, which works behind any loader.
 
 use serde::{Deserialize, Serialize};
 
@@ -27,7 +27,7 @@ pub struct Subject {
     pub stack_len: u32,
 }
 
-/// What the kernel has last been asked for.
+/// The last request to the kernel.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum LastRequest {
     Nothing,

@@ -1,4 +1,4 @@
-//! What a developer's Baochip has by the time that each of its stages starts.
+//! The state of a developer's Baochip as each of its stages starts.
 
 use crate::address::Physical;
 use crate::devices::baochip::coreuser::COREUSER;
@@ -14,7 +14,7 @@ const REFERENCE_KEY_LISTS: u32 = ACCESS_LISTS.start.0 + 4 * 4;
 const READ_ONLY_FOR_ALL: u32 = 0x00f0_0002;
 const COLLATERAL_SLOTS: u32 = SLOTS.start.0 + 261 * LINE;
 const ERASURE_PROOF: u32 = 0x5030_0000;
-/// What a boot stage overwrites a secret with.
+/// The byte that a boot stage overwrites a secret with.
 pub const ERASED: u8 = 0x03;
 
 /// The factory's rows end in this byte, so the last byte of each key is in a row of its own.
@@ -79,7 +79,8 @@ pub fn presets(start: &Start) -> Vec<Preset> {
     }
     if start.stage > Stage::Boot1 {
         presets.push(Preset {
-            description: "always-on RAM holds the proof that the secrets are erased, as boot1 leaves it",
+            description: "always-on RAM holds the proof that the secrets are erased, as boot1 \
+                          leaves it",
             repeats_on_reset: true,
             writes: vec![(ERASURE_PROOF, vec![ERASED; LINE as usize])],
         });
@@ -134,7 +135,8 @@ fn boot1_record(start: &Start) -> Preset {
     let (magic_offset, magic) = RECORD_MAGIC;
     let slots = start.reference_keys.map(|(key, tag)| [&key[..], &tag].concat()).concat();
     Preset {
-        description: "boot1's flash area holds a signature record that lists those keys, and no code",
+        description: "boot1's flash area holds a signature record that lists those keys, and no \
+                      code",
         repeats_on_reset: false,
         writes: vec![
             (BOOT1_RECORD + magic_offset, magic.to_vec()),

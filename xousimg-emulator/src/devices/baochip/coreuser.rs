@@ -19,7 +19,7 @@ const ENTRIES: u32 = 8;
 const IS_ENABLED: u32 = 1;
 const INVERTS_PRIVILEGE: u32 = 2;
 
-/// What the RRAM's controller knows of the code that writes.
+/// The code that writes, as the RRAM's controller sees it.
 #[derive(Clone, Copy)]
 pub struct RramUser {
     /// 0 to 3, which the chip calls boot0, boot1, fw0 and fw1.

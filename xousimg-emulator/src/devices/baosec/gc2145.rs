@@ -1,5 +1,5 @@
 //! The camera's sensor. It fits a picture into frames of the size and format that software has set.
-//! It needs no clock, and does not expose, zoom or mirror.
+//! The sensor needs no clock, and does not expose, zoom or mirror.
 
 use serde::{Deserialize, Serialize};
 

@@ -41,7 +41,7 @@ pub struct Lis2dh12 {
     registers: I2cMemory,
     advances: bool,
     orientation: Orientation,
-    /// What each generator has found in the last turn of the board, until software reads that.
+    /// Each generator's findings from the last turn of the board, until software reads them.
     movements: [u8; 2],
 }
 

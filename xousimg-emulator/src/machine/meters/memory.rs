@@ -29,7 +29,7 @@ pub struct Gauge {
     pub peak: u64,
 }
 
-/// What a process, or a stage of boot code, has used. A stage has only stacks.
+/// The memory use of a process, or of a stage of boot code. A stage has only stacks.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct MemoryUse {
     /// The pages of main RAM that the kernel counts as the process's.
@@ -46,7 +46,7 @@ pub struct MemoryUse {
     pub(super) stacks: StackMeter,
 }
 
-/// What all the software of a board has used.
+/// The memory use of all the software on a board.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct MemoryMeter {
     /// In the order of the stages, and then of the PIDs.

@@ -13,7 +13,7 @@ use crate::xous::{Server, ServerAddress, Servers, address_in};
 /// More than the kernel's queues hold. A message to a server that has ended never arrives.
 const MAX_UNDER_WAY: usize = 4096;
 
-/// What a message carries, and whether its sender waits for a reply.
+/// A message's payload, and whether its sender waits for a reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum MessageKind {
     /// Memory that the server may change. The sender waits.

@@ -30,7 +30,7 @@ use crate::xous::{KERNEL_PID, Turn, Watcher, arguments, is_return_to_kernel, is_
 
 const KERNEL: CodeOwner = CodeOwner::Process(KERNEL_PID);
 
-/// What is measured.
+/// The measurements that are turned on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Measures {
     /// RAM, heaps, stacks and swap faults.

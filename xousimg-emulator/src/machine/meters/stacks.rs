@@ -25,7 +25,7 @@ const MAX_FRAMES: usize = 8;
 /// depth divided by this.
 const FEW_CALLS: usize = 64;
 
-/// What runs on a stack.
+/// The code that runs on a stack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum StackRole {
     /// The thread with this number.

@@ -33,7 +33,7 @@ pub struct Keypad {
     next_scan: Option<Cycles>,
 }
 
-/// What the keypad has found since the last scan.
+/// The result of one scan of the keys.
 pub struct KeyScan {
     pub is_new: bool,
     pub is_held: bool,

@@ -53,7 +53,7 @@ pub struct BioShared {
     interrupts: u32,
     /// When each core's divider was restarted.
     pub divider_starts: [u64; 4],
-    /// What the cores have written: a bit for each pin.
+    /// The levels that the cores have written: a bit for each pin.
     pub levels: u32,
     pub outputs: u32,
     /// When the outputs reach the pins, if they wait for a quantum.

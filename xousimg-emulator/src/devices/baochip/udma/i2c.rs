@@ -33,7 +33,7 @@ const CONFIGURE: u32 = 14;
 const CLOCK: usize = 0;
 const DATA: usize = 1;
 
-/// What the next byte on the bus is.
+/// The meaning of the next byte on the bus.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum NextByte {
     Ignored,
