@@ -10,9 +10,9 @@ pub type Files = &'static [(&'static str, &'static str)];
 /// A file to write.
 #[derive(Clone, Debug)]
 pub struct File {
-    /// Where it goes, with `/` between directories.
+    /// The path, with `/` between directories.
     pub path: String,
-    /// What it holds.
+    /// The contents.
     pub text: String,
 }
 
@@ -27,16 +27,16 @@ impl File {
 pub struct Template {
     /// The value of `--template`.
     pub name: &'static str,
-    /// What it is, and whether it has the real Xous kernel.
+    /// A description, which says whether the project has the real Xous kernel.
     pub summary: &'static str,
     /// The subcommand to try first.
     pub first_command: &'static str,
     files: Files,
-    /// Whether it has a build script that uses `xousimg-build`.
+    /// Whether the project has a build script that uses `xousimg-build`.
     uses_helper: bool,
-    /// Whether it has the files of [`REAL_KERNEL`].
+    /// Whether the project has the files of [`REAL_KERNEL`].
     uses_real_kernel: bool,
-    /// Whether all of it is compiled for a kernel's usual target.
+    /// Whether the whole project is compiled for a kernel's usual target.
     is_bare_metal: bool,
 }
 
@@ -46,7 +46,7 @@ macro_rules! files {
     };
 }
 
-/// What a `std` program needs around it: our two servers, and pins for the kernel and log server.
+/// The system around a `std` program: our two servers, and pins for the kernel and log server.
 const REAL_KERNEL: Files = files!["std":
     "locks/xous-kernel.lock", "locks/xous-log.lock",
     "time-server/Cargo.toml.in", "time-server/src/main.rs",

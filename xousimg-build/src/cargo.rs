@@ -1,4 +1,4 @@
-//! What a build script reads from Cargo, and tells it.
+//! A build script's variables from Cargo, and its instructions to Cargo.
 
 use std::path::{Path, PathBuf};
 
@@ -12,7 +12,7 @@ pub fn variable(name: &str) -> Result<String, Diagnostics> {
     })
 }
 
-/// An optional variable, a change to which reruns the script. An empty one counts as unset.
+/// An optional variable, a change to which reruns the script. An empty value counts as unset.
 pub fn watched_variable(name: &str) -> Option<std::ffi::OsString> {
     println!("cargo::rerun-if-env-changed={name}");
     std::env::var_os(name).filter(|value| !value.is_empty())

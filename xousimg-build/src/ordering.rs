@@ -9,7 +9,8 @@ use crate::cargo::{out_dir, variable, watch, watched_variable, write};
 
 const ORDER_FILE: &str = "xousimg.order";
 
-/// Only LLD can be told. Another linker keeps the order in which it meets the sections.
+/// Only LLD takes an ordering file. Any other linker keeps the order in which it meets the
+/// sections.
 pub fn put_header_first() -> Result<(), Diagnostics> {
     watch_linker_settings()?;
     if !links_with_lld()? {

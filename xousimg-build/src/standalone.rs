@@ -60,8 +60,8 @@ pub fn generate() -> Result<Generated, Diagnostics> {
         .into())
 }
 
-/// What `cargo xousimg` last found `image` to be. A build script cannot fetch a source or run an
-/// xtask to learn that itself.
+/// The manifest of `image`, as `cargo xousimg` last resolved it. A build script cannot fetch a
+/// source or run an xtask itself.
 fn resolved(manifest: &Source, image: &str, workspace: &Workspace) -> Result<Source, Diagnostics> {
     let first_line = format!("# {}\n", manifest.fingerprint()?);
     let (out_dir, usual_target_dir) = (out_dir()?, workspace.root().dir().join("target"));

@@ -1,4 +1,4 @@
-//! What a board is. The presets are rows in `presets.rs`.
+//! A board's CPU, memory and boot code. The presets are rows in `presets.rs`.
 
 use std::borrow::Cow;
 
@@ -8,12 +8,12 @@ mod stage;
 pub use presets::PRESETS;
 pub use stage::{BootChain, DataPlacement, Stage};
 
-/// A stretch of physical memory.
+/// A range of physical memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Area {
-    /// Its first address.
+    /// The first address.
     pub start: u32,
-    /// Its length in bytes.
+    /// The length in bytes.
     pub size: u32,
 }
 
@@ -24,17 +24,17 @@ impl Area {
         Area { start, size: end - start }
     }
 
-    /// The first address after it, which may be 4 GiB.
+    /// The first address after the area, which may be 4 GiB.
     pub fn end(self) -> u64 {
         u64::from(self.start) + u64::from(self.size)
     }
 
-    /// Whether `address` is in it.
+    /// Whether `address` is in the area.
     pub fn contains(self, address: u64) -> bool {
         (u64::from(self.start)..self.end()).contains(&address)
     }
 
-    /// Whether all of `other` is in it.
+    /// Whether all of `other` is in the area.
     pub fn covers(self, other: Area) -> bool {
         self.start <= other.start && other.end() <= self.end()
     }
@@ -48,9 +48,9 @@ impl Area {
 /// An [`Area`] with the four-byte name that the kernel knows it by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Region {
-    /// Where it is.
+    /// The region's bounds.
     pub area: Area,
-    /// Its name.
+    /// The name, padded to four bytes.
     pub name: [u8; 4],
 }
 
@@ -146,15 +146,15 @@ impl LoaderStyle {
 /// Where a board keeps apps that are flashed apart from the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Apps {
-    /// It has none.
+    /// The board has no detached apps.
     Unsupported,
-    /// They run in place from this area.
+    /// Apps run in place from this area.
     Flash(Area),
-    /// They are the swap file.
+    /// Apps are in the swap file.
     Swap,
 }
 
-/// A family of hardware, of which a Xous kernel is built for one.
+/// A family of hardware. A Xous kernel is built for exactly one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Platform {
     /// A Precursor, or Renode's model of one.
@@ -179,13 +179,13 @@ pub struct Board {
     pub flash: Option<Area>,
     /// The signature that the boot code demands.
     pub scheme: Option<Scheme>,
-    /// What its kernel must be built for.
+    /// The platform that the kernel must be built for.
     #[doc(hidden)]
     pub platform: Option<Platform>,
-    /// The Cargo features by which Xous's crates are built for it.
+    /// The Cargo features that build Xous's crates for this board.
     #[doc(hidden)]
     pub features: &'static [&'static str],
-    /// Whether it exists only in an emulator.
+    /// Whether the board exists only in an emulator.
     #[doc(hidden)]
     pub is_emulated: bool,
     /// Where the loader file goes.
@@ -206,7 +206,8 @@ pub struct Board {
     /// Where detached apps go.
     #[doc(hidden)]
     pub apps: Apps,
-    /// RAM that exists only for swap, as an offset and a size. It makes `Swap` a required tag.
+    /// RAM that exists only for swap, as an offset and a size. A board with such RAM requires the
+    /// `Swap` tag.
     #[doc(hidden)]
     pub swap_ram: Option<Area>,
     /// Where the swap file goes.
@@ -215,19 +216,19 @@ pub struct Board {
     /// The only PID that may read the key slots.
     #[doc(hidden)]
     pub keystore_pid: Option<u32>,
-    /// Whether its boot code has the addresses of RAM and of each file compiled in.
+    /// Whether the boot code has the addresses of RAM and of each file compiled in.
     #[doc(hidden)]
     pub fixed_addresses: bool,
-    /// The buffer in which its loader joins the kernel's tags to those of swap or apps.
+    /// The buffer in which the loader merges the kernel's tags with the tags of swap or apps.
     #[doc(hidden)]
     pub merged_tags_len: Option<u32>,
     /// Whether files are flashed as UF2.
     #[doc(hidden)]
     pub uf2: bool,
-    /// The QEMU machine that emulates it.
+    /// The QEMU machine that emulates the board.
     #[doc(hidden)]
     pub qemu_machine: Option<&'static str>,
-    /// The board of `xousimg-emulator` that stands for it.
+    /// The board's name in `xousimg-emulator`.
     #[doc(hidden)]
     pub emulated_as: Option<&'static str>,
 }

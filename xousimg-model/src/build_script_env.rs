@@ -3,7 +3,8 @@
 //! Projects keep a copy of the helper, so these names and meanings can never change.
 
 /// Set by the subcommand: a directory with [`CONSTANTS_FILE`], [`HEADER_FILE`] and, if the image
-/// has a kernel, [`SCRIPT_FILE`]. It is named for its contents, so the variable changes with them.
+/// has a kernel, [`SCRIPT_FILE`]. The directory is named for its contents, so the variable changes
+/// with them.
 pub const GENERATED_VARIABLE: &str = "XOUSIMG_GENERATED";
 /// Set by a user: the image to build for, where several use a package.
 pub const IMAGE_VARIABLE: &str = "XOUSIMG_IMAGE";
@@ -21,7 +22,7 @@ pub const HEADER_FILE: &str = "header.rs";
 /// The symbol that the macro puts on the header.
 pub const HEADER_SYMBOL: &str = "_xousimg_header";
 
-/// In Cargo's target directory. For each image that takes from a source or an xtask, `NAME.toml`
-/// there is a manifest with only that image, as the subcommand last found it. Its first line is a
-/// comment with the fingerprint of the real manifest.
+/// A directory within Cargo's target directory. For each image that uses a source or an xtask,
+/// `NAME.toml` there is a manifest with only that image, as the subcommand last resolved it. The
+/// first line is a comment with the fingerprint of the real manifest.
 pub const RESOLVED_DIR: &str = "xousimg-cache/resolved";

@@ -26,19 +26,19 @@ impl fmt::Display for Severity {
     }
 }
 
-/// A stretch of a text file.
+/// A span of a text file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Location {
     /// The file.
     pub path: PathBuf,
-    /// All of its text.
+    /// The file's whole text.
     pub text: Arc<str>,
     /// Byte offsets in `text`.
     pub span: Range<usize>,
 }
 
 impl Location {
-    /// Where the stretch starts, counting from 1.
+    /// Where the span starts, counting from 1.
     pub fn line_and_column(&self) -> (usize, usize) {
         let before = self.text.get(..self.span.start).unwrap_or(&self.text);
         let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
@@ -56,11 +56,11 @@ pub struct Diagnostic {
     pub severity: Severity,
     /// A stable name for the kind of problem, such as `elf-class`.
     pub code: &'static str,
-    /// What is wrong.
+    /// The statement of the problem.
     pub message: String,
     /// Supporting facts.
     pub notes: Vec<String>,
-    /// What to do about it.
+    /// The suggested fix.
     pub help: Option<String>,
     /// The input file or manifest key at fault, so that a front end can point at it.
     #[doc(hidden)]
@@ -132,7 +132,7 @@ impl fmt::Display for Diagnostic {
     }
 }
 
-/// Every problem found in one run. As an `Err`, it holds at least one error.
+/// Every problem found in one run. As an `Err`, the list holds at least one error.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Diagnostics {
     list: Vec<Diagnostic>,
@@ -144,7 +144,7 @@ impl Diagnostics {
         self.list.iter()
     }
 
-    /// Whether any of them is an error.
+    /// Whether any problem is an error.
     pub fn has_errors(&self) -> bool {
         self.iter().any(|found| found.severity == Severity::Error)
     }
@@ -155,7 +155,7 @@ impl Diagnostics {
     /// Hostile input can hold a fault for every few bytes; nobody reads past this many.
     const MOST: usize = 200;
 
-    /// Records a problem, unless it repeats one.
+    /// Records a problem, unless it is a duplicate.
     pub fn push(&mut self, found: Diagnostic) {
         let first_error = found.severity == Severity::Error && !self.has_errors();
         if (self.list.len() < Self::MOST || first_error) && !self.list.contains(&found) {

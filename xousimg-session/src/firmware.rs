@@ -13,7 +13,7 @@ use crate::symbols::Symbols;
 
 pub use xousimg_emulator::KERNEL_PID;
 
-/// What figures call a program that runs in place of a loader.
+/// The name in measurements of a program that runs in place of a loader.
 pub const BARE_METAL: &str = "baremetal";
 
 /// Opens the ELF file at a path, if it can.
@@ -27,13 +27,13 @@ pub struct Firmware {
     pub stages: Vec<Stage>,
     /// In the order of their PIDs, from the kernel's. Empty if there is no kernel.
     pub processes: Vec<Program>,
-    /// The last PID that is from the kernel's own file, and so is no app.
+    /// The last PID from the kernel's own file. Higher PIDs are apps.
     last_system_pid: u32,
     pub(crate) has_swap: bool,
     /// Whether a stock loader gives its reason for a refusal only on the screen.
     pub(crate) refuses_on_screen: bool,
     files: Vec<FileInFlash>,
-    /// Whether other files have been flashed, so that the names and symbols no longer hold.
+    /// Whether other files have been flashed, which makes the names and symbols stale.
     pub(crate) is_replaced: bool,
 }
 
@@ -48,7 +48,7 @@ pub struct Program {
 #[derive(Serialize, Deserialize)]
 pub struct Stage {
     pub program: Program,
-    /// What messages call it.
+    /// The stage's name in messages.
     pub(crate) description: String,
     pub(crate) entry: u32,
     pub(crate) is_bare_metal: bool,
@@ -154,7 +154,7 @@ impl Firmware {
         }
     }
 
-    /// Notes what `machine` holds of each file, unless that is known already.
+    /// Records the digest of each file's flash, unless it has one already.
     pub(crate) fn watch_files(&mut self, machine: &Machine) {
         for file in &mut self.files {
             file.digest = file.digest.or_else(|| file.digest_in(machine));
@@ -186,7 +186,7 @@ pub(crate) fn describe_stage(file: &DeviceFile) -> &'static str {
     }
 }
 
-/// Where the stage before `file` enters it.
+/// The address at which the previous stage enters `file`.
 pub(crate) fn entry_of(file: &DeviceFile, device: &DeviceImage) -> u32 {
     // A Baochip's record starts with a jump over itself.
     let is_baochip = device.board.platform == Some(Platform::Bao1x);

@@ -10,18 +10,18 @@ pub struct Moment {
     pub uptime: Duration,
     /// How much of the uptime the CPU was idle.
     pub waited: Duration,
-    /// How much of that idle time was not a delay.
+    /// The idle time, without the time spent in delay loops.
     pub attentive: Duration,
     pub instructions: u64,
 }
 
-/// The most that something may take: of the board's time, or of instructions.
+/// A limit in board time and in instructions. Reaching either one ends it.
 pub struct Allowance {
     pub time: Duration,
     pub instructions: u64,
 }
 
-/// For printing. `as_secs_f64` would turn 1.743 into 1.7429999999999999.
+/// Seconds for printing. `as_secs_f64` would turn 1.743 into 1.7429999999999999.
 pub fn seconds(time: Duration) -> f64 {
     time.as_nanos() as f64 / 1e9
 }

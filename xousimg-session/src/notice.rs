@@ -1,4 +1,4 @@
-//! What a run has for its front end to show or to write.
+//! Messages, text and files that a run hands to its front end.
 
 use std::path::PathBuf;
 
@@ -15,9 +15,9 @@ pub enum Notice {
     Detail(&'static str, String),
     Problem(Diagnostic),
     Screenshot(PathBuf, Picture),
-    /// The picture that `expect-screen` is to expect in this file from now on.
+    /// A new expected picture, for the file of an `expect-screen`.
     Blessed(PathBuf, Picture),
-    /// For a waveform, in the order of their times.
+    /// Changes for a waveform file, in time order.
     PinChanges(Vec<PinChange>),
 }
 

@@ -15,9 +15,9 @@ pub struct Options {
     pub seed: Option<u64>,
     /// Whether the board is a Baochip after `lockdown`.
     pub is_locked: bool,
-    /// In place of the board's own rate.
+    /// Overrides the board's own rate.
     pub instructions_per_second: Option<u64>,
-    /// The time of day, since 1970. The programs of a kernel that has no loader are told it.
+    /// The time of day, since 1970. Programs get it only if the kernel has no loader.
     pub unix_time: Duration,
     /// Pages that the flash holds before the device's files are written over it.
     pub flash: Vec<(Physical, Vec<u8>)>,
@@ -35,14 +35,14 @@ pub enum Purpose {
     BootCheck,
 }
 
-/// What is done to the board, and what is awaited of it.
+/// The steps, attachments and goal of a run.
 #[derive(Clone, Debug, Default)]
 pub struct Controls {
     /// The run succeeds once the console shows this text, which is not empty.
     pub until: Option<String>,
     pub steps: Vec<Step>,
     pub strictness: Strictness,
-    /// Whether a client gives more steps after those, and ends the run.
+    /// Whether a client gives more steps after `steps`, and ends the run.
     pub has_client: bool,
     /// Whether a person has the board in a browser, where they may do anything, and record it.
     pub has_page: bool,
@@ -54,20 +54,21 @@ pub struct Controls {
     /// Whether the front end shows the screen and the LEDs as the run goes.
     pub shows_board: bool,
     pub usb: UsbUse,
-    /// To be wired to the pins.
+    /// The parts to wire to the pins.
     pub parts: Vec<PartSpec>,
     pub probes: Probes,
     pub measures: Measures,
-    /// What the file of each `camera` and `expect-screen` holds. A missing screen is blessed.
+    /// The picture in the file of each `camera` and `expect-screen`. An `expect-screen` without a
+    /// picture is blessed.
     pub pictures: BTreeMap<PathBuf, Picture>,
 }
 
-/// What follows the pins.
+/// Which pins are probed, and where their changes go.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Probes {
-    /// `None` is all.
+    /// `None` means every pin.
     pub pins: Option<PinSet>,
-    /// Whether their changes become lines of status.
+    /// Whether changes become status lines.
     pub logs: bool,
     /// Whether the front end gets every change.
     pub records: bool,
@@ -80,7 +81,7 @@ pub enum UsbUse {
     None,
     /// The cable is in from the start, and the console is its serial port.
     Console,
-    /// As `Console`, and other programs may reach the device at any time. They end the run.
+    /// Like `Console`, but USB clients may connect at any time, so the steps do not end the run.
     Shared,
 }
 

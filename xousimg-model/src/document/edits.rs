@@ -58,14 +58,14 @@ pub(super) fn apply<'i>(
     problems.check()
 }
 
-/// What becomes of the programs called `name`.
+/// Replaces or removes the programs called `name`.
 struct Change<'a, 'i> {
     name: &'a str,
     at: std::ops::Range<usize>,
     with: Option<&'a Value<'i>>,
 }
 
-/// Adds the names of the programs at `place` to `known`.
+/// Applies `edits` to the programs under the keys `path`, and adds their names to `known`.
 fn change_programs<'i>(
     table: &mut DeTable<'i>,
     place: &[&str],
@@ -93,7 +93,7 @@ fn change_programs<'i>(
     }
 }
 
-/// A program goes by its process's name, and by that of its package.
+/// A program can be named by its process name or by its package name.
 fn names_of<'a>(program: &'a DeValue<'_>) -> Vec<&'a str> {
     let mut names = Vec::from_iter(program.as_str());
     for key in ["name", "bin", "example", "package", "crate"] {

@@ -1,4 +1,5 @@
-//! The patterns of `workspace.members`. The helper has them here to spare kernels a dependency.
+//! The patterns of `workspace.members`. They are matched by hand to spare every kernel build a
+//! dependency.
 
 use std::path::{Path, PathBuf};
 
@@ -25,7 +26,7 @@ pub(super) fn expand(dir: &Path, pattern: &str) -> Vec<PathBuf> {
     paths
 }
 
-/// In order of name.
+/// The entries of `dir`, sorted by name.
 pub(super) fn children(dir: &Path) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(dir).into_iter().flatten().flatten();
     let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();

@@ -1,4 +1,4 @@
-//! `inherits`.
+//! Applies `inherits`.
 
 use toml::de::{DeTable, DeValue};
 
@@ -8,10 +8,11 @@ use super::source::Source;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::text::suggest;
 
-/// The keys of one image, laid over those of its ancestors.
+/// The keys of one image, laid over its ancestors' keys.
 pub(crate) struct Inherited<'i> {
     pub keys: DeTable<'i>,
-    /// The table of its first ancestor in this file, if that inherits from a source or an xtask.
+    /// The table of the oldest ancestor in this file, if that ancestor inherits from a source or an
+    /// xtask.
     pub outside_heir: Option<DeTable<'i>>,
 }
 
@@ -40,7 +41,7 @@ pub(crate) fn inherited_keys<'i>(
         }
         edits::apply(source, own, &mut keys, knows_all_programs)?;
     }
-    // It has no key, so it only completes a `sign` of this file.
+    // An outside `sign` names no signing key, so it only supplies defaults to this file's `sign`.
     if let (Some(sign), Some(defaults)) = (keys.get_mut("sign"), outside_sign) {
         fill_in(sign, defaults);
     }
@@ -77,7 +78,7 @@ fn ancestry<'a>(
     Ok(chain)
 }
 
-/// Gives all of `table` the place of `link`, so that an error about it points there.
+/// Gives everything in `table` the span of `link`, so that errors point at `link`.
 fn placed_at<'i>(link: &Value<'_>, table: DeTable<'i>) -> DeTable<'i> {
     fn place<'i>(link: &Value<'_>, value: Value<'i>) -> Value<'i> {
         let placed = match value.into_inner() {
@@ -119,7 +120,8 @@ fn link_of<'a, 'i>(images: &'a DeTable<'i>, name: &str) -> Option<&'a Value<'i>>
     table_of(images, name)?.get("inherits")
 }
 
-/// Each image on the cycle finds it. Starting from the same one makes that a single report.
+/// Every image on a cycle finds that cycle. Starting from the same image makes the errors equal, so
+/// only one is reported.
 fn cycle_error(source: &Source, images: &DeTable<'_>, mut cycle: Vec<&str>) -> Diagnostic {
     let first = (0..cycle.len()).min_by_key(|&index| cycle[index]).unwrap_or(0);
     cycle.rotate_left(first);

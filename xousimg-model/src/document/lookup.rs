@@ -1,4 +1,5 @@
-//! Values of a Cargo.toml by their keys. One of the wrong type counts as absent: Cargo reports it.
+//! Values of a Cargo.toml by their keys. A value of the wrong type counts as absent, since Cargo
+//! reports it.
 
 use toml::de::DeValue;
 

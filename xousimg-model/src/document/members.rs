@@ -1,4 +1,5 @@
-//! Cargo's rules for who is in a workspace, for where Cargo cannot be asked, as in a build script.
+//! Cargo's rules for workspace membership, for use where Cargo cannot be asked, as in a build
+//! script.
 
 use std::path::{Component, Path, PathBuf};
 
@@ -45,7 +46,7 @@ pub(super) fn listed(root: &Source) -> Vec<PathBuf> {
     paths
 }
 
-/// The root, the members that it lists, and those that only a path dependency names.
+/// The root, the members that it lists, and the members that only a path dependency names.
 pub(super) fn all(root: &Source) -> Vec<Source> {
     let mut members = vec![root.clone()];
     let toml = root.parse().ok().filter(|toml| toml.get_ref().get("workspace").is_some());
@@ -74,7 +75,7 @@ fn excludes(root: &DeValue<'_>, root_dir: &Path, package_dir: &Path) -> bool {
     lists("exclude") && !lists("members")
 }
 
-/// The Cargo.toml of each.
+/// The Cargo.toml of each path dependency of `package`.
 fn path_dependencies(package: &Source, root_dir: &Path, root: &DeValue<'_>) -> Vec<PathBuf> {
     let Ok(toml) = package.parse() else { return Vec::new() };
     let mut owners = vec![toml.get_ref()];
@@ -93,7 +94,7 @@ fn path_dependencies(package: &Source, root_dir: &Path, root: &DeValue<'_>) -> V
     dirs.iter().map(|dir| without_dots(dir).join("Cargo.toml")).collect()
 }
 
-/// As Cargo does it, without following links.
+/// Removes each `..` as Cargo does, without following links.
 fn without_dots(path: &Path) -> PathBuf {
     let mut plain = PathBuf::new();
     for component in path.components() {

@@ -17,5 +17,5 @@ pub(crate) use inherit::inherited_keys;
 pub use source::Source;
 pub use workspace::{CONFIG_FILE, Workspace};
 
-/// A TOML value that knows its place in the file.
+/// A TOML value that knows its span in the file.
 pub(crate) type Value<'a> = toml::Spanned<toml::de::DeValue<'a>>;

@@ -1,4 +1,4 @@
-//! One TOML file: its text, and places in it.
+//! One TOML file: its text, and locations in it.
 
 use std::io::Read;
 use std::ops::Range;

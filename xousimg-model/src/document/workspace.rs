@@ -38,7 +38,7 @@ impl Workspace {
         Ok(Workspace { package: self.package, root, members: Some(members) })
     }
 
-    /// The files that can change who is a member, besides the members' own. Some do not exist.
+    /// The files that can change the list of members, besides the members' own. Some do not exist.
     pub fn deciding_files(&self) -> Vec<PathBuf> {
         let mut paths = members::listed(&self.root);
         paths.push(self.root.path.clone());
@@ -52,7 +52,7 @@ impl Workspace {
     }
 
     /// The file with the `xousimg` table: the package's own, else the workspace's, else that of the
-    /// one member which has one. Failing those, it is the first of [`Workspace::config_files`].
+    /// one member which has one. Falls back to the first of [`Workspace::config_files`].
     pub fn declaring_file(&self) -> Result<Source, Diagnostics> {
         for source in [&self.package, &self.root] {
             if source.metadata_table()?.is_some() {
@@ -97,7 +97,7 @@ impl Workspace {
         Err(error.into())
     }
 
-    /// The [`CONFIG_FILE`] beside the package's Cargo.toml and that beside the root's, if they exist.
+    /// Each [`CONFIG_FILE`] that exists beside the package's or the root's Cargo.toml.
     pub fn config_files(&self) -> Vec<PathBuf> {
         let mut paths =
             vec![self.package.dir().join(CONFIG_FILE), self.root.dir().join(CONFIG_FILE)];

@@ -36,7 +36,8 @@ fn linux_lines(outline: &Outline, flat: &FlatKernel) -> Vec<String> {
                 let each: Vec<String> = bytes.iter().map(|byte| format!("{byte:#04x}")).collect();
                 format!(r#"".byte {}","#, each.join(", "))
             }
-            // Only the packer knows where another's script ends the kernel. It fills in a zero.
+            // Only the packer knows where the user's script ends the kernel, so it replaces this
+            // zero.
             Field::Word(_) => zeros(4),
         });
     }

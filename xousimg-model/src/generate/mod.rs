@@ -1,4 +1,4 @@
-//! What a build script gets: the constants, the linker script and the header's macro.
+//! The files that a build script gets: the constants, the linker script and the header's macro.
 
 mod constants;
 mod header;
@@ -7,7 +7,7 @@ mod script;
 use crate::layout::linux::Xlen;
 use crate::outline::{Format, Outline};
 
-/// What a flat kernel's header needs to know of the compilation target.
+/// The properties of the compilation target that a flat kernel's header depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cpu {
     /// The width of a pointer.
@@ -54,7 +54,7 @@ impl Generated {
     }
 }
 
-/// What a flat kernel's header and script follow from.
+/// The inputs of a flat kernel's header and script.
 struct FlatKernel {
     cpu: Cpu,
     text_offset: u64,

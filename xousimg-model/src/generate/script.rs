@@ -1,5 +1,5 @@
-//! The kernel's linker script. A flat kernel's header is written in it, so the linker fills in
-//! the sizes.
+//! The kernel's linker script. A flat kernel's header is written in the script, so the linker fills
+//! in the sizes.
 
 use super::FlatKernel;
 use crate::layout::linux::{self, PE_FILE_ALIGNMENT};

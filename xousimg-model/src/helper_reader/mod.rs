@@ -94,7 +94,7 @@ impl<'a> Reader<'a> {
         Node { source: self.source, key: format!("images.{name}"), value }
     }
 
-    /// An image's keys, with those that it inherits and without those that its format lacks.
+    /// An image's keys, with those that it inherits and without the keys that its format lacks.
     fn keys(&self, name: &str) -> Result<Value<'a>, Diagnostics> {
         let Some(own) = self.images.get(name) else {
             return Err(self.source.unknown_image(name, self.names()).into());

@@ -1,4 +1,4 @@
-//! A TOML value with its key and place, read as one type at a time.
+//! A TOML value with its key and span, read as one type at a time.
 
 use toml::de::DeValue;
 
@@ -85,7 +85,7 @@ impl<'a> Node<'a> {
         self.get(name)?.map(|node| node.number()).transpose()
     }
 
-    /// The one of `choices` that this string names.
+    /// The item of `choices` that this string names.
     pub fn choice<T: Copy>(
         &self,
         choices: &[T],

@@ -4,7 +4,7 @@ use super::{Field, Measure, PAGE_SIZE};
 
 /// Bytes in the header.
 pub const HEADER_LEN: usize = 64;
-/// Bytes of code that start it.
+/// Bytes of code at the start of the header.
 pub const CODE_LEN: usize = 8;
 /// Version 0.2: major in the high half, minor in the low.
 pub const VERSION: u32 = 2;

@@ -1,4 +1,4 @@
-//! What a kernel's build and the image writer must agree on, stated once.
+//! The layouts that a kernel's build and the image writer must agree on, stated once.
 
 pub mod linux;
 pub mod xous;
@@ -13,7 +13,7 @@ pub const PAGE_SIZE: u32 = 4096;
 pub enum Field {
     /// Bytes known before the link.
     Bytes(Vec<u8>),
-    /// A little-endian 32-bit word known after it.
+    /// A little-endian 32-bit word known after the link.
     Word(Measure),
 }
 

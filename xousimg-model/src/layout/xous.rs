@@ -20,7 +20,7 @@ pub mod tag {
     pub const BFLG: [u8; 4] = *b"Bflg";
     /// Where swap is.
     pub const SWAP: [u8; 4] = *b"Swap";
-    /// All of them.
+    /// Every tag name.
     pub const ALL: [[u8; 4]; 9] = [XARG, XKRN, INIE, INIF, INIS, PNAM, MREX, BFLG, SWAP];
 }
 
@@ -51,7 +51,7 @@ pub const MAX_PROGRAMS: usize = 63;
 #[cfg_attr(feature = "tool", derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub enum BootFlag {
-    /// Do not copy programs to RAM. Today's Xous loader cannot boot such an image.
+    /// Do not copy programs to RAM. The Xous loader cannot boot such an image.
     NoCopy,
     /// Load offsets are physical addresses.
     Absolute,
@@ -101,7 +101,8 @@ pub enum Dialect {
     Book,
 }
 
-/// How a dialect encodes what the two disagree on. A flag that it lacks is 0.
+/// How a dialect encodes the fields that the dialects disagree on. A flag that the dialect lacks is
+/// 0.
 #[derive(Clone, Copy, Debug)]
 pub struct Encoding {
     /// The dialect's name in a manifest.
@@ -136,7 +137,7 @@ impl Dialect {
         self.encoding().name
     }
 
-    /// Its numbers.
+    /// The dialect's flag bits and sizes.
     pub fn encoding(self) -> Encoding {
         match self {
             Dialect::Loader => Encoding {

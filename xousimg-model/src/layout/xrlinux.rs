@@ -19,7 +19,7 @@ pub enum Protocol {
     /// The kernel is mapped at a virtual address.
     #[cfg_attr(feature = "manifest", serde(rename = "1.0"))]
     V1,
-    /// Like 1.0, but the device tree can be mapped too. Today's boot loader accepts only 2.0.
+    /// Like 1.0, but the device tree can be mapped too. The upstream boot loader accepts only 2.0.
     #[default]
     #[cfg_attr(feature = "manifest", serde(rename = "2.0"))]
     V2,
@@ -40,12 +40,12 @@ pub enum Slot {
     Flags,
     /// Where to map the device tree.
     DtbAddress,
-    /// The last address that it may cover.
+    /// The last address that the device tree may cover.
     MaxDtbEnd,
 }
 
 impl Slot {
-    /// Its name in `inspect`.
+    /// The word's name in `inspect`.
     pub fn name(self) -> &'static str {
         match self {
             Slot::VirtualAddr => "virtual_addr",

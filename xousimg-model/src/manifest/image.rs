@@ -21,14 +21,14 @@ pub fn is_target_file(target: &str) -> bool {
 /// One image of a manifest.
 #[derive(Clone, Debug)]
 pub struct Image {
-    /// Its key under `images`.
+    /// The image's key under `images`.
     pub name: String,
-    /// Its keys, inherited ones included.
+    /// The image's keys, inherited ones included.
     pub table: ImageTable,
-    /// Its ancestor in a source or an xtask, if it has one. `table` lacks that ancestor's keys,
-    /// unless the image is from [`Manifest::with_parent`](super::Manifest::with_parent).
+    /// The ancestor in a source or an xtask, if any. `table` lacks that ancestor's keys, unless the
+    /// image is from [`Manifest::with_parent`](super::Manifest::with_parent).
     pub outside_parent: Option<OutsideParent>,
-    /// More `features`, which are not for the kernel or the loader. An xtask can ask for such.
+    /// Features that an xtask asks for in every program but the kernel and the loader.
     pub program_features: Vec<String>,
     pub(super) source: Source,
     /// Where each value is written, by dotted key: `sign.key`, `init.0`.
@@ -40,35 +40,35 @@ pub struct Image {
 /// An ancestor that is not in the manifest.
 #[derive(Clone, Debug)]
 pub struct OutsideParent {
-    /// The `inherits` that names it.
+    /// The `inherits` that names the ancestor.
     pub link: Parent,
-    /// Where that is written.
+    /// Where that `inherits` is written.
     pub location: Location,
     /// The `format` beside that `inherits`, which chooses among the images that an xtask makes.
     pub format: Option<Format>,
 }
 
-/// A program in its place in an image.
+/// One program of an image.
 #[derive(Clone, Debug)]
 pub struct Entry<'a> {
-    /// What it is there for.
+    /// The list or key that holds the program.
     pub part: Part,
-    /// Its dotted key, for [`Image::locate`].
+    /// The program's dotted key, for [`Image::locate`].
     pub key: String,
-    /// Its table.
+    /// The program's table.
     pub program: &'a Program,
-    /// The target to compile it for.
+    /// The target to compile the program for.
     pub target: &'a str,
 }
 
 impl<'a> Entry<'a> {
-    /// Where it comes from. [`Image::validate`] has checked that exactly one place is named.
+    /// Where the program comes from. [`Image::validate`] checks that exactly one origin is named.
     pub fn origin(&self) -> Origin<'a> {
         let Program { package, registry_crate, elf, source, .. } = self.program;
         Origin::of(package.as_deref(), registry_crate.as_deref(), elf.as_deref(), source.as_deref())
     }
 
-    /// Its process name.
+    /// The process name.
     pub fn name(&self) -> String {
         let Program { name, bin, example, .. } = self.program;
         self.origin().process_name(name.as_deref(), bin.as_deref().or(example.as_deref()))
@@ -76,12 +76,12 @@ impl<'a> Entry<'a> {
 }
 
 impl Image {
-    /// What kind of file it is.
+    /// The image's format.
     pub fn format(&self) -> Format {
         self.table.format.unwrap_or_default()
     }
 
-    /// Which boot stage it is, if it is bare-metal.
+    /// The boot stage of a bare-metal image.
     pub fn stage(&self) -> Option<Stage> {
         (self.format() == Format::Baremetal).then(|| self.table.stage.unwrap_or_default())
     }
@@ -104,7 +104,7 @@ impl Image {
         link.is_some() && self.spans.get(key) == link
     }
 
-    /// Whether only a source or an xtask can tell all of its processes.
+    /// Whether only a source or an xtask can list all of the image's processes.
     pub fn reaches_outside(&self) -> bool {
         self.outside_parent.is_some()
             || self.entries().iter().any(|entry| entry.program.source.is_some())
@@ -115,7 +115,7 @@ impl Image {
         self.flags.insert(key.to_owned(), flag);
     }
 
-    /// The list of programs for `part`. `None` for the kernel and the loader, and if it has no swap.
+    /// The list of programs for `part`. `None` for the kernel, the loader, and a missing `swap`.
     pub fn list_mut(&mut self, part: Part) -> Option<&mut Vec<Short<Program>>> {
         match part {
             Part::Kernel | Part::Loader => None,
@@ -177,7 +177,7 @@ impl Image {
         self.entries().iter().all(|entry| entry.program.elf.is_some())
     }
 
-    /// Whether it has a program besides the kernel and the loader.
+    /// Whether the image has a program besides the kernel and the loader.
     pub fn has_programs(&self) -> bool {
         self.entries().iter().any(|entry| entry.part.is_program())
     }
@@ -260,7 +260,7 @@ impl Image {
         board
     }
 
-    /// What decides its constants and linker script.
+    /// The keys that decide the image's constants and linker script.
     pub fn outline(&self) -> Outline {
         let table = &self.table;
         let mut program_names = Vec::new();
@@ -312,7 +312,7 @@ impl Image {
     }
 }
 
-/// Drops the keys of item `removed` in the list for `part`, and moves those of later items up.
+/// Drops the keys of item `removed` in the list for `part`, and renumbers the keys of later items.
 fn renumber<T>(places: &mut BTreeMap<String, T>, part: Part, removed: usize) {
     let prefix = format!("{}.", part.key());
     for (key, place) in std::mem::take(places) {

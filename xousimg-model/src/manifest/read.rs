@@ -28,8 +28,7 @@ impl Manifest {
         read(source, &source.manifest_table()?)
     }
 
-    /// The image called `name`, now that the keys of its [`Image::outside_parent`] are known.
-    /// `parent` holds them, as TOML.
+    /// The image called `name`, given `parent`, the keys of its [`Image::outside_parent`] as TOML.
     pub fn with_parent(&self, name: &str, parent: &str) -> Result<Image, Diagnostics> {
         let (root, span) = (self.source.manifest_table()?, self.image(name)?.locate("").span);
         resolve(&self.source, &images_in(&root), name, span, Some(parse(parent)?))
@@ -108,7 +107,7 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
     Ok(Manifest { source: source.clone(), images, sources, default_images: whole.default_images })
 }
 
-/// serde stops at the first fault, so each key goes through it alone.
+/// serde stops at the first fault, so each key is deserialised alone.
 fn faults_of_each_key(source: &Source, images: &DeTable<'_>) -> Diagnostics {
     let mut problems = Diagnostics::default();
     for image in images.values() {

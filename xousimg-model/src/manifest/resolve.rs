@@ -44,7 +44,7 @@ pub(super) fn resolve<'i>(
     })
 }
 
-/// As [`inherited_keys`], without those that mean nothing in the image's format.
+/// Like [`inherited_keys`], but without the keys that mean nothing in the image's format.
 pub(super) fn used_keys<'i>(
     source: &Source,
     images: &DeTable<'i>,

@@ -62,7 +62,7 @@ tables! {
         pub xtask: Option<Vec<String>>,
     }
 
-    /// What is appended to an image's inherited lists.
+    /// Programs and features to append to an image's inherited lists.
     pub struct Additions {
         /// More programs for `init`.
         #[serde(default)]
@@ -160,7 +160,7 @@ tables! {
         /// Where `run`, `verify --boot` and `flash` find the device's other files: another image's
         /// name, or a directory.
         pub system: Option<String>,
-        /// What `run` wires to the emulated board's pins, such as `"led:PB1"`.
+        /// The parts that `run` wires to the emulated board's pins, such as `"led:PB1"`.
         #[serde(default)]
         pub parts: Vec<String>,
         /// Extra arguments for QEMU. The built-in emulator supports only `-icount` and the gdb
@@ -259,7 +259,7 @@ tables! {
         pub free_ram: Option<Number<u64>>,
         /// The most RAM that each of the image's programs may have in a run, in bytes.
         pub peak_ram: Option<Number<u64>>,
-        /// The most heap that each may have, in bytes.
+        /// The most heap that each program may have, in bytes.
         pub peak_heap: Option<Number<u64>>,
         /// The most stack that each thread may use, in bytes.
         pub peak_stack: Option<Number<u64>>,
@@ -272,13 +272,13 @@ tables! {
 
     /// The limits of one process or boot stage, in an emulated run.
     pub struct ProgramBudget {
-        /// The most RAM that it may have, in bytes.
+        /// The most RAM that the program may have, in bytes.
         pub peak_ram: Option<Number<u64>>,
-        /// The most heap that it may have, in bytes.
+        /// The most heap that the program may have, in bytes.
         pub peak_heap: Option<Number<u64>>,
-        /// The most stack that each of its threads may use, in bytes.
+        /// The most stack that each of the program's threads may use, in bytes.
         pub peak_stack: Option<Number<u64>>,
-        /// How often it may need a page that is in swap.
+        /// How often the program may need a page that is in swap.
         pub swap_faults: Option<Number<u64>>,
     }
 
@@ -378,33 +378,33 @@ tables! {
     }
 }
 
-/// What one table says of where its keys are.
+/// Where one table's signing keys come from.
 #[derive(Clone, Copy, Debug)]
 pub struct KeySource<'a> {
     /// `sign`, `sign.loader` or `sign.swap`.
     pub table: &'static str,
-    /// Its `key`.
+    /// The value of `key`.
     pub key: Option<&'a str>,
-    /// Its `key-env`.
+    /// The value of `key-env`.
     pub key_env: Option<&'a str>,
-    /// Its `command`.
+    /// The value of `command`.
     pub command: Option<&'a [String]>,
-    /// Its `public-key`.
+    /// The value of `public-key`.
     pub public_key: Option<&'a str>,
-    /// Its `pq-key`.
+    /// The value of `pq-key`.
     pub pq_key: Option<&'a str>,
-    /// Its `pq-key-env`.
+    /// The value of `pq-key-env`.
     pub pq_key_env: Option<&'a str>,
 }
 
 impl KeySource<'_> {
-    /// Whichever of `pq-key` and `pq-key-env` it has, with the table's name in front.
+    /// The dotted name of the table's `pq-key` or `pq-key-env`, such as `sign.pq-key`.
     pub fn post_quantum_place(&self) -> Option<String> {
         let key = self.pq_key.map(|_| "pq-key").or(self.pq_key_env.map(|_| "pq-key-env"))?;
         Some(format!("{}.{key}", self.table))
     }
 
-    /// How many of `key`, `key-env` and `command` it has.
+    /// How many of `key`, `key-env` and `command` the table has.
     pub fn count(&self) -> usize {
         let stated = [self.key.is_some(), self.key_env.is_some(), self.command.is_some()];
         stated.into_iter().filter(|&is_stated| is_stated).count()
@@ -412,7 +412,7 @@ impl KeySource<'_> {
 }
 
 impl Sign {
-    /// That of `sign` itself.
+    /// The key source of `sign` itself.
     pub fn key_source(&self) -> KeySource<'_> {
         KeySource {
             table: "sign",
@@ -425,7 +425,7 @@ impl Sign {
         }
     }
 
-    /// Those of `sign` and of the tables in it.
+    /// The key sources of `sign`, `sign.loader` and `sign.swap`.
     pub fn key_sources(&self) -> Vec<KeySource<'_>> {
         let mut sources = vec![self.key_source()];
         sources.extend(self.loader.as_ref().map(|role| role.key_source("sign.loader")));
@@ -435,7 +435,7 @@ impl Sign {
 }
 
 impl SignRole {
-    /// `table` is where it is written.
+    /// The key source of this table, whose dotted name is `table`.
     pub fn key_source(&self, table: &'static str) -> KeySource<'_> {
         KeySource {
             table,

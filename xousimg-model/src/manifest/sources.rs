@@ -15,9 +15,9 @@ use crate::text::{is_plain_name, suggest};
 /// One source, with its paths resolved.
 #[derive(Clone, Debug)]
 pub struct SourceSpec {
-    /// Its key under `sources`.
+    /// The source's key under `sources`.
     pub name: String,
-    /// Where its files come from.
+    /// The repository or directory.
     pub place: Place,
     /// `patches`, as they are written.
     pub patches: Vec<String>,
@@ -30,7 +30,7 @@ pub struct SourceSpec {
 pub enum Place {
     /// A repository.
     Git {
-        /// As it is written.
+        /// The URL, as it is written.
         url: String,
         /// Which commit.
         reference: GitReference,
@@ -39,7 +39,7 @@ pub enum Place {
     Path(String),
 }
 
-/// What names a commit.
+/// The key that names a commit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum GitReference {
     /// None of the keys.
@@ -123,23 +123,24 @@ impl SourceSpec {
         Ok(spec)
     }
 
-    /// Where `key` of its table is written, or failing that the table.
+    /// Where `key` of the source's table is written, or failing that the table.
     pub fn locate(&self, key: &str) -> Location {
         self.source.locate(self.spans.get(key).or(self.spans.get("")).cloned().unwrap_or_default())
     }
 
-    /// An error that points at `key` of its table.
+    /// An error that points at `key` of the source's table.
     pub fn error(&self, code: &'static str, key: &str, message: impl Into<String>) -> Diagnostic {
         Diagnostic::error(code, message).at(self.locate(key))
     }
 
-    /// Resolves a path that its table gives.
+    /// Resolves a path that the source's table gives.
     pub fn path(&self, relative: &str) -> PathBuf {
         self.source.dir().join(relative)
     }
 }
 
-/// Checks the `inherits` that leads out of the manifest, and that each source of `image` is `known`.
+/// Checks an `inherits` that leads out of the manifest, and that `image` names only `known`
+/// sources.
 pub(super) fn check_references(image: &Image, known: &[&str]) -> Result<(), Diagnostics> {
     let mut problems = Diagnostics::default();
     let mut named = Vec::new();

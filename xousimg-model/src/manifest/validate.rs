@@ -1,4 +1,4 @@
-//! What the schema cannot say: which keys an image needs, and which go together.
+//! The rules that the schema cannot express: which keys an image needs, and which go together.
 
 mod board;
 mod programs;

@@ -79,7 +79,7 @@ impl Shorthand for Vec<String> {
 }
 
 impl<'de, T: Shorthand + Deserialize<'de>> Deserialize<'de> for Short<T> {
-    // An untagged enum would lose the inner error and its place in the file.
+    // An untagged enum would lose the inner error and its span.
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct ShortVisitor<T>(PhantomData<T>);
 

@@ -2,7 +2,7 @@
 
 use crate::board::{Area, Board, Region, Scheme, Stage};
 
-/// The `start` and `size` of a table such as `ram`. One that is left out keeps the board's value.
+/// The `start` and `size` of a table such as `ram`. A key that is left out keeps the board's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Bounds {
     /// The first address.

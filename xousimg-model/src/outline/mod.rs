@@ -45,8 +45,8 @@ pub struct Outline {
 /// The virtual addresses at which an xrlinux boot loader may map the device tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DtbRange {
-    /// The first.
+    /// The first address.
     pub start: u32,
-    /// The last.
+    /// The last address.
     pub end: u32,
 }

@@ -1,4 +1,4 @@
-//! What a program is for, where it comes from, and what follows from that.
+//! A program's part in an image, its origin, its process name and its target.
 
 use std::path::Path;
 
@@ -28,7 +28,7 @@ impl Part {
     /// Every part, in the order of an image's entries.
     pub const ALL: [Part; 5] = [Part::Kernel, Part::Loader, Part::Init, Part::Xip, Part::Swap];
 
-    /// Whether it is one of a list of programs, as the kernel and the loader are not.
+    /// Whether the part is a list of programs, and not the kernel or the loader.
     pub fn is_program(self) -> bool {
         !matches!(self, Part::Kernel | Part::Loader)
     }
@@ -81,7 +81,7 @@ impl<'a> Origin<'a> {
         }
     }
 
-    /// The name of its process, given the keys `name`, and `bin` or `example`.
+    /// The program's process name, given the keys `name`, and `bin` or `example`.
     pub(crate) fn process_name(self, name: Option<&str>, binary: Option<&str>) -> String {
         if let Some(stated) = name.or(binary) {
             return stated.to_owned();
@@ -96,7 +96,7 @@ impl<'a> Origin<'a> {
     }
 }
 
-/// What decides the target of a program that states none.
+/// The keys that decide the target of a program that states none.
 pub(crate) struct Targets<'a> {
     pub of_image: Option<&'a str>,
     pub of_kernel: Option<&'a str>,
@@ -111,7 +111,7 @@ impl<'a> Targets<'a> {
         if !part.is_program() {
             return KERNEL_TARGET;
         }
-        // An emulated board runs a home-made kernel, for which Xous's `std` is no use.
+        // A QEMU board runs the user's own kernel, for which Xous's `std` is no use.
         if self.board.as_ref().is_some_and(|board| board.qemu_machine.is_some()) {
             return self.of_kernel.unwrap_or(KERNEL_TARGET);
         }

@@ -15,7 +15,7 @@ pub(crate) struct Listing {
     pub name: String,
     pub inherits: Option<String>,
     pub is_xous: bool,
-    /// Whether a source or an xtask gives it more members than are known here.
+    /// Whether a source or an xtask gives the image more members than are known here.
     pub has_outside_parent: bool,
     pub members: Vec<Member>,
 }

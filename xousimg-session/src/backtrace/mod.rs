@@ -1,4 +1,4 @@
-//! Finds the calls that led to where a thread stands, from its registers, its stack and its ELF.
+//! Builds a thread's backtrace from its registers, its stack and its ELF.
 
 mod recursion;
 mod unwind;
@@ -11,21 +11,21 @@ use xousimg_emulator::{Actor, Awaited, Thread};
 pub use self::unwind::{RETURN_ADDRESS, STACK_POINTER};
 use crate::symbols::{Frame, Symbols};
 
-/// Not counting the frames that are folded.
+/// Folded frames do not count.
 const MAX_FRAMES: usize = 128;
 /// `std` calls `main`, and each thread's closure, through this.
 pub const OUTERMOST: &str = "__rust_begin_short_backtrace";
 const PANIC_FUNCTIONS: [&str; 2] = ["rust_begin_unwind", "core::panicking::"];
 
-/// Whose code a thread runs.
+/// The process, kernel or boot stage that a thread belongs to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Owner {
     pub actor: Actor,
-    /// Of the process, or of the stage of boot code, if that is known.
+    /// The name of the process or boot stage, if known.
     pub name: Option<String>,
 }
 
-/// A thread, and where it stands.
+/// A thread's state and backtrace.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Trace {
     pub owner: Owner,
@@ -40,7 +40,7 @@ pub struct Trace {
     pub is_cut: bool,
 }
 
-/// Frames that the stack has several times over, and the trace only once.
+/// A run of frames that repeats on the stack, and is listed only once.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Fold {
     pub frames: Range<usize>,
@@ -113,8 +113,8 @@ impl Trace {
     }
 }
 
-/// The index of the innermost frame of the user's own code. Failing that, of the innermost frame
-/// that is in neither the standard library nor `xous`.
+/// The index of the innermost frame of the user's own code. Falls back to the innermost frame
+/// outside the standard library and `xous`.
 pub fn own_frame(frames: &[Frame]) -> usize {
     let own = frames.iter().position(Frame::is_in_project);
     own.or_else(|| frames.iter().position(Frame::is_own)).unwrap_or(0)
@@ -133,7 +133,7 @@ impl Frame {
         self.is_own() && !self.is_in_dependency()
     }
 
-    /// Libtest is told by its path, since a user's crate may be called `test` too.
+    /// Libtest is recognised by its path, since a user's crate may be called `test` too.
     fn is_in_dependency(&self) -> bool {
         let place = self.place.as_deref().unwrap_or_default().replace('\\', "/");
         let dirs = ["/registry/src/", "/git/checkouts/", "/rust/deps/", "library/test/src/"];

@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 const MAX_PERIOD: usize = 16;
 const MIN_TIMES: usize = 3;
 
-/// How `calls` begin: with so many calls, so many times over. That is `(1, 1)` unless they recurse.
+/// The length and the repeat count of the cycle that `calls` start with; `(1, 1)` if none.
 pub fn leading_cycle(calls: &[u32]) -> (usize, usize) {
     let cycles = (1..=MAX_PERIOD.min(calls.len())).map(|period| {
         (period, calls.chunks(period).take_while(|&next| next == &calls[..period]).count())

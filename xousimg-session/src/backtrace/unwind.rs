@@ -11,11 +11,11 @@ type Registers = [u32; 32];
 pub const RETURN_ADDRESS: usize = 1;
 pub const STACK_POINTER: usize = 2;
 
-/// Where the thread stands, then an address within each call that led there.
+/// The thread's PC, then an address within each call that led there.
 pub fn calls(thread: &Thread, symbols: &Symbols) -> Vec<u32> {
     let (mut calls, mut known_rules) = (Vec::new(), BTreeMap::new());
     let (mut address, mut registers) = (thread.pc, thread.registers);
-    // Each caller has a word of the stack at least, but for the innermost.
+    // Every frame but the innermost takes at least a word of the stack.
     for depth in 0..thread.stack.len() / 4 + 2 {
         let is_known = symbols.is_in_a_function(address);
         if depth > 0 && !is_known {
@@ -29,7 +29,7 @@ pub fn calls(thread: &Thread, symbols: &Symbols) -> Vec<u32> {
         let rules = known_rules.entry(address).or_insert_with(|| symbols.unwinding_at(address));
         match rules.as_ref().and_then(|rules| caller(rules, &registers, thread)) {
             Some(caller) => registers = caller,
-            // After a call to nowhere, the registers are still the caller's.
+            // After a call to a bad address, the registers are still the caller's.
             None if !is_known => {}
             None => break,
         }

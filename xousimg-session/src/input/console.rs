@@ -1,4 +1,4 @@
-//! Types at the console, as fast as the guest takes it.
+//! Types at the console, as fast as the guest reads.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -59,7 +59,7 @@ impl ConsoleInput {
         }
     }
 
-    /// As [`ConsoleInput::add_text`], with no change to the ends of lines.
+    /// Queues `keys` without translating line endings.
     pub fn add_keys(&mut self, keys: &[u8]) {
         self.untyped.extend(keys);
     }
@@ -68,7 +68,7 @@ impl ConsoleInput {
         self.from_serial_port.extend(bytes);
     }
 
-    /// Whether a source is open, and there is room for what it gives.
+    /// Whether a source is open, and the queue has room.
     pub fn may_get_more(&self) -> bool {
         !self.has_ended && self.untyped.len() + self.from_serial_port.len() < MAX_TYPED
     }
@@ -81,13 +81,13 @@ impl ConsoleInput {
         self.last_activity = now;
     }
 
-    /// Another stage of the boot has started, or else the kernel. Each gets its own time to set up.
+    /// A boot stage or the kernel has started. Each gets its own time to set up.
     pub fn on_new_stage(&mut self, is_kernel: bool, now: Moment) {
         (self.last_byte, self.last_activity) = (now, now);
         self.start_up = is_kernel.then(|| StartUp::new(now.uptime));
     }
 
-    /// Whether the software on `line` would take the next byte. `is_booting` means that another
+    /// Whether the software on `port` would take the next byte. `is_booting` means that another
     /// stage is yet to start.
     pub fn readiness(&mut self, line: &Line<'_>, is_booting: bool) -> Readiness {
         let (machine, state) = (&*line.machine, line.state());
@@ -108,7 +108,7 @@ impl ConsoleInput {
         {
             return Readiness::NotReady;
         }
-        // A person can see when the system is up.
+        // A person can see when the system is up, so live input needs no look-ahead.
         let start_up = self.start_up.as_mut().filter(|_| !self.is_live && !self.is_within_line);
         match start_up.map(|start_up| start_up.look_ahead(machine)) {
             Some(Outlook::Unknown) => Readiness::Undecided,
@@ -117,8 +117,8 @@ impl ConsoleInput {
         }
     }
 
-    /// Types what `line` has room for, and returns whether that was anything. Only a serial port
-    /// sends to software that is not ready.
+    /// Types as much as `port` has room for, and returns whether any byte was sent. Only a serial
+    /// port sends to software that is not ready.
     pub fn type_into(&mut self, mut line: Line<'_>, is_ready: bool) -> bool {
         let sent = line.send(self.from_serial_port.make_contiguous());
         self.from_serial_port.drain(..sent);
@@ -130,7 +130,7 @@ impl ConsoleInput {
         let count = line.send(&self.untyped.make_contiguous()[..count]);
         let machine = line.machine;
         let Some(last) = self.untyped.drain(..count).next_back() else { return sent > 0 };
-        // A person waits for the answer to a line themselves.
+        // A person paces their own lines, so live input gets no pause after Enter.
         self.is_within_line = last != machine.board().enter_key || self.is_live;
         self.last_byte = Moment::of(machine);
         self.last_activity = self.last_byte;

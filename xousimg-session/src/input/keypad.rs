@@ -8,16 +8,16 @@ use xousimg_emulator::{Button, Machine};
 
 /// A key is down for this long, and then all are up for as long. These times are the board's own.
 const STROKE: Duration = Duration::from_millis(50);
-/// A program looks at a button of its own now and then, where a keypad has a controller.
+/// Longer, since a program polls a wired button, while a keypad has a controller.
 const STROKE_OF_PART: Duration = Duration::from_millis(250);
 /// boot1 looks at the keys within a second of power-on.
 const HELD_AT_POWER_ON: Duration = Duration::from_secs(2);
-/// A terminal repeats a key that is held faster than it can be pressed here.
+/// A terminal's key repeat is faster than these presses.
 const MAX_QUEUED: usize = 16;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Keypad {
-    /// Each with how long it is to be down.
+    /// Each key, with how long to hold it down.
     queued: VecDeque<(Button, Duration)>,
     down: Option<Button>,
     /// The board's uptime when the next change is due, if one is.
@@ -43,7 +43,7 @@ impl Keypad {
         if let Button::On(_) = button { STROKE_OF_PART } else { STROKE }
     }
 
-    /// How long it takes to keep a key down for `time`.
+    /// The length of a press of `time`, with the pause after it.
     pub fn time_busy(time: Duration) -> Duration {
         time + STROKE
     }

@@ -1,4 +1,4 @@
-//! The line that console input takes: the board's UART, or the serial port of its USB device.
+//! The port that console input goes to: the board's UART, or the serial port of its USB device.
 
 use xousimg_emulator::Machine;
 
@@ -24,7 +24,7 @@ impl Line<'_> {
     }
 }
 
-/// How software stands towards a [`Line`].
+/// Whether software is reading a [`Line`].
 #[derive(Clone, Copy)]
 pub struct LineState {
     pub is_listening: bool,

@@ -20,10 +20,10 @@ const SLICE: Slice = Slice { instructions: 250_000, max_sleep: Duration::from_mi
 #[derive(Serialize, Deserialize)]
 pub struct StartUp {
     began: Duration,
-    /// The machine's count of servers and connections, and the uptime at which that last rose.
+    /// The machine's count of servers and connections, and the uptime of its last increase.
     count: u64,
     last_set_up: Duration,
-    /// The count that the copy has seen the machine reach.
+    /// The count that the copy has reached.
     foreseen: u64,
     #[serde(skip)]
     copy: Option<Box<Machine>>,

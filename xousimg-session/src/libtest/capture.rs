@@ -25,7 +25,8 @@ struct Buffer {
 
 #[derive(Default)]
 pub struct Captures {
-    /// Where the first buffer came from. A call from elsewhere only shares one with a new thread.
+    /// The return address of the first call with a buffer. A call from any other address only
+    /// shares a buffer with a new thread.
     test_starter: Option<u32>,
     open: Vec<Buffer>,
     /// The output of the latest tests to end.
@@ -55,12 +56,13 @@ impl Captures {
         }
     }
 
-    /// As of [`Captures::read_open`].
+    /// The output of each running test, as of the last [`Captures::read_open`].
     pub fn open_texts(&self) -> impl Iterator<Item = &[u8]> {
         self.open.iter().map(|buffer| &buffer.text[..])
     }
 
-    /// The output of the test `name`, which has just failed. A panic names it; else it is the last.
+    /// The output of the test `name`, which has just failed. A panic message names its test;
+    /// without one, the latest output is taken.
     pub fn take_closed(&mut self, name: &str) -> Vec<u8> {
         let heading = format!("thread '{name}'");
         let names_it = |text: &Vec<u8>| String::from_utf8_lossy(text).contains(&heading);

@@ -1,4 +1,4 @@
-//! Follows a test binary from outside, so that one that never reaches its summary can be explained.
+//! Follows a test binary from outside, to explain a run that never reaches its summary.
 
 mod capture;
 mod report;
@@ -11,7 +11,7 @@ use self::capture::Captures;
 use self::report::{Outcome, Report};
 use crate::symbols::Symbols;
 
-/// Mangled. Libtest calls it as a test's thread starts and ends.
+/// The mangled name of the function that libtest calls as a test's thread starts and ends.
 const SET_OUTPUT_CAPTURE: &str = "5stdio18set_output_capture";
 
 /// How far an unfinished binary has come.
@@ -47,7 +47,7 @@ impl Libtest {
         self.set_output_capture.into_iter().chain(self.find)
     }
 
-    /// `thread` of the binary is at some breakpoint.
+    /// Call this when a `thread` of the binary hits any breakpoint.
     pub fn on_breakpoint(&mut self, thread: &Thread, symbols: &Symbols, machine: &mut Machine) {
         if self.set_output_capture == Some(thread.pc) {
             self.captures.on_call(thread, machine);
@@ -92,7 +92,7 @@ impl Libtest {
         self.failures.iter().map(|(name, _)| name.clone()).collect()
     }
 
-    /// What libtest has kept to print with its summary, in its own form.
+    /// The captured output that libtest would have printed with its summary, in libtest's format.
     pub fn held_output(&self) -> Vec<u8> {
         let running = self.report.running().unwrap_or("an unfinished test");
         let failed = self.failures.iter().map(|(name, output)| (name.as_str(), &output[..]));

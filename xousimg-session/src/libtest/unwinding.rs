@@ -8,9 +8,9 @@ use xousimg_emulator::{Machine, Thread};
 
 use crate::symbols::Symbols;
 
-/// Mangled. `std` calls it as a search begins.
+/// The mangled name of the function in `std` that searches.
 pub const FIND: &str = "6custom13EhFrameFinder4find";
-/// `a2`, after the place for the result and `self`.
+/// `a2`, after the return slot and `self`.
 const SOUGHT_ADDRESS: usize = 12;
 /// Far more than a short search takes, with a page fault or two.
 const MAX_INSTRUCTIONS: usize = 100_000;

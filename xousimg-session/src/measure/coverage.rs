@@ -14,7 +14,7 @@ pub type OwnSource<'a> = &'a dyn Fn(&Path) -> Option<String>;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Coverage {
-    /// By file, and by line.
+    /// The count of each line, by file.
     pub files: BTreeMap<String, BTreeMap<u32, u64>>,
 }
 
@@ -40,8 +40,8 @@ impl Coverage {
         }
     }
 
-    /// In one function, a line has run as often as its busiest instruction. Its copies in several
-    /// functions add up, but a closure is no copy of the code around it.
+    /// In one function, a line has run as often as its busiest instruction. A line's copies in
+    /// several functions add up, but a closure is no copy of the code around it.
     fn add_program(&mut self, counts: &BTreeMap<u32, u64>, symbols: &Symbols, own: OwnSource<'_>) {
         let mut in_functions = BTreeMap::new();
         for LineRange { file, line, addresses } in symbols.line_ranges(own) {

@@ -11,10 +11,10 @@ use crate::symbols::{Frame, Symbols};
 
 const MAX_SHARES: usize = 8;
 
-/// Every size is in bytes. Of several runs, it has the worst of each figure.
+/// Every size is in bytes. A report of several runs has the worst of each figure.
 #[derive(Default, Serialize, Deserialize)]
 pub struct MemoryReport {
-    /// What the kernel has to give out. `None` if no kernel has started, as for the next two.
+    /// The RAM that the kernel can allocate. All three are `None` if no kernel has started.
     pub ram_size: Option<u64>,
     pub free_ram: Option<u64>,
     pub least_free_ram: Option<u64>,
@@ -48,18 +48,19 @@ pub struct StackMemory {
     pub frames: Vec<Share>,
 }
 
-/// What one function has of a stack or a heap. A list of these has the largest first.
+/// One function's share of a stack or a heap. Lists have the largest first.
 #[derive(Serialize, Deserialize)]
 pub struct Share {
     pub bytes: u64,
-    /// Its frames on a stack; or the call stacks through it that have made a heap grow.
+    /// For a stack, the function's frames. For a heap, the call stacks through the function that
+    /// made the heap grow.
     pub count: u64,
     #[serde(flatten)]
     pub frame: Frame,
 }
 
 impl MemoryReport {
-    /// With no `has_shares`, no ELF file is read.
+    /// ELF files are read only if `has_shares`.
     pub(crate) fn of(meter: &MemoryMeter, firmware: &Firmware, has_shares: bool) -> MemoryReport {
         let free = |used: u64| meter.ram_len.map(|len| len.saturating_sub(used));
         let mut report = MemoryReport {
@@ -131,7 +132,7 @@ impl ProgramMemory {
         self.threads.iter().max_by_key(|stack| stack.peak_stack)
     }
 
-    /// The one that has come nearest to its end, or else the deepest.
+    /// The stack that came nearest to overflowing, or else the deepest stack.
     pub fn worst_stack(&self) -> Option<&StackMemory> {
         self.threads.iter().max_by_key(|stack| stack.rank())
     }

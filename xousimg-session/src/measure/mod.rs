@@ -10,7 +10,7 @@ pub use self::coverage::{Coverage, OwnSource};
 pub use self::memory::{MemoryReport, ProgramMemory, Share, StackMemory};
 pub use self::profile::{HotFunction, Profile};
 
-/// Each is empty unless it was measured.
+/// A field is empty unless it was measured.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Figures {
     pub memory: MemoryReport,

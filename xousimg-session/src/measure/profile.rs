@@ -12,7 +12,7 @@ use crate::backtrace::OUTERMOST;
 use crate::firmware::Firmware;
 use crate::symbols::Frame;
 
-/// For code that no function's symbol covers, which is mostly assembly.
+/// The name for code that no function's symbol covers, which is mostly assembly.
 const NO_SYMBOL: &str = "[no symbol]";
 /// A flame graph cannot show a smaller part of the whole than this.
 const FINEST: u64 = 10_000;
@@ -22,11 +22,11 @@ type Name = usize;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Profile {
-    /// Of programs, functions and source lines.
+    /// The names of programs, functions and source lines.
     names: Vec<String>,
-    /// Each comes after its parent.
+    /// Each node comes after its parent.
     flames: Vec<Flame>,
-    /// With their instructions.
+    /// Each function, with its instruction count.
     functions: Vec<(FunctionForLine, u64)>,
     #[serde(skip)]
     indexes: Indexes,
@@ -36,7 +36,7 @@ pub struct Profile {
 struct Flame {
     parent: Option<usize>,
     name: Name,
-    /// Not counting its children's.
+    /// Excludes the children's instructions.
     instructions: u64,
 }
 
@@ -48,7 +48,7 @@ struct FunctionForLine {
     line: Option<Name>,
 }
 
-/// Only a profile that is being added to needs these.
+/// Lookup tables, needed only while a profile is being added to.
 #[derive(Default)]
 struct Indexes {
     names: BTreeMap<String, Name>,
@@ -59,31 +59,31 @@ struct Indexes {
 pub struct HotFunction<'a> {
     pub program: &'a str,
     pub function: &'a str,
-    /// With those of what was inlined into it, and without those of what it calls.
+    /// Includes inlined code, and excludes callees.
     pub instructions: u64,
-    /// The line of the project that the most of them were run for.
+    /// The project's line that led to most of those instructions.
     pub line: Option<&'a str>,
 }
 
-/// What one address stands for.
+/// The functions and the source line at one address.
 struct Names {
-    /// The function, and then those that were inlined into it.
+    /// The function, then each function that was inlined into it.
     functions: Vec<Name>,
-    /// Whether its callers are only `std`'s way to start a thread, which is left out.
+    /// Whether the callers are only `std`'s thread start-up code, which is left out.
     is_outermost: bool,
-    /// The innermost in the project.
+    /// The innermost line that is in the project.
     line: Option<Name>,
 }
 
-/// What has been looked up for one run.
+/// Caches the lookups for one run.
 struct Known<'a> {
     own: OwnSource<'a>,
     addresses: BTreeMap<(CodeOwner, u32), Names>,
-    /// Whether each is the user's own.
+    /// Whether each source file is the user's own.
     files: BTreeMap<String, bool>,
 }
 
-/// What a node of the call tree has come to.
+/// The flame node, function and line that a node of the call tree maps to.
 #[derive(Clone, Copy)]
 struct Position {
     flame: usize,
@@ -133,7 +133,7 @@ impl Profile {
         self.flames.iter().map(|flame| flame.instructions).sum()
     }
 
-    /// Each call stack, from its program on, with its instructions. One that is too small to be
+    /// Each call stack, from its program on, with its instructions. A stack that is too small to be
     /// drawn counts towards its caller.
     pub fn stacks(&self, spell: impl Fn(&str) -> String, separator: &str) -> Vec<(String, u64)> {
         let names = Vec::from_iter(self.names.iter().map(|name| spell(name)));
@@ -175,7 +175,7 @@ impl Profile {
         hot
     }
 
-    /// `self` must not have been deserialised, since that has no indexes.
+    /// `self` must not have been deserialised, since deserialising loses the indexes.
     pub(crate) fn add(&mut self, other: Profile) {
         let names = Vec::from_iter(other.names.iter().map(|name| self.name(name)));
         let mut places = Vec::new();

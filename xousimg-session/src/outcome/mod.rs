@@ -1,4 +1,4 @@
-//! How a run ended, as data. `wording` has what the user is told of it.
+//! How a run ended, as data. The messages are in `wording`.
 
 mod policy;
 
@@ -14,7 +14,7 @@ use crate::libtest::Position;
 use crate::steps::{ScreenMismatch, StepFailure, StepPlace};
 use crate::usb::UsbStatus;
 
-/// The subject is the one program that `exec` runs.
+/// How a run ended. "The subject" is the one program that `exec` runs.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Ending {
     /// The subject ended by itself.
@@ -30,12 +30,12 @@ pub enum Ending {
         goal: Goal,
         ending: Box<Ending>,
     },
-    /// In a boot check, all that there is has started.
+    /// In a boot check, every stage and program has started.
     Booted {
         stages: Vec<String>,
         programs: usize,
         waits: Vec<DeviceWait>,
-        /// Each might not happen on a device, which has every peripheral.
+        /// Failures that might not happen on a device, which has every peripheral.
         inconclusive_failures: Vec<Ending>,
         copies_log_to_usb: bool,
         /// `None` for a board that has no USB.
@@ -44,7 +44,7 @@ pub enum Ending {
     /// There is no subject, and nothing more can happen under the kernel.
     Idle {
         has_unread_input: bool,
-        /// The threads of each of the user's programs in which one waits for a lock or a reply.
+        /// The threads of each of the user's programs that is waiting for a lock or a reply.
         blocked: Vec<Trace>,
     },
     /// Nothing more can happen in code that has no kernel.
@@ -58,7 +58,7 @@ pub enum Ending {
         signal: u8,
     },
     BootFailed(BootFailure),
-    /// The kernel runs, and these programs do not. `words` are the loader's.
+    /// The kernel runs, and these programs do not. `last_lines` are from the loader.
     NeverStarted {
         programs: Vec<Owner>,
         thread: Trace,
@@ -72,7 +72,7 @@ pub enum Ending {
         words: Vec<String>,
     },
     Crash(Crash),
-    /// With the last that the kernel printed.
+    /// `text` is the kernel's panic message.
     KernelPanic {
         text: String,
     },
@@ -91,7 +91,7 @@ pub enum Ending {
         transfer: Unanswered,
         failure: Box<Ending>,
     },
-    /// The watchdog has bitten, while `thread` had the CPU.
+    /// The watchdog has expired while `thread` had the CPU.
     Watchdog {
         thread: Trace,
     },
@@ -107,7 +107,7 @@ pub enum Ending {
     },
     /// A program waits for a server that nothing will start.
     MissingServer(ServerWait),
-    /// The kernel has panicked for lack of RAM. `process` has the most, and `threads` are its own.
+    /// The kernel has panicked for lack of RAM. `process` uses the most RAM, and owns `threads`.
     OutOfRam {
         board_len: u64,
         process: Owner,
@@ -119,16 +119,16 @@ pub enum Ending {
         subject: Option<Owner>,
         threads: Vec<Trace>,
         waits: Vec<DeviceWait>,
-        /// The pins that software keeps changing, and those whose change would move it.
+        /// The pins that software keeps changing, and the pins that software waits for.
         toggling: Vec<Pin>,
         awaited: Vec<(Pin, Level)>,
     },
 }
 
-/// What a run was to last until.
+/// The condition that a run was waiting for.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Goal {
-    /// The console shows this.
+    /// The console shows this text.
     Text(String),
     /// This step is done.
     Step(StepPlace),
@@ -138,8 +138,7 @@ pub enum Goal {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Crash {
     pub exception: Exception,
-    /// Set if the exception is only how a panic has aborted. These are its place and the lines of its
-    /// message, as far as they were printed.
+    /// If the exception is a panic's abort: the panic's location and message, as far as printed.
     pub panic: Option<Vec<String>>,
     /// The size of the stack that has overflowed, if one has.
     pub overflowed_stack_len: Option<u32>,
@@ -163,9 +162,9 @@ pub struct BootFailure {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Halt {
-    /// How a Baochip's boot code refuses.
+    /// A Baochip's boot code refuses by wiping memory.
     Wiped,
-    /// How a Precursor's loader refuses.
+    /// A Precursor's loader refuses by switching the board off.
     SwitchedOff,
     Panicked,
     /// The code loops or sleeps, and nothing can interrupt it.
@@ -199,7 +198,7 @@ pub struct ServerWait {
     pub threads: Vec<Trace>,
 }
 
-/// A system call that has failed. That may be why its program then fails.
+/// A failed system call, which may be why its program later fails.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum SyscallFailure {
     /// The name server knows no server of this name.
@@ -210,7 +209,7 @@ pub enum SyscallFailure {
 }
 
 impl Ending {
-    /// This ending, for a run that has not reached `goal`.
+    /// Wraps the ending of a run that has not reached `goal`.
     pub(crate) fn short_of(self, goal: Goal) -> Ending {
         match self {
             Ending::Interrupted { .. } | Ending::StepFailed(_) => self,

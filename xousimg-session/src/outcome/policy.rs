@@ -1,4 +1,4 @@
-//! What ends a run. This is the one place that turns a run's purpose into rules.
+//! The rules that end a run. Only this module derives them from the run's purpose.
 
 use xousimg_emulator::Actor;
 
@@ -8,14 +8,14 @@ use crate::options::{Controls, Purpose, UsbUse};
 pub struct StopPolicy {
     /// The run lasts as long as the process with this PID.
     pub subject: Option<u32>,
-    /// The run succeeds once all has started, and has had time to settle.
+    /// The run succeeds once every program has started, and has had time to settle.
     pub ends_once_booted: bool,
     /// A peripheral that is not emulated gives no verdict: its use gets no warning, and neither a
     /// program's wait for it nor a later failure of that program ends the run.
     pub excuses_unemulated_devices: bool,
     /// The run succeeds once the console has shown this text, and the steps are done.
     pub until: Option<String>,
-    /// With no such text, the steps alone are enough.
+    /// Without `until`, the run succeeds once the steps are done.
     pub ends_after_steps: bool,
     /// Software that has come to a stop does not end the run, since a step may yet restart it.
     pub outlasts_software: bool,
@@ -25,8 +25,8 @@ pub struct StopPolicy {
     pub may_stay_in_boot1: bool,
     /// A run that has reached its goal waits for the frame that is being drawn.
     pub waits_for_frame: bool,
-    /// An image that has booted times out alike whether or not its sleeps are skipped. A test is
-    /// judged by how long it keeps the user waiting.
+    /// Skipped sleeps count towards an image's timeout, so that skipping does not change the
+    /// result. A test's timeout counts only host time.
     pub counts_skipped_sleeps: bool,
 }
 

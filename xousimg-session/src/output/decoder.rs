@@ -1,11 +1,11 @@
-//! Gives back what programs wrote, without the carriage returns that the log server adds.
+//! Recovers the text that programs wrote, without the carriage returns that the log server adds.
 
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::Stream;
 
 const PANIC_HEADING: &[u8] = b"PANIC in PID ";
 const PANIC_ENDING: &[u8] = b"Terminating process";
-/// Enough of a line for either.
+/// Long enough for either of those texts.
 const KEPT_LEN: usize = 32;
 
 /// One stream's text, which may be cut anywhere.
@@ -62,7 +62,7 @@ impl Decoder {
         decoded
     }
 
-    /// What was held back in case a newline followed.
+    /// The carriage return that was held back in case a newline followed, if any.
     pub fn finish(&mut self) -> &'static [u8] {
         if std::mem::take(&mut self.is_holding_return) { b"\r" } else { b"" }
     }

@@ -29,7 +29,7 @@ const QUOTED_LINES: usize = 8;
 /// A Baochip's boot code sends this many `X` to the debug UART once it has wiped memory.
 const WIPE_MARKS: usize = 256;
 
-/// What some text has meant for the run.
+/// Something that the run must react to in the guest's output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OutputEvent {
     UntilShown,
@@ -48,7 +48,7 @@ pub struct Output {
     usb_decoder: Option<Decoder>,
     /// The kernel's last line, or all since the kernel began to panic.
     pub kernel_text: String,
-    /// The end of what the boot code has printed.
+    /// The end of the boot code's output.
     boot_text: Vec<u8>,
     /// The end of each program's stderr, by its PID.
     errors: BTreeMap<u32, Vec<u8>>,
@@ -89,7 +89,7 @@ impl Output {
         self.router.route(stream, sender, &decoded.text, notices)
     }
 
-    /// `bytes` are from the USB serial port. They are decoded as `monitor` does.
+    /// `bytes` are from the USB serial port. `monitor` decodes them in the same way.
     pub fn add_from_usb(&mut self, bytes: &[u8], notices: &mut Notices) -> Option<OutputEvent> {
         let decoder = self.usb_decoder.get_or_insert_with(|| Decoder::new(Stream::Boot, true));
         self.router.route_usb(bytes, &decoder.decode(bytes).text, notices)
@@ -100,7 +100,8 @@ impl Output {
         last_lines(&self.boot_text, |_| true)
     }
 
-    /// A loader that skips a file says so early, and then goes on at length.
+    /// The boot code's error lines, or else its last lines. A loader that skips a file says so
+    /// early, and then prints much more.
     pub fn boot_complaints(&self) -> Vec<String> {
         let complains = |line: &str| COMPLAINTS.iter().any(|it| line.to_lowercase().contains(it));
         let complaints = last_lines(&self.boot_text, complains);
@@ -114,7 +115,7 @@ impl Output {
         text.map_or(Vec::new(), |text| last_lines(text, |_| true))
     }
 
-    /// The place of a program's last panic, and then the lines of its message.
+    /// The location of a program's last panic, and then the lines of its message.
     pub fn panic_of(&self, pid: u32) -> Vec<String> {
         let text = String::from_utf8_lossy(self.errors.get(&pid).map_or(&[], Vec::as_slice));
         let lines = text.rsplit_once("panicked at ").map_or("", |(_, rest)| rest).lines();
@@ -123,7 +124,7 @@ impl Output {
         lines.take(QUOTED_LINES).map(str::to_owned).collect()
     }
 
-    /// Passes on the bytes that were held back until the next would show their meaning.
+    /// Passes on the bytes that were held back because their meaning depended on the next byte.
     pub fn flush(&mut self, notices: &mut Notices) {
         let marks = vec![b'X'; std::mem::take(&mut self.held_marks)];
         self.router.print(Stream::BootDebug, &marks, notices);

@@ -28,13 +28,13 @@ struct History {
     last: Option<(Level, Duration)>,
     fast_changes: u32,
     burst: Option<Burst>,
-    /// What the last summary has said of the signal, which is not said again.
+    /// The last summary's description of the signal, which is not repeated.
     last_signal: String,
     colours_shown_at: Option<Duration>,
     unshown_colours: Option<(Duration, Vec<Colour>)>,
 }
 
-/// The fast changes that no line has told of.
+/// Fast changes that no line has reported yet.
 struct Burst {
     start: Duration,
     changes: u64,
@@ -87,7 +87,7 @@ impl Burst {
     }
 }
 
-/// To three digits.
+/// Rounds to three significant digits.
 fn with_prefix(value: f64, unit: &str) -> String {
     let prefixes = [(1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ")];
     let fitting = prefixes.into_iter().find(|&(scale, _)| value >= 0.9995 * scale);
@@ -102,7 +102,8 @@ fn describe(time: Duration) -> String {
 }
 
 impl History {
-    /// Returns the lines that are due at `now`. With `None` the run is over, and all are.
+    /// Returns the lines that are due at `now`. `None` means that the run is over, so every line is
+    /// due.
     fn due_lines(&mut self, now: Option<Duration>) -> Vec<(Duration, String)> {
         let has_passed = |since: Duration, time: Duration| now.is_none_or(|it| it >= since + time);
         let mut lines = Vec::new();

@@ -25,11 +25,11 @@ pub struct Router {
     until: Option<Until>,
     /// Whether the console is the USB serial port, so that the UART is only a detail.
     has_usb_console: bool,
-    /// The same text, while the UART of such a run has not shown it.
+    /// With a USB console, the text of `until` as long as the UART has not shown it.
     until_on_uart: Option<Until>,
     pub is_within_line: bool,
     is_stdout_within_line: bool,
-    /// What other programs have printed while the subject is in the middle of a line.
+    /// Other programs' output, held back while the subject is in the middle of a line.
     interjections: Vec<u8>,
     pub libtest: Libtest,
 }
@@ -167,7 +167,7 @@ impl Router {
         self.print_interjections(notices);
     }
 
-    /// For a test binary that has not reached its summary.
+    /// Prints libtest's captured output, for a binary that has not reached its summary.
     pub fn print_captured_output(&self, notices: &mut Notices) {
         let line_end: &[u8] = if self.is_stdout_within_line { b"\n" } else { b"" };
         notices.text(Sink::Stdout, &[line_end, &self.libtest.held_output(), b"\n"].concat());

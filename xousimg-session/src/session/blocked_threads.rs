@@ -10,17 +10,17 @@ use crate::backtrace::Trace;
 use crate::moment::{Allowance, Moment};
 use crate::outcome::{Ending, ServerWait};
 
-/// For another process to start a server that the subject waits for.
+/// How long another process has to start a server that the subject waits for.
 const TO_GIVE_UP: Allowance = Allowance { time: Duration::from_secs(20), instructions: u64::MAX };
 
 impl Session {
-    /// For a machine on which nothing more can happen.
+    /// The ending for a subject that will never run again.
     pub(super) fn subject_is_blocked(&self, pid: u32) -> Ending {
         let own = self.machine.waiting_threads(pid);
         let has_asked = own.iter().any(|thread| matches!(thread.awaits, Some(Awaited::Reply(_))));
         let mut wait = self.server_wait(pid);
         if wait.is_none() && has_asked {
-            // The server that the subject has asked may be what waits.
+            // The server that the subject has asked may itself be waiting for a server.
             wait = self.server_waits().pop();
             wait.iter_mut().for_each(|wait| wait.threads.extend(self.traces(&own)));
         }
@@ -31,7 +31,7 @@ impl Session {
         )
     }
 
-    /// A board's own services may keep it busy for ever, so the subject is watched by itself too.
+    /// A board's own services may keep it busy for ever, so the subject is also watched separately.
     pub(super) fn when_subject_stands_still(&mut self, pid: u32) -> Option<Ending> {
         let turns = self.machine.turns_of(pid);
         let has_run =
@@ -67,12 +67,12 @@ impl Session {
         traces
     }
 
-    /// For each program that has one, a thread that waits for a server to exist.
+    /// The first thread of each program that waits for a server to exist.
     pub(super) fn server_waits(&self) -> Vec<ServerWait> {
         self.firmware.program_pids().filter_map(|pid| self.server_wait(pid)).collect()
     }
 
-    /// For a run that goes on, or passes, regardless.
+    /// Warns once, in a run that goes on or passes despite those waits.
     pub(super) fn warn_of_server_waits(&mut self) {
         if self.findings.has_warned_of_servers {
             return;

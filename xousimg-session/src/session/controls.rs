@@ -31,7 +31,7 @@ impl Session {
         Ok(())
     }
 
-    /// Applies those of the controls that leave the board as it is.
+    /// Applies the controls that do not change the board.
     pub(super) fn follow(&mut self, purpose: &Purpose, mut controls: Controls) -> Result<()> {
         self.props.pictures = std::mem::take(&mut controls.pictures);
         self.check(&controls)?;
@@ -68,7 +68,7 @@ impl Session {
         }
     }
 
-    /// Fails now for what would fail later in the run.
+    /// Rejects up front the controls that would fail later in the run.
     fn check(&self, controls: &Controls) -> Result<()> {
         if controls.usb != UsbUse::None {
             self.check_step(&Step::Plug)?;
@@ -116,7 +116,7 @@ impl Session {
         Err(error.into())
     }
 
-    /// What the screen shows. It fails for a board that has none.
+    /// The picture on the screen. Fails for a board that has no screen.
     pub fn screen(&self) -> Result<Picture> {
         self.machine.picture().ok_or_else(|| {
             let message = format!("a {} has no screen", self.firmware.board);

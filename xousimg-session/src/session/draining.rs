@@ -8,7 +8,7 @@ use xousimg_emulator::{Machine, Pause};
 use crate::moment::{Allowance, Moment};
 use crate::outcome::Ending;
 
-/// For the log server to print what it has been sent.
+/// How long the log server has to print its queued text.
 const TO_DRAIN: Allowance = Allowance { time: Duration::from_secs(1), instructions: 50_000_000 };
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,4 +1,4 @@
-//! What each of the machine's events means for the run.
+//! Handles the machine's events.
 
 use std::time::Duration;
 
@@ -11,9 +11,9 @@ use crate::outcome::{DeviceWait, Ending, Halt, SyscallFailure};
 use crate::output::OutputEvent;
 use crate::wording::{describe_device, misuse, pins, use_warning};
 
-/// A run that has printed within this much of the board's time is still getting somewhere.
+/// A run that has printed within this much of the board's time is still making progress.
 const RECENTLY: Duration = Duration::from_secs(10);
-/// Mangled. The log server on crates.io has no such module.
+/// The mangled name of a module that the log server on crates.io lacks.
 const XOUS_CORES_LOG_SERVER: &str = "8xous_log8platform";
 
 impl Session {
@@ -70,7 +70,7 @@ impl Session {
         }
     }
 
-    /// The board has printed something.
+    /// Records that the board has printed something.
     pub(super) fn on_activity(&mut self) {
         self.findings.last_output = Moment::of(&self.machine);
         self.input.on_output(self.findings.last_output);
@@ -184,12 +184,12 @@ impl Session {
         let (is_excused, is_listening) =
             (self.policy.excuses_unemulated_devices, self.line().is_listening);
         let ends_the_run = match thread.actor {
-            // Such as boot1, which looks for a USB cable while it waits at its prompt.
+            // For example, boot1 polls for a USB cable while it waits at its prompt.
             Actor::BootCode if device.support.answers() && is_listening => return,
             Actor::Program(_) if self.policy.subject.is_some() => {
                 self.policy.is_subject(thread.actor)
             }
-            // The allowances of a boot check end it.
+            // A boot check's own time limits end the run.
             Actor::Program(_) if is_excused => false,
             Actor::Kernel => true,
             _ => self.is_left_alone() || is_excused,

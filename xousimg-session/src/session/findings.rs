@@ -17,9 +17,9 @@ pub struct Findings {
     /// Each program that has used a device that is not emulated, with the first such device.
     pub used_unemulated_device: BTreeMap<Actor, String>,
     pub waits: Vec<DeviceWait>,
-    /// What has gone wrong in a boot check, and might not on a device.
+    /// Failures in a boot check that might not happen on a device.
     pub inconclusive_failures: Vec<Ending>,
-    /// The latest of each kind, for each program.
+    /// Each program's latest failure of each kind.
     pub syscall_failures: Vec<(SyscallFailure, Thread)>,
     /// The other threads of a process that the kernel is ending for a fault.
     pub threads_at_fault: Option<Vec<Thread>>,
@@ -46,7 +46,7 @@ impl Findings {
         self.syscall_failures.retain(|(known, by)| !(known.is_like(failure) && by.actor == actor));
     }
 
-    /// A test that has passed has coped with each refusal before it.
+    /// A test that has passed has handled every earlier refusal.
     pub fn forget_refusals(&mut self) {
         self.syscall_failures.retain(|(it, _)| matches!(it, SyscallFailure::Disconnected(_)));
     }

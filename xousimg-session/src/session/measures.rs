@@ -1,4 +1,4 @@
-//! Gives out what the machine has measured.
+//! The machine's measurements, for the front end.
 
 use xousimg_emulator::{CodeOwner, TraceEvent};
 
@@ -20,17 +20,17 @@ impl Session {
         }
     }
 
-    /// The sizes so far, with no functions, and so cheap enough to follow a run by.
+    /// The sizes so far, without functions, which is cheap enough to poll.
     pub fn memory_sizes(&self) -> Option<MemoryReport> {
         Some(MemoryReport::of(self.machine.memory_use()?, &self.firmware, false))
     }
 
-    /// What has ended since the last call.
+    /// The trace events that have ended since the last call.
     pub fn take_trace(&mut self) -> Vec<TraceEvent> {
         self.machine.take_trace()
     }
 
-    /// As the figures call it.
+    /// The name that the measurements use for `owner`.
     pub fn name_of(&self, owner: CodeOwner) -> String {
         self.firmware.name_of(owner)
     }

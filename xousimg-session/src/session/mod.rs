@@ -45,12 +45,12 @@ use crate::steps::Script;
 
 /// About half a millisecond of the host's time.
 const SLICE_INSTRUCTIONS: u64 = 250_000;
-/// While a script or a key is under way, this is how late its next step may be.
+/// The longest sleep during a script or a key press, and so the most that a step can be late.
 const MAX_SCRIPTED_SLEEP: Duration = Duration::from_millis(10);
-/// While an allowance runs, a sleep is cut into these, so that the allowance is not overshot by much.
+/// The longest sleep while a time limit runs, so that the limit is not overshot by much.
 const MAX_TIMED_SLEEP: Duration = Duration::from_millis(100);
 
-/// What one slice has come to.
+/// The result of one slice.
 #[derive(Debug)]
 #[allow(clippy::large_enum_variant, reason = "one is returned for each slice, and none is kept")]
 pub enum Status {
@@ -67,7 +67,7 @@ pub enum Status {
 pub struct Process {
     pub pid: u32,
     pub name: Option<String>,
-    /// The bytes of main RAM that it owns, by the kernel's count.
+    /// The bytes of main RAM that the process owns, by the kernel's count.
     pub ram: u64,
 }
 
@@ -167,7 +167,7 @@ impl Session {
             self.progress.restart_timer(&self.machine);
         }
         match pause {
-            // The last step has ended the run, or has given a board that was blocked new power.
+            // The last step has ended the run, or has power-cycled a blocked board.
             _ if self.draining.is_some() || self.progress.powered_on != powered_on => {
                 Status::Running
             }
@@ -197,13 +197,13 @@ impl Session {
                 }
                 status => status,
             },
-            // Such as boot1, which waits at its prompt for the script's key.
+            // For example, boot1 waits at its prompt for the script's key.
             _ if is_scripted && self.progress.phase() == Phase::Booting => Status::Running,
             _ => self.when_overdue().map_or(Status::Running, Status::Over),
         }
     }
 
-    /// What has come about since the last call.
+    /// The notices since the last call.
     pub fn take_notices(&mut self) -> Vec<Notice> {
         self.notices.take()
     }
@@ -285,7 +285,7 @@ impl Session {
         self.findings.crashed_thread.as_ref()
     }
 
-    /// Which of the firmware's stages ran last.
+    /// The index of the boot stage that ran last.
     pub fn stage_index(&self) -> usize {
         self.progress.stage()
     }

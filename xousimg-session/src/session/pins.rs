@@ -13,20 +13,20 @@ use crate::outcome::Ending;
 use crate::output::PinLog;
 use crate::wording::pins;
 
-/// A failure this soon after a transfer that nothing answered may come of that. It includes the
-/// time in which the console prints its last lines.
+/// A failure this soon after an unanswered transfer may be caused by it. The time allows for the
+/// delay in which the console prints its last lines.
 const JUST_NOW: Duration = Duration::from_secs(2);
-/// A line about a pin waits for the console to finish its own line, unless it pauses this long.
+/// A pin's log line waits for the console to finish its line, unless the console pauses this long.
 const TO_END_A_LINE: Duration = Duration::from_millis(50);
 
-/// What follows the pins for the front end.
+/// The front end's probes on the pins.
 #[derive(Default)]
 pub(super) struct Watch {
     pins: PinSet,
     log: Option<PinLog>,
     last_logged: Duration,
     records: bool,
-    /// Whether somebody would miss it if the run ended while the pins still change.
+    /// Whether anybody sees the pins, so that the run should go on while they change.
     is_followed: bool,
 }
 
@@ -55,7 +55,7 @@ impl Session {
         Err(Diagnostic::error("pins", message).help(help).into())
     }
 
-    /// Has the machine follow a step's pin, beside those of the front end.
+    /// Watches a step's pin as well as the front end's pins.
     pub(super) fn watch_also(&mut self, pin: Option<Pin>) {
         let pins = self.watch.pins | PinSet::from_iter(pin);
         if pins != self.machine.watched_pins() {
@@ -93,7 +93,8 @@ impl Session {
         }
     }
 
-    /// For a run whose CPU has stopped. Lets time pass and returns true if there is more to see.
+    /// After the CPU has stopped, lets time pass if a watched pin may still change. Returns whether
+    /// time passed.
     pub(super) fn outlasts_cpu(&mut self) -> bool {
         let watched = self.machine.watched_pins();
         let pins = if watched.is_empty() { PinSet::package() } else { watched };
@@ -128,7 +129,7 @@ impl Session {
         self.findings.unanswered = Some((transfer, Moment::of(&self.machine)));
     }
 
-    /// Adds what the pins have to do with `ending`.
+    /// Adds an awaited pin or an unanswered transfer to the explanation of `ending`.
     pub(super) fn explain_by_pins(&mut self, ending: Ending) -> Ending {
         let uptime = self.machine.uptime();
         let recent = self.findings.unanswered.filter(|(_, when)| uptime - when.uptime <= JUST_NOW);

@@ -1,4 +1,4 @@
-//! Keeps what a failure's report will need, while it can still be read, and completes the ending.
+//! Saves the state for a failure's report while it can still be read, and completes the ending.
 
 use std::time::Duration;
 
@@ -7,9 +7,9 @@ use xousimg_emulator::{Actor, Cause, Exception, Thread};
 use super::Session;
 use crate::outcome::{Crash, EarlyExit, Ending};
 
-/// In the kernel's panic, whichever of its allocations has failed.
+/// Appears in the kernel's panic for any failed allocation.
 const OUT_OF_MEMORY: &str = "OutOfMemory";
-/// A panic that was printed longer before the end than this has not ended its program.
+/// A panic that was printed longer ago than this did not cause the crash.
 const JUST_NOW: Duration = Duration::from_secs(2);
 
 impl Session {
@@ -18,8 +18,8 @@ impl Session {
         self.output.flush(&mut self.notices);
     }
 
-    /// Completes `ending` with what was printed since it came about, and reports what led to it.
-    /// `ending` is from [`Session::advance`], or is the front end's own.
+    /// Completes `ending` with the output that followed it, and reports what led to it. `ending` is
+    /// from [`Session::advance`], or is the front end's own.
     pub fn finish(&mut self, mut ending: Ending) -> Ending {
         self.machine.finish_measuring();
         self.finish_usb();
@@ -38,7 +38,7 @@ impl Session {
         }
     }
 
-    /// `thread` asks for the subject to end.
+    /// Saves the subject's threads and captured output as `thread` exits the process.
     pub(super) fn look_at_exit(&mut self, thread: Thread) {
         self.output.router.libtest.read_running_tests(&self.machine);
         self.findings.threads_at_exit = self.other_threads(&thread);
@@ -96,7 +96,7 @@ impl Session {
             matches!(crash.exception.cause, Cause::IllegalInstruction | Cause::Breakpoint);
         let is_recent = |&when: &Duration| self.machine.uptime() - when <= JUST_NOW;
         let has_said_so = self.output.panicked.get(&pid).is_some_and(is_recent);
-        // With the user's own frames in sight, the backtrace is the judge.
+        // If the backtrace has the user's own frames, it alone decides.
         let is_panic = crash.thread.is_panicking() || has_said_so && !crash.thread.has_own_frame();
         (is_abort && is_panic)
             .then(|| if has_said_so { self.output.panic_of(pid) } else { Vec::new() })
@@ -112,7 +112,7 @@ impl Session {
             other => other,
         };
         if let Some(pid) = self.policy.subject.filter(|_| is_cut_short) {
-            // The memory of a process that has ended was read in time.
+            // If the process has ended, its buffers were read just before.
             if self.machine.ram_of(pid) > 0 {
                 self.output.router.libtest.read_running_tests(&self.machine);
             }

@@ -9,18 +9,18 @@ use xousimg_emulator::{Actor, Machine};
 use crate::firmware::Firmware;
 use crate::moment::{Allowance, Moment};
 
-/// For all boot stages together. A Dabao's take 100 million instructions, and a Precursor's
-/// loader switches off 15 s after it refuses.
+/// The limit for all boot stages together. A Dabao's stages take 100 million instructions, and a
+/// Precursor's loader switches off 15 s after it refuses.
 const TO_LAST_STAGE: Allowance =
     Allowance { time: Duration::from_secs(60), instructions: 2_000_000_000 };
-/// For the kernel to start every program.
+/// The limit for the kernel to start every program.
 const TO_ALL_STARTED: Allowance =
     Allowance { time: Duration::from_secs(20), instructions: 1_000_000_000 };
-/// A boot check goes on for this long after that, since a program that does not fit its system
-/// fails as it sets itself up.
+/// A boot check goes on for this long after the last program starts, since a program that does not
+/// fit its system fails as it sets itself up.
 const TO_SETTLE: Allowance = Allowance { time: Duration::from_secs(12), instructions: 100_000_000 };
 /// With swap, programs page in and a database is formatted first. The badge takes 1.1 billion
-/// instructions over that.
+/// instructions to do so.
 const TO_SETTLE_WITH_SWAP: Allowance = Allowance { instructions: 2_000_000_000, ..TO_SETTLE };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,13 +29,13 @@ pub enum Phase {
     Booting,
     /// The kernel has yet to start some program.
     StartingPrograms,
-    /// All that there is has started.
+    /// Every stage and program has started.
     Running,
 }
 
 #[derive(Serialize, Deserialize)]
 pub struct Progress {
-    /// Where each stage of boot code is entered.
+    /// The entry address of each boot stage.
     entries: Vec<u32>,
     has_kernel: bool,
     has_swap: bool,
@@ -96,7 +96,7 @@ impl Progress {
         self.unstarted.iter().copied()
     }
 
-    /// Where each stage but the first is entered.
+    /// The entry address of each stage but the first.
     pub fn later_entries(&self) -> impl Iterator<Item = u32> {
         self.entries.iter().skip(1).copied()
     }
@@ -121,7 +121,7 @@ impl Progress {
         }
     }
 
-    /// Other programs have been flashed, so the run no longer waits for the first ones.
+    /// Other programs have been flashed, so stop waiting for the original programs.
     pub fn forget_programs(&mut self, machine: &Machine) {
         self.change(machine, |progress| progress.unstarted.clear());
     }
@@ -142,7 +142,7 @@ impl Progress {
         *self = Progress { phase_began, time_slept, powered_on, ..Progress::new(firmware) };
     }
 
-    /// For after [`Progress::on_restart`], if the user has caused the restart.
+    /// Call this after [`Progress::on_restart`] if the user has caused the restart.
     pub fn on_power_cycle(&mut self, machine: &Machine) {
         (self.phase_began, self.powered_on) = (Moment::of(machine), machine.uptime());
     }
@@ -155,12 +155,12 @@ impl Progress {
         }
     }
 
-    /// Whether all that there is has started, and that long ago.
+    /// Whether every stage and program started at least `limit` ago.
     pub fn has_run_for(&self, allowance: &Allowance, machine: &Machine) -> bool {
         self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine)
     }
 
-    /// Whether this phase has had its time. [`Phase::Running`] has a limit only in a run that
+    /// Whether this phase has exceeded its limit. [`Phase::Running`] has a limit only in a run that
     /// `ends_once_booted`.
     pub fn is_overdue(&self, machine: &Machine, ends_once_booted: bool) -> bool {
         let none_has_started = self.unstarted.len() == self.program_count;

@@ -18,17 +18,19 @@ use crate::steps::{
     StepFailure, differences,
 };
 
-/// What the steps need besides the board.
+/// The state that steps need, besides the board and the script.
 #[derive(Default)]
 pub(super) struct Props {
-    /// What the file of each `camera` and `expect-screen` holds.
+    /// The picture in the file of each `camera` and `expect-screen`.
     pub pictures: BTreeMap<PathBuf, Picture>,
     /// Whether a client gives more steps, once the run's own are done.
     pub awaits_client: bool,
-    /// Whether the input is live once a script is done. A script types alike whoever watches it.
+    /// Whether the input is live once a script is done. A script types at the same pace whether or
+    /// not anybody watches.
     pub is_attended: bool,
     pub recording: Option<Recording>,
-    /// The picture that has come closest to that of the current step, and how many pixels differ.
+    /// The screen that has come closest to the current step's picture, after its count of differing
+    /// pixels.
     closest: Option<(usize, Picture)>,
     /// Whether the pin of the current step has had its level during the last slice.
     has_seen_level: bool,
@@ -41,7 +43,8 @@ impl Session {
         self.script.is_open() && self.script.is_finished() && self.draining.is_none()
     }
 
-    /// For a run that [awaits a step](Session::awaits_step). `picture` is what its file holds.
+    /// Queues a client's step, in a run that [awaits one](Session::awaits_step). `picture` is from
+    /// the step's file.
     pub fn push_step(&mut self, step: Step, picture: Option<Picture>) -> Result<()> {
         self.accept(&step, picture)?;
         self.script.push(step, Moment::of(&self.machine));
@@ -50,13 +53,13 @@ impl Session {
         Ok(())
     }
 
-    /// What has gone wrong with the client's steps since the last call. The run goes on.
+    /// The first failure of a client's step since the last call. The run goes on.
     pub fn take_step_failure(&mut self) -> Option<StepFailure> {
         self.props.client_failure.take()
     }
 
-    /// For a person, who sees for themselves when the board is ready. A step that only checks the
-    /// board is recorded, and not taken.
+    /// Takes a person's step at once, since they can see when the board is ready. A step that only
+    /// checks the board is recorded, and not taken.
     pub fn take_step_now(&mut self, step: Step, picture: Option<Picture>) -> Result<()> {
         self.accept(&step, picture)?;
         if step.acts() {
@@ -67,12 +70,12 @@ impl Session {
         Ok(())
     }
 
-    /// What has been done to the board so far, if the controls have asked for that.
+    /// The steps taken so far. Empty unless the controls have a page.
     pub fn recorded_steps(&self) -> Vec<Step> {
         self.props.recording.as_ref().map_or(Vec::new(), Recording::steps)
     }
 
-    /// What the file of a step holds.
+    /// The picture in a step's file.
     pub fn picture_of(&self, path: &Path) -> Option<&Picture> {
         self.props.pictures.get(path)
     }

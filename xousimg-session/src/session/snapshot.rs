@@ -1,6 +1,7 @@
 //! A session as bytes, for a later run of the same build to go on from.
 //!
-//! They are the magic, the name of the build on a line, the deflated contents, and the SHA-256 of all that.
+//! The format is the magic, the build's name on a line, the deflated contents, and the SHA-256 of
+//! all three.
 
 use std::ffi::OsString;
 use std::io::{Read, Write};
@@ -28,7 +29,7 @@ const DIGEST_LEN: usize = 32;
 /// The path and the fingerprint of the ELF file of each stage and process, if it has one.
 type ElfFiles = Vec<Option<(OsString, [u8; 32])>>;
 
-/// A run between two steps of its script, for other runs whose scripts start alike.
+/// A run between two steps of its script, for other runs whose scripts start with the same steps.
 #[derive(Serialize, Deserialize)]
 pub struct Checkpoint {
     #[serde(with = "serde_bytes")]
@@ -50,7 +51,7 @@ impl Session {
         bytes
     }
 
-    /// Goes on with a console run from its `snapshot`, which messages call `name`.
+    /// Resumes a console run from its `snapshot`, which messages call `name`.
     pub fn resume(
         name: &str,
         snapshot: &[u8],
@@ -67,12 +68,12 @@ impl Session {
         Ok(session)
     }
 
-    /// Changes with the tool, and with anything that the board or its ELF files hold.
+    /// A hash of the tool's build, the board's state and the ELF files.
     pub fn digest(&self) -> [u8; 32] {
         Sha256::new().chain_update(BUILD).chain_update(self.contents()).finalize().into()
     }
 
-    /// For a run that has just come to one of [`Script::bookmark_places`](crate::Script).
+    /// Call this when the run has just reached one of [`Script::bookmark_places`](crate::Script).
     pub fn checkpoint(&self) -> Option<Checkpoint> {
         let bookmark = self.script.bookmark().filter(|_| self.draining.is_none())?;
         let (may_stay_in_boot1, is_within_line) =
@@ -80,8 +81,8 @@ impl Session {
         Some(Checkpoint { contents: self.contents(), bookmark, may_stay_in_boot1, is_within_line })
     }
 
-    /// The run that `controls` would have come to after `count` steps, as another run has come to
-    /// `checkpoint`. `None` if one of its own steps might have failed on the way.
+    /// Starts a run of `controls` at step `count`, from another run's `checkpoint`. `None` if one
+    /// of the skipped steps might have failed.
     pub fn from_checkpoint(
         checkpoint: &Checkpoint,
         count: usize,

@@ -1,4 +1,4 @@
-//! The endings of a run that has stopped getting anywhere.
+//! The endings of a run that has stopped making progress.
 
 use std::time::Duration;
 
@@ -16,8 +16,8 @@ const TO_ENUMERATE: Allowance =
     Allowance { time: Duration::from_secs(20), instructions: 2_000_000_000 };
 
 impl Session {
-    /// The ending for a run whose front end has given it `after` in all. `None` if the run has an
-    /// ending of its own already, and only prints its last lines.
+    /// The ending for a run that has reached the front end's timeout of `after`. `None` if the run
+    /// has an ending of its own already, and only prints its last lines.
     pub fn time_out(&self, after: Duration) -> Option<Ending> {
         self.draining.is_none().then(|| Ending::Timeout {
             after,
@@ -40,7 +40,7 @@ impl Session {
         }
         let is_deaf = self.output.has_wiped || !self.machine.can_be_interrupted_by_input();
         if is_idle || !is_deaf {
-            // A machine that is blocked will never be more ready.
+            // A blocked machine will not become any more ready, so type now.
             let (input, line) = self.console();
             if input.type_into(line, true) {
                 return Status::Running;
@@ -93,7 +93,7 @@ impl Session {
             return None;
         }
         match self.progress.phase() {
-            // Such as boot1, at its prompt.
+            // For example, boot1 waits at its prompt.
             Phase::Booting if self.line().is_listening && self.expects_input() => None,
             Phase::Booting => Some(self.boot_code_has_ended(Halt::Overdue)),
             Phase::StartingPrograms => Some(self.never_started()),
@@ -152,7 +152,7 @@ impl Session {
         Ending::BootFailed(BootFailure { halt, next, thread, words, refuses_on_screen })
     }
 
-    /// What messages call each stage of boot code, and then the kernel.
+    /// The name in messages of each boot stage, then of the kernel.
     fn stages(&self) -> impl Iterator<Item = String> {
         let stages = self.firmware.stages.iter().map(|stage| stage.description.clone());
         stages.chain(self.firmware.has_kernel().then(|| self.owner(Actor::Kernel).to_string()))

@@ -1,4 +1,4 @@
-//! Joins the USB host to the run: its events, its text, and why there is none.
+//! Connects the USB host to the run: its events, its text, and the warning when no text comes.
 
 use std::time::Duration;
 
@@ -15,14 +15,14 @@ use crate::wording::usb as wording;
 /// A keyboard's line is shown once it ends, or once no key has followed for this long.
 const TYPING_PAUSE: Duration = Duration::from_secs(1);
 const MAX_TYPING_LEN: usize = 1024;
-/// After this, a console that has shown nothing is explained. The badge first formats a database.
+/// A console that stays silent this long gets a warning. The badge first formats a database.
 const TO_SPEAK: Allowance =
     Allowance { time: Duration::from_secs(12), instructions: 2_000_000_000 };
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Usb {
     pub host: UsbHost,
-    /// What a keyboard has typed of its line, and the uptime of its last key.
+    /// The keyboard's unfinished line, and the uptime of its last key.
     typing: String,
     last_key: Duration,
     /// Set from the start of the run or of a kernel, until the user has seen something from USB, or
@@ -97,7 +97,7 @@ impl Session {
         }
     }
 
-    /// For a run that is over.
+    /// Prints what is left to say of USB once the run is over.
     pub(super) fn finish_usb(&mut self) {
         self.show_typing();
         self.explain_silence();
@@ -177,7 +177,7 @@ impl Session {
         }
     }
 
-    /// A boot check has a summary instead.
+    /// Only `--verbose` shows these in a boot check, which has a summary instead.
     fn tell(&mut self, verb: &'static str, text: String) {
         let kind = if self.output.router.hides_all() { Notice::Detail } else { Notice::Status };
         self.notices.push(kind(verb, text));

@@ -1,4 +1,4 @@
-//! A step that has failed, as data. `wording` has what the user is told of it.
+//! A step that has failed, as data. The messages are in `wording`.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -14,15 +14,15 @@ pub struct StepFailure {
     pub(crate) cause: StepCause,
     /// The board's uptime.
     pub(crate) time: Duration,
-    /// Where the software stands, if it may have hung.
+    /// Each thread's backtrace, if the software may have hung.
     pub(crate) threads: Vec<Trace>,
 }
 
-/// Which step of a script is meant.
+/// Identifies a step of a script.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct StepPlace {
     pub index: usize,
-    /// As the user would write it.
+    /// The step as the user would write it.
     pub text: String,
     pub is_in_press: bool,
 }
@@ -31,7 +31,7 @@ pub struct StepPlace {
 pub enum StepCause {
     /// The console has shown the text of a `never`.
     Forbidden(String),
-    /// No step expected that.
+    /// The board restarted, and no step expected it.
     Restarted,
     /// The step has waited this long in vain.
     Overdue(Duration, Missed),
@@ -44,11 +44,11 @@ pub enum Missed {
     Text(String),
     Typing,
     Restart,
-    /// With how many writes there were.
+    /// The number of writes that were made.
     FlashWrite(u32),
-    /// With the level that the pin has kept.
+    /// The level that the pin has kept.
     Pin(Level),
-    /// With a step for each part that would pass now.
+    /// For each part, the step that would have passed.
     Leds(Vec<String>),
     Screen(ScreenMismatch),
 }
@@ -57,7 +57,7 @@ pub enum Missed {
 pub struct ScreenMismatch {
     pub path: PathBuf,
     pub expected: Picture,
-    /// Of all that the screen has shown during the step, the most like `expected`.
+    /// The screen during the step that came closest to `expected`.
     pub actual: Picture,
 }
 
@@ -75,7 +75,7 @@ pub fn step_subject(index: usize) -> String {
     format!("step {}", index + 1)
 }
 
-/// The index of each pixel that differs. The pictures have one size.
+/// The index of each pixel that differs. The pictures must have the same size.
 pub fn differences<'a>(one: &'a Picture, other: &'a Picture) -> impl Iterator<Item = usize> + 'a {
     let pairs = one.pixels.iter().zip(&other.pixels).enumerate();
     pairs.filter(|(_, (one, other))| one != other).map(|(index, _)| index)

@@ -1,4 +1,4 @@
-//! What `expect-leds` asks of a board's LEDs.
+//! The patterns of `expect-leds`.
 
 use xousimg_emulator::{Colour, Lights, Pin};
 use xousimg_model::text::quoted_list;
@@ -19,21 +19,21 @@ const HUES: [(&str, [bool; 3]); 8] = [
 pub struct LedPattern {
     /// With `None`, all of the board's LEDs count.
     pin: Option<Pin>,
-    /// One for each LED, or one for all of them.
+    /// A shade for each LED, or a single shade for all of them.
     shades: Vec<Shade>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Shade {
     Exactly(Colour),
-    /// At any brightness.
+    /// A named colour, at any brightness.
     Hue(&'static str),
     On,
     Any,
 }
 
 impl LedPattern {
-    /// What `lights` shows now.
+    /// The pattern that `lights` shows.
     pub fn exactly(lights: &Lights) -> LedPattern {
         let shade = |&colour: &Colour| match colour {
             Colour::BLACK => Shade::Hue("off"),

@@ -38,7 +38,7 @@ const MAX_TIME: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
 /// Why a step's values are wrong.
 enum Fault {
-    /// They do not have the form of the step's usage. The text says more.
+    /// The values do not fit the step's usage. The text is appended to the message.
     Form(&'static str),
     Value(String),
 }
@@ -82,7 +82,7 @@ fn usage_of(name: &str) -> Option<(&'static str, &'static [&'static str])> {
     USAGES.into_iter().find(|(known, _)| known.eq_ignore_ascii_case(name))
 }
 
-/// `None` if no step has that name. `joints` are what follows the name, and each value.
+/// `None` if no step has that name. `separators` follow the name and each value.
 fn parse(name: &str, value: &str, joints: [&str; 2]) -> Option<Result<Step, String>> {
     let (name, usage) = usage_of(name)?;
     Some(parse_values(name, value).map_err(|fault| match fault {

@@ -1,4 +1,5 @@
-//! Says when each step is due, and follows the console and the restarts. It touches no board.
+//! The interpreter: says when each step is due, and follows the console and the restarts, without
+//! touching a board.
 
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ use crate::moment::Moment;
 // How long a step may take, unless `timeout` says.
 const TO_EXPECT: Duration = Duration::from_secs(10);
 pub const TO_AWAIT: Duration = Duration::from_secs(60);
-/// Longer than all the allowances of a boot.
+/// Longer than all the time limits of a boot together.
 const TO_BOOT: Duration = Duration::from_secs(120);
 const MAX_UNMATCHED_LEN: usize = 64 << 10;
 /// A script whose board has printed more than this has no bookmarks.
@@ -48,18 +49,18 @@ pub struct Script {
     seen: Bookmark,
 }
 
-/// What a script has seen between two steps. Another script that starts alike can go on from it.
+/// A script's state between two steps. Another script with the same first steps can resume from it.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Bookmark {
     step_began: Moment,
     last_activity: Moment,
     /// The console's text since the last key, and since the last `until` was matched.
     unmatched: Vec<u8>,
-    /// All of the console's text, while that is short.
+    /// All of the console's text, up to `MAX_TRANSCRIPT_LEN`.
     transcript: Option<Vec<u8>>,
 }
 
-/// What a script wants next.
+/// The front end's next action for a script.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Action {
     /// Something that the passing of time alone will not bring: a text, or the end of the boot.
@@ -116,12 +117,12 @@ impl Script {
         counts_writes(&self.steps[self.next..])
     }
 
-    /// For a script that is finished. From now on its steps come from [`Script::push`].
+    /// Lets a finished script take more steps from [`Script::push`].
     pub(crate) fn open(&mut self) {
         (self.is_open, self.strictness, self.seen.transcript) = (true, Strictness::Strict, None);
     }
 
-    /// For an open script that is finished.
+    /// Adds a step to an open script that is finished.
     pub(crate) fn push(&mut self, step: Step, now: Moment) {
         self.steps.push(step);
         (self.is_finished, self.seen.step_began) = (false, now);
@@ -130,7 +131,7 @@ impl Script {
         }
     }
 
-    /// The places at which scripts that start alike can part, each as a count of steps.
+    /// Each count of steps after which scripts with the same first steps can diverge.
     pub fn bookmark_places(steps: &[Step]) -> impl Iterator<Item = usize> {
         let shared = steps.iter().take_while(|step| !matches!(step, Step::Screenshot(_)));
         let is_place = |&(count, step): &(usize, &Step)| {
@@ -140,13 +141,13 @@ impl Script {
         (1..).zip(shared).filter(is_place).map(|(count, _)| count)
     }
 
-    /// For a script that has just come to one of its [`Script::bookmark_places`].
+    /// Call this when the script has just reached one of its [`Script::bookmark_places`].
     pub(crate) fn bookmark(&self) -> Option<Bookmark> {
         (self.seen.transcript.is_some() && self.failure.is_none()).then(|| self.seen.clone())
     }
 
-    /// For a new script whose first `count` steps have led another script to `bookmark`, but for
-    /// any `never`. Returns false if one of those might have failed.
+    /// Skips the first `count` steps of a new script. Apart from any `never`, the same steps led
+    /// another script to `bookmark`. Returns false if a `never` might have failed.
     pub(crate) fn skip_to(&mut self, count: usize, bookmark: Bookmark) -> bool {
         let transcript = bookmark.transcript.as_deref().unwrap_or_default();
         let is_clean = (0..count).all(|index| !self.adopt_rule(index, transcript));
@@ -274,7 +275,7 @@ impl Script {
         self.is_finished |= self.is_open;
     }
 
-    /// The current step has not got what it waits for. It fails once it has had its time.
+    /// The current step has not got what it waits for. The step fails once its time is up.
     pub(crate) fn miss(&mut self, board: BoardState, missed: impl FnOnce() -> Missed) {
         let limit = match self.current() {
             Some(Step::ExpectPin(..) | Step::ExpectLeds(_)) if !board.has_booted => {
@@ -293,14 +294,14 @@ impl Script {
         }
     }
 
-    /// For an open script. The client's step has failed, and the client may give another.
+    /// Abandons the failed step of an open script, so that the client may give another.
     pub(crate) fn give_up(&mut self, now: Moment) {
         if !self.is_finished {
             self.pass(now);
         }
     }
 
-    /// For a step that acts on the board, or looks at it.
+    /// Waits until the board is ready for a step that acts on it or looks at it.
     fn when_ready(&mut self, step: Step, board: BoardState) -> Action {
         let is_ready = match step.acts() {
             _ if self.has_begun || self.is_timed(board.has_booted) => true,
@@ -333,7 +334,7 @@ impl Script {
         if self.is_finished { Action::Finish } else { Action::LetTimePass }
     }
 
-    /// So that a script never passes in place of a boot that fails.
+    /// Waits for the boot, so that a script cannot pass when the boot fails.
     fn await_boot(&mut self, board: BoardState) -> Action {
         if self.is_strict() && board.now.uptime - board.powered_on >= TO_BOOT {
             self.fail(self.next, StepCause::Overdue(TO_BOOT, Missed::Boot), board.now);
@@ -402,7 +403,7 @@ impl Script {
         }
     }
 
-    /// No earlier text is an answer to what is done now.
+    /// Earlier text must not match an `until` that follows this step.
     fn forget_text(&mut self, now: Moment) {
         self.seen.unmatched.clear();
         self.seen.last_activity = now;

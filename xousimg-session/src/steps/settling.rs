@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::moment::Moment;
 
-/// The CPU has been idle for this long since the last key and the last output;
+/// A board has settled once its CPU has idled this long since the last key and the last output;
 const WHEN_SILENT_FOR: Duration = Duration::from_millis(500);
 /// or for this long since the step began, whatever the board has logged meanwhile;
 const WHEN_IDLE_FOR: Duration = Duration::from_secs(1);
@@ -12,7 +12,7 @@ const WHEN_IDLE_FOR: Duration = Duration::from_secs(1);
 pub const SOON: Duration = Duration::from_secs(2);
 pub const AT_LAST: Duration = Duration::from_secs(10);
 
-/// What a script needs to know of the board.
+/// The board's state, as far as a script needs it.
 #[derive(Clone, Copy, Default)]
 pub struct BoardState {
     pub now: Moment,
@@ -28,7 +28,7 @@ pub struct BoardState {
 }
 
 impl BoardState {
-    /// `patience` is [`SOON`] or [`AT_LAST`].
+    /// `limit` is [`SOON`] or [`AT_LAST`].
     pub(super) fn has_settled(&self, began: Moment, activity: Moment, patience: Duration) -> bool {
         let is_calm = self.now.waited - activity.waited >= WHEN_SILENT_FOR
             || self.now.waited - began.waited >= WHEN_IDLE_FOR;

@@ -10,7 +10,8 @@ use xousimg_emulator::{Button, Level, Orientation, Pin, SUPPLY_MILLIVOLTS};
 use super::leds::LedPattern;
 use crate::moment;
 
-/// It prints as `--press` takes it. Times are the board's, and no text is empty but that of `Type`.
+/// A step displays in the syntax of `--press`. Times are the board's. Only `Type` may have an empty
+/// text.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     Press(Button),
@@ -32,7 +33,7 @@ pub enum Step {
     /// With a number, the power fails in the middle of that write to flash.
     PowerCycle(Option<NonZeroU32>),
     Wait(Duration),
-    /// For this text to be on the console.
+    /// Waits for this text on the console.
     Until(String),
     /// From now on, this text on the console fails the run.
     Never(String),
@@ -48,7 +49,7 @@ pub enum Step {
 }
 
 impl Step {
-    /// As a line of a script.
+    /// The step as a line of a script.
     pub fn line(&self) -> String {
         let (name, values) = self.words();
         [name.to_owned()].into_iter().chain(values).collect::<Vec<_>>().join(" ")

@@ -25,8 +25,8 @@ impl Until {
     }
 }
 
-/// Whether `output` has `text`, which is not empty. Leaves what follows that text, or else what may
-/// be the start of it.
+/// Whether `output` has `text`, which is not empty. Leaves in `output` only the bytes after the
+/// match, or else the bytes that may start a match.
 pub fn skip_past(text: &str, output: &mut Vec<u8>) -> bool {
     let found = output.windows(text.len()).position(|window| window == text.as_bytes());
     let done_with = match found {
@@ -37,13 +37,13 @@ pub fn skip_past(text: &str, output: &mut Vec<u8>) -> bool {
     found.is_some()
 }
 
-/// For a run that has failed with `error`.
+/// Adds the missing `text` to the `error` of a failed run.
 pub fn lead_with(text: &str, mut error: Diagnostic) -> Diagnostic {
     error.message = format!("the console never showed `{text}`: {}", error.message);
     error
 }
 
-/// For a run that would otherwise have succeeded. `how` says how it ended.
+/// The error for a run that would otherwise have succeeded. `how` says how the run ended.
 pub fn never_shown(text: &str, how: &str) -> Diagnostic {
     Diagnostic::error("until", format!("the run ended before the console showed `{text}`"))
         .note(how)

@@ -24,9 +24,9 @@ pub struct CallFrames {
 
 struct Table<S> {
     section: S,
-    /// In the order of their addresses.
+    /// Sorted by address.
     functions: Vec<FrameDescriptionEntry<Bytes>>,
-    /// Of the function that comes first in the section.
+    /// The offset of the section's first function entry.
     first_offset: Option<usize>,
 }
 
@@ -51,7 +51,7 @@ impl CallFrames {
         found.or_else(|| self.debug_frame.unwinding_at(address, bases))
     }
 
-    /// The address of an entry of `.eh_frame`, as for the next.
+    /// The address of the entry in `.eh_frame` for the code at `address`.
     pub fn entry_for(&self, address: u32) -> Option<u32> {
         let offset = self.eh_frame.function_at(address.into())?.offset();
         self.eh_frame_address.checked_add(offset as u32)

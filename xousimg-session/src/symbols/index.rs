@@ -1,4 +1,4 @@
-//! Where an ELF file has its sections, and its functions in the order of their addresses.
+//! An index of an ELF file's sections, and of its functions by address.
 
 use std::collections::BTreeMap;
 use std::ffi::CStr;
@@ -70,7 +70,7 @@ impl Index {
             && source.seek(SeekFrom::Start(section.offset)).is_ok()
         {
             bytes.try_reserve_exact(section.len as usize).ok();
-            // What is missing from a file that was cut short fails to parse.
+            // A truncated section fails later, when it is parsed.
             source.take(section.len).read_to_end(&mut bytes).ok();
         }
         bytes

@@ -1,4 +1,4 @@
-//! Which instructions each source line has become.
+//! The address ranges of each source line.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -24,7 +24,7 @@ pub struct LineTable<'a> {
 }
 
 impl LineTable<'_> {
-    /// `lines` is of the same file. A unit that cannot be read is left out.
+    /// `lines` and `dwarf` are from the same file. A unit that cannot be read is left out.
     pub fn read(&mut self, dwarf: &Dwarf<Bytes>, lines: &addr2line::Context<Bytes>) {
         let mut headers = dwarf.units();
         while let Ok(Some(header)) = headers.next() {

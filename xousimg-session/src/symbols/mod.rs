@@ -34,7 +34,7 @@ struct Lines {
 
 pub struct Symbols {
     path: PathBuf,
-    /// Where the paths in the file start from, unless they are ready to be shown.
+    /// The directory that the file's source paths are relative to, if they need one.
     source_root: Option<PathBuf>,
     source: RefCell<Box<dyn Source>>,
     index: OnceCell<Index>,
@@ -110,7 +110,7 @@ impl Symbols {
         table.ranges
     }
 
-    /// Changes whenever a function or a source line moves.
+    /// A hash that changes whenever a function or a source line moves.
     pub(crate) fn fingerprint(&self) -> [u8; 32] {
         let mut hash = Sha256::new();
         for name in [".symtab", ".strtab", ".debug_line"] {

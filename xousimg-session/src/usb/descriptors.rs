@@ -1,4 +1,4 @@
-//! Reads what a device says of itself. An error completes the sentence "the device ...".
+//! Parses a device's descriptors. An error completes the sentence "the device ...".
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -33,7 +33,7 @@ pub struct DeviceDescriptor {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Configuration {
     pub value: u8,
-    /// One for each alternate setting.
+    /// Each alternate setting has its own entry.
     pub interfaces: Vec<Interface>,
 }
 
@@ -44,7 +44,7 @@ pub struct Interface {
     /// With the subclass and the protocol.
     pub class: [u8; 3],
     pub endpoints: Vec<Endpoint>,
-    /// The descriptors of its class, each from its type on.
+    /// The class-specific descriptors, each without its length byte.
     pub extras: Vec<Vec<u8>>,
     claimed_endpoints: u8,
 }
@@ -63,11 +63,12 @@ pub enum EndpointKind {
     Control,
     Isochronous,
     Bulk,
-    /// The host gives it one turn in each such interval.
+    /// The host polls the endpoint at this interval.
     Interrupt(Duration),
 }
 
-/// From the first eight bytes of the device descriptor, which every device can send at once.
+/// Reads `bMaxPacketSize0` from the first eight bytes of the device descriptor, which every device
+/// can send at once.
 pub fn control_packet_len(bytes: &[u8], speed: Speed) -> Result<usize, String> {
     check_start(bytes, DEVICE, 8)?;
     match (bytes[7], speed) {
@@ -108,7 +109,7 @@ pub fn total_len(bytes: &[u8]) -> Result<u16, String> {
     }
 }
 
-/// Adds to `flaws` what is wrong, and what Linux lets pass.
+/// Mistakes that Linux tolerates are added to `flaws`.
 pub fn configuration(
     bytes: &[u8],
     speed: Speed,

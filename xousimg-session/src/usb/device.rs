@@ -11,9 +11,9 @@ use super::request::{SET_CONFIGURATION, SET_INTERFACE, Setup};
 pub struct Device {
     pub descriptor: DeviceDescriptor,
     pub configurations: Vec<Configuration>,
-    /// By index.
+    /// The string descriptors, by index.
     pub strings: BTreeMap<u8, String>,
-    /// Of each HID interface, by its number.
+    /// The report descriptor of each HID interface, by the interface's number.
     pub report_descriptors: BTreeMap<u8, Vec<u8>>,
     /// The value of the configuration in use.
     pub configuration_value: u8,
@@ -22,7 +22,7 @@ pub struct Device {
 }
 
 impl Device {
-    /// Those of the configuration in use, each in the setting that it has now.
+    /// The interfaces of the configuration in use, each in its current alternate setting.
     pub fn interfaces(&self) -> impl Iterator<Item = &Interface> {
         let chosen = self.configurations.iter().find(|it| it.value == self.configuration_value);
         let is_current =

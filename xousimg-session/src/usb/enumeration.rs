@@ -30,7 +30,7 @@ pub struct RequestError {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Cause {
     Transfer(Failure),
-    /// What is wrong with the answer. It completes the sentence "the device ...".
+    /// The mistake in the answer, which completes the sentence "the device ...".
     Answer(String),
 }
 
@@ -44,9 +44,9 @@ enum Action {
 #[derive(Serialize, Deserialize)]
 pub struct Enumeration {
     pub device: Device,
-    /// What has gone wrong, and has not stopped the host.
+    /// The errors that did not stop enumeration.
     pub flaws: Vec<RequestError>,
-    /// With the uptime at which it is due.
+    /// The uptime at which the action is due, and the action.
     next_action: Option<(Duration, Action)>,
     is_probed: bool,
     is_configured: bool,

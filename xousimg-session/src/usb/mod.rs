@@ -1,4 +1,5 @@
-//! A USB host at the other end of the board's cable. It keeps the board's time, so a run repeats.
+//! A USB host at the other end of the board's cable. The host runs on the board's clock, so a run
+//! repeats.
 
 mod clients;
 mod descriptors;
@@ -54,7 +55,7 @@ pub enum UsbStatus {
     Enumerated(Identity),
 }
 
-/// What the host has for the user.
+/// Something that the host reports to the run.
 pub enum HostEvent {
     Enumerated(Identity, Vec<RequestError>),
     /// The attempt to enumerate with this number, from 1, has failed.
@@ -74,7 +75,7 @@ pub enum HostEvent {
 #[derive(Default, Serialize, Deserialize)]
 pub struct UsbHost {
     cable: Cable,
-    /// The port, as it last was.
+    /// The port's last known state.
     presence: Presence,
     news: u64,
     connection: Option<Connection>,

@@ -1,4 +1,5 @@
-//! The control requests that the host itself makes. Each prints as the USB specification names it.
+//! The control requests that the host itself makes. Each request prints as the USB specification
+//! names it.
 
 use std::fmt;
 
@@ -109,7 +110,7 @@ impl Request {
         Setup { kind, request, value, index, len }
     }
 
-    /// What the host sends in the data stage.
+    /// The bytes that the host sends in the data stage.
     pub fn data(self) -> &'static [u8] {
         if matches!(self, Request::SetLineCoding { .. }) { &LINE_CODING } else { &[] }
     }

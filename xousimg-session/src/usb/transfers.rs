@@ -12,13 +12,13 @@ use xousimg_emulator::{Handshake, Machine, Speed, Token, Transaction};
 use super::descriptors::{Endpoint, EndpointKind};
 use super::request::{Request, Setup, TO_HOST};
 
-/// From a doorbell to its packet. Xous's driver sends a text twice if the interrupt comes before
-/// one write has returned, or during the next, so this must be neither 0 nor much longer.
+/// The time from a doorbell to its packet. Xous's driver sends a text twice if the interrupt comes
+/// before one write has returned, or during the next, so this must be neither 0 nor much longer.
 const LATENCY: Duration = Duration::from_micros(2);
-/// Between two control transfers.
+/// The gap between two control transfers.
 const CONTROL_GAP: Duration = Duration::from_micros(250);
-/// Between two writes to a bulk endpoint. They may have been far apart when a client made them, and
-/// only have queued up because the emulator was behind.
+/// The gap between two writes to a bulk endpoint. The writes may have been far apart when a client
+/// made them, and only have queued up because the emulator was behind.
 const WRITE_GAP: Duration = Duration::from_millis(1);
 /// As in Linux.
 pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
@@ -29,7 +29,7 @@ const PACKET_OVERHEAD: u64 = 16;
 pub enum Owner {
     Host(Request),
     Driver,
-    /// With the USB/IP client's sequence number.
+    /// A USB/IP client, with its sequence number.
     Client(u32),
 }
 
@@ -60,14 +60,14 @@ pub enum Stage {
 pub struct Transfer {
     pub owner: Owner,
     pub setup: Option<Setup>,
-    /// What is to be sent, or what has been received.
+    /// The bytes to send, or the bytes received.
     pub data: Vec<u8>,
     /// How many bytes are to move, at most, and how many have.
     pub len: usize,
     pub moved: usize,
     /// Whether an empty packet follows a full one at the end of what is sent.
     pub marks_end: bool,
-    /// Whether its owner takes a short answer as a failure.
+    /// Whether the owner treats a short answer as a failure.
     pub must_be_whole: bool,
     stage: Stage,
 }
@@ -98,7 +98,7 @@ pub struct Transfers {
     /// By the endpoint's address.
     queues: BTreeMap<u8, Queue>,
     wire_is_free: Duration,
-    /// Of the host's own request that is under way.
+    /// When the host's own pending request times out.
     deadline: Option<Duration>,
 }
 
@@ -138,8 +138,8 @@ impl Transfer {
         }
     }
 
-    /// A packet of `len` bytes has passed, and `received` is what the host has got by it. Returns
-    /// whether the transfer is done.
+    /// A packet of `len` bytes has passed, and `received` is its data, if the device sent it.
+    /// Returns whether the transfer is done.
     fn on_packet(
         &mut self,
         len: usize,
@@ -217,7 +217,7 @@ impl Transfers {
             rests_until: now,
         };
         let queue = self.queues.entry(endpoint.address).or_insert_with(new);
-        // A driver would fail again and again.
+        // A driver resubmits at once, and would fail in a loop.
         let waits_for_news = queue.has_failed && transfer.owner == Owner::Driver;
         queue.endpoint = endpoint;
         queue.transfers.push_back(transfer);
@@ -266,7 +266,7 @@ impl Transfers {
         self.next_turn().map(|(due, _)| due)
     }
 
-    /// That time, and the address of the endpoint whose turn it then is.
+    /// The time of the next packet, and its endpoint's address.
     fn next_turn(&self) -> Option<(Duration, u8)> {
         let turns = self.queues.iter().filter_map(|(&address, queue)| Some((queue.due?, address)));
         turns.min().map(|(due, address)| (due.max(self.wire_is_free), address))
@@ -290,7 +290,7 @@ impl Transfers {
         self.finish(0, Some(Failure::TimedOut(stage)), now)
     }
 
-    /// Gives whether the first transfer at the endpoint `address` is done.
+    /// Returns whether the first transfer at the endpoint `address` is done.
     fn try_packet(&mut self, address: u8, machine: &mut Machine) -> Option<Result<bool, Failure>> {
         let (queue, now) = (self.queues.get_mut(&address)?, machine.uptime());
         let transfer = queue.transfers.front_mut()?;

@@ -25,7 +25,7 @@ impl Crash {
     }
 
     fn panicked(&self, lines: &[String]) -> Diagnostic {
-        // The place ends in a colon, and the message's first line follows it.
+        // The location ends in a colon, and the message's first line follows it.
         let (first, others) = lines.split_at(lines.len().min(2));
         let at = if first.is_empty() { String::new() } else { format!(" at {}", first.join(" ")) };
         let error = Diagnostic::error("crash", format!("{} panicked{at}", self.thread.owner));

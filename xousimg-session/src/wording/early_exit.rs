@@ -27,7 +27,7 @@ impl EarlyExit {
 }
 
 impl Position {
-    /// `what` has happened here, such as "`x` has ended".
+    /// `what` starts the message, as in "`x` has ended".
     pub fn warning(&self, what: &str) -> Diagnostic {
         let for_test =
             |words: fn(&String) -> String| self.test.as_ref().map(words).unwrap_or_default();

@@ -1,4 +1,4 @@
-//! What the user is told of a run's ending, and of what went wrong on the way.
+//! The messages for a run's ending, and for the problems on the way.
 
 mod boot_failure;
 mod crash;
@@ -25,7 +25,7 @@ const ENDLESS_HELP: &str = "a program that never ends passes with `--until TEXT`
                             steps of `--press` are done, such as `--press wait=3`";
 
 impl Ending {
-    /// For a run that has come to a stop without failing.
+    /// Describes a run that has come to a stop without failing.
     pub fn how_it_stopped(&self) -> Option<String> {
         match self {
             Ending::Idle { has_unread_input, .. } => {
@@ -43,7 +43,7 @@ impl Ending {
         }
     }
 
-    /// For a run that has not failed.
+    /// The warnings for a run that has not failed.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         match self {
             Ending::EarlyExit(exit) => vec![exit.warning()],

@@ -1,4 +1,4 @@
-//! What the user is told of the pins, the parts on them, the BIO cores and the watchdog.
+//! Messages about the pins, the parts on them, the BIO cores and the watchdog.
 
 use xousimg::Diagnostic;
 use xousimg_emulator::{BioFault, BioMistake, Driver, Fight, Level, Pin, Unanswered};
@@ -6,7 +6,7 @@ use xousimg_emulator::{BioFault, BioMistake, Driver, Fight, Level, Pin, Unanswer
 use super::threads::with_backtrace;
 use crate::backtrace::Trace;
 
-/// More would be noise.
+/// The most pins that one message names.
 const MAX_NAMED: usize = 4;
 
 pub fn fight(Fight { pin, high, low }: &Fight) -> Diagnostic {

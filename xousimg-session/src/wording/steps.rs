@@ -1,4 +1,4 @@
-//! What the user is told of a step that has failed.
+//! The messages for a step that has failed.
 
 use std::fmt;
 use std::ops::RangeInclusive;

@@ -1,4 +1,4 @@
-//! Adds to a problem where threads stand: one with its backtrace, or many in a line each.
+//! Adds threads to a diagnostic: one thread with its backtrace, or many with a line each.
 
 use std::fmt;
 
@@ -51,7 +51,7 @@ pub fn with_backtrace(error: Diagnostic, thread: &Trace) -> Diagnostic {
     error
 }
 
-/// Threads that stand alike share a line.
+/// Threads with the same state and location share a line.
 pub fn with_threads(mut error: Diagnostic, threads: &[Trace]) -> Diagnostic {
     let mut groups: Vec<Group<'_>> = Vec::new();
     for thread in threads {

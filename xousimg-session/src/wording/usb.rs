@@ -1,4 +1,4 @@
-//! What the USB host has found: a device, a request that went wrong, or nothing to show.
+//! Messages about USB: a device, a request that went wrong, or nothing to show.
 
 use std::fmt;
 
@@ -119,7 +119,7 @@ pub fn enumeration_failure(attempt: u32, error: &RequestError) -> Diagnostic {
         .help(help)
 }
 
-/// For a device that has enumerated in spite of `flaws`.
+/// The warning for a device that has enumerated in spite of `flaws`.
 pub fn enumeration_flaws(flaws: &[RequestError]) -> Diagnostic {
     let warning = Diagnostic::warning(
         "usb-device",

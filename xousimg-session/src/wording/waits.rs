@@ -17,7 +17,7 @@ impl fmt::Display for DeviceWait {
 }
 
 impl DeviceWait {
-    /// For a run that goes on, or passes, regardless.
+    /// The warning for a run that goes on or passes despite the wait.
     pub fn warning(&self) -> Diagnostic {
         Diagnostic::warning("unemulated", self.to_string())
     }

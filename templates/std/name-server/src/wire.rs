@@ -7,7 +7,7 @@ use crate::names::Secret;
 
 /// A string this short is stored in its own field, padded with 0xff.
 const STRING_FIELD_LEN: usize = 8;
-/// That of the longest variant of the API's `Return`.
+/// The length of the longest variant of the API's `Return`.
 const ANSWER_LEN: usize = 48;
 const SERVER_NOT_FOUND: u32 = 5;
 
@@ -20,7 +20,7 @@ pub enum Answer {
 }
 
 impl Answer {
-    /// Returns its length.
+    /// Returns the answer's length.
     pub fn write(&self, page: &mut [u8]) -> usize {
         const SOME: u32 = 1;
         let words = match *self {

@@ -1,6 +1,6 @@
 //! What `std` needs for sleep, `Instant`, `SystemTime`, `Mutex` and `Condvar`. It also preempts.
 //!
-//! Those wait by sending a message here, so this program must not use them itself.
+//! Those types wait by sending a message here, so this program must not use them itself.
 
 mod timers;
 mod waiters;
@@ -19,7 +19,7 @@ const WAIT_FOR_CONDITION: usize = 8;
 const NOTIFY_CONDITION: usize = 9;
 const FREE_MUTEX: usize = 10;
 const FREE_CONDITION: usize = 11;
-/// From our own interrupt handler. It only has to wake the loop.
+/// Sent by our own interrupt handler, only to wake the loop.
 const ALARM: usize = 4;
 
 /// The opcode of `timeserverpublic`.

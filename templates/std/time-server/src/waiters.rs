@@ -78,7 +78,7 @@ impl<Thread> Waiters<Thread> {
         (self.reply)(thread, woken);
     }
 
-    /// Nothing of it may be left for the next one at the same address.
+    /// No waiter may be left for the next condition variable at the same address.
     pub fn free_condition(&mut self, key: Key) {
         while self.wake_oldest(Reason::Wait(key)) {}
     }
@@ -99,7 +99,7 @@ impl<Thread> Waiters<Thread> {
         self.blocked.push(Blocked { thread, reason, deadline });
     }
 
-    /// Returns whether there was one.
+    /// Returns whether a thread was waiting.
     fn wake_oldest(&mut self, reason: Reason) -> bool {
         let Some(index) = self.blocked.iter().position(|one| one.reason == reason) else {
             return false;

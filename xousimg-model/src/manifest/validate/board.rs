@@ -9,8 +9,8 @@ use crate::outline::Format;
 use crate::text::{is_printable_ascii, suggest};
 
 impl Image {
-    /// Fails if this holds apps that run from flash, and `images` has kernels for their board, but
-    /// none that could load them.
+    /// Fails if this image holds apps that run from flash, and `images` has kernels for their
+    /// board, but none that could load them.
     pub fn check_kernels_among(&self, images: &[&Image]) -> Result<(), Diagnostics> {
         let Some(board) = self.preset() else { return Ok(()) };
         if self.format() != Format::XousApp || !matches!(board.apps, Apps::Flash(_)) {

@@ -21,7 +21,7 @@ const PAGE: u32 = 4096;
 const MAX_RAM_LEN: u32 = 256 << 20;
 /// Every run has the same random numbers, so that it repeats.
 const DEFAULT_SEED: u64 = 1;
-/// How long the board of a test has been on. Tests count on taking time from `Instant::now()`.
+/// How long the board of a test has been on. Some tests subtract a duration from `Instant::now()`.
 const UPTIME_FOR_TESTS: Duration = Duration::from_secs(7 * 24 * 60 * 60);
 
 /// A machine that is about to run its first instruction.
@@ -107,7 +107,7 @@ pub(crate) fn machine(
 /// `before`. A loader that wants another type raises the counter, and restarts the chip.
 pub fn board_type_counter_after_loader(device: &DeviceImage, before: u32) -> Result<u32> {
     const SLICE: Slice = Slice { instructions: 100_000, max_sleep: Duration::from_millis(10) };
-    /// The loader of the DEF CON 34 badge restarts the chip after 23 of these.
+    /// The loader of the DEF CON 34 badge restarts the chip after 23 slices.
     const SLICES: usize = 200;
     let Some(loader) = device.file(Role::Loader) else { return Ok(before) };
     let start = Start { reference_keys: reference_keys(), ..start_of(Some(loader), device) };
@@ -213,7 +213,7 @@ fn describe(machine: &Machine, device: &DeviceImage, notices: &mut Notices) {
 }
 
 fn warn_of_unsigned(device: &DeviceImage, notices: &mut Notices) {
-    // Nothing checks the first.
+    // No earlier stage checks the first file.
     for file in device.in_boot_order().skip(1).filter(|file| !file.is_signed()) {
         let warning = Diagnostic::warning("unsigned", format!("`{}` is not signed", file.name()))
             .note("a stock loader refuses an unsigned file, both in the emulator and on a device")

@@ -1,7 +1,7 @@
 //! The programs that reach the device through a socket, as streams of bytes.
 //!
 //! The front end moves the bytes. Every buffer here has a bound, so a client that sends too much is
-//! not read for a while, and one that reads too little is dismissed.
+//! not read for a while, and a client that reads too little is dismissed.
 
 pub mod usbip;
 
@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use super::drivers::FIDO_REPORT_LEN;
 
-/// Of each service. One more pushes out the oldest.
+/// The limit for each service. A further client evicts the oldest.
 const MAX_CLIENTS: usize = 16;
 /// A FIDO client that has left this much unread is dismissed.
 const MAX_UNREAD_REPORTS: usize = 1024 * FIDO_REPORT_LEN;
@@ -26,9 +26,9 @@ pub struct ClientId(u64);
 
 pub struct Client {
     service: Service,
-    /// What the client has sent, and the host has not dealt with. The front end adds to it.
+    /// Bytes from the client that the host has not handled. The front end appends to them.
     pub received: Vec<u8>,
-    /// The front end removes what it has sent.
+    /// Bytes for the client. The front end removes them as it sends them.
     pub unsent: Vec<u8>,
     /// The front end sets this once the client will send no more.
     pub has_ended: bool,
@@ -36,7 +36,7 @@ pub struct Client {
     is_dismissed: bool,
     /// Whether the client has imported the device, and so has it alone.
     has_device: bool,
-    /// Whether [`Clients::has_new_fido_report`] has told of it.
+    /// Whether [`Clients::has_new_fido_report`] has reported this client.
     is_noticed: bool,
 }
 
@@ -92,7 +92,7 @@ impl Clients {
         id
     }
 
-    /// `None` for a client that has been pushed out.
+    /// `None` for a client that has been evicted.
     pub fn get(&mut self, id: ClientId) -> Option<&mut Client> {
         self.by_id.get_mut(&id)
     }
@@ -113,7 +113,7 @@ impl Clients {
         Some(client.received.drain(..FIDO_REPORT_LEN).collect())
     }
 
-    /// Whether a report waits, from a client for which this has not yet been said.
+    /// Whether a report is waiting. This is true only once for each client.
     pub(super) fn has_new_fido_report(&mut self) -> bool {
         let mut waiting =
             self.active(Service::Fido).filter(|it| it.received.len() >= FIDO_REPORT_LEN);

@@ -20,7 +20,7 @@ const HEADER_LEN: usize = 48;
 /// Linux's largest transfers, those of a disk, are within this.
 const MAX_TRANSFER_LEN: usize = 1 << 20;
 pub const MAX_MESSAGE_LEN: usize = HEADER_LEN + MAX_TRANSFER_LEN;
-/// Of all transfers that are under way, and of all answers that the client has not read.
+/// Limits the bytes of all pending transfers, and the bytes of all unread replies.
 const MAX_PENDING_LEN: usize = 4 << 20;
 const MAX_TRANSFERS: usize = 1024;
 
@@ -30,7 +30,7 @@ const LIST: u8 = 5;
 const IS_BUSY: u32 = 2;
 const NO_DEVICE: u32 = 4;
 
-// After that.
+// After a device is imported.
 const SUBMIT: u32 = 1;
 const UNLINK: u32 = 2;
 const SUBMITTED: u32 = 3;
@@ -179,7 +179,7 @@ fn command(message: &[u8], client: &mut Client, export: &mut Export<'_>, now: Du
         std::array::from_fn(|index| u32::from_be_bytes(header.as_chunks().0[index]));
     let (len, reads) = (len as usize, direction == 1);
     if command == UNLINK {
-        // That field names the transfer.
+        // In an unlink, the `flags` field holds the transfer's sequence number.
         let was_pending = export.transfers.cancel(Owner::Client(flags), now);
         reply(client, UNLINKED, sequence, if was_pending { ECONNRESET } else { 0 }, 0);
         return Reading::Done(HEADER_LEN);
@@ -197,7 +197,7 @@ fn command(message: &[u8], client: &mut Client, export: &mut Export<'_>, now: Du
         (_, Some(endpoint)) if endpoint.kind == EndpointKind::Isochronous => return Reading::Last,
         _ if count >= MAX_TRANSFERS || pending_len > MAX_PENDING_LEN => Err(ENOMEM),
         (0, _) if len != usize::from(setup.len) || len > 0 && reads != setup.reads() => Err(EINVAL),
-        // The client's address for the device is only its own.
+        // The address applies only on the client's bus, so the request just succeeds.
         (0, _) if (setup.kind, setup.request) == (0, SET_ADDRESS) => Err(0),
         (0, _) => Ok((
             export.transfers.control_endpoint(),

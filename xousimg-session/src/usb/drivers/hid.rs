@@ -37,7 +37,7 @@ pub struct Layout {
     report_bits: BTreeMap<u8, usize>,
 }
 
-/// What stays set from one field to the next.
+/// The global items, which stay set from one field to the next.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 struct Globals {
     page: u32,
@@ -51,7 +51,7 @@ struct Globals {
 struct KeyField {
     globals: Globals,
     first_bit: usize,
-    /// Each has its page in the high half.
+    /// Each usage has its page in the high half.
     usages: Vec<RangeInclusive<u32>>,
     /// Whether each element stands for one key. Otherwise each names a key that is down.
     is_bitmap: bool,
@@ -94,7 +94,7 @@ impl Layout {
         !self.key_fields.is_empty()
     }
 
-    /// Of the longest input report.
+    /// The length of the longest input report.
     pub fn report_len(&self) -> usize {
         let lens =
             self.report_bits.iter().map(|(&id, bits)| bits.div_ceil(8) + usize::from(id != 0));

@@ -31,7 +31,7 @@ impl Keyboard {
         Keyboard { layout, down: Vec::new(), has_caps_lock: false }
     }
 
-    /// What the keys that have just gone down would type. Other keys are named, as in `<Ctrl-c>`.
+    /// The text that the newly pressed keys would type. Other keys are named, as in `<Ctrl-c>`.
     pub fn on_report(&mut self, report: &[u8]) -> String {
         let keys = self.layout.keys_in(report).filter(|keys| !keys.contains(&TOO_MANY_KEYS));
         let Some(keys) = keys else { return String::new() };

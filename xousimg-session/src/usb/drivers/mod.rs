@@ -19,7 +19,7 @@ pub const FIDO_REPORT_LEN: usize = 64;
 const HID: u8 = 3;
 const CDC_DATA: u8 = 10;
 
-/// What an interface is, to a user.
+/// An interface's function, as messages name it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Function {
     SerialPort,
@@ -29,7 +29,7 @@ pub enum Function {
     Other(u8),
 }
 
-/// What a driver has for the user.
+/// Data or a failure that a driver reports.
 pub enum Received {
     Serial(Vec<u8>),
     Typing(String),
@@ -44,7 +44,7 @@ pub struct Drivers {
     pub serial_output: Option<Endpoint>,
     pub fido_output: Option<Endpoint>,
     readers: Vec<Reader>,
-    /// The endpoints that have ever failed, and those whose last transfer has stalled.
+    /// The endpoints that have ever failed, and the endpoints whose last transfer has stalled.
     failed: BTreeSet<u8>,
     stalled: BTreeSet<u8>,
 }
@@ -66,7 +66,7 @@ enum Consumer {
     Fido,
 }
 
-/// What the drivers ask of a device that has just been configured. The serial port is then open.
+/// The drivers' requests to a device that has just been configured. The serial port is then open.
 pub fn first_requests(device: &Device) -> Vec<Request> {
     let mut requests = Vec::new();
     for hid in device.interfaces().filter(|interface| interface.class[0] == HID) {
