@@ -42,12 +42,12 @@ pub fn kernel() -> Result<(), Diagnostics> {
 fn generated() -> Result<Generated, Diagnostics> {
     println!("cargo::rustc-env={USED_VARIABLE}=1");
     match watched_variable(GENERATED_VARIABLE) {
-        Some(dir) => handed_over(Path::new(&dir)),
+        Some(dir) => read_generated(Path::new(&dir)),
         None => standalone::generate(),
     }
 }
 
-fn handed_over(dir: &Path) -> Result<Generated, Diagnostics> {
+fn read_generated(dir: &Path) -> Result<Generated, Diagnostics> {
     let unreadable = |error: io::Error| {
         let message = format!("cannot read the files in `{}`: {error}", dir.display());
         let help = format!("unset {GENERATED_VARIABLE}; only `cargo xousimg` should set it");

@@ -65,7 +65,7 @@ mod standalone;
 /// If the manifest has an error, this prints the error and exits the build script.
 #[cfg(feature = "helper")]
 pub fn kernel() {
-    exit_on_fault(install::kernel());
+    exit_on_error(install::kernel());
 }
 
 /// Writes the constants and the macro `xousimg_header!`, for a kernel with its own linker script.
@@ -84,7 +84,7 @@ pub fn kernel() {
 /// If the manifest has an error, this prints the error and exits the build script.
 #[cfg(feature = "helper")]
 pub fn header() {
-    exit_on_fault(install::header());
+    exit_on_error(install::header());
 }
 
 /// Writes only the constants: for a loader, a program, or a kernel that needs no header.
@@ -92,11 +92,11 @@ pub fn header() {
 /// If the manifest has an error, this prints the error and exits the build script.
 #[cfg(feature = "helper")]
 pub fn constants() {
-    exit_on_fault(install::constants());
+    exit_on_error(install::constants());
 }
 
 #[cfg(feature = "helper")]
-fn exit_on_fault(result: Result<(), xousimg_model::diagnostic::Diagnostics>) {
+fn exit_on_error(result: Result<(), xousimg_model::diagnostic::Diagnostics>) {
     if let Err(problems) = result {
         eprintln!("{problems}");
         std::process::exit(1);

@@ -153,12 +153,12 @@ impl Diagnostics {
 #[doc(hidden)]
 impl Diagnostics {
     /// Hostile input can hold a fault for every few bytes; nobody reads past this many.
-    const MOST: usize = 200;
+    const MAX_LEN: usize = 200;
 
     /// Records a problem, unless it is a duplicate.
     pub fn push(&mut self, found: Diagnostic) {
         let first_error = found.severity == Severity::Error && !self.has_errors();
-        if (self.list.len() < Self::MOST || first_error) && !self.list.contains(&found) {
+        if (self.list.len() < Self::MAX_LEN || first_error) && !self.list.contains(&found) {
             self.list.push(found);
         }
     }

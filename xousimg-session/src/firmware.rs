@@ -24,7 +24,7 @@ pub struct Firmware {
     /// As the manifest names it.
     pub board: String,
     /// In the order in which they run.
-    pub stages: Vec<Stage>,
+    pub stages: Vec<BootStage>,
     /// In the order of their PIDs, from the kernel's. Empty if there is no kernel.
     pub processes: Vec<Program>,
     /// The last PID from the kernel's own file. Higher PIDs are apps.
@@ -46,7 +46,7 @@ pub struct Program {
 
 /// A file of boot code. Its program is named for its role.
 #[derive(Serialize, Deserialize)]
-pub struct Stage {
+pub struct BootStage {
     pub program: Program,
     /// The stage's name in messages.
     pub(crate) description: String,
@@ -70,7 +70,7 @@ impl Firmware {
             name: name.to_owned(),
             symbols: elf.as_deref().and_then(open_elf),
         };
-        let stage = |file: &DeviceFile| Stage {
+        let stage = |file: &DeviceFile| BootStage {
             program: program(file.role().name(), &file.elf),
             description: describe_stage(file).to_owned(),
             entry: entry_of(file, device),

@@ -52,7 +52,7 @@ pub use options::{Attendant, Controls, Options, Probes, Purpose, UsbUse};
 pub use outcome::Ending;
 pub use output::{Decoder, keep_end};
 pub use session::{
-    Checkpoint, MAX_SNAPSHOT_LEN, Process, SNAPSHOT_MAGIC, Session, Status,
+    Checkpoint, MAX_SNAPSHOT_LEN, ProcessInfo, SNAPSHOT_MAGIC, Session, Status,
     board_type_counter_after_loader, emulated_board,
 };
 pub use steps::{

@@ -11,12 +11,12 @@ pub struct Moment {
     /// How much of the uptime the CPU was idle.
     pub waited: Duration,
     /// The idle time, without the time spent in delay loops.
-    pub attentive: Duration,
+    pub idle_outside_delays: Duration,
     pub instructions: u64,
 }
 
 /// A limit in board time and in instructions. Reaching either one ends it.
-pub struct Allowance {
+pub struct RunLimit {
     pub time: Duration,
     pub instructions: u64,
 }
@@ -31,13 +31,13 @@ impl Moment {
         Moment {
             uptime: machine.uptime(),
             waited: machine.time_waited(),
-            attentive: machine.time_attentive(),
+            idle_outside_delays: machine.time_attentive(),
             instructions: machine.instructions(),
         }
     }
 
-    pub fn is_older_than(self, allowance: &Allowance, machine: &Machine) -> bool {
-        machine.instructions() - self.instructions >= allowance.instructions
-            || machine.uptime() - self.uptime >= allowance.time
+    pub fn is_older_than(self, limit: &RunLimit, machine: &Machine) -> bool {
+        machine.instructions() - self.instructions >= limit.instructions
+            || machine.uptime() - self.uptime >= limit.time
     }
 }

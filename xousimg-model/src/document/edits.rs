@@ -16,7 +16,8 @@ use crate::text::suggest;
 pub(super) const KEYS: [&str; 3] = ["remove", "replace", "add"];
 
 /// The keys under which an image has a program, or a list of them.
-const PLACES: [&[&str]; 5] = [&["kernel"], &["loader"], &["init"], &["xip"], &["swap", "programs"]];
+const PROGRAM_KEYS: [&[&str]; 5] =
+    [&["kernel"], &["loader"], &["init"], &["xip"], &["swap", "programs"]];
 
 /// Changes `keys` as the image's `own` table says. A name that no program has is an error only if
 /// `keys` hold every program.
@@ -27,20 +28,20 @@ pub(super) fn apply<'i>(
     knows_all_programs: bool,
 ) -> Result<(), Diagnostics> {
     let own_value = |key: &str| own.get(key).map(Value::get_ref);
-    let mut changes = Vec::new();
+    let mut edits = Vec::new();
     for name in own_value("remove").and_then(DeValue::as_array).into_iter().flatten() {
         let text = name.get_ref().as_str();
-        changes.extend(text.map(|text| Change { name: text, at: name.span(), with: None }));
+        edits.extend(text.map(|text| ProgramEdit { name: text, at: name.span(), with: None }));
     }
     for (name, program) in own_value("replace").and_then(DeValue::as_table).into_iter().flatten() {
-        changes.push(Change { name: name.get_ref(), at: name.span(), with: Some(program) });
+        edits.push(ProgramEdit { name: name.get_ref(), at: name.span(), with: Some(program) });
     }
     let mut known = Vec::new();
-    for place in PLACES {
-        change_programs(keys, place, &changes, &mut known);
+    for path in PROGRAM_KEYS {
+        edit_programs(keys, path, &edits, &mut known);
     }
     let mut problems = Diagnostics::default();
-    for Change { name, at, with } in changes {
+    for ProgramEdit { name, at, with } in edits {
         if knows_all_programs && !known.iter().any(|known| known == name) {
             let verb = if with.is_some() { "replace" } else { "remove" };
             let message = format!("the image inherits no program `{name}` to {verb}");
@@ -59,36 +60,36 @@ pub(super) fn apply<'i>(
 }
 
 /// Replaces or removes the programs called `name`.
-struct Change<'a, 'i> {
+struct ProgramEdit<'a, 'i> {
     name: &'a str,
     at: std::ops::Range<usize>,
     with: Option<&'a Value<'i>>,
 }
 
 /// Applies `edits` to the programs under the keys `path`, and adds their names to `known`.
-fn change_programs<'i>(
+fn edit_programs<'i>(
     table: &mut DeTable<'i>,
-    place: &[&str],
-    changes: &[Change<'_, 'i>],
+    path: &[&str],
+    edits: &[ProgramEdit<'_, 'i>],
     known: &mut Vec<String>,
 ) {
-    let Some(value) = table.get_mut(place[0]) else { return };
+    let Some(value) = table.get_mut(path[0]) else { return };
     let mut changed = |program: &Value<'i>| {
         let names = names_of(program.get_ref());
         known.extend(names.iter().map(|&name| name.to_owned()));
-        match changes.iter().find(|change| names.contains(&change.name)) {
-            Some(change) => change.with.cloned(),
+        match edits.iter().find(|edit| names.contains(&edit.name)) {
+            Some(edit) => edit.with.cloned(),
             None => Some(program.clone()),
         }
     };
     match value.get_mut() {
-        DeValue::Table(inner) if place.len() > 1 => {
-            change_programs(inner, &place[1..], changes, known);
+        DeValue::Table(inner) if path.len() > 1 => {
+            edit_programs(inner, &path[1..], edits, known);
         }
         DeValue::Array(programs) => *programs = programs.iter().filter_map(changed).collect(),
         _ => match changed(value) {
             Some(program) => *value = program,
-            None => drop(table.remove(place[0])),
+            None => drop(table.remove(path[0])),
         },
     }
 }
@@ -103,14 +104,14 @@ fn names_of<'a>(program: &'a DeValue<'_>) -> Vec<&'a str> {
     names
 }
 
-fn append<'i>(table: &mut DeTable<'i>, place: &[&str], added: &Value<'i>) {
-    let empty = match place {
+fn append<'i>(table: &mut DeTable<'i>, path: &[&str], added: &Value<'i>) {
+    let empty = match path {
         [_] => DeValue::Array(DeArray::new()),
         _ => DeValue::Table(DeTable::new()),
     };
-    let key = Spanned::new(added.span(), place[0].to_owned().into());
+    let key = Spanned::new(added.span(), path[0].to_owned().into());
     match table.entry(key).or_insert(Value::new(added.span(), empty)).get_mut() {
-        DeValue::Table(inner) if place.len() > 1 => append(inner, &place[1..], added),
+        DeValue::Table(inner) if path.len() > 1 => append(inner, &path[1..], added),
         DeValue::Array(list) => {
             for item in added.get_ref().as_array().into_iter().flatten() {
                 list.push(item.clone());

@@ -13,7 +13,7 @@ pub(crate) struct Inherited<'i> {
     pub keys: DeTable<'i>,
     /// The table of the oldest ancestor in this file, if that ancestor inherits from a source or an
     /// xtask.
-    pub outside_heir: Option<DeTable<'i>>,
+    pub outside_child: Option<DeTable<'i>>,
 }
 
 /// `outside` holds the keys of the ancestor that is not in this file, once they are known.
@@ -45,7 +45,7 @@ pub(crate) fn inherited_keys<'i>(
     if let (Some(sign), Some(defaults)) = (keys.get_mut("sign"), outside_sign) {
         fill_in(sign, defaults);
     }
-    Ok(Inherited { keys, outside_heir: outside_link.and(table_of(images, first).cloned()) })
+    Ok(Inherited { keys, outside_child: outside_link.and(table_of(images, first).cloned()) })
 }
 
 /// `name`, its parent, and so on, as far as they are in this file.

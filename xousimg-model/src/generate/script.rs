@@ -10,7 +10,7 @@ use crate::outline::{Format, Outline};
 const TEMPLATE: &str = include_str!("kernel.x");
 
 #[derive(Default)]
-struct Script {
+struct ScriptParts {
     origin: u64,
     header: Vec<String>,
     data_end: String,
@@ -20,22 +20,22 @@ struct Script {
 pub(super) fn for_image(outline: &Outline, flat: &FlatKernel) -> Option<String> {
     let script = match outline.format {
         Format::XousApp | Format::Baremetal => return None,
-        Format::Xous => Script {
+        Format::Xous => ScriptParts {
             origin: KERNEL_TEXT_START.into(),
             footer: format!(
                 "ASSERT(_end < {KERNEL_END:#x}, \"a Xous kernel must end below {KERNEL_END:#x}\")"
             ),
-            ..Script::default()
+            ..ScriptParts::default()
         },
-        Format::Binary => Script { origin: flat.link_address, ..Script::default() },
+        Format::Binary => ScriptParts { origin: flat.link_address, ..ScriptParts::default() },
         Format::RiscvLinux => linux_script(outline, flat),
         Format::Xrlinux => {
             let dtb = outline.dtb.map(|dtb| (dtb.start, dtb.end));
             let fields = outline.protocol.header_fields(dtb);
-            Script {
+            ScriptParts {
                 origin: flat.link_address,
                 header: statements(&fields, ""),
-                ..Script::default()
+                ..ScriptParts::default()
             }
         }
     };
@@ -48,11 +48,11 @@ pub(super) fn for_image(outline: &Outline, flat: &FlatKernel) -> Option<String> 
     )
 }
 
-fn linux_script(outline: &Outline, flat: &FlatKernel) -> Script {
+fn linux_script(outline: &Outline, flat: &FlatKernel) -> ScriptParts {
     let efi_entry = outline.efi_entry.as_deref();
     let mut fields =
         linux::header_fields(flat.text_offset, flat.cpu.big_endian, efi_entry.is_some());
-    let mut script = Script { origin: flat.link_address, ..Script::default() };
+    let mut script = ScriptParts { origin: flat.link_address, ..ScriptParts::default() };
     let entry = expression(Measure::EntryOffset, "");
     match efi_entry {
         None => {

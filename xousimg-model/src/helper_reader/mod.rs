@@ -13,7 +13,7 @@ use self::node::Node;
 pub use self::programs::DefaultBinary;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::document::{Source, Value, inherited_keys};
-use crate::outline::{Format, Listing, Outline, Roster};
+use crate::outline::{Format, Outline, Roster, RosterImage};
 
 /// A parsed manifest, whose keys are read only when they are asked for.
 #[derive(Debug)]
@@ -42,7 +42,7 @@ impl<'a> Reader<'a> {
         for name in self.names() {
             let keys = self.keys(name)?;
             let image = self.image_node(name, &keys);
-            images.push(Listing {
+            images.push(RosterImage {
                 name: name.to_owned(),
                 inherits: image
                     .get("inherits")?
@@ -83,7 +83,7 @@ impl<'a> Reader<'a> {
     }
 
     fn has_outside_parent(&self, name: &str) -> Result<bool, Diagnostics> {
-        Ok(inherited_keys(self.source, &self.images, name, None)?.outside_heir.is_some())
+        Ok(inherited_keys(self.source, &self.images, name, None)?.outside_child.is_some())
     }
 
     fn names(&self) -> impl Iterator<Item = &str> {

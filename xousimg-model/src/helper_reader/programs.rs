@@ -6,13 +6,13 @@ use super::node::Node;
 use crate::board::Board;
 use crate::diagnostic::Diagnostics;
 use crate::layout::xous::MAX_PROGRAMS;
-use crate::outline::{Member, Origin, Part, Targets};
+use crate::outline::{Origin, Part, RosterProgram, Targets};
 
 /// Finds the binary that a package means when an entry has no `bin`.
 pub type DefaultBinary<'a> = &'a dyn Fn(&str) -> Option<String>;
 
 /// The package and target of each program.
-pub(super) fn members(image: &Node<'_>) -> Result<Vec<Member>, Diagnostics> {
+pub(super) fn members(image: &Node<'_>) -> Result<Vec<RosterProgram>, Diagnostics> {
     let kernel = image.get("kernel")?;
     let targets = Targets {
         of_image: image.text_at("target")?,
@@ -23,7 +23,7 @@ pub(super) fn members(image: &Node<'_>) -> Result<Vec<Member>, Diagnostics> {
     for part in Part::ALL {
         for entry in entries(image, part)? {
             let target = targets.choose(part, key_of(&entry, "target")?);
-            members.push(Member::new(part, origin(&entry)?, target));
+            members.push(RosterProgram::new(part, origin(&entry)?, target));
         }
     }
     Ok(members)

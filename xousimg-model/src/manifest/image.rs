@@ -10,7 +10,7 @@ use crate::diagnostic::{Diagnostic, Location};
 use crate::document::Source;
 use crate::layout::xous::{KERNEL_NAME, KERNEL_PID};
 use crate::outline::{
-    Bounds, DtbRange, Format, Hardware, Listing, Member, Origin, Outline, Part, Targets,
+    Bounds, DtbRange, Format, Hardware, Origin, Outline, Part, RosterImage, RosterProgram, Targets,
 };
 
 /// Whether `target` is the path of a target's specification, and not its name.
@@ -296,13 +296,13 @@ impl Image {
         }
     }
 
-    pub(super) fn listing(&self) -> Listing {
+    pub(super) fn roster_image(&self) -> RosterImage {
         let mut members = Vec::new();
         for entry in self.entries() {
-            members.push(Member::new(entry.part, entry.origin(), entry.target));
+            members.push(RosterProgram::new(entry.part, entry.origin(), entry.target));
         }
         let local_parent = self.table.inherits.as_ref().filter(|parent| parent.source.is_none());
-        Listing {
+        RosterImage {
             name: self.name.clone(),
             inherits: local_parent.and_then(|parent| parent.image.clone()),
             has_outside_parent: self.outside_parent.is_some(),

@@ -54,7 +54,7 @@ impl Manifest {
     /// Which image holds which package.
     pub fn roster(&self) -> Roster {
         Roster {
-            images: self.images.iter().map(Image::listing).collect(),
+            images: self.images.iter().map(Image::roster_image).collect(),
             default_images: self.default_images.clone(),
         }
     }
@@ -62,7 +62,11 @@ impl Manifest {
     /// Every image but those with no program, which exist only to be inherited from.
     pub fn buildable(&self) -> Vec<&Image> {
         let roster = self.roster();
-        roster.buildable().iter().filter_map(|listing| self.image(&listing.name).ok()).collect()
+        roster
+            .buildable()
+            .iter()
+            .filter_map(|roster_image| self.image(&roster_image.name).ok())
+            .collect()
     }
 
     /// The images of `default-images`, in its order.

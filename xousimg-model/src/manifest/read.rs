@@ -61,7 +61,7 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
         Diagnostic::error("manifest-value", message).at(source.locate(span))
     };
     let tables = &images_in(root);
-    let mut problems = faults_of_each_key(source, tables);
+    let mut problems = errors_in_each_key(source, tables);
     let whole: Root = problems.require(deserialize(source, root.clone()))?;
     if !(1..=MAX_IMAGES).contains(&tables.len()) {
         let message = format!("the manifest declares {} images", tables.len());
@@ -108,7 +108,7 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
 }
 
 /// serde stops at the first fault, so each key is deserialised alone.
-fn faults_of_each_key(source: &Source, images: &DeTable<'_>) -> Diagnostics {
+fn errors_in_each_key(source: &Source, images: &DeTable<'_>) -> Diagnostics {
     let mut problems = Diagnostics::default();
     for image in images.values() {
         let DeValue::Table(keys) = image.get_ref() else { continue };

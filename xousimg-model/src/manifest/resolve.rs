@@ -20,9 +20,9 @@ pub(super) fn resolve<'i>(
     span: Range<usize>,
     outside: Option<DeTable<'i>>,
 ) -> Result<Image, Diagnostics> {
-    let Inherited { keys, outside_heir } = used_keys(source, images, name, outside)?;
+    let Inherited { keys, outside_child } = used_keys(source, images, name, outside)?;
     let mut outside_parent = None;
-    if let Some(heir) = &outside_heir {
+    if let Some(heir) = &outside_child {
         let (link, format) = (&heir["inherits"], heir.get("format").cloned());
         outside_parent = Some(OutsideParent {
             link: deserialize(source, link.clone())?,
@@ -55,7 +55,7 @@ pub(super) fn used_keys<'i>(
     let inherited = inherited_keys(source, images, name, outside)?;
     let format = match inherited.keys.get("format") {
         Some(value) => deserialize(source, value.clone())?,
-        None if inherited.outside_heir.is_some() && !has_outside_keys => return Ok(inherited),
+        None if inherited.outside_child.is_some() && !has_outside_keys => return Ok(inherited),
         None => Format::default(),
     };
     if let Some(DeValue::Table(own)) = images.get(name).map(Value::get_ref) {

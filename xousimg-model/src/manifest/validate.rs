@@ -15,7 +15,7 @@ use crate::text::{is_plain_name, is_symbol_name};
 const OWN_VARIABLES: [&str; 5] =
     ["RUSTC", "RUSTC_WRAPPER", "CARGO_TARGET_DIR", "CARGO_BUILD_BUILD_DIR", "CARGO_BUILD_TARGET"];
 
-struct Checker<'a> {
+struct ImageValidator<'a> {
     image: &'a Image,
     problems: Diagnostics,
 }
@@ -23,16 +23,16 @@ struct Checker<'a> {
 impl Image {
     /// Checks all that can be checked without reading another file.
     pub fn validate(&self) -> Result<(), Diagnostics> {
-        let mut checker = Checker { image: self, problems: Diagnostics::default() };
-        checker.programs();
-        checker.board();
-        checker.signing();
-        checker.other_keys();
-        checker.problems.check()
+        let mut validator = ImageValidator { image: self, problems: Diagnostics::default() };
+        validator.programs();
+        validator.board();
+        validator.signing();
+        validator.other_keys();
+        validator.problems.check()
     }
 }
 
-impl Checker<'_> {
+impl ImageValidator<'_> {
     fn refuse(&mut self, key: &str, message: impl Into<String>, help: impl Into<String>) {
         self.problems.push(self.image.error("manifest-value", key, message).help(help));
     }

@@ -15,7 +15,7 @@ pub use hardware::{Bounds, Hardware};
 pub(crate) use program::Targets;
 pub use program::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
 pub use roster::Roster;
-pub(crate) use roster::{Listing, Member};
+pub(crate) use roster::{RosterImage, RosterProgram};
 
 /// All that one image's constants and linker script follow from, except the CPU.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,40 +5,40 @@ use super::program::{Origin, Part};
 /// The programs of every image in a manifest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Roster {
-    pub(crate) images: Vec<Listing>,
+    pub(crate) images: Vec<RosterImage>,
     pub(crate) default_images: Vec<String>,
 }
 
 /// The programs of one image.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Listing {
+pub(crate) struct RosterImage {
     pub name: String,
     pub inherits: Option<String>,
     pub is_xous: bool,
     /// Whether a source or an xtask gives the image more members than are known here.
     pub has_outside_parent: bool,
-    pub members: Vec<Member>,
+    pub members: Vec<RosterProgram>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Member {
+pub(crate) struct RosterProgram {
     part: Part,
     package: Option<String>,
     target: String,
 }
 
-impl Member {
-    pub fn new(part: Part, origin: Origin<'_>, target: &str) -> Member {
+impl RosterProgram {
+    pub fn new(part: Part, origin: Origin<'_>, target: &str) -> RosterProgram {
         let package = match origin {
             Origin::Package(name) | Origin::Source { package: name, .. } => Some(name.to_owned()),
             Origin::Registry(_) | Origin::Elf(_) => None,
         };
-        Member { part, package, target: target.to_owned() }
+        RosterProgram { part, package, target: target.to_owned() }
     }
 }
 
-impl Listing {
-    fn has(&self, wanted: impl Fn(&Member) -> bool) -> bool {
+impl RosterImage {
+    fn has(&self, wanted: impl Fn(&RosterProgram) -> bool) -> bool {
         self.members.iter().any(wanted)
     }
 
@@ -56,7 +56,7 @@ impl Listing {
 
 impl Roster {
     /// Every image but those with no program, which exist only to be inherited from.
-    pub(crate) fn buildable(&self) -> Vec<&Listing> {
+    pub(crate) fn buildable(&self) -> Vec<&RosterImage> {
         let is_parent =
             |name: &str| self.images.iter().any(|other| other.inherits.as_deref() == Some(name));
         self.images.iter().filter(|image| image.is_complete() || !is_parent(&image.name)).collect()
@@ -77,7 +77,7 @@ impl Roster {
 }
 
 /// Keeps the images that have such a member, unless none has.
-fn prefer(candidates: &mut Vec<&Listing>, wanted: impl Fn(&Member) -> bool) {
+fn prefer(candidates: &mut Vec<&RosterImage>, wanted: impl Fn(&RosterProgram) -> bool) {
     if candidates.iter().any(|image| image.has(&wanted)) {
         candidates.retain(|image| image.has(&wanted));
     }

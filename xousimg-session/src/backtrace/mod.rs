@@ -19,7 +19,7 @@ const PANIC_FUNCTIONS: [&str; 2] = ["rust_begin_unwind", "core::panicking::"];
 
 /// The process, kernel or boot stage that a thread belongs to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Owner {
+pub struct ThreadOwner {
     pub actor: Actor,
     /// The name of the process or boot stage, if known.
     pub name: Option<String>,
@@ -27,37 +27,39 @@ pub struct Owner {
 
 /// A thread's state and backtrace.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Trace {
-    pub owner: Owner,
+pub struct ThreadTrace {
+    pub owner: ThreadOwner,
     pub tid: Option<u32>,
     pub is_running: bool,
     pub awaits: Option<Awaited>,
     pub has_elf: bool,
     /// Innermost first, and never empty.
     pub frames: Vec<Frame>,
-    pub folds: Vec<Fold>,
+    pub repeats: Vec<RepeatedFrames>,
     /// Whether the outermost frames are missing.
     pub is_cut: bool,
 }
 
 /// A run of frames that repeats on the stack, and is listed only once.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Fold {
+pub struct RepeatedFrames {
     pub frames: Range<usize>,
     pub times: usize,
 }
 
-impl Trace {
+impl ThreadTrace {
     /// With no `symbols`, the only frame is the thread's address.
-    pub fn of(thread: &Thread, owner: Owner, symbols: Option<&Symbols>) -> Trace {
-        let (mut frames, mut folds) = (Vec::new(), Vec::new());
+    pub fn of(thread: &Thread, owner: ThreadOwner, symbols: Option<&Symbols>) -> ThreadTrace {
+        let (mut frames, mut repeats) = (Vec::new(), Vec::new());
         let calls = symbols.map_or(Vec::new(), |symbols| unwind::calls(thread, symbols));
         let mut rest = &calls[..];
         while let Some(symbols) = symbols.filter(|_| !rest.is_empty() && frames.len() < MAX_FRAMES)
         {
             let ((period, times), start) = (recursion::leading_cycle(rest), frames.len());
             frames.extend(rest[..period].iter().flat_map(|&address| symbols.frames_at(address)));
-            folds.extend((times > 1).then_some(Fold { frames: start..frames.len(), times }));
+            repeats.extend(
+                (times > 1).then_some(RepeatedFrames { frames: start..frames.len(), times }),
+            );
             rest = &rest[period * times..];
         }
         let outermost = frames.iter().position(|frame| frame.is_of(OUTERMOST));
@@ -65,14 +67,14 @@ impl Trace {
         if frames.is_empty() {
             frames.push(Frame::at(thread.pc));
         }
-        Trace {
+        ThreadTrace {
             owner,
             tid: thread.tid,
             is_running: thread.is_running,
             awaits: thread.awaits.clone(),
             has_elf: symbols.is_some(),
             frames,
-            folds,
+            repeats,
             is_cut: outermost.is_none() && !rest.is_empty(),
         }
     }
@@ -90,13 +92,13 @@ impl Trace {
     }
 
     /// Leaves out the frames that only handle a panic, unless they are all that there is.
-    pub fn without_panic_handling(mut self) -> Trace {
+    pub fn without_panic_handling(mut self) -> ThreadTrace {
         let last = self.frames.iter().rposition(Frame::handles_a_panic);
         let count =
             last.map(|last| last + 1).filter(|&count| count < self.frames.len()).unwrap_or(0);
         self.frames.drain(..count);
-        self.folds.retain(|fold| fold.frames.start >= count);
-        for Fold { frames, .. } in &mut self.folds {
+        self.repeats.retain(|fold| fold.frames.start >= count);
+        for RepeatedFrames { frames, .. } in &mut self.repeats {
             *frames = frames.start - count..frames.end - count;
         }
         self

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use xousimg_emulator::Thread;
 
-use crate::symbols::{Symbols, Unwinding};
+use crate::symbols::{Symbols, UnwindRules};
 
 type Registers = [u32; 32];
 
@@ -26,7 +26,7 @@ pub fn calls(thread: &Thread, symbols: &Symbols) -> Vec<u32> {
         if depth > 0 {
             registers[RETURN_ADDRESS] = 0;
         }
-        let rules = known_rules.entry(address).or_insert_with(|| symbols.unwinding_at(address));
+        let rules = known_rules.entry(address).or_insert_with(|| symbols.unwind_rules_at(address));
         match rules.as_ref().and_then(|rules| caller(rules, &registers, thread)) {
             Some(caller) => registers = caller,
             // After a call to a bad address, the registers are still the caller's.
@@ -44,7 +44,7 @@ pub fn calls(thread: &Thread, symbols: &Symbols) -> Vec<u32> {
 }
 
 /// The registers once the function has returned.
-fn caller(rules: &Unwinding, now: &Registers, thread: &Thread) -> Option<Registers> {
+fn caller(rules: &UnwindRules, now: &Registers, thread: &Thread) -> Option<Registers> {
     let frame = now.get(rules.frame_register)?.wrapping_add(rules.frame_offset);
     let mut caller = *now;
     caller[STACK_POINTER] = frame;

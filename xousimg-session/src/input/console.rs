@@ -6,8 +6,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::MAX_TYPED;
 
-use super::line::Line;
-use super::start_up::{Outlook, StartUp};
+use super::port::ConsolePort;
+use super::start_up::{StartUp, StartUpForecast};
 use crate::moment::Moment;
 
 // A console that drops input is given a line only once its software seems ready. These times
@@ -31,7 +31,7 @@ pub struct ConsoleInput {
     untyped: VecDeque<u8>,
     is_after_return: bool,
     is_within_line: bool,
-    was_on_its_way: bool,
+    was_in_transit: bool,
     last_byte: Moment,
     last_activity: Moment,
     /// Set from the start of a kernel until its first line.
@@ -39,7 +39,7 @@ pub struct ConsoleInput {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Readiness {
+pub enum InputReadiness {
     Ready,
     NotReady,
     /// Ask again before the machine runs any further.
@@ -89,46 +89,46 @@ impl ConsoleInput {
 
     /// Whether the software on `port` would take the next byte. `is_booting` means that another
     /// stage is yet to start.
-    pub fn readiness(&mut self, line: &Line<'_>, is_booting: bool) -> Readiness {
-        let (machine, state) = (&*line.machine, line.state());
+    pub fn readiness(&mut self, port: &ConsolePort<'_>, is_booting: bool) -> InputReadiness {
+        let (machine, state) = (&*port.machine, port.state());
         let last_set_up = self.start_up.as_mut().map(|start_up| start_up.last_set_up(machine));
         if !machine.board().console_drops_input {
-            return Readiness::Ready;
+            return InputReadiness::Ready;
         }
         // A byte on USB may wait long for its turn, and only then does software's time begin.
-        let is_on_its_way = line.usb.is_some() && state.unread > 0;
-        if std::mem::replace(&mut self.was_on_its_way, is_on_its_way) || is_on_its_way {
+        let is_in_transit = port.usb.is_some() && state.unread > 0;
+        if std::mem::replace(&mut self.was_in_transit, is_in_transit) || is_in_transit {
             self.last_byte = Moment::of(machine);
-            return Readiness::NotReady;
+            return InputReadiness::NotReady;
         }
-        let is_for_later_stage = (is_booting || line.usb.is_some()) && !state.is_listening;
+        let is_for_later_stage = (is_booting || port.usb.is_some()) && !state.is_listening;
         if !self.has_untyped()
             || is_for_later_stage
             || !self.is_due(Moment::of(machine), last_set_up)
         {
-            return Readiness::NotReady;
+            return InputReadiness::NotReady;
         }
         // A person can see when the system is up, so live input needs no look-ahead.
         let start_up = self.start_up.as_mut().filter(|_| !self.is_live && !self.is_within_line);
         match start_up.map(|start_up| start_up.look_ahead(machine)) {
-            Some(Outlook::Unknown) => Readiness::Undecided,
-            Some(Outlook::Starting) => Readiness::NotReady,
-            Some(Outlook::Started) | None => Readiness::Ready,
+            Some(StartUpForecast::Unknown) => InputReadiness::Undecided,
+            Some(StartUpForecast::Starting) => InputReadiness::NotReady,
+            Some(StartUpForecast::Started) | None => InputReadiness::Ready,
         }
     }
 
     /// Types as much as `port` has room for, and returns whether any byte was sent. Only a serial
     /// port sends to software that is not ready.
-    pub fn type_into(&mut self, mut line: Line<'_>, is_ready: bool) -> bool {
-        let sent = line.send(self.from_serial_port.make_contiguous());
+    pub fn type_into(&mut self, mut port: ConsolePort<'_>, is_ready: bool) -> bool {
+        let sent = port.send(self.from_serial_port.make_contiguous());
         self.from_serial_port.drain(..sent);
-        let count = if !line.machine.board().console_drops_input {
+        let count = if !port.machine.board().console_drops_input {
             self.untyped.len()
         } else {
-            usize::from(is_ready && self.has_untyped() && line.state().unread == 0)
+            usize::from(is_ready && self.has_untyped() && port.state().unread == 0)
         };
-        let count = line.send(&self.untyped.make_contiguous()[..count]);
-        let machine = line.machine;
+        let count = port.send(&self.untyped.make_contiguous()[..count]);
+        let machine = port.machine;
         let Some(last) = self.untyped.drain(..count).next_back() else { return sent > 0 };
         // A person paces their own lines, so live input gets no pause after Enter.
         self.is_within_line = last != machine.board().enter_key || self.is_live;
@@ -144,7 +144,7 @@ impl ConsoleInput {
             return now.waited > self.last_byte.waited || since_byte >= BYTE_INTERVAL;
         }
         let busy_since = self.last_byte.uptime.max(last_set_up.unwrap_or_default());
-        now.attentive - self.last_activity.attentive >= READY_WHEN_IDLE_FOR
+        now.idle_outside_delays - self.last_activity.idle_outside_delays >= READY_WHEN_IDLE_FOR
             || now.uptime - busy_since >= READY_ANYWAY_AFTER
     }
 }
@@ -167,9 +167,10 @@ mod tests {
     #[test]
     fn a_line_is_due_after_idle_time_that_is_no_delay_or_else_after_the_last_set_up() {
         let input = ConsoleInput::default();
-        let at = |uptime, attentive| {
-            let [uptime, attentive] = [uptime, attentive].map(Duration::from_millis);
-            Moment { uptime, waited: uptime, attentive, instructions: 0 }
+        let at = |uptime, idle_outside_delays| {
+            let [uptime, idle_outside_delays] =
+                [uptime, idle_outside_delays].map(Duration::from_millis);
+            Moment { uptime, waited: uptime, idle_outside_delays, instructions: 0 }
         };
         assert!(input.is_due(at(200, 200), None));
         assert!(!input.is_due(at(2_999, 199), None));

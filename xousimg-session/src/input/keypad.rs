@@ -9,7 +9,7 @@ use xousimg_emulator::{Button, Machine};
 /// A key is down for this long, and then all are up for as long. These times are the board's own.
 const STROKE: Duration = Duration::from_millis(50);
 /// Longer, since a program polls a wired button, while a keypad has a controller.
-const STROKE_OF_PART: Duration = Duration::from_millis(250);
+const WIRED_BUTTON_STROKE: Duration = Duration::from_millis(250);
 /// boot1 looks at the keys within a second of power-on.
 const HELD_AT_POWER_ON: Duration = Duration::from_secs(2);
 /// A terminal's key repeat is faster than these presses.
@@ -40,7 +40,7 @@ impl Keypad {
 
     /// How long `button` must be down for software to see it.
     pub fn stroke_of(button: Button) -> Duration {
-        if let Button::On(_) = button { STROKE_OF_PART } else { STROKE }
+        if let Button::On(_) = button { WIRED_BUTTON_STROKE } else { STROKE }
     }
 
     /// The length of a press of `time`, with the pause after it.

@@ -2,14 +2,14 @@
 
 mod console;
 mod keypad;
-mod line;
+mod port;
 mod start_up;
 
 use xousimg_emulator::Button;
 
-pub use self::console::{ConsoleInput, Readiness};
+pub use self::console::{ConsoleInput, InputReadiness};
 pub use self::keypad::Keypad;
-pub use self::line::{Line, LineState};
+pub use self::port::{ConsolePort, ConsolePortState};
 
 pub enum Input {
     /// For the console, with lines that end in `\n` or `\r\n`.

@@ -9,10 +9,9 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Machine, Pause, Slice};
 
-use crate::moment::{Allowance, Moment};
+use crate::moment::{Moment, RunLimit};
 
-const LOOK_AHEAD: Allowance =
-    Allowance { time: Duration::from_secs(5), instructions: 1_000_000_000 };
+const LOOK_AHEAD: RunLimit = RunLimit { time: Duration::from_secs(5), instructions: 1_000_000_000 };
 /// A system that keeps making servers gets its input after this long.
 const MAX_START_UP: Duration = Duration::from_secs(20);
 const SLICE: Slice = Slice { instructions: 250_000, max_sleep: Duration::from_millis(100) };
@@ -24,13 +23,13 @@ pub struct StartUp {
     count: u64,
     last_set_up: Duration,
     /// The count that the copy has reached.
-    foreseen: u64,
+    count_ahead: u64,
     #[serde(skip)]
     copy: Option<Box<Machine>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outlook {
+pub enum StartUpForecast {
     /// The copy has to run further. The machine itself must stand still meanwhile.
     Unknown,
     Starting,
@@ -40,7 +39,7 @@ pub enum Outlook {
 impl StartUp {
     /// The kernel has started at `uptime`.
     pub fn new(uptime: Duration) -> StartUp {
-        StartUp { began: uptime, count: 0, last_set_up: uptime, foreseen: 0, copy: None }
+        StartUp { began: uptime, count: 0, last_set_up: uptime, count_ahead: 0, copy: None }
     }
 
     /// The uptime at which the last server or connection was set up. Call this after each slice.
@@ -52,29 +51,29 @@ impl StartUp {
     }
 
     /// Runs the copy for one slice, if that is needed.
-    pub fn look_ahead(&mut self, machine: &Machine) -> Outlook {
+    pub fn look_ahead(&mut self, machine: &Machine) -> StartUpForecast {
         if machine.uptime() - self.began >= MAX_START_UP {
-            return Outlook::Started;
+            return StartUpForecast::Started;
         }
-        if machine.set_up_count() < self.foreseen {
-            return Outlook::Starting;
+        if machine.set_up_count() < self.count_ahead {
+            return StartUpForecast::Starting;
         }
         let mut copy = self.copy.take().unwrap_or_else(|| Box::new(machine.clone()));
         let pause = copy.run(SLICE);
         copy.take_events();
         if copy.set_up_count() > machine.set_up_count() {
-            self.foreseen = copy.set_up_count();
-            return Outlook::Starting;
+            self.count_ahead = copy.set_up_count();
+            return StartUpForecast::Starting;
         }
         if matches!(pause, Pause::Blocked(_))
             || Moment::of(machine).is_older_than(&LOOK_AHEAD, &copy)
         {
-            return Outlook::Started;
+            return StartUpForecast::Started;
         }
         if pause == Pause::Breakpoint {
             copy.step();
         }
         self.copy = Some(copy);
-        Outlook::Unknown
+        StartUpForecast::Unknown
     }
 }

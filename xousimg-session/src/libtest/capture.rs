@@ -14,7 +14,7 @@ const MAX_TEXT_LEN: u32 = 64 << 10;
 /// No more tests than this run at once.
 const MAX_BUFFERS: usize = 32;
 
-struct Buffer {
+struct CaptureBuffer {
     space: AddressSpace,
     /// Where the `Vec` has its pointer. Its length and capacity are on either side.
     pointer_field: u32,
@@ -28,7 +28,7 @@ pub struct Captures {
     /// The return address of the first call with a buffer. A call from any other address only
     /// shares a buffer with a new thread.
     test_starter: Option<u32>,
-    open: Vec<Buffer>,
+    open: Vec<CaptureBuffer>,
     /// The output of the latest tests to end.
     closed: VecDeque<Vec<u8>>,
 }
@@ -40,7 +40,7 @@ impl Captures {
         if arc != 0 {
             let caller = thread.registers[RETURN_ADDRESS];
             if *self.test_starter.get_or_insert(caller) == caller && self.open.len() < MAX_BUFFERS {
-                self.open.extend(Buffer::find(thread, machine));
+                self.open.extend(CaptureBuffer::find(thread, machine));
             }
         } else if let Some(index) =
             self.open.iter().position(|it| it.stack_pointer == stack_pointer)
@@ -71,16 +71,16 @@ impl Captures {
     }
 }
 
-impl Buffer {
+impl CaptureBuffer {
     /// Rust promises no layout. An empty `Vec<u8>` is known by its pointer, a 1 between two zeros.
-    fn find(thread: &Thread, machine: &Machine) -> Option<Buffer> {
+    fn find(thread: &Thread, machine: &Machine) -> Option<CaptureBuffer> {
         const COUNTS_LEN: u32 = 8;
         let (space, arc) = (thread.space, thread.registers[FIRST_ARGUMENT]);
         let mut fields = (1..8).map(|index| arc.wrapping_add(COUNTS_LEN + 4 * index));
         let pointer_field =
             fields.find(|&field| words_around(field, space, machine) == [0, 1, 0])?;
         let stack_pointer = thread.registers[STACK_POINTER];
-        Some(Buffer { space, pointer_field, stack_pointer, text: Vec::new() })
+        Some(CaptureBuffer { space, pointer_field, stack_pointer, text: Vec::new() })
     }
 
     fn read(&self, machine: &Machine) -> Vec<u8> {

@@ -1,14 +1,14 @@
 //! Follows a test binary from outside, to explain a run that never reaches its summary.
 
 mod capture;
-mod report;
+mod parser;
 mod unwinding;
 
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Machine, Thread};
 
 use self::capture::Captures;
-use self::report::{Outcome, Report};
+use self::parser::{LibtestParser, TestResult};
 use crate::symbols::Symbols;
 
 /// The mangled name of the function that libtest calls as a test's thread starts and ends.
@@ -16,7 +16,7 @@ const SET_OUTPUT_CAPTURE: &str = "5stdio18set_output_capture";
 
 /// How far an unfinished binary has come.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Position {
+pub struct TestPosition {
     /// The test that is running. `None` unless tests run in turn, and each is named.
     pub test: Option<String>,
     pub has_later_tests: bool,
@@ -28,7 +28,7 @@ pub struct Libtest {
     set_output_capture: Option<u32>,
     /// The address of [`unwinding::FIND`].
     find: Option<u32>,
-    report: Report,
+    parser: LibtestParser,
     captures: Captures,
     /// Each test that has failed, with its output.
     failures: Vec<(String, Vec<u8>)>,
@@ -64,10 +64,10 @@ impl Libtest {
     /// Returns whether a test has passed, with none failed before it.
     pub fn on_stdout(&mut self, text: &[u8]) -> bool {
         let mut has_passed = false;
-        for outcome in self.report.read(text) {
-            match outcome {
-                Outcome::Passed => has_passed = true,
-                Outcome::Failed(name) => {
+        for result in self.parser.read(text) {
+            match result {
+                TestResult::Passed => has_passed = true,
+                TestResult::Failed(name) => {
                     let output = self.captures.take_closed(&name);
                     self.failures.push((name, output));
                 }
@@ -78,13 +78,13 @@ impl Libtest {
 
     /// Whether the binary has begun to run tests, and has not printed its summary.
     pub fn is_unfinished(&self) -> bool {
-        self.report.is_unfinished
+        self.parser.is_unfinished
     }
 
-    pub fn position(&self) -> Position {
-        Position {
-            test: self.report.running().map(str::to_owned),
-            has_later_tests: self.report.has_later_tests(),
+    pub fn position(&self) -> TestPosition {
+        TestPosition {
+            test: self.parser.running().map(str::to_owned),
+            has_later_tests: self.parser.has_later_tests(),
         }
     }
 
@@ -94,7 +94,7 @@ impl Libtest {
 
     /// The captured output that libtest would have printed with its summary, in libtest's format.
     pub fn held_output(&self) -> Vec<u8> {
-        let running = self.report.running().unwrap_or("an unfinished test");
+        let running = self.parser.running().unwrap_or("an unfinished test");
         let failed = self.failures.iter().map(|(name, output)| (name.as_str(), &output[..]));
         let mut text = Vec::new();
         for (name, output) in failed.chain(self.captures.open_texts().map(|it| (running, it))) {

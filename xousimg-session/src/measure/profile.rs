@@ -15,17 +15,17 @@ use crate::symbols::Frame;
 /// The name for code that no function's symbol covers, which is mostly assembly.
 const NO_SYMBOL: &str = "[no symbol]";
 /// A flame graph cannot show a smaller part of the whole than this.
-const FINEST: u64 = 10_000;
+const MAX_FLAME_RESOLUTION: u64 = 10_000;
 
 /// An index into a profile's names.
-type Name = usize;
+type NameId = usize;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Profile {
     /// The names of programs, functions and source lines.
     names: Vec<String>,
     /// Each node comes after its parent.
-    flames: Vec<Flame>,
+    flames: Vec<FlameNode>,
     /// Each function, with its instruction count.
     functions: Vec<(FunctionForLine, u64)>,
     #[serde(skip)]
@@ -33,9 +33,9 @@ pub struct Profile {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Flame {
+struct FlameNode {
     parent: Option<usize>,
-    name: Name,
+    name: NameId,
     /// Excludes the children's instructions.
     instructions: u64,
 }
@@ -43,16 +43,16 @@ struct Flame {
 /// A function, and the project's line that has led there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 struct FunctionForLine {
-    program: Name,
-    function: Name,
-    line: Option<Name>,
+    program: NameId,
+    function: NameId,
+    line: Option<NameId>,
 }
 
 /// Lookup tables, needed only while a profile is being added to.
 #[derive(Default)]
 struct Indexes {
-    names: BTreeMap<String, Name>,
-    flames: BTreeMap<(Option<usize>, Name), usize>,
+    names: BTreeMap<String, NameId>,
+    flames: BTreeMap<(Option<usize>, NameId), usize>,
     functions: BTreeMap<FunctionForLine, usize>,
 }
 
@@ -66,59 +66,59 @@ pub struct HotFunction<'a> {
 }
 
 /// The functions and the source line at one address.
-struct Names {
+struct AddressNames {
     /// The function, then each function that was inlined into it.
-    functions: Vec<Name>,
+    functions: Vec<NameId>,
     /// Whether the callers are only `std`'s thread start-up code, which is left out.
     is_outermost: bool,
     /// The innermost line that is in the project.
-    line: Option<Name>,
+    line: Option<NameId>,
 }
 
 /// Caches the lookups for one run.
-struct Known<'a> {
+struct LookupCache<'a> {
     own: OwnSource<'a>,
-    addresses: BTreeMap<(CodeOwner, u32), Names>,
+    addresses: BTreeMap<(CodeOwner, u32), AddressNames>,
     /// Whether each source file is the user's own.
     files: BTreeMap<String, bool>,
 }
 
 /// The flame node, function and line that a node of the call tree maps to.
 #[derive(Clone, Copy)]
-struct Position {
+struct NodeContext {
     flame: usize,
     /// The flame of the program.
     root: usize,
     owner: CodeOwner,
-    program: Name,
-    function: Name,
-    line: Option<Name>,
+    program: NameId,
+    function: NameId,
+    line: Option<NameId>,
 }
 
 impl Profile {
     pub(crate) fn of(tree: &CallTree, firmware: &Firmware, own: OwnSource<'_>) -> Profile {
         let mut profile = Profile::default();
-        let mut known = Known { own, addresses: BTreeMap::new(), files: BTreeMap::new() };
-        let (no_symbol, mut positions) = (profile.name(NO_SYMBOL), Vec::<Position>::new());
+        let mut cache = LookupCache { own, addresses: BTreeMap::new(), files: BTreeMap::new() };
+        let (no_symbol, mut contexts) = (profile.name(NO_SYMBOL), Vec::<NodeContext>::new());
         for node in tree {
-            let parent = node.parent.map(|index| positions[index]);
-            let position = match (node.step, parent) {
+            let parent = node.parent.map(|index| contexts[index]);
+            let context = match (node.step, parent) {
                 (CallStep::Into(owner), _) => {
                     let program = profile.name(&firmware.name_of(owner));
                     let flame = profile.flame(parent.map(|it| it.flame), program);
                     let line = parent.and_then(|it| it.line);
-                    Position { flame, root: flame, owner, program, function: no_symbol, line }
+                    NodeContext { flame, root: flame, owner, program, function: no_symbol, line }
                 }
                 (_, None) => unreachable!("a root says whose code it is"),
                 (CallStep::Trap(trap), Some(parent)) => {
                     let name = profile.name(name_of_trap(trap));
-                    Position { flame: profile.flame(Some(parent.flame), name), ..parent }
+                    NodeContext { flame: profile.flame(Some(parent.flame), name), ..parent }
                 }
-                (step, Some(parent)) => profile.follow(parent, step, firmware, &mut known),
+                (step, Some(parent)) => profile.follow(parent, step, firmware, &mut cache),
             };
-            positions.push(position);
+            contexts.push(context);
             if node.instructions > 0 {
-                let Position { flame, program, function, line, .. } = position;
+                let NodeContext { flame, program, function, line, .. } = context;
                 profile.flames[flame].instructions += node.instructions;
                 profile.add_to_function(
                     FunctionForLine { program, function, line },
@@ -135,10 +135,11 @@ impl Profile {
 
     /// Each call stack, from its program on, with its instructions. A stack that is too small to be
     /// drawn counts towards its caller.
-    pub fn stacks(&self, spell: impl Fn(&str) -> String, separator: &str) -> Vec<(String, u64)> {
-        let names = Vec::from_iter(self.names.iter().map(|name| spell(name)));
+    pub fn stacks(&self, escape: impl Fn(&str) -> String, separator: &str) -> Vec<(String, u64)> {
+        let names = Vec::from_iter(self.names.iter().map(|name| escape(name)));
         let mut own = Vec::from_iter(self.flames.iter().map(|flame| flame.instructions));
-        let (mut totals, least, mut stacks) = (own.clone(), self.total() / FINEST, Vec::new());
+        let (mut totals, least, mut stacks) =
+            (own.clone(), self.total() / MAX_FLAME_RESOLUTION, Vec::new());
         for (index, flame) in self.flames.iter().enumerate().rev() {
             if let Some(parent) = flame.parent {
                 totals[parent] += totals[index];
@@ -178,11 +179,12 @@ impl Profile {
     /// `self` must not have been deserialised, since deserialising loses the indexes.
     pub(crate) fn add(&mut self, other: Profile) {
         let names = Vec::from_iter(other.names.iter().map(|name| self.name(name)));
-        let mut places = Vec::new();
+        let mut new_indexes = Vec::new();
         for flame in other.flames {
-            let place = self.flame(flame.parent.map(|parent| places[parent]), names[flame.name]);
+            let place =
+                self.flame(flame.parent.map(|parent| new_indexes[parent]), names[flame.name]);
             self.flames[place].instructions += flame.instructions;
-            places.push(place);
+            new_indexes.push(place);
         }
         for (FunctionForLine { program, function, line }, instructions) in other.functions {
             let line = line.map(|line| names[line]);
@@ -195,48 +197,48 @@ impl Profile {
     /// name, which is the address that it goes to.
     fn follow(
         &mut self,
-        mut position: Position,
+        mut context: NodeContext,
         step: CallStep,
         firmware: &Firmware,
-        Known { own, addresses, files }: &mut Known<'_>,
-    ) -> Position {
-        let symbols = firmware.symbols_in(position.owner).filter(|it| it.has_functions());
+        LookupCache { own, addresses, files }: &mut LookupCache<'_>,
+    ) -> NodeContext {
+        let symbols = firmware.symbols_in(context.owner).filter(|it| it.has_functions());
         let address = match (step, symbols) {
             // One byte back is inside the call.
             (CallStep::Call { return_address, .. }, Some(_)) => return_address.wrapping_sub(1),
             (CallStep::Call { callee, .. }, None) => callee,
             (CallStep::At(pc), Some(_)) => pc,
-            _ => return position,
+            _ => return context,
         };
-        let names = addresses.entry((position.owner, address)).or_insert_with(|| match symbols {
+        let names = addresses.entry((context.owner, address)).or_insert_with(|| match symbols {
             Some(symbols) => self.names_of(&symbols.frames_at(address), |file| {
                 *files.entry(file.to_owned()).or_insert_with(|| own(Path::new(file)).is_some())
             }),
-            None => Names {
+            None => AddressNames {
                 functions: vec![self.name(&format!("{address:#010x}"))],
                 is_outermost: false,
                 line: None,
             },
         });
         if names.is_outermost {
-            position.flame = position.root;
+            context.flame = context.root;
         }
         for &name in &names.functions[usize::from(names.is_outermost)..] {
-            position.flame = self.flame(Some(position.flame), name);
+            context.flame = self.flame(Some(context.flame), name);
         }
-        Position { function: names.functions[0], line: names.line.or(position.line), ..position }
+        NodeContext { function: names.functions[0], line: names.line.or(context.line), ..context }
     }
 
-    fn names_of(&mut self, frames: &[Frame], mut is_own: impl FnMut(&str) -> bool) -> Names {
-        let mut places = frames.iter().filter_map(|frame| frame.place.as_deref());
-        let line = places.find(|it| it.rsplit_once(':').is_some_and(|(file, _)| is_own(file)));
+    fn names_of(&mut self, frames: &[Frame], mut is_own: impl FnMut(&str) -> bool) -> AddressNames {
+        let mut new_indexes = frames.iter().filter_map(|frame| frame.place.as_deref());
+        let line = new_indexes.find(|it| it.rsplit_once(':').is_some_and(|(file, _)| is_own(file)));
         let line = line.map(|place| self.name(place));
         let functions = frames.iter().rev().map(|frame| frame.function.as_deref());
         let functions = Vec::from_iter(functions.map(|it| self.name(it.unwrap_or(NO_SYMBOL))));
-        Names { is_outermost: self.names[functions[0]].contains(OUTERMOST), functions, line }
+        AddressNames { is_outermost: self.names[functions[0]].contains(OUTERMOST), functions, line }
     }
 
-    fn name(&mut self, text: &str) -> Name {
+    fn name(&mut self, text: &str) -> NameId {
         if let Some(&name) = self.indexes.names.get(text) {
             return name;
         }
@@ -245,9 +247,9 @@ impl Profile {
         self.names.len() - 1
     }
 
-    fn flame(&mut self, parent: Option<usize>, name: Name) -> usize {
+    fn flame(&mut self, parent: Option<usize>, name: NameId) -> usize {
         *self.indexes.flames.entry((parent, name)).or_insert_with(|| {
-            self.flames.push(Flame { parent, name, instructions: 0 });
+            self.flames.push(FlameNode { parent, name, instructions: 0 });
             self.flames.len() - 1
         })
     }

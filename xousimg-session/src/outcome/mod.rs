@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Exception, Level, Pin, Resource, Unanswered, Unemulated};
 
 pub use self::policy::StopPolicy;
-use crate::backtrace::{Owner, Trace};
-use crate::libtest::Position;
-use crate::steps::{ScreenMismatch, StepFailure, StepPlace};
+use crate::backtrace::{ThreadOwner, ThreadTrace};
+use crate::libtest::TestPosition;
+use crate::steps::{ScreenMismatch, StepFailure, StepRef};
 use crate::usb::UsbStatus;
 
 /// How a run ended. "The subject" is the one program that `exec` runs.
@@ -45,11 +45,11 @@ pub enum Ending {
     Idle {
         has_unread_input: bool,
         /// The threads of each of the user's programs that is waiting for a lock or a reply.
-        blocked: Vec<Trace>,
+        blocked: Vec<ThreadTrace>,
     },
     /// Nothing more can happen in code that has no kernel.
     Stopped {
-        thread: Trace,
+        thread: ThreadTrace,
     },
     /// There is no subject, and nobody reads the console any more.
     OutputClosed,
@@ -60,16 +60,16 @@ pub enum Ending {
     BootFailed(BootFailure),
     /// The kernel runs, and these programs do not. `last_lines` are from the loader.
     NeverStarted {
-        programs: Vec<Owner>,
-        thread: Trace,
-        words: Vec<String>,
+        programs: Vec<ThreadOwner>,
+        thread: ThreadTrace,
+        last_lines: Vec<String>,
     },
     /// A process other than the subject ended with a status other than 0.
     OtherExit {
-        process: Owner,
+        process: ThreadOwner,
         status: u32,
         has_panicked: bool,
-        words: Vec<String>,
+        last_lines: Vec<String>,
     },
     Crash(Crash),
     /// `text` is the kernel's panic message.
@@ -78,7 +78,7 @@ pub enum Ending {
     },
     /// The kernel or a program jumps to itself, and nothing can interrupt it.
     Stuck {
-        thread: Trace,
+        thread: ThreadTrace,
     },
     Waiting(DeviceWait),
     /// A program has failed, perhaps only because `device` is not emulated.
@@ -93,31 +93,31 @@ pub enum Ending {
     },
     /// The watchdog has expired while `thread` had the CPU.
     Watchdog {
-        thread: Trace,
+        thread: ThreadTrace,
     },
     RestartedWithoutLoader,
     /// The subject would start again from its beginning.
     RestartedUnderTest,
     /// The kernel has not given the subject room for its arguments.
-    Unprepared,
+    NoRoomForArguments,
     /// The subject waits for something that will never come.
     Deadlock {
-        process: Owner,
-        threads: Vec<Trace>,
+        process: ThreadOwner,
+        threads: Vec<ThreadTrace>,
     },
     /// A program waits for a server that nothing will start.
     MissingServer(ServerWait),
     /// The kernel has panicked for lack of RAM. `process` uses the most RAM, and owns `threads`.
     OutOfRam {
         board_len: u64,
-        process: Owner,
+        process: ThreadOwner,
         process_len: u64,
-        threads: Vec<Trace>,
+        threads: Vec<ThreadTrace>,
     },
     Timeout {
         after: Duration,
-        subject: Option<Owner>,
-        threads: Vec<Trace>,
+        subject: Option<ThreadOwner>,
+        threads: Vec<ThreadTrace>,
         waits: Vec<DeviceWait>,
         /// The pins that software keeps changing, and the pins that software waits for.
         toggling: Vec<Pin>,
@@ -131,7 +131,7 @@ pub enum Goal {
     /// The console shows this text.
     Text(String),
     /// This step is done.
-    Step(StepPlace),
+    Step(StepRef),
 }
 
 /// An exception has ended a process, the kernel or boot code.
@@ -142,9 +142,9 @@ pub struct Crash {
     pub panic: Option<Vec<String>>,
     /// The size of the stack that has overflowed, if one has.
     pub overflowed_stack_len: Option<u32>,
-    pub thread: Trace,
+    pub thread: ThreadTrace,
     /// The other threads of the same process.
-    pub others: Vec<Trace>,
+    pub others: Vec<ThreadTrace>,
 }
 
 /// Boot code has refused the next stage, or has never reached it.
@@ -153,9 +153,9 @@ pub struct BootFailure {
     pub halt: Halt,
     /// The stage that should have started, if that is among the files.
     pub next: Option<String>,
-    pub thread: Trace,
+    pub thread: ThreadTrace,
     /// The last lines that the boot code printed.
-    pub words: Vec<String>,
+    pub last_lines: Vec<String>,
     /// Whether a stock loader gives its reason only on the screen.
     pub refuses_on_screen: bool,
 }
@@ -176,26 +176,26 @@ pub enum Halt {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct EarlyExit {
     pub status: u32,
-    pub position: Position,
+    pub position: TestPosition,
     pub failed_tests: Vec<String>,
-    pub thread: Trace,
-    pub others: Vec<Trace>,
+    pub thread: ThreadTrace,
+    pub others: Vec<ThreadTrace>,
 }
 
 /// A thread that does nothing but read an address at which nothing is emulated.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DeviceWait {
     pub device: Unemulated,
-    pub thread: Trace,
+    pub thread: ThreadTrace,
 }
 
 /// A thread that waits to connect to a server that does not exist.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ServerWait {
     pub server: String,
-    pub waiter: Trace,
+    pub waiter: ThreadTrace,
     /// The other threads that matter.
-    pub threads: Vec<Trace>,
+    pub threads: Vec<ThreadTrace>,
 }
 
 /// A failed system call, which may be why its program later fails.
@@ -210,7 +210,7 @@ pub enum SyscallFailure {
 
 impl Ending {
     /// Wraps the ending of a run that has not reached `goal`.
-    pub(crate) fn short_of(self, goal: Goal) -> Ending {
+    pub(crate) fn before_goal(self, goal: Goal) -> Ending {
         match self {
             Ending::Interrupted { .. } | Ending::StepFailed(_) => self,
             _ => Ending::GoalNotReached { goal, ending: Box::new(self) },

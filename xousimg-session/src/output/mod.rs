@@ -23,7 +23,7 @@ const AFTER_A_PANIC: [&str; 5] = [
     "fatal runtime error",
     "Terminating process",
 ];
-const COMPLAINTS: [&str; 3] = ["fail", "invalid", "no valid"];
+const ERROR_WORDS: [&str; 3] = ["fail", "invalid", "no valid"];
 const MAX_KEPT_LEN: usize = 16 << 10;
 const QUOTED_LINES: usize = 8;
 /// A Baochip's boot code sends this many `X` to the debug UART once it has wiped memory.
@@ -70,7 +70,7 @@ impl Output {
     ) -> Option<OutputEvent> {
         self.router.pass_to_serial_port(stream, bytes, notices);
         let bytes = match stream {
-            Stream::Kernel => return self.kernel_says(bytes, notices),
+            Stream::Kernel => return self.on_kernel_text(bytes, notices),
             Stream::BootDebug => &self.without_wipe_marks(bytes),
             _ => bytes,
         };
@@ -96,16 +96,16 @@ impl Output {
     }
 
     /// The last lines that the boot code has printed.
-    pub fn boot_words(&self) -> Vec<String> {
+    pub fn last_boot_lines(&self) -> Vec<String> {
         last_lines(&self.boot_text, |_| true)
     }
 
     /// The boot code's error lines, or else its last lines. A loader that skips a file says so
     /// early, and then prints much more.
-    pub fn boot_complaints(&self) -> Vec<String> {
-        let complains = |line: &str| COMPLAINTS.iter().any(|it| line.to_lowercase().contains(it));
-        let complaints = last_lines(&self.boot_text, complains);
-        if complaints.is_empty() { self.boot_words() } else { complaints }
+    pub fn boot_error_lines(&self) -> Vec<String> {
+        let is_error = |line: &str| ERROR_WORDS.iter().any(|it| line.to_lowercase().contains(it));
+        let errors = last_lines(&self.boot_text, is_error);
+        if errors.is_empty() { self.last_boot_lines() } else { errors }
     }
 
     /// The last lines of a program's stderr, unless the user has seen them.
@@ -150,7 +150,7 @@ impl Output {
         text
     }
 
-    fn kernel_says(&mut self, bytes: &[u8], notices: &mut Notices) -> Option<OutputEvent> {
+    fn on_kernel_text(&mut self, bytes: &[u8], notices: &mut Notices) -> Option<OutputEvent> {
         let text = String::from_utf8_lossy(bytes).replace('\r', "");
         notices.text(Sink::Verbose, text.as_bytes());
         if self.kernel_text.len() < MAX_KEPT_LEN {

@@ -30,7 +30,7 @@ pub struct Router {
     pub is_within_line: bool,
     is_stdout_within_line: bool,
     /// Other programs' output, held back while the subject is in the middle of a line.
-    interjections: Vec<u8>,
+    deferred_output: Vec<u8>,
     pub libtest: Libtest,
 }
 
@@ -119,15 +119,16 @@ impl Router {
         };
         let mut has_passed = false;
         match stream {
-            Stream::Output | Stream::Log if sender != subject => self.interjections.extend(text),
+            Stream::Output | Stream::Log if sender != subject => self.deferred_output.extend(text),
             _ => {
                 has_passed = stream == Stream::Output && self.libtest.on_stdout(text);
                 self.print(stream, text, notices);
             }
         }
-        let fits_between_lines = !self.is_stdout_within_line && self.interjections.ends_with(b"\n");
-        if fits_between_lines || self.interjections.len() > MAX_KEPT_LEN {
-            self.print_interjections(notices);
+        let fits_between_lines =
+            !self.is_stdout_within_line && self.deferred_output.ends_with(b"\n");
+        if fits_between_lines || self.deferred_output.len() > MAX_KEPT_LEN {
+            self.print_deferred_output(notices);
         }
         has_passed.then_some(OutputEvent::TestPassed)
     }
@@ -155,16 +156,16 @@ impl Router {
         notices.text(sink, text);
     }
 
-    fn print_interjections(&mut self, notices: &mut Notices) {
-        let text = std::mem::take(&mut self.interjections);
+    fn print_deferred_output(&mut self, notices: &mut Notices) {
+        let text = std::mem::take(&mut self.deferred_output);
         self.print(Stream::Log, &text, notices);
     }
 
     pub(super) fn flush(&mut self, notices: &mut Notices) {
-        if self.is_stdout_within_line && !self.interjections.is_empty() {
-            self.interjections.insert(0, b'\n');
+        if self.is_stdout_within_line && !self.deferred_output.is_empty() {
+            self.deferred_output.insert(0, b'\n');
         }
-        self.print_interjections(notices);
+        self.print_deferred_output(notices);
     }
 
     /// Prints libtest's captured output, for a binary that has not reached its summary.

@@ -6,12 +6,13 @@ use xousimg::Severity;
 use xousimg_emulator::{Actor, Awaited, Thread};
 
 use super::Session;
-use crate::backtrace::Trace;
-use crate::moment::{Allowance, Moment};
+use crate::backtrace::ThreadTrace;
+use crate::moment::{Moment, RunLimit};
 use crate::outcome::{Ending, ServerWait};
 
 /// How long another process has to start a server that the subject waits for.
-const TO_GIVE_UP: Allowance = Allowance { time: Duration::from_secs(20), instructions: u64::MAX };
+const MISSING_SERVER_LIMIT: RunLimit =
+    RunLimit { time: Duration::from_secs(20), instructions: u64::MAX };
 
 impl Session {
     /// The ending for a subject that will never run again.
@@ -36,18 +37,20 @@ impl Session {
         let turns = self.machine.turns_of(pid);
         let has_run =
             turns != self.findings.subject_turns || self.machine.actor() == Actor::Program(pid);
-        if !has_run && !self.findings.subject_ran.is_older_than(&TO_GIVE_UP, &self.machine) {
+        if !has_run
+            && !self.findings.subject_ran.is_older_than(&MISSING_SERVER_LIMIT, &self.machine)
+        {
             return None;
         }
         (self.findings.subject_turns, self.findings.subject_ran) =
             (turns, Moment::of(&self.machine));
-        (!has_run && is_hopeless(&self.machine.waiting_threads(pid)))
+        (!has_run && are_blocked_forever(&self.machine.waiting_threads(pid)))
             .then(|| self.subject_is_blocked(pid))
     }
 
     /// The threads of each of the user's programs in which a thread waits for a lock or a reply. A
     /// release's services come with no ELF files.
-    pub(super) fn blocked_programs(&self) -> Vec<Trace> {
+    pub(super) fn blocked_programs(&self) -> Vec<ThreadTrace> {
         let is_blocked = |thread: &Thread| {
             matches!(
                 thread.awaits,
@@ -98,7 +101,7 @@ impl Session {
 }
 
 /// Whether `threads`, which are all of one process, will never run again.
-fn is_hopeless(threads: &[Thread]) -> bool {
+fn are_blocked_forever(threads: &[Thread]) -> bool {
     let (mut lacks_a_server, mut relies_on_others) = (false, false);
     for thread in threads {
         match thread.awaits {

@@ -33,7 +33,7 @@ impl Session {
 
     /// Applies the controls that do not change the board.
     pub(super) fn follow(&mut self, purpose: &Purpose, mut controls: Controls) -> Result<()> {
-        self.props.pictures = std::mem::take(&mut controls.pictures);
+        self.step_state.pictures = std::mem::take(&mut controls.pictures);
         self.check(&controls)?;
         self.policy = StopPolicy::new(purpose, &controls);
         let libtest =
@@ -42,11 +42,12 @@ impl Session {
         if self.output.router.has_serial_port() {
             self.firmware.watch_files(&self.machine);
         }
-        self.props.is_attended = controls.attendant.is_live();
-        self.input.is_live = self.props.is_attended && controls.strictness == Strictness::Lenient;
+        self.step_state.is_attended = controls.attendant.is_live();
+        self.input.is_live =
+            self.step_state.is_attended && controls.strictness == Strictness::Lenient;
         self.script = Script::new(controls.steps, controls.strictness, Moment::of(&self.machine));
-        self.props.awaits_client = controls.has_client;
-        self.props.recording = controls.has_page.then(Recording::default);
+        self.step_state.awaits_client = controls.has_client;
+        self.step_state.recording = controls.has_page.then(Recording::default);
         if controls.has_client && self.script.is_finished() {
             self.script.open();
         }
@@ -165,8 +166,8 @@ impl Session {
     }
 
     pub(super) fn unreached_goal(&self) -> Option<Goal> {
-        if let Some(place) = self.script.current_place().filter(|_| !self.script.is_open()) {
-            return Some(Goal::Step(place));
+        if let Some(step) = self.script.current_ref().filter(|_| !self.script.is_open()) {
+            return Some(Goal::Step(step));
         }
         self.policy.until.clone().filter(|_| self.output.router.awaits_text()).map(Goal::Text)
     }

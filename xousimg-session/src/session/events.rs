@@ -12,7 +12,7 @@ use crate::output::OutputEvent;
 use crate::wording::{describe_device, misuse, pins, use_warning};
 
 /// A run that has printed within this much of the board's time is still making progress.
-const RECENTLY: Duration = Duration::from_secs(10);
+const MAX_SILENCE: Duration = Duration::from_secs(10);
 /// The mangled name of a module that the log server on crates.io lacks.
 const XOUS_CORES_LOG_SERVER: &str = "8xous_log8platform";
 
@@ -28,7 +28,7 @@ impl Session {
                     self.look_for_new_files();
                 }
             }
-            Event::Unprepared => self.end_with(Ending::Unprepared),
+            Event::Unprepared => self.end_with(Ending::NoRoomForArguments),
             Event::Refused(resource, thread) => {
                 self.findings.add_failure(SyscallFailure::Refused(resource), *thread);
             }
@@ -114,11 +114,14 @@ impl Session {
     fn on_exit(&mut self, pid: u32, status: u32, thread: Thread) {
         let actor = Actor::Program(pid);
         if self.policy.is_subject(actor) {
-            self.look_at_exit(thread);
+            self.save_exit_state(thread);
             self.end_with(Ending::Exit { status });
         } else if status != 0 {
-            let (process, words) = (self.owner(actor), Vec::new());
-            self.fail(actor, Ending::OtherExit { process, status, has_panicked: false, words });
+            let (process, last_lines) = (self.owner(actor), Vec::new());
+            self.fail(
+                actor,
+                Ending::OtherExit { process, status, has_panicked: false, last_lines },
+            );
         }
     }
 
@@ -173,16 +176,16 @@ impl Session {
     }
 
     /// Whether the board has long been silent, and will get no input that it could answer.
-    pub(super) fn is_left_alone(&self) -> bool {
+    pub(super) fn is_silent_for_good(&self) -> bool {
         let is_answerable =
-            self.input.may_get_more() && self.line().is_listening || self.input.has_untyped();
-        self.machine.uptime() - self.findings.last_output.uptime >= RECENTLY && !is_answerable
+            self.input.may_get_more() && self.port_state().is_listening || self.input.has_untyped();
+        self.machine.uptime() - self.findings.last_output.uptime >= MAX_SILENCE && !is_answerable
     }
 
     /// Ends the run if nothing else is likely to come of it.
     fn on_wait(&mut self, thread: &Thread, device: Unemulated) {
         let (is_excused, is_listening) =
-            (self.policy.excuses_unemulated_devices, self.line().is_listening);
+            (self.policy.excuses_unemulated_devices, self.port_state().is_listening);
         let ends_the_run = match thread.actor {
             // For example, boot1 polls for a USB cable while it waits at its prompt.
             Actor::BootCode if device.support.answers() && is_listening => return,
@@ -192,7 +195,7 @@ impl Session {
             // A boot check's own time limits end the run.
             Actor::Program(_) if is_excused => false,
             Actor::Kernel => true,
-            _ => self.is_left_alone() || is_excused,
+            _ => self.is_silent_for_good() || is_excused,
         };
         if ends_the_run {
             self.end_with(Ending::Waiting(DeviceWait { device, thread: self.trace(thread) }));

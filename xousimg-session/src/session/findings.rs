@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Actor, Thread, Unanswered};
 
-use super::draining::Draining;
+use super::pending_ending::PendingEnding;
 use crate::moment::Moment;
 use crate::outcome::{DeviceWait, Ending, SyscallFailure};
 
@@ -26,7 +26,7 @@ pub struct Findings {
     /// The subject's threads as it exits. The first is the thread that asks to exit.
     pub threads_at_exit: Vec<Thread>,
     /// The first event that has failed the run, even if the run had just reached its goal.
-    pub failure: Option<Draining>,
+    pub failure: Option<PendingEnding>,
     pub crashed_thread: Option<Thread>,
     /// The last transfer that no part has answered.
     pub unanswered: Option<(Unanswered, Moment)>,

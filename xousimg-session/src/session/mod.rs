@@ -2,10 +2,10 @@
 
 mod blocked_threads;
 mod controls;
-mod draining;
 mod events;
 mod findings;
 mod measures;
+mod pending_ending;
 mod pins;
 mod post_mortem;
 mod power_on;
@@ -25,17 +25,17 @@ use xousimg::Result;
 use xousimg::device_image::DeviceImage;
 use xousimg_emulator::{Actor, Blocked, Cable, CodeOwner, Machine, Pause, Slice, Thread};
 
-use self::draining::Draining;
 use self::findings::Findings;
-use self::pins::Watch;
+use self::pending_ending::PendingEnding;
+use self::pins::PinWatch;
 pub use self::power_on::{board_type_counter_after_loader, emulated_board};
-use self::progress::{Phase, Progress};
-use self::script::Props;
+use self::progress::{BootPhase, BootProgress};
+use self::script::StepState;
 pub use self::snapshot::{Checkpoint, MAX_SNAPSHOT_LEN, SNAPSHOT_MAGIC};
-use self::usb::Usb;
-use crate::backtrace::{Owner, Trace};
-use crate::firmware::{Firmware, KERNEL_PID, OpenElf, Stage};
-use crate::input::{ConsoleInput, Input, Keypad, Line, LineState, Readiness};
+use self::usb::UsbLink;
+use crate::backtrace::{ThreadOwner, ThreadTrace};
+use crate::firmware::{BootStage, Firmware, KERNEL_PID, OpenElf};
+use crate::input::{ConsoleInput, ConsolePort, ConsolePortState, Input, InputReadiness, Keypad};
 use crate::moment::Moment;
 use crate::notice::{Notice, Notices};
 use crate::options::Options;
@@ -64,7 +64,7 @@ pub enum Status {
 }
 
 #[derive(Serialize)]
-pub struct Process {
+pub struct ProcessInfo {
     pub pid: u32,
     pub name: Option<String>,
     /// The bytes of main RAM that the process owns, by the kernel's count.
@@ -78,20 +78,20 @@ pub struct Session {
     firmware: Firmware,
     input: ConsoleInput,
     keypad: Keypad,
-    usb: Usb,
+    usb: UsbLink,
     output: Output,
-    progress: Progress,
+    progress: BootProgress,
     findings: Findings,
     #[serde(skip)]
     policy: StopPolicy,
     #[serde(skip)]
     script: Script,
     #[serde(skip)]
-    props: Props,
+    step_state: StepState,
     #[serde(skip)]
-    watch: Watch,
+    pin_watch: PinWatch,
     #[serde(skip)]
-    draining: Option<Draining>,
+    pending_ending: Option<PendingEnding>,
     #[serde(skip)]
     debugger_breakpoints: BTreeSet<u32>,
     #[serde(skip)]
@@ -104,18 +104,18 @@ impl Session {
         let (firmware, mut notices) = (Firmware::of(device, open_elf), Notices::default());
         let mut session = Session {
             machine: power_on::machine(device, &firmware, &options, &mut notices)?,
-            progress: Progress::new(&firmware),
+            progress: BootProgress::new(&firmware),
             firmware,
             input: ConsoleInput::default(),
             keypad: Keypad::default(),
-            usb: Usb::default(),
+            usb: UsbLink::default(),
             output: Output::default(),
             findings: Findings::default(),
             policy: StopPolicy::default(),
             script: Script::default(),
-            props: Props::default(),
-            watch: Watch::default(),
-            draining: None,
+            step_state: StepState::default(),
+            pin_watch: PinWatch::default(),
+            pending_ending: None,
             debugger_breakpoints: BTreeSet::new(),
             notices,
         };
@@ -126,29 +126,29 @@ impl Session {
     /// Runs one slice, in which the board sleeps for at most `max_sleep`.
     pub fn advance(&mut self, max_sleep: Duration) -> Status {
         // A run that is resumed after its failure fails again, and never goes on to pass.
-        if let (Some(failure), None) = (&self.findings.failure, &self.draining) {
+        if let (Some(failure), None) = (&self.findings.failure, &self.pending_ending) {
             return Status::Over(failure.ending.clone());
         }
         self.prepare_step();
         self.serve_usb();
-        let is_booting = self.progress.phase() == Phase::Booting;
-        let (input, line) = self.console();
-        let readiness = input.readiness(&line, is_booting);
-        if readiness == Readiness::Undecided {
+        let is_booting = self.progress.phase() == BootPhase::Booting;
+        let (input, port) = self.console();
+        let readiness = input.readiness(&port, is_booting);
+        if readiness == InputReadiness::Undecided {
             return Status::Running;
         }
-        input.type_into(line, readiness == Readiness::Ready);
+        input.type_into(port, readiness == InputReadiness::Ready);
         let max_sleep = max_sleep.min(self.max_sleep());
         let waited_before = self.machine.time_waited();
         let slice = Slice { instructions: SLICE_INSTRUCTIONS, max_sleep };
-        let is_scripts_turn = !self.keypad.is_busy() && self.draining.is_none();
+        let is_scripts_turn = !self.keypad.is_busy() && self.pending_ending.is_none();
         let step = self.script.alarm(self.has_booted()).filter(|_| is_scripts_turn);
         let pause = self.machine.run_until(self.usb.alarm().into_iter().chain(step).min(), slice);
         self.report_pins(false);
         for event in self.machine.take_events() {
             self.handle(event);
         }
-        self.look_at_open_fault();
+        self.save_fault_state();
         if pause == Pause::Breakpoint {
             return self.on_breakpoint();
         }
@@ -157,7 +157,7 @@ impl Session {
         }
         self.serve_usb();
         let pause = self.with_usb(pause);
-        if self.draining.is_some() {
+        if self.pending_ending.is_some() {
             return self.drain(pause).map_or(Status::Running, Status::Over);
         }
         let powered_on = self.progress.powered_on;
@@ -168,7 +168,7 @@ impl Session {
         }
         match pause {
             // The last step has ended the run, or has power-cycled a blocked board.
-            _ if self.draining.is_some() || self.progress.powered_on != powered_on => {
+            _ if self.pending_ending.is_some() || self.progress.powered_on != powered_on => {
                 Status::Running
             }
             Pause::Blocked(Blocked::Sleeping | Blocked::Spinning)
@@ -198,7 +198,7 @@ impl Session {
                 status => status,
             },
             // For example, boot1 waits at its prompt for the script's key.
-            _ if is_scripted && self.progress.phase() == Phase::Booting => Status::Running,
+            _ if is_scripted && self.progress.phase() == BootPhase::Booting => Status::Running,
             _ => self.when_overdue().map_or(Status::Running, Status::Over),
         }
     }
@@ -227,8 +227,8 @@ impl Session {
 
     /// Whether the board has come far enough for a person to type at it.
     pub fn is_ready_for_typist(&self) -> bool {
-        self.progress.phase() != Phase::Booting
-            || self.line().is_listening
+        self.progress.phase() != BootPhase::Booting
+            || self.port_state().is_listening
             || self.is_reached_by_usb()
     }
 
@@ -239,7 +239,7 @@ impl Session {
 
     /// Whether the sleeps that are skipped from now on count towards a timeout.
     pub fn counts_skipped_sleeps(&self) -> bool {
-        self.policy.counts_skipped_sleeps && self.progress.phase() == Phase::Running
+        self.policy.counts_skipped_sleeps && self.progress.phase() == BootPhase::Running
     }
 
     pub fn is_plugged_in(&self) -> bool {
@@ -247,8 +247,8 @@ impl Session {
     }
 
     /// Every process but the kernel.
-    pub fn processes(&self) -> Vec<Process> {
-        let process = |pid| Process {
+    pub fn processes(&self) -> Vec<ProcessInfo> {
+        let process = |pid| ProcessInfo {
             pid,
             name: self.firmware.process(pid).map(|process| process.name.clone()),
             ram: self.machine.ram_of(pid),
@@ -290,13 +290,14 @@ impl Session {
         self.progress.stage()
     }
 
-    fn console(&mut self) -> (&mut ConsoleInput, Line<'_>) {
+    fn console(&mut self) -> (&mut ConsoleInput, ConsolePort<'_>) {
         let usb = self.output.router.has_usb_console().then_some(&mut self.usb.host);
-        (&mut self.input, Line { machine: &mut self.machine, usb })
+        (&mut self.input, ConsolePort { machine: &mut self.machine, usb })
     }
 
-    fn line(&self) -> LineState {
-        LineState::of(&self.machine, self.output.router.has_usb_console().then_some(&self.usb.host))
+    fn port_state(&self) -> ConsolePortState {
+        let usb = self.output.router.has_usb_console().then_some(&self.usb.host);
+        ConsolePortState::of(&self.machine, usb)
     }
 
     fn own_breakpoints(&self) -> Vec<u32> {
@@ -326,27 +327,28 @@ impl Session {
 
     /// Ends the run once the console has printed what it was sent. The first ending counts.
     pub fn end_with(&mut self, ending: Ending) {
-        let draining = Draining::new(ending, &self.machine);
+        let pending = PendingEnding::new(ending, &self.machine);
         // A run that is resumed after a step has failed has no steps, and goes on.
-        let is_final = !matches!(draining.ending, Ending::StepFailed(_));
-        if is_final && draining.ending.is_failure() && self.findings.failure.is_none() {
-            self.findings.failure = Some(draining.clone());
+        let is_final = !matches!(pending.ending, Ending::StepFailed(_));
+        if is_final && pending.ending.is_failure() && self.findings.failure.is_none() {
+            self.findings.failure = Some(pending.clone());
         }
-        self.draining.get_or_insert(draining);
+        self.pending_ending.get_or_insert(pending);
     }
 
     fn drain(&mut self, pause: Pause) -> Option<Ending> {
-        for draining in self.draining.iter_mut().chain(&mut self.findings.failure) {
-            draining.after_slice(pause, &self.machine);
+        for pending in self.pending_ending.iter_mut().chain(&mut self.findings.failure) {
+            pending.after_slice(pause, &self.machine);
         }
         let has_its_line = !self.output.router.is_within_line && !self.policy.waits_for_frame;
         let is_by_steps = |ending: &Ending| matches!(ending, Ending::Done | Ending::StepFailed(_));
-        let is_over = |it: &mut Draining| it.is_drained || is_by_steps(&it.ending) && has_its_line;
-        self.draining.take_if(is_over).map(|draining| draining.ending)
+        let is_over =
+            |it: &mut PendingEnding| it.is_drained || is_by_steps(&it.ending) && has_its_line;
+        self.pending_ending.take_if(is_over).map(|pending| pending.ending)
     }
 
     fn max_sleep(&self) -> Duration {
-        let is_timed = self.policy.ends_once_booted || self.progress.phase() != Phase::Running;
+        let is_timed = self.policy.ends_once_booted || self.progress.phase() != BootPhase::Running;
         if !self.script.is_finished() || self.keypad.is_busy() {
             MAX_SCRIPTED_SLEEP
         } else if is_timed || self.input.has_untyped() {
@@ -357,29 +359,29 @@ impl Session {
     }
 
     /// The boot code that ran last.
-    fn stage(&self) -> Option<&Stage> {
+    fn stage(&self) -> Option<&BootStage> {
         self.firmware.stages.get(self.progress.stage())
     }
 
-    fn owner(&self, actor: Actor) -> Owner {
+    fn owner(&self, actor: Actor) -> ThreadOwner {
         let name = match actor {
             Actor::BootCode => self.stage().map(|stage| stage.description.clone()),
             Actor::Kernel => None,
             Actor::Program(pid) => self.firmware.process(pid).map(|process| process.name.clone()),
         };
-        Owner { actor, name }
+        ThreadOwner { actor, name }
     }
 
-    fn trace(&self, thread: &Thread) -> Trace {
+    fn trace(&self, thread: &Thread) -> ThreadTrace {
         let symbols = self.firmware.symbols_in(match thread.actor {
             Actor::BootCode => CodeOwner::Stage(self.progress.stage()),
             Actor::Kernel => CodeOwner::Process(KERNEL_PID),
             Actor::Program(pid) => CodeOwner::Process(pid),
         });
-        Trace::of(thread, self.owner(thread.actor), symbols)
+        ThreadTrace::of(thread, self.owner(thread.actor), symbols)
     }
 
-    fn traces(&self, threads: &[Thread]) -> Vec<Trace> {
+    fn traces(&self, threads: &[Thread]) -> Vec<ThreadTrace> {
         threads.iter().map(|thread| self.trace(thread)).collect()
     }
 }

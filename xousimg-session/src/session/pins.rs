@@ -15,13 +15,13 @@ use crate::wording::pins;
 
 /// A failure this soon after an unanswered transfer may be caused by it. The time allows for the
 /// delay in which the console prints its last lines.
-const JUST_NOW: Duration = Duration::from_secs(2);
+const MAX_UNANSWERED_AGE: Duration = Duration::from_secs(2);
 /// A pin's log line waits for the console to finish its line, unless the console pauses this long.
-const TO_END_A_LINE: Duration = Duration::from_millis(50);
+const LINE_END_GRACE: Duration = Duration::from_millis(50);
 
 /// The front end's probes on the pins.
 #[derive(Default)]
-pub(super) struct Watch {
+pub(super) struct PinWatch {
     pins: PinSet,
     log: Option<PinLog>,
     last_logged: Duration,
@@ -40,7 +40,7 @@ impl Session {
         let pins = if logs || records { pins.unwrap_or(PinSet::package()) } else { PinSet::NONE };
         let is_followed = logs || records || controls.shows_board;
         let log = logs.then(PinLog::default);
-        self.watch = Watch { pins, log, records, is_followed, ..Watch::default() };
+        self.pin_watch = PinWatch { pins, log, records, is_followed, ..PinWatch::default() };
         self.machine.watch_pins(pins);
         Ok(())
     }
@@ -57,7 +57,7 @@ impl Session {
 
     /// Watches a step's pin as well as the front end's pins.
     pub(super) fn watch_also(&mut self, pin: Option<Pin>) {
-        let pins = self.watch.pins | PinSet::from_iter(pin);
+        let pins = self.pin_watch.pins | PinSet::from_iter(pin);
         if pins != self.machine.watched_pins() {
             self.machine.watch_pins(pins);
         }
@@ -74,21 +74,21 @@ impl Session {
     pub(super) fn report_pins(&mut self, is_over: bool) {
         let mut changes = self.machine.take_pin_changes();
         self.on_pin_changes(&changes);
-        changes.retain(|change| self.watch.pins.has(change.pin));
-        if let Some(log) = &mut self.watch.log {
+        changes.retain(|change| self.pin_watch.pins.has(change.pin));
+        if let Some(log) = &mut self.pin_watch.log {
             changes.iter().for_each(|change| log.add(change));
             let now = self.machine.uptime();
             let is_within_line = self.output.router.is_within_line
-                && now - self.findings.last_output.uptime < TO_END_A_LINE
-                && now - self.watch.last_logged < 10 * TO_END_A_LINE;
+                && now - self.findings.last_output.uptime < LINE_END_GRACE
+                && now - self.pin_watch.last_logged < 10 * LINE_END_GRACE;
             if is_over || !is_within_line {
-                self.watch.last_logged = now;
+                self.pin_watch.last_logged = now;
                 for line in log.take_lines((!is_over).then_some(now)) {
                     self.notices.push(Notice::Status("Pin", line));
                 }
             }
         }
-        if self.watch.records && !changes.is_empty() {
+        if self.pin_watch.records && !changes.is_empty() {
             self.notices.push(Notice::PinChanges(changes));
         }
     }
@@ -98,7 +98,7 @@ impl Session {
     pub(super) fn outlasts_cpu(&mut self) -> bool {
         let watched = self.machine.watched_pins();
         let pins = if watched.is_empty() { PinSet::package() } else { watched };
-        let goes_on = self.watch.is_followed && self.machine.may_change(pins);
+        let goes_on = self.pin_watch.is_followed && self.machine.may_change(pins);
         if goes_on {
             self.machine.wait(MAX_SCRIPTED_SLEEP);
             self.progress.time_slept += MAX_SCRIPTED_SLEEP;
@@ -111,7 +111,7 @@ impl Session {
         let is_program = self.stage().is_some_and(|stage| stage.is_bare_metal);
         if actor == Actor::BootCode
             && is_program
-            && self.is_left_alone()
+            && self.is_silent_for_good()
             && !self.script.will_act()
             && !self.keypad.is_busy()
             && !self.input.is_live
@@ -132,7 +132,8 @@ impl Session {
     /// Adds an awaited pin or an unanswered transfer to the explanation of `ending`.
     pub(super) fn explain_by_pins(&mut self, ending: Ending) -> Ending {
         let uptime = self.machine.uptime();
-        let recent = self.findings.unanswered.filter(|(_, when)| uptime - when.uptime <= JUST_NOW);
+        let recent =
+            self.findings.unanswered.filter(|(_, when)| uptime - when.uptime <= MAX_UNANSWERED_AGE);
         match (&ending, recent) {
             (Ending::Stopped { .. } | Ending::Idle { .. }, _) => {
                 let awaited = self.machine.awaited_pins();

@@ -10,7 +10,7 @@ use crate::outcome::{Crash, EarlyExit, Ending};
 /// Appears in the kernel's panic for any failed allocation.
 const OUT_OF_MEMORY: &str = "OutOfMemory";
 /// A panic that was printed longer ago than this did not cause the crash.
-const JUST_NOW: Duration = Duration::from_secs(2);
+const MAX_PANIC_AGE: Duration = Duration::from_secs(2);
 
 impl Session {
     /// Prints the few bytes that were held back. Leave this out for a run that will be resumed.
@@ -24,29 +24,29 @@ impl Session {
         self.machine.finish_measuring();
         self.finish_usb();
         self.report_pins(true);
-        self.add_last_words(&mut ending);
+        self.add_final_output(&mut ending);
         if let Ending::Booted { inconclusive_failures, .. } = &mut ending {
             self.warn_of_server_waits();
             *inconclusive_failures = std::mem::take(&mut self.findings.inconclusive_failures);
-            inconclusive_failures.iter_mut().for_each(|failure| self.add_last_words(failure));
+            inconclusive_failures.iter_mut().for_each(|failure| self.add_final_output(failure));
         }
         let ending = self.explain(ending);
         let ending = self.explain_by_pins(ending);
         match self.unreached_goal() {
-            Some(goal) => ending.short_of(goal),
+            Some(goal) => ending.before_goal(goal),
             None => ending,
         }
     }
 
     /// Saves the subject's threads and captured output as `thread` exits the process.
-    pub(super) fn look_at_exit(&mut self, thread: Thread) {
+    pub(super) fn save_exit_state(&mut self, thread: Thread) {
         self.output.router.libtest.read_running_tests(&self.machine);
         self.findings.threads_at_exit = self.other_threads(&thread);
         self.findings.threads_at_exit.insert(0, thread);
     }
 
     /// Call this after each slice.
-    pub(super) fn look_at_open_fault(&mut self) {
+    pub(super) fn save_fault_state(&mut self) {
         let Some((_, thread)) = self.machine.open_fault() else {
             self.findings.threads_at_fault = None;
             return;
@@ -75,16 +75,16 @@ impl Session {
         threads
     }
 
-    fn add_last_words(&self, ending: &mut Ending) {
+    fn add_final_output(&self, ending: &mut Ending) {
         match ending {
             Ending::KernelPanic { text } => text.clone_from(&self.output.kernel_text),
-            Ending::OtherExit { process, has_panicked, words, .. } => {
+            Ending::OtherExit { process, has_panicked, last_lines, .. } => {
                 let Actor::Program(pid) = process.actor else { return };
                 *has_panicked = self.output.panicked.contains_key(&pid);
-                *words = self.output.hidden_errors_of(pid);
+                *last_lines = self.output.hidden_errors_of(pid);
             }
             Ending::Crash(crash) => crash.panic = self.panic_behind(crash),
-            Ending::AfterUsing { failure, .. } => self.add_last_words(failure),
+            Ending::AfterUsing { failure, .. } => self.add_final_output(failure),
             _ => {}
         }
     }
@@ -94,12 +94,13 @@ impl Session {
         let Actor::Program(pid) = crash.thread.owner.actor else { return None };
         let is_abort =
             matches!(crash.exception.cause, Cause::IllegalInstruction | Cause::Breakpoint);
-        let is_recent = |&when: &Duration| self.machine.uptime() - when <= JUST_NOW;
-        let has_said_so = self.output.panicked.get(&pid).is_some_and(is_recent);
+        let is_recent = |&when: &Duration| self.machine.uptime() - when <= MAX_PANIC_AGE;
+        let has_printed_panic = self.output.panicked.get(&pid).is_some_and(is_recent);
         // If the backtrace has the user's own frames, it alone decides.
-        let is_panic = crash.thread.is_panicking() || has_said_so && !crash.thread.has_own_frame();
+        let is_panic =
+            crash.thread.is_panicking() || has_printed_panic && !crash.thread.has_own_frame();
         (is_abort && is_panic)
-            .then(|| if has_said_so { self.output.panic_of(pid) } else { Vec::new() })
+            .then(|| if has_printed_panic { self.output.panic_of(pid) } else { Vec::new() })
     }
 
     /// Reports what has led to `ending`, and returns a more exact ending if there is one.

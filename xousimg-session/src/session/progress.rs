@@ -7,24 +7,25 @@ use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Actor, Machine};
 
 use crate::firmware::Firmware;
-use crate::moment::{Allowance, Moment};
+use crate::moment::{Moment, RunLimit};
 
 /// The limit for all boot stages together. A Dabao's stages take 100 million instructions, and a
 /// Precursor's loader switches off 15 s after it refuses.
-const TO_LAST_STAGE: Allowance =
-    Allowance { time: Duration::from_secs(60), instructions: 2_000_000_000 };
+const BOOT_STAGES_LIMIT: RunLimit =
+    RunLimit { time: Duration::from_secs(60), instructions: 2_000_000_000 };
 /// The limit for the kernel to start every program.
-const TO_ALL_STARTED: Allowance =
-    Allowance { time: Duration::from_secs(20), instructions: 1_000_000_000 };
+const START_PROGRAMS_LIMIT: RunLimit =
+    RunLimit { time: Duration::from_secs(20), instructions: 1_000_000_000 };
 /// A boot check goes on for this long after the last program starts, since a program that does not
 /// fit its system fails as it sets itself up.
-const TO_SETTLE: Allowance = Allowance { time: Duration::from_secs(12), instructions: 100_000_000 };
+const SETTLE_LIMIT: RunLimit =
+    RunLimit { time: Duration::from_secs(12), instructions: 100_000_000 };
 /// With swap, programs page in and a database is formatted first. The badge takes 1.1 billion
 /// instructions to do so.
-const TO_SETTLE_WITH_SWAP: Allowance = Allowance { instructions: 2_000_000_000, ..TO_SETTLE };
+const SETTLE_LIMIT_WITH_SWAP: RunLimit = RunLimit { instructions: 2_000_000_000, ..SETTLE_LIMIT };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Phase {
+pub enum BootPhase {
     /// A later stage, or the kernel, has yet to start.
     Booting,
     /// The kernel has yet to start some program.
@@ -34,7 +35,7 @@ pub enum Phase {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Progress {
+pub struct BootProgress {
     /// The entry address of each boot stage.
     entries: Vec<u32>,
     has_kernel: bool,
@@ -54,9 +55,9 @@ pub struct Progress {
     phase_began: Moment,
 }
 
-impl Progress {
-    pub fn new(firmware: &Firmware) -> Progress {
-        Progress {
+impl BootProgress {
+    pub fn new(firmware: &Firmware) -> BootProgress {
+        BootProgress {
             entries: firmware.stages.iter().map(|stage| stage.entry).collect(),
             has_kernel: firmware.has_kernel(),
             has_swap: firmware.has_swap,
@@ -72,14 +73,14 @@ impl Progress {
         }
     }
 
-    pub fn phase(&self) -> Phase {
+    pub fn phase(&self) -> BootPhase {
         let has_more_to_start = self.current + 1 < self.entries.len() || self.has_kernel;
         if has_more_to_start && !self.has_kernel_started {
-            Phase::Booting
+            BootPhase::Booting
         } else if self.unstarted.is_empty() {
-            Phase::Running
+            BootPhase::Running
         } else {
-            Phase::StartingPrograms
+            BootPhase::StartingPrograms
         }
     }
 
@@ -136,18 +137,18 @@ impl Progress {
     }
 
     pub fn on_restart(&mut self, firmware: &Firmware, machine: &Machine) {
-        let was_booting = self.phase() == Phase::Booting;
+        let was_booting = self.phase() == BootPhase::Booting;
         let phase_began = if was_booting { self.phase_began } else { Moment::of(machine) };
         let (time_slept, powered_on) = (self.time_slept, phase_began.uptime);
-        *self = Progress { phase_began, time_slept, powered_on, ..Progress::new(firmware) };
+        *self = BootProgress { phase_began, time_slept, powered_on, ..BootProgress::new(firmware) };
     }
 
-    /// Call this after [`Progress::on_restart`] if the user has caused the restart.
+    /// Call this after [`BootProgress::on_restart`] if the user has caused the restart.
     pub fn on_power_cycle(&mut self, machine: &Machine) {
         (self.phase_began, self.powered_on) = (Moment::of(machine), machine.uptime());
     }
 
-    fn change(&mut self, machine: &Machine, change: impl FnOnce(&mut Progress)) {
+    fn change(&mut self, machine: &Machine, change: impl FnOnce(&mut BootProgress)) {
         let before = self.phase();
         change(self);
         if self.phase() != before {
@@ -156,23 +157,24 @@ impl Progress {
     }
 
     /// Whether every stage and program started at least `limit` ago.
-    pub fn has_run_for(&self, allowance: &Allowance, machine: &Machine) -> bool {
-        self.phase() == Phase::Running && self.phase_began.is_older_than(allowance, machine)
+    pub fn has_run_for(&self, limit: &RunLimit, machine: &Machine) -> bool {
+        self.phase() == BootPhase::Running && self.phase_began.is_older_than(limit, machine)
     }
 
-    /// Whether this phase has exceeded its limit. [`Phase::Running`] has a limit only in a run that
+    /// Whether this phase has exceeded its limit. [`BootPhase::Running`] has a limit only in a run that
     /// `ends_once_booted`.
     pub fn is_overdue(&self, machine: &Machine, ends_once_booted: bool) -> bool {
         let none_has_started = self.unstarted.len() == self.program_count;
-        let (allowance, applies) = match self.phase() {
-            Phase::Booting => (&TO_LAST_STAGE, true),
+        let (limit, applies) = match self.phase() {
+            BootPhase::Booting => (&BOOT_STAGES_LIMIT, true),
             // One program may keep the others waiting for long, and still let them run.
-            Phase::StartingPrograms => {
-                (&TO_ALL_STARTED, ends_once_booted || self.has_kernel_slept || none_has_started)
-            }
-            Phase::Running if self.has_swap => (&TO_SETTLE_WITH_SWAP, ends_once_booted),
-            Phase::Running => (&TO_SETTLE, ends_once_booted),
+            BootPhase::StartingPrograms => (
+                &START_PROGRAMS_LIMIT,
+                ends_once_booted || self.has_kernel_slept || none_has_started,
+            ),
+            BootPhase::Running if self.has_swap => (&SETTLE_LIMIT_WITH_SWAP, ends_once_booted),
+            BootPhase::Running => (&SETTLE_LIMIT, ends_once_booted),
         };
-        applies && self.phase_began.is_older_than(allowance, machine)
+        applies && self.phase_began.is_older_than(limit, machine)
     }
 }

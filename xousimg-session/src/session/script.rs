@@ -9,18 +9,18 @@ use xousimg_emulator::{
 };
 
 use super::Session;
-use super::progress::Phase;
+use super::progress::BootPhase;
 use crate::moment::Moment;
 use crate::notice::Notice;
 use crate::outcome::{Ending, Halt};
 use crate::steps::{
-    Action, BoardState, LedPattern, Missed, Recording, ScreenMismatch, Step, StepCause,
-    StepFailure, differences,
+    Action, BoardState, LedPattern, Recording, ScreenMismatch, Step, StepCause, StepFailure, Unmet,
+    differences,
 };
 
 /// The state that steps need, besides the board and the script.
 #[derive(Default)]
-pub(super) struct Props {
+pub(super) struct StepState {
     /// The picture in the file of each `camera` and `expect-screen`.
     pub pictures: BTreeMap<PathBuf, Picture>,
     /// Whether a client gives more steps, once the run's own are done.
@@ -40,7 +40,7 @@ pub(super) struct Props {
 impl Session {
     /// Whether the run's own steps are done, and so is the last step of its client.
     pub fn awaits_step(&self) -> bool {
-        self.script.is_open() && self.script.is_finished() && self.draining.is_none()
+        self.script.is_open() && self.script.is_finished() && self.pending_ending.is_none()
     }
 
     /// Queues a client's step, in a run that [awaits one](Session::awaits_step). `picture` is from
@@ -55,7 +55,7 @@ impl Session {
 
     /// The first failure of a client's step since the last call. The run goes on.
     pub fn take_step_failure(&mut self) -> Option<StepFailure> {
-        self.props.client_failure.take()
+        self.step_state.client_failure.take()
     }
 
     /// Takes a person's step at once, since they can see when the board is ready. A step that only
@@ -72,12 +72,12 @@ impl Session {
 
     /// The steps taken so far. Empty unless the controls have a page.
     pub fn recorded_steps(&self) -> Vec<Step> {
-        self.props.recording.as_ref().map_or(Vec::new(), Recording::steps)
+        self.step_state.recording.as_ref().map_or(Vec::new(), Recording::steps)
     }
 
     /// The picture in a step's file.
     pub fn picture_of(&self, path: &Path) -> Option<&Picture> {
-        self.props.pictures.get(path)
+        self.step_state.pictures.get(path)
     }
 
     /// How many of the script's steps are done.
@@ -86,7 +86,7 @@ impl Session {
     }
 
     fn accept(&mut self, step: &Step, picture: Option<Picture>) -> Result<()> {
-        self.props.pictures.extend(step.path().map(Path::to_owned).zip(picture));
+        self.step_state.pictures.extend(step.path().map(Path::to_owned).zip(picture));
         self.check_step(step)
     }
 
@@ -112,7 +112,7 @@ impl Session {
 
     /// A pulse may be over before the slice is.
     pub(super) fn on_pin_changes(&mut self, changes: &[PinChange]) {
-        self.props.has_seen_level = self.expected_level().is_some_and(|(pin, level)| {
+        self.step_state.has_seen_level = self.expected_level().is_some_and(|(pin, level)| {
             changes.iter().any(|change| change.pin == pin && change.to == Reading::Level(level))
         });
     }
@@ -129,7 +129,7 @@ impl Session {
     /// Software has restarted the board. boot1 or a loader may do that as a part of the boot.
     pub(super) fn tell_script_of_restart(&mut self) {
         let board = self.board_state(Pause::Busy);
-        if self.progress.phase() != Phase::Booting
+        if self.progress.phase() != BootPhase::Booting
             || board.has_booted && self.script.expects_restart(board)
         {
             self.script.on_restart(board);
@@ -139,7 +139,7 @@ impl Session {
 
     pub(super) fn has_booted(&self) -> bool {
         let is_in_boot1 = self.stage().is_some_and(|stage| stage.is_boot1);
-        self.progress.phase() == Phase::Running || is_in_boot1 && self.policy.may_stay_in_boot1
+        self.progress.phase() == BootPhase::Running || is_in_boot1 && self.policy.may_stay_in_boot1
     }
 
     pub(super) fn board_state(&self, pause: Pause) -> BoardState {
@@ -176,8 +176,8 @@ impl Session {
     fn finish_script(&mut self) {
         // This comes first, since a failure in an open script would not end the run.
         self.end_if_all_is_done();
-        self.input.is_live = self.props.is_attended;
-        if self.props.awaits_client {
+        self.input.is_live = self.step_state.is_attended;
+        if self.step_state.awaits_client {
             self.script.open();
         }
     }
@@ -197,16 +197,14 @@ impl Session {
 
     pub(super) fn end_if_step_has_failed(&mut self) {
         let Some(mut failure) = self.script.take_failure() else { return };
-        self.props.closest = None;
-        if let StepCause::Overdue(_, Missed::Boot | Missed::Text(_) | Missed::Typing) =
-            failure.cause
-        {
+        self.step_state.closest = None;
+        if let StepCause::Overdue(_, Unmet::Boot | Unmet::Text(_) | Unmet::Typing) = failure.cause {
             failure.threads = self.threads();
             failure.threads.retain(|thread| thread.has_elf);
         }
         if self.script.is_open() {
             self.script.give_up(Moment::of(&self.machine));
-            self.props.client_failure.get_or_insert(failure);
+            self.step_state.client_failure.get_or_insert(failure);
         } else {
             self.end_with(Ending::StepFailed(Box::new(failure)));
         }
@@ -231,7 +229,7 @@ impl Session {
             Step::Tilt(orientation) => self.machine.tilt(orientation),
             Step::PowerCycle(_) => self.power_cycle(""),
             Step::Camera(path) => {
-                if let Some(picture) = self.props.pictures.get(&path) {
+                if let Some(picture) = self.step_state.pictures.get(&path) {
                     self.machine.show_to_camera(picture.clone());
                 }
             }
@@ -260,7 +258,7 @@ impl Session {
     }
 
     fn record(&mut self, step: Step) {
-        if let Some(recording) = &mut self.props.recording {
+        if let Some(recording) = &mut self.step_state.recording {
             recording.add(step, self.machine.uptime());
         }
     }
@@ -275,16 +273,16 @@ impl Session {
     fn check_board(&mut self, step: &Step, board: BoardState) {
         match step {
             Step::ExpectPin(pin, wanted) => match self.machine.pin_level(*pin) {
-                level if level == *wanted || self.props.has_seen_level => {
+                level if level == *wanted || self.step_state.has_seen_level => {
                     self.script.pass(board.now)
                 }
-                level => self.script.miss(board, || Missed::Pin(level)),
+                level => self.script.miss(board, || Unmet::Pin(level)),
             },
             Step::ExpectLeds(pattern) => match self.machine.lights() {
                 lights if pattern.fits(&lights) => self.script.pass(board.now),
                 lights => self.script.miss(board, || {
                     let steps = lights.iter().map(LedPattern::exactly).map(Step::ExpectLeds);
-                    Missed::Leds(steps.map(|step| step.line()).collect())
+                    Unmet::Leds(steps.map(|step| step.line()).collect())
                 }),
             },
             Step::ExpectScreen(path) => self.check_screen(path, board),
@@ -294,7 +292,7 @@ impl Session {
 
     fn check_screen(&mut self, path: &Path, board: BoardState) {
         let Some(shown) = self.machine.picture() else { return };
-        let Props { pictures, closest, .. } = &mut self.props;
+        let StepState { pictures, closest, .. } = &mut self.step_state;
         // Only `--bless` leaves a picture out.
         let expected = pictures.entry(path.to_owned()).or_insert_with(|| {
             self.notices.push(Notice::Blessed(path.to_owned(), shown.clone()));
@@ -309,7 +307,7 @@ impl Session {
         let (_, actual) = closest.get_or_insert((count, shown));
         self.script.miss(board, || {
             let (expected, actual) = (expected.clone(), actual.clone());
-            Missed::Screen(ScreenMismatch { path: path.to_owned(), expected, actual })
+            Unmet::Screen(ScreenMismatch { path: path.to_owned(), expected, actual })
         });
     }
 }

@@ -63,7 +63,8 @@ impl Session {
                 .help("a snapshot is only a cache; boot the files again with `--snapshot FILE`")
         })?;
         session.open_elf_files(elf_files, open_elf);
-        session.draining = session.findings.failure.clone().filter(|failure| !failure.is_drained);
+        session.pending_ending =
+            session.findings.failure.clone().filter(|failure| !failure.is_drained);
         session.attach(&Purpose::Console, controls)?;
         Ok(session)
     }
@@ -75,7 +76,7 @@ impl Session {
 
     /// Call this when the run has just reached one of [`Script::bookmark_places`](crate::Script).
     pub fn checkpoint(&self) -> Option<Checkpoint> {
-        let bookmark = self.script.bookmark().filter(|_| self.draining.is_none())?;
+        let bookmark = self.script.bookmark().filter(|_| self.pending_ending.is_none())?;
         let (may_stay_in_boot1, is_within_line) =
             (self.policy.may_stay_in_boot1, self.output.router.is_within_line);
         Some(Checkpoint { contents: self.contents(), bookmark, may_stay_in_boot1, is_within_line })

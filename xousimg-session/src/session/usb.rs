@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Blocked, Cable, Pause};
 
 use super::Session;
-use crate::moment::{Allowance, Moment};
+use crate::moment::{Moment, RunLimit};
 use crate::notice::Notice;
 use crate::output::OutputEvent;
 use crate::usb::{Clients, HostEvent, UsbHost, UsbStatus};
@@ -16,11 +16,11 @@ use crate::wording::usb as wording;
 const TYPING_PAUSE: Duration = Duration::from_secs(1);
 const MAX_TYPING_LEN: usize = 1024;
 /// A console that stays silent this long gets a warning. The badge first formats a database.
-const TO_SPEAK: Allowance =
-    Allowance { time: Duration::from_secs(12), instructions: 2_000_000_000 };
+const SILENCE_LIMIT: RunLimit =
+    RunLimit { time: Duration::from_secs(12), instructions: 2_000_000_000 };
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Usb {
+pub struct UsbLink {
     pub host: UsbHost,
     /// The keyboard's unfinished line, and the uptime of its last key.
     typing: String,
@@ -30,7 +30,7 @@ pub struct Usb {
     pub silent_since: Option<Moment>,
 }
 
-impl Usb {
+impl UsbLink {
     /// The uptime at which something is next due.
     pub fn alarm(&self) -> Option<Duration> {
         self.host.next_due().into_iter().chain(self.end_of_typing()).min()
@@ -59,7 +59,7 @@ impl Session {
         if self.usb.end_of_typing().is_some_and(|end| self.machine.uptime() >= end) {
             self.show_typing();
         }
-        if self.usb.silent_since.is_some_and(|it| it.is_older_than(&TO_SPEAK, &self.machine)) {
+        if self.usb.silent_since.is_some_and(|it| it.is_older_than(&SILENCE_LIMIT, &self.machine)) {
             self.explain_silence();
         }
     }
@@ -112,7 +112,7 @@ impl Session {
         match event {
             HostEvent::Enumerated(identity, flaws) => {
                 self.input.on_output(Moment::of(&self.machine));
-                self.tell("Enumerated", identity.to_string());
+                self.push_status("Enumerated", identity.to_string());
                 if !flaws.is_empty() {
                     self.notices.problem(wording::enumeration_flaws(&flaws));
                 }
@@ -122,16 +122,16 @@ impl Session {
             }
             HostEvent::Detached => {
                 self.show_typing();
-                self.tell("Detached", "the board from USB".to_owned());
+                self.push_status("Detached", "the board from USB".to_owned());
             }
             HostEvent::Imported => {
                 self.usb.silent_since = None;
                 let text = "the device, and with it the console, to a USB/IP client";
-                self.tell("Exported", text.to_owned());
+                self.push_status("Exported", text.to_owned());
             }
             HostEvent::NoFido => {
                 let text = "a FIDO client waits, since the board has no FIDO interface now";
-                self.tell("Note", text.to_owned());
+                self.push_status("Note", text.to_owned());
             }
             HostEvent::EndpointFailed(endpoint, failure) => {
                 self.notices.problem(wording::endpoint_failure(endpoint, failure))
@@ -173,12 +173,12 @@ impl Session {
         let text =
             std::mem::take(&mut self.usb.typing).replace('\n', "<Enter>").replace('\t', "<Tab>");
         if !text.is_empty() {
-            self.tell("Typed", text);
+            self.push_status("Typed", text);
         }
     }
 
     /// Only `--verbose` shows these in a boot check, which has a summary instead.
-    fn tell(&mut self, verb: &'static str, text: String) {
+    fn push_status(&mut self, verb: &'static str, text: String) {
         let kind = if self.output.router.hides_all() { Notice::Detail } else { Notice::Status };
         self.notices.push(kind(verb, text));
     }

@@ -6,21 +6,21 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Level, Picture};
 
-use crate::backtrace::Trace;
+use crate::backtrace::ThreadTrace;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct StepFailure {
-    pub(crate) place: StepPlace,
+    pub(crate) step: StepRef,
     pub(crate) cause: StepCause,
     /// The board's uptime.
     pub(crate) time: Duration,
     /// Each thread's backtrace, if the software may have hung.
-    pub(crate) threads: Vec<Trace>,
+    pub(crate) threads: Vec<ThreadTrace>,
 }
 
 /// Identifies a step of a script.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct StepPlace {
+pub struct StepRef {
     pub index: usize,
     /// The step as the user would write it.
     pub text: String,
@@ -34,12 +34,12 @@ pub enum StepCause {
     /// The board restarted, and no step expected it.
     Restarted,
     /// The step has waited this long in vain.
-    Overdue(Duration, Missed),
+    Overdue(Duration, Unmet),
 }
 
 /// What a step waited for, and what there was instead.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Missed {
+pub enum Unmet {
     Boot,
     Text(String),
     Typing,
@@ -64,7 +64,7 @@ pub struct ScreenMismatch {
 impl StepFailure {
     pub fn screen_mismatch(&self) -> Option<&ScreenMismatch> {
         match &self.cause {
-            StepCause::Overdue(_, Missed::Screen(mismatch)) => Some(mismatch),
+            StepCause::Overdue(_, Unmet::Screen(mismatch)) => Some(mismatch),
             _ => None,
         }
     }

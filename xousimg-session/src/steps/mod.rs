@@ -12,7 +12,7 @@ mod tests;
 pub mod until;
 
 pub use self::failure::{
-    Missed, ScreenMismatch, StepCause, StepFailure, StepPlace, differences, step_subject,
+    ScreenMismatch, StepCause, StepFailure, StepRef, Unmet, differences, step_subject,
 };
 pub use self::leds::LedPattern;
 pub use self::parse::parse_button;

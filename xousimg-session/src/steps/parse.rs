@@ -37,15 +37,15 @@ const USAGES: [(&str, &[&str]); 20] = [
 const MAX_TIME: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
 /// Why a step's values are wrong.
-enum Fault {
+enum ValueError {
     /// The values do not fit the step's usage. The text is appended to the message.
     Form(&'static str),
     Value(String),
 }
 
-impl From<String> for Fault {
-    fn from(cause: String) -> Fault {
-        Fault::Value(cause)
+impl From<String> for ValueError {
+    fn from(cause: String) -> ValueError {
+        ValueError::Value(cause)
     }
 }
 
@@ -83,18 +83,18 @@ fn usage_of(name: &str) -> Option<(&'static str, &'static [&'static str])> {
 }
 
 /// `None` if no step has that name. `separators` follow the name and each value.
-fn parse(name: &str, value: &str, joints: [&str; 2]) -> Option<Result<Step, String>> {
+fn parse(name: &str, value: &str, separators: [&str; 2]) -> Option<Result<Step, String>> {
     let (name, usage) = usage_of(name)?;
-    Some(parse_values(name, value).map_err(|fault| match fault {
-        Fault::Value(cause) => cause,
-        Fault::Form(_) if usage.is_empty() => format!("nothing may follow `{name}`"),
-        Fault::Form(more) => {
-            format!("expected `{name}{}{}`{more}", joints[0], usage.join(joints[1]))
+    Some(parse_values(name, value).map_err(|error| match error {
+        ValueError::Value(cause) => cause,
+        ValueError::Form(_) if usage.is_empty() => format!("nothing may follow `{name}`"),
+        ValueError::Form(more) => {
+            format!("expected `{name}{}{}`{more}", separators[0], usage.join(separators[1]))
         }
     }))
 }
 
-fn parse_values(name: &str, value: &str) -> Result<Step, Fault> {
+fn parse_values(name: &str, value: &str) -> Result<Step, ValueError> {
     let is_gap = |c: char| c.is_whitespace() || c == ':' || c == ',';
     // Only a colour is ever split at a comma, or `1,5` would be taken for two values.
     let words = value.split(|c| is_gap(c) && (c != ',' || name == "expect-leds"));
@@ -105,7 +105,7 @@ fn parse_values(name: &str, value: &str) -> Result<Step, Fault> {
         ("unplug", []) => Step::Unplug,
         ("power-cycle", []) => Step::PowerCycle(None),
         ("expect-restart", []) => Step::ExpectRestart,
-        _ if value.is_empty() => return Err(Fault::Form("")),
+        _ if value.is_empty() => return Err(ValueError::Form("")),
         ("until", _) => Step::Until(value.to_owned()),
         ("never", _) => Step::Never(value.to_owned()),
         ("send", _) => Step::Send(unescape(value)?),
@@ -124,12 +124,12 @@ fn parse_values(name: &str, value: &str) -> Result<Step, Fault> {
         }
         ("tilt", [way]) => Step::Tilt(parse_orientation(way)?),
         ("power-cycle", ["in-write"]) => Step::PowerCycle(Some(NonZeroU32::MIN)),
-        ("power-cycle", ["in-write", number]) => {
-            Step::PowerCycle(Some(number.parse().or(Err(Fault::Form(", which counts from 1")))?))
-        }
+        ("power-cycle", ["in-write", number]) => Step::PowerCycle(Some(
+            number.parse().or(Err(ValueError::Form(", which counts from 1")))?,
+        )),
         ("expect-pin", [pin, level]) => Step::ExpectPin(pin.parse()?, parse_level(level)?),
         ("expect-leds", _) => Step::ExpectLeds(LedPattern::parse(&words)?),
-        _ => return Err(Fault::Form("")),
+        _ => return Err(ValueError::Form("")),
     })
 }
 
@@ -146,12 +146,12 @@ pub fn parse_button(name: &str) -> Result<Button, String> {
     })
 }
 
-fn parse_seconds(text: &str) -> Result<Duration, Fault> {
+fn parse_seconds(text: &str) -> Result<Duration, ValueError> {
     let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.map(|time| time.min(MAX_TIME)).ok_or(Fault::Form(", with a number such as 2 or 0.5"))
+    time.map(|time| time.min(MAX_TIME)).ok_or(ValueError::Form(", with a number such as 2 or 0.5"))
 }
 
-fn parse_voltage(text: &str) -> Result<Option<u32>, Fault> {
+fn parse_voltage(text: &str) -> Result<Option<u32>, ValueError> {
     Ok(match text.to_ascii_lowercase().as_str() {
         "low" => Some(0),
         "high" => Some(SUPPLY_MILLIVOLTS),
@@ -162,17 +162,17 @@ fn parse_voltage(text: &str) -> Result<Option<u32>, Fault> {
             let is_possible = |it: &f64| (0.0..=SUPPLY_MILLIVOLTS.into()).contains(it);
             let levels = ", where the level is `low`, `high`, `float`, or a voltage up to 3.3 such \
                           as `0.6V`";
-            Some(millivolts.filter(is_possible).ok_or(Fault::Form(levels))? as u32)
+            Some(millivolts.filter(is_possible).ok_or(ValueError::Form(levels))? as u32)
         }
     })
 }
 
-fn parse_level(text: &str) -> Result<Level, Fault> {
+fn parse_level(text: &str) -> Result<Level, ValueError> {
     match text.to_ascii_lowercase().as_str() {
         "low" => Ok(Level::Low),
         "high" => Ok(Level::High),
         "float" | "floating" => Ok(Level::Floating),
-        _ => Err(Fault::Form(", where the level is `low`, `high` or `float`")),
+        _ => Err(ValueError::Form(", where the level is `low`, `high` or `float`")),
     }
 }
 
@@ -184,9 +184,9 @@ fn parse_orientation(text: &str) -> Result<Orientation, String> {
     })
 }
 
-fn unescape(text: &str) -> Result<Vec<u8>, Fault> {
+fn unescape(text: &str) -> Result<Vec<u8>, ValueError> {
     let wrong =
-        || Fault::Form(", where a `\\` starts `\\e`, `\\r`, `\\n`, `\\t`, `\\\\` or `\\x03`");
+        || ValueError::Form(", where a `\\` starts `\\e`, `\\r`, `\\n`, `\\t`, `\\\\` or `\\x03`");
     let (mut bytes, mut rest) = (Vec::new(), text.bytes());
     while let Some(byte) = rest.next() {
         bytes.push(match (byte == b'\\').then(|| rest.next()) {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::script::TO_AWAIT;
+use super::script::WAIT_TIMEOUT;
 use super::step::Step;
 use crate::input::Keypad;
 
@@ -37,8 +37,8 @@ impl Recording {
             clock = clock.max(*uptime);
             match step {
                 // The step that waits for a restart must be the current one when the restart comes.
-                Step::ExpectRestart if gap >= TO_AWAIT => {
-                    steps.push(Step::Timeout(Duration::from_secs(gap.as_secs()) + TO_AWAIT));
+                Step::ExpectRestart if gap >= WAIT_TIMEOUT => {
+                    steps.push(Step::Timeout(Duration::from_secs(gap.as_secs()) + WAIT_TIMEOUT));
                 }
                 Step::ExpectRestart => {}
                 _ => steps.push(Step::Wait(gap)),

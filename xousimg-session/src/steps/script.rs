@@ -5,17 +5,17 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::failure::{Missed, StepCause, StepFailure, StepPlace};
-use super::settling::{AT_LAST, BoardState, SOON};
+use super::failure::{StepCause, StepFailure, StepRef, Unmet};
+use super::settling::{BoardState, LONG_SETTLE_LIMIT, SHORT_SETTLE_LIMIT};
 use super::step::Step;
 use super::until::{Until, skip_past};
 use crate::moment::Moment;
 
 // How long a step may take, unless `timeout` says.
-const TO_EXPECT: Duration = Duration::from_secs(10);
-pub const TO_AWAIT: Duration = Duration::from_secs(60);
+const EXPECT_TIMEOUT: Duration = Duration::from_secs(10);
+pub const WAIT_TIMEOUT: Duration = Duration::from_secs(60);
 /// Longer than all the time limits of a boot together.
-const TO_BOOT: Duration = Duration::from_secs(120);
+const BOOT_TIMEOUT: Duration = Duration::from_secs(120);
 const MAX_UNMATCHED_LEN: usize = 64 << 10;
 /// A script whose board has printed more than this has no bookmarks.
 const MAX_TRANSCRIPT_LEN: usize = 1 << 20;
@@ -98,8 +98,8 @@ impl Script {
         self.steps.get(self.next)
     }
 
-    pub(crate) fn current_place(&self) -> Option<StepPlace> {
-        self.current().map(|_| self.place_of(self.next))
+    pub(crate) fn current_ref(&self) -> Option<StepRef> {
+        self.current().map(|_| self.ref_to(self.next))
     }
 
     /// The first failure since the last call.
@@ -134,11 +134,11 @@ impl Script {
     /// Each count of steps after which scripts with the same first steps can diverge.
     pub fn bookmark_places(steps: &[Step]) -> impl Iterator<Item = usize> {
         let shared = steps.iter().take_while(|step| !matches!(step, Step::Screenshot(_)));
-        let is_place = |&(count, step): &(usize, &Step)| {
+        let can_diverge = |&(count, step): &(usize, &Step)| {
             // A restart comes in the middle of a slice, and the next step begins in the same one.
             !step.is_rule() && *step != Step::ExpectRestart && !counts_writes(&steps[count - 1..])
         };
-        (1..).zip(shared).filter(is_place).map(|(count, _)| count)
+        (1..).zip(shared).filter(can_diverge).map(|(count, _)| count)
     }
 
     /// Call this when the script has just reached one of its [`Script::bookmark_places`].
@@ -239,12 +239,12 @@ impl Script {
     pub fn advance(&mut self, board: BoardState) -> Action {
         let now = board.now;
         let Some(step) = self.current().cloned() else { return self.finish(board) };
-        let missed = match &step {
+        let unmet = match &step {
             Step::Never(_) | Step::Timeout(_) => return Action::LetTimePass,
             Step::Wait(time) if self.time_taken(now) < *time => return Action::LetTimePass,
             Step::Wait(_) => None,
             Step::Until(text) => {
-                (!skip_past(text, &mut self.seen.unmatched)).then(|| Missed::Text(text.clone()))
+                (!skip_past(text, &mut self.seen.unmatched)).then(|| Unmet::Text(text.clone()))
             }
             // The console has its own rules for when software is ready.
             Step::Type(_) | Step::Send(_) if !self.has_begun => {
@@ -252,16 +252,16 @@ impl Script {
                 self.forget_text(now);
                 return Action::Take(step);
             }
-            Step::Type(_) | Step::Send(_) => board.is_typing.then_some(Missed::Typing),
-            Step::ExpectRestart => Some(Missed::Restart),
-            Step::PowerCycle(Some(_)) => Some(Missed::FlashWrite(self.writes_seen)),
+            Step::Type(_) | Step::Send(_) => board.is_typing.then_some(Unmet::Typing),
+            Step::ExpectRestart => Some(Unmet::Restart),
+            Step::PowerCycle(Some(_)) => Some(Unmet::FlashWrite(self.writes_seen)),
             Step::ExpectPin(..) | Step::ExpectLeds(_) => return Action::Check(step),
             _ => return self.when_ready(step, board),
         };
-        match missed {
+        match unmet {
             None => self.pass(now),
-            Some(missed) => {
-                self.miss(board, || missed);
+            Some(unmet) => {
+                self.miss(board, || unmet);
                 return Action::AwaitGuest;
             }
         }
@@ -276,7 +276,7 @@ impl Script {
     }
 
     /// The current step has not got what it waits for. The step fails once its time is up.
-    pub(crate) fn miss(&mut self, board: BoardState, missed: impl FnOnce() -> Missed) {
+    pub(crate) fn miss(&mut self, board: BoardState, unmet: impl FnOnce() -> Unmet) {
         let limit = match self.current() {
             Some(Step::ExpectPin(..) | Step::ExpectLeds(_)) if !board.has_booted => {
                 self.await_boot(board);
@@ -284,13 +284,13 @@ impl Script {
             }
             _ if self.timeout.is_some() => self.timeout,
             Some(Step::ExpectPin(..) | Step::ExpectLeds(_) | Step::ExpectScreen(_)) => {
-                Some(TO_EXPECT)
+                Some(EXPECT_TIMEOUT)
             }
             Some(Step::Until(_)) if !self.is_strict() => None,
-            _ => Some(TO_AWAIT),
+            _ => Some(WAIT_TIMEOUT),
         };
         if let Some(limit) = limit.filter(|&limit| self.time_taken(board.now) >= limit) {
-            self.fail(self.next, StepCause::Overdue(limit, missed()), board.now);
+            self.fail(self.next, StepCause::Overdue(limit, unmet()), board.now);
         }
     }
 
@@ -306,9 +306,11 @@ impl Script {
         let is_ready = match step.acts() {
             _ if self.has_begun || self.is_timed(board.has_booted) => true,
             _ if !board.has_booted => return self.await_boot(board),
-            true if self.is_strict() || !board.has_kernel => self.has_settled(board, SOON),
+            true if self.is_strict() || !board.has_kernel => {
+                self.has_settled(board, SHORT_SETTLE_LIMIT)
+            }
             false if self.is_strict() && board.is_resting && self.follows_a_pause() => true,
-            _ => self.has_settled(board, AT_LAST),
+            _ => self.has_settled(board, LONG_SETTLE_LIMIT),
         };
         if !is_ready {
             return Action::LetTimePass;
@@ -330,14 +332,17 @@ impl Script {
         if !board.has_booted {
             return self.await_boot(board);
         }
-        self.is_finished = self.has_settled(board, if self.is_strict() { SOON } else { AT_LAST });
+        self.is_finished = self.has_settled(
+            board,
+            if self.is_strict() { SHORT_SETTLE_LIMIT } else { LONG_SETTLE_LIMIT },
+        );
         if self.is_finished { Action::Finish } else { Action::LetTimePass }
     }
 
     /// Waits for the boot, so that a script cannot pass when the boot fails.
     fn await_boot(&mut self, board: BoardState) -> Action {
-        if self.is_strict() && board.now.uptime - board.powered_on >= TO_BOOT {
-            self.fail(self.next, StepCause::Overdue(TO_BOOT, Missed::Boot), board.now);
+        if self.is_strict() && board.now.uptime - board.powered_on >= BOOT_TIMEOUT {
+            self.fail(self.next, StepCause::Overdue(BOOT_TIMEOUT, Unmet::Boot), board.now);
         }
         (self.seen.step_began, self.seen.last_activity) = (board.now, board.now);
         Action::AwaitGuest
@@ -389,18 +394,14 @@ impl Script {
 
     /// After the last step, that step is blamed.
     fn fail(&mut self, index: usize, cause: StepCause, now: Moment) {
-        let place = self.place_of(index.min(self.steps.len().saturating_sub(1)));
-        self.failure.get_or_insert(StepFailure { place, cause, time: now.uptime, threads: vec![] });
+        let step = self.ref_to(index.min(self.steps.len().saturating_sub(1)));
+        self.failure.get_or_insert(StepFailure { step, cause, time: now.uptime, threads: vec![] });
     }
 
-    fn place_of(&self, index: usize) -> StepPlace {
+    fn ref_to(&self, index: usize) -> StepRef {
         let is_in_press = !self.is_strict();
         let written = |step: &Step| if is_in_press { step.to_string() } else { step.line() };
-        StepPlace {
-            index,
-            text: self.steps.get(index).map(written).unwrap_or_default(),
-            is_in_press,
-        }
+        StepRef { index, text: self.steps.get(index).map(written).unwrap_or_default(), is_in_press }
     }
 
     /// Earlier text must not match an `until` that follows this step.
@@ -438,8 +439,8 @@ impl Script {
         now.uptime - self.seen.step_began.uptime
     }
 
-    fn has_settled(&self, board: BoardState, patience: Duration) -> bool {
-        board.has_settled(self.seen.step_began, self.seen.last_activity, patience)
+    fn has_settled(&self, board: BoardState, limit: Duration) -> bool {
+        board.has_settled(self.seen.step_began, self.seen.last_activity, limit)
     }
 }
 

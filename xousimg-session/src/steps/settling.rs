@@ -9,8 +9,8 @@ const WHEN_SILENT_FOR: Duration = Duration::from_millis(500);
 /// or for this long since the step began, whatever the board has logged meanwhile;
 const WHEN_IDLE_FOR: Duration = Duration::from_secs(1);
 /// or the step has waited for one of these, whatever the board does.
-pub const SOON: Duration = Duration::from_secs(2);
-pub const AT_LAST: Duration = Duration::from_secs(10);
+pub const SHORT_SETTLE_LIMIT: Duration = Duration::from_secs(2);
+pub const LONG_SETTLE_LIMIT: Duration = Duration::from_secs(10);
 
 /// The board's state, as far as a script needs it.
 #[derive(Clone, Copy, Default)]
@@ -28,10 +28,10 @@ pub struct BoardState {
 }
 
 impl BoardState {
-    /// `limit` is [`SOON`] or [`AT_LAST`].
-    pub(super) fn has_settled(&self, began: Moment, activity: Moment, patience: Duration) -> bool {
+    /// `limit` is [`SHORT_SETTLE_LIMIT`] or [`LONG_SETTLE_LIMIT`].
+    pub(super) fn has_settled(&self, began: Moment, activity: Moment, limit: Duration) -> bool {
         let is_calm = self.now.waited - activity.waited >= WHEN_SILENT_FOR
             || self.now.waited - began.waited >= WHEN_IDLE_FOR;
-        self.is_resting && is_calm || self.now.uptime - began.uptime >= patience
+        self.is_resting && is_calm || self.now.uptime - began.uptime >= limit
     }
 }

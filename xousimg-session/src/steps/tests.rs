@@ -32,7 +32,7 @@ fn after(uptime: u64, waited: u64) -> BoardState {
 
 /// The index of the step that has failed, and the message.
 fn failure(script: &mut Script) -> Option<(usize, String)> {
-    script.take_failure().map(|failure| (failure.place.index, failure.error().message))
+    script.take_failure().map(|failure| (failure.step.index, failure.error().message))
 }
 
 #[test]

@@ -3,11 +3,11 @@
 use gimli::{BaseAddresses, CfaRule, CieOrFde, DebugFrame, EhFrame, FrameDescriptionEntry};
 use gimli::{RegisterRule, UnwindContext, UnwindSection};
 
-use super::index::Bytes;
+use super::index::SectionBytes;
 
 /// The rules at one address.
 #[derive(Clone)]
-pub struct Unwinding {
+pub struct UnwindRules {
     /// The caller's stack pointer is this register, plus `frame_offset`.
     pub frame_register: usize,
     pub frame_offset: u32,
@@ -18,37 +18,41 @@ pub struct Unwinding {
 pub struct CallFrames {
     bases: BaseAddresses,
     eh_frame_address: u32,
-    eh_frame: Table<EhFrame<Bytes>>,
-    debug_frame: Table<DebugFrame<Bytes>>,
+    eh_frame: FrameTable<EhFrame<SectionBytes>>,
+    debug_frame: FrameTable<DebugFrame<SectionBytes>>,
 }
 
-struct Table<S> {
+struct FrameTable<S> {
     section: S,
     /// Sorted by address.
-    functions: Vec<FrameDescriptionEntry<Bytes>>,
+    functions: Vec<FrameDescriptionEntry<SectionBytes>>,
     /// The offset of the section's first function entry.
     first_offset: Option<usize>,
 }
 
 impl CallFrames {
-    pub fn new(eh_frame: Bytes, eh_frame_address: u64, debug_frame: Bytes) -> CallFrames {
+    pub fn new(
+        eh_frame: SectionBytes,
+        eh_frame_address: u64,
+        debug_frame: SectionBytes,
+    ) -> CallFrames {
         let (mut eh_frame, mut debug_frame) =
             (EhFrame::from(eh_frame), DebugFrame::from(debug_frame));
         eh_frame.set_address_size(4);
         debug_frame.set_address_size(4);
         let bases = BaseAddresses::default().set_eh_frame(eh_frame_address);
         CallFrames {
-            eh_frame: Table::new(eh_frame, &bases),
-            debug_frame: Table::new(debug_frame, &bases),
+            eh_frame: FrameTable::new(eh_frame, &bases),
+            debug_frame: FrameTable::new(debug_frame, &bases),
             bases,
             eh_frame_address: eh_frame_address as u32,
         }
     }
 
-    pub fn unwinding_at(&self, address: u32) -> Option<Unwinding> {
+    pub fn unwind_rules_at(&self, address: u32) -> Option<UnwindRules> {
         let (bases, address) = (&self.bases, u64::from(address));
-        let found = self.eh_frame.unwinding_at(address, bases);
-        found.or_else(|| self.debug_frame.unwinding_at(address, bases))
+        let found = self.eh_frame.unwind_rules_at(address, bases);
+        found.or_else(|| self.debug_frame.unwind_rules_at(address, bases))
     }
 
     /// The address of the entry in `.eh_frame` for the code at `address`.
@@ -62,8 +66,8 @@ impl CallFrames {
     }
 }
 
-impl<S: UnwindSection<Bytes>> Table<S> {
-    fn new(section: S, bases: &BaseAddresses) -> Table<S> {
+impl<S: UnwindSection<SectionBytes>> FrameTable<S> {
+    fn new(section: S, bases: &BaseAddresses) -> FrameTable<S> {
         let (mut entries, mut functions) = (section.entries(bases), Vec::new());
         while let Ok(Some(entry)) = entries.next() {
             if let CieOrFde::Fde(partial) = entry {
@@ -72,15 +76,15 @@ impl<S: UnwindSection<Bytes>> Table<S> {
         }
         let first_offset = functions.first().map(FrameDescriptionEntry::offset);
         functions.sort_by_cached_key(FrameDescriptionEntry::initial_address);
-        Table { section, functions, first_offset }
+        FrameTable { section, functions, first_offset }
     }
 
-    fn function_at(&self, address: u64) -> Option<&FrameDescriptionEntry<Bytes>> {
+    fn function_at(&self, address: u64) -> Option<&FrameDescriptionEntry<SectionBytes>> {
         let after = self.functions.partition_point(|it| it.initial_address() <= address);
         self.functions[..after].last().filter(|it| it.contains(address))
     }
 
-    fn unwinding_at(&self, address: u64, bases: &BaseAddresses) -> Option<Unwinding> {
+    fn unwind_rules_at(&self, address: u64, bases: &BaseAddresses) -> Option<UnwindRules> {
         let function = self.function_at(address)?;
         let mut context = UnwindContext::new();
         let row =
@@ -96,6 +100,6 @@ impl<S: UnwindSection<Bytes>> Table<S> {
                 _ => {}
             }
         }
-        Some(Unwinding { frame_register: register.0.into(), frame_offset: offset as u32, saved })
+        Some(UnwindRules { frame_register: register.0.into(), frame_offset: offset as u32, saved })
     }
 }

@@ -9,47 +9,48 @@ use memchr::{memmem, memrchr};
 use object::read::elf::ElfFile32;
 use object::{Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
 
-use super::Source;
+use super::ElfReader;
 
-pub type Bytes = EndianArcSlice<LittleEndian>;
+pub type SectionBytes = EndianArcSlice<LittleEndian>;
 
 #[derive(Default)]
-pub struct Index {
-    sections: BTreeMap<String, Section>,
+pub struct ElfIndex {
+    sections: BTreeMap<String, SectionRange>,
     /// The string table, which has the name of every symbol.
     names: Vec<u8>,
-    functions: Vec<Function>,
+    functions: Vec<FunctionSymbol>,
 }
 
-struct Section {
+struct SectionRange {
     address: u64,
     offset: u64,
     len: u64,
 }
 
-struct Function {
+struct FunctionSymbol {
     start: u32,
     len: u32,
     /// An offset into the string table.
     name: u32,
 }
 
-impl Index {
-    pub fn read(source: &mut dyn Source) -> Option<Index> {
+impl ElfIndex {
+    pub fn read(source: &mut dyn ElfReader) -> Option<ElfIndex> {
         let cache = ReadCache::new(&mut *source);
         let elf = ElfFile32::<object::Endianness, _>::parse(&cache).ok()?;
-        let mut index = Index::default();
+        let mut index = ElfIndex::default();
         for section in elf.sections() {
             if let (Ok(name), Some((offset, len))) = (section.name(), section.file_range()) {
-                index
-                    .sections
-                    .insert(name.to_owned(), Section { address: section.address(), offset, len });
+                index.sections.insert(
+                    name.to_owned(),
+                    SectionRange { address: section.address(), offset, len },
+                );
             }
         }
         for symbol in elf.symbols().filter(|it| it.kind() == SymbolKind::Text && it.size() > 0) {
             let name = symbol.elf_symbol().st_name.get(elf.endian());
             let (start, len) = (symbol.address() as u32, symbol.size() as u32);
-            index.functions.push(Function { start, len, name });
+            index.functions.push(FunctionSymbol { start, len, name });
         }
         // Of several names for one function, the first in the file is kept.
         index.functions.sort_by_key(|function| function.start);
@@ -60,11 +61,11 @@ impl Index {
         Some(index)
     }
 
-    pub fn read_section(&self, name: &str, source: &mut dyn Source) -> Bytes {
-        Bytes::new(self.read_bytes(name, source).into(), LittleEndian)
+    pub fn read_section(&self, name: &str, source: &mut dyn ElfReader) -> SectionBytes {
+        SectionBytes::new(self.read_bytes(name, source).into(), LittleEndian)
     }
 
-    fn read_bytes(&self, name: &str, source: &mut dyn Source) -> Vec<u8> {
+    fn read_bytes(&self, name: &str, source: &mut dyn ElfReader) -> Vec<u8> {
         let mut bytes = Vec::new();
         if let Some(section) = self.sections.get(name)
             && source.seek(SeekFrom::Start(section.offset)).is_ok()
@@ -93,7 +94,8 @@ impl Index {
                 names.push(memrchr(0, &self.names[..start]).map_or(0, |nul| nul + 1)..=start);
             }
         }
-        let is_named = |it: &&Function| names.iter().any(|name| name.contains(&(it.name as usize)));
+        let is_named =
+            |it: &&FunctionSymbol| names.iter().any(|name| name.contains(&(it.name as usize)));
         self.functions.iter().find(is_named).map(|function| function.start)
     }
 
@@ -110,12 +112,12 @@ impl Index {
         !self.functions.is_empty()
     }
 
-    fn function_with(&self, address: u32) -> Option<&Function> {
+    fn function_with(&self, address: u32) -> Option<&FunctionSymbol> {
         let after = self.functions.partition_point(|function| function.start <= address);
         self.functions[..after].last().filter(|function| address - function.start < function.len)
     }
 
-    fn name_of(&self, function: &Function) -> &str {
+    fn name_of(&self, function: &FunctionSymbol) -> &str {
         let rest = self.names.get(function.name as usize..).unwrap_or_default();
         CStr::from_bytes_until_nul(rest)
             .ok()

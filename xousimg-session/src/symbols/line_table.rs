@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use gimli::{Dwarf, FileEntry, LineProgramHeader, Reader, UnitRef};
 
-use super::index::Bytes;
+use super::index::SectionBytes;
 
 pub struct LineRange {
     pub file: Rc<str>,
@@ -25,7 +25,7 @@ pub struct LineTable<'a> {
 
 impl LineTable<'_> {
     /// `lines` and `dwarf` are from the same file. A unit that cannot be read is left out.
-    pub fn read(&mut self, dwarf: &Dwarf<Bytes>, lines: &addr2line::Context<Bytes>) {
+    pub fn read(&mut self, dwarf: &Dwarf<SectionBytes>, lines: &addr2line::Context<SectionBytes>) {
         let mut headers = dwarf.units();
         while let Ok(Some(header)) = headers.next() {
             if let Ok(unit) = dwarf.unit(header) {
@@ -36,8 +36,8 @@ impl LineTable<'_> {
 
     fn read_unit(
         &mut self,
-        unit: UnitRef<'_, Bytes>,
-        lines: &addr2line::Context<Bytes>,
+        unit: UnitRef<'_, SectionBytes>,
+        lines: &addr2line::Context<SectionBytes>,
     ) -> gimli::Result<()> {
         let Some(program) = unit.line_program.clone() else { return Ok(()) };
         let (header, mut files) = (program.header(), BTreeMap::new());
@@ -79,7 +79,7 @@ impl LineTable<'_> {
     fn add_inlined_calls(
         &mut self,
         addresses: Range<u32>,
-        lines: &addr2line::Context<Bytes>,
+        lines: &addr2line::Context<SectionBytes>,
     ) -> gimli::Result<()> {
         let mut frames = lines.find_frames(addresses.start.into()).skip_all_loads()?;
         frames.next()?;
@@ -105,9 +105,9 @@ impl LineTable<'_> {
 }
 
 fn path_of(
-    file: &FileEntry<Bytes>,
-    header: &LineProgramHeader<Bytes>,
-    unit: UnitRef<'_, Bytes>,
+    file: &FileEntry<SectionBytes>,
+    header: &LineProgramHeader<SectionBytes>,
+    unit: UnitRef<'_, SectionBytes>,
 ) -> gimli::Result<PathBuf> {
     let directory = file.directory(header).filter(|_| file.directory_index() != 0);
     let directory = directory.map(|value| unit.attr_string(value)).transpose()?;

@@ -16,29 +16,29 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use self::call_frames::CallFrames;
-pub(crate) use self::call_frames::Unwinding;
+pub(crate) use self::call_frames::UnwindRules;
 pub use self::frame::Frame;
-use self::index::{Bytes, Index};
+use self::index::{ElfIndex, SectionBytes};
 pub(crate) use self::line_table::LineRange;
 use self::line_table::LineTable;
 
 /// The bytes of an ELF file.
-pub trait Source: Read + Seek + Send {}
+pub trait ElfReader: Read + Seek + Send {}
 
-impl<T: Read + Seek + Send> Source for T {}
+impl<T: Read + Seek + Send> ElfReader for T {}
 
-struct Lines {
-    dwarf: Arc<gimli::Dwarf<Bytes>>,
-    by_address: addr2line::Context<Bytes>,
+struct DebugLines {
+    dwarf: Arc<gimli::Dwarf<SectionBytes>>,
+    by_address: addr2line::Context<SectionBytes>,
 }
 
 pub struct Symbols {
     path: PathBuf,
     /// The directory that the file's source paths are relative to, if they need one.
     source_root: Option<PathBuf>,
-    source: RefCell<Box<dyn Source>>,
-    index: OnceCell<Index>,
-    lines: OnceCell<Option<Lines>>,
+    source: RefCell<Box<dyn ElfReader>>,
+    index: OnceCell<ElfIndex>,
+    lines: OnceCell<Option<DebugLines>>,
     call_frames: OnceCell<CallFrames>,
 }
 
@@ -46,7 +46,7 @@ impl Symbols {
     /// `path` only names the file. A `source` that is no 32-bit ELF file has no symbols.
     pub fn new(
         path: PathBuf,
-        source: impl Source + 'static,
+        source: impl ElfReader + 'static,
         source_root: Option<PathBuf>,
     ) -> Symbols {
         Symbols {
@@ -130,8 +130,8 @@ impl Symbols {
     }
 
     /// How to find the caller of the code at `address`.
-    pub(crate) fn unwinding_at(&self, address: u32) -> Option<Unwinding> {
-        self.call_frames().unwinding_at(address)
+    pub(crate) fn unwind_rules_at(&self, address: u32) -> Option<UnwindRules> {
+        self.call_frames().unwind_rules_at(address)
     }
 
     /// Where `.eh_frame` has the entry for the code at `address`.
@@ -156,20 +156,21 @@ impl Symbols {
         self.call_frames.get_or_init(read)
     }
 
-    fn index(&self) -> &Index {
-        self.index.get_or_init(|| Index::read(&mut **self.source.borrow_mut()).unwrap_or_default())
+    fn index(&self) -> &ElfIndex {
+        self.index
+            .get_or_init(|| ElfIndex::read(&mut **self.source.borrow_mut()).unwrap_or_default())
     }
 
     /// Empty if there is no such section.
-    fn section(&self, name: &str) -> Bytes {
+    fn section(&self, name: &str) -> SectionBytes {
         self.index().read_section(name, &mut **self.source.borrow_mut())
     }
 
-    fn lines(&self) -> Option<&Lines> {
+    fn lines(&self) -> Option<&DebugLines> {
         let read = || {
             let dwarf = gimli::Dwarf::load(|id| Ok::<_, gimli::Error>(self.section(id.name())));
             let dwarf = Arc::new(dwarf.ok()?);
-            Some(Lines {
+            Some(DebugLines {
                 by_address: addr2line::Context::from_arc_dwarf(dwarf.clone()).ok()?,
                 dwarf,
             })

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::descriptors::{Configuration, DeviceDescriptor, Endpoint, Interface};
-use super::request::{SET_CONFIGURATION, SET_INTERFACE, Setup};
+use super::request::{SET_CONFIGURATION, SET_INTERFACE, SetupPacket};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Device {
+pub struct UsbDevice {
     pub descriptor: DeviceDescriptor,
     pub configurations: Vec<Configuration>,
     /// The string descriptors, by index.
@@ -21,7 +21,7 @@ pub struct Device {
     settings: BTreeMap<u8, u8>,
 }
 
-impl Device {
+impl UsbDevice {
     /// The interfaces of the configuration in use, each in its current alternate setting.
     pub fn interfaces(&self) -> impl Iterator<Item = &Interface> {
         let chosen = self.configurations.iter().find(|it| it.value == self.configuration_value);
@@ -36,7 +36,7 @@ impl Device {
     }
 
     /// Follows a request that the device has accepted.
-    pub fn on_request(&mut self, setup: Setup) {
+    pub fn on_request(&mut self, setup: SetupPacket) {
         match (setup.kind, setup.request) {
             (0, SET_CONFIGURATION) => {
                 self.configuration_value = setup.value as u8;

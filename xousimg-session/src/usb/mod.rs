@@ -19,26 +19,26 @@ use xousimg_emulator::{Cable, MAX_TYPED, Machine, Pin, Presence, Speed};
 pub use self::clients::usbip::BUS_ID;
 use self::clients::usbip::{self, Export};
 pub use self::clients::{Client, ClientId, Clients, Service};
-use self::device::Device;
-pub use self::drivers::Function;
-use self::drivers::{Drivers, Received};
+use self::device::UsbDevice;
+pub use self::drivers::InterfaceFunction;
+use self::drivers::{DriverEvent, Drivers};
 use self::enumeration::Enumeration;
-pub use self::enumeration::{Cause, RequestError};
-pub use self::request::Request;
-pub use self::transfers::{Failure, REQUEST_TIMEOUT, Stage};
-use self::transfers::{Finished, Owner, Transfer, Transfers};
+pub use self::enumeration::{RequestError, RequestFailure};
+pub use self::request::HostRequest;
+use self::transfers::{FinishedTransfer, Transfer, TransferOwner, Transfers};
+pub use self::transfers::{REQUEST_TIMEOUT, TransferFailure, TransferStage};
 
 /// How often the host tries to enumerate one attachment.
 pub const ATTEMPTS: u32 = 3;
 
 /// A device that has enumerated.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Identity {
+pub struct DeviceIdentity {
     pub vendor: u16,
     pub product: u16,
     pub name: String,
     pub speed: Speed,
-    pub functions: Vec<Function>,
+    pub functions: Vec<InterfaceFunction>,
 }
 
 /// How far the host has come with the board.
@@ -52,12 +52,12 @@ pub enum UsbStatus {
     Enumerating,
     /// The latest attempt to enumerate has failed. The host may be making another.
     Failed,
-    Enumerated(Identity),
+    Enumerated(DeviceIdentity),
 }
 
 /// Something that the host reports to the run.
 pub enum HostEvent {
-    Enumerated(Identity, Vec<RequestError>),
+    Enumerated(DeviceIdentity, Vec<RequestError>),
     /// The attempt to enumerate with this number, from 1, has failed.
     Failed(u32, RequestError),
     /// A device that had enumerated has gone.
@@ -69,7 +69,7 @@ pub enum HostEvent {
     Serial(Vec<u8>),
     Typing(String),
     /// A driver's first failure at this endpoint.
-    EndpointFailed(u8, Failure),
+    EndpointFailed(u8, TransferFailure),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -78,7 +78,7 @@ pub struct UsbHost {
     /// The port's last known state.
     presence: Presence,
     news: u64,
-    connection: Option<Connection>,
+    attachment: Option<Attachment>,
     #[serde(skip)]
     pub clients: Clients,
     /// While this is set, the serial port is not read, and the device has to wait.
@@ -88,20 +88,20 @@ pub struct UsbHost {
 
 /// One attachment of the device.
 #[derive(Serialize, Deserialize)]
-struct Connection {
+struct Attachment {
     transfers: Transfers,
     failed_attempts: u32,
-    state: State,
+    state: AttachmentState,
 }
 
 #[derive(Serialize, Deserialize)]
-enum State {
+enum AttachmentState {
     Enumerating(Enumeration),
     GivenUp,
     /// There are no drivers while a USB/IP client has the device.
     Ready {
-        device: Device,
-        identity: Identity,
+        device: UsbDevice,
+        identity: DeviceIdentity,
         drivers: Option<Drivers>,
     },
 }
@@ -120,16 +120,16 @@ impl UsbHost {
     /// Does all that is due. Call this before and after each slice.
     pub fn serve(&mut self, machine: &mut Machine) -> Vec<HostEvent> {
         let mut events = Vec::new();
-        if self.cable == Cable::Absent && self.connection.is_none() {
+        if self.cable == Cable::Absent && self.attachment.is_none() {
             return events;
         }
         self.follow_port(machine, &mut events);
-        if let Some(connection) = &mut self.connection {
-            if let State::Enumerating(enumeration) = &mut connection.state {
-                enumeration.act(&mut connection.transfers, machine);
+        if let Some(attachment) = &mut self.attachment {
+            if let AttachmentState::Enumerating(enumeration) = &mut attachment.state {
+                enumeration.act(&mut attachment.transfers, machine);
             }
-            while let Some(finished) = connection.transfers.advance(machine) {
-                events.extend(connection.on_finished(
+            while let Some(finished) = attachment.transfers.advance(machine) {
+                events.extend(attachment.on_finished(
                     finished,
                     &mut self.clients,
                     machine.uptime(),
@@ -142,33 +142,33 @@ impl UsbHost {
 
     /// The uptime at which the host next acts by itself.
     pub fn next_due(&self) -> Option<Duration> {
-        let connection = self.connection.as_ref()?;
-        let action = match &connection.state {
-            State::Enumerating(enumeration) => enumeration.next_due(),
+        let attachment = self.attachment.as_ref()?;
+        let action = match &attachment.state {
+            AttachmentState::Enumerating(enumeration) => enumeration.next_due(),
             _ => None,
         };
-        connection.transfers.next_due().into_iter().chain(action).min()
+        attachment.transfers.next_due().into_iter().chain(action).min()
     }
 
     pub fn has_packet_due(&self) -> bool {
-        self.connection.as_ref().is_some_and(|it| it.transfers.next_packet().is_some())
+        self.attachment.as_ref().is_some_and(|it| it.transfers.next_packet().is_some())
     }
 
     pub fn is_enumerating(&self) -> bool {
-        matches!(self.connection, Some(Connection { state: State::Enumerating(_), .. }))
+        matches!(self.attachment, Some(Attachment { state: AttachmentState::Enumerating(_), .. }))
     }
 
     pub fn is_enumerated(&self) -> bool {
-        matches!(self.connection, Some(Connection { state: State::Ready { .. }, .. }))
+        matches!(self.attachment, Some(Attachment { state: AttachmentState::Ready { .. }, .. }))
     }
 
     pub fn status(&self) -> UsbStatus {
-        match (&self.connection, self.presence) {
+        match (&self.attachment, self.presence) {
             _ if self.cable != Cable::Plugged => UsbStatus::Unplugged,
-            (Some(Connection { state: State::Ready { identity, .. }, .. }), _) => {
+            (Some(Attachment { state: AttachmentState::Ready { identity, .. }, .. }), _) => {
                 UsbStatus::Enumerated(identity.clone())
             }
-            (Some(Connection { failed_attempts: 0, .. }), _) => UsbStatus::Enumerating,
+            (Some(Attachment { failed_attempts: 0, .. }), _) => UsbStatus::Enumerating,
             (Some(_), _) => UsbStatus::Failed,
             (None, Presence::SwitchedOff(pin)) => UsbStatus::SwitchedOff(pin),
             (None, _) => UsbStatus::Stopped,
@@ -177,7 +177,7 @@ impl UsbHost {
 
     /// How many bytes the serial port has yet to take. `None` unless a port is open.
     pub fn unsent_serial_len(&self) -> Option<usize> {
-        let Connection { transfers, state, .. } = self.connection.as_ref()?;
+        let Attachment { transfers, state, .. } = self.attachment.as_ref()?;
         Some(transfers.pending_len(state.drivers()?.serial_output?).unwrap_or(0))
     }
 
@@ -185,12 +185,16 @@ impl UsbHost {
     pub fn send_serial(&mut self, bytes: &[u8], now: Duration) -> usize {
         let has_room = self.unsent_serial_len() == Some(0);
         let bytes = &bytes[..bytes.len().min(MAX_TYPED)];
-        if let Some(Connection { transfers, state, .. }) = &mut self.connection
+        if let Some(Attachment { transfers, state, .. }) = &mut self.attachment
             && let Some(endpoint) = state.drivers().and_then(|drivers| drivers.serial_output)
             && has_room
             && !bytes.is_empty()
         {
-            transfers.submit(endpoint, Transfer::writing(Owner::Driver, bytes.to_vec()), now);
+            transfers.submit(
+                endpoint,
+                Transfer::writing(TransferOwner::Driver, bytes.to_vec()),
+                now,
+            );
             return bytes.len();
         }
         0
@@ -201,25 +205,27 @@ impl UsbHost {
         let has_changed = std::mem::replace(&mut self.presence, port.presence) != port.presence;
         if has_changed || self.cable != Cable::Plugged {
             events.extend(self.is_enumerated().then_some(HostEvent::Detached));
-            self.connection = None;
+            self.attachment = None;
             self.clients.dismiss_importer();
         }
         if let (Presence::Attached { speed, .. }, Cable::Plugged) = (port.presence, self.cable) {
-            let connection = self.connection.get_or_insert_with(|| Connection::new(speed, now));
+            let attachment = self.attachment.get_or_insert_with(|| Attachment::new(speed, now));
             if std::mem::replace(&mut self.news, port.news) != port.news {
-                connection.transfers.on_news(now);
+                attachment.transfers.on_news(now);
             }
         }
     }
 
     fn serve_clients(&mut self, now: Duration, events: &mut Vec<HostEvent>) {
         self.clients.dismiss_ended_fido_clients();
-        let (device, drivers, transfers) = match &mut self.connection {
-            Some(Connection { state: State::Ready { device, drivers, .. }, transfers, .. }) => {
-                (device, drivers, transfers)
-            }
+        let (device, drivers, transfers) = match &mut self.attachment {
+            Some(Attachment {
+                state: AttachmentState::Ready { device, drivers, .. },
+                transfers,
+                ..
+            }) => (device, drivers, transfers),
             // A USB/IP client waits for the outcome.
-            Some(Connection { state: State::Enumerating(_), .. }) => return,
+            Some(Attachment { state: AttachmentState::Enumerating(_), .. }) => return,
             _ => {
                 usbip::serve(&mut self.clients, None, now);
                 return;
@@ -239,33 +245,37 @@ impl UsbHost {
                     && transfers.pending_len(endpoint).is_none()
                     && let Some(report) = self.clients.next_fido_report()
                 {
-                    transfers.submit(endpoint, Transfer::writing(Owner::Driver, report), now);
+                    transfers.submit(
+                        endpoint,
+                        Transfer::writing(TransferOwner::Driver, report),
+                        now,
+                    );
                 }
             }
             // The client may have left the device in any state, so the host resets it, as Linux
             // does.
             None if !self.clients.has_importer() => {
-                self.connection = Some(Connection::new(transfers.speed, now))
+                self.attachment = Some(Attachment::new(transfers.speed, now))
             }
             None => {}
         }
     }
 }
 
-impl Connection {
-    fn new(speed: Speed, now: Duration) -> Connection {
-        let state = State::Enumerating(Enumeration::new(now));
-        Connection { transfers: Transfers::new(speed), failed_attempts: 0, state }
+impl Attachment {
+    fn new(speed: Speed, now: Duration) -> Attachment {
+        let state = AttachmentState::Enumerating(Enumeration::new(now));
+        Attachment { transfers: Transfers::new(speed), failed_attempts: 0, state }
     }
 
     fn on_finished(
         &mut self,
-        finished: Finished,
+        finished: FinishedTransfer,
         clients: &mut Clients,
         now: Duration,
     ) -> Option<HostEvent> {
         match (&mut self.state, finished.transfer.owner) {
-            (State::Enumerating(enumeration), Owner::Host(request)) => {
+            (AttachmentState::Enumerating(enumeration), TransferOwner::Host(request)) => {
                 match enumeration.on_answer(request, finished, &mut self.transfers, now) {
                     Ok(false) => None,
                     Ok(true) => {
@@ -276,21 +286,23 @@ impl Connection {
                     Err(error) => Some(self.try_again(error, now)),
                 }
             }
-            (State::Ready { device, .. }, Owner::Client(sequence)) => {
+            (AttachmentState::Ready { device, .. }, TransferOwner::Client(sequence)) => {
                 if let (Some(setup), None) = (finished.transfer.setup, finished.failure) {
                     device.on_request(setup);
                 }
                 usbip::on_finished(clients, sequence, &finished);
                 None
             }
-            (State::Ready { drivers: Some(drivers), .. }, Owner::Driver) => {
+            (AttachmentState::Ready { drivers: Some(drivers), .. }, TransferOwner::Driver) => {
                 match drivers.on_finished(finished, &mut self.transfers, now)? {
-                    Received::Serial(bytes) => Some(HostEvent::Serial(bytes)),
-                    Received::Typing(text) => (!text.is_empty()).then_some(HostEvent::Typing(text)),
-                    Received::Failure(endpoint, failure) => {
+                    DriverEvent::Serial(bytes) => Some(HostEvent::Serial(bytes)),
+                    DriverEvent::Typing(text) => {
+                        (!text.is_empty()).then_some(HostEvent::Typing(text))
+                    }
+                    DriverEvent::Failure(endpoint, failure) => {
                         Some(HostEvent::EndpointFailed(endpoint, failure))
                     }
-                    Received::Fido(report) => {
+                    DriverEvent::Fido(report) => {
                         clients.broadcast_fido_report(&report);
                         None
                     }
@@ -300,31 +312,32 @@ impl Connection {
         }
     }
 
-    fn bind_drivers(&mut self, device: Device) -> Identity {
+    fn bind_drivers(&mut self, device: UsbDevice) -> DeviceIdentity {
         let drivers = Drivers::bind(&device);
-        let identity = Identity {
+        let identity = DeviceIdentity {
             vendor: device.descriptor.vendor,
             product: device.descriptor.product,
             name: device.name(),
             speed: self.transfers.speed,
             functions: drivers.functions.clone(),
         };
-        self.state = State::Ready { device, identity: identity.clone(), drivers: Some(drivers) };
+        self.state =
+            AttachmentState::Ready { device, identity: identity.clone(), drivers: Some(drivers) };
         identity
     }
 
     fn try_again(&mut self, error: RequestError, now: Duration) -> HostEvent {
         let failed_attempts = self.failed_attempts + 1;
-        *self = Connection { failed_attempts, ..Connection::new(self.transfers.speed, now) };
+        *self = Attachment { failed_attempts, ..Attachment::new(self.transfers.speed, now) };
         if failed_attempts == ATTEMPTS {
-            self.state = State::GivenUp;
+            self.state = AttachmentState::GivenUp;
         }
         HostEvent::Failed(failed_attempts, error)
     }
 }
 
-impl State {
+impl AttachmentState {
     fn drivers(&self) -> Option<&Drivers> {
-        if let State::Ready { drivers, .. } = self { drivers.as_ref() } else { None }
+        if let AttachmentState::Ready { drivers, .. } = self { drivers.as_ref() } else { None }
     }
 }

@@ -20,7 +20,7 @@ const DTR_AND_RTS: u16 = 3;
 
 /// The eight bytes that open a control transfer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Setup {
+pub struct SetupPacket {
     /// The direction, the type and the recipient.
     pub kind: u8,
     pub request: u8,
@@ -29,11 +29,11 @@ pub struct Setup {
     pub len: u16,
 }
 
-impl Setup {
-    pub fn parse(bytes: [u8; 8]) -> Setup {
+impl SetupPacket {
+    pub fn parse(bytes: [u8; 8]) -> SetupPacket {
         let [value, index, len] =
             [2, 4, 6].map(|at| u16::from_le_bytes([bytes[at], bytes[at + 1]]));
-        Setup { kind: bytes[0], request: bytes[1], value, index, len }
+        SetupPacket { kind: bytes[0], request: bytes[1], value, index, len }
     }
 
     pub fn to_bytes(self) -> [u8; 8] {
@@ -47,7 +47,7 @@ impl Setup {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Request {
+pub enum HostRequest {
     DeviceDescriptor {
         len: u16,
     },
@@ -82,64 +82,70 @@ pub enum Request {
     },
 }
 
-impl Request {
-    pub fn setup(self) -> Setup {
+impl HostRequest {
+    pub fn setup(self) -> SetupPacket {
         let (kind, request, value, index, len) = match self {
-            Request::DeviceDescriptor { len } => (TO_HOST, GET_DESCRIPTOR, 0x100, 0, len),
-            Request::SetAddress(address) => (0, SET_ADDRESS, address.into(), 0, 0),
-            Request::ConfigurationDescriptor { index, len } => {
+            HostRequest::DeviceDescriptor { len } => (TO_HOST, GET_DESCRIPTOR, 0x100, 0, len),
+            HostRequest::SetAddress(address) => (0, SET_ADDRESS, address.into(), 0, 0),
+            HostRequest::ConfigurationDescriptor { index, len } => {
                 (TO_HOST, GET_DESCRIPTOR, 0x200 | u16::from(index), 0, len)
             }
-            Request::StringDescriptor { index, language } => {
+            HostRequest::StringDescriptor { index, language } => {
                 (TO_HOST, GET_DESCRIPTOR, 0x300 | u16::from(index), language, 255)
             }
-            Request::BosDescriptor => (TO_HOST, GET_DESCRIPTOR, 0xf00, 0, 5),
-            Request::SetConfiguration(value) => (0, SET_CONFIGURATION, value.into(), 0, 0),
-            Request::SetLineCoding { interface } => {
+            HostRequest::BosDescriptor => (TO_HOST, GET_DESCRIPTOR, 0xf00, 0, 5),
+            HostRequest::SetConfiguration(value) => (0, SET_CONFIGURATION, value.into(), 0, 0),
+            HostRequest::SetLineCoding { interface } => {
                 (OF_CLASS_TO_INTERFACE, 0x20, 0, interface.into(), LINE_CODING.len() as u16)
             }
-            Request::SetControlLineState { interface } => {
+            HostRequest::SetControlLineState { interface } => {
                 (OF_CLASS_TO_INTERFACE, 0x22, DTR_AND_RTS, interface.into(), 0)
             }
-            Request::SetIdle { interface } => (OF_CLASS_TO_INTERFACE, 0x0a, 0, interface.into(), 0),
-            Request::ReportDescriptor { interface, len } => {
+            HostRequest::SetIdle { interface } => {
+                (OF_CLASS_TO_INTERFACE, 0x0a, 0, interface.into(), 0)
+            }
+            HostRequest::ReportDescriptor { interface, len } => {
                 (TO_HOST | 1, GET_DESCRIPTOR, 0x2200, interface.into(), len)
             }
-            Request::ClearHalt { endpoint } => (2, 1, 0, endpoint.into(), 0),
+            HostRequest::ClearHalt { endpoint } => (2, 1, 0, endpoint.into(), 0),
         };
-        Setup { kind, request, value, index, len }
+        SetupPacket { kind, request, value, index, len }
     }
 
     /// The bytes that the host sends in the data stage.
     pub fn data(self) -> &'static [u8] {
-        if matches!(self, Request::SetLineCoding { .. }) { &LINE_CODING } else { &[] }
+        if matches!(self, HostRequest::SetLineCoding { .. }) { &LINE_CODING } else { &[] }
     }
 }
 
-impl fmt::Display for Request {
+impl fmt::Display for HostRequest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
-            Request::DeviceDescriptor { len } => write!(f, "GET_DESCRIPTOR (device, {len} bytes)"),
-            Request::SetAddress(address) => write!(f, "SET_ADDRESS ({address})"),
-            Request::ConfigurationDescriptor { index, len } => {
+            HostRequest::DeviceDescriptor { len } => {
+                write!(f, "GET_DESCRIPTOR (device, {len} bytes)")
+            }
+            HostRequest::SetAddress(address) => write!(f, "SET_ADDRESS ({address})"),
+            HostRequest::ConfigurationDescriptor { index, len } => {
                 write!(f, "GET_DESCRIPTOR (configuration {index}, {len} bytes)")
             }
-            Request::StringDescriptor { index, .. } => write!(f, "GET_DESCRIPTOR (string {index})"),
-            Request::BosDescriptor => {
+            HostRequest::StringDescriptor { index, .. } => {
+                write!(f, "GET_DESCRIPTOR (string {index})")
+            }
+            HostRequest::BosDescriptor => {
                 f.write_str("GET_DESCRIPTOR (BOS, which a `bcdUSB` above 2.00 promises)")
             }
-            Request::SetConfiguration(value) => write!(f, "SET_CONFIGURATION ({value})"),
-            Request::SetLineCoding { interface } => {
+            HostRequest::SetConfiguration(value) => write!(f, "SET_CONFIGURATION ({value})"),
+            HostRequest::SetLineCoding { interface } => {
                 write!(f, "SET_LINE_CODING (interface {interface})")
             }
-            Request::SetControlLineState { interface } => {
+            HostRequest::SetControlLineState { interface } => {
                 write!(f, "SET_CONTROL_LINE_STATE (interface {interface})")
             }
-            Request::SetIdle { interface } => write!(f, "SET_IDLE (interface {interface})"),
-            Request::ReportDescriptor { interface, len } => {
+            HostRequest::SetIdle { interface } => write!(f, "SET_IDLE (interface {interface})"),
+            HostRequest::ReportDescriptor { interface, len } => {
                 write!(f, "GET_DESCRIPTOR (HID report of interface {interface}, {len} bytes)")
             }
-            Request::ClearHalt { endpoint } => {
+            HostRequest::ClearHalt { endpoint } => {
                 write!(f, "CLEAR_FEATURE (halt of endpoint {endpoint:#04x})")
             }
         }

@@ -7,9 +7,9 @@ use proptest::prelude::*;
 use xousimg_emulator::Speed;
 
 use super::clients::usbip::{self, Export};
-use super::device::Device;
+use super::device::UsbDevice;
 use super::drivers::{self, Drivers};
-use super::transfers::{Finished, Owner, Transfer, Transfers};
+use super::transfers::{FinishedTransfer, Transfer, TransferOwner, Transfers};
 use super::{Clients, Service, descriptors};
 
 /// Most bytes are ones that mean something in a descriptor.
@@ -54,14 +54,14 @@ proptest! {
         report in likely_bytes(0..70),
     ) {
         let Ok(parsed) = descriptors::configuration(&bytes, Speed::High, &mut Vec::new()) else { return Ok(()) };
-        let mut device = Device::default();
+        let mut device = UsbDevice::default();
         (device.configurations, device.configuration_value) = (vec![parsed], 1);
         device.report_descriptors.insert(0, descriptor);
         prop_assert!(!drivers::first_requests(&device).is_empty());
         let (mut drivers, mut transfers) = (Drivers::bind(&device), Transfers::new(Speed::High));
         drivers.listen(true, &mut transfers, Duration::ZERO);
         prop_assert!(transfers.all().all(|transfer| (1..4096).contains(&transfer.len)));
-        let finished = Finished { endpoint: 0x81, transfer: Transfer::writing(Owner::Driver, report), failure: None };
+        let finished = FinishedTransfer { endpoint: 0x81, transfer: Transfer::writing(TransferOwner::Driver, report), failure: None };
         drivers.on_finished(finished, &mut transfers, Duration::ZERO);
     }
 
@@ -77,7 +77,7 @@ proptest! {
         }
         let [whole, in_pieces] = [stream.len(), cut].map(|len| {
             let (mut clients, mut transfers) = (Clients::default(), Transfers::new(Speed::High));
-            let (id, device) = (clients.open(Service::UsbIp), Device::default());
+            let (id, device) = (clients.open(Service::UsbIp), UsbDevice::default());
             for piece in stream.chunks(len) {
                 let client = clients.get(id).unwrap();
                 client.received.extend(&piece[..piece.len().min(client.room())]);

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Handshake, Machine, Speed, Token, Transaction};
 
 use super::descriptors::{Endpoint, EndpointKind};
-use super::request::{Request, Setup, TO_HOST};
+use super::request::{HostRequest, SetupPacket, TO_HOST};
 
 /// The time from a doorbell to its packet. Xous's driver sends a text twice if the interrupt comes
 /// before one write has returned, or during the next, so this must be neither 0 nor much longer.
@@ -26,20 +26,20 @@ pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 const PACKET_OVERHEAD: u64 = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Owner {
-    Host(Request),
+pub enum TransferOwner {
+    Host(HostRequest),
     Driver,
     /// A USB/IP client, with its sequence number.
     Client(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Failure {
+pub enum TransferFailure {
     Stalled,
     /// Nothing answered at the device's address, or at that endpoint.
     NoAnswer,
     /// The device kept saying NAK in this stage of a request.
-    TimedOut(Stage),
+    TimedOut(TransferStage),
     /// The device sent a packet of `len` bytes, where the host had `room`.
     TooLong {
         len: usize,
@@ -50,7 +50,7 @@ pub enum Failure {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Stage {
+pub enum TransferStage {
     Setup,
     Data,
     Status,
@@ -58,8 +58,8 @@ pub enum Stage {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Transfer {
-    pub owner: Owner,
-    pub setup: Option<Setup>,
+    pub owner: TransferOwner,
+    pub setup: Option<SetupPacket>,
     /// The bytes to send, or the bytes received.
     pub data: Vec<u8>,
     /// How many bytes are to move, at most, and how many have.
@@ -69,17 +69,17 @@ pub struct Transfer {
     pub marks_end: bool,
     /// Whether the owner treats a short answer as a failure.
     pub must_be_whole: bool,
-    stage: Stage,
+    stage: TransferStage,
 }
 
-pub struct Finished {
+pub struct FinishedTransfer {
     pub endpoint: u8,
     pub transfer: Transfer,
-    pub failure: Option<Failure>,
+    pub failure: Option<TransferFailure>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Queue {
+struct EndpointQueue {
     endpoint: Endpoint,
     transfers: VecDeque<Transfer>,
     /// `None` while the endpoint has nothing to say.
@@ -87,7 +87,7 @@ struct Queue {
     /// Whether the last transfer failed, so that the next waits for news.
     has_failed: bool,
     /// The earliest start of the next write.
-    rests_until: Duration,
+    next_write_at: Duration,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -96,14 +96,14 @@ pub struct Transfers {
     pub address: u8,
     pub control_packet_len: usize,
     /// By the endpoint's address.
-    queues: BTreeMap<u8, Queue>,
-    wire_is_free: Duration,
+    queues: BTreeMap<u8, EndpointQueue>,
+    bus_free_at: Duration,
     /// When the host's own pending request times out.
     deadline: Option<Duration>,
 }
 
 impl Transfer {
-    pub fn reading(owner: Owner, len: usize) -> Transfer {
+    pub fn reading(owner: TransferOwner, len: usize) -> Transfer {
         Transfer {
             owner,
             setup: None,
@@ -112,26 +112,26 @@ impl Transfer {
             moved: 0,
             marks_end: false,
             must_be_whole: false,
-            stage: Stage::Data,
+            stage: TransferStage::Data,
         }
     }
 
-    pub fn writing(owner: Owner, data: Vec<u8>) -> Transfer {
+    pub fn writing(owner: TransferOwner, data: Vec<u8>) -> Transfer {
         Transfer { len: data.len(), data, ..Transfer::reading(owner, 0) }
     }
 
     /// `data` is as long as `setup` says, unless the request reads.
-    pub fn control(owner: Owner, setup: Setup, data: Vec<u8>) -> Transfer {
+    pub fn control(owner: TransferOwner, setup: SetupPacket, data: Vec<u8>) -> Transfer {
         let transfer = Transfer::reading(owner, setup.len.into());
-        Transfer { setup: Some(setup), data, stage: Stage::Setup, ..transfer }
+        Transfer { setup: Some(setup), data, stage: TransferStage::Setup, ..transfer }
     }
 
     fn token(&self, endpoint: Endpoint) -> Token<'_> {
-        let reads = self.setup.map_or(endpoint.sends(), Setup::reads);
+        let reads = self.setup.map_or(endpoint.sends(), SetupPacket::reads);
         match (self.stage, self.setup) {
-            (Stage::Setup, Some(setup)) => Token::Setup(setup.to_bytes()),
-            (Stage::Status, _) if reads => Token::Out(&[]),
-            (Stage::Data, _) if !reads => Token::Out(
+            (TransferStage::Setup, Some(setup)) => Token::Setup(setup.to_bytes()),
+            (TransferStage::Status, _) if reads => Token::Out(&[]),
+            (TransferStage::Data, _) if !reads => Token::Out(
                 &self.data[self.moved..self.len.min(self.moved + endpoint.max_packet_len)],
             ),
             _ => Token::In,
@@ -145,27 +145,27 @@ impl Transfer {
         len: usize,
         received: &[u8],
         endpoint: Endpoint,
-    ) -> Result<bool, Failure> {
-        let left = if self.stage == Stage::Data { self.len - self.moved } else { 0 };
+    ) -> Result<bool, TransferFailure> {
+        let left = if self.stage == TransferStage::Data { self.len - self.moved } else { 0 };
         let room = left.min(endpoint.max_packet_len);
         if received.len() > room {
-            return Err(Failure::TooLong { len, room });
+            return Err(TransferFailure::TooLong { len, room });
         }
         let is_data_over = match self.stage {
-            Stage::Setup => self.len == 0,
-            Stage::Data => {
+            TransferStage::Setup => self.len == 0,
+            TransferStage::Data => {
                 self.data.extend(received);
                 self.moved += len;
                 len < endpoint.max_packet_len || self.moved == self.len && !self.marks_end
             }
-            Stage::Status => return Ok(true),
+            TransferStage::Status => return Ok(true),
         };
-        self.stage = if is_data_over { Stage::Status } else { Stage::Data };
+        self.stage = if is_data_over { TransferStage::Status } else { TransferStage::Data };
         Ok(is_data_over && self.setup.is_none())
     }
 }
 
-impl Queue {
+impl EndpointQueue {
     /// Gives the first transfer its next turn after `now`.
     fn schedule(&mut self, now: Duration) {
         self.due = self.transfers.front().map(|transfer| match self.endpoint.kind {
@@ -174,8 +174,8 @@ impl Queue {
                 Duration::from_nanos((turns * interval.as_nanos()).try_into().unwrap_or(u64::MAX))
                     .max(now)
             }
-            _ if transfer.stage == Stage::Setup => now + CONTROL_GAP,
-            _ => self.rests_until.max(now + LATENCY),
+            _ if transfer.stage == TransferStage::Setup => now + CONTROL_GAP,
+            _ => self.next_write_at.max(now + LATENCY),
         });
     }
 }
@@ -183,15 +183,8 @@ impl Queue {
 impl Transfers {
     /// For a device that has just been reset.
     pub fn new(speed: Speed) -> Transfers {
-        let (queues, wire_is_free) = (BTreeMap::new(), Duration::ZERO);
-        Transfers {
-            speed,
-            address: 0,
-            control_packet_len: 64,
-            queues,
-            wire_is_free,
-            deadline: None,
-        }
+        let (queues, bus_free_at) = (BTreeMap::new(), Duration::ZERO);
+        Transfers { speed, address: 0, control_packet_len: 64, queues, bus_free_at, deadline: None }
     }
 
     pub fn control_endpoint(&self) -> Endpoint {
@@ -202,23 +195,26 @@ impl Transfers {
         }
     }
 
-    pub fn request(&mut self, request: Request, now: Duration) {
-        let transfer =
-            Transfer::control(Owner::Host(request), request.setup(), request.data().to_vec());
+    pub fn request(&mut self, request: HostRequest, now: Duration) {
+        let transfer = Transfer::control(
+            TransferOwner::Host(request),
+            request.setup(),
+            request.data().to_vec(),
+        );
         self.submit(self.control_endpoint(), transfer, now);
     }
 
     pub fn submit(&mut self, endpoint: Endpoint, transfer: Transfer, now: Duration) {
-        let new = || Queue {
+        let new = || EndpointQueue {
             endpoint,
             transfers: VecDeque::new(),
             due: None,
             has_failed: false,
-            rests_until: now,
+            next_write_at: now,
         };
         let queue = self.queues.entry(endpoint.address).or_insert_with(new);
         // A driver resubmits at once, and would fail in a loop.
-        let waits_for_news = queue.has_failed && transfer.owner == Owner::Driver;
+        let waits_for_news = queue.has_failed && transfer.owner == TransferOwner::Driver;
         queue.endpoint = endpoint;
         queue.transfers.push_back(transfer);
         if queue.transfers.len() == 1 && !waits_for_news {
@@ -227,7 +223,7 @@ impl Transfers {
     }
 
     /// Returns whether `owner` had a transfer.
-    pub fn cancel(&mut self, owner: Owner, now: Duration) -> bool {
+    pub fn cancel(&mut self, owner: TransferOwner, now: Duration) -> bool {
         for queue in self.queues.values_mut() {
             if let Some(index) = queue.transfers.iter().position(|it| it.owner == owner) {
                 queue.transfers.remove(index);
@@ -269,7 +265,7 @@ impl Transfers {
     /// The time of the next packet, and its endpoint's address.
     fn next_turn(&self) -> Option<(Duration, u8)> {
         let turns = self.queues.iter().filter_map(|(&address, queue)| Some((queue.due?, address)));
-        turns.min().map(|(due, address)| (due.max(self.wire_is_free), address))
+        turns.min().map(|(due, address)| (due.max(self.bus_free_at), address))
     }
 
     pub fn next_due(&self) -> Option<Duration> {
@@ -277,7 +273,7 @@ impl Transfers {
     }
 
     /// Tries the packets that are due, until a transfer finishes or the wire is busy.
-    pub fn advance(&mut self, machine: &mut Machine) -> Option<Finished> {
+    pub fn advance(&mut self, machine: &mut Machine) -> Option<FinishedTransfer> {
         let now = machine.uptime();
         while let Some((_, address)) = self.next_turn().filter(|&(due, _)| due <= now) {
             match self.try_packet(address, machine)? {
@@ -287,14 +283,20 @@ impl Transfers {
         }
         self.deadline.filter(|&deadline| deadline <= now)?;
         let stage = self.queues.get(&0)?.transfers.front()?.stage;
-        self.finish(0, Some(Failure::TimedOut(stage)), now)
+        self.finish(0, Some(TransferFailure::TimedOut(stage)), now)
     }
 
     /// Returns whether the first transfer at the endpoint `address` is done.
-    fn try_packet(&mut self, address: u8, machine: &mut Machine) -> Option<Result<bool, Failure>> {
+    fn try_packet(
+        &mut self,
+        address: u8,
+        machine: &mut Machine,
+    ) -> Option<Result<bool, TransferFailure>> {
         let (queue, now) = (self.queues.get_mut(&address)?, machine.uptime());
         let transfer = queue.transfers.front_mut()?;
-        if transfer.stage == Stage::Setup && matches!(transfer.owner, Owner::Host(_)) {
+        if transfer.stage == TransferStage::Setup
+            && matches!(transfer.owner, TransferOwner::Host(_))
+        {
             self.deadline = Some(now + REQUEST_TIMEOUT);
         }
         let token = transfer.token(queue.endpoint);
@@ -304,7 +306,7 @@ impl Transfers {
         Some(match machine.transact_usb(transaction) {
             Handshake::Ack(received) => {
                 let len = sent_len + received.len();
-                self.wire_is_free = now + wire_time(len, self.speed);
+                self.bus_free_at = now + wire_time(len, self.speed);
                 let outcome = transfer.on_packet(len, &received, queue.endpoint);
                 queue.schedule(now);
                 outcome
@@ -313,27 +315,28 @@ impl Transfers {
                 queue.due = None;
                 Ok(false)
             }
-            Handshake::Stall => Err(Failure::Stalled),
-            Handshake::Silence => Err(Failure::NoAnswer),
-            Handshake::Overrun => Err(Failure::Overrun(sent_len)),
+            Handshake::Stall => Err(TransferFailure::Stalled),
+            Handshake::Silence => Err(TransferFailure::NoAnswer),
+            Handshake::Overrun => Err(TransferFailure::Overrun(sent_len)),
         })
     }
 
     fn finish(
         &mut self,
         endpoint: u8,
-        failure: Option<Failure>,
+        failure: Option<TransferFailure>,
         now: Duration,
-    ) -> Option<Finished> {
+    ) -> Option<FinishedTransfer> {
         let queue = self.queues.get_mut(&endpoint)?;
         let transfer = queue.transfers.pop_front()?;
-        queue.has_failed = matches!(failure, Some(Failure::Stalled | Failure::NoAnswer));
+        queue.has_failed =
+            matches!(failure, Some(TransferFailure::Stalled | TransferFailure::NoAnswer));
         if queue.endpoint.kind == EndpointKind::Bulk && !queue.endpoint.sends() {
-            queue.rests_until = now + WRITE_GAP;
+            queue.next_write_at = now + WRITE_GAP;
         }
         queue.schedule(now);
         self.deadline.take_if(|_| endpoint == 0);
-        Some(Finished { endpoint, transfer, failure })
+        Some(FinishedTransfer { endpoint, transfer, failure })
     }
 }
 

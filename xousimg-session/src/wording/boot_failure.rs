@@ -22,8 +22,8 @@ impl BootFailure {
                 )
             }
         };
-        let mut error = quote(Diagnostic::error("boot", message), "it", &self.words);
-        if self.words.is_empty() && self.halt == Halt::SwitchedOff && self.refuses_on_screen {
+        let mut error = quote(Diagnostic::error("boot", message), "it", &self.last_lines);
+        if self.last_lines.is_empty() && self.halt == Halt::SwitchedOff && self.refuses_on_screen {
             error = error.note(
                 "a Precursor's loader shows the reason only on the screen, which `run --screenshot \
                  FILE` saves; with the feature `debug-print`, the loader prints the reason too",

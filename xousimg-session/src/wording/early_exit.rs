@@ -3,15 +3,15 @@
 use xousimg::{Diagnostic, Severity};
 use xousimg_model::text::quoted_list;
 
-use super::threads::{with_place, with_threads};
-use crate::libtest::Position;
+use super::threads::{with_location, with_threads};
+use crate::libtest::TestPosition;
 use crate::outcome::EarlyExit;
 
 impl EarlyExit {
     pub(super) fn warning(&self) -> Diagnostic {
         let (process, status) = (&self.thread.owner, self.status);
         let warning = self.position.warning(&format!("{process} exited with status {status}"));
-        with_threads(with_place(warning, &self.thread), &self.others)
+        with_threads(with_location(warning, &self.thread), &self.others)
     }
 
     /// Plain Cargo would take the status for a pass.
@@ -26,7 +26,7 @@ impl EarlyExit {
     }
 }
 
-impl Position {
+impl TestPosition {
     /// `what` starts the message, as in "`x` has ended".
     pub fn warning(&self, what: &str) -> Diagnostic {
         let for_test =

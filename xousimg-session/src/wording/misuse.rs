@@ -3,11 +3,11 @@
 use xousimg::Diagnostic;
 use xousimg_emulator::Misuse;
 
-use super::threads::with_place;
-use crate::backtrace::Trace;
+use super::threads::with_location;
+use crate::backtrace::ThreadTrace;
 
-pub fn warning(misuse: Misuse, thread: &Trace) -> Diagnostic {
-    let (deed, result, help) = match misuse {
+pub fn warning(misuse: Misuse, thread: &ThreadTrace) -> Diagnostic {
+    let (cause, result, help) = match misuse {
         Misuse::DmaOutsideIfram(address) => (
             format!("gave a DMA channel the address {address}, which is outside IFRAM"),
             "the channel keeps only the low 18 bits, and uses that place in IFRAM instead",
@@ -70,6 +70,6 @@ pub fn warning(misuse: Misuse, thread: &Trace) -> Diagnostic {
             "first clear the core's bit in the BIO's `SFR_CTRL`",
         ),
     };
-    let warning = Diagnostic::warning("misuse", format!("{} {deed}", thread.owner));
-    with_place(warning.note(format!("here and on the chip, {result}")).help(help), thread)
+    let warning = Diagnostic::warning("misuse", format!("{} {cause}", thread.owner));
+    with_location(warning.note(format!("here and on the chip, {result}")).help(help), thread)
 }

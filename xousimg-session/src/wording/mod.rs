@@ -72,7 +72,7 @@ impl Ending {
             Ending::GoalNotReached { goal, ending } => goal_not_reached(goal, ending),
             Ending::StepFailed(failure) => failure.error(),
             Ending::BootFailed(failure) => failure.error(),
-            Ending::NeverStarted { programs, thread, words } => {
+            Ending::NeverStarted { programs, thread, last_lines } => {
                 let programs: Vec<String> = programs.iter().map(ToString::to_string).collect();
                 let message = format!("the kernel never started {}", programs.join(", "));
                 let error = Diagnostic::error("never-started", message).note(format!(
@@ -80,15 +80,15 @@ impl Ending {
                     thread.owner,
                     thread.own()
                 ));
-                quote(error, "the loader", words).help(
+                quote(error, "the loader", last_lines).help(
                     "run `cargo xousimg verify` on the files: the loader may have skipped a file, \
                      or the loader and the kernel may be incompatible",
                 )
             }
-            Ending::OtherExit { process, status, has_panicked, words } => {
+            Ending::OtherExit { process, status, has_panicked, last_lines } => {
                 let verb = if *has_panicked { "panicked, and exited" } else { "exited" };
                 let message = format!("{process} {verb} with status {status}");
-                quote(Diagnostic::error("exit", message), "it", words)
+                quote(Diagnostic::error("exit", message), "it", last_lines)
             }
             Ending::Crash(crash) => crash.error(),
             Ending::KernelPanic { text } => {
@@ -124,7 +124,7 @@ impl Ending {
                      xousimg run`",
                 )
             }
-            Ending::Unprepared => Diagnostic::error(
+            Ending::NoRoomForArguments => Diagnostic::error(
                 "system",
                 "the kernel did not allocate memory for the program's arguments",
             )

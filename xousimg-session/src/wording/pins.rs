@@ -4,7 +4,7 @@ use xousimg::Diagnostic;
 use xousimg_emulator::{BioFault, BioMistake, Driver, Fight, Level, Pin, Unanswered};
 
 use super::threads::with_backtrace;
-use crate::backtrace::Trace;
+use crate::backtrace::ThreadTrace;
 
 /// The most pins that one message names.
 const MAX_NAMED: usize = 4;
@@ -22,7 +22,7 @@ pub fn fight(Fight { pin, high, low }: &Fight) -> Diagnostic {
 }
 
 pub fn bio_fault(BioFault { core, pc, mistake }: BioFault) -> Diagnostic {
-    let (deed, result, help) = match mistake {
+    let (cause, result, help) = match mistake {
         BioMistake::Illegal(bits) => (
             format!("has stopped at the instruction {bits:#x}, which it lacks"),
             "the core does nothing more until it is restarted",
@@ -43,7 +43,7 @@ pub fn bio_fault(BioFault { core, pc, mistake }: BioFault) -> Diagnostic {
             "add that page to one of the four `SFR_FILTER_BASE` and `SFR_FILTER_BOUNDS` ranges",
         ),
     };
-    Diagnostic::warning("misuse", format!("BIO core {core}, at {pc:#x}, {deed}"))
+    Diagnostic::warning("misuse", format!("BIO core {core}, at {pc:#x}, {cause}"))
         .note(format!("here and on the chip, {result}"))
         .help(help)
 }
@@ -75,7 +75,7 @@ pub fn after_no_answer(transfer: Unanswered) -> String {
     )
 }
 
-pub fn watchdog(thread: &Trace) -> Diagnostic {
+pub fn watchdog(thread: &ThreadTrace) -> Diagnostic {
     let message = format!("the watchdog bit while {} was running", thread.owner);
     let error = Diagnostic::error("watchdog", message)
         .note("its count ran out twice with no feed between, and a real board would now restart");

@@ -9,7 +9,7 @@ use xousimg_model::units::counted;
 use super::threads::with_threads;
 use crate::moment::seconds;
 use crate::steps::{
-    Missed, ScreenMismatch, StepCause, StepFailure, StepPlace, differences, step_subject,
+    ScreenMismatch, StepCause, StepFailure, StepRef, Unmet, differences, step_subject,
 };
 
 pub const UNTIL_HELP: &str = "compare the steps with the output; `until` sees only what is printed \
@@ -18,7 +18,7 @@ const LONGER: &str = "to wait longer, put `timeout SECONDS` before the step";
 const MAX_SKETCH_WIDTH: usize = 88;
 const MAX_SKETCH_HEIGHT: usize = 32;
 
-impl fmt::Display for StepPlace {
+impl fmt::Display for StepRef {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.is_in_press {
             true => write!(f, "step {} of `--press`, `{}`", self.index + 1, self.text),
@@ -42,54 +42,54 @@ impl StepFailure {
                  causes the restart"
                     .to_owned(),
             ),
-            StepCause::Overdue(limit, missed) => {
-                let (what, notes, help) = describe(missed);
+            StepCause::Overdue(limit, unmet) => {
+                let (what, notes, help) = describe(unmet);
                 (format!("{what} within {} s", seconds(*limit)), notes, help)
             }
         };
         let error = notes.into_iter().fold(Diagnostic::error("step", message), Diagnostic::note);
-        let when = format!("{} failed at {:.3} s", self.place, self.time.as_secs_f64());
+        let when = format!("{} failed at {:.3} s", self.step, self.time.as_secs_f64());
         with_threads(error.note(when), &self.threads)
             .help(help)
-            .about(step_subject(self.place.index))
+            .about(step_subject(self.step.index))
     }
 }
 
 /// What did not happen, what there was instead, and what to do.
-fn describe(missed: &Missed) -> (String, Vec<String>, String) {
+fn describe(unmet: &Unmet) -> (String, Vec<String>, String) {
     let plain = |what: &str, help: &str| (what.to_owned(), vec![], help.to_owned());
-    match missed {
-        Missed::Boot => plain(
+    match unmet {
+        Unmet::Boot => plain(
             "the board did not start all of its programs",
             "run `cargo xousimg verify --boot` on the files",
         ),
-        Missed::Text(text) => {
+        Unmet::Text(text) => {
             plain(&format!("the console did not show `{text}`"), &format!("{UNTIL_HELP}; {LONGER}"))
         }
-        Missed::Typing => plain(
+        Unmet::Typing => plain(
             "the board did not take the typed text",
             "check that its software reads the console; for a console on USB, give `--usb`",
         ),
-        Missed::Restart => plain("the board did not restart", LONGER),
-        Missed::FlashWrite(count) => plain(
+        Unmet::Restart => plain("the board did not restart", LONGER),
+        Unmet::FlashWrite(count) => plain(
             &format!("software made only {} to flash", counted(*count as usize, "write", "writes")),
             "put the step straight after the one that starts the writing, or lower its number",
         ),
-        Missed::Pin(level) => (
+        Unmet::Pin(level) => (
             "the pin did not reach that level".to_owned(),
             vec![format!("the pin is {level}")],
             format!("`--pins` prints each change of a pin; {LONGER}"),
         ),
-        Missed::Leds(steps) if steps.is_empty() => plain(
+        Unmet::Leds(steps) if steps.is_empty() => plain(
             "the board showed no LEDs",
             "wire some, as with `--part led:PB1`; a strip shows once software has sent it colours",
         ),
-        Missed::Leds(steps) => (
+        Unmet::Leds(steps) => (
             "the LEDs did not show those colours".to_owned(),
             steps.iter().map(|step| format!("what they show now is `{step}`")).collect(),
             format!("give a colour for each LED, or one for all of them; {LONGER}"),
         ),
-        Missed::Screen(mismatch) => (
+        Unmet::Screen(mismatch) => (
             "the screen did not show that picture".to_owned(),
             describe_mismatch(mismatch),
             "if the new picture is right, run again with `--bless`".to_owned(),

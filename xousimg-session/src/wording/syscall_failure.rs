@@ -4,8 +4,8 @@ use xousimg::Diagnostic;
 use xousimg_emulator::Resource;
 use xousimg_model::units::human_size;
 
-use super::threads::{MISSING_SERVER_HELP, with_place};
-use crate::backtrace::Trace;
+use super::threads::{MISSING_SERVER_HELP, with_location};
+use crate::backtrace::ThreadTrace;
 use crate::outcome::SyscallFailure;
 
 /// The kernel keeps two more for interrupts and exceptions.
@@ -15,7 +15,7 @@ const OR_IGNORE: &str = r#"or mark a test `#[cfg_attr(target_os = "xous", ignore
 
 impl SyscallFailure {
     /// `thread` made the call, or closed the connection.
-    pub fn error(&self, thread: &Trace) -> Diagnostic {
+    pub fn error(&self, thread: &ThreadTrace) -> Diagnostic {
         let process = &thread.owner;
         let error = match self {
             SyscallFailure::NoSuchServer(server) => {
@@ -73,6 +73,6 @@ impl SyscallFailure {
                     )
             }
         };
-        with_place(error, thread)
+        with_location(error, thread)
     }
 }

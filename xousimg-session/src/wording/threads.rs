@@ -5,14 +5,14 @@ use std::fmt;
 use xousimg::Diagnostic;
 use xousimg_emulator::{Actor, Awaited};
 
-use crate::backtrace::{Fold, Owner, Trace};
+use crate::backtrace::{RepeatedFrames, ThreadOwner, ThreadTrace};
 
 const MAX_SHOWN_FRAMES: usize = 24;
 pub const MISSING_SERVER_HELP: &str = "check the name, and that the image has the program that \
     provides the server. If that is one of a board's own services, run on the board's files: give \
     `--system DIR` or set the image's `system`, and for a test give `--image NAME`";
 
-impl fmt::Display for Owner {
+impl fmt::Display for ThreadOwner {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.actor, &self.name) {
             (Actor::BootCode, Some(stage)) => f.write_str(stage),
@@ -24,7 +24,7 @@ impl fmt::Display for Owner {
     }
 }
 
-pub fn with_place(mut error: Diagnostic, thread: &Trace) -> Diagnostic {
+pub fn with_location(mut error: Diagnostic, thread: &ThreadTrace) -> Diagnostic {
     let own = thread.own();
     let on_thread = thread.tid.map(|tid| format!(", on thread {tid}")).unwrap_or_default();
     error = error.note(format!("in {own}{on_thread}"));
@@ -34,13 +34,13 @@ pub fn with_place(mut error: Diagnostic, thread: &Trace) -> Diagnostic {
     error
 }
 
-pub fn with_backtrace(error: Diagnostic, thread: &Trace) -> Diagnostic {
-    let mut error = with_place(error, thread);
+pub fn with_backtrace(error: Diagnostic, thread: &ThreadTrace) -> Diagnostic {
+    let mut error = with_location(error, thread);
     let shown = if thread.frames.len() > 1 { MAX_SHOWN_FRAMES } else { 0 };
     for (index, frame) in thread.frames.iter().enumerate().take(shown) {
         error = error.note(format!("{index:>2}: {frame}"));
-        if let Some(Fold { frames, times }) =
-            thread.folds.iter().find(|it| it.frames.end == index + 1)
+        if let Some(RepeatedFrames { frames, times }) =
+            thread.repeats.iter().find(|it| it.frames.end == index + 1)
         {
             error = error.note(match frames.len() {
                 1 => format!("    frame {index} is there {times} times"),
@@ -52,16 +52,16 @@ pub fn with_backtrace(error: Diagnostic, thread: &Trace) -> Diagnostic {
 }
 
 /// Threads with the same state and location share a line.
-pub fn with_threads(mut error: Diagnostic, threads: &[Trace]) -> Diagnostic {
-    let mut groups: Vec<Group<'_>> = Vec::new();
+pub fn with_threads(mut error: Diagnostic, threads: &[ThreadTrace]) -> Diagnostic {
+    let mut groups: Vec<ThreadGroup<'_>> = Vec::new();
     for thread in threads {
         let (process, state) = (&thread.owner, state_of(thread));
         match groups.iter_mut().find(|group| group.process == process && group.state == state) {
             Some(group) => group.tids.extend(thread.tid),
-            None => groups.push(Group { process, state, tids: Vec::from_iter(thread.tid) }),
+            None => groups.push(ThreadGroup { process, state, tids: Vec::from_iter(thread.tid) }),
         }
     }
-    for Group { process, state, mut tids } in groups {
+    for ThreadGroup { process, state, mut tids } in groups {
         tids.sort_unstable();
         let numbers: Vec<String> = tids.iter().map(u32::to_string).collect();
         error = error.note(match &numbers[..] {
@@ -73,13 +73,13 @@ pub fn with_threads(mut error: Diagnostic, threads: &[Trace]) -> Diagnostic {
     error
 }
 
-struct Group<'a> {
-    process: &'a Owner,
+struct ThreadGroup<'a> {
+    process: &'a ThreadOwner,
     state: String,
     tids: Vec<u32>,
 }
 
-fn state_of(thread: &Trace) -> String {
+fn state_of(thread: &ThreadTrace) -> String {
     let mut state = match &thread.awaits {
         Some(awaited) => format!("waits for {},", describe(awaited)),
         None if thread.is_running => "is running".to_owned(),
@@ -109,6 +109,6 @@ fn describe(awaited: &Awaited) -> String {
     }
 }
 
-pub fn quote(error: Diagnostic, speaker: &str, words: &[String]) -> Diagnostic {
-    words.iter().fold(error, |error, line| error.note(format!("{speaker} said: {line}")))
+pub fn quote(error: Diagnostic, speaker: &str, lines: &[String]) -> Diagnostic {
+    lines.iter().fold(error, |error, line| error.note(format!("{speaker} said: {line}")))
 }

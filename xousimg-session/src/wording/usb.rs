@@ -6,20 +6,20 @@ use xousimg::Diagnostic;
 use xousimg_emulator::Speed;
 
 use crate::usb::{
-    ATTEMPTS, Cause, Failure, Function, Identity, REQUEST_TIMEOUT, Request, RequestError, Stage,
-    UsbStatus,
+    ATTEMPTS, DeviceIdentity, HostRequest, InterfaceFunction, REQUEST_TIMEOUT, RequestError,
+    RequestFailure, TransferFailure, TransferStage, UsbStatus,
 };
 
 const SEE_THE_UART: &str = "`--verbose` also shows the UART";
 
-impl fmt::Display for Identity {
+impl fmt::Display for DeviceIdentity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:04x}:{:04x}", self.vendor, self.product)?;
         if !self.name.is_empty() {
             write!(f, " `{}`", self.name)?;
         }
         let speed = if self.speed == Speed::High { "high" } else { "full" };
-        let functions = Vec::from_iter(self.functions.iter().map(Function::to_string));
+        let functions = Vec::from_iter(self.functions.iter().map(InterfaceFunction::to_string));
         match &functions[..] {
             [] => write!(f, " at {speed} speed, with no interface"),
             [only] => write!(f, " at {speed} speed, with {only}"),
@@ -30,15 +30,15 @@ impl fmt::Display for Identity {
     }
 }
 
-impl fmt::Display for Function {
+impl fmt::Display for InterfaceFunction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Function::SerialPort => f.write_str("a serial port"),
-            Function::Keyboard => f.write_str("a keyboard"),
-            Function::Fido => f.write_str("a FIDO key"),
-            Function::Other(3) => f.write_str("a HID interface"),
-            Function::Other(8) => f.write_str("a drive"),
-            Function::Other(class) => write!(f, "an interface of class {class:#04x}"),
+            InterfaceFunction::SerialPort => f.write_str("a serial port"),
+            InterfaceFunction::Keyboard => f.write_str("a keyboard"),
+            InterfaceFunction::Fido => f.write_str("a FIDO key"),
+            InterfaceFunction::Other(3) => f.write_str("a HID interface"),
+            InterfaceFunction::Other(8) => f.write_str("a drive"),
+            InterfaceFunction::Other(class) => write!(f, "an interface of class {class:#04x}"),
         }
     }
 }
@@ -63,22 +63,22 @@ impl fmt::Display for UsbStatus {
 }
 
 /// Completes the sentence "the device ...".
-impl fmt::Display for Failure {
+impl fmt::Display for TransferFailure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
-            Failure::Stalled => f.write_str("refused with a STALL"),
-            Failure::NoAnswer => f.write_str("did not answer at all"),
-            Failure::TimedOut(stage) => {
+            TransferFailure::Stalled => f.write_str("refused with a STALL"),
+            TransferFailure::NoAnswer => f.write_str("did not answer at all"),
+            TransferFailure::TimedOut(stage) => {
                 let (seconds, stage) = (
                     REQUEST_TIMEOUT.as_secs(),
-                    if stage == Stage::Status { "status" } else { "data" },
+                    if stage == TransferStage::Status { "status" } else { "data" },
                 );
                 write!(f, "did not finish the {stage} stage in {seconds} s")
             }
-            Failure::TooLong { len, room } => {
+            TransferFailure::TooLong { len, room } => {
                 write!(f, "sent a packet of {len} bytes, where at most {room} may come")
             }
-            Failure::Overrun(len) => {
+            TransferFailure::Overrun(len) => {
                 write!(f, "had queued a buffer that is too small for a packet of {len} bytes")
             }
         }
@@ -88,24 +88,29 @@ impl fmt::Display for Failure {
 impl fmt::Display for RequestError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.cause {
-            Cause::Transfer(failure) => write!(f, "on {}, the device {failure}", self.request),
-            Cause::Answer(fault) => write!(f, "on {}, the device {fault}", self.request),
+            RequestFailure::Transfer(failure) => {
+                write!(f, "on {}, the device {failure}", self.request)
+            }
+            RequestFailure::Answer(fault) => write!(f, "on {}, the device {fault}", self.request),
         }
     }
 }
 
 pub fn enumeration_failure(attempt: u32, error: &RequestError) -> Diagnostic {
     let help = match (&error.cause, error.request) {
-        (Cause::Answer(_), _) => "correct that descriptor",
-        (Cause::Transfer(Failure::NoAnswer), Request::DeviceDescriptor { .. }) => {
+        (RequestFailure::Answer(_), _) => "correct that descriptor",
+        (
+            RequestFailure::Transfer(TransferFailure::NoAnswer),
+            HostRequest::DeviceDescriptor { .. },
+        ) => {
             "for SET_ADDRESS, give the controller the Set Address command, and set the address \
              bit in the status stage's TRB"
         }
-        (Cause::Transfer(Failure::TimedOut(_)), _) => {
+        (RequestFailure::Transfer(TransferFailure::TimedOut(_)), _) => {
             "enable setup events after each reset; then queue both stages with the request's \
              setup tag, and ring the doorbell"
         }
-        (Cause::Transfer(Failure::TooLong { .. }), _) => {
+        (RequestFailure::Transfer(TransferFailure::TooLong { .. }), _) => {
             "send no more than the request's `wLength`, in packets of `bMaxPacketSize0`"
         }
         _ => "every device must answer this request; check the driver's handler for it",
@@ -128,12 +133,12 @@ pub fn enumeration_flaws(flaws: &[RequestError]) -> Diagnostic {
     flaws.iter().take(16).map(RequestError::to_string).fold(warning, Diagnostic::note)
 }
 
-pub fn endpoint_failure(endpoint: u8, failure: Failure) -> Diagnostic {
+pub fn endpoint_failure(endpoint: u8, failure: TransferFailure) -> Diagnostic {
     let help = match failure {
-        Failure::NoAnswer => {
+        TransferFailure::NoAnswer => {
             "enable each endpoint of a configuration before you accept SET_CONFIGURATION"
         }
-        Failure::Stalled => "clear the halt when the host asks, and then ring the doorbell",
+        TransferFailure::Stalled => "clear the halt when the host asks, and then ring the doorbell",
         _ => {
             "use the descriptor's `wMaxPacketSize` for the endpoint's context, and queue buffers \
              of at least that size"
@@ -149,8 +154,7 @@ pub fn endpoint_failure(endpoint: u8, failure: Failure) -> Diagnostic {
 /// Why the USB console has shown nothing. `hides_log` means that Xous runs, and logs only to its
 /// UART.
 pub fn silence(status: &UsbStatus, hides_log: bool) -> Diagnostic {
-    let has_port =
-        matches!(status, UsbStatus::Enumerated(it) if it.functions.contains(&Function::SerialPort));
+    let has_port = matches!(status, UsbStatus::Enumerated(it) if it.functions.contains(&InterfaceFunction::SerialPort));
     let (cause, help) = match status {
         _ if has_port && hides_log => (
             "no program has asked the log server to copy its output to USB".to_owned(),

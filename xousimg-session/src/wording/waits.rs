@@ -5,7 +5,7 @@ use std::fmt;
 use xousimg::Diagnostic;
 use xousimg_emulator::{Support, Unemulated};
 
-use super::threads::{MISSING_SERVER_HELP, with_backtrace, with_place, with_threads};
+use super::threads::{MISSING_SERVER_HELP, with_backtrace, with_location, with_threads};
 use crate::outcome::{DeviceWait, ServerWait};
 
 const PLUG_IN: &str = "to plug a cable in, give `--usb` to `cargo xousimg run`";
@@ -40,7 +40,7 @@ impl ServerWait {
         let (process, server) = (&self.waiter.owner, &self.server);
         let message =
             format!("{process} waits for the server `{server}`, which no program provides");
-        let error = with_place(Diagnostic::error("missing-server", message), &self.waiter);
+        let error = with_location(Diagnostic::error("missing-server", message), &self.waiter);
         with_threads(error, &self.threads).help(MISSING_SERVER_HELP)
     }
 }

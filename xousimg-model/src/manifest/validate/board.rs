@@ -1,6 +1,6 @@
 //! Checks the board, and the manifest's changes to its memory.
 
-use super::Checker;
+use super::ImageValidator;
 use crate::board::{Apps, Board, PRESETS};
 use crate::diagnostic::Diagnostics;
 use crate::layout::xous::BootFlag;
@@ -37,7 +37,7 @@ impl Image {
     }
 }
 
-impl Checker<'_> {
+impl ImageValidator<'_> {
     pub(super) fn board(&mut self) {
         let (image, table, format) = (self.image, &self.image.table, self.image.format());
         if let (Some(name), None) = (&table.board, image.preset()) {

@@ -1,12 +1,12 @@
 //! Checks the programs that an image lists.
 
-use super::Checker;
+use super::ImageValidator;
 use crate::layout::xous::MAX_PROGRAMS;
 use crate::manifest::image::Entry;
 use crate::outline::{Format, Origin};
 use crate::text::is_plain_name;
 
-impl Checker<'_> {
+impl ImageValidator<'_> {
     pub(super) fn programs(&mut self) {
         let (name, table, format) = (&self.image.name, &self.image.table, self.image.format());
         let entries = self.image.entries();

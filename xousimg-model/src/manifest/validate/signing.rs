@@ -1,10 +1,10 @@
 //! Checks `sign`.
 
-use super::Checker;
+use super::ImageValidator;
 use crate::board::Scheme;
 use crate::manifest::schema::KeySource;
 
-impl Checker<'_> {
+impl ImageValidator<'_> {
     fn key_source(&mut self, source: KeySource<'_>) {
         let table = source.table;
         if table == "sign" && source.count() != 1 {

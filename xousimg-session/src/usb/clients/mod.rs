@@ -37,7 +37,7 @@ pub struct Client {
     /// Whether the client has imported the device, and so has it alone.
     has_device: bool,
     /// Whether [`Clients::has_new_fido_report`] has reported this client.
-    is_noticed: bool,
+    is_reported: bool,
 }
 
 #[derive(Default)]
@@ -86,7 +86,7 @@ impl Clients {
             has_ended: false,
             is_dismissed: false,
             has_device: false,
-            is_noticed: false,
+            is_reported: false,
         };
         self.by_id.insert(id, client);
         id
@@ -117,7 +117,7 @@ impl Clients {
     pub(super) fn has_new_fido_report(&mut self) -> bool {
         let mut waiting =
             self.active(Service::Fido).filter(|it| it.received.len() >= FIDO_REPORT_LEN);
-        waiting.any(|client| !std::mem::replace(&mut client.is_noticed, true))
+        waiting.any(|client| !std::mem::replace(&mut client.is_reported, true))
     }
 
     /// Every client gets each report, as from Linux's `hidraw`. The protocol has channels of its

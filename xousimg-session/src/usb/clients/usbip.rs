@@ -8,9 +8,11 @@ use xousimg_emulator::Speed;
 
 use super::{Client, Clients, Service};
 use crate::usb::descriptors::EndpointKind;
-use crate::usb::device::Device;
-use crate::usb::request::{SET_ADDRESS, Setup, TO_HOST};
-use crate::usb::transfers::{Failure, Finished, Owner, Transfer, Transfers};
+use crate::usb::device::UsbDevice;
+use crate::usb::request::{SET_ADDRESS, SetupPacket, TO_HOST};
+use crate::usb::transfers::{
+    FinishedTransfer, Transfer, TransferFailure, TransferOwner, Transfers,
+};
 
 pub const BUS_ID: &str = "1-1";
 const PATH: &str = "/emulated/usb1/1-1";
@@ -51,11 +53,11 @@ const EREMOTEIO: i32 = 121;
 
 /// A device that has enumerated.
 pub struct Export<'a> {
-    pub device: &'a Device,
+    pub device: &'a UsbDevice,
     pub transfers: &'a mut Transfers,
 }
 
-enum Reading {
+enum MessageStatus {
     /// A message of this length has been dealt with.
     Done(usize),
     Incomplete,
@@ -70,39 +72,39 @@ pub fn serve(clients: &mut Clients, mut export: Option<Export<'_>>, now: Duratio
     let mut is_free = was_free;
     for client in clients.active(Service::UsbIp) {
         let (received, mut start) = (std::mem::take(&mut client.received), 0);
-        let reading = loop {
-            let reading = match (&mut export, &received[start..]) {
-                (Some(_), _) if client.unsent.len() > MAX_PENDING_LEN => Reading::Incomplete,
+        let progress = loop {
+            let progress = match (&mut export, &received[start..]) {
+                (Some(_), _) if client.unsent.len() > MAX_PENDING_LEN => MessageStatus::Incomplete,
                 (Some(export), message) if client.has_device => {
                     command(message, client, export, now)
                 }
                 (export, message) => operation(message, client, export.as_mut(), &mut is_free),
             };
-            let Reading::Done(len) = reading else { break reading };
+            let MessageStatus::Done(len) = progress else { break progress };
             start += len;
         };
         client.received = received;
         client.received.drain(..start);
-        if matches!(reading, Reading::Last) || client.has_ended {
+        if matches!(progress, MessageStatus::Last) || client.has_ended {
             client.dismiss();
         }
     }
     was_free && !is_free
 }
 
-pub fn on_finished(clients: &mut Clients, sequence: u32, finished: &Finished) {
+pub fn on_finished(clients: &mut Clients, sequence: u32, finished: &FinishedTransfer) {
     let Some(client) = clients.importer() else { return };
-    let Finished { endpoint, transfer, failure } = finished;
+    let FinishedTransfer { endpoint, transfer, failure } = finished;
     let error = match failure {
         None if transfer.must_be_whole && transfer.moved < transfer.len => EREMOTEIO,
         None => 0,
-        Some(Failure::Stalled) => EPIPE,
-        Some(Failure::NoAnswer | Failure::Overrun(_)) => EPROTO,
-        Some(Failure::TooLong { .. }) => EOVERFLOW,
-        Some(Failure::TimedOut(_)) => ETIMEDOUT,
+        Some(TransferFailure::Stalled) => EPIPE,
+        Some(TransferFailure::NoAnswer | TransferFailure::Overrun(_)) => EPROTO,
+        Some(TransferFailure::TooLong { .. }) => EOVERFLOW,
+        Some(TransferFailure::TimedOut(_)) => ETIMEDOUT,
     };
     reply(client, SUBMITTED, sequence, error, transfer.moved);
-    if transfer.setup.map_or(endpoint & TO_HOST != 0, Setup::reads) {
+    if transfer.setup.map_or(endpoint & TO_HOST != 0, SetupPacket::reads) {
         client.unsent.extend(&transfer.data);
     }
 }
@@ -112,9 +114,9 @@ fn operation(
     client: &mut Client,
     export: Option<&mut Export<'_>>,
     is_free: &mut bool,
-) -> Reading {
+) -> MessageStatus {
     let Some((&[high, low, 0x80, operation, ..], rest)) = message.split_first_chunk::<8>() else {
-        return if message.len() < 8 { Reading::Incomplete } else { Reading::Last };
+        return if message.len() < 8 { MessageStatus::Incomplete } else { MessageStatus::Last };
     };
     let mut answer = |status: u32| {
         client.unsent.extend([VERSION, [0, operation]].as_flattened());
@@ -132,24 +134,24 @@ fn operation(
                 }
             }
         }
-        (IMPORT, None, _) => return Reading::Incomplete,
+        (IMPORT, None, _) => return MessageStatus::Incomplete,
         (IMPORT, Some(name), Some(export))
             if name.split(|&byte| byte == 0).next() == Some(BUS_ID.as_bytes()) =>
         {
             if !std::mem::take(is_free) {
                 answer(IS_BUSY);
-                return Reading::Last;
+                return MessageStatus::Last;
             }
             answer(0);
             client.unsent.extend(describe(export));
             client.has_device = true;
             export.transfers.cancel_all();
-            return Reading::Done(8 + BUS_ID_LEN);
+            return MessageStatus::Done(8 + BUS_ID_LEN);
         }
         (IMPORT, ..) => answer(NO_DEVICE),
         _ => {}
     }
-    Reading::Last
+    MessageStatus::Last
 }
 
 fn describe(Export { device, transfers }: &Export<'_>) -> Vec<u8> {
@@ -171,30 +173,40 @@ fn describe(Export { device, transfers }: &Export<'_>) -> Vec<u8> {
     bytes
 }
 
-fn command(message: &[u8], client: &mut Client, export: &mut Export<'_>, now: Duration) -> Reading {
+fn command(
+    message: &[u8],
+    client: &mut Client,
+    export: &mut Export<'_>,
+    now: Duration,
+) -> MessageStatus {
     let Some((header, rest)) = message.split_first_chunk::<HEADER_LEN>() else {
-        return Reading::Incomplete;
+        return MessageStatus::Incomplete;
     };
     let [command, sequence, _, direction, number, flags, len] =
         std::array::from_fn(|index| u32::from_be_bytes(header.as_chunks().0[index]));
     let (len, reads) = (len as usize, direction == 1);
     if command == UNLINK {
         // In an unlink, the `flags` field holds the transfer's sequence number.
-        let was_pending = export.transfers.cancel(Owner::Client(flags), now);
+        let was_pending = export.transfers.cancel(TransferOwner::Client(flags), now);
         reply(client, UNLINKED, sequence, if was_pending { ECONNRESET } else { 0 }, 0);
-        return Reading::Done(HEADER_LEN);
+        return MessageStatus::Done(HEADER_LEN);
     }
     if command != SUBMIT || direction > 1 || number > 15 || len > MAX_TRANSFER_LEN {
-        return Reading::Last;
+        return MessageStatus::Last;
     }
-    let Some(data) = rest.get(..if reads { 0 } else { len }) else { return Reading::Incomplete };
-    let (owner, setup) = (Owner::Client(sequence), Setup::parse(header.as_chunks().0[5]));
+    let Some(data) = rest.get(..if reads { 0 } else { len }) else {
+        return MessageStatus::Incomplete;
+    };
+    let (owner, setup) =
+        (TransferOwner::Client(sequence), SetupPacket::parse(header.as_chunks().0[5]));
     let address = number as u8 | if reads { TO_HOST } else { 0 };
     let (count, pending_len) =
         export.transfers.all().fold((0, len), |(count, sum), it| (count + 1, sum + it.len));
     let submission = match (number, export.device.endpoint(address)) {
         // The controller has no such transfers, and more fields would follow the data.
-        (_, Some(endpoint)) if endpoint.kind == EndpointKind::Isochronous => return Reading::Last,
+        (_, Some(endpoint)) if endpoint.kind == EndpointKind::Isochronous => {
+            return MessageStatus::Last;
+        }
         _ if count >= MAX_TRANSFERS || pending_len > MAX_PENDING_LEN => Err(ENOMEM),
         (0, _) if len != usize::from(setup.len) || len > 0 && reads != setup.reads() => Err(EINVAL),
         // The address applies only on the client's bus, so the request just succeeds.
@@ -215,7 +227,7 @@ fn command(message: &[u8], client: &mut Client, export: &mut Export<'_>, now: Du
         }
         Err(error) => reply(client, SUBMITTED, sequence, error, 0),
     }
-    Reading::Done(HEADER_LEN + data.len())
+    MessageStatus::Done(HEADER_LEN + data.len())
 }
 
 fn reply(client: &mut Client, command: u32, sequence: u32, error: i32, len: usize) {

@@ -30,7 +30,7 @@ const IS_PADDING: u32 = 1;
 const IS_BITMAP: u32 = 1 << 1;
 
 #[derive(Default, Serialize, Deserialize)]
-pub struct Layout {
+pub struct ReportLayout {
     pub is_fido: bool,
     key_fields: Vec<KeyField>,
     /// How many bits each input report has, by its ID. With ID 0, a report does not start with one.
@@ -57,10 +57,10 @@ struct KeyField {
     is_bitmap: bool,
 }
 
-impl Layout {
+impl ReportLayout {
     /// An item that is cut short ends the descriptor.
-    pub fn parse(mut bytes: &[u8]) -> Layout {
-        let (mut layout, mut globals) = (Layout::default(), Globals::default());
+    pub fn parse(mut bytes: &[u8]) -> ReportLayout {
+        let (mut layout, mut globals) = (ReportLayout::default(), Globals::default());
         let (mut pushed, mut usages, mut minimum) = (Vec::new(), Vec::new(), 0);
         while let Some((tag, data)) = next_item(&mut bytes) {
             let value = data.iter().rev().fold(0, |value, &byte| value << 8 | u32::from(byte));

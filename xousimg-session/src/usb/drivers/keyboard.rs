@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::hid::Layout;
+use super::hid::ReportLayout;
 
 /// From usage 4, the A key, to the slash. The `\0`s are keys that have names instead.
 const PLAIN: &[u8; 53] = b"abcdefghijklmnopqrstuvwxyz1234567890\n\0\0\t -=[]\\#;'`,./";
@@ -20,15 +20,15 @@ const FIRST_MODIFIER: u8 = 0xe0;
 const SHIFT: u8 = 1;
 
 #[derive(Serialize, Deserialize)]
-pub struct Keyboard {
-    layout: Layout,
+pub struct HidKeyboard {
+    layout: ReportLayout,
     down: Vec<u8>,
     has_caps_lock: bool,
 }
 
-impl Keyboard {
-    pub fn new(layout: Layout) -> Keyboard {
-        Keyboard { layout, down: Vec::new(), has_caps_lock: false }
+impl HidKeyboard {
+    pub fn new(layout: ReportLayout) -> HidKeyboard {
+        HidKeyboard { layout, down: Vec::new(), has_caps_lock: false }
     }
 
     /// The text that the newly pressed keys would type. Other keys are named, as in `<Ctrl-c>`.
@@ -104,7 +104,7 @@ mod tests {
     ];
 
     fn typed(descriptor: &[u8], reports: &[&[u8]]) -> String {
-        let mut keyboard = Keyboard::new(Layout::parse(descriptor));
+        let mut keyboard = HidKeyboard::new(ReportLayout::parse(descriptor));
         reports.iter().map(|report| keyboard.on_report(report)).collect()
     }
 
@@ -133,7 +133,7 @@ mod tests {
     #[test]
     fn a_bitmap_of_keys_is_read_from_the_report_with_its_id() {
         let descriptor = [0x85, 3, 5, 7, 0x19, 4, 0x29, 19, 0x75, 1, 0x95, 16, 0x81, 2];
-        assert_eq!(Layout::parse(&descriptor).report_len(), 3);
+        assert_eq!(ReportLayout::parse(&descriptor).report_len(), 3);
         assert_eq!(typed(&descriptor, &[&[3, 1, 0], &[4, 2, 0], &[3, 1, 0x80]]), "ap");
     }
 }

@@ -4,15 +4,15 @@ use xousimg_emulator::Machine;
 
 use crate::usb::UsbHost;
 
-pub struct Line<'a> {
+pub struct ConsolePort<'a> {
     pub machine: &'a mut Machine,
     /// Set if the console is on USB.
     pub usb: Option<&'a mut UsbHost>,
 }
 
-impl Line<'_> {
-    pub fn state(&self) -> LineState {
-        LineState::of(self.machine, self.usb.as_deref())
+impl ConsolePort<'_> {
+    pub fn state(&self) -> ConsolePortState {
+        ConsolePortState::of(self.machine, self.usb.as_deref())
     }
 
     /// Returns how many of `bytes` there was room for.
@@ -24,23 +24,24 @@ impl Line<'_> {
     }
 }
 
-/// Whether software is reading a [`Line`].
+/// Whether software is reading a [`ConsolePort`].
 #[derive(Clone, Copy)]
-pub struct LineState {
+pub struct ConsolePortState {
     pub is_listening: bool,
     /// How many bytes have been sent, and not yet taken.
     pub unread: usize,
 }
 
-impl LineState {
-    pub fn of(machine: &Machine, usb: Option<&UsbHost>) -> LineState {
+impl ConsolePortState {
+    pub fn of(machine: &Machine, usb: Option<&UsbHost>) -> ConsolePortState {
         match usb.map(UsbHost::unsent_serial_len) {
             Some(unsent) => {
-                LineState { is_listening: unsent.is_some(), unread: unsent.unwrap_or(0) }
+                ConsolePortState { is_listening: unsent.is_some(), unread: unsent.unwrap_or(0) }
             }
-            None => {
-                LineState { is_listening: machine.is_listening(), unread: machine.unread_input() }
-            }
+            None => ConsolePortState {
+                is_listening: machine.is_listening(),
+                unread: machine.unread_input(),
+            },
         }
     }
 }

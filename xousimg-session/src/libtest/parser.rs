@@ -4,13 +4,13 @@ const MAX_LINE_LEN: usize = 4096;
 const BEFORE_RESULT: &str = " ... ";
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum TestResult {
     Passed,
     Failed(String),
 }
 
 #[derive(Default)]
-pub struct Report {
+pub struct LibtestParser {
     pub is_unfinished: bool,
     last_name: String,
     has_result: bool,
@@ -21,20 +21,20 @@ pub struct Report {
     line: Vec<u8>,
 }
 
-impl Report {
+impl LibtestParser {
     /// `text` may be cut anywhere.
-    pub fn read(&mut self, text: &[u8]) -> Vec<Outcome> {
-        let mut outcomes = Vec::new();
+    pub fn read(&mut self, text: &[u8]) -> Vec<TestResult> {
+        let mut results = Vec::new();
         for &byte in text {
             if byte == b'\n' {
                 let line = std::mem::take(&mut self.line);
-                outcomes.extend(self.end_line(&String::from_utf8_lossy(&line)));
+                results.extend(self.end_line(&String::from_utf8_lossy(&line)));
             } else if self.line.len() < MAX_LINE_LEN {
                 self.line.push(byte);
                 self.look_for_name();
             }
         }
-        outcomes
+        results
     }
 
     /// The test whose name is printed, and whose result is not.
@@ -59,7 +59,7 @@ impl Report {
         }
     }
 
-    fn end_line(&mut self, line: &str) -> Option<Outcome> {
+    fn end_line(&mut self, line: &str) -> Option<TestResult> {
         let count = line.strip_prefix("running ").and_then(|rest| rest.split_once(' '));
         if let Some((count, "test" | "tests")) = count
             && let Ok(count) = count.parse()
@@ -68,19 +68,19 @@ impl Report {
         } else if line.starts_with("test result: ") {
             self.is_unfinished = false;
         } else if let Some(name) = line.strip_suffix(" --- FAILED") {
-            return Some(Outcome::Failed(name.to_owned()));
+            return Some(TestResult::Failed(name.to_owned()));
         }
         // With `--no-capture`, a test's own output comes right before its result, and may end in
         // anything. So a failure counts even after what looked like a pass.
-        let outcome = match line {
+        let result = match line {
             _ if !self.is_unfinished || self.named == 0 => return None,
-            _ if line.ends_with("FAILED") => Some(Outcome::Failed(self.last_name.clone())),
-            _ if line.ends_with("ok") => Some(Outcome::Passed),
+            _ if line.ends_with("FAILED") => Some(TestResult::Failed(self.last_name.clone())),
+            _ if line.ends_with("ok") => Some(TestResult::Passed),
             _ if line.contains(" ... ignored") => None,
             _ => return None,
         };
         self.has_result = true;
-        outcome
+        result
     }
 }
 
@@ -94,24 +94,24 @@ mod tests {
                     test c - should panic ... FAILED\ntest d ... said\nok\nmoreFAILED\n\
                     .. 4/6\ne --- FAILED\ntest f::g ... ";
         for cut in 1..text.len() {
-            let mut report = Report::default();
-            let outcomes: Vec<_> =
-                text.as_bytes().chunks(cut).flat_map(|piece| report.read(piece)).collect();
-            let failed = |name: &str| Outcome::Failed(name.to_owned());
+            let mut parser = LibtestParser::default();
+            let results: Vec<_> =
+                text.as_bytes().chunks(cut).flat_map(|piece| parser.read(piece)).collect();
+            let failed = |name: &str| TestResult::Failed(name.to_owned());
             assert_eq!(
-                outcomes,
-                [Outcome::Passed, failed("c"), Outcome::Passed, failed("d"), failed("e")]
+                results,
+                [TestResult::Passed, failed("c"), TestResult::Passed, failed("d"), failed("e")]
             );
-            assert_eq!((report.is_unfinished, report.running()), (true, Some("f::g")));
-            report.read(b"ok\n\ntest result: FAILED. 2 passed\n");
-            assert_eq!((report.is_unfinished, report.running()), (false, None));
+            assert_eq!((parser.is_unfinished, parser.running()), (true, Some("f::g")));
+            parser.read(b"ok\n\ntest result: FAILED. 2 passed\n");
+            assert_eq!((parser.is_unfinished, parser.running()), (false, None));
         }
     }
 
     #[test]
     fn another_programs_words_start_nothing() {
-        let mut report = Report::default();
-        assert_eq!(report.read(b"running some tests\nrunning 3 laps\nok\nFAILED\n"), []);
-        assert!(!report.is_unfinished);
+        let mut parser = LibtestParser::default();
+        assert_eq!(parser.read(b"running some tests\nrunning 3 laps\nok\nFAILED\n"), []);
+        assert!(!parser.is_unfinished);
     }
 }
