@@ -15,7 +15,7 @@
 //!
 //! | Cargo feature | Modules | Needs |
 //! |---|---|---|
-//! | none | [`text`], [`units`], [`diagnostic`], [`layout`], [`board`], [`build_script_env`] | nothing |
+//! | none | `text`, `units`, `diagnostic`, `layout`, `board`, `build_script_env` | nothing |
 //! | `helper` | `document`, `outline`, `generate`, `helper_reader` | a TOML parser |
 //! | `manifest` | `manifest` | serde |
 //! | `tool` | `sources`, and the manifest's JSON Schema | schemars |

@@ -57,7 +57,7 @@ pub use session::{
 };
 pub use steps::{
     Action, BoardState, LedPattern, ScreenMismatch, Script, Step, StepFailure, Strictness,
-    differences, parse_button, step_subject, until,
+    parse_button, step_subject, until,
 };
 pub use symbols::{Frame, Symbols};
 pub use usb::{BUS_ID, Client, ClientId, Clients, Service, UsbStatus};

@@ -69,16 +69,10 @@ impl Manifest {
             .collect()
     }
 
-    /// The images of `default-images`, in its order.
-    pub fn declared_defaults(&self) -> Vec<&Image> {
-        self.default_images.iter().filter_map(|name| self.image(name).ok()).collect()
-    }
-
     /// The images meant when none is named.
     pub fn defaults(&self) -> Result<Vec<&Image>, Diagnostics> {
-        let declared = self.declared_defaults();
-        if !declared.is_empty() {
-            return Ok(declared);
+        if !self.default_images.is_empty() {
+            return self.default_images.iter().map(|name| self.image(name)).collect();
         }
         let all = self.buildable();
         if all.len() == 1 {

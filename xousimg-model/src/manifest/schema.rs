@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+use super::values::Shorthand;
 pub use super::values::{Number, Short};
 use crate::board::{DataPlacement, Scheme, Stage};
 use crate::layout::xous::{BootFlag, Dialect};
@@ -449,7 +450,7 @@ impl SignRole {
     }
 }
 
-impl super::values::Shorthand for Program {
+impl Shorthand for Program {
     const FORMS: &str = "a package name, or a table with `package`, `crate` or `elf`";
 
     fn expand(package: &str) -> Program {
@@ -457,7 +458,7 @@ impl super::values::Shorthand for Program {
     }
 }
 
-impl super::values::Shorthand for Parent {
+impl Shorthand for Parent {
     const FORMS: &str = "an image's name, or a table with `image` or `xtask`";
 
     fn expand(image: &str) -> Parent {
@@ -465,7 +466,7 @@ impl super::values::Shorthand for Parent {
     }
 }
 
-impl super::values::Shorthand for KeySlot {
+impl Shorthand for KeySlot {
     const FORMS: &str = "a key, or a table with `key` and `tag`";
 
     fn expand(key: &str) -> KeySlot {

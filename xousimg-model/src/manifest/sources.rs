@@ -152,8 +152,9 @@ pub(super) fn check_references(image: &Image, known: &[&str]) -> Result<(), Diag
             (None, Some(_), None) => Some("`inherits` names an `image`, but not its `source`"),
             _ => Some("`inherits` needs exactly one of `image` and `xtask`"),
         };
-        let help = "write `inherits = \"IMAGE\"` for an image of this manifest, or else `{ source = \
-                    \"NAME\", image = \"IMAGE\" }` or `{ source = \"NAME\", xtask = [\"TASK\"] }`";
+        let help = "write `inherits = \"IMAGE\"` for an image of this manifest, or else \
+                    `{ source = \"NAME\", image = \"IMAGE\" }` or \
+                    `{ source = \"NAME\", xtask = [\"TASK\"] }`";
         if let Some(message) = fault {
             let error = Diagnostic::error("manifest-inherits", message);
             problems.push(error.at(parent.location.clone()).help(help));

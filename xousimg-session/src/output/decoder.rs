@@ -1,5 +1,6 @@
 //! Recovers the text that programs wrote, without the carriage returns that the log server adds.
 
+use memchr::memmem;
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::Stream;
 
@@ -70,8 +71,8 @@ impl Decoder {
     /// Returns whether the line announced a panic.
     fn end_line(&mut self) -> bool {
         let line = std::mem::take(&mut self.line_end);
-        let is_heading = self.stream == Stream::Error
-            && line.windows(PANIC_HEADING.len()).any(|part| part == PANIC_HEADING);
+        let is_heading =
+            self.stream == Stream::Error && memmem::find(&line, PANIC_HEADING).is_some();
         self.is_after_own_line = match self.stream {
             Stream::Error => is_heading || line.ends_with(PANIC_ENDING),
             Stream::Output => false,

@@ -64,10 +64,12 @@ impl Burst {
     fn add(&mut self, time: Duration, level: Level) {
         self.changes += 1;
         let Some((_, last_rise)) = &mut self.rises else {
-            return self.rises = (level == Level::High).then_some((time, time));
+            self.rises = (level == Level::High).then_some((time, time));
+            return;
         };
         if level != Level::High {
-            return self.last_pulse = time - *last_rise;
+            self.last_pulse = time - *last_rise;
+            return;
         }
         let period = time - std::mem::replace(last_rise, time);
         (self.shortest, self.longest) = (self.shortest.min(period), self.longest.max(period));
@@ -217,8 +219,10 @@ mod tests {
         assert_eq!(
             lines[3..],
             [
-                "1.001250 s  PB1 pulses at 1.00 kHz, high 25% of the time: 2001 changes in the last 1.00 s",
-                "4.001750 s  PB1 pulses at 1.00 kHz, high 75% of the time: 2000 changes in the last 1.00 s",
+                "1.001250 s  PB1 pulses at 1.00 kHz, high 25% of the time: \
+                 2001 changes in the last 1.00 s",
+                "4.001750 s  PB1 pulses at 1.00 kHz, high 75% of the time: \
+                 2000 changes in the last 1.00 s",
                 "5.999750 s  PB1 rests low",
             ]
         );

@@ -42,7 +42,8 @@ impl Router {
             Purpose::Program(subject) => Routing::Subject(subject.pid),
             Purpose::BootCheck => Routing::Hidden,
         };
-        let [until, until_on_uart] = [(); 2].map(|()| controls.until.as_deref().map(Until::new));
+        let until = controls.until.as_deref().map(Until::new);
+        let until_on_uart = until.clone();
         let has_usb_console = controls.usb != UsbUse::None;
         Router { routing, until, has_usb_console, until_on_uart, libtest, ..Router::default() }
     }

@@ -1,7 +1,9 @@
 //! Looks for the text of `--until` in output that may be cut anywhere.
 
+use memchr::memmem;
 use xousimg::Diagnostic;
 
+#[derive(Clone)]
 pub struct Until {
     text: String,
     /// The end of the output so far, which may be the start of the text.
@@ -28,7 +30,7 @@ impl Until {
 /// Whether `output` has `text`, which is not empty. Leaves in `output` only the bytes after the
 /// match, or else the bytes that may start a match.
 pub fn skip_past(text: &str, output: &mut Vec<u8>) -> bool {
-    let found = output.windows(text.len()).position(|window| window == text.as_bytes());
+    let found = memmem::find(output, text.as_bytes());
     let done_with = match found {
         Some(start) => start + text.len(),
         None => output.len().saturating_sub(text.len() - 1),

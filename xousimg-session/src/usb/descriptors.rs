@@ -213,7 +213,7 @@ fn endpoint(bytes: &[u8], speed: Speed, flaws: &mut Vec<String>) -> Option<Endpo
     flaws.extend(allowed.map(|allowed| {
         format!(
             "gave endpoint {address:#04x} a `wMaxPacketSize` of {max_packet_len}, which must \
-                 be {allowed}"
+             be {allowed}"
         )
     }));
     if address & !TO_HOST == 0 {

@@ -53,7 +53,8 @@ proptest! {
         descriptor in report_descriptor(),
         report in likely_bytes(0..70),
     ) {
-        let Ok(parsed) = descriptors::configuration(&bytes, Speed::High, &mut Vec::new()) else { return Ok(()) };
+        let parsed = descriptors::configuration(&bytes, Speed::High, &mut Vec::new());
+        let Ok(parsed) = parsed else { return Ok(()) };
         let mut device = UsbDevice::default();
         (device.configurations, device.configuration_value) = (vec![parsed], 1);
         device.report_descriptors.insert(0, descriptor);
@@ -61,7 +62,8 @@ proptest! {
         let (mut drivers, mut transfers) = (Drivers::bind(&device), Transfers::new(Speed::High));
         drivers.listen(true, &mut transfers, Duration::ZERO);
         prop_assert!(transfers.all().all(|transfer| (1..4096).contains(&transfer.len)));
-        let finished = FinishedTransfer { endpoint: 0x81, transfer: Transfer::writing(TransferOwner::Driver, report), failure: None };
+        let transfer = Transfer::writing(TransferOwner::Driver, report);
+        let finished = FinishedTransfer { endpoint: 0x81, transfer, failure: None };
         drivers.on_finished(finished, &mut transfers, Duration::ZERO);
     }
 

@@ -44,8 +44,9 @@ impl Crash {
         let mut error =
             self.crashed(&format!("{thread}its {len} stack overflowed at address {address:#010x}"));
         error.help.get_or_insert_with(|| {
-            "look for endless recursion or a large local variable; `std::thread::Builder::stack_size` \
-             gives a thread more stack".to_owned()
+            "look for endless recursion or a large local variable; \
+             `std::thread::Builder::stack_size` gives a thread more stack"
+                .to_owned()
         });
         error
     }

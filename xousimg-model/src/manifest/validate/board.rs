@@ -7,6 +7,7 @@ use crate::layout::xous::BootFlag;
 use crate::manifest::image::Image;
 use crate::outline::Format;
 use crate::text::{is_printable_ascii, suggest};
+use crate::units::from_hex;
 
 impl Image {
     /// Fails if this image holds apps that run from flash, and `images` has kernels for their
@@ -129,7 +130,7 @@ impl ImageValidator<'_> {
             );
         }
         if let Some(nonce) = &swap.nonce
-            && (nonce.len() != 16 || !nonce.chars().all(|c| c.is_ascii_hexdigit()))
+            && from_hex::<8>(nonce).is_none()
         {
             self.refuse(
                 "swap.nonce",

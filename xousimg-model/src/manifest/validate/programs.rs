@@ -36,8 +36,9 @@ impl ImageValidator<'_> {
             );
             self.refuse(&extra.key, message, "remove or merge programs");
         }
-        let all_prebuilt = entries.iter().all(|entry| entry.program.elf.is_some());
-        if all_prebuilt && let Some(feature) = table.features.first() {
+        if self.image.is_prebuilt()
+            && let Some(feature) = table.features.first()
+        {
             let message = format!("no package of image `{name}` has a feature `{feature}`");
             self.refuse("features.0", message, "every program is prebuilt; set `features = []`");
         }

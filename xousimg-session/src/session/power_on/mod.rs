@@ -11,13 +11,13 @@ use xousimg_emulator::{
     lockdown_counters,
 };
 use xousimg_model::board::Platform;
+use xousimg_model::layout::PAGE_SIZE;
 use xousimg_model::units::human_size;
 
 use crate::firmware::{Firmware, KERNEL_PID, describe_stage, entry_of};
 use crate::notice::{Notice, Notices};
 use crate::options::{Options, Purpose};
 
-const PAGE: u32 = 4096;
 const MAX_RAM_LEN: u32 = 256 << 20;
 /// Every run has the same random numbers, so that it repeats.
 const DEFAULT_SEED: u64 = 1;
@@ -162,7 +162,7 @@ fn ram_len(device: &DeviceImage, board: &Board) -> Result<Option<u32>> {
         );
         return Err(Diagnostic::error("emulator", message).help(help).into());
     }
-    Ok((ram.size > own.len).then(|| ram.size.next_multiple_of(PAGE)))
+    Ok((ram.size > own.len).then(|| ram.size.next_multiple_of(PAGE_SIZE)))
 }
 
 fn program(machine: &mut Machine, device: &DeviceImage) -> Result<()> {
