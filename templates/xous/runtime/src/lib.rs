@@ -11,7 +11,13 @@ use abi::call;
 #[cfg(target_os = "none")]
 fn system_call(number: usize, first: usize, second: usize) {
     unsafe {
-        core::arch::asm!("ecall", in("a0") number, in("a1") first, in("a2") second, clobber_abi("C"));
+        core::arch::asm!(
+            "ecall",
+            in("a0") number,
+            in("a1") first,
+            in("a2") second,
+            clobber_abi("C"),
+        );
     }
 }
 
