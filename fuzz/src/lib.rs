@@ -13,8 +13,8 @@ use xousimg::{
     Signer, SigningKey, Verifier, Version, XousImage, XrlinuxImage,
 };
 use xousimg_model::generate::{Cpu, Generated};
-use xousimg_model::helper_reader::Reader;
-use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
+use xousimg_model::helper_reader::HelperReader;
+use xousimg_model::manifest::{KERNEL_TARGET, Manifest, TomlFile};
 
 pub use self::guest::{guest, kernel};
 pub use self::pins::pins;
@@ -94,9 +94,9 @@ pub fn memory_map(bytes: &[u8]) -> bool {
 
 /// Reads the bytes as a manifest, and generates each valid image's constants and script.
 pub fn manifest(bytes: &[u8]) -> bool {
-    let source = Source::new(Path::new("input.toml"), bytes);
+    let source = TomlFile::new(Path::new("input.toml"), bytes);
     let cpu = Cpu::of_builtin_target(KERNEL_TARGET);
-    if let Ok(reader) = Reader::new(&source)
+    if let Ok(reader) = HelperReader::new(&source)
         && let Ok(roster) = reader.roster()
     {
         for name in roster.candidates("kernel", KERNEL_TARGET) {

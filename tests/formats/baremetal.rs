@@ -1,7 +1,7 @@
 //! Programs with no kernel: Baochip's boot stages, and whatever runs in the loader's place.
 
 use xousimg_model::generate::{Cpu, Generated};
-use xousimg_model::manifest::{Manifest, Source};
+use xousimg_model::manifest::{Manifest, TomlFile};
 
 use crate::support::link::KERNEL_AND_INIT;
 use crate::support::{Sandbox, word};
@@ -130,7 +130,8 @@ fn qemu_starts_it_where_flash_says() {
 #[test]
 fn the_helper_gives_the_link_address_and_no_script() {
     let text = format!("[images.x]\n{}", on_dabao("boot1"));
-    let manifest = Manifest::from_config(&Source::new("x.toml".as_ref(), text.as_bytes())).unwrap();
+    let manifest =
+        Manifest::from_config(&TomlFile::new("x.toml".as_ref(), text.as_bytes())).unwrap();
     let cpu = Cpu::of_builtin_target("riscv32imac-unknown-none-elf");
     let generated = Generated::new(&manifest.images[0].outline(), cpu);
     for constant in [

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use xousimg_emulator::{Board, Support};
-use xousimg_model::manifest::{Manifest, Source};
+use xousimg_model::manifest::{Manifest, TomlFile};
 
 use crate::support::manual::{all_pages, block_with, blocks, blocks_in, commands_in, page};
 use crate::support::{Run, Sandbox};
@@ -21,7 +21,7 @@ fn every_manifest_in_the_docs_is_valid() {
                 .parse::<toml::Table>()
                 .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
             if block.contains("images.") {
-                let manifest = Manifest::from_config(&Source::new(&path, block.as_bytes()))
+                let manifest = Manifest::from_config(&TomlFile::new(&path, block.as_bytes()))
                     .unwrap_or_else(|problems| panic!("{problems}"));
                 // Those that inherit from outside are built by `sources::commands`.
                 let whole =

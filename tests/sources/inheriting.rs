@@ -2,7 +2,7 @@
 
 use crate::support::upstream::Upstream;
 use crate::support::{Random, Run};
-use xousimg_model::manifest::{Manifest, Source};
+use xousimg_model::manifest::{Manifest, TomlFile};
 
 const BASE: &str = "inherits = { source = 'os', image = 'base' }";
 
@@ -134,7 +134,7 @@ fn any_chain_of_edits_gives_the_list_that_doing_them_in_turn_gives() {
             }
         }
         let manifest =
-            Manifest::from_config(&Source::new("x.toml".as_ref(), text.as_bytes())).expect(&text);
+            Manifest::from_config(&TomlFile::new("x.toml".as_ref(), text.as_bytes())).expect(&text);
         let entries = manifest.image(&format!("i{depth}")).unwrap().entries();
         assert_eq!(Vec::from_iter(entries[1..].iter().map(|entry| entry.name())), list, "{text}");
     }

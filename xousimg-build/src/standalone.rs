@@ -4,9 +4,9 @@ use std::path::Path;
 
 use xousimg_model::build_script_env::{CONFIG_VARIABLE, IMAGE_VARIABLE, RESOLVED_DIR};
 use xousimg_model::diagnostic::{Diagnostic, Diagnostics};
-use xousimg_model::document::{Source, Workspace};
+use xousimg_model::document::{TomlFile, Workspace};
 use xousimg_model::generate::{Cpu, Generated};
-use xousimg_model::helper_reader::Reader;
+use xousimg_model::helper_reader::HelperReader;
 use xousimg_model::text::quoted_list;
 
 use crate::cargo::{out_dir, variable, watch, watched_variable};
@@ -14,14 +14,14 @@ use crate::cargo::{out_dir, variable, watch, watched_variable};
 pub fn generate() -> Result<Generated, Diagnostics> {
     let cargo_toml = Path::new(&variable("CARGO_MANIFEST_DIR")?).join("Cargo.toml");
     let workspace = Workspace::around(&cargo_toml)?;
-    let source = match watched_variable(CONFIG_VARIABLE) {
-        Some(path) => Source::read(Path::new(&path))?,
+    let file = match watched_variable(CONFIG_VARIABLE) {
+        Some(path) => TomlFile::read(Path::new(&path))?,
         None => workspace.declaring_file()?,
     };
-    watch(&source.path);
+    watch(&file.path);
     watch(&cargo_toml);
 
-    let reader = Reader::new(&source)?;
+    let reader = HelperReader::new(&file)?;
     let members = workspace.members();
     let cpu = Cpu::from_cfg(
         &variable("CARGO_CFG_TARGET_POINTER_WIDTH")?,
@@ -29,7 +29,7 @@ pub fn generate() -> Result<Generated, Diagnostics> {
     );
     let generate = |image: &str| -> Result<Generated, Diagnostics> {
         let outline = if reader.reaches_outside(image)? {
-            Reader::new(&resolved(&source, image, &workspace)?)?.outline(image, &|_| None)?
+            HelperReader::new(&resolved(&file, image, &workspace)?)?.outline(image, &|_| None)?
         } else {
             reader.outline(image, &|package| default_binary(&members, package))?
         };
@@ -62,12 +62,16 @@ pub fn generate() -> Result<Generated, Diagnostics> {
 
 /// The manifest of `image`, as `cargo xousimg` last resolved it. A build script cannot fetch a
 /// source or run an xtask itself.
-fn resolved(manifest: &Source, image: &str, workspace: &Workspace) -> Result<Source, Diagnostics> {
+fn resolved(
+    manifest: &TomlFile,
+    image: &str,
+    workspace: &Workspace,
+) -> Result<TomlFile, Diagnostics> {
     let first_line = format!("# {}\n", manifest.fingerprint()?);
     let (out_dir, usual_target_dir) = (out_dir()?, workspace.root().dir().join("target"));
     for target_dir in out_dir.ancestors().chain([usual_target_dir.as_path()]) {
         let path = target_dir.join(RESOLVED_DIR).join(format!("{image}.toml"));
-        if let Ok(resolved) = Source::read(&path)
+        if let Ok(resolved) = TomlFile::read(&path)
             && resolved.text().starts_with(&first_line)
         {
             watch(&path);
@@ -85,7 +89,7 @@ fn resolved(manifest: &Source, image: &str, workspace: &Workspace) -> Result<Sou
         .into())
 }
 
-fn default_binary(members: &[Source], package: &str) -> Option<String> {
+fn default_binary(members: &[TomlFile], package: &str) -> Option<String> {
     for member in members {
         if let Some(binary) = member.default_binary(package) {
             watch(&member.path);

@@ -187,7 +187,7 @@ pub struct Board {
     pub features: &'static [&'static str],
     /// Whether the board exists only in an emulator.
     #[doc(hidden)]
-    pub is_emulated: bool,
+    pub is_virtual_only: bool,
     /// Where the loader file goes.
     #[doc(hidden)]
     pub loader_area: Option<Area>,
@@ -250,7 +250,7 @@ impl Board {
             scheme: None,
             platform: None,
             features: &[],
-            is_emulated: false,
+            is_virtual_only: false,
             loader_area: None,
             loader_style: LoaderStyle::Whole,
             boot_chain: None,

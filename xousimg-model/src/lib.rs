@@ -27,7 +27,7 @@
 //! ```text
 //!            +-> manifest::Image -------+
 //! document --+                          +-> outline::Outline -> generate::Generated
-//!            +-> helper_reader::Reader -+
+//!            +-> HelperReader ----------+
 //! ```
 //!
 //! So a key that changes a constant is a field of `Outline`, which both readers must then fill.

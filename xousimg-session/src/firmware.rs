@@ -26,7 +26,7 @@ pub struct Firmware {
     /// In the order in which they run.
     pub stages: Vec<BootStage>,
     /// In the order of their PIDs, from the kernel's. Empty if there is no kernel.
-    pub processes: Vec<Program>,
+    pub processes: Vec<FirmwareProgram>,
     /// The last PID from the kernel's own file. Higher PIDs are apps.
     last_system_pid: u32,
     pub(crate) has_swap: bool,
@@ -38,7 +38,7 @@ pub struct Firmware {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Program {
+pub struct FirmwareProgram {
     pub name: String,
     #[serde(skip)]
     pub symbols: Option<Symbols>,
@@ -47,7 +47,7 @@ pub struct Program {
 /// A file of boot code. Its program is named for its role.
 #[derive(Serialize, Deserialize)]
 pub struct BootStage {
-    pub program: Program,
+    pub program: FirmwareProgram,
     /// The stage's name in messages.
     pub(crate) description: String,
     pub(crate) entry: u32,
@@ -66,7 +66,7 @@ struct FileInFlash {
 
 impl Firmware {
     pub(crate) fn of(device: &DeviceImage, open_elf: OpenElf) -> Firmware {
-        let program = |name: &str, elf: &Option<PathBuf>| Program {
+        let program = |name: &str, elf: &Option<PathBuf>| FirmwareProgram {
             name: name.to_owned(),
             symbols: elf.as_deref().and_then(open_elf),
         };
@@ -96,11 +96,11 @@ impl Firmware {
     }
 
     /// The program of each stage, then of each process.
-    pub(crate) fn programs(&self) -> impl Iterator<Item = &Program> {
+    pub(crate) fn programs(&self) -> impl Iterator<Item = &FirmwareProgram> {
         self.stages.iter().map(|stage| &stage.program).chain(&self.processes)
     }
 
-    pub(crate) fn programs_mut(&mut self) -> impl Iterator<Item = &mut Program> {
+    pub(crate) fn programs_mut(&mut self) -> impl Iterator<Item = &mut FirmwareProgram> {
         self.stages.iter_mut().map(|stage| &mut stage.program).chain(&mut self.processes)
     }
 
@@ -118,7 +118,7 @@ impl Firmware {
         matches!(actor, Actor::Program(pid) if pid > self.last_system_pid)
     }
 
-    pub(crate) fn process(&self, pid: u32) -> Option<&Program> {
+    pub(crate) fn process(&self, pid: u32) -> Option<&FirmwareProgram> {
         self.processes.get(pid.checked_sub(KERNEL_PID)? as usize).filter(|_| !self.is_replaced)
     }
 

@@ -40,10 +40,10 @@ mod symbols;
 mod usb;
 mod wording;
 
-pub use firmware::{BARE_METAL, Firmware, KERNEL_PID, OpenElf, Program};
+pub use firmware::{BARE_METAL, Firmware, FirmwareProgram, KERNEL_PID, OpenElf};
 pub use input::{Input, Keypad};
 pub use measure::{
-    Coverage, Figures, HotFunction, MemoryReport, OwnSource, Profile, ProgramMemory, Share,
+    Coverage, Figures, FunctionShare, HotFunction, MemoryReport, OwnSource, Profile, ProgramMemory,
     StackMemory,
 };
 pub use moment::Moment;
@@ -56,7 +56,7 @@ pub use session::{
     board_type_counter_after_loader, emulated_board,
 };
 pub use steps::{
-    Action, BoardState, LedPattern, ScreenMismatch, Script, Step, StepFailure, Strictness,
+    BoardState, LedPattern, ScreenMismatch, Script, ScriptAction, Step, StepFailure, Strictness,
     parse_button, step_subject, until,
 };
 pub use symbols::{Frame, Symbols};

@@ -1,7 +1,7 @@
 //! An image's programs, written back out as ELF files.
 
 use xousimg_model::layout::linux::Xlen;
-use xousimg_model::layout::xrlinux::Slot;
+use xousimg_model::layout::xrlinux::HeaderWord;
 
 use crate::bytes::slice;
 use crate::elf::ElfSection;
@@ -115,11 +115,11 @@ impl FlatProgram {
     }
 
     fn xrlinux(found: &xrlinux::XrlinuxHeader) -> FlatProgram {
-        let field = |slot: Slot| u64::from(found.field(slot).unwrap_or(0));
-        let address = field(Slot::VirtualAddr);
+        let field = |slot: HeaderWord| u64::from(found.field(slot).unwrap_or(0));
+        let address = field(HeaderWord::VirtualAddr);
         let entry = address + u64::from(found.entry_offset());
         let header = OutputHeader { is_64: false, machine: xrlinux::EM_XR17032, entry };
-        FlatProgram { name: "kernel", header, address, memory_size: field(Slot::MSize) }
+        FlatProgram { name: "kernel", header, address, memory_size: field(HeaderWord::MSize) }
     }
 
     fn elf(&self, payload: &[u8]) -> Vec<u8> {

@@ -31,7 +31,7 @@ pub struct ClaimedDir {
 
 impl ImageDir {
     pub fn new(parent: &Path, image: &str, project: &Project) -> ImageDir {
-        let (root, manifest) = (real(project.root()), real(&project.manifest.source.path));
+        let (root, manifest) = (real(project.root()), real(&project.manifest.file.path));
         let manifest = manifest.strip_prefix(&root).unwrap_or(&manifest).display().to_string();
         ImageDir { usual: parent.join(image), project: root, manifest }
     }

@@ -235,10 +235,8 @@ fn named_image<'p>(project: &'p Project, word: &Path) -> Result<&'p Image> {
     project.manifest.image(&name).map_err(|_| {
         let known = project.manifest.images.iter().map(|image| image.name.as_str());
         let help = suggest(&name, known);
-        let note = format!(
-            "`{}` has no image named `{name}` either",
-            shown(&project.manifest.source.path)
-        );
+        let note =
+            format!("`{}` has no image named `{name}` either", shown(&project.manifest.file.path));
         project.mention_unused_file(unreadable(word).map(|problem| problem.note(&note).help(&help)))
     })
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use xousimg::{Built, Diagnostics, Result, Severity};
 use xousimg_model::manifest::schema::Format;
-use xousimg_model::manifest::{Image, Part};
+use xousimg_model::manifest::{Image, ImagePart};
 use xousimg_model::units::grouped;
 
 use super::read_elfs::InputElf;
@@ -73,9 +73,9 @@ fn record(
     record
 }
 
-fn runs_in_ram(image: &Image, part: Part) -> bool {
+fn runs_in_ram(image: &Image, part: ImagePart) -> bool {
     match image.format() {
-        Format::Xous => matches!(part, Part::Kernel | Part::Init),
+        Format::Xous => matches!(part, ImagePart::Kernel | ImagePart::Init),
         Format::XousApp | Format::Baremetal => false,
         Format::RiscvLinux | Format::Xrlinux => true,
         Format::Binary => image.table.flash.is_none(),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use xousimg::{Board, Built, Hazard, OutputFile, Role};
 use xousimg_model::layout::linux::Xlen;
-use xousimg_model::manifest::{Image, Part};
+use xousimg_model::manifest::{Image, ImagePart};
 
 use super::keep_elfs;
 use super::read_elfs::InputElf;
@@ -33,7 +33,7 @@ impl BuiltImage {
         report: &Report,
         dir: &Path,
     ) -> BuiltImage {
-        let kernel = inputs.iter().find(|input| input.entry.part == Part::Kernel);
+        let kernel = inputs.iter().find(|input| input.entry.part == ImagePart::Kernel);
         let mut processes = Vec::new();
         for (elf, record) in keep_elfs::paths(inputs, dir).into_iter().zip(&report.inputs) {
             let name = record.name.clone();

@@ -1,7 +1,7 @@
 //! The library says which input or key is at fault; this finds where the user wrote it.
 
 use xousimg::Diagnostic;
-use xousimg_model::manifest::{Image, Part};
+use xousimg_model::manifest::{Image, ImagePart};
 
 use super::read_elfs::InputElf;
 use crate::project::linker_script;
@@ -15,7 +15,7 @@ pub fn locate(problem: Diagnostic, image: &Image, inputs: &[InputElf<'_>]) -> Di
     let input = inputs.iter().find(|input| input.origin == subject);
     let location = image.locate(input.map_or(subject, |input| &input.entry.key));
     let start = input.and_then(|input| input.sections.iter().map(|section| section.address).min());
-    let is_kernel = input.is_some_and(|input| input.entry.part == Part::Kernel);
+    let is_kernel = input.is_some_and(|input| input.entry.part == ImagePart::Kernel);
     let problem = problem.at(location);
     match (problem.code, start) {
         ("no-header-room", Some(start)) => linker_script::point_at(problem, &image.path(""), start),

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use xousimg::{Result, Signer};
 use xousimg_model::manifest::schema::Format;
-use xousimg_model::manifest::{Image, Part, Place};
+use xousimg_model::manifest::{Image, ImagePart, SourceOrigin};
 
 use super::keep_elfs;
 use super::read_elfs::InputElf;
@@ -59,9 +59,9 @@ pub fn kept_files(report: &mut Report, image: &Image, inputs: &[InputElf<'_>], d
 }
 
 fn source_record(tree: &SourceTree) -> SourceRecord {
-    let (git, path) = match &tree.spec.place {
-        Place::Git { url, .. } => (Some(without_password(url)), None),
-        Place::Path(path) => (None, Some(path.clone())),
+    let (git, path) = match &tree.spec.origin {
+        SourceOrigin::Git { url, .. } => (Some(without_password(url)), None),
+        SourceOrigin::Path(path) => (None, Some(path.clone())),
     };
     let mut patches = Vec::new();
     for patch in &tree.patches {
@@ -112,16 +112,16 @@ fn input_records(image: &Image, inputs: &[InputElf<'_>]) -> Result<Vec<InputReco
 }
 
 /// The tag of the argument block that describes such a part, if one does.
-fn tag(image: &Image, part: Part) -> Option<&'static str> {
+fn tag(image: &Image, part: ImagePart) -> Option<&'static str> {
     let has_swap = image.preset().is_some_and(|board| board.swap_ram.is_some());
     match (image.format(), part) {
         (Format::RiscvLinux | Format::Xrlinux | Format::Baremetal | Format::Binary, _)
-        | (_, Part::Loader) => None,
+        | (_, ImagePart::Loader) => None,
         (Format::XousApp, _) if has_swap => Some("IniS"),
-        (Format::XousApp, _) | (_, Part::Xip) => Some("IniF"),
-        (_, Part::Kernel) => Some("XKrn"),
-        (_, Part::Init) => Some("IniE"),
-        (_, Part::Swap) => Some("IniS"),
+        (Format::XousApp, _) | (_, ImagePart::Xip) => Some("IniF"),
+        (_, ImagePart::Kernel) => Some("XKrn"),
+        (_, ImagePart::Init) => Some("IniE"),
+        (_, ImagePart::Swap) => Some("IniS"),
     }
 }
 

@@ -5,7 +5,7 @@ use xousimg::{
     Swap, XousImage, XrlinuxImage,
 };
 use xousimg_model::manifest::schema::Format;
-use xousimg_model::manifest::{Entry, Image, Part};
+use xousimg_model::manifest::{Entry, Image, ImagePart};
 use xousimg_model::units::from_hex;
 
 use super::error_locations::locate;
@@ -49,20 +49,20 @@ fn build<'a>(
     let signer = signers.as_ref().map(|signers| signers.main.clone());
     let table = &image.table;
     let name = image.name.as_str();
-    let mut programs: Vec<(Part, Program)> =
+    let mut programs: Vec<(ImagePart, Program)> =
         programs.map(|(entry, elf)| (entry.part, Program::new(entry.name(), elf))).collect();
-    if table.kernel.is_some() && programs.iter().all(|(part, _)| *part != Part::Kernel) {
+    if table.kernel.is_some() && programs.iter().all(|(part, _)| *part != ImagePart::Kernel) {
         let mut problems = Diagnostics::default();
-        for (_, program) in programs.iter().filter(|(part, _)| *part != Part::Loader) {
+        for (_, program) in programs.iter().filter(|(part, _)| *part != ImagePart::Loader) {
             program.check(&board, &mut problems);
         }
         return Err(problems);
     }
-    let mut take = |wanted: Part| -> Vec<Program> {
+    let mut take = |wanted: ImagePart| -> Vec<Program> {
         programs.extract_if(.., |(part, _)| *part == wanted).map(|(_, program)| program).collect()
     };
     let kernel =
-        take(Part::Kernel).pop().map(|program| program.elf).ok_or_else(Diagnostics::default);
+        take(ImagePart::Kernel).pop().map(|program| program.elf).ok_or_else(Diagnostics::default);
     let nonce = table.swap.as_ref().and_then(|swap| from_hex(swap.nonce.as_deref()?));
     // A preset's flash is where Xous goes, which says nothing of a flat kernel.
     let stated_flash = table.flash.as_ref().and(board.flash);
@@ -78,12 +78,12 @@ fn build<'a>(
     match image.format() {
         Format::Xous => {
             let mut xous = XousImage::new(name, board, kernel?);
-            xous.loader = take(Part::Loader).pop().map(|program| program.elf);
-            xous.init = take(Part::Init);
-            xous.xip = take(Part::Xip);
+            xous.loader = take(ImagePart::Loader).pop().map(|program| program.elf);
+            xous.init = take(ImagePart::Init);
+            xous.xip = take(ImagePart::Xip);
             xous.swap = image.swap_ram().map(Swap::new);
             if let Some(swap) = &mut xous.swap {
-                swap.programs = take(Part::Swap);
+                swap.programs = take(ImagePart::Swap);
                 swap.nonce = nonce;
             }
             xous.boot_flags.clone_from(&table.boot_flags);
@@ -95,8 +95,8 @@ fn build<'a>(
             xous.build()
         }
         Format::XousApp => {
-            let mut programs = take(Part::Xip);
-            programs.extend(take(Part::Swap));
+            let mut programs = take(ImagePart::Xip);
+            programs.extend(take(ImagePart::Swap));
             let mut apps = AppImage::new(name, board, programs);
             apps.nonce = nonce;
             apps.signer = signer;

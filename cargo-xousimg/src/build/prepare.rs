@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use xousimg::{Diagnostic, Result};
 use xousimg_model::build_script_env::IMAGE_VARIABLE;
-use xousimg_model::manifest::{Image, Part};
+use xousimg_model::manifest::{Image, ImagePart};
 
 use crate::cargo::VERSION_VARIABLE;
 use crate::os::{files, process};
@@ -27,7 +27,7 @@ pub fn run(
 ) -> Result<()> {
     let mut programs = Vec::new();
     for entry in image.entries() {
-        if !matches!(entry.part, Part::Kernel | Part::Loader) {
+        if !matches!(entry.part, ImagePart::Kernel | ImagePart::Loader) {
             programs.push(entry.name());
         }
     }

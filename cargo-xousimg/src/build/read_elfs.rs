@@ -8,7 +8,7 @@ use xousimg::raw::{drop_other_symbol_names, needs_program_symbols};
 use xousimg::{Diagnostics, Elf, Result, SymbolsToRead};
 use xousimg_model::layout::linux::Xlen;
 use xousimg_model::manifest::schema::Format;
-use xousimg_model::manifest::{Entry, Origin, Part};
+use xousimg_model::manifest::{Entry, ImagePart, Origin};
 use xousimg_model::units::{MAX_IMAGE_LEN, to_hex};
 
 use super::compile::Compiler;
@@ -65,12 +65,12 @@ pub fn gather<'a>(
     let (mut sources, mut reads) = (Vec::new(), Vec::new());
     for (source, file) in opened {
         let part = source.entry.part;
-        let needs_symbols = part == Part::Loader || has_header || image.stage().is_some();
+        let needs_symbols = part == ImagePart::Loader || has_header || image.stage().is_some();
         let symbols = if needs_symbols { SymbolsToRead::All } else { symbol_names };
         let origin = files::shown(&source.path);
         let read = move || read(&origin, file?, symbols);
         // The kernel is first, and decides whether the symbols of the others matter.
-        if part == Part::Kernel {
+        if part == ImagePart::Kernel {
             let kernel = read();
             if kernel.as_ref().is_ok_and(|(elf, _)| !needs_program_symbols(elf)) {
                 symbol_names = SymbolsToRead::None;

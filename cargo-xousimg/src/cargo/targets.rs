@@ -4,8 +4,8 @@
 use std::path::Path;
 
 use xousimg::Result;
-use xousimg_model::manifest::schema::{Format, Short};
-use xousimg_model::manifest::{Entry, Image, Origin, Part, is_target_file};
+use xousimg_model::manifest::schema::{Format, StringOr};
+use xousimg_model::manifest::{Entry, Image, ImagePart, Origin, is_target_file};
 
 use super::config::{ConfigFiles, Setting, one_or_many};
 use super::registry::requirements;
@@ -33,7 +33,7 @@ pub fn settle(
     let configured = config.setting(&["build", "target"]);
     if let Some(configured) = &configured
         && let Some(target) = target_for_kernel(image, configured)?
-        && let Some(Short(kernel)) = &mut image.table.kernel
+        && let Some(StringOr(kernel)) = &mut image.table.kernel
     {
         kernel.target = Some(target);
         kernel_source = Some(configured.source.as_str());
@@ -45,7 +45,7 @@ pub fn settle(
             continue;
         }
         let reason = match kernel_source {
-            Some(source) if entry.part == Part::Kernel => source,
+            Some(source) if entry.part == ImagePart::Kernel => source,
             _ => reason(image, &entry, flag.is_some()),
         };
         decisions.push(TargetDecision {
@@ -59,7 +59,7 @@ pub fn settle(
 
 /// Returns whether the kernel got its target here. Fails if another target is stated.
 fn give_needed_target(image: &mut Image) -> Result<bool> {
-    let Some(Short(kernel)) = &mut image.table.kernel else { return Ok(false) };
+    let Some(StringOr(kernel)) = &mut image.table.kernel else { return Ok(false) };
     let Some(needs) = requirements::of(kernel) else { return Ok(false) };
     let Some(stated) = kernel.target.clone().or(image.table.target.clone()) else {
         kernel.target = Some(needs.target.to_owned());
@@ -81,7 +81,7 @@ fn give_needed_target(image: &mut Image) -> Result<bool> {
 
 /// The first configured target that suits the kernel, if nothing else names one.
 fn target_for_kernel(image: &Image, configured: &Setting) -> Result<Option<String>> {
-    let Some(Short(kernel)) = &image.table.kernel else { return Ok(None) };
+    let Some(StringOr(kernel)) = &image.table.kernel else { return Ok(None) };
     if kernel.elf.is_some() || kernel.target.is_some() || image.table.target.is_some() {
         return Ok(None);
     }
@@ -115,7 +115,7 @@ fn reason(image: &Image, entry: &Entry<'_>, from_flag: bool) -> &'static str {
         "`--target`"
     } else if image.table.target.is_some() {
         "the image's `target`"
-    } else if matches!(entry.part, Part::Kernel | Part::Loader) {
+    } else if matches!(entry.part, ImagePart::Kernel | ImagePart::Loader) {
         "the default for a kernel or loader"
     } else if is_emulated {
         "on this board, programs use the kernel's target"

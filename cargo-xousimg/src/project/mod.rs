@@ -10,7 +10,7 @@ pub mod xtask;
 use std::path::{Path, PathBuf};
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, Source, Workspace};
+use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, TomlFile, Workspace};
 
 use crate::cargo::Packages;
 use crate::os::files::{absolute, normal, shown};
@@ -45,7 +45,7 @@ fn nearest(name: &str, dir: &Path) -> Option<PathBuf> {
 /// The Cargo.toml for a config file's packages: the nearest above the file, or else, if the file
 /// names any package, the nearest above `current`.
 fn cargo_toml_for(config: &Manifest, current: &Path) -> Option<PathBuf> {
-    if let Some(path) = nearest_cargo_toml(config.source.dir()) {
+    if let Some(path) = nearest_cargo_toml(config.file.dir()) {
         return Some(path);
     }
     let mut entries = config.images.iter().flat_map(|image| image.entries());
@@ -125,17 +125,17 @@ impl Project {
         let (workspace, members) = open_workspace(&find_cargo_toml(location, help)?)?;
         let mut manifest = workspace.manifest()?;
         secret_env::hide_for(&mut manifest);
-        let dir = manifest.source.dir().to_owned();
+        let dir = manifest.file.dir().to_owned();
         Ok(Project { manifest, workspace: Some(workspace), members, dir })
     }
 
     fn of_config_file(path: &Path, manifest_path: Option<&Path>) -> Result<Project> {
         let current = absolute(Path::new("."))?;
         let stated = manifest_path.map(normal).transpose()?;
-        let mut manifest = Manifest::from_config(&Source::read(&normal(path)?)?)?;
+        let mut manifest = Manifest::from_config(&TomlFile::read(&normal(path)?)?)?;
         secret_env::hide_for(&mut manifest);
         let Some(cargo_toml) = stated.or_else(|| cargo_toml_for(&manifest, &current)) else {
-            let dir = manifest.source.dir().to_owned();
+            let dir = manifest.file.dir().to_owned();
             return Ok(Project { manifest, workspace: None, members: None, dir });
         };
         let (workspace, members) = open_workspace(&cargo_toml)?;
@@ -153,7 +153,7 @@ impl Project {
     /// the image.
     pub fn mention_unused_file(&self, problems: Diagnostics) -> Diagnostics {
         let mut paths = self.workspace.iter().flat_map(Workspace::config_files);
-        let Some(path) = paths.find(|path| *path != self.manifest.source.path) else {
+        let Some(path) = paths.find(|path| *path != self.manifest.file.path) else {
             return problems;
         };
         let note = format!("to use the images in `{0}`, give `--config-file {0}`", shown(&path));

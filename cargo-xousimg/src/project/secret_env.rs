@@ -2,7 +2,7 @@
 //! could read them.
 
 use toml::{Table, Value};
-use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, Source, Workspace};
+use xousimg_model::manifest::{CONFIG_FILE, Image, Manifest, TomlFile, Workspace};
 
 use crate::os::process;
 
@@ -29,13 +29,13 @@ pub fn remove_from_env(image: &mut Image) {
 pub fn hide_around(workspace: &Workspace) {
     for member in workspace.members() {
         hide_in_file(&member, false);
-        if let Ok(config) = Source::read(&member.dir().join(CONFIG_FILE)) {
+        if let Ok(config) = TomlFile::read(&member.dir().join(CONFIG_FILE)) {
             hide_in_file(&config, true);
         }
     }
 }
 
-fn hide_in_file(source: &Source, in_xousimg_table: bool) {
+fn hide_in_file(source: &TomlFile, in_xousimg_table: bool) {
     if source.text().contains("key-env")
         && let Ok(table) = source.text().parse::<Table>()
     {

@@ -6,7 +6,7 @@ use std::path::{Path, is_separator};
 use xousimg_emulator::Margin;
 use xousimg_model::text::escape;
 use xousimg_model::units::{grouped, human_size};
-use xousimg_session::{MemoryReport, Profile, ProgramMemory, Share, StackMemory};
+use xousimg_session::{FunctionShare, MemoryReport, Profile, ProgramMemory, StackMemory};
 
 use super::table::{Row, row, section};
 use crate::os::files::shown;
@@ -75,7 +75,7 @@ fn figures_of(program: &ProgramMemory) -> Row {
 }
 
 fn largest_users(report: &MemoryReport) -> Vec<Row> {
-    let mut shares: Vec<(&Share, &str, &str)> = Vec::new();
+    let mut shares: Vec<(&FunctionShare, &str, &str)> = Vec::new();
     for program in report.programs() {
         let heap = program.heap_growth.iter().filter(|_| program.peak_heap > FIRST_HEAP_LEN);
         let frames = program.deepest_stack().into_iter().flat_map(|stack| &stack.frames);

@@ -8,7 +8,7 @@ use xousimg::{
 };
 use xousimg_model::board::Apps;
 use xousimg_model::manifest::Image;
-use xousimg_model::manifest::schema::{self, Format, KeySource, Short, Sign, SignRole};
+use xousimg_model::manifest::schema::{self, Format, KeySource, Sign, SignRole, StringOr};
 
 use super::external::SignCommand;
 use super::load_key;
@@ -115,7 +115,7 @@ impl KeyReader<'_> {
             && image.preset().is_some_and(|board| board.apps == Apps::Swap);
         let swap = sign.swap.as_ref().filter(|_| is_swap_file);
         let own = swap.map(|swap| swap.key_source("sign.swap"));
-        let source = own.filter(|own| own.post_quantum_place().is_some());
+        let source = own.filter(|own| own.post_quantum_manifest_key().is_some());
         let post_quantum_key =
             problems.take(self.post_quantum_key(source.unwrap_or(sign.key_source())));
         let source = own.filter(|own| own.count() > 0);
@@ -147,12 +147,12 @@ impl KeyReader<'_> {
     fn slots(
         &self,
         place: &str,
-        list: &[Short<schema::KeySlot>],
+        list: &[StringOr<schema::KeySlot>],
         load: fn(&Path, &str) -> Result<PublicKey>,
         problems: &mut Diagnostics,
     ) -> Vec<KeySlot> {
         let mut slots = Vec::new();
-        for (index, Short(slot)) in list.iter().enumerate() {
+        for (index, StringOr(slot)) in list.iter().enumerate() {
             let key = load(&self.image.path(""), &slot.key);
             let key = problems.take(at(self.image, &format!("{place}.{index}"), key));
             slots.extend(key.map(|key| KeySlot::new(key, slot.tag.as_deref())));
@@ -177,7 +177,7 @@ impl KeyReader<'_> {
     }
 
     fn post_quantum_key(&self, source: KeySource<'_>) -> Result<Option<PostQuantumKey>> {
-        let Some(place) = source.post_quantum_place() else { return Ok(None) };
+        let Some(place) = source.post_quantum_manifest_key() else { return Ok(None) };
         let dir = self.image.path("");
         let key = load_key::post_quantum_key(&dir, source.pq_key, source.pq_key_env, self.terminal);
         at(self.image, &place, key)

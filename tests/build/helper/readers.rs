@@ -1,7 +1,7 @@
 //! The helper's reader, against the subcommand's strict one.
 
-use xousimg_model::helper_reader::Reader;
-use xousimg_model::manifest::{KERNEL_TARGET, Manifest, Source};
+use xousimg_model::helper_reader::HelperReader;
+use xousimg_model::manifest::{KERNEL_TARGET, Manifest, TomlFile};
 use xousimg_model::outline::Format;
 
 use crate::support::Random;
@@ -58,8 +58,8 @@ fn random_manifest(random: &mut Random) -> String {
     text
 }
 
-fn source(text: &str) -> Source {
-    Source::new("x.toml".as_ref(), text.as_bytes())
+fn source(text: &str) -> TomlFile {
+    TomlFile::new("x.toml".as_ref(), text.as_bytes())
 }
 
 #[test]
@@ -72,7 +72,7 @@ fn both_readers_agree_whatever_keys_are_added() {
         let manifest = Manifest::from_config(&source(&text)).expect(&text);
         let added = text.replace("{ ", "{ later = [1], ").replace("\n[", "\nlater = 1.5\n[");
         let added = source(&format!("even-later = true\n{added}"));
-        let reader = Reader::new(&added).expect(&text);
+        let reader = HelperReader::new(&added).expect(&text);
         assert_eq!(reader.roster().expect(&text), manifest.roster(), "{text}");
         for mut image in manifest.images {
             if image.validate().is_ok() {
@@ -95,7 +95,7 @@ fn another_image_may_have_a_format_or_board_from_the_future() {
         "default-images = ['now']\n[images.now]\nboard = 'dabao'\nkernel = 'k'\ninit = ['a']\n\
          [images.later]\ninherits = 'now'\nformat = 'fit'\nboard = 'next'\nram = 'all'",
     );
-    let reader = Reader::new(&source).unwrap();
+    let reader = HelperReader::new(&source).unwrap();
     assert_eq!(reader.roster().unwrap().candidates("k", KERNEL_TARGET), ["now"]);
     assert_eq!(reader.outline("now", &|_| None).unwrap().program_names, ["a"]);
 }
@@ -120,7 +120,8 @@ fn a_bad_value_of_a_needed_key_is_named_with_its_place() {
         ("dtb = { start = 0 }\nformat = 'xrlinux'", "`images.x.dtb` has no `end`"),
     ] {
         let source = source(&format!("[images.x]\n{keys}"));
-        let error = Reader::new(&source).unwrap().outline("x", &|_| None).unwrap_err().to_string();
+        let error =
+            HelperReader::new(&source).unwrap().outline("x", &|_| None).unwrap_err().to_string();
         for expected in [says, "x.toml:2:", "help:"] {
             assert!(error.contains(expected), "{keys} gave\n{error}");
         }

@@ -1,5 +1,7 @@
 //! A machine's debugging interface: breakpoints, single steps, registers and memory.
 
+use std::collections::BTreeSet;
+
 use super::{Machine, RunState};
 use crate::cpu::{SP, Unobserved};
 use crate::mmu::AddressSpace;
@@ -25,12 +27,13 @@ impl Machine {
         }
     }
 
-    /// Steps until the running thread gives up its innermost frame, or has a fault that is fatal.
-    pub fn step_out_of_frame(&mut self, max_steps: usize) {
+    /// Steps until the running thread gives up its innermost frame, has a fault that is fatal, or
+    /// reaches one of `breakpoints`.
+    pub fn step_out_of_frame(&mut self, max_steps: usize, breakpoints: &BTreeSet<u32>) {
         let (actor, stack_pointer) = (self.actor(), self.stack_pointer());
         for _ in 0..max_steps {
             let is_out = self.actor() == actor && self.stack_pointer() > stack_pointer;
-            if is_out || self.must_return {
+            if is_out || self.must_return || breakpoints.contains(&self.pc()) {
                 return;
             }
             self.step();

@@ -25,7 +25,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         name: "renode",
         regions: Cow::Borrowed(&RENODE_REGIONS),
         features: &["renode", "utralib/renode"],
-        is_emulated: true,
+        is_virtual_only: true,
         ..precursor.clone()
     };
     let dabao = Board {
@@ -67,7 +67,7 @@ pub static PRESETS: LazyLock<Vec<Board>> = LazyLock::new(|| {
         flash: Some(Area { start: 0x2000_0000, size: 32 << 20 }),
         loader_area: Some(Area { start: 0x8000_0000, size: 1 << 20 }),
         loader_ram: 64 << 10,
-        is_emulated: true,
+        is_virtual_only: true,
         qemu_machine: Some("virt"),
         ..Board::custom(region(0x8000_0000, 128 << 20, b"SrIn"))
     };

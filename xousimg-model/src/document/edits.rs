@@ -8,8 +8,8 @@ use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue};
 
 use super::Value;
+use super::file::TomlFile;
 use super::lookup::text_at;
-use super::source::Source;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::text::suggest;
 
@@ -22,7 +22,7 @@ const PROGRAM_KEYS: [&[&str]; 5] =
 /// Changes `keys` as the image's `own` table says. A name that no program has is an error only if
 /// `keys` hold every program.
 pub(super) fn apply<'i>(
-    source: &Source,
+    file: &TomlFile,
     own: &DeTable<'i>,
     keys: &mut DeTable<'i>,
     knows_all_programs: bool,
@@ -47,7 +47,7 @@ pub(super) fn apply<'i>(
             let message = format!("the image inherits no program `{name}` to {verb}");
             let help = suggest(name, known.iter().map(String::as_str));
             let error = Diagnostic::error("manifest-inherits", message);
-            problems.push(error.at(source.locate(at)).help(help));
+            problems.push(error.at(file.locate(at)).help(help));
         }
     }
     for (list, added) in own_value("add").and_then(DeValue::as_table).into_iter().flatten() {

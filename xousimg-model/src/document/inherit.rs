@@ -4,7 +4,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::Value;
 use super::edits;
-use super::source::Source;
+use super::file::TomlFile;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::text::suggest;
 
@@ -18,12 +18,12 @@ pub(crate) struct Inherited<'i> {
 
 /// `outside` holds the keys of the ancestor that is not in this file, once they are known.
 pub(crate) fn inherited_keys<'i>(
-    source: &Source,
+    file: &TomlFile,
     images: &DeTable<'i>,
     name: &str,
     outside: Option<DeTable<'i>>,
 ) -> Result<Inherited<'i>, Diagnostics> {
-    let chain = ancestry(source, images, name)?;
+    let chain = ancestry(file, images, name)?;
     let first = chain[chain.len() - 1];
     let outside_link = link_of(images, first);
     let knows_all_programs = outside_link.is_none() || outside.is_some();
@@ -39,7 +39,7 @@ pub(crate) fn inherited_keys<'i>(
                 keys.insert(key.clone(), value.clone());
             }
         }
-        edits::apply(source, own, &mut keys, knows_all_programs)?;
+        edits::apply(file, own, &mut keys, knows_all_programs)?;
     }
     // An outside `sign` names no signing key, so it only supplies defaults to this file's `sign`.
     if let (Some(sign), Some(defaults)) = (keys.get_mut("sign"), outside_sign) {
@@ -50,7 +50,7 @@ pub(crate) fn inherited_keys<'i>(
 
 /// `name`, its parent, and so on, as far as they are in this file.
 fn ancestry<'a>(
-    source: &Source,
+    file: &TomlFile,
     images: &'a DeTable<'_>,
     name: &'a str,
 ) -> Result<Vec<&'a str>, Diagnostics> {
@@ -58,14 +58,14 @@ fn ancestry<'a>(
     let mut child = name;
     while let Some(link) = link_of(images, child).filter(|link| !link.get_ref().is_table()) {
         let error = |message: String| {
-            Diagnostic::error("manifest-inherits", message).at(source.locate(link.span()))
+            Diagnostic::error("manifest-inherits", message).at(file.locate(link.span()))
         };
         let Some(parent) = link.get_ref().as_str() else {
             let error = error("`inherits` must be a string or a table".to_owned());
             return Err(error.help("name one image, in quotes").into());
         };
         if let Some(start) = chain.iter().position(|&seen| seen == parent) {
-            return Err(cycle_error(source, images, chain.split_off(start)).into());
+            return Err(cycle_error(file, images, chain.split_off(start)).into());
         }
         if table_of(images, parent).is_none() {
             let names = images.keys().map(|key| key.get_ref().as_ref());
@@ -122,12 +122,12 @@ fn link_of<'a, 'i>(images: &'a DeTable<'i>, name: &str) -> Option<&'a Value<'i>>
 
 /// Every image on a cycle finds that cycle. Starting from the same image makes the errors equal, so
 /// only one is reported.
-fn cycle_error(source: &Source, images: &DeTable<'_>, mut cycle: Vec<&str>) -> Diagnostic {
+fn cycle_error(file: &TomlFile, images: &DeTable<'_>, mut cycle: Vec<&str>) -> Diagnostic {
     let first = (0..cycle.len()).min_by_key(|&index| cycle[index]).unwrap_or(0);
     cycle.rotate_left(first);
     let span = link_of(images, cycle[0]).map(Value::span).unwrap_or_default();
     let message = format!("`inherits` forms a cycle: {} -> {}", cycle.join(" -> "), cycle[0]);
     Diagnostic::error("manifest-inherits", message)
-        .at(source.locate(span))
+        .at(file.locate(span))
         .help("remove `inherits` from one of these images")
 }

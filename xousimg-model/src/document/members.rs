@@ -5,9 +5,9 @@ use std::path::{Component, Path, PathBuf};
 
 use toml::de::DeValue;
 
+use super::file::TomlFile;
 use super::glob::expand;
 use super::lookup::{table_at, text_at, texts_at};
-use super::source::Source;
 
 const DEPENDENCY_TABLES: [&str; 5] = [
     "dependencies",
@@ -18,11 +18,11 @@ const DEPENDENCY_TABLES: [&str; 5] = [
 ];
 
 /// The Cargo.toml at the root of `package`'s workspace.
-pub(super) fn root_of(package: &Source) -> Source {
+pub(super) fn root_of(package: &TomlFile) -> TomlFile {
     let toml = package.parse().ok();
     let stated = toml.as_ref().and_then(|toml| text_at(toml.get_ref(), &["package", "workspace"]));
     for dir in without_dots(&package.dir().join(stated.unwrap_or_default())).ancestors() {
-        if let Ok(root) = Source::read(&dir.join("Cargo.toml"))
+        if let Ok(root) = TomlFile::read(&dir.join("Cargo.toml"))
             && root.parse().is_ok_and(|toml| {
                 let toml = toml.get_ref();
                 toml.get("workspace").is_some() && !excludes(toml, dir, package.dir())
@@ -35,7 +35,7 @@ pub(super) fn root_of(package: &Source) -> Source {
 }
 
 /// The Cargo.toml that each match of a pattern in `members` would have.
-pub(super) fn listed(root: &Source) -> Vec<PathBuf> {
+pub(super) fn listed(root: &TomlFile) -> Vec<PathBuf> {
     let Ok(toml) = root.parse() else { return Vec::new() };
     let mut paths = Vec::new();
     for pattern in texts_at(toml.get_ref(), &["workspace", "members"]) {
@@ -47,7 +47,7 @@ pub(super) fn listed(root: &Source) -> Vec<PathBuf> {
 }
 
 /// The root, the members that it lists, and the members that only a path dependency names.
-pub(super) fn all(root: &Source) -> Vec<Source> {
+pub(super) fn all(root: &TomlFile) -> Vec<TomlFile> {
     let mut members = vec![root.clone()];
     let toml = root.parse().ok().filter(|toml| toml.get_ref().get("workspace").is_some());
     let Some(toml) = toml.as_ref().map(|toml| toml.get_ref()) else { return members };
@@ -55,12 +55,12 @@ pub(super) fn all(root: &Source) -> Vec<Source> {
     pending.extend(path_dependencies(root, root.dir(), toml));
     while let Some(path) = pending.pop() {
         if members.iter().all(|member| member.path != path)
-            && let Ok(source) = Source::read(&path)
-            && !excludes(toml, root.dir(), source.dir())
-            && (path.starts_with(root.dir()) || root_of(&source).path == root.path)
+            && let Ok(file) = TomlFile::read(&path)
+            && !excludes(toml, root.dir(), file.dir())
+            && (path.starts_with(root.dir()) || root_of(&file).path == root.path)
         {
-            pending.extend(path_dependencies(&source, root.dir(), toml));
-            members.push(source);
+            pending.extend(path_dependencies(&file, root.dir(), toml));
+            members.push(file);
         }
     }
     members
@@ -76,7 +76,7 @@ fn excludes(root: &DeValue<'_>, root_dir: &Path, package_dir: &Path) -> bool {
 }
 
 /// The Cargo.toml of each path dependency of `package`.
-fn path_dependencies(package: &Source, root_dir: &Path, root: &DeValue<'_>) -> Vec<PathBuf> {
+fn path_dependencies(package: &TomlFile, root_dir: &Path, root: &DeValue<'_>) -> Vec<PathBuf> {
     let Ok(toml) = package.parse() else { return Vec::new() };
     let mut owners = vec![toml.get_ref()];
     owners.extend(table_at(toml.get_ref(), &["target"]).into_iter().map(|(_, table)| table));

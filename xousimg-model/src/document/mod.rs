@@ -3,18 +3,18 @@
 //! Both readers start here, so they agree on which file counts and on what `inherits` does.
 
 mod edits;
+mod file;
 mod glob;
 mod inherit;
 mod lookup;
 mod members;
-mod source;
 mod table;
 mod workspace;
 
+pub use file::TomlFile;
 #[cfg(feature = "manifest")]
 pub(crate) use inherit::Inherited;
 pub(crate) use inherit::inherited_keys;
-pub use source::Source;
 pub use workspace::{CONFIG_FILE, Workspace};
 
 /// A TOML value that knows its span in the file.

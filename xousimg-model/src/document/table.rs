@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use toml::de::DeValue;
 
 use super::Value;
-use super::source::Source;
+use super::file::TomlFile;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 
-impl Source {
+impl TomlFile {
     /// The `xousimg` table of a Cargo.toml, if it has one.
     pub(crate) fn metadata_table(&self) -> Result<Option<Value<'_>>, Diagnostics> {
         if !self.text().contains("xousimg") {

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use super::file::TomlFile;
 use super::glob::children;
 use super::lookup::{list_at, text_at};
 use super::members;
-use super::source::Source;
 use crate::diagnostic::{Diagnostic, Diagnostics};
 
 /// The name of a manifest that is found without being named, if no Cargo.toml has one.
@@ -14,8 +14,8 @@ pub const CONFIG_FILE: &str = "xousimg.toml";
 /// The Cargo.toml files around a package.
 #[derive(Debug)]
 pub struct Workspace {
-    package: Source,
-    root: Source,
+    package: TomlFile,
+    root: TomlFile,
     /// The Cargo.toml of each member, if Cargo has been asked.
     members: Option<Vec<PathBuf>>,
 }
@@ -23,7 +23,7 @@ pub struct Workspace {
 impl Workspace {
     /// The workspace of the Cargo.toml at the absolute path `manifest_path`.
     pub fn around(manifest_path: &Path) -> Result<Workspace, Diagnostics> {
-        let package = Source::read(manifest_path)?;
+        let package = TomlFile::read(manifest_path)?;
         package.parse()?;
         Ok(Workspace { root: members::root_of(&package), package, members: None })
     }
@@ -34,7 +34,7 @@ impl Workspace {
         root: &Path,
         members: Vec<PathBuf>,
     ) -> Result<Workspace, Diagnostics> {
-        let root = if root == self.root.path { self.root } else { Source::read(root)? };
+        let root = if root == self.root.path { self.root } else { TomlFile::read(root)? };
         Ok(Workspace { package: self.package, root, members: Some(members) })
     }
 
@@ -47,16 +47,16 @@ impl Workspace {
     }
 
     /// The Cargo.toml that the workspace was found from.
-    pub fn package(&self) -> &Source {
+    pub fn package(&self) -> &TomlFile {
         &self.package
     }
 
     /// The file with the `xousimg` table: the package's own, else the workspace's, else that of the
     /// one member which has one. Falls back to the first of [`Workspace::config_files`].
-    pub fn declaring_file(&self) -> Result<Source, Diagnostics> {
-        for source in [&self.package, &self.root] {
-            if source.metadata_table()?.is_some() {
-                return Ok(source.clone());
+    pub fn declaring_file(&self) -> Result<TomlFile, Diagnostics> {
+        for file in [&self.package, &self.root] {
+            if file.metadata_table()?.is_some() {
+                return Ok(file.clone());
             }
         }
         let mut found = Vec::new();
@@ -69,7 +69,7 @@ impl Workspace {
             return Ok(found.remove(0));
         }
         if let Some(path) = self.config_files().first() {
-            return Source::read(path);
+            return TomlFile::read(path);
         }
         let root = self.root.path.display();
         let (message, help) = if found.is_empty() {
@@ -107,22 +107,22 @@ impl Workspace {
     }
 
     /// The workspace's own Cargo.toml.
-    pub fn root(&self) -> &Source {
+    pub fn root(&self) -> &TomlFile {
         &self.root
     }
 
     /// The root and each member.
-    pub fn members(&self) -> Vec<Source> {
+    pub fn members(&self) -> Vec<TomlFile> {
         let Some(paths) = &self.members else { return members::all(&self.root) };
         let mut members = vec![self.root.clone()];
         for path in paths.iter().filter(|path| **path != self.root.path) {
-            members.extend(Source::read(path).ok());
+            members.extend(TomlFile::read(path).ok());
         }
         members
     }
 }
 
-impl Source {
+impl TomlFile {
     /// If this is the Cargo.toml of `package`, the binary that an entry without `bin` means.
     pub fn default_binary(&self, package: &str) -> Option<String> {
         let toml = self.parse().ok()?;

@@ -55,7 +55,7 @@ fn hardware(image: &Node<'_>, format: Format) -> Result<Hardware, Diagnostics> {
     // Each of these would otherwise leave a constant out, or wrong, without a word.
     let board = hardware.board(None);
     if let (Some(stage), Some(node)) = (stage, image.get("stage")?) {
-        let location = node.source.locate(node.value.span());
+        let location = node.file.locate(node.value.span());
         board.check_stage(stage).map_err(|all| all.map(|error| error.at(location.clone())))?;
     }
     for (key, is_known) in [

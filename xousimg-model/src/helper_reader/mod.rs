@@ -12,28 +12,28 @@ use toml::de::{DeTable, DeValue};
 use self::node::Node;
 pub use self::programs::DefaultBinary;
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::document::{Source, Value, inherited_keys};
+use crate::document::{TomlFile, Value, inherited_keys};
 use crate::outline::{Format, Outline, Roster, RosterImage};
 
 /// A parsed manifest, whose keys are read only when they are asked for.
 #[derive(Debug)]
-pub struct Reader<'a> {
-    source: &'a Source,
+pub struct HelperReader<'a> {
+    file: &'a TomlFile,
     root: Value<'a>,
     images: DeTable<'a>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> HelperReader<'a> {
     /// Parses a file that is the manifest, or which has it where a Cargo.toml would.
-    pub fn new(source: &'a Source) -> Result<Reader<'a>, Diagnostics> {
-        let root = source.manifest_table()?;
+    pub fn new(file: &'a TomlFile) -> Result<HelperReader<'a>, Diagnostics> {
+        let root = file.manifest_table()?;
         let images = root.get_ref().get("images").and_then(|images| images.get_ref().as_table());
         let Some(images) = images.filter(|images| !images.is_empty()).cloned() else {
-            let message = format!("`{}` declares no boot image", source.path.display());
+            let message = format!("`{}` declares no boot image", file.path.display());
             let help = "declare each image in an `images.NAME` table";
             return Err(Diagnostic::error("manifest-value", message).help(help).into());
         };
-        Ok(Reader { source, root, images })
+        Ok(HelperReader { file, root, images })
     }
 
     /// Which image holds which package. An image may have a format or board that is not known here.
@@ -52,13 +52,13 @@ impl<'a> Reader<'a> {
                 members: programs::members(&image)?,
             });
         }
-        let root = Node { source: self.source, key: String::new(), value: &self.root };
+        let root = Node { file: self.file, key: String::new(), value: &self.root };
         let mut default_images = Vec::new();
         for item in root.items_at("default-images")? {
             let name = item.text()?;
             if !self.images.contains_key(name) {
-                let error = self.source.unknown_image(name, self.names());
-                return Err(error.at(self.source.locate(item.value.span())).into());
+                let error = self.file.unknown_image(name, self.names());
+                return Err(error.at(self.file.locate(item.value.span())).into());
             }
             default_images.push(name.to_owned());
         }
@@ -83,7 +83,7 @@ impl<'a> Reader<'a> {
     }
 
     fn has_outside_parent(&self, name: &str) -> Result<bool, Diagnostics> {
-        Ok(inherited_keys(self.source, &self.images, name, None)?.outside_child.is_some())
+        Ok(inherited_keys(self.file, &self.images, name, None)?.outside_child.is_some())
     }
 
     fn names(&self) -> impl Iterator<Item = &str> {
@@ -91,18 +91,18 @@ impl<'a> Reader<'a> {
     }
 
     fn image_node<'n>(&'n self, name: &str, value: &'n Value<'n>) -> Node<'n> {
-        Node { source: self.source, key: format!("images.{name}"), value }
+        Node { file: self.file, key: format!("images.{name}"), value }
     }
 
     /// An image's keys, with those that it inherits and without the keys that its format lacks.
     fn keys(&self, name: &str) -> Result<Value<'a>, Diagnostics> {
         let Some(own) = self.images.get(name) else {
-            return Err(self.source.unknown_image(name, self.names()).into());
+            return Err(self.file.unknown_image(name, self.names()).into());
         };
         if !own.get_ref().is_table() {
             return Err(self.image_node(name, own).wrong_type("a table"));
         }
-        let all = DeValue::Table(inherited_keys(self.source, &self.images, name, None)?.keys);
+        let all = DeValue::Table(inherited_keys(self.file, &self.images, name, None)?.keys);
         let format = format_in(&all);
         let mut used = DeTable::new();
         for (key, value) in all.as_table().into_iter().flatten() {

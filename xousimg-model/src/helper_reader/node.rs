@@ -3,11 +3,11 @@
 use toml::de::DeValue;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::document::{Source, Value};
+use crate::document::{TomlFile, Value};
 use crate::text::{parse_number, suggest};
 
 pub(super) struct Node<'a> {
-    pub source: &'a Source,
+    pub file: &'a TomlFile,
     /// The dotted key, for messages.
     pub key: String,
     pub value: &'a Value<'a>,
@@ -15,7 +15,7 @@ pub(super) struct Node<'a> {
 
 impl<'a> Node<'a> {
     pub fn error(&self, message: String, help: &str) -> Diagnostics {
-        let location = self.source.locate(self.value.span());
+        let location = self.file.locate(self.value.span());
         Diagnostic::error("manifest-value", message).at(location).help(help).into()
     }
 
@@ -31,7 +31,7 @@ impl<'a> Node<'a> {
     fn child(&self, name: &str, value: &'a Value<'a>) -> Node<'a> {
         let key =
             if self.key.is_empty() { name.to_owned() } else { format!("{}.{name}", self.key) };
-        Node { source: self.source, key, value }
+        Node { file: self.file, key, value }
     }
 
     /// The value of a key of this table.

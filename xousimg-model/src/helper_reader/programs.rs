@@ -6,7 +6,7 @@ use super::node::Node;
 use crate::board::Board;
 use crate::diagnostic::Diagnostics;
 use crate::layout::xous::MAX_PROGRAMS;
-use crate::outline::{Origin, Part, RosterProgram, Targets};
+use crate::outline::{ImagePart, Origin, RosterProgram, Targets};
 
 /// Finds the binary that a package means when an entry has no `bin`.
 pub type DefaultBinary<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -20,7 +20,7 @@ pub(super) fn members(image: &Node<'_>) -> Result<Vec<RosterProgram>, Diagnostic
         board: image.text_at("board")?.and_then(Board::preset),
     };
     let mut members = Vec::new();
-    for part in Part::ALL {
+    for part in ImagePart::ALL {
         for entry in entries(image, part)? {
             let target = targets.choose(part, key_of(&entry, "target")?);
             members.push(RosterProgram::new(part, origin(&entry)?, target));
@@ -31,7 +31,7 @@ pub(super) fn members(image: &Node<'_>) -> Result<Vec<RosterProgram>, Diagnostic
 
 /// Whether some program is from one of the manifest's `sources`.
 pub(super) fn uses_a_source(image: &Node<'_>) -> Result<bool, Diagnostics> {
-    for part in Part::ALL {
+    for part in ImagePart::ALL {
         for entry in entries(image, part)? {
             if key_of(&entry, "source")?.is_some() {
                 return Ok(true);
@@ -47,7 +47,7 @@ pub(super) fn names(
     default_binary: DefaultBinary<'_>,
 ) -> Result<Vec<String>, Diagnostics> {
     let mut names = Vec::new();
-    for part in Part::ALL.into_iter().filter(|part| part.is_program()) {
+    for part in ImagePart::ALL.into_iter().filter(|part| part.is_program()) {
         for entry in entries(image, part)? {
             if names.len() == MAX_PROGRAMS {
                 let message =
@@ -74,11 +74,11 @@ fn name(entry: &Node<'_>, default_binary: DefaultBinary<'_>) -> Result<String, D
     Ok(name)
 }
 
-fn entries<'a>(image: &Node<'a>, part: Part) -> Result<Vec<Node<'a>>, Diagnostics> {
+fn entries<'a>(image: &Node<'a>, part: ImagePart) -> Result<Vec<Node<'a>>, Diagnostics> {
     match part {
-        Part::Kernel | Part::Loader => Ok(image.get(part.key())?.into_iter().collect()),
-        Part::Init | Part::Xip => image.items_at(part.key()),
-        Part::Swap => match image.get("swap")? {
+        ImagePart::Kernel | ImagePart::Loader => Ok(image.get(part.key())?.into_iter().collect()),
+        ImagePart::Init | ImagePart::Xip => image.items_at(part.key()),
+        ImagePart::Swap => match image.get("swap")? {
             Some(swap) => swap.items_at("programs"),
             None => Ok(Vec::new()),
         },

@@ -27,7 +27,7 @@ pub enum Protocol {
 
 /// A word of the header after the magic and the version.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Slot {
+pub enum HeaderWord {
     /// The address of the header.
     VirtualAddr,
     /// The entry point, counted from the header.
@@ -44,16 +44,16 @@ pub enum Slot {
     MaxDtbEnd,
 }
 
-impl Slot {
+impl HeaderWord {
     /// The word's name in `inspect`.
     pub fn name(self) -> &'static str {
         match self {
-            Slot::VirtualAddr => "virtual_addr",
-            Slot::EntryOffset | Slot::EntryAddress => "entry",
-            Slot::MSize => "msize",
-            Slot::Flags => "flags",
-            Slot::DtbAddress => "dtb_address",
-            Slot::MaxDtbEnd => "max_dtb_end",
+            HeaderWord::VirtualAddr => "virtual_addr",
+            HeaderWord::EntryOffset | HeaderWord::EntryAddress => "entry",
+            HeaderWord::MSize => "msize",
+            HeaderWord::Flags => "flags",
+            HeaderWord::DtbAddress => "dtb_address",
+            HeaderWord::MaxDtbEnd => "max_dtb_end",
         }
     }
 }
@@ -78,8 +78,8 @@ impl Protocol {
     }
 
     /// The words after the magic and the version, in order.
-    pub fn slots(self) -> &'static [Slot] {
-        use Slot::*;
+    pub fn slots(self) -> &'static [HeaderWord] {
+        use HeaderWord::*;
         match self {
             Protocol::V0 => &[EntryOffset, MSize],
             Protocol::V1 => &[VirtualAddr, EntryAddress, MSize],
@@ -99,13 +99,13 @@ impl Protocol {
         let mut fields = vec![Field::words(&[MAGIC]), Field::halves(&[0, self.major()])];
         for slot in self.slots() {
             fields.push(match slot {
-                Slot::VirtualAddr => Field::Word(Measure::Address),
-                Slot::EntryOffset => Field::Word(Measure::EntryOffset),
-                Slot::EntryAddress => Field::Word(Measure::EntryAddress),
-                Slot::MSize => Field::Word(Measure::MemorySize),
-                Slot::Flags => Field::words(&[flags]),
-                Slot::DtbAddress => Field::words(&[dtb_start]),
-                Slot::MaxDtbEnd => Field::words(&[dtb_end]),
+                HeaderWord::VirtualAddr => Field::Word(Measure::Address),
+                HeaderWord::EntryOffset => Field::Word(Measure::EntryOffset),
+                HeaderWord::EntryAddress => Field::Word(Measure::EntryAddress),
+                HeaderWord::MSize => Field::Word(Measure::MemorySize),
+                HeaderWord::Flags => Field::words(&[flags]),
+                HeaderWord::DtbAddress => Field::words(&[dtb_start]),
+                HeaderWord::MaxDtbEnd => Field::words(&[dtb_end]),
             });
         }
         fields

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use super::schema::{ImageTable, Number, Parent, Program, Short};
+use super::schema::{ImageTable, Number, Parent, ProgramTable, StringOr};
 use crate::board::{Area, Board, Region, Stage};
 use crate::diagnostic::{Diagnostic, Location};
-use crate::document::Source;
+use crate::document::TomlFile;
 use crate::layout::xous::{KERNEL_NAME, KERNEL_PID};
 use crate::outline::{
-    Bounds, DtbRange, Format, Hardware, Origin, Outline, Part, RosterImage, RosterProgram, Targets,
+    Bounds, DtbRange, Format, Hardware, ImagePart, Origin, Outline, RosterImage, RosterProgram,
+    Targets,
 };
 
 /// Whether `target` is the path of a target's specification, and not its name.
@@ -30,7 +31,7 @@ pub struct Image {
     pub outside_parent: Option<OutsideParent>,
     /// Features that an xtask asks for in every program but the kernel and the loader.
     pub program_features: Vec<String>,
-    pub(super) source: Source,
+    pub(super) file: TomlFile,
     /// Where each value is written, by dotted key: `sign.key`, `init.0`.
     pub(super) spans: BTreeMap<String, Range<usize>>,
     /// The flag that set each value which is not in the file, by dotted key.
@@ -52,11 +53,11 @@ pub struct OutsideParent {
 #[derive(Clone, Debug)]
 pub struct Entry<'a> {
     /// The list or key that holds the program.
-    pub part: Part,
+    pub part: ImagePart,
     /// The program's dotted key, for [`Image::locate`].
     pub key: String,
     /// The program's table.
-    pub program: &'a Program,
+    pub program: &'a ProgramTable,
     /// The target to compile the program for.
     pub target: &'a str,
 }
@@ -64,13 +65,13 @@ pub struct Entry<'a> {
 impl<'a> Entry<'a> {
     /// Where the program comes from. [`Image::validate`] checks that exactly one origin is named.
     pub fn origin(&self) -> Origin<'a> {
-        let Program { package, registry_crate, elf, source, .. } = self.program;
+        let ProgramTable { package, registry_crate, elf, source, .. } = self.program;
         Origin::of(package.as_deref(), registry_crate.as_deref(), elf.as_deref(), source.as_deref())
     }
 
     /// The process name.
     pub fn name(&self) -> String {
-        let Program { name, bin, example, .. } = self.program;
+        let ProgramTable { name, bin, example, .. } = self.program;
         self.origin().process_name(name.as_deref(), bin.as_deref().or(example.as_deref()))
     }
 }
@@ -95,7 +96,7 @@ impl Image {
             let path = PathBuf::from("the command line");
             return Location { path, text: flag.as_str().into(), span: 0..flag.len() };
         }
-        self.source.locate(self.spans.get(key).cloned().unwrap_or_default())
+        self.file.locate(self.spans.get(key).cloned().unwrap_or_default())
     }
 
     /// Whether the value of `key` comes from a source or an xtask.
@@ -116,17 +117,17 @@ impl Image {
     }
 
     /// The list of programs for `part`. `None` for the kernel, the loader, and a missing `swap`.
-    pub fn list_mut(&mut self, part: Part) -> Option<&mut Vec<Short<Program>>> {
+    pub fn list_mut(&mut self, part: ImagePart) -> Option<&mut Vec<StringOr<ProgramTable>>> {
         match part {
-            Part::Kernel | Part::Loader => None,
-            Part::Init => Some(&mut self.table.init),
-            Part::Xip => Some(&mut self.table.xip),
-            Part::Swap => self.table.swap.as_mut().map(|swap| &mut swap.programs),
+            ImagePart::Kernel | ImagePart::Loader => None,
+            ImagePart::Init => Some(&mut self.table.init),
+            ImagePart::Xip => Some(&mut self.table.xip),
+            ImagePart::Swap => self.table.swap.as_mut().map(|swap| &mut swap.programs),
         }
     }
 
     /// Takes a program out of its list. Errors about later ones still point at their own lines.
-    pub fn remove_program(&mut self, part: Part, index: usize) {
+    pub fn remove_program(&mut self, part: ImagePart, index: usize) {
         self.list_mut(part).map(|list| list.remove(index));
         renumber(&mut self.spans, part, index);
         renumber(&mut self.flags, part, index);
@@ -139,7 +140,7 @@ impl Image {
 
     /// Resolves a path that the manifest gives.
     pub fn path(&self, relative: &str) -> PathBuf {
-        self.source.dir().join(relative)
+        self.file.dir().join(relative)
     }
 
     /// Every program: the kernel, the loader, then the rest in PID order.
@@ -150,16 +151,16 @@ impl Image {
             of_kernel: table.kernel.as_ref().and_then(|kernel| kernel.target.as_deref()),
             board: self.preset(),
         };
-        let lists: [(Part, &[Short<Program>]); 5] = [
-            (Part::Kernel, table.kernel.as_slice()),
-            (Part::Loader, table.loader.as_slice()),
-            (Part::Init, &table.init),
-            (Part::Xip, &table.xip),
-            (Part::Swap, table.swap.as_ref().map_or(&[], |swap| &swap.programs)),
+        let lists: [(ImagePart, &[StringOr<ProgramTable>]); 5] = [
+            (ImagePart::Kernel, table.kernel.as_slice()),
+            (ImagePart::Loader, table.loader.as_slice()),
+            (ImagePart::Init, &table.init),
+            (ImagePart::Xip, &table.xip),
+            (ImagePart::Swap, table.swap.as_ref().map_or(&[], |swap| &swap.programs)),
         ];
         let mut entries = Vec::new();
         for (part, programs) in lists {
-            for (index, Short(program)) in programs.iter().enumerate() {
+            for (index, StringOr(program)) in programs.iter().enumerate() {
                 let key = if part.is_program() {
                     format!("{}.{index}", part.key())
                 } else {
@@ -187,9 +188,9 @@ impl Image {
         let mut names = Vec::new();
         for entry in self.entries() {
             match entry.part {
-                Part::Kernel => names.push(KERNEL_NAME.to_owned()),
-                Part::Loader => {}
-                Part::Init | Part::Xip | Part::Swap => names.push(entry.name()),
+                ImagePart::Kernel => names.push(KERNEL_NAME.to_owned()),
+                ImagePart::Loader => {}
+                ImagePart::Init | ImagePart::Xip | ImagePart::Swap => names.push(entry.name()),
             }
         }
         (KERNEL_PID..).zip(names).collect()
@@ -211,12 +212,12 @@ impl Image {
     }
 
     /// The table of each program, in the order of [`Image::entries`].
-    pub fn programs_mut(&mut self) -> impl Iterator<Item = &mut Program> {
+    pub fn programs_mut(&mut self) -> impl Iterator<Item = &mut ProgramTable> {
         let table = &mut self.table;
         let swapped = table.swap.iter_mut().flat_map(|swap| &mut swap.programs);
         let singles = table.kernel.iter_mut().chain(&mut table.loader);
         let all = singles.chain(&mut table.init).chain(&mut table.xip).chain(swapped);
-        all.map(|Short(program)| program)
+        all.map(|StringOr(program)| program)
     }
 
     /// The preset that `board` names.
@@ -313,7 +314,7 @@ impl Image {
 }
 
 /// Drops the keys of item `removed` in the list for `part`, and renumbers the keys of later items.
-fn renumber<T>(places: &mut BTreeMap<String, T>, part: Part, removed: usize) {
+fn renumber<T>(places: &mut BTreeMap<String, T>, part: ImagePart, removed: usize) {
     let prefix = format!("{}.", part.key());
     for (key, place) in std::mem::take(places) {
         let item = key.strip_prefix(&prefix).unwrap_or_default();

@@ -1,10 +1,10 @@
 //! The whole manifest, read strictly: what `cargo xousimg` builds from.
 //!
 //! ```
-//! use xousimg_model::manifest::{Manifest, Source};
+//! use xousimg_model::manifest::{Manifest, TomlFile};
 //!
 //! let text = b"[images.dev]\nboard = 'dabao'\nkernel = 'kernel'\ninit = ['shell']";
-//! let manifest = Manifest::from_config(&Source::new("images.toml".as_ref(), text))?;
+//! let manifest = Manifest::from_config(&TomlFile::new("images.toml".as_ref(), text))?;
 //! let image = manifest.image("dev")?;
 //! image.validate()?;
 //! assert_eq!(image.board(None).ram.area.start, 0x6100_0000);
@@ -23,18 +23,18 @@ mod values;
 use std::collections::BTreeMap;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
-pub use crate::document::{CONFIG_FILE, Source, Workspace};
+pub use crate::document::{CONFIG_FILE, TomlFile, Workspace};
 use crate::outline::Roster;
-pub use crate::outline::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
+pub use crate::outline::{ImagePart, KERNEL_TARGET, Origin, PROGRAM_TARGET};
 use crate::text::quoted_list;
 pub use image::{Entry, Image, OutsideParent, is_target_file};
-pub use sources::{GitReference, Place, SourceSpec};
+pub use sources::{GitReference, SourceOrigin, SourceSpec};
 
 /// Every image that one file declares.
 #[derive(Clone, Debug)]
 pub struct Manifest {
     /// The file.
-    pub source: Source,
+    pub file: TomlFile,
     /// The images, by name.
     pub images: Vec<Image>,
     /// The other workspaces that images take programs from, by name.
@@ -47,7 +47,7 @@ impl Manifest {
     pub fn image(&self, name: &str) -> Result<&Image, Diagnostics> {
         self.images.iter().find(|image| image.name == name).ok_or_else(|| {
             let known = self.images.iter().map(|image| image.name.as_str());
-            self.source.unknown_image(name, known).into()
+            self.file.unknown_image(name, known).into()
         })
     }
 
@@ -78,7 +78,7 @@ impl Manifest {
         if all.len() == 1 {
             return Ok(all);
         }
-        let message = format!("`{}` has several images", self.source.path.display());
+        let message = format!("`{}` has several images", self.file.path.display());
         let names = quoted_list(all.iter().map(|image| image.name.as_str()));
         Err(Diagnostic::error("unknown-image", message)
             .note(format!("the images are {names}"))

@@ -10,7 +10,7 @@ use super::sources::{SourceSpec, check_references};
 use super::typed::deserialize;
 use super::{Image, Manifest};
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::document::{Source, Value, Workspace};
+use crate::document::{TomlFile, Value, Workspace};
 use crate::text::{is_plain_name, suggest};
 
 const MAX_IMAGES: usize = 256;
@@ -24,23 +24,23 @@ impl Workspace {
 
 impl Manifest {
     /// Reads a file that is the manifest, or which has it where a Cargo.toml would.
-    pub fn from_config(source: &Source) -> Result<Manifest, Diagnostics> {
-        read(source, &source.manifest_table()?)
+    pub fn from_config(file: &TomlFile) -> Result<Manifest, Diagnostics> {
+        read(file, &file.manifest_table()?)
     }
 
     /// The image called `name`, given `parent`, the keys of its [`Image::outside_parent`] as TOML.
     pub fn with_parent(&self, name: &str, parent: &str) -> Result<Image, Diagnostics> {
-        let (root, span) = (self.source.manifest_table()?, self.image(name)?.locate("").span);
-        resolve(&self.source, &images_in(&root), name, span, Some(parse(parent)?))
+        let (root, span) = (self.file.manifest_table()?, self.image(name)?.locate("").span);
+        resolve(&self.file, &images_in(&root), name, span, Some(parse(parent)?))
     }
 
     /// The keys of the image called `name`, with all that it inherits. `parent` is as for
     /// [`Manifest::with_parent`], if the image has such a parent.
     pub fn keys_of(&self, name: &str, parent: Option<&str>) -> Result<toml::Table, Diagnostics> {
-        let root = self.source.manifest_table()?;
+        let root = self.file.manifest_table()?;
         let parent = parent.map(parse).transpose()?;
-        let used = used_keys(&self.source, &images_in(&root), name, parent)?;
-        deserialize(&self.source, Value::new(root.span(), DeValue::Table(used.keys)))
+        let used = used_keys(&self.file, &images_in(&root), name, parent)?;
+        deserialize(&self.file, Value::new(root.span(), DeValue::Table(used.keys)))
     }
 }
 
@@ -56,13 +56,12 @@ fn images_in<'i>(root: &Value<'i>) -> DeTable<'i> {
     images.cloned().unwrap_or_default()
 }
 
-fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
-    let error = |message: String, span| {
-        Diagnostic::error("manifest-value", message).at(source.locate(span))
-    };
+fn read(file: &TomlFile, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
+    let error =
+        |message: String, span| Diagnostic::error("manifest-value", message).at(file.locate(span));
     let tables = &images_in(root);
-    let mut problems = errors_in_each_key(source, tables);
-    let whole: Root = problems.require(deserialize(source, root.clone()))?;
+    let mut problems = errors_in_each_key(file, tables);
+    let whole: Root = problems.require(deserialize(file, root.clone()))?;
     if !(1..=MAX_IMAGES).contains(&tables.len()) {
         let message = format!("the manifest declares {} images", tables.len());
         let help = format!("declare 1 to {MAX_IMAGES} images, each in an `images.NAME` table");
@@ -81,7 +80,7 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
             let help = "use letters, digits, `-`, `_` and `.`, starting with a letter or digit";
             problems.push(error(message, key.span()).help(help));
         }
-        images.extend(problems.take(resolve(source, tables, name, key.span(), None)));
+        images.extend(problems.take(resolve(file, tables, name, key.span(), None)));
     }
     let source_names = Vec::from_iter(whole.sources.keys().map(String::as_str));
     for image in &images {
@@ -91,7 +90,7 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
     for (name, table) in &whole.sources {
         let written =
             root.get_ref().get("sources").and_then(|all| all.get_ref().get(name.as_str()));
-        let spec = SourceSpec::new(source, name, table.clone(), written.unwrap_or(root));
+        let spec = SourceSpec::new(file, name, table.clone(), written.unwrap_or(root));
         sources.extend(problems.take(spec).map(|spec| (name.clone(), spec)));
     }
     let listed = root.get_ref().get("default-images");
@@ -104,17 +103,17 @@ fn read(source: &Source, root: &Value<'_>) -> Result<Manifest, Diagnostics> {
         }
     }
     problems.check()?;
-    Ok(Manifest { source: source.clone(), images, sources, default_images: whole.default_images })
+    Ok(Manifest { file: file.clone(), images, sources, default_images: whole.default_images })
 }
 
 /// serde stops at the first fault, so each key is deserialised alone.
-fn errors_in_each_key(source: &Source, images: &DeTable<'_>) -> Diagnostics {
+fn errors_in_each_key(file: &TomlFile, images: &DeTable<'_>) -> Diagnostics {
     let mut problems = Diagnostics::default();
     for image in images.values() {
         let DeValue::Table(keys) = image.get_ref() else { continue };
         for (key, value) in keys {
             let alone = DeValue::Table(DeTable::from_iter([(key.clone(), value.clone())]));
-            problems.take(deserialize::<ImageTable>(source, Value::new(image.span(), alone)));
+            problems.take(deserialize::<ImageTable>(file, Value::new(image.span(), alone)));
         }
     }
     problems

@@ -8,26 +8,26 @@ use toml::de::{DeTable, DeValue};
 use super::image::{Image, OutsideParent};
 use super::typed::deserialize;
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::document::{Inherited, Source, Value, inherited_keys};
+use crate::document::{Inherited, TomlFile, Value, inherited_keys};
 use crate::outline::Format;
 
 /// The image called `name`, whose name is written at `span`. `outside` holds the keys of its
 /// ancestor in a source or an xtask, once they are known.
 pub(super) fn resolve<'i>(
-    source: &Source,
+    file: &TomlFile,
     images: &DeTable<'i>,
     name: &str,
     span: Range<usize>,
     outside: Option<DeTable<'i>>,
 ) -> Result<Image, Diagnostics> {
-    let Inherited { keys, outside_child } = used_keys(source, images, name, outside)?;
+    let Inherited { keys, outside_child } = used_keys(file, images, name, outside)?;
     let mut outside_parent = None;
     if let Some(heir) = &outside_child {
         let (link, format) = (&heir["inherits"], heir.get("format").cloned());
         outside_parent = Some(OutsideParent {
-            link: deserialize(source, link.clone())?,
-            location: source.locate(link.span()),
-            format: format.map(|value| deserialize(source, value)).transpose()?,
+            link: deserialize(file, link.clone())?,
+            location: file.locate(link.span()),
+            format: format.map(|value| deserialize(file, value)).transpose()?,
         });
     }
     let used = Value::new(span, DeValue::Table(keys));
@@ -35,10 +35,10 @@ pub(super) fn resolve<'i>(
     record_spans(&used, "", &mut spans);
     Ok(Image {
         name: name.to_owned(),
-        table: deserialize(source, used)?,
+        table: deserialize(file, used)?,
         outside_parent,
         program_features: Vec::new(),
-        source: source.clone(),
+        file: file.clone(),
         spans,
         flags: BTreeMap::new(),
     })
@@ -46,20 +46,20 @@ pub(super) fn resolve<'i>(
 
 /// Like [`inherited_keys`], but without the keys that mean nothing in the image's format.
 pub(super) fn used_keys<'i>(
-    source: &Source,
+    file: &TomlFile,
     images: &DeTable<'i>,
     name: &str,
     outside: Option<DeTable<'i>>,
 ) -> Result<Inherited<'i>, Diagnostics> {
     let has_outside_keys = outside.is_some();
-    let inherited = inherited_keys(source, images, name, outside)?;
+    let inherited = inherited_keys(file, images, name, outside)?;
     let format = match inherited.keys.get("format") {
-        Some(value) => deserialize(source, value.clone())?,
+        Some(value) => deserialize(file, value.clone())?,
         None if inherited.outside_child.is_some() && !has_outside_keys => return Ok(inherited),
         None => Format::default(),
     };
     if let Some(DeValue::Table(own)) = images.get(name).map(Value::get_ref) {
-        refuse_foreign_keys(source, own, format)?;
+        refuse_foreign_keys(file, own, format)?;
     }
     let used = inherited.keys.into_iter().filter(|(key, _)| format.uses(key.get_ref()));
     Ok(Inherited { keys: used.collect(), ..inherited })
@@ -67,7 +67,7 @@ pub(super) fn used_keys<'i>(
 
 /// An image may inherit keys of another format, but not state them.
 fn refuse_foreign_keys(
-    source: &Source,
+    file: &TomlFile,
     own: &DeTable<'_>,
     format: Format,
 ) -> Result<(), Diagnostics> {
@@ -85,7 +85,7 @@ fn refuse_foreign_keys(
             _ => "remove the key, or change `format`",
         };
         let error = Diagnostic::error("manifest-value", message);
-        problems.push(error.at(source.locate(key.span())).help(help));
+        problems.push(error.at(file.locate(key.span())).help(help));
     }
     problems.check()
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use super::values::Shorthand;
-pub use super::values::{Number, Short};
+pub use super::values::{Number, StringOr};
 use crate::board::{DataPlacement, Scheme, Stage};
 use crate::layout::xous::{BootFlag, Dialect};
 use crate::layout::xrlinux::Protocol;
@@ -67,13 +67,13 @@ tables! {
     pub struct Additions {
         /// More programs for `init`.
         #[serde(default)]
-        pub init: Vec<Short<Program>>,
+        pub init: Vec<StringOr<ProgramTable>>,
         /// More programs for `xip`.
         #[serde(default)]
-        pub xip: Vec<Short<Program>>,
+        pub xip: Vec<StringOr<ProgramTable>>,
         /// More programs for `swap.programs`.
         #[serde(default)]
-        pub swap: Vec<Short<Program>>,
+        pub swap: Vec<StringOr<ProgramTable>>,
         /// More `features`.
         #[serde(default)]
         pub features: Vec<String>,
@@ -83,12 +83,12 @@ tables! {
     pub struct ImageTable {
         /// The image to inherit from: one of this manifest, one of a source, or the one that an
         /// xtask makes. Keys that this image does not set come from that image.
-        pub inherits: Option<Short<Parent>>,
+        pub inherits: Option<StringOr<Parent>>,
         /// Programs and features to append to the inherited ones.
         pub add: Option<Additions>,
         /// By the name of an inherited program, another program to take its place and PID.
         #[serde(default)]
-        pub replace: BTreeMap<String, Short<Program>>,
+        pub replace: BTreeMap<String, StringOr<ProgramTable>>,
         /// The names of inherited programs to leave out.
         #[serde(default)]
         pub remove: Vec<String>,
@@ -102,18 +102,18 @@ tables! {
         /// what the program's ELF file shows that it needs, or else `both`.
         pub data: Option<DataPlacement>,
         /// The kernel; in a `baremetal` image, the program.
-        pub kernel: Option<Short<Program>>,
+        pub kernel: Option<StringOr<ProgramTable>>,
         /// The loader, which loads the kernel and the programs at boot. Its output file is
         /// `loader.bin`.
-        pub loader: Option<Short<Program>>,
+        pub loader: Option<StringOr<ProgramTable>>,
         /// Programs that the loader copies to RAM (`IniE`). They get PIDs in this order, starting
         /// at 2.
         #[serde(default)]
-        pub init: Vec<Short<Program>>,
+        pub init: Vec<StringOr<ProgramTable>>,
         /// Programs that run in place from flash (`IniF`). In a `xous-app` image, these are the
         /// apps.
         #[serde(default)]
-        pub xip: Vec<Short<Program>>,
+        pub xip: Vec<StringOr<ProgramTable>>,
         /// Features to turn on in each package that has them.
         #[serde(default)]
         pub features: Vec<String>,
@@ -140,7 +140,7 @@ tables! {
         #[serde(default)]
         pub regions: Vec<NamedArea>,
         /// LiteX SVD files that give the memory map.
-        pub svd: Option<Short<Vec<String>>>,
+        pub svd: Option<StringOr<Vec<String>>>,
         /// A LiteX `csr.csv` that gives the memory map.
         pub csr_csv: Option<String>,
         /// The address and size of the flash area for the image file.
@@ -148,7 +148,7 @@ tables! {
         /// Limits on the image's flash and RAM. The build fails if the image exceeds a limit.
         pub budget: Option<Budget>,
         /// RISC-V extensions that the CPU has besides rv32imac, Zicsr and Zifencei.
-        pub isa: Option<Short<Vec<String>>>,
+        pub isa: Option<StringOr<Vec<String>>>,
         /// How to sign the image. Without this key, the image is unsigned.
         pub sign: Option<Sign>,
         /// Swap memory, and the programs that are loaded into swap (`IniS`).
@@ -187,7 +187,8 @@ tables! {
 
     /// A program: one of `package`, `crate` and `elf`. A plain string is a `package`.
     #[derive(Default)]
-    pub struct Program {
+    #[cfg_attr(feature = "tool", schemars(rename = "Program"))]
+    pub struct ProgramTable {
         /// A package of this workspace, or of `source`.
         pub package: Option<String>,
         /// The name of the source that has `package`.
@@ -311,10 +312,10 @@ tables! {
         pub anti_rollback: Option<u32>,
         /// Up to four public keys for Baochip's key slots, instead of the standard keys. A boot
         /// stage checks the next stage against these keys.
-        pub public_keys: Option<Vec<Short<KeySlot>>>,
+        pub public_keys: Option<Vec<StringOr<KeySlot>>>,
         /// Up to four keys for Baochip's post-quantum slots. The default is the keys that sign the
         /// image. Without `pq-key`, each file gets an empty area for someone else to sign in.
-        pub pq_public_keys: Option<Vec<Short<KeySlot>>>,
+        pub pq_public_keys: Option<Vec<StringOr<KeySlot>>>,
         /// Overrides for signing the loader.
         pub loader: Option<SignRole>,
         /// Overrides for signing the swap file.
@@ -358,7 +359,7 @@ tables! {
         pub size: Option<Number<u32>>,
         /// The programs in the swap file. Their PIDs come last.
         #[serde(default)]
-        pub programs: Vec<Short<Program>>,
+        pub programs: Vec<StringOr<ProgramTable>>,
         /// The nonce for encrypting the swap file, as 16 hex digits. The default comes from a hash
         /// of the contents.
         pub nonce: Option<String>,
@@ -400,7 +401,7 @@ pub struct KeySource<'a> {
 
 impl KeySource<'_> {
     /// The dotted name of the table's `pq-key` or `pq-key-env`, such as `sign.pq-key`.
-    pub fn post_quantum_place(&self) -> Option<String> {
+    pub fn post_quantum_manifest_key(&self) -> Option<String> {
         let key = self.pq_key.map(|_| "pq-key").or(self.pq_key_env.map(|_| "pq-key-env"))?;
         Some(format!("{}.{key}", self.table))
     }
@@ -450,11 +451,11 @@ impl SignRole {
     }
 }
 
-impl Shorthand for Program {
+impl Shorthand for ProgramTable {
     const FORMS: &str = "a package name, or a table with `package`, `crate` or `elf`";
 
-    fn expand(package: &str) -> Program {
-        Program { package: Some(package.to_owned()), ..Program::default() }
+    fn expand(package: &str) -> ProgramTable {
+        ProgramTable { package: Some(package.to_owned()), ..ProgramTable::default() }
     }
 }
 

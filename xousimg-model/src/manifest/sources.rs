@@ -9,7 +9,7 @@ use super::image::Image;
 use super::resolve::record_spans;
 use super::schema::SourceTable;
 use crate::diagnostic::{Diagnostic, Diagnostics, Location};
-use crate::document::{Source, Value};
+use crate::document::{TomlFile, Value};
 use crate::text::{is_plain_name, suggest};
 
 /// One source, with its paths resolved.
@@ -18,16 +18,16 @@ pub struct SourceSpec {
     /// The source's key under `sources`.
     pub name: String,
     /// The repository or directory.
-    pub place: Place,
+    pub origin: SourceOrigin,
     /// `patches`, as they are written.
     pub patches: Vec<String>,
-    source: Source,
+    file: TomlFile,
     spans: BTreeMap<String, Range<usize>>,
 }
 
 /// Where a source's files come from.
 #[derive(Clone, Debug)]
-pub enum Place {
+pub enum SourceOrigin {
     /// A repository.
     Git {
         /// The URL, as it is written.
@@ -76,7 +76,7 @@ impl fmt::Display for GitReference {
 impl SourceSpec {
     /// `written` is the value that `table` was read from.
     pub(super) fn new(
-        source: &Source,
+        file: &TomlFile,
         name: &str,
         table: SourceTable,
         written: &Value<'_>,
@@ -86,14 +86,13 @@ impl SourceSpec {
         references.extend(tag.map(GitReference::Tag));
         references.extend(branch.map(GitReference::Branch));
         let reference = references.first().cloned().unwrap_or(GitReference::DefaultBranch);
-        let place = match git.clone() {
-            Some(url) => Place::Git { url, reference },
-            None => Place::Path(path.clone().unwrap_or_default()),
+        let origin = match git.clone() {
+            Some(url) => SourceOrigin::Git { url, reference },
+            None => SourceOrigin::Path(path.clone().unwrap_or_default()),
         };
         let mut spans = BTreeMap::new();
         record_spans(written, "", &mut spans);
-        let spec =
-            SourceSpec { name: name.to_owned(), place, patches, source: source.clone(), spans };
+        let spec = SourceSpec { name: name.to_owned(), origin, patches, file: file.clone(), spans };
 
         let refuse = |key: &str, message: String, help: &str| {
             Err(spec.error("manifest-value", key, message).help(help).into())
@@ -125,7 +124,7 @@ impl SourceSpec {
 
     /// Where `key` of the source's table is written, or failing that the table.
     pub fn locate(&self, key: &str) -> Location {
-        self.source.locate(self.spans.get(key).or(self.spans.get("")).cloned().unwrap_or_default())
+        self.file.locate(self.spans.get(key).or(self.spans.get("")).cloned().unwrap_or_default())
     }
 
     /// An error that points at `key` of the source's table.
@@ -135,7 +134,7 @@ impl SourceSpec {
 
     /// Resolves a path that the source's table gives.
     pub fn path(&self, relative: &str) -> PathBuf {
-        self.source.dir().join(relative)
+        self.file.dir().join(relative)
     }
 }
 

@@ -4,16 +4,16 @@ use serde::de::DeserializeOwned;
 use toml::de::ValueDeserializer;
 
 use crate::diagnostic::{Diagnostic, Diagnostics};
-use crate::document::{Source, Value};
+use crate::document::{TomlFile, Value};
 use crate::text::suggest;
 
 pub(super) fn deserialize<T: DeserializeOwned>(
-    source: &Source,
+    file: &TomlFile,
     value: Value<'_>,
 ) -> Result<T, Diagnostics> {
     let whole = value.span();
     T::deserialize(ValueDeserializer::from(value)).map_err(|error| {
-        explain(error.message()).at(source.locate(error.span().unwrap_or(whole))).into()
+        explain(error.message()).at(file.locate(error.span().unwrap_or(whole))).into()
     })
 }
 

@@ -52,9 +52,9 @@ impl<'de, T: TryFrom<u64>> Deserialize<'de> for Number<T> {
 
 /// A `T`, or a string that stands for one.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Short<T>(pub T);
+pub struct StringOr<T>(pub T);
 
-impl<T> Deref for Short<T> {
+impl<T> Deref for StringOr<T> {
     type Target = T;
 
     fn deref(&self) -> &T {
@@ -78,12 +78,12 @@ impl Shorthand for Vec<String> {
     }
 }
 
-impl<'de, T: Shorthand + Deserialize<'de>> Deserialize<'de> for Short<T> {
+impl<'de, T: Shorthand + Deserialize<'de>> Deserialize<'de> for StringOr<T> {
     // An untagged enum would lose the inner error and its span.
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct ShortVisitor<T>(PhantomData<T>);
+        struct StringOrVisitor<T>(PhantomData<T>);
 
-        impl<'de, T: Shorthand + Deserialize<'de>> Visitor<'de> for ShortVisitor<T> {
+        impl<'de, T: Shorthand + Deserialize<'de>> Visitor<'de> for StringOrVisitor<T> {
             type Value = T;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -103,7 +103,7 @@ impl<'de, T: Shorthand + Deserialize<'de>> Deserialize<'de> for Short<T> {
             }
         }
 
-        deserializer.deserialize_any(ShortVisitor(PhantomData)).map(Short)
+        deserializer.deserialize_any(StringOrVisitor(PhantomData)).map(StringOr)
     }
 }
 
@@ -127,7 +127,7 @@ mod json_schema {
         }
     }
 
-    impl<T: JsonSchema> JsonSchema for super::Short<T> {
+    impl<T: JsonSchema> JsonSchema for super::StringOr<T> {
         fn schema_name() -> Cow<'static, str> {
             format!("StringOr{}", T::schema_name()).into()
         }

@@ -13,7 +13,7 @@ use crate::layout::xrlinux::Protocol;
 pub use format::Format;
 pub use hardware::{Bounds, Hardware};
 pub(crate) use program::Targets;
-pub use program::{KERNEL_TARGET, Origin, PROGRAM_TARGET, Part};
+pub use program::{ImagePart, KERNEL_TARGET, Origin, PROGRAM_TARGET};
 pub use roster::Roster;
 pub(crate) use roster::{RosterImage, RosterProgram};
 

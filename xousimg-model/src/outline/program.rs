@@ -11,7 +11,7 @@ pub const PROGRAM_TARGET: &str = "riscv32imac-unknown-xous-elf";
 
 /// The part that a program plays in an image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
+pub enum ImagePart {
     /// `kernel`.
     Kernel,
     /// `loader`.
@@ -24,23 +24,24 @@ pub enum Part {
     Swap,
 }
 
-impl Part {
+impl ImagePart {
     /// Every part, in the order of an image's entries.
-    pub const ALL: [Part; 5] = [Part::Kernel, Part::Loader, Part::Init, Part::Xip, Part::Swap];
+    pub const ALL: [ImagePart; 5] =
+        [ImagePart::Kernel, ImagePart::Loader, ImagePart::Init, ImagePart::Xip, ImagePart::Swap];
 
     /// Whether the part is a list of programs, and not the kernel or the loader.
     pub fn is_program(self) -> bool {
-        !matches!(self, Part::Kernel | Part::Loader)
+        !matches!(self, ImagePart::Kernel | ImagePart::Loader)
     }
 
     /// The manifest key.
     pub fn key(self) -> &'static str {
         match self {
-            Part::Kernel => "kernel",
-            Part::Loader => "loader",
-            Part::Init => "init",
-            Part::Xip => "xip",
-            Part::Swap => "swap.programs",
+            ImagePart::Kernel => "kernel",
+            ImagePart::Loader => "loader",
+            ImagePart::Init => "init",
+            ImagePart::Xip => "xip",
+            ImagePart::Swap => "swap.programs",
         }
     }
 }
@@ -104,7 +105,7 @@ pub(crate) struct Targets<'a> {
 }
 
 impl<'a> Targets<'a> {
-    pub fn choose(&self, part: Part, stated: Option<&'a str>) -> &'a str {
+    pub fn choose(&self, part: ImagePart, stated: Option<&'a str>) -> &'a str {
         if let Some(target) = stated.or(self.of_image) {
             return target;
         }

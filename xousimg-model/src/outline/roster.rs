@@ -1,6 +1,6 @@
 //! Which image holds which package, and so which one a package is built for.
 
-use super::program::{Origin, Part};
+use super::program::{ImagePart, Origin};
 
 /// The programs of every image in a manifest.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,13 +22,13 @@ pub(crate) struct RosterImage {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct RosterProgram {
-    part: Part,
+    part: ImagePart,
     package: Option<String>,
     target: String,
 }
 
 impl RosterProgram {
-    pub fn new(part: Part, origin: Origin<'_>, target: &str) -> RosterProgram {
+    pub fn new(part: ImagePart, origin: Origin<'_>, target: &str) -> RosterProgram {
         let package = match origin {
             Origin::Package(name) | Origin::Source { package: name, .. } => Some(name.to_owned()),
             Origin::Registry(_) | Origin::Elf(_) => None,
@@ -46,7 +46,7 @@ impl RosterImage {
         if self.has_outside_parent {
             true
         } else if self.is_xous {
-            self.has(|member| member.part == Part::Kernel)
+            self.has(|member| member.part == ImagePart::Kernel)
                 && self.has(|member| member.part.is_program())
         } else {
             !self.members.is_empty()

@@ -4,6 +4,8 @@ mod capture;
 mod parser;
 mod unwinding;
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use xousimg_emulator::{Machine, Thread};
 
@@ -48,11 +50,17 @@ impl Libtest {
     }
 
     /// Call this when a `thread` of the binary hits any breakpoint.
-    pub fn on_breakpoint(&mut self, thread: &Thread, symbols: &Symbols, machine: &mut Machine) {
+    pub fn on_breakpoint(
+        &mut self,
+        thread: &Thread,
+        symbols: &Symbols,
+        machine: &mut Machine,
+        debugger_breakpoints: &BTreeSet<u32>,
+    ) {
         if self.set_output_capture == Some(thread.pc) {
             self.captures.on_call(thread, machine);
         } else if self.find == Some(thread.pc) {
-            unwinding::search(thread, symbols, machine);
+            unwinding::search(thread, symbols, machine, debugger_breakpoints);
         }
     }
 

@@ -4,6 +4,8 @@
 //! search, the first entry is made long enough to end just before the one that is sought. The
 //! search finds the same entry as it would have, with its second step.
 
+use std::collections::BTreeSet;
+
 use xousimg_emulator::{Machine, Thread};
 
 use crate::symbols::Symbols;
@@ -16,7 +18,12 @@ const SOUGHT_ADDRESS: usize = 12;
 const MAX_INSTRUCTIONS: usize = 100_000;
 
 /// `thread` is at [`FIND`].
-pub fn search(thread: &Thread, symbols: &Symbols, machine: &mut Machine) {
+pub fn search(
+    thread: &Thread,
+    symbols: &Symbols,
+    machine: &mut Machine,
+    debugger_breakpoints: &BTreeSet<u32>,
+) {
     let sought = symbols.unwind_entry_for(thread.registers[SOUGHT_ADDRESS]);
     let (Some(first), Some(sought)) = (symbols.first_unwind_entry(), sought) else { return };
     let mut own_len = [0; 4];
@@ -24,7 +31,7 @@ pub fn search(thread: &Thread, symbols: &Symbols, machine: &mut Machine) {
     // An entry's length does not count the word that holds it.
     let Some(len) = sought.checked_sub(first).and_then(|len| len.checked_sub(4)) else { return };
     machine.write_memory(thread.space, first, &len.to_le_bytes());
-    // No other thread gets to see the change.
-    machine.step_out_of_frame(MAX_INSTRUCTIONS);
+    // No other thread gets to see the change, and nor does a debugger.
+    machine.step_out_of_frame(MAX_INSTRUCTIONS, debugger_breakpoints);
     machine.write_memory(thread.space, first, &own_len);
 }

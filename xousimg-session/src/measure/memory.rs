@@ -33,7 +33,7 @@ pub struct ProgramMemory {
     pub peak_heap: u64,
     pub heap_limit: Option<u64>,
     /// The code whose allocations have made the heap grow.
-    pub heap_growth: Vec<Share>,
+    pub heap_growth: Vec<FunctionShare>,
     pub swap_faults: u64,
     pub threads: Vec<StackMemory>,
 }
@@ -45,12 +45,12 @@ pub struct StackMemory {
     pub stack_size: u64,
     pub margin: Margin,
     /// The functions that were on the stack at its peak.
-    pub frames: Vec<Share>,
+    pub frames: Vec<FunctionShare>,
 }
 
 /// One function's share of a stack or a heap. Lists have the largest first.
 #[derive(Serialize, Deserialize)]
-pub struct Share {
+pub struct FunctionShare {
     pub bytes: u64,
     /// For a stack, the function's frames. For a heap, the call stacks through the function that
     /// made the heap grow.
@@ -112,7 +112,11 @@ impl ProgramMemory {
         for (calls, &bytes) in &used.heap_growths {
             let frames = Vec::from_iter(calls.iter().flat_map(|&it| frames_at(it, symbols)));
             let frame = frames.get(own_frame(&frames)).filter(|frame| frame.function.is_some());
-            heap_growth.extend(frame.map(|frame| Share { bytes, count: 1, frame: frame.clone() }));
+            heap_growth.extend(frame.map(|frame| FunctionShare {
+                bytes,
+                count: 1,
+                frame: frame.clone(),
+            }));
         }
         ProgramMemory {
             name,
@@ -161,7 +165,7 @@ impl StackMemory {
         let frames = stack.frames.iter().filter_map(|frames| {
             // A frame belongs to the function that the others were inlined into.
             let frame = frames_at(frames.address, symbols).pop()?;
-            Some(Share { bytes: frames.bytes.into(), count: frames.count.into(), frame })
+            Some(FunctionShare { bytes: frames.bytes.into(), count: frames.count.into(), frame })
         });
         StackMemory {
             name: match stack.role {
@@ -188,11 +192,12 @@ fn frames_at(address: u32, symbols: Option<&Symbols>) -> Vec<Frame> {
 }
 
 /// Joins the shares of one source line.
-fn largest(shares: Vec<Share>) -> Vec<Share> {
-    let mut joined: Vec<Share> = Vec::new();
+fn largest(shares: Vec<FunctionShare>) -> Vec<FunctionShare> {
+    let mut joined: Vec<FunctionShare> = Vec::new();
     for share in shares {
         let Frame { function, place, .. } = &share.frame;
-        let is_same = |it: &&mut Share| (&it.frame.function, &it.frame.place) == (function, place);
+        let is_same =
+            |it: &&mut FunctionShare| (&it.frame.function, &it.frame.place) == (function, place);
         match joined.iter_mut().find(is_same).filter(|_| function.is_some()) {
             Some(same) => {
                 (same.bytes, same.count) = (same.bytes + share.bytes, same.count + share.count)

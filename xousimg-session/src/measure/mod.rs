@@ -7,7 +7,7 @@ mod profile;
 use serde::{Deserialize, Serialize};
 
 pub use self::coverage::{Coverage, OwnSource};
-pub use self::memory::{MemoryReport, ProgramMemory, Share, StackMemory};
+pub use self::memory::{FunctionShare, MemoryReport, ProgramMemory, StackMemory};
 pub use self::profile::{HotFunction, Profile};
 
 /// A field is empty unless it was measured.

@@ -313,7 +313,7 @@ impl Session {
             self.policy.subject.filter(|_| self.policy.is_subject(thread.actor))
             && let Some(symbols) = self.firmware.symbols_of(pid)
         {
-            libtest.on_breakpoint(&thread, symbols, &mut self.machine);
+            libtest.on_breakpoint(&thread, symbols, &mut self.machine, &self.debugger_breakpoints);
         }
         if self.machine.pc() != thread.pc {
             return Status::Running;

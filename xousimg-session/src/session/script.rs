@@ -14,8 +14,8 @@ use crate::moment::Moment;
 use crate::notice::Notice;
 use crate::outcome::{Ending, Halt};
 use crate::steps::{
-    Action, BoardState, LedPattern, Recording, ScreenMismatch, Step, StepCause, StepFailure, Unmet,
-    differences,
+    BoardState, LedPattern, Recording, ScreenMismatch, ScriptAction, Step, StepCause, StepFailure,
+    Unmet, differences,
 };
 
 /// The state that steps need, besides the board and the script.
@@ -158,14 +158,14 @@ impl Session {
     fn take_step(&mut self, pause: Pause) -> bool {
         let board = self.board_state(pause);
         match self.script.advance(board) {
-            Action::AwaitGuest => return false,
-            Action::LetTimePass => {}
-            Action::Take(step) => self.act(step),
-            Action::Check(step) => {
+            ScriptAction::AwaitGuest => return false,
+            ScriptAction::LetTimePass => {}
+            ScriptAction::Take(step) => self.act(step),
+            ScriptAction::Check(step) => {
                 self.check_board(&step, board);
                 return board.has_booted;
             }
-            Action::Finish => match self.silent_failure(pause) {
+            ScriptAction::Finish => match self.silent_failure(pause) {
                 Some(failure) => self.end_with(failure),
                 None => self.finish_script(),
             },

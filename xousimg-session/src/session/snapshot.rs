@@ -74,7 +74,7 @@ impl Session {
         Sha256::new().chain_update(BUILD).chain_update(self.contents()).finalize().into()
     }
 
-    /// Call this when the run has just reached one of [`Script::bookmark_places`](crate::Script).
+    /// Call this when the run has just reached one of [`Script::bookmark_positions`](crate::Script).
     pub fn checkpoint(&self) -> Option<Checkpoint> {
         let bookmark = self.script.bookmark().filter(|_| self.pending_ending.is_none())?;
         let (may_stay_in_boot1, is_within_line) =

@@ -111,3 +111,14 @@ fn a_snapshot_that_is_cut_short_or_has_a_wrong_bit_is_refused() {
         }
     }
 }
+
+#[test]
+fn stepping_out_of_a_frame_stops_at_a_breakpoint() {
+    let mut session = power_on(JUMP_TO_ITSELF, Controls::default());
+    let machine = session.machine_mut();
+    let start = machine.pc();
+    for breakpoint in [start, start + 8] {
+        machine.step_out_of_frame(100, &[breakpoint].into());
+        assert_eq!(machine.pc(), breakpoint);
+    }
+}

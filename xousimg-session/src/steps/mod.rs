@@ -17,6 +17,6 @@ pub use self::failure::{
 pub use self::leds::LedPattern;
 pub use self::parse::parse_button;
 pub use self::recording::Recording;
-pub use self::script::{Action, Bookmark, Script, Strictness};
+pub use self::script::{Bookmark, Script, ScriptAction, Strictness};
 pub use self::settling::BoardState;
 pub use self::step::Step;

@@ -62,7 +62,7 @@ pub struct Bookmark {
 
 /// The front end's next action for a script.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Action {
+pub enum ScriptAction {
     /// Something that the passing of time alone will not bring: a text, or the end of the boot.
     AwaitGuest,
     LetTimePass,
@@ -132,7 +132,7 @@ impl Script {
     }
 
     /// Each count of steps after which scripts with the same first steps can diverge.
-    pub fn bookmark_places(steps: &[Step]) -> impl Iterator<Item = usize> {
+    pub fn bookmark_positions(steps: &[Step]) -> impl Iterator<Item = usize> {
         let shared = steps.iter().take_while(|step| !matches!(step, Step::Screenshot(_)));
         let can_diverge = |&(count, step): &(usize, &Step)| {
             // A restart comes in the middle of a slice, and the next step begins in the same one.
@@ -141,7 +141,7 @@ impl Script {
         (1..).zip(shared).filter(can_diverge).map(|(count, _)| count)
     }
 
-    /// Call this when the script has just reached one of its [`Script::bookmark_places`].
+    /// Call this when the script has just reached one of its [`Script::bookmark_positions`].
     pub(crate) fn bookmark(&self) -> Option<Bookmark> {
         (self.seen.transcript.is_some() && self.failure.is_none()).then(|| self.seen.clone())
     }
@@ -236,12 +236,12 @@ impl Script {
     }
 
     /// Call this after each slice, until the script is finished.
-    pub fn advance(&mut self, board: BoardState) -> Action {
+    pub fn advance(&mut self, board: BoardState) -> ScriptAction {
         let now = board.now;
         let Some(step) = self.current().cloned() else { return self.finish(board) };
         let unmet = match &step {
-            Step::Never(_) | Step::Timeout(_) => return Action::LetTimePass,
-            Step::Wait(time) if self.time_taken(now) < *time => return Action::LetTimePass,
+            Step::Never(_) | Step::Timeout(_) => return ScriptAction::LetTimePass,
+            Step::Wait(time) if self.time_taken(now) < *time => return ScriptAction::LetTimePass,
             Step::Wait(_) => None,
             Step::Until(text) => {
                 (!skip_past(text, &mut self.seen.unmatched)).then(|| Unmet::Text(text.clone()))
@@ -250,22 +250,22 @@ impl Script {
             Step::Type(_) | Step::Send(_) if !self.has_begun => {
                 self.has_begun = true;
                 self.forget_text(now);
-                return Action::Take(step);
+                return ScriptAction::Take(step);
             }
             Step::Type(_) | Step::Send(_) => board.is_typing.then_some(Unmet::Typing),
             Step::ExpectRestart => Some(Unmet::Restart),
             Step::PowerCycle(Some(_)) => Some(Unmet::FlashWrite(self.writes_seen)),
-            Step::ExpectPin(..) | Step::ExpectLeds(_) => return Action::Check(step),
+            Step::ExpectPin(..) | Step::ExpectLeds(_) => return ScriptAction::Check(step),
             _ => return self.when_ready(step, board),
         };
         match unmet {
             None => self.pass(now),
             Some(unmet) => {
                 self.miss(board, || unmet);
-                return Action::AwaitGuest;
+                return ScriptAction::AwaitGuest;
             }
         }
-        Action::LetTimePass
+        ScriptAction::LetTimePass
     }
 
     /// The current step is done.
@@ -302,7 +302,7 @@ impl Script {
     }
 
     /// Waits until the board is ready for a step that acts on it or looks at it.
-    fn when_ready(&mut self, step: Step, board: BoardState) -> Action {
+    fn when_ready(&mut self, step: Step, board: BoardState) -> ScriptAction {
         let is_ready = match step.acts() {
             _ if self.has_begun || self.is_timed(board.has_booted) => true,
             _ if !board.has_booted => return self.await_boot(board),
@@ -313,22 +313,22 @@ impl Script {
             _ => self.has_settled(board, LONG_SETTLE_LIMIT),
         };
         if !is_ready {
-            return Action::LetTimePass;
+            return ScriptAction::LetTimePass;
         }
         if let Step::ExpectScreen(_) = step {
             if !std::mem::replace(&mut self.has_begun, true) {
                 self.seen.step_began = board.now;
             }
-            return Action::Check(step);
+            return ScriptAction::Check(step);
         }
         if step.acts() {
             self.forget_text(board.now);
         }
         self.pass(board.now);
-        Action::Take(step)
+        ScriptAction::Take(step)
     }
 
-    fn finish(&mut self, board: BoardState) -> Action {
+    fn finish(&mut self, board: BoardState) -> ScriptAction {
         if !board.has_booted {
             return self.await_boot(board);
         }
@@ -336,16 +336,16 @@ impl Script {
             board,
             if self.is_strict() { SHORT_SETTLE_LIMIT } else { LONG_SETTLE_LIMIT },
         );
-        if self.is_finished { Action::Finish } else { Action::LetTimePass }
+        if self.is_finished { ScriptAction::Finish } else { ScriptAction::LetTimePass }
     }
 
     /// Waits for the boot, so that a script cannot pass when the boot fails.
-    fn await_boot(&mut self, board: BoardState) -> Action {
+    fn await_boot(&mut self, board: BoardState) -> ScriptAction {
         if self.is_strict() && board.now.uptime - board.powered_on >= BOOT_TIMEOUT {
             self.fail(self.next, StepCause::Overdue(BOOT_TIMEOUT, Unmet::Boot), board.now);
         }
         (self.seen.step_began, self.seen.last_activity) = (board.now, board.now);
-        Action::AwaitGuest
+        ScriptAction::AwaitGuest
     }
 
     /// Passes the steps that the slice has completed before its latest event.

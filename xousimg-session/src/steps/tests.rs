@@ -7,7 +7,7 @@ use xousimg_emulator::Button;
 use super::*;
 use crate::moment::Moment;
 
-const UP: Action = Action::Take(Step::Press(Button::Up));
+const UP: ScriptAction = ScriptAction::Take(Step::Press(Button::Up));
 
 fn parse(steps: &str) -> Vec<Step> {
     steps.split(',').map(|step| step.parse().unwrap()).collect()
@@ -39,11 +39,11 @@ fn failure(script: &mut Script) -> Option<(usize, String)> {
 fn a_key_waits_for_the_boot_and_then_for_silence() {
     let mut script = lenient("up");
     let booting = BoardState { has_booted: false, ..after(20_000, 20_000) };
-    assert_eq!(script.advance(booting), Action::AwaitGuest);
+    assert_eq!(script.advance(booting), ScriptAction::AwaitGuest);
     script.on_output(b"more", after(20_400, 20_400).now);
-    assert_eq!(script.advance(after(20_800, 20_800)), Action::LetTimePass);
+    assert_eq!(script.advance(after(20_800, 20_800)), ScriptAction::LetTimePass);
     assert_eq!(script.advance(after(20_900, 20_900)), UP);
-    assert_eq!(script.advance(after(21_400, 21_400)), Action::Finish);
+    assert_eq!(script.advance(after(21_400, 21_400)), ScriptAction::Finish);
 }
 
 #[test]
@@ -51,7 +51,7 @@ fn a_board_that_logs_twice_a_second_gets_its_key_after_a_second() {
     let mut script = lenient("up");
     for time in [450, 900] {
         script.on_output(b"tick", after(time, time).now);
-        assert_eq!(script.advance(after(time + 90, time + 90)), Action::LetTimePass);
+        assert_eq!(script.advance(after(time + 90, time + 90)), ScriptAction::LetTimePass);
     }
     assert_eq!(script.advance(after(1000, 1000)), UP);
 }
@@ -62,7 +62,7 @@ fn a_board_that_never_rests_gets_its_key_all_the_same() {
         [(lenient("up"), true, 10_000), (lenient("up"), false, 2000), (strict("up"), true, 2000)]
     {
         let busy = |uptime| BoardState { has_kernel, ..after(uptime, 0) };
-        assert_eq!(script.advance(busy(time - 1)), Action::LetTimePass);
+        assert_eq!(script.advance(busy(time - 1)), ScriptAction::LetTimePass);
         assert_eq!(script.advance(busy(time)), UP);
     }
 }
@@ -70,11 +70,14 @@ fn a_board_that_never_rests_gets_its_key_all_the_same() {
 #[test]
 fn a_pin_after_a_wait_or_a_pin_does_not_wait_for_the_board() {
     let mut script = lenient("pin=PB2:low,wait=0.02,pin=PB2:1.5V,pin=PB3:float");
-    let pin = |text: &str| Action::Take(text.parse().unwrap());
-    assert_eq!((script.alarm(true), script.advance(after(10, 10))), (None, Action::LetTimePass));
+    let pin = |text: &str| ScriptAction::Take(text.parse().unwrap());
+    assert_eq!(
+        (script.alarm(true), script.advance(after(10, 10))),
+        (None, ScriptAction::LetTimePass)
+    );
     assert_eq!(script.advance(after(500, 500)), pin("pin=pb02:0v"));
     assert_eq!(script.alarm(true), Some(Duration::from_millis(520)));
-    assert_eq!(script.advance(after(520, 500)), Action::LetTimePass);
+    assert_eq!(script.advance(after(520, 500)), ScriptAction::LetTimePass);
     assert_eq!(script.advance(after(520, 500)), pin("pin=PB2:1.5V"));
     assert_eq!(script.alarm(true), Some(Duration::from_millis(520)));
     assert_eq!(script.advance(after(520, 500)), pin("pin=PB3:float"));
@@ -83,7 +86,7 @@ fn a_pin_after_a_wait_or_a_pin_does_not_wait_for_the_board() {
 #[test]
 fn only_a_strict_script_presses_a_key_as_soon_as_a_wait_is_over() {
     for (mut script, action) in
-        [(strict("wait=1,up"), UP), (lenient("wait=1,up"), Action::LetTimePass)]
+        [(strict("wait=1,up"), UP), (lenient("wait=1,up"), ScriptAction::LetTimePass)]
     {
         script.advance(after(1000, 0));
         assert_eq!(script.advance(after(1000, 0)), action);
@@ -93,9 +96,9 @@ fn only_a_strict_script_presses_a_key_as_soon_as_a_wait_is_over() {
 #[test]
 fn the_power_can_be_cut_at_a_chosen_time_of_the_boot() {
     let booting = BoardState { has_booted: false, ..after(1000, 0) };
-    let cut = Action::Take(Step::PowerCycle(None));
+    let cut = ScriptAction::Take(Step::PowerCycle(None));
     for (mut script, action) in
-        [(strict("wait=1,power-cycle"), cut), (strict("wait=1,up"), Action::AwaitGuest)]
+        [(strict("wait=1,power-cycle"), cut), (strict("wait=1,up"), ScriptAction::AwaitGuest)]
     {
         script.advance(booting);
         assert_eq!(script.advance(booting), action);
@@ -108,10 +111,10 @@ fn a_text_from_before_a_key_is_no_answer_to_it() {
     script.on_output(b"menu", Moment::default());
     assert_eq!(script.advance(after(500, 500)), UP);
     script.on_output(b"me", after(600, 600).now);
-    assert_eq!(script.advance(after(600, 600)), Action::AwaitGuest);
+    assert_eq!(script.advance(after(600, 600)), ScriptAction::AwaitGuest);
     assert_eq!(script.current(), Some(&Step::Until("menu".to_owned())));
     script.on_output(b"nu", after(700, 700).now);
-    assert_eq!(script.advance(after(700, 700)), Action::LetTimePass);
+    assert_eq!(script.advance(after(700, 700)), ScriptAction::LetTimePass);
     assert_eq!(script.current(), None);
 }
 
@@ -142,7 +145,10 @@ fn a_restart_must_be_the_next_thing_that_a_script_expects() {
     let mut script = strict("until=bye,expect-restart,until=hello");
     script.on_output(b"bye hello", Moment::default());
     script.on_restart(after(1, 1));
-    assert_eq!((script.advance(after(2, 2)), failure(&mut script)), (Action::AwaitGuest, None));
+    assert_eq!(
+        (script.advance(after(2, 2)), failure(&mut script)),
+        (ScriptAction::AwaitGuest, None)
+    );
     script.on_restart(after(3, 3));
     assert_eq!(failure(&mut script).map(|(index, _)| index), Some(2));
 
@@ -165,5 +171,5 @@ fn a_bookmark_serves_only_a_script_that_would_have_come_as_far() {
     assert_eq!(failure(&mut second).map(|(index, _)| index), Some(0));
 
     let steps = parse("never=a,until=b,up,until=c,power-cycle=in-write,wait=1,screenshot=a,up");
-    assert_eq!(Vec::from_iter(Script::bookmark_places(&steps)), [2, 3, 6]);
+    assert_eq!(Vec::from_iter(Script::bookmark_positions(&steps)), [2, 3, 6]);
 }

@@ -1,8 +1,8 @@
 //! `--example`: as with `cargo run`, the example runs in place of its package's binary.
 
 use xousimg::{Diagnostic, Result};
-use xousimg_model::manifest::schema::{Program, Short};
-use xousimg_model::manifest::{Image, Part};
+use xousimg_model::manifest::schema::{ProgramTable, StringOr};
+use xousimg_model::manifest::{Image, ImagePart};
 use xousimg_model::text::{quoted_list, suggest};
 
 use crate::cargo::Packages;
@@ -13,10 +13,11 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
         Some((package, name)) => (package.to_owned(), name),
         None => (owner(image, text, members)?, text),
     };
-    let is_of_package = |it: &Program| it.package.as_ref() == Some(&package) && it.source.is_none();
+    let is_of_package =
+        |it: &ProgramTable| it.package.as_ref() == Some(&package) && it.source.is_none();
     let mut listed = Vec::new();
-    for part in [Part::Init, Part::Xip, Part::Swap] {
-        for (index, Short(program)) in image.list_mut(part).into_iter().flatten().enumerate() {
+    for part in [ImagePart::Init, ImagePart::Xip, ImagePart::Swap] {
+        for (index, StringOr(program)) in image.list_mut(part).into_iter().flatten().enumerate() {
             if is_of_package(program) {
                 listed.push(ListedProgram {
                     part,
@@ -34,8 +35,11 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
         keep_one(image, &listed)
     };
     if !is_of_package(program) {
-        *program =
-            Program { package: Some(package), target: program.target.take(), ..Program::default() };
+        *program = ProgramTable {
+            package: Some(package),
+            target: program.target.take(),
+            ..ProgramTable::default()
+        };
     }
     (program.bin, program.example) = (None, Some(name.to_owned()));
     for field in ["package", "example"] {
@@ -46,29 +50,29 @@ pub fn put_in(image: &mut Image, text: &str, members: Option<&Packages>) -> Resu
 
 /// Where an image lists a program of the example's package.
 struct ListedProgram {
-    part: Part,
+    part: ImagePart,
     index: usize,
     has_example: bool,
 }
 
 /// Removes all of `listed` but the example's entry, and returns that entry's key and table. If
 /// `listed` is empty, adds an entry.
-fn keep_one<'i>(image: &'i mut Image, listed: &[ListedProgram]) -> (String, &'i mut Program) {
+fn keep_one<'i>(image: &'i mut Image, listed: &[ListedProgram]) -> (String, &'i mut ProgramTable) {
     let kept = listed.iter().position(|entry| entry.has_example).unwrap_or(0);
     for (_, entry) in listed.iter().enumerate().rev().filter(|(number, _)| *number != kept) {
         image.remove_program(entry.part, entry.index);
     }
     let usual = if image.table.xip.is_empty() && image.format().uses("init") {
-        Part::Init
+        ImagePart::Init
     } else {
-        Part::Xip
+        ImagePart::Xip
     };
     let part = listed.get(kept).map_or(usual, |entry| entry.part);
     let list = image.list_mut(part).expect("every image has `init` and `xip`");
     let index = match listed.get(kept) {
         Some(entry) => entry.index - listed[..kept].iter().filter(|it| it.part == part).count(),
         None => {
-            list.push(Short::default());
+            list.push(StringOr::default());
             list.len() - 1
         }
     };

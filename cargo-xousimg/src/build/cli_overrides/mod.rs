@@ -5,8 +5,8 @@ mod example;
 use std::path::Path;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_model::manifest::schema::{Program, Short};
-use xousimg_model::manifest::{Image, Part};
+use xousimg_model::manifest::schema::{ProgramTable, StringOr};
+use xousimg_model::manifest::{Image, ImagePart};
 
 use crate::cargo::Packages;
 use crate::cargo::config::{package_name, read_table};
@@ -37,16 +37,16 @@ impl Overrides {
             problems.record(example::put_in(image, text, members));
         }
         for (part, flag, programs) in [
-            (Part::Init, "init", &self.init),
-            (Part::Xip, "xip", &self.xip),
-            (Part::Swap, "swap", &self.swap),
+            (ImagePart::Init, "init", &self.init),
+            (ImagePart::Xip, "xip", &self.xip),
+            (ImagePart::Swap, "swap", &self.swap),
         ] {
             for text in programs {
                 problems.record(add_program(image, part, flag, text));
             }
         }
-        problems.record(add_features(image, Part::Kernel, &self.kernel_features));
-        problems.record(add_features(image, Part::Loader, &self.loader_features));
+        problems.record(add_features(image, ImagePart::Kernel, &self.kernel_features));
+        problems.record(add_features(image, ImagePart::Loader, &self.loader_features));
         if !image.is_prebuilt() {
             image.table.features.extend_from_slice(&self.features);
         }
@@ -61,7 +61,7 @@ impl Overrides {
 }
 
 /// `key` is both the flag's name and that of the image's key.
-fn add_program(image: &mut Image, part: Part, key: &str, text: &str) -> Result<()> {
+fn add_program(image: &mut Image, part: ImagePart, key: &str, text: &str) -> Result<()> {
     let format = image.format();
     if !format.uses(key) {
         let message = format!(
@@ -74,21 +74,21 @@ fn add_program(image: &mut Image, part: Part, key: &str, text: &str) -> Result<(
         return Err(Diagnostic::error("flag", message).help(help).into());
     }
     let flag = format!("--{key} {text}");
-    if part == Part::Swap && image.table.swap.is_none() {
+    if part == ImagePart::Swap && image.table.swap.is_none() {
         image.table.swap = Some(Default::default());
         image.set_by_flag("swap", flag.clone());
     }
     let list = image.list_mut(part).expect("each flag is for a list that the image now has");
-    list.push(Short(program(text)?));
+    list.push(StringOr(program(text)?));
     let key = format!("{}.{}", part.key(), list.len() - 1);
     image.set_by_flag(&key, flag);
     Ok(())
 }
 
 /// No package's name has a slash or a dot, and a version comes only after `@`.
-fn program(text: &str) -> Result<Program> {
+fn program(text: &str) -> Result<ProgramTable> {
     let path = Path::new(text);
-    let mut program = Program::default();
+    let mut program = ProgramTable::default();
     match text.split_once('@') {
         Some((name, version)) if !text.contains(['/', '\\']) && !path.is_file() => {
             program.registry_crate = Some(name.to_owned());
@@ -110,14 +110,15 @@ fn package_in(dir: &Path) -> Result<String> {
     })
 }
 
-fn add_features(image: &mut Image, part: Part, features: &[String]) -> Result<()> {
+fn add_features(image: &mut Image, part: ImagePart, features: &[String]) -> Result<()> {
     let key = part.key();
     for feature in features {
         let slot = match part {
-            Part::Kernel => &mut image.table.kernel,
+            ImagePart::Kernel => &mut image.table.kernel,
             _ => &mut image.table.loader,
         };
-        let Some(Short(program)) = slot.as_mut().filter(|Short(program)| program.elf.is_none())
+        let Some(StringOr(program)) =
+            slot.as_mut().filter(|StringOr(program)| program.elf.is_none())
         else {
             let message = format!("image `{}` has no {key} that Cargo compiles", image.name);
             let help = format!("leave out `--{key}-features`, or name another image");

@@ -29,7 +29,7 @@ pub fn variables(
 ) -> Result<[(&'static str, OsString); 2]> {
     let Some(keys) = deciding_keys(&image.outline()) else {
         // The helper will refuse the real manifest, and point at the key that it does not know.
-        let path = manifest.source.path.clone();
+        let path = manifest.file.path.clone();
         return Ok([(CONFIG_VARIABLE, path.into()), (IMAGE_VARIABLE, image.name.clone().into())]);
     };
     let text = table([("images", table([(IMAGE_NAME, keys.into())]).into())]).to_string();

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use cargo_metadata::{Metadata, MetadataCommand};
 use serde::{Deserialize, Serialize};
 use xousimg::{Diagnostic, Result};
-use xousimg_model::manifest::{Entry, Image, Source, Workspace};
+use xousimg_model::manifest::{Entry, Image, TomlFile, Workspace};
 use xousimg_model::text::suggest;
 
 use self::package::Package;
@@ -134,7 +134,7 @@ impl Packages {
     }
 
     /// Whether `root` is a package as well as a workspace, and uses Cargo's first resolver.
-    pub(super) fn has_root_on_resolver_one(&self, root: &Source) -> bool {
+    pub(super) fn has_root_on_resolver_one(&self, root: &TomlFile) -> bool {
         let Some(package) = self.members.iter().find(|member| member.manifest_path == root.path)
         else {
             return false;

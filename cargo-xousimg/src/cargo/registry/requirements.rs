@@ -1,7 +1,7 @@
 //! Registry crates that work only if they are built in one way, which their manifests do not say.
 
 use cargo_metadata::semver::{Version, VersionReq};
-use xousimg_model::manifest::schema::Program;
+use xousimg_model::manifest::schema::ProgramTable;
 
 pub struct CrateRequirements {
     name: &'static str,
@@ -22,7 +22,7 @@ const KNOWN: &[CrateRequirements] = &[CrateRequirements {
 }];
 
 /// The requirements of the registry crate that `program` names, if any are known.
-pub fn of(program: &Program) -> Option<&'static CrateRequirements> {
+pub fn of(program: &ProgramTable) -> Option<&'static CrateRequirements> {
     let name = program.registry_crate.as_deref()?;
     let version = Version::parse(program.version.as_deref()?.trim_start_matches('=')).ok()?;
     KNOWN.iter().find(|required| {

@@ -5,7 +5,7 @@ use toml::{Table, Value};
 use toml_edit::{Document, Key};
 use xousimg::Result;
 use xousimg_model::diagnostic::Location;
-use xousimg_model::manifest::Source;
+use xousimg_model::manifest::TomlFile;
 
 const NOT_XOUS: &str = r#"not(target_os = "xous")"#;
 const TABLE_NAMES: [&str; 2] = ["dev-dependencies", "dev_dependencies"];
@@ -25,11 +25,11 @@ impl ManifestEntry {
                 && (stated.req.comparators.is_empty() || stated.req.matches(&dependency.version))
         };
         let Some(stated) = member.dependencies.iter().find(is_it) else { return Ok(None) };
-        let source = Source::read(member.manifest_path.as_ref())?;
+        let source = TomlFile::read(member.manifest_path.as_ref())?;
         Ok(ManifestEntry::named(stated.rename.as_ref().unwrap_or(&stated.name), &source))
     }
 
-    fn named(name: &str, source: &Source) -> Option<ManifestEntry> {
+    fn named(name: &str, source: &TomlFile) -> Option<ManifestEntry> {
         let document = Document::parse(source.text()).ok()?;
         let values = Value::Table(source.text().parse().ok()?);
         let mut places = vec![(NOT_XOUS.to_owned(), document.as_item(), &values)];
@@ -78,7 +78,7 @@ mod tests {
             ("dev-dependencies = { a = { features = ['f'] } }", "features = [\"f\"]\n"),
             ("[dependencies.a]\npath = 'x'\n[dev-dependencies.a]\npath = 'y'", "path = \"y\"\n"),
         ] {
-            let source = Source::new("Cargo.toml".as_ref(), manifest.as_bytes());
+            let source = TomlFile::new("Cargo.toml".as_ref(), manifest.as_bytes());
             let ManifestEntry { location, lines_without_xous } =
                 ManifestEntry::named("a", &source).unwrap();
             assert_eq!(&location.text[location.span], "a");

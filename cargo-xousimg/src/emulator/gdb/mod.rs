@@ -12,7 +12,7 @@ use signal_hook::consts::SIGTERM;
 use tempfile::TempDir;
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Actor;
-use xousimg_session::{Ending, KERNEL_PID, Program, Session, Status};
+use xousimg_session::{Ending, FirmwareProgram, KERNEL_PID, Session, Status};
 
 use self::connection::{GdbConnection, POLL_INTERVAL};
 pub use self::script::Debuggee;
@@ -100,7 +100,7 @@ impl GdbServer {
 /// The code that `gdb` asks for: a process by its name or PID, or a boot stage by its role.
 fn choose<'a>(session: &'a Session, gdb: &Gdb) -> Result<(Actor, Debuggee<'a>)> {
     let firmware = session.firmware();
-    let debuggee = |program: &'a Program, pid: Option<u32>| {
+    let debuggee = |program: &'a FirmwareProgram, pid: Option<u32>| {
         let elf = program.symbols.as_ref().map(|symbols| symbols.path());
         Debuggee { name: &program.name, elf, pid }
     };

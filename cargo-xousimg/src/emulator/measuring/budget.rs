@@ -7,7 +7,7 @@ use xousimg_model::manifest::Image;
 use xousimg_model::manifest::schema::{Number, ProgramBudget};
 use xousimg_model::text::suggest;
 use xousimg_model::units::grouped;
-use xousimg_session::{MemoryReport, ProgramMemory, Session, Share};
+use xousimg_session::{FunctionShare, MemoryReport, ProgramMemory, Session};
 
 use super::outputs::with_largest;
 
@@ -152,7 +152,7 @@ impl Budget {
 impl Bound {
     fn excess(&self, program: &ProgramMemory) -> Option<Diagnostic> {
         let stack = program.deepest_stack();
-        let (used, what, shares): (u64, &str, &[Share]) = match self.figure {
+        let (used, what, shares): (u64, &str, &[FunctionShare]) = match self.figure {
             Figure::Ram => (program.peak_ram, "bytes of RAM", &[]),
             Figure::Heap => (program.peak_heap, "bytes of heap", &program.heap_growth),
             Figure::Stack => (stack?.peak_stack, "bytes of stack", &stack?.frames),

@@ -9,7 +9,7 @@ use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Margin;
 use xousimg_model::text::escape;
 use xousimg_model::units::{counted, grouped, human_size};
-use xousimg_session::{Coverage, Figures, MemoryReport, Profile, Share};
+use xousimg_session::{Coverage, Figures, FunctionShare, MemoryReport, Profile};
 
 use super::trace_file::TraceFile;
 use crate::os::files::{self, io_error, shown};
@@ -128,7 +128,7 @@ fn warn_of_stacks(memory: &MemoryReport, terminal: &Terminal) {
 }
 
 /// Adds a note on each of the functions that have the most of a stack or a heap.
-pub(super) fn with_largest(problem: Diagnostic, shares: &[Share]) -> Diagnostic {
+pub(super) fn with_largest(problem: Diagnostic, shares: &[FunctionShare]) -> Diagnostic {
     let notes = shares.iter().map(|it| format!("{} in {}", human_size(it.bytes), it.frame));
     notes.take(3).fold(problem, Diagnostic::note)
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use toml_edit::{Array, DocumentMut, InlineTable, Item, Table, TableLike, Value};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::manifest::schema::Format;
-use xousimg_model::manifest::{Manifest, Source};
+use xousimg_model::manifest::{Manifest, TomlFile};
 use xousimg_templates::HELPER_DIR;
 
 use super::survey::WorkspaceBinary;
@@ -72,7 +72,7 @@ impl FileEdits {
         table.set_position(Some(isize::MAX));
         images.insert(name, Item::Table(table));
 
-        let source = Source::new(path, document.text().as_bytes());
+        let source = TomlFile::new(path, document.text().as_bytes());
         Manifest::from_config(&source)?.image(name)?.validate()?;
         Ok(had_images)
     }

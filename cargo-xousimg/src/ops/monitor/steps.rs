@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Stream;
 use xousimg_session::{
-    Action, BoardState, Decoder, Moment, Script, Step, Strictness, step_subject,
+    BoardState, Decoder, Moment, Script, ScriptAction, Step, Strictness, step_subject,
 };
 
 use super::connection::{Connection, PortChange};
@@ -69,8 +69,8 @@ impl<'a> RealBoard<'a> {
                 }
             }
             match script.advance(board) {
-                Action::Take(Step::Type(line)) => typing.add((line + "\r").as_bytes()),
-                Action::Take(Step::Send(bytes)) => typing.add(&bytes),
+                ScriptAction::Take(Step::Type(line)) => typing.add((line + "\r").as_bytes()),
+                ScriptAction::Take(Step::Send(bytes)) => typing.add(&bytes),
                 _ => {}
             }
             script.take_rules(board.now);

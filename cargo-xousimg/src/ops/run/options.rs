@@ -83,7 +83,7 @@ impl RunOptions {
     /// The manifest's directory, or else the current one.
     pub(super) fn project_dir(&self) -> PathBuf {
         let project = Project::find(&self.manifest).ok();
-        project.map_or(PathBuf::new(), |project| project.manifest.source.dir().to_owned())
+        project.map_or(PathBuf::new(), |project| project.manifest.file.dir().to_owned())
     }
 
     pub(super) fn boots_the_same_as(&self, other: &RunOptions) -> bool {

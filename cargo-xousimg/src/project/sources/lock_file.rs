@@ -48,7 +48,7 @@ impl LockedSource {
 impl LockFile {
     /// Drops the sources that `manifest` does not declare.
     pub fn read(manifest: &Manifest) -> Result<LockFile> {
-        let path = manifest.source.lock_path();
+        let path = manifest.file.lock_path();
         if !path.exists() {
             return Ok(LockFile { path, version: VERSION, sources: BTreeMap::new() });
         }

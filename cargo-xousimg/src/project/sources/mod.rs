@@ -158,7 +158,7 @@ impl Sources {
         let under = |key: &str, table: Table| Table::from_iter([(key.to_owned(), table.into())]);
         let text = format!(
             "# {}\n{}",
-            manifest.source.fingerprint()?,
+            manifest.file.fingerprint()?,
             under("images", under(&image.name, keys))
         );
         let path = target_dir.path.join(RESOLVED_DIR).join(format!("{}.toml", image.name));

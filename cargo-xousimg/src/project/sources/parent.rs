@@ -95,7 +95,7 @@ impl ParentImage {
             let wanted = Vec::from_iter(packages.iter().map(String::as_str));
             tree.workspace.find_packages(&wanted, &context.runner)?;
         }
-        let dir = manifest.source.dir().to_owned();
+        let dir = manifest.file.dir().to_owned();
         self.prepare = prepared_image
             .map(|_| PrepareCommands { dir: dir.clone(), lines: image.table.prepare });
         Ok(dir)

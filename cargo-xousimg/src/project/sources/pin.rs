@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use xousimg::{Diagnostics, Result};
-use xousimg_model::manifest::{GitReference, Place, SourceSpec};
+use xousimg_model::manifest::{GitReference, SourceOrigin, SourceSpec};
 use xousimg_model::text::quoted_list;
 
 use super::cargo_lock::{CargoLock, GitId};
@@ -27,7 +27,7 @@ pub fn short(commit: &str) -> &str {
 
 impl<'a> GitSource<'a> {
     pub fn of(spec: &'a SourceSpec) -> Option<GitSource<'a>> {
-        let Place::Git { url, reference } = &spec.place else { return None };
+        let SourceOrigin::Git { url, reference } = &spec.origin else { return None };
         Some(GitSource { spec, url, reference })
     }
 

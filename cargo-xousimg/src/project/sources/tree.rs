@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use xousimg::Result;
-use xousimg_model::manifest::{Place, SourceSpec};
+use xousimg_model::manifest::{SourceOrigin, SourceSpec};
 
 use super::context::SourceContext;
 use super::git::without_password;
@@ -46,9 +46,9 @@ impl SourceTree {
         writers: TreeWriters<'_>,
     ) -> Result<SourceTree> {
         let patches = Patch::read_all(spec)?;
-        let (dir, commit, shared) = match &spec.place {
-            Place::Path(path) => (local_dir(context, spec, path, &patches)?, None, None),
-            Place::Git { url, reference } => {
+        let (dir, commit, shared) = match &spec.origin {
+            SourceOrigin::Path(path) => (local_dir(context, spec, path, &patches)?, None, None),
+            SourceOrigin::Git { url, reference } => {
                 let source = GitSource { spec, url, reference };
                 let commit = source.commit(context)?;
                 let shared = check_out(context, &source, &commit, &patches, writers)?;
@@ -136,13 +136,13 @@ fn require_cargo_toml(spec: &SourceSpec, dir: &Path) -> Result<()> {
     if dir.join("Cargo.toml").is_file() {
         return Ok(());
     }
-    let (key, place, help) = match spec.place {
-        Place::Git { .. } => (
+    let (key, place, help) = match spec.origin {
+        SourceOrigin::Git { .. } => (
             "git",
             "the root of its repository".to_owned(),
             "for a workspace in a subdirectory, clone the repository and name that with `path`",
         ),
-        Place::Path(_) => (
+        SourceOrigin::Path(_) => (
             "path",
             format!("`{}`", shown(dir)),
             "name the directory of a Cargo workspace, relative to the manifest's directory",

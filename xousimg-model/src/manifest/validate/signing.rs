@@ -48,8 +48,11 @@ impl ImageValidator<'_> {
         let of_board = self.image.preset().and_then(|board| board.scheme);
         if of_board.or(sign.scheme) == Some(Scheme::Precursor) {
             let slots = sign.pq_public_keys.as_ref().map(|_| "sign.pq-public-keys".to_owned());
-            for place in
-                sign.key_sources().iter().filter_map(KeySource::post_quantum_place).chain(slots)
+            for place in sign
+                .key_sources()
+                .iter()
+                .filter_map(KeySource::post_quantum_manifest_key)
+                .chain(slots)
             {
                 let message = "only a Baochip checks post-quantum signatures";
                 self.refuse(&place, message, format!("remove `{place}`"));

@@ -1,6 +1,6 @@
 //! The xrlinux kernel image, written and read.
 
-use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, MAGIC, Protocol, Slot};
+use xousimg_model::layout::xrlinux::{FLAG_MAP_DTB, HeaderWord, MAGIC, Protocol};
 
 use super::header_placement;
 use super::kernel::FlatKernel;
@@ -107,7 +107,7 @@ impl XrlinuxWriter<'_> {
         let widths: Vec<usize> =
             [4, 2, 2].into_iter().chain(protocol.slots().iter().map(|_| 4)).collect();
         kernel.fill_zero_fields(0, &fields, &widths);
-        if let Some(index) = protocol.slots().iter().position(|&slot| slot == Slot::MSize) {
+        if let Some(index) = protocol.slots().iter().position(|&slot| slot == HeaderWord::MSize) {
             kernel.settle_size(8 + 4 * index, self.image_size, problems);
         }
         let written = XrlinuxHeader::find(&kernel.flat.bytes).and_then(|header| header.dtb());
@@ -131,7 +131,7 @@ pub(crate) struct XrlinuxHeader {
     pub major: u16,
     pub minor: u16,
     /// Empty if the protocol is unknown or the file is too short.
-    pub fields: Vec<(Slot, u32)>,
+    pub fields: Vec<(HeaderWord, u32)>,
 }
 
 impl XrlinuxHeader {
@@ -157,20 +157,24 @@ impl XrlinuxHeader {
         Protocol::ALL.into_iter().find(|protocol| protocol.major() == self.major)
     }
 
-    pub fn field(&self, wanted: Slot) -> Option<u32> {
+    pub fn field(&self, wanted: HeaderWord) -> Option<u32> {
         let &(_, value) = self.fields.iter().find(|&&(slot, _)| slot == wanted)?;
         Some(value)
     }
 
     pub fn entry_offset(&self) -> u32 {
-        let from_address =
-            || Some(self.field(Slot::EntryAddress)?.wrapping_sub(self.field(Slot::VirtualAddr)?));
-        self.field(Slot::EntryOffset).or_else(from_address).unwrap_or(0)
+        let from_address = || {
+            Some(
+                self.field(HeaderWord::EntryAddress)?
+                    .wrapping_sub(self.field(HeaderWord::VirtualAddr)?),
+            )
+        };
+        self.field(HeaderWord::EntryOffset).or_else(from_address).unwrap_or(0)
     }
 
     pub fn dtb(&self) -> Option<(u32, u32)> {
-        self.field(Slot::Flags).filter(|flags| flags & FLAG_MAP_DTB != 0)?;
-        self.field(Slot::DtbAddress).zip(self.field(Slot::MaxDtbEnd))
+        self.field(HeaderWord::Flags).filter(|flags| flags & FLAG_MAP_DTB != 0)?;
+        self.field(HeaderWord::DtbAddress).zip(self.field(HeaderWord::MaxDtbEnd))
     }
 
     pub fn check_form(&self, origin: &str) -> Result<Protocol> {

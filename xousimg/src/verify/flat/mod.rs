@@ -3,7 +3,7 @@
 mod linux;
 mod xrlinux;
 
-use xousimg_model::layout::xrlinux::Slot;
+use xousimg_model::layout::xrlinux::HeaderWord;
 use xousimg_model::units::{grouped, human_size};
 
 use super::Verdict;
@@ -37,7 +37,7 @@ pub(super) fn check_board(
 ) {
     let needed = match &image.content {
         ImageContent::Linux(header) => header.text_offset.saturating_add(header.image_size),
-        ImageContent::Xrlinux(header) => header.field(Slot::MSize).unwrap_or(0).into(),
+        ImageContent::Xrlinux(header) => header.field(HeaderWord::MSize).unwrap_or(0).into(),
         _ if image.is_binary => {
             let kernel =
                 elf.and_then(|elf| FlatKernel::headerless(elf, &mut Diagnostics::default()).ok());

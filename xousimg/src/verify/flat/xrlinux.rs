@@ -1,6 +1,6 @@
 //! Whether the xrlinux boot loader would start a kernel.
 
-use xousimg_model::layout::xrlinux::{Protocol, Slot};
+use xousimg_model::layout::xrlinux::{HeaderWord, Protocol};
 
 use super::{SizeField, SourceElf, check_size_covers_file, check_size_without_elf, truncated};
 use crate::address::{page_down, page_up};
@@ -27,8 +27,9 @@ impl XrlinuxHeader {
             problems.push(Diagnostic::warning("xrlinux-protocol", message).help(help));
         }
         let file_len = image.len() as u64;
-        let size = SizeField { name: "MSize", bytes: self.field(Slot::MSize).unwrap_or(0).into() };
-        let start = u64::from(self.field(Slot::VirtualAddr).unwrap_or(0));
+        let size =
+            SizeField { name: "MSize", bytes: self.field(HeaderWord::MSize).unwrap_or(0).into() };
+        let start = u64::from(self.field(HeaderWord::VirtualAddr).unwrap_or(0));
         let end = start + size.bytes;
         let entry = u64::from(self.entry_offset());
         if (file_len..size.bytes).contains(&entry) {
@@ -83,7 +84,8 @@ impl XrlinuxHeader {
         let mut kernel = FlatKernel::new(elf, &mut Diagnostics::default())?;
         let entry = u64::from(self.entry_offset());
         kernel.compare(origin, image, room, protocol.header_len(), Some(entry), size)?;
-        let address = self.field(Slot::VirtualAddr).filter(|_| !elf.is_position_independent());
+        let address =
+            self.field(HeaderWord::VirtualAddr).filter(|_| !elf.is_position_independent());
         let fault = match address.filter(|&address| u64::from(address) != kernel.address) {
             Some(address) => format!(
                 "has its header at {:#x}, but `VirtualAddr` is {address:#x}",

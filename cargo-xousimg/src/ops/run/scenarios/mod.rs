@@ -53,7 +53,7 @@ pub struct ScenarioOptions {
 pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCode> {
     let project = Project::find_if_any(&options.run.manifest)?;
     let current = files::absolute(Path::new("."))?;
-    let home = project.as_ref().map_or(&*current, |project| project.manifest.source.dir());
+    let home = project.as_ref().map_or(&*current, |project| project.manifest.file.dir());
     let usual_dir = home.strip_prefix(&current).unwrap_or(home).join(SCENARIOS_DIR);
     let dir = options.dir.clone().unwrap_or(usual_dir);
     let (scenarios, filtered_out) = find::select(&dir, options, terminal)?;

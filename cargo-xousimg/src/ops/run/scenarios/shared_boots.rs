@@ -171,7 +171,7 @@ fn keys_of<'r, 'a>(
     if controls.measures.trace {
         return Vec::new();
     }
-    let places = BTreeSet::from_iter(Script::bookmark_places(&controls.steps));
+    let places = BTreeSet::from_iter(Script::bookmark_positions(&controls.steps));
     let (mut hash, mut keys) = (Sha256::new().chain_update(root), Vec::new());
     for (count, step) in (1..).zip(&controls.steps) {
         match step.path().map(|path| controls.pictures.get(path)) {

@@ -8,7 +8,7 @@ use std::path::Path;
 use toml::{Table, Value};
 use xousimg::{Area, Board, Diagnostic, Diagnostics, Result, Stage};
 use xousimg_model::board::{Apps, PRESETS, Platform};
-use xousimg_model::manifest::Part;
+use xousimg_model::manifest::ImagePart;
 use xousimg_model::manifest::schema::Format;
 use xousimg_model::text::quoted_list;
 use xousimg_model::units::to_hex;
@@ -174,17 +174,17 @@ impl<'a> ImageCalls<'a> {
 
         let mut programs = PackedPrograms::new(&self.builds, packages, root);
         for (flag, part) in [
-            ("--kernel", Part::Kernel),
-            ("--init", Part::Init),
-            ("--inif", Part::Xip),
-            ("--inis", Part::Swap),
+            ("--kernel", ImagePart::Kernel),
+            ("--init", ImagePart::Init),
+            ("--inif", ImagePart::Xip),
+            ("--inis", ImagePart::Swap),
         ] {
             for path in main.flags.all(flag) {
                 programs.add(part, path, main.builds_before).map_err(|what| self.unknown(&what))?;
             }
         }
         if let Some(step) = flattened.filter(|_| format != Format::XousApp) {
-            let part = if format == Format::Xous { Part::Loader } else { Part::Kernel };
+            let part = if format == Format::Xous { ImagePart::Loader } else { ImagePart::Kernel };
             let path = step.flags.positional.first().map_or("", String::as_str);
             programs.add(part, path, step.builds_before).map_err(|what| self.unknown(&what))?;
         }

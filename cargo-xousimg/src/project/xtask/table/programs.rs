@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use toml::{Table, Value};
-use xousimg_model::manifest::{KERNEL_TARGET, PROGRAM_TARGET, Part};
+use xousimg_model::manifest::{ImagePart, KERNEL_TARGET, PROGRAM_TARGET};
 
 use crate::cargo::Packages;
 use crate::project::xtask::builds::RecordedBuild;
@@ -12,7 +12,7 @@ pub struct PackedPrograms<'a> {
     builds: &'a [RecordedBuild],
     packages: &'a Packages,
     root: &'a Path,
-    found: Vec<(Part, PackedProgram<'a>)>,
+    found: Vec<(ImagePart, PackedProgram<'a>)>,
 }
 
 enum PackedProgram<'a> {
@@ -31,7 +31,12 @@ impl<'a> PackedPrograms<'a> {
 
     /// Adds the file `path`, which was packed after `builds_before` builds. Fails if no build makes
     /// the file and it does not exist.
-    pub fn add(&mut self, part: Part, path: &'a str, builds_before: usize) -> Result<(), String> {
+    pub fn add(
+        &mut self,
+        part: ImagePart,
+        path: &'a str,
+        builds_before: usize,
+    ) -> Result<(), String> {
         let binary = Path::new(path).file_name().and_then(|name| name.to_str()).unwrap_or_default();
         let dir = Path::new(path).parent().unwrap_or(Path::new(""));
         for build in self.builds[..builds_before].iter().rev().filter(|it| dir.ends_with(&it.dir)) {
@@ -66,7 +71,7 @@ impl<'a> PackedPrograms<'a> {
         let first = of_programs().next().or(built.first()).map(|(_, build, _)| &build.features);
         let (mut features, mut program_features) = (Vec::new(), Vec::new());
         for feature in first.into_iter().flatten() {
-            let is_asked_if_had = |(_, build, package): &(Part, &RecordedBuild, &str)| {
+            let is_asked_if_had = |(_, build, package): &(ImagePart, &RecordedBuild, &str)| {
                 build.features.contains(feature) || !self.may_have(build, package, feature)
             };
             if built.iter().all(is_asked_if_had) {
@@ -83,7 +88,7 @@ impl<'a> PackedPrograms<'a> {
                 continue;
             }
             let mut list = keys.entry(part.key().trim_end_matches(".programs"));
-            if *part == Part::Swap {
+            if *part == ImagePart::Swap {
                 let Value::Table(swap) = list.or_insert(Table::new().into()) else { continue };
                 list = swap.entry("programs");
             }
@@ -105,7 +110,7 @@ impl<'a> PackedPrograms<'a> {
     /// that are not `shared`.
     fn value(
         &self,
-        part: Part,
+        part: ImagePart,
         program: &PackedProgram<'_>,
         shared: &[String],
         states_targets: bool,

@@ -16,20 +16,20 @@ const MAX_FILE_LEN: u64 = 1 << 20;
 
 /// A TOML file's text.
 #[derive(Clone, Debug)]
-pub struct Source {
+pub struct TomlFile {
     /// The file.
     pub path: PathBuf,
     text: Arc<str>,
 }
 
-impl Source {
+impl TomlFile {
     /// Takes bytes that were read from `path`.
-    pub fn new(path: &Path, bytes: &[u8]) -> Source {
-        Source { path: path.to_owned(), text: decode(bytes).into() }
+    pub fn new(path: &Path, bytes: &[u8]) -> TomlFile {
+        TomlFile { path: path.to_owned(), text: decode(bytes).into() }
     }
 
     /// Reads `path`.
-    pub fn read(path: &Path) -> Result<Source, Diagnostics> {
+    pub fn read(path: &Path) -> Result<TomlFile, Diagnostics> {
         let failure = |cause: String| {
             Diagnostic::error("io", format!("cannot read `{}`: {cause}", path.display()))
         };
@@ -41,7 +41,7 @@ impl Source {
             let too_long = failure("a manifest may hold at most 1 MiB".to_owned());
             return Err(too_long.help("check that this is the right file").into());
         }
-        Ok(Source::new(path, &bytes))
+        Ok(TomlFile::new(path, &bytes))
     }
 
     /// The directory that the file's paths are relative to.
