@@ -21,22 +21,22 @@ const BYTE_ORDER_MARK: &str = "\u{feff}";
 /// Changes that are written together or not at all.
 #[derive(Default)]
 pub struct FileEdits {
-    documents: BTreeMap<PathBuf, TomlFile>,
+    documents: BTreeMap<PathBuf, EditedToml>,
     new_files: BTreeMap<PathBuf, String>,
 }
 
-struct TomlFile {
+struct EditedToml {
     toml: DocumentMut,
     has_byte_order_mark: bool,
     has_crlf: bool,
 }
 
-impl TomlFile {
-    fn open(path: &Path) -> Result<TomlFile> {
+impl EditedToml {
+    fn open(path: &Path) -> Result<EditedToml> {
         let bytes = if path.exists() { files::read(path, MAX_TOML_LEN)? } else { Vec::new() };
         let text = String::from_utf8(bytes).map_err(|_| unusable(path, "it is not UTF-8"))?;
         let body = text.trim_start_matches(BYTE_ORDER_MARK).replace("\r\n", "\n");
-        Ok(TomlFile {
+        Ok(EditedToml {
             toml: body.parse().map_err(|_| unusable(path, "it is not valid TOML"))?,
             has_byte_order_mark: text.starts_with(BYTE_ORDER_MARK),
             has_crlf: text.contains("\r\n"),
@@ -72,8 +72,8 @@ impl FileEdits {
         table.set_position(Some(isize::MAX));
         images.insert(name, Item::Table(table));
 
-        let source = TomlFile::new(path, document.text().as_bytes());
-        Manifest::from_config(&source)?.image(name)?.validate()?;
+        let file = TomlFile::new(path, document.text().as_bytes());
+        Manifest::from_config(&file)?.image(name)?.validate()?;
         Ok(had_images)
     }
 
@@ -150,10 +150,10 @@ impl FileEdits {
         Ok(())
     }
 
-    fn document(&mut self, path: &Path) -> Result<&mut TomlFile> {
+    fn document(&mut self, path: &Path) -> Result<&mut EditedToml> {
         Ok(match self.documents.entry(path.to_owned()) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(slot) => slot.insert(TomlFile::open(path)?),
+            Entry::Vacant(slot) => slot.insert(EditedToml::open(path)?),
         })
     }
 }

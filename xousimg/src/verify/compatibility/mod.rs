@@ -138,7 +138,7 @@ pub(super) fn check(
                 board.is_some_and(|board| board.platform == Some(platform))
             }
             Precondition::ForHardware => {
-                board.is_some_and(|board| board.platform.is_some() && !board.is_emulated)
+                board.is_some_and(|board| board.platform.is_some() && !board.is_virtual_only)
             }
             Precondition::WithSwap => has_swap,
             Precondition::ForBareChip => board
