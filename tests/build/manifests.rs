@@ -117,6 +117,8 @@ fn a_manifest_saved_any_way_gives_the_same_image() {
         sandbox.run("build --config-file saved.toml --out-dir again").ok();
         sandbox.assert_same("out/x/xous.img", "again/x/xous.img");
     }
+    sandbox.write("unmarked.toml", b"[\0i\0m\0a\0g\0e\0s\0]\0");
+    sandbox.run("build --config-file unmarked.toml").fails(&["not UTF-8", "save it as UTF-8"]);
 }
 
 #[test]

@@ -17,6 +17,7 @@
 //! |---|---|---|
 //! | none | `text`, `units`, `diagnostic`, `layout`, `board`, `build_script_env` | nothing |
 //! | `helper` | `document`, `outline`, `generate`, `helper_reader` | a TOML parser |
+//! | `utf-16` | more encodings in `text` | encoding_rs |
 //! | `manifest` | `manifest` | serde |
 //! | `tool` | `sources`, and the manifest's JSON Schema | schemars |
 //!

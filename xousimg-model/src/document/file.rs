@@ -70,6 +70,10 @@ impl TomlFile {
 
     pub(crate) fn parse(&self) -> Result<Value<'_>, Diagnostics> {
         let table = DeTable::parse(&self.text).map_err(|error| {
+            if self.text.contains('\0') {
+                let message = format!("`{}` is not UTF-8 text", self.path.display());
+                return Diagnostic::error("manifest-syntax", message).help("save it as UTF-8");
+            }
             Diagnostic::error("manifest-syntax", format!("invalid TOML: {}", error.message()))
                 .at(self.locate(error.span().unwrap_or_default()))
         })?;

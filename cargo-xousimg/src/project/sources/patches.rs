@@ -12,7 +12,6 @@ use super::git::{self, GitOutput};
 use crate::os::files;
 
 const MAX_LEN: u64 = 256 << 20;
-const BYTE_ORDER_MARKS: [&[u8]; 3] = [b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"];
 
 pub struct Patch {
     /// The path as the manifest gives it.
@@ -92,7 +91,8 @@ impl Patch {
 
 /// Undoes what a shell, an editor or a checkout on Windows does to a patch.
 fn normalize(mut bytes: Vec<u8>) -> Vec<u8> {
-    if BYTE_ORDER_MARKS.iter().any(|mark| bytes.starts_with(mark)) {
+    // A patch with no mark keeps its bytes, since the patched file need not be UTF-8.
+    if encoding_rs::Encoding::for_bom(&bytes).is_some() {
         bytes = decode(&bytes).into_bytes();
     }
     let lines = || bytes.split_inclusive(|&byte| byte == b'\n');
