@@ -202,6 +202,14 @@ const FLASH: &[CommandHelp] = &[
         examples: &["monitor", "monitor --port /dev/ttyACM0"],
     },
     CommandHelp {
+        name: "board-report",
+        paragraph: "Hold PROG while you plug the board in. This finds the board's drive and port, \
+            reads its state, starts it, and asks Xous for its version. It writes nothing to the \
+            board without `--flash`. The report leaves out the chip's serial numbers, and is sent \
+            nowhere.",
+        examples: &["board-report", "board-report --flash downloads/dabao"],
+    },
+    CommandHelp {
         name: "sign",
         paragraph: "Makes the file that `build` would have made with this key, so the key can stay \
             on another machine. A file that is already signed keeps its version, anti-rollback count \

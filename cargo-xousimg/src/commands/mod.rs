@@ -2,6 +2,7 @@
 //! module with its own flags, and `args` has those that several share.
 
 mod args;
+mod board_report;
 mod build;
 mod check;
 mod clean;
@@ -86,6 +87,8 @@ pub enum Command {
     Flash(Box<flash::Args>),
     /// Show a real board's console, and where a crash happened
     Monitor(monitor::Args),
+    /// Try this tool on a real Baochip board, and write the results to a file
+    BoardReport(board_report::Args),
     /// Run one program on the real Xous kernel
     Exec(exec::Args),
     /// Run `cargo test` on the real Xous kernel
@@ -223,6 +226,7 @@ impl Command {
             Command::Scenario(args) => return scenario::run(&args, terminal),
             Command::Flash(args) => return flash::run(&args, terminal),
             Command::Monitor(args) => return monitor::run(&args, terminal),
+            Command::BoardReport(args) => board_report::run(&args, terminal)?,
             Command::Exec(args) => return exec::run(&args, terminal),
             Command::Test(args) => return test::test(args, terminal),
             Command::Nextest(args) => return test::nextest(args, terminal),

@@ -9,7 +9,7 @@ use xousimg::{Diagnostic, Diagnostics, Elf, Result};
 use xousimg_emulator::{Parameters, Subject};
 use xousimg_session::Purpose;
 
-use super::test_env::{EnvFlag, TestEnv};
+use super::test_image::env::{EnvFlag, TestEnv};
 use super::test_image::{self, ProcessElf, built_in};
 use crate::emulator::gdb::Gdb;
 use crate::emulator::measuring::{self, Measuring, Outputs};

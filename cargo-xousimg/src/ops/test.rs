@@ -9,7 +9,7 @@ use xousimg_model::manifest::PROGRAM_TARGET;
 
 use super::boot;
 use super::exec::{ExecOptions, MEASURING_FILE};
-use super::test_env::TestEnv;
+use super::test_image::env::TestEnv;
 use super::test_image::{self, built_in};
 use crate::build::{Builder, Options};
 use crate::cache::queries::QueryCache;

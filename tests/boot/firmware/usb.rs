@@ -112,6 +112,17 @@ fn flash_and_monitor_work_through_the_pseudo_terminal() {
 
 #[test]
 #[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn a_board_report_passes_with_a_release() {
+    let sandbox = Sandbox::with_firmware();
+    let run = sandbox.start("run", &mut sandbox.tool("run boot --usb --serial=port"));
+    run.wait_for("Serial");
+    sandbox.run("board-report --port port --flash dabao").ok().says(&["all 4 checks"]);
+    let report = String::from_utf8(sandbox.read("board-report.md")).unwrap();
+    assert_in_order(&report, &["UUID: (left out)", "apps.uf2", "Xous version: v0.10.1-43"]);
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
 fn flash_and_monitor_follow_a_port_that_goes_away_and_comes_back() {
     let (sandbox, is_over) = (Sandbox::with_firmware(), AtomicBool::new(false));
     let words = "run boot dabao/loader.uf2 dabao/xous.uf2 --hold prog --usbip=0";

@@ -46,6 +46,8 @@ pub struct Boot1 {
     pub audit_differs: Option<(&'static str, &'static str)>,
     /// A Dabao's, if `None`.
     pub board_type: Option<&'static str>,
+    /// It also answers as the console of Xous does.
+    pub has_console: bool,
     /// It wants a CRC with each block, and can write swap.
     pub has_crc: bool,
     /// By the number of the `uf2` command.
@@ -135,6 +137,7 @@ impl Boot1 {
                 String::new()
             }
             (["boot"], _) => "Booting\r\nthe app runs\r\n".to_owned(),
+            (["ver", "xous"], _) if self.has_console => "Xous version: v9.8.7\r\n".to_owned(),
             (["audit"], _) => {
                 self.audit_differs.map_or(AUDIT.to_owned(), |(old, new)| AUDIT.replace(old, new))
             }

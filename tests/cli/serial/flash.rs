@@ -13,7 +13,7 @@ const KERNEL: u32 = 0x6009_fd00;
 const SWAP_FILES: &str = "out/x/xous.uf2 out/x/swap.uf2";
 
 /// Has a kernel's file in `out/x`, and for a Baosec a swap file.
-fn built(board: &str) -> Sandbox {
+pub fn built(board: &str) -> Sandbox {
     let sandbox = Sandbox::with_programs();
     let swap = if board == "baosec" { "swap.programs = [{ elf = 'b' }]" } else { "" };
     let sign = "sign = { key = 'dev', version = 'v1.0.0' }";
@@ -32,7 +32,7 @@ fn with_faults(has_crc: bool, faults: impl IntoIterator<Item = (usize, Fault)>) 
 
 /// Zeros after the end of a swap file do not count.
 #[track_caller]
-fn assert_holds(sandbox: &Sandbox, boot1: &Boot1, files: &str) {
+pub fn assert_holds(sandbox: &Sandbox, boot1: &Boot1, files: &str) {
     let mut expected = BTreeMap::new();
     for file in files.split(' ') {
         let blocks = sandbox.read(file);

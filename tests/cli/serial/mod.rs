@@ -1,5 +1,6 @@
 //! `monitor` and `flash` on a serial port, which is always a pseudo-terminal of the test's own.
 
+mod board_report;
 mod boot1;
 mod flash;
 mod monitor;

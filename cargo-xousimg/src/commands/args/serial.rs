@@ -9,7 +9,7 @@ use crate::device::serial::{DEFAULT_BAUD, PortOptions};
 use crate::ops::MonitorOptions;
 
 #[derive(Debug, clap::Args)]
-pub struct SerialFlags {
+pub struct PortFlags {
     /// The board's serial port [default: the only Dabao or Baosec on USB]
     #[arg(long, value_name = "SERIAL-PORT", value_parser = NonEmptyStringValueParser::new())]
     port: Option<String>,
@@ -17,6 +17,18 @@ pub struct SerialFlags {
     #[arg(long, value_name = "RATE", default_value_t = DEFAULT_BAUD)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     baud: u32,
+}
+
+impl PortFlags {
+    pub fn options(&self) -> PortOptions {
+        PortOptions { name: self.port.clone(), baud: self.baud }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub struct SerialFlags {
+    #[command(flatten)]
+    port_flags: PortFlags,
     /// Succeed once the console shows this text
     #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     until: Option<String>,
@@ -27,7 +39,7 @@ pub struct SerialFlags {
 
 impl SerialFlags {
     pub fn port(&self) -> PortOptions {
-        PortOptions { name: self.port.clone(), baud: self.baud }
+        self.port_flags.options()
     }
 
     pub fn monitor(&self) -> MonitorOptions {

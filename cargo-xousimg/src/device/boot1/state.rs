@@ -113,6 +113,11 @@ impl Boot1 {
         Ok(DeviceState { board_type, audit: self.ask("audit", Audit::parse)? })
     }
 
+    /// The lines of `audit`, for people to read.
+    pub fn audit_lines(&mut self) -> Result<Vec<String>> {
+        self.command_within("audit", AUDIT_TIME).map_err(|failure| self.error(&failure).into())
+    }
+
     /// Asks again if the answer cannot be read, since the serial link may have garbled it.
     fn ask<T>(
         &mut self,

@@ -10,6 +10,7 @@ use serialport::SerialPort;
 use xousimg::{Diagnostic, Diagnostics, Result};
 
 use self::usb::Baochip;
+pub use self::usb::describe_usb_ports;
 use crate::os::files::real;
 use crate::ui::terminal::quoted;
 

@@ -60,6 +60,11 @@ pub fn adapters() -> Vec<String> {
     usb_ports().map(|(port, _)| port).collect()
 }
 
+/// Each port on USB with its ids, and without its serial number.
+pub fn describe_usb_ports() -> Vec<String> {
+    usb_ports().map(|(port, usb)| format!("{port} is {:04x}:{:04x}", usb.vid, usb.pid)).collect()
+}
+
 pub fn choose<'a>(boards: &'a [Baochip], adapters: &[String]) -> Result<&'a Baochip> {
     let error = match boards {
         [only] => return Ok(only),

@@ -47,27 +47,12 @@ pub struct Delivery {
 impl Delivery {
     /// Writes nothing until the drive and the port have been found, and the user has consented.
     pub fn deliver(mut self, destination: &Destination, terminal: &Terminal) -> Result<ExitCode> {
-        let files = uf2_files::of(&self.device)?;
         let is_serial = destination.is_serial();
         let find_drive = || self.find_drive(destination.to.as_deref(), terminal);
         let drive = (!is_serial).then(find_drive).transpose()?;
         let greet = || Boot1::greet(Port::open(&destination.port)?);
         let mut boot1 = (is_serial || destination.monitor.is_some()).then(greet).transpose()?;
-        self.hazards.extend(safety::boot1_hazard(&self.device));
-        if let Some(boot1) = &mut boot1 {
-            safety::check_port(&self.device, boot1, &mut self.hazards, terminal)?;
-        }
-        consent::ask(&self.hazards, destination.yes, terminal)?;
-
-        if let Some(drive) = &drive {
-            // The board may have gone on to another stage while the user was asked.
-            safety::check_drive(&self.device, drive)?;
-            copy(&files, drive, terminal)?;
-            terminal.status("Flashed", format!("{} to {}", self.subject, shown(drive.dir())));
-        } else if let Some(boot1) = &mut boot1 {
-            over_serial::write(boot1, &files, terminal)?;
-            terminal.status("Flashed", format!("{} to {}", self.subject, boot1.port().name));
-        }
+        self.write(drive.as_ref(), boot1.as_mut(), destination.yes, terminal)?;
         let (label, has_swap) = (self.label(), self.writes(Role::Swap));
         let (Some(boot1), Some(options)) = (boot1, &destination.monitor) else {
             say_how_to_start(label, has_swap && !is_serial, terminal);
@@ -75,6 +60,34 @@ impl Delivery {
         };
         let port = boot1.boot().inspect_err(|_| say_how_to_start(label, has_swap, terminal))?;
         monitor(port, BoardPrograms::of(&self.device), options, terminal)
+    }
+
+    /// Writes to `drive`, or else over `boot1`'s port, once the user has consented. Returns the
+    /// files that it wrote.
+    pub fn write(
+        &mut self,
+        drive: Option<&Drive>,
+        mut boot1: Option<&mut Boot1>,
+        yes: bool,
+        terminal: &Terminal,
+    ) -> Result<Vec<Uf2File>> {
+        let files = uf2_files::of(&self.device)?;
+        self.hazards.extend(safety::boot1_hazard(&self.device));
+        if let Some(boot1) = &mut boot1 {
+            safety::check_port(&self.device, boot1, &mut self.hazards, terminal)?;
+        }
+        consent::ask(&self.hazards, yes, terminal)?;
+
+        if let Some(drive) = drive {
+            // The board may have gone on to another stage while the user was asked.
+            safety::check_drive(&self.device, drive)?;
+            copy(&files, drive, terminal)?;
+            terminal.status("Flashed", format!("{} to {}", self.subject, shown(drive.dir())));
+        } else if let Some(boot1) = boot1 {
+            over_serial::write(boot1, &files, terminal)?;
+            terminal.status("Flashed", format!("{} to {}", self.subject, boot1.port().name));
+        }
+        Ok(files)
     }
 
     fn label(&self) -> Label {
@@ -85,7 +98,7 @@ impl Delivery {
         safety::written(&self.device).any(|file| file.role() == role)
     }
 
-    fn find_drive(&self, to: Option<&Path>, terminal: &Terminal) -> Result<Drive> {
+    pub fn find_drive(&self, to: Option<&Path>, terminal: &Terminal) -> Result<Drive> {
         let Some(dir) = to else {
             safety::check_attached_drives(&self.device)?;
             return uf2_drive::find(self.label());

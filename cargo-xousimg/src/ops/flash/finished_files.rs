@@ -24,13 +24,21 @@ pub struct FlashFilesOptions {
     pub destination: Destination,
 }
 
-/// Each of `paths` is a file, or a directory of them. Each is read once, so the bytes that are
-/// written are those that were verified.
 pub fn flash_files(
     paths: &[PathBuf],
     options: &FlashFilesOptions,
     terminal: &Terminal,
 ) -> Result<ExitCode> {
+    delivery_of_files(paths, options, terminal)?.deliver(&options.destination, terminal)
+}
+
+/// Each of `paths` is a file, or a directory of them. Each is read once, so the bytes that are
+/// written are those that were verified.
+pub fn delivery_of_files(
+    paths: &[PathBuf],
+    options: &FlashFilesOptions,
+    terminal: &Terminal,
+) -> Result<Delivery> {
     let (mut given, mut keys) = (device::read(paths)?, options.keys.clone());
     for Given { file, .. } in given.iter_mut().filter(|given| given.file.is_elf()) {
         let key = signing_key(file, &options.keys)?;
@@ -58,7 +66,7 @@ pub fn flash_files(
 
     let data = device.unsigned_data.iter().map(|data| data.name.as_str());
     let subject = quoted_list(device.files.iter().map(DeviceFile::name).chain(data));
-    Delivery { subject, device, hazards: verdict.hazards }.deliver(&options.destination, terminal)
+    Ok(Delivery { subject, device, hazards: verdict.hazards })
 }
 
 /// The developer key erases a device's secrets, so it is used only if it is named.

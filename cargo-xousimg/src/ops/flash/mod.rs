@@ -16,7 +16,7 @@ use xousimg_model::manifest::Image;
 
 use self::delivery::Delivery;
 pub use self::delivery::Destination;
-pub use self::finished_files::{FlashFilesOptions, flash_files};
+pub use self::finished_files::{FlashFilesOptions, delivery_of_files, flash_files};
 use super::monitor::{BoardPrograms, monitor};
 use super::{boot, runner_args};
 use crate::build::built_image::BuiltImage;

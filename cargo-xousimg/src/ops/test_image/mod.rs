@@ -1,6 +1,7 @@
 //! The image that a test or an app boots on, packed again with more programs in it.
 
 pub mod built_in;
+pub mod env;
 
 use std::path::{Path, PathBuf};
 
