@@ -38,8 +38,8 @@ pub fn measure() {
         command
     };
     let seconds = |words: &str| milliseconds(|| drop(tool(words).ran().ok())) / 1000.0;
-    let keygen = seconds("keygen --post-quantum pq.key");
-    report("keygen --post-quantum / bare loop (one run)", keygen, bare_loop(FOR_TREE), "s ", 1.3);
+    let keygen = seconds("keygen --pq pq.key");
+    report("keygen --pq / bare loop (one run)", keygen, bare_loop(FOR_TREE), "s ", 1.3);
 
     let plain = "sign out/x/xous.img --board dabao --key dev -o signed.img --version v1.0";
     let sign = |run: u32| format!("{plain}.{run} --pq-key pq.key");

@@ -47,7 +47,7 @@ fn a_real_key_is_private_and_signs_an_unchanged_file_once() {
         shell
     };
     tool("keygen --post-quantum one.pem").ran().fails(&["already exists"]).never_says("Computing");
-    let keygen = block_with("keygen --post-quantum", "docs/signing.md");
+    let keygen = block_with("keygen --pq", "docs/signing.md");
     let made = tool(keygen.trim().trim_start_matches("cargo xousimg")).ran().ok();
     let (key, path) = (sandbox.read("release-pq.key"), sandbox.path("release-pq.key"));
     assert_eq!((key.len(), path.metadata().unwrap().permissions().mode() & 0o777), (64, 0o600));

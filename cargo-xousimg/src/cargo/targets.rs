@@ -108,7 +108,7 @@ pub fn anchored(target: &str, base: &Path) -> String {
 }
 
 fn reason(image: &Image, entry: &Entry<'_>, from_flag: bool) -> &'static str {
-    let is_emulated = image.preset().is_some_and(|board| board.qemu_machine.is_some());
+    let has_qemu_machine = image.preset().is_some_and(|board| board.qemu_machine.is_some());
     if entry.program.target.is_some() {
         "its own `target`"
     } else if from_flag {
@@ -117,7 +117,7 @@ fn reason(image: &Image, entry: &Entry<'_>, from_flag: bool) -> &'static str {
         "the image's `target`"
     } else if matches!(entry.part, ImagePart::Kernel | ImagePart::Loader) {
         "the default for a kernel or loader"
-    } else if is_emulated {
+    } else if has_qemu_machine {
         "on this board, programs use the kernel's target"
     } else {
         "the default for a program"

@@ -295,7 +295,7 @@ tables! {
         pub command: Option<Vec<String>>,
         /// The public key that the signatures of `command` are checked against.
         pub public_key: Option<String>,
-        /// A key file from `keygen --post-quantum`, which adds a Baochip's post-quantum signature.
+        /// A key file from `keygen --pq`, which adds a Baochip's post-quantum signature.
         pub pq_key: Option<String>,
         /// An environment variable that holds that key, in base64 or hex. No child process inherits
         /// it.
@@ -333,7 +333,7 @@ tables! {
         pub command: Option<Vec<String>>,
         /// The public key that the signatures of `command` are checked against.
         pub public_key: Option<String>,
-        /// A key file from `keygen --post-quantum`, which adds a Baochip's post-quantum signature.
+        /// A key file from `keygen --pq`, which adds a Baochip's post-quantum signature.
         pub pq_key: Option<String>,
         /// An environment variable that holds that key, in base64 or hex. No child process inherits
         /// it.

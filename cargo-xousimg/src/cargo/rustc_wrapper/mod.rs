@@ -75,7 +75,7 @@ pub struct Wrapper {
     /// For a workspace that is not the user's to fix. Cargo does the same for any dependency.
     pub caps_lints: bool,
     /// Whether `getrandom` is given a backend, if it does not compile as it is.
-    pub backs_getrandom: bool,
+    pub adds_getrandom_backend: bool,
     /// The workspace's directory. In a shared target directory Cargo knows a member only by its
     /// name and its path from there, and takes another project's for fresh if its files are older.
     pub project: Option<PathBuf>,
@@ -106,9 +106,10 @@ impl Wrapper {
         let inner = inner.or_else(|| runner.config.program("rustc-wrapper"));
         cargo.env("RUSTC_WRAPPER", process::this_program()?).env(FLAGS_VARIABLE, flags.join("\n"));
         cargo.env(INNER_VARIABLE, inner.unwrap_or_default());
-        for (name, is_set) in
-            [(CAP_LINTS_VARIABLE, self.caps_lints), (GETRANDOM_VARIABLE, self.backs_getrandom)]
-        {
+        for (name, is_set) in [
+            (CAP_LINTS_VARIABLE, self.caps_lints),
+            (GETRANDOM_VARIABLE, self.adds_getrandom_backend),
+        ] {
             cargo.env_remove(name).envs(is_set.then_some((name, "1")));
         }
         cargo.env(UNUSED_CODE_VARIABLE, self.compiles_unused_code.to_string());

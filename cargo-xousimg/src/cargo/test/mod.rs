@@ -98,7 +98,7 @@ impl TestCall<'_> {
         // Nothing is remapped: a test's paths are for this machine's editor and debugger.
         let wrapper = Wrapper {
             project: Some(self.root.clone()),
-            backs_getrandom: true,
+            adds_getrandom_backend: true,
             compiles_unused_code: self.is_for_coverage,
             ..Wrapper::default()
         };

@@ -15,9 +15,9 @@ use crate::{Diagnostic, Diagnostics, Result};
 
 const PRIVATE_LEN: usize = 64;
 const PUBLIC_LEN: usize = 32;
-const PRIVATE_FORMS: &str = "give a file from `cargo xousimg keygen --post-quantum FILE`: its 64 \
+const PRIVATE_FORMS: &str = "give a file from `cargo xousimg keygen --pq FILE`: its 64 \
                              bytes, or those bytes in base64 or hex";
-const PUBLIC_FORMS: &str = "give the 64 hex digits that `keygen --post-quantum` printed, the \
+const PUBLIC_FORMS: &str = "give the 64 hex digits that `keygen --pq` printed, the \
                             key's file, or one of `bao1`, `bao2`, `beta` and `dev`";
 
 type SignFunction =
