@@ -289,7 +289,7 @@ fn warn_of_boot_conditions(
         problems.push(
             Diagnostic::warning(
                 "no-copy",
-                "the `no-copy` boot flag is set, and today's Xous loader cannot boot with it",
+                "the `no-copy` boot flag is set, and xous-core's loader cannot boot with it",
             )
             .note("with this flag the loader does not copy programs to RAM, but still maps the RAM")
             .help("remove the flag, unless you use a loader of your own")

@@ -111,9 +111,9 @@ pub(super) const INCOMPATIBILITIES: &[Incompatibility] = &[
                 lacks: &[],
             },
         ],
-        message: "this image is for the emulator only: on a device, every program built with \
-                  today's `std` crashes on a kernel as old as the registry's 0.9.37",
-        help: "for a device, build the kernel and the loader from today's xous-core",
+        message: "this image is for the emulator only: on a device, every program built with a \
+                  `std` like Rust 1.95's crashes on a kernel as old as the registry's 0.9.37",
+        help: "for a device, build the kernel and the loader from Xous v0.10.0 or later",
     },
     Incompatibility {
         code: "old-loader",
