@@ -6,7 +6,7 @@ use xousimg_emulator::{Board, Support};
 use xousimg_model::manifest::{Manifest, TomlFile};
 
 use crate::support::manual::{all_pages, block_with, blocks, blocks_in, commands_in, page};
-use crate::support::{Run, Sandbox};
+use crate::support::{Run, Sandbox, repository};
 
 #[test]
 fn every_manifest_in_the_docs_is_valid() {
@@ -130,58 +130,23 @@ fn flags_in(text: &str) -> BTreeSet<&str> {
     words.filter(|word| word.starts_with("--") && word.contains(char::is_alphabetic)).collect()
 }
 
-/// What the page says of one command: its section, and each row or paragraph that names it.
-fn text_about(command: &str, page: &str) -> String {
-    let (overview, sections) = page.split_once("\n## ").unwrap();
-    let names = [format!("`{command}`"), format!("`{command} "), "Every command".to_owned()];
-    let mut text = String::new();
-    for block in overview.split("\n\n").flat_map(|paragraph| paragraph.split("\n|")) {
-        let subject = block.split(" | ").next().unwrap();
-        if names.iter().any(|name| subject.contains(name)) {
-            text += block;
-        }
-    }
-    for section in sections.split("\n## ") {
-        if section.lines().next().unwrap().split(' ').any(|word| word == command) {
-            text += section;
-        }
-    }
-    if command != "build" && text.contains("the flags of `build`") {
-        text += &text_about("build", page);
-    }
-    text
-}
-
-fn undocumented_flags(command: &str, help: &str, page: &str) -> Vec<String> {
-    let documented = text_about(command, page) + " --help";
-    // A flag's description may name other commands' flags.
-    let listed = help.lines().filter_map(|line| line.trim_start().split("  ").next());
-    let listed = listed.filter(|start| start.starts_with('-')).collect::<Vec<_>>().join(" ");
-    let (listed, documented) = (flags_in(&listed), flags_in(&documented));
-    listed.difference(&documented).map(|flag| format!("{command} {flag}")).collect()
-}
-
 #[test]
-fn the_commands_page_has_every_command_and_flag() {
-    let (sandbox, page) = (Sandbox::new(), page("docs/commands.md"));
-    let overview = sandbox.run("-h").ok().stdout;
-    let mut missing = Vec::new();
+fn the_commands_page_has_every_command() {
+    let (overview, page) = (Sandbox::new().run("-h").ok().stdout, page("docs/commands.md"));
     for command in commands_in(&overview) {
-        assert!(page.contains(&format!("`{command}")), "docs/commands.md lacks `{command}`");
-        let usage = format!("Usage: cargo xousimg {command}");
-        let help = sandbox.run(&format!("{command} --help")).ok().prints(&[&usage, "--quiet"]);
-        missing.extend(undocumented_flags(command, &help.stdout, &page));
+        assert!(page.contains(&format!("`{command}`")), "docs/commands.md lacks `{command}`");
     }
-    assert_eq!(missing, [""; 0], "docs/commands.md lacks these");
     assert!(commands_in(&overview).len() > 20);
 }
 
+/// A manual that can be read whole. Before you add to a page, cut what no longer holds.
 #[test]
-fn neither_a_longer_flag_nor_another_commands_documents_a_flag() {
-    let page = "| `sign --key-env` | as `verify` |\n| `verify --key K` | |\n## sign\n`--board`";
-    let help = "  -b, --board <B>  Not --that\n      --key <K>\n      --key-env <NAME>";
-    assert_eq!(undocumented_flags("sign", help, page), ["sign --key"]);
-    assert_eq!(undocumented_flags("verify", help, page), ["verify --board", "verify --key-env"]);
+fn the_manual_has_at_most_30_000_words() {
+    let docs = repository().join("docs");
+    let pages = all_pages().into_iter().filter(|path| path.starts_with(&docs));
+    let text: String = pages.map(page).chain([page("README.md")]).collect();
+    let words = text.split_whitespace().count();
+    assert!((20_000..=30_000).contains(&words), "the README and docs/ have {words} words");
 }
 
 #[test]

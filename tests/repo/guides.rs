@@ -123,8 +123,9 @@ fn the_readme_shows_the_template_and_what_the_tool_prints() {
 
     let line = "counter.count(word)?;\n";
     let fault = "if word == \"or\" { unsafe { (0x1234_5678 as *mut u32).write_volatile(0) } }\n";
-    reader.dir = "demo".into();
-    // Here, since a project of its own would compile everything once more.
+    reader.dir = PathBuf::new();
+    reader.type_session("$ cargo xousimg new --template std demo\n$ cd demo", &|_| ());
+    // The guide and the picture share a project, so that it is compiled once.
     let client = reader.sandbox.read("demo/client/src/main.rs");
     reader.follow("docs/guides/memory-and-time.md");
     reader.sandbox.write("demo/client/src/main.rs", client);
@@ -175,7 +176,7 @@ fn the_page_on_scenarios_has_two_clients_that_work() {
     clients[1].args(["run", "--quiet", "--manifest-path", "client/Cargo.toml", "--target-dir"]);
     clients[1].arg(lasting_dir("control client"));
     for client in &mut clients {
-        let run = sandbox.start("run", sandbox.tool("run --control 0").current_dir(&project));
+        let run = sandbox.start("run", sandbox.tool("run --control").current_dir(&project));
         let ran = client.arg(run.port_for("steps").to_string()).ran().ok();
         assert_eq!(ran.stdout, "the LED is high\n");
         run.finish().ok();
