@@ -231,7 +231,7 @@ fn badge(dir: &Path) {
     report("  `--resume`, and half a second more / that first boot", resuming, first, "ms", 0.05);
     report("  its snapshot / 10 MB", sandbox.read("saved").len() as f64 / 1e6, 10.0, "MB", 1.0);
 
-    // It would suspend after 40 s.
+    // The badge would suspend after 40 s.
     let mut animate = sandbox.tool("run --resume saved --pins=PB15 --press wait=20");
     let times = (0..5).map(|_| milliseconds(|| drop(animate.ran().ok().says(&["PB15 lights"]))));
     report("  20 s of its LEDs' animation / real time", median(times.collect()), 20e3, "ms", 1.0);

@@ -4,7 +4,7 @@ use crate::support::Sandbox;
 use crate::support::baochip::LOADER;
 use crate::{peak_memory, race, report};
 
-/// They wait for a FIFO, for an event and for a pin.
+/// Three BIO cores that wait for a FIFO, for an event and for a pin.
 const WAITING_CORES: &str = "bio_pin 3; bio_code 0; mv a0, x16; end_bio_code
     bio_code 1; li x27, 1; mv a0, x30; end_bio_code
     bio_code 2; 1: andi a0, x21, 8; bnez a0, 1b; end_bio_code; bio_start 7";

@@ -261,7 +261,7 @@ fn calls_that_are_asked_side_by_side_miss_no_change_and_no_warning() {
     let sandbox = Sandbox::compiling();
     workspace(&sandbox, "init = ['shell', { package = 'net', env.APART = '1' }]");
     sandbox.edit("shell/src/main.rs", "panic!()", "let never_read = 1;\npanic!()");
-    // It probes through the wrapper, as autocfg does, whenever `trigger` changes.
+    // The script probes through the wrapper, as autocfg does, whenever `trigger` changes.
     let script = r#"fn main() {
         let var = |name| std::env::var(name).unwrap();
         let mut probe = std::process::Command::new(var("RUSTC_WRAPPER"));

@@ -56,7 +56,7 @@ fn a_target_may_be_a_json_file() {
     from_elsewhere.current_dir(sandbox.path("one")).ran().ok().says(&["building `core`"]);
     assert_eq!(field_of_inputs(&sandbox, "target"), ["my targets/os.json"]);
 
-    // Its library outlasts the target directory. Cargo notices when the library is another.
+    // The library outlasts the target directory. Cargo notices when the library is another.
     sandbox.patch(&sandbox.output("i/xous.img"), "first.img", |_| ());
     let fresh = "build --target-dir fresh --out-dir out";
     sandbox.run(fresh).ok().says(&["Compiling one"]).never_says("Compiling core");

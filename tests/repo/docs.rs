@@ -23,7 +23,7 @@ fn every_manifest_in_the_docs_is_valid() {
             if block.contains("images.") {
                 let manifest = Manifest::from_config(&TomlFile::new(&path, block.as_bytes()))
                     .unwrap_or_else(|problems| panic!("{problems}"));
-                // Those that inherit from outside are built by `sources::commands`.
+                // Images that inherit from outside are built by `sources::commands`.
                 let whole =
                     manifest.buildable().into_iter().filter(|it| it.outside_parent.is_none());
                 whole.for_each(|image| {

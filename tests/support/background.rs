@@ -20,7 +20,7 @@ pub fn eventually<T>(mut look: impl FnMut() -> Result<T, String>) -> T {
     }
 }
 
-/// It is killed when this is dropped.
+/// A child process, which is killed when this is dropped.
 pub struct Background<'a> {
     sandbox: &'a Sandbox,
     name: &'a str,
@@ -28,7 +28,7 @@ pub struct Background<'a> {
 }
 
 impl Sandbox {
-    /// Its output goes to the files `NAME.out` and `NAME.err`.
+    /// The command's output goes to the files `NAME.out` and `NAME.err`.
     pub fn start<'a>(&'a self, name: &'a str, command: &mut Command) -> Background<'a> {
         let file = |kind: &str| File::create(self.path(format!("{name}.{kind}"))).unwrap();
         let child = command.stdout(file("out")).stderr(file("err")).spawn().unwrap();

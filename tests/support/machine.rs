@@ -24,7 +24,7 @@ impl Sandbox {
         );
     }
 
-    /// The same as bytes, which are also in the file `flat.bin`. It may use AES instructions.
+    /// The assembled code, which is also in the file `flat.bin`. `source` may use AES instructions.
     pub fn flat_code(&self, source: &str, address: u32) -> Vec<u8> {
         self.link_code("flat", &format!(".option arch, +zkne, +zknd\n{source}"), address);
         self.command(tools::gnu("objcopy")).args(["-O", "binary", "flat", "flat.bin"]).ran().ok();

@@ -56,7 +56,7 @@ pub fn lock(dir: &Path) -> File {
     file
 }
 
-/// Its path has a space and a comma, so every test checks that those survive.
+/// A directory whose path has a space and a comma, so every test checks that those survive.
 pub struct Sandbox {
     dir: TempDir,
     target_dir: Option<(PathBuf, File)>,

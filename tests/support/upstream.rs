@@ -94,7 +94,7 @@ impl Drop for Upstream {
 }
 
 impl Upstream {
-    /// Its programs have no library, and compile only with its own config and `[patch]`.
+    /// The programs have no library, and compile only with the repository's config and `[patch]`.
     pub fn new() -> Upstream {
         let sandbox = Sandbox::new();
         let name = sandbox.path("").to_string_lossy().to_lowercase();

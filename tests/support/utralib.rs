@@ -33,7 +33,7 @@ pub fn constants(platform: &str) -> BTreeMap<String, u32> {
     constants
 }
 
-/// The same as symbols for the assembler, with `put ADDRESS, VALUE` and `get REGISTER, ADDRESS`.
+/// The registers as assembler symbols, with `put ADDRESS, VALUE` and `get REGISTER, ADDRESS`.
 /// Both use `t5`, and `put` uses `t6`.
 pub fn assembly(platform: &str) -> String {
     let mut source = "

@@ -7,9 +7,9 @@
 //!
 //! ```no_run
 //! # use std::time::Duration;
-//! # use xousimg_session::{Notice, Options, Session, Status};
+//! # use xousimg_session::{Notice, Session, SessionOptions, Status};
 //! # fn run(device: &xousimg::device_image::DeviceImage) -> xousimg::Result<()> {
-//! let mut session = Session::power_on(device, Options::default(), |_| None)?;
+//! let mut session = Session::power_on(device, SessionOptions::default(), |_| None)?;
 //! session.end_input();
 //! let ending = loop {
 //!     if let Status::Over(ending) = session.advance(Duration::MAX) {
@@ -48,7 +48,7 @@ pub use measure::{
 };
 pub use moment::Moment;
 pub use notice::{Notice, Sink};
-pub use options::{Attendant, Controls, Options, Probes, Purpose, UsbUse};
+pub use options::{Attendant, Controls, Probes, Purpose, SessionOptions, UsbUse};
 pub use outcome::Ending;
 pub use output::{Decoder, keep_end};
 pub use session::{

@@ -9,7 +9,7 @@ use xousimg_emulator::{Button, Measures, PartSpec, Physical, Picture, PinSet, Su
 use crate::steps::{Step, Strictness};
 
 #[derive(Clone, Default)]
-pub struct Options {
+pub struct SessionOptions {
     pub purpose: Purpose,
     /// Chooses the random numbers, and when threads are preempted.
     pub seed: Option<u64>,

@@ -27,7 +27,7 @@ use self::built_image::BuiltImage;
 use self::compile::{Compiler, PlannedImage};
 use self::read_elfs::{GatheredElfs, InputElf};
 use self::resolve::ResolvedImage;
-pub use self::resolve::{Builder, Options};
+pub use self::resolve::{BuildOptions, Builder};
 use self::settings::ImageSettings;
 use self::worker::Worker;
 use crate::artifacts::image_dir::{ClaimedDir, ImageDir};

@@ -17,8 +17,8 @@ use crate::ui::terminal::Terminal;
 
 /// How to build, besides what the manifest says.
 #[derive(Clone, Debug, Default)]
-pub struct Options {
-    pub cargo: cargo::Options,
+pub struct BuildOptions {
+    pub cargo: cargo::CargoOptions,
     pub overrides: Overrides,
     pub target_dir: Option<PathBuf>,
     pub out_dir: Option<PathBuf>,
@@ -29,7 +29,7 @@ pub struct Options {
 /// The state that all stages of one command share.
 pub struct Builder<'a> {
     pub project: &'a Project,
-    pub options: &'a Options,
+    pub options: &'a BuildOptions,
     pub terminal: &'a Terminal,
     pub config: ConfigFiles,
     pub target_dir: TargetDir,
@@ -45,7 +45,11 @@ pub struct ResolvedImage {
 }
 
 impl<'a> Builder<'a> {
-    pub fn new(project: &'a Project, options: &'a Options, terminal: &'a Terminal) -> Result<Self> {
+    pub fn new(
+        project: &'a Project,
+        options: &'a BuildOptions,
+        terminal: &'a Terminal,
+    ) -> Result<Self> {
         let config = ConfigFiles::read(&project.dir, &options.cargo.config)?;
         Builder::with_config(project, config, options, terminal)
     }
@@ -53,7 +57,7 @@ impl<'a> Builder<'a> {
     pub fn with_config(
         project: &'a Project,
         config: ConfigFiles,
-        options: &'a Options,
+        options: &'a BuildOptions,
         terminal: &'a Terminal,
     ) -> Result<Self> {
         let target_dir = TargetDir::find(options.target_dir.as_deref(), &config, project.root())?;

@@ -18,7 +18,7 @@ mod test;
 
 pub use self::command::CargoRunner;
 pub use self::command::action::Action;
-pub use self::command::options::Options;
+pub use self::command::options::CargoOptions;
 pub use self::compile::{Artifact, Cargo, Compilation, VERSION_VARIABLE};
 pub use self::features::split_features;
 pub use self::metadata::Packages;

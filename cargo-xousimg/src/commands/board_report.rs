@@ -6,7 +6,7 @@ use std::time::Duration;
 use xousimg::Result;
 
 use super::args::emulator::parse_seconds;
-use super::args::serial::PortFlags;
+use super::args::serial::SerialPortFlags;
 use crate::ops::{self, BoardReportOptions};
 use crate::ui::terminal::Terminal;
 
@@ -24,7 +24,7 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     to: Option<PathBuf>,
     #[command(flatten)]
-    port_flags: PortFlags,
+    port_flags: SerialPortFlags,
     /// How long to wait for Xous to start and answer
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds, default_value = "60")]
     timeout: Duration,

@@ -38,7 +38,7 @@ pub struct Args {
 
 pub fn run(args: Args, terminal: &Terminal) -> Result<()> {
     let Args { name, kernel, format, board, helper: with_helper, xtask, manifest_path } = args;
-    let options = crate::ops::init::Options {
+    let options = crate::ops::init::InitOptions {
         name,
         manifest_path,
         kernel,

@@ -60,11 +60,11 @@ fn run(harness: Harness, args: Args, terminal: &Terminal) -> Result<ExitCode> {
     let options = TestOptions {
         harness,
         location: args.manifest.location(),
-        build: build::Options {
+        build: build::BuildOptions {
             cargo: args.cargo.options()?,
             target_dir: args.target_dir,
             is_for_emulator: true,
-            ..build::Options::default()
+            ..build::BuildOptions::default()
         },
         image: args.image,
         no_run: args.no_run,

@@ -23,7 +23,7 @@ use std::time::{Duration, SystemTime};
 
 use xousimg::device_image::DeviceImage;
 use xousimg::{Diagnostic, Diagnostics, Result};
-use xousimg_session::{Ending, Options, ScreenMismatch, Session, emulated_board};
+use xousimg_session::{Ending, ScreenMismatch, Session, SessionOptions, emulated_board};
 
 pub use self::attachments::{Attachments, FIDO_PORT, Serial, USBIP_PORT, Usb};
 use self::driver::Driver;
@@ -53,17 +53,18 @@ pub fn boot(device: &DeviceImage, plan: &Plan, terminal: &Terminal) -> Result<En
             );
         }
     }
-    let options = Options { flash, controls: plan.controls()?, ..options_with(plan, &flags) };
+    let options =
+        SessionOptions { flash, controls: plan.controls()?, ..options_with(plan, &flags) };
     run(Session::power_on(device, options, symbols::open)?, plan, flags, state, terminal)
 }
 
 /// The options that [`boot`] would power a new board on with, less the controls.
-pub fn options(plan: &Plan, terminal: &Terminal) -> Result<Options> {
+pub fn options(plan: &Plan, terminal: &Terminal) -> Result<SessionOptions> {
     Ok(options_with(plan, &QemuFlags::parse(&plan.qemu_args, terminal)?))
 }
 
-fn options_with(plan: &Plan, flags: &QemuFlags) -> Options {
-    Options {
+fn options_with(plan: &Plan, flags: &QemuFlags) -> SessionOptions {
+    SessionOptions {
         purpose: plan.purpose.clone(),
         seed: plan.seed,
         is_locked: plan.is_locked,
@@ -72,7 +73,7 @@ fn options_with(plan: &Plan, flags: &QemuFlags) -> Options {
             Some(_) => TIME_OF_SCRIPTS,
             None => SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(),
         },
-        ..Options::default()
+        ..SessionOptions::default()
     }
 }
 

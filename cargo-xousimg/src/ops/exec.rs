@@ -114,7 +114,7 @@ fn measuring(name: &str, args: &[OsString], options: &ExecOptions) -> Result<Mea
     let mut measuring: Measuring = files::read_json(&dir.join(MEASURING_FILE), 1 << 20)?;
     let test = std::env::var("NEXTEST_TEST_NAME").map(|test| format!("{name} {test}"));
     let label = test.unwrap_or_else(|_| name.to_owned());
-    measuring.part = Some(measuring::Part { dir: dir.clone(), label, number: 0 });
+    measuring.part = Some(measuring::MeasuredRun { dir: dir.clone(), label, number: 0 });
     measuring.budget.add_own_program(name);
     Ok(measuring)
 }

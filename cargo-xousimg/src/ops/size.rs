@@ -5,7 +5,7 @@ use xousimg_model::manifest::Image;
 
 use crate::analysis::size::{Breakdown, History, ProgramRecord, Symbol, read_symbols};
 use crate::build::budget::{self, Sizes};
-use crate::build::{Attempt, Builder, Options, read_elfs};
+use crate::build::{Attempt, BuildOptions, Builder, read_elfs};
 use crate::os::files;
 use crate::project::Project;
 use crate::ui::terminal::Terminal;
@@ -14,7 +14,7 @@ use crate::ui::terminal::Terminal;
 pub fn size(
     project: &Project,
     image: &Image,
-    options: &Options,
+    options: &BuildOptions,
     terminal: &Terminal,
 ) -> Result<Breakdown> {
     let conclude = |attempt: Attempt<'_>| Ok(measure(attempt, terminal));

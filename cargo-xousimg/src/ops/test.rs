@@ -11,11 +11,11 @@ use super::boot;
 use super::exec::{ExecOptions, MEASURING_FILE};
 use super::test_image::env::TestEnv;
 use super::test_image::{self, built_in};
-use crate::build::{Builder, Options};
+use crate::build::{BuildOptions, Builder};
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{CargoRunner, Harness, TestCall};
-use crate::emulator::measuring::{Budget, Measuring, Parts};
+use crate::emulator::measuring::{Budget, MeasuredRuns, Measuring};
 use crate::os::{files, process, signals};
 use crate::project::{self, ManifestLocation, Project};
 use crate::toolchain::Target;
@@ -41,7 +41,7 @@ const SELECTORS: [&str; 11] = [
 pub struct TestOptions {
     pub harness: Harness,
     pub location: ManifestLocation,
-    pub build: Options,
+    pub build: BuildOptions,
     /// The image to boot the tests on, instead of the built-in test image.
     pub image: Option<String>,
     pub no_run: bool,
@@ -62,7 +62,8 @@ pub fn test(options: &TestOptions, terminal: &Terminal) -> Result<ExitCode> {
     let (system, budget) = test_system(options, &config, terminal)?;
     let mut measuring = Measuring::new(&options.exec.measures, &options.location);
     measuring.budget = budget;
-    let parts = measuring.measures().any().then(|| Parts::new(&measuring.outputs)).transpose()?;
+    let parts =
+        measuring.measures().any().then(|| MeasuredRuns::new(&measuring.outputs)).transpose()?;
     let parts_dir = parts.as_ref().map(|parts| parts.dir().to_owned());
     if let Some(dir) = &parts_dir {
         files::write_json(&dir.join(MEASURING_FILE), &measuring)?;

@@ -3,7 +3,7 @@
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_model::text::suggest;
 
-use crate::build::{Builder, Options};
+use crate::build::{BuildOptions, Builder};
 use crate::project::Project;
 use crate::project::sources::GitSource;
 use crate::ui::terminal::Terminal;
@@ -24,7 +24,7 @@ pub fn update(
         terminal
             .status("Note", "the manifest has no `sources`; `cargo update` updates dependencies");
     }
-    let mut options = Options::default();
+    let mut options = BuildOptions::default();
     options.cargo.offline = offline;
     let builder = Builder::new(project, &options, terminal)?;
     let mut problems = Diagnostics::default();

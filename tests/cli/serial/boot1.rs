@@ -16,7 +16,7 @@ const SWAP: u32 = 0x7000_0000;
 #[derive(Clone, Copy, Debug)]
 pub enum Fault {
     AnswerLost,
-    /// It comes with the answer to the next command.
+    /// The answer comes with the answer to the next command.
     AnswerLate,
     /// This byte of the answer is changed.
     AnswerGarbled(usize),
@@ -46,9 +46,9 @@ pub struct Boot1 {
     pub audit_differs: Option<(&'static str, &'static str)>,
     /// A Dabao's, if `None`.
     pub board_type: Option<&'static str>,
-    /// It also answers as the console of Xous does.
+    /// Whether the mock also answers as the console of Xous does.
     pub has_console: bool,
-    /// It wants a CRC with each block, and can write swap.
+    /// Whether boot1 wants a CRC with each block, and can write swap.
     pub has_crc: bool,
     /// By the number of the `uf2` command.
     pub faults: BTreeMap<usize, Fault>,

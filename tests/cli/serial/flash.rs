@@ -177,7 +177,7 @@ fn random_faults_never_leave_a_wrong_byte() {
     for _ in 0..6 {
         let mut faults = BTreeMap::new();
         for round in 0..4 {
-            // Those that draw an answer, and so cost no timeout.
+            // Faults that draw an answer, and so cost no timeout.
             let fault = match random.below(4) {
                 0 => Fault::AnswerGarbled(7 + random.below(28)),
                 1 => Fault::ByteLost(3 + random.below(690)),

@@ -8,7 +8,7 @@ use super::{Sandbox, utralib};
 pub const LOADER: u32 = 0x6006_0400;
 pub const AT_FLASH: &str = "AT(stored)";
 pub const BAOSEC_DRIVERS: &str = include_str!("baosec.s");
-/// It needs [`BAOSEC_DRIVERS`].
+/// This code needs [`BAOSEC_DRIVERS`].
 pub const PIN_DRIVERS: &str = include_str!("pins.s");
 
 /// `say TEXT` prints a line on the console. It uses `t5`, `t6` and `tp`.

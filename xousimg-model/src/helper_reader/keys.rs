@@ -89,7 +89,7 @@ fn efi_entry(image: &Node<'_>) -> Result<Option<String>, Diagnostics> {
     let Some(efi) = image.get("efi")? else { return Ok(None) };
     let entry = efi.require("entry")?;
     let name = entry.text()?;
-    // It is written into the linker script.
+    // The name is written into the linker script.
     if !is_symbol_name(name) {
         let help = "name a global symbol, such as an `#[unsafe(no_mangle)]` function";
         return Err(entry.error(format!("`{name}` is not a symbol name"), help));

@@ -64,7 +64,7 @@ impl BootFlag {
     /// Every flag.
     pub const ALL: [BootFlag; 3] = [BootFlag::NoCopy, BootFlag::Absolute, BootFlag::Debug];
 
-    /// Its bit in the tag.
+    /// The flag's bit in the tag.
     pub fn bit(self) -> u32 {
         match self {
             BootFlag::NoCopy => 1,

@@ -38,7 +38,7 @@ use crate::firmware::{BootStage, Firmware, KERNEL_PID, OpenElf};
 use crate::input::{ConsoleInput, ConsolePort, ConsolePortState, Input, InputReadiness, Keypad};
 use crate::moment::Moment;
 use crate::notice::{Notice, Notices};
-use crate::options::Options;
+use crate::options::SessionOptions;
 use crate::outcome::{Ending, StopPolicy};
 use crate::output::Output;
 use crate::steps::Script;
@@ -100,7 +100,11 @@ pub struct Session {
 
 impl Session {
     /// Puts the files of `device` in a board's flash. No instruction runs yet.
-    pub fn power_on(device: &DeviceImage, options: Options, open_elf: OpenElf) -> Result<Session> {
+    pub fn power_on(
+        device: &DeviceImage,
+        options: SessionOptions,
+        open_elf: OpenElf,
+    ) -> Result<Session> {
         let (firmware, mut notices) = (Firmware::of(device, open_elf), Notices::default());
         let mut session = Session {
             machine: power_on::machine(device, &firmware, &options, &mut notices)?,

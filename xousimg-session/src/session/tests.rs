@@ -6,7 +6,7 @@ use xousimg::device_image::{DeviceFile, DeviceImage, InputFile};
 use xousimg::{Board, Image};
 
 use super::{SNAPSHOT_MAGIC, Session, Status};
-use crate::{Controls, Ending, Notice, Options, Sink};
+use crate::{Controls, Ending, Notice, SessionOptions, Sink};
 
 /// Prints `abcdefgh` and a newline on the debug UART, with more than a slice between two letters.
 const PRINTS_LETTERS: [u32; 11] = [
@@ -35,7 +35,8 @@ fn power_on(last_instruction: u32, controls: Controls) -> Session {
     let files = DeviceFile::split(Image::raw_loader("letters", &code), InputFile::default());
     let board = Board::preset("dabao").unwrap();
     let device = DeviceImage::choose(files, Vec::new()).placed_on(board).unwrap();
-    Session::power_on(&device, Options { controls, ..Options::default() }, |_| None).unwrap()
+    Session::power_on(&device, SessionOptions { controls, ..SessionOptions::default() }, |_| None)
+        .unwrap()
 }
 
 fn resume(snapshot: &[u8]) -> xousimg::Result<Session> {

@@ -14,7 +14,7 @@ use xousimg::{Diagnostic, Result};
 use xshell::cmd;
 
 use self::action::Action;
-use self::options::Options;
+use self::options::CargoOptions;
 use super::config::ConfigFiles;
 use crate::cache::queries::QueryCache;
 use crate::os::{files, process};
@@ -29,7 +29,7 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(3);
 #[derive(Clone)]
 pub struct CargoRunner<'a> {
     pub config: &'a ConfigFiles,
-    pub options: &'a Options,
+    pub options: &'a CargoOptions,
     pub terminal: &'a Terminal,
     pub toolchains: Toolchains,
     pub queries: QueryCache,
@@ -38,7 +38,7 @@ pub struct CargoRunner<'a> {
 impl<'a> CargoRunner<'a> {
     pub fn new(
         config: &'a ConfigFiles,
-        options: &'a Options,
+        options: &'a CargoOptions,
         terminal: &'a Terminal,
         queries: QueryCache,
     ) -> Result<CargoRunner<'a>> {
@@ -52,7 +52,8 @@ impl<'a> CargoRunner<'a> {
         work: impl FnOnce(&CargoRunner<'_>) -> Result<T>,
     ) -> Result<T> {
         let (config, flags) = self.config.outside_project(&self.options.config)?;
-        let options = Options { config: flags, offline: self.is_offline(), ..self.options.clone() };
+        let options =
+            CargoOptions { config: flags, offline: self.is_offline(), ..self.options.clone() };
         work(&CargoRunner { config: &config, options: &options, ..self.clone() })
     }
 

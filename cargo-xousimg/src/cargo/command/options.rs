@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use super::action::Action;
 
 #[derive(Clone, Debug, Default)]
-pub struct Options {
+pub struct CargoOptions {
     pub action: Action,
     pub profile: Option<String>,
     pub locked: bool,
@@ -22,7 +22,7 @@ pub struct Options {
     pub unstable: Vec<String>,
 }
 
-impl Options {
+impl CargoOptions {
     /// Whether the code is not the user's to fix.
     pub fn caps_lints(&self) -> bool {
         self.is_own_build || self.is_source

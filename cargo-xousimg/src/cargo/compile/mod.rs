@@ -16,7 +16,7 @@ use self::caller::Caller;
 use self::source_caller::Make;
 use super::command::CargoRunner;
 use super::command::action::Action;
-use super::command::options::Options;
+use super::command::options::CargoOptions;
 use super::config::{ConfigFiles, TargetDir};
 use super::features::check;
 use super::features::plan::{self, Call, Job};
@@ -95,7 +95,7 @@ impl<'a> Cargo<'a> {
         manifest: &'a Manifest,
         workspace: Option<&'a Workspace>,
         config: &'a ConfigFiles,
-        options: &'a Options,
+        options: &'a CargoOptions,
         target_dir: &'a TargetDir,
         terminal: &'a Terminal,
     ) -> Result<Cargo<'a>> {

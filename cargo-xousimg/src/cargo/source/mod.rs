@@ -9,7 +9,7 @@ use xousimg_model::manifest::Workspace;
 
 use super::command::CargoRunner;
 use super::command::action::Action;
-use super::command::options::Options;
+use super::command::options::CargoOptions;
 use super::config::ConfigFiles;
 use super::metadata::Packages;
 use crate::cache::queries::QueryCache;
@@ -20,7 +20,7 @@ pub struct SourceWorkspace {
     pub name: String,
     pub workspace: Workspace,
     pub config: ConfigFiles,
-    options: Options,
+    options: CargoOptions,
     /// Empty until [`SourceWorkspace::find_packages`].
     pub packages: Packages,
     /// `Some` if the source's programs are built once for the machine, and not in the project.
@@ -55,7 +55,7 @@ impl SourceWorkspace {
         shared: Option<SharedTree>,
         project: &CargoRunner<'_>,
     ) -> Result<SourceWorkspace> {
-        let options = Options {
+        let options = CargoOptions {
             action: Action::Build,
             config: project.config.flags_for_any_workspace(&project.options.config)?,
             profile: None,

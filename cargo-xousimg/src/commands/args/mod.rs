@@ -70,19 +70,19 @@ pub struct CargoFlags {
 
 impl CargoFlags {
     /// Paths become absolute, since Cargo may not run in the current directory.
-    pub fn options(&self) -> xousimg::Result<cargo::Options> {
+    pub fn options(&self) -> xousimg::Result<cargo::CargoOptions> {
         let current_dir = absolute(Path::new("."))?;
         let from_here = |setting: &OsString| {
             let path = current_dir.join(setting);
             if path.is_file() { path.into() } else { setting.clone() }
         };
-        Ok(cargo::Options {
+        Ok(cargo::CargoOptions {
             locked: self.locked || self.frozen,
             offline: self.offline || self.frozen,
             jobs: self.jobs.clone(),
             config: self.config.iter().map(from_here).collect(),
             unstable: self.unstable.clone(),
-            ..cargo::Options::default()
+            ..cargo::CargoOptions::default()
         })
     }
 }
@@ -147,9 +147,9 @@ pub struct BuildFlags {
 
 impl BuildFlags {
     /// Paths become absolute, since Cargo does not run in the current directory.
-    pub fn options(&self) -> xousimg::Result<build::Options> {
+    pub fn options(&self) -> xousimg::Result<build::BuildOptions> {
         let current_dir = absolute(Path::new("."))?;
-        let cargo = cargo::Options {
+        let cargo = cargo::CargoOptions {
             profile: self.profile.clone().or(self.release.then(|| "release".to_owned())),
             timings: self.timings,
             ..self.cargo.options()?
@@ -165,7 +165,7 @@ impl BuildFlags {
             no_default_features: self.no_default_features,
             target: self.target.as_ref().map(|target| anchored(target, &current_dir)),
         };
-        Ok(build::Options {
+        Ok(build::BuildOptions {
             cargo,
             overrides,
             target_dir: self.target_dir.clone(),

@@ -9,7 +9,7 @@ use crate::device::serial::{DEFAULT_BAUD, PortOptions};
 use crate::ops::MonitorOptions;
 
 #[derive(Debug, clap::Args)]
-pub struct PortFlags {
+pub struct SerialPortFlags {
     /// The board's serial port [default: the only Dabao or Baosec on USB]
     #[arg(long, value_name = "SERIAL-PORT", value_parser = NonEmptyStringValueParser::new())]
     port: Option<String>,
@@ -19,7 +19,7 @@ pub struct PortFlags {
     baud: u32,
 }
 
-impl PortFlags {
+impl SerialPortFlags {
     pub fn options(&self) -> PortOptions {
         PortOptions { name: self.port.clone(), baud: self.baud }
     }
@@ -28,7 +28,7 @@ impl PortFlags {
 #[derive(Debug, clap::Args)]
 pub struct SerialFlags {
     #[command(flatten)]
-    port_flags: PortFlags,
+    port_flags: SerialPortFlags,
     /// Succeed once the console shows this text
     #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     until: Option<String>,

@@ -17,8 +17,8 @@ use xousimg_session::Session;
 
 pub use self::budget::Budget;
 pub use self::outputs::{MemoryOutput, Outputs};
-use self::parts::PartFiles;
-pub use self::parts::{Part, Parts};
+use self::parts::MeasuredRunFiles;
+pub use self::parts::{MeasuredRun, MeasuredRuns};
 use self::trace_file::{TraceFile, TraceWriter};
 use crate::os::files;
 use crate::project::{self, ManifestLocation};
@@ -36,7 +36,7 @@ pub struct Measuring {
     workspace: Option<PathBuf>,
     /// Set if the run is one of several.
     #[serde(skip)]
-    pub part: Option<Part>,
+    pub part: Option<MeasuredRun>,
 }
 
 /// A run that is being measured.
@@ -45,7 +45,7 @@ pub struct Meter<'a> {
     trace: Option<TraceWriter>,
     /// Set if the command makes only this run.
     trace_file: Option<TraceFile>,
-    part: Option<PartFiles>,
+    part: Option<MeasuredRunFiles>,
 }
 
 impl Measuring {

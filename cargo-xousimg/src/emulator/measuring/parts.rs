@@ -18,11 +18,11 @@ const FIGURES: &str = "json";
 const TRACE: &str = "trace";
 
 /// The directory in which the runs leave their parts.
-pub struct Parts(TempDir);
+pub struct MeasuredRuns(TempDir);
 
 /// One of several runs.
 #[derive(Clone, Debug)]
-pub struct Part {
+pub struct MeasuredRun {
     pub dir: PathBuf,
     /// Prefixes the names of the run's processes in a trace.
     pub label: String,
@@ -30,16 +30,16 @@ pub struct Part {
     pub number: usize,
 }
 
-pub struct PartFiles {
+pub struct MeasuredRunFiles {
     dir: PathBuf,
     number: usize,
 }
 
-impl Parts {
+impl MeasuredRuns {
     /// Fails now for an output that could not be written.
-    pub fn new(outputs: &Outputs) -> Result<Parts> {
+    pub fn new(outputs: &Outputs) -> Result<MeasuredRuns> {
         outputs.check()?;
-        files::scratch_dir().map(Parts)
+        files::scratch_dir().map(MeasuredRuns)
     }
 
     pub fn dir(&self) -> &Path {
@@ -63,7 +63,7 @@ impl Parts {
         let mut figures = Figures::default();
         let mut trace = outputs.trace.as_deref().map(TraceFile::create).transpose()?;
         for number in numbers {
-            let part = PartFiles { dir: self.dir().to_owned(), number };
+            let part = MeasuredRunFiles { dir: self.dir().to_owned(), number };
             figures.add(files::read_json(&part.path(FIGURES), u32::MAX.into())?);
             trace.iter_mut().try_for_each(|trace| trace.append(&part.path(TRACE)))?;
         }
@@ -71,9 +71,9 @@ impl Parts {
     }
 }
 
-impl Part {
-    pub(super) fn claim(&self) -> Result<PartFiles> {
-        let mut part = PartFiles { dir: self.dir.clone(), number: self.number };
+impl MeasuredRun {
+    pub(super) fn claim(&self) -> Result<MeasuredRunFiles> {
+        let mut part = MeasuredRunFiles { dir: self.dir.clone(), number: self.number };
         loop {
             match File::create_new(part.path(FIGURES)) {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => part.number += 1,
@@ -83,7 +83,7 @@ impl Part {
     }
 }
 
-impl PartFiles {
+impl MeasuredRunFiles {
     fn path(&self, extension: &str) -> PathBuf {
         self.dir.join(format!("{}.{extension}", self.number))
     }

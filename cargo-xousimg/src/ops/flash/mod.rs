@@ -20,7 +20,7 @@ pub use self::finished_files::{FlashFilesOptions, delivery_of_files, flash_files
 use super::monitor::{BoardPrograms, monitor};
 use super::{boot, runner_args};
 use crate::build::built_image::BuiltImage;
-use crate::build::{Builder, Options};
+use crate::build::{BuildOptions, Builder};
 use crate::device::boot1::Boot1;
 use crate::device::serial::Port;
 use crate::device::uf2_drive::Label;
@@ -33,7 +33,7 @@ const FLASHER_HELP: &str =
 
 #[derive(Clone, Debug)]
 pub struct FlashOptions {
-    pub build: Options,
+    pub build: BuildOptions,
     pub destination: Destination,
 }
 

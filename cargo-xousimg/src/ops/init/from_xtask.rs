@@ -60,7 +60,7 @@ pub fn propose(
                        declared in a member";
         return Err(refusal(message, "move the images to `[workspace.metadata.xousimg]`"));
     }
-    let (config, options) = (ConfigFiles::read(root, &[])?, cargo::Options::default());
+    let (config, options) = (ConfigFiles::read(root, &[])?, cargo::CargoOptions::default());
     let target_dir = TargetDir::find(None, &config, root)?;
     target_dir.create()?;
     let runner = CargoRunner::new(&config, &options, terminal, QueryCache::default())?;

@@ -9,12 +9,12 @@ mod survey;
 
 use xousimg::{Diagnostic, Diagnostics, Result};
 
-pub use self::propose::Options;
+pub use self::propose::InitOptions;
 use self::survey::ProjectSurvey;
 use crate::os::files::{Staged, shown};
 use crate::ui::terminal::Terminal;
 
-pub fn init(options: &Options, terminal: &Terminal) -> Result<()> {
+pub fn init(options: &InitOptions, terminal: &Terminal) -> Result<()> {
     let survey = ProjectSurvey::take(options.manifest_path.as_deref(), terminal)?;
     let mut proposal = match &options.xtask {
         Some(args) => from_xtask::propose(&survey, args, options.format, terminal)?,

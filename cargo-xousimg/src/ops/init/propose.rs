@@ -21,7 +21,7 @@ const MAX_TEXT_OFFSET: u64 = 64 << 20;
 const OTHER_EXAMPLE: &str = "for another example, change `example` or give `--example`";
 
 #[derive(Debug)]
-pub struct Options {
+pub struct InitOptions {
     pub name: String,
     pub manifest_path: Option<PathBuf>,
     /// A package, or the path of an ELF file.
@@ -46,7 +46,7 @@ pub struct ProposedImage {
     pub hint: Option<String>,
 }
 
-pub fn propose(survey: &ProjectSurvey, options: &Options) -> Result<ProposedImage> {
+pub fn propose(survey: &ProjectSurvey, options: &InitOptions) -> Result<ProposedImage> {
     let candidates = KernelCandidate::candidates(survey, options.kernel.as_deref())?;
     let format = options.format.unwrap_or_else(|| likely_format(survey, &candidates, options));
     let choose = || choose_kernel(survey, &candidates, format, options);
@@ -129,7 +129,7 @@ pub fn propose(survey: &ProjectSurvey, options: &Options) -> Result<ProposedImag
 fn likely_format(
     survey: &ProjectSurvey,
     candidates: &[KernelCandidate],
-    options: &Options,
+    options: &InitOptions,
 ) -> Format {
     let (binaries, board) = (&survey.binaries, options.board.as_ref());
     let has_xous_kernel = binaries.iter().any(|binary| binary.package == "xous-kernel");
@@ -165,7 +165,7 @@ fn choose_kernel<'a>(
     survey: &ProjectSurvey,
     candidates: &'a [KernelCandidate],
     format: Format,
-    options: &Options,
+    options: &InitOptions,
 ) -> Result<&'a KernelCandidate> {
     let is_example =
         |kernel: &KernelCandidate| kernel.binary().is_some_and(|binary| binary.is_example);
@@ -184,10 +184,10 @@ fn choose_kernel<'a>(
         [] => {
             let for_an_app = match options {
                 _ if survey.binaries.is_empty() => "",
-                Options { format: None, board: None, .. } => {
+                InitOptions { format: None, board: None, .. } => {
                     "; for a `std` app, give `--board dabao` or `--board baosec`"
                 }
-                Options { format: Some(_), .. } => "; a `std` app has the format `xous-app`",
+                InitOptions { format: Some(_), .. } => "; a `std` app has the format `xous-app`",
                 _ => "; only a Dabao or a Baosec takes a `std` app by itself",
             };
             Err(refusal(

@@ -64,7 +64,7 @@ impl ProjectSurvey {
         };
         if let Some(path) = cargo_toml {
             let (workspace, _) = project::open_workspace(&path)?;
-            let options = cargo::Options::default();
+            let options = cargo::CargoOptions::default();
             let runner =
                 CargoRunner::new(&survey.config, &options, terminal, QueryCache::default())?;
             let metadata = metadata::read(&runner, &workspace.root().path, false)?;

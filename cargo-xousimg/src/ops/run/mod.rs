@@ -20,7 +20,7 @@ use super::{boot, runner_args};
 use crate::artifacts::locate::Locator;
 use crate::build::built_image::BuiltImage;
 use crate::build::cli_overrides::Overrides;
-use crate::build::{Builder, Options};
+use crate::build::{BuildOptions, Builder};
 use crate::emulator::measuring::Budget;
 use crate::emulator::qemu::bios::Bios;
 use crate::project::Project;
@@ -116,7 +116,7 @@ fn prepare_image(
     }
     // A runner may flash a device.
     let is_for_emulator = !matches!(launcher, Launcher::Runner(_));
-    let build_options = Options { is_for_emulator, ..options.build.clone() };
+    let build_options = BuildOptions { is_for_emulator, ..options.build.clone() };
     let builder = Builder { options: &build_options, ..builder };
     let (mut system, mut parts) = (None, Vec::new());
     match launcher {

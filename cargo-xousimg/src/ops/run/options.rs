@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use xousimg::{Board, Diagnostics};
 
-use crate::build::Options;
+use crate::build::BuildOptions;
 use crate::device::serial::PortOptions;
 use crate::emulator::gdb::Gdb;
 use crate::emulator::measuring::Measuring;
@@ -21,7 +21,7 @@ pub struct RunOptions {
     /// For finished files.
     pub board: Option<Board>,
     pub manifest: ManifestLocation,
-    pub build: Options,
+    pub build: BuildOptions,
     /// The device's other files, instead of the image's `system`.
     pub system: Option<PathBuf>,
     /// The run succeeds once the console shows this.

@@ -6,7 +6,7 @@ use xousimg::{Diagnostics, Result};
 use xousimg_templates::File;
 
 use crate::artifacts::elf_names::ELF_DIR;
-use crate::build::{Builder, Options};
+use crate::build::{BuildOptions, Builder};
 use crate::cache::machine::{self, Attempt};
 use crate::cargo::{self, config::ConfigFiles};
 use crate::os::files;
@@ -45,16 +45,16 @@ fn compile(
 ) -> Result<()> {
     let manifest_path = Some(dir.join("Cargo.toml"));
     let project = Project::find(&ManifestLocation { manifest_path, config_file: None })?;
-    let options = Options {
-        cargo: cargo::Options {
+    let options = BuildOptions {
+        cargo: cargo::CargoOptions {
             locked: true,
             offline,
             is_own_build: true,
-            ..cargo::Options::default()
+            ..cargo::CargoOptions::default()
         },
         target_dir: Some(scratch.to_owned()),
         out_dir: Some(dir.to_owned()),
-        ..Options::default()
+        ..BuildOptions::default()
     };
     let terminal = terminal.for_own_build();
     let mut config = ConfigFiles::read(dir, &[])?;

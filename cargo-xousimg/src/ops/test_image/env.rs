@@ -18,7 +18,7 @@ use crate::ui::redact_keys::holds_key;
 const HANDOVER_VARIABLE: &str = "XOUSIMG_TEST_ENV";
 const PASSED_PREFIXES: [&str; 3] = ["RUST_", "CARGO_", "NEXTEST"];
 const PASSED_NAMES: [&str; 3] = ["RUSTC_BOOTSTRAP", "CARGO", "OUT_DIR"];
-/// These may hold a registry's token.
+/// Variables that may hold a registry's token.
 const WITHHELD_PREFIXES: [&str; 2] = ["CARGO_REGISTRY_", "CARGO_REGISTRIES_"];
 const FINGERPRINT_DIGITS: usize = 12;
 

@@ -16,7 +16,7 @@ use xousimg_model::units::human_size;
 
 use crate::firmware::{Firmware, KERNEL_PID, describe_stage, entry_of};
 use crate::notice::{Notice, Notices};
-use crate::options::{Options, Purpose};
+use crate::options::{Purpose, SessionOptions};
 
 const MAX_RAM_LEN: u32 = 256 << 20;
 /// Every run has the same random numbers, so that it repeats.
@@ -28,7 +28,7 @@ const UPTIME_FOR_TESTS: Duration = Duration::from_secs(7 * 24 * 60 * 60);
 pub(crate) fn machine(
     device: &DeviceImage,
     firmware: &Firmware,
-    options: &Options,
+    options: &SessionOptions,
     notices: &mut Notices,
 ) -> Result<Machine> {
     let mut board = emulated_board(&device.board)?;

@@ -12,7 +12,7 @@ use crate::os::files::{io_error, shown};
 use crate::ui::terminal::Terminal;
 
 pub struct Scenario {
-    /// Its path from the directory of scenarios, with `/` and with no extension.
+    /// The file's path from the directory of scenarios, with `/` and with no extension.
     pub name: String,
     pub path: PathBuf,
 }

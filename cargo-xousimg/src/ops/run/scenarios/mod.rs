@@ -25,7 +25,7 @@ use super::options::RunOptions;
 use super::{Prepared, prepare};
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::device::serial::{Port, PortOptions};
-use crate::emulator::measuring::{Part, Parts};
+use crate::emulator::measuring::{MeasuredRun, MeasuredRuns};
 use crate::emulator::script_file::{SCENARIOS_DIR, ScriptFile};
 use crate::ops::monitor;
 use crate::os::files;
@@ -64,7 +64,7 @@ pub fn scenario(options: &ScenarioOptions, terminal: &Terminal) -> Result<ExitCo
     options.junit.as_deref().map_or(Ok(()), files::check_writable)?;
     let mut report = TestReport::new(scenarios.len(), filtered_out, options.shows_output);
     let outputs = &options.run.attachments.measures;
-    let parts = outputs.any_flag().map(|_| Parts::new(outputs)).transpose()?;
+    let parts = outputs.any_flag().map(|_| MeasuredRuns::new(outputs)).transpose()?;
     if let Some(port) = &options.run.port {
         if let Some(flag) = outputs.any_flag() {
             let error = Diagnostic::error("run", format!("`--port` does not go with {flag}"));
@@ -99,7 +99,7 @@ fn run_in_emulator(
     scenarios: &[Scenario],
     scripts: Vec<ScriptFile>,
     target_dir: &TargetDir,
-    parts: Option<&Parts>,
+    parts: Option<&MeasuredRuns>,
     options: &ScenarioOptions,
     report: &mut TestReport,
     terminal: &Terminal,
@@ -137,8 +137,11 @@ fn run_in_emulator(
             let (_, bootable) = found.expect("each has been prepared");
             let number = scenarios.iter().take_while(|it| it.name != scenario.name).count();
             let (name, mut measuring) = (&scenario.name, measuring.clone());
-            measuring.part =
-                parts.map(|it| Part { dir: it.dir().to_owned(), label: name.clone(), number });
+            measuring.part = parts.map(|it| MeasuredRun {
+                dir: it.dir().to_owned(),
+                label: name.clone(),
+                number,
+            });
             runs.push(TestRun::new(name, bootable, run, target_dir, measuring, terminal)?);
         }
         let boots = SharedBoots::plan(&runs, target_dir.cache_dir().join("boots"), terminal);

@@ -8,7 +8,9 @@ use std::time::{Duration, Instant};
 
 use xousimg::{Diagnostic, Result};
 use xousimg_emulator::Picture;
-use xousimg_session::{Controls, Ending, Notice, Options, Session, Sink, Status, Step, UsbUse};
+use xousimg_session::{
+    Controls, Ending, Notice, Session, SessionOptions, Sink, Status, Step, UsbUse,
+};
 
 use super::log::Log;
 use super::report::{TestResult, Verdict};
@@ -26,7 +28,7 @@ pub struct TestRun<'a> {
     bootable: &'a Bootable,
     pub run: &'a RunOptions,
     /// The session's options, apart from `controls`.
-    options: Options,
+    options: SessionOptions,
     /// A picture that cannot be read fails only this scenario.
     pub controls: Result<Controls>,
     measuring: Measuring,
@@ -75,7 +77,7 @@ impl<'a> TestRun<'a> {
     }
 
     pub fn power_on(&self, controls: Controls) -> Result<Session> {
-        let options = Options { controls, ..self.options.clone() };
+        let options = SessionOptions { controls, ..self.options.clone() };
         Session::power_on(&self.bootable.device, options, symbols::open)
     }
 
