@@ -222,6 +222,14 @@ fn the_manuals_client_registers_on_the_badge_and_signs_in() {
 
 #[test]
 #[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
+fn the_badge_hears_a_typed_line_over_usb() {
+    let sandbox = Sandbox::with_firmware();
+    let mut run = sandbox.tool("run badge --usb --timeout 120 --press");
+    run.arg("until=SWAP.ENCRYPTED,type=ver xous,until=Xous version").ran().ok();
+}
+
+#[test]
+#[ignore = "needs the vendors' files: run `scripts/test firmware DIR`"]
 fn the_badge_shows_a_picture_that_is_sent_to_its_serial_port() {
     let sandbox = Sandbox::with_firmware();
     let steps =

@@ -16,7 +16,7 @@ use crate::moment::Moment;
 const READY_WHEN_IDLE_FOR: Duration = Duration::from_millis(200);
 /// or this long has passed, whatever the software does.
 const READY_ANYWAY_AFTER: Duration = Duration::from_secs(3);
-/// Within a line, a byte follows when the CPU has waited, or else after this long.
+/// Within a line on a UART, a byte follows when the CPU has waited, or else after this long.
 const BYTE_INTERVAL: Duration = Duration::from_millis(10);
 
 #[derive(Default, Serialize, Deserialize)]
@@ -122,10 +122,17 @@ impl ConsoleInput {
     pub fn type_into(&mut self, mut port: ConsolePort<'_>, is_ready: bool) -> bool {
         let sent = port.send(self.from_serial_port.make_contiguous());
         self.from_serial_port.drain(..sent);
-        let count = if !port.machine.board().console_drops_input {
+        let board = port.machine.board();
+        let count = if !board.console_drops_input {
             self.untyped.len()
+        } else if !is_ready || port.state().unread > 0 {
+            0
+        } else if port.usb.is_some() {
+            // A host writes a line as one packet. Xous loses packets that follow each other closely.
+            let end = self.untyped.iter().position(|&byte| byte == board.enter_key);
+            end.map_or(self.untyped.len(), |end| end + 1)
         } else {
-            usize::from(is_ready && self.has_untyped() && port.state().unread == 0)
+            usize::from(self.has_untyped())
         };
         let count = port.send(&self.untyped.make_contiguous()[..count]);
         let machine = port.machine;

@@ -21,6 +21,7 @@ const LINE_INTERVAL: Duration = Duration::from_millis(100);
 const STARTED_WHEN_SILENT_FOR: Duration = Duration::from_secs(2);
 /// The longest that a pipe's text waits for that silence.
 const STARTED_ANYWAY_AFTER: Duration = Duration::from_secs(10);
+const MAX_PACKET_LEN: usize = 512;
 const MAX_QUEUED: usize = 64 << 10;
 
 pub struct Typing {
@@ -80,15 +81,30 @@ impl Typing {
             return Ok(wait);
         }
         self.started = None;
-        let next = self.from_steps.pop_front().or_else(|| self.stdin.as_ref()?.try_recv().ok());
-        let Some(byte) = next else { return Ok(Duration::MAX) };
-        match port.write(&[byte]) {
+        let bytes = self.next_write(port.is_baochips_usb());
+        let Some(&last) = bytes.last() else { return Ok(Duration::MAX) };
+        match port.write(&bytes) {
             Err(error) if error.kind() != ErrorKind::TimedOut => return Err(error),
             _ => {}
         }
-        let interval = if byte == b'\r' { LINE_INTERVAL } else { BYTE_INTERVAL };
+        let interval = if last == b'\r' { LINE_INTERVAL } else { BYTE_INTERVAL };
         self.next_due = Instant::now() + interval;
         Ok(interval)
+    }
+
+    /// One byte for a UART. USB gets a line at once, since Xous loses packets that follow each
+    /// other closely.
+    fn next_write(&mut self, is_usb: bool) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        while let Some(byte) =
+            self.from_steps.pop_front().or_else(|| self.stdin.as_ref()?.try_recv().ok())
+        {
+            bytes.push(byte);
+            if !is_usb || byte == b'\r' || bytes.len() == MAX_PACKET_LEN {
+                break;
+            }
+        }
+        bytes
     }
 }
 
@@ -100,5 +116,18 @@ fn read_lines(bytes: &SyncSender<u8>) {
         if !is_second_half && bytes.send(if byte == b'\n' { b'\r' } else { byte }).is_err() {
             return;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn usb_gets_a_line_at_once_and_a_uart_gets_a_byte() {
+        let mut typing = Typing::for_steps();
+        typing.add(b"ab\rcd\re");
+        let writes = [true, false, true, true, true].map(|is_usb| typing.next_write(is_usb));
+        assert_eq!(writes, [&b"ab\r"[..], b"c", b"d\r", b"e", b""]);
     }
 }
