@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use xousimg::{Diagnostic, Diagnostics, Result};
 use xousimg_emulator::{Board, Machine, Physical, Technology};
 
-use crate::os::files::{self, io_error, shown};
+use crate::os::files::{self, Staged, io_error, shown};
 
 const MAGIC: &[u8; 16] = b"xousimg state\0\0\0";
 const VERSION: u32 = 1;
@@ -82,7 +82,7 @@ impl StateFile {
         Ok(pages)
     }
 
-    pub fn save(&self, name: &str, machine: &Machine) -> Result<()> {
+    pub fn save(self, name: &str, machine: &Machine) -> Result<()> {
         let mut file = MAGIC.to_vec();
         file.extend(VERSION.to_le_bytes());
         file.extend((name.len() as u32).to_le_bytes());
@@ -92,7 +92,13 @@ impl StateFile {
             file.extend(page);
         }
         file.extend(Sha256::digest(&file));
-        files::write(&self.path, &file)
+        let mut staged = Staged::default();
+        staged.add(&self.path, &file)?;
+        // Not every file system lets Windows replace a file that is open.
+        if cfg!(windows) {
+            drop(self);
+        }
+        staged.commit().map(drop)
     }
 }
 
