@@ -204,8 +204,8 @@ const FLASH: &[CommandHelp] = &[
     CommandHelp {
         name: "board-report",
         paragraph: "Hold PROG while you plug the board in. This finds the board's drive and port, \
-            reads its state, starts it, and asks Xous for its version. It writes nothing to the \
-            board without `--flash`. The report leaves out the chip's serial numbers, and is sent \
+            reads its state, starts it, and asks Xous for its version. It sends the board \
+            no file without `--flash`. The report leaves out the chip's serial numbers, and is sent \
             nowhere.",
         examples: &["board-report", "board-report --flash downloads/dabao"],
     },

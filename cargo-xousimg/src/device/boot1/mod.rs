@@ -22,6 +22,8 @@ const ANSWER_TIME: Duration = Duration::from_secs(1);
 /// On its UART, boot1 loses bytes that come faster than it can echo them.
 const TYPING_INTERVAL: Duration = Duration::from_millis(1);
 const UNKNOWN_COMMAND: &str = "Command not recognized: ";
+/// Starts a word that is no command.
+const PROBE_MARK: char = '?';
 const COMMAND_LIST: &str = "Commands include:";
 const HOW_TO_ENTER: &str = "start the board in boot1, its boot loader: hold PROG (on a badge, any \
                             button) while you plug the board in";
@@ -139,7 +141,7 @@ impl Boot1 {
     /// rejects that word by name, returns the lines that came before.
     fn probe(&mut self, patience: Duration) -> Boot1Result<Option<Vec<String>>> {
         self.probes += 1;
-        let word = format!("?{}-{}", std::process::id(), self.probes);
+        let word = format!("{PROBE_MARK}{}-{}", std::process::id(), self.probes);
         self.type_slowly(&word)?;
         let deadline = Instant::now() + patience;
         let mut earlier = Vec::new();

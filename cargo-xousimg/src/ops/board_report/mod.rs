@@ -18,8 +18,10 @@ use crate::os::files::{self, shown};
 use crate::ui::terminal::Terminal;
 
 /// A command that the consoles of a Dabao and of a Baosec both have, and part of its answer.
-const VERSION_COMMAND: &str = "ver xous";
+const VERSION_COMMAND: &str = "ver xous\r";
 const VERSION_ANSWER: &str = "Xous version";
+/// A person's speed, which suits any kind of port.
+const KEY_INTERVAL: Duration = Duration::from_millis(100);
 /// The rest of the answer's line may take this long.
 const LINE_TIME: Duration = Duration::from_millis(200);
 
@@ -142,12 +144,11 @@ fn ask_xous(
     lines: &mut Vec<String>,
     terminal: &Terminal,
 ) -> Result<()> {
-    let steps = [
-        Step::Timeout(timeout),
-        Step::Type(VERSION_COMMAND.to_owned()),
-        Step::Until(VERSION_ANSWER.to_owned()),
-        Step::Wait(LINE_TIME),
-    ];
+    let mut steps = vec![Step::Timeout(timeout)];
+    for key in VERSION_COMMAND.bytes() {
+        steps.extend([Step::Wait(KEY_INTERVAL), Step::Send(vec![key])]);
+    }
+    steps.extend([Step::Until(VERSION_ANSWER.to_owned()), Step::Wait(LINE_TIME)]);
     let mut console = Vec::new();
     let taken = RealBoard::new(boot1.boot()?, terminal).take_steps(&steps, None, &mut |text| {
         console.extend(text);
