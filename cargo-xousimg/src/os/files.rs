@@ -163,9 +163,9 @@ fn holds(path: &Path, mut expected: &[u8]) -> bool {
 pub fn lock_dir(dir: &Path, on_wait: impl FnOnce()) -> Result<File> {
     fs::create_dir_all(dir).map_err(io_error("create", dir))?;
     // Windows cannot open a directory as a file.
-    let handle = File::open(dir)
-        .or_else(|_| File::create(dir.join(".xousimg-lock")))
-        .map_err(io_error("lock", dir))?;
+    let lock_file =
+        || File::options().write(true).create(true).truncate(false).open(dir.join(".xousimg-lock"));
+    let handle = File::open(dir).or_else(|_| lock_file()).map_err(io_error("lock", dir))?;
     // Where the file system has no locks, renaming still keeps each file whole.
     if let Err(fs::TryLockError::WouldBlock) = handle.try_lock() {
         on_wait();

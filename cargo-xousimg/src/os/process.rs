@@ -29,7 +29,12 @@ fn hidden() -> MutexGuard<'static, BTreeSet<String>> {
 
 /// No child that is made from now on inherits the variable `name`.
 pub fn hide_variable(name: &str) {
-    hidden().insert(name.to_owned());
+    hidden().insert(variable_name(name));
+}
+
+/// One spelling for each variable. Windows ignores case: setting `PATH` changes the value of `Path`.
+pub fn variable_name(name: &str) -> String {
+    if cfg!(windows) { name.to_uppercase() } else { name.to_owned() }
 }
 
 pub fn hidden_variables() -> BTreeSet<String> {
@@ -37,7 +42,7 @@ pub fn hidden_variables() -> BTreeSet<String> {
 }
 
 pub fn is_hidden(name: &str) -> bool {
-    hidden().contains(name)
+    hidden().contains(&variable_name(name))
 }
 
 pub fn this_program() -> xousimg::Result<PathBuf> {

@@ -117,7 +117,7 @@ impl TestEnv {
     }
 
     fn is_key(&self, name: &str, value: &str) -> bool {
-        self.key_variables.contains(name) || holds_key(value)
+        self.key_variables.contains(&process::variable_name(name)) || holds_key(value)
     }
 }
 

@@ -99,7 +99,7 @@ impl StandIns {
             target_dir: target_dir.to_owned(),
             variables: visible
                 .chain(set)
-                .map(|(name, value)| (variable_name(&name), digest(&value)))
+                .map(|(name, value)| (process::variable_name(&text(&name)), digest(&value)))
                 .collect(),
         };
         files::write_json(&dir.path().join(SETUP_FILE), &setup)?;
@@ -166,7 +166,7 @@ impl StandInSetup {
         let is_for_device = destination.is_some() || tools::is_for_device(&words);
         let mut env = BTreeMap::new();
         for (name, value) in std::env::vars_os() {
-            let name = variable_name(&name);
+            let name = process::variable_name(&text(&name));
             let is_new = self.variables.get(&name) != Some(&digest(&value));
             if is_new && !SHELL_VARIABLES.contains(&name.as_str()) {
                 env.insert(name, text(&value));
@@ -218,11 +218,6 @@ impl StandInSetup {
 
 fn text(word: &OsString) -> String {
     word.to_string_lossy().into_owned()
-}
-
-/// Windows ignores case: setting `PATH` changes the value of `Path`.
-fn variable_name(name: &OsString) -> String {
-    if cfg!(windows) { text(name).to_uppercase() } else { text(name) }
 }
 
 fn digest(value: &OsString) -> String {
