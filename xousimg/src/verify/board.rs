@@ -165,9 +165,9 @@ fn fits_once_signed(image: &Image<'_>, board: &Board) -> bool {
     destination.check_payload(image.flashed_len() as u64, "").is_ok()
 }
 
+#[doc(hidden)]
 impl Image<'_> {
     /// The preset that the image seems to be for.
-    #[doc(hidden)]
     pub fn likely_board(&self) -> Option<Board> {
         likely_board(self, None).cloned()
     }
