@@ -90,14 +90,11 @@ fn unchanged_build(what: &str, sandbox: &Sandbox, target: &str) {
     bare.arg("--release");
     let mut direct = sandbox.tool("build");
     direct.env_remove("CARGO");
-    let mut in_turn = through_cargo(sandbox, "build");
-    in_turn.arg("--jobs=1");
-    let (ours, start) = (through_cargo(sandbox, "build"), through_cargo(sandbox, "--version"));
-    let contenders = [ours, direct, in_turn, start, bare].map(|command| vec![command]);
-    let [ours, direct, in_turn, start, bare] = race(contenders, || ());
+    let contenders =
+        [through_cargo(sandbox, "build"), direct, through_cargo(sandbox, "--version"), bare];
+    let [ours, direct, start, bare] = race(contenders.map(|command| vec![command]), || ());
     report(&format!("unchanged build of {what} / bare cargo build"), ours, bare, "ms", 2.0);
     report("  started as `cargo-xousimg`", direct, bare, "ms", 2.0);
-    println!("{:<58}{in_turn:>7.1}          ms", "  with `--jobs 1`, so one Cargo at a time");
     println!("{:<58}{start:>7.1}          ms", "  `cargo xousimg --version`");
 }
 

@@ -7,7 +7,7 @@ pub mod warnings;
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Output, Stdio};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc;
 use std::time::Duration;
 
 use xousimg::{Diagnostic, Result};
@@ -145,7 +145,7 @@ impl<'a> CargoRunner<'a> {
     }
 
     /// As in Cargo, `-vv` shows the warnings of code that is not the user's.
-    pub fn hides_warnings(&self) -> bool {
+    fn hides_warnings(&self) -> bool {
         self.options.is_source && self.terminal.verbose < 2
     }
 
@@ -183,35 +183,21 @@ impl<'a> CargoRunner<'a> {
 
     /// Whether `command` succeeds. Nothing that it prints is shown.
     pub fn succeeds(&self, command: Command) -> bool {
-        self.run_hidden(vec![command]).into_iter().flatten().any(|output| output.status.success())
+        self.run_hidden(command).is_some_and(|output| output.status.success())
     }
 
-    /// Runs the commands in parallel. Returns what each printed, or `None` if it did not start.
-    pub fn run_hidden(&self, commands: Vec<Command>) -> Vec<Option<Output>> {
-        let mut outputs = vec![None; commands.len()];
+    /// What `command` has printed, or `None` if it did not start.
+    pub fn run_hidden(&self, mut command: Command) -> Option<Output> {
+        if self.terminal.verbose > 0 {
+            self.terminal.status("Asking", command_line(&command));
+        }
         let (sender, finished) = mpsc::channel();
-        for (index, mut command) in commands.into_iter().enumerate() {
-            if self.terminal.verbose > 0 {
-                self.terminal.status("Asking", command_line(&command));
-            }
-            let sender = sender.clone();
-            let run = move || sender.send((index, command.stdin(Stdio::null()).output().ok()));
-            drop(std::thread::Builder::new().spawn(run));
-        }
-        drop(sender);
-        let mut progress = None;
-        loop {
-            match finished.recv_timeout(LONGEST_SILENCE) {
-                Ok((index, output)) => outputs[index] = output,
-                Err(RecvTimeoutError::Disconnected) => return outputs,
-                Err(RecvTimeoutError::Timeout) => {
-                    let message =
-                        "for Cargo; a build script, a download or a file lock may be delaying it";
-                    progress
-                        .get_or_insert_with(|| Progress::start(self.terminal, "Waiting", message));
-                }
-            }
-        }
+        std::thread::spawn(move || sender.send(command.stdin(Stdio::null()).output().ok()));
+        finished.recv_timeout(LONGEST_SILENCE).unwrap_or_else(|_| {
+            let message = "for Cargo; a build script, a download or a file lock may be delaying it";
+            let _progress = Progress::start(self.terminal, "Waiting", message);
+            finished.recv().ok()?
+        })
     }
 
     /// As [`CargoRunner::run`], but stdin, stdout and the status are left to the user.

@@ -10,12 +10,12 @@ const STATUS_WIDTH: usize = 12;
 
 /// Follows Cargo's stderr, a line at a time.
 #[derive(Default)]
-pub struct WarningFilter {
+struct WarningFilter {
     is_in_warning: bool,
 }
 
 impl WarningFilter {
-    pub fn is_warning(&mut self, line: &[u8]) -> bool {
+    fn is_warning(&mut self, line: &[u8]) -> bool {
         let plain = anstream::adapter::strip_bytes(line).into_vec();
         let is_status = plain.split_at_checked(STATUS_WIDTH).is_some_and(|(verb, rest)| {
             let verb = verb.trim_ascii_start();

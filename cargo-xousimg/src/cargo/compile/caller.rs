@@ -1,7 +1,6 @@
 //! Makes one planned Cargo call, unless its outcome is already known.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 use std::path::Path;
 
@@ -13,10 +12,8 @@ use crate::cargo::build_dir::BuildDir;
 use crate::cargo::command::CargoRunner;
 use crate::cargo::config::TargetDir;
 use crate::cargo::features::plan::Call;
-use crate::cargo::features::unit::Unit;
 use crate::cargo::helper;
 use crate::cargo::invoke::Invocation;
-use crate::cargo::invoke::freshness::{self, FreshCall, Query};
 use crate::cargo::messages::Outcome;
 use crate::cargo::registry::lock::RegistryLock;
 use crate::os::files;
@@ -29,8 +26,6 @@ pub struct Caller<'a> {
     pub target_dir: &'a TargetDir,
     /// Calls whose ELF files are still in place, so that another image need not repeat them.
     done: RefCell<Vec<(Invocation, Outcome)>>,
-    /// The next calls, in order, if Cargo has just found them fresh.
-    fresh: RefCell<VecDeque<FreshCall>>,
 }
 
 impl<'a> Caller<'a> {
@@ -40,34 +35,7 @@ impl<'a> Caller<'a> {
         root: &'a Path,
         target_dir: &'a TargetDir,
     ) -> Caller<'a> {
-        let (done, fresh) = Default::default();
-        Caller { runner, manifest, root, target_dir, done, fresh }
-    }
-
-    /// Finds, all at once, which of the image's calls have nothing to do.
-    pub fn look_ahead(&self, compilation: &Compilation<'_>, version: &str) -> Result<()> {
-        self.fresh.borrow_mut().clear();
-        let mut calls = independent_prefix(&compilation.calls);
-        let options = self.runner.options;
-        if calls.len() < 2 || options.timings || options.jobs.as_deref() == Some("1") {
-            return Ok(());
-        }
-        // Every project takes the locks of registry crates in one order, so none waits for ever.
-        calls.sort_by_key(|(_, call)| &call.first().unit.package.manifest_path);
-        let (mut queries, mut locks) = (BTreeMap::new(), Vec::new());
-        for (position, call) in calls {
-            let (invocation, lock) = self.invocation(compilation, call, version)?;
-            if self.recall(&invocation).is_none() {
-                let for_helper = self.for_helper(compilation.image, call)?;
-                queries.insert(position, Query { invocation, for_helper });
-                locks.extend(lock);
-            }
-        }
-        if queries.len() > 1 {
-            let fresh = freshness::find_fresh(&self.runner, queries.into_values().collect())?;
-            self.fresh.replace(fresh.into());
-        }
-        Ok(())
+        Caller { runner, manifest, root, target_dir, done: RefCell::default() }
     }
 
     pub fn make(
@@ -82,14 +50,7 @@ impl<'a> Caller<'a> {
         if let Some(outcome) = self.recall(&invocation).filter(|_| !has_lockfile) {
             return Ok(outcome);
         }
-        let next = self.fresh.borrow_mut().pop_front();
-        let outcome = match next.filter(|fresh| fresh.invocation == invocation) {
-            Some(fresh) => fresh.replay(runner)?,
-            None => {
-                self.fresh.borrow_mut().clear();
-                invocation.run(runner, &image.name, &self.for_helper(image, call)?)?
-            }
-        };
+        let outcome = invocation.run(runner, &image.name, &self.for_helper(image, call)?)?;
         let mut done = self.done.borrow_mut();
         done.retain(|(_, earlier)| !outcome.replaces_a_binary_of(earlier));
         if let Some(lock) = lock {
@@ -163,17 +124,4 @@ impl<'a> Caller<'a> {
             env: (!env.is_empty()).then(digest),
         }
     }
-}
-
-/// The calls, with their positions, up to the first that has a package or a binary's name in common
-/// with an earlier call. Two such calls would want one lock, or one path for their ELF files.
-fn independent_prefix<'c, 'i>(calls: &'c [Call<'i>]) -> Vec<(usize, &'c Call<'i>)> {
-    let clash = |one: &Unit, other: &Unit| {
-        one.binary == other.binary || one.package.name == other.package.name
-    };
-    let is_independent = |(position, call): &(usize, &Call<'_>)| {
-        let mut earlier = calls[..*position].iter().flat_map(Call::units);
-        !earlier.any(|one| call.units().any(|other| clash(one, other)))
-    };
-    calls.iter().enumerate().take_while(is_independent).collect()
 }

@@ -193,7 +193,6 @@ impl<'a> Cargo<'a> {
     ) -> Result<()> {
         // The project's own programs are the likelier to fail, so they go first.
         self.announce(compilation)?;
-        self.caller.look_ahead(compilation, version)?;
         self.make_calls(compilation, &|call| self.caller.make(compilation, call, version), found)?;
         for (source, part) in &compilation.of_sources {
             self.announce(part)?;

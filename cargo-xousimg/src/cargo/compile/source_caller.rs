@@ -26,7 +26,6 @@ pub fn with_caller(
     let Some(tree) = &source.shared else {
         let target_dir = TargetDir { path: project.target_dir.source_dir(&source.name) };
         let caller = Caller::new(runner, project.manifest, source.root(), &target_dir);
-        caller.look_ahead(compilation, version)?;
         return work(&|call| caller.make(compilation, call, version));
     };
     work(&|call| {

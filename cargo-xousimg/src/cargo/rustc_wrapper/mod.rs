@@ -29,8 +29,6 @@ const FLAGS_VARIABLE: &str = "XOUSIMG_REMAP_FLAGS";
 const INNER_VARIABLE: &str = "XOUSIMG_INNER_WRAPPER";
 /// Set if the lints of every crate are to be capped.
 const CAP_LINTS_VARIABLE: &str = "XOUSIMG_CAP_LINTS";
-/// Set if Cargo is only being asked whether all is fresh.
-const COMPILE_NOTHING_VARIABLE: &str = "XOUSIMG_COMPILE_NOTHING";
 /// Set if `getrandom` is to be given a backend.
 const GETRANDOM_VARIABLE: &str = "XOUSIMG_GETRANDOM";
 /// Names a file that gets the version of `getrandom`, if that does not compile for the target.
@@ -144,11 +142,6 @@ pub fn explaining_getrandom(
         }
         problems
     })
-}
-
-/// Has the wrapper fail for any crate that Cargo would compile.
-pub fn forbid_compiling(cargo: &mut Command) {
-    cargo.env(COMPILE_NOTHING_VARIABLE, "1");
 }
 
 /// Where a sysroot has the libraries for the target called `target`.

@@ -10,9 +10,9 @@ use xousimg::Diagnostics;
 use super::linker_inputs::Link;
 use super::rustc_args::{expand_argfiles, value_of, with_argfile_if_needed};
 use super::{
-    CAP_LINTS_VARIABLE, COMPILE_NOTHING_VARIABLE, FLAGS_VARIABLE, GETRANDOM_FAILURE_VARIABLE,
-    GETRANDOM_VARIABLE, INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE,
-    UNUSED_CODE_VARIABLE, dep_info, getrandom, library_dir,
+    CAP_LINTS_VARIABLE, FLAGS_VARIABLE, GETRANDOM_FAILURE_VARIABLE, GETRANDOM_VARIABLE,
+    INNER_VARIABLE, PROJECT_VARIABLE, SYSROOT_VARIABLE, TARGET_VARIABLE, UNUSED_CODE_VARIABLE,
+    dep_info, getrandom, library_dir,
 };
 use crate::os::{files, process};
 use crate::toolchain::shim;
@@ -36,9 +36,6 @@ pub fn run_if_called_as_rustc(argv: &[OsString]) -> Option<ExitCode> {
 
 /// `args` is `rustc` and its arguments, after Clippy's driver if there is one.
 fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
-    if is_forbidden(args) {
-        return Ok(ExitCode::FAILURE);
-    }
     let mut words = args.to_vec();
     for word in words.iter_mut().take(2) {
         if let Some(rustc) = shim::real_rustc(Path::new(word)) {
@@ -92,16 +89,6 @@ fn wrap(args: &[OsString], remap_flags: &str) -> Result<ExitCode, String> {
             .map_err(|error| format!("cannot write `{}`: {error}", path.display()))?;
     }
     Ok(status)
-}
-
-/// A build script's own calls of rustc always run. The script would take a refusal for the
-/// compiler's answer, and Cargo would keep the script's wrong conclusion.
-fn is_forbidden(args: &[OsString]) -> bool {
-    let is_set = |name: &str| std::env::var_os(name).is_some();
-    let is_under_build_script = is_set("CARGO_CFG_TARGET_ARCH");
-    is_set(COMPILE_NOTHING_VARIABLE)
-        && !is_under_build_script
-        && value_of(args, "--out-dir").is_some()
 }
 
 /// Only compiling can tell: a `[patch]`, a feature or a flag may each give `getrandom` a backend.

@@ -50,7 +50,7 @@ pub fn explain(
 }
 
 fn run(runner: &CargoRunner<'_>, command: Command) -> Option<Output> {
-    runner.run_hidden(vec![command]).pop().flatten()
+    runner.run_hidden(command)
 }
 
 fn report(

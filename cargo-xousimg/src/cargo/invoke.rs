@@ -1,7 +1,5 @@
 //! One Cargo call for programs: its flags, its environment and its directories.
 
-pub mod freshness;
-
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
