@@ -16,7 +16,7 @@ const SUITE: &str = "scenarios";
 const KEPT_LINES: usize = 200;
 
 pub fn document(report: &TestReport) -> Vec<u8> {
-    let mut writer = Writer::new_with_indent(Vec::new(), ' ', 2);
+    let mut writer = Writer::new_with_indent(Vec::new(), b' ', 2);
     write_suites(&mut writer, report).expect("a `Vec` takes every byte");
     [writer.into_inner(), b"\n".to_vec()].concat()
 }
