@@ -12,6 +12,7 @@ use super::settings::ImageSettings;
 use crate::artifacts::report::{
     FORMAT_VERSION, InputRecord, PatchRecord, Report, RoleRecord, SignatureRecord, SourceRecord,
 };
+use crate::os::files::with_slashes;
 use crate::project::sources::{SourceTree, Sources, without_password};
 use crate::signing::signers::Signers;
 
@@ -127,6 +128,5 @@ fn tag(image: &Image, part: ImagePart) -> Option<&'static str> {
 
 /// Relative to `dir` if under it, so that the report does not depend on the machine.
 fn relative(dir: &Path, path: &Path) -> String {
-    let path = path.strip_prefix(dir).unwrap_or(path);
-    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+    with_slashes(path.strip_prefix(dir).unwrap_or(path))
 }

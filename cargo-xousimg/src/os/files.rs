@@ -23,6 +23,11 @@ pub fn shown(path: &Path) -> String {
     short.unwrap_or(path).display().to_string()
 }
 
+/// A relative path as git lists it, and as a manifest or a report holds it on any system.
+pub fn with_slashes(path: &Path) -> String {
+    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+}
+
 pub fn absolute(path: &Path) -> Result<PathBuf> {
     std::path::absolute(path).map_err(io_error("find", path))
 }

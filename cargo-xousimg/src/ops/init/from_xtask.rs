@@ -1,7 +1,7 @@
 //! Writes the image that the project's xtask makes as an ordinary table.
 
 use std::collections::BTreeSet;
-use std::path::{MAIN_SEPARATOR, Path, PathBuf};
+use std::path::Path;
 
 use toml::Table;
 use xousimg::Result;
@@ -16,7 +16,7 @@ use super::survey::ProjectSurvey;
 use crate::cache::queries::QueryCache;
 use crate::cargo::config::{ConfigFiles, TargetDir};
 use crate::cargo::{self, CargoRunner, Packages};
-use crate::os::process;
+use crate::os::{files, process};
 use crate::project::xtask::in_place::InPlaceXtask;
 use crate::project::xtask::record::XtaskRecording;
 use crate::project::xtask::table::{ImageCalls, RecordedImage};
@@ -129,8 +129,8 @@ fn written(value: &toml::Value) -> toml_edit::Value {
 /// Steps for the user, for the xtask's work that the table cannot express.
 fn left_to_do(root: &Path, recording: &XtaskRecording, image: &RecordedImage) -> Vec<String> {
     let mut steps = Vec::new();
-    let as_git_lists = |path: &PathBuf| path.to_string_lossy().replace(MAIN_SEPARATOR, "/");
-    let mut paths = BTreeSet::from_iter(recording.written.iter().map(as_git_lists));
+    let mut paths =
+        BTreeSet::from_iter(recording.written.iter().map(|path| files::with_slashes(path)));
     // The xtask may leave a file alone that is up to date. A new clone would lack that file.
     let ignored = process::read(root, |shell| {
         cmd!(shell, "git ls-files --others --ignored --exclude-standard --directory")

@@ -219,8 +219,7 @@ fn add_kernel(
             find_literals(binary.dir(), is_low_in_ram).first().map(|literal| literal.value)
         }
         KernelCandidate::Elf(path) => {
-            let relative = path.strip_prefix(&table_dir).unwrap_or(path).to_string_lossy();
-            let relative = relative.replace(std::path::MAIN_SEPARATOR, "/");
+            let relative = files::with_slashes(path.strip_prefix(&table_dir).unwrap_or(path));
             proposal.keys.push(("kernel", InlineTable::from_iter([("elf", &relative)]).into()));
             if table_dir.join("Makefile").is_file() {
                 let command = Array::from_iter(["make", &relative]);

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
 use std::io::{self, Write};
-use std::path::{MAIN_SEPARATOR, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 use std::time::SystemTime;
 
@@ -210,7 +210,7 @@ impl StandInSetup {
         let real_dir =
             path.ancestors().find(|dir| dir.is_absolute() && files::real(dir) == self.root);
         match real_dir.and_then(|dir| path.strip_prefix(dir).ok()) {
-            Some(relative) => relative.to_string_lossy().replace(MAIN_SEPARATOR, "/"),
+            Some(relative) => files::with_slashes(relative),
             None => path.to_string_lossy().into_owned(),
         }
     }
