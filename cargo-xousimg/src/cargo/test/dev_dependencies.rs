@@ -23,7 +23,7 @@ pub fn explain(
     root: &Path,
     target: &Target,
 ) -> Result<()> {
-    let Some(output) = run(runner, build).filter(|output| !output.status.success()) else {
+    let Some(output) = runner.run_hidden(build).filter(|output| !output.status.success()) else {
         return Ok(());
     };
     let failures = FailedPackages::of(&output);
@@ -33,7 +33,7 @@ pub fn explain(
     let mut ask = runner.command("metadata");
     ask.args(["--format-version=1", "--filter-platform", &target.name]);
     ask.arg("--manifest-path").arg(root.join("Cargo.toml"));
-    let answer = run(runner, ask).map(|output| output.stdout).unwrap_or_default();
+    let answer = runner.run_hidden(ask).map(|output| output.stdout).unwrap_or_default();
     // Cargo's own errors are still there to read.
     let Ok(metadata) = metadata::parse(&String::from_utf8_lossy(&answer)) else { return Ok(()) };
 
@@ -47,10 +47,6 @@ pub fn explain(
         }
     }
     Ok(())
-}
-
-fn run(runner: &CargoRunner<'_>, command: Command) -> Option<Output> {
-    runner.run_hidden(command)
 }
 
 fn report(
