@@ -5,12 +5,12 @@ mod markdown;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use xousimg::{Diagnostic, Diagnostics, Result};
+use xousimg::{Diagnostic, Result};
 use xousimg_session::Step;
 
 use self::markdown::Check;
 use super::flash::{Destination, FlashFilesOptions, delivery_of_files};
-use super::monitor::RealBoard;
+use super::monitor::{LINE_TIMEOUT, RealBoard};
 use crate::device::boot1::Boot1;
 use crate::device::serial::{Port, PortOptions, describe_usb_ports};
 use crate::device::uf2_drive::{self, Drive, Label};
@@ -22,8 +22,6 @@ const VERSION_COMMAND: &str = "ver xous\r";
 const VERSION_ANSWER: &str = "Xous version";
 /// A person's speed, which suits any kind of port.
 const KEY_INTERVAL: Duration = Duration::from_millis(100);
-/// The rest of the answer's line may take this long.
-const LINE_TIME: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Debug)]
 pub struct BoardReportOptions {
@@ -117,7 +115,7 @@ fn read_state(boot1: &mut Boot1, lines: &mut Vec<String>) -> Result<()> {
         _ => return Ok(()),
     };
     let message = format!("cannot understand boot1's answer to `{unread}`");
-    Err(Diagnostics::from(Diagnostic::error("board-report", message)))
+    Err(Diagnostic::error("board-report", message).into())
 }
 
 fn flash(
@@ -130,8 +128,7 @@ fn flash(
     let options = FlashFilesOptions { board: None, keys: Vec::new(), destination };
     let mut delivery = delivery_of_files(paths, &options, terminal)?;
     let destination = &options.destination;
-    let find_drive = || delivery.find_drive(destination.to.as_deref(), terminal);
-    let drive = (!destination.is_serial()).then(find_drive).transpose()?;
+    let drive = delivery.find_drive(destination, terminal)?;
     for file in delivery.write(drive.as_ref(), Some(boot1), destination.yes, terminal)? {
         lines.push(format!("{} has the SHA-256 {}", file.name, files::sha256(&file.bytes)));
     }
@@ -148,7 +145,7 @@ fn ask_xous(
     for key in VERSION_COMMAND.bytes() {
         steps.extend([Step::Wait(KEY_INTERVAL), Step::Send(vec![key])]);
     }
-    steps.extend([Step::Until(VERSION_ANSWER.to_owned()), Step::Wait(LINE_TIME)]);
+    steps.extend([Step::Until(VERSION_ANSWER.to_owned()), Step::Wait(LINE_TIMEOUT)]);
     let mut console = Vec::new();
     let taken = RealBoard::new(boot1.boot()?, terminal).take_steps(&steps, None, &mut |text| {
         console.extend(text);

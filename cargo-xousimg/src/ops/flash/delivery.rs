@@ -1,6 +1,6 @@
 //! Takes verified UF2 files to a Baochip, by its drive or its serial port, and starts it if asked.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use xousimg::device_image::DeviceImage;
@@ -48,8 +48,7 @@ impl Delivery {
     /// Writes nothing until the drive and the port have been found, and the user has consented.
     pub fn deliver(mut self, destination: &Destination, terminal: &Terminal) -> Result<ExitCode> {
         let is_serial = destination.is_serial();
-        let find_drive = || self.find_drive(destination.to.as_deref(), terminal);
-        let drive = (!is_serial).then(find_drive).transpose()?;
+        let drive = self.find_drive(destination, terminal)?;
         let greet = || Boot1::greet(Port::open(&destination.port)?);
         let mut boot1 = (is_serial || destination.monitor.is_some()).then(greet).transpose()?;
         self.write(drive.as_ref(), boot1.as_mut(), destination.yes, terminal)?;
@@ -98,10 +97,18 @@ impl Delivery {
         safety::written(&self.device).any(|file| file.role() == role)
     }
 
-    pub fn find_drive(&self, to: Option<&Path>, terminal: &Terminal) -> Result<Drive> {
-        let Some(dir) = to else {
+    /// `None` if the files go over the serial port.
+    pub fn find_drive(
+        &self,
+        destination: &Destination,
+        terminal: &Terminal,
+    ) -> Result<Option<Drive>> {
+        if destination.is_serial() {
+            return Ok(None);
+        }
+        let Some(dir) = &destination.to else {
             safety::check_attached_drives(&self.device)?;
-            return uf2_drive::find(self.label());
+            return uf2_drive::find(self.label()).map(Some);
         };
         let drive = Drive::open(dir)?;
         let found = safety::check_drive(&self.device, &drive)?;
@@ -110,7 +117,7 @@ impl Delivery {
                         boot1 file";
             terminal.status("Note", note);
         }
-        Ok(drive)
+        Ok(Some(drive))
     }
 }
 

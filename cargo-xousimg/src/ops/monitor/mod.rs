@@ -23,8 +23,8 @@ use crate::os::signals::{self, Signals};
 use crate::ui::outlet;
 use crate::ui::terminal::{Terminal, relay_to_stdout, to_stdout};
 
-/// After the text of `--until`, the rest of its line may take this long.
-const LINE_TIMEOUT: Duration = Duration::from_millis(200);
+/// After an awaited text, the rest of its line may take this long.
+pub const LINE_TIMEOUT: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Debug, Default)]
 pub struct MonitorOptions {
