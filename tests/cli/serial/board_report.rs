@@ -41,6 +41,7 @@ fn a_report_has_the_boards_words_but_not_its_identity_and_changes_nothing() {
         assert!(text.contains(expected), "{expected} is not in {text}");
     }
     assert!(!text.contains(": 1111") && !text.contains("alex"), "{text}");
+    assert!(!text.contains("    ?"), "a probe's echo is in {text}");
     assert_eq!(boot1.commands, ["audit", "boardtype", "audit", "boot", "ver"]);
 }
 

@@ -22,8 +22,6 @@ const ANSWER_TIME: Duration = Duration::from_secs(1);
 /// On its UART, boot1 loses bytes that come faster than it can echo them.
 const TYPING_INTERVAL: Duration = Duration::from_millis(1);
 const UNKNOWN_COMMAND: &str = "Command not recognized: ";
-/// Starts a word that is no command.
-const PROBE_MARK: char = '?';
 const COMMAND_LIST: &str = "Commands include:";
 const HOW_TO_ENTER: &str = "start the board in boot1, its boot loader: hold PROG (on a badge, any \
                             button) while you plug the board in";
@@ -138,10 +136,10 @@ impl Boot1 {
     }
 
     /// Sends a word that is no command, and that invalidates any half-typed command. If boot1
-    /// rejects that word by name, returns the lines that came before.
+    /// rejects that word by name, returns the lines that came before, without the word's echo.
     fn probe(&mut self, patience: Duration) -> Boot1Result<Option<Vec<String>>> {
         self.probes += 1;
-        let word = format!("{PROBE_MARK}{}-{}", std::process::id(), self.probes);
+        let word = format!("?{}-{}", std::process::id(), self.probes);
         self.type_slowly(&word)?;
         let deadline = Instant::now() + patience;
         let mut earlier = Vec::new();
@@ -152,7 +150,9 @@ impl Boot1 {
                 let is_boot1 = list.starts_with(COMMAND_LIST) && list.contains("uf2");
                 return Ok(is_boot1.then_some(earlier));
             }
-            earlier.push(line);
+            if line != word {
+                earlier.push(line);
+            }
         }
         Ok(None)
     }

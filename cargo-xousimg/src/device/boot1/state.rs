@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use xousimg::{Result, Version};
 
-use super::{ATTEMPTS, Boot1, PROBE_MARK, UNKNOWN_COMMAND};
+use super::{ATTEMPTS, Boot1, UNKNOWN_COMMAND};
 
 /// `audit` checks three signatures and hashes both boot stages.
 const AUDIT_TIME: Duration = Duration::from_secs(20);
@@ -115,10 +115,7 @@ impl Boot1 {
 
     /// The lines of `audit`, for people to read.
     pub fn audit_lines(&mut self) -> Result<Vec<String>> {
-        let answer = self.command_within("audit", AUDIT_TIME);
-        let mut lines = answer.map_err(|failure| self.error(&failure))?;
-        lines.retain(|line| !line.starts_with(PROBE_MARK));
-        Ok(lines)
+        self.command_within("audit", AUDIT_TIME).map_err(|failure| self.error(&failure).into())
     }
 
     /// Asks again if the answer cannot be read, since the serial link may have garbled it.
